@@ -1,0 +1,53 @@
+"""Every error that asktell raises on purpose. All derive from `AskTellError`."""
+
+
+class AskTellError(Exception):
+    """The base of all of asktell's errors."""
+
+
+class InvalidValue(AskTellError, ValueError):
+    """An argument has the right type and a value that cannot be used."""
+
+
+class InvalidType(AskTellError, TypeError):
+    """An argument has the wrong type."""
+
+
+class Waiting(AskTellError):
+    """No candidate can be handed out until a pending one is told, released or cancelled."""
+
+
+class Finished(AskTellError):
+    """The run is over: there is nothing more to ask."""
+
+
+class UnknownCandidate(InvalidValue, LookupError):
+    """The id was never issued by this optimizer."""
+
+
+class AlreadyFinished(InvalidValue):
+    """The candidate already has a different outcome."""
+
+
+class NothingFeasible(InvalidValue):
+    """No point could be found that meets the limits."""
+
+
+class StrategyError(AskTellError):
+    """A search yielded something that the scheduler cannot run."""
+
+
+class StudyError(AskTellError):
+    """The study file cannot be read or written."""
+
+
+class StudyLocked(StudyError):
+    """Another optimizer is searching in this study."""
+
+
+class StudyMismatch(StudyError, ValueError):
+    """The arguments contradict those that the study was created with."""
+
+
+class MissingExtra(AskTellError, ImportError):
+    """A feature needs an optional dependency that is not installed."""

@@ -1,0 +1,98 @@
+"""What a search is given: facts shared by the whole run, and a few things of its own."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+import numpy as np
+
+from asktell.search.domain import Domain
+from asktell.search.history import History
+from asktell.search.protocol import Array, Point
+
+# Stands for the budget of an open-ended run. It outlasts any run, also when split by nested forks.
+UNLIMITED = 2**100
+NO_LINE = -1
+
+
+class Merge(NamedTuple):
+    """The stack after the trials of one temperature were merged, and its score (eq. 1 to 3)."""
+
+    temperature: float
+    points: Array
+    values: Array
+    scores: dict[str, float]
+
+
+@dataclass
+class Problem:
+    """The facts that all searches of a run share."""
+
+    domain: Domain
+    history: History
+    # Seeds every random stream of the run.
+    entropy: tuple[int, ...] = (0,)
+    # The whole run's budget, and what is left of it. They differ at the start after a restart.
+    budget: int | None = None
+    remaining: int = UNLIMITED
+    # The user's starting point. It is already on its way, so yielding it costs nothing.
+    start: Point | None = None
+    # Evaluations expected in flight: the user's hint or, unless reproducible, the number seen.
+    width: int = 1
+    noisy: bool = False
+    optima: int = 1
+    # Points handed out and not yet answered, by id. Reading them in mid-search is not reproducible.
+    pending: dict[int, Point] = field(default_factory=dict)
+    # Merges that have not been recorded yet.
+    merges: list[Merge] = field(default_factory=list)
+    lines_begun: int = 0
+
+
+class Context:
+    """One search's view of the run.
+
+    `remaining` is how many more points it may yield. `stage` and `temperature` label the points
+    that it yields from now on, and forked searches inherit them.
+    """
+
+    __slots__ = ("_key", "_rng", "forked", "line", "problem", "remaining", "stage", "temperature")
+
+    def __init__(self, problem: Problem, remaining: int, key: tuple[int, ...] = ()) -> None:
+        self.problem = problem
+        self.remaining = remaining
+        self.stage = "search"
+        self.temperature = math.nan
+        self.line = NO_LINE
+        self._key = key
+        self.forked = 0
+        self._rng: np.random.Generator | None = None
+
+    @property
+    def dimension(self) -> int:
+        return self.problem.domain.dimension
+
+    @property
+    def history(self) -> History:
+        return self.problem.history
+
+    @property
+    def rng(self) -> np.random.Generator:
+        """A random stream that depends only on the seed and this search's place among the forks."""
+        if self._rng is None:  # Made on demand: it costs more than most short searches do.
+            seed = np.random.SeedSequence(self.problem.entropy, spawn_key=self._key)
+            self._rng = np.random.default_rng(seed)
+        return self._rng
+
+    def begin_line(self) -> None:
+        """Mark the points yielded from now on as lying on one new line, for the plots."""
+        self.line = self.problem.lines_begun
+        self.problem.lines_begun += 1
+
+    def child(self, budget: int) -> Context:
+        child = Context(self.problem, budget, (*self._key, self.forked))
+        child.stage = self.stage
+        child.temperature = self.temperature
+        self.forked += 1
+        return child

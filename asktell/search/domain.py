@@ -1,0 +1,37 @@
+"""What a search may know of the user's space: its shape, never its names or units."""
+
+from collections.abc import Iterable
+from typing import Protocol
+
+import numpy as np
+from numpy.typing import NDArray
+
+from asktell.search.protocol import Array, Point
+
+
+class Domain(Protocol):
+    """The unit cube of the variables that are free to move."""
+
+    @property
+    def dimension(self) -> int: ...
+
+    @property
+    def levels(self) -> NDArray[np.int64]:
+        """How many values each variable takes; 0 if it is continuous."""
+
+    @property
+    def unordered(self) -> NDArray[np.bool_]:
+        """Which variables are choices, whose order means nothing."""
+
+    @property
+    def restricted(self) -> bool:
+        """Whether limits known beforehand rule out part of the cube."""
+
+    def snap(self, points: Array) -> Array:
+        """Move one point, or each row, into the cube and onto its grid."""
+
+    def place(self, point: Point) -> tuple[Point, Array] | None:
+        """The point that would be evaluated, and the same in the user's units; None if vetoed."""
+
+    def cells(self) -> Iterable[Point]:
+        """Every point of a grid that is small enough to list; otherwise nothing."""

@@ -1,0 +1,294 @@
+"""Turns the scheduler's requests into points worth evaluating, and results into outcomes.
+
+A request for a point that is known, pending or vetoed is answered here and costs nothing.
+
+An *ordered* engine delivers outcomes in the order of their requests, so its points do not depend on
+how many are in flight or on when they come back. Otherwise outcomes are delivered as they come,
+the plan is asked for more work whenever all searches wait, and stragglers are given up on.
+"""
+
+import math
+from collections import deque
+
+import numpy as np
+
+from asktell.errors import NothingFeasible
+from asktell.search.context import Context, Problem
+from asktell.search.fallback import fallback_points
+from asktell.search.plan import Plan
+from asktell.search.protocol import Array, Outcome, Point
+from asktell.search.scheduler import Request, Scheduler
+
+# After this many free answers in a row the searches are going round in circles, as on a grid that
+# is nearly used up, and a fallback point is offered so that every ask ends.
+MAX_FREE_ANSWERS = 300
+# A search stops waiting for a point once it is overtaken by this many times the number in flight.
+# Answers in random order are that late 0.25% of the time.
+PATIENCE = 6
+# Marks a point that must not be offered and has no result to answer with.
+NO_RESULT = -1
+
+
+class Ticket:
+    """A point on its way from a search to the evaluator and back."""
+
+    __slots__ = ("answers_before", "context", "id", "key", "outcome", "point", "requests", "x")
+
+    def __init__(self, point: Point, x: Array, context: Context, requests: list[Request]) -> None:
+        self.point = point
+        self.x = x
+        self.key = _key(x)
+        self.context = context
+        self.requests = requests
+        self.id: int | None = None
+        self.outcome: Outcome | None = None
+        self.answers_before = 0
+
+
+def _key(x: Array) -> int:
+    # A 64-bit hash in place of the point itself halves the memory of a long run.
+    return hash(x.tobytes())
+
+
+class Engine:
+    """The searches of one run, behind `propose`, `issue` and `answer`."""
+
+    def __init__(self, problem: Problem, plan: Plan, *, ordered: bool) -> None:
+        self.problem = problem
+        self.exhausted = False
+        self._plan = plan
+        self._ordered = ordered
+        self._root = Context(problem, problem.remaining)
+        self._scheduler = Scheduler(problem.domain.dimension)
+        self._unmeasured = np.full(problem.history.constraint_count, math.inf)
+        # For every point met so far: its row in the history, its open ticket, or NO_RESULT.
+        self._seen: dict[int, int | Ticket] = {}
+        self._proposal: Ticket | None = None
+        self._awaited: dict[int, Ticket] = {}
+        self._unawaited: dict[int, Ticket] = {}
+        self._held: set[int] = set()
+        self._undelivered: deque[Ticket] = deque()
+        self._free_answers = 0
+        self._answers = 0
+        self._fallback = self._labelled("random")
+        self._width = _WidthGauge(problem.width)
+
+    def learn(self, point: Point, x: Array, value: float, constraints: Array) -> None:
+        """Take in a result that no search asked for."""
+        row = self.problem.history.append(Outcome(point, value, constraints))
+        self._remember(point, x, row)
+
+    def avoid(self, point: Point, x: Array) -> None:
+        """Never offer this point."""
+        self._remember(point, x, NO_RESULT)
+
+    def hold(self, id: int, point: Point, x: Array) -> None:
+        """Take note of a candidate that was handed out before this engine began."""
+        self.avoid(point, x)
+        self._unawaited[id] = Ticket(point, x, self._root, [])
+        self._held.add(id)
+        self.problem.pending[id] = point
+
+    def begin_with(self, point: Point, x: Array) -> None:
+        """Offer the user's starting point first, exactly as given, unless it is known."""
+        self.problem.start = point
+        if _key(x) not in self._seen:
+            self._proposal = Ticket(point, x, self._labelled("start"), [])
+            self._remember(point, x, self._proposal)
+
+    def checkpoint_due(self) -> bool:
+        busy = self._scheduler.requests or self._undelivered or self._proposal
+        return not busy and self._plan.checkpoint_due()
+
+    @property
+    def waiting(self) -> bool:
+        """Whether an outstanding answer may lead to more points."""
+        return bool(self._awaited)
+
+    def propose(self) -> Ticket | None:
+        """The next point to hand out: the same one until it is issued."""
+        if self._proposal is None and not self.exhausted:
+            self._proposal = self._find()
+        return self._proposal
+
+    def issue(self, id: int) -> None:
+        """The proposed point has been handed out under this id."""
+        ticket = self._proposal
+        assert ticket is not None
+        self._proposal = None
+        self._free_answers = 0
+        ticket.id = id
+        ticket.answers_before = self._answers
+        self._seen[ticket.key] = self._awaited[id] = ticket
+        self.problem.pending[id] = ticket.point
+        if self._ordered:
+            self._undelivered.append(ticket)
+        else:
+            self.problem.width = self._width.observe(len(self._awaited))
+
+    def answer(
+        self, id: int, value: float, constraints: Array, used: tuple[Point, Array] | None = None
+    ) -> None:
+        """A candidate has its result, measured at `used` if that is not where it was asked."""
+        ticket = self._awaited.pop(id, None) or self._unawaited.pop(id)
+        if used is not None:
+            self.avoid(*used)
+        ticket.outcome = Outcome(ticket.point if used is None else used[0], value, constraints)
+        self._answers += 1
+        if self._ordered and id not in self._held:
+            self._deliver_in_order()
+        else:
+            self._deliver(ticket)
+
+    def cancel(self, id: int) -> None:
+        """A candidate will have no result. Its search sees a failure; the history sees nothing."""
+        ticket = self._awaited.pop(id, None) or self._unawaited.pop(id)
+        del self.problem.pending[id]
+        ticket.id = None
+        self._seen[ticket.key] = NO_RESULT
+        ticket.outcome = self._stand_in(ticket.point)
+        if id in self._held:
+            self.problem.remaining += 1
+        elif self._ordered:
+            self._deliver_in_order()
+        else:
+            self._deliver(ticket)
+
+    def _find(self) -> Ticket | None:
+        requests = self._scheduler.requests
+        while self._free_answers < MAX_FREE_ANSWERS:
+            if not requests:
+                if self._start_searches():
+                    continue
+                return None
+            request = requests[0]
+            task, _, point, repeat = request
+            placed = self.problem.domain.place(point)
+            requests.popleft()
+            if placed is None:
+                ticket = Ticket(point, point, task.context, [request])
+                ticket.outcome = self._stand_in(point)
+            else:
+                ticket = Ticket(placed[0], placed[1], task.context, [request])
+                if repeat or ticket.key not in self._seen:
+                    return ticket
+            self._answer_free(ticket)
+        return self._fall_back()
+
+    def _start_searches(self) -> bool:
+        if not self._ordered:
+            self._give_up_on_stragglers()
+        elif self._undelivered and self._root.forked:
+            return False  # What the plan would choose depends on answers still to come.
+        requests = self._scheduler.requests
+        wanted = self.problem.width if self._ordered else 1
+        for _ in range(MAX_FREE_ANSWERS):
+            if len(requests) >= wanted:
+                break
+            context = self._root.child(self.problem.remaining)
+            search = self._plan.next_search(context)
+            if search is None:
+                self._root.forked -= 1  # A fruitless ask must leave no trace in the random streams.
+                break
+            self._scheduler.start(search, context)
+        else:
+            if not requests:
+                self._free_answers = MAX_FREE_ANSWERS
+                return True
+        return bool(requests)
+
+    def _give_up_on_stragglers(self) -> None:
+        while self._awaited:
+            id, ticket = next(iter(self._awaited.items()))
+            if self._answers - ticket.answers_before < PATIENCE * self.problem.width:
+                return
+            self._unawaited[id] = self._awaited.pop(id)
+            self._seen[ticket.key] = NO_RESULT
+            requests, ticket.requests = ticket.requests, []
+            for request in requests:
+                self._scheduler.deliver(request, self._stand_in(ticket.point))
+
+    def _answer_free(self, ticket: Ticket) -> None:
+        self._free_answers += 1
+        known = self._seen.get(ticket.key)
+        if self._ordered:
+            self._undelivered.append(ticket)
+            self._deliver_in_order()
+        elif ticket.outcome is None and isinstance(known, Ticket) and known.id in self._awaited:
+            known.requests += ticket.requests
+        else:
+            self._deliver(ticket)
+
+    def _deliver_in_order(self) -> None:
+        line = self._undelivered
+        while line and (line[0].id is None or line[0].outcome is not None):
+            self._deliver(line.popleft())
+
+    def _deliver(self, ticket: Ticket) -> None:
+        problem = self.problem
+        outcome = ticket.outcome
+        if outcome is None:
+            outcome = self._earlier_outcome(ticket)
+        elif ticket.id is not None:
+            self._seen[ticket.key] = problem.history.append(outcome)
+            del problem.pending[ticket.id]
+            if ticket.id not in self._held:
+                problem.remaining -= 1
+        for request in ticket.requests:
+            self._scheduler.deliver(request, outcome)
+
+    def _earlier_outcome(self, ticket: Ticket) -> Outcome:
+        known = self._seen[ticket.key]
+        if isinstance(known, Ticket):
+            return known.outcome or self._stand_in(ticket.point)
+        return self._stand_in(ticket.point) if known == NO_RESULT else self.problem.history[known]
+
+    def _fall_back(self) -> Ticket | None:
+        if self._undelivered:
+            return None  # The fallback reads the history, which must not depend on timing.
+        context = self._fallback
+        allowed = False
+        for point in fallback_points(self.problem, context.rng):
+            placed = self.problem.domain.place(point)
+            if placed is not None:
+                allowed = True
+                if self.problem.noisy or _key(placed[1]) not in self._seen:
+                    return Ticket(placed[0], placed[1], context, [])
+        if not allowed and not self._seen:
+            raise NothingFeasible(
+                "No point was found that meets the limits. Check them against the variables' "
+                "ranges; if they leave only a tiny region, give a point inside it as x0."
+            )
+        self.exhausted = True
+        return None
+
+    def _stand_in(self, point: Point) -> Outcome:
+        return Outcome(point, math.inf, self._unmeasured)
+
+    def _labelled(self, stage: str) -> Context:
+        context = Context(self.problem, 0)
+        context.stage = stage
+        return context
+
+    def _remember(self, point: Point, x: Array, known: int | Ticket) -> None:
+        self._seen[_key(x)] = known
+        # Going from the user's units to the cube and back can change the last digit.
+        placed = self.problem.domain.place(point)
+        if placed is not None and np.abs(placed[0] - point).max(initial=0) < 1e-9:
+            self._seen[_key(placed[1])] = known
+
+
+class _WidthGauge:
+    """The most evaluations that were in flight lately, and never fewer than the user's hint."""
+
+    def __init__(self, hint: int) -> None:
+        self._hint = self._last_peak = self._peak = hint
+        self._asks = 0
+
+    def observe(self, in_flight: int) -> int:
+        self._asks += 1
+        if self._asks > 2 * self._peak + 4:
+            self._last_peak, self._peak, self._asks = self._peak, self._hint, 0
+        if in_flight > self._peak:
+            self._peak = in_flight
+        return self._peak if self._peak > self._last_peak else self._last_peak

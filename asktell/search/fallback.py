@@ -1,0 +1,27 @@
+"""Where to look when the searches propose only points that are known or vetoed."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from asktell.search.context import Problem
+from asktell.search.protocol import Point
+
+# Enough to find a region of 0.1% of the cube all but surely, and to give up within a second.
+ROUNDS = 300
+POINTS_PER_ROUND = 50
+
+
+def fallback_points(problem: Problem, rng: np.random.Generator) -> Iterator[Point]:
+    """Random points, points around those known to be allowed, and at last a small grid whole."""
+    shape = (POINTS_PER_ROUND, problem.domain.dimension)
+    known = problem.history.points
+    if not len(known) and problem.start is not None:
+        known = problem.start[None]
+    for _ in range(ROUNDS):
+        yield from rng.random(shape)
+        if len(known):
+            centres = known[rng.integers(len(known), size=POINTS_PER_ROUND)]
+            reach = 10 ** rng.uniform(-5, 0, (POINTS_PER_ROUND, 1))
+            yield from centres + reach * rng.standard_normal(shape)
+    yield from problem.domain.cells()

@@ -1,0 +1,75 @@
+"""Every outcome that the searches of a run may learn from, in order of arrival.
+
+Rows are only ever appended, so a search can remember `len(history)` and later read what is new.
+"""
+
+import math
+
+import numpy as np
+
+from asktell.search.protocol import NO_CONSTRAINTS, Array, Outcome
+
+
+def doubled(table: Array) -> Array:
+    """A table with the same rows and room for as many again."""
+    larger = np.empty((2 * len(table), *table.shape[1:]))
+    larger[: len(table)] = table
+    return larger
+
+
+class History:
+    """Outcomes in arrays. The properties are views: read them, do not write to them."""
+
+    def __init__(self, dimension: int, constraint_count: int = 0) -> None:
+        self._points = np.empty((64, dimension))
+        self._values = np.empty(64)
+        self._constraints = np.empty((64, constraint_count))
+        self._count = 0
+        self.constraint_count = constraint_count
+        # The least violation, then the least value. None while all have failed.
+        self.best: Outcome | None = None
+
+    def __len__(self) -> int:
+        return self._count
+
+    def __getitem__(self, row: int) -> Outcome:
+        constraints = self.constraints[row].copy() if self.constraint_count else NO_CONSTRAINTS
+        return Outcome(self.points[row].copy(), float(self.values[row]), constraints)
+
+    @property
+    def points(self) -> Array:
+        return self._points[: self._count]
+
+    @property
+    def values(self) -> Array:
+        return self._values[: self._count]
+
+    @property
+    def constraints(self) -> Array:
+        return self._constraints[: self._count]
+
+    @property
+    def costs(self) -> Array:
+        """The values, with +inf where a constraint is broken."""
+        if not self.constraint_count:
+            return self.values
+        return np.where((self.constraints <= 0).all(axis=1), self.values, math.inf)
+
+    def append(self, outcome: Outcome) -> int:
+        """Record an outcome and return its row."""
+        row = self._count
+        if row == len(self._values):
+            self._points = doubled(self._points)
+            self._values = doubled(self._values)
+            self._constraints = doubled(self._constraints)
+        self._points[row] = outcome.point
+        self._values[row] = outcome.value
+        if self.constraint_count:
+            self._constraints[row] = outcome.constraints
+        self._count = row + 1
+        best = self.best
+        if outcome.value < math.inf and (
+            best is None or (outcome.violation, outcome.value) < (best.violation, best.value)
+        ):
+            self.best = outcome
+        return row
