@@ -1,0 +1,98 @@
+"""What the suites of COCO's 24 functions share: cases, budgets per dimension, and the report."""
+
+from collections.abc import Callable, Sequence
+from functools import partial
+
+import numpy as np
+
+from benchmarks.quality import tables
+from benchmarks.quality.model import Case, Options, Problem, Solver, Task, UsageError
+from benchmarks.quality.runner import Results
+
+TUNING_INSTANCES = range(1, 6)
+REPORTED_INSTANCES = range(6, 11)
+GROUPS = {
+    "separable": range(1, 6),
+    "moderate conditioning": range(6, 10),
+    "high conditioning": range(10, 15),
+    "multimodal, global structure": range(15, 20),
+    "multimodal, weak structure": range(20, 25),
+}
+GROUP_OF = {str(function): group for group, members in GROUPS.items() for function in members}
+
+
+def bbob_problem(function: int, dimension: int, instance: int) -> Problem:
+    import ioh
+
+    objective = ioh.get_problem(function, instance, dimension)
+    edge = np.full(dimension, 5.0)
+    return Problem(objective, -edge, edge, optimum=objective.optimum.y, defined_outside=True)
+
+
+def cases(
+    options: Options,
+    dimensions: Sequence[int],
+    build: Callable[[int, int, int], Problem] = bbob_problem,
+) -> list[Case]:
+    """The cases that the options select. Instances vary slowest, so a part is a fair sample."""
+    if unknown := [name for name in options.functions if name not in GROUP_OF]:
+        raise UsageError(f"The functions are numbered 1 to 24, not {unknown[0]!r}.")
+    instances = options.instances or (TUNING_INSTANCES if options.tuning else REPORTED_INSTANCES)
+    return [
+        Case(
+            f"f{function} d{dimension} i{instance}",
+            f"f{function} d{dimension}",
+            partial(build, int(function), dimension, instance),
+            {
+                "function": f"f{function}",
+                "group": GROUP_OF[function],
+                "dimension": dimension,
+                "instance": instance,
+            },
+        )
+        for instance in instances
+        for dimension in options.dimensions or dimensions
+        for function in options.functions or GROUP_OF
+    ]
+
+
+def tasks(solvers: Sequence[Solver], chosen: Sequence[Case], budgets: Sequence[int]) -> list[Task]:
+    """`budgets` are evaluations per dimension."""
+    return [
+        Task(solver, case, budget * int(case.labels["dimension"]))
+        for solver in solvers
+        for case in chosen
+        for budget in budgets
+    ]
+
+
+def per_dimension(task: Task) -> int:
+    return task.budget // int(task.case.labels["dimension"])
+
+
+def columns(results: Results) -> dict[str, tables.Scores]:
+    """The share of targets reached, for each budget."""
+    return {
+        f"{budget} d": tables.scores_of(
+            results, tables.share_of_targets, lambda task, b=budget: per_dimension(task) == b
+        )
+        for budget in sorted({per_dimension(task) for task in results})
+    }
+
+
+def report(title: str, results: Results, options: Options) -> None:
+    dimensions = sorted({int(task.case.labels["dimension"]) for task in results})
+    title = f"{title}: share of the 51 targets reached"
+    overall = columns(results)
+    tables.print_summary(f"{title}, d = {', '.join(map(str, dimensions))}", overall, results)
+    for dimension in dimensions if len(dimensions) > 1 else []:
+        part = {t: run for t, run in results.items() if t.case.labels["dimension"] == dimension}
+        tables.print_summary(f"d = {dimension}", columns(part), results)
+    for budget, scores in overall.items() if options.detail else []:
+        for label in ("group", "function"):
+            parts = tables.split(scores, label)
+            tables.print_breakdown(f"By {label}, at {budget}", label, parts, results)
+    if options.plot:
+        from benchmarks.quality.plot import draw_run_lengths
+
+        draw_run_lengths(title, results, options.plot)

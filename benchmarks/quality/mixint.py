@@ -1,0 +1,53 @@
+"""COCO's bbob-mixint: the 24 functions with four variables in five made integers."""
+
+import contextlib
+import tempfile
+
+import numpy as np
+
+from benchmarks.quality import coco, ours
+from benchmarks.quality.model import Options, Problem, Task, UsageError
+from benchmarks.quality.optuna_peers import TPE
+from benchmarks.quality.peers import CMA_MARGIN, RANDOM
+from benchmarks.quality.runner import collect
+
+SUITE_DIMENSIONS = (5, 10, 20, 40, 80, 160)
+LARGEST_BUDGET_OF_TPE = 20
+
+
+def _problem(function: int, dimension: int, instance: int) -> Problem:
+    import cocoex
+
+    selection = f"dimensions:{dimension} function_indices:{function}"
+    suite = cocoex.Suite("bbob-mixint", f"instances:{instance}", selection)
+    objective = suite.get_problem(0)
+    # COCO gives the optimum away only as a file in the current folder.
+    with tempfile.TemporaryDirectory() as folder, contextlib.chdir(folder):
+        objective._best_parameter("print")
+        best = np.loadtxt("._bbob_problem_best_parameter.txt")
+    return Problem(
+        # The suite owns the problem's memory, so it has to live as long.
+        lambda x, _owner=suite: objective(x),
+        np.array(objective.lower_bounds),
+        np.array(objective.upper_bounds),
+        integers=tuple(range(objective.number_of_integer_variables)),
+        optimum=float(objective(best)),
+    )
+
+
+def _affordable(task: Task) -> bool:
+    last = 7 if task.solver == TPE or coco.per_dimension(task) > 200 else 10
+    return int(task.case.labels["instance"]) <= last
+
+
+def main(options: Options) -> None:
+    if not set(options.dimensions) <= set(SUITE_DIMENSIONS):
+        raise UsageError(f"bbob-mixint has only the dimensions {SUITE_DIMENSIONS}.")
+    solvers = [RANDOM, TPE, CMA_MARGIN, ours.AUTO, *ours.variants(options)]
+    cases = coco.cases(options, [5, 10], _problem)
+    tasks = [
+        task
+        for task in coco.tasks(solvers, cases, options.budgets or [20, 200, 2000])
+        if task.solver != TPE or coco.per_dimension(task) <= LARGEST_BUDGET_OF_TPE
+    ]
+    coco.report("bbob-mixint", collect("mixint", tasks, options, _affordable), options)

@@ -1,0 +1,44 @@
+"""Optuna's samplers through its own ask and tell, told about integers, choices and batches."""
+
+from functools import partial
+
+import numpy as np
+
+from benchmarks.quality.model import Meter, Solver
+
+
+def _sample(meter: Meter, seed: int, *, gaussian: bool) -> None:
+    import optuna
+    from optuna import distributions, samplers
+
+    optuna.logging.set_verbosity(optuna.logging.ERROR)
+    sampler: samplers.BaseSampler
+    if gaussian:
+        import torch
+
+        torch.set_num_threads(1)
+        sampler = samplers.GPSampler(seed=seed, deterministic_objective=True)
+    else:
+        sampler = samplers.TPESampler(seed=seed, multivariate=True, constant_liar=True)
+
+    problem = meter.problem
+    space: dict[str, distributions.BaseDistribution] = {}
+    for index, (low, high) in enumerate(zip(problem.lower, problem.upper, strict=True)):
+        name = f"x{index}"
+        if index in problem.choices:
+            space[name] = distributions.CategoricalDistribution(range(int(high) + 1))
+        elif index in problem.integers:
+            space[name] = distributions.IntDistribution(int(low), int(high))
+        else:
+            space[name] = distributions.FloatDistribution(low, high)
+
+    meter.start_clock()
+    study = optuna.create_study(sampler=sampler)
+    while left := meter.budget - meter.spent:
+        for asked in [study.ask(space) for _ in range(min(problem.batch, left))]:
+            params = asked.params
+            study.tell(asked, meter(np.array([params[name] for name in space], dtype=float)))
+
+
+TPE = Solver("tpe", "Optuna TPE", partial(_sample, gaussian=False), "optuna")
+GP = Solver("gp", "Optuna GP", partial(_sample, gaussian=True), "optuna")

@@ -1,0 +1,139 @@
+"""Markdown tables of scores, where more is better.
+
+A slow peer may have fewer repeats than asktell. Its mean is then marked, and asktell's ratio to it
+is taken on the runs that both have. A solver that lacks a whole family gets no mean at all.
+"""
+
+from collections import defaultdict
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from statistics import fmean
+
+from benchmarks.quality.model import TARGETS, Case, Run, Solver, Task
+from benchmarks.quality.runner import Results
+
+Scores = dict[Solver, dict[Case, float]]
+Score = Callable[[Task, Run], float]
+
+FEWER_RUNS = "†"
+FEWER_RUNS_NOTE = f"{FEWER_RUNS} Fewer repeats. Ratios to this peer use the runs that both have.\n"
+
+
+def print_table(title: str, header: Sequence[str], rows: Iterable[Sequence[str]]) -> None:
+    lines = ["| " + " | ".join(cells) + " |" for cells in [header, *rows]]
+    lines.insert(1, "|---" * len(header) + "|")
+    print(f"### {title}\n", *lines, "", sep="\n", flush=True)
+
+
+def share_of_targets(task: Task, run: Run) -> float:
+    return 1 - min(run.loss(task.budget), len(TARGETS)) / len(TARGETS)
+
+
+def scores_of(results: Results, score: Score, keep: Callable[[Task], bool]) -> Scores:
+    """One column. `keep` must leave one budget for each case."""
+    scores: Scores = defaultdict(dict)
+    for task, run in results.items():
+        if keep(task):
+            scores[task.solver][task.case] = score(task, run)
+    everything = {case.family for by_case in scores.values() for case in by_case}
+    return {
+        solver: by_case
+        for solver, by_case in scores.items()
+        if {case.family for case in by_case} == everything
+    }
+
+
+def family_means(by_case: Mapping[Case, float]) -> dict[str, float]:
+    families = defaultdict(list)
+    for case, value in by_case.items():
+        families[case.family].append(value)
+    return {family: fmean(values) for family, values in families.items()}
+
+
+def mean(by_case: Mapping[Case, float]) -> float:
+    return fmean(family_means(by_case).values())
+
+
+def ratio(ours: Mapping[Case, float], theirs: Mapping[Case, float]) -> float:
+    """On the shared cases if they span every family; otherwise on each one's own."""
+    shared = [case for case in ours if case in theirs]
+    if {case.family for case in shared} == {case.family for case in ours}:
+        ours, theirs = ({case: side[case] for case in shared} for side in (ours, theirs))
+    return mean(ours) / mean(theirs) if mean(theirs) else float("inf")
+
+
+def best_for_each_family(scores: Scores) -> float | None:
+    peers = [family_means(by_case) for solver, by_case in scores.items() if solver.is_peer]
+    return fmean(max(peer[family] for peer in peers) for family in peers[0]) if peers else None
+
+
+def closest_rival(scores: Scores, ours: Solver, rivals: Iterable[Solver]) -> str:
+    """Our least ratio to any of the rivals, and that rival's name."""
+    ratios = [(ratio(scores[ours], scores[r]), r.name) for r in rivals if {ours, r} <= set(scores)]
+    return "{:.2f} ({})".format(*min(ratios)) if ratios else ""
+
+
+def mean_cell(scores: Scores, solver: Solver) -> str:
+    if solver not in scores:
+        return ""
+    fewer = len(scores[solver]) < max(map(len, scores.values()))
+    return f"{mean(scores[solver]):.3f}{FEWER_RUNS * fewer}"
+
+
+def solvers_in(columns: Iterable[Scores], order: Results) -> list[Solver]:
+    present = {solver for scores in columns for solver in scores}
+    return [solver for solver in dict.fromkeys(t.solver for t in order) if solver in present]
+
+
+def print_summary(title: str, columns: Mapping[str, Scores], results: Results) -> None:
+    """A row for each solver, then asktell's ratios to the peers."""
+    solvers = solvers_in(columns.values(), results)
+    peers = [solver for solver in solvers if solver.is_peer]
+    ours = [solver for solver in solvers if not solver.is_peer]
+    best = [best_for_each_family(scores) for scores in columns.values()]
+
+    rows = [[peer.title, *(mean_cell(s, peer) for s in columns.values())] for peer in peers]
+    if peers:
+        rows.append(["the best peer for each function", *(f"{b:.3f}" if b else "" for b in best)])
+    for solver in ours:
+        rows.append([f"**{solver.title}**", *(mean_cell(s, solver) for s in columns.values())])
+    for solver in ours if peers else []:
+        to_one = [closest_rival(scores, solver, peers) for scores in columns.values()]
+        to_each = [
+            f"{mean(scores[solver]) / b:.2f}" if b and solver in scores else ""
+            for scores, b in zip(columns.values(), best, strict=True)
+        ]
+        rows.append([f"{solver.name} / the best peer", *to_one])
+        rows.append([f"{solver.name} / the best peer for each function", *to_each])
+    print_table(title, ["solver", *columns], rows)
+    if any(FEWER_RUNS in cell for row in rows for cell in row):
+        print(FEWER_RUNS_NOTE)
+
+
+def print_breakdown(title: str, label: str, rows: Mapping[str, Scores], results: Results) -> None:
+    """A row for each part of a suite and a column for each solver: it shows where we lose."""
+    solvers = solvers_in(rows.values(), results)
+    peers = [solver for solver in solvers if solver.is_peer]
+    ours = [solver for solver in solvers if peers and not solver.is_peer]
+    print_table(
+        title,
+        [label, *(solver.name for solver in solvers), *(f"{s.name} / best peer" for s in ours)],
+        [
+            [name]
+            + [mean_cell(scores, solver) for solver in solvers]
+            + [closest_rival(scores, solver, peers) for solver in ours]
+            for name, scores in rows.items()
+        ],
+    )
+
+
+def split(scores: Scores, label: str) -> dict[str, Scores]:
+    """The column taken apart by one of the cases' labels."""
+    parts: dict[str, Scores] = defaultdict(lambda: defaultdict(dict))
+    for solver, by_case in scores.items():
+        for case, value in by_case.items():
+            parts[str(case.labels[label])][solver][case] = value
+    return {name: dict(part) for name, part in parts.items()}
+
+
+def microseconds_per_evaluation(runs: Sequence[Run]) -> float:
+    return 1e6 * sum(run.seconds for run in runs) / sum(run.spent for run in runs)
