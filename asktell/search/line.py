@@ -1,0 +1,101 @@
+"""Lines through the unit cube, and `linmin` along them."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping
+
+import numpy as np
+
+from asktell.search.context import NO_LINE, Context
+from asktell.search.linmin import search_line
+from asktell.search.protocol import Array, Evaluate, Outcome, Point, Search
+from asktell.search.samples import Samples
+
+
+def extents(origins: Array, direction: Point) -> tuple[Array, Array]:
+    """The least and greatest t that keep `origin + t * direction` in the cube, for each origin."""
+    if not direction.all():
+        moving = direction != 0
+        origins, direction = origins[..., moving], direction[moving]
+    ahead = ((direction > 0) - origins) / direction
+    return (ahead - 1 / np.abs(direction)).max(axis=-1), ahead.min(axis=-1)
+
+
+class Line:
+    """The points `origin + t * direction` for t in [low, high]; the direction has length 1."""
+
+    __slots__ = ("direction", "high", "low", "origin")
+
+    def __init__(self, origin: Point, direction: Point, low: float, high: float) -> None:
+        self.origin = origin
+        self.direction = direction
+        self.low = low
+        self.high = high
+
+    @classmethod
+    def through(cls, origin: Point, direction: Point) -> Line:
+        """The whole of a line that lies in the cube."""
+        low, high = extents(origin, direction)
+        return cls(origin, direction, float(low), float(high))
+
+    @classmethod
+    def along_axis(cls, origin: Point, axis: int) -> Line:
+        direction = np.zeros(len(origin))
+        direction[axis] = 1.0
+        at = float(origin[axis])
+        return cls(origin, direction, -at, 1 - at)
+
+    def at(self, t: float) -> Point:
+        return self.origin + t * self.direction
+
+    def minimize(
+        self,
+        context: Context,
+        known: Mapping[float, Outcome],
+        tol: float,
+        budget: int,
+        *,
+        thorough: bool = False,
+        scan: int = 0,
+    ) -> Search[tuple[Outcome, int]]:
+        """Run `linmin` from at least one known outcome; return the best and the points yielded.
+
+        If every known outcome breaks a constraint, the violation is minimized in place of the cost.
+        """
+        best = min(known.values(), key=merit)
+        repairing = best.violation > 0
+        values = {t: _height(outcome, repairing) for t, outcome in known.items()}
+        # Rounding can leave a known position just outside the extent.
+        samples = Samples(min(self.low, *known), max(self.high, *known), values, budget)
+        steps = search_line(samples, tol, thorough=thorough, confirm=thorough, scan=scan)
+        origin, direction = self.origin, self.direction
+        context.begin_line()
+        t = next(steps, None)
+        while t is not None:
+            [outcome] = yield Evaluate([origin + t * direction])
+            if beats(outcome, best):
+                best = outcome
+            try:
+                t = steps.send(_height(outcome, repairing))
+            except StopIteration:
+                break
+        context.line = NO_LINE
+        return best, budget - samples.left
+
+
+def merit(outcome: Outcome) -> tuple[float, float]:
+    """Sorts outcomes, best first: by violation, then by value, with failures last."""
+    return (outcome.violation if outcome.value < math.inf else math.inf), outcome.value
+
+
+def beats(outcome: Outcome, other: Outcome) -> bool:
+    if outcome.violation == other.violation:
+        return outcome.value < other.value
+    return merit(outcome) < merit(other)
+
+
+def _height(outcome: Outcome, repairing: bool) -> float:
+    if repairing:
+        return merit(outcome)[0]
+    return math.inf if outcome.violation else outcome.value

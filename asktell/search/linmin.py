@@ -1,0 +1,181 @@
+"""Minimization of a function of one variable on an interval.
+
+The paper leaves its `linmin` to a companion paper, so this one is our own design. It keeps every
+sample, never asks for one twice, and refines each valley that could hold the lowest value. The
+thorough setting follows the idea of STEP (Swarzberg, Seront and Bersini) and of Brent-STEP
+(Baudiš and Pošík): split the interval where the gentlest parabola would reach a new best.
+"""
+
+import math
+from collections.abc import Generator, Mapping
+from numbers import Integral, Real
+from typing import NamedTuple
+
+from asktell.errors import InvalidType, InvalidValue
+from asktell.search.samples import GOLDEN, Samples, Steps
+
+# Four samples can show two valleys, and cost about one evaluation more than three.
+FIRST_SAMPLES = 4
+# A line that is flat or fails everywhere is given up after so many samples.
+FLAT_SAMPLES = 8
+# Golden sections alone narrow a line to 1e-12 of its length within this cap.
+MAX_EVALUATIONS = 60
+MAX_VALLEYS = 4
+
+THOROUGH_MAX_EVALUATIONS = 200
+SCAN_SAMPLES = 13
+# While the thorough search is still choosing a valley, it resolves this share of the line.
+COARSE = 1e-3
+# It looks for valleys up to this many times as sharply curved as the sharpest that it has seen,
+SHARPER = 3.0
+# and deeper than the best by this share of the way from the best value to the median.
+DEEPER = 0.01
+# It keeps so many evaluations, or a third of them, for the final descent.
+POLISH = 12
+
+
+class LineMinimum(NamedTuple):
+    """The lowest sample of a line. `value` is +inf if every sample failed."""
+
+    t: float
+    value: float
+
+
+def linmin(
+    a: float,
+    b: float,
+    *,
+    tol: float,
+    known: Mapping[float, float] | None = None,
+    thorough: bool = False,
+    max_evaluations: int | None = None,
+) -> Generator[float, float, LineMinimum]:
+    """Minimize on [a, b]: yield positions, be sent their values, and return the lowest sample.
+
+    Args:
+        a, b: The ends of the interval. Both may be sampled.
+        tol: How close to a local minimum the result is, unless the cap or a flat stretch ends
+            the search first.
+        known: Values already measured, by position. The search starts from them.
+        thorough: Scan the whole interval and search it for hidden valleys. It takes several
+            times as many evaluations.
+        max_evaluations: The most positions to yield: by default 60, or 200 if thorough.
+
+    A value that is not finite counts as a failure, worse than any other.
+    """
+    known = known or {}
+    if not isinstance(known, Mapping):
+        raise InvalidType(f"known must map positions to values; it is {known!r:.80}.")
+    if not all(isinstance(number, Real) for number in (a, b, tol, *known, *known.values())):
+        raise InvalidType("a, b, tol and the positions and values in known must be numbers.")
+    if not 0 <= b - a < math.inf:
+        raise InvalidValue(f"linmin needs finite ends with a <= b; it has a={a} and b={b}.")
+    if not tol > 0:
+        raise InvalidValue(f"tol must be above 0, not {tol}.")
+    if not all(a <= t <= b for t in known):
+        raise InvalidValue(f"Every position in known must lie in [{a}, {b}].")
+    if max_evaluations is None:
+        max_evaluations = THOROUGH_MAX_EVALUATIONS if thorough else MAX_EVALUATIONS
+    if not isinstance(max_evaluations, Integral):
+        raise InvalidType(f"max_evaluations must be a whole number, not {max_evaluations!r:.80}.")
+    if max_evaluations < (0 if known else 1):
+        raise InvalidValue(f"max_evaluations={max_evaluations} leaves linmin without a sample.")
+    floats = {float(t): float(value) for t, value in known.items()}
+    return _lowest(Samples(float(a), float(b), floats, max_evaluations), float(tol), thorough)
+
+
+def _lowest(samples: Samples, tol: float, thorough: bool) -> Generator[float, float, LineMinimum]:
+    yield from search_line(samples, tol, thorough=thorough)
+    best = samples.lowest()
+    return LineMinimum(samples.ts[best], samples.values[best])
+
+
+def search_line(
+    samples: Samples, tol: float, *, thorough: bool = False, confirm: bool = True, scan: int = 0
+) -> Steps:
+    """`linmin` without the checks, for the stages.
+
+    Without `confirm`, it trusts a parabola that predicts a step below `tol`, which saves the two
+    probes that would prove it. `scan` samples are first spread over the line.
+    """
+    a, b, values = samples.a, samples.b, samples.values
+    tol = max(tol, 16 * math.ulp(max(abs(a), abs(b))))
+    if not values:
+        first = a + (b - a) * GOLDEN
+        samples.add(first, (yield first))
+    if thorough:
+        yield from _explore(samples, max(tol, COARSE * (b - a)))
+    if scan or len(values) < 2:
+        yield from samples.fill(max(len(values) + scan, FIRST_SAMPLES), tol)
+    while min(values) == max(values):
+        count = len(values)
+        yield from samples.fill(min(count + 1, FLAT_SAMPLES), tol)
+        if len(values) == count:
+            return
+    yield from samples.refine(samples.lowest(), tol, confirm)
+    for _ in range(MAX_VALLEYS - 1):
+        valleys = samples.valleys()
+        best = values[valleys[0]]
+        rivals = [index for index in valleys[1:] if samples.floor(index) < best]
+        if not rivals:
+            return
+        yield from samples.refine(rivals[0], tol, confirm, best)
+
+
+def _explore(samples: Samples, tol: float) -> Steps:
+    """Scan the line, then sample wherever a lower value is most likely, until none is."""
+    ts, values = samples.ts, samples.values
+    reserve = min(POLISH, samples.left // 3)
+    count = min(SCAN_SAMPLES, (samples.left - reserve) // 2)
+    spacing = (samples.b - samples.a) / max(count, 1)
+    for index in range(count):
+        # Even spacing would see a periodic function as a smooth one.
+        t = samples.a + spacing * (index + 0.2 + 0.6 * (index * index * GOLDEN % 1))
+        if min(abs(t - other) for other in ts) > max(spacing / 4, tol):
+            samples.add(t, (yield t))
+    for end in (samples.a, samples.b):
+        if samples.left > reserve and min(abs(end - ts[0]), abs(end - ts[-1])) > tol:
+            samples.add(end, (yield end))
+    while samples.left > reserve and min(values) < math.inf:
+        place = _promising_vertex(samples, tol)
+        if place is None:
+            place = _easiest_split(samples, tol)
+        if place is None:
+            return
+        samples.add(place, (yield place))
+
+
+def _promising_vertex(samples: Samples, tol: float) -> float | None:
+    """The lowest vertex of a valley's parabola, if it is below the best and not yet sampled."""
+    ts, values = samples.ts, samples.values
+    place, lowest = None, min(values)
+    for index in samples.valleys():
+        if 0 < index < len(ts) - 1:
+            vertex, curvature = samples.parabola(index)
+            step = abs(vertex - ts[index])
+            if step > tol and (bottom := values[index] - curvature * step * step) < lowest:
+                place, lowest = vertex, bottom
+    return place
+
+
+def _easiest_split(samples: Samples, tol: float) -> float | None:
+    """Where the gentlest parabola between two neighbours reaches a new best; None if too sharp."""
+    ts = samples.ts
+    finite = sorted(value for value in samples.values if value < math.inf)
+    best, worst = finite[0], finite[-1]
+    margin = DEEPER * ((finite[len(finite) // 2] - best) or (worst - best) or 1.0)
+    heights = [min(value, worst) - best + margin for value in samples.values]
+    roots = [math.sqrt(height) for height in heights]
+    sharpest, easiest, chosen, last_slope = 0.0, math.inf, None, 0.0
+    for index in range(len(ts) - 1):
+        gap = ts[index + 1] - ts[index]
+        slope = (heights[index + 1] - heights[index]) / gap
+        if index and (span := ts[index + 1] - ts[index - 1]) > 4 * tol:
+            sharpest = max(sharpest, abs(slope - last_slope) / span)
+        last_slope = slope
+        if gap > 2 * tol and (difficulty := (roots[index] + roots[index + 1]) / gap) < easiest:
+            easiest, chosen = difficulty, index
+    if chosen is None or easiest * easiest > SHARPER * sharpest:
+        return None
+    share = roots[chosen] / (roots[chosen] + roots[chosen + 1])
+    return ts[chosen] + (ts[chosen + 1] - ts[chosen]) * min(max(share, 0.3), 0.7)

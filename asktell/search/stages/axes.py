@@ -1,0 +1,42 @@
+"""The fourth stage: the whole swarm moves along one axis, then along the next (section 2.5)."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from asktell.search.cooling import tolerance_at
+from asktell.search.line import Line
+from asktell.search.protocol import Array
+from asktell.search.stages.stage import Move, Stage
+
+# Before `linmin` descends, so many samples are spread over the axis to show its other valleys.
+SCAN = 0
+
+
+class Axes(Stage):
+    name = "axes"
+
+    def sweep(self) -> Iterator[Move]:
+        stack = self.stack
+        for axis in self.rng.random(self.domain.dimension).argsort().tolist():
+            tol = tolerance_at(self.settings, self.temperature)
+            at = stack.points[:, axis]
+            if levels := int(self.domain.levels[axis]):
+                tol = max(tol, 0.5 / levels)
+                steps = self._level_steps(at, levels, bool(self.domain.unordered[axis]))
+            else:
+                steps = self.steps(-at, 1 - at)
+            for member, step in zip(list(stack.members), steps, strict=True):
+                if member in stack.members:
+                    yield self.probe(member, Line.along_axis(member.point, axis), step, tol, SCAN)
+
+    def _level_steps(self, at: Array, levels: int, unordered: bool) -> list[float]:
+        """Steps that reach another level: any other choice, or at least the next integer."""
+        if unordered:
+            shifts = 1 + np.floor(self.rng.random(len(at)) * (levels - 1))
+            steps = (at + shifts / levels) % 1 - at
+        else:
+            steps = np.array(self.steps(-at, 1 - at))
+            steps = np.copysign(np.maximum(np.abs(steps), 1 / levels), steps)
+            steps[np.abs(at + steps - 0.5) > 0.5] *= -1
+        return [float(step) for step in steps]

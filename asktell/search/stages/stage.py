@@ -1,0 +1,126 @@
+"""What the four stages have in common.
+
+A stage repeats *sweeps* over a stack, and a sweep is a series of *moves*: short searches that offer
+what they find to the stack. A stage keeps its place in the sweep, so it can be run in turns, and by
+several searches side by side. Those then share the stack, which is reproducible as long as outcomes
+are delivered in the order of their requests.
+"""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterator
+from functools import partial
+from typing import TYPE_CHECKING, ClassVar, TypeAlias
+
+from asktell.search.context import Context
+from asktell.search.cooling import linear
+from asktell.search.distributions import Uniforms, twin_peaks
+from asktell.search.domain import Domain
+from asktell.search.line import Line, beats
+from asktell.search.protocol import Array, Evaluate, Outcome, Search
+from asktell.search.stack import Stack
+
+if TYPE_CHECKING:
+    from asktell.search.masotti import Masotti
+
+# Given a budget of at least 1, a move yields at most so many points and returns how many.
+Move: TypeAlias = Callable[[Context, int], Search[int]]
+
+# A line is cut short here: on a rugged one, the next line is a better use of the evaluations.
+LINE_BUDGET = 12
+# A stage rests when so many moves or sweeps in a row found nothing to evaluate.
+MAX_IDLE = 4
+
+
+class Stage(ABC):
+    """One of the paper's strategies at work on a stack. `temperature` may be changed at any time.
+
+    `lanes` says how many searches run it side by side.
+    """
+
+    name: ClassVar[str]
+
+    def __init__(
+        self,
+        stack: Stack,
+        settings: Masotti,
+        temperature: float,
+        rng: Uniforms,
+        domain: Domain,
+        lanes: int = 1,
+    ) -> None:
+        self.stack = stack
+        self.settings = settings
+        self.temperature = temperature
+        self.rng = rng
+        self.domain = domain
+        self.lanes = lanes
+        self._moves: Iterator[Move] = iter(())
+
+    @abstractmethod
+    def sweep(self) -> Iterator[Move]:
+        """The moves of one sweep over a stack that is not empty."""
+
+    def next_move(self, context: Context) -> Move | None:
+        """Label the context and give the next move; None if the stage has nothing to try."""
+        context.stage = self.name
+        context.temperature = self.temperature
+        if not self.stack.members:
+            return self._scatter
+        for _ in range(MAX_IDLE):
+            move = next(self._moves, None)
+            if move is not None:
+                return move
+            self._moves = self.sweep()
+        return None
+
+    def run(self, context: Context, budget: int) -> Search[int]:
+        """Yield `budget` points, or fewer if there is nothing to try, and return how many."""
+        spent = 0
+        while spent < budget and (move := self.next_move(context)):
+            spent += yield from move(context, budget - spent)
+        return spent
+
+    def steps(self, low: Array, high: Array) -> list[float]:
+        """A `notchTwinPeaks` step for each line, cut to the line's extent."""
+        settings = self.settings
+        scale = linear(settings.step_scale, self.temperature)
+        law = twin_peaks(settings.kt, settings.q, settings.ks, settings.notch)
+        draws = law.draw_between(self.rng.random(len(low)), low / scale, high / scale)
+        steps: list[float] = (scale * draws).tolist()
+        return steps
+
+    def probe(self, member: Outcome, line: Line, step: float, tol: float, scan: int = 0) -> Move:
+        """Step along the line, and minimize along it only if the step improves."""
+        return partial(self._probe, member, line, step, tol, scan)
+
+    def _probe(
+        self,
+        member: Outcome,
+        line: Line,
+        step: float,
+        tol: float,
+        scan: int,
+        context: Context,
+        budget: int,
+    ) -> Search[int]:
+        [found] = yield Evaluate([line.at(step)])
+        spent = 0
+        if beats(found, member):
+            known = {0.0: member, step: found}
+            found, spent = yield from line.minimize(
+                context, known, tol, min(budget - 1, LINE_BUDGET), scan=scan
+            )
+        self.stack.offer(found)
+        return 1 + spent
+
+    def try_points(self, points: Array) -> Search[int]:
+        """Evaluate the points side by side and offer each to the stack."""
+        for outcome in (yield Evaluate(points)):
+            self.stack.offer(outcome)
+        return len(points)
+
+    def _scatter(self, context: Context, budget: int) -> Search[int]:
+        """While every point has failed there is nothing to move from."""
+        return self.try_points(self.rng.random((1, self.domain.dimension)))

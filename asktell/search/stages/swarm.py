@@ -1,0 +1,38 @@
+"""The first stage, swarm search: all points step along one random direction (section 2.2).
+
+A step that does not improve is still offered to the stack, which is how the swarm grows.
+"""
+
+from collections.abc import Iterator
+from functools import partial
+
+from asktell.search.context import Context
+from asktell.search.cooling import tolerance_at
+from asktell.search.distributions import random_direction
+from asktell.search.line import Line, extents
+from asktell.search.protocol import Point, Search
+from asktell.search.stages.stage import Move, Stage
+
+
+class Swarm(Stage):
+    name = "swarm"
+
+    def sweep(self) -> Iterator[Move]:
+        stack = self.stack
+        tol = tolerance_at(self.settings, self.temperature)
+        direction = random_direction(self.rng, self.domain.dimension)
+        low, high = extents(stack.points, direction)
+        steps = self.steps(low, high)
+        for member, a, b, step in zip(
+            list(stack.members), low.tolist(), high.tolist(), steps, strict=True
+        ):
+            # From an edge of the cube, a line may leave at once both ways.
+            if b - a > tol and member in stack.members:
+                line = Line(member.point, direction, a, b)
+                if self.settings.swarm_linmin:
+                    yield self.probe(member, line, step, tol)
+                else:
+                    yield partial(self._step, line.at(step))
+
+    def _step(self, point: Point, context: Context, budget: int) -> Search[int]:
+        return self.try_points(point[None])

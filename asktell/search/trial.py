@@ -1,0 +1,90 @@
+"""A trial: one pass through the four stages at one temperature.
+
+A trial is a pure function of its fields and of the objective. It reads nothing else of the run, so
+it yields the same points in whatever process it runs and whatever runs beside it.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from itertools import accumulate
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from asktell.search.context import Context
+from asktell.search.cooling import radius_at
+from asktell.search.jkiss import JKiss
+from asktell.search.protocol import Fork, Outcome, Search
+from asktell.search.stack import Stack
+from asktell.search.stages import Axes, Genetic, Proximal, Stage, Swarm
+
+if TYPE_CHECKING:
+    from asktell.search.masotti import Masotti
+
+GENERATORS = {"pcg64": np.random.default_rng, "jkiss": JKiss.from_seed}
+
+
+@dataclass(frozen=True)
+class Trial:
+    """Call it with a context for its search, which yields `budget` points and returns its stack.
+
+    It keeps `lanes` points in flight.
+    """
+
+    settings: Masotti
+    start: tuple[Outcome, ...]
+    stack_size: int
+    temperature: float
+    budget: int
+    seed: int
+    lanes: int = 1
+
+    def __call__(self, context: Context) -> Search[list[Outcome]]:
+        settings, domain = self.settings, context.problem.domain
+        radius = radius_at(settings, self.temperature, domain.dimension)
+        stack = Stack(domain.dimension, self.stack_size, radius, self.start)
+        rng = GENERATORS[settings.rng](self.seed)
+        stages = [
+            kind(stack, settings, self.temperature, rng, domain, self.lanes)
+            for kind in (Swarm, Genetic, Proximal, Axes)
+        ]
+        course = _Course(stages, settings.shares, self.budget)
+        budgets = split(self.budget, min(self.lanes, self.budget))
+        if len(budgets) > 1:
+            yield Fork([course.follow] * len(budgets), budgets)
+        else:
+            yield from course.follow(context, self.budget)
+        return stack.members
+
+
+def split(total: int, parts: int) -> list[int]:
+    """So many shares of the total, as equal as can be."""
+    return [(total + index) // parts for index in reversed(range(parts))]
+
+
+class _Course:
+    """The stages in order. Lanes follow it together, so none waits for another to end a stage."""
+
+    def __init__(self, stages: list[Stage], shares: tuple[float, ...], budget: int) -> None:
+        ends = [round(budget * share / sum(shares)) for share in accumulate(shares)]
+        self._ahead = [
+            (stage, end) for stage, end, share in zip(stages, ends, shares, strict=True) if share
+        ]
+        self._genetic = stages[1]
+        self._spent = 0
+
+    def follow(self, context: Context, budget: int | None = None) -> Search[None]:
+        left = context.remaining if budget is None else budget
+        while left > 0:
+            # What a stage leaves goes to the next, and after the last to breeding, which never rests.
+            stage, end = self._ahead[0] if self._ahead else (self._genetic, self._spent + left)
+            move = stage.next_move(context) if self._spent < end else None
+            if move is None:
+                del self._ahead[0]
+                continue
+            allowed = min(left, end - self._spent)
+            self._spent += 1  # Other lanes must see that this one has begun.
+            spent = yield from move(context, allowed)
+            self._spent += spent - 1
+            left -= spent
