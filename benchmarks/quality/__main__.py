@@ -36,6 +36,7 @@ def _parser() -> argparse.ArgumentParser:
     add("--functions", **names, help="BBOB numbers, or the starts of problems' names")
     add("--instances", **numbers, help="BBOB instances, or seeds")
     add("--budgets", **numbers, help="evaluations per dimension on BBOB, otherwise evaluations")
+    add("--batches", **numbers, help="points asked together, in the lab suite")
     add("--fresh", action="store_true", help="rerun the peers too")
     add("--full", action="store_true", help="give the slow peers every repeat (hours)")
     add("--redraw", action="store_true", help="run nothing: use asktell's last runs")

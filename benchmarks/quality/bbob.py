@@ -1,7 +1,5 @@
 """The 24 BBOB functions in 5, 10 and 20 dimensions, at 20, 200 and 2000 evaluations a dimension."""
 
-from dataclasses import replace
-
 from benchmarks.quality import coco, ours
 from benchmarks.quality.model import Options, Task
 from benchmarks.quality.nevergrad_peers import NGOPT
@@ -32,13 +30,9 @@ def _affordable(task: Task) -> bool:
 
 def main(options: Options) -> None:
     budgets = options.budgets or BUDGETS
-    peer_options = options
-    if options.tuning:
-        print("asktell is on the tuning instances, and the peers on the reported ones.\n")
-        peer_options = replace(options, tuning=False, instances=())
     tasks = [
         task
-        for task in coco.tasks(PEERS, coco.cases(peer_options, DIMENSIONS), budgets)
+        for task in coco.tasks(PEERS, coco.cases(coco.for_peers(options), DIMENSIONS), budgets)
         if coco.per_dimension(task) <= LARGEST_BUDGET.get(task.solver, task.budget)
     ]
     solvers = [ours.AUTO, ours.MASOTTI, *ours.variants(options)]

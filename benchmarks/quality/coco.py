@@ -1,6 +1,7 @@
 """What the suites of COCO's 24 functions share: cases, budgets per dimension, and the report."""
 
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -29,6 +30,15 @@ def bbob_problem(function: int, dimension: int, instance: int) -> Problem:
     return Problem(objective, -edge, edge, optimum=objective.optimum.y, defined_outside=True)
 
 
+def instances(options: Options) -> Sequence[int]:
+    return options.instances or (TUNING_INSTANCES if options.tuning else REPORTED_INSTANCES)
+
+
+def for_peers(options: Options) -> Options:
+    """While asktell is tuned, the peers' cached runs on the reported instances are its guide."""
+    return replace(options, tuning=False, instances=()) if options.tuning else options
+
+
 def cases(
     options: Options,
     dimensions: Sequence[int],
@@ -37,7 +47,6 @@ def cases(
     """The cases that the options select. Instances vary slowest, so a part is a fair sample."""
     if unknown := [name for name in options.functions if name not in GROUP_OF]:
         raise UsageError(f"The functions are numbered 1 to 24, not {unknown[0]!r}.")
-    instances = options.instances or (TUNING_INSTANCES if options.tuning else REPORTED_INSTANCES)
     return [
         Case(
             f"f{function} d{dimension} i{instance}",
@@ -50,7 +59,7 @@ def cases(
                 "instance": instance,
             },
         )
-        for instance in instances
+        for instance in instances(options)
         for dimension in options.dimensions or dimensions
         for function in options.functions or GROUP_OF
     ]
@@ -83,6 +92,8 @@ def columns(results: Results) -> dict[str, tables.Scores]:
 def report(title: str, results: Results, options: Options) -> None:
     dimensions = sorted({int(task.case.labels["dimension"]) for task in results})
     title = f"{title}: share of the 51 targets reached"
+    if options.tuning:
+        print(f"{tables.OTHER_CASES} asktell is on tuning instances, the peers on reported ones.\n")
     overall = columns(results)
     tables.print_summary(f"{title}, d = {', '.join(map(str, dimensions))}", overall, results)
     for dimension in dimensions if len(dimensions) > 1 else []:

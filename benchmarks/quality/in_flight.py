@@ -27,9 +27,7 @@ def main(options: Options) -> None:
                 name,
                 tables.mean_cell(scores, ours.AUTO),
                 tables.mean_cell(scores, PARALLEL),
-                f"{tables.ratio(scores[PARALLEL], scores[ours.AUTO]):.2f}"
-                if len(scores) == 2
-                else "",
+                tables.ratio_cell(scores[PARALLEL], scores[ours.AUTO]) if len(scores) == 2 else "",
             ]
             for name, scores in rows.items()
         ],

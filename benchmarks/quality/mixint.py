@@ -11,6 +11,8 @@ from benchmarks.quality.optuna_peers import TPE
 from benchmarks.quality.peers import CMA_MARGIN, RANDOM
 from benchmarks.quality.runner import collect
 
+DIMENSIONS = (5, 10)
+BUDGETS = (20, 200, 2000)
 SUITE_DIMENSIONS = (5, 10, 20, 40, 80, 160)
 LARGEST_BUDGET_OF_TPE = 20
 
@@ -36,18 +38,20 @@ def _problem(function: int, dimension: int, instance: int) -> Problem:
 
 
 def _affordable(task: Task) -> bool:
-    last = 7 if task.solver == TPE or coco.per_dimension(task) > 200 else 10
+    last = 6 if task.solver == TPE or coco.per_dimension(task) > 200 else 8
     return int(task.case.labels["instance"]) <= last
 
 
 def main(options: Options) -> None:
     if not set(options.dimensions) <= set(SUITE_DIMENSIONS):
         raise UsageError(f"bbob-mixint has only the dimensions {SUITE_DIMENSIONS}.")
-    solvers = [RANDOM, TPE, CMA_MARGIN, ours.AUTO, *ours.variants(options)]
-    cases = coco.cases(options, [5, 10], _problem)
+    budgets = options.budgets or BUDGETS
+    peer_cases = coco.cases(coco.for_peers(options), DIMENSIONS, _problem)
     tasks = [
         task
-        for task in coco.tasks(solvers, cases, options.budgets or [20, 200, 2000])
+        for task in coco.tasks([RANDOM, TPE, CMA_MARGIN], peer_cases, budgets)
         if task.solver != TPE or coco.per_dimension(task) <= LARGEST_BUDGET_OF_TPE
     ]
+    solvers = [ours.AUTO, *ours.variants(options)]
+    tasks += coco.tasks(solvers, coco.cases(options, DIMENSIONS, _problem), budgets)
     coco.report("bbob-mixint", collect("mixint", tasks, options, _affordable), options)

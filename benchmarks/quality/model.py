@@ -117,7 +117,10 @@ class Meter:
 
     def _record(self, value: float) -> None:
         if self.problem.optimum is None:
-            self.trace.append((self.spent, value))
+            # Five digits keep the last polishing of a long run out of the cache.
+            loss = float(f"{value:.5g}")
+            if not self.trace or loss < self.trace[-1][1]:
+                self.trace.append((self.spent, loss))
             return
         missed = bisect.bisect_left(TARGETS, value - self.problem.optimum)
         if not self.trace or missed < self.trace[-1][1]:
@@ -164,6 +167,7 @@ class Options:
     functions: Sequence[str] = ()
     instances: Sequence[int] = ()
     budgets: Sequence[int] = ()
+    batches: Sequence[int] = ()
     fresh: bool = False
     full: bool = False
     redraw: bool = False

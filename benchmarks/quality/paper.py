@@ -7,7 +7,8 @@ from benchmarks.quality.runner import collect
 
 
 def main(options: Options) -> None:
-    solvers = [RANDOM, DE, ours.MASOTTI, *ours.variants(options)]
-    tasks = coco.tasks(solvers, coco.cases(options, [11]), options.budgets or [2000])
-    results = collect("paper", tasks, options, lambda task: int(task.case.labels["instance"]) <= 7)
+    budgets = options.budgets or [2000]
+    tasks = coco.tasks([RANDOM, DE], coco.cases(coco.for_peers(options), [11]), budgets)
+    tasks += coco.tasks([ours.MASOTTI, *ours.variants(options)], coco.cases(options, [11]), budgets)
+    results = collect("paper", tasks, options, lambda task: int(task.case.labels["instance"]) <= 6)
     coco.report("BBOB", results, options)

@@ -27,7 +27,7 @@ def collect(
     asktell is rerun. A peer is run if it is not cached and the task is `affordable`; on tuning
     problems, only if it is named. Cached peers are always returned, named or not.
     """
-    check_names(tasks, options)
+    check_names([task.solver for task in tasks], options)
     cache = Cache(suite)
 
     def is_due(task: Task) -> bool:
@@ -53,8 +53,8 @@ def collect(
     return results
 
 
-def check_names(tasks: Sequence[Task], options: Options) -> None:
-    known = list(dict.fromkeys(task.solver.name for task in tasks))
+def check_names(solvers: Sequence[Solver], options: Options) -> None:
+    known = list(dict.fromkeys(solver.name for solver in solvers))
     for name in options.solvers:
         if name not in known:
             raise UsageError(f"This selection has no solver {name!r}. It has: {', '.join(known)}.")

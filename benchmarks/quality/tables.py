@@ -4,7 +4,7 @@ A slow peer may have fewer repeats than asktell. Its mean is then marked, and as
 is taken on the runs that both have. A solver that lacks a whole family gets no mean at all.
 """
 
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from statistics import fmean
 
@@ -15,13 +15,17 @@ Scores = dict[Solver, dict[Case, float]]
 Score = Callable[[Task, Run], float]
 
 FEWER_RUNS = "†"
-FEWER_RUNS_NOTE = f"{FEWER_RUNS} Fewer repeats. Ratios to this peer use the runs that both have.\n"
+FEWER_RUNS_NOTE = f"{FEWER_RUNS}n: only n repeats of each problem. Ratios use the runs both have.\n"
+# Before a ratio of means over different cases.
+OTHER_CASES = "~"
 
 
 def print_table(title: str, header: Sequence[str], rows: Iterable[Sequence[str]]) -> None:
     lines = ["| " + " | ".join(cells) + " |" for cells in [header, *rows]]
     lines.insert(1, "|---" * len(header) + "|")
     print(f"### {title}\n", *lines, "", sep="\n", flush=True)
+    if any(FEWER_RUNS in line for line in lines):
+        print(FEWER_RUNS_NOTE)
 
 
 def share_of_targets(task: Task, run: Run) -> float:
@@ -53,30 +57,54 @@ def mean(by_case: Mapping[Case, float]) -> float:
     return fmean(family_means(by_case).values())
 
 
+def _alike(ours: Mapping[Case, float], theirs: Mapping[Case, float]) -> list[Case]:
+    """The cases that both have, if they span every family."""
+    shared = [case for case in ours if case in theirs]
+    return shared if {case.family for case in shared} == {case.family for case in ours} else []
+
+
 def ratio(ours: Mapping[Case, float], theirs: Mapping[Case, float]) -> float:
     """On the shared cases if they span every family; otherwise on each one's own."""
-    shared = [case for case in ours if case in theirs]
-    if {case.family for case in shared} == {case.family for case in ours}:
+    if shared := _alike(ours, theirs):
         ours, theirs = ({case: side[case] for case in shared} for side in (ours, theirs))
-    return mean(ours) / mean(theirs) if mean(theirs) else float("inf")
+    if mean(theirs) == 0:
+        return 1.0 if mean(ours) == 0 else float("inf")
+    return mean(ours) / mean(theirs)
 
 
-def best_for_each_family(scores: Scores) -> float | None:
-    peers = [family_means(by_case) for solver, by_case in scores.items() if solver.is_peer]
-    return fmean(max(peer[family] for peer in peers) for family in peers[0]) if peers else None
+def ratio_cell(ours: Mapping[Case, float], theirs: Mapping[Case, float]) -> str:
+    return f"{OTHER_CASES * (not _alike(ours, theirs))}{ratio(ours, theirs):.2f}"
+
+
+def best_for_each_family(scores: Scores) -> dict[Case, float]:
+    """In each family, the scores of the peer with the best mean there."""
+    means = {solver: family_means(by_case) for solver, by_case in scores.items() if solver.is_peer}
+    return {
+        case: value
+        for peer in means
+        for case, value in scores[peer].items()
+        if peer == max(means, key=lambda other: means[other][case.family])
+    }
 
 
 def closest_rival(scores: Scores, ours: Solver, rivals: Iterable[Solver]) -> str:
     """Our least ratio to any of the rivals, and that rival's name."""
-    ratios = [(ratio(scores[ours], scores[r]), r.name) for r in rivals if {ours, r} <= set(scores)]
-    return "{:.2f} ({})".format(*min(ratios)) if ratios else ""
+    present = [rival for rival in rivals if rival in scores]
+    if ours not in scores or not present:
+        return ""
+    rival = min(present, key=lambda rival: ratio(scores[ours], scores[rival]))
+    return f"{ratio_cell(scores[ours], scores[rival])} ({rival.name})"
+
+
+def fewer_mark(scores: Scores, solver: Solver) -> str:
+    if solver not in scores or len(scores[solver]) == max(map(len, scores.values())):
+        return ""
+    counts = Counter(case.family for case in scores[solver]).values()
+    return f" {FEWER_RUNS}" + "-".join(map(str, sorted({min(counts), max(counts)})))
 
 
 def mean_cell(scores: Scores, solver: Solver) -> str:
-    if solver not in scores:
-        return ""
-    fewer = len(scores[solver]) < max(map(len, scores.values()))
-    return f"{mean(scores[solver]):.3f}{FEWER_RUNS * fewer}"
+    return f"{mean(scores[solver]):.3f}{fewer_mark(scores, solver)}" if solver in scores else ""
 
 
 def solvers_in(columns: Iterable[Scores], order: Results) -> list[Solver]:
@@ -93,20 +121,19 @@ def print_summary(title: str, columns: Mapping[str, Scores], results: Results) -
 
     rows = [[peer.title, *(mean_cell(s, peer) for s in columns.values())] for peer in peers]
     if peers:
-        rows.append(["the best peer for each function", *(f"{b:.3f}" if b else "" for b in best)])
+        cells = [f"{mean(by_case):.3f}" if by_case else "" for by_case in best]
+        rows.append(["the best peer for each function", *cells])
     for solver in ours:
         rows.append([f"**{solver.title}**", *(mean_cell(s, solver) for s in columns.values())])
     for solver in ours if peers else []:
         to_one = [closest_rival(scores, solver, peers) for scores in columns.values()]
         to_each = [
-            f"{mean(scores[solver]) / b:.2f}" if b and solver in scores else ""
+            ratio_cell(scores[solver], b) if b and solver in scores else ""
             for scores, b in zip(columns.values(), best, strict=True)
         ]
         rows.append([f"{solver.name} / the best peer", *to_one])
         rows.append([f"{solver.name} / the best peer for each function", *to_each])
     print_table(title, ["solver", *columns], rows)
-    if any(FEWER_RUNS in cell for row in rows for cell in row):
-        print(FEWER_RUNS_NOTE)
 
 
 def print_breakdown(title: str, label: str, rows: Mapping[str, Scores], results: Results) -> None:
@@ -133,7 +160,3 @@ def split(scores: Scores, label: str) -> dict[str, Scores]:
         for case, value in by_case.items():
             parts[str(case.labels[label])][solver][case] = value
     return {name: dict(part) for name, part in parts.items()}
-
-
-def microseconds_per_evaluation(runs: Sequence[Run]) -> float:
-    return 1e6 * sum(run.seconds for run in runs) / sum(run.spent for run in runs)
