@@ -1,0 +1,61 @@
+"""An optimizer for functions that are expensive, rugged, and evaluated somewhere else."""
+
+import importlib
+from typing import TYPE_CHECKING, Any
+
+from asktell.errors import (
+    AlreadyFinished,
+    AskTellError,
+    AskTellWarning,
+    Finished,
+    InvalidType,
+    InvalidValue,
+    MissingExtra,
+    NothingFeasible,
+    StrategyError,
+    StudyError,
+    StudyLocked,
+    StudyMismatch,
+    UnknownCandidate,
+    Waiting,
+)
+from asktell.evaluation import Candidate, Evaluation, Optimum
+from asktell.optimizer import Optimizer
+from asktell.result import Result
+from asktell.search.masotti import Masotti
+from asktell.variables import Choice, Integer, Real
+
+__version__ = "0.1.0"
+__all__ = [
+    "AlreadyFinished",
+    "AskTellError",
+    "AskTellWarning",
+    "Candidate",
+    "Choice",
+    "Evaluation",
+    "Finished",
+    "Integer",
+    "InvalidType",
+    "InvalidValue",
+    "Masotti",
+    "MissingExtra",
+    "NothingFeasible",
+    "Optimizer",
+    "Optimum",
+    "Real",
+    "Result",
+    "StrategyError",
+    "StudyError",
+    "StudyLocked",
+    "StudyMismatch",
+    "UnknownCandidate",
+    "Waiting",
+]
+
+if not TYPE_CHECKING:
+
+    def __getattr__(name: str) -> Any:
+        # These load other packages, so they wait until they are used.
+        if name in ("aio", "interop", "remote"):
+            return importlib.import_module(f"asktell.{name}")
+        raise AttributeError(f"module 'asktell' has no attribute {name!r}")

@@ -51,3 +51,7 @@ class StudyMismatch(StudyError, ValueError):
 
 class MissingExtra(AskTellError, ImportError):
     """A feature needs an optional dependency that is not installed."""
+
+
+class AskTellWarning(UserWarning):
+    """Something that the user should know, and that does not stop the run."""

@@ -32,17 +32,19 @@ NO_RESULT = -1
 class Ticket:
     """A point on its way from a search to the evaluator and back."""
 
-    __slots__ = ("answers_before", "context", "id", "key", "outcome", "point", "requests", "x")
+    __slots__ = ("answered", "context", "id", "key", "outcome", "point", "requests", "stage", "x")
 
     def __init__(self, point: Point, x: Array, context: Context, requests: list[Request]) -> None:
         self.point = point
         self.x = x
         self.key = _key(x)
         self.context = context
+        self.stage = context.stage
         self.requests = requests
         self.id: int | None = None
         self.outcome: Outcome | None = None
-        self.answers_before = 0
+        # How many answers had come in when it was handed out.
+        self.answered = 0
 
 
 def _key(x: Array) -> int:
@@ -60,9 +62,12 @@ class Engine:
         self._ordered = ordered
         self._root = Context(problem, problem.remaining)
         self._scheduler = Scheduler(problem.domain.dimension)
-        self._unmeasured = np.full(problem.history.constraint_count, math.inf)
         # For every point met so far: its row in the history, its open ticket, or NO_RESULT.
         self._seen: dict[int, int | Ticket] = {}
+        # From the user's units to the cube and back, the last digit can change. For points that
+        # came from the user's side, this leads from the cube to exactly where they came from.
+        self._origins: dict[int, Array] = {}
+        self._start: Ticket | None = None
         self._proposal: Ticket | None = None
         self._awaited: dict[int, Ticket] = {}
         self._unawaited: dict[int, Ticket] = {}
@@ -73,28 +78,30 @@ class Engine:
         self._fallback = self._labelled("random")
         self._width = _WidthGauge(problem.width)
 
-    def learn(self, point: Point, x: Array, value: float, constraints: Array) -> None:
-        """Take in a result that no search asked for."""
-        row = self.problem.history.append(Outcome(point, value, constraints))
-        self._remember(point, x, row)
+    def learn(self, outcome: Outcome, x: Array | None, stage: str) -> None:
+        """Take in a result that no search asked for. Without `x`, its point is only close."""
+        row = self.problem.history.append(self._completed(outcome), stage)
+        if x is not None:
+            self._seen[_key(x)] = row
+            self._origins[_key(outcome.point)] = x
 
-    def avoid(self, point: Point, x: Array) -> None:
+    def avoid(self, x: Array) -> None:
         """Never offer this point."""
-        self._remember(point, x, NO_RESULT)
+        self._seen.setdefault(_key(x), NO_RESULT)
 
-    def hold(self, id: int, point: Point, x: Array) -> None:
+    def hold(self, id: int, point: Point, x: Array, stage: str) -> None:
         """Take note of a candidate that was handed out before this engine began."""
-        self.avoid(point, x)
-        self._unawaited[id] = Ticket(point, x, self._root, [])
+        self.avoid(x)
+        self._unawaited[id] = Ticket(point, x, self._labelled(stage), [])
         self._held.add(id)
         self.problem.pending[id] = point
+        self._origins[_key(point)] = x
 
     def begin_with(self, point: Point, x: Array) -> None:
-        """Offer the user's starting point first, exactly as given, unless it is known."""
+        """Offer the user's starting point first, exactly as given, unless it is known by then."""
         self.problem.start = point
-        if _key(x) not in self._seen:
-            self._proposal = Ticket(point, x, self._labelled("start"), [])
-            self._remember(point, x, self._proposal)
+        self._start = Ticket(point, x, self._labelled("start"), [])
+        self._origins[_key(point)] = x
 
     def checkpoint_due(self) -> bool:
         busy = self._scheduler.requests or self._undelivered or self._proposal
@@ -118,7 +125,7 @@ class Engine:
         self._proposal = None
         self._free_answers = 0
         ticket.id = id
-        ticket.answers_before = self._answers
+        ticket.answered = self._answers
         self._seen[ticket.key] = self._awaited[id] = ticket
         self.problem.pending[id] = ticket.point
         if self._ordered:
@@ -127,12 +134,17 @@ class Engine:
             self.problem.width = self._width.observe(len(self._awaited))
 
     def answer(
-        self, id: int, value: float, constraints: Array, used: tuple[Point, Array] | None = None
+        self,
+        id: int,
+        value: float,
+        constraints: Array,
+        used: tuple[Point, Array | None] | None = None,
     ) -> None:
         """A candidate has its result, measured at `used` if that is not where it was asked."""
         ticket = self._awaited.pop(id, None) or self._unawaited.pop(id)
-        if used is not None:
-            self.avoid(*used)
+        if used is not None and used[1] is not None:
+            self.avoid(used[1])
+            self._origins[_key(used[0])] = used[1]
         ticket.outcome = Outcome(ticket.point if used is None else used[0], value, constraints)
         self._answers += 1
         if self._ordered and id not in self._held:
@@ -156,6 +168,12 @@ class Engine:
 
     def _find(self) -> Ticket | None:
         requests = self._scheduler.requests
+        if self._start is not None:
+            start, self._start = self._start, None
+            if start.key not in self._seen:
+                if self._ordered:  # Now, or what the searches see would depend on timing.
+                    self._start_searches()
+                return start
         while self._free_answers < MAX_FREE_ANSWERS:
             if not requests:
                 if self._start_searches():
@@ -167,9 +185,12 @@ class Engine:
             requests.popleft()
             if placed is None:
                 ticket = Ticket(point, point, task.context, [request])
-                ticket.outcome = self._stand_in(point)
+                ticket.outcome = Outcome(point, math.inf)
             else:
-                ticket = Ticket(placed[0], placed[1], task.context, [request])
+                point, x = placed
+                if self._origins:
+                    x = self._origins.get(_key(point), x)
+                ticket = Ticket(point, x, task.context, [request])
                 if repeat or ticket.key not in self._seen:
                     return ticket
             self._answer_free(ticket)
@@ -178,7 +199,7 @@ class Engine:
     def _start_searches(self) -> bool:
         if not self._ordered:
             self._give_up_on_stragglers()
-        elif self._undelivered and self._root.forked:
+        elif self._undelivered:
             return False  # What the plan would choose depends on answers still to come.
         requests = self._scheduler.requests
         wanted = self.problem.width if self._ordered else 1
@@ -200,7 +221,7 @@ class Engine:
     def _give_up_on_stragglers(self) -> None:
         while self._awaited:
             id, ticket = next(iter(self._awaited.items()))
-            if self._answers - ticket.answers_before < PATIENCE * self.problem.width:
+            if self._answers - ticket.answered < PATIENCE * self.problem.width:
                 return
             self._unawaited[id] = self._awaited.pop(id)
             self._seen[ticket.key] = NO_RESULT
@@ -229,8 +250,11 @@ class Engine:
         outcome = ticket.outcome
         if outcome is None:
             outcome = self._earlier_outcome(ticket)
-        elif ticket.id is not None:
-            self._seen[ticket.key] = problem.history.append(outcome)
+        elif ticket.id is None:
+            outcome = self._completed(outcome)
+        else:
+            outcome = self._completed(outcome)
+            self._seen[ticket.key] = problem.history.append(outcome, ticket.stage)
             del problem.pending[ticket.id]
             if ticket.id not in self._held:
                 problem.remaining -= 1
@@ -263,19 +287,18 @@ class Engine:
         return None
 
     def _stand_in(self, point: Point) -> Outcome:
-        return Outcome(point, math.inf, self._unmeasured)
+        return self._completed(Outcome(point, math.inf))
+
+    def _completed(self, outcome: Outcome) -> Outcome:
+        count = self.problem.history.constraint_count
+        if count and not len(outcome.constraints):
+            return Outcome(outcome.point, outcome.value, np.full(count, math.inf))
+        return outcome
 
     def _labelled(self, stage: str) -> Context:
         context = Context(self.problem, 0)
         context.stage = stage
         return context
-
-    def _remember(self, point: Point, x: Array, known: int | Ticket) -> None:
-        self._seen[_key(x)] = known
-        # Going from the user's units to the cube and back can change the last digit.
-        placed = self.problem.domain.place(point)
-        if placed is not None and np.abs(placed[0] - point).max(initial=0) < 1e-9:
-            self._seen[_key(placed[1])] = known
 
 
 class _WidthGauge:

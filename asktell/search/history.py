@@ -25,7 +25,10 @@ class History:
         self._values = np.empty(64)
         self._constraints = np.empty((64, constraint_count))
         self._count = 0
+        # Undeclared constraints raise it from 0, once, with the first outcome that has any.
         self.constraint_count = constraint_count
+        # The stage that proposed each row.
+        self.stages: list[str] = []
         # The least violation, then the least value. None while all have failed.
         self.best: Outcome | None = None
 
@@ -55,13 +58,16 @@ class History:
             return self.values
         return np.where((self.constraints <= 0).all(axis=1), self.values, math.inf)
 
-    def append(self, outcome: Outcome) -> int:
+    def append(self, outcome: Outcome, stage: str = "added") -> int:
         """Record an outcome and return its row."""
         row = self._count
         if row == len(self._values):
             self._points = doubled(self._points)
             self._values = doubled(self._values)
             self._constraints = doubled(self._constraints)
+        if len(outcome.constraints) > self.constraint_count:
+            self._begin_constraints(len(outcome.constraints))
+        self.stages.append(stage)
         self._points[row] = outcome.point
         self._values[row] = outcome.value
         if self.constraint_count:
@@ -73,3 +79,9 @@ class History:
         ):
             self.best = outcome
         return row
+
+    def _begin_constraints(self, count: int) -> None:
+        self.constraint_count = count
+        self._constraints = np.full((len(self._values), count), math.inf)
+        if self.best is not None:
+            self.best = Outcome(self.best.point, self.best.value, np.full(count, math.inf))

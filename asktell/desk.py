@@ -1,0 +1,98 @@
+"""What asktell's own front ends need of an `Optimizer` beyond its public methods.
+
+It is kept apart so that it can change: the public methods cannot.
+"""
+
+import math
+from collections.abc import Mapping
+from contextlib import AbstractContextManager
+from pathlib import Path
+from typing import Any
+
+from asktell import entries, events
+from asktell.errors import AlreadyFinished
+from asktell.evaluation import Candidate
+from asktell.ledger import Ledger
+from asktell.optimizer import Optimizer
+from asktell.space import PointLike, Space
+
+# A point that has taken this many evaluators with it is more likely deadly than unlucky.
+MAX_LOSSES = 3
+
+
+class Desk:
+    def __init__(self, optimizer: Optimizer) -> None:
+        self.optimizer = optimizer
+        self._journal = optimizer._journal
+        self._dealer = optimizer._dealer
+        self.settings = self._journal.ledger.settings
+
+    @property
+    def path(self) -> Path | None:
+        return None if self._journal.store is None else self._journal.store.path
+
+    @property
+    def space(self) -> Space:
+        """With its present ranges."""
+        with self.reading() as ledger:
+            return ledger.records.space
+
+    def reading(self) -> AbstractContextManager[Ledger]:
+        """The whole state, up to date. Read it within the block, and do not change it."""
+        return self._journal.reading()
+
+    def take_study(self) -> None:
+        """Become the study's searcher now, as the first ask would. Do so before a transaction."""
+        self._dealer.take_study()
+
+    def ask(self, count: int, worker: str) -> list[Candidate]:
+        """Like `Optimizer.ask`, and notes who evaluates them."""
+        return self._dealer.deal(count, worker)
+
+    def lease(self, worker: str, token: str) -> Candidate | None:
+        """A candidate that stays pending if this process dies. A token always gets the same one."""
+        self.take_study()
+        with self._journal as ledger:
+            id = ledger.tokens.get(token)
+            if id is None:
+                return next(iter(self._dealer.deal(1, worker, token)), None)
+            if id in ledger.released:
+                self._journal.record(events.Reissued(id, worker, token))
+            return Candidate(id, ledger.records.suggested(id), ledger.records.space)
+
+    def lose(self, id: int) -> None:
+        """The evaluator of this candidate vanished. Nothing happens if nobody holds it."""
+        with self._journal as ledger:
+            if id not in ledger.pending or id in ledger.released:
+                return
+            self._journal.record(events.Released(id, lost=True))
+            if ledger.losses[id] >= MAX_LOSSES:
+                reason = f"Its evaluation was lost {MAX_LOSSES} times."
+                self._journal.record(events.GivenUp(id, None, reason=reason))
+
+    def report(
+        self,
+        id: int,
+        value: float = math.nan,
+        *,
+        reason: str | BaseException | None = None,
+        params: PointLike | None = None,
+        constraints: Any = None,
+        info: Mapping[str, Any] | None = None,
+    ) -> bool:
+        """Tell a result, or with `reason` a failure. The first wins; a later one is only kept.
+
+        Returns whether it counts.
+        """
+        with self._journal as ledger:
+            told = events.Told(ledger.records.id_of(id), None)
+            entries.filled(told, ledger, value, params, constraints, info)
+            if reason is not None:
+                told.value, told.reason = None, entries.checked_reason(reason)
+            revision = ledger.revision
+            try:
+                self.optimizer._finish(told)
+            except AlreadyFinished:
+                self._journal.record(entries.recast(told, events.SetAside))
+                return False
+            return ledger.revision > revision

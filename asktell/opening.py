@@ -1,0 +1,37 @@
+"""Creates or resumes the journal of an optimizer, from the arguments that it was given."""
+
+import os
+from collections.abc import Mapping
+from types import EllipsisType
+from typing import Any
+
+from asktell import checks
+from asktell.errors import InvalidType
+from asktell.journal import Journal
+from asktell.settings import Settings
+from asktell.space import Space, SpaceLike
+
+
+def open_journal(
+    space: SpaceLike | EllipsisType, path: Any, keywords: Mapping[str, Any]
+) -> Journal:
+    """With `...` for the space, the study must exist. A keyword that is None was not given."""
+    given = {name: value for name, value in keywords.items() if value is not None}
+    wanted = None if space is ... else Settings.checked(Space(space), given)
+    if wanted is not None and path is None:
+        return Journal(wanted, None)
+    if not isinstance(path, str | os.PathLike):
+        raise InvalidType(f"A study must be given as a path, not {checks.shown(path)}.")
+
+    from asktell.study.store import Store  # Only a study needs SQLite and file locks.
+
+    if wanted is not None:
+        wanted.check_storable()
+    store = Store(path, None if wanted is None else wanted.to_json())
+    try:
+        stored = Settings.from_json(store.settings)
+        wanted = wanted or Settings.checked(stored.space, given)
+        return Journal(stored.resumed_with(wanted, given), store)
+    except BaseException:
+        store.close()
+        raise

@@ -1,0 +1,98 @@
+"""A run as it stood at one moment. Later calls to the optimizer do not change it."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from functools import cached_property
+from typing import Any, overload
+
+import numpy as np
+
+from asktell import checks, optima
+from asktell.errors import InvalidValue
+from asktell.evaluation import Evaluation, Optimum
+from asktell.ledger import Ledger
+from asktell.records import CANCELLED, PENDING, Records
+from asktell.search.protocol import Array
+from asktell.status import message
+
+
+class Evaluations(Sequence[Evaluation]):
+    """A list of evaluations that makes each when it is read, so that a long run stays small."""
+
+    def __init__(self, records: Records, ids: Sequence[int] | Any) -> None:
+        self._records = records
+        self._ids = ids
+
+    def __len__(self) -> int:
+        return len(self._ids)
+
+    @overload
+    def __getitem__(self, index: int) -> Evaluation: ...
+    @overload
+    def __getitem__(self, index: slice) -> list[Evaluation]: ...
+    def __getitem__(self, index: int | slice) -> Evaluation | list[Evaluation]:
+        if isinstance(index, slice):
+            return list(Evaluations(self._records, self._ids[index]))
+        return self._records.evaluation(int(self._ids[index]))
+
+    def __iter__(self) -> Iterator[Evaluation]:
+        return (self._records.evaluation(int(id)) for id in self._ids)
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Sequence) and list(self) == list(other)
+
+    def __repr__(self) -> str:
+        return f"<{len(self)} evaluations>"
+
+
+class Result:
+    """What a run has found. Values carry the user's sign.
+
+    `x`, `params`, `fun`, `stderr` and `count` are those of `best`, and None if there is none.
+    `nfev` counts the evaluations that cost budget: failed ones too, added ones not.
+    """
+
+    def __init__(self, ledger: Ledger) -> None:
+        self._records = records = ledger.records.snapshot()
+        observed = ledger.best_observed_id
+        self.best = best = ledger.best
+        self.best_observed = None if observed is None else records.optimum(observed)
+        self.x: Array | None = None if best is None else best.x
+        self.params: dict[str, Any] | None = None if best is None else best.params
+        self.fun: float | None = None if best is None else best.value
+        self.stderr: float | None = None if best is None else best.stderr
+        self.count: int | None = None if best is None else best.count
+        self.nfev = ledger.spent
+        self.success = best is not None
+        self.message = message(ledger)
+        self.seed = ledger.settings.seed
+
+    @cached_property
+    def history(self) -> Sequence[Evaluation]:
+        """Every evaluation in order of id, without pending and cancelled candidates."""
+        statuses = self._records.column("status")
+        ids = np.flatnonzero((statuses != PENDING) & (statuses != CANCELLED))
+        return Evaluations(self._records, ids)
+
+    @cached_property
+    def optima(self) -> list[Optimum]:
+        """Distinct good points, best first."""
+        return optima.basins(self._records, self.best)
+
+    def top(self, k: int, min_distance: float | None = None) -> list[Optimum]:
+        """The best `k` points that lie at least `min_distance` apart.
+
+        Distance is Euclidean, with each range scaled to 1; two different choices are 1 apart.
+        The default is a twentieth of the diagonal.
+        """
+        k = checks.whole(k, "k", least=0)
+        if min_distance is not None and checks.finite(min_distance, "min_distance") < 0:
+            raise InvalidValue(f"min_distance must not be negative, and is {min_distance}.")
+        return optima.spread_out(self._records, self.best, k, min_distance)[:k]
+
+    def __repr__(self) -> str:
+        return (
+            f"Result(fun={self.fun!r}, params={self.params!r}, nfev={self.nfev}, "
+            f"message={self.message!r})"
+        )

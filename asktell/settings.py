@@ -1,0 +1,199 @@
+"""What an optimizer was created with: checked once, and stored with a study as plain JSON."""
+
+from __future__ import annotations
+
+import dataclasses
+import secrets
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+from asktell import checks, constraints
+from asktell.errors import InvalidType, InvalidValue, StudyMismatch
+from asktell.search.masotti import Masotti
+from asktell.search.plan import Strategy
+from asktell.search.protocol import Array
+from asktell.space import Space
+from asktell.variables import Choice, Integer, Real
+
+# Stands in a stored study for a function, which cannot be stored.
+OWN = "own"
+# The columns of a study's sheets, besides its variables and constraints.
+RESERVED_NAMES = ("id", "value", "note", "study")
+_KINDS = {"real": Real, "integer": Integer, "choice": Choice}
+
+
+@dataclass(frozen=True)
+class Settings:
+    """The arguments of `Optimizer`, which explains them. Later changes of course are not here."""
+
+    space: Space
+    budget: int | None = None
+    seed: int = field(default_factory=lambda: secrets.randbits(32))
+    strategy: str | Strategy = "auto"
+    maximize: bool = False
+    x0: list[float] | None = None
+    target: float | None = None
+    batch_size: int = 1
+    reproducible: bool = False
+    noisy: bool = False
+    feasible: Callable[[Any], object] | str | None = None
+    constraints: Mapping[str, constraints.Bounds] = field(default_factory=dict)
+    optima: int = 1
+    objective: str = "value"
+    # Tells this study from every other, in sheets and on the wire.
+    tag: str = field(default_factory=lambda: "s" + secrets.token_hex(5))
+
+    @classmethod
+    def checked(cls, space: Space, given: Mapping[str, Any]) -> Settings:
+        values = {name: _CHECKS[name](value, name) for name, value in given.items() if name != "x0"}
+        settings = cls(space, **values)
+        for name in settings.constraints:
+            if name in space.variables:
+                raise InvalidValue(f"{name!r} names both a variable and a constraint.")
+        if "x0" not in given:
+            return settings
+        return dataclasses.replace(settings, x0=settings._checked_start(given["x0"]))
+
+    @property
+    def sign(self) -> float:
+        """A value times this is a cost, which the search minimizes."""
+        return -1.0 if self.maximize else 1.0
+
+    @property
+    def restricted(self) -> bool:
+        """Whether limits known beforehand rule out some points."""
+        return self.feasible is not None
+
+    def allows(self, x: Array) -> bool:
+        """Whether a point meets the limits known beforehand, as far as they are at hand."""
+        if not callable(self.feasible):
+            return True
+        try:
+            verdict = self.feasible(self.space.argument(x))
+            if verdict is None:
+                raise TypeError("it returned None instead of True or False")
+            return bool(verdict)
+        except Exception as error:
+            point = checks.shown(self.space.params(x))
+            raise InvalidValue(f"feasible raised {error!r} at {point}.") from error
+
+    def check_can_search(self) -> None:
+        for name in ("feasible", "strategy"):
+            if getattr(self, name) == OWN:
+                raise StudyMismatch(
+                    f"This study was created with its own {name} function, which a file cannot "
+                    f"hold. Ask from Python, after Optimizer.open(path, {name}=...)."
+                )
+
+    def check_storable(self) -> None:
+        for name in (*self.space.names, *self.constraints):
+            if name.strip().casefold() in (*RESERVED_NAMES, self.objective.casefold()):
+                raise InvalidValue(f"A study's sheets need the name {name!r}. Choose another.")
+        for name, variable in self.space.variables.items():
+            for option in getattr(variable, "choices", ()):
+                if isinstance(option, float):
+                    checks.finite(option, f"In a study, a choice of {name!r}")
+                elif not isinstance(option, str | int | None):
+                    raise InvalidType(
+                        f"In a study the choices of {name!r} must be text, numbers, True, False "
+                        f"or None, not {checks.shown(option)}."
+                    )
+
+    def to_json(self) -> dict[str, Any]:
+        stored = {each.name: getattr(self, each.name) for each in dataclasses.fields(self)}
+        stored["space"] = [
+            {"name": name, "kind": type(variable).__name__.lower(), **vars(variable)}
+            for name, variable in self.space.variables.items()
+        ]
+        stored["positional"] = self.space.positional
+        stored["constraints"] = [[name, *bounds] for name, bounds in self.constraints.items()]
+        stored["feasible"] = None if self.feasible is None else OWN
+        if isinstance(self.strategy, Masotti):
+            stored["strategy"] = {"masotti": dataclasses.asdict(self.strategy)}
+        elif callable(self.strategy):
+            stored["strategy"] = OWN
+        return stored
+
+    @classmethod
+    def from_json(cls, stored: Mapping[str, Any]) -> Settings:
+        values = dict(stored)
+        specs = [dict(spec) for spec in values["space"]]
+        variables = {spec.pop("name"): _KINDS[spec.pop("kind")] for spec in specs}
+        built = [kind(**spec) for kind, spec in zip(variables.values(), specs, strict=True)]
+        values["space"] = Space(dict(zip(variables, built, strict=True)))
+        values["space"].positional = values.pop("positional")
+        values["constraints"] = {name: (low, high) for name, low, high in values["constraints"]}
+        if isinstance(values["strategy"], dict):
+            values["strategy"] = Masotti(**values["strategy"]["masotti"])
+        return cls(**values)
+
+    def resumed_with(self, wanted: Settings, given: Mapping[str, Any]) -> Settings:
+        """These stored settings with the caller's functions, unless the caller contradicts them."""
+        stored, asked = self.to_json(), wanted.to_json()
+        for name in ("space", *given):
+            if stored[name] != asked[name]:
+                difference = _difference(name, stored[name], asked[name])
+                raise StudyMismatch(
+                    f"The study was created with {difference}. Pass the same, or use "
+                    "Optimizer.open(path); extend() and set_bounds() change a study."
+                )
+        functions = {name: getattr(wanted, name) for name in given if stored[name] == OWN}
+        return dataclasses.replace(self, **functions)
+
+    def _checked_start(self, given: Any) -> list[float]:
+        space = self.space
+        x = space.read(given)
+        for name, value, low, high in zip(space.names, x, space.low, space.high, strict=True):
+            if not low <= value <= high:
+                raise InvalidValue(f"x0 sets {name!r} to {value}, outside {low} to {high}.")
+        if not self.allows(x):
+            raise InvalidValue("x0 breaks the limits.")
+        return list(x.tolist())
+
+
+def _difference(name: str, stored: Any, asked: Any) -> str:
+    if name != "space":
+        return f"{name}={checks.shown(stored)}, not {checks.shown(asked)}"
+    names, asked_names = ([spec["name"] for spec in specs] for specs in (stored, asked))
+    if names != asked_names:
+        return f"the variables {checks.shown(names)}, not {checks.shown(asked_names)}"
+    old, new = next(pair for pair in zip(stored, asked, strict=True) if pair[0] != pair[1])
+    key = next(key for key in old if old[key] != new.get(key))
+    return f"{key}={checks.shown(old[key])} for {old['name']!r}, not {checks.shown(new[key])}"
+
+
+def _strategy(given: Any, what: str) -> str | Strategy:
+    if given is Masotti or (isinstance(given, str) and given == "masotti"):
+        return Masotti()
+    if isinstance(given, str) and given != "auto":
+        hint = checks.suggestion(given, ("auto", "masotti"))
+        raise InvalidValue(f"There is no strategy {checks.shown(given)}. {hint}")
+    return given if isinstance(given, str) else _function(given, what)
+
+
+def _function(given: Any, what: str) -> Callable[[Any], Any]:
+    if not callable(given):
+        raise InvalidType(f"{what} must be a function, not {checks.shown(given)}.")
+    function: Callable[[Any], Any] = given
+    return function
+
+
+def _count(given: Any, what: str) -> int:
+    return checks.whole(given, what, least=1)
+
+
+_CHECKS: dict[str, Callable[[Any, str], Any]] = {
+    "budget": _count,
+    "seed": lambda given, what: checks.whole(given, what, least=0),
+    "strategy": _strategy,
+    "maximize": checks.flag,
+    "target": checks.finite,
+    "batch_size": _count,
+    "reproducible": checks.flag,
+    "noisy": checks.flag,
+    "feasible": _function,
+    "constraints": lambda given, _: constraints.declared(given),
+    "optima": _count,
+    "objective": checks.name,
+}
