@@ -1,0 +1,32 @@
+"""What the commands share: their STUDY argument, and how it is opened."""
+
+import re
+from pathlib import Path
+
+import click
+
+from asktell.optimizer import Optimizer
+
+study_argument = click.argument("study", type=click.Path(path_type=Path))
+json_option = click.option("--json", "as_json", is_flag=True, help="Print JSON.")
+
+_NEGATIVE = re.compile(r"-([.,]?\d|inf|nan)", re.IGNORECASE)
+
+
+def open_study(path: Path) -> Optimizer:
+    """Use it in a `with`. Leaving that by an exception offers the points asked in it again."""
+    return Optimizer.open(path)
+
+
+class SignedCommand(click.Command):
+    """A command that reads -3.5 as an argument, and still refuses an unknown option."""
+
+    def parse_args(self, ctx: click.Context, args: list[str]) -> list[str]:
+        options = (each for each in self.params if isinstance(each, click.Option))
+        takes_value = {name for each in options if not each.is_flag for name in each.opts}
+        # With a space in front it is no option to click, and the same number to us.
+        spaced = [
+            f" {arg}" if _NEGATIVE.match(arg) and before not in takes_value else arg
+            for before, arg in zip(["", *args], args, strict=False)
+        ]
+        return super().parse_args(ctx, spaced)

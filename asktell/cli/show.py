@@ -1,0 +1,95 @@
+"""How commands print. Whatever a user wrote passes through `plain`, and is never read as markup."""
+
+import json
+import re
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+import click
+
+from asktell.desk import Desk
+from asktell.optimizer import Optimizer
+from asktell.settings import Settings
+
+# Control characters, line separators, the marks that reorder text, and lone surrogates.
+_UNSAFE = re.compile(r"[\x00-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069\ud800-\udfff]")
+# More than this many rows of one kind are counted, and left to `--json`.
+MAX_LISTED = 20
+
+
+def plain(text: object) -> str:
+    """One line that a terminal shows and does not obey."""
+    return _UNSAFE.sub(lambda match: ascii(match[0])[1:-1], str(text))
+
+
+def say(message: str) -> None:
+    """A line for the person, on standard error."""
+    click.echo(plain(message), err=True)
+
+
+def print_line(data: str) -> None:
+    """A line of data, on standard output."""
+    click.echo(plain(data))
+
+
+def print_json(data: Any) -> None:
+    click.echo(json.dumps(data, allow_nan=False))
+
+
+def setting_texts(params: Mapping[str, Any], settings: Settings) -> dict[str, str]:
+    """Each setting in full, with its unit."""
+    variables = settings.space.variables
+    return {name: f"{value} {variables[name].unit}".rstrip() for name, value in params.items()}
+
+
+def point_text(params: Mapping[str, Any], settings: Settings) -> str:
+    return ", ".join(f"{name} = {text}" for name, text in setting_texts(params, settings).items())
+
+
+def value_text(optimum: Mapping[str, Any], settings: Settings) -> str:
+    """What was measured at the `best` or one of the `optima` of `Optimizer.status()`."""
+    text = f"{settings.objective} = {optimum['value']:.10g}"
+    if optimum.get("stderr") is not None:
+        text += f" ± {optimum['stderr']:.2g}"
+    if "count" in optimum:
+        error = "no standard error yet" if optimum["stderr"] is None else "standard error"
+        text += f" ({error}, {counted(optimum['count'], 'reading')})"
+    measured = optimum.get("constraints")
+    if isinstance(measured, Mapping):
+        text += "".join(f", {name} = {value:.10g}" for name, value in measured.items())
+    return text
+
+
+def best_text(optimizer: Optimizer) -> str:
+    """One line: the best point so far, or why there is none."""
+    status, settings = optimizer.status(), Desk(optimizer).settings
+    best = status["best"]
+    if best is None:
+        return str(status["message"])
+    label = "Recommended" if settings.noisy else "Best"
+    where = point_text(best["params"], settings)
+    return f"{label} so far: {value_text(best, settings)} at {where} (id {best['id']})"
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
+def print_status(optimizer: Optimizer, *, err: bool = False) -> None:
+    """What `asktell status` prints. It works on a closed optimizer too."""
+    from asktell.cli.status import status_rows
+
+    print_rows(status_rows(optimizer), err=err)
+
+
+def print_rows(rows: Iterable[tuple[str, str]], *, err: bool = False) -> None:
+    """Labels in bold, with their texts aligned. No line is wrapped or cut: it may hold a number."""
+    from rich.cells import cell_len
+    from rich.console import Console
+    from rich.text import Text
+
+    console = Console(stderr=err, soft_wrap=True)
+    safe = [(plain(label), plain(text)) for label, text in rows]
+    width = max(cell_len(label) for label, _ in safe) + 2
+    for label, text in safe:
+        console.print(Text.assemble((label, "bold"), " " * (width - cell_len(label)), text))
