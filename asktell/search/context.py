@@ -4,13 +4,16 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass, field
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
 from asktell.search.domain import Domain
 from asktell.search.history import History
 from asktell.search.protocol import Array, Point
+
+if TYPE_CHECKING:
+    from asktell.search.trial import Trial
 
 # Stands for the budget of an open-ended run. It outlasts any run, also when split by nested forks.
 UNLIMITED = 2**100
@@ -48,6 +51,8 @@ class Problem:
     # Merges that have not been recorded yet.
     merges: list[Merge] = field(default_factory=list)
     lines_begun: int = 0
+    # The paper's trials that were started last, for a driver that can run them elsewhere.
+    trials: list[Trial] = field(default_factory=list)
 
 
 class Context:

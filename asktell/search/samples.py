@@ -165,4 +165,6 @@ class Samples:
             if reach > tol:
                 return outward * min(max(reach, gap / 4), MAX_GROWTH * gap, room)
             return outward * min(max(gap if reach <= tol else GROWTH * gap, tol), room)
+        if len(ts) == 2 and gap > 2 * tol:
+            return -outward * GOLDEN * gap
         return -outward * min(PROBE * tol, gap / 2) if gap > tol and confirm else 0.0

@@ -22,9 +22,9 @@ if TYPE_CHECKING:
     from asktell.search.masotti import Masotti
 
 DIAGONAL = (0.25, 0.5, 0.75)
-# Evaluations a variable: of the run for each trial at a temperature, and of a trial for each member.
+# Evaluations a variable that a run needs for each side-by-side trial, and a trial for each member.
 PER_TRIAL = 4500
-PER_MEMBER = 7.5
+PER_MEMBER = 20
 LEAST_STACK = 4
 # A temperature is left out rather than given fewer evaluations than one for each stage.
 LEAST_LEVEL = 4

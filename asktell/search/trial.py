@@ -77,7 +77,7 @@ class _Course:
     def follow(self, context: Context, budget: int | None = None) -> Search[None]:
         left = context.remaining if budget is None else budget
         while left > 0:
-            # What a stage leaves goes to the next, and after the last to breeding, which never rests.
+            # What a stage leaves goes to the next, and in the end to breeding, which never rests.
             stage, end = self._ahead[0] if self._ahead else (self._genetic, self._spent + left)
             move = stage.next_move(context) if self._spent < end else None
             if move is None:

@@ -7,10 +7,15 @@ import numpy as np
 from asktell.search.cooling import tolerance_at
 from asktell.search.line import Line
 from asktell.search.protocol import Array
-from asktell.search.stages.stage import Move, Stage
+from asktell.search.stages.stage import Move, Stage, finer
 
 # Before `linmin` descends, so many samples are spread over the axis to show its other valleys.
-SCAN = 0
+SCAN = 3
+# This share of the first steps is shortened. A point that is nearly right on an axis would
+# otherwise never pass the test of the first step, and so never reach the precision.
+SHORT_SHARE = 0.5
+# The shortest is shortened by the tolerance to this power: near a minimum, errors are squared.
+SHORTEST_POWER = 1.75
 
 
 class Axes(Stage):
@@ -25,10 +30,16 @@ class Axes(Stage):
                 tol = max(tol, 0.5 / levels)
                 steps = self._level_steps(at, levels, bool(self.domain.unordered[axis]))
             else:
-                steps = self.steps(-at, 1 - at)
+                steps = self._first_steps(at, tol)
             for member, step in zip(list(stack.members), steps, strict=True):
                 if member in stack.members:
-                    yield self.probe(member, Line.along_axis(member.point, axis), step, tol, SCAN)
+                    line = Line.along_axis(member.point, axis)
+                    yield self.probe(member, line, step, tol if levels else finer(tol, step), SCAN)
+
+    def _first_steps(self, at: Array, tol: float) -> list[float]:
+        """The swarm's steps, some of them shortened by a factor that is log-uniform."""
+        powers = np.maximum(1 - self.rng.random(len(at)) / SHORT_SHARE, 0)
+        return self.steps(-at, 1 - at, tol ** (SHORTEST_POWER * powers))
 
     def _level_steps(self, at: Array, levels: int, unordered: bool) -> list[float]:
         """Steps that reach another level: any other choice, or at least the next integer."""

@@ -15,12 +15,12 @@ from asktell.search.cooling import tolerance_at
 from asktell.search.distributions import truncated_gamma
 from asktell.search.line import Line
 from asktell.search.protocol import Array, Outcome, Point, Search
-from asktell.search.stages.stage import LINE_BUDGET, Move, Stage
+from asktell.search.stages.stage import LINE_BUDGET, Move, Stage, finer
 
 # Lines whose directions and positions agree to so many decimals are the same line.
 SAME_LINE_DECIMALS = 7
-# Between close points the tolerance is at most this share of their distance.
-CLOSE_TOLERANCE = 0.05
+# Any closer, and rounding leaves no room for a new point, so the move would yield nothing.
+LEAST_DISTANCE = 1e-10
 
 
 def attractiveness(
@@ -61,7 +61,7 @@ class Proximal(Stage):
         brightness = np.arange(len(stack), len(stack) - len(better), -1.0)
         pull = attractiveness(brightness, distances, max(visibility, 1e-9), self.temperature)
         for index in (-pull).argsort(kind="stable").tolist():
-            if distance := float(distances[index]):
+            if (distance := float(distances[index])) > LEAST_DISTANCE:
                 yield better[index], offsets[index] / distance, distance
 
     def _approach(
@@ -74,7 +74,7 @@ class Proximal(Stage):
         context: Context,
         budget: int,
     ) -> Search[int]:
-        tol = min(tolerance_at(self.settings, self.temperature), CLOSE_TOLERANCE * distance)
+        tol = finer(tolerance_at(self.settings, self.temperature), distance)
         best, spent = yield from Line.through(member.point, direction).minimize(
             context, {distance: attractor, 0.0: member}, tol, min(budget, LINE_BUDGET)
         )

@@ -28,9 +28,15 @@ if TYPE_CHECKING:
 Move: TypeAlias = Callable[[Context, int], Search[int]]
 
 # A line is cut short here: on a rugged one, the next line is a better use of the evaluations.
-LINE_BUDGET = 12
-# A stage rests when so many moves or sweeps in a row found nothing to evaluate.
+LINE_BUDGET = 20
+# A stage rests when so many sweeps in a row have no move.
 MAX_IDLE = 4
+CLOSE_TOLERANCE = 0.05
+
+
+def finer(tol: float, distance: float) -> float:
+    """The tolerance for a line through two points, which may be closer than `tol` themselves."""
+    return min(tol, CLOSE_TOLERANCE * abs(distance))
 
 
 class Stage(ABC):
@@ -82,10 +88,10 @@ class Stage(ABC):
             spent += yield from move(context, budget - spent)
         return spent
 
-    def steps(self, low: Array, high: Array) -> list[float]:
+    def steps(self, low: Array, high: Array, shrink: Array | float = 1.0) -> list[float]:
         """A `notchTwinPeaks` step for each line, cut to the line's extent."""
         settings = self.settings
-        scale = linear(settings.step_scale, self.temperature)
+        scale = shrink * linear(settings.step_scale, self.temperature)
         law = twin_peaks(settings.kt, settings.q, settings.ks, settings.notch)
         draws = law.draw_between(self.rng.random(len(low)), low / scale, high / scale)
         steps: list[float] = (scale * draws).tolist()
