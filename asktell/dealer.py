@@ -40,7 +40,11 @@ class Dealer:
                 self._journal.record(events.Closed(interrupted))
 
     def deal(
-        self, count: int, worker: str | None = None, token: str | None = None
+        self,
+        count: int,
+        worker: str | None = None,
+        token: str | None = None,
+        term: float | None = None,
     ) -> list[Candidate]:
         self.take_study()
         journal = self._journal
@@ -54,10 +58,10 @@ class Dealer:
                 journal.record(events.Cancelled(id))
             space, candidates = ledger.records.space, []
             for id in again:
-                journal.record(events.Reissued(id, worker, token))
+                journal.record(events.Reissued(id, worker, token, term))
                 candidates.append(Candidate(id, ledger.records.suggested(id), space))
             for asked in new:
-                asked.worker, asked.token = worker, token
+                asked.worker, asked.token, asked.term = worker, token, term
                 journal.record(asked)
                 candidates.append(Candidate(asked.id, asked.x, space))
             return candidates

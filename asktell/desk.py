@@ -49,15 +49,15 @@ class Desk:
         """Like `Optimizer.ask`, and notes who evaluates them."""
         return self._dealer.deal(count, worker)
 
-    def lease(self, worker: str, token: str) -> Candidate | None:
+    def lease(self, worker: str, token: str, term: float | None = None) -> Candidate | None:
         """A candidate that stays pending if this process dies. A token always gets the same one."""
         self.take_study()
         with self._journal as ledger:
             id = ledger.tokens.get(token)
             if id is None:
-                return next(iter(self._dealer.deal(1, worker, token)), None)
+                return next(iter(self._dealer.deal(1, worker, token, term)), None)
             if id in ledger.released:
-                self._journal.record(events.Reissued(id, worker, token))
+                self._journal.record(events.Reissued(id, worker, token, term))
             return Candidate(id, ledger.records.suggested(id), ledger.records.space)
 
     def lose(self, id: int) -> None:

@@ -18,7 +18,7 @@ class Event:
 
 @dataclass(slots=True)
 class Asked(Event):
-    """A new candidate was handed out. With a `token`, it is leased to a worker."""
+    """A new candidate was handed out. With a `token`, it is leased for `term` seconds."""
 
     id: int
     x: Array
@@ -27,6 +27,7 @@ class Asked(Event):
     line: int | None = None
     worker: str | None = None
     token: str | None = None
+    term: float | None = None
 
 
 @dataclass(slots=True)
@@ -36,6 +37,7 @@ class Reissued(Event):
     id: int
     worker: str | None = None
     token: str | None = None
+    term: float | None = None
 
 
 @dataclass(slots=True)

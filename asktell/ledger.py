@@ -33,6 +33,7 @@ class Holder(NamedTuple):
     session: int
     worker: str | None
     token: str | None
+    term: float | None
 
 
 class Ledger:
@@ -139,7 +140,7 @@ class Ledger:
             self._consider(entry.id, records.sign * entry.value)
 
     def _hold(self, event: events.Asked | events.Reissued, time: float) -> None:
-        self.pending[event.id] = Holder(time, self._session, event.worker, event.token)
+        self.pending[event.id] = Holder(time, self._session, event.worker, event.token, event.term)
         if event.worker is not None:
             self.records.workers[event.id] = event.worker
         if event.token is not None:
