@@ -3,18 +3,35 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any, overload
+from typing import TYPE_CHECKING, Any, overload
 
 import numpy as np
 
-from asktell import checks, optima
+from asktell import checks, optima, plots
 from asktell.errors import InvalidValue
 from asktell.evaluation import Evaluation, Optimum
 from asktell.ledger import Ledger
 from asktell.records import CANCELLED, PENDING, Records
 from asktell.search.protocol import Array
 from asktell.status import message
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+@dataclass(frozen=True, slots=True)
+class Level:
+    """The stack after one temperature of the paper's cascade, best first.
+
+    `scores` has stackScore, fmtScore, dispScore, statDist and statParams.
+    """
+
+    temperature: float
+    scores: dict[str, float | None]
+    params: list[dict[str, Any]] = field(repr=False)
+    values: list[float] = field(repr=False)
 
 
 class Evaluations(Sequence[Evaluation]):
@@ -80,6 +97,20 @@ class Result:
         """Distinct good points, best first."""
         return optima.basins(self._records, self.best)
 
+    @cached_property
+    def levels(self) -> list[Level]:
+        """The stack and its scores after each temperature; empty if the strategy keeps none."""
+        params = self._records.space.params
+        return [
+            Level(
+                merge.temperature,
+                dict(merge.scores),
+                [params(np.array(point)) for point in merge.points],
+                list(merge.values),
+            )
+            for merge in self._records.merges
+        ]
+
     def top(self, k: int, min_distance: float | None = None) -> list[Optimum]:
         """The best `k` points that lie at least `min_distance` apart.
 
@@ -90,6 +121,23 @@ class Result:
         if min_distance is not None and checks.finite(min_distance, "min_distance") < 0:
             raise InvalidValue(f"min_distance must not be negative, and is {min_distance}.")
         return optima.spread_out(self._records, self.best, k, min_distance)[:k]
+
+    def plot(
+        self,
+        kind: str = "progress",
+        *,
+        variables: Sequence[str] | None = None,
+        temperature: float | None = None,
+        stage: str | None = None,
+    ) -> Figure:
+        """A matplotlib figure, to show in a notebook or to `savefig`. It needs the `plot` extra.
+
+        kind: "progress", "variables", "projections", "scores", "stages" or "workers".
+        variables: the names to show, in "variables" and "projections".
+        temperature, stage: show only those points, in "projections".
+        """
+        options = {"variables": variables, "temperature": temperature, "stage": stage}
+        return plots.draw(self._records, self.best, kind, **options)
 
     def __repr__(self) -> str:
         return (
