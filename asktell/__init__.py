@@ -3,6 +3,7 @@
 import importlib
 from typing import TYPE_CHECKING, Any
 
+from asktell.drivers.minimize import minimize
 from asktell.errors import (
     AlreadyFinished,
     AskTellError,
@@ -50,6 +51,7 @@ __all__ = [
     "StudyMismatch",
     "UnknownCandidate",
     "Waiting",
+    "minimize",
 ]
 
 if not TYPE_CHECKING:

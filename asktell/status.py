@@ -10,8 +10,9 @@ from asktell.ledger import Ledger
 from asktell.records import ADDED_STAGE, COMPLETED, FAILED, STATUSES
 
 
-def message(ledger: Ledger) -> str:
-    return _progress(ledger) + ("" if ledger.best else " " + _why_no_best(ledger))
+def message(ledger: Ledger, why_unfinished: str | None = None) -> str:
+    progress = why_unfinished if why_unfinished and not ledger.done else _progress(ledger)
+    return progress + ("" if ledger.best else " " + _why_no_best(ledger))
 
 
 def summary(ledger: Ledger) -> dict[str, Any]:

@@ -1,0 +1,101 @@
+"""A pool on the user's executor or Dask client, which stays the user's to shut down."""
+
+import math
+import os
+import sys
+import time
+from collections.abc import Callable
+from concurrent.futures import BrokenExecutor, CancelledError, Future
+from typing import Any
+
+from asktell import checks
+from asktell.drivers.outcomes import NoReport, Outcome, report_of
+from asktell.errors import InvalidType
+from asktell.evaluation import Candidate
+
+# Counting a cluster's threads takes a round trip to its scheduler.
+RECOUNT_SECONDS = 1.0
+
+
+class ExecutorPool:
+    def __init__(self, executor: Any, objective: Callable[[Any], Any], workers: int | None) -> None:
+        self._executor = executor
+        self._objective = objective
+        self._workers = workers
+
+    @property
+    def width(self) -> int:
+        # The interface has no way to ask, but the standard executors and loky's agree on this name.
+        return self._workers or getattr(self._executor, "_max_workers", 0) or os.cpu_count() or 1
+
+    def submit(self, candidate: Candidate, argument: Any) -> Future[Any]:
+        future: Future[Any] = self._executor.submit(self._objective, argument)
+        return future
+
+    def outcome(self, future: Future[Any]) -> Outcome:
+        error = CancelledError() if future.cancelled() else future.exception()
+        if error is None:
+            return report_of(future.result())
+        if isinstance(error, BrokenExecutor):
+            error.add_note("This executor cannot replace a dead worker. minimize(workers=N) can.")
+            raise error
+        return NoReport.LOST if isinstance(error, CancelledError) else error
+
+    def close(self) -> None:
+        """What has begun runs to its end: an executor offers no way to stop it."""
+
+
+class DaskPool(ExecutorPool):
+    """Follows a cluster that grows or shrinks. Dask itself reruns the task of a dead worker."""
+
+    _threads = 0
+    _counted_at = -math.inf
+
+    @property
+    def width(self) -> int:
+        if self._workers is None and time.monotonic() - self._counted_at > RECOUNT_SECONDS:
+            self._threads = sum(self._executor._client.nthreads().values())
+            self._counted_at = time.monotonic()
+        # An adaptive cluster starts with no worker, and only a waiting task brings one.
+        return self._workers or self._threads or 1
+
+    def submit(self, candidate: Candidate, argument: Any) -> Future[Any]:
+        # A pure task would answer a repeated point from Dask's memory, with the same noise.
+        future: Future[Any] = self._executor.submit(
+            _apply, _Opaque(self._objective, argument), pure=False
+        )
+        return future
+
+    def outcome(self, future: Future[Any]) -> Outcome:
+        from distributed import KilledWorker
+
+        outcome = super().outcome(future)
+        return NoReport.LOST if isinstance(outcome, KilledWorker) else outcome
+
+
+class _Opaque:
+    """Dask looks into dicts and tuples, and would run a choice such as `(f, 1)` as a task."""
+
+    def __init__(self, objective: Callable[[Any], Any], argument: Any) -> None:
+        self.objective, self.argument = objective, argument
+
+
+def _apply(call: _Opaque) -> Any:
+    return call.objective(call.argument)
+
+
+def pool_on(executor: Any, objective: Callable[[Any], Any], workers: int | None) -> ExecutorPool:
+    if "distributed" in sys.modules:  # Whoever has a client has imported it.
+        from distributed import Client
+        from distributed.cfexecutor import ClientExecutor
+
+        if isinstance(executor, Client):
+            executor = executor.get_executor()  # type: ignore[no-untyped-call]
+        if isinstance(executor, ClientExecutor):
+            return DaskPool(executor, objective, workers)
+    if isinstance(executor, type) or not callable(getattr(executor, "submit", None)):
+        raise InvalidType(
+            "executor must be a concurrent.futures executor or a Dask client, "
+            f"not {checks.shown(executor)}."
+        )
+    return ExecutorPool(executor, objective, workers)

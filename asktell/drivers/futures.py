@@ -1,0 +1,69 @@
+"""Keeps a pool of evaluators busy. There is no barrier: whichever comes free gets a point at once.
+
+The optimizer is only ever called from the caller's thread.
+"""
+
+from concurrent.futures import Future
+from queue import Empty, SimpleQueue
+from typing import Any, Protocol
+
+from asktell.drivers.outcomes import Outcome
+from asktell.drivers.run import Run
+from asktell.evaluation import Candidate
+
+# How soon a signal, or a change to the study from elsewhere, is noticed.
+POLL_SECONDS = 0.1
+
+
+class Pool(Protocol):
+    @property
+    def width(self) -> int:
+        """How many evaluations should be in flight now."""
+
+    def submit(self, candidate: Candidate, argument: Any) -> Future[Any]: ...
+
+    def outcome(self, future: Future[Any]) -> Outcome:
+        """What a finished future means. It raises if the pool itself has failed."""
+
+    def close(self) -> None:
+        """End what is under way, as far as that can be done."""
+
+
+def run_in_pool(run: Run, pool: Pool) -> None:
+    flying: dict[Future[Any], int] = {}
+    landed: SimpleQueue[Future[Any]] = SimpleQueue()
+
+    def collect(seconds: float) -> list[int]:
+        outcomes = []
+        for future in _drain(landed, seconds):
+            id = flying.pop(future)
+            try:
+                outcomes.append((id, pool.outcome(future)))
+            except Exception as error:
+                run.abort(error)
+        return run.record_all(outcomes) if outcomes else []
+
+    try:
+        while True:
+            for candidate in run.ask(pool.width - len(flying)):
+                future = pool.submit(candidate, run.space.argument(candidate.x))
+                flying[future] = candidate.id
+                future.add_done_callback(landed.put)
+            if run.is_over():
+                break
+            run.notify(collect(POLL_SECONDS))
+    finally:
+        try:
+            collect(0)
+        finally:
+            for future in flying:
+                future.cancel()
+            pool.close()
+
+
+def _drain(landed: SimpleQueue[Future[Any]], seconds: float) -> list[Future[Any]]:
+    try:
+        first = landed.get(timeout=seconds)
+    except Empty:
+        return []
+    return [first, *(landed.get() for _ in range(landed.qsize()))]

@@ -1,0 +1,134 @@
+"""`minimize`: checks its arguments, picks a driver, and runs it.
+
+What only some drivers need is imported when they are picked, so that `import asktell` stays light.
+"""
+
+from __future__ import annotations
+
+import functools
+import inspect
+from collections.abc import Callable
+from typing import TYPE_CHECKING, Any, Unpack
+
+from asktell import checks
+from asktell.drivers.inline import run_serially, run_vectorized
+from asktell.drivers.interrupts import Interrupts
+from asktell.drivers.options import (
+    Callback,
+    OnError,
+    OptimizerKeywords,
+    Options,
+    check_callable,
+    optimizer_for,
+    seconds,
+)
+from asktell.drivers.run import Run
+from asktell.errors import InvalidType, InvalidValue
+from asktell.optimizer import Optimizer
+from asktell.result import Result
+from asktell.space import SpaceLike
+
+if TYPE_CHECKING:
+    from asktell.drivers.futures import Pool
+
+# A vectorized call is worth making wide, but the search must hear back often enough to learn.
+MAX_DEFAULT_BATCH = 64
+MIN_DEFAULT_ROUNDS = 50
+
+
+def minimize(
+    f: Callable[[Any], Any],
+    space: SpaceLike | Optimizer,
+    *,
+    workers: int | None = None,
+    executor: Any = None,
+    vectorized: bool = False,
+    eval_timeout: float | None = None,
+    time_limit: float | None = None,
+    on_error: OnError = "raise",
+    callback: Callback | None = None,
+    progress: bool = False,
+    **keywords: Unpack[OptimizerKeywords],
+) -> Result:
+    """Search `space` for the best value of `f`. Other keywords are those of `Optimizer`.
+
+    `f` gets `x` for a sequence space and `params` for a dict. It returns a number, or
+    `(number, constraints)`. In place of a space, pass an `Optimizer` of your own; it stays open.
+
+    Ctrl-C and SIGTERM return the result so far, and a study offers the interrupted points again.
+    With no budget, target, time limit or callback, the run goes on until then. Candidates that
+    were asked elsewhere are left alone: if only they remain, the call warns and returns.
+
+    workers: evaluate in this many processes, or with -1 in one for each core.
+    executor: evaluate on a `concurrent.futures` executor or a Dask client, `workers` at a time.
+    vectorized: `f` takes up to `batch_size` points, as rows or as a dict of arrays.
+    eval_timeout: seconds after which an evaluation is killed, and fails. It needs `workers`.
+    time_limit: seconds after which no evaluation starts. Those under way are finished.
+    on_error: "raise" passes on an error of `f`, with the result so far as its `.result`.
+        "continue" records the point as failed.
+    callback: is given each `Evaluation`. It ends the run by returning True.
+    progress: show a progress bar on standard error.
+    """
+    check_callable(f, "The objective")
+    if inspect.iscoroutinefunction(f) or inspect.iscoroutinefunction(callback):
+        raise InvalidType("For a coroutine function, use `await asktell.aio.minimize(...)`.")
+    options = Options(time_limit, on_error, callback, progress)
+    pool = _pool(f, workers, executor, seconds(eval_timeout, "eval_timeout"))
+    drive: Callable[[Run], None]
+    if checks.flag(vectorized, "vectorized"):
+        if pool is not None:
+            raise InvalidValue("vectorized runs in this process. Leave out workers and executor.")
+        in_flight = _default_batch(keywords.get("budget"))
+        drive = functools.partial(_run_batches, f, keywords.get("batch_size"))
+    elif pool is None:
+        in_flight, drive = 1, functools.partial(run_serially, objective=f)
+    else:
+        from asktell.drivers.futures import run_in_pool
+
+        in_flight, drive = pool.width, functools.partial(run_in_pool, pool=pool)
+
+    with Interrupts() as interrupts:
+        optimizer = optimizer_for(space, keywords, in_flight)
+        with Run(optimizer, options, interrupts, closes=optimizer is not space) as run:
+            drive(run)
+    return run.result
+
+
+def _pool(
+    f: Callable[[Any], Any], workers: int | None, executor: Any, timeout: float | None
+) -> Pool | None:
+    if timeout is not None and (workers is None or executor is not None):
+        raise InvalidValue(
+            "eval_timeout can only be enforced on processes that minimize starts itself. "
+            "Pass workers=1 or more, and no executor."
+        )
+    count = None if workers is None else _worker_count(workers)
+    if executor is not None:
+        from asktell.drivers.executors import pool_on
+
+        return pool_on(executor, f, count)
+    if count is not None:
+        from asktell.drivers.processes import ProcessPool
+
+        return ProcessPool(f, count, timeout)
+    return None
+
+
+def _worker_count(workers: int) -> int:
+    if checks.whole(workers, "workers") != -1:
+        return checks.whole(workers, "workers", least=1)
+    import loky
+
+    return int(loky.cpu_count())
+
+
+def _default_batch(budget: int | None) -> int:
+    if budget is None:
+        return MAX_DEFAULT_BATCH
+    return min(MAX_DEFAULT_BATCH, max(2, checks.whole(budget, "budget") // MIN_DEFAULT_ROUNDS))
+
+
+def _run_batches(f: Callable[[Any], Any], batch_size: int | None, run: Run) -> None:
+    settings = run.desk.settings
+    is_set = batch_size is not None or settings.batch_size > 1
+    run_vectorized(run, f, settings.batch_size if is_set else _default_batch(settings.budget))

@@ -1,0 +1,88 @@
+"""The arguments that every `minimize` takes, checked before a study is created or touched."""
+
+import math
+import os
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from typing import Any, Literal, TypeAlias, TypedDict
+
+from asktell import checks
+from asktell.constraints import Bounds
+from asktell.errors import InvalidType, InvalidValue
+from asktell.evaluation import Evaluation
+from asktell.optimizer import Optimizer
+from asktell.search.plan import Strategy
+from asktell.space import PointLike, SpaceLike
+
+OnError: TypeAlias = Literal["raise", "continue"]
+Callback: TypeAlias = Callable[[Evaluation], object]
+
+
+class OptimizerKeywords(TypedDict, total=False):
+    """For type checkers only: whatever is given is passed on, and `Optimizer` judges it."""
+
+    budget: int | None
+    seed: int | None
+    strategy: str | Strategy | None
+    maximize: bool | None
+    x0: PointLike | None
+    target: float | None
+    batch_size: int | None
+    reproducible: bool | None
+    study: str | os.PathLike[str] | None
+    noisy: bool | None
+    feasible: Callable[[Any], object] | None
+    constraints: Mapping[str, Bounds] | None
+    optima: int | None
+    objective: str | None
+
+
+@dataclass(frozen=True)
+class Options:
+    time_limit: float | None = None
+    on_error: OnError = "raise"
+    callback: Callback | None = None
+    progress: bool = False
+
+    def __post_init__(self) -> None:
+        seconds(self.time_limit, "time_limit")
+        checks.flag(self.progress, "progress")
+        if self.on_error not in ("raise", "continue"):
+            shown = checks.shown(self.on_error)
+            raise InvalidValue(f"on_error must be 'raise' or 'continue', not {shown}.")
+        if self.callback is not None:
+            check_callable(self.callback, "callback")
+
+
+def check_callable(given: object, what: str) -> None:
+    if not callable(given):
+        raise InvalidType(f"{what} must be a function, not {checks.shown(given)}.")
+
+
+def seconds(given: object, what: str) -> float | None:
+    """A length of time, or None for no limit."""
+    value = math.inf if given is None else checks.number(given, what)
+    if not value > 0:
+        raise InvalidValue(f"{what} must be a number of seconds above 0, not {value:g}.")
+    return None if value == math.inf else value
+
+
+def optimizer_for(
+    space: SpaceLike | Optimizer, keywords: Mapping[str, Any], in_flight: int
+) -> Optimizer:
+    """The caller's own optimizer, or a new one that expects `in_flight` evaluations at once."""
+    if isinstance(space, Optimizer):
+        if given := [name for name, value in keywords.items() if value is not None]:
+            raise InvalidValue(f"Give {given[0]} to the Optimizer, which has its own settings.")
+        return space
+    if keywords.get("batch_size") is None and _may_depend_on_driver(keywords):
+        keywords = {**keywords, "batch_size": in_flight}
+    return Optimizer(space, **keywords)
+
+
+def _may_depend_on_driver(keywords: Mapping[str, Any]) -> bool:
+    """`batch_size` shapes the search, so it is not guessed where the points are promised."""
+    study = keywords.get("study")
+    is_stored = isinstance(study, str | os.PathLike) and os.path.lexists(study)
+    is_ordered = keywords.get("reproducible") or keywords.get("strategy") not in (None, "auto")
+    return not (is_stored or is_ordered)

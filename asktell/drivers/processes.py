@@ -1,0 +1,188 @@
+"""A pool of worker processes on loky, which needs no fork and takes functions from a notebook.
+
+A loky executor breaks as a whole when one of its processes dies. So each worker is an executor of
+its own, with a thread to wait on it: a death or a time-out costs one point, and names the culprit.
+"""
+
+import functools
+import os
+import sys
+import threading
+import time
+import traceback
+from collections.abc import Callable
+from concurrent.futures import BrokenExecutor, Future, ThreadPoolExecutor, wait
+from queue import LifoQueue
+from typing import Any
+
+import cloudpickle
+import loky
+
+from asktell.drivers.futures import POLL_SECONDS
+from asktell.drivers.outcomes import NoReport, Outcome, report_of, timed_out
+from asktell.drivers.reaping import Reaper
+from asktell.errors import AskTellError, InvalidType
+from asktell.evaluation import Candidate
+
+# A batch system signals the processes of a job one by one. A death this soon before our own
+# signal is part of the shutdown, and no loss.
+SHUTDOWN_SECONDS = 0.5
+# Left alone, each worker's linear algebra would start a thread for every core.
+_THREAD_LIMITS = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS")
+
+
+class ProcessPool:
+    """Workers start when they are first needed."""
+
+    def __init__(self, objective: Callable[[Any], Any], width: int, timeout: float | None) -> None:
+        try:
+            pickled = cloudpickle.dumps(objective)
+        except Exception as error:
+            raise InvalidType(
+                f"The objective cannot be sent to another process: {error}. Open files, locks and "
+                "connections inside it, or pass executor=ThreadPoolExecutor()."
+            ) from error
+        self.width = width
+        self._timeout = timeout
+        self._closed = threading.Event()
+        self._reaper = Reaper()
+        self._threads = ThreadPoolExecutor(width, "asktell-worker")
+        threads = str(max(1, loky.cpu_count() // width))
+        limits = (
+            {} if os.environ.keys() & _THREAD_LIMITS else dict.fromkeys(_THREAD_LIMITS, threads)
+        )
+        self._idle: LifoQueue[_Worker] = LifoQueue()
+        for _ in range(width):
+            self._idle.put(_Worker(pickled, limits, self._reaper, self._closed))
+
+    def submit(self, candidate: Candidate, argument: Any) -> Future[Outcome]:
+        return self._threads.submit(self._evaluate, argument)
+
+    def outcome(self, future: Future[Outcome]) -> Outcome:
+        return future.result()
+
+    def close(self) -> None:
+        self._closed.set()
+        self._threads.shutdown(cancel_futures=True)
+        with ThreadPoolExecutor(self.width) as threads:
+            list(threads.map(_Worker.retire, self._idle.queue))
+        self._reaper.close()
+
+    def _evaluate(self, argument: Any) -> Outcome:
+        worker = self._idle.get()
+        try:
+            return worker.evaluate(argument, self._timeout)
+        finally:
+            self._idle.put(worker)
+
+
+class _Worker:
+    def __init__(
+        self, pickled: bytes, environment: dict[str, str], reaper: Reaper, closed: threading.Event
+    ) -> None:
+        self._pickled = pickled
+        self._environment = environment
+        self._reaper = reaper
+        self._closed = closed
+        self._executor: Any = None
+        self._pid: int | None = None
+
+    def evaluate(self, argument: Any, timeout: float | None) -> Outcome:
+        try:
+            future = self._submit(argument)
+            if future is not None and self._finishes(future, timeout):
+                outcome: Outcome = future.result()
+                return outcome
+        except BrokenExecutor:
+            self._kill(is_alive=False)
+            return NoReport.INTERRUPTED if self._closed.wait(SHUTDOWN_SECONDS) else NoReport.LOST
+        self._kill(is_alive=True)
+        is_late = timeout is not None and not self._closed.is_set()
+        return timed_out(timeout or 0) if is_late else NoReport.INTERRUPTED
+
+    def retire(self) -> None:
+        """An idle worker may flush its files and run its exit handlers, but not for long."""
+        if self._executor is not None:
+            leaving = threading.Thread(target=self._executor.shutdown)
+            leaving.start()
+            leaving.join(2 * SHUTDOWN_SECONDS)
+            if self._pid is not None:
+                self._reaper.kill(self._pid, is_alive=leaving.is_alive())
+            leaving.join()
+
+    def _submit(self, argument: Any) -> Future[Outcome] | None:
+        if self._executor is not None:
+            try:
+                future: Future[Outcome] = self._executor.submit(_evaluate, argument)
+                return future
+            except BrokenExecutor:  # It died while idle, which is not this point's doing.
+                self._kill(is_alive=False)
+        return self._executor.submit(_evaluate, argument) if self._start() else None
+
+    def _start(self) -> bool:
+        """Load the objective before the first point, so that its time-out does not pay for it."""
+        self._executor = loky.ProcessPoolExecutor(
+            1, initializer=_settle_in, initargs=(self._pickled,), env=self._environment
+        )
+        try:
+            self._pid = self._executor.submit(os.getpid).result()
+            self._reaper.watch(self._pid)
+            loading = self._executor.submit(_load)
+            return self._finishes(loading, None) and loading.result() is None
+        except Exception as error:
+            if self._closed.wait(SHUTDOWN_SECONDS):
+                return False
+            raise AskTellError(f"A worker could not load the objective: {error!r}") from error
+
+    def _finishes(self, future: Future[Any], timeout: float | None) -> bool:
+        started = time.monotonic()
+        while not wait([future], min(POLL_SECONDS, timeout or POLL_SECONDS)).done:
+            if self._closed.is_set() or (timeout and time.monotonic() - started >= timeout):
+                return False
+        return True
+
+    def _kill(self, *, is_alive: bool) -> None:
+        if self._pid is not None:
+            self._reaper.kill(self._pid, is_alive=is_alive)
+        self._executor.shutdown(kill_workers=True)
+        self._executor = self._pid = None
+
+
+# The rest runs in the workers.
+_pickled_objective = b""
+
+
+def _settle_in(pickled: bytes) -> None:
+    global _pickled_objective
+    _pickled_objective = pickled
+    if sys.platform != "win32":
+        os.setsid()
+
+
+@functools.cache
+def _objective() -> Any:
+    return cloudpickle.loads(_pickled_objective)
+
+
+def _load() -> None:
+    _objective()
+
+
+def _evaluate(argument: Any) -> Outcome:
+    try:
+        return report_of(_objective()(argument))
+    except BaseException as error:
+        return _portable(error)
+    finally:
+        sys.stdout.flush()  # The worker may be killed before it exits.
+
+
+def _portable(error: BaseException) -> BaseException:
+    """An error that cannot be unpickled would look like the death of its worker."""
+    where = "".join(traceback.format_exception(error)).rstrip()
+    try:
+        cloudpickle.loads(cloudpickle.dumps(error))
+    except Exception:
+        error = RuntimeError(f"{type(error).__name__}: {error}")
+    error.add_note(f"In the worker:\n{where}")
+    return error

@@ -1,0 +1,50 @@
+"""A progress bar on standard error. It only shows what it is given, and never reads the study."""
+
+import math
+import time
+
+from rich import progress
+from rich.console import Console
+
+from asktell.desk import Desk
+
+# Under noise the best point takes a model to find, so it is looked up only now and then.
+REFRESH_SECONDS = 0.2
+
+
+class ProgressBar:
+    def __init__(self, desk: Desk) -> None:
+        self._desk = desk
+        self._updated_at = -math.inf
+        self._bar = progress.Progress(
+            progress.BarColumn(),
+            progress.MofNCompleteColumn(),
+            progress.TimeElapsedColumn(),
+            progress.TimeRemainingColumn(),
+            progress.TextColumn("{task.description}", markup=False),
+            console=Console(stderr=True),
+            redirect_stdout=False,
+        )
+        with desk.reading() as ledger:
+            self._task = self._bar.add_task("", total=ledger.budget, completed=ledger.spent)
+        self._bar.start()
+
+    def update(self) -> None:
+        if time.monotonic() - self._updated_at >= REFRESH_SECONDS:
+            self._show()
+
+    def close(self) -> None:
+        try:
+            self._show()
+        finally:
+            self._bar.stop()
+
+    def _show(self) -> None:
+        with self._desk.reading() as ledger:
+            best, spent, budget = ledger.best, ledger.spent, ledger.budget
+        if best is None:
+            text = "nothing feasible yet" if spent else ""
+        else:
+            text = f"best {best.value:.6g}" + (f" +/- {best.stderr:.2g}" if best.stderr else "")
+        self._bar.update(self._task, description=text, completed=spent, total=budget)
+        self._updated_at = time.monotonic()

@@ -1,0 +1,82 @@
+"""Ends a child process with all that it started, even if this process is killed first.
+
+Every child leads a process group of its own, so Ctrl-C reaches only the driver, which decides.
+"""
+
+import os
+import signal
+import subprocess
+import sys
+import threading
+from contextlib import suppress
+
+import psutil
+
+# Reads "+pid" and "-pid" until its input ends, which it does however this process dies.
+_WATCHMAN = """
+import os, signal, sys
+for number in (signal.SIGTERM, signal.SIGHUP):
+    signal.signal(number, signal.SIG_IGN)
+groups = set()
+for line in sys.stdin:
+    (groups.add if line[0] == "+" else groups.discard)(int(line[1:]))
+for group in groups:
+    try:
+        os.killpg(group, signal.SIGKILL)
+    except OSError:
+        pass
+"""
+
+
+class Reaper:
+    """Safe to share between threads."""
+
+    def __init__(self) -> None:
+        self._lock = threading.Lock()
+        self._watchman: subprocess.Popen[bytes] | None = None
+
+    def watch(self, pid: int) -> None:
+        self._tell_watchman(f"+{pid}\n")
+
+    def kill(self, pid: int, *, is_alive: bool) -> None:
+        """A descendant that has left the group is found through its parents, while they live."""
+        family = []
+        with suppress(psutil.Error):
+            if is_alive:
+                family.append(psutil.Process(pid))
+                family += family[0].children(recursive=True)
+        signal_group(pid, "SIGKILL")
+        for process in family:
+            with suppress(psutil.Error):
+                process.kill()
+        self._tell_watchman(f"-{pid}\n")
+
+    def close(self) -> None:
+        with self._lock:
+            if self._watchman is not None:
+                self._watchman.communicate()
+                self._watchman = None
+
+    def _tell_watchman(self, line: str) -> None:
+        if sys.platform == "win32":
+            return
+        with self._lock:
+            if self._watchman is None:
+                self._watchman = subprocess.Popen(
+                    [sys.executable, "-I", "-S", "-c", _WATCHMAN],
+                    bufsize=0,
+                    stdin=subprocess.PIPE,
+                    stdout=subprocess.DEVNULL,
+                    stderr=subprocess.DEVNULL,
+                    start_new_session=True,
+                )
+            assert self._watchman.stdin is not None
+            with suppress(BrokenPipeError):  # Somebody killed it. The run needs it only to crash.
+                self._watchman.stdin.write(line.encode())
+
+
+def signal_group(pid: int, name: str) -> None:
+    """Windows has no such groups."""
+    if sys.platform != "win32":
+        with suppress(ProcessLookupError, PermissionError):
+            os.killpg(pid, getattr(signal, name))

@@ -1,0 +1,195 @@
+"""One call of a driver: what it holds, what each outcome means, and when and why it ends.
+
+A driver only moves points and outcomes. However it leaves the `with` block, the points that it
+still holds are released, and the study is never marked as stopped: the next run goes on.
+"""
+
+import math
+import time
+import warnings
+from collections.abc import Iterable
+from contextlib import ExitStack, suppress
+from typing import Any, Self
+
+import numpy as np
+
+from asktell import checks
+from asktell.desk import Desk
+from asktell.drivers.interrupts import Interrupts
+from asktell.drivers.options import Options
+from asktell.drivers.outcomes import NoReport, Outcome, Report
+from asktell.errors import AlreadyFinished, AskTellWarning, InvalidType, InvalidValue
+from asktell.evaluation import Candidate
+from asktell.optimizer import Optimizer
+from asktell.result import Result
+from asktell.status import message
+
+_INTERRUPTED = "The run was interrupted."
+
+
+class Run:
+    result: Result
+
+    def __init__(
+        self, optimizer: Optimizer, options: Options, interrupts: Interrupts, *, closes: bool
+    ) -> None:
+        self.optimizer = optimizer
+        self.options = options
+        self.interrupts = interrupts
+        self.desk = Desk(optimizer)
+        self.space = self.desk.space
+        self.held: set[int] = set()
+        self._closes = closes
+        self._deadline = time.monotonic() + float(options.time_limit or math.inf)
+        self._ending: str | None = None
+        self._error: BaseException | None = None
+        self._cleanup = ExitStack()
+        self._bar = None
+
+    def __enter__(self) -> Self:
+        with ExitStack() as cleanup:
+            if self._closes:
+                cleanup.callback(self.optimizer.close)
+            if not self.optimizer.done:
+                self.desk.take_study()
+            if self.options.progress:
+                from asktell.drivers.progress import ProgressBar
+
+                self._bar = ProgressBar(self.desk)
+                cleanup.callback(self._bar.close)
+            self._cleanup = cleanup.pop_all()
+        return self
+
+    def __exit__(self, kind: object, error: BaseException | None, trace: object) -> None:
+        """Leaves `result`, and raises the objective's error with that result attached."""
+        if error is not None:
+            self.abort(error)
+        with self._cleanup:
+            for id in sorted(self.held):
+                self._release(id)
+            ending = self._why_unfinished()
+            with self.desk.reading() as ledger:
+                self.result = Result(ledger)
+                self.result.message = message(ledger, ending)
+        if (raised := error or self._error) is not None:
+            with suppress(AttributeError):  # Some errors are frozen.
+                raised.result = self.result  # type: ignore[attr-defined]
+            if error is None:
+                raise raised
+
+    @property
+    def called_off(self) -> bool:
+        """Whether the evaluations under way are no longer wanted."""
+        return self._ending is not None or self.interrupts.received is not None
+
+    @property
+    def out_of_time(self) -> bool:
+        return time.monotonic() >= self._deadline
+
+    def ask(self, count: int) -> list[Candidate]:
+        if count <= 0 or self.called_off or self.out_of_time:
+            return []
+        candidates = self.optimizer.ask(count)
+        self.held.update([candidate.id for candidate in candidates])
+        return candidates
+
+    def is_over(self) -> bool:
+        """Call it after an ask: with nothing held then, nothing of ours can free the search."""
+        if self.called_off or not self.held:
+            return True
+        with self.desk.reading() as ledger:
+            return ledger.halted
+
+    def record(self, id: int, outcome: Outcome) -> bool:
+        """Returns whether the candidate now has a result."""
+        if isinstance(outcome, Report):
+            is_settled = self._report(id, outcome)
+        elif outcome is NoReport.INTERRUPTED or self.interrupts.received is not None:
+            is_settled = self._release(id)  # The signal may have reached the evaluator too.
+        elif outcome is NoReport.LOST:
+            self.desk.lose(id)
+            is_settled = self.optimizer.evaluation(id).status != "pending"
+        elif self.options.on_error == "continue" and isinstance(outcome, Exception):
+            is_settled = self.desk.report(id, reason=outcome)
+        else:
+            # The fault is more likely in the code than in the point, which waits for the cure.
+            self.abort(outcome)
+            is_settled = self._release(id)
+        self.held.discard(id)
+        if self._bar is not None:
+            self._bar.update()
+        return is_settled
+
+    def record_all(self, outcomes: Iterable[tuple[int, Outcome]]) -> list[int]:
+        """One commit for them all. Returns the ids that now have a result."""
+        with self.optimizer.transaction():
+            return [id for id, outcome in outcomes if self.record(id, outcome)]
+
+    def notify(self, ids: Iterable[int]) -> None:
+        """Show the callback these results."""
+        if (callback := self.options.callback) is None:
+            return
+        for id in ids:
+            if self.called_off:
+                return
+            evaluation = self.optimizer.evaluation(id)
+            try:
+                self.heed(self.interrupts.call(callback, evaluation))
+            except StopIteration:
+                self.heed(True)
+            except KeyboardInterrupt as interrupt:
+                self.abort(interrupt)
+
+    def heed(self, answer: object) -> None:
+        # Only True: a callback that ends in `file.write(...)` returns a number by accident.
+        if answer is True or answer is np.True_:
+            self.end("The callback stopped the run.")
+
+    def end(self, why: str) -> None:
+        self._ending = self._ending or why
+
+    def abort(self, error: BaseException) -> None:
+        if isinstance(error, KeyboardInterrupt):
+            self.end(_INTERRUPTED)
+        else:
+            self.end("An error ended the run.")
+            self._error = self._error or error
+
+    def refuse(self, id: int, report: Report, error: Exception) -> bool:
+        """What to do with a report that the optimizer will not take."""
+        returned: Any = report.value if report.constraints is None else report[:2]
+        self.abort(
+            type(error)(
+                f"The objective returned {checks.shown(returned)}, where a number or "
+                f"(number, constraints) is needed. {error}"
+            )
+        )
+        return self._release(id)
+
+    def _report(self, id: int, report: Report) -> bool:
+        value, constraints, info, reason = report
+        try:
+            return self.desk.report(id, value, reason=reason, constraints=constraints, info=info)
+        except (InvalidType, InvalidValue) as error:
+            return self.refuse(id, report, error)
+
+    def _release(self, id: int) -> bool:
+        with suppress(AlreadyFinished):  # Somebody else has told or cancelled it.
+            self.optimizer.release(id)
+        return False
+
+    def _why_unfinished(self) -> str | None:
+        if self.called_off:
+            return self._ending or _INTERRUPTED
+        if self.optimizer.done:
+            return None
+        if self.out_of_time:
+            return "The time limit was reached."
+        with self.desk.reading() as ledger:
+            ids = [id for id in ledger.pending if id not in ledger.released]
+        if not ids:
+            return None
+        why = f"The run waits for candidates that were asked elsewhere: {checks.shown(ids)}."
+        cure = "Tell, cancel or release them, and run again."
+        warnings.warn(f"{why} {cure}", AskTellWarning, stacklevel=4)
+        return why
