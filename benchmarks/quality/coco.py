@@ -1,6 +1,6 @@
 """What the suites of COCO's 24 functions share: cases, budgets per dimension, and the report."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from functools import partial
 
@@ -89,6 +89,21 @@ def columns(results: Results) -> dict[str, tables.Scores]:
     }
 
 
+def _print_partial_peers(
+    overall: Mapping[str, tables.Scores], by_dimension: Mapping[int, Mapping[str, tables.Scores]]
+) -> None:
+    """The table of all dimensions must not hide a peer that is too slow for the largest."""
+    absent = dict.fromkeys(
+        f"{solver.name} at {budget}"
+        for part in by_dimension.values()
+        for budget, scores in part.items()
+        for solver in scores
+        if solver not in overall[budget]
+    )
+    if absent:
+        print(f"Not run in every dimension, so counted only below: {', '.join(absent)}.\n")
+
+
 def report(title: str, results: Results, options: Options) -> None:
     dimensions = sorted({int(task.case.labels["dimension"]) for task in results})
     title = f"{title}: share of the 51 targets reached"
@@ -96,13 +111,17 @@ def report(title: str, results: Results, options: Options) -> None:
         print(f"{tables.OTHER_CASES} asktell is on tuning instances, the peers on reported ones.\n")
     overall = columns(results)
     tables.print_summary(f"{title}, d = {', '.join(map(str, dimensions))}", overall, results)
-    for dimension in dimensions if len(dimensions) > 1 else []:
-        part = {t: run for t, run in results.items() if t.case.labels["dimension"] == dimension}
+    parts = {
+        dimension: {t: run for t, run in results.items() if t.case.labels["dimension"] == dimension}
+        for dimension in (dimensions if len(dimensions) > 1 else [])
+    }
+    _print_partial_peers(overall, {dimension: columns(part) for dimension, part in parts.items()})
+    for dimension, part in parts.items():
         tables.print_summary(f"d = {dimension}", columns(part), results)
     for budget, scores in overall.items() if options.detail else []:
         for label in ("group", "function"):
-            parts = tables.split(scores, label)
-            tables.print_breakdown(f"By {label}, at {budget}", label, parts, results)
+            rows = tables.split(scores, label)
+            tables.print_breakdown(f"By {label}, at {budget}", label, rows, results)
     if options.plot:
         from benchmarks.quality.plot import draw_run_lengths
 

@@ -1,7 +1,7 @@
 """Rugged problems: the trading example, Lennard-Jones clusters and stepped functions.
 
 Each has a merit whose zero means no achievement: not trading, atoms far apart, a random point.
-So a ratio of mean merits is meaningful, and "within 5%" is a ratio of 0.95 or more.
+Less counts as zero. So a ratio of mean merits has a meaning: "within 5%" is 0.95 or more.
 """
 
 import math
@@ -131,7 +131,7 @@ def main(options: Options) -> None:
         rows = {
             name: tables.scores_of(
                 results,
-                lambda task, run: -run.loss(task.budget),
+                lambda task, run: max(-run.loss(task.budget), 0.0),
                 lambda task, row=(name, budget): (task.case.family, task.budget) == row,
             )
             for name in dict.fromkeys(case.family for case in cases)
