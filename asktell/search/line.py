@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 
 import numpy as np
 
@@ -57,7 +57,7 @@ class Line:
         budget: int,
         *,
         thorough: bool = False,
-        scan: int = 0,
+        scan: Iterable[float] = (),
     ) -> Search[tuple[Outcome, int]]:
         """Run `linmin` from at least one known outcome; return the best and the points yielded.
 

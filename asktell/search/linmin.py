@@ -7,7 +7,7 @@ thorough setting follows the idea of STEP (Swarzberg, Seront and Bersini) and of
 """
 
 import math
-from collections.abc import Generator, Mapping
+from collections.abc import Generator, Iterable, Mapping
 from numbers import Integral, Real
 from typing import NamedTuple
 
@@ -27,11 +27,11 @@ SCAN_SAMPLES = 13
 # While the thorough search is still choosing a valley, it resolves this share of the line.
 COARSE = 1e-3
 # It looks for valleys up to this many times as sharply curved as the sharpest that it has seen,
-SHARPER = 3.0
-# and deeper than the best by this share of the way from the best value to the median.
+SHARPER = 2.0
+# and deeper than the best by this share of the way from the scan's best value to its median.
 DEEPER = 0.01
 # It keeps so many evaluations, or a third of them, for the final descent.
-POLISH = 12
+POLISH = 20
 
 
 class LineMinimum(NamedTuple):
@@ -91,12 +91,17 @@ def _lowest(samples: Samples, tol: float, thorough: bool) -> Generator[float, fl
 
 
 def search_line(
-    samples: Samples, tol: float, *, thorough: bool = False, confirm: bool = True, scan: int = 0
+    samples: Samples,
+    tol: float,
+    *,
+    thorough: bool = False,
+    confirm: bool = True,
+    scan: Iterable[float] = (),
 ) -> Steps:
     """`linmin` without the checks, for the stages.
 
     Without `confirm`, it trusts a parabola that predicts a step below `tol`, which saves the two
-    probes that would prove it. `scan` samples are first spread over the line.
+    probes that would prove it. The positions in `scan` are sampled first.
     """
     a, b, values = samples.a, samples.b, samples.values
     tol = max(tol, 16 * math.ulp(max(abs(a), abs(b))))
@@ -105,8 +110,11 @@ def search_line(
         samples.add(first, (yield first))
     if thorough:
         yield from _explore(samples, max(tol, COARSE * (b - a)))
-    if scan or len(values) < 2:
-        yield from samples.fill(max(len(values) + scan, FIRST_SAMPLES), tol)
+    for t in scan:
+        if samples.left > 0 and samples.clearance(t) > tol:
+            samples.add(t, (yield t))
+    if len(values) < 2:
+        yield from samples.fill(FIRST_SAMPLES, tol)
     while min(values) == max(values):
         count = len(values)
         yield from samples.fill(min(count + 1, FLAT_SAMPLES), tol)
@@ -124,22 +132,24 @@ def search_line(
 
 def _explore(samples: Samples, tol: float) -> Steps:
     """Scan the line, then sample wherever a lower value is most likely, until none is."""
-    ts, values = samples.ts, samples.values
+    values = samples.values
     reserve = min(POLISH, samples.left // 3)
     count = min(SCAN_SAMPLES, (samples.left - reserve) // 2)
     spacing = (samples.b - samples.a) / max(count, 1)
     for index in range(count):
         # Even spacing would see a periodic function as a smooth one.
         t = samples.a + spacing * (index + 0.2 + 0.6 * (index * index * GOLDEN % 1))
-        if min(abs(t - other) for other in ts) > max(spacing / 4, tol):
+        if samples.clearance(t) > max(spacing / 4, tol):
             samples.add(t, (yield t))
     for end in (samples.a, samples.b):
-        if samples.left > reserve and min(abs(end - ts[0]), abs(end - ts[-1])) > tol:
+        if samples.left > reserve and samples.clearance(end) > tol:
             samples.add(end, (yield end))
+    scanned = sorted(value for value in values if value < math.inf)
+    spread = scanned[len(scanned) // 2] - scanned[0] if scanned else 0.0
     while samples.left > reserve and min(values) < math.inf:
         place = _promising_vertex(samples, tol)
         if place is None:
-            place = _easiest_split(samples, tol)
+            place = _easiest_split(samples, tol, spread)
         if place is None:
             return
         samples.add(place, (yield place))
@@ -158,12 +168,11 @@ def _promising_vertex(samples: Samples, tol: float) -> float | None:
     return place
 
 
-def _easiest_split(samples: Samples, tol: float) -> float | None:
+def _easiest_split(samples: Samples, tol: float, spread: float) -> float | None:
     """Where the gentlest parabola between two neighbours reaches a new best; None if too sharp."""
     ts = samples.ts
-    finite = sorted(value for value in samples.values if value < math.inf)
-    best, worst = finite[0], finite[-1]
-    margin = DEEPER * ((finite[len(finite) // 2] - best) or (worst - best) or 1.0)
+    best, worst = min(samples.values), max(value for value in samples.values if value < math.inf)
+    margin = DEEPER * (spread or worst - best) or 1.0
     heights = [min(value, worst) - best + margin for value in samples.values]
     roots = [math.sqrt(height) for height in heights]
     sharpest, easiest, chosen, last_slope = 0.0, math.inf, None, 0.0

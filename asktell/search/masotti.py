@@ -53,7 +53,7 @@ class Masotti:
     ks: float = 2.5
     notch: float = 1 / 16
     selection_rate: tuple[float, float] = (5.0, 2.0)
-    mutation_scale: tuple[float, float] = (1e-7, 2e-3)
+    mutation_scale: tuple[float, float] = (1e-9, 2e-3)
     mutation_weights: tuple[float, float, float] = (0.75, 0.17, 0.08)
     mutation_widths: tuple[float, float] = (100.0, 3000.0)
     visibility: tuple[float, float, float] = (2.0, 0.25, 2.0)

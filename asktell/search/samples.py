@@ -17,6 +17,8 @@ GROWTH = 3.0
 MAX_GROWTH = 30.0
 # A probe beside the best sample lands this far inside the tolerance, so rounding cannot undo it.
 PROBE = 0.9
+# A flank is straight if its slope changes by less than this share of the change at the bottom.
+STRAIGHT = 0.02
 
 
 class Samples:
@@ -39,6 +41,11 @@ class Samples:
         self.left -= 1
         return index
 
+    def clearance(self, t: float) -> float:
+        """The distance to the nearest sample."""
+        index = bisect_left(self.ts, t)
+        return min(abs(t - other) for other in self.ts[max(index - 1, 0) : index + 1])
+
     def lowest(self) -> int:
         return self.values.index(min(self.values))
 
@@ -58,6 +65,21 @@ class Samples:
         if 0 < curvature < math.inf:
             return (t0 + t1 - slope / curvature) / 2, curvature
         return math.nan, 0.0
+
+    def kink(self, index: int) -> float:
+        """Where two straight flanks meet beside this sample; NaN unless its own is straight."""
+        ts, values = self.ts[index - 2 : index + 3], self.values[index - 2 : index + 3]
+        far_left, left, right, far_right = [
+            (values[i + 1] - values[i]) / (ts[i + 1] - ts[i]) for i in range(4)
+        ]
+        bend = STRAIGHT * (right - left)
+        if not -math.inf < far_left < 0 < far_right < math.inf:
+            return math.nan
+        if abs(left - far_left) < bend:
+            return ts[2] + (ts[3] - ts[2]) * (far_right - right) / (far_right - far_left)
+        if abs(right - far_right) < bend:
+            return ts[2] - (ts[2] - ts[1]) * (left - far_left) / (far_right - far_left)
+        return math.nan
 
     def floor(self, index: int) -> float:
         """The least value that the valley at this sample can hold if it is convex."""
@@ -137,6 +159,12 @@ class Samples:
         step = self.parabola(middle)[0] - t
         if middle != index and not -before < step < after:
             step = self.parabola(index)[0] - t
+        if (
+            confirm
+            and 1 < index < len(ts) - 2
+            and -before < (to_kink := self.kink(index) - t) < after
+        ):
+            step = to_kink
         if abs(step) < tol:
             if not confirm:
                 return 0.0

@@ -9,13 +9,13 @@ from asktell.search.line import Line
 from asktell.search.protocol import Array
 from asktell.search.stages.stage import Move, Stage, finer
 
-# Before `linmin` descends, so many samples are spread over the axis to show its other valleys.
+# Before `linmin` descends, so many more steps are taken, to show it the valleys nearby.
 SCAN = 3
 # This share of the first steps is shortened. A point that is nearly right on an axis would
 # otherwise never pass the test of the first step, and so never reach the precision.
 SHORT_SHARE = 0.5
 # The shortest is shortened by the tolerance to this power: near a minimum, errors are squared.
-SHORTEST_POWER = 1.75
+SHORTEST_POWER = 2
 
 
 class Axes(Stage):
@@ -31,10 +31,12 @@ class Axes(Stage):
                 steps = self._level_steps(at, levels, bool(self.domain.unordered[axis]))
             else:
                 steps = self._first_steps(at, tol)
-            for member, step in zip(list(stack.members), steps, strict=True):
+            repeated = at.repeat(SCAN)
+            scans = np.reshape(self.steps(-repeated, 1 - repeated), (-1, SCAN)).tolist()
+            for member, step, scan in zip(list(stack.members), steps, scans, strict=True):
                 if member in stack.members:
                     line = Line.along_axis(member.point, axis)
-                    yield self.probe(member, line, step, tol if levels else finer(tol, step), SCAN)
+                    yield self.probe(member, line, step, tol if levels else finer(tol, step), scan)
 
     def _first_steps(self, at: Array, tol: float) -> list[float]:
         """The swarm's steps, some of them shortened by a factor that is log-uniform."""

@@ -9,7 +9,7 @@ are delivered in the order of their requests.
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from functools import partial
 from typing import TYPE_CHECKING, ClassVar, TypeAlias
 
@@ -97,7 +97,9 @@ class Stage(ABC):
         steps: list[float] = (scale * draws).tolist()
         return steps
 
-    def probe(self, member: Outcome, line: Line, step: float, tol: float, scan: int = 0) -> Move:
+    def probe(
+        self, member: Outcome, line: Line, step: float, tol: float, scan: Sequence[float] = ()
+    ) -> Move:
         """Step along the line, and minimize along it only if the step improves."""
         return partial(self._probe, member, line, step, tol, scan)
 
@@ -107,7 +109,7 @@ class Stage(ABC):
         line: Line,
         step: float,
         tol: float,
-        scan: int,
+        scan: Sequence[float],
         context: Context,
         budget: int,
     ) -> Search[int]:
