@@ -13,6 +13,8 @@ class Report(NamedTuple):
     constraints: Any = None
     info: Mapping[str, Any] | None = None
     reason: str | None = None
+    # The settings really used, if they differ.
+    params: Any = None
 
 
 class NoReport(enum.Enum):

@@ -8,6 +8,7 @@ import signal
 import subprocess
 import sys
 import threading
+from collections.abc import Callable
 from contextlib import suppress
 
 import psutil
@@ -38,18 +39,25 @@ class Reaper:
     def watch(self, pid: int) -> None:
         self._tell_watchman(f"+{pid}\n")
 
-    def kill(self, pid: int, *, is_alive: bool) -> None:
-        """A descendant that has left the group is found through its parents, while they live."""
+    def kill(self, pid: int, *, is_alive: bool, grace: Callable[[], object] | None = None) -> None:
+        """With `grace`, which waits a while for it to exit, a live process first gets SIGTERM.
+
+        A descendant that has left the group is found through its parents, while they live.
+        """
         family = []
         with suppress(psutil.Error):
             if is_alive:
                 family.append(psutil.Process(pid))
                 family += family[0].children(recursive=True)
-        signal_group(pid, "SIGKILL")
-        for process in family:
-            with suppress(psutil.Error):
-                process.kill()
-        self._tell_watchman(f"-{pid}\n")
+        try:
+            if is_alive and grace is not None and _signal_group(pid, "SIGTERM"):
+                grace()
+        finally:
+            _signal_group(pid, "SIGKILL")
+            for process in family:
+                with suppress(psutil.Error):
+                    process.kill()
+            self._tell_watchman(f"-{pid}\n")
 
     def close(self) -> None:
         with self._lock:
@@ -75,8 +83,10 @@ class Reaper:
                 self._watchman.stdin.write(line.encode())
 
 
-def signal_group(pid: int, name: str) -> None:
-    """Windows has no such groups."""
+def _signal_group(pid: int, name: str) -> bool:
+    """Whether there was a group to signal. On Windows there never is."""
     if sys.platform != "win32":
         with suppress(ProcessLookupError, PermissionError):
             os.killpg(pid, getattr(signal, name))
+            return True
+    return False

@@ -167,9 +167,11 @@ class Run:
         return self._release(id)
 
     def _report(self, id: int, report: Report) -> bool:
-        value, constraints, info, reason = report
+        value, constraints, info, reason, params = report
         try:
-            return self.desk.report(id, value, reason=reason, constraints=constraints, info=info)
+            return self.desk.report(
+                id, value, reason=reason, params=params, constraints=constraints, info=info
+            )
         except (InvalidType, InvalidValue) as error:
             return self.refuse(id, report, error)
 

@@ -1,0 +1,77 @@
+"""The options that describe an external program, which `run` and `worker` share."""
+
+import functools
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import click
+
+# Even where half the box fails, the first five all do so only once in 32 runs.
+MAX_INITIAL_FAILURES = 5
+
+_PROGRAM = {
+    "templates": click.option(
+        "--template",
+        "templates",
+        multiple=True,
+        metavar="FILE[=NAME]",
+        help="Copy FILE into each evaluation's folder, with its placeholders filled in.",
+    ),
+    "workdir": click.option(
+        "--workdir",
+        type=click.Path(file_okay=False, path_type=Path),
+        help="Run each evaluation in a folder of its own, inside this one.",
+    ),
+    "keep": click.option(
+        "--keep",
+        type=click.Choice(["all", "failed", "none"]),
+        is_flag=False,
+        flag_value="all",
+        help="Which folders in --workdir to keep. Alone it means all.  [default: failed]",
+    ),
+    "result_file": click.option(
+        "--result-file", metavar="NAME", help="Read the result from this file, not the output."
+    ),
+    "matches": click.option(
+        "--match",
+        "matches",
+        multiple=True,
+        metavar="REGEX",
+        help="The value is the first group of the last match. Named groups give constraints.",
+    ),
+    "fail_on": click.option(
+        "--fail-on", multiple=True, metavar="REGEX", help="Output that matches means a failure."
+    ),
+    "timeout": click.option(
+        "--timeout",
+        type=float,
+        metavar="SECONDS",
+        help="Fail an evaluation after this long, and end all its processes.",
+    ),
+    "arguments": click.argument("arguments", nargs=-1, required=True, metavar="-- COMMAND..."),
+}
+_max_initial_failures = click.option(
+    "--max-initial-failures",
+    type=click.IntRange(min=0),
+    default=MAX_INITIAL_FAILURES,
+    show_default=True,
+    metavar="N",
+    help="Stop if N evaluations fail before any succeeds. 0 never stops.",
+)
+
+
+def program_options(function: Callable[..., None]) -> Callable[..., None]:
+    """Passes `program` and `max_initial_failures`. Put it below the command's own arguments."""
+
+    @functools.wraps(function)
+    def with_program(**given: Any) -> None:
+        from asktell.drivers.programs.program import Program
+
+        with Program(**{name: given.pop(name) for name in _PROGRAM}) as program:
+            function(program=program, **given)
+
+    decorated: Callable[..., None] = _max_initial_failures(with_program)
+    for option in reversed(_PROGRAM.values()):
+        decorated = option(decorated)
+    return decorated

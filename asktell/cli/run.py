@@ -1,0 +1,97 @@
+"""`asktell run`: evaluates a study's candidates with an external program, on this machine."""
+
+from __future__ import annotations
+
+import sys
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import click
+
+from asktell.cli.codes import Exit
+from asktell.cli.common import open_study, study_argument
+from asktell.cli.program import program_options
+from asktell.cli.show import counted, print_status, say
+from asktell.drivers.interrupts import Interrupts
+from asktell.drivers.options import Options, seconds
+from asktell.errors import AskTellError
+from asktell.evaluation import Evaluation
+
+if TYPE_CHECKING:
+    from asktell.drivers.programs.program import Program
+
+# Later failures are in the study, and would only bury the progress bar.
+FAILURES_SHOWN = 10
+LINES_SHOWN = 8
+
+
+@click.command("run")
+@study_argument
+@click.option(
+    "--workers",
+    type=click.IntRange(min=1),
+    default=1,
+    show_default=True,
+    metavar="N",
+    help="How many evaluations run at once.",
+)
+@click.option("--time-limit", type=float, metavar="SECONDS", help="Start none after this long.")
+@program_options
+def command(
+    study: Path, workers: int, time_limit: float | None, program: Program, max_initial_failures: int
+) -> None:
+    """Evaluate candidates with a program on this machine.
+
+    In COMMAND and in templates, {NAME} is a variable's value, {id} the candidate's id and {here}
+    the present folder. The values are also on standard input, as a JSON object. The program's last
+    line of output is its result: a number, or a JSON object with "value".
+
+    \b
+      asktell run study.db --workers 4 -- ./simulate --temp {temp} --rate {rate:.4g}
+
+    Ctrl-C ends the run, and the same command resumes it.
+    """
+    from asktell.drivers.futures import run_in_pool
+    from asktell.drivers.programs.pool import ProgramPool, ProgramRun
+
+    def count(evaluation: Evaluation) -> None:
+        if evaluation.status == "completed":
+            pool.successes += 1
+        else:
+            pool.failures += 1
+            _show_failure(evaluation, pool.failures)
+
+    options = Options(seconds(time_limit, "--time-limit"), "raise", count, sys.stderr.isatty())
+    with Interrupts() as interrupts, open_study(study) as optimizer:
+        run = ProgramRun(optimizer, options, interrupts, closes=False)
+        program.check(run.space.params(run.space.low))
+        pool = ProgramPool(run, program, workers, max_initial_failures)
+        with run:
+            run_in_pool(run, pool)
+        if run.called_off or (run.out_of_time and not optimizer.done):
+            say(f"{run.result.message} The same command goes on from here.")
+        print_status(optimizer)
+        is_waiting = not (optimizer.done or run.out_of_time)
+
+    if interrupts.received is not None:
+        click.get_current_context().exit(128 + interrupts.received)
+    if pool.seems_broken:
+        raise AskTellError(
+            f"{counted(pool.failures, 'evaluation')} failed and none succeeded, so the command "
+            "seems broken. Mend it, or raise --max-initial-failures. 'asktell retract' gives back "
+            "the budget of a failure."
+        )
+    if pool.failures and not pool.successes and run.result.best is None:
+        raise AskTellError("Every evaluation failed.")
+    if is_waiting:
+        click.get_current_context().exit(Exit.WAITING)
+
+
+def _show_failure(evaluation: Evaluation, number: int) -> None:
+    if number <= FAILURES_SHOWN:
+        why, *said = (evaluation.reason or "No reason was given.").splitlines()
+        say(f"Candidate {evaluation.id} failed. {why}")
+        for line in said[-LINES_SHOWN:]:
+            say(f"  | {line}")
+    elif number == FAILURES_SHOWN + 1:
+        say("More have failed. 'asktell export' shows why.")

@@ -1,0 +1,145 @@
+"""Reads a result from what a program writes, in bounded memory however much that is."""
+
+import codecs
+import json
+import math
+import re
+from collections.abc import Collection, Sequence
+from io import BufferedIOBase
+from typing import Any, NamedTuple
+
+from asktell import checks
+from asktell.drivers.outcomes import Report
+from asktell.drivers.programs.inputs import encoding_of
+
+# A match, a last line or a JSON result may be this many characters long.
+WINDOW = 2**20
+# Fortran writes D for a double, and drops the letter to make room for a third exponent digit.
+_NUMBER = re.compile(
+    r"([+-]?(?:\d+(?:\.\d*)?|\.\d+))(?:[eEdDqQ]([+-]?\d+)|([+-]\d{3}))?|[+-]?(?:nan|inf|infinity)",
+    re.ASCII | re.IGNORECASE,
+)
+_COLOUR = re.compile(r"\x1b\[[0-9;?]*[A-Za-z]")
+
+
+class Names(NamedTuple):
+    """What the study calls the things that a program measures."""
+
+    objective: str = "value"
+    constraints: Collection[str] = ()
+
+
+class Unreadable(Exception):
+    """The output holds no result. The message says why."""
+
+
+class Scanner:
+    """Keeps the end of a stream, and the last match of each pattern anywhere in it."""
+
+    def __init__(self, patterns: Sequence[re.Pattern[str]]) -> None:
+        self.matches: dict[re.Pattern[str], re.Match[str]] = {}
+        self.tail = ""
+        self._patterns = patterns
+        self._pieces: list[str] = []
+        self._size = 0
+
+    def consume(self, stream: BufferedIOBase) -> None:
+        with stream:
+            data = stream.read1()
+            decoder = codecs.getincrementaldecoder(encoding_of(data))("replace")
+            while data:
+                self._pieces.append(decoder.decode(data))
+                self._size += len(self._pieces[-1])
+                if self._size > 2 * WINDOW:
+                    self._slide()
+                data = stream.read1()
+
+    def finish(self) -> None:
+        self.tail = self._scan("".join(self._pieces)).strip()
+
+    def _slide(self) -> None:
+        """Windows overlap, and are cut between lines, so that no match is split or cut short."""
+        text = "".join(self._pieces)
+        self._scan(text[: text.rfind("\n") + 1 or None])
+        kept = text[text.find("\n", -WINDOW - 1, -WINDOW // 2) + 1 or -WINDOW :]
+        self._pieces, self._size = [kept], len(kept)
+
+    def _scan(self, text: str) -> str:
+        text = _COLOUR.sub("", text.lstrip("\ufeff")).replace("\r\n", "\n").replace("\r", "\n")
+        for pattern in self._patterns:
+            for found in pattern.finditer(text):
+                self.matches[pattern] = found
+        return text
+
+
+def read_report(output: Scanner, patterns: Sequence[re.Pattern[str]], names: Names) -> Report:
+    fields = _matched(output, patterns, names) if patterns else _printed(output.tail)
+    if fields.get("error"):
+        raise Unreadable(f"The program reported: {fields['error']}")
+    fields.pop("error", None)
+    key = names.objective if names.objective in fields else "value"
+    if key not in fields:
+        raise Unreadable(f'The result has no "{key}", only {checks.shown(list(fields))}.')
+    value = _number(fields.pop(key))
+    if not math.isfinite(value):
+        raise Unreadable(f"The value was {value}.")
+
+    measured, info, params = (
+        None if name in names.constraints else fields.pop(name, None)
+        for name in ("constraints", "info", "params")
+    )
+    if named := {name: fields.pop(name) for name in names.constraints if name in fields}:
+        numbers = {name: None if text is None else _number(text) for name, text in named.items()}
+        measured = numbers | _object(measured, "constraints")
+    return Report(value, measured, (fields | _object(info, "info")) or None, params=params)
+
+
+def _matched(output: Scanner, patterns: Sequence[re.Pattern[str]], names: Names) -> dict[str, Any]:
+    fields: dict[str, Any] = {}
+    for pattern in patterns:
+        found = output.matches.get(pattern)
+        groups = pattern.groupindex.keys()
+        if found is None and (not groups or groups & {"value", names.objective}):
+            raise Unreadable(f"Nothing in the output matches {pattern.pattern!r}.")
+        if found is not None:
+            fields |= found.groupdict() or {"value": found[min(1, pattern.groups)]}
+    return {name: _number_or_text(text) for name, text in fields.items()}
+
+
+def _printed(tail: str) -> dict[str, Any]:
+    if not tail:
+        raise Unreadable("The program gave no output.")
+    line = tail.rpartition("\n")[2].strip()
+    if line.endswith("}"):
+        # An object on one line, or one whose first brace begins a line of its own.
+        for text in (line, tail[tail.rfind("\n{") + 1 :]):
+            try:
+                if isinstance(parsed := json.loads(text), dict):
+                    return parsed
+            except (ValueError, RecursionError):
+                continue
+    elif _NUMBER.fullmatch(line):
+        return {"value": line}
+    raise Unreadable(
+        f"The last line of the output, {checks.shown(line)}, is neither a number nor a JSON "
+        "object. Use --match to pick the value out."
+    )
+
+
+def _number_or_text(text: str | None) -> float | str | None:
+    return _number(text) if text and _NUMBER.fullmatch(text.strip()) else text
+
+
+def _number(given: Any) -> float:
+    if isinstance(given, str) and (found := _NUMBER.fullmatch(given.strip())):
+        exponent = found[2] or found[3]
+        return float(f"{found[1]}e{exponent}" if exponent else found[0])
+    if isinstance(given, int | float) and not isinstance(given, bool):
+        return checks.number(given, "The value")
+    raise Unreadable(f"The result has {checks.shown(given)} where a number is needed.")
+
+
+def _object(given: Any, key: str) -> dict[str, Any]:
+    if given is not None and not isinstance(given, dict):
+        raise Unreadable(f'"{key}" must be a JSON object here, not {checks.shown(given)}.')
+    return given or {}

@@ -1,0 +1,54 @@
+"""Runs a program on a study's candidates, several at once, and gives up on a broken command."""
+
+import threading
+from concurrent.futures import Future, ThreadPoolExecutor
+from typing import Any
+
+from asktell.drivers.outcomes import NoReport, Outcome, Report
+from asktell.drivers.programs.outputs import Names
+from asktell.drivers.programs.program import Program
+from asktell.drivers.run import Run
+from asktell.evaluation import Candidate
+
+
+class ProgramRun(Run):
+    def refuse(self, id: int, report: Report, error: Exception) -> bool:
+        """A program's output is data: what is wrong with it fails one point, not the run."""
+        return self.desk.report(id, reason=f"The program's result cannot be used. {error}")
+
+
+class ProgramPool:
+    def __init__(self, run: Run, program: Program, workers: int, max_initial_failures: int) -> None:
+        self._run = run
+        self._program = program
+        self._workers = workers
+        self._max_initial_failures = max_initial_failures
+        self._names = Names(run.desk.settings.objective, run.desk.settings.constraints.keys())
+        self._closed = threading.Event()
+        self._threads = ThreadPoolExecutor(workers, "asktell-program")
+        self.failures = 0
+        self.successes = 0
+
+    @property
+    def seems_broken(self) -> bool:
+        return not self.successes and 0 < self._max_initial_failures <= self.failures
+
+    @property
+    def width(self) -> int:
+        """Failures are quick and successes slow, so those under way may yet clear the command."""
+        return 0 if self.seems_broken else self._workers
+
+    def submit(self, candidate: Candidate, argument: Any) -> Future[Report | None]:
+        return self._threads.submit(
+            self._program.evaluate, candidate.id, candidate.params, self._names, self._is_called_off
+        )
+
+    def outcome(self, future: Future[Report | None]) -> Outcome:
+        return future.result() or NoReport.INTERRUPTED
+
+    def close(self) -> None:
+        self._closed.set()
+        self._threads.shutdown(cancel_futures=True)
+
+    def _is_called_off(self) -> bool:
+        return self._closed.is_set() or self._run.interrupts.received is not None

@@ -1,0 +1,213 @@
+"""An external program as an objective. It knows nothing of studies, and is safe between threads.
+
+What is wrong with one evaluation comes back as a failed `Report`. What is wrong with the command
+itself, and would be with every point, is raised.
+"""
+
+import itertools
+import json
+import os
+import re
+import shutil
+import signal
+import tempfile
+from collections.abc import Callable, Mapping, Sequence
+from pathlib import Path
+from typing import Any, Literal, Self
+
+from asktell.drivers.options import seconds
+from asktell.drivers.outcomes import Report, timed_out
+from asktell.drivers.programs.child import run_child
+from asktell.drivers.programs.inputs import Template, check_names, filled, inside_folder
+from asktell.drivers.programs.outputs import Names, Scanner, Unreadable, read_report
+from asktell.drivers.reaping import Reaper
+from asktell.errors import InvalidValue
+
+# How much of its error output a failure keeps.
+ERROR_CHARACTERS = 2_000
+# In `python model.py`, the script is meant from where the user stands. Other relative paths are
+# not guessed at: one may be an output, left there by an earlier run by hand.
+_SCRIPTS = {".py", ".sh", ".js", ".mjs", ".r", ".jl", ".m", ".pl", ".rb", ".lua", ".ps1", ".jar"}
+
+
+class Program:
+    def __init__(
+        self,
+        arguments: Sequence[str],
+        *,
+        templates: Sequence[str] = (),
+        workdir: Path | None = None,
+        keep: Literal["all", "failed", "none"] | None = None,
+        result_file: str | None = None,
+        matches: Sequence[str] = (),
+        fail_on: Sequence[str] = (),
+        timeout: float | None = None,
+    ) -> None:
+        if workdir is None and keep in ("all", "failed"):
+            raise InvalidValue("--keep needs --workdir, to say where the folders are kept.")
+        self._here = Path.cwd()
+        self._templates = [Template.load(given) for given in templates]
+        self._workdir = None if workdir is None else workdir.absolute()
+        self._keep = keep or ("none" if workdir is None else "failed")
+        self._result_file = result_file and inside_folder(result_file, "The --result-file")
+        self._matches = [_pattern(text, "--match") for text in matches]
+        self._fail_on = [_pattern(text, "--fail-on") for text in fail_on]
+        self._timeout = seconds(timeout, "--timeout")
+        self._has_folder = bool(workdir or templates or result_file)
+        self._copies = {Path(template.name) for template in self._templates}
+        if len(self._copies) < len(templates):
+            raise InvalidValue("Two templates have the same name. Rename one with PATH=NAME.")
+        if sum(not pattern.groupindex for pattern in self._matches) > 1:
+            raise InvalidValue(
+                "Only one --match can give the value. Name the groups of the others, "
+                r"as in 'power=(?P<power>\S+)'."
+            )
+        self._arguments = [self._located(arguments[0]), *map(self._from_here, arguments[1:])]
+        self._is_checked = False
+        self._reaper = Reaper()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *details: object) -> None:
+        self._reaper.close()
+
+    def check(self, params: Mapping[str, Any]) -> None:
+        """Try the placeholders on one point. The first evaluation does so, if nobody has."""
+        values = self._values(0, params)
+        check_names(self._arguments, self._templates, params.keys(), values.keys() - params.keys())
+        for text in (*self._arguments, *(template.text for template in self._templates)):
+            filled(text, values)
+        self._is_checked = True
+
+    def evaluate(
+        self,
+        id: int,
+        params: Mapping[str, Any],
+        names: Names,
+        is_called_off: Callable[[], bool] = lambda: False,
+    ) -> Report | None:
+        """None if it was called off. An exception from a signal handler ends it as cleanly."""
+        if not self._is_checked:
+            self.check(params)
+        folder = self._new_folder(id) if self._has_folder else None
+        report = None
+        try:
+            report = self._run(id, params, names, folder, is_called_off)
+        finally:
+            failed = report is not None and report.reason is not None
+            is_kept = self._keep == "all" or (self._keep == "failed" and failed)
+            if folder is not None and not is_kept:
+                shutil.rmtree(folder, ignore_errors=True)
+        if is_kept and report is not None:
+            return report._replace(info={"folder": str(folder), **(report.info or {})})
+        return report
+
+    def _run(
+        self,
+        id: int,
+        params: Mapping[str, Any],
+        names: Names,
+        folder: Path | None,
+        is_called_off: Callable[[], bool],
+    ) -> Report | None:
+        values = self._values(id, params)
+        environment = {**os.environ, "ASKTELL_ID": str(id)}
+        if folder is not None:
+            environment["PWD"] = str(folder)
+            for template in self._templates:
+                template.write(folder, values)
+        output, errors = Scanner([*self._matches, *self._fail_on]), Scanner(self._fail_on)
+        code = run_child(
+            [filled(argument, values) for argument in self._arguments],
+            folder=folder,
+            environment=environment,
+            stdin=json.dumps(params).encode() + b"\n",
+            scanners=(output, errors),
+            timeout=self._timeout,
+            is_called_off=is_called_off,
+            reaper=self._reaper,
+        )
+        if is_called_off():
+            return None  # Even a number may be that of a simulation cut short.
+        try:
+            if code is None:
+                raise Unreadable(timed_out(self._timeout or 0).reason)
+            if code:
+                raise Unreadable(_exit_text(code))
+            self._check_words(output, errors)
+            if folder is not None and self._result_file:
+                return self._read_file(folder, filled(self._result_file, values), names)
+            return read_report(output, self._matches, names)
+        except Unreadable as why:
+            # Many solvers complain on standard output.
+            said = errors.tail or (output.tail if code != 0 else "")
+            return Report(reason=f"{str(why)[:500]}\n{said[-ERROR_CHARACTERS:]}".strip())
+
+    def _read_file(self, folder: Path, name: str, names: Names) -> Report:
+        if not (folder / name).is_file():
+            raise Unreadable(f"The program wrote no {name}.")
+        content = Scanner([*self._matches, *self._fail_on])
+        content.consume((folder / name).open("rb"))
+        content.finish()
+        self._check_words(content)
+        return read_report(content, self._matches, names)
+
+    def _check_words(self, *scanners: Scanner) -> None:
+        for scanner, pattern in itertools.product(scanners, self._fail_on):
+            if found := scanner.matches.get(pattern):
+                text = found.string
+                start = max(text.rfind("\n", 0, found.start()) + 1, found.start() - 100)
+                line = text[start : start + 300].partition("\n")[0]
+                raise Unreadable(f"--fail-on matched: {line.strip()}")
+
+    def _values(self, id: int, params: Mapping[str, Any]) -> dict[str, Any]:
+        return {"id": id, "here": str(self._here), **params}
+
+    def _new_folder(self, id: int) -> Path:
+        """A point that is run again, or by two workers, gets a fresh folder each time."""
+        if self._workdir is None:
+            return Path(tempfile.mkdtemp(prefix=f"asktell-{id}-"))
+        self._workdir.mkdir(parents=True, exist_ok=True)
+        folder, attempt = self._workdir / str(id), 1
+        while True:
+            try:
+                folder.mkdir()
+                return folder
+            except FileExistsError:
+                attempt += 1
+                folder = self._workdir / f"{id}.{attempt}"
+
+    def _located(self, name: str) -> str:
+        if "{" in name or Path(name) in self._copies:
+            return name
+        if found := shutil.which(name):
+            return str(Path(found).absolute())
+        if Path(name).is_file():
+            cure = f"Write ./{name}, make it executable, or put its interpreter first."
+        elif " " in name:
+            cure = "No shell is used: give the program and its arguments as separate words."
+        else:
+            cure = "Check its name and the PATH."
+        raise InvalidValue(f"The program {name!r} cannot be run. {cure}")
+
+    def _from_here(self, argument: str) -> str:
+        path = Path(argument)
+        is_script = path.suffix.lower() in _SCRIPTS and path not in self._copies
+        if self._has_folder and is_script and os.access(path, os.R_OK):
+            return str(self._here / path)
+        return argument
+
+
+def _pattern(text: str, option: str) -> re.Pattern[str]:
+    try:
+        return re.compile(text, re.MULTILINE)
+    except re.error as error:
+        raise InvalidValue(f"{option} {text!r} is not a regular expression: {error}.") from None
+
+
+def _exit_text(code: int) -> str:
+    if code > 0:
+        return f"The program exited with code {code}."
+    known = {number.value: number.name for number in signal.Signals}
+    return f"The program was killed by {known.get(-code, f'signal {-code}')}."
