@@ -52,6 +52,13 @@ class Scheduler:
         self._runnable.append(Task(_checked(search), context, None, 0))
         self._run()
 
+    def start_within_budget(self, search: Search[Any], context: Context) -> None:
+        """Like `start`, for a search that has only its context's budget."""
+        holder = Task(_nothing(), context.child(0), None, 0)
+        holder.answers, holder.missing = [None], 1
+        self._runnable.append(Task(_checked(search), context, holder, 0))
+        self._run()
+
     def deliver(self, request: Request, outcome: Outcome) -> None:
         """Answer a request, and run its search if that was the last answer it needed."""
         task = request[0]
@@ -141,6 +148,10 @@ class Scheduler:
                 f"not {wanted!r:.80}."
             )
         return point
+
+
+def _nothing() -> Search[None]:
+    yield from ()
 
 
 def _shares(budget: int, count: int, wanted: Sequence[int] | None) -> Sequence[int]:
