@@ -24,7 +24,7 @@ if TYPE_CHECKING:
 DIAGONAL = (0.25, 0.5, 0.75)
 # Evaluations a variable that a run needs for each side-by-side trial, and a trial for each member.
 PER_TRIAL = 4500
-PER_MEMBER = 20
+PER_MEMBER = 35
 LEAST_STACK = 4
 # A temperature is left out rather than given fewer evaluations than one for each stage.
 LEAST_LEVEL = 4

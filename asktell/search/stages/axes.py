@@ -10,7 +10,7 @@ from asktell.search.protocol import Array
 from asktell.search.stages.stage import Move, Stage, finer
 
 # Before `linmin` descends, so many more steps are taken, to show it the valleys nearby.
-SCAN = 3
+SCAN = 5
 # This share of the first steps is shortened. A point that is nearly right on an axis would
 # otherwise never pass the test of the first step, and so never reach the precision.
 SHORT_SHARE = 0.5

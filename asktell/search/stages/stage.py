@@ -28,7 +28,7 @@ if TYPE_CHECKING:
 Move: TypeAlias = Callable[[Context, int], Search[int]]
 
 # A line is cut short here: on a rugged one, the next line is a better use of the evaluations.
-LINE_BUDGET = 20
+LINE_BUDGET = 30
 # A stage rests when so many sweeps in a row have no move.
 MAX_IDLE = 4
 CLOSE_TOLERANCE = 0.05
