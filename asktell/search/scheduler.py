@@ -40,23 +40,20 @@ Request: TypeAlias = tuple[Task, int, Point, bool]
 
 
 class Scheduler:
-    """Runs any number of root searches and all that they fork."""
+    """Runs any number of root searches and all that they fork.
 
-    def __init__(self, dimension: int) -> None:
+    Roots draw on the whole run's budget, unless the scheduler is `nested` in another search.
+    """
+
+    def __init__(self, dimension: int, *, nested: bool = False) -> None:
+        self._nested = nested
         self.requests: deque[Request] = deque()
         self._shape = (dimension,)
         self._runnable: deque[Task] = deque()
 
     def start(self, search: Search[Any], context: Context) -> None:
-        """Run a root search up to its first request. It draws on the whole run's budget."""
+        """Run a root search up to its first request."""
         self._runnable.append(Task(_checked(search), context, None, 0))
-        self._run()
-
-    def start_within_budget(self, search: Search[Any], context: Context) -> None:
-        """Like `start`, for a search that has only its context's budget."""
-        holder = Task(_nothing(), context.child(0), None, 0)
-        holder.answers, holder.missing = [None], 1
-        self._runnable.append(Task(_checked(search), context, holder, 0))
         self._run()
 
     def deliver(self, request: Request, outcome: Outcome) -> None:
@@ -79,7 +76,7 @@ class Scheduler:
 
     def _resume(self, task: Task) -> None:
         context = task.context
-        if task.parent is None:
+        if task.parent is None and not self._nested:
             # Only real evaluations count here, so what the children did not spend is dealt again.
             context.remaining = context.problem.remaining
         elif context.remaining < 0:
@@ -101,7 +98,7 @@ class Scheduler:
 
     def _evaluate(self, task: Task, wanted: Evaluate) -> None:
         points = wanted.points
-        if task.parent is not None and len(points) > task.context.remaining:
+        if len(points) > task.context.remaining and (self._nested or task.parent is not None):
             points = points[: task.context.remaining]
         task.context.remaining -= len(wanted.points)
         self._await(task, len(points))
@@ -148,10 +145,6 @@ class Scheduler:
                 f"not {wanted!r:.80}."
             )
         return point
-
-
-def _nothing() -> Search[None]:
-    yield from ()
 
 
 def _shares(budget: int, count: int, wanted: Sequence[int] | None) -> Sequence[int]:
