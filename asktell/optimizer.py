@@ -11,7 +11,7 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
 from typing import Any, Self, TypeAlias, overload
 
-from asktell import checks, entries, events
+from asktell import checks, display, entries, events
 from asktell.constraints import Bounds
 from asktell.dealer import Dealer
 from asktell.errors import (
@@ -333,3 +333,11 @@ class Optimizer:
     def result(self) -> Result:
         with self._journal.reading() as ledger:
             return Result(ledger)
+
+    def __repr__(self) -> str:
+        with self._journal.reading() as ledger:
+            return display.optimizer_text(ledger)
+
+    def _repr_html_(self) -> str:
+        with self._journal.reading() as ledger:
+            return display.optimizer_html(ledger)

@@ -8,10 +8,12 @@ from functools import cached_property
 from typing import TYPE_CHECKING, Any, overload
 
 import numpy as np
+from numpy.typing import NDArray
 
-from asktell import checks, optima, plots
+from asktell import checks, display, optima, plots
 from asktell.errors import InvalidValue
 from asktell.evaluation import Evaluation, Optimum
+from asktell.extras import require
 from asktell.ledger import Ledger
 from asktell.records import CANCELLED, PENDING, Records
 from asktell.search.protocol import Array
@@ -19,6 +21,7 @@ from asktell.status import message
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
+    from pandas import DataFrame
 
 
 @dataclass(frozen=True, slots=True)
@@ -88,9 +91,11 @@ class Result:
     @cached_property
     def history(self) -> Sequence[Evaluation]:
         """Every evaluation in order of id, without pending and cancelled candidates."""
+        return Evaluations(self._records, self._history_ids())
+
+    def _history_ids(self) -> NDArray[np.intp]:
         statuses = self._records.column("status")
-        ids = np.flatnonzero((statuses != PENDING) & (statuses != CANCELLED))
-        return Evaluations(self._records, ids)
+        return np.flatnonzero((statuses != PENDING) & (statuses != CANCELLED))
 
     @cached_property
     def optima(self) -> list[Optimum]:
@@ -139,8 +144,15 @@ class Result:
         options = {"variables": variables, "temperature": temperature, "stage": stage}
         return plots.draw(self._records, self.best, kind, **options)
 
+    def to_frame(self) -> DataFrame:
+        """The history with a row for each evaluation. It needs the `pandas` extra."""
+        require("pandas", extra="pandas", feature="Result.to_frame")
+        from asktell.frame import history_frame
+
+        return history_frame(self._records, self._history_ids())
+
     def __repr__(self) -> str:
-        return (
-            f"Result(fun={self.fun!r}, params={self.params!r}, nfev={self.nfev}, "
-            f"message={self.message!r})"
-        )
+        return display.result_text(self.best, self.nfev, self.message)
+
+    def _repr_html_(self) -> str:
+        return display.html("Result", self._records, self.best, self.message)

@@ -66,7 +66,7 @@ def caption(figure: Figure, title: str, remarks: Sequence[str] = ()) -> None:
             entries.values(),
             entries,
             loc="outside lower center",
-            ncols=int(figure.get_figwidth() / 1.8),
+            ncols=int(figure.get_figwidth() / 1.55),
             frameon=False,
             fontsize="small",
         )

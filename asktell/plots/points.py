@@ -28,6 +28,7 @@ class Points:
         statuses = records.column("status")
         self.ids = np.flatnonzero((statuses == COMPLETED) | (statuses == FAILED))
         self.values = records.column("value")[self.ids]
+        self._bad_edge = 0.985 if records.sign > 0 else 0.015
         self.costs = records.sign * self.values
         self.failed = statuses[self.ids] == FAILED
         self.usable = np.isin(self.ids, records.usable(), kind="table")
@@ -61,7 +62,7 @@ class Points:
         return self._all_x[self.ids, column]
 
     def draw_values(self, axes: Axes, across: Scale, positions: Array) -> None:
-        """Each value above its position, and the failures as ticks along the top."""
+        """Each value above its position, and the failures as ticks along the edge of poor values."""
         up, values = self.value_scale, self.values
         across.apply(axes, "x")
         up.apply(axes, "y")
@@ -78,9 +79,9 @@ class Points:
         if self.failed.any():
             failures = positions[self.failed]
             failures = failures[uncovered(axes, across.share(failures), np.zeros(len(failures)))]
-            top = np.full(len(failures), 0.99)
-            along_top = axes.get_xaxis_transform()
-            axes.plot(failures, top, "|", color=RED, transform=along_top, label="failed")
+            edge = np.full(len(failures), self._bad_edge)
+            along_edge = axes.get_xaxis_transform()
+            axes.plot(failures, edge, "|", color=RED, mew=1.5, transform=along_edge, label="failed")
         if self.failed.all():
             axes.set_yticks([])
 

@@ -79,6 +79,8 @@ def draw(
     scales = [variable_scale(records.space, column, x[:, at]) for at, column in enumerate(columns)]
     names = [plain(records.space.names[column], 12) for column in columns]
     planes = _planes(scales, names, each=2 if len(rows) > 1 else 3)
+    if len(planes[-1][0].terms) > 1:
+        remarks.append("Grey planes are oblique: in their sums each variable runs from 0 to 1.")
 
     count = len(rows) * len(planes)
     widest = len(planes) if len(rows) > 1 and len(planes) > 1 else 3

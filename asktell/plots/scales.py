@@ -78,7 +78,9 @@ class Scale:
             slant = {"rotation": 40, "ha": "right", "rotation_mode": "anchor"} if crowded else {}
             axis.set_ticks(named, names, **slant)
         else:
-            axis.set_major_locator(MaxNLocator("auto", steps=[1, 2, 5, 10], integer=self.whole))
+            inches = axes.bbox.size[int(side == "y")] / axes.figure.dpi
+            bins = 5 if inches < 3 else 8
+            axis.set_major_locator(MaxNLocator(bins, steps=[1, 2, 5, 10], integer=self.whole))
             if self.whole:
                 axis.set_major_formatter("{x:,.0f}")
         axes.set(**{f"{side}lim": limits, f"{side}label": self.label})

@@ -1,0 +1,48 @@
+"""`asktell plot`. It only reads the study, and writes the file once the picture is whole."""
+
+from pathlib import Path
+
+import click
+
+from asktell import plots
+from asktell.cli import show
+from asktell.cli.common import open_study, study_argument
+from asktell.errors import InvalidValue
+
+FORMATS = ("png", "svg", "pdf", "jpg", "jpeg")
+
+
+@click.command("plot")
+@study_argument
+@click.option(
+    "--to",
+    required=True,
+    type=click.Path(dir_okay=False, path_type=Path),
+    help="The picture to write or replace: .png, .svg, .pdf or .jpg.",
+)
+@click.option("--kind", type=click.Choice(list(plots.KINDS)), default="progress", show_default=True)
+@click.option(
+    "--variable", "variables", multiple=True, metavar="NAME", help="Show this one. Repeatable."
+)
+@click.option("--temperature", type=float, help="Project only the points of this temperature.")
+@click.option("--stage", metavar="NAME", help="Project only the points of this stage.")
+def command(
+    study: Path,
+    to: Path,
+    kind: str,
+    variables: tuple[str, ...],
+    temperature: float | None,
+    stage: str | None,
+) -> None:
+    """Draw a picture of the run."""
+    format = to.suffix[1:].lower()
+    if format not in FORMATS:
+        raise InvalidValue(f"The name {to.name!r} must end in .png, .svg, .pdf or .jpg.")
+    with open_study(study) as optimizer:
+        result = optimizer.result()
+    if to.exists() and to.samefile(study):
+        raise InvalidValue(f"{to} is the study itself. Give the picture another name.")
+    figure = result.plot(kind, variables=variables or None, temperature=temperature, stage=stage)
+    to.write_bytes(plots.image(figure, format))
+    notice = "" if figure.axes else " " + " ".join(figure.texts[0].get_text().split())
+    show.say(f"Wrote {to}.{notice}")
