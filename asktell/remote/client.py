@@ -1,0 +1,127 @@
+"""Ask and tell over the network, for a program that keeps its own loop."""
+
+import math
+import time
+from collections.abc import Iterator, Mapping
+from typing import Any, Self
+
+from asktell import checks
+from asktell.errors import Finished, Waiting
+from asktell.optimizer import Measured
+from asktell.remote.keys import PathLike
+from asktell.remote.link import (
+    RECONNECT_SECONDS,
+    Link,
+    RemoteCandidate,
+    failure_of,
+    result_of,
+    seconds,
+)
+from asktell.space import PointLike
+
+
+class Client:
+    """Talks to the server at `address`, and renews its leases meanwhile. Use one in each thread.
+
+    name: how `status` shows this worker. By default, its host and process id.
+    keys: a folder from `asktell keygen`, or a worker's secret key in one.
+    insecure: allow an address other than loopback without keys.
+    lease: after how many seconds of silence a point counts as lost. By default the server decides.
+    reconnect_for: how many seconds a call waits for a server that is down.
+    spool: the folder for results that the server did not take.
+    """
+
+    def __init__(
+        self,
+        address: str,
+        *,
+        name: str | None = None,
+        keys: PathLike | None = None,
+        insecure: bool = False,
+        lease: float | None = None,
+        reconnect_for: float = RECONNECT_SECONDS,
+        spool: PathLike = ".",
+    ) -> None:
+        self._link = Link(
+            address,
+            name=name,
+            keys=keys,
+            insecure=insecure,
+            lease=lease,
+            reconnect_for=reconnect_for,
+            spool=spool,
+        )
+
+    def close(self) -> None:
+        """Stop renewing. Open candidates stay leased for their term, and can be told by id."""
+        self.__exit__(None)
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, kind: type[BaseException] | None, *details: object) -> None:
+        self._link.close(release=kind is not None)
+
+    def ask(self, *, timeout: float | None = None) -> RemoteCandidate:
+        """Wait for a candidate, or raise `Finished`.
+
+        Raises `Waiting` after `timeout` seconds, or at once if the server may be waiting for a
+        candidate that this client holds.
+        """
+        link = self._link
+        deadline = time.monotonic() + (math.inf if timeout is None else seconds(timeout, "timeout"))
+        while (candidate := link.ask()) is None:
+            if link.done:
+                raise Finished("The run is over.")
+            now = time.monotonic()
+            if now >= deadline or (link.leases and timeout is None):
+                raise Waiting("Nothing can be asked until a pending candidate is told.")
+            time.sleep(max(min(link.retry_at, deadline) - now, 0))
+        return candidate
+
+    def __iter__(self) -> Iterator[RemoteCandidate]:
+        """Candidates until the run is over."""
+        while True:
+            try:
+                candidate = self.ask()
+            except Finished:
+                return
+            yield candidate
+
+    def tell(
+        self,
+        candidate: RemoteCandidate | str,
+        value: float,
+        *,
+        params: PointLike | None = None,
+        constraints: Measured = None,
+        info: Mapping[str, Any] | None = None,
+    ) -> None:
+        """Like `Optimizer.tell`. It returns once the result is stored, or spools it and raises."""
+        result = result_of(value, params, constraints, info)
+        self._link.deliver(_id(candidate), result, then_ask=False)
+
+    def fail(
+        self,
+        candidate: RemoteCandidate | str,
+        reason: str | BaseException = "",
+        *,
+        params: PointLike | None = None,
+        info: Mapping[str, Any] | None = None,
+    ) -> None:
+        """The point is bad: it costs budget, and the search avoids it."""
+        self._link.deliver(_id(candidate), failure_of(reason, params, info), then_ask=False)
+
+    def release(self, candidate: RemoteCandidate | str) -> None:
+        """Give a candidate back, at no cost, to be offered again."""
+        self._link.release(_id(candidate))
+
+    def status(self) -> dict[str, Any]:
+        """What `Optimizer.status` returns on the server."""
+        return self._link.status()
+
+
+def _id(candidate: RemoteCandidate | str) -> str:
+    if isinstance(candidate, RemoteCandidate):
+        return candidate.id
+    return checks.text(candidate, "A remote candidate's id")

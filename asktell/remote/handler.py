@@ -1,0 +1,192 @@
+"""Answers requests from one optimizer. No socket and no clock: bytes and the time in, bytes out.
+
+A group of requests is one transaction, and no reply exists until it is committed. Nothing that a
+peer sends raises an error here.
+"""
+
+import logging
+from collections.abc import Sequence
+
+from asktell import checks
+from asktell.desk import Desk
+from asktell.errors import InvalidType, InvalidValue, StudyError
+from asktell.ledger import Ledger
+from asktell.optimizer import Optimizer
+from asktell.remote import messages
+from asktell.remote.leases import Leases, holder_of
+from asktell.remote.messages import Ask, Code, Message, Refusal, Release, Renew, Request, Tell
+from asktell.space import Space
+
+# Looking for overdue leases takes time in proportion to their number.
+SWEEP_SECONDS = 0.05
+# A waiting worker comes back after this share of the time for which nothing has happened,
+# and all of them together at most `POLLS_A_SECOND` times a second.
+RETRY_SHARE, SHORTEST_RETRY, LONGEST_RETRY = 0.05, 0.005, 1.0
+POLLS_A_SECOND = 1_000
+# How late a worker may be for the time that it was told to come back.
+LATE_SECONDS = 0.25
+
+_OK: Message = {"status": "ok"}
+_LOST: Message = {"status": "lost"}
+_DONE: Message = {"status": "done"}
+
+log = logging.getLogger("asktell.remote")
+
+
+class Handler:
+    def __init__(self, optimizer: Optimizer, *, lease: float, linger: float) -> None:
+        self._optimizer = optimizer
+        self._desk = Desk(optimizer)
+        self._tag = self._desk.settings.tag
+        _check_choices(self._desk.space)
+        self._desk.take_study()
+        self._leases = Leases(lease)
+        self._linger = linger
+        self._next_sweep = self._last_busy = self._last_progress = 0.0
+        self._last_poll = self._last_promise = -LATE_SECONDS
+        self._cannot_store = False
+        # Whether every worker has had the time to hear "done".
+        self.is_over = False
+        # What the search raised. The results that came with it are stored, and the server must end.
+        self.failure: Exception | None = None
+
+    def answer(self, payloads: Sequence[bytes], now: float) -> list[bytes]:
+        """A reply for each. Call it with none now and then, and start `now` at 0."""
+        try:
+            replies = self._answer_all(payloads, now) if payloads else []
+            if now >= self._next_sweep:
+                self._sweep(now)
+        except StudyError as error:
+            if not self._cannot_store:
+                log.warning("%s Workers keep their results, and try again.", error)
+            self._cannot_store = True
+            replies = [Refusal(Code.UNAVAILABLE, str(error)).reply()] * len(payloads)
+        return [messages.pack(reply) for reply in replies]
+
+    def _answer_all(self, payloads: Sequence[bytes], now: float) -> list[Message]:
+        with self._optimizer.transaction(), self._desk.reading() as ledger:
+            revision = ledger.revision
+            # Results go first: each may be the one that an ask is waiting for.
+            steps = [self._take_in(payload, ledger, now) for payload in payloads]
+            replies = [self._ask(s, ledger, now) if isinstance(s, Ask) else s for s in steps]
+            has_written = ledger.revision > revision
+        if has_written:
+            self._last_progress, self._cannot_store = now, False
+        return replies
+
+    def _take_in(self, payload: bytes, ledger: Ledger, now: float) -> Message | Ask:
+        """The reply, or the ask that is still to be answered."""
+        try:
+            request: Request = messages.read_request(payload)
+            if isinstance(request, Tell):
+                self._tell(request, ledger)
+                return request.next or _OK
+            if isinstance(request, Ask):
+                return request
+            if isinstance(request, Release):
+                return self._release(request, ledger)
+            if isinstance(request, Renew):
+                return self._renew(request, ledger, now)
+            return _OK | self._optimizer.status()
+        except Refusal as refusal:
+            return refusal.reply()
+
+    def _tell(self, tell: Tell, ledger: Ledger) -> None:
+        try:
+            id = self._number(tell.id, ledger)
+            try:
+                self._desk.report(
+                    id,
+                    tell.value,
+                    reason=tell.error,
+                    params=tell.params,
+                    constraints=tell.constraints,
+                    info=tell.info,
+                )
+            except (InvalidValue, InvalidType) as error:
+                raise Refusal(Code.BAD_RESULT, str(error)) from None
+        except Refusal as refusal:
+            # A worker that ignores the reply must not lose a measurement without a trace.
+            log.warning("Refused %r from %r for %r: %s", tell.value, tell.worker, tell.id, refusal)
+            raise
+
+    def _ask(self, ask: Ask, ledger: Ledger, now: float) -> Message:
+        term, candidate = ask.term or self._leases.default_term, None
+        try:
+            candidate = None if self.failure else self._desk.lease(ask.worker, ask.token, term)
+        except StudyError:
+            raise
+        except Exception as error:
+            self.failure = error
+        if self.failure:
+            return Refusal(Code.UNAVAILABLE, f"The search has failed: {self.failure}").reply()
+        if candidate is None:
+            return _DONE if ledger.done else {"status": "wait", "retry": self._retry(now)}
+        holder = holder_of(candidate.id, ledger)
+        if holder and holder.token == ask.token:
+            self._leases.extend(candidate.id, holder, now)
+            term = self._leases.term(holder)
+        return {
+            "status": "evaluate",
+            "id": messages.wire_id(self._tag, candidate.id),
+            "x": candidate.x.tolist(),
+            "params": candidate.params,
+            "lease": term,
+            "number": candidate.id,
+            "study": self._tag,
+            "positional": ledger.records.space.positional,
+        }
+
+    def _renew(self, renew: Renew, ledger: Ledger, now: float) -> Message:
+        id = self._number(renew.id, ledger)
+        if id in ledger.released and id in ledger.losses and ledger.tokens.get(renew.token) == id:
+            # Its lease ran out, and nobody else has taken it yet.
+            self._desk.lease(renew.worker, renew.token, ledger.pending[id].term)
+        holder = holder_of(id, ledger)
+        if holder is None or holder.token != renew.token:
+            return _LOST
+        self._leases.extend(id, holder, now)
+        return _OK
+
+    def _release(self, release: Release, ledger: Ledger) -> Message:
+        id = self._number(release.id, ledger)
+        if id not in ledger.pending or ledger.pending[id].token != release.token:
+            return _LOST
+        self._optimizer.release(id)
+        return _OK
+
+    def _number(self, id: str, ledger: Ledger) -> int:
+        return messages.read_id(id, self._tag, ledger.records.count)
+
+    def _retry(self, now: float) -> float:
+        self._last_poll = min(max(self._last_poll, now) + 1 / POLLS_A_SECOND, now + LONGEST_RETRY)
+        quiet = RETRY_SHARE * (now - self._last_progress)
+        retry = min(max(quiet, self._last_poll - now, SHORTEST_RETRY), LONGEST_RETRY)
+        self._last_promise = max(self._last_promise, now + retry)
+        return retry
+
+    def _sweep(self, now: float) -> None:
+        self._next_sweep = now + SWEEP_SECONDS
+        with self._desk.reading() as ledger:
+            overdue = {id: ledger.pending[id] for id in self._leases.overdue(ledger, now)}
+            if self._leases or not ledger.done:
+                self._last_busy = now
+        ends = max(self._last_busy + self._linger, self._last_promise + LATE_SECONDS)
+        self.is_over = now > ends
+        if overdue:
+            with self._optimizer.transaction():
+                for id in overdue:
+                    self._desk.lose(id)
+        for id, holder in overdue.items():
+            log.warning("The lease of %r on candidate %d ran out.", holder.worker, id)
+
+
+def _check_choices(space: Space) -> None:
+    for name, variable in space.variables.items():
+        for option in getattr(variable, "choices", ()):
+            is_whole = isinstance(option, int) and -(2**63) <= option < 2**63
+            if not (is_whole or isinstance(option, str | float | None)):
+                raise InvalidType(
+                    f"Workers are sent data only, so the choices of {name!r} must be text, "
+                    f"numbers, True, False or None, not {checks.shown(option)}."
+                )

@@ -1,0 +1,211 @@
+"""The worker's side of the protocol, shared by `Client` and `work`.
+
+A result that is handed to `deliver` ends up acknowledged, or in a spool file that the error names.
+"""
+
+import logging
+import math
+import os
+import socket
+import time
+import uuid
+from collections.abc import Mapping
+from contextlib import suppress
+from dataclasses import dataclass, field
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from asktell import checks, entries
+from asktell.errors import AskTellError, InvalidType, InvalidValue, UnknownCandidate
+from asktell.remote.address import checked_address
+from asktell.remote.connection import Connection, RemoteError
+from asktell.remote.keys import PathLike, WorkerKeys
+from asktell.remote.messages import MAX_NAME_LENGTH, Code, Message
+from asktell.remote.renewer import Renewer
+from asktell.remote.spool import Spooled
+from asktell.search.protocol import Array
+
+RECONNECT_SECONDS = 300.0
+
+_ERRORS: dict[Any, type[AskTellError]] = {
+    Code.BAD_REQUEST: InvalidValue,
+    Code.BAD_RESULT: InvalidValue,
+    Code.UNKNOWN_ID: UnknownCandidate,
+    Code.OTHER_STUDY: UnknownCandidate,
+}
+
+log = logging.getLogger("asktell.remote")
+
+
+@dataclass(frozen=True, slots=True)
+class RemoteCandidate:
+    """A point from a server. `id` is for telling; `number` is its id as the study shows it."""
+
+    id: str
+    number: int
+    x: Array = field(compare=False, repr=False)
+    params: dict[str, Any] = field(compare=False)
+
+
+class Link:
+    def __init__(
+        self,
+        address: str,
+        *,
+        name: str | None,
+        keys: PathLike | None,
+        insecure: bool,
+        lease: float | None,
+        reconnect_for: float,
+        spool: PathLike,
+    ) -> None:
+        address = checked_address(address, has_keys=keys is not None, insecure=insecure)
+        if address.startswith("tcp://") and ("*" in address or address.endswith(":0")):
+            raise InvalidValue(f"{address} is for binding. Give the server's host and port.")
+        name = f"{socket.gethostname()}-{os.getpid()}" if name is None else name
+        self._name = checks.name(name, "A worker's name")[:MAX_NAME_LENGTH]
+        self._term = None if lease is None else seconds(lease, "lease", may_be_zero=False)
+        self._patience = seconds(reconnect_for, "reconnect_for")
+        self._spool = Path(spool).absolute()
+        if not self._spool.is_dir():
+            raise InvalidValue(f"There is no folder {self._spool} for spool files. Create it.")
+        own_keys = None if keys is None else WorkerKeys.read(keys)
+        connect = partial(Connection, address, own_keys, self._name)
+        self.connection = connect()
+        self._renewer = Renewer(connect)
+        self.leases = self._renewer.leases
+        # It is used until it gets a point, so an ask that was interrupted loses none.
+        self._token = uuid.uuid4().hex
+        self._study: str | None = None
+        # What the last ask said.
+        self.done = self.positional = False
+        self.retry_at = 0.0
+
+    def ask(self, at_most: float = math.inf) -> RemoteCandidate | None:
+        """`at_most` cuts short the wait for a server that is down."""
+        message = {"op": "ask", "token": self._token, "lease": self._term}
+        return self._offered(self._request(message, at_most))
+
+    def deliver(self, id: str, result: Message, *, then_ask: bool) -> RemoteCandidate | None:
+        told = {"id": id, **result}
+        spooled = Spooled(self._spool, told | {"worker": self._name})
+        asking = {"next": self._token, "lease": self._term} if then_ask else {}
+        try:
+            # It is spooled as soon as the server is late, in case this process is killed meanwhile.
+            message = {"op": "tell", **told, **asking}
+            reply = _checked(self.connection.request(message, self._patience, spooled.write))
+        except AskTellError as error:
+            if isinstance(error, RemoteError | UnknownCandidate):
+                self.leases.pop(id, None)
+            raise type(error)(f"{error} {spooled.write()}") from None
+        except BaseException:
+            log.warning("%s", spooled.write())
+            raise
+        spooled.discard()
+        self.leases.pop(id, None)
+        return self._offered(reply) if then_ask else None
+
+    def release(self, id: str, at_most: float = math.inf) -> None:
+        if id not in self.leases:
+            raise UnknownCandidate(f"This client does not hold {checks.shown(id)}.")
+        self._request({"op": "release", "id": id, "token": self.leases.pop(id).token}, at_most)
+
+    def status(self) -> Message:
+        status = self._request({"op": "status"})
+        del status["status"]
+        return status
+
+    def close(self, *, release: bool) -> None:
+        try:
+            with suppress(RemoteError):  # The leases run out instead.
+                for id in list(self.leases) if release else ():
+                    with suppress(UnknownCandidate):
+                        self.release(id, at_most=0)
+        finally:
+            self._renewer.close()
+            self.connection.close()
+
+    def _request(self, message: Message, at_most: float = math.inf) -> Message:
+        return _checked(self.connection.request(message, min(self._patience, at_most)))
+
+    def _offered(self, reply: Message) -> RemoteCandidate | None:
+        self.done = reply["status"] == "done"
+        self.retry_at = time.monotonic() + reply.get("retry", 0)
+        if reply["status"] != "evaluate":
+            return None
+        self._renewer.hold(reply["id"], self._token, reply["lease"])
+        self._token = uuid.uuid4().hex
+        self._study, self.positional = self._study or reply["study"], reply["positional"]
+        if reply["study"] != self._study:
+            self.release(reply["id"])
+            raise RemoteError(
+                "Another study now runs at the server's address. Start the worker again if it "
+                "is meant for that study too."
+            )
+        return RemoteCandidate(reply["id"], reply["number"], np.array(reply["x"]), reply["params"])
+
+
+def seconds(given: Any, what: str, *, may_be_zero: bool = True) -> float:
+    value = checks.number(given, what)
+    if not (value > 0 or (may_be_zero and value == 0)):
+        least = "0 or more" if may_be_zero else "more than 0"
+        raise InvalidValue(f"{what} must be {least} seconds, not {value}.")
+    return value
+
+
+def result_of(value: Any, params: Any = None, constraints: Any = None, info: Any = None) -> Message:
+    """The keys of a tell, in types that both msgpack and strict JSON hold."""
+    value = checks.number(value, "The value")
+    if not math.isfinite(value):
+        return failure_of(f"The value was {value}.", params, info)
+    return {"value": value} | _details(params, constraints, info)
+
+
+def failure_of(reason: Any, params: Any = None, info: Any = None) -> Message:
+    return {"error": entries.checked_reason(reason)} | _details(params, None, info)
+
+
+def _details(params: Any, constraints: Any, info: Any) -> Message:
+    details = {}
+    if params is not None:
+        details["params"] = _plain(params, "params")
+    if constraints is not None:
+        details["constraints"] = _plain(constraints, "constraints")
+    if info is not None:
+        details["info"] = _packable(entries.checked_info(info))
+    return details
+
+
+def _plain(given: Any, what: str) -> Any:
+    if isinstance(given, Mapping):
+        return {checks.text(key, f"A key of {what}"): _scalar(given[key], what) for key in given}
+    if isinstance(given, list | tuple) or np.ndim(given) == 1:
+        return [_scalar(each, what) for each in given]
+    raise InvalidType(f"{what} must be a dict or a list, not {checks.shown(given)}.")
+
+
+def _scalar(given: Any, what: str) -> Any:
+    given = given.item() if isinstance(given, np.generic) else given
+    if isinstance(given, str | int | None):
+        return _packable(given)
+    value = checks.number(given, f"Each item of {what}")
+    return value if math.isfinite(value) else None
+
+
+def _packable(item: Any) -> Any:
+    """msgpack has no whole numbers beyond 64 bits, such as a 128-bit seed. They go as text."""
+    if isinstance(item, dict):
+        return {key: _packable(each) for key, each in item.items()}
+    if isinstance(item, list):
+        return [_packable(each) for each in item]
+    return str(item) if isinstance(item, int) and not -(2**63) <= item < 2**64 else item
+
+
+def _checked(reply: Message) -> Message:
+    if reply["status"] == "error":
+        kind = _ERRORS.get(reply.get("code"), RemoteError)
+        raise kind(f"The server refused: {reply.get('message')}")
+    return reply

@@ -1,0 +1,212 @@
+"""Version 1 of the wire: bytes in, checked requests out. No I/O.
+
+Whatever a peer sends becomes a request or a `Refusal`. Its shape is checked before anything prints
+or stores it, since nesting that unpacks can still break `repr` and `json.dumps`.
+"""
+
+import math
+import re
+from dataclasses import dataclass
+from enum import StrEnum
+from typing import Any, NamedTuple, TypeAlias
+
+import msgpack
+
+from asktell import checks
+
+VERSION = 1
+# Room for a setting of each of 10,000 variables, with the largest `info` beside it.
+MAX_REQUEST_BYTES = 2**20
+# A container's header is refused before memory is set aside for it.
+MAX_ITEMS = 65_536
+MAX_NAME_LENGTH = 200
+MAX_MESSAGE_LENGTH = 500
+SHORTEST_LEASE, LONGEST_LEASE = 0.1, 366 * 86_400.0
+
+Message: TypeAlias = dict[str, Any]
+
+_ID = re.compile(r"(\w+):([0-9]{1,15})", re.ASCII)
+
+
+class Code(StrEnum):
+    BAD_REQUEST = "bad-request"
+    BAD_VERSION = "bad-version"
+    UNKNOWN_OP = "unknown-op"
+    UNKNOWN_ID = "unknown-id"
+    OTHER_STUDY = "other-study"
+    BAD_RESULT = "bad-result"
+    # The only one after which the same request may succeed.
+    UNAVAILABLE = "unavailable"
+
+
+class Refusal(Exception):
+    """The peer's request cannot be met, and has changed nothing."""
+
+    def __init__(self, code: Code, message: str) -> None:
+        super().__init__(message[:MAX_MESSAGE_LENGTH])
+        self.code = code
+
+    def reply(self) -> Message:
+        return {"status": "error", "code": self.code.value, "message": str(self)}
+
+
+class Ask(NamedTuple):
+    worker: str
+    token: str
+    term: float | None
+
+
+@dataclass(slots=True)
+class Tell:
+    """The study checks the contents of the result. Here they are only known to be safe to show."""
+
+    worker: str
+    id: str
+    value: float
+    error: str | None
+    params: Any
+    constraints: Any
+    info: Any
+    next: Ask | None
+
+
+class Renew(NamedTuple):
+    worker: str
+    id: str
+    token: str
+
+
+class Release(Renew):
+    pass
+
+
+class Status:
+    pass
+
+
+Request: TypeAlias = Ask | Tell | Renew | Release | Status
+
+
+def pack(message: Message) -> bytes:
+    packed: bytes = msgpack.packb(message, unicode_errors="replace")
+    return packed
+
+
+def unpack(payload: bytes) -> Message:
+    try:
+        message = msgpack.unpackb(
+            payload,
+            # A program's error output need not be UTF-8, and its result must not be lost for that.
+            unicode_errors="replace",
+            max_array_len=MAX_ITEMS,
+            max_map_len=MAX_ITEMS,
+            ext_hook=_opaque,
+        )
+    except (ValueError, OverflowError, msgpack.UnpackException):
+        message = None
+    if not isinstance(message, dict):
+        raise _bad(
+            f"A message must be one msgpack map with text keys, at most {MAX_ITEMS:,} items in "
+            "any map or array, and no deep nesting."
+        )
+    return message
+
+
+def read_request(payload: bytes) -> Request:
+    if len(payload) > MAX_REQUEST_BYTES:
+        raise _bad(f"A request may take at most {MAX_REQUEST_BYTES:,} bytes.")
+    message = unpack(payload)
+    version = message.get("v")
+    if not _is_number(version) or version != VERSION:
+        raise Refusal(
+            Code.BAD_VERSION, f"This server speaks v={VERSION}, not v={checks.shown(version)}."
+        )
+    op, worker = _name(message, "op"), _name(message, "worker")
+    if op == "tell":
+        return _tell(message, worker)
+    if op == "ask":
+        return _ask(message, worker, "token")
+    if op in ("renew", "release"):
+        kind = Renew if op == "renew" else Release
+        return kind(worker, _name(message, "id"), _name(message, "token"))
+    if op == "status":
+        return Status()
+    raise Refusal(Code.UNKNOWN_OP, f"There is no op {op!r}. Use ask, tell, renew, release, status.")
+
+
+def wire_id(tag: str, number: int) -> str:
+    return f"{tag}:{number}"
+
+
+def read_id(id: str, tag: str, count: int) -> int:
+    """The number of a candidate of the study `tag`, which has issued `count`."""
+    match = _ID.fullmatch(id)
+    if match and match[1] != tag:
+        raise Refusal(
+            Code.OTHER_STUDY, f"The id {id!r} is of another study. This server runs {tag}."
+        )
+    if not match or int(match[2]) >= count:
+        raise Refusal(Code.UNKNOWN_ID, f"The id {id!r} was never issued. Send it as it came.")
+    return int(match[2])
+
+
+def _ask(message: Message, worker: str, token_key: str) -> Ask:
+    term = message.get("lease")
+    if term is not None:
+        if not _is_number(term) or not term > 0:
+            raise _bad(f"'lease' must be a number of seconds above 0, not {checks.shown(term)}.")
+        term = min(max(float(term), SHORTEST_LEASE), LONGEST_LEASE)
+    return Ask(worker, _name(message, token_key), term)
+
+
+def _tell(message: Message, worker: str) -> Tell:
+    value, error = message.get("value"), message.get("error")
+    if value is None:
+        if not isinstance(error, str):
+            raise _bad("A tell needs a number as 'value', or text as 'error'.")
+    elif not _is_number(value):
+        raise _bad(f"'value' must be a number, not {checks.shown(value)}.")
+    elif error not in (None, ""):  # Some languages cannot leave a field out.
+        raise _bad("A tell has 'value' or 'error', not both.")
+    return Tell(
+        worker,
+        _name(message, "id"),
+        math.nan if value is None else float(value),
+        error if value is None else None,
+        _flat(message, "params"),
+        _flat(message, "constraints"),
+        message.get("info"),
+        None if message.get("next") is None else _ask(message, worker, "next"),
+    )
+
+
+def _name(message: Message, key: str) -> str:
+    text = message.get(key)
+    if not isinstance(text, str) or not 0 < len(text) <= MAX_NAME_LENGTH:
+        raise _bad(
+            f"{key!r} must be text of 1 to {MAX_NAME_LENGTH} characters, not {checks.shown(text)}."
+        )
+    return text
+
+
+def _flat(message: Message, key: str) -> Any:
+    given = message.get(key)
+    if given is None:
+        return None
+    items = list(given.values()) if isinstance(given, dict) else given
+    if not isinstance(items, list) or any(isinstance(item, list | dict) for item in items):
+        raise _bad(f"{key!r} must be a map or an array of plain values.")
+    return given
+
+
+def _is_number(given: object) -> bool:
+    return type(given) is float or type(given) is int
+
+
+def _opaque(code: int, data: bytes) -> object:
+    """An extension type may stand under an unknown key. Every check refuses it elsewhere."""
+    return object()
+
+
+def _bad(message: str) -> Refusal:
+    return Refusal(Code.BAD_REQUEST, message)

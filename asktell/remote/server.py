@@ -1,0 +1,87 @@
+"""Serves an optimizer to workers, on asyncio or trio.
+
+The event loop only moves bytes. Searching and storing happen in a thread, for all the requests that
+are waiting at once, so that they share one commit.
+"""
+
+import time
+from contextlib import ExitStack
+from functools import partial
+
+import anyio
+from anyio.abc import TaskStatus
+
+from asktell.optimizer import Optimizer
+from asktell.remote.address import DEFAULT_ADDRESS, checked_address
+from asktell.remote.handler import Handler
+from asktell.remote.keys import PathLike, ServerKeys
+from asktell.remote.link import seconds
+from asktell.remote.messages import LONGEST_LEASE, SHORTEST_LEASE
+from asktell.remote.router import Router, bound_router
+from asktell.result import Result
+
+LEASE_SECONDS = 60.0
+# Longer than a worker takes to find a server that has restarted.
+LINGER_SECONDS = 3.0
+# How often an idle server looks at its leases, and at what other processes have recorded.
+IDLE_SECONDS = 0.1
+# A group grows while it is answered quickly, so a slow search keeps few replies waiting.
+LARGEST_GROUP, GROUP_SECONDS = 256, 0.1
+# While the server is stalled or suspended it hears no renewal, so that time counts no further.
+LONGEST_STEP = 0.5
+
+
+async def serve(
+    optimizer: Optimizer,
+    address: str = DEFAULT_ADDRESS,
+    *,
+    keys: PathLike | None = None,
+    insecure: bool = False,
+    lease: float = LEASE_SECONDS,
+    linger: float = LINGER_SECONDS,
+    task_status: TaskStatus[str] = anyio.TASK_STATUS_IGNORED,
+) -> Result:
+    """Hand out candidates at `address` until the run is over, and no worker holds one.
+
+    keys: a folder from `asktell keygen`. Only the workers whose keys are in it get in.
+    insecure: allow an address other than loopback without keys.
+    lease: after how many seconds of silence a point counts as lost, unless its worker says.
+    linger: for how many seconds to go on answering "done".
+
+    Port 0 picks a free port, and `await task_group.start(serve, ...)` returns the address.
+    Cancelling is safe at any time: leases stay open, for the next server to honour.
+    """
+    address = checked_address(address, has_keys=keys is not None, insecure=insecure)
+    lease = min(max(seconds(lease, "lease", may_be_zero=False), SHORTEST_LEASE), LONGEST_LEASE)
+    make_handler = partial(Handler, optimizer, lease=lease, linger=seconds(linger, "linger"))
+    # With its own limiter, the caller's threads cannot starve the server.
+    in_thread = partial(anyio.to_thread.run_sync, limiter=anyio.CapacityLimiter(1))
+    server_keys = None if keys is None else await in_thread(ServerKeys, keys)
+    handler: Handler = await in_thread(make_handler)
+    stack = ExitStack()
+    try:
+        router = stack.enter_context(bound_router(address, server_keys))
+        task_status.started(router.address)
+        await _answer_until_over(router, handler)
+    finally:
+        with anyio.CancelScope(shield=True):
+            await in_thread(stack.close)
+    return await in_thread(optimizer.result)
+
+
+async def _answer_until_over(router: Router, handler: Handler) -> None:
+    limiter = anyio.CapacityLimiter(1)
+    clock, last, group = 0.0, time.monotonic(), 1
+    while not handler.is_over:
+        await router.wait(IDLE_SECONDS)
+        envelopes, payloads = router.receive(group)
+        now = time.monotonic()
+        clock, last = clock + min(now - last, LONGEST_STEP), now
+        replies = await anyio.to_thread.run_sync(handler.answer, payloads, clock, limiter=limiter)
+        router.send(envelopes, replies)
+        if handler.failure is not None:
+            raise handler.failure
+        if time.monotonic() - now > GROUP_SECONDS:
+            group = max(len(payloads) // 2, 1)
+        elif len(payloads) == group:
+            group = min(2 * group, LARGEST_GROUP)

@@ -1,0 +1,181 @@
+"""Evaluates a server's candidates, one at a time, until the run is over.
+
+A worker that has never succeeded may simply be broken, and a hundred such workers would use up any
+budget. So it keeps its failures to itself until it succeeds, and releases them if it does not.
+"""
+
+import logging
+import math
+import time
+from collections.abc import Callable
+from typing import Any
+
+from asktell import checks
+from asktell.drivers.interrupts import Interrupts
+from asktell.drivers.options import check_callable
+from asktell.drivers.outcomes import Report, report_of
+from asktell.remote.connection import RemoteError
+from asktell.remote.keys import PathLike
+from asktell.remote.link import (
+    RECONNECT_SECONDS,
+    Link,
+    RemoteCandidate,
+    failure_of,
+    result_of,
+    seconds,
+)
+from asktell.remote.messages import Message
+
+MAX_INITIAL_FAILURES = 10
+
+log = logging.getLogger("asktell.remote")
+
+
+def work(
+    address: str,
+    f: Callable[[Any], Any],
+    *,
+    name: str | None = None,
+    keys: PathLike | None = None,
+    insecure: bool = False,
+    lease: float | None = None,
+    reconnect_for: float = RECONNECT_SECONDS,
+    spool: PathLike = ".",
+    stop_asking_after: float | None = None,
+    max_initial_failures: int = MAX_INITIAL_FAILURES,
+) -> int:
+    """Evaluate `f` for the server at `address`, and return how many results were delivered.
+
+    `f` is called as by `minimize`: it gets `x` or `params`, and returns a number, or
+    `(number, constraints)`. An exception fails the point. Ctrl-C and SIGTERM release the point and
+    return. Other keywords are those of `Client`.
+
+    stop_asking_after: seconds after which no evaluation starts.
+    max_initial_failures: if so many evaluations raise before one succeeds, `f` is taken to be
+        broken: the points are released, and `RemoteError` is raised. With 0, every failure counts.
+    """
+    check_callable(f, "The objective")
+    worker = Worker(stop_asking_after, max_initial_failures)
+    link = Link(
+        address,
+        name=name,
+        keys=keys,
+        insecure=insecure,
+        lease=lease,
+        reconnect_for=reconnect_for,
+        spool=spool,
+    )
+    worker.run(link, lambda point: report_of(f(point.x if link.positional else point.params)))
+    return worker.delivered
+
+
+class Worker:
+    def __init__(self, stop_asking_after: float | None, max_initial_failures: int) -> None:
+        limit = math.inf if stop_asking_after is None else stop_asking_after
+        self._last_call = time.monotonic() + seconds(limit, "stop_asking_after")
+        self._max_failures = checks.whole(max_initial_failures, "max_initial_failures", least=0)
+        self._is_proven = not self._max_failures
+        self._failures = 0
+        self._withheld: dict[str, Message] = {}
+        self._last_error: Exception | None = None
+        self.interrupts = Interrupts()
+        self.delivered = 0
+
+    def run(self, link: Link, evaluate: Callable[[RemoteCandidate], Report]) -> None:
+        """Closes the link at the end, and releases whatever it still holds."""
+        self._link = link
+        link.connection.in_a_hurry = lambda: self.interrupts.received is not None
+        with self.interrupts:
+            try:
+                candidate = None
+                while candidate := candidate or self._ask():
+                    candidate = self._evaluate(evaluate, candidate)
+            except KeyboardInterrupt:
+                if self.interrupts.received is None:
+                    raise
+            finally:
+                link.close(release=True)
+
+    @property
+    def _may_ask(self) -> bool:
+        return self.interrupts.received is None and time.monotonic() < self._last_call
+
+    def _ask(self) -> RemoteCandidate | None:
+        link = self._link
+        while not link.done:
+            if (pause := min(link.retry_at, self._last_call) - time.monotonic()) > 0:
+                self.interrupts.call(time.sleep, pause)
+            if not self._may_ask:
+                break
+            try:
+                if candidate := link.ask(at_most=self._last_call - time.monotonic()):
+                    return candidate
+            except RemoteError:
+                if self._may_ask:
+                    raise
+                break  # It is time to leave anyway.
+            if self._withheld and not link.done:
+                self._stop_withholding()
+        return None
+
+    def _evaluate(
+        self, evaluate: Callable[[RemoteCandidate], Report], candidate: RemoteCandidate
+    ) -> RemoteCandidate | None:
+        """Returns the next candidate, if one came with the acknowledgement."""
+        try:
+            report = self.interrupts.call(evaluate, candidate)
+            has_crashed = report.reason is not None
+            if has_crashed:
+                result = failure_of(report.reason, info=report.info)
+            else:
+                result = result_of(report.value, None, report.constraints, report.info)
+        except Exception as error:
+            has_crashed, result, self._last_error = True, failure_of(error), error
+        if self.interrupts.received is not None:
+            return None  # Whatever came back is the outcome of unfinished work.
+        if has_crashed:
+            log.warning("Candidate %d failed: %s", candidate.number, _gist(result))
+        if has_crashed and not self._is_proven:
+            self._withheld[candidate.id] = result
+            self._failures += 1
+            if self._failures >= self._max_failures:
+                raise self._broken() from self._last_error
+            return None
+        self._is_proven |= "value" in result
+        following = self._deliver(candidate.id, result, then_ask=self._may_ask)
+        if self._is_proven:
+            self._deliver_withheld()
+        return following
+
+    def _stop_withholding(self) -> None:
+        """The server may be waiting for these very failures. Tell them, unless all else fails."""
+        status = self._link.status()
+        is_dealt = status["spent"] + status["pending"] == status["budget"]
+        is_hopeless = status["failed"] + len(self._withheld) >= self._max_failures
+        if status["completed"] <= status["added"] and (is_dealt or is_hopeless):
+            raise self._broken() from self._last_error
+        self._deliver_withheld()
+        self._link.retry_at = 0
+
+    def _deliver_withheld(self) -> None:
+        while self._withheld:
+            self._deliver(*self._withheld.popitem(), then_ask=False)
+
+    def _deliver(self, id: str, result: Message, *, then_ask: bool) -> RemoteCandidate | None:
+        following = self._link.deliver(id, result, then_ask=then_ask)
+        self.delivered += 1
+        return following
+
+    def _broken(self) -> RemoteError:
+        last = next(reversed(self._withheld.values()))
+        return RemoteError(
+            f"No evaluation has succeeded here, and {self._failures} failed, so this worker stops "
+            "and releases its points. If such failures are to be expected, pass "
+            f"--max-initial-failures 0 (max_initial_failures=0). The last: {_gist(last)}"
+        )
+
+
+def _gist(failure: Message) -> str:
+    """A reason may hold pages of a program's output. Its first and last lines say the most."""
+    lines = [line.strip()[:300] for line in failure["error"].splitlines() if line.strip()]
+    return " ... ".join(lines[:1] + lines[1:][-1:])
