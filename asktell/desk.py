@@ -4,7 +4,7 @@ It is kept apart so that it can change: the public methods cannot.
 """
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from contextlib import AbstractContextManager
 from pathlib import Path
 from typing import Any
@@ -14,6 +14,7 @@ from asktell.errors import AlreadyFinished
 from asktell.evaluation import Candidate
 from asktell.ledger import Ledger
 from asktell.optimizer import Optimizer
+from asktell.search.trial import Trial
 from asktell.space import PointLike, Space
 
 # A point that has taken this many evaluators with it is more likely deadly than unlucky.
@@ -36,6 +37,12 @@ class Desk:
         """With its present ranges."""
         with self.reading() as ledger:
             return ledger.records.space
+
+    @property
+    def trials(self) -> Sequence[Trial]:
+        """The paper's trials that the search had started last, at the last ask."""
+        searcher = self._dealer._searcher
+        return () if searcher is None else searcher.engine.problem.trials
 
     def reading(self) -> AbstractContextManager[Ledger]:
         """The whole state, up to date. Read it within the block, and do not change it."""

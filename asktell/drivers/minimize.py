@@ -8,7 +8,7 @@ from __future__ import annotations
 import functools
 import inspect
 from collections.abc import Callable
-from typing import TYPE_CHECKING, Any, Unpack
+from typing import TYPE_CHECKING, Any, Literal, Unpack, cast
 
 from asktell import checks
 from asktell.drivers.inline import run_serially, run_vectorized
@@ -42,6 +42,7 @@ def minimize(
     *,
     workers: int | None = None,
     executor: Any = None,
+    distribute: Literal["points", "trials"] = "points",
     vectorized: bool = False,
     eval_timeout: float | None = None,
     time_limit: float | None = None,
@@ -61,6 +62,8 @@ def minimize(
 
     workers: evaluate in this many processes, or with -1 in one for each core.
     executor: evaluate on a `concurrent.futures` executor or a Dask client, `workers` at a time.
+    distribute: "trials" gives each worker a whole trial of strategy "masotti" in place of a point.
+        It suits a cheap, deterministic `f` and a large budget.
     vectorized: `f` takes up to `batch_size` points, as rows or as a dict of arrays.
     eval_timeout: seconds after which an evaluation is killed, and fails. It needs `workers`.
     time_limit: seconds after which no evaluation starts. Those under way are finished.
@@ -73,6 +76,20 @@ def minimize(
     if inspect.iscoroutinefunction(f) or inspect.iscoroutinefunction(callback):
         raise InvalidType("For a coroutine function, use `await asktell.aio.minimize(...)`.")
     options = Options(time_limit, on_error, callback, progress)
+    if distribute not in ("points", "trials"):
+        raise InvalidValue(
+            f'distribute must be "points" or "trials", not {checks.shown(distribute)}.'
+        )
+    if distribute == "trials":
+        from asktell.drivers import trials
+
+        if (workers is None and executor is None) or eval_timeout is not None:
+            raise InvalidValue(
+                'distribute="trials" needs workers or executor, and no eval_timeout.'
+            )
+        if not isinstance(space, Optimizer):
+            keywords = cast(OptimizerKeywords, trials.trial_keywords(keywords))
+        f = trials.Worker(f)
     pool = _pool(f, workers, executor, seconds(eval_timeout, "eval_timeout"))
     drive: Callable[[Run], None]
     if checks.flag(vectorized, "vectorized"):
@@ -82,6 +99,8 @@ def minimize(
         drive = functools.partial(_run_batches, f, keywords.get("batch_size"))
     elif pool is None:
         in_flight, drive = 1, functools.partial(run_serially, objective=f)
+    elif distribute == "trials":
+        in_flight, drive = 1, functools.partial(trials.run_trials, pool=pool)
     else:
         from asktell.drivers.futures import run_in_pool
 

@@ -86,6 +86,10 @@ class Run:
     def out_of_time(self) -> bool:
         return time.monotonic() >= self._deadline
 
+    @property
+    def seconds_left(self) -> float:
+        return self._deadline - time.monotonic()
+
     def ask(self, count: int) -> list[Candidate]:
         if count <= 0 or self.called_off or self.out_of_time:
             return []
