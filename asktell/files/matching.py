@@ -1,0 +1,260 @@
+"""Decides what each row of a sheet means for a study: new, known already, or a contradiction.
+
+A row is known if it agrees with anything that was ever recorded for its candidate. That is why an
+import can be repeated, and why an old sheet never takes back an amendment. Rows without an id are
+paired one to one with the results added before, so two identical rows stay two results.
+"""
+
+import math
+from collections import defaultdict, deque
+from collections.abc import Iterator
+from functools import partial
+from typing import Any
+
+from asktell import checks, constraints
+from asktell.errors import AlreadyFinished, InvalidValue
+from asktell.events import Entry, GivenUp
+from asktell.files.plan import Plan
+from asktell.files.readings import Reading, note_of
+from asktell.files.rounding import Rounding, is_intact
+from asktell.files.rows import Row
+from asktell.ledger import Ledger
+from asktell.optimizer import Optimizer
+from asktell.records import CANCELLED, COMPLETED, FAILED, PENDING, RETRACTED
+from asktell.search.protocol import Array
+
+# The fewest digits that a spreadsheet keeps of a number that nobody has formatted.
+_DIGITS_KEPT = 6
+
+
+class Matcher:
+    def __init__(self, optimizer: Optimizer, ledger: Ledger, rows: list[Row], amend: bool) -> None:
+        self._optimizer, self._settings, self._records = optimizer, ledger.settings, ledger.records
+        self._space = ledger.records.space
+        self._rows, self._may_amend = rows, amend
+        self._plan = Plan()
+        self._report = self._plan.report
+        self._coarsely_rounded: dict[str, None] = {}
+        pairs = defaultdict(list)
+        for row in rows:
+            if row.id is not None:
+                exact = self._facts(self._records.entry(row.id), self._records.suggested(row.id))
+                for name, cell in row.written.items():
+                    if exact[name] is not None:
+                        pairs[name].append((cell, exact[name]))
+        self._rounding = defaultdict(Rounding, {name: Rounding(pairs[name]) for name in pairs})
+
+    def plan(self) -> Plan:
+        filled = [row for row in self._rows if row.is_filled]
+        self._report.blank = len(self._rows) - len(filled)
+        first: dict[int, Row] = {}
+        for row in filled:
+            if row.id is None:
+                continue
+            other = first.setdefault(row.id, row)
+            if other is row:
+                self._candidate(row, row.id)
+            elif repr(other.reading) == repr(row.reading):  # As text, NaN equals NaN.
+                self._report.unchanged += 1
+            else:
+                raise InvalidValue(
+                    f"Rows {other.number} and {row.number} both have the id {row.id}, and differ. "
+                    "Delete one, or empty its id if it is a second measurement."
+                )
+        if earlier := [row for row in filled if row.id is None]:
+            self._earlier_data(earlier, named={row.id for row in self._rows})
+        if self._coarsely_rounded:
+            self._report.notice(
+                f"The numbers for {', '.join(self._coarsely_rounded)} look rounded by a "
+                "spreadsheet, so the exact ones are kept. Use amend if they were really meant."
+            )
+        return self._plan
+
+    def _candidate(self, row: Row, id: int) -> None:
+        records, value = self._records, row.reading.value
+        status = records.status(id)
+        is_late = isinstance(records.entry(id), GivenUp) and "value" in row.written
+        if status == PENDING or is_late:
+            reading = self._changes(row, records.suggested(id))
+            self._plan.steps.append(partial(reading.tell, self._optimizer, id))
+            self._report.skipped += value == "skip"
+            self._report.completed += "value" in row.written
+            self._report.failed += value != "skip" and "value" not in row.written
+        elif value == "skip" and status in (CANCELLED, RETRACTED):
+            self._report.unchanged += 1
+        elif status == CANCELLED:
+            raise AlreadyFinished(
+                f"Row {row.number}: candidate {id} was cancelled. "
+                "Empty its id to record the result all the same."
+            )
+        elif entry := next((each for each in self._entries(id) if self._agrees(row, each)), None):
+            self._known(row, entry)
+        elif self._may_amend:
+            self._amend(row, id)
+        else:
+            raise AlreadyFinished(
+                f"Row {row.number}{self._contradiction(row, id)}. "
+                "Correct the row, or import with --amend to change the result."
+            )
+
+    def _known(self, row: Row, entry: Entry) -> None:
+        id, note = entry.id, row.reading.note
+        status = self._records.status(id)
+        if (
+            status == RETRACTED
+            or entry is not self._records.entries.get(id, entry)
+            or (entry.value != self._records.value(id))
+        ):
+            fate = "retracted" if status == RETRACTED else "amended"
+            self._report.notice(f"Row {row.number}: result {id} was {fate} since, and stays so.")
+        elif note and note not in (note_of(e.info, e.reason) for e in self._entries(id)):
+            if self._may_amend:
+                only_note = Reading(math.nan if entry.value is None else entry.value, note=note)
+                self._plan.steps.append(partial(only_note.amend, self._optimizer, id))
+                self._report.amended += 1
+                return
+            self._report.notice(f"Row {row.number} has a new note. Only --amend records it.")
+        self._report.unchanged += 1
+
+    def _amend(self, row: Row, id: int) -> None:
+        reading, entry = self._changes(row, self._records.x(id), id), self._records.entry(id)
+        if entry.value is not None and self._same(row, "value", entry.value):
+            reading.value = entry.value
+        self._plan.steps.append(partial(reading.amend, self._optimizer, id))
+        self._report.amended += 1
+
+    def _changes(self, row: Row, x: Array, amended: int | None = None) -> Reading:
+        """The row's reading, without what only repeats `x` or the result that is amended."""
+        given = row.reading
+        if given.value == "skip":
+            return given
+        facts = self._space.params(x)
+        if amended is not None:
+            facts = self._facts(self._records.entry(amended), x)
+        params, measured = (
+            {name: new for name, new in part.items() if not self._same(row, name, facts.get(name))}
+            for part in (given.params, given.constraints)
+        )
+        if params:
+            changes = (f"{name} = {new}, not {facts[name]}" for name, new in params.items())
+            self._report.notice(f"Row {row.number} was run with {'; '.join(changes)}.")
+        self._remark(row, self._space.read(params, x), facts | given.constraints)
+        return Reading(given.value, params, measured, given.note)
+
+    def _remark(self, row: Row, x: Array, measured: dict[str, Any]) -> None:
+        if not self._space.contains(x):
+            self._report.notice(
+                f"Row {row.number} lies outside the variables' ranges: "
+                "it is kept, but cannot be the best."
+            )
+        missing = [name for name in self._settings.constraints if measured.get(name) is None]
+        if missing and "value" in row.written:
+            self._report.notice(
+                f"Row {row.number} has no {' or '.join(missing)}, "
+                "so it is not feasible until that is amended."
+            )
+
+    def _earlier_data(self, rows: list[Row], named: set[int | None]) -> None:
+        records = self._records
+        free = {id for id in range(records.count) if records.is_added(id)} - named
+        alike: dict[tuple[str, ...], deque[Entry]] = defaultdict(deque)
+        for id in sorted(free):
+            for entry in self._entries(id):
+                alike[_outline(self._x(entry), entry.value)].append(entry)
+        new = []
+        for row in rows:
+            if row.reading.value == "skip":
+                self._report.blank += 1
+                continue
+            x = self._space.read(row.reading.params)
+            queue = alike[_outline(x, row.reading.value)]
+            while queue and queue[0].id not in free:
+                queue.popleft()
+            if twin := next((e for e in queue if e.id in free and self._agrees(row, e)), None):
+                free.remove(twin.id)
+                self._known(row, twin)
+            else:
+                new.append((row, x))
+        at_settings = defaultdict(list)
+        for id in sorted(free, reverse=True):
+            if records.status(id) != RETRACTED:
+                at_settings[_outline(records.x(id), None)].append(id)
+        for row, x in new:
+            others = at_settings[_outline(x, None)]
+            self._new_data(row, x, others.pop() if others else None)
+
+    def _new_data(self, row: Row, x: Array, other: int | None) -> None:
+        """`other` was added at the same settings, and no row of this sheet stands for it."""
+        if other is not None and self._may_amend:
+            return self._amend(row, other)
+        if other is not None:
+            self._report.notice(
+                f"Row {row.number} has the settings of result {other}, and both count. "
+                f"If it is a correction, retract {other}."
+            )
+        self._remark(row, x, row.reading.constraints)
+        self._plan.steps.append(partial(row.reading.add, self._optimizer))
+        self._report.added += 1
+
+    def _entries(self, id: int) -> Iterator[Entry]:
+        """All that was recorded for a candidate, what counts now first."""
+        if self._records.status(id) in (COMPLETED, FAILED):
+            yield self._records.entry(id)
+        yield from self._records.other_entries.get(id, ())
+
+    def _x(self, entry: Entry) -> Array:
+        return self._records.suggested(entry.id) if entry.x is None else entry.x
+
+    def _facts(self, entry: Entry, x: Array) -> dict[str, Any]:
+        """What a row would show of this entry, by column."""
+        measured = constraints.as_told(entry.constraints, self._settings.constraints)
+        named = measured if isinstance(measured, dict) else {}
+        return {**self._space.params(x), **named, "value": entry.value}
+
+    def _differences(self, row: Row, entry: Entry) -> Iterator[str]:
+        facts, given = self._facts(entry, self._x(entry)), row.reading
+        if not self._same(row, "value", entry.value):
+            yield "value"
+        yield from (name for name in given.constraints if not self._same(row, name, facts[name]))
+        # A sheet that still shows the suggestion does not deny what was really used.
+        suggested = self._space.params(self._records.suggested(entry.id))
+        for name in given.params:
+            if not (self._same(row, name, facts[name]) or self._same(row, name, suggested[name])):
+                yield name
+
+    def _agrees(self, row: Row, entry: Entry) -> bool:
+        return next(self._differences(row, entry), None) is None
+
+    def _same(self, row: Row, name: str, exact: Any) -> bool:
+        cell = row.written.get(name)
+        if cell is None and name == "value":
+            return exact is None and row.reading.value != "skip"
+        if cell is None:
+            return repr(row.reading.params[name]) == repr(exact)  # True is not the choice 1.
+        if exact is None:
+            return False
+        if is_intact(cell, exact):
+            return True
+        if row.id is None or not self._rounding[name].explains(cell, exact):
+            return False
+        self._coarsely_rounded[self._settings.objective if name == "value" else name] = None
+        return True
+
+    def _contradiction(self, row: Row, id: int) -> str:
+        if self._records.status(id) == RETRACTED:
+            return f": result {id} was retracted"
+        entry = self._records.entry(id)
+        name = next(self._differences(row, entry))
+        recorded = self._facts(entry, self._x(entry))[name]
+        if recorded is None:
+            state = "as failed" if name == "value" else "without it"
+        else:
+            state = f"with {checks.shown(recorded)}"
+        title = self._settings.objective if name == "value" else name
+        return f", column {title!r}: result {id} is already recorded {state}"
+
+
+def _outline(x: Array, value: float | None) -> tuple[str, ...]:
+    """Equal for a result and for its row, also after a spreadsheet has saved it."""
+    numbers = [*x.tolist(), math.nan if value is None else value]
+    return tuple(f"{number + 0.0:.{_DIGITS_KEPT}g}" for number in numbers)

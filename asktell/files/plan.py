@@ -1,0 +1,46 @@
+"""What an import would do. It is worked out in full before anything is recorded."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+
+# Enough to show what is going on, and few enough to be read.
+MAX_NOTICES = 20
+
+
+@dataclass
+class Report:
+    """How many rows did what. After a dry run, how many would."""
+
+    completed: int = 0
+    failed: int = 0
+    skipped: int = 0
+    added: int = 0
+    amended: int = 0
+    unchanged: int = 0
+    blank: int = 0
+    # Sentences for the person. They hold the sheet's own text, so show them as text.
+    notices: list[str] = field(default_factory=list)
+
+    def notice(self, sentence: str) -> None:
+        if len(self.notices) < MAX_NOTICES:
+            self.notices.append(sentence)
+        elif len(self.notices) == MAX_NOTICES:
+            self.notices.append("Further notices are left out.")
+
+    def __str__(self) -> str:
+        counts = {
+            "completed": self.completed,
+            "failed": self.failed,
+            "skipped": self.skipped,
+            "added as earlier data": self.added,
+            "amended": self.amended,
+            "recorded before": self.unchanged,
+            "without a value": self.blank,
+        }
+        return ", ".join(f"{n:,} {kind}" for kind, n in counts.items() if n) or "no rows"
+
+
+@dataclass
+class Plan:
+    report: Report = field(default_factory=Report)
+    steps: list[Callable[[], object]] = field(default_factory=list)
