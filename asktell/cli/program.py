@@ -7,8 +7,7 @@ from typing import Any
 
 import click
 
-# Even where half the box fails, the first five all do so only once in 32 runs.
-MAX_INITIAL_FAILURES = 5
+from asktell.drivers.options import MAX_INITIAL_FAILURES
 
 _PROGRAM = {
     "templates": click.option(

@@ -17,6 +17,9 @@ from asktell.space import PointLike, SpaceLike
 OnError: TypeAlias = Literal["raise", "continue"]
 Callback: TypeAlias = Callable[[Evaluation], object]
 
+# Even where half the box fails, the first five all do so only once in 32 runs.
+MAX_INITIAL_FAILURES = 5
+
 
 class OptimizerKeywords(TypedDict, total=False):
     """For type checkers only: whatever is given is passed on, and `Optimizer` judges it."""

@@ -6,8 +6,6 @@ import re
 from asktell import checks
 from asktell.errors import InvalidValue
 
-DEFAULT_ADDRESS = "tcp://127.0.0.1:5555"
-
 _TCP = re.compile(r"(?:tcp://)?([\w.*-]+|\[[0-9A-Fa-f:.]+(?:%\w+)?\]):([0-9]{1,5}|\*)", re.ASCII)
 
 

@@ -9,14 +9,8 @@ from asktell import checks
 from asktell.errors import Finished, Waiting
 from asktell.optimizer import Measured
 from asktell.remote.keys import PathLike
-from asktell.remote.link import (
-    RECONNECT_SECONDS,
-    Link,
-    RemoteCandidate,
-    failure_of,
-    result_of,
-    seconds,
-)
+from asktell.remote.link import Link, RemoteCandidate, failure_of, result_of
+from asktell.remote.options import RECONNECT_SECONDS, seconds
 from asktell.space import PointLike
 
 

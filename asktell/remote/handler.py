@@ -37,7 +37,14 @@ class Handler:
     def __init__(self, optimizer: Optimizer, *, lease: float, linger: float) -> None:
         self._optimizer = optimizer
         self._desk = Desk(optimizer)
-        self._tag = self._desk.settings.tag
+        settings = self._desk.settings
+        self._tag = settings.tag
+        self._about_study = {
+            "study": settings.tag,
+            "objective": settings.objective,
+            "constraints": list(settings.constraints),
+            "positional": settings.space.positional,
+        }
         _check_choices(self._desk.space)
         self._desk.take_study()
         self._leases = Leases(lease)
@@ -133,8 +140,7 @@ class Handler:
             "params": candidate.params,
             "lease": term,
             "number": candidate.id,
-            "study": self._tag,
-            "positional": ledger.records.space.positional,
+            **self._about_study,
         }
 
     def _renew(self, renew: Renew, ledger: Ledger, now: float) -> Message:

@@ -24,11 +24,10 @@ from asktell.remote.address import checked_address
 from asktell.remote.connection import Connection, RemoteError
 from asktell.remote.keys import PathLike, WorkerKeys
 from asktell.remote.messages import MAX_NAME_LENGTH, Code, Message
+from asktell.remote.options import lease_term, seconds
 from asktell.remote.renewer import Renewer
 from asktell.remote.spool import Spooled
 from asktell.search.protocol import Array
-
-RECONNECT_SECONDS = 300.0
 
 _ERRORS: dict[Any, type[AskTellError]] = {
     Code.BAD_REQUEST: InvalidValue,
@@ -67,7 +66,7 @@ class Link:
             raise InvalidValue(f"{address} is for binding. Give the server's host and port.")
         name = f"{socket.gethostname()}-{os.getpid()}" if name is None else name
         self._name = checks.name(name, "A worker's name")[:MAX_NAME_LENGTH]
-        self._term = None if lease is None else seconds(lease, "lease", may_be_zero=False)
+        self._term = None if lease is None else lease_term(lease)
         self._patience = seconds(reconnect_for, "reconnect_for")
         self._spool = Path(spool).absolute()
         if not self._spool.is_dir():
@@ -79,9 +78,10 @@ class Link:
         self.leases = self._renewer.leases
         # It is used until it gets a point, so an ask that was interrupted loses none.
         self._token = uuid.uuid4().hex
-        self._study: str | None = None
+        # The last "evaluate", for what it says of the study.
+        self.offer: Message = {}
         # What the last ask said.
-        self.done = self.positional = False
+        self.done = False
         self.retry_at = 0.0
 
     def ask(self, at_most: float = math.inf) -> RemoteCandidate | None:
@@ -138,22 +138,14 @@ class Link:
             return None
         self._renewer.hold(reply["id"], self._token, reply["lease"])
         self._token = uuid.uuid4().hex
-        self._study, self.positional = self._study or reply["study"], reply["positional"]
-        if reply["study"] != self._study:
+        if self.offer and reply["study"] != self.offer["study"]:
             self.release(reply["id"])
             raise RemoteError(
                 "Another study now runs at the server's address. Start the worker again if it "
                 "is meant for that study too."
             )
+        self.offer = reply
         return RemoteCandidate(reply["id"], reply["number"], np.array(reply["x"]), reply["params"])
-
-
-def seconds(given: Any, what: str, *, may_be_zero: bool = True) -> float:
-    value = checks.number(given, what)
-    if not (value > 0 or (may_be_zero and value == 0)):
-        least = "0 or more" if may_be_zero else "more than 0"
-        raise InvalidValue(f"{what} must be {least} seconds, not {value}.")
-    return value
 
 
 def result_of(value: Any, params: Any = None, constraints: Any = None, info: Any = None) -> Message:

@@ -13,6 +13,7 @@ from typing import Any, NamedTuple, TypeAlias
 import msgpack
 
 from asktell import checks
+from asktell.remote.options import lease_term
 
 VERSION = 1
 # Room for a setting of each of 10,000 variables, with the largest `info` beside it.
@@ -21,7 +22,6 @@ MAX_REQUEST_BYTES = 2**20
 MAX_ITEMS = 65_536
 MAX_NAME_LENGTH = 200
 MAX_MESSAGE_LENGTH = 500
-SHORTEST_LEASE, LONGEST_LEASE = 0.1, 366 * 86_400.0
 
 Message: TypeAlias = dict[str, Any]
 
@@ -155,7 +155,7 @@ def _ask(message: Message, worker: str, token_key: str) -> Ask:
     if term is not None:
         if not _is_number(term) or not term > 0:
             raise _bad(f"'lease' must be a number of seconds above 0, not {checks.shown(term)}.")
-        term = min(max(float(term), SHORTEST_LEASE), LONGEST_LEASE)
+        term = lease_term(term)
     return Ask(worker, _name(message, token_key), term)
 
 

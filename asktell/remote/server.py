@@ -12,17 +12,19 @@ import anyio
 from anyio.abc import TaskStatus
 
 from asktell.optimizer import Optimizer
-from asktell.remote.address import DEFAULT_ADDRESS, checked_address
+from asktell.remote.address import checked_address
 from asktell.remote.handler import Handler
 from asktell.remote.keys import PathLike, ServerKeys
-from asktell.remote.link import seconds
-from asktell.remote.messages import LONGEST_LEASE, SHORTEST_LEASE
+from asktell.remote.options import (
+    DEFAULT_ADDRESS,
+    LEASE_SECONDS,
+    LINGER_SECONDS,
+    lease_term,
+    seconds,
+)
 from asktell.remote.router import Router, bound_router
 from asktell.result import Result
 
-LEASE_SECONDS = 60.0
-# Longer than a worker takes to find a server that has restarted.
-LINGER_SECONDS = 3.0
 # How often an idle server looks at its leases, and at what other processes have recorded.
 IDLE_SECONDS = 0.1
 # A group grows while it is answered quickly, so a slow search keeps few replies waiting.
@@ -52,12 +54,11 @@ async def serve(
     Cancelling is safe at any time: leases stay open, for the next server to honour.
     """
     address = checked_address(address, has_keys=keys is not None, insecure=insecure)
-    lease = min(max(seconds(lease, "lease", may_be_zero=False), SHORTEST_LEASE), LONGEST_LEASE)
-    make_handler = partial(Handler, optimizer, lease=lease, linger=seconds(linger, "linger"))
+    lease, linger = lease_term(lease), seconds(linger, "linger")
     # With its own limiter, the caller's threads cannot starve the server.
     in_thread = partial(anyio.to_thread.run_sync, limiter=anyio.CapacityLimiter(1))
     server_keys = None if keys is None else await in_thread(ServerKeys, keys)
-    handler: Handler = await in_thread(make_handler)
+    handler: Handler = await in_thread(partial(Handler, optimizer, lease=lease, linger=linger))
     stack = ExitStack()
     try:
         router = stack.enter_context(bound_router(address, server_keys))

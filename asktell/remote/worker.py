@@ -4,29 +4,26 @@ A worker that has never succeeded may simply be broken, and a hundred such worke
 budget. So it keeps its failures to itself until it succeeds, and releases them if it does not.
 """
 
+import inspect
 import logging
 import math
 import time
 from collections.abc import Callable
-from typing import Any
+from typing import Any, TypeAlias
 
 from asktell import checks
 from asktell.drivers.interrupts import Interrupts
-from asktell.drivers.options import check_callable
+from asktell.drivers.options import MAX_INITIAL_FAILURES, check_callable
 from asktell.drivers.outcomes import Report, report_of
+from asktell.errors import InvalidType, InvalidValue, UnknownCandidate
 from asktell.remote.connection import RemoteError
 from asktell.remote.keys import PathLike
-from asktell.remote.link import (
-    RECONNECT_SECONDS,
-    Link,
-    RemoteCandidate,
-    failure_of,
-    result_of,
-    seconds,
-)
+from asktell.remote.link import Link, RemoteCandidate, failure_of, result_of
 from asktell.remote.messages import Message
+from asktell.remote.options import RECONNECT_SECONDS, seconds
 
-MAX_INITIAL_FAILURES = 10
+# An exception is the objective's own. None means that a signal called the evaluation off.
+Evaluate: TypeAlias = Callable[[RemoteCandidate], Report | Exception | None]
 
 log = logging.getLogger("asktell.remote")
 
@@ -55,6 +52,8 @@ def work(
         broken: the points are released, and `RemoteError` is raised. With 0, every failure counts.
     """
     check_callable(f, "The objective")
+    if inspect.iscoroutinefunction(f):
+        raise InvalidType("work needs a plain function. Let it call asyncio.run(...).")
     worker = Worker(stop_asking_after, max_initial_failures)
     link = Link(
         address,
@@ -65,7 +64,14 @@ def work(
         reconnect_for=reconnect_for,
         spool=spool,
     )
-    worker.run(link, lambda point: report_of(f(point.x if link.positional else point.params)))
+
+    def evaluate(point: RemoteCandidate) -> Report | Exception:
+        try:
+            return report_of(f(point.x if link.offer["positional"] else point.params))
+        except Exception as error:
+            return error
+
+    worker.run(link, evaluate)
     return worker.delivered
 
 
@@ -74,14 +80,14 @@ class Worker:
         limit = math.inf if stop_asking_after is None else stop_asking_after
         self._last_call = time.monotonic() + seconds(limit, "stop_asking_after")
         self._max_failures = checks.whole(max_initial_failures, "max_initial_failures", least=0)
-        self._is_proven = not self._max_failures
+        self._has_succeeded = False
         self._failures = 0
         self._withheld: dict[str, Message] = {}
         self._last_error: Exception | None = None
         self.interrupts = Interrupts()
         self.delivered = 0
 
-    def run(self, link: Link, evaluate: Callable[[RemoteCandidate], Report]) -> None:
+    def run(self, link: Link, evaluate: Evaluate) -> None:
         """Closes the link at the end, and releases whatever it still holds."""
         self._link = link
         link.connection.in_a_hurry = lambda: self.interrupts.received is not None
@@ -118,34 +124,41 @@ class Worker:
                 self._stop_withholding()
         return None
 
-    def _evaluate(
-        self, evaluate: Callable[[RemoteCandidate], Report], candidate: RemoteCandidate
-    ) -> RemoteCandidate | None:
+    def _evaluate(self, evaluate: Evaluate, candidate: RemoteCandidate) -> RemoteCandidate | None:
         """Returns the next candidate, if one came with the acknowledgement."""
+        outcome = self.interrupts.call(evaluate, candidate)
+        if outcome is None or self.interrupts.received is not None:
+            return None  # Even a number may be that of work cut short.
+        if isinstance(outcome, Exception):
+            self._last_error = outcome
+            return self._fail(candidate, failure_of(outcome))
+        if outcome.reason is not None:
+            return self._fail(candidate, failure_of(outcome.reason, info=outcome.info))
         try:
-            report = self.interrupts.call(evaluate, candidate)
-            has_crashed = report.reason is not None
-            if has_crashed:
-                result = failure_of(report.reason, info=report.info)
-            else:
-                result = result_of(report.value, None, report.constraints, report.info)
-        except Exception as error:
-            has_crashed, result, self._last_error = True, failure_of(error), error
-        if self.interrupts.received is not None:
-            return None  # Whatever came back is the outcome of unfinished work.
-        if has_crashed:
-            log.warning("Candidate %d failed: %s", candidate.number, _gist(result))
-        if has_crashed and not self._is_proven:
-            self._withheld[candidate.id] = result
-            self._failures += 1
-            if self._failures >= self._max_failures:
-                raise self._broken() from self._last_error
-            return None
-        self._is_proven |= "value" in result
-        following = self._deliver(candidate.id, result, then_ask=self._may_ask)
-        if self._is_proven:
+            result = result_of(outcome.value, outcome.params, outcome.constraints, outcome.info)
+        except (InvalidValue, InvalidType) as error:
+            return self._fail(candidate, _unusable(outcome, error))
+        try:
+            following = self._deliver(candidate.id, result, then_ask=self._may_ask)
+        except InvalidValue as error:
+            if isinstance(error, UnknownCandidate) or not self._has_succeeded:
+                raise
+            # Other results were accepted. Released, this point would stop one worker after another.
+            return self._fail(candidate, _unusable(outcome, error))
+        if "value" in result:
+            self._has_succeeded = True
             self._deliver_withheld()
         return following
+
+    def _fail(self, candidate: RemoteCandidate, failure: Message) -> RemoteCandidate | None:
+        log.warning("Candidate %d failed: %s", candidate.number, _gist(failure))
+        if self._has_succeeded or not self._max_failures:
+            return self._deliver(candidate.id, failure, then_ask=self._may_ask)
+        self._withheld[candidate.id] = failure
+        self._failures += 1
+        if self._failures >= self._max_failures:
+            raise self._broken() from self._last_error
+        return None
 
     def _stop_withholding(self) -> None:
         """The server may be waiting for these very failures. Tell them, unless all else fails."""
@@ -173,6 +186,10 @@ class Worker:
             "and releases its points. If such failures are to be expected, pass "
             f"--max-initial-failures 0 (max_initial_failures=0). The last: {_gist(last)}"
         )
+
+
+def _unusable(report: Report, error: Exception) -> Message:
+    return failure_of(f"The result {checks.shown(report.value)} cannot be used. {error}")
 
 
 def _gist(failure: Message) -> str:

@@ -1,0 +1,68 @@
+"""`asktell worker`: evaluates a server's candidates with an external program."""
+
+from __future__ import annotations
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import click
+
+from asktell.cli.program import program_options
+from asktell.cli.serve import insecure_option, keys_option, notices_shown, seconds_option
+from asktell.cli.show import counted, say
+from asktell.remote.options import RECONNECT_SECONDS
+
+if TYPE_CHECKING:
+    from asktell.drivers.programs.program import Program
+
+
+@click.command("worker")
+@click.argument("address")
+@click.option("--name", help="How 'asktell status' shows this worker.  [default: HOST-PID]")
+@keys_option
+@insecure_option
+@seconds_option("--lease", None, "Ask for this lease in place of the server's.")
+@seconds_option("--reconnect-for", RECONNECT_SECONDS, "Wait this long for a server that is down.")
+@seconds_option("--stop-asking-after", None, "Start no evaluation after this long.")
+@click.option(
+    "--spool",
+    type=click.Path(file_okay=False, path_type=Path),
+    default=".",
+    help="Where to keep a result that cannot be delivered.  [default: here]",
+)
+@program_options
+def command(
+    address: str,
+    program: Program,
+    stop_asking_after: float | None,
+    max_initial_failures: int,
+    **options: Any,
+) -> None:
+    """Evaluate a server's candidates with a program.
+
+    COMMAND and its options are those of 'asktell run'. The worker evaluates one point at a time,
+    until the run is over. Ctrl-C or SIGTERM gives the point back to the server.
+
+    \b
+      asktell worker tcp://127.0.0.1:5555 -- ./simulate --temp {temp} --rate {rate:.4g}
+    """
+    from asktell.drivers.programs.outputs import Names
+    from asktell.remote.link import Link
+    from asktell.remote.worker import Worker
+
+    worker = Worker(stop_asking_after, max_initial_failures)
+    link = Link(address, **options)
+    with notices_shown():
+        worker.run(
+            link,
+            lambda point: program.evaluate(
+                point.number,
+                point.params,
+                Names(link.offer["objective"], link.offer["constraints"]),
+                lambda: worker.interrupts.received is not None,
+            ),
+        )
+    ending = "The run is over. " if link.done else ""
+    say(f"{ending}This worker delivered {counted(worker.delivered, 'result')}.")
+    if worker.interrupts.received is not None:
+        click.get_current_context().exit(128 + worker.interrupts.received)

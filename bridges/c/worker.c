@@ -1,0 +1,190 @@
+/* A worker in C, after ../PROTOCOL.md. Put your own code into objective().
+ *
+ *     make && ./worker tcp://127.0.0.1:5555 [KEYS_FOLDER]
+ *
+ * It has one thread, so it does not renew: LEASE_SECONDS must be longer than any evaluation.
+ */
+#define _DEFAULT_SOURCE
+#include <math.h>
+#include <msgpack.h>
+#include <stdbool.h>
+#include <stdio.h>
+#include <stdlib.h>
+#include <string.h>
+#include <sys/random.h>
+#include <time.h>
+#include <zmq.h>
+
+enum { LEASE_SECONDS = 600, RECONNECT_SECONDS = 300, REPLY_SECONDS = 3 };
+enum { KEY_LENGTH = 40, TOKEN_BYTES = 16, MAX_ID_BYTES = 200 };
+
+static const char *address, *keys;
+static void *context, *server;
+static msgpack_unpacked reply;
+static zmq_msg_t frame; /* The reply's text points into it. */
+
+/* Rosenbrock's valley. Return NAN for a point that fails. */
+static double objective(const double *x, size_t n) {
+    double sum = 0;
+    for (size_t i = 0; i + 1 < n; i++)
+        sum += 100 * pow(x[i + 1] - x[i] * x[i], 2) + pow(1 - x[i], 2);
+    return sum;
+}
+
+static void die(const char *what, const char *why) {
+    fprintf(stderr, "%s: %s\n", what, why);
+    exit(1);
+}
+
+static void pause_for(double seconds) {
+    nanosleep(&(struct timespec){seconds, 1e9 * fmod(seconds, 1)}, NULL);
+}
+
+static void set_key(int option, const char *name, const char *format) {
+    char path[4096], line[256], key[KEY_LENGTH + 1] = "";
+    snprintf(path, sizeof path, "%s/%s", keys, name);
+    FILE *file = fopen(path, "r");
+    if (!file) die(path, "cannot be read");
+    while (fgets(line, sizeof line, file) && sscanf(line, format, key) != 1) continue;
+    fclose(file);
+    if (zmq_setsockopt(server, option, key, sizeof key)) die(path, "holds no key");
+}
+
+/* A REQ socket that has missed a reply is stuck, so it is replaced. */
+static void reconnect(void) {
+    int linger = 0, timeout = 1000 * REPLY_SECONDS;
+    if (server) zmq_close(server);
+    server = zmq_socket(context, ZMQ_REQ);
+    zmq_setsockopt(server, ZMQ_LINGER, &linger, sizeof linger);
+    zmq_setsockopt(server, ZMQ_SNDTIMEO, &timeout, sizeof timeout);
+    zmq_setsockopt(server, ZMQ_RCVTIMEO, &timeout, sizeof timeout);
+    if (keys) {
+        set_key(ZMQ_CURVE_SERVERKEY, "server.key", " public-key = \"%40[^\"]");
+        set_key(ZMQ_CURVE_PUBLICKEY, "worker.key_secret", " public-key = \"%40[^\"]");
+        set_key(ZMQ_CURVE_SECRETKEY, "worker.key_secret", " secret-key = \"%40[^\"]");
+    }
+    if (zmq_connect(server, address)) die(address, zmq_strerror(zmq_errno()));
+}
+
+static bool is_text(msgpack_object object, const char *text) {
+    return object.type == MSGPACK_OBJECT_STR && object.via.str.size == strlen(text) &&
+           !memcmp(object.via.str.ptr, text, object.via.str.size);
+}
+
+/* A key of the last reply, or nil. */
+static msgpack_object field(const char *key) {
+    msgpack_object_map map = reply.data.via.map;
+    for (uint32_t i = 0; reply.data.type == MSGPACK_OBJECT_MAP && i < map.size; i++)
+        if (is_text(map.ptr[i].key, key)) return map.ptr[i].val;
+    return (msgpack_object){.type = MSGPACK_OBJECT_NIL};
+}
+
+static void pack_text(msgpack_packer *packer, const char *text) {
+    msgpack_pack_str(packer, strlen(text));
+    msgpack_pack_str_body(packer, text, strlen(text));
+}
+
+static void pack_pair(msgpack_packer *packer, const char *key, const char *text) {
+    pack_text(packer, key);
+    pack_text(packer, text);
+}
+
+/* Sends the same bytes until they are answered. False if they never are, or are refused. */
+static bool send_until_answered(const msgpack_sbuffer *message) {
+    for (time_t deadline = time(NULL) + RECONNECT_SECONDS; time(NULL) < deadline;) {
+        if (zmq_send(server, message->data, message->size, 0) < 0 ||
+            zmq_msg_recv(&frame, server, 0) < 0) {
+            reconnect();
+            continue;
+        }
+        msgpack_unpack_next(&reply, zmq_msg_data(&frame), zmq_msg_size(&frame), NULL);
+        if (is_text(field("code"), "unavailable")) {
+            pause_for(1);
+        } else if (is_text(field("status"), "error")) {
+            msgpack_object_print(stderr, field("message"));
+            fputc('\n', stderr);
+            return false;
+        } else {
+            return true;
+        }
+    }
+    fprintf(stderr, "Gave up on the server at %s.\n", address);
+    return false;
+}
+
+/* Asks for a point. With an id, it tells that point's value in the same request. */
+static bool request(const char *id, double value) {
+    unsigned char random[TOKEN_BYTES];
+    char token[2 * TOKEN_BYTES + 1];
+    if (getentropy(random, sizeof random)) die("getentropy", "failed");
+    for (int i = 0; i < TOKEN_BYTES; i++) snprintf(token + 2 * i, 3, "%02x", random[i]);
+
+    msgpack_sbuffer message;
+    msgpack_packer packer;
+    msgpack_sbuffer_init(&message);
+    msgpack_packer_init(&packer, &message, msgpack_sbuffer_write);
+    msgpack_pack_map(&packer, id ? 7 : 5);
+    pack_text(&packer, "v");
+    msgpack_pack_int(&packer, 1);
+    pack_pair(&packer, "op", id ? "tell" : "ask");
+    pack_pair(&packer, "worker", "c-worker");
+    pack_pair(&packer, id ? "next" : "token", token);
+    pack_text(&packer, "lease");
+    msgpack_pack_int(&packer, LEASE_SECONDS);
+    if (id) {
+        pack_pair(&packer, "id", id);
+        pack_text(&packer, "value");
+        msgpack_pack_double(&packer, value);
+    }
+    bool answered = send_until_answered(&message);
+    msgpack_sbuffer_destroy(&message);
+    return answered;
+}
+
+static void spool(const char *id, double value) {
+    FILE *file = fopen("asktell-spool-c.jsonl", "a");
+    FILE *out = file ? file : stderr;
+    if (isfinite(value))
+        fprintf(out, "{\"id\": \"%s\", \"value\": %.17g}\n", id, value);
+    else
+        fprintf(out, "{\"id\": \"%s\", \"error\": \"The value was %g.\"}\n", id, value);
+    if (file && !fclose(file)) fputs("The result is kept in asktell-spool-c.jsonl.\n", stderr);
+}
+
+static bool evaluate_and_tell(void) {
+    char id[MAX_ID_BYTES + 1];
+    snprintf(id, sizeof id, "%.*s", (int)field("id").via.str.size, field("id").via.str.ptr);
+    msgpack_object_array given = field("x").via.array;
+    double *x = malloc(given.size * sizeof *x);
+    if (!x) die("malloc", "out of memory");
+    for (uint32_t i = 0; i < given.size; i++) x[i] = given.ptr[i].via.f64;
+    double value = objective(x, given.size);
+    free(x);
+    bool told = request(id, value);
+    if (!told) spool(id, value);
+    return told;
+}
+
+int main(int argc, char **argv) {
+    if (argc < 2 || argc > 3) die("usage", "worker ADDRESS [KEYS_FOLDER]");
+    address = argv[1], keys = argv[2];
+    context = zmq_ctx_new();
+    zmq_msg_init(&frame);
+    msgpack_unpacked_init(&reply);
+    reconnect();
+
+    bool is_well = request(NULL, 0);
+    while (is_well && !is_text(field("status"), "done")) {
+        if (is_text(field("status"), "evaluate")) {
+            is_well = evaluate_and_tell();
+        } else if (is_text(field("status"), "wait")) {
+            pause_for(field("retry").via.f64);
+            is_well = request(NULL, 0);
+        } else {
+            die(address, "is not an asktell server");
+        }
+    }
+    zmq_close(server);
+    zmq_ctx_term(context);
+    return is_well ? 0 : 1;
+}
