@@ -23,4 +23,4 @@ def energy(x: NDArray[np.float64]) -> float:
 if __name__ == "__main__":
     result = asktell.minimize(energy, [(-1.5, 1.5)] * (3 * ATOMS), budget=20_000, seed=1)
     print(f"Energy {result.fun:.6f}; the lowest known is {LOWEST_KNOWN}. The atoms:")
-    print(result.x.reshape(-1, 3).round(3))
+    print(np.asarray(result.x).reshape(-1, 3).round(3))

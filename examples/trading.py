@@ -27,7 +27,7 @@ import asktell
 Series = NDArray[np.float64]
 
 LONGEST_WINDOW = 200
-SPACE = {
+SPACE: dict[str, asktell.Integer | asktell.Real] = {
     # The signal adds up three readings, each in units of the recent volatility.
     "fast": asktell.Integer(2, 50),  # trend: a fast average less a slow one
     "slow": asktell.Integer(20, LONGEST_WINDOW),
@@ -236,7 +236,7 @@ def report(result: asktell.Result, prices: Series, seen: int, fee: float, count:
             f"{later.merit:>13.2f}{np.expm1(later.gain):>+12.1%}{-np.expm1(-later.drawdown):>16.1%}"
         )
 
-    rules = [optimum.params for optimum in result.top(count, min_distance=0.25)]
+    rules = [optimum.params for optimum in result.top(count, min_distance=0.5)]
     print(f"\nThe best distinct settings in {result.nfev:,} evaluations:\n")
     print(" " * 13 + " merit seen  gain seen  merit later  gain later  drawdown later")
     for rank, rule in enumerate(rules, 1):
@@ -255,7 +255,7 @@ def main(arguments: list[str] | None = None) -> None:
     add("prices", nargs="?", default=SAMPLES[0], help=f"{', '.join(SAMPLES)} or a CSV file")
     add("--column", help="the heading of the prices (default: Adj Close, Close or the like)")
     add("--fee", type=float, default=FEE, help="as a share of each trade (default: %(default)s)")
-    add("--budget", type=int, default=60_000, help="evaluations (default: %(default)s)")
+    add("--budget", type=int, default=40_000, help="evaluations (default: %(default)s)")
     add("--strategy", choices=["auto", "masotti"], default="auto")
     add("--seed", type=int, default=1)
     options = parser.parse_args(arguments)

@@ -5,6 +5,7 @@ import importlib
 import os
 import sys
 from pathlib import Path
+from typing import Any
 
 from benchmarks.quality.model import Options, UsageError
 
@@ -26,8 +27,8 @@ def _parser() -> argparse.ArgumentParser:
         "python -m benchmarks.quality", description="Search quality beside the peers, as Markdown."
     )
     add = parser.add_argument
-    names = {"nargs": "+", "default": (), "metavar": "NAME"}
-    numbers = {"nargs": "+", "default": (), "metavar": "N", "type": _positive}
+    names: dict[str, Any] = {"nargs": "+", "default": (), "metavar": "NAME"}
+    numbers: dict[str, Any] = {"nargs": "+", "default": (), "metavar": "N", "type": _positive}
     add("suite", choices=_suites())
     add("--solvers", **names, help="run only these (MODULE:NAME is a strategy); cached peers show")
     add("--jobs", type=_positive, default=os.cpu_count() or 1, help="runs side by side")

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from functools import partial
+from typing import Any
 
 import numpy as np
 
@@ -25,7 +26,7 @@ GROUP_OF = {str(function): group for group, members in GROUPS.items() for functi
 def bbob_problem(function: int, dimension: int, instance: int) -> Problem:
     import ioh
 
-    objective = ioh.get_problem(function, instance, dimension)
+    objective: Any = ioh.get_problem(function, instance, dimension)
     edge = np.full(dimension, 5.0)
     return Problem(objective, -edge, edge, optimum=objective.optimum.y, defined_outside=True)
 
@@ -79,14 +80,20 @@ def per_dimension(task: Task) -> int:
     return task.budget // int(task.case.labels["dimension"])
 
 
+def within(limits: Mapping[Solver, Sequence[tuple[int, int, int]]]) -> Callable[[Task], bool]:
+    """Whether a task is affordable, given each peer's (dimension, budget, instance) limits."""
+
+    def affordable(task: Task) -> bool:
+        size = task.case.labels["dimension"], per_dimension(task), task.case.labels["instance"]
+        return any(np.less_equal(size, limit).all() for limit in limits[task.solver])
+
+    return affordable
+
+
 def columns(results: Results) -> dict[str, tables.Scores]:
     """The share of targets reached, for each budget."""
-    return {
-        f"{budget} d": tables.scores_of(
-            results, tables.share_of_targets, lambda task, b=budget: per_dimension(task) == b
-        )
-        for budget in sorted({per_dimension(task) for task in results})
-    }
+    by_budget = tables.scores_by(results, tables.share_of_targets, per_dimension)
+    return {f"{budget} d": by_budget[budget] for budget in sorted(by_budget)}
 
 
 def _print_partial_peers(

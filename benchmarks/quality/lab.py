@@ -19,8 +19,6 @@ BUDGETS = (30, 60, 100)
 BATCHES = {1: "singly", 4: "4 at a time"}
 SEEDS = 5
 MOST_DIGITS = 4
-# Without --full. A run of the GP sampler takes seconds.
-SEEDS_OF_GP = 2
 
 
 def _digits(task: Task, run: Run) -> float:
@@ -37,7 +35,9 @@ def _in_batches(case: Case, batch: int) -> Case:
 
 
 def _affordable(task: Task) -> bool:
-    return task.solver != GP or int(task.case.labels["instance"]) <= SEEDS_OF_GP
+    """Without --full. The GP sampler takes 20 seconds for 100 evaluations."""
+    last_seed = {RANDOM: SEEDS, TPE: 3, GP: 2 if task.budget <= 30 else 1}[task.solver]
+    return int(task.case.labels["instance"]) <= last_seed
 
 
 def main(options: Options) -> None:
@@ -51,14 +51,10 @@ def main(options: Options) -> None:
         for budget in budgets
     ]
     results = collect("lab", tasks, options, _affordable)
+    grid = tables.scores_by(results, _digits, lambda t: (int(t.case.labels["batch"]), t.budget))
     columns = {
-        f"{budget}, {BATCHES.get(batch, f'{batch} at a time')}": tables.scores_of(
-            results,
-            _digits,
-            lambda task, column=(batch, budget): (task.case.labels["batch"], task.budget) == column,
-        )
-        for batch in batches
-        for budget in budgets
+        f"{budget}, {BATCHES.get(batch, f'{batch} at a time')}": grid[batch, budget]
+        for batch, budget in sorted(grid)
     }
     tables.print_summary(f"Lab budgets: digits gained, of {MOST_DIGITS}", columns, results)
     for name, scores in columns.items() if options.detail else []:

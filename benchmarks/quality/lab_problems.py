@@ -40,53 +40,55 @@ HARTMANN_CENTRES = {
 
 def _branin(x: Vector) -> float:
     valley = x[1] - 5.1 * x[0] ** 2 / (4 * math.pi**2) + 5 * x[0] / math.pi - 6
-    return valley**2 + 10 * (1 - 1 / (8 * math.pi)) * math.cos(x[0]) + 10
+    return float(valley**2 + 10 * (1 - 1 / (8 * math.pi)) * math.cos(x[0]) + 10)
 
 
 def _hartmann(x: Vector) -> float:
     distances = HARTMANN_WIDTHS[len(x)] * (x - 1e-4 * HARTMANN_CENTRES[len(x)]) ** 2
-    return -HARTMANN_DEPTHS @ np.exp(-distances.sum(axis=1))
+    return float(-HARTMANN_DEPTHS @ np.exp(-distances.sum(axis=1)))
 
 
 def _rosenbrock(x: Vector) -> float:
-    return np.sum(100 * (x[1:] - x[:-1] ** 2) ** 2 + (1 - x[:-1]) ** 2)
+    return float(np.sum(100 * (x[1:] - x[:-1] ** 2) ** 2 + (1 - x[:-1]) ** 2))
 
 
 def _ackley(x: Vector) -> float:
-    return -20 * np.exp(-0.2 * np.sqrt(np.mean(x**2))) - np.exp(np.cos(2 * np.pi * x).mean())
+    return float(-20 * np.exp(-0.2 * np.sqrt(np.mean(x**2))) - np.exp(np.cos(2 * np.pi * x).mean()))
 
 
 def _levy(x: Vector) -> float:
     w = 1 + (x - 1) / 4
     inner = np.sum((w[:-1] - 1) ** 2 * (1 + 10 * np.sin(np.pi * w[:-1] + 1) ** 2))
     last = (w[-1] - 1) ** 2 * (1 + np.sin(2 * np.pi * w[-1]) ** 2)
-    return np.sin(np.pi * w[0]) ** 2 + inner + last
+    return float(np.sin(np.pi * w[0]) ** 2 + inner + last)
 
 
 def _styblinski_tang(x: Vector) -> float:
-    return np.sum(x**4 - 16 * x**2 + 5 * x) / 2
+    return float(np.sum(x**4 - 16 * x**2 + 5 * x) / 2)
 
 
 def _camel(x: Vector) -> float:
     a, b = x
-    return (4 - 2.1 * a**2 + a**4 / 3) * a**2 + a * b + 4 * (b**2 - 1) * b**2
+    return float((4 - 2.1 * a**2 + a**4 / 3) * a**2 + a * b + 4 * (b**2 - 1) * b**2)
 
 
 def _rastrigin(x: Vector) -> float:
-    return np.sum(x**2 - 10 * np.cos(2 * np.pi * x))
+    return float(np.sum(x**2 - 10 * np.cos(2 * np.pi * x)))
 
 
 def _griewank(x: Vector) -> float:
-    return x @ x / 4000 - np.prod(np.cos(x / np.sqrt(np.arange(1, len(x) + 1))))
+    return float(x @ x / 4000 - np.prod(np.cos(x / np.sqrt(np.arange(1, len(x) + 1)))))
 
 
 def _powell(x: Vector) -> float:
     a, b, c, d = x.reshape(4, -1)
-    return np.sum((a + 10 * b) ** 2 + 5 * (c - d) ** 2 + (b - 2 * c) ** 4 + 10 * (a - d) ** 4)
+    return float(
+        np.sum((a + 10 * b) ** 2 + 5 * (c - d) ** 2 + (b - 2 * c) ** 4 + 10 * (a - d) ** 4)
+    )
 
 
 def _alpine(x: Vector) -> float:
-    return np.abs(x * np.sin(x) + 0.1 * x).sum()
+    return float(np.abs(x * np.sin(x) + 0.1 * x).sum())
 
 
 def _normalized(problem: Problem, best: float, rng: np.random.Generator) -> Problem:
@@ -113,7 +115,7 @@ def _peaks(size: int, seed: int) -> Problem:
 
     def depth(x: Vector) -> float:
         offsets = np.einsum("ki,kij->kj", x - centres, turns)
-        return -np.max(heights * np.exp(-(offsets**2).sum(axis=1)))
+        return float(-np.max(heights * np.exp(-(offsets**2).sum(axis=1))))
 
     return _normalized(Problem(depth, np.zeros(size), np.ones(size)), -1, rng)
 
@@ -128,7 +130,7 @@ def _recipe(size: int, seed: int) -> Problem:
     def lost_yield(x: Vector) -> float:
         choice, excess = int(x[0]), math.log(x[1] / best_count)
         offset = (x[2:] - centres[choice] + 0.1 * excess) @ turn
-        return -ceilings[choice] / (1 + offset @ offset + excess**2)
+        return float(-ceilings[choice] / (1 + offset @ offset + excess**2))
 
     lower, upper = np.array([0, 1] + [0.0] * reals), np.array([3, 8] + [1.0] * reals)
     return _normalized(Problem(lost_yield, lower, upper, integers=(1,), choices=(0,)), -1, rng)

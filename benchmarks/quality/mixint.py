@@ -6,7 +6,7 @@ import tempfile
 import numpy as np
 
 from benchmarks.quality import coco, ours
-from benchmarks.quality.model import Options, Problem, Task, UsageError
+from benchmarks.quality.model import Options, Problem, UsageError, Vector
 from benchmarks.quality.optuna_peers import TPE
 from benchmarks.quality.peers import CMA_MARGIN, RANDOM
 from benchmarks.quality.runner import collect
@@ -15,6 +15,12 @@ DIMENSIONS = (5, 10)
 BUDGETS = (20, 200, 2000)
 SUITE_DIMENSIONS = (5, 10, 20, 40, 80, 160)
 LARGEST_BUDGET_OF_TPE = 20
+# Without --full: (largest dimension, largest budget, last instance).
+AFFORDABLE = {
+    RANDOM: [(10, 2000, 6)],
+    TPE: [(10, 20, 6)],
+    CMA_MARGIN: [(10, 2000, 6), (10, 200, 7)],
+}
 
 
 def _problem(function: int, dimension: int, instance: int) -> Problem:
@@ -27,19 +33,18 @@ def _problem(function: int, dimension: int, instance: int) -> Problem:
     with tempfile.TemporaryDirectory() as folder, contextlib.chdir(folder):
         objective._best_parameter("print")
         best = np.loadtxt("._bbob_problem_best_parameter.txt")
+
+    # The suite owns the problem's memory, so it has to live as long.
+    def value(x: Vector, _owner: object = suite) -> float:
+        return float(objective(x))
+
     return Problem(
-        # The suite owns the problem's memory, so it has to live as long.
-        lambda x, _owner=suite: objective(x),
+        value,
         np.array(objective.lower_bounds),
         np.array(objective.upper_bounds),
         integers=tuple(range(objective.number_of_integer_variables)),
         optimum=float(objective(best)),
     )
-
-
-def _affordable(task: Task) -> bool:
-    last = 6 if task.solver == TPE or coco.per_dimension(task) > 200 else 8
-    return int(task.case.labels["instance"]) <= last
 
 
 def main(options: Options) -> None:
@@ -54,4 +59,4 @@ def main(options: Options) -> None:
     ]
     solvers = [ours.AUTO, *ours.variants(options)]
     tasks += coco.tasks(solvers, coco.cases(options, DIMENSIONS, _problem), budgets)
-    coco.report("bbob-mixint", collect("mixint", tasks, options, _affordable), options)
+    coco.report("bbob-mixint", collect("mixint", tasks, options, coco.within(AFFORDABLE)), options)

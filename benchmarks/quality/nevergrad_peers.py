@@ -53,7 +53,8 @@ def _child() -> subprocess.Popen[str]:
             subprocess.run([python, "-m", "pip", "install", "-q", PACKAGE, "numpy<2.3"], check=True)
             ready.touch()
     # -P keeps this folder's modules from shadowing the ones that Nevergrad imports.
-    command = [python, "-P", "-W", "ignore", Path(__file__).with_name("nevergrad_child.py")]
+    script = Path(__file__).with_name("nevergrad_child.py")
+    command = [str(python), "-P", "-W", "ignore", str(script)]
     return subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, text=True)
 
 

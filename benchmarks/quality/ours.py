@@ -29,7 +29,7 @@ def space_of(problem: Problem) -> dict[str, Any]:
 def _start(meter: Meter, seed: int, strategy: str) -> Any:
     import asktell
 
-    hints = {"batch_size": meter.problem.batch} if meter.problem.batch > 1 else {}
+    hints: dict[str, Any] = {"batch_size": meter.problem.batch} if meter.problem.batch > 1 else {}
     chosen = pkgutil.resolve_name(strategy) if ":" in strategy else strategy
     space = space_of(meter.problem)
     meter.start_clock()

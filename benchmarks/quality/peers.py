@@ -44,13 +44,14 @@ def _random_search(meter: Meter, seed: int) -> None:
 
 
 def _differential_evolution(meter: Meter, seed: int) -> None:
-    from scipy.optimize import differential_evolution
+    from scipy.optimize import Bounds, differential_evolution
 
     objective, size = _rescaled(meter)
+    box = Bounds([-EDGE] * size, [EDGE] * size)
     rng = np.random.default_rng(seed)
     while True:
         # The default tolerance is relative to the mean value, and stops far from the optimum.
-        differential_evolution(objective, [(-EDGE, EDGE)] * size, tol=0, atol=1e-10, rng=rng)
+        differential_evolution(objective, box, tol=0, atol=1e-10, rng=rng)
 
 
 def _dual_annealing(meter: Meter, seed: int) -> None:
@@ -100,7 +101,7 @@ def _pycma(meter: Meter, seed: int, *, surrogate: bool) -> None:
     rng = np.random.default_rng(seed)
     start = partial(rng.uniform, -START_EDGE, START_EDGE, size)
     while True:
-        options = {"verbose": -9, "seed": int(rng.integers(1, 2**30))}
+        options: dict[str, object] = {"verbose": -9, "seed": int(rng.integers(1, 2**30))}
         if not meter.problem.defined_outside:
             options["bounds"] = [-EDGE, EDGE]
         if surrogate:

@@ -1,9 +1,10 @@
 """The run-length plot: the share of targets reached against evaluations per dimension."""
 
+import itertools
 from pathlib import Path
 
 import numpy as np
-from matplotlib import colormaps, rc_context
+from matplotlib import rc_context
 from matplotlib.figure import Figure
 
 from benchmarks.quality import tables
@@ -18,7 +19,7 @@ def draw_run_lengths(title: str, results: Results, path: Path) -> None:
     figure = Figure(figsize=(8.5, 4.6), layout="constrained")
     axes = figure.subplots()
     families = {task.case.family for task in results}
-    colours = iter(colormaps["tab10"].colors * 3)
+    colours = (f"C{index}" for index in itertools.count())
     for solver in dict.fromkeys(task.solver for task in results):
         by_budget = _by_budget(results, solver, families)
         if not by_budget:

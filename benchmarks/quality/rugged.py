@@ -12,7 +12,7 @@ from statistics import fmean, stdev
 import numpy as np
 
 from benchmarks.quality import named, ours, tables
-from benchmarks.quality.model import Case, Options, Problem, Solver, Task, Vector
+from benchmarks.quality.model import Case, Options, Problem, Run, Solver, Task, Vector
 from benchmarks.quality.peers import ANNEALING, BIPOP, DE
 from benchmarks.quality.runner import collect
 
@@ -74,7 +74,7 @@ def _tiles(size: int, seed: int) -> Problem:
 
     def height(x: Vector) -> float:
         tile = np.minimum(x.astype(int), TILES_ALONG_AN_AXIS - 1)
-        return heights[axes, tile, tile[following]].sum()
+        return float(heights[axes, tile, tile[following]].sum())
 
     return Problem(height, np.zeros(size), np.full(size, float(TILES_ALONG_AN_AXIS)))
 
@@ -97,6 +97,22 @@ TUNING = {
     "tiles-12": partial(_tiles, 12),
 }
 TUNING_SEEDS = 4
+# Without --full, a peer gets every seed only where it leads, or nearly, after the first few.
+FIRST_SEEDS = 3
+LEADS_ON = {
+    DE: ("trading",),
+    BIPOP: ("trading-goog", "staircase", "tiles"),
+    ANNEALING: ("cluster",),
+}
+
+
+def _affordable(task: Task) -> bool:
+    leads = task.case.family.startswith(LEADS_ON[task.solver])
+    return leads or int(task.case.labels["instance"]) <= FIRST_SEEDS
+
+
+def _merit(task: Task, run: Run) -> float:
+    return max(-run.loss(task.budget), 0.0)
 
 
 def _cell(merits: Mapping[Case, float]) -> str:
@@ -126,14 +142,8 @@ def main(options: Options) -> None:
     solvers = [*PEERS, ours.MASOTTI, ours.AUTO, *ours.variants(options)]
     budgets = options.budgets or [BUDGET]
     tasks = [Task(s, case, budget) for case in cases for s in solvers for budget in budgets]
-    results = collect("rugged", tasks, options)
+    results = collect("rugged", tasks, options, _affordable)
     for budget in budgets:
-        rows = {
-            name: tables.scores_of(
-                results,
-                lambda task, run: max(-run.loss(task.budget), 0.0),
-                lambda task, row=(name, budget): (task.case.family, task.budget) == row,
-            )
-            for name in dict.fromkeys(case.family for case in cases)
-        }
+        part = {task: run for task, run in results.items() if task.budget == budget}
+        rows = tables.scores_by(part, _merit, lambda task: task.case.family)
         _print_merits(budget, rows, tables.solvers_in(rows.values(), results))

@@ -7,12 +7,14 @@ is taken on the runs that both have. A solver that lacks a whole family gets no 
 from collections import Counter, defaultdict
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from statistics import fmean
+from typing import TypeVar
 
 from benchmarks.quality.model import TARGETS, Case, Run, Solver, Task
 from benchmarks.quality.runner import Results
 
 Scores = dict[Solver, dict[Case, float]]
 Score = Callable[[Task, Run], float]
+Key = TypeVar("Key")
 
 FEWER_RUNS = "†"
 FEWER_RUNS_NOTE = f"{FEWER_RUNS}n: only n repeats of each problem. Ratios use the runs both have.\n"
@@ -44,6 +46,14 @@ def scores_of(results: Results, score: Score, keep: Callable[[Task], bool]) -> S
         for solver, by_case in scores.items()
         if {case.family for case in by_case} == everything
     }
+
+
+def scores_by(results: Results, score: Score, column: Callable[[Task], Key]) -> dict[Key, Scores]:
+    """A column for each value of `column(task)`."""
+    groups: dict[Key, Results] = defaultdict(dict)
+    for task, run in results.items():
+        groups[column(task)][task] = run
+    return {key: scores_of(group, score, lambda task: True) for key, group in groups.items()}
 
 
 def family_means(by_case: Mapping[Case, float]) -> dict[str, float]:
