@@ -1,43 +1,72 @@
 """Decides which candidates go out next: released ones first, then new ones within the budget.
 
 It owns the searcher, and replaces it whenever it cannot be trusted: in a new epoch, after an error,
-or when a replay disagrees with the study.
+or when a replay disagrees with the study. With a study it deals only while it holds the lock.
 """
 
-import warnings
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager
 
 from asktell import events
-from asktell.errors import AskTellWarning
+from asktell.errors import StudyError
 from asktell.evaluation import Candidate
 from asktell.journal import Journal
 from asktell.ledger import Ledger
 from asktell.searcher import Searcher
+
+_MISMATCH = (
+    "The search does not repeat the study's points, as can happen with another release or "
+    "processor. It restarts from all recorded results."
+)
 
 
 class Dealer:
     def __init__(self, journal: Journal) -> None:
         self._journal = journal
         self._searcher: Searcher | None = None
-        self._has_study = False
+        self._has_lock = False
+        # The number of the session that this dealer opened last.
+        self._session = -1
+        self._turns = threading.RLock()
 
-    def take_study(self) -> None:
+    def take_study(self, *, brief: bool = False, patient: bool = True) -> None:
         """Become the study's one searcher. Call it outside a transaction, since it may wait."""
         journal = self._journal
-        if self._has_study or journal.store is None or journal.closed:
+        if self._has_lock or journal.store is None:
             return
         journal.ledger.settings.check_can_search()
-        with journal.lock:
-            if not self._has_study:
-                journal.store.lock_search()
-                with journal:
-                    journal.record(events.Opened())
-                self._has_study = True
+        journal.open_store(journal.store).lock_search(brief=brief, patient=patient)
+        self._has_lock = True
+        journal.run(self._open_session)
 
     def leave_study(self, *, interrupted: bool) -> None:
-        if self._has_study:
-            self._has_study = False
-            with self._journal:
-                self._journal.record(events.Closed(interrupted))
+        journal = self._journal
+        if not self._has_lock or journal.store is None:
+            return
+        try:
+            journal.run(self._close_session, interrupted)
+        except StudyError:
+            # It will pass for a crash, which matters only if candidates were to stay pending.
+            if not interrupted and journal.ledger.held_by_session():
+                raise
+        finally:
+            self._has_lock = False
+            journal.store.unlock_search()
+
+    @contextmanager
+    def turn(self) -> Iterator[None]:
+        with self._turns:
+            if self._has_lock:
+                yield
+                return
+            interrupted = True
+            try:
+                self.take_study(brief=True)
+                yield
+                interrupted = False
+            finally:
+                self.leave_study(interrupted=interrupted)
 
     def deal(
         self,
@@ -46,31 +75,21 @@ class Dealer:
         token: str | None = None,
         term: float | None = None,
     ) -> list[Candidate]:
-        self.take_study()
         journal = self._journal
-        with journal as ledger:
-            if ledger.halted:
-                return []
-            again, barred = self._sort_released(ledger, count) if ledger.released else ([], [])
-            wanted = min(count - len(again), ledger.undealt + len(barred))
-            new = self._search(ledger, wanted) if wanted > 0 and not ledger.ended else []
-            for id in barred:
-                journal.record(events.Cancelled(id))
-            space, candidates = ledger.records.space, []
-            for id in again:
-                journal.record(events.Reissued(id, worker, token, term))
-                candidates.append(Candidate(id, ledger.records.suggested(id), space))
-            for asked in new:
-                asked.worker, asked.token, asked.term = worker, token, term
-                journal.record(asked)
-                candidates.append(Candidate(asked.id, asked.x, space))
-            return candidates
+        if journal.store is not None and not (self._has_lock and self._searcher):
+            with journal.reading() as ledger:
+                if ledger.done:
+                    return []
+            self.take_study()
+            self._replay()
+        return journal.run(self._deal, count, worker, token, term)
 
     def look_ahead(self) -> None:
         """Find out whether the search has another point, and record it if it has none."""
-        self.take_study()
-        with self._journal as ledger:
-            self._search(ledger, 0)
+        self.take_study(patient=False)
+        if self._searcher is None:
+            self._replay()
+        self._journal.run(self._look_ahead)
 
     def record_last_merges(self, ledger: Ledger) -> None:
         """The run is over, so no ask will carry the last results to the search."""
@@ -79,43 +98,100 @@ class Dealer:
             for merged in searcher.unrecorded_merges() if searcher.catch_up() else ():
                 self._journal.record(merged)
 
-    def _sort_released(self, ledger: Ledger, count: int) -> tuple[list[int], list[int]]:
-        """Those to offer again, and those that a narrowed range now bars."""
+    def _open_session(self) -> None:
+        journal = self._journal
+        # A transaction that was rolled back may have taken the opening with it.
+        if self._has_lock and journal.ledger.open_session != self._session:
+            journal.record(events.Opened())
+            self._session = journal.ledger.session
+
+    def _close_session(self, interrupted: bool) -> None:
+        if self._journal.ledger.open_session == self._session:
+            self._journal.record(events.Closed(interrupted))
+        self._session = -1
+
+    def _replay(self) -> None:
+        """Do the long part of a first ask before its transaction, so that others can tell."""
+        with self._journal.reading() as ledger:
+            if self._searcher is None and ledger.undealt > 0 and not ledger.done:
+                searcher = Searcher(ledger)
+                searcher.catch_up()
+                self._searcher = searcher
+
+    def _deal(
+        self, count: int, worker: str | None, token: str | None, term: float | None
+    ) -> list[Candidate]:
+        journal = self._journal
+        ledger = journal.ledger
+        if ledger.halted:
+            return []
+        if self._has_lock:
+            self._open_session()
+        again = self._released(ledger, count) if ledger.released else ()
+        wanted = min(count - len(again), ledger.undealt)
+        new = self._search(ledger, wanted, worker, token, term) if wanted > 0 else []
+        for at, id in enumerate(again):
+            journal.record(events.Reissued(id, worker, token, term))
+            new.insert(at, Candidate(id, ledger.records.suggested(id), ledger.records.space))
+        return new
+
+    def _released(self, ledger: Ledger, count: int) -> list[int]:
+        """Those to offer again. Those that a narrowed range now bars are cancelled."""
         again: list[int] = []
-        barred: list[int] = []
-        for id in ledger.released:
+        for id in list(ledger.released):
             if len(again) == count:
                 break
-            in_range = ledger.records.space.contains(ledger.records.suggested(id))
-            (again if in_range else barred).append(id)
-        return again, barred
+            if ledger.records.space.contains(ledger.records.suggested(id)):
+                again.append(id)
+            else:
+                self._journal.record(events.Cancelled(id))
+        return again
 
-    def _search(self, ledger: Ledger, count: float) -> list[events.Asked]:
+    def _look_ahead(self) -> None:
+        ledger = self._journal.ledger
+        if not ledger.done and not ledger.pending:
+            self._search(ledger, 0, None, None, None)
+
+    def _search(
+        self,
+        ledger: Ledger,
+        count: float,
+        worker: str | None,
+        token: str | None,
+        term: float | None,
+    ) -> list[Candidate]:
+        if ledger.ended:
+            return []
         # If anything below raises, the next call starts a searcher afresh and replays the tape.
         searcher, self._searcher = self._searcher, None
         if searcher is None or not searcher.serves(ledger):
             searcher = Searcher(ledger)
         if not searcher.catch_up():
             searcher = self._restart(ledger, "mismatch")
-            warnings.warn(
-                "The search does not repeat the study's points, as can happen with another release "
-                "or processor. It restarts from all recorded results.",
-                AskTellWarning,
-                stacklevel=5,
-            )
+            self._journal.notices.append(_MISMATCH)
         elif searcher.engine.checkpoint_due():
             searcher = self._restart(ledger, "checkpoint")
 
+        record, records = self._journal.record, ledger.records
         new: list[events.Asked] = []
-        while len(new) < count and (asked := searcher.ask(ledger.records.count + len(new))):
+        while len(new) < count and (asked := searcher.ask(records.count + len(new))):
+            asked.worker, asked.token, asked.term = worker, token, term
             new.append(asked)
+        is_dry = not new and searcher.next_ticket() is None
         for merged in searcher.unrecorded_merges():
-            self._journal.record(merged)
-        if not new and not ledger.pending and searcher.engine.propose() is None:
+            record(merged)
+        candidates = []
+        for asked in new:
+            record(asked)
+            candidates.append(Candidate(asked.id, asked.x, records.space))
+        if (len(new) < count or not count) and not ledger.has_just_looked:
+            record(events.Looked())
+        if is_dry and not ledger.pending:
             exhausted = searcher.engine.exhausted or ledger.exhausted
-            self._journal.record(events.Ended("exhausted" if exhausted else "returned"))
+            record(events.Ended("exhausted" if exhausted else "returned"))
+        searcher.position = len(ledger.tape)
         self._searcher = searcher
-        return new
+        return candidates
 
     def _restart(self, ledger: Ledger, reason: str) -> Searcher:
         self._journal.record(events.Restarted(reason))

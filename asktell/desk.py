@@ -12,6 +12,7 @@ from typing import Any
 from asktell import entries, events
 from asktell.errors import AlreadyFinished
 from asktell.evaluation import Candidate
+from asktell.journal import atomic
 from asktell.ledger import Ledger
 from asktell.optimizer import Optimizer
 from asktell.search.trial import Trial
@@ -52,6 +53,18 @@ class Desk:
         """Become the study's searcher now, as the first ask would. Do so before a transaction."""
         self._dealer.take_study()
 
+    def turn(self) -> AbstractContextManager[None]:
+        """Be the searcher for a short while: others wait for it instead of being refused.
+
+        What is asked in the block stays pending, unless the block raises.
+        """
+        return self._dealer.turn()
+
+    def sync_always(self) -> None:
+        """From now on every commit waits for the disk, whatever that costs."""
+        if self._journal.store is not None:
+            self._journal.store.always_sync = True
+
     def ask(self, count: int, worker: str) -> list[Candidate]:
         """Like `Optimizer.ask`, and notes who evaluates them."""
         return self._dealer.deal(count, worker)
@@ -59,24 +72,29 @@ class Desk:
     def lease(self, worker: str, token: str, term: float | None = None) -> Candidate | None:
         """A candidate that stays pending if this process dies. A token always gets the same one."""
         self.take_study()
-        with self._journal as ledger:
-            id = ledger.tokens.get(token)
-            if id is None:
-                return next(iter(self._dealer.deal(1, worker, token, term)), None)
-            if id in ledger.released:
-                self._journal.record(events.Reissued(id, worker, token, term))
-            return Candidate(id, ledger.records.suggested(id), ledger.records.space)
+        return self._journal.run(self._lease, worker, token, term)
 
+    def _lease(self, worker: str, token: str, term: float | None) -> Candidate | None:
+        ledger = self._journal.ledger
+        id = ledger.tokens.get(token)
+        if id is None:
+            return next(iter(self._dealer.deal(1, worker, token, term)), None)
+        if id in ledger.released:
+            self._journal.record(events.Reissued(id, worker, token, term))
+        return Candidate(id, ledger.records.suggested(id), ledger.records.space)
+
+    @atomic
     def lose(self, id: int) -> None:
         """The evaluator of this candidate vanished. Nothing happens if nobody holds it."""
-        with self._journal as ledger:
-            if id not in ledger.pending or id in ledger.released:
-                return
-            self._journal.record(events.Released(id, lost=True))
-            if ledger.losses[id] >= MAX_LOSSES:
-                reason = f"Its evaluation was lost {MAX_LOSSES} times."
-                self._journal.record(events.GivenUp(id, None, reason=reason))
+        ledger = self._journal.ledger
+        if id not in ledger.pending or id in ledger.released:
+            return
+        self._journal.record(events.Released(id, lost=True))
+        if ledger.losses[id] >= MAX_LOSSES:
+            reason = f"Its evaluation was lost {MAX_LOSSES} times."
+            self._journal.record(events.GivenUp(id, None, reason=reason))
 
+    @atomic
     def report(
         self,
         id: int,
@@ -91,15 +109,15 @@ class Desk:
 
         Returns whether it counts.
         """
-        with self._journal as ledger:
-            told = events.Told(ledger.records.id_of(id), None)
-            entries.filled(told, ledger, value, params, constraints, info)
-            if reason is not None:
-                told.value, told.reason = None, entries.checked_reason(reason)
-            revision = ledger.revision
-            try:
-                self.optimizer._finish(told)
-            except AlreadyFinished:
-                self._journal.record(entries.recast(told, events.SetAside))
-                return False
-            return ledger.revision > revision
+        ledger = self._journal.ledger
+        told = events.Told(ledger.records.id_of(id), None)
+        entries.filled(told, ledger, value, params, constraints, info)
+        if reason is not None:
+            told.value, told.reason = None, entries.checked_reason(reason)
+        revision = ledger.revision
+        try:
+            self.optimizer._finish(told)
+        except AlreadyFinished:
+            self._journal.record(entries.recast(told, events.SetAside))
+            return False
+        return ledger.revision > revision

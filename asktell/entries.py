@@ -13,7 +13,7 @@ import numpy as np
 
 from asktell import checks, constraints
 from asktell.errors import AlreadyFinished, InvalidType, InvalidValue
-from asktell.events import Amended, Entry, GivenUp
+from asktell.events import Amended, Entry, GivenUp, SetAside
 from asktell.ledger import Ledger
 from asktell.records import CANCELLED, PENDING, RETRACTED, STATUSES, Records
 from asktell.space import PointLike
@@ -32,7 +32,7 @@ def filled(
     """The entry with what the caller gave, checked. What was not given stays as it is."""
     if value is None:
         raise InvalidType("The value must be a number, not None. For a failure, call fail().")
-    value = checks.number(value, "The value")
+    value = checks.number(value, "The value") + 0.0  # SQLite keeps no sign on a zero.
     if math.isfinite(value):
         entry.value, entry.reason = value, None
     else:
@@ -48,6 +48,8 @@ def filled(
         else:
             entry.x, entry.allowed = x, ledger.settings.allows(x)
     if measured is not None:
+        if isinstance(measured, Mapping) and entry.constraints and records.bounds:
+            measured = {**dict(zip(records.bounds, entry.constraints, strict=True)), **measured}
         count = records.constraint_count
         entry.constraints = constraints.measurements(measured, records.bounds, count)
     if info is not None:
@@ -92,8 +94,8 @@ def to_amend(id: int, records: Records) -> Amended:
         raise InvalidValue(f"Candidate {id} has no result yet. Tell it, or cancel it.")
     if status == CANCELLED:
         raise already_finished(id, records)
-    last = records.other_entries[id][-1] if status == RETRACTED else records.entry(id)
-    return recast(last, Amended)
+    counted = [each for each in _all_entries(id, records) if not isinstance(each, SetAside)]
+    return recast(counted[-1 if status == RETRACTED else 0], Amended)
 
 
 def changes(amendment: Amended, records: Records) -> bool:

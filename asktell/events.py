@@ -118,6 +118,11 @@ class Stopped(Event):
 
 
 @dataclass(slots=True)
+class Looked(Event):
+    """The search ran on without handing out a point. A replay must let it do so at this moment."""
+
+
+@dataclass(slots=True)
 class Ended(Event):
     """The search has no more points: "exhausted" if the space has none, otherwise "returned"."""
 

@@ -1,25 +1,34 @@
 """Keeps a ledger in step with its study, if it has one, and with other threads.
 
-`with journal:` is a transaction: it first takes in what other processes recorded, and its events
-reach the file together or not at all. If they do not, the ledger is read again from the file.
+Every change is made within `run` or `transaction`: it first takes in what other processes recorded,
+and its events reach the file together or not at all. If they do not, the ledger is read again from
+the file. Ctrl-C may strike between any two lines, so each flag is raised before the step it guards.
 """
 
 from __future__ import annotations
 
+import functools
+import sys
 import threading
 import time
-from collections.abc import Iterator
-from contextlib import contextmanager
-from types import TracebackType
-from typing import TYPE_CHECKING
+import warnings
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
+from typing import TYPE_CHECKING, Any, Concatenate, ParamSpec, Protocol, TypeVar
 
-from asktell.errors import StudyError
+from asktell.errors import AskTellWarning, InvalidValue, StudyError
 from asktell.events import Event
 from asktell.ledger import Ledger
 from asktell.settings import Settings
 
 if TYPE_CHECKING:
     from asktell.study.store import Store
+
+P = ParamSpec("P")
+T = TypeVar("T")
+
+# What applying an event raises if its row is not as it was written.
+_NONSENSE = (LookupError, TypeError, ValueError, AttributeError, AssertionError, InvalidValue)
 
 
 class Journal:
@@ -28,46 +37,63 @@ class Journal:
         self.store = store
         self.lock = threading.RLock()
         self.closed = False
-        self._depth = 0
-        self._has_written = False
-        self._is_spoilt = False
+        # Whether a transaction with the study is open.
+        self.is_writing = False
+        # Warnings wait for the commit: one that is turned into an error must not undo a result.
+        self.notices: list[str] = []
+        # Whether the ledger may hold what the file does not, and whether it holds half an event.
+        self._is_ahead = False
+        self._is_torn = False
         self._catch_up()
 
-    def __enter__(self) -> Ledger:
-        self.lock.acquire()
-        if self.store is not None:
+    def run(self, action: Callable[P, T], /, *args: P.args, **keywords: P.kwargs) -> T:
+        """Call `action` in a transaction. Unlike a `with` block, Ctrl-C cannot leave it open."""
+        with self.lock:
+            if self.is_writing:
+                return action(*args, **keywords)
+            if self.store is None:
+                result = action(*args, **keywords)
+            else:
+                try:
+                    self._begin(self.store)
+                    result = action(*args, **keywords)
+                    self._commit(self.store)
+                finally:
+                    self.is_writing = False
+                    self._undo(self.store)
+            if self.notices:
+                self._give_notices()
+            return result
+
+    @contextmanager
+    def transaction(self) -> Iterator[None]:
+        with self.lock:
+            if self.is_writing or self.store is None:
+                yield
+                return
             try:
                 self._begin(self.store)
-            except BaseException:
-                self.lock.release()
-                raise
-        return self.ledger
-
-    def __exit__(
-        self, kind: type[BaseException] | None, error: object, trace: TracebackType | None
-    ) -> None:
-        try:
-            if self.store is not None:
-                self._depth -= 1
-                if not self._depth:
-                    self._end(self.store, keep=kind is None)
-        finally:
-            self.lock.release()
+                yield
+                self._commit(self.store)
+            finally:
+                self.is_writing = False
+                self._undo(self.store)
+            self._give_notices()
 
     def record(self, event: Event) -> None:
         now = time.time()
         if self.store is None:
             return self.ledger.apply(event, now)
-        was_spoilt, self._is_spoilt, self._has_written = self._is_spoilt, True, True
+        was_torn, self._is_torn, self._is_ahead = self._is_torn, True, True
         self.store.append(event, now)
         self.ledger.apply(event, now)
-        self._is_spoilt = was_spoilt
+        self._is_torn = was_torn
 
     @contextmanager
     def reading(self) -> Iterator[Ledger]:
         """The ledger, up to date. It waits for no other process."""
         with self.lock:
-            if not self._depth:
+            if not self.is_writing:
                 self._catch_up()
             yield self.ledger
 
@@ -77,40 +103,69 @@ class Journal:
                 self.closed = True
                 self.store.close()
 
-    def _begin(self, store: Store) -> None:
+    def open_store(self, store: Store) -> Store:
         if self.closed:
             raise StudyError(f"The study {store.path} is closed. Open it again to change it.")
-        if not self._depth:
-            store.begin()
-            try:
-                self._catch_up()
-            except BaseException:
-                store.roll_back()
-                raise
-            self._has_written = False
-        self._depth += 1
+        return store
 
-    def _end(self, store: Store, *, keep: bool) -> None:
-        committed = False
-        try:
-            if keep and self._is_spoilt:
-                raise StudyError(f"A write to {store.path} failed, so none of this was recorded.")
-            if keep:
-                store.commit()
-                committed = True
-        finally:
-            if not committed:
-                store.roll_back()
-                if self._has_written:
-                    self._is_spoilt = True
-                    self._catch_up()
+    def _begin(self, store: Store) -> None:
+        self.open_store(store).begin()
+        self._catch_up()
+        self.is_writing = True
+
+    def _commit(self, store: Store) -> None:
+        if self._is_torn:
+            raise StudyError(f"A call was cut short, so none of this reached {store.path}.")
+        self.open_store(store).commit()
+        self._is_ahead = False
+
+    def _undo(self, store: Store) -> None:
+        """Drop whatever was not committed."""
+        if not self.closed:
+            store.roll_back()
+        if self._is_ahead:
+            self.notices.clear()
+            with suppress(StudyError):  # The first error says more. The next call tries again.
+                self._catch_up()
 
     def _catch_up(self) -> None:
         if self.store is None or self.closed:
             return
-        if self._is_spoilt:
-            self.ledger = Ledger(self.ledger.settings)
-        self._is_spoilt = True  # Until the loop ends: it may be interrupted within an event.
-        for event, when in self.store.events_after(self.ledger.revision):
-            self.ledger.apply(event, when)
-        self._is_spoilt = False
+        ledger = Ledger(self.ledger.settings) if self._is_ahead else self.ledger
+        self._is_ahead = True
+        try:
+            for event, when in self.store.events_after(ledger.revision):
+                ledger.apply(event, when)
+        except _NONSENSE as error:
+            raise self.store.damage(f"event {ledger.revision + 1} makes no sense") from error
+        self.ledger = ledger
+        self._is_ahead = self._is_torn = False
+
+    def _give_notices(self) -> None:
+        frame: Any = sys._getframe()
+        level = 1
+        while frame.f_back and _is_plumbing(frame.f_globals.get("__name__", "")):
+            frame, level = frame.f_back, level + 1
+        while self.notices:
+            warnings.warn(self.notices.pop(0), AskTellWarning, stacklevel=level)
+
+
+def _is_plumbing(module: str) -> bool:
+    return module.partition(".")[0] in ("asktell", "contextlib")
+
+
+class _Journalled(Protocol):
+    _journal: Journal
+
+
+Owner = TypeVar("Owner", bound=_Journalled)
+
+
+def atomic(method: Callable[Concatenate[Owner, P], T]) -> Callable[Concatenate[Owner, P], T]:
+    """Makes a method one transaction of its owner's journal."""
+
+    @functools.wraps(method)
+    def in_transaction(self: Owner, /, *args: P.args, **keywords: P.kwargs) -> T:
+        return self._journal.run(method, self, *args, **keywords)
+
+    return in_transaction

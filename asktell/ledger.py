@@ -23,7 +23,12 @@ from asktell.records import (
     RETRACTED,
     Records,
 )
-from asktell.settings import Settings
+from asktell.repeats import Repeats
+from asktell.search.masotti import Masotti
+from asktell.settings import OWN, Settings
+
+# On the tape: the search ran on without handing out a point.
+LOOK = 2**62
 
 
 class Holder(NamedTuple):
@@ -56,10 +61,13 @@ class Ledger:
         self.epoch = 0
         self.first_id_of_epoch = 0
         self.merges_in_epoch = 0
-        # `id` when a candidate is asked, and `~id` when it is told, cancelled or added.
+        # `id` when a candidate is asked, and `~id` when it is told, cancelled or added; or LOOK.
         self.tape = array("q")
-        self._session = 0
-        self._session_is_open = False
+        # Sessions are numbered from 1. One stays open if its process is killed.
+        self.session = 0
+        self.open_session: int | None = None
+        is_own = settings.strategy == OWN or not isinstance(settings.strategy, str | Masotti)
+        self.repeats = Repeats(self.records) if is_own and not settings.noisy else None
         self._cells = cell_count(settings.space)
         self._best_id: int | None = None
         self._best_cost = math.inf
@@ -121,6 +129,18 @@ class Ledger:
             self._recommended = self.revision, noise.recommendation(self.records)
         return self._recommended[1]
 
+    @property
+    def has_just_looked(self) -> bool:
+        return bool(self.tape) and self.tape[-1] == LOOK
+
+    def held_by_session(self) -> list[int]:
+        """The candidates that nobody would evaluate if the searching process died now."""
+        return [
+            id
+            for id, holder in self.pending.items()
+            if holder.session == self.open_session and holder.token is None
+        ]
+
     def _consider(self, id: int, cost: float) -> None:
         records = self.records
         x = records.x(id)
@@ -135,12 +155,18 @@ class Ledger:
         records = self.records
         if entry.constraints and not records.constraint_count:
             self._best_is_known = False  # Results without constraints have stopped being feasible.
+        if entry.x is not None and self.repeats is None and not records.noisy:
+            self.repeats = Repeats(records)
         records.enter(entry, time)
-        if entry.value is not None and records.sign * entry.value <= self._best_cost:
+        if entry.value is None:
+            return
+        if self.repeats is not None:
+            self.repeats.watch(entry.id)
+        if records.sign * entry.value <= self._best_cost:
             self._consider(entry.id, records.sign * entry.value)
 
     def _hold(self, event: events.Asked | events.Reissued, time: float) -> None:
-        self.pending[event.id] = Holder(time, self._session, event.worker, event.token, event.term)
+        self.pending[event.id] = Holder(time, self.session, event.worker, event.token, event.term)
         if event.worker is not None:
             self.records.workers[event.id] = event.worker
         if event.token is not None:
@@ -165,11 +191,9 @@ class Ledger:
         self.ended = None
 
     def _end_session(self, interrupted: bool) -> None:
-        if self._session_is_open and interrupted:
-            for id, holder in self.pending.items():
-                if holder.session == self._session and holder.token is None:
-                    self.released[id] = None
-        self._session_is_open = False
+        if interrupted:
+            self.released |= dict.fromkeys(self.held_by_session())
+        self.open_session = None
 
     def _asked(self, event: events.Asked, time: float) -> None:
         self.records.append(event.x, event.stage, time, event.temperature, event.line)
@@ -229,6 +253,9 @@ class Ledger:
     def _stopped(self, event: events.Stopped, time: float) -> None:
         self.stopped = True
 
+    def _looked(self, event: events.Looked, time: float) -> None:
+        self.tape.append(LOOK)
+
     def _ended(self, event: events.Ended, time: float) -> None:
         self.ended = event.reason
 
@@ -241,8 +268,8 @@ class Ledger:
 
     def _opened(self, event: events.Opened, time: float) -> None:
         self._end_session(interrupted=True)  # One that is still open has crashed.
-        self._session += 1
-        self._session_is_open = True
+        self.session += 1
+        self.open_session = self.session
 
     def _closed(self, event: events.Closed, time: float) -> None:
         self._end_session(event.interrupted)
@@ -271,6 +298,7 @@ _HANDLERS: dict[type[events.Event], Callable[[Ledger, Any, float], None]] = {
     events.Extended: Ledger._extended,
     events.BoundsSet: Ledger._bounds_set,
     events.Stopped: Ledger._stopped,
+    events.Looked: Ledger._looked,
     events.Ended: Ledger._ended,
     events.Restarted: Ledger._restarted,
     events.Merged: Ledger._merged,

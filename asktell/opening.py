@@ -29,7 +29,10 @@ def open_journal(
         wanted.check_storable()
     store = Store(path, None if wanted is None else wanted.to_json())
     try:
-        stored = Settings.from_json(store.settings)
+        try:
+            stored = Settings.from_json(store.settings)
+        except (LookupError, TypeError, ValueError) as error:
+            raise store.newer_format(f"its settings are not understood: {error}") from error
         wanted = wanted or Settings.checked(stored.space, given)
         return Journal(stored.resumed_with(wanted, given), store)
     except BaseException:

@@ -18,12 +18,11 @@ from asktell.errors import (
     AlreadyFinished,
     Finished,
     InvalidValue,
-    StudyLocked,
-    StudyMismatch,
+    StudyError,
     Waiting,
 )
 from asktell.evaluation import Candidate, Evaluation, Optimum
-from asktell.journal import Journal
+from asktell.journal import Journal, atomic
 from asktell.opening import open_journal
 from asktell.records import CANCELLED, RETRACTED
 from asktell.result import Result
@@ -156,6 +155,7 @@ class Optimizer:
                 raise
             yield candidate
 
+    @atomic
     def tell(
         self,
         candidate: Candidate | int,
@@ -169,10 +169,11 @@ class Optimizer:
 
         `params` are the settings really used, if they differ. `info` is a small dict to keep.
         """
-        with self._journal as ledger:
-            told = events.Told(ledger.records.id_of(candidate), None)
-            self._finish(entries.filled(told, ledger, value, params, constraints, info))
+        ledger = self._journal.ledger
+        told = events.Told(ledger.records.id_of(candidate), None)
+        self._finish(entries.filled(told, ledger, value, params, constraints, info))
 
+    @atomic
     def fail(
         self,
         candidate: Candidate | int,
@@ -182,39 +183,50 @@ class Optimizer:
         info: Mapping[str, Any] | None = None,
     ) -> None:
         """The point is bad: it costs budget, and the search avoids it."""
-        with self._journal as ledger:
-            told = events.Told(ledger.records.id_of(candidate), None)
-            entries.filled(told, ledger, math.nan, params, None, info)
-            told.reason = entries.checked_reason(reason)
-            self._finish(told)
+        ledger = self._journal.ledger
+        told = events.Told(ledger.records.id_of(candidate), None)
+        entries.filled(told, ledger, math.nan, params, None, info)
+        told.reason = entries.checked_reason(reason)
+        self._finish(told)
 
     def _finish(self, told: events.Told) -> None:
         ledger = self._journal.ledger
         if told.id in ledger.pending:
-            self._journal.record(told)
+            self._enter(told)
             if ledger.spent == ledger.budget:
                 self._dealer.record_last_merges(ledger)
         elif late := entries.retold(told, ledger.records):
-            self._journal.record(late)
+            self._enter(late)
 
+    def _enter(self, entry: events.Entry) -> None:
+        journal = self._journal
+        ledger = journal.ledger
+        had_disagreed = ledger.repeats is not None and bool(ledger.repeats.pairs)
+        journal.record(entry)
+        if ledger.repeats is not None and ledger.repeats.pairs and not had_disagreed:
+            journal.notices.append(ledger.repeats.notice())
+
+    @atomic
     def release(self, candidate: Candidate | int) -> None:
         """The evaluation was lost: the candidate is offered again, under the same id."""
-        with self._journal as ledger:
-            id = ledger.records.id_of(candidate)
-            if id not in ledger.pending:
-                raise entries.already_finished(id, ledger.records)
-            if id not in ledger.released:
-                self._journal.record(events.Released(id))
+        ledger = self._journal.ledger
+        id = ledger.records.id_of(candidate)
+        if id not in ledger.pending:
+            raise entries.already_finished(id, ledger.records)
+        if id not in ledger.released:
+            self._journal.record(events.Released(id))
 
+    @atomic
     def cancel(self, candidate: Candidate | int) -> None:
         """The candidate will not be run: it costs nothing, and is not offered again."""
-        with self._journal as ledger:
-            id = ledger.records.id_of(candidate)
-            if id in ledger.pending:
-                self._journal.record(events.Cancelled(id))
-            elif ledger.records.status(id) != CANCELLED:
-                raise entries.already_finished(id, ledger.records)
+        ledger = self._journal.ledger
+        id = ledger.records.id_of(candidate)
+        if id in ledger.pending:
+            self._journal.record(events.Cancelled(id))
+        elif ledger.records.status(id) != CANCELLED:
+            raise entries.already_finished(id, ledger.records)
 
+    @atomic
     def add(
         self,
         point: PointLike,
@@ -225,22 +237,23 @@ class Optimizer:
         info: Mapping[str, Any] | None = None,
     ) -> int:
         """Record a result from elsewhere, at no cost, and return its id. A `key` is added once."""
-        with self._journal as ledger:
-            key = None if key is None else checks.text(key, "The key")
-            added = events.Added(ledger.records.count, None, key=key)
-            x = ledger.records.space.read(point)
-            entries.filled(added, ledger, value, x, constraints, info)
-            if key is None or key not in ledger.keys:
-                self._journal.record(added)
-                return added.id
-            added.id = ledger.keys[key]
-            if not entries.is_known(added, ledger.records):
-                raise AlreadyFinished(
-                    f"The key {checks.shown(key)} was added with another result, as {added.id}. "
-                    "Use amend to change it."
-                )
+        ledger = self._journal.ledger
+        key = None if key is None else checks.text(key, "The key")
+        added = events.Added(ledger.records.count, None, key=key)
+        x = ledger.records.space.read(point)
+        entries.filled(added, ledger, value, x, constraints, info)
+        if key is None or key not in ledger.keys:
+            self._enter(added)
             return added.id
+        added.id = ledger.keys[key]
+        if not entries.is_known(added, ledger.records):
+            raise AlreadyFinished(
+                f"The key {checks.shown(key)} was added with another result, as {added.id}. "
+                "Use amend to change it."
+            )
+        return added.id
 
+    @atomic
     def amend(
         self,
         candidate: Candidate | int,
@@ -251,46 +264,50 @@ class Optimizer:
         info: Mapping[str, Any] | None = None,
     ) -> None:
         """Correct a result. What is not given stays as it was, and the old entry is kept."""
-        with self._journal as ledger:
-            amended = entries.to_amend(ledger.records.id_of(candidate), ledger.records)
-            entries.filled(amended, ledger, value, params, constraints, info)
-            if entries.changes(amended, ledger.records):
-                self._journal.record(amended)
+        ledger = self._journal.ledger
+        amended = entries.to_amend(ledger.records.id_of(candidate), ledger.records)
+        entries.filled(amended, ledger, value, params, constraints, info)
+        if entries.changes(amended, ledger.records):
+            self._enter(amended)
 
+    @atomic
     def retract(self, candidate: Candidate | int) -> None:
         """Withdraw a result: the search forgets it, and its budget is free again."""
-        with self._journal as ledger:
-            id = entries.to_amend(ledger.records.id_of(candidate), ledger.records).id
-            if ledger.records.status(id) != RETRACTED:
-                self._journal.record(events.Retracted(id))
+        ledger = self._journal.ledger
+        id = entries.to_amend(ledger.records.id_of(candidate), ledger.records).id
+        if ledger.records.status(id) != RETRACTED:
+            self._journal.record(events.Retracted(id))
 
+    @atomic
     def extend(self, n: int) -> None:
         """Add `n` evaluations to the budget. This also takes back a `stop`."""
         n = checks.whole(n, "The number of evaluations to add", least=1)
-        with self._journal as ledger:
-            if ledger.budget is None and not ledger.stopped:
-                raise InvalidValue("The run is open-ended, so it has no budget to extend.")
-            budget = ledger.budget or ledger.spent + len(ledger.pending)
-            self._journal.record(events.Extended(budget + n))
+        ledger = self._journal.ledger
+        if ledger.budget is None and not ledger.stopped:
+            raise InvalidValue("The run is open-ended, so it has no budget to extend.")
+        budget = ledger.budget or ledger.spent + len(ledger.pending)
+        self._journal.record(events.Extended(budget + n))
 
+    @atomic
     def set_bounds(self, name: str, low: float, high: float) -> None:
         """Change a variable's range. All results are kept; new points and `best` obey it."""
-        with self._journal as ledger:
-            old = ledger.records.space.variable(name)
-            new: Any = ledger.records.space.with_bounds(name, low, high).variable(name)
-            if new != old:
-                self._journal.record(events.BoundsSet(name, new.low, new.high))
+        ledger = self._journal.ledger
+        old = ledger.records.space.variable(name)
+        new: Any = ledger.records.space.with_bounds(name, low, high).variable(name)
+        if new != old:
+            self._journal.record(events.BoundsSet(name, new.low, new.high))
 
+    @atomic
     def stop(self) -> None:
         """End the run. Pending candidates can still be told."""
-        with self._journal as ledger:
-            if not ledger.stopped:
-                self._journal.record(events.Stopped())
+        ledger = self._journal.ledger
+        if not ledger.stopped:
+            self._journal.record(events.Stopped())
 
     @contextmanager
     def transaction(self) -> Iterator[None]:
         """Make the calls within one step for other threads, and for a study all or nothing."""
-        with self._journal:
+        with self._journal.transaction():
             yield
 
     @property
@@ -303,7 +320,7 @@ class Optimizer:
         with journal.reading() as ledger:
             if self._may_run_dry and not (ledger.done or ledger.pending or journal.closed):
                 # Only the search knows. Someone who may not search can go by the records alone.
-                with suppress(StudyLocked, StudyMismatch):
+                with suppress(StudyError):
                     self._dealer.look_ahead()
             return journal.ledger.done
 

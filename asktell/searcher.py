@@ -11,15 +11,15 @@ import numpy as np
 from asktell import constraints
 from asktell.cube import Cube
 from asktell.events import Asked, Merged
-from asktell.ledger import Ledger
-from asktell.records import CANCELLED, PENDING, RETRACTED
+from asktell.ledger import LOOK, Ledger
+from asktell.records import CANCELLED, COMPLETED, FAILED, PENDING
 from asktell.search.auto import Auto
 from asktell.search.context import NO_LINE, UNLIMITED, Context, Merge, Problem
-from asktell.search.engine import Engine
+from asktell.search.engine import Engine, Ticket
 from asktell.search.history import History
 from asktell.search.masotti import Masotti
 from asktell.search.plan import Plan, Solo
-from asktell.search.protocol import NO_CONSTRAINTS, Array, Outcome, Point, Search
+from asktell.search.protocol import NO_CONSTRAINTS, Array, Outcome, Search
 
 # A setting this far outside its range, as a share of the range, is learned as if on the edge.
 NEAR_ENOUGH = 0.02
@@ -34,8 +34,10 @@ class Searcher:
         self.makes_merges = isinstance(settings.strategy, Masotti)
         self._records = records
         self._cube = Cube(records.space, settings.allows if settings.restricted else None)
-        self._position = 0
-        self._issued = ledger.first_id_of_epoch
+        # How much of the tape has been played. Whoever records this searcher's asks moves it on.
+        self.position = 0
+        self._agrees = True
+        self._is_dry = False
         declared = len(constraints.excesses((), records.bounds))
         self._problem = Problem(
             self._cube,
@@ -54,36 +56,42 @@ class Searcher:
             self.engine.begin_with(self._cube.locate(x0).clip(0, 1), x0)
 
     def serves(self, ledger: Ledger) -> bool:
-        """Whether the ledger is still in this epoch, and has every point that was handed out."""
-        same = ledger is self.ledger and ledger.epoch == self.epoch
-        return same and self._issued <= ledger.records.count
+        return ledger is self.ledger and ledger.epoch == self.epoch
 
     def catch_up(self) -> bool:
         """Play the rest of the tape. False if the search does not ask what the tape says."""
-        tape, engine = self.ledger.tape, self.engine
-        while self._position < len(tape):
-            id = tape[self._position]
-            self._position += 1
+        tape = self.ledger.tape
+        while self.position < len(tape) and self._agrees:
+            id = tape[self.position]
+            self.position += 1
             if id < 0:
+                self._is_dry = False
                 self._settle(~id)
-            elif id >= self._issued:
-                ticket = engine.propose()
-                if ticket is None or not np.array_equal(ticket.x, self._records.suggested(id)):
-                    return False
-                engine.issue(id)
-        return True
+            elif id == LOOK:
+                self.next_ticket()
+            else:
+                ticket, recorded = self.next_ticket(), self._records.suggested(id)
+                self._agrees = ticket is not None and ticket.x.tobytes() == recorded.tobytes()
+                if self._agrees:
+                    self.engine.issue(id)
+        return self._agrees
+
+    def next_ticket(self) -> Ticket | None:
+        """Once there is none, the search is left alone until the tape brings news."""
+        ticket = None if self._is_dry else self.engine.propose()
+        self._is_dry = ticket is None
+        return ticket
 
     def ask(self, id: int) -> Asked | None:
         """Hand out the next point under this id. The caller records it, or drops this searcher."""
-        ticket = self.engine.propose()
+        ticket = self.next_ticket()
         if ticket is None:
             return None
         context = ticket.context
-        temperature = None if math.isnan(context.temperature) else context.temperature
+        temperature = float(context.temperature) if math.isfinite(context.temperature) else None
         line = None if context.line == NO_LINE else context.line
         self.engine.issue(id)
-        self._issued = id + 1
-        return Asked(id, ticket.x, context.stage, temperature, line)
+        return Asked(id, ticket.x, str(context.stage), temperature, line)
 
     def unrecorded_merges(self) -> list[Merged]:
         merges, recorded = self._problem.merges, self.ledger.merges_in_epoch
@@ -98,53 +106,64 @@ class Searcher:
     def _start_from_results(self) -> None:
         """Give the engine the run as it stood when the epoch began."""
         records, count = self._records, self.ledger.first_id_of_epoch
-        settled_later = {~id for id in self.ledger.tape if id < 0 and ~id < count}
-        stages = list(records.stages)
-        spent = 0
-        for id, stage in enumerate(records.column("stage")[:count].tolist()):
-            status, suggested = records.status(id), records.suggested(id)
-            if status == PENDING or id in settled_later:
-                self.engine.hold(
-                    id, self._cube.locate(suggested).clip(0, 1), suggested, stages[stage]
-                )
-            elif status == CANCELLED:
-                self.engine.avoid(suggested)
-            elif status != RETRACTED:
-                self._learn(id, stages[stage])
-            spent += stage != 0 and (status not in (CANCELLED, RETRACTED) or id in settled_later)
+        statuses = records.column("status")[:count].copy()
+        tape = np.array(self.ledger.tape, dtype=np.int64)
+        statuses[~tape[(tape < 0) & (~tape < count)]] = PENDING
+        stages, names = records.column("stage")[:count], list(records.stages)
+
+        for id in np.flatnonzero(statuses == PENDING).tolist():
+            x = records.suggested(id)
+            self.engine.hold(id, self._cube.locate(x).clip(0, 1), x, names[stages[id]])
+        for id in np.flatnonzero(statuses == CANCELLED).tolist():
+            self.engine.avoid(records.suggested(id))
+        is_told = (statuses == COMPLETED) | (statuses == FAILED)
+        told = np.flatnonzero(is_told)
+        self._learn(told.tolist(), records.all_x()[told], [names[at] for at in stages[told]])
+
+        spent = int(((is_told | (statuses == PENDING)) & (stages != 0)).sum())
         budget = self.ledger.budget
         self._problem.remaining = UNLIMITED if budget is None else budget - spent
 
     def _settle(self, id: int) -> None:
         records = self._records
         if id not in self._problem.pending:
-            self._learn(id, "added")
+            self._learn([id], records.x(id)[None], ["added"])
         elif records.status(id) == CANCELLED:
             self.engine.cancel(id)
         elif id in records.entries or id < self.ledger.first_id_of_epoch:
-            point, x, is_near = self._whereabouts(id)
-            moved = records.entry(id).x is not None or x is None
-            cost = self._cost(id) if is_near or id >= self.ledger.first_id_of_epoch else math.inf
-            self.engine.answer(id, cost, self._excesses(id), (point, x) if moved else None)
+            x = records.x(id)
+            [point], [is_inside], [is_near] = self._whereabouts(x[None])
+            if is_near or id >= self.ledger.first_id_of_epoch:
+                as_asked = is_inside and records.entry(id).x is None
+                used = None if as_asked else (point, x if is_inside else None)
+                self.engine.answer(id, self._cost(id), self._excesses(id), used)
+            else:  # No search waits for it, and it says nothing of the present ranges.
+                self.engine.cancel(id)
+                self._problem.remaining -= 1
         else:
             self.engine.answer(id, self._cost(id), NO_CONSTRAINTS)
 
-    def _learn(self, id: int, stage: str) -> None:
-        point, x, is_near = self._whereabouts(id)
-        if self._records.entry(id).x is not None:
-            self.engine.avoid(self._records.suggested(id))
-        if is_near:
-            self.engine.learn(Outcome(point, self._cost(id), self._excesses(id)), x, stage)
+    def _learn(self, ids: list[int], xs: Array, stages: list[str]) -> None:
+        records, engine = self._records, self.engine
+        rows = zip(ids, xs, stages, *self._whereabouts(xs), strict=True)
+        for id, x, stage, point, is_inside, is_near in rows:
+            if id in records.entries:
+                engine.avoid(records.suggested(id))
+            if is_near:
+                outcome = Outcome(point, self._cost(id), self._excesses(id))
+                engine.learn(outcome, x if is_inside else None, stage)
 
-    def _whereabouts(self, id: int) -> tuple[Point, Array | None, bool]:
-        """The nearest point of the cube, `x` if that is the same place, and whether it is near."""
-        space, x = self._records.space, self._records.x(id)
-        located = self._cube.locate(x)
-        point = np.minimum(np.maximum(located, 0.0), 1.0)
-        if space.contains(x):
-            return point, x, True
-        off_pin = (space.low == space.high) & (x != space.low)
-        return point, None, not off_pin.any() and np.abs(located - point).max() <= NEAR_ENOUGH
+    def _whereabouts(self, xs: Array) -> tuple[Array, list[bool], list[bool]]:
+        """For each row: the nearest point of the cube, whether it is there, and whether near."""
+        space = self._records.space
+        located = self._cube.locate(xs)
+        points = located.clip(0, 1)
+        inside = space.contains(xs)
+        if inside.all():
+            return points, inside.tolist(), inside.tolist()
+        off_pin = ((space.low == space.high) & (xs != space.low)).any(axis=1)
+        near = np.abs(located - points).max(axis=1, initial=0) <= NEAR_ENOUGH
+        return points, inside.tolist(), (inside | (near & ~off_pin)).tolist()
 
     def _cost(self, id: int) -> float:
         records = self._records

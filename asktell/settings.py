@@ -110,7 +110,9 @@ class Settings:
         stored["constraints"] = [[name, *bounds] for name, bounds in self.constraints.items()]
         stored["feasible"] = None if self.feasible is None else OWN
         if isinstance(self.strategy, Masotti):
-            stored["strategy"] = {"masotti": dataclasses.asdict(self.strategy)}
+            # Only what the user changed: a later release may have other defaults.
+            usual, constants = vars(Masotti()), vars(self.strategy).items()
+            stored["strategy"] = {"masotti": {k: v for k, v in constants if v != usual[k]}}
         elif callable(self.strategy):
             stored["strategy"] = OWN
         return stored

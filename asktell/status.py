@@ -12,7 +12,9 @@ from asktell.records import ADDED_STAGE, COMPLETED, FAILED, STATUSES
 
 def message(ledger: Ledger, why_unfinished: str | None = None) -> str:
     progress = why_unfinished if why_unfinished and not ledger.done else _progress(ledger)
-    return progress + ("" if ledger.best else " " + _why_no_best(ledger))
+    sentences = [progress, not ledger.best and why_no_best(ledger)]
+    sentences.append(ledger.repeats is not None and ledger.repeats.notice())
+    return " ".join(sentence for sentence in sentences if sentence)
 
 
 def summary(ledger: Ledger) -> dict[str, Any]:
@@ -59,7 +61,7 @@ def _progress(ledger: Ledger) -> str:
     return "The strategy has finished."
 
 
-def _why_no_best(ledger: Ledger) -> str:
+def why_no_best(ledger: Ledger) -> str:
     records = ledger.records
     statuses = records.column("status")
     completed = np.flatnonzero(statuses == COMPLETED)

@@ -1,10 +1,11 @@
 """How an event is written as a row of the study's `events` table, and read back.
 
 `x` is little-endian doubles, so that it comes back exactly. Other fields go into `data` as JSON,
-unless they have their default.
+unless they have their default. So a study that uses nothing new stays readable for older releases.
 """
 
 import dataclasses
+import functools
 import json
 from typing import Any, TypeAlias
 
@@ -15,39 +16,59 @@ from asktell import events
 # kind, id, x, value, data
 Row: TypeAlias = tuple[str, int | None, bytes | None, float | None, str | None]
 
+_DOUBLES = np.dtype("<f8")
 _KINDS = {
     name: kind
     for name, kind in vars(events).items()
     if isinstance(kind, type) and issubclass(kind, events.Event)
 }
-_DEFAULTS = {
-    kind: {each.name: each.default for each in dataclasses.fields(kind)} for kind in _KINDS.values()
+_DATA_DEFAULTS = {
+    kind: {
+        each.name: each.default
+        for each in dataclasses.fields(kind)
+        if each.name not in ("id", "x", "value")
+    }
+    for kind in _KINDS.values()
 }
+_encode = json.JSONEncoder(separators=(",", ":"), allow_nan=False).encode
+
+
+class UnknownEvent(Exception):
+    """A row has a kind or a field that only a later release knows."""
 
 
 def to_row(event: events.Event) -> Row:
-    defaults = _DEFAULTS[type(event)]
-    fields = {name: getattr(event, name) for name in defaults}
-    id, x, value = fields.pop("id", None), fields.pop("x", None), fields.pop("value", None)
-    data = {name: given for name, given in fields.items() if given != defaults[name]}
+    defaults = _DATA_DEFAULTS[type(event)].items()
+    data = {name: given for name, default in defaults if (given := getattr(event, name)) != default}
+    x = getattr(event, "x", None)
     return (
         type(event).__name__,
-        id,
-        None if x is None else x.astype("<f8", copy=False).tobytes(),
-        value,
-        json.dumps(data, separators=(",", ":"), allow_nan=False) if data else None,
+        getattr(event, "id", None),
+        None if x is None else x.astype(_DOUBLES, copy=False).tobytes(),
+        getattr(event, "value", None),
+        _encode(data) if data else None,
     )
 
 
-def from_row(row: Row) -> events.Event:
-    name, id, x, value, data = row
-    kind = _KINDS[name]
-    fields: dict[str, Any] = json.loads(data) if data else {}
-    if id is not None:
-        fields["id"] = id
-    if x is not None:
-        fields["x"] = np.frombuffer(x, "<f8")
+def from_row(
+    name: str, id: int | None, x: bytes | None, value: float | None, data: str | None
+) -> events.Event:
+    kind, fields = _decoded(name, data)
+    point = None if x is None else np.frombuffer(x, _DOUBLES)
     if issubclass(kind, events.Entry):
-        fields["value"] = value
-        fields["constraints"] = tuple(fields.get("constraints", ()))
-    return kind(**fields)
+        return kind(id, value, point, **fields)
+    if point is not None:
+        return kind(id, point, **fields)
+    return kind(**fields) if id is None else kind(id, **fields)
+
+
+@functools.lru_cache(maxsize=64)  # Neighbouring rows mostly say the same.
+def _decoded(name: str, data: str | None) -> tuple[Any, dict[str, Any]]:
+    if name not in _KINDS:
+        raise UnknownEvent(f"it has an event of the kind {name!r}")
+    kind, fields = _KINDS[name], json.loads(data) if data else {}
+    if unknown := fields.keys() - _DATA_DEFAULTS[kind].keys():
+        raise UnknownEvent(f"it has an event with the field {min(unknown)!r}")
+    if "constraints" in fields:
+        fields["constraints"] = tuple(fields["constraints"])
+    return kind, fields
