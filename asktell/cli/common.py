@@ -1,21 +1,44 @@
 """What the commands share: their STUDY argument, and how it is opened."""
 
 import re
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 
 import click
 
+from asktell.desk import Desk
+from asktell.errors import InvalidType, InvalidValue
 from asktell.optimizer import Optimizer
 
 study_argument = click.argument("study", type=click.Path(path_type=Path))
 json_option = click.option("--json", "as_json", is_flag=True, help="Print JSON.")
+id_argument = click.argument("id", type=int)
+sheet_option = click.option(
+    "--to",
+    "sheet",
+    type=click.Path(path_type=Path),
+    metavar="SHEET",
+    help="Write a new .csv, .tsv or .xlsx file.",
+)
 
 _NEGATIVE = re.compile(r"-([.,]?\d|inf|nan)", re.IGNORECASE)
 
 
 def open_study(path: Path) -> Optimizer:
     """Use it in a `with`. Leaving that by an exception offers the points asked in it again."""
-    return Optimizer.open(path)
+    optimizer = Optimizer.open(path)
+    Desk(optimizer).sync_always()
+    return optimizer
+
+
+@contextmanager
+def about_file(path: Path, ending: str = "") -> Iterator[None]:
+    """Puts the file's name in front of a complaint about its content."""
+    try:
+        yield
+    except (InvalidValue, InvalidType) as error:
+        raise InvalidValue(f"{path}: {error}{ending}") from error
 
 
 class SignedCommand(click.Command):

@@ -8,7 +8,7 @@ import csv
 import io
 import re
 from collections.abc import Iterable, Iterator, Sequence
-from typing import Any
+from typing import Any, TextIO
 
 from asktell.errors import InvalidValue
 from asktell.files.cells import Cell
@@ -32,10 +32,10 @@ def read_rows(text: str, separator: str) -> Iterator[Sequence[Cell]]:
         ) from None
 
 
-def write_rows(rows: Iterable[Sequence[Any]], separator: str = ",", end: str = "\r\n") -> str:
-    text = io.StringIO()
-    csv.writer(text, delimiter=separator, lineterminator=end).writerows(
+def write_rows(
+    file: TextIO, rows: Iterable[Sequence[Any]], separator: str = ",", end: str = "\r\n"
+) -> None:
+    csv.writer(file, delimiter=separator, lineterminator=end).writerows(
         [f"'{cell}" if isinstance(cell, str) and _RISKY.match(cell) else cell for cell in row]
         for row in rows
     )
-    return text.getvalue()

@@ -1,5 +1,6 @@
 """Writes candidates and results as a sheet. Importing it into its own study changes nothing."""
 
+import io
 import json
 from collections.abc import Iterable, Iterator, Sequence
 from datetime import datetime
@@ -58,7 +59,8 @@ def write_sheet(optimizer: Optimizer, format: str, ids: Iterable[int] | None = N
     rows = sheet_rows(optimizer, ids)
     if format == "xlsx":
         return workbook.write_rows(rows)
-    text = delimited.write_rows(rows, "\t" if format == "tsv" else ",")
+    delimited.write_rows(file := io.StringIO(), rows, "\t" if format == "tsv" else ",")
+    text = file.getvalue()
     # Excel needs the mark to see UTF-8. Other programs trip over it, so plain ASCII goes without.
     return text.encode("ascii" if text.isascii() else "utf-8-sig", "backslashreplace")
 

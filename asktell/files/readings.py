@@ -87,6 +87,12 @@ class Reading:
                 info=old.info | {"note": self.note} if self.note else None,
             )
 
+    def replace(self, optimizer: Optimizer, id: int) -> None:
+        """Amend, and keep no constraint or note of the old result."""
+        assert self.value != "skip"
+        measured, info = self.constraints or None, self._info or {}
+        optimizer.amend(id, self.value, params=self.params, constraints=measured, info=info)
+
     @property
     def _measured(self) -> dict[str, float | None] | None:
         return self.constraints if any(v is not None for v in self.constraints.values()) else None

@@ -71,7 +71,7 @@ def _plan_result(
     plan: Plan, desk: Desk, ledger: Ledger, id: int, result: dict[str, Any], seen: set[int]
 ) -> None:
     reason = result.get("error")
-    value = math.nan if reason is not None else result.get("value")
+    value: Any = math.nan if reason is not None else result.get("value")
     details = {key: result.get(key) for key in ("params", "constraints", "info")}
     told = entries.filled(events.Told(id, None), ledger, value, *details.values())
     if reason is not None:

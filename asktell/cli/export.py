@@ -1,0 +1,58 @@
+"""`asktell export`. It only reads, and prints a row at a time so that a long run stays small."""
+
+import dataclasses
+import json
+import sys
+from collections.abc import Iterable
+from pathlib import Path
+
+import click
+
+from asktell.cli import show
+from asktell.cli.common import json_option, open_study, sheet_option, study_argument
+from asktell.cli.output import new_sheet
+from asktell.errors import InvalidValue
+from asktell.evaluation import Evaluation
+from asktell.files import delimited
+from asktell.files.exporting import evaluations, sheet_rows
+
+_FIELDS = [each.name for each in dataclasses.fields(Evaluation) if each.name != "x"]
+
+
+@click.command("export")
+@study_argument
+@click.option("--pending", is_flag=True, help="Only the open candidates, ready to be filled in.")
+@json_option
+@sheet_option
+@click.option("--force", is_flag=True, help="Replace SHEET if it exists.")
+def command(study: Path, pending: bool, as_json: bool, sheet: Path | None, force: bool) -> None:
+    """List every candidate and its result.
+
+    Without --json or --to it prints CSV.
+
+    \b
+      asktell export study.db --to results.xlsx
+      asktell export study.db --pending --to still-to-do.csv
+    """
+    if sheet is not None and sheet.exists() and sheet.samefile(study):
+        raise InvalidValue(f"{sheet} is the study itself. Choose another name.")
+    with open_study(study) as optimizer:
+        ids = [each.id for each in optimizer.pending] if pending else None
+    if sheet is not None:
+        with new_sheet(sheet, replace=force, cure="Choose another name, or add --force.") as write:
+            write(optimizer, ids)
+        show.say(f"Wrote {sheet}.")
+    if as_json:
+        _print_json(evaluations(optimizer, ids))
+    elif sheet is None:
+        rows = sheet_rows(optimizer, ids)
+        safe = ([show.plain(c) if isinstance(c, str) else c for c in row] for row in rows)
+        delimited.write_rows(sys.stdout, safe, end="\n")
+
+
+def _print_json(listed: Iterable[Evaluation]) -> None:
+    sys.stdout.write("[")
+    for at, each in enumerate(listed):
+        fields = {name: getattr(each, name) for name in _FIELDS}
+        sys.stdout.write((",\n" if at else "") + json.dumps(fields, allow_nan=False))
+    sys.stdout.write("]\n")

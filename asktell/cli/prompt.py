@@ -1,0 +1,217 @@
+"""`asktell prompt`: a person evaluates at the terminal.
+
+The study is open only for the moment of each step, so the person can leave in any way at any time,
+and others can use the study meanwhile. A result is recorded only once it is whole.
+"""
+
+import importlib
+import sys
+from contextlib import suppress
+from pathlib import Path
+
+import click
+
+from asktell.cli import show
+from asktell.cli.ask import nothing_to_ask
+from asktell.cli.common import open_study, study_argument
+from asktell.cli.results import say_recorded
+from asktell.desk import Desk
+from asktell.errors import AlreadyFinished, AskTellError, InvalidValue
+from asktell.evaluation import Evaluation
+from asktell.files import cells
+from asktell.files.readings import Reading
+from asktell.optimizer import Optimizer
+
+_WORKER = "prompt"
+_ANSWERS = (
+    ("a number", "the result"),
+    ("NAME=VALUE", "before the result: a setting as you really used it"),
+    ("note TEXT", "before the result: a remark to keep with it"),
+    ("failed [WHY]", "these settings do not work"),
+    ("skip", "you will not run these settings"),
+    ("later", "keep them pending, and go on to the next"),
+    ("undo", "take back your last answer"),
+    ("quit", "leave; so do Ctrl-C and Ctrl-D"),
+)
+
+
+@click.command("prompt")
+@study_argument
+def command(study: Path) -> None:
+    """Try settings one by one, and type in the results.
+
+    It shows the next settings and waits for the result. It also takes the settings really used, a
+    note, failed, skip, later and undo; type help to see how. Leave at any moment: each result is
+    stored at once, and the next start comes back to the same settings.
+    """
+    if sys.stdin.isatty():
+        with suppress(ImportError):
+            importlib.import_module("readline")  # With it, the arrow keys work in `input`.
+    sitting = _Sitting(study)
+    try:
+        sitting.run()
+    except (EOFError, KeyboardInterrupt) as reason:
+        click.echo(err=True)
+        show.say("Every result is stored. The same command goes on from here.")
+        if isinstance(reason, KeyboardInterrupt):
+            raise
+
+
+class _Sitting:
+    def __init__(self, study: Path) -> None:
+        self._study = study
+        with open_study(study) as optimizer:
+            self._settings = Desk(optimizer).settings
+        # The ids that were answered, for undo, and those to come back to after it.
+        self._answered: list[int] = []
+        self._undone: list[int] = []
+        self._put_off: set[int] = set()
+
+    def run(self) -> None:
+        show.say(
+            "Type each result, or: failed, skip, later, undo, note TEXT, NAME=VALUE, help, quit."
+        )
+        while candidate := self._next():
+            self._converse(candidate)
+
+    def _next(self) -> Evaluation | None:
+        with open_study(self._study) as optimizer:
+            desk = Desk(optimizer)
+            id = self._undone.pop() if self._undone else self._left_open(desk)
+            is_new = False
+            if id is None and not optimizer.done:
+                with desk.turn():
+                    id, is_new = next((each.id for each in desk.ask(1, _WORKER)), None), True
+            if id is None:
+                self._finish(optimizer)
+                return None
+            candidate, status = optimizer.evaluation(id), optimizer.status()
+        budget = "" if status["budget"] is None else f" of {status['budget']:,}"
+        earlier = "" if is_new else ", asked before"
+        click.echo()
+        show.print_line(f"Try id {id} ({status['spent']:,}{budget} done{earlier}):")
+        texts = show.setting_texts(candidate.suggested or candidate.params, self._settings)
+        show.print_rows((f"  {name}", text) for name, text in texts.items())
+        return candidate
+
+    def _left_open(self, desk: Desk) -> int | None:
+        """The oldest candidate that waits for a person, and not for a program."""
+        with desk.reading() as ledger:
+            for id, holder in ledger.pending.items():
+                is_held = holder.worker in (None, _WORKER) and id not in ledger.released
+                if is_held and id not in self._put_off:
+                    return id
+        return None
+
+    def _finish(self, optimizer: Optimizer) -> None:
+        click.echo()
+        show.print_status(optimizer)
+        reason = nothing_to_ask(optimizer)
+        if not optimizer.done:
+            raise reason
+        show.say(str(reason))
+        if self._answered:
+            show.say("'asktell amend' corrects a result.")
+
+    def _converse(self, candidate: Evaluation) -> None:
+        """Takes answers until the person is done with this candidate."""
+        reading = Reading()
+        while True:
+            try:
+                if self._answer(candidate, reading, self._line(self._settings.objective)):
+                    return
+            except AlreadyFinished as error:  # Someone else was quicker.
+                return show.say(f"Not recorded. {error}")
+            except AskTellError as error:
+                show.say(str(error))
+
+    def _answer(self, candidate: Evaluation, reading: Reading, line: str) -> bool:
+        """Whether this line settles the candidate for now."""
+        first, _, rest = line.partition(" ")
+        word = "" if rest.lstrip().startswith("=") else first.casefold().rstrip(":")
+        if word == "note":
+            reading.note = cells.read_note(f"{reading.note} {rest}".strip())
+        elif word in ("failed", "fail"):
+            reading.value = cells.read_value(word)
+            reading.note = cells.read_note(f"{reading.note} {rest}".strip())
+            return self._record(candidate, reading)
+        elif "=" in line:
+            self._assign(reading, line)
+        elif word == "undo":
+            return self._undo(candidate, reading)
+        elif word == "later":
+            self._put_off.add(candidate.id)
+            return True
+        elif word in ("help", "?"):
+            show.print_rows(_ANSWERS, err=True)
+        elif line:
+            reading.value = cells.read_value(line)
+            is_whole = cells.read_word(line) is not None or self._take_constraints(reading)
+            return is_whole and self._record(candidate, reading)
+        return False
+
+    def _assign(self, reading: Reading, line: str) -> None:
+        reading.assign(line, self._settings)
+        used = show.point_text(reading.params, self._settings)
+        show.say(f"Really used: {used}." if used else "Noted.")
+
+    def _take_constraints(self, reading: Reading) -> bool:
+        """False if the person goes back to the value."""
+        measured = dict(reading.constraints)
+        for name in self._settings.constraints:
+            while name not in measured:
+                line = self._line(name)
+                if line.casefold() == "undo":
+                    return False
+                try:
+                    measured[name] = None if line == "-" else cells.read_number(line)
+                except InvalidValue as error:
+                    show.say(f"{error} Type - if it was not measured, or undo to go back.")
+        reading.constraints = measured
+        return True
+
+    def _record(self, candidate: Evaluation, reading: Reading) -> bool:
+        id = candidate.id
+        with open_study(self._study) as optimizer:
+            if candidate.status == "pending":
+                reading.tell(optimizer, id)
+            elif reading.value != "skip":
+                id = self._record_again(optimizer, candidate, reading)
+        self._answered.append(id)
+        say_recorded(optimizer, id)
+        return True
+
+    def _record_again(self, optimizer: Optimizer, candidate: Evaluation, reading: Reading) -> int:
+        """After an undo. Nothing of the first answer is carried over."""
+        params = (candidate.suggested or candidate.params) | reading.params
+        whole = Reading(reading.value, params, reading.constraints, reading.note)
+        if candidate.status == "cancelled":  # A cancelled id is closed for good.
+            return whole.add(optimizer)
+        whole.replace(optimizer, candidate.id)
+        return candidate.id
+
+    def _undo(self, candidate: Evaluation, reading: Reading) -> bool:
+        if reading.params or reading.constraints or reading.note:
+            reading.params, reading.constraints, reading.note = {}, {}, ""
+            show.say(f"Forgot what you typed for id {candidate.id}.")
+            return False
+        if not self._answered:
+            raise InvalidValue("There is nothing to undo. 'asktell amend' corrects older results.")
+        id = self._answered[-1]
+        with open_study(self._study) as optimizer:
+            if optimizer.evaluation(id).status != "cancelled":
+                optimizer.retract(id)
+        if candidate.status != "pending":
+            self._undone.append(candidate.id)
+        self._undone.append(self._answered.pop())
+        show.say(f"Took back your answer for id {id}.")
+        return True
+
+    @staticmethod
+    def _line(name: str) -> str:
+        line = input(f"{show.plain(name)}> ").strip()
+        if not sys.stdin.isatty():
+            click.echo()  # Nothing has echoed the end of the line.
+        if line.casefold() in ("quit", "q", "exit"):
+            raise EOFError
+        return line
