@@ -1,0 +1,167 @@
+"""What a person does on the page: ask, enter a result, extend.
+
+Each request says what its sender had seen, and is compared with the study in the same transaction
+that records it. So a double click, a resend or a second person never acts twice, also across a
+restart of the server.
+"""
+
+import math
+from collections.abc import Callable
+from functools import partial
+from types import NoneType
+from typing import Any
+
+from asktell import checks
+from asktell.desk import Desk
+from asktell.errors import InvalidValue, StudyLocked
+from asktell.files import cells
+from asktell.files.readings import Reading, remarks
+from asktell.ledger import Ledger
+from asktell.records import Records
+from asktell.status import message
+from asktell.variables import Choice, Variable
+from asktell.web import state
+from asktell.web.form import Form, Refusal, conflict
+
+# A sheet of plates for a robot. While they are drawn, everyone else waits.
+MAX_ASKED = 1_000
+
+_DONE = {"cancelled": "Skipped", "retracted": "Retracted", "failed": "Recorded the failure of"}
+
+
+def ask(desk: Desk, form: Form) -> dict[str, Any]:
+    seen = form.part("last_ask", int, float)
+    count = _count(form)
+    if count > MAX_ASKED:
+        form.problems["count"] = f"Ask for at most {MAX_ASKED:,} at a time."
+    form.check()
+    try:
+        # The turn ends before the answer is sent, so what the page is given stays pending.
+        with desk.turn(), desk.optimizer.transaction(), desk.reading() as ledger:
+            is_repeat = state.last_ask(ledger) > seen
+            ids = [] if is_repeat else [each.id for each in desk.ask(count, state.PAGE)]
+            why_fewer = _why_no_more(ledger) if len(ids) < count else ""
+    except StudyLocked as error:
+        raise Refusal(423, f"The page cannot ask now. {error}") from None
+    if is_repeat:
+        raise conflict("New settings were just handed out: see below. Ask again for more.")
+    if not ids:
+        raise conflict(why_fewer)
+    given = f"#{ids[0]} is" if len(ids) == 1 else f"{len(ids):,} settings are"
+    return {"ids": ids, "message": f"{given} ready to try. {why_fewer}".strip()}
+
+
+def extend(desk: Desk, form: Form) -> dict[str, Any]:
+    seen = form.part("budget", int, NoneType)
+    count = _count(form)
+    form.check()
+    with desk.optimizer.transaction(), desk.reading() as ledger:
+        if ledger.budget != seen:
+            raise conflict(
+                f"The budget was just extended, to {ledger.budget}. Extend again for still more."
+            )
+        desk.optimizer.extend(count)
+        return {"message": f"The budget is now {ledger.budget:,}."}
+
+
+def enter(desk: Desk, form: Form) -> dict[str, Any]:
+    """Record, amend, fail, skip or retract. The form holds all of a result, and replaces it."""
+    id, seen, action = form.part("id", int), form.part("version", str), form.part("action", str)
+    if action not in ("record", "fail", "skip", "retract"):
+        raise Refusal(400, f"There is no action {checks.shown(action)}.")
+    optimizer = desk.optimizer
+    with optimizer.transaction(), desk.reading() as ledger:
+        records = ledger.records
+        row = state.row(records, records.id_of(id))
+        reading = _reading(form, action, records, id)
+        if _stands(reading, row, records):
+            return {"message": f"#{id} is already recorded in just this way."}
+        if row["version"] != seen:
+            raise conflict(_what_happened(row), row=row)
+        _record(desk, reading, id, is_amendment=row["status"] != "pending")
+        result = optimizer.evaluation(id)
+    verb = _DONE.get(result.status, "Recorded" if row["status"] == "pending" else "Amended")
+    said = [f"{verb} #{id}.", *remarks(result, desk.settings)]
+    if result.status == "cancelled" and form.text("note"):
+        said.append("A skipped point keeps no note.")
+    return {"message": " ".join(said)}
+
+
+def _count(form: Form) -> int:
+    def read(text: str) -> int:
+        return checks.whole(cells.read_whole(text), "The number", least=1)
+
+    return form.read("count", read, required=True) or 0
+
+
+def _why_no_more(ledger: Ledger) -> str:
+    if ledger.done:
+        return message(ledger)
+    if ledger.undealt <= 0:
+        return "The whole budget is handed out. Enter or skip what is pending, or extend it."
+    return "The search needs the pending results before it can offer more."
+
+
+def _reading(form: Form, action: str, records: Records, id: int) -> Reading:
+    """With every setting and constraint. Constraints that have no names go by their places."""
+    value: cells.Value | None = math.nan if action == "fail" else "skip"
+    if action == "record":
+        value = form.read("value", cells.read_value, required=True)
+    if value == "skip":
+        return Reading(value)
+    params = records.space.params(records.suggested(id))
+    for at, (name, variable) in enumerate(records.space.variables.items()):
+        if form.text(f"setting-{at}"):
+            params[name] = form.read(f"setting-{at}", _setting_reader(variable))
+    names = records.bounds or map(str, range(records.constraint_count))
+    measured = {
+        name: form.read(f"constraint-{at}", cells.read_measurement) for at, name in enumerate(names)
+    }
+    note = form.read("note", cells.read_note) or ""
+    form.check()
+    assert value is not None
+    return Reading(value, params, measured, note)
+
+
+def _setting_reader(variable: Variable) -> Callable[[str], Any]:
+    if not isinstance(variable, Choice):
+        return partial(cells.read_setting, variable=variable)
+
+    def chosen(index: str) -> Any:
+        if not 0 <= (at := cells.read_whole(index)) < len(variable.choices):
+            raise InvalidValue("That is not one of the choices.")
+        return variable.choices[at]
+
+    return chosen
+
+
+def _stands(reading: Reading, row: dict[str, Any], records: Records) -> bool:
+    """Whether the study already says what this reading does."""
+    if row["status"] not in ("completed", "failed"):
+        return reading.value == "skip" and row["status"] != "pending"
+    recorded = _reading(Form(row), "record", records, row["id"])
+    return repr(recorded) == repr(reading)  # By their text, since NaN does not equal itself.
+
+
+def _what_happened(row: dict[str, Any]) -> str:
+    if row["status"] == "cancelled":
+        return f"#{row['id']} was skipped meanwhile. To keep your result, add it with a sheet."
+    outcome = f"recorded as {row['value']}" if row["value"] else row["status"]
+    note = f", with the note “{row['remark']}”" if row["remark"] else ""
+    return f"#{row['id']} was {outcome} meanwhile{note}. Yours is not recorded. Amend replaces it."
+
+
+def _record(desk: Desk, reading: Reading, id: int, *, is_amendment: bool) -> None:
+    optimizer, measured = desk.optimizer, reading.constraints
+    has_list = bool(measured) and not desk.settings.constraints
+    if reading.value == "skip" or not (is_amendment or has_list):
+        return (reading.amend if is_amendment else reading.tell)(optimizer, id)
+    # A reading knows no lists, and its `amend` cannot clear a note.
+    info = {key: part for key, part in optimizer.evaluation(id).info.items() if key != "note"}
+    (optimizer.amend if is_amendment else optimizer.tell)(
+        id,
+        reading.value,
+        params=reading.params,
+        constraints=list(measured.values()) if has_list else measured or None,
+        info=info | {"note": reading.note} if reading.note else info,
+    )

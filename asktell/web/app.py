@@ -1,0 +1,147 @@
+"""The routes. Only / and /api/status are promised; those under /page/ belong to the page.
+
+A handler runs in a thread, and returns a dict for JSON, None for "nothing new", or a response.
+"""
+
+import warnings
+from collections.abc import AsyncIterator, Callable, Iterable, Mapping
+from contextlib import asynccontextmanager
+from contextvars import ContextVar
+from importlib.resources import files
+from pathlib import PurePath
+from typing import Any, TypeAlias
+
+from starlette.applications import Starlette
+from starlette.concurrency import run_in_threadpool
+from starlette.requests import ClientDisconnect, Request
+from starlette.responses import Response
+from starlette.routing import Route
+from starlette.types import ASGIApp
+
+from asktell.desk import Desk
+from asktell.errors import AskTellError, AskTellWarning, StudyError
+from asktell.files.table import MAX_SHEET_BYTES
+from asktell.web import actions
+from asktell.web.form import Form, Refusal
+from asktell.web.guard import Guard, json_response
+from asktell.web.site import Site, download, find_row, upload
+
+MAX_FORM_BYTES = 1_000_000
+
+Query: TypeAlias = Mapping[str, str]
+Handler: TypeAlias = Callable[[Query, bytes], dict[str, Any] | Response | None]
+
+# Not the system's table: on Windows it may call a script plain text, which a browser will not run.
+_MEDIA_TYPES = {
+    ".css": "text/css",
+    ".html": "text/html",
+    ".js": "text/javascript",
+    ".svg": "image/svg+xml",
+}
+# The warnings that the present request has raised.
+_NOTICES: ContextVar[list[str]] = ContextVar("notices")
+
+
+def make_app(site: Site, token: str, hosts: Iterable[str] = ()) -> ASGIApp:
+    """It closes the site when its server stops."""
+
+    def desk(query: Query) -> Desk:
+        return site.desk(query.get("study"))
+
+    def acting(action: Callable[[Desk, Form], dict[str, Any]]) -> Handler:
+        return lambda query, body: action(desk(query), Form.from_json(body))
+
+    def picture(query: Query, _: bytes) -> Response:
+        return Response(site.picture(desk(query), query.get("kind", "")), media_type="image/png")
+
+    def sheet(query: Query, _: bytes) -> Response:
+        return Response(download(desk(query), query), media_type="application/octet-stream")
+
+    @asynccontextmanager
+    async def lifespan(_: Starlette) -> AsyncIterator[None]:
+        with warnings.catch_warnings():
+            _pass_notices_to_the_page()
+            try:
+                yield
+            finally:
+                site.close()
+
+    own_files = _own_files()
+    routes = [
+        *own_files,
+        _route("/api/status", lambda query, _: desk(query).optimizer.status()),
+        _route("/page/state", lambda query, _: site.state(query)),
+        _route("/page/row", lambda query, _: find_row(desk(query), query)),
+        _route("/page/plot", picture),
+        _route("/page/sheet", sheet),
+        _route(
+            "/page/sheet", lambda query, body: upload(desk(query), query, body), MAX_SHEET_BYTES
+        ),
+        _route("/page/create", lambda _, body: site.create(Form.from_json(body)), MAX_FORM_BYTES),
+        _route("/page/ask", acting(actions.ask), MAX_FORM_BYTES),
+        _route("/page/entry", acting(actions.enter), MAX_FORM_BYTES),
+        _route("/page/extend", acting(actions.extend), MAX_FORM_BYTES),
+    ]
+    app = Starlette(routes=routes, lifespan=lifespan)
+    return Guard(app, token, hosts, {route.path for route in own_files})
+
+
+def _own_files() -> list[Route]:
+    routes = []
+    for file in files(__package__).joinpath("static").iterdir():
+        if media_type := _MEDIA_TYPES.get(PurePath(file.name).suffix):
+            path = "/" if file.name == "index.html" else f"/static/{file.name}"
+            routes.append(_route(path, _always(file.read_bytes(), media_type)))
+    return routes
+
+
+def _always(content: bytes, media_type: str) -> Handler:
+    return lambda query, body: Response(content, media_type=media_type)
+
+
+def _route(path: str, handler: Handler, max_body_bytes: int = 0) -> Route:
+    """A POST if it takes a body, and otherwise a GET."""
+
+    async def respond(request: Request) -> Response:
+        notices: list[str] = []
+        _NOTICES.set(notices)
+        try:
+            body = await _body(request, max_body_bytes) if max_body_bytes else b""
+            answer = await run_in_threadpool(handler, request.query_params, body)
+        except Refusal as refusal:
+            return json_response({"message": str(refusal), **refusal.details}, refusal.status)
+        except AskTellError as error:
+            is_ours = isinstance(error, StudyError) and not isinstance(error, ValueError)
+            return json_response({"message": str(error)}, 503 if is_ours else 422)
+        if isinstance(answer, dict):
+            return json_response(answer | {"notices": notices} if notices else answer)
+        return answer or Response(status_code=204)
+
+    return Route(path, respond, methods=["POST" if max_body_bytes else "GET"])
+
+
+async def _body(request: Request, limit: int) -> bytes:
+    too_large = Refusal(413, f"This request may take at most {limit:,} bytes.")
+    if int(request.headers.get("content-length", 0)) > limit:
+        raise too_large
+    body = bytearray()
+    try:
+        async for chunk in request.stream():
+            body += chunk
+            if len(body) > limit:
+                raise too_large
+    except ClientDisconnect:
+        raise Refusal(400, "The request broke off.") from None
+    return bytes(body)
+
+
+def _pass_notices_to_the_page() -> None:
+    """Nobody at the bench reads the server's terminal."""
+    show = warnings.showwarning
+
+    def show_and_pass(message: Warning | str, category: type[Warning], *rest: Any) -> None:
+        if issubclass(category, AskTellWarning):
+            _NOTICES.get([]).append(str(message))
+        show(message, category, *rest)
+
+    warnings.showwarning = show_and_pass  # type: ignore[assignment]

@@ -1,0 +1,78 @@
+// Builds and updates elements. Strings only ever become text nodes, so users' text stays text.
+
+export const $ = (selector, root = document) => root.querySelector(selector);
+
+export function el(tag, properties = {}, ...children) {
+  const element = Object.assign(document.createElement(tag), properties);
+  element.append(...children.flat().filter(Boolean));
+  return element;
+}
+
+export const quiet = (text) => text && el("span", { className: "quiet" }, text);
+
+// An unchanged text is left alone, so that a selection stays and a screen reader keeps quiet.
+export function setText(element, text) {
+  if (element.textContent !== text) element.textContent = text;
+}
+
+// For parts with nothing to focus or type in.
+export function setChildren(element, ...children) {
+  const fresh = el(element.localName, {}, ...children);
+  if (fresh.innerHTML !== element.innerHTML) element.replaceChildren(...fresh.childNodes);
+}
+
+// Unlike `disabled`, this keeps the focus where it is.
+export function setEnabled(button, enabled) {
+  button.ariaDisabled = enabled ? null : "true";
+}
+
+// Makes the children of `list` match `rows`. A child is never moved or rebuilt, and one that is in
+// use outlives its row. `make(row)` returns an element with a method `update(row)`.
+export function reconcile(list, rows, { make, inUse, descending = false }) {
+  const wanted = new Set(rows.map((row) => row.id));
+  const kept = new Map();
+  for (const child of [...list.children]) {
+    if (wanted.has(child.rowId) || inUse(child)) kept.set(child.rowId, child);
+    else child.remove();
+  }
+  for (const row of rows) {
+    if (!kept.has(row.id)) {
+      const follows = (child) => (descending ? child.rowId < row.id : child.rowId > row.id);
+      kept.set(row.id, Object.assign(make(row), { rowId: row.id }));
+      list.insertBefore(kept.get(row.id), [...list.children].find(follows) ?? null);
+    }
+    kept.get(row.id).update(row);
+  }
+}
+
+export const hasFocus = (element) => element.contains(document.activeElement);
+
+const NOTICE_MILLISECONDS = 8000;
+let noticeTimer;
+
+export function notify(text) {
+  $("#notice").textContent = text;
+  clearTimeout(noticeTimer);
+  noticeTimer = setTimeout(() => ($("#notice").textContent = ""), NOTICE_MILLISECONDS);
+}
+
+// The optimizer says such a thing only once, so it stays until it is dismissed.
+export function warn(text) {
+  const dismiss = el("button", { className: "small", type: "button", onclick: () => $("#warning").replaceChildren() }, "Dismiss");
+  $("#warning").replaceChildren(el("p", {}, text), dismiss);
+}
+
+export const count = (number) => number.toLocaleString("en");
+
+export function clock(seconds) {
+  if (seconds === null) return "";
+  const time = new Date(seconds * 1000);
+  const isToday = time.toDateString() === new Date().toDateString();
+  return time.toLocaleString([], isToday ? { timeStyle: "medium" } : { dateStyle: "medium", timeStyle: "short" });
+}
+
+export function settingList(variables, settings) {
+  const pair = ({ name, unit }, at) =>
+    el("div", {}, el("dt", {}, name), el("dd", {}, settings[at], unit && " ", quiet(unit)));
+  return el("dl", { className: "settings" }, variables.map(pair));
+}

@@ -1,0 +1,87 @@
+// Where the run stands: progress, the best points and the workers, and extending the budget.
+
+import { $, clock, count, el, notify, quiet, setChildren, setText, settingList } from "./dom.js";
+import { field, numberInput, onSubmit, typed } from "./forms.js";
+import { refresh } from "./live.js";
+import { post } from "./server.js";
+
+const COUNTED = { completed: "completed", failed: "failed", pending: "pending", cancelled: "skipped", retracted: "retracted" };
+
+function showProgress({ status }) {
+  const { spent, budget } = status;
+  setText($("#spent"), `${count(spent)}${budget === null ? "" : ` of ${count(budget)}`} evaluated`);
+  Object.assign($("#progress"), { hidden: budget === null, max: budget ?? 1, value: spent });
+  const counts = Object.entries(COUNTED).filter(([key]) => status[key] || key === "completed");
+  const added = status.added ? ` ${count(status.added)} came from elsewhere, at no cost.` : "";
+  const sentence = counts.map(([key, word]) => `${count(status[key])} ${word}`).join(", ");
+  setText($("#counts"), `${sentence}.${added} ${status.done ? status.message : ""}`);
+}
+
+function bestPoint(study, point, rank) {
+  const readings = point.count === 1 ? "1 reading" : `${count(point.count)} readings`;
+  const error = point.stderr === null ? "no standard error yet" : `± ${point.stderr} standard error`;
+  const measured = study.constraints.map(({ name }, at) => `${name} ${point.constraints[at]}`);
+  return el(
+    "div",
+    { className: rank ? "point" : "point first" },
+    el("p", {}, el("strong", {}, point.value), " ", quiet(`${study.objective} · #${point.id}`)),
+    study.noisy && el("p", {}, `${error}, ${readings}`),
+    settingList(study.variables, point.settings),
+    measured.length && el("p", { className: "quiet" }, measured.join(", ")),
+  );
+}
+
+function showBest(study, { best, best_count: total, best_observed: observed, no_best: noBest }) {
+  const points = best.map((point, rank) => bestPoint(study, point, rank));
+  const found = study.optima > 1 && best.length && `${total} of ${study.optima} separate optima found.`;
+  const single = observed && `Best single reading: ${observed.value} (#${observed.id}).`;
+  const remarks = [found, single].filter(Boolean).map((text) => el("p", { className: "quiet" }, text));
+  setText($("#best-title"), study.noisy ? "Recommended" : "Best so far");
+  setChildren($("#best-points"), points, remarks, noBest && el("p", {}, noBest));
+}
+
+function showWorkers({ workers, worker_count: total }) {
+  const cells = ({ name, holds, holding, since, finished, last }) => [
+    name,
+    holds.map((id) => `#${id}`).join(" ") + (holding > holds.length ? ` and ${count(holding - holds.length)} more` : "") || "nothing",
+    clock(since),
+    count(finished),
+    clock(last),
+  ];
+  $("#workers").hidden = !total;
+  setChildren($("#workers tbody"), workers.map((worker) => el("tr", {}, cells(worker).map((text) => el("td", {}, text)))));
+  setText($("#workers > p"), total > workers.length ? `And ${count(total - workers.length)} more.` : "");
+}
+
+export function overview(study) {
+  const form = $("#extend");
+  const amount = numberInput("count");
+  let budget;
+  // The budget that its user saw when starting to type. If another person extends meanwhile, the
+  // server can tell.
+  let budgetSeen;
+
+  setText($("#goal"), `${study.maximize ? "Maximize" : "Minimize"} ${study.objective}${study.noisy ? ", with noisy readings" : ""}`);
+  $("button", form).before(field("More evaluations", amount));
+  amount.addEventListener("input", () => (budgetSeen = amount.value ? (budgetSeen ?? budget) : undefined));
+  onSubmit(form, async () => {
+    try {
+      notify((await post("extend", { budget: budgetSeen ?? budget, fields: typed(form) })).message);
+      amount.value = "";
+      budgetSeen = undefined;
+    } catch (refusal) {
+      if (refusal.status === 409) budgetSeen = undefined;
+      throw refusal;
+    } finally {
+      await refresh();
+    }
+  });
+
+  return (state) => {
+    budget = state.status.budget;
+    form.hidden = !state.can_extend;
+    showProgress(state);
+    showBest(study, state);
+    showWorkers(state);
+  };
+}
