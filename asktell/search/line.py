@@ -12,6 +12,9 @@ from asktell.search.linmin import search_line
 from asktell.search.protocol import Array, Evaluate, Outcome, Point, Search
 from asktell.search.samples import Samples
 
+# Up to here a loop over plain floats is quicker than NumPy.
+FEW_VARIABLES = 40
+
 
 def extents(origins: Array, direction: Point) -> tuple[Array, Array]:
     """The least and greatest t that keep `origin + t * direction` in the cube, for each origin."""
@@ -36,8 +39,17 @@ class Line:
     @classmethod
     def through(cls, origin: Point, direction: Point) -> Line:
         """The whole of a line that lies in the cube."""
-        low, high = extents(origin, direction)
-        return cls(origin, direction, float(low), float(high))
+        if len(origin) > FEW_VARIABLES:
+            return cls(origin, direction, *map(float, extents(origin, direction)))
+        low, high = -math.inf, math.inf
+        for at, slope in zip(origin.tolist(), direction.tolist(), strict=True):
+            if slope:
+                behind, ahead = (-at, 1 - at) if slope > 0 else (1 - at, -at)
+                if behind / slope > low:
+                    low = behind / slope
+                if ahead / slope < high:
+                    high = ahead / slope
+        return cls(origin, direction, low, high)
 
     @classmethod
     def along_axis(cls, origin: Point, axis: int) -> Line:

@@ -106,15 +106,18 @@ def cascade(
             continue
         radius = radius_at(settings, temperature, dimension)
         stack = Stack(dimension, schedule.stack_size, radius, members)
+        trials = schedule.trials
         while context.remaining > leave:
             stack = yield from run_level(
-                context, settings, stack, temperature, schedule.trials, context.remaining - leave
+                context, settings, stack, temperature, trials, context.remaining - leave
             )
             if problem.history.best is not None:
                 stack.offer(problem.history.best)  # It may have been added from outside.
-            # Points that were known cost nothing. What they leave passes to the next temperature.
+            # Points that were known cost nothing. What they leave passes to the next temperature,
+            # and after the last to one more trial.
             if level < levels:
                 break
+            trials = 1
         members = stack.members
         _record(context, stack, temperature, reference_rows or budget // levels)
     return members

@@ -6,6 +6,7 @@ it yields the same points in whatever process it runs and whatever runs beside i
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass
 from itertools import accumulate
 from typing import TYPE_CHECKING
@@ -67,7 +68,8 @@ class _Course:
     """The stages in order. Lanes follow it together, so none waits for another to end a stage."""
 
     def __init__(self, stages: list[Stage], shares: tuple[float, ...], budget: int) -> None:
-        ends = [round(budget * share / sum(shares)) for share in accumulate(shares)]
+        # Rounded up, so that a trial of one point makes a random move, not one that is known.
+        ends = [math.ceil(budget * share / sum(shares) - 1e-6) for share in accumulate(shares)]
         self._ahead = [
             (stage, end) for stage, end, share in zip(stages, ends, shares, strict=True) if share
         ]

@@ -22,34 +22,40 @@ class Axes(Stage):
     name = "axes"
 
     def sweep(self) -> Iterator[Move]:
-        stack = self.stack
-        for axis in self.rng.random(self.domain.dimension).argsort().tolist():
+        members, dimension = self.stack.members, self.domain.dimension
+        for axis in self.rng.random(dimension).argsort().tolist():
             tol = tolerance_at(self.settings, self.temperature)
-            at = stack.points[:, axis]
+            direction = np.zeros(dimension)
+            direction[axis] = 1.0
+            at = self.stack.points[:, axis]
             if levels := int(self.domain.levels[axis]):
-                tol = max(tol, 0.5 / levels)
                 steps = self._level_steps(at, levels, bool(self.domain.unordered[axis]))
             else:
-                steps = self._first_steps(at, tol)
-            repeated = at.repeat(SCAN)
-            scans = np.reshape(self.steps(-repeated, 1 - repeated), (-1, SCAN)).tolist()
-            for member, step, scan in zip(list(stack.members), steps, scans, strict=True):
-                if member in stack.members:
-                    line = Line.along_axis(member.point, axis)
-                    yield self.probe(member, line, step, tol if levels else finer(tol, step), scan)
+                steps = self._real_steps(at, tol)
+            for member, x, row in zip(list(members), at.tolist(), steps.tolist(), strict=True):
+                if member in members:
+                    line = Line(member.point, direction, -x, 1 - x)
+                    resolution = max(tol, 0.5 / levels) if levels else finer(tol, row[0])
+                    yield self.probe(member, line, row[0], resolution, row[1:])
 
-    def _first_steps(self, at: Array, tol: float) -> list[float]:
-        """The swarm's steps, some of them shortened by a factor that is log-uniform."""
+    def _real_steps(self, at: Array, tol: float) -> Array:
+        """For each point a row of the swarm's steps: the first, perhaps shortened, and the scan."""
         powers = np.maximum(1 - self.rng.random(len(at)) / SHORT_SHARE, 0)
-        return self.steps(-at, 1 - at, tol ** (SHORTEST_POWER * powers))
+        shrink = np.ones((len(at), 1 + SCAN))
+        shrink[:, 0] = tol ** (SHORTEST_POWER * powers)
+        return self._rows(at, shrink)
 
-    def _level_steps(self, at: Array, levels: int, unordered: bool) -> list[float]:
-        """Steps that reach another level: any other choice, or at least the next integer."""
+    def _level_steps(self, at: Array, levels: int, unordered: bool) -> Array:
+        """Steps to another level: to any other choice, or at least to the next integer."""
+        here = at[:, None]
         if unordered:
-            shifts = 1 + np.floor(self.rng.random(len(at)) * (levels - 1))
-            steps = (at + shifts / levels) % 1 - at
-        else:
-            steps = np.array(self.steps(-at, 1 - at))
-            steps = np.copysign(np.maximum(np.abs(steps), 1 / levels), steps)
-            steps[np.abs(at + steps - 0.5) > 0.5] *= -1
-        return [float(step) for step in steps]
+            shifts = 1 + np.floor(self.rng.random((len(at), 1 + SCAN)) * (levels - 1))
+            return (here + shifts / levels) % 1 - here
+        steps = self._rows(at, 1.0)
+        steps = np.copysign(np.maximum(np.abs(steps), 1 / levels), steps)
+        steps[np.abs(here + steps - 0.5) > 0.5] *= -1
+        return np.clip(steps, -here, 1 - here)
+
+    def _rows(self, at: Array, shrink: Array | float) -> Array:
+        low = -at.repeat(1 + SCAN).reshape(len(at), -1)
+        return self.steps(low, 1 + low, shrink)

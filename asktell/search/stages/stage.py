@@ -88,14 +88,12 @@ class Stage(ABC):
             spent += yield from move(context, budget - spent)
         return spent
 
-    def steps(self, low: Array, high: Array, shrink: Array | float = 1.0) -> list[float]:
+    def steps(self, low: Array, high: Array, shrink: Array | float = 1.0) -> Array:
         """A `notchTwinPeaks` step for each line, cut to the line's extent."""
         settings = self.settings
         scale = shrink * linear(settings.step_scale, self.temperature)
         law = twin_peaks(settings.kt, settings.q, settings.ks, settings.notch)
-        draws = law.draw_between(self.rng.random(len(low)), low / scale, high / scale)
-        steps: list[float] = (scale * draws).tolist()
-        return steps
+        return scale * law.draw_between(self.rng.random(low.shape), low / scale, high / scale)
 
     def probe(
         self, member: Outcome, line: Line, step: float, tol: float, scan: Sequence[float] = ()

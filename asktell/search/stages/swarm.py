@@ -22,7 +22,7 @@ class Swarm(Stage):
         tol = tolerance_at(self.settings, self.temperature)
         direction = random_direction(self.rng, self.domain.dimension)
         low, high = extents(stack.points, direction)
-        steps = self.steps(low, high)
+        steps = self.steps(low, high).tolist()
         for member, a, b, step in zip(
             list(stack.members), low.tolist(), high.tolist(), steps, strict=True
         ):
