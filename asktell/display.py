@@ -70,7 +70,7 @@ def html(title: str, records: Records, best: Optimum | None, state: str) -> str:
     header = "".join(f"<th>{head}</th>" for head in ["", "", *heads])
     # The classes keep MathJax from typesetting what lies between two dollar signs.
     return (
-        f'<div class="tex2jax_ignore mathjax_ignore"><p><b>{title}</b>: {_text(state)}<br>{tally}'
+        f'<div class="tex2jax_ignore mathjax_ignore"><p><b>{title}</b>: {_text(state)}<br/>{tally}'
         f"</p><table><thead><tr>{header}</tr></thead><tbody>{''.join(rows)}</tbody></table></div>"
     )
 

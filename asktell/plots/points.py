@@ -62,7 +62,7 @@ class Points:
         return self._all_x[self.ids, column]
 
     def draw_values(self, axes: Axes, across: Scale, positions: Array) -> None:
-        """Each value above its position, and the failures as ticks along the edge of poor values."""
+        """Each value above its position, and the failures as ticks on the side of poor values."""
         up, values = self.value_scale, self.values
         across.apply(axes, "x")
         up.apply(axes, "y")

@@ -1,6 +1,7 @@
 """Optuna's samplers through its own ask and tell, told about integers, choices and batches."""
 
 from functools import partial
+from typing import Any
 
 import numpy as np
 
@@ -8,10 +9,8 @@ from benchmarks.quality.model import Meter, Solver
 
 
 def _sample(meter: Meter, seed: int, *, gaussian: bool) -> None:
-    import optuna
-    from optuna import distributions, samplers
+    from optuna import samplers
 
-    optuna.logging.set_verbosity(optuna.logging.ERROR)
     sampler: samplers.BaseSampler
     if gaussian:
         import torch
@@ -20,7 +19,14 @@ def _sample(meter: Meter, seed: int, *, gaussian: bool) -> None:
         sampler = samplers.GPSampler(seed=seed, deterministic_objective=True)
     else:
         sampler = samplers.TPESampler(seed=seed, multivariate=True, constant_liar=True)
+    run_study(meter, sampler)
 
+
+def run_study(meter: Meter, sampler: Any) -> None:
+    import optuna
+    from optuna import distributions
+
+    optuna.logging.set_verbosity(optuna.logging.ERROR)
     problem = meter.problem
     space: dict[str, distributions.BaseDistribution] = {}
     for index, (low, high) in enumerate(zip(problem.lower, problem.upper, strict=True)):

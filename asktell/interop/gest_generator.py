@@ -1,0 +1,180 @@
+"""asktell as a generator of the gest-api standard, which Xopt and libEnsemble share.
+
+The standard wants a ValueError for what a generator cannot do. A call that raises changes nothing.
+"""
+
+import math
+import numbers
+from collections.abc import Mapping
+from typing import Any, NamedTuple, Self
+
+import numpy as np
+from gest_api import Generator
+from gest_api import vocs as standard
+
+from asktell import checks, entries, events
+from asktell.constraints import Bounds
+from asktell.desk import Desk
+from asktell.errors import InvalidType, InvalidValue
+from asktell.ledger import Ledger
+from asktell.optimizer import Optimizer
+from asktell.variables import Choice, Integer, Real, Variable
+
+
+class _Outcome(NamedTuple):
+    id: int | None
+    params: dict[str, Any]
+    value: float
+    constraints: dict[str, Any] | None
+    info: dict[str, Any] | None
+
+
+class GestGenerator(Generator):  # type: ignore[misc]
+    """Searches the variables of a `VOCS` for its one objective, within its constraints.
+
+    The keywords are those of `Optimizer`, such as `budget`, `seed`, `batch_size` and `study`.
+    `optimizer` is that optimizer, for `best`, `done` and `result()`.
+    """
+
+    returns_id = True
+
+    def __init__(self, vocs: standard.VOCS, **keywords: Any) -> None:
+        super().__init__(vocs)
+        self.vocs = vocs
+        [(self._objective, aim)] = vocs.objectives.items()
+        from_vocs = {
+            "objective": self._objective,
+            "maximize": isinstance(aim, standard.MaximizeObjective),
+            "constraints": {name: _bounds(each) for name, each in vocs.constraints.items()},
+        }
+        for name in from_vocs.keys() & keywords:
+            raise InvalidValue(f"GestGenerator takes {name} from the VOCS, not as a keyword.")
+        defaults = {name: each.default_value for name, each in vocs.variables.items()}
+        if None not in defaults.values():
+            keywords.setdefault("x0", defaults)
+        space = {name: _variable(name, each) for name, each in vocs.variables.items()}
+        self.optimizer = Optimizer(space, **from_vocs, **keywords)
+        self._desk = Desk(self.optimizer)
+
+    def __deepcopy__(self, memo: dict[int, Any]) -> Self:
+        """Xopt copies its generator. A run cannot be in two places, so the copy is this one."""
+        return self
+
+    def _validate_vocs(self, vocs: standard.VOCS) -> None:
+        if not isinstance(vocs, standard.VOCS):
+            raise InvalidType(f"GestGenerator needs a gest_api VOCS, not {checks.shown(vocs)}.")
+        aims = standard.MinimizeObjective, standard.MaximizeObjective
+        if [isinstance(aim, aims) for aim in vocs.objectives.values()] != [True]:
+            raise InvalidValue(
+                "GestGenerator needs exactly one objective, to MINIMIZE or MAXIMIZE. "
+                "Make any others constraints or observables."
+            )
+
+    def suggest(self, num_points: int | None = None) -> list[dict[str, Any]]:
+        """Exactly `num_points`. Without it, up to `batch_size`, and none once the run is over."""
+        count = self._desk.settings.batch_size if num_points is None else num_points
+        candidates = self.optimizer.ask(count)
+        if num_points is not None and len(candidates) < num_points:
+            for candidate in candidates:
+                self.optimizer.release(candidate)
+            raise InvalidValue(
+                f"Only {len(candidates)} of {num_points} points can be suggested: the budget or "
+                "the space has run out, or the search waits for results. Ask for fewer."
+            )
+        constants = {name: constant.value for name, constant in self.vocs.constants.items()}
+        return [{**each.params, **constants, "_id": each.id} for each in candidates]
+
+    def ingest(self, results: list[dict[str, Any]]) -> None:
+        """Record results. A value of None or NaN is a failure."""
+        with self.optimizer.transaction(), self._desk.reading() as ledger:
+            for id, params, value, constraints, info in self._checked(results, ledger):
+                if id is None:
+                    self.optimizer.add(params, value, constraints=constraints, info=info)
+                else:
+                    self.optimizer.tell(
+                        id, value, params=params, constraints=constraints, info=info
+                    )
+
+    def finalize(self) -> None:
+        self.optimizer.close()
+
+    def _checked(self, results: list[dict[str, Any]], ledger: Ledger) -> list[_Outcome]:
+        """The results as the optimizer takes them, once it is sure to take them all."""
+        records = ledger.records
+        open_ids = {records.suggested(id).tobytes(): id for id in ledger.pending}
+        outcomes: list[_Outcome] = []
+        told: set[int] = set()
+        for result in results:
+            outcome = self._outcome(result)
+            id = outcome.id
+            if id is None:  # A caller that drops the id still means the point that it was given.
+                id = open_ids.pop(records.space.read(outcome.params).tobytes(), None)
+                id = None if id in told else id
+            entry = events.Told(records.count if id is None else records.id_of(id), None)
+            entries.filled(
+                entry, ledger, outcome.value, outcome.params, outcome.constraints, outcome.info
+            )
+            if id in told:
+                raise InvalidValue(f"Two of the results have the _id {id}.")
+            if id is not None:
+                told.add(id)
+                if id not in ledger.pending:
+                    entries.retold(entry, records)
+            outcomes.append(outcome._replace(id=id))
+        return outcomes
+
+    def _outcome(self, result: Any) -> _Outcome:
+        if not isinstance(result, Mapping):
+            raise InvalidType(f"ingest takes a list of dicts, and got {checks.shown(result)}.")
+        # Xopt leaves the outputs out when an evaluation raises.
+        if self._objective not in result and not result.get("xopt_error"):
+            raise InvalidValue(f"A result has no {self._objective!r}. For a failure, give NaN.")
+        id, value = result.get("_id"), result.get(self._objective)
+        # In a table that mixes them, results from elsewhere have NaN for an id.
+        has_id = id is not None and not (isinstance(id, float) and math.isnan(id))
+        observed = {name: result.get(name) for name in self.vocs.observables}
+        return _Outcome(
+            checks.whole(id, "The _id") if has_id else None,
+            {name: result[name] for name in self.vocs.variables if name in result},
+            math.nan if value is None else value,
+            {name: result.get(name) for name in self.vocs.constraints} or None,
+            {k: v for k, v in observed.items() if isinstance(v, numbers.Real | str)} or None,
+        )
+
+
+def _variable(name: str, given: Any) -> Variable:
+    if isinstance(given, standard.DiscreteVariable):
+        return _discrete(given.values)
+    is_continuous = isinstance(given, standard.ContinuousVariable)
+    dtype = np.dtype(given.dtype)
+    if not is_continuous or dtype.shape or type(given).__name__ == "ContextualVariable":
+        raise InvalidValue(
+            f"GestGenerator cannot search {name!r}: it takes continuous and discrete variables "
+            "that are single values, not arrays or contextual ones."
+        )
+    low, high = given.domain
+    if dtype.kind in "iu" and math.isfinite(high - low):
+        return Integer(math.ceil(low), math.floor(high))
+    return Real(low, high)
+
+
+def _discrete(values: set[Any]) -> Variable:
+    """Evenly spaced whole numbers keep their order. A set has none, so the rest are sorted."""
+    if not all(type(value) in (int, float) for value in values):
+        return Choice(sorted(values, key=repr))
+    ordered = sorted(values)
+    steps = set(np.diff(ordered).tolist())
+    if len(steps) == 1 and all(type(value) is int for value in ordered):
+        return Integer(ordered[0], ordered[-1], step=steps.pop())
+    return Choice(ordered)
+
+
+def _bounds(constraint: Any) -> Bounds:
+    # The standard's LESS_THAN and GREATER_THAN are strict.
+    if isinstance(constraint, standard.LessThanConstraint):
+        return None, math.nextafter(constraint.value, -math.inf)
+    if isinstance(constraint, standard.GreaterThanConstraint):
+        return math.nextafter(constraint.value, math.inf), None
+    if isinstance(constraint, standard.BoundsConstraint):
+        return constraint.range[0], constraint.range[1]
+    raise InvalidValue(f"GestGenerator does not know the constraint {checks.shown(constraint)}.")

@@ -1,0 +1,91 @@
+"""Optuna's distributions as asktell's variables, in Optuna's internal units: a choice is its index.
+
+Optuna has no search space, only what each trial asked for. The space here is the union of those.
+"""
+
+import math
+from typing import Any
+
+import numpy as np
+from optuna.distributions import BaseDistribution, CategoricalDistribution, IntDistribution
+
+from asktell.cube import Cube
+from asktell.search.protocol import Array
+from asktell.space import MAX_WHOLE, Space
+from asktell.variables import Choice, Integer, Real, Variable
+
+# A range that is dropped within this many trials, this many times, follows another parameter.
+BRIEF_TRIALS, BRIEF_TIMES = 3, 2
+
+
+class Parameter:
+    """One name's variable: its latest range or, if that keeps changing, one that holds them all."""
+
+    def __init__(self, distribution: BaseDistribution) -> None:
+        self._distribution = distribution
+        self._latest = self._widest = variable_of(distribution)
+        self._streak = self._brief_ranges = 0
+
+    @property
+    def keeps_changing(self) -> bool:
+        return self._brief_ranges >= BRIEF_TIMES
+
+    @property
+    def variable(self) -> Variable:
+        return self._widest if self.keeps_changing else self._latest
+
+    def see(self, distribution: BaseDistribution) -> None:
+        if distribution != self._distribution:
+            self._brief_ranges += self._streak < BRIEF_TRIALS
+            self._distribution, self._streak = distribution, 0
+            self._latest = variable_of(distribution)
+            self._widest = _holding(self._widest, self._latest)
+        self._streak += 1
+
+
+def variable_of(distribution: Any) -> Variable:
+    if isinstance(distribution, CategoricalDistribution):
+        return Choice(tuple(range(len(distribution.choices))))
+    low, high, log = distribution.low, distribution.high, distribution.log
+    if not isinstance(distribution, IntDistribution):
+        return Real(low, high, log=log, step=distribution.step)
+    if max(-low, high) > MAX_WHOLE:
+        return Real(low, high, log=log)
+    return Integer(low, high, log=log, step=distribution.step)
+
+
+def drawn(cube: Cube, rng: np.random.Generator) -> Array:
+    x: Array = cube.to_user_units(rng.random((1, cube.dimension)))[0]
+    return x
+
+
+def drawn_from(distribution: BaseDistribution, rng: np.random.Generator) -> float:
+    return float(drawn(Cube(Space([variable_of(distribution)])), rng)[0])
+
+
+def is_within(setting: float, distribution: Any) -> bool:
+    if isinstance(distribution, CategoricalDistribution):
+        return True  # Optuna does not let a name's choices change.
+    return bool(distribution.low <= setting <= distribution.high)
+
+
+def nearest_allowed(setting: float, distribution: Any) -> Any:
+    """As the objective gets it."""
+    if not isinstance(distribution, CategoricalDistribution):
+        low, step = distribution.low, distribution.step
+        if step is not None:
+            on_grid = low + round((setting - low) / step) * step
+            # Keep 0.3, which is not quite three times 0.1.
+            if isinstance(on_grid, int) or not math.isclose(setting, on_grid, rel_tol=1e-14):
+                setting = on_grid
+        setting = min(max(setting, low), distribution.high)
+    return distribution.to_external_repr(setting)
+
+
+def _holding(one: Variable, other: Variable) -> Variable:
+    if isinstance(one, Choice) or isinstance(other, Choice):
+        return other
+    low, high = min(one.low, other.low), max(one.high, other.high)
+    if isinstance(one, Integer) and isinstance(other, Integer):
+        return Integer(int(low), int(high), log=other.log)
+    return Real(low, high, log=other.log)

@@ -1,0 +1,143 @@
+"""SciPy's three ways to write a constraint, read as one: low <= function(x) <= high.
+
+No search lands on an equality by chance. So a point is first moved onto the equalities, which
+costs calls of their functions and none of the objective.
+"""
+
+from collections.abc import Callable, Iterable, Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import optimize
+
+from asktell import checks
+from asktell.errors import InvalidType, InvalidValue
+from asktell.search.protocol import Array
+
+# Newton's method needs a handful. More are spent only where there is no solution nearby.
+MOST_PROJECTION_STEPS = 30
+
+
+class Rule(NamedTuple):
+    function: Callable[[Array], Any]
+    low: Array
+    high: Array
+    keep_feasible: NDArray[np.bool_]
+
+    def at(self, x: Array) -> list[Array]:
+        """The function's values, and the low and high bound of each."""
+        values = np.asarray(self.function(x.copy()), dtype=float).ravel()
+        if self.low.size not in (1, values.size):
+            raise InvalidValue(
+                f"A constraint has {self.low.size} bounds, and returned {values.size} values."
+            )
+        return list(np.broadcast_arrays(values, self.low, self.high))
+
+
+class Constraints:
+    """`tolerance` is how far an equality may be missed. Inequalities must hold exactly."""
+
+    def __init__(self, given: Any, dimension: int, tolerance: float) -> None:
+        is_list = isinstance(given, Iterable) and not isinstance(given, Mapping | str)
+        listed = given if is_list else [] if given is None else [given]
+        self._rules = [_rule(each, dimension) for each in listed]
+        self._equalities = [rule for rule in self._rules if (rule.low == rule.high).any()]
+        self._kept = [rule for rule in self._rules if rule.keep_feasible.any()]
+        self._tolerance = tolerance
+        self.restricts = bool(self._kept)
+
+    def measure(self, x: Array) -> tuple[list[float], float]:
+        """An excess for each finite bound, at most 0 where it is met; and the largest violation."""
+        excesses, worst = [], 0.0
+        for rule in self._rules:
+            values, low, high = rule.at(x)
+            slack = self._tolerance * (low == high)
+            for sign, bound in ((-1, low), (1, high)):
+                finite = np.isfinite(bound)
+                # An infinite value on the right side meets its bound, and NaN meets none.
+                beyond = np.nan_to_num(sign * (values[finite] - bound[finite]), nan=np.inf)
+                worst = max(worst, float(beyond.max(initial=0)))
+                excesses += (beyond - slack[finite]).clip(min=-1e100).tolist()
+        return excesses, worst
+
+    def allow(self, x: Array) -> bool:
+        """Whether the point meets every inequality that is marked `keep_feasible`."""
+        for rule in self._kept:
+            values, low, high = rule.at(x)
+            if not ((low <= values) & (values <= high) | ~rule.keep_feasible).all():
+                return False
+        return True
+
+    def projected(self, x: Array, low: Array, high: Array, free: NDArray[np.bool_]) -> Array:
+        """A point nearby that meets the equalities, or else comes close. Only `free` ones move."""
+        if not self._equalities or not free.any():
+            return x
+        origin, span = low[free], (high - low)[free]
+
+        def placed(shares: Array) -> Array:
+            moved = x.copy()
+            moved[free] = (origin + shares * span).clip(origin, high[free])
+            return moved
+
+        def misses(shares: Array) -> Array:
+            parts = (rule.at(placed(shares)) for rule in self._equalities)
+            missed = np.concatenate([(got - low)[low == high] for got, low, high in parts])
+            if not np.isfinite(missed).all():
+                raise FloatingPointError
+            return missed
+
+        start = ((x[free] - origin) / span).clip(0, 1)
+        try:
+            if np.abs(misses(start)).max() <= self._tolerance / 100:
+                return x
+            # The first finds the nearest point, and the second copes with redundant equalities.
+            shares = _nearest(misses, start, self._tolerance / 100)
+            if np.abs(misses(shares)).max() > self._tolerance:
+                shares = optimize.least_squares(
+                    misses, start, bounds=(0, 1), gtol=1e-14, max_nfev=MOST_PROJECTION_STEPS
+                ).x
+        except FloatingPointError:
+            return x
+        return placed(shares)
+
+
+def _nearest(misses: Callable[[Array], Array], start: Array, tolerance: float) -> Array:
+    found = optimize.minimize(
+        lambda shares: ((shares - start) @ (shares - start) / 2, shares - start),
+        start,
+        jac=True,
+        method="SLSQP",
+        bounds=[(0, 1)] * len(start),
+        constraints={"type": "eq", "fun": misses},
+        options={"ftol": tolerance, "maxiter": MOST_PROJECTION_STEPS},
+    )
+    return found.x
+
+
+def _rule(given: Any, dimension: int) -> Rule:
+    if isinstance(given, Mapping):
+        kind, function = str(given.get("type")).lower(), given.get("fun")
+        if kind not in ("eq", "ineq") or not callable(function):
+            raise InvalidValue(
+                "A constraint's dict needs a 'type' of 'eq' or 'ineq', and a function as 'fun'."
+            )
+        args = given.get("args", ())
+        given = optimize.NonlinearConstraint(
+            lambda x: function(x, *args), 0, 0 if kind == "eq" else np.inf
+        )
+    if not isinstance(given, optimize.LinearConstraint | optimize.NonlinearConstraint):
+        raise InvalidType(
+            "A constraint must be a dict, a LinearConstraint or a NonlinearConstraint, "
+            f"not {checks.shown(given)}."
+        )
+    sides = (np.asarray(side, dtype=float).ravel() for side in (given.lb, given.ub))
+    low, high, keep = np.broadcast_arrays(*sides, np.asarray(given.keep_feasible, dtype=bool))
+    if not (low <= high).all():
+        raise InvalidValue("A constraint's lower bound must be a number not above its upper bound.")
+    keep = keep & (low < high)  # As in SciPy, it means nothing for an equality.
+    if isinstance(given, optimize.NonlinearConstraint):
+        return Rule(given.fun, low, high, keep)
+    if (columns := given.A.shape[-1]) != dimension:
+        raise InvalidValue(f"A LinearConstraint has {columns} columns for {dimension} variables.")
+    return Rule(given.A.dot, low, high, keep)

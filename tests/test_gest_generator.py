@@ -1,0 +1,183 @@
+import copy
+import math
+import subprocess
+import sys
+
+import gest_api
+import pandas as pd
+import pytest
+from gest_api.vocs import VOCS, ContinuousVariable
+
+import asktell.interop
+from asktell import AskTellError, MissingExtra
+from asktell.interop import GestGenerator
+
+
+def vocs(**changes):
+    plain = {"variables": {"x": [-2, 2], "y": [-2, 2]}, "objectives": {"f": "MINIMIZE"}}
+    return VOCS(**plain | changes)
+
+
+def test_a_whole_run_with_every_part_of_a_vocs():
+    generator = GestGenerator(
+        vocs(
+            variables={
+                "x": [-2, 2],
+                "n": {2, 4, 6},
+                "gas": {"Ar", "He"},
+                "k": ContinuousVariable(domain=[0, 3], dtype=int),
+            },
+            objectives={"f": "MAXIMIZE"},
+            constraints={"c": ["LESS_THAN", 0.5], "d": ["BOUNDS", -1, 9]},
+            constants={"alpha": 0.55},
+            observables={"o", "image"},
+        ),
+        budget=160,
+        seed=1,
+        batch_size=4,
+    )
+    assert isinstance(generator, gest_api.Generator)
+    while points := generator.suggest():
+        for point in points:
+            assert set(point) == {"x", "n", "gas", "k", "alpha", "_id"}
+            assert (point["n"] in (2, 4, 6), type(point["k"]), point["alpha"]) == (True, int, 0.55)
+            point["f"] = -((point["x"] - 1) ** 2) - abs(point["n"] - 4) - (point["gas"] == "Ar")
+            point |= {"c": point["x"], "d": point["k"], "o": 7, "image": object()}
+        generator.ingest(points[::-1])
+    generator.finalize()
+    result = generator.optimizer.result()
+    assert (result.nfev, result.params["n"], result.params["gas"]) == (160, 4, "He")
+    assert 0.2 < result.params["x"] < 0.5
+    assert result.history[0].info == {"o": 7}
+
+
+@pytest.mark.parametrize("rule", [["LESS_THAN", 0], ["GREATER_THAN", 0], ["BOUNDS", 0, 1]])
+def test_feasible_means_what_the_standard_says(rule):
+    generator = GestGenerator(vocs(constraints={"c": rule}))
+    generator.ingest([{"x": c, "y": 0, "f": 1, "c": c} for c in (-1, 0, 1, 2)])
+    expected = [generator.vocs.constraints["c"].check(c) for c in (-1, 0, 1, 2)]
+    assert [each.feasible for each in generator.optimizer.result().history] == expected
+
+
+def test_it_suggests_exactly_as_many_as_asked_or_loses_none():
+    generator = GestGenerator(vocs(), budget=5)
+    assert len(generator.suggest(3)) == 3
+    with pytest.raises(ValueError, match="Only 2 of 3"):
+        generator.suggest(3)
+    assert [point["_id"] for point in generator.suggest(2)] == [3, 4]
+
+
+def test_results_from_a_table_with_and_without_ids():
+    generator = GestGenerator(vocs(), budget=10)
+    kept, failed, nameless = generator.suggest(3)
+    del nameless["_id"]
+    rows = [kept | {"f": 1, "x": 0.123}, failed, nameless | {"f": 3}, {"x": 2, "y": 2, "f": 4}]
+    copy.deepcopy(generator).ingest(pd.DataFrame(rows).to_dict(orient="records"))
+    result = generator.optimizer.result()
+    assert [each.value for each in result.history] == [1, None, 3, 4]
+    assert (result.nfev, result.params["x"], generator.optimizer.pending) == (3, 0.123, [])
+
+
+def test_an_error_as_xopt_reports_it_is_a_failure():
+    generator = GestGenerator(vocs())
+    generator.ingest([generator.suggest(1)[0] | {"xopt_error": True}])
+    assert generator.optimizer.status()["failed"] == 1
+
+
+@pytest.mark.parametrize(
+    ("bad", "words"),
+    [
+        ({"_id": 99, "f": 1}, "no candidate with the id 99"),
+        ({"_id": 2}, "no 'f'"),
+        ({"_id": 2, "f": "high"}, "single number"),
+        ({"_id": 1, "f": 5}, "Two of the results"),
+        ({"_id": 0, "f": 5}, "already has the value"),
+        ({"x": 0, "f": 1}, "no setting for 'y'"),
+        ("f", "list of dicts"),
+    ],
+)
+def test_one_bad_result_refuses_them_all(bad, words):
+    generator = GestGenerator(vocs())
+    first, second, _ = generator.suggest(3)
+    generator.ingest([first | {"f": 0}])
+    with pytest.raises(AskTellError, match=words):
+        generator.ingest([second | {"f": 1}, bad])
+    assert len(generator.optimizer.pending) == 2
+
+
+@pytest.mark.parametrize(
+    ("changes", "words"),
+    [
+        ({"objectives": {}}, "exactly one objective"),
+        ({"objectives": {"f": "MINIMIZE", "g": "MINIMIZE"}}, "exactly one objective"),
+        ({"objectives": {"f": "EXPLORE"}}, "exactly one objective"),
+        ({"variables": {"x": "CONTEXTUAL"}}, "cannot search 'x'"),
+        ({"variables": {"x": ContinuousVariable(domain=[0, 1], dtype=(float, 3))}}, "search 'x'"),
+        ({"variables": {"x": [0, math.inf]}}, "finite"),
+    ],
+)
+def test_a_vocs_that_does_not_fit_is_a_value_error(changes, words):
+    with pytest.raises(ValueError, match=words):
+        GestGenerator(vocs(**changes))
+
+
+def test_defaults_come_first_and_a_study_resumes(tmp_path):
+    problem = vocs(variables={"x": ContinuousVariable(domain=[0, 1], default_value=0.123)})
+    generator = GestGenerator(problem, study=tmp_path / "run.db")
+    [point] = generator.suggest(1)
+    generator.finalize()
+    resumed = GestGenerator(problem, study=tmp_path / "run.db")
+    resumed.ingest([point | {"f": 2}])
+    resumed.finalize()
+    assert resumed.optimizer.best.params == {"x": 0.123}
+
+
+ENSEMBLE = """
+from gest_api.vocs import VOCS
+from libensemble import Ensemble
+from libensemble.alloc_funcs.start_only_persistent import only_persistent_gens
+from libensemble.specs import AllocSpecs, ExitCriteria, GenSpecs, LibeSpecs, SimSpecs
+from asktell.interop import GestGenerator
+
+vocs = VOCS(variables={"x": [-2, 2], "y": [-2, 2]}, objectives={"f": "MINIMIZE"})
+generator = GestGenerator(vocs, seed=1, batch_size=2)
+ensemble = Ensemble(
+    libE_specs=LibeSpecs(comms="threads", nworkers=3),
+    gen_specs=GenSpecs(generator=generator, vocs=vocs, batch_size=2),
+    sim_specs=SimSpecs(simulator=lambda point, **_: {"f": point["x"] ** 2}, vocs=vocs),
+    alloc_specs=AllocSpecs(alloc_f=only_persistent_gens),
+    exit_criteria=ExitCriteria(sim_max=20),
+)
+table, _, flag = ensemble.run()
+result = generator.optimizer.result()
+assert flag == 0 and result.nfev >= 18, (flag, result)
+assert all(each.value == each.params["x"] ** 2 and each.stage != "added" for each in result.history)
+"""
+
+
+def test_libensemble_drives_it(tmp_path):
+    # In a process of its own, since libEnsemble takes over logging and writes files where it runs.
+    ended = subprocess.run([sys.executable, "-c", ENSEMBLE], cwd=tmp_path, capture_output=True)
+    assert ended.returncode == 0, ended.stderr.decode()
+
+
+@pytest.mark.parametrize(
+    ("name", "package", "extra"),
+    [
+        ("GestGenerator", "gest_api", "gest"),
+        ("OptunaSampler", "optuna", "optuna"),
+        ("scipy_method", "scipy", "scipy"),
+    ],
+)
+def test_each_adapter_needs_its_own_extra_and_no_other(name, package, extra, monkeypatch):
+    getattr(asktell.interop, name)
+    others = {"gest_api", "optuna", "scipy"} - {package}
+    for loaded in list(sys.modules):
+        if loaded.partition(".")[0] in others:
+            monkeypatch.setitem(sys.modules, loaded, None)
+        elif loaded.startswith("asktell.interop."):
+            monkeypatch.delitem(sys.modules, loaded)
+    assert getattr(asktell.interop, name).__name__ == name
+    monkeypatch.setitem(sys.modules, package, None)
+    with pytest.raises(MissingExtra, match=rf"{name} needs .*asktell\[{extra}\]"):
+        getattr(asktell.interop, name)

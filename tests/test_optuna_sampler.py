@@ -1,0 +1,215 @@
+import math
+import pickle
+import threading
+
+import optuna
+import pytest
+from optuna.distributions import FloatDistribution
+from optuna.storages import JournalStorage
+from optuna.storages.journal import JournalFileBackend
+from optuna.trial import TrialState
+
+from asktell import InvalidValue
+from asktell.interop import OptunaSampler
+
+optuna.logging.set_verbosity(optuna.logging.ERROR)
+
+
+def bowl(trial):
+    return (trial.suggest_float("x", -5, 5) - 1) ** 2 + (trial.suggest_float("y", -5, 5) + 2) ** 2
+
+
+def run(objective, trials, direction="minimize", seed=1, budget=None, **keywords):
+    # The paper's method takes the least time, and the adapter is the same for every strategy.
+    sampler = OptunaSampler(seed=seed, budget=budget, strategy="masotti")
+    study = optuna.create_study(direction=direction, sampler=sampler)
+    study.optimize(objective, trials, **keywords)
+    return study
+
+
+def points(study):
+    return [tuple(trial.params.values()) for trial in study.trials]
+
+
+def learned(study):
+    """What the sampler's optimizer has been told, once it has read every finished trial."""
+    study.ask().suggest_float("probe", 0, 1)
+    return study.sampler._follower._search._optimizer.result().history
+
+
+@pytest.mark.parametrize(("direction", "sign"), [("minimize", 1), ("maximize", -1)])
+def test_every_kind_of_parameter_in_both_directions(direction, sign):
+    def objective(trial):
+        rate = trial.suggest_float("rate", 1e-5, 1, log=True)
+        share = trial.suggest_float("share", 0, 1, step=0.1)
+        layers = trial.suggest_int("layers", 1, 9, step=2)
+        width = trial.suggest_int("width", 1, 1024, log=True)
+        kind = trial.suggest_categorical("", ["a", None, 2.5])
+        trial.suggest_float("pinned", 3, 3)
+        misses = [math.log10(rate) + 3, 3 * (share - 0.3), layers - 5, math.log2(width / 32)]
+        return sign * (sum(miss**2 for miss in misses) + 3 * (kind is not None))
+
+    study = run(objective, 300, direction, budget=300)
+    assert sign * study.best_value < 0.5
+    for trial in study.trials:
+        assert trial.params["share"] in [tenths / 10 for tenths in range(11)]
+        assert trial.params["layers"] in (1, 3, 5, 7, 9)
+        assert type(trial.params["width"]) is int
+        assert 1e-5 <= trial.params["rate"] <= 1
+
+
+def test_a_seed_repeats_the_study_and_one_sampler_can_serve_another():
+    first = run(bowl, 30)
+    second = optuna.create_study(sampler=first.sampler)
+    second.optimize(bowl, 30)
+    assert points(first) == points(second) != points(run(bowl, 30, seed=2))
+
+
+def test_the_search_goes_on_beyond_its_budget():
+    study = run(bowl, 200, budget=5)
+    assert study.best_value < 0.02
+    assert len(set(points(study))) == 200
+
+
+def test_a_small_space_is_covered_and_then_repeats():
+    def objective(trial):
+        return trial.suggest_int("a", 0, 2) + trial.suggest_int("b", 0, 2)
+
+    study = run(objective, 12, budget=12)
+    assert len(set(points(study)[:9])) == 9
+    assert len(study.get_trials(states=[TrialState.COMPLETE])) == 12
+
+
+def test_whole_numbers_too_large_for_a_float():
+    study = run(lambda trial: trial.suggest_int("seed", 0, 2**63 - 1) / 2**63, 10)
+    assert all(0 <= seed < 2**63 for (seed,) in points(study))
+
+
+def test_conditional_parameters_are_searched():
+    def objective(trial):
+        if trial.suggest_categorical("branch", ["u", "v"]) == "u":
+            return (trial.suggest_float("u", -50, 50) - 7) ** 2
+        return (trial.suggest_float("v", -50, 50) + 9) ** 2
+
+    assert run(objective, 150).best_value < 1e-3
+
+
+def test_a_range_that_follows_another_parameter():
+    def objective(trial):
+        x = trial.suggest_float("x", 0, 10)
+        y = trial.suggest_float("y", 0, x)
+        assert 0 <= y <= x
+        return (x - 6) ** 2 + (y - 2) ** 2
+
+    assert run(objective, 200).best_value < 0.01
+
+
+@pytest.mark.parametrize(("low", "high", "optimum"), [(-50, 50, 20), (-5, 0, 0), (10, 30, 20)])
+def test_a_range_that_is_changed_half_way(low, high, optimum):
+    study = run(lambda trial: (trial.suggest_float("x", -5, 5) - 20) ** 2, 30)
+    study.optimize(lambda trial: (trial.suggest_float("x", low, high) - 20) ** 2, 60)
+    later = [x for (x,) in points(study)[30:]]
+    assert all(low <= x <= high for x in later)
+    assert len(set(later)) == 60
+    assert min(abs(x - optimum) for x in later) < 0.05
+
+
+def test_enqueued_and_added_trials_are_learned_as_they_were_run():
+    study = run(bowl, 3)
+    study.enqueue_trial({"x": 1.0, "y": -2.0})
+    study.enqueue_trial({"x": 0.5})
+    study.optimize(bowl, 2)
+    spread = dict.fromkeys("xy", FloatDistribution(-5, 5))
+    study.add_trial(optuna.create_trial(params={"x": 4, "y": 4}, distributions=spread, value=45))
+    expected = {
+        (*point, trial.value) for point, trial in zip(points(study), study.trials, strict=True)
+    }
+    assert {(*each.x, each.value) for each in learned(study)} == expected
+
+
+def test_failed_and_pruned_trials_never_look_best():
+    def objective(trial):
+        if trial.number == 0:
+            raise RuntimeError  # Before anything is known of the space.
+        value = bowl(trial)
+        if trial.params["x"] < -1:
+            raise RuntimeError
+        if trial.params["y"] > 0 or trial.number % 10 == 5:
+            if trial.number % 2:
+                trial.report(-100, 0)
+            raise optuna.TrialPruned
+        return value
+
+    study = run(objective, 200, catch=[RuntimeError])
+    assert len({trial.state for trial in study.trials}) == 3
+    assert study.best_value < 0.05
+    history = learned(study)
+    assert len(history) == 199
+    assert min(each.value for each in history if each.value is not None) == study.best_value
+
+
+def test_hyperband_hides_no_trial():
+    def objective(trial):
+        value = bowl(trial)
+        for step in range(9):
+            trial.report(value + 1 / (step + 1), step)
+            if trial.should_prune():
+                raise optuna.TrialPruned
+        return value
+
+    pruner = optuna.pruners.HyperbandPruner(max_resource=9)
+    study = optuna.create_study(sampler=OptunaSampler(seed=1), pruner=pruner, study_name="bands")
+    study.optimize(objective, 30)
+    assert len(learned(study)) == 30
+
+
+@pytest.mark.skipif(not hasattr(optuna.Trial, "set_constraint"), reason="Needs Optuna 5.")
+def test_constraints_steer_the_search():
+    def objective(trial):
+        value = bowl(trial)
+        trial.set_constraint("x", trial.params["x"] + 2)
+        return value
+
+    study = run(objective, 200)
+    assert study.best_params["x"] <= -2
+    assert study.best_value == pytest.approx(9, abs=0.5)
+
+
+@pytest.mark.parametrize("strategy", ["auto", "masotti"])
+def test_threads_get_different_points(strategy):
+    together = threading.Barrier(4)
+
+    def objective(trial):
+        value = bowl(trial)
+        together.wait(60)
+        return value
+
+    study = optuna.create_study(sampler=OptunaSampler(seed=1, strategy=strategy))
+    study.optimize(objective, 60, n_jobs=4)
+    assert len(set(points(study))) == len(learned(study)) == 60
+
+
+@pytest.mark.parametrize("how", ["file", "pickle"])
+def test_a_resumed_study_goes_on_from_its_trials(how, tmp_path):
+    study = run(bowl, 100)
+    if how == "pickle":
+        resumed = pickle.loads(pickle.dumps(study))
+    else:
+        storage = JournalStorage(JournalFileBackend(str(tmp_path / "study.log")))
+        optuna.create_study(storage=storage).add_trials(
+            sorted(study.trials, key=lambda t: t.value)[:10]
+        )
+        resumed = optuna.load_study(study_name=None, storage=storage, sampler=OptunaSampler(seed=1))
+    resumed.optimize(bowl, 10)
+    count = len(resumed.trials)
+    assert len(set(points(resumed))) == count
+    assert len(learned(resumed)) == count
+
+
+def test_what_cannot_work_is_refused_at_once():
+    study = optuna.create_study(directions=["minimize"] * 2, sampler=OptunaSampler())
+    with pytest.raises(InvalidValue, match="one objective"):
+        study.optimize(lambda trial: (bowl(trial), 0), 1)
+    for keywords in ({"seed": -1}, {"budget": 0}, {"strategy": "tpe"}):
+        with pytest.raises(InvalidValue, match=next(iter(keywords))):
+            OptunaSampler(**keywords)

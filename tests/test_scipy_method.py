@@ -1,0 +1,186 @@
+import math
+
+import numpy as np
+import pytest
+from scipy import optimize, sparse
+from scipy.optimize import Bounds, LinearConstraint, NonlinearConstraint, OptimizeWarning
+
+from asktell import InvalidType, InvalidValue
+from asktell.interop import scipy_method
+
+BOX = [(-2, 2), (-2, 2)]
+
+
+def bowl(x, centre=1.0):
+    return float(((x - centre) ** 2).sum())
+
+
+def solve(fun=bowl, x0=(0, 0), bounds=BOX, options=None, **keywords):
+    # The paper's method takes the least time, and the adapter is the same for every strategy.
+    options = {"maxfev": 300, "seed": 1, "strategy": "masotti"} | (options or {})
+    return optimize.minimize(
+        fun, x0, method=scipy_method, bounds=bounds, options=options, **keywords
+    )
+
+
+def watched(seen, fun=bowl):
+    def objective(x, *args):
+        seen.append(x.copy())
+        value = fun(x, *args)
+        x[:] = math.nan
+        return value
+
+    return objective
+
+
+@pytest.mark.parametrize("bounds", [BOX, np.array(BOX), Bounds(-2, 2), Bounds([-2, -2], [2, 2])])
+def test_it_starts_at_x0_passes_args_and_spends_maxfev(bounds):
+    seen = []
+    result = solve(watched(seen), x0=(1.5, -1), bounds=bounds, args=(0.3,))
+    assert isinstance(result, optimize.OptimizeResult)
+    assert (result.success, result.status, result.nfev, len(seen)) == (True, 0, 300, 300)
+    assert seen[0].tolist() == [1.5, -1]
+    assert result.x == pytest.approx([0.3, 0.3], abs=0.02)
+    assert result.fun == bowl(result.x, 0.3) == result.asktell.fun
+    assert "success: True" in repr(result)
+
+
+def test_the_default_strategy_with_a_constraint():
+    result = solve(
+        constraints=LinearConstraint([1, 1], 1, 1), options={"strategy": None, "maxfev": 60}
+    )
+    assert result.x == pytest.approx([0.5, 0.5], abs=0.05)
+
+
+def test_a_seed_repeats_the_run():
+    first, again, other = (solve(options={"seed": s, "maxfev": 60}).asktell for s in (1, 1, 2))
+    points = [[each.params for each in run.history] for run in (first, again, other)]
+    assert points[0] == points[1] != points[2]
+
+
+def test_values_as_scipy_users_return_them():
+    assert solve(lambda x: np.array([[bowl(x)]])).fun < 1e-3
+    with pytest.warns(OptimizeWarning, match="does not use jac"):
+        assert solve(lambda x: (bowl(x), 2 * (x - 1)), jac=True).fun < 1e-3
+    with pytest.raises(InvalidType, match="single number"):
+        solve(lambda x: x)
+    failed = solve(lambda x: math.nan, options={"maxfev": 5})
+    assert (failed.success, failed.status, failed.x.tolist()) == (False, 1, [0, 0])
+    assert "Every evaluation failed" in failed.message
+
+
+def test_both_forms_of_callback_see_the_best_so_far():
+    points, values = [], []
+    result = solve(callback=points.append, options={"maxfev": 20})
+    solve(
+        callback=lambda intermediate_result: values.append(intermediate_result.fun),
+        options={"maxfev": 20},
+    )
+    assert [bowl(x) for x in points] == values == sorted(values, reverse=True)
+    assert (len(values), values[-1]) == (result.nit, result.fun)
+
+
+def test_stop_iteration_ends_the_run_as_in_scipy():
+    def stop(intermediate_result):
+        raise StopIteration
+
+    ours = solve(callback=stop)
+    theirs = optimize.minimize(bowl, [0, 0], method="Nelder-Mead", callback=stop)
+    assert [ours[key] for key in ("success", "status", "message")] == [
+        theirs[key] for key in ("success", "status", "message")
+    ]
+    assert (ours.nfev, ours.fun) == (1, 2)
+
+
+@pytest.mark.parametrize(
+    "constraint",
+    [
+        {"type": "ineq", "fun": lambda x, most: most - x.sum(), "args": (1,)},
+        LinearConstraint([1, 1], ub=1),
+        [LinearConstraint(sparse.csr_array([[1, 1], [1, 0]]), [-5, -np.inf], [1, np.inf])],
+        NonlinearConstraint(lambda x: [x.sum(), x[0]], -np.inf, 1),
+    ],
+)
+def test_inequalities(constraint):
+    result = solve(constraints=constraint)
+    assert (result.success, result.maxcv) == (True, 0)
+    assert result.x.sum() <= 1
+    assert result.fun == pytest.approx(0.5, abs=0.1)
+
+
+@pytest.mark.parametrize(
+    ("constraint", "optimum"),
+    [
+        ({"type": "eq", "fun": lambda x: x[0] + x[1] - 1}, [0.5, 0.5]),
+        (LinearConstraint([[1, 1], [2, 2]], [1, 2], [1, 2]), [0.5, 0.5]),
+        (NonlinearConstraint(lambda x: x @ x, 1, 1), [0.7071, 0.7071]),
+        (LinearConstraint([[1, 1], [1, 0]], [1, 0.9], [1, np.inf]), [0.9, 0.1]),
+        (LinearConstraint([[1, 1], [1, 0]], [1, 0.9], [1, 2], keep_feasible=True), [0.9, 0.1]),
+    ],
+)
+def test_equalities_are_met(constraint, optimum):
+    result = solve(x0=(1, 0.5), constraints=constraint, options={"maxfev": 60})
+    assert result.success
+    assert result.maxcv <= 1e-6
+    assert result.x == pytest.approx(optimum, abs=0.05)
+
+
+def test_keep_feasible_keeps_the_objective_inside():
+    seen = []
+    solve(watched(seen), constraints=LinearConstraint([1, 1], ub=1, keep_feasible=True))
+    assert len(seen) == 300
+    assert max(x.sum() for x in seen) <= 1
+
+
+@pytest.mark.parametrize("kind", ["eq", "ineq"])
+def test_with_nothing_feasible_the_nearest_miss_is_no_success(kind):
+    constraint = {"type": kind, "fun": lambda x: x[0] - 3}
+    result = solve(constraints=constraint, options={"maxfev": 30})
+    assert (result.success, result.status) == (False, 1)
+    assert "No result is feasible" in result.message
+    assert result.maxcv == 3 - result.x[0] == 3 - max(e.x[0] for e in result.asktell.history)
+
+
+def test_integers_pins_and_a_start_outside():
+    with pytest.warns(OptimizeWarning, match="outside the bounds"):
+        result = solve(
+            x0=(9, 0, 0),
+            bounds=[(-3.5, 3.5), (0, 0), (-2, 2)],
+            args=(1.2,),
+            options={"integrality": [1, 0, 0]},
+        )
+    assert result.asktell.history[0].x.tolist() == [3, 0, 0]
+    assert result.x.tolist() == [1, 0, pytest.approx(1.2, abs=0.02)]
+
+
+def test_noise_is_reported_and_unknown_options_warn(capsys):
+    with pytest.warns(OptimizeWarning, match="maxiter"):
+        result = solve(options={"noisy": True, "maxfev": 20, "maxiter": 3, "disp": True})
+    assert (result.count, result.stderr) == (result.asktell.count, result.asktell.stderr)
+    assert "after 20 evaluations" in capsys.readouterr().out
+
+
+@pytest.mark.parametrize(
+    ("keywords", "words"),
+    [
+        ({"bounds": None}, "pass bounds"),
+        ({"bounds": [(0, 1), (0, None)]}, r"x\[1\] two finite"),
+        ({"bounds": Bounds(0, np.inf)}, r"x\[0\] two finite"),
+        ({"bounds": [(0, 1)] * 3}, "each of 2 variables"),
+        ({"bounds": (0, 1)}, "each of 2 variables"),
+        ({"bounds": Bounds([0] * 3, [1] * 3)}, "bounds has 3"),
+        ({"bounds": [(0, 1), (1, 0)]}, "reversed"),
+        ({"x0": (0, math.nan)}, "finite"),
+        ({"options": {"maxfev": 0}}, "maxfev must be at least 1"),
+        ({"constraints": {"type": "less", "fun": bowl}}, "'eq' or 'ineq'"),
+        ({"constraints": bowl}, "must be a dict"),
+        ({"constraints": NonlinearConstraint(bowl, 1, 0)}, "not above"),
+        ({"constraints": NonlinearConstraint(bowl, [0, 0], 1)}, "2 bounds, and returned 1"),
+        ({"constraints": LinearConstraint([1, 1, 1], 0, 1)}, "3 columns"),
+    ],
+)
+def test_bad_input_is_named_before_anything_is_evaluated(keywords, words):
+    seen = []
+    with pytest.raises((InvalidValue, InvalidType), match=words):
+        solve(watched(seen), **keywords)
+    assert not seen
