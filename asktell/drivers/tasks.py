@@ -1,0 +1,121 @@
+"""Evaluates with a coroutine function, in tasks of the caller's event loop, with no barrier.
+
+The objective and the callback run on the loop. Everything that touches the optimizer is a job for
+the clerk, and the last job, which always runs, records what has landed and releases the rest.
+"""
+
+import inspect
+import math
+from collections import deque
+from collections.abc import Awaitable, Callable
+from contextlib import ExitStack
+from typing import Any
+
+import anyio
+from anyio.abc import TaskGroup
+
+from asktell import checks
+from asktell.drivers.clerk import Clerk
+from asktell.drivers.futures import POLL_SECONDS
+from asktell.drivers.outcomes import NoReport, Outcome, report_of, timed_out
+from asktell.drivers.run import Run
+from asktell.errors import InvalidType
+from asktell.evaluation import Candidate, Evaluation
+from asktell.result import Result
+
+
+class TaskDriver:
+    _run: Run
+
+    def __init__(
+        self, objective: Callable[[Any], Awaitable[Any]], width: int, timeout: float | None
+    ) -> None:
+        self._objective = objective
+        self._width = width
+        self._timeout = timeout
+        self._clerk = Clerk()
+        self._closing = ExitStack()
+        self._landed: deque[tuple[int, Outcome]] = deque()
+        self._has_landed = anyio.Event()
+
+    async def drive(self, make_run: Callable[[], Run]) -> Result:
+        try:
+            await self._clerk.do(lambda: self._open(make_run))
+            async with anyio.create_task_group() as tasks:
+                try:
+                    await self._keep_busy(tasks)
+                except (Exception, KeyboardInterrupt) as error:
+                    self._run.abort(error)  # Raised from here, it would come wrapped in a group.
+                tasks.cancel_scope.cancel()
+        finally:
+            await self._clerk.do(self._closing.close)
+        return self._run.result
+
+    def _open(self, make_run: Callable[[], Run]) -> None:
+        self._run = self._closing.enter_context(make_run())
+        self._closing.callback(self._record)
+
+    async def _keep_busy(self, tasks: TaskGroup) -> None:
+        while True:
+            if self._run.options.callback is not None:
+                await self._notify(await self._clerk.do(self._record_for_callback))
+            candidates, is_over = await self._clerk.do(self._advance)
+            if is_over:
+                return
+            for candidate in candidates:
+                tasks.start_soon(self._evaluate, candidate)
+            self._has_landed = anyio.Event()
+            with anyio.move_on_after(0 if self._landed else POLL_SECONDS):
+                await self._has_landed.wait()
+
+    def _record(self) -> list[int]:
+        outcomes = [self._landed.popleft() for _ in range(len(self._landed))]
+        return self._run.record_all(outcomes) if outcomes else []
+
+    def _record_for_callback(self) -> list[Evaluation]:
+        return [self._run.optimizer.evaluation(id) for id in self._record()]
+
+    def _advance(self) -> tuple[list[Candidate], bool]:
+        run = self._run
+        if run.options.callback is None:
+            self._record()
+        return run.ask(self._width - len(run.held)), run.is_over()
+
+    async def _notify(self, evaluations: list[Evaluation]) -> None:
+        run = self._run
+        for evaluation in evaluations:
+            if run.called_off or run.options.callback is None:
+                return
+            try:
+                answer = run.options.callback(evaluation)
+            except StopIteration:
+                answer = True
+            run.heed(await answer if inspect.isawaitable(answer) else answer)
+
+    async def _evaluate(self, candidate: Candidate) -> None:
+        outcome: Outcome = timed_out(self._timeout or 0)
+        try:
+            with anyio.move_on_after(self._timeout):
+                pending = self._objective(self._run.space.argument(candidate.x))
+                if inspect.isawaitable(pending):
+                    outcome = report_of(await pending)
+                else:
+                    outcome = NoReport.INTERRUPTED
+                    self._run.abort(_not_a_coroutine(pending))
+        except anyio.get_cancelled_exc_class():
+            if anyio.current_effective_deadline() == -math.inf:
+                raise
+            outcome = NoReport.LOST  # Not the run was cancelled, but something that it awaited.
+        except BaseException as error:
+            # An error in its clean-up, when the run is cancelled, is not the point's fault.
+            is_cancelled = anyio.current_effective_deadline() == -math.inf
+            outcome = NoReport.INTERRUPTED if is_cancelled else error
+        self._landed.append((candidate.id, outcome))
+        self._has_landed.set()
+
+
+def _not_a_coroutine(returned: object) -> InvalidType:
+    return InvalidType(
+        f"The objective returned {checks.shown(returned)}, which cannot be awaited. Define it with "
+        "`async def`, or use asktell.minimize."
+    )

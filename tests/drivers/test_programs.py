@@ -1,0 +1,296 @@
+"""`asktell run`, and the runner that it shares with `asktell worker`, on real processes."""
+
+import json
+import os
+import signal
+import sys
+import tracemalloc
+from contextlib import suppress
+from pathlib import Path
+
+import psutil
+import pytest
+from click.testing import CliRunner
+
+from asktell import Choice, Integer, Optimizer, cli
+from asktell.desk import Desk
+from asktell.drivers.programs.outputs import WINDOW, Names
+from asktell.drivers.programs.program import Program
+
+pytestmark = pytest.mark.skipif(sys.platform == "win32", reason="The programs are shell scripts.")
+
+GRID = {"n": Integer(0, 5)}
+
+
+@pytest.fixture(autouse=True)
+def in_empty_folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+
+
+def evaluate(*arguments, params=None, **options):
+    with Program(arguments, **options) as program:
+        return program.evaluate(7, params or {"n": 1}, Names("yield", ["impurity"]))
+
+
+def printing(output, **options):
+    Path("output").write_bytes(output if isinstance(output, bytes) else output.encode())
+    return evaluate("cat", "{here}/output", **options)
+
+
+def run(*arguments, space=GRID, **keywords):
+    """The command's outcome, and the study's result."""
+    if not Path("s.db").exists():
+        Optimizer(space, study="s.db", **{"budget": 6, "seed": 1, **keywords}).close()
+    ran = CliRunner().invoke(cli.main, ["run", "s.db", *arguments], catch_exceptions=False)
+    with Optimizer.open("s.db") as optimizer:
+        return ran, optimizer.result()
+
+
+@pytest.mark.parametrize(
+    ("output", "value"),
+    [
+        ("step 1\n2\n  -3.5e2 \n\n", -350),
+        ("1.0D-03", 1e-3),
+        (" 0.25-103\r\n", 0.25e-103),
+        ("10%\r90%\r.5", 0.5),
+        ("\x1b[32m4\x1b[0m\n", 4),
+        (b"caf\xe9\n+7.\n", 7),
+        ("\ufeff8\r\n".encode("utf-16-le"), 8),
+        ("\ufeff9", 9),
+        ('log\n{"value": 1.5}\n', 1.5),
+        ('log\n{\n  "yield": "2.0D0",\n  "info": {\n  }\n}\n', 2),
+    ],
+)
+def test_the_value_is_read_as_programs_really_print_it(output, value):
+    report = printing(output)
+    assert (report.value, report.reason) == (value, None)
+
+
+@pytest.mark.parametrize(
+    ("output", "words"),
+    [
+        ("", "no output"),
+        ("loss = 0.3", "--match"),
+        ("1,5", "neither a number"),
+        ("1_000", "neither a number"),
+        ("********", "neither a number"),
+        ("NaN", "was nan"),
+        ("-Infinity", "was -inf"),
+        ('{"value": null}', "None where a number"),
+        ('{"value": true}', "True where a number"),
+        ('{"loss": 1}', "no \"value\", only ['loss']"),
+        ('{"value": 1, "error": "no mesh"}', "no mesh"),
+        ('{"value": 1, "info": 3}', '"info" must be'),
+        pytest.param('{"a":' * 100_000 + "}", "neither a number", id="deep"),
+    ],
+)
+def test_output_without_a_result_is_a_failure_that_says_why(output, words):
+    assert words in printing(output).reason
+
+
+def test_json_carries_constraints_info_and_real_settings():
+    result = {"yield": 1, "impurity": 2, "steps": 3, "info": {"mesh": 4}, "params": {"n": 5}}
+    assert printing(json.dumps(result)) == (
+        1,
+        {"impurity": 2},
+        {"steps": 3, "mesh": 4},
+        None,
+        {"n": 5},
+    )
+
+
+def test_match_takes_the_last_match_and_named_groups():
+    output = "gain = 1\nimpurity: 2D0 in 9 steps\ngain = 3.0D+01 dB\nbye\n"
+    matches = [r"^gain = (\S+)", r"impurity: (?P<impurity>\S+) in (?P<steps>\d+)"]
+    assert printing(output, matches=matches)[:3] == (30, {"impurity": 2}, {"steps": 9})
+    assert "Nothing in the output matches" in printing("bye", matches=matches).reason
+
+
+@pytest.mark.parametrize("where", ["", ">&2", ">> out.txt"])
+def test_fail_on_catches_a_solver_that_diverges_and_exits_with_0(where):
+    script = f"echo step 9 DIVERGED {where}; echo 1.0 >> out.txt"
+    assert evaluate("sh", "-c", script, result_file="out.txt").value == 1
+    report = evaluate("sh", "-c", script, result_file="out.txt", fail_on=["(?i)diverged"])
+    assert report.reason.startswith("--fail-on matched: step 9 DIVERGED")
+
+
+def test_a_failure_keeps_the_end_of_its_error_output():
+    reason = evaluate("sh", "-c", "seq 100000 >&2; echo 1.0; exit 3").reason
+    assert reason.startswith("The program exited with code 3.\n")
+    assert reason.endswith("99999\n100000")
+    assert len(reason) < 2100
+    assert evaluate("sh", "-c", "kill -9 $$").reason == "The program was killed by SIGKILL."
+    assert "wrote no out.txt" in evaluate("true", result_file="out.txt").reason
+
+
+def test_huge_output_takes_bounded_memory_and_an_early_match_is_kept():
+    size = 60 * WINDOW
+    script = f"echo gain=12.5; yes 'a line' | head -c {size}; head -c {size} /dev/zero >&2"
+    tracemalloc.start()
+    try:
+        report = evaluate("sh", "-c", script, matches=[r"gain=(\S+)"])
+        peak = tracemalloc.get_traced_memory()[1]
+    finally:
+        tracemalloc.stop()
+    assert report.value == 12.5
+    assert peak < size / 3
+
+
+@pytest.mark.parametrize("offset", [-9, -7, -3, 0])
+def test_a_match_is_not_cut_where_the_window_moves(offset):
+    before = "x" * (2 * WINDOW + 8192 + offset - 1) + "\n"
+    output = before + "gain=12345\n" + "y\n" * (2 * WINDOW)
+    assert printing(output, matches=[r"gain=(\S+)"]).value == 12345
+
+
+def test_values_stay_text():
+    nasty = "a b; touch hacked $(touch hacked) {n} \\1 'é\""
+    script = 'printf "%s\\n" "$@" "$ASKTELL_ID" > arguments; cat > stdin; echo 0'
+    params = {"n": 0.1 + 0.2, "the word": nasty}
+    arguments = ["{the word}", "--n={n}", "{n:.2f}", "{id}", "{{n}}", '{"k":{n:.0f}}', "{ other }"]
+    evaluate("sh", "-c", script, "sh", *arguments, params=params)
+    expected = [nasty, "--n=0.30000000000000004", "0.30", "7", "{n}", '{"k":0}', "{ other }", "7"]
+    assert Path("arguments").read_text().splitlines() == expected
+    assert json.loads(Path("stdin").read_text()) == params
+    assert not Path("hacked").exists()
+
+
+@pytest.mark.parametrize("encoding", ["latin-1", "utf-8-sig", "utf-16"])
+def test_a_template_keeps_its_encoding_line_ends_and_other_braces(encoding):
+    Path("deck.cir.tmpl").write_bytes("* 20 °C\r\nR1 {n} {load}\r\n".encode(encoding))
+    templates = ["deck.cir.tmpl", "deck.cir.tmpl=system/dict"]
+    report = evaluate("echo", "1", templates=templates, workdir=Path("runs"), keep="all")
+    assert report.info == {"folder": str(Path("runs/7").absolute())}
+    for name in ("deck.cir", "system/dict"):
+        assert Path("runs/7", name).read_bytes() == "* 20 °C\r\nR1 1 {load}\r\n".encode(encoding)
+
+
+def test_a_point_that_is_run_again_never_reads_the_old_result():
+    options = {"workdir": Path("runs"), "keep": "all", "result_file": "out"}
+    assert evaluate("sh", "-c", "echo 1 > out", **options).value == 1
+    assert "wrote no out" in evaluate("true", **options).reason
+    assert sorted(path.name for path in Path("runs").iterdir()) == ["7", "7.2"]
+
+
+@pytest.mark.parametrize("start", [["./sim.sh"], ["sh", "sim.sh"]])
+@pytest.mark.parametrize(
+    ("keep", "kept"), [([], [2]), (["--keep"], range(6)), (["--keep", "none"], [])]
+)
+def test_each_evaluation_has_a_folder(start, keep, kept):
+    Path("sim.sh").write_text("#!/bin/sh\ntest ! -e mine && touch mine && test $1 != 2 && echo $1")
+    Path("sim.sh").chmod(0o755)
+    ran, result = run("--workers", "3", "--workdir", "runs", *keep, "--", *start, "{n}")
+    assert ran.exit_code == 0
+    assert [e.params["n"] for e in result.history if e.status == "failed"] == [2]
+    folders = [result.history[int(path.name)].params["n"] for path in Path("runs").iterdir()]
+    assert sorted(folders) == list(kept)
+
+
+def test_a_hang_times_out_with_all_its_children_and_the_others_go_on(wait_until, is_gone):
+    hang = "trap '' TERM; sleep 600 & echo $$ $! > pids; wait"
+    script = f"if [ $0 = 3 ]; then {hang}; fi; echo $0"
+    _, result = run("--workers", "2", "--timeout", "1.5", "--", "sh", "-c", script, "{n}")
+    reasons = {e.params["n"]: e.reason for e in result.history}
+    assert reasons == dict.fromkeys(range(6)) | {3: "It timed out after 1.5 s."}
+    wait_until(lambda: all(map(is_gone, Path("pids").read_text().split())))
+
+
+def test_what_a_program_leaves_in_the_background_is_ended(wait_until, is_gone):
+    report = evaluate("sh", "-c", "sleep 600 & echo $!")
+    wait_until(lambda: is_gone(report.value))
+
+
+def test_a_broken_command_stops_early():
+    ran, result = run("--max-initial-failures", "2", "--", "sh", "-c", "echo no licence >&2; false")
+    assert (ran.exit_code, result.nfev) == (1, 2)
+    assert "no licence" in ran.stderr
+    assert "seems broken" in ran.stderr
+
+
+def test_quick_failures_do_not_condemn_a_slow_success():
+    script = "test $0 = 0 || exit 1; sleep 1; echo 1"
+    options = ["--workers", "2", "--max-initial-failures", "2"]
+    ran, result = run(*options, "--", "sh", "-c", script, "{id}")
+    assert (ran.exit_code, result.nfev, result.fun) == (0, 6, 1)
+
+
+def test_a_result_that_the_study_refuses_fails_its_point():
+    ran, result = run("--", "echo", '{"value": 1, "constraints": {"typo": 1}}', budget=2)
+    assert ran.exit_code == 1
+    assert all("typo" in e.reason for e in result.history)
+
+
+def test_choices_arrive_as_text_and_nothing_feasible_is_said():
+    output = '{"value": 1, "load": 5, "got": "{word}"}'
+    keywords = {"space": {"word": Choice(["a b", "c"])}, "constraints": {"load": (None, 2)}}
+    ran, result = run("--", "echo", output, **keywords)
+    assert sorted(e.info["got"] for e in result.history) == ["a b", "c"]
+    assert "No result is feasible" in ran.stdout
+
+
+@pytest.mark.parametrize(
+    ("arguments", "words"),
+    [
+        (["--", "no-such-program"], "PATH"),
+        (["--", "echo {n}"], "separate words"),
+        (["--", "./s.db"], "executable"),
+        (["--", "echo", "{N}"], "Did you mean 'n'"),
+        (["--", "echo", "{n:s}"], "cannot show"),
+        (["--match", "(", "--", "true"], "not a regular expression"),
+        (["--match", "a", "--match", "b", "--", "true"], "Only one --match"),
+        (["--template", "missing", "--", "true"], "no template file"),
+        (["--result-file", "../shared", "--", "true"], "relative name"),
+        (["--keep", "all", "--", "true"], "needs --workdir"),
+        (["--timeout", "0", "--", "true"], "above 0"),
+        ([], "COMMAND"),
+    ],
+)
+def test_a_wrong_command_is_refused_before_any_point_is_drawn(arguments, words):
+    ran, _ = run(*arguments)
+    [line] = ran.stderr.splitlines()
+    assert words in line
+    assert ran.exit_code in (1, 2)
+    with Optimizer.open("s.db") as optimizer:
+        assert (optimizer.pending, optimizer.result().nfev) == ([], 0)
+
+
+def test_a_variable_without_a_placeholder_is_pointed_out():
+    ran, _ = run("--", "echo", "{a}", space={"a": (0, 1), "b": (0, 1)}, budget=1)
+    assert "No placeholder names ['b']" in ran.stderr
+
+
+def test_points_asked_elsewhere_end_the_run_as_waiting():
+    with Optimizer(GRID, budget=6, study="s.db") as optimizer:
+        optimizer.ask()
+    ran, result = run("--", "echo", "{n}")
+    assert (ran.exit_code, result.nfev) == (3, 5)
+    assert "asked elsewhere: [0]" in ran.stderr
+
+
+@pytest.mark.parametrize(("how", "workers"), [("ctrl-c", 1), ("batch system", 4), ("kill -9", 4)])
+def test_long_evaluations_end_with_the_run(start_python, wait_until, is_gone, how, workers):
+    Optimizer({"a": (0, 1)}, budget=9, study="s.db").close()
+    script = "test $0 = 0 && echo 7.25 && exit; sleep 600 & touch started-$0; wait $!"
+    command = ["run", "s.db", "--workers", str(workers), "--", "sh", "-c", script, "{id}"]
+    process = start_python("-m", "asktell", *command)
+    wait_until(lambda: len(list(Path().glob("started-*"))) == workers)
+    with Optimizer.open("s.db") as optimizer:
+        optimizer.extend(1)
+    family = psutil.Process(process.pid).children(recursive=True)
+    if how == "ctrl-c":
+        os.killpg(process.pid, signal.SIGINT)
+    elif how == "batch system":
+        for each in [*family, psutil.Process(process.pid)]:
+            with suppress(psutil.NoSuchProcess):
+                each.terminate()
+    else:
+        process.kill()
+    output, _ = process.communicate(timeout=60)
+
+    assert process.returncode == {"ctrl-c": 130, "batch system": 143, "kill -9": -9}[how]
+    assert "7.25" in output or how == "kill -9"
+    wait_until(lambda: all(is_gone(each.pid) for each in family))
+    with Optimizer.open("s.db") as optimizer, Desk(optimizer).reading() as ledger:
+        assert (ledger.spent, ledger.losses) == (1, {})
+    _, result = run("--", "echo", "{a}")
+    assert [(e.id, e.status) for e in result.history] == [(id, "completed") for id in range(10)]

@@ -1,0 +1,191 @@
+"""Real worker processes and executors, which die, hang and are interrupted."""
+
+import os
+import signal
+import subprocess
+import sys
+import threading
+import time
+from concurrent.futures import BrokenExecutor, ProcessPoolExecutor, ThreadPoolExecutor
+from multiprocessing import get_context
+
+import psutil
+import pytest
+
+from asktell import AskTellError, Integer, InvalidType, Optimizer, minimize
+from asktell.desk import Desk
+
+GRID = {"n": Integer(0, 5)}
+posix = pytest.mark.skipif(sys.platform == "win32", reason="It needs POSIX signals.")
+
+# As in a notebook, the objective lives in a __main__ that cannot be imported.
+LONG_RUN = """
+import os, subprocess, sys, asktell
+def f(params):
+    if params["a"] == 0.5:
+        return 7.0
+    child = subprocess.Popen(["sleep", "600"])
+    open(f"started-{os.getpid()}-{child.pid}", "w").close()
+    child.wait()
+result = asktell.minimize(f, {"a": (0, 1)}, x0=[0.5], study="s.db", workers=2)
+print(result.fun, result.message)
+"""
+
+
+def losses(optimizer):
+    with Desk(optimizer).reading() as ledger:
+        return {optimizer.evaluation(id).params["n"]: n for id, n in ledger.losses.items()}
+
+
+def test_a_death_costs_only_its_own_point(tmp_path):
+    def f(params):
+        n = params["n"]
+        with (tmp_path / f"calls-{n}").open("a") as calls:
+            is_first = calls.tell() == 0
+            calls.write("x")
+        if n == 2 or (n == 0 and is_first):
+            os._exit(1)
+        return n
+
+    optimizer = Optimizer(GRID, budget=6, seed=1)
+    result = minimize(f, optimizer, workers=2)
+    assert losses(optimizer) == {2: 3, 0: 1}
+    assert [len((tmp_path / f"calls-{n}").read_text()) for n in range(6)] == [2, 1, 3, 1, 1, 1]
+    [failed] = [e for e in result.history if e.status == "failed"]
+    assert (failed.params, failed.reason) == ({"n": 2}, "Its evaluation was lost 3 times.")
+    assert (result.nfev, result.fun) == (6, 0)
+
+
+@posix
+def test_a_hang_times_out_and_its_children_are_gone(tmp_path, wait_until, is_gone):
+    def f(params):
+        if params["n"] == 3:
+            child = subprocess.Popen(["sleep", "600"], start_new_session=True)
+            (tmp_path / "pids").write_text(f"{os.getpid()} {child.pid}")
+            child.wait()
+        return params["n"]
+
+    result = minimize(f, GRID, budget=6, workers=1, eval_timeout=2)
+    reasons = {e.params["n"]: e.reason for e in result.history}
+    assert reasons == dict.fromkeys(range(6)) | {3: "It timed out after 2 s."}
+    wait_until(lambda: all(map(is_gone, (tmp_path / "pids").read_text().split())))
+
+
+def test_an_error_comes_back_with_its_traceback_even_if_it_cannot_be_unpickled():
+    class Awkward(Exception):
+        def __init__(self, one, two):
+            super().__init__(f"{one} and {two}")
+
+    def f(params):
+        raise Awkward("this", "that")
+
+    with pytest.raises(RuntimeError, match="Awkward: this and that") as caught:
+        minimize(f, GRID, budget=6, workers=1)
+    assert ", in f" in caught.value.__notes__[0]
+    assert caught.value.result.nfev == 0
+
+
+def test_an_objective_that_cannot_travel_is_no_failed_point():
+    class Unloadable:
+        def __reduce__(self):
+            return __import__, ("a_module_that_is_not_there",)
+
+    lock, unloadable = threading.Lock(), Unloadable()
+    with pytest.raises(InvalidType, match="cannot be sent to another process"):
+        minimize(lambda p: lock and 0, GRID, workers=2)
+    with pytest.raises(AskTellError, match=r"could not load.*not_there") as caught:
+        minimize(lambda p: unloadable and 0, GRID, workers=1, on_error="continue")
+    assert caught.value.result.nfev == 0
+
+
+@posix
+@pytest.mark.parametrize("how", ["ctrl-c", "batch system", "kill -9"])
+def test_long_evaluations_end_with_the_run(tmp_path, start_python, wait_until, is_gone, how):
+    process = start_python("-c", LONG_RUN)
+    wait_until(lambda: len(list(tmp_path.glob("started-*"))) == 2)
+    family = psutil.Process(process.pid).children(recursive=True)
+    if how == "ctrl-c":
+        os.killpg(process.pid, signal.SIGINT)
+    elif how == "batch system":
+        for pid in [*(each.pid for each in family), process.pid]:
+            os.kill(pid, signal.SIGTERM)
+    else:
+        process.kill()
+    output, errors = process.communicate(timeout=60)
+
+    if how != "kill -9":
+        assert (output, errors) == ("7.0 The run was interrupted.\n", "")
+    wait_until(lambda: all(is_gone(each.pid) for each in family))
+    with Optimizer.open(tmp_path / "s.db") as optimizer:
+        assert losses(optimizer) == {}
+        assert sorted(candidate.id for candidate in optimizer.ask(2)) == [1, 2]
+
+
+def test_one_slow_point_holds_nobody_up():
+    rest_is_done = threading.Event()
+    seen = []
+
+    def f(x):
+        assert x[0] != 0.5 or rest_is_done.wait(60)
+        return x[0]
+
+    def callback(evaluation):
+        seen.append(evaluation.id)
+        if len(seen) == 39:
+            rest_is_done.set()
+
+    with ThreadPoolExecutor(2) as executor:
+        minimize(f, [(0, 1)], x0=[0.5], budget=40, executor=executor, callback=callback)
+        assert executor.submit(len, seen).result() == 40
+    assert seen[-1] == 0
+
+
+def test_workers_limits_what_is_in_flight_on_an_executor():
+    optimizer = Optimizer([(0, 1)], budget=20)
+    with ThreadPoolExecutor(8) as executor:
+        result = minimize(lambda x: len(optimizer.pending), optimizer, executor=executor, workers=3)
+    assert max(e.value for e in result.history) == 3
+
+
+def test_a_time_limit_keeps_the_evaluations_under_way():
+    optimizer = Optimizer([(0, 1)])
+    with ThreadPoolExecutor(3) as executor:
+        result = minimize(lambda x: time.sleep(1) or 1, optimizer, executor=executor, time_limit=1)
+    assert (result.nfev, optimizer.pending) == (3, [])
+
+
+def test_a_broken_executor_ends_the_run_and_blames_no_point():
+    optimizer = Optimizer(GRID)
+    executor = ProcessPoolExecutor(1, get_context("spawn"), os._exit, (1,))
+    with executor, pytest.raises(BrokenExecutor):
+        minimize(len, optimizer, executor=executor, on_error="continue")
+    assert (optimizer.status()["spent"], optimizer.status()["held"]) == (0, [])
+
+
+def test_dask_measures_a_repeated_point_again(dask_client):
+    executor = dask_client.get_executor()
+    f = lambda params: time.perf_counter_ns()  # noqa: E731
+    result = minimize(f, {"n": Integer(0, 1)}, budget=12, noisy=True, executor=executor)
+    assert len({e.value for e in result.history}) == 12
+
+
+def test_a_dask_worker_is_killed(tmp_path):
+    distributed = pytest.importorskip("distributed")
+    import dask
+
+    def f(params):
+        if params["n"] == 2 and not (tmp_path / "killed").exists():
+            (tmp_path / "killed").touch()
+            psutil.Process().kill()
+        return params["n"]
+
+    options = {"n_workers": 1, "threads_per_worker": 1, "dashboard_address": None}
+    optimizer = Optimizer(GRID, budget=6)
+    with (
+        dask.config.set({"distributed.scheduler.allowed-failures": 0}),
+        distributed.LocalCluster(host="127.0.0.1", **options) as cluster,
+        distributed.Client(cluster, set_as_default=False) as client,
+    ):
+        result = minimize(f, optimizer, executor=client)
+    assert sorted(e.value for e in result.history) == list(range(6))
+    assert losses(optimizer) == {2: 1}
