@@ -44,6 +44,7 @@ class Connection:
         self._address, self._keys = address, keys
         self._header = {"v": messages.VERSION, "worker": worker}
         self._context = zmq.Context()
+        self._was_admitted = False
         self._open()
         # Once this says so, a request waits no more than `LEAST_SECONDS`.
         self.in_a_hurry: Callable[[], bool] = lambda: False
@@ -136,12 +137,12 @@ class Connection:
                 self._reopen()
             if event & _REFUSED:
                 raise RemoteError(f"The server at {self._address} refused us. {_KEY_ADVICE}")
-            if event & _HUNG_UP:
+            if event & _HUNG_UP and not self._was_admitted:
                 self._trouble = f"It hangs up at once, as it does for a wrong key. {_KEY_ADVICE}"
         return None
 
     def _read(self, payload: bytes) -> Message | None:
-        self._is_awaiting = False
+        self._is_awaiting, self._was_admitted = False, True
         try:
             reply = messages.unpack(payload)
         except Refusal:

@@ -1,0 +1,104 @@
+"""The C and Node workers, built as their users would, against the real server."""
+
+import os
+import shutil
+import subprocess
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+from asktell import Optimizer
+from tests.remote.helpers import ROOT, cli, spool_files, until
+
+pytestmark = pytest.mark.skipif(os.name != "posix", reason="It needs make and signals.")
+SPACE = [(-2, 2)] * 3
+
+
+def copied(name, tmp_path_factory):
+    built = shutil.ignore_patterns("worker", "node_modules")
+    folder = tmp_path_factory.mktemp("bridge") / name
+    return shutil.copytree(ROOT / "bridges" / name, folder, ignore=built)
+
+
+@pytest.fixture(scope="module")
+def c_worker(program, tmp_path_factory):
+    folder = copied("c", tmp_path_factory)
+    headers = b"#include <zmq.h>\n#include <msgpack.h>\n"
+    found = subprocess.run([program("cc"), "-E", "-"], input=headers, capture_output=True)
+    if found.returncode and not os.environ.get("CI"):
+        pytest.skip("The headers of ZeroMQ and msgpack-c are not installed.")
+    subprocess.run([program("make"), "CFLAGS=-O1 -Wall -Wextra -Werror"], cwd=folder, check=True)
+    return lambda address, *keys: (folder / "worker", address, *keys)
+
+
+@pytest.fixture(scope="module")
+def node_worker(program, tmp_path_factory):
+    folder = copied("node", tmp_path_factory)
+    install = [program("npm"), "install", "--no-audit", "--no-fund", "--prefer-offline"]
+    subprocess.run(install, cwd=folder, check=True)
+
+    def command(address, *keys, objective=folder / "objective.mjs"):
+        return program("node"), folder / "worker.mjs", address, objective, *keys
+
+    return command
+
+
+# One test for each language, so that parallel test processes do not each build it.
+def follows_the_protocol(command, serving, spawn, address):
+    cli("keygen")
+    optimizer = Optimizer(SPACE, budget=30, seed=1, study="a.db")
+    by_hand = optimizer.ask()  # It keeps the worker waiting while the server restarts.
+    server = serving(optimizer, address, keys="keys")
+    worker = spawn(*command(address, "keys"))
+    until(lambda: optimizer.status()["completed"] == 29 or worker.poll() is not None)
+    server.stop()
+    optimizer.tell(by_hand, 1e9)
+    optimizer.extend(10)
+    server = serving(optimizer, address, keys="keys")
+    assert (worker.communicate(timeout=90)[1], worker.returncode) == ("", 0)
+    server.stop()
+    _, *history = optimizer.result().history
+    xs = np.array([each.x for each in history])
+    valley = (100 * (xs[:, 1:] - xs[:, :-1] ** 2) ** 2 + (1 - xs[:, :-1]) ** 2).sum(axis=1)
+    assert len(history) == 39
+    assert [each.value for each in history] == pytest.approx(valley)
+
+
+def test_the_c_worker(c_worker, serving, spawn, free_address):
+    follows_the_protocol(c_worker, serving, spawn, free_address)
+
+    old = Optimizer(SPACE, study="old.db", strategy="masotti")
+    server = serving(old, free_address)
+    worker = spawn(*c_worker(free_address))
+    until(lambda: old.status()["completed"] > 3)
+    server.stop()
+    serving(Optimizer(SPACE), free_address)
+    assert "another study" in worker.communicate(timeout=90)[1]
+    assert cli("tell", "old.db", "--from", *spool_files()).exit_code == 0
+    assert old.status()["pending"] <= 1 < old.status()["completed"]
+
+
+def test_the_node_worker(node_worker, serving, spawn, free_address):
+    follows_the_protocol(node_worker, serving, spawn, free_address)
+
+    Path("slow.mjs").write_text("""
+        import { writeFileSync } from "node:fs";
+        import { setTimeout as sleep } from "node:timers/promises";
+        let calls = 0;
+        export default async ({ z }) => {
+          if (++calls === 1) throw new Error("No beam.");
+          if (calls === 2) return { value: 3, constraints: { size: z } };
+          await sleep(2500);
+          writeFileSync("outlasted", "");
+          await sleep(600000);
+        };
+    """)
+    optimizer = Optimizer({"z": (0, 1)}, constraints={"size": (None, 2)})
+    worker = spawn(*node_worker(serving(optimizer, lease=1.5).address, objective="slow.mjs"))
+    until(Path("outlasted").exists)
+    assert [each["id"] for each in optimizer.status()["held"]] == [2]
+    worker.terminate()
+    assert (worker.wait(90), optimizer.status()["held"]) == (143, [])
+    failed, good = optimizer.result().history
+    assert (failed.reason, good.value, good.feasible) == ("Error: No beam.", 3, True)

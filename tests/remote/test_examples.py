@@ -1,0 +1,63 @@
+import os
+import runpy
+import shlex
+from pathlib import Path
+
+import pytest
+
+from asktell import Optimizer
+from tests.remote.helpers import ASKTELL, BOX, ROOT, cli
+
+EXAMPLES = ROOT / "examples"
+
+
+@pytest.fixture
+def on_path(monkeypatch):
+    if os.name != "posix":
+        pytest.skip("It needs sh.")
+    folder = Path("bin").absolute()
+    folder.mkdir()
+    monkeypatch.setenv("PATH", str(folder), prepend=os.pathsep)
+
+    def install(name, script):
+        (folder / name).write_text(f"#!/bin/sh\n{script}\n")
+        (folder / name).chmod(0o755)
+
+    install("asktell", f'exec {shlex.join(ASKTELL)} "$@"')
+    return install
+
+
+def test_ngspice_tunes_the_amplifier(program, on_path, spawn, free_address):
+    program("ngspice")
+    script = spawn(EXAMPLES / "amplifier/tune.sh", free_address)
+    said = script.communicate(timeout=170)[1]
+    assert script.returncode == 0, said
+    with Optimizer.open("amplifier.db") as optimizer:
+        best, status = optimizer.best, optimizer.status()
+    assert (status["spent"], status["done"]) == (150, True)
+    assert best.constraints["gain"] >= 20 and best.constraints["power"] <= 30
+    assert best.value > 3
+
+
+def test_the_lab_program_runs_its_own_loop(serving, capsys):
+    assert cli("create", "a.db", EXAMPLES / "rig/reaction.toml").exit_code == 0
+    optimizer = Optimizer.open("a.db")
+    runpy.run_path(str(EXAMPLES / "rig/rig.py"))["main"](serving(optimizer).address)
+    best = optimizer.best
+    assert optimizer.status()["spent"] == 40
+    assert best.value > 50 and best.constraints["impurity"] <= 2
+    assert best.params["temp"].is_integer()
+    assert f"Sample {best.id}: {best.value:.1f}%" in capsys.readouterr().out
+
+
+def test_the_slurm_script_with_a_stand_in_for_srun(on_path, spawn, free_address, monkeypatch):
+    on_path("srun", 'while [ "$1" != asktell ]; do shift; done; exec "$@"')
+    monkeypatch.setenv("INTERFACE", "127.0.0.1")
+    monkeypatch.setenv("SLURMD_NODENAME", "127.0.0.1")
+    monkeypatch.setenv("PORT", free_address.rpartition(":")[2])
+    Optimizer(BOX, budget=3, study="a.db").close()
+    job = spawn(EXAMPLES / "slurm.sh", "a.db", "echo", "{x0}")
+    said = job.communicate(timeout=120)[1]
+    assert job.returncode == 0, said
+    with Optimizer.open("a.db") as optimizer:
+        assert [each.value - each.x[0] for each in optimizer.result().history] == [0] * 3
