@@ -66,6 +66,8 @@ def nothing_to_ask(optimizer: Optimizer) -> Finished | Waiting:
             f"Nothing can be asked until one of {status['pending']:,} pending is told or "
             "cancelled. 'asktell export STUDY --pending' lists them."
         )
-    message = status["message"]
-    can_go_on = message.startswith(("The budget", "The run was stopped"))
-    return Finished(message + (" 'asktell extend' goes on from here." if can_go_on else ""))
+    with Desk(optimizer).reading() as ledger:
+        can_go_on = (ledger.stopped or ledger.undealt <= 0) and not ledger.reached_target
+    return Finished(
+        status["message"] + (" 'asktell extend' goes on from here." if can_go_on else "")
+    )

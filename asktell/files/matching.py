@@ -99,13 +99,8 @@ class Matcher:
 
     def _known(self, row: Row, entry: Entry) -> None:
         id, note = entry.id, row.reading.note
-        status = self._records.status(id)
-        if (
-            status == RETRACTED
-            or entry is not self._records.entries.get(id, entry)
-            or (entry.value != self._records.value(id))
-        ):
-            fate = "retracted" if status == RETRACTED else "amended"
+        if any(entry is other for other in self._records.other_entries.get(id, ())):
+            fate = "retracted" if self._records.status(id) == RETRACTED else "amended"
             self._report.notice(f"Row {row.number}: result {id} was {fate} since, and stays so.")
         elif note and note not in (note_of(e.info, e.reason) for e in self._entries(id)):
             if self._may_amend:
@@ -129,11 +124,13 @@ class Matcher:
         if given.value == "skip":
             return given
         facts = self._space.params(x)
+        settings = given.params
         if amended is not None:
             facts = self._facts(self._records.entry(amended), x)
+            settings = self._not_suggested(row, amended)
         params, measured = (
             {name: new for name, new in part.items() if not self._same(row, name, facts.get(name))}
-            for part in (given.params, given.constraints)
+            for part in (settings, given.constraints)
         )
         if params:
             changes = (f"{name} = {new}, not {facts[name]}" for name, new in params.items())
@@ -216,11 +213,13 @@ class Matcher:
         if not self._same(row, "value", entry.value):
             yield "value"
         yield from (name for name in given.constraints if not self._same(row, name, facts[name]))
-        # A sheet that still shows the suggestion does not deny what was really used.
-        suggested = self._space.params(self._records.suggested(entry.id))
-        for name in given.params:
-            if not (self._same(row, name, facts[name]) or self._same(row, name, suggested[name])):
-                yield name
+        settings = self._not_suggested(row, entry.id)
+        yield from (name for name in settings if not self._same(row, name, facts[name]))
+
+    def _not_suggested(self, row: Row, id: int) -> dict[str, Any]:
+        """A cell that still shows the suggestion does not deny what was really used."""
+        suggested, shown = self._space.params(self._records.suggested(id)), row.reading.params
+        return {name: shown[name] for name in shown if not self._same(row, name, suggested[name])}
 
     def _agrees(self, row: Row, entry: Entry) -> bool:
         return next(self._differences(row, entry), None) is None

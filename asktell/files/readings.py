@@ -78,12 +78,11 @@ class Reading:
             return optimizer.retract(id)
         with optimizer.transaction():
             old = optimizer.evaluation(id)
-            kept = old.constraints if isinstance(old.constraints, dict) else {}
             optimizer.amend(
                 id,
                 self.value,
                 params=self.params or None,
-                constraints=kept | self.constraints if self.constraints else None,
+                constraints=self.constraints or None,
                 info=old.info | {"note": self.note} if self.note else None,
             )
 

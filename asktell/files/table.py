@@ -21,6 +21,7 @@ MAX_SHEET_BYTES = 50_000_000
 MAX_ROWS = 200_000
 # Empty ones count too: a few bytes of a workbook can stand for billions of them.
 MAX_CELLS = 5_000_000
+MAX_COLUMNS = 16_384
 MAX_HEADER_ROW = 100
 
 _WITH_UNIT = re.compile(r"(.{1,200}?) ?[(\[]([^()\[\]]{1,40})[)\]]")
@@ -67,7 +68,7 @@ def find_table(data: bytes, settings: Settings) -> Table:
         raise InvalidValue("This is a study, not a sheet. Export a sheet from it.")
     is_workbook = data.startswith(b"PK\x03\x04")
     if is_workbook:
-        readings = workbook.read_tabs(data)
+        readings = workbook.read_tabs(data, _check_extent)
     else:
         text = decoded(data)
         readings = {each: delimited.read_rows(text, each) for each in delimited.SEPARATORS}
@@ -90,15 +91,22 @@ def find_table(data: bytes, settings: Settings) -> Table:
 def _numbered(rows: Iterable[Sequence[Cell]]) -> Iterator[tuple[int, Sequence[Cell]]]:
     cells = filled = 0
     for number, row in enumerate(rows, 1):
+        if len(row) > MAX_COLUMNS:
+            raise InvalidValue(f"A sheet may have at most {MAX_COLUMNS:,} columns.")
+        is_filled = not all(map(is_blank, row))
         cells += len(row) or 1
-        if not all(map(is_blank, row)):
-            filled += 1
+        filled += is_filled
+        _check_extent(filled, cells)
+        if is_filled:
             yield number, row
-        if cells > MAX_CELLS or filled > MAX_ROWS:
-            raise InvalidValue(
-                f"A sheet may have at most {MAX_ROWS:,} rows and {MAX_CELLS:,} cells, empty ones "
-                "included. Split it, or copy the results to a new one."
-            )
+
+
+def _check_extent(rows: int, cells: int) -> None:
+    if rows > MAX_ROWS or cells > MAX_CELLS:
+        raise InvalidValue(
+            f"A sheet may have at most {MAX_ROWS:,} rows and {MAX_CELLS:,} cells, empty cells "
+            "included. Split it, or copy the results to a new one."
+        )
 
 
 class _HeaderFinder:

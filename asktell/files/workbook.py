@@ -5,7 +5,7 @@ import math
 import re
 import warnings
 import zipfile
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from decimal import Decimal
 from itertools import chain, repeat
@@ -32,13 +32,18 @@ def require_excel() -> None:
         extras.require(module, extra="excel", feature="An .xlsx sheet")
 
 
-def read_tabs(data: bytes) -> dict[str, Iterator[Sequence[Cell]]]:
-    """The rows of each visible worksheet, by its title."""
+def read_tabs(
+    data: bytes, check_extent: Callable[[int, int], None]
+) -> dict[str, Iterator[Sequence[Cell]]]:
+    """The rows of each visible worksheet, by its title.
+
+    `check_extent` hears how many rows and cells there are at least, before the slow parsing.
+    """
     require_excel()
     import openpyxl
 
     with _unreadable_explained():
-        unpacked, has_formulas = _unpacked(data)
+        unpacked, has_formulas = _unpacked(data, check_extent)
         values, *formulas = (
             openpyxl.load_workbook(io.BytesIO(unpacked), read_only=True, data_only=computed)
             for computed in ([True, False] if has_formulas else [True])
@@ -106,7 +111,7 @@ def _unreadable_explained() -> Iterator[None]:
         ) from error
 
 
-def _unpacked(data: bytes) -> tuple[bytes, bool]:
+def _unpacked(data: bytes, check_extent: Callable[[int, int], None]) -> tuple[bytes, bool]:
     """The archive without compression, so that no part can be larger than it claims."""
     has_formulas = False
     with zipfile.ZipFile(io.BytesIO(data)) as packed:
@@ -122,6 +127,8 @@ def _unpacked(data: bytes) -> tuple[bytes, bool]:
                     raise zipfile.BadZipFile("Other methods cannot be unpacked a piece at a time.")
                 with packed.open(part) as file:
                     content = file.read(part.file_size)
+                cells = content.count(b"<c ") + content.count(b"<si")
+                check_extent(content.count(b"</c></row>"), cells)
                 has_formulas |= "sheet" in part.filename and bool(_FORMULA.search(content))
                 plain.writestr(part.filename, content)
     return copy.getvalue(), has_formulas

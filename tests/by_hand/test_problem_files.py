@@ -1,0 +1,107 @@
+from pathlib import Path
+
+import pytest
+
+from asktell import Choice, Integer, Masotti, Optimizer, Real
+from asktell.desk import Desk
+from asktell.files.problem import MAX_PROBLEM_BYTES, problem_from_dict, read_problem
+
+X = "[variables]\nx = { low = 0, high = 1 }\n"
+EXPECTED = {
+    "space": {
+        "temp": Real(20, 80, step=0.5, unit="°C"),
+        "rate": Real(1e-4, 0.1, log=True),
+        "cycles": Integer(1, 8),
+        "solvent": Choice(["water", "éthanol"]),
+    },
+    "budget": 12,
+    "seed": 1,
+    "maximize": True,
+    "objective": "yield",
+    "constraints": {"impurity": (None, 2)},
+}
+SAVED = {
+    **{
+        name: lambda text, name=name: text.encode(name) for name in ("utf-8", "utf-8-sig", "cp1252")
+    },
+    **{name: lambda text, name=name: text.encode(name) for name in ("utf-16", "utf-16-be")},
+    "crlf": lambda text: text.replace("\n", "\r\n"),
+    "cr": lambda text: text.replace("\n", "\r"),
+    "capitals": lambda text: text.replace("budget", "Budget").replace("true", "True"),
+    "pasted": lambda text: f"```toml\n{text}```".replace(" =", "\xa0="),
+    "curly quotes": lambda text: text.replace('"yield"', "\u201cyield\u201d"),
+    "numbers as text": lambda text: text.replace("12", '"12"').replace("0.5", '"0,5"'),
+}
+
+
+@pytest.mark.parametrize("how", SAVED)
+def test_a_file_as_people_save_it_reads_like_a_clean_one(shell, how):
+    assert read_problem(SAVED[how](shell.problem)) == EXPECTED
+
+
+def test_a_form_may_leave_fields_empty():
+    given = {
+        "budget": "",
+        "variables": {"x": {"low": "0", "high": "1,5", "step": "", "log": False}},
+    }
+    assert problem_from_dict(given) == {"space": {"x": Real(0, 1.5)}}
+
+
+def test_every_key_reaches_the_study(shell):
+    shell.create(
+        'noisy = true\noptima = 3\ntarget = -1\nstrategy = "masotti"\nreproducible = true\n'
+        f"batch_size = 4\nx0 = {{ x = 0.125 }}\n{X}[constraints]\nph = {{ min = 6, max = 8 }}"
+    )
+    with Optimizer.open("s.db") as optimizer:
+        got = Desk(optimizer).settings
+    assert (got.noisy, got.optima, got.target, got.strategy) == (True, 3, -1, Masotti())
+    assert (got.reproducible, got.batch_size, got.constraints) == (True, 4, {"ph": (6, 8)})
+    assert shell.json("ask s.db") == [{"id": 0, "params": {"x": 0.125}}]
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        (f"budjet = 5\n{X}", "Did you mean 'budget'"),
+        (f"maximise = true\n{X}", "Did you mean 'maximize'"),
+        (f"minimize = true\n{X}", "Minimizing is the default"),
+        (X.replace("variables", "variabels"), "Did you mean 'variables'"),
+        (X.replace("high", "hihg"), "'hihg' in the variable 'x'. Did you mean 'high'"),
+        (X.replace("low", "min"), "Did you mean 'low'"),
+        (f"{X}[constraints]\nc = {{ high = 2 }}", "Did you mean 'max'"),
+        (f"{X}[constraints]\nc = 2", "the constraint 'c' as { min"),
+        (f"{X}budget = 5", "Move it to the top"),
+        (f'strategy = "masoti"\n{X}', "Did you mean 'masotti'"),
+        (f"x0 = {{ y = 1 }}\n{X}", "no variable 'y'"),
+        (f"budget = 2.5\n{X}", "whole number"),
+        (f'noisy = "maybe"\n{X}', "true or false"),
+        (f'objective = "Note"\n{X}', "Rename the objective"),
+        (X.replace("high = 1", "high = 1,5"), "decimal point"),
+        (X.replace("high = 1", "high = -1"), "'x' are reversed"),
+        (X.replace("high = 1", "high = inf"), "finite"),
+        (X.replace(", high = 1", ""), "'x' needs high"),
+        (X.replace("}", ", log = true }"), "above 0"),
+        (X.replace("}", ', choices = ["a"] }'), "cannot have 'low'"),
+        (X.replace("x =", "Value ="), "need the name 'Value'"),
+        (f"{X}x = {{ low = 0, high = 2 }}", "only once"),
+        (f"{X}y = [1, 2]", "or as { choices"),
+        (f'{X}[[limits]]\nsum = ["x"]', "Give limit 1 min, max"),
+        (f"{X}[[limits]]\nmax = 1", "Give limit 1 a sum"),
+        (f'{X}[[limits]]\nsum = ["x"]\ntotal = 1', "Did you mean 'equals'"),
+        ("", "no variables"),
+        pytest.param("a = " + "[" * 5000, "not valid TOML", id="deep"),
+        pytest.param("#" * (MAX_PROBLEM_BYTES + 1), "at most 2 MB", id="large"),
+    ],
+)
+def test_a_mistake_is_named_and_no_study_is_made(shell, text, message):
+    Path("p.toml").write_text(text)
+    error = shell.refused("create s.db p.toml")
+    assert error.startswith("Error: p.toml: ") and message in error
+    assert [path.name for path in Path().iterdir()] == ["p.toml"]
+
+
+def test_create_overwrites_nothing(simple):
+    simple("ask s.db")
+    assert "exists already" in simple.refused("create s.db p.toml")
+    assert "Name the new study first" in simple.refused("create p.toml s.db")
+    assert "q.toml: No such file" in simple.refused("create t.db q.toml")
