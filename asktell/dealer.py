@@ -42,7 +42,7 @@ class Dealer:
 
     def leave_study(self, *, interrupted: bool) -> None:
         journal = self._journal
-        if not self._has_lock or journal.store is None:
+        if not self._has_lock or journal.store is None or journal.store.is_inherited:
             return
         try:
             journal.run(self._close_session, interrupted)

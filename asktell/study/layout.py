@@ -48,6 +48,7 @@ def create(path: Path, settings: Mapping[str, Any], *, on_network: bool) -> None
     if not path.parent.is_dir():
         raise StudyError(f"The study {path} cannot be created: its folder does not exist.")
     with Database(path, "create") as db:
+        db.pragma("cache_spill = OFF")  # So the page with the marks is the first to be written.
         db.run("BEGIN EXCLUSIVE")
         if db.run("SELECT 1 FROM sqlite_master"):
             return

@@ -55,15 +55,18 @@ def from_row(
 ) -> events.Event:
     kind, fields = _decoded(name, data)
     point = None if x is None else np.frombuffer(x, _DOUBLES)
+    columns: tuple[Any, ...]
     if issubclass(kind, events.Entry):
-        return kind(id, value, point, **fields)
-    if point is not None:
-        return kind(id, point, **fields)
-    return kind(**fields) if id is None else kind(id, **fields)
+        columns = id, value, point
+    elif point is not None:
+        columns = id, point
+    else:
+        columns = () if id is None else (id,)
+    return kind(*columns, **fields)
 
 
 @functools.lru_cache(maxsize=64)  # Neighbouring rows mostly say the same.
-def _decoded(name: str, data: str | None) -> tuple[Any, dict[str, Any]]:
+def _decoded(name: str, data: str | None) -> tuple[type[events.Event], dict[str, Any]]:
     if name not in _KINDS:
         raise UnknownEvent(f"it has an event of the kind {name!r}")
     kind, fields = _KINDS[name], json.loads(data) if data else {}

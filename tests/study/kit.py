@@ -1,0 +1,60 @@
+"""What the tests of studies share."""
+
+import dataclasses
+import multiprocessing
+import os
+import sqlite3
+from contextlib import closing
+
+import pytest
+
+from asktell.desk import Desk
+
+BOX = [(-5, 5)] * 3
+STRATEGIES = pytest.mark.parametrize("strategy", ["auto", "masotti"])
+# Real processes, forked from a clean one that has already paid for the imports.
+PROCESSES = multiprocessing.get_context("forkserver")
+PROCESSES.set_forkserver_preload(["tests.study.kit", "asktell.study.store"])
+
+
+def in_environment(environment, function, *args):
+    os.environ.clear()
+    os.environ.update(environment)
+    function(*args)
+
+
+def bowl(x):
+    return float(((x - 1.234) ** 2).sum())
+
+
+def step(opt, count=None):
+    """Evaluate `count` candidates, or all that are left."""
+    while count != 0 and not opt.done:
+        candidate = opt.ask()
+        opt.tell(candidate, bowl(candidate.x))
+        count = count and count - 1
+    return opt
+
+
+def facts(opt):
+    """Every candidate and its outcome, without the times."""
+    timeless = {"asked_at": 0.0, "told_at": 0.0}
+    return [dataclasses.replace(opt.evaluation(id), **timeless) for id in range(issued(opt))]
+
+
+def issued(opt):
+    with Desk(opt).reading() as ledger:
+        return ledger.records.count
+
+
+def points(opt):
+    return [tuple(evaluation.x) for evaluation in opt.result().history]
+
+
+def sql(path, statement, *values):
+    with closing(sqlite3.connect(path, isolation_level=None)) as db:
+        return db.execute(statement, values).fetchall()
+
+
+def files(folder):
+    return {each.name: each.is_file() and each.read_bytes() for each in folder.iterdir()}
