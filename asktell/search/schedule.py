@@ -30,6 +30,8 @@ LEAST_STACK = 4
 LEAST_LEVEL = 4
 # With no budget, cascades follow one another: this long at first, a variable, then doubling.
 FIRST_CASCADE = 100
+# Evaluations a variable for a trial that starts afresh: it ends before it too runs out of points.
+FRESH_TRIAL = 15
 
 
 class Schedule(NamedTuple):
@@ -106,18 +108,13 @@ def cascade(
             continue
         radius = radius_at(settings, temperature, dimension)
         stack = Stack(dimension, schedule.stack_size, radius, members)
-        trials = schedule.trials
-        while context.remaining > leave:
-            stack = yield from run_level(
-                context, settings, stack, temperature, trials, context.remaining - leave
-            )
-            if problem.history.best is not None:
-                stack.offer(problem.history.best)  # It may have been added from outside.
-            # Points that were known cost nothing. What they leave passes to the next temperature,
-            # and after the last to one more trial.
-            if level < levels:
-                break
-            trials = 1
+        dealt = context.remaining - leave
+        stack = yield from run_level(context, settings, stack, temperature, schedule.trials, dealt)
+        # Known points cost nothing, and what they leave passes to the next temperature.
+        if level == levels:
+            stack = yield from _use_up(context, settings, stack, temperature, dealt, leave)
+        if problem.history.best is not None:
+            stack.offer(problem.history.best)  # It may have been added from outside.
         members = stack.members
         _record(context, stack, temperature, reference_rows or budget // levels)
     return members
@@ -139,6 +136,23 @@ def run_level(
     stacks = yield Fork(problem.trials, budgets)
     found = [member for members in stacks for member in members]
     return Stack(context.dimension, stack.capacity, stack.radius, found)
+
+
+def _use_up(
+    context: Context, settings: Masotti, stack: Stack, temperature: float, dealt: int, leave: int
+) -> Search[Stack]:
+    """Spend on single trials what the last temperature left of the `dealt` evaluations."""
+    while 0 < (left := context.remaining - leave) <= dealt / 2:
+        dealt = left
+        stack = yield from run_level(context, settings, stack, temperature, 1, dealt)
+    # Most points were known, as on a grid. There is nothing new near the stack, so start afresh.
+    while (left := context.remaining - leave) > 0:
+        empty = Stack(context.dimension, stack.capacity, stack.radius)
+        dealt = min(left, max(FRESH_TRIAL * context.dimension, context.problem.width))
+        fresh = yield from run_level(context, settings, empty, max(settings.temperatures), 1, dealt)
+        for member in fresh.members:
+            stack.offer(member)
+    return stack
 
 
 def _start(context: Context, settings: Masotti) -> Search[list[Outcome]]:

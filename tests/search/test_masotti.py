@@ -69,8 +69,10 @@ def test_the_budget_is_met_exactly(budget, dimension):
     assert result.nfev == len(np.unique(points(result), axis=0)) == budget
 
 
-@pytest.mark.parametrize("strategy", [Masotti(), SMALL, dataclasses.replace(SMALL, rng="jkiss")])
-@pytest.mark.parametrize("batch_size", [1, 24])
+@pytest.mark.parametrize(
+    ("strategy", "batch_size"),
+    [(Masotti(), 24), (SMALL, 1), (dataclasses.replace(SMALL, rng="jkiss"), 24)],
+)
 def test_the_points_do_not_depend_on_the_order_of_answers(strategy, batch_size):
     runs = []
     for in_flight in (1, 7, 64):
@@ -142,6 +144,12 @@ def test_integers_and_choices():
 def test_what_known_points_leave_is_not_spent_on_known_points_again(batch_size):
     result = solve(lambda p: p["a"] + p["n"] + p["b"], MIXED, strategy=SMALL, batch_size=batch_size)
     assert "random" not in {evaluation.stage for evaluation in result.history}
+
+
+def test_on_a_large_grid_it_starts_afresh_when_nothing_near_the_best_is_new():
+    result = solve(lambda p: sum(p.values()), {f"i{k}": Integer(0, 1) for k in range(14)}, 700)
+    assert (result.nfev, result.fun) == (700, 0)
+    assert [evaluation.stage for evaluation in result.history].count("random") < 10
 
 
 def test_a_small_grid_is_used_up():

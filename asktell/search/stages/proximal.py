@@ -75,6 +75,8 @@ class Proximal(Stage):
         budget: int,
     ) -> Search[int]:
         tol = finer(tolerance_at(self.settings, self.temperature), distance)
+        # On a grid there is no point in finer steps than its own, but a move must take one.
+        tol = max(tol, min(self.least_step(direction), distance / 3))
         best, spent = yield from Line.through(member.point, direction).minimize(
             context, {distance: attractor, 0.0: member}, tol, min(budget, LINE_BUDGET)
         )

@@ -13,12 +13,14 @@ from collections.abc import Callable, Iterator, Sequence
 from functools import partial
 from typing import TYPE_CHECKING, ClassVar, TypeAlias
 
+import numpy as np
+
 from asktell.search.context import Context
 from asktell.search.cooling import linear
 from asktell.search.distributions import Uniforms, twin_peaks
 from asktell.search.domain import Domain
 from asktell.search.line import Line, beats
-from asktell.search.protocol import Array, Evaluate, Outcome, Search
+from asktell.search.protocol import Array, Evaluate, Outcome, Point, Search
 from asktell.search.stack import Stack
 
 if TYPE_CHECKING:
@@ -32,6 +34,8 @@ LINE_BUDGET = 30
 # A stage rests when so many sweeps in a row have no move.
 MAX_IDLE = 4
 CLOSE_TOLERANCE = 0.05
+# From the centre of a cell, this share of its width is just inside the next.
+CROSSING = 0.51
 
 
 def finer(tol: float, distance: float) -> float:
@@ -62,6 +66,7 @@ class Stage(ABC):
         self.rng = rng
         self.domain = domain
         self.lanes = lanes
+        self._all_discrete = bool(domain.levels.all())
         self._moves: Iterator[Move] = iter(())
 
     @abstractmethod
@@ -87,6 +92,12 @@ class Stage(ABC):
         while spent < budget and (move := self.next_move(context)):
             spent += yield from move(context, budget - spent)
         return spent
+
+    def least_step(self, direction: Point) -> float:
+        """How far along a line the next cell of the grid is; 0 if a variable is continuous."""
+        if not self._all_discrete:
+            return 0.0
+        return CROSSING / float(np.abs(direction * self.domain.levels).max())
 
     def steps(self, low: Array, high: Array, shrink: Array | float = 1.0) -> Array:
         """A `notchTwinPeaks` step for each line, cut to the line's extent."""

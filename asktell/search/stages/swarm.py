@@ -6,6 +6,8 @@ A step that does not improve is still offered to the stack, which is how the swa
 from collections.abc import Iterator
 from functools import partial
 
+import numpy as np
+
 from asktell.search.context import Context
 from asktell.search.cooling import tolerance_at
 from asktell.search.distributions import random_direction
@@ -19,12 +21,15 @@ class Swarm(Stage):
 
     def sweep(self) -> Iterator[Move]:
         stack = self.stack
-        tol = tolerance_at(self.settings, self.temperature)
         direction = random_direction(self.rng, self.domain.dimension)
+        least = self.least_step(direction)
+        tol = max(tolerance_at(self.settings, self.temperature), least)
         low, high = extents(stack.points, direction)
-        steps = self.steps(low, high).tolist()
+        steps = self.steps(low, high)
+        if least:
+            steps = np.copysign(np.maximum(np.abs(steps), least), steps)
         for member, a, b, step in zip(
-            list(stack.members), low.tolist(), high.tolist(), steps, strict=True
+            list(stack.members), low.tolist(), high.tolist(), steps.tolist(), strict=True
         ):
             # From an edge of the cube, a line may leave at once both ways.
             if b - a > tol and member in stack.members:
