@@ -3,9 +3,10 @@
     python -m benchmarks.server [--workers 1000] [--seconds 4] [--rounds 3]
 
 Each server runs in a process of its own, on loopback. This process holds a REQ socket for every
-worker and answers at once, so the server is all that is measured. The echo is sent the same kind of
-request, and returns it. An evaluation is one round trip (a `tell` with `next`), stored in a study
-before it is acknowledged. The servers take turns, and each row gives the median of its rounds.
+worker and answers at once. The echo is sent the same kind of request, and returns it. An evaluation
+is one round trip (a `tell` with `next`), stored in a study before it is acknowledged. The servers
+take turns, and each row gives the median of its rounds. The workers may be what limits the echo, so
+the server's own processor time for each round trip or evaluation is shown too.
 """
 
 import argparse
@@ -22,6 +23,7 @@ from typing import NamedTuple
 
 import anyio
 import msgpack
+import psutil
 import zmq
 
 from asktell import Optimizer, remote
@@ -41,6 +43,7 @@ SERVERS = {
 
 class Load(NamedTuple):
     rate: float
+    cpu: float
     served: int
     acknowledged: int
 
@@ -128,10 +131,12 @@ def load(target, count, seconds):
         for socket in workers.sockets:
             workers.step(socket)
         workers.run(seconds / 4)  # They all connect, and the groups grow to their size.
-        before, started = workers.acknowledged, time.monotonic()
+        cpu_times = psutil.Process(server.pid).cpu_times
+        before, started, used = workers.acknowledged, time.monotonic(), sum(cpu_times()[:2])
         workers.run(seconds)
-        rate = (workers.acknowledged - before) / (time.monotonic() - started)
-        return Load(rate, len(workers.served), workers.acknowledged)
+        done = workers.acknowledged - before
+        cpu = (sum(cpu_times()[:2]) - used) / max(done, 1)
+        return Load(done / (time.monotonic() - started), cpu, len(workers.served), workers.acknowledged)
     finally:
         server.kill()
         server.join()
@@ -164,13 +169,15 @@ def main():
         for name, settings in SERVERS.items():
             loads[name].append(load_with_study(*settings, given.workers, given.seconds))
 
-    print(f"| server | workers served, of {given.workers:,} | a second | of the echo |")
-    print("|---|--:|--:|--:|")
+    print(f"| server | workers served, of {given.workers:,} | a second | of the echo | CPU each |")
+    print("|---|--:|--:|--:|--:|")
     for name, rounds in loads.items():
         rate = statistics.median(each.rate for each in rounds)
         pairs = zip(rounds, loads[ECHO], strict=True)
         share = statistics.median(each.rate / echoed.rate for each, echoed in pairs)
-        print(f"| {name} | {min(each.served for each in rounds):,} | {rate:,.0f} | {share:.0%} |")
+        served = min(each.served for each in rounds)
+        cpu = statistics.median(each.cpu for each in rounds)
+        print(f"| {name} | {served:,} | {rate:,.0f} | {share:.0%} | {cpu * 1e6:,.0f} µs |")
 
 
 if __name__ == "__main__":

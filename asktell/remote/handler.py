@@ -57,6 +57,10 @@ class Handler:
         # What the search raised. The results that came with it are stored, and the server must end.
         self.failure: Exception | None = None
 
+    def replay(self) -> None:
+        """Bring a resumed search up to date now. Within a group it would hold up other writers."""
+        self._desk.ask(0, "")
+
     def answer(self, payloads: Sequence[bytes], now: float) -> list[bytes]:
         """A reply for each. Call it with none now and then, and start `now` at 0."""
         try:

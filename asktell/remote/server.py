@@ -27,7 +27,8 @@ from asktell.result import Result
 
 # How often an idle server looks at its leases, and at what other processes have recorded.
 IDLE_SECONDS = 0.1
-# A group grows while it is answered quickly, so a slow search keeps few replies waiting.
+# A group grows while it takes little processor time, so a slow search keeps few replies waiting.
+# Time spent on the disk does not count: the slower a commit, the more requests should share it.
 LARGEST_GROUP, GROUP_SECONDS = 256, 0.1
 # While the server is stalled or suspended it hears no renewal, so that time counts no further.
 LONGEST_STEP = 0.5
@@ -63,6 +64,7 @@ async def serve(
     try:
         router = stack.enter_context(bound_router(address, server_keys))
         task_status.started(router.address)
+        await in_thread(handler.replay)
         await _answer_until_over(router, handler)
     finally:
         with anyio.CancelScope(shield=True):
@@ -71,6 +73,10 @@ async def serve(
 
 
 async def _answer_until_over(router: Router, handler: Handler) -> None:
+    def answer(payloads: list[bytes], clock: float) -> tuple[list[bytes], float]:
+        started = time.thread_time()
+        return handler.answer(payloads, clock), time.thread_time() - started
+
     limiter = anyio.CapacityLimiter(1)
     clock, last, group = 0.0, time.monotonic(), 1
     while not handler.is_over:
@@ -78,11 +84,11 @@ async def _answer_until_over(router: Router, handler: Handler) -> None:
         envelopes, payloads = router.receive(group)
         now = time.monotonic()
         clock, last = clock + min(now - last, LONGEST_STEP), now
-        replies = await anyio.to_thread.run_sync(handler.answer, payloads, clock, limiter=limiter)
+        replies, cost = await anyio.to_thread.run_sync(answer, payloads, clock, limiter=limiter)
         router.send(envelopes, replies)
         if handler.failure is not None:
             raise handler.failure
-        if time.monotonic() - now > GROUP_SECONDS:
+        if cost > GROUP_SECONDS:
             group = max(len(payloads) // 2, 1)
         elif len(payloads) == group:
             group = min(2 * group, LARGEST_GROUP)
