@@ -15,7 +15,7 @@ from matplotlib.figure import Figure
 from asktell import Optimizer, Result
 from asktell.plots import KINDS
 
-SIZES = (5_000, 50_000, 500_000)
+SIZES = (5_000, 500_000)
 DIMENSION = 11
 
 

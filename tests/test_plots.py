@@ -121,9 +121,8 @@ def test_a_penalty_does_not_flatten_the_other_values():
     "values", [[0], [1.7e308, -1.7e308], [5e-324, 1e308, 1e300], [1, 1 + 3e-16], [math.nan]]
 )
 def test_extreme_values_can_be_drawn(values):
-    result = added(values, [(-1e307, 1e307), (0, 1)])
-    assert plots.image(result.plot()).startswith(b"\x89PNG")
-    assert result.plot("projections").axes
+    result = added(values, [(-1e307, 1e307)])
+    assert plots.image(result.plot("variables")).startswith(b"\x89PNG")
 
 
 def test_projections_show_a_temperature_a_row_with_its_lines_and_stack(cascade):

@@ -103,16 +103,17 @@ class Constraints:
 
 
 def _nearest(misses: Callable[[Array], Array], start: Array, tolerance: float) -> Array:
+    equalities: Any = {"type": "eq", "fun": misses}
     found = optimize.minimize(
         lambda shares: ((shares - start) @ (shares - start) / 2, shares - start),
         start,
         jac=True,
         method="SLSQP",
         bounds=[(0, 1)] * len(start),
-        constraints={"type": "eq", "fun": misses},
+        constraints=equalities,
         options={"ftol": tolerance, "maxiter": MOST_PROJECTION_STEPS},
     )
-    return found.x
+    return np.asarray(found.x, dtype=np.float64)
 
 
 def _rule(given: Any, dimension: int) -> Rule:
@@ -138,6 +139,7 @@ def _rule(given: Any, dimension: int) -> Rule:
     keep = keep & (low < high)  # As in SciPy, it means nothing for an equality.
     if isinstance(given, optimize.NonlinearConstraint):
         return Rule(given.fun, low, high, keep)
-    if (columns := given.A.shape[-1]) != dimension:
+    matrix: Any = given.A  # Dense or sparse.
+    if (columns := matrix.shape[-1]) != dimension:
         raise InvalidValue(f"A LinearConstraint has {columns} columns for {dimension} variables.")
-    return Rule(given.A.dot, low, high, keep)
+    return Rule(matrix.dot, low, high, keep)

@@ -140,7 +140,9 @@ class _Run:
         violation, value, x = (
             (self._violations[best.id], best.value, best.x) if best else self._nearest_miss
         )
-        return OptimizeResult(x=x.copy(), fun=value, maxcv=violation, nfev=count, nit=count)
+        state = OptimizeResult()
+        state.update(x=x.copy(), fun=value, maxcv=violation, nfev=count, nit=count)
+        return state
 
 
 def _takes_result(callback: Callable[..., object]) -> bool:

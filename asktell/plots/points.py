@@ -59,7 +59,7 @@ class Points:
         return [f"Every result is {self.why_unusable}."]
 
     def settings(self, column: int) -> Array:
-        return self._all_x[self.ids, column]
+        return self._all_x[:, column].take(self.ids)
 
     def draw_values(self, axes: Axes, across: Scale, positions: Array) -> None:
         """Each value above its position, and the failures as ticks on the side of poor values."""
@@ -107,7 +107,7 @@ def uncovered(axes: Axes, across: Array, up: Array) -> NDArray[np.intp]:
     """The indices of the points, given as shares of the panel, that no later point covers."""
     if len(across) <= FEW:
         return np.arange(len(across))
-    columns, rows = (axes.bbox.size / axes.figure.dpi * CELLS_PER_INCH).astype(int)
+    columns, rows = (int(side / axes.figure.dpi * CELLS_PER_INCH) for side in axes.bbox.size)
     cells = (across * columns).astype(int) * (rows + 1) + (up * rows).astype(int)
     last = np.full((columns + 1) * (rows + 1), -1)
     np.maximum.at(last, cells, np.arange(len(cells)))

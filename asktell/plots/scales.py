@@ -17,6 +17,7 @@ from asktell.variables import Choice, Integer
 
 MARGIN = 0.04
 MOST_CHOICES_NAMED = 12
+SLANTED: dict[str, Any] = {"rotation": 40, "ha": "right", "rotation_mode": "anchor"}
 # Values that span this many powers of ten get a log axis.
 LOG_DECADES = 3
 # A value this many times further from the best than the ordinary ones is drawn on the edge.
@@ -50,7 +51,8 @@ class Scale:
         if self.choices:
             return (values + 0.5) / len(self.choices)
         low, high = self.straightened(np.array([self.low, self.high]))
-        return (self.straightened(values.clip(self.low, self.high)) - low) / (high - low or 1)
+        offsets: Array = self.straightened(values.clip(self.low, self.high)) - low
+        return offsets / (float(high - low) or 1.0)
 
     def apply(self, axes: Axes, side: Literal["x", "y"]) -> None:
         axis = axes.xaxis if side == "x" else axes.yaxis
@@ -75,11 +77,10 @@ class Scale:
             named = range(0, len(self.choices), math.ceil(len(self.choices) / MOST_CHOICES_NAMED))
             names = [plain(self.choices[index], 16) for index in named]
             crowded = side == "x" and len(names) * max(map(len, names)) > 28
-            slant = {"rotation": 40, "ha": "right", "rotation_mode": "anchor"} if crowded else {}
-            axis.set_ticks(named, names, **slant)
+            axis.set_ticks(named, names, **(SLANTED if crowded else {}))
         else:
             inches = axes.bbox.size[int(side == "y")] / axes.figure.dpi
-            bins = 5 if inches < 3 else 8
+            bins = 6 if inches < 3 else 8
             axis.set_major_locator(MaxNLocator(bins, steps=[1, 2, 5, 10], integer=self.whole))
             if self.whole:
                 axis.set_major_formatter("{x:,.0f}")

@@ -3,10 +3,13 @@
 from functools import partial
 
 from benchmarks.quality import coco
-from benchmarks.quality.bbob import AFFORDABLE, DIMENSIONS
+from benchmarks.quality.bbob import AFFORDABLE
 from benchmarks.quality.model import Meter, Options, Solver
 from benchmarks.quality.optuna_peers import TPE, run_study
 from benchmarks.quality.runner import collect
+
+# TPE takes ten seconds a run in 20 dimensions: add those with --dimensions and --full.
+DIMENSIONS = (5, 10)
 
 
 def _sample(meter: Meter, seed: int, *, knows_budget: bool) -> None:
