@@ -80,6 +80,10 @@ class Cube:
         return self._on_grid(points, self._unscaled(points)) if len(self._gridded) else points
 
     def place(self, point: Point) -> tuple[Point, Array] | None:
+        is_free = self._plain and self._allows is None
+        # Well inside the cube nothing needs clipping, which is half the cost. A NaN fails the test.
+        if is_free and point.item(point.argmin()) > 0 and point.item(point.argmax()) < 1 - 1e-9:
+            return point.copy(), self._origin + point * self._span
         point = np.minimum(np.maximum(point, self._zeros), self._ones)
         if math.isnan(point.dot(point)):
             raise StrategyError("A search yielded a point with a NaN in it.")

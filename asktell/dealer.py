@@ -76,7 +76,13 @@ class Dealer:
         term: float | None = None,
     ) -> list[Candidate]:
         journal = self._journal
-        if journal.store is not None and not (self._has_lock and self._searcher):
+        if journal.store is None:
+            with journal.lock:
+                candidates = self._deal(count, worker, token, term)
+                if journal.notices:
+                    journal.give_notices()
+                return candidates
+        if not (self._has_lock and self._searcher):
             with journal.reading() as ledger:
                 if ledger.done:
                     return []
@@ -94,9 +100,8 @@ class Dealer:
     def record_last_merges(self, ledger: Ledger) -> None:
         """The run is over, so no ask will carry the last results to the search."""
         searcher, self._searcher = self._searcher, None
-        if searcher and searcher.serves(ledger) and searcher.makes_merges:
-            for merged in searcher.unrecorded_merges() if searcher.catch_up() else ():
-                self._journal.record(merged)
+        if searcher and searcher.serves(ledger) and searcher.makes_merges and searcher.catch_up():
+            self._record_merges(searcher)
 
     def _open_session(self) -> None:
         journal = self._journal
@@ -127,13 +132,15 @@ class Dealer:
             return []
         if self._has_lock:
             self._open_session()
-        again = self._released(ledger, count) if ledger.released else ()
-        wanted = min(count - len(again), ledger.undealt)
-        new = self._search(ledger, wanted, worker, token, term) if wanted > 0 else []
-        for at, id in enumerate(again):
+        if not ledger.released:
+            return self._search(ledger, count, worker, token, term) if count else []
+        again = self._released(ledger, count)
+        count -= len(again)
+        new = self._search(ledger, count, worker, token, term) if count else []
+        for id in again:
             journal.record(events.Reissued(id, worker, token, term))
-            new.insert(at, Candidate(id, ledger.records.suggested(id), ledger.records.space))
-        return new
+        records = ledger.records
+        return [Candidate(id, records.suggested(id), records.space) for id in again] + new
 
     def _released(self, ledger: Ledger, count: int) -> list[int]:
         """Those to offer again. Those that a narrowed range now bars are cancelled."""
@@ -153,14 +160,11 @@ class Dealer:
             self._search(ledger, 0, None, None, None)
 
     def _search(
-        self,
-        ledger: Ledger,
-        count: float,
-        worker: str | None,
-        token: str | None,
-        term: float | None,
+        self, ledger: Ledger, count: int, worker: str | None, token: str | None, term: float | None
     ) -> list[Candidate]:
-        if ledger.ended:
+        """Up to `count` new candidates. With 0, it only looks whether there would be one."""
+        room = ledger.undealt
+        if room <= 0 or ledger.ended:
             return []
         # If anything below raises, the next call starts a searcher afresh and replays the tape.
         searcher, self._searcher = self._searcher, None
@@ -173,25 +177,31 @@ class Dealer:
             searcher = self._restart(ledger, "checkpoint")
 
         record, records = self._journal.record, ledger.records
-        new: list[events.Asked] = []
-        while len(new) < count and (asked := searcher.ask(records.count + len(new))):
-            asked.worker, asked.token, asked.term = worker, token, term
-            new.append(asked)
-        is_dry = not new and searcher.next_ticket() is None
-        for merged in searcher.unrecorded_merges():
-            record(merged)
+        new = searcher.ask(records.count, count if count < room else int(room))
         candidates = []
         for asked in new:
+            asked.worker, asked.token, asked.term = worker, token, term
             record(asked)
             candidates.append(Candidate(asked.id, asked.x, records.space))
-        if (len(new) < count or not count) and not ledger.has_just_looked:
-            record(events.Looked())
-        if is_dry and not ledger.pending:
-            exhausted = searcher.engine.exhausted or ledger.exhausted
-            record(events.Ended("exhausted" if exhausted else "returned"))
+        if not new or searcher.is_dry:
+            self._record_look(ledger, searcher)
+        if len(searcher.merges) > ledger.merges_in_epoch:
+            self._record_merges(searcher)
         searcher.position = len(ledger.tape)
         self._searcher = searcher
         return candidates
+
+    def _record_look(self, ledger: Ledger, searcher: Searcher) -> None:
+        has_more = searcher.next_ticket() is not None
+        if not ledger.has_just_looked:
+            self._journal.record(events.Looked())
+        if not has_more and not ledger.pending:
+            exhausted = searcher.engine.exhausted or ledger.exhausted
+            self._journal.record(events.Ended("exhausted" if exhausted else "returned"))
+
+    def _record_merges(self, searcher: Searcher) -> None:
+        for merged in searcher.unrecorded_merges():
+            self._journal.record(merged)
 
     def _restart(self, ledger: Ledger, reason: str) -> Searcher:
         self._journal.record(events.Restarted(reason))

@@ -49,20 +49,17 @@ class Journal:
     def run(self, action: Callable[P, T], /, *args: P.args, **keywords: P.kwargs) -> T:
         """Call `action` in a transaction. Unlike a `with` block, Ctrl-C cannot leave it open."""
         with self.lock:
-            if self.is_writing:
+            if self.is_writing or self.store is None:
                 return action(*args, **keywords)
-            if self.store is None:
+            try:
+                self._begin(self.store)
                 result = action(*args, **keywords)
-            else:
-                try:
-                    self._begin(self.store)
-                    result = action(*args, **keywords)
-                    self._commit(self.store)
-                finally:
-                    self.is_writing = False
-                    self._undo(self.store)
+                self._commit(self.store)
+            finally:
+                self.is_writing = False
+                self._undo(self.store)
             if self.notices:
-                self._give_notices()
+                self.give_notices()
             return result
 
     @contextmanager
@@ -78,7 +75,7 @@ class Journal:
             finally:
                 self.is_writing = False
                 self._undo(self.store)
-            self._give_notices()
+            self.give_notices()
 
     def record(self, event: Event) -> None:
         now = time.time()
@@ -93,7 +90,8 @@ class Journal:
     def reading(self) -> Iterator[Ledger]:
         """The ledger, up to date. It waits for no other process."""
         with self.lock:
-            if not self.is_writing:
+            if self.store is not None and not self.is_writing:
+                self._undo(self.store)  # In case a second Ctrl-C cut the last undoing short.
                 self._catch_up()
             yield self.ledger
 
@@ -141,7 +139,7 @@ class Journal:
         self.ledger = ledger
         self._is_ahead = self._is_torn = False
 
-    def _give_notices(self) -> None:
+    def give_notices(self) -> None:
         frame: Any = sys._getframe()
         level = 1
         while frame.f_back and _is_plumbing(frame.f_globals.get("__name__", "")):
@@ -166,6 +164,13 @@ def atomic(method: Callable[Concatenate[Owner, P], T]) -> Callable[Concatenate[O
 
     @functools.wraps(method)
     def in_transaction(self: Owner, /, *args: P.args, **keywords: P.kwargs) -> T:
-        return self._journal.run(method, self, *args, **keywords)
+        journal = self._journal
+        if journal.store is not None:
+            return journal.run(method, self, *args, **keywords)
+        with journal.lock:
+            result = method(self, *args, **keywords)
+            if journal.notices:
+                journal.give_notices()
+            return result
 
     return in_transaction

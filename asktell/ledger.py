@@ -8,7 +8,8 @@ whenever the search must start again from the results.
 import math
 from array import array
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -31,7 +32,8 @@ from asktell.settings import OWN, Settings
 LOOK = 2**62
 
 
-class Holder(NamedTuple):
+@dataclass(slots=True)
+class Holder:
     """Who is evaluating a candidate. `session` counts the `Opened` events before it was dealt."""
 
     since: float

@@ -129,7 +129,7 @@ class Records:
 
     def value(self, id: int) -> float | None:
         value: float = self._values.item(id)
-        return None if math.isnan(value) else value
+        return value if value == value else None  # Faster than math.isnan.
 
     def entry(self, id: int) -> Entry:
         return self.entries.get(id) or Told(id, self.value(id))

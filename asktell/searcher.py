@@ -33,11 +33,12 @@ class Searcher:
         self.epoch = ledger.epoch
         self.makes_merges = isinstance(settings.strategy, Masotti)
         self._records = records
+        self._first_id = ledger.first_id_of_epoch
         self._cube = Cube(records.space, settings.allows if settings.restricted else None)
         # How much of the tape has been played. Whoever records this searcher's asks moves it on.
         self.position = 0
         self._agrees = True
-        self._is_dry = False
+        self.is_dry = False
         declared = len(constraints.excesses((), records.bounds))
         self._problem = Problem(
             self._cube,
@@ -49,6 +50,7 @@ class Searcher:
             optima=settings.optima,
             lines_begun=ledger.epoch << 32,
         )
+        self.merges = self._problem.merges
         ordered = settings.reproducible or settings.strategy != "auto"
         self.engine = Engine(self._problem, self._plan(), ordered=ordered)
         self._start_from_results()
@@ -65,7 +67,7 @@ class Searcher:
             id = tape[self.position]
             self.position += 1
             if id < 0:
-                self._is_dry = False
+                self.is_dry = False
                 self._settle(~id)
             elif id == LOOK:
                 self.next_ticket()
@@ -78,24 +80,26 @@ class Searcher:
 
     def next_ticket(self) -> Ticket | None:
         """Once there is none, the search is left alone until the tape brings news."""
-        ticket = None if self._is_dry else self.engine.propose()
-        self._is_dry = ticket is None
+        ticket = None if self.is_dry else self.engine.propose()
+        self.is_dry = ticket is None
         return ticket
 
-    def ask(self, id: int) -> Asked | None:
-        """Hand out the next point under this id. The caller records it, or drops this searcher."""
-        ticket = self.next_ticket()
-        if ticket is None:
-            return None
-        context = ticket.context
-        temperature = float(context.temperature) if math.isfinite(context.temperature) else None
-        line = None if context.line == NO_LINE else context.line
-        self.engine.issue(id)
-        return Asked(id, ticket.x, str(context.stage), temperature, line)
+    def ask(self, first_id: int, count: int) -> list[Asked]:
+        """Hand out up to `count` points. The caller records them, or drops this searcher."""
+        new = []
+        for id in range(first_id, first_id + count):
+            ticket = self.next_ticket()
+            if ticket is None:
+                break
+            context = ticket.context
+            temperature = float(context.temperature) if math.isfinite(context.temperature) else None
+            line = None if context.line == NO_LINE else context.line
+            new.append(Asked(id, ticket.x, str(context.stage), temperature, line))
+            self.engine.issue(id)
+        return new
 
     def unrecorded_merges(self) -> list[Merged]:
-        merges, recorded = self._problem.merges, self.ledger.merges_in_epoch
-        return [self._in_user_units(m) for m in merges[recorded:]] if len(merges) > recorded else []
+        return [self._in_user_units(merge) for merge in self.merges[self.ledger.merges_in_epoch :]]
 
     def _plan(self) -> Plan:
         strategy = self.ledger.settings.strategy
@@ -105,7 +109,7 @@ class Searcher:
 
     def _start_from_results(self) -> None:
         """Give the engine the run as it stood when the epoch began."""
-        records, count = self._records, self.ledger.first_id_of_epoch
+        records, count = self._records, self._first_id
         statuses = records.column("status")[:count].copy()
         tape = np.array(self.ledger.tape, dtype=np.int64)
         statuses[~tape[(tape < 0) & (~tape < count)]] = PENDING
@@ -126,22 +130,29 @@ class Searcher:
 
     def _settle(self, id: int) -> None:
         records = self._records
+        value = records.value(id)
         if id not in self._problem.pending:
             self._learn([id], records.x(id)[None], ["added"])
+        elif value is not None and id >= self._first_id and id not in records.entries:
+            self.engine.answer(id, records.sign * value, NO_CONSTRAINTS)
         elif records.status(id) == CANCELLED:
             self.engine.cancel(id)
-        elif id in records.entries or id < self.ledger.first_id_of_epoch:
-            x = records.x(id)
-            [point], [is_inside], [is_near] = self._whereabouts(x[None])
-            if is_near or id >= self.ledger.first_id_of_epoch:
-                as_asked = is_inside and records.entry(id).x is None
-                used = None if as_asked else (point, x if is_inside else None)
-                self.engine.answer(id, self._cost(id), self._excesses(id), used)
-            else:  # No search waits for it, and it says nothing of the present ranges.
-                self.engine.cancel(id)
-                self._problem.remaining -= 1
+        elif id >= self._first_id and records.entry(id).x is None:
+            self.engine.answer(id, self._cost(id), self._excesses(id))
         else:
-            self.engine.answer(id, self._cost(id), NO_CONSTRAINTS)
+            self._settle_elsewhere(id)
+
+    def _settle_elsewhere(self, id: int) -> None:
+        """Its settings were changed, or else the ranges may have been since it was asked."""
+        x = self._records.x(id)
+        [point], [is_inside], [is_near] = self._whereabouts(x[None])
+        if is_near or id >= self._first_id:
+            as_asked = is_inside and self._records.entry(id).x is None
+            used = None if as_asked else (point, x if is_inside else None)
+            self.engine.answer(id, self._cost(id), self._excesses(id), used)
+        else:  # No search waits for it, and it says nothing of the present ranges.
+            self.engine.cancel(id)
+            self._problem.remaining -= 1
 
     def _learn(self, ids: list[int], xs: Array, stages: list[str]) -> None:
         records, engine = self._records, self.engine
