@@ -103,16 +103,14 @@ class Constraints:
 
 
 def _nearest(misses: Callable[[Array], Array], start: Array, tolerance: float) -> Array:
-    equalities: Any = {"type": "eq", "fun": misses}
-    found = optimize.minimize(
-        lambda shares: ((shares - start) @ (shares - start) / 2, shares - start),
-        start,
-        jac=True,
-        method="SLSQP",
-        bounds=[(0, 1)] * len(start),
-        constraints=equalities,
-        options={"ftol": tolerance, "maxiter": MOST_PROJECTION_STEPS},
-    )
+    settings: dict[str, Any] = {
+        "method": "SLSQP",
+        "jac": lambda shares: shares - start,
+        "bounds": [(0, 1)] * len(start),
+        "constraints": {"type": "eq", "fun": misses},
+        "options": {"ftol": tolerance, "maxiter": MOST_PROJECTION_STEPS},
+    }
+    found = optimize.minimize(lambda shares: ((shares - start) ** 2).sum() / 2, start, **settings)
     return np.asarray(found.x, dtype=np.float64)
 
 
