@@ -103,6 +103,9 @@ class Constraints:
 
 
 def _nearest(misses: Callable[[Array], Array], start: Array, tolerance: float) -> Array:
+    def distance(shares: Array) -> float:
+        return float(((shares - start) ** 2).sum() / 2)
+
     settings: dict[str, Any] = {
         "method": "SLSQP",
         "jac": lambda shares: shares - start,
@@ -110,7 +113,7 @@ def _nearest(misses: Callable[[Array], Array], start: Array, tolerance: float) -
         "constraints": {"type": "eq", "fun": misses},
         "options": {"ftol": tolerance, "maxiter": MOST_PROJECTION_STEPS},
     }
-    found = optimize.minimize(lambda shares: ((shares - start) ** 2).sum() / 2, start, **settings)
+    found = optimize.minimize(distance, start, **settings)
     return np.asarray(found.x, dtype=np.float64)
 
 
