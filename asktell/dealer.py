@@ -4,9 +4,11 @@ It owns the searcher, and replaces it whenever it cannot be trusted: in a new ep
 or when a replay disagrees with the study. With a study it deals only while it holds the lock.
 """
 
+import itertools
 import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
+from typing import TypeAlias
 
 from asktell import events
 from asktell.errors import StudyError
@@ -14,6 +16,10 @@ from asktell.evaluation import Candidate
 from asktell.journal import Journal
 from asktell.ledger import Ledger
 from asktell.searcher import Searcher
+
+# Who gets a candidate: the worker's name, and for a lease its token and term.
+Taker: TypeAlias = tuple[str | None, str | None, float | None]
+_ANYBODY = itertools.repeat((None, None, None))
 
 _MISMATCH = (
     "The search does not repeat the study's points, as can happen with another release or "
@@ -68,17 +74,11 @@ class Dealer:
             finally:
                 self.leave_study(interrupted=interrupted)
 
-    def deal(
-        self,
-        count: int,
-        worker: str | None = None,
-        token: str | None = None,
-        term: float | None = None,
-    ) -> list[Candidate]:
+    def deal(self, count: int, takers: Iterator[Taker] = _ANYBODY) -> list[Candidate]:
         journal = self._journal
         if journal.store is None:
             with journal.lock:
-                candidates = self._deal(count, worker, token, term)
+                candidates = self._deal(count, takers)
                 if journal.notices:
                     journal.give_notices()
                 return candidates
@@ -88,7 +88,7 @@ class Dealer:
                     return []
             self.take_study()
             self._replay()
-        return journal.run(self._deal, count, worker, token, term)
+        return journal.run(self._deal, count, takers)
 
     def look_ahead(self) -> None:
         """Find out whether the search has another point, and record it if it has none."""
@@ -123,9 +123,7 @@ class Dealer:
                 searcher.catch_up()
                 self._searcher = searcher
 
-    def _deal(
-        self, count: int, worker: str | None, token: str | None, term: float | None
-    ) -> list[Candidate]:
+    def _deal(self, count: int, takers: Iterator[Taker]) -> list[Candidate]:
         journal = self._journal
         ledger = journal.ledger
         if ledger.halted:
@@ -133,12 +131,12 @@ class Dealer:
         if self._has_lock:
             self._open_session()
         if not ledger.released:
-            return self._search(ledger, count, worker, token, term) if count else []
+            return self._search(ledger, count, takers) if count else []
         again = self._released(ledger, count)
         count -= len(again)
-        new = self._search(ledger, count, worker, token, term) if count else []
+        new = self._search(ledger, count, takers) if count else []
         for id in again:
-            journal.record(events.Reissued(id, worker, token, term))
+            journal.record(events.Reissued(id, *next(takers)))
         records = ledger.records
         return [Candidate(id, records.suggested(id), records.space) for id in again] + new
 
@@ -157,11 +155,9 @@ class Dealer:
     def _look_ahead(self) -> None:
         ledger = self._journal.ledger
         if not ledger.done and not ledger.pending:
-            self._search(ledger, 0, None, None, None)
+            self._search(ledger, 0, _ANYBODY)
 
-    def _search(
-        self, ledger: Ledger, count: int, worker: str | None, token: str | None, term: float | None
-    ) -> list[Candidate]:
+    def _search(self, ledger: Ledger, count: int, takers: Iterator[Taker]) -> list[Candidate]:
         """Up to `count` new candidates. With 0, it only looks whether there would be one."""
         room = ledger.undealt
         if room <= 0 or ledger.ended:
@@ -180,7 +176,7 @@ class Dealer:
         new = searcher.ask(records.count, count if count < room else int(room))
         candidates = []
         for asked in new:
-            asked.worker, asked.token, asked.term = worker, token, term
+            asked.worker, asked.token, asked.term = next(takers)
             record(asked)
             candidates.append(Candidate(asked.id, asked.x, records.space))
         if not new or searcher.is_dry:

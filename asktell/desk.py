@@ -3,6 +3,7 @@
 It is kept apart so that it can change: the public methods cannot.
 """
 
+import itertools
 import math
 from collections.abc import Mapping, Sequence
 from contextlib import AbstractContextManager
@@ -67,21 +68,30 @@ class Desk:
 
     def ask(self, count: int, worker: str) -> list[Candidate]:
         """Like `Optimizer.ask`, and notes who evaluates them."""
-        return self._dealer.deal(count, worker)
+        return self._dealer.deal(count, itertools.repeat((worker, None, None)))
 
     def lease(self, worker: str, token: str, term: float | None = None) -> Candidate | None:
         """A candidate that stays pending if this process dies. A token always gets the same one."""
-        self.take_study()
-        return self._journal.run(self._lease, worker, token, term)
+        return self.lease_all([(worker, token, term)]).get(token)
 
-    def _lease(self, worker: str, token: str, term: float | None) -> Candidate | None:
-        ledger = self._journal.ledger
-        id = ledger.tokens.get(token)
-        if id is None:
-            return next(iter(self._dealer.deal(1, worker, token, term)), None)
-        if id in ledger.released:
-            self._journal.record(events.Reissued(id, worker, token, term))
-        return Candidate(id, ledger.records.suggested(id), ledger.records.space)
+    def lease_all(self, asks: Sequence[tuple[str, str, float | None]]) -> dict[str, Candidate]:
+        """`lease` for each, in one step of the search. A token that got nothing is left out."""
+        self.take_study()
+        return self._journal.run(self._lease_all, asks)
+
+    def _lease_all(self, asks: Sequence[tuple[str, str, float | None]]) -> dict[str, Candidate]:
+        ledger, leased, new = self._journal.ledger, {}, {}
+        for worker, token, term in asks:
+            id = ledger.tokens.get(token)
+            if id is None:
+                new[token] = worker, token, term
+                continue
+            if id in ledger.released:
+                self._journal.record(events.Reissued(id, worker, token, term))
+            leased[token] = Candidate(id, ledger.records.suggested(id), ledger.records.space)
+        for candidate in self._dealer.deal(len(new), iter(new.values())) if new else ():
+            leased[ledger.pending[candidate.id].token or ""] = candidate
+        return leased
 
     @atomic
     def lose(self, id: int) -> None:

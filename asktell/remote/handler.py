@@ -10,6 +10,7 @@ from collections.abc import Sequence
 from asktell import checks
 from asktell.desk import Desk
 from asktell.errors import InvalidType, InvalidValue, StudyError
+from asktell.evaluation import Candidate
 from asktell.ledger import Ledger
 from asktell.optimizer import Optimizer
 from asktell.remote import messages
@@ -79,7 +80,13 @@ class Handler:
             revision = ledger.revision
             # Results go first: each may be the one that an ask is waiting for.
             steps = [self._take_in(payload, ledger, now) for payload in payloads]
-            replies = [self._ask(s, ledger, now) if isinstance(s, Ask) else s for s in steps]
+            leased = self._lease([step for step in steps if isinstance(step, Ask)])
+            replies = [
+                self._offer(step, leased.get(step.token), ledger, now)
+                if isinstance(step, Ask)
+                else step
+                for step in steps
+            ]
             has_written = ledger.revision > revision
         if has_written:
             self._last_progress, self._cannot_store = now, False
@@ -121,19 +128,22 @@ class Handler:
             log.warning("Refused %r from %r for %r: %s", tell.value, tell.worker, tell.id, refusal)
             raise
 
-    def _ask(self, ask: Ask, ledger: Ledger, now: float) -> Message:
-        term, candidate = ask.term or self._leases.default_term, None
+    def _lease(self, asks: list[Ask]) -> dict[str, Candidate]:
+        term = self._leases.default_term
         try:
-            candidate = None if self.failure else self._desk.lease(ask.worker, ask.token, term)
+            return self._desk.lease_all([(ask.worker, ask.token, ask.term or term) for ask in asks])
         except StudyError:
             raise
         except Exception as error:
             self.failure = error
+            return {}
+
+    def _offer(self, ask: Ask, candidate: Candidate | None, ledger: Ledger, now: float) -> Message:
         if self.failure:
             return Refusal(Code.UNAVAILABLE, f"The search has failed: {self.failure}").reply()
         if candidate is None:
             return _DONE if ledger.done else {"status": "wait", "retry": self._retry(now)}
-        holder = holder_of(candidate.id, ledger)
+        holder, term = holder_of(candidate.id, ledger), ask.term or self._leases.default_term
         if holder and holder.token == ask.token:
             self._leases.extend(candidate.id, holder, now)
             term = self._leases.term(holder)

@@ -89,6 +89,17 @@ def test_every_request_can_be_resent():
     assert wire.optimizer.evaluation(0).other_values == ()
 
 
+def test_one_group_may_mix_new_old_repeated_and_released_tokens():
+    wire = Wire(budget=4)
+    kept, taken_back, passed_on = (wire("ask", token=token) for token in "abc")
+    wire("release", id=taken_back["id"], token="b")
+    wire("release", id=passed_on["id"], token="c")
+    d, a, again, b, e, f = wire.send(*(packed("ask", token=token) for token in "dadbef"))
+    assert (a, b, again, f["status"]) == (kept, taken_back, d, "wait")
+    assert {d["number"], e["number"]} == {passed_on["number"], 3}
+    assert wire("renew", id=d["id"], token="d") == wire("renew", id=e["id"], token="e") == OK
+
+
 def test_all_that_a_result_carries_is_stored():
     wire = Wire(MIXED, **LIMITED)
     ids = [wire("ask", token=token)["id"] for token in "abc"]
