@@ -70,7 +70,7 @@ class Database:
 
     @property
     def in_transaction(self) -> bool:
-        return self._connection.in_transaction
+        return self in _OPEN and self._connection.in_transaction
 
     def run(self, statement: str, values: Sequence[Any] = ()) -> list[Any]:
         deadline = None
@@ -98,6 +98,8 @@ class Database:
                 f"Another process has kept the study {path} busy for {BUSY_SECONDS:.0f} seconds. "
                 "Nothing was recorded; try again when it has finished."
             )
+        if "LOCK" in getattr(error, "sqlite_errorname", "") and code == sqlite3.SQLITE_IOERR:
+            return Unwritable(f"The study {path} cannot be locked. Move it to a disk with locks.")
         if code in (sqlite3.SQLITE_FULL, sqlite3.SQLITE_IOERR):
             return Unwritable(
                 f"The disk of the study {path} is full, over its quota or failing ({error}). "
@@ -110,6 +112,8 @@ class Database:
             )
         if code == sqlite3.SQLITE_NOTADB:
             return not_a_study(path)
+        if isinstance(error, sqlite3.ProgrammingError):  # At exit it may be closed under a thread.
+            return StudyError(f"The study {path} cannot be used: {error}")
         return damaged(path, str(error))
 
 

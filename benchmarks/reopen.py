@@ -1,0 +1,93 @@
+"""How the cost of using a study grows with its size: CPU time and peak memory of whole commands.
+
+Every command is a new process. What the same command costs on a study of one result is taken off
+before the growth is worked out, so that starting Python does not flatter it. Linear growth is 1.
+"""
+
+import argparse
+import multiprocessing
+import os
+import subprocess
+import sys
+import tempfile
+from pathlib import Path
+
+DIMENSION = 11
+ASKTELL = [sys.executable, "-m", "asktell"]
+OPEN = "import sys, asktell; asktell.Optimizer.open(sys.argv[1]).close()"
+# In this order: the last two change the study.
+COMMANDS = {
+    "Optimizer.open": ([sys.executable, "-c", OPEN], []),
+    "status": ([*ASKTELL, "status"], []),
+    "export as CSV": ([*ASKTELL, "export"], []),
+    "export as JSON": ([*ASKTELL, "export"], ["--json"]),
+    "ask, with a replay": ([*ASKTELL, "ask"], []),
+    "ask, with a restart": ([*ASKTELL, "ask"], []),
+}
+
+
+def build(path: Path, size: int, strategy: str) -> None:
+    # Imported here, and run in a child: a process's peak memory is passed on to those it starts.
+    import numpy as np
+
+    from asktell import Optimizer
+
+    options = {"budget": 2 * size + 100, "seed": 1, "strategy": strategy, "study": path}
+    with Optimizer([(-5, 5)] * DIMENSION, **options) as optimizer, optimizer.transaction():
+        for _ in range(size):
+            candidate = optimizer.ask()
+            optimizer.tell(candidate, (candidate.x**2 - 3 * np.cos(4 * candidate.x)).sum())
+
+
+def cost(command: list[str]) -> tuple[float, float]:
+    """Seconds of CPU, and megabytes."""
+    process = subprocess.Popen(command, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL)
+    _, status, usage = os.wait4(process.pid, 0)
+    process.returncode = os.waitstatus_to_exitcode(status)
+    if process.returncode:
+        raise subprocess.CalledProcessError(process.returncode, command)
+    unit = 1 if sys.platform == "darwin" else 1024
+    return usage.ru_utime + usage.ru_stime, usage.ru_maxrss * unit / 1e6
+
+
+def costs(size: int, strategy: str) -> dict[str, tuple[float, float]]:
+    with tempfile.TemporaryDirectory() as folder:
+        path = Path(folder, "study.db")
+        builder = multiprocessing.Process(target=build, args=(path, size, strategy))
+        builder.start()
+        builder.join()
+        measured = {}
+        for name, (before, after) in COMMANDS.items():
+            if name.endswith("restart"):
+                cost([*ASKTELL, "extend", str(path), "1"])
+            measured[name] = cost([*before, str(path), *after])
+        return measured
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--sizes", type=int, nargs=2, default=[10_000, 100_000])
+    parser.add_argument("--strategy", default="masotti", help="masotti replays the whole run")
+    options = parser.parse_args()
+    few, many = options.sizes
+    least, small, large = (costs(size, options.strategy) for size in (1, few, many))
+
+    from benchmarks.quality.tables import print_table
+
+    rows = []
+    for name in COMMANDS:
+        row = [name]
+        for base, low, high, digits in zip(
+            least[name], small[name], large[name], (2, 0), strict=True
+        ):
+            growth = f"{(high - base) / many / ((low - base) / few):.2f}" if low > base else ""
+            row += [*(f"{each:.{digits}f}" for each in (base, low, high)), growth]
+        rows.append(row)
+    header = ["command"]
+    for unit in ("s", "MB"):
+        header += [*(f"{unit} at {size:,}" for size in (1, few, many)), "growth"]
+    print_table(f"Using a study of {DIMENSION} variables, by its number of results", header, rows)
+
+
+if __name__ == "__main__":
+    main()
