@@ -23,7 +23,7 @@ from asktell.variables import Choice, Variable
 from asktell.web import state
 from asktell.web.form import Form, Refusal, conflict
 
-# A sheet of plates for a robot. While they are drawn, everyone else waits.
+# Enough for a robot's plates. While points are drawn, every other request waits.
 MAX_ASKED = 1_000
 
 _DONE = {"cancelled": "Skipped", "retracted": "Retracted", "failed": "Recorded the failure of"}
@@ -107,7 +107,10 @@ def _reading(form: Form, action: str, records: Records, id: int) -> Reading:
     value: cells.Value | None = math.nan if action == "fail" else "skip"
     if action == "record":
         value = form.read("value", cells.read_value, required=True)
+    elif action == "skip" and form.text("value"):
+        form.problems["value"] = "Skipping would lose this value for good. Clear it first."
     if value == "skip":
+        form.check()
         return Reading(value)
     params = records.space.params(records.suggested(id))
     for at, (name, variable) in enumerate(records.space.variables.items()):

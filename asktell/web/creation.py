@@ -136,7 +136,7 @@ def _limit(form: Form, key: str, variables: Mapping[str, str]) -> dict[str, Any]
     sides = _sides(form, key, *(("equals",) if is_mixture else ("min", "max", "equals")))
     if len(terms) < 1 + is_mixture:
         form.problems.setdefault(
-            f"{key}.{next(iter(sides), 'equals')}",
+            f"{key}.{next(iter(sides), 'equals' if is_mixture else 'min')}",
             "Tick at least two parts." if is_mixture else "Give at least one variable a factor.",
         )
     return {"sum": terms, **sides}

@@ -15,13 +15,15 @@ import numpy as np
 from asktell.constraints import Bounds
 from asktell.evaluation import Evaluation
 from asktell.files.readings import note_of
-from asktell.ledger import Ledger
+from asktell.ledger import Holder, Ledger
 from asktell.records import COMPLETED, FAILED, Records
 from asktell.status import summary, why_no_best
 from asktell.variables import Choice, Real, Variable
 
 # The worker that holds the points which the page hands out.
 PAGE = "web page"
+# Stands for `asktell run` or a script, which do not name their workers.
+SEARCHER = "the searching program"
 
 MAX_ROWS = 25
 # With many variables there are fewer rows.
@@ -47,7 +49,7 @@ def page_state(ledger: Ledger, before: int | None) -> dict[str, Any]:
     records, status = ledger.records, summary(ledger)
     size = min(MAX_ROWS, math.ceil(MAX_CELLS / len(records.space)))
     end = records.count if before is None else min(max(before, size), records.count)
-    bench = [id for id, holder in ledger.pending.items() if holder.worker in (None, PAGE)]
+    bench = [id for id, holder in ledger.pending.items() if _worker(holder, ledger) in (None, PAGE)]
     workers = _workers(ledger)
     best = status["optima"] or [status["best"]] * (status["best"] is not None)
     observed = ledger.best_observed_id if records.noisy else None
@@ -148,6 +150,11 @@ def _best(point: Mapping[str, Any], records: Records) -> dict[str, Any]:
     }
 
 
+def _worker(holder: Holder, ledger: Ledger) -> str | None:
+    """None for a point that was asked for and left, as by `asktell ask`: it waits for a person."""
+    return holder.worker or (SEARCHER if holder.session == ledger.open_session else None)
+
+
 def _workers(ledger: Ledger) -> list[dict[str, Any]]:
     """Those that hold a point first, and then those that were heard of last."""
     records = ledger.records
@@ -158,8 +165,8 @@ def _workers(ledger: Ledger) -> list[dict[str, Any]]:
     finished, last = Counter(names), dict(zip(names, ids, strict=True))
     held: dict[str, dict[int, float]] = {}
     for id, holder in ledger.pending.items():
-        if holder.worker is not None and id not in ledger.released:
-            held.setdefault(holder.worker, {})[id] = holder.since
+        if (worker := _worker(holder, ledger)) and id not in ledger.released:
+            held.setdefault(worker, {})[id] = holder.since
     idle = sorted(last.keys() - held.keys(), key=last.__getitem__, reverse=True)
     # A list that all fits keeps one order, so that its rows do not jump about.
     order = (
@@ -171,7 +178,7 @@ def _workers(ledger: Ledger) -> list[dict[str, Any]]:
             "holds": list(islice(held.get(name, ()), MAX_IDS_A_WORKER)),
             "holding": len(held.get(name, ())),
             "since": min(held[name].values()) if name in held else None,
-            "finished": finished[name],
+            "finished": None if name == SEARCHER else finished[name],
             "last": records.column("told_at").item(last[name]) if name in last else None,
         }
         for name in order

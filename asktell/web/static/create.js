@@ -123,6 +123,6 @@ export function creation(name) {
     notify((await post("create", content())).message);
     drafts.drop(draftKey);
     await refresh();
-    return () => document.activeElement === document.body && $("#ask button").focus();
+    return () => $("#ask button").focus();
   });
 }

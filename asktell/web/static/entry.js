@@ -33,13 +33,15 @@ function caption(row) {
 }
 
 // `done()` is called when the form has served, or its user has given it up.
-export function entryForm(study, row, { done, closable = false }) {
-  const key = `${study.tag} ${row.id}`;
+export function entryForm(study, row, { done, inDialog = false }) {
+  // A dialog opens with what is recorded, never with a draft that could be taken for it.
+  const key = `${study.tag} ${row.id}${inDialog ? " dialog" : ""}`;
+  if (inDialog) drafts.drop(key);
   const heading = el("h3");
   const buttons = Object.keys({ ...ACTIONS.pending, ...ACTIONS.completed }).map((value) =>
     el("button", { value, title: EXPLANATIONS[value] ?? "", className: value === "record" ? "primary" : "" }),
   );
-  const discard = el("button", { type: "button", className: "last", hidden: !closable }, closable ? "Close" : "Discard mine");
+  const discard = el("button", { type: "button", className: "last", hidden: !inDialog }, inDialog ? "Close" : "Discard mine");
   const used = el(
     "details",
     {},

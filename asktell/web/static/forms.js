@@ -2,13 +2,15 @@
 // changes what was typed.
 
 import { $, el, quiet, setEnabled } from "./dom.js";
+import { CONFLICT } from "./server.js";
 
-// A form stays busy and in place this long, so that a double click or tap acts once.
+// After a click or a tap a form stays busy and in place this long, so that a double one acts once.
 const DOUBLE_CLICK_MILLISECONDS = 500;
 // An iPhone's decimal keypad has no minus sign.
 const NUMBER_MODE = navigator.userAgent.includes("iPhone") ? "text" : "decimal";
 
 let fieldCount = 0;
+let byKeyboard = false;
 
 export function field(label, control, hint = "") {
   control.id = `field-${fieldCount++}`;
@@ -79,17 +81,27 @@ export function onSubmit(form, act) {
     setBusy(true);
     showProblems(form, {});
     const pause = new Promise((resolve) => setTimeout(resolve, DOUBLE_CLICK_MILLISECONDS));
+    // A typist goes straight on to the next field, and must find it ready.
+    const isClick = !byKeyboard;
     let finish;
     try {
       finish = await act(event.submitter?.value);
-      await pause;
+      if (isClick) await pause;
     } catch (refusal) {
       showProblems(form, refusal);
+      // Sending again overrides someone else, so it must be meant.
+      if (refusal.status === CONFLICT) await pause;
     }
     setBusy(false);
     finish?.();
   });
 }
+
+document.addEventListener("pointerdown", () => (byKeyboard = false));
+document.addEventListener("keydown", (event) => {
+  byKeyboard = true;
+  if (event.repeat && event.key === "Enter" && event.target.localName !== "textarea") event.preventDefault();
+});
 
 // For a double click that is slower than the pause above.
 document.addEventListener("click", (event) => {

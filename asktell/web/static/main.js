@@ -8,7 +8,7 @@ import { refresh, watch } from "./live.js";
 import { overview } from "./overview.js";
 import { plots } from "./plots.js";
 import { results } from "./results.js";
-import { belongTo, takeTokenFromAddress, useToken } from "./server.js";
+import { LOCKED_OUT, belongTo, takeTokenFromAddress, useToken } from "./server.js";
 import { sheets } from "./sheets.js";
 
 let parts = null;
@@ -38,8 +38,7 @@ function show(state) {
 }
 
 function trouble(refusal) {
-  const isLocked = refusal?.status === 401;
-  $("#unlock").hidden = !isLocked;
+  $("#unlock").hidden = refusal?.status !== LOCKED_OUT;
   setText($("#trouble"), refusal?.message ?? "");
 }
 

@@ -3,7 +3,7 @@
 import { $, clock, count, el, notify, quiet, setChildren, setText, settingList } from "./dom.js";
 import { field, numberInput, onSubmit, typed } from "./forms.js";
 import { refresh } from "./live.js";
-import { post } from "./server.js";
+import { CONFLICT, post } from "./server.js";
 
 const COUNTED = { completed: "completed", failed: "failed", pending: "pending", cancelled: "skipped", retracted: "retracted" };
 
@@ -45,7 +45,7 @@ function showWorkers({ workers, worker_count: total }) {
     name,
     holds.map((id) => `#${id}`).join(" ") + (holding > holds.length ? ` and ${count(holding - holds.length)} more` : "") || "nothing",
     clock(since),
-    count(finished),
+    finished === null ? "" : count(finished),
     clock(last),
   ];
   $("#workers").hidden = !total;
@@ -55,14 +55,14 @@ function showWorkers({ workers, worker_count: total }) {
 
 export function overview(study) {
   const form = $("#extend");
-  const amount = numberInput("count");
+  const amount = numberInput("count", { className: "short" });
   let budget;
   // The budget that its user saw when starting to type. If another person extends meanwhile, the
   // server can tell.
   let budgetSeen;
 
   setText($("#goal"), `${study.maximize ? "Maximize" : "Minimize"} ${study.objective}${study.noisy ? ", with noisy readings" : ""}`);
-  $("button", form).before(field("More evaluations", amount));
+  $("button", form).before(field("Add to budget", amount));
   amount.addEventListener("input", () => (budgetSeen = amount.value ? (budgetSeen ?? budget) : undefined));
   onSubmit(form, async () => {
     try {
@@ -70,7 +70,7 @@ export function overview(study) {
       amount.value = "";
       budgetSeen = undefined;
     } catch (refusal) {
-      if (refusal.status === 409) budgetSeen = undefined;
+      if (refusal.status === CONFLICT) budgetSeen = undefined;
       throw refusal;
     } finally {
       await refresh();

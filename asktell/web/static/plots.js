@@ -2,7 +2,7 @@
 // followed by a rest.
 
 import { $, el, setText } from "./dom.js";
-import { request } from "./server.js";
+import { LOCKED_OUT, request } from "./server.js";
 
 const REST_MILLISECONDS = 1500;
 const REST_PER_WORK = 4;
@@ -29,7 +29,7 @@ export function plots() {
       drawn = wanted;
     } catch (refusal) {
       // With the server away, the old picture stays and this is tried again.
-      if (refusal.status && refusal.status !== 401) {
+      if (refusal.status && refusal.status !== LOCKED_OUT) {
         image.hidden = true;
         setText(remark, refusal.message);
         drawn = wanted;

@@ -13,7 +13,7 @@ export function results(study) {
   let edited;
 
   function edit(row) {
-    dialog.replaceChildren(entryForm(study, row, { closable: true, done: () => dialog.close() }));
+    dialog.replaceChildren(entryForm(study, row, { inDialog: true, done: () => dialog.close() }));
     edited = row.id;
     dialog.showModal();
     $("input", dialog).select();

@@ -3,6 +3,9 @@
 
 import { warn } from "./dom.js";
 
+export const LOCKED_OUT = 401;
+export const CONFLICT = 409;
+
 export class Refusal extends Error {
   constructor(status, { message, fields = {}, row = null }) {
     super(message);

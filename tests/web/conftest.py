@@ -1,0 +1,94 @@
+import threading
+import time
+from contextlib import ExitStack
+
+import httpx
+import pytest
+
+from asktell import Choice, Integer, Optimizer, Real
+from asktell.web.app import make_app
+from asktell.web.server import listen, make_server
+from asktell.web.site import Site
+
+TOKEN = "a-token-for-the-tests"
+
+
+class Served:
+    """The real server on a thread of this process, and a client that does what the page does."""
+
+    def __init__(self, path, hosts):
+        listener = listen("127.0.0.1", 0)
+        self.origin = f"http://127.0.0.1:{listener.getsockname()[1]}"
+        self.address = f"{self.origin}/#token={TOKEN}"
+        self.token = TOKEN
+        self._server = make_server(make_app(Site(path), TOKEN, hosts))
+        self._thread = threading.Thread(target=self._server.run, args=([listener],), daemon=True)
+        self._thread.start()
+        while not self._server.started:
+            assert self._thread.is_alive()
+            time.sleep(0.005)
+        self.http = httpx.Client(
+            base_url=self.origin,
+            headers={"Authorization": f"Bearer {TOKEN}"},
+            timeout=60,
+            trust_env=False,
+            verify=False,  # There is no TLS here, and loading the certificates is slow.
+        )
+
+    def close(self):
+        self.http.close()
+        self._server.should_exit = True
+        self._thread.join()
+
+    def state(self, **query):
+        return self.http.get("/page/state", params=query).json()
+
+    def row(self, id):
+        return self.http.get("/page/row", params={"id": id}).json()
+
+    def post(self, route, **parts):
+        return self.http.post(f"/page/{route}", json=parts)
+
+    def ask(self, count=1, seen=None):
+        last_ask = (seen or self.state())["last_ask"]
+        return self.post("ask", last_ask=last_ask, fields={"count": str(count)})
+
+    def enter(self, id, fields, action="record", seen=None):
+        row = seen or self.row(id)
+        fields = row["fields"] | fields
+        return self.post("entry", id=id, action=action, version=row["version"], fields=fields)
+
+
+@pytest.fixture
+def path(tmp_path):
+    return tmp_path / "run.db"
+
+
+@pytest.fixture
+def study(path):
+    """`study(**keywords)` creates the study, and returns an optimizer on it that the test keeps."""
+    lab = {
+        "temp": Real(20, 80, step=0.5, unit="°C"),
+        "rate": Real(1e-4, 0.1, log=True),
+        "cycles": Integer(1, 8),
+        "solvent": Choice(["water", "ethanol"]),
+    }
+    with ExitStack() as stack:
+
+        def create(space=lab, **keywords):
+            keywords = {"budget": 12, "seed": 1} | keywords
+            return stack.enter_context(Optimizer(space, study=path, **keywords))
+
+        yield create
+
+
+@pytest.fixture
+def serve(path):
+    with ExitStack() as stack:
+
+        def start(*hosts):
+            served = Served(path, hosts)
+            stack.callback(served.close)
+            return served
+
+        yield start
