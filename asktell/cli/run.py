@@ -11,7 +11,7 @@ import click
 from asktell.cli.codes import Exit
 from asktell.cli.common import open_study, study_argument
 from asktell.cli.program import program_options
-from asktell.cli.show import counted, print_status, say
+from asktell.cli.show import best_text, counted, print_status, say
 from asktell.drivers.interrupts import Interrupts
 from asktell.drivers.options import Options, seconds
 from asktell.errors import AskTellError
@@ -57,6 +57,9 @@ def command(
     def count(evaluation: Evaluation) -> None:
         if evaluation.status == "completed":
             pool.successes += 1
+            # A log file cannot show a progress bar.
+            if not options.progress and (best := optimizer.best) and best.id == evaluation.id:
+                say(best_text(optimizer))
         else:
             pool.failures += 1
             _show_failure(evaluation, pool.failures)

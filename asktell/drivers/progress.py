@@ -1,7 +1,8 @@
-"""A progress bar on standard error. It only shows what it is given, and never reads the study."""
+"""A progress bar on standard error. The run calls `update`: no other thread reads the study."""
 
 import math
 import time
+from importlib.util import find_spec
 
 from rich import progress
 from rich.console import Console
@@ -22,7 +23,8 @@ class ProgressBar:
             progress.TimeElapsedColumn(),
             progress.TimeRemainingColumn(),
             progress.TextColumn("{task.description}", markup=False),
-            console=Console(stderr=True),
+            # In a notebook rich draws with ipywidgets, and without them would draw nothing.
+            console=Console(stderr=True, force_jupyter=None if find_spec("ipywidgets") else False),
             redirect_stdout=False,
         )
         with desk.reading() as ledger:

@@ -62,6 +62,7 @@ class Reaper:
     def close(self) -> None:
         with self._lock:
             if self._watchman is not None:
+                self._watchman.kill()  # A fork of this process may hold its input open.
                 self._watchman.communicate()
                 self._watchman = None
 

@@ -9,7 +9,7 @@ import time
 import warnings
 from collections.abc import Iterable
 from contextlib import ExitStack, suppress
-from typing import Any, Self
+from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 
@@ -23,6 +23,9 @@ from asktell.evaluation import Candidate
 from asktell.optimizer import Optimizer
 from asktell.result import Result
 from asktell.status import message
+
+if TYPE_CHECKING:
+    from asktell.drivers.progress import ProgressBar
 
 _INTERRUPTED = "The run was interrupted."
 
@@ -44,7 +47,7 @@ class Run:
         self._ending: str | None = None
         self._error: BaseException | None = None
         self._cleanup = ExitStack()
-        self._bar = None
+        self._bar: ProgressBar | None = None
 
     def __enter__(self) -> Self:
         with ExitStack() as cleanup:

@@ -2,7 +2,7 @@ import subprocess
 import sys
 import time
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import suppress
+from contextlib import contextmanager, suppress
 from functools import partial
 
 import anyio
@@ -57,13 +57,26 @@ def start_python(tmp_path):
 
 
 @pytest.fixture(scope="session")
-def dask_client():
+def dask_cluster():
+    """`with dask_cluster(**options) as client`: one worker, on free loopback ports."""
     distributed = pytest.importorskip("distributed")
-    options = {"n_workers": 1, "threads_per_worker": 3, "dashboard_address": None}
-    with (
-        distributed.LocalCluster(processes=False, protocol="inproc://", **options) as cluster,
-        distributed.Client(cluster, set_as_default=False) as client,
-    ):
+    local = {"host": "127.0.0.1", "protocol": "tcp://", "dashboard_address": "127.0.0.1:0"}
+    local |= {"n_workers": 1, "scheduler_kwargs": {"dashboard": False}}
+
+    @contextmanager
+    def start(**options):
+        with (
+            distributed.LocalCluster(**local, **options) as cluster,
+            distributed.Client(cluster, set_as_default=False) as client,
+        ):
+            yield client
+
+    return start
+
+
+@pytest.fixture(scope="module")
+def dask_client(dask_cluster):
+    with dask_cluster(processes=False, threads_per_worker=3) as client:
         yield client
 
 

@@ -265,6 +265,7 @@ def test_points_asked_elsewhere_end_the_run_as_waiting():
     ran, result = run("--", "echo", "{n}")
     assert (ran.exit_code, result.nfev) == (3, 5)
     assert "asked elsewhere: [0]" in ran.stderr
+    assert f"Best so far: value = {result.fun:g} " in ran.stderr
 
 
 @pytest.mark.parametrize(("how", "workers"), [("ctrl-c", 1), ("batch system", 4), ("kill -9", 4)])

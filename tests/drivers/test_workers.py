@@ -169,8 +169,7 @@ def test_dask_measures_a_repeated_point_again(dask_client):
     assert len({e.value for e in result.history}) == 12
 
 
-def test_a_dask_worker_is_killed(tmp_path):
-    distributed = pytest.importorskip("distributed")
+def test_a_dask_worker_is_killed(tmp_path, dask_cluster):
     import dask
 
     def f(params):
@@ -179,12 +178,12 @@ def test_a_dask_worker_is_killed(tmp_path):
             psutil.Process().kill()
         return params["n"]
 
-    options = {"n_workers": 1, "threads_per_worker": 1, "dashboard_address": None}
     optimizer = Optimizer(GRID, budget=6)
     with (
         dask.config.set({"distributed.scheduler.allowed-failures": 0}),
-        distributed.LocalCluster(host="127.0.0.1", **options) as cluster,
-        distributed.Client(cluster, set_as_default=False) as client,
+        # By default a cluster drops a worker that takes 15 s to restart, as on a busy machine.
+        dask.config.set({"distributed.deploy.lost-worker-timeout": "10 minutes"}),
+        dask_cluster(threads_per_worker=1) as client,
     ):
         result = minimize(f, optimizer, executor=client)
     assert sorted(e.value for e in result.history) == list(range(6))

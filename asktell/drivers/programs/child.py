@@ -48,7 +48,7 @@ def run_child(
     exited = threading.Event()
     try:
         reaper.watch(process.pid)
-        _in_thread(lambda: (process.wait(), exited.set()))
+        _in_thread(_announce_exit, process, exited)
         readers = [
             _in_thread(scanner.consume, stream)
             for scanner, stream in zip(scanners, (process.stdout, process.stderr), strict=True)
@@ -68,6 +68,12 @@ def run_child(
         seconds = WAIT_AFTER_SIGNAL if code in _SHUTDOWN_CODES else WAIT_AFTER_FAILURE
         _wait(threading.Event(), seconds, is_called_off)
     return code
+
+
+def _announce_exit(process: subprocess.Popen[bytes], exited: threading.Event) -> None:
+    """`Popen.wait` with a time-out polls, and would add up to 50 ms to each evaluation."""
+    process.wait()
+    exited.set()
 
 
 def _wait(event: threading.Event, timeout: float | None, is_called_off: Callable[[], bool]) -> bool:

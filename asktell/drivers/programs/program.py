@@ -179,7 +179,7 @@ class Program:
                 folder = self._workdir / f"{id}.{attempt}"
 
     def _located(self, name: str) -> str:
-        if "{" in name or Path(name) in self._copies:
+        if "{" in name.partition(" ")[0] or Path(name) in self._copies:
             return name
         if found := shutil.which(name):
             return str(Path(found).absolute())
