@@ -136,7 +136,9 @@ def load(target, count, seconds):
         workers.run(seconds)
         done = workers.acknowledged - before
         cpu = (sum(cpu_times()[:2]) - used) / max(done, 1)
-        return Load(done / (time.monotonic() - started), cpu, len(workers.served), workers.acknowledged)
+        return Load(
+            done / (time.monotonic() - started), cpu, len(workers.served), workers.acknowledged
+        )
     finally:
         server.kill()
         server.join()

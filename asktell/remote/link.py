@@ -87,7 +87,14 @@ class Link:
     def ask(self, at_most: float = math.inf) -> RemoteCandidate | None:
         """`at_most` cuts short the wait for a server that is down."""
         message = {"op": "ask", "token": self._token, "lease": self._term}
-        return self._offered(self._request(message, at_most))
+        was_done, self._renewer.is_asking = self._renewer.heard_done, True
+        try:
+            reply = self._request(message, 0 if was_done else at_most)
+        except RemoteError:
+            if not was_done:
+                raise
+            reply = {"status": "done"}  # The server has ended, and nobody extended the run.
+        return self._offered(reply)
 
     def deliver(self, id: str, result: Message, *, then_ask: bool) -> RemoteCandidate | None:
         told = {"id": id, **result}
@@ -106,11 +113,13 @@ class Link:
             raise
         spooled.discard()
         self.leases.pop(id, None)
+        self._renewer.is_asking = then_ask
         return self._offered(reply) if then_ask else None
 
     def release(self, id: str, at_most: float = math.inf) -> None:
         if id not in self.leases:
             raise UnknownCandidate(f"This client does not hold {checks.shown(id)}.")
+        self._renewer.is_asking = False
         self._request({"op": "release", "id": id, "token": self.leases.pop(id).token}, at_most)
 
     def status(self) -> Message:
@@ -132,7 +141,7 @@ class Link:
         return _checked(self.connection.request(message, min(self._patience, at_most)))
 
     def _offered(self, reply: Message) -> RemoteCandidate | None:
-        self.done = reply["status"] == "done"
+        self.done = self._renewer.heard_done = reply["status"] == "done"
         self.retry_at = time.monotonic() + reply.get("retry", 0)
         if reply["status"] != "evaluate":
             return None

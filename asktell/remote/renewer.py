@@ -1,4 +1,8 @@
-"""Renews a worker's leases from a thread of its own, whatever the evaluation is doing."""
+"""Keeps a worker in touch with the server from a thread of its own, whatever its program is doing.
+
+It renews leases. And a program may pause after a result for longer than a finished server stays, so
+it also listens for the end of the run.
+"""
 
 import threading
 import time
@@ -10,6 +14,8 @@ from asktell.remote.connection import Connection, RemoteError
 
 # Two renewals in a row may go missing before a lease runs out.
 RENEWALS_A_TERM = 4
+# Well within the time for which a server lingers.
+LISTEN_SECONDS = 0.5
 
 
 @dataclass(slots=True)
@@ -23,9 +29,12 @@ class Renewer:
     def __init__(self, connect: Callable[[], Connection]) -> None:
         # By id. The worker's thread adds and removes them.
         self.leases: dict[str, Lease] = {}
+        # Whether the worker's own thread will hear "done", because it asks or is about to.
+        self.is_asking = True
+        self.heard_done = False
         self._connect = connect
         self._closed = threading.Event()
-        self._tick = 1.0
+        self._tick = LISTEN_SECONDS
         self._thread: threading.Thread | None = None
 
     def hold(self, id: str, token: str, term: float) -> None:
@@ -44,11 +53,17 @@ class Renewer:
         with closing(self._connect()) as connection:
             connection.in_a_hurry = self._closed.is_set
             while not self._closed.wait(self._tick):
-                for id, lease in self.leases.copy().items():
-                    now = time.monotonic()
-                    is_due = now - lease.renewed >= lease.term / RENEWALS_A_TERM
-                    if is_due and id in self.leases and not self._closed.is_set():
-                        # Even "lost" changes nothing: our result may still be the first.
-                        with suppress(RemoteError):
-                            connection.request({"op": "renew", "id": id, "token": lease.token}, 0)
-                            lease.renewed = now
+                with suppress(RemoteError):
+                    self._renew(connection)
+                    if not (self.leases or self.is_asking or self.heard_done):
+                        status = connection.request({"op": "status"}, 0)
+                        self.heard_done = status.get("done", False)
+
+    def _renew(self, connection: Connection) -> None:
+        for id, lease in self.leases.copy().items():
+            now = time.monotonic()
+            is_due = now - lease.renewed >= lease.term / RENEWALS_A_TERM
+            if is_due and id in self.leases and not self._closed.is_set():
+                # Even "lost" changes nothing: our result may still be the first.
+                connection.request({"op": "renew", "id": id, "token": lease.token}, 0)
+                lease.renewed = now

@@ -1,5 +1,6 @@
 """The C and Node workers, built as their users would, against the real server."""
 
+import json
 import os
 import shutil
 import subprocess
@@ -76,7 +77,8 @@ def test_the_c_worker(c_worker, serving, spawn, free_address):
     serving(Optimizer(SPACE), free_address)
     assert "another study" in worker.communicate(timeout=90)[1]
     assert cli("tell", "old.db", "--from", *spool_files()).exit_code == 0
-    assert old.status()["pending"] <= 1 < old.status()["completed"]
+    spooled = json.loads(spool_files()[0].read_text())
+    assert old.evaluation(int(spooled["id"].split(":")[1])).value == spooled["value"]
 
 
 def test_the_node_worker(node_worker, serving, spawn, free_address):

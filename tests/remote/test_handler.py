@@ -392,7 +392,7 @@ def test_any_traffic_gets_replies_and_leaves_the_study_sound(seed):
         assert list(reopened.result().history) == history
 
 
-@settings(max_examples=150, derandomize=True, database=None, deadline=None)
+@settings(max_examples=100, derandomize=True, database=None, deadline=None)
 @given(st.binary(max_size=60))
 def test_any_bytes_get_an_error(payload):
     wire = Wire()

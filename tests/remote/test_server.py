@@ -246,6 +246,16 @@ def test_a_client_has_the_optimizers_verbs(serving):
     assert optimizer.evaluation(b.number).reason == "Spilt."
 
 
+def test_a_client_that_pauses_until_the_server_has_ended_still_hears_done(
+    serving, free_address, impatient
+):
+    server = serving(Optimizer(BOX, budget=1), free_address, linger=3)
+    with Client(free_address) as client:
+        for candidate in client:
+            client.tell(candidate, 1.0)
+            assert server.future.result(60).nfev == 1
+
+
 def test_a_client_that_raises_releases_and_one_that_closes_keeps_its_lease(serving):
     optimizer = Optimizer(BOX)
     address = serving(optimizer).address
