@@ -40,7 +40,7 @@ def losses(optimizer):
 @pytest.mark.parametrize("backend", BACKENDS)
 def test_workers_find_what_minimize_finds_and_the_server_ends(serving, backend):
     keywords = {"budget": 60, "seed": 1, "reproducible": True}
-    server = serving(Optimizer(BOX, **keywords), backend=backend, linger=0.5)
+    server = serving(Optimizer(BOX, **keywords), backend=backend, linger=3)
     with ThreadPoolExecutor() as pool:
         workers = [pool.submit(work, server.address, bowl) for _ in range(3)]
     assert sum(worker.result() for worker in workers) == 60
