@@ -7,7 +7,7 @@ or when a replay disagrees with the study. With a study it deals only while it h
 import itertools
 import threading
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 from typing import TypeAlias
 
 from asktell import events
@@ -36,13 +36,14 @@ class Dealer:
         self._session = -1
         self._turns = threading.RLock()
 
-    def take_study(self, *, brief: bool = False, patient: bool = True) -> None:
+    def take_study(self, *, brief: bool = False) -> None:
         """Become the study's one searcher. Call it outside a transaction, since it may wait."""
         journal = self._journal
         if self._has_lock or journal.store is None:
             return
         journal.ledger.settings.check_can_search()
-        journal.open_store(journal.store).lock_search(brief=brief, patient=patient)
+        # Waiting within a transaction is useless: the holder could not write, and so not finish.
+        journal.open_store(journal.store).lock_search(brief=brief, patient=not journal.is_writing)
         self._has_lock = True
         journal.run(self._open_session)
 
@@ -92,10 +93,15 @@ class Dealer:
 
     def look_ahead(self) -> None:
         """Find out whether the search has another point, and record it if it has none."""
-        self.take_study(patient=False)
-        if self._searcher is None:
+        journal = self._journal
+        if journal.ledger.has_just_looked:
+            return
+        journal.ledger.settings.check_can_search()
+        # Someone who only watches must not end up as the study's searcher.
+        store = None if self._has_lock else journal.store
+        with nullcontext() if store is None else store.borrowed_search():
             self._replay()
-        self._journal.run(self._look_ahead)
+            journal.run(self._look_ahead)
 
     def record_last_merges(self, ledger: Ledger) -> None:
         """The run is over, so no ask will carry the last results to the search."""

@@ -50,7 +50,7 @@ def cost(command: list[str]) -> tuple[float, float]:
     return usage.ru_utime + usage.ru_stime, usage.ru_maxrss * unit / 1e6
 
 
-def costs(size: int, strategy: str) -> dict[str, tuple[float, float]]:
+def costs(size: int, strategy: str, runs: int) -> dict[str, tuple[float, float]]:
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder, "study.db")
         builder = multiprocessing.Process(target=build, args=(path, size, strategy))
@@ -60,7 +60,7 @@ def costs(size: int, strategy: str) -> dict[str, tuple[float, float]]:
         for name, (before, after) in COMMANDS.items():
             if name.endswith("restart"):
                 cost([*ASKTELL, "extend", str(path), "1"])
-            measured[name] = cost([*before, str(path), *after])
+            measured[name] = min(cost([*before, str(path), *after]) for _ in range(runs))
         return measured
 
 
@@ -70,7 +70,9 @@ def main() -> None:
     parser.add_argument("--strategy", default="masotti", help="masotti replays the whole run")
     options = parser.parse_args()
     few, many = options.sizes
-    least, small, large = (costs(size, options.strategy) for size in (1, few, many))
+    # The growth divides by the difference of the first two, so they get the best of two runs.
+    least, small = (costs(size, options.strategy, runs=2) for size in (1, few))
+    large = costs(many, options.strategy, runs=1)
 
     from benchmarks.quality.tables import print_table
 

@@ -9,7 +9,7 @@ import os
 import time
 import weakref
 from collections.abc import Iterator, Mapping
-from contextlib import suppress
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
@@ -112,6 +112,17 @@ class Store:
     def lock_search(self, *, brief: bool, patient: bool) -> None:
         self._check_writable()
         self._lock.acquire(brief=brief, patient=patient)
+
+    @contextmanager
+    def borrowed_search(self) -> Iterator[None]:
+        """Hold the lock for one block, if it is free this instant."""
+        self._check_writable()
+        lock = SearchLock(self.path)
+        lock.acquire(brief=True, patient=False)
+        try:
+            yield
+        finally:
+            lock.release()
 
     def unlock_search(self) -> None:
         self._lock.release()

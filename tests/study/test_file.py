@@ -258,6 +258,15 @@ def test_syncing_takes_a_tenth_of_the_time_and_slow_results_are_all_synced():
     assert all(synced(credit, [201 + tick * 0.11 for tick in range(1000)]))
 
 
+@pytest.mark.parametrize(("gap", "pauses"), [(0.0001, 20), (0.01, 0)])
+def test_only_a_writer_that_never_rests_is_made_to_pause(gap, pauses):
+    courtesy, made = pacing.Courtesy(0.0), 0
+    for tick in range(1, 1001):
+        made += courtesy.pause(tick / 100) > 0
+        courtesy.wrote((tick + 1) / 100 - gap)
+    assert pauses <= made <= 1.3 * pauses
+
+
 @pytest.mark.parametrize("always", [False, True])
 def test_commits_really_wait_for_the_disk(path, monkeypatch, always):
     levels, run = [], Database.run

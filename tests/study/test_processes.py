@@ -218,6 +218,22 @@ def test_two_optimizers_of_one_process_exclude_each_other(path, impatient):
         assert second.ask().id == 4
 
 
+def test_asking_whether_it_is_done_does_not_take_the_study(path, impatient):
+    options = {"feasible": lambda x: x[0] < 0, "study": path}
+    with Optimizer(BOX, **options) as watcher, Optimizer(BOX, **options) as searcher:
+        assert not watcher.done
+        step(searcher, 2)
+        assert not watcher.done
+        assert step(searcher, 1).result().nfev == 3
+
+
+def test_an_ask_within_a_transaction_does_not_wait_for_whom_it_blocks(path):
+    with Optimizer(BOX, study=path) as first, Optimizer.open(path) as second, Desk(first).turn():
+        with pytest.raises(StudyLocked), second.transaction():
+            second.ask()
+        assert first.ask().id == 0
+
+
 @STRATEGIES
 def test_what_another_records_reaches_the_searcher(path, strategy):
     def script(searcher, other):
