@@ -98,8 +98,8 @@ def test_reopening_at_random_moments_changes_nothing(path, strategy, seed):
 
 def test_a_look_ahead_is_replayed_at_its_own_moment(path):
     def script(opt):
-        step(opt, 1)
-        assert not opt.done  # The search has now chosen its next point, before the add.
+        step(opt, 4)
+        assert not opt.done  # It passes the known centre and chooses a point, before the add.
         opt.add([1, 2, 3], 1.0)
         return step(opt, 1)
 
