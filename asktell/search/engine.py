@@ -21,7 +21,9 @@ from asktell.search.scheduler import Request, Scheduler
 
 # After this many free answers in a row the searches are going round in circles, as on a grid that
 # is nearly used up, and a fallback point is offered so that every ask ends.
+# While that keeps happening, the number halves down to the least.
 MAX_FREE_ANSWERS = 300
+LEAST_FREE_ANSWERS = 10
 # A search stops waiting for a point once it is overtaken by this many times the number in flight.
 # Answers in random order are that late 0.25% of the time.
 PATIENCE = 6
@@ -74,6 +76,7 @@ class Engine:
         self._held: set[int] = set()
         self._undelivered: deque[Ticket] = deque()
         self._free_answers = 0
+        self._free_limit = MAX_FREE_ANSWERS
         self._answers = 0
         self._fallback = self._labelled("random")
         self._width = _WidthGauge(problem.width)
@@ -104,7 +107,8 @@ class Engine:
         self._origins[_key(point)] = x
 
     def checkpoint_due(self) -> bool:
-        busy = self._scheduler.requests or self._undelivered or self._proposal
+        # Free answers count as work under way: with one worker, they would still be queued.
+        busy = self._scheduler.requests or self._undelivered or self._proposal or self._free_answers
         return not busy and self._plan.checkpoint_due()
 
     @property
@@ -123,6 +127,10 @@ class Engine:
         ticket = self._proposal
         assert ticket is not None
         self._proposal = None
+        if self._free_answers >= self._free_limit:
+            self._free_limit = max(self._free_limit // 2, LEAST_FREE_ANSWERS)
+        elif not self._free_answers:
+            self._free_limit = MAX_FREE_ANSWERS
         self._free_answers = 0
         ticket.id = id
         ticket.answered = self._answers
@@ -174,7 +182,7 @@ class Engine:
                 if self._ordered:  # Now, or what the searches see would depend on timing.
                     self._start_searches()
                 return start
-        while self._free_answers < MAX_FREE_ANSWERS:
+        while self._free_answers < self._free_limit:
             if not requests:
                 if self._start_searches():
                     continue

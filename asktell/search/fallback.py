@@ -1,6 +1,7 @@
 """Where to look when the searches propose only points that are known or vetoed."""
 
 from collections.abc import Iterator
+from itertools import chain
 
 import numpy as np
 
@@ -13,15 +14,19 @@ POINTS_PER_ROUND = 50
 
 
 def fallback_points(problem: Problem, rng: np.random.Generator) -> Iterator[Point]:
-    """Random points, points around those known to be allowed, and at last a small grid whole."""
+    """Random points, and then a small grid whole, or else points around those that are known."""
     shape = (POINTS_PER_ROUND, problem.domain.dimension)
     known = problem.history.points
     if not len(known) and problem.start is not None:
         known = problem.start[None]
+    yield from rng.random(shape)
+    cells = iter(problem.domain.cells())
+    if (first := next(cells, None)) is not None:
+        yield from chain([first], rng.random(shape), cells)
+        return
     for _ in range(ROUNDS):
         yield from rng.random(shape)
         if len(known):
             centres = known[rng.integers(len(known), size=POINTS_PER_ROUND)]
             reach = 10 ** rng.uniform(-5, 0, (POINTS_PER_ROUND, 1))
             yield from centres + reach * rng.standard_normal(shape)
-    yield from problem.domain.cells()

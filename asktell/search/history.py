@@ -31,6 +31,7 @@ class History:
         self.stages: list[str] = []
         # The least violation, then the least value. None while all have failed.
         self.best: Outcome | None = None
+        self.best_stage = ""
 
     def __len__(self) -> int:
         return self._count
@@ -77,7 +78,7 @@ class History:
         if outcome.value < math.inf and (
             best is None or (outcome.violation, outcome.value) < (best.violation, best.value)
         ):
-            self.best = outcome
+            self.best, self.best_stage = outcome, stage
         return row
 
     def _begin_constraints(self, count: int) -> None:

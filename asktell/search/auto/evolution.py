@@ -1,0 +1,187 @@
+"""One run of CMA-ES, with a surrogate to save evaluations where a quadratic fits.
+
+The distribution lives in an unbounded space that is folded into the cube, smoothly at the walls, so
+a best point on a wall is a minimum like any other.
+"""
+
+import math
+from collections.abc import Iterator
+from itertools import chain
+
+import numpy as np
+
+from asktell.search.auto.gaussian import Gaussian
+from asktell.search.auto.rounds import Round, Rounds
+from asktell.search.auto.surrogate import MAX_DIMENSION, Surrogate
+from asktell.search.context import Context
+from asktell.search.line import merit
+from asktell.search.protocol import Array, Outcome, Point
+
+STAGE = "evolution"
+# The fold bends within this distance of a wall.
+MARGIN = 0.03
+# With a model, this share of a generation is evaluated first, and then ever more until it agrees.
+FIRST_SHARE = 0.05
+GROWTH = 1.5
+# The least standard deviation of an integer, in levels.
+LEAST_CELLS = 0.2
+# Progress is judged over about so many samples a variable, and stagnation over so many windows.
+WINDOW = 10
+PATIENCE = 6
+# A run gives up if so many times the variation within a window would not reach the best value.
+HOPE = 10.0
+
+
+def usual_size(dimension: int) -> int:
+    return 4 + int(3 * math.log(dimension))
+
+
+def fold(points: Array) -> Array:
+    if points.min() >= MARGIN and points.max() <= 1 - MARGIN:
+        return points
+    span = 1 + 2 * MARGIN
+    from_low = span - np.abs((points + MARGIN) % (2 * span) - span)
+    from_wall = np.minimum(from_low, span - from_low)
+    bent = np.where(from_wall < 2 * MARGIN, from_wall**2 / (4 * MARGIN), from_wall - MARGIN)
+    return np.where(from_low < span / 2, bent, 1 - bent)
+
+
+def unfold(points: Array) -> Array:
+    from_wall = np.maximum(np.minimum(points, 1 - points), 0)
+    straight = np.where(from_wall < MARGIN, np.sqrt(4 * MARGIN * from_wall) - MARGIN, from_wall)
+    return np.where(points < 0.5, straight, 1 - straight)
+
+
+class Evolution:
+    def __init__(self, context: Context, gaussian: Gaussian, *, modelled: bool = True) -> None:
+        self.gaussian = gaussian
+        self.best: Outcome | None = None
+        self.spent = 0
+        self._context = context
+        self._domain = context.problem.domain
+        self._discrete = np.flatnonzero(self._domain.levels)
+        modelled = modelled and context.dimension <= MAX_DIMENSION
+        self._surrogate = Surrogate(gaussian) if modelled else None
+        self._earlier: Round | None = None
+        # The best and the median value of each generation.
+        self._bests: list[tuple[float, float]] = []
+        self._medians: list[tuple[float, float]] = []
+
+    def run(self) -> Rounds[Outcome | None]:
+        """Evolve until the run has converged, is stuck, or cannot reach the best point known."""
+        while True:
+            self._keep_levels_in_reach()
+            ranked, outcomes = yield from self._generation()
+            self.gaussian.update(ranked)
+            self.spent += len(outcomes)
+            outcomes.sort(key=merit)
+            if self.best is None or merit(outcomes[0]) < merit(self.best):
+                self.best = outcomes[0]
+            self._bests.append(merit(outcomes[0]))
+            self._medians.append(merit(outcomes[len(outcomes) // 2]))
+            if self._is_over():
+                return self.best
+
+    def _generation(self) -> Rounds[tuple[Array, list[Outcome]]]:
+        """A generation's samples, best first, and the outcomes of those that were evaluated."""
+        size, surrogate = self.gaussian.size, self._surrogate
+        samples = self._draw(size)
+        self._take_late_answers()
+        modelling = surrogate is not None and surrogate.awake() and surrogate.fit()
+        if surrogate and modelling:
+            samples[-1] = unfold(surrogate.lowest().clip(0, 1))
+            samples = samples[np.argsort(surrogate.predict(self._placed(samples)))]
+        drawn = list(samples)
+        needed = max(1, int(size * FIRST_SHARE)) if modelling else size
+        round = Round(STAGE, chain(fold(samples), self._surplus(drawn)), needed)
+        self._earlier = round
+        answers: dict[int, Outcome] = {}
+        while True:
+            while len(answers) + len(round.answers) < round.needed:
+                yield round
+            for outcome in round.answers.values() if surrogate else ():
+                surrogate.add(outcome)
+            answers |= round.answers
+            round.answers.clear()
+            if len(answers) >= size:
+                if surrogate and modelling:
+                    surrogate.judge(helped=False)
+                order = sorted(answers, key=lambda position: merit(answers[position]))[:size]
+                ranked = self._centred(np.array([drawn[position] for position in order]))
+                return ranked, list(answers.values())
+            assert surrogate is not None
+            usable = all(outcome.cost < math.inf for outcome in answers.values())
+            if usable and surrogate.agrees(len(answers)):
+                surrogate.judge(helped=True)
+                predicted = surrogate.predict(self._placed(samples))
+                return self._centred(samples[np.argsort(predicted)]), list(answers.values())
+            round.needed = min(size, math.ceil(GROWTH * len(answers))) if usable else size
+
+    def _draw(self, count: int) -> Array:
+        rng, dimension = self._context.rng, self._context.dimension
+        samples = self.gaussian.colour(rng.standard_normal((count, dimension)))
+        if self._domain.unordered.any():  # No choice is nearer than another.
+            jump = self._domain.unordered & (rng.random(samples.shape) < 0.2 / dimension)
+            samples = np.where(jump, rng.random(samples.shape), samples)
+        return samples
+
+    def _surplus(self, drawn: list[Array]) -> Iterator[Point]:
+        """More samples, for workers that would otherwise wait for the generation's last answers."""
+        while True:
+            samples = self._draw(8)
+            drawn.extend(samples)
+            yield from fold(samples)
+
+    def _take_late_answers(self) -> None:
+        if self._surrogate and self._earlier:
+            for outcome in self._earlier.answers.values():
+                self._surrogate.add(outcome)
+
+    def _placed(self, samples: Array) -> Array:
+        return self._domain.snap(fold(samples))
+
+    def _centred(self, ranked: Array) -> Array:
+        """A parent on another level than the mean pulls towards that level's centre."""
+        if not len(self._discrete):
+            return ranked
+        parents = ranked[: self.gaussian.parents]
+        placed = self._placed(parents)
+        moved = (placed != self._placed(self.gaussian.mean)) & (self._domain.levels > 0)
+        inside = (parents > 0) & (parents < 1)
+        parents[moved & inside] = unfold(placed)[moved & inside]
+        return ranked
+
+    def _keep_levels_in_reach(self) -> None:
+        """Integers keep a least width, or they would freeze (Marty and others, 2024)."""
+        gaussian, discrete = self.gaussian, self._discrete
+        if len(discrete):
+            cells = min(LEAST_CELLS, gaussian.effective / len(gaussian.mean))
+            least = cells / self._domain.levels[discrete] / gaussian.sigma
+            gaussian.scales[discrete] = np.maximum(gaussian.scales[discrete], least)
+
+    def _is_over(self) -> bool:
+        gaussian, bests, medians = self.gaussian, self._bests, self._medians
+        widest = gaussian.widths.max()
+        if not 1e-12 < widest < 10 or gaussian.condition > 1e14 or gaussian.widths.min() < 1e-17:
+            return True
+        window = 5 + int(WINDOW * len(gaussian.mean) / gaussian.size)
+        if len(bests) < window:
+            return False
+        lowest, highest = min(bests[-window:]), max(bests[-window:])
+        if lowest == highest:
+            return True
+        known = self._context.history.best
+        if highest[0] == 0 and known is not None:
+            variation = highest[1] - lowest[1]
+            if variation < 1e-14 * abs(lowest[1]):
+                return True
+            if lowest[1] - HOPE * variation > known.cost:
+                return True
+        patience = int(PATIENCE * window + 0.1 * len(bests))
+        if len(bests) < 2 * patience or len(bests) % 5:
+            return False
+        middle = patience // 2
+        return all(
+            sorted(series[-patience:])[middle] >= sorted(series[-2 * patience : -patience])[middle]
+            for series in (bests, medians)
+        )

@@ -1,0 +1,71 @@
+"""Runs that start afresh, each sized to the budget that is left."""
+
+import numpy as np
+
+from asktell.search.auto import descent
+from asktell.search.auto.differential import Differential
+from asktell.search.auto.evolution import Evolution, unfold, usual_size
+from asktell.search.auto.gaussian import Gaussian
+from asktell.search.auto.improvers import settle
+from asktell.search.auto.rounds import Rounds, gather
+from asktell.search.context import Context
+from asktell.search.line import merit
+
+FIRST_WIDTH = 0.2
+GROWTH = 2.0
+# A run that would leave less than this many times its own cost gets all that is left instead.
+LAST = 2.0
+FILL = 0.9
+# Larger generations than this no longer find better basins, and make a long wait for any result.
+MAX_GROWTH = 256
+DIFFERENTIAL_BUDGET = 400
+STARTS_TRIED = 1
+
+
+class GrowingEvolutions:
+    """CMA-ES with ever larger generations, which see through ever more ruggedness (IPOP)."""
+
+    def __init__(self, context: Context) -> None:
+        self._context = context
+        self._size = 0
+        # The evaluations that the last run took for each member of a generation.
+        self._cost = 0.0
+
+    def run(self) -> Rounds[None]:
+        context, problem = self._context, self._context.problem
+        dimension, usual = context.dimension, usual_size(context.dimension)
+        if self._size:
+            size = int(self._size * GROWTH) if self._size < MAX_GROWTH * usual else 2 * usual
+            affordable = problem.remaining / self._cost
+            if affordable < LAST * size:
+                size = int(FILL * affordable)
+        else:
+            # After a restart, the sizes go on from about where they were.
+            size = usual * min(1 + len(problem.history) // (500 * dimension), MAX_GROWTH)
+        is_first = not self._size and size == usual
+        mean = np.full(dimension, 0.5) if is_first else context.rng.uniform(0.2, 0.8, dimension)
+        if is_first and problem.start is not None:
+            mean = unfold(problem.start)
+        self._size = size = max(size, usual, problem.width)
+        evolution = Evolution(context, Gaussian(mean, np.full(dimension, FIRST_WIDTH), size))
+        yield from evolution.run()
+        self._cost = evolution.spent / size
+
+
+class GrowingDifferentials:
+    def __init__(self, context: Context) -> None:
+        self._context = context
+        self._budget = DIFFERENTIAL_BUDGET * context.dimension
+
+    def run(self) -> Rounds[None]:
+        remaining, budget = self._context.problem.remaining, self._budget
+        self._budget = min(2 * budget, 50 * DIFFERENTIAL_BUDGET * self._context.dimension)
+        if remaining < LAST * budget:
+            budget = int(0.95 * remaining)
+        yield from Differential(self._context, budget).run()
+
+
+def descend_from_anywhere(context: Context) -> Rounds[None]:
+    points = context.rng.uniform(0.05, 0.95, (STARTS_TRIED, context.dimension))
+    outcomes = yield from gather(descent.STAGE, points)
+    yield from settle(context, min(outcomes, key=merit))

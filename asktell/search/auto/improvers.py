@@ -1,0 +1,107 @@
+"""Runs that start from a good point that is already known."""
+
+import math
+
+import numpy as np
+
+from asktell.search.auto import descent
+from asktell.search.auto.descent import Descent, Ending, descend
+from asktell.search.auto.evolution import Evolution, unfold, usual_size
+from asktell.search.auto.gaussian import MAX_CORRELATED, Gaussian
+from asktell.search.auto.rounds import Rounds, gather, relay
+from asktell.search.auto.sweeps import Sweeps
+from asktell.search.context import Context
+from asktell.search.masotti import Masotti
+from asktell.search.protocol import Outcome
+from asktell.search.schedule import cascade
+
+# For a separable function: the most evaluations an axis, the tolerance, and whether to be thorough.
+PASSES = ((8, 1e-3, False), (20, 1e-10, False), (60, 1e-10, True), (100, 1e-10, True))
+# For any other, sweeps end when so many axes in a row have gained nothing.
+BARREN_AXES = 3
+SAMPLES_AN_AXIS = 30
+# The widest deviation of an evolution that takes over from a descent, and of one around the best.
+TAKEOVER_WIDTH = 1e-3
+NEARBY_WIDTHS = (0.01, 0.1)
+HOP_WIDTHS = (0.03, 0.2)
+
+
+def settle(context: Context, start: Outcome | None, *, cautious: bool = False) -> Rounds[Ending]:
+    """Descend. If that stalls at the best point known, as on a ridge, evolution takes over."""
+    if start is None or start.cost == math.inf or context.problem.domain.levels.all():
+        return "rough"
+    state = yield from descend(context, start, cautious=cautious)
+    is_best = state.at is context.history.best
+    if state.ending == "stalled" and is_best and state.steps > descent.TRIAL_STEPS:
+        yield from Evolution(context, _shaped_like(state)).run()
+    return state.ending
+
+
+def hop(context: Context, best: Outcome) -> Rounds[None]:
+    """Shake all variables a little, or draw a few anew, and descend again (basin hopping)."""
+    rng, dimension, point = context.rng, context.dimension, best.point.copy()
+    if rng.random() < 0.5:
+        point += _between(context, HOP_WIDTHS) * rng.standard_normal(dimension)
+    else:
+        axes = rng.permutation(dimension)[: rng.integers(1, 4)]
+        point[axes] = rng.random(len(axes))
+    [start] = yield from gather(descent.STAGE, [point])
+    yield from settle(context, start)
+
+
+def evolve_nearby(context: Context, best: Outcome) -> Rounds[None]:
+    widths = np.full(context.dimension, _between(context, NEARBY_WIDTHS))
+    size = max(usual_size(context.dimension), context.problem.width)
+    yield from Evolution(context, Gaussian(unfold(best.point), widths, size)).run()
+
+
+def solve_separable(context: Context, best: Outcome) -> Rounds[None]:
+    problem, sweeps = context.problem, Sweeps(best, separable=True)
+    for most, tol, thorough in PASSES:
+        axes = context.rng.permutation(context.dimension).tolist()
+        each = min(most, max(problem.remaining // len(axes), 3))
+        yield from relay(sweeps.sweep(axes, each, tol, thorough), context.child(1 << 60))
+
+
+def sweep_while_it_pays(context: Context, best: Outcome) -> Rounds[None]:
+    if best.cost == math.inf:
+        return
+    sweeps, barren = Sweeps(best, separable=False), 0
+    axes = context.rng.permutation(context.dimension)
+    lanes = min(context.problem.width, len(axes))
+    has_gained = False
+    while barren < (len(axes) if has_gained else min(BARREN_AXES, len(axes))):
+        before = sweeps.best.point
+        search = sweeps.sweep(axes[:lanes].tolist(), SAMPLES_AN_AXIS, 1e-3, thorough=True)
+        yield from relay(search, context.child(1 << 60))
+        # Only a jump to another valley counts. Other stages are quicker within one.
+        jumped = np.abs(sweeps.best.point - before).max() > 0.02
+        barren, has_gained = 0 if jumped else barren + lanes, has_gained or jumped
+        axes = np.roll(axes, -lanes)
+    if has_gained:
+        yield from settle(context, sweeps.best)
+
+
+def cool(context: Context, best: Outcome, budget: int) -> Rounds[None]:
+    """The paper's cascade."""
+    yield from relay(lambda own: cascade(own, Masotti(), [best], budget), context.child(budget))
+
+
+def _between(context: Context, widths: tuple[float, float]) -> float:
+    return math.exp(context.rng.uniform(*np.log(widths)))
+
+
+def _shaped_like(state: Descent) -> Gaussian:
+    """A distribution that starts with what the descent learned of the curvature."""
+    dimension = len(state.at.point)
+    curvatures, axes = np.linalg.eigh(state.hessian)
+    variances = 1 / np.maximum(curvatures / curvatures[-1], 1e-12)
+    if dimension > MAX_CORRELATED:
+        widths, shape = np.ones(dimension), None
+    else:
+        covariance = np.eye(dimension)
+        covariance[np.ix_(state.variables, state.variables)] = (axes * variances) @ axes.T
+        widths = np.sqrt(covariance.diagonal())
+        shape = covariance / widths / widths[:, None]
+    widths *= TAKEOVER_WIDTH / widths.max()
+    return Gaussian(unfold(state.at.point), widths, usual_size(dimension), shape)

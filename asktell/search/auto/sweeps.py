@@ -1,0 +1,107 @@
+"""Sweeps of `linmin` along every axis: what solves a sum of functions of one variable each."""
+
+from collections.abc import Callable
+from functools import partial
+
+import numpy as np
+
+from asktell.search.context import Context
+from asktell.search.linmin import search_line
+from asktell.search.protocol import Evaluate, Fork, Outcome, Search
+from asktell.search.samples import Samples
+
+STAGE = "sweep"
+# A variable with no more levels than this is tried at every one.
+FEW_LEVELS = 8
+
+
+class Sweeps:
+    """Moves a feasible point one variable at a time.
+
+    If the function is `separable`, the profile that one sweep measured along an axis still holds in
+    the next, and axes that were searched side by side combine.
+    """
+
+    def __init__(self, start: Outcome, *, separable: bool) -> None:
+        self.best = start
+        self._separable = separable
+        self._point = start.point.copy()
+        # For each axis: by position, how far the value lies above the lowest on that axis.
+        self._profiles: dict[int, dict[float, float]] = {}
+
+    def sweep(
+        self, axes: list[int], each: int, tol: float, thorough: bool
+    ) -> Callable[[Context], Search[None]]:
+        """A search that spends at most `each` evaluations on each of these axes."""
+
+        def search(context: Context) -> Search[None]:
+            context.stage = STAGE
+            lanes = min(context.problem.width, len(axes))
+            yield Fork([partial(self._follow, axes[::-1], each, tol, thorough)] * lanes)
+
+        return search
+
+    def _follow(
+        self, axes: list[int], each: int, tol: float, thorough: bool, context: Context
+    ) -> Search[None]:
+        while axes:
+            axis, start = axes.pop(), self.best
+            profile = self._profiles.get(axis, {}) if self._separable else {}
+            here = float(start.point[axis])
+            known = {t: start.value + rise - profile.get(here, 0) for t, rise in profile.items()}
+            known[here] = start.value
+            yield from self._measure(context, start, axis, known, each, tol, thorough)
+            lowest = min(known, key=lambda t: (known[t], t != here))
+            self._profiles[axis] = {t: value - known[lowest] for t, value in known.items()}
+            if lowest == here:
+                continue
+            if not self._separable:
+                self._point = self.best.point.copy()
+            self._point[axis] = lowest
+            [joined] = yield Evaluate([self._point.copy()])  # Known, unless other axes have moved.
+            if joined.cost < self.best.value:
+                self.best = joined
+
+    def _measure(
+        self,
+        context: Context,
+        start: Outcome,
+        axis: int,
+        known: dict[float, float],
+        budget: int,
+        tol: float,
+        thorough: bool,
+    ) -> Search[None]:
+        """Add samples along one axis to `known`."""
+        domain = context.problem.domain
+        levels = int(domain.levels[axis])
+        context.begin_line()
+        if levels and (levels <= max(FEW_LEVELS, budget * thorough) or domain.unordered[axis]):
+            chosen = context.rng.permutation(levels)[: max(budget, FEW_LEVELS)]
+            points = np.tile(start.point, (len(chosen), 1))
+            points[:, axis] = (chosen + 0.5) / levels
+            unknown = [point for point in domain.snap(points) if point[axis] not in known]
+            for point, outcome in zip(unknown, (yield Evaluate(unknown)), strict=True):
+                known[float(point[axis])] = outcome.cost
+            return
+        if len(known) == 1 and budget > 2:
+            # Two far samples show a slope or a bowl, whose bottom is then the third.
+            here = float(start.point[axis])
+            points = np.tile(start.point, (2, 1))
+            points[:, axis] = sorted((0.15, 0.5, 0.85), key=lambda t: abs(t - here))[1:]
+            known |= {float(each.point[axis]): each.cost for each in (yield Evaluate(points))}
+            budget -= 2
+        samples = Samples(0.0, 1.0, dict(known), budget)
+        steps = search_line(
+            samples, max(tol, 0.5 / levels if levels else 0), thorough=thorough, confirm=False
+        )
+        t = next(steps, None)
+        while t is not None:
+            point = start.point.copy()
+            point[axis] = t
+            [outcome] = yield Evaluate([point])
+            known[float(outcome.point[axis]) if levels else t] = outcome.cost
+            try:
+                t = steps.send(outcome.cost)
+            except StopIteration:
+                return
