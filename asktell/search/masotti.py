@@ -45,7 +45,7 @@ class Masotti:
     shares: tuple[float, float, float, float] = (1.0, 1.0, 1.3, 1.3)
     stack_size: int = 120
     precision: float = 1e-4
-    equivalence_radius: tuple[float, float] = (1e-4, 0.01)
+    equivalence_radius: tuple[float, float] = (1e-3, 0.03)
     swarm_linmin: bool = True
     step_scale: tuple[float, float] = (0.05, 0.4)
     kt: float = 1.1

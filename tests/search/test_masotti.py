@@ -200,7 +200,8 @@ def test_the_lowest_lennard_jones_energies(atoms, lowest):
     ring = np.column_stack([radius * np.cos(angles), radius * np.sin(angles), 0 * angles])
     shape = np.vstack([ring, [0, 0, height], [0, 0, -height]]).ravel()
     start = shape + np.random.default_rng(1).uniform(-0.05, 0.05, shape.size)
-    result = solve(energy, [(-1.5, 1.5)] * shape.size, 4000, x0=start)
+    close = Masotti(equivalence_radius=(1e-4, 0.01))
+    result = solve(energy, [(-1.5, 1.5)] * shape.size, 4000, x0=start, strategy=close)
     assert result.fun == pytest.approx(lowest, abs=2e-3)
 
 
