@@ -9,9 +9,9 @@ import argparse
 import asyncio
 import random
 import tempfile
+import threading
 import time
 from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
-from functools import partial
 from multiprocessing import get_context
 from pathlib import Path
 
@@ -63,8 +63,14 @@ def over_asyncio(folder, workers, budget):
 
 def work_in_threads(address, folder, workers):
     simulator = Simulator()
+    all_are_up = threading.Barrier(workers)
+
+    def work(_):
+        all_are_up.wait()
+        remote.work(address, simulator, spool=folder)
+
     with ThreadPoolExecutor(workers) as threads:
-        list(threads.map(partial(remote.work, f=simulator, spool=folder), [address] * workers))
+        list(threads.map(work, range(workers)))
     return simulator.spans
 
 

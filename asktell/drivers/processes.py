@@ -6,12 +6,14 @@ its own, with a thread to wait on it: a death or a time-out costs one point, and
 
 import functools
 import os
+import signal
 import sys
 import threading
 import time
 import traceback
 from collections.abc import Callable
 from concurrent.futures import BrokenExecutor, Future, ThreadPoolExecutor, wait
+from multiprocessing import resource_tracker
 from queue import LifoQueue
 from typing import Any
 
@@ -124,8 +126,12 @@ class _Worker:
         self._executor = loky.ProcessPoolExecutor(
             1, initializer=_settle_in, initargs=(self._pickled,), env=self._environment
         )
+        _hold_back_ctrl_c()
         try:
-            self._pid = self._executor.submit(os.getpid).result()
+            greeting = self._executor.submit(os.getpid)
+            if not self._finishes(greeting, None):
+                return False
+            self._pid = greeting.result()
             self._reaper.watch(self._pid)
             loading = self._executor.submit(_load)
             return self._finishes(loading, None) and loading.result() is None
@@ -148,6 +154,13 @@ class _Worker:
         self._executor = self._pid = None
 
 
+def _hold_back_ctrl_c() -> None:
+    """A worker inherits this thread's mask, and prints no traceback if Ctrl-C finds it starting."""
+    if sys.platform != "win32":
+        resource_tracker.ensure_running()  # Started later, it would undo the mask.
+        signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGINT])
+
+
 # The rest runs in the workers.
 _pickled_objective = b""
 
@@ -157,6 +170,9 @@ def _settle_in(pickled: bytes) -> None:
     _pickled_objective = pickled
     if sys.platform != "win32":
         os.setsid()
+        handler = signal.signal(signal.SIGINT, signal.SIG_IGN)  # Drops one that was held back.
+        signal.pthread_sigmask(signal.SIG_UNBLOCK, [signal.SIGINT])
+        signal.signal(signal.SIGINT, handler)
 
 
 @functools.cache

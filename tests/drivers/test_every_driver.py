@@ -61,7 +61,9 @@ def test_a_small_budget_is_met_exactly(drive, tmp_path):
 
 def test_a_small_grid_is_exhausted(drive):
     space = {"i": Integer(0, 2), "j": Integer(0, 2)}
-    result = drive(lambda p: 3 * p["i"] + p["j"], "print 3 * i + j", space, budget=20)
+    result = drive(
+        lambda p: 3 * p["i"] + p["j"], "print 3 * i + j", space, budget=20, strategy="masotti"
+    )
     assert sorted(e.value for e in result.history) == list(range(9))
     assert "exhausted" in result.message
 

@@ -7,6 +7,7 @@ import sys
 import threading
 import time
 from concurrent.futures import BrokenExecutor, ProcessPoolExecutor, ThreadPoolExecutor
+from contextlib import suppress
 from multiprocessing import get_context
 
 import psutil
@@ -119,6 +120,22 @@ def test_long_evaluations_end_with_the_run(tmp_path, start_python, wait_until, i
     with Optimizer.open(tmp_path / "s.db") as optimizer:
         assert losses(optimizer) == {}
         assert sorted(candidate.id for candidate in optimizer.ask(2)) == [1, 2]
+
+
+@posix
+def test_ctrl_c_while_the_workers_start_is_quiet(start_python, wait_until):
+    def has_a_worker():
+        with suppress(psutil.Error):
+            children = psutil.Process(process.pid).children()
+            return any("popen_loky" in " ".join(child.cmdline()) for child in children)
+
+    process = start_python("-c", LONG_RUN)
+    wait_until(has_a_worker)
+    time.sleep(0.1)  # Long enough for it to have Python's own handler.
+    os.killpg(process.pid, signal.SIGINT)
+    output, errors = process.communicate(timeout=60)
+    assert "The run was interrupted." in output
+    assert errors == ""
 
 
 def test_one_slow_point_holds_nobody_up():
