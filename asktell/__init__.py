@@ -21,6 +21,7 @@ from asktell.errors import (
     Waiting,
 )
 from asktell.evaluation import Candidate, Evaluation, Optimum
+from asktell.limits import Limit
 from asktell.optimizer import Optimizer
 from asktell.result import Result
 from asktell.search.masotti import Masotti
@@ -38,6 +39,7 @@ __all__ = [
     "Integer",
     "InvalidType",
     "InvalidValue",
+    "Limit",
     "Masotti",
     "MissingExtra",
     "NothingFeasible",

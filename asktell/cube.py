@@ -13,6 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from asktell.errors import StrategyError
+from asktell.search.domain import Walls
 from asktell.search.protocol import Array, Point
 from asktell.space import MAX_WHOLE, Space
 from asktell.variables import Choice, Variable
@@ -63,6 +64,7 @@ class Cube:
         self.levels = np.array([grid.levels if grid else 0 for grid in grids], dtype=np.int64)
         self.unordered = np.array([isinstance(variables[at], Choice) for at in free], dtype=bool)
         self.restricted = allows is not None
+        self.limited = False
         self._allows = allows
         self._free = np.array(free, dtype=np.intp)
         self._pinned_x = space.low
@@ -84,6 +86,14 @@ class Cube:
         # Well inside the cube nothing needs clipping, which is half the cost. A NaN fails the test.
         if is_free and point.item(point.argmin()) > 0 and point.item(point.argmax()) < 1 - 1e-9:
             return point.copy(), self._origin + point * self._span
+        point, x = self._on_axes(point)
+        return (point, x) if self._allows is None or self._allows(x) else None
+
+    def walls(self, point: Point) -> Walls:
+        return Walls(np.empty((0, self.dimension)), np.empty(0), np.empty(0, dtype=bool))
+
+    def _on_axes(self, point: Point) -> tuple[Point, Array]:
+        """The nearest point of the cube and its grid, and the same in the user's units."""
         point = np.minimum(np.maximum(point, self._zeros), self._ones)
         if math.isnan(point.dot(point)):
             raise StrategyError("A search yielded a point with a NaN in it.")
@@ -93,7 +103,7 @@ class Cube:
             x = self._pinned_x.copy()
             x[self._free] = moving = self._unscaled(point)
             point = self._on_grid(point, moving)
-        return (point, x) if self._allows is None or self._allows(x) else None
+        return point, x
 
     def to_user_units(self, points: Array) -> Array:
         """The `x` of each row, whether it is allowed or not."""

@@ -23,6 +23,7 @@ from asktell.errors import (
 )
 from asktell.evaluation import Candidate, Evaluation, Optimum
 from asktell.journal import Journal, atomic
+from asktell.limits import Limit
 from asktell.opening import open_journal
 from asktell.records import CANCELLED, RETRACTED
 from asktell.result import Result
@@ -51,6 +52,7 @@ class Optimizer:
     study: a file to keep the run in. If it exists, the run is resumed.
     noisy: whether the same point can read differently.
     feasible: a function of a point that says whether it may be offered.
+    limits: linear limits that no candidate breaks, such as [Limit({"a": 1, "b": 2}, high=10)].
     constraints: bounds on what is measured with each result, such as {"impurity": (None, 2)}.
     optima: how many separate basins to look for.
     objective: the name of the value, for sheets and plots.
@@ -71,6 +73,7 @@ class Optimizer:
         study: str | os.PathLike[str] | None = None,
         noisy: bool | None = None,
         feasible: Callable[[Any], object] | None = None,
+        limits: Sequence[Limit] | None = None,
         constraints: Mapping[str, Bounds] | None = None,
         optima: int | None = None,
         objective: str | None = None,
@@ -86,6 +89,7 @@ class Optimizer:
             "reproducible": reproducible,
             "noisy": noisy,
             "feasible": feasible,
+            "limits": limits,
             "constraints": constraints,
             "optima": optima,
             "objective": objective,
@@ -293,8 +297,10 @@ class Optimizer:
         """Change a variable's range. All results are kept; new points and `best` obey it."""
         ledger = self._journal.ledger
         old = ledger.records.space.variable(name)
-        new: Any = ledger.records.space.with_bounds(name, low, high).variable(name)
+        space = ledger.records.space.with_bounds(name, low, high)
+        new: Any = space.variable(name)
         if new != old:
+            ledger.settings.check_limits(space)
             self._journal.record(events.BoundsSet(name, new.low, new.high))
 
     @atomic

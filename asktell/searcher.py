@@ -9,9 +9,9 @@ import math
 import numpy as np
 
 from asktell import constraints
-from asktell.cube import Cube
 from asktell.events import Asked, Merged
 from asktell.ledger import LOOK, Ledger
+from asktell.limits import WEIGHING
 from asktell.records import CANCELLED, COMPLETED, FAILED, PENDING
 from asktell.search.auto import Auto
 from asktell.search.context import NO_LINE, UNLIMITED, Context, Merge, Problem
@@ -34,7 +34,7 @@ class Searcher:
         self.makes_merges = isinstance(settings.strategy, Masotti)
         self._records = records
         self._first_id = ledger.first_id_of_epoch
-        self._cube = Cube(records.space, settings.allows if settings.restricted else None)
+        self._cube = settings.cube(records.space)
         # How much of the tape has been played. Whoever records this searcher's asks moves it on.
         self.position = 0
         self._agrees = True
@@ -179,7 +179,11 @@ class Searcher:
     def _cost(self, id: int) -> float:
         records = self._records
         value = records.value(id)
-        if value is None or (id in records.entries and not records.entries[id].allowed):
+        if value is None:
+            return math.inf
+        # Settings that were weighed out just past a limit cannot be recommended, but they teach.
+        is_barred = id in records.entries and not records.entries[id].allowed
+        if is_barred and not self.ledger.settings.allows(records.x(id), WEIGHING):
             return math.inf
         return records.sign * value
 

@@ -8,8 +8,13 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
-from asktell import checks, constraints
+import numpy as np
+
+from asktell import checks, constraints, limits
+from asktell.cube import Cube
 from asktell.errors import InvalidType, InvalidValue, StudyMismatch
+from asktell.limited_cube import LimitedCube
+from asktell.limits import ROUNDING, WEIGHING, Limit
 from asktell.search.masotti import Masotti
 from asktell.search.plan import Strategy
 from asktell.search.protocol import Array
@@ -38,6 +43,7 @@ class Settings:
     reproducible: bool = False
     noisy: bool = False
     feasible: Callable[[Any], object] | str | None = None
+    limits: tuple[Limit, ...] = ()
     constraints: Mapping[str, constraints.Bounds] = field(default_factory=dict)
     optima: int = 1
     objective: str = "value"
@@ -46,14 +52,17 @@ class Settings:
 
     @classmethod
     def checked(cls, space: Space, given: Mapping[str, Any]) -> Settings:
-        values = {name: _CHECKS[name](value, name) for name, value in given.items() if name != "x0"}
-        settings = cls(space, **values)
+        values = {
+            n: _CHECKS[n](value, n) for n, value in given.items() if n not in ("x0", "limits")
+        }
+        settings = cls(space, limits=limits.declared(given.get("limits", ()), space), **values)
         for name in settings.constraints:
             if name in space.variables:
                 raise InvalidValue(f"{name!r} names both a variable and a constraint.")
-        if "x0" not in given:
-            return settings
-        return dataclasses.replace(settings, x0=settings._checked_start(given["x0"]))
+        if "x0" in given:
+            settings = dataclasses.replace(settings, x0=settings._checked_start(given["x0"]))
+        settings.check_limits(space)
+        return settings
 
     @property
     def sign(self) -> float:
@@ -63,10 +72,26 @@ class Settings:
     @property
     def restricted(self) -> bool:
         """Whether limits known beforehand rule out some points."""
-        return self.feasible is not None
+        return self.feasible is not None or bool(self.limits)
 
-    def allows(self, x: Array) -> bool:
-        """Whether a point meets the limits known beforehand, as far as they are at hand."""
+    def cube(self, space: Space) -> Cube:
+        """What the search sees of a space: this one, or this one with other ranges."""
+        allows = None if self.feasible is None else self._is_not_vetoed
+        return LimitedCube(space, allows, self.limits) if self.limits else Cube(space, allows)
+
+    def check_limits(self, space: Space) -> None:
+        """Refuse ranges within which no point meets the linear limits."""
+        if self.limits:
+            cube = LimitedCube(space, None, self.limits)
+            if self.x0 is None or not space.contains(np.array(self.x0)):
+                cube.check_possible()
+
+    def allows(self, x: Array, leeway: float = ROUNDING) -> bool:
+        """Whether settings really used meet the limits, as far as those are at hand."""
+        broken = self.limits and limits.first_broken(self.limits, self.space, x, leeway, WEIGHING)
+        return not broken and self._is_not_vetoed(x)
+
+    def _is_not_vetoed(self, x: Array) -> bool:
         if not callable(self.feasible):
             return True
         try:
@@ -108,6 +133,7 @@ class Settings:
         ]
         stored["positional"] = self.space.positional
         stored["constraints"] = [[name, *bounds] for name, bounds in self.constraints.items()]
+        stored["limits"] = [dict(vars(limit)) for limit in self.limits]
         stored["feasible"] = None if self.feasible is None else OWN
         if isinstance(self.strategy, Masotti):
             # Only what the user changed: a later release may have other defaults.
@@ -126,6 +152,7 @@ class Settings:
         values["space"] = Space(dict(zip(variables, built, strict=True)))
         values["space"].positional = values.pop("positional")
         values["constraints"] = {name: (low, high) for name, low, high in values["constraints"]}
+        values["limits"] = tuple(Limit(**spec) for spec in values.get("limits", ()))
         if isinstance(values["strategy"], dict):
             values["strategy"] = Masotti(**values["strategy"]["masotti"])
         return cls(**values)
@@ -149,8 +176,10 @@ class Settings:
         for name, value, low, high in zip(space.names, x, space.low, space.high, strict=True):
             if not low <= value <= high:
                 raise InvalidValue(f"x0 sets {name!r} to {value}, outside {low} to {high}.")
-        if not self.allows(x):
-            raise InvalidValue("x0 breaks the limits.")
+        if broken := limits.first_broken(self.limits, space, x, ROUNDING, ROUNDING):
+            raise InvalidValue(f"x0 breaks the limit {broken[0]}: its sum is {broken[1]:.15g}.")
+        if not self._is_not_vetoed(x):
+            raise InvalidValue("x0 breaks the limits: feasible returns False for it.")
         return list(x.tolist())
 
 

@@ -2,7 +2,7 @@
 
 import math
 import os
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, Literal, TypeAlias, TypedDict
 
@@ -10,6 +10,7 @@ from asktell import checks
 from asktell.constraints import Bounds
 from asktell.errors import InvalidType, InvalidValue
 from asktell.evaluation import Evaluation
+from asktell.limits import Limit
 from asktell.optimizer import Optimizer
 from asktell.search.plan import Strategy
 from asktell.space import PointLike, SpaceLike
@@ -35,6 +36,7 @@ class OptimizerKeywords(TypedDict, total=False):
     study: str | os.PathLike[str] | None
     noisy: bool | None
     feasible: Callable[[Any], object] | None
+    limits: Sequence[Limit] | None
     constraints: Mapping[str, Bounds] | None
     optima: int | None
     objective: str | None

@@ -16,7 +16,6 @@ from typing import Any
 import numpy as np
 
 from asktell import checks, constraints, entries
-from asktell.cube import Cube
 from asktell.drivers.futures import POLL_SECONDS, Pool
 from asktell.drivers.outcomes import NoReport, Outcome, Report, report_of
 from asktell.drivers.run import Run
@@ -156,7 +155,7 @@ class _Rehearsal:
         settings = job.settings
         self._job = job
         self._objective = objective
-        self._cube = Cube(job.space, settings.allows if settings.restricted else None)
+        self._cube = settings.cube(job.space)
         self._sign = settings.sign
         self._unmeasured = self._excesses(())
         self._reports: dict[bytes, Report] = {}

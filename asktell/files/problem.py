@@ -11,11 +11,11 @@ from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
-import asktell
 from asktell import checks
 from asktell.errors import InvalidValue, StudyError
 from asktell.files import cells
 from asktell.files.text import Names, check_size, decoded, folded
+from asktell.limits import Limit
 from asktell.optimizer import Optimizer
 from asktell.settings import RESERVED_NAMES
 from asktell.variables import Choice, Integer, Real, Variable
@@ -50,7 +50,7 @@ _REPAIRS = (
 
 def create_study(path: str | os.PathLike[str], problem: Mapping[str, Any]) -> Optimizer:
     """A new study, from what `read_problem` or `problem_from_dict` returned."""
-    if Path(path).exists():
+    if Path(path).exists() and Path(path).stat().st_size:
         raise StudyError(f"{path} exists already. Go on with it, or choose another name.")
     return Optimizer(**problem, study=path)
 
@@ -175,7 +175,7 @@ def _bounds(given: Any, name: str) -> tuple[Any, Any]:
     )
 
 
-def _limit(given: Any, where: str) -> Any:
+def _limit(given: Any, where: str) -> Limit:
     spec = _table(given, ("sum", "min", "max", "equals"), where)
     terms = spec.pop("sum", None)
     if isinstance(terms, list) and all(isinstance(name, str) for name in terms):
@@ -190,7 +190,7 @@ def _limit(given: Any, where: str) -> Any:
     low, high, equals = (
         _number(spec.get(key), f"{key} of {where}") for key in ("min", "max", "equals")
     )
-    return asktell.Limit(weights, low=low, high=high, equals=equals)
+    return Limit(weights, low=low, high=high, equals=equals)
 
 
 def _start(given: Mapping[str, Any], space: Mapping[str, Variable]) -> dict[str, Any]:

@@ -1,12 +1,21 @@
 """What a search may know of the user's space: its shape, never its names or units."""
 
 from collections.abc import Iterable
-from typing import Protocol
+from typing import NamedTuple, Protocol
 
 import numpy as np
 from numpy.typing import NDArray
 
 from asktell.search.protocol import Array, Point
+
+
+class Walls(NamedTuple):
+    """The linear limits as a step from some point meets them: normals @ step <= room."""
+
+    normals: Array
+    room: Array
+    # Which rows are one side of an equality.
+    is_total: NDArray[np.bool_]
 
 
 class Domain(Protocol):
@@ -26,6 +35,13 @@ class Domain(Protocol):
     @property
     def restricted(self) -> bool:
         """Whether limits known beforehand rule out part of the cube."""
+
+    @property
+    def limited(self) -> bool:
+        """Whether there are linear limits, onto which `place` moves a point."""
+
+    def walls(self, point: Point) -> Walls:
+        """The linear limits at a point that meets them. A log scale makes them tangents."""
 
     def snap(self, points: Array) -> Array:
         """Move one point, or each row, into the cube and onto its grid."""
