@@ -37,6 +37,8 @@ SHRINK = 0.5
 # A function is rough if it is not convex and so many steps move each variable less than this.
 TRIAL_STEPS = 2
 ROUGH = 0.03
+# Or if its slope is so many times steeper than its values explain. Smooth ones are below 3.
+TOO_STEEP = 6.0
 # A descent gives up if so many times the gain of its recent steps would not reach the best value.
 RECENT_STEPS = 3
 HOPE = 10.0
@@ -76,6 +78,9 @@ def descend(context: Context, start: Outcome, *, cautious: bool = False) -> Roun
             state.ending = "converged" if state.steps else "flat"
             return state
         if not state.steps and not central:
+            if cautious and _steepness(context, start, gradient) > TOO_STEEP:
+                state.ending = "rough"
+                return state
             state.unit = float(np.abs(gradient).max())
             gradient /= state.unit
             state.hessian *= np.linalg.norm(gradient) / (FIRST_STEP * math.sqrt(size))
@@ -118,6 +123,14 @@ def descend(context: Context, start: Outcome, *, cautious: bool = False) -> Roun
         if size < context.dimension and size == MAX_VARIABLES and state.steps == STEPS_OF_A_PART:
             state.ending = "outdone"
             return state
+
+
+def _steepness(context: Context, start: Outcome, gradient: Array) -> float:
+    """What the slope would add up to on the way to the first points, over what their values span."""
+    points, values = context.history.points[:6], context.history.values[:6]
+    span = np.ptp(np.append(values[values < math.inf], start.value))
+    distance = np.linalg.norm(points - start.point, axis=1).max()
+    return float(np.sqrt(np.mean((gradient / span) ** 2)) * distance)
 
 
 def _lies_above(context: Context, variables: Indices, origin: Outcome, gradient: Array) -> bool:

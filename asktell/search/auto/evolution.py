@@ -5,7 +5,7 @@ a best point on a wall is a minimum like any other.
 """
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from itertools import chain
 
 import numpy as np
@@ -20,6 +20,13 @@ from asktell.search.protocol import Array, Outcome, Point
 STAGE = "evolution"
 # The fold bends within this distance of a wall.
 MARGIN = 0.03
+MAX_WIDTH = 0.3
+# A wide distribution shrinks by this factor while so many generations are no better than the last.
+COOLING = 0.95
+STALL = 5
+NARROW = 0.005
+# A run is slow if two windows shrink the variation of its values by less than this factor.
+QUICK = 30.0
 # With a model, this share of a generation is evaluated first, and then ever more until it agrees.
 FIRST_SHARE = 0.05
 GROWTH = 1.5
@@ -47,6 +54,8 @@ def fold(points: Array) -> Array:
 
 
 def unfold(points: Array) -> Array:
+    if points.min() >= MARGIN and points.max() <= 1 - MARGIN:
+        return points.copy()
     from_wall = np.maximum(np.minimum(points, 1 - points), 0)
     straight = np.where(from_wall < MARGIN, np.sqrt(4 * MARGIN * from_wall) - MARGIN, from_wall)
     return np.where(points < 0.5, straight, 1 - straight)
@@ -57,6 +66,8 @@ class Evolution:
         self.gaussian = gaussian
         self.best: Outcome | None = None
         self.spent = 0
+        # Given the lowest value and its variation, whether a slow run had better stop there.
+        self.is_enough: Callable[[float, float], bool] = lambda lowest, variation: False
         self._context = context
         self._domain = context.problem.domain
         self._discrete = np.flatnonzero(self._domain.levels)
@@ -73,6 +84,7 @@ class Evolution:
             self._keep_levels_in_reach()
             ranked, outcomes = yield from self._generation()
             self.gaussian.update(ranked)
+            self._keep_in_bounds()
             self.spent += len(outcomes)
             outcomes.sort(key=merit)
             if self.best is None or merit(outcomes[0]) < merit(self.best):
@@ -89,8 +101,8 @@ class Evolution:
         self._take_late_answers()
         modelling = surrogate is not None and surrogate.awake() and surrogate.fit()
         if surrogate and modelling:
-            samples[-1] = unfold(surrogate.lowest().clip(0, 1))
-            samples = samples[np.argsort(surrogate.predict(self._placed(samples)))]
+            samples[-1] = surrogate.lowest().clip(-MARGIN, 1 + MARGIN)
+            samples = samples[np.argsort(surrogate.predict(unfold(self._placed(samples))))]
         drawn = list(samples)
         needed = max(1, int(size * FIRST_SHARE)) if modelling else size
         round = Round(STAGE, chain(fold(samples), self._surplus(drawn)), needed)
@@ -100,7 +112,7 @@ class Evolution:
             while len(answers) + len(round.answers) < round.needed:
                 yield round
             for outcome in round.answers.values() if surrogate else ():
-                surrogate.add(outcome)
+                surrogate.add(unfold(outcome.point), outcome)
             answers |= round.answers
             round.answers.clear()
             if len(answers) >= size:
@@ -113,7 +125,7 @@ class Evolution:
             usable = all(outcome.cost < math.inf for outcome in answers.values())
             if usable and surrogate.agrees(len(answers)):
                 surrogate.judge(helped=True)
-                predicted = surrogate.predict(self._placed(samples))
+                predicted = surrogate.predict(unfold(self._placed(samples)))
                 return self._centred(samples[np.argsort(predicted)]), list(answers.values())
             round.needed = min(size, math.ceil(GROWTH * len(answers))) if usable else size
 
@@ -135,7 +147,7 @@ class Evolution:
     def _take_late_answers(self) -> None:
         if self._surrogate and self._earlier:
             for outcome in self._earlier.answers.values():
-                self._surrogate.add(outcome)
+                self._surrogate.add(unfold(outcome.point), outcome)
 
     def _placed(self, samples: Array) -> Array:
         return self._domain.snap(fold(samples))
@@ -150,6 +162,16 @@ class Evolution:
         inside = (parents > 0) & (parents < 1)
         parents[moved & inside] = unfold(placed)[moved & inside]
         return ranked
+
+    def _keep_in_bounds(self) -> None:
+        """Where the ranking is no better than chance, a distribution would wander and swell."""
+        gaussian, medians = self.gaussian, self._medians
+        gaussian.mean = gaussian.mean.clip(-MARGIN, 1 + MARGIN)
+        gaussian.scales = np.minimum(gaussian.scales, MAX_WIDTH / gaussian.sigma)
+        recent, before = medians[-STALL:], medians[-2 * STALL : -STALL]
+        is_stalled = len(before) == STALL and sorted(recent)[STALL // 2] > min(before)
+        if is_stalled and gaussian.widths.max() > NARROW and not self._context.problem.noisy:
+            gaussian.sigma *= COOLING
 
     def _keep_levels_in_reach(self) -> None:
         """Integers keep a least width, or they would freeze (Marty and others, 2024)."""
@@ -176,6 +198,10 @@ class Evolution:
             if variation < 1e-14 * abs(lowest[1]):
                 return True
             if lowest[1] - HOPE * variation > known.cost:
+                return True
+            earlier = [value for _, value in bests[-3 * window : -2 * window]]
+            is_slow = len(earlier) == window and QUICK * variation > max(earlier) - min(earlier)
+            if is_slow and self.is_enough(lowest[1], variation):
                 return True
         patience = int(PATIENCE * window + 0.1 * len(bests))
         if len(bests) < 2 * patience or len(bests) % 5:

@@ -1,18 +1,27 @@
 """Runs that start afresh, each sized to the budget that is left."""
 
+from functools import partial
+
 import numpy as np
 
 from asktell.search.auto import descent
 from asktell.search.auto.differential import Differential
-from asktell.search.auto.evolution import Evolution, unfold, usual_size
+from asktell.search.auto.evolution import Evolution, fold, unfold, usual_size
 from asktell.search.auto.gaussian import Gaussian
 from asktell.search.auto.improvers import settle
+from asktell.search.auto.opening import typical_value
 from asktell.search.auto.rounds import Rounds, gather
 from asktell.search.context import Context
 from asktell.search.line import merit
+from asktell.search.protocol import Outcome
 
 FIRST_WIDTH = 0.2
-GROWTH = 2.0
+GROWTH = 3.0
+# A slow run stops when its values vary by this share of all that it gained, or of its lead over the
+# runs before, provided that the budget holds so many times its cost.
+FIRST_DEPTH = 1e-3
+DEPTH = 1e-2
+SPARE = 2.5
 # A run that would leave less than this many times its own cost gets all that is left instead.
 LAST = 2.0
 FILL = 0.9
@@ -30,6 +39,9 @@ class GrowingEvolutions:
         self._size = 0
         # The evaluations that the last run took for each member of a generation.
         self._cost = 0.0
+        # The best result of any run, and how wide that run was at its end.
+        self._record: Outcome | None = None
+        self._width = 0.0
 
     def run(self) -> Rounds[None]:
         context, problem = self._context, self._context.problem
@@ -48,8 +60,20 @@ class GrowingEvolutions:
             mean = unfold(problem.start)
         self._size = size = max(size, usual, problem.width)
         evolution = Evolution(context, Gaussian(mean, np.full(dimension, FIRST_WIDTH), size))
-        yield from evolution.run()
+        evolution.is_enough = partial(self._is_enough, evolution, typical_value(problem.history))
+        found = yield from evolution.run()
         self._cost = evolution.spent / size
+        if found and (self._record is None or found.cost < self._record.cost):
+            self._record, self._width = found, evolution.gaussian.widths.max()
+
+    def _is_enough(self, run: Evolution, typical: float, lowest: float, variation: float) -> bool:
+        """The last digits of a basin can wait, if a larger run may yet find a better one."""
+        if self._context.problem.remaining < SPARE * run.spent:
+            return False
+        if self._record is None:
+            return variation < FIRST_DEPTH * (typical - lowest)
+        is_same_basin = np.abs(fold(run.gaussian.mean) - self._record.point).max() < 5 * self._width
+        return not is_same_basin and variation < DEPTH * abs(self._record.value - lowest)
 
 
 class GrowingDifferentials:

@@ -5,6 +5,7 @@ this is. After that the arms share the budget. The kind sets their first shares,
 grows while it is the one that finds the best points.
 """
 
+import math
 from collections.abc import Callable, Iterator
 from functools import partial
 from typing import NamedTuple
@@ -35,19 +36,19 @@ class Shares(NamedTuple):
 
 
 EXPLORERS = {
-    "evolution": Shares(0.4, 0.8, 0.4),
-    "descents": Shares(0.3, 0.0, 0.0),
+    "evolution": Shares(0.25, 0.8, 0.4),
+    "descents": Shares(0.12, 0.0, 0.0),
     "differential": Shares(0.02, 0.03, 0.3),
 }
 IMPROVERS = {
-    "hop": Shares(0.1, 0.02, 0.0),
-    "sweep": Shares(0.1, 0.05, 0.05),
+    "hop": Shares(0.06, 0.02, 0.0),
+    "sweep": Shares(0.06, 0.05, 0.05),
     "nearby": Shares(0.02, 0.1, 0.05),
     "cascade": Shares(0.02, 0.02, 0.1),
 }
-# The explorer with the best result has so many times its share, as has an improver that just gained.
-LEAD = 4.0
-# A gain counts if it is this share of the way from the opening's best value to the best of all.
+# The explorer with the best result has so many times its share, as has an improver that has gained.
+LEAD = 8.0
+# A gain counts if it is this share of the way from the first descent's result to the best of all.
 NOTABLE = 0.01
 # Each arm is charged in advance for the least that a run of it takes, in evaluations a variable.
 ADVANCE = {"evolution": 30, "differential": 100, "cascade": 50, "nearby": 30}
@@ -125,15 +126,24 @@ class Programme:
         factors = dict.fromkeys(arms, 1.0)
         shares = {name: getattr(each, self.kind) for name, each in (EXPLORERS | IMPROVERS).items()}
         names = [name for name in arms if shares[name]]
-        reference = opening.typical_value(history)
+        reference = arms["descents"].best[1]
+        if reference == math.inf:
+            reference = opening.typical_value(history)
+
+        typical = opening.typical_value(history)
+        leader = "descents" if shares["descents"] else "evolution"
 
         def load(name: str) -> float:
             advance = ADVANCE.get(name, 10) * self.context.dimension
             return (arms[name].spent + advance) / (shares[name] * factors[name])
 
         while True:
-            lead = min(arms[name].best for name in names if name in EXPLORERS)
-            factors |= {name: LEAD if arms[name].best == lead else 1.0 for name in EXPLORERS}
+            for name in EXPLORERS:
+                rival, best = arms[leader].best, arms[name].best
+                margin = 1e-6 * abs(typical - rival[1]) if rival[1] < math.inf else 0
+                if shares[name] and (best[0], best[1] + margin) < rival:
+                    leader = name
+            factors |= {name: LEAD if name == leader else 1.0 for name in EXPLORERS}
             name, before = min(names, key=load), history.best
             arms[
                 name

@@ -39,11 +39,12 @@ class Surrogate:
         self._offset, self._unit = 0.0, 1.0
         self._idle = self._rest = 0
 
-    def add(self, outcome: Outcome) -> None:
+    def add(self, sample: Array, outcome: Outcome) -> None:
+        """`sample` is where the outcome lies in the distribution's own space."""
         self._unpredictable.append(outcome.cost == math.inf)
         if outcome.cost < math.inf:
             row = self._count % len(self._values)
-            self._points[row], self._values[row] = outcome.point, outcome.value
+            self._points[row], self._values[row] = sample, outcome.value
             self._count += 1
 
     def awake(self) -> bool:
