@@ -5,6 +5,7 @@ and others can use the study meanwhile. A result is recorded only once it is who
 """
 
 import importlib
+import io
 import sys
 from contextlib import suppress
 from pathlib import Path
@@ -44,6 +45,8 @@ def command(study: Path) -> None:
     note, failed, skip, later and undo; type help to see how. Leave at any moment: each result is
     stored at once, and the next start comes back to the same settings.
     """
+    if isinstance(sys.stdin, io.TextIOWrapper):
+        sys.stdin.reconfigure(errors="replace")  # Half an erased character must not end it.
     if sys.stdin.isatty():
         with suppress(ImportError):
             importlib.import_module("readline")  # With it, the arrow keys work in `input`.

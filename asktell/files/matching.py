@@ -144,6 +144,10 @@ class Matcher:
                 f"Row {row.number} lies outside the variables' ranges: "
                 "it is kept, but cannot be the best."
             )
+        if not self._settings.allows(x):
+            self._report.notice(
+                f"Row {row.number} breaks a limit: it is kept, but is not feasible."
+            )
         missing = [name for name in self._settings.constraints if measured.get(name) is None]
         if missing and "value" in row.written:
             self._report.notice(

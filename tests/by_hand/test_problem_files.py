@@ -88,6 +88,8 @@ def test_every_key_reaches_the_study(shell):
         (f'{X}[[limits]]\nsum = ["x"]', "Give limit 1 min, max"),
         (f"{X}[[limits]]\nmax = 1", "Give limit 1 a sum"),
         (f'{X}[[limits]]\nsum = ["x"]\ntotal = 1', "Did you mean 'equals'"),
+        (f'{X}[[limits]]\nsum = ["xx"]\nmax = 1', "Did you mean 'x'"),
+        (f'{X}[[limits]]\nsum = ["x"]\nmin = 2', "limit"),
         ("", "no variables"),
         pytest.param("a = " + "[" * 5000, "not valid TOML", id="deep"),
         pytest.param("#" * (MAX_PROBLEM_BYTES + 1), "at most 2 MB", id="large"),

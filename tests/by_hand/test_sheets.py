@@ -149,6 +149,18 @@ def test_identical_earlier_rows_count_twice_and_only_twice(simple):
     assert (simple.counts(), simple.json("status s.db")["spent"]) == ((4, 1, 0), 0)
 
 
+def test_a_rounded_mixture_keeps_its_total_and_a_broken_limit_is_flagged(shell):
+    parts = "".join(f"{name} = {{ low = 0, high = 1 }}\n" for name in "abc")
+    shell.create(f'seed = 1\n[variables]\n{parts}[[limits]]\nsum = ["a", "b", "c"]\nequals = 1')
+    shell("ask s.db -n 4 --to a.csv")
+    rows = [row | {name: f"{float(row[name]):.2f}" for name in "abc"} for row in shell.read()]
+    rows[3] |= {"id": "", "a": 0.9, "b": 0.9}
+    shell.write([row | {"value": -at} for at, row in enumerate(rows)])
+    assert "Row 5 breaks a limit" in shell(IMPORT).stderr
+    best = shell.json("status s.db")["best"]
+    assert (best["id"], sum(best["params"].values())) == (2, pytest.approx(1, abs=1e-9))
+
+
 def test_a_changed_earlier_row_is_a_repeat_unless_it_is_amended(simple):
     for value, flag, values in [(1, "", [1]), (2, "--amend", [2]), (2, "", [2]), (3, "", [2, 3])]:
         said = simple(f"tell s.db --from - {flag}", input=f"x,value\n1,{value}\n").stderr
