@@ -121,6 +121,7 @@ def _layout(ledger: Ledger) -> dict[str, Any]:
         "maximize": settings.maximize,
         "noisy": settings.noisy,
         "optima": settings.optima,
+        "limits": list(map(str, settings.limits)),
         "variables": [
             {
                 "name": name,

@@ -104,6 +104,7 @@ def test_from_an_empty_form_through_a_kill_of_the_server(visit, path, tmp_path):
 
         fill(page, {"How many": "5"})
         press(page, "Get next settings")
+        expect(card(page, 0)).to_contain_text("Limit: oil + water")
         fill(card(page, 0), {"yield": "7", "haze ≤ 2": "3"})
         press(card(page, 0), "Record")
         expect(page.locator("#best")).to_contain_text("No result is feasible.")

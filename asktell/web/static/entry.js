@@ -46,6 +46,7 @@ export function entryForm(study, row, { done, inDialog = false }) {
     "details",
     {},
     el("summary", {}, "Settings really used"),
+    study.limits.map((limit) => el("p", { className: "quiet" }, `Limit: ${limit}`)),
     el("div", { className: "row" }, study.variables.map((each, at) => settingField(each, at, row.suggested[at]))),
   );
   const form = el(
