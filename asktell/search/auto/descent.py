@@ -24,16 +24,16 @@ STAGE = "descent"
 # With more variables than this, one descent moves a random part of them for a few steps.
 MAX_VARIABLES = 300
 STEPS_OF_A_PART = 8
-FIRST_DIFFERENCE = 1e-5
+FIRST_DIFFERENCE = 3e-5
 # A difference as a share of the expected step.
 DIFFERENCE = 1e-4
 # The first step, in each variable.
-FIRST_STEP = 0.15
+FIRST_STEP = 0.25
 ROUNDING = 2e-16
 # A difference is at least so many times the one at which rounding and curvature err alike.
 CLEARANCE = 3.0
 # The most by which one update may shrink the whole Hessian.
-SHRINK = 0.5
+SHRINK = 0.3
 # A function is rough if it is not convex and so many steps move each variable less than this.
 TRIAL_STEPS = 2
 ROUGH = 0.03
@@ -45,6 +45,8 @@ HOPE = 10.0
 # A line search is content when its parabola promises less than this share more.
 CONTENT = 0.1
 MAX_LINE_SAMPLES = 10
+# Spare workers probe a direction up to so many times, until one of them answers.
+PROBES = 8
 
 
 @dataclass
@@ -156,10 +158,10 @@ def _gradient(state: Descent, central: bool) -> Rounds[Array]:
     wanted = 2 if central else 1
 
     def probes() -> Iterator[Point]:
-        for attempt in range(4):
+        for attempt in range(PROBES):
             for index in range(size):
                 if len(samples[index]) < wanted:
-                    multiple = (other[index] if attempt % 2 else 1.0) * (1 if attempt < 2 else 0.7)
+                    multiple = (other[index] if attempt % 2 else 1.0) * 0.8 ** (attempt // 2)
                     sent.append((index, multiple))
                     yield (
                         ahead[index] if not attempt else state.at.point + multiple * offsets[index]
@@ -176,7 +178,7 @@ def _gradient(state: Descent, central: bool) -> Rounds[Array]:
             if len(samples[index]) < wanted:
                 if outcome.cost < math.inf:
                     samples[index][multiple] = (outcome.value - state.at.value) / state.unit
-                missing -= len(samples[index]) == wanted or tries[index] == 4
+                missing -= len(samples[index]) == wanted or tries[index] == PROBES
     slopes = np.zeros(size)
     for index, rises in enumerate(samples):
         length = lengths[index]

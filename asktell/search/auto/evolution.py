@@ -13,6 +13,7 @@ import numpy as np
 from asktell.search.auto.gaussian import Gaussian
 from asktell.search.auto.rounds import Round, Rounds
 from asktell.search.auto.surrogate import MAX_DIMENSION, Surrogate
+from asktell.search.auto.terrain import Terrain
 from asktell.search.context import Context
 from asktell.search.line import merit
 from asktell.search.protocol import Array, Outcome, Point
@@ -21,6 +22,7 @@ STAGE = "evolution"
 # The fold bends within this distance of a wall.
 MARGIN = 0.03
 MAX_WIDTH = 0.3
+LATE = 0
 # A wide distribution shrinks by this factor while so many generations are no better than the last.
 COOLING = 0.95
 STALL = 5
@@ -55,7 +57,7 @@ def fold(points: Array) -> Array:
 
 def unfold(points: Array) -> Array:
     if points.min() >= MARGIN and points.max() <= 1 - MARGIN:
-        return points.copy()
+        return points
     from_wall = np.maximum(np.minimum(points, 1 - points), 0)
     straight = np.where(from_wall < MARGIN, np.sqrt(4 * MARGIN * from_wall) - MARGIN, from_wall)
     return np.where(points < 0.5, straight, 1 - straight)
@@ -71,9 +73,11 @@ class Evolution:
         self._context = context
         self._domain = context.problem.domain
         self._discrete = np.flatnonzero(self._domain.levels)
-        modelled = modelled and context.dimension <= MAX_DIMENSION
+        modelled = modelled and context.dimension <= MAX_DIMENSION and not self._domain.limited
+        self._terrain = Terrain(context)
         self._surrogate = Surrogate(gaussian) if modelled else None
-        self._earlier: Round | None = None
+        # Earlier generations whose last answers are still to come, and how many those are.
+        self._open: dict[Round, int] = {}
         # The best and the median value of each generation.
         self._bests: list[tuple[float, float]] = []
         self._medians: list[tuple[float, float]] = []
@@ -91,14 +95,16 @@ class Evolution:
                 self.best = outcomes[0]
             self._bests.append(merit(outcomes[0]))
             self._medians.append(merit(outcomes[len(outcomes) // 2]))
+            if end := (yield from self._terrain.finish(self.gaussian)):
+                return min(self.best, end, key=merit)
             if self._is_over():
                 return self.best
 
     def _generation(self) -> Rounds[tuple[Array, list[Outcome]]]:
         """A generation's samples, best first, and the outcomes of those that were evaluated."""
         size, surrogate = self.gaussian.size, self._surrogate
-        samples = self._draw(size)
-        self._take_late_answers()
+        samples = self._terrain.screened(self._draw, size, fold, self.gaussian)
+        late = self._take_late_answers()
         modelling = surrogate is not None and surrogate.awake() and surrogate.fit()
         if surrogate and modelling:
             samples[-1] = surrogate.lowest().clip(-MARGIN, 1 + MARGIN)
@@ -106,24 +112,28 @@ class Evolution:
         drawn = list(samples)
         needed = max(1, int(size * FIRST_SHARE)) if modelling else size
         round = Round(STAGE, chain(fold(samples), self._surplus(drawn)), needed)
-        self._earlier = round
         answers: dict[int, Outcome] = {}
+        late = late[-int(LATE * size) :] if LATE and not modelling else []
+        round.needed -= len(late)
         while True:
             while len(answers) + len(round.answers) < round.needed:
                 yield round
-            for outcome in round.answers.values() if surrogate else ():
-                surrogate.add(unfold(outcome.point), outcome)
+            self._remember(round)
             answers |= round.answers
             round.answers.clear()
-            if len(answers) >= size:
+            self._open[round] = round.taken - len(answers)
+            if len(answers) + len(late) >= size:
+                for outcome in late:
+                    answers[-1 - len(answers)] = outcome
                 if surrogate and modelling:
                     surrogate.judge(helped=False)
-                order = sorted(answers, key=lambda position: merit(answers[position]))[:size]
-                ranked = self._centred(np.array([drawn[position] for position in order]))
+                order = self._terrain.order(answers, drawn, fold)[:size]
+                ranked = self._centred(np.array([drawn[at] if at >= 0 else unfold(answers[at].point) for at in order]))
                 return ranked, list(answers.values())
             assert surrogate is not None
             usable = all(outcome.cost < math.inf for outcome in answers.values())
-            if usable and surrogate.agrees(len(answers)):
+            if usable and surrogate.fit() and surrogate.agrees(len(answers)):
+                surrogate.shape_distribution()
                 surrogate.judge(helped=True)
                 predicted = surrogate.predict(unfold(self._placed(samples)))
                 return self._centred(samples[np.argsort(predicted)]), list(answers.values())
@@ -140,14 +150,23 @@ class Evolution:
     def _surplus(self, drawn: list[Array]) -> Iterator[Point]:
         """More samples, for workers that would otherwise wait for the generation's last answers."""
         while True:
-            samples = self._draw(8)
+            samples = self._terrain.screened(self._draw, 8, fold, self.gaussian)
             drawn.extend(samples)
             yield from fold(samples)
 
-    def _take_late_answers(self) -> None:
-        if self._surrogate and self._earlier:
-            for outcome in self._earlier.answers.values():
-                self._surrogate.add(unfold(outcome.point), outcome)
+    def _take_late_answers(self) -> list[Outcome]:
+        late = [outcome for round in self._open for outcome in round.answers.values()]
+        for round in self._open:
+            self._remember(round)
+            self._open[round] -= len(round.answers)
+            round.answers.clear()
+        self._open = {round: left for round, left in self._open.items() if left}
+        return late
+
+    def _remember(self, round: Round) -> None:
+        if self._surrogate and (outcomes := round.answers.values()):
+            points = np.array([outcome.point for outcome in outcomes])
+            self._surrogate.add(unfold(points), np.array([outcome.cost for outcome in outcomes]))
 
     def _placed(self, samples: Array) -> Array:
         return self._domain.snap(fold(samples))

@@ -55,6 +55,8 @@ def _pairs_agree(history: History, count: int) -> bool:
         or not values.min() < values.max() < math.inf
     ):
         return False
+    if len(set(values.tolist())) < len(rows) - 1:
+        return False  # Among a few steps of a staircase, sums agree by chance.
     means: dict[bytes, list[float]] = {}
     for a, b in combinations(range(len(rows)), 2):
         means.setdefault((points[a] + points[b]).tobytes(), []).append(

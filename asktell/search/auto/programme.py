@@ -10,7 +10,7 @@ from collections.abc import Callable, Iterator
 from functools import partial
 from typing import NamedTuple
 
-from asktell.search.auto import bayes, explorers, improvers, opening
+from asktell.search.auto import bayes, explorers, improvers, opening, terrain
 from asktell.search.auto.arm import Arm
 from asktell.search.auto.descent import Ending
 from asktell.search.auto.rounds import Rounds
@@ -42,7 +42,7 @@ EXPLORERS = {
 }
 IMPROVERS = {
     "hop": Shares(0.06, 0.02, 0.0),
-    "sweep": Shares(0.06, 0.05, 0.05),
+    "sweep": Shares(0.06, 0.05, 0.1),
     "nearby": Shares(0.02, 0.1, 0.05),
     "cascade": Shares(0.02, 0.02, 0.1),
 }
@@ -107,7 +107,10 @@ class Programme:
         self._followed = history.best
         if opening.STAGE not in history.stages:
             yield Arm(partial(opening.probe, self.context))
-        if opening.is_separable(history) and problem.remaining >= 5 * self.context.dimension:
+        if problem.domain.vetoing:
+            yield Arm(partial(terrain.find_allowed, self.context))
+        is_separable = opening.is_separable(history) and not problem.domain.limited
+        if is_separable and problem.remaining >= 3 * self.context.dimension:
             if not (self.is_modelling and bayes.STAGE in history.stages):
                 yield self._from_best(improvers.solve_separable)
         while self.is_modelling:
@@ -124,6 +127,7 @@ class Programme:
     def _sharing(self) -> Iterator[Arm]:
         history, arms = self.problem.history, self._arms
         factors = dict.fromkeys(arms, 1.0)
+        barren = dict.fromkeys(arms, 0)
         shares = {name: getattr(each, self.kind) for name, each in (EXPLORERS | IMPROVERS).items()}
         names = [name for name in arms if shares[name]]
         reference = arms["descents"].best[1]
@@ -143,16 +147,22 @@ class Programme:
                 margin = 1e-6 * abs(typical - rival[1]) if rival[1] < math.inf else 0
                 if shares[name] and (best[0], best[1] + margin) < rival:
                     leader = name
-            factors |= {name: LEAD if name == leader else 1.0 for name in EXPLORERS}
+            for name in EXPLORERS:
+                factors[name] = max(LEAD / 2 ** barren[name], 1.0) if name == leader else 1.0
+            is_due = self.problem.remaining >= explorers.DIFFERENTIAL_BUDGET * self.context.dimension
+            if self.kind == "flat" and is_due and not arms["differential"].spent:
+                factors["differential"] = LEAD
             name, before = min(names, key=load), history.best
             arms[
                 name
             ].spent += 1  # So that a run which finds nothing to try cannot be chosen for ever.
             yield arms[name]
-            if name in IMPROVERS and before and history.best:
+            if before and history.best:
                 gain = before.value - history.best.value
                 gained = gain > NOTABLE * abs(reference - history.best.value)
                 factors[name] = LEAD if gained else max(factors[name] / 2, 0.5)
+                is_long = name != "descents"
+                barren[name] = 0 if gain > 1e-9 * abs(typical - before.value) else barren[name] + is_long
 
     def _first_descent(self) -> Rounds[None]:
         best = self.problem.history.best

@@ -14,6 +14,7 @@ from asktell.search.protocol import Array
 SURPLUS = 1.1
 # Fitting all cross terms takes time as the sixth power of the dimension.
 MAX_FULL_DIMENSION = 24
+MAX_WALLS = 20
 
 
 def coefficient_count(dimension: int) -> int:
@@ -80,13 +81,15 @@ def lowest_in_box(hessian: Array, gradient: Array, low: Array, high: Array) -> A
     """The minimum of a convex quadratic for low <= step <= high, a box around the origin."""
     step = np.zeros(len(gradient))
     held = ((low >= 0) & (gradient > 0)) | ((high <= 0) & (gradient < 0))
-    # Each pass follows the Newton step to the first wall. In a corner of many walls, the rest are
-    # left to later steps.
-    for _ in range(min(len(gradient), 30)):
+    # Each pass follows the Newton step to the first wall, and the last slides along all the rest.
+    for passes_left in range(MAX_WALLS, -1, -1):
         free = np.flatnonzero(~held)
         if not len(free):
             break
         move = np.linalg.solve(hessian[np.ix_(free, free)], -(gradient + hessian @ step)[free])
+        if not passes_left:
+            step[free] = (step[free] + move).clip(low[free], high[free])
+            break
         wall = np.where(move > 0, high[free], low[free])
         room = np.where(move != 0, (wall - step[free]) / move, np.inf)
         share = min(1.0, float(room.min()))

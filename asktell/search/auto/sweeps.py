@@ -8,11 +8,13 @@ import numpy as np
 from asktell.search.context import Context
 from asktell.search.linmin import search_line
 from asktell.search.protocol import Evaluate, Fork, Outcome, Search
-from asktell.search.samples import Samples
+from asktell.search.samples import GOLDEN, Samples
 
 STAGE = "sweep"
 # A variable with no more levels than this is tried at every one.
 FEW_LEVELS = 8
+# Spare workers add at most so many samples to an axis.
+MOST_SCANNED = 60
 
 
 class Sweeps:
@@ -28,6 +30,9 @@ class Sweeps:
         self._point = start.point.copy()
         # For each axis: by position, how far the value lies above the lowest on that axis.
         self._profiles: dict[int, dict[float, float]] = {}
+        # What spare workers found: for each axis, the rise from one position to another.
+        self._scanned: dict[int, list[tuple[float, float, float]]] = {}
+        self._scans = self._busy = 0
 
     def sweep(
         self, axes: list[int], each: int, tol: float, thorough: bool
@@ -36,8 +41,10 @@ class Sweeps:
 
         def search(context: Context) -> Search[None]:
             context.stage = STAGE
-            lanes = min(context.problem.width, len(axes))
-            yield Fork([partial(self._follow, axes[::-1], each, tol, thorough)] * lanes)
+            width = context.problem.width
+            self._busy = min(width, len(axes))
+            lanes = [partial(self._follow, axes[::-1], each, tol, thorough)] * self._busy
+            yield Fork(lanes + [self._scan] * (width - self._busy) * self._separable)
 
         return search
 
@@ -50,6 +57,9 @@ class Sweeps:
             here = float(start.point[axis])
             known = {t: start.value + rise - profile.get(here, 0) for t, rise in profile.items()}
             known[here] = start.value
+            for origin, t, rise in self._scanned.pop(axis, ()):
+                if origin in known:
+                    known.setdefault(t, known[origin] + rise)
             yield from self._measure(context, start, axis, known, each, tol, thorough)
             lowest = min(known, key=lambda t: (known[t], t != here))
             self._profiles[axis] = {t: value - known[lowest] for t, value in known.items()}
@@ -61,6 +71,18 @@ class Sweeps:
             [joined] = yield Evaluate([self._point.copy()])  # Known, unless other axes have moved.
             if joined.cost < self.best.value:
                 self.best = joined
+        self._busy -= 1
+
+    def _scan(self, context: Context) -> Search[None]:
+        """Fill the axes in ever more finely, so that a thorough sweep has less to do in turn."""
+        while self._busy and self._scans < MOST_SCANNED * context.dimension:
+            index, axis = divmod(self._scans, context.dimension)
+            self._scans += 1
+            start, point = self.best, self.best.point.copy()
+            point[axis] = (index + 1) * GOLDEN % 1
+            [outcome] = yield Evaluate([point])
+            found = float(start.point[axis]), float(outcome.point[axis]), outcome.cost - start.value
+            self._scanned.setdefault(axis, []).append(found)
 
     def _measure(
         self,
