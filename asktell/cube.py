@@ -63,7 +63,7 @@ class Cube:
         self.dimension = len(free)
         self.levels = np.array([grid.levels if grid else 0 for grid in grids], dtype=np.int64)
         self.unordered = np.array([isinstance(variables[at], Choice) for at in free], dtype=bool)
-        self.restricted = allows is not None
+        self.restricted = self.vetoing = allows is not None
         self.limited = False
         self._allows = allows
         self._free = np.array(free, dtype=np.intp)
@@ -88,6 +88,9 @@ class Cube:
             return point.copy(), self._origin + point * self._span
         point, x = self._on_axes(point)
         return (point, x) if self._allows is None or self._allows(x) else None
+
+    def approach(self, points: Array) -> Array:
+        return self.snap(points)
 
     def walls(self, point: Point) -> Walls:
         return Walls(np.empty((0, self.dimension)), np.empty(0), np.empty(0, dtype=bool))

@@ -21,6 +21,8 @@ from asktell.space import Space
 # Dead ends that one move may meet. The check that any point exists may take about a second.
 DEAD_ENDS = 20
 DEAD_ENDS_OF_THE_CHECK = 4_000
+# Passes over the limits that bring a point close enough to be judged by a model.
+PASSES = 6
 # A sum of values on grids is off by no more than this share of its terms.
 GRID_ROUNDING = 2e-15
 # On a log scale a variable is never stiffer than this, which keeps the moves accurate.
@@ -84,6 +86,20 @@ class LimitedCube(Cube):
                 break
         return None
 
+    def approach(self, points: Array) -> Array:
+        """Project onto one limit after another (Kaczmarz), with the variables that can give way."""
+        xs = self.to_user_units(points.clip(0, 1))
+        squares = self._reach(xs) ** 2
+        for _ in range(PASSES):
+            for row, weights, bound in zip(self._rows, self._weights, self._bounds, strict=True):
+                here = xs[:, self._columns]
+                give = (
+                    weights * squares * np.where(weights > 0, here > self._least, here < self._most)
+                )
+                shares = np.maximum(xs @ row - bound, 0) / (give @ weights + 1e-200)
+                xs[:, self._columns] = (here - shares[:, None] * give).clip(self._least, self._most)
+        return self.snap(self.locate(xs))
+
     def walls(self, point: Point) -> Walls:
         x = self.to_user_units(point[None])[0]
         normals = np.zeros((len(self._bounds), self.dimension))
@@ -136,7 +152,7 @@ class LimitedCube(Cube):
 
     def _reach(self, x: Array) -> Array:
         """How fast each variable changes along its axis."""
-        return self._span[self._axes] * np.where(self._is_log, x[self._columns], 1)
+        return self._span[self._axes] * np.where(self._is_log, x[..., self._columns], 1)
 
     def _moved(self, x: Array, margin: Array | float, dead_ends: int) -> Array | None:
         boxes = [(self._least, self._most)]

@@ -40,6 +40,13 @@ class Domain(Protocol):
     def limited(self) -> bool:
         """Whether there are linear limits, onto which `place` moves a point."""
 
+    @property
+    def vetoing(self) -> bool:
+        """Whether a function of the user's vetoes points."""
+
+    def approach(self, points: Array) -> Array:
+        """Snap each row, and move it close to the linear limits. Far quicker than `place`."""
+
     def walls(self, point: Point) -> Walls:
         """The linear limits at a point that meets them. A log scale makes them tangents."""
 

@@ -10,9 +10,12 @@ from typing import TypeAlias
 
 import numpy as np
 
+from asktell.search.auto import fences
+from asktell.search.auto.fences import Fences, Rows, Warp
 from asktell.search.auto.gaussian_process import GaussianProcess, Prior, log_improvement
 from asktell.search.auto.quadratic import Quadratic, coefficient_count
 from asktell.search.auto.rounds import Round, Rounds
+from asktell.search.auto.site import Site
 from asktell.search.context import Context
 from asktell.search.protocol import Array, Point
 
@@ -37,6 +40,8 @@ REACH = 1.0
 # Neighbours are judged by the global model's length scales, to this power.
 METRIC = 0.5
 FITTING_STEPS = 4
+# With constraints, this share of the local steps goes to the models' own minimum.
+GREED = 0.75
 # The offsets tried for a logarithm of the values, as shares of the median above the least.
 WARPS = (3, 1, 0.3, 0.1)
 
@@ -70,7 +75,7 @@ class Bayes:
         taken = np.array([*history.points[-1000:], *pending.values()]).reshape(
             -1, context.dimension
         )
-        values = history.costs
+        values = history.values
         # If the last point was known or vetoed, there may be few left, and a model cannot help.
         in_vain, self._taken = (
             len(history) + len(pending) == self._taken,
@@ -80,28 +85,29 @@ class Bayes:
             return context.rng.random(context.dimension)
         finite = values[values < math.inf]
         is_blind = len(finite) < 3 or finite.min() == finite.max()
+        is_blind = is_blind and not (history.constraint_count and len(finite) > 2)
         if is_blind or len(taken) < context.dimension + DESIGN:
             return self._far_from(taken)
+        rows = fences.best_first(history)
         if len(pending) > MAX_PENDING:
-            return self._around(history.points[np.argsort(values)[:5]], 1, 0.02, 0.3)[0]
-        rows = np.argsort(values, kind="stable")
+            return self._around(history.points[rows[:5]], 1, 0.02, 0.3)[0]
         if len(rows) > MAX_POINTS:
             others = context.rng.permutation(rows[MAX_POINTS // 2 :])
             rows = np.concatenate([rows[: MAX_POINTS // 2], others[: MAX_POINTS // 2]])
         points = history.points[rows]
         # A failure counts as the worst value seen.
         values = np.minimum(values[rows], finite.max()) / 2 - finite.min() / 2
-        values /= values.max()
+        values /= values.max() or 1.0
         progress = len(taken) / self._evaluations
         share = LOCAL_SHARES[0] + (LOCAL_SHARES[1] - LOCAL_SHARES[0]) * progress
         is_local = len(points) > 2 * context.dimension + 2 and context.rng.random() < share
         plan = self._locally if is_local else self._globally
-        return plan(points, values, list(pending.values()), taken)
+        return plan(rows, values, list(pending.values()), taken)
 
-    def _globally(self, points: Array, values: Array, pending: list[Point], taken: Array) -> Point:
-        dimension = self._context.dimension
+    def _globally(self, rows: Rows, values: Array, pending: list[Point], taken: Array) -> Point:
+        dimension, points = self._context.dimension, self._context.history.points[rows]
         prior = Prior(LENGTH * math.sqrt(dimension), LENGTH_SPREAD, least_noise=1e-8)
-        score = self._improvement("global", prior, points, values, pending)
+        score = self._improvement("global", prior, rows, points, values, pending)
         candidates = np.vstack(
             [
                 self._context.rng.random((200, dimension)),
@@ -110,8 +116,9 @@ class Bayes:
         )
         return self._best_of(score, candidates, taken, 0.1, np.zeros(dimension), np.ones(dimension))
 
-    def _locally(self, points: Array, values: Array, pending: list[Point], taken: Array) -> Point:
+    def _locally(self, rows: Rows, values: Array, pending: list[Point], taken: Array) -> Point:
         dimension, unordered = self._context.dimension, self._domain.unordered
+        points = self._context.history.points[rows]
         centre = points[0]
         lengths = (
             np.exp(self._logs["global"][:-1]) if "global" in self._logs else np.ones(dimension)
@@ -124,12 +131,13 @@ class Bayes:
         radius = max(float(np.median(distances[near])), 1e-9)
         scale = np.where(unordered, 1, radius * lengths)
         points, values = points[near], values[near]
-        if not values.any():
+        if not values.any() and not self._context.history.constraint_count:
             return self._far_from(taken)
-        values = values / values.max()
+        values = values / (values.max() or 1.0)
         inner = self._improvement(
             "local",
             LOCAL_PRIOR,
+            rows[near],
             (points - centre) / scale,
             values,
             [(p - centre) / scale for p in pending],
@@ -139,7 +147,15 @@ class Bayes:
         reach = np.where(unordered, 1, np.maximum(reach, cell))
         low, high = np.maximum(centre - reach, 0), np.minimum(centre + reach, 1)
         candidates = centre + reach * self._steps(200, 0.001, 1)
-        if not pending and not self._domain.levels.any():
+        if isinstance(inner, Fences):
+            smooth = np.flatnonzero(self._domain.levels == 0)
+            site = Site(self._context, smooth, self._context.history[rows[0]])
+            if self._context.rng.random() < GREED:
+                box = (low - centre)[smooth], (high - centre)[smooth]
+                corner = inner.lowest(site, *box, lambda at: (at - centre) / scale)
+                if corner is not None and np.abs(taken - corner).max(axis=1).min() > 1e-4 * radius:
+                    return corner
+        elif not pending and not self._domain.levels.any() and not self._domain.restricted:
             model = Quadratic.fit((points - centre) / scale, values, np.ones(len(values)))
             if model and np.abs(model((points - centre) / scale) - values).max() < 1e-7:
                 lowest = (centre + scale * model.lowest_within(10 / radius)).clip(0, 1)
@@ -150,14 +166,28 @@ class Bayes:
         )
 
     def _improvement(
-        self, name: str, prior: Prior, points: Array, values: Array, pending: list[Point]
+        self,
+        name: str,
+        prior: Prior,
+        rows: Rows,
+        points: Array,
+        values: Array,
+        pending: list[Point],
     ) -> Score:
-        logs = self._logs.get(name)
-        process = GaussianProcess(points, self._domain.unordered, prior, logs)
-        process.fit(
-            _warped(process, values), *((15, 0.4) if logs is None else (FITTING_STEPS, 0.2))
-        )
-        self._logs[name] = process.logs
+        def fit(part: str, points: Array, values: Array, warp: Warp) -> GaussianProcess:
+            logs = self._logs.get(name + part)
+            process = GaussianProcess(points, self._domain.unordered, prior, logs)
+            steps = (15, 0.4) if logs is None else (FITTING_STEPS, 0.2)
+            process.fit(warp(process, values), *steps)
+            self._logs[name + part] = process.logs
+            return process
+
+        if fences.are_known(self._context):
+            models = Fences(self._context.history, rows, points, values, fit, _warped)
+            for point in pending:
+                models.believe(point)
+            return models
+        process = fit("", points, values, _warped)
         best = min([float(process.values.min()), *map(process.believe, pending)])
         return lambda at: log_improvement(*process.predict(at), best)
 
@@ -171,17 +201,17 @@ class Bayes:
         high: Array,
     ) -> Point:
         """Climb from the best candidates by ever smaller random steps."""
-        candidates = self._domain.snap(candidates.clip(low, high))
+        candidates = self._domain.approach(candidates.clip(low, high))
         scores = score(candidates)
         for shrunk in (1, 0.5, 0.25, 0.1, 0.03):
-            leaders = candidates[np.argsort(-scores)[:4].repeat(16)]
+            leaders = candidates[fences.leading(self._domain, candidates, scores, 4).repeat(16)]
             steps = reach * self._steps(len(leaders), 0.05 * shrunk, shrunk)
-            moved = self._domain.snap((leaders + steps).clip(low, high))
+            moved = self._domain.approach((leaders + steps).clip(low, high))
             candidates, scores = np.vstack([candidates, moved]), np.append(scores, score(moved))
         for candidate in candidates[np.argsort(-scores)]:
-            is_new = np.abs(taken - candidate).max(axis=1).min() > 1e-12
-            if is_new and self._domain.place(candidate) is not None:
-                return np.array(candidate)
+            placed = self._domain.place(candidate)
+            if placed and np.abs(taken - placed[0]).max(axis=1).min() > 1e-12:
+                return placed[0]
         return self._far_from(taken)
 
     def _steps(self, count: int, least: float, most: float) -> Array:
@@ -198,7 +228,7 @@ class Bayes:
 
     def _far_from(self, taken: Array) -> Point:
         """Of a few random points, the one with the most room."""
-        drawn = self._domain.snap(self._context.rng.random((8, self._context.dimension)))
+        drawn = fences.allowed_points(self._context, 8)
         room = ((drawn[:, None] - taken[-200:]) ** 2).sum(axis=2).min(axis=1, initial=math.inf)
         to_walls = np.minimum(drawn, 1 - drawn).min(axis=1)
         return np.array(drawn[np.argmax(np.minimum(np.sqrt(room), WALLS * to_walls))])

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from asktell.search.auto import descent
+from asktell.search.auto import boundary, descent
 from asktell.search.auto.descent import Descent, Ending, descend
 from asktell.search.auto.evolution import Evolution, unfold, usual_size
 from asktell.search.auto.gaussian import MAX_CORRELATED, Gaussian
@@ -28,9 +28,13 @@ HOP_WIDTHS = (0.03, 0.2)
 
 def settle(context: Context, start: Outcome | None, *, cautious: bool = False) -> Rounds[Ending]:
     """Descend. If that stalls at the best point known, as on a ridge, evolution takes over."""
+    if start is not None and boundary.is_needed(context):
+        return (yield from boundary.follow(context, start)).ending
     if start is None or start.cost == math.inf or context.problem.domain.levels.all():
         return "rough"
     state = yield from descend(context, start, cautious=cautious)
+    if state.ending != "flat" and boundary.is_at_edge(context, state.at):
+        return (yield from boundary.follow(context, state.at)).ending
     is_best = state.at is context.history.best
     if state.ending == "stalled" and is_best and state.steps > descent.TRIAL_STEPS:
         yield from Evolution(context, _shaped_like(state)).run()

@@ -1,0 +1,294 @@
+"""A descent that follows whatever stops it: constraints, linear limits, vetoes and failures.
+
+This is sequential quadratic programming in a trust region, with slopes by differences. It may start
+from an infeasible point. Only feasible points count as results, so a step that lands outside is
+corrected until it lies just inside.
+"""
+
+import math
+
+import numpy as np
+
+from asktell.search.auto.descent import Ending
+from asktell.search.auto.edges import Survey
+from asktell.search.auto.lagrangian import Lagrangian, Step
+from asktell.search.auto.rounds import Rounds, gather
+from asktell.search.auto.site import STAGE, Site
+from asktell.search.context import Context
+from asktell.search.line import merit
+from asktell.search.protocol import Array, Outcome
+
+# With more variables than this, one run moves a random part of them.
+MAX_VARIABLES = 120
+FIRST_RADIUS = 0.3
+LEAST_RADIUS = 1e-12
+# A difference is this share of the last step, within these bounds.
+DIFFERENCE = 1e-4
+DIFFERENCES = (1e-9, 1e-5)
+ROUNDING = 2e-16
+# Attempts at one step, and corrections of one attempt. Each aims further inside than the last.
+ATTEMPTS = 8
+CORRECTIONS = 3
+OVERSHOOT = 0.1
+# A run gives up if so many times the gain of its recent steps would not reach the best value.
+RECENT_STEPS = 3
+HOPE = 10.0
+# A function is rough if a run had to try so often, and moved each variable less than this.
+ROUGH = (3, 0.03)
+# Failures are taken for an edge once they lead the good steps by so many, and only with a budget
+# of so many evaluations a variable.
+FAILURES = 2
+EDGE_BUDGET = 15
+# A point lies at an edge if a failure or a veto is this near.
+NEAR = 3e-3
+# From each point, so many changes of level are followed up.
+LEVEL_TRIALS = 3
+
+
+def is_needed(context: Context) -> bool:
+    """Whether a plain descent would stop short."""
+    return bool(context.history.constraint_count) or context.problem.domain.limited
+
+
+def is_at_edge(context: Context, at: Outcome) -> bool:
+    domain, history = context.problem.domain, context.history
+    failed = history.points[-1000:][history.values[-1000:] == math.inf]
+    if (np.abs(failed - at.point).max(axis=1) < NEAR).sum() >= FAILURES:
+        return True
+    if not domain.restricted:
+        return False
+    moves = NEAR * context.rng.standard_normal((4, context.dimension))
+    return any(domain.place(at.point + move) is None for move in (*moves, *-moves))
+
+
+def follow(context: Context, start: Outcome) -> Rounds["Follower"]:
+    """Follow the boundary, and then try other levels of the discrete variables along it."""
+    run = Follower(context, start)
+    yield from run.run()
+    if not context.problem.domain.levels.any() or not context.history.constraint_count:
+        return run
+    while not run.at.violation and run.ending != "flat":
+        if (better := (yield from _change_levels(context, run))) is None:
+            break
+        run = better
+    return run
+
+
+def _change_levels(context: Context, run: "Follower") -> Rounds["Follower | None"]:
+    """The multipliers say what a neighbour is worth once the continuous variables have adapted."""
+    domain, at = context.problem.domain, run.at
+    axes = context.rng.permutation(np.flatnonzero(domain.levels))[:20]
+    moves = np.zeros((len(axes), context.dimension))
+    moves[np.arange(len(axes)), axes] = 1 / domain.levels[axes]
+    points = domain.snap(at.point + np.vstack([moves, -moves]))
+    neighbours = yield from gather(STAGE, points[(points != at.point).any(axis=1)])
+    neighbours = sorted(
+        (each for each in neighbours if run.promise(each) < at.value), key=run.promise
+    )
+    # All promising changes at once: of two that bind together, neither gains alone.
+    joint = at.point + sum(each.point - at.point for each in neighbours)
+    if len(neighbours) > 1:
+        neighbours = [*(yield from gather(STAGE, [joint])), *neighbours]
+    for start in neighbours[:LEVEL_TRIALS]:
+        best = run
+        while True:
+            other = Follower(context, start, rival=best.at)
+            yield from other.run()
+            if not other.at.cost < best.at.cost:
+                break
+            best = other
+            [start] = yield from gather(STAGE, [2 * best.at.point - at.point])
+        if best is not run:
+            return best
+    return None
+
+
+class Follower:
+    """One run. `at` is where it stands, and `ending` says why it ended."""
+
+    def __init__(self, context: Context, start: Outcome, rival: Outcome | None = None) -> None:
+        self.at = start
+        self.ending: Ending = "stalled"
+        self.steps = 0
+        self._context = context
+        self._rival = rival or context.history.best or start
+        variables = np.flatnonzero(context.problem.domain.levels == 0)
+        if len(variables) > MAX_VARIABLES:
+            variables = np.sort(context.rng.choice(variables, MAX_VARIABLES, replace=False))
+        self._variables = variables
+        self._survey = Survey(Site(context, variables, start), [])
+        self._radius = FIRST_RADIUS
+        self._multipliers = np.zeros(len(start.constraints))
+        # What the constraints' excesses are worth, in the value's units.
+        self._worth = self._multipliers
+        self._refusals = 0
+        self._failures = 0.0
+
+    def promise(self, outcome: Outcome) -> float:
+        """The value that a point nearby would have on the boundary, to first order."""
+        if not self._survey.site.is_usable(outcome) and not outcome.violation < math.inf:
+            return math.inf
+        return outcome.value + float(self._worth @ outcome.constraints)
+
+    def run(self) -> Rounds[None]:
+        start = self.at
+        if not len(self._variables) or not self._survey.site.is_usable(start):
+            self.ending = "rough"
+            return
+        self.ending = yield from self._descend()
+        travelled = np.abs(self.at.point - start.point).max()
+        is_cramped = self._refusals >= ROUGH[0] and travelled < ROUGH[1]
+        if self.ending == "stalled" and is_cramped and not self._survey.edges:
+            self.ending = "rough"
+
+    def _descend(self) -> Rounds[Ending]:
+        model, twice = None, False
+        move, bend = np.zeros(len(self._variables)), np.zeros(len(self._variables))
+        length, gains = DIFFERENCES[1], []
+        while True:
+            site = self._survey.site
+            slopes = yield from site.slopes(length, self._survey.inward, twice=twice)
+            if slopes is None or not slopes.any():
+                return "converged" if self.steps else "flat"
+            if model is None:
+                model = Lagrangian(slopes[0], slopes[1:])
+            else:
+                model.learn(move, self._multipliers, slopes[0], slopes[1:], bend)
+            radius, found = self._radius, (yield from self._advance(model))
+            if isinstance(found, str):
+                if twice or found != "stalled" or self._failures >= FAILURES:
+                    return found
+                twice, move, self._radius = True, 0 * move, radius
+                length = min(100 * length, DIFFERENCES[1])
+                continue
+            before, self.at, move = self.at, found, site.move_to(found.point)
+            self.steps += 1
+            prices = model.penalty(before.constraints) - model.penalty(found.constraints)
+            gains.append(abs(before.value - found.value) + abs(prices))
+            hope = found.value - HOPE * sum(gains[-RECENT_STEPS:])
+            if self.steps >= RECENT_STEPS and hope > self._rival.cost:
+                return "outdone"
+            if self.steps > 50 + 20 * len(move):
+                return "stalled"
+            stride = float(np.linalg.norm(move))
+            length = min(
+                max(DIFFERENCE * stride, DIFFERENCES[0] * (100 if twice else 1)), DIFFERENCES[1]
+            )
+            self._survey = Survey(Site(self._context, self._variables, found), self._survey.edges)
+            self._survey.site.flags = site.flags
+            weights = self._multipliers[len(found.constraints) :]
+            bend = yield from self._survey.renew(weights, max(0.2 * stride, 1e-7))
+
+    def _advance(self, model: Lagrangian) -> Rounds[Outcome | Ending]:
+        """A better point, or why there is none."""
+        at, survey = self.at, self._survey
+        noise = 4 * ROUNDING * abs(at.value)
+        for _ in range(ATTEMPTS + 2 * len(survey.edges)):
+            step = self._step(model, at.constraints, 0.0)
+            if step is None or self._radius < LEAST_RADIUS:
+                break
+            size = float(np.abs(step.move).max())
+            self._weigh(model, step)
+            expected = self._gain(
+                model, step, model.rise(step.move), at.constraints + model.jacobian @ step.move
+            )
+            if step.multipliers is None and not expected > 1e-3 * model.distance(at.constraints):
+                return "outdone"
+            if not at.violation and (size < LEAST_RADIUS or not expected > noise):
+                return "converged"
+            [found] = yield from survey.site.visit([step.move])
+            way, is_paid = None, survey.site.placed(step.move) is not None
+            if found is None:
+                self._failures += is_paid
+                if is_paid and self._failures >= FAILURES and not self._can_afford_an_edge():
+                    return "outdone"
+                if not is_paid or self._failures >= FAILURES:
+                    way = yield from survey.way_back(step.move, is_paid)
+                    [found] = yield from survey.site.visit([way[0]])
+            if found and way is None:
+                found = yield from self._corrected(model, step, found)
+            gain = (
+                self._gain(model, step, found.value - at.value, found.constraints)
+                if found
+                else -1.0
+            )
+            if found and way is None and size < 1e-9 and at.violation and not found.violation:
+                return found
+            if found and gain > (0.5 * expected if way else max(1e-4 * expected, 0)):
+                self._failures -= 0.5 * (way is None and 0 < self._failures < FAILURES)
+                grown = (
+                    4 * size
+                    if gain > 0.5 * expected
+                    else size
+                    if gain > 0.1 * expected
+                    else size / 2
+                )
+                self._radius = min(max(grown, self._radius * (gain > 0.1 * expected)), 1.0)
+                return found
+            if not at.violation and expected < 1e3 * noise:
+                return "converged"
+            known = len(survey.edges)
+            if way:
+                yield from survey.add(*way, float(np.linalg.norm(step.move)), is_paid)
+            if len(survey.edges) <= known:
+                self._refusals += 1
+                self._radius = (
+                    size * min(max(0.5 * expected / (expected - min(gain, 0) + 1e-300), 0.1), 0.4)
+                    if found
+                    else 0.3 * size
+                )
+        return "stalled"
+
+    def _can_afford_an_edge(self) -> bool:
+        is_leading = merit(self.at) <= merit(self._rival)
+        return is_leading and self._context.problem.remaining >= EDGE_BUDGET * len(self._variables)
+
+    def _step(self, model: Lagrangian, constraints: Array, depth: float) -> Step | None:
+        """The model's step, to so far inside the constraints if there is room for that."""
+        here, walls = self._survey.site.here, self._survey.walls
+        low, high = np.maximum(-here, -self._radius), np.minimum(1 - here, self._radius)
+        step = model.step(constraints + (depth + 2 * ROUNDING) * model.steepness, walls, low, high)
+        if step is None or step.multipliers is None:
+            return model.step(constraints, walls, low, high)
+        return step
+
+    def _weigh(self, model: Lagrangian, step: Step) -> None:
+        count = len(self.at.constraints)
+        self._multipliers = np.zeros(count) if step.multipliers is None else step.multipliers
+        self._worth = model.unit * self._multipliers[:count]
+        model.set_prices(self._multipliers)
+
+    def _gain(self, model: Lagrangian, step: Step, rise: float, constraints: Array) -> float:
+        if step.multipliers is None:
+            return model.distance(self.at.constraints) - model.distance(constraints)
+        return model.penalty(self.at.constraints) - model.penalty(constraints) - rise
+
+    def _corrected(self, model: Lagrangian, step: Step, found: Outcome) -> Rounds[Outcome]:
+        """Take the step again, knowing how the constraints bend along it."""
+        at, site, latest = self.at, self._survey.site, found
+        if step.multipliers is None:
+            return found
+        for attempt in range(CORRECTIONS):
+            is_hopeless = self.promise(latest) > at.value + model.penalty(
+                at.constraints
+            ) + 1e-14 * abs(at.value)
+            if not latest.violation or is_hopeless:
+                break
+            miss = model.distance(latest.constraints)
+            bent = latest.constraints - model.jacobian @ site.move_to(latest.point)
+            again = self._step(model, bent, (OVERSHOOT * miss + ROUNDING) * 4**attempt)
+            if again is None or again.multipliers is None:
+                break
+            [outcome] = yield from site.visit([again.move])
+            if outcome is None:
+                break
+            latest = outcome
+            gains = [
+                self._gain(model, step, each.value - at.value, each.constraints)
+                for each in (found, latest)
+            ]
+            if gains[1] > gains[0] or (gains[1] > gains[0] / 2 and not latest.violation):
+                found = latest
+            if model.distance(latest.constraints) > miss / 2 and miss > 1e-12:
+                break
+        return found

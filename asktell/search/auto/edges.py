@@ -1,0 +1,159 @@
+"""Tangent planes of a region that only ever says yes or no: a veto, or one where evaluations fail.
+
+Bisection finds a point of the edge. Around it, bisection of an angle finds a tangent in each
+direction. For a veto all this is free, and so it is done to many more digits.
+"""
+
+import math
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from asktell.search.auto.rounds import Rounds
+from asktell.search.auto.site import Site
+from asktell.search.domain import Walls
+from asktell.search.protocol import Array
+
+FREE_HALVINGS = 22
+# Paid ones grow with the digits that the search has reached, between these numbers.
+PAID_HALVINGS = (7, 18)
+# Tangents are taken at this share of the way that led to the edge.
+FREE_SPAN = 0.02
+PAID_SPAN = 0.25
+# Normals with a larger cosine than this belong to one edge.
+SAME = 0.995
+
+
+class Edge(NamedTuple):
+    """`point` has only the site's variables. `normal` has unit length, and points outward."""
+
+    point: Array
+    normal: Array
+    is_paid: bool
+
+
+class Survey:
+    """The edges around a site. Moves are from the site, as everywhere."""
+
+    def __init__(self, site: Site, edges: list[Edge]) -> None:
+        self.site = site
+        self.edges = edges
+
+    @property
+    def walls(self) -> Walls:
+        """The edges, and after them the linear limits."""
+        limits, here = self.site.walls, self.site.here
+        room = [max(float(edge.normal @ (edge.point - here)), 0) for edge in self.edges]
+        return Walls(
+            np.vstack([*(edge.normal for edge in self.edges), limits.normals]),
+            np.concatenate([room, limits.room]),
+            np.concatenate([np.zeros(len(room), dtype=bool), limits.is_total]),
+        )
+
+    @property
+    def inward(self) -> Array:
+        """A unit move away from all edges that the limits allow; no move if there is none."""
+        count, walls, length = len(self.edges), self.walls, 1e-6
+        if not count:
+            return np.zeros(len(self.site.here))
+        room = np.concatenate([np.full(count, -length), walls.room[count:]])
+        move = self.site.within(-length * self.edges[0].normal, walls._replace(room=room))
+        return move / (float(np.linalg.norm(move)) or 1.0)
+
+    def way_back(self, blocked: Array, is_paid: bool) -> Rounds[tuple[Array, Array] | None]:
+        """From a blocked move: one near it on the edge, and one further in."""
+        inside = blocked + 0.5 * np.linalg.norm(blocked) * self.inward
+        if not self.edges or not (yield from self._are_open([inside], is_paid))[0]:
+            inside -= blocked
+            if not (yield from self._are_open([inside], is_paid))[0]:
+                inside = 0 * blocked
+        return (yield from self._crossing(inside, blocked, is_paid)), inside
+
+    def add(
+        self, crossing: Array, inside: Array, length: float, is_paid: bool
+    ) -> Rounds[Edge | None]:
+        """Measure the edge at `crossing`, which was reached from `inside` on a way of this length."""
+        if not (distance := float(np.linalg.norm(inside - crossing))):
+            return None
+        back, span = (inside - crossing) / distance, length * (PAID_SPAN if is_paid else FREE_SPAN)
+        # The directions that the limits leave, made square to each other and to the way back.
+        open = np.array(self.site.directions(1e-7, self.inward)) * 1e7
+        _, sizes, sides = np.linalg.svd(open - np.outer(open @ back, back), full_matrices=False)
+        sides = sides[: min(len(open) - 1, int((sizes > 1e-6).sum()))]
+        sides *= np.where(sides @ (0.5 - self.site.here - crossing) < 0, -1, 1)[:, None]
+
+        def turned(shares: Array) -> Array:
+            angles = math.pi * shares[:, None]
+            return crossing + span * (np.cos(angles) * back + np.sin(angles) * sides)
+
+        low, high = yield from self._bisect(
+            turned, len(sides), self._halvings(length, is_paid), is_paid
+        )
+        # Where the cube's walls stopped a turn, it is the stopped point that lies on the edge.
+        ends = (self.site.here + turned((low + high) / 2)).clip(0, 1) - self.site.here
+        tangents = (ends - crossing)[(low > 0) & (high < 1)] / span
+        wanted = np.append(np.zeros(len(tangents)), -1)
+        normal = np.linalg.lstsq(np.vstack([tangents, back]), wanted, rcond=1e-9)[0]
+        if not (size := float(np.linalg.norm(normal))) > 0:
+            return None
+        edge = Edge(self.site.here + crossing, normal / size, is_paid)
+        self.edges = [*(old for old in self.edges if old.normal @ edge.normal < SAME), edge]
+        return edge
+
+    def renew(self, weights: Array, length: float) -> Rounds[Array]:
+        """Measure again the edges that have a weight. Returns their normals' weighted change."""
+        old = [
+            (edge, weight) for edge, weight in zip(self.edges, weights, strict=False) if weight > 0
+        ]
+        inward, bend = self.inward, np.zeros(len(self.site.here))
+        self.edges = []
+        for edge, weight in old:
+            # Out through this edge, and away from the others.
+            normals = np.array([other.normal for other, _ in old])
+            wanted = np.array([1.0 if other is edge else -1.0 for other, _ in old])
+            outward = np.linalg.lstsq(normals, wanted, rcond=1e-2)[0]
+            outward /= np.linalg.norm(outward) or 1.0
+            for reach in (length, 5 * length, 25 * length):
+                ends = [self.site.within(reach * inward), self.site.within(reach * outward)]
+                if (yield from self._are_open(ends, edge.is_paid)) == [True, False]:
+                    crossing = yield from self._crossing(ends[0], ends[1], edge.is_paid)
+                    if new := (yield from self.add(crossing, ends[0], reach, edge.is_paid)):
+                        bend += weight * (new.normal - edge.normal)
+                    break
+        return bend
+
+    def _crossing(self, inside: Array, outside: Array, is_paid: bool) -> Rounds[Array]:
+        way = outside - inside
+        # An error in this point tilts every tangent, so it gets more digits than they do.
+        halvings = self._halvings(float(np.linalg.norm(way)), is_paid) + (2 if is_paid else 8)
+        low, _ = yield from self._bisect(
+            lambda at: inside + at[:, None] * way, 1, halvings, is_paid
+        )
+        crossing: Array = inside + low[0] * way
+        return crossing
+
+    def _bisect(
+        self, paths: Callable[[Array], Array], count: int, halvings: int, is_paid: bool
+    ) -> Rounds[tuple[Array, Array]]:
+        """Side by side, where each of these paths from 0 to 1 is last open and first blocked."""
+        low, high = np.zeros(count), np.ones(count)
+        for _ in range(halvings if count else 0):
+            middle = (low + high) / 2
+            are_open = yield from self._are_open(list(paths(middle)), is_paid)
+            low, high = np.where(are_open, middle, low), np.where(are_open, high, middle)
+        return low, high
+
+    def _are_open(self, moves: list[Array], is_paid: bool) -> Rounds[list[bool]]:
+        if is_paid:
+            return [outcome is not None for outcome in (yield from self.site.visit(moves))]
+        return [self.site.placed(move) is not None for move in moves]
+
+    @staticmethod
+    def _halvings(length: float, is_paid: bool) -> int:
+        least, most = PAID_HALVINGS
+        return (
+            min(max(round(4 - math.log2(length + 1e-30)), least), most)
+            if is_paid
+            else FREE_HALVINGS
+        )
