@@ -24,6 +24,8 @@ MAX_DIMENSION = 20
 # A model is fitted to at most so many results, and allows for at most so many pending points.
 MAX_POINTS = 160
 MAX_PENDING = 64
+# Once so many proposals have landed on pending points, the grid is filling up, and chance will do.
+MAX_IN_VAIN = 10
 # Points are spread out until there are so many more than variables.
 DESIGN = 3
 # A spread-out point minds a wall as much as another point that is so many times as far away.
@@ -70,6 +72,9 @@ class Bayes:
 
     def _propose(self) -> Point:
         context, history = self._context, self._context.history
+        unanswered = len(self._sent) - len(self._round.answers)
+        if unanswered > len(context.problem.pending) + context.problem.width + MAX_IN_VAIN:
+            return context.rng.random(context.dimension)
         waiting = [p for at, p in enumerate(self._sent) if at not in self._round.answers]
         pending = {p.tobytes(): p for p in (*context.problem.pending.values(), *waiting)}
         taken = np.array([*history.points[-1000:], *pending.values()]).reshape(
