@@ -75,6 +75,7 @@ class Ledger:
         self._best_cost = math.inf
         self._best_is_known = True
         self._recommended: tuple[int, Optimum | None] = (0, None)
+        self._read: noise.Readings | None = None
 
     def apply(self, event: events.Event, time: float) -> None:
         _HANDLERS[type(event)](self, event, time)
@@ -95,8 +96,10 @@ class Ledger:
         target, sign = self.settings.target, self.records.sign
         if target is None or self.best_observed_id is None or self._best_cost > sign * target:
             return False
+        if not self.settings.noisy:
+            return True
         best = self.best
-        return best is not None and sign * best.value <= sign * target
+        return best is not None and self._readings().is_surely_below(best, sign * target)
 
     @property
     def exhausted(self) -> bool:
@@ -128,7 +131,7 @@ class Ledger:
             id = self.best_observed_id
             return None if id is None else self.records.optimum(id)
         if self._recommended[0] != self.revision:
-            self._recommended = self.revision, noise.recommendation(self.records)
+            self._recommended = self.revision, self._readings().recommendation()
         return self._recommended[1]
 
     @property
@@ -142,6 +145,10 @@ class Ledger:
             for id, holder in self.pending.items()
             if holder.session == self.open_session and holder.token is None
         ]
+
+    def _readings(self) -> noise.Readings:
+        self._read = self._read or noise.Readings(self.records)
+        return self._read
 
     def _consider(self, id: int, cost: float) -> None:
         records = self.records
@@ -157,9 +164,12 @@ class Ledger:
         records = self.records
         if entry.constraints and not records.constraint_count:
             self._best_is_known = False  # Results without constraints have stopped being feasible.
+            self._read = None
         if entry.x is not None and self.repeats is None and not records.noisy:
             self.repeats = Repeats(records)
         records.enter(entry, time)
+        if self._read is not None:
+            self._read.unread.append(entry.id)
         if entry.value is None:
             return
         if self.repeats is not None:
@@ -235,7 +245,7 @@ class Ledger:
 
     def _retracted(self, event: events.Retracted | events.Amended, time: float) -> None:
         self._void(event.id, time)
-        self._best_is_known = False
+        self._best_is_known, self._read = False, None
         self._begin_epoch()
 
     def _set_aside(self, event: events.SetAside, time: float) -> None:
@@ -249,7 +259,7 @@ class Ledger:
     def _bounds_set(self, event: events.BoundsSet, time: float) -> None:
         self.records.space = self.records.space.with_bounds(event.name, event.low, event.high)
         self._cells = cell_count(self.records.space)
-        self._best_is_known = False
+        self._best_is_known, self._read = False, None
         self._begin_epoch()
 
     def _stopped(self, event: events.Stopped, time: float) -> None:

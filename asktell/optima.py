@@ -1,16 +1,25 @@
 """Good points that differ from each other, picked from the records alone."""
 
 import math
+from collections.abc import Iterator
+from itertools import chain, islice
 
 import numpy as np
 
 from asktell.cube import Cube
 from asktell.evaluation import Optimum
+from asktell.noise import Readings
 from asktell.records import Records
+from asktell.search.basins import RESOLUTION, bottoms, distances
+from asktell.search.protocol import Array
 
 # As a share of the diagonal of the space.
 DISTINCT = 0.05
 LISTED = 10
+# Under noise: how many points are considered for a basin, and the radius of the readings that must
+# show a hill between two, as a share of their distance.
+CONSIDERED = 300
+MIDDLE = 0.25
 
 
 def spread_out(
@@ -19,26 +28,68 @@ def spread_out(
     """`best`, and then the best points that keep their distance from all before them."""
     if best is None:
         return []
-    cube = Cube(records.space)
+    cube, xs = Cube(records.space), records.all_x()
     if min_distance is None:
         min_distance = DISTINCT * math.sqrt(cube.dimension)
-    ids = records.usable()
-    xs = records.all_x()
+    readings = Readings(records) if records.noisy else None
+    if readings:
+        ids, costs = readings.ranking()
+    else:
+        ids = records.usable()
+        costs = records.sign * records.column("value")[ids]
     chosen = [best]
     while len(chosen) < count:
         centre = cube.locate(chosen[-1].x)
         parts = np.array_split(ids, len(ids) // 20_000 + 1)  # Bounds the memory of a long run.
-        offsets = (cube.locate(xs[part]) - centre for part in parts)
-        squares = [np.where(cube.unordered, offset != 0, offset**2).sum(1) for offset in offsets]
-        distances = np.sqrt(np.concatenate(squares))
-        ids = ids[(distances >= min_distance) & (distances > 0)]
+        gaps = np.concatenate(
+            [distances(cube.locate(xs[p]), centre, cube.unordered) for p in parts]
+        )
+        is_far = (gaps >= min_distance) & (gaps > 0)
+        ids, costs = ids[is_far], costs[is_far]
         if not len(ids):
             break
-        costs = records.sign * records.column("value")[ids]
         tied = ids[costs == costs.min()]
-        chosen.append(records.optimum(int(tied[np.lexsort(xs[tied].T[::-1])[0]])))
+        chosen.append((readings or records).optimum(int(tied[np.lexsort(xs[tied].T[::-1])[0]])))
     return chosen
 
 
 def basins(records: Records, best: Optimum | None) -> list[Optimum]:
-    return spread_out(records, best, max(LISTED, records.optima_wanted))
+    """`best`, and then the best point of each other basin that the results show."""
+    if best is None:
+        return []
+    cube = Cube(records.space)
+    others = _under_noise(records, cube, best) if records.noisy else _lowest(records, cube, best)
+    return list(islice(chain([best], others), max(LISTED, records.optima_wanted)))
+
+
+def _lowest(records: Records, cube: Cube, best: Optimum) -> Iterator[Optimum]:
+    ids = records.usable()
+    costs = records.sign * records.column("value")[ids]
+    # Among equals `best` goes first, so that it is the one to stand for its basin.
+    costs[ids == best.id] = np.nextafter(costs.min(), -math.inf)
+    for row in islice(bottoms(cube.locate(records.all_x()[ids]), costs, cube.unordered), 1, None):
+        yield records.optimum(int(ids[row]))
+
+
+def _under_noise(records: Records, cube: Cube, best: Optimum) -> list[Optimum]:
+    """A point counts if the readings half way to the nearest one listed are clearly higher."""
+    readings, xs, usable = Readings(records), records.all_x(), records.usable()
+    usable = usable[-20_000:]
+    points, costs = cube.locate(xs[usable]), records.sign * records.column("value")[usable]
+    scatter = math.sqrt(readings.variance or 0.0)
+    listed: Array = cube.locate(best.x)[None]
+    found: list[Optimum] = []
+    for id, bound in islice(readings.contenders(), CONSIDERED):
+        point = cube.locate(xs[id])
+        gaps = distances(listed, point, cube.unordered)
+        nearest, gap = listed[gaps.argmin()], gaps.min()
+        is_apart = bool(((nearest != point) & cube.unordered).any())
+        if not is_apart and gap >= RESOLUTION:
+            middle = costs[distances(points, (point + nearest) / 2, cube.unordered) < MIDDLE * gap]
+            is_apart = len(middle) > 0 and middle.mean() - 2 * scatter / len(middle) ** 0.5 > bound
+        if is_apart:
+            listed = np.vstack([listed, point])
+            found.append(readings.optimum(id))
+            if len(found) + 1 >= max(LISTED, records.optima_wanted):
+                break
+    return sorted(found, key=lambda optimum: records.sign * optimum.value)

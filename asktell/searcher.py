@@ -48,6 +48,7 @@ class Searcher:
             width=settings.batch_size,
             noisy=settings.noisy,
             optima=settings.optima,
+            target=-math.inf if settings.target is None else settings.sign * settings.target,
             lines_begun=ledger.epoch << 32,
         )
         self.merges = self._problem.merges

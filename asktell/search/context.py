@@ -46,6 +46,8 @@ class Problem:
     width: int = 1
     noisy: bool = False
     optima: int = 1
+    # The cost at which the run ends. Under noise, readings must confirm it.
+    target: float = -math.inf
     # Points handed out and not yet answered, by id. Reading them in mid-search is not reproducible.
     pending: dict[int, Point] = field(default_factory=dict)
     # Merges that have not been recorded yet.
@@ -81,6 +83,12 @@ class Context:
     @property
     def history(self) -> History:
         return self.problem.history
+
+    @property
+    def to_beat(self) -> float:
+        """A run that cannot get below this cost may give up."""
+        best = self.problem.history.best
+        return math.inf if best is None else best.cost
 
     @property
     def rng(self) -> np.random.Generator:

@@ -13,6 +13,7 @@ import numpy as np
 from asktell.search.auto.arm import Arm
 from asktell.search.auto.programme import Programme
 from asktell.search.auto.rounds import Round
+from asktell.search.auto.several import SeveralOptima
 from asktell.search.context import Context, Problem
 from asktell.search.protocol import Evaluate, Point, Search
 
@@ -25,7 +26,7 @@ class Auto:
     @cached_property
     def _programme(self) -> Programme:
         # Made at the first ask, when the results that came before it are in the history.
-        return Programme(self._problem)
+        return (SeveralOptima if self._problem.optima > 1 else Programme)(self._problem)
 
     @cached_property
     def _turns(self) -> Iterator[Arm]:

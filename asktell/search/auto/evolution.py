@@ -22,7 +22,8 @@ STAGE = "evolution"
 # The fold bends within this distance of a wall.
 MARGIN = 0.03
 MAX_WIDTH = 0.3
-LATE = 0
+# Answers that came too late for their own generation make up at most this share of the next.
+LATE = 0.5
 # A wide distribution shrinks by this factor while so many generations are no better than the last.
 COOLING = 0.95
 STALL = 5
@@ -113,7 +114,7 @@ class Evolution:
         needed = max(1, int(size * FIRST_SHARE)) if modelling else size
         round = Round(STAGE, chain(fold(samples), self._surplus(drawn)), needed)
         answers: dict[int, Outcome] = {}
-        late = late[-int(LATE * size) :] if LATE and not modelling else []
+        late = late[-int(LATE * size) :] if not modelling else []
         round.needed -= len(late)
         while True:
             while len(answers) + len(round.answers) < round.needed:
@@ -211,12 +212,11 @@ class Evolution:
         lowest, highest = min(bests[-window:]), max(bests[-window:])
         if lowest == highest:
             return True
-        known = self._context.history.best
-        if highest[0] == 0 and known is not None:
+        if highest[0] == 0:
             variation = highest[1] - lowest[1]
             if variation < 1e-14 * abs(lowest[1]):
                 return True
-            if lowest[1] - HOPE * variation > known.cost:
+            if lowest[1] - HOPE * variation > self._context.to_beat:
                 return True
             earlier = [value for _, value in bests[-3 * window : -2 * window]]
             is_slow = len(earlier) == window and QUICK * variation > max(earlier) - min(earlier)

@@ -1,0 +1,85 @@
+"""Finds the bottoms of separate basins among results that are already there.
+
+Nothing can be measured here, so a point counts only on evidence: a higher result lies between it
+and its nearest better one, or a search has crowded around it and found nothing better.
+"""
+
+import math
+from collections.abc import Iterator
+
+import numpy as np
+from numpy.typing import NDArray
+
+from asktell.search.protocol import Array, Point
+
+# Points nearer than this, in the unit cube, are in one basin.
+RESOLUTION = 0.01
+# A crowd lies within this share of the way to the nearest better point.
+CROWDED = 0.25
+# Of a long run, so many cells are looked at of each kind: the best, the crowded, and any.
+LOOKED_AT = 1000
+
+
+def distances(points: Array, point: Point, unordered: NDArray[np.bool_]) -> Array:
+    """From each row to the point. Two different choices are 1 apart."""
+    gaps = points - point
+    if unordered.any():
+        gaps = np.where(unordered, gaps != 0, gaps)
+    lengths: Array = np.sqrt(np.einsum("...i,...i->...", gaps, gaps))
+    return lengths
+
+
+def bottoms(points: Array, costs: Array, unordered: NDArray[np.bool_]) -> Iterator[int]:
+    """The row of each basin's lowest point, best first. Ties break by point."""
+    if not len(costs):
+        return
+    rows, weights = _best_of_cells(points, costs)
+    yield int(rows[0])
+    points, costs = points[rows], costs[rows]
+    crowd = 4 * points.shape[1] + 4
+    places = np.arange(len(rows))
+    candidates = np.union1d(places[:LOOKED_AT], places[weights >= crowd][:LOOKED_AT])
+    seen = np.union1d(candidates, places[:: len(rows) // LOOKED_AT + 1])
+    witnesses = points[seen], costs[seen], weights[seen]
+    # By chance, one point in about 2**n on a slope is lower than its n nearest neighbours.
+    neighbours = max(int(1.5 * math.log2(len(seen))) - 3, 1)
+
+    def stands_apart(place: int, better: Point, near: Array) -> bool:
+        others, levels, counts = witnesses
+        gap = distances(better, points[place], unordered)
+        if gap < RESOLUTION:
+            return False
+        higher = levels > costs[place]
+        if weights[place] + (1 + counts[higher & (near < CROWDED * gap)]).sum() >= crowd:
+            return True
+        inside = higher & (near < gap)
+        if inside.sum() < neighbours:
+            return False
+        a, b = near[inside], distances(others[inside], better, unordered)
+        # From a hill, the two points lie at least 150 degrees apart.
+        return bool((a * a + b * b + 1.73 * a * b <= gap * gap).any())
+
+    for at, place in zip(np.searchsorted(seen, candidates)[1:], candidates[1:], strict=True):
+        near = distances(witnesses[0], points[place], unordered)
+        if stands_apart(place, witnesses[0][near[:at].argmin()], near):
+            nearest = distances(points[:place], points[place], unordered).argmin()
+            if stands_apart(place, points[nearest], near):
+                yield int(rows[place])
+
+
+def _best_of_cells(points: Array, costs: Array) -> tuple[NDArray[np.intp], NDArray[np.intp]]:
+    """The best row of each small cell, best first, and how many higher results share its cell."""
+    dimension = points.shape[1]
+    keys = np.zeros(len(points), dtype=np.int64)
+    # Fixed odd multipliers hash a cell, and with other weights give ties an order.
+    mixers = np.random.default_rng(0).integers(1 << 61, size=dimension) * 2 + 1
+    ties = np.zeros(len(points))
+    for axis in range(dimension):
+        keys += (points[:, axis] * (2 / RESOLUTION) + 0.37).astype(np.int64) * mixers[axis]
+        ties += points[:, axis] * 1e-3**axis
+    order = np.lexsort((ties, costs))
+    _, first, cell = np.unique(keys[order], return_index=True, return_inverse=True)
+    ranked = costs[order]
+    weights = np.bincount(cell[ranked > ranked[first][cell]], minlength=len(first))
+    by_cost = np.argsort(first)
+    return order[first[by_cost]], weights[by_cost]
