@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 
 from asktell.search.auto.arm import Arm
+from asktell.search.auto.noisy import Noisy
 from asktell.search.auto.programme import Programme
 from asktell.search.auto.rounds import Round
 from asktell.search.auto.several import SeveralOptima
@@ -26,6 +27,8 @@ class Auto:
     @cached_property
     def _programme(self) -> Programme:
         # Made at the first ask, when the results that came before it are in the history.
+        if self._problem.noisy:
+            return Noisy(self._problem)
         return (SeveralOptima if self._problem.optima > 1 else Programme)(self._problem)
 
     @cached_property
@@ -52,7 +55,8 @@ class Auto:
     def _take(self, round: Round) -> list[Point]:
         # With one worker, all that is needed goes at once, which is quicker. With several, each
         # answer must reach the stage on its own.
-        together = self._problem.width == 1 and round.is_uniform
+        # Under noise too, so that the last readings of the budget can go to the estimate.
+        together = self._problem.width == 1 and round.is_uniform and not self._problem.noisy
         count = max(round.needed - round.taken, 1) if together else 1
         points: list[Point] = []
         with np.errstate(all="ignore"):

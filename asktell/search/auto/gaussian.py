@@ -47,6 +47,11 @@ class Gaussian:
         """The standard deviation of each variable."""
         return self.sigma * self.scales
 
+    def resized(self, size: int) -> "Gaussian":
+        """The same distribution, with another number of samples in a generation."""
+        shape = None if self._root is None else self._root @ self._root
+        return Gaussian(self.mean, self.widths, size, shape)
+
     def colour(self, normals: Array) -> Array:
         shaped = normals if self._root is None else normals @ self._root
         return self.mean + self.widths * shaped

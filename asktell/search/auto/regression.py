@@ -1,0 +1,99 @@
+"""Estimates a minimum far more finely than the noise, from a quadratic through many readings.
+
+The wider the neighbourhood, the less the noise matters and the less a quadratic may fit. So it
+doubles for as long as its fit agrees with those of all the narrower ones (Lepski's method).
+"""
+
+import math
+
+import numpy as np
+
+from asktell.search.auto.quadratic import MAX_FULL_DIMENSION, coefficient_count, lowest_in_box
+from asktell.search.protocol import Array, Point
+
+# The narrowest neighbourhood has so many readings a coefficient.
+LEAST_READINGS = 3
+MOST_READINGS = 10_000
+# Two fits disagree at so many standard deviations of their expected difference.
+DISAGREEMENT = 2.0
+# Residuals beyond so many standard deviations lose weight, so that outliers do not steer.
+OUTLYING = 2.0
+
+
+class _Fit:
+    """A robust quadratic around `centre`, in coordinates in which the points are round."""
+
+    def __init__(self, centre: Point, points: Array, values: Array) -> None:
+        self.points, self._centre = points, centre
+        _, spreads, axes = np.linalg.svd(points - points.mean(axis=0), full_matrices=False)
+        moving = spreads > 1e-9 * spreads[0]
+        self._frame = axes[moving].T * (math.sqrt(len(points)) / spreads[moving])
+        self._pairs = np.triu_indices(int(moving.sum()))
+        features = self._features(points)
+        count, self.size = features.shape
+        weights = np.ones(count)
+        for _ in range(4):
+            weighted = features.T * weights
+            self._inverse = np.linalg.inv(weighted @ features + 1e-8 * np.eye(self.size))
+            self._found = self._inverse @ (weighted @ values)
+            residuals = values - features @ self._found
+            scatter = 1.4826 * np.median(np.abs(residuals)) * math.sqrt(count / (count - self.size))
+            self.variance = float(scatter) ** 2 + 1e-30
+            weights = np.minimum(1, OUTLYING**2 * self.variance / (residuals**2 + 1e-300))
+
+    def __call__(self, points: Array) -> Array:
+        return self._features(points) @ self._found
+
+    def agrees_with(self, narrower: "_Fit") -> bool:
+        gaps = self(narrower.points) - narrower(narrower.points)
+        allowed = narrower.size + DISAGREEMENT * math.sqrt(2 * narrower.size)
+        return bool(gaps @ gaps <= allowed * narrower.variance)
+
+    def lowest(self) -> Point:
+        """The minimum, drawn back towards the centre as far as the fit is in doubt."""
+        frame, centre = self._frame, self._centre
+        rank = frame.shape[1]
+        slopes, covariance = self._found[1 : rank + 1], self.variance * self._inverse
+        evidence = slopes @ np.linalg.solve(covariance[1 : rank + 1, 1 : rank + 1], slopes)
+        half = np.zeros((rank, rank))
+        half[self._pairs] = self._found[rank + 1 :]
+        curvatures, axes = np.linalg.eigh(half + half.T)
+        doubt = 2 * math.sqrt(np.median(covariance.diagonal()[rank + 1 :]))
+        hessian = (axes * np.maximum(curvatures, 2 * doubt)) @ axes.T
+        hessian = frame @ hessian @ frame.T
+        hessian += 1e-13 * np.trace(hessian) * np.eye(len(centre))
+        step = lowest_in_box(hessian, frame @ slopes, -centre, 1 - centre)
+        # James and Stein's factor, and no further than the readings reach.
+        share = min(1 - (rank - 1) / evidence, math.sqrt(rank) / np.linalg.norm(step @ frame))
+        lowest: Point = centre + max(share, 0) * step
+        return lowest
+
+    def _features(self, points: Array) -> Array:
+        offsets = (points - self._centre) @ self._frame
+        products = offsets[:, self._pairs[0]] * offsets[:, self._pairs[1]]
+        return np.hstack([np.ones((len(points), 1)), offsets, products])
+
+
+def fitted_minimum(centre: Point, points: Array, values: Array) -> Point:
+    """`points` come nearest first. If they say nothing, the answer is `centre`."""
+    count = LEAST_READINGS * coefficient_count(len(centre))
+    points, values = points[:MOST_READINGS], values[:MOST_READINGS]
+    if not 0 < len(centre) <= MAX_FULL_DIMENSION or len(values) < count:
+        return centre
+    values = values / 2 - np.median(values[:count]) / 2
+    values = values / np.abs(values[:count]).max()
+    fits: list[_Fit] = []
+    try:
+        while not fits or len(fits[-1].points) < len(points):
+            if np.ptp(points[:count], axis=0).any():
+                fit = _Fit(centre, points[:count], values[:count])
+                if not all(map(fit.agrees_with, fits)):
+                    break
+                fits.append(fit)
+            elif count >= len(points):
+                return centre
+            count *= 2
+        lowest = fits[-1].lowest()
+    except np.linalg.LinAlgError:
+        return centre
+    return lowest if np.isfinite(lowest).all() else centre

@@ -1,0 +1,174 @@
+"""Follows one basin under noise, with a CMA-ES whose generations grow whenever progress drowns.
+
+Larger generations average the noise away as repeats would, and learn the shape as they do so. The
+test is that of Hellwig and Beyer's population control: whether the readings still fall.
+"""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from asktell.search.auto.evolution import Evolution, fold, unfold, usual_size
+from asktell.search.auto.gaussian import Gaussian
+from asktell.search.auto.regression import MOST_READINGS, fitted_minimum
+from asktell.search.auto.rounds import Rounds
+from asktell.search.basins import RESOLUTION, distances
+from asktell.search.context import Context
+from asktell.search.line import merit
+from asktell.search.protocol import Array, Outcome, Point
+
+FIRST_WIDTH = 0.2
+# Progress is judged over so many generations more than variables, and at least so many readings.
+WINDOW = 8
+LEAST_READINGS = 60
+# In standard deviations of a rank test: a fall that could be chance, and one with room to spare.
+STALLED = 1.5
+BRISK = 5.0
+# A stalled distribution is also widened, which lifts the signal above the noise.
+WIDENING = 1.5
+LARGEST_SIZE = 2000
+# A narrow run that stalls so often in a row is in a local minimum, and another starts.
+TRAPPED = 4
+NARROW = 0.02
+# No quadratic is trusted where more than this share of the nearest readings is infeasible.
+INFEASIBLE = 0.05
+
+
+class _Stepwise(Evolution):
+    """Its `run` returns after each generation, and `outcomes` gathers what they measured."""
+
+    def __init__(self, context: Context, gaussian: Gaussian) -> None:
+        super().__init__(context, gaussian, modelled=gaussian.size <= usual_size(context.dimension))
+        self.outcomes: list[Outcome] = []
+
+    def _generation(self) -> Rounds[tuple[Array, list[Outcome]]]:
+        ranked, outcomes = yield from super()._generation()
+        self.outcomes += outcomes
+        return ranked, outcomes
+
+    def _is_over(self) -> bool:
+        return True
+
+
+class Tracker:
+    def __init__(
+        self, context: Context, start: Point, width: float, siblings: Sequence["Tracker"]
+    ) -> None:
+        self._context = context
+        self._siblings = siblings
+        self._usual = usual_size(context.dimension)
+        # The median of its latest readings.
+        self.level = (math.inf, math.inf)
+        # The level and the estimate at which the best earlier run ended.
+        self._earlier: tuple[tuple[float, float], Point] | None = None
+        self._begin(start, width, self._usual)
+
+    @property
+    def centre(self) -> Point:
+        return self._context.problem.domain.snap(fold(self._evolution.gaussian.mean))
+
+    def estimate(self) -> Point:
+        """Where the minimum most likely is."""
+        if self._earlier and self._earlier[0] < self.level:
+            return self._earlier[1]
+        history, domain = self._context.history, self._context.problem.domain
+        gaussian, centre = self._evolution.gaussian, self.centre
+        points, costs = history.points[-2 * MOST_READINGS :], history.costs[-2 * MOST_READINGS :]
+        held = domain.unordered | (domain.levels == 2)
+        rows = np.flatnonzero((points[:, held] == centre[held]).all(axis=1))
+        offsets = gaussian.whiten(points[rows]) - gaussian.whiten(centre)
+        rows = rows[np.argsort((offsets * offsets).sum(axis=1))]
+        is_bad = costs[rows] == math.inf
+        if len(rows) and is_bad[: 4 * gaussian.size].mean() <= INFEASIBLE:
+            rows, centre = rows[~is_bad], centre.copy()
+            centre[~held] = fitted_minimum(centre[~held], points[rows][:, ~held], costs[rows])
+        return centre if domain.place(centre) else self._allowed_near(centre)
+
+    def move_to(self, point: Point) -> None:
+        """Readings have shown this point to be better. Go there, unless it is within reach."""
+        if np.abs(self._evolution.gaussian.whiten(unfold(point))).max() > 4:
+            self._earlier, self.level = None, (math.inf, math.inf)
+            self._begin(point, NARROW, self._usual)
+
+    def run(self) -> Rounds[None]:
+        while True:
+            evolution = self._evolution
+            for round in evolution.run():
+                round.repeat = True  # On a grid, a point drawn again is worth a new reading.
+                yield round
+            self._generations += 1
+            is_spent = (
+                evolution.gaussian.widths.min() < 1e-14 or evolution.gaussian.condition > 1e14
+            )
+            is_due = self._generations >= WINDOW + self._context.dimension
+            if is_spent or (is_due and len(evolution.outcomes) >= LEAST_READINGS):
+                self._judge(is_spent)
+
+    def _begin(self, start: Point, width: float, size: int) -> None:
+        widths = np.full(self._context.dimension, width)
+        size = max(size, self._context.problem.width // self._context.problem.optima)
+        self._evolution = _Stepwise(self._context, Gaussian(unfold(start), widths, size))
+        self._generations = self._stalls = 0
+        self._begun_at = len(self._context.history)
+
+    def _judge(self, is_spent: bool) -> None:
+        context, problem, gaussian = self._context, self._context.problem, self._evolution.gaussian
+        merits = [merit(outcome) for outcome in self._evolution.outcomes]
+        self._evolution.outcomes, self._generations = [], 0
+        if not merits:
+            return
+        self.level = sorted(merits[len(merits) // 2 :])[len(merits) // 4]
+        fall = _fall(merits)
+        self._stalls = self._stalls + 1 if fall < STALLED else 0
+        affordable = problem.remaining // (problem.optima * 2 * (WINDOW + context.dimension))
+        size = gaussian.size * 2 if self._stalls else gaussian.size
+        size = size * 2 // 3 if fall > BRISK else size
+        size = max(
+            min(size, affordable, LARGEST_SIZE), self._usual, problem.width // problem.optima
+        )
+        room = min((self._gap(other) for other in self._siblings if other is not self), default=9)
+        has_time = problem.remaining > len(context.history) - self._begun_at
+        is_trapped = self._stalls >= TRAPPED and gaussian.widths.max() < NARROW and has_time
+        is_doubled = any(
+            other.level <= self.level and self._gap(other) < max(gaussian.widths.max(), RESOLUTION)
+            for other in self._siblings
+            if other is not self
+        )
+        if is_spent or is_trapped or is_doubled:
+            if not is_doubled and (self._earlier is None or self.level <= self._earlier[0]):
+                self._earlier = self.level, self.estimate()
+            self.level = (math.inf, math.inf)
+            self._begin(
+                self._vacant(), FIRST_WIDTH / problem.optima**0.5, min(size, 4 * self._usual)
+            )
+        elif self._stalls or size != gaussian.size:
+            if self._stalls and (self._earlier is None or self.level <= self._earlier[0]):
+                gaussian.mean = unfold(self.estimate())
+            if self._stalls and gaussian.widths.max() < room / 6:
+                gaussian.sigma *= WIDENING
+            self._evolution = _Stepwise(context, gaussian.resized(size))
+
+    def _gap(self, other: "Tracker") -> float:
+        return float(distances(other.centre, self.centre, self._context.problem.domain.unordered))
+
+    def _vacant(self) -> Point:
+        """Of a few random points, the furthest from all trackers."""
+        drawn = self._context.rng.uniform(0.1, 0.9, (4, self._context.dimension))
+        room = [np.linalg.norm(drawn - other.centre, axis=1) for other in self._siblings]
+        return np.array(drawn[np.argmax(np.min(room, axis=0))])
+
+    def _allowed_near(self, point: Point) -> Point:
+        """The nearest point that was measured, for an estimate that the limits veto."""
+        history, unordered = self._context.history, self._context.problem.domain.unordered
+        points = history.points[history.costs < math.inf]
+        return points[distances(points, point, unordered).argmin()] if len(points) else point
+
+
+def _fall(merits: list[tuple[float, float]]) -> float:
+    """How surely later readings are lower: their rank correlation with time, in its deviations."""
+    places = {value: place for place, value in enumerate(sorted(set(merits)))}
+    if len(places) < 2:
+        return 0.0
+    ranks = [places[value] for value in merits]
+    return -float(np.corrcoef(ranks, range(len(ranks)))[0, 1]) * math.sqrt(len(ranks) - 1)
