@@ -1,13 +1,17 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
+# Packages are installed uncompiled, which is much quicker. Python then caches what it imports.
+unexport PYTHONDONTWRITEBYTECODE
+
 .PHONY: demo test check bench
 
 demo: .venv/.demo
 	$(BIN)/python examples/trading.py
 
+# A file's tests stay in one process, so that they share one browser and one built wheel.
 test: .venv/.dev
-	OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -n auto --maxprocesses 4
+	$(BIN)/pytest -n logical --maxprocesses 4 --dist loadfile
 
 check: .venv/.dev
 	$(BIN)/ruff check .
@@ -18,10 +22,11 @@ check: .venv/.dev
 bench: .venv/.bench
 	$(BIN)/python -m benchmarks.quality bbob
 
-$(BIN)/python:
+$(BIN)/pip:
 	$(PYTHON) -m venv .venv
 
 # One stamp for each extra, so that the demo does not wait for the test tools.
-.venv/.%: pyproject.toml | $(BIN)/python
-	$(BIN)/python -m pip install --quiet --editable ".[$*]"
-	touch $@
+.venv/.%: pyproject.toml | $(BIN)/pip
+	@echo "Installing asktell[$*] into .venv ..."
+	@$(BIN)/python -m pip install --quiet --no-compile --editable ".[$*]"
+	@touch $@

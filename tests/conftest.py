@@ -1,7 +1,17 @@
+"""What every test, and every process that a test starts, runs with."""
+
 import os
 import shutil
+import sys
 
 import pytest
+
+# The tests already run side by side, and their matrices are small.
+for name in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"):
+    os.environ.setdefault(name, "1")
+# With bytecode turned off, compiling would be most of the cost of each real process.
+os.environ.pop("PYTHONDONTWRITEBYTECODE", None)
+sys.dont_write_bytecode = False
 
 
 @pytest.fixture(scope="session")

@@ -1,7 +1,6 @@
 import csv
 import io
 import json
-import os
 import shlex
 from pathlib import Path
 
@@ -78,11 +77,7 @@ class Shell:
 
 
 @pytest.fixture
-def shell(tmp_path, tmp_path_factory, monkeypatch):
-    # Where bytecode is turned off, compiling would be most of the cost of each real process.
-    if os.environ.get("PYTHONDONTWRITEBYTECODE"):
-        monkeypatch.setenv("PYTHONPYCACHEPREFIX", str(tmp_path_factory.getbasetemp() / "bytecode"))
-        monkeypatch.delenv("PYTHONDONTWRITEBYTECODE")
+def shell(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     return Shell()
 
