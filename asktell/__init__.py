@@ -1,4 +1,8 @@
-"""An optimizer for functions that are expensive, rugged, and evaluated somewhere else."""
+"""An optimizer for functions that are expensive, rugged, and evaluated somewhere else.
+
+Public are the names in `__all__` here and in `aio`, `interop`, `remote` and `search`. Every other
+module is private, and may change in any release.
+"""
 
 import importlib
 from typing import TYPE_CHECKING, Any
@@ -23,7 +27,7 @@ from asktell.errors import (
 from asktell.evaluation import Candidate, Evaluation, Optimum
 from asktell.limits import Limit
 from asktell.optimizer import Optimizer
-from asktell.result import Result
+from asktell.result import Level, Result
 from asktell.search.masotti import Masotti
 from asktell.variables import Choice, Integer, Real
 
@@ -39,6 +43,7 @@ __all__ = [
     "Integer",
     "InvalidType",
     "InvalidValue",
+    "Level",
     "Limit",
     "Masotti",
     "MissingExtra",

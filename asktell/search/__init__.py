@@ -1,7 +1,7 @@
 """The searches and their scheduler. NumPy only: no I/O, no clock, no global random state."""
 
 from asktell.search.context import Context
-from asktell.search.linmin import linmin
+from asktell.search.linmin import LineMinimum, linmin
 from asktell.search.protocol import Evaluate, Fork, Outcome, Search
 
-__all__ = ["Context", "Evaluate", "Fork", "Outcome", "Search", "linmin"]
+__all__ = ["Context", "Evaluate", "Fork", "LineMinimum", "Outcome", "Search", "linmin"]
