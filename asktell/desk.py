@@ -5,7 +5,7 @@ It is kept apart so that it can change: the public methods cannot.
 
 import itertools
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Container, Mapping, Sequence
 from contextlib import AbstractContextManager
 from pathlib import Path
 from typing import Any
@@ -29,6 +29,8 @@ class Desk:
         self._journal = optimizer._journal
         self._dealer = optimizer._dealer
         self.settings = self._journal.ledger.settings
+        # The constraints that `report` has not yet warned of.
+        self._watched = list(self.settings.constraints)
 
     @property
     def path(self) -> Path | None:
@@ -124,6 +126,8 @@ class Desk:
         entries.filled(told, ledger, value, params, constraints, info)
         if reason is not None:
             told.value, told.reason = None, entries.checked_reason(reason)
+        if self._watched and told.value is not None:
+            self._warn_of_missing(id, constraints if isinstance(constraints, Mapping) else ())
         revision = ledger.revision
         try:
             self.optimizer._finish(told)
@@ -131,3 +135,12 @@ class Desk:
             self._journal.record(entries.recast(told, events.SetAside))
             return False
         return ledger.revision > revision
+
+    def _warn_of_missing(self, id: int, named: Container[str]) -> None:
+        """An evaluator that forgets a constraint would spend the whole budget on nothing."""
+        if missing := [name for name in self._watched if name not in named]:
+            self._watched = [name for name in self._watched if name in named]
+            self._journal.notices.append(
+                f"Result {id} has no {' or '.join(map(repr, missing))}, so it is not feasible. "
+                "Give each constraint by name with every result, or None (null) if it is unknown."
+            )

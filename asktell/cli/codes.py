@@ -8,7 +8,6 @@ from asktell.errors import Finished, StudyLocked, Waiting
 
 
 class Exit(IntEnum):
-    OK = 0
     FAILED = 1
     USAGE = 2
     WAITING = 3
@@ -17,7 +16,6 @@ class Exit(IntEnum):
     # As a shell reports a signal: 128 and its number.
     INTERRUPTED = 130
     BROKEN_PIPE = 141
-    TERMINATED = 143
 
 
 _CODES = {
@@ -32,3 +30,8 @@ _CODES = {
 
 def exit_code(error: BaseException) -> Exit:
     return next((code for kind, code in _CODES.items() if isinstance(error, kind)), Exit.FAILED)
+
+
+def exit_if_signalled(number: int | None) -> None:
+    if number is not None:
+        click.get_current_context().exit(128 + number)

@@ -32,6 +32,12 @@ def open_study(path: Path) -> Optimizer:
     return optimizer
 
 
+def check_not_study(path: Path, study: Path) -> None:
+    """Writing over the study would lose it, and even reading it as a file would drop its locks."""
+    if path.exists() and study.exists() and path.samefile(study):
+        raise InvalidValue(f"{path} is the study itself. Name another file.")
+
+
 @contextmanager
 def about_file(path: Path, ending: str = "") -> Iterator[None]:
     """Puts the file's name in front of a complaint about its content."""

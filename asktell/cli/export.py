@@ -2,6 +2,7 @@
 
 import dataclasses
 import json
+import re
 import sys
 from collections.abc import Iterable
 from pathlib import Path
@@ -9,9 +10,14 @@ from pathlib import Path
 import click
 
 from asktell.cli import show
-from asktell.cli.common import json_option, open_study, sheet_option, study_argument
+from asktell.cli.common import (
+    check_not_study,
+    json_option,
+    open_study,
+    sheet_option,
+    study_argument,
+)
 from asktell.cli.output import new_sheet
-from asktell.errors import InvalidValue
 from asktell.evaluation import Evaluation
 from asktell.files import delimited
 from asktell.files.exporting import evaluations, sheet_rows
@@ -34,8 +40,8 @@ def command(study: Path, pending: bool, as_json: bool, sheet: Path | None, force
       asktell export study.db --to results.xlsx
       asktell export study.db --pending --to still-to-do.csv
     """
-    if sheet is not None and sheet.exists() and sheet.samefile(study):
-        raise InvalidValue(f"{sheet} is the study itself. Choose another name.")
+    if sheet is not None:
+        check_not_study(sheet, study)
     with open_study(study) as optimizer:
         ids = [each.id for each in optimizer.pending] if pending else None
     if sheet is not None:
@@ -46,8 +52,14 @@ def command(study: Path, pending: bool, as_json: bool, sheet: Path | None, force
         _print_json(evaluations(optimizer, ids))
     elif sheet is None:
         rows = sheet_rows(optimizer, ids)
-        safe = ([show.plain(c) if isinstance(c, str) else c for c in row] for row in rows)
+        shown = show.plain if sys.stdout.isatty() else _with_lines_kept
+        safe = ([shown(c) if isinstance(c, str) else c for c in row] for row in rows)
         delimited.write_rows(sys.stdout, safe, end="\n")
+
+
+def _with_lines_kept(text: str) -> str:
+    """A pipe may still end at a terminal, but a note of several lines must read back unchanged."""
+    return re.sub(r"[^\n\t]+", lambda part: show.plain(part[0]), text)
 
 
 def _print_json(listed: Iterable[Evaluation]) -> None:

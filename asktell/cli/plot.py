@@ -6,7 +6,7 @@ import click
 
 from asktell import plots
 from asktell.cli import show
-from asktell.cli.common import open_study, study_argument
+from asktell.cli.common import check_not_study, open_study, study_argument
 from asktell.errors import InvalidValue
 
 FORMATS = ("png", "svg", "pdf", "jpg", "jpeg")
@@ -38,10 +38,9 @@ def command(
     format = to.suffix[1:].lower()
     if format not in FORMATS:
         raise InvalidValue(f"The name {to.name!r} must end in .png, .svg, .pdf or .jpg.")
+    check_not_study(to, study)
     with open_study(study) as optimizer:
         result = optimizer.result()
-    if to.exists() and to.samefile(study):
-        raise InvalidValue(f"{to} is the study itself. Give the picture another name.")
     figure = result.plot(kind, variables=variables or None, temperature=temperature, stage=stage)
     to.write_bytes(plots.image(figure, format))
     notice = "" if figure.axes else " " + " ".join(figure.texts[0].get_text().split())

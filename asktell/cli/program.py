@@ -60,6 +60,20 @@ _max_initial_failures = click.option(
 )
 
 
+class ProgramCommand(click.Command):
+    """Without the `--`, a program's options are taken for ours. This says so."""
+
+    def parse_args(self, ctx: click.Context, args: list[str]) -> list[str]:
+        is_marked = "--" in args
+        try:
+            return super().parse_args(ctx, args)
+        except click.NoSuchOption as error:
+            if is_marked:
+                raise
+            cure = "If it is your program's, put -- before the program."
+            raise click.UsageError(f"{error.format_message()} {cure}", ctx) from None
+
+
 def program_options(function: Callable[..., None]) -> Callable[..., None]:
     """Passes `program` and `max_initial_failures`. Put it below the command's own arguments."""
 

@@ -16,6 +16,7 @@ from asktell.cli import show
 from asktell.cli.ask import nothing_to_ask
 from asktell.cli.common import open_study, study_argument
 from asktell.cli.results import say_recorded
+from asktell.cli.status import print_status
 from asktell.desk import Desk
 from asktell.errors import AlreadyFinished, AskTellError, InvalidValue
 from asktell.evaluation import Evaluation
@@ -100,15 +101,15 @@ class _Sitting:
     def _left_open(self, desk: Desk) -> int | None:
         """The oldest candidate that waits for a person, and not for a program."""
         with desk.reading() as ledger:
+            passed_over = {*ledger.released, *ledger.held_by_session(), *self._put_off}
             for id, holder in ledger.pending.items():
-                is_held = holder.worker in (None, _WORKER) and id not in ledger.released
-                if is_held and id not in self._put_off:
+                if holder.worker in (None, _WORKER) and id not in passed_over:
                     return id
         return None
 
     def _finish(self, optimizer: Optimizer) -> None:
         click.echo()
-        show.print_status(optimizer)
+        print_status(optimizer)
         reason = nothing_to_ask(optimizer)
         if not optimizer.done:
             raise reason

@@ -15,6 +15,7 @@ from asktell.cli import show
 from asktell.cli.common import (
     SignedCommand,
     about_file,
+    check_not_study,
     id_argument,
     open_study,
     study_argument,
@@ -189,9 +190,8 @@ def _import(study: Path, sheet: Path, dry_run: bool, amend: bool) -> None:
 
     if str(sheet) == "-":
         data = sys.stdin.buffer.read(MAX_SHEET_BYTES + 1)
-    elif sheet.exists() and sheet.samefile(study):  # Reading it as a file would drop its locks.
-        raise InvalidValue(f"{sheet} is the study itself. Give a sheet.")
     else:
+        check_not_study(sheet, study)
         data = read_at_most(sheet, MAX_SHEET_BYTES)
     with open_study(study) as optimizer, about_file(sheet, " Nothing was recorded."):
         report = import_sheet(optimizer, data, dry_run=dry_run, amend=amend)

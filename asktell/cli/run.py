@@ -8,10 +8,11 @@ from typing import TYPE_CHECKING
 
 import click
 
-from asktell.cli.codes import Exit
+from asktell.cli.codes import Exit, exit_if_signalled
 from asktell.cli.common import open_study, study_argument
-from asktell.cli.program import program_options
-from asktell.cli.show import best_text, counted, print_status, say
+from asktell.cli.program import ProgramCommand, program_options
+from asktell.cli.show import best_text, counted, say
+from asktell.cli.status import print_status
 from asktell.drivers.interrupts import Interrupts
 from asktell.drivers.options import Options, seconds
 from asktell.errors import AskTellError
@@ -25,7 +26,7 @@ FAILURES_SHOWN = 10
 LINES_SHOWN = 8
 
 
-@click.command("run")
+@click.command("run", cls=ProgramCommand)
 @study_argument
 @click.option(
     "--workers",
@@ -76,8 +77,7 @@ def command(
         print_status(optimizer)
         is_waiting = not (optimizer.done or run.out_of_time)
 
-    if interrupts.received is not None:
-        click.get_current_context().exit(128 + interrupts.received)
+    exit_if_signalled(interrupts.received)
     if pool.seems_broken:
         raise AskTellError(
             f"{counted(pool.failures, 'evaluation')} failed and none succeeded, so the command "

@@ -1,43 +1,27 @@
-"""`asktell serve`, and what `asktell worker` shares with it."""
+"""`asktell serve`: hands out a study's candidates until the run is over or a signal comes."""
 
-import logging
 import sys
-from collections.abc import Callable, Iterator
-from contextlib import ExitStack, closing, contextmanager, suppress
+from contextlib import ExitStack, closing, suppress
 from functools import partial
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import Any
 
 import click
 
+from asktell.cli.codes import exit_if_signalled
 from asktell.cli.common import open_study, study_argument
-from asktell.cli.show import print_status, say
+from asktell.cli.network import insecure_option, keys_option, notices_shown, seconds_option
+from asktell.cli.show import say
+from asktell.cli.status import print_status
 from asktell.desk import Desk
+from asktell.drivers.futures import POLL_SECONDS
 from asktell.drivers.interrupts import Interrupts
 from asktell.optimizer import Optimizer
 from asktell.remote.address import checked_address
 from asktell.remote.options import DEFAULT_ADDRESS, LEASE_SECONDS, LINGER_SECONDS
 
-# How soon a signal is noticed.
-POLL_SECONDS = 0.1
 # Each worker takes up to two connections, and many systems start a process with room for 1,024.
 OPEN_FILES = 65_536
-
-F = TypeVar("F", bound=Callable[..., Any])
-
-keys_option = click.option(
-    "--keys", type=click.Path(path_type=Path), help="A folder that 'asktell keygen' has made."
-)
-insecure_option = click.option(
-    "--insecure", is_flag=True, help="Allow an address other than loopback without keys."
-)
-
-
-def seconds_option(name: str, default: float | None, help: str) -> Callable[[F], F]:
-    kind = click.FloatRange(min=0)
-    return click.option(
-        name, type=kind, default=default, show_default=True, metavar="SECONDS", help=help
-    )
 
 
 @click.command("serve")
@@ -72,8 +56,7 @@ def command(study: Path, bind: str, **options: Any) -> None:
         if not optimizer.done:
             say("The server has stopped. The same command goes on from here.")
         print_status(optimizer)
-    if interrupts.received is not None:
-        click.get_current_context().exit(128 + interrupts.received)
+    exit_if_signalled(interrupts.received)
 
 
 async def _serve_until_signal(
@@ -99,22 +82,6 @@ async def _serve_until_signal(
                 if bar is not None:
                     await anyio.to_thread.run_sync(bar.update)
             group.cancel_scope.cancel()
-
-
-class _Said(logging.Handler):
-    def emit(self, record: logging.LogRecord) -> None:
-        with suppress(OSError):  # A log on a full disk must not end the run.
-            say(record.getMessage())
-
-
-@contextmanager
-def notices_shown() -> Iterator[None]:
-    log, handler = logging.getLogger("asktell.remote"), _Said()
-    log.addHandler(handler)
-    try:
-        yield
-    finally:
-        log.removeHandler(handler)
 
 
 def _allow_many_connections() -> None:

@@ -2,8 +2,7 @@
 
 import json
 import re
-import time
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 import click
@@ -76,11 +75,6 @@ def counted(count: int, noun: str) -> str:
     return f"{count:,} {noun}{'' if count == 1 else 's'}"
 
 
-def print_status(optimizer: Optimizer, *, err: bool = False) -> None:
-    """What `asktell status` prints. It works on a closed optimizer too."""
-    print_rows(_status_rows(optimizer), err=err)
-
-
 def print_rows(rows: Iterable[tuple[str, str]], *, err: bool = False) -> None:
     """Labels in bold, with their texts aligned. No line is wrapped or cut: it may hold a number."""
     from rich.cells import cell_len
@@ -92,55 +86,3 @@ def print_rows(rows: Iterable[tuple[str, str]], *, err: bool = False) -> None:
     width = max(cell_len(label) for label, _ in safe) + 2
     for label, text in safe:
         console.print(Text.assemble((label, "bold"), " " * (width - cell_len(label)), text))
-
-
-def _status_rows(optimizer: Optimizer) -> Iterator[tuple[str, str]]:
-    desk = Desk(optimizer)
-    status, settings = optimizer.status(), desk.settings
-    yield "State", status["message"]
-    budget = ", open-ended" if status["budget"] is None else f" of {status['budget']:,}"
-    yield "Budget", f"{status['spent']:,} spent{budget}"
-    yield "Results", _counts(status)
-    if best := status["best"]:
-        label = "Recommended" if settings.noisy else "Best"
-        yield label, f"{value_text(best, settings)} (id {best['id']})"
-        for name, text in setting_texts(best["params"], settings).items():
-            yield f"  {name}", text
-    if settings.noisy:
-        with desk.reading() as ledger:
-            id = ledger.best_observed_id
-            value = None if id is None else ledger.records.value(id)
-        if value is not None:
-            yield "Best reading", f"{settings.objective} = {value:.10g} (id {id}), perhaps by luck"
-    for rank, optimum in enumerate(status["optima"], 1):
-        what, where = (
-            value_text(optimum, settings),
-            point_text(optimum["params"], settings),
-        )
-        yield f"Optimum {rank}", f"{what} at {where} (id {optimum['id']})"
-    for holder in status["held"][:MAX_LISTED]:
-        yield "Pending", _held(holder)
-    if (more := len(status["held"]) - MAX_LISTED) > 0:
-        yield "Pending", f"and {more:,} more; --json lists all"
-    if waiting := status["pending"] - len(status["held"]):
-        yield "Pending", f"{waiting:,} released, to be offered again"
-
-
-def _counts(status: Mapping[str, Any]) -> str:
-    kinds = ["completed", "failed", "pending"]
-    kinds += [kind for kind in ("cancelled", "retracted") if status[kind]]
-    added = f" ({status['added']:,} added from elsewhere)" if status["added"] else ""
-    return ", ".join(f"{status[kind]:,} {kind}" for kind in kinds) + added
-
-
-def _held(holder: Mapping[str, Any]) -> str:
-    since = time.strftime("%Y-%m-%d %H:%M", time.localtime(holder["since"]))
-    by = f" by {holder['worker']}" if holder["worker"] else ""
-    return f"id {holder['id']}, held{by} since {since} ({_age(time.time() - holder['since'])})"
-
-
-def _age(seconds: float) -> str:
-    for unit, length in (("day", 86_400), ("hour", 3_600), ("minute", 60)):
-        if seconds >= 2 * length:
-            return counted(int(seconds // length), unit)
-    return counted(max(0, int(seconds)), "second")

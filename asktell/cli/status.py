@@ -1,11 +1,24 @@
 """`asktell status`. It only reads, so it never waits for another process."""
 
+import time
+from collections.abc import Iterator, Mapping
 from pathlib import Path
+from typing import Any
 
 import click
 
-from asktell.cli import show
 from asktell.cli.common import json_option, open_study, study_argument
+from asktell.cli.show import (
+    MAX_LISTED,
+    counted,
+    point_text,
+    print_json,
+    print_rows,
+    setting_texts,
+    value_text,
+)
+from asktell.desk import Desk
+from asktell.optimizer import Optimizer
 
 
 @click.command("status")
@@ -15,6 +28,63 @@ def command(study: Path, as_json: bool) -> None:
     """Show the progress, the best settings and who holds what."""
     with open_study(study) as optimizer:
         if as_json:
-            show.print_json(optimizer.status())
+            print_json(optimizer.status())
         else:
-            show.print_status(optimizer)
+            print_status(optimizer)
+
+
+def print_status(optimizer: Optimizer) -> None:
+    """The commands that run a search end with this too."""
+    print_rows(_status_rows(optimizer))
+
+
+def _status_rows(optimizer: Optimizer) -> Iterator[tuple[str, str]]:
+    desk = Desk(optimizer)
+    status, settings = optimizer.status(), desk.settings
+    yield "State", status["message"]
+    budget = ", open-ended" if status["budget"] is None else f" of {status['budget']:,}"
+    yield "Budget", f"{status['spent']:,} spent{budget}"
+    yield "Results", _counts(status)
+    if best := status["best"]:
+        label = "Recommended" if settings.noisy else "Best"
+        yield label, f"{value_text(best, settings)} (id {best['id']})"
+        for name, text in setting_texts(best["params"], settings).items():
+            yield f"  {name}", text
+    if settings.noisy:
+        with desk.reading() as ledger:
+            id = ledger.best_observed_id
+            value = None if id is None else ledger.records.value(id)
+        if value is not None:
+            yield "Best reading", f"{settings.objective} = {value:.10g} (id {id}), perhaps by luck"
+    for rank, optimum in enumerate(status["optima"], 1):
+        what, where = (
+            value_text(optimum, settings),
+            point_text(optimum["params"], settings),
+        )
+        yield f"Optimum {rank}", f"{what} at {where} (id {optimum['id']})"
+    for holder in status["held"][:MAX_LISTED]:
+        yield "Pending", _held(holder)
+    if (more := len(status["held"]) - MAX_LISTED) > 0:
+        yield "Pending", f"and {more:,} more; --json lists all"
+    if waiting := status["pending"] - len(status["held"]):
+        yield "Pending", f"{waiting:,} released, to be offered again"
+
+
+def _counts(status: Mapping[str, Any]) -> str:
+    kinds = ["completed", "failed", "pending"]
+    kinds += [kind for kind in ("cancelled", "retracted") if status[kind]]
+    added = f" ({status['added']:,} added from elsewhere)" if status["added"] else ""
+    return ", ".join(f"{status[kind]:,} {kind}" for kind in kinds) + added
+
+
+def _held(holder: Mapping[str, Any]) -> str:
+    since = time.strftime("%Y-%m-%d %H:%M", time.localtime(holder["since"]))
+    by = f" by {holder['worker']}" if holder["worker"] else ""
+    return f"id {holder['id']}, held{by} since {since} ({_age(time.time() - holder['since'])})"
+
+
+def _age(seconds: float) -> str:
+    for unit, length in (("day", 86_400), ("hour", 3_600), ("minute", 60)):
+        if seconds >= 2 * length:
+            return counted(int(seconds // length), unit)
+    return counted(max(0, int(seconds)), "second")

@@ -7,8 +7,9 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from asktell.cli.program import program_options
-from asktell.cli.serve import insecure_option, keys_option, notices_shown, seconds_option
+from asktell.cli.codes import exit_if_signalled
+from asktell.cli.network import insecure_option, keys_option, notices_shown, seconds_option
+from asktell.cli.program import ProgramCommand, program_options
 from asktell.cli.show import counted, say
 from asktell.remote.options import RECONNECT_SECONDS
 
@@ -16,7 +17,7 @@ if TYPE_CHECKING:
     from asktell.drivers.programs.program import Program
 
 
-@click.command("worker")
+@click.command("worker", cls=ProgramCommand)
 @click.argument("address")
 @click.option("--name", help="How 'asktell status' shows this worker.  [default: HOST-PID]")
 @keys_option
@@ -46,7 +47,7 @@ def command(
     \b
       asktell worker tcp://127.0.0.1:5555 -- ./simulate --temp {temp} --rate {rate:.4g}
     """
-    from asktell.drivers.programs.outputs import Names
+    from asktell.drivers.programs.outputs import ResultNames
     from asktell.remote.link import Link
     from asktell.remote.worker import Worker
 
@@ -58,11 +59,10 @@ def command(
             lambda point: program.evaluate(
                 point.number,
                 point.params,
-                Names(link.offer["objective"], link.offer["constraints"]),
+                ResultNames(link.offer["objective"], link.offer["constraints"]),
                 lambda: worker.interrupts.received is not None,
             ),
         )
     ending = "The run is over. " if link.done else ""
     say(f"{ending}This worker delivered {counted(worker.delivered, 'result')}.")
-    if worker.interrupts.received is not None:
-        click.get_current_context().exit(128 + worker.interrupts.received)
+    exit_if_signalled(worker.interrupts.received)

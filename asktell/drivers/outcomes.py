@@ -5,6 +5,8 @@ import math
 from collections.abc import Mapping
 from typing import Any, NamedTuple, TypeAlias
 
+from asktell import checks
+
 
 class Report(NamedTuple):
     """What was measured, not yet checked. With a `reason`, the point failed."""
@@ -39,3 +41,8 @@ def report_of(returned: Any) -> Report:
 
 def timed_out(seconds: float) -> Report:
     return Report(reason=f"It timed out after {seconds:g} s.")
+
+
+def why_unusable(report: Report, error: Exception) -> str:
+    """The reason of a failure whose result the study refused. It keeps what was measured."""
+    return f"The result {checks.shown(report.value)} cannot be used. {error}"

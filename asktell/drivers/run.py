@@ -18,7 +18,7 @@ from asktell.desk import Desk
 from asktell.drivers.interrupts import Interrupts
 from asktell.drivers.options import Options
 from asktell.drivers.outcomes import NoReport, Outcome, Report
-from asktell.errors import AlreadyFinished, AskTellWarning, InvalidType, InvalidValue
+from asktell.errors import AlreadyFinished, AskTellWarning, InvalidType, InvalidValue, StudyError
 from asktell.evaluation import Candidate
 from asktell.optimizer import Optimizer
 from asktell.result import Result
@@ -28,6 +28,8 @@ if TYPE_CHECKING:
     from asktell.drivers.progress import ProgressBar
 
 _INTERRUPTED = "The run was interrupted."
+# More results than this at once were cheap, and are as easily made again.
+MAX_UNSTORED_SHOWN = 100
 
 
 class Run:
@@ -46,13 +48,14 @@ class Run:
         self._deadline = time.monotonic() + float(options.time_limit or math.inf)
         self._ending: str | None = None
         self._error: BaseException | None = None
+        self._unstored: dict[int, Report] = {}
         self._cleanup = ExitStack()
         self._bar: ProgressBar | None = None
 
     def __enter__(self) -> Self:
         with ExitStack() as cleanup:
             if self._closes:
-                cleanup.callback(self.optimizer.close)
+                cleanup.callback(self._close)
             if not self.optimizer.done:
                 self.desk.take_study()
             if self.options.progress:
@@ -68,16 +71,20 @@ class Run:
         if error is not None:
             self.abort(error)
         with self._cleanup:
-            for id in sorted(self.held):
-                self._release(id)
+            with suppress(StudyError):
+                for id in sorted(self.held):
+                    self._release(id)
+                    self.held.remove(id)
             ending = self._why_unfinished()
             with self.desk.reading() as ledger:
                 self.result = Result(ledger)
                 self.result.message = message(ledger, ending)
-        if (raised := error or self._error) is not None:
+        if self._unstored:
+            self._error = StudyError(f"{self._error} {_as_sentence(self._unstored)}")
+        if (raised := self._error or error) is not None:
             with suppress(AttributeError):  # Some errors are frozen.
                 raised.result = self.result  # type: ignore[attr-defined]
-            if error is None:
+            if raised is not error:
                 raise raised
 
     @property
@@ -109,28 +116,21 @@ class Run:
 
     def record(self, id: int, outcome: Outcome) -> bool:
         """Returns whether the candidate now has a result."""
-        if isinstance(outcome, Report):
-            is_settled = self._report(id, outcome)
-        elif outcome is NoReport.INTERRUPTED or self.interrupts.received is not None:
-            is_settled = self._release(id)  # The signal may have reached the evaluator too.
-        elif outcome is NoReport.LOST:
-            self.desk.lose(id)
-            is_settled = self.optimizer.evaluation(id).status != "pending"
-        elif self.options.on_error == "continue" and isinstance(outcome, Exception):
-            is_settled = self.desk.report(id, reason=outcome)
-        else:
-            # The fault is more likely in the code than in the point, which waits for the cure.
-            self.abort(outcome)
-            is_settled = self._release(id)
-        self.held.discard(id)
-        if self._bar is not None:
-            self._bar.update()
-        return is_settled
+        try:
+            return self._record(id, outcome)
+        except StudyError as error:
+            self._keep_unstored([(id, outcome)], error)
+            return False
 
     def record_all(self, outcomes: Iterable[tuple[int, Outcome]]) -> list[int]:
         """One commit for them all. Returns the ids that now have a result."""
-        with self.optimizer.transaction():
-            return [id for id, outcome in outcomes if self.record(id, outcome)]
+        outcomes = list(outcomes)
+        try:
+            with self.optimizer.transaction():
+                return [id for id, outcome in outcomes if self._record(id, outcome)]
+        except StudyError as error:
+            self._keep_unstored(outcomes, error)
+            return []
 
     def notify(self, ids: Iterable[int]) -> None:
         """Show the callback these results."""
@@ -173,6 +173,38 @@ class Run:
         )
         return self._release(id)
 
+    def _record(self, id: int, outcome: Outcome) -> bool:
+        if isinstance(outcome, Report):
+            is_settled = self._report(id, outcome)
+        elif outcome is NoReport.INTERRUPTED or self.interrupts.received is not None:
+            is_settled = self._release(id)  # The signal may have reached the evaluator too.
+        elif outcome is NoReport.LOST:
+            self.desk.lose(id)
+            is_settled = self.optimizer.evaluation(id).status != "pending"
+        elif self.options.on_error == "continue" and isinstance(outcome, Exception):
+            is_settled = self.desk.report(id, reason=outcome)
+        else:
+            # The fault is more likely in the code than in the point, which waits for the cure.
+            self.abort(outcome)
+            is_settled = self._release(id)
+        self.held.discard(id)
+        if self._bar is not None:
+            self._bar.update()
+        return is_settled
+
+    def _keep_unstored(self, outcomes: Iterable[tuple[int, Outcome]], error: StudyError) -> None:
+        """A result may have cost a day, so the error that ends the run will quote it."""
+        for id, outcome in outcomes:
+            self.held.add(id)
+            if isinstance(outcome, Report) and outcome.reason is None:
+                self._unstored[id] = outcome
+        self.abort(error)
+        self._error = error  # An earlier error of the objective would come again in the next run.
+
+    def _close(self) -> None:
+        """Points that could not be released are offered again, as after a crash."""
+        self.optimizer.__exit__(StudyError if self.held else None)
+
     def _report(self, id: int, report: Report) -> bool:
         value, constraints, info, reason, params = report
         try:
@@ -202,3 +234,11 @@ class Run:
         cure = "Tell, cancel or release them, and run again."
         warnings.warn(f"{why} {cure}", AskTellWarning, stacklevel=4)
         return why
+
+
+def _as_sentence(unstored: dict[int, Report]) -> str:
+    results = [
+        f"id {id} gave {value}" + ("" if measured is None else f" with {measured}")
+        for id, (value, measured, *_) in list(unstored.items())[:MAX_UNSTORED_SHOWN]
+    ]
+    return f"These results were not stored, and can still be told: {'; '.join(results)}."

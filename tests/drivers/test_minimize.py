@@ -4,10 +4,12 @@ import asyncio
 import inspect
 import math
 import signal
+import sqlite3
 import subprocess
 import sys
 import time
 from concurrent.futures import ThreadPoolExecutor
+from functools import partial
 
 import numpy as np
 import pytest
@@ -19,6 +21,7 @@ from asktell import (
     InvalidType,
     InvalidValue,
     Optimizer,
+    StudyError,
     minimize,
 )
 from asktell.desk import Desk
@@ -323,3 +326,29 @@ def test_a_vectorized_result_of_the_wrong_shape_is_refused(f):
     with pytest.raises((InvalidValue, InvalidType), match="objective"):
         minimize(f, optimizer, vectorized=True)
     assert (optimizer.status()["spent"], optimizer.status()["held"]) == (0, [])
+
+
+@pytest.mark.parametrize("in_pool", [False, True])
+def test_a_result_that_the_disk_refuses_is_in_the_error(in_pool, tmp_path, monkeypatch):
+    class FullDisk(sqlite3.Connection):
+        def execute(self, statement, values):
+            if is_full and statement.startswith("INSERT"):
+                error = sqlite3.OperationalError("database or disk is full")
+                error.sqlite_errorcode = sqlite3.SQLITE_FULL
+                raise error
+            return super().execute(statement, values)
+
+    def f(x):
+        is_full.append(True)
+        return 12.25, [-1]
+
+    is_full, study = [], tmp_path / "a.db"
+    monkeypatch.setattr(sqlite3, "connect", partial(sqlite3.connect, factory=FullDisk))
+    with (
+        ThreadPoolExecutor(1) as threads,
+        pytest.raises(StudyError, match=r"is full.*id 0 gave 12.25 with \[-1\]") as raised,
+    ):
+        minimize(f, BOX, budget=3, study=study, executor=threads if in_pool else None, **QUICK)
+    assert raised.value.result.nfev == 0
+    is_full.clear()
+    assert [each.id for each in minimize(sphere, BOX, study=study).history] == [0, 1, 2]

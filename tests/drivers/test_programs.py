@@ -14,7 +14,7 @@ from click.testing import CliRunner
 
 from asktell import Choice, Integer, Optimizer, cli
 from asktell.desk import Desk
-from asktell.drivers.programs.outputs import WINDOW, Names
+from asktell.drivers.programs.outputs import WINDOW, ResultNames
 from asktell.drivers.programs.program import Program
 
 pytestmark = pytest.mark.skipif(sys.platform == "win32", reason="The programs are shell scripts.")
@@ -29,7 +29,7 @@ def in_empty_folder(tmp_path, monkeypatch):
 
 def evaluate(*arguments, params=None, **options):
     with Program(arguments, **options) as program:
-        return program.evaluate(7, params or {"n": 1}, Names("yield", ["impurity"]))
+        return program.evaluate(7, params or {"n": 1}, ResultNames("yield", ["impurity"]))
 
 
 def printing(output, **options):
@@ -242,7 +242,9 @@ def test_choices_arrive_as_text_and_nothing_feasible_is_said():
         (["--result-file", "../shared", "--", "true"], "relative name"),
         (["--keep", "all", "--", "true"], "needs --workdir"),
         (["--timeout", "0", "--", "true"], "above 0"),
+        (["--fail-on", "a{99999999999}", "--", "true"], "not a regular expression"),
         ([], "COMMAND"),
+        (["echo", "--n", "{n}"], "put -- before"),
     ],
 )
 def test_a_wrong_command_is_refused_before_any_point_is_drawn(arguments, words):
@@ -295,3 +297,13 @@ def test_long_evaluations_end_with_the_run(start_python, wait_until, is_gone, ho
         assert (ledger.spent, ledger.losses) == (1, {})
     _, result = run("--", "echo", "{a}")
     assert [(e.id, e.status) for e in result.history] == [(id, "completed") for id in range(10)]
+
+
+def test_a_constraint_that_the_program_forgets_is_named_once():
+    ran, result = run("--", "echo", "{n}", constraints={"impurity": (None, 2)})
+    assert (ran.stderr.count("has no 'impurity'"), result.best) == (1, None)
+
+
+def test_a_refused_result_keeps_its_value_in_the_reason():
+    _, result = run("--", "echo", '{"value": 7.5, "constraints": {"typo": 1}}', budget=1)
+    assert "The result 7.5 cannot be used" in result.history[0].reason

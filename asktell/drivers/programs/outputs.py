@@ -22,7 +22,7 @@ _NUMBER = re.compile(
 _COLOUR = re.compile(r"\x1b\[[0-9;?]*[A-Za-z]")
 
 
-class Names(NamedTuple):
+class ResultNames(NamedTuple):
     """What the study calls the things that a program measures."""
 
     objective: str = "value"
@@ -72,7 +72,7 @@ class Scanner:
         return text
 
 
-def read_report(output: Scanner, patterns: Sequence[re.Pattern[str]], names: Names) -> Report:
+def read_report(output: Scanner, patterns: Sequence[re.Pattern[str]], names: ResultNames) -> Report:
     fields = _matched(output, patterns, names) if patterns else _printed(output.tail)
     if fields.get("error"):
         raise Unreadable(f"The program reported: {fields['error']}")
@@ -94,7 +94,9 @@ def read_report(output: Scanner, patterns: Sequence[re.Pattern[str]], names: Nam
     return Report(value, measured, (fields | _object(info, "info")) or None, params=params)
 
 
-def _matched(output: Scanner, patterns: Sequence[re.Pattern[str]], names: Names) -> dict[str, Any]:
+def _matched(
+    output: Scanner, patterns: Sequence[re.Pattern[str]], names: ResultNames
+) -> dict[str, Any]:
     fields: dict[str, Any] = {}
     for pattern in patterns:
         found = output.matches.get(pattern)

@@ -4,8 +4,8 @@ import threading
 from concurrent.futures import Future, ThreadPoolExecutor
 from typing import Any
 
-from asktell.drivers.outcomes import NoReport, Outcome, Report
-from asktell.drivers.programs.outputs import Names
+from asktell.drivers.outcomes import NoReport, Outcome, Report, why_unusable
+from asktell.drivers.programs.outputs import ResultNames
 from asktell.drivers.programs.program import Program
 from asktell.drivers.run import Run
 from asktell.evaluation import Candidate
@@ -14,7 +14,7 @@ from asktell.evaluation import Candidate
 class ProgramRun(Run):
     def refuse(self, id: int, report: Report, error: Exception) -> bool:
         """A program's output is data: what is wrong with it fails one point, not the run."""
-        return self.desk.report(id, reason=f"The program's result cannot be used. {error}")
+        return self.desk.report(id, reason=why_unusable(report, error))
 
 
 class ProgramPool:
@@ -23,7 +23,7 @@ class ProgramPool:
         self._program = program
         self._workers = workers
         self._max_initial_failures = max_initial_failures
-        self._names = Names(run.desk.settings.objective, run.desk.settings.constraints.keys())
+        self._names = ResultNames(run.desk.settings.objective, run.desk.settings.constraints.keys())
         self._closed = threading.Event()
         self._threads = ThreadPoolExecutor(workers, "asktell-program")
         self.failures = 0

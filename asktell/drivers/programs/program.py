@@ -19,7 +19,7 @@ from asktell.drivers.options import seconds
 from asktell.drivers.outcomes import Report, timed_out
 from asktell.drivers.programs.child import run_child
 from asktell.drivers.programs.inputs import Template, check_names, filled, inside_folder
-from asktell.drivers.programs.outputs import Names, Scanner, Unreadable, read_report
+from asktell.drivers.programs.outputs import ResultNames, Scanner, Unreadable, read_report
 from asktell.drivers.reaping import Reaper
 from asktell.errors import InvalidValue
 
@@ -84,7 +84,7 @@ class Program:
         self,
         id: int,
         params: Mapping[str, Any],
-        names: Names,
+        names: ResultNames,
         is_called_off: Callable[[], bool] = lambda: False,
     ) -> Report | None:
         """None if it was called off. An exception from a signal handler ends it as cleanly."""
@@ -107,7 +107,7 @@ class Program:
         self,
         id: int,
         params: Mapping[str, Any],
-        names: Names,
+        names: ResultNames,
         folder: Path | None,
         is_called_off: Callable[[], bool],
     ) -> Report | None:
@@ -144,7 +144,7 @@ class Program:
             said = errors.tail or (output.tail if code != 0 else "")
             return Report(reason=f"{str(why)[:500]}\n{said[-ERROR_CHARACTERS:]}".strip())
 
-    def _read_file(self, folder: Path, name: str, names: Names) -> Report:
+    def _read_file(self, folder: Path, name: str, names: ResultNames) -> Report:
         if not (folder / name).is_file():
             raise Unreadable(f"The program wrote no {name}.")
         content = Scanner([*self._matches, *self._fail_on])
@@ -202,7 +202,7 @@ class Program:
 def _pattern(text: str, option: str) -> re.Pattern[str]:
     try:
         return re.compile(text, re.MULTILINE)
-    except re.error as error:
+    except (re.error, OverflowError) as error:
         raise InvalidValue(f"{option} {text!r} is not a regular expression: {error}.") from None
 
 
