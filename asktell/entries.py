@@ -78,6 +78,12 @@ def is_known(entry: Entry, records: Records) -> bool:
     return any(_repeats(entry, earlier) for earlier in _all_entries(entry.id, records))
 
 
+def has_counted(entry: Entry, records: Records) -> bool:
+    """Like `is_known`, but an outcome that only ever came second is not."""
+    earlier = _all_entries(entry.id, records)
+    return any(_repeats(entry, each) for each in earlier if not isinstance(each, SetAside))
+
+
 def retold(entry: Entry, records: Records) -> Entry | None:
     """What to record for an outcome that is told when its candidate is no longer pending."""
     if is_known(entry, records):

@@ -25,7 +25,7 @@ def import_sheet(
     def planned() -> Plan:
         with desk.reading() as ledger:
             if table is None:
-                return plan_spool(desk, ledger, data)
+                return plan_spool(desk, ledger, data, amend)
             return Matcher(optimizer, ledger, rows, amend).plan()
 
     if dry_run:

@@ -13,9 +13,9 @@ from typing import Any
 
 from asktell import checks, constraints
 from asktell.errors import AlreadyFinished, InvalidValue
-from asktell.events import Entry, GivenUp
+from asktell.events import Entry, GivenUp, SetAside
 from asktell.files.plan import Plan
-from asktell.files.readings import Reading, note_of
+from asktell.files.readings import OUT_OF_RANGE, Reading, lacking, note_of
 from asktell.files.rounding import Rounding, is_intact
 from asktell.files.rows import Row
 from asktell.ledger import Ledger
@@ -99,7 +99,11 @@ class Matcher:
 
     def _known(self, row: Row, entry: Entry) -> None:
         id, note = entry.id, row.reading.note
-        if any(entry is other for other in self._records.other_entries.get(id, ())):
+        if isinstance(entry, SetAside):
+            self._report.notice(
+                f"Row {row.number}: this came second for {id}. Only --amend counts it."
+            )
+        elif any(entry is other for other in self._records.other_entries.get(id, ())):
             fate = "retracted" if self._records.status(id) == RETRACTED else "amended"
             self._report.notice(f"Row {row.number}: result {id} was {fate} since, and stays so.")
         elif note and note not in (note_of(e.info, e.reason) for e in self._entries(id)):
@@ -140,20 +144,14 @@ class Matcher:
 
     def _remark(self, row: Row, x: Array, measured: dict[str, Any]) -> None:
         if not self._space.contains(x):
-            self._report.notice(
-                f"Row {row.number} lies outside the variables' ranges: "
-                "it is kept, but cannot be the best."
-            )
+            self._report.notice(f"Row {row.number} {OUT_OF_RANGE}.")
         if not self._settings.allows(x):
             self._report.notice(
                 f"Row {row.number} breaks a limit: it is kept, but is not feasible."
             )
         missing = [name for name in self._settings.constraints if measured.get(name) is None]
         if missing and "value" in row.written:
-            self._report.notice(
-                f"Row {row.number} has no {' or '.join(missing)}, "
-                "so it is not feasible until that is amended."
-            )
+            self._report.notice(f"Row {row.number} {lacking(missing)}.")
 
     def _earlier_data(self, rows: list[Row], named: set[int | None]) -> None:
         records = self._records
@@ -183,6 +181,24 @@ class Matcher:
         for row, x in new:
             others = at_settings[_outline(x, None)]
             self._new_data(row, x, others.pop() if others else None)
+        if new:
+            self._point_out_lost_ids(new)
+
+    def _point_out_lost_ids(self, new: list[tuple[Row, Array]]) -> None:
+        """A candidate's row that has lost its id would count a second time, and unnoticed."""
+        records = self._records
+        asked = {
+            _outline(records.x(id), records.value(id)): id
+            for id in range(records.count)
+            if records.status(id) in (PENDING, COMPLETED) and not records.is_added(id)
+        }
+        for row, x in new:
+            id = asked.get(_outline(x, row.reading.value), asked.get(_outline(x, None)))
+            if id is not None:
+                self._report.notice(
+                    f"Row {row.number} has no id, and the settings of candidate {id}. It counts as "
+                    "a result of its own. If it is that candidate's, retract it and give the id."
+                )
 
     def _new_data(self, row: Row, x: Array, other: int | None) -> None:
         """`other` was added at the same settings, and no row of this sheet stands for it."""
@@ -201,7 +217,10 @@ class Matcher:
         """All that was recorded for a candidate, what counts now first."""
         if self._records.status(id) in (COMPLETED, FAILED):
             yield self._records.entry(id)
-        yield from self._records.other_entries.get(id, ())
+        for entry in self._records.other_entries.get(id, ()):
+            # One that came second has never counted, so no amendment is taken back with it.
+            if not (self._may_amend and isinstance(entry, SetAside)):
+                yield entry
 
     def _x(self, entry: Entry) -> Array:
         return self._records.suggested(entry.id) if entry.x is None else entry.x
@@ -257,7 +276,7 @@ class Matcher:
         return f", column {title!r}: result {id} is already recorded {state}"
 
 
-def _outline(x: Array, value: float | None) -> tuple[str, ...]:
+def _outline(x: Array, value: Any) -> tuple[str, ...]:
     """Equal for a result and for its row, also after a spreadsheet has saved it."""
     numbers = [*x.tolist(), math.nan if value is None else value]
     return tuple(f"{number + 0.0:.{_DIGITS_KEPT}g}" for number in numbers)

@@ -13,8 +13,12 @@ from asktell.errors import InvalidValue
 from asktell.evaluation import Evaluation
 from asktell.files import cells
 from asktell.files.text import Names
-from asktell.optimizer import Optimizer
+from asktell.optimizer import Measured, Optimizer
 from asktell.settings import Settings
+
+OUT_OF_RANGE = "lies outside the variables' ranges: it is kept, but cannot be the best"
+# What the optimizer notes when it is given NaN, which is how a typed "failed" is added or amended.
+_NO_REASON = f"The value was {math.nan}."
 
 
 @dataclass
@@ -24,6 +28,8 @@ class Reading:
     params: dict[str, Any] = field(default_factory=dict)
     constraints: dict[str, float | None] = field(default_factory=dict)
     note: str = ""
+    # Whether the study declares no constraints, so that these go by their order.
+    is_listed: bool = False
 
     def set(self, typed_name: str, text: str, settings: Settings) -> None:
         """Take in a setting or a constraint as it was typed."""
@@ -82,19 +88,27 @@ class Reading:
                 id,
                 self.value,
                 params=self.params or None,
-                constraints=self.constraints or None,
+                constraints=self._given,
                 info=old.info | {"note": self.note} if self.note else None,
             )
 
     def replace(self, optimizer: Optimizer, id: int) -> None:
         """Amend, and keep no constraint or note of the old result."""
-        assert self.value != "skip"
-        measured, info = self.constraints or None, self._info or {}
-        optimizer.amend(id, self.value, params=self.params, constraints=measured, info=info)
+        if self.value == "skip":
+            return optimizer.retract(id)
+        with optimizer.transaction():
+            info = optimizer.evaluation(id).info
+            info.pop("note", None)
+            info |= self._info or {}
+            optimizer.amend(id, self.value, params=self.params, constraints=self._given, info=info)
 
     @property
-    def _measured(self) -> dict[str, float | None] | None:
-        return self.constraints if any(v is not None for v in self.constraints.values()) else None
+    def _given(self) -> Measured:
+        return (list(self.constraints.values()) if self.is_listed else self.constraints) or None
+
+    @property
+    def _measured(self) -> Measured:
+        return self._given if any(v is not None for v in self.constraints.values()) else None
 
     @property
     def _info(self) -> dict[str, str] | None:
@@ -111,17 +125,13 @@ def remarks(evaluation: Evaluation, settings: Settings) -> list[str]:
     """What the person should know about a result that was just recorded."""
     found = []
     if not evaluation.in_range:
-        found.append("lies outside the variables' ranges: it is kept, but cannot be the best")
+        found.append(OUT_OF_RANGE)
     if evaluation.status == "completed" and not evaluation.feasible:
         told = evaluation.constraints if isinstance(evaluation.constraints, dict) else {}
         missing = [name for name in settings.constraints if told.get(name) is None]
-        found.append(
-            f"has no {' or '.join(missing)}, so it is not feasible until that is amended"
-            if missing
-            else "is not feasible"
-        )
+        found.append(lacking(missing) if missing else "is not feasible")
     return [f"Result {evaluation.id} {remark}." for remark in found]
 
 
-# What the optimizer notes when it is given NaN, which is how a typed "failed" is added or amended.
-_NO_REASON = f"The value was {math.nan}."
+def lacking(constraints: list[str]) -> str:
+    return f"has no {' or '.join(constraints)}, so it is not feasible until that is amended"

@@ -17,15 +17,16 @@ from asktell.files.plan import Plan
 from asktell.files.table import MAX_ROWS
 from asktell.files.text import decoded
 from asktell.ledger import Ledger
+from asktell.records import CANCELLED
 
-_WIRE_ID = re.compile(r"(.+)[-:/.](\d{1,18})")
+_WIRE_ID = re.compile(r"(\w{1,100}):([0-9]{1,15})")
 
 
 def is_spool(data: bytes) -> bool:
     return re.match(rb'(\xef\xbb\xbf)?\s*\{\s*"', data[:100]) is not None
 
 
-def plan_spool(desk: Desk, ledger: Ledger, data: bytes) -> Plan:
+def plan_spool(desk: Desk, ledger: Ledger, data: bytes, amend: bool) -> Plan:
     lines = decoded(data).split("\n", MAX_ROWS + 1)
     if len(lines) > MAX_ROWS + 1:
         raise InvalidValue(f"A spool file may have at most {MAX_ROWS:,} lines. Split it.")
@@ -43,7 +44,8 @@ def plan_spool(desk: Desk, ledger: Ledger, data: bytes) -> Plan:
             other_tags.append(tag)
             continue
         try:
-            _plan_result(plan, desk, ledger, ledger.records.id_of(id), result, seen)
+            _plan_result(plan, desk, ledger, ledger.records.id_of(id), result, id in seen, amend)
+            seen.add(id)
         except AskTellError as error:
             raise InvalidValue(f"Line {number}: {error}") from None
     if other_tags and not seen:
@@ -58,32 +60,45 @@ def plan_spool(desk: Desk, ledger: Ledger, data: bytes) -> Plan:
     return plan
 
 
-def _address(result: Any) -> tuple[Any, Any]:
+def _address(result: Any) -> tuple[str, int]:
     """The study's tag and the candidate's id."""
-    if not isinstance(result, dict) or "id" not in result:
-        raise ValueError("It has no id.")
-    if wire := _WIRE_ID.fullmatch(str(result["id"])[:200]):
-        return wire[1], int(wire[2])
-    return result.get("study"), result["id"]
+    wire = _WIRE_ID.fullmatch(str(result.get("id"))) if isinstance(result, dict) else None
+    if wire is None:
+        raise ValueError("It has no id from the wire.")
+    return wire[1], int(wire[2])
 
 
 def _plan_result(
-    plan: Plan, desk: Desk, ledger: Ledger, id: int, result: dict[str, Any], seen: set[int]
+    plan: Plan,
+    desk: Desk,
+    ledger: Ledger,
+    id: int,
+    result: dict[str, Any],
+    is_repeat: bool,
+    amend: bool,
 ) -> None:
-    reason = result.get("error")
-    value: Any = math.nan if reason is not None else result.get("value")
+    value, reason = result.get("value"), result.get("error")
+    if value is None and reason is not None:
+        value, reason = math.nan, entries.checked_reason(reason)
+    elif value is None or reason not in (None, ""):  # Some languages cannot leave a field out.
+        raise InvalidValue("Give either a number as 'value', or text as 'error'.")
+    else:
+        reason = None
     details = {key: result.get(key) for key in ("params", "constraints", "info")}
     told = entries.filled(events.Told(id, None), ledger, value, *details.values())
-    if reason is not None:
-        entries.checked_reason(reason)
-    is_known = entries.is_known(told, ledger.records)
-    is_open = id in ledger.pending or isinstance(ledger.records.entry(id), events.GivenUp)
-    if is_open and not is_known and id not in seen:
-        plan.report.failed += told.value is None
-        plan.report.completed += told.value is not None
+    records, report = ledger.records, plan.report
+    is_new = not (is_repeat or entries.is_known(told, records))
+    is_open = id in ledger.pending or isinstance(records.entry(id), events.GivenUp)
+    may_replace = told.value is not None and not is_repeat and records.status(id) != CANCELLED
+    if is_open and is_new:
+        report.failed += told.value is None
+        report.completed += told.value is not None
+    elif amend and may_replace and not entries.has_counted(told, records):
+        report.amended += 1
+        return plan.steps.append(partial(desk.optimizer.amend, id, value, **details))
     else:
-        plan.report.unchanged += 1
-        if not is_known and id not in seen:
-            plan.report.notice(f"Candidate {id} was settled first. This result does not count.")
-    seen.add(id)
+        report.unchanged += 1
+        if is_new:
+            cure = " With --amend it would." if may_replace else ""
+            report.notice(f"Candidate {id} was settled first. This result does not count.{cure}")
     plan.steps.append(partial(desk.report, id, value, reason=reason, **details))

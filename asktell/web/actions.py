@@ -1,4 +1,4 @@
-"""What a person does on the page: ask, enter a result, extend.
+"""What a person does on the page: ask, look up and enter a result, extend.
 
 Each request says what its sender had seen, and is compared with the study in the same transaction
 that records it. So a double click, a resend or a second person never acts twice, also across a
@@ -6,7 +6,7 @@ restart of the server.
 """
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from functools import partial
 from types import NoneType
 from typing import Any
@@ -78,13 +78,24 @@ def enter(desk: Desk, form: Form) -> dict[str, Any]:
             return {"message": f"#{id} is already recorded in just this way."}
         if row["version"] != seen:
             raise conflict(_what_happened(row), row=row)
-        _record(desk, reading, id, is_amendment=row["status"] != "pending")
+        (reading.tell if row["status"] == "pending" else reading.replace)(optimizer, id)
         result = optimizer.evaluation(id)
     verb = _DONE.get(result.status, "Recorded" if row["status"] == "pending" else "Amended")
     said = [f"{verb} #{id}.", *remarks(result, desk.settings)]
     if result.status == "cancelled" and form.text("note"):
         said.append("A skipped point keeps no note.")
     return {"message": " ".join(said)}
+
+
+def find_row(desk: Desk, query: Mapping[str, str]) -> dict[str, Any]:
+    form = Form({"fields": dict(query)})
+    with desk.reading() as ledger:
+        records = ledger.records
+        id = form.read(
+            "id", lambda text: records.id_of(cells.read_whole(text.lstrip("#"))), required=True
+        )
+        form.check()
+        return state.row(records, id or 0)
 
 
 def _count(form: Form) -> int:
@@ -123,7 +134,7 @@ def _reading(form: Form, action: str, records: Records, id: int) -> Reading:
     note = form.read("note", cells.read_note) or ""
     form.check()
     assert value is not None
-    return Reading(value, params, measured, note)
+    return Reading(value, params, measured, note, is_listed=not records.bounds)
 
 
 def _setting_reader(variable: Variable) -> Callable[[str], Any]:
@@ -152,19 +163,3 @@ def _what_happened(row: dict[str, Any]) -> str:
     outcome = f"recorded as {row['value']}" if row["value"] else row["status"]
     note = f", with the note “{row['remark']}”" if row["remark"] else ""
     return f"#{row['id']} was {outcome} meanwhile{note}. Yours is not recorded. Amend replaces it."
-
-
-def _record(desk: Desk, reading: Reading, id: int, *, is_amendment: bool) -> None:
-    optimizer, measured = desk.optimizer, reading.constraints
-    has_list = bool(measured) and not desk.settings.constraints
-    if reading.value == "skip" or not (is_amendment or has_list):
-        return (reading.amend if is_amendment else reading.tell)(optimizer, id)
-    # A reading knows no lists, and its `amend` cannot clear a note.
-    info = {key: part for key, part in optimizer.evaluation(id).info.items() if key != "note"}
-    (optimizer.amend if is_amendment else optimizer.tell)(
-        id,
-        reading.value,
-        params=reading.params,
-        constraints=list(measured.values()) if has_list else measured or None,
-        info=info | {"note": reading.note} if reading.note else info,
-    )

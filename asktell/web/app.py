@@ -24,7 +24,8 @@ from asktell.files.table import MAX_SHEET_BYTES
 from asktell.web import actions
 from asktell.web.form import Form, Refusal
 from asktell.web.guard import Guard, json_response
-from asktell.web.site import Site, download, find_row, upload
+from asktell.web.sheets import download, upload
+from asktell.web.site import Site
 
 MAX_FORM_BYTES = 1_000_000
 
@@ -71,7 +72,7 @@ def make_app(site: Site, token: str, hosts: Iterable[str] = ()) -> ASGIApp:
         *own_files,
         _route("/api/status", lambda query, _: desk(query).optimizer.status()),
         _route("/page/state", lambda query, _: site.state(query)),
-        _route("/page/row", lambda query, _: find_row(desk(query), query)),
+        _route("/page/row", lambda query, _: actions.find_row(desk(query), query)),
         _route("/page/plot", picture),
         _route("/page/sheet", sheet),
         _route(

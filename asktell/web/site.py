@@ -1,4 +1,4 @@
-"""The study that a server shows, which may not exist yet, and what each route does with it.
+"""The study that a server shows, which may not exist yet.
 
 Every method may block, and may be called from any thread.
 """
@@ -12,11 +12,10 @@ from asktell import plots
 from asktell.desk import Desk
 from asktell.errors import StudyError
 from asktell.files import cells
-from asktell.files.exporting import FORMATS, write_sheet
-from asktell.files.importing import import_sheet
 from asktell.files.problem import create_study
 from asktell.files.table import MAX_SHEET_BYTES
 from asktell.optimizer import Optimizer
+from asktell.study.layout import has_content
 from asktell.web import state
 from asktell.web.creation import problem_of
 from asktell.web.form import Form, Refusal, conflict
@@ -77,39 +76,10 @@ class Site:
 
     def _opened(self) -> Desk | None:
         with self._opening:
-            if self._desk is None and self._path.exists():
+            if self._desk is None and has_content(self._path.absolute()):
                 self._use(Optimizer.open(self._path))
             return self._desk
 
     def _use(self, optimizer: Optimizer) -> None:
         self._desk = Desk(optimizer)
         self._desk.sync_always()
-
-
-def find_row(desk: Desk, query: Mapping[str, str]) -> dict[str, Any]:
-    form = Form({"fields": dict(query)})
-    with desk.reading() as ledger:
-        records = ledger.records
-        id = form.read(
-            "id", lambda text: records.id_of(cells.read_whole(text.lstrip("#"))), required=True
-        )
-        form.check()
-        return state.row(records, id or 0)
-
-
-def download(desk: Desk, query: Mapping[str, str]) -> bytes:
-    if query.get("format") not in FORMATS:
-        raise Refusal(400, f"A sheet's format must be one of {', '.join(FORMATS)}.")
-    if query.get("which") != "pending":
-        return write_sheet(desk.optimizer, query["format"])
-    ids = [candidate.id for candidate in desk.optimizer.pending]
-    if not ids:
-        raise conflict("Nothing is pending. Get the next settings first.")
-    return write_sheet(desk.optimizer, query["format"], ids)
-
-
-def upload(desk: Desk, query: Mapping[str, str], sheet: bytes) -> dict[str, Any]:
-    dry_run = query.get("action") == "check"
-    report = import_sheet(desk.optimizer, sheet, dry_run=dry_run, amend=bool(query.get("amend")))
-    outcome = "Nothing is recorded yet. The sheet has" if dry_run else "Uploaded"
-    return {"message": "\n".join([f"{outcome}: {report}.", *report.notices])}

@@ -92,3 +92,12 @@ def test_it_takes_up_a_persons_candidates_and_leaves_a_workers(simple):
     result = simple("prompt s.db", input="later\n2\n3\n4\n5\n6\n7\n", code=3)
     assert "one of 2 pending" in result.stderr
     assert [value for _, value in outcomes(simple)] == [None, None, 2, 3, 4, 5, 6, 7]
+
+
+def test_a_point_that_a_program_is_evaluating_is_not_offered_to_the_person(simple):
+    simple("ask s.db")
+    with Optimizer.open("s.db") as program:
+        program.ask()
+        shown = simple("prompt s.db", code=5, input="1\n2\n").stdout
+    assert "Try id 0" in shown and "Try id 1" not in shown
+    assert outcomes(simple) == [("completed", 1), ("pending", None)]

@@ -249,3 +249,45 @@ def test_a_spool_file_counts_once_and_the_first_result_wins(lab):
     ]:
         spool.write_text(json.dumps(line))
         assert message in lab.refused("tell s.db --from spool.jsonl")
+
+
+def test_a_spool_line_is_read_as_the_wire_reads_it(lab):
+    id = filled(lab, 1)[0]["study"] + ":0"
+    for line in ({"value": 5, "error": "diverged"}, {}):
+        Path("a.jsonl").write_text(json.dumps({"id": id, **line}))
+        assert "Line 1: Give either" in lab.refused("tell s.db --from a.jsonl")
+    Path("a.jsonl").write_text(json.dumps({"id": id, "value": 5, "error": ""}))
+    lab("tell s.db --from a.jsonl")
+    assert lab.export()[0]["value"] == 5
+
+
+@pytest.mark.parametrize("name", ["a.jsonl", "a.csv"])
+def test_amend_makes_a_result_count_that_came_second(lab, name):
+    lab.write(rows := filled(lab, 1))
+    line = {"id": rows[0]["study"] + ":0", "value": 10, "constraints": {"impurity": 1}}
+    Path("a.jsonl").write_text(json.dumps(line))
+    lab("fail s.db 0")
+    assert "--amend" in lab("tell s.db --from a.jsonl").stderr
+    assert "came second" in lab(IMPORT).stderr
+    assert lab.counts() == (0, 1, 0)
+    assert "1 amended" in lab(f"tell s.db --from {name} --amend").stderr
+    assert lab.json("status s.db")["best"]["value"] == 10
+    lab("amend s.db 0 11")
+    before = revision()
+    lab(f"tell s.db --from {name} --amend")
+    assert revision() == before
+
+
+def test_a_row_that_lost_its_id_is_pointed_out(lab):
+    rows = filled(lab, 2)
+    lab("tell s.db 0 10")
+    lab.write([row | {"id": ""} for row in rows])
+    said = lab(f"{IMPORT} --dry-run").stderr
+    assert "settings of candidate 0" in said and "settings of candidate 1" in said
+
+
+def test_a_note_of_several_lines_survives_a_redirected_export(lab):
+    lab("ask s.db")
+    lab(["tell", "s.db", "0", "1", "--note", "cloudy\n\tthen clear"])
+    Path("a.csv").write_bytes(lab("export s.db").stdout_bytes)
+    assert lab.read()[0]["note"] == "cloudy\n\tthen clear"

@@ -95,3 +95,10 @@ def test_a_study_created_elsewhere_appears(serve, study):
     assert page.http.get("/api/status").status_code == 404
     study(objective="cost")
     assert page.state()["study"]["objective"] == "cost"
+
+
+def test_the_empty_file_of_a_killed_creation_counts_as_no_study(path, serve):
+    path.touch()
+    page = serve()
+    assert page.state()["study"] is None
+    assert create(page).status_code == 200

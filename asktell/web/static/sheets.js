@@ -20,7 +20,7 @@ export function sheets({ stem, max_sheet_bytes: maxBytes }) {
     setTimeout(() => URL.revokeObjectURL(href), KEEP_MILLISECONDS);
   });
 
-  const chooser = el("input", { type: "file", name: "sheet", accept: ".csv,.tsv,.txt,.xlsx" });
+  const chooser = el("input", { type: "file", name: "sheet", accept: ".csv,.tsv,.txt,.xlsx,.jsonl" });
   const amend = checkbox("amend");
   $("#upload .row").before(el("div", { className: "row" }, field("Sheet", chooser), field("Amend results that differ", amend)));
   onSubmit($("#upload"), async (action) => {
