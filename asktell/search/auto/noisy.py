@@ -31,6 +31,8 @@ RARITY = 6
 READINGS_ON_THE_WAY = 150
 READINGS_AT_THE_END = 50
 MOST_READINGS = 30
+# A record that outdoes the estimate must do so in all of so many further readings of each.
+DUEL = 4
 # With several basins wanted, a model finds them first, in this share of the budget at most.
 SCOUTING = (0.3, 100)
 
@@ -149,12 +151,11 @@ class Noisy(Programme):
             return
         self._tested = record
         *outcomes, first, second = yield from _measure(plan + [(REPEAT, record.point)] * 2)
-        ours = [o.cost for o, (stage, _) in zip(outcomes, plan, strict=True) if stage == ESTIMATE]
-        theirs = first.cost, second.cost
-        scatter = max(max(ours) - min(ours), max(theirs) - min(theirs))
-        if max(theirs) + 2 * scatter < min(ours):
-            unordered = self.problem.domain.unordered
-            trackers = list(self._trackers)
+        if max(first.cost, second.cost) >= min(outcome.cost for outcome in outcomes):
+            return
+        duel = yield from _measure([(REPEAT, record.point), (REPEAT, plan[0][1])] * DUEL)
+        if max(each.cost for each in duel[::2]) < min(each.cost for each in duel[1::2]):
+            unordered, trackers = self.problem.domain.unordered, list(self._trackers)
             centres = np.array([tracker.centre for tracker in trackers])
             trackers[distances(centres, record.point, unordered).argmin()].move_to(record.point)
 

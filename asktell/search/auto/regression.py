@@ -1,7 +1,7 @@
 """Estimates a minimum far more finely than the noise, from a quadratic through many readings.
 
 The wider the neighbourhood, the less the noise matters and the less a quadratic may fit. So it
-doubles for as long as its fit agrees with those of all the narrower ones (Lepski's method).
+doubles for as long as its fit agrees with those of the narrower ones (Lepski's method).
 """
 
 import math
@@ -14,8 +14,12 @@ from asktell.search.protocol import Array, Point
 # The narrowest neighbourhood has so many readings a coefficient.
 LEAST_READINGS = 3
 MOST_READINGS = 10_000
-# Two fits disagree at so many standard deviations of their expected difference.
-DISAGREEMENT = 2.0
+# Two fits disagree at so many standard deviations of their expected difference: in the slopes at
+# the centre, which decide where the minimum is, and as a whole.
+IN_SLOPES = 1.5
+AS_A_WHOLE = 4.0
+# The neighbourhood stops growing when so many wider ones have disagreed.
+REFUSALS = 2
 # Residuals beyond so many standard deviations lose weight, so that outliers do not steer.
 OUTLYING = 2.0
 
@@ -46,15 +50,16 @@ class _Fit:
 
     def agrees_with(self, narrower: "_Fit") -> bool:
         gaps = self(narrower.points) - narrower(narrower.points)
-        allowed = narrower.size + DISAGREEMENT * math.sqrt(2 * narrower.size)
-        return bool(gaps @ gaps <= allowed * narrower.variance)
+        if gaps @ gaps > _allowed(narrower.size, AS_A_WHOLE) * narrower.variance:
+            return False
+        slopes = np.linalg.pinv(narrower._frame) @ self._frame @ self._slopes
+        return narrower._surprise(slopes - narrower._slopes) <= _allowed(len(slopes), IN_SLOPES)
 
     def lowest(self) -> Point:
         """The minimum, drawn back towards the centre as far as the fit is in doubt."""
         frame, centre = self._frame, self._centre
         rank = frame.shape[1]
-        slopes, covariance = self._found[1 : rank + 1], self.variance * self._inverse
-        evidence = slopes @ np.linalg.solve(covariance[1 : rank + 1, 1 : rank + 1], slopes)
+        slopes, covariance = self._slopes, self.variance * self._inverse
         half = np.zeros((rank, rank))
         half[self._pairs] = self._found[rank + 1 :]
         curvatures, axes = np.linalg.eigh(half + half.T)
@@ -64,14 +69,28 @@ class _Fit:
         hessian += 1e-13 * np.trace(hessian) * np.eye(len(centre))
         step = lowest_in_box(hessian, frame @ slopes, -centre, 1 - centre)
         # James and Stein's factor, and no further than the readings reach.
+        evidence = self._surprise(slopes) + 1e-300
         share = min(1 - (rank - 1) / evidence, math.sqrt(rank) / np.linalg.norm(step @ frame))
         lowest: Point = centre + max(share, 0) * step
         return lowest
+
+    @property
+    def _slopes(self) -> Array:
+        return self._found[1 : self._frame.shape[1] + 1]
+
+    def _surprise(self, slopes: Array) -> float:
+        """Their squared length, in standard errors of this fit's slopes."""
+        block = self._inverse[1 : len(slopes) + 1, 1 : len(slopes) + 1]
+        return float(slopes @ np.linalg.solve(block, slopes)) / self.variance
 
     def _features(self, points: Array) -> Array:
         offsets = (points - self._centre) @ self._frame
         products = offsets[:, self._pairs[0]] * offsets[:, self._pairs[1]]
         return np.hstack([np.ones((len(points), 1)), offsets, products])
+
+
+def _allowed(freedom: int, deviations: float) -> float:
+    return freedom + deviations * math.sqrt(2 * freedom)
 
 
 def fitted_minimum(centre: Point, points: Array, values: Array) -> Point:
@@ -83,17 +102,18 @@ def fitted_minimum(centre: Point, points: Array, values: Array) -> Point:
     values = values / 2 - np.median(values[:count]) / 2
     values = values / np.abs(values[:count]).max()
     fits: list[_Fit] = []
+    refusals = 0
     try:
-        while not fits or len(fits[-1].points) < len(points):
+        while count < 2 * len(points) and refusals < REFUSALS:
             if np.ptp(points[:count], axis=0).any():
                 fit = _Fit(centre, points[:count], values[:count])
-                if not all(map(fit.agrees_with, fits)):
-                    break
-                fits.append(fit)
-            elif count >= len(points):
-                return centre
+                # The narrowest fits know the noise too poorly to overrule those that are wider.
+                if all(map(fit.agrees_with, fits[-3:])):
+                    fits.append(fit)
+                else:
+                    refusals += 1
             count *= 2
-        lowest = fits[-1].lowest()
+        lowest = fits[-1].lowest() if fits else centre
     except np.linalg.LinAlgError:
         return centre
     return lowest if np.isfinite(lowest).all() else centre

@@ -27,6 +27,9 @@ STALLED = 1.5
 BRISK = 5.0
 # A stalled distribution is also widened, which lifts the signal above the noise.
 WIDENING = 1.5
+# Noise makes a distribution collapse. Until the next test it keeps this share of its widths, after
+# a stall, and after a fall that was not brisk.
+KEPT = (0.6, 0.3)
 LARGEST_SIZE = 2000
 # A narrow run that stalls so often in a row is in a local minimum, and another starts.
 TRAPPED = 4
@@ -98,9 +101,9 @@ class Tracker:
                 round.repeat = True  # On a grid, a point drawn again is worth a new reading.
                 yield round
             self._generations += 1
-            is_spent = (
-                evolution.gaussian.widths.min() < 1e-14 or evolution.gaussian.condition > 1e14
-            )
+            gaussian = evolution.gaussian
+            gaussian.scales = np.maximum(gaussian.scales, self._least_widths / gaussian.sigma)
+            is_spent = gaussian.widths.min() < 1e-14 or gaussian.condition > 1e14
             is_due = self._generations >= WINDOW + self._context.dimension
             if is_spent or (is_due and len(evolution.outcomes) >= LEAST_READINGS):
                 self._judge(is_spent)
@@ -110,6 +113,7 @@ class Tracker:
         size = max(size, self._context.problem.width // self._context.problem.optima)
         self._evolution = _Stepwise(self._context, Gaussian(unfold(start), widths, size))
         self._generations = self._stalls = 0
+        self._least_widths: Array = 0 * widths
         self._begun_at = len(self._context.history)
 
     def _judge(self, is_spent: bool) -> None:
@@ -122,11 +126,11 @@ class Tracker:
         fall = _fall(merits)
         self._stalls = self._stalls + 1 if fall < STALLED else 0
         affordable = problem.remaining // (problem.optima * 2 * (WINDOW + context.dimension))
-        size = gaussian.size * 2 if self._stalls else gaussian.size
-        size = size * 2 // 3 if fall > BRISK else size
-        size = max(
-            min(size, affordable, LARGEST_SIZE), self._usual, problem.width // problem.optima
-        )
+        size = gaussian.size
+        if self._stalls:
+            size = max(min(2 * size, affordable, LARGEST_SIZE), size)
+        elif fall > BRISK:
+            size = max(size * 2 // 3, self._usual, problem.width // problem.optima)
         room = min((self._gap(other) for other in self._siblings if other is not self), default=9)
         has_time = problem.remaining > len(context.history) - self._begun_at
         is_trapped = self._stalls >= TRAPPED and gaussian.widths.max() < NARROW and has_time
@@ -142,11 +146,13 @@ class Tracker:
             self._begin(
                 self._vacant(), FIRST_WIDTH / problem.optima**0.5, min(size, 4 * self._usual)
             )
-        elif self._stalls or size != gaussian.size:
-            if self._stalls and (self._earlier is None or self.level <= self._earlier[0]):
-                gaussian.mean = unfold(self.estimate())
-            if self._stalls and gaussian.widths.max() < room / 6:
-                gaussian.sigma *= WIDENING
+            return
+        if self._stalls and (self._earlier is None or self.level <= self._earlier[0]):
+            gaussian.mean = unfold(self.estimate())
+        if self._stalls and gaussian.widths.max() < room / 6:
+            gaussian.sigma *= WIDENING
+        self._least_widths = gaussian.widths * KEPT[not self._stalls] * (fall <= BRISK)
+        if size != gaussian.size:
             self._evolution = _Stepwise(context, gaussian.resized(size))
 
     def _gap(self, other: "Tracker") -> float:
