@@ -1,6 +1,7 @@
 """Quasi-Newton descent (BFGS) on the continuous variables, and the evidence of when to stop it."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Literal, TypeAlias
 
@@ -36,7 +37,8 @@ SHRINK = 0.3
 TOO_STEEP = 6.0
 TRIAL_STEPS = 2
 SHORT = 0.03
-MEAGRE = 0.02
+MEAGRE = 0.05
+BELOW = 0.5
 # A descent gives up if so many times the gain of its recent steps would not reach the best value.
 RECENT_STEPS = 3
 HOPE = 10.0
@@ -79,6 +81,7 @@ def descend(
     cautious: bool = False,
     first_step: float = FIRST_STEP,
     precision: float = 0.0,
+    is_blocked: Callable[[Outcome], bool] = lambda at: False,
 ) -> Rounds[Descent]:
     """Go downhill from a feasible start, until two steps gain less than `precision`.
 
@@ -113,6 +116,8 @@ def descend(
             continue
         state.at, step = found, found.point[variables] - here
         state.gains.append(origin.value - found.value)
+        if is_blocked(found):
+            return state.ended("stalled")
         if np.abs(step).max() < 1e-12 or sum(state.gains[-2:]) < precision:
             break
         if cautious and _is_rough(context, state, start, origin, gradient * state.unit):
@@ -145,16 +150,13 @@ def _step(
     direction[state.variables] = move
     stepping = Stepping(state.at, direction, slope)
     if context.problem.width >= MANY_WORKERS and state.steps and not central:
-        yield from stepping.search(rounds=LOOKS)
+        yield from stepping.search(rounds=1)
         if stepping.guess is not None:
             stencil = state.stencil(stepping.point_at(stepping.guess), -slope * stepping.guess / 2)
             if measured := (yield from measure(stencil, context.rng, state.unit, stepping.best)):
                 return measured
     yield from stepping.search()
     return stepping.best, None
-
-
-LOOKS = 1
 
 
 def _learn(state: Descent, step: Array, change: Array) -> None:
@@ -190,14 +192,13 @@ def _is_rough(
 ) -> bool:
     """`gradient` is that at `origin`, where the last step began."""
     history = context.history
+    way = typical_value(history) - state.at.value
     if state.steps <= TRIAL_STEPS:
         is_slow = np.sqrt(np.mean((state.at.point - start.point)[state.variables] ** 2)) < SHORT
     else:
-        way = typical_value(history) - state.at.value
         is_slow = sum(state.gains[-RECENT_STEPS:]) < MEAGRE * way
     if not is_slow:
         return False
-    # On a convex function, far points lie above the tangent plane.
+    # On a convex function no point lies below the tangent plane, let alone far below.
     offsets = (history.points[-1000:] - origin.point)[:, state.variables]
-    far = np.abs(offsets).max(axis=1) > SHORT
-    return bool((history.values[-1000:][far] - origin.value < offsets[far] @ gradient).any())
+    return bool((origin.value + offsets @ gradient - history.values[-1000:]).max() > BELOW * way)

@@ -36,7 +36,8 @@ def probe(context: Context) -> Rounds[None]:
 
 def typical_value(history: History) -> float:
     """The median of the first values, from which gains are measured."""
-    values = history.values[history.values < math.inf][:6]
+    values = history.values[:100]
+    values = values[values < math.inf][:6]
     return float(np.median(values)) if len(values) else 0.0
 
 

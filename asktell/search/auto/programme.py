@@ -36,8 +36,8 @@ class Shares(NamedTuple):
 
 
 EXPLORERS = {
-    "evolution": Shares(0.25, 0.8, 0.4),
-    "descents": Shares(0.12, 0.0, 0.0),
+    "evolution": Shares(0.2, 0.8, 0.4),
+    "descents": Shares(0.35, 0.02, 0.0),
     "differential": Shares(0.02, 0.03, 0.3),
 }
 IMPROVERS = {
@@ -135,7 +135,7 @@ class Programme:
             reference = opening.typical_value(history)
 
         typical = opening.typical_value(history)
-        leader = "descents" if shares["descents"] else "evolution"
+        leader = "descents" if self.kind == "smooth" else "evolution"
 
         def load(name: str) -> float:
             advance = ADVANCE.get(name, 10) * self.context.dimension

@@ -1,0 +1,68 @@
+"""How far a descent goes along its direction: a line search that knows the slope at its start."""
+
+import math
+
+from asktell.search.auto.differences import STAGE
+from asktell.search.auto.rounds import Round, Rounds
+from asktell.search.protocol import Array, Outcome
+
+# It is content when its parabola promises less than this share more.
+CONTENT = 0.1
+MAX_ROUNDS = 10
+# Spare workers try these multiples of the length that seems best.
+ALTERNATIVES = (1, 0.6, 1.6, 0.25, 4, 0.08)
+
+
+class Stepping:
+    """`best` is the best sample so far, and `guess` the length to try next; None when content."""
+
+    def __init__(self, start: Outcome, direction: Array, slope: float) -> None:
+        self.best = start
+        self.guess: float | None = 1.0
+        self._start = start
+        self._direction = direction
+        self._slope = slope
+        self._rounds: list[tuple[Round, list[float]]] = []
+
+    def point_at(self, length: float) -> Array:
+        return (self._start.point + length * self._direction).clip(0, 1)
+
+    def search(self, rounds: int = MAX_ROUNDS) -> Rounds[None]:
+        while self.guess is not None and len(self._rounds) < rounds:
+            lengths = [self.guess * factor for factor in ALTERNATIVES]
+            self._rounds.append((Round(STAGE, map(self.point_at, lengths)), lengths))
+            yield self._rounds[-1][0]
+            samples = {0.0: self._start}
+            for round, tried in self._rounds:
+                samples |= {tried[position]: each for position, each in round.answers.items()}
+            self.best = min(samples.values(), key=lambda outcome: outcome.cost)
+            rises = {length: each.cost - self._start.value for length, each in samples.items()}
+            self.guess = _next_length(rises, self._slope)
+
+
+def _next_length(rises: dict[float, float], slope: float) -> float | None:
+    """Where to sample next, or None if the best sample is good enough."""
+    lengths = sorted(rises)
+    best = min(range(len(lengths)), key=lambda index: rises[lengths[index]])
+    t, rise = lengths[best], rises[lengths[best]]
+    if best == 0:
+        t, rise = lengths[1], rises[lengths[1]]
+        return t * min(max(-slope * t / (2 * (rise - slope * t)), 0.05), 0.5)
+    is_last = best == len(lengths) - 1
+    if best == 1:
+        curvature = (rise - slope * t) / t**2
+        here = slope + 2 * curvature * t
+    else:
+        a, b = lengths[best - 1], lengths[best - 2 if is_last else best + 1]
+        to_a, to_b = (rises[a] - rise) / (a - t), (rises[b] - rise) / (b - t)
+        curvature = (to_b - to_a) / (b - a)
+        here = to_a - curvature * (a - t)
+    if not math.isfinite(curvature):
+        return None
+    if curvature <= 0:
+        return t * 4 if is_last and here < 0 else None
+    if here * here / (4 * curvature) < -CONTENT * rise:
+        return None
+    vertex = t - here / (2 * curvature)
+    upper = t * 30 if is_last else (t + lengths[best + 1]) / 2
+    return min(max(vertex, (t + lengths[best - 1]) / 2), upper)
