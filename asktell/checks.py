@@ -25,8 +25,8 @@ def shown(anything: object) -> str:
 
 def number(given: Any, what: str) -> float:
     """Any real scalar, NaN and infinities included. Text, truth values and arrays are refused."""
-    if type(given) is float:
-        return given
+    if isinstance(given, float):  # NumPy's float64 is one too.
+        return float(given)
     is_scalar = hasattr(given, "__float__") and not getattr(given, "ndim", 0)
     kind = getattr(getattr(given, "dtype", None), "kind", "f")
     if not is_scalar or isinstance(given, bool) or kind not in "fiu":

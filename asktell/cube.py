@@ -20,6 +20,9 @@ from asktell.variables import Choice, Variable
 
 # Listing a grid of this size takes about a second.
 MAX_LISTED_CELLS = 100_000
+# Read as unsigned integers, floats from 0 up keep their order, and negatives and NaN come last.
+_BITS = np.dtype(np.uint64)
+_NEARLY_ONE = np.array(1 - 1e-9).view(_BITS).item()
 
 
 class Grid(NamedTuple):
@@ -82,10 +85,11 @@ class Cube:
         return self._on_grid(points, self._unscaled(points)) if len(self._gridded) else points
 
     def place(self, point: Point) -> tuple[Point, Array] | None:
-        is_free = self._plain and self._allows is None
-        # Well inside the cube nothing needs clipping, which is half the cost. A NaN fails the test.
-        if is_free and point.item(point.argmin()) > 0 and point.item(point.argmax()) < 1 - 1e-9:
-            return point.copy(), self._origin + point * self._span
+        if self._plain and self._allows is None:
+            # Inside the cube nothing needs clipping, which is half the cost.
+            bits = point.view(_BITS)
+            if bits.item(bits.argmax()) < _NEARLY_ONE:
+                return point, self._origin + point * self._span
         point, x = self._on_axes(point)
         return (point, x) if self._allows is None or self._allows(x) else None
 

@@ -11,11 +11,12 @@ from contextlib import contextmanager, nullcontext
 from typing import TypeAlias
 
 from asktell import events
-from asktell.errors import StudyError
+from asktell.errors import Finished, StudyError, Waiting
 from asktell.evaluation import Candidate
 from asktell.journal import Journal
 from asktell.ledger import Ledger
 from asktell.searcher import Searcher
+from asktell.status import message
 
 # Who gets a candidate: the worker's name, and for a lease its token and term.
 Taker: TypeAlias = tuple[str | None, str | None, float | None]
@@ -75,6 +76,22 @@ class Dealer:
             finally:
                 self.leave_study(interrupted=interrupted)
 
+    def deal_one(self) -> Candidate:
+        """One candidate, or else the reason why there is none."""
+        journal = self._journal
+        with journal.lock:
+            candidates = self._deal(1, _ANYBODY) if journal.store is None else self.deal(1)
+            if journal.notices and not journal.is_writing:
+                journal.give_notices()
+            if candidates:
+                return candidates[0]
+            ledger = journal.ledger
+            if ledger.done:
+                raise Finished(message(ledger))
+            raise Waiting(
+                f"Nothing can be asked until one of {len(ledger.pending)} pending is told."
+            )
+
     def deal(self, count: int, takers: Iterator[Taker] = _ANYBODY) -> list[Candidate]:
         journal = self._journal
         if journal.store is None:
@@ -107,6 +124,7 @@ class Dealer:
         """The run is over, so no ask will carry the last results to the search."""
         searcher, self._searcher = self._searcher, None
         if searcher and searcher.serves(ledger) and searcher.makes_merges and searcher.catch_up():
+            searcher.engine.wind_up()
             self._record_merges(searcher)
 
     def _open_session(self) -> None:

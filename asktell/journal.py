@@ -8,6 +8,7 @@ the file. Ctrl-C may strike between any two lines, so each flag is raised before
 from __future__ import annotations
 
 import functools
+import math
 import sys
 import threading
 import time
@@ -17,6 +18,7 @@ from contextlib import contextmanager, suppress
 from typing import TYPE_CHECKING, Any, Concatenate, ParamSpec, Protocol, TypeVar
 
 from asktell.errors import AskTellWarning, InvalidValue, StudyError
+from asktell.evaluation import Candidate
 from asktell.events import Event
 from asktell.ledger import Ledger
 from asktell.settings import Settings
@@ -85,6 +87,13 @@ class Journal:
         self.store.append(event, now)
         self.ledger.apply(event, now)
         self._is_torn = was_torn
+
+    def take_value(self, candidate: Candidate | int, value: object) -> bool:
+        """Without a study, a finite value needs no event. False if it does, and nothing is done."""
+        if self.store is not None or not isinstance(value, float) or not math.isfinite(value):
+            return False
+        with self.lock:
+            return self.ledger.take_value(candidate, float(value) + 0.0, time.time())
 
     @contextmanager
     def reading(self) -> Iterator[Ledger]:

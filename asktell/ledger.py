@@ -15,7 +15,7 @@ import numpy as np
 
 from asktell import events, noise
 from asktell.cube import Cube, cell_count
-from asktell.evaluation import Optimum
+from asktell.evaluation import Candidate, Optimum
 from asktell.records import (
     ADDED_STAGE,
     CANCELLED,
@@ -80,6 +80,21 @@ class Ledger:
     def apply(self, event: events.Event, time: float) -> None:
         _HANDLERS[type(event)](self, event, time)
         self.revision += 1
+
+    def take_value(self, candidate: Candidate | int, value: float, time: float) -> bool:
+        """What a `Told` with only a value does, in a third of the time. False if more is to do."""
+        records = self.records
+        id = records.id_of(candidate)
+        is_watched = records.noisy or records.bounds or self.repeats is not None
+        if is_watched or id not in self.pending or self.spent + 1 == self.budget:
+            return False
+        records.set_outcome(id, COMPLETED, value, time)
+        if records.sign * value <= self._best_cost:
+            self._consider(id, records.sign * value)
+        self._settle(id)
+        self.spent += 1
+        self.revision += 1
+        return True
 
     @property
     def undealt(self) -> float:

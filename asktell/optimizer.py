@@ -30,7 +30,7 @@ from asktell.result import Result
 from asktell.search.masotti import Masotti
 from asktell.search.plan import Strategy
 from asktell.space import PointLike, SpaceLike
-from asktell.status import message, summary
+from asktell.status import summary
 
 Measured: TypeAlias = Mapping[str, float | None] | Sequence[float | None] | Any
 
@@ -135,17 +135,9 @@ class Optimizer:
     def ask(self, n: int) -> list[Candidate]: ...
     def ask(self, n: int | None = None) -> Candidate | list[Candidate]:
         """One candidate, or else `Waiting` or `Finished`. With `n`, a list of up to n."""
-        if n is not None:
-            return self._dealer.deal(checks.whole(n, "The number of candidates", least=0))
-        with self._journal.lock:
-            if candidates := self._dealer.deal(1):
-                return candidates[0]
-            ledger = self._journal.ledger
-            if ledger.done:
-                raise Finished(message(ledger))
-            raise Waiting(
-                f"Nothing can be asked until one of {len(ledger.pending)} pending is told."
-            )
+        if n is None:
+            return self._dealer.deal_one()
+        return self._dealer.deal(checks.whole(n, "The number of candidates", least=0))
 
     def __iter__(self) -> Iterator[Candidate]:
         """Candidates until the run is over or the budget is dealt."""
@@ -159,7 +151,6 @@ class Optimizer:
                 raise
             yield candidate
 
-    @atomic
     def tell(
         self,
         candidate: Candidate | int,
@@ -173,9 +164,15 @@ class Optimizer:
 
         `params` are the settings really used, if they differ. `info` is a small dict to keep.
         """
+        is_bare = params is None and constraints is None and info is None
+        if not (is_bare and self._journal.take_value(candidate, value)):
+            self._tell(candidate, value, params, constraints, info)
+
+    @atomic
+    def _tell(self, candidate: Candidate | int, value: float, *details: Any) -> None:
         ledger = self._journal.ledger
         told = events.Told(ledger.records.id_of(candidate), None)
-        self._finish(entries.filled(told, ledger, value, params, constraints, info))
+        self._finish(entries.filled(told, ledger, value, *details))
 
     @atomic
     def fail(

@@ -56,6 +56,7 @@ class Records:
         self.merges: list[Merged] = []
         self._unfit: set[int] = set()
         self._suggested = np.empty((64, len(self.space)))
+        self._newest: Array | None = None
         self._use(np.empty(64, _ROW))
 
     def snapshot(self) -> Records:
@@ -74,7 +75,7 @@ class Records:
         if id == len(self._rows):
             self._suggested = _with_room(self._suggested)
             self._use(_with_room(self._rows))
-        self._suggested[id] = x
+        self._suggested[id] = self._newest = x
         self._rows[id] = (
             PENDING,
             self.stages.setdefault(stage, len(self.stages)),
@@ -88,9 +89,10 @@ class Records:
 
     def enter(self, entry: Entry, time: float) -> None:
         id, value = entry.id, entry.value
-        self._values[id] = math.nan if value is None else value
-        self._told_at[id] = time
-        self._statuses[id] = FAILED if value is None else COMPLETED
+        if value is None:
+            self.set_outcome(id, FAILED, math.nan, time)
+        else:
+            self.set_outcome(id, COMPLETED, value, time)
         if entry.x is not None or entry.constraints or entry.info or value is None or self.bounds:
             self.entries[id] = entry
             self.constraint_count = self.constraint_count or len(entry.constraints)
@@ -103,7 +105,10 @@ class Records:
             self.keep_aside(self.entry(id))
         self.entries.pop(id, None)
         self._unfit.discard(id)
-        self._values[id] = math.nan
+        self.set_outcome(id, status, math.nan, time)
+
+    def set_outcome(self, id: int, status: int, value: float, time: float) -> None:
+        self._values[id] = value
         self._told_at[id] = time
         self._statuses[id] = status
 
@@ -113,8 +118,10 @@ class Records:
     def id_of(self, candidate: Candidate | int) -> int:
         """The id of a candidate of this run, given as itself or as its id."""
         if isinstance(candidate, Candidate):
-            id = candidate.id
-            if id < self.count and candidate._suggested.tobytes() == self._suggested[id].tobytes():
+            id, x = candidate.id, candidate._suggested
+            if id == self.count - 1 and x is self._newest:
+                return id
+            if id < self.count and x.tobytes() == self._suggested[id].tobytes():
                 return id
             raise UnknownCandidate(f"Candidate {id} was handed out by another optimizer.")
         if isinstance(candidate, bool) or not isinstance(candidate, int | np.integer):

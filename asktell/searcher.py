@@ -87,16 +87,18 @@ class Searcher:
 
     def ask(self, first_id: int, count: int) -> list[Asked]:
         """Hand out up to `count` points. The caller records them, or drops this searcher."""
-        new = []
-        for id in range(first_id, first_id + count):
-            ticket = self.next_ticket()
+        new, id = [], first_id
+        while id < first_id + count and not self.is_dry:
+            ticket = self.engine.propose()
             if ticket is None:
+                self.is_dry = True
                 break
             context = ticket.context
             temperature = float(context.temperature) if math.isfinite(context.temperature) else None
             line = None if context.line == NO_LINE else context.line
             new.append(Asked(id, ticket.x, str(context.stage), temperature, line))
             self.engine.issue(id)
+            id += 1
         return new
 
     def unrecorded_merges(self) -> list[Merged]:

@@ -54,7 +54,10 @@ class Domain(Protocol):
         """Move one point, or each row, into the cube and onto its grid."""
 
     def place(self, point: Point) -> tuple[Point, Array] | None:
-        """The point that would be evaluated, and the same in the user's units; None if vetoed."""
+        """The point that would be evaluated, and the same in the user's units; None if vetoed.
+
+        A point that needs no move may be returned itself.
+        """
 
     def cells(self) -> Iterable[Point]:
         """Every point of a grid that is small enough to list; otherwise nothing."""

@@ -18,6 +18,7 @@ from asktell.search.fallback import fallback_points
 from asktell.search.plan import Plan
 from asktell.search.protocol import Array, Outcome, Point
 from asktell.search.scheduler import Request, Scheduler
+from asktell.search.seen import Seen
 
 # After this many free answers in a row the searches are going round in circles, as on a grid that
 # is nearly used up, and a fallback point is offered so that every ask ends.
@@ -50,7 +51,6 @@ class Ticket:
 
 
 def _key(x: Array) -> int:
-    # A 64-bit hash in place of the point itself halves the memory of a long run.
     return hash(x.tobytes())
 
 
@@ -65,7 +65,7 @@ class Engine:
         self._root = Context(problem, problem.remaining)
         self._scheduler = Scheduler(problem.domain.dimension)
         # For every point met so far: its row in the history, its open ticket, or NO_RESULT.
-        self._seen: dict[int, int | Ticket] = {}
+        self._seen: Seen[Ticket] = Seen()
         # From the user's units to the cube and back, the last digit can change. For points that
         # came from the user's side, this leads from the cube to exactly where they came from.
         self._origins: dict[int, Array] = {}
@@ -85,12 +85,13 @@ class Engine:
         """Take in a result that no search asked for. Without `x`, its point is only close."""
         row = self.problem.history.append(self._completed(outcome), stage)
         if x is not None:
-            self._seen[_key(x)] = row
+            self._seen.recent[_key(x)] = row
             self._origins[_key(outcome.point)] = x
 
     def avoid(self, x: Array) -> None:
         """Never offer this point."""
-        self._seen.setdefault(_key(x), NO_RESULT)
+        if self._seen.get(key := _key(x)) is None:
+            self._seen.recent[key] = NO_RESULT
 
     def hold(self, id: int, point: Point, x: Array, stage: str) -> None:
         """Take note of a candidate that was handed out before this engine began."""
@@ -127,18 +128,19 @@ class Engine:
         ticket = self._proposal
         assert ticket is not None
         self._proposal = None
-        if self._free_answers >= self._free_limit:
-            self._free_limit = max(self._free_limit // 2, LEAST_FREE_ANSWERS)
-        elif not self._free_answers:
+        if not self._free_answers:
             self._free_limit = MAX_FREE_ANSWERS
-        self._free_answers = 0
+        else:
+            if self._free_answers >= self._free_limit:
+                self._free_limit = max(self._free_limit // 2, LEAST_FREE_ANSWERS)
+            self._free_answers = 0
         ticket.id = id
-        ticket.answered = self._answers
-        self._seen[ticket.key] = self._awaited[id] = ticket
+        self._seen.recent[ticket.key] = self._awaited[id] = ticket
         self.problem.pending[id] = ticket.point
         if self._ordered:
             self._undelivered.append(ticket)
         else:
+            ticket.answered = self._answers
             self.problem.width = self._width.observe(len(self._awaited))
 
     def answer(
@@ -154,18 +156,20 @@ class Engine:
             self.avoid(used[1])
             self._origins[_key(used[0])] = used[1]
         ticket.outcome = Outcome(ticket.point if used is None else used[0], value, constraints)
-        self._answers += 1
-        if self._ordered and id not in self._held:
-            self._deliver_in_order()
-        else:
+        if not self._ordered or id in self._held:
+            self._answers += 1
             self._deliver(ticket)
+        elif self._undelivered[0] is ticket:
+            self._deliver(self._undelivered.popleft())
+            if self._undelivered:
+                self._deliver_in_order()
 
     def cancel(self, id: int) -> None:
         """A candidate will have no result. Its search sees a failure; the history sees nothing."""
         ticket = self._awaited.pop(id, None) or self._unawaited.pop(id)
         del self.problem.pending[id]
         ticket.id = None
-        self._seen[ticket.key] = NO_RESULT
+        self._seen.recent[ticket.key] = NO_RESULT
         ticket.outcome = self._stand_in(ticket.point)
         if id in self._held:
             self.problem.remaining += 1
@@ -174,11 +178,18 @@ class Engine:
         else:
             self._deliver(ticket)
 
+    def wind_up(self) -> None:
+        """The budget is spent. Searches that fallback points left short see failures, and end."""
+        requests = self._scheduler.requests
+        while requests:
+            request = requests.popleft()
+            self._scheduler.deliver(request, self._stand_in(request[2]))
+
     def _find(self) -> Ticket | None:
         requests = self._scheduler.requests
         if self._start is not None:
             start, self._start = self._start, None
-            if start.key not in self._seen:
+            if self._seen.get(start.key) is None:
                 if self._ordered:  # Now, or what the searches see would depend on timing.
                     self._start_searches()
                 return start
@@ -199,7 +210,7 @@ class Engine:
                 if self._origins:
                     x = self._origins.get(_key(point), x)
                 ticket = Ticket(point, x, task.context, [request])
-                if repeat or ticket.key not in self._seen:
+                if repeat or self._seen.get(ticket.key) is None:
                     return ticket
             self._answer_free(ticket)
         return self._fall_back()
@@ -232,7 +243,7 @@ class Engine:
             if self._answers - ticket.answered < PATIENCE * self.problem.width:
                 return
             self._unawaited[id] = self._awaited.pop(id)
-            self._seen[ticket.key] = NO_RESULT
+            self._seen.recent[ticket.key] = NO_RESULT
             requests, ticket.requests = ticket.requests, []
             for request in requests:
                 self._scheduler.deliver(request, self._stand_in(ticket.point))
@@ -258,11 +269,10 @@ class Engine:
         outcome = ticket.outcome
         if outcome is None:
             outcome = self._earlier_outcome(ticket)
-        elif ticket.id is None:
+        elif problem.history.constraint_count:
             outcome = self._completed(outcome)
-        else:
-            outcome = self._completed(outcome)
-            self._seen[ticket.key] = problem.history.append(outcome, ticket.stage)
+        if ticket.id is not None:
+            self._seen.recent[ticket.key] = problem.history.append(outcome, ticket.stage)
             del problem.pending[ticket.id]
             if ticket.id not in self._held:
                 problem.remaining -= 1
@@ -270,10 +280,12 @@ class Engine:
             self._scheduler.deliver(request, outcome)
 
     def _earlier_outcome(self, ticket: Ticket) -> Outcome:
-        known = self._seen[ticket.key]
+        known = self._seen.get(ticket.key)
         if isinstance(known, Ticket):
             return known.outcome or self._stand_in(ticket.point)
-        return self._stand_in(ticket.point) if known == NO_RESULT else self.problem.history[known]
+        if known is None or known == NO_RESULT:
+            return self._stand_in(ticket.point)
+        return self.problem.history[known]
 
     def _fall_back(self) -> Ticket | None:
         if self._undelivered:
@@ -284,7 +296,7 @@ class Engine:
             placed = self.problem.domain.place(point)
             if placed is not None:
                 allowed = True
-                if self.problem.noisy or _key(placed[1]) not in self._seen:
+                if self.problem.noisy or self._seen.get(_key(placed[1])) is None:
                     return Ticket(placed[0], placed[1], context, [])
         if not allowed and not self._seen:
             raise NothingFeasible(

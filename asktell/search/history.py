@@ -61,7 +61,7 @@ class History:
 
     def append(self, outcome: Outcome, stage: str = "added") -> int:
         """Record an outcome and return its row."""
-        row = self._count
+        row, value = self._count, outcome.value
         if row == len(self._values):
             self._points = doubled(self._points)
             self._values = doubled(self._values)
@@ -70,14 +70,16 @@ class History:
             self._begin_constraints(len(outcome.constraints))
         self.stages.append(stage)
         self._points[row] = outcome.point
-        self._values[row] = outcome.value
+        self._values[row] = value
         if self.constraint_count:
             self._constraints[row] = outcome.constraints
         self._count = row + 1
         best = self.best
-        if outcome.value < math.inf and (
-            best is None or (outcome.violation, outcome.value) < (best.violation, best.value)
-        ):
+        if best is not None and outcome.violation == best.violation:
+            is_best = value < best.value
+        else:
+            is_best = value < math.inf and (best is None or outcome.violation < best.violation)
+        if is_best:
             self.best, self.best_stage = outcome, stage
         return row
 

@@ -81,11 +81,10 @@ class Line:
         # Rounding can leave a known position just outside the extent.
         samples = Samples(min(self.low, *known), max(self.high, *known), values, budget)
         steps = search_line(samples, tol, thorough=thorough, confirm=thorough, scan=scan)
-        origin, direction = self.origin, self.direction
         context.begin_line()
         t = next(steps, None)
         while t is not None:
-            [outcome] = yield Evaluate([origin + t * direction])
+            [outcome] = yield Evaluate([self.at(t)])
             if beats(outcome, best):
                 best = outcome
             try:

@@ -16,6 +16,8 @@ from asktell.errors import StrategyError
 from asktell.search.context import Context
 from asktell.search.protocol import Evaluate, Fork, Outcome, Point, Search
 
+_FLOAT = np.dtype(np.float64)
+
 
 class Task:
     """A suspended search and the answers that it is waiting for."""
@@ -98,6 +100,10 @@ class Scheduler:
 
     def _evaluate(self, task: Task, wanted: Evaluate) -> None:
         points = wanted.points
+        if len(points) == 1:  # Most are, and this way takes half the time.
+            task.context.remaining -= 1
+            task.answers, task.missing = [None], 1
+            return self.requests.append((task, 0, self._point(points[0]), wanted.repeat))
         if len(points) > task.context.remaining and (self._nested or task.parent is not None):
             points = points[: task.context.remaining]
         task.context.remaining -= len(wanted.points)
@@ -135,8 +141,9 @@ class Scheduler:
             self._runnable.append(parent)
 
     def _point(self, wanted: object) -> Point:
+        """A copy, since the search may go on to change its own."""
         try:
-            point = np.asarray(wanted, dtype=np.float64)
+            point = np.array(wanted, _FLOAT)
         except (TypeError, ValueError):
             point = None
         if point is None or point.shape != self._shape:

@@ -31,7 +31,7 @@ class Stack:
         self.members: list[Outcome] = []
         self._keys: list[tuple[float, float, bytes]] = []
         self._points = np.empty((capacity + 1, dimension))
-        self._ones = np.ones(dimension)
+        self._ones, self._radius = np.ones(dimension), np.array(radius)  # Quicker than a float.
         for outcome in sorted(outcomes, key=_key):
             self.offer(outcome)
 
@@ -71,16 +71,19 @@ class Stack:
         if outcome.value == math.inf or (count == self.capacity and key >= keys[-1]):
             return False
         place = bisect_left(keys, key)
-        distances = np.abs(points[:count] - outcome.point).dot(self._ones)
-        near = (distances <= self.radius).nonzero()[0].tolist()
+        distances = abs(points[:count] - outcome.point).dot(self._ones)
+        near = (distances <= self._radius).nonzero()[0].tolist()
         if near and keys[near[0]][:2] <= key[:2]:
             return False
-        for index in reversed(near or ([count - 1] if count == self.capacity else [])):
+        for index in near[:0:-1]:
             del keys[index], self.members[index]
-            count -= 1
-            if index < count:
-                points[index:count] = points[index + 1 : count + 1]
-        points[place + 1 : count + 1] = points[place:count]
+            points[index : count - 1] = points[index + 1 : count]
+        # Members move down as far as the row that is given up, or the first that is free.
+        gap = near[0] if near else count - (count == self.capacity)
+        if gap < count:
+            del keys[gap], self.members[gap]
+        if place < gap:
+            points[place + 1 : gap + 1] = points[place:gap]
         points[place] = outcome.point
         keys.insert(place, key)
         self.members.insert(place, outcome)

@@ -52,11 +52,7 @@ class Trial:
         ]
         course = _Course(stages, settings.shares, self.budget)
         budgets = split(self.budget, min(self.lanes, self.budget))
-        if len(budgets) > 1:
-            yield Fork([course.follow] * len(budgets), budgets)
-        else:
-            yield from course.follow(context, self.budget)
-        return stack.members
+        return course.in_lanes(budgets) if len(budgets) > 1 else course.follow(context, self.budget)
 
 
 def split(total: int, parts: int) -> list[int]:
@@ -76,7 +72,11 @@ class _Course:
         self._genetic = stages[1]
         self._spent = 0
 
-    def follow(self, context: Context, budget: int | None = None) -> Search[None]:
+    def in_lanes(self, budgets: list[int]) -> Search[list[Outcome]]:
+        yield Fork([self.follow] * len(budgets), budgets)
+        return self._genetic.stack.members
+
+    def follow(self, context: Context, budget: int | None = None) -> Search[list[Outcome]]:
         left = context.remaining if budget is None else budget
         while left > 0:
             # What a stage leaves goes to the next, and in the end to breeding, which never rests.
@@ -90,3 +90,4 @@ class _Course:
             spent = yield from move(context, allowed)
             self._spent += spent - 1
             left -= spent
+        return self._genetic.stack.members

@@ -243,3 +243,9 @@ def test_settings_survive_json():
 def test_bad_settings_are_refused_by_name(name, value, error):
     with pytest.raises(error, match=name):
         Masotti(**{name: value})
+
+
+def test_the_last_merge_is_recorded_when_fallback_points_spend_the_end_of_the_budget():
+    result = solve(space=[(0, 1)] * 2, budget=24, feasible=lambda x: abs(x[0] - x[1] - 0.2) < 1e-3)
+    assert result.history[-1].stage == "random"
+    assert result.levels[-1].temperature == 0

@@ -1,11 +1,11 @@
 """The fourth stage: the whole swarm moves along one axis, then along the next (section 2.5)."""
 
 from collections.abc import Iterator
+from functools import partial
 
 import numpy as np
 
 from asktell.search.cooling import tolerance_at
-from asktell.search.line import Line
 from asktell.search.protocol import Array
 from asktell.search.stages.stage import Move, Stage, finer
 
@@ -32,11 +32,15 @@ class Axes(Stage):
                 steps = self._level_steps(at, levels, bool(self.domain.unordered[axis]))
             else:
                 steps = self._real_steps(at, tol)
-            for member, x, row in zip(list(members), at.tolist(), steps.tolist(), strict=True):
+            points = self.stack.points.copy()
+            points[:, axis] += steps[:, 0]
+            moves = zip(list(members), points, at.tolist(), steps.tolist(), strict=True)
+            for member, point, x, row in moves:
                 if member in members:
-                    line = Line(member.point, direction, -x, 1 - x)
                     resolution = max(tol, 0.5 / levels) if levels else finer(tol, row[0])
-                    yield self.probe(member, line, row[0], resolution, row[1:])
+                    yield partial(
+                        self.probe, member, point, row, (direction, -x, 1 - x), resolution
+                    )
 
     def _real_steps(self, at: Array, tol: float) -> Array:
         """For each point a row of the swarm's steps: the first, perhaps shortened, and the scan."""

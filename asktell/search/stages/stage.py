@@ -10,7 +10,6 @@ from __future__ import annotations
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator, Sequence
-from functools import partial
 from typing import TYPE_CHECKING, ClassVar, TypeAlias
 
 import numpy as np
@@ -107,27 +106,25 @@ class Stage(ABC):
         return scale * law.draw_between(self.rng.random(low.shape), low / scale, high / scale)
 
     def probe(
-        self, member: Outcome, line: Line, step: float, tol: float, scan: Sequence[float] = ()
-    ) -> Move:
-        """Step along the line, and minimize along it only if the step improves."""
-        return partial(self._probe, member, line, step, tol, scan)
-
-    def _probe(
         self,
         member: Outcome,
-        line: Line,
-        step: float,
+        point: Point,
+        steps: Sequence[float],
+        line: tuple[Point, float, float],
         tol: float,
-        scan: Sequence[float],
         context: Context,
         budget: int,
     ) -> Search[int]:
-        [found] = yield Evaluate([line.at(step)])
+        """Take the first step, to `point`. Only if it improves, take the others and minimize.
+
+        `line` is the direction from the member, and how far the line reaches each way.
+        """
+        [found] = yield Evaluate([point])
         spent = 0
         if beats(found, member):
-            known = {0.0: member, step: found}
-            found, spent = yield from line.minimize(
-                context, known, tol, min(budget - 1, LINE_BUDGET), scan=scan
+            known = {0.0: member, steps[0]: found}
+            found, spent = yield from Line(member.point, *line).minimize(
+                context, known, tol, min(budget - 1, LINE_BUDGET), scan=steps[1:]
             )
         self.stack.offer(found)
         return 1 + spent

@@ -11,7 +11,7 @@ import numpy as np
 from asktell.search.context import Context
 from asktell.search.cooling import tolerance_at
 from asktell.search.distributions import random_direction
-from asktell.search.line import Line, extents
+from asktell.search.line import extents
 from asktell.search.protocol import Point, Search
 from asktell.search.stages.stage import Move, Stage
 
@@ -28,16 +28,16 @@ class Swarm(Stage):
         steps = self.steps(low, high)
         if least:
             steps = np.copysign(np.maximum(np.abs(steps), least), steps)
-        for member, a, b, step in zip(
-            list(stack.members), low.tolist(), high.tolist(), steps.tolist(), strict=True
+        points = stack.points + steps[:, None] * direction
+        for member, point, a, b, step in zip(
+            list(stack.members), points, low.tolist(), high.tolist(), steps.tolist(), strict=True
         ):
             # From an edge of the cube, a line may leave at once both ways.
             if b - a > tol and member in stack.members:
-                line = Line(member.point, direction, a, b)
                 if self.settings.swarm_linmin:
-                    yield self.probe(member, line, step, tol)
+                    yield partial(self.probe, member, point, [step], (direction, a, b), tol)
                 else:
-                    yield partial(self._step, line.at(step))
+                    yield partial(self._step, point)
 
     def _step(self, point: Point, context: Context, budget: int) -> Search[int]:
         return self.try_points(point[None])
