@@ -1,4 +1,4 @@
-"""An arm is one way of spending evaluations. It makes one run after another, and keeps its record."""
+"""An arm is one way of spending evaluations. It makes run after run, and keeps its record."""
 
 import math
 from collections.abc import Callable

@@ -33,6 +33,9 @@ QUICK = 30.0
 # With a model, this share of a generation is evaluated first, and then ever more until it agrees.
 FIRST_SHARE = 0.05
 GROWTH = 1.5
+# Runs that begin after so many evaluations a variable have no model: so many must be cheap ones,
+# and the model would take most of the time.
+MODELLED_FOR = 400
 # The least standard deviation of an integer, in levels.
 LEAST_CELLS = 0.2
 # Progress is judged over about so many samples a variable, and stagnation over so many windows.
@@ -75,6 +78,7 @@ class Evolution:
         self._domain = context.problem.domain
         self._discrete = np.flatnonzero(self._domain.levels)
         modelled = modelled and context.dimension <= MAX_DIMENSION and not self._domain.limited
+        modelled = modelled and len(context.history) < MODELLED_FOR * context.dimension
         self._terrain = Terrain(context)
         self._surrogate = Surrogate(gaussian) if modelled else None
         # Earlier generations whose last answers are still to come, and how many those are.
@@ -124,12 +128,12 @@ class Evolution:
             round.answers.clear()
             self._open[round] = round.taken - len(answers)
             if len(answers) + len(late) >= size:
-                for outcome in late:
-                    answers[-1 - len(answers)] = outcome
+                answers |= dict(enumerate(late, len(drawn)))
+                drawn += [unfold(outcome.point) for outcome in late]
                 if surrogate and modelling:
                     surrogate.judge(helped=False)
                 order = self._terrain.order(answers, drawn, fold)[:size]
-                ranked = self._centred(np.array([drawn[at] if at >= 0 else unfold(answers[at].point) for at in order]))
+                ranked = self._centred(np.array([drawn[position] for position in order]))
                 return ranked, list(answers.values())
             assert surrogate is not None
             usable = all(outcome.cost < math.inf for outcome in answers.values())

@@ -15,6 +15,7 @@ from asktell.search.context import Context
 from asktell.search.line import merit
 from asktell.search.protocol import Outcome
 
+# A run's first deviation in each variable, and how much larger each is than the one before.
 FIRST_WIDTH = 0.2
 GROWTH = 3.0
 # A slow run stops when its values vary by this share of all that it gained, or of its lead over the
@@ -22,13 +23,16 @@ GROWTH = 3.0
 FIRST_DEPTH = 1e-3
 DEPTH = 1e-2
 SPARE = 2.5
-# A run that would leave less than this many times its own cost gets all that is left instead.
+# A run that would leave less than this many times its own cost gets all that is left instead,
+# and is sized to fill this share of it.
 LAST = 2.0
 FILL = 0.9
 # Larger generations than this no longer find better basins, and make a long wait for any result.
 MAX_GROWTH = 256
+# Evaluations a variable for the first differential evolution. Later ones double it.
 DIFFERENTIAL_BUDGET = 400
-STARTS_TRIED = 1
+# A descent starts from the best of so many random points, and one more for each variable.
+STARTS_TRIED = 10
 
 
 class GrowingEvolutions:
@@ -60,18 +64,18 @@ class GrowingEvolutions:
             mean = unfold(problem.start)
         self._size = size = max(size, usual, problem.width)
         evolution = Evolution(context, Gaussian(mean, np.full(dimension, FIRST_WIDTH), size))
-        evolution.is_enough = partial(self._is_enough, evolution, typical_value(problem.history))
+        evolution.is_enough = partial(self._is_enough, evolution)
         found = yield from evolution.run()
         self._cost = evolution.spent / size
         if found and (self._record is None or found.cost < self._record.cost):
             self._record, self._width = found, evolution.gaussian.widths.max()
 
-    def _is_enough(self, run: Evolution, typical: float, lowest: float, variation: float) -> bool:
+    def _is_enough(self, run: Evolution, lowest: float, variation: float) -> bool:
         """The last digits of a basin can wait, if a larger run may yet find a better one."""
         if self._context.problem.remaining < SPARE * run.spent:
             return False
         if self._record is None:
-            return variation < FIRST_DEPTH * (typical - lowest)
+            return variation < FIRST_DEPTH * (typical_value(self._context.history) - lowest)
         is_same_basin = np.abs(fold(run.gaussian.mean) - self._record.point).max() < 5 * self._width
         return not is_same_basin and variation < DEPTH * abs(self._record.value - lowest)
 
@@ -90,6 +94,6 @@ class GrowingDifferentials:
 
 
 def descend_from_anywhere(context: Context) -> Rounds[None]:
-    points = context.rng.uniform(0.05, 0.95, (STARTS_TRIED, context.dimension))
+    points = context.rng.uniform(0.05, 0.95, (STARTS_TRIED + context.dimension, context.dimension))
     outcomes = yield from gather(descent.STAGE, points)
     yield from settle(context, min(outcomes, key=merit))

@@ -1,7 +1,7 @@
 """A quadratic model of a CMA-ES run's latest results, which ranks samples that were not evaluated.
 
 After Hansen, "A global surrogate assisted CMA-ES" (2019). The model is trusted only while its
-predictions, made before the answers came, put them in nearly the right order.
+predictions put the latest results in nearly the right order.
 """
 
 import math
@@ -9,11 +9,13 @@ import math
 import numpy as np
 
 from asktell.search.auto.gaussian import Gaussian
-from asktell.search.auto.quadratic import Quadratic, coefficient_count
+from asktell.search.auto.quadratic import MAX_FULL_DIMENSION, SURPLUS, Quadratic, coefficient_count
 from asktell.search.protocol import Array
 
-# Kendall's rank correlation at which the model takes over.
+# Kendall's rank correlation at which the model takes over, and the least that its predictions must
+# have reached before they were fitted: a fit alone can flatter.
 TRUSTED = 0.85
+FORESIGHT = 0.5
 MAX_DIMENSION = 100
 # It remembers so many results for each coefficient, fits the best of them, and favours the best.
 MEMORY = 1.6
@@ -22,10 +24,10 @@ BEST_WEIGHT = 20.0
 # Its minimum is sought within so many times the usual length of a sample.
 REACH = 2.0
 # It sits out one more generation for every so many in a row in which it did not help.
-MISSES = 3
-LEAN = 0.2
-FORESIGHT = 0.5
+MISSES = 2
 LONGEST_REST = 15
+# How fast a trusted model's curvature shapes the distribution.
+LEAN = 0.2
 
 
 class Surrogate:
@@ -73,7 +75,7 @@ class Surrogate:
         count = min(self._count, len(self._values))
         order = np.argsort(self._values[:count])
         full = coefficient_count(len(self._gaussian.mean))
-        order = order[: max(int(BEST_SHARE * count), int(1.1 * full) + 1)]
+        order = order[: max(int(BEST_SHARE * count), int(SURPLUS * full) + 1)]
         values = self._values[order]
         self._model = None
         if len(values) > 2 and values[0] < values[-1]:
@@ -95,7 +97,8 @@ class Surrogate:
 
     def shape_distribution(self) -> None:
         """Let a model with all its cross terms teach the distribution the valley's shape."""
-        if LEAN and self._count > 1.1 * coefficient_count(len(self._origin)) and len(self._origin) <= 24:
+        dimension = len(self._origin)
+        if dimension <= MAX_FULL_DIMENSION and self._count > SURPLUS * coefficient_count(dimension):
             self._gaussian.lean_towards(self._in_present_frame().hessian, LEAN)
 
     def _in_present_frame(self) -> Quadratic:
