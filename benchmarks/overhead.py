@@ -1,14 +1,16 @@
 """The optimizer's own time for each evaluation, through ask and tell, beside the cmaes package's.
 
 The objective, Rastrigin's function in 11 dimensions, is timed alone and taken off. Each figure is
-the least processor time of several runs, which take turns so that all meet the same machine.
+the mean processor time over several seeds. The runs take turns of a few hundred evaluations, so
+that all meet the same machine.
 """
 
 import argparse
 import math
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from functools import partial
+from itertools import islice
 
 import numpy as np
 from numpy.typing import NDArray
@@ -18,25 +20,28 @@ import asktell
 DIMENSION = 11
 SPACE = [(-5.0, 5.0)] * DIMENSION
 OPTIMUM = np.linspace(-3.3, 3.9, DIMENSION)
+TURN = 500
 
 
 def rastrigin(x: NDArray[np.float64]) -> float:
     return sum(z * z + 10 - 10 * math.cos(2 * math.pi * z) for z in (x - OPTIMUM).tolist())
 
 
-def objective_alone(budget: int, seed: int) -> None:
+def objective_alone(budget: int, seed: int) -> Iterator[None]:
     for x in np.random.default_rng(seed).uniform(-5, 5, (budget, DIMENSION)):
         rastrigin(x)
+        yield
 
 
-def ours(strategy: str, budget: int, seed: int) -> None:
+def ours(strategy: str, budget: int, seed: int) -> Iterator[None]:
     optimizer = asktell.Optimizer(SPACE, budget=budget, seed=seed, strategy=strategy)
     for _ in range(budget):
         candidate = optimizer.ask()
         optimizer.tell(candidate, rastrigin(candidate.x))
+        yield
 
 
-def peer(budget: int, seed: int) -> None:
+def peer(budget: int, seed: int) -> Iterator[None]:
     """With its default population, and restarted when it has converged."""
     from cmaes import CMA
 
@@ -47,6 +52,7 @@ def peer(budget: int, seed: int) -> None:
             points = [optimizer.ask() for _ in range(optimizer.population_size)]
             optimizer.tell([(x, rastrigin(x)) for x in points])
             budget -= len(points)
+            yield from [None] * len(points)
 
 
 def main() -> None:
@@ -54,24 +60,27 @@ def main() -> None:
     parser.add_argument("--budget", type=int, default=22_000)
     parser.add_argument("--runs", type=int, default=3)
     options = parser.parse_args()
-    solvers: dict[str, Callable[[int, int], None]] = {
+    solvers: dict[str, Callable[[int, int], Iterator[None]]] = {
         "objective": objective_alone,
         "cmaes": peer,
         'asktell "masotti"': partial(ours, "masotti"),
         'asktell "auto"': partial(ours, "auto"),
     }
-    least = dict.fromkeys(solvers, math.inf)
-    peer(1, 0)  # Its import is not timed.
+    seconds = dict.fromkeys(solvers, 0.0)
+    list(peer(1, 0))  # Its import is not timed.
     for seed in range(options.runs):
-        for name, solve in solvers.items():
-            started = time.process_time()
-            solve(options.budget, seed)
-            least[name] = min(least[name], (time.process_time() - started) / options.budget)
-    objective = least.pop("objective")
+        runs = {name: solve(options.budget, seed) for name, solve in solvers.items()}
+        for _ in range(0, options.budget, TURN):
+            for name, run in runs.items():
+                started = time.process_time()
+                list(islice(run, TURN))
+                seconds[name] += time.process_time() - started
+    objective = seconds.pop("objective")
     print("| optimizer | µs an evaluation | against cmaes |\n|---|---:|---:|")
-    for name, seconds in least.items():
-        own = seconds - objective
-        print(f"| {name} | {1e6 * own:.0f} | {own / (least['cmaes'] - objective):.2f} |")
+    for name, total in seconds.items():
+        own = total - objective
+        each = 1e6 * own / (options.runs * options.budget)
+        print(f"| {name} | {each:.0f} | {own / (seconds['cmaes'] - objective):.2f} |")
 
 
 if __name__ == "__main__":
