@@ -131,7 +131,8 @@ class Readings:
     def _most_promising(self, rows: Indices) -> int:
         bounds = self._bounds(rows)
         tied: list[int] = rows[bounds == bounds.min()].tolist()
-        return min(tied, key=lambda row: self._records.x(self._ids[row][0]).tolist())
+        table, x = self._table, self._records.x
+        return min(tied, key=lambda row: (table[row, _MEAN], x(self._ids[row][0]).tolist()))
 
     def _optimum(self, row: int) -> Optimum:
         records = self._records

@@ -67,7 +67,7 @@ def _lowest(records: Records, cube: Cube, best: Optimum) -> Iterator[Optimum]:
     costs = records.sign * records.column("value")[ids]
     # Among equals `best` goes first, so that it is the one to stand for its basin.
     costs[ids == best.id] = np.nextafter(costs.min(), -math.inf)
-    for row in islice(bottoms(cube.locate(records.all_x()[ids]), costs, cube.unordered), 1, None):
+    for row in islice(bottoms(cube.locate(records.all_x()[ids]), costs, cube), 1, None):
         yield records.optimum(int(ids[row]))
 
 

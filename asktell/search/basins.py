@@ -10,6 +10,7 @@ from collections.abc import Iterator
 import numpy as np
 from numpy.typing import NDArray
 
+from asktell.search.domain import Domain
 from asktell.search.protocol import Array, Point
 
 # Points nearer than this, in the unit cube, are in one basin.
@@ -29,10 +30,11 @@ def distances(points: Array, point: Point, unordered: NDArray[np.bool_]) -> Arra
     return lengths
 
 
-def bottoms(points: Array, costs: Array, unordered: NDArray[np.bool_]) -> Iterator[int]:
+def bottoms(points: Array, costs: Array, domain: Domain) -> Iterator[int]:
     """The row of each basin's lowest point, best first. Ties break by point."""
     if not len(costs):
         return
+    unordered = domain.unordered
     rows, weights = _best_of_cells(points, costs)
     yield int(rows[0])
     points, costs = points[rows], costs[rows]
@@ -45,12 +47,15 @@ def bottoms(points: Array, costs: Array, unordered: NDArray[np.bool_]) -> Iterat
     neighbours = max(int(1.5 * math.log2(len(seen))) - 3, 1)
 
     def stands_apart(place: int, better: Point, near: Array) -> bool:
-        others, levels, counts = witnesses
+        others, heights, counts = witnesses
         gap = distances(better, points[place], unordered)
         if gap < RESOLUTION:
             return False
-        higher = levels > costs[place]
-        if weights[place] + (1 + counts[higher & (near < CROWDED * gap)]).sum() >= crowd:
+        higher = heights > costs[place]
+        # A crowd on one level of a grid says nothing of the way to the next.
+        levels_apart = (np.abs(better - points[place]) * domain.levels)[~unordered].max(initial=0)
+        around = weights[place] + (1 + counts[higher & (near < CROWDED * gap)]).sum()
+        if around >= crowd and not 0 < levels_apart < 1.5:
             return True
         inside = higher & (near < gap)
         if inside.sum() < neighbours:

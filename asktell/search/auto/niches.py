@@ -111,7 +111,7 @@ class Niches:
         rows = np.flatnonzero(history.costs[first:] < math.inf) + first
         if first:
             rows = rows[[history.stages[row] in ("added", "start") for row in rows]]
-        found = bottoms(history.points[rows], history.values[rows], self._unordered)
+        found = bottoms(history.points[rows], history.values[rows], self._problem.domain)
         for place in list(islice(found, 2 * self._problem.optima)):
             yield partial(self._descend, Seed(history[rows[place]], 3 * RESOLUTION))
 

@@ -1,10 +1,11 @@
 """Estimates a minimum far more finely than the noise, from a quadratic through many readings.
 
 The wider the neighbourhood, the less the noise matters and the less a quadratic may fit. So it
-doubles for as long as its fit agrees with those of the narrower ones (Lepski's method).
+is the widest whose fit agrees with those of all the narrower ones (Lepski's method).
 """
 
 import math
+from itertools import pairwise
 
 import numpy as np
 
@@ -18,8 +19,8 @@ MOST_READINGS = 10_000
 # the centre, which decide where the minimum is, and as a whole.
 IN_SLOPES = 1.5
 AS_A_WHOLE = 4.0
-# The neighbourhood stops growing when so many wider ones have disagreed.
-REFUSALS = 2
+# The neighbourhood stops growing when its residuals have so many times the narrowest's variance.
+UNFIT = 30.0
 # Residuals beyond so many standard deviations lose weight, so that outliers do not steer.
 OUTLYING = 2.0
 
@@ -48,12 +49,15 @@ class _Fit:
     def __call__(self, points: Array) -> Array:
         return self._features(points) @ self._found
 
-    def agrees_with(self, narrower: "_Fit") -> bool:
+    def agrees_with(self, narrower: "_Fit", doublings: int) -> bool:
+        """Each further test allows more, or one of them would fail by chance."""
         gaps = self(narrower.points) - narrower(narrower.points)
-        if gaps @ gaps > _allowed(narrower.size, AS_A_WHOLE) * narrower.variance:
+        if gaps @ gaps > _allowed(narrower.size, AS_A_WHOLE * doublings) * narrower.variance:
             return False
         slopes = np.linalg.pinv(narrower._frame) @ self._frame @ self._slopes
-        return narrower._surprise(slopes - narrower._slopes) <= _allowed(len(slopes), IN_SLOPES)
+        return narrower._surprise(slopes - narrower._slopes) <= _allowed(
+            len(slopes), IN_SLOPES * doublings
+        )
 
     def lowest(self) -> Point:
         """The minimum, drawn back towards the centre as far as the fit is in doubt."""
@@ -102,17 +106,18 @@ def fitted_minimum(centre: Point, points: Array, values: Array) -> Point:
     values = values / 2 - np.median(values[:count]) / 2
     values = values / np.abs(values[:count]).max()
     fits: list[_Fit] = []
-    refusals = 0
     try:
-        while count < 2 * len(points) and refusals < REFUSALS:
+        while count < 2 * len(points) and (
+            not fits or fits[-1].variance < UNFIT * fits[0].variance
+        ):
             if np.ptp(points[:count], axis=0).any():
-                fit = _Fit(centre, points[:count], values[:count])
-                # The narrowest fits know the noise too poorly to overrule those that are wider.
-                if all(map(fit.agrees_with, fits[-3:])):
-                    fits.append(fit)
-                else:
-                    refusals += 1
+                fits.append(_Fit(centre, points[:count], values[:count]))
             count *= 2
+        # Few readings can look steadier than they are.
+        for narrower, wider in reversed(list(pairwise(fits))):
+            narrower.variance = min(max(narrower.variance, wider.variance), 2 * narrower.variance)
+        while fits and not all(map(fits[-1].agrees_with, fits[-2::-1], range(1, len(fits)))):
+            fits.pop()
         lowest = fits[-1].lowest() if fits else centre
     except np.linalg.LinAlgError:
         return centre
