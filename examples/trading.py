@@ -255,7 +255,7 @@ def main(arguments: list[str] | None = None) -> None:
     add("prices", nargs="?", default=SAMPLES[0], help=f"{', '.join(SAMPLES)} or a CSV file")
     add("--column", help="the heading of the prices (default: Adj Close, Close or the like)")
     add("--fee", type=float, default=FEE, help="as a share of each trade (default: %(default)s)")
-    add("--budget", type=int, default=40_000, help="evaluations (default: %(default)s)")
+    add("--budget", type=int, default=20_000, help="evaluations (default: %(default)s)")
     add("--strategy", choices=["auto", "masotti"], default="auto")
     add("--seed", type=int, default=1)
     options = parser.parse_args(arguments)
