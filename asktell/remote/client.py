@@ -9,8 +9,9 @@ from asktell import checks
 from asktell.errors import Finished, Waiting
 from asktell.optimizer import Measured
 from asktell.remote.keys import PathLike
-from asktell.remote.link import Link, RemoteCandidate, failure_of, result_of
+from asktell.remote.link import Link, RemoteCandidate
 from asktell.remote.options import RECONNECT_SECONDS, seconds
+from asktell.remote.results import failure_of, result_of
 from asktell.space import PointLike
 
 

@@ -52,7 +52,7 @@ class Handler:
         self._linger = linger
         self._next_sweep = self._last_busy = self._last_progress = 0.0
         self._last_poll = self._last_promise = -LATE_SECONDS
-        self._cannot_store = False
+        self._cannot_store = self._has_explained_wait = False
         # Whether every worker has had the time to hear "done".
         self.is_over = False
         # What the search raised. The results that came with it are stored, and the server must end.
@@ -141,8 +141,11 @@ class Handler:
     def _offer(self, ask: Ask, candidate: Candidate | None, ledger: Ledger, now: float) -> Message:
         if self.failure:
             return Refusal(Code.UNAVAILABLE, f"The search has failed: {self.failure}").reply()
+        if candidate is None and ledger.done:
+            return _DONE
         if candidate is None:
-            return _DONE if ledger.done else {"status": "wait", "retry": self._retry(now)}
+            self._explain_wait(ledger)
+            return {"status": "wait", "retry": self._retry(now)}
         holder, term = holder_of(candidate.id, ledger), ask.term or self._leases.default_term
         if holder and holder.token == ask.token:
             self._leases.extend(candidate.id, holder, now)
@@ -177,6 +180,18 @@ class Handler:
 
     def _number(self, id: str, ledger: Ledger) -> int:
         return messages.read_id(id, self._tag, ledger.records.count)
+
+    def _explain_wait(self, ledger: Ledger) -> None:
+        """A point without a lease never runs out, so a whole cluster could idle for it unseen."""
+        if self._has_explained_wait or any(holder_of(id, ledger) for id in ledger.pending):
+            return
+        if ids := [id for id in ledger.pending if id not in ledger.released]:
+            self._has_explained_wait = True
+            log.warning(
+                "Workers wait for candidates that were asked elsewhere: %s. "
+                "Tell, cancel or release them.",
+                checks.shown(ids),
+            )
 
     def _retry(self, now: float) -> float:
         self._last_poll = min(max(self._last_poll, now) + 1 / POLLS_A_SECOND, now + LONGEST_RETRY)

@@ -9,7 +9,6 @@ import os
 import socket
 import time
 import uuid
-from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import dataclass, field
 from functools import partial
@@ -18,8 +17,8 @@ from typing import Any
 
 import numpy as np
 
-from asktell import checks, entries
-from asktell.errors import AskTellError, InvalidType, InvalidValue, UnknownCandidate
+from asktell import checks
+from asktell.errors import AskTellError, InvalidValue, UnknownCandidate
 from asktell.remote.address import checked_address
 from asktell.remote.connection import Connection, RemoteError
 from asktell.remote.keys import PathLike, WorkerKeys
@@ -155,54 +154,6 @@ class Link:
             )
         self.offer = reply
         return RemoteCandidate(reply["id"], reply["number"], np.array(reply["x"]), reply["params"])
-
-
-def result_of(value: Any, params: Any = None, constraints: Any = None, info: Any = None) -> Message:
-    """The keys of a tell, in types that both msgpack and strict JSON hold."""
-    value = checks.number(value, "The value")
-    if not math.isfinite(value):
-        return failure_of(f"The value was {value}.", params, info)
-    return {"value": value} | _details(params, constraints, info)
-
-
-def failure_of(reason: Any, params: Any = None, info: Any = None) -> Message:
-    return {"error": entries.checked_reason(reason)} | _details(params, None, info)
-
-
-def _details(params: Any, constraints: Any, info: Any) -> Message:
-    details = {}
-    if params is not None:
-        details["params"] = _plain(params, "params")
-    if constraints is not None:
-        details["constraints"] = _plain(constraints, "constraints")
-    if info is not None:
-        details["info"] = _packable(entries.checked_info(info))
-    return details
-
-
-def _plain(given: Any, what: str) -> Any:
-    if isinstance(given, Mapping):
-        return {checks.text(key, f"A key of {what}"): _scalar(given[key], what) for key in given}
-    if isinstance(given, list | tuple) or np.ndim(given) == 1:
-        return [_scalar(each, what) for each in given]
-    raise InvalidType(f"{what} must be a dict or a list, not {checks.shown(given)}.")
-
-
-def _scalar(given: Any, what: str) -> Any:
-    given = given.item() if isinstance(given, np.generic) else given
-    if isinstance(given, str | int | None):
-        return _packable(given)
-    value = checks.number(given, f"Each item of {what}")
-    return value if math.isfinite(value) else None
-
-
-def _packable(item: Any) -> Any:
-    """msgpack has no whole numbers beyond 64 bits, such as a 128-bit seed. They go as text."""
-    if isinstance(item, dict):
-        return {key: _packable(each) for key, each in item.items()}
-    if isinstance(item, list):
-        return [_packable(each) for each in item]
-    return str(item) if isinstance(item, int) and not -(2**63) <= item < 2**64 else item
 
 
 def _checked(reply: Message) -> Message:

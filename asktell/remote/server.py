@@ -11,6 +11,8 @@ from functools import partial
 import anyio
 from anyio.abc import TaskStatus
 
+from asktell import checks
+from asktell.errors import InvalidType
 from asktell.optimizer import Optimizer
 from asktell.remote.address import checked_address
 from asktell.remote.handler import Handler
@@ -54,6 +56,11 @@ async def serve(
     Port 0 picks a free port, and `await task_group.start(serve, ...)` returns the address.
     Cancelling is safe at any time: leases stay open, for the next server to honour.
     """
+    if not isinstance(optimizer, Optimizer):
+        raise InvalidType(
+            f"serve takes an Optimizer, not {checks.shown(optimizer)}. "
+            "For a study, pass Optimizer.open(path)."
+        )
     address = checked_address(address, has_keys=keys is not None, insecure=insecure)
     lease, linger = lease_term(lease), seconds(linger, "linger")
     # With its own limiter, the caller's threads cannot starve the server.

@@ -14,13 +14,14 @@ from typing import Any, TypeAlias
 from asktell import checks
 from asktell.drivers.interrupts import Interrupts
 from asktell.drivers.options import MAX_INITIAL_FAILURES, check_callable
-from asktell.drivers.outcomes import Report, report_of
+from asktell.drivers.outcomes import Report, report_of, why_unusable
 from asktell.errors import InvalidType, InvalidValue, UnknownCandidate
 from asktell.remote.connection import RemoteError
 from asktell.remote.keys import PathLike
-from asktell.remote.link import Link, RemoteCandidate, failure_of, result_of
+from asktell.remote.link import Link, RemoteCandidate
 from asktell.remote.messages import Message
 from asktell.remote.options import RECONNECT_SECONDS, seconds
+from asktell.remote.results import failure_of, result_of
 
 # An exception is the objective's own. None means that a signal called the evaluation off.
 Evaluate: TypeAlias = Callable[[RemoteCandidate], Report | Exception | None]
@@ -137,14 +138,14 @@ class Worker:
         try:
             result = result_of(outcome.value, outcome.params, outcome.constraints, outcome.info)
         except (InvalidValue, InvalidType) as error:
-            return self._fail(candidate, _unusable(outcome, error))
+            return self._fail(candidate, failure_of(why_unusable(outcome, error)))
         try:
             following = self._deliver(candidate.id, result, then_ask=self._may_ask)
         except InvalidValue as error:
             if isinstance(error, UnknownCandidate) or not self._has_succeeded:
                 raise
             # Other results were accepted. Released, this point would stop one worker after another.
-            return self._fail(candidate, _unusable(outcome, error))
+            return self._fail(candidate, failure_of(why_unusable(outcome, error)))
         if "value" in result:
             self._has_succeeded = True
             self._deliver_withheld()
@@ -186,10 +187,6 @@ class Worker:
             "and releases its points. If such failures are to be expected, pass "
             f"--max-initial-failures 0 (max_initial_failures=0). The last: {_gist(last)}"
         )
-
-
-def _unusable(report: Report, error: Exception) -> Message:
-    return failure_of(f"The result {checks.shown(report.value)} cannot be used. {error}")
 
 
 def _gist(failure: Message) -> str:

@@ -312,3 +312,25 @@ def test_a_crowd_of_workers_is_served(serving):
     holders = {each["id"]: each["worker"] for each in optimizer.status()["held"]}
     assert holders == {each["number"]: f"w{n}" for n, each in enumerate(replies) if "id" in each}
     assert len(holders) > 20
+
+
+def test_serve_refuses_what_is_no_optimizer(serving):
+    with pytest.raises(TypeError, match=r"Optimizer\.open"):
+        serving("study.db")
+
+
+def test_the_server_says_once_that_workers_wait_for_a_point_asked_by_hand(serving, caplog):
+    optimizer = Optimizer(BOX, budget=2, seed=1)
+    by_hand = optimizer.ask()
+    with Client(serving(optimizer).address) as client:
+        leased = client.ask()
+        with pytest.raises(Waiting):
+            client.ask()
+        assert "asked elsewhere" not in caplog.text
+        client.tell(leased, 1)
+        for _ in range(2):
+            with pytest.raises(Waiting):
+                client.ask(timeout=0)
+        assert caplog.text.count("asked elsewhere: [0]") == 1
+        optimizer.tell(by_hand, 2)
+        assert list(client) == []
