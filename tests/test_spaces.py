@@ -136,12 +136,13 @@ def test_one_dimension(strategy):
     assert result.x == pytest.approx([0.3], abs=1e-3)
 
 
-@STRATEGIES
-def test_a_thousand_dimensions_with_the_best_point_in_a_corner(strategy):
+# The paper's start, a quarter of the way along the diagonal, has the value 250.
+@pytest.mark.parametrize(("strategy", "reached"), [("auto", 1e-9), ("masotti", 225)])
+def test_a_thousand_dimensions_with_the_best_point_in_a_corner(strategy, reached):
     opt = Optimizer([(0, 1)] * 1000, budget=4000, seed=1, strategy=strategy)
     for candidate in opt:
         opt.tell(candidate, np.sum(candidate.x))
-    assert opt.best.value < 200
+    assert opt.best.value < reached
 
 
 def test_importing_loads_only_numpy():

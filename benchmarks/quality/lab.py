@@ -21,7 +21,7 @@ SEEDS = 5
 MOST_DIGITS = 4
 
 
-def _digits(task: Task, run: Run) -> float:
+def digits(task: Task, run: Run) -> float:
     return -math.log10(min(max(run.loss(task.budget), 10**-MOST_DIGITS), 1))
 
 
@@ -51,7 +51,7 @@ def main(options: Options) -> None:
         for budget in budgets
     ]
     results = collect("lab", tasks, options, _affordable)
-    grid = tables.scores_by(results, _digits, lambda t: (int(t.case.labels["batch"]), t.budget))
+    grid = tables.scores_by(results, digits, lambda t: (int(t.case.labels["batch"]), t.budget))
     columns = {
         f"{budget}, {BATCHES.get(batch, f'{batch} at a time')}": grid[batch, budget]
         for batch, budget in sorted(grid)

@@ -90,6 +90,8 @@ class Programme:
         yield first
         self._arms["descents"].best = first.best
         has_head_start = self._known_at_start or self.model_budget or problem.start is not None
+        if self.kind == "rough" and history.best_stage in ("added", "start"):
+            yield Arm(self._follow_outsider)
         if self.kind != "smooth" and has_head_start:
             yield self._arms["nearby"]
         yield self._arms["evolution"]
@@ -104,7 +106,8 @@ class Programme:
 
     def _follow_outsider(self) -> Rounds[None]:
         self._followed = best = self.problem.history.best
-        ending = yield from improvers.settle(self.context, best, cautious=True)
+        # Not cautious: someone else's point may lie in a well too steep to pass for smooth.
+        ending = yield from improvers.settle(self.context, best)
         if best and ending in ("rough", "flat"):
             yield from improvers.evolve_nearby(self.context, best)
 

@@ -1,0 +1,149 @@
+"""What "auto" must reach, on functions that each need one of its stages."""
+
+import math
+from collections import Counter
+
+import numpy as np
+import pytest
+
+from asktell import Choice, Integer, Optimizer, Real
+
+pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
+
+CENTRE = np.array([3.1, -2.2, 1.3, -3.4, 0.5, 2.6])
+TURN = np.linalg.qr(np.random.default_rng(0).standard_normal((6, 6)))[0]
+BOX = [(-5, 5)] * 6
+
+
+def valley(x):
+    return float((((x - CENTRE) @ TURN * np.geomspace(1, 1000, 6)) ** 2).sum())
+
+
+def bowl(x):
+    return float((((x - CENTRE) @ TURN * np.geomspace(1, 5, 6)) ** 2).sum())
+
+
+def ripples(x):
+    z = x - CENTRE
+    return float((z * z + 10 - 10 * np.cos(2 * np.pi * z)).sum())
+
+
+def solve(f, space=BOX, *, workers=1, most=math.inf, **options):
+    opt = space if isinstance(space, Optimizer) else Optimizer(space, seed=1, **options)
+    rng, busy, told = np.random.default_rng(0), opt.ask(workers), 0
+    while busy and told < most:
+        candidate = busy.pop(rng.integers(len(busy)))
+        opt.tell(candidate, f(candidate.x))
+        told += 1
+        busy += opt.ask(workers - len(busy)) if told < most else []
+    return opt.result()
+
+
+@pytest.mark.parametrize(("workers", "budget"), [(1, 200), (16, 700)])
+def test_a_narrow_rotated_valley_is_solved_by_descent(workers, budget):
+    result = solve(valley, budget=budget, workers=workers, target=1e-8)
+    assert result.fun <= 1e-8
+    assert result.history[result.best.id].stage == "descent" or workers > 1
+
+
+@pytest.mark.parametrize("workers", [1, 16])
+def test_a_sum_of_rippled_terms_is_solved_by_sweeps(workers):
+    assert solve(ripples, budget=1500, workers=workers, target=1e-8).fun <= 1e-8
+
+
+def test_a_ridge_is_followed():
+    def ridge(x):
+        z = (x - CENTRE) @ TURN
+        return z[0] ** 2 + 50 * np.abs(z[1:]).sum()
+
+    assert solve(ridge, budget=4000, target=1e-4).fun <= 1e-4
+
+
+def test_a_staircase_is_walked_down():
+    assert solve(lambda x: math.floor(bowl(x)), budget=2000, target=0).fun == 0
+
+
+@pytest.mark.parametrize("digits", [3, 6])
+def test_values_that_were_printed_with_few_digits_still_converge(digits):
+    result = solve(lambda x: float(f"{bowl(x):.{digits}g}"), budget=1500, target=1e-6)
+    assert result.fun <= 1e-6
+
+
+def test_a_best_point_on_the_walls_is_reached_exactly():
+    def beyond(x):
+        return bowl(x - [3, -4, 0, 0, 0, 0])
+
+    assert solve(beyond, budget=400).x[:2].tolist() == [5, -5]
+
+
+def test_a_small_deep_well_is_found_beside_a_wide_shallow_one():
+    def wells(x):
+        return -max(math.exp(-(x @ x) / 8), 2 * math.exp(-((x - CENTRE[:3]) ** 2).sum() / 2))
+
+    assert solve(wells, BOX[:3], budget=1000, target=-1.999999).fun <= -1.999999
+
+
+@pytest.mark.parametrize("workers", [1, 4])
+def test_a_lab_budget_goes_to_the_model(workers):
+    def branin(x):
+        trough = x[1] - 5.1 * x[0] ** 2 / (4 * math.pi**2) + 5 * x[0] / math.pi - 6
+        return trough**2 + 10 * (1 - 1 / (8 * math.pi)) * math.cos(x[0]) + 10
+
+    result = solve(branin, [(-5, 10), (0, 15)], budget=44, workers=workers)
+    assert result.fun < 0.397887 + 0.02
+    assert Counter(e.stage for e in result.history)["model"] >= 38
+
+
+def test_points_asked_together_at_a_lab_budget_differ():
+    opt = Optimizer(BOX[:2], budget=60, seed=1)
+    solve(lambda x: math.hypot(x[0] - 1, x[1] + 2), opt, most=8)
+    batch = np.array([candidate.x for candidate in opt.ask(6)])
+    gaps = np.linalg.norm(batch[:, None] - batch, axis=2)[np.triu_indices(6, 1)]
+    assert np.median(gaps) > 0.3
+
+
+def test_integers_and_choices_that_interact():
+    def cost(x):
+        size, count, kind, level = x
+        return (size - 0.1 * count) ** 2 + (count - 13) ** 2 / 9 + (level - kind) ** 2 + (kind != 2)
+
+    space = [Real(0, 3), Integer(1, 30), Choice(["a", "b", "c", "d"]), Real(-1, 4)]
+    assert solve(cost, space, budget=1200, target=1e-8).fun <= 1e-8
+
+
+@pytest.mark.parametrize("budget", [None, 10**6])
+def test_a_good_point_comes_early_whatever_the_budget(budget):
+    assert solve(bowl, budget=budget, most=220, target=1e-6).fun <= 1e-6
+
+
+def test_a_better_result_from_outside_is_followed_up():
+    def needle(x):
+        return min(bowl(-x), 1e4 * bowl(x) - 10)
+
+    opt = Optimizer(BOX, budget=2000, seed=1)
+    assert solve(needle, opt, most=300).fun > -1
+    opt.add(CENTRE + 0.002, needle(CENTRE + 0.002))
+    assert solve(needle, opt, most=150).fun < -10 + 1e-6
+
+
+def test_a_restart_costs_little():
+    opt = Optimizer(BOX, budget=400, seed=1, target=1e-8)
+    solve(valley, opt, most=60)
+    opt.extend(1)
+    assert solve(valley, opt).fun <= 1e-8
+
+
+@pytest.mark.parametrize("budget", [40, 600])
+@pytest.mark.parametrize(
+    "f",
+    [
+        lambda x: 0.0,
+        lambda x: 1e308 * math.sin(x.prod()),
+        lambda x: 5e-324 * round(x @ x),
+        lambda x: 1e300 if x[0] > 1 else x @ x,
+    ],
+    ids=["constant", "huge", "denormal", "penalty"],
+)
+def test_extreme_values_break_nothing(f, budget):
+    result = solve(f, BOX[:3], budget=budget, workers=3)
+    assert len({tuple(e.x) for e in result.history}) == budget
