@@ -17,7 +17,14 @@ README = ROOT / "README.md"
 PAGES = [README, *sorted(ROOT.glob("docs/*.md")), *sorted(ROOT.glob("bridges/*.md"))]
 BLOCK = re.compile(r"^(<!-- not run -->\n)?```(\w*).*\n((?s:.*?))^```$", re.MULTILINE)
 # Other tests run these whole, and judge what they find.
-RUN_ELSEWHERE = {"ask_tell.py", "async_loop.py", "dask_cluster.py", "trading.py"}
+RUN_ELSEWHERE = {
+    "ask_tell.py",
+    "async_loop.py",
+    "dask_cluster.py",
+    "noisy_assay.py",
+    "several_designs.py",
+    "trading.py",
+}
 SHORT_BUDGET = 300
 
 
@@ -80,7 +87,7 @@ def test_the_links_of_a_page_lead_somewhere(page):
         for file, anchor in links(page)
         if not file.exists() or (anchor and anchor not in anchors(file))
     ]
-    assert broken == []
+    assert not broken, " ".join(broken)
 
 
 def test_the_readme_links_every_page_and_example():
