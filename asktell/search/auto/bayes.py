@@ -1,7 +1,7 @@
 """Bayesian optimization, for budgets at which every evaluation counts.
 
 Steps alternate between a model of the whole space, which finds the basin, and a model of the best
-point's neighbours, which refines it. Both come from the history alone, and allow for pending points.
+point's neighbours, which refines it. Both need only the history, and allow for pending points.
 """
 
 import math
@@ -91,6 +91,9 @@ class Bayes:
         finite = values[values < math.inf]
         is_blind = len(finite) < 3 or finite.min() == finite.max()
         is_blind = is_blind and not (history.constraint_count and len(finite) > 2)
+        if is_blind and 0 < 3 * len(finite) < len(values) and context.rng.random() < 0.8:
+            # Nearly all fail, so more results are likeliest beside the few there are.
+            return self._around(history.points[values < math.inf], 1, 0.04, 0.15)[0]
         if is_blind or len(taken) < context.dimension + DESIGN:
             return self._far_from(taken)
         rows = fences.best_first(history)
@@ -188,11 +191,11 @@ class Bayes:
             return process
 
         if fences.are_known(self._context):
-            models = Fences(self._context.history, rows, points, values, fit, _warped)
+            models = Fences(self._context, rows, points, values, fit, warped)
             for point in pending:
                 models.believe(point)
             return models
-        process = fit("", points, values, _warped)
+        process = fit("", points, values, warped)
         best = min([float(process.values.min()), *map(process.believe, pending)])
         return lambda at: log_improvement(*process.predict(at), best)
 
@@ -213,11 +216,8 @@ class Bayes:
             steps = reach * self._steps(len(leaders), 0.05 * shrunk, shrunk)
             moved = self._domain.approach((leaders + steps).clip(low, high))
             candidates, scores = np.vstack([candidates, moved]), np.append(scores, score(moved))
-        for candidate in candidates[np.argsort(-scores)]:
-            placed = self._domain.place(candidate)
-            if placed and np.abs(taken - placed[0]).max(axis=1).min() > 1e-12:
-                return placed[0]
-        return self._far_from(taken)
+        new = fences.first_new(self._domain, candidates[np.argsort(-scores)], taken)
+        return self._far_from(taken) if new is None else new
 
     def _steps(self, count: int, least: float, most: float) -> Array:
         """Random steps of all sizes between these two."""
@@ -239,7 +239,7 @@ class Bayes:
         return np.array(drawn[np.argmax(np.minimum(np.sqrt(room), WALLS * to_walls))])
 
 
-def _warped(process: GaussianProcess, values: Array) -> Array:
+def warped(process: GaussianProcess, values: Array) -> Array:
     """The values, or a logarithm of them if the process explains that better. The least is 0."""
     typical = float(np.median(values)) or float(values.mean())
     options = [(process.evidence(values), values)]

@@ -5,6 +5,8 @@ from an infeasible point. Only feasible points count as results, so a step that 
 corrected until it lies just inside.
 """
 
+from __future__ import annotations
+
 import math
 
 import numpy as np
@@ -15,7 +17,6 @@ from asktell.search.auto.lagrangian import Lagrangian, Step
 from asktell.search.auto.rounds import Rounds, gather
 from asktell.search.auto.site import STAGE, Site
 from asktell.search.context import Context
-from asktell.search.line import merit
 from asktell.search.protocol import Array, Outcome
 
 # With more variables than this, one run moves a random part of them.
@@ -39,8 +40,8 @@ ROUGH = (3, 0.03)
 # of so many evaluations a variable.
 FAILURES = 2
 EDGE_BUDGET = 15
-# A point lies at an edge if a failure or a veto is this near.
-NEAR = 3e-3
+# A point lies at an edge if failures or a veto are this near.
+NEAR = 0.05
 # From each point, so many changes of level are followed up.
 LEVEL_TRIALS = 3
 
@@ -55,13 +56,13 @@ def is_at_edge(context: Context, at: Outcome) -> bool:
     failed = history.points[-1000:][history.values[-1000:] == math.inf]
     if (np.abs(failed - at.point).max(axis=1) < NEAR).sum() >= FAILURES:
         return True
-    if not domain.restricted:
+    if not domain.vetoing:
         return False
-    moves = NEAR * context.rng.standard_normal((4, context.dimension))
+    moves = NEAR / 3 * context.rng.standard_normal((4, context.dimension))
     return any(domain.place(at.point + move) is None for move in (*moves, *-moves))
 
 
-def follow(context: Context, start: Outcome) -> Rounds["Follower"]:
+def follow(context: Context, start: Outcome) -> Rounds[Follower]:
     """Follow the boundary, and then try other levels of the discrete variables along it."""
     run = Follower(context, start)
     yield from run.run()
@@ -74,7 +75,7 @@ def follow(context: Context, start: Outcome) -> Rounds["Follower"]:
     return run
 
 
-def _change_levels(context: Context, run: "Follower") -> Rounds["Follower | None"]:
+def _change_levels(context: Context, run: Follower) -> Rounds[Follower | None]:
     """The multipliers say what a neighbour is worth once the continuous variables have adapted."""
     domain, at = context.problem.domain, run.at
     axes = context.rng.permutation(np.flatnonzero(domain.levels))[:20]
@@ -106,27 +107,37 @@ def _change_levels(context: Context, run: "Follower") -> Rounds["Follower | None
 class Follower:
     """One run. `at` is where it stands, and `ending` says why it ended."""
 
-    def __init__(self, context: Context, start: Outcome, rival: Outcome | None = None) -> None:
+    def __init__(
+        self,
+        context: Context,
+        start: Outcome,
+        rival: Outcome | None = None,
+        radius: float = FIRST_RADIUS,
+    ) -> None:
         self.at = start
         self.ending: Ending = "stalled"
         self.steps = 0
         self._context = context
-        self._rival = rival or context.history.best or start
+        self._to_beat = context.to_beat if rival is None else rival.cost
         variables = np.flatnonzero(context.problem.domain.levels == 0)
         if len(variables) > MAX_VARIABLES:
             variables = np.sort(context.rng.choice(variables, MAX_VARIABLES, replace=False))
         self._variables = variables
         self._survey = Survey(Site(context, variables, start), [])
-        self._radius = FIRST_RADIUS
+        self._radius = radius
         self._multipliers = np.zeros(len(start.constraints))
         # What the constraints' excesses are worth, in the value's units.
         self._worth = self._multipliers
         self._refusals = 0
         self._failures = 0.0
 
+    @property
+    def has_edges(self) -> bool:
+        return bool(self._survey.edges)
+
     def promise(self, outcome: Outcome) -> float:
         """The value that a point nearby would have on the boundary, to first order."""
-        if not self._survey.site.is_usable(outcome) and not outcome.violation < math.inf:
+        if not outcome.violation < math.inf:
             return math.inf
         return outcome.value + float(self._worth @ outcome.constraints)
 
@@ -138,7 +149,7 @@ class Follower:
         self.ending = yield from self._descend()
         travelled = np.abs(self.at.point - start.point).max()
         is_cramped = self._refusals >= ROUGH[0] and travelled < ROUGH[1]
-        if self.ending == "stalled" and is_cramped and not self._survey.edges:
+        if self.ending == "stalled" and is_cramped and not self.has_edges:
             self.ending = "rough"
 
     def _descend(self) -> Rounds[Ending]:
@@ -166,7 +177,7 @@ class Follower:
             prices = model.penalty(before.constraints) - model.penalty(found.constraints)
             gains.append(abs(before.value - found.value) + abs(prices))
             hope = found.value - HOPE * sum(gains[-RECENT_STEPS:])
-            if self.steps >= RECENT_STEPS and hope > self._rival.cost:
+            if self.steps >= RECENT_STEPS and hope > self._to_beat:
                 return "outdone"
             if self.steps > 50 + 20 * len(move):
                 return "stalled"
@@ -187,60 +198,59 @@ class Follower:
             step = self._step(model, at.constraints, 0.0)
             if step is None or self._radius < LEAST_RADIUS:
                 break
-            size = float(np.abs(step.move).max())
             self._weigh(model, step)
-            expected = self._gain(
-                model, step, model.rise(step.move), at.constraints + model.jacobian @ step.move
-            )
-            if step.multipliers is None and not expected > 1e-3 * model.distance(at.constraints):
+            size, rise = float(np.abs(step.move).max()), model.rise(step.move)
+            predicted = at.constraints + model.jacobian @ step.move
+            expected = self._gain(model, step, Outcome(at.point, at.value + rise, predicted))
+            if step.multipliers is None and not expected > 1e-3 * min(
+                model.distance(at.constraints), self._radius
+            ):
                 return "outdone"
             if not at.violation and (size < LEAST_RADIUS or not expected > noise):
                 return "converged"
             [found] = yield from survey.site.visit([step.move])
-            way, is_paid = None, survey.site.placed(step.move) is not None
             if found is None:
+                is_paid = survey.site.placed(step.move) is not None
                 self._failures += is_paid
-                if is_paid and self._failures >= FAILURES and not self._can_afford_an_edge():
+                if is_paid and self._failures < FAILURES:
+                    self._radius = 0.3 * size
+                elif is_paid and not self._can_afford_an_edge():
                     return "outdone"
-                if not is_paid or self._failures >= FAILURES:
-                    way = yield from survey.way_back(step.move, is_paid)
-                    [found] = yield from survey.site.visit([way[0]])
-            if found and way is None:
-                found = yield from self._corrected(model, step, found)
-            gain = (
-                self._gain(model, step, found.value - at.value, found.constraints)
-                if found
-                else -1.0
-            )
-            if found and way is None and size < 1e-9 and at.violation and not found.violation:
-                return found
-            if found and gain > (0.5 * expected if way else max(1e-4 * expected, 0)):
-                self._failures -= 0.5 * (way is None and 0 < self._failures < FAILURES)
-                grown = (
-                    4 * size
-                    if gain > 0.5 * expected
-                    else size
-                    if gain > 0.1 * expected
-                    else size / 2
-                )
-                self._radius = min(max(grown, self._radius * (gain > 0.1 * expected)), 1.0)
+                elif found := (yield from self._along_edge(model, step, expected, is_paid)):
+                    return found
+                continue
+            found = yield from self._corrected(model, step, found, expected)
+            gain = self._gain(model, step, found)
+            is_mended = size < 1e-9 and at.violation and not found.violation
+            if gain > max(1e-4 * expected, 0) or is_mended:
+                self._failures -= 0.5 * (0 < self._failures < FAILURES)
+                if gain > 0.5 * expected:
+                    self._radius = min(max(4 * size, self._radius), 1.0)
+                elif gain < 0.1 * expected:
+                    self._radius = size / 2
                 return found
             if not at.violation and expected < 1e3 * noise:
                 return "converged"
-            known = len(survey.edges)
-            if way:
-                yield from survey.add(*way, float(np.linalg.norm(step.move)), is_paid)
-            if len(survey.edges) <= known:
-                self._refusals += 1
-                self._radius = (
-                    size * min(max(0.5 * expected / (expected - min(gain, 0) + 1e-300), 0.1), 0.4)
-                    if found
-                    else 0.3 * size
-                )
+            self._refusals += 1
+            self._radius = size * min(max(0.5 * expected / (expected - gain + 1e-300), 0.1), 0.4)
         return "stalled"
 
+    def _along_edge(
+        self, model: Lagrangian, step: Step, expected: float, is_paid: bool
+    ) -> Rounds[Outcome | None]:
+        """A step was blocked. Pull it back, and unless that is good enough, measure the edge."""
+        survey, known = self._survey, len(self._survey.edges)
+        crossing, inside = yield from survey.way_back(step.move, is_paid)
+        [found] = yield from survey.site.visit([crossing])
+        if found and self._gain(model, step, found) > (0.3 if known else 0.9) * expected:
+            return found
+        yield from survey.add(crossing, inside, float(np.linalg.norm(step.move)), is_paid)
+        if len(survey.edges) <= known:
+            self._radius = 0.3 * float(np.abs(step.move).max())
+        return None
+
     def _can_afford_an_edge(self) -> bool:
-        is_leading = merit(self.at) <= merit(self._rival)
+        is_leading = self.at.cost <= self._to_beat
         return is_leading and self._context.problem.remaining >= EDGE_BUDGET * len(self._variables)
 
     def _step(self, model: Lagrangian, constraints: Array, depth: float) -> Step | None:
@@ -258,21 +268,21 @@ class Follower:
         self._worth = model.unit * self._multipliers[:count]
         model.set_prices(self._multipliers)
 
-    def _gain(self, model: Lagrangian, step: Step, rise: float, constraints: Array) -> float:
+    def _gain(self, model: Lagrangian, step: Step, found: Outcome) -> float:
+        before, after = self.at.constraints, found.constraints
         if step.multipliers is None:
-            return model.distance(self.at.constraints) - model.distance(constraints)
-        return model.penalty(self.at.constraints) - model.penalty(constraints) - rise
+            return model.distance(before) - model.distance(after)
+        return self.at.value - found.value + model.penalty(before) - model.penalty(after)
 
-    def _corrected(self, model: Lagrangian, step: Step, found: Outcome) -> Rounds[Outcome]:
-        """Take the step again, knowing how the constraints bend along it."""
+    def _corrected(
+        self, model: Lagrangian, step: Step, found: Outcome, expected: float
+    ) -> Rounds[Outcome]:
+        """Take the step again, knowing how the constraints bend along it, inward or outward."""
         at, site, latest = self.at, self._survey.site, found
-        if step.multipliers is None:
-            return found
-        for attempt in range(CORRECTIONS):
-            is_hopeless = self.promise(latest) > at.value + model.penalty(
-                at.constraints
-            ) + 1e-14 * abs(at.value)
-            if not latest.violation or is_hopeless:
+        ceiling = at.value + model.penalty(at.constraints) + 50 * ROUNDING * abs(at.value)
+        for attempt in range(CORRECTIONS if step.multipliers is not None else 0):
+            is_short = self.promise(latest) < latest.value - 0.3 * expected
+            if not (latest.violation or is_short) or self.promise(latest) > ceiling:
                 break
             miss = model.distance(latest.constraints)
             bent = latest.constraints - model.jacobian @ site.move_to(latest.point)
@@ -283,12 +293,9 @@ class Follower:
             if outcome is None:
                 break
             latest = outcome
-            gains = [
-                self._gain(model, step, each.value - at.value, each.constraints)
-                for each in (found, latest)
-            ]
-            if gains[1] > gains[0] or (gains[1] > gains[0] / 2 and not latest.violation):
+            old, new = (self._gain(model, step, each) for each in (found, latest))
+            if new > old or (new > old / 2 and found.violation and not latest.violation):
                 found = latest
-            if model.distance(latest.constraints) > miss / 2 and miss > 1e-12:
+            if miss > 1e-12 and model.distance(latest.constraints) > miss / 2:
                 break
         return found

@@ -63,17 +63,17 @@ class Survey:
 
     def way_back(self, blocked: Array, is_paid: bool) -> Rounds[tuple[Array, Array] | None]:
         """From a blocked move: one near it on the edge, and one further in."""
-        inside = blocked + 0.5 * np.linalg.norm(blocked) * self.inward
-        if not self.edges or not (yield from self._are_open([inside], is_paid))[0]:
-            inside -= blocked
-            if not (yield from self._are_open([inside], is_paid))[0]:
-                inside = 0 * blocked
+        back = 0.5 * np.linalg.norm(blocked) * self.inward
+        for move in (blocked + back, back, 0 * back) if self.edges else (-blocked / 2, 0 * back):
+            inside = self.site.within(move)
+            if not move.any() or (yield from self._are_open([inside], is_paid))[0]:
+                break
         return (yield from self._crossing(inside, blocked, is_paid)), inside
 
     def add(
         self, crossing: Array, inside: Array, length: float, is_paid: bool
     ) -> Rounds[Edge | None]:
-        """Measure the edge at `crossing`, which was reached from `inside` on a way of this length."""
+        """Measure the edge at `crossing`, reached from `inside` on a way of this length."""
         if not (distance := float(np.linalg.norm(inside - crossing))):
             return None
         back, span = (inside - crossing) / distance, length * (PAID_SPAN if is_paid else FREE_SPAN)

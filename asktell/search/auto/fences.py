@@ -7,6 +7,7 @@ expected improvement on the best feasible value is weighted by the chance of pas
 
 import math
 from collections.abc import Callable
+from itertools import islice
 from typing import TypeAlias
 
 import numpy as np
@@ -14,6 +15,7 @@ from numpy.typing import NDArray
 
 from asktell.search.auto.gaussian_process import (
     GaussianProcess,
+    Prior,
     log_chance_below,
     log_improvement,
 )
@@ -33,8 +35,13 @@ Fit: TypeAlias = Callable[[str, Array, Array, Warp], GaussianProcess]
 MAX_MODELS = 10
 # How often to draw anew, in search of points that are not vetoed.
 DRAWS = 30
-# A failure teaches less than an infeasible result, so its chance counts so many times over.
-DREAD = 3.0
+# Moving a point onto linear limits is slow, so only so many candidates are.
+MAX_PLACINGS = 25
+# A failure teaches less than an infeasible result, and may cost more. So the model of failures is
+# taken to be so many times as sure as it is, and its edge to lie at this level, short of 0.
+DREAD = 10.0
+BRINK = -0.4
+FAILURE_NOISE = 0.005
 # The step to the models' optimum stays so many standard deviations inside each constraint.
 CLEARANCE = 1.0
 MODEL_STEPS = 8
@@ -74,6 +81,26 @@ def leading(domain: Domain, candidates: Array, scores: Array, count: int) -> Row
     return np.argsort(-scores)[:count]
 
 
+def first_new(domain: Domain, candidates: Array, taken: Array) -> Point | None:
+    """Where the first candidate leads that is neither vetoed nor taken."""
+
+    def is_new(point: Point) -> bool:
+        return bool(np.abs(taken - point).max(axis=1).min() > 1e-12)
+
+    tried = islice(filter(is_new, candidates), MAX_PLACINGS if domain.limited else None)
+    return next((each[0] for each in map(domain.place, tried) if each and is_new(each[0])), None)
+
+
+def failure_model(domain: Domain, points: Array, failed: NDArray[np.bool_]) -> GaussianProcess:
+    """A smooth function that is about 1 where evaluations fail, and -1 where they work."""
+    prior = Prior(
+        2 * math.sqrt(points.var(axis=0).sum()) + 1e-12, noise=FAILURE_NOISE, noise_spread=1.0
+    )
+    process = GaussianProcess(points, domain.unordered, prior)
+    process.fit(np.where(failed, 1.0, -1.0), 6, 0.4)
+    return process
+
+
 def violations(constraints: Array) -> Array:
     """For each row, the sum of its excesses, each in units that are typical of its column."""
     finite = np.where(constraints < math.inf, np.abs(constraints), 0)
@@ -93,8 +120,9 @@ class Fences:
     """Models of these rows of the history, whose `points` and `values` the caller has scaled."""
 
     def __init__(
-        self, history: History, rows: Rows, points: Array, values: Array, fit: Fit, warp: Warp
+        self, context: Context, rows: Rows, points: Array, values: Array, fit: Fit, warp: Warp
     ) -> None:
+        history = context.history
         worked, constraints = history.values[rows] < math.inf, history.constraints[rows]
         is_feasible = (constraints[worked] <= 0).all(axis=1)
         self._value: GaussianProcess | None = None
@@ -111,7 +139,7 @@ class Fences:
         is_lost = ~worked | (constraints == math.inf).any(axis=1)
         self._failure = None
         if is_lost.any() and not is_lost.all():
-            self._failure = fit("failure", points, np.where(is_lost, 1.0, -1.0), lambda _, v: v)
+            self._failure = failure_model(context.problem.domain, points, is_lost)
         for point in points[~worked] if self._value else ():
             self._believe_value(point)
 
@@ -130,7 +158,8 @@ class Fences:
         for process in self._constraints:
             logs += log_chance_below(*process.predict(points), 0)
         if self._failure:
-            logs += DREAD * log_chance_below(*self._failure.predict(points), 0)
+            mean, deviation = self._failure.predict(points)
+            logs += log_chance_below(mean, deviation / DREAD, BRINK)
         return logs
 
     def lowest(
@@ -204,7 +233,7 @@ def _modelled(constraints: Array) -> dict[str, Array]:
 
 
 def _tamed(process: GaussianProcess, values: Array) -> Array:
-    """The values, or with their extremes drawn in if the process explains that better. 0 stays 0."""
+    """The values, with their extremes drawn in if the process explains that better. 0 stays 0."""
     typical = float(np.median(np.abs(values))) or 1.0
     tamed = np.arcsinh(values / typical)
     slopes = np.log(np.hypot(values, typical)).sum()

@@ -1,6 +1,7 @@
 """Runs that start from a good point that is already known."""
 
 import math
+from functools import partial
 
 import numpy as np
 
@@ -32,9 +33,13 @@ def settle(context: Context, start: Outcome | None, *, cautious: bool = False) -
         return (yield from boundary.follow(context, start)).ending
     if start is None or start.cost == math.inf or context.problem.domain.levels.all():
         return "rough"
-    state = yield from descend(context, start, cautious=cautious)
-    if state.ending != "flat" and boundary.is_at_edge(context, state.at):
-        return (yield from boundary.follow(context, state.at)).ending
+    is_at_edge = partial(boundary.is_at_edge, context)
+    state = yield from descend(context, start, cautious=cautious, is_blocked=is_at_edge)
+    if state.ending == "stalled" and is_at_edge(state.at):
+        run = yield from boundary.follow(context, state.at)
+        if run.ending != "stalled" or run.has_edges or run.at.violation:
+            return run.ending
+        state = yield from descend(context, run.at)
     is_best = state.at is context.history.best
     if state.ending == "stalled" and is_best and state.steps > descent.TRIAL_STEPS:
         yield from Evolution(context, _shaped_like(state)).run()
@@ -62,6 +67,8 @@ def evolve_nearby(context: Context, best: Outcome) -> Rounds[None]:
 def solve_separable(context: Context, best: Outcome) -> Rounds[None]:
     problem, sweeps = context.problem, Sweeps(best, separable=True)
     for most, tol, thorough in PASSES:
+        if boundary.is_at_edge(context, sweeps.best):
+            return  # An edge couples the variables.
         axes = context.rng.permutation(context.dimension).tolist()
         each = min(most, max(problem.remaining // len(axes), 3))
         yield from relay(sweeps.sweep(axes, each, tol, thorough), context.child(1 << 60))

@@ -1,4 +1,4 @@
-"""The surroundings of one point, as a local stage may move in them: its continuous variables only."""
+"""The surroundings of one point, as a local stage sees them: only continuous variables move."""
 
 import numpy as np
 from numpy.typing import NDArray

@@ -10,9 +10,9 @@ from collections.abc import Callable
 import numpy as np
 
 from asktell.search.auto import boundary
-from asktell.search.auto.fences import violations
+from asktell.search.auto.fences import failure_model, violations
 from asktell.search.auto.gaussian import Gaussian
-from asktell.search.auto.gaussian_process import GaussianProcess, Prior
+from asktell.search.auto.gaussian_process import GaussianProcess
 from asktell.search.auto.rounds import Rounds, gather
 from asktell.search.context import Context
 from asktell.search.line import merit
@@ -160,7 +160,7 @@ def _map_of_failures(context: Context) -> GaussianProcess | None:
     """Above 0 where evaluations tend to fail. Its points are spread as widely as the history's."""
     history = context.history
     failed = history.values == math.inf
-    if not LEAST_FAILURES <= failed.sum() < len(failed):
+    if not LEAST_FAILURES <= failed.sum() < len(failed) or context.dimension > MAP_POINTS:
         return None
     rows = np.concatenate(
         [context.rng.permutation(np.flatnonzero(kind))[:500] for kind in (failed, ~failed)]
@@ -170,10 +170,7 @@ def _map_of_failures(context: Context) -> GaussianProcess | None:
     while len(chosen) < MAP_POINTS and gaps.max() > MAP_RESOLUTION**2:
         chosen.append(int(gaps.argmax()))
         gaps = np.minimum(gaps, ((points - points[chosen[-1]]) ** 2).sum(axis=1))
-    labels = np.where(failed[rows[chosen]], 1.0, -1.0)
-    if labels.min() == labels.max() or context.dimension > MAP_POINTS:
+    labels = failed[rows[chosen]]
+    if labels.all() or not labels.any():
         return None
-    prior = Prior(0.5 * math.sqrt(context.dimension), noise=0.05, noise_spread=1.0)
-    process = GaussianProcess(points[chosen], context.problem.domain.unordered, prior)
-    process.fit(labels, 6, 0.4)
-    return process
+    return failure_model(context.problem.domain, points[chosen], labels)
