@@ -126,15 +126,16 @@ class Desk:
         entries.filled(told, ledger, value, params, constraints, info)
         if reason is not None:
             told.value, told.reason = None, entries.checked_reason(reason)
-        if self._watched and told.value is not None:
-            self._warn_of_missing(id, constraints if isinstance(constraints, Mapping) else ())
         revision = ledger.revision
         try:
             self.optimizer._finish(told)
         except AlreadyFinished:
             self._journal.record(entries.recast(told, events.SetAside))
             return False
-        return ledger.revision > revision
+        counts = ledger.revision > revision
+        if counts and self._watched and told.value is not None:
+            self._warn_of_missing(id, constraints if isinstance(constraints, Mapping) else ())
+        return counts
 
     def _warn_of_missing(self, id: int, named: Container[str]) -> None:
         """An evaluator that forgets a constraint would spend the whole budget on nothing."""

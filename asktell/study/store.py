@@ -10,6 +10,7 @@ import time
 import weakref
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, suppress
+from itertools import chain
 from pathlib import Path
 from typing import Any
 
@@ -24,6 +25,8 @@ from asktell.study.rows import UnknownEvent, from_row, to_row
 
 # Reading in pieces keeps memory small and, with a rollback journal, lets writers in between.
 ROWS_PER_READ = 2_000
+# A statement costs more than its row. There is one for each count, and all must stay prepared.
+ROWS_PER_INSERT = 32
 
 
 class Store:
@@ -65,8 +68,10 @@ class Store:
         self._unwritten.append((time, *to_row(event)))
 
     def commit(self) -> None:
-        for row in self._unwritten:
-            self._db.run("INSERT INTO events VALUES (NULL, ?, ?, ?, ?, ?, ?)", row)
+        for first in range(0, len(self._unwritten), ROWS_PER_INSERT):
+            rows = self._unwritten[first : first + ROWS_PER_INSERT]
+            marks = ",".join(["(NULL, ?, ?, ?, ?, ?, ?)"] * len(rows))
+            self._db.run(f"INSERT INTO events VALUES {marks}", tuple(chain.from_iterable(rows)))
         start = time.monotonic()
         self._db.run("COMMIT")
         now = time.monotonic()

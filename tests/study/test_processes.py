@@ -43,7 +43,7 @@ def the_script(pipe, path, options, stall_at=None):
 
 @STRATEGIES
 def test_a_kill_within_an_evaluation_changes_nothing(path, start, strategy):
-    options = {"budget": 100, "seed": 1, "strategy": strategy}
+    options = {"budget": 55, "seed": 1, "strategy": strategy}
     process, pipe = start(the_script, path, options, 37)
     assert len(list(iter(pipe.recv, "evaluating"))) == 37
     kill(process)

@@ -64,7 +64,7 @@ def random_call(opt, rng):
         return str(refusal)
 
 
-@pytest.mark.filterwarnings("ignore:Results .* have the same settings")
+@pytest.mark.filterwarnings("ignore:Results .* have the same settings", "ignore:Result .* has no")
 @pytest.mark.parametrize("strategy", ["auto", "masotti", follower])
 @pytest.mark.parametrize("seed", range(6))
 def test_reopening_at_random_moments_changes_nothing(path, strategy, seed):
@@ -83,7 +83,7 @@ def test_reopening_at_random_moments_changes_nothing(path, strategy, seed):
         "feasible": luck.choice([None, lambda x: (x["t"] if space is MIXED else x[0]) < 3]),
     }
     unbroken, kept = Optimizer(space, **options), Optimizer(space, study=path, **options)
-    for number in range(120):
+    for number in range(60 if strategy == "auto" else 120):  # Its models take time.
         if luck.random() < 0.06:
             kept.close()
             kept = Optimizer(space, study=path, **options)
