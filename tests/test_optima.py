@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from asktell import Choice, Integer, Optimizer
+from asktell import Choice, Integer, Limit, Optimizer
 from asktell.cube import Cube
 from asktell.search.basins import bottoms
 from asktell.space import Space
@@ -159,3 +159,16 @@ def test_the_example(capsys):
     runpy.run_path(str(example), run_name="__main__")
     poses = re.findall(r"(.*): misses by 0.000 mm", capsys.readouterr().out)
     assert len(set(poses)) == 4
+
+
+@pytest.mark.parametrize("noise", [0, 0.001])
+def test_within_a_mixture(noise):
+    rng, recipes = np.random.default_rng(1), np.array([[0.7, 0.2, 0.1], [0.1, 0.3, 0.6]])
+    limits = [Limit({"x0": 1, "x1": 1, "x2": 1}, equals=1)]
+    options = {"budget": 320, "seed": 1, "optima": 2, "noisy": bool(noise), "limits": limits}
+    result = drive(
+        Optimizer([(0, 1)] * 3, **options),
+        lambda x: ((x - recipes) ** 2).sum(axis=1).min() + noise * rng.normal(),
+    )
+    assert furthest(result.optima, recipes) < 0.03
+    assert [each.x.sum() for each in result.history] == pytest.approx([1] * 320)

@@ -2,6 +2,7 @@
 
 The peak ratio is the share of the global optima found, averaged over the competition's five
 accuracies. `optima` is set to their number, and a run ends early once it lists them all.
+`--budgets N` cuts each run off after N evaluations, though it plans for its whole budget.
 """
 
 from dataclasses import dataclass
@@ -27,6 +28,7 @@ LOOKS = 1.4
 class Peaks(Problem):
     """`count` optima of the value `lowest`. Points within `radius` are on one peak."""
 
+    budget: int = 0
     count: int = 1
     lowest: float = 0.0
     radius: float = 0.0
@@ -49,6 +51,7 @@ def _problem(number: int, seed: int) -> Peaks:
         lambda x: -peaks(x),
         peaks.bounds.lb,
         peaks.bounds.ub,
+        budget=BUDGETS[number - 1],
         count=peaks.n_optima,
         lowest=-peaks.optimum.y,
         radius=peaks.rho,
@@ -61,12 +64,12 @@ def _solve(meter: Meter, seed: int) -> None:
     problem = meter.problem
     assert isinstance(problem, Peaks)
     optimizer = asktell.Optimizer(
-        ours.space_of(problem), budget=meter.budget, seed=seed, optima=problem.count
+        ours.space_of(problem), budget=problem.budget, seed=seed, optima=problem.count
     )
     ratio, trace = 0.0, []
-    while ratio < 1 and not optimizer.done:
-        look = int(LOOKS * meter.spent) + 100 * problem.count
-        while meter.spent < look and not optimizer.done:
+    while ratio < 1 and meter.spent < meter.budget:
+        look = min(int(LOOKS * meter.spent) + 100 * problem.count, meter.budget)
+        while meter.spent < look:
             candidate = optimizer.ask()
             optimizer.tell(candidate, meter(candidate.x))
         ratio = problem.ratio([optimum.x for optimum in optimizer.result().optima])
@@ -74,20 +77,21 @@ def _solve(meter: Meter, seed: int) -> None:
     meter.trace = trace
 
 
-AUTO = Solver("auto", 'asktell "auto"', _solve, knows_budget=True)
+AUTO = Solver("auto", 'asktell "auto"', _solve)
 PROBLEMS = {f"f{number:02}": partial(_problem, number) for number in range(1, 21)}
 
 
 def main(options: Options) -> None:
     cases = named.cases(options, PROBLEMS, SEEDS)
-    tasks = [Task(AUTO, case, BUDGETS[int(case.family[1:]) - 1]) for case in cases]
+    budgets = [min([BUDGETS[int(case.family[1:]) - 1], *options.budgets]) for case in cases]
+    tasks = [Task(AUTO, case, budget) for case, budget in zip(cases, budgets, strict=True)]
     results = collect("niching", tasks, options)
     rows, ratios = [], []
     for name in sorted({task.case.family for task in results}):
-        runs = [run for task, run in results.items() if task.case.family == name]
-        ratios.append(fmean(1 - run.loss(run.budget) for run in runs))
-        problem, spent = PROBLEMS[name](1), fmean(run.spent for run in runs)
-        sizes = len(problem.lower), problem.count, runs[0].budget, round(spent), len(runs)
+        runs = [(task.budget, run) for task, run in results.items() if task.case.family == name]
+        ratios.append(fmean(1 - run.loss(most) for most, run in runs))
+        problem, spent = PROBLEMS[name](1), fmean(min(run.spent, most) for most, run in runs)
+        sizes = len(problem.lower), problem.count, problem.budget, round(spent), len(runs)
         rows.append([name, *(f"{size:,}" for size in sizes), f"{ratios[-1]:.3f}"])
     rows.append(["**mean**", *[""] * 5, f"**{fmean(ratios):.3f}**"])
     header = ["problem", "variables", "optima", "budget", "spent", "seeds", "peak ratio"]

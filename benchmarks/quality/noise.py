@@ -1,4 +1,4 @@
-"""Noise, scored by the true value at the point that each solver recommends when its budget is spent.
+"""Noise, scored by the true value at the point that each solver recommends at the end.
 
 There are three parts, which `--functions` selects by the starts of their problems' names: `bowl`,
 the lab problems (`lab`), and COCO's bbob-noisy in 5 dimensions (`f101` to `f130`).

@@ -61,7 +61,7 @@ class Elites(Context):
 
     def is_trusted(self, elite: Elite) -> bool:
         """Whether another run in its basin would be wasted."""
-        return elite.is_confirmed or (elite.is_settled and self.is_level_with_best(elite))
+        return elite.is_settled and (elite.is_confirmed or self.is_level_with_best(elite))
 
     def nearest(self, point: Point) -> tuple[Elite | None, float]:
         if not self.members:

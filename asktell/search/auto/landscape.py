@@ -5,19 +5,17 @@ mean. Everything comes from the history alone, and allows for pending points.
 """
 
 import math
-from collections.abc import Iterator
 from functools import partial
 
 import numpy as np
 
-from asktell.search.auto.bayes import DESIGN, LENGTH, MAX_PENDING, MAX_POINTS, STAGE, Bayes, Score
+from asktell.search.auto.bayes import DESIGN, LENGTH, MAX_PENDING, MAX_POINTS, Bayes, Score, warped
 from asktell.search.auto.gaussian_process import (
     GaussianProcess,
     Prior,
     log_chance_below,
     log_improvement,
 )
-from asktell.search.auto.rounds import Round, Rounds
 from asktell.search.basins import RESOLUTION, distances
 from asktell.search.context import Context
 from asktell.search.protocol import Array, Point
@@ -26,8 +24,6 @@ from asktell.search.protocol import Array, Point
 EXPLORING = (0.8, 0.1)
 # The variance of the noise, as a share of the signal's, that is expected before any reading.
 NOISE = 0.03
-# The offsets tried for a logarithm of the values, as shares of the median above the least.
-WARPS = (3, 1, 0.3)
 # Only so many constraints get a model: those that were broken most often.
 MOST_CONSTRAINTS = 4
 # The chance of meeting the constraints that a point needs to be a basin's best.
@@ -38,13 +34,8 @@ _BETWEEN = np.array([0.1, 0.3, 0.5, 0.7])[:, None]
 class Landscape(Bayes):
     def __init__(self, context: Context, evaluations: int) -> None:
         super().__init__(context, evaluations)
-        self._noisy = context.problem.noisy
-        self._round = Round(STAGE, self._steps_for_ever(), repeat=self._noisy)
+        self._round.repeat = self._noisy = context.problem.noisy
         self._hazards: list[tuple[GaussianProcess, float]] = []
-
-    def run(self) -> Rounds[None]:
-        while len(self._context.history) < self._evaluations:
-            yield self._round
 
     def summits(self) -> list[Point]:
         """The best point of each basin wanted, best first, as far as the model can tell."""
@@ -61,12 +52,7 @@ class Landscape(Bayes):
         found = np.array([self._best_near(seed, seeds, score) for seed in seeds])
         return list(found[np.argsort(-score(found))])
 
-    def _steps_for_ever(self) -> Iterator[Point]:
-        while True:
-            self._sent.append(self._next_point())
-            yield self._sent[-1]
-
-    def _next_point(self) -> Point:
+    def _propose(self) -> Point:
         context, history, rng = self._context, self._context.history, self._context.rng
         dimension, wanted = context.dimension, context.problem.optima
         waiting = [p for at, p in enumerate(self._sent) if at not in self._round.answers]
@@ -203,11 +189,7 @@ class Landscape(Bayes):
         logs = self._logs.get(name)
         process = GaussianProcess(points, self._domain.unordered, prior, logs)
         if name == "values":
-            typical = float(np.median(values)) or float(values.mean())
-            options = [(process.evidence(values), values)]
-            for warped in (np.log(values + offset * typical) for offset in WARPS):
-                options.append((process.evidence(warped) - warped.sum(), warped))
-            values = max(options, key=lambda option: option[0])[1]
+            values = warped(process, values)
         process.fit(values, *((15, 0.4) if logs is None else (3, 0.2)))
         self._logs[name] = process.logs
         return process

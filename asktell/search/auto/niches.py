@@ -13,6 +13,7 @@ from typing import TypeAlias
 
 import numpy as np
 
+from asktell.search.auto import boundary
 from asktell.search.auto.descent import descend
 from asktell.search.auto.elites import Elite, Elites, hills
 from asktell.search.auto.evolution import Evolution, unfold, usual_size
@@ -144,16 +145,18 @@ class Niches:
 
     def _descend(self, seed: Seed) -> Rounds[None]:
         elites = self.elites
-        if seed.at.cost == math.inf:
-            return
+        step = REACH * seed.room / math.sqrt(elites.dimension)
         found = Elite(seed.at)
-        if self._can_descend:
-            step = REACH * seed.room / math.sqrt(elites.dimension)
-            state = yield from descend(
-                elites, seed.at, first_step=step, precision=POLISH * elites.tolerance
-            )
-            is_whole = len(state.variables) == elites.dimension
-            found = Elite(state.at, state.ending == "converged" and is_whole, by_descent=True)
+        if self._can_descend and boundary.is_needed(elites):
+            run = boundary.Follower(elites, seed.at, radius=step)
+            yield from run.run()
+            found = Elite(run.at, run.ending == "converged", by_descent=True)
+        elif self._can_descend:
+            precision = POLISH * elites.tolerance
+            state = yield from descend(elites, seed.at, first_step=step, precision=precision)
+            found = Elite(state.at, state.ending == "converged", by_descent=True)
+        # A descent leaves integers and choices as they were.
+        found.is_settled &= not self._problem.domain.levels.any()
         seed.is_done = elites.is_trusted((yield from elites.admit(found)))
 
     def _evolutions(self, seeds: list[Seed], size: int) -> Iterator[Job]:
