@@ -21,7 +21,10 @@ RUN_ELSEWHERE = {
     "ask_tell.py",
     "async_loop.py",
     "dask_cluster.py",
+    "lightest_beam.py",
+    "mixture.py",
     "noisy_assay.py",
+    "runaway.py",
     "several_designs.py",
     "trading.py",
 }

@@ -1,5 +1,7 @@
 """What the suites of COCO's 24 functions share: cases, budgets per dimension, and the report."""
 
+import contextlib
+import tempfile
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from functools import partial
@@ -8,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from benchmarks.quality import tables
-from benchmarks.quality.model import Case, Options, Problem, Solver, Task, UsageError
+from benchmarks.quality.model import Case, Options, Problem, Solver, Task, UsageError, Vector
 from benchmarks.quality.runner import Results
 
 TUNING_INSTANCES = range(1, 6)
@@ -29,6 +31,13 @@ def bbob_problem(function: int, dimension: int, instance: int) -> Problem:
     objective: Any = ioh.get_problem(function, instance, dimension)
     edge = np.full(dimension, 5.0)
     return Problem(objective, -edge, edge, optimum=objective.optimum.y, defined_outside=True)
+
+
+def best_parameter(problem: Any) -> Vector:
+    """COCO gives the optimum of a `cocoex` problem away only as a file in the current folder."""
+    with tempfile.TemporaryDirectory() as folder, contextlib.chdir(folder):
+        problem._best_parameter("print")
+        return np.loadtxt("._bbob_problem_best_parameter.txt")
 
 
 def instances(options: Options) -> Sequence[int]:

@@ -1,8 +1,5 @@
 """COCO's bbob-mixint: the 24 functions with four variables in five made integers."""
 
-import contextlib
-import tempfile
-
 import numpy as np
 
 from benchmarks.quality import coco, ours
@@ -29,10 +26,7 @@ def _problem(function: int, dimension: int, instance: int) -> Problem:
     selection = f"dimensions:{dimension} function_indices:{function}"
     suite = cocoex.Suite("bbob-mixint", f"instances:{instance}", selection)
     objective = suite.get_problem(0)
-    # COCO gives the optimum away only as a file in the current folder.
-    with tempfile.TemporaryDirectory() as folder, contextlib.chdir(folder):
-        objective._best_parameter("print")
-        best = np.loadtxt("._bbob_problem_best_parameter.txt")
+    best = coco.best_parameter(objective)
 
     # The suite owns the problem's memory, so it has to live as long.
     def value(x: Vector, _owner: object = suite) -> float:
