@@ -41,7 +41,8 @@ class Readings:
     def __init__(self, records: Records) -> None:
         self._records = records
         self._row_at: dict[bytes, int] = {}
-        self._row_of: dict[int, int] = {}
+        # By id; -1 for a candidate without a result.
+        self._row_of: Indices = np.full(64, -1)
         self._ids: list[list[int]] = []
         self._table: Array = np.empty((64, 5))
         self._repeated: list[int] = []
@@ -65,9 +66,9 @@ class Readings:
             rows = self._eligible(np.arange(len(self._ids)))
             return self._optimum(self._most_promising(rows)) if len(rows) else None
         # A single reading that the search knew of, and passed over, is no challenge.
-        later = (self._row_of.get(id) for id in range(named, self._records.count))
-        rows = self._eligible(np.array([*self._repeated, *(r for r in later if r is not None)]))
-        own = self._row_of[named]
+        later = self._row_of[named : self._records.count]
+        rows = self._eligible(np.append(np.array(self._repeated, dtype=np.intp), later[later >= 0]))
+        own = int(self._row_of[named])
         if self._variance is not None:
             margins = self._doubt() * np.hypot(self._errors(rows), self._errors(np.array([own])))
             ahead = rows[table[rows, _MEAN] + margins < table[own, _MEAN]]
@@ -83,7 +84,7 @@ class Readings:
     def optimum(self, id: int) -> Optimum:
         """The estimate at this result's point."""
         self._read()
-        return self._optimum(self._row_of[id])
+        return self._optimum(int(self._row_of[id]))
 
     def ranking(self) -> tuple[Indices, Array]:
         """An id for each usable point, and its mean cost with its uncertainty held against it."""
@@ -151,6 +152,8 @@ class Readings:
         if not self.unread:
             return
         records, ids, self.unread = self._records, self.unread, []
+        if records.count > len(self._row_of):
+            self._row_of = np.append(self._row_of, np.full(records.count, -1))
         xs = np.array([records.x(id) for id in ids])
         stages = records.column("stage")[ids]
         for name, named in self._named.items():
