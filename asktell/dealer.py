@@ -6,6 +6,7 @@ or when a replay disagrees with the study. With a study it deals only while it h
 
 import itertools
 import threading
+import time
 from collections.abc import Iterator
 from contextlib import contextmanager, nullcontext
 from typing import TypeAlias
@@ -196,13 +197,15 @@ class Dealer:
         elif searcher.engine.checkpoint_due():
             searcher = self._restart(ledger, "checkpoint")
 
-        record, records = self._journal.record, ledger.records
+        journal, records = self._journal, ledger.records
         new = searcher.ask(records.count, count if count < room else int(room))
         candidates = []
-        for asked in new:
-            asked.worker, asked.token, asked.term = next(takers)
-            record(asked)
-            candidates.append(Candidate(asked.id, asked.x, records.space))
+        for id, x, stage, temperature, line in new:
+            if journal.store is None and takers is _ANYBODY:
+                ledger.take_ask(x, stage, temperature, line, time.time())
+            else:
+                journal.record(events.Asked(id, x, stage, temperature, line, *next(takers)))
+            candidates.append(Candidate(id, x, records.space))
         if not new or searcher.is_dry:
             self._record_look(ledger, searcher)
         if len(searcher.merges) > ledger.merges_in_epoch:

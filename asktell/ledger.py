@@ -26,6 +26,7 @@ from asktell.records import (
 )
 from asktell.repeats import Repeats
 from asktell.search.masotti import Masotti
+from asktell.search.protocol import Array
 from asktell.settings import OWN, Settings
 
 # On the tape: the search ran on without handing out a point.
@@ -79,6 +80,16 @@ class Ledger:
 
     def apply(self, event: events.Event, time: float) -> None:
         _HANDLERS[type(event)](self, event, time)
+        self.revision += 1
+
+    def take_ask(
+        self, x: Array, stage: str, temperature: float | None, line: int | None, time: float
+    ) -> None:
+        """What an `Asked` with no worker does, for a run with no study to keep the event."""
+        id = self.records.count
+        self.records.append(x, stage, time, temperature, line)
+        self.tape.append(id)
+        self.pending[id] = Holder(time, self.session, None, None, None)
         self.revision += 1
 
     def take_value(self, candidate: Candidate | int, value: float, time: float) -> bool:

@@ -5,11 +5,12 @@ a reopened study are the same code, and a replay only has more of the tape to re
 """
 
 import math
+from typing import TypeAlias
 
 import numpy as np
 
 from asktell import constraints
-from asktell.events import Asked, Merged
+from asktell.events import Merged
 from asktell.ledger import LOOK, Ledger
 from asktell.limits import WEIGHING
 from asktell.records import CANCELLED, COMPLETED, FAILED, PENDING
@@ -23,6 +24,9 @@ from asktell.search.protocol import NO_CONSTRAINTS, Array, Outcome, Search
 
 # A setting this far outside its range, as a share of the range, is learned as if on the edge.
 NEAR_ENOUGH = 0.02
+
+# The first fields of an `Asked`: id, x, stage, temperature and line.
+Offer: TypeAlias = tuple[int, Array, str, float | None, int | None]
 
 
 class Searcher:
@@ -85,7 +89,7 @@ class Searcher:
         self.is_dry = ticket is None
         return ticket
 
-    def ask(self, first_id: int, count: int) -> list[Asked]:
+    def ask(self, first_id: int, count: int) -> list[Offer]:
         """Hand out up to `count` points. The caller records them, or drops this searcher."""
         new, id = [], first_id
         while id < first_id + count and not self.is_dry:
@@ -96,7 +100,7 @@ class Searcher:
             context = ticket.context
             temperature = float(context.temperature) if math.isfinite(context.temperature) else None
             line = None if context.line == NO_LINE else context.line
-            new.append(Asked(id, ticket.x, str(context.stage), temperature, line))
+            new.append((id, ticket.x, str(context.stage), temperature, line))
             self.engine.issue(id)
             id += 1
         return new

@@ -90,7 +90,12 @@ class Scheduler:
         if context.remaining <= 0:
             self._close(task)
         elif isinstance(wanted, Evaluate):
-            self._evaluate(task, wanted)
+            if len(wanted.points) != 1:
+                return self._evaluate(task, wanted)
+            # Most are of one point, and this way takes half the time.
+            task.answers, task.missing = [None], 1
+            context.remaining -= 1
+            self.requests.append((task, 0, self._point(wanted.points[0]), wanted.repeat))
         elif isinstance(wanted, Fork):
             self._fork(task, wanted)
         else:
@@ -100,10 +105,6 @@ class Scheduler:
 
     def _evaluate(self, task: Task, wanted: Evaluate) -> None:
         points = wanted.points
-        if len(points) == 1:  # Most are, and this way takes half the time.
-            task.context.remaining -= 1
-            task.answers, task.missing = [None], 1
-            return self.requests.append((task, 0, self._point(points[0]), wanted.repeat))
         if len(points) > task.context.remaining and (self._nested or task.parent is not None):
             points = points[: task.context.remaining]
         task.context.remaining -= len(wanted.points)

@@ -7,6 +7,7 @@ it yields the same points in whatever process it runs and whatever runs beside i
 from __future__ import annotations
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
 from itertools import accumulate
 from typing import TYPE_CHECKING
@@ -15,6 +16,7 @@ import numpy as np
 
 from asktell.search.context import Context
 from asktell.search.cooling import radius_at
+from asktell.search.distributions import Uniforms
 from asktell.search.jkiss import JKiss
 from asktell.search.protocol import Fork, Outcome, Search
 from asktell.search.stack import Stack
@@ -23,7 +25,10 @@ from asktell.search.stages import Axes, Genetic, Proximal, Stage, Swarm
 if TYPE_CHECKING:
     from asktell.search.masotti import Masotti
 
-GENERATORS = {"pcg64": np.random.default_rng, "jkiss": JKiss.from_seed}
+GENERATORS: dict[str, Callable[[int], Uniforms]] = {
+    "pcg64": np.random.default_rng,
+    "jkiss": JKiss.from_seed,
+}
 
 
 @dataclass(frozen=True)
@@ -46,7 +51,7 @@ class Trial:
         radius = radius_at(settings, self.temperature, domain.dimension)
         stack = Stack(domain.dimension, self.stack_size, radius, self.start)
         rng = GENERATORS[settings.rng](self.seed)
-        stages = [
+        stages: list[Stage] = [
             kind(stack, settings, self.temperature, rng, domain, self.lanes)
             for kind in (Swarm, Genetic, Proximal, Axes)
         ]

@@ -54,11 +54,11 @@ class Axes(Stage):
         here = at[:, None]
         if unordered:
             shifts = 1 + np.floor(self.rng.random((len(at), 1 + SCAN)) * (levels - 1))
-            return (here + shifts / levels) % 1 - here
+            return np.asarray((here + shifts / levels) % 1 - here)
         steps = self._rows(at, 1.0)
         steps = np.copysign(np.maximum(np.abs(steps), 1 / levels), steps)
         steps[np.abs(here + steps - 0.5) > 0.5] *= -1
-        return np.clip(steps, -here, 1 - here)
+        return steps.clip(-here, 1 - here)
 
     def _rows(self, at: Array, shrink: Array | float) -> Array:
         low = -at.repeat(1 + SCAN).reshape(len(at), -1)
