@@ -15,16 +15,18 @@ POINTS_PER_ROUND = 50
 
 def fallback_points(problem: Problem, rng: np.random.Generator) -> Iterator[Point]:
     """Random points, and then a small grid whole, or else points around those that are known."""
-    shape = (POINTS_PER_ROUND, problem.domain.dimension)
+    domain = problem.domain
+    shape = (POINTS_PER_ROUND, domain.dimension)
     known = problem.history.points
     if not len(known) and problem.start is not None:
         known = problem.start[None]
     yield from rng.random(shape)
-    cells = iter(problem.domain.cells())
+    cells = iter(domain.cells())
     if (first := next(cells, None)) is not None:
         yield from chain([first], rng.random(shape), cells)
         return
-    for _ in range(ROUNDS):
+    # Linear limits move a point in, so that none is lost, but each costs more.
+    for _ in range(ROUNDS // 30 if domain.limited and not domain.vetoing else ROUNDS):
         yield from rng.random(shape)
         if len(known):
             centres = known[rng.integers(len(known), size=POINTS_PER_ROUND)]

@@ -61,7 +61,7 @@ class Survey:
         move = self.site.within(-length * self.edges[0].normal, walls._replace(room=room))
         return move / (float(np.linalg.norm(move)) or 1.0)
 
-    def way_back(self, blocked: Array, is_paid: bool) -> Rounds[tuple[Array, Array] | None]:
+    def way_back(self, blocked: Array, is_paid: bool) -> Rounds[tuple[Array, Array]]:
         """From a blocked move: one near it on the edge, and one further in."""
         back = 0.5 * np.linalg.norm(blocked) * self.inward
         for move in (blocked + back, back, 0 * back) if self.edges else (-blocked / 2, 0 * back):
@@ -85,7 +85,8 @@ class Survey:
 
         def turned(shares: Array) -> Array:
             angles = math.pi * shares[:, None]
-            return crossing + span * (np.cos(angles) * back + np.sin(angles) * sides)
+            arms: Array = np.cos(angles) * back + np.sin(angles) * sides
+            return crossing + span * arms
 
         low, high = yield from self._bisect(
             turned, len(sides), self._halvings(length, is_paid), is_paid

@@ -165,7 +165,8 @@ def _map_of_failures(context: Context) -> GaussianProcess | None:
     rows = np.concatenate(
         [context.rng.permutation(np.flatnonzero(kind))[:500] for kind in (failed, ~failed)]
     )
-    points, chosen = history.points[rows], []
+    points = history.points[rows]
+    chosen: list[int] = []
     gaps = np.full(len(rows), math.inf)
     while len(chosen) < MAP_POINTS and gaps.max() > MAP_RESOLUTION**2:
         chosen.append(int(gaps.argmax()))
