@@ -151,7 +151,7 @@ class AsyncOptimizer:
 
     async def add(
         self,
-        point: PointLike,
+        params: PointLike,
         value: float,
         *,
         key: str | None = None,
@@ -159,7 +159,7 @@ class AsyncOptimizer:
         info: Mapping[str, Any] | None = None,
     ) -> int:
         return await self._change(
-            lambda: self.optimizer.add(point, value, key=key, constraints=constraints, info=info)
+            lambda: self.optimizer.add(params, value, key=key, constraints=constraints, info=info)
         )
 
     async def stop(self) -> None:

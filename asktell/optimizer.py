@@ -230,7 +230,7 @@ class Optimizer:
     @atomic
     def add(
         self,
-        point: PointLike,
+        params: PointLike,
         value: float,
         *,
         key: str | None = None,
@@ -241,7 +241,7 @@ class Optimizer:
         ledger = self._journal.ledger
         key = None if key is None else checks.text(key, "The key")
         added = events.Added(ledger.records.count, None, key=key)
-        x = ledger.records.space.read(point)
+        x = ledger.records.space.read(params)
         entries.filled(added, ledger, value, x, constraints, info)
         if key is None or key not in ledger.keys:
             self._enter(added)
