@@ -47,18 +47,19 @@ class Readings:
         self._table: Array = np.empty((64, 5))
         self._repeated: list[int] = []
         self._named: dict[str, list[int]] = {ESTIMATE: [], RIVAL: []}
-        self._variance: float | None = None
+        self._scatter: float | None = None
         # Results that have come in since the table was last brought up to date.
         self.unread: list[int] = np.flatnonzero(
             np.isin(records.column("status"), (COMPLETED, FAILED))
         ).tolist()
 
     @property
-    def variance(self) -> float | None:
-        """Of one reading near the best points. None until a point has been repeated."""
+    def scatter(self) -> float | None:
+        """The deviation of one reading near the best points. None until one has been repeated."""
         self._read()
-        return self._variance
+        return self._scatter
 
+    @np.errstate(over="ignore")
     def recommendation(self) -> Optimum | None:
         self._read()
         table, named = self._table, self._estimate()
@@ -69,7 +70,7 @@ class Readings:
         later = self._row_of[named : self._records.count]
         rows = self._eligible(np.append(np.array(self._repeated, dtype=np.intp), later[later >= 0]))
         own = int(self._row_of[named])
-        if self._variance is not None:
+        if self._scatter is not None:
             margins = self._doubt() * np.hypot(self._errors(rows), self._errors(np.array([own])))
             ahead = rows[table[rows, _MEAN] + margins < table[own, _MEAN]]
             own = self._most_promising(ahead) if len(ahead) else own
@@ -86,6 +87,7 @@ class Readings:
         self._read()
         return self._optimum(int(self._row_of[id]))
 
+    @np.errstate(over="ignore")
     def ranking(self) -> tuple[Indices, Array]:
         """An id for each usable point, and its mean cost with its uncertainty held against it."""
         self._read()
@@ -121,13 +123,14 @@ class Readings:
 
     def _errors(self, rows: Indices) -> Array:
         counts, deviations = self._table[rows, _COUNT], self._table[rows, _DEVIATION]
-        with np.errstate(over="ignore"):
-            squares = (counts - 1) * deviations**2 + BORROWED * (self._variance or 0.0)
-        errors: Array = np.sqrt(squares / (counts - 1 + BORROWED) / counts)
+        shares = (counts - 1) / (counts - 1 + BORROWED)
+        own, pooled = np.sqrt(shares) * deviations, np.sqrt(1 - shares) * (self._scatter or 0.0)
+        errors: Array = np.hypot(own, pooled) / np.sqrt(counts)
         return errors
 
     def _bounds(self, rows: Indices) -> Array:
-        return self._table[rows, _MEAN] + (self._doubt() - 1) * self._errors(rows)
+        bounds: Array = self._table[rows, _MEAN] + (self._doubt() - 1) * self._errors(rows)
+        return bounds
 
     def _most_promising(self, rows: Indices) -> int:
         bounds = self._bounds(rows)
@@ -139,7 +142,7 @@ class Readings:
         records = self._records
         count, mean, deviation, first, *_ = self._table[row].tolist()
         if count < OWN_ERROR:
-            deviation = None if self._variance is None else math.sqrt(self._variance)
+            deviation = self._scatter
         return dataclasses.replace(
             records.optimum(int(first)),
             value=records.sign * mean,
@@ -173,7 +176,7 @@ class Readings:
         for row, is_inside in changed.items():
             self._table[row] = self._summary(row, is_inside)
         if any(len(self._ids[row]) > 1 for row in changed):
-            self._variance = self._pooled()
+            self._scatter = self._pooled()
 
     def _summary(self, row: int, is_inside: bool) -> tuple[float, ...]:
         records, ids = self._records, self._ids[row]
@@ -220,5 +223,5 @@ class Readings:
         used = max(int(np.searchsorted(freedoms.cumsum(), POOLED)) + 1, 3)
         if not len(table):
             return None
-        with np.errstate(over="ignore"):
-            return float(np.average(table[:used, _DEVIATION] ** 2, weights=freedoms[:used]))
+        shares = freedoms[:used] / freedoms[:used].sum()
+        return math.hypot(*np.sqrt(shares) * table[:used, _DEVIATION])

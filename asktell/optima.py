@@ -76,7 +76,6 @@ def _under_noise(records: Records, cube: Cube, best: Optimum) -> list[Optimum]:
     readings, xs, usable = Readings(records), records.all_x(), records.usable()
     usable = usable[-20_000:]
     points, costs = cube.locate(xs[usable]), records.sign * records.column("value")[usable]
-    scatter = math.sqrt(readings.variance or 0.0)
     listed: Array = cube.locate(best.x)[None]
     found: list[Optimum] = []
     for id, bound in islice(readings.contenders(), CONSIDERED):
@@ -86,10 +85,17 @@ def _under_noise(records: Records, cube: Cube, best: Optimum) -> list[Optimum]:
         is_apart = bool(((nearest != point) & cube.unordered).any())
         if not is_apart and gap >= RESOLUTION:
             middle = costs[distances(points, (point + nearest) / 2, cube.unordered) < MIDDLE * gap]
-            is_apart = len(middle) > 0 and middle.mean() - 2 * scatter / len(middle) ** 0.5 > bound
+            is_apart = _is_hill(middle - bound, readings.scatter)
         if is_apart:
             listed = np.vstack([listed, point])
             found.append(readings.optimum(id))
             if len(found) + 1 >= max(LISTED, records.optima_wanted):
                 break
     return sorted(found, key=lambda optimum: records.sign * optimum.value)
+
+
+def _is_hill(rises: Array, scatter: float | None) -> bool:
+    if scatter is not None:
+        return len(rises) > 0 and bool(rises.mean() > 2 * scatter / math.sqrt(len(rises)))
+    # Nothing was repeated, so the point's own reading may be the luckiest of many.
+    return len(rises) >= 5 and bool(rises.min() > np.ptp(rises) / 2)

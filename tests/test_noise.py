@@ -215,3 +215,11 @@ def test_regression_shrugs_off_outliers_and_what_lies_far_away():
 def test_the_example(capsys):
     runpy.run_path(str(Path(__file__).parents[1] / "examples/noisy_assay.py"), run_name="__main__")
     assert float(re.search(r"  true activity (\S+)", capsys.readouterr().out)[1]) > 97
+
+
+@pytest.mark.parametrize("scale", [1e-300, 1e300])
+def test_the_scale_of_the_readings_does_not_matter(scale):
+    readings = [(A, 1.2), (A, 0.7), (A, 1.1), (A, 0.9), (B, 0.9)]
+    best = holding([(x, scale * value) for x, value in readings]).best
+    assert best.x.tolist() == A
+    assert best.stderr / scale == pytest.approx(holding(readings).best.stderr)

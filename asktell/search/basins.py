@@ -77,7 +77,9 @@ def _best_of_cells(points: Array, costs: Array) -> tuple[NDArray[np.intp], NDArr
     dimension = points.shape[1]
     keys = np.zeros(len(points), dtype=np.int64)
     # Fixed odd multipliers hash a cell, and with other weights give ties an order.
-    mixers = np.random.default_rng(0).integers(1 << 61, size=dimension) * 2 + 1
+    mixers: NDArray[np.int64] = (
+        np.random.default_rng(0).integers(1 << 61, size=(dimension,)) * 2 + 1
+    )
     ties = np.zeros(len(points))
     for axis in range(dimension):
         keys += (points[:, axis] * (2 / RESOLUTION) + 0.37).astype(np.int64) * mixers[axis]

@@ -77,7 +77,8 @@ class Landscape(Bayes):
             logs = log_improvement(mean, deviation, level) + self._safety(points)
             # Huang's factor: a reading teaches little where the model is surer than a reading is.
             taught = deviation**2 / (deviation**2 + noise)
-            return logs + np.log(taught / (1 + np.sqrt(1 - taught)) + 1e-300)
+            logs += np.log(taught / (1 + np.sqrt(1 - taught)) + 1e-300)
+            return logs
 
         progress = len(taken) / self._evaluations
         if wanted > 1 and rng.random() > np.interp(progress, (0, 1), EXPLORING):
@@ -170,7 +171,9 @@ class Landscape(Bayes):
             return None
         self._hazards = []
         if not worked.all():
-            self._hazards.append((self._modelled("failures", points, 1.0 - worked), 0.5))
+            self._hazards.append(
+                (self._modelled("failures", points, np.where(worked, 0.0, 1.0)), 0.5)
+            )
         points, values, excesses = points[worked], values[worked], excesses[worked]
         broken = (excesses > 0).sum(axis=0)
         for column in np.argsort(-broken)[:MOST_CONSTRAINTS]:

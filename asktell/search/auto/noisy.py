@@ -96,7 +96,7 @@ class Noisy(Programme):
         # A reproducible run queues a whole batch before any of it counts as pending.
         out, self._out = self._out, count + len(problem.pending)
         self._queued = min(self._queued + 1, problem.width - 1) if out == self._out else 0
-        if count > self.context.dimension + bayes.DESIGN:
+        if count > min(self.context.dimension, bayes.MAX_DIMENSION) + bayes.DESIGN:
             free = problem.remaining - len(problem.pending) - self._queued
             if free <= self._closing_cost():
                 return self._closing
@@ -186,8 +186,8 @@ class Noisy(Programme):
         for start in starts:
             trackers.append(Tracker(context, start, _width(context, start, starts), trackers))
         if not starts:
-            start = self.problem.start
-            start = np.full(context.dimension, 0.5) if start is None else start
+            given = self.problem.start
+            start = np.full(context.dimension, 0.5) if given is None else given
             trackers.append(Tracker(context, start, FIRST_WIDTH, trackers))
         while len(trackers) < self.problem.optima:
             start = context.rng.uniform(0.1, 0.9, context.dimension)
