@@ -37,6 +37,7 @@ OBJECTIVES = (
 )
 # COBYQA ends on either side of a boundary, so it is told of one that lies so far further in.
 SAFETY = 1e-9
+SCALED_SAFETY = 1e-12
 
 
 @dataclass(frozen=True)
@@ -158,21 +159,32 @@ def _for_peers(meter: Meter) -> Callable[[Vector], Measured]:
     return rescaled
 
 
-def _cobyqa(meter: Meter, seed: int) -> None:
+def _typical_sizes(problem: Problem, seed: int) -> Vector:
+    """Of each constraint, from evaluations that are not charged: as a user might know them."""
+    assert isinstance(problem, Constrained)
+    xs = np.random.default_rng(seed).uniform(problem.lower, problem.upper, (50, len(problem.lower)))
+    return np.median(np.abs([problem.measure(x)[1] for x in xs]), axis=0)
+
+
+def _cobyqa(meter: Meter, seed: int, *, scaled: bool = False) -> None:
     from scipy.optimize import NonlinearConstraint, minimize
 
     measure, size, rng = _for_peers(meter), len(meter.problem.lower), np.random.default_rng(seed)
+    sizes = _typical_sizes(meter.problem, seed) if scaled else 1.0
+    safety = SCALED_SAFETY if scaled else SAFETY
     while True:
         minimize(
             lambda x: measure(x)[0],
             rng.uniform(-START_EDGE, START_EDGE, size),
             method="COBYQA",
             bounds=[(-EDGE, EDGE)] * size,
-            constraints=NonlinearConstraint(lambda x: measure(x)[1], -np.inf, -SAFETY),
+            constraints=NonlinearConstraint(
+                lambda x: np.divide(measure(x)[1], sizes), -np.inf, -safety
+            ),
             options={
                 "initial_tr_radius": FIRST_STEP,
                 "final_tr_radius": 1e-10,
-                "feasibility_tol": SAFETY,
+                "feasibility_tol": safety,
             },
         )
 
@@ -201,6 +213,7 @@ def _augmented_lagrangian(meter: Meter, seed: int) -> None:
 
 SOLVERS = (
     Solver("cobyqa", "SciPy COBYQA, restarted", _cobyqa, "scipy"),
+    Solver("cobyqa-scaled", "COBYQA, constraints scaled", partial(_cobyqa, scaled=True), "scipy"),
     Solver("cma-al", "pycma augmented Lagrangian, restarted", _augmented_lagrangian, "cma"),
     Solver("auto", ours.AUTO.title, _auto, knows_budget=True),
 )
@@ -210,7 +223,7 @@ def _is_affordable(task: Task) -> bool:
     """COBYQA takes 10 ms an evaluation. Without --full, only its first repeat is a long one."""
     is_first = task.case.labels["instance"] in (1, coco.REPORTED_INSTANCES[0])
     is_short = "group" not in task.case.labels and task.budget < max(DESIGN_BUDGETS)
-    return task.solver.name != "cobyqa" or is_first or is_short
+    return not task.solver.name.startswith("cobyqa") or is_first or is_short
 
 
 def _designs(options: Options) -> None:
