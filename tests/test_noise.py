@@ -10,7 +10,7 @@ import numpy as np
 import pytest
 
 from asktell import Choice, Integer, Optimizer
-from asktell.search.auto.regression import fitted_minimum
+from asktell.search.auto.noise.regression import fitted_minimum
 
 BOX = [(-5, 5)] * 2
 A, B = [0.25], [0.75]

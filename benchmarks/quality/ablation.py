@@ -9,7 +9,8 @@ from statistics import fmean, stdev
 from typing import Any, NamedTuple
 from unittest import mock
 
-from asktell.search.auto import evolution, improvers, opening, programme, shares
+from asktell.search.auto import improvers, opening, programme, shares
+from asktell.search.auto.population import evolution
 from benchmarks.quality import coco, lab, lab_problems, named, ours, rugged, tables
 from benchmarks.quality.model import Meter, Options, Run, Solver, Task
 from benchmarks.quality.runner import collect

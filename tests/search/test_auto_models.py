@@ -4,10 +4,10 @@ import numpy as np
 import pytest
 from scipy import optimize, stats
 
-from asktell.search.auto.evolution import fold, unfold
-from asktell.search.auto.gaussian import Gaussian
-from asktell.search.auto.gaussian_process import GaussianProcess, Prior, log_improvement
-from asktell.search.auto.quadratic import Quadratic, lowest_in_box
+from asktell.search.auto.models.gaussian_process import GaussianProcess, Prior, log_improvement
+from asktell.search.auto.models.quadratic import Quadratic, lowest_in_box
+from asktell.search.auto.population.evolution import fold, unfold
+from asktell.search.auto.population.gaussian import Gaussian
 
 NO_CHOICES = np.zeros(2, dtype=bool)
 

@@ -11,10 +11,10 @@ from typing import Any
 import numpy as np
 
 from asktell.search.auto.arm import Arm
-from asktell.search.auto.noisy import Noisy
+from asktell.search.auto.noise.noisy import Noisy
+from asktell.search.auto.optima.several import SeveralOptima
 from asktell.search.auto.programme import Programme
 from asktell.search.auto.rounds import Round
-from asktell.search.auto.several import SeveralOptima
 from asktell.search.context import Context, Problem
 from asktell.search.protocol import Evaluate, Point, Search
 

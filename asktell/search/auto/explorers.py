@@ -4,12 +4,12 @@ from functools import partial
 
 import numpy as np
 
-from asktell.search.auto import descent
-from asktell.search.auto.differential import Differential
-from asktell.search.auto.evolution import Evolution, fold, unfold, usual_size
-from asktell.search.auto.gaussian import Gaussian
 from asktell.search.auto.improvers import settle
+from asktell.search.auto.local import descent
 from asktell.search.auto.opening import typical_value
+from asktell.search.auto.population.differential import Differential
+from asktell.search.auto.population.evolution import Evolution, fold, unfold, usual_size
+from asktell.search.auto.population.gaussian import Gaussian
 from asktell.search.auto.rounds import Rounds, gather
 from asktell.search.context import Context
 from asktell.search.line import merit

@@ -5,12 +5,13 @@ from functools import partial
 
 import numpy as np
 
-from asktell.search.auto import boundary, descent
-from asktell.search.auto.descent import Descent, Ending, descend
-from asktell.search.auto.evolution import Evolution, unfold, usual_size
-from asktell.search.auto.gaussian import MAX_CORRELATED, Gaussian
+from asktell.search.auto.constrained import boundary
+from asktell.search.auto.local import descent
+from asktell.search.auto.local.descent import Descent, Ending, descend
+from asktell.search.auto.local.sweeps import Sweeps
+from asktell.search.auto.population.evolution import Evolution, unfold, usual_size
+from asktell.search.auto.population.gaussian import MAX_CORRELATED, Gaussian
 from asktell.search.auto.rounds import Rounds, gather, relay
-from asktell.search.auto.sweeps import Sweeps
 from asktell.search.context import Context
 from asktell.search.masotti import Masotti
 from asktell.search.protocol import Outcome

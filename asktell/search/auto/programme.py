@@ -7,8 +7,10 @@ this is. After that the arms share the budget, as `shares` decides.
 from collections.abc import Callable, Iterator
 from functools import partial
 
-from asktell.search.auto import bayes, explorers, improvers, opening, terrain
+from asktell.search.auto import explorers, improvers, opening
 from asktell.search.auto.arm import Arm
+from asktell.search.auto.constrained import terrain
+from asktell.search.auto.models import bayes
 from asktell.search.auto.rounds import Rounds
 from asktell.search.auto.shares import Kind, Shares
 from asktell.search.context import Context, Problem

@@ -13,11 +13,11 @@ from typing import TypeAlias
 
 import numpy as np
 
-from asktell.search.auto import boundary
-from asktell.search.auto.descent import descend
-from asktell.search.auto.elites import Elite, Elites, hills
-from asktell.search.auto.evolution import Evolution, unfold, usual_size
-from asktell.search.auto.gaussian import Gaussian
+from asktell.search.auto.constrained import boundary
+from asktell.search.auto.local.descent import descend
+from asktell.search.auto.optima.elites import Elite, Elites, hills
+from asktell.search.auto.population.evolution import Evolution, unfold, usual_size
+from asktell.search.auto.population.gaussian import Gaussian
 from asktell.search.auto.rounds import Round, Rounds, gather
 from asktell.search.basins import RESOLUTION, bottoms, distances
 from asktell.search.context import Problem

@@ -12,12 +12,13 @@ from itertools import chain, cycle
 
 import numpy as np
 
-from asktell.search.auto import bayes, evolution
 from asktell.search.auto.arm import Arm
-from asktell.search.auto.landscape import Landscape
+from asktell.search.auto.models import bayes
+from asktell.search.auto.models.landscape import Landscape
+from asktell.search.auto.noise.tracker import FIRST_WIDTH, Tracker
+from asktell.search.auto.population import evolution
 from asktell.search.auto.programme import Programme
 from asktell.search.auto.rounds import Round, Rounds
-from asktell.search.auto.tracker import FIRST_WIDTH, Tracker
 from asktell.search.basins import RESOLUTION, distances
 from asktell.search.context import Context, Problem
 from asktell.search.nominations import ESTIMATE, REPEAT, RIVAL

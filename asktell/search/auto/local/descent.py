@@ -7,11 +7,11 @@ from typing import Literal, TypeAlias
 
 import numpy as np
 
-from asktell.search.auto.differences import STAGE, Indices, Stencil, measure
+from asktell.search.auto.local.differences import STAGE, Indices, Stencil, measure
+from asktell.search.auto.local.stepping import Stepping
+from asktell.search.auto.models.quadratic import lowest_in_box
 from asktell.search.auto.opening import typical_value
-from asktell.search.auto.quadratic import lowest_in_box
 from asktell.search.auto.rounds import Rounds
-from asktell.search.auto.stepping import Stepping
 from asktell.search.context import Context
 from asktell.search.protocol import Array, Outcome, Point
 
@@ -32,12 +32,14 @@ ROUNDING = 2e-16
 # The most by which one update may shrink the whole Hessian.
 SHRINK = 0.3
 # A function is rough if its slope is so many times steeper than its values explain (smooth ones
-# are below 3). Or if it is not convex, and either the first steps move each variable less than
-# SHORT, or later ones gain less than this share of the way from a typical value.
+# are below 3), or if the descent is slow while it is far from convex.
 TOO_STEEP = 6.0
+# Slow: the first few steps move each variable less than this,
 TRIAL_STEPS = 2
 SHORT = 0.03
+# or the recent ones gain less than this share of the way down from a typical value.
 MEAGRE = 0.05
+# Far from convex: a known point lies below the tangent plane by this share of that way.
 BELOW = 0.5
 # A descent gives up if so many times the gain of its recent steps would not reach the best value.
 RECENT_STEPS = 3
@@ -178,7 +180,7 @@ def _learn(state: Descent, step: Array, change: Array) -> None:
 
 
 def _steepness(context: Context, start: Outcome, gradient: Array) -> float:
-    """What the slope would add up to on the way to the first points, over what their values span."""
+    """What the slope would add up to on the way to the first points, over their values' span."""
     points, values = context.history.points[:6], context.history.values[:6]
     if len(values) < 3 or values.max() == math.inf:  # Vetoes or failures hide the span.
         return 0.0

@@ -13,14 +13,14 @@ from typing import TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
-from asktell.search.auto.gaussian_process import (
+from asktell.search.auto.constrained.lagrangian import Lagrangian
+from asktell.search.auto.constrained.site import Site
+from asktell.search.auto.models.gaussian_process import (
     GaussianProcess,
     Prior,
     log_chance_below,
     log_improvement,
 )
-from asktell.search.auto.lagrangian import Lagrangian
-from asktell.search.auto.site import Site
 from asktell.search.context import Context
 from asktell.search.domain import Domain
 from asktell.search.history import History

@@ -9,9 +9,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from asktell.search.auto.evolution import Evolution, fold, unfold, usual_size
-from asktell.search.auto.gaussian import Gaussian
-from asktell.search.auto.regression import MOST_READINGS, fitted_minimum
+from asktell.search.auto.noise.regression import MOST_READINGS, fitted_minimum
+from asktell.search.auto.population.evolution import Evolution, fold, unfold, usual_size
+from asktell.search.auto.population.gaussian import Gaussian
 from asktell.search.auto.rounds import Rounds
 from asktell.search.basins import RESOLUTION, distances
 from asktell.search.context import Context

@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from asktell.search.auto.lagrangian import BLUR
+from asktell.search.auto.constrained.lagrangian import BLUR
 from asktell.search.auto.rounds import Rounds, gather
 from asktell.search.context import Context
 from asktell.search.domain import Walls

@@ -2,7 +2,7 @@
 
 import math
 
-from asktell.search.auto.differences import STAGE
+from asktell.search.auto.local.differences import STAGE
 from asktell.search.auto.rounds import Round, Rounds
 from asktell.search.protocol import Array, Outcome
 

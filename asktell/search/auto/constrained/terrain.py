@@ -9,10 +9,10 @@ from collections.abc import Callable
 
 import numpy as np
 
-from asktell.search.auto import boundary
-from asktell.search.auto.fences import failure_model, violations
-from asktell.search.auto.gaussian import Gaussian
-from asktell.search.auto.gaussian_process import GaussianProcess
+from asktell.search.auto.constrained import boundary
+from asktell.search.auto.constrained.fences import failure_model, violations
+from asktell.search.auto.models.gaussian_process import GaussianProcess
+from asktell.search.auto.population.gaussian import Gaussian
 from asktell.search.auto.rounds import Rounds, gather
 from asktell.search.context import Context
 from asktell.search.line import merit

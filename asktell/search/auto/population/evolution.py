@@ -10,10 +10,10 @@ from itertools import chain
 
 import numpy as np
 
-from asktell.search.auto.gaussian import Gaussian
+from asktell.search.auto.constrained.terrain import Terrain
+from asktell.search.auto.population.gaussian import Gaussian
+from asktell.search.auto.population.surrogate import MAX_DIMENSION, Surrogate
 from asktell.search.auto.rounds import Round, Rounds
-from asktell.search.auto.surrogate import MAX_DIMENSION, Surrogate
-from asktell.search.auto.terrain import Terrain
 from asktell.search.context import Context
 from asktell.search.line import merit
 from asktell.search.protocol import Array, Outcome, Point

@@ -9,8 +9,16 @@ from functools import partial
 
 import numpy as np
 
-from asktell.search.auto.bayes import DESIGN, LENGTH, MAX_PENDING, MAX_POINTS, Bayes, Score, warped
-from asktell.search.auto.gaussian_process import (
+from asktell.search.auto.models.bayes import (
+    DESIGN,
+    LENGTH,
+    MAX_PENDING,
+    MAX_POINTS,
+    Bayes,
+    Score,
+    warped,
+)
+from asktell.search.auto.models.gaussian_process import (
     GaussianProcess,
     Prior,
     log_chance_below,

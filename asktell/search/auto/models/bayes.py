@@ -10,12 +10,12 @@ from typing import TypeAlias
 
 import numpy as np
 
-from asktell.search.auto import fences
-from asktell.search.auto.fences import Fences, Rows, Warp
-from asktell.search.auto.gaussian_process import GaussianProcess, Prior, log_improvement
-from asktell.search.auto.quadratic import Quadratic, coefficient_count
+from asktell.search.auto.constrained import fences
+from asktell.search.auto.constrained.fences import Fences, Rows, Warp
+from asktell.search.auto.constrained.site import Site
+from asktell.search.auto.models.gaussian_process import GaussianProcess, Prior, log_improvement
+from asktell.search.auto.models.quadratic import Quadratic, coefficient_count
 from asktell.search.auto.rounds import Round, Rounds
-from asktell.search.auto.site import Site
 from asktell.search.context import Context
 from asktell.search.protocol import Array, Point
 
@@ -77,17 +77,12 @@ class Bayes:
             return context.rng.random(context.dimension)
         waiting = [p for at, p in enumerate(self._sent) if at not in self._round.answers]
         pending = {p.tobytes(): p for p in (*context.problem.pending.values(), *waiting)}
-        taken = np.array([*history.points[-1000:], *pending.values()]).reshape(
-            -1, context.dimension
-        )
-        values = history.values
-        # If the last point was known or vetoed, there may be few left, and a model cannot help.
-        in_vain, self._taken = (
-            len(history) + len(pending) == self._taken,
-            len(history) + len(pending),
-        )
-        if in_vain or len(self._sent) > 3 * self._taken + 10:
+        before, self._taken = self._taken, len(history) + len(pending)
+        # If points turn out to be known or vetoed, there may be few left, and a model cannot help.
+        if self._taken == before or len(self._sent) > 3 * self._taken + 10:
             return context.rng.random(context.dimension)
+        taken = np.vstack([history.points[-1000:], *pending.values()])
+        values = history.values
         finite = values[values < math.inf]
         is_blind = len(finite) < 3 or finite.min() == finite.max()
         is_blind = is_blind and not (history.constraint_count and len(finite) > 2)

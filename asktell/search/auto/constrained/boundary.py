@@ -11,11 +11,11 @@ import math
 
 import numpy as np
 
-from asktell.search.auto.descent import Ending
-from asktell.search.auto.edges import Survey
-from asktell.search.auto.lagrangian import Lagrangian, Step
+from asktell.search.auto.constrained.edges import Survey
+from asktell.search.auto.constrained.lagrangian import Lagrangian, Step
+from asktell.search.auto.constrained.site import STAGE, Site
+from asktell.search.auto.local.descent import Ending
 from asktell.search.auto.rounds import Rounds, gather
-from asktell.search.auto.site import STAGE, Site
 from asktell.search.context import Context
 from asktell.search.protocol import Array, Outcome
 

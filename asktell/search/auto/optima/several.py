@@ -4,8 +4,8 @@ import math
 from collections.abc import Iterator
 
 from asktell.search.auto.arm import Arm
-from asktell.search.auto.landscape import Landscape
-from asktell.search.auto.niches import Niches
+from asktell.search.auto.models.landscape import Landscape
+from asktell.search.auto.optima.niches import Niches
 from asktell.search.auto.programme import Programme
 from asktell.search.context import Problem
 

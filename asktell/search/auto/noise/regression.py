@@ -9,7 +9,11 @@ from itertools import pairwise
 
 import numpy as np
 
-from asktell.search.auto.quadratic import MAX_FULL_DIMENSION, coefficient_count, lowest_in_box
+from asktell.search.auto.models.quadratic import (
+    MAX_FULL_DIMENSION,
+    coefficient_count,
+    lowest_in_box,
+)
 from asktell.search.protocol import Array, Point
 
 # The narrowest neighbourhood has so many readings a coefficient.

@@ -10,8 +10,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from asktell.search.auto.constrained.site import Site
 from asktell.search.auto.rounds import Rounds
-from asktell.search.auto.site import Site
 from asktell.search.domain import Walls
 from asktell.search.protocol import Array
 

@@ -1,0 +1,1 @@
+"""What the stages need when constraints, limits or failures shape the problem."""

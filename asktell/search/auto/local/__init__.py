@@ -1,0 +1,1 @@
+"""Stages that move one point downhill."""

@@ -1,0 +1,1 @@
+"""Models of the function, and the stage that chooses every point by one."""

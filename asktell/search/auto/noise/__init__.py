@@ -1,0 +1,1 @@
+"""The programme for readings that scatter."""

@@ -1,0 +1,1 @@
+"""The programme that looks for several basins."""

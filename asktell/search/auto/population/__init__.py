@@ -1,0 +1,1 @@
+"""Stages that evolve many points at once."""
