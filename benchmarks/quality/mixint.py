@@ -20,7 +20,7 @@ AFFORDABLE = {
 }
 
 
-def _problem(function: int, dimension: int, instance: int) -> Problem:
+def problem(function: int, dimension: int, instance: int) -> Problem:
     import cocoex
 
     selection = f"dimensions:{dimension} function_indices:{function}"
@@ -45,12 +45,12 @@ def main(options: Options) -> None:
     if not set(options.dimensions) <= set(SUITE_DIMENSIONS):
         raise UsageError(f"bbob-mixint has only the dimensions {SUITE_DIMENSIONS}.")
     budgets = options.budgets or BUDGETS
-    peer_cases = coco.cases(coco.for_peers(options), DIMENSIONS, _problem)
+    peer_cases = coco.cases(coco.for_peers(options), DIMENSIONS, problem)
     tasks = [
         task
         for task in coco.tasks([RANDOM, TPE, CMA_MARGIN], peer_cases, budgets)
         if task.solver != TPE or coco.per_dimension(task) <= LARGEST_BUDGET_OF_TPE
     ]
     solvers = [ours.AUTO, *ours.variants(options)]
-    tasks += coco.tasks(solvers, coco.cases(options, DIMENSIONS, _problem), budgets)
+    tasks += coco.tasks(solvers, coco.cases(options, DIMENSIONS, problem), budgets)
     coco.report("bbob-mixint", collect("mixint", tasks, options, coco.within(AFFORDABLE)), options)
