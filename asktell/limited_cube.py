@@ -164,7 +164,7 @@ class LimitedCube(Cube):
             loose = np.flatnonzero((self._steps > 0) & (high - low > self._steps / 2))
             if not len(loose):
                 return moved
-            rounded = self.to_user_units(self.locate(moved)[None].clip(0, 1))[0]
+            rounded: Array = self.to_user_units(self.locate(moved)[None].clip(0, 1))[0]
             if self._holds(rounded, strictly=True):
                 return rounded
             at = loose[self._coarseness[loose].argmax()]

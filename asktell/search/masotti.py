@@ -96,9 +96,15 @@ _COUNTS = {
     "stack_size": (1, 10_000),
     "lines_remembered": (1, 10**6),
 }
-_NUMBERS = {"precision": (_TINY, 1), "kt": (0, 10), "q": (0, 1), "ks": (0.01, 100), "notch": (0, 4)}
+_NUMBERS: dict[str, tuple[float, float]] = {
+    "precision": (_TINY, 1),
+    "kt": (0, 10),
+    "q": (0, 1),
+    "ks": (0.01, 100),
+    "notch": (0, 4),
+}
 # The length, if it is fixed, and the range of each number.
-_TUPLES = {
+_TUPLES: dict[str, tuple[int, float, float]] = {
     "temperatures": (0, 0, 1),
     "shares": (4, 0, 1e6),
     "equivalence_radius": (2, _TINY, 1),

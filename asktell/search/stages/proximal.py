@@ -100,7 +100,8 @@ class Proximal(Stage):
 
     @cached_property
     def _projection(self) -> Point:
-        return np.sin(math.e * np.arange(1, self.domain.dimension + 1) ** 2)
+        weights: Point = np.sin(math.e * np.arange(1, self.domain.dimension + 1) ** 2)
+        return weights
 
     @cached_property
     def _tried(self) -> dict[tuple[float, float], None]:

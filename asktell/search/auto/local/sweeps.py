@@ -44,7 +44,8 @@ class Sweeps:
             width = context.problem.width
             self._busy = min(width, len(axes))
             lanes = [partial(self._follow, axes[::-1], each, tol, thorough)] * self._busy
-            yield Fork(lanes + [self._scan] * (width - self._busy) * self._separable)
+            scans = [self._scan] * (width - self._busy) if self._separable else []
+            yield Fork([*lanes, *scans])
 
         return search
 

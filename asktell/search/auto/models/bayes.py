@@ -88,12 +88,12 @@ class Bayes:
         is_blind = is_blind and not (history.constraint_count and len(finite) > 2)
         if is_blind and 0 < 3 * len(finite) < len(values) and context.rng.random() < 0.8:
             # Nearly all fail, so more results are likeliest beside the few there are.
-            return self._around(history.points[values < math.inf], 1, 0.04, 0.15)[0]
+            return self._around(history.points[values < math.inf], 1, 0.04, 0.15).ravel()
         if is_blind or len(taken) < context.dimension + DESIGN:
             return self._far_from(taken)
         rows = fences.best_first(history)
         if len(pending) > MAX_PENDING:
-            return self._around(history.points[rows[:5]], 1, 0.02, 0.3)[0]
+            return self._around(history.points[rows[:5]], 1, 0.02, 0.3).ravel()
         if len(rows) > MAX_POINTS:
             others = context.rng.permutation(rows[MAX_POINTS // 2 :])
             rows = np.concatenate([rows[: MAX_POINTS // 2], others[: MAX_POINTS // 2]])
@@ -161,7 +161,7 @@ class Bayes:
         elif not pending and not self._domain.levels.any() and not self._domain.restricted:
             model = Quadratic.fit((points - centre) / scale, values, np.ones(len(values)))
             if model and np.abs(model((points - centre) / scale) - values).max() < 1e-7:
-                lowest = (centre + scale * model.lowest_within(10 / radius)).clip(0, 1)
+                lowest: Point = (centre + scale * model.lowest_within(10 / radius)).clip(0, 1)
                 if np.abs(taken - lowest).max(axis=1).min() > 1e-9:
                     return lowest
         return self._best_of(

@@ -31,6 +31,9 @@ class Prior:
 class GaussianProcess:
     """`logs` holds the logarithms of the length scales and, last, of the noise."""
 
+    # The inverse of the kernel matrix's Cholesky factor.
+    _whitener: Array
+
     def __init__(
         self, points: Array, unordered: NDArray[np.bool_], prior: Prior, logs: Array | None = None
     ) -> None:
@@ -121,7 +124,7 @@ class GaussianProcess:
         squares = (self._squares @ self.lengths**-2).reshape(count, count)
         kernel, self._steepness = self._kernel(squares)
         noisy = kernel + math.exp(self.logs[-1]) * np.eye(count)
-        self._whitener: Array = np.linalg.inv(np.linalg.cholesky(noisy))
+        self._whitener = np.linalg.inv(np.linalg.cholesky(noisy))
 
 
 _SCORES = np.linspace(-6, 6, 1201)
@@ -145,4 +148,5 @@ def log_chance_below(mean: Array, deviation: Array, limit: float) -> Array:
 
 
 def _tail(scores: Array) -> Array:
-    return (np.minimum(scores, -6) ** 2 - 36) / 2
+    squares: Array = np.minimum(scores, -6) ** 2
+    return (squares - 36) / 2
