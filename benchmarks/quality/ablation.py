@@ -4,15 +4,13 @@ It uses the problems that are set aside for tuning, since it decides which stage
 """
 
 from collections.abc import Callable, Sequence
-from dataclasses import replace
 from functools import partial
 from statistics import fmean, stdev
 from typing import Any, NamedTuple
 from unittest import mock
 
 from asktell.search.auto import improvers, opening, programme, shares
-from asktell.search.auto.population import evolution
-from benchmarks.quality import coco, lab, lab_problems, mixint, named, ours, rugged, tables
+from benchmarks.quality import coco, lab, lab_problems, named, ours, rugged, tables
 from benchmarks.quality.model import Meter, Options, Run, Solver, Task
 from benchmarks.quality.runner import collect
 
@@ -30,17 +28,6 @@ def _bbob(functions: Sequence[int], budget: int) -> Field:
         lambda solver: coco.tasks([solver], coco.cases(chosen, [10]), [budget]),
         tables.share_of_targets,
     )
-
-
-def _mixed(functions: Sequence[int], budget: int) -> Field:
-    chosen = Options(functions=[str(f) for f in functions], instances=[1, 2, 3])
-
-    def tasks(solver: Solver) -> list[Task]:
-        cases = coco.cases(chosen, [10], mixint.problem)
-        return coco.tasks([solver], [replace(c, key=f"mixed {c.key}") for c in cases], [budget])
-
-    title = f"bbob-mixint f{', f'.join(map(str, functions))}, d = 10, {budget} d"
-    return Field(title, tasks, tables.share_of_targets)
 
 
 def _rugged(name: str, seeds: int) -> Field:
@@ -76,13 +63,8 @@ STAGES: dict[str, tuple[Any, list[Field]]] = {
         [_bbob([2, 3, 4], 200)],
     ),
     "descent": (mock.patch.object(improvers, "settle", _no_descent), [_bbob([8, 10, 12], 200)]),
-    "surrogate": (
-        mock.patch.object(evolution, "MODELLED_FOR", 0),
-        [_bbob([7, 15, 17], 200), _mixed([8, 11, 12, 13, 14], 100)],
-    ),
     "fresh descents": (_no_share(shares.EXPLORERS, "descents"), [_bbob([21, 22], 500)]),
     "differential": (_no_share(shares.EXPLORERS, "differential"), [TRADING, TILES]),
-    "hop": (_no_share(shares.IMPROVERS, "hop"), [_bbob([20], 1000), _rugged("cluster", 4)]),
     "sweep": (_no_share(shares.IMPROVERS, "sweep"), [_bbob([20], 1000), TILES]),
     "nearby": (_no_share(shares.IMPROVERS, "nearby"), [TRADING]),
     "cascade": (_no_share(shares.IMPROVERS, "cascade"), [TRADING, TILES]),

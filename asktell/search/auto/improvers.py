@@ -11,7 +11,7 @@ from asktell.search.auto.local.descent import Descent, Ending, descend
 from asktell.search.auto.local.sweeps import Sweeps
 from asktell.search.auto.population.evolution import Evolution, unfold, usual_size
 from asktell.search.auto.population.gaussian import MAX_CORRELATED, Gaussian
-from asktell.search.auto.rounds import Rounds, gather, relay
+from asktell.search.auto.rounds import Rounds, relay
 from asktell.search.context import Context
 from asktell.search.masotti import Masotti
 from asktell.search.protocol import Outcome
@@ -25,7 +25,6 @@ SAMPLES_AN_AXIS = 30
 # The widest deviation of an evolution that takes over from a descent, and of one around the best.
 TAKEOVER_WIDTH = 1e-3
 NEARBY_WIDTHS = (0.01, 0.1)
-HOP_WIDTHS = (0.03, 0.2)
 
 
 def settle(context: Context, start: Outcome | None, *, cautious: bool = False) -> Rounds[Ending]:
@@ -47,20 +46,8 @@ def settle(context: Context, start: Outcome | None, *, cautious: bool = False) -
     return state.ending
 
 
-def hop(context: Context, best: Outcome) -> Rounds[None]:
-    """Shake all variables a little, or draw a few anew, and descend again (basin hopping)."""
-    rng, dimension, point = context.rng, context.dimension, best.point.copy()
-    if rng.random() < 0.5:
-        point += _between(context, HOP_WIDTHS) * rng.standard_normal(dimension)
-    else:
-        axes = rng.permutation(dimension)[: rng.integers(1, 4)]
-        point[axes] = rng.random(len(axes))
-    [start] = yield from gather(descent.STAGE, [point])
-    yield from settle(context, start)
-
-
 def evolve_nearby(context: Context, best: Outcome) -> Rounds[None]:
-    widths = np.full(context.dimension, _between(context, NEARBY_WIDTHS))
+    widths = np.full(context.dimension, math.exp(context.rng.uniform(*np.log(NEARBY_WIDTHS))))
     size = max(usual_size(context.dimension), context.problem.width)
     yield from Evolution(context, Gaussian(unfold(best.point), widths, size)).run()
 
@@ -97,10 +84,6 @@ def sweep_while_it_pays(context: Context, best: Outcome) -> Rounds[None]:
 def cool(context: Context, best: Outcome, budget: int) -> Rounds[None]:
     """The paper's cascade."""
     yield from relay(lambda own: cascade(own, Masotti(), [best], budget), context.child(budget))
-
-
-def _between(context: Context, widths: tuple[float, float]) -> float:
-    return math.exp(context.rng.uniform(*np.log(widths)))
 
 
 def _shaped_like(state: Descent) -> Gaussian:

@@ -43,7 +43,6 @@ class Programme:
             "evolution": Arm(explorers.GrowingEvolutions(context).run),
             "descents": Arm(partial(explorers.descend_from_anywhere, context)),
             "differential": Arm(explorers.GrowingDifferentials(context).run),
-            "hop": self._from_best(improvers.hop),
             "sweep": self._from_best(improvers.sweep_while_it_pays),
             "nearby": self._from_best(improvers.evolve_nearby),
             "cascade": self._from_best(self._cool),

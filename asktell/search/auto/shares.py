@@ -32,7 +32,6 @@ EXPLORERS = {
     "differential": Terms(0.02, 0.03, 0.3, run=100),
 }
 IMPROVERS = {
-    "hop": Terms(0.06, 0.02, 0.0, run=10),
     "sweep": Terms(0.06, 0.05, 0.1, run=10),
     "nearby": Terms(0.02, 0.1, 0.05, run=30),
     "cascade": Terms(0.02, 0.02, 0.1, run=50),
