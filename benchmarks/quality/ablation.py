@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 from unittest import mock
 
 from asktell.search.auto import improvers, opening, programme, shares
+from asktell.search.auto.population import evolution
 from benchmarks.quality import coco, lab, lab_problems, named, ours, rugged, tables
 from benchmarks.quality.model import Meter, Options, Run, Solver, Task
 from benchmarks.quality.runner import collect
@@ -24,8 +25,8 @@ class Field(NamedTuple):
 def _bbob(functions: Sequence[int], budget: int) -> Field:
     chosen = Options(functions=[str(f) for f in functions], instances=[1, 2, 3])
     return Field(
-        f"BBOB f{', f'.join(map(str, functions))}, d = 10, {budget} d",
-        lambda solver: coco.tasks([solver], coco.cases(chosen, [10]), [budget]),
+        f"BBOB f{', f'.join(map(str, functions))}, d = 5 and 10, {budget} d",
+        lambda solver: coco.tasks([solver], coco.cases(chosen, [5, 10]), [budget]),
         tables.share_of_targets,
     )
 
@@ -63,6 +64,10 @@ STAGES: dict[str, tuple[Any, list[Field]]] = {
         [_bbob([2, 3, 4], 200)],
     ),
     "descent": (mock.patch.object(improvers, "settle", _no_descent), [_bbob([8, 10, 12], 200)]),
+    "surrogate": (
+        mock.patch.object(evolution, "MODELLED_FOR", 0),
+        [_bbob([7, 15, 17, 21, 22], 200)],
+    ),
     "fresh descents": (_no_share(shares.EXPLORERS, "descents"), [_bbob([21, 22], 500)]),
     "differential": (_no_share(shares.EXPLORERS, "differential"), [TRADING, TILES]),
     "sweep": (_no_share(shares.IMPROVERS, "sweep"), [_bbob([20], 1000), TILES]),

@@ -42,7 +42,7 @@ class _Stepwise(Evolution):
     """Its `run` returns after each generation, and `outcomes` gathers what they measured."""
 
     def __init__(self, context: Context, gaussian: Gaussian) -> None:
-        super().__init__(context, gaussian)
+        super().__init__(context, gaussian, modelled=gaussian.size <= usual_size(context.dimension))
         self.outcomes: list[Outcome] = []
 
     def _generation(self) -> Rounds[tuple[Array, list[Outcome]]]:

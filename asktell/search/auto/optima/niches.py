@@ -208,7 +208,7 @@ class _NicheEvolution(Evolution):
     """Its `run` also returns every few generations, paused, and then goes on if called again."""
 
     def __init__(self, elites: Elites, gaussian: Gaussian) -> None:
-        super().__init__(elites, gaussian)
+        super().__init__(elites, gaussian, modelled=False)
         self._elites = elites
         self.is_paused = False
 

@@ -1,4 +1,4 @@
-"""One run of CMA-ES.
+"""One run of CMA-ES, with a surrogate to save evaluations where a quadratic fits.
 
 The distribution lives in an unbounded space that is folded into the cube, smoothly at the walls, so
 a best point on a wall is a minimum like any other.
@@ -12,6 +12,7 @@ import numpy as np
 
 from asktell.search.auto.constrained.terrain import Terrain
 from asktell.search.auto.population.gaussian import Gaussian
+from asktell.search.auto.population.surrogate import MAX_DIMENSION, Surrogate
 from asktell.search.auto.rounds import Round, Rounds
 from asktell.search.context import Context
 from asktell.search.line import merit
@@ -29,6 +30,13 @@ STALL = 5
 NARROW = 0.005
 # A run is slow if two windows shrink the variation of its values by less than this factor.
 QUICK = 30.0
+# With a model, this share of a generation is evaluated first, and then ever more until it agrees.
+FIRST_SHARE = 0.05
+GROWTH = 1.5
+# Runs that begin after so many evaluations a variable have no model: so many must be cheap ones,
+# and the model would take most of the time.
+MODELLED_FOR = 400
+MODELLED_WIDTH = 3
 # The least standard deviation of an integer, in levels.
 LEAST_CELLS = 0.2
 # Progress is judged over about so many samples a variable, and stagnation over so many windows.
@@ -60,8 +68,18 @@ def unfold(points: Array) -> Array:
     return np.where(points < 0.5, straight, 1 - straight)
 
 
+def _suits_model(context: Context) -> bool:
+    """On a grid, or with several answers overdue, the model misleads as often as it helps."""
+    domain, dimension = context.problem.domain, context.dimension
+    is_plain = (
+        not (domain.limited or domain.levels.any()) and context.problem.width <= MODELLED_WIDTH
+    )
+    is_early = len(context.history) < MODELLED_FOR * dimension
+    return is_plain and is_early and dimension <= MAX_DIMENSION
+
+
 class Evolution:
-    def __init__(self, context: Context, gaussian: Gaussian) -> None:
+    def __init__(self, context: Context, gaussian: Gaussian, *, modelled: bool = True) -> None:
         self.gaussian = gaussian
         self.best: Outcome | None = None
         self.spent = 0
@@ -71,6 +89,7 @@ class Evolution:
         self._domain = context.problem.domain
         self._discrete = np.flatnonzero(self._domain.levels)
         self._terrain = Terrain(context)
+        self._surrogate = Surrogate(gaussian) if modelled and _suits_model(context) else None
         # Earlier generations whose last answers are still to come, and how many those are.
         self._open: dict[Round, int] = {}
         # The best and the median value of each generation.
@@ -96,21 +115,43 @@ class Evolution:
                 return self.best
 
     def _generation(self) -> Rounds[tuple[Array, list[Outcome]]]:
-        """A generation's samples, best first, and their outcomes."""
-        size = self.gaussian.size
+        """A generation's samples, best first, and the outcomes of those that were evaluated."""
+        size, surrogate = self.gaussian.size, self._surrogate
         samples = self._terrain.screened(self._draw, size, fold, self.gaussian)
-        late = self._take_late_answers()[-int(LATE * size) :]
+        late = self._take_late_answers()
+        modelling = surrogate is not None and surrogate.awake() and surrogate.fit()
+        if surrogate and modelling:
+            samples[-1] = surrogate.lowest().clip(-MARGIN, 1 + MARGIN)
+            samples = samples[np.argsort(surrogate.predict(unfold(self._placed(samples))))]
         drawn = list(samples)
-        round = Round(STAGE, chain(fold(samples), self._surplus(drawn)), size - len(late))
-        while len(round.answers) < round.needed:
-            yield round
-        self._open[round] = round.taken - len(round.answers)
-        answers = round.answers | dict(enumerate(late, len(drawn)))
-        round.answers.clear()
-        drawn += [unfold(outcome.point) for outcome in late]
-        order = self._terrain.order(answers, drawn, fold)[:size]
-        ranked = self._centred(np.array([drawn[position] for position in order]))
-        return ranked, list(answers.values())
+        needed = max(1, int(size * FIRST_SHARE)) if modelling else size
+        round = Round(STAGE, chain(fold(samples), self._surplus(drawn)), needed)
+        answers: dict[int, Outcome] = {}
+        late = late[-int(LATE * size) :] if not modelling else []
+        round.needed -= len(late)
+        while True:
+            while len(answers) + len(round.answers) < round.needed:
+                yield round
+            self._remember(round)
+            answers |= round.answers
+            round.answers.clear()
+            self._open[round] = round.taken - len(answers)
+            if len(answers) + len(late) >= size:
+                answers |= dict(enumerate(late, len(drawn)))
+                drawn += [unfold(outcome.point) for outcome in late]
+                if surrogate and modelling:
+                    surrogate.judge(helped=False)
+                order = self._terrain.order(answers, drawn, fold)[:size]
+                ranked = self._centred(np.array([drawn[position] for position in order]))
+                return ranked, list(answers.values())
+            assert surrogate is not None
+            usable = all(outcome.cost < math.inf for outcome in answers.values())
+            if usable and surrogate.fit() and surrogate.agrees(len(answers)):
+                surrogate.shape_distribution()
+                surrogate.judge(helped=True)
+                predicted = surrogate.predict(unfold(self._placed(samples)))
+                return self._centred(samples[np.argsort(predicted)]), list(answers.values())
+            round.needed = min(size, math.ceil(GROWTH * len(answers))) if usable else size
 
     def _draw(self, count: int) -> Array:
         rng, dimension = self._context.rng, self._context.dimension
@@ -130,10 +171,16 @@ class Evolution:
     def _take_late_answers(self) -> list[Outcome]:
         late = [outcome for round in self._open for outcome in round.answers.values()]
         for round in self._open:
+            self._remember(round)
             self._open[round] -= len(round.answers)
             round.answers.clear()
         self._open = {round: left for round, left in self._open.items() if left}
         return late
+
+    def _remember(self, round: Round) -> None:
+        if self._surrogate and (outcomes := round.answers.values()):
+            points = np.array([outcome.point for outcome in outcomes])
+            self._surrogate.add(unfold(points), np.array([outcome.cost for outcome in outcomes]))
 
     def _placed(self, samples: Array) -> Array:
         return self._domain.snap(fold(samples))

@@ -99,6 +99,19 @@ class Gaussian:
             self._decompose(self._root @ self._change @ self._root)
             self._change[:] = 0
 
+    def frame(self) -> tuple[Array, Array]:
+        """The origin and the matrix with which `whiten` maps points now."""
+        assert self._inverse_root is not None
+        return self.mean, self._inverse_root / self.widths[:, None]
+
+    def lean_towards(self, hessian: Array, rate: float) -> None:
+        """At the next update, take on part of the shape that suits this curvature (whitened)."""
+        curvatures, axes = np.linalg.eigh(hessian)
+        logs = np.log(np.maximum(np.abs(curvatures), 1e-12 * np.abs(curvatures).max()))
+        if np.isfinite(logs).all():
+            stretch = np.exp(-rate * (logs - logs.mean()).clip(-2, 2)) - 1
+            self._change += (axes * stretch) @ axes.T
+
     def _decorrelated(self, offsets: Array) -> Array:
         return offsets if self._inverse_root is None else offsets @ self._inverse_root
 
