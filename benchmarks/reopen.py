@@ -60,7 +60,9 @@ def costs(size: int, strategy: str, runs: int) -> dict[str, tuple[float, float]]
         for name, (before, after) in COMMANDS.items():
             if name.endswith("restart"):
                 cost([*ASKTELL, "extend", str(path), "1"])
-            measured[name] = min(cost([*before, str(path), *after]) for _ in range(runs))
+            # A second ask might have to wait for the result of the first.
+            repeats = 1 if name.startswith("ask") else runs
+            measured[name] = min(cost([*before, str(path), *after]) for _ in range(repeats))
         return measured
 
 
