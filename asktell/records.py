@@ -14,6 +14,7 @@ from asktell.errors import InvalidType, UnknownCandidate
 from asktell.evaluation import Candidate, Evaluation, Optimum, Status
 from asktell.events import Entry, Merged, Told
 from asktell.search.context import NO_LINE
+from asktell.search.history import doubled
 from asktell.search.protocol import Array
 from asktell.settings import Settings
 
@@ -73,8 +74,8 @@ class Records:
     ) -> None:
         id = self.count
         if id == len(self._rows):
-            self._suggested = _with_room(self._suggested)
-            self._use(_with_room(self._rows))
+            self._suggested = doubled(self._suggested)
+            self._use(doubled(self._rows))
         self._suggested[id] = self._newest = x
         self._rows[id] = (
             PENDING,
@@ -215,9 +216,3 @@ class Records:
     def _use(self, rows: NDArray[Any]) -> None:
         self._rows = rows
         self._statuses, self._values, self._told_at = rows["status"], rows["value"], rows["told_at"]
-
-
-def _with_room(table: NDArray[Any]) -> NDArray[Any]:
-    larger = np.empty((2 * len(table), *table.shape[1:]), table.dtype)
-    larger[: len(table)] = table
-    return larger

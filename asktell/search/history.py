@@ -4,15 +4,17 @@ Rows are only ever appended, so a search can remember `len(history)` and later r
 """
 
 import math
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from asktell.search.protocol import NO_CONSTRAINTS, Array, Outcome
 
 
-def doubled(table: Array) -> Array:
+def doubled(table: NDArray[Any]) -> NDArray[Any]:
     """A table with the same rows and room for as many again."""
-    larger = np.empty((2 * len(table), *table.shape[1:]))
+    larger = np.empty((2 * len(table), *table.shape[1:]), table.dtype)
     larger[: len(table)] = table
     return larger
 

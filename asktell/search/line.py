@@ -51,13 +51,6 @@ class Line:
                     high = ahead / slope
         return cls(origin, direction, low, high)
 
-    @classmethod
-    def along_axis(cls, origin: Point, axis: int) -> Line:
-        direction = np.zeros(len(origin))
-        direction[axis] = 1.0
-        at = float(origin[axis])
-        return cls(origin, direction, -at, 1 - at)
-
     def at(self, t: float) -> Point:
         return self.origin + t * self.direction
 
