@@ -43,13 +43,15 @@ class Auto:
             self._floor = next(self._turns)
             if self._floor.round is None:
                 self._floor.begin_run()
-        urgent = self._programme.urgent()
-        for arm in (urgent or self._floor, self._floor, self._programme.filler):
-            if arm.round is None:
-                arm.begin_run()
-            if (round := arm.round) and (points := self._take(round)):
-                arm.spent += len(points)
-                return _pass_on(context, arm, round, round.taken - len(points), points)
+        with np.errstate(all="ignore"):
+            for arm in filter(
+                None, (self._programme.urgent(), self._floor, self._programme.filler)
+            ):
+                if arm.round is None:
+                    arm.begin_run()
+                if (round := arm.round) and (points := self._take(round)):
+                    arm.spent += len(points)
+                    return _pass_on(context, arm, round, round.taken - len(points), points)
         return None
 
     def _take(self, round: Round) -> list[Point]:
@@ -59,9 +61,8 @@ class Auto:
         together = self._problem.width == 1 and round.is_uniform and not self._problem.noisy
         count = max(round.needed - round.taken, 1) if together else 1
         points: list[Point] = []
-        with np.errstate(all="ignore"):
-            while len(points) < count and (point := round.take()) is not None:
-                points.append(point)
+        while len(points) < count and (point := round.take()) is not None:
+            points.append(point)
         return points
 
 

@@ -106,7 +106,7 @@ def descend(
     central = False
     while gradient.any():
         origin, here = state.at, state.at.point[variables]
-        move = lowest_in_box(state.hessian, gradient, -here, 1 - here)
+        move = _newton_step(state.hessian, gradient, here)
         slope = float(gradient @ move) * state.unit
         found, ahead = yield from _step(context, state, move, slope, central)
         noise = 4 * ROUNDING * abs(found.value)
@@ -133,6 +133,14 @@ def descend(
         _learn(state, step, ahead - gradient)
         gradient = ahead
     return state.ended("converged")
+
+
+def _newton_step(hessian: Array, gradient: Array, here: Array) -> Array:
+    """To the model's minimum in the cube. Most steps meet no wall, and need only one solve."""
+    move = np.asarray(np.linalg.solve(hessian, -gradient), np.float64)
+    if np.abs(here + move - 0.5).max() <= 0.5:
+        return move
+    return lowest_in_box(hessian, gradient, -here, 1 - here)
 
 
 def _gradient(context: Context, state: Descent, central: bool) -> Rounds[Array]:
@@ -172,8 +180,8 @@ def _learn(state: Descent, step: Array, change: Array) -> None:
         change, measured = share * change + (1 - share) * pushed, 0.2 * expected
     # BFGS is slow to unlearn curvature that is too high, so all of it shrinks (Al-Baali).
     shrink = min(1.0, max(measured / expected, SHRINK))
-    kept = state.hessian - np.outer(pushed, pushed / expected)
-    hessian = shrink * kept + np.outer(change, change / measured)
+    kept = state.hessian - pushed[:, None] * (pushed / expected)
+    hessian = shrink * kept + change[:, None] * (change / measured)
     if np.isfinite(hessian).all():
         hessian.flat[:: len(step) + 1] *= 1 + 1e-14
         state.hessian = hessian

@@ -39,13 +39,17 @@ class Stencil(NamedTuple):
     def around(cls, centre: Point, variables: Indices, hessian: Array, size: float) -> "Stencil":
         """`size` is a difference in the Hessian's metric; 0 if nothing is known of the Hessian."""
         here, count = centre[variables], len(variables)
-        directions = np.diag(np.where(here > 0.5, -1.0, 1.0))
-        if not size:
-            return cls(centre, variables, directions, np.full(count, LONGEST), np.zeros(count))
-        curvatures = hessian.diagonal().copy()
-        inner = np.flatnonzero(np.minimum(here, 1 - here) > LONGEST)
-        curvatures[inner], axes = np.linalg.eigh(hessian[np.ix_(inner, inner)])
-        directions[np.ix_(inner, inner)] = axes.T
+        inner = (np.minimum(here, 1 - here) > LONGEST).nonzero()[0]
+        if size and len(inner) == count:
+            curvatures, axes = np.linalg.eigh(hessian)
+            directions = axes.T
+        else:
+            directions = np.diag(np.where(here > 0.5, -1.0, 1.0))
+            if not size:
+                return cls(centre, variables, directions, np.full(count, LONGEST), np.zeros(count))
+            curvatures, block = hessian.diagonal().copy(), np.ix_(inner, inner)
+            curvatures[inner], axes = np.linalg.eigh(hessian[block])
+            directions[block] = axes.T
         curvatures = np.maximum(curvatures, 1e-16 * curvatures.max())
         lengths = (size / np.sqrt(curvatures)).clip(SHORTEST, LONGEST)
         return cls(centre, variables, directions, lengths, curvatures)
@@ -73,6 +77,10 @@ def measure(
     while answered < MOST_PROBES * count:
         yield round
         answered += len(round.answers)
+        if is_known and len(round.answers) == round.taken == count == round.needed:
+            costs = [round.answers[position].cost for position in range(count)]
+            if max(costs) < math.inf:
+                return known, _from_one_probe_each(stencil, (np.array(costs) - known.value) / unit)
         for position, outcome in round.answers.items():
             if not is_known and not outcome.cost < known.value:
                 return None
@@ -82,8 +90,7 @@ def measure(
         round.answers.clear()
         if len(rows) > round.needed:
             design = np.column_stack([rows, np.ones(len(rows))])
-            is_plain = is_known and round.taken == answered == len(rows) - 1 == round.needed
-            if is_plain or np.linalg.svd(design, compute_uv=False)[-1] * MAGNIFICATION > 1:
+            if np.linalg.svd(design, compute_uv=False)[-1] * MAGNIFICATION > 1:
                 break
     return _fitted(stencil, np.array(rows), outcomes, unit)
 
@@ -94,16 +101,28 @@ def _probes(
     count = len(stencil.variables)
     offsets = np.zeros((count, len(stencil.centre)))
     offsets[:, stencil.variables] = stencil.directions * stencil.lengths[:, None]
-    block = np.eye(count) if is_known else np.eye(count + 1, count)
+    block = np.eye(count + (not is_known), count)
+    places.extend(block)
+    yield from stencil.centre + block @ offsets
     behind = stencil.centre - offsets
     is_walled = ((behind < 0) | (behind > 1)).any(axis=1)
     if central:
-        block = np.vstack([block, np.diag(np.where(is_walled, 0.5, -1.0))])
-    while True:
+        block = np.diag(np.where(is_walled, 0.5, -1.0))
         places.extend(block)
         yield from stencil.centre + block @ offsets
+    while True:
         block = np.linalg.qr(rng.standard_normal((count, count)))[0]
         block = np.where(is_walled, np.abs(block) / 2, block)
+        places.extend(block)
+        yield from stencil.centre + block @ offsets
+
+
+def _from_one_probe_each(stencil: Stencil, rises: Array) -> Array:
+    """What `_fitted` would give for one worker's probes, in a tenth of the time."""
+    if not 0 < np.abs(rises).max() < math.inf:
+        return np.zeros(len(rises))
+    lengths = stencil.lengths
+    return (rises / lengths - stencil.curvatures * lengths / 2) @ stencil.directions
 
 
 def _fitted(
