@@ -8,7 +8,7 @@ import numpy as np
 from asktell.search.auto.constrained import boundary
 from asktell.search.auto.local import descent
 from asktell.search.auto.local.descent import Descent, Ending, descend
-from asktell.search.auto.local.sweeps import Sweeps
+from asktell.search.auto.local.sweeps import Pass, Sweeps
 from asktell.search.auto.population.evolution import Evolution, unfold, usual_size
 from asktell.search.auto.population.gaussian import MAX_CORRELATED, Gaussian
 from asktell.search.auto.rounds import Rounds, relay
@@ -17,11 +17,13 @@ from asktell.search.masotti import Masotti
 from asktell.search.protocol import Outcome
 from asktell.search.schedule import cascade
 
-# For a separable function: the most evaluations an axis, the tolerance, and whether to be thorough.
-PASSES = ((8, 1e-3, False), (20, 1e-10, False), (60, 1e-10, True), (100, 1e-10, True))
-# For any other, sweeps end when so many axes in a row have gained nothing.
+# For a separable function: quickly at first, and then thoroughly.
+PASSES = (Pass(8, 1e-3), Pass(20, 1e-10), Pass(60, 1e-10, True), Pass(100, 1e-10, True))
+# With several workers they are short, since each begins by taking in what spare workers found.
+OVERLAPPING_PASSES = (PASSES[0], Pass(8, 1e-10), *[Pass(12, 1e-10, True)] * 8, PASSES[-1])
+# For any other function, sweeps end when so many axes in a row have gained nothing.
 BARREN_AXES = 3
-SAMPLES_AN_AXIS = 30
+SCOUTING = Pass(30, 1e-3, True)
 # The widest deviation of an evolution that takes over from a descent, and of one around the best.
 TAKEOVER_WIDTH = 1e-3
 NEARBY_WIDTHS = (0.01, 0.1)
@@ -53,13 +55,14 @@ def evolve_nearby(context: Context, best: Outcome) -> Rounds[None]:
 
 
 def solve_separable(context: Context, best: Outcome) -> Rounds[None]:
-    problem, sweeps = context.problem, Sweeps(best, separable=True)
-    for most, tol, thorough in PASSES:
-        if boundary.is_at_edge(context, sweeps.best):
-            return  # An edge couples the variables.
+    problem = context.problem
+    # An edge couples the variables.
+    sweeps = Sweeps(best, separable=True, is_blocked=partial(boundary.is_at_edge, context))
+    for passes in [[each] for each in PASSES] if problem.width == 1 else [OVERLAPPING_PASSES]:
         axes = context.rng.permutation(context.dimension).tolist()
-        each = min(most, max(problem.remaining // len(axes), 3))
-        yield from relay(sweeps.sweep(axes, each, tol, thorough), context.child(1 << 60))
+        most = max(problem.remaining // len(axes), 3)
+        within = [each._replace(budget=min(each.budget, most)) for each in passes]
+        yield from relay(sweeps.sweep(axes, within), context.child(1 << 60))
 
 
 def sweep_while_it_pays(context: Context, best: Outcome) -> Rounds[None]:
@@ -71,7 +74,7 @@ def sweep_while_it_pays(context: Context, best: Outcome) -> Rounds[None]:
     has_gained = False
     while barren < (len(axes) if has_gained else min(BARREN_AXES, len(axes))):
         before = sweeps.best.point
-        search = sweeps.sweep(axes[:lanes].tolist(), SAMPLES_AN_AXIS, 1e-3, thorough=True)
+        search = sweeps.sweep(axes[:lanes].tolist(), [SCOUTING])
         yield from relay(search, context.child(1 << 60))
         # Only a jump to another valley counts. Other stages are quicker within one.
         jumped = np.abs(sweeps.best.point - before).max() > 0.02

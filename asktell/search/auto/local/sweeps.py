@@ -1,7 +1,8 @@
 """Sweeps of `linmin` along every axis: what solves a sum of functions of one variable each."""
 
-from collections.abc import Callable
-from functools import partial
+from collections import deque
+from collections.abc import Callable, Sequence
+from typing import NamedTuple
 
 import numpy as np
 
@@ -17,6 +18,14 @@ FEW_LEVELS = 8
 MOST_SCANNED = 60
 
 
+class Pass(NamedTuple):
+    """How to search each axis: with at most `budget` evaluations, and `linmin`'s settings."""
+
+    budget: int
+    tol: float
+    thorough: bool = False
+
+
 class Sweeps:
     """Moves a feasible point one variable at a time.
 
@@ -24,59 +33,70 @@ class Sweeps:
     the next, and axes that were searched side by side combine.
     """
 
-    def __init__(self, start: Outcome, *, separable: bool) -> None:
+    def __init__(
+        self,
+        start: Outcome,
+        *,
+        separable: bool,
+        is_blocked: Callable[[Outcome], bool] = lambda at: False,
+    ) -> None:
         self.best = start
+        self._is_blocked = is_blocked
         self._separable = separable
         self._point = start.point.copy()
         # For each axis: by position, how far the value lies above the lowest on that axis.
         self._profiles: dict[int, dict[float, float]] = {}
         # What spare workers found: for each axis, the rise from one position to another.
         self._scanned: dict[int, list[tuple[float, float, float]]] = {}
-        self._scans = self._busy = 0
+        self._scans = self._lanes = 0
+        # The axes that no worker is on, each with the passes that it still needs.
+        self._waiting: deque[tuple[int, Sequence[Pass]]] = deque()
 
-    def sweep(
-        self, axes: list[int], each: int, tol: float, thorough: bool
-    ) -> Callable[[Context], Search[None]]:
-        """A search that spends at most `each` evaluations on each of these axes."""
+    def sweep(self, axes: list[int], passes: Sequence[Pass]) -> Callable[[Context], Search[None]]:
+        """A search that makes these passes over the axes. No axis waits for another's."""
 
         def search(context: Context) -> Search[None]:
             context.stage = STAGE
             width = context.problem.width
-            self._busy = min(width, len(axes))
-            lanes = [partial(self._follow, axes[::-1], each, tol, thorough)] * self._busy
-            scans = [self._scan] * (width - self._busy) if self._separable else []
-            yield Fork([*lanes, *scans])
+            self._waiting = deque((axis, passes) for axis in axes)
+            self._lanes = min(width, len(axes))
+            yield Fork([self._follow] * self._lanes + [self._scan] * (width - self._lanes))
 
         return search
 
-    def _follow(
-        self, axes: list[int], each: int, tol: float, thorough: bool, context: Context
-    ) -> Search[None]:
-        while axes:
-            axis, start = axes.pop(), self.best
-            profile = self._profiles.get(axis, {}) if self._separable else {}
-            here = float(start.point[axis])
-            known = {t: start.value + rise - profile.get(here, 0) for t, rise in profile.items()}
-            known[here] = start.value
-            for origin, t, rise in self._scanned.pop(axis, ()):
-                if origin in known:
-                    known.setdefault(t, known[origin] + rise)
-            yield from self._measure(context, start, axis, known, each, tol, thorough)
-            lowest = min(known, key=lambda t: (known[t], t != here))
-            self._profiles[axis] = {t: value - known[lowest] for t, value in known.items()}
-            if lowest == here:
-                continue
-            if not self._separable:
-                self._point = self.best.point.copy()
-            self._point[axis] = lowest
-            [joined] = yield Evaluate([self._point.copy()])  # Known, unless other axes have moved.
-            if joined.cost < self.best.value:
-                self.best = joined
-        self._busy -= 1
+    def _follow(self, context: Context) -> Search[None]:
+        while self._waiting and not self._is_blocked(self.best):
+            axis, (this, *later) = self._waiting.popleft()
+            yield from self._visit(context, axis, this)
+            if later:
+                self._waiting.append((axis, later))
+        self._lanes -= 1
+        yield from self._scan(context)
+
+    def _visit(self, context: Context, axis: int, this: Pass) -> Search[None]:
+        start = self.best
+        profile = self._profiles.get(axis, {}) if self._separable else {}
+        here = float(start.point[axis])
+        known = {t: start.value + rise - profile.get(here, 0) for t, rise in profile.items()}
+        known[here] = start.value
+        for origin, t, rise in self._scanned.pop(axis, ()):
+            if origin in known:
+                known.setdefault(t, known[origin] + rise)
+        yield from self._measure(context, start, axis, known, this)
+        lowest = min(known, key=lambda t: (known[t], t != here))
+        self._profiles[axis] = {t: value - known[lowest] for t, value in known.items()}
+        if lowest == here:
+            return
+        if not self._separable:
+            self._point = self.best.point.copy()
+        self._point[axis] = lowest
+        [joined] = yield Evaluate([self._point.copy()])  # Known, unless other axes have moved.
+        if joined.cost < self.best.value:
+            self.best = joined
 
     def _scan(self, context: Context) -> Search[None]:
         """Fill the axes in ever more finely, so that a thorough sweep has less to do in turn."""
-        while self._busy and self._scans < MOST_SCANNED * context.dimension:
+        while self._separable and self._lanes and self._scans < MOST_SCANNED * context.dimension:
             index, axis = divmod(self._scans, context.dimension)
             self._scans += 1
             start, point = self.best, self.best.point.copy()
@@ -86,16 +106,10 @@ class Sweeps:
             self._scanned.setdefault(axis, []).append(found)
 
     def _measure(
-        self,
-        context: Context,
-        start: Outcome,
-        axis: int,
-        known: dict[float, float],
-        budget: int,
-        tol: float,
-        thorough: bool,
+        self, context: Context, start: Outcome, axis: int, known: dict[float, float], this: Pass
     ) -> Search[None]:
         """Add samples along one axis to `known`."""
+        budget, tol, thorough = this
         domain = context.problem.domain
         levels = int(domain.levels[axis])
         context.begin_line()
