@@ -1,9 +1,14 @@
 """What every test, and every process that a test starts, runs with."""
 
 import os
+import random
+import secrets
 import shutil
 import signal
+import socket
 import sys
+import time
+from types import SimpleNamespace
 
 import pytest
 
@@ -17,6 +22,44 @@ sys.dont_write_bytecode = False
 signal.signal(signal.SIGINT, signal.default_int_handler)
 if hasattr(signal, "SIGHUP"):  # The same goes for nohup.
     signal.signal(signal.SIGHUP, signal.SIG_DFL)
+
+
+@pytest.hookimpl(tryfirst=True)
+def pytest_runtest_setup(item):
+    """A run with no seed draws one. Within a test and its fixtures, it draws the same each time."""
+    secrets.randbits = random.Random(item.nodeid).getrandbits
+
+
+@pytest.fixture
+def free_port():
+    """Reserved for the test: a server can bind it, but the system gives it to nobody else."""
+    with socket.socket() as reserved:
+        reserved.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)
+        reserved.bind(("127.0.0.1", 0))
+        port = reserved.getsockname()[1]
+        if sys.platform != "linux":
+            reserved.close()
+        yield port
+
+
+@pytest.fixture
+def hurry(monkeypatch):
+    """`hurry(module, condition)`: while that holds, a minute passes whenever it reads the clock.
+
+    So a long time-out ends a hang at once, and never an evaluation that a busy machine delays.
+    """
+
+    def install(module, condition):
+        skipped = []
+
+        def monotonic():
+            if condition():
+                skipped.append(60)
+            return time.monotonic() + sum(skipped)
+
+        monkeypatch.setattr(f"{module}.time", SimpleNamespace(monotonic=monotonic))
+
+    return install
 
 
 @pytest.fixture(scope="session")

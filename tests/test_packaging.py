@@ -145,7 +145,8 @@ def test_the_first_snippet_runs_from_the_wheel(bare):
 def test_the_first_snippet_runs_from_a_git_url(bare, program, tmp_path, monkeypatch):
     # A repository of its own: this tree may have changes that are not committed, or no git at all.
     source, target = tmp_path / "source", tmp_path / "target"
-    shutil.copytree(ROOT / "asktell", source / "asktell")
+    caches = shutil.ignore_patterns("__pycache__")  # Other tests write and rename files in them.
+    shutil.copytree(ROOT / "asktell", source / "asktell", ignore=caches)
     for name in ("pyproject.toml", "README.md", ".gitignore"):
         shutil.copy(ROOT / name, source)
     monkeypatch.setenv("GIT_CONFIG_GLOBAL", os.devnull)

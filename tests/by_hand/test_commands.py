@@ -1,4 +1,5 @@
 import json
+import os
 import re
 import subprocess
 import sys
@@ -206,10 +207,11 @@ def test_twenty_asks_at_once_get_twenty_candidates(shell):
 
 @pytest.mark.skipif(sys.platform == "win32", reason="Windows reports a closed pipe otherwise.")
 def test_candidates_sent_into_a_closed_pipe_are_offered_again(simple):
-    pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE}
-    with subprocess.Popen([*ASKTELL, "ask", "s.db"], **pipes) as process:
-        process.stdout.close()
-        assert (process.stderr.read(), process.wait()) == (b"", 141)
+    reader, writer = os.pipe()
+    os.close(reader)
+    with os.fdopen(writer) as pipe:
+        ended = subprocess.run([*ASKTELL, "ask", "s.db"], stdout=pipe, stderr=subprocess.PIPE)
+    assert (ended.stderr, ended.returncode) == (b"", 141)
     assert simple.json("ask s.db")[0]["id"] == 0
 
 

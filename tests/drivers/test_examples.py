@@ -3,7 +3,10 @@
 import re
 import runpy
 import sys
+from functools import partial
 from pathlib import Path
+
+import asktell
 
 EXAMPLES = Path(__file__).parents[2] / "examples"
 
@@ -26,6 +29,9 @@ def test_the_asyncio_loop(capsys):
 
 
 def test_the_dask_example(capsys, monkeypatch, dask_client):
+    # The misfit has many valleys, so what is found must not hang on the order of the answers.
+    ordered = partial(asktell.minimize, reproducible=True, batch_size=3)
+    monkeypatch.setattr(asktell, "minimize", ordered)
     monkeypatch.setattr(sys, "argv", ["dask_cluster.py", dask_client.scheduler.address])
     output = output_of("dask_cluster.py", capsys)
     assert "nfev=120" in output

@@ -20,6 +20,7 @@ from asktell.drivers.programs.program import Program
 pytestmark = pytest.mark.skipif(sys.platform == "win32", reason="The programs are shell scripts.")
 
 GRID = {"n": Integer(0, 5)}
+CHILD = "asktell.drivers.programs.child"
 
 
 @pytest.fixture(autouse=True)
@@ -186,13 +187,19 @@ def test_each_evaluation_has_a_folder(start, keep, kept):
     assert sorted(folders) == list(kept)
 
 
-def test_a_hang_times_out_with_all_its_children_and_the_others_go_on(wait_until, is_gone):
-    hang = "trap '' TERM; sleep 600 & echo $$ $! > pids; wait"
+def test_a_hang_times_out_with_all_its_children_and_the_others_go_on(wait_until, is_gone, hurry):
+    hang = "trap '' TERM; sleep 600 & echo $$ $! > pids; touch hangs; wait"
     script = f"if [ $0 = 3 ]; then {hang}; fi; echo $0"
-    _, result = run("--workers", "2", "--timeout", "1.5", "--", "sh", "-c", script, "{n}")
+    with Optimizer(GRID, budget=6, study="s.db") as study:
+        hurry(CHILD, lambda: study.status()["completed"] == 5 and Path("hangs").exists())
+        _, result = run("--workers", "2", "--timeout", "200", "--", "sh", "-c", script, "{n}")
     reasons = {e.params["n"]: e.reason for e in result.history}
-    assert reasons == dict.fromkeys(range(6)) | {3: "It timed out after 1.5 s."}
+    assert reasons == dict.fromkeys(range(6)) | {3: "It timed out after 200 s."}
     wait_until(lambda: all(map(is_gone, Path("pids").read_text().split())))
+
+
+def test_a_time_out_goes_by_the_real_clock():
+    assert evaluate("sleep", "600", timeout=0.05).reason == "It timed out after 0.05 s."
 
 
 def test_what_a_program_leaves_in_the_background_is_ended(wait_until, is_gone):
@@ -273,7 +280,9 @@ def test_points_asked_elsewhere_end_the_run_as_waiting():
 @pytest.mark.parametrize(("how", "workers"), [("ctrl-c", 1), ("batch system", 4), ("kill -9", 4)])
 def test_long_evaluations_end_with_the_run(start_python, wait_until, is_gone, how, workers):
     Optimizer({"a": (0, 1)}, budget=9, study="s.db").close()
-    script = "test $0 = 0 && echo 7.25 && exit; sleep 600 & touch started-$0; wait $!"
+    # More than a pipe holds: once it is written, the run has taken charge of the program.
+    hang = "head -c 200000 /dev/zero; sleep 600 & touch started-$0; wait $!"
+    script = f"test $0 = 0 && echo 7.25 && exit; {hang}"
     command = ["run", "s.db", "--workers", str(workers), "--", "sh", "-c", script, "{id}"]
     process = start_python("-m", "asktell", *command)
     wait_until(lambda: len(list(Path().glob("started-*"))) == workers)

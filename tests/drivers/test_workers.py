@@ -58,17 +58,24 @@ def test_a_death_costs_only_its_own_point(tmp_path):
 
 
 @posix
-def test_a_hang_times_out_and_its_children_are_gone(tmp_path, wait_until, is_gone):
+def test_a_hang_times_out_and_its_children_are_gone(tmp_path, wait_until, is_gone, hurry):
     def f(params):
         if params["n"] == 3:
             child = subprocess.Popen(["sleep", "600"], start_new_session=True)
             (tmp_path / "pids").write_text(f"{os.getpid()} {child.pid}")
+            (tmp_path / "hangs").touch()
             child.wait()
         return params["n"]
 
-    result = minimize(f, GRID, budget=6, workers=1, eval_timeout=2)
+    def hangs():
+        is_pending = any(each.params["n"] == 3 for each in optimizer.pending)
+        return is_pending and (tmp_path / "hangs").exists()
+
+    optimizer = Optimizer(GRID, budget=6)
+    hurry("asktell.drivers.processes", hangs)
+    result = minimize(f, optimizer, workers=1, eval_timeout=200)
     reasons = {e.params["n"]: e.reason for e in result.history}
-    assert reasons == dict.fromkeys(range(6)) | {3: "It timed out after 2 s."}
+    assert reasons == dict.fromkeys(range(6)) | {3: "It timed out after 200 s."}
     wait_until(lambda: all(map(is_gone, (tmp_path / "pids").read_text().split())))
 
 
@@ -108,8 +115,11 @@ def test_long_evaluations_end_with_the_run(tmp_path, start_python, wait_until, i
     if how == "ctrl-c":
         os.killpg(process.pid, signal.SIGINT)
     elif how == "batch system":
-        for pid in [*(each.pid for each in family), process.pid]:
-            os.kill(pid, signal.SIGTERM)
+        process.send_signal(signal.SIGSTOP)  # However long this test takes over the signals.
+        for each in family:
+            each.terminate()
+        process.terminate()
+        process.send_signal(signal.SIGCONT)
     else:
         process.kill()
     output, errors = process.communicate(timeout=60)

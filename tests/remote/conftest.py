@@ -1,6 +1,4 @@
-import socket
 import subprocess
-import sys
 from contextlib import ExitStack, suppress
 from functools import partial
 
@@ -22,15 +20,8 @@ def impatient(monkeypatch):
 
 
 @pytest.fixture
-def free_address():
-    """Reserved for the test: a server can bind it, but the system gives it to nobody else."""
-    with socket.socket() as reserved:
-        reserved.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)
-        reserved.bind(("127.0.0.1", 0))
-        address = f"tcp://127.0.0.1:{reserved.getsockname()[1]}"
-        if sys.platform != "linux":
-            reserved.close()
-        yield address
+def free_address(free_port):
+    return f"tcp://127.0.0.1:{free_port}"
 
 
 class Server:

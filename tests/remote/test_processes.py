@@ -12,11 +12,13 @@ import pytest
 
 from asktell import Optimizer
 from asktell.desk import Desk
+from asktell.remote import Client
 from tests.remote.helpers import ASKTELL, BOX, cli, is_gone, spool_files, until
 
 pytestmark = pytest.mark.skipif(os.name != "posix", reason="It needs signals and sh.")
 
-SLEEPS = ("--", "sh", "-c", "echo $$ > pid.tmp; mv pid.tmp pid; exec sleep 600")
+# It writes more than a pipe holds, so the worker has taken charge of it before its pid appears.
+SLEEPS = ("--", "sh", "-c", "head -c 200000 /dev/zero; echo $$ > new; mv new pid; exec sleep 600")
 # Every evaluation reads differently, so a result that is counted twice or mixed up would show.
 NOTES_ACKNOWLEDGEMENTS = """
 import random, sys, time
@@ -55,6 +57,8 @@ def test_workers_and_the_server_are_killed_at_random(spawn, free_address):
             running[victim].wait()
             running[victim] = start[victim]()
         assert (running["worker"].wait(90), running["client"].wait(90)) == (0, 0)
+    with Client(free_address) as client:  # The last server may only just have started.
+        assert client.status()["done"]
     running["server"].terminate()
     assert running["server"].wait(90) == 143
 
@@ -120,13 +124,17 @@ def test_a_served_study_takes_commands_from_another_terminal(spawn):
     assert len(json.loads(cli("export", "a.db", "--json").stdout)) == 4
 
 
-def test_a_simulator_that_hangs_or_diverges_fails_its_point_only(serving):
+def test_a_simulator_that_hangs_or_diverges_fails_its_point_only(serving, hurry):
     optimizer = Optimizer(BOX, budget=4, objective="drag", constraints={"lift": (1, None)})
     script = """case {id} in
         0) echo "solver diverged" >&2;;
-        2) sleep 600 & echo $! > pid; wait;;
+        2) sleep 600 & echo $! > new; mv new pid; wait;;
     esac; echo '{"drag": 1.5, "lift": 2}'"""
-    options = ("--timeout", 2, "--fail-on", "diverged")
+    hurry(
+        "asktell.drivers.programs.child",
+        lambda: optimizer.status()["spent"] == 2 and Path("pid").exists(),
+    )
+    options = ("--timeout", 200, "--fail-on", "diverged")
     assert (
         cli("worker", serving(optimizer).address, *options, "sh", "--", "-c", script).exit_code == 0
     )

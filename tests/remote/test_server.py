@@ -25,7 +25,7 @@ from asktell import (
     minimize,
 )
 from asktell.desk import Desk
-from asktell.remote import Client, RemoteError, work
+from asktell.remote import Client, RemoteError, connection, work
 from tests.remote.helpers import BOX, bowl, cli, spool_files, until
 
 BACKENDS = ["asyncio", "trio"]
@@ -192,11 +192,19 @@ def test_a_worker_waits_for_a_server_and_through_its_restart(serving, free_addre
     assert (reopened.status()["completed"], losses(reopened), spool_files()) == (5, 0, [])
 
 
-def test_a_worker_that_must_exit_while_the_server_is_down_spools(serving, free_address, impatient):
+def test_a_worker_that_must_exit_while_the_server_is_down_spools(
+    serving, free_address, monkeypatch
+):
+    def f(x):
+        server.stop()
+        monkeypatch.setattr(connection, "LEAST_SECONDS", 0.3)
+        return 4.5, [-1, math.nan]
+
+    monkeypatch.setattr(connection, "LEAST_SECONDS", 60)  # Only the result runs out of time.
     optimizer = Optimizer(BOX, study="a.db")
     server = serving(optimizer, free_address)
     with pytest.raises(RemoteError, match=r"Gave up.*asktell tell STUDY --from"):
-        work(server.address, lambda x: server.stop() or (4.5, [-1, math.nan]), reconnect_for=1)
+        work(server.address, f, reconnect_for=0)
     for _ in range(2):
         assert cli("tell", "a.db", "--from", *spool_files()).exit_code == 0
     [evaluation] = optimizer.result().history

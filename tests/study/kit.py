@@ -5,9 +5,11 @@ import multiprocessing
 import os
 import sqlite3
 from contextlib import closing
+from pathlib import Path
 
 import pytest
 
+from asktell import AskTellWarning
 from asktell.desk import Desk
 
 BOX = [(-5, 5)] * 3
@@ -49,6 +51,11 @@ def issued(opt):
 
 def points(opt):
     return [tuple(evaluation.x) for evaluation in opt.result().history]
+
+
+def origins(warned):
+    """The files that our warnings point to. The garbage collector may add others at any time."""
+    return [Path(each.filename).name for each in warned if each.category is AskTellWarning]
 
 
 def sql(path, statement, *values):

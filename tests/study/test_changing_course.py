@@ -6,7 +6,7 @@ import pytest
 import asktell
 from asktell import Integer, Optimizer
 from asktell.desk import Desk
-from tests.study.kit import BOX, STRATEGIES, bowl, points, step
+from tests.study.kit import BOX, STRATEGIES, bowl, origins, points, step
 
 pytestmark = pytest.mark.filterwarnings("error::asktell.AskTellWarning")
 
@@ -169,7 +169,7 @@ def test_repeats_that_disagree_are_pointed_out_once(run, how):
             opt.add(first.x, 2.0)
         else:
             getattr(opt, how)(second, 2.0, params=first.x)
-    assert [notice.filename for notice in notices] == [__file__]
+    assert origins(notices) == ["test_changing_course.py"]
     opt = run.reopened()
     opt.add(first.x, 3.0)
     assert "noisy" in opt.status()["message"]

@@ -8,7 +8,7 @@ import pytest
 import asktell
 from asktell import Choice, Integer, Masotti, Optimizer, Real
 from asktell.desk import Desk
-from tests.study.kit import BOX, STRATEGIES, bowl, facts, issued, points, sql, step
+from tests.study.kit import BOX, STRATEGIES, bowl, facts, issued, origins, points, sql, step
 
 pytestmark = pytest.mark.filterwarnings("error:The search does not repeat")
 
@@ -150,7 +150,7 @@ def test_a_study_of_another_search_goes_on_from_its_results(path, strategy):
     with Optimizer.open(path) as opt:
         with pytest.warns(asktell.AskTellWarning, match="restarts") as notices:
             step(opt, 5)
-        assert [notice.filename.endswith("kit.py") for notice in notices] == [True]
+        assert origins(notices) == ["kit.py"]
     with Optimizer.open(path) as opt:  # It replays from the restart, and says nothing.
         opt.tell(pending, bowl(pending.x))
         step(opt)

@@ -74,8 +74,8 @@ def fill(scope, texts):
         scope.get_by_label(label, exact=True).fill(text)
 
 
-def test_from_an_empty_form_through_a_kill_of_the_server(visit, path, tmp_path):
-    with command(path, 0) as address:
+def test_from_an_empty_form_through_a_kill_of_the_server(visit, path, tmp_path, free_port):
+    with command(path, free_port) as address:
         assert address.startswith("http://127.0.0.1:")
         page = visit(address)
         fill(page, {"What you measure": "yield", "Budget evaluations": "8"})
@@ -108,6 +108,7 @@ def test_from_an_empty_form_through_a_kill_of_the_server(visit, path, tmp_path):
         fill(card(page, 0), {"yield": "7", "haze ≤ 2": "3"})
         press(card(page, 0), "Record")
         expect(page.locator("#best")).to_contain_text("No result is feasible.")
+        expect(card(page, 0)).to_have_count(0)  # Until then, what lies below may move in mid-click.
         page.get_by_label("Amend #0").click()
         fill(page.get_by_role("dialog"), {"yield": "70", "haze ≤ 2": "1"})
         press(page.get_by_role("dialog"), "Amend")
@@ -130,12 +131,13 @@ def test_from_an_empty_form_through_a_kill_of_the_server(visit, path, tmp_path):
 
     press(card(page, 3), "Record")
     expect(card(page, 3)).to_contain_text("The server does not answer")
-    with command(path, address.split(":")[2].partition("/")[0]) as again:
+    with command(path, free_port) as again:
         assert again == address
         page.reload()
         expect(page.locator("#counts")).to_contain_text("2 completed, 1 failed, 2 pending")
         press(card(page, 3), "Record")
         expect(page.locator("#best strong")).to_have_text("90")
+        expect(card(page, 3)).to_have_count(0)
         press(page, "Get next settings")
         expect(page.locator("#cards h3")).to_contain_text(["#4", "#5"])
     with Optimizer.open(path) as optimizer:
@@ -200,6 +202,7 @@ def test_double_clicks_on_a_tablet_act_once(visit, study, serve):
     fill(card(page, 2), {"value": "5"})
     card(page, 2).get_by_role("button", name="Record").tap()
     expect(page.locator("#best")).to_contain_text("1 reading")
+    expect(card(page, 2)).to_have_count(0)
     fill(page, {"Add to budget": "10"})
     page.get_by_role("button", name="Extend").dblclick()
     expect(page.locator("#spent")).to_have_text("1 of 22 evaluated")

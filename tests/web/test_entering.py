@@ -7,7 +7,7 @@ import sys
 import time
 from concurrent.futures import ThreadPoolExecutor
 
-from asktell import Choice, Optimizer
+from asktell import AskTellWarning, Choice, Optimizer
 
 
 def at_once(*calls):
@@ -188,7 +188,8 @@ def test_the_optimizers_notices_reach_the_page(recwarn, study, serve):
     page = serve()
     answer = page.http.post("/page/sheet", content="a,value\n0.5,1\n0.5,9\n0.5,4\n").json()
     assert any("noisy" in notice for notice in answer["notices"])
-    assert answer["notices"] == [str(each.message) for each in recwarn]
+    ours = [str(each.message) for each in recwarn if each.category is AskTellWarning]
+    assert answer["notices"] == ours
 
 
 def test_a_sheet_goes_down_and_comes_back_once(study, serve):
