@@ -20,11 +20,10 @@ from asktell.cli.status import print_status
 from asktell.desk import Desk
 from asktell.errors import AlreadyFinished, AskTellError, InvalidValue
 from asktell.evaluation import Evaluation
-from asktell.files import cells
+from asktell.files import bench, cells
 from asktell.files.readings import Reading
 from asktell.optimizer import Optimizer
 
-_WORKER = "prompt"
 _ANSWERS = (
     ("a number", "the result"),
     ("NAME=VALUE", "before the result: a setting as you really used it"),
@@ -85,13 +84,14 @@ class _Sitting:
             is_new = False
             if id is None and not optimizer.done:
                 with desk.turn():
-                    id, is_new = next((each.id for each in desk.ask(1, _WORKER)), None), True
+                    id, is_new = next((each.id for each in desk.ask(1, bench.PROMPT)), None), True
             if id is None:
                 self._finish(optimizer)
                 return None
             candidate, status = optimizer.evaluation(id), optimizer.status()
         budget = "" if status["budget"] is None else f" of {status['budget']:,}"
-        earlier = "" if is_new else ", asked before"
+        where = " on the web page" if candidate.worker == bench.PAGE else ""
+        earlier = "" if is_new else f", asked before{where}"
         click.echo()
         show.print_line(f"Try id {id} ({status['spent']:,}{budget} done{earlier}):")
         texts = show.setting_texts(candidate.suggested or candidate.params, self._settings)
@@ -101,9 +101,9 @@ class _Sitting:
     def _left_open(self, desk: Desk) -> int | None:
         """The oldest candidate that waits for a person, and not for a program."""
         with desk.reading() as ledger:
-            passed_over = {*ledger.released, *ledger.held_by_session(), *self._put_off}
+            passed_over = {*ledger.released, *self._put_off}
             for id, holder in ledger.pending.items():
-                if holder.worker in (None, _WORKER) and id not in passed_over:
+                if bench.waits_for_a_person(holder, ledger) and id not in passed_over:
                     return id
         return None
 

@@ -14,7 +14,7 @@ from typing import Any
 from asktell import checks
 from asktell.desk import Desk
 from asktell.errors import InvalidValue, StudyLocked
-from asktell.files import cells
+from asktell.files import bench, cells
 from asktell.files.readings import Reading, remarks
 from asktell.ledger import Ledger
 from asktell.records import Records
@@ -39,7 +39,7 @@ def ask(desk: Desk, form: Form) -> dict[str, Any]:
         # The turn ends before the answer is sent, so what the page is given stays pending.
         with desk.turn(), desk.optimizer.transaction(), desk.reading() as ledger:
             is_repeat = state.last_ask(ledger) > seen
-            ids = [] if is_repeat else [each.id for each in desk.ask(count, state.PAGE)]
+            ids = [] if is_repeat else [each.id for each in desk.ask(count, bench.PAGE)]
             why_fewer = _why_no_more(ledger) if len(ids) < count else ""
     except StudyLocked as error:
         raise Refusal(423, f"The page cannot ask now. {error}") from None

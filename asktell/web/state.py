@@ -14,14 +14,13 @@ import numpy as np
 
 from asktell.constraints import Bounds
 from asktell.evaluation import Evaluation
+from asktell.files.bench import PAGE, PROMPT, waits_for_a_person
 from asktell.files.readings import note_of
-from asktell.ledger import Holder, Ledger
+from asktell.ledger import Ledger
 from asktell.records import COMPLETED, FAILED, Records
 from asktell.status import summary, why_no_best
 from asktell.variables import Choice, Real, Variable
 
-# The worker that holds the points which the page hands out.
-PAGE = "web page"
 # Stands for `asktell run` or a script, which do not name their workers.
 SEARCHER = "the searching program"
 
@@ -49,7 +48,7 @@ def page_state(ledger: Ledger, before: int | None) -> dict[str, Any]:
     records, status = ledger.records, summary(ledger)
     size = min(MAX_ROWS, math.ceil(MAX_CELLS / len(records.space)))
     end = records.count if before is None else min(max(before, size), records.count)
-    bench = [id for id, holder in ledger.pending.items() if _worker(holder, ledger) in (None, PAGE)]
+    bench = [id for id, holder in ledger.pending.items() if waits_for_a_person(holder, ledger)]
     workers = _workers(ledger)
     best = status["optima"] or [status["best"]] * (status["best"] is not None)
     observed = ledger.best_observed_id if records.noisy else None
@@ -151,11 +150,6 @@ def _best(point: Mapping[str, Any], records: Records) -> dict[str, Any]:
     }
 
 
-def _worker(holder: Holder, ledger: Ledger) -> str | None:
-    """None for a point that was asked for and left, as by `asktell ask`: it waits for a person."""
-    return holder.worker or (SEARCHER if holder.session == ledger.open_session else None)
-
-
 def _workers(ledger: Ledger) -> list[dict[str, Any]]:
     """Those that hold a point first, and then those that were heard of last."""
     records = ledger.records
@@ -166,8 +160,8 @@ def _workers(ledger: Ledger) -> list[dict[str, Any]]:
     finished, last = Counter(names), dict(zip(names, ids, strict=True))
     held: dict[str, dict[int, float]] = {}
     for id, holder in ledger.pending.items():
-        if (worker := _worker(holder, ledger)) and id not in ledger.released:
-            held.setdefault(worker, {})[id] = holder.since
+        if not (waits_for_a_person(holder, ledger) or id in ledger.released):
+            held.setdefault(holder.worker or SEARCHER, {})[id] = holder.since
     idle = sorted(last.keys() - held.keys(), key=last.__getitem__, reverse=True)
     # A list that all fits keeps one order, so that its rows do not jump about.
     order = (
@@ -183,7 +177,7 @@ def _workers(ledger: Ledger) -> list[dict[str, Any]]:
             "last": records.column("told_at").item(last[name]) if name in last else None,
         }
         for name in order
-        if name != PAGE
+        if name not in (PAGE, PROMPT)
     ]
 
 

@@ -7,7 +7,10 @@ import sys
 import time
 from concurrent.futures import ThreadPoolExecutor
 
+from click.testing import CliRunner
+
 from asktell import AskTellWarning, Choice, Optimizer
+from asktell.cli import main
 
 
 def at_once(*calls):
@@ -162,6 +165,18 @@ def test_others_can_ask_between_the_pages_requests(study, serve, path):
         assert script.ask().id == 1
     assert page.ask().json()["ids"] == [2]
     assert [row["id"] for row in page.state()["bench"]] == [0, 1, 2]
+
+
+def test_the_page_and_the_prompt_take_up_each_others_candidates(study, serve, path):
+    optimizer, page = study(budget=2), serve()
+    page.ask()
+    shown = CliRunner().invoke(main, ["prompt", str(path)], input="5\nquit\n").stdout
+    assert "Try id 0 (0 of 2 done, asked before on the web page)" in shown
+    state = page.state()
+    assert [(row["id"], row["worker"]) for row in state["bench"]] == [(1, "prompt")]
+    assert (state["with_workers"], state["workers"]) == (0, [])
+    page.enter(1, {"value": "6"})
+    assert [each.value for each in optimizer.result().history] == [5, 6]
 
 
 def test_all_but_asking_works_while_another_searches(study, serve):

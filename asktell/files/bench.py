@@ -1,0 +1,14 @@
+"""Which candidates wait for a person. The prompt and the web page take up the same ones."""
+
+from asktell.ledger import Holder, Ledger
+
+# The workers under whose names they ask.
+PROMPT = "prompt"
+PAGE = "web page"
+
+
+def waits_for_a_person(holder: Holder, ledger: Ledger) -> bool:
+    """So does a candidate that was asked for and left, as by `asktell ask`."""
+    if holder.worker is None:
+        return holder.session != ledger.open_session
+    return holder.worker in (PROMPT, PAGE)
