@@ -94,7 +94,8 @@ def bounds(study: Path, name: str, low: str, high: str) -> None:
 def stop(study: Path) -> None:
     """End the run, also one that another process is searching.
 
-    Pending candidates can still be told. extend starts the run again.
+    run and workers finish the evaluations under way, and pending candidates can still be told.
+    extend starts the run again.
     """
     with open_study(study) as optimizer:
         optimizer.stop()

@@ -2,6 +2,7 @@
 
 import json
 import os
+import shlex
 import signal
 import sys
 import tracemalloc
@@ -306,6 +307,22 @@ def test_long_evaluations_end_with_the_run(start_python, wait_until, is_gone, ho
         assert (ledger.spent, ledger.losses) == (1, {})
     _, result = run("--", "echo", "{a}")
     assert [(e.id, e.status) for e in result.history] == [(id, "completed") for id in range(10)]
+
+
+def test_stop_lets_the_evaluations_under_way_finish():
+    # Id 1 ends only once id 0, which stops the run, has been recorded.
+    helper = f"{shlex.quote(sys.executable)} -m asktell"
+    waits = f"until {helper} status s.db | grep -q '1 completed'; do :; done"
+    script = f"if [ $0 = 0 ]; then {helper} stop s.db; else {waits}; fi; echo $0.5"
+    ran, result = run("--workers", "2", "--", "sh", "-c", script, "{id}")
+    assert (ran.exit_code, [e.value for e in result.history]) == (0, [0.5, 1.5])
+    assert result.message == "The run was stopped."
+
+
+def test_the_target_ends_the_evaluations_under_way():
+    script = "test $0 = 0 || sleep 600; echo 1"
+    ran, result = run("--workers", "2", "--", "sh", "-c", script, "{id}", target=1)
+    assert (ran.exit_code, result.nfev, result.message) == (0, 1, "The target was reached.")
 
 
 def test_a_constraint_that_the_program_forgets_is_named_once():

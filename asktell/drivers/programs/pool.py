@@ -12,6 +12,13 @@ from asktell.evaluation import Candidate
 
 
 class ProgramRun(Run):
+    def is_over(self) -> bool:
+        """A `stop` lets the programs finish: they may be hours in, and Ctrl-C can end them."""
+        if self.called_off or not self.held:
+            return True
+        with self.desk.reading() as ledger:
+            return ledger.reached_target
+
     def refuse(self, id: int, report: Report, error: Exception) -> bool:
         """A program's output is data: what is wrong with it fails one point, not the run."""
         return self.desk.report(id, reason=why_unusable(report, error))
