@@ -2,11 +2,12 @@
  *
  *     make && ./worker tcp://127.0.0.1:5555 [KEYS_FOLDER]
  *
- * It has one thread, so it does not renew: LEASE_SECONDS must be longer than any evaluation.
+ * A second thread renews the lease while objective() runs, so an evaluation may take any time.
  */
 #define _DEFAULT_SOURCE
 #include <math.h>
 #include <msgpack.h>
+#include <pthread.h>
 #include <stdbool.h>
 #include <stdio.h>
 #include <stdlib.h>
@@ -15,13 +16,19 @@
 #include <time.h>
 #include <zmq.h>
 
-enum { LEASE_SECONDS = 600, RECONNECT_SECONDS = 300, REPLY_SECONDS = 3 };
+enum { RECONNECT_SECONDS = 300, REPLY_SECONDS = 3, RENEWALS_A_LEASE = 4 };
 enum { KEY_LENGTH = 40, TOKEN_BYTES = 16, MAX_ID_BYTES = 200 };
 
 static const char *address, *keys;
 static void *context, *server;
 static msgpack_unpacked reply;
 static zmq_msg_t frame; /* The reply's text points into it. */
+static char token[2 * TOKEN_BYTES + 1]; /* That of the last request, and so of the point in hand. */
+
+/* While a point is evaluated, the renewing thread alone uses the socket. */
+static bool is_evaluating;
+static pthread_mutex_t lock = PTHREAD_MUTEX_INITIALIZER;
+static pthread_cond_t evaluated = PTHREAD_COND_INITIALIZER;
 
 /* Rosenbrock's valley. Return NAN for a point that fails. */
 static double objective(const double *x, size_t n) {
@@ -89,15 +96,31 @@ static void pack_pair(msgpack_packer *packer, const char *key, const char *text)
     pack_text(packer, text);
 }
 
+/* Begins a request, which has so many keys beyond those that all have. */
+static void begin(msgpack_sbuffer *message, msgpack_packer *packer, const char *op, int more) {
+    msgpack_sbuffer_init(message);
+    msgpack_packer_init(packer, message, msgpack_sbuffer_write);
+    msgpack_pack_map(packer, 3 + more);
+    pack_text(packer, "v");
+    msgpack_pack_int(packer, 1);
+    pack_pair(packer, "op", op);
+    pack_pair(packer, "worker", "c-worker");
+}
+
+static bool send_once(const msgpack_sbuffer *message) {
+    if (zmq_send(server, message->data, message->size, 0) < 0 ||
+        zmq_msg_recv(&frame, server, 0) < 0) {
+        reconnect();
+        return false;
+    }
+    msgpack_unpack_next(&reply, zmq_msg_data(&frame), zmq_msg_size(&frame), NULL);
+    return true;
+}
+
 /* Sends the same bytes until they are answered. False if they never are, or are refused. */
 static bool send_until_answered(const msgpack_sbuffer *message) {
     for (time_t deadline = time(NULL) + RECONNECT_SECONDS; time(NULL) < deadline;) {
-        if (zmq_send(server, message->data, message->size, 0) < 0 ||
-            zmq_msg_recv(&frame, server, 0) < 0) {
-            reconnect();
-            continue;
-        }
-        msgpack_unpack_next(&reply, zmq_msg_data(&frame), zmq_msg_size(&frame), NULL);
+        if (!send_once(message)) continue;
         if (is_text(field("code"), "unavailable")) {
             pause_for(1);
         } else if (is_text(field("status"), "error")) {
@@ -115,22 +138,13 @@ static bool send_until_answered(const msgpack_sbuffer *message) {
 /* Asks for a point. With an id, it tells that point's value in the same request. */
 static bool request(const char *id, double value) {
     unsigned char random[TOKEN_BYTES];
-    char token[2 * TOKEN_BYTES + 1];
     if (getentropy(random, sizeof random)) die("getentropy", "failed");
     for (int i = 0; i < TOKEN_BYTES; i++) snprintf(token + 2 * i, 3, "%02x", random[i]);
 
     msgpack_sbuffer message;
     msgpack_packer packer;
-    msgpack_sbuffer_init(&message);
-    msgpack_packer_init(&packer, &message, msgpack_sbuffer_write);
-    msgpack_pack_map(&packer, id ? 7 : 5);
-    pack_text(&packer, "v");
-    msgpack_pack_int(&packer, 1);
-    pack_pair(&packer, "op", id ? "tell" : "ask");
-    pack_pair(&packer, "worker", "c-worker");
+    begin(&message, &packer, id ? "tell" : "ask", id ? 3 : 1);
     pack_pair(&packer, id ? "next" : "token", token);
-    pack_text(&packer, "lease");
-    msgpack_pack_int(&packer, LEASE_SECONDS);
     if (id) {
         pack_pair(&packer, "id", id);
         pack_text(&packer, "value");
@@ -139,6 +153,45 @@ static bool request(const char *id, double value) {
     bool answered = send_until_answered(&message);
     msgpack_sbuffer_destroy(&message);
     return answered;
+}
+
+/* Whether the evaluation goes on after so many seconds. It returns as soon as that ends. */
+static bool outlasts(double seconds) {
+    struct timespec now;
+    clock_gettime(CLOCK_REALTIME, &now);
+    double end = now.tv_sec + 1e-9 * now.tv_nsec + seconds;
+    struct timespec deadline = {end, 1e9 * fmod(end, 1)};
+    pthread_mutex_lock(&lock);
+    while (is_evaluating && !pthread_cond_timedwait(&evaluated, &lock, &deadline)) continue;
+    bool goes_on = is_evaluating;
+    pthread_mutex_unlock(&lock);
+    return goes_on;
+}
+
+/* The answer does not matter: even after "lost", our result may be the first. */
+static void *keep_renewing(void *id) {
+    double seconds = field("lease").via.f64 / RENEWALS_A_LEASE;
+    msgpack_sbuffer message;
+    msgpack_packer packer;
+    begin(&message, &packer, "renew", 2);
+    pack_pair(&packer, "id", id);
+    pack_pair(&packer, "token", token);
+    while (outlasts(seconds)) send_once(&message);
+    msgpack_sbuffer_destroy(&message);
+    return NULL;
+}
+
+static double evaluate(char *id, const double *x, size_t n) {
+    pthread_t renewer;
+    is_evaluating = true;
+    if (pthread_create(&renewer, NULL, keep_renewing, id)) die("pthread_create", "failed");
+    double value = objective(x, n);
+    pthread_mutex_lock(&lock);
+    is_evaluating = false;
+    pthread_cond_signal(&evaluated);
+    pthread_mutex_unlock(&lock);
+    pthread_join(renewer, NULL);
+    return value;
 }
 
 static void spool(const char *id, double value) {
@@ -158,7 +211,7 @@ static bool evaluate_and_tell(void) {
     double *x = malloc(given.size * sizeof *x);
     if (!x) die("malloc", "out of memory");
     for (uint32_t i = 0; i < given.size; i++) x[i] = given.ptr[i].via.f64;
-    double value = objective(x, given.size);
+    double value = evaluate(id, x, given.size);
     free(x);
     bool told = request(id, value);
     if (!told) spool(id, value);

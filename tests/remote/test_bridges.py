@@ -10,6 +10,7 @@ import numpy as np
 import pytest
 
 from asktell import Optimizer
+from asktell.remote.leases import Leases
 from tests.remote.helpers import ROOT, cli, spool_files, until
 
 pytestmark = pytest.mark.skipif(os.name != "posix", reason="It needs make and signals.")
@@ -29,6 +30,10 @@ def c_worker(program, tmp_path_factory):
     found = subprocess.run([program("cc"), "-E", "-"], input=headers, capture_output=True)
     if found.returncode and not os.environ.get("CI"):
         pytest.skip("The headers of ZeroMQ and msgpack-c are not installed.")
+    source = folder / "worker.c"
+    waits = 'while (!access("hold", F_OK)) usleep(10000);\n'  # So that a test can make it slow.
+    text = source.read_text().replace("double sum = 0;", f"{waits}double sum = 0;")
+    source.write_text(text.replace("#include <zmq.h>", "#include <unistd.h>\n#include <zmq.h>"))
     subprocess.run([program("make"), "CFLAGS=-O1 -Wall -Wextra -Werror"], cwd=folder, check=True)
     return lambda address, *keys: (folder / "worker", address, *keys)
 
@@ -79,6 +84,17 @@ def test_the_c_worker(c_worker, serving, spawn, free_address):
     assert cli("tell", "old.db", "--from", *spool_files()).exit_code == 0
     spooled = json.loads(spool_files()[0].read_text())
     assert old.evaluation(int(spooled["id"].split(":")[1])).value == spooled["value"]
+
+
+def test_the_c_worker_renews_its_lease(c_worker, serving, spawn, monkeypatch):
+    extensions, extend = [], Leases.extend
+    monkeypatch.setattr(Leases, "extend", lambda *given: extensions.append(extend(*given)))
+    Path("hold").touch()
+    optimizer = Optimizer(SPACE, budget=1, x0=[0, 0, 0])
+    worker = spawn(*c_worker(serving(optimizer, lease=0.8).address))
+    until(lambda: len(extensions) > 3)
+    Path("hold").unlink()
+    assert (worker.wait(90), optimizer.best.value) == (0, 2)
 
 
 def test_the_node_worker(node_worker, serving, spawn, free_address):
