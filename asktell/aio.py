@@ -23,7 +23,7 @@ from asktell.drivers.options import (
     OnError,
     OptimizerKeywords,
     Options,
-    check_callable,
+    check_objective,
     optimizer_for,
     seconds,
 )
@@ -59,7 +59,7 @@ async def minimize(
     coroutine function. If the call is cancelled, the finished results are recorded and the other
     points released: pass a `study`, or an `Optimizer` in place of the space, to go on from there.
     """
-    check_callable(f, "The objective")
+    check_objective(f)
     width = checks.whole(workers, "workers", least=1)
     options = Options(time_limit, on_error, callback, progress)
     driver = TaskDriver(f, width, seconds(eval_timeout, "eval_timeout"))

@@ -18,7 +18,7 @@ from asktell.drivers.options import (
     OnError,
     OptimizerKeywords,
     Options,
-    check_callable,
+    check_objective,
     optimizer_for,
     seconds,
 )
@@ -72,7 +72,7 @@ def minimize(
     callback: is given each `Evaluation`. It ends the run by returning True.
     progress: show a progress bar on standard error.
     """
-    check_callable(f, "The objective")
+    check_objective(f)
     if inspect.iscoroutinefunction(f) or inspect.iscoroutinefunction(callback):
         raise InvalidType("For a coroutine function, use `await asktell.aio.minimize(...)`.")
     options = Options(time_limit, on_error, callback, progress)

@@ -1,5 +1,6 @@
 """The arguments that every `minimize` takes, checked before a study is created or touched."""
 
+import inspect
 import math
 import os
 from collections.abc import Callable, Mapping, Sequence
@@ -62,6 +63,23 @@ class Options:
 def check_callable(given: object, what: str) -> None:
     if not callable(given):
         raise InvalidType(f"{what} must be a function, not {checks.shown(given)}.")
+
+
+def check_objective(f: Callable[..., Any]) -> None:
+    """With `on_error="continue"`, one that cannot be called would spend the whole budget."""
+    check_callable(f, "The objective")
+    try:
+        signature = inspect.signature(f, follow_wrapped=False)  # A wrapper may add arguments.
+    except (TypeError, ValueError):  # Compiled code need not have one.
+        return
+    try:
+        signature.bind(None)
+    except TypeError:
+        raise InvalidType(
+            "The objective is called with one argument, a dict of the settings or an array, but "
+            f"it takes ({', '.join(signature.parameters)}). Pass `lambda params: f(**params)`, or "
+            "`lambda x: f(*x)` if the variables have no names."
+        ) from None
 
 
 def seconds(given: object, what: str) -> float | None:

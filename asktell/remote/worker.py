@@ -13,7 +13,7 @@ from typing import Any, TypeAlias
 
 from asktell import checks
 from asktell.drivers.interrupts import Interrupts
-from asktell.drivers.options import MAX_INITIAL_FAILURES, check_callable
+from asktell.drivers.options import MAX_INITIAL_FAILURES, check_objective
 from asktell.drivers.outcomes import Report, report_of, why_unusable
 from asktell.errors import InvalidType, InvalidValue, UnknownCandidate
 from asktell.remote.connection import RemoteError
@@ -52,7 +52,7 @@ def work(
     max_initial_failures: if so many evaluations raise before one succeeds, `f` is taken to be
         broken: the points are released, and `RemoteError` is raised. With 0, every failure counts.
     """
-    check_callable(f, "The objective")
+    check_objective(f)
     if inspect.iscoroutinefunction(f):
         raise InvalidType("work needs a plain function. Let it call asyncio.run(...).")
     worker = Worker(stop_asking_after, max_initial_failures)

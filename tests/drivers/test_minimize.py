@@ -9,7 +9,7 @@ import subprocess
 import sys
 import time
 from concurrent.futures import ThreadPoolExecutor
-from functools import partial
+from functools import partial, wraps
 
 import numpy as np
 import pytest
@@ -280,6 +280,7 @@ async def coroutine_function(x):
     ("keywords", "words"),
     [
         ({"f": 3}, "must be a function"),
+        ({"f": lambda temp, ph: 0, "on_error": "continue"}, r"\(temp, ph\).*f\(\*\*params\)"),
         ({"f": coroutine_function}, "aio.minimize"),
         ({"workers": 0}, "at least 1"),
         ({"workers": 1.5}, "whole number"),
@@ -298,6 +299,15 @@ def test_bad_arguments_are_refused_before_a_study_is_made(tmp_path, keywords, wo
     with pytest.raises((ValueError, TypeError), match=words):
         minimize(**{"f": sphere, "space": BOX, "budget": 5, "study": tmp_path / "s.db", **keywords})
     assert not list(tmp_path.iterdir())
+
+
+def test_an_objective_may_get_more_arguments_from_a_default_or_a_wrapper():
+    def shifted(x, by):
+        return by
+
+    wrapped = wraps(shifted)(lambda x: shifted(x, 2))
+    for f in (wrapped, partial(shifted, by=2), lambda x, by=2: by):
+        assert minimize(f, BOX, budget=1).fun == 2
 
 
 def test_a_vectorized_objective_gets_rows():
