@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import shlex
 import sys
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -55,6 +56,8 @@ def command(
     from asktell.drivers.futures import run_in_pool
     from asktell.drivers.programs.pool import ProgramPool, ProgramRun
 
+    failed: list[int] = []
+
     def count(evaluation: Evaluation) -> None:
         if evaluation.status == "completed":
             pool.successes += 1
@@ -63,6 +66,7 @@ def command(
                 say(best_text(optimizer))
         else:
             pool.failures += 1
+            failed.append(evaluation.id)
             _show_failure(evaluation, pool.failures)
 
     options = Options(seconds(time_limit, "--time-limit"), "raise", count, sys.stderr.isatty())
@@ -79,10 +83,11 @@ def command(
 
     exit_if_signalled(interrupts.received)
     if pool.seems_broken:
+        retract = shlex.join(["asktell", "retract", str(study), *map(str, sorted(failed))])
         raise AskTellError(
             f"{counted(pool.failures, 'evaluation')} failed and none succeeded, so the command "
-            "seems broken. Mend it, or raise --max-initial-failures. 'asktell retract' gives back "
-            "the budget of a failure."
+            "seems broken. If such failures are to be expected, raise --max-initial-failures. If "
+            f"not, mend it, and free their budget and their settings with: {retract}"
         )
     if pool.failures and not pool.successes and run.result.best is None:
         raise AskTellError("Every evaluation failed.")

@@ -213,6 +213,10 @@ def test_a_broken_command_stops_early():
     assert (ran.exit_code, result.nfev) == (1, 2)
     assert "no licence" in ran.stderr
     assert "seems broken" in ran.stderr
+    cure = shlex.split(ran.stderr.rpartition(": asktell ")[2])
+    assert CliRunner().invoke(cli.main, cure).exit_code == 0
+    _, result = run("--", "echo", "{n}")
+    assert sorted(e.value for e in result.history if e.status == "completed") == list(range(6))
 
 
 def test_quick_failures_do_not_condemn_a_slow_success():
