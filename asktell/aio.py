@@ -146,8 +146,8 @@ class AsyncOptimizer:
     async def release(self, candidate: Candidate | int) -> None:
         await self._change(lambda: self.optimizer.release(candidate))
 
-    async def cancel(self, candidate: Candidate | int) -> None:
-        await self._change(lambda: self.optimizer.cancel(candidate))
+    async def cancel(self, candidate: Candidate | int, reason: str = "") -> None:
+        await self._change(lambda: self.optimizer.cancel(candidate, reason))
 
     async def add(
         self,

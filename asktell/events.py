@@ -51,6 +51,7 @@ class Released(Event):
 @dataclass(slots=True)
 class Cancelled(Event):
     id: int
+    reason: str | None = None
 
 
 @dataclass(slots=True)

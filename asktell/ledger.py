@@ -249,6 +249,8 @@ class Ledger:
 
     def _cancelled(self, event: events.Cancelled, time: float) -> None:
         self.records.void(event.id, CANCELLED, time)
+        if event.reason is not None:
+            self.records.entries[event.id] = events.Entry(event.id, None, reason=event.reason)
         self._settle(event.id)
 
     def _told(self, event: events.Entry, time: float) -> None:

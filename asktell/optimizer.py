@@ -218,12 +218,12 @@ class Optimizer:
             self._journal.record(events.Released(id))
 
     @atomic
-    def cancel(self, candidate: Candidate | int) -> None:
+    def cancel(self, candidate: Candidate | int, reason: str = "") -> None:
         """The candidate will not be run: it costs nothing, and is not offered again."""
         ledger = self._journal.ledger
         id = ledger.records.id_of(candidate)
         if id in ledger.pending:
-            self._journal.record(events.Cancelled(id))
+            self._journal.record(events.Cancelled(id, entries.checked_reason(reason) or None))
         elif ledger.records.status(id) != CANCELLED:
             raise entries.already_finished(id, ledger.records)
 

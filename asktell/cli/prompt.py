@@ -29,7 +29,7 @@ _ANSWERS = (
     ("NAME=VALUE", "before the result: a setting as you really used it"),
     ("note TEXT", "before the result: a remark to keep with it"),
     ("failed [WHY]", "these settings do not work"),
-    ("skip", "you will not run these settings"),
+    ("skip [WHY]", "you will not run these settings"),
     ("later", "keep them pending, and go on to the next"),
     ("undo", "take back your last answer"),
     ("quit", "leave; so do Ctrl-C and Ctrl-D"),
@@ -135,7 +135,7 @@ class _Sitting:
         word = "" if rest.lstrip().startswith("=") else first.casefold().rstrip(":")
         if word == "note":
             reading.note = cells.read_note(f"{reading.note} {rest}".strip())
-        elif word in ("failed", "fail"):
+        elif word in ("failed", "fail", "skip"):
             reading.value = cells.read_value(word)
             reading.note = cells.read_note(f"{reading.note} {rest}".strip())
             return self._record(candidate, reading)

@@ -59,7 +59,7 @@ class Reading:
 
     def tell(self, optimizer: Optimizer, id: int) -> None:
         if self.value == "skip":
-            optimizer.cancel(id)
+            optimizer.cancel(id, self.note)
         elif math.isnan(self.value) and not self._measured:
             optimizer.fail(id, self.note, params=self.params or None, info=self._info)
         else:
@@ -116,7 +116,7 @@ class Reading:
 
 
 def note_of(info: dict[str, Any] | None, reason: str | None) -> str:
-    """What a sheet's note column shows: the note, or else why the evaluation failed."""
+    """What a sheet's note column shows: the note, or else why it failed or was skipped."""
     note = (info or {}).get("note")
     return str(note) if note is not None else "" if reason in (None, _NO_REASON) else str(reason)
 

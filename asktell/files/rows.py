@@ -118,9 +118,9 @@ class RowReader:
         row = Row(number, read("id", self._id), is_filled=True)
         reading = row.reading
         reading.value = read("value", cells.read_value, self._marks["value"])
+        reading.note = read("note", self._note, row.id)
         if reading.value == "skip":
             return row
-        reading.note = read("note", self._note, row.id)
         for name, variable in self._variables.items():
             if row.id is None or not is_blank(table.cell(source, name)):
                 reading.params[name] = read(name, self._setting, name, variable, row.id)

@@ -82,8 +82,6 @@ def enter(desk: Desk, form: Form) -> dict[str, Any]:
         result = optimizer.evaluation(id)
     verb = _DONE.get(result.status, "Recorded" if row["status"] == "pending" else "Amended")
     said = [f"{verb} #{id}.", *remarks(result, desk.settings)]
-    if result.status == "cancelled" and form.text("note"):
-        said.append("A skipped point keeps no note.")
     return {"message": " ".join(said)}
 
 
@@ -120,9 +118,10 @@ def _reading(form: Form, action: str, records: Records, id: int) -> Reading:
         value = form.read("value", cells.read_value, required=True)
     elif action == "skip" and form.text("value"):
         form.problems["value"] = "Skipping would lose this value for good. Clear it first."
+    note = form.read("note", cells.read_note) or ""
     if value == "skip":
         form.check()
-        return Reading(value)
+        return Reading(value, note=note)
     params = records.space.params(records.suggested(id))
     for at, (name, variable) in enumerate(records.space.variables.items()):
         if form.text(f"setting-{at}"):
@@ -131,7 +130,6 @@ def _reading(form: Form, action: str, records: Records, id: int) -> Reading:
     measured = {
         name: form.read(f"constraint-{at}", cells.read_measurement) for at, name in enumerate(names)
     }
-    note = form.read("note", cells.read_note) or ""
     form.check()
     assert value is not None
     return Reading(value, params, measured, note, is_listed=not records.bounds)

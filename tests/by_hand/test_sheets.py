@@ -67,6 +67,21 @@ def test_one_bad_row_stops_the_whole_import(lab, cells, message):
         assert error.startswith("Error: a.csv: ") and message in error
 
 
+def test_a_skip_keeps_its_note_wherever_it_is_typed(lab):
+    lab.write(filled(lab, 1, note="no ethanol", impurity="", **{"yield": "skip"}))
+    lab(IMPORT)
+    lab("ask s.db -n 2")
+    lab("tell s.db 1 skip --note 'too hot'")
+    lab("prompt s.db", input="skip no time\n")
+    notes = ["no ethanol", "too hot", "no time"]
+    assert [(row["status"], row["reason"]) for row in lab.export()[:3]] == [
+        ("cancelled", note) for note in notes
+    ]
+    lab("export s.db --to all.csv")
+    assert [row["note"] for row in lab.read("all.csv")[:3]] == notes
+    assert "3 recorded before" in lab("tell s.db --from all.csv").stderr
+
+
 def test_all_bad_rows_are_listed(lab):
     lab.write(filled(lab, 3, impurity="?"))
     assert "Other rows with a mistake: 3, 4." in lab.refused(IMPORT)

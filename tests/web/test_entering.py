@@ -53,7 +53,8 @@ def test_failing_skipping_and_retracting(study, serve):
     page.ask(4)
     page.enter(0, {"note": "It boiled over."}, "fail")
     assert "Clear it first" in page.enter(1, {"value": "3"}, "skip").json()["fields"]["value"]
-    page.enter(1, {}, "skip")
+    page.enter(1, {"note": "No ethanol."}, "skip")
+    assert page.row(1)["remark"] == "No ethanol."
     page.enter(2, {"value": "failed"})
     page.enter(3, {"value": "1"})
     page.enter(3, {}, "retract")
