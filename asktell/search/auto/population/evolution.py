@@ -36,7 +36,6 @@ GROWTH = 1.5
 # Runs that begin after so many evaluations a variable have no model: so many must be cheap ones,
 # and the model would take most of the time.
 MODELLED_FOR = 400
-MODELLED_WIDTH = 3
 # The least standard deviation of an integer, in levels.
 LEAST_CELLS = 0.2
 # Progress is judged over about so many samples a variable, and stagnation over so many windows.
@@ -69,11 +68,9 @@ def unfold(points: Array) -> Array:
 
 
 def _suits_model(context: Context) -> bool:
-    """On a grid, or with several answers overdue, the model misleads as often as it helps."""
+    """On a grid the model misleads as often as it helps."""
     domain, dimension = context.problem.domain, context.dimension
-    is_plain = (
-        not (domain.limited or domain.levels.any()) and context.problem.width <= MODELLED_WIDTH
-    )
+    is_plain = not (domain.limited or domain.levels.any())
     is_early = len(context.history) < MODELLED_FOR * dimension
     return is_plain and is_early and dimension <= MAX_DIMENSION
 
@@ -118,17 +115,16 @@ class Evolution:
         """A generation's samples, best first, and the outcomes of those that were evaluated."""
         size, surrogate = self.gaussian.size, self._surrogate
         samples = self._terrain.screened(self._draw, size, fold, self.gaussian)
-        late = self._take_late_answers()
+        late = self._take_late_answers()[-int(LATE * size) :]
+        full = size - len(late)
         modelling = surrogate is not None and surrogate.awake() and surrogate.fit()
         if surrogate and modelling:
             samples[-1] = surrogate.lowest().clip(-MARGIN, 1 + MARGIN)
             samples = samples[np.argsort(surrogate.predict(unfold(self._placed(samples))))]
         drawn = list(samples)
-        needed = max(1, int(size * FIRST_SHARE)) if modelling else size
+        needed = max(1, int(size * FIRST_SHARE)) if modelling else full
         round = Round(STAGE, chain(fold(samples), self._surplus(drawn)), needed)
         answers: dict[int, Outcome] = {}
-        late = late[-int(LATE * size) :] if not modelling else []
-        round.needed -= len(late)
         while True:
             while len(answers) + len(round.answers) < round.needed:
                 yield round
@@ -136,7 +132,7 @@ class Evolution:
             answers |= round.answers
             round.answers.clear()
             self._open[round] = round.taken - len(answers)
-            if len(answers) + len(late) >= size:
+            if len(answers) >= full:
                 answers |= dict(enumerate(late, len(drawn)))
                 drawn += [unfold(outcome.point) for outcome in late]
                 if surrogate and modelling:
@@ -151,7 +147,7 @@ class Evolution:
                 surrogate.judge(helped=True)
                 predicted = surrogate.predict(unfold(self._placed(samples)))
                 return self._centred(samples[np.argsort(predicted)]), list(answers.values())
-            round.needed = min(size, math.ceil(GROWTH * len(answers))) if usable else size
+            round.needed = min(full, math.ceil(GROWTH * len(answers))) if usable else full
 
     def _draw(self, count: int) -> Array:
         rng, dimension = self._context.rng, self._context.dimension
