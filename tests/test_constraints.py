@@ -165,6 +165,20 @@ def test_the_best_point_lies_at_the_edge_of_failure(workers):
     assert result.fun == pytest.approx(ON_THE_PLANE, abs=1e-3)
 
 
+def test_most_evaluations_along_an_edge_work():
+    result = solve(lambda x: math.nan if x.sum() > 3 else bowl(x), budget=600)
+    assert result.fun == pytest.approx(ON_THE_PLANE, abs=1e-4)
+    assert np.mean([each.value is None for each in result.history[300:]]) < 0.3
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_an_edge_is_followed_although_the_first_points_fail(seed):
+    def measure(x):
+        return math.nan if x.sum() > -4 else float(x @ x)
+
+    assert solve(measure, BOX[:2], budget=600, seed=seed).fun == pytest.approx(8, abs=1e-6)
+
+
 def everything(x):
     return (math.nan if x[0] < -1 else bowl(x)), [x[1] ** 2 - x[0]]
 

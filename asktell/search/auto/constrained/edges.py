@@ -15,9 +15,13 @@ from asktell.search.auto.rounds import Rounds
 from asktell.search.domain import Walls
 from asktell.search.protocol import Array
 
+# A bisection ends when its interval is as short as so many halvings would make it.
 FREE_HALVINGS = 22
 # Paid ones grow with the digits that the search has reached, between these numbers.
-PAID_HALVINGS = (7, 18)
+PAID_HALVINGS = (5, 16)
+# A paid bisection cuts this near to its open end, and so about this share of its points fail. A cut
+# in the middle would teach only a seventh more.
+PAID_CUT = 0.3
 # Tangents are taken at this share of the way that led to the edge.
 FREE_SPAN = 0.02
 PAID_SPAN = 0.25
@@ -139,10 +143,11 @@ class Survey:
     ) -> Rounds[tuple[Array, Array]]:
         """Side by side, where each of these paths from 0 to 1 is last open and first blocked."""
         low, high = np.zeros(count), np.ones(count)
-        for _ in range(halvings if count else 0):
-            middle = (low + high) / 2
-            are_open = yield from self._are_open(list(paths(middle)), is_paid)
-            low, high = np.where(are_open, middle, low), np.where(are_open, high, middle)
+        cut = PAID_CUT if is_paid else 0.5
+        while len(wide := np.flatnonzero(high - low > 0.5**halvings)):
+            tried = low + cut * (high - low)
+            is_open = np.array((yield from self._are_open(list(paths(tried)[wide]), is_paid)))
+            low[wide[is_open]], high[wide[~is_open]] = tried[wide[is_open]], tried[wide[~is_open]]
         return low, high
 
     def _are_open(self, moves: list[Array], is_paid: bool) -> Rounds[list[bool]]:
@@ -154,7 +159,7 @@ class Survey:
     def _halvings(length: float, is_paid: bool) -> int:
         least, most = PAID_HALVINGS
         return (
-            min(max(round(4 - math.log2(length + 1e-30)), least), most)
+            min(max(round(2 - math.log2(length + 1e-30)), least), most)
             if is_paid
             else FREE_HALVINGS
         )

@@ -117,6 +117,10 @@ class Terrain:
         self._has_followed = True
         if not boundary.is_needed(context) and not boundary.is_at_edge(context, start):
             return None
+        # An edge is measured only from the best point, which an earlier generation may have found.
+        best = context.history.best
+        if self._was_blocked and best and np.abs(best.point - start.point).max() < boundary.NEAR:
+            start = best
         run = yield from boundary.follow(context, start)
         return run.at if run.ending in ("converged", "outdone") else None
 
@@ -146,8 +150,8 @@ class Terrain:
 
 
 def find_allowed(context: Context) -> Rounds[None]:
-    """Try points until one has a result: until then, vetoes leave no stage anything to go on."""
-    while not len(context.history):
+    """Try points until one has a value: vetoes and failures leave no stage anything to go on."""
+    while context.history.best is None:
         yield from gather("random", [context.rng.random(context.dimension)])
 
 
