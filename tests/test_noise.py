@@ -9,8 +9,8 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from asktell import Choice, Integer, Optimizer
-from asktell.search.auto.noise.regression import fitted_minimum
+from asktell import Choice, Integer, Limit, Optimizer
+from asktell.search.auto.noise.regression import widest_fit
 
 BOX = [(-5, 5)] * 2
 A, B = [0.25], [0.75]
@@ -160,6 +160,50 @@ def test_a_noisy_constraint_and_a_region_that_fails(budget):
     assert bowl(result.x) < 1.69 + 1
 
 
+def tilted(x):
+    """Its least value where x0 + x1 <= 0 is 0, and that is not where the line is nearest."""
+    return float(np.exp(-x[0]) + 2 * np.exp(-x[1] / 2) - 3)
+
+
+@pytest.mark.parametrize(
+    ("f", "options", "constraints", "error"),
+    [
+        (tilted, {}, lambda each: [each.x.sum()], 0.01),
+        (tilted, {}, lambda each: [each.x.sum(), -0.01 - each.x.sum()], 0.01),
+        (tilted, {}, lambda each: [float(each.x.sum() > 0)], 0.05),
+        (tilted, {"feasible": lambda x: x.sum() <= 0}, None, 0.01),
+        (tilted, {"limits": [Limit({"x0": 1, "x1": 1}, high=0)]}, None, 0.01),
+        (lambda x: tilted(x) if x.sum() <= 0 else math.nan, {}, None, 0.05),
+    ],
+    ids=["constraint", "band", "flag", "veto", "limit", "failures"],
+)
+def test_the_recommendation_reaches_a_boundary(f, options, constraints, error):
+    optimizer = Optimizer([(-2, 3)] * 2, budget=400, seed=1, noisy=True, **options)
+    result = drive(optimizer, f, deviation=0.1, constraints=constraints)
+    assert result.x.sum() <= 0
+    assert tilted(result.x) < error
+    assert result.count >= 4
+
+
+def test_failures_that_strike_anywhere_do_not_blur_the_recommendation():
+    rng = np.random.default_rng(1)
+    optimizer = Optimizer(BOX, budget=400, seed=1, noisy=True)
+    assert bowl(drive(optimizer, lambda x: bowl(x) if rng.random() < 0.8 else math.nan).x) < 0.01
+
+
+@pytest.mark.parametrize("budget", [20, 200])
+def test_a_run_ends_although_its_estimate_is_always_cancelled(budget):
+    optimizer, seen, cancelled = Optimizer(BOX, budget=budget, seed=1, noisy=True), set(), 0
+    for each in optimizer:
+        if each.x.tobytes() in seen:
+            optimizer.cancel(each)
+            assert (cancelled := cancelled + 1) < budget
+        else:
+            optimizer.tell(each, bowl(each.x) + scatter(each.id))
+        seen.add(each.x.tobytes())
+    assert optimizer.result().nfev == budget
+
+
 @pytest.mark.parametrize("budget", [50, 400])
 def test_integers_choices_and_a_veto(budget):
     def f(x):
@@ -209,7 +253,7 @@ def test_regression_shrugs_off_outliers_and_what_lies_far_away():
     points = points[np.argsort(np.linalg.norm(points - centre, axis=1))]
     values = 100 * ((points - [0.53, 0.48]) ** 2).sum(axis=1) + 0.3 * rng.standard_normal(2000)
     values += 50 * (rng.random(2000) < 0.03) + 200 * np.maximum(points[:, 0] - 0.65, 0)
-    assert fitted_minimum(centre, points, values) == pytest.approx([0.53, 0.48], abs=0.005)
+    assert widest_fit(centre, points, values).lowest() == pytest.approx([0.53, 0.48], abs=0.005)
 
 
 def test_the_example(capsys):

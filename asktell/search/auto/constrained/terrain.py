@@ -28,6 +28,9 @@ MAP_RESOLUTION = 0.02
 DOUBT = 0.02
 # In a ranking, how far a sample was moved onto the limits counts this much beside its value.
 STRAYING = 0.4
+# Under noise, the rank by violation counts so many times that by value. With no weight at all on
+# the value, a search in a narrow band would drift along it.
+STRICTNESS = 2.0
 # The share of its full correction that a multiplier gets in one generation.
 PACE = 0.2
 # A distribution this narrow is in one basin, where following the boundary is far quicker.
@@ -132,6 +135,9 @@ class Terrain:
         # Between two levels the Lagrangian would settle for a blend that no point has.
         if self._domain.levels.any():
             return _ranked(_ranked(violations(constraints)) * len(table) + _ranked(values))
+        # Under noise its swings across the boundary would pass for a lack of progress.
+        if self._context.problem.noisy:
+            return _ranked(STRICTNESS * _ranked(violations(constraints)) + _ranked(values))
         if len(self._multipliers) != constraints.shape[1]:
             self._multipliers = np.zeros(constraints.shape[1])
         multipliers = self._multipliers

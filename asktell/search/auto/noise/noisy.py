@@ -15,7 +15,7 @@ import numpy as np
 from asktell.search.auto.arm import Arm
 from asktell.search.auto.models import bayes
 from asktell.search.auto.models.landscape import Landscape
-from asktell.search.auto.noise.tracker import FIRST_WIDTH, Tracker
+from asktell.search.auto.noise.tracker import FIRST_WIDTH, MOST_READINGS, Tracker
 from asktell.search.auto.population import evolution
 from asktell.search.auto.programme import Programme
 from asktell.search.auto.rounds import Round, Rounds
@@ -31,7 +31,8 @@ RARITY = 6
 # An estimate gets one reading for so many in the history: on the way, and at the end.
 READINGS_ON_THE_WAY = 150
 READINGS_AT_THE_END = 50
-MOST_READINGS = 30
+# After an estimate was ruled out, the next keeps so many times as far inside the constraints.
+RETREAT = 3.0
 # A record that outdoes the estimate must do so in all of so many further readings of each.
 DUEL = 4
 # With several basins wanted, a model finds them first, in this share of the budget at most.
@@ -43,17 +44,23 @@ Plan = list[tuple[str, Point]]
 class _Repeats(Round):
     """Readings that each have a stage of their own."""
 
-    __slots__ = ("_plan",)
+    __slots__ = ("_plan", "_stages")
     is_uniform = False
 
     def __init__(self, plan: Iterable[tuple[str, Point]], needed: int) -> None:
         super().__init__("", (), needed, repeat=True)
         self._plan = iter(plan)
+        self._stages: list[str] = []
 
     def take(self) -> Point | None:
         self.stage, point = next(self._plan, (self.stage, None))
-        self.taken += point is not None
+        if point is not None:
+            self._stages.append(self.stage)
+            self.taken += 1
         return point
+
+    def outcomes_of(self, stage: str) -> list[Outcome]:
+        return [outcome for at, outcome in self.answers.items() if self._stages[at] == stage]
 
 
 class Noisy(Programme):
@@ -161,17 +168,25 @@ class Noisy(Programme):
             trackers[distances(centres, record.point, unordered).argmin()].move_to(record.point)
 
     def _close(self) -> Rounds[None]:
-        plan = self._plan(self._readings(at_the_end=True))
-        round = _Repeats(chain(plan, cycle(plan[:1])), len(plan))
-        while True:
-            yield round
+        """Measure the estimate to the end, and step back whenever its readings rule it out."""
+        caution, tried = 1.0, list[Point]()
+        while plan := self._plan(self._readings(at_the_end=True), caution):
+            if any(np.array_equal(plan[0][1], point) for point in tried):
+                break
+            tried.append(plan[0][1])
+            round = _Repeats(chain(plan, cycle(plan[:1])), len(plan))
+            while not _rule_out(round.outcomes_of(ESTIMATE)):
+                yield round
+            caution *= RETREAT
+        yield Round(REPEAT, ())  # Nothing is worth a repeat, so the search has what is left.
 
-    def _plan(self, readings: int) -> Plan:
+    def _plan(self, readings: int, caution: float = 1.0) -> Plan:
         """Readings of each basin's estimate, the best first, and of the hills between them."""
         if self.is_modelling:
             points = self._landscape.summits()
         else:
-            points = [each.estimate() for each in sorted(self._trackers, key=lambda t: t.level)]
+            trackers = sorted(self._trackers, key=lambda tracker: tracker.level)
+            points = [tracker.estimate(readings, caution) for tracker in trackers]
         if not points:
             return []
         plan = [(ESTIMATE, points[0]), *((RIVAL, point) for point in points[1:])] * readings
@@ -227,3 +242,15 @@ def _measure(plan: Plan) -> Rounds[list[Outcome]]:
     while len(round.answers) < len(plan):
         yield round
     return [round.answers[position] for position in range(len(plan))]
+
+
+def _rule_out(readings: list[Outcome]) -> bool:
+    """Whether these readings of one point mostly fail, or clearly break a constraint."""
+    usable = [each.constraints for each in readings if each.value + each.violation < math.inf]
+    if len(readings) - len(usable) > max(len(usable), 1):
+        return True
+    if len(usable) < 2 or len({len(each) for each in usable}) > 1:
+        return False
+    excesses = np.array(usable) / (np.abs(usable).max(axis=0) + 1e-300)
+    errors = excesses.std(axis=0, ddof=1) / math.sqrt(len(usable))
+    return bool((excesses.mean(axis=0) > 2 * errors).any())

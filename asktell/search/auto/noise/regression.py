@@ -11,6 +11,7 @@ import numpy as np
 
 from asktell.search.auto.models.quadratic import (
     MAX_FULL_DIMENSION,
+    Quadratic,
     coefficient_count,
     lowest_in_box,
 )
@@ -29,16 +30,17 @@ UNFIT = 30.0
 OUTLYING = 2.0
 
 
-class _Fit:
+class Fit:
     """A robust quadratic around `centre`, in coordinates in which the points are round."""
 
-    def __init__(self, centre: Point, points: Array, values: Array) -> None:
-        self.points, self._centre = points, centre
+    def __init__(self, centre: Point, points: Array, values: Array, zero: float) -> None:
+        """The `values` are shifted and scaled, so that a reading of 0 has become `zero`."""
+        self.points, self.zero, self._centre = points, zero, centre
         _, spreads, axes = np.linalg.svd(points - points.mean(axis=0), full_matrices=False)
         moving = spreads > 1e-9 * spreads[0]
         self._frame = axes[moving].T * (math.sqrt(len(points)) / spreads[moving])
         self._pairs = np.triu_indices(int(moving.sum()))
-        features = self._features(points)
+        features = self.features(points)
         count, self.size = features.shape
         weights = np.ones(count)
         for _ in range(4):
@@ -51,36 +53,55 @@ class _Fit:
             weights = np.minimum(1, OUTLYING**2 * self.variance / (residuals**2 + 1e-300))
 
     def __call__(self, points: Array) -> Array:
-        return self._features(points) @ self._found
+        return self.features(points) @ self._found
 
-    def agrees_with(self, narrower: "_Fit", doublings: int) -> bool:
+    def agrees_with(self, narrower: "Fit", doublings: int) -> bool:
         """Each further test allows more, or one of them would fail by chance."""
         gaps = self(narrower.points) - narrower(narrower.points)
-        if gaps @ gaps > _allowed(narrower.size, AS_A_WHOLE * doublings) * narrower.variance:
+        if gaps @ gaps > allowed(narrower.size, AS_A_WHOLE * doublings) * narrower.variance:
             return False
         slopes = np.linalg.pinv(narrower._frame) @ self._frame @ self._slopes
-        return narrower._surprise(slopes - narrower._slopes) <= _allowed(
+        return narrower._surprise(slopes - narrower._slopes) <= allowed(
             len(slopes), IN_SLOPES * doublings
         )
 
-    def lowest(self) -> Point:
-        """The minimum, drawn back towards the centre as far as the fit is in doubt."""
-        frame, centre = self._frame, self._centre
+    def bowl(self) -> Quadratic:
+        """The fit as a function of a step from the centre, curved upward at least by its doubt."""
+        frame = self._frame
         rank = frame.shape[1]
-        slopes, covariance = self._slopes, self.variance * self._inverse
         half = np.zeros((rank, rank))
         half[self._pairs] = self._found[rank + 1 :]
         curvatures, axes = np.linalg.eigh(half + half.T)
-        doubt = 2 * math.sqrt(np.median(covariance.diagonal()[rank + 1 :]))
+        doubt = 2 * math.sqrt(np.median(self.variance * self._inverse.diagonal()[rank + 1 :]))
         hessian = (axes * np.maximum(curvatures, 2 * doubt)) @ axes.T
         hessian = frame @ hessian @ frame.T
-        hessian += 1e-13 * np.trace(hessian) * np.eye(len(centre))
-        step = lowest_in_box(hessian, frame @ slopes, -centre, 1 - centre)
+        hessian += 1e-13 * np.trace(hessian) * np.eye(len(frame))
+        return Quadratic(0.0, frame @ self._slopes, hessian)
+
+    def lowest(self) -> Point:
+        """The minimum, drawn back towards the centre as far as the fit is in doubt."""
+        bowl, centre = self.bowl(), self._centre
+        step = lowest_in_box(bowl.hessian, bowl.gradient, -centre, 1 - centre)
         # James and Stein's factor, and no further than the readings reach.
-        evidence = self._surprise(slopes) + 1e-300
-        share = min(1 - (rank - 1) / evidence, math.sqrt(rank) / np.linalg.norm(step @ frame))
+        evidence = self._surprise(self._slopes) + 1e-300
+        reach = float(1 / self.remoteness(centre + step))
+        share = min(1 - (len(self._slopes) - 1) / evidence, reach)
         lowest: Point = centre + max(share, 0) * step
         return lowest
+
+    def remoteness(self, points: Array) -> Array:
+        """The distance from the centre, as a share of the readings' usual one."""
+        lengths: Array = np.linalg.norm((points - self._centre) @ self._frame, axis=-1)
+        return lengths / math.sqrt(len(self._slopes))
+
+    def error(self, readings: float) -> float:
+        """By how much the mean of so many new readings at the centre may differ from the fit."""
+        return math.sqrt(self.variance * (self._inverse[0, 0] + 1 / readings))
+
+    def features(self, points: Array) -> Array:
+        offsets = (points - self._centre) @ self._frame
+        products = offsets[:, self._pairs[0]] * offsets[:, self._pairs[1]]
+        return np.hstack([np.ones((len(points), 1)), offsets, products])
 
     @property
     def _slopes(self) -> Array:
@@ -91,38 +112,35 @@ class _Fit:
         block = self._inverse[1 : len(slopes) + 1, 1 : len(slopes) + 1]
         return float(slopes @ np.linalg.solve(block, slopes)) / self.variance
 
-    def _features(self, points: Array) -> Array:
-        offsets = (points - self._centre) @ self._frame
-        products = offsets[:, self._pairs[0]] * offsets[:, self._pairs[1]]
-        return np.hstack([np.ones((len(points), 1)), offsets, products])
 
-
-def _allowed(freedom: int, deviations: float) -> float:
+def allowed(freedom: int, deviations: float) -> float:
     return freedom + deviations * math.sqrt(2 * freedom)
 
 
-def fitted_minimum(centre: Point, points: Array, values: Array) -> Point:
-    """`points` come nearest first. If they say nothing, the answer is `centre`."""
+def widest_fit(centre: Point, points: Array, values: Array) -> Fit | None:
+    """`points` come nearest first. None if they say nothing."""
     count = LEAST_READINGS * coefficient_count(len(centre))
     points, values = points[:MOST_READINGS], values[:MOST_READINGS]
     if not 0 < len(centre) <= MAX_FULL_DIMENSION or len(values) < count:
-        return centre
-    values = values / 2 - np.median(values[:count]) / 2
-    values = values / np.abs(values[:count]).max()
-    fits: list[_Fit] = []
+        return None
+    middle = np.median(values[:count] / 2)
+    unit = np.abs(values[:count] / 2 - middle).max()
+    if not unit:
+        return None
+    values = (values / 2 - middle) / unit
+    fits: list[Fit] = []
     try:
         while count < 2 * len(points) and (
             not fits or fits[-1].variance < UNFIT * fits[0].variance
         ):
             if np.ptp(points[:count], axis=0).any():
-                fits.append(_Fit(centre, points[:count], values[:count]))
+                fits.append(Fit(centre, points[:count], values[:count], -middle / unit))
             count *= 2
         # Few readings can look steadier than they are.
         for narrower, wider in reversed(list(pairwise(fits))):
             narrower.variance = min(max(narrower.variance, wider.variance), 2 * narrower.variance)
         while fits and not all(map(fits[-1].agrees_with, fits[-2::-1], range(1, len(fits)))):
             fits.pop()
-        lowest = fits[-1].lowest() if fits else centre
     except np.linalg.LinAlgError:
-        return centre
-    return lowest if np.isfinite(lowest).all() else centre
+        return None
+    return fits[-1] if fits and fits[-1].variance < math.inf else None

@@ -6,10 +6,11 @@ test is that of Hellwig and Beyer's population control: whether the readings sti
 
 import math
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
-from asktell.search.auto.noise.regression import MOST_READINGS, fitted_minimum
+from asktell.search.auto.noise.estimate import minimum_near
 from asktell.search.auto.population.evolution import Evolution, fold, unfold, usual_size
 from asktell.search.auto.population.gaussian import Gaussian
 from asktell.search.auto.rounds import Rounds
@@ -34,8 +35,18 @@ LARGEST_SIZE = 2000
 # A narrow run that stalls so often in a row is in a local minimum, and another starts.
 TRAPPED = 4
 NARROW = 0.02
-# No quadratic is trusted where more than this share of the nearest readings is infeasible.
-INFEASIBLE = 0.05
+# A run is at a feasible place if this share of its readings is feasible.
+FEASIBLE = 0.1
+# An estimate gets at most so many readings at a time.
+MOST_READINGS = 30
+
+
+class _Run(NamedTuple):
+    """How a run ended."""
+
+    level: tuple[float, float]
+    estimate: Point
+    gaussian: Gaussian
 
 
 class _Stepwise(Evolution):
@@ -63,30 +74,22 @@ class Tracker:
         self._usual = usual_size(context.dimension)
         # The median of its latest readings.
         self.level = (math.inf, math.inf)
-        # The level and the estimate at which the best earlier run ended.
-        self._earlier: tuple[tuple[float, float], Point] | None = None
+        # The best of the runs that have ended.
+        self._earlier: _Run | None = None
         self._begin(start, width, self._usual)
 
     @property
     def centre(self) -> Point:
         return self._context.problem.domain.snap(fold(self._evolution.gaussian.mean))
 
-    def estimate(self) -> Point:
-        """Where the minimum most likely is."""
-        if self._earlier and self._earlier[0] < self.level:
-            return self._earlier[1]
-        history, domain = self._context.history, self._context.problem.domain
-        gaussian, centre = self._evolution.gaussian, self.centre
-        points, costs = history.points[-2 * MOST_READINGS :], history.costs[-2 * MOST_READINGS :]
-        held = domain.unordered | (domain.levels == 2)
-        rows = np.flatnonzero((points[:, held] == centre[held]).all(axis=1))
-        offsets = gaussian.whiten(points[rows]) - gaussian.whiten(centre)
-        rows = rows[np.argsort((offsets * offsets).sum(axis=1))]
-        is_bad = costs[rows] == math.inf
-        if len(rows) and is_bad[: 4 * gaussian.size].mean() <= INFEASIBLE:
-            rows, centre = rows[~is_bad], centre.copy()
-            centre[~held] = fitted_minimum(centre[~held], points[rows][:, ~held], costs[rows])
-        return centre if domain.place(centre) else self._allowed_near(centre)
+    def estimate(self, readings: int = MOST_READINGS, caution: float = 1.0) -> Point:
+        """Where the minimum most likely is, of the points that so many readings will not bar."""
+        gaussian = self._evolution.gaussian
+        if self._earlier and self._earlier.level < self.level:
+            if caution == 1:
+                return self._earlier.estimate
+            gaussian = self._earlier.gaussian
+        return minimum_near(self._context, gaussian, readings, caution)
 
     def move_to(self, point: Point) -> None:
         """Readings have shown this point to be better. Go there, unless it is within reach."""
@@ -122,7 +125,7 @@ class Tracker:
         self._evolution.outcomes, self._generations = [], 0
         if not merits:
             return
-        self.level = sorted(merits[len(merits) // 2 :])[len(merits) // 4]
+        self.level = _level(merits[len(merits) // 2 :])
         fall = _fall(merits)
         self._stalls = self._stalls + 1 if fall < STALLED else 0
         affordable = problem.remaining // (problem.optima * 2 * (WINDOW + context.dimension))
@@ -140,14 +143,14 @@ class Tracker:
             if other is not self
         )
         if is_spent or is_trapped or is_doubled:
-            if not is_doubled and (self._earlier is None or self.level <= self._earlier[0]):
-                self._earlier = self.level, self.estimate()
+            if not is_doubled and (self._earlier is None or self.level <= self._earlier.level):
+                self._earlier = _Run(self.level, self.estimate(), gaussian)
             self.level = (math.inf, math.inf)
             self._begin(
                 self._vacant(), FIRST_WIDTH / problem.optima**0.5, min(size, 4 * self._usual)
             )
             return
-        if self._stalls and (self._earlier is None or self.level <= self._earlier[0]):
+        if self._stalls and (self._earlier is None or self.level <= self._earlier.level):
             gaussian.mean = unfold(self.estimate())
         if self._stalls and gaussian.widths.max() < room / 6:
             gaussian.sigma *= WIDENING
@@ -164,11 +167,12 @@ class Tracker:
         room = [np.linalg.norm(drawn - other.centre, axis=1) for other in self._siblings]
         return np.array(drawn[np.argmax(np.min(room, axis=0))])
 
-    def _allowed_near(self, point: Point) -> Point:
-        """The nearest point that was measured, for an estimate that the limits veto."""
-        history, unordered = self._context.history, self._context.problem.domain.unordered
-        points = history.points[history.costs < math.inf]
-        return points[distances(points, point, unordered).argmin()] if len(points) else point
+
+def _level(merits: list[tuple[float, float]]) -> tuple[float, float]:
+    """The median. At a boundary about half are infeasible, and it is that of the others."""
+    feasible = [each for each in merits if not each[0]]
+    ranked = sorted(feasible if len(feasible) >= FEASIBLE * len(merits) else merits)
+    return ranked[len(ranked) // 2]
 
 
 def _fall(merits: list[tuple[float, float]]) -> float:

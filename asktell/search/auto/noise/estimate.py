@@ -1,0 +1,147 @@
+"""Where the readings around a distribution put the minimum, within all that may bar a point.
+
+At a boundary the distribution's mean is a poor answer: it lies outside, or as far inside as the
+distribution is wide. So the boundary is followed on fitted models, which costs no evaluation.
+"""
+
+import math
+from contextlib import suppress
+
+import numpy as np
+
+from asktell.search.auto.constrained.boundary import Follower
+from asktell.search.auto.constrained.fences import Rows
+from asktell.search.auto.noise.barriers import Barrier, barriers_around
+from asktell.search.auto.noise.regression import MOST_READINGS, Fit, widest_fit
+from asktell.search.auto.population.evolution import fold
+from asktell.search.auto.population.gaussian import Gaussian
+from asktell.search.context import Context
+from asktell.search.line import merit
+from asktell.search.protocol import Array, Outcome, Point
+
+# Without a fit, the readings of so many generations are looked at.
+GENERATIONS = 4
+# The value's fit is trusted this far, as a share of its readings' usual distance.
+TRUSTED = 1.5
+# Following the models ends after so many steps, or one that gains this share of the fit's error.
+MOST_STEPS = 12
+PRECISION = 0.02
+# Where more caution than this is needed the models are wrong, and only measured points will do.
+MOST_CAUTION = 5.0
+
+
+def minimum_near(context: Context, gaussian: Gaussian, readings: int, caution: float) -> Point:
+    """A point that so many `readings` should find feasible. `caution` above 1 keeps further in."""
+    history, around = context.history, _Neighbourhood(context, gaussian)
+    worked = around.rows[history.values[around.rows] < math.inf]
+    fit = widest_fit(around.centre[around.free], around.points(worked), history.values[worked])
+    with suppress(np.linalg.LinAlgError):
+        if fit:
+            return _Models(context, around, fit, worked[: len(fit.points)]).lowest(
+                readings, caution
+            )
+    return _amid_the_feasible(context, around.centre, around.rows[: GENERATIONS * gaussian.size])
+
+
+class _Neighbourhood:
+    """The recent rows that agree with the centre in the variables that no quadratic describes."""
+
+    def __init__(self, context: Context, gaussian: Gaussian) -> None:
+        domain, self._points = context.problem.domain, context.history.points
+        self._gaussian = gaussian
+        self.centre = domain.snap(fold(gaussian.mean))
+        self.free = ~(domain.unordered | (domain.levels == 2))
+        first = max(len(self._points) - 2 * MOST_READINGS, 0)
+        agrees = (self._points[first:] == self.centre)[:, ~self.free].all(axis=1)
+        self.rows: Rows = first + np.flatnonzero(agrees)
+        self.rows = self.nearest_first(self.centre)
+
+    def nearest_first(self, point: Point) -> Rows:
+        offsets = self._gaussian.whiten(self._points[self.rows]) - self._gaussian.whiten(point)
+        return self.rows[np.argsort((offsets * offsets).sum(axis=1))]
+
+    def points(self, rows: Rows) -> Array:
+        """Only their free variables."""
+        return self._points[rows][:, self.free]
+
+
+class _Models:
+    """The fits as functions of whole points. The distance from the centre is a constraint too."""
+
+    def __init__(self, context: Context, around: _Neighbourhood, fit: Fit, fitted: Rows) -> None:
+        self._context, self._around, self._fit, self._bowl = context, around, fit, fit.bowl()
+        is_feasible = context.history.costs[fitted] < math.inf
+        self._known = fitted[is_feasible] if is_feasible.any() else fitted
+        self._barriers: list[Barrier] = []
+
+    def lowest(self, readings: int, caution: float) -> Point:
+        around, domain = self._around, self._context.problem.domain
+        self._fit_barriers(around.centre, readings, caution)
+        lowest = around.centre.copy()
+        lowest[around.free] = self._fit.lowest()
+        if _is_offered(self._context, lowest) and not self._outcome(domain.snap(lowest)).violation:
+            return lowest
+        # A barrier is truest at its centre, so they are fitted again around the first answer.
+        self._fit_barriers(self._follow(self._best_known()), readings, caution)
+        start = self._best_known()
+        if caution > MOST_CAUTION:
+            return start.point
+        lowest = start.point + (self._follow(start) - start.point) / caution
+        return lowest if domain.place(lowest) else start.point
+
+    def _fit_barriers(self, centre: Point, readings: int, caution: float) -> None:
+        around, history = self._around, self._context.history
+        rows = around.nearest_first(centre)
+        measured = around.points(rows), history.values[rows], history.constraints[rows]
+        found = barriers_around(centre[around.free], self._fit, *measured, readings)
+        # The two margins of a narrow band would meet, so none passes half of the depth there is.
+        depths = [-each.excess(around.points(self._known)) / each.margin for each in found]
+        factor = min(caution, max(np.min(depths, axis=0).max() / 2, 0.01)) if found else 1
+        self._barriers = [each._replace(margin=factor * each.margin) for each in found]
+
+    def _follow(self, start: Outcome) -> Point:
+        """Run the stage that follows boundaries, and answer its points with predictions."""
+        follower = Follower(self._context, start, rival=Outcome(start.point, math.inf))
+        path, precision = [start], PRECISION * self._fit.error(math.inf)
+        for round in follower.run():
+            if follower.at is not path[-1]:
+                path.append(follower.at)
+                gain = abs(path[-2].value - path[-1].value)
+                if len(path) > MOST_STEPS or (gain < precision and not path[-1].violation):
+                    break
+            if (point := round.take()) is not None:
+                round.answers[round.taken - 1] = self._outcome(point)
+        end = min(*path, follower.at, key=merit)
+        return start.point if end.violation else end.point
+
+    def _best_known(self) -> Outcome:
+        points = self._context.history.points[self._known]
+        values, excesses = self._predict(points)
+        return self._outcome(points[np.lexsort((values, np.maximum(excesses, 0).sum(axis=1)))[0]])
+
+    def _outcome(self, point: Point) -> Outcome:
+        [value], [excesses] = self._predict(point[None])
+        return Outcome(point, float(value), excesses)
+
+    def _predict(self, points: Array) -> tuple[Array, Array]:
+        at, centre = points[:, self._around.free], self._around.centre[self._around.free]
+        excesses = [each.excess(at) + each.margin for each in self._barriers]
+        excesses.append(self._fit.remoteness(at) ** 2 - TRUSTED**2)
+        return self._bowl(at - centre), np.column_stack(excesses)
+
+
+def _is_offered(context: Context, point: Point) -> bool:
+    """Whether the limits and the veto leave it as it is."""
+    domain = context.problem.domain
+    placed = domain.place(point) if np.isfinite(point).all() else None
+    return placed is not None and bool(np.abs(placed[0] - domain.snap(point)).max() < 1e-9)
+
+
+def _amid_the_feasible(context: Context, centre: Point, rows: Rows) -> Point:
+    """The centre or, if some of these rows are not feasible, the mean of the others."""
+    history, domain = context.history, context.problem.domain
+    feasible = history.points[rows[history.costs[rows] < math.inf]]
+    if not len(feasible):
+        return centre if domain.place(centre) or not history.best else history.best.point
+    point = centre if len(feasible) == len(rows) else feasible.mean(axis=0)
+    return point if domain.place(point) else np.array(feasible[0])
