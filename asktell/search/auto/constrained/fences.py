@@ -7,7 +7,6 @@ expected improvement on the best feasible value is weighted by the chance of pas
 
 import math
 from collections.abc import Callable
-from itertools import islice
 from typing import TypeAlias
 
 import numpy as np
@@ -33,10 +32,6 @@ Fit: TypeAlias = Callable[[str, Array, Array, Warp], GaussianProcess]
 
 # Of more constraints than this, those that are broken least often share one model.
 MAX_MODELS = 10
-# How often to draw anew, in search of points that are not vetoed.
-DRAWS = 30
-# Moving a point onto linear limits is slow, so only so many candidates are.
-MAX_PLACINGS = 25
 # A failure teaches less than an infeasible result, and may cost more. So the model of failures is
 # taken to be so many times as sure as it is, and its edge to lie at this level, short of 0.
 DREAD = 10.0
@@ -53,42 +48,6 @@ def are_known(context: Context) -> bool:
     history = context.history
     has_failed = bool((history.values == math.inf).any())
     return has_failed or bool(history.constraint_count) or context.problem.domain.limited
-
-
-def allowed_points(context: Context, count: int) -> Array:
-    """Up to so many random points within the limits; vetoed ones only if no others turn up."""
-    domain, allowed = context.problem.domain, []
-    for _ in range(DRAWS):
-        drawn = domain.snap(context.rng.random((count, context.dimension)))
-        if not domain.restricted:
-            break
-        allowed += [placed[0] for placed in map(domain.place, drawn) if placed]
-        if len(allowed) >= count:
-            break
-    return np.array(allowed[:count]) if allowed else drawn
-
-
-def leading(domain: Domain, candidates: Array, scores: Array, count: int) -> Rows:
-    """The rows with the highest scores. A vetoed one that is met on the way loses its score."""
-    found = 0
-    for row in np.argsort(-scores) if domain.vetoing else ():
-        if found == count or scores[row] == -math.inf:
-            break
-        if domain.place(candidates[row]) is None:
-            scores[row] = -math.inf
-        else:
-            found += 1
-    return np.argsort(-scores)[:count]
-
-
-def first_new(domain: Domain, candidates: Array, taken: Array) -> Point | None:
-    """Where the first candidate leads that is neither vetoed nor taken."""
-
-    def is_new(point: Point) -> bool:
-        return bool(np.abs(taken - point).max(axis=1).min() > 1e-12)
-
-    tried = islice(filter(is_new, candidates), MAX_PLACINGS if domain.limited else None)
-    return next((each[0] for each in map(domain.place, tried) if each and is_new(each[0])), None)
 
 
 def failure_model(domain: Domain, points: Array, failed: NDArray[np.bool_]) -> GaussianProcess:

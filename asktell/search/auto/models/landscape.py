@@ -9,21 +9,15 @@ from functools import partial
 
 import numpy as np
 
-from asktell.search.auto.models.bayes import (
-    DESIGN,
-    LENGTH,
-    MAX_PENDING,
-    MAX_POINTS,
-    Bayes,
-    Score,
-    warped,
-)
+from asktell.search.auto.models.bayes import DESIGN, LENGTH, MAX_PENDING, MAX_POINTS, warped
+from asktell.search.auto.models.candidates import Score, around, climb, far_from, steps
 from asktell.search.auto.models.gaussian_process import (
     GaussianProcess,
     Prior,
     log_chance_below,
     log_improvement,
 )
+from asktell.search.auto.models.proposer import Proposer
 from asktell.search.basins import RESOLUTION, distances
 from asktell.search.context import Context
 from asktell.search.protocol import Array, Point
@@ -39,10 +33,11 @@ LIKELY = math.log(0.8)
 _BETWEEN = np.array([0.1, 0.3, 0.5, 0.7])[:, None]
 
 
-class Landscape(Bayes):
+class Landscape(Proposer):
     def __init__(self, context: Context, evaluations: int) -> None:
         super().__init__(context, evaluations)
-        self._round.repeat = self._noisy = context.problem.noisy
+        self._noisy = context.problem.noisy
+        self._logs: dict[str, Array] = {}
         self._hazards: list[tuple[GaussianProcess, float]] = []
 
     def summits(self) -> list[Point]:
@@ -57,22 +52,21 @@ class Landscape(Bayes):
             return 100 * math.sqrt(process.variance) * shortfall - mean - deviation / 2
 
         seeds = self._seeds(process)
-        found = np.array([self._best_near(seed, seeds, score) for seed in seeds])
+        found = np.array([self._best_near(seed, seeds, score, seeds[:0]) for seed in seeds])
         return list(found[np.argsort(-score(found))])
 
-    def _propose(self) -> Point:
-        context, history, rng = self._context, self._context.history, self._context.rng
+    def propose(self, pending: list[Point], taken: Array) -> Point:
+        context, rng = self.context, self.context.rng
         dimension, wanted = context.dimension, context.problem.optima
-        waiting = [p for at, p in enumerate(self._sent) if at not in self._round.answers]
-        pending = list(
-            {p.tobytes(): p for p in (*context.problem.pending.values(), *waiting)}.values()
-        )
-        taken = np.array([*history.points[-1000:], *pending]).reshape(-1, dimension)
-        if len(self._sent) > 3 * len(taken) + 10 or len(pending) > MAX_PENDING:
+        if len(pending) > MAX_PENDING:
             return rng.random(dimension)
-        design = min(2 * dimension + 2 * wanted, max(self._evaluations // 4, dimension + DESIGN))
+        design = min(2 * dimension + 2 * wanted, max(self.evaluations // 4, dimension + DESIGN))
         if len(taken) < design or (process := self._fit()) is None:
-            return self._far_from(taken)
+            return far_from(context, taken)
+        if self._noisy:  # Only a point that has failed is not worth a repeat.
+            avoided = context.history.points[context.history.values == math.inf]
+        else:
+            avoided = taken
         seeds = self._seeds(process)
         levels = process.predict(seeds)[0]
         usual = float(np.quantile(process.values, 0.25))
@@ -88,67 +82,43 @@ class Landscape(Bayes):
             logs += np.log(taught / (1 + np.sqrt(1 - taught)) + 1e-300)
             return logs
 
-        progress = len(taken) / self._evaluations
+        progress = len(taken) / self.evaluations
         if wanted > 1 and rng.random() > np.interp(progress, (0, 1), EXPLORING):
             at = len(taken) % len(seeds) if rng.random() < 0.7 else rng.integers(len(seeds))
-            return self._best_near(seeds[at], seeds, partial(gain, levels[at]), taken)
+            return self._best_near(seeds[at], seeds, partial(gain, levels[at]), avoided)
         bar = float(levels[-1]) if len(seeds) == wanted else max(usual, float(levels[-1]))
 
         def elsewhere(points: Array) -> Array:
             """The gain, but not from a basin that is known."""
-            gaps = np.min(
-                [
-                    distances(
-                        points / process.lengths, seed / process.lengths, self._domain.unordered
-                    )
-                    for seed in seeds
-                ],
-                axis=0,
-            )
-            deviation = process.predict(points)[1]
-            logs: Array = gain(bar, points) + np.log(
-                deviation * np.minimum(gaps, 0.5) ** 2 + 1e-300
-            )
+            scaled, known = points[:, None] / process.lengths, seeds / process.lengths
+            gaps = distances(scaled, known, self.domain.unordered).min(axis=1)
+            novelty = process.predict(points)[1] * np.minimum(gaps, 0.5) ** 2
+            logs: Array = gain(bar, points) + np.log(novelty + 1e-300)
             return logs
 
-        candidates = np.vstack([rng.random((200, dimension)), self._around(seeds, 200, 0.01, 0.3)])
+        candidates = np.vstack(
+            [rng.random((200, dimension)), around(context, seeds, 200, 0.01, 0.3)]
+        )
         score = elsewhere if wanted > 1 else partial(gain, bar)
-        return self._climb(score, candidates, taken, 0.1, np.zeros(dimension), np.ones(dimension))
+        return climb(context, score, candidates, avoided, 0.1)
 
-    def _best_near(
-        self, seed: Point, seeds: Array, score: Score, taken: Array | None = None
-    ) -> Point:
+    def _best_near(self, seed: Point, seeds: Array, score: Score, avoided: Array) -> Point:
         """The highest score in a box that reaches half way to the nearest other basin."""
         gaps = np.abs(seeds - seed).max(axis=1)
         reach = np.full(len(seed), min(gaps[gaps > 0].min(initial=1) / 2, 0.3))
-        reach[self._domain.unordered] = len(seeds) == 1
+        reach[self.domain.unordered] = len(seeds) == 1
         low, high = np.maximum(seed - reach, 0), np.minimum(seed + reach, 1)
-        candidates = np.vstack([seed, seed + reach * self._steps(100, 0.003, 0.5)])
-        return self._climb(score, candidates, taken, 0.2 * reach, low, high)
-
-    def _climb(
-        self,
-        score: Score,
-        candidates: Array,
-        taken: Array | None,
-        reach: Array | float,
-        low: Array,
-        high: Array,
-    ) -> Point:
-        if taken is None or self._noisy:  # Then only a point that has failed is not worth a repeat.
-            history = self._context.history
-            failed = history.points[history.values == math.inf] if taken is not None else []
-            taken = np.array([*failed, np.full(len(low), -1.0)])
-        return self._best_of(score, candidates, taken, reach, low, high)
+        candidates = np.vstack([seed, seed + reach * steps(self.context, 100, 0.003, 0.5)])
+        return climb(self.context, score, candidates, avoided, 0.2 * reach, (low, high))
 
     def _seeds(self, process: GaussianProcess) -> Array:
         """The best known point of each basin of the model, best first."""
-        points, unordered = process.points, self._domain.unordered
+        points, unordered = process.points, self.domain.unordered
         means = process.predict(points)[0]
         doubts = np.maximum(LIKELY - self._safety(points), 0)
         order = np.lexsort((means, doubts))
         points, means, doubts = points[order], means[order], doubts[order]
-        seeds, wanted = [0], self._context.problem.optima
+        seeds, wanted = [0], self.context.problem.optima
         # A dent that is small beside the noise is no basin.
         depth = 0.5 * math.sqrt(process.variance * math.exp(process.logs[-1]))
         for place in range(1, len(points) // 2):
@@ -165,7 +135,7 @@ class Landscape(Bayes):
         return points[seeds]
 
     def _fit(self) -> GaussianProcess | None:
-        history = self._context.history
+        history = self.context.history
         rows = np.arange(len(history))
         if len(rows) > MAX_POINTS:
             rows = np.union1d(
@@ -193,12 +163,12 @@ class Landscape(Bayes):
         return self._modelled("values", points, values / values.max())
 
     def _modelled(self, name: str, points: Array, values: Array) -> GaussianProcess:
-        length = LENGTH * math.sqrt(self._context.dimension)
+        length = LENGTH * math.sqrt(self.context.dimension)
         prior = Prior(length, least_noise=1e-9)
         if self._noisy or name == "failures":
             prior = Prior(length, 0.7, noise=NOISE, noise_spread=2.5, least_noise=1e-7)
         logs = self._logs.get(name)
-        process = GaussianProcess(points, self._domain.unordered, prior, logs)
+        process = GaussianProcess(points, self.domain.unordered, prior, logs)
         if name == "values":
             values = warped(process, values)
         process.fit(values, *((15, 0.4) if logs is None else (3, 0.2)))
