@@ -185,6 +185,13 @@ def test_the_recommendation_reaches_a_boundary(f, options, constraints, error):
     assert result.count >= 4
 
 
+def test_the_model_keeps_out_of_a_region_that_fails():
+    optimizer = Optimizer(BOX, budget=50, seed=1, noisy=True)
+    result = drive(optimizer, lambda x: bowl(x) if x.sum() <= 0 else math.nan, deviation=0.1)
+    assert bowl(result.x) < 3.38 + 0.5
+    assert np.mean([each.value is None for each in result.history[25:]]) < 0.4
+
+
 def test_failures_that_strike_anywhere_do_not_blur_the_recommendation():
     rng = np.random.default_rng(1)
     optimizer = Optimizer(BOX, budget=400, seed=1, noisy=True)

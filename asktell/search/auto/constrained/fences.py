@@ -60,6 +60,12 @@ def failure_model(domain: Domain, points: Array, failed: NDArray[np.bool_]) -> G
     return process
 
 
+def log_chance_of_working(model: GaussianProcess, points: Array) -> Array:
+    """By a model that is about 1 where evaluations fail, and -1 where they work."""
+    mean, deviation = model.predict(points)
+    return log_chance_below(mean, deviation / DREAD, BRINK)
+
+
 def violations(constraints: Array) -> Array:
     """For each row, the sum of its excesses, each in units that are typical of its column."""
     finite = np.where(constraints < math.inf, np.abs(constraints), 0)
@@ -117,8 +123,7 @@ class Fences:
         for process in self._constraints:
             logs += log_chance_below(*process.predict(points), 0)
         if self._failure:
-            mean, deviation = self._failure.predict(points)
-            logs += log_chance_below(mean, deviation / DREAD, BRINK)
+            logs += log_chance_of_working(self._failure, points)
         return logs
 
     def lowest(

@@ -9,6 +9,7 @@ from functools import partial
 
 import numpy as np
 
+from asktell.search.auto.constrained.fences import log_chance_of_working
 from asktell.search.auto.models.bayes import DESIGN, LENGTH, MAX_PENDING, MAX_POINTS, warped
 from asktell.search.auto.models.candidates import Score, around, climb, far_from, steps
 from asktell.search.auto.models.gaussian_process import (
@@ -38,7 +39,8 @@ class Landscape(Proposer):
         super().__init__(context, evaluations)
         self._noisy = context.problem.noisy
         self._logs: dict[str, Array] = {}
-        self._hazards: list[tuple[GaussianProcess, float]] = []
+        self._failures: GaussianProcess | None = None
+        self._constraints: list[GaussianProcess] = []
 
     def summits(self) -> list[Point]:
         """The best point of each basin wanted, best first, as far as the model can tell."""
@@ -63,14 +65,13 @@ class Landscape(Proposer):
         design = min(2 * dimension + 2 * wanted, max(self.evaluations // 4, dimension + DESIGN))
         if len(taken) < design or (process := self._fit()) is None:
             return far_from(context, taken)
-        if self._noisy:  # Only a point that has failed is not worth a repeat.
-            avoided = context.history.points[context.history.values == math.inf]
-        else:
-            avoided = taken
+        failed = context.history.points[context.history.values == math.inf]
+        avoided = failed if self._noisy else taken
         seeds = self._seeds(process)
         levels = process.predict(seeds)[0]
         usual = float(np.quantile(process.values, 0.25))
-        for point in pending:
+        # A failure gives no value, so the doubt there would draw the search back for ever.
+        for point in (*pending, *failed[-MAX_PENDING:]):
             process.believe(point)
         noise = process.variance * math.exp(process.logs[-1])
 
@@ -147,18 +148,16 @@ class Landscape(Proposer):
         worked = values < math.inf
         if worked.sum() < 3 or values[worked].min() == values[worked].max():
             return None
-        self._hazards = []
+        self._failures, self._constraints = None, []
         if not worked.all():
-            self._hazards.append(
-                (self._modelled("failures", points, np.where(worked, 0.0, 1.0)), 0.5)
-            )
+            self._failures = self._modelled("failures", points, np.where(worked, -1.0, 1.0))
         points, values, excesses = points[worked], values[worked], excesses[worked]
         broken = (excesses > 0).sum(axis=0)
         for column in np.argsort(-broken)[:MOST_CONSTRAINTS]:
             known = np.isfinite(excesses[:, column])
             if broken[column] and known.sum() > 2 and (unit := np.ptp(excesses[known, column])):
                 model = self._modelled(str(column), points[known], excesses[known, column] / unit)
-                self._hazards.append((model, 0.0))
+                self._constraints.append(model)
         values = values / 2 - values.min() / 2
         return self._modelled("values", points, values / values.max())
 
@@ -177,5 +176,7 @@ class Landscape(Proposer):
 
     def _safety(self, points: Array) -> Array:
         """The logarithm of the chance that each point works and meets the constraints."""
-        chances = (log_chance_below(*model.predict(points), at) for model, at in self._hazards)
+        chances = [log_chance_below(*model.predict(points), 0) for model in self._constraints]
+        if self._failures:
+            chances.append(log_chance_of_working(self._failures, points))
         return sum(chances, np.zeros(len(points)))
