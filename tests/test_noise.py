@@ -254,6 +254,17 @@ def test_an_extended_run_goes_on_from_its_estimate():
     assert bowl(result.x) < 0.1
 
 
+def test_a_plateau_does_not_hold_the_search():
+    rng, weights = np.random.default_rng(1), np.geomspace(1, 100, 4)
+    slant, twist = (np.linalg.qr(rng.standard_normal((4, 4)))[0] for _ in range(2))
+
+    def terraces(x):
+        return float(weights @ (twist @ np.round(weights**0.25 * (slant @ (x - 1.3)))) ** 2)
+
+    optimizer = Optimizer([(-5, 5)] * 4, budget=2500, seed=1, noisy=True)
+    assert terraces(drive(optimizer, terraces, deviation=0.01).x) == 0
+
+
 def test_regression_shrugs_off_outliers_and_what_lies_far_away():
     rng, centre = np.random.default_rng(1), np.array([0.5, 0.5])
     points = centre + 0.1 * rng.standard_normal((2000, 2))

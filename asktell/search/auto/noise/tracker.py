@@ -32,8 +32,10 @@ WIDENING = 1.5
 # a stall, and after a fall that was not brisk.
 KEPT = (0.6, 0.3)
 LARGEST_SIZE = 2000
-# A narrow run that stalls so often in a row is in a local minimum, and another starts.
-TRAPPED = 4
+# A run that has stalled so often, and is this narrow, is on a plateau or in a local minimum.
+TRAPPED = 3
+TRAP_WIDTH = 0.04
+# The width of a run from a point that has proved better than the estimate.
 NARROW = 0.02
 # A run is at a feasible place if this share of its readings is feasible.
 FEASIBLE = 0.1
@@ -120,43 +122,68 @@ class Tracker:
         self._begun_at = len(self._context.history)
 
     def _judge(self, is_spent: bool) -> None:
-        context, problem, gaussian = self._context, self._context.problem, self._evolution.gaussian
+        """Adapt the run to how surely its readings have fallen, or else begin another."""
+        gaussian = self._evolution.gaussian
         merits = [merit(outcome) for outcome in self._evolution.outcomes]
         self._evolution.outcomes, self._generations = [], 0
         if not merits:
             return
         self.level = _level(merits[len(merits) // 2 :])
         fall = _fall(merits)
-        self._stalls = self._stalls + 1 if fall < STALLED else 0
-        affordable = problem.remaining // (problem.optima * 2 * (WINDOW + context.dimension))
-        size = gaussian.size
-        if self._stalls:
-            size = max(min(2 * size, affordable, LARGEST_SIZE), size)
-        elif fall > BRISK:
-            size = max(size * 2 // 3, self._usual, problem.width // problem.optima)
-        room = min((self._gap(other) for other in self._siblings if other is not self), default=9)
-        has_time = problem.remaining > len(context.history) - self._begun_at
-        is_trapped = self._stalls >= TRAPPED and gaussian.widths.max() < NARROW and has_time
-        is_doubled = any(
-            other.level <= self.level and self._gap(other) < max(gaussian.widths.max(), RESOLUTION)
-            for other in self._siblings
-            if other is not self
-        )
-        if is_spent or is_trapped or is_doubled:
-            if not is_doubled and (self._earlier is None or self.level <= self._earlier.level):
-                self._earlier = _Run(self.level, self.estimate(), gaussian)
-            self.level = (math.inf, math.inf)
-            self._begin(
-                self._vacant(), FIRST_WIDTH / problem.optima**0.5, min(size, 4 * self._usual)
-            )
+        is_stalled = fall < STALLED
+        self._stalls += is_stalled
+        size = self._next_size(fall)
+        is_doubled = self._is_doubled()
+        is_best = not is_doubled and (self._earlier is None or self.level < self._earlier.level)
+        if is_spent or is_doubled or (is_stalled and self._is_trapped()):
+            self._begin_another(min(size, 4 * self._usual), is_best, is_spent)
             return
-        if self._stalls and (self._earlier is None or self.level <= self._earlier.level):
+        if is_stalled and is_best:
             gaussian.mean = unfold(self.estimate())
-        if self._stalls and gaussian.widths.max() < room / 6:
+        if is_stalled and gaussian.widths.max() < self._widest():
             gaussian.sigma *= WIDENING
-        self._least_widths = gaussian.widths * KEPT[not self._stalls] * (fall <= BRISK)
+        self._least_widths = gaussian.widths * KEPT[not is_stalled] * (fall <= BRISK)
         if size != gaussian.size:
-            self._evolution = _Stepwise(context, gaussian.resized(size))
+            self._evolution = _Stepwise(self._context, gaussian.resized(size))
+
+    def _next_size(self, fall: float) -> int:
+        problem, size = self._context.problem, self._evolution.gaussian.size
+        if fall < STALLED:
+            generations = 2 * problem.optima * (WINDOW + self._context.dimension)
+            return max(min(2 * size, problem.remaining // generations, LARGEST_SIZE), size)
+        if fall > BRISK:
+            return max(size * 2 // 3, self._usual, problem.width // problem.optima)
+        return size
+
+    def _is_trapped(self) -> bool:
+        """Stalls need not come in a row: on a plateau, a run still creeps down now and then."""
+        cost = len(self._context.history) - self._begun_at
+        is_narrow = self._evolution.gaussian.widths.max() < TRAP_WIDTH
+        return self._stalls >= TRAPPED and is_narrow and self._context.problem.remaining > cost / 2
+
+    def _is_doubled(self) -> bool:
+        """Whether a tracker that is no worse has the same basin."""
+        reach = max(self._evolution.gaussian.widths.max(), RESOLUTION)
+        return any(other.level <= self.level and self._gap(other) < reach for other in self._others)
+
+    def _begin_another(self, size: int, is_best: bool, is_spent: bool) -> None:
+        """Around a best end, wide enough to see across its steps and dents. Otherwise elsewhere."""
+        if is_best:
+            self._earlier = _Run(self.level, self.estimate(), self._evolution.gaussian)
+        self.level = (math.inf, math.inf)
+        if self._earlier and is_best and not is_spent:
+            width = min(FIRST_WIDTH / 2, max(self._widest(), RESOLUTION))
+            self._begin(self._earlier.estimate, width, size)
+        else:
+            self._begin(self._vacant(), FIRST_WIDTH / self._context.problem.optima**0.5, size)
+
+    @property
+    def _others(self) -> list["Tracker"]:
+        return [other for other in self._siblings if other is not self]
+
+    def _widest(self) -> float:
+        """A distribution this wide still keeps clear of the other trackers."""
+        return min(map(self._gap, self._others), default=math.inf) / 6
 
     def _gap(self, other: "Tracker") -> float:
         return float(distances(other.centre, self.centre, self._context.problem.domain.unordered))
