@@ -74,6 +74,16 @@ def as_told(
     return list(measured)
 
 
+def open_or_finite(low: Any, high: Any, what: str) -> Bounds:
+    """Two bounds, checked. None, or the infinity on its own side, leaves a side open."""
+
+    def checked(side: Any, open_end: float) -> float | None:
+        is_open = side is None or checks.number(side, what) == open_end
+        return None if is_open else checks.finite(side, what)
+
+    return checked(low, -math.inf), checked(high, math.inf)
+
+
 def _check_count(count: int) -> None:
     if count > MAX_CONSTRAINTS:
         raise InvalidValue(f"There may be at most {MAX_CONSTRAINTS:,} constraints, not {count:,}.")
@@ -85,10 +95,7 @@ def _bounds(given: Any, name: str) -> Bounds:
             f"The constraint {name!r} needs a (low, high) pair, with None for an open side, "
             f"not {checks.shown(given)}."
         )
-    low, high = (
-        None if side in (None, open_end) else checks.finite(side, f"A bound of {name!r}")
-        for side, open_end in zip(given, (-math.inf, math.inf), strict=True)
-    )
+    low, high = open_or_finite(given[0], given[1], f"A bound of {name!r}")
     if low is None and high is None:
         raise InvalidValue(f"The constraint {name!r} needs a low or a high bound.")
     if low is not None and high is not None and low > high:

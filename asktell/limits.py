@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from asktell import checks
+from asktell.constraints import open_or_finite
 from asktell.errors import InvalidType, InvalidValue
 from asktell.search.protocol import Array
 from asktell.space import Space
@@ -98,10 +99,9 @@ def _checked(limit: Limit, where: str, space: Space) -> Limit:
         weights[name] = checks.finite(weight, f"The weight of {name!r} in {where}")
     if not any(weights.values()):
         raise InvalidValue(f"Give {where} at least one variable with a weight other than 0.")
-    low, high, equals = (
-        None if side is None or side == open_end else checks.finite(side, f"A bound of {where}")
-        for side, open_end in ((limit.low, -np.inf), (limit.high, np.inf), (limit.equals, None))
-    )
+    what = f"A bound of {where}"
+    low, high = open_or_finite(limit.low, limit.high, what)
+    equals = None if limit.equals is None else checks.finite(limit.equals, what)
     if (low is None and high is None) == (equals is None):
         raise InvalidValue(f"Give {where} low, high or both, or else equals.")
     if low is not None and high is not None and low > high:

@@ -10,7 +10,16 @@ import numpy as np
 import pytest
 from click.testing import CliRunner
 
-from asktell import Choice, Integer, InvalidValue, Limit, NothingFeasible, Optimizer, Real
+from asktell import (
+    Choice,
+    Integer,
+    InvalidType,
+    InvalidValue,
+    Limit,
+    NothingFeasible,
+    Optimizer,
+    Real,
+)
 from asktell.cli import main
 from benchmarks.quality.design_problems import crescent, hock_schittkowski_71
 from tests.remote.wire import Wire
@@ -201,6 +210,11 @@ def test_a_resumed_run_is_the_unbroken_run(tmp_path, budget):
         with Optimizer(BOX, study=tmp_path / "run.db", **settings) as optimizer:
             resumed = drive(optimizer, everything, steps=budget // 2)
     assert points(resumed) == points(solve(everything, **settings))
+
+
+def test_a_bound_is_a_single_number():
+    with pytest.raises(InvalidType, match="A bound of 'impurity'"):
+        Optimizer(BOX, constraints={"impurity": (None, np.ones(2))})
 
 
 def test_a_misspelt_constraint_changes_nothing():

@@ -113,6 +113,8 @@ def test_a_small_mixture_is_exhausted():
         (Limit({"sugar": math.nan}, high=1), InvalidValue, "finite"),
         (Limit({"sugar": 1e300}, high=1), InvalidValue, "too large"),
         (Limit({"sugar": "2 * x"}, high=1), InvalidType, "single number"),
+        (Limit({"sugar": 1}, high=np.ones(2)), InvalidType, "single number"),
+        (Limit({"sugar": 1}, equals=np.ones(2)), InvalidType, "single number"),
         (Limit(["sugar"], high=1), InvalidType, "must be a dict"),
         ("sugar <= 1", InvalidType, "must be a list"),
         (Limit({"sugar": 1, "eggs": 1}, low=3000), NothingFeasible, r"3000 <= sugar \+ eggs"),
