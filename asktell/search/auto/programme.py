@@ -35,7 +35,7 @@ class Programme:
         self.context = context = Context(problem, problem.remaining, key=(1 << 30,))
         self.kind: Kind = "rough"
         self.model_budget = _model_budget(problem)
-        self._model = Arm(bayes.Bayes(context, self.model_budget).run)
+        self.model = Arm(bayes.Bayes(context, self.model_budget).run)
         self._follow_up = Arm(self._follow_outsider)
         self._followed: Outcome | None = None
         self._known_at_start = len(problem.history)
@@ -55,7 +55,7 @@ class Programme:
     @property
     def filler(self) -> Arm:
         """An arm that always has a point on offer."""
-        return self._model if self.is_modelling else self._arms["evolution"]
+        return self.model if self.is_modelling else self._arms["evolution"]
 
     def urgent(self) -> Arm | None:
         """An arm that goes before the one with the floor: a new best came from outside."""
@@ -66,7 +66,7 @@ class Programme:
         return None
 
     def checkpoint_due(self) -> bool:
-        spent = self._model.spent
+        spent = self.model.spent
         return spent >= CHECKPOINT or (spent > 0 and not self.is_modelling)
 
     def turns(self) -> Iterator[Arm]:
@@ -86,7 +86,7 @@ class Programme:
         if is_separable and not is_past_that and problem.remaining >= 3 * self.context.dimension:
             yield self._from_best(improvers.solve_separable)
         while self.is_modelling:
-            yield self._model
+            yield self.model
         first = Arm(self._first_descent)
         yield first
         self._arms["descents"].best = first.best

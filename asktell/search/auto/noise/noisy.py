@@ -71,7 +71,7 @@ class Noisy(Programme):
             scouting = min(int(share * (problem.budget or 10 * most)), most)
             self.model_budget = max(self.model_budget, scouting)
         self._landscape = Landscape(self.context, self.model_budget)
-        self._model = Arm(self._landscape.run)
+        self.model = Arm(self._landscape.run)
         self._checking = Arm(self._check)
         self._confirming = Arm(self._confirm)
         self._closing = Arm(self._close)
@@ -86,7 +86,7 @@ class Noisy(Programme):
     @property
     def filler(self) -> Arm:
         if self.is_modelling:
-            return self._model
+            return self.model
         return min(self._trackers.values(), key=lambda arm: arm.spent)
 
     def turns(self) -> Iterator[Arm]:

@@ -58,12 +58,12 @@ class _Stepwise(Evolution):
         super().__init__(context, gaussian, modelled=gaussian.size <= usual_size(context.dimension))
         self.outcomes: list[Outcome] = []
 
-    def _generation(self) -> Rounds[tuple[Array, list[Outcome]]]:
-        ranked, outcomes = yield from super()._generation()
+    def generation(self) -> Rounds[tuple[Array, list[Outcome]]]:
+        ranked, outcomes = yield from super().generation()
         self.outcomes += outcomes
         return ranked, outcomes
 
-    def _is_over(self) -> bool:
+    def is_over(self) -> bool:
         return True
 
 

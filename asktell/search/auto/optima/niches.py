@@ -212,13 +212,13 @@ class _NicheEvolution(Evolution):
         self._elites = elites
         self.is_paused = False
 
-    def _is_over(self) -> bool:
+    def is_over(self) -> bool:
         recent = [value for _, value in self._bests[-5:] + self._medians[-1:]]
         is_polished = (
             len(recent) > 5 and max(recent) - min(recent) < POLISH * self._elites.tolerance
         )
         # At the bottom of a cusp, the last digits of a point still change its value.
         is_at_cusp = 1e-15 < self.gaussian.widths.max() <= 1e-12
-        is_over = is_polished or (not is_at_cusp and super()._is_over())
+        is_over = is_polished or (not is_at_cusp and super().is_over())
         self.is_paused = not is_over and self.gaussian.generation % CHECK_EVERY == 0
         return is_over or self.is_paused

@@ -16,7 +16,7 @@ LEAST_RUN = 30
 class SeveralOptima(Programme):
     def __init__(self, problem: Problem) -> None:
         super().__init__(problem)
-        self._model = Arm(Landscape(self.context, self.model_budget).run)
+        self.model = Arm(Landscape(self.context, self.model_budget).run)
         niches = Niches(problem)
         self._spare = Arm(niches.spare)
         self._jobs = niches.jobs()
@@ -24,7 +24,7 @@ class SeveralOptima(Programme):
 
     @property
     def filler(self) -> Arm:
-        return self._model if self.is_modelling else self._spare
+        return self.model if self.is_modelling else self._spare
 
     def turns(self) -> Iterator[Arm]:
         while True:

@@ -97,7 +97,7 @@ class Evolution:
         """Evolve until the run has converged, is stuck, or cannot reach the best point known."""
         while True:
             self._keep_levels_in_reach()
-            ranked, outcomes = yield from self._generation()
+            ranked, outcomes = yield from self.generation()
             self.gaussian.update(ranked)
             self._keep_in_bounds()
             self.spent += len(outcomes)
@@ -108,10 +108,10 @@ class Evolution:
             self._medians.append(merit(outcomes[len(outcomes) // 2]))
             if end := (yield from self._terrain.finish(self.gaussian)):
                 return min(self.best, end, key=merit)
-            if self._is_over():
+            if self.is_over():
                 return self.best
 
-    def _generation(self) -> Rounds[tuple[Array, list[Outcome]]]:
+    def generation(self) -> Rounds[tuple[Array, list[Outcome]]]:
         """A generation's samples, best first, and the outcomes of those that were evaluated."""
         size, surrogate = self.gaussian.size, self._surrogate
         samples = self._terrain.screened(self._draw, size, fold, self.gaussian)
@@ -210,7 +210,7 @@ class Evolution:
             least = cells / self._domain.levels[discrete] / gaussian.sigma
             gaussian.scales[discrete] = np.maximum(gaussian.scales[discrete], least)
 
-    def _is_over(self) -> bool:
+    def is_over(self) -> bool:
         gaussian, bests, medians = self.gaussian, self._bests, self._medians
         widest = gaussian.widths.max()
         if not 1e-12 < widest < 10 or gaussian.condition > 1e14 or gaussian.widths.min() < 1e-17:
