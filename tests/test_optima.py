@@ -120,6 +120,13 @@ def test_results_that_say_nothing(budget, value):
     assert (result.nfev, len(result.optima)) == (budget, value == 1)
 
 
+def test_under_noise_far_more_basins_are_wanted_than_the_budget_can_follow():
+    rng = np.random.default_rng(1)
+    optimizer = Optimizer([(-5, 5)], budget=160, seed=1, optima=10**9, noisy=True)
+    result = drive(optimizer, lambda x: (x[0] ** 2 - 9) ** 2 + 0.1 * rng.normal())
+    assert furthest(result.optima, np.array([[-3], [3]])) < 0.1
+
+
 def test_a_small_grid_is_used_up():
     space = {"a": Integer(0, 4), "b": Integer(0, 4)}
     result = drive(Optimizer(space, budget=400, optima=2, seed=1), lambda x: x[1] - (x[0] - 2) ** 2)

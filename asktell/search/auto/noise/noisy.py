@@ -6,7 +6,7 @@ luck; and to an estimate that seems to reach the target.
 """
 
 import math
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from functools import cached_property
 from itertools import chain, cycle
 
@@ -15,7 +15,8 @@ import numpy as np
 from asktell.search.auto.arm import Arm
 from asktell.search.auto.models import bayes
 from asktell.search.auto.models.landscape import Landscape
-from asktell.search.auto.noise.tracker import FIRST_WIDTH, MOST_READINGS, Tracker
+from asktell.search.auto.noise.remeasuring import Plan, Remeasuring, measure, rule_out
+from asktell.search.auto.noise.tracker import FIRST_WIDTH, LEAST_READINGS, MOST_READINGS, Tracker
 from asktell.search.auto.population import evolution
 from asktell.search.auto.programme import Programme
 from asktell.search.auto.rounds import Round, Rounds
@@ -37,30 +38,8 @@ RETREAT = 3.0
 DUEL = 4
 # With several basins wanted, a model finds them first, in this share of the budget at most.
 SCOUTING = (0.3, 100)
-
-Plan = list[tuple[str, Point]]
-
-
-class _Repeats(Round):
-    """Readings that each have a stage of their own."""
-
-    __slots__ = ("_plan", "_stages")
-    is_uniform = False
-
-    def __init__(self, plan: Iterable[tuple[str, Point]], needed: int) -> None:
-        super().__init__("", (), needed, repeat=True)
-        self._plan = iter(plan)
-        self._stages: list[str] = []
-
-    def take(self) -> Point | None:
-        self.stage, point = next(self._plan, (self.stage, None))
-        if point is not None:
-            self._stages.append(self.stage)
-            self.taken += 1
-        return point
-
-    def outcomes_of(self, stage: str) -> list[Outcome]:
-        return [outcome for at, outcome in self.answers.items() if self._stages[at] == stage]
+# Trackers start at random for the basins that it did not find, up to so many in all.
+MOST_TRACKERS = 100
 
 
 class Noisy(Programme):
@@ -80,7 +59,9 @@ class Noisy(Programme):
         self._estimates = [row for row, stage in enumerate(history.stages) if stage == ESTIMATE]
         self._rows_read = len(history)
         self._checked_at = self._estimates[-1] if self._estimates else 0
+        # The last record reading that was repeated.
         self._tested: Outcome | None = None
+        # How many points were out at the last call, and how many have been queued since that grew.
         self._out = self._queued = -1
 
     @property
@@ -97,25 +78,33 @@ class Noisy(Programme):
         return not (self._checking.round or self._closing.round) and super().checkpoint_due()
 
     def urgent(self) -> Arm | None:
-        problem, count = self.problem, len(self.problem.history)
-        new = range(self._rows_read, count)
-        self._estimates += [row for row in new if problem.history.stages[row] == ESTIMATE]
-        self._rows_read = count
-        # A reproducible run queues a whole batch before any of it counts as pending.
-        out, self._out = self._out, count + len(problem.pending)
-        self._queued = min(self._queued + 1, problem.width - 1) if out == self._out else 0
-        if count > min(self.context.dimension, bayes.MAX_DIMENSION) + bayes.DESIGN:
-            free = problem.remaining - len(problem.pending) - self._queued
-            if free <= self._closing_cost():
-                return self._closing
-            if self._checking.round:
-                if self._checking.round.taken < self._checking.round.needed:
-                    return self._checking
-            elif self._seems_to_reach_target() and not self._confirming.round:
-                return self._confirming
-            elif self._is_check_due() and free > 2 * self._closing_cost() + RARITY:
-                return self._checking
+        """Repeats that are due, and else the search itself."""
+        self._note_estimates()
+        free, history = self._free_budget(), self.problem.history
+        if len(history) <= min(self.context.dimension, bayes.MAX_DIMENSION) + bayes.DESIGN:
+            return self.filler
+        if free <= self._closing_cost():
+            return self._closing
+        if check := self._checking.round:
+            return self._checking if check.taken < check.needed else self.filler
+        if self._seems_to_reach_target() and not self._confirming.round:
+            return self._confirming
+        if self._is_check_due() and free > 2 * self._closing_cost() + RARITY:
+            return self._checking
         return self.filler
+
+    def _note_estimates(self) -> None:
+        stages = self.problem.history.stages
+        new = range(self._rows_read, len(stages))
+        self._estimates += [row for row in new if stages[row] == ESTIMATE]
+        self._rows_read = len(stages)
+
+    def _free_budget(self) -> int:
+        """Call it once a point: a reproducible run queues a batch before any of it is pending."""
+        problem = self.problem
+        out, self._out = self._out, len(problem.history) + len(problem.pending)
+        self._queued = min(self._queued + 1, problem.width - 1) if out == self._out else 0
+        return problem.remaining - len(problem.pending) - self._queued
 
     def _readings(self, at_the_end: bool) -> int:
         """How many readings an estimate gets."""
@@ -146,7 +135,7 @@ class Noisy(Programme):
         return bool(len(values) < MOST_READINGS and is_met and values.mean() <= self.problem.target)
 
     def _confirm(self) -> Rounds[None]:
-        yield from _measure([(ESTIMATE, self.problem.history.points[self._estimates[-1]])])
+        yield from measure([(ESTIMATE, self.problem.history.points[self._estimates[-1]])])
 
     def _check(self) -> Rounds[None]:
         history = self.problem.history
@@ -155,13 +144,13 @@ class Noisy(Programme):
         record = history.best
         is_new = record is not self._tested and history.best_stage not in (ESTIMATE, RIVAL, REPEAT)
         if self.is_modelling or not (record and is_new):  # A model weighs a record by itself.
-            yield from _measure(plan)
+            yield from measure(plan)
             return
         self._tested = record
-        *outcomes, first, second = yield from _measure(plan + [(REPEAT, record.point)] * 2)
+        *outcomes, first, second = yield from measure(plan + [(REPEAT, record.point)] * 2)
         if max(first.cost, second.cost) >= min(outcome.cost for outcome in outcomes):
             return
-        duel = yield from _measure([(REPEAT, record.point), (REPEAT, plan[0][1])] * DUEL)
+        duel = yield from measure([(REPEAT, record.point), (REPEAT, plan[0][1])] * DUEL)
         if max(each.cost for each in duel[::2]) < min(each.cost for each in duel[1::2]):
             unordered, trackers = self.problem.domain.unordered, list(self._trackers)
             centres = np.array([tracker.centre for tracker in trackers])
@@ -174,8 +163,8 @@ class Noisy(Programme):
             if any(np.array_equal(plan[0][1], point) for point in tried):
                 break
             tried.append(plan[0][1])
-            round = _Repeats(chain(plan, cycle(plan[:1])), len(plan))
-            while not _rule_out(round.outcomes_of(ESTIMATE)):
+            round = Remeasuring(chain(plan, cycle(plan[:1])), len(plan))
+            while not rule_out(round.outcomes_of(ESTIMATE)):
                 yield round
             caution *= RETREAT
         yield Round(REPEAT, ())  # Nothing is worth a repeat, so the search has what is left.
@@ -205,7 +194,8 @@ class Noisy(Programme):
             given = self.problem.start
             start = np.full(context.dimension, 0.5) if given is None else given
             trackers.append(Tracker(context, start, FIRST_WIDTH, trackers))
-        while len(trackers) < self.problem.optima:
+        affordable = min(self.problem.remaining // LEAST_READINGS, MOST_TRACKERS)
+        while len(trackers) < min(self.problem.optima, affordable):
             start = context.rng.uniform(0.1, 0.9, context.dimension)
             trackers.append(Tracker(context, start, FIRST_WIDTH / 2, trackers))
         return {tracker: Arm(tracker.run) for tracker in trackers}
@@ -235,22 +225,3 @@ def _width(context: Context, start: Point, starts: list[Point]) -> float:
         usual = gaps[len(rows) // (2 * len(starts))] / math.sqrt(context.dimension)
         width = min(width, max(usual, 1e-9))
     return float(width)
-
-
-def _measure(plan: Plan) -> Rounds[list[Outcome]]:
-    round = _Repeats(plan, len(plan))
-    while len(round.answers) < len(plan):
-        yield round
-    return [round.answers[position] for position in range(len(plan))]
-
-
-def _rule_out(readings: list[Outcome]) -> bool:
-    """Whether these readings of one point mostly fail, or clearly break a constraint."""
-    usable = [each.constraints for each in readings if each.value + each.violation < math.inf]
-    if len(readings) - len(usable) > max(len(usable), 1):
-        return True
-    if len(usable) < 2 or len({len(each) for each in usable}) > 1:
-        return False
-    excesses = np.array(usable) / (np.abs(usable).max(axis=0) + 1e-300)
-    errors = excesses.std(axis=0, ddof=1) / math.sqrt(len(usable))
-    return bool((excesses.mean(axis=0) > 2 * errors).any())

@@ -5,6 +5,7 @@ point left without a link starts a descent and, unless that settles the matter, 
 """
 
 import math
+from collections import deque
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import partial
@@ -22,7 +23,7 @@ from asktell.search.auto.rounds import Round, Rounds, gather
 from asktell.search.basins import RESOLUTION, bottoms, distances
 from asktell.search.context import Problem
 from asktell.search.line import merit
-from asktell.search.protocol import Outcome
+from asktell.search.protocol import Array, Outcome
 
 STAGE = "sample"
 # Samples double with each cycle up to this size, at which linking them still takes little time.
@@ -37,8 +38,9 @@ MAX_GROWTH = 5
 REACH = 0.3
 # Evolution keeps this share of its allowance even where descent finds everything.
 LEAST_SHARE = 0.1
-# Runs refine until values vary by this share of the elites' tolerance.
+# Runs refine until values vary by this share of the elites' tolerance, over so many generations.
 POLISH = 1e-3
+POLISHED_FOR = 5
 # An evolution checks so often, in generations, whether it is heading for a known basin.
 CHECK_EVERY = 4
 
@@ -211,12 +213,21 @@ class _NicheEvolution(Evolution):
         super().__init__(elites, gaussian, modelled=False)
         self._elites = elites
         self.is_paused = False
+        # The best value of each recent generation, and the median of the last.
+        self._recent: deque[float] = deque(maxlen=POLISHED_FOR)
+        self._median = math.inf
+
+    def generation(self) -> Rounds[tuple[Array, list[Outcome]]]:
+        ranked, outcomes = yield from super().generation()
+        values = [outcome.value for outcome in sorted(outcomes, key=merit)]
+        self._recent.append(values[0])
+        self._median = values[len(values) // 2]
+        return ranked, outcomes
 
     def is_over(self) -> bool:
-        recent = [value for _, value in self._bests[-5:] + self._medians[-1:]]
-        is_polished = (
-            len(recent) > 5 and max(recent) - min(recent) < POLISH * self._elites.tolerance
-        )
+        values = [*self._recent, self._median]
+        is_level = max(values) - min(values) < POLISH * self._elites.tolerance
+        is_polished = is_level and len(self._recent) == POLISHED_FOR
         # At the bottom of a cusp, the last digits of a point still change its value.
         is_at_cusp = 1e-15 < self.gaussian.widths.max() <= 1e-12
         is_over = is_polished or (not is_at_cusp and super().is_over())
