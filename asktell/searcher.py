@@ -126,7 +126,7 @@ class Searcher:
             x = records.suggested(id)
             self.engine.hold(id, self._cube.locate(x).clip(0, 1), x, names[stages[id]])
         for id in np.flatnonzero(statuses == CANCELLED).tolist():
-            self.engine.avoid(records.suggested(id))
+            self.engine.bar(records.suggested(id))
         is_told = (statuses == COMPLETED) | (statuses == FAILED)
         told = np.flatnonzero(is_told)
         self._learn(told.tolist(), records.all_x()[told], [names[at] for at in stages[told]])

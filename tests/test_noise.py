@@ -211,6 +211,25 @@ def test_a_run_ends_although_its_estimate_is_always_cancelled(budget):
     assert optimizer.result().nfev == budget
 
 
+@pytest.mark.parametrize("restart", [False, True])
+def test_settings_that_were_cancelled_unmeasured_are_not_repeated(restart):
+    optimizer = Optimizer([Integer(0, 2)], budget=30, seed=1, noisy=True)
+    optimizer.cancel(first := optimizer.ask())
+    if restart:
+        optimizer.extend(1)
+    result = drive(optimizer, lambda x: abs(x - first.x)[0], deviation=0.1)
+    assert result.nfev == 30 + restart
+    assert {each.x[0] for each in result.history} == {0, 1, 2} - {first.x[0]}
+
+
+def test_a_cancelled_repeat_does_not_bar_its_settings():
+    optimizer = Optimizer([Integer(0, 2)], budget=30, seed=1, noisy=True)
+    drive(optimizer, lambda x: x[0], deviation=0.1, stop=10)
+    optimizer.cancel(skipped := optimizer.ask())
+    later = drive(optimizer, lambda x: x[0], deviation=0.1).history[10:]
+    assert skipped.x[0] in {each.x[0] for each in later}
+
+
 @pytest.mark.parametrize("budget", [50, 400])
 def test_integers_choices_and_a_veto(budget):
     def f(x):

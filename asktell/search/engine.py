@@ -74,6 +74,7 @@ class Engine:
         self._awaited: dict[int, Ticket] = {}
         self._unawaited: dict[int, Ticket] = {}
         self._held: set[int] = set()
+        self._cancelled: set[int] = set()
         self._undelivered: deque[Ticket] = deque()
         self._free_answers = 0
         self._free_limit = MAX_FREE_ANSWERS
@@ -89,9 +90,14 @@ class Engine:
             self._origins[_key(outcome.point)] = x
 
     def avoid(self, x: Array) -> None:
-        """Never offer this point."""
+        """Offer this point only as a repeat."""
         if self._seen.get(key := _key(x)) is None:
             self._seen.recent[key] = NO_RESULT
+
+    def bar(self, x: Array) -> None:
+        """This point was cancelled: not even a repeat offers it, unless it has been measured."""
+        self.avoid(x)
+        self._cancelled.add(_key(x))
 
     def hold(self, id: int, point: Point, x: Array, stage: str) -> None:
         """Take note of a candidate that was handed out before this engine began."""
@@ -170,6 +176,7 @@ class Engine:
         del self.problem.pending[id]
         ticket.id = None
         self._seen.recent[ticket.key] = NO_RESULT
+        self._cancelled.add(ticket.key)
         ticket.outcome = self._stand_in(ticket.point)
         if id in self._held:
             self.problem.remaining += 1
@@ -210,10 +217,17 @@ class Engine:
                 if self._origins:
                     x = self._origins.get(_key(point), x)
                 ticket = Ticket(point, x, task.context, [request])
-                if repeat or self._seen.get(ticket.key) is None:
+                if self._is_wanted(ticket, repeat):
                     return ticket
             self._answer_free(ticket)
         return self._fall_back()
+
+    def _is_wanted(self, ticket: Ticket, repeat: bool) -> bool:
+        if not repeat:
+            return self._seen.get(ticket.key) is None
+        if ticket.key not in self._cancelled:
+            return True
+        return bool((self.problem.history.points == ticket.point).all(axis=1).any())
 
     def _start_searches(self) -> bool:
         if not self._ordered:
@@ -296,8 +310,8 @@ class Engine:
             placed = self.problem.domain.place(point)
             if placed is not None:
                 allowed = True
-                if self.problem.noisy or self._seen.get(_key(placed[1])) is None:
-                    return Ticket(placed[0], placed[1], context, [])
+                if self._is_wanted(ticket := Ticket(*placed, context, []), self.problem.noisy):
+                    return ticket
         if not allowed and not self._seen:
             raise NothingFeasible(
                 "No point was found that meets the limits. Check them against the variables' "
