@@ -23,6 +23,12 @@ def shown(anything: object) -> str:
     return _SHORT.repr(anything)
 
 
+def gist(reason: str) -> str:
+    """A reason may hold pages of a program's output. Its first and last lines say the most."""
+    lines = [line.strip()[:300] for line in reason.splitlines() if line.strip()]
+    return " ... ".join(lines[:1] + lines[1:][-1:])
+
+
 def number(given: Any, what: str) -> float:
     """Any real scalar, NaN and infinities included. Text, truth values and arrays are refused."""
     if isinstance(given, float):  # NumPy's float64 is one too.

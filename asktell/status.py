@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from asktell import optima
+from asktell import checks, optima
 from asktell.evaluation import Optimum
 from asktell.ledger import Ledger
 from asktell.records import ADDED_STAGE, COMPLETED, FAILED, STATUSES
@@ -72,6 +72,5 @@ def why_no_best(ledger: Ledger) -> str:
     failed = np.flatnonzero(statuses == FAILED)
     if not len(failed):
         return "There is no result yet."
-    reason = (records.entry(int(failed[-1])).reason or "").strip()
-    last_line = f" The last: {reason.splitlines()[-1][:200]}" if reason else ""
-    return f"Every evaluation failed.{last_line}"
+    reason = checks.gist(records.entry(int(failed[-1])).reason or "")
+    return f"Every evaluation failed. The last: {reason}" if reason else "Every evaluation failed."

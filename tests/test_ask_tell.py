@@ -199,6 +199,12 @@ def test_values_that_are_not_finite_are_failures():
     assert [e.status for e in opt.result().history] == ["failed"] * 3 + ["completed"]
 
 
+def test_the_message_quotes_the_cause_of_a_failure_and_the_end_of_its_output():
+    opt = Optimizer(BOX, seed=1)
+    opt.fail(opt.ask(), "It exited with code 3.\nstep 1\nstep 2\n")
+    assert opt.result().message.endswith("The last: It exited with code 3. ... step 2")
+
+
 @STRATEGIES
 def test_a_run_in_which_everything_fails_ends(strategy):
     result = finish(Optimizer(BOX, budget=300, seed=1, strategy=strategy), lambda x: math.nan)

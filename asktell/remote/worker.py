@@ -152,7 +152,7 @@ class Worker:
         return following
 
     def _fail(self, candidate: RemoteCandidate, failure: Message) -> RemoteCandidate | None:
-        log.warning("Candidate %d failed: %s", candidate.number, _gist(failure))
+        log.warning("Candidate %d failed: %s", candidate.number, checks.gist(failure["error"]))
         if self._has_succeeded or not self._max_failures:
             return self._deliver(candidate.id, failure, then_ask=self._may_ask)
         self._withheld[candidate.id] = failure
@@ -185,11 +185,6 @@ class Worker:
         return RemoteError(
             f"No evaluation has succeeded here, and {self._failures} failed, so this worker stops "
             "and releases its points. If such failures are to be expected, pass "
-            f"--max-initial-failures 0 (max_initial_failures=0). The last: {_gist(last)}"
+            "--max-initial-failures 0 (max_initial_failures=0). "
+            f"The last: {checks.gist(last['error'])}"
         )
-
-
-def _gist(failure: Message) -> str:
-    """A reason may hold pages of a program's output. Its first and last lines say the most."""
-    lines = [line.strip()[:300] for line in failure["error"].splitlines() if line.strip()]
-    return " ... ".join(lines[:1] + lines[1:][-1:])
