@@ -129,6 +129,11 @@ def _named(declared: Any) -> list[tuple[str, Any]]:
 
 def _checked(variable: Any, name: str) -> Variable:
     if not isinstance(variable, Variable):
+        if _is_list(variable) and any(isinstance(each, str) for each in islice(variable, 2)):
+            raise InvalidType(
+                f"The variable {name!r} is a list with text, so it is no (low, high) pair. "
+                f"For options, write Choice({checks.shown(variable)})."
+            )
         if not _is_list(variable) or len(variable) != 2:
             raise InvalidType(
                 f"The variable {name!r} must be a Real, an Integer, a Choice or a (low, high) "

@@ -71,6 +71,12 @@ def test_a_bad_variable_is_refused_by_name(variable):
         Optimizer({"fine": (0, 1), "heat": variable})
 
 
+@pytest.mark.parametrize("options", [["a", "b"], ["a", "b", "c"]])
+def test_a_bare_list_of_options_is_pointed_to_choice(options):
+    with pytest.raises(asktell.InvalidType, match=r"'kind'.*Choice\(\['a', 'b'"):
+        Optimizer({"kind": options})
+
+
 @pytest.mark.parametrize("space", [{}, [], None, "x", [(0, 1)] * 10_001], ids=lambda s: str(s)[:9])
 def test_a_bad_space_is_refused(space):
     with pytest.raises((asktell.InvalidValue, asktell.InvalidType)):
