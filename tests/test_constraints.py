@@ -154,11 +154,11 @@ def test_a_small_allowed_region_is_found_and_searched():
     assert result.fun == pytest.approx(-6 - 0.8 * 3**0.5, abs=1e-6)
 
 
-@pytest.mark.parametrize("budget", [60, 600])
-def test_half_the_box_fails(budget):
+@pytest.mark.parametrize(("budget", "share"), [(60, 0.15), (600, 0.08)])
+def test_half_the_box_fails(budget, share):
     result = solve(lambda x: math.nan if x[0] < x[1] - 3 * x[2] + 1 else bowl(x), budget=budget)
     assert result.fun < 1e-3
-    assert np.mean([each.value is None for each in result.history[budget // 2 :]]) < 0.15
+    assert np.mean([each.value is None for each in result.history[budget // 2 :]]) < share
     assert len(set(map(tuple, points(result)))) == budget
 
 

@@ -102,6 +102,29 @@ def test_points_asked_together_at_a_lab_budget_differ():
     assert np.median(gaps) > 0.3
 
 
+@pytest.mark.parametrize("seed", range(8))
+def test_the_first_batch_varies_every_variable(seed):
+    space = [Real(0, 1), Integer(1, 3), Choice(["a", "b"]), Choice(["a", "b", "c"])]
+    batch = np.array([candidate.x for candidate in Optimizer(space, budget=30, seed=seed).ask(4)])
+    assert np.ptp(batch, axis=0).all()
+
+
+def test_descent_begins_although_all_probes_failed():
+    def walled(x):
+        return valley(x) if x[0] > 2.9 and x[3] < 0 else math.nan
+
+    result = solve(walled, budget=400)
+    assert all(each.status == "failed" for each in result.history[:4])
+    assert "descent" in {each.stage for each in result.history[:100]}
+
+
+def test_the_quadratic_model_saves_evaluations_with_many_workers_too():
+    def terraces(x):
+        return math.floor(valley(x) / 10)
+
+    assert solve(terraces, budget=1200, workers=16, target=0).fun == 0
+
+
 def test_integers_and_choices_that_interact():
     def cost(x):
         size, count, kind, level = x

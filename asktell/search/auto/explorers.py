@@ -4,6 +4,7 @@ from functools import partial
 
 import numpy as np
 
+from asktell.search.auto.constrained.terrain import Terrain
 from asktell.search.auto.improvers import settle
 from asktell.search.auto.local import descent
 from asktell.search.auto.opening import typical_value
@@ -13,7 +14,7 @@ from asktell.search.auto.population.gaussian import Gaussian
 from asktell.search.auto.rounds import Rounds, gather
 from asktell.search.context import Context
 from asktell.search.line import merit
-from asktell.search.protocol import Outcome
+from asktell.search.protocol import Array, Outcome
 
 # A run's first deviation in each variable, and how much larger each is than the one before.
 FIRST_WIDTH = 0.2
@@ -94,6 +95,9 @@ class GrowingDifferentials:
 
 
 def descend_from_anywhere(context: Context) -> Rounds[None]:
-    points = context.rng.uniform(0.05, 0.95, (STARTS_TRIED + context.dimension, context.dimension))
+    def draw(count: int) -> Array:
+        return context.rng.uniform(0.05, 0.95, (count, context.dimension))
+
+    points = Terrain(context).screened(draw, STARTS_TRIED + context.dimension, fold, width=1.0)
     outcomes = yield from gather(descent.STAGE, points)
     yield from settle(context, min(outcomes, key=merit))

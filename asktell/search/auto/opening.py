@@ -24,6 +24,9 @@ def probe(context: Context) -> Rounds[None]:
     rng, dimension = context.rng, context.dimension
     centre = np.full(dimension, 0.5)
     other = centre + rng.choice([-1, 1], dimension) * rng.uniform(0.1, 0.35, dimension)
+    snap = context.problem.domain.snap
+    # On a coarse grid the two could share a level, and a lab's first batch would not vary it.
+    other = np.where(snap(other) == snap(centre), 1 - other.round(), other)
     order = rng.permutation(dimension)
 
     def crossed(first: NDArray[np.bool_]) -> list[Point]:

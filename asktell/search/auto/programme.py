@@ -79,7 +79,7 @@ class Programme:
         self._followed = history.best
         if opening.STAGE not in history.stages:
             yield Arm(partial(opening.probe, self.context))
-        if problem.domain.vetoing:
+        if problem.domain.vetoing or not self.is_modelling:
             yield Arm(partial(terrain.find_allowed, self.context))
         is_separable = opening.is_separable(history) and not problem.domain.limited
         is_past_that = self.is_modelling and bayes.STAGE in history.stages

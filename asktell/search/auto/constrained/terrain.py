@@ -48,17 +48,11 @@ class Terrain:
         self._was_blocked = self._has_followed = False
 
     def screened(
-        self,
-        draw: Callable[[int], Array],
-        count: int,
-        fold: Callable[[Array], Array],
-        gaussian: Gaussian,
+        self, draw: Callable[[int], Array], count: int, fold: Callable[[Array], Array], width: float
     ) -> Array:
-        """Samples, of which as few as possible are vetoed or likely to fail."""
+        """Samples of about this `width`, as few as possible of them vetoed or likely to fail."""
         samples, doubtful = draw(count), np.arange(count)
-        failures = (
-            self._failures if self._failures and gaussian.widths.max() > MAP_RESOLUTION else None
-        )
+        failures = self._failures if width > MAP_RESOLUTION else None
         for _ in range(REDRAWS if failures or self._domain.vetoing else 0):
             points = fold(samples[doubtful])
             is_bad = np.zeros(len(points), dtype=bool)

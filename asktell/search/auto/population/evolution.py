@@ -114,7 +114,7 @@ class Evolution:
     def generation(self) -> Rounds[tuple[Array, list[Outcome]]]:
         """A generation's samples, best first, and the outcomes of those that were evaluated."""
         size, surrogate = self.gaussian.size, self._surrogate
-        samples = self._terrain.screened(self._draw, size, fold, self.gaussian)
+        samples = self._screened(size)
         late = self._take_late_answers()[-int(LATE * size) :]
         full = size - len(late)
         modelling = surrogate is not None and surrogate.awake() and surrogate.fit()
@@ -149,6 +149,9 @@ class Evolution:
                 return self._centred(samples[np.argsort(predicted)]), list(answers.values())
             round.needed = min(full, math.ceil(GROWTH * len(answers))) if usable else full
 
+    def _screened(self, count: int) -> Array:
+        return self._terrain.screened(self._draw, count, fold, self.gaussian.widths.max())
+
     def _draw(self, count: int) -> Array:
         rng, dimension = self._context.rng, self._context.dimension
         samples = self.gaussian.colour(rng.standard_normal((count, dimension)))
@@ -160,7 +163,7 @@ class Evolution:
     def _surplus(self, drawn: list[Array]) -> Iterator[Point]:
         """More samples, for workers that would otherwise wait for the generation's last answers."""
         while True:
-            samples = self._terrain.screened(self._draw, 8, fold, self.gaussian)
+            samples = self._screened(8)
             drawn.extend(samples)
             yield from fold(samples)
 
