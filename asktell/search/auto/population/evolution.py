@@ -68,11 +68,9 @@ def unfold(points: Array) -> Array:
 
 
 def _suits_model(context: Context) -> bool:
-    """On a grid the model misleads as often as it helps."""
-    domain, dimension = context.problem.domain, context.dimension
-    is_plain = not (domain.limited or domain.levels.any())
-    is_early = len(context.history) < MODELLED_FOR * dimension
-    return is_plain and is_early and dimension <= MAX_DIMENSION
+    """Limits move the samples, so that the model would rank other points than are evaluated."""
+    is_early = len(context.history) < MODELLED_FOR * context.dimension
+    return is_early and context.dimension <= MAX_DIMENSION and not context.problem.domain.limited
 
 
 class Evolution:
