@@ -134,6 +134,15 @@ def test_integers_and_choices_that_interact():
     assert solve(cost, space, budget=1200, target=1e-8).fun <= 1e-8
 
 
+def test_levels_and_continuous_variables_take_turns():
+    def cost(x):
+        return float(((x[:4] - [3, 14, 6, 11]) ** 2).sum() * (1 + x[4] ** 2) + bowl(x[4:]))
+
+    space = [Integer(0, 15)] * 4 + BOX
+    result = solve(cost, space, budget=2000, most=300, target=1e-8)
+    assert result.x[:4].tolist() == [3, 14, 6, 11] and result.fun <= 1e-8
+
+
 @pytest.mark.parametrize("budget", [None, 10**6])
 def test_a_good_point_comes_early_whatever_the_budget(budget):
     assert solve(bowl, budget=budget, most=220, target=1e-6).fun <= 1e-6

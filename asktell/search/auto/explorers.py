@@ -5,7 +5,7 @@ from functools import partial
 import numpy as np
 
 from asktell.search.auto.constrained.terrain import Terrain
-from asktell.search.auto.improvers import settle
+from asktell.search.auto.improvers import choose_levels, settle
 from asktell.search.auto.local import descent
 from asktell.search.auto.opening import typical_value
 from asktell.search.auto.population.differential import Differential
@@ -100,4 +100,4 @@ def descend_from_anywhere(context: Context) -> Rounds[None]:
 
     points = Terrain(context).screened(draw, STARTS_TRIED + context.dimension, fold, width=1.0)
     outcomes = yield from gather(descent.STAGE, points)
-    yield from settle(context, min(outcomes, key=merit))
+    yield from settle(context, (yield from choose_levels(context, min(outcomes, key=merit))))

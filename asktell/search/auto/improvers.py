@@ -9,6 +9,7 @@ from asktell.search.auto.constrained import boundary
 from asktell.search.auto.local import descent
 from asktell.search.auto.local.descent import Descent, Ending, descend
 from asktell.search.auto.local.sweeps import Pass, Sweeps
+from asktell.search.auto.opening import typical_value
 from asktell.search.auto.population.evolution import Evolution, unfold, usual_size
 from asktell.search.auto.population.gaussian import MAX_CORRELATED, Gaussian
 from asktell.search.auto.rounds import Rounds, relay
@@ -24,6 +25,9 @@ OVERLAPPING_PASSES = (PASSES[0], Pass(8, 1e-10), *[Pass(12, 1e-10, True)] * 8, P
 # For any other function, sweeps end when so many axes in a row have gained nothing.
 BARREN_AXES = 3
 SCOUTING = Pass(30, 1e-3, True)
+# Sweeps of the levels take so many turns with descents, which stop at this share of the way down.
+LEVEL_TURNS = 6
+LEVEL_PRECISION = 1e-3
 # The widest deviation of an evolution that takes over from a descent, and of one around the best.
 TAKEOVER_WIDTH = 1e-3
 NEARBY_WIDTHS = (0.01, 0.1)
@@ -46,6 +50,23 @@ def settle(context: Context, start: Outcome | None, *, cautious: bool = False) -
     if state.ending == "stalled" and is_best and state.steps > descent.TRIAL_STEPS:
         yield from Evolution(context, _shaped_like(state)).run()
     return state.ending
+
+
+def choose_levels(context: Context, start: Outcome) -> Rounds[Outcome]:
+    """Sweep the discrete variables and descend in the others, until the levels stay as they are."""
+    discrete = np.flatnonzero(context.problem.domain.levels)
+    is_mixed = 0 < len(discrete) < context.dimension
+    if not is_mixed or start.cost == math.inf or boundary.is_needed(context):
+        return start
+    for turn in range(LEVEL_TURNS):
+        sweeps = Sweeps(start, separable=False)
+        axes = context.rng.permutation(discrete).tolist()
+        yield from relay(sweeps.sweep(axes, [PASSES[0]]), context.child(1 << 60))
+        if turn and sweeps.best is start:
+            break
+        precision = LEVEL_PRECISION * abs(typical_value(context.history) - sweeps.best.value)
+        start = (yield from descend(context, sweeps.best, precision=precision)).at
+    return start
 
 
 def evolve_nearby(context: Context, best: Outcome) -> Rounds[None]:

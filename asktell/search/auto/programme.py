@@ -104,6 +104,10 @@ class Programme:
             self.kind = "flat"
         else:
             self.kind = "rough" if ending == "rough" else "smooth"
+        if self.kind == "smooth" and (best := self.problem.history.best):
+            found = yield from improvers.choose_levels(self.context, best)
+            if found is not best:
+                yield from improvers.settle(self.context, found)
 
     def _follow_outsider(self) -> Rounds[None]:
         self._followed = best = self.problem.history.best
