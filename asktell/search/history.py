@@ -26,7 +26,7 @@ class History:
         self._points = np.empty((64, dimension))
         self._values = np.empty(64)
         self._constraints = np.empty((64, constraint_count))
-        self._count = 0
+        self._count = self.failures = 0
         # Undeclared constraints raise it from 0, once, with the first outcome that has any.
         self.constraint_count = constraint_count
         # The stage that proposed each row.
@@ -76,11 +76,14 @@ class History:
         if self.constraint_count:
             self._constraints[row] = outcome.constraints
         self._count = row + 1
+        if value == math.inf:
+            self.failures += 1
+            return row
         best = self.best
         if best is not None and outcome.violation == best.violation:
             is_best = value < best.value
         else:
-            is_best = value < math.inf and (best is None or outcome.violation < best.violation)
+            is_best = best is None or outcome.violation < best.violation
         if is_best:
             self.best, self.best_stage = outcome, stage
         return row

@@ -18,16 +18,18 @@ class Arm:
         self.round: Round | None = None
         # Points taken from it, whether or not they turned out to be known.
         self.spent = 0
-        self.best = (math.inf, math.inf)
+        # The best merit of all its runs, and of the latest.
+        self.best = self.latest = (math.inf, math.inf)
 
     def begin_run(self) -> None:
-        self._run = self._begin()
+        self._run, self.latest = self._begin(), (math.inf, math.inf)
         self._resume(self._run)
 
     def receive(self, round: Round, first: int, outcomes: list[Outcome]) -> None:
         """Take the answers to a round's points, from position `first` on."""
         round.answers.update(enumerate(outcomes, first))
-        self.best = min(self.best, *map(merit, outcomes))
+        self.latest = min(self.latest, *map(merit, outcomes))
+        self.best = min(self.best, self.latest)
         if round is self.round and self._run is not None:
             self._resume(self._run)
 

@@ -38,6 +38,10 @@ IMPROVERS = {
 }
 # Success multiplies a share by this. Each run that gains nothing halves the factor again.
 LEAD = 8.0
+# A descent that ends at the best point again suggests one basin. It shrinks the descents' factor
+# by so much, down to the least.
+REVISITED = 0.7
+LEAST = 0.25
 # An improver succeeds if it gains this share of all that was gained since the first descent.
 NOTABLE = 0.01
 # Values closer than this, as a share of the way from a typical value, are the same minimum's.
@@ -89,9 +93,14 @@ class Shares:
         if name in IMPROVERS:
             gained = before - after > NOTABLE * abs(self._first_descent - after)
             self._factors[name] = LEAD if gained else max(self._factors[name] / 2, 0.5)
-        elif name == self._leader and name != "descents":  # One short descent proves nothing.
-            gained = before - after > self._margin(after)
-            self._factors[name] = LEAD if gained else max(self._factors[name] / 2, 1.0)
+        elif name != self._leader:
+            return
+        elif before - after > self._margin(after):
+            self._factors[name] = LEAD
+        elif name != "descents":  # One short descent that fails proves nothing.
+            self._factors[name] = max(self._factors[name] / 2, 1.0)
+        elif self._arms[name].latest[1] - after <= self._margin(after):
+            self._factors[name] = max(self._factors[name] * REVISITED, LEAST)
 
     def _margin(self, value: float) -> float:
         return SAME * abs(self._typical - value)

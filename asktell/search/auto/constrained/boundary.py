@@ -53,9 +53,10 @@ def is_needed(context: Context) -> bool:
 
 def is_at_edge(context: Context, at: Outcome) -> bool:
     domain, history = context.problem.domain, context.history
-    failed = history.points[-1000:][history.values[-1000:] == math.inf]
-    if (np.abs(failed - at.point).max(axis=1) < NEAR).sum() >= FAILURES:
-        return True
+    if history.failures >= FAILURES:
+        failed = history.points[-1000:][history.values[-1000:] == math.inf]
+        if (np.abs(failed - at.point).max(axis=1) < NEAR).sum() >= FAILURES:
+            return True
     if not domain.vetoing:
         return False
     moves = NEAR / 3 * context.rng.standard_normal((4, context.dimension))

@@ -163,9 +163,9 @@ def _ranked(values: Array) -> Array:
 def _map_of_failures(context: Context) -> GaussianProcess | None:
     """Above 0 where evaluations tend to fail. Its points are spread as widely as the history's."""
     history = context.history
-    failed = history.values == math.inf
-    if not LEAST_FAILURES <= failed.sum() < len(failed) or context.dimension > MAP_POINTS:
+    if not LEAST_FAILURES <= history.failures < len(history) or context.dimension > MAP_POINTS:
         return None
+    failed = history.values == math.inf
     rows = np.concatenate(
         [context.rng.permutation(np.flatnonzero(kind))[:500] for kind in (failed, ~failed)]
     )

@@ -33,7 +33,7 @@ QUICK = 30.0
 # With a model, this share of a generation is evaluated first, and then ever more until it agrees.
 FIRST_SHARE = 0.05
 GROWTH = 1.5
-# Runs that begin after so many evaluations a variable have no model: so many must be cheap ones,
+# After so many evaluations a variable there is no model: so many must be cheap ones,
 # and the model would take most of the time.
 MODELLED_FOR = 400
 # The least standard deviation of an integer, in levels.
@@ -111,6 +111,8 @@ class Evolution:
 
     def generation(self) -> Rounds[tuple[Array, list[Outcome]]]:
         """A generation's samples, best first, and the outcomes of those that were evaluated."""
+        if self._surrogate and not _suits_model(self._context):
+            self._surrogate = None
         size, surrogate = self.gaussian.size, self._surrogate
         samples = self._screened(size)
         late = self._take_late_answers()[-int(LATE * size) :]
