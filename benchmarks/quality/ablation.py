@@ -4,6 +4,7 @@ It uses the problems that are set aside for tuning, since it decides which stage
 """
 
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from functools import partial
 from statistics import fmean, stdev
 from typing import Any, NamedTuple
@@ -11,7 +12,7 @@ from unittest import mock
 
 from asktell.search.auto import improvers, opening, programme, shares
 from asktell.search.auto.population import evolution
-from benchmarks.quality import coco, lab, lab_problems, named, ours, rugged, tables
+from benchmarks.quality import coco, lab, lab_problems, mixint, named, ours, rugged, tables
 from benchmarks.quality.model import Meter, Options, Run, Solver, Task
 from benchmarks.quality.runner import collect
 
@@ -22,11 +23,16 @@ class Field(NamedTuple):
     score: Callable[[Task, Run], float]
 
 
-def _bbob(functions: Sequence[int], budget: int) -> Field:
-    chosen = Options(functions=[str(f) for f in functions], instances=[1, 2, 3])
+def _bbob(functions: Sequence[int], budget: int, *, mixed: bool = False) -> Field:
+    chosen = Options(functions=[str(f) for f in functions], tuning=True)
+    cases = coco.cases(chosen, [5, 10], mixint.problem if mixed else coco.bbob_problem)
+    if mixed:  # All fields share one cache.
+        cases = [replace(case, key=f"mixint {case.key}") for case in cases]
+    is_span = isinstance(functions, range)
+    names = f"{functions[0]} to f{functions[-1]}" if is_span else ", f".join(map(str, functions))
     return Field(
-        f"BBOB f{', f'.join(map(str, functions))}, d = 5 and 10, {budget} d",
-        lambda solver: coco.tasks([solver], coco.cases(chosen, [5, 10]), [budget]),
+        f"{'bbob-mixint' if mixed else 'BBOB'} f{names}, {budget} d",
+        lambda solver: coco.tasks([solver], cases, [budget]),
         tables.share_of_targets,
     )
 
@@ -34,14 +40,14 @@ def _bbob(functions: Sequence[int], budget: int) -> Field:
 def _rugged(name: str, seeds: int) -> Field:
     cases = partial(named.cases, Options(functions=[name]), rugged.TUNING, seeds)
     return Field(
-        f"{name}, 10,000 evaluations",
-        lambda solver: [Task(solver, case, 10_000) for case in cases()],
+        f"{name}, {rugged.BUDGET:,} evaluations",
+        lambda solver: [Task(solver, case, rugged.BUDGET) for case in cases()],
         lambda task, run: -run.loss(task.budget),
     )
 
 
 def _lab_tasks(solver: Solver) -> list[Task]:
-    return [Task(solver, case, 50) for case in named.cases(Options(), lab_problems.TUNING, 3)]
+    return [Task(solver, case, 50) for case in named.cases(Options(), lab_problems.TUNING, 6)]
 
 
 def _no_descent(*_: object, **__: object) -> Any:
@@ -53,7 +59,8 @@ def _no_share(table: dict[str, shares.Terms], name: str) -> Any:
     return mock.patch.dict(table, {name: shares.Terms(0, 0, 0, run=0)})
 
 
-TRADING, TILES = _rugged("trading", 4), _rugged("tiles", 6)
+TRADING, TILES = _rugged("trading", 6), _rugged("tiles", 16)
+MIXED = _bbob(range(6, 25), 200, mixed=True)
 STAGES: dict[str, tuple[Any, list[Field]]] = {
     "model": (
         mock.patch.multiple(programme, MODEL_BUDGET=0, MIXED_MODEL_BUDGET=0),
@@ -66,12 +73,16 @@ STAGES: dict[str, tuple[Any, list[Field]]] = {
     "descent": (mock.patch.object(improvers, "settle", _no_descent), [_bbob([8, 10, 12], 200)]),
     "surrogate": (
         mock.patch.object(evolution, "MODELLED_FOR", 0),
-        [_bbob([7, 15, 17, 21, 22], 200)],
+        [_bbob([7], 200), _bbob(range(15, 25), 200), MIXED],
     ),
+    "changing levels": (mock.patch.object(improvers, "LEVEL_TURNS", 0), [MIXED]),
     "fresh descents": (_no_share(shares.EXPLORERS, "descents"), [_bbob([21, 22], 500)]),
     "differential": (_no_share(shares.EXPLORERS, "differential"), [TRADING, TILES]),
     "sweep": (_no_share(shares.IMPROVERS, "sweep"), [_bbob([20], 1000), TILES]),
-    "nearby": (_no_share(shares.IMPROVERS, "nearby"), [TRADING]),
+    "nearby": (
+        _no_share(shares.IMPROVERS, "nearby"),
+        [TRADING, TILES, _bbob([16, 19, 23, 24], 2000)],
+    ),
     "cascade": (_no_share(shares.IMPROVERS, "cascade"), [TRADING, TILES]),
 }
 

@@ -1,10 +1,11 @@
 """Each solver's own CPU time for an evaluation, with the objective's time taken out.
 
-Nothing is cached, and runs go one at a time. No run ends early at the optimum.
+Nothing is cached, and the solvers take turns. No run ends early at the optimum.
 """
 
+from collections import defaultdict
+from collections.abc import Sequence
 from dataclasses import replace
-from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -20,18 +21,18 @@ class Row(NamedTuple):
     dimension: int
     budget: int
     peer: Solver
+    # By default a smooth valley and a rugged bowl, on which an adaptive strategy costs differently.
+    functions: Sequence[str] = ("8", "15")
 
 
 ROWS = (
-    Row(10, 20_000, BIPOP),
+    Row(10, 20_000, BIPOP, tuple(coco.GROUP_OF)),
     Row(10, 2_000, LQ_CMA),
     Row(5, 60, GP),
     # Two budgets show whether the cost grows with the history.
     Row(1000, 1_000, BIPOP),
     Row(1000, 5_000, BIPOP),
 )
-# A smooth valley and a rugged bowl, since an adaptive strategy spends its time differently.
-FUNCTIONS = ("8", "15")
 # BBOB's rotations take long to build and to apply beyond this.
 LARGEST_BBOB = 100
 
@@ -52,7 +53,7 @@ def _problem(function: int, dimension: int, instance: int) -> Problem:
 
 
 def _cases(row: Row, options: Options) -> list[Case]:
-    functions = options.functions or FUNCTIONS
+    functions = options.functions or row.functions
     selection = replace(
         options,
         dimensions=[row.dimension],
@@ -62,12 +63,16 @@ def _cases(row: Row, options: Options) -> list[Case]:
     return coco.cases(selection, [], _problem)
 
 
-def _microseconds(solver: Solver, row: Row, options: Options) -> float | None:
-    if not is_chosen(solver, options):
-        return None
-    tasks = [Task(solver, case, row.budget) for case in _cases(row, options)]
-    runs = [run for _, run in perform(tasks, jobs=1)]
-    return 1e6 * sum(run.seconds for run in runs) / sum(run.spent for run in runs)
+def _microseconds(row: Row, options: Options) -> list[float | None]:
+    """Those of "auto" and of the peer."""
+    solvers = [ours.AUTO, row.peer]
+    chosen = [solver for solver in solvers if is_chosen(solver, options)]
+    tasks = [Task(solver, case, row.budget) for case in _cases(row, options) for solver in chosen]
+    seconds, spent = defaultdict(float), defaultdict(int)
+    for task, run in perform(tasks, jobs=1):
+        seconds[task.solver] += run.seconds
+        spent[task.solver] += run.spent
+    return [1e6 * seconds[each] / spent[each] if each in chosen else None for each in solvers]
 
 
 def main(options: Options) -> None:
@@ -84,7 +89,7 @@ def main(options: Options) -> None:
     check_names([ours.AUTO, *(row.peer for row in rows)], options)
     lines = []
     for row in rows:
-        own, theirs = map(partial(_microseconds, row=row, options=options), [ours.AUTO, row.peer])
+        own, theirs = _microseconds(row, options)
         times = [f"{time:,.0f}" if time else "" for time in (own, theirs)]
         ratio = f"{own / theirs:.2f}" if own and theirs else ""
         lines.append([f"{row.dimension:,}", f"{row.budget:,}", row.peer.title, *times, ratio])
