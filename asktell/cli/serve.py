@@ -1,5 +1,6 @@
 """`asktell serve`: hands out a study's candidates until the run is over or a signal comes."""
 
+import gc
 import sys
 from contextlib import ExitStack, closing, suppress
 from functools import partial
@@ -22,6 +23,9 @@ from asktell.remote.options import DEFAULT_ADDRESS, LEASE_SECONDS, LINGER_SECOND
 
 # Each worker takes up to two connections, and many systems start a process with room for 1,024.
 OPEN_FILES = 65_536
+# Every point in flight holds a few dozen objects. At Python's own threshold, looking them over for
+# garbage takes a tenth of a busy server's time.
+OBJECTS_BETWEEN_COLLECTIONS = 50_000
 
 
 @click.command("serve")
@@ -51,6 +55,7 @@ def command(study: Path, bind: str, **options: Any) -> None:
 
     checked_address(bind, has_keys=options["keys"] is not None, insecure=options["insecure"])
     _allow_many_connections()
+    gc.set_threshold(OBJECTS_BETWEEN_COLLECTIONS)
     with Interrupts() as interrupts, notices_shown(), open_study(study) as optimizer:
         anyio.run(partial(_serve_until_signal, optimizer, bind, interrupts, options))
         if not optimizer.done:

@@ -53,7 +53,7 @@ class Connection:
         self, message: Message, patience: float, when_late: Callable[[], object] | None = None
     ) -> Message:
         """The reply, which may be a refusal. `when_late` is called once if that takes a while."""
-        payload = messages.pack(self._header | message)
+        [payload] = messages.pack(self._header | message)
         if len(payload) > messages.MAX_REQUEST_BYTES:  # The server would hang up without a word.
             raise InvalidValue(f"A request may take at most {messages.MAX_REQUEST_BYTES:,} bytes.")
         if self._context.closed:

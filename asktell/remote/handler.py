@@ -73,7 +73,7 @@ class Handler:
                 log.warning("%s Workers keep their results, and try again.", error)
             self._cannot_store = True
             replies = [Refusal(Code.UNAVAILABLE, str(error)).reply()] * len(payloads)
-        return [messages.pack(reply) for reply in replies]
+        return messages.pack(*replies)
 
     def _answer_all(self, payloads: Sequence[bytes], now: float) -> list[Message]:
         with self._optimizer.transaction(), self._desk.reading() as ledger:
@@ -148,8 +148,7 @@ class Handler:
             return {"status": "wait", "retry": self._retry(now)}
         holder, term = holder_of(candidate.id, ledger), ask.term or self._leases.default_term
         if holder and holder.token == ask.token:
-            self._leases.extend(candidate.id, holder, now)
-            term = self._leases.term(holder)
+            term = self._leases.extend(candidate.id, holder, now)
         return {
             "status": "evaluate",
             "id": messages.wire_id(self._tag, candidate.id),

@@ -24,8 +24,10 @@ class Leases:
     def term(self, holder: Holder) -> float:
         return holder.term or self.default_term
 
-    def extend(self, id: int, holder: Holder, now: float) -> None:
-        self._deadlines[id] = now + self.term(holder)
+    def extend(self, id: int, holder: Holder, now: float) -> float:
+        """Start a new term, and return its length."""
+        self._deadlines[id] = now + (term := self.term(holder))
+        return term
 
     def overdue(self, ledger: Ledger, now: float) -> list[int]:
         """Forget leases that have closed, and give a fresh term to any that is new to us."""

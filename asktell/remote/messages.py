@@ -87,9 +87,8 @@ class Status:
 Request: TypeAlias = Ask | Tell | Renew | Release | Status
 
 
-def pack(message: Message) -> bytes:
-    packed: bytes = msgpack.packb(message, unicode_errors="replace")
-    return packed
+def pack(*messages: Message) -> list[bytes]:
+    return list(map(msgpack.Packer(unicode_errors="replace").pack, messages))
 
 
 def unpack(payload: bytes) -> Message:

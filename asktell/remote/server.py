@@ -31,7 +31,7 @@ from asktell.result import Result
 IDLE_SECONDS = 0.1
 # A group grows while it takes little processor time, so a slow search keeps few replies waiting.
 # Time spent on the disk does not count: the slower a commit, the more requests should share it.
-LARGEST_GROUP, GROUP_SECONDS = 256, 0.1
+LARGEST_GROUP, GROUP_SECONDS = 512, 0.1
 # While the server is stalled or suspended it hears no renewal, so that time counts no further.
 LONGEST_STEP = 0.5
 

@@ -30,7 +30,7 @@ _DATA_DEFAULTS = {
     }
     for kind in _KINDS.values()
 }
-_encode = json.JSONEncoder(separators=(",", ":"), allow_nan=False).encode
+_encode = json.JSONEncoder(separators=(",", ":"), allow_nan=False, check_circular=False).encode
 
 
 class UnknownEvent(Exception):
@@ -38,8 +38,10 @@ class UnknownEvent(Exception):
 
 
 def to_row(event: events.Event) -> Row:
-    defaults = _DATA_DEFAULTS[type(event)].items()
-    data = {name: given for name, default in defaults if (given := getattr(event, name)) != default}
+    data = {}
+    for name, default in _DATA_DEFAULTS[type(event)].items():
+        if (given := getattr(event, name)) is not default and given != default:
+            data[name] = given
     x = getattr(event, "x", None)
     return (
         type(event).__name__,
