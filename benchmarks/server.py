@@ -1,6 +1,6 @@
 """What the ZeroMQ server carries, beside a bare ROUTER that only echoes.
 
-    python -m benchmarks.server [--workers 1000] [--seconds 4] [--rounds 3]
+    python -m benchmarks.server [--workers 1000] [--seconds 4] [--rounds 5]
 
 Each server runs in a process of its own, on loopback. This process holds a REQ socket for every
 worker and answers at once. The echo is sent the same kind of request, and returns it. An evaluation
@@ -15,8 +15,11 @@ import multiprocessing
 import resource
 import selectors
 import statistics
+import subprocess
+import sys
 import tempfile
 import time
+from contextlib import contextmanager
 from functools import partial
 from pathlib import Path
 from typing import NamedTuple
@@ -27,18 +30,11 @@ import psutil
 import zmq
 
 from asktell import Optimizer, remote
-from asktell.desk import Desk
 
 ANY_PORT = "tcp://127.0.0.1:*"
 DIMENSION = 10
 BUDGET = 1_000_000
 ECHO = "bare ROUTER echo"
-# The strategy, and whether every commit is synced to disk, as `asktell serve` does.
-SERVERS = {
-    '`serve`, "masotti"': ("masotti", False),
-    '`serve`, "masotti", every commit synced': ("masotti", True),
-    '`serve`, "auto"': ("auto", False),
-}
 
 
 class Load(NamedTuple):
@@ -57,18 +53,44 @@ def echo(pipe):
         router.send_multipart(router.recv_multipart())
 
 
-def serve(pipe, study, strategy, synced, workers):
-    space = [(-5, 5)] * DIMENSION
-    keywords = {"budget": BUDGET, "seed": 1, "strategy": strategy, "batch_size": workers}
-    optimizer = Optimizer(space, study=study, **keywords)
-    if synced:
-        Desk(optimizer).sync_always()
-
+def serve(pipe, study):
     async def main():
         async with anyio.create_task_group() as group:
-            pipe.send(await group.start(remote.serve, optimizer, ANY_PORT))
+            pipe.send(await group.start(remote.serve, Optimizer.open(study), ANY_PORT))
 
     anyio.run(main)
+
+
+@contextmanager
+def spawned(target, *arguments):
+    """A server's process id and address."""
+    processes = multiprocessing.get_context("spawn")
+    ours, theirs = processes.Pipe()
+    server = processes.Process(target=target, args=(theirs, *arguments), daemon=True)
+    server.start()
+    theirs.close()
+    try:
+        yield server.pid, ours.recv()
+    finally:
+        server.kill()
+        server.join()
+
+
+@contextmanager
+def command(study):
+    words = [sys.executable, "-m", "asktell", "serve", study, "--bind", ANY_PORT]
+    with subprocess.Popen(words, stderr=subprocess.PIPE, text=True) as server:
+        try:
+            yield server.pid, server.stderr.readline().split()[-1]
+        finally:
+            server.kill()
+
+
+SERVERS = {
+    '`asktell serve`, "auto"': (command, "auto"),
+    '`asktell serve`, "masotti"': (command, "masotti"),
+    '`remote.serve`, "auto"': (partial(spawned, serve), "auto"),
+}
 
 
 class Workers:
@@ -120,36 +142,30 @@ class Workers:
                 self.step(socket)
 
 
-def load(target, count, seconds):
-    processes = multiprocessing.get_context("spawn")
-    ours, theirs = processes.Pipe()
-    server = processes.Process(target=target, args=(theirs,), daemon=True)
-    server.start()
-    theirs.close()
-    workers = Workers(ours.recv(), count)
-    try:
-        for socket in workers.sockets:
-            workers.step(socket)
-        workers.run(seconds / 4)  # They all connect, and the groups grow to their size.
-        cpu_times = psutil.Process(server.pid).cpu_times
-        before, started, used = workers.acknowledged, time.monotonic(), sum(cpu_times()[:2])
-        workers.run(seconds)
-        done = workers.acknowledged - before
-        cpu = (sum(cpu_times()[:2]) - used) / max(done, 1)
-        return Load(
-            done / (time.monotonic() - started), cpu, len(workers.served), workers.acknowledged
-        )
-    finally:
-        server.kill()
-        server.join()
-        workers.context.destroy(linger=0)
+def load(server, count, seconds):
+    with server as (pid, address):
+        workers = Workers(address, count)
+        try:
+            for socket in workers.sockets:
+                workers.step(socket)
+            workers.run(seconds / 2)  # They all connect, and the groups grow to their size.
+            cpu_times = psutil.Process(pid).cpu_times
+            before, started, used = workers.acknowledged, time.monotonic(), sum(cpu_times()[:2])
+            workers.run(seconds)
+            done = workers.acknowledged - before
+            cpu = (sum(cpu_times()[:2]) - used) / max(done, 1)
+            rate = done / (time.monotonic() - started)
+            return Load(rate, cpu, len(workers.served), workers.acknowledged)
+        finally:
+            workers.context.destroy(linger=0)
 
 
-def load_with_study(strategy, synced, count, seconds):
+def load_with_study(start, strategy, count, seconds):
     with tempfile.TemporaryDirectory() as folder:
         study = Path(folder, "study.db")
-        target = partial(serve, study=study, strategy=strategy, synced=synced, workers=count)
-        measured = load(target, count, seconds)
+        keywords = {"budget": BUDGET, "seed": 1, "strategy": strategy, "batch_size": count}
+        Optimizer([(-5, 5)] * DIMENSION, study=study, **keywords).close()
+        measured = load(start(study), count, seconds)
         with Optimizer.open(study) as optimizer:
             if optimizer.status()["completed"] < measured.acknowledged:
                 raise RuntimeError("A result was acknowledged, and is not in the study.")
@@ -160,26 +176,30 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("--workers", type=int, default=1_000)
     parser.add_argument("--seconds", type=float, default=4)
-    parser.add_argument("--rounds", type=int, default=3)
+    parser.add_argument("--rounds", type=int, default=5)
     given = parser.parse_args()
     _, most = resource.getrlimit(resource.RLIMIT_NOFILE)
     resource.setrlimit(resource.RLIMIT_NOFILE, (min(most, 4 * given.workers + 256), most))
 
     loads = {name: [] for name in (ECHO, *SERVERS)}
     for _ in range(given.rounds):
-        loads[ECHO].append(load(echo, given.workers, given.seconds))
+        loads[ECHO].append(load(spawned(echo), given.workers, given.seconds))
         for name, settings in SERVERS.items():
             loads[name].append(load_with_study(*settings, given.workers, given.seconds))
 
-    print(f"| server | workers served, of {given.workers:,} | a second | of the echo | CPU each |")
-    print("|---|--:|--:|--:|--:|")
+    print(f"| server | served, of {given.workers:,} | a second | of the echo | range | CPU each |")
+    print("|---|--:|--:|--:|--:|--:|")
     for name, rounds in loads.items():
-        rate = statistics.median(each.rate for each in rounds)
         pairs = zip(rounds, loads[ECHO], strict=True)
-        share = statistics.median(each.rate / echoed.rate for each, echoed in pairs)
-        served = min(each.served for each in rounds)
-        cpu = statistics.median(each.cpu for each in rounds)
-        print(f"| {name} | {served:,} | {rate:,.0f} | {share:.0%} | {cpu * 1e6:,.0f} µs |")
+        shares = [each.rate / echoed.rate for each, echoed in pairs]
+        cells = [
+            f"{min(each.served for each in rounds):,}",
+            f"{statistics.median(each.rate for each in rounds):,.0f}",
+            f"{statistics.median(shares):.0%}",
+            f"{min(shares):.0%} to {max(shares):.0%}" if name != ECHO else "",
+            f"{statistics.median(each.cpu for each in rounds) * 1e6:,.0f} µs",
+        ]
+        print(f"| {name} | {' | '.join(cells)} |")
 
 
 if __name__ == "__main__":
