@@ -21,8 +21,8 @@ DESIGN_BUDGETS = (60, 300, 2000)
 SEEDS = 3
 DIMENSIONS = (2, 5)
 BUDGETS = (100,)
-# Of the 54 functions, nine objectives with six numbers of constraints each: one number for each.
-REPORTED_FUNCTIONS = (1, 8, 15, 22, 29, 36, 38, 45, 52)
+# The 54 functions are nine objectives with six numbers of constraints each.
+FUNCTIONS = range(1, 55)
 TUNING_FUNCTIONS = (4, 11, 18, 19, 26, 33, 40, 44, 51)
 OBJECTIVES = (
     "sphere",
@@ -219,18 +219,11 @@ SOLVERS = (
 )
 
 
-def _is_affordable(task: Task) -> bool:
-    """COBYQA takes 10 ms an evaluation. Without --full, only its first repeat is a long one."""
-    is_first = task.case.labels["instance"] in (1, coco.REPORTED_INSTANCES[0])
-    is_short = "group" not in task.case.labels and task.budget < max(DESIGN_BUDGETS)
-    return not task.solver.name.startswith("cobyqa") or is_first or is_short
-
-
 def _designs(options: Options) -> None:
     cases = named.cases(options, TUNING if options.tuning else REPORTED, SEEDS)
     budgets = options.budgets or DESIGN_BUDGETS
     tasks = [Task(s, case, budget) for case in cases for s in SOLVERS for budget in budgets]
-    results = collect("constraints", tasks, options, _is_affordable)
+    results = collect("constraints", tasks, options)
     rows = tables.scores_by(
         results, tables.share_of_targets, lambda t: f"{t.case.family}, {t.budget}"
     )
@@ -241,9 +234,7 @@ def _designs(options: Options) -> None:
 
 def _suite(options: Options) -> None:
     functions = [int(name) for name in options.functions if name.isdecimal()]
-    usual = (
-        TUNING_FUNCTIONS if options.tuning else range(1, 55) if options.full else REPORTED_FUNCTIONS
-    )
+    usual = TUNING_FUNCTIONS if options.tuning else FUNCTIONS
     cases = [
         Case(
             f"f{function} d{dimension} i{instance}",
@@ -256,12 +247,12 @@ def _suite(options: Options) -> None:
                 "instance": instance,
             },
         )
-        for instance in options.instances or coco.instances(options)[: 5 if options.full else 2]
+        for instance in options.instances or coco.instances(options)[: 5 if options.full else 1]
         for dimension in options.dimensions or DIMENSIONS
         for function in functions or usual
     ]
     tasks = coco.tasks(SOLVERS, cases, options.budgets or BUDGETS)
-    coco.report("bbob-constrained", collect("constraints", tasks, options, _is_affordable), options)
+    coco.report("bbob-constrained", collect("constraints", tasks, options), options)
 
 
 def main(options: Options) -> None:

@@ -36,8 +36,7 @@ def _in_batches(case: Case, batch: int) -> Case:
 
 def _affordable(task: Task) -> bool:
     """Without --full. The GP sampler takes 20 seconds for 100 evaluations."""
-    last_seed = {RANDOM: SEEDS, TPE: 3, GP: 2 if task.budget <= 30 else 1}[task.solver]
-    return int(task.case.labels["instance"]) <= last_seed
+    return task.solver == RANDOM or int(task.case.labels["instance"]) <= 3
 
 
 def main(options: Options) -> None:

@@ -15,8 +15,8 @@ LARGEST_BUDGET_OF_TPE = 20
 # Without --full: (largest dimension, largest budget, last instance).
 AFFORDABLE = {
     RANDOM: [(10, 2000, 6)],
-    TPE: [(10, 20, 6)],
-    CMA_MARGIN: [(10, 2000, 6), (10, 200, 7)],
+    TPE: [(10, 20, 7)],
+    CMA_MARGIN: [(10, 2000, 10)],
 }
 
 

@@ -33,13 +33,11 @@ from benchmarks.quality.peers import EDGE, FIRST_STEP, START_EDGE
 from benchmarks.quality.runner import Results, collect
 
 # For each part: its budgets, and its number of seeds or instances.
-SIZES = {"bowl": ((400,), 20), "lab": ((60,), 3), "f1": ((1000, 10_000), 1)}
+SIZES = {"bowl": ((400,), 20), "lab": ((60,), 3), "f1": ((1000, 10_000), 3)}
 # The standard deviation of a lab reading, where the median random point is 1 above the optimum.
 LAB_NOISE = 0.1
 # From f101 on, each three noisy functions have the optimum of this noiseless one.
 NOISELESS = (1, 8, 1, 8, 7, 10, 14, 17, 19, 21)
-# Without --full, 10,000 evaluations go only to these: each function once, the noises in turn.
-LONG = ("f107", "f111", "f115", "f116", "f120", "f124", "f125", "f129")
 
 
 @dataclass(frozen=True)
@@ -180,7 +178,7 @@ def _tasks(options: Options) -> list[Task]:
         for case in named.cases(options, problems, max(seeds for _, seeds in SIZES.values()))
         if options.instances or int(case.labels["instance"]) <= SIZES[_part(case)][1]
         for budget in options.budgets or SIZES[_part(case)][0]
-        if options.full or budget < 10_000 or case.family in LONG
+        if options.full or budget < 10_000 or case.labels["instance"] == 1
         for solver in SOLVERS[_part(case)]
     ]
 
@@ -190,10 +188,8 @@ def _part(case: Case) -> str:
 
 
 def _affordable(task: Task) -> bool:
-    """Without --full. Optuna takes ten seconds a run, and Nevergrad a millisecond a point."""
-    if task.solver == GP:
-        return task.case.labels["instance"] == 1
-    return task.solver == PYCMA or task.budget < 10_000
+    """Without --full. The second of Nevergrad's is both slow and far behind."""
+    return task.solver != NEVERGRAD[1] or task.budget < 10_000
 
 
 def _digits(task: Task, run: Run) -> float:

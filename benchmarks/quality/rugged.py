@@ -97,18 +97,6 @@ TUNING = {
     "tiles-12": partial(_tiles, 12),
 }
 TUNING_SEEDS = 4
-# Without --full, a peer gets every seed only where it leads, or nearly, after the first few.
-FIRST_SEEDS = 3
-LEADS_ON = {
-    DE: ("trading",),
-    BIPOP: ("trading-goog", "staircase", "tiles"),
-    ANNEALING: ("cluster",),
-}
-
-
-def _affordable(task: Task) -> bool:
-    leads = task.case.family.startswith(LEADS_ON[task.solver])
-    return leads or int(task.case.labels["instance"]) <= FIRST_SEEDS
 
 
 def _merit(task: Task, run: Run) -> float:
@@ -142,7 +130,7 @@ def main(options: Options) -> None:
     solvers = [*PEERS, ours.MASOTTI, ours.AUTO, *ours.variants(options)]
     budgets = options.budgets or [BUDGET]
     tasks = [Task(s, case, budget) for case in cases for s in solvers for budget in budgets]
-    results = collect("rugged", tasks, options, _affordable)
+    results = collect("rugged", tasks, options)
     for budget in budgets:
         part = {task: run for task, run in results.items() if task.budget == budget}
         rows = tables.scores_by(part, _merit, lambda task: task.case.family)
