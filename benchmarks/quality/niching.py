@@ -19,7 +19,7 @@ from benchmarks.quality.runner import collect
 DIMENSIONS = (1, 1, 1, 2, 2, 2, 2, 3, 3, 2, 2, 2, 2, 3, 3, 5, 5, 10, 10, 20)
 BUDGETS = (50_000,) * 5 + (200_000,) * 2 + (400_000,) * 2 + (200_000,) * 4 + (400_000,) * 7
 ACCURACIES = (1e-1, 1e-2, 1e-3, 1e-4, 1e-5)
-SEEDS = 1
+SEEDS = 2
 # The result is looked at whenever the evaluations have grown by this factor.
 LOOKS = 1.4
 
