@@ -7,15 +7,17 @@ before the growth is worked out, so that starting Python does not flatter it. Li
 import argparse
 import multiprocessing
 import os
+import shutil
 import subprocess
 import sys
 import tempfile
 from pathlib import Path
 
 DIMENSION = 11
+# The growth divides by a small difference, which one slow run would swamp.
+ROUNDS = 5
 ASKTELL = [sys.executable, "-m", "asktell"]
 OPEN = "import sys, asktell; asktell.Optimizer.open(sys.argv[1]).close()"
-# In this order: the last two change the study.
 COMMANDS = {
     "Optimizer.open": ([sys.executable, "-c", OPEN], []),
     "status": ([*ASKTELL, "status"], []),
@@ -50,19 +52,29 @@ def cost(command: list[str]) -> tuple[float, float]:
     return usage.ru_utime + usage.ru_stime, usage.ru_maxrss * unit / 1e6
 
 
-def costs(size: int, strategy: str, runs: int) -> dict[str, tuple[float, float]]:
+def cost_on_a_copy(name: str, study: Path) -> tuple[float, float]:
+    """An ask changes the study."""
+    before, after = COMMANDS[name]
+    copy = str(shutil.copy(study, study.with_name("copy.db")))
+    if name.endswith("restart"):
+        cost([*ASKTELL, "extend", copy, "1"])
+    return cost([*before, copy, *after])
+
+
+def costs(sizes: list[int], strategy: str) -> dict[str, list[tuple[float, ...]]]:
+    """For each command and size, the least time and memory. The sizes take turns."""
     with tempfile.TemporaryDirectory() as folder:
-        path = Path(folder, "study.db")
-        builder = multiprocessing.Process(target=build, args=(path, size, strategy))
-        builder.start()
-        builder.join()
+        studies = [Path(folder, f"{size}.db") for size in sizes]
+        for study, size in zip(studies, sizes, strict=True):
+            builder = multiprocessing.Process(target=build, args=(study, size, strategy))
+            builder.start()
+            builder.join()
         measured = {}
-        for name, (before, after) in COMMANDS.items():
-            if name.endswith("restart"):
-                cost([*ASKTELL, "extend", str(path), "1"])
-            # A second ask might have to wait for the result of the first.
-            repeats = 1 if name.startswith("ask") else runs
-            measured[name] = min(cost([*before, str(path), *after]) for _ in range(repeats))
+        for name in COMMANDS:
+            rounds = [[cost_on_a_copy(name, study) for study in studies] for _ in range(ROUNDS)]
+            measured[name] = [
+                tuple(map(min, zip(*runs, strict=True))) for runs in zip(*rounds, strict=True)
+            ]
         return measured
 
 
@@ -72,18 +84,14 @@ def main() -> None:
     parser.add_argument("--strategy", default="masotti", help="masotti replays the whole run")
     options = parser.parse_args()
     few, many = options.sizes
-    # The growth divides by the difference of the first two, so they get the best of two runs.
-    least, small = (costs(size, options.strategy, runs=2) for size in (1, few))
-    large = costs(many, options.strategy, runs=1)
+    measured = costs([1, few, many], options.strategy)
 
     from benchmarks.quality.tables import print_table
 
     rows = []
     for name in COMMANDS:
         row = [name]
-        for base, low, high, digits in zip(
-            least[name], small[name], large[name], (2, 0), strict=True
-        ):
+        for base, low, high, digits in zip(*measured[name], (2, 0), strict=True):
             growth = f"{(high - base) / many / ((low - base) / few):.2f}" if low > base else ""
             row += [*(f"{each:.{digits}f}" for each in (base, low, high)), growth]
         rows.append(row)
