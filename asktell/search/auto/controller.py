@@ -44,9 +44,8 @@ class Auto:
             if self._floor.round is None:
                 self._floor.begin_run()
         with np.errstate(all="ignore"):
-            for arm in filter(
-                None, (self._programme.urgent(), self._floor, self._programme.filler)
-            ):
+            arms = self._programme.urgent(), self._floor, self._programme.filler
+            for arm in filter(None, arms):
                 if arm.round is None:
                     arm.begin_run()
                 if (round := arm.round) and (points := self._take(round)):

@@ -118,7 +118,7 @@ def _probes(
 
 
 def _from_one_probe_each(stencil: Stencil, rises: Array) -> Array:
-    """What `_fitted` would give for one worker's probes, in a tenth of the time."""
+    """What `_fitted` would give for one worker's probes, which need no least squares."""
     if not 0 < np.abs(rises).max() < math.inf:
         return np.zeros(len(rises))
     lengths = stencil.lengths
