@@ -40,7 +40,7 @@ class UnknownEvent(Exception):
 def to_row(event: events.Event) -> Row:
     data = {}
     for name, default in _DATA_DEFAULTS[type(event)].items():
-        if (given := getattr(event, name)) is not default and given != default:
+        if (given := getattr(event, name)) != default:
             data[name] = given
     x = getattr(event, "x", None)
     return (

@@ -13,7 +13,7 @@ from asktell.search.auto.opening import typical_value
 from asktell.search.auto.population.evolution import Evolution, unfold, usual_size
 from asktell.search.auto.population.gaussian import MAX_CORRELATED, Gaussian
 from asktell.search.auto.rounds import Rounds, relay
-from asktell.search.context import Context
+from asktell.search.context import UNLIMITED, Context
 from asktell.search.masotti import Masotti
 from asktell.search.protocol import Outcome
 from asktell.search.schedule import cascade
@@ -61,7 +61,7 @@ def choose_levels(context: Context, start: Outcome) -> Rounds[Outcome]:
     for turn in range(LEVEL_TURNS):
         sweeps = Sweeps(start, separable=False)
         axes = context.rng.permutation(discrete).tolist()
-        yield from relay(sweeps.sweep(axes, [PASSES[0]]), context.child(1 << 60))
+        yield from relay(sweeps.sweep(axes, [PASSES[0]]), context.child(UNLIMITED))
         if turn and sweeps.best is start:
             break
         precision = LEVEL_PRECISION * abs(typical_value(context.history) - sweeps.best.value)
@@ -83,7 +83,7 @@ def solve_separable(context: Context, best: Outcome) -> Rounds[None]:
         axes = context.rng.permutation(context.dimension).tolist()
         most = max(problem.remaining // len(axes), 3)
         within = [each._replace(budget=min(each.budget, most)) for each in passes]
-        yield from relay(sweeps.sweep(axes, within), context.child(1 << 60))
+        yield from relay(sweeps.sweep(axes, within), context.child(UNLIMITED))
 
 
 def sweep_while_it_pays(context: Context, best: Outcome) -> Rounds[None]:
@@ -96,7 +96,7 @@ def sweep_while_it_pays(context: Context, best: Outcome) -> Rounds[None]:
     while barren < (len(axes) if has_gained else min(BARREN_AXES, len(axes))):
         before = sweeps.best.point
         search = sweeps.sweep(axes[:lanes].tolist(), [SCOUTING])
-        yield from relay(search, context.child(1 << 60))
+        yield from relay(search, context.child(UNLIMITED))
         # Only a jump to another valley counts. Other stages are quicker within one.
         jumped = np.abs(sweeps.best.point - before).max() > 0.02
         barren, has_gained = 0 if jumped else barren + lanes, has_gained or jumped

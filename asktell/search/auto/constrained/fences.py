@@ -46,8 +46,7 @@ DIFFERENCE = 1e-3
 
 def are_known(context: Context) -> bool:
     history = context.history
-    has_failed = bool((history.values == math.inf).any())
-    return has_failed or bool(history.constraint_count) or context.problem.domain.limited
+    return bool(history.failures or history.constraint_count) or context.problem.domain.limited
 
 
 def failure_model(domain: Domain, points: Array, failed: NDArray[np.bool_]) -> GaussianProcess:
