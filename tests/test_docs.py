@@ -14,7 +14,7 @@ from asktell.cli import main
 
 ROOT = Path(__file__).parents[1]
 README = ROOT / "README.md"
-PAGES = [README, *sorted(ROOT.glob("docs/*.md")), *sorted(ROOT.glob("bridges/*.md"))]
+PAGES = [README, *sorted(ROOT.glob("docs/**/*.md")), *sorted(ROOT.glob("bridges/*.md"))]
 BLOCK = re.compile(r"^(<!-- not run -->\n)?```(\w*).*\n((?s:.*?))^```$", re.MULTILINE)
 # Other tests run these whole, and judge what they find.
 RUN_ELSEWHERE = {

@@ -1,4 +1,4 @@
-"""docs/reference.md lists all that is public, and says nothing of it that is not so."""
+"""docs/reference/python.md lists all that is public, and says nothing of it that is not so."""
 
 import ast
 import importlib
@@ -12,7 +12,7 @@ import asktell
 from asktell.aio import AsyncOptimizer
 
 ROOT = Path(__file__).parents[1]
-REFERENCE = (ROOT / "docs" / "reference.md").read_text("utf-8")
+REFERENCE = (ROOT / "docs" / "reference" / "python.md").read_text("utf-8")
 PRIVATE = ("asktell.search.auto",)
 # Only the names are listed, or only a part of what they have.
 PROVISIONAL = {"Context", "Stage", "Swarm", "Genetic", "Proximal", "Axes"}

@@ -1,1 +1,1 @@
-"""The live page of a study, behind `asktell web`. All of it is private: see docs/web.md."""
+"""The live page of a study, behind `asktell web`. All private: see docs/guides/web.md."""

@@ -182,7 +182,7 @@ def test_while_a_program_searches_ask_is_refused_and_tell_reaches_it(simple):
 
 def test_every_command_has_help_and_is_in_the_manual(shell):
     overview = shell("--help").stdout
-    manual = (Path(__file__).parents[2] / "docs" / "command-line.md").read_text("utf-8")
+    manual = (Path(__file__).parents[2] / "docs/reference/command-line.md").read_text("utf-8")
     context = click.Context(main)
     for name in main.list_commands(context):
         assert re.search(rf"\n  {name} +[A-Z].*[^.]\.\n", overview), name
