@@ -38,6 +38,8 @@ def _parser() -> argparse.ArgumentParser:
     add("--instances", **numbers, help="BBOB instances, or seeds")
     add("--budgets", **numbers, help="evaluations per dimension on BBOB, otherwise evaluations")
     add("--batches", **numbers, help="points asked together, in the lab suite")
+    add("--conditions", **names, help="only these conditions, in a suite that has several")
+    add("--data", type=Path, metavar="FOLDER", help="the tables of the reactions suite")
     add("--fresh", action="store_true", help="rerun the peers too")
     add("--full", action="store_true", help="give the slow peers every repeat (hours)")
     add("--redraw", action="store_true", help="run nothing: use asktell's last runs")

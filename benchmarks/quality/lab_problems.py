@@ -92,9 +92,7 @@ def _alpine(x: Vector) -> float:
 
 
 def _normalized(problem: Problem, best: float, rng: np.random.Generator) -> Problem:
-    points = rng.uniform(problem.lower, problem.upper + problem.whole, (300, len(problem.lower)))
-    points = np.where(problem.whole, np.floor(points), points)
-    typical = np.median([problem.objective(x) for x in points])
+    typical = np.median([problem.objective(x) for x in problem.random_points(300, rng)])
     return replace(problem, objective=lambda x: (problem.objective(x) - best) / (typical - best))
 
 

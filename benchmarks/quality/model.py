@@ -8,7 +8,7 @@ import bisect
 import math
 import time
 import zlib
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 
@@ -32,15 +32,26 @@ class Problem:
     choices: tuple[int, ...] = ()
     # If given, a run's loss is the number of TARGETS that it misses, and it ends at none.
     optimum: float | None = None
+    # The TARGETS are in this unit.
+    unit: float = 1.0
     # A peer whose authors run it without bounds on such functions may do so here.
     defined_outside: bool = False
     # So many points are asked together, and told together.
     batch: int = 1
+    # If given, asktell and the local peers start here.
+    x0: Vector | None = None
+    # Points whose results asktell and Optuna are given before the run, at no cost.
+    earlier: Sequence[Vector] = ()
 
     @property
     def whole(self) -> NDArray[np.bool_]:
         """Which variables take only whole numbers."""
         return np.isin(np.arange(len(self.lower)), self.integers + self.choices)
+
+    def random_points(self, count: int, rng: np.random.Generator) -> Vector:
+        """Uniform in the box, one point a row."""
+        points = rng.uniform(self.lower, self.upper + self.whole, (count, len(self.lower)))
+        return np.where(self.whole, np.floor(points), points)
 
     def meter(self, budget: int) -> "Meter":
         """A suite that scores something other than the least value overrides this."""
@@ -102,10 +113,7 @@ class Meter:
         value = float(self.problem.objective(x))
         self._objective_seconds += time.process_time() - started
         self.spent += 1
-        if value < self._best:
-            self._best = value
-            self._record(value)
-        return value
+        return self._observe(x, value)
 
     def start_clock(self) -> None:
         """A solver calls this after its imports, so that they do not count as its own time."""
@@ -115,6 +123,13 @@ class Meter:
         seconds = time.process_time() - self._started - self._objective_seconds
         return Run(self.budget, self.spent, seconds, tuple(self.trace))
 
+    def _observe(self, x: Vector, value: float) -> float:
+        """Scores an evaluation, and returns what the solver is told."""
+        if value < self._best:
+            self._best = value
+            self._record(value)
+        return value
+
     def _record(self, value: float) -> None:
         if self.problem.optimum is None:
             # Five digits keep the last polishing of a long run out of the cache.
@@ -122,8 +137,8 @@ class Meter:
             if not self.trace or loss < self.trace[-1][1]:
                 self.trace.append((self.spent, loss))
             return
-        missed = bisect.bisect_left(TARGETS, value - self.problem.optimum)
-        if not self.trace or missed < self.trace[-1][1]:
+        missed = bisect.bisect_left(TARGETS, (value - self.problem.optimum) / self.problem.unit)
+        if not self.trace or missed != self.trace[-1][1]:
             self.trace.append((self.spent, missed))
         if missed == 0:
             raise RunOver
@@ -168,11 +183,20 @@ class Options:
     instances: Sequence[int] = ()
     budgets: Sequence[int] = ()
     batches: Sequence[int] = ()
+    conditions: Sequence[str] = ()
+    data: Path | None = None
     fresh: bool = False
     full: bool = False
     redraw: bool = False
     detail: bool = False
     plot: Path | None = None
+
+    def conditions_among(self, known: Collection[str]) -> list[str]:
+        """The conditions that are selected, of those that the suite has."""
+        for name in self.conditions:
+            if name not in known:
+                raise UsageError(f"There is no condition {name!r}. There are: {', '.join(known)}.")
+        return [name for name in known if name in (self.conditions or known)]
 
 
 class UsageError(Exception):

@@ -1,8 +1,10 @@
 """Cases for the suites whose problems have names and seeds, where COCO's have numbers."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
 from functools import partial
 
+from benchmarks.quality import coco
 from benchmarks.quality.model import Case, Options, Problem, UsageError
 
 
@@ -31,3 +33,25 @@ def cases(
         for seed in options.instances or range(1, seeds + 1)
         for name in chosen
     ]
+
+
+def beside_bbob(
+    options: Options,
+    problems: Mapping[str, Callable[[int], Problem]],
+    functions: Sequence[str],
+    dimensions: Sequence[int],
+    build: Callable[[int, int, int], Problem] = coco.bbob_problem,
+) -> list[Case]:
+    """Named problems and BBOB functions, of which `--functions` may select either or both."""
+    numbers = [name for name in options.functions if name.isdecimal()]
+    names = [name for name in options.functions if not name.isdecimal()]
+    chosen = []
+    if names or not numbers:
+        of_any_size = cases(replace(options, functions=names, dimensions=()), problems, 1)
+        sizes = options.dimensions
+        chosen += [case for case in of_any_size if not sizes or case.labels["dimension"] in sizes]
+    if numbers or not names:
+        chosen += coco.cases(replace(options, functions=numbers or functions), dimensions, build)
+    if not chosen:
+        raise UsageError(f"None of these problems has {options.dimensions[0]} variables.")
+    return chosen

@@ -40,6 +40,13 @@ def run_study(meter: Meter, sampler: Any) -> None:
 
     meter.start_clock()
     study = optuna.create_study(sampler=sampler)
+    for x in problem.earlier:
+        params = {
+            name: int(value) if whole else float(value)
+            for name, value, whole in zip(space, x, problem.whole, strict=True)
+        }
+        value = problem.objective(x)
+        study.add_trial(optuna.create_trial(params=params, distributions=space, value=value))
     while left := meter.budget - meter.spent:
         for asked in [study.ask(space) for _ in range(min(problem.batch, left))]:
             params = asked.params

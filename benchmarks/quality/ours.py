@@ -26,26 +26,40 @@ def space_of(problem: Problem) -> dict[str, Any]:
     return space
 
 
-def _start(meter: Meter, seed: int, strategy: str) -> Any:
+def start(meter: Meter, seed: int, strategy: str = "auto", **keywords: Any) -> Any:
+    """An `Optimizer` for the meter's problem and budget."""
     import asktell
 
-    hints: dict[str, Any] = {"batch_size": meter.problem.batch} if meter.problem.batch > 1 else {}
+    if meter.problem.batch > 1:
+        keywords["batch_size"] = meter.problem.batch
+    if meter.problem.x0 is not None:
+        keywords["x0"] = meter.problem.x0.tolist()
     chosen = pkgutil.resolve_name(strategy) if ":" in strategy else strategy
     space = space_of(meter.problem)
     meter.start_clock()
-    return asktell.Optimizer(space, budget=meter.budget, seed=seed, strategy=chosen, **hints)
+    optimizer = asktell.Optimizer(
+        space, budget=meter.budget, seed=seed, strategy=chosen, **keywords
+    )
+    for x in meter.problem.earlier:
+        optimizer.add(x, meter.problem.objective(x))
+    return optimizer
 
 
-def _in_order(meter: Meter, seed: int, *, strategy: str) -> None:
-    optimizer, batch = _start(meter, seed, strategy), meter.problem.batch
+def finish(optimizer: Any, meter: Meter) -> None:
+    """Spends the budget in the problem's batches."""
+    batch = meter.problem.batch
     while not optimizer.done:
         for candidate in optimizer.ask(batch) if batch > 1 else [optimizer.ask()]:
             optimizer.tell(candidate, meter(candidate.x))
 
 
+def _in_order(meter: Meter, seed: int, *, strategy: str) -> None:
+    finish(start(meter, seed, strategy), meter)
+
+
 def _out_of_order(meter: Meter, seed: int, *, strategy: str, workers: int) -> None:
     """Any busy worker is as likely to finish next: durations that are exponential."""
-    optimizer, rng = _start(meter, seed, strategy), np.random.default_rng(seed)
+    optimizer, rng = start(meter, seed, strategy), np.random.default_rng(seed)
     busy = optimizer.ask(workers)
     while busy:
         candidate = busy.pop(rng.integers(len(busy)))

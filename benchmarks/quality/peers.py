@@ -5,12 +5,12 @@ Tolerances are tight enough for the last target, so that no peer loses by stoppi
 """
 
 import contextlib
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from functools import partial
 
 import numpy as np
 
-from benchmarks.quality.model import Meter, Solver, Vector
+from benchmarks.quality.model import Meter, Problem, Solver, Vector
 
 EDGE = 5.0
 # COCO's advice for BBOB: start within [-4, 4], with a step of 2.
@@ -34,12 +34,18 @@ def _rescaled(meter: Meter) -> tuple[Callable[[Vector], float], int]:
     return rounded if whole.any() else continuous, len(lower)
 
 
-def _random_search(meter: Meter, seed: int) -> None:
-    problem, rng = meter.problem, np.random.default_rng(seed)
-    whole = problem.whole
+def _starts(problem: Problem, rng: np.random.Generator) -> Iterator[Vector]:
+    """The problem's `x0` if it has one, and then random points."""
+    if problem.x0 is not None:
+        yield EDGE * (2 * (problem.x0 - problem.lower) / (problem.upper - problem.lower) - 1)
     while True:
-        block = rng.uniform(problem.lower, problem.upper + whole, (256, len(whole)))
-        for x in np.where(whole, np.floor(block), block):
+        yield rng.uniform(-START_EDGE, START_EDGE, len(problem.lower))
+
+
+def _random_search(meter: Meter, seed: int) -> None:
+    rng = np.random.default_rng(seed)
+    while True:
+        for x in meter.problem.random_points(256, rng):
             meter(x)
 
 
@@ -67,23 +73,38 @@ def _slsqp(meter: Meter, seed: int) -> None:
     from scipy.optimize import minimize
 
     objective, size = _rescaled(meter)
-    rng = np.random.default_rng(seed)
-    while True:
-        minimize(
-            objective,
-            rng.uniform(-START_EDGE, START_EDGE, size),
-            method="SLSQP",
-            bounds=[(-EDGE, EDGE)] * size,
-            options={"ftol": 1e-11, "maxiter": 500},
-        )
+    box, options = [(-EDGE, EDGE)] * size, {"ftol": 1e-11, "maxiter": 500}
+    for start in _starts(meter.problem, np.random.default_rng(seed)):
+        minimize(objective, start, method="SLSQP", bounds=box, options=options)
+
+
+def _cobyqa(meter: Meter, seed: int) -> None:
+    from scipy.optimize import minimize
+
+    objective, size = _rescaled(meter)
+    box = [(-EDGE, EDGE)] * size
+    options = {"initial_tr_radius": FIRST_STEP, "final_tr_radius": 1e-9}
+    for start in _starts(meter.problem, np.random.default_rng(seed)):
+        minimize(objective, start, method="COBYQA", bounds=box, options=options)
+
+
+def _nelder_mead(meter: Meter, seed: int) -> None:
+    from scipy.optimize import minimize
+
+    objective, size = _rescaled(meter)
+    box = [(-EDGE, EDGE)] * size
+    for start in _starts(meter.problem, np.random.default_rng(seed)):
+        # The default simplex is 5% of the start's coordinates, so next to nothing at the centre.
+        simplex = start + FIRST_STEP * np.eye(size + 1, size, -1)
+        options = {"initial_simplex": simplex, "adaptive": True, "xatol": 1e-9, "fatol": np.inf}
+        minimize(objective, start, method="Nelder-Mead", bounds=box, options=options)
 
 
 def _bobyqa(meter: Meter, seed: int) -> None:
     import nlopt
 
     objective, size = _rescaled(meter)
-    rng = np.random.default_rng(seed)
-    while True:
+    for start in _starts(meter.problem, np.random.default_rng(seed)):
         search = nlopt.opt(nlopt.LN_BOBYQA, size)
         search.set_lower_bounds(-EDGE)
         search.set_upper_bounds(EDGE)
@@ -91,15 +112,15 @@ def _bobyqa(meter: Meter, seed: int) -> None:
         search.set_xtol_abs(1e-9)
         search.set_min_objective(lambda x, _gradient: objective(x))
         with contextlib.suppress(nlopt.RoundoffLimited):
-            search.optimize(rng.uniform(-START_EDGE, START_EDGE, size))
+            search.optimize(start)
 
 
 def _pycma(meter: Meter, seed: int, *, surrogate: bool) -> None:
     import cma
 
-    objective, size = _rescaled(meter)
+    objective, _ = _rescaled(meter)
     rng = np.random.default_rng(seed)
-    start = partial(rng.uniform, -START_EDGE, START_EDGE, size)
+    start = partial(next, _starts(meter.problem, rng))
     while True:
         options: dict[str, object] = {"verbose": -9, "seed": int(rng.integers(1, 2**30))}
         if not meter.problem.defined_outside:
@@ -139,6 +160,8 @@ DE = Solver("de", "SciPy differential evolution", _differential_evolution, "scip
 ANNEALING = Solver("annealing", "SciPy dual annealing", _dual_annealing, "scipy")
 SLSQP = Solver("slsqp", "SLSQP, restarted", _slsqp, "scipy")
 BOBYQA = Solver("bobyqa", "BOBYQA, restarted", _bobyqa, "nlopt")
+COBYQA = Solver("cobyqa", "SciPy COBYQA, restarted", _cobyqa, "scipy")
+NELDER_MEAD = Solver("nelder-mead", "SciPy Nelder-Mead, restarted", _nelder_mead, "scipy")
 BIPOP = Solver("bipop", "pycma BIPOP", partial(_pycma, surrogate=False), "cma")
 LQ_CMA = Solver("lq-cma", "pycma lq-CMA-ES", partial(_pycma, surrogate=True), "cma")
 CMA_MARGIN = Solver("cmawm", "cmaes with margin, restarted", _cma_with_margin, "cmaes")

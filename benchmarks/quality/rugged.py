@@ -7,12 +7,12 @@ Less counts as zero. So a ratio of mean merits has a meaning: "within 5%" is 0.9
 import math
 from collections.abc import Mapping
 from functools import partial
-from statistics import fmean, stdev
+from statistics import fmean
 
 import numpy as np
 
 from benchmarks.quality import named, ours, tables
-from benchmarks.quality.model import Case, Options, Problem, Run, Solver, Task, Vector
+from benchmarks.quality.model import Options, Problem, Run, Solver, Task, Vector
 from benchmarks.quality.peers import ANNEALING, BIPOP, DE
 from benchmarks.quality.runner import collect
 
@@ -103,12 +103,6 @@ def _merit(task: Task, run: Run) -> float:
     return max(-run.loss(task.budget), 0.0)
 
 
-def _cell(merits: Mapping[Case, float]) -> str:
-    values = list(merits.values())
-    error = f" ± {stdev(values) / math.sqrt(len(values)):.2f}" if len(values) > 1 else ""
-    return f"{fmean(values):.2f}{error}" if values else ""
-
-
 def _print_merits(budget: int, rows: Mapping[str, tables.Scores], solvers: list[Solver]) -> None:
     rivals = [*PEERS, ours.MASOTTI]
     judged = [solver for solver in solvers if solver not in rivals]
@@ -117,7 +111,7 @@ def _print_merits(budget: int, rows: Mapping[str, tables.Scores], solvers: list[
         ["problem", *(s.name for s in solvers), *(f"{s.name} / best other" for s in judged)],
         [
             [name]
-            + [_cell(scores.get(s, {})) + tables.fewer_mark(scores, s) for s in solvers]
+            + [tables.error_cell(scores.get(s, {})) + tables.fewer_mark(scores, s) for s in solvers]
             + [tables.closest_rival(scores, solver, rivals) for solver in judged]
             for name, scores in rows.items()
         ],

@@ -4,9 +4,10 @@ A slow peer may have fewer repeats than asktell. Its mean is then marked, and as
 is taken on the runs that both have. A solver that lacks a whole family gets no mean at all.
 """
 
+import math
 from collections import Counter, defaultdict
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from statistics import fmean
+from statistics import fmean, stdev
 from typing import TypeVar
 
 from benchmarks.quality.model import TARGETS, Case, Run, Solver, Task
@@ -115,6 +116,14 @@ def fewer_mark(scores: Scores, solver: Solver) -> str:
 
 def mean_cell(scores: Scores, solver: Solver) -> str:
     return f"{mean(scores[solver]):.3f}{fewer_mark(scores, solver)}" if solver in scores else ""
+
+
+def error_cell(by_case: Mapping[Case, float], decimals: int = 2) -> str:
+    """The mean of repeats of one problem, with its standard error."""
+    values = list(by_case.values())
+    if len(values) < 2:
+        return "".join(f"{value:.{decimals}f}" for value in values)
+    return f"{fmean(values):.{decimals}f} ± {stdev(values) / math.sqrt(len(values)):.{decimals}f}"
 
 
 def solvers_in(columns: Iterable[Scores], order: Results) -> list[Solver]:
