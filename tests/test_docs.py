@@ -93,6 +93,21 @@ def test_the_links_of_a_page_lead_somewhere(page):
     assert not broken, " ".join(broken)
 
 
+def test_the_pages_that_the_code_names_exist():
+    sources = [
+        path
+        for folder in ("asktell", "benchmarks", "examples", "tests")
+        for path in (ROOT / folder).rglob("*.py")
+    ]
+    named = {
+        name
+        for path in sources
+        for name in re.findall(r"docs/[\w/-]+\.md", path.read_text("utf-8"))
+    }
+    assert named
+    assert [name for name in named if not (ROOT / name).exists()] == []
+
+
 def test_the_readme_links_every_page_and_example():
     linked = {place for file, _ in links(README) for place in (file, file.parent)}
     wanted = {*PAGES[1:], *ROOT.glob("examples/[a-z]*")}

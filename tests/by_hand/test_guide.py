@@ -44,7 +44,7 @@ def test_the_guide_for_the_bench(shell):
 
 
 def test_the_problem_file_of_the_reference(shell):
-    [(_, problem)] = blocks("reference/command-line.md")
+    [(_, problem)] = blocks("reference/problem-files.md")
     candidates = [each["params"] for each in shell.create(problem).json("ask s.db -n 6")]
     assert len(candidates) == 6 and candidates[0]["sand"] == 50
     for each in candidates:
