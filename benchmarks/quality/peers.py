@@ -118,9 +118,17 @@ def _bobyqa(meter: Meter, seed: int) -> None:
 def _pycma(meter: Meter, seed: int, *, surrogate: bool) -> None:
     import cma
 
-    objective, _ = _rescaled(meter)
+    rescaled, size = _rescaled(meter)
     rng = np.random.default_rng(seed)
-    start = partial(next, _starts(meter.problem, rng))
+    starts = _starts(meter.problem, rng)
+
+    # pycma fails in one variable, so there it gets a second that does nothing.
+    def start() -> Vector:
+        return np.resize(next(starts), max(size, 2))
+
+    def objective(x: Vector) -> float:
+        return rescaled(x[:size])
+
     while True:
         options: dict[str, object] = {"verbose": -9, "seed": int(rng.integers(1, 2**30))}
         if not meter.problem.defined_outside:
@@ -129,6 +137,19 @@ def _pycma(meter: Meter, seed: int, *, surrogate: bool) -> None:
             cma.fmin_lq_surr2(objective, start, FIRST_STEP, options, restarts=9)
         else:
             cma.fmin2(objective, start, FIRST_STEP, options, restarts=9, bipop=True)
+
+
+def _biteopt(meter: Meter, seed: int) -> None:
+    from fcmaes import bitecpp
+    from scipy.optimize import Bounds
+
+    objective, size = _rescaled(meter)
+    box, rng = Bounds([-EDGE] * size, [EDGE] * size), np.random.default_rng(seed)
+    while left := meter.budget - meter.spent:
+        bitecpp.minimize(lambda x: objective(np.array(x)), box, max_evaluations=left, rg=rng)
+        # fcmaes swallows every exception.
+        if meter.budget - meter.spent == left:
+            raise RuntimeError("BiteOpt ended without an evaluation.")
 
 
 def _cma_with_margin(meter: Meter, seed: int) -> None:
@@ -164,4 +185,5 @@ COBYQA = Solver("cobyqa", "SciPy COBYQA, restarted", _cobyqa, "scipy")
 NELDER_MEAD = Solver("nelder-mead", "SciPy Nelder-Mead, restarted", _nelder_mead, "scipy")
 BIPOP = Solver("bipop", "pycma BIPOP", partial(_pycma, surrogate=False), "cma")
 LQ_CMA = Solver("lq-cma", "pycma lq-CMA-ES", partial(_pycma, surrogate=True), "cma")
+BITEOPT = Solver("biteopt", "BiteOpt", _biteopt, "fcmaes")
 CMA_MARGIN = Solver("cmawm", "cmaes with margin, restarted", _cma_with_margin, "cmaes")
