@@ -26,7 +26,7 @@ from benchmarks.quality.runner import Results, collect
 BUDGETS = (2_000, 20_000)
 SEEDS = 4
 TUNING_SEEDS = 2
-PEER_SEEDS = 8
+PEER_SEEDS = 5
 # The paper's method does not change, so its runs are stored like a peer's.
 PEERS = (BITEOPT, BIPOP, replace(ours.MASOTTI, package="asktell"))
 # Differences below CEC's usual 1e-8 are ties.
