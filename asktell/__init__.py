@@ -24,12 +24,12 @@ from asktell.errors import (
     UnknownCandidate,
     Waiting,
 )
-from asktell.evaluation import Candidate, Evaluation, Optimum
-from asktell.limits import Limit
 from asktell.optimizer import Optimizer
-from asktell.result import Level, Result
-from asktell.search.masotti import Masotti
-from asktell.variables import Choice, Integer, Real
+from asktell.problem.limits import Limit
+from asktell.problem.variables import Choice, Integer, Real
+from asktell.results.result import Level, Result
+from asktell.search.paper.masotti import Masotti
+from asktell.state.evaluation import Candidate, Evaluation, Optimum
 
 __version__ = "0.1.0"
 __all__ = [

@@ -13,28 +13,28 @@ from typing import Any, Self, TypeVar, Unpack, overload
 import anyio
 import anyio.lowlevel
 
-from asktell import checks
-from asktell.desk import Desk
-from asktell.drivers.clerk import Clerk
 from asktell.drivers.futures import POLL_SECONDS
 from asktell.drivers.interrupts import Interrupts
 from asktell.drivers.options import (
     Callback,
     OnError,
-    OptimizerKeywords,
     Options,
     check_objective,
     optimizer_for,
     seconds,
 )
 from asktell.drivers.run import Run
+from asktell.drivers.serial_executor import SerialExecutor
 from asktell.drivers.tasks import TaskDriver
 from asktell.errors import AlreadyFinished, Finished, InvalidType
-from asktell.evaluation import Candidate
-from asktell.optimizer import Measured, Optimizer
-from asktell.result import Result
-from asktell.space import PointLike, SpaceLike
-from asktell.status import message
+from asktell.optimizer import Optimizer, session_of
+from asktell.problem import checks
+from asktell.problem.constraints import Measured
+from asktell.problem.settings import Keywords
+from asktell.problem.space import PointLike, SpaceLike
+from asktell.results.result import Result
+from asktell.results.status import message
+from asktell.state.evaluation import Candidate
 
 __all__ = ["AsyncOptimizer", "minimize"]
 
@@ -51,7 +51,7 @@ async def minimize(
     on_error: OnError = "raise",
     callback: Callback | None = None,
     progress: bool = False,
-    **keywords: Unpack[OptimizerKeywords],
+    **keywords: Unpack[Keywords],
 ) -> Result:
     """`asktell.minimize` for a coroutine function, with `workers` evaluations at a time.
 
@@ -81,7 +81,7 @@ class AsyncOptimizer:
         if not isinstance(optimizer, Optimizer):
             raise InvalidType(f"AsyncOptimizer wraps an Optimizer, not {checks.shown(optimizer)}.")
         self.optimizer = optimizer
-        self._clerk = Clerk()
+        self._executor = SerialExecutor()
         # Askers queue here, so that a result wakes one of them and not all.
         self._turn = anyio.Lock()
         self._changed = anyio.Event()
@@ -166,12 +166,12 @@ class AsyncOptimizer:
         await self._change(self.optimizer.stop)
 
     async def result(self) -> Result:
-        return await self._clerk.do(self.optimizer.result)
+        return await self._executor.do(self.optimizer.result)
 
     async def _change(self, job: Callable[[], T]) -> T:
-        future = self._clerk.submit(job)
+        future = self._executor.submit(job)
         self._changed.set()  # The ask that this wakes queues behind the job.
-        return await self._clerk.result(future)
+        return await self._executor.result(future)
 
     async def _ask(self, count: int, *, outwaits_others: bool) -> list[Candidate]:
         async with self._turn:
@@ -184,20 +184,20 @@ class AsyncOptimizer:
                     await self._changed.wait()
 
     async def _try_to_ask(self, count: int, outwaits_others: bool) -> list[Candidate]:
-        dealt = self._clerk.submit(lambda: self._deal(count, outwaits_others))
+        dealt = self._executor.submit(lambda: self._deal(count, outwaits_others))
         try:
-            candidates = await self._clerk.result(dealt)
+            candidates = await self._executor.result(dealt)
             await anyio.lowlevel.checkpoint_if_cancelled()
         except (anyio.get_cancelled_exc_class(), KeyboardInterrupt):
-            await self._clerk.do(lambda: self._take_back(dealt))
+            await self._executor.do(lambda: self._take_back(dealt))
             raise
         return candidates
 
     def _deal(self, count: int, outwaits_others: bool) -> list[Candidate]:
         candidates = self.optimizer.ask(count)
-        with Desk(self.optimizer).reading() as ledger:
+        with session_of(self.optimizer).view() as ledger:
             self._handed_out = self._handed_out & ledger.pending.keys() | {c.id for c in candidates}
-            is_left_to_others = not self._handed_out and (ledger.undealt <= 0 or ledger.exhausted)
+            is_left_to_others = not self._handed_out and (ledger.unasked <= 0 or ledger.exhausted)
             if not candidates and (ledger.done or (is_left_to_others and not outwaits_others)):
                 raise Finished(message(ledger))
         return candidates

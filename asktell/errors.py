@@ -1,5 +1,7 @@
 """Every error that asktell raises on purpose. All derive from `AskTellError`."""
 
+import importlib
+
 
 class AskTellError(Exception):
     """The base of all of asktell's errors."""
@@ -55,3 +57,14 @@ class MissingExtra(AskTellError, ImportError):
 
 class AskTellWarning(UserWarning):
     """Something that the user should know, and that does not stop the run."""
+
+
+def require(module: str, *, extra: str, feature: str) -> None:
+    """Import `module`, or explain that `feature` needs asktell's `extra`."""
+    try:
+        importlib.import_module(module)
+    except ImportError as error:
+        raise MissingExtra(
+            f"{feature} needs {module}, which comes with the '{extra}' extra: "
+            f"install asktell[{extra}]."
+        ) from error

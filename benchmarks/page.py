@@ -17,7 +17,7 @@ from pathlib import Path
 from urllib.parse import urlencode
 
 from asktell import Optimizer
-from asktell.desk import Desk
+from asktell.optimizer import session_of
 from asktell.web.app import make_app
 from asktell.web.guard import new_token
 from asktell.web.server import listen, make_server
@@ -30,12 +30,12 @@ BATCH = 200
 
 
 def fill(optimizer, count):
-    desk, turn = Desk(optimizer), 0
-    desk.take_study()
+    session, turn = session_of(optimizer), 0
+    session.dispatcher.take_study()
     while count:
         turn += 1
         with optimizer.transaction():
-            for candidate in desk.ask(min(count, BATCH), f"worker {turn % WORKERS}"):
+            for candidate in session.ask(min(count, BATCH), f"worker {turn % WORKERS}"):
                 optimizer.tell(candidate, float(candidate.x @ candidate.x))
                 count -= 1
 

@@ -13,7 +13,7 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from asktell import Optimizer, Result
-from asktell.plots import KINDS
+from asktell.results.plots import KINDS
 
 SIZES = (5_000, 500_000)
 DIMENSION = 11

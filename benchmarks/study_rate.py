@@ -20,8 +20,8 @@ import numpy as np
 import optuna
 
 from asktell import Optimizer
-from asktell.desk import Desk
-from asktell.study.folders import NETWORK_SWITCH
+from asktell.optimizer import session_of
+from asktell.state.study.folders import NETWORK_SWITCH
 from benchmarks.quality.tables import print_table
 
 Step = Callable[[], None]
@@ -41,7 +41,7 @@ def ours(
         Optimizer([(-5, 5)] * dimension, seed=1, strategy=strategy, study=path) as optimizer,
     ):
         if synced:
-            Desk(optimizer).sync_always()
+            session_of(optimizer).sync_always()
 
         def step() -> None:
             candidate = optimizer.ask()

@@ -19,9 +19,9 @@ from asktell import (
     StudyMismatch,
     minimize,
 )
+from asktell.problem.settings import Settings
+from asktell.problem.space import Space
 from asktell.search.nearest import nearest
-from asktell.settings import Settings
-from asktell.space import Space
 
 PARTS = {"a": (0, 100), "b": (0, 100), "c": (0, 100)}
 WHOLE = Limit({"a": 1, "b": 1, "c": 1}, equals=100)

@@ -9,9 +9,9 @@ import numpy as np
 import pytest
 
 from asktell import Choice, Integer, Limit, Optimizer
-from asktell.cube import Cube
+from asktell.problem.cube import Cube
+from asktell.problem.space import Space
 from asktell.search.basins import bottoms
-from asktell.space import Space
 
 BOX = [(-5, 5)] * 2
 MINIMA = np.array([[3, 2], [-2.805118, 3.131312], [-3.779310, -3.283186], [3.584428, -1.848126]])

@@ -10,14 +10,15 @@ from click.testing import CliRunner
 from matplotlib.collections import LineCollection
 from matplotlib.text import Text
 
-from asktell import Choice, Integer, InvalidType, InvalidValue, MissingExtra, Optimizer, Real, plots
+from asktell import Choice, Integer, InvalidType, InvalidValue, MissingExtra, Optimizer, Real
 from asktell.cli import main
-from asktell.desk import Desk
-from asktell.events import Asked, Told
-from asktell.ledger import Ledger
-from asktell.result import Result
-from asktell.settings import Settings
-from asktell.space import Space
+from asktell.optimizer import session_of
+from asktell.problem.settings import Settings
+from asktell.problem.space import Space
+from asktell.results import plots
+from asktell.results.result import Result
+from asktell.state.events import Asked, Told
+from asktell.state.ledger import Ledger
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning", "error::UserWarning")
 
@@ -207,7 +208,7 @@ def test_a_users_text_stays_text(kind):
 
     space = {"$x^$<": Integer(1, 9, log=True, unit="$\x00"), "_c": Choice(["$c^$<", None])}
     optimizer = Optimizer(space, strategy=search, objective="$v^$<", seed=1)
-    optimizer.tell(Desk(optimizer).ask(1, "$w^$<")[0], 1)
+    optimizer.tell(session_of(optimizer).ask(1, "$w^$<")[0], 1)
     with matplotlib.rc_context({"svg.fonttype": "none"}):
         svg = plots.image(optimizer.result().plot(kind), "svg")
     shown = "".join(ElementTree.fromstring(svg).itertext())

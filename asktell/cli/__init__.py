@@ -15,10 +15,10 @@ from typing import Any
 import click
 
 import asktell
-from asktell import checks
 from asktell.cli.codes import Exit, exit_code
 from asktell.cli.show import say
 from asktell.errors import AskTellError, AskTellWarning
+from asktell.problem import checks
 
 # Each is the `command` of asktell.cli.NAME, unless it shares a module.
 _SECTIONS = {

@@ -7,9 +7,8 @@ import click
 
 from asktell.cli import show
 from asktell.cli.common import json_option, open_study, sheet_option, study_argument
-from asktell.desk import Desk
 from asktell.errors import Finished, Waiting
-from asktell.optimizer import Optimizer
+from asktell.optimizer import Optimizer, session_of
 
 # More would not fit a sheet, and is more likely a slip of the finger.
 MAX_CANDIDATES = 100_000
@@ -41,8 +40,8 @@ def command(study: Path, count: int, as_json: bool, sheet: Path | None) -> None:
         from asktell.cli.output import new_sheet  # A plain ask starts sooner without it.
 
     with open_study(study) as optimizer, new_sheet(sheet) if sheet else nullcontext() as write:
-        desk = Desk(optimizer)
-        with desk.turn():
+        session = session_of(optimizer)
+        with session.dispatcher.turn():
             candidates = optimizer.ask(count)
             if write and candidates:
                 write(optimizer, [each.id for each in candidates])
@@ -50,7 +49,9 @@ def command(study: Path, count: int, as_json: bool, sheet: Path | None) -> None:
                 show.print_json([{"id": each.id, "params": each.params} for each in candidates])
             elif not write:
                 for each in candidates:
-                    show.print_line(f"id {each.id}: {show.point_text(each.params, desk.settings)}")
+                    show.print_line(
+                        f"id {each.id}: {show.point_text(each.params, session.settings)}"
+                    )
         if not candidates:
             raise nothing_to_ask(optimizer)
         if len(candidates) < count:
@@ -66,8 +67,8 @@ def nothing_to_ask(optimizer: Optimizer) -> Finished | Waiting:
             f"Nothing can be asked until one of {status['pending']:,} pending is told or "
             "cancelled. 'asktell export STUDY --pending' lists them."
         )
-    with Desk(optimizer).reading() as ledger:
-        can_go_on = (ledger.stopped or ledger.undealt <= 0) and not ledger.reached_target
+    with session_of(optimizer).view() as ledger:
+        can_go_on = (ledger.stopped or ledger.unasked <= 0) and not ledger.reached_target
     return Finished(
         status["message"] + (" 'asktell extend' goes on from here." if can_go_on else "")
     )

@@ -7,9 +7,8 @@ from pathlib import Path
 
 import click
 
-from asktell.desk import Desk
 from asktell.errors import InvalidType, InvalidValue
-from asktell.optimizer import Optimizer
+from asktell.optimizer import Optimizer, session_of
 
 study_argument = click.argument("study", type=click.Path(path_type=Path))
 json_option = click.option("--json", "as_json", is_flag=True, help="Print JSON.")
@@ -28,7 +27,7 @@ _NEGATIVE = re.compile(r"-([.,]?\d|inf|nan)", re.IGNORECASE)
 def open_study(path: Path) -> Optimizer:
     """Use it in a `with`. Leaving that by an exception offers the points asked in it again."""
     optimizer = Optimizer.open(path)
-    Desk(optimizer).sync_always()
+    session_of(optimizer).sync_always()
     return optimizer
 
 

@@ -7,10 +7,9 @@ import click
 
 from asktell.cli import show
 from asktell.cli.common import SignedCommand, open_study, study_argument
-from asktell.desk import Desk
 from asktell.files import cells
 from asktell.files.text import Names
-from asktell.optimizer import Optimizer
+from asktell.optimizer import Optimizer, session_of
 
 _ids_argument = click.argument("ids", metavar="ID...", type=int, nargs=-1, required=True)
 
@@ -77,13 +76,15 @@ def bounds(study: Path, name: str, low: str, high: str) -> None:
       asktell bounds study.db temp -10 60
     """
     with open_study(study) as optimizer:
-        desk = Desk(optimizer)
-        name = Names(desk.space.names).find(name) or name
-        unit = desk.space.variable(name).unit
+        session = session_of(optimizer)
+        name = Names(session.space.names).find(name) or name
+        unit = session.space.variable(name).unit
         ends = [cells.read_number(end, unit=unit) for end in (low, high)]
         optimizer.set_bounds(name, *ends)
     show.say(f"{name} now goes from {low.strip()} to {high.strip()}.")
-    if outside := [str(each.id) for each in optimizer.pending if not desk.space.contains(each.x)]:
+    if outside := [
+        str(each.id) for each in optimizer.pending if not session.space.contains(each.x)
+    ]:
         listed = " ".join(outside[: show.MAX_LISTED])
         show.say(f"Pending candidates now lie outside it, and may be cancelled: {listed}")
     show.say(show.best_text(optimizer))

@@ -6,10 +6,10 @@ import click
 
 from asktell.cli import show
 from asktell.cli.common import about_file, study_argument
-from asktell.desk import Desk
 from asktell.errors import InvalidValue
 from asktell.files.problem import MAX_PROBLEM_BYTES, create_study, read_problem
 from asktell.files.text import read_at_most
+from asktell.optimizer import session_of
 
 
 @click.command("create")
@@ -42,7 +42,7 @@ def command(study: Path, problem: Path) -> None:
     with about_file(problem):
         optimizer = create_study(study, read_problem(read_at_most(problem, MAX_PROBLEM_BYTES)))
     optimizer.close()
-    settings = Desk(optimizer).settings
+    settings = session_of(optimizer).settings
     budget = "no budget" if settings.budget is None else f"a budget of {settings.budget:,}"
     show.say(
         f"Created {study}: {'maximize' if settings.maximize else 'minimize'} {settings.objective} "

@@ -18,9 +18,9 @@ from asktell.cli.common import (
     study_argument,
 )
 from asktell.cli.output import new_sheet
-from asktell.evaluation import Evaluation
 from asktell.files import delimited
 from asktell.files.exporting import evaluations, sheet_rows
+from asktell.state.evaluation import Evaluation
 
 _FIELDS = [each.name for each in dataclasses.fields(Evaluation) if each.name != "x"]
 

@@ -4,10 +4,10 @@ from pathlib import Path
 
 import click
 
-from asktell import plots
 from asktell.cli import show
 from asktell.cli.common import check_not_study, open_study, study_argument
 from asktell.errors import InvalidValue
+from asktell.results import plots
 
 FORMATS = ("png", "svg", "pdf", "jpg", "jpeg")
 

@@ -17,12 +17,12 @@ from asktell.cli.ask import nothing_to_ask
 from asktell.cli.common import open_study, study_argument
 from asktell.cli.results import say_recorded
 from asktell.cli.status import print_status
-from asktell.desk import Desk
 from asktell.errors import AlreadyFinished, AskTellError, InvalidValue
-from asktell.evaluation import Evaluation
 from asktell.files import bench, cells
-from asktell.files.readings import Reading
-from asktell.optimizer import Optimizer
+from asktell.files.typed import TypedReading
+from asktell.optimizer import Optimizer, session_of
+from asktell.session.session import Session
+from asktell.state.evaluation import Evaluation
 
 _ANSWERS = (
     ("a number", "the result"),
@@ -64,7 +64,7 @@ class _Sitting:
     def __init__(self, study: Path) -> None:
         self._study = study
         with open_study(study) as optimizer:
-            self._settings = Desk(optimizer).settings
+            self._settings = session_of(optimizer).settings
         # The ids that were answered, for undo, and those to come back to after it.
         self._answered: list[int] = []
         self._undone: list[int] = []
@@ -79,12 +79,15 @@ class _Sitting:
 
     def _next(self) -> Evaluation | None:
         with open_study(self._study) as optimizer:
-            desk = Desk(optimizer)
-            id = self._undone.pop() if self._undone else self._left_open(desk)
+            session = session_of(optimizer)
+            id = self._undone.pop() if self._undone else self._left_open(session)
             is_new = False
             if id is None and not optimizer.done:
-                with desk.turn():
-                    id, is_new = next((each.id for each in desk.ask(1, bench.PROMPT)), None), True
+                with session.dispatcher.turn():
+                    id, is_new = (
+                        next((each.id for each in session.ask(1, bench.PROMPT)), None),
+                        True,
+                    )
             if id is None:
                 self._finish(optimizer)
                 return None
@@ -98,9 +101,9 @@ class _Sitting:
         show.print_rows((f"  {name}", text) for name, text in texts.items())
         return candidate
 
-    def _left_open(self, desk: Desk) -> int | None:
+    def _left_open(self, session: Session) -> int | None:
         """The oldest candidate that waits for a person, and not for a program."""
-        with desk.reading() as ledger:
+        with session.view() as ledger:
             passed_over = {*ledger.released, *self._put_off}
             for id, holder in ledger.pending.items():
                 if bench.waits_for_a_person(holder, ledger) and id not in passed_over:
@@ -119,7 +122,7 @@ class _Sitting:
 
     def _converse(self, candidate: Evaluation) -> None:
         """Takes answers until the person is done with this candidate."""
-        reading = Reading()
+        reading = TypedReading()
         while True:
             try:
                 if self._answer(candidate, reading, self._line(self._settings.objective)):
@@ -129,14 +132,14 @@ class _Sitting:
             except AskTellError as error:
                 show.say(str(error))
 
-    def _answer(self, candidate: Evaluation, reading: Reading, line: str) -> bool:
+    def _answer(self, candidate: Evaluation, reading: TypedReading, line: str) -> bool:
         """Whether this line settles the candidate for now."""
         first, _, rest = line.partition(" ")
         word = "" if rest.lstrip().startswith("=") else first.casefold().rstrip(":")
         if word == "note":
             reading.note = cells.read_note(f"{reading.note} {rest}".strip())
         elif word in ("failed", "fail", "skip"):
-            reading.value = cells.read_value(word)
+            reading.set_value(cells.read_value(word))
             reading.note = cells.read_note(f"{reading.note} {rest}".strip())
             return self._record(candidate, reading)
         elif "=" in line:
@@ -149,17 +152,17 @@ class _Sitting:
         elif word in ("help", "?"):
             show.print_rows(_ANSWERS, err=True)
         elif line:
-            reading.value = cells.read_value(line)
+            reading.set_value(cells.read_value(line))
             is_whole = cells.read_word(line) is not None or self._take_constraints(reading)
             return is_whole and self._record(candidate, reading)
         return False
 
-    def _assign(self, reading: Reading, line: str) -> None:
+    def _assign(self, reading: TypedReading, line: str) -> None:
         reading.assign(line, self._settings)
         used = show.point_text(reading.params, self._settings)
         show.say(f"Really used: {used}." if used else "Noted.")
 
-    def _take_constraints(self, reading: Reading) -> bool:
+    def _take_constraints(self, reading: TypedReading) -> bool:
         """False if the person goes back to the value."""
         measured = dict(reading.constraints)
         for name in self._settings.constraints:
@@ -174,27 +177,29 @@ class _Sitting:
         reading.constraints = measured
         return True
 
-    def _record(self, candidate: Evaluation, reading: Reading) -> bool:
+    def _record(self, candidate: Evaluation, reading: TypedReading) -> bool:
         id = candidate.id
         with open_study(self._study) as optimizer:
             if candidate.status == "pending":
                 reading.tell(optimizer, id)
-            elif reading.value != "skip":
+            elif not reading.is_skip:
                 id = self._record_again(optimizer, candidate, reading)
         self._answered.append(id)
         say_recorded(optimizer, id)
         return True
 
-    def _record_again(self, optimizer: Optimizer, candidate: Evaluation, reading: Reading) -> int:
+    def _record_again(
+        self, optimizer: Optimizer, candidate: Evaluation, reading: TypedReading
+    ) -> int:
         """After an undo. Nothing of the first answer is carried over."""
         params = (candidate.suggested or candidate.params) | reading.params
-        whole = Reading(reading.value, params, reading.constraints, reading.note)
+        whole = TypedReading(reading.value, params, reading.constraints, reading.note)
         if candidate.status == "cancelled":  # A cancelled id is closed for good.
             return whole.add(optimizer)
         whole.replace(optimizer, candidate.id)
         return candidate.id
 
-    def _undo(self, candidate: Evaluation, reading: Reading) -> bool:
+    def _undo(self, candidate: Evaluation, reading: TypedReading) -> bool:
         if reading.params or reading.constraints or reading.note:
             reading.params, reading.constraints, reading.note = {}, {}, ""
             show.say(f"Forgot what you typed for id {candidate.id}.")

@@ -20,11 +20,10 @@ from asktell.cli.common import (
     open_study,
     study_argument,
 )
-from asktell.desk import Desk
 from asktell.errors import InvalidValue
 from asktell.files import cells
-from asktell.files.readings import Reading, remarks
-from asktell.optimizer import Optimizer
+from asktell.files.typed import TypedReading, remarks
+from asktell.optimizer import Optimizer, session_of
 
 _note_option = click.option("--note", default="", metavar="TEXT", help="A remark to keep with it.")
 
@@ -118,7 +117,7 @@ def add(study: Path, value: str, assignments: Sequence[str], note: str, key: str
       asktell add study.db 64.1 --set temp=40 --set solvent=water
     """
     with _recording(study, value, assignments, note) as (optimizer, reading, ids):
-        for name in Desk(optimizer).space.names:
+        for name in session_of(optimizer).space.names:
             if name not in reading.params:
                 raise InvalidValue(f"Every variable needs a setting. Add --set {name}=...")
         ids.append(reading.add(optimizer, key))
@@ -155,15 +154,15 @@ def amend(study: Path, id: int, value: str | None, assignments: Sequence[str], n
 @contextmanager
 def _recording(
     study: Path, value: str, assignments: Sequence[str], note: str
-) -> Iterator[tuple[Optimizer, Reading, list[int]]]:
+) -> Iterator[tuple[Optimizer, TypedReading, list[int]]]:
     """The block records the reading and lists its id. Then the person hears what came of it."""
-    reading = Reading(cells.read_value(value), note=cells.read_note(note))
+    reading = TypedReading(cells.read_value(value), note=cells.read_note(note))
     ids: list[int] = []
     with open_study(study) as optimizer:
-        desk = Desk(optimizer)
+        session = session_of(optimizer)
         for assignment in assignments:
-            reading.assign(assignment, desk.settings)
-        with optimizer.transaction(), desk.reading() as ledger:
+            reading.assign(assignment, session.settings)
+        with optimizer.transaction(), session.view() as ledger:
             before = ledger.revision
             yield optimizer, reading, ids
             is_new = ledger.revision > before
@@ -174,7 +173,7 @@ def _recording(
 
 
 def say_recorded(optimizer: Optimizer, id: int) -> None:
-    evaluation, settings = optimizer.evaluation(id), Desk(optimizer).settings
+    evaluation, settings = optimizer.evaluation(id), session_of(optimizer).settings
     value = evaluation.value
     outcome = evaluation.status if value is None else f"{settings.objective} = {value}"
     show.say(f"Recorded id {id}: {outcome}.")

@@ -17,7 +17,7 @@ from asktell.cli.status import print_status
 from asktell.drivers.interrupts import Interrupts
 from asktell.drivers.options import Options, seconds
 from asktell.errors import AskTellError
-from asktell.evaluation import Evaluation
+from asktell.state.evaluation import Evaluation
 
 if TYPE_CHECKING:
     from asktell.drivers.programs.program import Program

@@ -14,7 +14,6 @@ from asktell.cli.common import open_study, study_argument
 from asktell.cli.network import insecure_option, keys_option, notices_shown, seconds_option
 from asktell.cli.show import say
 from asktell.cli.status import print_status
-from asktell.desk import Desk
 from asktell.drivers.futures import POLL_SECONDS
 from asktell.drivers.interrupts import Interrupts
 from asktell.optimizer import Optimizer
@@ -81,7 +80,7 @@ async def _serve_until_signal(
             say(f"Serving on {await group.start(serve_and_end)}")
             bar = None
             if sys.stderr.isatty():
-                bar = stack.enter_context(closing(ProgressBar(Desk(optimizer))))
+                bar = stack.enter_context(closing(ProgressBar(optimizer)))
             while interrupts.received is None:
                 await anyio.sleep(POLL_SECONDS)
                 if bar is not None:

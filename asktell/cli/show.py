@@ -7,9 +7,8 @@ from typing import Any
 
 import click
 
-from asktell.desk import Desk
-from asktell.optimizer import Optimizer
-from asktell.settings import Settings
+from asktell.optimizer import Optimizer, session_of
+from asktell.problem.settings import Settings
 
 # Control characters, line separators, the marks that reorder text, and lone surrogates.
 _UNSAFE = re.compile(r"[\x00-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069\ud800-\udfff]")
@@ -62,7 +61,7 @@ def value_text(optimum: Mapping[str, Any], settings: Settings) -> str:
 
 def best_text(optimizer: Optimizer) -> str:
     """One line: the best point so far, or why there is none."""
-    status, settings = optimizer.status(), Desk(optimizer).settings
+    status, settings = optimizer.status(), session_of(optimizer).settings
     best = status["best"]
     if best is None:
         return str(status["message"])

@@ -17,8 +17,7 @@ from asktell.cli.show import (
     setting_texts,
     value_text,
 )
-from asktell.desk import Desk
-from asktell.optimizer import Optimizer
+from asktell.optimizer import Optimizer, session_of
 
 
 @click.command("status")
@@ -39,8 +38,8 @@ def print_status(optimizer: Optimizer) -> None:
 
 
 def _status_rows(optimizer: Optimizer) -> Iterator[tuple[str, str]]:
-    desk = Desk(optimizer)
-    status, settings = optimizer.status(), desk.settings
+    session = session_of(optimizer)
+    status, settings = optimizer.status(), session.settings
     yield "State", status["message"]
     budget = ", open-ended" if status["budget"] is None else f" of {status['budget']:,}"
     yield "Budget", f"{status['spent']:,} spent{budget}"
@@ -51,7 +50,7 @@ def _status_rows(optimizer: Optimizer) -> Iterator[tuple[str, str]]:
         for name, text in setting_texts(best["params"], settings).items():
             yield f"  {name}", text
     if settings.noisy:
-        with desk.reading() as ledger:
+        with session.view() as ledger:
             id = ledger.best_observed_id
             value = None if id is None else ledger.records.value(id)
         if value is not None:

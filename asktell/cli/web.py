@@ -8,7 +8,7 @@ import click
 
 from asktell.cli.common import study_argument
 from asktell.cli.show import print_line, say
-from asktell.extras import require
+from asktell.errors import require
 
 
 @click.command("web")

@@ -8,10 +8,10 @@ from collections.abc import Callable
 from concurrent.futures import BrokenExecutor, CancelledError, Future
 from typing import Any
 
-from asktell import checks
-from asktell.drivers.outcomes import NoReport, Outcome, report_of
+from asktell.drivers.completion import Completion, NoReading, reading_of
 from asktell.errors import InvalidType
-from asktell.evaluation import Candidate
+from asktell.problem import checks
+from asktell.state.evaluation import Candidate
 
 # Counting a cluster's threads takes a round trip to its scheduler.
 RECOUNT_SECONDS = 1.0
@@ -32,14 +32,14 @@ class ExecutorPool:
         future: Future[Any] = self._executor.submit(self._objective, argument)
         return future
 
-    def outcome(self, future: Future[Any]) -> Outcome:
+    def outcome(self, future: Future[Any]) -> Completion:
         error = CancelledError() if future.cancelled() else future.exception()
         if error is None:
-            return report_of(future.result())
+            return reading_of(future.result())
         if isinstance(error, BrokenExecutor):
             error.add_note("This executor cannot replace a dead worker. minimize(workers=N) can.")
             raise error
-        return NoReport.LOST if isinstance(error, CancelledError) else error
+        return NoReading.LOST if isinstance(error, CancelledError) else error
 
     def close(self) -> None:
         """What has begun runs to its end: an executor offers no way to stop it."""
@@ -66,11 +66,11 @@ class DaskPool(ExecutorPool):
         )
         return future
 
-    def outcome(self, future: Future[Any]) -> Outcome:
+    def outcome(self, future: Future[Any]) -> Completion:
         from distributed import KilledWorker
 
         outcome = super().outcome(future)
-        return NoReport.LOST if isinstance(outcome, KilledWorker) else outcome
+        return NoReading.LOST if isinstance(outcome, KilledWorker) else outcome
 
 
 class _Opaque:

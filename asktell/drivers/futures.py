@@ -7,9 +7,9 @@ from concurrent.futures import Future
 from queue import Empty, SimpleQueue
 from typing import Any, Protocol
 
-from asktell.drivers.outcomes import Outcome
+from asktell.drivers.completion import Completion
 from asktell.drivers.run import Run
-from asktell.evaluation import Candidate
+from asktell.state.evaluation import Candidate
 
 # How soon a signal, or a change to the study from elsewhere, is noticed.
 POLL_SECONDS = 0.1
@@ -22,7 +22,7 @@ class Pool(Protocol):
 
     def submit(self, candidate: Candidate, argument: Any) -> Future[Any]: ...
 
-    def outcome(self, future: Future[Any]) -> Outcome:
+    def outcome(self, future: Future[Any]) -> Completion:
         """What a finished future means. It raises if the pool itself has failed."""
 
     def close(self) -> None:

@@ -5,19 +5,20 @@ from typing import Any
 
 import numpy as np
 
-from asktell import checks
-from asktell.drivers.outcomes import NoReport, Outcome, Report, report_of
+from asktell.drivers.completion import Completion, NoReading, reading_of
 from asktell.drivers.run import Run
 from asktell.errors import InvalidValue
-from asktell.evaluation import Candidate
-from asktell.space import Space
-from asktell.variables import Choice, Integer
+from asktell.problem import checks
+from asktell.problem.space import Space
+from asktell.problem.variables import Choice, Integer
+from asktell.state.evaluation import Candidate
+from asktell.state.reading import Reading
 
 
 def run_serially(run: Run, objective: Callable[[Any], Any]) -> None:
     while candidates := run.ask(1):
         [candidate] = candidates
-        outcome = _call(run, objective, run.space.argument(candidate.x), report_of)
+        outcome = _call(run, objective, run.space.argument(candidate.x), reading_of)
         if run.record(candidate.id, outcome):
             run.notify([candidate.id])
 
@@ -29,22 +30,22 @@ def run_vectorized(run: Run, objective: Callable[[Any], Any], size: int) -> None
 
 
 def _call(
-    run: Run, objective: Callable[[Any], Any], argument: Any, wrap: Callable[[Any], Report]
-) -> Outcome:
+    run: Run, objective: Callable[[Any], Any], argument: Any, wrap: Callable[[Any], Reading]
+) -> Completion:
     try:
         returned = run.interrupts.call(objective, argument)
     except BaseException as error:
         return error
     # An objective that swallows the interrupt returns the value of unfinished work.
-    return wrap(returned) if run.interrupts.received is None else NoReport.INTERRUPTED
+    return wrap(returned) if run.interrupts.received is None else NoReading.INTERRUPTED
 
 
 def _evaluate_batch(
     run: Run, objective: Callable[[Any], Any], candidates: list[Candidate]
-) -> list[Outcome]:
+) -> list[Completion]:
     count = len(candidates)
-    outcome = _call(run, objective, _batch_argument(run.space, candidates), Report)
-    if isinstance(outcome, Report):
+    outcome = _call(run, objective, _batch_argument(run.space, candidates), Reading)
+    if isinstance(outcome, Reading):
         return list(_split(outcome.value, count))
     if isinstance(outcome, Exception) and run.options.on_error == "continue" and count > 1:
         # One bad point must not fail the rest of its batch.
@@ -73,18 +74,18 @@ def _options(variable: Choice) -> Any:
     return np.fromiter(variable.choices, dtype=object)
 
 
-def _split(returned: Any, count: int) -> list[Report]:
+def _split(returned: Any, count: int) -> list[Reading]:
     has_constraints = isinstance(returned, tuple) and len(returned) == 2 and np.ndim(returned[0])
     given, measured = returned if has_constraints else (returned, None)
     values = _rows(given, count, "value")
     if measured is None:
-        return [Report(value) for value in values]
+        return [Reading(value) for value in values]
     if isinstance(measured, Mapping):
         columns = {name: _rows(measured[name], count, repr(name)) for name in measured}
         rows = [{name: columns[name][at] for name in columns} for at in range(count)]
     else:
         rows = _rows(measured, count, "row of constraints")
-    return [Report(value, row) for value, row in zip(values, rows, strict=True)]
+    return [Reading(value, row) for value, row in zip(values, rows, strict=True)]
 
 
 def _rows(given: Any, count: int, what: str) -> list[Any]:

@@ -10,13 +10,11 @@ import inspect
 from collections.abc import Callable
 from typing import TYPE_CHECKING, Any, Literal, Unpack, cast
 
-from asktell import checks
 from asktell.drivers.inline import run_serially, run_vectorized
 from asktell.drivers.interrupts import Interrupts
 from asktell.drivers.options import (
     Callback,
     OnError,
-    OptimizerKeywords,
     Options,
     check_objective,
     optimizer_for,
@@ -25,8 +23,10 @@ from asktell.drivers.options import (
 from asktell.drivers.run import Run
 from asktell.errors import InvalidType, InvalidValue
 from asktell.optimizer import Optimizer
-from asktell.result import Result
-from asktell.space import SpaceLike
+from asktell.problem import checks
+from asktell.problem.settings import Keywords
+from asktell.problem.space import SpaceLike
+from asktell.results.result import Result
 
 if TYPE_CHECKING:
     from asktell.drivers.futures import Pool
@@ -49,7 +49,7 @@ def minimize(
     on_error: OnError = "raise",
     callback: Callback | None = None,
     progress: bool = False,
-    **keywords: Unpack[OptimizerKeywords],
+    **keywords: Unpack[Keywords],
 ) -> Result:
     """Search `space` for the best value of `f`. Other keywords are those of `Optimizer`.
 
@@ -88,7 +88,7 @@ def minimize(
                 'distribute="trials" needs workers or executor, and no eval_timeout.'
             )
         if not isinstance(space, Optimizer):
-            keywords = cast(OptimizerKeywords, trials.trial_keywords(keywords))
+            keywords = cast(Keywords, trials.trial_keywords(keywords))
         f = trials.Worker(f)
     pool = _pool(f, workers, executor, seconds(eval_timeout, "eval_timeout"))
     drive: Callable[[Run], None]
@@ -148,6 +148,6 @@ def _default_batch(budget: int | None) -> int:
 
 
 def _run_batches(f: Callable[[Any], Any], batch_size: int | None, run: Run) -> None:
-    settings = run.desk.settings
+    settings = run.session.settings
     is_set = batch_size is not None or settings.batch_size > 1
     run_vectorized(run, f, settings.batch_size if is_set else _default_batch(settings.budget))

@@ -3,44 +3,21 @@
 import inspect
 import math
 import os
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from typing import Any, Literal, TypeAlias, TypedDict
+from typing import Any, Literal, TypeAlias
 
-from asktell import checks
-from asktell.constraints import Bounds
 from asktell.errors import InvalidType, InvalidValue
-from asktell.evaluation import Evaluation
-from asktell.limits import Limit
 from asktell.optimizer import Optimizer
-from asktell.search.plan import Strategy
-from asktell.space import PointLike, SpaceLike
+from asktell.problem import checks
+from asktell.problem.space import SpaceLike
+from asktell.state.evaluation import Evaluation
 
 OnError: TypeAlias = Literal["raise", "continue"]
 Callback: TypeAlias = Callable[[Evaluation], object]
 
 # Even where half the box fails, the first five all do so only once in 32 runs.
 MAX_INITIAL_FAILURES = 5
-
-
-class OptimizerKeywords(TypedDict, total=False):
-    """For type checkers only: whatever is given is passed on, and `Optimizer` judges it."""
-
-    budget: int | None
-    seed: int | None
-    strategy: str | Strategy | None
-    maximize: bool | None
-    x0: PointLike | None
-    target: float | None
-    batch_size: int | None
-    reproducible: bool | None
-    study: str | os.PathLike[str] | None
-    noisy: bool | None
-    feasible: Callable[[Any], object] | None
-    limits: Sequence[Limit] | None
-    constraints: Mapping[str, Bounds] | None
-    optima: int | None
-    objective: str | None
 
 
 @dataclass(frozen=True)
@@ -57,17 +34,12 @@ class Options:
             shown = checks.shown(self.on_error)
             raise InvalidValue(f"on_error must be 'raise' or 'continue', not {shown}.")
         if self.callback is not None:
-            check_callable(self.callback, "callback")
-
-
-def check_callable(given: object, what: str) -> None:
-    if not callable(given):
-        raise InvalidType(f"{what} must be a function, not {checks.shown(given)}.")
+            checks.function(self.callback, "callback")
 
 
 def check_objective(f: Callable[..., Any]) -> None:
     """With `on_error="continue"`, one that cannot be called would spend the whole budget."""
-    check_callable(f, "The objective")
+    checks.function(f, "The objective")
     try:
         signature = inspect.signature(f, follow_wrapped=False)  # A wrapper may add arguments.
     except (TypeError, ValueError):  # Compiled code need not have one.

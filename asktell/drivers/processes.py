@@ -20,11 +20,11 @@ from typing import Any
 import cloudpickle
 import loky
 
+from asktell.drivers.completion import Completion, NoReading, reading_of, timed_out
 from asktell.drivers.futures import POLL_SECONDS
-from asktell.drivers.outcomes import NoReport, Outcome, report_of, timed_out
 from asktell.drivers.reaping import Reaper
 from asktell.errors import AskTellError, InvalidType
-from asktell.evaluation import Candidate
+from asktell.state.evaluation import Candidate
 
 # A batch system signals the processes of a job one by one. A death this soon before our own
 # signal is part of the shutdown, and no loss.
@@ -57,10 +57,10 @@ class ProcessPool:
         for _ in range(width):
             self._idle.put(_Worker(pickled, limits, self._reaper, self._closed))
 
-    def submit(self, candidate: Candidate, argument: Any) -> Future[Outcome]:
+    def submit(self, candidate: Candidate, argument: Any) -> Future[Completion]:
         return self._threads.submit(self._evaluate, argument)
 
-    def outcome(self, future: Future[Outcome]) -> Outcome:
+    def outcome(self, future: Future[Completion]) -> Completion:
         return future.result()
 
     def close(self) -> None:
@@ -70,7 +70,7 @@ class ProcessPool:
             list(threads.map(_Worker.retire, self._idle.queue))
         self._reaper.close()
 
-    def _evaluate(self, argument: Any) -> Outcome:
+    def _evaluate(self, argument: Any) -> Completion:
         worker = self._idle.get()
         try:
             return worker.evaluate(argument, self._timeout)
@@ -89,18 +89,18 @@ class _Worker:
         self._executor: Any = None
         self._pid: int | None = None
 
-    def evaluate(self, argument: Any, timeout: float | None) -> Outcome:
+    def evaluate(self, argument: Any, timeout: float | None) -> Completion:
         try:
             future = self._submit(argument)
             if future is not None and self._finishes(future, timeout):
-                outcome: Outcome = future.result()
+                outcome: Completion = future.result()
                 return outcome
         except BrokenExecutor:
             self._kill(is_alive=False)
-            return NoReport.INTERRUPTED if self._closed.wait(SHUTDOWN_SECONDS) else NoReport.LOST
+            return NoReading.INTERRUPTED if self._closed.wait(SHUTDOWN_SECONDS) else NoReading.LOST
         self._kill(is_alive=True)
         is_late = timeout is not None and not self._closed.is_set()
-        return timed_out(timeout or 0) if is_late else NoReport.INTERRUPTED
+        return timed_out(timeout or 0) if is_late else NoReading.INTERRUPTED
 
     def retire(self) -> None:
         """An idle worker may flush its files and run its exit handlers, but not for long."""
@@ -112,10 +112,10 @@ class _Worker:
                 self._reaper.kill(self._pid, is_alive=leaving.is_alive())
             leaving.join()
 
-    def _submit(self, argument: Any) -> Future[Outcome] | None:
+    def _submit(self, argument: Any) -> Future[Completion] | None:
         if self._executor is not None:
             try:
-                future: Future[Outcome] = self._executor.submit(_evaluate, argument)
+                future: Future[Completion] = self._executor.submit(_evaluate, argument)
                 return future
             except BrokenExecutor:  # It died while idle, which is not this point's doing.
                 self._kill(is_alive=False)
@@ -184,9 +184,9 @@ def _load() -> None:
     _objective()
 
 
-def _evaluate(argument: Any) -> Outcome:
+def _evaluate(argument: Any) -> Completion:
     try:
-        return report_of(_objective()(argument))
+        return reading_of(_objective()(argument))
     except BaseException as error:
         return _portable(error)
     finally:

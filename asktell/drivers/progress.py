@@ -7,15 +7,15 @@ from importlib.util import find_spec
 from rich import progress
 from rich.console import Console
 
-from asktell.desk import Desk
+from asktell.optimizer import Optimizer, session_of
 
 # Under noise the best point takes a model to find, so it is looked up only now and then.
 REFRESH_SECONDS = 0.2
 
 
 class ProgressBar:
-    def __init__(self, desk: Desk) -> None:
-        self._desk = desk
+    def __init__(self, optimizer: Optimizer) -> None:
+        self._session = session = session_of(optimizer)
         self._updated_at = -math.inf
         self._bar = progress.Progress(
             progress.BarColumn(),
@@ -27,7 +27,7 @@ class ProgressBar:
             console=Console(stderr=True, force_jupyter=None if find_spec("ipywidgets") else False),
             redirect_stdout=False,
         )
-        with desk.reading() as ledger:
+        with session.view() as ledger:
             self._task = self._bar.add_task("", total=ledger.budget, completed=ledger.spent)
         self._bar.start()
 
@@ -42,7 +42,7 @@ class ProgressBar:
             self._bar.stop()
 
     def _show(self) -> None:
-        with self._desk.reading() as ledger:
+        with self._session.view() as ledger:
             best, spent, budget = ledger.best, ledger.spent, ledger.budget
         if best is None:
             text = "nothing feasible yet" if spent else ""

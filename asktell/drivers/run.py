@@ -9,20 +9,20 @@ import time
 import warnings
 from collections.abc import Iterable
 from contextlib import ExitStack, suppress
-from typing import TYPE_CHECKING, Any, Self
+from typing import TYPE_CHECKING, Self
 
 import numpy as np
 
-from asktell import checks
-from asktell.desk import Desk
+from asktell.drivers.completion import Completion, NoReading
 from asktell.drivers.interrupts import Interrupts
 from asktell.drivers.options import Options
-from asktell.drivers.outcomes import NoReport, Outcome, Report
 from asktell.errors import AlreadyFinished, AskTellWarning, InvalidType, InvalidValue, StudyError
-from asktell.evaluation import Candidate
-from asktell.optimizer import Optimizer
-from asktell.result import Result
-from asktell.status import message
+from asktell.optimizer import Optimizer, session_of
+from asktell.problem import checks
+from asktell.results.result import Result
+from asktell.results.status import message
+from asktell.state.evaluation import Candidate
+from asktell.state.reading import Reading
 
 if TYPE_CHECKING:
     from asktell.drivers.progress import ProgressBar
@@ -41,14 +41,14 @@ class Run:
         self.optimizer = optimizer
         self.options = options
         self.interrupts = interrupts
-        self.desk = Desk(optimizer)
-        self.space = self.desk.space
+        self.session = session_of(optimizer)
+        self.space = self.session.space
         self.held: set[int] = set()
         self._closes = closes
         self._deadline = time.monotonic() + float(options.time_limit or math.inf)
         self._ending: str | None = None
         self._error: BaseException | None = None
-        self._unstored: dict[int, Report] = {}
+        self._unstored: dict[int, Reading] = {}
         self._cleanup = ExitStack()
         self._bar: ProgressBar | None = None
 
@@ -57,11 +57,11 @@ class Run:
             if self._closes:
                 cleanup.callback(self._close)
             if not self.optimizer.done:
-                self.desk.take_study()
+                self.session.dispatcher.take_study()
             if self.options.progress:
                 from asktell.drivers.progress import ProgressBar
 
-                self._bar = ProgressBar(self.desk)
+                self._bar = ProgressBar(self.optimizer)
                 cleanup.callback(self._bar.close)
             self._cleanup = cleanup.pop_all()
         return self
@@ -76,7 +76,7 @@ class Run:
                     self._release(id)
                     self.held.remove(id)
             ending = self._why_unfinished()
-            with self.desk.reading() as ledger:
+            with self.session.view() as ledger:
                 self.result = Result(ledger)
                 self.result.message = message(ledger, ending)
         if self._unstored:
@@ -111,10 +111,10 @@ class Run:
         """Call it after an ask: with nothing held then, nothing of ours can free the search."""
         if self.called_off or not self.held:
             return True
-        with self.desk.reading() as ledger:
+        with self.session.view() as ledger:
             return ledger.halted
 
-    def record(self, id: int, outcome: Outcome) -> bool:
+    def record(self, id: int, outcome: Completion) -> bool:
         """Returns whether the candidate now has a result."""
         try:
             return self._record(id, outcome)
@@ -122,7 +122,7 @@ class Run:
             self._keep_unstored([(id, outcome)], error)
             return False
 
-    def record_all(self, outcomes: Iterable[tuple[int, Outcome]]) -> list[int]:
+    def record_all(self, outcomes: Iterable[tuple[int, Completion]]) -> list[int]:
         """One commit for them all. Returns the ids that now have a result."""
         outcomes = list(outcomes)
         try:
@@ -162,9 +162,10 @@ class Run:
             self.end("An error ended the run.")
             self._error = self._error or error
 
-    def refuse(self, id: int, report: Report, error: Exception) -> bool:
-        """What to do with a report that the optimizer will not take."""
-        returned: Any = report.value if report.constraints is None else report[:2]
+    def refuse(self, id: int, reading: Reading, error: Exception) -> bool:
+        """What to do with a reading that the optimizer will not take."""
+        value, measured = reading.value, reading.constraints
+        returned = value if measured is None else (value, measured)
         self.abort(
             type(error)(
                 f"The objective returned {checks.shown(returned)}, where a number or "
@@ -173,16 +174,16 @@ class Run:
         )
         return self._release(id)
 
-    def _record(self, id: int, outcome: Outcome) -> bool:
-        if isinstance(outcome, Report):
+    def _record(self, id: int, outcome: Completion) -> bool:
+        if isinstance(outcome, Reading):
             is_settled = self._report(id, outcome)
-        elif outcome is NoReport.INTERRUPTED or self.interrupts.received is not None:
+        elif outcome is NoReading.INTERRUPTED or self.interrupts.received is not None:
             is_settled = self._release(id)  # The signal may have reached the evaluator too.
-        elif outcome is NoReport.LOST:
-            self.desk.lose(id)
+        elif outcome is NoReading.LOST:
+            self.session.lose(id)
             is_settled = self.optimizer.evaluation(id).status != "pending"
         elif self.options.on_error == "continue" and isinstance(outcome, Exception):
-            is_settled = self.desk.report(id, reason=outcome)
+            is_settled = self.session.report(id, Reading(reason=outcome))
         else:
             # The fault is more likely in the code than in the point, which waits for the cure.
             self.abort(outcome)
@@ -192,11 +193,11 @@ class Run:
             self._bar.update()
         return is_settled
 
-    def _keep_unstored(self, outcomes: Iterable[tuple[int, Outcome]], error: StudyError) -> None:
+    def _keep_unstored(self, outcomes: Iterable[tuple[int, Completion]], error: StudyError) -> None:
         """A result may have cost a day, so the error that ends the run will quote it."""
         for id, outcome in outcomes:
             self.held.add(id)
-            if isinstance(outcome, Report) and outcome.reason is None:
+            if isinstance(outcome, Reading) and outcome.reason is None:
                 self._unstored[id] = outcome
         self.abort(error)
         self._error = error  # An earlier error of the objective would come again in the next run.
@@ -205,14 +206,11 @@ class Run:
         """Points that could not be released are offered again, as after a crash."""
         self.optimizer.__exit__(StudyError if self.held else None)
 
-    def _report(self, id: int, report: Report) -> bool:
-        value, constraints, info, reason, params = report
+    def _report(self, id: int, reading: Reading) -> bool:
         try:
-            return self.desk.report(
-                id, value, reason=reason, params=params, constraints=constraints, info=info
-            )
+            return self.session.report(id, reading)
         except (InvalidType, InvalidValue) as error:
-            return self.refuse(id, report, error)
+            return self.refuse(id, reading, error)
 
     def _release(self, id: int) -> bool:
         with suppress(AlreadyFinished):  # Somebody else has told or cancelled it.
@@ -226,7 +224,7 @@ class Run:
             return None
         if self.out_of_time:
             return "The time limit was reached."
-        with self.desk.reading() as ledger:
+        with self.session.view() as ledger:
             ids = [id for id in ledger.pending if id not in ledger.released]
         if not ids:
             return None
@@ -236,9 +234,9 @@ class Run:
         return why
 
 
-def _as_sentence(unstored: dict[int, Report]) -> str:
+def _as_sentence(unstored: dict[int, Reading]) -> str:
     results = [
-        f"id {id} gave {value}" + ("" if measured is None else f" with {measured}")
-        for id, (value, measured, *_) in list(unstored.items())[:MAX_UNSTORED_SHOWN]
+        f"id {id} gave {r.value}" + ("" if r.constraints is None else f" with {r.constraints}")
+        for id, r in list(unstored.items())[:MAX_UNSTORED_SHOWN]
     ]
     return f"These results were not stored, and can still be told: {'; '.join(results)}."

@@ -1,7 +1,7 @@
 """Evaluates with a coroutine function, in tasks of the caller's event loop, with no barrier.
 
 The objective and the callback run on the loop. Everything that touches the optimizer is a job for
-the clerk, and the last job, which always runs, records what has landed and releases the rest.
+the executor, and the last job, which always runs, records what has landed and releases the rest.
 """
 
 import inspect
@@ -14,14 +14,14 @@ from typing import Any
 import anyio
 from anyio.abc import TaskGroup
 
-from asktell import checks
-from asktell.drivers.clerk import Clerk
+from asktell.drivers.completion import Completion, NoReading, reading_of, timed_out
 from asktell.drivers.futures import POLL_SECONDS
-from asktell.drivers.outcomes import NoReport, Outcome, report_of, timed_out
 from asktell.drivers.run import Run
+from asktell.drivers.serial_executor import SerialExecutor
 from asktell.errors import InvalidType
-from asktell.evaluation import Candidate, Evaluation
-from asktell.result import Result
+from asktell.problem import checks
+from asktell.results.result import Result
+from asktell.state.evaluation import Candidate, Evaluation
 
 
 class TaskDriver:
@@ -33,14 +33,14 @@ class TaskDriver:
         self._objective = objective
         self._width = width
         self._timeout = timeout
-        self._clerk = Clerk()
+        self._executor = SerialExecutor()
         self._closing = ExitStack()
-        self._landed: deque[tuple[int, Outcome]] = deque()
+        self._landed: deque[tuple[int, Completion]] = deque()
         self._has_landed = anyio.Event()
 
     async def drive(self, make_run: Callable[[], Run]) -> Result:
         try:
-            await self._clerk.do(lambda: self._open(make_run))
+            await self._executor.do(lambda: self._open(make_run))
             async with anyio.create_task_group() as tasks:
                 try:
                     await self._keep_busy(tasks)
@@ -48,7 +48,7 @@ class TaskDriver:
                     self._run.abort(error)  # Raised from here, it would come wrapped in a group.
                 tasks.cancel_scope.cancel()
         finally:
-            await self._clerk.do(self._closing.close)
+            await self._executor.do(self._closing.close)
         return self._run.result
 
     def _open(self, make_run: Callable[[], Run]) -> None:
@@ -58,8 +58,8 @@ class TaskDriver:
     async def _keep_busy(self, tasks: TaskGroup) -> None:
         while True:
             if self._run.options.callback is not None:
-                await self._notify(await self._clerk.do(self._record_for_callback))
-            candidates, is_over = await self._clerk.do(self._advance)
+                await self._notify(await self._executor.do(self._record_for_callback))
+            candidates, is_over = await self._executor.do(self._advance)
             if is_over:
                 return
             for candidate in candidates:
@@ -93,23 +93,23 @@ class TaskDriver:
             run.heed(await answer if inspect.isawaitable(answer) else answer)
 
     async def _evaluate(self, candidate: Candidate) -> None:
-        outcome: Outcome = timed_out(self._timeout or 0)
+        outcome: Completion = timed_out(self._timeout or 0)
         try:
             with anyio.move_on_after(self._timeout):
                 pending = self._objective(self._run.space.argument(candidate.x))
                 if inspect.isawaitable(pending):
-                    outcome = report_of(await pending)
+                    outcome = reading_of(await pending)
                 else:
-                    outcome = NoReport.INTERRUPTED
+                    outcome = NoReading.INTERRUPTED
                     self._run.abort(_not_a_coroutine(pending))
         except anyio.get_cancelled_exc_class():
             if anyio.current_effective_deadline() == -math.inf:
                 raise
-            outcome = NoReport.LOST  # Not the run was cancelled, but something that it awaited.
+            outcome = NoReading.LOST  # Not the run was cancelled, but something that it awaited.
         except BaseException as error:
             # An error in its clean-up, when the run is cancelled, is not the point's fault.
             is_cancelled = anyio.current_effective_deadline() == -math.inf
-            outcome = NoReport.INTERRUPTED if is_cancelled else error
+            outcome = NoReading.INTERRUPTED if is_cancelled else error
         self._landed.append((candidate.id, outcome))
         self._has_landed.set()
 

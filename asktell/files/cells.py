@@ -10,10 +10,10 @@ from collections.abc import Set
 from decimal import Decimal
 from typing import Any, Literal, TypeAlias
 
-from asktell import checks
 from asktell.errors import InvalidValue
 from asktell.files.text import folded
-from asktell.variables import Choice, Integer, Variable
+from asktell.problem import checks
+from asktell.problem.variables import Choice, Integer, Variable
 
 # A workbook tells numbers from text. Everywhere else a cell is text.
 Cell: TypeAlias = str | Decimal

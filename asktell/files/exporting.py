@@ -7,15 +7,14 @@ from datetime import datetime
 from pathlib import PurePath
 from typing import Any
 
-from asktell.desk import Desk
 from asktell.errors import InvalidValue
-from asktell.evaluation import Evaluation
 from asktell.files import delimited, workbook
-from asktell.files.readings import note_of
 from asktell.files.table import value_title
 from asktell.files.text import folded
-from asktell.optimizer import Optimizer
-from asktell.settings import Settings
+from asktell.files.typed import note_of
+from asktell.optimizer import Optimizer, session_of
+from asktell.problem.settings import Settings
+from asktell.state.evaluation import Evaluation
 
 FORMATS = ("csv", "tsv", "xlsx")
 _WORDS = {"failed": "failed", "cancelled": "skip"}
@@ -37,14 +36,14 @@ def sheet_format(name: str) -> str:
 
 def evaluations(optimizer: Optimizer, ids: Iterable[int] | None = None) -> Iterator[Evaluation]:
     """These candidates, or else all of them, as they stand now."""
-    with Desk(optimizer).reading() as ledger:
+    with session_of(optimizer).view() as ledger:
         records = ledger.records.snapshot()
     return map(records.evaluation, range(records.count) if ids is None else ids)
 
 
 def sheet_rows(optimizer: Optimizer, ids: Iterable[int] | None = None) -> Iterator[Sequence[Any]]:
     """The header and a row for each id, to be filled in. Without `ids`, everything in detail."""
-    settings = Desk(optimizer).settings
+    settings = session_of(optimizer).settings
     header = ["id", *settings.space.names, value_title(settings), *settings.constraints]
     header += ["note", "study"]
     taken = set(map(folded, header))

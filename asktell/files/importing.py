@@ -1,31 +1,30 @@
 """Takes the results in a sheet or a spool file into a study: all of them or none, and only once."""
 
-from asktell.desk import Desk
 from asktell.files.matching import Matcher
-from asktell.files.plan import Plan, Report
+from asktell.files.plan import ImportPlan, ImportReport
 from asktell.files.rows import RowReader
 from asktell.files.spool import is_spool, plan_spool
 from asktell.files.table import MAX_SHEET_BYTES, find_table
 from asktell.files.text import check_size
-from asktell.optimizer import Optimizer
+from asktell.optimizer import Optimizer, session_of
 
 
 def import_sheet(
     optimizer: Optimizer, data: bytes, *, dry_run: bool = False, amend: bool = False
-) -> Report:
+) -> ImportReport:
     """With `amend`, a row that contradicts a recorded result changes it, and is not refused."""
     check_size(data, MAX_SHEET_BYTES, "A sheet")
-    desk = Desk(optimizer)
+    session = session_of(optimizer)
     # Parsing is the slow part, so it is done before other writers are made to wait.
-    table = None if is_spool(data) else find_table(data, desk.settings)
+    table = None if is_spool(data) else find_table(data, session.settings)
     if table is not None:
-        with desk.reading() as ledger:
-            rows = RowReader(table, desk.settings, ledger.records).read()
+        with session.view() as ledger:
+            rows = RowReader(table, session.settings, ledger.records).read()
 
-    def planned() -> Plan:
-        with desk.reading() as ledger:
+    def planned() -> ImportPlan:
+        with session.view() as ledger:
             if table is None:
-                return plan_spool(desk, ledger, data, amend)
+                return plan_spool(session, ledger, data, amend)
             return Matcher(optimizer, ledger, rows, amend).plan()
 
     if dry_run:

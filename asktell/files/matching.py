@@ -11,17 +11,17 @@ from collections.abc import Iterator
 from functools import partial
 from typing import Any
 
-from asktell import checks, constraints
+from asktell.arrays import Array
 from asktell.errors import AlreadyFinished, InvalidValue
-from asktell.events import Entry, GivenUp, SetAside
-from asktell.files.plan import Plan
-from asktell.files.readings import OUT_OF_RANGE, Reading, lacking, note_of
+from asktell.files.plan import ImportPlan
 from asktell.files.rounding import Rounding, is_intact
 from asktell.files.rows import Row
-from asktell.ledger import Ledger
+from asktell.files.typed import OUT_OF_RANGE, TypedReading, lacking, note_of
 from asktell.optimizer import Optimizer
-from asktell.records import CANCELLED, COMPLETED, FAILED, PENDING, RETRACTED
-from asktell.search.protocol import Array
+from asktell.problem import checks
+from asktell.state.events import Entry, GivenUp, SetAside
+from asktell.state.ledger import Ledger
+from asktell.state.records import CANCELLED, COMPLETED, FAILED, PENDING, RETRACTED
 
 # The fewest digits that a spreadsheet keeps of a number that nobody has formatted.
 _DIGITS_KEPT = 6
@@ -32,7 +32,7 @@ class Matcher:
         self._optimizer, self._settings, self._records = optimizer, ledger.settings, ledger.records
         self._space = ledger.records.space
         self._rows, self._may_amend = rows, amend
-        self._plan = Plan()
+        self._plan = ImportPlan()
         self._report = self._plan.report
         self._coarsely_rounded: dict[str, None] = {}
         pairs = defaultdict(list)
@@ -44,7 +44,7 @@ class Matcher:
                         pairs[name].append((cell, exact[name]))
         self._rounding = defaultdict(Rounding, {name: Rounding(pairs[name]) for name in pairs})
 
-    def plan(self) -> Plan:
+    def plan(self) -> ImportPlan:
         filled = [row for row in self._rows if row.is_filled]
         self._report.blank = len(self._rows) - len(filled)
         first: dict[int, Row] = {}
@@ -71,16 +71,16 @@ class Matcher:
         return self._plan
 
     def _candidate(self, row: Row, id: int) -> None:
-        records, value = self._records, row.reading.value
+        records, is_skip = self._records, row.reading.is_skip
         status = records.status(id)
         is_late = isinstance(records.entry(id), GivenUp) and "value" in row.written
         if status == PENDING or is_late:
             reading = self._changes(row, records.suggested(id))
             self._plan.steps.append(partial(reading.tell, self._optimizer, id))
-            self._report.skipped += value == "skip"
+            self._report.skipped += is_skip
             self._report.completed += "value" in row.written
-            self._report.failed += value != "skip" and "value" not in row.written
-        elif value == "skip" and status in (CANCELLED, RETRACTED):
+            self._report.failed += not is_skip and "value" not in row.written
+        elif is_skip and status in (CANCELLED, RETRACTED):
             self._report.unchanged += 1
         elif status == CANCELLED:
             raise AlreadyFinished(
@@ -106,9 +106,11 @@ class Matcher:
         elif any(entry is other for other in self._records.other_entries.get(id, ())):
             fate = "retracted" if self._records.status(id) == RETRACTED else "amended"
             self._report.notice(f"Row {row.number}: result {id} was {fate} since, and stays so.")
-        elif note and note not in (note_of(e.info, e.reason) for e in self._entries(id)):
+        elif note and note not in (
+            note_of(e.reading.info, e.reading.reason) for e in self._entries(id)
+        ):
             if self._may_amend:
-                only_note = Reading(math.nan if entry.value is None else entry.value, note=note)
+                only_note = TypedReading(entry.reading.value, note=note)
                 self._plan.steps.append(partial(only_note.amend, self._optimizer, id))
                 self._report.amended += 1
                 return
@@ -116,16 +118,16 @@ class Matcher:
         self._report.unchanged += 1
 
     def _amend(self, row: Row, id: int) -> None:
-        reading, entry = self._changes(row, self._records.x(id), id), self._records.entry(id)
-        if entry.value is not None and self._same(row, "value", entry.value):
-            reading.value = entry.value
+        reading, value = self._changes(row, self._records.x(id), id), self._records.value(id)
+        if value is not None and self._same(row, "value", value):
+            reading.value = value
         self._plan.steps.append(partial(reading.amend, self._optimizer, id))
         self._report.amended += 1
 
-    def _changes(self, row: Row, x: Array, amended: int | None = None) -> Reading:
+    def _changes(self, row: Row, x: Array, amended: int | None = None) -> TypedReading:
         """The row's reading, without what only repeats `x` or the result that is amended."""
         given = row.reading
-        if given.value == "skip":
+        if given.is_skip:
             return given
         facts = self._space.params(x)
         settings = given.params
@@ -140,7 +142,7 @@ class Matcher:
             changes = (f"{name} = {new}, not {facts[name]}" for name, new in params.items())
             self._report.notice(f"Row {row.number} was run with {'; '.join(changes)}.")
         self._remark(row, self._space.read(params, x), facts | given.constraints)
-        return Reading(given.value, params, measured, given.note)
+        return TypedReading(given.value, params, measured, given.note)
 
     def _remark(self, row: Row, x: Array, measured: dict[str, Any]) -> None:
         if not self._space.contains(x):
@@ -159,10 +161,10 @@ class Matcher:
         alike: dict[tuple[str, ...], deque[Entry]] = defaultdict(deque)
         for id in sorted(free):
             for entry in self._entries(id):
-                alike[_outline(self._x(entry), entry.value)].append(entry)
+                alike[_outline(self._x(entry), entry.reading.number)].append(entry)
         new = []
         for row in rows:
-            if row.reading.value == "skip":
+            if row.reading.is_skip:
                 self._report.blank += 1
                 continue
             x = self._space.read(row.reading.params)
@@ -223,17 +225,17 @@ class Matcher:
                 yield entry
 
     def _x(self, entry: Entry) -> Array:
-        return self._records.suggested(entry.id) if entry.x is None else entry.x
+        return self._records.suggested(entry.id) if entry.reading.x is None else entry.reading.x
 
     def _facts(self, entry: Entry, x: Array) -> dict[str, Any]:
         """What a row would show of this entry, by column."""
-        measured = constraints.as_told(entry.constraints, self._settings.constraints)
+        measured = self._records.goal.as_told(entry.reading.measured)
         named = measured if isinstance(measured, dict) else {}
-        return {**self._space.params(x), **named, "value": entry.value}
+        return {**self._space.params(x), **named, "value": entry.reading.number}
 
     def _differences(self, row: Row, entry: Entry) -> Iterator[str]:
         facts, given = self._facts(entry, self._x(entry)), row.reading
-        if not self._same(row, "value", entry.value):
+        if not self._same(row, "value", entry.reading.number):
             yield "value"
         yield from (name for name in given.constraints if not self._same(row, name, facts[name]))
         settings = self._not_suggested(row, entry.id)
@@ -250,7 +252,7 @@ class Matcher:
     def _same(self, row: Row, name: str, exact: Any) -> bool:
         cell = row.written.get(name)
         if cell is None and name == "value":
-            return exact is None and row.reading.value != "skip"
+            return exact is None and not row.reading.is_skip
         if cell is None:
             return repr(row.reading.params[name]) == repr(exact)  # True is not the choice 1.
         if exact is None:

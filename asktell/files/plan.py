@@ -8,7 +8,7 @@ MAX_NOTICES = 20
 
 
 @dataclass
-class Report:
+class ImportReport:
     """How many rows did what. After a dry run, how many would."""
 
     completed: int = 0
@@ -41,6 +41,6 @@ class Report:
 
 
 @dataclass
-class Plan:
-    report: Report = field(default_factory=Report)
+class ImportPlan:
+    report: ImportReport = field(default_factory=ImportReport)
     steps: list[Callable[[], object]] = field(default_factory=list)

@@ -9,21 +9,22 @@ import re
 import tomllib
 from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
-from typing import Any
+from typing import Any, get_type_hints
 
-from asktell import checks
 from asktell.errors import InvalidValue, StudyError
 from asktell.files import cells
 from asktell.files.text import Names, check_size, decoded, folded
-from asktell.limits import Limit
 from asktell.optimizer import Optimizer
-from asktell.settings import RESERVED_NAMES
-from asktell.variables import Choice, Integer, Real, Variable
+from asktell.problem import checks
+from asktell.problem.limits import Limit
+from asktell.problem.settings import RESERVED_NAMES, Keywords
+from asktell.problem.variables import Choice, Integer, Real, Variable
 
 MAX_PROBLEM_BYTES = 2_000_000
 
-_NUMBERS = ("budget", "seed", "target", "batch_size", "optima")
-_FLAGS = ("maximize", "noisy", "reproducible")
+_TYPES = get_type_hints(Keywords)
+_NUMBERS = [name for name in _TYPES if _TYPES[name] in (int | None, float | None)]
+_FLAGS = [name for name in _TYPES if _TYPES[name] == bool | None]
 _KEYS = (*_NUMBERS, *_FLAGS, "objective", "strategy", "x0", "variables", "constraints", "limits")
 _RANGE_KEYS = ("low", "high", "step", "log", "integer", "unit")
 # Words for a key that are too unlike it to be taken for a slip of the finger.

@@ -7,16 +7,16 @@ from dataclasses import dataclass, field
 from decimal import Decimal
 from typing import Any, TypeVar
 
-from asktell import checks
 from asktell.errors import InvalidValue
 from asktell.files import cells
 from asktell.files.cells import Cell, is_blank
-from asktell.files.readings import Reading
 from asktell.files.table import Table
 from asktell.files.text import folded
-from asktell.records import Records
-from asktell.settings import Settings
-from asktell.variables import Choice, Variable
+from asktell.files.typed import TypedReading
+from asktell.problem import checks
+from asktell.problem.settings import Settings
+from asktell.problem.variables import Choice, Variable
+from asktell.state.records import Records
 
 # A setting this many times the size of its range is a lost decimal mark, not an experiment.
 ABSURD_FACTOR = 100
@@ -32,7 +32,7 @@ class Row:
     # None for earlier data.
     id: int | None
     # Its `params` hold every setting that the row shows, changed or not.
-    reading: Reading = field(default_factory=Reading)
+    reading: TypedReading = field(default_factory=TypedReading)
     is_filled: bool = False
     # The numbers as they were written, by column, to tell whether they were rounded.
     written: dict[str, Decimal] = field(default_factory=dict)
@@ -117,9 +117,9 @@ class RowReader:
         self._check_not_summary(number, source)
         row = Row(number, read("id", self._id), is_filled=True)
         reading = row.reading
-        reading.value = read("value", cells.read_value, self._marks["value"])
+        reading.set_value(read("value", cells.read_value, self._marks["value"]))
         reading.note = read("note", self._note, row.id)
-        if reading.value == "skip":
+        if reading.is_skip:
             return row
         for name, variable in self._variables.items():
             if row.id is None or not is_blank(table.cell(source, name)):
@@ -173,7 +173,7 @@ class RowReader:
 
     def _note(self, cell: Cell, id: int | None) -> str:
         # A program may have stored a longer note than a person may type, and an export shows it.
-        is_stored = id is not None and cell == (self._records.entry(id).info or {}).get("note")
+        is_stored = id is not None and cell == (self._records.reading(id).info or {}).get("note")
         return str(cell) if is_stored else cells.read_note(cell)
 
     def _setting(self, cell: Cell, name: str, variable: Variable, id: int | None) -> Any:

@@ -10,14 +10,16 @@ import re
 from functools import partial
 from typing import Any
 
-from asktell import checks, entries, events
-from asktell.desk import Desk
 from asktell.errors import AskTellError, InvalidValue
-from asktell.files.plan import Plan
+from asktell.files.plan import ImportPlan
 from asktell.files.table import MAX_ROWS
 from asktell.files.text import decoded
-from asktell.ledger import Ledger
-from asktell.records import CANCELLED
+from asktell.problem import checks
+from asktell.session.session import Session
+from asktell.state import entries, events
+from asktell.state.ledger import Ledger
+from asktell.state.reading import Reading, checked_reason
+from asktell.state.records import CANCELLED
 
 _WIRE_ID = re.compile(r"(\w{1,100}):([0-9]{1,15})")
 
@@ -26,11 +28,11 @@ def is_spool(data: bytes) -> bool:
     return re.match(rb'(\xef\xbb\xbf)?\s*\{\s*"', data[:100]) is not None
 
 
-def plan_spool(desk: Desk, ledger: Ledger, data: bytes, amend: bool) -> Plan:
+def plan_spool(session: Session, ledger: Ledger, data: bytes, amend: bool) -> ImportPlan:
     lines = decoded(data).split("\n", MAX_ROWS + 1)
     if len(lines) > MAX_ROWS + 1:
         raise InvalidValue(f"A spool file may have at most {MAX_ROWS:,} lines. Split it.")
-    plan, other_tags, seen = Plan(), [], set[int]()
+    plan, other_tags, seen = ImportPlan(), [], set[int]()
     for number, line in enumerate(lines, 1):
         if not line.strip():
             continue
@@ -40,18 +42,18 @@ def plan_spool(desk: Desk, ledger: Ledger, data: bytes, amend: bool) -> Plan:
         except (ValueError, RecursionError):
             plan.report.notice(f"Line {number} is not a whole result, and is passed over.")
             continue
-        if tag != desk.settings.tag:
+        if tag != session.settings.tag:
             other_tags.append(tag)
             continue
         try:
-            _plan_result(plan, desk, ledger, ledger.records.id_of(id), result, id in seen, amend)
+            _plan_result(plan, session, ledger, ledger.records.id_of(id), result, id in seen, amend)
             seen.add(id)
         except AskTellError as error:
             raise InvalidValue(f"Line {number}: {error}") from None
     if other_tags and not seen:
         raise InvalidValue(
             f"These results are from another study: their tag is {checks.shown(other_tags[0])}, "
-            f"and this study's is {desk.settings.tag!r}."
+            f"and this study's is {session.settings.tag!r}."
         )
     if not seen:
         raise InvalidValue("The file holds no result. Give a sheet, or a worker's spool file.")
@@ -69,8 +71,8 @@ def _address(result: Any) -> tuple[str, int]:
 
 
 def _plan_result(
-    plan: Plan,
-    desk: Desk,
+    plan: ImportPlan,
+    session: Session,
     ledger: Ledger,
     id: int,
     result: dict[str, Any],
@@ -79,26 +81,29 @@ def _plan_result(
 ) -> None:
     value, reason = result.get("value"), result.get("error")
     if value is None and reason is not None:
-        value, reason = math.nan, entries.checked_reason(reason)
+        value, reason = math.nan, checked_reason(reason)
     elif value is None or reason not in (None, ""):  # Some languages cannot leave a field out.
         raise InvalidValue("Give either a number as 'value', or text as 'error'.")
     else:
         reason = None
-    details = {key: result.get(key) for key in ("params", "constraints", "info")}
-    told = entries.filled(events.Told(id, None), ledger, value, *details.values())
+    measured, params, info = map(result.get, ("constraints", "params", "info"))
+    reading = Reading(value, measured, params, info, reason)
+    told = entries.entry_of(events.Told, id, reading, ledger)
     records, report = ledger.records, plan.report
     is_new = not (is_repeat or entries.is_known(told, records))
     is_open = id in ledger.pending or isinstance(records.entry(id), events.GivenUp)
-    may_replace = told.value is not None and not is_repeat and records.status(id) != CANCELLED
+    may_replace = (
+        told.reading.number is not None and not is_repeat and records.status(id) != CANCELLED
+    )
     if is_open and is_new:
-        report.failed += told.value is None
-        report.completed += told.value is not None
+        report.failed += told.reading.number is None
+        report.completed += told.reading.number is not None
     elif amend and may_replace and not entries.has_counted(told, records):
         report.amended += 1
-        return plan.steps.append(partial(desk.optimizer.amend, id, value, **details))
+        return plan.steps.append(partial(session.amend, id, reading))
     else:
         report.unchanged += 1
         if is_new:
             cure = " With --amend it would." if may_replace else ""
             report.notice(f"Candidate {id} was settled first. This result does not count.{cure}")
-    plan.steps.append(partial(desk.report, id, value, reason=reason, **details))
+    plan.steps.append(partial(session.report, id, reading))

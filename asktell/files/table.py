@@ -10,12 +10,12 @@ from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from itertools import islice
 
-from asktell import checks
 from asktell.errors import InvalidValue
 from asktell.files import delimited, workbook
 from asktell.files.cells import Cell, decimal_mark, is_blank
 from asktell.files.text import Names, decoded, folded
-from asktell.settings import RESERVED_NAMES, Settings
+from asktell.problem import checks
+from asktell.problem.settings import RESERVED_NAMES, Settings
 
 MAX_SHEET_BYTES = 50_000_000
 MAX_ROWS = 200_000

@@ -11,8 +11,7 @@ from decimal import Decimal
 from itertools import chain, repeat
 from typing import Any
 
-from asktell import extras
-from asktell.errors import AskTellError, InvalidValue
+from asktell.errors import AskTellError, InvalidValue, require
 from asktell.files.cells import Cell
 
 # An export of 100,000 results in 10 variables unpacks to about 110 MB.
@@ -29,7 +28,7 @@ _FORMULA = re.compile(rb"[<:]f[ >/]")
 
 def require_excel() -> None:
     for module in ("openpyxl", "defusedxml"):  # openpyxl is safe from XML bombs only with both.
-        extras.require(module, extra="excel", feature="An .xlsx sheet")
+        require(module, extra="excel", feature="An .xlsx sheet")
 
 
 def read_tabs(

@@ -6,7 +6,7 @@ Each adapter loads when it is first named, so none needs the packages of the oth
 import importlib
 from typing import TYPE_CHECKING, Any
 
-from asktell.extras import require
+from asktell.errors import require
 
 if TYPE_CHECKING:
     from asktell.interop.gest_generator import GestGenerator

@@ -6,27 +6,20 @@ The standard wants a ValueError for what a generator cannot do. A call that rais
 import math
 import numbers
 from collections.abc import Mapping
-from typing import Any, NamedTuple, Self
+from typing import Any, Self
 
 import numpy as np
 from gest_api import Generator
 from gest_api import vocs as standard
 
-from asktell import checks, entries, events
-from asktell.constraints import Bounds
-from asktell.desk import Desk
 from asktell.errors import InvalidType, InvalidValue
-from asktell.ledger import Ledger
-from asktell.optimizer import Optimizer
-from asktell.variables import Choice, Integer, Real, Variable
-
-
-class _Outcome(NamedTuple):
-    id: int | None
-    params: dict[str, Any]
-    value: float
-    constraints: dict[str, Any] | None
-    info: dict[str, Any] | None
+from asktell.optimizer import Optimizer, session_of
+from asktell.problem import checks
+from asktell.problem.constraints import Bounds
+from asktell.problem.variables import Choice, Integer, Real, Variable
+from asktell.state import entries, events
+from asktell.state.ledger import Ledger
+from asktell.state.reading import Reading
 
 
 class GestGenerator(Generator):  # type: ignore[misc]
@@ -54,7 +47,7 @@ class GestGenerator(Generator):  # type: ignore[misc]
             keywords.setdefault("x0", defaults)
         space = {name: _variable(name, each) for name, each in vocs.variables.items()}
         self.optimizer = Optimizer(space, **from_vocs, **keywords)
-        self._desk = Desk(self.optimizer)
+        self._session = session_of(self.optimizer)
 
     def __deepcopy__(self, memo: dict[int, Any]) -> Self:
         """Xopt copies its generator. A run cannot be in two places, so the copy is this one."""
@@ -72,7 +65,7 @@ class GestGenerator(Generator):  # type: ignore[misc]
 
     def suggest(self, num_points: int | None = None) -> list[dict[str, Any]]:
         """Exactly `num_points`. Without it, up to `batch_size`, and none once the run is over."""
-        count = self._desk.settings.batch_size if num_points is None else num_points
+        count = self._session.settings.batch_size if num_points is None else num_points
         candidates = self.optimizer.ask(count)
         if num_points is not None and len(candidates) < num_points:
             for candidate in candidates:
@@ -86,44 +79,41 @@ class GestGenerator(Generator):  # type: ignore[misc]
 
     def ingest(self, results: list[dict[str, Any]]) -> None:
         """Record results. A value of None or NaN is a failure."""
-        with self.optimizer.transaction(), self._desk.reading() as ledger:
-            for id, params, value, constraints, info in self._checked(results, ledger):
+        with self.optimizer.transaction(), self._session.view() as ledger:
+            for id, reading in self._checked(results, ledger):
                 if id is None:
-                    self.optimizer.add(params, value, constraints=constraints, info=info)
+                    self._session.add(reading)
                 else:
-                    self.optimizer.tell(
-                        id, value, params=params, constraints=constraints, info=info
-                    )
+                    self._session.tell(id, reading)
 
     def finalize(self) -> None:
         self.optimizer.close()
 
-    def _checked(self, results: list[dict[str, Any]], ledger: Ledger) -> list[_Outcome]:
+    def _checked(
+        self, results: list[dict[str, Any]], ledger: Ledger
+    ) -> list[tuple[int | None, Reading]]:
         """The results as the optimizer takes them, once it is sure to take them all."""
         records = ledger.records
         open_ids = {records.suggested(id).tobytes(): id for id in ledger.pending}
-        outcomes: list[_Outcome] = []
+        readings: list[tuple[int | None, Reading]] = []
         told: set[int] = set()
         for result in results:
-            outcome = self._outcome(result)
-            id = outcome.id
+            id, reading = self._read(result)
             if id is None:  # A caller that drops the id still means the point that it was given.
-                id = open_ids.pop(records.space.read(outcome.params).tobytes(), None)
+                id = open_ids.pop(records.space.read(reading.params).tobytes(), None)
                 id = None if id in told else id
-            entry = events.Told(records.count if id is None else records.id_of(id), None)
-            entries.filled(
-                entry, ledger, outcome.value, outcome.params, outcome.constraints, outcome.info
-            )
+            number = records.count if id is None else records.id_of(id)
+            entry = entries.entry_of(events.Told, number, reading, ledger)
             if id in told:
                 raise InvalidValue(f"Two of the results have the _id {id}.")
             if id is not None:
                 told.add(id)
                 if id not in ledger.pending:
                     entries.retold(entry, records)
-            outcomes.append(outcome._replace(id=id))
-        return outcomes
+            readings.append((id, reading))
+        return readings
 
-    def _outcome(self, result: Any) -> _Outcome:
+    def _read(self, result: Any) -> tuple[int | None, Reading]:
         if not isinstance(result, Mapping):
             raise InvalidType(f"ingest takes a list of dicts, and got {checks.shown(result)}.")
         # Xopt leaves the outputs out when an evaluation raises.
@@ -133,11 +123,10 @@ class GestGenerator(Generator):  # type: ignore[misc]
         # In a table that mixes them, results from elsewhere have NaN for an id.
         has_id = id is not None and not (isinstance(id, float) and math.isnan(id))
         observed = {name: result.get(name) for name in self.vocs.observables}
-        return _Outcome(
-            checks.whole(id, "The _id") if has_id else None,
-            {name: result[name] for name in self.vocs.variables if name in result},
+        return checks.whole(id, "The _id") if has_id else None, Reading(
             math.nan if value is None else value,
             {name: result.get(name) for name in self.vocs.constraints} or None,
+            {name: result[name] for name in self.vocs.variables if name in result},
             {k: v for k, v in observed.items() if isinstance(v, numbers.Real | str)} or None,
         )
 

@@ -19,16 +19,16 @@ from optuna.samplers import BaseSampler
 from optuna.study import Study, StudyDirection
 from optuna.trial import FrozenTrial, TrialState
 
-from asktell.cube import Cube
 from asktell.errors import InvalidValue
-from asktell.evaluation import Candidate
 from asktell.interop import optuna_space
 from asktell.interop.optuna_space import Parameter
 from asktell.optimizer import Optimizer
-from asktell.search.plan import Strategy
-from asktell.settings import Settings
-from asktell.space import Space
-from asktell.variables import Integer, Variable
+from asktell.problem.cube import Cube
+from asktell.problem.settings import Settings
+from asktell.problem.space import Space
+from asktell.problem.variables import Integer, Variable
+from asktell.search.protocol import Strategy
+from asktell.state.evaluation import Candidate
 
 
 class OptunaSampler(BaseSampler):

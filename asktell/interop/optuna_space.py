@@ -9,10 +9,10 @@ from typing import Any
 import numpy as np
 from optuna.distributions import BaseDistribution, CategoricalDistribution, IntDistribution
 
-from asktell.cube import Cube
-from asktell.search.protocol import Array
-from asktell.space import MAX_WHOLE, Space
-from asktell.variables import Choice, Integer, Real, Variable
+from asktell.arrays import Array
+from asktell.problem.cube import Cube
+from asktell.problem.space import MAX_WHOLE, Space
+from asktell.problem.variables import Choice, Integer, Real, Variable
 
 # A range that is dropped within this many trials, this many times, follows another parameter.
 BRIEF_TRIALS, BRIEF_TIMES = 3, 2

@@ -11,9 +11,9 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import optimize
 
-from asktell import checks
+from asktell.arrays import Array
 from asktell.errors import InvalidType, InvalidValue
-from asktell.search.protocol import Array
+from asktell.problem import checks
 
 # Newton's method needs a handful. More are spent only where there is no solution nearby.
 MOST_PROJECTION_STEPS = 30

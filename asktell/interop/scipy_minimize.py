@@ -12,14 +12,14 @@ from typing import Any
 import numpy as np
 from scipy.optimize import Bounds, OptimizeResult, OptimizeWarning
 
-from asktell import checks
+from asktell.arrays import Array
 from asktell.errors import InvalidValue
 from asktell.interop.scipy_constraints import Constraints
 from asktell.optimizer import Optimizer
-from asktell.search.plan import Strategy
-from asktell.search.protocol import Array
-from asktell.space import Space
-from asktell.variables import Integer, Real
+from asktell.problem import checks
+from asktell.problem.space import Space
+from asktell.problem.variables import Integer, Real
+from asktell.search.protocol import Strategy
 
 EVALUATIONS_PER_VARIABLE = 500
 # The last is what SciPy's own methods report.

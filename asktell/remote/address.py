@@ -3,8 +3,8 @@
 import ipaddress
 import re
 
-from asktell import checks
 from asktell.errors import InvalidValue
+from asktell.problem import checks
 
 _TCP = re.compile(r"(?:tcp://)?([\w.*-]+|\[[0-9A-Fa-f:.]+(?:%\w+)?\]):([0-9]{1,5}|\*)", re.ASCII)
 

@@ -5,14 +5,15 @@ import time
 from collections.abc import Iterator, Mapping
 from typing import Any, Self
 
-from asktell import checks
 from asktell.errors import Finished, Waiting
-from asktell.optimizer import Measured
+from asktell.problem import checks
+from asktell.problem.constraints import Measured
+from asktell.problem.space import PointLike
 from asktell.remote.keys import PathLike
 from asktell.remote.link import Link, RemoteCandidate
 from asktell.remote.options import RECONNECT_SECONDS, seconds
-from asktell.remote.results import failure_of, result_of
-from asktell.space import PointLike
+from asktell.remote.results import result_of
+from asktell.state.reading import Reading, checked_reason
 
 
 class Client:
@@ -93,7 +94,7 @@ class Client:
         info: Mapping[str, Any] | None = None,
     ) -> None:
         """Like `Optimizer.tell`. It returns once the result is stored, or spools it and raises."""
-        result = result_of(value, params, constraints, info)
+        result = result_of(Reading(value, constraints, params, info))
         self._link.deliver(_id(candidate), result, then_ask=False)
 
     def fail(
@@ -105,7 +106,8 @@ class Client:
         info: Mapping[str, Any] | None = None,
     ) -> None:
         """The point is bad: it costs budget, and the search avoids it."""
-        self._link.deliver(_id(candidate), failure_of(reason, params, info), then_ask=False)
+        failure = result_of(Reading(params=params, info=info, reason=checked_reason(reason)))
+        self._link.deliver(_id(candidate), failure, then_ask=False)
 
     def release(self, candidate: RemoteCandidate | str) -> None:
         """Give a candidate back, at no cost, to be offered again."""

@@ -7,16 +7,15 @@ peer sends raises an error here.
 import logging
 from collections.abc import Sequence
 
-from asktell import checks
-from asktell.desk import Desk
 from asktell.errors import InvalidType, InvalidValue, StudyError
-from asktell.evaluation import Candidate
-from asktell.ledger import Ledger
-from asktell.optimizer import Optimizer
+from asktell.optimizer import Optimizer, session_of
+from asktell.problem import checks
+from asktell.problem.space import Space
 from asktell.remote import messages
 from asktell.remote.leases import Leases, holder_of
 from asktell.remote.messages import Ask, Code, Message, Refusal, Release, Renew, Request, Tell
-from asktell.space import Space
+from asktell.state.evaluation import Candidate
+from asktell.state.ledger import Ledger
 
 # Looking for overdue leases takes time in proportion to their number.
 SWEEP_SECONDS = 0.05
@@ -37,8 +36,8 @@ log = logging.getLogger("asktell.remote")
 class Handler:
     def __init__(self, optimizer: Optimizer, *, lease: float, linger: float) -> None:
         self._optimizer = optimizer
-        self._desk = Desk(optimizer)
-        settings = self._desk.settings
+        self._session = session_of(optimizer)
+        settings = self._session.settings
         self._tag = settings.tag
         self._about_study = {
             "study": settings.tag,
@@ -46,8 +45,8 @@ class Handler:
             "constraints": list(settings.constraints),
             "positional": settings.space.positional,
         }
-        _check_choices(self._desk.space)
-        self._desk.take_study()
+        _check_choices(self._session.space)
+        self._session.dispatcher.take_study()
         self._leases = Leases(lease)
         self._linger = linger
         self._next_sweep = self._last_busy = self._last_progress = 0.0
@@ -60,7 +59,7 @@ class Handler:
 
     def replay(self) -> None:
         """Bring a resumed search up to date now. Within a group it would hold up other writers."""
-        self._desk.ask(0, "")
+        self._session.ask(0, "")
 
     def answer(self, payloads: Sequence[bytes], now: float) -> list[bytes]:
         """A reply for each. Call it with none now and then, and start `now` at 0."""
@@ -76,7 +75,7 @@ class Handler:
         return messages.pack(*replies)
 
     def _answer_all(self, payloads: Sequence[bytes], now: float) -> list[Message]:
-        with self._optimizer.transaction(), self._desk.reading() as ledger:
+        with self._optimizer.transaction(), self._session.view() as ledger:
             revision = ledger.revision
             # Results go first: each may be the one that an ask is waiting for.
             steps = [self._take_in(payload, ledger, now) for payload in payloads]
@@ -113,25 +112,21 @@ class Handler:
         try:
             id = self._number(tell.id, ledger)
             try:
-                self._desk.report(
-                    id,
-                    tell.value,
-                    reason=tell.error,
-                    params=tell.params,
-                    constraints=tell.constraints,
-                    info=tell.info,
-                )
+                self._session.report(id, tell.reading)
             except (InvalidValue, InvalidType) as error:
                 raise Refusal(Code.BAD_RESULT, str(error)) from None
         except Refusal as refusal:
             # A worker that ignores the reply must not lose a measurement without a trace.
-            log.warning("Refused %r from %r for %r: %s", tell.value, tell.worker, tell.id, refusal)
+            value = tell.reading.value
+            log.warning("Refused %r from %r for %r: %s", value, tell.worker, tell.id, refusal)
             raise
 
     def _lease(self, asks: list[Ask]) -> dict[str, Candidate]:
         term = self._leases.default_term
         try:
-            return self._desk.lease_all([(ask.worker, ask.token, ask.term or term) for ask in asks])
+            return self._session.lease_all(
+                [(ask.worker, ask.token, ask.term or term) for ask in asks]
+            )
         except StudyError:
             raise
         except Exception as error:
@@ -163,7 +158,7 @@ class Handler:
         id = self._number(renew.id, ledger)
         if id in ledger.released and id in ledger.losses and ledger.tokens.get(renew.token) == id:
             # Its lease ran out, and nobody else has taken it yet.
-            self._desk.lease(renew.worker, renew.token, ledger.pending[id].term)
+            self._session.lease(renew.worker, renew.token, ledger.pending[id].term)
         holder = holder_of(id, ledger)
         if holder is None or holder.token != renew.token:
             return _LOST
@@ -201,7 +196,7 @@ class Handler:
 
     def _sweep(self, now: float) -> None:
         self._next_sweep = now + SWEEP_SECONDS
-        with self._desk.reading() as ledger:
+        with self._session.view() as ledger:
             overdue = {id: ledger.pending[id] for id in self._leases.overdue(ledger, now)}
             if self._leases or not ledger.done:
                 self._last_busy = now
@@ -210,7 +205,7 @@ class Handler:
         if overdue:
             with self._optimizer.transaction():
                 for id in overdue:
-                    self._desk.lose(id)
+                    self._session.lose(id)
         for id, holder in overdue.items():
             log.warning("The lease of %r on candidate %d ran out.", holder.worker, id)
 

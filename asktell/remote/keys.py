@@ -13,8 +13,8 @@ from typing import NamedTuple, TypeAlias
 
 import zmq
 
-from asktell import checks
 from asktell.errors import InvalidValue
+from asktell.problem import checks
 
 SERVER = "server"
 PUBLIC, SECRET = ".key", ".key_secret"

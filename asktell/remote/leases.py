@@ -4,7 +4,7 @@ The ledger alone says who holds what, and for what term. Only deadlines are kept
 a rolled-back commit or a result told from another terminal needs no special care.
 """
 
-from asktell.ledger import Holder, Ledger
+from asktell.state.ledger import Holder, Ledger
 
 
 def holder_of(id: int, ledger: Ledger) -> Holder | None:

@@ -17,8 +17,9 @@ from typing import Any
 
 import numpy as np
 
-from asktell import checks
+from asktell.arrays import Array
 from asktell.errors import AskTellError, InvalidValue, UnknownCandidate
+from asktell.problem import checks
 from asktell.remote.address import checked_address
 from asktell.remote.connection import Connection, RemoteError
 from asktell.remote.keys import PathLike, WorkerKeys
@@ -26,7 +27,6 @@ from asktell.remote.messages import MAX_NAME_LENGTH, Code, Message
 from asktell.remote.options import lease_term, seconds
 from asktell.remote.renewer import Renewer
 from asktell.remote.spool import Spooled
-from asktell.search.protocol import Array
 
 _ERRORS: dict[Any, type[AskTellError]] = {
     Code.BAD_REQUEST: InvalidValue,

@@ -12,8 +12,9 @@ from typing import Any, NamedTuple, TypeAlias
 
 import msgpack
 
-from asktell import checks
+from asktell.problem import checks
 from asktell.remote.options import lease_term
+from asktell.state.reading import Reading
 
 VERSION = 1
 # Room for a setting of each of 10,000 variables, with the largest `info` beside it.
@@ -62,11 +63,7 @@ class Tell:
 
     worker: str
     id: str
-    value: float
-    error: str | None
-    params: Any
-    constraints: Any
-    info: Any
+    reading: Reading
     next: Ask | None
 
 
@@ -167,16 +164,11 @@ def _tell(message: Message, worker: str) -> Tell:
         raise _bad(f"'value' must be a number, not {checks.shown(value)}.")
     elif error not in (None, ""):  # Some languages cannot leave a field out.
         raise _bad("A tell has 'value' or 'error', not both.")
-    return Tell(
-        worker,
-        _name(message, "id"),
-        math.nan if value is None else float(value),
-        error if value is None else None,
-        _flat(message, "params"),
-        _flat(message, "constraints"),
-        message.get("info"),
-        None if message.get("next") is None else _ask(message, worker, "next"),
-    )
+    id = _name(message, "id")
+    details = _flat(message, "constraints"), _flat(message, "params"), message.get("info")
+    reading = Reading(math.nan, *details, error) if value is None else Reading(value, *details)
+    following = None if message.get("next") is None else _ask(message, worker, "next")
+    return Tell(worker, id, reading, following)
 
 
 def _name(message: Message, key: str) -> str:

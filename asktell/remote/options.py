@@ -2,8 +2,8 @@
 
 from typing import Any
 
-from asktell import checks
 from asktell.errors import InvalidValue
+from asktell.problem import checks
 
 DEFAULT_ADDRESS = "tcp://127.0.0.1:5555"
 LEASE_SECONDS = 60.0

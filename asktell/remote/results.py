@@ -9,32 +9,27 @@ from typing import Any
 
 import numpy as np
 
-from asktell import checks, entries
 from asktell.errors import InvalidType
+from asktell.problem import checks
 from asktell.remote.messages import Message
+from asktell.state.reading import Reading, checked_info, checked_reason
 
 
-def result_of(value: Any, params: Any = None, constraints: Any = None, info: Any = None) -> Message:
+def result_of(reading: Reading) -> Message:
     """The keys of a tell, in types that both msgpack and strict JSON hold."""
-    value = checks.number(value, "The value")
-    if not math.isfinite(value):
-        return failure_of(f"The value was {value}.", params, info)
-    return {"value": value} | _details(params, constraints, info)
-
-
-def failure_of(reason: Any, params: Any = None, info: Any = None) -> Message:
-    return {"error": entries.checked_reason(reason)} | _details(params, None, info)
-
-
-def _details(params: Any, constraints: Any, info: Any) -> Message:
-    details = {}
-    if params is not None:
-        details["params"] = _plain(params, "params")
-    if constraints is not None:
-        details["constraints"] = _plain(constraints, "constraints")
-    if info is not None:
-        details["info"] = _packable(entries.checked_info(info))
-    return details
+    value = checks.number(reading.value, "The value")
+    if reading.reason is None and math.isfinite(value):
+        result: Message = {"value": value}
+        if reading.constraints is not None:
+            result["constraints"] = _plain(reading.constraints, "constraints")
+    else:
+        reason = f"The value was {value}." if reading.reason is None else reading.reason
+        result = {"error": checked_reason(reason)}
+    if reading.params is not None:
+        result["params"] = _plain(reading.params, "params")
+    if reading.info is not None:
+        result["info"] = _packable(checked_info(reading.info))
+    return result
 
 
 def _plain(given: Any, what: str) -> Any:

@@ -11,9 +11,9 @@ from functools import partial
 import anyio
 from anyio.abc import TaskStatus
 
-from asktell import checks
 from asktell.errors import InvalidType
 from asktell.optimizer import Optimizer
+from asktell.problem import checks
 from asktell.remote.address import checked_address
 from asktell.remote.handler import Handler
 from asktell.remote.keys import PathLike, ServerKeys
@@ -25,7 +25,7 @@ from asktell.remote.options import (
     seconds,
 )
 from asktell.remote.router import Router, bound_router
-from asktell.result import Result
+from asktell.results.result import Result
 
 # How often an idle server looks at its leases, and at what other processes have recorded.
 IDLE_SECONDS = 0.1

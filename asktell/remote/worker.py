@@ -11,20 +11,21 @@ import time
 from collections.abc import Callable
 from typing import Any, TypeAlias
 
-from asktell import checks
+from asktell.drivers.completion import reading_of, why_unusable
 from asktell.drivers.interrupts import Interrupts
 from asktell.drivers.options import MAX_INITIAL_FAILURES, check_objective
-from asktell.drivers.outcomes import Report, report_of, why_unusable
 from asktell.errors import InvalidType, InvalidValue, UnknownCandidate
+from asktell.problem import checks
 from asktell.remote.connection import RemoteError
 from asktell.remote.keys import PathLike
 from asktell.remote.link import Link, RemoteCandidate
 from asktell.remote.messages import Message
 from asktell.remote.options import RECONNECT_SECONDS, seconds
-from asktell.remote.results import failure_of, result_of
+from asktell.remote.results import result_of
+from asktell.state.reading import Reading
 
 # An exception is the objective's own. None means that a signal called the evaluation off.
-Evaluate: TypeAlias = Callable[[RemoteCandidate], Report | Exception | None]
+Evaluate: TypeAlias = Callable[[RemoteCandidate], Reading | Exception | None]
 
 log = logging.getLogger("asktell.remote")
 
@@ -66,9 +67,9 @@ def work(
         spool=spool,
     )
 
-    def evaluate(point: RemoteCandidate) -> Report | Exception:
+    def evaluate(point: RemoteCandidate) -> Reading | Exception:
         try:
-            return report_of(f(point.x if link.offer["positional"] else point.params))
+            return reading_of(f(point.x if link.offer["positional"] else point.params))
         except Exception as error:
             return error
 
@@ -132,26 +133,27 @@ class Worker:
             return None  # Even a number may be that of work cut short.
         if isinstance(outcome, Exception):
             self._last_error = outcome
-            return self._fail(candidate, failure_of(outcome))
+            outcome = Reading(reason=outcome)
         if outcome.reason is not None:
-            return self._fail(candidate, failure_of(outcome.reason, info=outcome.info))
+            return self._fail(candidate, outcome)
         try:
-            result = result_of(outcome.value, outcome.params, outcome.constraints, outcome.info)
+            result = result_of(outcome)
         except (InvalidValue, InvalidType) as error:
-            return self._fail(candidate, failure_of(why_unusable(outcome, error)))
+            return self._fail(candidate, Reading(reason=why_unusable(outcome, error)))
         try:
             following = self._deliver(candidate.id, result, then_ask=self._may_ask)
         except InvalidValue as error:
             if isinstance(error, UnknownCandidate) or not self._has_succeeded:
                 raise
             # Other results were accepted. Released, this point would stop one worker after another.
-            return self._fail(candidate, failure_of(why_unusable(outcome, error)))
+            return self._fail(candidate, Reading(reason=why_unusable(outcome, error)))
         if "value" in result:
             self._has_succeeded = True
             self._deliver_withheld()
         return following
 
-    def _fail(self, candidate: RemoteCandidate, failure: Message) -> RemoteCandidate | None:
+    def _fail(self, candidate: RemoteCandidate, reading: Reading) -> RemoteCandidate | None:
+        failure = result_of(reading)
         log.warning("Candidate %d failed: %s", candidate.number, checks.gist(failure["error"]))
         if self._has_succeeded or not self._max_failures:
             return self._deliver(candidate.id, failure, then_ask=self._may_ask)

@@ -2,6 +2,7 @@
 
 from asktell.search.context import Context
 from asktell.search.linmin import LineMinimum, linmin
-from asktell.search.protocol import Evaluate, Fork, Outcome, Search
+from asktell.search.outcome import Outcome
+from asktell.search.protocol import Evaluate, Fork, Search
 
 __all__ = ["Context", "Evaluate", "Fork", "LineMinimum", "Outcome", "Search", "linmin"]

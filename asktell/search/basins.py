@@ -10,8 +10,8 @@ from collections.abc import Iterator
 import numpy as np
 from numpy.typing import NDArray
 
+from asktell.arrays import Array, Point
 from asktell.search.domain import Domain
-from asktell.search.protocol import Array, Point
 
 # Points nearer than this, in the unit cube, are in one basin.
 RESOLUTION = 0.01

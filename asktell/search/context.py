@@ -3,30 +3,19 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, NamedTuple
+from typing import Any
 
 import numpy as np
 
+from asktell.arrays import Point
 from asktell.search.domain import Domain
 from asktell.search.history import History
-from asktell.search.protocol import Array, Point
-
-if TYPE_CHECKING:
-    from asktell.search.trial import Trial
 
 # Stands for the budget of an open-ended run. It outlasts any run, also when split by nested forks.
 UNLIMITED = 2**100
 NO_LINE = -1
-
-
-class Merge(NamedTuple):
-    """The stack after the trials of one temperature were merged, and its score (eq. 1 to 3)."""
-
-    temperature: float
-    points: Array
-    values: Array
-    scores: dict[str, float]
 
 
 @dataclass
@@ -50,11 +39,9 @@ class Problem:
     target: float = -math.inf
     # Points handed out and not yet answered, by id. Reading them in mid-search is not reproducible.
     pending: dict[int, Point] = field(default_factory=dict)
-    # Merges that have not been recorded yet.
-    merges: list[Merge] = field(default_factory=list)
     lines_begun: int = 0
-    # The paper's trials that were started last, for a driver that can run them elsewhere.
-    trials: list[Trial] = field(default_factory=list)
+    # Tells whoever runs the searches what one has done, such as a merge of the paper's stacks.
+    announce: Callable[[Any], None] = lambda news: None
 
 
 class Context:

@@ -6,7 +6,7 @@ from typing import NamedTuple, Protocol
 import numpy as np
 from numpy.typing import NDArray
 
-from asktell.search.protocol import Array, Point
+from asktell.arrays import Array, Point
 
 
 class Walls(NamedTuple):

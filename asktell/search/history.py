@@ -4,19 +4,11 @@ Rows are only ever appended, so a search can remember `len(history)` and later r
 """
 
 import math
-from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
-from asktell.search.protocol import NO_CONSTRAINTS, Array, Outcome
-
-
-def doubled(table: NDArray[Any]) -> NDArray[Any]:
-    """A table with the same rows and room for as many again."""
-    larger = np.empty((2 * len(table), *table.shape[1:]), table.dtype)
-    larger[: len(table)] = table
-    return larger
+from asktell.arrays import Array, doubled
+from asktell.search.outcome import NO_CONSTRAINTS, Outcome, beats
 
 
 class History:
@@ -79,12 +71,7 @@ class History:
         if value == math.inf:
             self.failures += 1
             return row
-        best = self.best
-        if best is not None and outcome.violation == best.violation:
-            is_best = value < best.value
-        else:
-            is_best = best is None or outcome.violation < best.violation
-        if is_best:
+        if self.best is None or beats(outcome, self.best):
             self.best, self.best_stage = outcome, stage
         return row
 

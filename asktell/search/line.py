@@ -7,9 +7,11 @@ from collections.abc import Iterable, Mapping
 
 import numpy as np
 
+from asktell.arrays import Array, Point
 from asktell.search.context import NO_LINE, Context
 from asktell.search.linmin import search_line
-from asktell.search.protocol import Array, Evaluate, Outcome, Point, Search
+from asktell.search.outcome import Outcome, beats, merit
+from asktell.search.protocol import Evaluate, Search
 from asktell.search.samples import Samples
 
 # Up to here a loop over plain floats is quicker than NumPy.
@@ -86,17 +88,6 @@ class Line:
                 break
         context.line = NO_LINE
         return best, budget - samples.left
-
-
-def merit(outcome: Outcome) -> tuple[float, float]:
-    """Sorts outcomes, best first: by violation, then by value, with failures last."""
-    return (outcome.violation if outcome.value < math.inf else math.inf), outcome.value
-
-
-def beats(outcome: Outcome, other: Outcome) -> bool:
-    if outcome.violation == other.violation:
-        return outcome.value < other.value
-    return merit(outcome) < merit(other)
 
 
 def _height(outcome: Outcome, repairing: bool) -> float:

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from asktell.search.protocol import Array
+from asktell.arrays import Array
 
 # A unit normal this close to the span of the active ones counts as lying in it.
 DEPENDENT = 1e-9

@@ -12,46 +12,12 @@ its result. It never calls the objective, and it always minimizes.
 
 from __future__ import annotations
 
-import math
 from collections.abc import Callable, Generator, Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any, TypeAlias, TypeVar
+from typing import Any, TypeAlias, TypeVar
 
-import numpy as np
-from numpy.typing import NDArray
-
-if TYPE_CHECKING:
-    from asktell.search.context import Context
-
-Array: TypeAlias = NDArray[np.float64]
-Point: TypeAlias = NDArray[np.float64]
-
-NO_CONSTRAINTS: Array = np.empty(0)
-
-
-class Outcome:
-    """What one point measured. Searches share outcomes, so treat the arrays as read-only.
-
-    `point` is the point really evaluated: on its grid, within the limits, or as the lab set it.
-    `value` is +inf for a failure. A constraint is met when it is at most 0, and +inf when it was
-    not measured. `violation` is the sum of the constraints' positive parts.
-    """
-
-    __slots__ = ("constraints", "point", "value", "violation")
-
-    def __init__(self, point: Point, value: float, constraints: Array = NO_CONSTRAINTS) -> None:
-        self.point = point
-        self.value = value
-        self.constraints = constraints
-        self.violation = float(np.maximum(constraints, 0).sum()) if len(constraints) else 0.0
-
-    @property
-    def cost(self) -> float:
-        """The value for a search that knows nothing of constraints: +inf if one is broken."""
-        return math.inf if self.violation else self.value
-
-    def __repr__(self) -> str:
-        return f"Outcome({self.point!r}, {self.value!r}, {self.constraints!r})"
+from asktell.arrays import Array, Point
+from asktell.search.context import Context
 
 
 @dataclass(slots=True)
@@ -80,3 +46,5 @@ class Fork:
 
 T = TypeVar("T")
 Search: TypeAlias = Generator[Point | Sequence[float] | Evaluate | Fork, Any, T]
+# What `strategy=` takes besides a name: a generator function, or settings that act as one.
+Strategy = Callable[[Context], Search[Any]]

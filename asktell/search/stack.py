@@ -13,8 +13,9 @@ from collections.abc import Iterable
 
 import numpy as np
 
+from asktell.arrays import Array
 from asktell.search.history import History
-from asktell.search.protocol import Array, Outcome
+from asktell.search.outcome import Outcome
 
 # A stack is built from at most about so many numbers of a history, which keeps a restart cheap.
 MAX_NUMBERS_READ = 60_000

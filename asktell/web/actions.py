@@ -11,15 +11,15 @@ from functools import partial
 from types import NoneType
 from typing import Any
 
-from asktell import checks
-from asktell.desk import Desk
 from asktell.errors import InvalidValue, StudyLocked
 from asktell.files import bench, cells
-from asktell.files.readings import Reading, remarks
-from asktell.ledger import Ledger
-from asktell.records import Records
-from asktell.status import message
-from asktell.variables import Choice, Variable
+from asktell.files.typed import TypedReading, remarks
+from asktell.optimizer import Optimizer, session_of
+from asktell.problem import checks
+from asktell.problem.variables import Choice, Variable
+from asktell.results.status import message
+from asktell.state.ledger import Ledger
+from asktell.state.records import Records
 from asktell.web import state
 from asktell.web.form import Form, Refusal, conflict
 
@@ -29,7 +29,7 @@ MAX_ASKED = 1_000
 _DONE = {"cancelled": "Skipped", "retracted": "Retracted", "failed": "Recorded the failure of"}
 
 
-def ask(desk: Desk, form: Form) -> dict[str, Any]:
+def ask(optimizer: Optimizer, form: Form) -> dict[str, Any]:
     seen = form.part("last_ask", int, float)
     count = _count(form)
     if count > MAX_ASKED:
@@ -37,9 +37,17 @@ def ask(desk: Desk, form: Form) -> dict[str, Any]:
     form.check()
     try:
         # The turn ends before the answer is sent, so what the page is given stays pending.
-        with desk.turn(), desk.optimizer.transaction(), desk.reading() as ledger:
+        with (
+            session_of(optimizer).dispatcher.turn(),
+            optimizer.transaction(),
+            session_of(optimizer).view() as ledger,
+        ):
             is_repeat = state.last_ask(ledger) > seen
-            ids = [] if is_repeat else [each.id for each in desk.ask(count, bench.PAGE)]
+            ids = (
+                []
+                if is_repeat
+                else [each.id for each in session_of(optimizer).ask(count, bench.PAGE)]
+            )
             why_fewer = _why_no_more(ledger) if len(ids) < count else ""
     except StudyLocked as error:
         raise Refusal(423, f"The page cannot ask now. {error}") from None
@@ -51,26 +59,26 @@ def ask(desk: Desk, form: Form) -> dict[str, Any]:
     return {"ids": ids, "message": f"{given} ready to try. {why_fewer}".strip()}
 
 
-def extend(desk: Desk, form: Form) -> dict[str, Any]:
+def extend(optimizer: Optimizer, form: Form) -> dict[str, Any]:
     seen = form.part("budget", int, NoneType)
     count = _count(form)
     form.check()
-    with desk.optimizer.transaction(), desk.reading() as ledger:
+    with optimizer.transaction(), session_of(optimizer).view() as ledger:
         if ledger.budget != seen:
             raise conflict(
                 f"The budget was just extended, to {ledger.budget}. Extend again for still more."
             )
-        desk.optimizer.extend(count)
+        optimizer.extend(count)
         return {"message": f"The budget is now {ledger.budget:,}."}
 
 
-def enter(desk: Desk, form: Form) -> dict[str, Any]:
+def enter(optimizer: Optimizer, form: Form) -> dict[str, Any]:
     """Record, amend, fail, skip or retract. The form holds all of a result, and replaces it."""
     id, seen, action = form.part("id", int), form.part("version", str), form.part("action", str)
     if action not in ("record", "fail", "skip", "retract"):
         raise Refusal(400, f"There is no action {checks.shown(action)}.")
-    optimizer = desk.optimizer
-    with optimizer.transaction(), desk.reading() as ledger:
+    optimizer = optimizer
+    with optimizer.transaction(), session_of(optimizer).view() as ledger:
         records = ledger.records
         row = state.row(records, records.id_of(id))
         reading = _reading(form, action, records, id)
@@ -81,13 +89,13 @@ def enter(desk: Desk, form: Form) -> dict[str, Any]:
         (reading.tell if row["status"] == "pending" else reading.replace)(optimizer, id)
         result = optimizer.evaluation(id)
     verb = _DONE.get(result.status, "Recorded" if row["status"] == "pending" else "Amended")
-    said = [f"{verb} #{id}.", *remarks(result, desk.settings)]
+    said = [f"{verb} #{id}.", *remarks(result, session_of(optimizer).settings)]
     return {"message": " ".join(said)}
 
 
-def find_row(desk: Desk, query: Mapping[str, str]) -> dict[str, Any]:
+def find_row(optimizer: Optimizer, query: Mapping[str, str]) -> dict[str, Any]:
     form = Form({"fields": dict(query)})
-    with desk.reading() as ledger:
+    with session_of(optimizer).view() as ledger:
         records = ledger.records
         id = form.read(
             "id", lambda text: records.id_of(cells.read_whole(text.lstrip("#"))), required=True
@@ -106,12 +114,12 @@ def _count(form: Form) -> int:
 def _why_no_more(ledger: Ledger) -> str:
     if ledger.done:
         return message(ledger)
-    if ledger.undealt <= 0:
+    if ledger.unasked <= 0:
         return "The whole budget is handed out. Enter or skip what is pending, or extend it."
     return "The search needs the pending results before it can offer more."
 
 
-def _reading(form: Form, action: str, records: Records, id: int) -> Reading:
+def _reading(form: Form, action: str, records: Records, id: int) -> TypedReading:
     """With every setting and constraint. Constraints that have no names go by their places."""
     value: cells.Value | None = math.nan if action == "fail" else "skip"
     if action == "record":
@@ -121,18 +129,20 @@ def _reading(form: Form, action: str, records: Records, id: int) -> Reading:
     note = form.read("note", cells.read_note) or ""
     if value == "skip":
         form.check()
-        return Reading(value, note=note)
+        return TypedReading(value, note=note)
     params = records.space.params(records.suggested(id))
     for at, (name, variable) in enumerate(records.space.variables.items()):
         if form.text(f"setting-{at}"):
             params[name] = form.read(f"setting-{at}", _setting_reader(variable))
-    names = records.bounds or map(str, range(records.constraint_count))
+    names = records.goal.constraints or map(str, range(records.constraint_count))
     measured = {
         name: form.read(f"constraint-{at}", cells.read_measurement) for at, name in enumerate(names)
     }
     form.check()
     assert value is not None
-    return Reading(value, params, measured, note, is_listed=not records.bounds)
+    return TypedReading(
+        value, params, measured if records.goal.constraints else [*measured.values()], note
+    )
 
 
 def _setting_reader(variable: Variable) -> Callable[[str], Any]:
@@ -147,10 +157,10 @@ def _setting_reader(variable: Variable) -> Callable[[str], Any]:
     return chosen
 
 
-def _stands(reading: Reading, row: dict[str, Any], records: Records) -> bool:
+def _stands(reading: TypedReading, row: dict[str, Any], records: Records) -> bool:
     """Whether the study already says what this reading does."""
     if row["status"] not in ("completed", "failed"):
-        return reading.value == "skip" and row["status"] != "pending"
+        return reading.is_skip and row["status"] != "pending"
     recorded = _reading(Form(row), "record", records, row["id"])
     return repr(recorded) == repr(reading)  # By their text, since NaN does not equal itself.
 

@@ -18,9 +18,9 @@ from starlette.responses import Response
 from starlette.routing import Route
 from starlette.types import ASGIApp
 
-from asktell.desk import Desk
 from asktell.errors import AskTellError, AskTellWarning, StudyError
 from asktell.files.table import MAX_SHEET_BYTES
+from asktell.optimizer import Optimizer
 from asktell.web import actions
 from asktell.web.form import Form, Refusal
 from asktell.web.guard import Guard, json_response
@@ -46,17 +46,17 @@ _NOTICES: ContextVar[list[str]] = ContextVar("notices")
 def make_app(site: Site, token: str, hosts: Iterable[str] = ()) -> ASGIApp:
     """It closes the site when its server stops."""
 
-    def desk(query: Query) -> Desk:
-        return site.desk(query.get("study"))
+    def study(query: Query) -> Optimizer:
+        return site.optimizer(query.get("study"))
 
-    def acting(action: Callable[[Desk, Form], dict[str, Any]]) -> Handler:
-        return lambda query, body: action(desk(query), Form.from_json(body))
+    def acting(action: Callable[[Optimizer, Form], dict[str, Any]]) -> Handler:
+        return lambda query, body: action(study(query), Form.from_json(body))
 
     def picture(query: Query, _: bytes) -> Response:
-        return Response(site.picture(desk(query), query.get("kind", "")), media_type="image/png")
+        return Response(site.picture(study(query), query.get("kind", "")), media_type="image/png")
 
     def sheet(query: Query, _: bytes) -> Response:
-        return Response(download(desk(query), query), media_type="application/octet-stream")
+        return Response(download(study(query), query), media_type="application/octet-stream")
 
     @asynccontextmanager
     async def lifespan(_: Starlette) -> AsyncIterator[None]:
@@ -70,13 +70,13 @@ def make_app(site: Site, token: str, hosts: Iterable[str] = ()) -> ASGIApp:
     own_files = _own_files()
     routes = [
         *own_files,
-        _route("/api/status", lambda query, _: desk(query).optimizer.status()),
+        _route("/api/status", lambda query, _: study(query).status()),
         _route("/page/state", lambda query, _: site.state(query)),
-        _route("/page/row", lambda query, _: actions.find_row(desk(query), query)),
+        _route("/page/row", lambda query, _: actions.find_row(study(query), query)),
         _route("/page/plot", picture),
         _route("/page/sheet", sheet),
         _route(
-            "/page/sheet", lambda query, body: upload(desk(query), query, body), MAX_SHEET_BYTES
+            "/page/sheet", lambda query, body: upload(study(query), query, body), MAX_SHEET_BYTES
         ),
         _route("/page/create", lambda _, body: site.create(Form.from_json(body)), MAX_FORM_BYTES),
         _route("/page/ask", acting(actions.ask), MAX_FORM_BYTES),

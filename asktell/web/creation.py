@@ -12,8 +12,8 @@ from asktell.errors import InvalidValue
 from asktell.files import cells
 from asktell.files.problem import problem_from_dict
 from asktell.files.text import folded
-from asktell.settings import Settings
-from asktell.space import Space
+from asktell.problem.settings import Settings
+from asktell.problem.space import Space
 from asktell.web.form import Form, Refusal
 
 # Larger problems are better written as a file.

@@ -8,14 +8,13 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from asktell import plots
-from asktell.desk import Desk
 from asktell.errors import StudyError
 from asktell.files import cells
 from asktell.files.problem import create_study
 from asktell.files.table import MAX_SHEET_BYTES
-from asktell.optimizer import Optimizer
-from asktell.study.layout import has_content
+from asktell.optimizer import Optimizer, session_of
+from asktell.results import plots
+from asktell.state.study.layout import has_content
 from asktell.web import state
 from asktell.web.creation import problem_of
 from asktell.web.form import Form, Refusal, conflict
@@ -24,7 +23,7 @@ from asktell.web.form import Form, Refusal, conflict
 class Site:
     def __init__(self, path: Path) -> None:
         self._path = path
-        self._desk: Desk | None = None
+        self._optimizer: Optimizer | None = None
         self._opening = threading.RLock()
         self._drawing = threading.Lock()
         self._pictures: dict[str, tuple[int, bytes]] = {}
@@ -32,26 +31,26 @@ class Site:
             raise StudyError(f"There is no folder {path.absolute().parent} to keep a study in.")
 
     def close(self) -> None:
-        if self._desk is not None:
-            self._desk.optimizer.close()
+        if self._optimizer is not None:
+            self._optimizer.close()
 
-    def desk(self, tag: str | None = None) -> Desk:
+    def optimizer(self, tag: str | None = None) -> Optimizer:
         """`tag` is that of the study which the sender believes is here."""
-        desk = self._opened()
-        if desk is None:
+        optimizer = self._opened()
+        if optimizer is None:
             raise Refusal(404, "The study has not been created yet.")
-        if tag and tag != desk.settings.tag:
+        if tag and tag != session_of(optimizer).settings.tag:
             raise conflict("Another study is now served at this address. Nothing was recorded.")
-        return desk
+        return optimizer
 
     def state(self, query: Mapping[str, str]) -> dict[str, Any] | None:
         """None if the sender has `seen` it all."""
-        desk, names = self._opened(), {"name": self._path.name, "stem": self._path.stem}
-        if desk is None:
+        optimizer, names = self._opened(), {"name": self._path.name, "stem": self._path.stem}
+        if optimizer is None:
             return {**names, "stamp": "", "study": None}
         before = cells.read_whole(query["before"]) if "before" in query else None
-        with desk.reading() as ledger:
-            stamp = f"{desk.settings.tag} {ledger.revision} {before}"
+        with session_of(optimizer).view() as ledger:
+            stamp = f"{session_of(optimizer).settings.tag} {ledger.revision} {before}"
             if stamp == query.get("seen"):
                 return None
             shown = state.page_state(ledger, before)
@@ -65,21 +64,21 @@ class Site:
             self._use(create_study(self._path, problem))
         return {"message": f"Created {self._path.name}."}
 
-    def picture(self, desk: Desk, kind: str) -> bytes:
+    def picture(self, optimizer: Optimizer, kind: str) -> bytes:
         """Drawn once for all who watch the same state."""
         with self._drawing:
-            with desk.reading() as ledger:
+            with session_of(optimizer).view() as ledger:
                 revision = ledger.revision
             if self._pictures.get(kind, (None,))[0] != revision:
-                self._pictures[kind] = revision, plots.image(desk.optimizer.result().plot(kind))
+                self._pictures[kind] = revision, plots.image(optimizer.result().plot(kind))
             return self._pictures[kind][1]
 
-    def _opened(self) -> Desk | None:
+    def _opened(self) -> Optimizer | None:
         with self._opening:
-            if self._desk is None and has_content(self._path.absolute()):
+            if self._optimizer is None and has_content(self._path.absolute()):
                 self._use(Optimizer.open(self._path))
-            return self._desk
+            return self._optimizer
 
     def _use(self, optimizer: Optimizer) -> None:
-        self._desk = Desk(optimizer)
-        self._desk.sync_always()
+        self._optimizer = optimizer
+        session_of(optimizer).sync_always()

@@ -12,14 +12,14 @@ from typing import Any
 
 import numpy as np
 
-from asktell.constraints import Bounds
-from asktell.evaluation import Evaluation
 from asktell.files.bench import PAGE, PROMPT, waits_for_a_person
-from asktell.files.readings import note_of
-from asktell.ledger import Ledger
-from asktell.records import COMPLETED, FAILED, Records
-from asktell.status import summary, why_no_best
-from asktell.variables import Choice, Real, Variable
+from asktell.files.typed import note_of
+from asktell.problem.constraints import Bounds
+from asktell.problem.variables import Choice, Real, Variable
+from asktell.results.status import summary, why_no_best
+from asktell.state.evaluation import Evaluation
+from asktell.state.ledger import Ledger
+from asktell.state.records import COMPLETED, FAILED, Records
 
 # Stands for `asktell run` or a script, which do not name their workers.
 SEARCHER = "the searching program"

@@ -130,7 +130,7 @@ def _optuna(meter: Meter, seed: int) -> Vector:
     import torch
     from optuna.samplers import GPSampler
 
-    from asktell.search.auto.models.gaussian_process import GaussianProcess, Prior
+    from asktell.models.gaussian_process import GaussianProcess, Prior
 
     problem, xs, values = meter.problem, list[Vector](), list[float]()
 

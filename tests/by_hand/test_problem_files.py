@@ -3,8 +3,8 @@ from pathlib import Path
 import pytest
 
 from asktell import Choice, Integer, Masotti, Optimizer, Real
-from asktell.desk import Desk
 from asktell.files.problem import MAX_PROBLEM_BYTES, problem_from_dict, read_problem
+from asktell.optimizer import session_of
 
 X = "[variables]\nx = { low = 0, high = 1 }\n"
 EXPECTED = {
@@ -53,7 +53,7 @@ def test_every_key_reaches_the_study(shell):
         f"batch_size = 4\nx0 = {{ x = 0.125 }}\n{X}[constraints]\nph = {{ min = 6, max = 8 }}"
     )
     with Optimizer.open("s.db") as optimizer:
-        got = Desk(optimizer).settings
+        got = session_of(optimizer).settings
     assert (got.noisy, got.optima, got.target, got.strategy) == (True, 3, -1, Masotti())
     assert (got.reproducible, got.batch_size, got.constraints) == (True, 4, {"ph": (6, 8)})
     assert shell.json("ask s.db") == [{"id": 0, "params": {"x": 0.125}}]

@@ -4,7 +4,7 @@ import pexpect
 import pytest
 
 from asktell import Optimizer
-from asktell.desk import Desk
+from asktell.optimizer import session_of
 
 
 def outcomes(shell):
@@ -87,7 +87,7 @@ def test_constraints_can_be_left_out_or_backed_out_of(lab):
 
 def test_it_takes_up_a_persons_candidates_and_leaves_a_workers(simple):
     with Optimizer.open("s.db") as optimizer:
-        Desk(optimizer).lease("rig", "token")
+        session_of(optimizer).lease("rig", "token")
     simple("ask s.db -n 7")
     result = simple("prompt s.db", input="later\n2\n3\n4\n5\n6\n7\n", code=3)
     assert "one of 2 pending" in result.stderr

@@ -7,7 +7,7 @@ from pathlib import Path
 import pytest
 
 from asktell import Optimizer
-from asktell.desk import Desk
+from asktell.optimizer import session_of
 
 IMPORT = "tell s.db --from a.csv"
 
@@ -18,7 +18,7 @@ def filled(shell, count, **cells):
 
 
 def revision():
-    with Optimizer.open("s.db") as optimizer, Desk(optimizer).reading() as ledger:
+    with Optimizer.open("s.db") as optimizer, session_of(optimizer).view() as ledger:
         return ledger.revision
 
 

@@ -24,9 +24,9 @@ from asktell import (
     StudyError,
     minimize,
 )
-from asktell.desk import Desk
 from asktell.drivers import interrupts
-from asktell.drivers.options import OptimizerKeywords
+from asktell.optimizer import session_of
+from asktell.problem.settings import Keywords
 
 BOX = [(-1, 1), (-1, 1)]
 QUICK = {"seed": 1, "strategy": "masotti"}
@@ -66,9 +66,7 @@ def test_importing_asktell_loads_no_driver_library():
 
 
 def test_every_keyword_of_the_optimizer_is_typed():
-    assert set(OptimizerKeywords.__annotations__) == set(
-        inspect.signature(Optimizer).parameters
-    ) - {"space"}
+    assert set(Keywords.__annotations__) == set(inspect.signature(Optimizer).parameters) - {"space"}
 
 
 def test_the_objective_may_overwrite_its_argument():
@@ -269,7 +267,7 @@ def test_batch_size_follows_the_workers_only_where_that_is_harmless(tmp_path, ke
         with ThreadPoolExecutor(workers) as executor:
             minimize(sphere, BOX, budget=8, study=study, executor=executor, **keywords)
     with Optimizer.open(study) as optimizer:
-        assert Desk(optimizer).settings.batch_size == stored
+        assert session_of(optimizer).settings.batch_size == stored
 
 
 async def coroutine_function(x):

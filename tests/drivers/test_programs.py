@@ -14,9 +14,10 @@ import pytest
 from click.testing import CliRunner
 
 from asktell import Choice, Integer, Optimizer, cli
-from asktell.desk import Desk
 from asktell.drivers.programs.outputs import WINDOW, ResultNames
 from asktell.drivers.programs.program import Program
+from asktell.optimizer import session_of
+from asktell.state.reading import Reading
 
 pytestmark = pytest.mark.skipif(sys.platform == "win32", reason="The programs are shell scripts.")
 
@@ -92,19 +93,14 @@ def test_output_without_a_result_is_a_failure_that_says_why(output, words):
 
 def test_json_carries_constraints_info_and_real_settings():
     result = {"yield": 1, "impurity": 2, "steps": 3, "info": {"mesh": 4}, "params": {"n": 5}}
-    assert printing(json.dumps(result)) == (
-        1,
-        {"impurity": 2},
-        {"steps": 3, "mesh": 4},
-        None,
-        {"n": 5},
-    )
+    expected = Reading(1, {"impurity": 2}, {"n": 5}, {"steps": 3, "mesh": 4})
+    assert printing(json.dumps(result)) == expected
 
 
 def test_match_takes_the_last_match_and_named_groups():
     output = "gain = 1\nimpurity: 2D0 in 9 steps\ngain = 3.0D+01 dB\nbye\n"
     matches = [r"^gain = (\S+)", r"impurity: (?P<impurity>\S+) in (?P<steps>\d+)"]
-    assert printing(output, matches=matches)[:3] == (30, {"impurity": 2}, {"steps": 9})
+    assert printing(output, matches=matches) == Reading(30, {"impurity": 2}, info={"steps": 9})
     assert "Nothing in the output matches" in printing("bye", matches=matches).reason
 
 
@@ -307,7 +303,7 @@ def test_long_evaluations_end_with_the_run(start_python, wait_until, is_gone, ho
     assert process.returncode == {"ctrl-c": 130, "batch system": 143, "kill -9": -9}[how]
     assert "7.25" in output or how == "kill -9"
     wait_until(lambda: all(is_gone(each.pid) for each in family))
-    with Optimizer.open("s.db") as optimizer, Desk(optimizer).reading() as ledger:
+    with Optimizer.open("s.db") as optimizer, session_of(optimizer).view() as ledger:
         assert (ledger.spent, ledger.losses) == (1, {})
     _, result = run("--", "echo", "{a}")
     assert [(e.id, e.status) for e in result.history] == [(id, "completed") for id in range(10)]

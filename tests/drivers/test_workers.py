@@ -14,7 +14,7 @@ import psutil
 import pytest
 
 from asktell import AskTellError, Integer, InvalidType, Optimizer, minimize
-from asktell.desk import Desk
+from asktell.optimizer import session_of
 
 GRID = {"n": Integer(0, 5)}
 posix = pytest.mark.skipif(sys.platform == "win32", reason="It needs POSIX signals.")
@@ -34,7 +34,7 @@ print(result.fun, result.message)
 
 
 def losses(optimizer):
-    with Desk(optimizer).reading() as ledger:
+    with session_of(optimizer).view() as ledger:
         return {optimizer.evaluation(id).params["n"]: n for id, n in ledger.losses.items()}
 
 

@@ -11,7 +11,7 @@ from pathlib import Path
 import pytest
 
 from asktell import Optimizer
-from asktell.desk import Desk
+from asktell.optimizer import session_of
 from asktell.remote import Client
 from tests.remote.helpers import ASKTELL, BOX, cli, is_gone, spool_files, until
 
@@ -89,7 +89,7 @@ def test_a_signal_releases_the_point_and_ends_the_simulator(serving, spawn, numb
     worker.send_signal(number)
     assert worker.wait(90) == 128 + number
     assert is_gone(pid)
-    with Desk(optimizer).reading() as ledger:
+    with session_of(optimizer).view() as ledger:
         assert (list(ledger.released), ledger.losses, ledger.spent) == ([0], {}, 0)
 
 

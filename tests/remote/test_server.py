@@ -24,7 +24,7 @@ from asktell import (
     Waiting,
     minimize,
 )
-from asktell.desk import Desk
+from asktell.optimizer import session_of
 from asktell.remote import Client, RemoteError, connection, work
 from tests.remote.helpers import BOX, bowl, cli, spool_files, until
 
@@ -33,7 +33,7 @@ STATUS = msgpack.packb({"v": 1, "op": "status", "worker": "w"})
 
 
 def losses(optimizer):
-    with Desk(optimizer).reading() as ledger:
+    with session_of(optimizer).view() as ledger:
         return sum(ledger.losses.values())
 
 

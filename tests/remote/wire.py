@@ -3,7 +3,7 @@
 import msgpack
 
 from asktell import Choice, Integer, Optimizer, Real
-from asktell.desk import Desk
+from asktell.optimizer import session_of
 from asktell.remote.handler import Handler
 from tests.remote.helpers import BOX
 
@@ -35,7 +35,7 @@ class Wire:
 
     @property
     def revision(self):
-        with Desk(self.optimizer).reading() as ledger:
+        with session_of(self.optimizer).view() as ledger:
             return ledger.revision
 
     def counts(self):

@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 from scipy import optimize, stats
 
-from asktell.search.auto.models.gaussian_process import GaussianProcess, Prior, log_improvement
-from asktell.search.auto.models.quadratic import Quadratic, lowest_in_box
+from asktell.models.gaussian_process import GaussianProcess, Prior, log_improvement
+from asktell.models.quadratic import Quadratic, lowest_in_box
 from asktell.search.auto.population.evolution import fold, unfold
 from asktell.search.auto.population.gaussian import Gaussian
 

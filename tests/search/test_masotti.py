@@ -8,7 +8,7 @@ import pytest
 
 from asktell import Choice, Integer, Masotti, Optimizer, Real, minimize
 from asktell.errors import InvalidType, InvalidValue
-from asktell.search.schedule import schedule_for
+from asktell.search.paper.cascade import schedule_for
 from examples import own_stage
 from examples.lennard_jones import energy
 

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from asktell import Integer, Optimizer
-from asktell.search import seen
+from asktell.search.runtime import seen
 
 
 @pytest.fixture

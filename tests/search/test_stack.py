@@ -3,8 +3,9 @@ import math
 import numpy as np
 import pytest
 
-from asktell.search import Outcome, score
+from asktell.search import Outcome
 from asktell.search.history import History
+from asktell.search.paper import score
 from asktell.search.stack import Stack
 
 

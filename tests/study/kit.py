@@ -10,13 +10,13 @@ from pathlib import Path
 import pytest
 
 from asktell import AskTellWarning
-from asktell.desk import Desk
+from asktell.optimizer import session_of
 
 BOX = [(-5, 5)] * 3
 STRATEGIES = pytest.mark.parametrize("strategy", ["auto", "masotti"])
 # Real processes, forked from a clean one that has already paid for the imports.
 PROCESSES = multiprocessing.get_context("forkserver")
-PROCESSES.set_forkserver_preload(["tests.study.kit", "asktell.study.store"])
+PROCESSES.set_forkserver_preload(["tests.study.kit", "asktell.state.study.store"])
 
 
 def in_environment(environment, function, *args):
@@ -45,7 +45,7 @@ def facts(opt):
 
 
 def issued(opt):
-    with Desk(opt).reading() as ledger:
+    with session_of(opt).view() as ledger:
         return ledger.records.count
 
 

@@ -12,9 +12,9 @@ import pytest
 
 import asktell
 from asktell import Optimizer, StudyError
-from asktell.desk import Desk
-from asktell.study import folders, pacing
-from asktell.study.database import Database
+from asktell.optimizer import session_of
+from asktell.state.study import folders, pacing
+from asktell.state.study.database import Database
 from tests.study.kit import BOX, bowl, facts, files, sql, step
 
 NOBODY = 65534
@@ -279,7 +279,7 @@ def test_commits_really_wait_for_the_disk(path, monkeypatch, always):
     monkeypatch.setattr(pacing, "SYNC_SHARE", 0)
     with Optimizer(BOX, study=path) as opt:
         if always:
-            Desk(opt).sync_always()
+            session_of(opt).sync_always()
         monkeypatch.setattr(Database, "run", watched)
         for number in range(pacing.SYNC_BURST + 3):
             opt.add([number, 0, 0], 1.0)

@@ -10,8 +10,11 @@ from pathlib import Path
 
 import pytest
 
-from asktell import Choice, Integer, Masotti, Optimizer, Real, events
-from asktell.desk import MAX_LOSSES, Desk
+from asktell import Choice, Integer, Masotti, Optimizer, Real
+from asktell.optimizer import session_of
+from asktell.session.session import MAX_LOSSES
+from asktell.state import events
+from asktell.state.reading import Reading
 from tests.study.kit import bowl, issued, sql
 
 DATA = Path(__file__).parents[1] / "data"
@@ -45,14 +48,14 @@ def finish(opt):
 
 def write_every_kind(path):
     with Optimizer(SPACE, seed=1, study=path, **OPTIONS) as opt:
-        desk = Desk(opt)
+        session = session_of(opt)
         used = {"params": {"temp": 80.5}, "info": {"note": "cloudy"}}
         opt.tell(opt.ask(), 1.0, constraints={"impurity": 3}, **used)
         opt.fail(opt.ask(), "boiled over")
         opt.cancel(opt.ask())
         for attempt in range(MAX_LOSSES):
-            desk.lose(desk.lease("rig", f"try {attempt}", 60.0).id)
-        desk.report(0, 2.0)
+            session.lose(session.lease("rig", f"try {attempt}", 60.0).id)
+        session.report(0, Reading(2.0))
         opt.add([30, 0.02, 3, 1], 5.0, key="notebook 7", constraints=CLEAN)
         finish(opt)
         opt.amend(10, 7.0)
@@ -69,7 +72,7 @@ def write_every_kind(path):
         opt.ask()
     sql(path, "UPDATE events SET x = ? WHERE id = ?", *moved_last_point(path))
     opt = Optimizer.open(path)
-    Desk(opt).lease("rig", "open lease", 60.0)
+    session_of(opt).lease("rig", "open lease", 60.0)
     opt.ask()  # It is never closed, as after a crash.
 
 
@@ -115,7 +118,7 @@ def test_a_study_of_format_1_opens_whole(old):
 def test_a_study_of_format_1_goes_on(old):
     with Optimizer(SPACE, seed=1, study=old, **OPTIONS) as opt:
         left_open, leased, held = opt.pending
-        assert Desk(opt).lease("rig", "open lease") == leased
+        assert session_of(opt).lease("rig", "open lease") == leased
         assert opt.ask() == held
         assert opt.add([30, 0.02, 3, 1], 5.0, key="notebook 7") == 4
         for candidate in (left_open, leased, held):

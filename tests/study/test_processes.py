@@ -9,8 +9,8 @@ from contextlib import closing, suppress
 import pytest
 
 from asktell import Optimizer, StudyError, StudyLocked
-from asktell.desk import Desk
-from asktell.study import folders, lock
+from asktell.optimizer import session_of
+from asktell.state.study import folders, lock
 from tests.study.kit import BOX, STRATEGIES, bowl, facts, sql, step
 
 pytestmark = pytest.mark.filterwarnings("error::asktell.AskTellWarning")
@@ -131,7 +131,7 @@ def test_a_creation_that_is_killed_leaves_no_study(path, start, size, looked_at)
 def ask_briefly(pipe, path):
     pipe.send("ready")
     pipe.recv()
-    with Optimizer(BOX, study=path) as opt, Desk(opt).turn():
+    with Optimizer(BOX, study=path) as opt, session_of(opt).dispatcher.turn():
         candidate = opt.ask()
     pipe.send((opt.result().seed, candidate.id, tuple(candidate.x)))
 
@@ -209,10 +209,10 @@ def test_a_forked_child_may_open_the_study_anew(path, start):
 def test_two_optimizers_of_one_process_exclude_each_other(path, impatient):
     with Optimizer(BOX, study=path) as first, Optimizer.open(path) as second:
         for opt in (first, second, first):
-            with Desk(opt).turn():
+            with session_of(opt).dispatcher.turn():
                 opt.ask()
         assert first.ask().id == 3
-        with pytest.raises(StudyLocked, match="this process"), Desk(second).turn():
+        with pytest.raises(StudyLocked, match="this process"), session_of(second).dispatcher.turn():
             pass
         first.close()
         assert second.ask().id == 4
@@ -228,7 +228,11 @@ def test_asking_whether_it_is_done_does_not_take_the_study(path, impatient):
 
 
 def test_an_ask_within_a_transaction_does_not_wait_for_whom_it_blocks(path):
-    with Optimizer(BOX, study=path) as first, Optimizer.open(path) as second, Desk(first).turn():
+    with (
+        Optimizer(BOX, study=path) as first,
+        Optimizer.open(path) as second,
+        session_of(first).dispatcher.turn(),
+    ):
         with pytest.raises(StudyLocked), second.transaction():
             second.ask()
         assert first.ask().id == 0
@@ -264,7 +268,7 @@ def test_a_reader_does_not_wait_for_a_writer_or_see_half_its_work(path):
 
 
 def test_a_writer_that_never_finishes_is_named(path, monkeypatch):
-    monkeypatch.setattr("asktell.study.database.BUSY_SECONDS", 0.05)
+    monkeypatch.setattr("asktell.state.study.database.BUSY_SECONDS", 0.05)
     with Optimizer(BOX, study=path) as opt:
         with closing(sqlite3.connect(path, isolation_level=None)) as browser:
             browser.execute("BEGIN IMMEDIATE")

@@ -16,7 +16,7 @@ from click.testing import CliRunner
 
 from asktell import Choice, Integer, Limit, Optimizer, Real
 from asktell.cli import main
-from asktell.desk import Desk
+from asktell.optimizer import session_of
 
 DATA = Path(__file__).parents[1] / "data"
 SPACE = {"a": Real(-5, 5), "b": Real(-5, 5), "n": Integer(0, 4), "kind": Choice(["p", "q"])}
@@ -54,9 +54,9 @@ def write(name, path):
         for _ in range(STUDIES[name]["budget"] - LEFT):
             measure(opt, name, opt.ask(), rng)
         if name.endswith("leases"):
-            desk = Desk(opt)
-            leased = [desk.lease(f"rig {at}", f"token {at}", 60.0) for at in range(3)]
-            desk.lose(leased[0].id)
+            session = session_of(opt)
+            leased = [session.lease(f"rig {at}", f"token {at}", 60.0) for at in range(3)]
+            session.lose(leased[0].id)
 
 
 def said_of(path):
@@ -100,7 +100,7 @@ def test_the_script_that_made_it_goes_on(name, path):
         before = list(opt.result().history)
         if name.endswith("leases"):
             lost, *held = opt.pending
-            assert [Desk(opt).lease(f"rig {at}", f"token {at}") for at in (1, 2)] == held
+            assert [session_of(opt).lease(f"rig {at}", f"token {at}") for at in (1, 2)] == held
             assert opt.ask() == lost
         for candidate in opt.pending:
             measure(opt, name, candidate, rng)

@@ -7,7 +7,8 @@ import pytest
 
 import asktell
 from asktell import Choice, Integer, Masotti, Optimizer, Real
-from asktell.desk import Desk
+from asktell.optimizer import session_of
+from asktell.state.reading import Reading
 from tests.study.kit import BOX, STRATEGIES, bowl, facts, issued, origins, points, sql, step
 
 pytestmark = pytest.mark.filterwarnings("error:The search does not repeat")
@@ -25,14 +26,14 @@ def follower(context):
 
 def random_call(opt, rng):
     """One call that a user might make, chosen from what `opt` shows. Returns its answer."""
-    desk, known = Desk(opt), issued(opt)
+    session, known = session_of(opt), issued(opt)
     pending = [candidate.id for candidate in opt.pending]
     id = rng.choice(pending) if pending and rng.random() < 0.9 else rng.randrange(known + 1)
     told = rng.randrange(known + 1)
-    name = desk.space.names[0]
+    name = session.space.names[0]
     value = bowl(opt.evaluation(id).x) if id < known else 0.0
-    measured = {"heat": rng.uniform(0, 3)} if desk.settings.constraints else None
-    somewhere = [rng.randint(-6, 6), 2, 1, 1][: len(desk.space)]
+    measured = {"heat": rng.uniform(0, 3)} if session.settings.constraints else None
+    somewhere = [rng.randint(-6, 6), 2, 1, 1][: len(session.space)]
 
     def tell_all():
         for each in rng.sample(opt.pending, len(pending)):
@@ -48,9 +49,9 @@ def random_call(opt, rng):
         (3, lambda: opt.release(id)),
         (3, lambda: opt.cancel(id)),
         (5, lambda: opt.add(somewhere, rng.random(), key=rng.choice([None, None, "k"]))),
-        (2, lambda: desk.lease("w", str(rng.randrange(9)), 5.0)),
-        (3, lambda: desk.lose(id)),
-        (1, lambda: desk.report(told, value)),
+        (2, lambda: session.lease("w", str(rng.randrange(9)), 5.0)),
+        (3, lambda: session.lose(id)),
+        (1, lambda: session.report(told, Reading(value))),
         (0.7, lambda: opt.amend(told, rng.choice([math.nan, 9.0]))),
         (0.7, lambda: opt.retract(told)),
         (0.7, lambda: opt.extend(rng.randint(1, 30))),
@@ -129,7 +130,7 @@ def test_candidates_of_an_interrupted_run_come_back_first(path, strategy, end):
     with Optimizer(BOX, batch_size=8, strategy=strategy, study=path) as opt:
         left_open = opt.ask()
     opt = Optimizer.open(path)
-    held, leased = opt.ask(2), Desk(opt).lease("worker", "token")
+    held, leased = opt.ask(2), session_of(opt).lease("worker", "token")
     if end == "interrupted":
         with suppress(KeyboardInterrupt), opt:
             raise KeyboardInterrupt

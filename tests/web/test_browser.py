@@ -11,7 +11,7 @@ import pytest
 from playwright.sync_api import expect, sync_playwright
 
 from asktell import Optimizer
-from asktell.desk import Desk
+from asktell.optimizer import session_of
 
 PATIENCE_MILLISECONDS = 60_000
 OFFLINE = ("--disable-background-networking", "--disable-component-update", "--disable-sync")
@@ -159,7 +159,7 @@ def test_by_keyboard_while_the_study_changes(visit, study, serve):
     keys.press("ArrowLeft")
 
     optimizer.tell(1, 9.0, info={"note": MARKUP})
-    Desk(optimizer).ask(1, MARKUP)
+    session_of(optimizer).ask(1, MARKUP)
     expect(page.locator("#results td.note")).to_have_text(["", "", MARKUP, ""])
     expect(page.locator("#workers td").first).to_have_text(MARKUP)
     expect(page.locator("#best dt")).to_have_text(MARKUP)

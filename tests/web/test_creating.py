@@ -3,7 +3,7 @@
 import pytest
 
 from asktell import Choice, Integer, Optimizer, Real
-from asktell.desk import Desk
+from asktell.optimizer import session_of
 
 ROWS = {
     "variable-0": {"name": "oil", "low": "0", "high": "100", "unit": "%"},
@@ -33,7 +33,7 @@ def test_a_study_is_created_once_with_all_that_was_typed(serve, path):
     assert create(page).status_code == 409
 
     with Optimizer.open(path) as optimizer:
-        settings = Desk(optimizer).settings
+        settings = session_of(optimizer).settings
     assert settings.space.variables == {
         "oil": Real(0, 100, unit="%"),
         "water": Real(0, 100),

@@ -3,7 +3,7 @@
 import json
 
 from asktell import Real
-from asktell.desk import Desk
+from asktell.optimizer import session_of
 
 
 def test_a_refresh_brings_only_what_is_new(study, serve):
@@ -71,10 +71,10 @@ def test_settings_are_short_and_still_tell_points_apart(study, serve):
 def test_workers_are_listed_apart_from_the_bench(study, serve):
     optimizer, page = study(), serve()
     page.ask()
-    desk = Desk(optimizer)
-    done, held = desk.ask(2, "rig \ud800")
+    session = session_of(optimizer)
+    done, held = session.ask(2, "rig \ud800")
     optimizer.tell(done, 1.0)
-    optimizer.release(desk.ask(1, "gone")[0])
+    optimizer.release(session.ask(1, "gone")[0])
     state = page.state()
     assert [row["id"] for row in state["bench"]] == [0]
     [worker] = state["workers"]

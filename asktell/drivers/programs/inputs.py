@@ -13,8 +13,8 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from asktell import checks
 from asktell.errors import AskTellWarning, InvalidValue
+from asktell.problem import checks
 
 MAX_TEMPLATE_BYTES = 64 * 2**20
 TEMPLATE_SUFFIXES = (".template", ".tmpl", ".tpl")

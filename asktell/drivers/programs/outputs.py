@@ -8,9 +8,9 @@ from collections.abc import Collection, Sequence
 from io import BufferedIOBase
 from typing import Any, NamedTuple
 
-from asktell import checks
-from asktell.drivers.outcomes import Report
 from asktell.drivers.programs.inputs import encoding_of
+from asktell.problem import checks
+from asktell.state.reading import Reading
 
 # A match, a last line or a JSON result may be this many characters long.
 WINDOW = 2**20
@@ -72,7 +72,9 @@ class Scanner:
         return text
 
 
-def read_report(output: Scanner, patterns: Sequence[re.Pattern[str]], names: ResultNames) -> Report:
+def read_output(
+    output: Scanner, patterns: Sequence[re.Pattern[str]], names: ResultNames
+) -> Reading:
     fields = _matched(output, patterns, names) if patterns else _printed(output.tail)
     if fields.get("error"):
         raise Unreadable(f"The program reported: {fields['error']}")
@@ -91,7 +93,7 @@ def read_report(output: Scanner, patterns: Sequence[re.Pattern[str]], names: Res
     if named := {name: fields.pop(name) for name in names.constraints if name in fields}:
         numbers = {name: None if text is None else _number(text) for name, text in named.items()}
         measured = numbers | _object(measured, "constraints")
-    return Report(value, measured, (fields | _object(info, "info")) or None, params=params)
+    return Reading(value, measured, params, (fields | _object(info, "info")) or None)
 
 
 def _matched(

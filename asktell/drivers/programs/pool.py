@@ -4,11 +4,12 @@ import threading
 from concurrent.futures import Future, ThreadPoolExecutor
 from typing import Any
 
-from asktell.drivers.outcomes import NoReport, Outcome, Report, why_unusable
+from asktell.drivers.completion import Completion, NoReading, why_unusable
 from asktell.drivers.programs.outputs import ResultNames
 from asktell.drivers.programs.program import Program
 from asktell.drivers.run import Run
-from asktell.evaluation import Candidate
+from asktell.state.evaluation import Candidate
+from asktell.state.reading import Reading
 
 
 class ProgramRun(Run):
@@ -16,12 +17,12 @@ class ProgramRun(Run):
         """A `stop` lets the programs finish: they may be hours in, and Ctrl-C can end them."""
         if self.called_off or not self.held:
             return True
-        with self.desk.reading() as ledger:
+        with self.session.view() as ledger:
             return ledger.reached_target
 
-    def refuse(self, id: int, report: Report, error: Exception) -> bool:
+    def refuse(self, id: int, reading: Reading, error: Exception) -> bool:
         """A program's output is data: what is wrong with it fails one point, not the run."""
-        return self.desk.report(id, reason=why_unusable(report, error))
+        return self.session.report(id, Reading(reason=why_unusable(reading, error)))
 
 
 class ProgramPool:
@@ -30,7 +31,9 @@ class ProgramPool:
         self._program = program
         self._workers = workers
         self._max_initial_failures = max_initial_failures
-        self._names = ResultNames(run.desk.settings.objective, run.desk.settings.constraints.keys())
+        self._names = ResultNames(
+            run.session.settings.objective, run.session.settings.constraints.keys()
+        )
         self._closed = threading.Event()
         self._threads = ThreadPoolExecutor(workers, "asktell-program")
         self.failures = 0
@@ -45,13 +48,13 @@ class ProgramPool:
         """Failures are quick and successes slow, so those under way may yet clear the command."""
         return 0 if self.seems_broken else self._workers
 
-    def submit(self, candidate: Candidate, argument: Any) -> Future[Report | None]:
+    def submit(self, candidate: Candidate, argument: Any) -> Future[Reading | None]:
         return self._threads.submit(
             self._program.evaluate, candidate.id, candidate.params, self._names, self._is_called_off
         )
 
-    def outcome(self, future: Future[Report | None]) -> Outcome:
-        return future.result() or NoReport.INTERRUPTED
+    def outcome(self, future: Future[Reading | None]) -> Completion:
+        return future.result() or NoReading.INTERRUPTED
 
     def close(self) -> None:
         self._closed.set()

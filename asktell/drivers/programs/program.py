@@ -1,9 +1,10 @@
 """An external program as an objective. It knows nothing of studies, and is safe between threads.
 
-What is wrong with one evaluation comes back as a failed `Report`. What is wrong with the command
+What is wrong with one evaluation comes back as a failed `Reading`. What is wrong with the command
 itself, and would be with every point, is raised.
 """
 
+import dataclasses
 import itertools
 import json
 import os
@@ -15,13 +16,14 @@ from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from typing import Any, Literal, Self
 
+from asktell.drivers.completion import timed_out
 from asktell.drivers.options import seconds
-from asktell.drivers.outcomes import Report, timed_out
 from asktell.drivers.programs.child import run_child
 from asktell.drivers.programs.inputs import Template, check_names, filled, inside_folder
-from asktell.drivers.programs.outputs import ResultNames, Scanner, Unreadable, read_report
+from asktell.drivers.programs.outputs import ResultNames, Scanner, Unreadable, read_output
 from asktell.drivers.reaping import Reaper
 from asktell.errors import InvalidValue
+from asktell.state.reading import Reading
 
 # How much of its error output a failure keeps.
 ERROR_CHARACTERS = 2_000
@@ -86,22 +88,24 @@ class Program:
         params: Mapping[str, Any],
         names: ResultNames,
         is_called_off: Callable[[], bool] = lambda: False,
-    ) -> Report | None:
+    ) -> Reading | None:
         """None if it was called off. An exception from a signal handler ends it as cleanly."""
         if not self._is_checked:
             self.check(params)
         folder = self._new_folder(id) if self._has_folder else None
-        report = None
+        reading = None
         try:
-            report = self._run(id, params, names, folder, is_called_off)
+            reading = self._run(id, params, names, folder, is_called_off)
         finally:
-            failed = report is not None and report.reason is not None
+            failed = reading is not None and reading.reason is not None
             is_kept = self._keep == "all" or (self._keep == "failed" and failed)
             if folder is not None and not is_kept:
                 shutil.rmtree(folder, ignore_errors=True)
-        if is_kept and report is not None:
-            return report._replace(info={"folder": str(folder), **(report.info or {})})
-        return report
+        if is_kept and reading is not None:
+            return dataclasses.replace(
+                reading, info={"folder": str(folder), **(reading.info or {})}
+            )
+        return reading
 
     def _run(
         self,
@@ -110,7 +114,7 @@ class Program:
         names: ResultNames,
         folder: Path | None,
         is_called_off: Callable[[], bool],
-    ) -> Report | None:
+    ) -> Reading | None:
         values = self._values(id, params)
         environment = {**os.environ, "ASKTELL_ID": str(id)}
         if folder is not None:
@@ -138,20 +142,20 @@ class Program:
             self._check_words(output, errors)
             if folder is not None and self._result_file:
                 return self._read_file(folder, filled(self._result_file, values), names)
-            return read_report(output, self._matches, names)
+            return read_output(output, self._matches, names)
         except Unreadable as why:
             # Many solvers complain on standard output.
             said = errors.tail or (output.tail if code != 0 else "")
-            return Report(reason=f"{str(why)[:500]}\n{said[-ERROR_CHARACTERS:]}".strip())
+            return Reading(reason=f"{str(why)[:500]}\n{said[-ERROR_CHARACTERS:]}".strip())
 
-    def _read_file(self, folder: Path, name: str, names: ResultNames) -> Report:
+    def _read_file(self, folder: Path, name: str, names: ResultNames) -> Reading:
         if not (folder / name).is_file():
             raise Unreadable(f"The program wrote no {name}.")
         content = Scanner([*self._matches, *self._fail_on])
         content.consume((folder / name).open("rb"))
         content.finish()
         self._check_words(content)
-        return read_report(content, self._matches, names)
+        return read_output(content, self._matches, names)
 
     def _check_words(self, *scanners: Scanner) -> None:
         for scanner, pattern in itertools.product(scanners, self._fail_on):

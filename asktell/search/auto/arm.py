@@ -5,9 +5,8 @@ from collections.abc import Callable
 
 import numpy as np
 
-from asktell.search.auto.rounds import Round, Rounds
-from asktell.search.line import merit
-from asktell.search.protocol import Outcome
+from asktell.search.outcome import Outcome, merit
+from asktell.search.runtime.rounds import Round, Rounds
 
 
 class Arm:

@@ -10,13 +10,14 @@ from typing import Any
 
 import numpy as np
 
+from asktell.arrays import Point
 from asktell.search.auto.arm import Arm
 from asktell.search.auto.noise.noisy import Noisy
 from asktell.search.auto.optima.several import SeveralOptima
 from asktell.search.auto.programme import Programme
-from asktell.search.auto.rounds import Round
 from asktell.search.context import Context, Problem
-from asktell.search.protocol import Evaluate, Point, Search
+from asktell.search.protocol import Evaluate, Search
+from asktell.search.runtime.rounds import Round
 
 
 class Auto:

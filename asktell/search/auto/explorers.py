@@ -4,6 +4,7 @@ from functools import partial
 
 import numpy as np
 
+from asktell.arrays import Array
 from asktell.search.auto.constrained.terrain import Terrain
 from asktell.search.auto.improvers import choose_levels, settle
 from asktell.search.auto.local import descent
@@ -11,10 +12,9 @@ from asktell.search.auto.opening import typical_value
 from asktell.search.auto.population.differential import Differential
 from asktell.search.auto.population.evolution import Evolution, fold, unfold, usual_size
 from asktell.search.auto.population.gaussian import Gaussian
-from asktell.search.auto.rounds import Rounds, gather
 from asktell.search.context import Context
-from asktell.search.line import merit
-from asktell.search.protocol import Array, Outcome
+from asktell.search.outcome import Outcome, merit
+from asktell.search.runtime.rounds import Rounds, gather
 
 # A run's first deviation in each variable, and how much larger each is than the one before.
 FIRST_WIDTH = 0.2

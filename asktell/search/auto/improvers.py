@@ -12,11 +12,11 @@ from asktell.search.auto.local.sweeps import Pass, Sweeps
 from asktell.search.auto.opening import typical_value
 from asktell.search.auto.population.evolution import Evolution, unfold, usual_size
 from asktell.search.auto.population.gaussian import MAX_CORRELATED, Gaussian
-from asktell.search.auto.rounds import Rounds, relay
 from asktell.search.context import UNLIMITED, Context
-from asktell.search.masotti import Masotti
-from asktell.search.protocol import Outcome
-from asktell.search.schedule import cascade
+from asktell.search.outcome import Outcome
+from asktell.search.paper.cascade import cascade
+from asktell.search.paper.masotti import Masotti
+from asktell.search.runtime.rounds import Rounds, relay
 
 # For a separable function: quickly at first, and then thoroughly.
 PASSES = (Pass(8, 1e-3), Pass(20, 1e-10), Pass(60, 1e-10, True), Pass(100, 1e-10, True))

@@ -10,10 +10,10 @@ from itertools import combinations
 import numpy as np
 from numpy.typing import NDArray
 
-from asktell.search.auto.rounds import Rounds, gather
+from asktell.arrays import Point
 from asktell.search.context import Context
 from asktell.search.history import History
-from asktell.search.protocol import Point
+from asktell.search.runtime.rounds import Rounds, gather
 
 STAGE = "probe"
 # As a share of the spread of the values. It allows for values that were printed with six digits.

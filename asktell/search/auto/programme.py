@@ -11,10 +11,10 @@ from asktell.search.auto import explorers, improvers, opening
 from asktell.search.auto.arm import Arm
 from asktell.search.auto.constrained import terrain
 from asktell.search.auto.models import bayes
-from asktell.search.auto.rounds import Rounds
 from asktell.search.auto.shares import Kind, Shares
 from asktell.search.context import Context, Problem
-from asktell.search.protocol import Outcome
+from asktell.search.outcome import Outcome
+from asktell.search.runtime.rounds import Rounds
 
 # Up to this budget a Gaussian process chooses every point. It has longer where variables are
 # discrete, since descent cannot move those.

@@ -11,13 +11,14 @@ import math
 
 import numpy as np
 
+from asktell.arrays import Array
 from asktell.search.auto.constrained.edges import Survey
 from asktell.search.auto.constrained.lagrangian import Lagrangian, Step
 from asktell.search.auto.constrained.site import STAGE, Site
 from asktell.search.auto.local.descent import Ending
-from asktell.search.auto.rounds import Rounds, gather
 from asktell.search.context import Context
-from asktell.search.protocol import Array, Outcome
+from asktell.search.outcome import Outcome
+from asktell.search.runtime.rounds import Rounds, gather
 
 # With more variables than this, one run moves a random part of them.
 MAX_VARIABLES = 120

@@ -12,18 +12,18 @@ from typing import TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
-from asktell.search.auto.constrained.lagrangian import Lagrangian
-from asktell.search.auto.constrained.site import Site
-from asktell.search.auto.models.gaussian_process import (
+from asktell.arrays import Array, Point
+from asktell.models.gaussian_process import (
     GaussianProcess,
     Prior,
     log_chance_below,
     log_improvement,
 )
+from asktell.search.auto.constrained.lagrangian import Lagrangian
+from asktell.search.auto.constrained.site import Site
 from asktell.search.context import Context
 from asktell.search.domain import Domain
 from asktell.search.history import History
-from asktell.search.protocol import Array, Point
 
 Rows: TypeAlias = NDArray[np.intp]
 Warp: TypeAlias = Callable[[GaussianProcess, Array], Array]

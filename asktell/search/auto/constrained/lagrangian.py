@@ -9,9 +9,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from asktell.arrays import Array
 from asktell.search.domain import Walls
 from asktell.search.nearest import nearest
-from asktell.search.protocol import Array
 
 # The first step, in each variable, if nothing stops it.
 FIRST_STEP = 0.3

@@ -3,12 +3,13 @@
 import numpy as np
 from numpy.typing import NDArray
 
+from asktell.arrays import Array, Point
 from asktell.search.auto.constrained.lagrangian import BLUR
-from asktell.search.auto.rounds import Rounds, gather
 from asktell.search.context import Context
 from asktell.search.domain import Walls
 from asktell.search.nearest import nearest
-from asktell.search.protocol import Array, Outcome, Point
+from asktell.search.outcome import Outcome
+from asktell.search.runtime.rounds import Rounds, gather
 
 STAGE = "boundary"
 # A direction adds to the others if this share of it lies outside their span.

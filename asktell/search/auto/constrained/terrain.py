@@ -9,14 +9,14 @@ from collections.abc import Callable
 
 import numpy as np
 
+from asktell.arrays import Array
+from asktell.models.gaussian_process import GaussianProcess
 from asktell.search.auto.constrained import boundary
 from asktell.search.auto.constrained.fences import failure_model, violations
-from asktell.search.auto.models.gaussian_process import GaussianProcess
 from asktell.search.auto.population.gaussian import Gaussian
-from asktell.search.auto.rounds import Rounds, gather
 from asktell.search.context import Context
-from asktell.search.line import merit
-from asktell.search.protocol import Array, Outcome
+from asktell.search.outcome import Outcome, merit
+from asktell.search.runtime.rounds import Rounds, gather
 
 # A sample that is vetoed, or likely to fail, is drawn again at most so many times.
 REDRAWS = 12

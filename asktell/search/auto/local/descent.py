@@ -7,13 +7,14 @@ from typing import Literal, TypeAlias
 
 import numpy as np
 
+from asktell.arrays import Array, Point
+from asktell.models.quadratic import lowest_in_box
 from asktell.search.auto.local.differences import STAGE, Indices, Stencil, measure
 from asktell.search.auto.local.stepping import Stepping
-from asktell.search.auto.models.quadratic import lowest_in_box
 from asktell.search.auto.opening import typical_value
-from asktell.search.auto.rounds import Rounds
 from asktell.search.context import Context
-from asktell.search.protocol import Array, Outcome, Point
+from asktell.search.outcome import Outcome
+from asktell.search.runtime.rounds import Rounds
 
 __all__ = ["STAGE", "TRIAL_STEPS", "Descent", "Ending", "descend"]
 

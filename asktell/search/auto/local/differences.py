@@ -12,8 +12,9 @@ from typing import NamedTuple, TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
-from asktell.search.auto.rounds import Round, Rounds
-from asktell.search.protocol import Array, Outcome, Point
+from asktell.arrays import Array, Point
+from asktell.search.outcome import Outcome
+from asktell.search.runtime.rounds import Round, Rounds
 
 Indices: TypeAlias = NDArray[np.intp]
 

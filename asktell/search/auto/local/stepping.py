@@ -2,9 +2,10 @@
 
 import math
 
+from asktell.arrays import Array
 from asktell.search.auto.local.differences import STAGE
-from asktell.search.auto.rounds import Round, Rounds
-from asktell.search.protocol import Array, Outcome
+from asktell.search.outcome import Outcome
+from asktell.search.runtime.rounds import Round, Rounds
 
 # It is content when its parabola promises less than this share more.
 CONTENT = 0.1

@@ -8,7 +8,8 @@ import numpy as np
 
 from asktell.search.context import Context
 from asktell.search.linmin import search_line
-from asktell.search.protocol import Evaluate, Fork, Outcome, Search
+from asktell.search.outcome import Outcome
+from asktell.search.protocol import Evaluate, Fork, Search
 from asktell.search.samples import GOLDEN, Samples
 
 STAGE = "sweep"

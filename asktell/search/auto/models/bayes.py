@@ -8,15 +8,15 @@ import math
 
 import numpy as np
 
+from asktell.arrays import Array, Point
+from asktell.models.gaussian_process import GaussianProcess, Prior, log_improvement
+from asktell.models.quadratic import Quadratic, coefficient_count
 from asktell.search.auto.constrained import fences
 from asktell.search.auto.constrained.fences import Fences, Rows, Warp
 from asktell.search.auto.constrained.site import Site
 from asktell.search.auto.models.candidates import Score, around, climb, far_from, steps
-from asktell.search.auto.models.gaussian_process import GaussianProcess, Prior, log_improvement
 from asktell.search.auto.models.proposer import STAGE, Proposer
-from asktell.search.auto.models.quadratic import Quadratic, coefficient_count
 from asktell.search.context import Context
-from asktell.search.protocol import Array, Point
 
 __all__ = ["STAGE", "Bayes", "warped"]
 

@@ -8,9 +8,9 @@ from typing import TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
+from asktell.arrays import Array, Point
 from asktell.search.context import Context
 from asktell.search.domain import Domain
-from asktell.search.protocol import Array, Point
 
 Score: TypeAlias = Callable[[Array], Array]
 

@@ -9,19 +9,19 @@ from functools import partial
 
 import numpy as np
 
-from asktell.search.auto.constrained.fences import log_chance_of_working
-from asktell.search.auto.models.bayes import DESIGN, LENGTH, MAX_PENDING, MAX_POINTS, warped
-from asktell.search.auto.models.candidates import Score, around, climb, far_from, steps
-from asktell.search.auto.models.gaussian_process import (
+from asktell.arrays import Array, Point
+from asktell.models.gaussian_process import (
     GaussianProcess,
     Prior,
     log_chance_below,
     log_improvement,
 )
+from asktell.search.auto.constrained.fences import log_chance_of_working
+from asktell.search.auto.models.bayes import DESIGN, LENGTH, MAX_PENDING, MAX_POINTS, warped
+from asktell.search.auto.models.candidates import Score, around, climb, far_from, steps
 from asktell.search.auto.models.proposer import Proposer
 from asktell.search.basins import RESOLUTION, distances
 from asktell.search.context import Context
-from asktell.search.protocol import Array, Point
 
 # With several basins wanted, the share of steps that look for more, at the start and at the end.
 EXPLORING = (0.8, 0.1)

@@ -5,9 +5,9 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from asktell.search.auto.rounds import Round, Rounds
+from asktell.arrays import Array, Point
 from asktell.search.context import Context
-from asktell.search.protocol import Array, Point
+from asktell.search.runtime.rounds import Round, Rounds
 
 STAGE = "model"
 # A new point is kept apart from so many of the latest results.

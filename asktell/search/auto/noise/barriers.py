@@ -10,8 +10,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from asktell.arrays import Array, Point
 from asktell.search.auto.noise.regression import Fit, allowed, widest_fit
-from asktell.search.protocol import Array, Point
 
 # Of more constraints than this, those that are broken least often are left out.
 MOST_CONSTRAINTS = 10

@@ -9,6 +9,7 @@ from contextlib import suppress
 
 import numpy as np
 
+from asktell.arrays import Array, Point
 from asktell.search.auto.constrained.boundary import Follower
 from asktell.search.auto.constrained.fences import Rows
 from asktell.search.auto.noise.barriers import Barrier, barriers_around
@@ -16,8 +17,7 @@ from asktell.search.auto.noise.regression import MOST_READINGS, Fit, widest_fit
 from asktell.search.auto.population.evolution import fold
 from asktell.search.auto.population.gaussian import Gaussian
 from asktell.search.context import Context
-from asktell.search.line import merit
-from asktell.search.protocol import Array, Outcome, Point
+from asktell.search.outcome import Outcome, merit
 
 # Without a fit, the readings of so many generations are looked at.
 GENERATIONS = 4

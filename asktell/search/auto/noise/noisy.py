@@ -12,6 +12,7 @@ from itertools import chain, cycle
 
 import numpy as np
 
+from asktell.arrays import Point
 from asktell.search.auto.arm import Arm
 from asktell.search.auto.models import bayes
 from asktell.search.auto.models.landscape import Landscape
@@ -19,11 +20,11 @@ from asktell.search.auto.noise.remeasuring import Plan, Remeasuring, measure, ru
 from asktell.search.auto.noise.tracker import FIRST_WIDTH, LEAST_READINGS, MOST_READINGS, Tracker
 from asktell.search.auto.population import evolution
 from asktell.search.auto.programme import Programme
-from asktell.search.auto.rounds import Round, Rounds
 from asktell.search.basins import RESOLUTION, distances
 from asktell.search.context import Context, Problem
 from asktell.search.nominations import ESTIMATE, REPEAT, RIVAL
-from asktell.search.protocol import Outcome, Point
+from asktell.search.outcome import Outcome
+from asktell.search.runtime.rounds import Round, Rounds
 
 # Estimates are measured whenever the history has grown by this share, but so that they take no more
 # than one evaluation in so many.

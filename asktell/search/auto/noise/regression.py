@@ -9,13 +9,8 @@ from itertools import pairwise
 
 import numpy as np
 
-from asktell.search.auto.models.quadratic import (
-    MAX_FULL_DIMENSION,
-    Quadratic,
-    coefficient_count,
-    lowest_in_box,
-)
-from asktell.search.protocol import Array, Point
+from asktell.arrays import Array, Point
+from asktell.models.quadratic import MAX_FULL_DIMENSION, Quadratic, coefficient_count, lowest_in_box
 
 # The narrowest neighbourhood has so many readings a coefficient.
 LEAST_READINGS = 3

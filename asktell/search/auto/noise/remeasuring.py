@@ -6,8 +6,9 @@ from typing import TypeAlias
 
 import numpy as np
 
-from asktell.search.auto.rounds import Round, Rounds
-from asktell.search.protocol import Outcome, Point
+from asktell.arrays import Point
+from asktell.search.outcome import Outcome
+from asktell.search.runtime.rounds import Round, Rounds
 
 # The stage and the point of each reading.
 Plan: TypeAlias = list[tuple[str, Point]]

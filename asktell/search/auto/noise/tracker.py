@@ -10,14 +10,14 @@ from typing import NamedTuple
 
 import numpy as np
 
+from asktell.arrays import Array, Point
 from asktell.search.auto.noise.estimate import minimum_near
 from asktell.search.auto.population.evolution import Evolution, fold, unfold, usual_size
 from asktell.search.auto.population.gaussian import Gaussian
-from asktell.search.auto.rounds import Rounds
 from asktell.search.basins import RESOLUTION, distances
 from asktell.search.context import Context
-from asktell.search.line import merit
-from asktell.search.protocol import Array, Outcome, Point
+from asktell.search.outcome import Outcome, merit
+from asktell.search.runtime.rounds import Rounds
 
 FIRST_WIDTH = 0.2
 # Progress is judged over so many generations more than variables, and at least so many readings.

@@ -6,11 +6,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from asktell.search.auto.rounds import Rounds, gather
+from asktell.arrays import Array, Point
 from asktell.search.basins import RESOLUTION, distances
 from asktell.search.context import Context, Problem
-from asktell.search.line import merit
-from asktell.search.protocol import Array, Outcome, Point
+from asktell.search.outcome import Outcome, merit
+from asktell.search.runtime.rounds import Rounds, gather
 
 HILL_STAGE = "hill"
 MOST_TESTS = 3

@@ -14,16 +14,16 @@ from typing import TypeAlias
 
 import numpy as np
 
+from asktell.arrays import Array
 from asktell.search.auto.constrained import boundary
 from asktell.search.auto.local.descent import descend
 from asktell.search.auto.optima.elites import Elite, Elites, hills
 from asktell.search.auto.population.evolution import Evolution, unfold, usual_size
 from asktell.search.auto.population.gaussian import Gaussian
-from asktell.search.auto.rounds import Round, Rounds, gather
 from asktell.search.basins import RESOLUTION, bottoms, distances
 from asktell.search.context import Problem
-from asktell.search.line import merit
-from asktell.search.protocol import Array, Outcome
+from asktell.search.outcome import Outcome, merit
+from asktell.search.runtime.rounds import Round, Rounds, gather
 
 STAGE = "sample"
 # Samples double with each cycle up to this size, at which linking them still takes little time.

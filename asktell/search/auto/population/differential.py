@@ -9,10 +9,10 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from asktell.search.auto.rounds import Round, Rounds, gather
+from asktell.arrays import Array, Point
 from asktell.search.context import Context
-from asktell.search.line import merit
-from asktell.search.protocol import Array, Outcome, Point
+from asktell.search.outcome import Outcome, merit
+from asktell.search.runtime.rounds import Round, Rounds, gather
 
 STAGE = "differential"
 # The first population is the budget divided by this, and the last is so large.

@@ -10,13 +10,13 @@ from itertools import chain
 
 import numpy as np
 
+from asktell.arrays import Array, Point
 from asktell.search.auto.constrained.terrain import Terrain
 from asktell.search.auto.population.gaussian import Gaussian
 from asktell.search.auto.population.surrogate import MAX_DIMENSION, Surrogate
-from asktell.search.auto.rounds import Round, Rounds
 from asktell.search.context import Context
-from asktell.search.line import merit
-from asktell.search.protocol import Array, Outcome, Point
+from asktell.search.outcome import Outcome, merit
+from asktell.search.runtime.rounds import Round, Rounds
 
 STAGE = "evolution"
 # The fold bends within this distance of a wall.

@@ -8,7 +8,7 @@ import math
 
 import numpy as np
 
-from asktell.search.protocol import Array
+from asktell.arrays import Array
 
 # Above this, correlations would take too long to learn and to decompose, and only scales adapt.
 MAX_CORRELATED = 100

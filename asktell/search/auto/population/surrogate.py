@@ -8,14 +8,9 @@ import math
 
 import numpy as np
 
-from asktell.search.auto.models.quadratic import (
-    MAX_FULL_DIMENSION,
-    SURPLUS,
-    Quadratic,
-    coefficient_count,
-)
+from asktell.arrays import Array
+from asktell.models.quadratic import MAX_FULL_DIMENSION, SURPLUS, Quadratic, coefficient_count
 from asktell.search.auto.population.gaussian import Gaussian
-from asktell.search.protocol import Array
 
 # Kendall's rank correlation at which the model takes over, and the least that its predictions must
 # have reached before they were fitted: a fit alone can flatter.

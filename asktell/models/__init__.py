@@ -1,0 +1,1 @@
+"""What is believed of a function. Each model is fitted from arrays, and knows no search."""

@@ -1,0 +1,108 @@
+"""Quadratic models: fitting one to scattered values, and minimizing one in a box."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cache
+
+import numpy as np
+from numpy.typing import NDArray
+
+from asktell.arrays import Array
+
+# A model is fitted only to this many times as many points as it has coefficients.
+SURPLUS = 1.1
+# Fitting all cross terms takes time as the sixth power of the dimension.
+MAX_FULL_DIMENSION = 24
+MAX_WALLS = 20
+
+
+def coefficient_count(dimension: int) -> int:
+    """Of the richest model that is fitted in this dimension."""
+    if dimension > MAX_FULL_DIMENSION:
+        return 2 * dimension + 1
+    return (dimension + 1) * (dimension + 2) // 2
+
+
+@dataclass
+class Quadratic:
+    """constant + gradient . z + z . hessian . z / 2"""
+
+    constant: float
+    gradient: Array
+    hessian: Array
+
+    def __call__(self, points: Array) -> Array:
+        values: Array = ((points @ self.hessian / 2 + self.gradient) * points).sum(axis=-1)
+        return values + self.constant
+
+    @classmethod
+    def fit(cls, points: Array, values: Array, weights: Array) -> Quadratic | None:
+        """The richest model that the points support: round, with axes, or with cross terms."""
+        count, dimension = points.shape
+        rows, columns = _terms(dimension, count >= SURPLUS * coefficient_count(dimension))
+        is_round = count < SURPLUS * (2 * dimension + 1)
+        if count < SURPLUS * (dimension + 2):
+            return None
+        squares = points[:, rows] * points[:, columns]
+        if is_round:
+            squares = squares.sum(axis=1, keepdims=True)
+        features = np.hstack([np.ones((count, 1)), points, squares]) * weights[:, None]
+        gram = features.T @ features
+        gram.flat[:: len(gram) + 1] *= 1 + 1e-13
+        gram.flat[:: len(gram) + 1] += 1e-300
+        try:
+            found = np.linalg.solve(gram, features.T @ (values * weights))
+        except np.linalg.LinAlgError:
+            return None
+        if not np.isfinite(found).all():
+            return None
+        half = np.zeros((dimension, dimension))
+        half[rows, columns] = found[dimension + 1 :]
+        return cls(float(found[0]), found[1 : dimension + 1], half + half.T)
+
+    def lowest_within(self, radius: float) -> Array:
+        """The minimum within a ball around the origin, to a few percent of its radius."""
+        curvatures, axes = np.linalg.eigh(self.hessian)
+        slopes = self.gradient @ axes
+        shift = max(0.0, float(np.max(np.abs(slopes) / radius - curvatures))) + 1e-300
+        for _ in range(10):
+            step = -slopes / (curvatures + shift)
+            length = float(np.sqrt(step @ step))
+            if not length > 1.02 * radius:
+                break
+            # Newton's method on 1 / length, as in Moré and Sorensen.
+            shift += (length / radius - 1) * length**2 / (step @ (step / (curvatures + shift)))
+        lowest: Array = axes @ step
+        return lowest
+
+
+def lowest_in_box(hessian: Array, gradient: Array, low: Array, high: Array) -> Array:
+    """The minimum of a convex quadratic for low <= step <= high, a box around the origin."""
+    step = np.zeros(len(gradient))
+    held = ((low >= 0) & (gradient > 0)) | ((high <= 0) & (gradient < 0))
+    # Each pass follows the Newton step to the first wall, and the last slides along all the rest.
+    for passes_left in range(MAX_WALLS, -1, -1):
+        free = np.flatnonzero(~held)
+        if not len(free):
+            break
+        move = np.linalg.solve(hessian[np.ix_(free, free)], -(gradient + hessian @ step)[free])
+        if not passes_left:
+            step[free] = (step[free] + move).clip(low[free], high[free])
+            break
+        wall = np.where(move > 0, high[free], low[free])
+        room = np.where(move != 0, (wall - step[free]) / move, np.inf)
+        share = min(1.0, float(room.min()))
+        step[free] = np.where(room <= share, wall, step[free] + share * move)
+        if share == 1:
+            break
+        held[free[room <= share]] = True
+    return step
+
+
+@cache
+def _terms(dimension: int, crossed: bool) -> tuple[NDArray[np.intp], NDArray[np.intp]]:
+    if crossed and dimension <= MAX_FULL_DIMENSION:
+        rows, columns = np.triu_indices(dimension)
+        return rows, columns
+    return np.arange(dimension), np.arange(dimension)

@@ -1,0 +1,90 @@
+"""Constraints that are measured with each result.
+
+They are declared by name, with bounds, and told by name. Or none is declared, and each result comes
+with a list that is feasible when all its numbers are at most 0. Either way the measurements are
+kept as a tuple, with None for one that is missing, and a missing one is never feasible.
+"""
+
+import math
+from collections.abc import Mapping, Sequence
+from typing import Any, TypeAlias
+
+import numpy as np
+
+from asktell.errors import InvalidType, InvalidValue
+from asktell.problem import checks
+
+Bounds: TypeAlias = tuple[float | None, float | None]
+Measurements: TypeAlias = tuple[float | None, ...]
+Measured: TypeAlias = Mapping[str, float | None] | Sequence[float | None] | Any
+
+MAX_CONSTRAINTS = 1_000
+
+
+def declared(given: Any, what: str) -> dict[str, Bounds]:
+    if not isinstance(given, Mapping):
+        raise InvalidType(
+            f"{what} must be a dict such as {{'impurity': (None, 2)}}, not {checks.shown(given)}."
+        )
+    _check_count(len(given))
+    return {checks.name(name, "A constraint's name"): _bounds(given[name], name) for name in given}
+
+
+def measurements(
+    given: Any, bounds: Mapping[str, Bounds], count: int, earlier: Measurements
+) -> Measurements:
+    """What a caller told, over the `earlier`. `count` is the length of the lists so far, or 0."""
+    if isinstance(given, Mapping):
+        given = {**dict(zip(bounds, earlier, strict=False)), **given}
+        for name in given:
+            if name not in bounds:
+                hint = checks.suggestion(name, bounds)
+                raise InvalidValue(f"No constraint is declared as {checks.shown(name)}. {hint}")
+        return tuple(measurement(given.get(name), f"The constraint {name!r}") for name in bounds)
+    if isinstance(given, np.ndarray):
+        given = given.tolist()
+    if not isinstance(given, list | tuple):
+        raise InvalidType(f"constraints must be a dict or a list, not {checks.shown(given)}.")
+    if given and bounds:
+        raise InvalidValue(f"Give the constraints by name: {', '.join(map(repr, bounds))}.")
+    if given and count and len(given) != count:
+        raise InvalidValue(
+            f"Earlier results had {count} constraints, and this one has {len(given)}. "
+            "Give None for one that was not measured."
+        )
+    _check_count(len(given))
+    return tuple(measurement(value, f"The constraint {at}") for at, value in enumerate(given))
+
+
+def open_or_finite(low: Any, high: Any, what: str) -> Bounds:
+    """Two bounds, checked. None, or the infinity on its own side, leaves a side open."""
+
+    def checked(side: Any, open_end: float) -> float | None:
+        is_open = side is None or checks.number(side, what) == open_end
+        return None if is_open else checks.finite(side, what)
+
+    return checked(low, -math.inf), checked(high, math.inf)
+
+
+def _check_count(count: int) -> None:
+    if count > MAX_CONSTRAINTS:
+        raise InvalidValue(f"There may be at most {MAX_CONSTRAINTS:,} constraints, not {count:,}.")
+
+
+def _bounds(given: Any, name: str) -> Bounds:
+    if not isinstance(given, Sequence) or isinstance(given, str) or len(given) != 2:
+        raise InvalidType(
+            f"The constraint {name!r} needs a (low, high) pair, with None for an open side, "
+            f"not {checks.shown(given)}."
+        )
+    low, high = open_or_finite(given[0], given[1], f"A bound of {name!r}")
+    if low is None and high is None:
+        raise InvalidValue(f"The constraint {name!r} needs a low or a high bound.")
+    if low is not None and high is not None and low > high:
+        raise InvalidValue(f"The bounds of {name!r} are reversed: {low} is above {high}.")
+    return low, high
+
+
+def measurement(given: Any, what: str) -> float | None:
+    value = math.nan if given is None else checks.number(given, what)
+    return value if math.isfinite(value) else None

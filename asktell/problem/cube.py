@@ -1,0 +1,164 @@
+"""Maps the unit cube of the search to the user's units, and back.
+
+Pinned variables have no axis in the cube. A variable with a grid gives each of its values an equal
+cell of its axis (equal on the log scale, if it has one), and the cell's centre stands for it.
+"""
+
+import itertools
+import math
+from collections.abc import Callable, Iterator
+from decimal import Decimal
+from typing import NamedTuple
+
+import numpy as np
+
+from asktell.arrays import Array, Point
+from asktell.errors import StrategyError
+from asktell.problem.space import MAX_WHOLE, Space
+from asktell.problem.variables import Choice, Variable
+from asktell.search.domain import Walls
+
+# Listing a grid of this size takes about a second.
+MAX_LISTED_CELLS = 100_000
+# Read as unsigned integers, floats from 0 up keep their order, and negatives and NaN come last.
+_BITS = np.dtype(np.uint64)
+_NEARLY_ONE = np.array(1 - 1e-9).view(_BITS).item()
+
+
+class Grid(NamedTuple):
+    """Value k is (first + k * step) / scale. With whole numbers above the line, 30.3 is 30.3."""
+
+    first: float
+    step: float
+    scale: float
+    levels: int
+
+
+def grid_of(variable: Variable) -> Grid | None:
+    if isinstance(variable, Choice):
+        return Grid(0, 1, 1, len(variable.choices))
+    if variable.step is None:
+        return Grid(variable.low, 1, 1, 1) if variable.low == variable.high else None
+    low, high, step = (Decimal(repr(n)) for n in (variable.low, variable.high, variable.step))
+    # The allowance is for a step such as 1/3, whose decimal form is not exact.
+    levels = int((high - low) / step + Decimal("1e-9")) + 1
+    scale = 10 ** max(0, *(-int(n.as_tuple().exponent) for n in (low, step)))
+    if scale > 1e22 or max(-low, high) * scale > MAX_WHOLE:
+        scale = 1
+    return Grid(float(low * scale), float(step * scale), scale, levels)
+
+
+def cell_count(space: Space) -> float:
+    """How many different points the space has; inf if one variable is continuous."""
+    grids = map(grid_of, space.variables.values())
+    return math.prod(math.inf if grid is None else float(grid.levels) for grid in grids)
+
+
+class Cube:
+    """The search's `Domain`. `allows` vetoes points in the user's units."""
+
+    def __init__(self, space: Space, allows: Callable[[Array], bool] | None = None) -> None:
+        variables = list(space.variables.values())
+        all_grids = [grid_of(variable) for variable in variables]
+        free = [at for at, grid in enumerate(all_grids) if grid is None or grid.levels > 1]
+        grids = [all_grids[at] for at in free]
+
+        self.dimension = len(free)
+        self.levels = np.array([grid.levels if grid else 0 for grid in grids], dtype=np.int64)
+        self.unordered = np.array([isinstance(variables[at], Choice) for at in free], dtype=bool)
+        self.restricted = self.vetoing = allows is not None
+        self.limited = False
+        self._allows = allows
+        self._free = np.array(free, dtype=np.intp)
+        self._pinned_x = space.low
+        self._low, self._high = space.low[free], space.high[free]
+        self._logs = np.flatnonzero([getattr(variables[at], "log", False) for at in free])
+        self._gridded = np.flatnonzero(self.levels)
+        table = np.array([grid for grid in grids if grid], dtype=np.float64).reshape(-1, 4)
+        self._first, self._step, self._scale, self._last = table.T - [[0], [0], [0], [1]]
+        self._zeros, self._ones = np.zeros(len(free)), np.ones(len(free))
+        self._origin, self._span = self._extent()
+        self._plain = not len(self._logs) and not len(self._gridded) and len(free) == len(space)
+
+    def snap(self, points: Array) -> Array:
+        points = np.minimum(np.maximum(points, 0.0), 1.0)
+        return self._on_grid(points, self._unscaled(points)) if len(self._gridded) else points
+
+    def place(self, point: Point) -> tuple[Point, Array] | None:
+        if self._plain and self._allows is None:
+            # Inside the cube nothing needs clipping, which is half the cost.
+            bits = point.view(_BITS)
+            if bits.item(bits.argmax()) < _NEARLY_ONE:
+                return point, self._origin + point * self._span
+        point, x = self._on_axes(point)
+        return (point, x) if self._allows is None or self._allows(x) else None
+
+    def approach(self, points: Array) -> Array:
+        return self.snap(points)
+
+    def walls(self, point: Point) -> Walls:
+        return Walls(np.empty((0, self.dimension)), np.empty(0), np.empty(0, dtype=bool))
+
+    def _on_axes(self, point: Point) -> tuple[Point, Array]:
+        """The nearest point of the cube and its grid, and the same in the user's units."""
+        point = np.minimum(np.maximum(point, self._zeros), self._ones)
+        if math.isnan(point.dot(point)):
+            raise StrategyError("A search yielded a point with a NaN in it.")
+        if self._plain:
+            x = np.minimum(self._origin + point * self._span, self._high)
+        else:
+            x = self._pinned_x.copy()
+            x[self._free] = moving = self._unscaled(point)
+            point = self._on_grid(point, moving)
+        return point, x
+
+    def to_user_units(self, points: Array) -> Array:
+        """The `x` of each row, whether it is allowed or not."""
+        xs = np.tile(self._pinned_x, (len(points), 1))
+        xs[:, self._free] = self._unscaled(points)
+        return xs
+
+    def locate(self, x: Array) -> Array:
+        """Where a point, or each row, lies: outside the cube if it is outside the ranges."""
+        return self._scaled(x[..., self._free])
+
+    def cells(self) -> Iterator[Point]:
+        if self.levels.all() and math.prod(self.levels.tolist()) <= MAX_LISTED_CELLS:
+            for indices in itertools.product(*map(range, self.levels)):
+                yield self._scaled(self._grid_values(np.array(indices)))
+
+    def _extent(self) -> tuple[Array, Array]:
+        start, end = self._low.copy(), self._high.copy()
+        start[self._gridded] = self._grid_values(-0.5)
+        end[self._gridded] = self._grid_values(self._last + 0.5)
+        logs = self._logs
+        start[logs] = np.log(np.maximum(start[logs], self._low[logs] / 2))
+        end[logs] = np.log(end[logs])
+        span = end - start
+        # Rounding must not leave the upper bound out of reach.
+        return start, np.where(start + span < end, np.nextafter(span, math.inf), span)
+
+    def _grid_values(self, indices: Array | float) -> Array:
+        values: Array = (self._first + indices * self._step) / self._scale
+        return values
+
+    def _unscaled(self, points: Array) -> Array:
+        x = self._origin + points * self._span
+        if len(self._logs):
+            x[..., self._logs] = np.exp(x[..., self._logs])
+            x = np.where(points == 0, self._low, np.where(points == 1, self._high, x))
+        if len(self._gridded):
+            indices = np.rint((x[..., self._gridded] * self._scale - self._first) / self._step)
+            indices = np.minimum(np.maximum(indices, 0.0), self._last)
+            x[..., self._gridded] = self._grid_values(indices)
+        within: Array = np.minimum(np.maximum(x, self._low), self._high)
+        return within + 0.0
+
+    def _scaled(self, x: Array) -> Array:
+        if len(self._logs):
+            x = x.copy()
+            x[..., self._logs] = np.log(np.maximum(x[..., self._logs], 5e-324))
+        return (x - self._origin) / self._span
+
+    def _on_grid(self, points: Array, x: Array) -> Array:
+        return np.where(self.levels > 0, self._scaled(x), points)

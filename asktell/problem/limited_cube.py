@@ -1,0 +1,199 @@
+"""A cube whose points are moved onto the linear limits before they are offered.
+
+The move is the shortest one, as the cube measures it. Variables with a grid are then fixed one by
+one, the coarsest first, and the others make up for each (a depth-first branch and bound).
+"""
+
+import math
+from collections.abc import Callable, Iterator, Sequence
+
+import numpy as np
+
+from asktell.arrays import Array, Point
+from asktell.errors import InvalidValue, NothingFeasible
+from asktell.problem import limits
+from asktell.problem.cube import MAX_LISTED_CELLS, Cube
+from asktell.problem.limits import Limit
+from asktell.problem.space import Space
+from asktell.search.domain import Walls
+from asktell.search.nearest import nearest
+
+# Dead ends that one move may meet. The check that any point exists may take about a second.
+DEAD_ENDS = 20
+DEAD_ENDS_OF_THE_CHECK = 4_000
+# Passes over the limits that bring a point close enough to be judged by a model.
+PASSES = 6
+# A sum of values on grids is off by no more than this share of its terms.
+GRID_ROUNDING = 2e-15
+# On a log scale a variable is never stiffer than this, which keeps the moves accurate.
+LEAST_REACH = 1e-4
+
+
+class LimitedCube(Cube):
+    """Each side of a limit is a row: weights @ x <= bound, over the variables that limits name."""
+
+    def __init__(
+        self, space: Space, allows: Callable[[Array], bool] | None, declared: Sequence[Limit]
+    ) -> None:
+        super().__init__(space, allows)
+        self.restricted = self.limited = True
+        self._declared = declared
+        weights = np.array([[each.weights.get(n, 0) for n in space.names] for each in declared])
+        if not (
+            np.abs(weights) <= limits.MAX_TERM / np.abs([space.low, space.high]).max(0).clip(1)
+        ).all():
+            raise InvalidValue("The weights of a limit are too large to compute with.")
+        low, high = np.array([limits.sides(each) for each in declared]).T
+        bounds, rows = np.concatenate([high, -low]), np.vstack([weights, -weights])
+        closed = bounds < math.inf
+        self._rows, self._bounds = rows[closed], bounds[closed]
+        self._is_total = np.tile(low == high, 2)[closed]
+        # The axes that limits bear on, and their places in x.
+        self._axes = np.flatnonzero(weights[:, self._free].any(axis=0))
+        self._columns = self._free[self._axes]
+        self._weights = self._rows[:, self._columns]
+        self._least, self._most = self._unscaled(np.array([self._zeros, self._ones]))[:, self._axes]
+        steps = np.zeros(self.dimension)
+        steps[self._gridded] = self._step / self._scale
+        self._steps = steps[self._axes]
+        self._is_log = np.isin(self._axes, self._logs)
+        is_smooth = self._weights[:, self._steps == 0].any(axis=1)
+        self._leeway = np.where(is_smooth, limits.ROUNDING, GRID_ROUNDING)
+        # A point stays so far inside, so that it meets the limit however the user adds it up.
+        self._margin = np.where(is_smooth & ~self._is_total, limits.ROUNDING, 0.0)
+        self._normals = np.vstack(
+            [self._weights, np.eye(len(self._axes)), -np.eye(len(self._axes))]
+        )
+        self._coarseness = self._steps * np.abs(self._weights).max(axis=0)
+
+    def place(self, point: Point) -> tuple[Point, Array] | None:
+        placed = self.within_limits(point)
+        return placed if placed and (self._allows is None or self._allows(placed[1])) else None
+
+    def within_limits(self, point: Point, dead_ends: int = DEAD_ENDS) -> tuple[Point, Array] | None:
+        point, x = self._on_axes(point)
+        if self._holds(x, strictly=True):
+            return point, x
+        # A long move loses digits, which a second and short one restores.
+        for margin in (self._margin, self._margin, 0.0):
+            if (moved := self._moved(x, margin, dead_ends)) is not None:
+                point = point.copy()
+                point[self._axes] = self.locate(moved)[self._axes]
+                point, x = self._on_axes(point)
+                if self._holds(x):
+                    return point, x
+            elif not self._margin.any():
+                break
+        return None
+
+    def approach(self, points: Array) -> Array:
+        """Project onto one limit after another (Kaczmarz), with the variables that can give way."""
+        xs = self.to_user_units(points.clip(0, 1))
+        squares = self._reach(xs) ** 2
+        for _ in range(PASSES):
+            for row, weights, bound in zip(self._rows, self._weights, self._bounds, strict=True):
+                here = xs[:, self._columns]
+                give = (
+                    weights * squares * np.where(weights > 0, here > self._least, here < self._most)
+                )
+                shares = np.maximum(xs @ row - bound, 0) / (give @ weights + 1e-200)
+                xs[:, self._columns] = (here - shares[:, None] * give).clip(self._least, self._most)
+        return self.snap(self.locate(xs))
+
+    def walls(self, point: Point) -> Walls:
+        x = self.to_user_units(point[None])[0]
+        normals = np.zeros((len(self._bounds), self.dimension))
+        normals[:, self._axes] = self._weights * self._reach(x)
+        room = np.maximum(self._bounds - self._rows @ x - self._margin * self._sizes(x), 0)
+        return Walls(normals, np.where(self._is_total, 0, room), self._is_total)
+
+    def cells(self) -> Iterator[Point]:
+        """Only those within the limits, which may be few enough to list when the grid is not."""
+        if not self.levels.all():
+            return
+        xs, lowest = self._pinned_x[None], self._weights * (self._most - self._least)
+        for axis, levels in enumerate(self.levels.tolist()):
+            if len(xs) * levels > 10 * MAX_LISTED_CELLS:
+                return
+            values = (self._first[axis] + np.arange(levels) * self._step[axis]) / self._scale[axis]
+            xs = xs.repeat(levels, axis=0)
+            xs[:, self._free[axis]] = np.resize(values, len(xs))
+            relief = lowest[:, self._axes > axis].clip(max=0).sum(axis=1)
+            leeway = limits.ROUNDING * (self._sizes(xs) - relief)
+            xs = xs[(xs @ self._rows.T + relief <= self._bounds + leeway).all(axis=1)]
+            if len(xs) > MAX_LISTED_CELLS:
+                return
+        yield from self.locate(xs)
+
+    def check_possible(self) -> None:
+        effort = DEAD_ENDS_OF_THE_CHECK // (len(self._axes) + 1)
+        if self.within_limits(np.full(self.dimension, 0.5), effort) is not None:
+            return
+        named = " and ".join(map(str, self._declared[:3]))[:200]
+        named += " and the other limits" if len(self._declared) > 3 else ""
+        x = self.to_user_units(np.full((1, self.dimension), 0.5))[0]
+        if self._relaxed(x, 0.0, self._least, self._most) is None:
+            raise NothingFeasible(
+                f"No point within the variables' ranges meets {named}. "
+                "Widen a range, or loosen a limit."
+            )
+        raise NothingFeasible(
+            f"No point was found on the variables' steps that meets {named}. "
+            "Use finer steps, loosen a limit, or give such a point as x0."
+        )
+
+    def _sizes(self, x: Array) -> Array:
+        sizes: Array = np.abs(x) @ np.abs(self._rows).T
+        return sizes
+
+    def _holds(self, x: Array, *, strictly: bool = False) -> bool:
+        leeway = self._leeway - self._margin if strictly else self._leeway
+        return bool((self._rows @ x - self._bounds <= leeway * self._sizes(x)).all())
+
+    def _reach(self, x: Array) -> Array:
+        """How fast each variable changes along its axis."""
+        return self._span[self._axes] * np.where(self._is_log, x[..., self._columns], 1)
+
+    def _moved(self, x: Array, margin: Array | float, dead_ends: int) -> Array | None:
+        boxes = [(self._least, self._most)]
+        while boxes and dead_ends:
+            low, high = boxes.pop()
+            if (moved := self._relaxed(x, margin, low, high)) is None:
+                dead_ends -= 1
+                continue
+            loose = np.flatnonzero((self._steps > 0) & (high - low > self._steps / 2))
+            if not len(loose):
+                return moved
+            rounded: Array = self.to_user_units(self.locate(moved)[None].clip(0, 1))[0]
+            if self._holds(rounded, strictly=True):
+                return rounded
+            at = loose[self._coarseness[loose].argmax()]
+            level, step = rounded[self._columns[at]], self._steps[at]
+            below, above = (low[at], level - step), (level + step, high[at])
+            is_above = moved[self._columns[at]] > level
+            for start, end in (*((below, above) if is_above else (above, below)), (level, level)):
+                if start < end + step / 2:
+                    boxes.append((low.copy(), high.copy()))
+                    boxes[-1][0][at], boxes[-1][1][at] = start, max(start, end)
+        return None
+
+    def _relaxed(self, x: Array, margin: Array | float, low: Array, high: Array) -> Array | None:
+        """The nearest point from `low` to `high` that meets the limits, on the grid or not."""
+        here, sizes = x[self._columns], self._sizes(x) + np.abs(self._bounds)
+        reach = np.maximum(self._reach(x), LEAST_REACH * (self._most - self._least))
+        room = self._bounds - self._rows @ x - margin * sizes
+        noise = GRID_ROUNDING * np.concatenate([sizes, np.abs(high), np.abs(low)])
+        found = nearest(
+            self._normals * reach, np.concatenate([room, high - here, here - low]), noise
+        )
+        if found is None:
+            return None
+        moved, values = x.copy(), here + reach * found.point
+        blur = 10 * GRID_ROUNDING * np.abs(values - here).clip(np.abs(values))
+        values = np.where(values < low + blur, low, np.where(values > high - blur, high, values))
+        # Points that differ only by the rounding on their way to a corner must be one point.
+        moved[self._columns] = [float(f"{value:.14g}") for value in values]
+        moved[self._columns] = np.where(
+            (values == low) | (values == high), values, moved[self._columns]
+        )
+        return moved

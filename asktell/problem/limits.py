@@ -1,0 +1,109 @@
+"""Linear limits that are known beforehand. They are plain data, so a file can hold them."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import KW_ONLY, dataclass
+from typing import Any
+
+import numpy as np
+
+from asktell.arrays import Array
+from asktell.errors import InvalidType, InvalidValue
+from asktell.problem import checks
+from asktell.problem.constraints import open_or_finite
+from asktell.problem.space import Space
+from asktell.problem.variables import Choice
+
+# Moving a point onto the limits takes time as the cube of these.
+MAX_LIMITS = 200
+MAX_LIMITED_VARIABLES = 200
+# Sums of terms up to this size can still be squared.
+MAX_TERM = 1e100
+# By how much a sum may be off, as a share of its terms: from rounding, and from weighing.
+ROUNDING = 1e-12
+WEIGHING = 0.02
+
+
+@dataclass(frozen=True)
+class Limit:
+    """The sum of weight times variable lies from `low` to `high`, or else it `equals` a total.
+
+    `Limit({"a": 1, "b": 2}, high=10)` says a + 2 b <= 10. A side left at None is open.
+    """
+
+    weights: Mapping[str, float]
+    _: KW_ONLY
+    low: float | None = None
+    high: float | None = None
+    equals: float | None = None
+
+    def __str__(self) -> str:
+        terms = (
+            f"{'-' if weight < 0 else '+'} {'' if abs(weight) == 1 else f'{abs(weight):g} '}{name}"
+            for name, weight in self.weights.items()
+        )
+        total = " ".join(terms).removeprefix("+ ")
+        if self.equals is not None:
+            return f"{total} = {self.equals:.15g}"
+        low = "" if self.low is None else f"{self.low:.15g} <= "
+        return low + total + ("" if self.high is None else f" <= {self.high:.15g}")
+
+
+def declared(given: Any, space: Space) -> tuple[Limit, ...]:
+    listed = [given] if isinstance(given, Limit) else given
+    if not isinstance(listed, Sequence) or not all(isinstance(each, Limit) for each in listed):
+        raise InvalidType(
+            "limits must be a list such as [Limit({'a': 1, 'b': 2}, high=10)], "
+            f"not {checks.shown(given)}."
+        )
+    if len(listed) > MAX_LIMITS:
+        raise InvalidValue(f"There may be at most {MAX_LIMITS} limits, not {len(listed):,}.")
+    limits = tuple(_checked(each, f"limit {at}", space) for at, each in enumerate(listed, 1))
+    if len({name for limit in limits for name in limit.weights}) > MAX_LIMITED_VARIABLES:
+        raise InvalidValue(f"Limits may name at most {MAX_LIMITED_VARIABLES} variables in all.")
+    return limits
+
+
+def first_broken(
+    limits: Sequence[Limit], space: Space, x: Array, leeway: float, leeway_of_totals: float
+) -> tuple[Limit, float] | None:
+    """A limit that the point breaks, and its sum there. The leeways are shares of the terms."""
+    settings = dict(zip(space.names, x.tolist(), strict=True))
+    for limit in limits:
+        terms = [weight * settings[name] for name, weight in limit.weights.items()]
+        total, (low, high) = sum(terms), sides(limit)
+        allowed = (leeway_of_totals if low == high else leeway) * sum(map(abs, terms))
+        if not (low - allowed <= total <= high + allowed and allowed < np.inf):
+            return limit, total
+    return None
+
+
+def sides(limit: Limit) -> tuple[float, float]:
+    if limit.equals is not None:
+        return limit.equals, limit.equals
+    return -np.inf if limit.low is None else limit.low, np.inf if limit.high is None else limit.high
+
+
+def _checked(limit: Limit, where: str, space: Space) -> Limit:
+    if not isinstance(limit.weights, Mapping):
+        raise InvalidType(
+            f"The weights of {where} must be a dict such as {{'a': 1, 'b': 2}}, "
+            f"not {checks.shown(limit.weights)}."
+        )
+    weights = {}
+    for name, weight in limit.weights.items():
+        if name not in space.variables:
+            hint = checks.suggestion(name, space.names)
+            raise InvalidValue(f"There is no variable {checks.shown(name)} for {where}. {hint}")
+        if isinstance(space.variables[name], Choice):
+            raise InvalidValue(f"{name!r} is a choice, so {where} cannot add it up.")
+        weights[name] = checks.finite(weight, f"The weight of {name!r} in {where}")
+    if not any(weights.values()):
+        raise InvalidValue(f"Give {where} at least one variable with a weight other than 0.")
+    what = f"A bound of {where}"
+    low, high = open_or_finite(limit.low, limit.high, what)
+    equals = None if limit.equals is None else checks.finite(limit.equals, what)
+    if (low is None and high is None) == (equals is None):
+        raise InvalidValue(f"Give {where} low, high or both, or else equals.")
+    if low is not None and high is not None and low > high:
+        raise InvalidValue(f"The bounds of {where} are reversed: {low} is above {high}.")
+    return Limit(weights, low=low, high=high, equals=equals)

@@ -1,0 +1,105 @@
+"""A result or an optimizer as a notebook shows it. Every text is escaped, and none grows long."""
+
+from collections.abc import Iterable, Mapping
+from html import escape
+from itertools import islice
+from typing import Any
+
+import numpy as np
+
+from asktell.problem import checks
+from asktell.problem.variables import Choice, Variable
+from asktell.results import optima
+from asktell.results.status import message
+from asktell.state.evaluation import Optimum
+from asktell.state.ledger import Ledger
+from asktell.state.records import STATUSES, Records
+
+MOST_ROWS = 30
+MOST_OPTIMA = 6
+MOST_PARAMS_IN_TEXT = 12
+LONGEST_CELL = 120
+
+
+def result_text(best: Optimum | None, nfev: int, state: str) -> str:
+    fields = ["fun=None", "params=None"]
+    if best is not None:
+        first = islice(best.params.items(), MOST_PARAMS_IN_TEXT)
+        params = [f"{checks.shown(name)}: {checks.shown(setting)}" for name, setting in first]
+        params += ["..."] * (len(best.params) > MOST_PARAMS_IN_TEXT)
+        fields = [f"fun={best.value!r}", f"params={{{', '.join(params)}}}"]
+        if best.stderr is not None:
+            fields[1:1] = f"stderr={best.stderr:.2g}", f"count={best.count}"
+    return f"Result({', '.join(fields)}, nfev={nfev}, message={state!r})"
+
+
+def optimizer_text(ledger: Ledger) -> str:
+    records, best = ledger.records, ledger.best
+    found = f"best {records.goal.objective} {best.value:.6g}" if best else "no best"
+    count = len(records.space)
+    return (
+        f"<Optimizer of {count:,} variable{'s' * (count != 1)}: {_spent(ledger)}, "
+        f"{len(ledger.pending):,} pending, {found}. {message(ledger)}>"
+    )
+
+
+def optimizer_html(ledger: Ledger) -> str:
+    return html("Optimizer", ledger.records, ledger.best, f"{_spent(ledger)}. {message(ledger)}")
+
+
+def html(title: str, records: Records, best: Optimum | None, state: str) -> str:
+    """A heading, the counts, and a table with a column for each point worth using."""
+    counts = np.bincount(records.column("status"), minlength=len(STATUSES)).tolist()
+    tally = ", ".join(f"{n:,} {name}" for n, name in zip(counts, STATUSES, strict=True) if n)
+    points = [best] if best else []
+    heads = ["recommended" if records.noisy else "best"] * len(points)
+    if records.optima_wanted > 1:
+        points = optima.basins(records, best)[: min(records.optima_wanted, MOST_OPTIMA)]
+        heads += [f"optimum {rank}" for rank in range(2, len(points) + 1)]
+
+    aim = "maximize" if records.goal.maximize else "minimize"
+    rows = [_row(records.goal.objective, aim, (_value(point, records.noisy) for point in points))]
+    for name, variable in islice(records.space.variables.items(), MOST_ROWS):
+        label = f"{name} ({variable.unit})" if variable.unit else name
+        rows.append(_row(label, _range(variable), (point.params[name] for point in points)))
+    for name, (low, high) in islice(records.goal.constraints.items(), MOST_ROWS):
+        sides = [f"{sign} {side:g}" for sign, side in (("≥", low), ("≤", high)) if side is not None]
+        measured = (p.constraints[name] for p in points if isinstance(p.constraints, Mapping))
+        rows.append(_row(name, " and ".join(sides), measured))
+    if more := sum(
+        max(len(each) - MOST_ROWS, 0) for each in (records.space, records.goal.constraints)
+    ):
+        rows.append(_row(f"and {more:,} more", "", [""] * len(points)))
+    header = "".join(f"<th>{head}</th>" for head in ["", "", *heads])
+    # The classes keep MathJax from typesetting what lies between two dollar signs.
+    return (
+        f'<div class="tex2jax_ignore mathjax_ignore"><p><b>{title}</b>: {_text(state)}<br/>{tally}'
+        f"</p><table><thead><tr>{header}</tr></thead><tbody>{''.join(rows)}</tbody></table></div>"
+    )
+
+
+def _spent(ledger: Ledger) -> str:
+    return f"{ledger.spent:,}{'' if ledger.budget is None else f' of {ledger.budget:,}'} spent"
+
+
+def _value(point: Optimum, noisy: bool) -> str:
+    error = "" if point.stderr is None else f" ± {point.stderr:.2g}"
+    readings = f" ({point.count:,} reading{'s' * (point.count != 1)})" if noisy else ""
+    return f"{point.value:.10g}{error}{readings}"
+
+
+def _range(variable: Variable) -> str:
+    if isinstance(variable, Choice):
+        return ", ".join(map(str, variable.choices[:LONGEST_CELL]))
+    step = "" if variable.step is None else f" by {variable.step:g}"
+    return f"{variable.low:.10g} to {variable.high:.10g}{step}{', log' * variable.log}"
+
+
+def _row(name: str, allowed: str, cells: Iterable[Any]) -> str:
+    texts = [f"{cell:.10g}" if isinstance(cell, float) else str(cell) for cell in cells]
+    first, *rest = (_text(text, LONGEST_CELL) for text in (name, allowed, *texts))
+    return f"<tr><th>{first}</th>{''.join(f'<td>{text}</td>' for text in rest)}</tr>"
+
+
+def _text(text: str, longest: int = 400) -> str:
+    return escape(text if len(text) <= longest else text[:longest] + "…")

@@ -1,0 +1,64 @@
+"""The history as a pandas table, made a column at a time so that a long run is quick.
+
+The user's names are never changed. A column of ours whose name is taken gets an underscore.
+"""
+
+import copy
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from asktell.problem.variables import Choice, Integer
+from asktell.state.records import COMPLETED, STATUSES, Records
+
+
+def history_frame(records: Records, ids: NDArray[np.intp]) -> pd.DataFrame:
+    taken = {*records.space.names, *records.goal.constraints}
+    columns: dict[str, Any] = {}
+
+    def add_ours(name: str, column: Any) -> None:
+        while name in taken or name in columns:
+            name += "_"
+        columns[name] = column
+
+    objective = records.goal.objective
+    while objective in taken:
+        objective += "_"
+    taken.add(objective)
+    id_list = ids.tolist()
+    readings = [records.reading(id) if id in records.entries else None for id in id_list]
+
+    add_ours("id", ids)
+    x = records.all_x()
+    for at, (name, variable) in enumerate(records.space.variables.items()):
+        settings: Any = x[ids, at]
+        if isinstance(variable, Choice):
+            options = pd.Series(list(variable.choices), dtype=object).infer_objects()
+            settings = options.take(settings.astype(int)).reset_index(drop=True)
+        columns[name] = settings.astype(np.int64) if isinstance(variable, Integer) else settings
+    columns[objective] = records.column("value")[ids]
+
+    measured = np.full((len(ids), records.constraint_count), np.nan)
+    feasible = records.column("status")[ids] == COMPLETED
+    for row, reading in enumerate(readings):
+        if reading is not None and reading.constraints:
+            measured[row] = reading.constraints
+        if reading is not None or records.constraint_count:
+            feasible[row] = records.is_feasible(id_list[row])
+    columns |= zip(records.goal.constraints, measured.T, strict=False)
+    for at in range(len(records.goal.constraints), records.constraint_count):
+        add_ours(f"constraint_{at}", measured[:, at])
+
+    for name, labels in (("status", STATUSES), ("stage", tuple(records.stages))):
+        add_ours(name, np.array(labels, dtype=object)[records.column(name)[ids]])
+    add_ours("feasible", feasible)
+    add_ours("in_range", records.space.contains(x)[ids])
+    add_ours("worker", [records.workers.get(id) for id in id_list])
+    for name in ("asked_at", "told_at"):
+        microseconds = (records.column(name)[ids] * 1e6).astype("datetime64[us]")
+        add_ours(name, pd.DatetimeIndex(microseconds, tz="UTC"))
+    add_ours("reason", [reading and reading.reason for reading in readings])
+    add_ours("info", [copy.deepcopy(e.info) if e and e.info else None for e in readings])
+    return pd.DataFrame(columns)

@@ -1,0 +1,119 @@
+"""The results of a run as marks on a panel.
+
+Of marks that would cover each other only one is drawn, so the cost of a picture does not grow with
+the run, and no lone point is ever dropped, as it would be from a sample.
+"""
+
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from numpy.typing import NDArray
+
+from asktell.arrays import Array
+from asktell.results.plots.canvas import BLUE, GREY, RED, plain
+from asktell.results.plots.scales import Scale, value_scale
+from asktell.state.records import COMPLETED, FAILED, Records
+
+# Cells to an inch of panel. One is about as wide as the smallest mark.
+CELLS_PER_INCH = 40
+# Up to this many marks are all drawn, and stay vectors in an SVG or PDF file.
+FEW = 2_000
+
+
+class Points:
+    """Every completed or failed evaluation, in order of id. All arrays are of that length."""
+
+    def __init__(self, records: Records) -> None:
+        statuses = records.column("status")
+        self.ids = np.flatnonzero((statuses == COMPLETED) | (statuses == FAILED))
+        self.values = records.column("value")[self.ids]
+        self._bad_edge = 0.015 if records.goal.maximize else 0.985
+        self.costs = records.costs(self.ids)
+        self.failed = statuses[self.ids] == FAILED
+        self.usable = np.isin(self.ids, records.usable(), kind="table")
+        self.unusable = ~(self.usable | self.failed)
+        self._all_x = records.all_x()
+        strayed = not records.space.contains(self._all_x[self.ids[self.unusable]]).all()
+        self.why_unusable = "infeasible or out of range" if strayed else "infeasible"
+        # Where the best value so far changes. The first usable result is one of them.
+        costs = np.where(self.usable, self.costs, np.inf)
+        self.new_bests = np.flatnonzero(costs < np.minimum.accumulate(np.r_[np.inf, costs])[:-1])
+        self.value_scale = value_scale(
+            plain(records.goal.objective),
+            self.values[~self.failed],
+            records.goal.cost(1.0),
+            keep=self.values[self.new_bests[-1:]],
+        )
+
+    def __len__(self) -> int:
+        return len(self.ids)
+
+    @property
+    def remarks(self) -> list[str]:
+        """Why there is no best point, if there is none."""
+        if self.usable.any():
+            return []
+        if self.failed.all():
+            return ["Every evaluation failed."]
+        return [f"Every result is {self.why_unusable}."]
+
+    def settings(self, column: int) -> Array:
+        return self._all_x[:, column].take(self.ids)
+
+    def draw_values(self, axes: Axes, across: Scale, positions: Array) -> None:
+        """Each value above its position, and the failures as ticks on the side of poor values."""
+        up, values = self.value_scale, self.values
+        across.apply(axes, "x")
+        up.apply(axes, "y")
+        above, below = self.usable & (values > up.high), self.usable & (values < up.low)
+        layers: list[tuple[NDArray[np.bool_], str, dict[str, Any]]] = [
+            (self.unusable, self.why_unusable, {"color": GREY, "marker": "x", "linewidths": 0.8}),
+            (self.usable & ~above & ~below, "result", {"color": BLUE, "alpha": 0.55}),
+            (above, "above the scale", {"color": BLUE, "marker": "^"}),
+            (below, "below the scale", {"color": BLUE, "marker": "v"}),
+        ]
+        for chosen, label, style in layers:
+            heights = values[chosen].clip(up.low, up.high)
+            scatter(axes, (across, up), positions[chosen], heights, label=label, **style)
+        if self.failed.any():
+            failures = positions[self.failed]
+            failures = failures[uncovered(axes, across.share(failures), np.zeros(len(failures)))]
+            edge = np.full(len(failures), self._bad_edge)
+            along_edge = axes.get_xaxis_transform()
+            axes.plot(failures, edge, "|", color=RED, mew=1.5, transform=along_edge, label="failed")
+        if self.failed.all():
+            axes.set_yticks([])
+
+
+def scatter(
+    axes: Axes,
+    scales: tuple[Scale, Scale],
+    x: Array,
+    y: Array,
+    shades: Array | None = None,
+    **style: Any,
+) -> None:
+    """Mark the points, later ones on top."""
+    if not len(x):
+        return
+    kept = uncovered(axes, scales[0].share(x), scales[1].share(y))
+    size = float(np.clip(300 / np.sqrt(len(kept)), 5, 24))
+    style = {"linewidths": 0, "s": size, "rasterized": len(x) > FEW} | style
+    axes.scatter(x[kept], y[kept], c=None if shades is None else shades[kept], **style)
+
+
+def uncovered(axes: Axes, across: Array, up: Array) -> NDArray[np.intp]:
+    """The indices of the points, given as shares of the panel, that no later point covers."""
+    if len(across) <= FEW:
+        return np.arange(len(across))
+    columns, rows = (int(side / axes.figure.dpi * CELLS_PER_INCH) for side in axes.bbox.size)
+    cells = (across * columns).astype(int) * (rows + 1) + (up * rows).astype(int)
+    last = np.full((columns + 1) * (rows + 1), -1)
+    np.maximum.at(last, cells, np.arange(len(cells)))
+    return np.sort(last[last >= 0])
+
+
+def mark_best(axes: Axes, x: float, y: float, label: str = "best") -> None:
+    style: dict[str, Any] = {"markerfacecolor": "white", "markersize": 12, "zorder": 5}
+    axes.plot(x, y, "*", color="black", label=label, **style)

@@ -1,0 +1,148 @@
+"""How a variable or the value is laid along an axis: its label, its range and its ticks."""
+
+import math
+from dataclasses import dataclass
+from typing import Any, Literal
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullLocator
+
+from asktell.arrays import Array
+from asktell.errors import InvalidType, InvalidValue
+from asktell.problem import checks
+from asktell.problem.space import Space
+from asktell.problem.variables import Choice, Integer
+from asktell.results.plots.canvas import plain
+
+MARGIN = 0.04
+MOST_CHOICES_NAMED = 12
+SLANTED: dict[str, Any] = {"rotation": 40, "ha": "right", "rotation_mode": "anchor"}
+# Values that span this many powers of ten get a log axis.
+LOG_DECADES = 3
+# A value this many times further from the best than the ordinary ones is drawn on the edge.
+OUTLIER = 5
+# Matplotlib's tick arithmetic overflows not far beyond these.
+LARGEST, LARGEST_ON_LOG = 1e300, 1e150
+
+
+@dataclass(frozen=True)
+class Scale:
+    label: str
+    low: float
+    high: float
+    log: bool = False
+    whole: bool = False
+    choices: tuple[Any, ...] = ()
+
+    def straightened(self, values: Any) -> Array:
+        """The values, or on a log scale their powers of ten."""
+        straight: Array = np.log10(np.maximum(values, self.low)) if self.log else values
+        return straight
+
+    def scattered(self, values: Array, seed: int = 0) -> Array:
+        """Choices moved aside at random, so that their points do not hide each other."""
+        if not self.choices:
+            return values
+        return values + np.random.default_rng(seed).uniform(-0.25, 0.25, len(values))
+
+    def share(self, values: Array) -> Array:
+        """How far along the range each value lies, from 0 to 1."""
+        if self.choices:
+            return (values + 0.5) / len(self.choices)
+        low, high = self.straightened(np.array([self.low, self.high]))
+        offsets: Array = self.straightened(values.clip(self.low, self.high)) - low
+        return offsets / (float(high - low) or 1.0)
+
+    def apply(self, axes: Axes, side: Literal["x", "y"]) -> None:
+        axis = axes.xaxis if side == "x" else axes.yaxis
+        low, high = self.straightened(np.array([self.low, self.high])).tolist()
+        margin = MARGIN * (high - low)
+        if self.choices:
+            margin = max(margin, 0.5)
+        elif margin <= 1e-14 * abs(low):
+            margin = MARGIN * abs(low) or 1
+        limits = low - margin, high + margin
+        if self.log:
+            limits = 10 ** limits[0], 10 ** limits[1]
+            axes.set(**{f"{side}scale": "log"})
+            axis.set_minor_locator(NullLocator())
+            axis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
+            if high - low < 1:
+                axis.set_major_locator(MaxNLocator(4, integer=self.whole))
+            else:
+                steps = (1, 3) if high - low < 2.5 else (1,)
+                axis.set_major_locator(LogLocator(subs=steps, numticks=5 if side == "x" else 8))
+        elif self.choices:
+            named = range(0, len(self.choices), math.ceil(len(self.choices) / MOST_CHOICES_NAMED))
+            names = [plain(self.choices[index], 16) for index in named]
+            crowded = side == "x" and len(names) * max(map(len, names)) > 28
+            axis.set_ticks(named, names, **(SLANTED if crowded else {}))
+        else:
+            inches = axes.bbox.size[int(side == "y")] / axes.figure.dpi
+            bins = 6 if inches < 3 else 8
+            axis.set_major_locator(MaxNLocator(bins, steps=[1, 2, 5, 10], integer=self.whole))
+            if self.whole:
+                axis.set_major_formatter("{x:,.0f}")
+        axes.set(**{f"{side}lim": limits, f"{side}label": self.label})
+
+
+def variable_scale(space: Space, column: int, settings: Array) -> Scale:
+    """A variable's range, widened to hold the settings that were used."""
+    name = space.names[column]
+    variable = space.variables[name]
+    label = plain(name, 26) + (f" ({plain(variable.unit, 12)})" if variable.unit else "")
+    low = float(settings.min(initial=space.low[column]))
+    high = float(settings.max(initial=space.high[column]))
+    if isinstance(variable, Choice):
+        return Scale(label, low, high, choices=tuple(variable.choices))
+    return _bounded(label, low, high, variable.log and low > 0, isinstance(variable, Integer))
+
+
+def value_scale(label: str, values: Array, sign: float, keep: Array) -> Scale:
+    """A scale for values in the order of the run. Only bad outliers not in `keep` fall outside."""
+    if not len(values):
+        return Scale(label, 0, 1)
+    values = values.clip(-LARGEST, LARGEST)
+    positive = values[values > 0]
+    if values.min() >= 0 and len(positive):
+        costs = sign * np.log10(positive)
+        least = max(positive.min(), 1 / LARGEST_ON_LOG)
+        # When maximizing, a log axis would spread out the worst values and crowd the best.
+        if sign > 0 and _ordinary(costs) - math.log10(least) >= LOG_DECADES:
+            most = max(positive[costs <= _fence(costs)].max(), keep.max(initial=0))
+            return _bounded(label, least, most, log=True)
+    shown = np.concatenate([values[sign * values <= _fence(sign * values)], keep])
+    return _bounded(label, shown.min(), shown.max())
+
+
+def chosen_columns(space: Space, names: Any, usual: int, most: int) -> tuple[list[int], list[str]]:
+    """The variables named, or else the first that are not pinned; and a remark on the rest."""
+    if names is None:
+        free = np.flatnonzero(space.low < space.high).tolist() or list(range(len(space)))
+        left_out = [f"The first {usual} of {len(free):,} variables; name others to see them."]
+        return free[:usual], left_out if len(free) > usual else []
+    if not isinstance(names, str | list | tuple):
+        raise InvalidType(f"variables must be a list of names, not {checks.shown(names)}.")
+    names = [names] if isinstance(names, str) else names
+    if not 0 < len(names) <= most:
+        raise InvalidValue(f"This plot shows 1 to {most} variables, not {len(names):,}.")
+    for name in names:
+        space.variable(name)
+    return [space.names.index(name) for name in dict.fromkeys(names)], []
+
+
+def _bounded(label: str, low: float, high: float, log: bool = False, whole: bool = False) -> Scale:
+    limits = (1 / LARGEST_ON_LOG, LARGEST_ON_LOG) if log else (-LARGEST, LARGEST)
+    low, high = np.clip([low, high], *limits).tolist()
+    return Scale(label, low, high, log, whole)
+
+
+def _ordinary(costs: Array) -> float:
+    """A poor cost that is no outlier. A converged run has such costs only near its start."""
+    return float(max(np.quantile(part, 0.75, method="lower") for part in (costs[:20], costs)))
+
+
+def _fence(costs: Array) -> float:
+    best, ordinary = float(costs.min()), _ordinary(costs)
+    return best + OUTLIER * (ordinary - best) if ordinary > best else math.inf

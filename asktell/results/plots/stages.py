@@ -1,0 +1,64 @@
+"""What each stage of the search spent, and what it gained.
+
+A stage gains whenever one of its results beats all that were asked before it. The first result
+gains nothing, since there was nothing to beat.
+"""
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from asktell.results.plots.canvas import (
+    BLUE,
+    GREEN,
+    NO_RESULTS,
+    ORANGE,
+    caption,
+    notice,
+    panels,
+    plain,
+)
+from asktell.results.plots.points import Points
+from asktell.results.plots.scales import LARGEST
+from asktell.state.evaluation import Optimum
+from asktell.state.records import Records
+
+MOST_ROWS = 24
+
+
+def draw(records: Records, best: Optimum | None) -> Figure:
+    points = Points(records)
+    if not len(points):
+        return notice(NO_RESULTS)
+    stages, scale = records.column("stage")[points.ids], points.value_scale
+    bests = scale.straightened(points.values[points.new_bests].clip(-LARGEST, LARGEST))
+    gainers, count = stages[points.new_bests[1:]], len(records.stages)
+    table = np.array(
+        [
+            np.bincount(stages, minlength=count),
+            np.bincount(gainers, minlength=count),
+            np.bincount(gainers, np.abs(np.diff(bests)), minlength=count),
+        ]
+    )
+    busiest = np.argsort(-table[0], kind="stable")[: np.count_nonzero(table[0])]
+    shown, others = np.sort(busiest[:MOST_ROWS]), busiest[MOST_ROWS:]
+    all_names = list(records.stages)
+    names, rows = [plain(all_names[stage], 24) for stage in shown], table[:, shown]
+    if len(others):
+        names.append(f"{len(others):,} more")
+        rows = np.column_stack([rows, table[:, others].sum(axis=1)])
+
+    figure, grid = panels(1, 3, (9, 1.4 + 0.35 * len(names)), sharey=True)
+    gain = f"gain in {scale.label}" + (", in powers of ten" if scale.log else "")
+    columns = [("evaluations", BLUE, "{:,.0f}"), ("new bests", ORANGE, "{:,.0f}")]
+    columns.append((gain, GREEN, "{:.3g}"))
+    for axes, amounts, (label, colour, form) in zip(grid, rows, columns, strict=True):
+        bars = axes.barh(range(len(names)), amounts, color=colour)
+        axes.bar_label(bars, fmt=form, padding=3, fontsize="small")
+        axes.set(xticks=[], xlim=(0, 1.3 * amounts.max() or 1))
+        axes.set_title(label, loc="left", fontsize="medium")
+        axes.spines["bottom"].set_visible(False)
+    grid[0].set_yticks(range(len(names)), names)
+    grid[0].invert_yaxis()
+    luck = ["The readings are noisy, so some gains are luck."] if records.noisy else []
+    caption(figure, "What each stage spent and gained", points.remarks + luck)
+    return figure

@@ -1,0 +1,34 @@
+"""The value against each variable."""
+
+from typing import Any
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from asktell.results.plots.canvas import NO_RESULTS, caption, notice, wrapped_panels
+from asktell.results.plots.points import Points, mark_best
+from asktell.results.plots.scales import chosen_columns, variable_scale
+from asktell.state.evaluation import Optimum
+from asktell.state.records import Records
+
+USUAL_PANELS, MOST_PANELS = 12, 36
+
+
+def draw(records: Records, best: Optimum | None, variables: Any = None) -> Figure:
+    columns, remarks = chosen_columns(records.space, variables, USUAL_PANELS, MOST_PANELS)
+    points = Points(records)
+    if not len(points):
+        return notice(NO_RESULTS)
+    figure, grid = wrapped_panels(len(columns), 4, (2.6, 2.3), sharey=True)
+    up = points.value_scale
+    for axes, column in zip(grid, columns, strict=True):
+        settings = points.settings(column)
+        across = variable_scale(records.space, column, settings)
+        points.draw_values(axes, across, across.scattered(settings))
+        if best is not None:
+            height = float(np.clip(best.value, up.low, up.high))
+            mark_best(axes, best.x[column], height, "recommended" if records.noisy else "best")
+        if not axes.get_subplotspec().is_first_col():  # type: ignore[union-attr]
+            axes.set_ylabel("")
+    caption(figure, f"{up.label} against each variable", points.remarks + remarks)
+    return figure

@@ -1,0 +1,158 @@
+"""A run as it stood at one moment. Later calls to the optimizer do not change it."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import TYPE_CHECKING, Any, overload
+
+import numpy as np
+from numpy.typing import NDArray
+
+from asktell.arrays import Array
+from asktell.errors import InvalidValue, require
+from asktell.problem import checks
+from asktell.results import display, optima, plots
+from asktell.results.status import message
+from asktell.state.evaluation import Evaluation, Optimum
+from asktell.state.ledger import Ledger
+from asktell.state.records import CANCELLED, PENDING, Records
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+    from pandas import DataFrame
+
+
+@dataclass(frozen=True, slots=True)
+class Level:
+    """The stack after one temperature of the paper's cascade, best first.
+
+    `scores` has stackScore, fmtScore, dispScore, statDist and statParams.
+    """
+
+    temperature: float
+    scores: dict[str, float | None]
+    params: list[dict[str, Any]] = field(repr=False)
+    values: list[float] = field(repr=False)
+
+
+class Evaluations(Sequence[Evaluation]):
+    """A list of evaluations that makes each when it is read, so that a long run stays small."""
+
+    def __init__(self, records: Records, ids: Sequence[int] | Any) -> None:
+        self._records = records
+        self._ids = ids
+
+    def __len__(self) -> int:
+        return len(self._ids)
+
+    @overload
+    def __getitem__(self, index: int) -> Evaluation: ...
+    @overload
+    def __getitem__(self, index: slice) -> list[Evaluation]: ...
+    def __getitem__(self, index: int | slice) -> Evaluation | list[Evaluation]:
+        if isinstance(index, slice):
+            return list(Evaluations(self._records, self._ids[index]))
+        return self._records.evaluation(int(self._ids[index]))
+
+    def __iter__(self) -> Iterator[Evaluation]:
+        return (self._records.evaluation(int(id)) for id in self._ids)
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Sequence) and list(self) == list(other)
+
+    def __repr__(self) -> str:
+        return f"<{len(self)} evaluations>"
+
+
+class Result:
+    """What a run has found. Values carry the user's sign.
+
+    `x`, `params`, `fun`, `stderr` and `count` are those of `best`, and None if there is none.
+    `nfev` counts the evaluations that cost budget: failed ones too, added ones not.
+    """
+
+    def __init__(self, ledger: Ledger) -> None:
+        self._records = records = ledger.records.snapshot()
+        observed = ledger.best_observed_id
+        self.best = best = ledger.best
+        self.best_observed = None if observed is None else records.optimum(observed)
+        self.x: Array | None = None if best is None else best.x
+        self.params: dict[str, Any] | None = None if best is None else best.params
+        self.fun: float | None = None if best is None else best.value
+        self.stderr: float | None = None if best is None else best.stderr
+        self.count: int | None = None if best is None else best.count
+        self.nfev = ledger.spent
+        self.success = best is not None
+        self.message = message(ledger)
+        self.seed = ledger.settings.seed
+
+    @cached_property
+    def history(self) -> Sequence[Evaluation]:
+        """Every evaluation in order of id, without pending and cancelled candidates."""
+        return Evaluations(self._records, self._history_ids())
+
+    def _history_ids(self) -> NDArray[np.intp]:
+        statuses = self._records.column("status")
+        return np.flatnonzero((statuses != PENDING) & (statuses != CANCELLED))
+
+    @cached_property
+    def optima(self) -> list[Optimum]:
+        """Distinct good points, best first."""
+        return optima.basins(self._records, self.best)
+
+    @cached_property
+    def levels(self) -> list[Level]:
+        """The stack and its scores after each temperature; empty if the strategy keeps none."""
+        params = self._records.space.params
+        return [
+            Level(
+                merge.temperature,
+                dict(merge.scores),
+                [params(np.array(point)) for point in merge.points],
+                list(merge.values),
+            )
+            for merge in self._records.merges
+        ]
+
+    def top(self, k: int, min_distance: float | None = None) -> list[Optimum]:
+        """The best `k` points that lie at least `min_distance` apart.
+
+        Distance is Euclidean, with each range scaled to 1; two different choices are 1 apart.
+        The default is a twentieth of the diagonal.
+        """
+        k = checks.whole(k, "k", least=0)
+        if min_distance is not None and checks.finite(min_distance, "min_distance") < 0:
+            raise InvalidValue(f"min_distance must not be negative, and is {min_distance}.")
+        return optima.spread_out(self._records, self.best, k, min_distance)[:k]
+
+    def plot(
+        self,
+        kind: str = "progress",
+        *,
+        variables: Sequence[str] | None = None,
+        temperature: float | None = None,
+        stage: str | None = None,
+    ) -> Figure:
+        """A matplotlib figure, to show in a notebook or to `savefig`. It needs the `plot` extra.
+
+        kind: "progress", "variables", "projections", "scores", "stages" or "workers".
+        variables: the names to show, in "variables" and "projections".
+        temperature, stage: show only those points, in "projections".
+        """
+        options = {"variables": variables, "temperature": temperature, "stage": stage}
+        return plots.draw(self._records, self.best, kind, **options)
+
+    def to_frame(self) -> DataFrame:
+        """The history with a row for each evaluation. It needs the `pandas` extra."""
+        require("pandas", extra="pandas", feature="Result.to_frame")
+        from asktell.results.frame import history_frame
+
+        return history_frame(self._records, self._history_ids())
+
+    def __repr__(self) -> str:
+        return display.result_text(self.best, self.nfev, self.message)
+
+    def _repr_html_(self) -> str:
+        return display.html("Result", self._records, self.best, self.message)

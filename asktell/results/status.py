@@ -1,0 +1,77 @@
+"""Where a run stands, as a sentence and as plain data. Every front end shows these."""
+
+from typing import Any
+
+import numpy as np
+
+from asktell.problem import checks
+from asktell.results import optima
+from asktell.state.evaluation import Optimum
+from asktell.state.ledger import Ledger
+from asktell.state.records import ADDED_STAGE, COMPLETED, FAILED, STATUSES
+
+
+def message(ledger: Ledger, why_unfinished: str | None = None) -> str:
+    progress = why_unfinished if why_unfinished and not ledger.done else _progress(ledger)
+    sentences = [progress, not ledger.best and why_no_best(ledger)]
+    sentences.append(ledger.repeats is not None and ledger.repeats.notice())
+    return " ".join(sentence for sentence in sentences if sentence)
+
+
+def summary(ledger: Ledger) -> dict[str, Any]:
+    records, best = ledger.records, ledger.best
+    counts = np.bincount(records.column("status"), minlength=len(STATUSES)).tolist()
+    several = optima.basins(records, best) if records.optima_wanted > 1 else []
+    return {
+        **dict(zip(STATUSES, counts, strict=True)),
+        "added": int((records.column("stage") == records.stages[ADDED_STAGE]).sum()),
+        "spent": ledger.spent,
+        "budget": ledger.budget,
+        "done": ledger.done,
+        "message": message(ledger),
+        "best": best and _plain(best, ledger),
+        "optima": [_plain(optimum, ledger) for optimum in several[: records.optima_wanted]],
+        "held": [
+            {"id": id, "worker": holder.worker, "since": holder.since}
+            for id, holder in ledger.pending.items()
+            if id not in ledger.released
+        ],
+    }
+
+
+def _plain(optimum: Optimum, ledger: Ledger) -> dict[str, Any]:
+    plain: dict[str, Any] = {"id": optimum.id, "params": optimum.params, "value": optimum.value}
+    if optimum.constraints:
+        plain["constraints"] = optimum.constraints
+    if ledger.settings.noisy:
+        plain |= {"stderr": optimum.stderr, "count": optimum.count}
+    return plain
+
+
+def _progress(ledger: Ledger) -> str:
+    if ledger.reached_target:
+        return "The target was reached."
+    if ledger.stopped:
+        return "The run was stopped."
+    if not ledger.done:
+        return "The run is not finished."
+    if ledger.unasked <= 0:
+        return "The budget is spent."
+    if ledger.exhausted:
+        return "The space is exhausted: every point has been tried."
+    return "The strategy has finished."
+
+
+def why_no_best(ledger: Ledger) -> str:
+    records = ledger.records
+    statuses = records.column("status")
+    completed = np.flatnonzero(statuses == COMPLETED)
+    if len(completed):
+        if records.space.contains(records.all_x()[completed]).any():
+            return "No result is feasible."
+        return "No result lies within the variables' ranges."
+    failed = np.flatnonzero(statuses == FAILED)
+    if not len(failed):
+        return "There is no result yet."
+    reason = checks.gist(records.reading(int(failed[-1])).reason or "")
+    return f"Every evaluation failed. The last: {reason}" if reason else "Every evaluation failed."

@@ -1,0 +1,64 @@
+"""The second stage: children of the best points, with parameters as genes (section 2.3)."""
+
+from collections.abc import Iterator
+from functools import partial
+
+import numpy as np
+
+from asktell.arrays import Array
+from asktell.search.context import Context
+from asktell.search.paper.constants import geometric, linear
+from asktell.search.paper.distributions import bounded_exponential, fat_tail3
+from asktell.search.paper.stage import Move, Stage
+from asktell.search.protocol import Search
+
+# Children are bred together, from the stack as it then stands: as many as it holds, within these
+# limits. Fewer would cost more time each, and more would learn too late from their siblings.
+LEAST_BROOD = 8
+MOST_BROOD = 32
+
+
+class Genetic(Stage):
+    name = "genetic"
+
+    def sweep(self) -> Iterator[Move]:
+        count = min(max(self.stack.capacity, LEAST_BROOD), MOST_BROOD)
+        brood = self.children(count)
+        # Lanes take one child at a time, so that all run out of budget together.
+        for group in brood[:, None] if self.lanes > 1 else [brood]:
+            yield partial(self._raise, group)
+
+    def children(self, count: int) -> Array:
+        """New points, one a row, from a stack that is not empty."""
+        settings, parents = self.settings, self.stack.points
+        size, dimension = parents.shape
+        uniforms = self.rng.random((count, 2 * dimension + 1))
+        law = bounded_exponential(linear(settings.selection_rate, self.temperature))
+        picks = law.draw(uniforms[:, : dimension + 1])
+        recombined = np.minimum(2 + np.floor(picks[:, :1] * (size - 1)), size)  # nRecombine.
+        ranks = np.minimum(picks[:, 1:] * recombined, size - 1).astype(np.intp)
+        genes = parents[ranks, np.arange(dimension)]
+        scale = geometric(settings.mutation_scale, self.temperature)
+        mutation = fat_tail3(settings.mutation_weights, *settings.mutation_widths)
+        moves = mutation.draw_between(
+            uniforms[:, dimension + 1 :], genes / -scale, (1 - genes) / scale
+        )
+        children: Array = genes + scale * moves
+        if self.domain.levels.any():
+            self._mutate_levels(children)
+        return children
+
+    def _mutate_levels(self, children: Array) -> None:
+        """Move some integers by one level and redraw some choices: `fatTail3` may be too narrow."""
+        columns = np.flatnonzero(self.domain.levels)
+        chance, draw = self.rng.random((2, len(children), len(columns)))
+        genes = children[:, columns]
+        step = np.where(draw < 0.5, -1, 1) / self.domain.levels[columns]
+        step[np.abs(genes + step - 0.5) > 0.5] *= -1
+        moved = np.where(self.domain.unordered[columns], draw, genes + step)
+        weights = self.settings.mutation_weights
+        rate = min(1 - weights[0] / sum(weights), 1 / self.domain.dimension)
+        children[:, columns] = np.where(chance < rate, moved, genes)
+
+    def _raise(self, children: Array, context: Context, budget: int) -> Search[int]:
+        return self.try_points(children[:budget])

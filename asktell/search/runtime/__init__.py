@@ -1,0 +1,1 @@
+"""Runs searches: holds their generators, and turns what they yield into points to hand out."""

@@ -1,0 +1,1 @@
+"""What stands behind an `Optimizer`: it joins the state of a run to its search."""

@@ -1,0 +1,216 @@
+"""Decides which candidates go out next: released ones first, then new ones within the budget.
+
+It owns the `Replay`, and replaces it whenever it cannot be trusted: in a new epoch, after an error,
+or when a replay disagrees with the study. With a study it asks only while it holds the lock.
+"""
+
+import itertools
+import threading
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager, nullcontext
+from typing import TypeAlias
+
+from asktell.errors import StudyError
+from asktell.search.paper.trial import Trial
+from asktell.session.replay import Replay
+from asktell.state import events
+from asktell.state.evaluation import Candidate
+from asktell.state.journal import Journal
+from asktell.state.ledger import Ledger
+
+# Who gets a candidate: the worker's name, and for a lease its token and term.
+Taker: TypeAlias = tuple[str | None, str | None, float | None]
+_ANYBODY = itertools.repeat((None, None, None))
+
+_MISMATCH = (
+    "The search does not repeat the study's points, as can happen with another release or "
+    "processor. It restarts from all recorded results."
+)
+
+
+class Dispatcher:
+    def __init__(self, journal: Journal) -> None:
+        self._journal = journal
+        self._replay: Replay | None = None
+        self._has_lock = False
+        # The number of the last `Opened` event that it recorded.
+        self._opening = -1
+        self._turns = threading.RLock()
+
+    @property
+    def trials(self) -> Sequence[Trial]:
+        """The paper's trials that the search had started last, at the last ask."""
+        return () if self._replay is None else self._replay.trials
+
+    def take_study(self, *, brief: bool = False) -> None:
+        """Become the study's one searcher. Call it outside a transaction, since it may wait."""
+        journal = self._journal
+        if self._has_lock or journal.store is None:
+            return
+        journal.ledger.settings.check_can_search()
+        # Waiting within a transaction is useless: the holder could not write, and so not finish.
+        journal.open_store(journal.store).lock_search(brief=brief, patient=not journal.is_writing)
+        self._has_lock = True
+        journal.run(self._record_opening)
+
+    def leave_study(self, *, interrupted: bool) -> None:
+        journal = self._journal
+        if not self._has_lock or journal.store is None or journal.store.is_inherited:
+            return
+        try:
+            journal.run(self._record_closing, interrupted)
+        except StudyError:
+            # It will pass for a crash, which matters only if candidates were to stay pending.
+            if not interrupted and journal.ledger.held_by_searcher():
+                raise
+        finally:
+            self._has_lock = False
+            journal.store.unlock_search()
+
+    @contextmanager
+    def turn(self) -> Iterator[None]:
+        """Be the searcher for a short while: others wait for it instead of being refused.
+
+        What is asked in the block stays pending, unless the block raises.
+        """
+        with self._turns:
+            if self._has_lock:
+                yield
+                return
+            interrupted = True
+            try:
+                self.take_study(brief=True)
+                yield
+                interrupted = False
+            finally:
+                self.leave_study(interrupted=interrupted)
+
+    def ask(self, count: int, takers: Iterator[Taker] = _ANYBODY) -> list[Candidate]:
+        journal = self._journal
+        if journal.store is not None and not (self._has_lock and self._replay):
+            with journal.view() as ledger:
+                if ledger.done:
+                    return []
+            self.take_study()
+            self._catch_up()
+        return journal.run(self._hand_out, count, takers)
+
+    def look_ahead(self) -> None:
+        """Find out whether the search has another point, and record it if it has none."""
+        journal = self._journal
+        if journal.ledger.has_just_looked:
+            return
+        journal.ledger.settings.check_can_search()
+        # Someone who only watches must not end up as the study's searcher.
+        store = None if self._has_lock else journal.store
+        with nullcontext() if store is None else store.borrowed_search():
+            self._catch_up()
+            journal.run(self._look_ahead)
+
+    def record_last_merges(self, ledger: Ledger) -> None:
+        """The run is over, so no ask will carry the last results to the search."""
+        replay, self._replay = self._replay, None
+        if replay and replay.serves(ledger) and replay.makes_merges and replay.catch_up():
+            replay.engine.wind_up()
+            self._record_merges(replay)
+
+    def _record_opening(self) -> None:
+        journal = self._journal
+        # A transaction that was rolled back may have taken the opening with it.
+        if self._has_lock and journal.ledger.current_opening != self._opening:
+            journal.record(events.Opened())
+            self._opening = journal.ledger.openings
+
+    def _record_closing(self, interrupted: bool) -> None:
+        if self._journal.ledger.current_opening == self._opening:
+            self._journal.record(events.Closed(interrupted))
+        self._opening = -1
+
+    def _catch_up(self) -> None:
+        """Do the long part of a first ask before its transaction, so that others can tell."""
+        with self._journal.view() as ledger:
+            if self._replay is None and ledger.unasked > 0 and not ledger.done:
+                replay = Replay(ledger)
+                replay.catch_up()
+                self._replay = replay
+
+    def _hand_out(self, count: int, takers: Iterator[Taker]) -> list[Candidate]:
+        journal = self._journal
+        ledger = journal.ledger
+        if ledger.halted:
+            return []
+        if self._has_lock:
+            self._record_opening()
+        if not ledger.released:
+            return self._search(ledger, count, takers) if count else []
+        again = self._released(ledger, count)
+        count -= len(again)
+        new = self._search(ledger, count, takers) if count else []
+        for id in again:
+            journal.record(events.Reissued(id, *next(takers)))
+        records = ledger.records
+        return [Candidate(id, records.suggested(id), records.space) for id in again] + new
+
+    def _released(self, ledger: Ledger, count: int) -> list[int]:
+        """Those to offer again. Those that a narrowed range now bars are cancelled."""
+        again: list[int] = []
+        for id in list(ledger.released):
+            if len(again) == count:
+                break
+            if ledger.records.space.contains(ledger.records.suggested(id)):
+                again.append(id)
+            else:
+                self._journal.record(events.Cancelled(id))
+        return again
+
+    def _look_ahead(self) -> None:
+        ledger = self._journal.ledger
+        if not ledger.done and not ledger.pending:
+            self._search(ledger, 0, _ANYBODY)
+
+    def _search(self, ledger: Ledger, count: int, takers: Iterator[Taker]) -> list[Candidate]:
+        """Up to `count` new candidates. With 0, it only looks whether there would be one."""
+        room = ledger.unasked
+        if room <= 0 or ledger.ended:
+            return []
+        # If anything below raises, the next call starts afresh and replays the tape.
+        replay, self._replay = self._replay, None
+        if replay is None or not replay.serves(ledger):
+            replay = Replay(ledger)
+        if not replay.catch_up():
+            replay = self._restart(ledger, "mismatch")
+            self._journal.notices.append(_MISMATCH)
+        elif replay.engine.checkpoint_due():
+            replay = self._restart(ledger, "checkpoint")
+
+        journal, records = self._journal, ledger.records
+        new = replay.ask(records.count, count if count < room else int(room))
+        candidates = []
+        for asked in new:
+            if takers is not _ANYBODY:
+                asked.worker, asked.token, asked.term = next(takers)
+            journal.record(asked)
+            candidates.append(Candidate(asked.id, asked.x, records.space))
+        if not new or replay.is_dry:
+            self._record_look(ledger, replay)
+        if len(replay.merges) > ledger.merges_in_epoch:
+            self._record_merges(replay)
+        replay.position = len(ledger.tape)
+        self._replay = replay
+        return candidates
+
+    def _record_look(self, ledger: Ledger, replay: Replay) -> None:
+        has_more = replay.next_ticket() is not None
+        if not ledger.has_just_looked:
+            self._journal.record(events.Looked())
+        if not has_more and not ledger.pending:
+            exhausted = replay.engine.exhausted or ledger.exhausted
+            self._journal.record(events.Ended("exhausted" if exhausted else "returned"))
+
+    def _record_merges(self, replay: Replay) -> None:
+        for merged in replay.unrecorded_merges():
+            self._journal.record(merged)
+
+    def _restart(self, ledger: Ledger, reason: str) -> Replay:
+        self._journal.record(events.Restarted(reason))
+        return Replay(ledger)

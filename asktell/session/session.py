@@ -1,0 +1,250 @@
+"""Owns a run's journal and its dispatch. It is private, and `Optimizer` is its public face.
+
+Each method checks its arguments, and only then records an event: a refused call changes nothing.
+"""
+
+from __future__ import annotations
+
+import functools
+import itertools
+from collections.abc import Callable, Container, Mapping, Sequence
+from contextlib import AbstractContextManager, suppress
+from pathlib import Path
+from typing import Any, Concatenate, ParamSpec, TypeVar
+
+from asktell.errors import AlreadyFinished, InvalidType, InvalidValue, StudyError
+from asktell.problem import checks
+from asktell.problem.space import Space
+from asktell.search.paper.masotti import Masotti
+from asktell.session.dispatch import Dispatcher
+from asktell.state import entries, events
+from asktell.state.evaluation import Candidate
+from asktell.state.journal import Journal
+from asktell.state.ledger import Ledger
+from asktell.state.reading import Reading, checked_reason
+from asktell.state.records import CANCELLED, RETRACTED
+
+P = ParamSpec("P")
+T = TypeVar("T")
+
+# A point that has taken this many evaluators with it is more likely deadly than unlucky.
+MAX_LOSSES = 3
+
+
+def _atomic(method: Callable[Concatenate[Session, P], T]) -> Callable[Concatenate[Session, P], T]:
+    """Makes a method one transaction of the journal."""
+
+    @functools.wraps(method)
+    def in_transaction(self: Session, /, *args: P.args, **keywords: P.kwargs) -> T:
+        return self.journal.run(lambda: method(self, *args, **keywords))
+
+    return in_transaction
+
+
+class Session:
+    def __init__(self, journal: Journal) -> None:
+        self.journal = journal
+        self.dispatcher = Dispatcher(journal)
+        self.settings = settings = journal.ledger.settings
+        is_built_in = settings.strategy == "auto" or isinstance(settings.strategy, Masotti)
+        self._may_run_dry = settings.restricted or not is_built_in
+        # The constraints that `report` has not yet warned of.
+        self._watched = list(self.settings.constraints)
+
+    @property
+    def path(self) -> Path | None:
+        return None if self.journal.store is None else self.journal.store.path
+
+    @property
+    def space(self) -> Space:
+        """With its present ranges."""
+        with self.view() as ledger:
+            return ledger.records.space
+
+    @property
+    def done(self) -> bool:
+        journal = self.journal
+        if journal.store is None and not self._may_run_dry:
+            with journal.lock:
+                return journal.ledger.done
+        with journal.view() as ledger:
+            if self._may_run_dry and not (ledger.done or ledger.pending or journal.closed):
+                # Only the search knows. Someone who may not search can go by the records alone.
+                with suppress(StudyError):
+                    self.dispatcher.look_ahead()
+            return journal.ledger.done
+
+    def view(self) -> AbstractContextManager[Ledger]:
+        """The whole state, up to date. Read it within the block, and do not change it."""
+        return self.journal.view()
+
+    def close(self, *, interrupted: bool) -> None:
+        try:
+            self.dispatcher.leave_study(interrupted=interrupted)
+        finally:
+            self.journal.close()
+
+    def sync_always(self) -> None:
+        """From now on every commit waits for the disk, whatever that costs."""
+        if self.journal.store is not None:
+            self.journal.store.always_sync = True
+
+    def ask(self, count: int, worker: str) -> list[Candidate]:
+        """Like `Optimizer.ask`, and notes who evaluates them."""
+        return self.dispatcher.ask(count, itertools.repeat((worker, None, None)))
+
+    def lease(self, worker: str, token: str, term: float | None = None) -> Candidate | None:
+        """A candidate that stays pending if this process dies. A token always gets the same one."""
+        return self.lease_all([(worker, token, term)]).get(token)
+
+    def lease_all(self, asks: Sequence[tuple[str, str, float | None]]) -> dict[str, Candidate]:
+        """`lease` for each, in one step of the search. A token that got nothing is left out."""
+        self.dispatcher.take_study()
+        return self.journal.run(self._lease_all, asks)
+
+    def _lease_all(self, asks: Sequence[tuple[str, str, float | None]]) -> dict[str, Candidate]:
+        ledger, leased, new = self.journal.ledger, {}, {}
+        for worker, token, term in asks:
+            id = ledger.tokens.get(token)
+            if id is None:
+                new[token] = worker, token, term
+                continue
+            if id in ledger.released:
+                self.journal.record(events.Reissued(id, worker, token, term))
+            leased[token] = Candidate(id, ledger.records.suggested(id), ledger.records.space)
+        for candidate in self.dispatcher.ask(len(new), iter(new.values())) if new else ():
+            leased[ledger.pending[candidate.id].token or ""] = candidate
+        return leased
+
+    @_atomic
+    def lose(self, id: int) -> None:
+        """The evaluator of this candidate vanished. Nothing happens if nobody holds it."""
+        ledger = self.journal.ledger
+        if id not in ledger.pending or id in ledger.released:
+            return
+        self.journal.record(events.Released(id, lost=True))
+        if ledger.losses[id] >= MAX_LOSSES:
+            reason = f"Its evaluation was lost {MAX_LOSSES} times."
+            self.journal.record(events.GivenUp(id, Reading(reason=reason)))
+
+    def tell(self, candidate: Candidate | int, reading: Reading) -> None:
+        self.journal.run(self._tell, candidate, reading)
+
+    def _tell(self, candidate: Candidate | int, reading: Reading) -> None:
+        ledger = self.journal.ledger
+        told = entries.entry_of(events.Told, ledger.records.id_of(candidate), reading, ledger)
+        if told.id in ledger.pending:
+            self._enter(told)
+            if ledger.spent == ledger.budget:
+                self.dispatcher.record_last_merges(ledger)
+        elif late := entries.retold(told, ledger.records):
+            self._enter(late)
+
+    @_atomic
+    def report(self, id: int, reading: Reading) -> bool:
+        """An evaluator's `tell`: the first wins, a later one is only kept. True if it counts."""
+        ledger = self.journal.ledger
+        revision = ledger.revision
+        try:
+            self._tell(id, reading)
+        except AlreadyFinished:
+            self.journal.record(entries.entry_of(events.SetAside, id, reading, ledger))
+            return False
+        counts = ledger.revision > revision
+        if counts and self._watched and ledger.records.value(id) is not None:
+            named = reading.constraints
+            self._warn_of_missing(id, named if isinstance(named, Mapping) else ())
+        return counts
+
+    @_atomic
+    def add(self, reading: Reading, key: str | None = None) -> int:
+        ledger = self.journal.ledger
+        key = None if key is None else checks.text(key, "The key")
+        if reading.params is None:
+            raise InvalidType("A point must be a dict or an array, not None.")
+        added = entries.entry_of(events.Added, ledger.records.count, reading, ledger)
+        added.key = key
+        if key is None or key not in ledger.keys:
+            self._enter(added)
+            return added.id
+        added.id = ledger.keys[key]
+        if not entries.is_known(added, ledger.records):
+            raise AlreadyFinished(
+                f"The key {checks.shown(key)} was added with another result, as {added.id}. "
+                "Use amend to change it."
+            )
+        return added.id
+
+    @_atomic
+    def amend(self, candidate: Candidate | int, reading: Reading) -> None:
+        ledger = self.journal.ledger
+        old = entries.last_counted(ledger.records.id_of(candidate), ledger.records)
+        amended = entries.entry_of(events.Amended, old.id, reading, ledger, over=old)
+        if entries.changes(amended, ledger.records):
+            self._enter(amended)
+
+    @_atomic
+    def release(self, candidate: Candidate | int) -> None:
+        ledger = self.journal.ledger
+        id = ledger.records.id_of(candidate)
+        if id not in ledger.pending:
+            raise entries.already_finished(id, ledger.records)
+        if id not in ledger.released:
+            self.journal.record(events.Released(id))
+
+    @_atomic
+    def cancel(self, candidate: Candidate | int, reason: str = "") -> None:
+        ledger = self.journal.ledger
+        id = ledger.records.id_of(candidate)
+        if id in ledger.pending:
+            self.journal.record(events.Cancelled(id, checked_reason(reason) or None))
+        elif ledger.records.status(id) != CANCELLED:
+            raise entries.already_finished(id, ledger.records)
+
+    @_atomic
+    def retract(self, candidate: Candidate | int) -> None:
+        ledger = self.journal.ledger
+        id = entries.last_counted(ledger.records.id_of(candidate), ledger.records).id
+        if ledger.records.status(id) != RETRACTED:
+            self.journal.record(events.Retracted(id))
+
+    @_atomic
+    def extend(self, n: int) -> None:
+        n = checks.whole(n, "The number of evaluations to add", least=1)
+        ledger = self.journal.ledger
+        if ledger.budget is None and not ledger.stopped:
+            raise InvalidValue("The run is open-ended, so it has no budget to extend.")
+        budget = ledger.budget or ledger.spent + len(ledger.pending)
+        self.journal.record(events.Extended(budget + n))
+
+    @_atomic
+    def set_bounds(self, name: str, low: float, high: float) -> None:
+        ledger = self.journal.ledger
+        old = ledger.records.space.variable(name)
+        space = ledger.records.space.with_bounds(name, low, high)
+        new: Any = space.variable(name)
+        if new != old:
+            ledger.settings.check_limits(space)
+            self.journal.record(events.BoundsSet(name, new.low, new.high))
+
+    @_atomic
+    def stop(self) -> None:
+        ledger = self.journal.ledger
+        if not ledger.stopped:
+            self.journal.record(events.Stopped())
+
+    def _enter(self, entry: events.Entry) -> None:
+        ledger = self.journal.ledger
+        had_disagreed = ledger.repeats is not None and bool(ledger.repeats.pairs)
+        self.journal.record(entry)
+        if ledger.repeats is not None and ledger.repeats.pairs and not had_disagreed:
+            self.journal.notices.append(ledger.repeats.notice())
+
+    def _warn_of_missing(self, id: int, named: Container[str]) -> None:
+        """An evaluator that forgets a constraint would spend the whole budget on nothing."""
+        if missing := [name for name in self._watched if name not in named]:
+            self._watched = [name for name in self._watched if name in named]
+            self.journal.notices.append(
+                f"Result {id} has no {' or '.join(map(repr, missing))}, so it is not feasible. "
+                "Give each constraint by name with every result, or None (null) if it is unknown."
+            )

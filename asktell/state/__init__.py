@@ -1,0 +1,1 @@
+"""What has happened in a run: readings, events, and all that is derived from them."""

@@ -1,0 +1,101 @@
+"""Turns what a caller tells into an entry, and decides what a second telling means.
+
+Nothing here changes state: each function returns the event to record, or None, or raises.
+"""
+
+import math
+from typing import TypeVar
+
+import numpy as np
+
+from asktell.errors import AlreadyFinished, InvalidValue
+from asktell.state.events import Amended, Entry, GivenUp, SetAside
+from asktell.state.ledger import Ledger
+from asktell.state.reading import Reading
+from asktell.state.records import CANCELLED, PENDING, RETRACTED, STATUSES, Records
+
+E = TypeVar("E", bound=Entry)
+
+
+def entry_of(
+    kind: type[E], id: int, reading: Reading, ledger: Ledger, over: Entry | None = None
+) -> E:
+    """The reading, checked, for a candidate or for the next id. It may amend the entry `over`."""
+    if over is None and reading.is_plain and isinstance(reading.value, float):
+        reading.value = float(reading.value) + 0.0
+        if math.isfinite(reading.value):  # By far the commonest, and there is no more to check.
+            return kind(id, reading)
+    records = ledger.records
+    is_asked = id < records.count and not records.is_added(id)
+    suggested = records.suggested(id) if is_asked else None
+    checked = reading.checked(
+        records.space,
+        records.goal,
+        records.constraint_count,
+        suggested,
+        over.reading if over else None,
+    )
+    if reading.params is None:
+        return kind(id, checked, over is None or over.allowed)
+    return kind(id, checked, checked.x is None or ledger.settings.allows(checked.x))
+
+
+def is_known(entry: Entry, records: Records) -> bool:
+    """Whether this outcome was told for the candidate before, whatever became of it."""
+    return any(
+        _repeats(entry.reading, earlier.reading) for earlier in _all_entries(entry.id, records)
+    )
+
+
+def has_counted(entry: Entry, records: Records) -> bool:
+    """Like `is_known`, but an outcome that only ever came second is not."""
+    earlier = _all_entries(entry.id, records)
+    return any(_repeats(entry.reading, e.reading) for e in earlier if not isinstance(e, SetAside))
+
+
+def retold(entry: Entry, records: Records) -> Entry | None:
+    """What to record for an outcome that is told when its candidate is no longer pending."""
+    if is_known(entry, records):
+        return None
+    if isinstance(records.entry(entry.id), GivenUp):
+        return Amended(entry.id, entry.reading, entry.allowed)
+    raise already_finished(entry.id, records)
+
+
+def last_counted(id: int, records: Records) -> Entry:
+    """The entry that an amendment or a retraction starts from."""
+    status = records.status(id)
+    if status == PENDING:
+        raise InvalidValue(f"Candidate {id} has no result yet. Tell it, or cancel it.")
+    if status == CANCELLED:
+        raise already_finished(id, records)
+    counted = [each for each in _all_entries(id, records) if not isinstance(each, SetAside)]
+    return counted[-1 if status == RETRACTED else 0]
+
+
+def changes(amendment: Amended, records: Records) -> bool:
+    if records.status(amendment.id) == RETRACTED:
+        return True
+    new, old = amendment.reading, records.reading(amendment.id)
+    return not ((new.x is None) == (old.x is None) and _repeats(new, old) and new.info == old.info)
+
+
+def already_finished(id: int, records: Records) -> AlreadyFinished:
+    if records.status(id) == CANCELLED:
+        return AlreadyFinished(f"Candidate {id} was cancelled. Use add to record a result for it.")
+    value = records.value(id)
+    state = f"is {STATUSES[records.status(id)]}" if value is None else f"has the value {value}"
+    return AlreadyFinished(f"Candidate {id} already {state}. Use amend to change its result.")
+
+
+def _all_entries(id: int, records: Records) -> tuple[Entry, ...]:
+    others = records.other_entries.get(id, ())
+    counted = records.status(id) not in (PENDING, CANCELLED, RETRACTED)
+    return (records.entry(id), *others) if counted else others
+
+
+def _repeats(new: Reading, old: Reading) -> bool:
+    same_point = new.x is None or (old.x is not None and np.array_equal(new.x, old.x))
+    same_constraints = not new.constraints or new.constraints == old.constraints
+    same_outputs = not new.outputs or new.outputs == old.outputs
+    return new.number == old.number and same_point and same_constraints and same_outputs

@@ -1,0 +1,150 @@
+"""One event for every call that changes a run. The state of a run is the sum of its events.
+
+Events are facts in the user's units and with the user's sign. A study stores each under its class's
+name and its fields' names, so those may never change, and a new field needs a default.
+"""
+
+from dataclasses import dataclass
+
+from asktell.arrays import Array
+from asktell.state.reading import Reading
+
+
+@dataclass(slots=True)
+class Event:
+    pass
+
+
+@dataclass(slots=True)
+class Asked(Event):
+    """A new candidate was handed out. With a `token`, it is leased for `term` seconds."""
+
+    id: int
+    x: Array
+    stage: str
+    temperature: float | None = None
+    line: int | None = None
+    worker: str | None = None
+    token: str | None = None
+    term: float | None = None
+
+
+@dataclass(slots=True)
+class Reissued(Event):
+    """A released candidate was handed out again."""
+
+    id: int
+    worker: str | None = None
+    token: str | None = None
+    term: float | None = None
+
+
+@dataclass(slots=True)
+class Released(Event):
+    """A candidate is to be offered again. `lost`: its evaluator vanished without a word."""
+
+    id: int
+    lost: bool = False
+
+
+@dataclass(slots=True)
+class Cancelled(Event):
+    id: int
+    reason: str | None = None
+
+
+@dataclass(slots=True)
+class Entry(Event):
+    """A statement of a candidate's result. `allowed`: whether its settings meet the limits."""
+
+    id: int
+    reading: Reading
+    allowed: bool = True
+
+
+@dataclass(slots=True)
+class Told(Entry):
+    pass
+
+
+@dataclass(slots=True)
+class GivenUp(Entry):
+    """A candidate was lost so often that it counts as failed. A real result still replaces this."""
+
+
+@dataclass(slots=True)
+class Added(Entry):
+    key: str | None = None
+
+
+@dataclass(slots=True)
+class Amended(Entry):
+    pass
+
+
+@dataclass(slots=True)
+class SetAside(Entry):
+    """A second result for a finished candidate: kept, and not counted."""
+
+
+@dataclass(slots=True)
+class Retracted(Event):
+    id: int
+
+
+@dataclass(slots=True)
+class Extended(Event):
+    budget: int
+
+
+@dataclass(slots=True)
+class BoundsSet(Event):
+    name: str
+    low: float
+    high: float
+
+
+@dataclass(slots=True)
+class Stopped(Event):
+    pass
+
+
+@dataclass(slots=True)
+class Looked(Event):
+    """The search ran on without handing out a point. A replay must let it do so at this moment."""
+
+
+@dataclass(slots=True)
+class Ended(Event):
+    """The search has no more points: "exhausted" if the space has none, otherwise "returned"."""
+
+    reason: str
+
+
+@dataclass(slots=True)
+class Restarted(Event):
+    """The search began again from the results, at a "checkpoint" or after a replay "mismatch"."""
+
+    reason: str
+
+
+@dataclass(slots=True)
+class Merged(Event):
+    """The stack after one temperature of the cascade, best first, and its scores."""
+
+    temperature: float
+    points: list[list[float]]
+    values: list[float]
+    scores: dict[str, float | None]
+
+
+@dataclass(slots=True)
+class Opened(Event):
+    """A process began to search."""
+
+
+@dataclass(slots=True)
+class Closed(Event):
+    """It ended. If it was `interrupted`, nobody is evaluating the points that it held."""
+
+    interrupted: bool = False

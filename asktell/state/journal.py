@@ -1,0 +1,154 @@
+"""Keeps a ledger in step with its study, if it has one, and with other threads.
+
+Every change is made within `run` or `transaction`: it first takes in what other processes recorded,
+and its events reach the file together or not at all. If they do not, the ledger is read again from
+the file. Ctrl-C may strike between any two lines, so each flag is raised before the step it guards.
+"""
+
+from __future__ import annotations
+
+import sys
+import threading
+import time
+import warnings
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
+from typing import TYPE_CHECKING, Any, TypeVar, TypeVarTuple
+
+from asktell.errors import AskTellWarning, InvalidValue, StudyError
+from asktell.problem.settings import Settings
+from asktell.state.events import Event
+from asktell.state.ledger import Ledger
+
+if TYPE_CHECKING:
+    from asktell.state.study.store import Store
+
+Ts = TypeVarTuple("Ts")
+T = TypeVar("T")
+
+# What applying an event raises if its row is not as it was written.
+_NONSENSE = (LookupError, TypeError, ValueError, AttributeError, AssertionError, InvalidValue)
+
+
+class Journal:
+    def __init__(self, settings: Settings, store: Store | None) -> None:
+        self.ledger = Ledger(settings)
+        self.store = store
+        self.lock = threading.RLock()
+        self.closed = False
+        # Whether a transaction with the study is open.
+        self.is_writing = False
+        # Warnings wait for the commit: one that is turned into an error must not undo a result.
+        self.notices: list[str] = []
+        # Whether the ledger may hold what the file does not, and whether it holds half an event.
+        self._is_ahead = False
+        self._is_torn = False
+        self._catch_up()
+
+    def run(self, action: Callable[[*Ts], T], *args: *Ts) -> T:
+        """Call `action` in a transaction. Unlike a `with` block, Ctrl-C cannot leave it open."""
+        with self.lock:
+            if self.is_writing:
+                return action(*args)
+            if self.store is None:
+                result = action(*args)
+            else:
+                try:
+                    self._begin(self.store)
+                    result = action(*args)
+                    self._commit(self.store)
+                finally:
+                    self.is_writing = False
+                    self._undo(self.store)
+            if self.notices:
+                self.give_notices()
+            return result
+
+    @contextmanager
+    def transaction(self) -> Iterator[None]:
+        with self.lock:
+            if self.is_writing or self.store is None:
+                yield
+                return
+            try:
+                self._begin(self.store)
+                yield
+                self._commit(self.store)
+            finally:
+                self.is_writing = False
+                self._undo(self.store)
+            self.give_notices()
+
+    def record(self, event: Event) -> None:
+        now = time.time()
+        if self.store is None:
+            return self.ledger.apply(event, now)
+        was_torn, self._is_torn, self._is_ahead = self._is_torn, True, True
+        self.store.append(event, now)
+        self.ledger.apply(event, now)
+        self._is_torn = was_torn
+
+    @contextmanager
+    def view(self) -> Iterator[Ledger]:
+        """The ledger, up to date. It waits for no other process."""
+        with self.lock:
+            if self.store is not None and not self.is_writing:
+                self._undo(self.store)  # In case a second Ctrl-C cut the last undoing short.
+                self._catch_up()
+            yield self.ledger
+
+    def close(self) -> None:
+        with self.lock:
+            if self.store is not None and not self.closed:
+                self.closed = True
+                self.store.close()
+
+    def open_store(self, store: Store) -> Store:
+        if self.closed:
+            raise StudyError(f"The study {store.path} is closed. Open it again to change it.")
+        return store
+
+    def _begin(self, store: Store) -> None:
+        self.open_store(store).begin()
+        self._catch_up()
+        self.is_writing = True
+
+    def _commit(self, store: Store) -> None:
+        if self._is_torn:
+            raise StudyError(f"A call was cut short, so none of this reached {store.path}.")
+        self.open_store(store).commit()
+        self._is_ahead = False
+
+    def _undo(self, store: Store) -> None:
+        """Drop whatever was not committed."""
+        if not self.closed:
+            store.roll_back()
+        if self._is_ahead:
+            self.notices.clear()
+            with suppress(StudyError):  # The first error says more. The next call tries again.
+                self._catch_up()
+
+    def _catch_up(self) -> None:
+        if self.store is None or self.closed:
+            return
+        ledger = Ledger(self.ledger.settings) if self._is_ahead else self.ledger
+        self._is_ahead = True
+        try:
+            for event, when in self.store.events_after(ledger.revision):
+                ledger.apply(event, when)
+        except _NONSENSE as error:
+            raise self.store.damage(f"event {ledger.revision + 1} makes no sense") from error
+        self.ledger = ledger
+        self._is_ahead = self._is_torn = False
+
+    def give_notices(self) -> None:
+        frame: Any = sys._getframe()
+        level = 1
+        while frame.f_back and _is_plumbing(frame.f_globals.get("__name__", "")):
+            frame, level = frame.f_back, level + 1
+        while self.notices:
+            warnings.warn(self.notices.pop(0), AskTellWarning, stacklevel=level)
+
+
+def _is_plumbing(module: str) -> bool:
+    return module.partition(".")[0] in ("asktell", "contextlib")

@@ -1,0 +1,315 @@
+"""The state of a run, derived from its events and from nothing else.
+
+The ledger checks nothing and calls no search, so reading a study is only a matter of applying its
+events. For the search it keeps a *tape* of what happened in the present *epoch*, which begins
+whenever the search must start again from the results.
+"""
+
+import math
+from array import array
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from asktell.problem.cube import Cube, cell_count
+from asktell.problem.settings import OWN, Settings
+from asktell.search.paper.masotti import Masotti
+from asktell.state import events
+from asktell.state.evaluation import Optimum
+from asktell.state.reading import Reading
+from asktell.state.recommendation import Estimates
+from asktell.state.records import ADDED_STAGE, CANCELLED, COMPLETED, FAILED, RETRACTED, Records
+from asktell.state.repeats import Repeats
+
+# On the tape: the search ran on without handing out a point.
+LOOK = 2**62
+
+
+@dataclass(slots=True)
+class Holder:
+    """Who is evaluating a candidate. `opening` counts the `Opened` events before that."""
+
+    since: float
+    opening: int
+    worker: str | None
+    token: str | None
+    term: float | None
+
+
+class Ledger:
+    def __init__(self, settings: Settings) -> None:
+        self.settings = settings
+        self.records = Records(settings)
+        self.budget = settings.budget
+        # Counts the events, so that a view can tell when nothing is new.
+        self.revision = 0
+        # Results that cost budget.
+        self.spent = 0
+        self.stopped = False
+        self.ended: str | None = None
+        # Every open candidate. Those in `released` wait to be offered again.
+        self.pending: dict[int, Holder] = {}
+        self.released: dict[int, None] = {}
+        self.losses: dict[int, int] = {}
+        self.tokens: dict[str, int] = {}
+        self.keys: dict[str, int] = {}
+        self.epoch = 0
+        self.first_id_of_epoch = 0
+        self.merges_in_epoch = 0
+        # `id` when a candidate is asked, and `~id` when it is told, cancelled or added; or LOOK.
+        self.tape = array("q")
+        # `Opened` events are numbered from 1. The last stays current if its process is killed.
+        self.openings = 0
+        self.current_opening: int | None = None
+        is_own = settings.strategy == OWN or not isinstance(settings.strategy, str | Masotti)
+        self.repeats = Repeats(self.records) if is_own and not settings.noisy else None
+        self._cells = cell_count(settings.space)
+        self._best_id: int | None = None
+        self._best_cost = math.inf
+        self._best_is_known = True
+        self._recommended: tuple[int, Optimum | None] = (0, None)
+        self._estimates: Estimates | None = None
+
+    def apply(self, event: events.Event, time: float) -> None:
+        _HANDLERS[type(event)](self, event, time)
+        self.revision += 1
+
+    @property
+    def unasked(self) -> float:
+        """How many new candidates the budget still allows."""
+        return math.inf if self.budget is None else self.budget - self.spent - len(self.pending)
+
+    @property
+    def halted(self) -> bool:
+        """Whether the run is over whatever is pending."""
+        return self.stopped or (self.settings.target is not None and self.reached_target)
+
+    @property
+    def reached_target(self) -> bool:
+        target = self.records.goal.target_cost
+        if self.best_observed_id is None or self._best_cost > target:
+            return False
+        if not self.settings.noisy:
+            return True
+        best = self.best
+        return best is not None and self._estimated().is_surely_below(best, target)
+
+    @property
+    def exhausted(self) -> bool:
+        """Whether every point of a finite space has been handed out."""
+        records = self.records
+        if self.ended or self._cells > records.count or (records.noisy and self._cells > 1):
+            return self.ended == "exhausted"
+        return _cells_taken(records) >= self._cells
+
+    @property
+    def done(self) -> bool:
+        if self.halted:
+            return True
+        return not self.pending and (self.unasked <= 0 or bool(self.ended) or self.exhausted)
+
+    @property
+    def best_observed_id(self) -> int | None:
+        if not self._best_is_known:
+            self._best_id, self._best_cost, self._best_is_known = None, math.inf, True
+            ids = self.records.usable()
+            if len(ids):
+                costs = self.records.costs(ids)
+                at = self.records.goal.best_of(costs, self.records.all_x()[ids])
+                self._best_id, self._best_cost = int(ids[at]), float(costs[at])
+        return self._best_id
+
+    @property
+    def best(self) -> Optimum | None:
+        if not self.settings.noisy:
+            id = self.best_observed_id
+            return None if id is None else self.records.optimum(id)
+        if self._recommended[0] != self.revision:
+            self._recommended = self.revision, self._estimated().recommendation()
+        return self._recommended[1]
+
+    @property
+    def has_just_looked(self) -> bool:
+        return bool(self.tape) and self.tape[-1] == LOOK
+
+    def held_by_searcher(self) -> list[int]:
+        """The candidates that nobody would evaluate if the searching process died now."""
+        return [
+            id
+            for id, holder in self.pending.items()
+            if holder.opening == self.current_opening and holder.token is None
+        ]
+
+    def _estimated(self) -> Estimates:
+        self._estimates = self._estimates or Estimates(self.records)
+        return self._estimates
+
+    def _consider(self, id: int, cost: float) -> None:
+        records = self.records
+        x = records.x(id)
+        if cost == self._best_cost and self._best_id is not None:
+            xs = np.array([records.x(self._best_id), x])
+            if not records.goal.best_of(np.full(2, cost), xs):
+                return
+        if records.is_feasible(id) and records.space.contains(x):
+            self._best_id, self._best_cost = id, cost
+
+    def _enter(self, entry: events.Entry, time: float) -> None:
+        records, reading = self.records, entry.reading
+        if reading.constraints and not records.constraint_count:
+            self._best_is_known = False  # Results without constraints have stopped being feasible.
+            self._estimates = None
+        if reading.params is not None and self.repeats is None and not records.noisy:
+            self.repeats = Repeats(records)
+        records.enter(entry, time)
+        if self._estimates is not None:
+            self._estimates.unread.append(entry.id)
+        if self.repeats is not None and reading.number is not None:
+            self.repeats.watch(entry.id)
+        if (cost := records.goal.cost(reading.value)) <= self._best_cost:
+            self._consider(entry.id, cost)
+
+    def _hold(self, event: events.Asked | events.Reissued, time: float) -> None:
+        self.pending[event.id] = Holder(time, self.openings, event.worker, event.token, event.term)
+        if event.worker is not None:
+            self.records.workers[event.id] = event.worker
+        if event.token is not None:
+            self.tokens[event.token] = event.id
+
+    def _settle(self, id: int) -> None:
+        del self.pending[id]
+        if self.released:
+            self.released.pop(id, None)
+        self.tape.append(~id)
+
+    def _void(self, id: int, time: float) -> None:
+        if self.records.status(id) in (COMPLETED, FAILED) and not self.records.is_added(id):
+            self.spent -= 1
+        self.records.void(id, RETRACTED, time)
+
+    def _begin_epoch(self) -> None:
+        self.epoch += 1
+        self.first_id_of_epoch = self.records.count
+        self.merges_in_epoch = 0
+        self.tape = array("q")
+        self.ended = None
+
+    def _end_opening(self, interrupted: bool) -> None:
+        if interrupted:
+            self.released |= dict.fromkeys(self.held_by_searcher())
+        self.current_opening = None
+
+    def _asked(self, event: events.Asked, time: float) -> None:
+        self.records.append(event.x, event.stage, time, event.temperature, event.line)
+        self.tape.append(event.id)
+        self._hold(event, time)
+
+    def _reissued(self, event: events.Reissued, time: float) -> None:
+        del self.released[event.id]
+        self._hold(event, time)
+
+    def _released(self, event: events.Released, time: float) -> None:
+        self.released[event.id] = None
+        if event.lost:
+            self.losses[event.id] = self.losses.get(event.id, 0) + 1
+
+    def _cancelled(self, event: events.Cancelled, time: float) -> None:
+        self.records.void(event.id, CANCELLED, time)
+        if event.reason is not None:
+            self.records.entries[event.id] = events.Entry(event.id, Reading(reason=event.reason))
+        self._settle(event.id)
+
+    def _told(self, event: events.Entry, time: float) -> None:
+        self._enter(event, time)
+        self._settle(event.id)
+        self.spent += 1
+
+    def _added(self, event: events.Added, time: float) -> None:
+        assert event.reading.x is not None
+        self.records.append(event.reading.x, ADDED_STAGE, time, None, None)
+        self._enter(event, time)
+        self.tape.append(~event.id)
+        if event.key is not None:
+            self.keys[event.key] = event.id
+
+    def _amended(self, event: events.Amended, time: float) -> None:
+        self._retracted(event, time)
+        self._enter(event, time)
+        self.spent += not self.records.is_added(event.id)
+
+    def _retracted(self, event: events.Retracted | events.Amended, time: float) -> None:
+        self._void(event.id, time)
+        self._best_is_known, self._estimates = False, None
+        self._begin_epoch()
+
+    def _set_aside(self, event: events.SetAside, time: float) -> None:
+        self.records.keep_aside(event)
+
+    def _extended(self, event: events.Extended, time: float) -> None:
+        self.budget = event.budget
+        self.stopped = False
+        self._begin_epoch()
+
+    def _bounds_set(self, event: events.BoundsSet, time: float) -> None:
+        self.records.space = self.records.space.with_bounds(event.name, event.low, event.high)
+        self._cells = cell_count(self.records.space)
+        self._best_is_known, self._estimates = False, None
+        self._begin_epoch()
+
+    def _stopped(self, event: events.Stopped, time: float) -> None:
+        self.stopped = True
+
+    def _looked(self, event: events.Looked, time: float) -> None:
+        self.tape.append(LOOK)
+
+    def _ended(self, event: events.Ended, time: float) -> None:
+        self.ended = event.reason
+
+    def _restarted(self, event: events.Restarted, time: float) -> None:
+        self._begin_epoch()
+
+    def _merged(self, event: events.Merged, time: float) -> None:
+        self.records.merges.append(event)
+        self.merges_in_epoch += 1
+
+    def _opened(self, event: events.Opened, time: float) -> None:
+        self._end_opening(interrupted=True)  # One that is still open has crashed.
+        self.openings += 1
+        self.current_opening = self.openings
+
+    def _closed(self, event: events.Closed, time: float) -> None:
+        self._end_opening(event.interrupted)
+
+
+def _cells_taken(records: Records) -> int:
+    counted = records.column("status") != RETRACTED
+    xs = np.vstack([records.all_suggested()[counted], records.all_x()[counted]])
+    cube = Cube(records.space)
+    points = cube.locate(xs[records.space.contains(xs)])
+    on_grid = (cube.snap(points) == points).all(axis=1)
+    return len({point.tobytes() for point in points[on_grid]})
+
+
+_HANDLERS: dict[type[events.Event], Callable[[Ledger, Any, float], None]] = {
+    events.Asked: Ledger._asked,
+    events.Reissued: Ledger._reissued,
+    events.Released: Ledger._released,
+    events.Cancelled: Ledger._cancelled,
+    events.Told: Ledger._told,
+    events.GivenUp: Ledger._told,
+    events.Added: Ledger._added,
+    events.Amended: Ledger._amended,
+    events.SetAside: Ledger._set_aside,
+    events.Retracted: Ledger._retracted,
+    events.Extended: Ledger._extended,
+    events.BoundsSet: Ledger._bounds_set,
+    events.Stopped: Ledger._stopped,
+    events.Looked: Ledger._looked,
+    events.Ended: Ledger._ended,
+    events.Restarted: Ledger._restarted,
+    events.Merged: Ledger._merged,
+    events.Opened: Ledger._opened,
+    events.Closed: Ledger._closed,
+}

@@ -1,0 +1,224 @@
+"""What the readings say when they scatter: an estimate for each point, and the point to use.
+
+The point that the search last named as its estimate stands until readings clearly beat it. If it
+has named none, the best point is the one whose mean is best with its uncertainty held against it.
+Everything follows from the records, whatever their order of arrival, and each is read only once.
+"""
+
+import dataclasses
+import math
+from collections.abc import Iterator
+
+import numpy as np
+
+from asktell.arrays import Array, Indices, doubled
+from asktell.problem import constraints
+from asktell.search.nominations import ESTIMATE, RIVAL
+from asktell.state.evaluation import Optimum
+from asktell.state.records import COMPLETED, FAILED, Records
+
+# The scatter is pooled over the best repeated points, until it has so many degrees of freedom.
+POOLED = 12
+# In a point's own variance, the pooled one counts as so many degrees of freedom.
+BORROWED = 4
+# From so many readings on, the standard error shown is that of the point's own readings.
+OWN_ERROR = 3
+# A target is reached by so many readings whose mean is so many standard errors beyond it.
+CONFIRMING = 4
+SURE = 2.0
+
+# Of a point: readings, their mean cost, their standard deviation, the first id, and
+# whether it is unusable (0), usable but fails more often than not (1), or sound (2).
+_COUNT, _MEAN, _DEVIATION, _FIRST, _GRADE = range(5)
+
+
+class Estimates:
+    """The results by point. Make a new one after a result is withdrawn, or a range has changed."""
+
+    def __init__(self, records: Records) -> None:
+        self._records = records
+        self._row_at: dict[bytes, int] = {}
+        # By id; -1 for a candidate without a result.
+        self._row_of: Indices = np.full(64, -1)
+        self._ids: list[list[int]] = []
+        self._table: Array = np.empty((64, 5))
+        self._repeated: list[int] = []
+        self._named: dict[str, list[int]] = {ESTIMATE: [], RIVAL: []}
+        self._scatter: float | None = None
+        # Results that have come in since the table was last brought up to date.
+        self.unread: list[int] = np.flatnonzero(
+            np.isin(records.column("status"), (COMPLETED, FAILED))
+        ).tolist()
+
+    @property
+    def scatter(self) -> float | None:
+        """The deviation of one reading near the best points. None until one has been repeated."""
+        self._read()
+        return self._scatter
+
+    @np.errstate(over="ignore")
+    def recommendation(self) -> Optimum | None:
+        self._read()
+        table, named = self._table, self._estimate()
+        if named is None:
+            rows = self._eligible(np.arange(len(self._ids)))
+            return self._optimum(self._most_promising(rows)) if len(rows) else None
+        # A single reading that the search knew of, and passed over, is no challenge.
+        later = self._row_of[named : self._records.count]
+        rows = self._eligible(np.append(np.array(self._repeated, dtype=np.intp), later[later >= 0]))
+        own = int(self._row_of[named])
+        if self._scatter is not None:
+            margins = self._doubt() * np.hypot(self._errors(rows), self._errors(np.array([own])))
+            ahead = rows[table[rows, _MEAN] + margins < table[own, _MEAN]]
+            own = self._most_promising(ahead) if len(ahead) else own
+        return self._optimum(own)
+
+    def is_surely_below(self, best: Optimum, cost: float) -> bool:
+        self._read()
+        row = self._row_of[best.id]
+        bound = self._table[row, _MEAN] + SURE * self._errors(np.array([row]))[0]
+        return best.count >= CONFIRMING and bool(bound <= cost)
+
+    def optimum(self, id: int) -> Optimum:
+        """The estimate at this result's point."""
+        self._read()
+        return self._optimum(int(self._row_of[id]))
+
+    @np.errstate(over="ignore")
+    def ranking(self) -> tuple[Indices, Array]:
+        """An id for each usable point, and its mean cost with its uncertainty held against it."""
+        self._read()
+        rows = self._eligible(np.arange(len(self._ids)))
+        return self._table[rows, _FIRST].astype(np.intp), self._bounds(rows)
+
+    def contenders(self) -> Iterator[tuple[int, float]]:
+        """Ids with a bound on their cost: those that the search named, latest first, then all."""
+        ids, bounds = self.ranking()
+        named = sorted(self._named[ESTIMATE] + self._named[RIVAL], reverse=True)
+        for row in list(dict.fromkeys(self._row_of[id] for id in named))[
+            : 2 * self._records.optima_wanted
+        ]:
+            if self._table[row, _GRADE] == 2:
+                bound = self._table[row, _MEAN] + self._errors(np.array([row]))[0]
+                yield int(self._table[row, _FIRST]), float(bound)
+        for at in np.argsort(bounds, kind="stable"):
+            yield int(ids[at]), float(bounds[at])
+
+    def _estimate(self) -> int | None:
+        """The id of the search's last estimate that its readings have not ruled out."""
+        named = reversed(self._named[ESTIMATE])
+        return next((id for id in named if self._table[self._row_of[id], _GRADE] == 2), None)
+
+    def _eligible(self, rows: Indices) -> Indices:
+        grades = self._table[rows, _GRADE]
+        eligible: Indices = rows[grades == grades.max(initial=1)]
+        return eligible
+
+    def _doubt(self) -> float:
+        """In standard errors: about how lucky the luckiest of all points is."""
+        return 1 + math.sqrt(2 * math.log(len(self._ids) + 1))
+
+    def _errors(self, rows: Indices) -> Array:
+        counts, deviations = self._table[rows, _COUNT], self._table[rows, _DEVIATION]
+        shares = (counts - 1) / (counts - 1 + BORROWED)
+        own, pooled = np.sqrt(shares) * deviations, np.sqrt(1 - shares) * (self._scatter or 0.0)
+        errors: Array = np.hypot(own, pooled) / np.sqrt(counts)
+        return errors
+
+    def _bounds(self, rows: Indices) -> Array:
+        bounds: Array = self._table[rows, _MEAN] + (self._doubt() - 1) * self._errors(rows)
+        return bounds
+
+    def _most_promising(self, rows: Indices) -> int:
+        bounds = self._bounds(rows)
+        tied: list[int] = rows[bounds == bounds.min()].tolist()
+        table, x = self._table, self._records.x
+        return min(tied, key=lambda row: (table[row, _MEAN], x(self._ids[row][0]).tolist()))
+
+    def _optimum(self, row: int) -> Optimum:
+        records = self._records
+        count, mean, deviation, first, *_ = self._table[row].tolist()
+        if count < OWN_ERROR:
+            deviation = self._scatter
+        return dataclasses.replace(
+            records.optimum(int(first)),
+            value=records.goal.value(mean),
+            constraints=records.goal.as_told(self._mean_constraints(row)),
+            stderr=None if deviation is None else deviation / math.sqrt(count),
+            count=int(count),
+        )
+
+    def _read(self) -> None:
+        if not self.unread:
+            return
+        records, ids, self.unread = self._records, self.unread, []
+        if records.count > len(self._row_of):
+            self._row_of = np.append(self._row_of, np.full(records.count, -1))
+        xs = np.array([records.x(id) for id in ids])
+        stages = records.column("stage")[ids]
+        for name, named in self._named.items():
+            if new := np.compress(stages == records.stages.get(name, -1), ids).tolist():
+                named[:] = sorted(named + new)
+        changed: dict[int, bool] = {}
+        for id, x, is_inside in zip(ids, xs, records.space.contains(xs).tolist(), strict=True):
+            row = self._row_of[id] = self._row_at.setdefault(x.tobytes(), len(self._ids))
+            if row == len(self._ids):
+                self._ids.append([])
+                if row == len(self._table):
+                    self._table = doubled(self._table)
+            self._ids[row].append(id)
+            if len(self._ids[row]) == 2:
+                self._repeated.append(row)
+            changed[row] = is_inside
+        for row, is_inside in changed.items():
+            self._table[row] = self._summary(row, is_inside)
+        if any(len(self._ids[row]) > 1 for row in changed):
+            self._scatter = self._pooled()
+
+    def _summary(self, row: int, is_inside: bool) -> tuple[float, ...]:
+        records, ids = self._records, self._ids[row]
+        if len(ids) == 1:
+            value, grade = records.value(ids[0]), 2 * (is_inside and records.is_feasible(ids[0]))
+            return value is not None, records.goal.cost(value or 0.0), 0, ids[0], grade
+        ids.sort()
+        worked = np.compress(records.column("status")[ids] == COMPLETED, ids)
+        if not len(worked):
+            return 0, 0, 0, ids[0], 0
+        costs = records.costs(worked)
+        # Measured from the first reading, so that equal readings give exactly their value.
+        halves = costs / 2 - costs[0] / 2
+        unit = float(np.abs(halves).max()) or 1.0
+        mean = 2 * (costs[0] / 2 + unit * (halves / unit).mean())
+        deviation = 2 * unit * float((halves / unit).std(ddof=1)) if len(costs) > 1 else 0.0
+        means = self._mean_constraints(row)
+        is_measured = bool(means) or not records.constraint_count
+        is_met = records.goal.is_met(means)
+        is_usable = is_inside and is_measured and is_met and records.entry(int(worked[0])).allowed
+        grade = is_usable * (1 + (2 * len(worked) >= len(ids)))
+        return len(worked), mean, deviation, worked[0], grade
+
+    def _mean_constraints(self, row: int) -> constraints.Measurements:
+        records = self._records
+        if not records.constraint_count:
+            return ()
+        told = [each for id in self._ids[row] if (each := records.reading(id).constraints)]
+        columns = (
+            [each for each in column if each is not None] for column in zip(*told, strict=True)
+        )
+        # Rounding must not carry the mean of equal readings past a bound that they meet.
+        return tuple(
+            min(max(sum(column) / len(column), min(column)), max(column)) if column else None
+            for column in columns
+        )
+
+    def _pooled(self) -> float | None:
+        """The noise may grow with the value, so only the best repeated points are asked."""
+        table = self._table[self._repeated]
+        table = table[table[:, _COUNT] > 1]
+        table = table[np.lexsort((table[:, _FIRST], table[:, _MEAN]))]
+        freedoms = table[:, _COUNT] - 1
+        used = max(int(np.searchsorted(freedoms.cumsum(), POOLED)) + 1, 3)
+        if not len(table):
+            return None
+        shares = freedoms[:used] / freedoms[:used].sum()
+        return math.hypot(*np.sqrt(shares) * table[:used, _DEVIATION])

@@ -1,0 +1,209 @@
+"""Every candidate of a run and its outcome, by id, in arrays that stay small at a million rows."""
+
+from __future__ import annotations
+
+import copy
+import math
+from typing import Any, get_args
+
+import numpy as np
+from numpy.typing import NDArray
+
+from asktell.arrays import Array, Indices, doubled
+from asktell.errors import InvalidType, UnknownCandidate
+from asktell.problem import checks
+from asktell.problem.settings import Settings
+from asktell.search.context import NO_LINE
+from asktell.state.evaluation import Candidate, Evaluation, Optimum, Status, was_suggested
+from asktell.state.events import Entry, Merged, Told
+from asktell.state.reading import Reading
+
+STATUSES: tuple[Status, ...] = get_args(Status)
+PENDING, COMPLETED, FAILED, CANCELLED, RETRACTED = range(len(STATUSES))
+ADDED_STAGE = "added"
+
+# NaN stands for "none" in every float column.
+_ROW = np.dtype(
+    [
+        ("status", "i1"),
+        ("stage", "i4"),
+        ("asked_at", "f8"),
+        ("temperature", "f4"),
+        ("line", "i8"),
+        ("value", "f8"),
+        ("told_at", "f8"),
+    ]
+)
+
+
+class Records:
+    """The `Ledger` writes them; everything else only reads."""
+
+    def __init__(self, settings: Settings) -> None:
+        self.space = settings.space
+        self.goal = settings.goal
+        self.noisy = settings.noisy
+        self.optima_wanted = settings.optima
+        # How many constraints a result must come with.
+        self.constraint_count = len(settings.constraints)
+        self.count = 0
+        self.stages: dict[str, int] = {ADDED_STAGE: 0}
+        # Only entries that say more than a value are kept whole.
+        self.entries: dict[int, Entry] = {}
+        self.other_entries: dict[int, tuple[Entry, ...]] = {}
+        self.workers: dict[int, str] = {}
+        self.merges: list[Merged] = []
+        self._unfit: set[int] = set()
+        self._suggested = np.empty((64, len(self.space)))
+        self._use(np.empty(64, _ROW))
+
+    def snapshot(self) -> Records:
+        """A copy that later events leave alone. It shares the suggested points: they are fixed."""
+        twin = copy.copy(self)
+        for name in ("stages", "entries", "other_entries", "workers", "merges", "_unfit"):
+            setattr(twin, name, getattr(self, name).copy())
+        twin._suggested = self._suggested[: self.count]
+        twin._use(self._rows[: self.count].copy())
+        return twin
+
+    def append(
+        self, x: Array, stage: str, time: float, temperature: float | None, line: int | None
+    ) -> None:
+        id = self.count
+        if id == len(self._rows):
+            self._suggested = doubled(self._suggested)
+            self._use(doubled(self._rows))
+        self._suggested[id] = x
+        self._rows[id] = (
+            PENDING,
+            self.stages.setdefault(stage, len(self.stages)),
+            time,
+            math.nan if temperature is None else temperature,
+            NO_LINE if line is None else line,
+            math.nan,
+            math.nan,
+        )
+        self.count = id + 1
+
+    def enter(self, entry: Entry, time: float) -> None:
+        id, reading = entry.id, entry.reading
+        self._values[id], self._told_at[id] = reading.value, time
+        self._statuses[id] = FAILED if math.isnan(reading.value) else COMPLETED
+        if self.goal.constraints or not reading.is_plain:
+            self.entries[id] = entry
+            self.constraint_count = self.constraint_count or len(reading.measured)
+            if not (entry.allowed and self.goal.is_met(reading.measured)):
+                self._unfit.add(id)
+
+    def void(self, id: int, status: int, time: float) -> None:
+        """Take a candidate's outcome away, and keep it among the other entries."""
+        if self.status(id) in (COMPLETED, FAILED):
+            self.keep_aside(self.entry(id))
+        self.entries.pop(id, None)
+        self._unfit.discard(id)
+        self._statuses[id], self._values[id], self._told_at[id] = status, math.nan, time
+
+    def keep_aside(self, entry: Entry) -> None:
+        self.other_entries[entry.id] = (*self.other_entries.get(entry.id, ()), entry)
+
+    def id_of(self, candidate: Candidate | int) -> int:
+        """The id of a candidate of this run, given as itself or as its id."""
+        if isinstance(candidate, Candidate):
+            id = candidate.id
+            if id < self.count and was_suggested(candidate, self._suggested[id]):
+                return id
+            raise UnknownCandidate(f"Candidate {id} was handed out by another optimizer.")
+        if isinstance(candidate, bool) or not isinstance(candidate, int | np.integer):
+            raise InvalidType(f"Give a candidate or its id, not {checks.shown(candidate)}.")
+        if not 0 <= candidate < self.count:
+            raise UnknownCandidate(f"There is no candidate with the id {candidate}.")
+        return int(candidate)
+
+    def status(self, id: int) -> int:
+        status: int = self._statuses.item(id)
+        return status
+
+    def value(self, id: int) -> float | None:
+        value: float = self._values.item(id)
+        return value if value == value else None  # Faster than math.isnan.
+
+    def entry(self, id: int) -> Entry:
+        return self.entries.get(id) or Told(id, Reading(self._values.item(id)))
+
+    def reading(self, id: int) -> Reading:
+        return self.entry(id).reading
+
+    def is_added(self, id: int) -> bool:
+        return bool(self._rows["stage"][id] == self.stages[ADDED_STAGE])
+
+    def suggested(self, id: int) -> Array:
+        x: Array = self._suggested[id]
+        return x
+
+    def x(self, id: int) -> Array:
+        """The settings really used."""
+        entry = self.entries.get(id)
+        return self.suggested(id) if entry is None or entry.reading.x is None else entry.reading.x
+
+    def costs(self, ids: Indices) -> Array:
+        return self.goal.cost(self._values[ids])
+
+    def is_feasible(self, id: int) -> bool:
+        unmeasured = self.constraint_count and not self.reading(id).constraints
+        return self.status(id) == COMPLETED and id not in self._unfit and not unmeasured
+
+    def column(self, name: str) -> NDArray[Any]:
+        """One of status, stage, asked_at, temperature, line, value and told_at, for every id."""
+        return self._rows[name][: self.count]
+
+    def all_suggested(self) -> Array:
+        return self._suggested[: self.count]
+
+    def all_x(self) -> Array:
+        xs = self.all_suggested()
+        used = {id: x for id, entry in self.entries.items() if (x := entry.reading.x) is not None}
+        if used:
+            xs = xs.copy()
+            xs[list(used)] = list(used.values())
+        return xs
+
+    def usable(self) -> Indices:
+        """The ids that could be recommended: feasible, and within the present ranges."""
+        usable = (self.column("status") == COMPLETED) & self.space.contains(self.all_x())
+        usable[list(self._unfit)] = False
+        if self.constraint_count:
+            measured = np.zeros(self.count, dtype=bool)
+            measured[[id for id, e in self.entries.items() if e.reading.constraints]] = True
+            usable &= measured
+        return np.flatnonzero(usable)
+
+    def optimum(self, id: int) -> Optimum:
+        x, told = self.x(id), self.goal.as_told(self.reading(id).measured)
+        return Optimum(id, x.copy(), self.space.params(x), self._values.item(id), told)
+
+    def evaluation(self, id: int) -> Evaluation:
+        status, stage, asked_at, _, _, _, told_at = self._rows.item(id)
+        reading, x = self.reading(id), self.x(id)
+        moved = reading.x is not None and stage != self.stages[ADDED_STAGE]
+        return Evaluation(
+            id=id,
+            x=x.copy(),
+            params=self.space.params(x),
+            value=reading.number,
+            status=STATUSES[status],
+            stage=list(self.stages)[stage],
+            constraints=self.goal.as_told(reading.measured),
+            feasible=self.is_feasible(id),
+            in_range=bool(self.space.contains(x)),
+            suggested=self.space.params(self.suggested(id)) if moved else None,
+            info=copy.deepcopy(reading.info) if reading.info else {},
+            reason=reading.reason,
+            asked_at=asked_at,
+            told_at=None if math.isnan(told_at) else told_at,
+            worker=self.workers.get(id),
+            other_values=tuple(e.reading.number for e in self.other_entries.get(id, ())),
+        )
+
+    def _use(self, rows: NDArray[Any]) -> None:
+        self._rows = rows
+        self._statuses, self._values, self._told_at = rows["status"], rows["value"], rows["told_at"]
