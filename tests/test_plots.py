@@ -19,6 +19,7 @@ from asktell.results import plots
 from asktell.results.result import Result
 from asktell.state.events import Asked, Told
 from asktell.state.ledger import Ledger
+from asktell.state.reading import Reading
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning", "error::UserWarning")
 
@@ -36,7 +37,7 @@ def timed(spells):
     for id, (worker, start, end) in enumerate(spells):
         ledger.apply(Asked(id, np.array([id / len(spells)]), "search", worker=worker), start)
         if end is not None:
-            ledger.apply(Told(id, 1.0), end)
+            ledger.apply(Told(id, Reading(1.0)), end)
     return Result(ledger)
 
 

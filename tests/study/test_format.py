@@ -96,7 +96,11 @@ def kinds(path):
 
 def test_this_release_writes_every_kind_of_event(path):
     write_every_kind(path)
-    known = {name for name, kind in vars(events).items() if dataclasses.is_dataclass(kind)}
+    known = {
+        name
+        for name, kind in vars(events).items()
+        if isinstance(kind, type) and issubclass(kind, events.Event)
+    }
     assert kinds(path) == known - {"Event", "Entry"}
 
 
