@@ -19,8 +19,8 @@ SUITES = {"BBOB": ("bbob", coco.bbob_problem), "bbob-mixint": ("mixint", mixint.
 DIMENSIONS = (5,)
 BUDGETS = (200,)
 # (functions, instances)
-REPORTED = (tuple(coco.GROUP_OF), (6,))
-TUNING = (("2", "3", "7", "8", "10", "13", "15", "17", "21"), (1,))
+REPORTED = (tuple(coco.GROUP_OF), (6, 7))
+TUNING = (("2", "3", "7", "8", "10", "13", "15", "17", "21"), (1, 2))
 
 
 def _measured(load: Callable[[Vector], float], meter: Meter, seed: int) -> None:
