@@ -10,7 +10,7 @@ import numpy as np
 import pytest
 
 from asktell import Choice, Integer, Limit, Optimizer
-from asktell.search.auto.noise.regression import widest_fit
+from asktell.models.regression import widest_fit
 
 BOX = [(-5, 5)] * 2
 A, B = [0.25], [0.75]

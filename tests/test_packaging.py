@@ -34,7 +34,6 @@ FEATURES = [
     ("plot", ["plot", "run.db", "--to", "picture.svg"]),
     ("pandas", A_RUN + "result.to_frame()"),
     ("excel", ["export", "run.db", "--to", "sheet.xlsx"]),
-    ("scipy", "from asktell.interop import scipy_method"),
     ("optuna", "from asktell.interop import OptunaSampler"),
     ("gest", "from asktell.interop import GestGenerator"),
 ]

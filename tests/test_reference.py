@@ -13,7 +13,7 @@ from asktell.aio import AsyncOptimizer
 
 ROOT = Path(__file__).parents[1]
 REFERENCE = (ROOT / "docs" / "reference" / "python.md").read_text("utf-8")
-PRIVATE = ("asktell.search.auto",)
+PRIVATE = ("asktell.search.auto", "asktell.search.methods")
 # Only the names are listed, or only a part of what they have.
 PROVISIONAL = {"Context", "Stage", "Swarm", "Genetic", "Proximal", "Axes"}
 # Users do not make these, so their constructors are not public.

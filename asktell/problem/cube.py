@@ -71,6 +71,7 @@ class Cube:
         self._allows = allows
         self._free = np.array(free, dtype=np.intp)
         self._pinned_x = space.low
+        self._log_pins = np.flatnonzero([getattr(each, "log", False) for each in variables])
         self._low, self._high = space.low[free], space.high[free]
         self._logs = np.flatnonzero([getattr(variables[at], "log", False) for at in free])
         self._gridded = np.flatnonzero(self.levels)
@@ -121,6 +122,13 @@ class Cube:
     def locate(self, x: Array) -> Array:
         """Where a point, or each row, lies: outside the cube if it is outside the ranges."""
         return self._scaled(x[..., self._free])
+
+    def off_pins(self, xs: Array) -> Array:
+        """For each row, how far each pinned variable is from its value."""
+        offsets, logs = xs - self._pinned_x, self._log_pins
+        offsets[:, logs] = np.log(np.maximum(xs[:, logs], 5e-324) / self._pinned_x[logs])
+        pinned: Array = np.delete(offsets, self._free, axis=1)
+        return pinned
 
     def cells(self) -> Iterator[Point]:
         if self.levels.all() and math.prod(self.levels.tolist()) <= MAX_LISTED_CELLS:

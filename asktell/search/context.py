@@ -24,6 +24,9 @@ class Problem:
 
     domain: Domain
     history: History
+    # Results outside the ranges. Their points are not clipped, and go on with an axis for each
+    # pinned variable: 0 at its present value, and in its own units (or their logarithm).
+    outside: History = field(default_factory=lambda: History(0))
     # Seeds every random stream of the run.
     entropy: tuple[int, ...] = (0,)
     # The whole run's budget, and what is left of it. They differ at the start after a restart.

@@ -53,6 +53,13 @@ class History:
             return self.values
         return np.where((self.constraints <= 0).all(axis=1), self.values, math.inf)
 
+    @property
+    def typical_value(self) -> float:
+        """The median of the first values, from which gains are measured."""
+        values = self.values[:100]
+        values = values[values < math.inf][:6]
+        return float(np.median(values)) if len(values) else 0.0
+
     def append(self, outcome: Outcome, stage: str = "added") -> int:
         """Record an outcome and return its row."""
         row, value = self._count, outcome.value

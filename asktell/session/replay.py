@@ -47,9 +47,11 @@ class Replay:
         # What the paper's cascade has announced.
         self.merges: list[Merge] = []
         self.trials: Sequence[Trial] = ()
+        declared = len(self._goal.excesses(()))
         self._problem = Problem(
             self._cube,
-            History(self._cube.dimension, len(self._goal.excesses(()))),
+            History(self._cube.dimension, declared),
+            History(len(records.space), declared),
             entropy=(settings.seed, ledger.epoch),
             budget=ledger.budget,
             width=settings.batch_size,
@@ -166,8 +168,9 @@ class Replay:
             as_asked = is_inside and self._records.reading(id).x is None
             used = None if as_asked else (point, x if is_inside else None)
             self.engine.answer(id, self._cost(id), self._excesses(id), used)
-        else:  # No search waits for it, and it says nothing of the present ranges.
+        else:  # No search waits for it, and it lies outside the present ranges.
             self.engine.cancel(id)
+            self._learn_outside(id, x, "added")
             self._problem.remaining -= 1
 
     def _learn(self, ids: list[int], xs: Array, stages: list[str]) -> None:
@@ -179,6 +182,15 @@ class Replay:
             if is_near:
                 outcome = Outcome(point, self._cost(id), self._excesses(id))
                 engine.learn(outcome, x if is_inside else None, stage)
+            else:
+                self._learn_outside(id, x, stage)
+
+    def _learn_outside(self, id: int, x: Array, stage: str) -> None:
+        point = np.append(self._cube.locate(x), self._cube.off_pins(x[None]))
+        outside, excesses = self._problem.outside, self._excesses(id)
+        if not len(excesses):
+            excesses = np.full(outside.constraint_count, math.inf)
+        outside.append(Outcome(point, self._cost(id), excesses), stage)
 
     def _whereabouts(self, xs: Array) -> tuple[Array, list[bool], list[bool]]:
         """For each row: the nearest point of the cube, whether it is there, and whether near."""

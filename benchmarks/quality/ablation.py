@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 from unittest import mock
 
 from asktell.search.auto import improvers, opening, programme, shares
-from asktell.search.auto.population import evolution
+from asktell.search.methods.cma_es import evolution
 from benchmarks.quality import coco, lab, lab_problems, mixint, named, ours, rugged, tables
 from benchmarks.quality.model import Meter, Options, Run, Solver, Task
 from benchmarks.quality.runner import collect

@@ -6,8 +6,8 @@ from scipy import optimize, stats
 
 from asktell.models.gaussian_process import GaussianProcess, Prior, log_improvement
 from asktell.models.quadratic import Quadratic, lowest_in_box
-from asktell.search.auto.population.evolution import fold, unfold
-from asktell.search.auto.population.gaussian import Gaussian
+from asktell.search.methods.cma_es.evolution import fold, unfold
+from asktell.search.methods.cma_es.gaussian import Gaussian
 
 NO_CHOICES = np.zeros(2, dtype=bool)
 

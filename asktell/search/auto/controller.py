@@ -12,9 +12,9 @@ import numpy as np
 
 from asktell.arrays import Point
 from asktell.search.auto.arm import Arm
-from asktell.search.auto.noise.noisy import Noisy
-from asktell.search.auto.optima.several import SeveralOptima
+from asktell.search.auto.noisy import Noisy
 from asktell.search.auto.programme import Programme
+from asktell.search.auto.several import SeveralOptima
 from asktell.search.context import Context, Problem
 from asktell.search.protocol import Evaluate, Search
 from asktell.search.runtime.rounds import Round

@@ -5,14 +5,13 @@ from functools import partial
 import numpy as np
 
 from asktell.arrays import Array
-from asktell.search.auto.constrained.terrain import Terrain
-from asktell.search.auto.improvers import choose_levels, settle
-from asktell.search.auto.local import descent
-from asktell.search.auto.opening import typical_value
-from asktell.search.auto.population.differential import Differential
-from asktell.search.auto.population.evolution import Evolution, fold, unfold, usual_size
-from asktell.search.auto.population.gaussian import Gaussian
 from asktell.search.context import Context
+from asktell.search.methods.cma_es.evolution import Evolution, fold, unfold, usual_size
+from asktell.search.methods.cma_es.feasibility import Terrain
+from asktell.search.methods.cma_es.gaussian import Gaussian
+from asktell.search.methods.local import bfgs
+from asktell.search.methods.local.refine import choose_levels, settle
+from asktell.search.methods.lshade import Differential
 from asktell.search.outcome import Outcome, merit
 from asktell.search.runtime.rounds import Rounds, gather
 
@@ -76,7 +75,7 @@ class GrowingEvolutions:
         if self._context.problem.remaining < SPARE * run.spent:
             return False
         if self._record is None:
-            return variation < FIRST_DEPTH * (typical_value(self._context.history) - lowest)
+            return variation < FIRST_DEPTH * (self._context.history.typical_value - lowest)
         is_same_basin = np.abs(fold(run.gaussian.mean) - self._record.point).max() < 5 * self._width
         return not is_same_basin and variation < DEPTH * abs(self._record.value - lowest)
 
@@ -99,5 +98,5 @@ def descend_from_anywhere(context: Context) -> Rounds[None]:
         return context.rng.uniform(0.05, 0.95, (count, context.dimension))
 
     points = Terrain(context).screened(draw, STARTS_TRIED + context.dimension, fold, width=1.0)
-    outcomes = yield from gather(descent.STAGE, points)
+    outcomes = yield from gather(bfgs.STAGE, points)
     yield from settle(context, (yield from choose_levels(context, min(outcomes, key=merit))))

@@ -5,14 +5,12 @@ from functools import partial
 
 import numpy as np
 
-from asktell.search.auto.constrained import boundary
-from asktell.search.auto.local import descent
-from asktell.search.auto.local.descent import Descent, Ending, descend
-from asktell.search.auto.local.sweeps import Pass, Sweeps
-from asktell.search.auto.opening import typical_value
-from asktell.search.auto.population.evolution import Evolution, unfold, usual_size
-from asktell.search.auto.population.gaussian import MAX_CORRELATED, Gaussian
 from asktell.search.context import UNLIMITED, Context
+from asktell.search.methods.cma_es.evolution import Evolution, unfold, usual_size
+from asktell.search.methods.cma_es.gaussian import Gaussian
+from asktell.search.methods.local import sqp
+from asktell.search.methods.local.refine import settle
+from asktell.search.methods.sweeps import Pass, Sweeps
 from asktell.search.outcome import Outcome
 from asktell.search.paper.cascade import cascade
 from asktell.search.paper.masotti import Masotti
@@ -25,48 +23,8 @@ OVERLAPPING_PASSES = (PASSES[0], Pass(8, 1e-10), *[Pass(12, 1e-10, True)] * 8, P
 # For any other function, sweeps end when so many axes in a row have gained nothing.
 BARREN_AXES = 3
 SCOUTING = Pass(30, 1e-3, True)
-# Sweeps of the levels take so many turns with descents, which stop at this share of the way down.
-LEVEL_TURNS = 6
-LEVEL_PRECISION = 1e-3
-# The widest deviation of an evolution that takes over from a descent, and of one around the best.
-TAKEOVER_WIDTH = 1e-3
+# The widths of an evolution around the best point.
 NEARBY_WIDTHS = (0.01, 0.1)
-
-
-def settle(context: Context, start: Outcome | None, *, cautious: bool = False) -> Rounds[Ending]:
-    """Descend. If that stalls at the best point known, as on a ridge, evolution takes over."""
-    if start is not None and boundary.is_needed(context):
-        return (yield from boundary.follow(context, start)).ending
-    if start is None or start.cost == math.inf or context.problem.domain.levels.all():
-        return "rough"
-    is_at_edge = partial(boundary.is_at_edge, context)
-    state = yield from descend(context, start, cautious=cautious, is_blocked=is_at_edge)
-    if state.ending == "stalled" and is_at_edge(state.at):
-        run = yield from boundary.follow(context, state.at)
-        if run.ending != "stalled" or run.has_edges or run.at.violation:
-            return run.ending
-        state = yield from descend(context, run.at)
-    is_best = state.at is context.history.best
-    if state.ending == "stalled" and is_best and state.steps > descent.TRIAL_STEPS:
-        yield from Evolution(context, _shaped_like(state)).run()
-    return state.ending
-
-
-def choose_levels(context: Context, start: Outcome) -> Rounds[Outcome]:
-    """Sweep the discrete variables and descend in the others, until the levels stay as they are."""
-    discrete = np.flatnonzero(context.problem.domain.levels)
-    is_mixed = 0 < len(discrete) < context.dimension
-    if not is_mixed or start.cost == math.inf or boundary.is_needed(context):
-        return start
-    for turn in range(LEVEL_TURNS):
-        sweeps = Sweeps(start, separable=False)
-        axes = context.rng.permutation(discrete).tolist()
-        yield from relay(sweeps.sweep(axes, [PASSES[0]]), context.child(UNLIMITED))
-        if turn and sweeps.best is start:
-            break
-        precision = LEVEL_PRECISION * abs(typical_value(context.history) - sweeps.best.value)
-        start = (yield from descend(context, sweeps.best, precision=precision)).at
-    return start
 
 
 def evolve_nearby(context: Context, best: Outcome) -> Rounds[None]:
@@ -78,7 +36,7 @@ def evolve_nearby(context: Context, best: Outcome) -> Rounds[None]:
 def solve_separable(context: Context, best: Outcome) -> Rounds[None]:
     problem = context.problem
     # An edge couples the variables.
-    sweeps = Sweeps(best, separable=True, is_blocked=partial(boundary.is_at_edge, context))
+    sweeps = Sweeps(best, separable=True, is_blocked=partial(sqp.is_at_edge, context))
     for passes in [[each] for each in PASSES] if problem.width == 1 else [OVERLAPPING_PASSES]:
         axes = context.rng.permutation(context.dimension).tolist()
         most = max(problem.remaining // len(axes), 3)
@@ -108,19 +66,3 @@ def sweep_while_it_pays(context: Context, best: Outcome) -> Rounds[None]:
 def cool(context: Context, best: Outcome, budget: int) -> Rounds[None]:
     """The paper's cascade."""
     yield from relay(lambda own: cascade(own, Masotti(), [best], budget), context.child(budget))
-
-
-def _shaped_like(state: Descent) -> Gaussian:
-    """A distribution that starts with what the descent learned of the curvature."""
-    dimension = len(state.at.point)
-    curvatures, axes = np.linalg.eigh(state.hessian)
-    variances = 1 / np.maximum(curvatures / curvatures[-1], 1e-12)
-    if dimension > MAX_CORRELATED:
-        widths, shape = np.ones(dimension), None
-    else:
-        covariance = np.eye(dimension)
-        covariance[np.ix_(state.variables, state.variables)] = (axes * variances) @ axes.T
-        widths = np.sqrt(covariance.diagonal())
-        shape = covariance / widths / widths[:, None]
-    widths *= TAKEOVER_WIDTH / widths.max()
-    return Gaussian(unfold(state.at.point), widths, usual_size(dimension), shape)

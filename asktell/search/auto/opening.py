@@ -37,13 +37,6 @@ def probe(context: Context) -> Rounds[None]:
         yield from gather(STAGE, crossed(order % 2 == 0))
 
 
-def typical_value(history: History) -> float:
-    """The median of the first values, from which gains are measured."""
-    values = history.values[:100]
-    values = values[values < math.inf][:6]
-    return float(np.median(values)) if len(values) else 0.0
-
-
 def is_separable(history: History) -> bool:
     dimension = history.points.shape[1]
     return dimension == 1 or _pairs_agree(history, 2 if dimension == 2 else 3)

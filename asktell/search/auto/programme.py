@@ -9,10 +9,11 @@ from functools import partial
 
 from asktell.search.auto import explorers, improvers, opening
 from asktell.search.auto.arm import Arm
-from asktell.search.auto.constrained import terrain
-from asktell.search.auto.models import bayes
 from asktell.search.auto.shares import Kind, Shares
 from asktell.search.context import Context, Problem
+from asktell.search.methods.bayes import bayes
+from asktell.search.methods.cma_es import feasibility
+from asktell.search.methods.local.refine import choose_levels, settle
 from asktell.search.outcome import Outcome
 from asktell.search.runtime.rounds import Rounds
 
@@ -80,7 +81,7 @@ class Programme:
         if opening.STAGE not in history.stages:
             yield Arm(partial(opening.probe, self.context))
         if problem.domain.vetoing or not self.is_modelling:
-            yield Arm(partial(terrain.find_allowed, self.context))
+            yield Arm(partial(feasibility.find_allowed, self.context))
         is_separable = opening.is_separable(history) and not problem.domain.limited
         is_past_that = self.is_modelling and bayes.STAGE in history.stages
         if is_separable and not is_past_that and problem.remaining >= 3 * self.context.dimension:
@@ -99,20 +100,20 @@ class Programme:
 
     def _first_descent(self) -> Rounds[None]:
         best = self.problem.history.best
-        ending = yield from improvers.settle(self.context, best, cautious=True)
+        ending = yield from settle(self.context, best, cautious=True)
         if ending == "flat" or self.problem.domain.levels.all():
             self.kind = "flat"
         else:
             self.kind = "rough" if ending == "rough" else "smooth"
         if self.kind == "smooth" and (best := self.problem.history.best):
-            found = yield from improvers.choose_levels(self.context, best)
+            found = yield from choose_levels(self.context, best)
             if found is not best:
-                yield from improvers.settle(self.context, found)
+                yield from settle(self.context, found)
 
     def _follow_outsider(self) -> Rounds[None]:
         self._followed = best = self.problem.history.best
         # Not cautious: someone else's point may lie in a well too steep to pass for smooth.
-        ending = yield from improvers.settle(self.context, best)
+        ending = yield from settle(self.context, best)
         if best and ending in ("rough", "flat"):
             yield from improvers.evolve_nearby(self.context, best)
 

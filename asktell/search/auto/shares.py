@@ -10,7 +10,6 @@ from typing import Literal, NamedTuple, TypeAlias
 
 from asktell.search.auto.arm import Arm
 from asktell.search.auto.explorers import DIFFERENTIAL_BUDGET
-from asktell.search.auto.opening import typical_value
 from asktell.search.context import Problem
 
 # One that descent can follow, one that is too rough for it, and one with plateaus.
@@ -58,7 +57,7 @@ class Shares:
         self._kind = kind
         self._leader = "descents" if kind == "smooth" else "evolution"
         self._factors = dict.fromkeys(arms, 1.0) | {self._leader: LEAD}
-        self._typical = typical_value(problem.history)
+        self._typical = problem.history.typical_value
         self._first_descent = min(arms["descents"].best[1], self._typical)
 
     def turns(self) -> Iterator[Arm]:

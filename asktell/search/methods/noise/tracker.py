@@ -11,11 +11,11 @@ from typing import NamedTuple
 import numpy as np
 
 from asktell.arrays import Array, Point
-from asktell.search.auto.noise.estimate import minimum_near
-from asktell.search.auto.population.evolution import Evolution, fold, unfold, usual_size
-from asktell.search.auto.population.gaussian import Gaussian
 from asktell.search.basins import RESOLUTION, distances
 from asktell.search.context import Context
+from asktell.search.methods.cma_es.evolution import Evolution, fold, unfold, usual_size
+from asktell.search.methods.cma_es.gaussian import Gaussian
+from asktell.search.methods.noise.estimate import minimum_near
 from asktell.search.outcome import Outcome, merit
 from asktell.search.runtime.rounds import Rounds
 

@@ -3,7 +3,7 @@
 import math
 
 from asktell.arrays import Array
-from asktell.search.auto.local.differences import STAGE
+from asktell.search.methods.local.differences import STAGE
 from asktell.search.outcome import Outcome
 from asktell.search.runtime.rounds import Round, Rounds
 

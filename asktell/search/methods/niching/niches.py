@@ -15,13 +15,13 @@ from typing import TypeAlias
 import numpy as np
 
 from asktell.arrays import Array
-from asktell.search.auto.constrained import boundary
-from asktell.search.auto.local.descent import descend
-from asktell.search.auto.optima.elites import Elite, Elites, hills
-from asktell.search.auto.population.evolution import Evolution, unfold, usual_size
-from asktell.search.auto.population.gaussian import Gaussian
 from asktell.search.basins import RESOLUTION, bottoms, distances
 from asktell.search.context import Problem
+from asktell.search.methods.cma_es.evolution import Evolution, unfold, usual_size
+from asktell.search.methods.cma_es.gaussian import Gaussian
+from asktell.search.methods.local import sqp
+from asktell.search.methods.local.bfgs import descend
+from asktell.search.methods.niching.elites import Elite, Elites, hills
 from asktell.search.outcome import Outcome, merit
 from asktell.search.runtime.rounds import Round, Rounds, gather
 
@@ -149,8 +149,8 @@ class Niches:
         elites = self.elites
         step = REACH * seed.room / math.sqrt(elites.dimension)
         found = Elite(seed.at)
-        if self._can_descend and boundary.is_needed(elites):
-            run = boundary.Follower(elites, seed.at, radius=step)
+        if self._can_descend and sqp.is_needed(elites):
+            run = sqp.Follower(elites, seed.at, radius=step)
             yield from run.run()
             found = Elite(run.at, run.ending == "converged", by_descent=True)
         elif self._can_descend:

@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from asktell.arrays import Array, Point
-from asktell.search.auto.noise.regression import Fit, allowed, widest_fit
+from asktell.models.regression import Fit, allowed, widest_fit
 
 # Of more constraints than this, those that are broken least often are left out.
 MOST_CONSTRAINTS = 10

@@ -11,8 +11,8 @@ from typing import NamedTuple
 import numpy as np
 
 from asktell.arrays import Array
-from asktell.search.auto.constrained.site import Site
 from asktell.search.domain import Walls
+from asktell.search.methods.local.site import Site
 from asktell.search.runtime.rounds import Rounds
 
 # A bisection ends when its interval is as short as so many halvings would make it.

@@ -4,10 +4,10 @@ import math
 from collections.abc import Iterator
 
 from asktell.search.auto.arm import Arm
-from asktell.search.auto.models.landscape import Landscape
-from asktell.search.auto.optima.niches import Niches
 from asktell.search.auto.programme import Programme
 from asktell.search.context import Problem
+from asktell.search.methods.bayes.landscape import Landscape
+from asktell.search.methods.niching.niches import Niches
 
 # Another run starts beside those under way only if the budget holds this much a variable for each.
 LEAST_RUN = 30

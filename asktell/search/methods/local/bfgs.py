@@ -9,10 +9,9 @@ import numpy as np
 
 from asktell.arrays import Array, Point
 from asktell.models.quadratic import lowest_in_box
-from asktell.search.auto.local.differences import STAGE, Indices, Stencil, measure
-from asktell.search.auto.local.stepping import Stepping
-from asktell.search.auto.opening import typical_value
 from asktell.search.context import Context
+from asktell.search.methods.local.differences import STAGE, Indices, Stencil, measure
+from asktell.search.methods.local.line_search import Stepping
 from asktell.search.outcome import Outcome
 from asktell.search.runtime.rounds import Rounds
 
@@ -203,7 +202,7 @@ def _is_rough(
 ) -> bool:
     """`gradient` is that at `origin`, where the last step began."""
     history = context.history
-    way = typical_value(history) - state.at.value
+    way = history.typical_value - state.at.value
     if state.steps <= TRIAL_STEPS:
         is_slow = np.sqrt(np.mean((state.at.point - start.point)[state.variables] ** 2)) < SHORT
     else:

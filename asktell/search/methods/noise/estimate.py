@@ -10,13 +10,13 @@ from contextlib import suppress
 import numpy as np
 
 from asktell.arrays import Array, Point
-from asktell.search.auto.constrained.boundary import Follower
-from asktell.search.auto.constrained.fences import Rows
-from asktell.search.auto.noise.barriers import Barrier, barriers_around
-from asktell.search.auto.noise.regression import MOST_READINGS, Fit, widest_fit
-from asktell.search.auto.population.evolution import fold
-from asktell.search.auto.population.gaussian import Gaussian
+from asktell.models.regression import MOST_READINGS, Fit, widest_fit
 from asktell.search.context import Context
+from asktell.search.methods.bayes.fences import Rows
+from asktell.search.methods.cma_es.evolution import fold
+from asktell.search.methods.cma_es.gaussian import Gaussian
+from asktell.search.methods.local.sqp import Follower
+from asktell.search.methods.noise.barriers import Barrier, barriers_around
 from asktell.search.outcome import Outcome, merit
 
 # Without a fit, the readings of so many generations are looked at.

@@ -12,11 +12,11 @@ import math
 import numpy as np
 
 from asktell.arrays import Array
-from asktell.search.auto.constrained.edges import Survey
-from asktell.search.auto.constrained.lagrangian import Lagrangian, Step
-from asktell.search.auto.constrained.site import STAGE, Site
-from asktell.search.auto.local.descent import Ending
 from asktell.search.context import Context
+from asktell.search.methods.local.bfgs import Ending
+from asktell.search.methods.local.edges import Survey
+from asktell.search.methods.local.lagrangian import Lagrangian, Step
+from asktell.search.methods.local.site import STAGE, Site
 from asktell.search.outcome import Outcome
 from asktell.search.runtime.rounds import Rounds, gather
 

@@ -14,14 +14,14 @@ import numpy as np
 
 from asktell.arrays import Point
 from asktell.search.auto.arm import Arm
-from asktell.search.auto.models import bayes
-from asktell.search.auto.models.landscape import Landscape
-from asktell.search.auto.noise.remeasuring import Plan, Remeasuring, measure, rule_out
-from asktell.search.auto.noise.tracker import FIRST_WIDTH, LEAST_READINGS, MOST_READINGS, Tracker
-from asktell.search.auto.population import evolution
 from asktell.search.auto.programme import Programme
+from asktell.search.auto.remeasuring import Plan, Remeasuring, measure, rule_out
 from asktell.search.basins import RESOLUTION, distances
 from asktell.search.context import Context, Problem
+from asktell.search.methods.bayes import bayes
+from asktell.search.methods.bayes.landscape import Landscape
+from asktell.search.methods.cma_es import evolution
+from asktell.search.methods.noise.tracker import FIRST_WIDTH, LEAST_READINGS, MOST_READINGS, Tracker
 from asktell.search.nominations import ESTIMATE, REPEAT, RIVAL
 from asktell.search.outcome import Outcome
 from asktell.search.runtime.rounds import Round, Rounds

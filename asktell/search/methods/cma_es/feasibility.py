@@ -11,10 +11,10 @@ import numpy as np
 
 from asktell.arrays import Array
 from asktell.models.gaussian_process import GaussianProcess
-from asktell.search.auto.constrained import boundary
-from asktell.search.auto.constrained.fences import failure_model, violations
-from asktell.search.auto.population.gaussian import Gaussian
 from asktell.search.context import Context
+from asktell.search.methods.bayes.fences import failure_model, violations
+from asktell.search.methods.cma_es.gaussian import Gaussian
+from asktell.search.methods.local import sqp
 from asktell.search.outcome import Outcome, merit
 from asktell.search.runtime.rounds import Rounds, gather
 
@@ -106,19 +106,19 @@ class Terrain:
     def finish(self, gaussian: Gaussian) -> Rounds[Outcome | None]:
         """Once in a run, when it is narrow: its end, if following the boundary can find that."""
         context, start = self._context, self._leader
-        if not (self._was_blocked or boundary.is_needed(context)) or self._has_followed:
+        if not (self._was_blocked or sqp.is_needed(context)) or self._has_followed:
             return None
         widths = gaussian.widths[self._domain.levels == 0]
         if start is None or context.problem.noisy or not len(widths) or widths.max() > NARROW:
             return None
         self._has_followed = True
-        if not boundary.is_needed(context) and not boundary.is_at_edge(context, start):
+        if not sqp.is_needed(context) and not sqp.is_at_edge(context, start):
             return None
         # An edge is measured only from the best point, which an earlier generation may have found.
         best = context.history.best
-        if self._was_blocked and best and np.abs(best.point - start.point).max() < boundary.NEAR:
+        if self._was_blocked and best and np.abs(best.point - start.point).max() < sqp.NEAR:
             start = best
-        run = yield from boundary.follow(context, start)
+        run = yield from sqp.follow(context, start)
         return run.at if run.ending in ("converged", "outdone") else None
 
     def _ranks(self, table: Array) -> Array:

@@ -16,12 +16,12 @@ from asktell.models.gaussian_process import (
     log_chance_below,
     log_improvement,
 )
-from asktell.search.auto.constrained.fences import log_chance_of_working
-from asktell.search.auto.models.bayes import DESIGN, LENGTH, MAX_PENDING, MAX_POINTS, warped
-from asktell.search.auto.models.candidates import Score, around, climb, far_from, steps
-from asktell.search.auto.models.proposer import Proposer
 from asktell.search.basins import RESOLUTION, distances
 from asktell.search.context import Context
+from asktell.search.methods.bayes.bayes import DESIGN, LENGTH, MAX_PENDING, MAX_POINTS, warped
+from asktell.search.methods.bayes.candidates import Score, around, climb, far_from, steps
+from asktell.search.methods.bayes.fences import log_chance_of_working
+from asktell.search.methods.bayes.proposer import Proposer
 
 # With several basins wanted, the share of steps that look for more, at the start and at the end.
 EXPLORING = (0.8, 0.1)

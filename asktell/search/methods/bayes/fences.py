@@ -19,11 +19,11 @@ from asktell.models.gaussian_process import (
     log_chance_below,
     log_improvement,
 )
-from asktell.search.auto.constrained.lagrangian import Lagrangian
-from asktell.search.auto.constrained.site import Site
 from asktell.search.context import Context
 from asktell.search.domain import Domain
 from asktell.search.history import History
+from asktell.search.methods.local.lagrangian import Lagrangian
+from asktell.search.methods.local.site import Site
 
 Rows: TypeAlias = NDArray[np.intp]
 Warp: TypeAlias = Callable[[GaussianProcess, Array], Array]

@@ -10,7 +10,7 @@ import numpy as np
 
 from asktell.arrays import Array
 from asktell.models.quadratic import MAX_FULL_DIMENSION, SURPLUS, Quadratic, coefficient_count
-from asktell.search.auto.population.gaussian import Gaussian
+from asktell.search.methods.cma_es.gaussian import Gaussian
 
 # Kendall's rank correlation at which the model takes over, and the least that its predictions must
 # have reached before they were fitted: a fit alone can flatter.

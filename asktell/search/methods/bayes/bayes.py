@@ -11,12 +11,12 @@ import numpy as np
 from asktell.arrays import Array, Point
 from asktell.models.gaussian_process import GaussianProcess, Prior, log_improvement
 from asktell.models.quadratic import Quadratic, coefficient_count
-from asktell.search.auto.constrained import fences
-from asktell.search.auto.constrained.fences import Fences, Rows, Warp
-from asktell.search.auto.constrained.site import Site
-from asktell.search.auto.models.candidates import Score, around, climb, far_from, steps
-from asktell.search.auto.models.proposer import STAGE, Proposer
 from asktell.search.context import Context
+from asktell.search.methods.bayes import fences
+from asktell.search.methods.bayes.candidates import Score, around, climb, far_from, steps
+from asktell.search.methods.bayes.fences import Fences, Rows, Warp
+from asktell.search.methods.bayes.proposer import STAGE, Proposer
+from asktell.search.methods.local.site import Site
 
 __all__ = ["STAGE", "Bayes", "warped"]
 

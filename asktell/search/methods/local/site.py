@@ -4,9 +4,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from asktell.arrays import Array, Point
-from asktell.search.auto.constrained.lagrangian import BLUR
 from asktell.search.context import Context
 from asktell.search.domain import Walls
+from asktell.search.methods.local.lagrangian import BLUR
 from asktell.search.nearest import nearest
 from asktell.search.outcome import Outcome
 from asktell.search.runtime.rounds import Rounds, gather

@@ -11,10 +11,10 @@ from itertools import chain
 import numpy as np
 
 from asktell.arrays import Array, Point
-from asktell.search.auto.constrained.terrain import Terrain
-from asktell.search.auto.population.gaussian import Gaussian
-from asktell.search.auto.population.surrogate import MAX_DIMENSION, Surrogate
 from asktell.search.context import Context
+from asktell.search.methods.cma_es.feasibility import Terrain
+from asktell.search.methods.cma_es.gaussian import Gaussian
+from asktell.search.methods.cma_es.surrogate import MAX_DIMENSION, Surrogate
 from asktell.search.outcome import Outcome, merit
 from asktell.search.runtime.rounds import Round, Rounds
 

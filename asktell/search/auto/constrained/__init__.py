@@ -1,1 +1,0 @@
-"""What the stages need when constraints, limits or failures shape the problem."""

@@ -1,1 +1,0 @@
-"""Stages that move one point downhill."""

@@ -1,1 +1,0 @@
-"""Models of the function, and the stage that chooses every point by one."""

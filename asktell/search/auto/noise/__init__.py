@@ -1,1 +1,0 @@
-"""The programme for readings that scatter."""

@@ -1,1 +1,0 @@
-"""The programme that looks for several basins."""

@@ -1,1 +1,0 @@
-"""Stages that evolve many points at once."""

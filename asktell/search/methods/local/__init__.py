@@ -1,0 +1,1 @@
+"""Local search: from a start to the bottom of its basin."""

@@ -1,0 +1,1 @@
+"""Following a basin when readings scatter."""
