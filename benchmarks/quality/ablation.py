@@ -70,7 +70,7 @@ STAGES: dict[str, tuple[Any, list[Field]]] = {
         mock.patch.object(opening, "is_separable", lambda history: False),
         [_bbob([2, 3, 4], 200)],
     ),
-    "descent": (mock.patch.object(improvers, "settle", _no_descent), [_bbob([8, 10, 12], 200)]),
+    "descent": (mock.patch.object(improvers, "refine", _no_descent), [_bbob([8, 10, 12], 200)]),
     "surrogate": (
         mock.patch.object(evolution, "MODELLED_FOR", 0),
         [_bbob([7], 200), _bbob(range(15, 25), 200), MIXED],

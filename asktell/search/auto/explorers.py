@@ -9,8 +9,7 @@ from asktell.search.context import Context
 from asktell.search.methods.cma_es.evolution import Evolution, fold, unfold, usual_size
 from asktell.search.methods.cma_es.feasibility import Terrain
 from asktell.search.methods.cma_es.gaussian import Gaussian
-from asktell.search.methods.local import bfgs
-from asktell.search.methods.local.refine import choose_levels, settle
+from asktell.search.methods.local.refine import STAGE, refine
 from asktell.search.methods.lshade import Differential
 from asktell.search.outcome import Outcome, merit
 from asktell.search.runtime.rounds import Rounds, gather
@@ -98,5 +97,5 @@ def descend_from_anywhere(context: Context) -> Rounds[None]:
         return context.rng.uniform(0.05, 0.95, (count, context.dimension))
 
     points = Terrain(context).screened(draw, STARTS_TRIED + context.dimension, fold, width=1.0)
-    outcomes = yield from gather(bfgs.STAGE, points)
-    yield from settle(context, (yield from choose_levels(context, min(outcomes, key=merit))))
+    outcomes = yield from gather(STAGE, points)
+    yield from refine(context, min(outcomes, key=merit))

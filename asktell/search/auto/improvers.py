@@ -9,7 +9,7 @@ from asktell.search.context import UNLIMITED, Context
 from asktell.search.methods.cma_es.evolution import Evolution, unfold, usual_size
 from asktell.search.methods.cma_es.gaussian import Gaussian
 from asktell.search.methods.local import sqp
-from asktell.search.methods.local.refine import settle
+from asktell.search.methods.local.refine import refine
 from asktell.search.methods.sweeps import Pass, Sweeps
 from asktell.search.outcome import Outcome
 from asktell.search.paper.cascade import cascade
@@ -60,7 +60,7 @@ def sweep_while_it_pays(context: Context, best: Outcome) -> Rounds[None]:
         barren, has_gained = 0 if jumped else barren + lanes, has_gained or jumped
         axes = np.roll(axes, -lanes)
     if has_gained:
-        yield from settle(context, sweeps.best)
+        yield from refine(context, sweeps.best)
 
 
 def cool(context: Context, best: Outcome, budget: int) -> Rounds[None]:

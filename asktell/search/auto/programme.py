@@ -13,7 +13,7 @@ from asktell.search.auto.shares import Kind, Shares
 from asktell.search.context import Context, Problem
 from asktell.search.methods.bayes import bayes
 from asktell.search.methods.cma_es import feasibility
-from asktell.search.methods.local.refine import choose_levels, settle
+from asktell.search.methods.local.refine import refine
 from asktell.search.outcome import Outcome
 from asktell.search.runtime.rounds import Rounds
 
@@ -100,21 +100,16 @@ class Programme:
 
     def _first_descent(self) -> Rounds[None]:
         best = self.problem.history.best
-        ending = yield from settle(self.context, best, cautious=True)
-        if ending == "flat" or self.problem.domain.levels.all():
+        ending = (yield from refine(self.context, best, cautious=True)).ending if best else "rough"
+        if ending == "flat":
             self.kind = "flat"
         else:
             self.kind = "rough" if ending == "rough" else "smooth"
-        if self.kind == "smooth" and (best := self.problem.history.best):
-            found = yield from choose_levels(self.context, best)
-            if found is not best:
-                yield from settle(self.context, found)
 
     def _follow_outsider(self) -> Rounds[None]:
         self._followed = best = self.problem.history.best
         # Not cautious: someone else's point may lie in a well too steep to pass for smooth.
-        ending = yield from settle(self.context, best)
-        if best and ending in ("rough", "flat"):
+        if best and (yield from refine(self.context, best)).ending in ("rough", "flat"):
             yield from improvers.evolve_nearby(self.context, best)
 
     def _cool(self, context: Context, best: Outcome) -> Rounds[None]:

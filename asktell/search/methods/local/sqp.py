@@ -64,9 +64,9 @@ def is_at_edge(context: Context, at: Outcome) -> bool:
     return any(domain.place(at.point + move) is None for move in (*moves, *-moves))
 
 
-def follow(context: Context, start: Outcome) -> Rounds[Follower]:
+def follow(context: Context, start: Outcome, radius: float = FIRST_RADIUS) -> Rounds[Follower]:
     """Follow the boundary, and then try other levels of the discrete variables along it."""
-    run = Follower(context, start)
+    run = Follower(context, start, radius=radius)
     yield from run.run()
     if not context.problem.domain.levels.any() or not context.history.constraint_count:
         return run
