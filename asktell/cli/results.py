@@ -177,7 +177,7 @@ def say_recorded(optimizer: Optimizer, id: int) -> None:
     value = evaluation.value
     outcome = evaluation.status if value is None else f"{settings.objective} = {value}"
     show.say(f"Recorded id {id}: {outcome}.")
-    for remark in remarks(evaluation, settings):
+    for remark in remarks(evaluation, settings, session_of(optimizer).space):
         show.say(remark)
     show.say(show.best_text(optimizer))
 

@@ -13,10 +13,11 @@ from typing import Any
 
 from asktell.arrays import Array
 from asktell.errors import AlreadyFinished, InvalidValue
+from asktell.files import wording
 from asktell.files.plan import ImportPlan
 from asktell.files.rounding import Rounding, is_intact
 from asktell.files.rows import Row
-from asktell.files.typed import OUT_OF_RANGE, TypedReading, lacking, note_of
+from asktell.files.typed import TypedReading, note_of
 from asktell.optimizer import Optimizer
 from asktell.problem import checks
 from asktell.state.events import Entry, GivenUp, SetAside
@@ -145,15 +146,11 @@ class Matcher:
         return TypedReading(given.value, params, measured, given.note)
 
     def _remark(self, row: Row, x: Array, measured: dict[str, Any]) -> None:
-        if not self._space.contains(x):
-            self._report.notice(f"Row {row.number} {OUT_OF_RANGE}.")
-        if not self._settings.allows(x):
-            self._report.notice(
-                f"Row {row.number} breaks a limit: it is kept, but is not feasible."
-            )
-        missing = [name for name in self._settings.constraints if measured.get(name) is None]
-        if missing and "value" in row.written:
-            self._report.notice(f"Row {row.number} {lacking(missing)}.")
+        found = [wording.out_of_range(x, self._space)]
+        if "value" in row.written:
+            found.append(wording.not_feasible(x, measured, self._settings))
+        for remark in filter(None, found):
+            self._report.notice(f"Row {row.number} {remark}.")
 
     def _earlier_data(self, rows: list[Row], named: set[int | None]) -> None:
         records = self._records

@@ -20,6 +20,8 @@ class ImportReport:
     blank: int = 0
     # Sentences for the person. They hold the sheet's own text, so show them as text.
     notices: list[str] = field(default_factory=list)
+    # How the sheet was understood: a sentence for each column. Empty for a spool file.
+    columns: list[str] = field(default_factory=list)
 
     def notice(self, sentence: str) -> None:
         if len(self.notices) < MAX_NOTICES:

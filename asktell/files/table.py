@@ -6,7 +6,7 @@ shows them.
 
 import difflib
 import re
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from itertools import islice
 
@@ -45,6 +45,15 @@ class Table:
     def title(self, name: str) -> str:
         return str(self.header[self.columns[name]]).strip() if name in self.columns else name
 
+    def explained(self, settings: Settings) -> list[str]:
+        names = {at: name for name, at in self.columns.items()}
+        sentences = []
+        for at, title in enumerate(self.header):
+            unit = getattr(settings.space.variables.get(names.get(at, "")), "unit", "")
+            meaning = f"read as {names[at]}" if at in names else "passed over"
+            sentences.append(f"Column {str(title)!r} is {meaning}{unit and f', in {unit}'}.")
+        return sentences
+
     def decimal_marks(self, names: Iterable[str]) -> dict[str, set[str]]:
         """For each of these columns the marks that its numbers use, or else those of the rest."""
         seen = {
@@ -61,7 +70,7 @@ def value_title(settings: Settings) -> str:
     return "value" if folded(settings.objective) in RESERVED_NAMES else settings.objective
 
 
-def find_table(data: bytes, settings: Settings) -> Table:
+def find_table(data: bytes, settings: Settings, chosen: Mapping[str, str]) -> Table:
     if data.startswith(_OLD_EXCEL):
         raise InvalidValue("This is an .xls file, or has a password. Save it as .xlsx or .csv.")
     if data.startswith(b"SQLite format"):
@@ -72,7 +81,7 @@ def find_table(data: bytes, settings: Settings) -> Table:
     else:
         text = decoded(data)
         readings = {each: delimited.read_rows(text, each) for each in delimited.SEPARATORS}
-    finder = _HeaderFinder(settings)
+    finder = _HeaderFinder(settings, chosen)
     sources = {key: _numbered(rows) for key, rows in readings.items()}
     headers = {key: found for key, rows in sources.items() if (found := finder.search(rows))}
     if not headers:
@@ -110,7 +119,8 @@ def _check_extent(rows: int, cells: int) -> None:
 
 
 class _HeaderFinder:
-    def __init__(self, settings: Settings) -> None:
+    def __init__(self, settings: Settings, chosen: Mapping[str, str]) -> None:
+        self._chosen = {folded(header): name for name, header in chosen.items()}
         self._settings = settings
         self._value = value_title(settings)
         self._measured = [*settings.space.names, *settings.constraints]
@@ -177,7 +187,7 @@ class _HeaderFinder:
 
     def _meaning(self, cell: Cell) -> tuple[str | None, str | None]:
         """The study's name for a column, and the unit that follows it in brackets."""
-        title = str(cell)
+        title = self._chosen.get(folded(str(cell)), str(cell))
         if name := self._names.find(title):
             return name, None
         if folded(title) == "notes":

@@ -8,15 +8,15 @@ import math
 from typing import Any
 
 from asktell.errors import InvalidValue
-from asktell.files import cells
+from asktell.files import cells, wording
 from asktell.files.text import Names
 from asktell.optimizer import Optimizer, session_of
 from asktell.problem import checks
 from asktell.problem.settings import Settings
+from asktell.problem.space import Space
 from asktell.state.evaluation import Evaluation
 from asktell.state.reading import Reading
 
-OUT_OF_RANGE = "lies outside the variables' ranges: it is kept, but cannot be the best"
 # What the optimizer notes when it is given NaN, which is how a typed "failed" is added or amended.
 _NO_REASON = f"The value was {math.nan}."
 
@@ -110,17 +110,10 @@ def note_of(info: dict[str, Any] | None, reason: str | None) -> str:
     return str(note) if note is not None else "" if reason in (None, _NO_REASON) else str(reason)
 
 
-def remarks(evaluation: Evaluation, settings: Settings) -> list[str]:
-    """What the person should know about a result that was just recorded."""
-    found = []
-    if not evaluation.in_range:
-        found.append(OUT_OF_RANGE)
+def remarks(evaluation: Evaluation, settings: Settings, space: Space) -> list[str]:
+    """What the person should know about a result, and why. `space` has the present ranges."""
+    found = [wording.out_of_range(evaluation.x, space)]
     if evaluation.status == "completed" and not evaluation.feasible:
-        told = evaluation.constraints if isinstance(evaluation.constraints, dict) else {}
-        missing = [name for name in settings.constraints if told.get(name) is None]
-        found.append(lacking(missing) if missing else "is not feasible")
-    return [f"Result {evaluation.id} {remark}." for remark in found]
-
-
-def lacking(constraints: list[str]) -> str:
-    return f"has no {' or '.join(constraints)}, so it is not feasible until that is amended"
+        cause = wording.not_feasible(evaluation.x, evaluation.constraints, settings)
+        found.append(cause or "is not feasible")
+    return [f"Result {evaluation.id} {remark}." for remark in found if remark]

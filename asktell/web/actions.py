@@ -89,7 +89,8 @@ def enter(optimizer: Optimizer, form: Form) -> dict[str, Any]:
         (reading.tell if row["status"] == "pending" else reading.replace)(optimizer, id)
         result = optimizer.evaluation(id)
     verb = _DONE.get(result.status, "Recorded" if row["status"] == "pending" else "Amended")
-    said = [f"{verb} #{id}.", *remarks(result, session_of(optimizer).settings)]
+    session = session_of(optimizer)
+    said = [f"{verb} #{id}.", *remarks(result, session.settings, session.space)]
     return {"message": " ".join(said)}
 
 

@@ -171,7 +171,7 @@ def test_a_rounded_mixture_keeps_its_total_and_a_broken_limit_is_flagged(shell):
     rows = [row | {name: f"{float(row[name]):.2f}" for name in "abc"} for row in shell.read()]
     rows[3] |= {"id": "", "a": 0.9, "b": 0.9}
     shell.write([row | {"value": -at} for at, row in enumerate(rows)])
-    assert "Row 5 breaks a limit" in shell(IMPORT).stderr
+    assert "Row 5 is not feasible: it breaks the limit a + b + c = 1" in shell(IMPORT).stderr
     best = shell.json("status s.db")["best"]
     assert (best["id"], sum(best["params"].values())) == (2, pytest.approx(1, abs=1e-9))
 
