@@ -19,7 +19,6 @@ from asktell.search.auto.remeasuring import Plan, Remeasuring, measure, rule_out
 from asktell.search.basins import RESOLUTION, distances
 from asktell.search.context import Context, Problem
 from asktell.search.methods.bayes import bayes
-from asktell.search.methods.bayes.landscape import Landscape
 from asktell.search.methods.cma_es import evolution
 from asktell.search.methods.noise.tracker import FIRST_WIDTH, LEAST_READINGS, MOST_READINGS, Tracker
 from asktell.search.nominations import ESTIMATE, REPEAT, RIVAL
@@ -50,8 +49,6 @@ class Noisy(Programme):
             share, most = SCOUTING
             scouting = min(int(share * (problem.budget or 10 * most)), most)
             self.model_budget = max(self.model_budget, scouting)
-        self._landscape = Landscape(self.context, self.model_budget)
-        self.model = Arm(self._landscape.run)
         self._checking = Arm(self._check)
         self._confirming = Arm(self._confirm)
         self._closing = Arm(self._close)
@@ -173,7 +170,7 @@ class Noisy(Programme):
     def _plan(self, readings: int, caution: float = 1.0) -> Plan:
         """Readings of each basin's estimate, the best first, and of the hills between them."""
         if self.is_modelling:
-            points = self._landscape.summits()
+            points = self.bayes.summits()
         else:
             trackers = sorted(self._trackers, key=lambda tracker: tracker.level)
             points = [tracker.estimate(readings, caution) for tracker in trackers]
@@ -210,7 +207,7 @@ class Noisy(Programme):
             return list(history.points[rows])
         if len(history) > self.context.dimension + bayes.DESIGN:
             if self.context.dimension <= bayes.MAX_DIMENSION:
-                return self._landscape.summits()
+                return self.bayes.summits()
             return [history.best.point] if history.best else []
         return []
 

@@ -6,6 +6,7 @@ this is. After that the arms share the budget, as `shares` decides.
 
 from collections.abc import Callable, Iterator
 from functools import partial
+from itertools import takewhile
 
 from asktell.search.auto import explorers, improvers, opening
 from asktell.search.auto.arm import Arm
@@ -36,7 +37,8 @@ class Programme:
         self.context = context = Context(problem, problem.remaining, key=(1 << 30,))
         self.kind: Kind = "rough"
         self.model_budget = _model_budget(problem)
-        self.model = Arm(bayes.Bayes(context, self.model_budget).run)
+        self.bayes = bayes.Bayes(context)
+        self.model = Arm(self._model)
         self._follow_up = Arm(self._follow_outsider)
         self._followed: Outcome | None = None
         self._known_at_start = len(problem.history)
@@ -97,6 +99,9 @@ class Programme:
         if self.kind != "smooth" and has_head_start:
             yield self._arms["nearby"]
         yield self._arms["evolution"]
+
+    def _model(self) -> Rounds[None]:
+        yield from takewhile(lambda _: self.is_modelling, self.bayes.run())
 
     def _first_descent(self) -> Rounds[None]:
         best = self.problem.history.best

@@ -6,7 +6,6 @@ from collections.abc import Iterator
 from asktell.search.auto.arm import Arm
 from asktell.search.auto.programme import Programme
 from asktell.search.context import Problem
-from asktell.search.methods.bayes.landscape import Landscape
 from asktell.search.methods.niching.niches import Niches
 
 # Another run starts beside those under way only if the budget holds this much a variable for each.
@@ -16,7 +15,6 @@ LEAST_RUN = 30
 class SeveralOptima(Programme):
     def __init__(self, problem: Problem) -> None:
         super().__init__(problem)
-        self.model = Arm(Landscape(self.context, self.model_budget).run)
         niches = Niches(problem)
         self._spare = Arm(niches.spare)
         self._jobs = niches.jobs()

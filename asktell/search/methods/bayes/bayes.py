@@ -15,21 +15,23 @@ from asktell.search.context import Context
 from asktell.search.methods.bayes import fences
 from asktell.search.methods.bayes.candidates import Score, around, climb, far_from, steps
 from asktell.search.methods.bayes.fences import Fences, Rows, Warp
+from asktell.search.methods.bayes.landscape import (
+    DESIGN,
+    LENGTH,
+    MAX_PENDING,
+    MAX_POINTS,
+    Landscape,
+    warped,
+)
 from asktell.search.methods.bayes.proposer import STAGE, Proposer
 from asktell.search.methods.local.site import Site
 
-__all__ = ["STAGE", "Bayes", "warped"]
+__all__ = ["DESIGN", "MAX_POINTS", "STAGE", "Bayes"]
 
 MAX_DIMENSION = 20
-# A model is fitted to at most so many results, and allows for at most so many pending points.
-MAX_POINTS = 160
-MAX_PENDING = 64
-# Points are spread out until there are so many more than variables.
-DESIGN = 3
 # The share of local steps, at the start and at the end.
 LOCAL_SHARES = (0.2, 0.8)
 # The global model expects length scales of this share of the diagonal, give or take a factor of e.
-LENGTH = 0.3
 LENGTH_SPREAD = 1.0
 # The local model has so many neighbours a variable, and lengths in their median distance.
 NEIGHBOURS = 5
@@ -40,17 +42,22 @@ METRIC = 0.5
 FITTING_STEPS = 4
 # With constraints, this share of the local steps goes to the models' own minimum.
 GREED = 0.75
-# The offsets tried for a logarithm of the values, as shares of the median above the least.
-WARPS = (3, 1, 0.3, 0.1)
 
 
 class Bayes(Proposer):
-    def __init__(self, context: Context, evaluations: int) -> None:
-        super().__init__(context, evaluations)
+    def __init__(self, context: Context) -> None:
+        super().__init__(context)
         self._logs: dict[str, Array] = {}
+        self._landscape = Landscape(context)
+
+    def summits(self) -> list[Point]:
+        """The model's best point of each basin wanted, best first."""
+        return self._landscape.summits()
 
     def propose(self, pending: list[Point], taken: Array) -> Point:
         context, history = self.context, self.context.history
+        if context.problem.noisy or context.problem.optima > 1:
+            return self._landscape.propose(pending, taken)
         values = history.values
         finite = values[values < math.inf]
         is_blind = len(finite) < 3 or finite.min() == finite.max()
@@ -164,13 +171,3 @@ class Bayes(Proposer):
         process = fit("", points, values, warped)
         best = min([float(process.values.min()), *map(process.believe, pending)])
         return lambda at: log_improvement(*process.predict(at), best)
-
-
-def warped(process: GaussianProcess, values: Array) -> Array:
-    """The values, or a logarithm of them if the process explains that better. The least is 0."""
-    typical = float(np.median(values)) or float(values.mean())
-    options = [(process.evidence(values), values)]
-    for offset in WARPS:
-        logs = np.log(values + offset * typical)
-        options.append((process.evidence(logs) - logs.sum(), logs))
-    return max(options, key=lambda option: option[0])[1]

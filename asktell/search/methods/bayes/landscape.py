@@ -18,11 +18,18 @@ from asktell.models.gaussian_process import (
 )
 from asktell.search.basins import RESOLUTION, distances
 from asktell.search.context import Context
-from asktell.search.methods.bayes.bayes import DESIGN, LENGTH, MAX_PENDING, MAX_POINTS, warped
 from asktell.search.methods.bayes.candidates import Score, around, climb, far_from, steps
 from asktell.search.methods.bayes.fences import log_chance_of_working
 from asktell.search.methods.bayes.proposer import Proposer
 
+# A model is fitted to at most 160 results, and allows for at most 64 pending points.
+MAX_POINTS = 160
+MAX_PENDING = 64
+# Points are spread out until there are 3 more than variables.
+DESIGN = 3
+LENGTH = 0.3
+# The offsets tried for a logarithm of the values, as shares of the median above the least.
+WARPS = (3, 1, 0.3, 0.1)
 # With several basins wanted, the share of steps that look for more, at the start and at the end.
 EXPLORING = (0.8, 0.1)
 # The variance of the noise, as a share of the signal's, that is expected before any reading.
@@ -35,8 +42,8 @@ _BETWEEN = np.array([0.1, 0.3, 0.5, 0.7])[:, None]
 
 
 class Landscape(Proposer):
-    def __init__(self, context: Context, evaluations: int) -> None:
-        super().__init__(context, evaluations)
+    def __init__(self, context: Context) -> None:
+        super().__init__(context)
         self._noisy = context.problem.noisy
         self._logs: dict[str, Array] = {}
         self._failures: GaussianProcess | None = None
@@ -180,3 +187,13 @@ class Landscape(Proposer):
         if self._failures:
             chances.append(log_chance_of_working(self._failures, points))
         return sum(chances, np.zeros(len(points)))
+
+
+def warped(process: GaussianProcess, values: Array) -> Array:
+    """The values, or a logarithm of them if the process explains that better. The least is 0."""
+    typical = float(np.median(values)) or float(values.mean())
+    options = [(process.evidence(values), values)]
+    for offset in WARPS:
+        logs = np.log(values + offset * typical)
+        options.append((process.evidence(logs) - logs.sum(), logs))
+    return max(options, key=lambda option: option[0])[1]

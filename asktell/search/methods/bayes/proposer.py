@@ -15,20 +15,24 @@ RECENT = 1000
 
 
 class Proposer(ABC):
-    def __init__(self, context: Context, evaluations: int) -> None:
-        """It plans for a history of so many `evaluations`."""
+    def __init__(self, context: Context) -> None:
         self.context = context
         self.domain = context.problem.domain
-        self.evaluations = evaluations
         self._sent: list[Point] = []
         self._round = Round(STAGE, self._proposals(), repeat=context.problem.noisy)
+
+    @property
+    def evaluations(self) -> int:
+        """The length of history that the schedules plan for."""
+        count = len(self.context.history)
+        return count + 1 + min(self.context.problem.remaining, 60 + 2 * count)
 
     @abstractmethod
     def propose(self, pending: list[Point], taken: Array) -> Point:
         """The next point. `taken` has the points of the history, and then the pending ones."""
 
     def run(self) -> Rounds[None]:
-        while len(self.context.history) < self.evaluations:
+        while True:
             yield self._round
 
     def _proposals(self) -> Iterator[Point]:
