@@ -166,12 +166,11 @@ def test_libensemble_drives_it(tmp_path):
     [
         ("GestGenerator", "gest_api", "gest"),
         ("OptunaSampler", "optuna", "optuna"),
-        ("scipy_method", "scipy", "scipy"),
     ],
 )
 def test_each_adapter_needs_its_own_extra_and_no_other(name, package, extra, monkeypatch):
     getattr(asktell.interop, name)
-    others = {"gest_api", "optuna", "scipy"} - {package}
+    others = {"gest_api", "optuna"} - {package}
     for loaded in list(sys.modules):
         if loaded.partition(".")[0] in others:
             monkeypatch.setitem(sys.modules, loaded, None)

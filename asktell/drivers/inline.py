@@ -1,6 +1,6 @@
 """Evaluates in the caller's own thread: one point at a time, or many in one call."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -80,8 +80,8 @@ def _split(returned: Any, count: int) -> list[Reading]:
     values = _rows(given, count, "value")
     if measured is None:
         return [Reading(value) for value in values]
-    if isinstance(measured, Mapping):
-        columns = {name: _rows(measured[name], count, repr(name)) for name in measured}
+    if (named := checks.by_name(measured)) is not None:
+        columns = {name: _rows(named[name], count, repr(name)) for name in named}
         rows = [{name: columns[name][at] for name in columns} for at in range(count)]
     else:
         rows = _rows(measured, count, "row of constraints")

@@ -15,18 +15,20 @@ if TYPE_CHECKING:
 
 __all__ = ["GestGenerator", "OptunaSampler", "scipy_method"]
 
-# Each adapter's module, the package that it needs, and the extra that brings that.
 _ADAPTERS = {
-    "GestGenerator": ("gest_generator", "gest_api", "gest"),
-    "OptunaSampler": ("optuna_sampler", "optuna", "optuna"),
-    "scipy_method": ("scipy_minimize", "scipy", "scipy"),
+    "GestGenerator": "gest_generator",
+    "OptunaSampler": "optuna_sampler",
+    "scipy_method": "scipy_minimize",
 }
+# The optional package that an adapter needs, and the extra that brings it.
+_EXTRAS = {"GestGenerator": ("gest_api", "gest"), "OptunaSampler": ("optuna", "optuna")}
 
 if not TYPE_CHECKING:
 
     def __getattr__(name: str) -> Any:
         if name not in _ADAPTERS:
             raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-        module, package, extra = _ADAPTERS[name]
-        require(package, extra=extra, feature=name)
-        return getattr(importlib.import_module(f"{__name__}.{module}"), name)
+        if name in _EXTRAS:
+            package, extra = _EXTRAS[name]
+            require(package, extra=extra, feature=name)
+        return getattr(importlib.import_module(f"{__name__}.{_ADAPTERS[name]}"), name)

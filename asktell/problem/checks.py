@@ -7,7 +7,7 @@ import difflib
 import math
 import numbers
 import reprlib
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Mapping, Sized
 from typing import Any, cast
 
 import numpy as np
@@ -29,13 +29,17 @@ def gist(reason: str) -> str:
     return " ... ".join(lines[:1] + lines[1:][-1:])
 
 
+def is_number(given: Any) -> bool:
+    is_scalar = hasattr(given, "__float__") and not getattr(given, "ndim", 0)
+    kind = getattr(getattr(given, "dtype", None), "kind", "f")
+    return is_scalar and not isinstance(given, bool) and kind in "fiu"
+
+
 def number(given: Any, what: str) -> float:
     """Any real scalar, NaN and infinities included. Text, truth values and arrays are refused."""
     if isinstance(given, float):  # NumPy's float64 is one too.
         return float(given)
-    is_scalar = hasattr(given, "__float__") and not getattr(given, "ndim", 0)
-    kind = getattr(getattr(given, "dtype", None), "kind", "f")
-    if not is_scalar or isinstance(given, bool) or kind not in "fiu":
+    if not is_number(given):
         raise InvalidType(f"{what} must be a single number, not {shown(given)}.")
     try:
         return float(given)
@@ -82,6 +86,33 @@ def name(given: Any, what: str) -> str:
     if not text(given, what).strip():
         raise InvalidValue(f"{what} must not be empty.")
     return str(given)
+
+
+def is_list(given: Any) -> bool:
+    if isinstance(given, str | bytes | Mapping | set | frozenset):
+        return False
+    return (
+        isinstance(given, Sized) and isinstance(given, Iterable) and getattr(given, "ndim", 1) > 0
+    )
+
+
+def by_name(given: Any) -> Mapping[Any, Any] | None:
+    """A dict, a named tuple or a table's row by its labels. None if it has no text for labels."""
+    if isinstance(given, Mapping):
+        return given
+    if isinstance(given, tuple):
+        return dict(zip(given._fields, given, strict=True)) if hasattr(given, "_fields") else None
+    has_keys = callable(getattr(given, "keys", None)) and hasattr(given, "__getitem__")
+    fields = getattr(getattr(given, "dtype", None), "names", None)
+    labels = list(given.keys() if has_keys else fields or ())
+    if not any(isinstance(label, str) for label in labels):
+        return None
+    named = {}
+    for label in labels:
+        if label in named:
+            raise InvalidValue(f"The row has the label {shown(label)} twice.")
+        named[label] = given[label]
+    return named
 
 
 def suggestion(given: object, known: Iterable[object]) -> str:

@@ -9,8 +9,6 @@ import math
 from collections.abc import Mapping, Sequence
 from typing import Any, TypeAlias
 
-import numpy as np
-
 from asktell.errors import InvalidType, InvalidValue
 from asktell.problem import checks
 
@@ -34,14 +32,17 @@ def measurements(
     given: Any, bounds: Mapping[str, Bounds], count: int, earlier: Measurements
 ) -> Measurements:
     """What a caller told, over the `earlier`. `count` is the length of the lists so far, or 0."""
-    if isinstance(given, Mapping):
-        given = {**dict(zip(bounds, earlier, strict=False)), **given}
+    named = checks.by_name(given)
+    if named is not None and (bounds or named is given):
+        given = {**dict(zip(bounds, earlier, strict=False)), **named}
         for name in given:
             if name not in bounds:
                 hint = checks.suggestion(name, bounds)
                 raise InvalidValue(f"No constraint is declared as {checks.shown(name)}. {hint}")
         return tuple(measurement(given.get(name), f"The constraint {name!r}") for name in bounds)
-    if isinstance(given, np.ndarray):
+    if named is not None:  # With none declared, a row's labels have nothing to refer to.
+        given = list(named.values())
+    elif checks.is_list(given) and hasattr(given, "tolist"):
         given = given.tolist()
     if not isinstance(given, list | tuple):
         raise InvalidType(f"constraints must be a dict or a list, not {checks.shown(given)}.")

@@ -13,8 +13,8 @@ from typing import Any, TypedDict
 import numpy as np
 
 from asktell.arrays import Array
-from asktell.errors import InvalidType, InvalidValue, StudyMismatch
-from asktell.problem import checks, limits
+from asktell.errors import InvalidValue, StudyMismatch
+from asktell.problem import checks, choices, limits
 from asktell.problem.constraints import Bounds, declared
 from asktell.problem.cube import Cube
 from asktell.problem.goal import Goal
@@ -155,14 +155,7 @@ class Settings:
             if name.strip().casefold() in (*RESERVED_NAMES, self.objective.casefold()):
                 raise InvalidValue(f"A study's sheets need the name {name!r}. Choose another.")
         for name, variable in self.space.variables.items():
-            for option in getattr(variable, "choices", ()):
-                if isinstance(option, float):
-                    checks.finite(option, f"In a study, a choice of {name!r}")
-                elif not isinstance(option, str | int | None):
-                    raise InvalidType(
-                        f"In a study the choices of {name!r} must be text, numbers, True, False "
-                        f"or None, not {checks.shown(option)}."
-                    )
+            choices.check_storable(getattr(variable, "choices", ()), name)
 
     def to_json(self) -> dict[str, Any]:
         stored = {each.name: getattr(self, each.name) for each in dataclasses.fields(self)}
@@ -170,6 +163,10 @@ class Settings:
             {"name": name, "kind": type(variable).__name__.lower(), **vars(variable)}
             for name, variable in self.space.variables.items()
         ]
+        for spec in stored["space"]:
+            if any(isinstance(option, tuple) for option in spec.get("choices", ())):
+                # A release that would read them as lists refuses a key that it does not know.
+                spec["tuples"] = True
         stored["positional"] = self.space.positional
         stored["constraints"] = [[name, *bounds] for name, bounds in self.constraints.items()]
         stored["limits"] = [dict(vars(limit)) for limit in self.limits]
@@ -186,6 +183,9 @@ class Settings:
     def from_json(cls, stored: Mapping[str, Any]) -> Settings:
         values = dict(stored)
         specs = [dict(spec) for spec in values["space"]]
+        for spec in specs:
+            if spec.pop("tuples", False):
+                spec["choices"] = list(map(choices.with_tuples, spec["choices"]))
         variables = {spec.pop("name"): _KINDS[spec.pop("kind")] for spec in specs}
         built = [kind(**spec) for kind, spec in zip(variables.values(), specs, strict=True)]
         values["space"] = Space(dict(zip(variables, built, strict=True)))
@@ -211,14 +211,14 @@ class Settings:
 
     def _checked_start(self, given: Any) -> list[float]:
         space = self.space
-        x = space.read(given)
+        x = space.onto_bounds(space.read(given))
         for name, value, low, high in zip(space.names, x, space.low, space.high, strict=True):
             if not low <= value <= high:
                 raise InvalidValue(f"x0 sets {name!r} to {value}, outside {low} to {high}.")
         if broken := limits.first_broken(self.limits, space, x, ROUNDING, ROUNDING):
             raise InvalidValue(f"x0 breaks the limit {broken[0]}: its sum is {broken[1]:.15g}.")
         if not self._is_not_vetoed(x):
-            raise InvalidValue("x0 breaks the limits: feasible returns False for it.")
+            raise InvalidValue("x0 is ruled out: feasible returns False for it.")
         return list(x.tolist())
 
 

@@ -7,7 +7,7 @@ from __future__ import annotations
 
 import dataclasses
 import math
-from collections.abc import Iterable, Mapping, Sequence, Sized
+from collections.abc import Iterable, Mapping, Sequence
 from itertools import islice
 from typing import Any, TypeAlias
 
@@ -16,16 +16,21 @@ from numpy.typing import NDArray
 
 from asktell.arrays import Array
 from asktell.errors import InvalidType, InvalidValue
-from asktell.problem import checks
+from asktell.problem import checks, choices
 from asktell.problem.variables import Choice, Integer, Real, Variable
 
 SpaceLike: TypeAlias = Mapping[str, Any] | Sequence[Any] | NDArray[Any]
 PointLike: TypeAlias = Mapping[str, Any] | Sequence[float] | NDArray[Any]
 
 MAX_VARIABLES = 10_000
-MAX_CHOICES = 10_000
 # Beyond this, a float cannot tell neighbouring whole numbers apart.
 MAX_WHOLE = 2**53
+# Rounding, as a share of a number: of single precision, and of some steps in double precision.
+SINGLE_ROUNDING = 2.0**-23
+DOUBLE_ROUNDING = 2.0**-48
+# A narrow range must not be swamped by that allowance, nor a bound near 0 by a huge other one.
+MAX_ROUNDING_SHARE = 1e-3
+MAX_TERMS = 1e6
 
 
 class Space:
@@ -42,6 +47,12 @@ class Space:
         ranges = [_range(variable) for variable in self.variables.values()]
         self.low, self.high = np.array(ranges, dtype=np.float64).T.copy()
         self._not_real = [item for item in self.variables.items() if not isinstance(item[1], Real)]
+        self._columns = {name: column for column, name in enumerate(self.names)}
+        self._indexes: dict[str, choices.Index] = {}
+        sides = zip(self.variables.values(), ranges, strict=True)
+        self._floor, self._ceiling = np.array(
+            [(low - _rounding(v, low), high + _rounding(v, high)) for v, (low, high) in sides]
+        ).T.copy()
 
     def __len__(self) -> int:
         return len(self.names)
@@ -59,30 +70,42 @@ class Space:
 
     def read(self, point: PointLike, base: Array | None = None) -> Array:
         """The `x` of a point given either way, in range or not. `base` fills what a dict omits."""
-        if not isinstance(point, Mapping):
-            return self._read_array(point)
+        named = checks.by_name(point)
+        # Where the variables have no names of their own, a row's labels cannot mean them.
+        is_by_position = named is not point and self.positional
+        if named is None or (is_by_position and self.variables.keys().isdisjoint(named)):
+            return self._read_array(point if named is None else list(named.values()))
         x = np.full(len(self), math.nan) if base is None else base.copy()
-        columns = {name: column for column, name in enumerate(self.names)}
-        for name, given in point.items():
+        for name, given in named.items():
             variable = self.variable(name)
-            x[columns[name]] = (
-                _index(variable, given, name)
+            x[self._columns[name]] = (
+                self._index(name, variable).of(given)
                 if isinstance(variable, Choice)
                 else _coordinate(variable, given, name)
             )
-        if missing := [name for name, column in columns.items() if math.isnan(x[column])]:
-            raise InvalidValue(f"The point has no setting for {checks.shown(missing[0])}.")
+        if len(missing := np.flatnonzero(np.isnan(x))):
+            name = self.names[missing[0]]
+            raise InvalidValue(f"The point has no setting for {checks.shown(name)}.")
         return x
 
     def variable(self, name: str) -> Variable:
-        if name not in self.names:
+        if not isinstance(name, str) or name not in self.variables:
             hint = checks.suggestion(name, self.names)
             raise InvalidValue(f"There is no variable {checks.shown(name)}. {hint}")
         return self.variables[name]
 
     def contains(self, x: Array) -> Any:
-        """Whether a point, or each row, is within the ranges."""
-        return ((self.low <= x) & (x <= self.high)).all(axis=-1)
+        """Whether a point, or each row, is within the ranges, or past them by rounding alone."""
+        return ((self._floor <= x) & (x <= self._ceiling)).all(axis=-1)
+
+    def onto_bounds(self, x: Array) -> Array:
+        """A copy in which each setting that rounding carried past its bound lies on it."""
+        is_rounding = (self._floor <= x) & (x <= self._ceiling)
+        return np.where(is_rounding, x.clip(self.low, self.high), x)
+
+    def deviation(self, used: Array, set_point: Array) -> float:
+        """The largest difference as a share of its range; inf for another level or choice."""
+        return max(map(_deviation, self.variables.values(), used.tolist(), set_point.tolist()))
 
     def with_bounds(self, name: str, low: Any, high: Any) -> Space:
         variable = self.variable(name)
@@ -92,8 +115,13 @@ class Space:
         space.positional = self.positional
         return space
 
+    def _index(self, name: str, variable: Choice) -> choices.Index:
+        if name not in self._indexes:
+            self._indexes[name] = choices.Index(variable.choices, name)
+        return self._indexes[name]
+
     def _read_array(self, point: Any) -> Array:
-        if not _is_list(point):
+        if not checks.is_list(point):
             raise InvalidType(f"A point must be a dict or an array, not {checks.shown(point)}.")
         if len(point) != len(self):
             raise InvalidValue(f"The point must have {len(self)} numbers, not {len(point)}.")
@@ -101,18 +129,10 @@ class Space:
         return np.array([_coordinate(variable, given, name) for (name, variable), given in pairs])
 
 
-def _is_list(given: Any) -> bool:
-    if isinstance(given, str | bytes | Mapping | set | frozenset):
-        return False
-    return (
-        isinstance(given, Sized) and isinstance(given, Iterable) and getattr(given, "ndim", 1) > 0
-    )
-
-
 def _named(declared: Any) -> list[tuple[str, Any]]:
     if isinstance(declared, Mapping):
         items: Iterable[tuple[str, Any]] = declared.items()
-    elif _is_list(declared) or isinstance(declared, zip):
+    elif checks.is_list(declared) or isinstance(declared, zip):
         items = ((f"x{index}", variable) for index, variable in enumerate(declared))
     else:
         raise InvalidType(
@@ -129,12 +149,12 @@ def _named(declared: Any) -> list[tuple[str, Any]]:
 
 def _checked(variable: Any, name: str) -> Variable:
     if not isinstance(variable, Variable):
-        if _is_list(variable) and any(isinstance(each, str) for each in islice(variable, 2)):
+        if checks.is_list(variable) and any(isinstance(each, str) for each in islice(variable, 2)):
             raise InvalidType(
                 f"The variable {name!r} is a list with text, so it is no (low, high) pair. "
                 f"For options, write Choice({checks.shown(variable)})."
             )
-        if not _is_list(variable) or len(variable) != 2:
+        if not checks.is_list(variable) or len(variable) != 2:
             raise InvalidType(
                 f"The variable {name!r} must be a Real, an Integer, a Choice or a (low, high) "
                 f"pair, not {checks.shown(variable)}."
@@ -142,7 +162,7 @@ def _checked(variable: Any, name: str) -> Variable:
         variable = Real(*variable)
     unit = checks.text(variable.unit, f"The unit of {name!r}")
     if isinstance(variable, Choice):
-        return Choice(_checked_choices(variable.choices, name), unit=unit)
+        return Choice(choices.checked(variable.choices, name), unit=unit)
 
     read: Any = checks.whole if isinstance(variable, Integer) else checks.finite
     low = read(variable.low, f"The low bound of {name!r}")
@@ -163,21 +183,6 @@ def _checked(variable: Any, name: str) -> Variable:
     return kind(low, high, log=log, step=step, unit=unit)
 
 
-def _checked_choices(choices: Any, name: str) -> tuple[Any, ...]:
-    if not _is_list(choices):
-        raise InvalidType(f"The choices of {name!r} must be a list, not {checks.shown(choices)}.")
-    if not 0 < len(choices) <= MAX_CHOICES:
-        raise InvalidValue(f"{name!r} must have from 1 to {MAX_CHOICES:,} choices.")
-    plain = tuple(option.item() if isinstance(option, np.generic) else option for option in choices)
-    seen = set()
-    for option in plain:
-        identity = repr(option) if isinstance(option, str | int | float | None) else id(option)
-        if identity in seen:
-            raise InvalidValue(f"{name!r} has the choice {checks.shown(option)} twice.")
-        seen.add(identity)
-    return plain
-
-
 def _range(variable: Variable) -> tuple[float, float]:
     if isinstance(variable, Choice):
         return 0, len(variable.choices) - 1
@@ -186,6 +191,11 @@ def _range(variable: Variable) -> tuple[float, float]:
 
 def _coordinate(variable: Variable, given: Any, name: str) -> float:
     what = f"The setting of {name!r}"
+    if isinstance(variable, Choice) and not checks.is_number(given):
+        raise InvalidType(
+            f"In an array, {name!r} is the index of its choice, not {checks.shown(given)}. "
+            "To name the choice itself, give the point as a dict."
+        )
     value = checks.finite(given, what)
     if not isinstance(variable, Real):
         checks.whole(value, what)
@@ -194,11 +204,25 @@ def _coordinate(variable: Variable, given: Any, name: str) -> float:
     return value
 
 
-def _index(variable: Choice, given: Any, name: str) -> int:
-    options = variable.choices
-    equal = [at for at, option in enumerate(options) if option is given or np.all(option == given)]
-    if not equal:
-        hint = checks.suggestion(given, options)
-        raise InvalidValue(f"{checks.shown(given)} is not a choice of {name!r}. {hint}")
-    # True equals 1, and both may be on the list.
-    return next((at for at in equal if type(options[at]) is type(given)), equal[0])
+def _rounding(variable: Variable, bound: float) -> float:
+    """How far rounding alone can carry a setting past this bound."""
+    if not isinstance(variable, Real):
+        return 0.0
+    width = variable.high - variable.low or math.inf
+    stored = min(SINGLE_ROUNDING * abs(bound), MAX_ROUNDING_SHARE * width)
+    # A difference, such as 0.3 - 0.1 - 0.2, is off by a share of its terms and not of itself.
+    terms = abs(bound) if variable.log else min(max(-variable.low, variable.high), MAX_TERMS)
+    return max(stored, DOUBLE_ROUNDING * terms)
+
+
+def _deviation(variable: Variable, used: float, set_point: float) -> float:
+    if used == set_point:
+        return 0.0
+    if not isinstance(variable, Real) or abs(used - set_point) > (variable.step or math.inf) / 2:
+        return math.inf
+    if variable.low == variable.high:
+        return abs(used - set_point) / (abs(set_point) or 1.0)
+    if not variable.log:
+        return abs(used - set_point) / (variable.high - variable.low)
+    width = math.log(variable.high) - math.log(variable.low)
+    return abs(math.log(used) - math.log(set_point)) / width if used > 0 and width else math.inf

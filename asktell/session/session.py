@@ -7,7 +7,7 @@ from __future__ import annotations
 
 import functools
 import itertools
-from collections.abc import Callable, Container, Mapping, Sequence
+from collections.abc import Callable, Container, Sequence
 from contextlib import AbstractContextManager, suppress
 from pathlib import Path
 from typing import Any, Concatenate, ParamSpec, TypeVar
@@ -152,8 +152,7 @@ class Session:
             return False
         counts = ledger.revision > revision
         if counts and self._watched and ledger.records.value(id) is not None:
-            named = reading.constraints
-            self._warn_of_missing(id, named if isinstance(named, Mapping) else ())
+            self._warn_of_missing(id, checks.by_name(reading.constraints) or ())
         return counts
 
     @_atomic

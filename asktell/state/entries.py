@@ -77,7 +77,7 @@ def changes(amendment: Amended, records: Records) -> bool:
     if records.status(amendment.id) == RETRACTED:
         return True
     new, old = amendment.reading, records.reading(amendment.id)
-    return not ((new.x is None) == (old.x is None) and _repeats(new, old) and new.info == old.info)
+    return not (new.measures_the_same(old) and (new.info, new.reason) == (old.info, old.reason))
 
 
 def already_finished(id: int, records: Records) -> AlreadyFinished:

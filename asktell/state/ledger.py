@@ -204,6 +204,7 @@ class Ledger:
     def _asked(self, event: events.Asked, time: float) -> None:
         self.records.append(event.x, event.stage, time, event.temperature, event.line)
         self.tape.append(event.id)
+        self.ended = None  # The first release began anew after a note was amended.
         self._hold(event, time)
 
     def _reissued(self, event: events.Reissued, time: float) -> None:
@@ -235,6 +236,10 @@ class Ledger:
             self.keys[event.key] = event.id
 
     def _amended(self, event: events.Amended, time: float) -> None:
+        old = self.records.entry(event.id)
+        counts = self.records.status(event.id) != RETRACTED
+        if counts and event.allowed == old.allowed and event.reading.measures_the_same(old.reading):
+            return self.records.annotate(event)
         self._retracted(event, time)
         self._enter(event, time)
         self.spent += not self.records.is_added(event.id)
@@ -245,7 +250,7 @@ class Ledger:
         self._begin_epoch()
 
     def _set_aside(self, event: events.SetAside, time: float) -> None:
-        self.records.keep_aside(event)
+        self.records.keep_aside(event, time)
 
     def _extended(self, event: events.Extended, time: float) -> None:
         self.budget = event.budget

@@ -57,6 +57,11 @@ class Reading:
         """Whether it holds a value and no more."""
         return self.constraints is self.params is self.info is self.reason is self.outputs is None
 
+    def measures_the_same(self, other: Reading) -> bool:
+        """Whether two checked readings differ at most in their notes."""
+        measured = [(each.number, each.measured, each.outputs) for each in (self, other)]
+        return measured[0] == measured[1] and np.array_equal(self.params, other.params)
+
     def checked(
         self,
         space: Space,
@@ -89,7 +94,8 @@ class Reading:
         if self.reason is not None:
             new.value, new.reason = math.nan, checked_reason(self.reason)
         elif not math.isfinite(value):
-            new.value, new.reason = math.nan, f"The value was {value}."
+            new.value = math.nan
+            new.reason = f"The value was {value}." if over.reason is None else over.reason
         return new
 
 

@@ -51,6 +51,8 @@ class Records:
         # Only entries that say more than a value are kept whole.
         self.entries: dict[int, Entry] = {}
         self.other_entries: dict[int, tuple[Entry, ...]] = {}
+        # When each of those was told, in the same order.
+        self.other_times: dict[int, tuple[float, ...]] = {}
         self.workers: dict[int, str] = {}
         self.merges: list[Merged] = []
         self._unfit: set[int] = set()
@@ -60,7 +62,8 @@ class Records:
     def snapshot(self) -> Records:
         """A copy that later events leave alone. It shares the suggested points: they are fixed."""
         twin = copy.copy(self)
-        for name in ("stages", "entries", "other_entries", "workers", "merges", "_unfit"):
+        growing = "stages", "entries", "other_entries", "other_times", "workers", "merges", "_unfit"
+        for name in growing:
             setattr(twin, name, getattr(self, name).copy())
         twin._suggested = self._suggested[: self.count]
         twin._use(self._rows[: self.count].copy())
@@ -98,12 +101,18 @@ class Records:
     def void(self, id: int, status: int, time: float) -> None:
         """Take a candidate's outcome away, and keep it among the other entries."""
         if self.status(id) in (COMPLETED, FAILED):
-            self.keep_aside(self.entry(id))
+            self.keep_aside(self.entry(id), self._told_at.item(id))
         self.entries.pop(id, None)
         self._unfit.discard(id)
         self._statuses[id], self._values[id], self._told_at[id] = status, math.nan, time
 
-    def keep_aside(self, entry: Entry) -> None:
+    def annotate(self, entry: Entry) -> None:
+        """Replace an entry by one of the same measurement. The result keeps its time."""
+        self.keep_aside(self.entry(entry.id), self._told_at.item(entry.id))
+        self.entries[entry.id] = entry
+
+    def keep_aside(self, entry: Entry, time: float) -> None:
+        self.other_times[entry.id] = (*self.other_times.get(entry.id, ()), time)
         self.other_entries[entry.id] = (*self.other_entries.get(entry.id, ()), entry)
 
     def id_of(self, candidate: Candidate | int) -> int:
@@ -178,8 +187,8 @@ class Records:
         return np.flatnonzero(usable)
 
     def optimum(self, id: int) -> Optimum:
-        x, told = self.x(id), self.goal.as_told(self.reading(id).measured)
-        return Optimum(id, x.copy(), self.space.params(x), self._values.item(id), told)
+        x, told = self.space.onto_bounds(self.x(id)), self.goal.as_told(self.reading(id).measured)
+        return Optimum(id, x, self.space.params(x), self._values.item(id), told)
 
     def evaluation(self, id: int) -> Evaluation:
         status, stage, asked_at, _, _, _, told_at = self._rows.item(id)

@@ -195,3 +195,26 @@ def test_a_notice_that_is_made_an_error_does_not_undo_the_result(run):
     with warnings.catch_warnings(action="error"), pytest.raises(asktell.AskTellWarning):
         opt.tell(candidate, -1.0)
     assert run.reopened().best.value == -1.0
+
+
+@STRATEGIES
+def test_amending_only_a_note_keeps_the_time_and_the_search(path, strategy):
+    options = {"budget": 500, "seed": 1, "strategy": strategy}
+    with Optimizer(BOX, study=path, **options) as opt:
+        before = step(opt, 6).evaluation(2)
+        opt.amend(2, before.value, info={"note": "cloudy"})
+    with Optimizer.open(path) as opt:
+        after = opt.evaluation(2)
+        assert (after.told_at, after.info) == (before.told_at, {"note": "cloudy"})
+        assert points(step(opt, 6)) == points(step(Optimizer(BOX, **options), 12))
+        opt.amend(2, 99.0)
+        with session_of(opt).view() as ledger:
+            assert ledger.records.other_times[2] == (before.told_at, before.told_at)
+            assert ledger.epoch == 1
+
+
+def test_a_note_on_a_failure_leaves_its_reason():
+    opt = Optimizer(BOX)
+    opt.fail(opt.ask(), "boiled over")
+    opt.amend(0, math.nan, info={"lot": 7})
+    assert (opt.evaluation(0).reason, opt.evaluation(0).info) == ("boiled over", {"lot": 7})
