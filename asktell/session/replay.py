@@ -11,7 +11,7 @@ import numpy as np
 
 from asktell.arrays import Array
 from asktell.problem.limits import WEIGHING
-from asktell.search.auto import Auto
+from asktell.search.auto import Portfolio
 from asktell.search.context import NO_LINE, UNLIMITED, Context, Problem
 from asktell.search.history import History
 from asktell.search.outcome import NO_CONSTRAINTS, Outcome
@@ -123,7 +123,7 @@ class Replay:
         strategy = self.ledger.settings.strategy
         if not self._cube.dimension:
             return SingleSearch(_the_only_point)
-        return Auto(self._problem) if isinstance(strategy, str) else SingleSearch(strategy)
+        return Portfolio(self._problem) if isinstance(strategy, str) else SingleSearch(strategy)
 
     def _start_from_results(self) -> None:
         """Give the engine the run as it stood when the epoch began."""

@@ -7,11 +7,12 @@ from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import partial
 from statistics import fmean, stdev
-from typing import Any, NamedTuple
+from typing import NamedTuple
 from unittest import mock
 
-from asktell.search.auto import improvers, opening, programme, shares
-from asktell.search.methods.cma_es import evolution
+from asktell.search.auto import Portfolio
+from asktell.search.auto.constants import PRIORS, Constants, Prior
+from asktell.session import replay
 from benchmarks.quality import coco, lab, lab_problems, mixint, named, ours, rugged, tables
 from benchmarks.quality.model import Meter, Options, Run, Solver, Task
 from benchmarks.quality.runner import collect
@@ -50,45 +51,18 @@ def _lab_tasks(solver: Solver) -> list[Task]:
     return [Task(solver, case, 50) for case in named.cases(Options(), lab_problems.TUNING, 6)]
 
 
-def _no_descent(*_: object, **__: object) -> Any:
-    yield from ()
-    return "rough"
-
-
-def _no_share(table: dict[str, shares.Terms], name: str) -> Any:
-    return mock.patch.dict(table, {name: shares.Terms(0, 0, 0, run=0)})
+def _without_arm(name: str) -> Constants:
+    return Constants(priors=PRIORS | {name: Prior(0, 0, 0, run=0)})
 
 
 TRADING, TILES = _rugged("trading", 6), _rugged("tiles", 16)
-MIXED = _bbob(range(6, 25), 200, mixed=True)
-STAGES: dict[str, tuple[Any, list[Field]]] = {
-    "model": (
-        mock.patch.multiple(programme, MODEL_BUDGET=0, MIXED_MODEL_BUDGET=0),
-        [Field("lab problems, 50 evaluations", _lab_tasks, lab.digits)],
-    ),
-    "separable sweeps": (
-        mock.patch.object(opening, "is_separable", lambda history: False),
-        [_bbob([2, 3, 4], 200)],
-    ),
-    "descent": (mock.patch.object(improvers, "refine", _no_descent), [_bbob([8, 10, 12], 200)]),
-    "surrogate": (
-        mock.patch.object(evolution, "MODELLED_FOR", 0),
-        [_bbob([7], 200), _bbob(range(15, 25), 200), MIXED],
-    ),
-    "changing levels": (mock.patch.object(improvers, "LEVEL_TURNS", 0), [MIXED]),
-    "fresh descents": (_no_share(shares.EXPLORERS, "descents"), [_bbob([21, 22], 500)]),
-    "differential": (_no_share(shares.EXPLORERS, "differential"), [TRADING, TILES]),
-    "sweep": (_no_share(shares.IMPROVERS, "sweep"), [_bbob([20], 1000), TILES]),
-    "nearby": (
-        _no_share(shares.IMPROVERS, "nearby"),
-        [TRADING, TILES, _bbob([16, 19, 23, 24], 2000)],
-    ),
-    "cascade": (_no_share(shares.IMPROVERS, "cascade"), [TRADING, TILES]),
+STAGES: dict[str, tuple[Constants, list[Field]]] = {
+    "model": (Constants(model_budget=1), [Field("lab problems, 50", _lab_tasks, lab.digits)]),
 }
 
 
 def _solve_without(meter: Meter, seed: int, *, stage: str) -> None:
-    with STAGES[stage][0]:
+    with mock.patch.object(replay, "Portfolio", partial(Portfolio, constants=STAGES[stage][0])):
         ours.AUTO.solve(meter, seed)
 
 

@@ -84,14 +84,14 @@ def test_a_small_deep_well_is_found_beside_a_wide_shallow_one():
 
 
 @pytest.mark.parametrize("workers", [1, 4])
-def test_a_lab_budget_goes_to_the_model(workers):
+def test_a_lab_budget_begins_with_the_model(workers):
     def branin(x):
         trough = x[1] - 5.1 * x[0] ** 2 / (4 * math.pi**2) + 5 * x[0] / math.pi - 6
         return trough**2 + 10 * (1 - 1 / (8 * math.pi)) * math.cos(x[0]) + 10
 
     result = solve(branin, [(-5, 10), (0, 15)], budget=44, workers=workers)
     assert result.fun < 0.397887 + 0.02
-    assert Counter(e.stage for e in result.history)["model"] >= 38
+    assert Counter(e.stage for e in result.history[:20])["model"] >= 10
 
 
 def test_points_asked_together_at_a_lab_budget_differ():

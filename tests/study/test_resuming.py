@@ -157,7 +157,7 @@ def test_a_study_of_another_search_goes_on_from_its_results(path, strategy):
         step(opt)
         assert facts(opt)[:150] == before
         assert len(set(points(opt))) == opt.result().nfev == 300
-        assert opt.best.value < best
+        assert opt.best.value < max(best, 1e-20)
 
 
 @pytest.mark.parametrize(

@@ -1,5 +1,5 @@
-"""The default strategy: a controller that gives turns to the stages that pay on this problem."""
+"""The default strategy: one portfolio of methods, which earn their turns by their results."""
 
-from asktell.search.auto.controller import Auto
+from asktell.search.auto.portfolio import Portfolio
 
-__all__ = ["Auto"]
+__all__ = ["Portfolio"]

@@ -1,10 +1,12 @@
 """An arm is one way of spending evaluations. It makes run after run, and keeps its record."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 
 import numpy as np
 
+from asktell.arrays import Point
+from asktell.search.context import Context
 from asktell.search.outcome import Outcome, merit
 from asktell.search.runtime.rounds import Round, Rounds
 
@@ -24,6 +26,14 @@ class Arm:
         self._run, self.latest = self._begin(), (math.inf, math.inf)
         self._resume(self._run)
 
+    def whole_run(self, most: float = math.inf) -> Iterator["Arm"]:
+        """Itself, to the end of a run, or until it has spent `most` more."""
+        until = self.spent + most
+        if self.round is None:
+            self.begin_run()
+        while self.round is not None and self.spent < until:
+            yield self
+
     def receive(self, round: Round, first: int, outcomes: list[Outcome]) -> None:
         """Take the answers to a round's points, from position `first` on."""
         round.answers.update(enumerate(outcomes, first))
@@ -36,3 +46,39 @@ class Arm:
         # Values of any size may come in, so the stages check their results instead of each step.
         with np.errstate(all="ignore"):
             self.round = next(run, None)
+
+
+def interleave(choose: Callable[[], Arm]) -> Rounds[None]:
+    """Several arms as one endless run. `choose` says which of them gives the next point."""
+    round = _Interleaved(choose)
+    while True:
+        yield round
+        while round.answers:
+            position, outcome = round.answers.popitem()
+            arm, inner, place = round.origins.pop(position)
+            arm.receive(inner, place, [outcome])
+
+
+class _Interleaved(Round):
+    __slots__ = ("_choose", "_last", "origins")
+    is_uniform = False
+
+    def __init__(self, choose: Callable[[], Arm]) -> None:
+        super().__init__("", ())
+        self._choose = choose
+        self.origins: dict[int, tuple[Arm, Round, int]] = {}
+
+    def take(self) -> Point | None:
+        arm = self._choose()
+        if arm.round is None:
+            arm.begin_run()
+        if (inner := arm.round) is None or (point := inner.take()) is None:
+            return None
+        self.origins[self.taken] = arm, inner, inner.taken - 1
+        self._last, self.repeat = inner, inner.repeat
+        self.taken += 1
+        arm.spent += 1
+        return point
+
+    def label(self, context: Context) -> None:
+        self._last.label(context)

@@ -1,10 +1,12 @@
 """Runs that start afresh, each sized to the budget that is left."""
 
+from collections.abc import Callable
 from functools import partial
 
 import numpy as np
 
 from asktell.arrays import Array
+from asktell.search.auto.constants import Constants
 from asktell.search.context import Context
 from asktell.search.methods.cma_es.evolution import Evolution, fold, unfold, usual_size
 from asktell.search.methods.cma_es.feasibility import Terrain
@@ -12,33 +14,16 @@ from asktell.search.methods.cma_es.gaussian import Gaussian
 from asktell.search.methods.local.refine import STAGE, refine
 from asktell.search.methods.lshade import Differential
 from asktell.search.outcome import Outcome, merit
-from asktell.search.runtime.rounds import Rounds, gather
-
-# A run's first deviation in each variable, and how much larger each is than the one before.
-FIRST_WIDTH = 0.2
-GROWTH = 3.0
-# A slow run stops when its values vary by this share of all that it gained, or of its lead over the
-# runs before, provided that the budget holds so many times its cost.
-FIRST_DEPTH = 1e-3
-DEPTH = 1e-2
-SPARE = 2.5
-# A run that would leave less than this many times its own cost gets all that is left instead,
-# and is sized to fill this share of it.
-LAST = 2.0
-FILL = 0.9
-# Larger generations than this no longer find better basins, and make a long wait for any result.
-MAX_GROWTH = 256
-# Evaluations a variable for the first differential evolution. Later ones double it.
-DIFFERENTIAL_BUDGET = 400
-# A descent starts from the best of so many random points, and one more for each variable.
-STARTS_TRIED = 10
+from asktell.search.paper.cascade import cascade
+from asktell.search.paper.constants import Constants as PaperConstants
+from asktell.search.runtime.rounds import Rounds, gather, relay
 
 
 class GrowingEvolutions:
     """CMA-ES with ever larger generations, which see through ever more ruggedness (IPOP)."""
 
-    def __init__(self, context: Context) -> None:
-        self._context = context
+    def __init__(self, context: Context, constants: Constants) -> None:
+        self._context, self._constants = context, constants
         self._size = 0
         # The evaluations that the last run took for each member of a generation.
         self._cost = 0.0
@@ -47,22 +32,25 @@ class GrowingEvolutions:
         self._width = 0.0
 
     def run(self) -> Rounds[None]:
-        context, problem = self._context, self._context.problem
+        context, problem, constants = self._context, self._context.problem, self._constants
         dimension, usual = context.dimension, usual_size(context.dimension)
         if self._size:
-            size = int(self._size * GROWTH) if self._size < MAX_GROWTH * usual else 2 * usual
+            may_grow = self._size < constants.most_growth * usual
+            size = int(self._size * constants.growth) if may_grow else 2 * usual
             affordable = problem.remaining / self._cost
-            if affordable < LAST * size:
-                size = int(FILL * affordable)
+            if affordable < constants.last * size:
+                size = int(constants.fill * affordable)
         else:
             # After a restart, the sizes go on from about where they were.
-            size = usual * min(1 + len(problem.history) // (500 * dimension), MAX_GROWTH)
+            grown = len(problem.history) // (constants.regrown_after * dimension)
+            size = usual * min(1 + grown, constants.most_growth)
         is_first = not self._size and size == usual
         mean = np.full(dimension, 0.5) if is_first else context.rng.uniform(0.2, 0.8, dimension)
         if is_first and problem.start is not None:
             mean = unfold(problem.start)
         self._size = size = max(size, usual, problem.width)
-        evolution = Evolution(context, Gaussian(mean, np.full(dimension, FIRST_WIDTH), size))
+        widths = np.full(dimension, constants.first_width)
+        evolution = Evolution(context, Gaussian(mean, widths, size))
         evolution.is_enough = partial(self._is_enough, evolution)
         found = yield from evolution.run()
         self._cost = evolution.spent / size
@@ -71,31 +59,69 @@ class GrowingEvolutions:
 
     def _is_enough(self, run: Evolution, lowest: float, variation: float) -> bool:
         """The last digits of a basin can wait, if a larger run may yet find a better one."""
-        if self._context.problem.remaining < SPARE * run.spent:
+        constants = self._constants
+        if self._context.problem.remaining < constants.spare * run.spent:
             return False
         if self._record is None:
-            return variation < FIRST_DEPTH * (self._context.history.typical_value - lowest)
-        is_same_basin = np.abs(fold(run.gaussian.mean) - self._record.point).max() < 5 * self._width
-        return not is_same_basin and variation < DEPTH * abs(self._record.value - lowest)
+            way_down = self._context.history.typical_value - lowest
+            return variation < constants.first_depth * way_down
+        gap = np.abs(fold(run.gaussian.mean) - self._record.point).max()
+        is_elsewhere = gap >= constants.same_basin * self._width
+        return is_elsewhere and variation < constants.depth * abs(self._record.value - lowest)
 
 
-class GrowingDifferentials:
-    def __init__(self, context: Context) -> None:
-        self._context = context
-        self._budget = DIFFERENTIAL_BUDGET * context.dimension
+class Doubling:
+    """Runs of a method that plans for a budget: a short one to try it, and then ever longer."""
+
+    def __init__(
+        self,
+        context: Context,
+        constants: Constants,
+        method: Callable[[Context, int, list[Outcome]], Rounds[list[Outcome]]],
+    ) -> None:
+        self._context, self._constants, self._method = context, constants, method
+        trial = int(constants.trial_share * context.problem.remaining)
+        self._budget = min(constants.first_run * context.dimension, trial)
+        self._kept: list[Outcome] = []
 
     def run(self) -> Rounds[None]:
-        remaining, budget = self._context.problem.remaining, self._budget
-        self._budget = min(2 * budget, 50 * DIFFERENTIAL_BUDGET * self._context.dimension)
-        if remaining < LAST * budget:
-            budget = int(0.95 * remaining)
-        yield from Differential(self._context, budget).run()
+        context, constants = self._context, self._constants
+        remaining, budget = context.problem.remaining, self._budget
+        self._budget = min(2 * budget, 50 * constants.first_run * context.dimension)
+        if remaining < constants.last * budget:
+            budget = int(constants.fill * remaining)
+        before = context.history.best
+        found = yield from self._method(context, max(budget, 1), self._kept)
+        best = context.history.best
+        self._kept = found if constants.foo.get("keep", 1) and best is not before else []
+        if best and best is not before and constants.foo.get("polish", 1):
+            yield from refine(context, best, radius=constants.jump, cautious=True)
 
 
-def descend_from_anywhere(context: Context) -> Rounds[None]:
-    def draw(count: int) -> Array:
-        return context.rng.uniform(0.05, 0.95, (count, context.dimension))
+def differential(context: Context, budget: int, kept: list[Outcome]) -> Rounds[list[Outcome]]:
+    yield from Differential(context, budget).run()
+    return []
 
-    points = Terrain(context).screened(draw, STARTS_TRIED + context.dimension, fold, width=1.0)
-    outcomes = yield from gather(STAGE, points)
-    yield from refine(context, min(outcomes, key=merit))
+
+def cool(context: Context, budget: int, kept: list[Outcome]) -> Rounds[list[Outcome]]:
+    """The paper's cascade, with a stack of its own."""
+    search = partial(cascade, settings=PaperConstants(), members=kept, budget=budget, alone=True)
+    return (yield from relay(search, context.child(budget))) or []
+
+
+class Descents:
+    """Local search from the best of a few random points, and the first time from x0."""
+
+    def __init__(self, context: Context, constants: Constants) -> None:
+        self._context, self._constants = context, constants
+        self._start = context.problem.start
+
+    def run(self) -> Rounds[None]:
+        context = self._context
+
+        def draw(count: int) -> Array:
+            return context.rng.uniform(0.05, 0.95, (count, context.dimension))
+
+        count = self._constants.starts_tried + context.dimension
+        points = Terrain(context).screened(draw, count, fold, width=1.0)
+        yield from refine(context, min((yield from gather(STAGE, points)), key=merit))

@@ -1,64 +1,154 @@
-"""The first few points of a run, which also show whether the variables act independently.
+"""The first turns: probes, then the model and local search in turn, which tells the kind.
 
-They are the centre, a random point, and pairs that take complementary halves of those two. If the
-function is a sum over its variables, each pair's values add up to those of the first two.
+A model's point takes a hundred times as long to find as another method's. So its allowance falls
+smoothly as the budget, which shows how cheap evaluations are, or the dimension grows. Within that,
+it hands over to local search when it stops gaining, and takes over when that has ended. Where the
+opening stands is read from the history, so a restart goes on from there.
 """
 
 import math
-from itertools import combinations
+from collections.abc import Iterator
+from functools import partial
 
 import numpy as np
-from numpy.typing import NDArray
 
-from asktell.arrays import Point
-from asktell.search.context import Context
-from asktell.search.history import History
+from asktell.search.auto import improvers, probes
+from asktell.search.auto.arm import Arm
+from asktell.search.auto.constants import Constants, Kind
+from asktell.search.context import Context, Problem
+from asktell.search.methods.bayes import bayes
+from asktell.search.methods.local.refine import refine
+from asktell.search.outcome import Outcome, merit
 from asktell.search.runtime.rounds import Rounds, gather
 
-STAGE = "probe"
-# As a share of the spread of the values. It allows for values that were printed with six digits.
-TOLERANCE = 1e-5
+# Points of these stages have not been refined.
+_COARSE = {"added", "start", "random", probes.STAGE, bayes.STAGE}
 
 
-def probe(context: Context) -> Rounds[None]:
-    rng, dimension = context.rng, context.dimension
-    centre = np.full(dimension, 0.5)
-    other = centre + rng.choice([-1, 1], dimension) * rng.uniform(0.1, 0.35, dimension)
-    snap = context.problem.domain.snap
-    # On a coarse grid the two could share a level, and a lab's first batch would not vary it.
-    other = np.where(snap(other) == snap(centre), 1 - other.round(), other)
-    order = rng.permutation(dimension)
+class Opening:
+    def __init__(self, context: Context, constants: Constants) -> None:
+        self._context, self._constants = context, constants
+        problem = self._problem = context.problem
+        self.bayes = bayes.Bayes(context)
+        self.model = Arm(self.bayes.run)
+        self.descent = Arm(self._descend)
+        self.kind: Kind | None = None
+        self.is_over = False
+        stages = problem.history.stages
+        self._earlier_points = stages.count(bayes.STAGE)
+        self._allowance = model_allowance(problem, constants)
+        self._has_model = self._allowance > 0
+        # The best cost when local search last ended, and whether the model has the turn.
+        last = max((row for row, name in enumerate(stages) if name not in _COARSE), default=-1)
+        has_ended = last >= 0 and bayes.STAGE in stages[last:]
+        self._refined = float(problem.history.costs[: last + 1].min()) if has_ended else math.inf
+        self._is_cut_short = last >= 0 and not has_ended
+        self._is_models_turn = False
+        self._interaction = math.inf
 
-    def crossed(first: NDArray[np.bool_]) -> list[Point]:
-        return [np.where(first, centre, other), np.where(first, other, centre)]
+    @property
+    def model_points(self) -> int:
+        return self._earlier_points + self.model.spent
 
-    yield from gather(STAGE, [centre, other, *crossed(order < dimension // 2)])
-    if dimension > 2 and _pairs_agree(context.history, 2):
-        yield from gather(STAGE, crossed(order % 2 == 0))
+    @property
+    def is_modelling(self) -> bool:
+        """It also has the end of a budget that is too short for a population to pay."""
+        is_last = not self._affords(self._constants.least_population)
+        return self._has_model and (self.model_points < self._allowance or is_last)
+
+    @property
+    def is_checkpoint(self) -> bool:
+        """The model needs nothing but the history, so a restart in its turn loses nothing."""
+        return self._is_models_turn and self.model.spent >= self._constants.checkpoint
+
+    def turns(self) -> Iterator[Arm]:
+        problem, context, constants = self._problem, self._context, self._constants
+        history, is_exact = problem.history, not problem.noisy
+        has_head_start = len(history) > 0 or problem.start is not None
+        if is_exact and self._needs_probes():
+            yield from Arm(self._probe).whole_run()
+        if problem.domain.vetoing or not self.is_modelling:
+            yield from Arm(partial(probes.find_working, context, constants)).whole_run()
+        if self._interaction <= constants.clear_sum and self._affords(constants.least_descent):
+            is_sum = self._interaction <= constants.exact_sum
+            yield from Arm(partial(improvers.solve_sum, context, is_sum)).whole_run()
+        while self.is_modelling:
+            self._is_models_turn = not (is_exact and self._is_descent_due())
+            yield from [self.model] if self._is_models_turn else self.descent.whole_run()
+        self._has_model = self._is_models_turn = False
+        if is_exact:
+            if self.kind is None or self._is_unrefined():
+                yield from self.descent.whole_run()
+            if self.kind == "rough" and history.best and history.best_stage in ("added", "start"):
+                yield from Arm(
+                    partial(improvers.follow_up, context, constants, history.best)
+                ).whole_run()
+            yield from Arm(partial(improvers.sweep_near_sum, context, constants)).whole_run()
+            if self.kind != "smooth" and (
+                has_head_start or self.model_points > 3 * context.dimension
+            ):
+                yield from Arm(partial(improvers.evolve_nearby, context, constants)).whole_run()
+        self.is_over = True
+
+    def _needs_probes(self) -> bool:
+        """Not after enough results, and not where the model's design spreads over choices."""
+        problem = self._problem
+        is_known = len(problem.history) > problem.domain.dimension + 1 or len(problem.outside)
+        has_choices = problem.domain.unordered.any() and self.is_modelling
+        return not (is_known or has_choices or probes.STAGE in problem.history.stages)
+
+    def _affords(self, each: int) -> bool:
+        return self._problem.remaining >= each * self._context.dimension
+
+    def _is_unrefined(self) -> bool:
+        history = self._problem.history
+        if history.best is None:
+            return False
+        gain = self._refined - history.best.cost
+        return not gain <= self._constants.notable * abs(history.typical_value - history.best.value)
+
+    def _is_descent_due(self) -> bool:
+        history, constants = self._problem.history, self._constants
+        # With several basins wanted, a short budget must not go to the last digits of one.
+        least = constants.least_descent * self._problem.optima**3
+        if not (self._is_unrefined() and self._affords(least)):
+            return False
+        if self._problem.domain.unordered.all() or len(history) <= 3:
+            return False
+        if self._is_cut_short or (history.best_stage == "start" and self._refined == math.inf):
+            return True
+        patience = constants.least_patience + constants.model_patience * self._context.dimension
+        since = history.stages[int(np.argmin(history.costs)) + 1 :].count(bayes.STAGE)
+        is_late = self.model_points >= constants.model_first * self._allowance
+        return since >= patience or (is_late and self._refined == math.inf)
+
+    def _probe(self) -> Rounds[None]:
+        self._interaction = yield from probes.first_probes(self._context, self._constants)
+
+    def _descend(self) -> Rounds[None]:
+        context, history = self._context, self._problem.history
+        start: Outcome | None = history.best
+        self.kind, self._is_cut_short = "rough", False
+        if start is None:
+            return
+        if (start.point == 0.5).all() and self._problem.start is None:
+            offset = self._constants.jitter * context.rng.uniform(-1, 1, context.dimension)
+            [beside] = yield from gather(probes.STAGE, [start.point + offset])
+            start = beside if merit(beside)[0] <= merit(start)[0] else start
+        ending = (yield from refine(context, start, cautious=True)).ending
+        self.kind = "flat" if ending == "flat" else "rough" if ending == "rough" else "smooth"
+        self._refined = history.best.cost if history.best else math.inf
 
 
-def is_separable(history: History) -> bool:
-    dimension = history.points.shape[1]
-    return dimension == 1 or _pairs_agree(history, 2 if dimension == 2 else 3)
-
-
-def _pairs_agree(history: History, count: int) -> bool:
-    """Whether so many pairs of probes have the same midpoint, and the same mean value."""
-    rows = [row for row, stage in enumerate(history.stages) if stage == STAGE][:6]
-    points, values = history.points[rows], history.values[rows]
-    if (
-        history.constraint_count
-        or len(rows) < 2 * count
-        or not values.min() < values.max() < math.inf
-    ):
-        return False
-    if len(set(values.tolist())) < len(rows) - 1:
-        return False  # Among a few steps of a staircase, sums agree by chance.
-    means: dict[bytes, list[float]] = {}
-    for a, b in combinations(range(len(rows)), 2):
-        means.setdefault((points[a] + points[b]).tobytes(), []).append(
-            values[a] / 2 + values[b] / 2
-        )
-    pairs = max(means.values(), key=len)
-    allowance = TOLERANCE * (values.max() / 2 - values.min() / 2) + 1e-15 * np.abs(values).max()
-    return len(pairs) >= count and bool(max(pairs) - min(pairs) <= allowance)
+def model_allowance(problem: Problem, constants: Constants) -> float:
+    """How many points the model may choose. It has more on grids, where local search is weak."""
+    dimension, levels = problem.domain.dimension, problem.domain.levels
+    budget = problem.budget or min(constants.open_budget * dimension, constants.open_most)
+    half = constants.model_budget * (1 + float(np.mean(levels > 0)))
+    planned = min(budget, 1e6) / (1 + (min(budget, 1e6) / half) ** 3)
+    if problem.optima > 1 and problem.noisy:  # Trackers must be told where the basins are.
+        planned = max(planned, min(constants.scouting * budget, constants.open_most))
+    foreign = problem.history.stages.count("added") + len(problem.outside)
+    if foreign or problem.domain.unordered.any():
+        planned = max(planned, constants.after_added)
+    return round(planned / (1 + (dimension / constants.model_dimension) ** 8))

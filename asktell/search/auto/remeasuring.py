@@ -1,22 +1,172 @@
-"""Rounds that measure known points again, and what their readings say."""
+"""Under noise, when a known point is measured again. It wraps the arms, which need no repeats.
+
+Repeats go where they decide something: to the estimated optimum, from time to time and at the end,
+so that it can be recommended; to a record reading, which may be luck; and to an estimate that seems
+to reach the target.
+"""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from itertools import chain, cycle
 from typing import TypeAlias
 
 import numpy as np
 
 from asktell.arrays import Point
+from asktell.search.auto.arm import Arm
+from asktell.search.auto.basins import Tracking
+from asktell.search.auto.constants import Constants
+from asktell.search.basins import distances
+from asktell.search.context import Context
+from asktell.search.methods.noise.tracker import MOST_READINGS
+from asktell.search.nominations import ESTIMATE, REPEAT, RIVAL
 from asktell.search.outcome import Outcome
 from asktell.search.runtime.rounds import Round, Rounds
 
-# The stage and the point of each reading.
-Plan: TypeAlias = list[tuple[str, Point]]
-# A constraint is clearly broken if its mean is so many standard errors beyond the bound.
-CLEARLY = 2.0
+# The stage and the point of each.
+Readings: TypeAlias = list[tuple[str, Point]]
 
 
-class Remeasuring(Round):
+class Remeasuring:
+    def __init__(self, context: Context, constants: Constants, tracking: Tracking) -> None:
+        self._problem, self._constants, self._tracking = context.problem, constants, tracking
+        self._checking = Arm(self._check)
+        self._confirming = Arm(self._confirm)
+        self._closing = Arm(self._close)
+        # The rows that measured an estimate, as far as the history has been read.
+        self._estimates: list[int] = []
+        self._rows_read = 0
+        self._note_estimates()
+        self._checked_at = self._estimates[-1] if self._estimates else 0
+        # The last record reading that was repeated.
+        self._tested: Outcome | None = None
+        # How many points were out at the last call, and how many have been queued since that grew.
+        self._out = self._queued = -1
+
+    @property
+    def is_busy(self) -> bool:
+        return bool(self._checking.round or self._closing.round)
+
+    def due(self) -> Iterator[Arm]:
+        """The repeats that go before the search, if there are any."""
+        self._note_estimates()
+        problem, free = self._problem, self._free_budget()
+        if len(problem.history) < min(problem.domain.dimension + 4, self._half_way - 2):
+            return
+        if free <= self._closing_cost():
+            yield self._closing
+        elif check := self._checking.round:
+            if check.taken < check.needed:
+                yield self._checking
+        elif self._seems_to_reach_target() and not self._confirming.round:
+            yield self._confirming
+        elif self._is_check_due() and free > 2 * self._closing_cost() + 2:
+            yield self._checking
+
+    @property
+    def _half_way(self) -> float:
+        """A user should have a standard error by then, which takes two readings of one point."""
+        return max((self._problem.budget or math.inf) // 2, 6)
+
+    def _note_estimates(self) -> None:
+        stages = self._problem.history.stages
+        new = range(self._rows_read, len(stages))
+        self._estimates += [row for row in new if stages[row] == ESTIMATE]
+        self._rows_read = len(stages)
+
+    def _free_budget(self) -> int:
+        """Call it once a point: a reproducible run queues a batch before any of it is pending."""
+        problem = self._problem
+        out, self._out = self._out, len(problem.history) + len(problem.pending)
+        self._queued = min(self._queued + 1, problem.width - 1) if out == self._out else 0
+        return problem.remaining - len(problem.pending) - self._queued
+
+    def _readings(self, at_the_end: bool) -> int:
+        """How many readings an estimate gets."""
+        count = len(self._problem.history) // self._problem.optima
+        if at_the_end:
+            total = (self._problem.budget or 0) // self._problem.optima
+            least = 3 if total >= 40 else 2
+            return min(max(total // self._constants.rows_a_reading[1], least), MOST_READINGS)
+        least = 1 if self._tracking.is_modelling and self._estimates else 2
+        return min(max(count // self._constants.rows_a_reading[0], least), MOST_READINGS)
+
+    def _closing_cost(self) -> int:
+        cost = self._problem.optima * (self._readings(at_the_end=True) + 1) - 1
+        return min(cost, (self._problem.budget or 0) // 4)
+
+    def _is_check_due(self) -> bool:
+        count = len(self._problem.history)
+        cost = self._problem.optima * self._readings(at_the_end=False)
+        if not self._checked_at and count >= self._half_way - 2:
+            return True
+        return count - self._checked_at >= max(
+            self._constants.rarity * cost, self._constants.check_growth * count
+        )
+
+    def _seems_to_reach_target(self) -> bool:
+        if self._problem.target == -math.inf or not self._estimates:
+            return False
+        history, rows = self._problem.history, self._estimates[-MOST_READINGS:]
+        is_there = (history.points[rows] == history.points[rows[-1]]).all(axis=1)
+        values = history.values[rows][is_there]
+        is_met = (history.constraints[rows][is_there].mean(axis=0) <= 0).all()
+        return bool(
+            len(values) < MOST_READINGS and is_met and values.mean() <= self._problem.target
+        )
+
+    def _confirm(self) -> Rounds[None]:
+        yield from _measure([(ESTIMATE, self._problem.history.points[self._estimates[-1]])])
+
+    def _check(self) -> Rounds[None]:
+        history = self._problem.history
+        self._checked_at = len(history)
+        plan = self._plan(self._readings(at_the_end=False))
+        record = history.best
+        is_new = record is not self._tested and history.best_stage not in (ESTIMATE, RIVAL, REPEAT)
+        if self._tracking.is_modelling or not (
+            record and is_new
+        ):  # A model weighs a record by itself.
+            yield from _measure(plan)
+            return
+        self._tested = record
+        *outcomes, first, second = yield from _measure(plan + [(REPEAT, record.point)] * 2)
+        if max(first.cost, second.cost) >= min(outcome.cost for outcome in outcomes):
+            return
+        duel = yield from _measure(
+            [(REPEAT, record.point), (REPEAT, plan[0][1])] * self._constants.duel
+        )
+        if max(each.cost for each in duel[::2]) < min(each.cost for each in duel[1::2]):
+            self._tracking.move_to(record.point)
+
+    def _close(self) -> Rounds[None]:
+        """Measure the estimate to the end, and step back whenever its readings rule it out."""
+        caution, tried = 1.0, list[Point]()
+        while plan := self._plan(self._readings(at_the_end=True), caution):
+            if any(np.array_equal(plan[0][1], point) for point in tried):
+                break
+            tried.append(plan[0][1])
+            round = _Repeats(chain(plan, cycle(plan[:1])), len(plan))
+            while not _rule_out(round.outcomes_of(ESTIMATE), self._constants.clearly):
+                yield round
+            caution *= self._constants.retreat
+        yield Round(REPEAT, ())  # Nothing is worth a repeat, so the search has what is left.
+
+    def _plan(self, readings: int, caution: float = 1.0) -> Readings:
+        """Readings of each basin's estimate, the best first, and of the hills between them."""
+        points = self._tracking.estimates(readings, caution)
+        if not points:
+            return []
+        plan = [(ESTIMATE, points[0]), *((RIVAL, point) for point in points[1:])] * readings
+        for place in range(1, len(points)) if readings > 1 else ():
+            gaps = distances(
+                np.array(points[:place]), points[place], self._problem.domain.unordered
+            )
+            plan.append((REPEAT, (points[place] + points[int(gaps.argmin())]) / 2))
+        return plan
+
+
+class _Repeats(Round):
     """Readings that each have a stage of their own."""
 
     __slots__ = ("_plan", "_stages")
@@ -38,14 +188,14 @@ class Remeasuring(Round):
         return [outcome for at, outcome in self.answers.items() if self._stages[at] == stage]
 
 
-def measure(plan: Plan) -> Rounds[list[Outcome]]:
-    round = Remeasuring(plan, len(plan))
+def _measure(plan: Readings) -> Rounds[list[Outcome]]:
+    round = _Repeats(plan, len(plan))
     while len(round.answers) < len(plan):
         yield round
     return [round.answers[position] for position in range(len(plan))]
 
 
-def rule_out(readings: list[Outcome]) -> bool:
+def _rule_out(readings: list[Outcome], clearly: float) -> bool:
     """Whether these readings of one point mostly fail, or clearly break a constraint."""
     usable = [each.constraints for each in readings if each.value + each.violation < math.inf]
     if len(readings) - len(usable) > max(len(usable), 1):
@@ -54,4 +204,4 @@ def rule_out(readings: list[Outcome]) -> bool:
         return False
     excesses = np.array(usable) / (np.abs(usable).max(axis=0) + 1e-300)
     errors = excesses.std(axis=0, ddof=1) / math.sqrt(len(usable))
-    return bool((excesses.mean(axis=0) > CLEARLY * errors).any())
+    return bool((excesses.mean(axis=0) > clearly * errors).any())

@@ -2,104 +2,86 @@
 
 The arm that has had least of its share runs next. The kind of function sets the shares, and success
 multiplies them. *Explorers* start afresh, so their best results can be compared, and the best one
-leads. *Improvers* start from the best point, so they are judged by what their last runs gained.
+leads. The others start from the best point, so they are judged by what their last runs gained.
 """
 
-from collections.abc import Iterator, Mapping
-from typing import Literal, NamedTuple, TypeAlias
+from collections.abc import Iterator
+from functools import partial
 
+from asktell.search.auto import explorers, improvers
 from asktell.search.auto.arm import Arm
-from asktell.search.auto.explorers import DIFFERENTIAL_BUDGET
-from asktell.search.context import Problem
-
-# One that descent can follow, one that is too rough for it, and one with plateaus.
-Kind: TypeAlias = Literal["smooth", "rough", "flat"]
-
-
-class Terms(NamedTuple):
-    """An arm's share for each kind, and about what a run costs, in evaluations a variable."""
-
-    smooth: float
-    rough: float
-    flat: float
-    run: int
-
-
-EXPLORERS = {
-    "evolution": Terms(0.2, 0.8, 0.4, run=30),
-    "descents": Terms(0.35, 0.02, 0.0, run=10),
-    "differential": Terms(0.02, 0.03, 0.3, run=100),
-}
-IMPROVERS = {
-    "sweep": Terms(0.06, 0.05, 0.1, run=10),
-    "nearby": Terms(0.02, 0.1, 0.05, run=30),
-    "cascade": Terms(0.02, 0.02, 0.1, run=50),
-}
-# Success multiplies a share by this. Each run that gains nothing halves the factor again.
-LEAD = 8.0
-# A descent that ends at the best point again suggests one basin. It shrinks the descents' factor
-# by so much, down to the least.
-REVISITED = 0.7
-LEAST = 0.25
-# An improver succeeds if it gains this share of all that was gained since the first descent.
-NOTABLE = 0.01
-# Values closer than this, as a share of the way from a typical value, are the same minimum's.
-SAME = 1e-7
+from asktell.search.auto.constants import Constants
+from asktell.search.auto.opening import Opening
+from asktell.search.context import Context
 
 
 class Shares:
-    def __init__(self, problem: Problem, arms: Mapping[str, Arm], kind: Kind) -> None:
-        self._problem = problem
-        self._arms = arms
-        self._terms = {
-            name: terms for name, terms in (EXPLORERS | IMPROVERS).items() if getattr(terms, kind)
+    def __init__(self, context: Context, constants: Constants) -> None:
+        self._problem, self._constants = context.problem, constants
+        given = context, constants
+        self.arms = {
+            "evolution": Arm(explorers.GrowingEvolutions(*given).run),
+            "descents": Arm(explorers.Descents(*given).run),
+            "differential": Arm(explorers.Doubling(*given, explorers.differential).run),
+            "cascade": Arm(explorers.Doubling(*given, explorers.cool).run),
+            "sweep": Arm(partial(improvers.sweep_while_it_pays, *given)),
+            "nearby": Arm(partial(improvers.evolve_nearby, *given)),
         }
-        self._kind = kind
-        self._leader = "descents" if kind == "smooth" else "evolution"
-        self._factors = dict.fromkeys(arms, 1.0) | {self._leader: LEAD}
-        self._typical = problem.history.typical_value
-        self._first_descent = min(arms["descents"].best[1], self._typical)
 
-    def turns(self) -> Iterator[Arm]:
-        history = self._problem.history
+    def turns(self, opening: Opening) -> Iterator[Arm]:
+        history, constants = self._problem.history, self._constants
+        kind = opening.kind or "rough"
+        self._shares: dict[str, float] = {
+            name: share
+            for name, prior in constants.priors.items()
+            if (share := getattr(prior, kind))
+        }
+        self._leader = "descents" if kind == "smooth" else "evolution"
+        self._factors = dict.fromkeys(self.arms, 1.0) | {self._leader: constants.lead}
+        self._typical = history.typical_value
+        self.arms["descents"].best = opening.descent.best
+        self._first_descent = min(opening.descent.best[1], self._typical)
+        self._tried: set[str] = set()
+        longest = constants.longest_turn * self._problem.remaining + 1
+        name = "evolution"
         while True:
-            self._find_leader()
-            name, before = min(self._terms, key=self._load), history.best
-            # A run that finds nothing to try must not be chosen for ever.
-            self._arms[name].spent += 1
-            yield self._arms[name]
+            arm, before = self.arms[name], history.best
+            self._tried.add(name)
+            arm.spent += 1  # A run that finds nothing to try must not be chosen for ever.
+            yield from arm.whole_run(longest)
             if before and history.best:
                 self._judge(name, before.value, history.best.value)
+            self._find_leader()
+            name = min(self._shares, key=self._load)
 
     def _load(self, name: str) -> float:
-        arm, terms, dimension = self._arms[name], self._terms[name], self._problem.domain.dimension
-        factor = self._factors[name]
-        # Among plateaus it is the likeliest to win, so it gets one run while that can still finish.
-        is_untried = name == "differential" and self._kind == "flat" and not arm.spent
-        if is_untried and self._problem.remaining >= DIFFERENTIAL_BUDGET * dimension:
-            factor = LEAD
-        share: float = getattr(terms, self._kind)
-        return (arm.spent + terms.run * dimension) / (share * factor)
+        prior, factor = self._constants.priors[name], self._factors[name]
+        if prior.explores and name not in self._tried:
+            factor = max(factor, self._constants.foo.get("opt", self._constants.lead))
+        cost = prior.run * self._problem.domain.dimension
+        return (self.arms[name].spent + cost) / (self._shares[name] * factor)
 
     def _find_leader(self) -> None:
-        for name in EXPLORERS:
-            violation, value = self._arms[name].best
-            if (violation, value + self._margin(value)) < self._arms[self._leader].best:
-                self._factors |= {self._leader: 1.0, name: LEAD}
+        for name in self._shares:
+            violation, value = self.arms[name].best
+            is_ahead = (violation, value + self._margin(value)) < self.arms[self._leader].best
+            if is_ahead and self._constants.priors[name].explores:
+                self._factors |= {self._leader: 1.0, name: self._constants.lead}
                 self._leader = name
 
     def _judge(self, name: str, before: float, after: float) -> None:
-        if name in IMPROVERS:
-            gained = before - after > NOTABLE * abs(self._first_descent - after)
-            self._factors[name] = LEAD if gained else max(self._factors[name] / 2, 0.5)
+        constants, factors = self._constants, self._factors
+        if not constants.priors[name].explores:
+            gained = before - after > constants.notable * abs(self._first_descent - after)
+            factors[name] = constants.lead if gained else max(factors[name] / 2, 0.5)
         elif name != self._leader:
             return
         elif before - after > self._margin(after):
-            self._factors[name] = LEAD
+            factors[name] = constants.lead
         elif name != "descents":  # One short descent that fails proves nothing.
-            self._factors[name] = max(self._factors[name] / 2, 1.0)
-        elif self._arms[name].latest[1] - after <= self._margin(after):
-            self._factors[name] = max(self._factors[name] * REVISITED, LEAST)
+            factors[name] = max(factors[name] / 2, 1.0)
+        elif self.arms[name].latest[1] - after <= self._margin(after):
+            factors[name] = max(factors[name] * constants.revisited, constants.least_factor)
 
     def _margin(self, value: float) -> float:
-        return SAME * abs(self._typical - value)
+        return self._constants.same * abs(self._typical - value)

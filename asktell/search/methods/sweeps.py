@@ -1,5 +1,6 @@
 """Sweeps of `linmin` along every axis: what solves a sum of functions of one variable each."""
 
+import math
 from collections import deque
 from collections.abc import Callable, Sequence
 from typing import NamedTuple
@@ -17,6 +18,8 @@ STAGE = "sweep"
 FEW_LEVELS = 8
 # Spare workers add at most so many samples to an axis.
 MOST_SCANNED = 60
+# One block may be a straggler, or a failure by chance.
+MOST_BLOCKS = 2
 
 
 class Pass(NamedTuple):
@@ -34,15 +37,10 @@ class Sweeps:
     the next, and axes that were searched side by side combine.
     """
 
-    def __init__(
-        self,
-        start: Outcome,
-        *,
-        separable: bool,
-        is_blocked: Callable[[Outcome], bool] = lambda at: False,
-    ) -> None:
+    def __init__(self, start: Outcome, *, separable: bool) -> None:
         self.best = start
-        self._is_blocked = is_blocked
+        # How often an axis was lowest at an edge or a limit, which couples the variables.
+        self._blocks = 0
         self._separable = separable
         self._point = start.point.copy()
         # For each axis: by position, how far the value lies above the lowest on that axis.
@@ -66,7 +64,7 @@ class Sweeps:
         return search
 
     def _follow(self, context: Context) -> Search[None]:
-        while self._waiting and not self._is_blocked(self.best):
+        while self._waiting and not (self._separable and self._blocks >= MOST_BLOCKS):
             axis, (this, *later) = self._waiting.popleft()
             yield from self._visit(context, axis, this)
             if later:
@@ -86,12 +84,16 @@ class Sweeps:
         yield from self._measure(context, start, axis, known, this)
         lowest = min(known, key=lambda t: (known[t], t != here))
         self._profiles[axis] = {t: value - known[lowest] for t, value in known.items()}
+        positions = sorted(known)
+        beside = positions[max((at := positions.index(lowest)) - 1, 0) : at + 2]
+        self._blocks += any(known[t] == math.inf for t in beside)
         if lowest == here:
             return
         if not self._separable:
             self._point = self.best.point.copy()
         self._point[axis] = lowest
-        [joined] = yield Evaluate([self._point.copy()])  # Known, unless other axes have moved.
+        [joined] = yield Evaluate([asked := self._point.copy()])  # Known, unless other axes moved.
+        self._blocks += bool(np.abs(joined.point - asked).max() > 1e-9)
         if joined.cost < self.best.value:
             self.best = joined
 
@@ -127,7 +129,8 @@ class Sweeps:
             here = float(start.point[axis])
             points = np.tile(start.point, (2, 1))
             points[:, axis] = sorted((0.15, 0.5, 0.85), key=lambda t: abs(t - here))[1:]
-            known |= {float(each.point[axis]): each.cost for each in (yield Evaluate(points))}
+            for each in (yield Evaluate(points)):
+                known.setdefault(float(each.point[axis]), each.cost)
             budget -= 2
         samples = Samples(0.0, 1.0, dict(known), budget)
         steps = search_line(

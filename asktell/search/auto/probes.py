@@ -1,0 +1,78 @@
+"""A few points that show how far the variables act independently.
+
+They are a centre, a random point, and pairs that take complementary halves of those two. If the
+function is a sum over its variables, each pair's values add up to those of the first two.
+"""
+
+import math
+from itertools import combinations
+
+import numpy as np
+
+from asktell.arrays import Array, Mask, Point
+from asktell.search.auto.constants import Constants
+from asktell.search.context import Context
+from asktell.search.outcome import Outcome
+from asktell.search.runtime.rounds import Rounds, gather
+
+STAGE = "probe"
+
+
+def first_probes(context: Context, constants: Constants) -> Rounds[float]:
+    """Around x0, or else the centre of the cube. Returns the interaction that they show."""
+    start, reach = context.problem.start, constants.near_reach
+    if start is None:
+        start, reach = np.full(context.dimension, 0.5), constants.probe_reach
+    return (yield from probe(context, start, reach, constants.clear_sum))
+
+
+def probe(
+    context: Context, centre: Point, reach: tuple[float, float], most: float
+) -> Rounds[float]:
+    """The interaction within this reach. It stops early if that is above `most`."""
+    rng, dimension, snap = context.rng, context.dimension, context.problem.domain.snap
+    step = rng.choice([-1, 1], dimension) * rng.uniform(*reach, dimension)
+    other = centre + np.where(np.abs(centre + step - 0.5) > 0.5, -step, step)
+    # On a coarse grid the two could share a level, and a lab's first batch would not vary it.
+    cells = 1 / np.maximum(context.problem.domain.levels, 1)
+    beside = centre + cells * np.where(
+        np.abs(centre + np.sign(step) * cells - 0.5) > 0.5, -1, 1
+    ) * np.sign(step)
+    other = np.where(snap(other) == snap(centre), beside, other)
+    order = rng.permutation(dimension)
+
+    def crossed(first: Mask) -> list[Point]:
+        return [np.where(first, centre, other), np.where(first, other, centre)]
+
+    points = [centre, other, *crossed(order < dimension // 2)]
+    points += crossed(order % 2 == 0) if dimension > 2 else []
+    # Many workers would lose more by waiting than the last pair costs.
+    first = len(points) if context.problem.width >= len(points) else 4
+    outcomes = yield from gather(STAGE, points[:first])
+    if interaction(outcomes) <= most:
+        outcomes += yield from gather(STAGE, points[first:])
+    return interaction(outcomes)
+
+
+def interaction(outcomes: list[Outcome]) -> float:
+    """What a sum leaves unexplained of these probes, as a share of their values' range."""
+    points: Array = np.array([each.point for each in outcomes])
+    costs = np.array([each.cost for each in outcomes]) / 2
+    if points.shape[1] == 1:
+        return 0.0
+    # Among a few steps of a staircase, sums agree by chance.
+    if costs.max() == math.inf or len(set(costs.tolist())) < len(costs) - 1:
+        return math.inf
+    sums: dict[bytes, list[float]] = {}
+    for a, b in combinations(range(len(costs)), 2):
+        sums.setdefault((points[a] + points[b]).tobytes(), []).append(costs[a] + costs[b])
+    pairs = max(sums.values(), key=len)
+    if 2 * len(pairs) < len(costs):  # A limit has moved a probe.
+        return math.inf
+    return max(float(np.ptp(pairs) - 4e-16 * np.abs(costs).max()), 0) / float(np.ptp(costs))
+
+
+def find_working(context: Context, constants: Constants) -> Rounds[None]:
+    """Try points until one has a value: failures leave no method anything to go on."""
+    while context.history.best is None:
+        yield from gather("random", [context.rng.random(context.dimension)])
