@@ -1,96 +1,177 @@
-"""Differential evolution that adapts its own rates and shrinks its population to fit a budget.
+"""Differential evolution that adapts its rates and shrinks its population to fit a budget.
 
-This is L-SHADE (Tanabe and Fukunaga, 2014). It keeps several regions alive at once and needs no
-smoothness, which suits plateaus, jumps and many separate funnels.
+It needs only the order of results, and so suits plateaus, jumps and many separate funnels. The core
+is L-SHADE (Tanabe and Fukunaga 2014): a trial takes a share CR of its variables from
+
+    v = x + F (x_pbest - x) + F (x_r1 - x_r2)                      (current-to-pbest/1)
+
+and the rest from its parent x. Runs here have far fewer generations than the paper's, and differ:
+- Trials compete with all members, not only their parents, so a late answer counts like any other.
+- Some trials redraw or shift one variable of a good member, and can replace only that member.
+- Each trial is the best of a few drafts, by an interpolation of the ranks of recent results.
 """
 
 import math
-from collections.abc import Iterator
+from collections import deque
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
 from asktell.arrays import Array, Point
 from asktell.search.context import Context
 from asktell.search.outcome import Outcome, merit
-from asktell.search.runtime.rounds import Round, Rounds, gather
+from asktell.search.runtime.rounds import Round, Rounds
 
 STAGE = "differential"
-# The first population is the budget divided by this, and the last is so large.
-GENERATIONS = 110
-LAST_SIZE = 6
-# A trial is pulled towards one of this best share of the population.
-ELITE = 0.11
-ARCHIVE = 1.4
-MEMORY = 6
+
+
+@dataclass(frozen=True)
+class Constants:
+    """Tuned on the tuning problems of the suites cec2011 and rugged."""
+
+    first_size: float = 1.5  # Members at the start, over the square root of the budget.
+    last_size: int = 12  # Members at the end. The excess falls as the square of the budget left.
+    first_sample: int = 2  # Random points at the start, for each member.
+    p_best: float = 0.15  # The best share of the members, from which x_pbest is drawn.
+    archive: int = 2  # Beaten parents that are kept as x_r2, for each member.
+    memory: int = 5  # Generations whose successful F and CR are remembered.
+    first_rates: tuple[float, float] = (0.5, 0.8)  # F and CR.
+    rate_scale: float = 0.1  # Of the draws of F and CR around the memory (paper).
+    contiguous: float = 0.5  # The share of crossovers that take adjacent variables.
+    clipped: float = 0.1  # The share of trials that stop at a wall, and not half way to it.
+    one_variable: float = 0.25  # The share of trials that change one variable.
+    shifts: tuple[float, float] = (0.005, 0.5)  # Their deviation, log-uniform, in ranges.
+    drafts: int = 3  # For each trial.
+    interpolated: int = 60  # Results.
+    ridge: float = 1e-3  # Added to the kernel matrix's diagonal.
+    least_width: float = 1e-12  # Of a population that has not converged, in ranges.
+
+
+CONSTANTS = Constants()
+
+
+class _Trial(NamedTuple):
+    parent: Outcome
+    # F and CR; None if it changes one variable.
+    rates: Array | None
 
 
 class Differential:
-    def __init__(self, context: Context, budget: int) -> None:
-        self._context = context
-        self._budget = budget
-        self._members: list[Outcome] = []
-        # Parents that were replaced. They widen the differences.
-        self._archive = np.empty((0, context.dimension))
-        # Step factors and crossover rates that succeeded lately.
-        self._memory = np.full((MEMORY, 2), 0.5)
-        self._updates = 0
+    def __init__(self, context: Context, budget: int, seeds: Sequence[Outcome] = ()) -> None:
+        """A run of about `budget` evaluations. `seeds` compete with its first random points."""
+        self._context, self._budget = context, budget
+        self._members = list(seeds)  # Best first.
+        self._recent: deque[Outcome] = deque(maxlen=CONSTANTS.interpolated)
+        self._archive: list[Point] = []  # Newest first.
+        self._memory = deque([CONSTANTS.first_rates] * CONSTANTS.memory, CONSTANTS.memory)
+        # The points of this generation not yet taken, and the origin of those that are out.
+        self._offered: deque[tuple[Point, _Trial]] = deque()
+        self._trials: dict[int, _Trial] = {}
 
-    def run(self) -> Rounds[None]:
-        context = self._context
-        last_size = max(LAST_SIZE, context.problem.width)
-        first_size = max(self._budget // GENERATIONS, 2 * last_size)
-        self._members = yield from gather(
-            STAGE, context.rng.random((first_size, context.dimension))
-        )
-        spent = first_size
-        while spent < self._budget:
-            size = round(first_size + (last_size - first_size) * spent / self._budget)
-            self._members = sorted(self._members, key=merit)[:size]
-            if np.ptp([member.point for member in self._members], axis=0).max() < 1e-12:
-                return
-            spent += yield from self._generation()
-
-    def _generation(self) -> Rounds[int]:
-        members, size = self._members, len(self._members)
-        points = np.array([member.point for member in members])
-        rates: list[Array] = []
-        round = Round(STAGE, self._trials(points, rates), size)
-        while len(round.answers) < size:
-            yield round
-        winners, gains = [], []
-        for position, trial in round.answers.items():
-            parent = members[position % size]
-            if merit(trial) <= merit(parent):
-                members[position % size] = trial
-            if merit(trial) < merit(parent):
-                winners.append(position)
-                gains.append(parent.value / 2 - trial.value / 2)
-        if winners:
-            self._learn(np.vstack(rates)[winners], np.array(gains))
-            kept = np.vstack([self._archive, points[np.array(winners) % size]])
-            self._archive = self._context.rng.permutation(kept)[: int(ARCHIVE * size)]
-        return round.taken
-
-    def _trials(self, points: Array, rates: list[Array]) -> Iterator[Point]:
-        """One for each member, best first, over and over. Their rates go into `rates`."""
-        rng, (size, dimension) = self._context.rng, points.shape
-        others = np.vstack([points, self._archive])
+    def run(self) -> Rounds[Outcome]:
+        """Returns the best member."""
+        round = Round(STAGE, self._points(), 0)
+        answered, count = 0, CONSTANTS.first_sample * self._size(0)
         while True:
-            drawn = self._memory[rng.integers(MEMORY, size=size)]
-            drawn[:, 0] = np.abs(drawn[:, 0] + 0.1 * rng.standard_cauchy(size))
-            drawn[:, 1] += 0.1 * rng.standard_normal(size)
-            rates.append(drawn := drawn.clip(0, 1))
-            elite = points[rng.integers(max(2, int(ELITE * size)), size=size)]
-            apart = points[rng.permutation(size)] - others[rng.integers(len(others), size=size)]
-            moved = points + drawn[:, :1] * (elite - points + apart)
-            moved = np.where(moved < 0, points / 2, np.where(moved > 1, (points + 1) / 2, moved))
-            crossed = rng.random((size, dimension)) < drawn[:, 1:]
-            crossed[np.arange(size), rng.integers(dimension, size=size)] = True
-            yield from np.where(crossed, moved, points)
+            round.needed = answered + count
+            while len(round.answers) < count:
+                yield round
+            answered += len(round.answers)
+            self._select(round.answers, count := self._size(answered))
+            round.answers.clear()
+            self._offered.clear()
+            width = np.ptp([member.point for member in self._members], axis=0).max()
+            if answered >= self._budget or width < CONSTANTS.least_width:
+                return self._members[0]
 
-    def _learn(self, rates: Array, gains: Array) -> None:
-        """Remember the Lehmer means of the successful rates, weighted by what they gained."""
-        usable = gains.min() > 0 and gains.max() < math.inf
-        weights = gains / gains.max() if usable else np.ones(len(gains))
-        self._memory[self._updates % MEMORY] = weights @ rates**2 / (weights @ rates + 1e-30)
-        self._updates += 1
+    def _size(self, answered: int) -> int:
+        last = CONSTANTS.last_size
+        first = max(CONSTANTS.first_size * math.sqrt(self._budget), last)
+        return round(last + (first - last) * max(1 - answered / max(self._budget, 1), 0) ** 2)
+
+    def _points(self) -> Iterator[Point]:
+        """Endless, so that no worker waits for the end of a generation."""
+        position = 0
+        while True:
+            if self._recent:
+                self._offered = self._offered or self._generation()
+                point, self._trials[position] = self._offered.popleft()
+                yield point
+            else:
+                yield self._context.rng.random(self._context.dimension)
+            position += 1
+
+    def _select(self, answers: dict[int, Outcome], size: int) -> None:
+        """Keep the best distinct points, and the newer of two that tie, which crosses plateaus."""
+        entrants, replaced, successes = [], set(), []
+        for position, outcome in answers.items():
+            parent, rates = self._trials.pop(position, (None, None))
+            if parent and rates is None:
+                if merit(outcome) > merit(parent):
+                    continue
+                replaced.add(parent)
+            elif parent and merit(outcome) < merit(parent):
+                successes.append(rates)
+                self._archive.insert(0, parent.point)
+            entrants.append(outcome)
+        entrants += [member for member in self._members if member not in replaced]
+        distinct = {outcome.point.tobytes(): outcome for outcome in entrants}
+        self._members = sorted(distinct.values(), key=merit)[:size]
+        self._recent.extend(answers.values())
+        del self._archive[CONSTANTS.archive * size :]
+        if successes:
+            F, CR = np.array(successes).T
+            self._memory.append((F @ F / F.sum(), CR.mean()))  # Lehmer's mean favours long steps.
+
+    def _generation(self) -> deque[tuple[Point, _Trial]]:
+        """A trial for each member. Arrays are (drafts, members, variables), or broadcast to it."""
+        c, rng = CONSTANTS, self._context.rng
+        members = np.array([member.point for member in self._members])
+        donors = np.array([*members, *self._archive])
+        (size, n), shape = members.shape, (c.drafts, len(members))
+        is_single, is_redrawn, preference = rng.random((3, size))
+        is_single = is_single < c.one_variable
+        parents = np.where(is_single, (size * preference**2).astype(int), np.arange(size))
+        x = members[parents]
+
+        rates = np.array(self._memory)[rng.integers(c.memory, size=shape)]
+        rates[..., 0] = np.abs(rates[..., 0] + c.rate_scale * rng.standard_cauchy(shape))
+        rates[..., 1] += c.rate_scale * rng.standard_normal(shape)
+        F, CR = np.split(rates.clip(0, 1, out=rates), 2, axis=2)
+        pbest, r1, r2, first = rng.random((4, *shape))
+        v = members[(pbest * min(max(c.p_best * size, 2), size)).astype(int)] - x
+        v = x + F * (v + members[(r1 * size).astype(int)] - donors[(r2 * len(donors)).astype(int)])
+
+        uniform, contiguous, clipped = rng.random((3, *shape, 1))
+        deviations = c.shifts[0] * (c.shifts[1] / c.shifts[0]) ** uniform
+        shifted = x + deviations * rng.standard_normal((*shape, 1))
+        v = np.where(is_single[:, None], np.where(is_redrawn[:, None] < 0.5, uniform, shifted), v)
+        places = (np.arange(n) - (first[..., None] * n).astype(int)) % n
+        crossed = np.where(contiguous < c.contiguous, places / n, rng.random(v.shape)) < CR
+        drafts = np.where((crossed & ~is_single[:, None]) | (places == 0), v, x)
+        inside = drafts.clip(0, 1)
+        drafts = np.where((inside == drafts) | (clipped < c.clipped), inside, (x + inside) / 2)
+
+        chosen = self._predict(drafts).argmin(axis=0), np.arange(size)
+        trials = zip(drafts[chosen], parents.tolist(), is_single, rates[chosen], strict=True)
+        return deque(
+            (point, _Trial(self._members[parent], None if single else pair))
+            for point, parent, single, pair in trials
+        )
+
+    def _predict(self, drafts: Array) -> Array:
+        """Ranks, up to a constant, by multiquadrics through the best members and recent results."""
+        known = (*self._members[: CONSTANTS.interpolated // 2], *self._recent)
+        by_merit = sorted({merit(each): each.point for each in known}.items())
+        points = np.array([point for _, point in by_merit[: CONSTANTS.interpolated]])
+        (count, n), centre = points.shape, points.mean(axis=0)
+        rows = np.vstack([points, *drafts]) - centre
+        rows /= points.std(axis=0) + CONSTANTS.least_width
+        squares = (rows * rows).sum(axis=1)
+        kernel = -np.sqrt(n + squares[:, None] + squares[:count] - 2 * rows @ rows[:count].T)
+        system = np.ones((count + 1, count + 1))
+        system[:count, :count], system[-1, -1] = kernel[:count] + CONSTANTS.ridge * np.eye(count), 0
+        weights = np.linalg.solve(system, np.append(np.arange(count), 0))
+        return np.reshape(kernel[count:] @ weights[:count], drafts.shape[:2])
