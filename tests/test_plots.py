@@ -147,6 +147,18 @@ def test_projections_show_a_temperature_a_row_with_its_lines_and_stack(cascade):
     assert all((start == end).any() for start, end in lines.get_segments())
 
 
+@pytest.mark.parametrize("kind", plots.KINDS)
+def test_on_a_phone_titles_and_legends_fit_at_their_usual_size(cascade, kind):
+    options = {"temperature": cascade.levels[0].temperature} if kind == "projections" else {}
+    figure = plots.draw(cascade._records, cascade.best, kind, 3.2, **options)
+    figure.draw_without_rendering()
+    assert figure.get_figwidth() == 3.2
+    for part in [*figure.texts, *figure.legends]:
+        extent = part.get_window_extent()
+        assert 0 <= extent.x0 < extent.x1 <= 320
+    assert min(axes.bbox.width for axes in figure.axes) > 150
+
+
 def test_the_scores_are_drawn_and_are_data(cascade):
     scores = [level.scores["stackScore"] for level in cascade.levels]
     assert len(scores) == 5

@@ -141,7 +141,11 @@ class Result:
         variables: the names to show, in "variables" and "projections".
         temperature, stage: show only those points, in "projections".
         """
-        options = {"variables": variables, "temperature": temperature, "stage": stage}
+        options: dict[str, Any] = {
+            "variables": variables,
+            "temperature": temperature,
+            "stage": stage,
+        }
         return plots.draw(self._records, self.best, kind, **options)
 
     def to_frame(self) -> DataFrame:

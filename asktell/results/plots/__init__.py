@@ -9,6 +9,7 @@ from __future__ import annotations
 
 import importlib
 import io
+import math
 import threading
 from typing import TYPE_CHECKING, Any
 
@@ -34,8 +35,13 @@ KINDS: dict[str, tuple[str, ...]] = {
 _MATPLOTLIB = threading.Lock()
 
 
-def draw(records: Records, best: Optimum | None, kind: str, **options: Any) -> Figure:
-    """One of `KINDS`. An option of None is not given. The records must not change meanwhile."""
+def draw(
+    records: Records, best: Optimum | None, kind: str, width: float = math.inf, **options: Any
+) -> Figure:
+    """One of `KINDS`, laid out to be at most `width` inches wide, with letters of the usual size.
+
+    An option of None is not given. The records must not change meanwhile.
+    """
     if checks.text(kind, "The kind of plot") not in KINDS:
         hint = checks.suggestion(kind, KINDS)
         raise InvalidValue(f"There is no plot {checks.shown(kind)}. {hint}")
@@ -45,13 +51,14 @@ def draw(records: Records, best: Optimum | None, kind: str, **options: Any) -> F
         raise InvalidValue(f"The plot {kind!r} takes no {name}. That is for {takers}.")
     with _MATPLOTLIB:
         require("matplotlib", extra="plot", feature="Plotting")
-        figure: Figure = importlib.import_module(f"{__name__}.{kind}").draw(records, best, **given)
+        module = importlib.import_module(f"{__name__}.{kind}")
+        figure: Figure = module.draw(records, best, width, **given)
     return figure
 
 
-def image(figure: Figure, format: str = "png") -> bytes:
+def image(figure: Figure, format: str = "png", dpi: int | None = None) -> bytes:
     """The figure as the bytes of a file. Any thread may call this."""
     file = io.BytesIO()
     with _MATPLOTLIB:
-        figure.savefig(file, format=format)
+        figure.savefig(file, format=format, dpi=dpi)
     return file.getvalue()

@@ -1,6 +1,7 @@
 """The figure, its colours and its words, which every kind of plot shares."""
 
 import math
+import textwrap
 from collections.abc import Sequence
 from typing import Any
 
@@ -12,6 +13,11 @@ from asktell.results.plots import image
 # From Okabe and Ito's palette, which colour-blind readers can tell apart.
 BLUE, ORANGE, RED, GREEN, GREY = "#0072b2", "#e69f00", "#d55e00", "#009e73", "#999999"
 NO_RESULTS = "There is no result yet."
+# A figure below this width has no room for things side by side.
+NARROW_INCHES = 5.5
+# What the labels of the first column take, and the least that leaves a panel's ticks apart.
+MARGIN_INCHES, LEAST_PANEL_INCHES = 1.0, 2.2
+TITLE_CHARACTERS_PER_INCH = 12
 
 
 class Picture(Figure):
@@ -33,29 +39,34 @@ def panels(
     return figure, grid
 
 
+def fitting(width: float) -> int:
+    """How many panels fit side by side in this many inches."""
+    return max(int(min((width - MARGIN_INCHES) / LEAST_PANEL_INCHES, 100)), 1)
+
+
 def wrapped_panels(
-    count: int, widest: int, each: tuple[float, float], **layout: Any
+    count: int, widest: int, each: tuple[float, float], width: float, **layout: Any
 ) -> tuple[Figure, list[Axes]]:
-    """So many panels of this size, in rows that are as even as can be."""
-    rows = math.ceil(count / widest)
+    """`count` panels of the size `each`, in rows that are as even as can be and fit the `width`."""
+    rows = math.ceil(count / min(widest, fitting(width)))
     columns = math.ceil(count / rows)
-    size = max(columns * each[0] + 1, 6.5), max(rows * each[1] + 1, 4.5)
+    size = min(max(columns * each[0] + MARGIN_INCHES, 6.5), width), max(rows * each[1] + 1, 4.5)
     figure, grid = panels(rows, columns, size, **layout)
     for spare in grid[count:]:
         spare.remove()
     return figure, grid[:count]
 
 
-def notice(sentence: str) -> Figure:
+def notice(sentence: str, width: float) -> Figure:
     """A figure that only says why there is nothing to draw."""
-    figure = Picture(figsize=(6.5, 1.2))
-    figure.text(0.5, 0.5, sentence, ha="center", va="center")
+    figure = Picture(figsize=(min(6.5, width), 1.2))
+    figure.text(0.5, 0.5, _wrapped(sentence.splitlines(), figure), ha="center", va="center")
     return figure
 
 
 def caption(figure: Figure, title: str, remarks: Sequence[str] = ()) -> None:
     """Put the title above, and one legend for all panels below."""
-    figure.suptitle("\n".join([title, *remarks]), fontsize="medium")
+    figure.suptitle(_wrapped([title, *remarks], figure), fontsize="medium")
     entries = {
         label: handle
         for axes in figure.axes
@@ -66,10 +77,15 @@ def caption(figure: Figure, title: str, remarks: Sequence[str] = ()) -> None:
             entries.values(),
             entries,
             loc="outside lower center",
-            ncols=int(figure.get_figwidth() / 1.55),
+            ncols=max(int((figure.get_figwidth() - 0.3) / 1.55), 1),
             frameon=False,
             fontsize="small",
         )
+
+
+def _wrapped(lines: Sequence[str], figure: Figure) -> str:
+    longest = int(figure.get_figwidth() * TITLE_CHARACTERS_PER_INCH)
+    return "\n".join(textwrap.fill(line, longest, break_long_words=False) for line in lines)
 
 
 def plain(text: object, longest: int = 32) -> str:

@@ -3,18 +3,25 @@
 import numpy as np
 from matplotlib.figure import Figure
 
-from asktell.results.plots.canvas import GREEN, NO_RESULTS, ORANGE, caption, notice, panels
+from asktell.results.plots.canvas import (
+    GREEN,
+    NO_RESULTS,
+    ORANGE,
+    caption,
+    notice,
+    panels,
+)
 from asktell.results.plots.points import Points
 from asktell.results.plots.scales import Scale
 from asktell.state.evaluation import Optimum
 from asktell.state.records import Records
 
 
-def draw(records: Records, best: Optimum | None) -> Figure:
+def draw(records: Records, best: Optimum | None, width: float) -> Figure:
     points = Points(records)
     if not len(points):
-        return notice(NO_RESULTS)
-    figure, [axes] = panels(1, 1, (8, 4.5))
+        return notice(NO_RESULTS, width)
+    figure, [axes] = panels(1, 1, (min(8, width), 4.5))
     count, scale = len(points), points.value_scale
     points.draw_values(axes, Scale("evaluation", 1, count, whole=True), np.arange(1.0, count + 1))
     title = f"{count:,} evaluation{'s' * (count != 1)}"

@@ -64,6 +64,7 @@ class Layer(NamedTuple):
 def draw(
     records: Records,
     best: Optimum | None,
+    width: float,
     variables: Any = None,
     temperature: Any = None,
     stage: Any = None,
@@ -71,9 +72,9 @@ def draw(
     columns, remarks = chosen_columns(records.space, variables, MOST_VARIABLES, MOST_VARIABLES)
     points = Points(records)
     if not len(points):
-        return notice(NO_RESULTS)
+        return notice(NO_RESULTS, width)
     if len(columns) < 2:
-        return notice("A projection needs two variables. See the plot 'variables'.")
+        return notice("A projection needs two variables. See the plot 'variables'.", width)
     rows = _rows(records, points, temperature, stage, remarks)
     x = np.column_stack([points.settings(column) for column in columns])
     scales = [variable_scale(records.space, column, x[:, at]) for at, column in enumerate(columns)]
@@ -84,7 +85,10 @@ def draw(
 
     count = len(rows) * len(planes)
     widest = len(planes) if len(rows) > 1 and len(planes) > 1 else 3
-    figure, grid = canvas.wrapped_panels(count, widest, (2.7, 2.4) if count > 6 else (3.3, 3.1))
+    if len(rows) > 1 and len(planes) > canvas.fitting(width):  # Each temperature begins a row.
+        widest = max(n for n in range(1, canvas.fitting(width) + 1) if len(planes) % n == 0)
+    each = (2.7, 2.4) if count > 6 else (3.3, 3.1)
+    figure, grid = canvas.wrapped_panels(count, widest, each, width)
     ranked = np.sort(points.costs[points.usable])
     for row, (level, chosen) in enumerate(rows.items()):
         layer = _layer(records, points, x, columns, ranked, chosen, level)
@@ -231,8 +235,12 @@ def _draw_plane(axes: Axes, plane: Plane, layer: Layer, why_unusable: str) -> No
 def _colour_bar(figure: Figure, grid: list[Axes], best_first: Array, label: str) -> None:
     shades = ScalarMappable(Normalize(0, 1), COLOURS)
     height = figure.get_figheight()
-    bar = figure.colorbar(shades, ax=grid, shrink=min(4 / height, 1), aspect=25, pad=0.02)
-    ticks = np.linspace(0, 1, 5)
+    if figure.get_figwidth() < canvas.NARROW_INCHES:
+        bar = figure.colorbar(shades, ax=grid, location="top", aspect=25, pad=0.1 / height)
+        ticks = np.linspace(0, 1, 3)
+    else:
+        bar = figure.colorbar(shades, ax=grid, shrink=min(4 / height, 1), aspect=25, pad=0.02)
+        ticks = np.linspace(0, 1, 5)
     values = best_first[((1 - ticks) * (len(best_first) - 1)).round().astype(int)]
     bar.set_ticks(ticks.tolist(), labels=[f"{value:.4g}" for value in values], fontsize="small")
     bar.set_label(f"{label}, by rank")

@@ -10,6 +10,7 @@ from matplotlib.figure import Figure
 from asktell.results.plots.canvas import (
     BLUE,
     GREEN,
+    NARROW_INCHES,
     NO_RESULTS,
     ORANGE,
     caption,
@@ -25,10 +26,10 @@ from asktell.state.records import Records
 MOST_ROWS = 24
 
 
-def draw(records: Records, best: Optimum | None) -> Figure:
+def draw(records: Records, best: Optimum | None, width: float) -> Figure:
     points = Points(records)
     if not len(points):
-        return notice(NO_RESULTS)
+        return notice(NO_RESULTS, width)
     stages, scale = records.column("stage")[points.ids], points.value_scale
     bests = scale.straightened(points.values[points.new_bests].clip(-LARGEST, LARGEST))
     gainers, count = stages[points.new_bests[1:]], len(records.stages)
@@ -47,7 +48,10 @@ def draw(records: Records, best: Optimum | None) -> Figure:
         names.append(f"{len(others):,} more")
         rows = np.column_stack([rows, table[:, others].sum(axis=1)])
 
-    figure, grid = panels(1, 3, (9, 1.4 + 0.35 * len(names)), sharey=True)
+    if width < NARROW_INCHES:
+        figure, grid = panels(3, 1, (width, 2.2 + 0.75 * len(names)), sharey=True)
+    else:
+        figure, grid = panels(1, 3, (min(9, width), 1.4 + 0.35 * len(names)), sharey=True)
     gain = f"gain in {scale.label}" + (", in powers of ten" if scale.log else "")
     columns = [("evaluations", BLUE, "{:,.0f}"), ("new bests", ORANGE, "{:,.0f}")]
     columns.append((gain, GREEN, "{:.3g}"))

@@ -14,12 +14,12 @@ from asktell.state.records import Records
 USUAL_PANELS, MOST_PANELS = 12, 36
 
 
-def draw(records: Records, best: Optimum | None, variables: Any = None) -> Figure:
+def draw(records: Records, best: Optimum | None, width: float, variables: Any = None) -> Figure:
     columns, remarks = chosen_columns(records.space, variables, USUAL_PANELS, MOST_PANELS)
     points = Points(records)
     if not len(points):
-        return notice(NO_RESULTS)
-    figure, grid = wrapped_panels(len(columns), 4, (2.6, 2.3), sharey=True)
+        return notice(NO_RESULTS, width)
+    figure, grid = wrapped_panels(len(columns), 4, (2.6, 2.3), width, sharey=True)
     up = points.value_scale
     for axes, column in zip(grid, columns, strict=True):
         settings = points.settings(column)

@@ -24,11 +24,11 @@ UNITS = {"days": 86_400.0, "hours": 3_600.0, "minutes": 60.0, "seconds": 1.0, "m
 STYLES = {COMPLETED: ("completed", BLUE), FAILED: ("failed", RED), PENDING: ("pending", GREY)}
 
 
-def draw(records: Records, best: Optimum | None) -> Figure:
+def draw(records: Records, best: Optimum | None, width: float) -> Figure:
     asked = records.column("stage") != records.stages[ADDED_STAGE]
     ids = np.flatnonzero(asked & np.isin(records.column("status"), list(STYLES)))
     if not len(ids):
-        return notice("No candidate has been handed out yet.")
+        return notice("No candidate has been handed out yet.", width)
     statuses = records.column("status")[ids]
     starts, ends = records.column("asked_at")[ids], records.column("told_at")[ids]
     # Clocks get set back, so an end may be on record before its start.
@@ -41,7 +41,8 @@ def draw(records: Records, best: Optimum | None) -> Figure:
 
     names, rows = _rows([records.workers.get(id) for id in ids.tolist()], starts, ends)
     height = 0.6 + 0.22 * min(len(names), MOST_ROWS)
-    figure, [timeline, load] = panels(2, 1, (9, height + 2.4), height_ratios=[height, 1.1])
+    size = min(9, width), height + 2.4
+    figure, [timeline, load] = panels(2, 1, size, height_ratios=[height, 1.1])
     shown = rows < MOST_ROWS
     if shown.sum() <= MOST_BARS:
         _draw_bars(timeline, rows[shown], starts[shown], ends[shown], statuses[shown])
