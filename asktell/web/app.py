@@ -21,7 +21,7 @@ from starlette.types import ASGIApp
 from asktell.errors import AskTellError, AskTellWarning, StudyError
 from asktell.files.table import MAX_SHEET_BYTES
 from asktell.optimizer import Optimizer
-from asktell.web import actions
+from asktell.web import actions, creation, entering, rows
 from asktell.web.form import Form, Refusal
 from asktell.web.guard import Guard, json_response
 from asktell.web.sheets import download, upload
@@ -53,7 +53,7 @@ def make_app(site: Site, token: str, hosts: Iterable[str] = ()) -> ASGIApp:
         return lambda query, body: action(study(query), Form.from_json(body))
 
     def picture(query: Query, _: bytes) -> Response:
-        return Response(site.picture(study(query), query.get("kind", "")), media_type="image/png")
+        return Response(site.picture(study(query), query), media_type="image/png")
 
     def sheet(query: Query, _: bytes) -> Response:
         return Response(download(study(query), query), media_type="application/octet-stream")
@@ -72,15 +72,24 @@ def make_app(site: Site, token: str, hosts: Iterable[str] = ()) -> ASGIApp:
         *own_files,
         _route("/api/status", lambda query, _: study(query).status()),
         _route("/page/state", lambda query, _: site.state(query)),
-        _route("/page/row", lambda query, _: actions.find_row(study(query), query)),
+        _route("/page/row", lambda query, _: actions.look_up(study(query), query, rows.row)),
+        _route(
+            "/page/background",
+            lambda query, _: actions.look_up(study(query), query, rows.background),
+        ),
         _route("/page/plot", picture),
         _route("/page/sheet", sheet),
         _route(
             "/page/sheet", lambda query, body: upload(study(query), query, body), MAX_SHEET_BYTES
         ),
+        _route(
+            "/page/describe",
+            lambda _, body: creation.describe(Form.from_json(body)),
+            MAX_FORM_BYTES,
+        ),
         _route("/page/create", lambda _, body: site.create(Form.from_json(body)), MAX_FORM_BYTES),
         _route("/page/ask", acting(actions.ask), MAX_FORM_BYTES),
-        _route("/page/entry", acting(actions.enter), MAX_FORM_BYTES),
+        _route("/page/entry", acting(entering.enter), MAX_FORM_BYTES),
         _route("/page/extend", acting(actions.extend), MAX_FORM_BYTES),
     ]
     app = Starlette(routes=routes, lifespan=lifespan)

@@ -12,8 +12,10 @@ from asktell.errors import InvalidValue
 from asktell.files import cells
 from asktell.files.problem import problem_from_dict
 from asktell.files.text import folded
+from asktell.problem import checks
 from asktell.problem.settings import Settings
 from asktell.problem.space import Space
+from asktell.web.description import summary_facts
 from asktell.web.form import Form, Refusal
 
 # Larger problems are better written as a file.
@@ -23,6 +25,11 @@ _ROW = re.compile(r"(variable|constraint|limit|mixture)-\d{1,9}")
 _SOUND_RANGE = {"low": 0, "high": 1}
 _SOUND_VARIABLES = {"any variable": _SOUND_RANGE}
 _WHOLE_NUMBERS = ("budget", "optima", "batch_size", "seed")
+
+
+def describe(form: Form) -> dict[str, Any]:
+    """What the study would be, for its maker to confirm."""
+    return {"problem": summary_facts(_settings(problem_of(form)))}
 
 
 def problem_of(form: Form) -> dict[str, Any]:
@@ -61,8 +68,11 @@ def problem_of(form: Form) -> dict[str, Any]:
 
 def _try(form: Form, field: str, **problem: Any) -> None:
     with form.blaming(field):
-        given = problem_from_dict({"variables": _SOUND_VARIABLES, **problem})
-        Settings.checked(Space(given.pop("space")), given).check_storable()
+        _settings(problem_from_dict({"variables": _SOUND_VARIABLES, **problem})).check_storable()
+
+
+def _settings(keywords: dict[str, Any]) -> Settings:
+    return Settings.checked(Space(keywords.pop("space")), keywords)
 
 
 def _names(form: Form, keys: list[str]) -> dict[str, str]:
@@ -89,7 +99,9 @@ def _variable(form: Form, key: str) -> dict[str, Any]:
 
     if kind == "choice":
         spec["choices"] = _choices(form.text(f"{key}.choices"))
-        check("choices")
+        if check("choices") and not form.text(f"{key}.as_typed"):
+            with form.blaming(f"{key}.choices"):
+                _ask_about_lists(spec["choices"])
         return spec
     read = cells.read_whole if kind == "integer" else cells.read_number
     low, high = (form.read(f"{key}.{part}", read, required=True) for part in ("low", "high"))
@@ -110,6 +122,16 @@ def _choices(text: str) -> list[Any]:
         return lines
     numbers = [float(line) if "." in line else int(line) for line in lines]
     return numbers if list(map(str, numbers)) == lines else lines
+
+
+def _ask_about_lists(choices: list[Any]) -> None:
+    """A line may be meant as several choices, or as one such as "1,4-dioxane"."""
+    for choice in choices:
+        if len(choices) == 1 or re.search(r"[,;\t]", str(choice)):
+            raise InvalidValue(
+                f"Is {checks.shown(choice)} one choice? Put each on a line of its own, with a "
+                "point in a decimal number, or else tick the box below."
+            )
 
 
 def _sides(form: Form, key: str, *sides: str) -> dict[str, float | None]:

@@ -52,6 +52,9 @@ class Form:
             raise Refusal(400, f"The request has no proper {name!r}. Reload the page.")
         return self._parts.get(name)
 
+    def names(self) -> list[str]:
+        return list(self._fields)
+
     def text(self, name: str) -> str:
         return self._fields.get(name, "").strip()
 

@@ -8,6 +8,9 @@ from asktell.files.importing import import_sheet
 from asktell.optimizer import Optimizer
 from asktell.web.form import Refusal, conflict
 
+# In a query, "column-NAME=HEADER" says which column is meant.
+_COLUMN = "column-"
+
 
 def download(optimizer: Optimizer, query: Mapping[str, str]) -> bytes:
     if query.get("format") not in FORMATS:
@@ -22,6 +25,16 @@ def download(optimizer: Optimizer, query: Mapping[str, str]) -> bytes:
 
 def upload(optimizer: Optimizer, query: Mapping[str, str], sheet: bytes) -> dict[str, Any]:
     dry_run = query.get("action") == "check"
-    report = import_sheet(optimizer, sheet, dry_run=dry_run, amend=bool(query.get("amend")))
-    outcome = "Nothing is recorded yet. The sheet has" if dry_run else "Uploaded"
-    return {"message": "\n".join([f"{outcome}: {report}.", *report.notices])}
+    columns = {
+        key.removeprefix(_COLUMN): header
+        for key, header in query.items()
+        if key.startswith(_COLUMN)
+    }
+    amend = bool(query.get("amend"))
+    report = import_sheet(optimizer, sheet, dry_run=dry_run, amend=amend, columns=columns)
+    outcome = "Nothing is recorded yet. The sheet has" if dry_run else "Recorded"
+    return {
+        "message": f"{outcome}: {report}.",
+        "columns": report.columns,
+        "remarks": report.notices,
+    }

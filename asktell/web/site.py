@@ -14,10 +14,17 @@ from asktell.files.problem import create_study
 from asktell.files.table import MAX_SHEET_BYTES
 from asktell.optimizer import Optimizer, session_of
 from asktell.results import plots
+from asktell.session.session import Session
 from asktell.state.study.layout import has_content
+from asktell.state.study.lock import holder_is_gone
 from asktell.web import state
 from asktell.web.creation import problem_of
 from asktell.web.form import Form, Refusal, conflict
+
+# A CSS pixel for each dot of a figure at matplotlib's usual resolution.
+PIXELS_PER_INCH = 100
+LEAST_PLOT_PIXELS, MOST_PLOT_PIXELS = 280, 1200
+MAX_PICTURES = 12
 
 
 class Site:
@@ -26,7 +33,7 @@ class Site:
         self._optimizer: Optimizer | None = None
         self._opening = threading.RLock()
         self._drawing = threading.Lock()
-        self._pictures: dict[str, tuple[int, bytes]] = {}
+        self._pictures: dict[tuple[int, str, int, int], bytes] = {}
         if self._opened() is None and not path.absolute().parent.is_dir():
             raise StudyError(f"There is no folder {path.absolute().parent} to keep a study in.")
 
@@ -49,11 +56,12 @@ class Site:
         if optimizer is None:
             return {**names, "stamp": "", "study": None}
         before = cells.read_whole(query["before"]) if "before" in query else None
+        searcher = _searcher(session_of(optimizer))
         with session_of(optimizer).view() as ledger:
-            stamp = f"{session_of(optimizer).settings.tag} {ledger.revision} {before}"
+            stamp = f"{ledger.settings.tag} {ledger.revision} {before} {searcher}"
             if stamp == query.get("seen"):
                 return None
-            shown = state.page_state(ledger, before)
+            shown = state.page_state(ledger, before, searcher)
         return {**names, "stamp": stamp, "max_sheet_bytes": MAX_SHEET_BYTES, **shown}
 
     def create(self, form: Form) -> dict[str, Any]:
@@ -64,14 +72,22 @@ class Site:
             self._use(create_study(self._path, problem))
         return {"message": f"Created {self._path.name}."}
 
-    def picture(self, optimizer: Optimizer, kind: str) -> bytes:
-        """Drawn once for all who watch the same state."""
+    def picture(self, optimizer: Optimizer, query: Mapping[str, str]) -> bytes:
+        """For a `width` in CSS pixels of `density` dots. Drawn once for all who want the same."""
+        kind, density = query.get("kind", ""), 2 if query.get("density") == "2" else 1
+        width = cells.read_whole(query.get("width", str(MOST_PLOT_PIXELS)))
+        width = min(max(width, LEAST_PLOT_PIXELS), MOST_PLOT_PIXELS)
         with self._drawing:
             with session_of(optimizer).view() as ledger:
-                revision = ledger.revision
-            if self._pictures.get(kind, (None,))[0] != revision:
-                self._pictures[kind] = revision, plots.image(optimizer.result().plot(kind))
-            return self._pictures[kind][1]
+                key = ledger.revision, kind, width, density
+                if key in self._pictures:
+                    return self._pictures[key]
+                records, best = ledger.records.snapshot(), ledger.best
+            figure = plots.draw(records, best, kind, width / PIXELS_PER_INCH)
+            self._pictures[key] = plots.image(figure, dpi=density * PIXELS_PER_INCH)
+            if len(self._pictures) > MAX_PICTURES:
+                del self._pictures[next(iter(self._pictures))]
+            return self._pictures[key]
 
     def _opened(self) -> Optimizer | None:
         with self._opening:
@@ -82,3 +98,14 @@ class Site:
     def _use(self, optimizer: Optimizer) -> None:
         self._optimizer = optimizer
         session_of(optimizer).sync_always()
+
+
+def _searcher(session: Session) -> state.Searcher:
+    with session.view() as ledger:
+        opening = ledger.current_opening
+    if opening is None or session.path is None:
+        return "none"
+    if not holder_is_gone(session.path):
+        return "alive"
+    with session.view() as ledger:  # One that has ended well meanwhile recorded that first.
+        return "gone" if ledger.current_opening == opening else "none"

@@ -1,3 +1,4 @@
+import asyncio
 import threading
 import time
 from contextlib import ExitStack
@@ -11,17 +12,28 @@ from asktell.web.server import listen, make_server
 from asktell.web.site import Site
 
 TOKEN = "a-token-for-the-tests"
+PATIENCE_MILLISECONDS = 60_000
+OFFLINE = ("--disable-background-networking", "--disable-component-update", "--disable-sync")
+
+
+def delayed(app, seconds):
+    async def slow_app(scope, receive, send):
+        if scope["type"] == "http":
+            await asyncio.sleep(seconds)
+        await app(scope, receive, send)
+
+    return slow_app
 
 
 class Served:
     """The real server on a thread of this process, and a client that does what the page does."""
 
-    def __init__(self, path, hosts):
+    def __init__(self, path, hosts, delay):
         listener = listen("127.0.0.1", 0)
         self.origin = f"http://127.0.0.1:{listener.getsockname()[1]}"
         self.address = f"{self.origin}/#token={TOKEN}"
         self.token = TOKEN
-        self._server = make_server(make_app(Site(path), TOKEN, hosts))
+        self._server = make_server(delayed(make_app(Site(path), TOKEN, hosts), delay))
         self._thread = threading.Thread(target=self._server.run, args=([listener],), daemon=True)
         self._thread.start()
         while not self._server.started:
@@ -45,6 +57,9 @@ class Served:
 
     def row(self, id):
         return self.http.get("/page/row", params={"id": id}).json()
+
+    def background(self, id):
+        return self.http.get("/page/background", params={"id": id}).json()
 
     def post(self, route, **parts):
         return self.http.post(f"/page/{route}", json=parts)
@@ -86,9 +101,41 @@ def study(path):
 def serve(path):
     with ExitStack() as stack:
 
-        def start(*hosts):
-            served = Served(path, hosts)
+        def start(*hosts, delay=0):
+            served = Served(path, hosts, delay)
             stack.callback(served.close)
             return served
 
         yield start
+
+
+# Not for the session: while Playwright runs, its event loop is in the way of other tests.
+@pytest.fixture(scope="module")
+def browser(program):
+    executable = program("chromium")
+    from playwright.sync_api import expect, sync_playwright
+
+    expect.set_options(timeout=PATIENCE_MILLISECONDS)
+    with sync_playwright() as playwright:
+        # Playwright passes --no-sandbox itself.
+        yield playwright.chromium.launch(executable_path=executable, args=OFFLINE)
+
+
+@pytest.fixture
+def visit(browser):
+    """Opens an address. No script may fail, break the page's policy or reach another origin."""
+    faults = []
+    with ExitStack() as stack:
+
+        def open_window(address, **options):
+            page = stack.enter_context(browser.new_context(**options)).new_page()
+            page.set_default_timeout(PATIENCE_MILLISECONDS)
+            origin = address.partition("/#")[0]
+            page.on("pageerror", faults.append)
+            page.on("console", lambda line: "Policy" in line.text and faults.append(line.text))
+            page.on("request", lambda sent: origin in sent.url or faults.append(sent.url))
+            page.goto(address)
+            return page
+
+        yield open_window
+    assert faults == []

@@ -4,48 +4,17 @@ import csv
 import subprocess
 import sys
 import threading
-from contextlib import ExitStack, contextmanager
+from contextlib import contextmanager
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 
 import pytest
-from playwright.sync_api import expect, sync_playwright
+from playwright.sync_api import expect
 
 from asktell import Optimizer
 from asktell.optimizer import session_of
+from tests.web.browsing import card, fill, press, type_keys
 
-PATIENCE_MILLISECONDS = 60_000
-OFFLINE = ("--disable-background-networking", "--disable-component-update", "--disable-sync")
 MARKUP = "<script>window.ran = 1</script><img src=x onerror='window.ran = 1'>"
-
-
-# Not for the session: while Playwright runs, its event loop is in the way of other tests.
-@pytest.fixture(scope="module")
-def browser(program):
-    executable = program("chromium")
-    expect.set_options(timeout=PATIENCE_MILLISECONDS)
-    with sync_playwright() as playwright:
-        # Playwright passes --no-sandbox itself.
-        yield playwright.chromium.launch(executable_path=executable, args=OFFLINE)
-
-
-@pytest.fixture
-def visit(browser):
-    """Opens an address. No script may fail, break the page's policy or reach another origin."""
-    faults = []
-    with ExitStack() as stack:
-
-        def open_window(address, **options):
-            page = stack.enter_context(browser.new_context(**options)).new_page()
-            page.set_default_timeout(PATIENCE_MILLISECONDS)
-            origin = address.partition("/#")[0]
-            page.on("pageerror", faults.append)
-            page.on("console", lambda line: "Policy" in line.text and faults.append(line.text))
-            page.on("request", lambda sent: origin in sent.url or faults.append(sent.url))
-            page.goto(address)
-            return page
-
-        yield open_window
-    assert faults == []
 
 
 @contextmanager
@@ -59,19 +28,6 @@ def command(path, port):
             yield process.stdout.readline().strip()
         finally:
             process.kill()
-
-
-def card(page, id):
-    return page.locator("#cards").get_by_role("form", name=f"Candidate {id}", exact=True)
-
-
-def press(scope, name):
-    scope.get_by_role("button", name=name, exact=True).click()
-
-
-def fill(scope, texts):
-    for label, text in texts.items():
-        scope.get_by_label(label, exact=True).fill(text)
 
 
 def test_from_an_empty_form_through_a_kill_of_the_server(visit, path, tmp_path, free_port):
@@ -93,14 +49,16 @@ def test_from_an_empty_form_through_a_kill_of_the_server(visit, path, tmp_path, 
         mixture.get_by_label("water").check()
         fill(mixture, {"Total": "10"})
         page.reload()
-        press(page, "Create study")
+        press(page, "Review")
         high = oil.get_by_label("To", exact=True)
         expect(high).to_have_accessible_description(
             "'ten' is not a number. Write one such as 12.5 or 12,5."
         )
         expect(high).to_have_value("ten")
         high.fill("10")
+        press(page, "Review")
         press(page, "Create study")
+        expect(page.get_by_role("dialog")).to_be_hidden()
 
         fill(page, {"How many": "5"})
         press(page, "Get next settings")
@@ -125,7 +83,7 @@ def test_from_an_empty_form_through_a_kill_of_the_server(visit, path, tmp_path, 
         with (tmp_path / "filled.csv").open("w", newline="") as file:
             csv.writer(file).writerows([rows[0].keys(), *(row.values() for row in rows)])
         page.get_by_label("Sheet", exact=True).set_input_files(tmp_path / "filled.csv")
-        press(page, "Upload")
+        press(page, "Record the sheet")
         expect(page.locator("#best strong")).to_have_text("80")
         fill(card(page, 3), {"yield": "90", "haze ≤ 2": "1"})
 
@@ -167,9 +125,12 @@ def test_by_keyboard_while_the_study_changes(visit, study, serve):
     expect(value).to_have_attribute("aria-invalid", "true")
     expect(value).to_have_value("1x.")
 
-    keys.press("Backspace")
+    press(page, "Go there")
+    expect(value).to_be_editable()
+    keys.type("1.")
     keys.press("Enter")
     expect(card(page, 2).get_by_label("<b>cost</b>")).to_be_focused()
+    expect(card(page, 0)).to_have_count(0)
     assert optimizer.evaluation(0).value == 1
 
     keys.type("4")
@@ -180,6 +141,7 @@ def test_by_keyboard_while_the_study_changes(visit, study, serve):
     assert optimizer.evaluation(2).value == 3
     press(card(page, 2), "Amend")
     expect(page.get_by_role("button", name="Get next settings")).to_be_focused()
+    expect(card(page, 2)).to_have_count(0)
     assert optimizer.evaluation(2).value == 4
 
     keys.press("Enter")
@@ -215,6 +177,107 @@ def test_double_clicks_on_a_tablet_act_once(visit, study, serve):
         page.locator("#plots img").evaluate("image => image.decode().then(() => image.width)") > 500
     )
     assert page.evaluate("document.documentElement.scrollWidth") == 768
+
+
+def test_the_create_form_asks_before_it_makes_a_study(visit, serve, path):
+    page = visit(serve().address)
+    variable = page.get_by_role("group", name="variable")
+    fill(variable, {"Name": "solvent"})
+    variable.get_by_label("Kind").select_option("Choice")
+    choices = variable.get_by_label("Choices")
+    choices.fill("water, ethanol")
+    press(page, "Review")
+    expect(variable).to_contain_text("Is 'water, ethanol' one choice?")
+    variable.get_by_label("Each line is one choice").check()
+    choices.fill("water\n1,4-dioxane")
+    variable.get_by_label("Name").focus()
+    page.keyboard.type("\n\n")
+    summary = page.get_by_role("dialog")
+    expect(summary).to_contain_text("one of 'water', '1,4-dioxane'")
+    page.keyboard.press("Enter")
+    press(summary, "Go back")
+    fill(page, {"Budget evaluations": "8"})
+    press(page, "Review")
+    expect(summary).to_contain_text("8 evaluations")
+    assert not path.exists()
+    press(summary, "Create study")
+    expect(page.locator("#problem")).to_contain_text("1,4-dioxane")
+    expect(page.locator("#spent")).to_have_text("0 of 8 evaluated")
+
+
+def test_a_skip_is_undone_and_a_result_of_ones_own_is_added(visit, study, serve):
+    optimizer, served = study({"temp": (20, 80)}), serve()
+    served.ask()
+    page = visit(served.address)
+    press(card(page, 0), "Skip")
+    expect(card(page, 0)).to_have_count(0)
+    press(page, "Undo skip #0")
+    page.keyboard.type("7")
+    page.reload()
+    press(card(page, 0), "Record")
+    expect(page.locator("#results")).to_contain_text("entered as #1")
+    expect(card(page, 0)).to_have_count(0)
+    assert optimizer.evaluation(1).params == optimizer.evaluation(0).params
+
+    dialog = page.get_by_role("dialog")
+    for id in (2, 3):  # The same twice is a replicate.
+        press(page, "Add your own result")
+        type_keys(page, "85\t9\n")
+        expect(page.get_by_label(f"Amend #{id}")).to_be_visible()
+        expect(dialog).to_be_hidden()
+    assert [each.value for each in optimizer.result().history] == [7, 9, 9]
+    optimizer.amend(3, 9, params={"temp": 86})
+    expect(page.locator("#results")).to_contain_text("1 earlier entry")
+    press(page, "Amend #3")
+    expect(dialog).to_contain_text("temp = 86 is above 80")
+    expect(dialog.get_by_role("listitem").locator("dd")).to_have_text(["9", "85"])
+
+
+def test_a_sheet_is_shown_as_understood_before_it_is_recorded(visit, study, serve, tmp_path):
+    optimizer = study({"temp": (20, 80)}, objective="yield")
+    page = visit(serve().address)
+    (tmp_path / "old.csv").write_text("temp,by GC,by NMR\n30,61,64\n")
+    page.get_by_label("Sheet", exact=True).set_input_files(tmp_path / "old.csv")
+    form = page.locator("#upload")
+    record = form.get_by_role("button", name="Record the sheet")
+    expect(form.get_by_role("alert")).to_contain_text("yield")
+    for header in ("by GC", "by NMR"):
+        fill(form, {"yield": header})
+        expect(record).to_be_hidden()
+        press(form, "Check")
+        passed_over = form.get_by_role("listitem").filter(has_text="passed over")
+        expect(passed_over).to_contain_text("by NMR" if header == "by GC" else "by GC")
+    assert optimizer.best is None
+    record.click()
+    expect(page.locator("#best strong")).to_have_text("64")
+
+
+def test_on_a_phone_from_a_bookmark_nothing_stale_stays_unmarked(visit, study, serve):
+    optimizer = study({"a": (0, 1)}, budget=1)
+    with session_of(optimizer).dispatcher.turn():
+        optimizer.tell(optimizer.ask(), 1.0)
+    first = visit(serve().address)
+    expect(first.locator("#spent")).to_have_text("1 of 1 evaluated")
+    page = visit(first.url, viewport={"width": 360, "height": 740}, device_scale_factor=2)
+    press(page, "Get next settings")
+    expect(page.locator("#ask")).to_contain_text("The budget is spent")
+    fill(page, {"Add to budget": "1"})
+    press(page, "Extend")
+    expect(page.locator("#ask").get_by_role("alert")).to_be_empty()
+
+    sign, image = page.locator("#plots").get_by_role("status"), page.locator("#plots img")
+    page.locator("#plots").scroll_into_view_if_needed()
+    expect(image).to_be_visible()
+    expect(sign).to_be_empty()
+    drawn, shown = image.evaluate("i => i.decode().then(() => [i.naturalWidth, i.width])")
+    assert drawn == shown > 250
+    assert page.evaluate("document.documentElement.scrollWidth") == 360
+    page.route("**/page/plot?*", lambda route: route.abort())
+    page.get_by_label("Kind of plot").select_option("variables")
+    expect(sign).to_have_text("Drawing…")
+    page.unroute("**/page/plot?*")
+    expect(image).to_have_attribute("alt", "Value against each variable")
+    expect(sign).to_be_empty()
 
 
 class Blank(BaseHTTPRequestHandler):

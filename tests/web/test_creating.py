@@ -90,6 +90,15 @@ def test_each_mistake_is_laid_at_its_field(serve, path):
     assert list(path.parent.iterdir()) == []
 
 
+def test_a_line_that_may_be_several_choices_is_asked_about(serve, path):
+    page = serve()
+    for text in ("water, ethanol", "none\nwater; ethanol", "water ethanol", "0,5\n1,5"):
+        problems = create(page, **{"variable-4.choices": text}).json()["fields"]
+        assert "one choice?" in problems["variable-4.choices"]
+    create(page, **{"variable-4.choices": "water\n1,4-dioxane", "variable-4.as_typed": "yes"})
+    assert page.state()["study"]["variables"][4]["choices"] == ["water", "1,4-dioxane"]
+
+
 def test_a_study_created_elsewhere_appears(serve, study):
     page = serve()
     assert page.http.get("/api/status").status_code == 404

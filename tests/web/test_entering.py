@@ -85,6 +85,78 @@ def test_an_amendment_replaces_what_the_form_shows_and_keeps_the_rest(study, ser
     assert result.other_values == (value, value)
 
 
+def test_what_is_typed_is_kept_or_asked_about(study, serve):
+    optimizer, page = study(constraints={"impurity": (None, 2)}), serve()
+    page.ask(2)
+    typed = {"value": "3", "constraint-0": "1", "setting-0": "31.25"}
+    assert page.enter(0, typed, "fail").json()["fields"].keys() == {"value"}
+    assert page.enter(0, typed, "skip").json()["fields"].keys() == typed.keys()
+    assert page.enter(0, typed | {"value": "skip"}).status_code == 422
+    assert optimizer.status()["pending"] == 2
+    page.enter(1, typed | {"value": ""}, "fail")
+    assert optimizer.evaluation(1).constraints == {"impurity": 1}
+
+    page.enter(0, typed)
+    assert page.enter(0, {"value": "4"}, "retract").json()["fields"].keys() == {"value"}
+    seen = page.row(0)
+    for _ in range(2):
+        assert page.enter(0, {"note": "Wrong vial."}, "retract", seen).status_code == 200
+    assert (page.row(0)["status"], page.row(0)["remark"]) == ("retracted", "Wrong vial.")
+    assert page.enter(0, {"note": "Another reason."}, "retract", seen).status_code == 409
+
+
+def test_a_retracted_result_is_shown_and_comes_back_as_it_was(study, serve):
+    optimizer, page = study(constraints={"impurity": (None, 2)}), serve()
+    page.ask()
+    page.enter(0, {"value": "3", "constraint-0": "1", "setting-0": "31.25", "note": "cloudy"})
+    before, shown = optimizer.evaluation(0), page.row(0)
+    page.enter(0, {}, "retract")
+    for part in ("settings", "constraints", "remark", "fields"):
+        assert page.row(0)[part] == shown[part]
+    page.enter(0, {"value": "4"})
+    after = optimizer.evaluation(0)
+    assert (after.value, after.params["temp"]) == (4, 31.25)
+    assert (after.constraints, after.info) == (before.constraints, before.info)
+
+
+def test_a_result_after_a_skip_is_added_once(study, serve):
+    optimizer, page = study(), serve()
+    page.ask()
+    pending = page.row(0)
+    skipped = page.enter(0, {}, "skip").json()["skipped"]
+    assert page.enter(0, {"value": "5"}, seen=pending).json()["row"] == skipped
+    for _ in range(2):
+        assert page.enter(0, {"value": "5"}, seen=skipped).status_code == 200
+    assert page.enter(0, {"value": "6"}, seen=skipped).json()["row"]["id"] == 1
+    [result] = optimizer.result().history
+    assert (result.id, result.value, result.params) == (1, 5, optimizer.evaluation(0).params)
+    assert (page.row(0)["status"], page.row(0)["entered_as"]) == ("cancelled", 1)
+
+
+def test_a_result_of_ones_own_needs_every_setting_and_counts_once(study, serve):
+    optimizer, page = study({"a": (0, 1), "b": Choice(["x", "y"])}), serve()
+
+    def add(version, **fields):
+        return page.post("entry", id=None, action="record", version=version, fields=fields)
+
+    assert add("first", value="1").json()["fields"].keys() == {"setting-0", "setting-1"}
+    typed = {"value": "1", "setting-0": "0,5", "setting-1": "1"}
+    answers = [add(version, **typed) for version in ("first", "first", "second")]
+    assert [answer.status_code for answer in answers] == [200] * 3
+    assert add("first", **typed | {"value": "2"}).status_code == 409
+    assert [each.params for each in optimizer.result().history] == [{"a": 0.5, "b": "y"}] * 2
+
+
+def test_amending_only_a_note_keeps_the_time_and_is_seen_by_others(study, serve):
+    optimizer, page = study(), serve()
+    page.ask()
+    page.enter(0, {"value": "1"})
+    seen = page.row(0)
+    page.enter(0, {"note": "cloudy"})
+    assert optimizer.evaluation(0).told_at == seen["told_at"]
+    assert page.enter(0, {"note": "clear"}, seen=seen).status_code == 409
+
+
 def test_added_results_and_unnamed_constraints_can_be_entered(study, serve):
     optimizer, page = study({"a": (0, 1), "flag": Choice([1, True, None])}), serve()
     optimizer.add({"a": 0.5, "flag": True}, 1.0, constraints=[-1.0, 2.0])

@@ -1,8 +1,11 @@
 """What the page is given to show."""
 
 import json
+import subprocess
+import sys
+from decimal import Decimal
 
-from asktell import Real
+from asktell import Limit, Real
 from asktell.optimizer import session_of
 
 
@@ -80,6 +83,59 @@ def test_workers_are_listed_apart_from_the_bench(study, serve):
     [worker] = state["workers"]
     assert (worker["name"], worker["holds"], worker["finished"]) == ("rig \ud800", [held.id], 1)
     assert worker["last"] == optimizer.evaluation(done).told_at
+
+
+def test_a_killed_searcher_is_shown_as_gone(study, serve, path):
+    study()
+    page = serve()
+    script = "import asktell, sys; run = asktell.Optimizer.open(sys.argv[1]); print(run.ask().id)"
+    arguments = [sys.executable, "-u", "-c", f"{script}; input()", path]
+    with subprocess.Popen(arguments, stdin=subprocess.PIPE, stdout=subprocess.PIPE) as searcher:
+        assert searcher.stdout.readline().strip() == b"0"
+        alive = page.state()
+        searcher.kill()
+    assert (alive["searcher"], alive["with_workers"]) == ("alive", 1)
+    state = page.state(seen=alive["stamp"])
+    assert (state["searcher"], state["with_workers"]) == ("gone", 0)
+    assert state["workers"][0]["is_gone"]
+    assert page.ask().json()["ids"] == [0]
+    assert page.state()["searcher"] == "none"
+
+
+def test_the_problem_is_shown_with_its_present_ranges(study, serve):
+    limit = Limit({"temp": 1, "cycles": 5}, high=90)
+    optimizer = study(limits=[limit], constraints={"haze": (None, 2)}, maximize=True, target=95)
+    optimizer.set_bounds("temp", 30, 60)
+    facts = dict(serve().state()["problem"])
+    assert facts.keys() == {"temp", "rate", "cycles", "solvent", "Limit", "Constraint", "Target"}
+    assert facts["temp"].startswith("30 to 60 °C") and "value ≥ 95" in facts["Target"]
+    assert (facts["Limit"], facts["Constraint"]) == (str(limit), "haze at most 2")
+
+
+def test_each_earlier_entry_is_shown_whole(study, serve):
+    optimizer, page = study({"a": (0, 1)}, constraints={"haze": (None, 2)}), serve()
+    info = {"note": "n" * 1000, "lot": "B7"}
+    optimizer.tell(
+        optimizer.ask(), 1, params={"a": 0.123456789}, constraints={"haze": 1}, info=info
+    )
+    optimizer.amend(0, 1, constraints={"haze": 3})
+    optimizer.amend(0, 1, params={"a": 0.5})
+    assert page.row(0)["earlier_count"] == 2
+    background = page.background(0)
+    first = {"value": "1", "a": "0.123456789", "haze": "1", "Note": info["note"], "lot": "B7"}
+    assert [dict(each["facts"]) for each in background["earlier"]] == [first | {"haze": "3"}, first]
+    assert background["extras"] == [["lot", "B7"]]
+    assert "haze = 3 must be at most 2" in background["remarks"][0]
+
+
+def test_the_parts_of_a_mixture_add_up_as_shown(study, serve):
+    parts = dict.fromkeys("abcd", (0, 100))
+    optimizer = study(parts, limits=[Limit(dict.fromkeys(parts, 1), equals=100)])
+    optimizer.tell(optimizer.ask(12)[5], 1.0)
+    state = serve().state()
+    for shown in state["rows"] + state["best"]:
+        assert sum(map(Decimal, shown["settings"])) == 100
+        assert max(map(len, shown["settings"])) <= 8
 
 
 def test_each_listed_plot_is_drawn_and_follows_the_study(study, serve):

@@ -145,6 +145,22 @@ class SearchLock:
         )
 
 
+def holder_is_gone(study: Path) -> bool:
+    """By the note alone: a try at the lock could turn a searcher away. In doubt, False."""
+    import psutil
+
+    try:
+        with side_file(study, "-lock").open("rb", buffering=0) as file:
+            holder = _holder(file.read(MAX_NOTE_BYTES))
+        if holder.get("host") != socket.gethostname():
+            return False
+        return bool(psutil.Process(holder["pid"]).status() == psutil.STATUS_ZOMBIE)
+    except (FileNotFoundError, psutil.NoSuchProcess):
+        return True
+    except (OSError, psutil.Error, LookupError, TypeError, ValueError):
+        return False
+
+
 def _is_at(file: FileIO, path: Path) -> bool:
     try:
         return os.path.samestat(os.fstat(file.fileno()), path.stat())

@@ -1,35 +1,95 @@
 // The settings that wait for a person: asking for them, and a card for each.
 
-import { $, count, hasFocus, notify, reconcile, setText } from "./dom.js";
+import { $, count, hasFocus, notify, reconcile, setChildren, setText, smallButton } from "./dom.js";
 import { entryForm } from "./entry.js";
-import { field, numberInput, onSubmit, typed } from "./forms.js";
+import { drafts, field, numberInput, onSubmit, typed } from "./forms.js";
+import { holdKeys } from "./keys.js";
 import { refresh } from "./live.js";
-import { post } from "./server.js";
+import { post, sent } from "./server.js";
+
+// Puts a skipped candidate's card back. Its id stays closed, so only this tab knows of it.
+export const undoSkip = (row) => $("#cards").dispatchEvent(new CustomEvent("undo-skip", { detail: row }));
 
 export function bench(study) {
   const cards = $("#cards");
   const askButton = $("#ask button");
+  const undoneKey = `${study.tag} undone`;
+  const undone = drafts.get(undoneKey) ?? {};
   let state;
+  let reasonsNotToAsk;
+
+  const cardOf = (id) => [...cards.children].find(({ rowId }) => rowId === id);
+  const nextFree = (id) => [...cards.children].find((card) => card.rowId > id && !card.ariaBusy);
+  const unshown = () => state.bench_count - state.bench.length;
+
+  function moveTo(card, options) {
+    (card ? $("input", card) : askButton).focus(options);
+    if (card) $("input", card).select();
+  }
 
   askButton.before(field("How many", numberInput("count", { value: "1" })));
   onSubmit($("#ask"), async () => {
     const { ids, message } = await post("ask", { last_ask: state.last_ask, fields: typed($("#ask")) }).finally(refresh);
     notify(message);
-    const card = [...cards.children].find(({ rowId }) => rowId === ids[0]);
-    // A slow ask must not pull its user out of another field.
-    return () => card && hasFocus($("#ask")) && $("input", card).focus();
+    return (isAwaited) => isAwaited && moveTo(cardOf(ids[0]));
   });
+
+  // The cursor leaves a card as it is sent, and no answer of the server brings it back: the next
+  // value may already be on its way from the keyboard.
+  function moveOn(card, options) {
+    const id = card.rowId;
+    const isBlank = (each) => each.rowId < id && !each.ariaBusy && !each.isTyped();
+    const arrive = () => moveTo(nextFree(id) ?? [...cards.children].findLast(isBlank), options);
+    if (nextFree(id) || !unshown()) return arrive();
+    moveTo(null, { preventScroll: true });
+    const hold = holdKeys();
+    sent().then(refresh).then(() => hold.release((isAwaited) => isAwaited && arrive()));
+  }
 
   function make(row) {
     const card = entryForm(study, row, {
+      sending(isClick) {
+        card.isRefused = false;
+        // Nothing may move under the pointer between the halves of a double click.
+        moveOn(card, { preventScroll: isClick });
+        showRefused();
+      },
+      refused() {
+        card.isRefused = true;
+        showRefused();
+      },
       done() {
-        const next = card.nextElementSibling ?? card.previousElementSibling;
-        if (hasFocus(card)) (next ? $("input", next) : askButton).focus();
+        if (hasFocus(card)) moveTo(nextFree(row.id));
         card.remove();
+        delete undone[row.id];
+        drafts.set(undoneKey, undone);
         show(state);
       },
+      undoSkip,
     });
     return card;
+  }
+
+  cards.addEventListener("undo-skip", ({ detail: row }) => {
+    undone[row.id] = row;
+    drafts.set(undoneKey, undone);
+    show(state);
+    moveTo(cardOf(row.id));
+  });
+
+  const refusedCards = () => [...cards.children].filter(({ isRefused }) => isRefused);
+
+  function goBack() {
+    const [card] = refusedCards();
+    const control = $("[aria-invalid]", card) ?? $("input", card);
+    control.focus();
+    control.select?.();
+  }
+
+  // The card may have left the screen by the time that its refusal comes.
+  function showRefused() {
+    const ids = refusedCards().map(({ rowId }) => `#${rowId}`).join(", ");
+    setChildren($("#unrecorded"), ids && [`Not recorded: ${ids}`, smallButton("Go there", goBack)]);
   }
 
   function inUse(card) {
@@ -40,8 +100,7 @@ export function bench(study) {
   }
 
   function hint() {
-    const unshown = state.bench_count - state.bench.length;
-    if (unshown) return `${count(unshown)} more are pending. They follow as these are entered, and are all in the sheet.`;
+    if (unshown()) return `${count(unshown())} more are pending. They follow as these are entered, and are all in the sheet.`;
     if (cards.children.length) return "";
     if (state.status.done) return `${state.status.message}${state.can_extend ? " Extend the budget to go on." : ""}`;
     if (state.with_workers) return `${count(state.with_workers)} pending with workers, and none for you.`;
@@ -51,8 +110,12 @@ export function bench(study) {
 
   function show(latest) {
     state = latest;
-    reconcile(cards, state.bench, { make, inUse });
+    reconcile(cards, [...state.bench, ...Object.values(undone)], { make, inUse });
     setText($("#bench-hint"), hint());
+    showRefused();
+    const reasons = JSON.stringify([state.status.budget, state.status.done, state.bench_count, state.searcher]);
+    if (reasons !== reasonsNotToAsk) setText($("#ask .problem"), "");
+    reasonsNotToAsk = reasons;
   }
   return show;
 }

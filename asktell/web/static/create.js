@@ -1,7 +1,7 @@
 // The form that creates a study. Each row has a key, such as "variable-3", that begins the names of
 // its fields; limits refer to variables by key, so that renaming one breaks nothing.
 
-import { $, el, notify, setText } from "./dom.js";
+import { $, el, factList, notify, setText } from "./dom.js";
 import { checkbox, drafts, field, fill, numberInput, onSubmit, select, textInput, typed } from "./forms.js";
 import { refresh } from "./live.js";
 import { post } from "./server.js";
@@ -21,6 +21,7 @@ const ROWS = {
     only("choice", field("Choices", el("textarea", { name: `${key}.choices`, rows: 2 }), "one a line")),
     field("Unit", textInput(`${key}.unit`, { className: "short" })),
     only("number", field("Log scale", checkbox(`${key}.log`))),
+    only("doubt", field("Each line is one choice, just as typed", checkbox(`${key}.as_typed`))),
   ],
   constraint: (key) => [
     field("Name", textInput(`${key}.name`)),
@@ -119,10 +120,29 @@ export function creation(name) {
     changed();
   }
   form.addEventListener("input", changed);
+
+  // A study cannot be described anew, so it is made only from a summary that was read.
+  const dialog = $("#summary");
+  let described;
   onSubmit(form, async () => {
-    notify((await post("create", content())).message);
+    described = content();
+    const { problem } = await post("describe", described);
+    return () => {
+      $("#summary-facts").replaceChildren(factList(problem));
+      setText($(".problem", dialog), "");
+      dialog.showModal();
+      // On no button, so that one more Enter confirms nothing.
+      $("h2", dialog).focus();
+    };
+  });
+  $("#go-back").onclick = () => dialog.close();
+  onSubmit($("form", dialog), async () => {
+    notify((await post("create", described)).message);
     drafts.drop(draftKey);
     await refresh();
-    return () => $("#ask button").focus();
+    return () => {
+      dialog.close();
+      $("#ask button").focus();
+    };
   });
 }

@@ -50,16 +50,17 @@ export const hasFocus = (element) => element.contains(document.activeElement);
 const NOTICE_MILLISECONDS = 8000;
 let noticeTimer;
 
-export function notify(text) {
-  $("#notice").textContent = text;
+export const smallButton = (text, onclick) => el("button", { className: "small", type: "button", onclick }, text);
+
+export function notify(...content) {
+  $("#notice").replaceChildren(...content.filter(Boolean));
   clearTimeout(noticeTimer);
-  noticeTimer = setTimeout(() => ($("#notice").textContent = ""), NOTICE_MILLISECONDS);
+  noticeTimer = setTimeout(() => $("#notice").replaceChildren(), NOTICE_MILLISECONDS);
 }
 
-// The optimizer says such a thing only once, so it stays until it is dismissed.
-export function warn(text) {
-  const dismiss = el("button", { className: "small", type: "button", onclick: () => $("#warning").replaceChildren() }, "Dismiss");
-  $("#warning").replaceChildren(el("p", {}, text), dismiss);
+// For what is said only once: it stays until it is dismissed.
+export function announce(place, text) {
+  place.replaceChildren(el("p", {}, text), smallButton("Dismiss", () => place.replaceChildren()));
 }
 
 export const count = (number) => number.toLocaleString("en");
@@ -70,6 +71,10 @@ export function clock(seconds) {
   const isToday = time.toDateString() === new Date().toDateString();
   return time.toLocaleString([], isToday ? { timeStyle: "medium" } : { dateStyle: "medium", timeStyle: "short" });
 }
+
+// Pairs of a label and a text, one a line.
+export const factList = (facts) =>
+  el("dl", { className: "facts" }, facts.flatMap(([label, text]) => [el("dt", {}, label), el("dd", {}, text)]));
 
 export function settingList(variables, settings) {
   const pair = ({ name, unit }, at) =>

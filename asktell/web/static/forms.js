@@ -1,7 +1,8 @@
 // Fields and forms. The server checks what is typed; a refusal is shown beside its field, and never
 // changes what was typed.
 
-import { $, el, quiet, setEnabled } from "./dom.js";
+import { $, el, hasFocus, quiet, setEnabled } from "./dom.js";
+import { holdKeys } from "./keys.js";
 import { CONFLICT } from "./server.js";
 
 // After a click or a tap a form stays busy and in place this long, so that a double one acts once.
@@ -59,51 +60,60 @@ function mark(control, message) {
   $(".field-problem", control.parentElement).textContent = message;
 }
 
-export function showProblems(form, { message = "", fields = {} }) {
+// Returns the first field that has one.
+function showProblems(form, { message = "", fields = {} }) {
   for (const control of controls(form)) mark(control, fields[control.name] ?? "");
   const first = $("[aria-invalid]", form);
   $(".problem", form).textContent = first ? "" : message;
   first?.closest("details")?.setAttribute("open", "");
-  first?.focus();
+  return first;
 }
 
-// `act(value of the button)` does the work. If it returns a function, that is called once the form
-// is free again.
-export function onSubmit(form, act) {
+function setBusy(form, busy) {
+  form.ariaBusy = busy ? "true" : null;
+  for (const button of form.querySelectorAll("button:not([type=button])")) setEnabled(button, !busy);
+  // What is typed into a form that has been sent would be neither recorded nor kept.
+  for (const control of form.querySelectorAll("input:not([type=file], [type=checkbox]), textarea")) control.readOnly = busy;
+}
+
+// `act(value of the button, isClick)` does the work. If it returns a function, that is called once
+// the form is free again, and is told whether the person still waits there. Meanwhile keys are held,
+// unless `act` itself `movesOn` to another form. `check(value)` may return problems by field first.
+export function onSubmit(form, act, { check, movesOn = false } = {}) {
   form.addEventListener("submit", async (event) => {
     event.preventDefault();
     if (form.ariaBusy) return;
-    const buttons = [...form.querySelectorAll("button:not([type=button])")];
-    const setBusy = (busy) => {
-      form.ariaBusy = busy ? "true" : null;
-      for (const button of buttons) setEnabled(button, !busy);
-    };
-    setBusy(true);
-    showProblems(form, {});
+    const fields = check?.(event.submitter?.value);
+    showProblems(form, fields ? { fields } : {})?.focus();
+    if (fields) return;
+    setBusy(form, true);
     const pause = new Promise((resolve) => setTimeout(resolve, DOUBLE_CLICK_MILLISECONDS));
-    // A typist goes straight on to the next field, and must find it ready.
     const isClick = !byKeyboard;
+    const hold = movesOn ? null : holdKeys();
     let finish;
     try {
-      finish = await act(event.submitter?.value);
+      finish = await act(event.submitter?.value, isClick);
       if (isClick) await pause;
     } catch (refusal) {
-      showProblems(form, refusal);
+      const first = showProblems(form, refusal);
+      hold?.abandon();
+      if (hold && hasFocus(form)) first?.focus();
       // Sending again overrides someone else, so it must be meant.
       if (refusal.status === CONFLICT) await pause;
     }
-    setBusy(false);
-    finish?.();
+    setBusy(form, false);
+    if (hold) hold.release(finish);
+    else finish?.();
   });
 }
 
 document.addEventListener("pointerdown", () => (byKeyboard = false));
-document.addEventListener("keydown", (event) => {
-  byKeyboard = true;
-  if (event.repeat && event.key === "Enter" && event.target.localName !== "textarea") event.preventDefault();
-});
+document.addEventListener("keydown", () => (byKeyboard = true));
 
-// For a double click that is slower than the pause above.
-document.addEventListener("click", (event) => {
-  if (event.detail > 1 && event.target.closest("button:not([type=button])")) event.preventDefault();
-});
+// For a double click that is slower than the pause above. Its second half must neither act nor
+// take the cursor from the field that the first half gave it to.
+for (const type of ["mousedown", "click"]) {
+  document.addEventListener(type, (event) => {
+    if (event.detail > 1 && event.target.closest("button:not([type=button])")) event.preventDefault();
+  });
+}

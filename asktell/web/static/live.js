@@ -11,6 +11,7 @@ let view;
 let stamp = "";
 let query = {};
 let queue = Promise.resolve();
+let isQueued = false;
 let timer;
 
 // `view.show(state)` is called when something is new, and `view.trouble(refusal or null)` always.
@@ -20,8 +21,10 @@ export function watch(newView) {
   return refresh();
 }
 
+// Settles once the page shows what the study held at this call. Callers that wait share a request.
 export function refresh() {
-  queue = queue.then(load).catch(reportError);
+  if (!isQueued) queue = queue.then(load).catch(reportError);
+  isQueued = true;
   return queue;
 }
 
@@ -32,6 +35,7 @@ export function turnTo(before) {
 }
 
 async function load() {
+  isQueued = false;
   clearTimeout(timer);
   const started = performance.now();
   let state = null;

@@ -8,7 +8,7 @@ import { refresh, watch } from "./live.js";
 import { overview } from "./overview.js";
 import { plots } from "./plots.js";
 import { results } from "./results.js";
-import { LOCKED_OUT, belongTo, takeTokenFromAddress, useToken } from "./server.js";
+import { LOCKED_OUT, belongTo, useToken } from "./server.js";
 import { sheets } from "./sheets.js";
 
 let parts = null;
@@ -49,10 +49,6 @@ $("#unlock").addEventListener("submit", (event) => {
   useToken(token.value);
   refresh();
 });
-addEventListener("hashchange", () => {
-  takeTokenFromAddress();
-  refresh();
-});
+addEventListener("hashchange", refresh);
 
-takeTokenFromAddress();
 watch({ show, trouble });

@@ -1,6 +1,6 @@
-// Where the run stands: progress, the best points and the workers, and extending the budget.
+// Where the run stands: the problem, progress, the best points and the workers, and extending the budget.
 
-import { $, clock, count, el, notify, quiet, setChildren, setText, settingList } from "./dom.js";
+import { $, clock, count, el, factList, notify, quiet, setChildren, setText, settingList } from "./dom.js";
 import { field, numberInput, onSubmit, typed } from "./forms.js";
 import { refresh } from "./live.js";
 import { CONFLICT, post } from "./server.js";
@@ -40,14 +40,15 @@ function showBest(study, { best, best_count: total, best_observed: observed, no_
   setChildren($("#best-points"), points, remarks, noBest && el("p", {}, noBest));
 }
 
-function showWorkers({ workers, worker_count: total }) {
-  const cells = ({ name, holds, holding, since, finished, last }) => [
+function showWorkers({ workers, worker_count: total, searcher }) {
+  const cells = ({ name, holds, holding, since, finished, last, is_gone: isGone }) => [
     name,
-    holds.map((id) => `#${id}`).join(" ") + (holding > holds.length ? ` and ${count(holding - holds.length)} more` : "") || "nothing",
+    holds.map((id) => `#${id}`).join(" ") + (holding > holds.length ? ` and ${count(holding - holds.length)} more` : "") || (isGone ? "gone" : "nothing"),
     clock(since),
     finished === null ? "" : count(finished),
     clock(last),
   ];
+  $("#gone").hidden = searcher !== "gone";
   $("#workers").hidden = !total;
   setChildren($("#workers tbody"), workers.map((worker) => el("tr", {}, cells(worker).map((text) => el("td", {}, text)))));
   setText($("#workers > p"), total > workers.length ? `And ${count(total - workers.length)} more.` : "");
@@ -80,6 +81,7 @@ export function overview(study) {
   return (state) => {
     budget = state.status.budget;
     form.hidden = !state.can_extend;
+    setChildren($("#problem-facts"), factList(state.problem));
     showProgress(state);
     showBest(study, state);
     showWorkers(state);

@@ -1,7 +1,7 @@
 // Every request to the server. The token travels in a header, which another site cannot set, and
-// arrives in the address's fragment, which is never sent.
+// is kept in the address's fragment, which is never sent and which a bookmark keeps.
 
-import { warn } from "./dom.js";
+import { $, announce } from "./dom.js";
 
 export const LOCKED_OUT = 401;
 export const CONFLICT = 409;
@@ -13,15 +13,10 @@ export class Refusal extends Error {
   }
 }
 
-export function useToken(text) {
-  const token = text.trim().replace(/^.*#token=/, "");
-  sessionStorage.setItem("token", encodeURIComponent(token));
-}
+const tokenIn = (text) => text.trim().replace(/^.*#token=/, "");
 
-export function takeTokenFromAddress() {
-  if (!location.hash.startsWith("#token=")) return;
-  useToken(location.hash);
-  history.replaceState(null, "", location.pathname);
+export function useToken(text) {
+  history.replaceState(null, "", `#token=${encodeURIComponent(tokenIn(text))}`);
 }
 
 let studyTag = "";
@@ -33,7 +28,7 @@ export function belongTo(tag) {
 
 export async function request(route, query = {}, options = {}) {
   const address = `page/${route}?${new URLSearchParams({ ...query, study: studyTag })}`;
-  const headers = { Authorization: `Bearer ${sessionStorage.getItem("token") ?? ""}` };
+  const headers = { Authorization: `Bearer ${tokenIn(location.hash)}` };
   const response = await fetch(address, { ...options, headers }).catch(() => {
     throw new Refusal(0, { message: "The server does not answer. What you typed is kept, and is safe to send again." });
   });
@@ -42,10 +37,25 @@ export async function request(route, query = {}, options = {}) {
   throw new Refusal(response.status, await response.json().catch(() => fallback));
 }
 
-export async function send(route, query, body) {
-  const answer = await (await request(route, query, { method: "POST", body })).json();
-  if (answer.notices) warn(answer.notices.join("\n"));
-  return answer;
+let lastSent = Promise.resolve();
+let unanswered = 0;
+
+// Closing the tab would drop the results that still wait for their turn.
+addEventListener("beforeunload", (event) => unanswered && event.preventDefault());
+
+// Settles once all that was sent so far has its answer.
+export const sent = () => lastSent;
+
+// One at a time and in order, so that an ask learns from the results that were typed before it.
+export function send(route, query, body) {
+  const answered = lastSent.then(async () => {
+    const answer = await (await request(route, query, { method: "POST", body })).json();
+    if (answer.notices) announce($("#warning"), answer.notices.join("\n"));
+    return answer;
+  });
+  unanswered++;
+  lastSent = answered.catch(() => {}).then(() => unanswered--);
+  return answered;
 }
 
 export const post = (route, data) => send(route, {}, JSON.stringify(data));

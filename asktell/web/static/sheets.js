@@ -1,7 +1,7 @@
-// Sheets, down and up.
+// Sheets, down and up. A sheet is recorded only after the page has shown how it is understood.
 
-import { $, el } from "./dom.js";
-import { checkbox, field, onSubmit, select } from "./forms.js";
+import { $, el, setChildren, setText } from "./dom.js";
+import { checkbox, field, onSubmit, select, textInput, typed } from "./forms.js";
 import { refresh } from "./live.js";
 import { Refusal, request, send } from "./server.js";
 
@@ -10,7 +10,7 @@ const KEEP_MILLISECONDS = 600000;
 
 const refuseFile = (message) => new Refusal(422, { message, fields: { sheet: message } });
 
-export function sheets({ stem, max_sheet_bytes: maxBytes }) {
+function downloads(stem) {
   const format = select("format", [["csv", "CSV"], ["xlsx", "Excel"]]);
   $("#download button").before(field("Format", format));
   onSubmit($("#download"), async (which) => {
@@ -19,21 +19,72 @@ export function sheets({ stem, max_sheet_bytes: maxBytes }) {
     el("a", { href, download: `${stem}-${which}.${format.value}` }).click();
     setTimeout(() => URL.revokeObjectURL(href), KEEP_MILLISECONDS);
   });
+}
 
+function uploads(study, maxBytes) {
+  const form = $("#upload");
+  const [checkButton, recordButton] = form.querySelectorAll("button");
   const chooser = el("input", { type: "file", name: "sheet", accept: ".csv,.tsv,.txt,.xlsx,.jsonl" });
   const amend = checkbox("amend");
-  $("#upload .row").before(el("div", { className: "row" }, field("Sheet", chooser), field("Amend results that differ", amend)));
-  onSubmit($("#upload"), async (action) => {
-    const [file] = chooser.files;
-    $("#uploaded").textContent = "";
+  const answers = $("details", form);
+  const names = [study.objective, ...[...study.variables, ...study.constraints].map(({ name }) => name), "id", "note"];
+  // What the page has shown its reading of, and so may record. Every change begins a new `edition`.
+  let checked = null;
+  let edition = 0;
+
+  $("#sheet-choice").append(field("Sheet", chooser), field("Amend results that differ", amend));
+  $(".row", answers).append(...names.map((name) => field(name, textInput(`column-${name}`))));
+
+  function show({ message = "", columns = [], remarks = [] }) {
+    const list = (lines) => lines.length && el("ul", {}, lines.map((line) => el("li", {}, line)));
+    setChildren($("#uploaded"), message && el("p", {}, message), list(columns), list(remarks));
+    recordButton.hidden = !checked;
+  }
+
+  function forget() {
+    checked = null;
+    edition++;
+    show({});
+  }
+
+  async function check() {
+    forget();
+    const [[file], mine] = [chooser.files, edition];
     if (!file) throw refuseFile("Choose a sheet first.");
     if (file.size > maxBytes) throw refuseFile(`A sheet may take at most ${maxBytes / 1e6} MB.`);
+    const chosen = Object.entries(typed(answers)).filter(([, header]) => header.trim());
+    const query = { ...Object.fromEntries(chosen), amend: amend.checked ? "yes" : "" };
     const body = await file.arrayBuffer().catch(() => {
       chooser.value = "";
       throw refuseFile("The file has changed since it was chosen. Choose it again.");
     });
-    const query = { action, amend: amend.checked ? "yes" : "" };
-    $("#uploaded").textContent = (await send("sheet", query, body)).message;
+    const answer = await send("sheet", { ...query, action: "check" }, body).catch((refusal) => {
+      if (/column/i.test(refusal.message)) answers.open = true;
+      if (mine === edition) throw refusal;
+    });
+    if (mine !== edition) return check();
+    checked = { query, body };
+    show(answer);
+  }
+
+  async function record() {
+    const answer = await send("sheet", checked.query, checked.body);
+    checked = null;
+    show(answer);
+    checkButton.focus();
     await refresh();
+  }
+
+  form.addEventListener("input", forget);
+  chooser.addEventListener("change", () => {
+    answers.hidden = !chooser.files.length;
+    setText($(".problem", form), "");
   });
+  for (const control of [chooser, amend]) control.addEventListener("change", () => chooser.files.length && form.requestSubmit());
+  onSubmit(form, (action) => (action === "record" && checked ? record() : check()));
+}
+
+export function sheets({ study, stem, max_sheet_bytes: maxBytes }) {
+  downloads(stem);
+  uploads(study, maxBytes);
 }

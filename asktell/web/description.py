@@ -1,0 +1,41 @@
+"""The problem as pairs of a label and a text: beside the bench, and before a study is created."""
+
+from itertools import islice
+
+from asktell.files import wording
+from asktell.problem.settings import Settings
+from asktell.problem.space import Space
+
+# As many as the form that creates a study can have.
+MAX_VARIABLES = 200
+
+
+def problem_facts(settings: Settings, space: Space) -> list[tuple[str, str]]:
+    """`space` has the present ranges."""
+    variables = islice(space.variables.items(), MAX_VARIABLES)
+    facts = [(name, wording.range_text(variable)) for name, variable in variables]
+    if len(space) > MAX_VARIABLES:
+        facts.append(("…", f"and {len(space) - MAX_VARIABLES:,} more variables"))
+    facts += [("Limit", str(limit)) for limit in settings.limits]
+    if settings.feasible is not None:
+        facts.append(("Limit", "a feasible function, in Python"))
+    for name, bounds in settings.constraints.items():
+        facts.append(("Constraint", f"{name} {wording.bounds_text(bounds)}"))
+    if target := wording.target_text(settings):
+        facts.append(("Target", target))
+    return facts
+
+
+def summary_facts(settings: Settings) -> list[tuple[str, str]]:
+    """All that the study would be made with, and what was left at its default."""
+    budget = "open-ended" if settings.budget is None else f"{settings.budget:,} evaluations"
+    return [
+        ("Goal", f"{'maximize' if settings.maximize else 'minimize'} {settings.objective}"),
+        ("Budget", budget),
+        *problem_facts(settings, settings.space),
+        *[("Limits", "none")] * (not settings.limits),
+        *[("Constraints", "none")] * (not settings.constraints),
+        ("Readings", "noisy" if settings.noisy else "exact: a repeat would read the same"),
+        ("Optima to find", str(settings.optima)),
+        ("Run at a time", str(settings.batch_size)),
+    ]
