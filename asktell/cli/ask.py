@@ -49,9 +49,8 @@ def command(study: Path, count: int, as_json: bool, sheet: Path | None) -> None:
                 show.print_json([{"id": each.id, "params": each.params} for each in candidates])
             elif not write:
                 for each in candidates:
-                    show.print_line(
-                        f"id {each.id}: {show.point_text(each.params, session.settings)}"
-                    )
+                    point = show.point_text(show.as_shown(each.params, optimizer), session.settings)
+                    show.print_line(f"id {each.id}: {point}")
         if not candidates:
             raise nothing_to_ask(optimizer)
         if len(candidates) < count:

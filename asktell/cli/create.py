@@ -7,6 +7,7 @@ import click
 from asktell.cli import show
 from asktell.cli.common import about_file, study_argument
 from asktell.errors import InvalidValue
+from asktell.files import wording
 from asktell.files.problem import MAX_PROBLEM_BYTES, create_study, read_problem
 from asktell.files.text import read_at_most
 from asktell.optimizer import session_of
@@ -48,3 +49,5 @@ def command(study: Path, problem: Path) -> None:
         f"Created {study}: {'maximize' if settings.maximize else 'minimize'} {settings.objective} "
         f"over {show.counted(len(settings.space), 'variable')}, with {budget}."
     )
+    if advice := wording.target_advice(settings):
+        show.say(advice)

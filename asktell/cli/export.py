@@ -19,8 +19,9 @@ from asktell.cli.common import (
 )
 from asktell.cli.output import new_sheet
 from asktell.files import delimited
-from asktell.files.exporting import evaluations, sheet_rows
+from asktell.files.exporting import other_entries, sheet_rows, snapshot
 from asktell.state.evaluation import Evaluation
+from asktell.state.records import Records
 
 _FIELDS = [each.name for each in dataclasses.fields(Evaluation) if each.name != "x"]
 
@@ -49,7 +50,7 @@ def command(study: Path, pending: bool, as_json: bool, sheet: Path | None, force
             write(optimizer, ids)
         show.say(f"Wrote {sheet}.")
     if as_json:
-        _print_json(evaluations(optimizer, ids))
+        _print_json(snapshot(optimizer), ids)
     elif sheet is None:
         rows = sheet_rows(optimizer, ids)
         shown = show.plain if sys.stdout.isatty() else _with_lines_kept
@@ -62,9 +63,11 @@ def _with_lines_kept(text: str) -> str:
     return re.sub(r"[^\n\t]+", lambda part: show.plain(part[0]), text)
 
 
-def _print_json(listed: Iterable[Evaluation]) -> None:
+def _print_json(records: Records, ids: Iterable[int] | None) -> None:
     sys.stdout.write("[")
-    for at, each in enumerate(listed):
+    for at, id in enumerate(range(records.count) if ids is None else ids):
+        each = records.evaluation(id)
         fields = {name: getattr(each, name) for name in _FIELDS}
+        fields["other_entries"] = other_entries(records, id)
         sys.stdout.write((",\n" if at else "") + json.dumps(fields, allow_nan=False))
     sys.stdout.write("]\n")

@@ -92,12 +92,13 @@ class _Sitting:
                 self._finish(optimizer)
                 return None
             candidate, status = optimizer.evaluation(id), optimizer.status()
+            point = show.as_shown(candidate.suggested or candidate.params, optimizer)
         budget = "" if status["budget"] is None else f" of {status['budget']:,}"
         where = " on the web page" if candidate.worker == bench.PAGE else ""
         earlier = "" if is_new else f", asked before{where}"
         click.echo()
         show.print_line(f"Try id {id} ({status['spent']:,}{budget} done{earlier}):")
-        texts = show.setting_texts(candidate.suggested or candidate.params, self._settings)
+        texts = show.setting_texts(point, self._settings)
         show.print_rows((f"  {name}", text) for name, text in texts.items())
         return candidate
 

@@ -22,7 +22,7 @@ from asktell.cli.common import (
 )
 from asktell.errors import InvalidValue
 from asktell.files import cells
-from asktell.files.typed import TypedReading, remarks
+from asktell.files.typed import TypedReading, remarks, split_assignment
 from asktell.optimizer import Optimizer, session_of
 
 _note_option = click.option("--note", default="", metavar="TEXT", help="A remark to keep with it.")
@@ -47,6 +47,13 @@ def _set_option(
     metavar="SHEET",
     help="Read the results from a sheet or a worker's spool file; - is standard input.",
 )
+@click.option(
+    "--column",
+    "columns",
+    multiple=True,
+    metavar="NAME=HEADER",
+    help="With --from: the column that holds NAME. NAME= says that none does. May be repeated.",
+)
 @click.option("--dry-run", is_flag=True, help="With --from: only say what would be recorded.")
 @click.option("--amend", is_flag=True, help="With --from: let rows change recorded results.")
 def tell(
@@ -56,6 +63,7 @@ def tell(
     assignments: Sequence[str],
     note: str,
     sheet: Path | None,
+    columns: Sequence[str],
     dry_run: bool,
     amend: bool,
 ) -> None:
@@ -68,15 +76,16 @@ def tell(
       asktell tell study.db 7 -3.5
       asktell tell study.db 8 71,2 --set impurity=1.4 --set temp=45.5
       asktell tell study.db --from monday.xlsx
+      asktell tell study.db --from notebook.csv --column "yield=mean yield"
     """
     if sheet is not None:
         if id is not None or assignments or note:
             raise click.UsageError("--from takes no ID, VALUE, --set or --note.")
-        return _import(study, sheet, dry_run, amend)
+        return _import(study, sheet, columns, dry_run, amend)
     if id is None or value is None:
         raise click.UsageError("Give ID and VALUE, or --from SHEET.")
-    if dry_run or amend:
-        raise click.UsageError("--dry-run and --amend need --from.")
+    if dry_run or amend or columns:
+        raise click.UsageError("--column, --dry-run and --amend need --from.")
     with _recording(study, value, assignments, note) as (optimizer, reading, ids):
         reading.tell(optimizer, id)
         ids.append(id)
@@ -182,7 +191,7 @@ def say_recorded(optimizer: Optimizer, id: int) -> None:
     show.say(show.best_text(optimizer))
 
 
-def _import(study: Path, sheet: Path, dry_run: bool, amend: bool) -> None:
+def _import(study: Path, sheet: Path, columns: Sequence[str], dry_run: bool, amend: bool) -> None:
     from asktell.files.importing import import_sheet
     from asktell.files.table import MAX_SHEET_BYTES
     from asktell.files.text import read_at_most
@@ -193,11 +202,19 @@ def _import(study: Path, sheet: Path, dry_run: bool, amend: bool) -> None:
         check_not_study(sheet, study)
         data = read_at_most(sheet, MAX_SHEET_BYTES)
     with open_study(study) as optimizer, about_file(sheet, " Nothing was recorded."):
-        report = import_sheet(optimizer, data, dry_run=dry_run, amend=amend)
-    for notice in report.notices:
-        show.say(notice)
+        settings = session_of(optimizer).settings
+        names = [*settings.space.names, *settings.constraints, settings.objective]
+        chosen = dict(split_assignment(each, names, "--column NAME=HEADER") for each in columns)
+        if len(chosen) < len(columns):
+            raise click.UsageError("--column is given twice for one name.")
+        report = import_sheet(optimizer, data, dry_run=dry_run, amend=amend, columns=chosen)
     if dry_run:
         show.say(f"{sheet} would give: {report}. Nothing was recorded.")
     else:
         show.say(f"Read {sheet}: {report}.")
+    for sentence in report.columns:
+        show.say(f"  {sentence}")
+    for notice in report.notices:
+        show.say(notice)
+    if not dry_run:
         show.say(show.best_text(optimizer))

@@ -41,6 +41,16 @@ def setting_texts(params: Mapping[str, Any], settings: Settings) -> dict[str, st
     return {name: f"{value} {variables[name].unit}".rstrip() for name, value in params.items()}
 
 
+def as_shown(params: Mapping[str, Any], optimizer: Optimizer) -> Mapping[str, Any]:
+    """A whole point, with the parts of a mixture rounded so that they add up."""
+    session = session_of(optimizer)
+    if not session.settings.limits:
+        return params
+    from asktell.files.mixture import rounded_parts
+
+    return {**params, **rounded_parts(params, session.space, session.settings.limits)}
+
+
 def point_text(params: Mapping[str, Any], settings: Settings) -> str:
     return ", ".join(f"{name} = {text}" for name, text in setting_texts(params, settings).items())
 
@@ -66,7 +76,7 @@ def best_text(optimizer: Optimizer) -> str:
     if best is None:
         return str(status["message"])
     label = "Recommended" if settings.noisy else "Best"
-    where = point_text(best["params"], settings)
+    where = point_text(as_shown(best["params"], optimizer), settings)
     return f"{label} so far: {value_text(best, settings)} at {where} (id {best['id']})"
 
 

@@ -10,6 +10,7 @@ import click
 from asktell.cli.common import json_option, open_study, study_argument
 from asktell.cli.show import (
     MAX_LISTED,
+    as_shown,
     counted,
     point_text,
     print_json,
@@ -17,6 +18,7 @@ from asktell.cli.show import (
     setting_texts,
     value_text,
 )
+from asktell.files import wording
 from asktell.optimizer import Optimizer, session_of
 
 
@@ -24,12 +26,12 @@ from asktell.optimizer import Optimizer, session_of
 @study_argument
 @json_option
 def command(study: Path, as_json: bool) -> None:
-    """Show the progress, the best settings and who holds what."""
+    """Show the progress, the best settings, who holds what, and the ranges."""
     with open_study(study) as optimizer:
         if as_json:
             print_json(optimizer.status())
         else:
-            print_status(optimizer)
+            print_rows([*_status_rows(optimizer), *_problem_rows(optimizer)])
 
 
 def print_status(optimizer: Optimizer) -> None:
@@ -47,7 +49,7 @@ def _status_rows(optimizer: Optimizer) -> Iterator[tuple[str, str]]:
     if best := status["best"]:
         label = "Recommended" if settings.noisy else "Best"
         yield label, f"{value_text(best, settings)} (id {best['id']})"
-        for name, text in setting_texts(best["params"], settings).items():
+        for name, text in setting_texts(as_shown(best["params"], optimizer), settings).items():
             yield f"  {name}", text
     if settings.noisy:
         with session.view() as ledger:
@@ -58,7 +60,7 @@ def _status_rows(optimizer: Optimizer) -> Iterator[tuple[str, str]]:
     for rank, optimum in enumerate(status["optima"], 1):
         what, where = (
             value_text(optimum, settings),
-            point_text(optimum["params"], settings),
+            point_text(as_shown(optimum["params"], optimizer), settings),
         )
         yield f"Optimum {rank}", f"{what} at {where} (id {optimum['id']})"
     for holder in status["held"][:MAX_LISTED]:
@@ -67,6 +69,25 @@ def _status_rows(optimizer: Optimizer) -> Iterator[tuple[str, str]]:
         yield "Pending", f"and {more:,} more; --json lists all"
     if waiting := status["pending"] - len(status["held"]):
         yield "Pending", f"{waiting:,} released, to be offered again"
+
+
+def _problem_rows(optimizer: Optimizer) -> Iterator[tuple[str, str]]:
+    session = session_of(optimizer)
+    settings = session.settings
+    aim = f"{'maximize' if settings.maximize else 'minimize'} {settings.objective}"
+    yield "Goal", "; ".join(filter(None, (aim, wording.target_text(settings))))
+    ranges = session.space.variables
+    groups = {
+        "Range": [f"{name}: {wording.range_text(each)}" for name, each in ranges.items()],
+        "Constraint": [
+            f"{name}: {wording.bounds_text(each)}" for name, each in settings.constraints.items()
+        ],
+        "Limit": [str(limit) for limit in settings.limits],
+    }
+    for label, texts in groups.items():
+        yield from ((label, text) for text in texts[:MAX_LISTED])
+        if len(texts) > MAX_LISTED:
+            yield label, f"and {len(texts) - MAX_LISTED:,} more"
 
 
 def _counts(status: Mapping[str, Any]) -> str:

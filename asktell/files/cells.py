@@ -6,14 +6,16 @@ the caller puts that in front.
 
 import math
 import re
-from collections.abc import Set
+from collections.abc import Iterator, Set
+from contextlib import contextmanager
 from decimal import Decimal
 from typing import Any, Literal, TypeAlias
 
 from asktell.errors import InvalidValue
+from asktell.files import choices, units
 from asktell.files.text import folded
 from asktell.problem import checks
-from asktell.problem.variables import Choice, Integer, Variable
+from asktell.problem.variables import Choice, Integer, Real, Variable
 
 # A workbook tells numbers from text. Everywhere else a cell is text.
 Cell: TypeAlias = str | Decimal
@@ -29,6 +31,8 @@ _WORDS: dict[str, Value] = {
     "skip": "skip",
     "skipped": "skip",
 }
+_NOT_YET = ("pending", "tbd", "todo", "to do", "running", "in progress", "planned", "waiting")
+_POINT = frozenset(".")
 # Not Unicode's own folding, which would make 102 of a ten with a raised two.
 _TO_ASCII = {
     **{wide: wide - 0xFEE0 for wide in range(0xFF01, 0xFF5F)},
@@ -40,15 +44,56 @@ _PLAIN = re.compile(r"[-+]?(?:\d+(?P<mark>[.,])?\d*|(?P<first>[.,])\d+)(?:[eE][-
 _GROUPED = re.compile(r"[-+]?[1-9]\d{0,2}(?P<gap>[ ',.])\d{3}(?:(?P=gap)\d{3})*(?P<rest>[.,]\d+)?")
 _EITHER_WAY = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")
 _DATE = re.compile(r"\d{4}-\d\d-\d\d.*|\d\d?[./]\d\d?[./]\d{2,4}|\d\d?[-. ]+[^\W\d]{3}|\d+:\d\d.*")
+_BEFORE_UNIT = re.compile(r"([-+\d.,' ]*\d(?:[eE][-+]?\d+)?) ?([^\d\s].*)")
+# What a laboratory writes where it has no plain number, and what to write instead.
+_CURES = {
+    r"[<>≤≥].*|(below|above|under|over|less than) .*": (
+        "For a reading beyond a limit, write the number to count, such as that limit or half of "
+        "it, and put the remark in the note."
+    ),
+    r"traces?|tr\.?|n\.? ?[dr]\.?|not detected|none|b\.?[dq]\.?l\.?|lo[dq]|no reaction": (
+        "Where little or nothing was found, write the number to count, such as 0, and put the "
+        "remark in the note. Where nothing was measured, leave the cell empty."
+    ),
+    r".*\d.*(±|\+/?-).*|[\d.,]+ ?\(\d+\)": (
+        "Write the number without its error, which may have a column of its own."
+    ),
+    r"(~|≈|ca\.?|about|approx\.?) ?\d.*|\d[\d.,]* ?(-|to) ?\d[\d.,]*": (
+        "Write the one number to count, and put the remark in the note."
+    ),
+}
+
+
+class NotANumber(InvalidValue):
+    """Its cure stands apart, so that a list of bad cells can give each cure once."""
+
+    def __init__(self, fault: str, cure: str = "") -> None:
+        super().__init__(f"{fault} {cure}".strip())
+        self.fault, self.cure = fault, cure
+
+
+class Quantity(Decimal):
+    """A workbook's number, with the unit that its format shows behind it."""
+
+    unit: str
 
 
 def is_blank(cell: Cell) -> bool:
     return isinstance(cell, str) and not cell.strip()
 
 
-def decimal_mark(cell: Cell) -> str | None:
+def is_open(cell: Cell) -> bool:
+    """Whether it is empty, or says that the reading is still to come."""
+    return is_blank(cell) or folded(str(cell)).rstrip(".!") in _NOT_YET
+
+
+def is_unmeasured(cell: Cell) -> bool:
+    return is_open(cell) or isinstance(read_word(cell), float)
+
+
+def decimal_mark(cell: Cell, unit: str = "") -> str | None:
     """The point or comma of a number that can be read in only one way."""
-    text = _ascii(cell) if isinstance(cell, str) else ""
+    text = _digits(cell, unit) if isinstance(cell, str) else ""
     if len(text) > MAX_NUMBER_LENGTH or _EITHER_WAY.fullmatch(text):
         return None
     if plain := _PLAIN.fullmatch(text):
@@ -57,21 +102,28 @@ def decimal_mark(cell: Cell) -> str | None:
     return grouped["rest"][0] if grouped and grouped["rest"] else None
 
 
-def read_decimal(cell: Cell, marks: Set[str] = frozenset(), unit: str = "") -> Decimal:
+def two_readings(cell: Cell, unit: str = "") -> tuple[Decimal, Decimal] | None:
+    """A number such as 1.250 or 1,250 as a fraction, and as thousands."""
+    if not (isinstance(cell, str) and _EITHER_WAY.fullmatch(text := _digits(cell, unit))):
+        return None
+    fraction = Decimal(text.replace(",", "."))
+    return fraction, fraction.scaleb(3)
+
+
+def read_decimal(cell: Cell, marks: Set[str] = _POINT, unit: str = "") -> Decimal:
     """A number with the digits that it was written with.
 
-    `marks` are the decimal marks seen beside it. They decide what 1,234 and 1.234 mean.
+    `marks` are known to be decimal marks where it stands. They decide what 1,234 and 1.234 mean.
     """
+    if isinstance(cell, Quantity) and unit and not units.same_unit(cell.unit, unit):
+        raise NotANumber(f"Its format shows {cell} {cell.unit}.", f"Write the number in {unit}.")
     if isinstance(cell, Decimal):
         return cell
-    text = _ascii(cell.strip().removesuffix(unit))
+    text = _digits(cell, unit)
     if len(text) > MAX_NUMBER_LENGTH:
         raise _not_a_number(cell, unit)
-    if _EITHER_WAY.fullmatch(text) and ("," not in marks if "," in text else marks == {","}):
-        whole, part = text[:-4], text[-3:]
-        raise InvalidValue(
-            f"{text} can be read in two ways. Write {whole}{part}, or {text}0 for the fraction."
-        )
+    if _EITHER_WAY.fullmatch(text) and text[-4] not in marks:
+        raise _either_way(text)
     if _PLAIN.fullmatch(text):
         return Decimal(text.replace(",", "."))
     if grouped := _GROUPED.fullmatch(text):
@@ -82,18 +134,40 @@ def read_decimal(cell: Cell, marks: Set[str] = frozenset(), unit: str = "") -> D
     raise _not_a_number(cell, unit)
 
 
-def read_number(cell: Cell, marks: Set[str] = frozenset(), unit: str = "") -> float:
-    number = float(read_decimal(cell, marks, unit))
-    if math.isinf(number):
-        raise InvalidValue(f"{checks.shown(str(cell))} is too large to compute with.")
-    return number
+def read_in_range(cell: Cell, variable: Real | Integer, marks: Set[str], unit: str) -> Decimal:
+    """Like `read_decimal`, but the variable may leave 1.250 only one possible reading."""
+    if both := two_readings(cell, unit):
+        (fraction, thousands), text = both, _digits(str(cell), unit)
+        can_be_fraction = isinstance(variable, Real) or fraction % 1 == 0
+        fraction_fits = can_be_fraction and variable.low <= float(fraction) <= variable.high
+        if variable.low <= thousands <= variable.high:
+            if not fraction_fits and can_be_fraction and text[-4] in marks:
+                raise _either_way(text)
+            if not fraction_fits:
+                return thousands
+        elif fraction_fits:
+            return fraction
+    return read_decimal(cell, marks, unit)
 
 
-def read_whole(cell: Cell, marks: Set[str] = frozenset(), unit: str = "") -> int:
-    number = read_number(cell, marks, unit)
+def finite(number: Decimal) -> float:
+    if math.isinf(float(number)):
+        raise InvalidValue(f"{number:.3g} is too large to compute with.")
+    return float(number)
+
+
+def whole(number: float) -> int:
     if not number.is_integer():
         raise InvalidValue(f"{number} is not a whole number.")
     return int(number)
+
+
+def read_number(cell: Cell, marks: Set[str] = _POINT, unit: str = "") -> float:
+    return finite(read_decimal(cell, marks, unit))
+
+
+def read_whole(cell: Cell, marks: Set[str] = _POINT, unit: str = "") -> int:
+    return whole(read_number(cell, marks, unit))
 
 
 def read_word(cell: Cell) -> Value | None:
@@ -101,28 +175,44 @@ def read_word(cell: Cell) -> Value | None:
     return _WORDS.get(folded(cell).rstrip(".!")) if isinstance(cell, str) else None
 
 
-def read_value(cell: Cell, marks: Set[str] = frozenset()) -> Value:
-    if (word := read_word(cell)) is not None:
-        return word
+def read_value(cell: Cell) -> Value:
+    word = read_word(cell)
+    with as_value():
+        return read_number(cell) if word is None else word
+
+
+@contextmanager
+def as_value() -> Iterator[None]:
+    """Adds to a complaint about a number what else a value may be."""
     try:
-        return read_number(cell, marks)
-    except InvalidValue as error:
-        raise InvalidValue(f"{error} A value may also be 'failed' or 'skip'.") from None
+        yield
+    except NotANumber as error:
+        cure = f"{error.cure} A value may also be 'failed' or 'skip'."
+        raise NotANumber(error.fault, cure.strip()) from None
 
 
-def read_measurement(cell: Cell, marks: Set[str] = frozenset()) -> float | None:
+def read_measurement(cell: Cell) -> float | None:
     """A constraint's reading. None if it was not measured."""
-    if is_blank(cell) or isinstance(read_word(cell), float):
-        return None
-    return read_number(cell, marks)
+    return None if is_unmeasured(cell) else read_number(cell)
 
 
-def read_setting(cell: Cell, variable: Variable, marks: Set[str] = frozenset()) -> Any:
+def read_setting(cell: Cell, variable: Variable) -> Any:
     """A variable's setting as `params` holds it, in range or not. Its unit may follow it."""
-    if not isinstance(variable, Choice):
-        read = read_whole if isinstance(variable, Integer) else read_number
-        return read(cell, marks, variable.unit)
-    matches = matching_choices(cell, variable, marks)
+    if isinstance(variable, Choice):
+        return the_choice(cell, variable, matching_choices(cell, variable))
+    number = finite(read_in_range(cell, variable, _POINT, variable.unit))
+    return whole(number) if isinstance(variable, Integer) else number
+
+
+def matching_choices(cell: Cell, variable: Choice, marks: Set[str] = _POINT) -> list[int]:
+    try:
+        number = read_number(cell, marks, variable.unit)
+    except InvalidValue:
+        number = None
+    return choices.as_typed(str(cell), number, variable)
+
+
+def the_choice(cell: Cell, variable: Choice, matches: list[int]) -> Any:
     if len(matches) == 1:
         return variable.choices[matches[0]]
     typed = checks.shown(str(cell).strip())
@@ -133,26 +223,6 @@ def read_setting(cell: Cell, variable: Variable, marks: Set[str] = frozenset()) 
     raise InvalidValue(f"{typed} is not one of the choices. {hint}")
 
 
-def matching_choices(cell: Cell, variable: Choice, marks: Set[str] = frozenset()) -> list[int]:
-    """The indices of the choices that fit best: to the letter, loosely, or as numbers."""
-    typed, texts = str(cell), [str(option) for option in variable.choices]
-    if exact := [at for at, text in enumerate(texts) if text in (typed, typed.strip())]:
-        return exact
-    loose = {folded(typed), folded(typed.strip().removesuffix(variable.unit).rstrip("."))}
-    if alike := [at for at, text in enumerate(texts) if folded(text) in loose]:
-        return alike
-    try:
-        number = read_number(cell, marks, variable.unit)
-    except InvalidValue:
-        return []
-    # A spreadsheet makes 7 of "007", and keeps about ten digits of a third.
-    return [
-        at
-        for at, text in enumerate(texts)
-        if "," not in text and _PLAIN.fullmatch(text) and math.isclose(float(text), number)
-    ]
-
-
 def read_note(cell: Cell) -> str:
     note = "" if is_blank(cell) else str(cell)
     if len(note) > MAX_NOTE_LENGTH:
@@ -160,20 +230,40 @@ def read_note(cell: Cell) -> str:
     return note
 
 
-def _ascii(text: str) -> str:
-    return (text if text.isascii() else text.translate(_TO_ASCII)).strip()
+def _digits(cell: str, unit: str) -> str:
+    """The cell in ASCII, and without the unit if that follows."""
+    text = (cell if cell.isascii() else cell.translate(_TO_ASCII)).strip()
+    if not unit or len(text) > MAX_NUMBER_LENGTH:
+        return text
+    if text.endswith(f" {unit}"):  # A unit such as 1/s begins with a digit.
+        return text.removesuffix(unit).strip()
+    parts = _BEFORE_UNIT.fullmatch(text)
+    return parts[1] if parts and units.same_unit(parts[2], unit) else text
 
 
-def _not_a_number(cell: str, unit: str) -> InvalidValue:
+def _either_way(text: str) -> NotANumber:
+    return NotANumber(
+        f"{text} can be read in two ways. "
+        f"Write {text[:-4]}{text[-3:]}, or {text}0 for the fraction."
+    )
+
+
+def _not_a_number(cell: str, unit: str) -> NotANumber:
     text = cell.strip()
     if not text:
-        return InvalidValue("A number is needed here.")
-    if text.endswith("%"):
-        cure = "Write it without the percent sign, in the same scale as the others."
+        return NotANumber("A number is needed here.")
+    short = folded(_digits(text[:40], ""))
+    if known := [cure for pattern, cure in _CURES.items() if re.fullmatch(pattern, short)]:
+        cure = known[0]
+    elif text.endswith("%") and not unit:
+        cure = (
+            "Write it without the percent sign, in the same scale as the others. "
+            "In a sheet, (%) behind the column's name allows the sign."
+        )
     elif text.startswith("="):
         cure = "Have a spreadsheet compute this formula and save it, or write its result."
     elif _DATE.fullmatch(text[:30]):
         cure = "If the spreadsheet made a date of it, format the cell as a number and retype it."
     else:
         cure = f"Write one such as 12.5 or 12,5{f', in {unit}' if unit else ''}."
-    return InvalidValue(f"{checks.shown(text)} is not a number. {cure}")
+    return NotANumber(f"{checks.shown(text)} is not a number.", cure)

@@ -5,27 +5,46 @@ takes that apostrophe off again.
 """
 
 import csv
-import io
 import re
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import Any, TextIO
 
 from asktell.errors import InvalidValue
 from asktell.files.cells import Cell
+from asktell.files.text import lines
 
 SEPARATORS = ",;\t|"
+MAX_ROW_LENGTH = 2_000_000
 # Spaces are here because a spreadsheet may drop them first, and apostrophes to keep it one to one.
 _RISKY = re.compile(r"[-=+@'\s\0\uff1d\uff0b\uff0d\uff20]")
 
 
-def read_rows(text: str, separator: str) -> Iterator[Sequence[Cell]]:
-    lines = io.StringIO(text, newline="")
-    number = 0
+def read_rows(
+    data: bytes, encoding: str, separator: str, check_extent: Callable[[int, int, int], None]
+) -> Iterator[Sequence[Cell]]:
+    """`check_extent` hears of the columns of a row that is too long to be split."""
+    number = length = 0
+
+    def bounded() -> Iterator[str]:
+        nonlocal length
+        for line in lines(data, encoding, MAX_ROW_LENGTH + 1):
+            if (length := length + len(line)) > MAX_ROW_LENGTH:
+                check_extent(0, 0, line.count(separator))
+                raise InvalidValue(
+                    f"A row may have at most {MAX_ROW_LENGTH:,} characters, and row {number + 1} "
+                    "has more. Look for a stray quotation mark in it."
+                )
+            yield line
+
+    # An export's details may be longer than the 131,072 characters that csv allows a cell.
+    csv.field_size_limit(max(csv.field_size_limit(), MAX_ROW_LENGTH))
     try:
         # Strictly, or a quotation mark that is never closed would swallow the rows below it.
-        for row in csv.reader(lines, delimiter=separator, skipinitialspace=True, strict=True):
-            number += 1
-            yield [cell[1:] if cell[:1] == "'" and _RISKY.match(cell, 1) else cell for cell in row]
+        for row in csv.reader(bounded(), delimiter=separator, skipinitialspace=True, strict=True):
+            number, length = number + 1, 0
+            if "'" in "".join(row):
+                row = [c[1:] if c[:1] == "'" and _RISKY.match(c, 1) else c for c in row]
+            yield row
     except csv.Error as error:
         raise InvalidValue(
             f"Row {number + 1} cannot be read: {error}. Look for a stray quotation mark in it."

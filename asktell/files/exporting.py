@@ -9,19 +9,19 @@ from typing import Any
 
 from asktell.errors import InvalidValue
 from asktell.files import delimited, workbook
-from asktell.files.table import value_title
+from asktell.files.columns import DETAIL_SUFFIX, DETAILS, KEPT_SUFFIX, value_title
+from asktell.files.extras import exported_keys, is_exported
+from asktell.files.mixture import rounded_parts
 from asktell.files.text import folded
 from asktell.files.typed import note_of
 from asktell.optimizer import Optimizer, session_of
 from asktell.problem.settings import Settings
 from asktell.state.evaluation import Evaluation
+from asktell.state.events import SetAside
+from asktell.state.records import Records
 
 FORMATS = ("csv", "tsv", "xlsx")
 _WORDS = {"failed": "failed", "cancelled": "skip"}
-_DETAILS = (
-    *("status", "feasible", "in_range", "stage", "worker", "asked_at", "told_at"),
-    *("suggested", "other_values", "info"),
-)
 
 
 def sheet_format(name: str) -> str:
@@ -34,23 +34,45 @@ def sheet_format(name: str) -> str:
     return suffix
 
 
-def evaluations(optimizer: Optimizer, ids: Iterable[int] | None = None) -> Iterator[Evaluation]:
-    """These candidates, or else all of them, as they stand now."""
+def snapshot(optimizer: Optimizer) -> Records:
     with session_of(optimizer).view() as ledger:
-        records = ledger.records.snapshot()
-    return map(records.evaluation, range(records.count) if ids is None else ids)
+        return ledger.records.snapshot()
+
+
+def other_entries(records: Records, id: int) -> list[dict[str, Any]]:
+    """What was told for a candidate and does not count, each entry whole, the oldest first."""
+    return [
+        {
+            "value": (reading := entry.reading).number,
+            "params": records.space.params(
+                records.suggested(id) if reading.x is None else reading.x
+            ),
+            "constraints": records.goal.as_told(reading.measured),
+            "info": reading.info or {},
+            "reason": reading.reason,
+            "counted": not isinstance(entry, SetAside),
+        }
+        for entry in records.other_entries.get(id, ())
+    ]
 
 
 def sheet_rows(optimizer: Optimizer, ids: Iterable[int] | None = None) -> Iterator[Sequence[Any]]:
     """The header and a row for each id, to be filled in. Without `ids`, everything in detail."""
-    settings = session_of(optimizer).settings
+    settings, records = session_of(optimizer).settings, snapshot(optimizer)
     header = ["id", *settings.space.names, value_title(settings), *settings.constraints]
     header += ["note", "study"]
+    if ids is not None:
+        yield header
+        yield from (_row(records.evaluation(id), settings, records) for id in ids)
+        return
     taken = set(map(folded, header))
-    details = [] if ids is not None else list(_DETAILS)
-    yield header + [f"{name} of result" if name in taken else name for name in details]
-    for each in evaluations(optimizer, ids):
-        yield _row(each, settings) + (_details(each) if details else [])
+    header += [name + DETAIL_SUFFIX * (name in taken) for name in DETAILS]
+    taken = {folded(title).replace("_", " ") for title in header}
+    keys = exported_keys(records.entries.values())
+    yield header + [key + KEPT_SUFFIX * (folded(key).replace("_", " ") in taken) for key in keys]
+    for each in map(records.evaluation, range(records.count)):
+        kept = [value if is_exported(value) else None for value in map(each.info.get, keys)]
+        yield _row(each, settings, records) + _details(each, records) + kept
 
 
 def write_sheet(optimizer: Optimizer, format: str, ids: Iterable[int] | None = None) -> bytes:
@@ -64,14 +86,17 @@ def write_sheet(optimizer: Optimizer, format: str, ids: Iterable[int] | None = N
     return text.encode("ascii" if text.isascii() else "utf-8-sig", "backslashreplace")
 
 
-def _row(each: Evaluation, settings: Settings) -> list[Any]:
-    params = [str(v) if v is None or isinstance(v, bool) else v for v in each.params.values()]
+def _row(each: Evaluation, settings: Settings, records: Records) -> list[Any]:
+    shown = each.params
+    if each.status == "pending":
+        shown = shown | rounded_parts(shown, records.space, settings.limits)
+    params = [v if is_exported(v) else str(v) for v in shown.values()]
     measured = each.constraints.values() if isinstance(each.constraints, dict) else ()
     value = _WORDS.get(each.status, each.value)
     return [each.id, *params, value, *measured, note_of(each.info, each.reason), settings.tag]
 
 
-def _details(each: Evaluation) -> list[Any]:
+def _details(each: Evaluation, records: Records) -> list[Any]:
     info = {key: value for key, value in each.info.items() if key != "note"}
     if isinstance(each.constraints, list) and each.constraints:
         info["constraints"] = each.constraints
@@ -84,7 +109,7 @@ def _details(each: Evaluation) -> list[Any]:
         *map(_local_time, (each.asked_at, each.told_at)),
         *(
             json.dumps(part, ensure_ascii=False) if part else None
-            for part in (each.suggested, each.other_values, info)
+            for part in (each.suggested, each.other_values, info, other_entries(records, each.id))
         ),
     ]
 

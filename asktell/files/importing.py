@@ -1,7 +1,11 @@
 """Takes the results in a sheet or a spool file into a study: all of them or none, and only once."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
+from functools import partial
 
+from asktell.errors import InvalidValue
+from asktell.files import doubts
+from asktell.files.explaining import explained
 from asktell.files.matching import Matcher
 from asktell.files.plan import ImportPlan, ImportReport
 from asktell.files.rows import RowReader
@@ -9,6 +13,7 @@ from asktell.files.spool import is_spool, plan_spool
 from asktell.files.table import MAX_SHEET_BYTES, find_table
 from asktell.files.text import check_size
 from asktell.optimizer import Optimizer, session_of
+from asktell.state.ledger import Ledger
 
 
 def import_sheet(
@@ -22,22 +27,23 @@ def import_sheet(
     """With `amend`, a row that contradicts a recorded result changes it, and is not refused.
 
     `columns` gives the header of the column for a variable, a constraint, the value, id or note.
+    An empty header says that no column holds it.
     """
     check_size(data, MAX_SHEET_BYTES, "A sheet")
     session = session_of(optimizer)
     # Parsing is the slow part, so it is done before other writers are made to wait.
-    table = None if is_spool(data) else find_table(data, session.settings, columns or {})
-    if table is not None:
-        with session.view() as ledger:
-            rows = RowReader(table, session.settings, ledger.records).read()
+    if is_spool(data):
+        if columns:
+            raise InvalidValue("This is a worker's spool file, which has no columns to name.")
+        make_plan: Callable[[Ledger], ImportPlan] = partial(
+            plan_spool, session, data=data, amend=amend
+        )
+    else:
+        make_plan = _read_sheet(optimizer, data, amend, columns or {})
 
     def planned() -> ImportPlan:
         with session.view() as ledger:
-            if table is None:
-                return plan_spool(session, ledger, data, amend)
-            plan = Matcher(optimizer, ledger, rows, amend).plan()
-        plan.report.columns = table.explained(session.settings)
-        return plan
+            return make_plan(ledger)
 
     if dry_run:
         return planned().report
@@ -46,3 +52,19 @@ def import_sheet(
         for step in plan.steps:
             step()
     return plan.report
+
+
+def _read_sheet(
+    optimizer: Optimizer, data: bytes, amend: bool, columns: Mapping[str, str]
+) -> Callable[[Ledger], ImportPlan]:
+    session = session_of(optimizer)
+    table = find_table(data, session.settings, columns)
+    with session.view() as ledger:
+        reader = RowReader(table, session.settings, ledger.records)
+        doubts.check_rivals(table, session.settings, ledger.records)
+        rows = reader.read()
+        doubts.check_ids(table, rows, ledger.records)
+    report = ImportReport(columns=explained(table, session.settings))
+    for sentence in reader.notices:
+        report.notice(sentence)
+    return lambda ledger: Matcher(optimizer, ledger, rows, amend, report).plan()

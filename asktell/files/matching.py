@@ -14,7 +14,8 @@ from typing import Any
 from asktell.arrays import Array
 from asktell.errors import AlreadyFinished, InvalidValue
 from asktell.files import wording
-from asktell.files.plan import ImportPlan
+from asktell.files.extras import is_same_extra
+from asktell.files.plan import ImportPlan, ImportReport
 from asktell.files.rounding import Rounding, is_intact
 from asktell.files.rows import Row
 from asktell.files.typed import TypedReading, note_of
@@ -29,12 +30,19 @@ _DIGITS_KEPT = 6
 
 
 class Matcher:
-    def __init__(self, optimizer: Optimizer, ledger: Ledger, rows: list[Row], amend: bool) -> None:
+    def __init__(
+        self,
+        optimizer: Optimizer,
+        ledger: Ledger,
+        rows: list[Row],
+        amend: bool,
+        report: ImportReport,
+    ) -> None:
         self._optimizer, self._settings, self._records = optimizer, ledger.settings, ledger.records
         self._space = ledger.records.space
         self._rows, self._may_amend = rows, amend
-        self._plan = ImportPlan()
-        self._report = self._plan.report
+        self._plan = ImportPlan(report)
+        self._report = report
         self._coarsely_rounded: dict[str, None] = {}
         pairs = defaultdict(list)
         for row in rows:
@@ -43,7 +51,9 @@ class Matcher:
                 for name, cell in row.written.items():
                     if exact[name] is not None:
                         pairs[name].append((cell, exact[name]))
-        self._rounding = defaultdict(Rounding, {name: Rounding(pairs[name]) for name in pairs})
+        self._rounding = defaultdict(Rounding)
+        for name in pairs:
+            self._rounding[name] = Rounding(pairs[name], self._space.variables.get(name))
 
     def plan(self) -> ImportPlan:
         filled = [row for row in self._rows if row.is_filled]
@@ -79,6 +89,9 @@ class Matcher:
             reading = self._changes(row, records.suggested(id))
             self._plan.steps.append(partial(reading.tell, self._optimizer, id))
             self._report.skipped += is_skip
+            if is_skip and reading.extras:
+                lost = wording.listed(list(reading.extras))
+                self._report.notice(f"Row {row.number} is a skip, which keeps no {lost}.")
             self._report.completed += "value" in row.written
             self._report.failed += not is_skip and "value" not in row.written
         elif is_skip and status in (CANCELLED, RETRACTED):
@@ -99,7 +112,7 @@ class Matcher:
             )
 
     def _known(self, row: Row, entry: Entry) -> None:
-        id, note = entry.id, row.reading.note
+        id = entry.id
         if isinstance(entry, SetAside):
             self._report.notice(
                 f"Row {row.number}: this came second for {id}. Only --amend counts it."
@@ -107,16 +120,29 @@ class Matcher:
         elif any(entry is other for other in self._records.other_entries.get(id, ())):
             fate = "retracted" if self._records.status(id) == RETRACTED else "amended"
             self._report.notice(f"Row {row.number}: result {id} was {fate} since, and stays so.")
-        elif note and note not in (
-            note_of(e.reading.info, e.reading.reason) for e in self._entries(id)
-        ):
+        elif news := self._news(row, id):
             if self._may_amend:
-                only_note = TypedReading(entry.reading.value, note=note)
-                self._plan.steps.append(partial(only_note.amend, self._optimizer, id))
+                remarks = TypedReading(entry.reading.value, note=row.reading.note)
+                remarks.extras = {
+                    key: new for key, new in row.reading.extras.items() if key in news
+                }
+                self._plan.steps.append(partial(remarks.amend, self._optimizer, id))
                 self._report.amended += 1
                 return
-            self._report.notice(f"Row {row.number} has a new note. Only --amend records it.")
+            self._report.notice(
+                f"Row {row.number} has a new {wording.listed(news)}. Only --amend records it."
+            )
         self._report.unchanged += 1
+
+    def _news(self, row: Row, id: int) -> list[str]:
+        """Which of the row's note and kept columns no entry of this result has had."""
+        note, told = row.reading.note, [entry.reading for entry in self._entries(id)]
+        is_new = note and all(note != note_of(each.info, each.reason) for each in told)
+        return ["note"] * bool(is_new) + [
+            key
+            for key, extra in row.reading.extras.items()
+            if not any(is_same_extra(extra, (each.info or {}).get(key)) for each in told)
+        ]
 
     def _amend(self, row: Row, id: int) -> None:
         reading, value = self._changes(row, self._records.x(id), id), self._records.value(id)
@@ -143,7 +169,9 @@ class Matcher:
             changes = (f"{name} = {new}, not {facts[name]}" for name, new in params.items())
             self._report.notice(f"Row {row.number} was run with {'; '.join(changes)}.")
         self._remark(row, self._space.read(params, x), facts | given.constraints)
-        return TypedReading(given.value, params, measured, given.note)
+        reading = TypedReading(given.value, params, measured, given.note)
+        reading.extras = given.extras
+        return reading
 
     def _remark(self, row: Row, x: Array, measured: dict[str, Any]) -> None:
         found = [wording.out_of_range(x, self._space)]
@@ -155,24 +183,14 @@ class Matcher:
     def _earlier_data(self, rows: list[Row], named: set[int | None]) -> None:
         records = self._records
         free = {id for id in range(records.count) if records.is_added(id)} - named
-        alike: dict[tuple[str, ...], deque[Entry]] = defaultdict(deque)
-        for id in sorted(free):
-            for entry in self._entries(id):
-                alike[_outline(self._x(entry), entry.reading.number)].append(entry)
-        new = []
-        for row in rows:
-            if row.reading.is_skip:
-                self._report.blank += 1
-                continue
-            x = self._space.read(row.reading.params)
-            queue = alike[_outline(x, row.reading.value)]
-            while queue and queue[0].id not in free:
-                queue.popleft()
-            if twin := next((e for e in queue if e.id in free and self._agrees(row, e)), None):
-                free.remove(twin.id)
-                self._known(row, twin)
-            else:
-                new.append((row, x))
+        self._report.blank += sum(row.reading.is_skip for row in rows)
+        new = [
+            (row, self._space.read(row.reading.params)) for row in rows if not row.reading.is_skip
+        ]
+        # Equal results of two lots are first paired with their own rows.
+        if keys := list({key: None for row in rows for key in row.reading.extras}):
+            new = self._unpaired(new, free, keys)
+        new = self._unpaired(new, free, [])
         at_settings = defaultdict(list)
         for id in sorted(free, reverse=True):
             if records.status(id) != RETRACTED:
@@ -182,6 +200,32 @@ class Matcher:
             self._new_data(row, x, others.pop() if others else None)
         if new:
             self._point_out_lost_ids(new)
+
+    def _unpaired(
+        self, rows: list[tuple[Row, Array]], free: set[int], keys: list[str]
+    ) -> list[tuple[Row, Array]]:
+        """Pairs rows with `free` results that also agree in these kept columns; gives the rest."""
+
+        def outline(x: Array, value: Any, info: dict[str, Any] | None) -> tuple[str, ...]:
+            return (*_outline(x, value), *(str((info or {}).get(key)) for key in keys))
+
+        alike: dict[tuple[str, ...], deque[Entry]] = defaultdict(deque)
+        for id in sorted(free):
+            for entry in self._entries(id):
+                alike[outline(self._x(entry), entry.reading.number, entry.reading.info)].append(
+                    entry
+                )
+        left = []
+        for row, x in rows:
+            queue = alike[outline(x, row.reading.value, row.reading.extras)]
+            while queue and queue[0].id not in free:
+                queue.popleft()
+            if twin := next((e for e in queue if e.id in free and self._agrees(row, e)), None):
+                free.remove(twin.id)
+                self._known(row, twin)
+            else:
+                left.append((row, x))
+        return left
 
     def _point_out_lost_ids(self, new: list[tuple[Row, Array]]) -> None:
         """A candidate's row that has lost its id would count a second time, and unnoticed."""

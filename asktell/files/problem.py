@@ -8,6 +8,7 @@ import os
 import re
 import tomllib
 from collections.abc import Callable, Mapping, Sequence
+from itertools import accumulate
 from pathlib import Path
 from typing import Any, get_type_hints
 
@@ -21,6 +22,11 @@ from asktell.problem.settings import RESERVED_NAMES, Keywords
 from asktell.problem.variables import Choice, Integer, Real, Variable
 
 MAX_PROBLEM_BYTES = 2_000_000
+# tomllib's memory grows as the square of a key's parts, and by up to a kilobyte with each table.
+MAX_KEY_PARTS = 8
+MAX_TABLES = 100_000
+MAX_DEPTH = 16
+MAX_NUMBER_LENGTH = 300
 
 _TYPES = get_type_hints(Keywords)
 _NUMBERS = [name for name in _TYPES if _TYPES[name] in (int | None, float | None)]
@@ -47,6 +53,12 @@ _REPAIRS = (
     (r"(?<==) ?(True|TRUE)\b", " true"),
     (r"(?<==) ?(False|FALSE)\b", " false"),
 )
+# Up to its end or the line's: a text that is never closed must not be searched again and again.
+_TEXT_OR_COMMENT = re.compile(
+    r'"""(?:[^"\\]++|\\.|"(?!""))*+"{0,5}|"(?:[^"\\\n]++|\\.)*+"?|#.*+'
+    r"|'''(?:[^']++|'(?!''))*+'{0,5}|'[^'\n]*+'?"
+)
+_DOTTED = re.compile(r"(?:\.[ \t]*+[\w-]++[ \t]*+)++([=\]])?")
 
 
 def create_study(path: str | os.PathLike[str], problem: Mapping[str, Any]) -> Optimizer:
@@ -90,15 +102,35 @@ def problem_from_dict(given: Mapping[str, Any]) -> dict[str, Any]:
     return {"space": space, **problem}
 
 
+def _check_extent(text: str) -> None:
+    bare = _TEXT_OR_COMMENT.sub(lambda match: "" if match[0][0] == "#" else "x", text)
+    tables = bare.count("[") + bare.count("{")
+    for dotted in _DOTTED.finditer(bare):
+        if (dots := dotted[0].count(".")) >= MAX_KEY_PARTS:
+            raise InvalidValue(f"A key may have at most {MAX_KEY_PARTS} parts between its dots.")
+        tables += dots if dotted[1] else 0
+    if tables > MAX_TABLES:
+        raise InvalidValue(f"A problem file may have at most {MAX_TABLES:,} tables and lists.")
+    if re.search(rf"(?<!\w)\d\w{{{MAX_NUMBER_LENGTH}}}", bare):
+        raise InvalidValue(f"A number may have at most {MAX_NUMBER_LENGTH} digits.")
+    steps = (1 if bracket in "[{" else -1 for bracket in re.findall(r"[][{}]", bare))
+    if max(accumulate(steps), default=0) > MAX_DEPTH:
+        raise InvalidValue(
+            f"Tables and lists may be nested at most {MAX_DEPTH} deep. Look for an unclosed one."
+        )
+
+
 def _parsed(text: str) -> dict[str, Any]:
     try:
         try:
+            _check_extent(text)
             return tomllib.loads(text)
         except tomllib.TOMLDecodeError:
             for pattern, replacement in _REPAIRS:
                 text = re.sub(pattern, replacement, text)
+            _check_extent(text)
             return tomllib.loads(text)
-    except (ValueError, RecursionError) as error:
+    except tomllib.TOMLDecodeError as error:
         at = re.search(r"at line (\d+)", str(error))
         line = text.split("\n")[int(at[1]) - 1] if at else text.rstrip().rpartition("\n")[2]
         if "overwrite" in str(error) or "twice" in str(error):
@@ -159,12 +191,19 @@ def _variable(given: Any, name: str) -> Variable:
     if "choices" in spec:
         if other := next((key for key in _RANGE_KEYS if spec.get(key, False) is not False), None):
             raise InvalidValue(f"The variable {name!r} has choices, so it cannot have {other!r}.")
-        return Choice(spec["choices"], unit=unit)
+        return Choice(_as_tuples(spec["choices"]), unit=unit)
     if missing := [key for key in ("low", "high") if key not in spec]:
         raise InvalidValue(f"The variable {name!r} needs {' and '.join(missing)}, or choices.")
     integer, log = (_flag(spec.pop(key, False), f"{key} of {name!r}") for key in ("integer", "log"))
     numbers = {key: _number(value, f"{key} of {name!r}") for key, value in spec.items()}
     return (Integer if integer else Real)(**numbers, log=log, unit=unit)
+
+
+def _as_tuples(given: Any) -> Any:
+    """A choice such as [64, 32] is a tuple."""
+    if not isinstance(given, list):
+        return given
+    return [tuple(_as_tuples(each)) if isinstance(each, list) else each for each in given]
 
 
 def _bounds(given: Any, name: str) -> tuple[Any, Any]:
@@ -199,7 +238,7 @@ def _start(given: Mapping[str, Any], space: Mapping[str, Variable]) -> dict[str,
     for typed, value in given.items():
         name = names.find(typed) or typed
         is_number = name in space and not isinstance(space[name], Choice)
-        start[name] = _number(value, f"{name!r} in x0") if is_number else value
+        start[name] = _number(value, f"{name!r} in x0") if is_number else _as_tuples([value])[0]
     return start
 
 

@@ -7,8 +7,12 @@ change if the other cells still have their decimals, and a rounding if they lost
 from collections.abc import Iterable
 from decimal import Decimal
 
+from asktell.problem.variables import Choice, Variable
+
 # Nobody sets an instrument to this many digits of a suggestion and means something else.
 SURELY_ROUNDED_DIGITS = 5
+# A person who read a number this far from the suggestion has also used it.
+MAX_ROUNDING_SHARE = 0.05
 # Excel cuts a number off after 15 digits.
 _SLACK = 1e-13
 
@@ -16,7 +20,10 @@ _SLACK = 1e-13
 class Rounding:
     """How one column is rounded, judged from its cells and the numbers that were put into them."""
 
-    def __init__(self, pairs: Iterable[tuple[Decimal, float]] = ()) -> None:
+    def __init__(
+        self, pairs: Iterable[tuple[Decimal, float]] = (), variable: Variable | None = None
+    ) -> None:
+        self._variable = None if isinstance(variable, Choice) else variable
         kept = [(cell, exact) for cell, exact in pairs if _within(cell, exact, _place(cell))]
         self._finest_place = min((_place(cell) for cell, _ in kept), default=None)
         self._most_digits = max((_digits(cell) for cell, _ in kept), default=0)
@@ -29,11 +36,24 @@ class Rounding:
         place, digits = _place(cell), _digits(cell)
         if not (self._is_habit or place <= -2 or (place < 0 and digits >= 3)):
             return False
+        if self._is_meant(cell, exact):
+            return False
         if self._finest_place is not None:
             # The column has a fixed number either of decimals or of digits.
             by_digits = Decimal(exact).adjusted() - self._most_digits + 1
             place = min(place, max(self._finest_place, by_digits))
         return _within(cell, exact, place)
+
+    def _is_meant(self, cell: Decimal, exact: float) -> bool:
+        """Whether the cell is better taken as it stands, though a rounding could have made it."""
+        variable, number = self._variable, float(cell)
+        is_in_range = variable is not None and variable.low <= number <= variable.high
+        is_far = abs(number - exact) > MAX_ROUNDING_SHARE * abs(exact)
+        if variable is not None and variable.step is not None and is_in_range:
+            steps = (number - variable.low) / variable.step
+            if abs(steps - round(steps)) < 1e-6:
+                return is_far or not self._is_habit
+        return is_far and not self._is_habit and (is_in_range or number != 0)
 
 
 def is_exact(cell: Decimal, exact: float) -> bool:

@@ -5,25 +5,29 @@ import re
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from decimal import Decimal
-from typing import Any, TypeVar
+from functools import lru_cache
+from typing import Any
 
-from asktell.errors import InvalidValue
-from asktell.files import cells
-from asktell.files.cells import Cell, is_blank
-from asktell.files.table import Table
+from asktell.errors import InvalidValue, UnknownCandidate
+from asktell.files import cells, choices
+from asktell.files.cells import Cell, NotANumber, is_blank
+from asktell.files.extras import read_extra
+from asktell.files.marks import decimal_marks
+from asktell.files.mixture import rounded_parts
+from asktell.files.table import Table, cell_at
 from asktell.files.text import folded
 from asktell.files.typed import TypedReading
+from asktell.files.unit_rows import take_units
 from asktell.problem import checks
 from asktell.problem.settings import Settings
-from asktell.problem.variables import Choice, Variable
+from asktell.problem.variables import Choice, Integer, Real
+from asktell.state.reading import checked_info
 from asktell.state.records import Records
 
 # A setting this many times the size of its range is a lost decimal mark, not an experiment.
 ABSURD_FACTOR = 100
-MAX_MISTAKES = 10
+MAX_MISTAKES = 100
 _SUMMARIES = ("total", "totals", "sum", "mean", "average")
-
-T = TypeVar("T")
 
 
 @dataclass
@@ -43,39 +47,38 @@ class RowReader:
         self._table, self._settings, self._records = table, settings, records
         self._variables = records.space.variables
         ranges = [name for name, each in self._variables.items() if not isinstance(each, Choice)]
-        self._numeric = [*ranges, "value", *settings.constraints]
-        self._marks = table.decimal_marks(name for name in self._numeric if name in table.columns)
+        numeric = [*ranges, "value", *settings.constraints]
+        take_units(table, settings, numeric)
+        self._marks = decimal_marks(table, (name for name in numeric if name in table.layout.used))
         self._any_marks = set().union(*self._marks.values())
         self._places = {name: at for at, name in enumerate(self._variables)}
+        self._parts = lru_cache(1)(self._shown_parts)
+        self._matches: dict[tuple[str, str], tuple[list[int], bool]] = {}
+        self._mistakes: list[str] = []
+        self._cures: set[str] = set()
+        # Sentences on the cells that were not taken as they stand.
+        self.notices: dict[str, None] = {}
 
     def read(self) -> list[Row]:
-        rows = self._table.rows
-        for number, row in rows:
-            self._check_width(number, row)
-            self._check_study(number, row)
-        if rows and self._is_units(rows[0][1]):
-            rows = rows[1:]
-        read, mistakes = [], {}
-        for number, row in rows:
-            try:
-                read.append(self._row(number, row))
-            except InvalidValue as error:
-                mistakes[number] = str(error)
-                if len(mistakes) > MAX_MISTAKES:
-                    break
-        if mistakes:
-            first, *others = mistakes
-            listed = ", ".join(map(str, others)) + (" ..." if len(others) == MAX_MISTAKES else "")
-            more = f" Other rows with a mistake: {listed}." if others else ""
-            raise InvalidValue(mistakes[first] + more)
-        return read
+        for number, source in self._table.rows:
+            self._check_width(number, source)
+            self._check_study(number, source)
+        rows = []
+        for number, source in self._table.rows:
+            rows.append(self._row(number, source))
+            if len(self._mistakes) > MAX_MISTAKES:
+                self._mistakes[MAX_MISTAKES:] = ["Further mistakes are left out."]
+                break
+        if self._mistakes:
+            raise InvalidValue(" ".join(self._mistakes))
+        return rows
 
     def _check_width(self, number: int, row: Sequence[Cell]) -> None:
         """A decimal comma between commas splits its number, and moves the cells behind it."""
         table = self._table
         if table.separator != "," or len(row) <= len(table.header):
             return
-        at = table.columns["value"]
+        at = table.layout.used["value"].at
         is_split = re.fullmatch(r"\s*-?\d+,\d+", f"{row[at]},{row[at + 1]}")
         if is_split or not all(map(is_blank, row[len(table.header) :])):
             raise InvalidValue(
@@ -85,111 +88,196 @@ class RowReader:
 
     def _check_study(self, number: int, row: Sequence[Cell]) -> None:
         tag = folded(str(self._table.cell(row, "study")))
-        if tag and tag != self._settings.tag and not self._is_units(row):
+        if tag and tag != self._settings.tag:
             raise InvalidValue(
                 f"Row {number} is from another study: its tag is {checks.shown(tag)}, and this "
                 f"study's is {self._settings.tag!r}. To take its results as earlier data, delete "
                 "the columns 'id' and 'study'."
             )
 
-    def _is_units(self, row: Sequence[Cell]) -> bool:
-        """Whether the row has words such as "°C" or "(g/m2)" where results have numbers."""
-        found = [self._table.cell(row, name) for name in ("id", *self._numeric)]
-        has_number = any(re.match(r"[^\w(\[]*\d(?!/)", str(cell)) for cell in found)
-        is_choice = any(
-            isinstance(each, Choice) and cells.matching_choices(self._table.cell(row, name), each)
-            for name, each in ({} if has_number else self._variables).items()
-        )
-        return not (has_number or is_choice or cells.read_word(self._table.cell(row, "value")))
-
     def _row(self, number: int, source: Sequence[Cell]) -> Row:
-        table = self._table
+        table, row = self._table, Row(number, None, is_filled=True)
 
-        def read(name: str, reader: Callable[..., T], *more: Any) -> T:
+        def read(name: str, reader: Callable[[Row, str, Cell], None]) -> None:
             try:
-                return reader(table.cell(source, name), *more)
+                reader(row, name, table.cell(source, name))
             except InvalidValue as error:
-                title = checks.shown(table.title(name))
-                raise InvalidValue(f"Row {number}, column {title}: {error}") from None
+                self._complain(f"Row {number}, column {checks.shown(table.title(name))}", error)
 
-        if is_blank(table.cell(source, "value")):
+        if cells.is_open(table.cell(source, "value")):
             return self._unfilled(number, source)
         self._check_not_summary(number, source)
-        row = Row(number, read("id", self._id), is_filled=True)
-        reading = row.reading
-        reading.set_value(read("value", cells.read_value, self._marks["value"]))
-        reading.note = read("note", self._note, row.id)
-        if reading.is_skip:
+        read("id", self._id)
+        read("value", self._value)
+        read("note", self._note)
+        self._extras(row, source)
+        if row.reading.is_skip:
             return row
-        for name, variable in self._variables.items():
-            if row.id is None or not is_blank(table.cell(source, name)):
-                reading.params[name] = read(name, self._setting, name, variable, row.id)
+        is_earlier = is_blank(table.cell(source, "id"))
+        for name in self._variables:
+            if is_earlier and name not in table.layout.used:
+                raise InvalidValue(
+                    f"Row {number} has no id, so it is earlier data, and needs every setting. "
+                    f'Add a column {name!r}, or say which it is with --column "{name}=HEADER".'
+                )
+            if is_earlier or not is_blank(table.cell(source, name)):
+                read(name, self._setting)
         for name in self._settings.constraints:
-            measured = read(name, cells.read_measurement, self._marks.get(name, set()))
-            if measured is not None:
-                reading.constraints[name] = measured
-        numbers = {**reading.params, **reading.constraints, "value": reading.value}
-        for name in self._marks:
-            if name in numbers and not math.isnan(numbers[name]):
-                row.written[name] = self._decimal(source, name)
+            read(name, self._measurement)
         return row
+
+    def _complain(self, where: str, error: InvalidValue) -> None:
+        """All bad cells are listed, and each cure is given once."""
+        message = str(error)
+        if isinstance(error, NotANumber):
+            message = error.fault if error.cure in self._cures else message
+            self._cures.add(error.cure)
+        self._mistakes.append(f"{where}: {message}")
 
     def _unfilled(self, number: int, source: Sequence[Cell]) -> Row:
         """It records nothing, so nothing in it is wrong. Its settings still show any rounding."""
         row = Row(number, None)
         try:
-            row.id = self._id(self._table.cell(source, "id"))
+            self._id(row, "id", self._table.cell(source, "id"))
             for name in self._marks.keys() & self._variables.keys():
-                row.written[name] = self._decimal(source, name)
+                self._number(row, name, self._table.cell(source, name))
         except InvalidValue:
             row.written.clear()
         return row
-
-    def _decimal(self, source: Sequence[Cell], name: str) -> Decimal:
-        unit = self._variables[name].unit if name in self._variables else ""
-        return cells.read_decimal(self._table.cell(source, name), self._marks[name], unit)
 
     def _check_not_summary(self, number: int, source: Sequence[Cell]) -> None:
         table = self._table
         if isinstance(id := table.cell(source, "id"), Decimal) or id.strip().isdigit():
             return
-        free_text = {at for name, at in table.columns.items() if name not in ("id", *self._marks)}
+        used = table.layout.used
+        free_text = {used[name].at for name in used if name != "id" and name not in self._marks}
         for at, cell in enumerate(source):
             if at not in free_text and folded(str(cell)).rstrip(":") in _SUMMARIES:
                 raise InvalidValue(
                     f"Row {number} is a {str(cell).strip()!r}, not a result. Delete it."
                 )
 
-    def _id(self, cell: Cell) -> int | None:
-        if is_blank(cell):
-            return None
+    def _id(self, row: Row, name: str, cell: Cell) -> None:
         try:
-            return self._records.id_of(cells.read_whole(cell))
-        except InvalidValue:
-            raise InvalidValue(
-                f"No candidate has the id {checks.shown(str(cell).strip())}. "
-                "Leave the id empty for a result from elsewhere."
+            row.id = None if is_blank(cell) else self._records.id_of(cells.read_whole(cell, {","}))
+        except (InvalidValue, UnknownCandidate):
+            raise NotANumber(
+                f"No candidate has the id {checks.shown(str(cell).strip())}.",
+                "Leave the id empty for a result from elsewhere. If the ids are the sheet's own, "
+                'rename the column or give --column "id=".',
             ) from None
 
-    def _note(self, cell: Cell, id: int | None) -> str:
-        # A program may have stored a longer note than a person may type, and an export shows it.
-        is_stored = id is not None and cell == (self._records.reading(id).info or {}).get("note")
-        return str(cell) if is_stored else cells.read_note(cell)
+    def _value(self, row: Row, name: str, cell: Cell) -> None:
+        word = cells.read_word(cell)
+        with cells.as_value():
+            row.reading.set_value(self._number(row, name, cell) if word is None else word)
 
-    def _setting(self, cell: Cell, name: str, variable: Variable, id: int | None) -> Any:
-        marks = self._marks.get(name, self._any_marks)
-        known = None if id is None else self._records.x(id)[self._places[name]]
+    def _measurement(self, row: Row, name: str, cell: Cell) -> None:
+        if not cells.is_unmeasured(cell):
+            row.reading.constraints[name] = self._number(row, name, cell)
+
+    def _note(self, row: Row, name: str, cell: Cell) -> None:
+        # A program may have stored a longer note than a person may type, and an export shows it.
+        info = None if row.id is None else self._records.reading(row.id).info
+        is_stored = cell == (info or {}).get("note")
+        row.reading.note = str(cell) if is_stored else cells.read_note(cell)
+
+    def _extras(self, row: Row, source: Sequence[Cell]) -> None:
+        row.reading.extras = extras = {
+            key: read_extra(cell)
+            for key, column in self._table.layout.kept.items()
+            if not is_blank(cell := cell_at(source, column.at))
+        }
+        try:
+            if extras:
+                checked_info(extras | ({"note": row.reading.note} if row.reading.note else {}))
+        except InvalidValue as error:
+            self._complain(f"Row {row.number}, in the columns that are kept as its info", error)
+
+    def _setting(self, row: Row, name: str, cell: Cell) -> None:
+        variable = self._variables[name]
         if isinstance(variable, Choice):
-            if known is not None and int(known) in cells.matching_choices(cell, variable, marks):
-                return variable.choices[int(known)]
-        elif is_blank(cell):
-            raise InvalidValue("A row without an id is earlier data, and needs every setting.")
-        setting = cells.read_setting(cell, variable, marks)
-        if known is not None and not isinstance(variable, Choice):
-            size = max(abs(variable.low), abs(variable.high), abs(known))
+            row.reading.params[name] = self._choice(row, name, cell, variable)
+            return
+        if is_blank(cell):
+            raise NotANumber(
+                "It is empty.", "A row without an id is earlier data, and needs every setting."
+            )
+        setting = self._number(row, name, cell)
+        row.reading.params[name] = (
+            cells.whole(setting) if isinstance(variable, Integer) else setting
+        )
+        if row.id is not None:
+            size = max(map(abs, (variable.low, variable.high, *self._known(row.id, name))))
             if size and abs(setting) > ABSURD_FACTOR * size:
-                raise InvalidValue(
-                    f"{setting:g} is far outside {variable.low:g} to {variable.high:g}. If the "
-                    "decimal mark was lost, empty the cell to keep the suggested setting."
+                raise NotANumber(
+                    f"{setting:g} is far outside {variable.low:g} to {variable.high:g}.",
+                    "If the decimal mark was lost, empty the cell to keep the suggested setting.",
                 )
-        return setting
+
+    def _choice(self, row: Row, name: str, cell: Cell, variable: Choice) -> Any:
+        key = name, repr(cell)
+        if key not in self._matches:
+            typed = cells.matching_choices(cell, variable, self._any_marks)
+            self._matches[key] = typed or choices.as_converted(str(cell), variable), not typed
+        matches, is_converted = self._matches[key]
+        if row.id is not None and (known := int(self._known(row.id, name)[0])) in matches:
+            matches = [known]
+        choice = cells.the_choice(cell, variable, matches)
+        if is_converted:
+            self._notice(name, cell, f"the choice {checks.shown(choice)}")
+        return choice
+
+    def _number(self, row: Row, name: str, cell: Cell) -> float:
+        """It also notes the digits in `row.written`."""
+        variable, unit = self._variables.get(name), self._table.unit(name)
+        known = [] if row.id is None else self._known(row.id, name)
+        both = cells.two_readings(cell, unit)
+        if both and float(both[0]) in known:
+            number = both[0]
+        elif isinstance(variable, Real | Integer):
+            number = cells.read_in_range(cell, variable, self._marks[name], unit)
+            if both and number == both[1]:
+                self._notice(name, cell, str(number))
+        else:
+            number = cells.read_decimal(cell, self._marks[name], unit)
+        if row.id is not None and isinstance(variable, Real):
+            number = self._as_suggested(row.id, name, number, variable)
+        row.written[name] = number
+        return cells.finite(number)
+
+    def _as_suggested(self, id: int, name: str, number: Decimal, variable: Real) -> Decimal:
+        """Undoes what became of the suggestion on its way into the sheet."""
+        suggested = Decimal(repr(self._records.suggested(id).item(self._places[name])))
+        if float(number) == self._parts(id).get(name):
+            return suggested
+        # A spreadsheet that expects decimal commas reads 1.234 as thousands.
+        if number == 1000 * suggested and cells.two_readings(str(suggested)):
+            if variable.low <= number <= variable.high:
+                raise NotANumber(
+                    f"{number} may be the suggested {suggested} without its decimal mark.",
+                    "Empty the cell to keep the suggestion, or record it with 'asktell tell'.",
+                )
+            self._notice(name, number, f"the suggested {suggested}")
+            return suggested
+        return number
+
+    def _shown_parts(self, id: int) -> dict[str, float]:
+        space, limits = self._records.space, self._settings.limits
+        if not limits:
+            return {}
+        return rounded_parts(space.params(self._records.suggested(id)), space, limits)
+
+    def _known(self, id: int, name: str) -> list[float]:
+        """What a sheet of ours could show in this column, the recorded number first."""
+        records = self._records
+        if (at := self._places.get(name)) is not None:
+            return [records.x(id).item(at), records.suggested(id).item(at)]
+        reading = records.reading(id)
+        measured = dict(zip(self._settings.constraints, reading.measured, strict=False))
+        number = (measured | {"value": reading.value}).get(name)
+        return [math.nan if number is None else number]
+
+    def _notice(self, name: str, cell: Cell, meaning: str) -> None:
+        title, text = map(checks.shown, (self._table.title(name), str(cell).strip()))
+        self.notices[f"In column {title}, {text} is read as {meaning}."] = None

@@ -13,13 +13,15 @@ from typing import Any
 from asktell.errors import AskTellError, InvalidValue
 from asktell.files.plan import ImportPlan
 from asktell.files.table import MAX_ROWS
-from asktell.files.text import decoded
+from asktell.files.text import encoding_of, lines
 from asktell.problem import checks
 from asktell.session.session import Session
 from asktell.state import entries, events
 from asktell.state.ledger import Ledger
 from asktell.state.reading import Reading, checked_reason
 from asktell.state.records import CANCELLED
+
+MAX_LINE_LENGTH = 2_000_000
 
 _WIRE_ID = re.compile(r"(\w{1,100}):([0-9]{1,15})")
 
@@ -29,11 +31,17 @@ def is_spool(data: bytes) -> bool:
 
 
 def plan_spool(session: Session, ledger: Ledger, data: bytes, amend: bool) -> ImportPlan:
-    lines = decoded(data).split("\n", MAX_ROWS + 1)
-    if len(lines) > MAX_ROWS + 1:
-        raise InvalidValue(f"A spool file may have at most {MAX_ROWS:,} lines. Split it.")
+    encoding = encoding_of(data)
+    for number, line in enumerate(lines(data, encoding, MAX_LINE_LENGTH + 1), 1):
+        if number > MAX_ROWS:
+            raise InvalidValue(f"A spool file may have at most {MAX_ROWS:,} lines. Split it.")
+        if len(line) > MAX_LINE_LENGTH:
+            raise InvalidValue(
+                f"A line may have at most {MAX_LINE_LENGTH:,} characters, and line {number} has "
+                "more. Delete it."
+            )
     plan, other_tags, seen = ImportPlan(), [], set[int]()
-    for number, line in enumerate(lines, 1):
+    for number, line in enumerate(lines(data, encoding), 1):
         if not line.strip():
             continue
         try:

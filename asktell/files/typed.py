@@ -5,6 +5,7 @@ failure is stored in the same way wherever it was typed.
 """
 
 import math
+from collections.abc import Iterable
 from typing import Any
 
 from asktell.errors import InvalidValue
@@ -34,9 +35,11 @@ class TypedReading(Reading):
         super().__init__(constraints=measured or {}, params=params or {})
         self.set_value(value)
         self.note = note
+        # The cells of a sheet's other columns, by header.
+        self.extras: dict[str, Any] = {}
 
     def __repr__(self) -> str:
-        return f"{super().__repr__()} {self.is_skip} {self.note!r}"
+        return f"{super().__repr__()} {self.is_skip} {self.note!r} {self.extras}"
 
     def set_value(self, value: cells.Value) -> None:
         self.is_skip = value == "skip"
@@ -60,13 +63,9 @@ class TypedReading(Reading):
             raise InvalidValue(f"For {name!r}: {error}") from None
 
     def assign(self, assignment: str, settings: Settings) -> None:
-        """Take in NAME=VALUE. Either side may have an equals sign of its own."""
-        signs = [at for at, character in enumerate(assignment[:1000]) if character == "="]
-        if not signs:
-            raise InvalidValue(f"Write NAME=VALUE, not {checks.shown(assignment)}.")
-        names = Names([*settings.space.names, *settings.constraints])
-        at = next((at for at in signs if names.find(assignment[:at])), signs[0])
-        self.set(assignment[:at], assignment[at + 1 :], settings)
+        """Take in NAME=VALUE."""
+        names = [*settings.space.names, *settings.constraints]
+        self.set(*split_assignment(assignment, names, "NAME=VALUE"), settings)
 
     def tell(self, optimizer: Optimizer, id: int) -> None:
         if self.is_skip:
@@ -100,8 +99,18 @@ class TypedReading(Reading):
         given = self.constraints
         numbers = given.values() if isinstance(given, dict) else given
         measured = given if any(number is not None for number in numbers) else None
-        info = info | {"note": self.note} if self.note else info
+        info = info | self.extras | ({"note": self.note} if self.note else {})
         return Reading(self.value, measured, self.params or None, info or None, None, self.outputs)
+
+
+def split_assignment(assignment: str, names: Iterable[str], form: str) -> tuple[str, str]:
+    """Either side may have an equals sign of its own."""
+    signs = [at for at, character in enumerate(assignment[:1000]) if character == "="]
+    if not signs:
+        raise InvalidValue(f"Write {form}, not {checks.shown(assignment)}.")
+    known = Names(names)
+    at = next((at for at in signs if known.find(assignment[:at])), signs[0])
+    return assignment[:at], assignment[at + 1 :]
 
 
 def note_of(info: dict[str, Any] | None, reason: str | None) -> str:

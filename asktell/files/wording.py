@@ -51,6 +51,18 @@ def target_text(settings: Settings) -> str | None:
     return f"stops once {settings.objective} {sign} {number_text(settings.target)}"
 
 
+def target_advice(settings: Settings) -> str | None:
+    """A target is easily taken for a value to hit."""
+    if settings.target is None:
+        return None
+    target = number_text(settings.target)
+    side = "above" if settings.maximize else "below"
+    return (
+        f"The run {target_text(settings)}, however far {side}. To match {target} instead, make a "
+        "study that minimizes the distance from it, and tell that distance as each result."
+    )
+
+
 def out_of_range(x: Array, space: Space) -> str | None:
     """The end of a sentence about a result, if its settings pass the present ranges."""
     if space.contains(x):

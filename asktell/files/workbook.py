@@ -4,26 +4,29 @@ import io
 import math
 import re
 import warnings
-import zipfile
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
+from datetime import timedelta
 from decimal import Decimal
+from functools import lru_cache, partial
 from itertools import chain, repeat
 from typing import Any
 
 from asktell.errors import AskTellError, InvalidValue, require
-from asktell.files.cells import Cell
+from asktell.files import units
+from asktell.files.archive import Archive
+from asktell.files.cells import Cell, Quantity
 
-# An export of 100,000 results in 10 variables unpacks to about 110 MB.
-MAX_UNPACKED_BYTES = 200_000_000
-MAX_PARTS = 10_000
 # Excel's own limit. openpyxl would cut a longer text without a word.
 MAX_TEXT_LENGTH = 32_767
 
 # XML cannot hold these characters, so a workbook spells them _x001B_, and escapes that spelling.
 _TO_ESCAPE = re.compile(r"[\x00-\x08\x0b-\x1f\ud800-\udfff\ufffe\uffff]|_(?=x[0-9A-Fa-f]{4})")
 _ESCAPED = re.compile(r"_x(00[01][0-9A-F]|005F|D[89A-F][0-9A-F]{2}|FFF[EF])_")
-_FORMULA = re.compile(rb"[<:]f[ >/]")
+# A program that cannot compute formulas stores 0 for them, and asks the spreadsheet to do it.
+_NOT_COMPUTED = re.compile(rb"""fullCalcOnLoad=["'](1|true)""")
+# In a number format: quoted text, an escaped character, padding, and a colour or a locale.
+_LITERAL = re.compile(r'"([^"]*)"|\\(.)|[_*].|\[[^\]]*\]')
 
 
 def require_excel() -> None:
@@ -32,23 +35,37 @@ def require_excel() -> None:
 
 
 def read_tabs(
-    data: bytes, check_extent: Callable[[int, int], None]
-) -> dict[str, Iterator[Sequence[Cell]]]:
-    """The rows of each visible worksheet, by its title.
+    data: bytes, check_extent: Callable[[int, int, int], None]
+) -> dict[str, Callable[[], Iterator[Sequence[Cell]]]]:
+    """For each visible worksheet, by its title, the function that gives its rows.
 
-    `check_extent` hears how many rows and cells there are at least, before the slow parsing.
+    `check_extent` hears how many rows, cells and columns there are, before the slow parsing.
     """
     require_excel()
-    import openpyxl
+    from openpyxl.reader.excel import ExcelReader
 
     with _unreadable_explained():
-        unpacked, has_formulas = _unpacked(data, check_extent)
-        values, *formulas = (
-            openpyxl.load_workbook(io.BytesIO(unpacked), read_only=True, data_only=computed)
-            for computed in ([True, False] if has_formulas else [True])
+        archive = Archive(data, check_extent)
+        if "content.xml" in archive.namelist():
+            raise InvalidValue("This is an .ods file. Save it as .xlsx or .csv.")
+
+        def book(computed: bool) -> Any:
+            reader = ExcelReader(
+                io.BytesIO(data), read_only=True, data_only=computed, keep_links=False
+            )
+            reader.archive = archive
+            reader.read()
+            return reader.wb
+
+        values = book(computed=True)
+        formulas = book(computed=False) if archive.has_formulas else None
+        has_stand_ins = any(
+            _NOT_COMPUTED.search(archive.read(name))
+            for name in archive.namelist()
+            if name.endswith("workbook.xml")
         )
         return {
-            tab.title: _rows(tab, formulas[0][tab.title] if formulas else None)
+            tab.title: partial(_rows, tab, formulas and formulas[tab.title], has_stand_ins)
             for tab in values.worksheets
             if tab.sheet_state == "visible"
         }
@@ -110,37 +127,17 @@ def _unreadable_explained() -> Iterator[None]:
         ) from error
 
 
-def _unpacked(data: bytes, check_extent: Callable[[int, int], None]) -> tuple[bytes, bool]:
-    """The archive without compression, so that no part can be larger than it claims."""
-    has_formulas = False
-    with zipfile.ZipFile(io.BytesIO(data)) as packed:
-        parts = packed.infolist()
-        if len(parts) > MAX_PARTS or sum(part.file_size for part in parts) > MAX_UNPACKED_BYTES:
-            raise InvalidValue(
-                f"A workbook may unpack to at most {MAX_UNPACKED_BYTES // 10**6} MB in "
-                f"{MAX_PARTS:,} parts. Copy the results to a new one."
-            )
-        with zipfile.ZipFile(copy := io.BytesIO(), "w") as plain:
-            for part in parts:
-                if part.compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED):
-                    raise zipfile.BadZipFile("Other methods cannot be unpacked a piece at a time.")
-                with packed.open(part) as file:
-                    content = file.read(part.file_size)
-                cells = content.count(b"<c ") + content.count(b"<si")
-                check_extent(content.count(b"</c></row>"), cells)
-                has_formulas |= "sheet" in part.filename and bool(_FORMULA.search(content))
-                plain.writestr(part.filename, content)
-    return copy.getvalue(), has_formulas
-
-
-def _rows(values: Any, formulas: Any) -> Iterator[Sequence[Cell]]:
+def _rows(values: Any, formulas: Any, has_stand_ins: bool) -> Iterator[Sequence[Cell]]:
     for tab in filter(None, (values, formulas)):
         tab.reset_dimensions()  # The stated size is often wrong, and rows beyond it would be lost.
-    pairs = zip(values.rows, formulas.values if formulas else repeat(()), strict=False)
+    pairs = zip(values.rows, formulas.rows if formulas else repeat(()), strict=False)
     while True:
         with _unreadable_explained():
             batch = [
-                [_cell(*both) for both in zip(row, written or repeat(None), strict=False)]
+                [
+                    _cell(cell, source, has_stand_ins)
+                    for cell, source in zip(row, written or repeat(None), strict=False)
+                ]
                 for _, (row, written) in zip(range(100), pairs, strict=False)
             ]
         if not batch:
@@ -148,15 +145,37 @@ def _rows(values: Any, formulas: Any) -> Iterator[Sequence[Cell]]:
         yield from batch
 
 
-def _cell(cell: Any, written: Any) -> Cell:
+def _cell(cell: Any, source: Any, has_stand_ins: bool) -> Cell:
     value = cell.value
+    # A formula that no spreadsheet has computed must not pass for an empty cell, or for 0.
+    is_formula = source is not None and source.data_type == "f" and cell.data_type == "n"
+    if is_formula and (value is None or (has_stand_ins and value == 0)):
+        return str(getattr(source.value, "text", source.value))
     if value is None:
-        # A formula that no spreadsheet has computed must not pass for an empty cell.
-        return written if cell.data_type == "n" and isinstance(written, str) else ""
+        return ""
     if isinstance(value, str):
         return _ESCAPED.sub(lambda match: chr(int(match[1], 16)), value)
+    if isinstance(value, timedelta):
+        minutes, seconds = divmod(round(value.total_seconds()), 60)
+        return f"{minutes // 60}:{minutes % 60:02}:{seconds:02}"
     if type(value) not in (int, float) or not math.isfinite(value):
-        return str(value)
+        return str(value).removesuffix(" 00:00:00")
     number = Decimal(repr(value).removesuffix(".0"))
-    is_percentage = re.search(r"[0#] ?%", cell.number_format or "")
-    return f"{number.scaleb(2):f}%" if is_percentage else number
+    is_percentage, unit = _meaning(cell.number_format or "")
+    if is_percentage:
+        # A fourth decimal keeps 1.234% from being taken for thousands.
+        percent = number.scaleb(2)
+        return f"{percent:f}{'0' * (percent.as_tuple().exponent == -3)}%"
+    if unit:
+        number = Quantity(number)
+        number.unit = unit
+    return number
+
+
+@lru_cache(256)
+def _meaning(number_format: str) -> tuple[bool, str]:
+    """Whether the format multiplies by 100, and the unit that it shows."""
+    first = number_format.partition(";")[0]
+    text = "".join(quoted + escaped for quoted, escaped in _LITERAL.findall(first)).strip()
+    is_unit = text != "-" and units.is_unit(text)
+    return "%" in _LITERAL.sub("", first), text if is_unit else ""

@@ -83,7 +83,7 @@ def test_settings_really_used_are_stored_beside_the_suggestion(lab):
     [row] = lab.export()
     assert row["params"] == candidate["params"] | {"temp": 80.5}
     assert row["suggested"] == candidate["params"]
-    assert not row["in_range"] and "outside the variables' ranges" in said
+    assert not row["in_range"] and "temp = 80.5 is above 80" in said
 
 
 def test_failures_are_strict_json_and_explained(simple):

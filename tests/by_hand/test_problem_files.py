@@ -22,7 +22,8 @@ EXPECTED = {
 }
 SAVED = {
     **{
-        name: lambda text, name=name: text.encode(name) for name in ("utf-8", "utf-8-sig", "cp1252")
+        name: lambda text, name=name: text.encode(name)
+        for name in ("utf-8", "utf-8-sig", "cp1252", "mac-roman")
     },
     **{name: lambda text, name=name: text.encode(name) for name in ("utf-16", "utf-16-be")},
     "crlf": lambda text: text.replace("\n", "\r\n"),
@@ -91,7 +92,11 @@ def test_every_key_reaches_the_study(shell):
         (f'{X}[[limits]]\nsum = ["xx"]\nmax = 1', "Did you mean 'x'"),
         (f'{X}[[limits]]\nsum = ["x"]\nmin = 2', "limit"),
         ("", "no variables"),
-        pytest.param("a = " + "[" * 5000, "not valid TOML", id="deep"),
+        pytest.param("a = " + "[" * 5000, "nested at most 16 deep", id="deep"),
+        pytest.param(f"objective.{'a.' * 1500}b = 1\n{X}", "at most 8 parts", id="dots"),
+        pytest.param(f"seed = 0x{'f' * 5000}\n{X}", "at most 300 digits", id="hexadecimal"),
+        pytest.param(f"budget = {'9' * 5000}\n{X}", "at most 300 digits", id="decimal"),
+        (f"objective.a.b = 1\n{X}", "objective must be text"),
         pytest.param("#" * (MAX_PROBLEM_BYTES + 1), "at most 2 MB", id="large"),
     ],
 )
@@ -107,3 +112,23 @@ def test_create_overwrites_nothing(simple):
     assert "exists already" in simple.refused("create s.db p.toml")
     assert "Name the new study first" in simple.refused("create p.toml s.db")
     assert "q.toml: No such file" in simple.refused("create t.db q.toml")
+
+
+def test_the_limits_count_nothing_within_text_or_a_comment():
+    odd = "[{" * 20 + "a." * 20 + "1" * 400
+    listed = f"'{odd}', \"\\\"{odd}\", '''\n'{odd}''', \"\"\"x\n{odd}\"\"\""
+    problem = read_problem(f"# {odd}\n[variables]\nc = {{ choices = [{listed}] }}")
+    assert problem["space"]["c"] == Choice([odd, f'"{odd}', f"'{odd}", f"x\n{odd}"])
+
+
+def test_a_list_among_the_choices_is_a_tuple():
+    problem = read_problem("x0 = { c = [64] }\n[variables]\nc = { choices = [[64], [64, 32]] }")
+    assert problem == {"space": {"c": Choice([(64,), (64, 32)])}, "x0": {"c": (64,)}}
+
+
+@pytest.mark.parametrize(("flag", "sign"), [("false", "≤"), ("true", "≥")])
+def test_create_and_status_say_what_a_target_does(shell, flag, sign):
+    Path("p.toml").write_text(f'objective = "pH"\ntarget = 7.4\nmaximize = {flag}\n{X}')
+    said = shell("create s.db p.toml").stderr
+    assert f"stops once pH {sign} 7.4" in said and "minimizes the distance" in said
+    assert f"stops once pH {sign} 7.4" in shell("status s.db").stdout

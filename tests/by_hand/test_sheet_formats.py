@@ -11,7 +11,7 @@ import openpyxl
 import pytest
 
 from asktell import Choice, InvalidValue, Optimizer, Real
-from asktell.files import table, workbook
+from asktell.files import archive, table, workbook
 from asktell.files.exporting import write_sheet
 from asktell.files.importing import import_sheet
 
@@ -69,10 +69,11 @@ def with_cell(value, row=1, column=3):
 
 def imported(content):
     space = {"temp": Real(20, 80, unit="°C"), "solvent": Choice(["water", "éther"])}
-    optimizer = Optimizer(space, seed=1, objective="yield", constraints={"impurity": (None, 2)})
+    optimizer = Optimizer(space, objective="yield", constraints={"impurity": (None, 2)}, seed=1)
     optimizer.ask(2)
     try:
-        import_sheet(optimizer, content.encode() if isinstance(content, str) else content)
+        data = content.encode() if isinstance(content, str) else content
+        import_sheet(optimizer, data, columns={"id": "id"})  # The settings are made up.
     except InvalidValue:
         assert not optimizer.result().history
         raise
@@ -84,7 +85,10 @@ LAYOUTS = {
     "title": [["Run of 3 May; id 7"], [], ["yield", "by", "Lab 2"], *CLEAN],
     "empty rows": [HEADER, [], BODY[0], [""] * 6, [" "], *BODY[1:], [""] * 6],
     "reversed columns": [row[::-1] for row in CLEAN],
-    "extra columns": [["", "who", *row, "when"] for row in CLEAN],
+    "empty columns": [["", "who", *HEADER, "when"], *(["", "", *row] for row in BODY)],
+    "a label between rows": [HEADER, ["", "Series A"], BODY[0], ["", "Day 2"], *BODY[1:]],
+    "units above the header": [["", "°C"], *CLEAN],
+    "still to come": [*CLEAN, ["", 50, "water", "PENDING", "", ""]],
     "capitals": [[f"{name.upper()} " for name in HEADER], *BODY],
     "units in the header": [
         ["id", "temp (°C)", "solvent", "Yield [%]", "impurity", "Notes"],
@@ -99,7 +103,10 @@ LAYOUTS = {
     "ids as floats": with_cell("0.0", column=0),
 }
 SAVED = {
-    **{name: text().encode(name) for name in ("utf-8-sig", "utf-16", "utf-16-le", "cp1252")},
+    **{
+        name: text().encode(name)
+        for name in ("utf-8-sig", "utf-16", "utf-16-le", "cp1252", "mac-roman")
+    },
     "semicolons and decimal commas": text(commas(CLEAN), ";", "\r\n").encode("cp1252"),
     "unicode text": text(commas(CLEAN), "\t", "\r\n").encode("utf-16"),
     "quoted decimal commas": text(commas(CLEAN, '"')),
@@ -140,6 +147,7 @@ REFUSED = {
         "dama",
     ),
     "xls": (b"\xd0\xcf\x11\xe0" + bytes(500), r"\.xls file"),
+    "ods": (repacked(book(CLEAN), lambda x: x).replace(b"_rels/.rels", b"content.xml"), "an .ods"),
     "a picture": (b"\x89PNG" + bytes(range(256)), "no header row"),
 }
 
@@ -165,7 +173,7 @@ def test_refusals(fault):
 def test_a_zip_bomb_is_refused_by_its_stated_size_or_for_lying_about_it():
     data = book(CLEAN)
     size_field = data.rindex(b"PK\x01\x02") + 24
-    for size, message in [(workbook.MAX_UNPACKED_BYTES + 1, "unpack to at most"), (10, "damaged")]:
+    for size, message in [(archive.MAX_UNPACKED_BYTES + 1, "unpack to at most"), (10, "damaged")]:
         with pytest.raises(InvalidValue, match=message):
             imported(data[:size_field] + size.to_bytes(4, "little") + data[size_field + 4 :])
 
@@ -182,7 +190,7 @@ def test_the_limits_on_a_sheet(monkeypatch):
     )
     far_right = repacked(book(CLEAN), lambda xml: xml.replace(b'r="F4"', b'r="XFD4"'))
     # It is not valid XML, so only a refusal before parsing can name the limit.
-    unparsed = repacked(book(CLEAN), lambda _: b"</c></row>" * 51)
+    unparsed = repacked(book(CLEAN), lambda _: b"<row><c><v>" * 51)
     for content in (text(CLEAN + [BODY[2]] * 50), unparsed, far_down, far_right):
         with pytest.raises(InvalidValue, match="at most 50 rows and 1,000 cells"):
             imported(content)
@@ -200,8 +208,7 @@ def test_text_is_never_a_formula_and_reads_back_unchanged(format):
     if format == "xlsx":
         tab = openpyxl.load_workbook(io.BytesIO(data)).active
         assert {cell.data_type for row in tab.rows for cell in row} == {"s", "n"}
-        rows = [list(row) for row in next(iter(workbook.read_tabs(data, lambda *_: None).values()))]
-        rows[0][0], rows[0][5] = "old id", "old study"
+        rows = [list(row) for row in workbook.read_tabs(data, lambda *_: None)["asktell"]()]
         data = workbook.write_rows(
             [float(cell) if isinstance(cell, Decimal) else cell for cell in row] for row in rows
         )
@@ -210,9 +217,8 @@ def test_text_is_never_a_formula_and_reads_back_unchanged(format):
         rows = csv.reader(io.StringIO(data.decode("utf-8-sig"), ""), delimiter=separator)
         risky = [cell for row in rows for cell in row if re.match(r"\s*[-=+@]", cell)]
         assert all(re.fullmatch(r"-0\.\d+|-1\.\d+", cell) for cell in risky)
-        data = data.replace(b"id", b"old id", 1).replace(b"study", b"old study", 1)
-    import_sheet(copy, data)
+    import_sheet(copy, data, columns={"id": "", "study": ""})
     sent, received = (
-        [(e.params, e.value, e.info) for e in o.result().history] for o in (source, copy)
+        [(e.params, e.value, e.info["note"]) for e in o.result().history] for o in (source, copy)
     )
     assert received == sent

@@ -84,7 +84,8 @@ def test_a_skip_keeps_its_note_wherever_it_is_typed(lab):
 
 def test_all_bad_rows_are_listed(lab):
     lab.write(filled(lab, 3, impurity="?"))
-    assert "Other rows with a mistake: 3, 4." in lab.refused(IMPORT)
+    error = lab.refused(IMPORT)
+    assert all(f"Row {row}, column 'impurity': '?'" in error for row in (2, 3, 4))
 
 
 def test_a_sheet_from_another_study_is_refused_by_name(lab):

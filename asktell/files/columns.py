@@ -1,0 +1,255 @@
+"""What each column of a sheet means, as far as its header tells.
+
+A column is read only under its own name, with at most a unit beside it, or because the person said
+so. One that merely resembles a name is asked about. All others are kept with the results.
+"""
+
+import difflib
+import re
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, field
+
+from asktell.errors import InvalidValue
+from asktell.files import units
+from asktell.files.text import Names, folded
+from asktell.files.wording import listed
+from asktell.problem import checks
+from asktell.problem.settings import RESERVED_NAMES, Settings
+
+# The columns that a full export adds. The second row's are not found in a person's own sheet.
+DETAILS = (
+    *("status", "feasible", "in_range", "stage", "worker", "asked_at", "told_at", "suggested"),
+    *("other_values", "info", "other_entries"),
+)
+_ONLY_EXPORTED = {"in_range", "asked_at", "told_at", "other_values", "other_entries"}
+# What an export puts behind the title of a detail, or of a kept column, if that title is taken.
+DETAIL_SUFFIX = " of result"
+KEPT_SUFFIX = " (kept)"
+# Of more unknown columns than this, the rest is not compared with the names.
+_MAX_COMPARED = 200
+
+# Beside a name, these words make it another quantity, and these the one that should be read.
+_OTHER_QUANTITY = re.compile(
+    r"sd|std|stde?v|deviation|sem?|stderr|err(or)?|uncertainty|variance|rsd|cv|ci|tolerance|lot"
+    r"|batch|room|ambient|outside|target|planned|predicted|expected|suggested|units?"
+)
+_REALLY = re.compile(r"actual(ly)?|real(ly)?|true|used|measured|corrected|final|new")
+
+
+@dataclass
+class Column:
+    at: int
+    title: str
+    unit: str = ""
+
+
+@dataclass
+class Layout:
+    # By the study's name for it. The value's column is always "value".
+    used: dict[str, Column] = field(default_factory=dict)
+    # By the key in a result's `info` that it is kept under.
+    kept: dict[str, Column] = field(default_factory=dict)
+    details: list[str] = field(default_factory=list)
+    # The names that the person gave a column for, or none.
+    chosen: frozenset[str] = frozenset()
+    # A name, and the key of a kept column that could be meant for it. The cells must tell.
+    rivals: list[tuple[str, str]] = field(default_factory=list)
+    # For a name, the column that gives each row's unit.
+    unit_columns: dict[str, Column] = field(default_factory=dict)
+
+
+def value_title(settings: Settings) -> str:
+    return "value" if folded(settings.objective) in RESERVED_NAMES else settings.objective
+
+
+def declared_unit(name: str, settings: Settings) -> str:
+    """A variable's unit, or else the one within a name such as "yield (%)"."""
+    if unit := getattr(settings.space.variables.get(name), "unit", ""):
+        return str(unit)
+    title = value_title(settings) if name == "value" else name
+    return next((unit for _, unit in units.splits(title) if re.search(r"[%)\]]$", title)), "")
+
+
+def check_unit(name: str, column: Column, unit: str, settings: Settings, where: str = "") -> None:
+    declared = declared_unit(name, settings)
+    wanted = declared or column.unit
+    if wanted and not units.same_unit(unit, wanted):
+        cure = "Convert its numbers, and then correct the unit." if declared else "Give one unit."
+        raise InvalidValue(
+            f"The column {checks.shown(column.title)} must be in {wanted}, but "
+            f"{where or 'its header'} says {checks.shown(unit)}. {cure}"
+        )
+
+
+def which_column(name: str, titles: Sequence[str], settings: Settings) -> InvalidValue:
+    title = value_title(settings) if name == "value" else name
+    options = listed([checks.shown(each) for each in titles], " or ")
+    none = "" if name == "value" else f', or with --column "{title}=" that none does'
+    return InvalidValue(
+        f"Which column holds {title!r}: {options}? Give it that name and the others unlike ones, "
+        f'or say so with --column "{title}={titles[-1][:80]}"{none}.'
+    )
+
+
+class HeaderReader:
+    def __init__(self, settings: Settings, chosen: Mapping[str, str]) -> None:
+        self._settings, self._value = settings, value_title(settings)
+        self._measured = [*settings.space.names, *settings.constraints]
+        known = list(dict.fromkeys([*self._measured, *RESERVED_NAMES, self._value]))
+        self._names = Names(known)
+        self._spaced = {name.replace("_", " "): name for name in known}
+        self._spaced_names = Names(self._spaced)
+        self._chosen: dict[str, str] = {}
+        for typed, title in chosen.items():
+            if (name := self._find(typed)) is None:
+                hint = checks.suggestion(typed, known)
+                raise InvalidValue(f"No column can be read as {checks.shown(typed)}. {hint}")
+            if name in self._chosen or (title.strip() and title.strip() in self._chosen.values()):
+                raise InvalidValue(f"Give {typed!r} one column, and each column one name.")
+            self._chosen[name] = title.strip()
+        self._chosen_titles = Names(filter(None, self._chosen.values()))
+        self._chosen_names = {title: name for name, title in self._chosen.items()}
+
+    def meaning(self, title: str) -> tuple[str | None, str | None]:
+        """The study's name for a column, and the unit beside it. None if the name stands alone."""
+        if (chosen := self._chosen_titles.find(title)) is not None:
+            name = self._chosen_names[chosen]
+            if self._find(title) == name:
+                return name, None
+            beside = units.splits(title, declared_unit(name, self._settings))
+            return name, next((unit for _, unit in beside), None)
+        found, unit = self._by_name(title)
+        return (None, None) if found in self._chosen else (found, unit)
+
+    def layout(self, header: Sequence[str]) -> Layout:
+        layout = Layout(chosen=frozenset(self._chosen))
+        claims: dict[str, list[tuple[Column, str | None]]] = {}
+        for at, title in enumerate(header):
+            name, unit = self.meaning(title)
+            if name is not None:
+                claims.setdefault(name, []).append((Column(at, title), unit))
+        for name, title in self._chosen.items():
+            if title and name not in claims:
+                hint = checks.suggestion(title, filter(None, header))
+                raise InvalidValue(f"There is no column {checks.shown(title)}. {hint}")
+        for name, claimed in claims.items():
+            layout.used[name] = self._settled(name, claimed)
+        self._keep_others(header, layout)
+        self._find_rivals(layout)
+        return layout
+
+    def resembling(self, name: str, titles: Iterable[str]) -> list[str]:
+        """The titles that have the words of the name, or nearly its spelling."""
+        name = self._value if name == "value" else name
+        words = _words(name)
+        return [
+            title
+            for title in titles
+            if _share_words(words, _words(title)) or _is_misspelt(name, title)
+        ]
+
+    def _find(self, typed: str) -> str | None:
+        name = self._names.find(typed)
+        if name is None:
+            name = self._spaced.get(self._spaced_names.find(typed.replace("_", " ")) or "")
+        return "value" if name == self._value else name
+
+    def _by_name(self, title: str) -> tuple[str | None, str | None]:
+        if name := self._find(title):
+            return name, None
+        if folded(title) == "notes":
+            return "note", ""
+        # Only the name tells which unit is declared, and that one need not be a common one.
+        for start in re.finditer(r"[\s(\[/,_%°]|$", title[:200]):
+            name = self._find(title[: start.start()] or title[1:])
+            if name is not None and name not in ("id", "note", "study"):
+                for stem, unit in units.splits(title, declared_unit(name, self._settings)):
+                    if self._find(stem) == name:
+                        return name, unit
+        return None, None
+
+    def _settled(self, name: str, claimed: list[tuple[Column, str | None]]) -> Column:
+        declared = declared_unit(name, self._settings)
+        best = (
+            [each for each in claimed if each[1] is None]
+            or [each for each in claimed if declared and units.same_unit(each[1] or "", declared)]
+            or claimed
+        )
+        (column, unit), *others = best
+        if others and folded(others[0][0].title) == folded(column.title):
+            raise InvalidValue(
+                f"Columns {column.at + 1} and {others[0][0].at + 1} are both "
+                f"{self._value if name == 'value' else name!r}. Rename one."
+            )
+        if others:
+            raise which_column(name, [each.title for each, _ in best], self._settings)
+        if unit:
+            check_unit(name, column, unit, self._settings)
+        column.unit = declared or unit or ""
+        return column
+
+    def _keep_others(self, header: Sequence[str], layout: Layout) -> None:
+        taken = {column.at for column in layout.used.values()}
+        others = {at: title for at, title in enumerate(header) if title and at not in taken}
+        bare = {at: title.removesuffix(DETAIL_SUFFIX) for at, title in others.items()}
+        is_export = not _ONLY_EXPORTED.isdisjoint(bare.values())
+        for at, title in others.items():
+            key = title.removesuffix(KEPT_SUFFIX)
+            if is_export and bare[at] in DETAILS:
+                layout.details.append(title)
+            else:
+                is_taken = key in layout.kept or key == "note"
+                layout.kept[f"{key} (column {at + 1})" if is_taken else key] = Column(at, title)
+
+    def _find_rivals(self, layout: Layout) -> None:
+        kept = dict(list(layout.kept.items())[:_MAX_COMPARED])
+        words = {key: _words(column.title) for key, column in kept.items()}
+        shows_settings = not layout.used.keys().isdisjoint(self._settings.space.names)
+        for name in [*self._measured, "value"] if kept else []:
+            own, column = _words(self._value if name == "value" else name), layout.used.get(name)
+            alike = [key for key in kept if _share_words(own, words[key])]
+            for key in kept if column else ():
+                is_next = column and kept[key].at == column.at + 1 and len(words[key]) == 1
+                if words[key][-1:] in (["unit"], ["units"]) and (is_next or key in alike):
+                    layout.unit_columns[name] = kept[key]
+            if name in layout.chosen:
+                continue
+            alike = [key for key in alike if not _has(_OTHER_QUANTITY, words[key], own)]
+            is_setting = name in self._settings.space.variables
+            if column is None:
+                titles = [
+                    kept[key].title for key in kept if key in alike or _is_misspelt(name, key)
+                ]
+                if titles:
+                    raise which_column(name, titles, self._settings)
+                # A sheet that shows some settings may show this one under quite another name.
+                alike = list(kept) if is_setting and shows_settings else []
+            elif not is_setting and self._find(column.title):
+                alike = [key for key in alike if _has(_REALLY, words[key], own)]
+            layout.rivals += [(name, key) for key in alike]
+
+
+def _words(title: str) -> list[str]:
+    stem = next((name for name, _ in units.splits(title)), title[:200])
+    spaced = re.sub(r"(?<=[a-z]{2})(?=[A-Z])", " ", stem).replace("±", " sd ")
+    return re.findall(r"[^\W\d_]+|\d+", folded(spaced))
+
+
+def _has(pattern: re.Pattern[str], words: list[str], own: list[str]) -> bool:
+    return any(pattern.fullmatch(word) for word in words if word not in own)
+
+
+def _share_words(one: list[str], other: list[str]) -> bool:
+    """Whether all words of the shorter are in the longer, in full or cut short."""
+    fewer, more = sorted((one, other), key=len)
+    return bool(fewer) and all(any(_is_same_word(a, b) for b in more) for a in fewer)
+
+
+def _is_same_word(one: str, other: str) -> bool:
+    short, long = sorted((one, other), key=len)
+    return short == long or (len(short) >= 3 and short.isalpha() and long.startswith(short))
+
+
+def _is_misspelt(name: str, title: str) -> bool:
+    stem = next((name for name, _ in units.splits(title)), title[:100])
+    return bool(difflib.get_close_matches(folded(name), [folded(stem)], cutoff=0.75))

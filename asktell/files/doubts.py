@@ -1,0 +1,100 @@
+"""Checks of a whole table, for what no single cell gives away: a rival column, or foreign ids."""
+
+from collections.abc import Sequence
+from typing import Any
+
+from asktell.errors import InvalidValue, UnknownCandidate
+from asktell.files import cells
+from asktell.files.cells import Cell, is_blank
+from asktell.files.columns import which_column
+from asktell.files.extras import is_same_extra
+from asktell.files.rows import Row
+from asktell.files.table import Table, cell_at
+from asktell.problem.settings import Settings
+from asktell.problem.variables import Choice, Variable
+from asktell.state.records import Records
+
+# A setting within these shares of its suggestion, or of its range, was an attempt to follow it.
+NEAR_SUGGESTION = 0.05
+NEAR_IN_RANGE = 0.01
+
+
+def check_rivals(table: Table, settings: Settings, records: Records) -> None:
+    """Asks which column is meant where one such as "temp actual" says something else."""
+    layout = table.layout
+    for name, key in layout.rivals:
+        rival, variable = layout.kept[key], records.space.variables.get(name)
+        pairs = (
+            (_read(table.cell(row, name), variable, table.unit(name)), _read(cell, variable, ""))
+            for _, row in table.rows
+            if not is_blank(cell := cell_at(row, rival.at))
+            and not is_same_extra(cell, _info(table.cell(row, "id"), records).get(key))
+        )
+        if name in layout.used:
+            if any(other is not None and other != own for own, other in pairs):
+                raise which_column(name, [table.title(name), rival.title], settings)
+        elif variable is not None:
+            fits = [_is_in_range(other, variable) for _, other in pairs if other is not None]
+            if 2 * sum(fits) > len(fits):
+                raise which_column(name, [rival.title], settings)
+
+
+def check_ids(table: Table, rows: Sequence[Row], records: Records) -> None:
+    """A notebook numbers its rows too. Without a tag, only the settings tell its ids from ours."""
+    if "id" in table.layout.chosen:
+        return
+    tagged = {number for number, row in table.rows if not is_blank(table.cell(row, "study"))}
+    differing = {
+        row.number: (row.id, _differing(row, row.id, records))
+        for row in rows
+        if row.id is not None and row.reading.params and row.number not in tagged
+    }
+    flags = [flag for _, each in differing.values() for flag in each]
+    is_mostly = 2 * sum(flags) > len(flags) and (len(differing) > 1 or len(records.space) == 1)
+    for number, (id, each) in differing.items():
+        if (all(each) and len(each) > 1) or (is_mostly and 2 * sum(each) > len(each)):
+            raise InvalidValue(
+                f"Row {number} has no study tag, and {'every setting' if all(each) else 'most'} "
+                f"differs from candidate {id}, so the ids seem to be the sheet's own. To add its "
+                'rows as earlier data, rename that column or give --column "id=". If they are '
+                f'this study\'s ids, give --column "id={table.title("id")}".'
+            )
+
+
+def _differing(row: Row, id: int, records: Records) -> list[bool]:
+    space = records.space
+    earlier = (entry.reading.x for entry in records.other_entries.get(id, ()))
+    points = [records.suggested(id), records.x(id), *(x for x in earlier if x is not None)]
+    known = [space.params(x) for x in points]
+    return [
+        not any(_is_near(setting, params[name], space.variables[name]) for params in known)
+        for name, setting in row.reading.params.items()
+    ]
+
+
+def _is_near(setting: Any, known: Any, variable: Variable) -> bool:
+    if isinstance(variable, Choice):
+        return repr(setting) == repr(known)
+    leeway = max(NEAR_SUGGESTION * abs(known), NEAR_IN_RANGE * (variable.high - variable.low))
+    return bool(abs(setting - known) <= leeway)
+
+
+def _read(cell: Cell, variable: Variable | None, unit: str) -> float | None:
+    """A number, or a choice's index. None for a cell that is neither."""
+    if isinstance(variable, Choice):
+        return next(iter(cells.matching_choices(cell, variable)), None)
+    try:
+        return cells.read_number(cell, {".", ","}, unit or getattr(variable, "unit", "") or "%")
+    except InvalidValue:
+        return None
+
+
+def _is_in_range(number: float, variable: Variable) -> bool:
+    return isinstance(variable, Choice) or variable.low <= number <= variable.high
+
+
+def _info(id: Cell, records: Records) -> dict[str, Any]:
+    try:
+        return records.reading(records.id_of(cells.read_whole(id))).info or {}
+    except (InvalidValue, UnknownCandidate):
+        return {}

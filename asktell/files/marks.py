@@ -1,0 +1,37 @@
+"""Decides from a whole table whether the mark in 1.250 or 1,250 is a decimal one."""
+
+import re
+from collections.abc import Iterable
+
+from asktell.files import cells
+from asktell.files.table import Table
+
+
+def decimal_marks(table: Table, names: Iterable[str]) -> dict[str, set[str]]:
+    """For each of these columns the marks that its numbers use, or else those of the rest."""
+    seen = {
+        name: {
+            mark
+            for _, row in table.rows
+            if (mark := cells.decimal_mark(table.cell(row, name), table.unit(name)))
+        }
+        for name in names
+    }
+    anywhere = set().union(*seen.values())
+    # Semicolons are what a spreadsheet separates with where the comma is the decimal mark.
+    usual = anywhere or {"," if table.separator == ";" else "."}
+    return {
+        name: marks or (set() if len(anywhere) != 1 and _may_be_thousands(table, name) else usual)
+        for name, marks in seen.items()
+    }
+
+
+def _may_be_thousands(table: Table, name: str) -> bool:
+    """Whether 1.250 stands beside a number such as 980, in a column without fractions."""
+    column = [table.cell(row, name) for _, row in table.rows]
+    if not any(re.match(r"\s*-?[1-9]\d\d+(?![\d.,])", str(cell)) for cell in column):
+        return False
+    # Where the separator speaks for a mark, it takes a last zero, which a fraction would not have.
+    return table.separator not in (",", ";") or any(
+        both[1] % 10 == 0 for cell in column if (both := cells.two_readings(cell, table.unit(name)))
+    )
