@@ -42,13 +42,15 @@ def read_rows(
         # Strictly, or a quotation mark that is never closed would swallow the rows below it.
         for row in csv.reader(bounded(), delimiter=separator, skipinitialspace=True, strict=True):
             number, length = number + 1, 0
-            if "'" in "".join(row):
-                row = [c[1:] if c[:1] == "'" and _RISKY.match(c, 1) else c for c in row]
-            yield row
+            yield list(map(unescaped, row)) if "'" in "".join(row) else row
     except csv.Error as error:
         raise InvalidValue(
             f"Row {number + 1} cannot be read: {error}. Look for a stray quotation mark in it."
         ) from None
+
+
+def unescaped(text: str) -> str:
+    return text[1:] if text[:1] == "'" and _RISKY.match(text, 1) else text
 
 
 def write_rows(

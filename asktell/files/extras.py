@@ -8,7 +8,7 @@ from typing import Any
 from asktell.errors import InvalidValue
 from asktell.files import cells
 from asktell.files.cells import Cell
-from asktell.files.rounding import is_intact
+from asktell.files.rounding import is_intact, is_shortened
 from asktell.state.events import Entry
 
 # A program may use new keys for each result. The rest is in the export's column "info".
@@ -36,7 +36,7 @@ def is_same_extra(given: Any, stored: Any) -> bool:
         one, other = (cells.read_decimal(str(each), {".", ","}) for each in (given, stored))
     except InvalidValue:
         return False
-    return is_intact(one, float(other))
+    return is_intact(one, float(other)) or is_shortened(given, float(other))
 
 
 def is_exported(value: Any) -> bool:

@@ -17,6 +17,7 @@ from asktell.files import cells
 from asktell.files.text import Names, check_size, decoded, folded
 from asktell.optimizer import Optimizer
 from asktell.problem import checks
+from asktell.problem.choices import with_tuples
 from asktell.problem.limits import Limit
 from asktell.problem.settings import RESERVED_NAMES, Keywords
 from asktell.problem.variables import Choice, Integer, Real, Variable
@@ -191,19 +192,15 @@ def _variable(given: Any, name: str) -> Variable:
     if "choices" in spec:
         if other := next((key for key in _RANGE_KEYS if spec.get(key, False) is not False), None):
             raise InvalidValue(f"The variable {name!r} has choices, so it cannot have {other!r}.")
-        return Choice(_as_tuples(spec["choices"]), unit=unit)
+        given = spec["choices"]
+        return Choice(
+            list(map(with_tuples, given)) if isinstance(given, list) else given, unit=unit
+        )
     if missing := [key for key in ("low", "high") if key not in spec]:
         raise InvalidValue(f"The variable {name!r} needs {' and '.join(missing)}, or choices.")
     integer, log = (_flag(spec.pop(key, False), f"{key} of {name!r}") for key in ("integer", "log"))
     numbers = {key: _number(value, f"{key} of {name!r}") for key, value in spec.items()}
     return (Integer if integer else Real)(**numbers, log=log, unit=unit)
-
-
-def _as_tuples(given: Any) -> Any:
-    """A choice such as [64, 32] is a tuple."""
-    if not isinstance(given, list):
-        return given
-    return [tuple(_as_tuples(each)) if isinstance(each, list) else each for each in given]
 
 
 def _bounds(given: Any, name: str) -> tuple[Any, Any]:
@@ -238,7 +235,7 @@ def _start(given: Mapping[str, Any], space: Mapping[str, Variable]) -> dict[str,
     for typed, value in given.items():
         name = names.find(typed) or typed
         is_number = name in space and not isinstance(space[name], Choice)
-        start[name] = _number(value, f"{name!r} in x0") if is_number else _as_tuples([value])[0]
+        start[name] = _number(value, f"{name!r} in x0") if is_number else with_tuples(value)
     return start
 
 

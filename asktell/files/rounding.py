@@ -4,6 +4,7 @@ A spreadsheet rounds a whole column in one way, and a person changes one cell. S
 change if the other cells still have their decimals, and a rounding if they lost them too.
 """
 
+import re
 from collections.abc import Iterable
 from decimal import Decimal
 
@@ -54,6 +55,13 @@ class Rounding:
             if abs(steps - round(steps)) < 1e-6:
                 return is_far or not self._is_habit
         return is_far and not self._is_habit and (is_in_range or number != 0)
+
+
+def is_shortened(cell: object, exact: float) -> bool:
+    """Spreadsheets show 4.8276e-05 from a CSV file as 4.83E-05, whatever its neighbours are."""
+    text = str(cell).strip().replace(",", ".") if isinstance(cell, str) else ""
+    is_scientific = re.fullmatch(r"-?\d\.\d\dE[-+]\d{2,3}", text) and "e" in repr(exact)
+    return bool(is_scientific) and _within(Decimal(text), exact, _place(Decimal(text)))
 
 
 def is_exact(cell: Decimal, exact: float) -> bool:

@@ -14,6 +14,7 @@ from asktell.files.cells import Cell, NotANumber, is_blank
 from asktell.files.extras import read_extra
 from asktell.files.marks import decimal_marks
 from asktell.files.mixture import rounded_parts
+from asktell.files.rounding import is_shortened
 from asktell.files.table import Table, cell_at
 from asktell.files.text import folded
 from asktell.files.typed import TypedReading
@@ -235,6 +236,10 @@ class RowReader:
         both = cells.two_readings(cell, unit)
         if both and float(both[0]) in known:
             number = both[0]
+        elif exact := next((each for each in known if is_shortened(cell, each)), None):
+            number = Decimal(repr(exact))
+            if number != cells.read_decimal(cell):
+                self._notice(name, cell, f"{exact}, rounded by a spreadsheet")
         elif isinstance(variable, Real | Integer):
             number = cells.read_in_range(cell, variable, self._marks[name], unit)
             if both and number == both[1]:

@@ -29,7 +29,7 @@ _SYMBOL = re.compile(
     r"|[pnumhkMGT]?(?:Pa|Hz|W|Wh|J|V|N|eV|Da|i?B|bit|bps|Bq|[oO]hm|Ω)"
     r"|(?i:[%‰€$£¥Åhdtvwx]|min|eq|pp[mbt]|rpm|psi|atm|mmHg|wt|vol|ee|au|dB|in|ft|lbs?|oz|gal|cc"
     r"|ml|mg|kg|sccm|slm|cps|cfu|od|r[fl]u|fps|px|eur|usd|gbp|chf"
-    r"|(?:week|month|year|count|cell|cycle|point|unit|byte|piece)s?)"
+    r"|(?:week|month|year|count|cell|cycle|point|byte|piece)s?)"
 )
 _DEGREES = re.compile(r"[°º˚]|\bdeg(?:rees?)?(?=[CFK]?\b)", re.IGNORECASE)
 _BRACKETS = re.compile(r"(.*?) ?[(\[]((?:[^()\[\]]|\([^()]*\))*)[)\]]")

@@ -13,7 +13,7 @@ from itertools import chain, repeat
 from typing import Any
 
 from asktell.errors import AskTellError, InvalidValue, require
-from asktell.files import units
+from asktell.files import delimited, units
 from asktell.files.archive import Archive
 from asktell.files.cells import Cell, Quantity
 
@@ -122,6 +122,8 @@ def _unreadable_explained() -> Iterator[None]:
     except AskTellError:
         raise
     except Exception as error:  # openpyxl lets through whatever its parsers raise.
+        if isinstance(error.__cause__, AskTellError):
+            raise error.__cause__ from None
         raise InvalidValue(
             "The file is damaged, or is not an .xlsx workbook. Save it again as .xlsx or .csv."
         ) from error
@@ -154,7 +156,10 @@ def _cell(cell: Any, source: Any, has_stand_ins: bool) -> Cell:
     if value is None:
         return ""
     if isinstance(value, str):
-        return _ESCAPED.sub(lambda match: chr(int(match[1], 16)), value)
+        text = _ESCAPED.sub(lambda match: chr(int(match[1], 16)), value)
+        # One of our CSV files, saved as a workbook, still has its apostrophes.
+        is_escaped = text[:1] == "'" and not cell.style_array.quotePrefix
+        return delimited.unescaped(text) if is_escaped else text
     if isinstance(value, timedelta):
         minutes, seconds = divmod(round(value.total_seconds()), 60)
         return f"{minutes // 60}:{minutes % 60:02}:{seconds:02}"

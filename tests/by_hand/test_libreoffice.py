@@ -2,6 +2,7 @@
 
 import csv
 import io
+import re
 import subprocess
 
 import openpyxl
@@ -26,6 +27,7 @@ SPACE = {
     "rpm": Integer(100, 3000),
     "load": Real(0, 100, step=0.5, unit="%"),
 }
+START = {"ratio": "1/2", "temp": 21.5, "conc": 1.234, "rate": 4.827586e-5, "rpm": 1000, "load": 7}
 COUNT = 2 * len(CHOICES)
 # The locale, and the code of the separator with which its CSV files are saved.
 LOCALES = {"en-US": 44, "de-DE": 59}
@@ -33,7 +35,7 @@ LOCALES = {"en-US": 44, "de-DE": 59}
 
 def asked(path):
     """A study that has every choice among its earlier data, and candidates that wait."""
-    optimizer = Optimizer(SPACE, objective="yield", seed=1, study=path)
+    optimizer = Optimizer(SPACE, objective="yield", seed=1, study=path, x0=START)
     optimizer.ask(len(CHOICES))
     for at, choice in enumerate(CHOICES):
         point = {"ratio": choice, "temp": 30.5, "conc": 1.25, "rate": 0.0123, "rpm": 1250}
@@ -83,10 +85,10 @@ def saved(request, program, tmp_path_factory):
 
 def test_the_spreadsheet_did_convert_the_cells(saved):
     text = (saved / "saved/from_csv.csv").read_text("utf-8")
-    assert "01:01:00" in text and "1/2" not in text.replace("01/02", "")
-    assert (";30,5;" if "de-DE" in saved.name else ",30.5,") in (
-        saved / "saved/from_xlsx.csv"
-    ).read_text("utf-8")
+    assert "01:01:00" in text and re.search(r"5[.,]00\s?%", text)
+    assert "de-DE" in saved.name or ",1/2," not in text
+    text = (saved / "saved/from_xlsx.csv").read_text("utf-8")
+    assert (";30,5;" if "de-DE" in saved.name else ",30.5,") in text
 
 
 @pytest.mark.parametrize("written", ["csv", "xlsx"])

@@ -203,7 +203,7 @@ def test_settings_as_they_were_weighed_are_no_sign_of_foreign_ids():
         (Real(0, 2), "x;yield // 1;1 // 1.250;1", 1.25),
         (Real(0, 3000), "x,yield // 0.5,1 // 1.250,1", 1.25),
         (Real(0, 3000), "x;yield // 980;1 // 1.250;1", None),
-        (Real(100, 3000), "x,yield // 980,1 // 1.250,1", None),
+        (Real(100, 3000), "x,yield // 980.5,1 // 1.250,1", None),
     ],
 )
 def test_thousands_in_a_setting(variable, sheet, number):

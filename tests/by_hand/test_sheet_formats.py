@@ -126,7 +126,7 @@ SAVED = {
 REFUSED = {
     "an empty file": (b"", "no header row"),
     "no value column": (text(with_cell("result", row=0)), "row 1 .* needs a column 'yield'"),
-    "a misspelt column": (text(with_cell("impurty", 0, 4)), "'impurty' and none 'impurity'"),
+    "a misspelt column": (text(with_cell("impurty", 0, 4)), "holds 'impurity': 'impurty'"),
     "a column twice": (text(with_cell("Temp", 0, 5)), "Columns 2 and 6 are both 'temp'"),
     "another unit": (text(with_cell("temp (K)", 0, 1)), "must be in °C"),
     "a bare decimal comma": (text(with_cell("12,5", 2)), "Row 3 has 7 cells"),

@@ -54,7 +54,7 @@ def test_five_rows_reordered_partly_filled_and_imported_twice(lab):
         ({"id": "99"}, "Row 4, column 'id': No candidate has the id '99'"),
         ({"id": "0"}, "Rows 2 and 4 both have the id 0"),
         ({"id": "Total", "study": ""}, "Row 4 is a 'Total'"),
-        ({"id": "", "temp": ""}, "Row 4, column 'temp': A row without an id"),
+        ({"id": "", "temp": ""}, "Row 4, column 'temp': It is empty. A row without an id"),
         ({"note": "x" * 10_001}, "at most 10,000 characters"),
     ],
 )
