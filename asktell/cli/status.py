@@ -26,7 +26,7 @@ from asktell.optimizer import Optimizer, session_of
 @study_argument
 @json_option
 def command(study: Path, as_json: bool) -> None:
-    """Show the progress, the best settings, who holds what, and the ranges."""
+    """Show the progress, the best point, who holds what, and the ranges."""
     with open_study(study) as optimizer:
         if as_json:
             print_json(optimizer.status())

@@ -206,10 +206,10 @@ def read_setting(cell: Cell, variable: Variable) -> Any:
 
 def matching_choices(cell: Cell, variable: Choice, marks: Set[str] = _POINT) -> list[int]:
     try:
-        number = read_number(cell, marks, variable.unit)
+        numbers = [read_number(cell, marks, variable.unit)]
     except InvalidValue:
-        number = None
-    return choices.as_typed(str(cell), number, variable)
+        numbers = list(map(float, two_readings(cell, variable.unit) or ()))
+    return choices.as_typed(str(cell), numbers, variable)
 
 
 def the_choice(cell: Cell, variable: Choice, matches: list[int]) -> Any:

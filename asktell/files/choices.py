@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any
 
 from asktell.files.text import folded
@@ -22,7 +22,7 @@ _AMOUNT = re.compile(r"([$€£]?) ?(-?\d{1,15}(?:[.,]\d{1,15})?) ?([%$€£]?)"
 _MAX_CONVERTED_LENGTH = 40
 
 
-def as_typed(typed: str, number: float | None, variable: Choice) -> list[int]:
+def as_typed(typed: str, numbers: Sequence[float], variable: Choice) -> list[int]:
     """The indices of the choices that fit best: to the letter, loosely, or as numbers."""
     texts = [str(option) for option in variable.choices]
     if exact := [at for at, text in enumerate(texts) if text in (typed, typed.strip())]:
@@ -34,7 +34,7 @@ def as_typed(typed: str, number: float | None, variable: Choice) -> list[int]:
     equal = [
         at
         for at, text in enumerate(texts)
-        if number is not None and _NUMBER.fullmatch(text) and math.isclose(float(text), number)
+        if _NUMBER.fullmatch(text) and any(math.isclose(float(text), each) for each in numbers)
     ]
     items = _items(typed)
     return equal or [
@@ -83,7 +83,9 @@ def _seconds(text: str) -> int | None:
 def _amount(text: str) -> tuple[float, str] | None:
     """A percentage, a price, or a number that an accountant's brackets make negative."""
     amount = _AMOUNT.fullmatch(re.sub(r"^\((\d+),?\)$", r"-\1", text))
-    return amount and (float(amount[2].replace(",", ".")), amount[1] + amount[3])
+    if amount is None or not (amount[1] or amount[3] or re.fullmatch(r"-\d+", amount[2])):
+        return None
+    return float(amount[2].replace(",", ".")), amount[1] + amount[3]
 
 
 def _dates(cell: str) -> list[set[tuple[int, ...]]]:

@@ -289,6 +289,13 @@ def test_a_choice_that_a_spreadsheet_converted(choice, saved):
     assert [each.params["c"] for each in results] == [choice] * len(saved)
 
 
+def test_thousands_among_choices():
+    sheet = 'c,yield // "1,000",1'
+    assert read(sheet, study({"c": Choice([500, 1000])}))[0][0].params == {"c": 1000}
+    with pytest.raises(InvalidValue, match="could be 1 or 1000"):
+        read(sheet, study({"c": Choice([1, 1000])}))
+
+
 def test_a_date_that_two_choices_could_have_become_is_refused():
     with pytest.raises(InvalidValue, match="could be '1/2' or '2/1'"):
         read("c,yield // 2-Jan,1", study({"c": Choice(["1/2", "2/1"])}))
