@@ -15,8 +15,9 @@ from asktell.optimizer import session_of
 BOX = [(-5, 5)] * 3
 STRATEGIES = pytest.mark.parametrize("strategy", ["auto", "masotti"])
 # Real processes, forked from a clean one that has already paid for the imports.
-PROCESSES = multiprocessing.get_context("forkserver")
-PROCESSES.set_forkserver_preload(["tests.study.kit", "asktell.state.study.store"])
+PROCESSES = multiprocessing.get_context("spawn" if os.name == "nt" else "forkserver")
+if os.name != "nt":
+    PROCESSES.set_forkserver_preload(["tests.study.kit", "asktell.state.study.store"])
 
 
 def in_environment(environment, function, *args):

@@ -1,5 +1,4 @@
 import os
-import resource
 import shutil
 import sqlite3
 import tempfile
@@ -150,6 +149,8 @@ def test_a_read_only_study_is_read_and_followed(sound, protected):
 
 def fill_the_disk(pipe, path, room):
     """Runs until a write fails, shows what it knows, is given room, and goes on."""
+    import resource
+
     unlimited = resource.getrlimit(resource.RLIMIT_FSIZE)
     with Optimizer.open(path) as opt:
         resource.setrlimit(resource.RLIMIT_FSIZE, (room, unlimited[1]))
@@ -182,6 +183,8 @@ def test_a_full_disk_is_named_and_memory_and_file_agree(path, start, monkeypatch
 
 
 def read_without_room(pipe, path):
+    import resource
+
     resource.setrlimit(resource.RLIMIT_FSIZE, (0, 0))
     with Optimizer.open(path) as opt, pytest.raises(StudyError, match="full"):
         count = opt.result().nfev

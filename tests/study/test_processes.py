@@ -1,6 +1,5 @@
 import os
 import random
-import resource
 import signal
 import sqlite3
 import time
@@ -108,6 +107,8 @@ def test_ctrl_c_at_any_moment_leaves_memory_and_file_agreeing(path, start):
 
 def die_in_creation(pipe, path, size):
     """The system kills it at the write that takes a file past `size`."""
+    import resource
+
     resource.setrlimit(resource.RLIMIT_CORE, (0, 0))
     resource.setrlimit(resource.RLIMIT_FSIZE, (size, size))
     signal.signal(signal.SIGXFSZ, signal.SIG_DFL)

@@ -35,9 +35,10 @@ class Unwritable(StudyError):
 
 
 class Database:
-    def __init__(self, path: Path, mode: Mode) -> None:
+    def __init__(self, path: Path, mode: Mode, *, patient: bool = True) -> None:
         self.path = path
         self.mode = mode
+        self._patient = patient
         self._pid = os.getpid()
         # SQLite would credit a forked child with its parent's locks while these are open.
         for inherited in [each for each in _OPEN.copy() if each.is_inherited]:
@@ -79,7 +80,7 @@ class Database:
                 return self._connection.execute(statement, values).fetchall()
             except sqlite3.Error as error:
                 deadline = deadline or time.monotonic() + BUSY_SECONDS
-                if _code(error) not in _BUSY or time.monotonic() > deadline:
+                if not self._patient or _code(error) not in _BUSY or time.monotonic() > deadline:
                     raise self._explained(error) from error
             time.sleep(POLL_SECONDS)
 

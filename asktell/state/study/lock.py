@@ -26,6 +26,8 @@ GRACE_SECONDS = 1.0
 TURN_SECONDS = 120.0
 POLL_SECONDS = 0.02
 MAX_NOTE_BYTES = 4096
+# Windows and SMB deny access to a file for the moment in which it is being removed.
+OPEN_RETRIES = 5
 
 _LOCKS: "weakref.WeakSet[SearchLock]" = weakref.WeakSet()
 
@@ -50,7 +52,7 @@ else:
     def _try_to_lock(file: FileIO) -> bool:
         try:
             fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
-        except BlockingIOError:
+        except (BlockingIOError, PermissionError):  # SMB gives the second.
             return False
         return True
 
@@ -112,11 +114,10 @@ class SearchLock:
     def _try(self, brief: bool) -> bytes | None:
         """Take the lock, or else return its holder's note."""
         try:
-            file = FileIO(self._path, "a+")
+            file = _opened(self._path)
             try:
                 if not _try_to_lock(file):
-                    file.seek(0)
-                    return file.read(MAX_NOTE_BYTES)
+                    return _note(file)
                 if not _is_at(file, self._path):
                     return b""  # Its last holder removed it after it was opened here.
                 self._file = file
@@ -159,6 +160,22 @@ def holder_is_gone(study: Path) -> bool:
         return True
     except (OSError, psutil.Error, LookupError, TypeError, ValueError):
         return False
+
+
+def _opened(path: Path) -> FileIO:
+    for _ in range(OPEN_RETRIES):
+        with suppress(PermissionError):
+            return FileIO(path, "a+")
+        time.sleep(POLL_SECONDS)
+    return FileIO(path, "a+")
+
+
+def _note(file: FileIO) -> bytes:
+    """On SMB a lock also bars reading. A holder that is not known is waited for as a brief one."""
+    with suppress(OSError):
+        file.seek(0)
+        return file.read(MAX_NOTE_BYTES) or b""
+    return b""
 
 
 def _is_at(file: FileIO, path: Path) -> bool:

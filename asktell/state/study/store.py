@@ -22,6 +22,7 @@ from asktell.state.study.folders import is_on_network
 from asktell.state.study.lock import SearchLock
 from asktell.state.study.pacing import Courtesy, SyncCredit
 from asktell.state.study.rows import UnknownEvent, from_row, to_row
+from asktell.state.study.wal import WriteAheadLog
 
 # Reading in pieces keeps memory small and, with a rollback journal, lets writers in between.
 ROWS_PER_READ = 2_000
@@ -59,7 +60,8 @@ class Store:
         now = time.monotonic()
         if pause := self._courtesy.pause(now):
             time.sleep(pause)
-        if self._has_wal:
+        if self._log is not None:
+            self._log.shorten()
             self._set_syncing(self._credit.allows(now) or self.always_sync)
         self._db.run("BEGIN IMMEDIATE")
 
@@ -142,8 +144,11 @@ class Store:
             return
         with suppress(StudyError):  # On a full disk the log stays, and the next opening reads it.
             self.roll_back()
-            if self._has_written and self._has_wal:
-                self._db.pragma("wal_checkpoint(PASSIVE)")  # It syncs, even if others stay.
+            if self._has_written and self._log is not None:
+                if self._is_in_place():
+                    self._log.sync()
+                else:
+                    self._log.rescue()
         self._let_go()
         if self._db.mode == "write" and self._has_side_file("-wal"):
             # The last to close removes the log. Two that close at once each leave it to the other.
@@ -171,7 +176,7 @@ class Store:
             self.settings = layout.read_settings(db)
             if self._on_network and db.mode == "write":
                 db.pragma("journal_mode = DELETE")
-            self._has_wal = db.pragma("journal_mode") == "wal"
+            self._log = WriteAheadLog(db) if db.pragma("journal_mode") == "wal" else None
             db.pragma("synchronous = EXTRA")
             db.pragma("fullfsync = ON")  # On macOS a plain sync stops at the disk's cache.
         except BaseException:
@@ -197,15 +202,17 @@ class Store:
                 f"The study {self.path} was opened before this process was forked. Open it again."
             )
 
-    def _check_writable(self) -> None:
-        self._check_own()
+    def _is_in_place(self) -> bool:
         try:
             found = self.path.stat()
-            # Some network file systems make up a file's number anew from time to time.
-            is_in_place = self._on_network or os.path.samestat(found, self._identity)
         except OSError:
-            is_in_place = False
-        if not is_in_place:
+            return False
+        # Some network file systems make up a file's number anew from time to time.
+        return self._on_network or os.path.samestat(found, self._identity)
+
+    def _check_writable(self) -> None:
+        self._check_own()
+        if not self._is_in_place():
             raise StudyError(
                 f"The study {self.path} was moved, replaced or deleted while it was open, so "
                 "nothing was recorded. Put it back, or close it and open it where it is now."
