@@ -64,11 +64,16 @@ class _Commands(click.Group):
     def main(self, *args: Any, **keywords: Any) -> Any:
         for stream in (sys.stdout, sys.stderr):
             if isinstance(stream, io.TextIOWrapper):
-                stream.reconfigure(errors="backslashreplace")  # Not every terminal has a "°".
+                # Windows would write a file or a pipe in its ANSI code page.
+                is_settled = stream.isatty() or os.environ.get("PYTHONIOENCODING")
+                encoding = stream.encoding if is_settled else "utf-8"
+                # Not every terminal has a "°".
+                stream.reconfigure(encoding=encoding, errors="backslashreplace")
         with warnings.catch_warnings():
             warnings.simplefilter("default", AskTellWarning)
             warnings.showwarning = lambda message, *_, **__: say(f"Warning: {message}")
-            return super().main(*args, **keywords)
+            # On Windows click would expand *, ~, % and $, also in a program's arguments.
+            return super().main(*args, **{"windows_expand_args": False, **keywords})
 
     def invoke(self, ctx: click.Context) -> None:
         try:

@@ -72,7 +72,6 @@ def command(
     options = Options(seconds(time_limit, "--time-limit"), "raise", count, sys.stderr.isatty())
     with Interrupts() as interrupts, open_study(study) as optimizer:
         run = ProgramRun(optimizer, options, interrupts, closes=False)
-        program.check(run.space.params(run.space.low))
         pool = ProgramPool(run, program, workers, max_initial_failures)
         with run:
             run_in_pool(run, pool)

@@ -13,95 +13,19 @@ import psutil
 import pytest
 from click.testing import CliRunner
 
-from asktell import Choice, Integer, Optimizer, cli
-from asktell.drivers.programs.outputs import WINDOW, ResultNames
-from asktell.drivers.programs.program import Program
+from asktell import Choice, Optimizer, cli
+from asktell.drivers.programs.outputs import WINDOW
 from asktell.optimizer import session_of
-from asktell.state.reading import Reading
+from tests.drivers.programs import GRID, evaluate, run
 
 pytestmark = pytest.mark.skipif(sys.platform == "win32", reason="The programs are shell scripts.")
 
-GRID = {"n": Integer(0, 5)}
 CHILD = "asktell.drivers.programs.child"
 
 
 @pytest.fixture(autouse=True)
 def in_empty_folder(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-
-
-def evaluate(*arguments, params=None, **options):
-    with Program(arguments, **options) as program:
-        return program.evaluate(7, params or {"n": 1}, ResultNames("yield", ["impurity"]))
-
-
-def printing(output, **options):
-    Path("output").write_bytes(output if isinstance(output, bytes) else output.encode())
-    return evaluate("cat", "{here}/output", **options)
-
-
-def run(*arguments, space=GRID, **keywords):
-    """The command's outcome, and the study's result."""
-    if not Path("s.db").exists():
-        Optimizer(space, study="s.db", **{"budget": 6, "seed": 1, **keywords}).close()
-    ran = CliRunner().invoke(cli.main, ["run", "s.db", *arguments], catch_exceptions=False)
-    with Optimizer.open("s.db") as optimizer:
-        return ran, optimizer.result()
-
-
-@pytest.mark.parametrize(
-    ("output", "value"),
-    [
-        ("step 1\n2\n  -3.5e2 \n\n", -350),
-        ("1.0D-03", 1e-3),
-        (" 0.25-103\r\n", 0.25e-103),
-        ("10%\r90%\r.5", 0.5),
-        ("\x1b[32m4\x1b[0m\n", 4),
-        (b"caf\xe9\n+7.\n", 7),
-        ("\ufeff8\r\n".encode("utf-16-le"), 8),
-        ("\ufeff9", 9),
-        ('log\n{"value": 1.5}\n', 1.5),
-        ('log\n{\n  "yield": "2.0D0",\n  "info": {\n  }\n}\n', 2),
-    ],
-)
-def test_the_value_is_read_as_programs_really_print_it(output, value):
-    report = printing(output)
-    assert (report.value, report.reason) == (value, None)
-
-
-@pytest.mark.parametrize(
-    ("output", "words"),
-    [
-        ("", "no output"),
-        ("loss = 0.3", "--match"),
-        ("1,5", "neither a number"),
-        ("1_000", "neither a number"),
-        ("********", "neither a number"),
-        ("NaN", "was nan"),
-        ("-Infinity", "was -inf"),
-        ('{"value": null}', "None where a number"),
-        ('{"value": true}', "True where a number"),
-        ('{"loss": 1}', "no \"value\", only ['loss']"),
-        ('{"value": 1, "error": "no mesh"}', "no mesh"),
-        ('{"value": 1, "info": 3}', '"info" must be'),
-        pytest.param('{"a":' * 100_000 + "}", "neither a number", id="deep"),
-    ],
-)
-def test_output_without_a_result_is_a_failure_that_says_why(output, words):
-    assert words in printing(output).reason
-
-
-def test_json_carries_constraints_info_and_real_settings():
-    result = {"yield": 1, "impurity": 2, "steps": 3, "info": {"mesh": 4}, "params": {"n": 5}}
-    expected = Reading(1, {"impurity": 2}, {"n": 5}, {"steps": 3, "mesh": 4})
-    assert printing(json.dumps(result)) == expected
-
-
-def test_match_takes_the_last_match_and_named_groups():
-    output = "gain = 1\nimpurity: 2D0 in 9 steps\ngain = 3.0D+01 dB\nbye\n"
-    matches = [r"^gain = (\S+)", r"impurity: (?P<impurity>\S+) in (?P<steps>\d+)"]
-    assert printing(output, matches=matches) == Reading(30, {"impurity": 2}, info={"steps": 9})
-    assert "Nothing in the output matches" in printing("bye", matches=matches).reason
 
 
 @pytest.mark.parametrize("where", ["", ">&2", ">> out.txt"])
@@ -134,13 +58,6 @@ def test_huge_output_takes_bounded_memory_and_an_early_match_is_kept():
     assert peak < size / 3
 
 
-@pytest.mark.parametrize("offset", [-9, -7, -3, 0])
-def test_a_match_is_not_cut_where_the_window_moves(offset):
-    before = "x" * (2 * WINDOW + 8192 + offset - 1) + "\n"
-    output = before + "gain=12345\n" + "y\n" * (2 * WINDOW)
-    assert printing(output, matches=[r"gain=(\S+)"]).value == 12345
-
-
 def test_values_stay_text():
     nasty = "a b; touch hacked $(touch hacked) {n} \\1 'é\""
     script = 'printf "%s\\n" "$@" "$ASKTELL_ID" > arguments; cat > stdin; echo 0'
@@ -151,16 +68,6 @@ def test_values_stay_text():
     assert Path("arguments").read_text().splitlines() == expected
     assert json.loads(Path("stdin").read_text()) == params
     assert not Path("hacked").exists()
-
-
-@pytest.mark.parametrize("encoding", ["latin-1", "utf-8-sig", "utf-16"])
-def test_a_template_keeps_its_encoding_line_ends_and_other_braces(encoding):
-    Path("deck.cir.tmpl").write_bytes("* 20 °C\r\nR1 {n} {load}\r\n".encode(encoding))
-    templates = ["deck.cir.tmpl", "deck.cir.tmpl=system/dict"]
-    report = evaluate("echo", "1", templates=templates, workdir=Path("runs"), keep="all")
-    assert report.info == {"folder": str(Path("runs/7").absolute())}
-    for name in ("deck.cir", "system/dict"):
-        assert Path("runs/7", name).read_bytes() == "* 20 °C\r\nR1 1 {load}\r\n".encode(encoding)
 
 
 def test_a_point_that_is_run_again_never_reads_the_old_result():

@@ -6,9 +6,12 @@ the braces of other languages stay as they are. `{{name}}` gives a literal `{nam
 
 import codecs
 import difflib
+import json
+import locale
 import re
 import warnings
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -44,9 +47,26 @@ class Template:
         if path.stat().st_size > MAX_TEMPLATE_BYTES:
             raise InvalidValue(f"The template {path} is over {MAX_TEMPLATE_BYTES >> 20} MB.")
         data = path.read_bytes()
-        encoding = encoding_of(data)
+        encoding = _template_encoding(data)
         text = data.decode(encoding, _errors(encoding))
         return cls(inside_folder(name, "A template's copy"), text, encoding, path.stat().st_mode)
+
+    def check(self, text: str) -> None:
+        """Refuse a value that the template's encoding lacks, and say if that is only assumed."""
+        is_assumed = not self.encoding.startswith("utf")
+        try:
+            text.encode(self.encoding, _errors(self.encoding))
+        except UnicodeEncodeError:
+            raise InvalidValue(
+                f"{checks.shown(text)} cannot be written into the template {self.name}, which is "
+                f"read as {self.encoding}. Save it as UTF-8, or rename the choice."
+            ) from None
+        if is_assumed and not text.isascii():
+            warnings.warn(
+                f"The template {self.name} is not UTF-8, so values go into it as {self.encoding}.",
+                AskTellWarning,
+                stacklevel=1,
+            )
 
     def write(self, folder: Path, values: Mapping[str, Any]) -> None:
         path = folder / self.name
@@ -56,9 +76,28 @@ class Template:
 
 
 def encoding_of(start: bytes) -> str:
-    """Windows tools often write UTF-16."""
-    marks = {codecs.BOM_UTF16_LE: "utf-16-le", codecs.BOM_UTF16_BE: "utf-16-be"}
-    return marks.get(start[:2], "utf-8")
+    """Windows tools often write UTF-16, and not always with its mark."""
+    for encoding in ("utf-32-le", "utf-32-be", "utf-16-le", "utf-16-be"):
+        text = start[:16].decode(encoding, "replace")
+        if re.match(r"\ufeff|[\x01-\xff]{2,}$", text):
+            return encoding
+    return "utf-8"
+
+
+def _template_encoding(data: bytes) -> str:
+    """A file that is mostly not UTF-8 is in this system's code page, or else in Windows-1252."""
+    encoding = encoding_of(data)
+    if encoding != "utf-8":
+        return encoding
+    text = data.decode(encoding, "ignore")
+    invalid, valid = len(data) - len(text.encode()), len(text) - len(text.encode("ascii", "ignore"))
+    if invalid <= valid:
+        return encoding
+    with suppress(UnicodeError, LookupError):
+        own = codecs.lookup(locale.getencoding()).name
+        if data.decode(own).encode(own) == data:
+            return own
+    return "cp1252"
 
 
 def inside_folder(name: str, what: str) -> str:
@@ -75,13 +114,28 @@ def filled(text: str, values: Mapping[str, Any]) -> str:
     def replace(found: re.Match[str]) -> str:
         if found["literal"]:
             return found["literal"]
-        value = values[found["name"]]
-        try:
-            return format(value, found["format"] or "")
-        except (ValueError, TypeError) as error:
-            raise InvalidValue(f"{found[0]} cannot show {checks.shown(value)}: {error}.") from None
+        return _formatted(found, values[found["name"]])
 
     return _placeholders(values).sub(replace, text)
+
+
+def fillings(text: str, options: Mapping[str, Sequence[Any]]) -> Iterator[str]:
+    """What the placeholders in `text` become, with each of their options in turn."""
+    distinct = {found[0]: found for found in _placeholders(options).finditer(text) if found["name"]}
+    for found in distinct.values():
+        for value in options[found["name"]]:
+            yield _formatted(found, value)
+
+
+def _formatted(placeholder: re.Match[str], value: Any) -> str:
+    spec = placeholder["format"] or ""
+    if isinstance(value, tuple) and not spec:
+        return json.dumps(value, ensure_ascii=False)
+    try:
+        return format(value, spec)
+    except (ValueError, TypeError, OverflowError) as error:
+        shown = checks.shown(value)
+        raise InvalidValue(f"{placeholder[0]} cannot show {shown}: {error}.") from None
 
 
 def check_names(
@@ -127,5 +181,5 @@ def _placeholders(names: Collection[str]) -> re.Pattern[str]:
 
 
 def _errors(encoding: str) -> str:
-    """Bytes of any other encoding pass through unchanged."""
-    return "surrogateescape" if encoding == "utf-8" else "replace"
+    """Bytes that the encoding does not know pass through unchanged."""
+    return "replace" if encoding.startswith(("utf-16", "utf-32")) else "surrogateescape"

@@ -9,11 +9,14 @@ from io import BufferedIOBase
 from typing import Any, NamedTuple
 
 from asktell.drivers.programs.inputs import encoding_of
+from asktell.errors import InvalidValue
 from asktell.problem import checks
 from asktell.state.reading import Reading
 
 # A match, a last line or a JSON result may be this many characters long.
-WINDOW = 2**20
+MAX_LENGTH = 2**19
+# What one scan keeps for the next: `MAX_LENGTH` on either side of where that takes over.
+WINDOW = 2 * MAX_LENGTH
 # Fortran writes D for a double, and drops the letter to make room for a third exponent digit.
 _NUMBER = re.compile(
     r"([+-]?(?:\d+(?:\.\d*)?|\.\d+))(?:[eEdDqQ]([+-]?\d+)|([+-]\d{3}))?|[+-]?(?:nan|inf|infinity)",
@@ -38,7 +41,11 @@ class Scanner:
 
     def __init__(self, patterns: Sequence[re.Pattern[str]]) -> None:
         self.matches: dict[re.Pattern[str], re.Match[str]] = {}
+        # The patterns whose last match is so long that the window may have cut it.
+        self.too_long: set[re.Pattern[str]] = set()
         self.tail = ""
+        # Whether the start of the stream was dropped, so that `tail` may begin within a line.
+        self.is_cut = False
         self._patterns = patterns
         self._pieces: list[str] = []
         self._size = 0
@@ -55,27 +62,63 @@ class Scanner:
                 data = stream.read1()
 
     def finish(self) -> None:
-        self.tail = self._scan("".join(self._pieces)).strip()
+        text = _plain("".join(self._pieces))
+        self._scan(text, is_last=True)
+        self.tail = text.rstrip() if self.is_cut else text.strip()
 
     def _slide(self) -> None:
-        """Windows overlap, and are cut between lines, so that no match is split or cut short."""
-        text = "".join(self._pieces)
-        self._scan(text[: text.rfind("\n") + 1 or None])
-        kept = text[text.find("\n", -WINDOW - 1, -WINDOW // 2) + 1 or -WINDOW :]
-        self._pieces, self._size = [kept], len(kept)
+        joined = "".join(self._pieces)
+        held = "\r" if joined.endswith("\r") else ""  # Its line feed may come next.
+        text = _plain(joined.removesuffix(held))
+        if len(text) > WINDOW:
+            self._scan(text, is_last=False)
+            text, self.is_cut = text[-WINDOW:], True
+        self._pieces, self._size = [text, held], len(text)
 
-    def _scan(self, text: str) -> str:
-        text = _COLOUR.sub("", text.lstrip("\ufeff")).replace("\r\n", "\n").replace("\r", "\n")
+    def _scan(self, text: str, *, is_last: bool) -> None:
+        """A match that starts near a cut is left to the scan that sees both sides of it."""
+        first = MAX_LENGTH if self.is_cut else 0
+        last = len(text) if is_last else len(text) - MAX_LENGTH
+        is_whole = is_last and not self.is_cut
         for pattern in self._patterns:
-            for found in pattern.finditer(text):
-                self.matches[pattern] = found
-        return text
+            for found in pattern.finditer(text, int(self.is_cut)):  # No line begins at a cut.
+                start, end = found.span()
+                if end - start > MAX_LENGTH and not is_whole:
+                    self.matches[pattern] = found
+                    self.too_long.add(pattern)
+                elif first <= start <= last:
+                    self.matches[pattern] = found
+                    self.too_long.discard(pattern)
+
+
+def _plain(text: str) -> str:
+    return _COLOUR.sub("", text.lstrip("\ufeff")).replace("\r\n", "\n").replace("\r", "\n")
+
+
+def check_groups(patterns: Sequence[re.Pattern[str]], names: ResultNames) -> None:
+    """Catch a misspelt group, before the budget is spent on results that cannot count."""
+    if not patterns:
+        return
+    groups = {group for pattern in patterns for group in pattern.groupindex}
+    missing = [name for name in names.constraints if name not in groups]
+    if all(pattern.groupindex for pattern in patterns) and not groups & {"value", names.objective}:
+        missing.insert(0, names.objective if names.objective.isidentifier() else "value")
+    if not missing:
+        return
+    name = missing[0]
+    if not name.isidentifier():
+        raise InvalidValue(
+            f"No --match group can be named {name!r}. Let the program print JSON instead."
+        )
+    spare = sorted(groups - {"value", "error", names.objective, *names.constraints})
+    hint = f" Is one of {checks.shown(spare)} misspelt?" if spare else ""
+    raise InvalidValue(f"No --match gives {name!r}.{hint} Name a group as in (?P<{name}>\\S+).")
 
 
 def read_output(
     output: Scanner, patterns: Sequence[re.Pattern[str]], names: ResultNames
 ) -> Reading:
-    fields = _matched(output, patterns, names) if patterns else _printed(output.tail)
+    fields = _matched(output, patterns, names) if patterns else _printed(output)
     if fields.get("error"):
         raise Unreadable(f"The program reported: {fields['error']}")
     fields.pop("error", None)
@@ -105,12 +148,19 @@ def _matched(
         groups = pattern.groupindex.keys()
         if found is None and (not groups or groups & {"value", names.objective}):
             raise Unreadable(f"Nothing in the output matches {pattern.pattern!r}.")
+        if pattern in output.too_long:
+            raise _too_long(f"The match of {pattern.pattern!r}")
         if found is not None:
             fields |= found.groupdict() or {"value": found[min(1, pattern.groups)]}
     return {name: _number_or_text(text) for name, text in fields.items()}
 
 
-def _printed(tail: str) -> dict[str, Any]:
+def _printed(output: Scanner) -> dict[str, Any]:
+    tail = output.tail
+    if output.is_cut and tail:
+        if "\n" not in tail:
+            raise _too_long("The last line of the output")
+        tail = tail[tail.index("\n") :]
     if not tail:
         raise Unreadable("The program gave no output.")
     line = tail.rpartition("\n")[2].strip()
@@ -128,6 +178,10 @@ def _printed(tail: str) -> dict[str, Any]:
         f"The last line of the output, {checks.shown(line)}, is neither a number nor a JSON "
         "object. Use --match to pick the value out."
     )
+
+
+def _too_long(what: str) -> Unreadable:
+    return Unreadable(f"{what} is over {MAX_LENGTH:,} characters long.")
 
 
 def _number_or_text(text: str | None) -> float | str | None:

@@ -34,6 +34,12 @@ class ProgramPool:
         self._names = ResultNames(
             run.session.settings.objective, run.session.settings.constraints.keys()
         )
+        space = run.space
+        options = {
+            name: getattr(space.variables[name], "choices", [low])
+            for name, low in space.params(space.low).items()
+        }
+        program.check(options, self._names)
         self._closed = threading.Event()
         self._threads = ThreadPoolExecutor(workers, "asktell-program")
         self.failures = 0

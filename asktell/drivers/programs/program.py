@@ -18,9 +18,16 @@ from typing import Any, Literal, Self
 
 from asktell.drivers.completion import timed_out
 from asktell.drivers.options import seconds
+from asktell.drivers.programs.arguments import check_command, check_value
 from asktell.drivers.programs.child import run_child
-from asktell.drivers.programs.inputs import Template, check_names, filled, inside_folder
-from asktell.drivers.programs.outputs import ResultNames, Scanner, Unreadable, read_output
+from asktell.drivers.programs.inputs import Template, check_names, filled, fillings, inside_folder
+from asktell.drivers.programs.outputs import (
+    ResultNames,
+    Scanner,
+    Unreadable,
+    check_groups,
+    read_output,
+)
 from asktell.drivers.reaping import Reaper
 from asktell.errors import InvalidValue
 from asktell.state.reading import Reading
@@ -74,13 +81,28 @@ class Program:
     def __exit__(self, *details: object) -> None:
         self._reaper.close()
 
-    def check(self, params: Mapping[str, Any]) -> None:
-        """Try the placeholders on one point. The first evaluation does so, if nobody has."""
-        values = self._values(0, params)
-        check_names(self._arguments, self._templates, params.keys(), values.keys() - params.keys())
-        for text in (*self._arguments, *(template.text for template in self._templates)):
-            filled(text, values)
+    def check(self, options: Mapping[str, Sequence[Any]], names: ResultNames) -> None:
+        """Try the command on each variable's `options`: all its choices, or one of its numbers.
+
+        A worker does not know them, so each evaluation also tries its own point.
+        """
+        others = self._values(0, {}).keys() - options.keys()
+        check_names(self._arguments, self._templates, options.keys(), others)
+        check_groups(self._matches, names)
+        self._check_values(options)
         self._is_checked = True
+
+    def _check_values(self, options: Mapping[str, Sequence[Any]]) -> None:
+        options = {**{name: [value] for name, value in self._values(0, {}).items()}, **options}
+        first = {name: values[0] for name, values in options.items()}
+        command = [filled(argument, first) for argument in self._arguments]
+        check_command(command)
+        for argument in self._arguments:
+            for text in fillings(argument, options):
+                check_value(text, command[0])
+        for template in self._templates:
+            for text in fillings(template.text, options):
+                template.check(text)
 
     def evaluate(
         self,
@@ -90,8 +112,11 @@ class Program:
         is_called_off: Callable[[], bool] = lambda: False,
     ) -> Reading | None:
         """None if it was called off. An exception from a signal handler ends it as cleanly."""
-        if not self._is_checked:
-            self.check(params)
+        point = {name: [value] for name, value in params.items()}
+        if self._is_checked:
+            self._check_values(point)
+        else:
+            self.check(point, names)
         folder = self._new_folder(id) if self._has_folder else None
         reading = None
         try:

@@ -1,0 +1,221 @@
+"""Text on its way into a program and out of it, on every system."""
+
+import json
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+from asktell import AskTellWarning, Choice, InvalidValue, Optimizer
+from asktell.drivers.programs.outputs import MAX_LENGTH, WINDOW
+from asktell.state.reading import Reading
+from tests.drivers.programs import PYTHON, evaluate, printing, run
+
+windows_only = pytest.mark.skipif(sys.platform != "win32", reason="It needs cmd.exe.")
+PRINTS_1 = (*PYTHON, "print(1)")
+REPORTS_ARGUMENTS = "import json, sys; print(json.dumps(dict(value=1, got=sys.argv[1:])))"
+
+
+@pytest.fixture(autouse=True)
+def in_empty_folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+
+
+def refusal(*arguments, **keywords):
+    """The one line with which `asktell run` ends, before any point is drawn."""
+    ran, result = run(*arguments, **keywords)
+    with Optimizer.open("s.db") as optimizer:
+        assert (ran.exit_code, optimizer.pending, result.nfev) == (1, [], 0)
+    [line] = ran.stderr.splitlines()
+    return line
+
+
+@pytest.mark.parametrize(
+    ("output", "value"),
+    [
+        ("step 1\n2\n  -3.5e2 \n\n", -350),
+        ("1.0D-03", 1e-3),
+        (" 0.25-103\r\n", 0.25e-103),
+        ("10%\r90%\r.5", 0.5),
+        ("\x1b[32m4\x1b[0m\n", 4),
+        (b"caf\xe9\n+7.\n", 7),
+        ("\ufeff8\r\n".encode("utf-16-le"), 8),
+        ("\ufeff9", 9),
+        ('log\n{"value": 1.5}\n', 1.5),
+        ('log\n{\n  "yield": "2.0D0",\n  "info": {\n  }\n}\n', 2),
+    ],
+)
+def test_the_value_is_read_as_programs_really_print_it(output, value):
+    report = printing(output)
+    assert (report.value, report.reason) == (value, None)
+
+
+@pytest.mark.parametrize(
+    ("output", "words"),
+    [
+        ("", "no output"),
+        ("loss = 0.3", "--match"),
+        ("1,5", "neither a number"),
+        ("1_000", "neither a number"),
+        ("********", "neither a number"),
+        ("NaN", "was nan"),
+        ("-Infinity", "was -inf"),
+        ('{"value": null}', "None where a number"),
+        ('{"value": true}', "True where a number"),
+        ('{"loss": 1}', "no \"value\", only ['loss']"),
+        ('{"value": 1, "error": "no mesh"}', "no mesh"),
+        ('{"value": 1, "info": 3}', '"info" must be'),
+        pytest.param('{"a":' * 100_000 + "}", "neither a number", id="deep"),
+    ],
+)
+def test_output_without_a_result_is_a_failure_that_says_why(output, words):
+    assert words in printing(output).reason
+
+
+def test_json_carries_constraints_info_and_real_settings():
+    result = {"yield": 1, "impurity": 2, "steps": 3, "info": {"mesh": 4}, "params": {"n": 5}}
+    expected = Reading(1, {"impurity": 2}, {"n": 5}, {"steps": 3, "mesh": 4})
+    assert printing(json.dumps(result), constraints=["impurity"]) == expected
+
+
+def test_match_takes_the_last_match_and_named_groups():
+    output = "gain = 1\nimpurity: 2D0 in 9 steps\ngain = 3.0D+01 dB\nbye\n"
+    matches = [r"^gain = (\S+)", r"impurity: (?P<impurity>\S+) in (?P<steps>\d+)"]
+    reading = printing(output, matches=matches, constraints=["impurity"])
+    assert reading == Reading(30, {"impurity": 2}, info={"steps": 9})
+    assert "Nothing in the output matches" in printing("bye", matches=matches).reason
+
+
+@pytest.mark.parametrize("offset", [-9, -7, -3, 0])
+def test_a_match_is_not_cut_where_the_window_moves(offset):
+    before = "x" * (2 * WINDOW + 8192 + offset - 1) + "\n"
+    output = before + "gain=12345\n" + "y\n" * (2 * WINDOW)
+    assert printing(output, matches=[r"gain=(\S+)"]).value == 12345
+
+
+@pytest.mark.parametrize("matches", [[], [r"(\d+)$"], [r"^(\d+)"], [r"code (\d+)"]])
+def test_an_overlong_line_is_never_read_by_a_part(matches):
+    reading = printing("0\nerror code " + "0" * 3 * WINDOW + "7\n", matches=matches)
+    if matches == [r"^(\d+)"]:
+        assert reading.value == 0  # From the first line: no line begins where the window does.
+    else:
+        assert f"over {MAX_LENGTH:,} characters" in reading.reason
+
+
+def test_an_overlong_line_hides_nothing_in_it_or_after_it():
+    output = "start\nDIVERGED x=-12.5 " + "." * 3 * WINDOW + "\n4\n"
+    assert printing(output).value == 4
+    assert printing(output, matches=[r"x=(\S+)"]).value == -12.5
+    assert "DIVERGED" in printing(output, fail_on=["DIVERGED"]).reason
+
+
+@pytest.mark.parametrize(
+    ("matches", "words"),
+    [
+        (["p=(.+)", "g=(?P<gian>.+)"], "No --match gives 'gain'. Is one of ['gian'] misspelt?"),
+        (["p=(.+)"], "No --match gives 'gain'"),
+        (["p=(?P<pwoer>.+)", "g=(?P<gain>.+)"], "No --match gives 'power'"),
+        (["p=(.+) g=(?P<gain>.+)"], "No --match gives 'power'"),
+    ],
+)
+def test_matches_that_can_give_no_feasible_result_are_refused(matches, words):
+    options = [f"--match={each}" for each in matches]
+    study = {"objective": "power", "constraints": {"gain": (70, None)}}
+    assert words in refusal(*options, "--", *PRINTS_1, **study)
+
+
+@pytest.mark.parametrize("encoding", ["latin-1", "utf-8-sig", "utf-16", "utf-16-be", "utf-32"])
+def test_a_template_keeps_its_encoding_line_ends_and_other_braces(encoding):
+    Path("deck.cir.tmpl").write_bytes("* 20 °C\r\nR1 {n} {load}\r\n".encode(encoding))
+    templates = ["deck.cir.tmpl", "deck.cir.tmpl=system/dict"]
+    report = evaluate(*PRINTS_1, templates=templates, workdir=Path("runs"), keep="all")
+    assert report.info == {"folder": str(Path("runs/7").absolute())}
+    for name in ("deck.cir", "system/dict"):
+        assert Path("runs/7", name).read_bytes() == "* 20 °C\r\nR1 1 {load}\r\n".encode(encoding)
+
+
+def copy_of(template, **params):
+    Path("in").write_bytes(template)
+    evaluate(*PRINTS_1, params=params, templates=["in"], workdir=Path("runs"), keep="all")
+    return Path("runs/7/in").read_bytes()
+
+
+def test_a_value_goes_into_a_template_in_its_encoding():
+    with pytest.warns(AskTellWarning, match="as cp1252"):
+        copy = copy_of("# Größe\n{größe}\n".encode("cp1252") + b"\x81", größe="5 € Lösung")
+    assert copy == "# Größe\n5 € Lösung\n".encode("cp1252") + b"\x81"
+
+
+def test_a_stray_byte_leaves_a_template_in_utf_8():
+    assert copy_of("größe {c}".encode() + b"\xff", c="Ω") == "größe Ω".encode() + b"\xff"
+
+
+def test_any_choice_that_cannot_be_written_is_refused_at_the_start():
+    Path("in").write_bytes("° {c}".encode("cp1252"))
+    space = {"c": Choice([1.5, "Ω", "a\0b"])}
+    assert "'Ω' cannot be written" in refusal("--template", "in", "--", *PRINTS_1, space=space)
+    assert "NUL" in refusal("--", *PRINTS_1, "{c}")
+    assert "cannot show 'Ω'" in refusal("--", *PRINTS_1, "{c:.1f}")
+
+
+def test_a_tuple_goes_in_as_json_and_comes_back():
+    layers = [(64,), (64, "a", (None,))]
+    script = 'import sys; print(\'{ "value": 1, "params": { "c": %s } }\' % sys.argv[1])'
+    _, result = run("--", *PYTHON, script, "{c}", space={"c": Choice(layers)})
+    assert {each.params["c"]: each.value for each in result.history} == dict.fromkeys(layers, 1)
+    with pytest.raises(InvalidValue, match="cannot show"):
+        evaluate(*PRINTS_1, "{c:d}", params={"c": (64,)})
+
+
+def test_nothing_in_a_real_command_line_is_expanded():
+    Path("Error.log").touch()
+    Optimizer({"c": Choice(['A^B & "R&D" λ\\'])}, budget=1, study="s.db").close()
+    words = ["Error.*", "~", "%PATH%", "$PATH"]
+    command = ["run", "s.db", "--", *PYTHON, REPORTS_ARGUMENTS, "{c}", *words]
+    subprocess.run([sys.executable, "-m", "asktell", *command], check=True, capture_output=True)
+    with Optimizer.open("s.db") as optimizer:
+        assert optimizer.evaluation(0).info == {"got": ['A^B & "R&D" λ\\', *words]}
+    export = [sys.executable, "-m", "asktell", "export", "s.db"]
+    assert "λ" in subprocess.check_output(export).decode("utf-8")
+
+
+def write_batch_file():
+    Path("report.py").write_text(REPORTS_ARGUMENTS)
+    Path("sim.bat").write_text(f'@"{sys.executable}" -I -S report.py %1 %2\n')
+
+
+@windows_only
+def test_a_batch_file_gets_plain_text_unchanged():
+    write_batch_file()
+    reading = evaluate("sim.bat", "{a}", "{b}", params={"a": "salt, water", "b": -1.5e-7})
+    assert reading.info == {"got": ["salt, water", "-1.5e-07"]}
+
+
+@windows_only
+@pytest.mark.parametrize("text", ["A^B", "R&D", "a|b", "<5", "%OS%", 'a"b', "a,b", "a\nb"])
+def test_text_that_cmd_would_act_on_is_refused(text):
+    write_batch_file()
+    assert "cmd.exe" in refusal("--", "sim.bat", "{c}", space={"c": Choice(["plain", text])})
+
+
+def test_a_time_out_ends_a_program_and_its_child(hurry, wait_until, is_gone):
+    script = (
+        "import os, subprocess, sys; "
+        "child = subprocess.Popen([sys.executable, '-c', 'import time; time.sleep(600)']); "
+        "open('new', 'w').write(str(child.pid)); os.rename('new', 'pid'); child.wait()"
+    )
+    hurry("asktell.drivers.programs.child", Path("pid").exists)
+    assert "timed out" in evaluate(*PYTHON, script, timeout=200).reason
+    wait_until(lambda: is_gone(Path("pid").read_text()))
+
+
+def test_a_whole_run_with_folders_and_a_failure():
+    script = "import sys; n = int(open('in').read()); open('out', 'w').write(str(12 // (n - 2)))"
+    Path("in.tmpl").write_text("{n}")
+    options = ["--workers", "2", "--template", "in.tmpl", "--result-file", "out", "--workdir", "w"]
+    ran, result = run(*options, "--", *PYTHON, script)
+    assert (ran.exit_code, result.nfev, result.fun) == (0, 6, -12)
+    [failed] = (each for each in result.history if each.status == "failed")
+    assert "ZeroDivisionError" in failed.reason
+    assert [path.name for path in Path("w").iterdir()] == [str(failed.id)]
