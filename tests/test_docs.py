@@ -18,6 +18,7 @@ PAGES = [README, *sorted(ROOT.glob("docs/**/*.md")), *sorted(ROOT.glob("bridges/
 BLOCK = re.compile(r"^(<!-- not run -->\n)?```(\w*).*\n((?s:.*?))^```$", re.MULTILINE)
 # Other tests run these whole, and judge what they find.
 RUN_ELSEWHERE = {
+    "mpi_pool.py",
     "ask_tell.py",
     "async_loop.py",
     "dask_cluster.py",

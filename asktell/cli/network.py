@@ -1,6 +1,8 @@
 """What `serve` and `worker` share: their options, and how their notices reach the terminal."""
 
 import logging
+import select
+import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
@@ -11,6 +13,8 @@ import click
 from asktell.cli.show import say
 
 F = TypeVar("F", bound=Callable[..., Any])
+
+log = logging.getLogger("asktell.remote")
 
 keys_option = click.option(
     "--keys", type=click.Path(path_type=Path), help="A folder that 'asktell keygen' has made."
@@ -30,14 +34,25 @@ def seconds_option(name: str, default: float | None, help: str) -> Callable[[F],
 class _Said(logging.Handler):
     def emit(self, record: logging.LogRecord) -> None:
         with suppress(OSError):  # A log on a full disk must not end the run.
-            say(record.getMessage())
+            if record.levelno > logging.INFO or _has_room():
+                say(record.getMessage())
+
+
+def _has_room() -> bool:
+    """News of progress must not hold a server up, if it goes into a pipe that nobody reads."""
+    try:
+        return bool(select.select([], [sys.stderr], [], 0)[1])
+    except (OSError, ValueError):  # Windows cannot tell.
+        return True
 
 
 @contextmanager
-def notices_shown() -> Iterator[None]:
-    log, handler = logging.getLogger("asktell.remote"), _Said()
+def notices_shown(level: int = logging.WARNING) -> Iterator[None]:
+    handler, before = _Said(), log.level
+    log.setLevel(level)
     log.addHandler(handler)
     try:
         yield
     finally:
         log.removeHandler(handler)
+        log.setLevel(before)

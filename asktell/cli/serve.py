@@ -1,9 +1,11 @@
 """`asktell serve`: hands out a study's candidates until the run is over or a signal comes."""
 
 import gc
+import logging
+import signal
 import sys
+import time
 from contextlib import ExitStack, closing, suppress
-from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -11,17 +13,24 @@ import click
 
 from asktell.cli.codes import exit_if_signalled
 from asktell.cli.common import open_study, study_argument
-from asktell.cli.network import insecure_option, keys_option, notices_shown, seconds_option
-from asktell.cli.show import say
+from asktell.cli.network import insecure_option, keys_option, log, notices_shown, seconds_option
+from asktell.cli.show import best_text, say
 from asktell.cli.status import print_status
 from asktell.drivers.futures import POLL_SECONDS
 from asktell.drivers.interrupts import Interrupts
-from asktell.optimizer import Optimizer
+from asktell.errors import StudyError
+from asktell.optimizer import Optimizer, session_of
 from asktell.remote.address import checked_address
+from asktell.remote.leases import holder_of
 from asktell.remote.options import DEFAULT_ADDRESS, LEASE_SECONDS, LINGER_SECONDS
 
 # Each worker takes up to two connections, and many systems start a process with room for 1,024.
-OPEN_FILES = 65_536
+OPEN_FILES, FEW_OPEN_FILES = 65_536, 2_048
+# A batch system sends SIGTERM to the workers too. They need this long to end their programs and to
+# give their points back.
+RELEASE_SECONDS = 4.0
+# Under noise, finding the best takes a pass over the readings. It gets this share of the time.
+LOOKING_SHARE = 0.05
 # Every point in flight holds a few dozen objects. At Python's own threshold, looking them over for
 # garbage takes a tenth of a busy server's time.
 OBJECTS_BETWEEN_COLLECTIONS = 50_000
@@ -36,11 +45,17 @@ OBJECTS_BETWEEN_COLLECTIONS = 50_000
     metavar="ADDRESS",
     help="tcp://HOST:PORT or ipc://PATH. Port 0 picks a free one.",
 )
+@click.option(
+    "--address-file",
+    type=click.Path(dir_okay=False, path_type=Path),
+    metavar="FILE",
+    help="Keep the address in FILE while serving. Workers wait for it, given file://FILE.",
+)
 @keys_option
 @insecure_option
 @seconds_option("--lease", LEASE_SECONDS, "A point is lost if its worker is silent for this long.")
 @seconds_option("--linger", LINGER_SECONDS, "Go on answering 'done' for this long. May be inf.")
-def command(study: Path, bind: str, **options: Any) -> None:
+def command(study: Path, bind: str, address_file: Path | None, **options: Any) -> None:
     """Hand out candidates to workers, over ZeroMQ.
 
     Workers join and leave at any time. The server ends when the run is over. If it is stopped or
@@ -49,14 +64,20 @@ def command(study: Path, bind: str, **options: Any) -> None:
     \b
       asktell serve study.db
       asktell serve study.db --bind tcp://0.0.0.0:5555 --keys keys
+      asktell serve study.db --bind tcp://127.0.0.1:0 --address-file address.txt
     """
     import anyio
 
+    from asktell.remote.discovery import check_address_file
+
     checked_address(bind, has_keys=options["keys"] is not None, insecure=options["insecure"])
-    _allow_many_connections()
+    if address_file is not None:
+        check_address_file(address_file)
     gc.set_threshold(OBJECTS_BETWEEN_COLLECTIONS)
-    with Interrupts() as interrupts, notices_shown(), open_study(study) as optimizer:
-        anyio.run(partial(_serve_until_signal, optimizer, bind, interrupts, options))
+    # A log file cannot show a progress bar.
+    level = logging.WARNING if sys.stderr.isatty() else logging.INFO
+    with Interrupts() as interrupts, notices_shown(level), open_study(study) as optimizer:
+        anyio.run(_serve_until_signal, optimizer, bind, address_file, interrupts, options)
         if not optimizer.done:
             say("The server has stopped. The same command goes on from here.")
         print_status(optimizer)
@@ -64,20 +85,31 @@ def command(study: Path, bind: str, **options: Any) -> None:
 
 
 async def _serve_until_signal(
-    optimizer: Optimizer, bind: str, interrupts: Interrupts, options: dict[str, Any]
+    optimizer: Optimizer,
+    bind: str,
+    address_file: Path | None,
+    interrupts: Interrupts,
+    options: dict[str, Any],
 ) -> None:
     import anyio
 
     from asktell.drivers.progress import ProgressBar
-    from asktell.remote.server import serve
+    from asktell.remote.discovery import published
+    from asktell.remote.server import run_server
 
     async def serve_and_end(**started: Any) -> None:
-        await serve(optimizer, bind, **options, **started)
+        await run_server(optimizer, bind, **options, **started, after_group=_BestLog(optimizer))
         group.cancel_scope.cancel()
 
+    open_files = _raise_open_file_limit()
     with ExitStack() as stack:
         async with anyio.create_task_group() as group:
-            say(f"Serving on {await group.start(serve_and_end)}")
+            address = await group.start(serve_and_end)
+            if address_file is not None:
+                stack.enter_context(published(address, address_file))
+            say(f"Serving on {address}")
+            if open_files < FEW_OPEN_FILES:
+                say(f"Only {open_files:,} files may be open, and each worker takes up to two.")
             bar = None
             if sys.stderr.isatty():
                 bar = stack.enter_context(closing(ProgressBar(optimizer)))
@@ -85,15 +117,57 @@ async def _serve_until_signal(
                 await anyio.sleep(POLL_SECONDS)
                 if bar is not None:
                     await anyio.to_thread.run_sync(bar.update)
+            with anyio.move_on_after(RELEASE_SECONDS * (interrupts.received == signal.SIGTERM)):
+                while await anyio.to_thread.run_sync(_has_leases, optimizer):
+                    await anyio.sleep(POLL_SECONDS)
             group.cancel_scope.cancel()
 
 
-def _allow_many_connections() -> None:
-    if sys.platform != "win32":
-        import resource
+def _has_leases(optimizer: Optimizer) -> bool:
+    with session_of(optimizer).view() as ledger:
+        return any(holder_of(id, ledger) for id in ledger.pending)
 
-        soft, hard = resource.getrlimit(resource.RLIMIT_NOFILE)
-        wanted = OPEN_FILES if hard == resource.RLIM_INFINITY else min(OPEN_FILES, hard)
-        if 0 <= soft < wanted:
-            with suppress(ValueError, OSError):
-                resource.setrlimit(resource.RLIMIT_NOFILE, (wanted, hard))
+
+class _BestLog:
+    """Each call logs the best point, if it is another than before."""
+
+    def __init__(self, optimizer: Optimizer) -> None:
+        self._optimizer = optimizer
+        self._id = self._best_id()
+        self._next_look = 0.0
+
+    def __call__(self) -> None:
+        if not log.isEnabledFor(logging.INFO) or time.monotonic() < self._next_look:
+            return
+        started = time.thread_time()
+        with suppress(StudyError):  # The server reports that itself, and goes on.
+            if (id := self._best_id()) != self._id:
+                self._id = id
+                log.info("%s", best_text(self._optimizer))
+        if session_of(self._optimizer).settings.noisy:
+            self._next_look = time.monotonic() + (time.thread_time() - started) / LOOKING_SHARE
+
+    def _best_id(self) -> int | None:
+        best = self._optimizer.best
+        return None if best is None else best.id
+
+
+def _raise_open_file_limit() -> int:
+    """Returns how many may be open now, up to `OPEN_FILES`."""
+    if sys.platform == "win32":
+        return OPEN_FILES
+    import resource
+
+    allowed, hard = resource.getrlimit(resource.RLIMIT_NOFILE)
+    if allowed == resource.RLIM_INFINITY:
+        return OPEN_FILES
+    # macOS has a cap below the hard limit that it reports, so the cap is found by bisection.
+    wanted, refused = OPEN_FILES, OPEN_FILES + 1
+    while wanted > allowed:
+        try:
+            resource.setrlimit(resource.RLIMIT_NOFILE, (wanted, hard))
+            allowed = wanted
+        except (ValueError, OSError):
+            refused = wanted
+        wanted = (allowed + refused) // 2
+    return allowed

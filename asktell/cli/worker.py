@@ -41,8 +41,9 @@ def command(
 ) -> None:
     """Evaluate a server's candidates with a program.
 
-    COMMAND and its options are those of 'asktell run'. The worker evaluates one point at a time,
-    until the run is over. Ctrl-C or SIGTERM gives the point back to the server.
+    ADDRESS is the server's, or file://FILE for its --address-file. COMMAND and its options are
+    those of 'asktell run'. The worker evaluates one point at a time, until the run is over. Ctrl-C
+    or SIGTERM gives the point back to the server.
 
     \b
       asktell worker tcp://127.0.0.1:5555 -- ./simulate --temp {temp} --rate {rate:.4g}

@@ -2,6 +2,7 @@
 
 import ipaddress
 import re
+import sys
 
 from asktell.errors import InvalidValue
 from asktell.problem import checks
@@ -14,6 +15,8 @@ def checked_address(address: str, *, has_keys: bool, insecure: bool) -> str:
     if checks.flag(insecure, "insecure") and has_keys:
         raise InvalidValue("Give keys or --insecure (insecure=True), not both.")
     if checks.text(address, "The address").startswith("ipc://") and address != "ipc://":
+        if sys.platform == "win32":
+            raise InvalidValue("ZeroMQ has no ipc:// on Windows. Write tcp://127.0.0.1:PORT.")
         return address
     match = _TCP.fullmatch(address)
     if match is None or (match[2] != "*" and int(match[2]) > 65_535):
@@ -29,6 +32,14 @@ def checked_address(address: str, *, has_keys: bool, insecure: bool) -> str:
             "trust pass --insecure (insecure=True)."
         )
     return f"tcp://{host}:{match[2]}"
+
+
+def server_address(address: str, *, has_keys: bool, insecure: bool) -> str:
+    """The same for a worker, which needs a definite host and port."""
+    address = checked_address(address, has_keys=has_keys, insecure=insecure)
+    if address.startswith("tcp://") and ("*" in address or address.endswith(":0")):
+        raise InvalidValue(f"{address} is for binding. Give the server's host and port.")
+    return address
 
 
 def is_ipv6(address: str) -> bool:

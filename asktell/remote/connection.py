@@ -16,6 +16,7 @@ from zmq.utils.monitor import recv_monitor_message
 from asktell.errors import AskTellError, InvalidValue
 from asktell.remote import messages
 from asktell.remote.address import is_ipv6
+from asktell.remote.discovery import Locator, NotFound, dialable
 from asktell.remote.keys import WorkerKeys
 from asktell.remote.messages import Code, Message, Refusal
 
@@ -31,6 +32,7 @@ _REFUSED = zmq.EVENT_HANDSHAKE_FAILED_AUTH | zmq.EVENT_HANDSHAKE_FAILED_PROTOCOL
 _HUNG_UP = zmq.EVENT_HANDSHAKE_FAILED_NO_DETAIL
 _WATCHED = _REFUSED | _HUNG_UP | zmq.EVENT_HANDSHAKE_SUCCEEDED | zmq.EVENT_DISCONNECTED
 _KEY_ADVICE = "Both sides need keys from one 'asktell keygen' folder, or neither."
+_NO_ANSWER = "It does not answer. Is 'asktell serve' running there?"
 
 log = logging.getLogger("asktell.remote")
 
@@ -40,11 +42,12 @@ class RemoteError(AskTellError):
 
 
 class Connection:
-    def __init__(self, address: str, keys: WorkerKeys | None, worker: str) -> None:
-        self._address, self._keys = address, keys
+    def __init__(self, server: Locator, keys: WorkerKeys | None, worker: str) -> None:
+        self._server, self._address, self._keys = server, server.shown, keys
         self._header = {"v": messages.VERSION, "worker": worker}
         self._context = zmq.Context()
         self._was_admitted = False
+        self._trouble = self._not_found = ""
         self._open()
         # Once this says so, a request waits no more than `LEAST_SECONDS`.
         self.in_a_hurry: Callable[[], bool] = lambda: False
@@ -60,7 +63,7 @@ class Connection:
             raise RemoteError("The client is closed.")
         started = time.monotonic()
         late, hurried, resend = started + LEAST_SECONDS, math.inf, started
-        self._trouble = "It does not answer. Is 'asktell serve' running there?"
+        self._trouble = _NO_ANSWER
         while True:
             now = time.monotonic()
             is_heard = self._is_connected and self._is_awaiting and now < resend
@@ -82,6 +85,8 @@ class Connection:
                 resend = now + SILENCE_SECONDS
             if (reply := self._receive()) is not None:
                 return reply
+            if self._dialled and not self._is_connected and self._server.has_left(self._dialled):
+                self._reopen()
             if not self._is_awaiting:
                 # The longer the trouble lasts, the less often the server is bothered.
                 resend = min(resend, now + min(PAUSE_SECONDS + (now - started) / 10, 2.0))
@@ -94,7 +99,6 @@ class Connection:
         socket.linger, socket.sndtimeo, socket.tcp_keepalive = 0, 0, 1
         socket.reconnect_ivl_max = 500
         socket.maxmsgsize = MAX_REPLY_BYTES
-        socket.ipv6 = is_ipv6(self._address)
         if self._keys:
             socket.curve_publickey, socket.curve_secretkey = self._keys.own
             socket.curve_serverkey = self._keys.server
@@ -102,7 +106,8 @@ class Connection:
         self._poller = zmq.Poller()
         self._poller.register(socket, zmq.POLLIN)
         self._poller.register(self._monitor, zmq.POLLIN)
-        self._is_dialled = self._is_connected = self._is_awaiting = False
+        self._dialled = ""
+        self._is_connected = self._is_awaiting = False
 
     def _reopen(self) -> None:
         """A REQ socket that has lost its reply is stuck for good."""
@@ -115,15 +120,25 @@ class Connection:
         if self._is_awaiting:
             self._reopen()
         try:
-            if not self._is_dialled:
-                self._socket.connect(self._address)
-                self._is_dialled = True
+            if not self._dialled:
+                self._dial()
             self._is_awaiting = True
             self._socket.send(payload)
+        except NotFound as why:
+            self._trouble = self._not_found = str(why)
         except zmq.Again:
             self._reopen()
         except zmq.ZMQError as error:
             raise InvalidValue(f"{self._address} cannot be used: {error}.") from None
+
+    def _dial(self) -> None:
+        address = self._server.address()
+        endpoint = dialable(address)
+        self._socket.ipv6 = is_ipv6(endpoint)
+        self._socket.connect(endpoint)
+        self._dialled = address
+        if self._trouble == self._not_found:
+            self._trouble = _NO_ANSWER
 
     def _receive(self) -> Message | None:
         ready = dict(self._poller.poll(POLL_MILLISECONDS))

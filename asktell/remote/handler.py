@@ -9,16 +9,17 @@ from collections.abc import Sequence
 
 from asktell.errors import InvalidType, InvalidValue, StudyError
 from asktell.optimizer import Optimizer, session_of
-from asktell.problem import checks
+from asktell.problem import checks, choices
 from asktell.problem.space import Space
 from asktell.remote import messages
 from asktell.remote.leases import Leases, holder_of
 from asktell.remote.messages import Ask, Code, Message, Refusal, Release, Renew, Request, Tell
+from asktell.remote.roster import Roster
 from asktell.state.evaluation import Candidate
 from asktell.state.ledger import Ledger
 
 # Looking for overdue leases takes time in proportion to their number.
-SWEEP_SECONDS = 0.05
+SWEEP_SECONDS, ROLL_CALL_SECONDS = 0.05, 1.0
 # A waiting worker comes back after this share of the time for which nothing has happened,
 # and all of them together at most `POLLS_A_SECOND` times a second.
 RETRY_SHARE, SHORTEST_RETRY, LONGEST_RETRY = 0.05, 0.005, 1.0
@@ -48,8 +49,9 @@ class Handler:
         _check_choices(self._session.space)
         self._session.dispatcher.take_study()
         self._leases = Leases(lease)
+        self._roster = Roster()
         self._linger = linger
-        self._next_sweep = self._last_busy = self._last_progress = 0.0
+        self._next_sweep = self._next_roll_call = self._last_busy = self._last_progress = 0.0
         self._last_poll = self._last_promise = -LATE_SECONDS
         self._cannot_store = self._has_explained_wait = False
         # Whether every worker has had the time to hear "done".
@@ -95,6 +97,8 @@ class Handler:
         """The reply, or the ask that is still to be answered."""
         try:
             request: Request = messages.read_request(payload)
+            # One that asks joins when it is answered, unless the run is over.
+            self._roster.hear(request.worker, now, may_join=isinstance(request, Tell | Renew))
             if isinstance(request, Tell):
                 self._tell(request, ledger)
                 return request.next or _OK
@@ -137,7 +141,9 @@ class Handler:
         if self.failure:
             return Refusal(Code.UNAVAILABLE, f"The search has failed: {self.failure}").reply()
         if candidate is None and ledger.done:
+            self._roster.remove(ask.worker, "the run is over")
             return _DONE
+        self._roster.hear(ask.worker, now)
         if candidate is None:
             self._explain_wait(ledger)
             return {"status": "wait", "retry": self._retry(now)}
@@ -170,6 +176,7 @@ class Handler:
         if id not in ledger.pending or ledger.pending[id].token != release.token:
             return _LOST
         self._optimizer.release(id)
+        log.info("Worker %r gave candidate %d back.", release.worker, id)
         return _OK
 
     def _number(self, id: str, ledger: Ledger) -> int:
@@ -200,6 +207,10 @@ class Handler:
             overdue = {id: ledger.pending[id] for id in self._leases.overdue(ledger, now)}
             if self._leases or not ledger.done:
                 self._last_busy = now
+            if now >= self._next_roll_call:
+                self._next_roll_call = now + ROLL_CALL_SECONDS
+                holders = {each.worker for id in ledger.pending if (each := holder_of(id, ledger))}
+                self._roster.remove_silent(holders, now)
         ends = max(self._last_busy + self._linger, self._last_promise + LATE_SECONDS)
         self.is_over = now > ends
         if overdue:
@@ -213,9 +224,16 @@ class Handler:
 def _check_choices(space: Space) -> None:
     for name, variable in space.variables.items():
         for option in getattr(variable, "choices", ()):
-            is_whole = isinstance(option, int) and -(2**63) <= option < 2**63
-            if not (is_whole or isinstance(option, str | float | None)):
+            if not _is_data(option):
                 raise InvalidType(
                     f"Workers are sent data only, so the choices of {name!r} must be text, "
-                    f"numbers, True, False or None, not {checks.shown(option)}."
+                    f"numbers, True, False, None or tuples of those, not {checks.shown(option)}."
                 )
+
+
+def _is_data(option: object, depth: int = choices.MAX_DEPTH) -> bool:
+    if type(option) is tuple:  # A named tuple would arrive without its names.
+        return depth > 0 and all(_is_data(item, depth - 1) for item in option)
+    if isinstance(option, int):
+        return -(2**63) <= option < 2**63
+    return isinstance(option, str | float | None)

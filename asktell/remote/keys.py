@@ -15,6 +15,7 @@ import zmq
 
 from asktell.errors import InvalidValue
 from asktell.problem import checks
+from asktell.remote.authenticator import authenticator
 
 SERVER = "server"
 PUBLIC, SECRET = ".key", ".key_secret"
@@ -63,23 +64,16 @@ class ServerKeys:
     @contextmanager
     def guarding(self, socket: zmq.Socket[bytes]) -> Iterator[None]:
         """Admit known workers within the block, and nobody after it. Enter it before binding."""
-        from zmq.auth.thread import ThreadAuthenticator
-
         socket.curve_publickey, socket.curve_secretkey = self._own
         socket.curve_server = True
         # Without these two, ZeroMQ admits any key whenever the authenticator is not running.
         socket.zap_domain = b"asktell"
         socket.setsockopt(zmq.ZAP_ENFORCE_DOMAIN, 1)
-        authenticator = ThreadAuthenticator(socket.context)
-        authenticator.configure_curve_callback("asktell", self)
-        authenticator.start()
-        try:
+        with authenticator(socket.context, self._admits):
             yield
-        finally:
-            authenticator.stop()
 
-    def callback(self, domain: str, key: bytes) -> bool:
-        """The authenticator's question. The folder is read each time, so keys can come and go."""
+    def _admits(self, key: bytes) -> bool:
+        """The folder is read each time, so keys can come and go."""
         for path in self._worker_files():
             with suppress(InvalidValue):
                 if _read_key(path, "public") == key:

@@ -19,9 +19,9 @@ import numpy as np
 
 from asktell.arrays import Array
 from asktell.errors import AskTellError, InvalidValue, UnknownCandidate
-from asktell.problem import checks
-from asktell.remote.address import checked_address
+from asktell.problem import checks, choices
 from asktell.remote.connection import Connection, RemoteError
+from asktell.remote.discovery import Locator
 from asktell.remote.keys import PathLike, WorkerKeys
 from asktell.remote.messages import MAX_NAME_LENGTH, Code, Message
 from asktell.remote.options import lease_term, seconds
@@ -60,9 +60,7 @@ class Link:
         reconnect_for: float,
         spool: PathLike,
     ) -> None:
-        address = checked_address(address, has_keys=keys is not None, insecure=insecure)
-        if address.startswith("tcp://") and ("*" in address or address.endswith(":0")):
-            raise InvalidValue(f"{address} is for binding. Give the server's host and port.")
+        server = Locator(address, has_keys=keys is not None, insecure=insecure)
         name = f"{socket.gethostname()}-{os.getpid()}" if name is None else name
         self._name = checks.name(name, "A worker's name")[:MAX_NAME_LENGTH]
         self._term = None if lease is None else lease_term(lease)
@@ -71,7 +69,7 @@ class Link:
         if not self._spool.is_dir():
             raise InvalidValue(f"There is no folder {self._spool} for spool files. Create it.")
         own_keys = None if keys is None else WorkerKeys.read(keys)
-        connect = partial(Connection, address, own_keys, self._name)
+        connect = partial(Connection, server, own_keys, self._name)
         self.connection = connect()
         self._renewer = Renewer(connect)
         self.leases = self._renewer.leases
@@ -153,7 +151,8 @@ class Link:
                 "is meant for that study too."
             )
         self.offer = reply
-        return RemoteCandidate(reply["id"], reply["number"], np.array(reply["x"]), reply["params"])
+        params = {name: choices.with_tuples(value) for name, value in reply["params"].items()}
+        return RemoteCandidate(reply["id"], reply["number"], np.array(reply["x"]), params)
 
 
 def _checked(reply: Message) -> Message:

@@ -12,7 +12,7 @@ from typing import Any, NamedTuple, TypeAlias
 
 import msgpack
 
-from asktell.problem import checks
+from asktell.problem import checks, choices
 from asktell.remote.options import lease_term
 from asktell.state.reading import Reading
 
@@ -77,8 +77,8 @@ class Release(Renew):
     pass
 
 
-class Status:
-    pass
+class Status(NamedTuple):
+    worker: str
 
 
 Request: TypeAlias = Ask | Tell | Renew | Release | Status
@@ -126,7 +126,7 @@ def read_request(payload: bytes) -> Request:
         kind = Renew if op == "renew" else Release
         return kind(worker, _name(message, "id"), _name(message, "token"))
     if op == "status":
-        return Status()
+        return Status(worker)
     raise Refusal(Code.UNKNOWN_OP, f"There is no op {op!r}. Use ask, tell, renew, release, status.")
 
 
@@ -165,7 +165,8 @@ def _tell(message: Message, worker: str) -> Tell:
     elif error not in (None, ""):  # Some languages cannot leave a field out.
         raise _bad("A tell has 'value' or 'error', not both.")
     id = _name(message, "id")
-    details = _flat(message, "constraints"), _flat(message, "params"), message.get("info")
+    params = _flat(message, "params", choices.MAX_DEPTH)
+    details = _flat(message, "constraints"), params, message.get("info")
     reading = Reading(math.nan, *details, error) if value is None else Reading(value, *details)
     following = None if message.get("next") is None else _ask(message, worker, "next")
     return Tell(worker, id, reading, following)
@@ -180,14 +181,21 @@ def _name(message: Message, key: str) -> str:
     return text
 
 
-def _flat(message: Message, key: str) -> Any:
+def _flat(message: Message, key: str, depth: int = 0) -> Any:
+    """With a `depth`, an item may be an array, as a choice that is a tuple is."""
     given = message.get(key)
     if given is None:
         return None
     items = list(given.values()) if isinstance(given, dict) else given
-    if not isinstance(items, list) or any(isinstance(item, list | dict) for item in items):
+    if not isinstance(items, list) or not all(_is_plain(item, depth) for item in items):
         raise _bad(f"{key!r} must be a map or an array of plain values.")
     return given
+
+
+def _is_plain(item: object, depth: int) -> bool:
+    if isinstance(item, list) and depth:
+        return all(_is_plain(each, depth - 1) for each in item)
+    return not isinstance(item, list | dict)
 
 
 def _is_number(given: object) -> bool:

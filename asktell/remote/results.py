@@ -42,6 +42,8 @@ def _plain(given: Any, what: str) -> Any:
 
 def _scalar(given: Any, what: str) -> Any:
     given = given.item() if isinstance(given, np.generic) else given
+    if isinstance(given, tuple) and what == "params":
+        return [_scalar(each, what) for each in given]
     if isinstance(given, str | int | None):
         return _packable(given)
     value = checks.number(given, f"Each item of {what}")

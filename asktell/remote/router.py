@@ -1,5 +1,6 @@
 """The server's socket. One task owns it: a call from another could swallow a wake-up."""
 
+import errno
 import socket
 import stat
 from collections.abc import Iterator
@@ -31,6 +32,15 @@ Envelope: TypeAlias = list[bytes]
 # pyzmq's flags are enums, which are slow to combine and to convert.
 _NOW, _MORE_NOW = int(zmq.DONTWAIT), int(zmq.DONTWAIT | zmq.SNDMORE)
 _POLLIN = int(zmq.POLLIN)
+# On Windows, ZeroMQ's own text for most of these is "Unknown error".
+_NOT_HERE = "this machine has no such address. Give one of its own, in numbers."
+_TCP_CAUSES: dict[int | None, str] = {
+    zmq.EADDRINUSE: "the port is in use. Give another, or 0 for a free one.",
+    errno.EACCES: "the port is reserved or in use. Give another, or 0 for a free one.",
+    zmq.EADDRNOTAVAIL: _NOT_HERE,
+    errno.ENODEV: _NOT_HERE,
+    errno.EINVAL: _NOT_HERE,
+}
 
 
 class Router:
@@ -90,10 +100,9 @@ def bound_router(address: str, keys: ServerKeys | None) -> Iterator[Router]:
         try:
             router.bind(address)
         except zmq.ZMQError as error:
-            raise RemoteError(
-                f"Cannot listen on {address}: {zmq.strerror(error.errno or 0)}. "
-                "Give a free port, on a numeric address of this machine."
-            ) from None
+            causes = _TCP_CAUSES if address.startswith("tcp://") else {}
+            cause = causes.get(error.errno) or f"{zmq.strerror(error.errno or 0)}."
+            raise RemoteError(f"Cannot listen on {address}: {cause}") from None
         yield Router(router)
 
 

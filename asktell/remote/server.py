@@ -5,6 +5,7 @@ are waiting at once, so that they share one commit.
 """
 
 import time
+from collections.abc import Callable
 from contextlib import ExitStack
 from functools import partial
 
@@ -56,6 +57,23 @@ async def serve(
     Port 0 picks a free port, and `await task_group.start(serve, ...)` returns the address.
     Cancelling is safe at any time: leases stay open, for the next server to honour.
     """
+    return await run_server(
+        optimizer, address, keys, insecure, lease, linger, task_status=task_status
+    )
+
+
+async def run_server(
+    optimizer: Optimizer,
+    address: str,
+    keys: PathLike | None,
+    insecure: bool,
+    lease: float,
+    linger: float,
+    *,
+    task_status: TaskStatus[str],
+    after_group: Callable[[], object] = lambda: None,
+) -> Result:
+    """`serve`, with a call in the search's thread after each group of requests, even of none."""
     if not isinstance(optimizer, Optimizer):
         raise InvalidType(
             f"serve takes an Optimizer, not {checks.shown(optimizer)}. "
@@ -72,17 +90,21 @@ async def serve(
         router = stack.enter_context(bound_router(address, server_keys))
         task_status.started(router.address)
         await in_thread(handler.replay)
-        await _answer_until_over(router, handler)
+        await _answer_until_over(router, handler, after_group)
     finally:
         with anyio.CancelScope(shield=True):
             await in_thread(stack.close)
     return await in_thread(optimizer.result)
 
 
-async def _answer_until_over(router: Router, handler: Handler) -> None:
+async def _answer_until_over(
+    router: Router, handler: Handler, after_group: Callable[[], object]
+) -> None:
     def answer(payloads: list[bytes], clock: float) -> tuple[list[bytes], float]:
         started = time.thread_time()
-        return handler.answer(payloads, clock), time.thread_time() - started
+        replies = handler.answer(payloads, clock)
+        after_group()
+        return replies, time.thread_time() - started
 
     limiter = anyio.CapacityLimiter(1)
     clock, last, group = 0.0, time.monotonic(), 1

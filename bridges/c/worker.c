@@ -59,10 +59,11 @@ static void set_key(int option, const char *name, const char *format) {
 
 /* A REQ socket that has missed a reply is stuck, so it is replaced. */
 static void reconnect(void) {
-    int linger = 0, timeout = 1000 * REPLY_SECONDS;
+    int linger = 0, timeout = 1000 * REPLY_SECONDS, ipv6 = strchr(address, '[') != NULL;
     if (server) zmq_close(server);
     server = zmq_socket(context, ZMQ_REQ);
     zmq_setsockopt(server, ZMQ_LINGER, &linger, sizeof linger);
+    zmq_setsockopt(server, ZMQ_IPV6, &ipv6, sizeof ipv6);
     zmq_setsockopt(server, ZMQ_SNDTIMEO, &timeout, sizeof timeout);
     zmq_setsockopt(server, ZMQ_RCVTIMEO, &timeout, sizeof timeout);
     if (keys) {

@@ -41,7 +41,7 @@ const options = {
 const idleSockets = [];
 
 function connect() {
-  const socket = new Request(options);
+  const socket = new Request({ ...options, ipv6: address.includes("[") });
   socket.connect(address);
   return socket;
 }

@@ -1,3 +1,4 @@
+import socket
 import subprocess
 from contextlib import ExitStack, suppress
 from functools import partial
@@ -22,6 +23,14 @@ def impatient(monkeypatch):
 @pytest.fixture
 def free_address(free_port):
     return f"tcp://127.0.0.1:{free_port}"
+
+
+@pytest.fixture
+def ipv6():
+    try:
+        socket.create_server(("::1", 0), family=socket.AF_INET6).close()
+    except OSError:
+        pytest.skip("This machine has no IPv6 on loopback.")
 
 
 class Server:

@@ -16,11 +16,11 @@ def bowl(x):
     return float(((x - 0.3) ** 2).sum())
 
 
-def until(condition, seconds=90):
+def until(condition, seconds=90, pause=0.02):
     deadline = time.monotonic() + seconds
     while not (found := condition()):
         assert time.monotonic() < deadline, "It never happened."
-        time.sleep(0.02)
+        time.sleep(pause)
     return found
 
 

@@ -120,3 +120,10 @@ def test_the_node_worker(node_worker, serving, spawn, free_address):
     assert (worker.wait(90), optimizer.status()["held"]) == (143, [])
     failed, good = optimizer.result().history
     assert (failed.reason, good.value, good.feasible) == ("Error: No beam.", 3, True)
+
+
+@pytest.mark.parametrize("worker", ["c_worker", "node_worker"])
+def test_a_bridge_reaches_an_ipv6_address(worker, ipv6, request, serving, spawn):
+    command, optimizer = request.getfixturevalue(worker), Optimizer(SPACE, budget=2)
+    assert spawn(*command(serving(optimizer, "tcp://[::1]:0").address)).wait(90) == 0
+    assert optimizer.status()["completed"] == 2
