@@ -15,6 +15,8 @@ import pytest
 # The tests already run side by side, and their matrices are small.
 for name in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"):
     os.environ.setdefault(name, "1")
+# A fault in a built-in stage must fail the test, and not be mended by a restart.
+os.environ["ASKTELL_STRICT"] = "1"
 # With bytecode turned off, compiling would be most of the cost of each real process.
 os.environ.pop("PYTHONDONTWRITEBYTECODE", None)
 sys.dont_write_bytecode = False

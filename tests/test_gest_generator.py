@@ -2,6 +2,7 @@ import copy
 import math
 import subprocess
 import sys
+from concurrent.futures import ThreadPoolExecutor
 
 import gest_api
 import pandas as pd
@@ -180,3 +181,34 @@ def test_each_adapter_needs_its_own_extra_and_no_other(name, package, extra, mon
     monkeypatch.setitem(sys.modules, package, None)
     with pytest.raises(MissingExtra, match=rf"{name} needs .*asktell\[{extra}\]"):
         getattr(asktell.interop, name)
+
+
+def test_a_table_from_another_run_is_added_and_one_from_this_run_is_known():
+    earlier = GestGenerator(vocs(), seed=1)
+    table = pd.DataFrame([point | {"f": point["x"]} for point in earlier.generate(3)])
+    for _ in range(2):
+        earlier.add_data(table)
+    assert (earlier.optimizer.status()["completed"], earlier.optimizer.pending) == (3, [])
+
+    later = GestGenerator(vocs(), x0={"x": 0.123, "y": 0.456}, seed=2)
+    later.generate(1)
+    later.add_data(table)
+    assert (later.optimizer.status()["added"], len(later.optimizer.pending)) == (3, 1)
+
+
+@pytest.mark.parametrize("kind", ["Xopt", "AsynchronousXopt"])
+def test_xopt_drives_it(kind):
+    xopt = pytest.importorskip("xopt")  # It needs PyTorch, which the dev extra leaves out.
+    generator = GestGenerator(vocs(variables={"x": [-2, 2], "y": {0, 1, 5}}), seed=1)
+    with ThreadPoolExecutor(2) as threads:
+        evaluator = xopt.Evaluator(
+            function=lambda p: {"f": (p["x"] - 1) ** 2 + p["y"]}, executor=threads, max_workers=2
+        )
+        data = pd.DataFrame({"x": [0.0], "y": [5], "f": [6.0]})
+        run = getattr(xopt, kind)(generator=generator, evaluator=evaluator, data=data)
+        while len(run.data) < 30:
+            run.step()
+    result = generator.optimizer.result()
+    assert [each.stage for each in result.history].count("added") == 1
+    assert result.nfev == len(run.data) - 1
+    assert result.fun == run.data["f"].min() < 0.1

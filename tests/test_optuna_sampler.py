@@ -7,12 +7,21 @@ import pytest
 from optuna.distributions import FloatDistribution
 from optuna.storages import JournalStorage
 from optuna.storages.journal import JournalFileBackend
+from optuna.testing import pytest_samplers as generic
 from optuna.trial import TrialState
 
 from asktell import InvalidValue
 from asktell.interop import OptunaSampler
 
 optuna.logging.set_verbosity(optuna.logging.ERROR)
+
+
+class TestOptunasOwnCases(
+    generic.BasicSamplerTestCase, generic.RelativeSamplerTestCase, generic.SingleOnlySamplerTestCase
+):
+    @pytest.fixture
+    def sampler(self):
+        return lambda: OptunaSampler(seed=1)
 
 
 def bowl(trial):

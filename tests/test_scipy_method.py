@@ -132,6 +132,35 @@ def test_keep_feasible_keeps_the_objective_inside():
     assert max(x.sum() for x in seen) <= 1
 
 
+def test_kept_inequalities_beside_an_equality_cost_no_budget():
+    seen = []
+    rules = LinearConstraint([[1, 1], [1, 0]], [1, 0.99], [1, np.inf], keep_feasible=True)
+    result = solve(watched(seen), x0=(1, 0), constraints=rules, options={"maxfev": 60})
+    assert (result.nfev, len(seen), result.message) == (60, 60, "The budget is spent.")
+    assert all(x[0] >= 0.99 and abs(x.sum() - 1) <= 1e-6 for x in seen)
+
+
+@pytest.mark.parametrize(
+    "rules",
+    [
+        NonlinearConstraint(lambda x: abs(x - 0.3).sum(), -np.inf, 0, keep_feasible=True),
+        LinearConstraint([[1, 0], [1, 0]], [1, -np.inf], [1, 0.5], keep_feasible=True),
+    ],
+)
+def test_a_run_that_keep_feasible_cuts_short_says_so(rules):
+    result = solve(x0=(0.3, 0.3), constraints=rules)
+    assert result.nfev < 300
+    assert f"After {result.nfev} evaluations no further point" in result.message
+
+
+def test_refusals_name_the_constraint_that_the_caller_gave():
+    with pytest.raises(InvalidValue, match="x0 breaks a constraint that is marked keep_feasible"):
+        solve(x0=(1, 1), constraints=LinearConstraint([1, 1], ub=1, keep_feasible=True))
+    only_at_x0 = NonlinearConstraint(lambda x: 1 / int(x[0] == 0.3), 0, 2, keep_feasible=True)
+    with pytest.raises(ZeroDivisionError):
+        solve(x0=(0.3, 0.3), constraints=only_at_x0)
+
+
 @pytest.mark.parametrize("kind", ["eq", "ineq"])
 def test_with_nothing_feasible_the_nearest_miss_is_no_success(kind):
     constraint = {"type": kind, "fun": lambda x: x[0] - 3}

@@ -20,6 +20,7 @@ from typing import Any
 import cloudpickle
 import loky
 
+from asktell.drivers import shipping
 from asktell.drivers.completion import Completion, NoReading, reading_of, timed_out
 from asktell.drivers.futures import POLL_SECONDS
 from asktell.drivers.reaping import Reaper
@@ -38,7 +39,7 @@ class ProcessPool:
 
     def __init__(self, objective: Callable[[Any], Any], width: int, timeout: float | None) -> None:
         try:
-            pickled = cloudpickle.dumps(objective)
+            pickled = shipping.packed(objective)
         except Exception as error:
             raise InvalidType(
                 f"The objective cannot be sent to another process: {error}. Open files, locks and "
@@ -177,7 +178,7 @@ def _settle_in(pickled: bytes) -> None:
 
 @functools.cache
 def _objective() -> Any:
-    return cloudpickle.loads(_pickled_objective)
+    return shipping.unpacked(_pickled_objective)
 
 
 def _load() -> None:

@@ -20,6 +20,7 @@ from asktell.problem.variables import Choice, Integer, Real, Variable
 from asktell.state import entries, events
 from asktell.state.ledger import Ledger
 from asktell.state.reading import Reading
+from asktell.state.records import Records
 
 
 class GestGenerator(Generator):  # type: ignore[misc]
@@ -89,6 +90,20 @@ class GestGenerator(Generator):  # type: ignore[misc]
     def finalize(self) -> None:
         self.optimizer.close()
 
+    def generate(self, n_candidates: int) -> list[dict[str, Any]]:
+        """`suggest`, under the name by which `AsynchronousXopt` calls it."""
+        return self.suggest(n_candidates)
+
+    def add_data(self, new_data: Any) -> None:
+        """Take the pandas table of `Xopt(data=...)`. An `_id` from another run is passed over."""
+        results = [] if new_data is None else new_data.to_dict(orient="records")
+        with self._session.view() as ledger:
+            for result in results:
+                id, reading = self._read(result)
+                if id is not None and not _is_result_of(id, reading, ledger.records):
+                    del result["_id"]
+        self.ingest(results)
+
     def _checked(
         self, results: list[dict[str, Any]], ledger: Ledger
     ) -> list[tuple[int | None, Reading]]:
@@ -129,6 +144,13 @@ class GestGenerator(Generator):  # type: ignore[misc]
             {name: result[name] for name in self.vocs.variables if name in result},
             {k: v for k, v in observed.items() if isinstance(v, numbers.Real | str)} or None,
         )
+
+
+def _is_result_of(id: int, reading: Reading, records: Records) -> bool:
+    if not 0 <= id < records.count:
+        return False
+    # A table that was saved as text may have lost its last digits.
+    return bool(np.allclose(records.space.read(reading.params), records.x(id), rtol=1e-9, atol=0))
 
 
 def _variable(name: str, given: Any) -> Variable:

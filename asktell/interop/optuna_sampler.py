@@ -62,11 +62,7 @@ class OptunaSampler(BaseSampler):
         self._follower: _Follower | None = None
 
     def before_trial(self, study: Study, trial: FrozenTrial) -> None:
-        if len(study.directions) > 1:
-            raise InvalidValue(
-                f"OptunaSampler takes one objective, and the study has {len(study.directions)}. "
-                "Combine them into one, or make the others constraints."
-            )
+        _check_single(study)
 
     # Optuna fixes a relative space before it knows what a trial will ask for. Answering one
     # parameter at a time, from one point for each trial, copes with whatever the trial asks.
@@ -78,7 +74,10 @@ class OptunaSampler(BaseSampler):
     def sample_relative(
         self, study: Study, trial: FrozenTrial, search_space: dict[str, BaseDistribution]
     ) -> dict[str, Any]:
-        return {}
+        """The space is empty unless another sampler, which wraps this one, has chosen it."""
+        _check_single(study)
+        named = search_space.items()
+        return {name: self.sample_independent(study, trial, name, each) for name, each in named}
 
     def sample_independent(
         self,
@@ -87,6 +86,7 @@ class OptunaSampler(BaseSampler):
         param_name: str,
         param_distribution: BaseDistribution,
     ) -> Any:
+        _check_single(study)
         with self._lock:
             # If anything below raises, the next call starts afresh from the study.
             follower, self._follower = self._follower, None
@@ -217,6 +217,14 @@ class _Search:
             self._optimizer.tell(candidate, cost, params=x, constraints=excesses)
         else:
             self._optimizer.add(x, cost, constraints=excesses)
+
+
+def _check_single(study: Study) -> None:
+    if len(study.directions) > 1:
+        raise InvalidValue(
+            f"OptunaSampler takes one objective, and the study has {len(study.directions)}. "
+            "Combine them into one, or make the others constraints."
+        )
 
 
 def _constraints_of(trial: FrozenTrial) -> dict[str, float]:

@@ -87,6 +87,12 @@ class Constraints:
                 raise FloatingPointError
             return missed
 
+        def room(shares: Array) -> Array:
+            left = self._room(placed(shares))
+            if not np.isfinite(left).all():
+                raise FloatingPointError
+            return left
+
         start = ((x[free] - origin) / span).clip(0, 1)
         try:
             if np.abs(misses(start)).max() <= self._tolerance / 100:
@@ -97,12 +103,31 @@ class Constraints:
                 shares = optimize.least_squares(
                     misses, start, bounds=(0, 1), gtol=1e-14, max_nfev=MOST_PROJECTION_STEPS
                 ).x
+            if not self.allow(placed(shares)):
+                kept = _nearest(misses, start, self._tolerance / 100, room)
+                shares = kept if np.abs(misses(kept)).max() <= self._tolerance else shares
         except FloatingPointError:
             return x
         return placed(shares)
 
+    def _room(self, x: Array) -> Array:
+        """How far inside each kept bound a point is, less a margin, since they hold exactly."""
+        sides = []
+        for rule in self._kept:
+            values, low, high = rule.at(x)
+            margin = np.minimum(self._tolerance / 10, (high - low) / 4)
+            for sign, bound in ((1, low), (-1, high)):
+                kept = rule.keep_feasible & np.isfinite(bound)
+                sides.append(sign * (values[kept] - bound[kept]) - margin[kept])
+        return np.concatenate(sides)
 
-def _nearest(misses: Callable[[Array], Array], start: Array, tolerance: float) -> Array:
+
+def _nearest(
+    misses: Callable[[Array], Array],
+    start: Array,
+    tolerance: float,
+    *rooms: Callable[[Array], Array],
+) -> Array:
     def distance(shares: Array) -> float:
         return float(((shares - start) ** 2).sum() / 2)
 
@@ -110,7 +135,10 @@ def _nearest(misses: Callable[[Array], Array], start: Array, tolerance: float) -
         "method": "SLSQP",
         "jac": lambda shares: shares - start,
         "bounds": [(0, 1)] * len(start),
-        "constraints": {"type": "eq", "fun": misses},
+        "constraints": [
+            {"type": "eq", "fun": misses},
+            *({"type": "ineq", "fun": f} for f in rooms),
+        ],
         "options": {"ftol": tolerance, "maxiter": MOST_PROJECTION_STEPS},
     }
     found = optimize.minimize(distance, start, **settings)

@@ -15,13 +15,16 @@ from scipy.optimize import Bounds, OptimizeResult, OptimizeWarning
 from asktell.arrays import Array
 from asktell.errors import InvalidValue
 from asktell.interop.scipy_constraints import Constraints
-from asktell.optimizer import Optimizer
+from asktell.optimizer import Optimizer, session_of
 from asktell.problem import checks
+from asktell.problem.settings import FeasibleRaised
 from asktell.problem.space import Space
 from asktell.problem.variables import Integer, Real
 from asktell.search.protocol import Strategy
 
 EVALUATIONS_PER_VARIABLE = 500
+# The run ends when the equalities have led to this many points in a row that are ruled out.
+MAX_RULED_OUT = 30
 # The last is what SciPy's own methods report.
 FOUND, NOTHING_FOUND, STOPPED_BY_CALLBACK = 0, 1, 99
 
@@ -66,10 +69,15 @@ def scipy_method(
     if maxfev is None:
         maxfev = EVALUATIONS_PER_VARIABLE * len(x0)
     rules = Constraints(constraints, len(x0), catol)
+    start = start.clip(space.low, space.high)
+    if np.isfinite(start).all() and not rules.allow(start):
+        raise InvalidValue(
+            "x0 breaks a constraint that is marked keep_feasible. Start from a point that meets it."
+        )
     optimizer = Optimizer(
         list(space.variables.values()),
         budget=checks.whole(maxfev, "maxfev", least=1),
-        x0=start.clip(space.low, space.high),
+        x0=start,
         feasible=rules.allow if rules.restricts else None,
         seed=seed,
         strategy=strategy,
@@ -78,12 +86,24 @@ def scipy_method(
         optima=optima,
     )
     run = _Run(optimizer, lambda x: fun(x, *args), rules, space, start)
-    stopped = run.go(callback)
+    try:
+        stopped = run.go(callback)
+    except FeasibleRaised as error:  # The caller gave a constraint, and knows of no `feasible`.
+        raise (error.__cause__ or error) from None
     result, final = optimizer.result(), run.state()
+    message = result.message
+    with session_of(optimizer).view() as ledger:
+        is_short = ledger.exhausted or not ledger.done
+        if rules.restricts and is_short and not ledger.covers_the_grid:
+            message = (
+                f"After {final.nfev} evaluations no further point was found that meets the "
+                "constraints marked keep_feasible. Give a narrow band as an equality, or drop "
+                "keep_feasible."
+            )
     final.update(
         success=result.success and not stopped,
         status=STOPPED_BY_CALLBACK if stopped else FOUND if result.success else NOTHING_FOUND,
-        message="`callback` raised `StopIteration`." if stopped else result.message,
+        message="`callback` raised `StopIteration`." if stopped else message,
         asktell=result,
     )
     if noisy:
@@ -111,11 +131,15 @@ class _Run:
     def go(self, callback: Callable[..., object] | None) -> bool:
         """Evaluate to the end of the run. Returns whether the callback stopped it."""
         wants_result = callback is not None and _takes_result(callback)
+        ruled_out = 0
         for candidate in self._optimizer:
             x = self._rules.projected(candidate.x, *self._box)
             if not self._rules.allow(x):
-                self._optimizer.fail(candidate, "The equalities lead to a point that is ruled out.")
+                self._optimizer.cancel(candidate, "The equalities lead to a point ruled out.")
+                if (ruled_out := ruled_out + 1) == MAX_RULED_OUT:
+                    break
                 continue
+            ruled_out = 0
             excesses, violation = self._rules.measure(x)
             value = self._objective(x.copy())
             value = checks.number(

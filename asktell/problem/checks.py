@@ -7,6 +7,7 @@ import difflib
 import math
 import numbers
 import reprlib
+import sys
 from collections.abc import Callable, Iterable, Mapping, Sized
 from typing import Any, cast
 
@@ -16,6 +17,7 @@ from asktell.errors import InvalidType, InvalidValue
 
 _SHORT = reprlib.Repr()
 _SHORT.maxstring = _SHORT.maxother = 80
+_SHORT.maxlevel = 3
 
 
 def shown(anything: object) -> str:
@@ -94,6 +96,13 @@ def is_list(given: Any) -> bool:
     return (
         isinstance(given, Sized) and isinstance(given, Iterable) and getattr(given, "ndim", 1) > 0
     )
+
+
+def length(given: Sized) -> int:
+    try:
+        return len(given)
+    except OverflowError:  # A range can be longer than `len` can say.
+        return sys.maxsize
 
 
 def by_name(given: Any) -> Mapping[Any, Any] | None:

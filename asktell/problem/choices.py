@@ -1,7 +1,7 @@
 """The options of a `Choice`: their check, their look-up, and which of them a file can hold."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from contextlib import suppress
 from itertools import islice
 from typing import Any
@@ -15,23 +15,23 @@ from asktell.problem.variables import Variable
 MAX_CHOICES = 10_000
 # How deep tuples may lie within each other in a study.
 MAX_DEPTH = 8
-# An option may be a large table of the user's, so only this many of its items are looked at.
-MAX_ITEMS_SEARCHED = 1_000
+# The items of an option in a study. Of a larger one elsewhere, only these are looked at.
+MAX_ITEMS = 1_000
 
 
 def checked(choices: Any, name: str) -> tuple[Any, ...]:
     if not checks.is_list(choices):
         raise InvalidType(f"The choices of {name!r} must be a list, not {checks.shown(choices)}.")
-    if not 0 < len(choices) <= MAX_CHOICES:
+    if not 0 < checks.length(choices) <= MAX_CHOICES:
         raise InvalidValue(f"{name!r} must have from 1 to {MAX_CHOICES:,} choices.")
-    options = tuple(map(_without_numpy, choices))
+    options = tuple(map(_plain, choices))
     seen = set()
     for option in options:
         identity = repr(option) if isinstance(option, str | int | float | None) else id(option)
         if identity in seen:
             raise _twice(option, name)
         seen.add(identity)
-        if (inner := _variable_within(option)) is not None:
+        if inner := next((each for each in _items(option) if isinstance(each, Variable)), None):
             raise InvalidType(
                 f"A choice of {name!r} holds the variable {checks.shown(inner)}, which would never "
                 f"be searched. Declare it as a separate variable beside {name!r}, and ignore it "
@@ -43,7 +43,7 @@ def checked(choices: Any, name: str) -> tuple[Any, ...]:
 def check_storable(options: Sequence[Any], name: str) -> None:
     seen = set()
     for option in options:
-        if not _is_data(option):
+        if len(_items(option)) > MAX_ITEMS or not _is_data(option):
             error = InvalidValue if isinstance(option, float) else InvalidType
             raise error(
                 f"In a study the choices of {name!r} must be text, finite numbers, True, False, "
@@ -73,7 +73,7 @@ class Index:
         self._has_lists = any(isinstance(option, list) for option in options)
 
     def of(self, given: Any) -> int:
-        options, given = self._options, _without_numpy(given)
+        options, given = self._options, _plain(given)
         equal = None if self._has_lists else self._looked_up(given)
         equal = equal or [at for at, option in enumerate(options) if _is_equal(option, given)]
         equal = equal or self._looked_up(given)
@@ -99,6 +99,10 @@ def _is_equal(option: Any, given: Any) -> bool:
         return False
 
 
+def _plain(option: Any) -> Any:
+    return option if len(_items(option)) > MAX_ITEMS else _without_numpy(option)
+
+
 def _without_numpy(option: Any, depth: int = MAX_DEPTH) -> Any:
     if depth and type(option) is tuple:
         plain = tuple(_without_numpy(each, depth - 1) for each in option)
@@ -114,15 +118,14 @@ def _is_data(option: Any, depth: int = MAX_DEPTH) -> bool:
     )
 
 
-def _variable_within(option: Any) -> Variable | None:
+def _items(option: Any) -> list[Any]:
+    """The option and all within it, breadth first, up to one more than `MAX_ITEMS`."""
     items = [option]
-    for item in items:  # It grows, breadth first.
-        if isinstance(item, Variable):
-            return item
+    for item in items:
         if isinstance(item, dict | list | tuple | set | frozenset):
-            inner = item.values() if isinstance(item, Mapping) else item
-            items += islice(inner, MAX_ITEMS_SEARCHED - len(items))
-    return None
+            inner = item.values() if isinstance(item, dict) else item
+            items += islice(inner, MAX_ITEMS + 1 - len(items))
+    return items
 
 
 def _twice(option: Any, name: str) -> InvalidValue:

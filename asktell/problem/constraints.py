@@ -32,6 +32,8 @@ def measurements(
     given: Any, bounds: Mapping[str, Bounds], count: int, earlier: Measurements
 ) -> Measurements:
     """What a caller told, over the `earlier`. `count` is the length of the lists so far, or 0."""
+    if isinstance(given, Mapping) or checks.is_list(given):
+        _check_count(checks.length(given))
     named = checks.by_name(given)
     if named is not None and (bounds or named is given):
         given = {**dict(zip(bounds, earlier, strict=False)), **named}
@@ -53,7 +55,6 @@ def measurements(
             f"Earlier results had {count} constraints, and this one has {len(given)}. "
             "Give None for one that was not measured."
         )
-    _check_count(len(given))
     return tuple(measurement(value, f"The constraint {at}") for at, value in enumerate(given))
 
 

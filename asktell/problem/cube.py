@@ -70,6 +70,7 @@ class Cube:
         self.limited = False
         self._allows = allows
         self._free = np.array(free, dtype=np.intp)
+        self._space = space
         self._pinned_x = space.low
         self._log_pins = np.flatnonzero([getattr(each, "log", False) for each in variables])
         self._low, self._high = space.low[free], space.high[free]
@@ -93,6 +94,13 @@ class Cube:
                 return point, self._origin + point * self._span
         point, x = self._on_axes(point)
         return (point, x) if self._allows is None or self._allows(x) else None
+
+    def admits(self, x: Array) -> bool:
+        is_inside = ((self._space.low <= x) & (x <= self._space.high)).all()
+        return bool(is_inside) and self._meets_limits(x) and (not self._allows or self._allows(x))
+
+    def _meets_limits(self, x: Array) -> bool:
+        return True
 
     def approach(self, points: Array) -> Array:
         return self.snap(points)

@@ -142,6 +142,10 @@ class LimitedCube(Cube):
             "Use finer steps, loosen a limit, or give such a point as x0."
         )
 
+    def _meets_limits(self, x: Array) -> bool:
+        rounding = limits.ROUNDING
+        return not limits.first_broken(self._declared, self._space, x, rounding, rounding)
+
     def _sizes(self, x: Array) -> Array:
         sizes: Array = np.abs(x) @ np.abs(self._rows).T
         return sizes

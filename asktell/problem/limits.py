@@ -50,17 +50,24 @@ class Limit:
 
 def declared(given: Any, space: Space) -> tuple[Limit, ...]:
     listed = [given] if isinstance(given, Limit) else given
+    if (
+        isinstance(listed, Sequence)
+        and checks.is_list(listed)
+        and checks.length(listed) > MAX_LIMITS
+    ):
+        raise InvalidValue(f"There may be at most {MAX_LIMITS} limits.")
     if not isinstance(listed, Sequence) or not all(isinstance(each, Limit) for each in listed):
         raise InvalidType(
             "limits must be a list such as [Limit({'a': 1, 'b': 2}, high=10)], "
             f"not {checks.shown(given)}."
         )
-    if len(listed) > MAX_LIMITS:
-        raise InvalidValue(f"There may be at most {MAX_LIMITS} limits, not {len(listed):,}.")
-    limits = tuple(_checked(each, f"limit {at}", space) for at, each in enumerate(listed, 1))
-    if len({name for limit in limits for name in limit.weights}) > MAX_LIMITED_VARIABLES:
-        raise InvalidValue(f"Limits may name at most {MAX_LIMITED_VARIABLES} variables in all.")
-    return limits
+    limits, named = [], set[str]()
+    for at, each in enumerate(listed, 1):
+        limits.append(_checked(each, f"limit {at}", space))
+        named.update(each.weights)
+        if len(named) > MAX_LIMITED_VARIABLES:
+            raise InvalidValue(f"Limits may name at most {MAX_LIMITED_VARIABLES} variables in all.")
+    return tuple(limits)
 
 
 def first_broken(

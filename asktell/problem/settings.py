@@ -32,6 +32,10 @@ RESERVED_NAMES = ("id", "value", "note", "study")
 _KINDS = {"real": Real, "integer": Integer, "choice": Choice}
 
 
+class FeasibleRaised(InvalidValue):
+    """The user's `feasible` raised the error that is this one's cause."""
+
+
 class Keywords(TypedDict, total=False):
     """What `Optimizer` and every `minimize` take besides the space. None is as if left out."""
 
@@ -113,6 +117,11 @@ class Settings:
         """Whether limits known beforehand rule out some points."""
         return self.feasible is not None or bool(self.limits)
 
+    @property
+    def is_ordered(self) -> bool:
+        """Whether the seed alone decides the points, whatever the timing and the interruptions."""
+        return self.reproducible or self.strategy != "auto"
+
     def cube(self, space: Space) -> Cube:
         """What the search sees of a space: this one, or this one with other ranges."""
         allows = None if self.feasible is None else self._is_not_vetoed
@@ -140,7 +149,7 @@ class Settings:
             return bool(verdict)
         except Exception as error:
             point = checks.shown(self.space.params(x))
-            raise InvalidValue(f"feasible raised {error!r} at {point}.") from error
+            raise FeasibleRaised(f"feasible raised {error!r} at {point}.") from error
 
     def check_can_search(self) -> None:
         for name in ("feasible", "strategy"):

@@ -31,6 +31,10 @@ DOUBLE_ROUNDING = 2.0**-48
 # A narrow range must not be swamped by that allowance, nor a bound near 0 by a huge other one.
 MAX_ROUNDING_SHARE = 1e-3
 MAX_TERMS = 1e6
+# A range this wide stands in for "no bound" if the setting of interest is below this share of it.
+# The unit cube has 16 digits, and a search needs about half of them to converge.
+VERY_WIDE = 1e12
+UNRESOLVED_SHARE = 1e-9
 
 
 class Space:
@@ -48,6 +52,11 @@ class Space:
         self.low, self.high = np.array(ranges, dtype=np.float64).T.copy()
         self._not_real = [item for item in self.variables.items() if not isinstance(item[1], Real)]
         self._columns = {name: column for column, name in enumerate(self.names)}
+        self.very_wide = [
+            name
+            for name, each in self.variables.items()
+            if isinstance(each, Real) and not each.log and each.high - each.low >= VERY_WIDE
+        ]
         self._indexes: dict[str, choices.Index] = {}
         sides = zip(self.variables.values(), ranges, strict=True)
         self._floor, self._ceiling = np.array(
@@ -106,6 +115,19 @@ class Space:
     def deviation(self, used: Array, set_point: Array) -> float:
         """The largest difference as a share of its range; inf for another level or choice."""
         return max(map(_deviation, self.variables.values(), used.tolist(), set_point.tolist()))
+
+    def unresolved(self, x: Array) -> str:
+        """A sentence if a range is too wide to be searched around this point, or nothing."""
+        for name in self.very_wide:
+            at = self._columns[name]
+            low, high = self.low[at], self.high[at]
+            if abs(x[at]) < UNRESOLVED_SHARE * (high - low):
+                return (
+                    f"The range of {name!r}, {low:g} to {high:g}, is too wide to search around "
+                    f"{x[at]:g}, so a better point close by may be missed. Give narrower bounds, "
+                    "or a log scale."
+                )
+        return ""
 
     def with_bounds(self, name: str, low: Any, high: Any) -> Space:
         variable = self.variable(name)

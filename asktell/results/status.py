@@ -8,12 +8,14 @@ from asktell.problem import checks
 from asktell.results import optima
 from asktell.state.evaluation import Optimum
 from asktell.state.ledger import Ledger
-from asktell.state.records import ADDED_STAGE, COMPLETED, FAILED, STATUSES
+from asktell.state.records import ADDED_STAGE, CANCELLED, COMPLETED, FAILED, STATUSES
 
 
 def message(ledger: Ledger, why_unfinished: str | None = None) -> str:
     progress = why_unfinished if why_unfinished and not ledger.done else _progress(ledger)
-    sentences = [progress, not ledger.best and why_no_best(ledger)]
+    best = ledger.best
+    sentences = [progress, not best and why_no_best(ledger)]
+    sentences.append(best is not None and ledger.records.space.unresolved(best.x))
     sentences.append(ledger.repeats is not None and ledger.repeats.notice())
     return " ".join(sentence for sentence in sentences if sentence)
 
@@ -58,8 +60,23 @@ def _progress(ledger: Ledger) -> str:
     if ledger.unasked <= 0:
         return "The budget is spent."
     if ledger.exhausted:
-        return "The space is exhausted: every point has been tried."
+        return _why_no_more(ledger)
     return "The strategy has finished."
+
+
+def _why_no_more(ledger: Ledger) -> str:
+    """Only a grid that can be listed is known to be used up. Elsewhere the search gave up."""
+    settings, records = ledger.settings, ledger.records
+    point = "allowed point" if settings.restricted else "point"
+    if ledger.covers_the_grid or next(settings.cube(records.space).cells(), None) is not None:
+        skipped = " or cancelled" if (records.column("status") == CANCELLED).any() else ""
+        return f"The space is exhausted: every {point} has been tried{skipped}."
+    if settings.feasible is None:
+        return f"No further {point} was found."
+    return (
+        "No further allowed point was found, though there may be more. If feasible allows only "
+        "the rows of a table, declare one Choice of those rows instead."
+    )
 
 
 def why_no_best(ledger: Ledger) -> str:

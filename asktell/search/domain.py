@@ -59,5 +59,8 @@ class Domain(Protocol):
         A point that needs no move may be returned itself.
         """
 
+    def admits(self, x: Array) -> bool:
+        """Whether a point in the user's units may be offered exactly as it is."""
+
     def cells(self) -> Iterable[Point]:
         """Every point of a grid that is small enough to list; otherwise nothing."""

@@ -4,11 +4,21 @@ Rows are only ever appended, so a search can remember `len(history)` and later r
 """
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
 from asktell.arrays import Array, doubled
 from asktell.search.outcome import NO_CONSTRAINTS, Outcome, beats
+
+
+class Outcomes(NamedTuple):
+    """Many outcomes, a row each. `constraints` has no columns if none of them has any."""
+
+    points: Array
+    values: Array
+    constraints: Array
+    stages: list[str]
 
 
 class History:
@@ -64,9 +74,7 @@ class History:
         """Record an outcome and return its row."""
         row, value = self._count, outcome.value
         if row == len(self._values):
-            self._points = doubled(self._points)
-            self._values = doubled(self._values)
-            self._constraints = doubled(self._constraints)
+            self._grow()
         if len(outcome.constraints) > self.constraint_count:
             self._begin_constraints(len(outcome.constraints))
         self.stages.append(stage)
@@ -81,6 +89,33 @@ class History:
         if self.best is None or beats(outcome, self.best):
             self.best, self.best_stage = outcome, stage
         return row
+
+    def extend(self, outcomes: Outcomes) -> int:
+        """`append` for each, in arrays. It returns the row of the first."""
+        points, values, constraints, stages = outcomes
+        first, end = self._count, self._count + len(values)
+        while end > len(self._values):
+            self._grow()
+        if constraints.shape[1] > self.constraint_count:
+            self._begin_constraints(constraints.shape[1])
+        self.stages += stages
+        self._points[first:end], self._values[first:end] = points, values
+        self._constraints[first:end] = constraints if constraints.shape[1] else math.inf
+        self._count = end
+        worked = first + np.flatnonzero(values < math.inf)
+        self.failures += len(values) - len(worked)
+        if len(worked):
+            violations = np.maximum(self._constraints[worked], 0).sum(axis=1)
+            least = worked[violations == violations.min()]
+            row = int(least[self._values[least].argmin()])
+            if self.best is None or beats(self[row], self.best):
+                self.best, self.best_stage = self[row], self.stages[row]
+        return first
+
+    def _grow(self) -> None:
+        self._points = doubled(self._points)
+        self._values = doubled(self._values)
+        self._constraints = doubled(self._constraints)
 
     def _begin_constraints(self, count: int) -> None:
         self.constraint_count = count

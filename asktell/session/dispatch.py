@@ -1,16 +1,21 @@
 """Decides which candidates go out next: released ones first, then new ones within the budget.
 
 It owns the `Replay`, and replaces it whenever it cannot be trusted: in a new epoch, after an error,
-or when a replay disagrees with the study. With a study it asks only while it holds the lock.
+when a replay disagrees with the study, or would take too long. With a study it asks only while it
+holds the lock.
 """
 
 import itertools
 import threading
+import traceback
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, nullcontext
+from pathlib import Path
 from typing import TypeAlias
 
 from asktell.errors import StudyError
+from asktell.problem.cube import Cube
+from asktell.problem.space import Space
 from asktell.search.paper.trial import Trial
 from asktell.session.replay import Replay
 from asktell.state import events
@@ -22,6 +27,9 @@ from asktell.state.ledger import Ledger
 Taker: TypeAlias = tuple[str | None, str | None, float | None]
 _ANYBODY = itertools.repeat((None, None, None))
 
+# A reopened study with more asks to replay restarts from its results. These take about 0.3 s.
+MAX_REPLAYED_ASKS = 2_000
+
 _MISMATCH = (
     "The search does not repeat the study's points, as can happen with another release or "
     "processor. It restarts from all recorded results."
@@ -32,6 +40,7 @@ class Dispatcher:
     def __init__(self, journal: Journal) -> None:
         self._journal = journal
         self._replay: Replay | None = None
+        self._domain: tuple[Space, Cube] | None = None
         self._has_lock = False
         # The number of the last `Opened` event that it recorded.
         self._opening = -1
@@ -51,7 +60,7 @@ class Dispatcher:
         # Waiting within a transaction is useless: the holder could not write, and so not finish.
         journal.open_store(journal.store).lock_search(brief=brief, patient=not journal.is_writing)
         self._has_lock = True
-        journal.run(self._record_opening)
+        journal.run(self._begin_searching)
 
     def leave_study(self, *, interrupted: bool) -> None:
         journal = self._journal
@@ -104,15 +113,38 @@ class Dispatcher:
         # Someone who only watches must not end up as the study's searcher.
         store = None if self._has_lock else journal.store
         with nullcontext() if store is None else store.borrowed_search():
+            if store is not None:
+                journal.run(self._bound_replay)
             self._catch_up()
             journal.run(self._look_ahead)
+
+    def may_offer(self, id: int) -> bool:
+        """Since it was first handed out, a range may have narrowed, or `feasible` changed."""
+        ledger = self._journal.ledger
+        if self._domain is None or self._domain[0] is not ledger.records.space:
+            self._domain = ledger.records.space, ledger.settings.cube(ledger.records.space)
+        return self._domain[1].admits(ledger.records.suggested(id))
 
     def record_last_merges(self, ledger: Ledger) -> None:
         """The run is over, so no ask will carry the last results to the search."""
         replay, self._replay = self._replay, None
         if replay and replay.serves(ledger) and replay.makes_merges and replay.catch_up():
-            replay.engine.wind_up()
+            replay.wind_up()
             self._record_merges(replay)
+
+    def _begin_searching(self) -> None:
+        self._record_opening()
+        self._bound_replay()
+
+    def _bound_replay(self) -> None:
+        """A live search has played all its asks, so only a reopened one is ever restarted here."""
+        ledger, replay = self._journal.ledger, self._replay
+        if ledger.settings.is_ordered or ledger.done or ledger.ended or ledger.unasked <= 0:
+            return
+        played = replay.position if replay and replay.serves(ledger) else 0
+        if ledger.asks_after(played) > MAX_REPLAYED_ASKS:
+            self._replay = None
+            self._journal.record(events.Restarted("checkpoint"))
 
     def _record_opening(self) -> None:
         journal = self._journal
@@ -152,12 +184,12 @@ class Dispatcher:
         return [Candidate(id, records.suggested(id), records.space) for id in again] + new
 
     def _released(self, ledger: Ledger, count: int) -> list[int]:
-        """Those to offer again. Those that a narrowed range now bars are cancelled."""
+        """Those to offer again. Those that the domain no longer admits are cancelled."""
         again: list[int] = []
         for id in list(ledger.released):
             if len(again) == count:
                 break
-            if ledger.records.space.contains(ledger.records.suggested(id)):
+            if self.may_offer(id):
                 again.append(id)
             else:
                 self._journal.record(events.Cancelled(id))
@@ -177,22 +209,23 @@ class Dispatcher:
         replay, self._replay = self._replay, None
         if replay is None or not replay.serves(ledger):
             replay = Replay(ledger)
-        if not replay.catch_up():
-            replay = self._restart(ledger, "mismatch")
-            self._journal.notices.append(_MISMATCH)
-        elif replay.engine.checkpoint_due():
-            replay = self._restart(ledger, "checkpoint")
+        if not replay.catch_up() or replay.checkpoint_due():
+            replay = self._restart(ledger, replay)
 
         journal, records = self._journal, ledger.records
-        new = replay.ask(records.count, count if count < room else int(room))
-        candidates = []
-        for asked in new:
-            if takers is not _ANYBODY:
-                asked.worker, asked.token, asked.term = next(takers)
-            journal.record(asked)
-            candidates.append(Candidate(asked.id, asked.x, records.space))
-        if not new or replay.is_dry:
-            self._record_look(ledger, replay)
+        count = count if count < room else int(room)
+        candidates: list[Candidate] = []
+        while True:
+            for asked in replay.ask(records.count, count - len(candidates)):
+                if takers is not _ANYBODY:
+                    asked.worker, asked.token, asked.term = next(takers)
+                journal.record(asked)
+                candidates.append(Candidate(asked.id, asked.x, records.space))
+            if not candidates or replay.is_dry:
+                self._record_look(ledger, replay)
+            if replay.error is None:
+                break
+            replay = self._restart(ledger, replay)
         if len(replay.merges) > ledger.merges_in_epoch:
             self._record_merges(replay)
         replay.position = len(ledger.tape)
@@ -201,6 +234,8 @@ class Dispatcher:
 
     def _record_look(self, ledger: Ledger, replay: Replay) -> None:
         has_more = replay.next_ticket() is not None
+        if replay.error is not None:
+            return
         if not ledger.has_just_looked:
             self._journal.record(events.Looked())
         if not has_more and not ledger.pending:
@@ -211,6 +246,22 @@ class Dispatcher:
         for merged in replay.unrecorded_merges():
             self._journal.record(merged)
 
-    def _restart(self, ledger: Ledger, reason: str) -> Replay:
-        self._journal.record(events.Restarted(reason))
+    def _restart(self, ledger: Ledger, old: Replay) -> Replay:
+        journal = self._journal
+        if old.error is not None:
+            journal.record(events.Restarted("error"))
+            journal.notices.append(_fault(old.error))
+        elif not old.agrees:
+            journal.record(events.Restarted("mismatch"))
+            journal.notices.append(_MISMATCH)
+        else:
+            journal.record(events.Restarted("checkpoint"))
         return Replay(ledger)
+
+
+def _fault(error: Exception) -> str:
+    frame = traceback.extract_tb(error.__traceback__)[-1]
+    return (
+        f"The search raised {error!r:.200} at {Path(frame.filename).name}:{frame.lineno}. That is "
+        "a fault of asktell's. No result is lost, and the search restarts from them all."
+    )

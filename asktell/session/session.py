@@ -10,8 +10,11 @@ import itertools
 from collections.abc import Callable, Container, Sequence
 from contextlib import AbstractContextManager, suppress
 from pathlib import Path
-from typing import Any, Concatenate, ParamSpec, TypeVar
+from typing import Any, Concatenate, NoReturn, ParamSpec, TypeVar
 
+import numpy as np
+
+from asktell.arrays import Array
 from asktell.errors import AlreadyFinished, InvalidType, InvalidValue, StudyError
 from asktell.problem import checks
 from asktell.problem.space import Space
@@ -50,6 +53,16 @@ class Session:
         self._may_run_dry = settings.restricted or not is_built_in
         # The constraints that `report` has not yet warned of.
         self._watched = list(self.settings.constraints)
+        self._has_warned_of_width = False
+        if settings.x0 is not None and not journal.ledger.records.count:
+            self._warn_of_width(np.array(settings.x0))
+            journal.give_notices()
+
+    def __reduce__(self) -> NoReturn:
+        raise InvalidType(
+            "An Optimizer cannot be pickled or copied: a copy would hand out the same ids, and "
+            "its results would be lost. Pass study=PATH, and Optimizer.open(PATH) resumes the run."
+        )
 
     @property
     def path(self) -> Path | None:
@@ -106,7 +119,10 @@ class Session:
         ledger, leased, new = self.journal.ledger, {}, {}
         for worker, token, term in asks:
             id = ledger.tokens.get(token)
-            if id is None:
+            if id is not None and id in ledger.released and not self.dispatcher.may_offer(id):
+                self.journal.record(events.Cancelled(id))
+            is_cancelled = id is not None and ledger.records.status(id) == CANCELLED
+            if id is None or (is_cancelled and not self.dispatcher.may_offer(id)):
                 new[token] = worker, token, term
                 continue
             if id in ledger.released:
@@ -137,6 +153,8 @@ class Session:
             self._enter(told)
             if ledger.spent == ledger.budget:
                 self.dispatcher.record_last_merges(ledger)
+                if ledger.records.space.very_wide and (best := ledger.best):
+                    self._warn_of_width(best.x)
         elif late := entries.retold(told, ledger.records):
             self._enter(late)
 
@@ -238,6 +256,12 @@ class Session:
         self.journal.record(entry)
         if ledger.repeats is not None and ledger.repeats.pairs and not had_disagreed:
             self.journal.notices.append(ledger.repeats.notice())
+
+    def _warn_of_width(self, x: Array) -> None:
+        notice = self.journal.ledger.records.space.unresolved(x)
+        if notice and not self._has_warned_of_width:
+            self._has_warned_of_width = True
+            self.journal.notices.append(notice)
 
     def _warn_of_missing(self, id: int, named: Container[str]) -> None:
         """An evaluator that forgets a constraint would spend the whole budget on nothing."""

@@ -116,14 +116,14 @@ class Looked(Event):
 
 @dataclass(slots=True)
 class Ended(Event):
-    """The search has no more points: "exhausted" if the space has none, otherwise "returned"."""
+    """The search has no more points: "exhausted" if no new one was found, otherwise "returned"."""
 
     reason: str
 
 
 @dataclass(slots=True)
 class Restarted(Event):
-    """The search began again from the results, at a "checkpoint" or after a replay "mismatch"."""
+    """The search began again from the results: a "checkpoint", a "mismatch" or an "error"."""
 
     reason: str
 

@@ -58,6 +58,8 @@ class Ledger:
         self.epoch = 0
         self.first_id_of_epoch = 0
         self.merges_in_epoch = 0
+        # After an error in the search, the epoch begins with this many random points.
+        self.random_points = 0
         # `id` when a candidate is asked, and `~id` when it is told, cancelled or added; or LOOK.
         self.tape = array("q")
         # `Opened` events are numbered from 1. The last stays current if its process is killed.
@@ -98,11 +100,15 @@ class Ledger:
 
     @property
     def exhausted(self) -> bool:
-        """Whether every point of a finite space has been handed out."""
-        records = self.records
-        if self.ended or self._cells > records.count or (records.noisy and self._cells > 1):
+        """Whether no new point is left, or none could be found."""
+        if self.ended or (self.records.noisy and self._cells > 1):
             return self.ended == "exhausted"
-        return _cells_taken(records) >= self._cells
+        return self.covers_the_grid
+
+    @property
+    def covers_the_grid(self) -> bool:
+        """Whether every point of a finite space has been handed out."""
+        return self._cells <= self.records.count and _cells_taken(self.records) >= self._cells
 
     @property
     def done(self) -> bool:
@@ -133,6 +139,11 @@ class Ledger:
     @property
     def has_just_looked(self) -> bool:
         return bool(self.tape) and self.tape[-1] == LOOK
+
+    def asks_after(self, position: int) -> int:
+        """How many candidates the tape hands out from this position on."""
+        rest = np.array(self.tape[position:], dtype=np.int64)
+        return int(((rest >= 0) & (rest != LOOK)).sum())
 
     def held_by_searcher(self) -> list[int]:
         """The candidates that nobody would evaluate if the searching process died now."""
@@ -192,7 +203,7 @@ class Ledger:
     def _begin_epoch(self) -> None:
         self.epoch += 1
         self.first_id_of_epoch = self.records.count
-        self.merges_in_epoch = 0
+        self.merges_in_epoch = self.random_points = 0
         self.tape = array("q")
         self.ended = None
 
@@ -273,7 +284,11 @@ class Ledger:
         self.ended = event.reason
 
     def _restarted(self, event: events.Restarted, time: float) -> None:
+        # While the search fails again at once, their number doubles, so that restarts stay few.
+        asked, last = self.asks_after(0), self.random_points
         self._begin_epoch()
+        if event.reason == "error":
+            self.random_points = 2 * last if 0 < last <= asked <= 2 * last else 1
 
     def _merged(self, event: events.Merged, time: float) -> None:
         self.records.merges.append(event)

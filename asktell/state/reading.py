@@ -131,7 +131,8 @@ def _plain(item: Any, depth: int, room: list[int]) -> Any:
     if isinstance(item, list | tuple):
         return [_plain(each, depth - 1, room) for each in item]
     if isinstance(item, Mapping):
-        return {checks.text(k, "A key of info"): _plain(item[k], depth - 1, room) for k in item}
+        keys = (_plain(checks.text(key, "A key of info"), 0, room) for key in item)
+        return {key: _plain(item[key], depth - 1, room) for key in keys}
     raise InvalidType(f"info may hold text, numbers, lists and dicts, not {checks.shown(item)}.")
 
 

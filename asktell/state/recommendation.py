@@ -26,6 +26,8 @@ OWN_ERROR = 3
 # A target is reached by so many readings whose mean is so many standard errors beyond it.
 CONFIRMING = 4
 SURE = 2.0
+# A named point that was set by hand within this share of each range keeps its standing.
+ROUNDED_BY_HAND = 0.02
 
 # Of a point: readings, their mean cost, their standard deviation, the first id, and
 # whether it is unusable (0), usable but fails more often than not (1), or sound (2).
@@ -43,6 +45,9 @@ class Estimates:
         self._ids: list[list[int]] = []
         self._table: Array = np.empty((64, 5))
         self._repeated: list[int] = []
+        self._emptied = 0
+        # The set point of each row whose readings were read back at different settings.
+        self._locations: dict[int, Array] = {}
         self._named: dict[str, list[int]] = {ESTIMATE: [], RIVAL: []}
         self._scatter: float | None = None
         # Results that have come in since the table was last brought up to date.
@@ -116,7 +121,7 @@ class Estimates:
 
     def _doubt(self) -> float:
         """In standard errors: about how lucky the luckiest of all points is."""
-        return 1 + math.sqrt(2 * math.log(len(self._ids) + 1))
+        return 1 + math.sqrt(2 * math.log(len(self._ids) - self._emptied + 1))
 
     def _errors(self, rows: Indices) -> Array:
         counts, deviations = self._table[rows, _COUNT], self._table[rows, _DEVIATION]
@@ -140,8 +145,11 @@ class Estimates:
         count, mean, deviation, first, *_ = self._table[row].tolist()
         if count < OWN_ERROR:
             deviation = self._scatter
+        x = records.space.onto_bounds(self._locations.get(row, records.x(int(first))))
         return dataclasses.replace(
             records.optimum(int(first)),
+            x=x,
+            params=records.space.params(x),
             value=records.goal.value(mean),
             constraints=records.goal.as_told(self._mean_constraints(row)),
             stderr=None if deviation is None else deviation / math.sqrt(count),
@@ -157,26 +165,48 @@ class Estimates:
         xs = np.array([records.x(id) for id in ids])
         stages = records.column("stage")[ids]
         for name, named in self._named.items():
-            if new := np.compress(stages == records.stages.get(name, -1), ids).tolist():
+            asked = np.compress(stages == records.stages.get(name, -1), ids).tolist()
+            if new := [id for id in asked if records.deviation(id) <= ROUNDED_BY_HAND]:
                 named[:] = sorted(named + new)
         changed: dict[int, bool] = {}
         for id, x, is_inside in zip(ids, xs, records.space.contains(xs).tolist(), strict=True):
-            row = self._row_of[id] = self._row_at.setdefault(x.tobytes(), len(self._ids))
-            if row == len(self._ids):
-                self._ids.append([])
-                if row == len(self._table):
-                    self._table = doubled(self._table)
-            self._ids[row].append(id)
-            if len(self._ids[row]) == 2:
-                self._repeated.append(row)
+            row = self._enter(id, x)
             changed[row] = is_inside
+            if records.is_read_back(id):
+                changed[self._join(row, records.suggested(id))] = is_inside
         for row, is_inside in changed.items():
             self._table[row] = self._summary(row, is_inside)
         if any(len(self._ids[row]) > 1 for row in changed):
             self._scatter = self._pooled()
 
+    def _enter(self, id: int, x: Array) -> int:
+        row = self._row_of[id] = self._row_at.setdefault(x.tobytes(), len(self._ids))
+        if row == len(self._ids):
+            self._ids.append([])
+            if row == len(self._table):
+                self._table = doubled(self._table)
+        self._ids[row].append(id)
+        if len(self._ids[row]) == 2:
+            self._repeated.append(row)
+        return row
+
+    def _join(self, row: int, set_point: Array) -> int:
+        """Pool a row with that of the set point from which it was read back, and return that."""
+        kept = self._row_at.setdefault(set_point.tobytes(), row)
+        if kept != row:
+            records, moved, self._ids[row] = self._records, self._ids[row], []
+            for id in moved:
+                self._row_at[records.x(id).tobytes()] = kept
+                if records.is_read_back(id):
+                    self._row_at[records.suggested(id).tobytes()] = kept
+                self._enter(id, set_point)
+            self._emptied += 1
+        return kept
+
     def _summary(self, row: int, is_inside: bool) -> tuple[float, ...]:
         records, ids = self._records, self._ids[row]
+        if not ids:
+            return 0, 0, 0, 0, 0
         if len(ids) == 1:
             value, grade = records.value(ids[0]), 2 * (is_inside and records.is_feasible(ids[0]))
             return value is not None, records.goal.cost(value or 0.0), 0, ids[0], grade
@@ -193,9 +223,21 @@ class Estimates:
         means = self._mean_constraints(row)
         is_measured = bool(means) or not records.constraint_count
         is_met = records.goal.is_met(means)
-        is_usable = is_inside and is_measured and is_met and records.entry(int(worked[0])).allowed
+        is_usable = self._locate(row, int(worked[0])) and is_measured and is_met
         grade = is_usable * (1 + (2 * len(worked) >= len(ids)))
         return len(worked), mean, deviation, worked[0], grade
+
+    def _locate(self, row: int, first: int) -> bool:
+        """Find the settings that stand for a repeated point, and say whether they may be used."""
+        records, ids = self._records, self._ids[row]
+        x = records.x(first)
+        self._locations.pop(row, None)
+        is_allowed = records.entry(first).allowed and bool(records.space.contains(x))
+        read_back = next(filter(records.is_read_back, ids), None)
+        if read_back is None or (is_allowed and all((records.x(id) == x).all() for id in ids)):
+            return is_allowed
+        self._locations[row] = set_point = records.suggested(read_back)
+        return bool(records.space.contains(set_point))
 
     def _mean_constraints(self, row: int) -> constraints.Measurements:
         records = self._records

@@ -21,6 +21,8 @@ from asktell.state.reading import Reading
 STATUSES: tuple[Status, ...] = get_args(Status)
 PENDING, COMPLETED, FAILED, CANCELLED, RETRACTED = range(len(STATUSES))
 ADDED_STAGE = "added"
+# Settings within this share of each range of their set point are an instrument's reading of it.
+READ_BACK = 1e-3
 
 # NaN stands for "none" in every float column.
 _ROW = np.dtype(
@@ -144,6 +146,18 @@ class Records:
 
     def is_added(self, id: int) -> bool:
         return bool(self._rows["stage"][id] == self.stages[ADDED_STAGE])
+
+    def stage(self, id: int) -> str:
+        return list(self.stages)[int(self._rows["stage"][id])]
+
+    def deviation(self, id: int) -> float:
+        """How far the settings used are from those suggested, as `Space.deviation` measures it."""
+        used = self.entries[id].reading.x if id in self.entries else None
+        return 0.0 if used is None else self.space.deviation(used, self.suggested(id))
+
+    def is_read_back(self, id: int) -> bool:
+        """Whether the settings used differ from those suggested, and by next to nothing."""
+        return 0 < self.deviation(id) <= READ_BACK
 
     def suggested(self, id: int) -> Array:
         x: Array = self._suggested[id]

@@ -1,5 +1,6 @@
 """Real worker processes and executors, which die, hang and are interrupted."""
 
+import multiprocessing
 import os
 import signal
 import subprocess
@@ -215,3 +216,29 @@ def test_a_dask_worker_is_killed(tmp_path, dask_cluster):
         result = minimize(f, optimizer, executor=client)
     assert sorted(e.value for e in result.history) == list(range(6))
     assert losses(optimizer) == {2: 1}
+
+
+NESTED_POOL = """
+import multiprocessing, sys
+from asktell import minimize
+
+def square(v):
+    return v * v
+
+def f(x):
+    with multiprocessing.Pool(1) as pool:
+        return pool.apply_async(square, (float(x[0]),)).get(100)
+
+if __name__ == "__main__":
+    multiprocessing.set_start_method(sys.argv[1])
+    assert minimize(f, [(-1, 4)], x0=[3], budget=1, workers=1).fun == 9
+"""
+
+
+@pytest.mark.parametrize("method", ["fork", "spawn"])
+def test_an_objective_may_open_a_pool_on_a_function_of_its_script(tmp_path, method):
+    if method not in multiprocessing.get_all_start_methods():
+        pytest.skip(f"This system cannot {method}.")
+    (script := tmp_path / "script.py").write_text(NESTED_POOL)
+    ended = subprocess.run([sys.executable, script, method], capture_output=True)
+    assert ended.returncode == 0, ended.stderr.decode()

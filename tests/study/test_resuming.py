@@ -262,3 +262,39 @@ def test_what_was_told_reads_back_exactly(path):
     with Optimizer(space, study=path) as opt:
         assert facts(opt) == facts(script(Optimizer(space, seed=2**80)))
         assert json.loads(json.dumps(opt.status(), allow_nan=False))["failed"] == 1
+
+
+def checkpoints(path):
+    return len(sql(path, "SELECT 1 FROM events WHERE kind = 'Restarted'"))
+
+
+@pytest.mark.parametrize("feasible", [None, lambda x: True])
+def test_a_long_tape_is_not_replayed_but_a_live_run_is_left_alone(path, monkeypatch, feasible):
+    options = {"budget": 10_000, "seed": 1, "feasible": feasible}
+    twin = step(Optimizer(BOX, **options), 200)
+    with Optimizer(BOX, study=path, **options) as opt:
+        step(opt, 150)
+        with session_of(opt).view() as ledger:
+            asks = ledger.asks_after(0)
+    monkeypatch.setattr("asktell.session.dispatch.MAX_REPLAYED_ASKS", asks)
+    with Optimizer.open(path, feasible=feasible) as opt:
+        for _ in range(50):
+            with session_of(opt).dispatcher.turn():  # As the web page asks.
+                step(opt, 1)
+        assert points(opt) == points(twin)
+    before = checkpoints(path)
+    monkeypatch.setattr("asktell.session.dispatch.MAX_REPLAYED_ASKS", 0)
+    with Optimizer.open(path, feasible=feasible) as opt:
+        assert not opt.done
+        opt.ask()
+        assert checkpoints(path) == before + 1
+        assert len(set(points(step(opt, 20)))) == 220
+
+
+@pytest.mark.parametrize("promise", [{"reproducible": True}, {"strategy": "masotti"}])
+def test_a_run_whose_points_are_promised_is_replayed_whole(path, monkeypatch, promise):
+    monkeypatch.setattr("asktell.session.dispatch.MAX_REPLAYED_ASKS", 10)
+    options = {"budget": 10_000, "seed": 1, **promise}
+    step(Optimizer(BOX, study=path, **options), 50).close()
+    with Optimizer.open(path) as opt:
+        assert points(step(opt, 10)) == points(step(Optimizer(BOX, **options), 60))

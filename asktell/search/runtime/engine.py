@@ -12,11 +12,11 @@ from collections import deque
 
 import numpy as np
 
-from asktell.arrays import Array, Point
-from asktell.errors import NothingFeasible
+from asktell.arrays import Array, Mask, Point
 from asktell.search.context import Context, Problem
+from asktell.search.history import Outcomes
 from asktell.search.outcome import Outcome
-from asktell.search.runtime.fallback import fallback_points
+from asktell.search.runtime.fallback import fallback_points, nothing_allowed
 from asktell.search.runtime.policy import Policy
 from asktell.search.runtime.scheduler import Request, Scheduler
 from asktell.search.runtime.seen import Seen
@@ -61,6 +61,8 @@ class Engine:
     def __init__(self, problem: Problem, policy: Policy, *, ordered: bool) -> None:
         self.problem = problem
         self.exhausted = False
+        # How many fallback points go out before the policy is first consulted.
+        self.random_points = 0
         self._policy = policy
         self._ordered = ordered
         self._root = Context(problem, problem.remaining)
@@ -83,12 +85,12 @@ class Engine:
         self._fallback = self._labelled("random")
         self._width = _WidthGauge(problem.width)
 
-    def learn(self, outcome: Outcome, x: Array | None, stage: str) -> None:
-        """Take in a result that no search asked for. Without `x`, its point is only close."""
-        row = self.problem.history.append(self._completed(outcome), stage)
-        if x is not None:
-            self._seen.recent[_key(x)] = row
-            self._origins[_key(outcome.point)] = x
+    def learn(self, results: Outcomes, xs: Array, is_exact: Mask) -> None:
+        """Take in results that no search asked for. Unless `is_exact`, a point is only close."""
+        rows = self.problem.history.extend(results) + np.flatnonzero(is_exact)
+        xs, points = xs[is_exact], results.points[is_exact]
+        self._seen.recent.update(zip(map(_key, xs), rows.tolist(), strict=True))
+        self._origins.update(zip(map(_key, points), xs, strict=True))
 
     def avoid(self, x: Array) -> None:
         """Offer this point only as a repeat."""
@@ -100,13 +102,14 @@ class Engine:
         self.avoid(x)
         self._cancelled.add(_key(x))
 
-    def hold(self, id: int, point: Point, x: Array, stage: str) -> None:
+    def hold(self, id: int, point: Point, x: Array, stage: str, is_inside: bool) -> None:
         """Take note of a candidate that was handed out before this engine began."""
         self.avoid(x)
         self._unawaited[id] = Ticket(point, x, self._labelled(stage), [])
         self._held.add(id)
         self.problem.pending[id] = point
-        self._origins[_key(point)] = x
+        if is_inside:
+            self._origins[_key(point)] = x
 
     def begin_with(self, point: Point, x: Array) -> None:
         """Offer the user's starting point first, exactly as given, unless it is known by then."""
@@ -117,7 +120,7 @@ class Engine:
     def checkpoint_due(self) -> bool:
         # Free answers count as work under way: with one worker, they would still be queued.
         busy = self._scheduler.requests or self._undelivered or self._proposal or self._free_answers
-        return not busy and self._policy.checkpoint_due()
+        return not (busy or self.random_points) and self._policy.checkpoint_due()
 
     @property
     def waiting(self) -> bool:
@@ -198,9 +201,14 @@ class Engine:
         if self._start is not None:
             start, self._start = self._start, None
             if self._seen.get(start.key) is None:
-                if self._ordered:  # Now, or what the searches see would depend on timing.
+                # Now, or what the searches see would depend on timing.
+                if self._ordered and not self.random_points:
                     self._start_searches()
                 return start
+        if self.random_points:
+            random = self._fall_back()
+            self.random_points -= random is not None
+            return random
         while self._free_answers < self._free_limit:
             if not requests:
                 if self._start_searches():
@@ -215,13 +223,18 @@ class Engine:
                 ticket.outcome = Outcome(point, math.inf)
             else:
                 point, x = placed
-                if self._origins:
-                    x = self._origins.get(_key(point), x)
+                if self._origins and (origin := self._origins.get(_key(point))) is not None:
+                    x = self._original(origin, x, repeat)
                 ticket = Ticket(point, x, task.context, [request])
                 if self._is_wanted(ticket, repeat):
                     return ticket
             self._answer_free(ticket)
         return self._fall_back()
+
+    def _original(self, origin: Array, placed: Array, repeat: bool) -> Array:
+        """The domain did not place an origin, so it must admit one that is to be handed out."""
+        is_known = not repeat and self._seen.get(_key(origin)) is not None
+        return origin if is_known or self.problem.domain.admits(origin) else placed
 
     def _is_wanted(self, ticket: Ticket, repeat: bool) -> bool:
         if not repeat:
@@ -314,10 +327,7 @@ class Engine:
                 if self._is_wanted(ticket := Ticket(*placed, context, []), self.problem.noisy):
                     return ticket
         if not allowed and not self._seen:
-            raise NothingFeasible(
-                "No point was found that meets the limits. Check them against the variables' "
-                "ranges; if they leave only a tiny region, give a point inside it as x0."
-            )
+            raise nothing_allowed(self.problem.domain)
         self.exhausted = True
         return None
 

@@ -5,12 +5,16 @@ from itertools import chain
 
 import numpy as np
 
-from asktell.arrays import Point
+from asktell.arrays import Array, Point
+from asktell.errors import NothingFeasible
 from asktell.search.context import Problem
+from asktell.search.domain import Domain
 
 # Enough to find a region of 0.1% of the cube all but surely, and to give up within a second.
 ROUNDS = 300
 POINTS_PER_ROUND = 50
+# Moving a point onto linear limits costs as much as a hundred vetoes.
+MAX_MOVES = 1_000
 
 
 def fallback_points(problem: Problem, rng: np.random.Generator) -> Iterator[Point]:
@@ -25,10 +29,31 @@ def fallback_points(problem: Problem, rng: np.random.Generator) -> Iterator[Poin
     if (first := next(cells, None)) is not None:
         yield from chain([first], rng.random(shape), cells)
         return
-    # Linear limits move a point in, so that none is lost, but each costs more.
-    for _ in range(ROUNDS // 30 if domain.limited and not domain.vetoing else ROUNDS):
-        yield from rng.random(shape)
+    moves = 0
+    for points in _batches(known, shape, rng):
+        yield from points
+        if domain.limited:
+            is_moved = ~np.isclose(domain.approach(points), domain.snap(points)).all(axis=1)
+            # Without a veto no point is lost, so few are enough.
+            moves += int(is_moved.sum()) if domain.vetoing else len(points)
+            if moves >= MAX_MOVES:
+                return
+
+
+def nothing_allowed(domain: Domain) -> NothingFeasible:
+    rules = ["meets the limits"] * domain.limited + [
+        "the function feasible allows"
+    ] * domain.vetoing
+    return NothingFeasible(
+        f"No point was found that {' and that '.join(rules)}. Check that against the variables' "
+        "ranges; if only a tiny region is allowed, give a point inside it as x0."
+    )
+
+
+def _batches(known: Array, shape: tuple[int, int], rng: np.random.Generator) -> Iterator[Array]:
+    for _ in range(ROUNDS):
+        yield rng.random(shape)
         if len(known):
             centres = known[rng.integers(len(known), size=POINTS_PER_ROUND)]
             reach = 10 ** rng.uniform(-5, 0, (POINTS_PER_ROUND, 1))
-            yield from centres + reach * rng.standard_normal(shape)
+            yield centres + reach * rng.standard_normal(shape)
