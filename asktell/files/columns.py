@@ -81,14 +81,24 @@ def check_unit(name: str, column: Column, unit: str, settings: Settings, where: 
         )
 
 
+class ColumnQuestion(InvalidValue):
+    """For a front end that can ask: one of the `titles` may hold `name`, or perhaps none does."""
+
+    name: str
+    titles: Sequence[str]
+    may_be_none: bool
+
+
 def which_column(name: str, titles: Sequence[str], settings: Settings) -> InvalidValue:
     title = value_title(settings) if name == "value" else name
     options = listed([checks.shown(each) for each in titles], " or ")
     none = "" if name == "value" else f', or with --column "{title}=" that none does'
-    return InvalidValue(
+    question = ColumnQuestion(
         f"Which column holds {title!r}: {options}? Give it that name and the others unlike ones, "
         f'or say so with --column "{title}={titles[-1][:80]}"{none}.'
     )
+    question.name, question.titles, question.may_be_none = title, titles, bool(none)
+    return question
 
 
 class HeaderReader:

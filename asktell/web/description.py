@@ -38,4 +38,5 @@ def summary_facts(settings: Settings) -> list[tuple[str, str]]:
         ("Readings", "noisy" if settings.noisy else "exact: a repeat would read the same"),
         ("Optima to find", str(settings.optima)),
         ("Run at a time", str(settings.batch_size)),
+        *([("Mind", advice)] if (advice := wording.target_advice(settings)) else []),
     ]

@@ -1,15 +1,29 @@
 """Sheets, down and up. What they hold and mean is settled in `asktell.files`."""
 
+import re
 from collections.abc import Mapping
 from typing import Any
 
+from asktell.errors import AskTellError, StudyError
+from asktell.files.columns import ColumnQuestion
 from asktell.files.exporting import FORMATS, write_sheet
 from asktell.files.importing import import_sheet
+from asktell.files.wording import MAX_NAMED
 from asktell.optimizer import Optimizer
 from asktell.web.form import Refusal, conflict
 
 # In a query, "column-NAME=HEADER" says which column is meant.
 _COLUMN = "column-"
+# In place of a header: no column is.
+_NONE = "-"
+# The messages of an import name the command line's options.
+_PAGE_WORDS = {
+    r'--column "([^"=]+)="': rf"“{_NONE}” for \1 below",
+    r'--column "([^"=]+)=HEADER"': r"the field for \1 below",
+    r'--column "([^"=]+)=([^"]+)"': r"“\2” for \1 below",
+    r"--column NAME=HEADER": "the fields below",
+    r"--amend\b": "“Amend results that differ”",
+}
 
 
 def download(optimizer: Optimizer, query: Mapping[str, str]) -> bytes:
@@ -26,15 +40,31 @@ def download(optimizer: Optimizer, query: Mapping[str, str]) -> bytes:
 def upload(optimizer: Optimizer, query: Mapping[str, str], sheet: bytes) -> dict[str, Any]:
     dry_run = query.get("action") == "check"
     columns = {
-        key.removeprefix(_COLUMN): header
+        key.removeprefix(_COLUMN): "" if header.strip() == _NONE else header
         for key, header in query.items()
         if key.startswith(_COLUMN)
     }
     amend = bool(query.get("amend"))
-    report = import_sheet(optimizer, sheet, dry_run=dry_run, amend=amend, columns=columns)
+    try:
+        report = import_sheet(optimizer, sheet, dry_run=dry_run, amend=amend, columns=columns)
+    except ColumnQuestion as question:
+        options = [(title, title) for title in question.titles[:MAX_NAMED]]
+        options += [(_NONE, "No column does")] * question.may_be_none
+        asked = {"field": _COLUMN + question.name, "options": options}
+        raise Refusal(422, f"Which column holds {question.name}?", question=asked) from None
+    except StudyError:
+        raise
+    except AskTellError as error:
+        raise Refusal(422, _in_page_words(str(error))) from None
     outcome = "Nothing is recorded yet. The sheet has" if dry_run else "Recorded"
     return {
         "message": f"{outcome}: {report}.",
         "columns": report.columns,
-        "remarks": report.notices,
+        "remarks": list(map(_in_page_words, report.notices)),
     }
+
+
+def _in_page_words(message: str) -> str:
+    for option, words in _PAGE_WORDS.items():
+        message = re.sub(option, words, message)
+    return message

@@ -12,6 +12,7 @@ from typing import Any, Literal, TypeAlias
 import numpy as np
 
 from asktell.files.bench import PAGE, PROMPT, waits_for_a_person
+from asktell.files.columns import value_title
 from asktell.files.wording import range_text
 from asktell.problem.constraints import Bounds
 from asktell.problem.variables import Choice
@@ -89,6 +90,7 @@ def _layout(ledger: Ledger) -> dict[str, Any]:
     return {
         "tag": settings.tag,
         "objective": settings.objective,
+        "value_column": value_title(settings),
         "maximize": settings.maximize,
         "noisy": settings.noisy,
         "optima": settings.optima,

@@ -305,6 +305,20 @@ def test_a_sheet_goes_down_and_comes_back_once(study, serve):
     assert "2 recorded before" in page.http.post("/page/sheet", content=workbook).json()["message"]
 
 
+def test_a_sheets_refusal_names_what_the_page_has(study, serve):
+    optimizer, page = study({"a": (0, 1)}), serve()
+
+    def upload(sheet, **query):
+        return page.http.post("/page/sheet", params=query, content=sheet).json()["message"]
+
+    own_ids = "id,a,value\nrun 7,0.5,1\n"
+    assert "“-” for id below" in upload(own_ids)
+    assert "the fields below" in upload("x,y\n1,2\n")
+    assert optimizer.best is None
+    assert "1 added" in upload(own_ids, **{"column-id": "-"})
+    assert "“Amend results that differ”" in upload("id,a,value\n0,0.5,2\n")
+
+
 def test_the_page_works_beside_asktell_run(study, serve, path, tmp_path):
     optimizer, page, gate = study(budget=3), serve(), tmp_path / "gate"
     page.ask()

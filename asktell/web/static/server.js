@@ -7,9 +7,9 @@ export const LOCKED_OUT = 401;
 export const CONFLICT = 409;
 
 export class Refusal extends Error {
-  constructor(status, { message, fields = {}, row = null }) {
+  constructor(status, { message, fields = {}, row = null, question = null }) {
     super(message);
-    Object.assign(this, { status, fields, row });
+    Object.assign(this, { status, fields, row, question });
   }
 }
 

@@ -1,12 +1,13 @@
 // Sheets, down and up. A sheet is recorded only after the page has shown how it is understood.
 
-import { $, el, setChildren, setText } from "./dom.js";
-import { checkbox, field, onSubmit, select, textInput, typed } from "./forms.js";
+import { $, el } from "./dom.js";
+import { checkbox, field, fill, onSubmit, select, textInput, typed } from "./forms.js";
 import { refresh } from "./live.js";
 import { Refusal, request, send } from "./server.js";
 
 // A browser may begin to read the download only after its user has picked a folder.
 const KEEP_MILLISECONDS = 600000;
+const RETRY_MILLISECONDS = 100;
 
 const refuseFile = (message) => new Refusal(422, { message, fields: { sheet: message } });
 
@@ -27,17 +28,29 @@ function uploads(study, maxBytes) {
   const chooser = el("input", { type: "file", name: "sheet", accept: ".csv,.tsv,.txt,.xlsx,.jsonl" });
   const amend = checkbox("amend");
   const answers = $("details", form);
-  const names = [study.objective, ...[...study.variables, ...study.constraints].map(({ name }) => name), "id", "note"];
+  const names = [study.value_column, ...[...study.variables, ...study.constraints].map(({ name }) => name), "id", "note"];
   // What the page has shown its reading of, and so may record. Every change begins a new `edition`.
   let checked = null;
   let edition = 0;
+  let answeredFor;
 
   $("#sheet-choice").append(field("Sheet", chooser), field("Amend results that differ", amend));
   $(".row", answers).append(...names.map((name) => field(name, textInput(`column-${name}`))));
 
-  function show({ message = "", columns = [], remarks = [] }) {
+  function choices({ field: name, options }) {
+    function choose(header) {
+      fill(answers, { [name]: header });
+      checkButton.focus();
+      recheck();
+    }
+    const buttons = options.map(([header, text]) => el("button", { type: "button", onclick: () => choose(header) }, text));
+    return el("div", { className: "row" }, buttons);
+  }
+
+  function show({ message = "", columns = [], remarks = [], question }) {
     const list = (lines) => lines.length && el("ul", {}, lines.map((line) => el("li", {}, line)));
-    setChildren($("#uploaded"), message && el("p", {}, message), list(columns), list(remarks));
+    const parts = [message && el("p", {}, message), list(columns), list(remarks), question && choices(question)];
+    $("#uploaded").replaceChildren(...parts.filter(Boolean));
     recordButton.hidden = !checked;
   }
 
@@ -58,13 +71,22 @@ function uploads(study, maxBytes) {
       chooser.value = "";
       throw refuseFile("The file has changed since it was chosen. Choose it again.");
     });
-    const answer = await send("sheet", { ...query, action: "check" }, body).catch((refusal) => {
-      if (/column/i.test(refusal.message)) answers.open = true;
-      if (mine === edition) throw refusal;
-    });
-    if (mine !== edition) return check();
-    checked = { query, body };
+    const answer = await send("sheet", { ...query, action: "check" }, body).catch((refusal) => refusal);
+    if (mine !== edition) return;
+    if (answer instanceof Error && !answer.question) {
+      answers.open ||= answer.message.includes(" below");
+      throw answer;
+    }
+    checked = answer.question ? null : { query, body };
     show(answer);
+  }
+
+  // A form that is still busy with the last choice would ignore this one.
+  function recheck() {
+    forget();
+    if (!chooser.files.length) return;
+    if (form.ariaBusy) setTimeout(recheck, RETRY_MILLISECONDS);
+    else form.requestSubmit();
   }
 
   async function record() {
@@ -77,10 +99,14 @@ function uploads(study, maxBytes) {
 
   form.addEventListener("input", forget);
   chooser.addEventListener("change", () => {
-    answers.hidden = !chooser.files.length;
-    setText($(".problem", form), "");
+    const name = chooser.files[0]?.name;
+    answers.hidden = !name;
+    // What was said of one sheet's columns need not hold for another's.
+    if (name !== answeredFor) for (const input of answers.querySelectorAll("input")) input.value = "";
+    answeredFor = name;
+    recheck();
   });
-  for (const control of [chooser, amend]) control.addEventListener("change", () => chooser.files.length && form.requestSubmit());
+  amend.addEventListener("change", recheck);
   onSubmit(form, (action) => (action === "record" && checked ? record() : check()));
 }
 
