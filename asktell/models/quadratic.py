@@ -14,7 +14,8 @@ from asktell.arrays import Array
 SURPLUS = 1.1
 # Fitting all cross terms takes time as the sixth power of the dimension.
 MAX_FULL_DIMENSION = 24
-MAX_WALLS = 20
+# The variance of a term that is left free, beside one of unit variance.
+FREE = 1e4
 
 
 def coefficient_count(dimension: int) -> int:
@@ -61,6 +62,20 @@ class Quadratic:
         half[rows, columns] = found[dimension + 1 :]
         return cls(float(found[0]), found[1 : dimension + 1], half + half.T)
 
+    def corrected(self, points: Array, rises: Array, errors: Array, cubic: float) -> Quadratic:
+        """The least change that explains the rises from the origin, however few they are.
+
+        This is Powell's least Frobenius norm update (2004) in its dual form, as a Gaussian process.
+        The change of the Hessian has unit variance, the gradient is free, a third-order term of
+        variance `cubic` is fitted and left out, and the rises' errors have the covariance `errors`.
+        """
+        inner = points @ points.T
+        kernel = inner * (FREE + inner * (1 + cubic * inner)) + errors
+        kernel.flat[:: len(kernel) + 1] *= 1 + 1e-11
+        weights = np.linalg.solve(kernel, rises - self(points))
+        hessian = self.hessian + 2 * (points.T * weights) @ points
+        return Quadratic(self.constant, self.gradient + FREE * weights @ points, hessian)
+
     def lowest_within(self, radius: float) -> Array:
         """The minimum within a ball around the origin, to a few percent of its radius."""
         curvatures, axes = np.linalg.eigh(self.hessian)
@@ -78,25 +93,30 @@ class Quadratic:
 
 
 def lowest_in_box(hessian: Array, gradient: Array, low: Array, high: Array) -> Array:
-    """The minimum of a convex quadratic for low <= step <= high, a box around the origin."""
-    step = np.zeros(len(gradient))
-    held = ((low >= 0) & (gradient > 0)) | ((high <= 0) & (gradient < 0))
-    # Each pass follows the Newton step to the first wall, and the last slides along all the rest.
-    for passes_left in range(MAX_WALLS, -1, -1):
+    """The minimum of a strictly convex quadratic for low <= step <= high, a box around the origin.
+
+    This is the primal active-set method (Nocedal and Wright, algorithm 16.3). It starts from the
+    clipped Newton step, which meets many bounds at once.
+    """
+    newton = np.asarray(np.linalg.solve(hessian, -gradient), np.float64)
+    step: Array = newton.clip(low, high)
+    held = step != newton
+    for _ in range(10 * len(step) if held.any() else 0):
         free = np.flatnonzero(~held)
-        if not len(free):
-            break
         move = np.linalg.solve(hessian[np.ix_(free, free)], -(gradient + hessian @ step)[free])
-        if not passes_left:
-            step[free] = (step[free] + move).clip(low[free], high[free])
-            break
         wall = np.where(move > 0, high[free], low[free])
-        room = np.where(move != 0, (wall - step[free]) / move, np.inf)
-        share = min(1.0, float(room.min()))
+        room = np.divide(wall - step[free], move, out=np.full(len(free), np.inf), where=move != 0)
+        share = float(room.min(initial=1.0))
         step[free] = np.where(room <= share, wall, step[free] + share * move)
-        if share == 1:
+        if share < 1:
+            held[free[room <= share]] = True
+            continue
+        # A bound is released if the slope points away from it by more than its rounding error.
+        pull = (gradient + hessian @ step) * ((step >= high) * 1.0 - (step <= low)) * held
+        pull -= 1e-13 * (np.abs(gradient) + np.abs(hessian) @ np.abs(step))
+        if not pull.max() > 0:
             break
-        held[free[room <= share]] = True
+        held[pull.argmax()] = False
     return step
 
 

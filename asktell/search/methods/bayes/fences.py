@@ -151,9 +151,10 @@ class Fences:
             if not np.isfinite(slopes).all():
                 return None
             if model is None:
-                model = Lagrangian(slopes[0], slopes[1:])
+                unit = float(np.abs(slopes[0]).max()) or 1.0
+                model = Lagrangian(slopes, np.eye(len(size)) / 0.3, unit)
             else:
-                model.learn(last, multipliers, slopes[0], slopes[1:])
+                model.learn(last, multipliers, slopes, 0 * last)
             normals, room, is_total = site.walls
             walls = site.walls._replace(
                 normals=normals * size, room=np.where(is_total, 0, room - normals @ move)

@@ -14,7 +14,8 @@ from asktell.models.gaussian_process import GaussianProcess
 from asktell.search.context import Context
 from asktell.search.methods.bayes.fences import failure_model, violations
 from asktell.search.methods.cma_es.gaussian import Gaussian
-from asktell.search.methods.local import sqp
+from asktell.search.methods.local.levels import descend
+from asktell.search.methods.local.state import Goal
 from asktell.search.outcome import Outcome, merit
 from asktell.search.runtime.rounds import Rounds, gather
 
@@ -106,19 +107,18 @@ class Terrain:
     def finish(self, gaussian: Gaussian) -> Rounds[Outcome | None]:
         """Once in a run, when it is narrow: its end, if following the boundary can find that."""
         context, start = self._context, self._leader
-        if not (self._was_blocked or sqp.is_needed(context)) or self._has_followed:
+        is_constrained = context.history.constraint_count or self._domain.limited
+        if not (self._was_blocked or is_constrained) or self._has_followed:
             return None
         widths = gaussian.widths[self._domain.levels == 0]
         if start is None or context.problem.noisy or not len(widths) or widths.max() > NARROW:
             return None
         self._has_followed = True
-        if not sqp.is_needed(context) and not sqp.is_at_edge(context, start):
-            return None
         # An edge is measured only from the best point, which an earlier generation may have found.
         best = context.history.best
-        if self._was_blocked and best and np.abs(best.point - start.point).max() < sqp.NEAR:
+        if self._was_blocked and best and np.abs(best.point - start.point).max() < 0.05:
             start = best
-        run = yield from sqp.follow(context, start)
+        run = yield from descend(context, start, 0.25, Goal())
         return run.at if run.ending in ("converged", "outdone") else None
 
     def _ranks(self, table: Array) -> Array:

@@ -1,140 +1,139 @@
-"""Gradients by finite differences, taken along the axes of the Hessian learned so far.
+"""Slopes of the value and the constraints by finite differences, along the axes of the Hessian.
 
-Each difference is in proportion to the step expected along its axis. That keeps it accurate in a
-narrow valley, and far above the rounding error. Spare workers probe mixtures of the axes, and any
-answers that determine the gradient will do.
+Each difference is a share of the step expected along its axis, which keeps it accurate in a narrow
+valley. It is at least so long that its curvature stands clear of the noise (Shi, Xie, Xuan and
+Nocedal, SIAM J. Sci. Comput. 44, 2022). Spare workers probe mixtures of the axes, and any answers
+that determine the slopes will do.
 """
 
 import math
 from collections.abc import Iterator
-from typing import NamedTuple, TypeAlias
+from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import NDArray
 
 from asktell.arrays import Array, Point
+from asktell.search.methods.local.site import BOUNDARY, DESCENT, Site
+from asktell.search.methods.local.state import State
 from asktell.search.outcome import Outcome
 from asktell.search.runtime.rounds import Round, Rounds
 
-Indices: TypeAlias = NDArray[np.intp]
 
-STAGE = "descent"
-LONGEST = 3e-5
-SHORTEST = 1e-13
-# Answers determine the gradient if they magnify an error by no more than this.
-MAGNIFICATION = 50.0
-# Where probes keep failing, it makes do with so many for each variable.
-MOST_PROBES = 6
+@dataclass(frozen=True)
+class Settings:
+    """Lengths are shares of a range. Tuned on the tuning problems of the `inexact` suite."""
 
-
-class Stencil(NamedTuple):
-    """Unit directions that stay in the cube, how far to go along each, and the curvature there."""
-
-    centre: Point
-    variables: Indices
-    directions: Array
-    lengths: Array
-    curvatures: Array
-
-    @classmethod
-    def around(cls, centre: Point, variables: Indices, hessian: Array, size: float) -> "Stencil":
-        """`size` is a difference in the Hessian's metric; 0 if nothing is known of the Hessian."""
-        here, count = centre[variables], len(variables)
-        inner = (np.minimum(here, 1 - here) > LONGEST).nonzero()[0]
-        if size and len(inner) == count:
-            curvatures, axes = np.linalg.eigh(hessian)
-            directions = axes.T
-        else:
-            directions = np.diag(np.where(here > 0.5, -1.0, 1.0))
-            if not size:
-                return cls(centre, variables, directions, np.full(count, LONGEST), np.zeros(count))
-            curvatures, block = hessian.diagonal().copy(), np.ix_(inner, inner)
-            curvatures[inner], axes = np.linalg.eigh(hessian[block])
-            directions[block] = axes.T
-        curvatures = np.maximum(curvatures, 1e-16 * curvatures.max())
-        lengths = (size / np.sqrt(curvatures)).clip(SHORTEST, LONGEST)
-        return cls(centre, variables, directions, lengths, curvatures)
+    share: float = 1e-4  # Of the expected step,
+    usual: float = 3e-5  # but no longer than this, unless noise asks for it.
+    clearance: float = 3.0  # Times the length at which noise and curvature err alike.
+    lengths: tuple[float, float] = (1e-13, 0.05)
+    shortest_at_walls: float = 1e-9  # Placing a point on a limit moves it by less.
+    first_curvature: float = 16.0  # Until one is learned: times what is left to gain.
+    magnification: float = 50.0  # Of an error, by answers that determine the slopes.
+    most_probes: int = 6  # For each variable, where probes keep failing.
 
 
-def measure(
-    stencil: Stencil,
-    rng: np.random.Generator,
-    unit: float,
-    known: Outcome,
-    *,
-    central: bool = False,
-) -> Rounds[tuple[Outcome, Array] | None]:
-    """The outcome at the stencil's centre, or next to it, and the gradient there in this `unit`.
+SETTINGS = Settings()
 
-    `known` is the centre's own outcome. Or it is one that the centre, not yet evaluated, must beat;
-    None comes back as soon as it is clear that it does not.
+
+class Stencil:
+    """The probes around a site. `moves` has a row for each direction that the limits leave.
+
+    `gain` is what the last step gained, and `inward` leads away from the edges, if there are any.
     """
-    count, is_known = len(stencil.variables), known.point is stencil.centre
-    # Each probe's place, in differences along each direction.
-    places: list[Array] = []
-    round = Round(STAGE, _probes(stencil, rng, places, is_known, central), count * (1 + central))
-    rows, outcomes = ([np.zeros(count)], [known]) if is_known else ([], [])
-    answered = 0
-    while answered < MOST_PROBES * count:
-        yield round
-        answered += len(round.answers)
-        if is_known and len(round.answers) == round.taken == count == round.needed:
-            costs = [round.answers[position].cost for position in range(count)]
-            if max(costs) < math.inf:
-                return known, _from_one_probe_each(stencil, (np.array(costs) - known.value) / unit)
-        for position, outcome in round.answers.items():
-            if not is_known and not outcome.cost < known.value:
+
+    def __init__(self, state: State, site: Site, gain: float, inward: Array) -> None:
+        self._state, self._site = state, site
+        here, size = site.here, len(site.here)
+        noise = state.noise.level(site.at.value)
+
+        def lengths(curvatures: Array) -> Array:
+            curvatures = curvatures.clip(1e-16 * curvatures.max())
+            wanted = SETTINGS.share * np.sqrt(2 * gain / state.unit / curvatures)
+            least = SETTINGS.clearance * np.sqrt(noise / state.unit / curvatures)
+            usual = np.fmin(wanted if gain else math.inf, SETTINGS.usual)
+            found: Array = np.fmax(usual, least).clip(*SETTINGS.lengths)
+            return found
+
+        axes = np.diag(np.where(here > 0.5, -1.0, 1.0))
+        if state.hessian is None:
+            curvatures = np.full(size, SETTINGS.first_curvature * (state.scale / state.unit))
+        else:
+            # A variable on a grid or next to a bound keeps its own axis.
+            curvatures = state.hessian.diagonal().copy()
+            is_inner = np.minimum(here, 1 - here) > np.maximum(lengths(curvatures), SETTINGS.usual)
+            inner = np.flatnonzero(is_inner & (site.cells == 0))
+            block = np.ix_(inner, inner)
+            curvatures[inner], turned = np.linalg.eigh(state.hessian[block])
+            axes[block] = turned.T
+        room = np.min(
+            np.where(axes > 0, 1 - here, here) / np.abs(axes), axis=1, initial=1, where=axes != 0
+        )
+        spans = np.maximum(np.minimum(lengths(curvatures), room), site.cells)
+        self.moves = axes * spans[:, None]
+        self._inverse = axes.T / spans
+        if inward.any() or site.breaks_limits(self.moves).any():
+            length = max(float(np.median(spans)), SETTINGS.shortest_at_walls)
+            self.moves = np.reshape(site.directions(length, inward), (-1, size))
+            self.moves += 2 * length * inward
+            self._inverse = np.linalg.pinv(self.moves)
+        is_outside = (np.abs(here - self.moves - 0.5) > 0.5).any(axis=1)
+        self._is_one_sided = is_outside | site.breaks_limits(-self.moves) | inward.any()
+
+    def measure(
+        self, *, central: bool = False, rival: Outcome | None = None
+    ) -> Rounds[tuple[Outcome, Array] | None]:
+        """The outcome at the site, and the slopes there: a row for the value and each constraint.
+
+        With a `rival`, the site is yet to be evaluated, and an outcome next to it may stand in.
+        None comes back as soon as one is no better than the rival, or if nothing can be measured.
+        """
+        site, count = self._site, len(self.moves)
+        stage = BOUNDARY if self._state.is_bound else DESCENT
+        round = Round(stage, self._probes(central, rival is None), count * (1 + central))
+        outcomes, answered, found = [] if rival else [site.at], 0, None
+        while answered < SETTINGS.most_probes * count:
+            yield round
+            answers = list(round.answers.values())
+            round.answers.clear()
+            answered += len(answers)
+            if rival and not all(each.cost < rival.cost for each in answers):
                 return None
-            if outcome.cost < math.inf:
-                rows.append(places[position])
-                outcomes.append(outcome)
-        round.answers.clear()
-        if len(rows) > round.needed:
-            design = np.column_stack([rows, np.ones(len(rows))])
-            if np.linalg.svd(design, compute_uv=False)[-1] * MAGNIFICATION > 1:
-                break
-    return _fitted(stencil, np.array(rows), outcomes, unit)
+            outcomes += filter(site.is_usable, answers)
+            if len(outcomes) > round.needed:
+                found, magnification = self._fit(outcomes, central)
+                if magnification < SETTINGS.magnification:
+                    break
+        if found is None and len(outcomes) > 1:
+            found, _ = self._fit(outcomes, central=False)
+        return found if found and np.isfinite(found[1]).all() else None
 
+    def _probes(self, central: bool, is_known: bool) -> Iterator[Point]:
+        site, count = self._site, len(self.moves)
+        yield from site.moved(self.moves)
+        if not is_known:
+            yield site.at.point
+        if central:
+            yield from site.moved(np.where(self._is_one_sided, 2, -1)[:, None] * self.moves)
+        while True:
+            block = np.linalg.qr(self._state.context.rng.standard_normal((count, count)))[0]
+            block = np.where(self._is_one_sided, np.abs(block) / 2, block)
+            yield from site.moved(block @ self.moves)
 
-def _probes(
-    stencil: Stencil, rng: np.random.Generator, places: list[Array], is_known: bool, central: bool
-) -> Iterator[Point]:
-    count = len(stencil.variables)
-    offsets = np.zeros((count, len(stencil.centre)))
-    offsets[:, stencil.variables] = stencil.directions * stencil.lengths[:, None]
-    block = np.eye(count + (not is_known), count)
-    places.extend(block)
-    yield from stencil.centre + block @ offsets
-    behind = stencil.centre - offsets
-    is_walled = ((behind < 0) | (behind > 1)).any(axis=1)
-    if central:
-        block = np.diag(np.where(is_walled, 0.5, -1.0))
-        places.extend(block)
-        yield from stencil.centre + block @ offsets
-    while True:
-        block = np.linalg.qr(rng.standard_normal((count, count)))[0]
-        block = np.where(is_walled, np.abs(block) / 2, block)
-        places.extend(block)
-        yield from stencil.centre + block @ offsets
-
-
-def _from_one_probe_each(stencil: Stencil, rises: Array) -> Array:
-    """What `_fitted` would give for one worker's probes, which need no least squares."""
-    if not 0 < np.abs(rises).max() < math.inf:
-        return np.zeros(len(rises))
-    lengths = stencil.lengths
-    return (rises / lengths - stencil.curvatures * lengths / 2) @ stencil.directions
-
-
-def _fitted(
-    stencil: Stencil, places: Array, outcomes: list[Outcome], unit: float
-) -> tuple[Outcome, Array]:
-    nearest = int(np.argmin((places * places).sum(axis=1)))
-    rises = np.array([outcome.value - outcomes[nearest].value for outcome in outcomes]) / unit
-    if not np.isfinite(rises).all() or not rises.any():
-        return outcomes[nearest], np.zeros(len(stencil.variables))
-    bends = stencil.curvatures * stencil.lengths**2
-    design = np.column_stack([places, np.ones(len(places))])
-    slopes = np.linalg.lstsq(design, rises - places**2 @ bends / 2, rcond=None)[0][:-1]
-    slopes += bends * places[nearest]
-    return outcomes[nearest], slopes / stencil.lengths @ stencil.directions
+    def _fit(self, outcomes: list[Outcome], central: bool) -> tuple[tuple[Outcome, Array], float]:
+        """By least squares, and how much that magnifies an error."""
+        state, count = self._state, len(self.moves)
+        moves = np.array([each.point for each in outcomes])[:, state.variables]
+        nearest = int(np.abs((moves - self._site.here) @ self._inverse).sum(axis=1).argmin())
+        moves -= moves[nearest]
+        rises = np.array([[each.value, *each.constraints] for each in outcomes])
+        rises -= rises[nearest]
+        if state.hessian is not None and rises[:, 0].any():
+            rises[:, 0] -= (moves @ state.hessian * moves).sum(axis=1) / 2 * state.unit
+        places = moves @ self._inverse
+        design = np.hstack([places, places**2]) if central else places
+        gram = design.T @ design
+        gram.flat[:: len(gram) + 1] += 1e-15 * max(gram.max(), 1)
+        inverse = np.linalg.inv(gram)[:count]
+        slopes = (self._inverse @ (inverse @ (design.T @ rises))).T
+        return (outcomes[nearest], slopes), math.sqrt(np.abs(inverse.diagonal()).max())

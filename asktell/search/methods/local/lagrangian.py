@@ -5,25 +5,34 @@ their multipliers, is learned from step to step (BFGS). Each constraint is measu
 own slope, so neither the constraints' scales nor the value's matter.
 """
 
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
 from asktell.arrays import Array
+from asktell.models.quadratic import lowest_in_box
 from asktell.search.domain import Walls
 from asktell.search.nearest import nearest
 
-# The first step, in each variable, if nothing stops it.
-FIRST_STEP = 0.3
-# The least curvature, as a share of the slope. With less, a step would lose too many digits.
-LEAST_CURVATURE = 1e-6
-# A broken constraint costs so many times its multiplier, and at least this share of the slope.
-CAUTION = 1.5
-LEAST_PRICE = 0.05
-# Where no step meets all constraints, its length counts so little beside what it leaves broken.
-SHORTNESS = 1e-3
 # The two sides of an equality may disagree by so much.
 BLUR = 1e-9
+
+
+@dataclass(frozen=True)
+class Settings:
+    """Tuned on BBOB and bbob-constrained, instances 1 to 5, unless a source is given."""
+
+    damping: float = 0.2  # Of the expected curvature, stands for a negative one (Powell 1978).
+    bound_damping: float = 0.2
+    shrink: float = 0.3  # The least factor by which one update scales the Hessian.
+    least_curvature: float = 1e-6  # Share of the slope. With less, a step loses too many digits.
+    price: float = 1.5  # Of a broken constraint, in multiples of its multiplier,
+    least_price: float = 0.05  # and at least this share of the slope.
+    shortness: float = 1e-3  # The weight of a step's length, if no step meets all constraints.
+
+
+SETTINGS = Settings()
 
 
 class Step(NamedTuple):
@@ -33,44 +42,46 @@ class Step(NamedTuple):
 
 
 class Lagrangian:
-    def __init__(self, gradient: Array, jacobian: Array) -> None:
-        size = len(gradient)
-        # Values are divided by this.
-        self.unit = float(np.abs(gradient).max()) or 1.0
-        self._hessian: Array = np.eye(size) / FIRST_STEP
-        self._prices: Array = np.zeros(len(jacobian))
-        self._is_taught = False
-        self._set_slopes(gradient, jacobian)
+    """The gradient and the Hessian are those of the value divided by `unit`."""
 
-    def learn(
-        self,
-        move: Array,
-        multipliers: Array,
-        gradient: Array,
-        jacobian: Array,
-        bend: Array | float = 0.0,
-    ) -> None:
-        """Take the slopes after a move. `bend` is the weighted change of the walls' normals."""
-        change = gradient / self.unit - self.gradient + bend
-        change += multipliers[: len(jacobian)] @ (jacobian - self.jacobian)
-        pushed = self._hessian @ move
+    def __init__(self, slopes: Array, hessian: Array, unit: float) -> None:
+        """`slopes` has a row for the value, and one for each constraint."""
+        self.hessian, self.unit = hessian, unit
+        self._prices: Array = np.zeros(len(slopes) - 1)
+        self.set_slopes(slopes)
+
+    def set_slopes(self, slopes: Array) -> None:
+        self.gradient, self.jacobian = slopes[0] / self.unit, slopes[1:]
+        self.steepness: Array = np.linalg.norm(self.jacobian, axis=1)
+        self._divisors = np.where(self.steepness > 0, self.steepness, np.inf)
+        self._root: Array | None = None
+
+    def learn(self, move: Array, multipliers: Array, slopes: Array, bend: Array) -> None:
+        """The BFGS update after a move. `bend` is the weighted change of the edges' normals."""
+        change = slopes[0] / self.unit - self.gradient + bend
+        change += multipliers[: len(self.jacobian)] @ (slopes[1:] - self.jacobian)
+        self.set_slopes(slopes)
+        pushed = self.hessian @ move
         expected, measured = float(move @ pushed), float(move @ change)
-        if expected > 0:
-            if measured > 0:  # BFGS is slow to unlearn curvature that is too high (Al-Baali).
-                shrink = min(1.0, max(measured / expected, 0.5 if self._is_taught else 0.1))
-                self._hessian, pushed, expected = (
-                    shrink * self._hessian,
-                    shrink * pushed,
-                    shrink * expected,
-                )
-            if measured < 0.2 * expected:  # Powell's damping.
-                share = 0.8 * expected / (expected - measured)
-                change, measured = share * change + (1 - share) * pushed, 0.2 * expected
-            hessian = self._hessian + np.outer(change, change / measured)
-            hessian -= np.outer(pushed, pushed / expected)
-            if np.isfinite(hessian).all():
-                self._hessian, self._is_taught = hessian, True
-        self._set_slopes(gradient, jacobian)
+        if not expected > 0:
+            return
+        # BFGS is slow to unlearn curvature that is too high, so all of it shrinks (Al-Baali).
+        shrink = min(1.0, max(measured / expected, SETTINGS.shrink))
+        # Along a boundary the Lagrangian is often nearly flat or concave across it.
+        least = SETTINGS.bound_damping * shrink * expected if multipliers.any() else 0.0
+        if measured <= least:
+            least = least or SETTINGS.damping * expected
+            share = (expected - least) / (expected - measured)
+            change, measured = share * change + (1 - share) * pushed, least
+        kept = self.hessian - pushed[:, None] * (pushed / expected)
+        hessian = shrink * kept + change[:, None] * (change / measured)
+        if np.isfinite(hessian).all():
+            hessian.flat[:: len(move) + 1] *= 1 + 1e-14
+            self.hessian = hessian
+
+    def free_step(self, here: Array) -> Array:
+        """To the minimum in the cube, whatever the constraints and limits say."""
+        return lowest_in_box(self.hessian, self.gradient, -here, 1 - here)
 
     def step(self, constraints: Array, walls: Walls, low: Array, high: Array) -> Step | None:
         """The best move from `low` to `high`, if the constraints start from these values."""
@@ -79,6 +90,10 @@ class Lagrangian:
         room = np.concatenate([np.where(sloped, -constraints, 1), walls.room, high, -low])
         blur = np.zeros(len(room))
         blur[len(sloped) : -2 * size] = BLUR * walls.is_total * np.abs(walls.normals).sum(axis=1)
+        if self._root is None:
+            curvatures, axes = np.linalg.eigh(self.hessian)
+            least = SETTINGS.least_curvature * np.abs(self.gradient).max()
+            self._root = axes / np.sqrt(curvatures.clip(max(least, 1e-14 * curvatures[-1], 1e-100)))
         free = -self._root @ (self.gradient @ self._root)
         if found := nearest(normals @ self._root, room - normals @ free, blur):
             move, held = free + self._root @ found.point, found.multipliers > 0
@@ -89,14 +104,14 @@ class Lagrangian:
             return Step(move.clip(low, high), found.multipliers[: -2 * size])
         broken = np.flatnonzero(sloped & (constraints > 0))
         slack = np.zeros((len(room), len(broken)))
-        slack[broken, np.arange(len(broken))] = -SHORTNESS * self.steepness[broken]
+        slack[broken, np.arange(len(broken))] = -SETTINGS.shortness * self.steepness[broken]
         found = nearest(np.hstack([normals, slack]), room, blur)
         return found and Step(found.point[:size].clip(low, high), None)
 
     def set_prices(self, multipliers: Array) -> None:
         """Powell's rule: a price follows its multiplier up at once, and down by halves."""
-        least = LEAST_PRICE * np.abs(self.gradient).max() / self._divisors
-        wanted = np.maximum(CAUTION * multipliers[: len(least)], least)
+        least = SETTINGS.least_price * np.abs(self.gradient).max() / self._divisors
+        wanted = np.maximum(SETTINGS.price * multipliers[: len(least)], least)
         self._prices = np.maximum(wanted, (self._prices + wanted) / 2)
 
     def penalty(self, constraints: Array) -> float:
@@ -109,12 +124,4 @@ class Lagrangian:
 
     def rise(self, move: Array) -> float:
         """By how much the value is expected to change."""
-        return self.unit * float(self.gradient @ move + move @ self._hessian @ move / 2)
-
-    def _set_slopes(self, gradient: Array, jacobian: Array) -> None:
-        self.gradient, self.jacobian = gradient / self.unit, jacobian
-        self.steepness: Array = np.linalg.norm(jacobian, axis=1)
-        self._divisors = np.where(self.steepness > 0, self.steepness, np.inf)
-        curvatures, axes = np.linalg.eigh(self._hessian)
-        least = max(LEAST_CURVATURE * np.abs(self.gradient).max(), 1e-14 * curvatures[-1], 1e-100)
-        self._root = axes / np.sqrt(np.maximum(curvatures, least))
+        return self.unit * float(self.gradient @ move + move @ self.hessian @ move / 2)

@@ -1,54 +1,70 @@
 """How far a descent goes along its direction: a line search that knows the slope at its start."""
 
 import math
+from dataclasses import dataclass
 
 from asktell.arrays import Array
-from asktell.search.methods.local.differences import STAGE
+from asktell.search.methods.local.site import DESCENT
 from asktell.search.outcome import Outcome
 from asktell.search.runtime.rounds import Round, Rounds
 
-# It is content when its parabola promises less than this share more.
-CONTENT = 0.1
-MAX_ROUNDS = 10
-# Spare workers try these multiples of the length that seems best.
-ALTERNATIVES = (1, 0.6, 1.6, 0.25, 4, 0.08)
+
+@dataclass(frozen=True)
+class Settings:
+    """Tuned on BBOB's instances 1 to 5. All but the first two are multiples of a length tried."""
+
+    content: float = 0.1  # It ends when its parabola promises less than this share more.
+    max_rounds: int = 10
+    alternatives: tuple[float, ...] = (1, 0.6, 1.6, 0.25, 4, 0.08)  # For spare workers.
+    backtrack: tuple[float, float] = (0.05, 0.5)
+    stride: float = 4.0  # Where no curvature shows.
+    max_stride: float = 30.0
 
 
-class Stepping:
+SETTINGS = Settings()
+
+
+class LineSearch:
     """`best` is the best sample so far, and `guess` the length to try next; None when content."""
 
-    def __init__(self, start: Outcome, direction: Array, slope: float) -> None:
+    def __init__(self, start: Outcome, direction: Array, slope: float, noise: float) -> None:
         self.best = start
+        self.samples = {0.0: start}
         self.guess: float | None = 1.0
         self._start = start
         self._direction = direction
         self._slope = slope
+        self._noise = noise
         self._rounds: list[tuple[Round, list[float]]] = []
 
     def point_at(self, length: float) -> Array:
         return (self._start.point + length * self._direction).clip(0, 1)
 
-    def search(self, rounds: int = MAX_ROUNDS) -> Rounds[None]:
+    def search(self, rounds: int = SETTINGS.max_rounds) -> Rounds[None]:
         while self.guess is not None and len(self._rounds) < rounds:
-            lengths = [self.guess * factor for factor in ALTERNATIVES]
-            self._rounds.append((Round(STAGE, map(self.point_at, lengths)), lengths))
+            lengths = [self.guess * factor for factor in SETTINGS.alternatives]
+            self._rounds.append((Round(DESCENT, map(self.point_at, lengths)), lengths))
             yield self._rounds[-1][0]
-            samples = {0.0: self._start}
+            samples = self.samples
             for round, tried in self._rounds:
                 samples |= {tried[position]: each for position, each in round.answers.items()}
             self.best = min(samples.values(), key=lambda outcome: outcome.cost)
             rises = {length: each.cost - self._start.value for length, each in samples.items()}
-            self.guess = _next_length(rises, self._slope)
+            self.guess = _next_length(rises, self._slope, self._noise)
 
 
-def _next_length(rises: dict[float, float], slope: float) -> float | None:
+def _next_length(rises: dict[float, float], slope: float, noise: float) -> float | None:
     """Where to sample next, or None if the best sample is good enough."""
     lengths = sorted(rises)
     best = min(range(len(lengths)), key=lambda index: rises[lengths[index]])
     t, rise = lengths[best], rises[lengths[best]]
     if best == 0:
         t, rise = lengths[1], rises[lengths[1]]
-        return t * min(max(-slope * t / (2 * (rise - slope * t)), 0.05), 0.5)
+        if -slope * t < 4 * noise:  # A shorter step could not show its gain.
+            is_level = rises[lengths[-1]] < 4 * noise and lengths[-1] < SETTINGS.max_stride
+            return lengths[-1] * SETTINGS.stride if is_level else None
+        least, most = SETTINGS.backtrack
+        return t * min(max(-slope * t / (2 * (rise - slope * t)), least), most)
     is_last = best == len(lengths) - 1
     if best == 1:
         curvature = (rise - slope * t) / t**2
@@ -61,9 +77,9 @@ def _next_length(rises: dict[float, float], slope: float) -> float | None:
     if not math.isfinite(curvature):
         return None
     if curvature <= 0:
-        return t * 4 if is_last and here < 0 else None
-    if here * here / (4 * curvature) < -CONTENT * rise:
+        return t * SETTINGS.stride if is_last and here < 0 else None
+    if here * here / (4 * curvature) < noise - SETTINGS.content * rise:
         return None
     vertex = t - here / (2 * curvature)
-    upper = t * 30 if is_last else (t + lengths[best + 1]) / 2
+    upper = t * SETTINGS.max_stride if is_last else (t + lengths[best + 1]) / 2
     return min(max(vertex, (t + lengths[best - 1]) / 2), upper)

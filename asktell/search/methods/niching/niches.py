@@ -19,8 +19,7 @@ from asktell.search.basins import RESOLUTION, bottoms, distances
 from asktell.search.context import Problem
 from asktell.search.methods.cma_es.evolution import Evolution, unfold, usual_size
 from asktell.search.methods.cma_es.gaussian import Gaussian
-from asktell.search.methods.local import sqp
-from asktell.search.methods.local.bfgs import descend
+from asktell.search.methods.local.refine import refine
 from asktell.search.methods.niching.elites import Elite, Elites, hills
 from asktell.search.outcome import Outcome, merit
 from asktell.search.runtime.rounds import Round, Rounds, gather
@@ -149,14 +148,11 @@ class Niches:
         elites = self.elites
         step = REACH * seed.room / math.sqrt(elites.dimension)
         found = Elite(seed.at)
-        if self._can_descend and sqp.is_needed(elites):
-            run = sqp.Follower(elites, seed.at, radius=step)
-            yield from run.run()
+        if self._can_descend:
+            run = yield from refine(
+                elites, seed.at, radius=step, precision=POLISH * elites.tolerance
+            )
             found = Elite(run.at, run.ending == "converged", by_descent=True)
-        elif self._can_descend:
-            precision = POLISH * elites.tolerance
-            state = yield from descend(elites, seed.at, first_step=step, precision=precision)
-            found = Elite(state.at, state.ending == "converged", by_descent=True)
         # A descent leaves integers and choices as they were.
         found.is_settled &= not self._problem.domain.levels.any()
         seed.is_done = elites.is_trusted((yield from elites.admit(found)))

@@ -15,7 +15,8 @@ from asktell.search.context import Context
 from asktell.search.methods.bayes.fences import Rows
 from asktell.search.methods.cma_es.evolution import fold
 from asktell.search.methods.cma_es.gaussian import Gaussian
-from asktell.search.methods.local.sqp import Follower
+from asktell.search.methods.local.descent import Descent
+from asktell.search.methods.local.state import Goal, State
 from asktell.search.methods.noise.barriers import Barrier, barriers_around
 from asktell.search.outcome import Outcome, merit
 
@@ -101,9 +102,10 @@ class _Models:
 
     def _follow(self, start: Outcome) -> Point:
         """Run the stage that follows boundaries, and answer its points with predictions."""
-        follower = Follower(self._context, start, rival=Outcome(start.point, math.inf))
+        variables = np.flatnonzero(self._context.problem.domain.levels == 0)
+        follower = State(self._context, start, variables, 0.3, Goal(to_beat=math.inf))
         path, precision = [start], PRECISION * self._fit.error(math.inf)
-        for round in follower.run():
+        for round in Descent(follower).run() if len(variables) else ():
             if follower.at is not path[-1]:
                 path.append(follower.at)
                 gain = abs(path[-2].value - path[-1].value)

@@ -1,0 +1,108 @@
+"""Local search in all kinds of variables: it settles those with slopes, and changes the levels.
+
+A variable on a fine grid first moves with the continuous ones. Then all levels are swept, or, where
+a constraint binds, changed as its multiplier advises. The continuous variables settle in between.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from asktell.search.context import UNLIMITED, Context
+from asktell.search.methods.local.settle import settle
+from asktell.search.methods.local.site import BOUNDARY
+from asktell.search.methods.local.state import Goal, State
+from asktell.search.methods.sweeps import Pass, Sweeps
+from asktell.search.outcome import Outcome
+from asktell.search.runtime.rounds import Rounds, gather, relay
+
+
+@dataclass(frozen=True)
+class Settings:
+    """Tuned on bbob-mixint's instances 1 to 5, and the `constraints` suite's tuning problems."""
+
+    fine: int = 32  # Levels from which an ordered variable has slopes.
+    turns: int = 6  # Of sweeps, at most.
+    sweep: Pass = Pass(8, 1e-3)  # noqa: RUF009
+    precision: float = 1e-3  # Of a descent between sweeps, as a share of the depth.
+    axes: int = 20  # Whose neighbouring levels are tried along a boundary, at most.
+    trials: int = 3  # Neighbours that are followed up.
+
+
+SETTINGS = Settings()
+
+
+def descend(context: Context, start: Outcome, radius: float, goal: Goal) -> Rounds[State]:
+    """The state at the end of a local search."""
+    domain = context.problem.domain
+    is_fine = (domain.levels >= SETTINGS.fine) & ~domain.unordered
+    state = State(context, start, np.flatnonzero(is_fine | (domain.levels == 0)), radius, goal)
+    if not len(state.variables):
+        return state
+    if domain.levels.any() and not goal.cautious:
+        state.goal = goal._replace(precision=SETTINGS.precision * state.depth)
+    state.ending = yield from settle(state)
+    if not domain.levels.any() or (goal.cautious and state.ending in ("rough", "flat")):
+        return state
+    goal = goal._replace(cautious=False)
+    is_settled = state.goal.precision <= goal.precision and not is_fine.any()
+    if not state.is_bound and not state.at.violation:
+        found = yield from _swept(context, state.at, radius)
+        is_settled &= found is state.at
+        state.at = found
+    if not is_settled:
+        state = yield from _settled(context, state.at, radius, goal)
+    while state.is_bound and not state.at.violation:
+        if (better := (yield from _along_boundary(state))) is None:
+            break
+        state = better
+    return state
+
+
+def _settled(context: Context, start: Outcome, radius: float, goal: Goal) -> Rounds[State]:
+    """With the levels held."""
+    state = State(context, start, np.flatnonzero(context.problem.domain.levels == 0), radius, goal)
+    state.ending = (yield from settle(state)) if len(state.variables) else "converged"
+    return state
+
+
+def _swept(context: Context, start: Outcome, radius: float) -> Rounds[Outcome]:
+    """Sweeps take turns with descents, until the levels stay as they are."""
+    discrete = np.flatnonzero(context.problem.domain.levels)
+    for _ in range(SETTINGS.turns if start.value < np.inf else 0):
+        sweeps = Sweeps(start, separable=False)
+        axes = context.rng.permutation(discrete).tolist()
+        yield from relay(sweeps.sweep(axes, [SETTINGS.sweep]), context.child(UNLIMITED))
+        if sweeps.best is start:
+            break
+        goal = Goal(SETTINGS.precision * abs(context.history.typical_value - sweeps.best.value))
+        start = (yield from _settled(context, sweeps.best, radius, goal)).at
+    return start
+
+
+def _along_boundary(state: State) -> Rounds[State | None]:
+    """The multipliers say what a neighbour is worth once the continuous variables have adapted."""
+    context, at, domain = state.context, state.at, state.context.problem.domain
+    axes = context.rng.permutation(np.flatnonzero(domain.levels))[: SETTINGS.axes]
+    moves = np.zeros((len(axes), context.dimension))
+    moves[np.arange(len(axes)), axes] = 1 / domain.levels[axes]
+    points = domain.snap(at.point + np.vstack([moves, -moves]))
+    neighbours = yield from gather(BOUNDARY, points[(points != at.point).any(axis=1)])
+    neighbours = [each for each in neighbours if state.promise(each) < at.value]
+    neighbours.sort(key=state.promise)
+    # All promising changes at once: of two that bind together, neither gains alone.
+    joint = at.point + sum(each.point - at.point for each in neighbours)
+    if len(neighbours) > 1:
+        neighbours = [*(yield from gather(BOUNDARY, [joint])), *neighbours]
+    for start in neighbours[: SETTINGS.trials]:
+        best = state
+        while True:
+            goal = Goal(state.goal.precision, to_beat=best.at.cost)
+            other = yield from _settled(context, start, state.radius, goal)
+            if not other.at.cost < best.at.cost:
+                break
+            best = other
+            [start] = yield from gather(BOUNDARY, [2 * best.at.point - at.point])
+        if best is not state:
+            return best
+    return None

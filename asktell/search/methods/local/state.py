@@ -1,0 +1,145 @@
+"""What the local methods hand to each other, and the evidence on which any of them ends."""
+
+import math
+from dataclasses import dataclass
+from typing import Literal, NamedTuple, TypeAlias
+
+import numpy as np
+
+from asktell.arrays import Array
+from asktell.search.context import Context
+from asktell.search.methods.local.precision import Noise
+from asktell.search.methods.local.site import Indices, Site
+from asktell.search.outcome import Outcome
+from asktell.search.runtime.rounds import Rounds
+
+Ending: TypeAlias = Literal["converged", "stalled", "flat", "rough", "outdone"]
+
+
+@dataclass(frozen=True)
+class Settings:
+    """Tuned on BBOB's instances 1 to 5. The depth is the way down from a typical value."""
+
+    max_variables: int = 300  # Of more, a search moves a random part,
+    steps_of_a_part: int = 8  # for this many steps.
+    recent_steps: int = 3  # Progress is judged over these.
+    optimism: float = 10.0  # Times the recent gain, must reach the value to beat.
+    too_steep: float = 6.0  # Slope over what the values explain. Smooth functions are below 3.
+    trial_steps: int = 2  # These first steps are slow
+    short: float = 0.03  # if they move each variable less than this share of its range,
+    meagre: float = 0.05  # and later ones if they gain less than this share of the depth.
+    nonconvex: float = 0.5  # Share of the depth by which a point lies below the tangent plane.
+    rows: int = 1000  # The latest results, among which such a point is sought.
+
+
+SETTINGS = Settings()
+
+
+class Goal(NamedTuple):
+    """When to stop; `refine` explains them. Without `to_beat`, the context's holds."""
+
+    precision: float = 0.0
+    cautious: bool = False
+    to_beat: float | None = None
+
+
+class State:
+    """Where a local search stands. A step is a gradient's worth of evaluations."""
+
+    def __init__(
+        self, context: Context, start: Outcome, variables: Indices, radius: float, goal: Goal
+    ) -> None:
+        self.context, self.at, self.radius, self.goal = context, start, radius, goal
+        self.is_part = len(variables) > SETTINGS.max_variables
+        if self.is_part:
+            variables = np.sort(context.rng.choice(variables, SETTINGS.max_variables, False))
+        self.variables = variables
+        self.noise = Noise(context.history)
+        # The curvature learned so far, of the values divided by `unit`.
+        self.hessian: Array | None = None
+        self.unit = 1.0
+        self.first_slope: Array = np.zeros(len(variables))
+        self.gains: list[float] = []
+        # Whether a constraint, a limit or an edge shaped the last step.
+        self.is_bound = False
+        # Lagrange's multipliers of the constraints, in the value's units.
+        self.worth = np.zeros(len(start.constraints))
+        self.ending: Ending = "flat"
+        self._has_looked = False
+        self._start, self._record = start, self.to_beat
+
+    @property
+    def to_beat(self) -> float:
+        return self.context.to_beat if self.goal.to_beat is None else self.goal.to_beat
+
+    @property
+    def is_leading(self) -> bool:
+        """Whether it has reached what there was to beat at its start."""
+        return self.at.cost <= self._record
+
+    @property
+    def depth(self) -> float:
+        return abs(self.context.history.typical_value - self.at.value)
+
+    @property
+    def scale(self) -> float:
+        """A guess at how much is left to gain."""
+        return min(filter(None, (self.depth, abs(self.at.value))), default=1.0)
+
+    @property
+    def is_cramped(self) -> bool:
+        travelled = (self.at.point - self._start.point)[self.variables]
+        return bool(np.sqrt(np.mean(travelled**2)) < SETTINGS.short)
+
+    def finds_ripple(self) -> Rounds[bool]:
+        """Look once for ripple, which misleads short differences.
+
+        It shows best at the start, where the function is wide, and along the slope there.
+        """
+        if self._has_looked:
+            return False
+        self._has_looked = True
+        site = Site(self.context, self.variables, self._start)
+        return (yield from self.noise.measure(site, -self.first_slope))
+
+    def start_afresh(self) -> None:
+        """Forget what short differences have taught."""
+        self.hessian, self.gains, self._start = None, [], self.at
+
+    def promise(self, outcome: Outcome) -> float:
+        """The value that a point nearby would have on the boundary, to first order."""
+        if not outcome.violation < math.inf:
+            return math.inf
+        return outcome.value + float(self.worth @ outcome.constraints)
+
+    def verdict(self, gain: float, origin: Outcome, gradient: Array) -> Ending | None:
+        """Record a step from `origin`, where the slope was `gradient`. None if it is to go on."""
+        self.gains.append(gain)
+        steps, recent = len(self.gains), sum(self.gains[-SETTINGS.recent_steps :])
+        if sum(self.gains[-2:]) < self.goal.precision and not self.at.violation:
+            return "converged"
+        is_slow = self.is_cramped
+        if steps > SETTINGS.trial_steps:
+            is_slow = recent < SETTINGS.meagre * self.depth
+        is_judged = self.goal.cautious and is_slow and not self.is_bound
+        if is_judged and self._is_nonconvex(origin, gradient):
+            return "rough"
+        is_hopeless = self.at.value - SETTINGS.optimism * recent > self.to_beat
+        if steps >= SETTINGS.recent_steps and is_hopeless:
+            return "outdone"
+        is_done = self.is_part and steps >= SETTINGS.steps_of_a_part and not self.at.violation
+        return "outdone" if is_done else None
+
+    def is_too_steep(self, gradient: Array) -> bool:
+        """Whether the slope, on the way to the first points, adds up to far more than they span."""
+        points, values = self.context.history.points[:6], self.context.history.values[:6]
+        if len(values) < 3 or values.max() == math.inf:  # Vetoes or failures hide the span.
+            return False
+        span = np.ptp(np.append(values, self.at.value))
+        distance = np.linalg.norm(points - self.at.point, axis=1).max()
+        return bool(np.sqrt(np.mean((gradient / span) ** 2)) * distance > SETTINGS.too_steep)
+
+    def _is_nonconvex(self, origin: Outcome, gradient: Array) -> bool:
+        history, rows = self.context.history, slice(-SETTINGS.rows, None)
+        plane = origin.value + (history.points[rows] - origin.point)[:, self.variables] @ gradient
+        return bool((plane - history.values[rows]).max() > SETTINGS.nonconvex * self.depth)
