@@ -7,6 +7,7 @@ from collections.abc import Callable, Iterator
 from typing import IO, Any
 
 from asktell.errors import InvalidValue
+from asktell.files.text import check_row_number
 
 # An export of 100,000 results in 10 variables unpacks to about 110 MB.
 MAX_UNPACKED_BYTES = 200_000_000
@@ -14,8 +15,6 @@ MAX_PARTS = 10_000
 # openpyxl holds a row, a text or a part such as the styles in memory whole.
 MAX_WHOLE_BYTES = 10_000_000
 MAX_WHOLE_TAGS = 200_000
-# Excel's own limit, empty rows included.
-MAX_ROW_NUMBER = 1_048_576
 
 _PIECE_BYTES = 1 << 16
 _ROW = re.compile(rb'<(?:\w+:)?row(?=[\s/>])(?: r="(\d{1,18}))?')
@@ -74,8 +73,7 @@ class Archive(zipfile.ZipFile):
                 is_filled = is_filled or bool(_CONTENT.search(stretches[at]))
             cells += texts
             self._check_extent(filled + is_filled, max(cells + width, rows), width)
-            if rows > MAX_ROW_NUMBER:
-                raise InvalidValue(f"A worksheet may reach down to row {MAX_ROW_NUMBER:,}.")
+            check_row_number(rows)
             if texts or len(stretches) > 1:
                 size = tags = 0
             size, tags = size + len(piece), tags + piece.count(b"<")

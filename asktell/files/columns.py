@@ -16,7 +16,7 @@ from asktell.files.wording import listed
 from asktell.problem import checks
 from asktell.problem.settings import RESERVED_NAMES, Settings
 
-# The columns that a full export adds. The second row's are not found in a person's own sheet.
+# The columns that a full export adds. Some are found in no sheet of a person's own.
 DETAILS = (
     *("status", "feasible", "in_range", "stage", "worker", "asked_at", "told_at", "suggested"),
     *("other_values", "info", "other_entries"),
@@ -147,6 +147,11 @@ class HeaderReader:
         self._keep_others(header, layout)
         self._find_rivals(layout)
         return layout
+
+    def kept_title(self, key: str) -> str:
+        """The title for a key of `info` that reads back as that key."""
+        is_taken = self.meaning(key)[0] or key.removesuffix(DETAIL_SUFFIX) in DETAILS
+        return key + KEPT_SUFFIX if is_taken or key.endswith(KEPT_SUFFIX) else key
 
     def resembling(self, name: str, titles: Iterable[str]) -> list[str]:
         """The titles that have the words of the name, or nearly its spelling."""

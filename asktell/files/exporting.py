@@ -9,7 +9,7 @@ from typing import Any
 
 from asktell.errors import InvalidValue
 from asktell.files import delimited, workbook
-from asktell.files.columns import DETAIL_SUFFIX, DETAILS, KEPT_SUFFIX, value_title
+from asktell.files.columns import DETAIL_SUFFIX, DETAILS, HeaderReader, value_title
 from asktell.files.extras import exported_keys, is_exported
 from asktell.files.mixture import rounded_parts
 from asktell.files.text import folded
@@ -67,9 +67,9 @@ def sheet_rows(optimizer: Optimizer, ids: Iterable[int] | None = None) -> Iterat
         return
     taken = set(map(folded, header))
     header += [name + DETAIL_SUFFIX * (name in taken) for name in DETAILS]
-    taken = {folded(title).replace("_", " ") for title in header}
     keys = exported_keys(records.entries.values())
-    yield header + [key + KEPT_SUFFIX * (folded(key).replace("_", " ") in taken) for key in keys]
+    reader = HeaderReader(settings, {})
+    yield header + [reader.kept_title(key) for key in keys]
     for each in map(records.evaluation, range(records.count)):
         kept = [value if is_exported(value) else None for value in map(each.info.get, keys)]
         yield _row(each, settings, records) + _details(each, records) + kept

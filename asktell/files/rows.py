@@ -28,7 +28,7 @@ from asktell.state.records import Records
 # A setting this many times the size of its range is a lost decimal mark, not an experiment.
 ABSURD_FACTOR = 100
 MAX_MISTAKES = 100
-_SUMMARIES = ("total", "totals", "sum", "mean", "average")
+_SUMMARIES = ("total", "totals", "subtotal", "sum", "mean", "average", "avg", "median", "stdev")
 
 
 @dataclass

@@ -14,7 +14,7 @@ from asktell.errors import InvalidValue
 from asktell.files import delimited, workbook
 from asktell.files.cells import Cell, is_blank
 from asktell.files.columns import HeaderReader, Layout, value_title, which_column
-from asktell.files.text import LEGACY_ENCODINGS, encoding_of
+from asktell.files.text import LEGACY_ENCODINGS, check_row_number, encoding_of
 from asktell.problem import checks
 from asktell.problem.settings import Settings
 
@@ -114,6 +114,7 @@ def _numbered(rows: Iterable[Sequence[Cell]]) -> Iterator[NumberedRow]:
         cells += len(row) or 1
         filled += is_filled
         _check_extent(filled, cells, len(row))
+        check_row_number(number)
         if is_filled:
             yield number, row
 

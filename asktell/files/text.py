@@ -10,6 +10,9 @@ from pathlib import Path
 
 from asktell.errors import InvalidValue
 
+# Excel's own limit. Empty rows count.
+MAX_ROW_NUMBER = 1_048_576
+
 # UTF-32 comes first, since one of its marks begins with one of UTF-16's.
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -39,6 +42,13 @@ def read_at_most(path: Path, limit: int) -> bytes:
 def check_size(data: bytes | str, limit: int, what: str) -> None:
     if len(data) > limit:
         raise InvalidValue(f"{what} may have at most {limit // 10**6} MB, and this one has more.")
+
+
+def check_row_number(number: int) -> None:
+    if number > MAX_ROW_NUMBER:
+        raise InvalidValue(
+            f"A sheet may reach down to row {MAX_ROW_NUMBER:,}. Delete its empty rows."
+        )
 
 
 def encoding_of(data: bytes, expected: Iterable[str] = ()) -> str:

@@ -9,7 +9,7 @@ MAX_UNIT_LENGTH = 40
 # Each is spelt as its key before units are compared.
 _SPELLINGS = {
     "%": "percent pct",
-    "C": "celsius centigrade",
+    "C": "celsius centigrade oc",
     "F": "fahrenheit",
     "K": "kelvin",
     "s": "sec secs second seconds",
@@ -21,6 +21,9 @@ _SPELLINGS = {
     "M": "molar",
     "mM": "millimolar",
     "eq": "equiv equivs equivalent equivalents",
+    "$": "usd",
+    "€": "eur",
+    "£": "gbp",
 }
 _SYMBOL_OF = {word: symbol for symbol, words in _SPELLINGS.items() for word in words.split()}
 # GC and MS are methods far more often than units, so large prefixes go with few symbols.
@@ -28,7 +31,7 @@ _SYMBOL = re.compile(
     r"[fpnumcdhk]?(?:g|m|s|[lL]|mol|M|bar|A|S|T|K|F|H|U|C|Ah|cal|Torr|rad|lm|lx|Gy|Sv|P|St|Nm|bp)"
     r"|[pnumhkMGT]?(?:Pa|Hz|W|Wh|J|V|N|eV|Da|i?B|bit|bps|Bq|[oO]hm|Ω)"
     r"|(?i:[%‰€$£¥Åhdtvwx]|min|eq|pp[mbt]|rpm|psi|atm|mmHg|wt|vol|ee|au|dB|in|ft|lbs?|oz|gal|cc"
-    r"|ml|mg|kg|sccm|slm|cps|cfu|od|r[fl]u|fps|px|eur|usd|gbp|chf"
+    r"|ml|mg|kg|sccm|slm|cps|cfu|od|r[fl]u|fps|px|chf"
     r"|(?:week|month|year|count|cell|cycle|point|byte|piece)s?)"
 )
 _DEGREES = re.compile(r"[°º˚]|\bdeg(?:rees?)?(?=[CFK]?\b)", re.IGNORECASE)
@@ -44,7 +47,9 @@ def is_unit(text: str) -> bool:
 
 
 def same_unit(one: str, other: str) -> bool:
-    return _comparable(one) == _comparable(other)
+    """A bare % also stands for mol% or wt%."""
+    short, long = sorted((_comparable(one), _comparable(other)), key=len)
+    return short == long or (short == "%" and "%" in long)
 
 
 def unbracketed(text: str) -> str:

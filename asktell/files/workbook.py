@@ -182,5 +182,5 @@ def _meaning(number_format: str) -> tuple[bool, str]:
     """Whether the format multiplies by 100, and the unit that it shows."""
     first = number_format.partition(";")[0]
     text = "".join(quoted + escaped for quoted, escaped in _LITERAL.findall(first)).strip()
-    is_unit = text != "-" and units.is_unit(text)
+    is_unit = text not in ("-", "°") and units.is_unit(text)
     return "%" in _LITERAL.sub("", first), text if is_unit else ""

@@ -54,7 +54,7 @@ SHEETS = {
     "size": (lambda: HEADER + b"," * 50_000_000, "at most 50 MB"),
     "rows": (lambda: HEADER + "😀".encode() + (b"123456789," * 23 + b"\n") * 200_001, "0 rows"),
     "cells": (lambda: HEADER + (b"12345678," * 1000 + b"\n") * 5000, "5,000,000 cells"),
-    "empty lines": (lambda: HEADER + b"\n" * 40_000_000, "5,000,000 cells"),
+    "empty lines": (lambda: HEADER + b"\n" * 4_000_000, "row 1,048,576"),
     "columns": (lambda: HEADER + b"," * 40_000_000, "16,384 columns"),
     "a row of many lines": (lambda: HEADER + (b'"\n",' + b"ab," * 99) * 99_999, "0 characters"),
     "a spool line": (lambda: b'{"id": [' + b"[]," * 5_000_000, "0 characters"),

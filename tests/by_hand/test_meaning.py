@@ -98,6 +98,13 @@ def test_another_unit_is_refused_wherever_it_stands(sheet):
         read(sheet)
 
 
+def test_a_bare_percent_sign_fits_any_percentage():
+    space = {"cat": Real(0, 10, unit="mol%")}
+    assert read("cat (%),yield // 5%,50", study(space))[0][0].params == {"cat": 5}
+    with pytest.raises(InvalidValue, match="must be in mol%"):
+        read("cat (wt%),yield // 5,50", study(space))
+
+
 def test_a_prefix_makes_another_unit():
     space = {"conc": Real(0.05, 2, unit="M")}
     assert read("conc,yield // mol/l,% // 1.5,50", study(space))[0][0].params == {"conc": 1.5}
@@ -284,7 +291,7 @@ def test_every_cell_that_is_no_plain_number_is_listed_with_what_to_write():
 def test_a_choice_that_a_spreadsheet_converted(choice, saved):
     options = ["1:1", "1:10", "20:1", "95:5", "5%", "50%", "1/2", "2/1", "3-4", "10/90", True]
     optimizer = study({"c": Choice([*options, (64,), (64, 32)])})
-    rows = "".join(f"{cell};{at}\n" for at, cell in enumerate(saved))
+    rows = "".join(f"{cell};1\n" for cell in saved)
     results, _ = read(f"c;yield\n{rows}", optimizer)
     assert [each.params["c"] for each in results] == [choice] * len(saved)
 
@@ -329,6 +336,18 @@ def test_other_columns_are_kept_and_come_back_in_the_export(format):
     changed = "id,yield,lot // 1,50,B3"
     assert "has a new lot. Only --amend" in read(changed, optimizer)[1]
     assert read(changed, optimizer, amend=True)[0][1].info == {"humidity": 0.3, "lot": "B3"}
+
+
+@pytest.mark.parametrize("format", ["csv", "xlsx"])
+def test_an_export_changes_nothing_whatever_a_program_put_into_info(format):
+    keys = ["value", "ID", "Notes", "temp", "temp (K)", "yield (%)", "info", "info of result"]
+    keys += ["a (kept)", "yield actual", "=b", " c", "", "Study", "solvent used"]
+    values = [1, 1 / 3, 1.234, 2e-7, 1e22, 10**20, "ethanol", " a\nb", "", "'=", True, None, [1]]
+    optimizer = study(asked=len(values))
+    for id, value in enumerate(values):
+        optimizer.tell(id, 1.0, info=dict.fromkeys(keys, value))
+    _, said = read(write_sheet(optimizer, format), optimizer, amend=True)
+    assert said.startswith(f"{len(values)} recorded before.")
 
 
 @pytest.mark.parametrize("flag", ["", "--dry-run"])
