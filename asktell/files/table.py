@@ -70,7 +70,6 @@ def find_table(data: bytes, settings: Settings, chosen: Mapping[str, str]) -> Ta
     if is_workbook := data.startswith(b"PK\x03\x04"):
         sources = workbook.read_tabs(data, _check_extent)
     else:
-        _check_extent(0, max(data.count(b"\n"), data.count(b"\r")), 0)
         encoding = encoding_of(data, _known_texts(settings))
         if name := LEGACY_ENCODINGS.get(encoding):
             remarks.append(f"The text is not UTF-8, and is read as {name}.")
