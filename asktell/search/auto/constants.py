@@ -22,7 +22,7 @@ class Prior(NamedTuple):
 PRIORS = {
     "evolution": Prior(0.2, 0.8, 0.4, run=30),
     "descents": Prior(0.35, 0.02, 0.0, run=10),
-    "differential": Prior(0.02, 0.03, 0.3, run=100),
+    "differential": Prior(0.1, 0.1, 0.3, run=50),
     "cascade": Prior(0.1, 0.1, 0.1, run=50),
     "sweep": Prior(0.06, 0.05, 0.1, run=10, explores=False),
     "nearby": Prior(0.02, 0.1, 0.05, run=30, explores=False),
@@ -59,6 +59,7 @@ class Constants:
     # Shares
     priors: Mapping[str, Prior] = field(default_factory=lambda: PRIORS)
     lead: float = 8.0  # factor on the share of an arm that succeeds; each failure halves it
+    untried: float = 32.0  # the same for an explorer that has not run
     longest_turn: float = 0.3  # share of the budget after which a run must let others try
     notable: float = 0.01  # gain that is a success, as a share of all since the first descent
     same: float = 1e-7  # gap between values of one minimum, as a share of the way down
@@ -78,7 +79,7 @@ class Constants:
     same_basin: float = 5.0  # widths from the best evolution's end
     last: float = 2.0  # a run that would leave less than this times its cost gets all,
     fill: float = 0.9  # and is sized to fill this share of it
-    trial_share: float = 0.15  # of the budget, for a first cascade or differential evolution,
+    trial_share: float = 0.12  # of the budget, for a first cascade or differential evolution,
     first_run: int = 400  # but at most these evaluations a variable; later runs double
     starts_tried: int = 10  # random points besides d, of which a descent takes the best
     nearby_widths: tuple[float, float] = (0.01, 0.1)  # of an evolution around the best point

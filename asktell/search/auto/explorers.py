@@ -77,12 +77,12 @@ class Doubling:
         self,
         context: Context,
         constants: Constants,
-        method: Callable[[Context, int, list[Outcome]], Rounds[list[Outcome]]],
+        method: Callable[[Context, int, list[Outcome]], Rounds[object]],
     ) -> None:
         self._context, self._constants, self._method = context, constants, method
         trial = int(constants.trial_share * context.problem.remaining)
         self._budget = min(constants.first_run * context.dimension, trial)
-        self._kept: list[Outcome] = []
+        self._has_run = False
 
     def run(self) -> Rounds[None]:
         context, constants = self._context, self._constants
@@ -91,22 +91,24 @@ class Doubling:
         if remaining < constants.last * budget:
             budget = int(constants.fill * remaining)
         before = context.history.best
-        found = yield from self._method(context, max(budget, 1), self._kept)
+        # A short run cannot find a better basin alone, but a first one must show what it can do.
+        is_short = budget < constants.first_run * context.dimension
+        seeds = [before] if before and is_short and self._has_run else []
+        self._has_run = True
+        yield from self._method(context, max(budget, 1), seeds)
         best = context.history.best
-        self._kept = found if constants.foo.get("keep", 1) and best is not before else []
-        if best and best is not before and constants.foo.get("polish", 1):
+        if best and best is not before:
             yield from refine(context, best, radius=constants.jump, cautious=True)
 
 
-def differential(context: Context, budget: int, kept: list[Outcome]) -> Rounds[list[Outcome]]:
-    yield from Differential(context, budget).run()
-    return []
+def differential(context: Context, budget: int, seeds: list[Outcome]) -> Rounds[object]:
+    return Differential(context, budget, seeds).run()
 
 
-def cool(context: Context, budget: int, kept: list[Outcome]) -> Rounds[list[Outcome]]:
+def cool(context: Context, budget: int, seeds: list[Outcome]) -> Rounds[object]:
     """The paper's cascade, with a stack of its own."""
-    search = partial(cascade, settings=PaperConstants(), members=kept, budget=budget, alone=True)
-    return (yield from relay(search, context.child(budget))) or []
+    search = partial(cascade, settings=PaperConstants(), members=seeds, budget=budget, alone=True)
+    return relay(search, context.child(budget))
 
 
 class Descents:

@@ -115,7 +115,7 @@ class Opening:
             return False
         if self._problem.domain.unordered.all() or len(history) <= 3:
             return False
-        if self._is_cut_short or (history.best_stage == "start" and self._refined == math.inf):
+        if self._is_cut_short or (self._problem.start is not None and self._refined == math.inf):
             return True
         patience = constants.least_patience + constants.model_patience * self._context.dimension
         since = history.stages[int(np.argmin(history.costs)) + 1 :].count(bayes.STAGE)
@@ -151,4 +151,5 @@ def model_allowance(problem: Problem, constants: Constants) -> float:
     foreign = problem.history.stages.count("added") + len(problem.outside)
     if foreign or problem.domain.unordered.any():
         planned = max(planned, constants.after_added)
-    return round(planned / (1 + (dimension / constants.model_dimension) ** 8))
+    planned /= 1 + (dimension / constants.model_dimension) ** 8
+    return round(planned) if foreign or planned > min(dimension + 3, budget / 2) else 0

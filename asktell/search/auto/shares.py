@@ -57,7 +57,7 @@ class Shares:
     def _load(self, name: str) -> float:
         prior, factor = self._constants.priors[name], self._factors[name]
         if prior.explores and name not in self._tried:
-            factor = max(factor, self._constants.foo.get("opt", self._constants.lead))
+            factor = self._constants.untried
         cost = prior.run * self._problem.domain.dimension
         return (self.arms[name].spent + cost) / (self._shares[name] * factor)
 
