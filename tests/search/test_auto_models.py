@@ -6,8 +6,6 @@ from scipy import optimize, stats
 
 from asktell.models.gaussian_process import GaussianProcess, Prior, log_improvement
 from asktell.models.quadratic import Quadratic, lowest_in_box
-from asktell.search.methods.cma_es.evolution import fold, unfold
-from asktell.search.methods.cma_es.gaussian import Gaussian
 
 NO_CHOICES = np.zeros(2, dtype=bool)
 
@@ -37,24 +35,6 @@ def test_the_minimum_in_a_box_with_independent_variables(rng):
     curvatures, gradient = rng.uniform(1, 3, 50), 3 * rng.standard_normal(50)
     step = lowest_in_box(np.diag(curvatures), gradient, np.full(50, -0.5), np.full(50, 1.0))
     assert step == pytest.approx((-gradient / curvatures).clip(-0.5, 1))
-
-
-def test_the_fold_is_undone_and_reaches_the_walls():
-    points = np.linspace(0, 1, 101)
-    assert fold(unfold(points)) == pytest.approx(points, abs=1e-12)
-    folded = fold(np.linspace(-4, 4, 8001))
-    assert (folded.min(), folded.max()) == pytest.approx((0, 1), abs=1e-9)
-    assert np.abs(np.diff(folded)).max() <= 1.001e-3
-
-
-def test_the_distribution_learns_the_inverse_hessian(rng):
-    root = np.linalg.qr(rng.standard_normal((5, 5)))[0] * np.geomspace(1, 100, 5)
-    gaussian = Gaussian(np.ones(5), np.ones(5), 10)
-    for _ in range(150):
-        samples = gaussian.colour(rng.standard_normal((10, 5)))
-        gaussian.update(samples[np.argsort(((samples @ root) ** 2).sum(axis=1))])
-    assert np.abs(gaussian.mean).max() < 1e-4
-    assert np.linalg.cond((gaussian.colour(np.eye(5)) - gaussian.mean) @ root) < 4
 
 
 def test_expected_improvement_follows_its_formula():

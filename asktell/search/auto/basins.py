@@ -14,7 +14,8 @@ from asktell.search.basins import RESOLUTION, distances
 from asktell.search.context import Context, Problem
 from asktell.search.methods.cma_es import evolution
 from asktell.search.methods.niching.niches import Niches
-from asktell.search.methods.noise.tracker import FIRST_WIDTH, LEAST_READINGS, Tracker
+from asktell.search.methods.noise.constants import CONSTANTS as NOISE
+from asktell.search.methods.noise.tracker import Tracker
 from asktell.search.nominations import ESTIMATE, RIVAL
 
 
@@ -91,11 +92,11 @@ class Tracking:
             trackers.append(Tracker(context, start, self._width(start, starts), trackers))
         if not starts:
             start = np.full(context.dimension, 0.5) if problem.start is None else problem.start
-            trackers.append(Tracker(context, start, FIRST_WIDTH, trackers))
-        affordable = min(problem.remaining // LEAST_READINGS, self._constants.most_trackers)
+            trackers.append(Tracker(context, start, NOISE.first_width, trackers))
+        affordable = min(problem.remaining // NOISE.least_readings, self._constants.most_trackers)
         while len(trackers) < min(problem.optima, affordable):
             start = context.rng.uniform(0.1, 0.9, context.dimension)
-            trackers.append(Tracker(context, start, FIRST_WIDTH / 2, trackers))
+            trackers.append(Tracker(context, start, NOISE.first_width / 2, trackers))
         return {tracker: Arm(tracker.run) for tracker in trackers}
 
     def _starts(self) -> list[Point]:
@@ -115,7 +116,7 @@ class Tracking:
         """As wide as an earlier evolution was there, and well short of any other basin."""
         history, domain = self._context.history, self._context.problem.domain
         gaps = distances(np.array(starts), start, domain.unordered)
-        width = min(FIRST_WIDTH / 2, max(gaps[gaps > 0].min(initial=1) / 6, RESOLUTION))
+        width = min(NOISE.first_width / 2, max(gaps[gaps > 0].min(initial=1) / 6, RESOLUTION))
         recent = range(max(len(history) - 20 * len(starts), 0), len(history))
         if rows := [row for row in recent if history.stages[row] == evolution.STAGE]:
             gaps = np.sort(distances(history.points[rows], start, domain.unordered))

@@ -9,7 +9,7 @@ from asktell.arrays import Array
 from asktell.search.auto.constants import Constants
 from asktell.search.context import Context
 from asktell.search.methods.cma_es.evolution import Evolution, fold, unfold, usual_size
-from asktell.search.methods.cma_es.feasibility import Terrain
+from asktell.search.methods.cma_es.feasibility import Screen
 from asktell.search.methods.cma_es.gaussian import Gaussian
 from asktell.search.methods.local.refine import STAGE, refine
 from asktell.search.methods.lshade import Differential
@@ -125,5 +125,5 @@ class Descents:
             return context.rng.uniform(0.05, 0.95, (count, context.dimension))
 
         count = self._constants.starts_tried + context.dimension
-        points = Terrain(context).screened(draw, count, fold, width=1.0)
+        points = Screen(context).sample(draw, count, fold, width=1.0)
         yield from refine(context, min((yield from gather(STAGE, points)), key=merit))

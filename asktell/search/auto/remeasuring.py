@@ -18,7 +18,7 @@ from asktell.search.auto.basins import Tracking
 from asktell.search.auto.constants import Constants
 from asktell.search.basins import distances
 from asktell.search.context import Context
-from asktell.search.methods.noise.tracker import MOST_READINGS
+from asktell.search.methods.noise.constants import CONSTANTS as NOISE
 from asktell.search.nominations import ESTIMATE, REPEAT, RIVAL
 from asktell.search.outcome import Outcome
 from asktell.search.runtime.rounds import Round, Rounds
@@ -87,9 +87,9 @@ class Remeasuring:
         if at_the_end:
             total = (self._problem.budget or 0) // self._problem.optima
             least = 3 if total >= 40 else 2
-            return min(max(total // self._constants.rows_a_reading[1], least), MOST_READINGS)
+            return min(max(total // self._constants.rows_a_reading[1], least), NOISE.most_readings)
         least = 1 if self._tracking.is_modelling and self._estimates else 2
-        return min(max(count // self._constants.rows_a_reading[0], least), MOST_READINGS)
+        return min(max(count // self._constants.rows_a_reading[0], least), NOISE.most_readings)
 
     def _closing_cost(self) -> int:
         cost = self._problem.optima * (self._readings(at_the_end=True) + 1) - 1
@@ -107,12 +107,12 @@ class Remeasuring:
     def _seems_to_reach_target(self) -> bool:
         if self._problem.target == -math.inf or not self._estimates:
             return False
-        history, rows = self._problem.history, self._estimates[-MOST_READINGS:]
+        history, rows = self._problem.history, self._estimates[-NOISE.most_readings :]
         is_there = (history.points[rows] == history.points[rows[-1]]).all(axis=1)
         values = history.values[rows][is_there]
         is_met = (history.constraints[rows][is_there].mean(axis=0) <= 0).all()
         return bool(
-            len(values) < MOST_READINGS and is_met and values.mean() <= self._problem.target
+            len(values) < NOISE.most_readings and is_met and values.mean() <= self._problem.target
         )
 
     def _confirm(self) -> Rounds[None]:

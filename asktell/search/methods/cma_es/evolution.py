@@ -1,7 +1,7 @@
-"""One run of CMA-ES, with a surrogate to save evaluations where a quadratic fits.
+"""One run of CMA-ES in the unit cube, with a surrogate to save evaluations where a quadratic fits.
 
 The distribution lives in an unbounded space that is folded into the cube, smoothly at the walls, so
-a best point on a wall is a minimum like any other.
+a best point on a wall is a minimum like any other. Samples are in that space, points in the cube.
 """
 
 import math
@@ -12,233 +12,225 @@ import numpy as np
 
 from asktell.arrays import Array, Point
 from asktell.search.context import Context
-from asktell.search.methods.cma_es.feasibility import Terrain
-from asktell.search.methods.cma_es.gaussian import Gaussian
-from asktell.search.methods.cma_es.surrogate import MAX_DIMENSION, Surrogate
+from asktell.search.methods.cma_es.constants import CONSTANTS
+from asktell.search.methods.cma_es.feasibility import Ranking, Screen
+from asktell.search.methods.cma_es.gaussian import MAX_CORRELATED, Gaussian
+from asktell.search.methods.cma_es.surrogate import Surrogate
+from asktell.search.methods.local.levels import descend
+from asktell.search.methods.local.state import Goal
 from asktell.search.outcome import Outcome, merit
 from asktell.search.runtime.rounds import Round, Rounds
 
 STAGE = "evolution"
-# The fold bends within this distance of a wall.
-MARGIN = 0.03
-MAX_WIDTH = 0.3
-# Answers that came too late for their own generation make up at most this share of the next.
-LATE = 0.5
-# A wide distribution shrinks by this factor while so many generations are no better than the last.
-COOLING = 0.95
-STALL = 5
-NARROW = 0.005
-# A run is slow if two windows shrink the variation of its values by less than this factor.
-QUICK = 30.0
-# With a model, this share of a generation is evaluated first, and then ever more until it agrees.
-FIRST_SHARE = 0.05
-GROWTH = 1.5
-# After so many evaluations a variable there is no model: so many must be cheap ones,
-# and the model would take most of the time.
-MODELLED_FOR = 400
-# The least standard deviation of an integer, in levels.
-LEAST_CELLS = 0.2
-# Progress is judged over about so many samples a variable, and stagnation over so many windows.
-WINDOW = 10
-PATIENCE = 6
-# A run gives up if so many times the variation within a window would not reach the best value.
-HOPE = 10.0
 
 
 def usual_size(dimension: int) -> int:
     return 4 + int(3 * math.log(dimension))
 
 
-def fold(points: Array) -> Array:
-    if points.min() >= MARGIN and points.max() <= 1 - MARGIN:
-        return points
-    span = 1 + 2 * MARGIN
-    from_low = span - np.abs((points + MARGIN) % (2 * span) - span)
+def fold(samples: Array) -> Array:
+    margin = CONSTANTS.margin
+    if samples.min() >= margin and samples.max() <= 1 - margin:
+        return samples
+    span = 1 + 2 * margin
+    from_low = span - np.abs((samples + margin) % (2 * span) - span)
     from_wall = np.minimum(from_low, span - from_low)
-    bent = np.where(from_wall < 2 * MARGIN, from_wall**2 / (4 * MARGIN), from_wall - MARGIN)
+    bent = np.where(from_wall < 2 * margin, from_wall**2 / (4 * margin), from_wall - margin)
     return np.where(from_low < span / 2, bent, 1 - bent)
 
 
 def unfold(points: Array) -> Array:
-    if points.min() >= MARGIN and points.max() <= 1 - MARGIN:
+    margin = CONSTANTS.margin
+    if points.min() >= margin and points.max() <= 1 - margin:
         return points
     from_wall = np.maximum(np.minimum(points, 1 - points), 0)
-    straight = np.where(from_wall < MARGIN, np.sqrt(4 * MARGIN * from_wall) - MARGIN, from_wall)
+    straight = np.where(from_wall < margin, np.sqrt(4 * margin * from_wall) - margin, from_wall)
     return np.where(points < 0.5, straight, 1 - straight)
-
-
-def _suits_model(context: Context) -> bool:
-    """Limits move the samples, so that the model would rank other points than are evaluated."""
-    is_early = len(context.history) < MODELLED_FOR * context.dimension
-    return is_early and context.dimension <= MAX_DIMENSION and not context.problem.domain.limited
 
 
 class Evolution:
     def __init__(self, context: Context, gaussian: Gaussian, *, modelled: bool = True) -> None:
-        self.gaussian = gaussian
+        self.gaussian, self.spent = gaussian, 0
         self.best: Outcome | None = None
-        self.spent = 0
+        # What the last generation measured, best first.
+        self.outcomes: list[Outcome] = []
         # Given the lowest value and its variation, whether a slow run had better stop there.
         self.is_enough: Callable[[float, float], bool] = lambda lowest, variation: False
-        self._context = context
-        self._domain = context.problem.domain
+        self._context, self._domain = context, context.problem.domain
         self._discrete = np.flatnonzero(self._domain.levels)
-        self._terrain = Terrain(context)
-        self._surrogate = Surrogate(gaussian) if modelled and _suits_model(context) else None
+        self._screen, self._ranking = Screen(context), Ranking(context)
+        is_modelled = modelled and context.dimension <= MAX_CORRELATED
+        self._surrogate = Surrogate(gaussian) if is_modelled else None
         # Earlier generations whose last answers are still to come, and how many those are.
         self._open: dict[Round, int] = {}
-        # The best and the median value of each generation.
+        # The best and the median merit of each generation.
         self._bests: list[tuple[float, float]] = []
         self._medians: list[tuple[float, float]] = []
+        self._was_moved = self._has_handed_over = self._is_finished = False
 
     def run(self) -> Rounds[Outcome | None]:
-        """Evolve until the run has converged, is stuck, or cannot reach the best point known."""
-        while True:
-            self._keep_levels_in_reach()
-            ranked, outcomes = yield from self.generation()
-            self.gaussian.update(ranked)
-            self._keep_in_bounds()
-            self.spent += len(outcomes)
-            outcomes.sort(key=merit)
-            if self.best is None or merit(outcomes[0]) < merit(self.best):
-                self.best = outcomes[0]
-            self._bests.append(merit(outcomes[0]))
-            self._medians.append(merit(outcomes[len(outcomes) // 2]))
-            if end := (yield from self._terrain.finish(self.gaussian)):
-                return min(self.best, end, key=merit)
-            if self.is_over():
-                return self.best
+        while not self.is_over():
+            yield from self.step()
+        return self.best
 
-    def generation(self) -> Rounds[tuple[Array, list[Outcome]]]:
+    def step(self) -> Rounds[None]:
+        """One generation. A narrow run that meets a boundary tries local search, once."""
+        gaussian, discrete, redrawn = self.gaussian, self._discrete, self._screen.redrawn
+        if len(discrete):  # They keep a least width, or would freeze (Marty and others 2024).
+            cells = min(CONSTANTS.least_cells, gaussian.mu_eff / len(gaussian.mean))
+            least = cells / self._domain.levels[discrete] / gaussian.sigma
+            gaussian.scales[discrete] = np.maximum(gaussian.scales[discrete], least)
+        ranked, outcomes = yield from self._generation()
+        gaussian.update(self._centred(ranked))
+        self._keep_in_bounds()
+        self.spent += len(outcomes)
+        self.outcomes = outcomes = sorted(outcomes, key=merit)
+        self.best = min(self.best or outcomes[0], outcomes[0], key=merit)
+        self._bests.append(merit(outcomes[0]))
+        self._medians.append(merit(outcomes[len(outcomes) // 2]))
+        if self._was_moved or self._screen.redrawn > redrawn or outcomes[-1].cost == math.inf:
+            yield from self._hand_over(outcomes[0])
+
+    def is_over(self) -> bool:
+        """Whether it has converged, is stuck, or cannot reach `context.to_beat`."""
+        c, gaussian, bests = CONSTANTS, self.gaussian, self._bests
+        widths = gaussian.widths
+        is_sound = widths.min() >= c.least_width and gaussian.condition <= c.max_condition
+        if bests and not (is_sound and c.widths[0] < widths.max() < c.widths[1]):
+            return True
+        window = c.window[0] + int(c.window[1] * len(widths) / gaussian.size)
+        if self._is_finished or len(bests) < window:
+            return self._is_finished
+        lowest, highest = min(bests[-window:]), max(bests[-window:])
+        if lowest == highest:
+            return True
+        if highest[0] == 0:
+            value, variation = lowest[1], highest[1] - lowest[1]
+            earlier = [each for _, each in bests[-3 * window : -2 * window]]
+            is_slow = len(earlier) == window and c.quick * variation > max(earlier) - min(earlier)
+            if (
+                variation < c.least_variation * abs(value)
+                or value - c.outlook * variation > self._context.to_beat
+                or (is_slow and self.is_enough(value, variation))
+            ):
+                return True
+        span = int(c.patience[0] * window + c.patience[1] * len(bests))
+        return (len(bests) >= 2 * span and not len(bests) % c.stall) and all(
+            sorted(series[-span:])[span // 2] >= sorted(series[-2 * span : -span])[span // 2]
+            for series in (bests, self._medians)
+        )
+
+    def _generation(self) -> Rounds[tuple[Array, list[Outcome]]]:
         """A generation's samples, best first, and the outcomes of those that were evaluated."""
-        if self._surrogate and not _suits_model(self._context):
+        if len(self._context.history) >= CONSTANTS.modelled_for * self._context.dimension:
             self._surrogate = None
         size, surrogate = self.gaussian.size, self._surrogate
-        samples = self._screened(size)
-        late = self._take_late_answers()[-int(LATE * size) :]
-        full = size - len(late)
-        modelling = surrogate is not None and surrogate.awake() and surrogate.fit()
-        if surrogate and modelling:
-            samples[-1] = surrogate.lowest().clip(-MARGIN, 1 + MARGIN)
-            samples = samples[np.argsort(surrogate.predict(unfold(self._placed(samples))))]
-        drawn = list(samples)
-        needed = max(1, int(size * FIRST_SHARE)) if modelling else full
+        samples = self._sample(size)
+        late = [each for round in list(self._open) for each in self._collect(round).values()]
+        late = late[-int(CONSTANTS.late * size) :]
+        model = surrogate if surrogate and surrogate.is_due() and surrogate.fit() else None
+        if model:
+            samples[-1] = model.lowest().clip(-CONSTANTS.margin, 1 + CONSTANTS.margin)
+            samples = self._by_prediction(model, samples)
+        drawn, full, answers = list(samples), size - len(late), dict[int, Outcome]()
+        needed = max(1, int(size * CONSTANTS.first_share)) if model else full
         round = Round(STAGE, chain(fold(samples), self._surplus(drawn)), needed)
-        answers: dict[int, Outcome] = {}
         while True:
             while len(answers) + len(round.answers) < round.needed:
                 yield round
-            self._remember(round)
-            answers |= round.answers
-            round.answers.clear()
             self._open[round] = round.taken - len(answers)
-            if len(answers) >= full:
-                answers |= dict(enumerate(late, len(drawn)))
-                drawn += [unfold(outcome.point) for outcome in late]
-                if surrogate and modelling:
-                    surrogate.judge(helped=False)
-                order = self._terrain.order(answers, drawn, fold)[:size]
-                ranked = self._centred(np.array([drawn[position] for position in order]))
-                return ranked, list(answers.values())
-            assert surrogate is not None
-            usable = all(outcome.cost < math.inf for outcome in answers.values())
-            if usable and surrogate.fit() and surrogate.agrees(len(answers)):
-                surrogate.shape_distribution()
-                surrogate.judge(helped=True)
-                predicted = surrogate.predict(unfold(self._placed(samples)))
-                return self._centred(samples[np.argsort(predicted)]), list(answers.values())
-            round.needed = min(full, math.ceil(GROWTH * len(answers))) if usable else full
+            answers |= self._collect(round)
+            outcomes, asked = list(answers.values()), [drawn[position] for position in answers]
+            moves = self._moves(asked, outcomes)
+            self._was_moved = bool(moves.any())
+            if surrogate and self._was_moved:
+                surrogate.interrupt()
+            if model is None or len(answers) >= full:
+                break
+            is_usable = not self._was_moved and all(each.cost < math.inf for each in outcomes)
+            if is_usable and model.fit() and model.agrees(len(answers)):
+                model.record(helped=True)
+                return self._by_prediction(model, samples), outcomes
+            grown = math.ceil(CONSTANTS.growth * len(answers))
+            round.needed = min(full, grown) if is_usable else full
+        if model:
+            model.record(helped=False)
+        asked += [unfold(outcome.point) for outcome in late]
+        order = self._ranking.order(outcomes + late, np.append(moves, [0.0] * len(late)))
+        return np.array(asked)[order[:size]], outcomes + late
 
-    def _screened(self, count: int) -> Array:
-        return self._terrain.screened(self._draw, count, fold, self.gaussian.widths.max())
+    def _sample(self, count: int) -> Array:
+        return self._screen.sample(self._draw, count, fold, self.gaussian.widths.max())
 
     def _draw(self, count: int) -> Array:
         rng, dimension = self._context.rng, self._context.dimension
         samples = self.gaussian.colour(rng.standard_normal((count, dimension)))
         if self._domain.unordered.any():  # No choice is nearer than another.
-            jump = self._domain.unordered & (rng.random(samples.shape) < 0.2 / dimension)
-            samples = np.where(jump, rng.random(samples.shape), samples)
+            jumps = rng.random(samples.shape) < CONSTANTS.jumps / dimension
+            samples = np.where(jumps & self._domain.unordered, rng.random(samples.shape), samples)
         return samples
 
     def _surplus(self, drawn: list[Array]) -> Iterator[Point]:
         """More samples, for workers that would otherwise wait for the generation's last answers."""
         while True:
-            samples = self._screened(8)
-            drawn.extend(samples)
+            drawn.extend(samples := self._sample(8))
             yield from fold(samples)
 
-    def _take_late_answers(self) -> list[Outcome]:
-        late = [outcome for round in self._open for outcome in round.answers.values()]
-        for round in self._open:
-            self._remember(round)
-            self._open[round] -= len(round.answers)
-            round.answers.clear()
-        self._open = {round: left for round, left in self._open.items() if left}
-        return late
-
-    def _remember(self, round: Round) -> None:
-        if self._surrogate and (outcomes := round.answers.values()):
-            points = np.array([outcome.point for outcome in outcomes])
-            self._surrogate.add(unfold(points), np.array([outcome.cost for outcome in outcomes]))
+    def _collect(self, round: Round) -> dict[int, Outcome]:
+        """Take the new answers out of an open round, and show them to the surrogate."""
+        answers, round.answers = round.answers, {}
+        self._open[round] -= len(answers)
+        if not self._open[round]:
+            del self._open[round]
+        if self._surrogate and answers:
+            points = np.array([each.point for each in answers.values()])
+            self._surrogate.add(unfold(points), np.array([each.cost for each in answers.values()]))
+        return answers
 
     def _placed(self, samples: Array) -> Array:
         return self._domain.snap(fold(samples))
 
+    def _by_prediction(self, model: Surrogate, samples: Array) -> Array:
+        return samples[np.argsort(model.predict(unfold(self._placed(samples))))]
+
+    def _moves(self, samples: list[Array], outcomes: list[Outcome]) -> Array:
+        """How far the limits moved each sample."""
+        if not self._domain.limited:
+            return np.zeros(len(samples))
+        offsets = self._placed(np.array(samples)) - [each.point for each in outcomes]
+        lengths = np.linalg.norm(offsets, axis=1)
+        return np.where(lengths > CONSTANTS.least_move, lengths, 0)
+
     def _centred(self, ranked: Array) -> Array:
         """A parent on another level than the mean pulls towards that level's centre."""
-        if not len(self._discrete):
-            return ranked
-        parents = ranked[: self.gaussian.parents]
-        placed = self._placed(parents)
-        moved = (placed != self._placed(self.gaussian.mean)) & (self._domain.levels > 0)
-        inside = (parents > 0) & (parents < 1)
-        parents[moved & inside] = unfold(placed)[moved & inside]
+        if len(self._discrete):
+            parents = ranked[: self.gaussian.mu]
+            placed = self._placed(parents)
+            moved = (placed != self._placed(self.gaussian.mean)) & (self._domain.levels > 0)
+            moved &= (parents > 0) & (parents < 1)
+            parents[moved] = unfold(placed)[moved]
         return ranked
 
     def _keep_in_bounds(self) -> None:
         """Where the ranking is no better than chance, a distribution would wander and swell."""
-        gaussian, medians = self.gaussian, self._medians
-        gaussian.mean = gaussian.mean.clip(-MARGIN, 1 + MARGIN)
-        gaussian.scales = np.minimum(gaussian.scales, MAX_WIDTH / gaussian.sigma)
-        recent, before = medians[-STALL:], medians[-2 * STALL : -STALL]
-        is_stalled = len(before) == STALL and sorted(recent)[STALL // 2] > min(before)
-        if is_stalled and gaussian.widths.max() > NARROW and not self._context.problem.noisy:
-            gaussian.sigma *= COOLING
+        c, gaussian, medians = CONSTANTS, self.gaussian, self._medians
+        gaussian.mean = gaussian.mean.clip(-c.margin, 1 + c.margin)
+        gaussian.scales = np.minimum(gaussian.scales, c.max_width / gaussian.sigma)
+        recent, before = medians[-c.stall :], medians[-2 * c.stall : -c.stall]
+        is_stalled = len(before) == c.stall and sorted(recent)[c.stall // 2] > min(before)
+        if is_stalled and gaussian.widths.max() > c.shrink_above:
+            gaussian.sigma *= 1 if self._context.problem.noisy else c.shrink
 
-    def _keep_levels_in_reach(self) -> None:
-        """Integers keep a least width, or they would freeze (Marty and others, 2024)."""
-        gaussian, discrete = self.gaussian, self._discrete
-        if len(discrete):
-            cells = min(LEAST_CELLS, gaussian.effective / len(gaussian.mean))
-            least = cells / self._domain.levels[discrete] / gaussian.sigma
-            gaussian.scales[discrete] = np.maximum(gaussian.scales[discrete], least)
-
-    def is_over(self) -> bool:
-        gaussian, bests, medians = self.gaussian, self._bests, self._medians
-        widest = gaussian.widths.max()
-        if not 1e-12 < widest < 10 or gaussian.condition > 1e14 or gaussian.widths.min() < 1e-17:
-            return True
-        window = 5 + int(WINDOW * len(gaussian.mean) / gaussian.size)
-        if len(bests) < window:
-            return False
-        lowest, highest = min(bests[-window:]), max(bests[-window:])
-        if lowest == highest:
-            return True
-        if highest[0] == 0:
-            variation = highest[1] - lowest[1]
-            if variation < 1e-14 * abs(lowest[1]):
-                return True
-            if lowest[1] - HOPE * variation > self._context.to_beat:
-                return True
-            earlier = [value for _, value in bests[-3 * window : -2 * window]]
-            is_slow = len(earlier) == window and QUICK * variation > max(earlier) - min(earlier)
-            if is_slow and self.is_enough(lowest[1], variation):
-                return True
-        patience = int(PATIENCE * window + 0.1 * len(bests))
-        if len(bests) < 2 * patience or len(bests) % 5:
-            return False
-        middle = patience // 2
-        return all(
-            sorted(series[-patience:])[middle] >= sorted(series[-2 * patience : -patience])[middle]
-            for series in (bests, medians)
-        )
+    def _hand_over(self, start: Outcome) -> Rounds[None]:
+        context, widths = self._context, self.gaussian.widths[self._domain.levels == 0]
+        is_narrow = len(widths) > 0 and widths.max() <= CONSTANTS.handover_width
+        if self._has_handed_over or context.problem.noisy or not is_narrow:
+            return
+        self._has_handed_over, best = True, context.history.best
+        # An edge is measured only from the best point, which an earlier generation may have found.
+        if best and np.abs(best.point - start.point).max() < CONSTANTS.handover_reach:
+            start = best
+        # Not `refine`, which may itself go on with an evolution.
+        run = yield from descend(context, start, CONSTANTS.handover_radius, Goal())
+        self.best = min(self.best or run.at, run.at, key=merit)
+        self._is_finished = run.ending in ("converged", "outdone")

@@ -9,27 +9,20 @@ import numpy as np
 from asktell.arrays import Array, Point
 from asktell.search.basins import RESOLUTION, distances
 from asktell.search.context import Context, Problem
+from asktell.search.methods.niching.constants import CONSTANTS
 from asktell.search.outcome import Outcome, merit
 from asktell.search.runtime.rounds import Rounds, gather
 
 HILL_STAGE = "hill"
-MOST_TESTS = 3
-# Values are level if they differ by this share of the way from a typical value to the best.
-LEVEL = 1e-8
-# Besides the basins wanted, so many lesser ones are remembered, to keep later runs out of them.
-REMEMBERED = 1000
 
 
 @dataclass(eq=False)
 class Elite:
     at: Outcome
-    # Whether the run that found it came to rest there, and whether that run was a descent.
-    is_settled: bool = False
-    by_descent: bool = False
-    # Whether a second run ended at the same value.
-    is_confirmed: bool = False
-    # How often a search has started from it.
-    revisits: int = 0
+    is_settled: bool = False  # Whether the run that found it converged there,
+    by_descent: bool = False  # and was a descent.
+    is_confirmed: bool = False  # Whether a second run ended at the same value.
+    revisits: int = 0  # Evolutions that started from it.
 
 
 class Elites(Context):
@@ -37,14 +30,9 @@ class Elites(Context):
 
     def __init__(self, problem: Problem) -> None:
         super().__init__(problem, problem.remaining, key=(1 << 30,))
-        # Best first.
-        self.members: list[Elite] = []
+        self.members: list[Elite] = []  # Best first.
         self.points: Array = np.empty((0, self.dimension))
-        self.typical = math.nan
-
-    @property
-    def wanted(self) -> list[Elite]:
-        return self.members[: self.problem.optima]
+        self.typical = problem.history.typical_value
 
     @property
     def to_beat(self) -> float:
@@ -54,7 +42,8 @@ class Elites(Context):
     @property
     def tolerance(self) -> float:
         best = self.history.best
-        return LEVEL * (self.typical - best.value) if best and self.typical > best.value else 0.0
+        gain = self.typical - best.value if best else 0.0
+        return CONSTANTS.level * gain if gain > 0 else 0.0
 
     def is_level_with_best(self, elite: Elite) -> bool:
         return elite.at.cost <= self.members[0].at.cost + self.tolerance
@@ -89,7 +78,7 @@ class Elites(Context):
             known.at, known.is_settled, known.by_descent = new.at, new.is_settled, new.by_descent
             known.is_confirmed = False
         self.members.sort(key=lambda elite: elite.at.value)
-        del self.members[self.problem.optima + REMEMBERED :]
+        del self.members[self.problem.optima + CONSTANTS.remembered :]
         self.points = np.array([elite.at.point for elite in self.members])
         return known
 
@@ -103,7 +92,8 @@ def hills(
     points, owners = [], []
     for index, (a, b) in enumerate(pairs):
         step = b.point - a.point
-        count = 0 if found[index] else min(1 + int(math.sqrt(step @ step) / spacing), MOST_TESTS)
+        count = min(1 + int(math.sqrt(step @ step) / spacing), CONSTANTS.most_tests)
+        count *= not found[index]
         # Uneven, or the tests could all fall on the bottoms of a periodic function.
         points += [a.point + step * (at + 0.9) / (count + 1) for at in range(count)]
         owners += [index] * count

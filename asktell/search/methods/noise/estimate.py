@@ -6,42 +6,33 @@ distribution is wide. So the boundary is followed on fitted models, which costs 
 
 import math
 from contextlib import suppress
+from itertools import islice
 
 import numpy as np
 
-from asktell.arrays import Array, Point
+from asktell.arrays import Array, Indices, Point
 from asktell.models.regression import MOST_READINGS, Fit, widest_fit
-from asktell.search.context import Context
-from asktell.search.methods.bayes.fences import Rows
+from asktell.search.context import UNLIMITED, Context, Problem
+from asktell.search.history import History
 from asktell.search.methods.cma_es.evolution import fold
 from asktell.search.methods.cma_es.gaussian import Gaussian
-from asktell.search.methods.local.descent import Descent
-from asktell.search.methods.local.state import Goal, State
+from asktell.search.methods.local.refine import refine
 from asktell.search.methods.noise.barriers import Barrier, barriers_around
-from asktell.search.outcome import Outcome, merit
-
-# Without a fit, the readings of so many generations are looked at.
-GENERATIONS = 4
-# The value's fit is trusted this far, as a share of its readings' usual distance.
-TRUSTED = 1.5
-# Following the models ends after so many steps, or one that gains this share of the fit's error.
-MOST_STEPS = 12
-PRECISION = 0.02
-# Where more caution than this is needed the models are wrong, and only measured points will do.
-MOST_CAUTION = 5.0
+from asktell.search.methods.noise.constants import CONSTANTS
+from asktell.search.outcome import Outcome
 
 
 def minimum_near(context: Context, gaussian: Gaussian, readings: int, caution: float) -> Point:
-    """A point that so many `readings` should find feasible. `caution` above 1 keeps further in."""
+    """A point whose next `readings` should be feasible. `caution` above 1 keeps further in."""
     history, around = context.history, _Neighbourhood(context, gaussian)
     worked = around.rows[history.values[around.rows] < math.inf]
     fit = widest_fit(around.centre[around.free], around.points(worked), history.values[worked])
     with suppress(np.linalg.LinAlgError):
         if fit:
-            return _Models(context, around, fit, worked[: len(fit.points)]).lowest(
-                readings, caution
-            )
-    return _amid_the_feasible(context, around.centre, around.rows[: GENERATIONS * gaussian.size])
+            models = _Models(context, around, fit, worked[: len(fit.points)])
+            return models.lowest(readings, caution)
+    rows = around.rows[: CONSTANTS.generations * gaussian.size]
+    return _amid_the_feasible(context, around.centre, rows)
 
 
 class _Neighbourhood:
@@ -54,14 +45,14 @@ class _Neighbourhood:
         self.free = ~(domain.unordered | (domain.levels == 2))
         first = max(len(self._points) - 2 * MOST_READINGS, 0)
         agrees = (self._points[first:] == self.centre)[:, ~self.free].all(axis=1)
-        self.rows: Rows = first + np.flatnonzero(agrees)
+        self.rows: Indices = first + np.flatnonzero(agrees)
         self.rows = self.nearest_first(self.centre)
 
-    def nearest_first(self, point: Point) -> Rows:
+    def nearest_first(self, point: Point) -> Indices:
         offsets = self._gaussian.whiten(self._points[self.rows]) - self._gaussian.whiten(point)
         return self.rows[np.argsort((offsets * offsets).sum(axis=1))]
 
-    def points(self, rows: Rows) -> Array:
+    def points(self, rows: Indices) -> Array:
         """Only their free variables."""
         return self._points[rows][:, self.free]
 
@@ -69,7 +60,7 @@ class _Neighbourhood:
 class _Models:
     """The fits as functions of whole points. The distance from the centre is a constraint too."""
 
-    def __init__(self, context: Context, around: _Neighbourhood, fit: Fit, fitted: Rows) -> None:
+    def __init__(self, context: Context, around: _Neighbourhood, fit: Fit, fitted: Indices) -> None:
         self._context, self._around, self._fit, self._bowl = context, around, fit, fit.bowl()
         is_feasible = context.history.costs[fitted] < math.inf
         self._known = fitted[is_feasible] if is_feasible.any() else fitted
@@ -85,7 +76,7 @@ class _Models:
         # A barrier is truest at its centre, so they are fitted again around the first answer.
         self._fit_barriers(self._follow(self._best_known()), readings, caution)
         start = self._best_known()
-        if caution > MOST_CAUTION:
+        if caution > CONSTANTS.most_caution:
             return start.point
         lowest = start.point + (self._follow(start) - start.point) / caution
         return lowest if domain.place(lowest) else start.point
@@ -101,20 +92,20 @@ class _Models:
         self._barriers = [each._replace(margin=factor * each.margin) for each in found]
 
     def _follow(self, start: Outcome) -> Point:
-        """Run the stage that follows boundaries, and answer its points with predictions."""
-        variables = np.flatnonzero(self._context.problem.domain.levels == 0)
-        follower = State(self._context, start, variables, 0.3, Goal(to_beat=math.inf))
-        path, precision = [start], PRECISION * self._fit.error(math.inf)
-        for round in Descent(follower).run() if len(variables) else ():
-            if follower.at is not path[-1]:
-                path.append(follower.at)
-                gain = abs(path[-2].value - path[-1].value)
-                if len(path) > MOST_STEPS or (gain < precision and not path[-1].violation):
-                    break
+        """Local search in a run of its own, whose points are answered with predictions."""
+        domain, held = self._context.problem.domain, ~self._around.free
+        history = History(domain.dimension, len(start.constraints))
+        history.append(start)
+        precision = CONSTANTS.precision * self._fit.error(math.inf)
+        rounds = refine(Context(Problem(domain, history), UNLIMITED), start, precision=precision)
+        for round in islice(rounds, CONSTANTS.predictions * (domain.dimension + 2)):
             if (point := round.take()) is not None:
-                round.answers[round.taken - 1] = self._outcome(point)
-        end = min(*path, follower.at, key=merit)
-        return start.point if end.violation else end.point
+                placed = domain.place(point)
+                outcome = Outcome(point, math.inf, start.constraints + math.inf)
+                if placed and (placed[0] == start.point)[held].all():
+                    history.append(outcome := self._outcome(placed[0]))
+                round.answers[round.taken - 1] = outcome
+        return history.best.point if history.best and not history.best.violation else start.point
 
     def _best_known(self) -> Outcome:
         points = self._context.history.points[self._known]
@@ -128,7 +119,7 @@ class _Models:
     def _predict(self, points: Array) -> tuple[Array, Array]:
         at, centre = points[:, self._around.free], self._around.centre[self._around.free]
         excesses = [each.excess(at) + each.margin for each in self._barriers]
-        excesses.append(self._fit.remoteness(at) ** 2 - TRUSTED**2)
+        excesses.append(self._fit.remoteness(at) ** 2 - CONSTANTS.trusted**2)
         return self._bowl(at - centre), np.column_stack(excesses)
 
 
@@ -139,7 +130,7 @@ def _is_offered(context: Context, point: Point) -> bool:
     return placed is not None and bool(np.abs(placed[0] - domain.snap(point)).max() < 1e-9)
 
 
-def _amid_the_feasible(context: Context, centre: Point, rows: Rows) -> Point:
+def _amid_the_feasible(context: Context, centre: Point, rows: Indices) -> Point:
     """The centre or, if some of these rows are not feasible, the mean of the others."""
     history, domain = context.history, context.problem.domain
     feasible = history.points[rows[history.costs[rows] < math.inf]]

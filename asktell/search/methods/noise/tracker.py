@@ -1,4 +1,4 @@
-"""Follows one basin under noise, with a CMA-ES whose generations grow whenever progress drowns.
+"""Follows one basin under noise, with a CMA-ES whose generations grow while noise hides progress.
 
 Larger generations average the noise away as repeats would, and learn the shape as they do so. The
 test is that of Hellwig and Beyer's population control: whether the readings still fall.
@@ -6,7 +6,7 @@ test is that of Hellwig and Beyer's population control: whether the readings sti
 
 import math
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
@@ -15,64 +15,27 @@ from asktell.search.basins import RESOLUTION, distances
 from asktell.search.context import Context
 from asktell.search.methods.cma_es.evolution import Evolution, fold, unfold, usual_size
 from asktell.search.methods.cma_es.gaussian import Gaussian
+from asktell.search.methods.noise.constants import CONSTANTS
 from asktell.search.methods.noise.estimate import minimum_near
-from asktell.search.outcome import Outcome, merit
+from asktell.search.outcome import merit
 from asktell.search.runtime.rounds import Rounds
 
-FIRST_WIDTH = 0.2
-# Progress is judged over so many generations more than variables, and at least so many readings.
-WINDOW = 8
-LEAST_READINGS = 60
-# In standard deviations of a rank test: a fall that could be chance, and one with room to spare.
-STALLED = 1.5
-BRISK = 5.0
-# A stalled distribution is also widened, which lifts the signal above the noise.
-WIDENING = 1.5
-# Noise makes a distribution collapse. Until the next test it keeps this share of its widths, after
-# a stall, and after a fall that was not brisk.
-KEPT = (0.6, 0.3)
-LARGEST_SIZE = 2000
-# A run that has stalled so often, and is this narrow, is on a plateau or in a local minimum.
-TRAPPED = 3
-TRAP_WIDTH = 0.04
-# The width of a run from a point that has proved better than the estimate.
-NARROW = 0.02
-# A run is at a feasible place if this share of its readings is feasible.
-FEASIBLE = 0.1
-# An estimate gets at most so many readings at a time.
-MOST_READINGS = 30
+Merit: TypeAlias = tuple[float, float]
 
 
 class _Run(NamedTuple):
     """How a run ended."""
 
-    level: tuple[float, float]
+    level: Merit
     estimate: Point
     gaussian: Gaussian
-
-
-class _Stepwise(Evolution):
-    """Its `run` returns after each generation, and `outcomes` gathers what they measured."""
-
-    def __init__(self, context: Context, gaussian: Gaussian) -> None:
-        super().__init__(context, gaussian, modelled=gaussian.size <= usual_size(context.dimension))
-        self.outcomes: list[Outcome] = []
-
-    def generation(self) -> Rounds[tuple[Array, list[Outcome]]]:
-        ranked, outcomes = yield from super().generation()
-        self.outcomes += outcomes
-        return ranked, outcomes
-
-    def is_over(self) -> bool:
-        return True
 
 
 class Tracker:
     def __init__(
         self, context: Context, start: Point, width: float, siblings: Sequence["Tracker"]
     ) -> None:
-        self._context = context
-        self._siblings = siblings
+        self._context, self._siblings = context, siblings
         self._usual = usual_size(context.dimension)
         # The median of its latest readings.
         self.level = (math.inf, math.inf)
@@ -84,8 +47,8 @@ class Tracker:
     def centre(self) -> Point:
         return self._context.problem.domain.snap(fold(self._evolution.gaussian.mean))
 
-    def estimate(self, readings: int = MOST_READINGS, caution: float = 1.0) -> Point:
-        """Where the minimum most likely is, of the points that so many readings will not bar."""
+    def estimate(self, readings: int = CONSTANTS.most_readings, caution: float = 1.0) -> Point:
+        """Where the minimum most likely is, of the points that `readings` more will not bar."""
         gaussian = self._evolution.gaussian
         if self._earlier and self._earlier.level < self.level:
             if caution == 1:
@@ -95,87 +58,102 @@ class Tracker:
 
     def move_to(self, point: Point) -> None:
         """Readings have shown this point to be better. Go there, unless it is within reach."""
-        if np.abs(self._evolution.gaussian.whiten(unfold(point))).max() > 4:
+        if np.abs(self._evolution.gaussian.whiten(unfold(point))).max() > CONSTANTS.reach:
             self._earlier, self.level = None, (math.inf, math.inf)
-            self._begin(point, NARROW, self._usual)
+            self._begin(point, CONSTANTS.narrow, self._usual)
 
     def run(self) -> Rounds[None]:
         while True:
             evolution = self._evolution
-            for round in evolution.run():
+            for round in evolution.step():
                 round.repeat = True  # On a grid, a point drawn again is worth a new reading.
                 yield round
+            if evolution is not self._evolution:  # It was moved meanwhile.
+                continue
+            self._merits += map(merit, evolution.outcomes)
             self._generations += 1
             gaussian = evolution.gaussian
+            # Noise makes a distribution collapse.
             gaussian.scales = np.maximum(gaussian.scales, self._least_widths / gaussian.sigma)
             is_spent = gaussian.widths.min() < 1e-14 or gaussian.condition > 1e14
-            is_due = self._generations >= WINDOW + self._context.dimension
-            if is_spent or (is_due and len(evolution.outcomes) >= LEAST_READINGS):
+            is_due = self._generations >= CONSTANTS.window + self._context.dimension
+            if is_spent or (is_due and len(self._merits) >= CONSTANTS.least_readings):
                 self._judge(is_spent)
 
     def _begin(self, start: Point, width: float, size: int) -> None:
         widths = np.full(self._context.dimension, width)
         size = max(size, self._context.problem.width // self._context.problem.optima)
-        self._evolution = _Stepwise(self._context, Gaussian(unfold(start), widths, size))
+        self._evolve(Gaussian(unfold(start), widths, size))
+        self._merits: list[Merit] = []  # Of the readings since the last test.
         self._generations = self._stalls = 0
         self._least_widths: Array = 0 * widths
         self._begun_at = len(self._context.history)
 
+    def _evolve(self, gaussian: Gaussian) -> None:
+        self._evolution = Evolution(self._context, gaussian, modelled=gaussian.size <= self._usual)
+
     def _judge(self, is_spent: bool) -> None:
         """Adapt the run to how surely its readings have fallen, or else begin another."""
         gaussian = self._evolution.gaussian
-        merits = [merit(outcome) for outcome in self._evolution.outcomes]
-        self._evolution.outcomes, self._generations = [], 0
-        if not merits:
-            return
+        merits, self._merits, self._generations = self._merits, [], 0
         self.level = _level(merits[len(merits) // 2 :])
         fall = _fall(merits)
-        is_stalled = fall < STALLED
+        is_stalled = fall < CONSTANTS.stalled
         self._stalls += is_stalled
         size = self._next_size(fall)
-        is_doubled = self._is_doubled()
-        is_best = not is_doubled and (self._earlier is None or self.level < self._earlier.level)
-        if is_spent or is_doubled or (is_stalled and self._is_trapped()):
-            self._begin_another(min(size, 4 * self._usual), is_best, is_spent)
+        is_duplicate = self._is_duplicate()
+        is_best = not is_duplicate and (self._earlier is None or self.level < self._earlier.level)
+        if is_spent or is_duplicate or (is_stalled and self._is_trapped()):
+            self._begin_another(min(size, CONSTANTS.restart_size * self._usual), is_best, is_spent)
             return
         if is_stalled and is_best:
             gaussian.mean = unfold(self.estimate())
         if is_stalled and gaussian.widths.max() < self._widest():
-            gaussian.sigma *= WIDENING
-        self._least_widths = gaussian.widths * KEPT[not is_stalled] * (fall <= BRISK)
+            gaussian.sigma *= CONSTANTS.widening
+        self._least_widths = (
+            gaussian.widths * CONSTANTS.kept[not is_stalled] * (fall <= CONSTANTS.brisk)
+        )
         if size != gaussian.size:
-            self._evolution = _Stepwise(self._context, gaussian.resized(size))
+            self._evolve(gaussian.resized(size))
 
     def _next_size(self, fall: float) -> int:
         problem, size = self._context.problem, self._evolution.gaussian.size
-        if fall < STALLED:
-            generations = 2 * problem.optima * (WINDOW + self._context.dimension)
-            return max(min(2 * size, problem.remaining // generations, LARGEST_SIZE), size)
-        if fall > BRISK:
+        if fall < CONSTANTS.stalled:
+            generations = 2 * problem.optima * (CONSTANTS.window + self._context.dimension)
+            return max(
+                min(2 * size, problem.remaining // generations, CONSTANTS.largest_size), size
+            )
+        if fall > CONSTANTS.brisk:
             return max(size * 2 // 3, self._usual, problem.width // problem.optima)
         return size
 
     def _is_trapped(self) -> bool:
         """Stalls need not come in a row: on a plateau, a run still creeps down now and then."""
-        cost = len(self._context.history) - self._begun_at
-        is_narrow = self._evolution.gaussian.widths.max() < TRAP_WIDTH
-        return self._stalls >= TRAPPED and is_narrow and self._context.problem.remaining > cost / 2
+        stalls, width = CONSTANTS.trapped
+        can_repeat = (
+            2 * self._context.problem.remaining > len(self._context.history) - self._begun_at
+        )
+        return (
+            self._stalls >= stalls and can_repeat and self._evolution.gaussian.widths.max() < width
+        )
 
-    def _is_doubled(self) -> bool:
+    def _is_duplicate(self) -> bool:
         """Whether a tracker that is no worse has the same basin."""
         reach = max(self._evolution.gaussian.widths.max(), RESOLUTION)
         return any(other.level <= self.level and self._gap(other) < reach for other in self._others)
 
     def _begin_another(self, size: int, is_best: bool, is_spent: bool) -> None:
-        """Around a best end, wide enough to see across its steps and dents. Otherwise elsewhere."""
+        """Around a best end, wide enough to see across its steps and dips. Otherwise elsewhere."""
         if is_best:
             self._earlier = _Run(self.level, self.estimate(), self._evolution.gaussian)
         self.level = (math.inf, math.inf)
         if self._earlier and is_best and not is_spent:
-            width = min(FIRST_WIDTH / 2, max(self._widest(), RESOLUTION))
+            width = min(CONSTANTS.first_width / 2, max(self._widest(), RESOLUTION))
             self._begin(self._earlier.estimate, width, size)
         else:
-            self._begin(self._vacant(), FIRST_WIDTH / self._context.problem.optima**0.5, size)
+            self._begin(
+                self._vacant(), CONSTANTS.first_width / self._context.problem.optima**0.5, size
+            )
 
     @property
     def _others(self) -> list["Tracker"]:
@@ -183,26 +161,26 @@ class Tracker:
 
     def _widest(self) -> float:
         """A distribution this wide still keeps clear of the other trackers."""
-        return min(map(self._gap, self._others), default=math.inf) / 6
+        return min(map(self._gap, self._others), default=math.inf) / CONSTANTS.separation
 
     def _gap(self, other: "Tracker") -> float:
         return float(distances(other.centre, self.centre, self._context.problem.domain.unordered))
 
     def _vacant(self) -> Point:
         """Of a few random points, the furthest from all trackers."""
-        drawn = self._context.rng.uniform(0.1, 0.9, (4, self._context.dimension))
+        drawn = self._context.rng.uniform(0.1, 0.9, (CONSTANTS.starts, self._context.dimension))
         room = [np.linalg.norm(drawn - other.centre, axis=1) for other in self._siblings]
         return np.array(drawn[np.argmax(np.min(room, axis=0))])
 
 
-def _level(merits: list[tuple[float, float]]) -> tuple[float, float]:
+def _level(merits: list[Merit]) -> Merit:
     """The median. At a boundary about half are infeasible, and it is that of the others."""
     feasible = [each for each in merits if not each[0]]
-    ranked = sorted(feasible if len(feasible) >= FEASIBLE * len(merits) else merits)
+    ranked = sorted(feasible if len(feasible) >= CONSTANTS.feasible * len(merits) else merits)
     return ranked[len(ranked) // 2]
 
 
-def _fall(merits: list[tuple[float, float]]) -> float:
+def _fall(merits: list[Merit]) -> float:
     """How surely later readings are lower: their rank correlation with time, in its deviations."""
     places = {value: place for place, value in enumerate(sorted(set(merits)))}
     if len(places) < 2:
