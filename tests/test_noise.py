@@ -171,7 +171,7 @@ def tilted(x):
         (tilted, {}, lambda each: [each.x.sum()], 0.01),
         (tilted, {}, lambda each: [each.x.sum(), -0.01 - each.x.sum()], 0.01),
         (tilted, {}, lambda each: [float(each.x.sum() > 0)], 0.05),
-        (tilted, {"feasible": lambda x: x.sum() <= 0}, None, 0.02),
+        (tilted, {"feasible": lambda x: x.sum() <= 0}, None, 0.01),
         (tilted, {"limits": [Limit({"x0": 1, "x1": 1}, high=0)]}, None, 0.01),
         (lambda x: tilted(x) if x.sum() <= 0 else math.nan, {}, None, 0.05),
     ],

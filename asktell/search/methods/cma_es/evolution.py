@@ -52,7 +52,7 @@ class Evolution:
     def __init__(self, context: Context, gaussian: Gaussian, *, modelled: bool = True) -> None:
         self.gaussian, self.spent = gaussian, 0
         self.best: Outcome | None = None
-        # What the last generation measured, best first.
+        # What the last generation measured, in order of arrival.
         self.outcomes: list[Outcome] = []
         # Given the lowest value and its variation, whether a slow run had better stop there.
         self.is_enough: Callable[[float, float], bool] = lambda lowest, variation: False
@@ -80,11 +80,11 @@ class Evolution:
             cells = min(CONSTANTS.least_cells, gaussian.mu_eff / len(gaussian.mean))
             least = cells / self._domain.levels[discrete] / gaussian.sigma
             gaussian.scales[discrete] = np.maximum(gaussian.scales[discrete], least)
-        ranked, outcomes = yield from self._generation()
+        ranked, self.outcomes = yield from self._generation()
         gaussian.update(self._centred(ranked))
         self._keep_in_bounds()
+        outcomes = sorted(self.outcomes, key=merit)
         self.spent += len(outcomes)
-        self.outcomes = outcomes = sorted(outcomes, key=merit)
         self.best = min(self.best or outcomes[0], outcomes[0], key=merit)
         self._bests.append(merit(outcomes[0]))
         self._medians.append(merit(outcomes[len(outcomes) // 2]))

@@ -178,7 +178,8 @@ class Niches:
         recent: deque[float] = deque(maxlen=c.polish[1])
         while True:
             yield from evolution.step()
-            best, outcomes, widest = evolution.best, evolution.outcomes, gaussian.widths.max()
+            best, widest = evolution.best, gaussian.widths.max()
+            outcomes = sorted(evolution.outcomes, key=merit)
             assert best is not None
             recent.append(outcomes[0].value)
             values = [*recent, outcomes[len(outcomes) // 2].value]
