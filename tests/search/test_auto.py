@@ -41,7 +41,10 @@ def solve(f, space=BOX, *, workers=1, most=math.inf, **options):
 
 @pytest.mark.parametrize(("workers", "budget"), [(1, 200), (16, 700)])
 def test_a_narrow_rotated_valley_is_solved_by_descent(workers, budget):
-    result = solve(valley, budget=budget, workers=workers, target=1e-8)
+    def quartic(x):  # The model would solve an exact quadratic first.
+        return valley(x) + ((x - CENTRE) ** 4).sum()
+
+    result = solve(quartic, budget=budget, workers=workers, target=1e-8)
     assert result.fun <= 1e-8
     assert result.history[result.best.id].stage == "descent" or workers > 1
 

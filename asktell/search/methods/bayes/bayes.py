@@ -1,173 +1,159 @@
 """Bayesian optimization, for budgets at which every evaluation counts.
 
-Steps alternate between a model of the whole space, which finds the basin, and a model of the best
-point's neighbours, which refines it. Both need only the history, and allow for pending points.
+Each point maximizes one acquisition, `models.acquisition`, over one box. A global step has the
+whole cube and a model of all results, as in EGO (Jones and others, 1998). A local step has a box
+around a basin's best point and a model of its neighbours, much as in TuRBO (Eriksson and others,
+2019). All comes from the results and the pending points, so the method may pause or restart.
 """
 
 import math
+from collections.abc import Iterator
 
 import numpy as np
 
 from asktell.arrays import Array, Point
-from asktell.models.gaussian_process import GaussianProcess, Prior, log_improvement
-from asktell.models.quadratic import Quadratic, coefficient_count
+from asktell.search.basins import distances
 from asktell.search.context import Context
-from asktell.search.methods.bayes import fences
-from asktell.search.methods.bayes.candidates import Score, around, climb, far_from, steps
-from asktell.search.methods.bayes.fences import Fences, Rows, Warp
-from asktell.search.methods.bayes.landscape import (
-    DESIGN,
-    LENGTH,
-    MAX_PENDING,
-    MAX_POINTS,
-    Landscape,
-    warped,
-)
-from asktell.search.methods.bayes.proposer import STAGE, Proposer
-from asktell.search.methods.local.site import Site
+from asktell.search.methods.bayes.candidates import around, climb, first_new, space_filling, steps
+from asktell.search.methods.bayes.constants import CONSTANTS
+from asktell.search.methods.bayes.results import Results
+from asktell.search.runtime.rounds import Round, Rounds
 
-__all__ = ["DESIGN", "MAX_POINTS", "STAGE", "Bayes"]
-
+STAGE = "model"
 MAX_DIMENSION = 20
-# The share of local steps, at the start and at the end.
-LOCAL_SHARES = (0.2, 0.8)
-# The global model expects length scales of this share of the diagonal, give or take a factor of e.
-LENGTH_SPREAD = 1.0
-# The local model has so many neighbours a variable, and lengths in their median distance.
-NEIGHBOURS = 5
-LOCAL_PRIOR = Prior(2.0, noise=1e-8, least_noise=1e-11, smooth=True)
-REACH = 1.0
-# Neighbours are judged by the global model's length scales, to this power.
-METRIC = 0.5
-FITTING_STEPS = 4
-# With constraints, this share of the local steps goes to the models' own minimum.
-GREED = 0.75
+MAX_POINTS = CONSTANTS.max_points
+DESIGN = CONSTANTS.design
 
 
-class Bayes(Proposer):
+class Bayes:
     def __init__(self, context: Context) -> None:
-        super().__init__(context)
-        self._logs: dict[str, Array] = {}
-        self._landscape = Landscape(context)
+        self._context, self._problem = context, context.problem
+        self._results = Results(context.problem)
+        self._round = Round(STAGE, self._proposals(), repeat=context.problem.noisy)
+
+    def run(self) -> Rounds[None]:
+        """Offers points for ever."""
+        while True:
+            yield self._round
 
     def summits(self) -> list[Point]:
-        """The model's best point of each basin wanted, best first."""
-        return self._landscape.summits()
+        """The best point of each basin wanted, best first, as far as the model can tell."""
+        results = self._results
+        results.update()
+        if results.working < 3 or 0 not in results.surrogate.model.outputs:
+            return []
+        seeds, score = results.incumbents(), results.surrogate.merit
+        climbed = [
+            climb(self._context, score, at, self._reach(at, seeds), seeds[:0]) for at in seeds
+        ]
+        return sorted((at for at in climbed if at is not None), key=lambda at: -score(at[None])[0])
 
-    def propose(self, pending: list[Point], taken: Array) -> Point:
-        context, history = self.context, self.context.history
-        if context.problem.noisy or context.problem.optima > 1:
-            return self._landscape.propose(pending, taken)
-        values = history.values
-        finite = values[values < math.inf]
-        is_blind = len(finite) < 3 or finite.min() == finite.max()
-        is_blind = is_blind and not (history.constraint_count and len(finite) > 2)
-        if is_blind and 0 < 3 * len(finite) < len(values) and context.rng.random() < 0.8:
-            # Nearly all fail, so more results are likeliest beside the few there are.
-            return around(context, history.points[values < math.inf], 1, 0.04, 0.15).ravel()
-        if is_blind or len(taken) < context.dimension + DESIGN:
-            return far_from(context, taken)
-        rows = fences.best_first(history)
-        if len(pending) > MAX_PENDING:
-            return around(context, history.points[rows[:5]], 1, 0.02, 0.3).ravel()
-        if len(rows) > MAX_POINTS:
-            others = context.rng.permutation(rows[MAX_POINTS // 2 :])
-            rows = np.concatenate([rows[: MAX_POINTS // 2], others[: MAX_POINTS // 2]])
-        points = history.points[rows]
-        # A failure counts as the worst value seen.
-        values = np.minimum(values[rows], finite.max()) / 2 - finite.min() / 2
-        values /= values.max() or 1.0
-        progress = len(taken) / self.evaluations
-        share = LOCAL_SHARES[0] + (LOCAL_SHARES[1] - LOCAL_SHARES[0]) * progress
-        is_local = len(points) > 2 * context.dimension + 2 and context.rng.random() < share
-        plan = self._locally if is_local else self._globally
-        return plan(rows, values, pending, taken)
+    def _proposals(self) -> Iterator[Point]:
+        context, round, before = self._context, self._round, -1
+        sent: dict[int, Point] = {}
+        while True:
+            # The engine does not count points as pending while they are still queued.
+            sent = {at: point for at, point in sent.items() if at not in round.answers}
+            out = {at.tobytes(): at for at in (*self._problem.pending.values(), *sent.values())}
+            count = len(context.history) + len(sent if round.repeat else out)
+            # If the last point was known or vetoed, few may be left, and chance is quicker.
+            point = context.rng.random(context.dimension)
+            if count != before:
+                point = self._propose(np.reshape(list(out.values()), (-1, context.dimension)))
+            before, sent[round.taken] = count, point
+            yield point
 
-    def _globally(self, rows: Rows, values: Array, pending: list[Point], taken: Array) -> Point:
-        dimension, points = self.context.dimension, self.context.history.points[rows]
-        prior = Prior(LENGTH * math.sqrt(dimension), LENGTH_SPREAD, least_noise=1e-8)
-        score = self._improvement("global", prior, rows, points, values, pending)
-        candidates = np.vstack(
-            [
-                self.context.rng.random((200, dimension)),
-                around(self.context, points[:5], 200, 0.003, 0.3),
-            ]
-        )
-        return climb(self.context, score, candidates, taken, 0.1)
+    def _propose(self, pending: Array) -> Point:
+        context, results, rng = self._context, self._results, self._context.rng
+        results.update()
+        count, worked = len(results.readings), results.readings[: results.working]
+        taken = np.vstack([context.history.points[-CONSTANTS.recent :], pending])
+        design = context.dimension + CONSTANTS.design + 2 * (self._problem.optima - 1)
+        is_failing = count - len(worked) >= CONSTANTS.failing * max(len(worked), 1)
+        is_shrinking = is_failing and rng.random() < CONSTANTS.shrinking
+        if is_shrinking and len(worked) < design and (point := self._shrunk_step()) is not None:
+            return point
+        if len(worked) < 3 or (worked == worked[0]).all() or count + len(pending) < design:
+            return space_filling(context, taken)
+        if len(pending) > CONSTANTS.max_pending:
+            return around(context, results.in_cube[:5], 1, 0.02, 0.3).ravel()
+        spent = len(context.history) + len(self._problem.outside) + len(pending)
+        horizon = CONSTANTS.horizon * context.dimension * self._problem.optima
+        left = min(self._problem.remaining - len(pending), horizon)
+        share = np.interp(spent / (spent + max(left, 0)), (0, 1), CONSTANTS.local_share)
+        is_local = is_shrinking or (count > 2 * context.dimension + 2 and rng.random() < share)
+        # Under noise any point but a failure may be worth another reading.
+        avoided = results.in_cube[len(worked) :] if self._problem.noisy else taken
+        point = self._local_step(pending, avoided) if is_local else None
+        point = self._global_step(pending, avoided) if point is None else point
+        return space_filling(context, taken) if point is None else point
 
-    def _locally(self, rows: Rows, values: Array, pending: list[Point], taken: Array) -> Point:
-        dimension, unordered = self.context.dimension, self.domain.unordered
-        points = self.context.history.points[rows]
-        centre = points[0]
-        lengths = (
-            np.exp(self._logs["global"][:-1]) if "global" in self._logs else np.ones(dimension)
-        )
-        lengths = (lengths / np.exp(np.log(lengths).mean())) ** METRIC
-        gaps = np.where(unordered, points != centre, points - centre) / lengths
-        distances = np.sqrt((gaps * gaps).sum(axis=1))
-        count = max(NEIGHBOURS * dimension + 2, int(1.3 * coefficient_count(dimension)))
-        near = np.argsort(distances)[: min(count, 100)]
-        radius = max(float(np.median(distances[near])), 1e-9)
-        scale = np.where(unordered, 1, radius * lengths)
-        points, values = points[near], values[near]
-        if not values.any() and not self.context.history.constraint_count:
-            return far_from(self.context, taken)
-        values = values / (values.max() or 1.0)
-        inner = self._improvement(
-            "local",
-            LOCAL_PRIOR,
-            rows[near],
-            (points - centre) / scale,
-            values,
-            [(p - centre) / scale for p in pending],
-        )
-        reach = REACH * radius * lengths / math.sqrt(dimension)
-        cell = 1.01 / np.maximum(self.domain.levels, 1) * (self.domain.levels > 0)
-        reach = np.where(unordered, 1, np.maximum(reach, cell))
-        low, high = np.maximum(centre - reach, 0), np.minimum(centre + reach, 1)
-        candidates = centre + reach * steps(self.context, 200, 0.001, 1)
-        if isinstance(inner, Fences):
-            smooth = np.flatnonzero(self.domain.levels == 0)
-            site = Site(self.context, smooth, self.context.history[rows[0]])
-            if self.context.rng.random() < GREED:
-                box = (low - centre)[smooth], (high - centre)[smooth]
-                corner = inner.lowest(site, *box, lambda at: (at - centre) / scale)
-                if corner is not None and np.abs(taken - corner).max(axis=1).min() > 1e-4 * radius:
-                    return corner
-        elif not pending and not self.domain.levels.any() and not self.domain.restricted:
-            model = Quadratic.fit((points - centre) / scale, values, np.ones(len(values)))
-            if model and np.abs(model((points - centre) / scale) - values).max() < 1e-7:
-                lowest: Point = (centre + scale * model.lowest_within(10 / radius)).clip(0, 1)
-                if np.abs(taken - lowest).max(axis=1).min() > 1e-9:
-                    return lowest
+    def _shrunk_step(self) -> Point | None:
+        """From the best of k working points, well short of the k-th nearest failure; or from x0."""
+        context, points, working = self._context, self._results.in_cube, self._results.working
+        if working:
+            gaps = np.sort(distances(points[working:], points[0], self._problem.domain.unordered))
+            size = CONSTANTS.shrink * gaps[working - 1] / math.sqrt(context.dimension) + 1e-9
+            return np.ravel(points[0] + steps(context, 1, size / 2, size))
+        if self._problem.start is None or context.rng.random() < 0.5:
+            return None
+        return around(context, self._problem.start[None], 1, *CONSTANTS.nearby).ravel()
 
-        def score(at: Array) -> Array:
-            return inner((at - centre) / scale)
+    def _global_step(self, pending: Array, taken: Array) -> Point | None:
+        context, results, wanted = self._context, self._results, self._problem.optima
+        surrogate, seeds = results.surrogate, results.incumbents()
+        acquisition = surrogate.acquisition(pending)
+        level = results.level(surrogate, seeds[-1], pending[: len(pending) * (wanted == 1)])
+        if len(seeds) < wanted:
+            means = acquisition.means(surrogate.model.points)
+            level = max(level, float(np.quantile(means, CONSTANTS.new_basin)))
 
-        return climb(self.context, score, candidates, taken, 0.3 * reach, (low, high))
+        def score(points: Array) -> Array:
+            at, cost = surrogate.at(points), acquisition.cost
+            logs = acquisition(at, level, self._problem.noisy)
+            if wanted > 1 and cost:  # Local steps see to the basins that are known.
+                known = surrogate.at(seeds) / cost.lengths
+                gaps = distances(at[:, None] / cost.lengths, known, surrogate.model.unordered)
+                novelty = np.minimum(gaps.min(axis=1), CONSTANTS.basin_width) ** 2
+                logs += np.log(cost.predict(at)[1] * novelty + 1e-300)
+            return logs
 
-    def _improvement(
-        self,
-        name: str,
-        prior: Prior,
-        rows: Rows,
-        points: Array,
-        values: Array,
-        pending: list[Point],
-    ) -> Score:
-        def fit(part: str, points: Array, values: Array, warp: Warp) -> GaussianProcess:
-            logs = self._logs.get(name + part)
-            process = GaussianProcess(points, self.domain.unordered, prior, logs)
-            effort = (15, 0.4) if logs is None else (FITTING_STEPS, 0.2)
-            process.fit(warp(process, values), *effort)
-            self._logs[name + part] = process.logs
-            return process
+        anywhere = context.rng.random((CONSTANTS.candidates, context.dimension))
+        leaders = np.vstack([seeds, results.in_cube[1:5]])
+        starts = np.vstack([anywhere, around(context, leaders, len(anywhere), *CONSTANTS.nearby)])
+        return climb(context, score, np.full(context.dimension, 0.5), 0.5, taken, starts)
 
-        if fences.are_known(self.context):
-            models = Fences(self.context, rows, points, values, fit, warped)
-            for point in pending:
-                models.believe(point)
-            return models
-        process = fit("", points, values, warped)
-        best = min([float(process.values.min()), *map(process.believe, pending)])
-        return lambda at: log_improvement(*process.predict(at), best)
+    def _local_step(self, pending: Array, taken: Array) -> Point | None:
+        context, domain, results = self._context, self._problem.domain, self._results
+        seeds = results.incumbents()
+        seed = seeds[(len(context.history) + len(pending)) % len(seeds)]
+        surrogate, reach = results.surrogate, self._reach(seed, seeds)
+        local = None if self._problem.noisy else results.neighbourhood(seed)
+        if local and (
+            len(seeds) == 1 or (local[1] <= CONSTANTS.within * reach)[domain.levels == 0].all()
+        ):
+            surrogate, reach = local[0], np.where(reach > 0, local[1], 0)
+        if not surrogate.model.outputs:
+            return None
+        acquisition = surrogate.acquisition(pending)
+        if (lowest := surrogate.quadratic_minimum()) is not None:
+            point = first_new(domain, lowest[None], taken, 1e-9)
+            if point is not None and np.array_equal(point, lowest):
+                return point
+        is_exact = surrogate is not results.surrogate
+        if is_exact and surrogate.binds(seed, reach) and context.rng.random() < CONSTANTS.greedy:
+            lowest = surrogate.constrained_minimum(acquisition, seed, reach)
+            if (point := first_new(domain, lowest[None], taken, 1e-4 * reach.min())) is not None:
+                return point
+        level = results.level(surrogate, seed, pending[(abs(pending - seed) <= reach).all(axis=1)])
+
+        def score(points: Array) -> Array:
+            return acquisition(surrogate.at(points), level, self._problem.noisy)
+
+        return climb(context, score, seed, reach, taken)
+
+    def _reach(self, seed: Point, seeds: Array) -> Array:
+        """The half-widths of a box that reaches half way to the nearest other basin."""
+        gaps = np.abs(seeds - seed).max(axis=1)
+        reach = min(gaps[gaps > 0].min(initial=1) / 2, CONSTANTS.basin_reach)
+        return np.where(self._problem.domain.unordered, len(seeds) == 1, reach)

@@ -1,4 +1,4 @@
-"""Draws points for a model to judge, and climbs to the one that it scores highest."""
+"""Draws points: for the first design, and for an acquisition to judge."""
 
 import math
 from collections.abc import Callable
@@ -6,20 +6,14 @@ from itertools import islice
 from typing import TypeAlias
 
 import numpy as np
-from numpy.typing import NDArray
 
-from asktell.arrays import Array, Point
+from asktell.arrays import Array, Indices, Point
+from asktell.search.basins import distances
 from asktell.search.context import Context
 from asktell.search.domain import Domain
+from asktell.search.methods.bayes.constants import CONSTANTS
 
 Score: TypeAlias = Callable[[Array], Array]
-
-# A spread-out point minds a wall as much as another point that is so many times as far away.
-WALLS = 5.0
-# How often to draw anew, in search of points that are not vetoed.
-DRAWS = 30
-# Moving a point onto linear limits is slow, so only so many candidates are.
-MAX_PLACINGS = 25
 
 
 def steps(context: Context, count: int, least: float, most: float) -> Array:
@@ -36,49 +30,58 @@ def around(context: Context, centres: Array, count: int, least: float, most: flo
     return np.where(redrawn, rng.random(points.shape), points)
 
 
-def far_from(context: Context, taken: Array) -> Point:
-    """Of a few random points, the one with the most room."""
-    drawn = _allowed_points(context, 8)
-    room = ((drawn[:, None] - taken[-200:]) ** 2).sum(axis=2).min(axis=1, initial=math.inf)
-    to_walls = np.minimum(drawn, 1 - drawn).min(axis=1)
-    return np.array(drawn[np.argmax(np.minimum(np.sqrt(room), WALLS * to_walls))])
+def space_filling(context: Context, taken: Array) -> Point:
+    """Of a few random points with the least used choices, the one with the most room."""
+    domain, rng, count = context.problem.domain, context.rng, CONSTANTS.design_draws
+    coarse = domain.unordered | ((domain.levels > 0) & (domain.levels <= CONSTANTS.few_levels))
+    drawn = rng.random((count, context.dimension))
+    for axis in np.flatnonzero(coarse):
+        levels = int(domain.levels[axis])
+        uses = np.bincount((taken[:, axis] * levels).astype(int), minlength=levels)[:levels]
+        drawn[:, axis] = (rng.choice(np.flatnonzero(uses == uses.min()), count) + 0.5) / levels
+    spares = rng.random((CONSTANTS.candidates, context.dimension))
+    placed = filter(None, map(domain.place, [*drawn, *spares]))
+    drawn = np.array([point for point, _ in islice(placed, count)] or drawn)
+    others = taken[-CONSTANTS.max_points :]
+    room = [distances(others, point, domain.unordered).min(initial=math.inf) for point in drawn]
+    to_walls = np.minimum(drawn, 1 - drawn)[:, ~coarse].min(axis=1, initial=math.inf)
+    return np.array(drawn[np.argmax(np.minimum(room, CONSTANTS.wall_weight * to_walls))])
 
 
 def climb(
     context: Context,
     score: Score,
-    candidates: Array,
-    taken: Array,
+    centre: Point,
     reach: Array | float,
-    box: tuple[Array | float, Array | float] = (0.0, 1.0),
-) -> Point:
-    """From the best candidates by ever smaller random steps, to a point that is not taken."""
-    domain = context.problem.domain
-    candidates = domain.approach(candidates.clip(*box))
+    taken: Array,
+    candidates: Array | None = None,
+) -> Point | None:
+    """In a box, from the best candidates by ever smaller random steps, to a point not taken."""
+    domain, (low, high) = context.problem.domain, np.clip([centre - reach, centre + reach], 0, 1)
+    if candidates is None:
+        moves = reach * steps(context, CONSTANTS.candidates, 0.001, 1)
+        candidates = np.vstack([centre, centre + moves])
+    candidates = domain.approach(candidates.clip(low, high))
     scores = score(candidates)
-    for shrunk in (1, 0.5, 0.25, 0.1, 0.03):
+    for length in CONSTANTS.climb:
         leaders = candidates[_leading(domain, candidates, scores, 4).repeat(16)]
-        moves = reach * steps(context, len(leaders), 0.05 * shrunk, shrunk)
-        moved = domain.approach((leaders + moves).clip(*box))
+        moves = reach * steps(context, len(leaders), length / 20, length)
+        moved = domain.approach((leaders + moves).clip(low, high))
         candidates, scores = np.vstack([candidates, moved]), np.append(scores, score(moved))
-    new = _first_new(domain, candidates[np.argsort(-scores)], taken)
-    return far_from(context, taken) if new is None else new
+    return first_new(domain, candidates[np.argsort(-scores)], taken)
 
 
-def _allowed_points(context: Context, count: int) -> Array:
-    """Up to so many random points within the limits; vetoed ones only if no others turn up."""
-    domain, allowed = context.problem.domain, []
-    for _ in range(DRAWS):
-        drawn = domain.snap(context.rng.random((count, context.dimension)))
-        if not domain.restricted:
-            break
-        allowed += [placed[0] for placed in map(domain.place, drawn) if placed]
-        if len(allowed) >= count:
-            break
-    return np.array(allowed[:count]) if allowed else drawn
+def first_new(domain: Domain, points: Array, taken: Array, gap: float = 1e-12) -> Point | None:
+    """Where the first point leads that is not vetoed, and more than `gap` from those taken."""
+
+    def is_new(point: Point) -> bool:
+        return bool(np.abs(taken - point).max(axis=1).min(initial=1) > gap)
+
+    tried = islice(filter(is_new, points), CONSTANTS.max_placings if domain.limited else None)
+    return next((each[0] for each in map(domain.place, tried) if each and is_new(each[0])), None)
 
 
-def _leading(domain: Domain, candidates: Array, scores: Array, count: int) -> NDArray[np.intp]:
+def _leading(domain: Domain, candidates: Array, scores: Array, count: int) -> Indices:
     """The rows with the highest scores. A vetoed one that is met on the way loses its score."""
     found = 0
     for row in np.argsort(-scores) if domain.vetoing else ():
@@ -89,13 +92,3 @@ def _leading(domain: Domain, candidates: Array, scores: Array, count: int) -> ND
         else:
             found += 1
     return np.argsort(-scores)[:count]
-
-
-def _first_new(domain: Domain, candidates: Array, taken: Array) -> Point | None:
-    """Where the first candidate leads that is neither vetoed nor taken."""
-
-    def is_new(point: Point) -> bool:
-        return bool(np.abs(taken - point).max(axis=1).min(initial=1) > 1e-12)
-
-    tried = islice(filter(is_new, candidates), MAX_PLACINGS if domain.limited else None)
-    return next((each[0] for each in map(domain.place, tried) if each and is_new(each[0])), None)

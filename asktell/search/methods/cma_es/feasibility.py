@@ -10,9 +10,9 @@ from collections.abc import Callable
 import numpy as np
 
 from asktell.arrays import Array, Indices
-from asktell.models.gaussian_process import GaussianProcess
+from asktell.models.failures import FailureModel
+from asktell.models.outputs import violations
 from asktell.search.context import Context
-from asktell.search.methods.bayes.fences import failure_model, violations
 from asktell.search.methods.cma_es.constants import CONSTANTS
 from asktell.search.outcome import Outcome
 
@@ -34,9 +34,7 @@ class Screen:
             points = fold(samples[rows])
             is_bad = np.zeros(len(rows), dtype=bool)
             if failures:
-                is_bad = (failures.predict(points)[0] > 0) & (
-                    rng.random(len(rows)) > CONSTANTS.unscreened
-                )
+                is_bad = failures.fails(points) & (rng.random(len(rows)) > CONSTANTS.unscreened)
             if domain.vetoing:
                 is_bad |= [domain.place(point) is None for point in points]
             if not len(rows := rows[is_bad]):
@@ -46,7 +44,7 @@ class Screen:
         return samples
 
 
-def _fit_failures(context: Context) -> GaussianProcess | None:
+def _fit_failures(context: Context) -> FailureModel | None:
     """On rows that are spread as widely as the history's: each is the furthest from the others."""
     history, (drawn, most) = context.history, CONSTANTS.failure_points
     if not CONSTANTS.least_failures <= history.failures < len(history) or context.dimension > most:
@@ -60,7 +58,7 @@ def _fit_failures(context: Context) -> GaussianProcess | None:
         gaps = np.minimum(gaps, ((points - points[chosen[-1]]) ** 2).sum(axis=1))
     if failed[chosen].all() or not failed[chosen].any():
         return None
-    return failure_model(context.problem.domain, points[chosen], failed[chosen])
+    return FailureModel(points[chosen], failed[chosen], context.problem.domain.unordered)
 
 
 class Ranking:

@@ -1,0 +1,46 @@
+"""Where evaluations fail: regression of the labels 1 (failed) and -1 (worked) on the points (n, d).
+
+This is least-squares classification (Rasmussen and Williams 2006, section 6.5).
+"""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from asktell.arrays import Array, Mask
+from asktell.models.gaussian_process import GaussianProcess, Prior
+
+
+@dataclass(frozen=True)
+class Constants:
+    """All were tuned on the tuning lab problems, with failing regions added."""
+
+    length: float = 2.0  # The length scale expected, in root mean square radii of the points.
+    noise: float = 0.005  # The labels' noise expected, as a share of the signal's variance.
+    noise_spread: float = 1.0  # The deviation of its logarithm.
+    fit: tuple[int, float] = (6, 0.4)  # Steps of Rprop, and the first stride.
+    # A failure teaches less than an infeasible result, and may cost more. So the edge is put at a
+    # label short of 0, and the process's deviation is divided by `sharpness`.
+    edge: float = -0.4
+    sharpness: float = 10.0
+
+
+CONSTANTS = Constants()
+
+
+class FailureModel:
+    def __init__(self, points: Array, failed: Mask, unordered: Mask) -> None:
+        length = CONSTANTS.length * math.sqrt(points.var(axis=0).sum()) + 1e-12
+        prior = Prior(length, noise=CONSTANTS.noise, noise_spread=CONSTANTS.noise_spread)
+        self._process = GaussianProcess(points, unordered, prior)
+        self._process.fit(np.where(failed, 1.0, -1.0), *CONSTANTS.fit)
+
+    def fails(self, points: Array) -> Mask:
+        """Whether each point is more likely to fail than to work."""
+        return self._process.predict(points)[0] > 0
+
+    def margin(self, points: Array) -> Array:
+        """By how many standard deviations each point lies on the side that works."""
+        mean, deviation = self._process.predict(points)
+        return CONSTANTS.sharpness * (CONSTANTS.edge - mean) / deviation

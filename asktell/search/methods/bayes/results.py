@@ -1,0 +1,136 @@
+"""The results that the models are fitted to: a bounded number, however long the history is."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from asktell.arrays import Array, Point
+from asktell.models.outputs import violations
+from asktell.models.quadratic import coefficient_count
+from asktell.search.context import Problem
+from asktell.search.methods.bayes.constants import CONSTANTS
+from asktell.search.methods.bayes.surrogate import Surrogate
+
+
+class Results:
+    """`points` (n, d + p) and `readings` (n, 1 + m), a cost and the constraints, best first.
+
+    Results outside the ranges count too, and bring an axis for each of the p pinned variables.
+    `in_cube` has the nearest points of the domain. The rows from `working` on are failures.
+    """
+
+    def __init__(self, problem: Problem) -> None:
+        self._problem, self._domain = problem, problem.domain
+        self.points = self.in_cube = np.empty((0, problem.domain.dimension))
+        self.readings, self.working = np.empty((0, 1)), 0
+        self._ages: Array = np.empty(0)
+        self._rows_read = [0, 0]
+        self._global_logs: dict[int, Array] = {}
+        self._local_logs: dict[int, Array] = {}
+
+    def update(self) -> None:
+        """Read the new results. `surrogate` is then the model of all, fitted when first used."""
+        histories, dimension = (
+            (self._problem.outside, self._problem.history),
+            self._domain.dimension,
+        )
+        if self._rows_read == [len(history) for history in histories]:
+            return
+        for history, first in zip(histories, self._rows_read, strict=True):
+            for start in range(first, len(history), CONSTANTS.max_points):
+                rows = slice(start, start + CONSTANTS.max_points)
+                readings = np.column_stack([history.values[rows], history.constraints[rows]])
+                self._add(history.points[rows].clip(-1e6, 1e6), readings)
+        self._rows_read = [len(history) for history in histories]
+        free, pinned = self.points[:, :dimension], self.points[:, dimension:]
+        self.in_cube, self.working = free.clip(0, 1), int((self.readings[:, 0] < math.inf).sum())
+        self._extent = np.ones(self.points.shape[1])
+        if len(self._problem.outside):  # Length scales must suit the results, not today's ranges.
+            widths = 2 * np.subtract(*np.quantile(free, (0.75, 0.25), axis=0))
+            self._extent[:dimension] = np.where(self._domain.unordered, 1, widths.clip(1))
+            self._extent[dimension:] = np.abs(pinned).max(axis=0) + ~pinned.any(axis=0)
+            self.in_cube = self._domain.approach(free)
+        prior = CONSTANTS.noisy_prior if self._problem.noisy else CONSTANTS.exact_prior
+        prior = replace(prior, length=prior.length * math.sqrt(dimension))
+        # A cluster would bend the warp and the length scales. Under noise it averages the readings.
+        kept = self._problem.noisy | (_to_better(self.points) > CONSTANTS.separation**2)
+        self._separate = np.flatnonzero(kept[: self.working])
+        table, frame = (self.points[kept], self.readings[kept]), (0 * self._extent, self._extent)
+        self.surrogate = Surrogate(self._domain, table, frame, prior, self._global_logs)
+
+    def incumbents(self) -> Array:
+        """The best known point of each basin, best first: by the model, unless a reading says."""
+        problem, points = self._problem, self.in_cube[self._separate]
+        if not (problem.noisy or problem.optima > 1 or len(problem.outside)):
+            return points[:1]
+        doubts = violations(self.readings[self._separate, 1:])
+        if problem.noisy:
+            doubts = self.surrogate.doubts(points)
+        return self.surrogate.basins(points, doubts, problem.optima)
+
+    def level(self, surrogate: Surrogate, incumbent: Point, pending: Array) -> float:
+        """The cost to improve on: the least predicted at those of these that are feasible."""
+        acquisition = surrogate.acquisition(pending[:0])
+        at = surrogate.at(
+            incumbent[None] if self._problem.noisy else np.vstack([incumbent, pending])
+        )
+        is_feasible = np.ones(len(at), dtype=bool)
+        for process in acquisition.constraints:
+            is_feasible &= process.predict(at)[0] <= 0
+        is_feasible[0] |= (self.readings[0, 1:] <= 0).all()
+        return float(acquisition.means(at)[is_feasible].min(initial=math.inf))
+
+    def neighbourhood(self, point: Point) -> tuple[Surrogate, Array]:
+        """A model of the point's neighbours, and the half-widths of its box."""
+        domain, dimension, unordered = self._domain, len(point), self.surrogate.model.unordered
+        logs = self._global_logs.get(0, np.zeros(len(unordered) + 1))[:-1]
+        lengths = self._extent * np.exp(CONSTANTS.metric * (logs - logs.mean()))
+        centre = np.append(point, np.zeros(len(unordered) - dimension))
+        offsets = np.where(unordered, self.points != centre, self.points - centre) / lengths
+        gaps = np.linalg.norm(offsets, axis=1)
+        each, surplus, most = CONSTANTS.neighbours
+        count = min(max(each * dimension + 2, int(surplus * coefficient_count(dimension))), most)
+        near = np.argsort(gaps)[:count]
+        working = near[near < self.working]
+        radius = max(float(np.median(gaps[near])), 1e-9) * lengths
+        table, frame = (
+            (self.points[near], self.readings[near]),
+            (centre, np.where(unordered, 1, radius)),
+        )
+        surrogate = Surrogate(domain, table, frame, CONSTANTS.local_prior, self._local_logs)
+        reach = (
+            radius[:dimension]
+            / math.sqrt(dimension)
+            * min(CONSTANTS.roomy * len(working) / len(near), 1)
+        )
+        cell = 1.01 / np.maximum(domain.levels, 1) * (domain.levels > 0)
+        return surrogate, np.where(domain.unordered, 1, np.maximum(reach, cell))
+
+    def _add(self, points: Array, readings: Array) -> None:
+        ages = np.append(self._ages + len(points), np.arange(float(len(points)))[::-1])
+        points = _stacked(self.points, points, 0.0)
+        readings = _stacked(self.readings, readings, math.inf)
+        costs = readings[:, 0]
+        broken = violations(readings[:, 1:]) if readings.shape[1] > 1 else np.zeros(len(costs))
+        rows = np.lexsort((costs, broken, costs == math.inf))
+        if len(rows) > CONSTANTS.max_points:
+            to_better = _to_better(points[rows])
+            to_better[: CONSTANTS.best_kept] = math.inf
+            to_better[ages[rows] < CONSTANTS.latest_kept] = math.inf
+            rows = rows[np.sort(np.argsort(-to_better, kind="stable")[: CONSTANTS.max_points])]
+        self.points, self.readings, self._ages = points[rows], readings[rows], ages[rows]
+
+
+def _to_better(points: Array) -> Array:
+    """The squared distance from each point to the nearest one before it."""
+    norms = (points * points).sum(axis=1)
+    squares = norms[:, None] + norms - 2 * points @ points.T
+    nearest: Array = np.where(np.tri(len(points), k=-1), squares, math.inf).min(axis=1)
+    return nearest
+
+
+def _stacked(upper: Array, lower: Array, filler: float) -> Array:
+    table = np.full((len(upper) + len(lower), max(upper.shape[1], lower.shape[1])), filler)
+    table[: len(upper), : upper.shape[1]], table[len(upper) :, : lower.shape[1]] = upper, lower
+    return table
