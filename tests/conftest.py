@@ -32,6 +32,12 @@ def pytest_runtest_setup(item):
     secrets.randbits = random.Random(item.nodeid).getrandbits
 
 
+def pytest_collection_modifyitems(items):
+    for item in items if sys.platform == "win32" else ():
+        if mark := item.get_closest_marker("posix"):
+            item.add_marker(pytest.mark.skip(f"It needs {mark.args[0]}."))
+
+
 @pytest.fixture
 def free_port():
     """Reserved for the test: a server can bind it, but the system gives it to nobody else."""

@@ -10,6 +10,7 @@ import io
 import os
 import sys
 import warnings
+from contextlib import suppress
 from typing import Any
 
 import click
@@ -63,12 +64,9 @@ class _Commands(click.Group):
 
     def main(self, *args: Any, **keywords: Any) -> Any:
         for stream in (sys.stdout, sys.stderr):
-            if isinstance(stream, io.TextIOWrapper):
-                # Windows would write a file or a pipe in its ANSI code page.
-                is_settled = stream.isatty() or os.environ.get("PYTHONIOENCODING")
-                encoding = stream.encoding if is_settled else "utf-8"
-                # Not every terminal has a "°".
-                stream.reconfigure(encoding=encoding, errors="backslashreplace")
+            _use_utf_8(stream, "utf-8", "backslashreplace")  # Not every terminal has a "°".
+        with suppress(io.UnsupportedOperation):  # A program that calls us has begun to read it.
+            _use_utf_8(sys.stdin, "utf-8-sig", "replace")
         with warnings.catch_warnings():
             warnings.simplefilter("default", AskTellWarning)
             warnings.showwarning = lambda message, *_, **__: say(f"Warning: {message}")
@@ -91,6 +89,13 @@ class _Commands(click.Group):
                 raise
             _explain(cause)
             ctx.exit(exit_code(cause))
+
+
+def _use_utf_8(stream: object, encoding: str, errors: str) -> None:
+    """For a file or a pipe, Windows would take its ANSI code page. A terminal keeps its own."""
+    if isinstance(stream, io.TextIOWrapper):
+        is_settled = stream.isatty() or os.environ.get("PYTHONIOENCODING")
+        stream.reconfigure(encoding=stream.encoding if is_settled else encoding, errors=errors)
 
 
 def _explain(error: BaseException) -> None:

@@ -192,20 +192,21 @@ def test_every_command_has_help_and_is_in_the_manual(shell):
             assert all(option in manual for option in options if option != "-h")
 
 
-def test_twenty_asks_at_once_get_twenty_candidates(shell):
+def test_many_asks_at_once_get_as_many_candidates(shell):
+    many = 3 if os.name == "nt" else 20  # A process is slow to start under wine.
     shell.create("[variables]\nx = { low = 0, high = 1 }")
     command = [*ASKTELL, "ask", "s.db", "--json"]
     first = subprocess.check_output(command)  # Alone, it compiles what the others load.
-    processes = [subprocess.Popen(command, stdout=subprocess.PIPE) for _ in range(20)]
+    processes = [subprocess.Popen(command, stdout=subprocess.PIPE) for _ in range(many)]
     outputs = [process.communicate()[0] for process in processes]
-    assert [process.returncode for process in processes] == [0] * 20
+    assert [process.returncode for process in processes] == [0] * many
     candidates = [json.loads(output)[0] for output in (first, *outputs)]
-    assert sorted(each["id"] for each in candidates) == list(range(21))
-    assert len({each["params"]["x"] for each in candidates}) == 21
-    assert len(shell.json("status s.db")["held"]) == 21
+    assert sorted(each["id"] for each in candidates) == list(range(many + 1))
+    assert len({each["params"]["x"] for each in candidates}) == many + 1
+    assert len(shell.json("status s.db")["held"]) == many + 1
 
 
-@pytest.mark.skipif(sys.platform == "win32", reason="Windows reports a closed pipe otherwise.")
+@pytest.mark.posix("EPIPE")
 def test_candidates_sent_into_a_closed_pipe_are_offered_again(simple):
     reader, writer = os.pipe()
     os.close(reader)

@@ -1,6 +1,7 @@
+import os
+import subprocess
 import sys
 
-import pexpect
 import pytest
 
 from asktell import Optimizer
@@ -11,8 +12,10 @@ def outcomes(shell):
     return [(row["status"], row["value"]) for row in shell.export()]
 
 
-@pytest.mark.skipif(sys.platform == "win32", reason="It has no pseudo-terminals.")
+@pytest.mark.posix("a pseudo-terminal")
 def test_a_sitting_at_a_real_terminal(lab):
+    pexpect = pytest.importorskip("pexpect")
+
     def start():
         command = ["-m", "asktell", "prompt", "s.db"]
         return pexpect.spawn(sys.executable, command, encoding="utf-8", timeout=120)
@@ -51,6 +54,15 @@ def test_a_sitting_at_a_real_terminal(lab):
         ("cancelled", None),
         ("pending", None),
     ]
+
+
+def test_redirected_answers_are_utf_8_in_any_locale(simple):
+    simple("ask s.db")
+    locale = {"LC_ALL": "C", "PYTHONUTF8": "0", "PYTHONIOENCODING": ""}
+    typed = "note 5 °C, λ\r\n1\r\nq\r\n".encode("utf-8-sig")
+    command = [sys.executable, "-m", "asktell", "prompt", "s.db"]
+    subprocess.run(command, input=typed, env=os.environ | locale, check=True)
+    assert simple.export()[0]["info"] == {"note": "5 °C, λ"}
 
 
 def test_it_runs_to_the_end_of_the_budget(simple):

@@ -18,7 +18,7 @@ from asktell.drivers.programs.outputs import WINDOW
 from asktell.optimizer import session_of
 from tests.drivers.programs import GRID, evaluate, run
 
-pytestmark = pytest.mark.skipif(sys.platform == "win32", reason="The programs are shell scripts.")
+pytestmark = pytest.mark.posix("sh")
 
 CHILD = "asktell.drivers.programs.child"
 

@@ -18,7 +18,6 @@ from asktell import AskTellError, Integer, InvalidType, Optimizer, minimize
 from asktell.optimizer import session_of
 
 GRID = {"n": Integer(0, 5)}
-posix = pytest.mark.skipif(sys.platform == "win32", reason="It needs POSIX signals.")
 
 # As in a notebook, the objective lives in a __main__ that cannot be imported.
 LONG_RUN = """
@@ -58,11 +57,11 @@ def test_a_death_costs_only_its_own_point(tmp_path):
     assert (result.nfev, result.fun) == (6, 0)
 
 
-@posix
 def test_a_hang_times_out_and_its_children_are_gone(tmp_path, wait_until, is_gone, hurry):
     def f(params):
         if params["n"] == 3:
-            child = subprocess.Popen(["sleep", "600"], start_new_session=True)
+            sleeps = [sys.executable, "-I", "-S", "-c", "import time; time.sleep(600)"]
+            child = subprocess.Popen(sleeps, start_new_session=True)
             (tmp_path / "pids").write_text(f"{os.getpid()} {child.pid}")
             (tmp_path / "hangs").touch()
             child.wait()
@@ -107,7 +106,7 @@ def test_an_objective_that_cannot_travel_is_no_failed_point():
     assert caught.value.result.nfev == 0
 
 
-@posix
+@pytest.mark.posix("signals")
 @pytest.mark.parametrize("how", ["ctrl-c", "batch system", "kill -9"])
 def test_long_evaluations_end_with_the_run(tmp_path, start_python, wait_until, is_gone, how):
     process = start_python("-c", LONG_RUN)
@@ -133,7 +132,7 @@ def test_long_evaluations_end_with_the_run(tmp_path, start_python, wait_until, i
         assert sorted(candidate.id for candidate in optimizer.ask(2)) == [1, 2]
 
 
-@posix
+@pytest.mark.posix("signals")
 def test_ctrl_c_while_the_workers_start_is_quiet(start_python, wait_until):
     def has_a_worker():
         with suppress(psutil.Error):

@@ -13,7 +13,7 @@ from asktell import Optimizer
 from asktell.remote.leases import Leases
 from tests.remote.helpers import ROOT, cli, spool_files, until
 
-pytestmark = pytest.mark.skipif(os.name != "posix", reason="It needs make and signals.")
+pytestmark = pytest.mark.posix("make and signals")
 SPACE = [(-2, 2)] * 3
 
 

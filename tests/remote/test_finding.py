@@ -18,10 +18,10 @@ from asktell.cli import network, serve
 from asktell.optimizer import session_of
 from asktell.remote import Client, RemoteError, work
 from asktell.remote.discovery import published
+from tests.drivers.programs import PYTHON
 from tests.remote.helpers import ASKTELL, BOX, bowl, cli, until
 from tests.remote.wire import Wire, packed
 
-posix_only = pytest.mark.skipif(os.name != "posix", reason="It needs POSIX.")
 FILE = Path("address")
 SERVE = ("serve", "a.db", "--bind", "tcp://127.0.0.1:0", "--address-file", FILE)
 
@@ -39,6 +39,16 @@ def test_a_worker_waits_for_the_address_file_and_the_log_tells_the_story(spawn):
     assert re.findall(r"Best so far: value = (\S+)", said) == ["3", "2", "1"]
     assert re.findall(r"Worker 'rig' has (\w+)", said) == ["joined", "left"]
     assert not FILE.exists()
+
+
+def test_a_worker_with_keys_runs_a_program_for_the_server_in_the_file(serving):
+    cli("keygen")
+    optimizer = Optimizer(BOX, budget=2)
+    with published(serving(optimizer, keys="keys").address, FILE):
+        where = f"file://{FILE.absolute()}"
+        ran = cli("worker", where, "--keys", "keys", "--", *PYTHON, "print({x0})")
+    assert ran.exit_code == 0
+    assert [each.value - each.x[0] for each in optimizer.result().history] == [0, 0]
 
 
 def test_a_worker_follows_a_server_to_its_new_port(serving, free_address):
@@ -128,7 +138,7 @@ def test_a_silent_worker_has_left_unless_it_holds_a_point(caplog):
     assert "'slow' has left" in caplog.messages[-1]
 
 
-@posix_only
+@pytest.mark.posix("select on a pipe")
 def test_news_never_waits_for_a_pipe_that_nobody_reads(monkeypatch):
     reader, writer = os.pipe()
     with os.fdopen(reader, "rb"), os.fdopen(writer, "w") as pipe:
@@ -140,7 +150,7 @@ def test_news_never_waits_for_a_pipe_that_nobody_reads(monkeypatch):
         assert 1000 < len(os.read(reader, 10**6)) < 200_000
 
 
-@posix_only
+@pytest.mark.posix("signals")
 def test_after_sigterm_the_server_stays_for_workers_to_give_points_back(spawn):
     Optimizer(BOX, study="a.db").close()
     patient = "from asktell.cli import main, serve; serve.RELEASE_SECONDS = 600; main()"
@@ -156,7 +166,7 @@ def test_after_sigterm_the_server_stays_for_workers_to_give_points_back(spawn):
         assert list(ledger.released) == [0]
 
 
-@posix_only
+@pytest.mark.posix("a limit on open files")
 @pytest.mark.parametrize("cap", [256, 10_240, 10**6])
 def test_the_server_takes_as_many_open_files_as_are_allowed(monkeypatch, cap):
     import resource

@@ -1,6 +1,5 @@
 """Addresses and keys. Nothing here binds or connects beyond loopback."""
 
-import os
 import shutil
 import socket
 from pathlib import Path
@@ -18,7 +17,6 @@ from asktell.remote.address import checked_address
 from asktell.remote.keys import ServerKeys, WorkerKeys
 from tests.remote.helpers import BOX, bowl, cli
 
-posix_only = pytest.mark.skipif(os.name != "posix", reason="It needs modes and Unix sockets.")
 OUTSIDE = [
     "tcp://*:5555",
     "tcp://0.0.0.0:5555",
@@ -80,7 +78,7 @@ def test_a_second_server_on_a_port_is_refused(serving):
         serving(Optimizer(BOX), serving(Optimizer(BOX)).address)
 
 
-@posix_only
+@pytest.mark.posix("modes or Unix sockets")
 def test_an_ipc_path_is_never_taken_over(serving):
     Path("notes.txt").write_text("mine")
     with pytest.raises(RemoteError, match="a file is there"):
@@ -147,7 +145,7 @@ def test_nobody_gets_in_while_the_authenticator_is_down(keys):
         assert (event, router.poll(0)) == (zmq.EVENT_DISCONNECTED, 0)
 
 
-@posix_only
+@pytest.mark.posix("modes or Unix sockets")
 def test_secret_keys_are_their_owners_alone(keys, no_sockets):
     assert [path.stat().st_mode & 0o777 for path in keys.glob("*.key_secret")] == [0o600] * 2
     assert not any("secret" in path.read_text() for path in keys.glob("*.key"))

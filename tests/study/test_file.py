@@ -1,3 +1,4 @@
+import ctypes
 import os
 import shutil
 import sqlite3
@@ -98,8 +99,10 @@ def test_paths_that_hold_no_study(path):
     assert not files(path.parent)
 
 
-@pytest.mark.parametrize("name", ["empty", "a b?mode=ro#%41é.db", ":memory:"])
+@pytest.mark.parametrize("name", ["empty", "a b#%41é.db", "a?mode=ro", ":memory:"])
 def test_any_name_or_an_empty_file_will_do(tmp_path, monkeypatch, name):
+    if os.name == "nt" and {"?", ":"} & set(name):
+        pytest.skip("Windows has no such names.")
     monkeypatch.chdir(tmp_path)
     (tmp_path / name).touch()
     with Optimizer(BOX, study=name) as opt:
@@ -126,6 +129,7 @@ def read_only(*paths):
 
 
 @pytest.mark.parametrize("protected", ["file", "folder"])
+@pytest.mark.posix("user ids")
 def test_a_read_only_study_is_read_and_followed(sound, protected):
     with tempfile.TemporaryDirectory() as name:
         path = Path(name, "run.db")
@@ -169,6 +173,7 @@ def fill_the_disk(pipe, path, room):
 
 
 @pytest.mark.parametrize(("network", "room"), [("0", 90_000), ("0", 94_000), ("1", 13_000)])
+@pytest.mark.posix("a limit on file sizes")
 def test_a_full_disk_is_named_and_memory_and_file_agree(path, start, monkeypatch, network, room):
     monkeypatch.setenv(folders.NETWORK_SWITCH, network)
     options = {"budget": 40, "seed": 1, "strategy": "masotti"}
@@ -192,11 +197,13 @@ def read_without_room(pipe, path):
     pipe.send(count)
 
 
+@pytest.mark.posix("a limit on file sizes")
 def test_a_study_on_a_full_disk_can_be_read(path, sound, start):
     path.write_bytes(sound)
     assert start(read_without_room, path)[1].recv() == 200
 
 
+@pytest.mark.posix("to move an open file")
 def test_a_study_that_is_moved_while_open_loses_nothing(path):
     moved = path.with_name("moved.db")
     with Optimizer(BOX, study=path) as opt:
@@ -220,10 +227,19 @@ def test_a_study_that_is_moved_while_open_loses_nothing(path):
         ({}, False),
     ],
 )
+@pytest.mark.posix("mounts")
 def test_the_nearest_mount_decides_what_a_network_folder_is(monkeypatch, mounts, shared):
     table = [SimpleNamespace(mountpoint=at, fstype=kind, opts="rw") for at, kind in mounts.items()]
     monkeypatch.setattr(psutil, "disk_partitions", lambda all: table)
     assert folders.is_on_network(Path("/home/lab/run.db")) is shared
+
+
+@pytest.mark.skipif(os.name != "nt", reason="It needs drive letters.")
+def test_on_windows_the_drive_decides_what_a_network_folder_is(monkeypatch, path):
+    assert not folders.is_on_network(path)
+    assert folders.is_on_network(Path(r"\\server\lab\run.db"))
+    monkeypatch.setattr(ctypes.windll.kernel32, "GetDriveTypeW", {"N:\\": 4}.get)
+    assert folders.is_on_network(Path(r"N:\lab\run.db"))
 
 
 @pytest.mark.parametrize("copied_there", [False, True])

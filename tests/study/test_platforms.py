@@ -2,7 +2,6 @@
 
 import errno
 import sqlite3
-import sys
 from contextlib import closing
 from io import FileIO
 
@@ -62,7 +61,7 @@ def test_closing_beside_a_writer_syncs_without_a_checkpoint(path, checkpoints, m
     assert (checkpoints, len(synced)) == ([], 1)
 
 
-@pytest.mark.skipif(sys.platform == "win32", reason="It imitates SMB as Linux mounts it.")
+@pytest.mark.posix("flock")
 @pytest.mark.parametrize("busy", [errno.EAGAIN, errno.EACCES])
 def test_a_mandatory_lock_is_waited_for(path, monkeypatch, busy):
     flock, holder = lock.fcntl.flock, lock.SearchLock(path)

@@ -13,6 +13,8 @@ from asktell.state.study import folders, lock
 from tests.study.kit import BOX, STRATEGIES, bowl, facts, sql, step
 
 pytestmark = pytest.mark.filterwarnings("error::asktell.AskTellWarning")
+# On Windows each process pays for its own imports.
+MANY = 5 if os.name == "nt" else 20
 
 
 @pytest.fixture
@@ -58,14 +60,14 @@ def test_kills_at_random_moments_lose_nothing(path, start, monkeypatch, strategy
     monkeypatch.setenv(folders.NETWORK_SWITCH, network)
     Optimizer(BOX, study=path, **options).close()
     luck, acknowledged = random.Random(0), []
-    for _ in range(20):
+    for _ in range(MANY):
         process, pipe = start(the_script, path, options)
         if luck.random() < 0.8:  # Otherwise it dies while it opens, recovers or replays.
             acknowledged.append(pipe.recv())
         time.sleep(luck.uniform(0, 0.006))
         kill(process)
         with suppress(EOFError, ConnectionError):
-            while True:
+            while pipe.poll():
                 acknowledged.append(pipe.recv())
     assert len(set(acknowledged)) == len(acknowledged)  # A lost result would be told again.
     with Optimizer.open(path) as opt:
@@ -95,6 +97,7 @@ def interrupt_often(pipe, path):
     pipe.recv()
 
 
+@pytest.mark.posix("timers")
 def test_ctrl_c_at_any_moment_leaves_memory_and_file_agreeing(path, start):
     process, pipe = start(interrupt_often, path)
     told, in_memory = pipe.recv()
@@ -117,6 +120,7 @@ def die_in_creation(pipe, path, size):
 
 @pytest.mark.parametrize("size", [0, 4096, 10_000])
 @pytest.mark.parametrize("looked_at", [False, True])
+@pytest.mark.posix("a limit on file sizes")
 def test_a_creation_that_is_killed_leaves_no_study(path, start, size, looked_at):
     process, _ = start(die_in_creation, path, size)
     process.join()
@@ -137,15 +141,15 @@ def ask_briefly(pipe, path):
     pipe.send((opt.result().seed, candidate.id, tuple(candidate.x)))
 
 
-def test_twenty_processes_create_one_study_and_take_turns(path, start):
-    pipes = [start(ask_briefly, path)[1] for _ in range(20)]
-    assert [pipe.recv() for pipe in pipes] == ["ready"] * 20
+def test_many_processes_create_one_study_and_take_turns(path, start):
+    pipes = [start(ask_briefly, path)[1] for _ in range(MANY)]
+    assert [pipe.recv() for pipe in pipes] == ["ready"] * MANY
     for pipe in pipes:
         pipe.send("go")
     seeds, ids, xs = map(set, zip(*(pipe.recv() for pipe in pipes), strict=True))
-    assert (len(seeds), ids, len(xs)) == (1, set(range(20)), 20)
+    assert (len(seeds), ids, len(xs)) == (1, set(range(MANY)), MANY)
     with Optimizer.open(path) as opt:
-        assert len(opt.status()["held"]) == 20
+        assert len(opt.status()["held"]) == MANY
     assert names(path) == ["run.db"]
 
 
@@ -164,6 +168,18 @@ def search_with_a_child(pipe, path):
     time.sleep(600)
 
 
+def test_a_searcher_is_named_until_it_is_killed(path, start, impatient):
+    process, pipe = start(the_script, path, {}, 0)
+    assert pipe.recv() == "evaluating"
+    with Optimizer.open(path) as opt:
+        with pytest.raises(StudyLocked, match=f"process {process.pid} on"):
+            opt.ask()
+        kill(process)
+        assert opt.ask().id == 0
+    assert names(path) == ["run.db"]
+
+
+@pytest.mark.posix("fork")
 def test_one_searcher_at_a_time_until_it_is_killed(path, start, impatient):
     process, pipe = start(search_with_a_child, path)
     held = pipe.recv()
@@ -195,6 +211,7 @@ def reopen_in_a_child(pipe, path):
         os._exit(0)
 
 
+@pytest.mark.posix("fork")
 def test_a_forked_child_may_open_the_study_anew(path, start):
     _, pipe = start(reopen_in_a_child, path)
     try:
