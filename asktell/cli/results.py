@@ -193,7 +193,7 @@ def say_recorded(optimizer: Optimizer, id: int) -> None:
 
 def _import(study: Path, sheet: Path, columns: Sequence[str], dry_run: bool, amend: bool) -> None:
     from asktell.files.importing import import_sheet
-    from asktell.files.table import MAX_SHEET_BYTES
+    from asktell.files.grid import MAX_SHEET_BYTES
     from asktell.files.text import read_at_most
 
     if str(sheet) == "-":

@@ -131,7 +131,8 @@ class HeaderReader:
         found, unit = self._by_name(title)
         return (None, None) if found in self._chosen else (found, unit)
 
-    def layout(self, header: Sequence[str]) -> Layout:
+    def layout(self, header: Sequence[str], *, may_ask: bool = True) -> Layout:
+        """Unless it `may_ask`, a column that only resembles a name is one like any other."""
         layout = Layout(chosen=frozenset(self._chosen))
         claims: dict[str, list[tuple[Column, str | None]]] = {}
         for at, title in enumerate(header):
@@ -145,7 +146,8 @@ class HeaderReader:
         for name, claimed in claims.items():
             layout.used[name] = self._settled(name, claimed)
         self._keep_others(header, layout)
-        self._find_rivals(layout)
+        if may_ask:
+            self._find_rivals(layout)
         return layout
 
     def kept_title(self, key: str) -> str:

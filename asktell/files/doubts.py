@@ -8,8 +8,9 @@ from asktell.files import cells
 from asktell.files.cells import Cell, is_blank
 from asktell.files.columns import which_column
 from asktell.files.extras import is_same_extra
+from asktell.files.grid import cell_at
 from asktell.files.rows import Row
-from asktell.files.table import Table, cell_at
+from asktell.files.table import Table
 from asktell.problem.settings import Settings
 from asktell.problem.variables import Choice, Variable
 from asktell.state.records import Records

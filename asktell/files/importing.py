@@ -6,11 +6,12 @@ from functools import partial
 from asktell.errors import InvalidValue
 from asktell.files import doubts
 from asktell.files.explaining import explained
+from asktell.files.grid import MAX_SHEET_BYTES
 from asktell.files.matching import Matcher
 from asktell.files.plan import ImportPlan, ImportReport
 from asktell.files.rows import RowReader
 from asktell.files.spool import is_spool, plan_spool
-from asktell.files.table import MAX_SHEET_BYTES, find_table
+from asktell.files.table import find_table
 from asktell.files.text import check_size
 from asktell.optimizer import Optimizer, session_of
 from asktell.state.ledger import Ledger

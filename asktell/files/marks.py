@@ -12,8 +12,8 @@ def decimal_marks(table: Table, names: Iterable[str]) -> dict[str, set[str]]:
     seen = {
         name: {
             mark
-            for _, row in table.rows
-            if (mark := cells.decimal_mark(table.cell(row, name), table.unit(name)))
+            for cell in {table.cell(row, name) for _, row in table.rows}
+            if (mark := cells.decimal_mark(cell, table.unit(name)))
         }
         for name in names
     }

@@ -6,15 +6,14 @@ a script get the same answers.
 
 import os
 import re
-import tomllib
 from collections.abc import Callable, Mapping, Sequence
-from itertools import accumulate
 from pathlib import Path
 from typing import Any, get_type_hints
 
 from asktell.errors import InvalidValue, StudyError
 from asktell.files import cells
 from asktell.files.text import Names, check_size, decoded, folded
+from asktell.files.toml_text import read_toml
 from asktell.optimizer import Optimizer
 from asktell.problem import checks
 from asktell.problem.choices import with_tuples
@@ -23,11 +22,6 @@ from asktell.problem.settings import RESERVED_NAMES, Keywords
 from asktell.problem.variables import Choice, Integer, Real, Variable
 
 MAX_PROBLEM_BYTES = 2_000_000
-# tomllib's memory grows as the square of a key's parts, and by up to a kilobyte with each table.
-MAX_KEY_PARTS = 8
-MAX_TABLES = 100_000
-MAX_DEPTH = 16
-MAX_NUMBER_LENGTH = 300
 
 _TYPES = get_type_hints(Keywords)
 _NUMBERS = [name for name in _TYPES if _TYPES[name] in (int | None, float | None)]
@@ -46,20 +40,6 @@ _OTHER_WORDS = {
     "x0": ("start",),
     "equals": ("total",),
 }
-# What a word processor, a web page or a habit from Python does to a file.
-_REPAIRS = (
-    (r"[\u00a0\u202f]", " "),
-    (r"[\u201c\u201d\u201e]", '"'),
-    (r"(?m)^```.*$", ""),
-    (r"(?<==) ?(True|TRUE)\b", " true"),
-    (r"(?<==) ?(False|FALSE)\b", " false"),
-)
-# Up to its end or the line's: a text that is never closed must not be searched again and again.
-_TEXT_OR_COMMENT = re.compile(
-    r'"""(?:[^"\\]++|\\.|"(?!""))*+"{0,5}|"(?:[^"\\\n]++|\\.)*+"?|#.*+'
-    r"|'''(?:[^']++|'(?!''))*+'{0,5}|'[^'\n]*+'?"
-)
-_DOTTED = re.compile(r"(?:\.[ \t]*+[\w-]++[ \t]*+)++([=\]])?")
 
 
 def create_study(path: str | os.PathLike[str], problem: Mapping[str, Any]) -> Optimizer:
@@ -73,7 +53,7 @@ def read_problem(data: bytes | str) -> dict[str, Any]:
     """The keyword arguments of `Optimizer`, `space` among them, from a problem file's content."""
     check_size(data, MAX_PROBLEM_BYTES, "A problem file")
     text = re.sub(r"\r\n?", "\n", decoded(data) if isinstance(data, bytes) else data)
-    return problem_from_dict(_parsed(text))
+    return problem_from_dict(read_toml(text))
 
 
 def problem_from_dict(given: Mapping[str, Any]) -> dict[str, Any]:
@@ -101,48 +81,6 @@ def problem_from_dict(given: Mapping[str, Any]) -> dict[str, Any]:
     if isinstance(problem.get("x0"), Mapping):
         problem["x0"] = _start(problem["x0"], space)
     return {"space": space, **problem}
-
-
-def _check_extent(text: str) -> None:
-    bare = _TEXT_OR_COMMENT.sub(lambda match: "" if match[0][0] == "#" else "x", text)
-    tables = bare.count("[") + bare.count("{")
-    for dotted in _DOTTED.finditer(bare):
-        if (dots := dotted[0].count(".")) >= MAX_KEY_PARTS:
-            raise InvalidValue(f"A key may have at most {MAX_KEY_PARTS} parts between its dots.")
-        tables += dots if dotted[1] else 0
-    if tables > MAX_TABLES:
-        raise InvalidValue(f"A problem file may have at most {MAX_TABLES:,} tables and lists.")
-    if re.search(rf"(?<!\w)\d\w{{{MAX_NUMBER_LENGTH}}}", bare):
-        raise InvalidValue(f"A number may have at most {MAX_NUMBER_LENGTH} digits.")
-    steps = (1 if bracket in "[{" else -1 for bracket in re.findall(r"[][{}]", bare))
-    if max(accumulate(steps), default=0) > MAX_DEPTH:
-        raise InvalidValue(
-            f"Tables and lists may be nested at most {MAX_DEPTH} deep. Look for an unclosed one."
-        )
-
-
-def _parsed(text: str) -> dict[str, Any]:
-    try:
-        try:
-            _check_extent(text)
-            return tomllib.loads(text)
-        except tomllib.TOMLDecodeError:
-            for pattern, replacement in _REPAIRS:
-                text = re.sub(pattern, replacement, text)
-            _check_extent(text)
-            return tomllib.loads(text)
-    except tomllib.TOMLDecodeError as error:
-        at = re.search(r"at line (\d+)", str(error))
-        line = text.split("\n")[int(at[1]) - 1] if at else text.rstrip().rpartition("\n")[2]
-        if "overwrite" in str(error) or "twice" in str(error):
-            cure = "Give each name only once."
-        elif re.search(r"= *-?\d+,\d", line):
-            cure = "Write numbers with a decimal point."
-        else:
-            cure = 'Write name = value, with text in "quotes" and each { ... } on one line.'
-        raise InvalidValue(
-            f"The problem is not valid TOML: {error}, in {checks.shown(line.strip())}. {cure}"
-        ) from None
 
 
 def _table(given: Any, keys: Sequence[str], where: str) -> dict[str, Any]:

@@ -1,7 +1,6 @@
 """Reads the cells of a table's rows. Every complaint names the row and the column."""
 
 import math
-import re
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from decimal import Decimal
@@ -12,10 +11,12 @@ from asktell.errors import InvalidValue, UnknownCandidate
 from asktell.files import cells, choices
 from asktell.files.cells import Cell, NotANumber, is_blank
 from asktell.files.extras import read_extra
+from asktell.files.grid import cell_at
 from asktell.files.marks import decimal_marks
+from asktell.files.mistakes import Mistakes
 from asktell.files.mixture import rounded_parts
 from asktell.files.rounding import is_shortened
-from asktell.files.table import Table, cell_at
+from asktell.files.table import Table
 from asktell.files.text import folded
 from asktell.files.typed import TypedReading
 from asktell.files.unit_rows import take_units
@@ -27,8 +28,7 @@ from asktell.state.records import Records
 
 # A setting this many times the size of its range is a lost decimal mark, not an experiment.
 ABSURD_FACTOR = 100
-MAX_MISTAKES = 100
-_SUMMARIES = ("total", "totals", "subtotal", "sum", "mean", "average", "avg", "median", "stdev")
+SUMMARIES = ("total", "totals", "subtotal", "sum", "mean", "average", "avg", "median", "stdev")
 
 
 @dataclass
@@ -55,37 +55,17 @@ class RowReader:
         self._places = {name: at for at, name in enumerate(self._variables)}
         self._parts = lru_cache(1)(self._shown_parts)
         self._matches: dict[tuple[str, str], tuple[list[int], bool]] = {}
-        self._mistakes: list[str] = []
-        self._cures: set[str] = set()
+        self._mistakes = Mistakes()
         # Sentences on the cells that were not taken as they stand.
         self.notices: dict[str, None] = {}
 
     def read(self) -> list[Row]:
         for number, source in self._table.rows:
-            self._check_width(number, source)
+            self._table.check_width(number, source)
             self._check_study(number, source)
-        rows = []
-        for number, source in self._table.rows:
-            rows.append(self._row(number, source))
-            if len(self._mistakes) > MAX_MISTAKES:
-                self._mistakes[MAX_MISTAKES:] = ["Further mistakes are left out."]
-                break
-        if self._mistakes:
-            raise InvalidValue(" ".join(self._mistakes))
+        rows = [self._row(number, source) for number, source in self._table.rows]
+        self._mistakes.check()
         return rows
-
-    def _check_width(self, number: int, row: Sequence[Cell]) -> None:
-        """A decimal comma between commas splits its number, and moves the cells behind it."""
-        table = self._table
-        if table.separator != "," or len(row) <= len(table.header):
-            return
-        at = table.layout.used["value"].at
-        is_split = re.fullmatch(r"\s*-?\d+,\d+", f"{row[at]},{row[at + 1]}")
-        if is_split or not all(map(is_blank, row[len(table.header) :])):
-            raise InvalidValue(
-                f"Row {number} has {len(row)} cells, and the header {len(table.header)}. "
-                'Write numbers with a decimal point, and put text with commas in "quotes".'
-            )
 
     def _check_study(self, number: int, row: Sequence[Cell]) -> None:
         tag = folded(str(self._table.cell(row, "study")))
@@ -103,7 +83,7 @@ class RowReader:
             try:
                 reader(row, name, table.cell(source, name))
             except InvalidValue as error:
-                self._complain(f"Row {number}, column {checks.shown(table.title(name))}", error)
+                self._mistakes.in_cell(number, table.title(name), error)
 
         if cells.is_open(table.cell(source, "value")):
             return self._unfilled(number, source)
@@ -127,14 +107,6 @@ class RowReader:
             read(name, self._measurement)
         return row
 
-    def _complain(self, where: str, error: InvalidValue) -> None:
-        """All bad cells are listed, and each cure is given once."""
-        message = str(error)
-        if isinstance(error, NotANumber):
-            message = error.fault if error.cure in self._cures else message
-            self._cures.add(error.cure)
-        self._mistakes.append(f"{where}: {message}")
-
     def _unfilled(self, number: int, source: Sequence[Cell]) -> Row:
         """It records nothing, so nothing in it is wrong. Its settings still show any rounding."""
         row = Row(number, None)
@@ -153,7 +125,7 @@ class RowReader:
         used = table.layout.used
         free_text = {used[name].at for name in used if name != "id" and name not in self._marks}
         for at, cell in enumerate(source):
-            if at not in free_text and folded(str(cell)).rstrip(":") in _SUMMARIES:
+            if at not in free_text and folded(str(cell)).rstrip(":") in SUMMARIES:
                 raise InvalidValue(
                     f"Row {number} is a {str(cell).strip()!r}, not a result. Delete it."
                 )
@@ -193,7 +165,7 @@ class RowReader:
             if extras:
                 checked_info(extras | ({"note": row.reading.note} if row.reading.note else {}))
         except InvalidValue as error:
-            self._complain(f"Row {row.number}, in the columns that are kept as its info", error)
+            self._mistakes.add(f"Row {row.number}, in the columns that are kept as its info", error)
 
     def _setting(self, row: Row, name: str, cell: Cell) -> None:
         variable = self._variables[name]

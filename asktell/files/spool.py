@@ -11,8 +11,8 @@ from functools import partial
 from typing import Any
 
 from asktell.errors import AskTellError, InvalidValue
+from asktell.files.grid import MAX_ROWS
 from asktell.files.plan import ImportPlan
-from asktell.files.table import MAX_ROWS
 from asktell.files.text import encoding_of, lines
 from asktell.problem import checks
 from asktell.session.session import Session

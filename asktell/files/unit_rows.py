@@ -7,7 +7,8 @@ from asktell.errors import InvalidValue
 from asktell.files import cells, units
 from asktell.files.cells import Cell
 from asktell.files.columns import check_unit
-from asktell.files.table import Table, cell_at
+from asktell.files.grid import cell_at
+from asktell.files.table import Table
 from asktell.problem import checks
 from asktell.problem.settings import Settings
 from asktell.problem.variables import Choice

@@ -11,7 +11,7 @@ import openpyxl
 import pytest
 
 from asktell import Choice, InvalidValue, Optimizer, Real
-from asktell.files import archive, table, workbook
+from asktell.files import archive, grid, workbook
 from asktell.files.exporting import write_sheet
 from asktell.files.importing import import_sheet
 
@@ -139,7 +139,7 @@ REFUSED = {
         book(CLEAN, edit=lambda tab: setattr(tab["D2"], "number_format", "0%")),
         "'123.4%'.*percent sign",
     ),
-    "two tabs of results": (book(CLEAN, CLEAN), "each hold results"),
+    "two tabs of results": (book(CLEAN, CLEAN), "each hold such a table"),
     "cut off": (book(CLEAN)[:2000], "damaged"),
     "bad XML": (repacked(book(CLEAN), lambda xml: xml[:-200]), "damaged"),
     "entities": (
@@ -180,11 +180,11 @@ def test_a_zip_bomb_is_refused_by_its_stated_size_or_for_lying_about_it():
 
 def test_the_limits_on_a_sheet(monkeypatch):
     with pytest.raises(InvalidValue, match="at most 50 MB"):
-        imported(bytes(table.MAX_SHEET_BYTES + 1))
+        imported(bytes(grid.MAX_SHEET_BYTES + 1))
     with pytest.raises(InvalidValue, match="at most 16,384 columns"):
-        imported(text() + "," * table.MAX_COLUMNS)
-    monkeypatch.setattr(table, "MAX_ROWS", 50)
-    monkeypatch.setattr(table, "MAX_CELLS", 1000)
+        imported(text() + "," * grid.MAX_COLUMNS)
+    monkeypatch.setattr(grid, "MAX_ROWS", 50)
+    monkeypatch.setattr(grid, "MAX_CELLS", 1000)
     far_down = repacked(
         book(CLEAN), lambda xml: xml.replace(b'<row r="4"', b'<row r="99999999999"')
     )

@@ -1,0 +1,132 @@
+"""The rows and cells of a sheet of any kind: results, a pool, or descriptors.
+
+The format is told from the content, never from the file's name. Rows are numbered as a spreadsheet
+shows them.
+"""
+
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from functools import partial
+from itertools import islice
+
+from asktell.errors import InvalidValue
+from asktell.files import delimited, workbook
+from asktell.files.cells import Cell, is_blank
+from asktell.files.text import LEGACY_ENCODINGS, check_row_number, check_size, encoding_of
+from asktell.problem import checks
+
+MAX_SHEET_BYTES = 50_000_000
+MAX_ROWS = 200_000
+# Empty ones count too: a few bytes of a workbook can stand for billions of them.
+MAX_CELLS = 5_000_000
+MAX_COLUMNS = 16_384
+MAX_HEADER_ROW = 100
+# The search for the header ends after this many cells.
+_MAX_CELLS_ABOVE = 50_000
+
+_OLD_EXCEL = b"\xd0\xcf\x11\xe0"
+
+NumberedRow = tuple[int, Sequence[Cell]]
+
+
+@dataclass
+class Grid:
+    # Those that are not empty.
+    rows: list[NumberedRow]
+    # The index among them of the row that was looked for.
+    found: int
+    # None in a workbook.
+    separator: str | None
+    # Sentences on what was assumed or passed over.
+    remarks: list[str]
+
+
+def cell_at(row: Sequence[Cell], at: int) -> Cell:
+    return row[at] if at < len(row) else ""
+
+
+def read_grid(
+    data: bytes,
+    is_wanted: Callable[[int, Sequence[Cell]], bool],
+    not_found: Callable[[InvalidValue | None], InvalidValue],
+    expected: Iterable[str] = (),
+) -> Grid:
+    """By the separator, or from the worksheet, that gives a wanted row near the top.
+
+    `not_found` is told why the text could not be split, if that may be the cause. `expected` are
+    texts that the file is likely to hold.
+    """
+    check_size(data, MAX_SHEET_BYTES, "A sheet")
+    if data.startswith(_OLD_EXCEL):
+        raise InvalidValue("This is an .xls file, or has a password. Save it as .xlsx or .csv.")
+    if data.startswith(b"SQLite format"):
+        raise InvalidValue("This is a study, not a sheet. Export a sheet from it.")
+    remarks = []
+    sources: Mapping[str, Callable[[], Iterable[Sequence[Cell]]]]
+    if is_workbook := data.startswith(b"PK\x03\x04"):
+        sources = workbook.read_tabs(data, _check_extent)
+    else:
+        encoding = encoding_of(data, expected)
+        if name := LEGACY_ENCODINGS.get(encoding):
+            remarks.append(f"The text is not UTF-8, and is read as {name}.")
+        sources = {
+            each: partial(delimited.read_rows, data, encoding, each, _check_extent)
+            for each in delimited.SEPARATORS
+        }
+    tops, unreadable = {}, None
+    for key, rows in sources.items():
+        try:
+            if top := _search(_numbered(rows()), is_wanted):
+                tops[key] = top
+        except InvalidValue as error:  # With the wrong separator, quotation marks make no sense.
+            unreadable = unreadable or error
+    if not tops:
+        raise not_found(unreadable)
+    if is_workbook and len(tops) > 1:
+        raise InvalidValue(
+            f"The worksheets {' and '.join(map(checks.shown, tops))} each hold such a table. "
+            "Hide all but one, or save each as a file of its own."
+        )
+    key = max(tops, key=lambda each: tops[each][1])
+    if not is_workbook:
+        deque(_numbered(sources[key]()), 0)  # Text past a limit is refused before any is kept.
+    elif len(sources) > 1:
+        remarks.append(f"Of the worksheets, only {checks.shown(key)} is read.")
+    separator = None if is_workbook else key
+    return Grid(list(_numbered(sources[key]())), tops[key][0], separator, remarks)
+
+
+def _search(
+    rows: Iterator[NumberedRow], is_wanted: Callable[[int, Sequence[Cell]], bool]
+) -> tuple[int, int] | None:
+    """The index and the width of the first wanted row."""
+    cells = 0
+    for at, (number, row) in enumerate(islice(rows, MAX_HEADER_ROW)):
+        if is_wanted(number, row):
+            return at, len(row)
+        if (cells := cells + len(row)) > _MAX_CELLS_ABOVE:
+            break
+    return None
+
+
+def _numbered(rows: Iterable[Sequence[Cell]]) -> Iterator[NumberedRow]:
+    cells = filled = 0
+    for number, row in enumerate(rows, 1):
+        is_filled = row.count("") < len(row) and not all(map(is_blank, row))
+        cells += len(row) or 1
+        filled += is_filled
+        _check_extent(filled, cells, len(row))
+        check_row_number(number)
+        if is_filled:
+            yield number, row
+
+
+def _check_extent(rows: int, cells: int, columns: int) -> None:
+    if columns > MAX_COLUMNS:
+        raise InvalidValue(f"A sheet may have at most {MAX_COLUMNS:,} columns.")
+    if rows > MAX_ROWS or cells > MAX_CELLS:
+        raise InvalidValue(
+            f"A sheet may have at most {MAX_ROWS:,} rows and {MAX_CELLS:,} cells, empty cells "
+            "included. Split it, or copy the results to a new one."
+        )

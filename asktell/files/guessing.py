@@ -1,0 +1,77 @@
+"""What the settings in a table's column suggest: choices, levels or a range, and a mixture."""
+
+import math
+import statistics
+from collections.abc import Mapping, Sequence
+from decimal import Decimal
+from itertools import pairwise
+from typing import Any
+
+# Numbers are levels if there are at most so many, and each recurs this often on average.
+MAX_LEVELS = 12
+ROWS_PER_LEVEL = 4
+# Settings with more digits than this were computed, not set, and tell no step.
+MAX_STEPS = 10_000
+# A range is logarithmic if it spans this factor, and its numbers crowd at the low end.
+LOG_FACTOR = 100
+# The parts of a mixture, as they were weighed and rounded, miss their total by at most this share.
+TOTAL_SHARE = Decimal("0.015")
+MIN_MIXTURES = 4
+MAX_PARTS = 30
+
+
+def guessed_variable(settings: Sequence[Any], mixture: Sequence[Decimal] = ()) -> dict[str, Any]:
+    """In the shape of a problem file. The settings are all text, or all `Decimal`s.
+
+    For a part, `mixture` has the numbers of all parts, which must share a step to add up.
+    """
+    if isinstance(settings[0], str):
+        return {"choices": list(dict.fromkeys(settings))}
+    levels = sorted(set(settings))
+    low, high = levels[0], levels[-1]
+    spec: dict[str, Any] = {"low": _plain(low), "high": _plain(high)}
+    places = (int(each.normalize().as_tuple().exponent) for each in {*levels, *mixture})
+    unit, is_part = Decimal(10) ** min(0, *places), bool(mixture)
+    gaps = {b - a for a, b in pairwise(levels)}
+    is_repeated = len(settings) >= ROWS_PER_LEVEL * len(levels)
+    if is_repeated and 1 < len(levels) <= MAX_LEVELS and not is_part and gaps != {1}:
+        return {"values": list(map(_plain, levels))}
+    if unit == 1:
+        spec["integer"] = True
+    elif (max(mixture) if is_part else high - low) / unit <= MAX_STEPS:
+        spec["step"] = float(unit)
+    if low > 0 and high >= LOG_FACTOR * low and not is_part:
+        middle = float(statistics.median(levels))
+        if abs(math.log(middle**2 / float(low * high))) / 2 < math.log(float(high) / 2 / middle):
+            spec["log"] = True
+    return spec
+
+
+def mixture_total(columns: Mapping[str, Sequence[Decimal]]) -> tuple[list[str], int]:
+    """The longest run of neighbouring columns that add up to 1 or 100 in each row, and that sum."""
+    names = list(columns)[:MAX_PARTS]
+    points = list(set(zip(*(columns[name] for name in names), strict=True)))
+    for size in range(len(names), 1, -1):
+        for start in range(len(names) - size + 1):
+            parts = slice(start, start + size)
+            for total in (1, 100):
+                if all(_adds_up(point[parts], total) for point in points) and (
+                    len({point[parts] for point in points}) >= MIN_MIXTURES
+                    and all(_is_wide(columns[name], total) for name in names[parts])
+                ):
+                    return names[parts], total
+    return [], 0
+
+
+def _adds_up(parts: Sequence[Decimal], total: int) -> bool:
+    return min(parts) >= 0 and abs(sum(parts) - total) <= TOTAL_SHARE * total
+
+
+def _is_wide(column: Sequence[Decimal], total: int) -> bool:
+    """One that varies by less than the leeway could be added to any mixture."""
+    return max(column) - min(column) > 2 * TOTAL_SHARE * total
+
+
+def _plain(number: Decimal) -> int | float:
+    is_whole = number == number.to_integral_value() and abs(number) < 2**53
+    return int(number) if is_whole else float(number)
