@@ -83,6 +83,10 @@ class Index:
         # True equals 1, and both may be on the list.
         return next((at for at in equal if type(options[at]) is type(given)), equal[0])
 
+    def find(self, given: Any) -> int | None:
+        """By its hash alone, so that it is quick also for what is no option."""
+        return self.of(given) if self._looked_up(_plain(given)) else None
+
     def _looked_up(self, given: Any) -> list[int] | None:
         try:
             return self._positions.get(with_tuples(given))

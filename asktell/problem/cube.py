@@ -2,21 +2,24 @@
 
 Pinned variables have no axis in the cube. A variable with a grid gives each of its values an equal
 cell of its axis (equal on the log scale, if it has one), and the cell's centre stands for it.
+`Levels` are a grid of their ranks, and a number between two of them lies between their centres.
 """
 
 import itertools
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from decimal import Decimal
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
 from asktell.arrays import Array, Point
 from asktell.errors import StrategyError
-from asktell.problem.space import MAX_WHOLE, Space
-from asktell.problem.variables import Choice, Variable
-from asktell.search.domain import Walls
+from asktell.problem.declarations import MAX_WHOLE
+from asktell.problem.space import Space
+from asktell.problem.variables import Choice, Levels, Variable
+from asktell.search.domain import PinnedAxis, Walls
 
 # Listing a grid of this size takes about a second.
 MAX_LISTED_CELLS = 100_000
@@ -35,8 +38,8 @@ class Grid(NamedTuple):
 
 
 def grid_of(variable: Variable) -> Grid | None:
-    if isinstance(variable, Choice):
-        return Grid(0, 1, 1, len(variable.choices))
+    if isinstance(variable, Choice | Levels):
+        return Grid(0, 1, 1, len(variable.listed))
     if variable.step is None:
         return Grid(variable.low, 1, 1, 1) if variable.low == variable.high else None
     low, high, step = (Decimal(repr(n)) for n in (variable.low, variable.high, variable.step))
@@ -55,25 +58,45 @@ def cell_count(space: Space) -> float:
 
 
 class Cube:
-    """The search's `Domain`. `allows` vetoes points in the user's units."""
+    """The search's `Domain`. `allows` vetoes points in the user's units.
 
-    def __init__(self, space: Space, allows: Callable[[Array], bool] | None = None) -> None:
+    `pins` holds variables at these coordinates. Those with only one value are pinned anyway.
+    """
+
+    def __init__(
+        self,
+        space: Space,
+        allows: Callable[[Array], bool] | None = None,
+        pins: Mapping[str, float] | None = None,
+    ) -> None:
         variables = list(space.variables.values())
         all_grids = [grid_of(variable) for variable in variables]
         free = [at for at, grid in enumerate(all_grids) if grid is None or grid.levels > 1]
+        held = {space.column(name): value for name, value in (pins or {}).items()}
+        free = [at for at in free if at not in held]
         grids = [all_grids[at] for at in free]
 
         self.dimension = len(free)
         self.levels = np.array([grid.levels if grid else 0 for grid in grids], dtype=np.int64)
         self.unordered = np.array([isinstance(variables[at], Choice) for at in free], dtype=bool)
         self.restricted = self.vetoing = allows is not None
-        self.limited = False
+        self.limited = self.pooled = False
         self._allows = allows
         self._free = np.array(free, dtype=np.intp)
         self._space = space
-        self._pinned_x = space.low
+        self._variables = variables
+        # The ranges, with a pinned variable's shrunk to its value.
+        self._pinned_x, self._top = space.low.copy(), space.high.copy()
+        self._pinned_x[list(held)] = self._top[list(held)] = list(held.values())
         self._log_pins = np.flatnonzero([getattr(each, "log", False) for each in variables])
         self._low, self._high = space.low[free], space.high[free]
+        self._ranked = {
+            axis: np.array(variables[at].listed, dtype=np.float64)
+            for axis, at in enumerate(free)
+            if isinstance(variables[at], Levels)
+        }
+        for axis, values in self._ranked.items():
+            self._low[axis], self._high[axis] = 0, len(values) - 1
         self._logs = np.flatnonzero([getattr(variables[at], "log", False) for at in free])
         self._gridded = np.flatnonzero(self.levels)
         table = np.array([grid for grid in grids if grid], dtype=np.float64).reshape(-1, 4)
@@ -81,6 +104,25 @@ class Cube:
         self._zeros, self._ones = np.zeros(len(free)), np.ones(len(free))
         self._origin, self._span = self._extent()
         self._plain = not len(self._logs) and not len(self._gridded) and len(free) == len(space)
+
+    @cached_property
+    def descriptors(self) -> dict[int, Array]:
+        tables = (_features(self._variables[at]) for at in self._free)
+        return {axis: table for axis, table in enumerate(tables) if table is not None}
+
+    @cached_property
+    def pinned(self) -> list[PinnedAxis]:
+        spans = np.diff(self.off_pins(np.array([self._space.low, self._space.high])), axis=0)[0]
+        axes = []
+        for at, span in zip(np.delete(np.arange(len(self._space)), self._free), spans, strict=True):
+            variable = self._variables[at]
+            count = len(variable.choices) if isinstance(variable, Choice) else 0
+            index = int(self._pinned_x[at]) if count else 0
+            axes.append(PinnedAxis(float(span), count, index, _features(variable)))
+        return axes
+
+    def rows(self) -> Array | None:
+        return None
 
     def snap(self, points: Array) -> Array:
         points = np.minimum(np.maximum(points, 0.0), 1.0)
@@ -96,7 +138,7 @@ class Cube:
         return (point, x) if self._allows is None or self._allows(x) else None
 
     def admits(self, x: Array) -> bool:
-        is_inside = ((self._space.low <= x) & (x <= self._space.high)).all()
+        is_inside = ((self._pinned_x <= x) & (x <= self._top)).all()
         return bool(is_inside) and self._meets_limits(x) and (not self._allows or self._allows(x))
 
     def _meets_limits(self, x: Array) -> bool:
@@ -141,7 +183,7 @@ class Cube:
     def cells(self) -> Iterator[Point]:
         if self.levels.all() and math.prod(self.levels.tolist()) <= MAX_LISTED_CELLS:
             for indices in itertools.product(*map(range, self.levels)):
-                yield self._scaled(self._grid_values(np.array(indices)))
+                yield self._scaled(self._unranked(self._grid_values(np.array(indices))))
 
     def _extent(self) -> tuple[Array, Array]:
         start, end = self._low.copy(), self._high.copy()
@@ -168,9 +210,21 @@ class Cube:
             indices = np.minimum(np.maximum(indices, 0.0), self._last)
             x[..., self._gridded] = self._grid_values(indices)
         within: Array = np.minimum(np.maximum(x, self._low), self._high)
-        return within + 0.0
+        return self._unranked(within + 0.0)
+
+    def _unranked(self, x: Array) -> Array:
+        """Puts each level in the place of its rank."""
+        for axis, values in self._ranked.items():
+            x[..., axis] = values[np.nan_to_num(x[..., axis]).astype(np.intp)]
+        return x
 
     def _scaled(self, x: Array) -> Array:
+        if self._ranked:
+            x = x.copy()
+            for axis, values in self._ranked.items():
+                below = values.searchsorted(x[..., axis], "right").clip(1, len(values) - 1) - 1
+                gap = values[below + 1] - values[below]
+                x[..., axis] = below + (x[..., axis] - values[below]) / gap
         if len(self._logs):
             x = x.copy()
             x[..., self._logs] = np.log(np.maximum(x[..., self._logs], 5e-324))
@@ -178,3 +232,8 @@ class Cube:
 
     def _on_grid(self, points: Array, x: Array) -> Array:
         return np.where(self.levels > 0, self._scaled(x), points)
+
+
+def _features(variable: Variable) -> Array | None:
+    table = variable.descriptors if isinstance(variable, Choice) else None
+    return None if table is None else table.features

@@ -5,7 +5,7 @@ one, the coarsest first, and the others make up for each (a depth-first branch a
 """
 
 import math
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 
 import numpy as np
 
@@ -33,9 +33,13 @@ class LimitedCube(Cube):
     """Each side of a limit is a row: weights @ x <= bound, over the variables that limits name."""
 
     def __init__(
-        self, space: Space, allows: Callable[[Array], bool] | None, declared: Sequence[Limit]
+        self,
+        space: Space,
+        allows: Callable[[Array], bool] | None,
+        declared: Sequence[Limit],
+        pins: Mapping[str, float] | None = None,
     ) -> None:
-        super().__init__(space, allows)
+        super().__init__(space, allows, pins)
         self.restricted = self.limited = True
         self._declared = declared
         weights = np.array([[each.weights.get(n, 0) for n in space.names] for each in declared])
@@ -55,7 +59,14 @@ class LimitedCube(Cube):
         self._least, self._most = self._unscaled(np.array([self._zeros, self._ones]))[:, self._axes]
         steps = np.zeros(self.dimension)
         steps[self._gridded] = self._step / self._scale
+        for axis, values in self._ranked.items():
+            steps[axis] = np.diff(values).min()
         self._steps = steps[self._axes]
+        self._spans = np.where(
+            np.isin(self._axes, list(self._ranked)),
+            self._most - self._least,
+            self._span[self._axes],
+        )
         self._is_log = np.isin(self._axes, self._logs)
         is_smooth = self._weights[:, self._steps == 0].any(axis=1)
         self._leeway = np.where(is_smooth, limits.ROUNDING, GRID_ROUNDING)
@@ -116,6 +127,7 @@ class LimitedCube(Cube):
             if len(xs) * levels > 10 * MAX_LISTED_CELLS:
                 return
             values = (self._first[axis] + np.arange(levels) * self._step[axis]) / self._scale[axis]
+            values = self._ranked.get(axis, values)
             xs = xs.repeat(levels, axis=0)
             xs[:, self._free[axis]] = np.resize(values, len(xs))
             relief = lowest[:, self._axes > axis].clip(max=0).sum(axis=1)
@@ -156,7 +168,7 @@ class LimitedCube(Cube):
 
     def _reach(self, x: Array) -> Array:
         """How fast each variable changes along its axis."""
-        return self._span[self._axes] * np.where(self._is_log, x[..., self._columns], 1)
+        return self._spans * np.where(self._is_log, x[..., self._columns], 1)
 
     def _moved(self, x: Array, margin: Array | float, dead_ends: int) -> Array | None:
         boxes = [(self._least, self._most)]
@@ -174,6 +186,9 @@ class LimitedCube(Cube):
             at = loose[self._coarseness[loose].argmax()]
             level, step = rounded[self._columns[at]], self._steps[at]
             below, above = (low[at], level - step), (level + step, high[at])
+            if (values := self._ranked.get(self._axes[at])) is not None:
+                below = low[at], values[values < level].max(initial=-math.inf)
+                above = values[values > level].min(initial=math.inf), high[at]
             is_above = moved[self._columns[at]] > level
             for start, end in (*((below, above) if is_above else (above, below)), (level, level)):
                 if start < end + step / 2:

@@ -16,15 +16,14 @@ from numpy.typing import NDArray
 
 from asktell.arrays import Array
 from asktell.errors import InvalidType, InvalidValue
-from asktell.problem import checks, choices
-from asktell.problem.variables import Choice, Integer, Real, Variable
+from asktell.problem import checks, choices, declarations
+from asktell.problem.declarations import MAX_WHOLE as MAX_WHOLE
+from asktell.problem.variables import Choice, Integer, Levels, Real, Variable
 
 SpaceLike: TypeAlias = Mapping[str, Any] | Sequence[Any] | NDArray[Any]
 PointLike: TypeAlias = Mapping[str, Any] | Sequence[float] | NDArray[Any]
 
 MAX_VARIABLES = 10_000
-# Beyond this, a float cannot tell neighbouring whole numbers apart.
-MAX_WHOLE = 2**53
 # Rounding, as a share of a number: of single precision, and of some steps in double precision.
 SINGLE_ROUNDING = 2.0**-23
 DOUBLE_ROUNDING = 2.0**-48
@@ -44,13 +43,14 @@ class Space:
         # Whether the user's functions take `x`; otherwise they take `params`.
         self.positional = not isinstance(declared, Mapping)
         self.variables = {
-            checks.name(name, "A variable's name"): _checked(variable, name)
+            checks.name(name, "A variable's name"): declarations.checked(variable, name)
             for name, variable in _named(declared)
         }
         self.names = tuple(self.variables)
+        self.given = tuple(name for name, each in self.variables.items() if each.given)
         ranges = [_range(variable) for variable in self.variables.values()]
         self.low, self.high = np.array(ranges, dtype=np.float64).T.copy()
-        self._not_real = [item for item in self.variables.items() if not isinstance(item[1], Real)]
+        self._not_real = [item for item in self.variables.items() if not _is_float(item[1])]
         self._columns = {name: column for column, name in enumerate(self.names)}
         self.very_wide = [
             name
@@ -70,7 +70,10 @@ class Space:
         params = dict(zip(self.names, x.tolist(), strict=True))
         for name, variable in self._not_real:
             index = int(params[name])
-            params[name] = variable.choices[index] if isinstance(variable, Choice) else index
+            if isinstance(variable, Choice):
+                params[name] = variable.choices[index]
+            elif index == params[name]:
+                params[name] = index
         return params
 
     def argument(self, x: Array) -> Any:
@@ -86,16 +89,22 @@ class Space:
             return self._read_array(point if named is None else list(named.values()))
         x = np.full(len(self), math.nan) if base is None else base.copy()
         for name, given in named.items():
-            variable = self.variable(name)
-            x[self._columns[name]] = (
-                self._index(name, variable).of(given)
-                if isinstance(variable, Choice)
-                else _coordinate(variable, given, name)
-            )
+            coordinate = self.coordinate(name, given)
+            x[self._columns[name]] = coordinate
         if len(missing := np.flatnonzero(np.isnan(x))):
             name = self.names[missing[0]]
             raise InvalidValue(f"The point has no setting for {checks.shown(name)}.")
         return x
+
+    def coordinate(self, name: str, setting: Any) -> float:
+        """One setting, given by name, as it stands in `x`."""
+        variable = self.variable(name)
+        if isinstance(variable, Choice):
+            return self._index(name, variable).of(setting)
+        return _coordinate(variable, setting, name)
+
+    def column(self, name: str) -> int:
+        return self._columns[name]
 
     def variable(self, name: str) -> Variable:
         if not isinstance(name, str) or name not in self.variables:
@@ -133,6 +142,8 @@ class Space:
         variable = self.variable(name)
         if isinstance(variable, Choice):
             raise InvalidValue(f"{name!r} is a choice, and has no bounds to change.")
+        if isinstance(variable, Levels):
+            raise InvalidValue(f"{name!r} has levels, not bounds. Use revise to change them.")
         space = Space(self.variables | {name: dataclasses.replace(variable, low=low, high=high)})
         space.positional = self.positional
         return space
@@ -169,40 +180,9 @@ def _named(declared: Any) -> list[tuple[str, Any]]:
     return named
 
 
-def _checked(variable: Any, name: str) -> Variable:
-    if not isinstance(variable, Variable):
-        if checks.is_list(variable) and any(isinstance(each, str) for each in islice(variable, 2)):
-            raise InvalidType(
-                f"The variable {name!r} is a list with text, so it is no (low, high) pair. "
-                f"For options, write Choice({checks.shown(variable)})."
-            )
-        if not checks.is_list(variable) or len(variable) != 2:
-            raise InvalidType(
-                f"The variable {name!r} must be a Real, an Integer, a Choice or a (low, high) "
-                f"pair, not {checks.shown(variable)}."
-            )
-        variable = Real(*variable)
-    unit = checks.text(variable.unit, f"The unit of {name!r}")
-    if isinstance(variable, Choice):
-        return Choice(choices.checked(variable.choices, name), unit=unit)
-
-    read: Any = checks.whole if isinstance(variable, Integer) else checks.finite
-    low = read(variable.low, f"The low bound of {name!r}")
-    high = read(variable.high, f"The high bound of {name!r}")
-    log = checks.flag(variable.log, f"The log setting of {name!r}")
-    step: Any = variable.step
-    if step is not None or isinstance(variable, Integer):
-        step = read(step, f"The step of {name!r}")
-    if low > high:
-        raise InvalidValue(f"The bounds of {name!r} are reversed: {low} is above {high}.")
-    if log and low <= 0:
-        raise InvalidValue(f"{name!r} has a log scale, so its low bound must be above 0.")
-    if max(-low, high) > (MAX_WHOLE if isinstance(variable, Integer) else 1e307):
-        raise InvalidValue(f"The bounds of {name!r} are too large to compute with.")
-    if step is not None and (step <= 0 or (high - low) / step > MAX_WHOLE):
-        raise InvalidValue(f"The step of {name!r} must be above 0, and not lost in its range.")
-    kind = Integer if isinstance(variable, Integer) else Real
-    return kind(low, high, log=log, step=step, unit=unit)
+def _is_float(variable: Variable) -> bool:
+    is_listed = isinstance(variable, Levels) and isinstance(variable.values[0], float)
+    return is_listed or isinstance(variable, Real)
 
 
 def _range(variable: Variable) -> tuple[float, float]:
@@ -219,6 +199,9 @@ def _coordinate(variable: Variable, given: Any, name: str) -> float:
             "To name the choice itself, give the point as a dict."
         )
     value = checks.finite(given, what)
+    if isinstance(variable, Levels):
+        level = variable.nearest(value)
+        return float(level) if abs(value - level) <= SINGLE_ROUNDING * abs(level) else value
     if not isinstance(variable, Real):
         checks.whole(value, what)
     if isinstance(variable, Choice) and not 0 <= value < len(variable.choices):
@@ -240,7 +223,11 @@ def _rounding(variable: Variable, bound: float) -> float:
 def _deviation(variable: Variable, used: float, set_point: float) -> float:
     if used == set_point:
         return 0.0
-    if not isinstance(variable, Real) or abs(used - set_point) > (variable.step or math.inf) / 2:
+    if isinstance(variable, Choice | Integer):
+        return math.inf
+    if isinstance(variable, Levels) and variable.nearest(used) != variable.nearest(set_point):
+        return math.inf
+    if abs(used - set_point) > (variable.step or math.inf) / 2:
         return math.inf
     if variable.low == variable.high:
         return abs(used - set_point) / (abs(set_point) or 1.0)

@@ -1,19 +1,29 @@
-"""The three kinds of variable.
+"""The four kinds of variable.
 
 They are plain data. A `Space` checks them, because only it knows the name to put in a message.
+Each has `kind`, `unit`, `given` and `listed`. All but a `Choice` are numbers, and also have `low`,
+`high`, `log`, `step` and `is_whole`.
 """
 
 from collections.abc import Sequence
-from dataclasses import KW_ONLY, dataclass
-from typing import Any, TypeAlias
+from dataclasses import KW_ONLY, dataclass, field
+from typing import Any, ClassVar, TypeAlias
+
+
+class _Sparse:
+    def __post_init__(self) -> None:
+        # A study stores `vars`, and format 1 must not gain a key.
+        for name, default in (("given", False), ("descriptors", None)):
+            if vars(self).get(name, ...) is default:
+                del vars(self)[name]
 
 
 @dataclass(frozen=True)
-class Real:
+class Real(_Sparse):
     """A number from `low` to `high`, both included.
 
     `log` searches it on a logarithmic scale. `step` allows only `low`, `low + step` and so on.
-    `unit` is shown beside it.
+    `unit` is shown beside it. A variable that is `given`, such as the humidity, is never chosen.
     """
 
     low: float
@@ -22,10 +32,15 @@ class Real:
     log: bool = False
     step: float | None = None
     unit: str = ""
+    given: bool = False
+
+    kind: ClassVar[str] = "real"
+    is_whole: ClassVar[bool] = False
+    listed: ClassVar[Sequence[Any]] = ()
 
 
 @dataclass(frozen=True)
-class Integer:
+class Integer(_Sparse):
     """A whole number from `low` to `high`, both included. The keywords are those of `Real`."""
 
     low: int
@@ -34,15 +49,65 @@ class Integer:
     log: bool = False
     step: int = 1
     unit: str = ""
+    given: bool = False
+
+    kind: ClassVar[str] = "integer"
+    is_whole: ClassVar[bool] = True
+    listed: ClassVar[Sequence[Any]] = ()
 
 
 @dataclass(frozen=True)
-class Choice:
-    """One of a list of options, whose order means nothing. In an array it is its index."""
+class Levels:
+    """One of a list of numbers, which need not be evenly spaced. In an array it is the number.
+
+    As with a `Real` that has a step, a result may have been measured between two of them.
+    """
+
+    values: Sequence[float]
+    _: KW_ONLY
+    unit: str = ""
+    given: bool = False
+
+    kind: ClassVar[str] = "levels"
+    is_whole: ClassVar[bool] = False
+    log: ClassVar[bool] = False
+    step: ClassVar[None] = None
+
+    @property
+    def low(self) -> float:
+        return min(self.values)
+
+    @property
+    def high(self) -> float:
+        return max(self.values)
+
+    @property
+    def listed(self) -> Sequence[Any]:
+        return self.values
+
+    def nearest(self, number: float) -> float:
+        return min(self.values, key=lambda value: abs(value - number))
+
+
+@dataclass(frozen=True)
+class Choice(_Sparse):
+    """One of a list of options, whose order means nothing. In an array it is its index.
+
+    `descriptors` is a table of numbers with a row for each option. It says which are alike.
+    """
 
     choices: Sequence[Any]
     _: KW_ONLY
     unit: str = ""
+    descriptors: Any = field(default=None, repr=False)
+    given: bool = False
+
+    kind: ClassVar[str] = "choice"
+
+    @property
+    def listed(self) -> Sequence[Any]:
+        return self.choices
 
 
-Variable: TypeAlias = Real | Integer | Choice
+Numeric: TypeAlias = Real | Integer | Levels
+Variable: TypeAlias = Real | Integer | Levels | Choice

@@ -1,6 +1,6 @@
 """What a search may know of the user's space: its shape, never its names or units."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping, Sequence
 from typing import NamedTuple, Protocol
 
 import numpy as np
@@ -18,6 +18,17 @@ class Walls(NamedTuple):
     is_total: NDArray[np.bool_]
 
 
+class PinnedAxis(NamedTuple):
+    """A variable that is held at one value. Results in `Problem.outside` may have others."""
+
+    # The width of its declared range, in the units of its axis.
+    span: float
+    # How many choices it has; 0 for a number. A choice's index is `held` plus the coordinate.
+    choices: int
+    held: int
+    descriptors: Array | None
+
+
 class Domain(Protocol):
     """The unit cube of the variables that are free to move."""
 
@@ -31,6 +42,21 @@ class Domain(Protocol):
     @property
     def unordered(self) -> NDArray[np.bool_]:
         """Which variables are choices, whose order means nothing."""
+
+    @property
+    def descriptors(self) -> Mapping[int, Array]:
+        """By axis, a row of numbers for each choice. Choices that are alike are close."""
+
+    @property
+    def pinned(self) -> Sequence[PinnedAxis]:
+        """The further axes of the points in `Problem.outside`."""
+
+    @property
+    def pooled(self) -> bool:
+        """Whether only the rows of a pool may be offered."""
+
+    def rows(self) -> Array | None:
+        """The pool's rows that may still be offered, as points. None without a pool."""
 
     @property
     def restricted(self) -> bool:
