@@ -35,6 +35,7 @@ from asktell.problem.space import PointLike, SpaceLike
 from asktell.results.result import Result
 from asktell.results.status import message
 from asktell.state.evaluation import Candidate
+from asktell.state.reading import Value
 
 __all__ = ["AsyncOptimizer", "minimize"]
 
@@ -121,7 +122,7 @@ class AsyncOptimizer:
     async def tell(
         self,
         candidate: Candidate | int,
-        value: float,
+        value: Value,
         *,
         params: PointLike | None = None,
         constraints: Measured = None,
@@ -152,7 +153,7 @@ class AsyncOptimizer:
     async def add(
         self,
         params: PointLike,
-        value: float,
+        value: Value,
         *,
         key: str | None = None,
         constraints: Measured = None,

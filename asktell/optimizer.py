@@ -23,7 +23,7 @@ from asktell.search.protocol import Strategy
 from asktell.session.opening import open_journal
 from asktell.session.session import Session
 from asktell.state.evaluation import Candidate, Evaluation, Optimum
-from asktell.state.reading import Reading, checked_reason
+from asktell.state.reading import Reading, Value, checked_reason
 
 
 class Optimizer:
@@ -37,7 +37,7 @@ class Optimizer:
     strategy: "auto" (the default), "masotti", a `Masotti`, or a generator function of your own.
     maximize: whether larger values are better.
     x0: a point to evaluate first, and to start from.
-    target: the run ends once the best value is this good.
+    target: the run ends once the best value is this good. With several objectives, a dict by name.
     batch_size: a hint of how many evaluations will be in flight.
     reproducible: make the points independent of the order of the answers. `ask` may then wait.
     study: a file to keep the run in. If it exists, the run is resumed.
@@ -47,6 +47,9 @@ class Optimizer:
     constraints: bounds on what is measured with each result, such as {"impurity": (None, 2)}.
     optima: how many separate basins to look for.
     objective: the name of the value, for sheets and plots.
+    objectives: one to six by name, such as {"yield": "max", "cost": "min", "pH": 7.4}. A number is
+        to be matched, and its target is how far off it may be.
+    least_squares: each value is an array of residuals, whose sum of squares is minimized.
     """
 
     def __init__(self, space: SpaceLike, **keywords: Unpack[Keywords]) -> None:
@@ -108,7 +111,7 @@ class Optimizer:
     def tell(
         self,
         candidate: Candidate | int,
-        value: float,
+        value: Value,
         *,
         params: PointLike | None = None,
         constraints: Measured = None,
@@ -116,6 +119,7 @@ class Optimizer:
     ) -> None:
         """Record a result. A value that is not finite is a failure. Telling twice is harmless.
 
+        `value` is a number, a dict of readings by name, or with `least_squares` the residuals.
         `params` are the settings really used, if they differ. `info` is a small dict to keep.
         """
         self._session.tell(candidate, Reading(value, constraints, params, info))
@@ -143,7 +147,7 @@ class Optimizer:
     def add(
         self,
         params: PointLike,
-        value: float,
+        value: Value,
         *,
         key: str | None = None,
         constraints: Measured = None,
@@ -155,7 +159,7 @@ class Optimizer:
     def amend(
         self,
         candidate: Candidate | int,
-        value: float,
+        value: Value,
         *,
         params: PointLike | None = None,
         constraints: Measured = None,

@@ -4,34 +4,72 @@ A cost is to be minimized, whatever the user's direction. The searches see only 
 """
 
 import math
-from collections.abc import Mapping
-from dataclasses import dataclass
-from typing import TypeVar
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 
 from asktell.arrays import Array
 from asktell.problem.constraints import Bounds, Measurements
+from asktell.problem.objectives import Objective, V
 
-V = TypeVar("V", float, Array)
+# With least squares, their name in a dict of readings.
+RESIDUALS = "residuals"
 
 
-@dataclass(frozen=True)
 class Goal:
-    objective: str
-    maximize: bool
-    target: float | None
-    constraints: Mapping[str, Bounds]
+    """It never changes. `objective`, `maximize` and `cost` are the first objective's."""
 
-    def cost(self, value: V) -> V:
-        return -value if self.maximize else value
+    def __init__(
+        self,
+        objectives: Sequence[Objective],
+        constraints: Mapping[str, Bounds],
+        least_squares: bool = False,
+    ) -> None:
+        self.objectives = tuple(objectives)
+        self.constraints = constraints
+        self.least_squares = least_squares
+        self.names = tuple(each.name for each in objectives)
+        # Every reading that is wanted of a result, once. A constraint may bound an objective.
+        self.wanted = tuple(dict.fromkeys((*self.names, *constraints)))
+        self.several = len(objectives) > 1
+        first = objectives[0]
+        self.objective, self.maximize, self.cost = first.name, first.sense == "max", first.cost
+        self.has_target = any(each.target is not None for each in objectives)
+        self.target_costs = np.array([each.target_cost for each in objectives])
+        # Whether its one objective is a number to match.
+        self.matches_one = not self.several and first.match is not None
+        # Whether one number, or its negative, is all that a search needs of a result.
+        self.is_plain = not (
+            self.several or self.matches_one or least_squares or self.objective in constraints
+        )
+
+    def __str__(self) -> str:
+        if self.least_squares:
+            return "minimize the sum of squared residuals"
+        return ", ".join(map(str, self.objectives))
 
     def value(self, cost: V) -> V:
-        return self.cost(cost)
+        """The inverse of `cost`. For a number to match it is the distance, whose side is lost."""
+        return -cost if self.maximize else cost
 
-    @property
-    def target_cost(self) -> float:
-        return -math.inf if self.target is None else self.cost(self.target)
+    def costs(self, values: Array) -> Array:
+        """From a column of values for each objective to a column of costs."""
+        pairs = zip(self.objectives, values.T, strict=True)
+        return np.array([each.cost(column) for each, column in pairs]).T
+
+    def balanced(self, costs: Array) -> int:
+        """The row of a front whose worst objective is best, each scaled to its span on the front.
+
+        Rows that meet every target go first. Ties break by the sum, and then by position.
+        """
+        halves = costs.clip(-np.finfo(float).max, np.finfo(float).max) / 2
+        spans = np.ptp(halves, axis=0)
+        # Rounded, so that a change of units cannot break a tie.
+        shortfalls = ((halves - halves.min(axis=0)) / np.where(spans > 0, spans, 1)).round(12)
+        is_on_target = (costs <= self.target_costs).all(axis=1)
+        worst = shortfalls.max(axis=1) + 2 * ~is_on_target
+        tied = np.flatnonzero(worst == worst.min())
+        return int(tied[shortfalls[tied].sum(axis=1).argmin()])
 
     def excesses(self, measured: Measurements) -> list[float]:
         """By how much each bound is passed: at most 0 if it is met, and +inf if that is unknown."""

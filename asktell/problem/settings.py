@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import dataclasses
 import os
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property, partial
 from secrets import randbits, token_hex
@@ -14,12 +14,13 @@ import numpy as np
 
 from asktell.arrays import Array
 from asktell.errors import InvalidValue, StudyMismatch
-from asktell.problem import checks, choices, limits
+from asktell.problem import checks, choices, limits, objectives
 from asktell.problem.constraints import Bounds, declared
 from asktell.problem.cube import Cube
-from asktell.problem.goal import Goal
+from asktell.problem.goal import RESIDUALS, Goal
 from asktell.problem.limited_cube import LimitedCube
 from asktell.problem.limits import ROUNDING, WEIGHING, Limit
+from asktell.problem.objectives import Objective, Sense, checked_targets
 from asktell.problem.space import PointLike, Space
 from asktell.problem.variables import Choice, Integer, Real
 from asktell.search.paper.masotti import Masotti
@@ -29,6 +30,10 @@ from asktell.search.protocol import Strategy
 OWN = "own"
 # The columns of a study's sheets, besides its variables and constraints.
 RESERVED_NAMES = ("id", "value", "note", "study")
+# Format 1 knows none of these, so each is stored only if it is set.
+_SINCE_FORMAT_2 = ("objectives", "targets", "least_squares")
+# The settings that a keyword may set besides its own.
+_ALSO_SETS = {"objectives": ("objective", "maximize"), "target": ("targets",)}
 _KINDS = {"real": Real, "integer": Integer, "choice": Choice}
 
 
@@ -44,7 +49,7 @@ class Keywords(TypedDict, total=False):
     strategy: str | Strategy | None
     maximize: bool | None
     x0: PointLike | None
-    target: float | None
+    target: float | Mapping[str, float] | None
     batch_size: int | None
     reproducible: bool | None
     study: str | os.PathLike[str] | None
@@ -54,6 +59,8 @@ class Keywords(TypedDict, total=False):
     constraints: Mapping[str, Bounds] | None
     optima: int | None
     objective: str | None
+    objectives: Mapping[str, Sense] | None
+    least_squares: bool | None
 
 
 def _strategy(given: Any, what: str) -> str | Strategy:
@@ -83,7 +90,7 @@ class Settings:
     strategy: str | Strategy = _setting(_strategy, default="auto")
     maximize: bool = _setting(checks.flag, default=False)
     x0: list[float] | None = None
-    target: float | None = _setting(checks.finite, default=None)
+    target: float | None = None
     batch_size: int = _setting(_count, default=1)
     reproducible: bool = _setting(checks.flag, default=False)
     noisy: bool = _setting(checks.flag, default=False)
@@ -92,6 +99,11 @@ class Settings:
     constraints: Mapping[str, Bounds] = _setting(declared, default_factory=dict)
     optima: int = _setting(_count, default=1)
     objective: str = _setting(checks.name, default="value")
+    # Empty if `objective` and `maximize`, which are the first one's, say it all. Read `goal`.
+    objectives: Mapping[str, Sense] = _setting(objectives.declared, default_factory=dict)
+    # With several objectives, in place of `target`.
+    targets: Mapping[str, float] = field(default_factory=dict)
+    least_squares: bool = _setting(checks.flag, default=False)
     # Tells this study from every other, in sheets and on the wire.
     tag: str = field(default_factory=lambda: "s" + token_hex(5))
 
@@ -99,10 +111,9 @@ class Settings:
     def checked(cls, space: Space, given: Mapping[str, Any]) -> Settings:
         known = {each.name: each.metadata.get("check") for each in dataclasses.fields(cls)}
         values = {name: check(given[name], name) for name in given if (check := known[name])}
+        values |= _goal_settings(values, given.get("target"))
         settings = cls(space, limits=limits.declared(given.get("limits", ()), space), **values)
-        for name in settings.constraints:
-            if name in space.variables:
-                raise InvalidValue(f"{name!r} names both a variable and a constraint.")
+        settings.check_goal(given.get("objectives", ()))
         if "x0" in given:
             settings = dataclasses.replace(settings, x0=settings._checked_start(given["x0"]))
         settings.check_limits(space)
@@ -110,7 +121,32 @@ class Settings:
 
     @cached_property
     def goal(self) -> Goal:
-        return Goal(self.objective, self.maximize, self.target, self.constraints)
+        senses = self.objectives or {self.objective: "max" if self.maximize else "min"}
+        wanted = [Objective(n, senses[n], self.targets.get(n, self.target)) for n in senses]
+        return Goal(wanted, self.constraints, self.least_squares)
+
+    def check_goal(self, declared_objectives: Iterable[str]) -> None:
+        goal = self.goal
+        for kind, names in (
+            ("a constraint", self.constraints),
+            ("an objective", declared_objectives),
+        ):
+            for name in names:
+                if name in self.space.variables:
+                    raise InvalidValue(f"{name!r} names both a variable and {kind}.")
+        if self.least_squares and (self.maximize or self.objectives):
+            raise InvalidValue(
+                "least_squares minimizes one sum of squares, so it takes no maximize and no other "
+                "objective. Make other readings constraints."
+            )
+        if self.least_squares and RESIDUALS in self.constraints:
+            raise InvalidValue(f"With least_squares no constraint may be named {RESIDUALS!r}.")
+        if goal.several and isinstance(self.strategy, Masotti):
+            raise InvalidValue(
+                "The strategy 'masotti' takes one objective: use 'auto' for several."
+            )
+        if goal.several and self.optima > 1:
+            raise InvalidValue("optima takes one objective: with several, the front is the list.")
 
     @property
     def restricted(self) -> bool:
@@ -160,14 +196,19 @@ class Settings:
                 )
 
     def check_storable(self) -> None:
-        for name in (*self.space.names, *self.constraints):
-            if name.strip().casefold() in (*RESERVED_NAMES, self.objective.casefold()):
+        names = self.goal.names
+        for name in (*self.space.names, *self.goal.wanted[1:]):
+            taken = [n.casefold() for n in names if n != name or name in self.space.variables]
+            if name.strip().casefold() in (*RESERVED_NAMES, *taken):
                 raise InvalidValue(f"A study's sheets need the name {name!r}. Choose another.")
         for name, variable in self.space.variables.items():
             choices.check_storable(getattr(variable, "choices", ()), name)
 
     def to_json(self) -> dict[str, Any]:
         stored = {each.name: getattr(self, each.name) for each in dataclasses.fields(self)}
+        stored = {k: v for k, v in stored.items() if v or k not in _SINCE_FORMAT_2}
+        if self.objectives:  # As a list, since their order counts.
+            stored["objectives"] = [list(pair) for pair in self.objectives.items()]
         stored["space"] = [
             {"name": name, "kind": type(variable).__name__.lower(), **vars(variable)}
             for name, variable in self.space.variables.items()
@@ -200,6 +241,7 @@ class Settings:
         values["space"] = Space(dict(zip(variables, built, strict=True)))
         values["space"].positional = values.pop("positional")
         values["constraints"] = {name: (low, high) for name, low, high in values["constraints"]}
+        values["objectives"] = dict(values.get("objectives", ()))
         values["limits"] = tuple(Limit(**spec) for spec in values.get("limits", ()))
         if isinstance(values["strategy"], dict):
             values["strategy"] = Masotti(**values["strategy"]["masotti"])
@@ -208,14 +250,14 @@ class Settings:
     def resumed_with(self, wanted: Settings, given: Mapping[str, Any]) -> Settings:
         """These stored settings with the caller's functions, unless the caller contradicts them."""
         stored, asked = self.to_json(), wanted.to_json()
-        for name in ("space", *given):
-            if stored[name] != asked[name]:
-                difference = _difference(name, stored[name], asked[name])
+        for name in ("space", *given, *(n for key in given for n in _ALSO_SETS.get(key, ()))):
+            if stored.get(name) != asked.get(name):
+                difference = _difference(name, stored.get(name), asked.get(name))
                 raise StudyMismatch(
                     f"The study was created with {difference}. Pass the same, or use "
                     "Optimizer.open(path); extend() and set_bounds() change a study."
                 )
-        functions = {name: getattr(wanted, name) for name in given if stored[name] == OWN}
+        functions = {name: getattr(wanted, name) for name in given if stored.get(name) == OWN}
         return dataclasses.replace(self, **functions)
 
     def _checked_start(self, given: Any) -> list[float]:
@@ -229,6 +271,21 @@ class Settings:
         if not self._is_not_vetoed(x):
             raise InvalidValue("x0 is ruled out: feasible returns False for it.")
         return list(x.tolist())
+
+
+def _goal_settings(values: Mapping[str, Any], target: Any) -> dict[str, Any]:
+    """One form for each goal, however it was written. The plainest is that of format 1."""
+    senses = values.get("objectives") or {values.get("objective", "value"): "min"}
+    (first, sense), *others = senses.items()
+    settings: dict[str, Any] = {}
+    if "objectives" in values:
+        settings = {"objective": first, "maximize": sense == "max"}
+        for name in settings:
+            if values.get(name, settings[name]) != settings[name]:
+                raise InvalidValue(f"objectives contradicts {name}. Leave {name} out.")
+        settings["objectives"] = senses if others or not isinstance(sense, str) else {}
+    targets = {} if target is None else checked_targets(target, senses)
+    return settings | ({"targets": targets} if others else {"target": targets.get(first)})
 
 
 def _difference(name: str, stored: Any, asked: Any) -> str:

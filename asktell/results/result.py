@@ -18,6 +18,7 @@ from asktell.results.status import message
 from asktell.state.evaluation import Evaluation, Optimum
 from asktell.state.ledger import Ledger
 from asktell.state.records import CANCELLED, PENDING, Records
+from asktell.state.standings import Standings
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -83,6 +84,7 @@ class Result:
         self.fun: float | None = None if best is None else best.value
         self.stderr: float | None = None if best is None else best.stderr
         self.count: int | None = None if best is None else best.count
+        self._front_ids = ledger.standings.front()[0] if records.goal.several else None
         self.nfev = ledger.spent
         self.success = best is not None
         self.message = message(ledger)
@@ -96,6 +98,14 @@ class Result:
     def _history_ids(self) -> NDArray[np.intp]:
         statuses = self._records.column("status")
         return np.flatnonzero((statuses != PENDING) & (statuses != CANCELLED))
+
+    @cached_property
+    def front(self) -> list[Optimum]:
+        """The feasible points that no other beats, best in the first objective first."""
+        if self._front_ids is None:
+            return [] if self.best is None else [self.best]
+        standings = Standings(self._records)
+        return [standings.optimum(id) for id in self._front_ids.tolist()]
 
     @cached_property
     def optima(self) -> list[Optimum]:

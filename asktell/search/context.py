@@ -38,8 +38,14 @@ class Problem:
     width: int = 1
     noisy: bool = False
     optima: int = 1
-    # The cost at which the run ends. Under noise, readings must confirm it.
+    # With more than one, `Outcome.outputs` has their costs.
+    objectives: int = 1
+    # Whether `Outcome.outputs` has residuals. One number to match is a fit with one residual.
+    least_squares: bool = False
+    # With one objective, the cost at which the run ends. Under noise, readings must confirm it.
     target: float = -math.inf
+    # With several, a cost for each (+inf if any will do) that one point must meet; or none.
+    targets: tuple[float, ...] = ()
     # Points handed out and not yet answered, by id. Reading them in mid-search is not reproducible.
     pending: dict[int, Point] = field(default_factory=dict)
     lines_begun: int = 0

@@ -4,12 +4,13 @@ Rows are only ever appended, so a search can remember `len(history)` and later r
 """
 
 import math
+from collections.abc import Mapping
 from typing import NamedTuple
 
 import numpy as np
 
 from asktell.arrays import Array, doubled
-from asktell.search.outcome import NO_CONSTRAINTS, Outcome, beats
+from asktell.search.outcome import NO_CONSTRAINTS, NO_OUTPUTS, Outcome, beats
 
 
 class Outcomes(NamedTuple):
@@ -19,15 +20,20 @@ class Outcomes(NamedTuple):
     values: Array
     constraints: Array
     stages: list[str]
+    # By row, for those that have any.
+    outputs: Mapping[int, Array] = {}
 
 
 class History:
     """Outcomes in arrays. The properties are views: read them, do not write to them."""
 
-    def __init__(self, dimension: int, constraint_count: int = 0) -> None:
+    def __init__(self, dimension: int, constraint_count: int = 0, objectives: int = 1) -> None:
         self._points = np.empty((64, dimension))
         self._values = np.empty(64)
         self._constraints = np.empty((64, constraint_count))
+        # Several objectives fill a table. Residuals may be long, and are only referred to.
+        self._objectives = np.empty((64, objectives if objectives > 1 else 0))
+        self._residuals: dict[int, Array] = {}
         self._count = self.failures = 0
         # Undeclared constraints raise it from 0, once, with the first outcome that has any.
         self.constraint_count = constraint_count
@@ -42,7 +48,9 @@ class History:
 
     def __getitem__(self, row: int) -> Outcome:
         constraints = self.constraints[row].copy() if self.constraint_count else NO_CONSTRAINTS
-        return Outcome(self.points[row].copy(), float(self.values[row]), constraints)
+        return Outcome(
+            self.points[row].copy(), float(self.values[row]), constraints, self.outputs(row)
+        )
 
     @property
     def points(self) -> Array:
@@ -55,6 +63,20 @@ class History:
     @property
     def constraints(self) -> Array:
         return self._constraints[: self._count]
+
+    @property
+    def objectives(self) -> Array:
+        """A column of costs for each objective. A failure's row is +inf."""
+        if not self._objectives.shape[1]:
+            return self.values[:, None]
+        return self._objectives[: self._count]
+
+    def outputs(self, row: int) -> Array:
+        """As `Outcome.outputs`, and not a copy."""
+        if self._objectives.shape[1] and self.values[row] < math.inf:
+            costs: Array = self.objectives[row]
+            return costs
+        return self._residuals.get(row + self._count if row < 0 else row, NO_OUTPUTS)
 
     @property
     def costs(self) -> Array:
@@ -84,15 +106,18 @@ class History:
             self._constraints[row] = outcome.constraints
         self._count = row + 1
         if value == math.inf:
+            self._objectives[row] = math.inf
             self.failures += 1
             return row
+        if outcome.outputs is not NO_OUTPUTS:
+            self._keep_outputs(row, outcome.outputs)
         if self.best is None or beats(outcome, self.best):
             self.best, self.best_stage = outcome, stage
         return row
 
     def extend(self, outcomes: Outcomes) -> int:
         """`append` for each, in arrays. It returns the row of the first."""
-        points, values, constraints, stages = outcomes
+        points, values, constraints, stages, outputs = outcomes
         first, end = self._count, self._count + len(values)
         while end > len(self._values):
             self._grow()
@@ -101,6 +126,9 @@ class History:
         self.stages += stages
         self._points[first:end], self._values[first:end] = points, values
         self._constraints[first:end] = constraints if constraints.shape[1] else math.inf
+        self._objectives[first:end] = math.inf
+        for at, each in outputs.items():
+            self._keep_outputs(first + at, each)
         self._count = end
         worked = first + np.flatnonzero(values < math.inf)
         self.failures += len(values) - len(worked)
@@ -112,7 +140,14 @@ class History:
                 self.best, self.best_stage = self[row], self.stages[row]
         return first
 
+    def _keep_outputs(self, row: int, outputs: Array) -> None:
+        if self._objectives.shape[1]:
+            self._objectives[row] = outputs
+        else:
+            self._residuals[row] = outputs
+
     def _grow(self) -> None:
+        self._objectives = doubled(self._objectives)
         self._points = doubled(self._points)
         self._values = doubled(self._values)
         self._constraints = doubled(self._constraints)
@@ -121,4 +156,5 @@ class History:
         self.constraint_count = count
         self._constraints = np.full((len(self._values), count), math.inf)
         if self.best is not None:
-            self.best = Outcome(self.best.point, self.best.value, np.full(count, math.inf))
+            best = self.best
+            self.best = Outcome(best.point, best.value, np.full(count, math.inf), best.outputs)

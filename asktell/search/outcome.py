@@ -7,6 +7,7 @@ import numpy as np
 from asktell.arrays import Array, Point
 
 NO_CONSTRAINTS: Array = np.empty(0)
+NO_OUTPUTS: Array = np.empty(0)
 
 
 class Outcome:
@@ -15,14 +16,25 @@ class Outcome:
     `point` is the point really evaluated: on its grid, within the limits, or as the lab set it.
     `value` is +inf for a failure. A constraint is met when it is at most 0, and +inf when it was
     not measured. `violation` is the sum of the constraints' positive parts.
+
+    With several objectives `outputs` has their costs, and `value` is the first. With least squares
+    it has the residuals, and `value` is their sum of squares. Otherwise, and for a failure, it is
+    empty.
     """
 
-    __slots__ = ("constraints", "point", "value", "violation")
+    __slots__ = ("constraints", "outputs", "point", "value", "violation")
 
-    def __init__(self, point: Point, value: float, constraints: Array = NO_CONSTRAINTS) -> None:
+    def __init__(
+        self,
+        point: Point,
+        value: float,
+        constraints: Array = NO_CONSTRAINTS,
+        outputs: Array = NO_OUTPUTS,
+    ) -> None:
         self.point = point
         self.value = value
         self.constraints = constraints
+        self.outputs = outputs
         self.violation = float(np.maximum(constraints, 0).sum()) if len(constraints) else 0.0
 
     @property

@@ -10,7 +10,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from asktell.arrays import Indices
+from asktell.arrays import Array, Indices, Point
 from asktell.errors import InvalidValue
 from asktell.search.auto import Portfolio
 from asktell.search.context import NO_LINE, UNLIMITED, Context, Problem
@@ -49,17 +49,22 @@ class Replay:
         # What the paper's cascade has announced.
         self.merges: list[Merge] = []
         self.trials: Sequence[Trial] = ()
-        declared = len(self._goal.excesses(()))
+        goal = self._goal
+        declared, objectives = len(goal.excesses(())), len(goal.objectives)
+        has_one_target = goal.has_target and not goal.several
         self._problem = Problem(
             self._cube,
-            History(self._cube.dimension, declared),
-            History(len(records.space), declared),
+            History(self._cube.dimension, declared, objectives),
+            History(len(records.space), declared, objectives),
             entropy=(settings.seed, ledger.epoch),
             budget=ledger.budget,
             width=settings.batch_size,
             noisy=settings.noisy,
             optima=settings.optima,
-            target=self._goal.target_cost,
+            objectives=objectives,
+            least_squares=goal.least_squares or goal.matches_one,
+            target=self._view.scalar(goal.target_costs.item(0)) if has_one_target else -math.inf,
+            targets=tuple(goal.target_costs.tolist()) if goal.has_target and goal.several else (),
             lines_begun=ledger.epoch << 32,
             announce=self._hear,
         )
@@ -185,9 +190,14 @@ class Replay:
         elif records.status(id) == CANCELLED:
             self.engine.cancel(id)
         elif id >= self._first_id and self._view.is_as_asked(id):
-            self.engine.answer(id, self._view.cost(id), self._view.excesses(id))
+            self._answer(id)
         else:
             self._settle_elsewhere(id)
+
+    def _answer(self, id: int, used: tuple[Point, Array | None] | None = None) -> None:
+        view = self._view
+        cost = view.cost(id)
+        self.engine.answer(id, cost, view.excesses(id), used, view.outputs(id, cost))
 
     def _settle_elsewhere(self, id: int) -> None:
         """Its settings were changed, or else the ranges may have been since it was asked."""
@@ -197,7 +207,7 @@ class Replay:
         if is_near or id >= self._first_id:
             as_asked = is_inside and view.is_as_asked(id)
             used = None if as_asked else (point, x if is_inside else None)
-            self.engine.answer(id, view.cost(id), view.excesses(id), used)
+            self._answer(id, used)
         else:  # No search waits for it, and it lies outside the present ranges.
             self.engine.cancel(id)
             self._learn(np.array([id]))
@@ -227,7 +237,7 @@ class Replay:
 
     def _in_user_units(self, merge: Merge) -> Merged:
         points = self._cube.to_user_units(merge.points).tolist()
-        values = [self._goal.value(float(value)) for value in merge.values]
+        values = self._view.values_of(merge.values)
         scores = {k: float(v) if math.isfinite(v) else None for k, v in merge.scores.items()}
         finite = [at for at, value in enumerate(values) if math.isfinite(value)]
         return Merged(

@@ -1,6 +1,7 @@
 """The records as a search sees them: points of the unit cube, costs and excesses."""
 
 import math
+from collections.abc import Iterable
 
 import numpy as np
 
@@ -10,7 +11,7 @@ from asktell.problem.limits import WEIGHING
 from asktell.problem.settings import Settings
 from asktell.search.history import Outcomes
 from asktell.search.nominations import ESTIMATE, REPEAT, RIVAL
-from asktell.search.outcome import NO_CONSTRAINTS
+from asktell.search.outcome import NO_CONSTRAINTS, NO_OUTPUTS
 from asktell.state.records import Records
 
 # A setting this far outside its range, as a share of the range, is learned as if on the edge.
@@ -41,7 +42,33 @@ class SearchView:
         is_barred = id in records.entries and not records.entries[id].allowed
         if is_barred and not self._settings.allows(self.x(id), WEIGHING):
             return math.inf
-        return records.goal.cost(value)
+        return self.scalar(records.goal.cost(value))
+
+    def scalar(self, cost: float) -> float:
+        """The distance from one number to match is squared, which takes away its kink."""
+        return cost * cost if self._records.goal.matches_one else cost
+
+    def outputs(self, id: int, cost: float) -> Array:
+        """What `Outcome.outputs` holds for a result of this `cost`."""
+        records, goal = self._records, self._records.goal
+        if goal.is_plain or cost == math.inf:
+            return NO_OUTPUTS
+        reading = records.reading(id)
+        if goal.several:
+            others = [each.cost(reading.outputs[each.name]) for each in goal.objectives[1:]]
+            return np.array([cost, *others])
+        if goal.matches_one:
+            return np.array([reading.value - goal.objectives[0].match])
+        return NO_OUTPUTS if reading.residuals is None else reading.residuals.array
+
+    def values_of(self, costs: Iterable[float]) -> list[float]:
+        """Back to the user's units. Only the results know on which side of a match each lay."""
+        goal = self._records.goal
+        if not goal.matches_one:
+            return [goal.value(float(cost)) for cost in costs]
+        told = self._records.column("value").tolist()
+        value_at = {self.scalar(goal.cost(value)): value for value in told}
+        return [value_at.get(cost, math.inf) for cost in costs]
 
     def excesses(self, id: int) -> Array:
         entry, goal = self._records.entries.get(id), self._records.goal
@@ -65,15 +92,17 @@ class SearchView:
     def outcomes(self, ids: Indices, points: Array) -> Outcomes:
         costs = self._records.costs(ids)
         costs[np.isnan(costs)] = math.inf
-        measured = {}
+        measured, outputs = {}, {}
         for at, id in self.detailed(ids):
-            costs[at] = self.cost(id)
+            costs[at] = cost = self.cost(id)
+            if len(each := self.outputs(id, cost)):
+                outputs[at] = each
             if len(excesses := self.excesses(id)):
                 measured[at] = excesses
         table = np.full((len(ids), max(map(len, measured.values()), default=0)), math.inf)
         if measured:
             table[list(measured)] = list(measured.values())
-        return Outcomes(points, costs, table, self.stages(ids))
+        return Outcomes(points, costs, table, self.stages(ids), outputs)
 
     def whereabouts(self, xs: Array) -> tuple[Array, Mask, Mask]:
         """For each row: the nearest point of the cube, whether it is there, and whether near."""

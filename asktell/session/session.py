@@ -17,6 +17,7 @@ import numpy as np
 from asktell.arrays import Array
 from asktell.errors import AlreadyFinished, InvalidType, InvalidValue, StudyError
 from asktell.problem import checks
+from asktell.problem.settings import Settings
 from asktell.problem.space import Space
 from asktell.search.paper.masotti import Masotti
 from asktell.session.dispatch import Dispatcher
@@ -48,11 +49,11 @@ class Session:
     def __init__(self, journal: Journal) -> None:
         self.journal = journal
         self.dispatcher = Dispatcher(journal)
-        self.settings = settings = journal.ledger.settings
+        settings = journal.ledger.settings
         is_built_in = settings.strategy == "auto" or isinstance(settings.strategy, Masotti)
         self._may_run_dry = settings.restricted or not is_built_in
         # The constraints that `report` has not yet warned of.
-        self._watched = list(self.settings.constraints)
+        self._watched = [n for n in settings.constraints if n not in settings.goal.names]
         self._has_warned_of_width = False
         if settings.x0 is not None and not journal.ledger.records.count:
             self._warn_of_width(np.array(settings.x0))
@@ -67,6 +68,11 @@ class Session:
     @property
     def path(self) -> Path | None:
         return None if self.journal.store is None else self.journal.store.path
+
+    @property
+    def settings(self) -> Settings:
+        """As of the last call. Do not keep them: the problem may be revised."""
+        return self.journal.ledger.settings
 
     @property
     def space(self) -> Space:
@@ -170,7 +176,8 @@ class Session:
             return False
         counts = ledger.revision > revision
         if counts and self._watched and ledger.records.value(id) is not None:
-            self._warn_of_missing(id, checks.by_name(reading.constraints) or ())
+            sources = reading.constraints, reading.value, reading.outputs
+            self._warn_of_missing(id, {n for each in sources for n in checks.by_name(each) or ()})
         return counts
 
     @_atomic

@@ -11,7 +11,7 @@ import numpy as np
 from asktell.errors import AlreadyFinished, InvalidValue
 from asktell.state.events import Amended, Entry, GivenUp, SetAside
 from asktell.state.ledger import Ledger
-from asktell.state.reading import Reading
+from asktell.state.reading import MAX_OUTPUTS, Reading, too_many_outputs
 from asktell.state.records import CANCELLED, PENDING, RETRACTED, STATUSES, Records
 
 E = TypeVar("E", bound=Entry)
@@ -21,11 +21,12 @@ def entry_of(
     kind: type[E], id: int, reading: Reading, ledger: Ledger, over: Entry | None = None
 ) -> E:
     """The reading, checked, for a candidate or for the next id. It may amend the entry `over`."""
-    if over is None and reading.is_plain and isinstance(reading.value, float):
-        reading.value = float(reading.value) + 0.0
-        if math.isfinite(reading.value):  # By far the commonest, and there is no more to check.
-            return kind(id, reading)
     records = ledger.records
+    value = reading.value
+    is_bare = over is None and records.goal.is_plain and reading.is_plain
+    if is_bare and isinstance(value, float) and math.isfinite(value):
+        reading.value = float(value) + 0.0
+        return kind(id, reading)  # By far the commonest, and there is no more to check.
     is_asked = id < records.count and not records.is_added(id)
     suggested = records.suggested(id) if is_asked else None
     checked = reading.checked(
@@ -34,7 +35,11 @@ def entry_of(
         records.constraint_count,
         suggested,
         over.reading if over else None,
+        records.residual_count(besides=id),
     )
+    is_new = checked.outputs and not checked.outputs.keys() <= records.outputs.keys()
+    if is_new and len({*checked.outputs, *records.outputs} - {*records.goal.names}) > MAX_OUTPUTS:
+        raise too_many_outputs()
     if reading.params is None:
         return kind(id, checked, over is None or over.allowed)
     return kind(id, checked, checked.x is None or ledger.settings.allows(checked.x))
@@ -97,5 +102,6 @@ def _all_entries(id: int, records: Records) -> tuple[Entry, ...]:
 def _repeats(new: Reading, old: Reading) -> bool:
     same_point = new.x is None or (old.x is not None and np.array_equal(new.x, old.x))
     same_constraints = not new.constraints or new.constraints == old.constraints
-    same_outputs = not new.outputs or new.outputs == old.outputs
-    return new.number == old.number and same_point and same_constraints and same_outputs
+    same_outputs = (new.outputs or {}).items() <= (old.outputs or {}).items()
+    same_value = (new.number, new.residuals) == (old.number, old.residuals)
+    return same_value and same_point and same_constraints and same_outputs

@@ -46,6 +46,11 @@ def was_suggested(candidate: Candidate, x: Array) -> bool:
     return candidate._suggested.tobytes() == x.tobytes()
 
 
+def space_of(candidate: Candidate) -> Space:
+    """The space as it was when the candidate was handed out."""
+    return candidate._space
+
+
 @dataclass(frozen=True, slots=True)
 class Evaluation:
     """All that is known of one candidate. Times are in seconds since 1970."""
@@ -74,6 +79,8 @@ class Evaluation:
     worker: str | None = field(repr=False)
     # Values that were told for it and do not count: amended, retracted, or second to arrive.
     other_values: tuple[float | None, ...] = field(repr=False)
+    # Objectives, constraints and further readings by name. None stands for a missing one.
+    values: dict[str, float | None] = field(default_factory=dict, repr=False)
 
 
 @dataclass(frozen=True, slots=True)
@@ -87,3 +94,4 @@ class Optimum:
     constraints: dict[str, float | None] | list[float | None] = field(repr=False)
     stderr: float | None = None
     count: int = 1
+    values: dict[str, float | None] = field(default_factory=dict, repr=False)

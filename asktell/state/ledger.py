@@ -19,9 +19,9 @@ from asktell.search.paper.masotti import Masotti
 from asktell.state import events
 from asktell.state.evaluation import Optimum
 from asktell.state.reading import Reading
-from asktell.state.recommendation import Estimates
 from asktell.state.records import ADDED_STAGE, CANCELLED, COMPLETED, FAILED, RETRACTED, Records
 from asktell.state.repeats import Repeats
+from asktell.state.standings import Standings
 
 # On the tape: the search ran on without handing out a point.
 LOOK = 2**62
@@ -68,11 +68,7 @@ class Ledger:
         is_own = settings.strategy == OWN or not isinstance(settings.strategy, str | Masotti)
         self.repeats = Repeats(self.records) if is_own and not settings.noisy else None
         self._cells = cell_count(settings.space)
-        self._best_id: int | None = None
-        self._best_cost = math.inf
-        self._best_is_known = True
-        self._recommended: tuple[int, Optimum | None] = (0, None)
-        self._estimates: Estimates | None = None
+        self.standings = Standings(self.records)
 
     def apply(self, event: events.Event, time: float) -> None:
         _HANDLERS[type(event)](self, event, time)
@@ -86,17 +82,11 @@ class Ledger:
     @property
     def halted(self) -> bool:
         """Whether the run is over whatever is pending."""
-        return self.stopped or (self.settings.target is not None and self.reached_target)
+        return self.stopped or (self.records.goal.has_target and self.reached_target)
 
     @property
     def reached_target(self) -> bool:
-        target = self.records.goal.target_cost
-        if self.best_observed_id is None or self._best_cost > target:
-            return False
-        if not self.settings.noisy:
-            return True
-        best = self.best
-        return best is not None and self._estimated().is_surely_below(best, target)
+        return self.standings.reached_target
 
     @property
     def exhausted(self) -> bool:
@@ -118,23 +108,11 @@ class Ledger:
 
     @property
     def best_observed_id(self) -> int | None:
-        if not self._best_is_known:
-            self._best_id, self._best_cost, self._best_is_known = None, math.inf, True
-            ids = self.records.usable()
-            if len(ids):
-                costs = self.records.costs(ids)
-                at = self.records.goal.best_of(costs, self.records.all_x()[ids])
-                self._best_id, self._best_cost = int(ids[at]), float(costs[at])
-        return self._best_id
+        return self.standings.best_observed_id
 
     @property
     def best(self) -> Optimum | None:
-        if not self.settings.noisy:
-            id = self.best_observed_id
-            return None if id is None else self.records.optimum(id)
-        if self._recommended[0] != self.revision:
-            self._recommended = self.revision, self._estimated().recommendation()
-        return self._recommended[1]
+        return self.standings.best
 
     @property
     def has_just_looked(self) -> bool:
@@ -153,34 +131,17 @@ class Ledger:
             if holder.opening == self.current_opening and holder.token is None
         ]
 
-    def _estimated(self) -> Estimates:
-        self._estimates = self._estimates or Estimates(self.records)
-        return self._estimates
-
-    def _consider(self, id: int, cost: float) -> None:
-        records = self.records
-        x = records.x(id)
-        if cost == self._best_cost and self._best_id is not None:
-            xs = np.array([records.x(self._best_id), x])
-            if not records.goal.best_of(np.full(2, cost), xs):
-                return
-        if records.is_feasible(id) and records.space.contains(x):
-            self._best_id, self._best_cost = id, cost
-
     def _enter(self, entry: events.Entry, time: float) -> None:
         records, reading = self.records, entry.reading
         if reading.constraints and not records.constraint_count:
-            self._best_is_known = False  # Results without constraints have stopped being feasible.
-            self._estimates = None
+            # Results without constraints have stopped being feasible.
+            self.standings = Standings(records)
         if reading.params is not None and self.repeats is None and not records.noisy:
             self.repeats = Repeats(records)
         records.enter(entry, time)
-        if self._estimates is not None:
-            self._estimates.unread.append(entry.id)
         if self.repeats is not None and reading.number is not None:
             self.repeats.watch(entry.id)
-        if (cost := records.goal.cost(reading.value)) <= self._best_cost:
-            self._consider(entry.id, cost)
+        self.standings.take(entry.id, reading.value)
 
     def _hold(self, event: events.Asked | events.Reissued, time: float) -> None:
         self.pending[event.id] = Holder(time, self.openings, event.worker, event.token, event.term)
@@ -257,7 +218,7 @@ class Ledger:
 
     def _retracted(self, event: events.Retracted | events.Amended, time: float) -> None:
         self._void(event.id, time)
-        self._best_is_known, self._estimates = False, None
+        self.standings = Standings(self.records)
         self._begin_epoch()
 
     def _set_aside(self, event: events.SetAside, time: float) -> None:
@@ -271,7 +232,7 @@ class Ledger:
     def _bounds_set(self, event: events.BoundsSet, time: float) -> None:
         self.records.space = self.records.space.with_bounds(event.name, event.low, event.high)
         self._cells = cell_count(self.records.space)
-        self._best_is_known, self._estimates = False, None
+        self.standings = Standings(self.records)
         self._begin_epoch()
 
     def _stopped(self, event: events.Stopped, time: float) -> None:

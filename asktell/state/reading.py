@@ -2,11 +2,12 @@
 
 from __future__ import annotations
 
+import difflib
 import json
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any, cast
+from typing import Any, TypeAlias, cast
 
 import numpy as np
 
@@ -14,9 +15,15 @@ from asktell.arrays import Array
 from asktell.errors import InvalidType, InvalidValue
 from asktell.problem import checks
 from asktell.problem.constraints import Measurements, measurement, measurements
-from asktell.problem.goal import Goal
+from asktell.problem.goal import RESIDUALS, Goal
 from asktell.problem.space import Space
+from asktell.state.residuals import Residuals, checked_residuals
 
+# What a caller tells: a number, readings by name, or with least squares an array.
+Value: TypeAlias = float | Mapping[str, Any] | Sequence[float] | Array
+Named: TypeAlias = dict[str, float | None]
+
+MAX_OUTPUTS = 1_000
 MAX_INFO_BYTES = 65_536
 MAX_INFO_DEPTH = 16
 # Of a longer reason the end is kept, where a program's error is.
@@ -27,8 +34,8 @@ MAX_REASON_LENGTH = 10_000
 class Reading:
     """A front end fills it with what it was given. Only what `checked` returns is recorded."""
 
-    # Not finite for a failure.
-    value: float = math.nan
+    # Any `Value`. Once checked, the first objective or the sum of squares; NaN for a failure.
+    value: Any = math.nan
     # Once checked, a tuple in the goal's order, or None.
     constraints: Any = None
     # The settings really used, if they are not those suggested. Once checked, an array.
@@ -36,8 +43,10 @@ class Reading:
     info: Any = None
     # Why it failed. Once checked, text.
     reason: Any = None
-    # Further numbers by name, which the goal does not use.
+    # Further numbers by name. Once checked: the other objectives, and what the goal does not use.
     outputs: Any = None
+    # Set by the check, with least squares.
+    residuals: Residuals | None = None
 
     @property
     def x(self) -> Array | None:
@@ -50,16 +59,28 @@ class Reading:
     @property
     def number(self) -> float | None:
         """The checked value, or None for a failure."""
-        return None if math.isnan(self.value) else self.value
+        return None if math.isnan(self.value) else float(self.value)
 
     @property
     def is_plain(self) -> bool:
         """Whether it holds a value and no more."""
-        return self.constraints is self.params is self.info is self.reason is self.outputs is None
+        has_no_notes = self.params is self.info is self.reason is None
+        return has_no_notes and self.constraints is self.outputs is self.residuals is None
+
+    def named(self, goal: Goal) -> Named:
+        """All numbers of a checked reading by name. None stands for one that was not finite."""
+        named: Named = {} if self.number is None else {goal.objective: self.value}
+        named |= self.outputs or {}
+        for name, measured in zip(goal.constraints, self.measured, strict=False):
+            if name not in goal.names:
+                named[name] = measured
+        return named
 
     def measures_the_same(self, other: Reading) -> bool:
         """Whether two checked readings differ at most in their notes."""
-        measured = [(each.number, each.measured, each.outputs) for each in (self, other)]
+        measured = [
+            (each.number, each.measured, each.outputs, each.residuals) for each in (self, other)
+        ]
         return measured[0] == measured[1] and np.array_equal(self.params, other.params)
 
     def checked(
@@ -69,34 +90,157 @@ class Reading:
         constraint_count: int = 0,
         suggested: Array | None = None,
         over: Reading | None = None,
+        residual_count: int = 0,
     ) -> Reading:
-        """A copy in plain types. What this one leaves out is taken from `over`, which it amends."""
-        if self.value is None:
-            raise InvalidType("The value must be a number, not None. For a failure, call fail().")
-        value = checks.number(self.value, "The value") + 0.0  # SQLite keeps no sign on a zero.
-        over = over or Reading()
-        new = Reading(value, over.constraints, over.params, over.info, None, over.outputs)
+        """A copy in plain types. What this one leaves out is taken from `over`, which it amends.
+
+        The counts are those of the earlier results, or 0 if any will do.
+        """
+        old = over or Reading()
+        new = Reading(math.nan, old.constraints, old.params, old.info, residuals=old.residuals)
+        told = self._by_name(space, goal)
+        if goal.least_squares:
+            new._take_residuals(told, goal, old, residual_count)
+        # SQLite keeps no sign on a zero.
+        fresh = {n: _objective(told.pop(n), n, goal) + 0.0 for n in goal.names if n in told}
         if self.params is not None:
-            x = space.read(self.params, suggested if over.x is None else over.x)
+            x = space.read(self.params, suggested if old.x is None else old.x)
             new.params = None if suggested is not None and np.array_equal(x, suggested) else x
         if self.constraints is not None:
             new.constraints = (
-                measurements(self.constraints, goal.constraints, constraint_count, over.measured)
+                measurements(self.constraints, goal.constraints, constraint_count, old.measured)
                 or None
             )
-        if self.outputs:
-            new.outputs = (over.outputs or {}) | {
-                checks.name(name, "An output's name"): measurement(given, f"The output {name!r}")
-                for name, given in self.outputs.items()
-            }
         if self.info is not None:
             new.info = checked_info(self.info)
+
+        named = old.named(goal)
+        for name, given in told.items():
+            kind = "constraint" if name in goal.constraints else "output"
+            named[name] = measurement(given, f"The {kind} {name!r}")
+        named |= {name: value if math.isfinite(value) else None for name, value in fresh.items()}
         if self.reason is not None:
-            new.value, new.reason = math.nan, checked_reason(self.reason)
-        elif not math.isfinite(value):
-            new.value = math.nan
-            new.reason = f"The value was {value}." if over.reason is None else over.reason
+            new.reason = checked_reason(self.reason)
+        elif lost := [name for name in fresh if named[name] is None]:
+            which = f"The objective {lost[0]!r}" if goal.several else "The value"
+            is_still = old.reason is not None
+            new.reason = old.reason if is_still else f"{which} was {fresh[lost[0]]}."
+        elif missing := [name for name in goal.names if named.get(name) is None]:
+            if over is None or (fresh and missing[0] not in named):
+                raise _missing(missing[0], list(told), goal)
+            new.reason = old.reason
+        stated = self._stated_constraints()
+        if new.reason is None and over is None and checks.by_name(self.value) is not None:
+            _check_spelling([n for n in goal.constraints if n not in (*named, *stated)], told, goal)
+        for name in told.keys() & stated.keys():
+            if named[name] != measurement(stated[name], name):
+                raise InvalidValue(f"The result has two readings of {name!r}. Give it once.")
+        # A plain number may come with a reading of its own for a constraint of its name.
+        is_apart = over is None and isinstance(self.value, float | int) and not goal.several
+        news = [n for n in (*told, *fresh) if not (is_apart and stated.get(n) is not None)]
+        if bounded := {name: named[name] for name in news if name in goal.constraints}:
+            new.constraints = measurements(bounded, goal.constraints, 0, new.measured)
+        new._keep(named, goal)
         return new
+
+    def _by_name(self, space: Space, goal: Goal) -> dict[str, Any]:
+        """The value and the outputs, unchecked."""
+        is_array = goal.least_squares and not isinstance(self.value, Mapping)
+        named = None if is_array else checks.by_name(self.value)
+        told = {} if named is not None else {goal.objective: self.value}
+        for source in (named or {}, self.outputs or {}):
+            if len(source) > MAX_OUTPUTS + len(goal.wanted) + 1:
+                raise too_many_outputs()
+            told |= {checks.name(name, "A reading's name"): source[name] for name in source}
+        # Text and the wire have no NaN, and say None instead.
+        told |= {name: math.nan for name in self.outputs or () if self.outputs[name] is None}
+        for name in named or ():
+            if name in space.variables and name not in goal.names:
+                raise InvalidValue(
+                    f"{name!r} is a variable, and not a reading. "
+                    "Leave it out, or give the setting really used in params."
+                )
+        return told
+
+    def _stated_constraints(self) -> Mapping[str, Any]:
+        return (self.constraints is not None and checks.by_name(self.constraints)) or {}
+
+    def _take_residuals(self, told: dict[str, Any], goal: Goal, old: Reading, count: int) -> None:
+        """Put their sum of squares in their place in `told`."""
+        name = RESIDUALS if RESIDUALS in told else goal.objective
+        if name not in told:
+            return
+        given = told.pop(name)
+        if checks.is_number(given):
+            total = checks.number(given, "The value")
+            if not math.isfinite(total) or total == old.value:
+                told[goal.objective] = total
+                return
+        self.residuals = checked_residuals(given, count)
+        with np.errstate(over="ignore"):
+            told[goal.objective] = float(np.square(self.residuals.array).sum())
+
+    def _keep(self, named: Named, goal: Goal) -> None:
+        """Take the value and the outputs. A failure keeps whatever was measured."""
+        if self.reason is None:
+            self.value = named.pop(goal.objective)
+        else:
+            self.residuals = None
+            if not goal.several or all(named.get(name) is None for name in goal.names):
+                named = {name: each for name, each in named.items() if name not in goal.names}
+        kept = [name for name in named if name in goal.names or name not in goal.constraints]
+        self.outputs = {name: named[name] for name in kept} or None
+
+
+def too_many_outputs() -> InvalidValue:
+    return InvalidValue(
+        f"A run may keep at most {MAX_OUTPUTS:,} further readings by name. Put others in info."
+    )
+
+
+def _objective(given: Any, name: str, goal: Goal) -> float:
+    what = f"The objective {name!r}" if goal.several else "The value"
+    if given is None:
+        raise InvalidType(f"{what} must be a number, not None. For a failure, call fail().")
+    if checks.is_list(given):
+        cure = (
+            f"Give a dict with a number for each of {', '.join(map(repr, goal.names))}."
+            if goal.several
+            else "For several numbers declare objectives and give a dict, or set least_squares."
+        )
+        raise InvalidType(f"{what} must be a single number, not {checks.shown(given)}. {cure}")
+    return checks.number(given, what)
+
+
+def _missing(name: str, others: list[str], goal: Goal) -> InvalidValue:
+    name = RESIDUALS if goal.least_squares else name
+    others = [each for each in others if each not in goal.constraints]
+    if close := _lookalike(name, others, 0.6):
+        cure = f"Is {checks.shown(close)} a misspelling of it?"
+    elif goal.several:
+        cure = f"Give a dict with a number for each of {', '.join(map(repr, goal.names))}."
+    elif goal.least_squares or not others:
+        cure = "Give it under that name."
+    else:
+        cure = f"It has {checks.shown(others)}: add it, or declare one of those in objectives."
+    return InvalidValue(f"The result has no {name!r}. {cure}")
+
+
+def _check_spelling(absent: list[str], told: Mapping[str, Any], goal: Goal) -> None:
+    """A misspelt constraint would be kept as an output, and no result would ever be feasible."""
+    extras = [name for name in told if name not in goal.constraints] if absent else []
+    for name in absent[:20]:
+        if close := _lookalike(name, extras, 0.8):
+            raise InvalidValue(
+                f"The result has {checks.shown(close)} and no {name!r}. Correct the name, or give "
+                f"{name!r} as None if it was not measured."
+            )
+
+
+def _lookalike(name: str, others: list[str], likeness: float) -> str | None:
+    folded = {each[:100].casefold(): each for each in others}
+    close = difflib.get_close_matches(name[:100].casefold(), folded, n=1, cutoff=likeness)
+    return folded[close[0]] if close else None
 
 
 def checked_info(info: Any) -> dict[str, Any]:

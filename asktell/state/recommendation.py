@@ -7,7 +7,7 @@ Everything follows from the records, whatever their order of arrival, and each i
 
 import dataclasses
 import math
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 
 import numpy as np
 
@@ -15,6 +15,7 @@ from asktell.arrays import Array, Indices, doubled
 from asktell.problem import constraints
 from asktell.search.nominations import ESTIMATE, RIVAL
 from asktell.state.evaluation import Optimum
+from asktell.state.reading import Named
 from asktell.state.records import COMPLETED, FAILED, Records
 
 # The scatter is pooled over the best repeated points, until it has so many degrees of freedom.
@@ -30,20 +31,22 @@ SURE = 2.0
 ROUNDED_BY_HAND = 0.02
 
 # Of a point: readings, their mean cost, their standard deviation, the first id, and
-# whether it is unusable (0), usable but fails more often than not (1), or sound (2).
-_COUNT, _MEAN, _DEVIATION, _FIRST, _GRADE = range(5)
+# whether it is unusable (0), usable but fails more often than not (1), or sound (2);
+# and their mean value. The cost is that of the mean, or scatter around a match would add to it.
+_COUNT, _MEAN, _DEVIATION, _FIRST, _GRADE, _VALUE = range(6)
 
 
 class Estimates:
-    """The results by point. Make a new one after a result is withdrawn, or a range has changed."""
+    """One objective by point. Make a new one after a result is withdrawn, or a range changed."""
 
-    def __init__(self, records: Records) -> None:
+    def __init__(self, records: Records, objective: int = 0) -> None:
         self._records = records
+        self._objective = records.goal.objectives[objective]
         self._row_at: dict[bytes, int] = {}
         # By id; -1 for a candidate without a result.
         self._row_of: Indices = np.full(64, -1)
         self._ids: list[list[int]] = []
-        self._table: Array = np.empty((64, 5))
+        self._table: Array = np.empty((64, 6))
         self._repeated: list[int] = []
         self._emptied = 0
         # The set point of each row whose readings were read back at different settings.
@@ -78,11 +81,16 @@ class Estimates:
             own = self._most_promising(ahead) if len(ahead) else own
         return self._optimum(own)
 
-    def is_surely_below(self, best: Optimum, cost: float) -> bool:
+    def is_surely_below(self, id: int, cost: float) -> bool:
         self._read()
-        row = self._row_of[best.id]
+        row = self._row_of[id]
         bound = self._table[row, _MEAN] + SURE * self._errors(np.array([row]))[0]
-        return best.count >= CONFIRMING and bool(bound <= cost)
+        return bool(self._table[row, _COUNT] >= CONFIRMING and bound <= cost)
+
+    def mean_costs(self, ids: Indices) -> Array:
+        self._read()
+        means: Array = self._table[self._row_of[ids], _MEAN]
+        return means
 
     def optimum(self, id: int) -> Optimum:
         """The estimate at this result's point."""
@@ -142,7 +150,7 @@ class Estimates:
 
     def _optimum(self, row: int) -> Optimum:
         records = self._records
-        count, mean, deviation, first, *_ = self._table[row].tolist()
+        count, _, deviation, first, _, mean = self._table[row].tolist()
         if count < OWN_ERROR:
             deviation = self._scatter
         x = records.space.onto_bounds(self._locations.get(row, records.x(int(first))))
@@ -150,7 +158,8 @@ class Estimates:
             records.optimum(int(first)),
             x=x,
             params=records.space.params(x),
-            value=records.goal.value(mean),
+            value=mean,
+            values=self._mean_values(row) | {self._objective.name: mean},
             constraints=records.goal.as_told(self._mean_constraints(row)),
             stderr=None if deviation is None else deviation / math.sqrt(count),
             count=int(count),
@@ -206,26 +215,29 @@ class Estimates:
     def _summary(self, row: int, is_inside: bool) -> tuple[float, ...]:
         records, ids = self._records, self._ids[row]
         if not ids:
-            return 0, 0, 0, 0, 0
+            return 0, 0, 0, 0, 0, 0
+        cost, name = self._objective.cost, self._objective.name
         if len(ids) == 1:
             value, grade = records.value(ids[0]), 2 * (is_inside and records.is_feasible(ids[0]))
-            return value is not None, records.goal.cost(value or 0.0), 0, ids[0], grade
+            if value is not None and name != records.goal.objective:
+                value = records.reading(ids[0]).outputs.get(name)
+            return value is not None, cost(value or 0.0), 0, ids[0], grade, value or 0.0
         ids.sort()
         worked = np.compress(records.column("status")[ids] == COMPLETED, ids)
         if not len(worked):
-            return 0, 0, 0, ids[0], 0
-        costs = records.costs(worked)
+            return 0, 0, 0, ids[0], 0, 0
+        values = records.readings(name, worked)
         # Measured from the first reading, so that equal readings give exactly their value.
-        halves = costs / 2 - costs[0] / 2
+        halves = values / 2 - values[0] / 2
         unit = float(np.abs(halves).max()) or 1.0
-        mean = 2 * (costs[0] / 2 + unit * (halves / unit).mean())
-        deviation = 2 * unit * float((halves / unit).std(ddof=1)) if len(costs) > 1 else 0.0
+        mean = 2 * (values[0] / 2 + unit * (halves / unit).mean())
+        deviation = 2 * unit * float((halves / unit).std(ddof=1)) if len(values) > 1 else 0.0
         means = self._mean_constraints(row)
         is_measured = bool(means) or not records.constraint_count
         is_met = records.goal.is_met(means)
         is_usable = self._locate(row, int(worked[0])) and is_measured and is_met
         grade = is_usable * (1 + (2 * len(worked) >= len(ids)))
-        return len(worked), mean, deviation, worked[0], grade
+        return len(worked), cost(mean), deviation, worked[0], grade, mean
 
     def _locate(self, row: int, first: int) -> bool:
         """Find the settings that stand for a repeated point, and say whether they may be used."""
@@ -244,14 +256,15 @@ class Estimates:
         if not records.constraint_count:
             return ()
         told = [each for id in self._ids[row] if (each := records.reading(id).constraints)]
-        columns = (
-            [each for each in column if each is not None] for column in zip(*told, strict=True)
-        )
-        # Rounding must not carry the mean of equal readings past a bound that they meet.
-        return tuple(
-            min(max(sum(column) / len(column), min(column)), max(column)) if column else None
-            for column in columns
-        )
+        return tuple(map(_mean, zip(*told, strict=True)))
+
+    def _mean_values(self, row: int) -> Named:
+        records, goal = self._records, self._records.goal
+        told = [records.values(id) for id in self._ids[row] if records.status(id) == COMPLETED]
+        names = {name: None for each in told for name in each}
+        means = {name: _mean(each.get(name) for each in told) for name in names}
+        measured = zip(goal.constraints, self._mean_constraints(row), strict=False)
+        return means | {name: mean for name, mean in measured if name not in goal.names}
 
     def _pooled(self) -> float | None:
         """The noise may grow with the value, so only the best repeated points are asked."""
@@ -264,3 +277,9 @@ class Estimates:
             return None
         shares = freedoms[:used] / freedoms[:used].sum()
         return math.hypot(*np.sqrt(shares) * table[:used, _DEVIATION])
+
+
+def _mean(readings: Iterable[float | None]) -> float | None:
+    known = [each for each in readings if each is not None]
+    # Rounding must not carry the mean of equal readings past a bound that they meet.
+    return min(max(sum(known) / len(known), min(known)), max(known)) if known else None

@@ -16,7 +16,7 @@ from asktell.problem.settings import Settings
 from asktell.search.context import NO_LINE
 from asktell.state.evaluation import Candidate, Evaluation, Optimum, Status, was_suggested
 from asktell.state.events import Entry, Merged, Told
-from asktell.state.reading import Reading
+from asktell.state.reading import Named, Reading
 
 STATUSES: tuple[Status, ...] = get_args(Status)
 PENDING, COMPLETED, FAILED, CANCELLED, RETRACTED = range(len(STATUSES))
@@ -44,10 +44,13 @@ class Records:
     def __init__(self, settings: Settings) -> None:
         self.space = settings.space
         self.goal = settings.goal
+        self._keeps_all = bool(self.goal.constraints) or not self.goal.is_plain
         self.noisy = settings.noisy
         self.optima_wanted = settings.optima
         # How many constraints a result must come with.
         self.constraint_count = len(settings.constraints)
+        # The name of every reading that is kept in some entry's outputs, in order of arrival.
+        self.outputs: dict[str, None] = {}
         self.count = 0
         self.stages: dict[str, int] = {ADDED_STAGE: 0}
         # Only entries that say more than a value are kept whole.
@@ -58,14 +61,24 @@ class Records:
         self.workers: dict[int, str] = {}
         self.merges: list[Merged] = []
         self._unfit: set[int] = set()
+        # The results that have residuals.
+        self._fitted: dict[int, None] = {}
         self._suggested = np.empty((64, len(self.space)))
         self._use(np.empty(64, _ROW))
 
     def snapshot(self) -> Records:
         """A copy that later events leave alone. It shares the suggested points: they are fixed."""
         twin = copy.copy(self)
-        growing = "stages", "entries", "other_entries", "other_times", "workers", "merges", "_unfit"
-        for name in growing:
+        growing = (
+            "stages",
+            "entries",
+            "other_entries",
+            "other_times",
+            "workers",
+            "merges",
+            "outputs",
+        )
+        for name in (*growing, "_unfit", "_fitted"):
             setattr(twin, name, getattr(self, name).copy())
         twin._suggested = self._suggested[: self.count]
         twin._use(self._rows[: self.count].copy())
@@ -94,8 +107,12 @@ class Records:
         id, reading = entry.id, entry.reading
         self._values[id], self._told_at[id] = reading.value, time
         self._statuses[id] = FAILED if math.isnan(reading.value) else COMPLETED
-        if self.goal.constraints or not reading.is_plain:
+        if self._keeps_all or not reading.is_plain:
             self.entries[id] = entry
+            if reading.outputs:
+                self.outputs |= dict.fromkeys(reading.outputs)
+            if reading.residuals is not None:
+                self._fitted[id] = None
             self.constraint_count = self.constraint_count or len(reading.measured)
             if not (entry.allowed and self.goal.is_met(reading.measured)):
                 self._unfit.add(id)
@@ -106,6 +123,7 @@ class Records:
             self.keep_aside(self.entry(id), self._told_at.item(id))
         self.entries.pop(id, None)
         self._unfit.discard(id)
+        self._fitted.pop(id, None)
         self._statuses[id], self._values[id], self._told_at[id] = status, math.nan, time
 
     def annotate(self, entry: Entry) -> None:
@@ -171,6 +189,39 @@ class Records:
     def costs(self, ids: Indices) -> Array:
         return self.goal.cost(self._values[ids])
 
+    @property
+    def output_names(self) -> list[str]:
+        """The readings that were told and are no objective or constraint, in order of arrival."""
+        return [name for name in self.outputs if name not in self.goal.wanted]
+
+    def values(self, id: int) -> Named:
+        """Its readings by name: all that the goal wants, None if missing, and then the others."""
+        return dict.fromkeys(self.goal.wanted) | self.reading(id).named(self.goal)
+
+    def readings(self, name: str, ids: Indices) -> Array:
+        """An objective, a declared constraint or an output of these results; NaN if missing."""
+        if name == self.goal.objective:
+            return self._values[ids]
+        told = [self.reading(id) for id in ids.tolist()]
+        if name in self.goal.constraints and name not in self.goal.names:
+            at = list(self.goal.constraints).index(name)
+            return np.array([r.constraints[at] if r.constraints else None for r in told], float)
+        return np.array([r.outputs.get(name) if r.outputs else None for r in told], float)
+
+    def cost_table(self, ids: Indices) -> Array:
+        """A row for each result, and a column for each objective."""
+        return self.goal.costs(np.array([self.readings(n, ids) for n in self.goal.names]).T)
+
+    def residuals(self, id: int) -> Array | None:
+        """Read-only. A study's are fetched from its file at the first call."""
+        kept = self.reading(id).residuals
+        return None if kept is None else kept.array
+
+    def residual_count(self, besides: int = -1) -> int:
+        """How many residuals the results have, or 0 if none has any."""
+        kept = next((self.reading(id).residuals for id in self._fitted if id != besides), None)
+        return 0 if kept is None else kept.count
+
     def is_feasible(self, id: int) -> bool:
         unmeasured = self.constraint_count and not self.reading(id).constraints
         return self.status(id) == COMPLETED and id not in self._unfit and not unmeasured
@@ -202,7 +253,8 @@ class Records:
 
     def optimum(self, id: int) -> Optimum:
         x, told = self.space.onto_bounds(self.x(id)), self.goal.as_told(self.reading(id).measured)
-        return Optimum(id, x, self.space.params(x), self._values.item(id), told)
+        value = self._values.item(id)
+        return Optimum(id, x, self.space.params(x), value, told, values=self.values(id))
 
     def evaluation(self, id: int) -> Evaluation:
         status, stage, asked_at, _, _, _, told_at = self._rows.item(id)
@@ -225,6 +277,7 @@ class Records:
             told_at=None if math.isnan(told_at) else told_at,
             worker=self.workers.get(id),
             other_values=tuple(e.reading.number for e in self.other_entries.get(id, ())),
+            values=self.values(id),
         )
 
     def _use(self, rows: NDArray[Any]) -> None:

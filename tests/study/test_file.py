@@ -55,7 +55,7 @@ def folder(path):
 
 
 REFUSED = {
-    "later format": (edited("PRAGMA user_version = 2"), "newer format"),
+    "later format": (edited("PRAGMA user_version = 3"), "newer format"),
     "unknown kind": (edited("UPDATE events SET kind = 'Frozen' WHERE number = 9"), "newer.*Frozen"),
     "unknown field": (edited("""UPDATE events SET data = '{"cost":1}'"""), "newer.*cost"),
     "unknown setting": (edited("UPDATE settings SET json = json_set(json, '$.z', 1)"), "newer"),

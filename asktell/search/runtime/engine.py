@@ -15,7 +15,7 @@ import numpy as np
 from asktell.arrays import Array, Mask, Point
 from asktell.search.context import Context, Problem
 from asktell.search.history import Outcomes
-from asktell.search.outcome import Outcome
+from asktell.search.outcome import NO_OUTPUTS, Outcome
 from asktell.search.runtime.fallback import fallback_points, nothing_allowed
 from asktell.search.runtime.policy import Policy
 from asktell.search.runtime.scheduler import Request, Scheduler
@@ -159,13 +159,15 @@ class Engine:
         value: float,
         constraints: Array,
         used: tuple[Point, Array | None] | None = None,
+        outputs: Array = NO_OUTPUTS,
     ) -> None:
         """A candidate has its result, measured at `used` if that is not where it was asked."""
         ticket = self._awaited.pop(id, None) or self._unawaited.pop(id)
         if used is not None and used[1] is not None:
             self.avoid(used[1])
             self._origins[_key(used[0])] = used[1]
-        ticket.outcome = Outcome(ticket.point if used is None else used[0], value, constraints)
+        point = ticket.point if used is None else used[0]
+        ticket.outcome = Outcome(point, value, constraints, outputs)
         if not self._ordered or id in self._held:
             self._answers += 1
             self._deliver(ticket)
@@ -337,7 +339,7 @@ class Engine:
     def _completed(self, outcome: Outcome) -> Outcome:
         count = self.problem.history.constraint_count
         if count and not len(outcome.constraints):
-            return Outcome(outcome.point, outcome.value, np.full(count, math.inf))
+            return Outcome(outcome.point, outcome.value, np.full(count, math.inf), outcome.outputs)
         return outcome
 
     def _labelled(self, stage: str) -> Context:

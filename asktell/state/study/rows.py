@@ -2,19 +2,22 @@
 
 `x` is little-endian doubles, so that it comes back exactly. Other fields go into `data` as JSON,
 those of a reading too, unless they have their default. So a study that uses nothing new stays
-readable for older releases.
+readable for older releases. Of residuals `data` has only the count and the digest.
 """
 
 import dataclasses
 import functools
 import json
 import math
+from collections.abc import Callable
 from typing import Any, TypeAlias
 
 import numpy as np
 
 from asktell.state import events
 from asktell.state.reading import Reading
+from asktell.state.residuals import Residuals
+from asktell.state.study import formats
 
 # kind, id, x, value, data
 Row: TypeAlias = tuple[str, int | None, bytes | None, float | None, str | None]
@@ -41,7 +44,8 @@ class UnknownEvent(Exception):
     """A row has a kind or a field that only a later release knows."""
 
 
-def to_row(event: events.Event) -> Row:
+def to_row(event: events.Event) -> tuple[Row, int]:
+    """The row, and the oldest format that can hold it."""
     data = {}
     for name, default in _DATA_DEFAULTS[type(event)].items():
         if (given := getattr(event, name)) != default:
@@ -51,22 +55,33 @@ def to_row(event: events.Event) -> Row:
         reading = event.reading
         x, value = reading.x, reading.number
         data |= {n: given for n in _READING_DATA if (given := getattr(reading, n)) is not None}
+        if reading.residuals is not None:
+            data["residuals"] = reading.residuals.count, reading.residuals.digest
+    kind = type(event).__name__
     return (
-        type(event).__name__,
+        kind,
         getattr(event, "id", None),
         None if x is None else x.astype(_DOUBLES, copy=False).tobytes(),
         value,
         _encode(data) if data else None,
-    )
+    ), formats.of_event(kind, data)
 
 
 def from_row(
-    name: str, id: int | None, x: bytes | None, value: float | None, data: str | None
+    name: str,
+    id: int | None,
+    x: bytes | None,
+    value: float | None,
+    data: str | None,
+    fetch: Callable[[str], bytes],
 ) -> events.Event:
     kind, fields, details = _decoded(name, data)
     point = None if x is None else np.frombuffer(x, _DOUBLES)
     columns: tuple[Any, ...]
     if issubclass(kind, events.Entry):
+        if "residuals" in details:
+            count, digest = details["residuals"]
+            details = details | {"residuals": Residuals(count, digest=digest, fetch=fetch)}
         columns = id, Reading(math.nan if value is None else value, params=point, **details)
     elif point is not None:
         columns = id, point

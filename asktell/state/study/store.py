@@ -9,14 +9,16 @@ import os
 import time
 import weakref
 from collections.abc import Iterator, Mapping
-from contextlib import contextmanager, suppress
+from contextlib import closing, contextmanager, suppress
+from functools import partial
 from itertools import chain
 from pathlib import Path
 from typing import Any
 
 from asktell.errors import InvalidValue, StudyError
-from asktell.state.events import Event
-from asktell.state.study import layout
+from asktell.state.events import Entry, Event
+from asktell.state.residuals import Residuals, digest_of
+from asktell.state.study import formats, layout
 from asktell.state.study.database import Database, Unwritable, damaged, too_new
 from asktell.state.study.folders import is_on_network
 from asktell.state.study.lock import SearchLock
@@ -42,6 +44,8 @@ class Store:
         self._on_network = is_on_network(self.path)
         self._lock = SearchLock(self.path)
         self._unwritten: list[tuple[Any, ...]] = []
+        self._unwritten_residuals: list[Residuals] = []
+        self._needs_upgrade = False
         self._credit = SyncCredit(time.monotonic())
         self._courtesy = Courtesy(time.monotonic())
         exists = layout.has_content(self.path)
@@ -50,6 +54,7 @@ class Store:
             layout.create(self.path, settings, on_network=self._on_network)
         elif not exists:
             raise layout.missing(self.path)
+        self._fetch = partial(_residuals, self.path, weakref.ref(self))
         self._identity = self.path.stat()
         self._connect()
 
@@ -67,9 +72,19 @@ class Store:
 
     def append(self, event: Event, time: float) -> None:
         # Kept until the commit: after a failed write SQLite may have ended the transaction.
-        self._unwritten.append((time, *to_row(event)))
+        row, format = to_row(event)
+        if format > formats.FIRST:
+            self._needs_upgrade = True
+            if isinstance(event, Entry) and event.reading.residuals is not None:
+                self._unwritten_residuals.append(event.reading.residuals)
+        self._unwritten.append((time, *row))
 
     def commit(self) -> None:
+        if self._needs_upgrade:
+            layout.upgrade(self._db)
+            for each in self._unwritten_residuals:
+                row = each.digest, each.to_bytes()
+                self._db.run("INSERT OR IGNORE INTO residuals VALUES (?, ?)", row)
         for first in range(0, len(self._unwritten), ROWS_PER_INSERT):
             rows = self._unwritten[first : first + ROWS_PER_INSERT]
             marks = ",".join(["(NULL, ?, ?, ?, ?, ?, ?)"] * len(rows))
@@ -79,13 +94,13 @@ class Store:
         now = time.monotonic()
         self._courtesy.wrote(now)
         if self._unwritten:
-            self._unwritten.clear()
+            self._forget_unwritten()
             self._has_written = True
             if self._is_syncing:
                 self._credit.pay(now - start)
 
     def roll_back(self) -> None:
-        self._unwritten.clear()
+        self._forget_unwritten()
         if not self.is_inherited and self._db.in_transaction:
             self._db.run("ROLLBACK")
 
@@ -104,11 +119,21 @@ class Store:
                 if number != count:
                     raise self.damage(f"event {count} is missing")
                 try:
-                    yield from_row(kind, id, x, value, data), when
+                    yield from_row(kind, id, x, value, data, self._fetch), when
                 except UnknownEvent as error:
                     raise self.newer_format(str(error)) from None
             if len(rows) < ROWS_PER_READ:
                 return
+
+    def residuals(self, digest: str) -> bytes:
+        rows = self._db.run("SELECT numbers FROM residuals WHERE digest = ?", (digest,))
+        if not rows or not isinstance(rows[0][0], bytes) or digest_of(rows[0][0]) != digest:
+            raise self.damage("the residuals of a result are missing or changed")
+        return rows[0][0]
+
+    @property
+    def is_open(self) -> bool:
+        return self._let_go.alive and not self.is_inherited
 
     def damage(self, sign: str) -> StudyError:
         return damaged(self.path, sign)
@@ -155,6 +180,11 @@ class Store:
             time.sleep(os.getpid() % 7 / 1000)
             with suppress(StudyError), Database(self.path, "write") as db:
                 db.pragma("user_version")
+
+    def _forget_unwritten(self) -> None:
+        self._unwritten.clear()
+        self._unwritten_residuals.clear()
+        self._needs_upgrade = False
 
     def _connect(self) -> None:
         self._obstacle: str | None = None
@@ -232,6 +262,14 @@ class Store:
         except OSError:
             return None
         return found.st_mtime_ns, found.st_size, layout.has_log(self.path)
+
+
+def _residuals(path: Path, opened: "weakref.ref[Store]", digest: str) -> bytes:
+    """A `Result` may outlive its optimizer, and must not keep the study open."""
+    if (store := opened()) is not None and store.is_open:
+        return store.residuals(digest)
+    with closing(Store(path, None)) as again:
+        return again.residuals(digest)
 
 
 def _may_write(path: Path) -> bool:

@@ -1,0 +1,65 @@
+"""The Pareto front: the usable results that no other beats in every objective."""
+
+import numpy as np
+
+from asktell.arrays import Array, Indices, Mask
+from asktell.state.records import Records
+
+# Up to this many pairs, comparing them all takes less time than importing moocore.
+MAX_PAIRS = 4_000_000
+
+
+class Front:
+    """It follows a run. Make a new one after a result is withdrawn, or the problem has changed."""
+
+    def __init__(self, records: Records) -> None:
+        self._records = records
+        self._ids: Indices = np.empty(0, dtype=np.intp)
+        self._costs: Array = np.empty((0, len(records.goal.objectives)))
+        # Usable results that have come in since the front was last brought up to date.
+        self.unread: list[int] = records.usable().tolist()
+
+    def members(self) -> tuple[Indices, Array]:
+        """Ids and costs, best in the first objective first. A repeated result stands once."""
+        if self.unread:
+            new = np.array(self.unread, dtype=np.intp)
+            ids = np.append(self._ids, new)
+            costs = np.vstack([self._costs, self._records.cost_table(new)])
+            kept = nondominated(costs, settled=len(self._ids))
+            self._ids, self._costs = in_order(ids[kept], costs[kept], self._records)
+            self.unread = []
+        return self._ids, self._costs
+
+
+def nondominated(costs: Array, settled: int = 0) -> Mask:
+    """The rows that no other beats. The first `settled` are known not to beat each other."""
+    new = costs[settled:]
+    if len(new) * len(costs) > MAX_PAIRS:
+        import moocore
+
+        return np.asarray(moocore.is_nondominated(costs, keep_weakly=True), dtype=bool)
+    no_worse = np.ones((len(new), len(costs)), dtype=bool)
+    no_better = no_worse.copy()
+    for mine, theirs in zip(new.T, costs.T, strict=True):
+        no_worse &= mine[:, None] <= theirs
+        no_better &= mine[:, None] >= theirs
+    is_beaten = np.asarray((no_worse & ~no_better).any(axis=0))
+    is_beaten[settled:] |= (no_better & ~no_worse).any(axis=1)
+    return ~is_beaten
+
+
+def in_order(ids: Indices, costs: Array, records: Records) -> tuple[Indices, Array]:
+    """Sorted by cost and then by point, so that the order of arrival does not matter."""
+    order = np.argsort(costs[:, 0], kind="stable")  # Quick, since most are in order already.
+    if (np.diff(costs[order, 0]) == 0).any():
+        order = np.lexsort((ids, *costs.T[::-1]))
+    ids, costs = ids[order], costs[order]
+    ties = np.flatnonzero((costs[1:] == costs[:-1]).all(axis=1))
+    if not len(ties):
+        return ids, costs
+    tied = np.union1d(ties, ties + 1)
+    rows = np.hstack([costs[tied], [records.x(id) for id in ids[tied].tolist()]])
+    order = np.lexsort(rows.T[::-1])
+    ids[tied], rows = ids[tied[order]], rows[order]
+    repeats = tied[1:][(rows[1:] == rows[:-1]).all(axis=1)]
+    return np.delete(ids, repeats), np.delete(costs, repeats, axis=0)

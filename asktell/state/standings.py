@@ -1,0 +1,140 @@
+"""Which results lead: the best reading, the front, and the point to recommend.
+
+Each is worked out when it is asked for, from the results that have come in since the last time.
+"""
+
+import math
+
+import numpy as np
+
+from asktell.arrays import Array, Indices
+from asktell.state.evaluation import Optimum
+from asktell.state.front import Front, in_order, nondominated
+from asktell.state.recommendation import Estimates
+from asktell.state.records import Records
+
+
+class Standings:
+    """It follows a run. Make a new one after a result is withdrawn, or the problem has changed."""
+
+    def __init__(self, records: Records) -> None:
+        self._records, self._goal = records, records.goal
+        self._best_id: int | None = None
+        self._best_cost = math.inf
+        self._best_is_known = False
+        self._is_on_target: bool | None = None
+        self._front: Front | None = None
+        self._estimates: list[Estimates] = []
+        # Under noise these take long, so they are kept until the next result.
+        self._recommended: list[Optimum | None] = []
+        self._estimated_front: tuple[Indices, Array] | None = None
+
+    def take(self, id: int, value: float) -> None:
+        """A result has just entered the records."""
+        if self._estimates:
+            self._recommended, self._estimated_front = [], None
+            for each in self._estimates:
+                each.unread.append(id)
+        if self._goal.several:
+            self._take_several(id)
+        elif self._best_is_known and (cost := self._goal.cost(value)) <= self._best_cost:
+            self._consider(id, cost)
+
+    @property
+    def best_observed_id(self) -> int | None:
+        records = self._records
+        if self._goal.several:
+            ids, costs = self._observed_front()
+            return int(ids[self._goal.balanced(costs)]) if len(ids) else None
+        if not self._best_is_known:
+            ids = records.usable()
+            if len(ids):
+                costs = records.costs(ids)
+                at = self._goal.best_of(costs, records.all_x()[ids])
+                self._best_id, self._best_cost = int(ids[at]), float(costs[at])
+            self._best_is_known = True
+        return self._best_id
+
+    @property
+    def best(self) -> Optimum | None:
+        if not self._records.noisy:
+            id = self.best_observed_id
+            return None if id is None else self._records.optimum(id)
+        if not self._recommended:
+            if self._goal.several:
+                ids, costs = self.front()
+                best = self.optimum(int(ids[self._goal.balanced(costs)])) if len(ids) else None
+            else:
+                best = self._estimated()[0].recommendation()
+            self._recommended = [best]
+        return self._recommended[0]
+
+    def front(self) -> tuple[Indices, Array]:
+        """With several objectives: ids and costs, best in the first objective first.
+
+        Under noise a point stands for the mean of its readings. It must hold its place with its
+        uncertainty held against it, so that one lucky reading displaces no point that is known.
+        """
+        if not self._records.noisy:
+            return self._observed_front()
+        if self._estimated_front is None:
+            rankings = [each.ranking() for each in self._estimated()]
+            ids = rankings[0][0][nondominated(np.array([bounds for _, bounds in rankings]).T)]
+            means = np.array([each.mean_costs(ids) for each in self._estimates]).T
+            kept = nondominated(means)
+            self._estimated_front = in_order(ids[kept], means[kept], self._records)
+        return self._estimated_front
+
+    def optimum(self, id: int) -> Optimum:
+        """A usable result, or under noise the estimate at its point."""
+        return (self._estimated()[0] if self._records.noisy else self._records).optimum(id)
+
+    @property
+    def reached_target(self) -> bool:
+        """Whether one result meets every target. Under noise, repeats must confirm it."""
+        goal = self._goal
+        if not goal.has_target:
+            return False
+        if goal.several:
+            if self._is_on_target is None:
+                self._is_on_target = self._any_on_target(self._records.usable())
+            is_seen = self._is_on_target
+        else:
+            is_seen = self.best_observed_id is not None and self._best_cost <= goal.target_costs[0]
+        if not self._records.noisy:
+            return bool(is_seen)
+        # Readings on both sides of a number to match can have a mean that is nearer than any.
+        best = self.best if is_seen or not goal.is_plain else None
+        pairs = zip(self._estimates, goal.target_costs, strict=False)
+        return best is not None and all(each.is_surely_below(best.id, cost) for each, cost in pairs)
+
+    def _take_several(self, id: int) -> None:
+        if (self._front or self._is_on_target is False) and self._is_usable(id):
+            if self._front:
+                self._front.unread.append(id)
+            if self._is_on_target is False:
+                self._is_on_target = self._any_on_target(np.array([id]))
+
+    def _any_on_target(self, ids: Indices) -> bool:
+        return bool((self._records.cost_table(ids) <= self._goal.target_costs).all(axis=1).any())
+
+    def _observed_front(self) -> tuple[Indices, Array]:
+        self._front = self._front or Front(self._records)
+        return self._front.members()
+
+    def _estimated(self) -> list[Estimates]:
+        if not self._estimates:
+            self._estimates = [Estimates(self._records, at) for at in range(len(self._goal.names))]
+        return self._estimates
+
+    def _consider(self, id: int, cost: float) -> None:
+        if cost == self._best_cost and self._best_id is not None:
+            xs = np.array([self._records.x(self._best_id), self._records.x(id)])
+            if not self._goal.best_of(np.full(2, cost), xs):
+                return
+        if self._is_usable(id):
+            self._best_id, self._best_cost = id, cost
+
+    def _is_usable(self, id: int) -> bool:
+        records = self._records
+        return records.is_feasible(id) and bool(records.space.contains(records.x(id)))
