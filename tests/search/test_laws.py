@@ -19,11 +19,11 @@ IDLE = {
 }
 
 
-def bowl(seed, conditioning=30):
+def bowl(seed, conditioning=10):
     rng = np.random.default_rng(seed)
     centre = rng.integers(-3, 4, SIZE) + [0, *rng.uniform(-0.5, 0.5, SIZE - 1)]
     turn = np.linalg.qr(rng.standard_normal((SIZE, SIZE)))[0] * np.geomspace(1, conditioning, SIZE)
-    return lambda x: float(np.log1p((((x[:SIZE] - centre) @ turn) ** 2).sum()))
+    return lambda x: float((((x[:SIZE] - centre) @ turn) ** 2).sum() ** 1.2)
 
 
 def run(f, space=REALS, *, most=math.inf, **options):

@@ -26,6 +26,10 @@ class Arm:
         self._run, self.latest = self._begin(), (math.inf, math.inf)
         self._resume(self._run)
 
+    def take_over(self, other: "Arm") -> None:
+        """Its record counts as this arm's, and a run that it has paused goes on here."""
+        self.best, self.round, self._run = other.best, other.round, other._run
+
     def whole_run(self, most: float = math.inf) -> Iterator["Arm"]:
         """Itself, to the end of a run, or until it has spent `most` more."""
         until = self.spent + most

@@ -36,7 +36,7 @@ class Constants:
     # Probes
     probe_reach: tuple[float, float] = (0.1, 0.35)  # from the centre, in each variable
     near_reach: tuple[float, float] = (0.05, 0.15)  # from x0, or from the best point
-    shrink: float = 0.3  # of the reach, for each probe beside x0 that fails
+    least_reach: float = 1e-4  # of the steps from x0, while nothing else has worked
     jitter: float = 0.02  # of a descent's start from the centre, so that seeds differ
     exact_sum: float = 1e-5  # interaction up to which a function is a sum; allows six digits
     clear_sum: float = 0.01  # interaction up to which a sweep goes before all else
@@ -54,13 +54,16 @@ class Constants:
     least_patience: int = 4  # plus these
     least_descent: int = 3  # evaluations a variable without which no local search starts
     least_population: int = 10  # the same for a population
+    longest_descent: float = 0.5  # share of the budget after which the first one lets others try
     checkpoint: int = 12  # its points between restarts, which keep a replay short
 
     # Shares
     priors: Mapping[str, Prior] = field(default_factory=lambda: PRIORS)
     lead: float = 8.0  # factor on the share of an arm that succeeds; each failure halves it
+    leaders_share: float = 0.35  # the least that this factor multiplies, for the best explorer
     untried: float = 32.0  # the same for an explorer that has not run
     longest_turn: float = 0.3  # share of the budget after which a run must let others try
+    polish: tuple[float, int] = (0.08, 40)  # kept for a last descent: a share, at most this times d
     notable: float = 0.01  # gain that is a success, as a share of all since the first descent
     same: float = 1e-7  # gap between values of one minimum, as a share of the way down
     revisited: float = 0.7  # factor for a descent that ends at the best point again,
@@ -85,6 +88,7 @@ class Constants:
     nearby_widths: tuple[float, float] = (0.01, 0.1)  # of an evolution around the best point
     barren_axes: int = 3  # axes in a row without a jump that end a first sweep
     jump: float = 0.02  # a move along an axis that reaches another valley
+    most_jumps: float = 1.5  # for each axis, in one run of sweeps
     least_lane: int = 30  # evaluations a variable that another niche run needs beside the others
     most_trackers: int = 100  # basins that are followed under noise
 
@@ -95,4 +99,3 @@ class Constants:
     retreat: float = 3.0  # factor on the margin to the constraints, once an estimate is ruled out
     duel: int = 4  # further readings that a record must win against the estimate
     clearly: float = 2.0  # standard errors by which a mean must break a constraint
-    foo: Mapping[str, float] = field(default_factory=dict)

@@ -7,6 +7,7 @@ import numpy as np
 
 from asktell.arrays import Array
 from asktell.search.auto.constants import Constants
+from asktell.search.auto.improvers import polish
 from asktell.search.context import Context
 from asktell.search.methods.cma_es.evolution import Evolution, fold, unfold, usual_size
 from asktell.search.methods.cma_es.feasibility import Screen
@@ -87,18 +88,18 @@ class Doubling:
     def run(self) -> Rounds[None]:
         context, constants = self._context, self._constants
         remaining, budget = context.problem.remaining, self._budget
-        self._budget = min(2 * budget, 50 * constants.first_run * context.dimension)
+        full = constants.first_run * context.dimension
+        self._budget = min(max(2 * budget, min(4 * budget, full)), 50 * full)
         if remaining < constants.last * budget:
             budget = int(constants.fill * remaining)
         before = context.history.best
         # A short run cannot find a better basin alone, but a first one must show what it can do.
-        is_short = budget < constants.first_run * context.dimension
+        is_short = budget < full
         seeds = [before] if before and is_short and self._has_run else []
         self._has_run = True
         yield from self._method(context, max(budget, 1), seeds)
-        best = context.history.best
-        if best and best is not before:
-            yield from refine(context, best, radius=constants.jump, cautious=True)
+        if context.history.best is not before:
+            yield from polish(context, constants)
 
 
 def differential(context: Context, budget: int, seeds: list[Outcome]) -> Rounds[object]:
@@ -112,11 +113,10 @@ def cool(context: Context, budget: int, seeds: list[Outcome]) -> Rounds[object]:
 
 
 class Descents:
-    """Local search from the best of a few random points, and the first time from x0."""
+    """Local search from the best of a few random points."""
 
     def __init__(self, context: Context, constants: Constants) -> None:
         self._context, self._constants = context, constants
-        self._start = context.problem.start
 
     def run(self) -> Rounds[None]:
         context = self._context

@@ -28,6 +28,12 @@ def follow_up(context: Context, constants: Constants, start: Outcome) -> Rounds[
         yield from evolve_nearby(context, constants)
 
 
+def polish(context: Context, constants: Constants) -> Rounds[None]:
+    """A population leaves the last digits of a basin, which local search finds far sooner."""
+    if best := context.history.best:
+        yield from refine(context, best, radius=constants.jump, cautious=True)
+
+
 def evolve_nearby(context: Context, constants: Constants) -> Rounds[None]:
     if best := context.history.best:
         width = math.exp(context.rng.uniform(*np.log(constants.nearby_widths)))
@@ -63,16 +69,19 @@ def sweep_while_it_pays(context: Context, constants: Constants) -> Rounds[None]:
     best = context.history.best
     if best is None or best.cost == math.inf:
         return
-    sweeps, barren, has_gained = Sweeps(best, separable=False), 0, False
+    sweeps, barren, jumps = Sweeps(best, separable=False), 0, 0
     axes = context.rng.permutation(context.dimension)
     lanes = min(context.problem.width, len(axes))
-    while barren < (len(axes) if has_gained else min(constants.barren_axes, len(axes))):
+    # Where axes that have jumped keep jumping, they are coupled, and sweeps only crawl.
+    while barren < (
+        len(axes) if jumps else min(constants.barren_axes, len(axes))
+    ) and jumps < constants.most_jumps * len(axes):
         before = sweeps.best.point
         search = sweeps.sweep(axes[:lanes].tolist(), [SCOUTING])
         yield from relay(search, context.child(UNLIMITED))
         # Only a jump to another valley counts. Other methods are quicker within one.
-        jumped = np.abs(sweeps.best.point - before).max() > constants.jump
-        barren, has_gained = 0 if jumped else barren + lanes, has_gained or jumped
+        jumped = int((np.abs(sweeps.best.point - before) > constants.jump).sum())
+        barren, jumps = 0 if jumped else barren + lanes, jumps + jumped
         axes = np.roll(axes, -lanes)
-    if has_gained:
+    if jumps:
         yield from refine(context, sweeps.best, radius=constants.jump)

@@ -78,7 +78,7 @@ class Opening:
         self._has_model = self._is_models_turn = False
         if is_exact:
             if self.kind is None or self._is_unrefined():
-                yield from self.descent.whole_run()
+                yield from self.descent.whole_run(constants.longest_descent * problem.remaining)
             if self.kind == "rough" and history.best and history.best_stage in ("added", "start"):
                 yield from Arm(
                     partial(improvers.follow_up, context, constants, history.best)
@@ -128,7 +128,7 @@ class Opening:
     def _descend(self) -> Rounds[None]:
         context, history = self._context, self._problem.history
         start: Outcome | None = history.best
-        self.kind, self._is_cut_short = "rough", False
+        self.kind, self._is_cut_short = "smooth" if start else "rough", False
         if start is None:
             return
         if (start.point == 0.5).all() and self._problem.start is None:

@@ -73,6 +73,13 @@ def interaction(outcomes: list[Outcome]) -> float:
 
 
 def find_working(context: Context, constants: Constants) -> Rounds[None]:
-    """Try points until one has a value: failures leave no method anything to go on."""
+    """Try points until one has a value: failures leave no method anything to go on.
+
+    If x0 has failed too, it may still be near what works, so half are steps of all sizes from it.
+    """
+    rng, start = context.rng, context.problem.start
     while context.history.best is None:
-        yield from gather("random", [context.rng.random(context.dimension)])
+        point = rng.random(context.dimension)
+        if start is not None and rng.random() < 0.5:
+            point = start + constants.least_reach ** rng.random() * (point - start)
+        yield from gather("random", [point])

@@ -5,6 +5,7 @@ multiplies them. *Explorers* start afresh, so their best results can be compared
 leads. The others start from the best point, so they are judged by what their last runs gained.
 """
 
+import math
 from collections.abc import Iterator
 from functools import partial
 
@@ -18,7 +19,7 @@ from asktell.search.context import Context
 class Shares:
     def __init__(self, context: Context, constants: Constants) -> None:
         self._problem, self._constants = context.problem, constants
-        given = context, constants
+        self._given = given = context, constants
         self.arms = {
             "evolution": Arm(explorers.GrowingEvolutions(*given).run),
             "descents": Arm(explorers.Descents(*given).run),
@@ -39,18 +40,26 @@ class Shares:
         self._leader = "descents" if kind == "smooth" else "evolution"
         self._factors = dict.fromkeys(self.arms, 1.0) | {self._leader: constants.lead}
         self._typical = history.typical_value
-        self.arms["descents"].best = opening.descent.best
+        self.arms["descents"].take_over(opening.descent)
         self._first_descent = min(opening.descent.best[1], self._typical)
         self._tried: set[str] = set()
         longest = constants.longest_turn * self._problem.remaining + 1
+        dimension, refined = self._problem.domain.dimension, history.best
+        reserve = min(
+            constants.polish[0] * self._problem.remaining, constants.polish[1] * dimension
+        )
         name = "evolution"
         while True:
             arm, before = self.arms[name], history.best
             self._tried.add(name)
             arm.spent += 1  # A run that finds nothing to try must not be chosen for ever.
-            yield from arm.whole_run(longest)
+            yield from arm.whole_run(min(longest, self._problem.remaining - reserve))
             if before and history.best:
                 self._judge(name, before.value, history.best.value)
+            if self._problem.remaining <= reserve:
+                reserve = -math.inf
+                if history.best and history.best is not refined:
+                    yield from Arm(partial(improvers.polish, *self._given)).whole_run()
             self._find_leader()
             name = min(self._shares, key=self._load)
 
@@ -59,7 +68,8 @@ class Shares:
         if prior.explores and name not in self._tried:
             factor = self._constants.untried
         cost = prior.run * self._problem.domain.dimension
-        return (self.arms[name].spent + cost) / (self._shares[name] * factor)
+        share = max(self._shares[name], self._constants.leaders_share * (name == self._leader))
+        return (self.arms[name].spent + cost) / (share * factor)
 
     def _find_leader(self) -> None:
         for name in self._shares:
