@@ -1,13 +1,17 @@
 """Gaussian process regression with one length scale a variable.
 
 Rasmussen and Williams, "Gaussian Processes for Machine Learning" (2006). For points (n, d) the
-values (n,) have the covariance variance * (K + noise * I) about a constant mean. Two choices are 0
-or 1 apart. The mean and the variance have closed forms; the length scales and the noise climb the
-log posterior by sign-based steps (Rprop), which may go on from an earlier fit.
+values (n,) have the covariance variance * (K + noise * I) about a constant mean. The mean and the
+variance have closed forms; the length scales and the noise climb the log posterior by sign-based
+steps (Rprop), which may go on from an earlier fit.
+
+Two different choices are 1 apart or, with descriptors, 1 on average. Choice i of k then has the
+coordinate (i + 0.5) / k, and a coordinate outside [0, 1] stands for a choice that has none.
 """
 
 import copy
 import math
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Self
 
@@ -28,18 +32,36 @@ class Prior:
     least_noise: float = 1e-10
     # Whether the kernel is the squared exponential; otherwise it is Matérn 5/2.
     smooth: bool = False
+    # A choice's length is this many times `length`. The longer it is, the more a choice's effect is
+    # expected to carry over to other values of the other variables.
+    choice_length: float = 1.0
+    choice_spread: float = 1.0
+    # The share of the squared distance between two choices that their descriptors decide.
+    described: float = 0.7
 
 
 class GaussianProcess:
-    """`logs` holds the logarithms of the length scales and, last, of the noise."""
+    """`logs` holds the logarithms of the length scales and, last, of the noise.
+
+    `descriptors` has a table of choices by features for some of the `unordered` axes.
+    """
 
     def __init__(
-        self, points: Array, unordered: Mask, prior: Prior, logs: Array | None = None
+        self,
+        points: Array,
+        unordered: Mask,
+        prior: Prior,
+        logs: Array | None = None,
+        descriptors: Mapping[int, Array] | None = None,
     ) -> None:
         self.points, self._unordered, self._prior = points, unordered, prior
-        dimension = points.shape[1]
-        self._centres = np.log([prior.length] * dimension + [prior.noise])
-        self._spreads = np.array([prior.length_spread] * dimension + [prior.noise_spread])
+        self._descriptors = {
+            axis: _spread_out(table) for axis, table in (descriptors or {}).items()
+        }
+        lengths = prior.length * np.where(unordered, prior.choice_length, 1.0)
+        spreads = np.where(unordered, prior.choice_spread, prior.length_spread)
+        self._centres = np.log([*lengths, prior.noise])
+        self._spreads = np.append(spreads, prior.noise_spread)
         self.logs = self._centres.copy() if logs is None else logs.copy()
         self._factorize()
 
@@ -80,6 +102,35 @@ class GaussianProcess:
         other._factorize()
         return other
 
+    def summarizing(self, points: Array, values: Array) -> Self:
+        """A copy, only for `predict`, that learns from many results through its own few points.
+
+        This is FITC (Snelson and Ghahramani, 2006). Its time is linear in the results.
+        """
+        from scipy.linalg import eigh
+
+        kernel = self._kernel(self.points)[0]
+        sizes, turn = eigh(kernel)
+        is_kept = sizes > 1e-10 * sizes[-1]
+        basis = turn[:, is_kept] / np.sqrt(sizes[is_kept])
+        precision, pull = np.eye(basis.shape[1]), np.zeros(basis.shape[1])
+        for start in range(0, len(points), 2000):
+            features = self._kernel(points[start : start + 2000])[0] @ basis
+            unseen = np.maximum(1 - np.einsum("ij,ij->i", features, features), 0)
+            weighted = features.T / (unseen + math.exp(self.logs[-1]))
+            precision += weighted @ features
+            pull += weighted @ (values[start : start + 2000] - self._mean)
+        sizes, turn = eigh(precision)
+        sizes, other = np.maximum(sizes, 1), copy.copy(self)
+        other._weights = basis @ (turn @ (pull @ turn / sizes))
+        other._whitener = (basis @ turn * np.sqrt(1 - 1 / sizes)).T
+        return other
+
+    def left_out(self, values: Array) -> tuple[Array, Array]:
+        """The mean and deviation of each value that it took, given the others: equation 5.12."""
+        precisions = np.einsum("ij,ij->j", self._whitener, self._whitener)
+        return values - self._weights / precisions, np.sqrt(self.variance / precisions)
+
     def predict(self, points: Array) -> tuple[Array, Array]:
         """The mean and the standard deviation of the function at each point."""
         rows = self._kernel(points)[0]
@@ -93,7 +144,7 @@ class GaussianProcess:
         squares = scaled @ (-2 * self._scaled.T) + self._norms
         squares += (scaled * scaled).sum(axis=1)[:, None]
         for axis in self._unordered.nonzero()[0]:
-            squares += (points[:, axis, None] != self.points[:, axis]) / self.lengths[axis] ** 2
+            squares += self._unlikeness(points, axis) / self.lengths[axis] ** 2
         np.maximum(squares, 0, out=squares)
         if self._prior.smooth:
             bell = np.exp(-0.5 * squares)
@@ -102,6 +153,18 @@ class GaussianProcess:
         decay = np.exp(-reach)
         sloped = (1 + reach) * decay
         return sloped + 5 / 3 * squares * decay, 5 / 3 * sloped
+
+    def _unlikeness(self, points: Array, axis: int) -> Array | Mask:
+        """The squared distances between the choices of these points and of its own."""
+        differ: Mask = points[:, axis, None] != self.points[:, axis]
+        if (table := self._descriptors.get(axis)) is None:
+            return differ
+        count, share = len(table) - 1, self._prior.described
+        theirs, ours = (
+            np.floor(each[:, axis] * count).clip(-1, count).astype(int)
+            for each in (points, self.points)
+        )
+        return (1 - share) * differ + share * table[theirs[:, None], ours]
 
     def _factorize(self) -> None:
         from scipy.linalg.lapack import dpotrf, dtrtri
@@ -128,6 +191,15 @@ class GaussianProcess:
         np.fill_diagonal(pull, 0)
         by_length = pull.sum(axis=1) @ (scaled * scaled) - (scaled * (pull @ scaled)).sum(axis=0)
         for axis in self._unordered.nonzero()[0]:
-            differ = self.points[:, axis, None] != self.points[:, axis]
+            differ = self._unlikeness(self.points, axis)
             by_length[axis] = np.vdot(pull, differ) / (2 * self.lengths[axis] ** 2)
         return np.append(by_length, by_noise)
+
+
+def _spread_out(table: Array) -> Array:
+    """The squared distances between the rows, 1 on average. A last row stands for their mean."""
+    rows = np.vstack([table - table.mean(axis=0), np.zeros(table.shape[1])])
+    norms = (rows * rows).sum(axis=1)
+    squares: Array = np.maximum(norms[:, None] + norms - 2 * rows @ rows.T, 0)
+    np.fill_diagonal(squares, 0)
+    return squares * (len(table) - 1) / (2 * float(norms.sum()) or 1)

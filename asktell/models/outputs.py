@@ -7,7 +7,7 @@ Processes", 2003). What is wanted of the outputs is left to `acquisition`.
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import NamedTuple
 
@@ -24,6 +24,7 @@ class Constants:
 
     # The warps tried beside a linear one, in median distances of the readings from the origin.
     widths: tuple[float, ...] = (3, 1, 0.3, 0.1)
+    least_typical: float = 1e-100  # That median counts as at least this share of the largest.
     first_fit: tuple[int, float] = (15, 0.4)  # Steps of Rprop, and the first stride.
     refit: tuple[int, float] = (4, 0.2)  # The same, going on from an earlier fit.
 
@@ -47,6 +48,13 @@ class Warp(NamedTuple):
     def inverse(self, warped: Array) -> Array:
         return 2 * (np.sinh(warped) * self.width * self.half_unit + self.origin / 2)
 
+    def moments(self, mean: Array, deviation: Array) -> tuple[Array, Array]:
+        """The mean and the deviation of a reading whose warped value is normal."""
+        growth = np.exp(deviation**2 / 2)
+        spread = np.expm1(deviation**2) * (growth**2 * np.cosh(2 * mean) + 1) / 2
+        unit = self.width * self.half_unit
+        return 2 * (np.sinh(mean) * growth * unit + self.origin / 2), 2 * np.sqrt(spread) * unit
+
 
 class Output(NamedTuple):
     """The process predicts warped readings."""
@@ -68,6 +76,8 @@ class Model:
     prior: Prior
     origins: Mapping[int, float]
     logs: dict[int, Array]
+    descriptors: Mapping[int, Array] = field(default_factory=dict)
+    constants: Constants = CONSTANTS
 
     @cached_property
     def outputs(self) -> dict[int, Output]:
@@ -88,18 +98,23 @@ class Model:
         if len(offsets) < 2 or offsets.min() == offsets.max():
             return None
         start, half_unit = self.logs.get(column), float(np.abs(offsets).max())
-        process = GaussianProcess(self.points[known], self.unordered, self.prior, start)
+        process = GaussianProcess(
+            self.points[known], self.unordered, self.prior, start, self.descriptors
+        )
         shares = np.abs(offsets) / half_unit
-        typical = max(float(np.median(shares)) or float(shares.mean()), 1e-100)
+        typical = max(
+            float(np.median(shares)) or float(shares.mean()), self.constants.least_typical
+        )
 
         def evidence(warp: Warp) -> float:
             return process.condition(warp(readings)) - float(
                 np.log(np.hypot(shares, warp.width)).sum()
             )
 
-        widths = (1e6, *(typical * width for width in CONSTANTS.widths))
+        widths = (1e6, *(typical * width for width in self.constants.widths))
         warp = max((Warp(origin, half_unit, width) for width in widths), key=evidence)
-        process.fit(warp(readings), *(CONSTANTS.first_fit if start is None else CONSTANTS.refit))
+        schedule = self.constants.first_fit if start is None else self.constants.refit
+        process.fit(warp(readings), *schedule)
         self.logs[column] = process.logs
         return Output(warp, process)
 

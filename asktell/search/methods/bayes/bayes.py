@@ -14,7 +14,15 @@ import numpy as np
 from asktell.arrays import Array, Point
 from asktell.search.basins import distances
 from asktell.search.context import Context
-from asktell.search.methods.bayes.candidates import around, climb, first_new, space_filling, steps
+from asktell.search.methods.bayes.candidates import (
+    around,
+    climb,
+    design_size,
+    fineness,
+    first_new,
+    space_filling,
+    steps,
+)
 from asktell.search.methods.bayes.constants import CONSTANTS
 from asktell.search.methods.bayes.results import Results
 from asktell.search.runtime.rounds import Round, Rounds
@@ -68,7 +76,7 @@ class Bayes:
         results.update()
         count, worked = len(results.readings), results.readings[: results.working]
         taken = np.vstack([context.history.points[-CONSTANTS.recent :], pending])
-        design = context.dimension + CONSTANTS.design + 2 * (self._problem.optima - 1)
+        design = design_size(self._problem.domain, self._problem.optima)
         is_failing = count - len(worked) >= CONSTANTS.failing * max(len(worked), 1)
         is_shrinking = is_failing and rng.random() < CONSTANTS.shrinking
         if is_shrinking and len(worked) < design and (point := self._shrunk_step()) is not None:
@@ -81,6 +89,7 @@ class Bayes:
         horizon = CONSTANTS.horizon * context.dimension * self._problem.optima
         left = min(self._problem.remaining - len(pending), horizon)
         share = np.interp(spent / (spent + max(left, 0)), (0, 1), CONSTANTS.local_share)
+        share *= fineness(self._problem.domain)
         is_local = is_shrinking or (count > 2 * context.dimension + 2 and rng.random() < share)
         # Under noise any point but a failure may be worth another reading.
         avoided = results.in_cube[len(worked) :] if self._problem.noisy else taken

@@ -7,13 +7,25 @@ from typing import TypeAlias
 
 import numpy as np
 
-from asktell.arrays import Array, Indices, Point
+from asktell.arrays import Array, Indices, Mask, Point
 from asktell.search.basins import distances
 from asktell.search.context import Context
 from asktell.search.domain import Domain
 from asktell.search.methods.bayes.constants import CONSTANTS
 
 Score: TypeAlias = Callable[[Array], Array]
+
+
+def fineness(domain: Domain) -> float:
+    """How much of the work is to find exact numbers, rather than the right combination: 0 to 1."""
+    if domain.pooled:
+        return 0.0
+    return float(np.mean(~_coarse(domain))) if domain.unordered.any() else 1.0
+
+
+def design_size(domain: Domain, optima: int) -> int:
+    """How many points are spread out before the model chooses any."""
+    return domain.dimension + round(fineness(domain) * CONSTANTS.design) + 2 * (optima - 1)
 
 
 def steps(context: Context, count: int, least: float, most: float) -> Array:
@@ -33,7 +45,7 @@ def around(context: Context, centres: Array, count: int, least: float, most: flo
 def space_filling(context: Context, taken: Array) -> Point:
     """Of a few random points with the least used choices, the one with the most room."""
     domain, rng, count = context.problem.domain, context.rng, CONSTANTS.design_draws
-    coarse = domain.unordered | ((domain.levels > 0) & (domain.levels <= CONSTANTS.few_levels))
+    coarse = _coarse(domain)
     drawn = rng.random((count, context.dimension))
     for axis in np.flatnonzero(coarse):
         levels = int(domain.levels[axis])
@@ -58,6 +70,11 @@ def climb(
 ) -> Point | None:
     """In a box, from the best candidates by ever smaller random steps, to a point not taken."""
     domain, (low, high) = context.problem.domain, np.clip([centre - reach, centre + reach], 0, 1)
+    if (rows := domain.rows()) is not None:
+        rows = (
+            rows[((low <= rows) & (rows <= high)).all(axis=1)] if np.any(high - low < 1) else rows
+        )
+        return first_new(domain, _ranked_rows(context, score, rows), taken)
     if candidates is None:
         moves = reach * steps(context, CONSTANTS.candidates, 0.001, 1)
         candidates = np.vstack([centre, centre + moves])
@@ -79,6 +96,24 @@ def first_new(domain: Domain, points: Array, taken: Array, gap: float = 1e-12) -
 
     tried = islice(filter(is_new, points), CONSTANTS.max_placings if domain.limited else None)
     return next((each[0] for each in map(domain.place, tried) if each and is_new(each[0])), None)
+
+
+def _coarse(domain: Domain) -> Mask:
+    return domain.unordered | ((domain.levels > 0) & (domain.levels <= CONSTANTS.few_levels))
+
+
+def _ranked_rows(context: Context, score: Score, rows: Array) -> Array:
+    """Best first. Of a large pool: a sample, and then twice the neighbours of the best so far."""
+    if len(rows) <= 2 * CONSTANTS.max_rows:
+        return rows[np.argsort(-score(rows))] if len(rows) else rows
+    unordered, count = context.problem.domain.unordered, CONSTANTS.max_rows
+    judged = rows[context.rng.choice(len(rows), count, replace=False)]
+    scores = score(judged)
+    for _ in range(2):
+        gaps = distances(rows, judged[scores.argmax()], unordered)
+        near = rows[np.sort(np.argpartition(gaps, count // 4)[: count // 4])]
+        judged, scores = np.vstack([judged, near]), np.append(scores, score(near))
+    return judged[np.argsort(-scores)]
 
 
 def _leading(domain: Domain, candidates: Array, scores: Array, count: int) -> Indices:

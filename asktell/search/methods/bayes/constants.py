@@ -20,6 +20,7 @@ class Constants:
     max_pending: int = 64
     max_constraints: int = 12  # Those that are broken most often have a process.
     max_placings: int = 25  # Candidates that are moved exactly onto linear limits.
+    max_rows: int = 1500  # Of a larger pool, so many rows are judged at a time.
     recent: int = 1000  # A new point differs from this many of the latest results.
 
     # The first design has d + `design` points, each the roomiest of `design_draws`.
@@ -34,8 +35,16 @@ class Constants:
     shrink: float = 0.5
 
     # The global model's lengths are in units of sqrt(d), the local one's of its radius.
-    exact_prior: Prior = Prior(0.3, least_noise=1e-8)
-    noisy_prior: Prior = Prior(0.3, 0.7, noise=0.03, noise_spread=2.5, least_noise=1e-7)
+    exact_prior: Prior = Prior(0.3, least_noise=1e-8, choice_length=3.0, choice_spread=0.35)
+    noisy_prior: Prior = Prior(
+        0.3,
+        0.7,
+        noise=0.03,
+        noise_spread=2.5,
+        least_noise=1e-7,
+        choice_length=3.0,
+        choice_spread=0.35,
+    )
     local_prior: Prior = Prior(2.0, noise=1e-8, least_noise=1e-11, smooth=True)
     # The local model has 5 d + 2 neighbours, or 1.3 for each coefficient of a quadratic, up to 100.
     neighbours: tuple[int, float, int] = (5, 1.3, 100)

@@ -9,6 +9,7 @@ from asktell.arrays import Array, Point
 from asktell.models.outputs import violations
 from asktell.models.quadratic import coefficient_count
 from asktell.search.context import Problem
+from asktell.search.methods.bayes.axes import Axes
 from asktell.search.methods.bayes.constants import CONSTANTS
 from asktell.search.methods.bayes.surrogate import Surrogate
 
@@ -54,7 +55,7 @@ class Results:
         prior = CONSTANTS.noisy_prior if self._problem.noisy else CONSTANTS.exact_prior
         prior = replace(prior, length=prior.length * math.sqrt(dimension))
         # A cluster would bend the warp and the length scales. Under noise it averages the readings.
-        kept = self._problem.noisy | (_to_better(self.points) > CONSTANTS.separation**2)
+        kept = self._problem.noisy | (self._to_better(self.points) > CONSTANTS.separation**2)
         self._separate = np.flatnonzero(kept[: self.working])
         table, frame = (self.points[kept], self.readings[kept]), (0 * self._extent, self._extent)
         self.surrogate = Surrogate(self._domain, table, frame, prior, self._global_logs)
@@ -115,19 +116,22 @@ class Results:
         broken = violations(readings[:, 1:]) if readings.shape[1] > 1 else np.zeros(len(costs))
         rows = np.lexsort((costs, broken, costs == math.inf))
         if len(rows) > CONSTANTS.max_points:
-            to_better = _to_better(points[rows])
+            to_better = self._to_better(points[rows])
             to_better[: CONSTANTS.best_kept] = math.inf
             to_better[ages[rows] < CONSTANTS.latest_kept] = math.inf
             rows = rows[np.sort(np.argsort(-to_better, kind="stable")[: CONSTANTS.max_points])]
         self.points, self.readings, self._ages = points[rows], readings[rows], ages[rows]
 
-
-def _to_better(points: Array) -> Array:
-    """The squared distance from each point to the nearest one before it."""
-    norms = (points * points).sum(axis=1)
-    squares = norms[:, None] + norms - 2 * points @ points.T
-    nearest: Array = np.where(np.tri(len(points), k=-1), squares, math.inf).min(axis=1)
-    return nearest
+    def _to_better(self, points: Array) -> Array:
+        """The squared distance from each point to the nearest one before it."""
+        unordered = Axes.of(self._domain, points.shape[1]).unordered
+        numbers = points * ~unordered
+        norms = (numbers * numbers).sum(axis=1)
+        squares = norms[:, None] + norms - 2 * numbers @ numbers.T
+        for choices in points.T[unordered]:
+            squares += choices[:, None] != choices
+        nearest: Array = np.where(np.tri(len(points), k=-1), squares, math.inf).min(axis=1)
+        return nearest
 
 
 def _stacked(upper: Array, lower: Array, filler: float) -> Array:

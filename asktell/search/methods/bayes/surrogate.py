@@ -12,6 +12,7 @@ from asktell.models.outputs import Model
 from asktell.models.quadratic import Quadratic
 from asktell.search.basins import RESOLUTION, distances
 from asktell.search.domain import Domain
+from asktell.search.methods.bayes.axes import Axes
 from asktell.search.methods.bayes.constants import CONSTANTS
 
 
@@ -26,8 +27,9 @@ class Surrogate:
         prior: Prior,
         logs: dict[int, Array],
     ) -> None:
-        (points, readings), (self._centre, self._scale), self._domain = results, frame, domain
-        unordered = np.append(domain.unordered, np.zeros(points.shape[1] - domain.dimension, bool))
+        (points, readings), self._domain = results, domain
+        axes = Axes.of(domain, points.shape[1])
+        self._centre, self._scale = axes.framed(*frame)
         origins = {0: float(readings[:, 0].min())} if readings[:, 0].min() < math.inf else {}
         for column in np.argsort(-(readings[:, 1:] > 0).sum(axis=0), kind="stable") + 1:
             known = readings[readings[:, column] < math.inf, column]
@@ -35,10 +37,12 @@ class Surrogate:
             is_near = len(known) and known.max() > known.min() / 2
             if is_near and len(origins) <= CONSTANTS.max_constraints:
                 origins[int(column)] = 0.0
-        self.model = Model(self.at(points), readings, unordered, prior, origins, logs)
+        self.model = Model(
+            self.at(points), readings, axes.unordered, prior, origins, logs, axes.descriptors
+        )
 
     def at(self, points: Array) -> Array:
-        """The model's coordinates. A point of the cube is at 0 on the pinned axes."""
+        """The model's coordinates. A point of the cube is given 0 on the pinned axes."""
         if missing := len(self._centre) - points.shape[1]:
             points = np.hstack([points, np.zeros((len(points), missing))])
         return (points - self._centre) / self._scale

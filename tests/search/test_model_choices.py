@@ -1,0 +1,82 @@
+"""How the model treats choices: their descriptors, and results at other values of a pinned one."""
+
+import numpy as np
+import pytest
+from scipy import optimize
+
+from asktell import Choice, Real
+from asktell.models.gaussian_process import GaussianProcess, Prior
+from asktell.problem.cube import Cube
+from asktell.problem.space import Space
+from asktell.search.context import Problem
+from asktell.search.history import History
+from asktell.search.methods.bayes.results import Results
+from asktell.search.outcome import Outcome
+
+SIZES = np.array([[0.0], [9], [1], [8], [0.5], [8.5]])
+CHOICE = np.array([True])
+
+
+def cells(*indices):
+    return (np.array(indices)[:, None] + 0.5) / len(SIZES)
+
+
+def test_an_untried_choice_is_predicted_from_those_that_are_like_it():
+    values = np.array([1.0, 5, 1.2, 4.8])
+    plain, described = (
+        GaussianProcess(cells(0, 1, 2, 3), CHOICE, Prior(1), None, tables)
+        for tables in ({}, {0: SIZES})
+    )
+    for process in (plain, described):
+        process.condition(values)
+    assert plain.predict(cells(4, 5))[0] == pytest.approx([3, 3])
+    small, large = described.predict(cells(4, 5))[0]
+    assert small < 2 and large > 4
+
+
+def test_dropped_choices_differ_from_each_other_and_from_all_that_are_described():
+    points, values = cells(0, 5, -1, 6, 7), np.arange(5.0)
+    process = GaussianProcess(points, CHOICE, Prior(1), None, {0: SIZES})
+    process.condition(values)
+    assert process.predict(points)[0] == pytest.approx(values, abs=1e-3)
+
+
+def test_the_fit_with_descriptors_reaches_the_mode_of_the_posterior():
+    rng = np.random.default_rng(1)
+    indices = rng.integers(6, size=20)
+    values = SIZES[indices, 0] + rng.standard_normal(20)
+    squares = (SIZES - SIZES.T) ** 2
+    squares = (0.3 * (squares > 0) + 0.7 * squares / squares[squares > 0].mean())[indices][
+        :, indices
+    ]
+
+    def loss(logs):
+        r = np.sqrt(5 * squares) / np.exp(logs[0])
+        kernel = (1 + r + r * r / 3) * np.exp(-r) + np.exp(logs[1]) * np.eye(20)
+        inverse = np.linalg.inv(kernel)
+        rest = values - inverse.sum(axis=0) @ values / inverse.sum()
+        prior = (((logs - np.log([2, 0.01])) / [0.5, 4]) ** 2).sum()
+        return 20 * np.log(rest @ inverse @ rest) + np.linalg.slogdet(kernel)[1] + prior
+
+    prior = Prior(1, noise=0.01, choice_length=2, choice_spread=0.5, described=0.7)
+    process = GaussianProcess(cells(*indices), CHOICE, prior, None, {0: SIZES})
+    process.fit(values, 80, 0.4)
+    assert process.logs == pytest.approx(optimize.minimize(loss, [0, -3]).x, abs=0.01)
+
+
+def test_the_order_of_a_pinned_choice_does_not_change_what_its_other_values_teach():
+    def means(order):
+        space = Space({"t": Real(0, 1), "lot": Choice(list(order))})
+        cube, rng = Cube(space, pins={"lot": order.index("a")}), np.random.default_rng(0)
+        problem = Problem(cube, History(1), History(2))
+        for lot, best in [("b", 0.2), ("c", 0.5), ("d", 0.9)] * 4:
+            x = space.read({"t": rng.random(), "lot": lot})[None]
+            point = np.hstack([cube.locate(x), cube.off_pins(x)])[0]
+            problem.outside.append(Outcome(point, (x[0, 0] - best) ** 2))
+        results = Results(problem)
+        results.update()
+        surrogate, line = results.surrogate, np.linspace(0, 1, 9)[:, None]
+        return surrogate.model.outputs[0].process.predict(surrogate.at(line))[0]
+
+    assert np.ptp(means("abcd")) > 0.01
+    assert means("abcd") == pytest.approx(means("cbad"))
