@@ -23,6 +23,9 @@ for _ in range(8):
 for _ in range(100_000):
     deep = (deep,)
 
+with open("huge.tmpl", "wb") as template:
+    template.truncate(HUGE)  # Sparse: it takes no room.
+
 def command(*words):
     raise InvalidValue(CliRunner().invoke(main, words).output)
 
@@ -62,6 +65,7 @@ CALLS = {
     "opt.tell(candidate, 1.0, info={'a': deep})": "16 deep",
     "command('ask', 'run.db', '-n', str(HUGE))": "100000",
     "command('tell', 'run.db', '0', '1', '--note', 'x' * 100_000)": "10,000 characters",
+    "command('run', 'run.db', '--template', 'huge.tmpl', '--', 'true')": "over 64 MB",
     "Optimizer(BOX, feasible=lambda point: False).ask()": "NothingFeasible",
     "opt.fail(candidate, long_text) or len(opt.evaluation(candidate).reason)": "10000",
 }
