@@ -12,31 +12,37 @@ import subprocess
 import sys
 import tempfile
 from pathlib import Path
+from typing import Any
 
-DIMENSION = 11
-# The growth divides by a small difference, which one slow run would swamp.
-ROUNDS = 5
 ASKTELL = [sys.executable, "-m", "asktell"]
 OPEN = "import sys, asktell; asktell.Optimizer.open(sys.argv[1]).close()"
+# For each row: the study that it runs on, and the words before and after the study's name.
 COMMANDS = {
-    "Optimizer.open": ([sys.executable, "-c", OPEN], []),
-    "status": ([*ASKTELL, "status"], []),
-    "export as CSV": ([*ASKTELL, "export"], []),
-    "export as JSON": ([*ASKTELL, "export"], ["--json"]),
-    "ask, with a replay": ([*ASKTELL, "ask"], []),
-    "ask, with a restart": ([*ASKTELL, "ask"], []),
+    "Optimizer.open": ("auto", [sys.executable, "-c", OPEN], []),
+    "status": ("auto", [*ASKTELL, "status"], []),
+    "ask": ("auto", [*ASKTELL, "ask"], []),
+    "ask, with the longest replay": ("resumed", [*ASKTELL, "ask"], []),
+    'ask, "masotti"': ("masotti", [*ASKTELL, "ask"], []),
+    "export as CSV": ("auto", [*ASKTELL, "export"], []),
+    "export as JSON": ("auto", [*ASKTELL, "export"], ["--json"]),
 }
 
 
-def build(path: Path, size: int, strategy: str) -> None:
+def build(path: Path, size: int, dimension: int, kind: str) -> None:
+    """A "resumed" study has as many asks since its last checkpoint as are ever replayed."""
     # Imported here, and run in a child: a process's peak memory is passed on to those it starts.
     import numpy as np
 
     from asktell import Optimizer
+    from asktell.session.dispatch import MAX_REPLAYED_ASKS
 
-    options = {"budget": 2 * size + 100, "seed": 1, "strategy": strategy, "study": path}
-    with Optimizer([(-5, 5)] * DIMENSION, **options) as optimizer, optimizer.transaction():
-        for _ in range(size):
+    options: dict[str, Any] = {"budget": 2 * size + 100, "seed": 1, "study": path}
+    options["strategy"] = "masotti" if kind == "masotti" else "auto"
+    restart = size - MAX_REPLAYED_ASKS if kind == "resumed" else -1
+    with Optimizer([(-5, 5)] * dimension, **options) as optimizer, optimizer.transaction():
+        for count in range(size):
+            if count == restart:
+                optimizer.extend(1)
             candidate = optimizer.ask()
             optimizer.tell(candidate, (candidate.x**2 - 3 * np.cos(4 * candidate.x)).sum())
 
@@ -54,51 +60,55 @@ def cost(command: list[str]) -> tuple[float, float]:
 
 def cost_on_a_copy(name: str, study: Path) -> tuple[float, float]:
     """An ask changes the study."""
-    before, after = COMMANDS[name]
-    copy = str(shutil.copy(study, study.with_name("copy.db")))
-    if name.endswith("restart"):
-        cost([*ASKTELL, "extend", copy, "1"])
-    return cost([*before, copy, *after])
+    _, before, after = COMMANDS[name]
+    return cost([*before, str(shutil.copy(study, study.with_name("copy.db"))), *after])
 
 
-def costs(sizes: list[int], strategy: str) -> dict[str, list[tuple[float, ...]]]:
-    """For each command and size, the least time and memory. The sizes take turns."""
-    with tempfile.TemporaryDirectory() as folder:
-        studies = [Path(folder, f"{size}.db") for size in sizes]
-        for study, size in zip(studies, sizes, strict=True):
-            builder = multiprocessing.Process(target=build, args=(study, size, strategy))
+def costs(
+    name: str, folder: str, sizes: list[int], dimension: int, rounds: int
+) -> list[tuple[float, ...]]:
+    """For each size, the least time and memory. The sizes take turns."""
+    kind = COMMANDS[name][0]
+    studies = [Path(folder, f"{kind}-{size}.db") for size in sizes]
+    for study, size in zip(studies, sizes, strict=True):
+        if not study.exists():
+            builder = multiprocessing.Process(target=build, args=(study, size, dimension, kind))
             builder.start()
             builder.join()
-        measured = {}
-        for name in COMMANDS:
-            rounds = [[cost_on_a_copy(name, study) for study in studies] for _ in range(ROUNDS)]
-            measured[name] = [
-                tuple(map(min, zip(*runs, strict=True))) for runs in zip(*rounds, strict=True)
-            ]
-        return measured
+    measured = [[cost_on_a_copy(name, study) for study in studies] for _ in range(rounds)]
+    return [tuple(map(min, zip(*runs, strict=True))) for runs in zip(*measured, strict=True)]
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--sizes", type=int, nargs=2, default=[10_000, 100_000])
-    parser.add_argument("--strategy", default="masotti", help="masotti replays the whole run")
+    parser.add_argument("--variables", type=int, default=11)
+    # The growth divides by a small difference, which one slow run would swamp.
+    parser.add_argument("--rounds", type=int, default=3)
+    parser.add_argument("--asks", action="store_true", help='only status, and ask with "auto"')
     options = parser.parse_args()
     few, many = options.sizes
-    measured = costs([1, few, many], options.strategy)
+    names = ["status", "ask", "ask, with the longest replay"] if options.asks else list(COMMANDS)
+    with tempfile.TemporaryDirectory() as folder:
+        measured = {
+            name: costs(name, folder, [1, few, many], options.variables, options.rounds)
+            for name in names
+        }
 
     from benchmarks.quality.tables import print_table
 
     rows = []
-    for name in COMMANDS:
+    for name in names:
         row = [name]
         for base, low, high, digits in zip(*measured[name], (2, 0), strict=True):
             growth = f"{(high - base) / many / ((low - base) / few):.2f}" if low > base else ""
             row += [*(f"{each:.{digits}f}" for each in (base, low, high)), growth]
-        rows.append(row)
+        rows.append([*row, f"{measured[name][-1][0] / measured['status'][-1][0]:.1f}"])
     header = ["command"]
     for unit in ("s", "MB"):
         header += [*(f"{unit} at {size:,}" for size in (1, few, many)), "growth"]
-    print_table(f"Using a study of {DIMENSION} variables, by its number of results", header, rows)
+    title = f"Using a study of {options.variables} variables, by its number of results"
+    print_table(title, [*header, f"time against status at {many:,}"], rows)
 
 
 if __name__ == "__main__":
