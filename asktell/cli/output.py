@@ -36,7 +36,13 @@ def new_sheet(
         with file:
             file.write(write_sheet(optimizer, format, ids))
         if is_replaced:
-            target.replace(path)
+            try:
+                target.replace(path)
+            except PermissionError:  # Windows: Excel leaves no marker beside a CSV file.
+                raise InvalidValue(
+                    f"{path} is open in another program, or protected. Close it, or choose "
+                    "another name."
+                ) from None
         is_written = True
 
     try:

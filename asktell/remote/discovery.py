@@ -94,7 +94,10 @@ def published(address: str, path: Path) -> Iterator[None]:
     draft = path.with_name(f".{path.name}.{os.getpid()}")
     try:
         draft.write_text(f"{address}\n", encoding="utf-8")
-        draft.replace(path)
+        try:
+            draft.replace(path)
+        except PermissionError:  # Windows replaces no file that a worker is reading.
+            path.write_bytes(draft.read_bytes())
         yield
     finally:
         with suppress(OSError, InvalidValue):

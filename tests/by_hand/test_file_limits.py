@@ -19,6 +19,7 @@ def megabytes(key):
     return int(re.search(key + r":\\s+(\\d+)", open("/proc/self/status").read())[1]) >> 10
 import numpy
 resource.setrlimit(resource.RLIMIT_AS, ((megabytes("VmSize") + 400) << 20,) * 2)
+resource.setrlimit(resource.RLIMIT_CPU, (10, 10))  # Processor time: a busy machine does no harm.
 atexit.register(lambda: print(megabytes("VmHWM")))
 from asktell.cli import main
 main()

@@ -241,6 +241,14 @@ def test_export_replaces_a_sheet_only_by_force(lab):
     assert lab.read() == asked[1:]
 
 
+@pytest.mark.skipif(sys.platform != "win32", reason="Other systems replace an open file.")
+def test_a_sheet_that_another_program_has_open_is_named_and_kept(lab):
+    Path("a.csv").write_text("results")
+    with Path("a.csv").open():
+        assert "a.csv is open in another" in lab.refused("export s.db --to a.csv --force")
+    assert [path.read_text() for path in Path().glob("*a.csv*")] == ["results"]
+
+
 def test_a_spool_file_counts_once_and_the_first_result_wins(lab):
     tag = filled(lab, 3)[0]["study"]
     lab("tell s.db 2 1")

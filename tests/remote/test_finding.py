@@ -53,10 +53,10 @@ def test_a_worker_with_keys_runs_a_program_for_the_server_in_the_file(serving):
 
 def test_a_worker_follows_a_server_to_its_new_port(serving, free_address):
     FILE.write_text(free_address)  # As a server that was killed leaves it.
-    with Client(f"file://{FILE}") as client, ThreadPoolExecutor() as threads:
+    with Client(f"file://{FILE}", reconnect_for=30) as client, ThreadPoolExecutor() as threads:
         status = threads.submit(client.status)
         until(lambda: client._link.connection._dialled)
-        with published(serving(Optimizer(BOX, budget=7)).address, FILE):
+        with FILE.open(), published(serving(Optimizer(BOX, budget=7)).address, FILE):
             assert status.result(20)["budget"] == 7
 
 

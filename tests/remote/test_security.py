@@ -2,6 +2,7 @@
 
 import shutil
 import socket
+import sys
 from pathlib import Path
 
 import anyio
@@ -45,7 +46,7 @@ def test_any_other_address_than_loopback_needs_keys_or_insecure(address, no_sock
         anyio.run(serve, Optimizer(BOX), address)
     with pytest.raises(InvalidValue, match="not a loopback"):
         Client(address)
-    for command in (("serve", "a.db", "--bind", address), ("worker", address, "--", "echo")):
+    for command in (("serve", "a.db", "--bind", address), ("worker", address, sys.executable)):
         ran = cli(*command)
         assert (ran.exit_code, "--insecure" in ran.stderr) == (1, True)
     assert checked_address(address, has_keys=True, insecure=False).endswith(address)
@@ -57,7 +58,7 @@ def test_any_other_address_than_loopback_needs_keys_or_insecure(address, no_sock
     [
         ("localhost:1", "tcp://127.0.0.1:1"),
         ("tcp://[::1]:1", "tcp://[::1]:1"),
-        ("ipc://a.sock", "ipc://a.sock"),
+        pytest.param("ipc://a.sock", "ipc://a.sock", marks=pytest.mark.posix("ipc://")),
     ],
 )
 def test_loopback_needs_nothing(given, meant):
@@ -78,7 +79,7 @@ def test_a_second_server_on_a_port_is_refused(serving):
         serving(Optimizer(BOX), serving(Optimizer(BOX)).address)
 
 
-@pytest.mark.posix("modes or Unix sockets")
+@pytest.mark.posix("ipc://")
 def test_an_ipc_path_is_never_taken_over(serving):
     Path("notes.txt").write_text("mine")
     with pytest.raises(RemoteError, match="a file is there"):
@@ -145,7 +146,7 @@ def test_nobody_gets_in_while_the_authenticator_is_down(keys):
         assert (event, router.poll(0)) == (zmq.EVENT_DISCONNECTED, 0)
 
 
-@pytest.mark.posix("modes or Unix sockets")
+@pytest.mark.posix("file modes")
 def test_secret_keys_are_their_owners_alone(keys, no_sockets):
     assert [path.stat().st_mode & 0o777 for path in keys.glob("*.key_secret")] == [0o600] * 2
     assert not any("secret" in path.read_text() for path in keys.glob("*.key"))
