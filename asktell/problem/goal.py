@@ -14,6 +14,8 @@ from asktell.problem.objectives import Objective, V
 
 # With least squares, their name in a dict of readings.
 RESIDUALS = "residuals"
+# The weight of the sum beside the worst objective: enough to break ties, and no more.
+AUGMENTATION = 1e-6
 
 
 class Goal:
@@ -57,19 +59,23 @@ class Goal:
         pairs = zip(self.objectives, values.T, strict=True)
         return np.array([each.cost(column) for each, column in pairs]).T
 
-    def balanced(self, costs: Array) -> int:
-        """The row of a front whose worst objective is best, each scaled to its span on the front.
+    def imbalance(self, costs: Array) -> Array:
+        """For each row of a front its worst objective, with each scaled to its span on the front.
 
-        Rows that meet every target go first. Ties break by the sum, and then by position.
+        This is the augmented Chebyshev distance from the ideal point. A row that misses a target
+        comes after all that meet them.
         """
-        halves = costs.clip(-np.finfo(float).max, np.finfo(float).max) / 2
-        spans = np.ptp(halves, axis=0)
-        # Rounded, so that a change of units cannot break a tie.
-        shortfalls = ((halves - halves.min(axis=0)) / np.where(spans > 0, spans, 1)).round(12)
-        is_on_target = (costs <= self.target_costs).all(axis=1)
-        worst = shortfalls.max(axis=1) + 2 * ~is_on_target
-        tied = np.flatnonzero(worst == worst.min())
-        return int(tied[shortfalls[tied].sum(axis=1).argmin()])
+        halves = costs.clip(-np.finfo(float).max, np.finfo(float).max).T.copy() / 2
+        halves -= halves.min(axis=1, keepdims=True)
+        spans = halves.max(axis=1, keepdims=True)
+        shortfalls = halves / np.where(spans > 0, spans, 1)
+        distances: Array = shortfalls.max(axis=0) + AUGMENTATION * shortfalls.sum(axis=0)
+        if self.has_target:
+            distances += 2 * (costs > self.target_costs).any(axis=1)
+        return distances.round(12)  # So that a change of units cannot break a tie.
+
+    def balanced(self, costs: Array) -> int:
+        return int(self.imbalance(costs).argmin())
 
     def excesses(self, measured: Measurements) -> list[float]:
         """By how much each bound is passed: at most 0 if it is met, and +inf if that is unknown."""

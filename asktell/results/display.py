@@ -8,34 +8,47 @@ from typing import Any
 import numpy as np
 
 from asktell.problem import checks
+from asktell.problem.goal import Goal
 from asktell.problem.variables import Choice, Variable
 from asktell.results import optima
 from asktell.results.status import message
 from asktell.state.evaluation import Optimum
 from asktell.state.ledger import Ledger
 from asktell.state.records import STATUSES, Records
+from asktell.state.standings import Standings
 
 MOST_ROWS = 30
 MOST_OPTIMA = 6
+MOST_OF_THE_FRONT = 7
 MOST_PARAMS_IN_TEXT = 12
 LONGEST_CELL = 120
 
 
-def result_text(best: Optimum | None, nfev: int, state: str) -> str:
+def result_text(best: Optimum | None, nfev: int, state: str, goal: Goal, front_size: int) -> str:
     fields = ["fun=None", "params=None"]
     if best is not None:
         first = islice(best.params.items(), MOST_PARAMS_IN_TEXT)
         params = [f"{checks.shown(name)}: {checks.shown(setting)}" for name, setting in first]
         params += ["..."] * (len(best.params) > MOST_PARAMS_IN_TEXT)
         fields = [f"fun={best.value!r}", f"params={{{', '.join(params)}}}"]
-        if best.stderr is not None:
+        if goal.several:
+            values = {name: best.values[name] for name in goal.names}
+            fields[:1] = (
+                f"values={values}",
+                f"front=<{front_size:,} point{'s' * (front_size != 1)}>",
+            )
+        elif best.stderr is not None:
             fields[1:1] = f"stderr={best.stderr:.2g}", f"count={best.count}"
     return f"Result({', '.join(fields)}, nfev={nfev}, message={state!r})"
 
 
 def optimizer_text(ledger: Ledger) -> str:
     records, best = ledger.records, ledger.best
-    found = f"best {records.goal.objective} {best.value:.6g}" if best else "no best"
+    found = "no best"
+    if best is not None:
+        found = "best " + ", ".join(f"{n} {best.values[n]:.6g}" for n in records.goal.names)
+    if best is not None and records.goal.several:
+        found += f" of {len(ledger.standings.front()[0]):,} on the front"
     count = len(records.space)
     return (
         f"<Optimizer of {count:,} variable{'s' * (count != 1)}: {_spent(ledger)}, "
@@ -56,9 +69,21 @@ def html(title: str, records: Records, best: Optimum | None, state: str) -> str:
     if records.optima_wanted > 1:
         points = optima.basins(records, best)[: min(records.optima_wanted, MOST_OPTIMA)]
         heads += [f"optimum {rank}" for rank in range(2, len(points) + 1)]
+    goal = records.goal
+    if goal.several and best is not None:
+        standings = Standings(records)
+        points = optima.along_the_front(standings, MOST_OF_THE_FRONT)
+        heads = ["balanced" if point.id == best.id else f"id {point.id}" for point in points]
+        tally += f"; {len(standings.front()[0]):,} on the front"
 
-    aim = "maximize" if records.goal.maximize else "minimize"
-    rows = [_row(records.goal.objective, aim, (_value(point, records.noisy) for point in points))]
+    rows = []
+    for each in goal.objectives:
+        aim = f"{each.sense}imize" if each.match is None else f"match {each.match:.10g}"
+        if each.name == goal.objective:
+            aim += " (sum of squares)" * goal.least_squares
+            rows.append(_row(each.name, aim, (_value(point, records.noisy) for point in points)))
+        else:
+            rows.append(_row(each.name, aim, (point.values[each.name] for point in points)))
     for name, variable in islice(records.space.variables.items(), MOST_ROWS):
         label = f"{name} ({variable.unit})" if variable.unit else name
         rows.append(_row(label, _range(variable), (point.params[name] for point in points)))
@@ -66,9 +91,10 @@ def html(title: str, records: Records, best: Optimum | None, state: str) -> str:
         sides = [f"{sign} {side:g}" for sign, side in (("≥", low), ("≤", high)) if side is not None]
         measured = (p.constraints[name] for p in points if isinstance(p.constraints, Mapping))
         rows.append(_row(name, " and ".join(sides), measured))
-    if more := sum(
-        max(len(each) - MOST_ROWS, 0) for each in (records.space, records.goal.constraints)
-    ):
+    for name in records.output_names[:MOST_ROWS]:
+        rows.append(_row(name, "", (point.values.get(name) for point in points)))
+    listed = records.space, goal.constraints, records.output_names
+    if more := sum(max(len(each) - MOST_ROWS, 0) for each in listed):
         rows.append(_row(f"and {more:,} more", "", [""] * len(points)))
     header = "".join(f"<th>{head}</th>" for head in ["", "", *heads])
     # The classes keep MathJax from typesetting what lies between two dollar signs.

@@ -12,10 +12,12 @@ from numpy.typing import NDArray
 
 from asktell.problem.variables import Choice, Integer
 from asktell.state.records import COMPLETED, STATUSES, Records
+from asktell.state.standings import Standings
 
 
 def history_frame(records: Records, ids: NDArray[np.intp]) -> pd.DataFrame:
-    taken = {*records.space.names, *records.goal.constraints}
+    goal = records.goal
+    taken = {*records.space.names, *goal.wanted[1:], *records.output_names}
     columns: dict[str, Any] = {}
 
     def add_ours(name: str, column: Any) -> None:
@@ -39,6 +41,7 @@ def history_frame(records: Records, ids: NDArray[np.intp]) -> pd.DataFrame:
             settings = options.take(settings.astype(int)).reset_index(drop=True)
         columns[name] = settings.astype(np.int64) if isinstance(variable, Integer) else settings
     columns[objective] = records.column("value")[ids]
+    columns |= {name: records.readings(name, ids) for name in goal.names[1:]}
 
     measured = np.full((len(ids), records.constraint_count), np.nan)
     feasible = records.column("status")[ids] == COMPLETED
@@ -47,13 +50,19 @@ def history_frame(records: Records, ids: NDArray[np.intp]) -> pd.DataFrame:
             measured[row] = reading.constraints
         if reading is not None or records.constraint_count:
             feasible[row] = records.is_feasible(id_list[row])
-    columns |= zip(records.goal.constraints, measured.T, strict=False)
+    columns |= {
+        n: c for n, c in zip(goal.constraints, measured.T, strict=False) if n not in goal.names
+    }
     for at in range(len(records.goal.constraints), records.constraint_count):
         add_ours(f"constraint_{at}", measured[:, at])
+    for name in records.output_names:
+        columns[name + "_" * (name in columns)] = records.readings(name, ids)
 
     for name, labels in (("status", STATUSES), ("stage", tuple(records.stages))):
         add_ours(name, np.array(labels, dtype=object)[records.column(name)[ids]])
     add_ours("feasible", feasible)
+    if goal.several:
+        add_ours("on_front", np.isin(ids, Standings(records).front()[0]))
     add_ours("in_range", records.space.contains(x)[ids])
     add_ours("worker", [records.workers.get(id) for id in id_list])
     for name in ("asked_at", "told_at"):

@@ -12,6 +12,7 @@ from asktell.search.basins import RESOLUTION, bottoms, distances
 from asktell.state.evaluation import Optimum
 from asktell.state.recommendation import Estimates
 from asktell.state.records import Records
+from asktell.state.standings import Standings
 
 # As a share of the diagonal of the space.
 DISTINCT = 0.05
@@ -31,9 +32,12 @@ def spread_out(
     cube, xs = Cube(records.space), records.all_x()
     if min_distance is None:
         min_distance = DISTINCT * math.sqrt(cube.dimension)
-    estimates = Estimates(records) if records.noisy else None
-    if estimates:
-        ids, costs = estimates.ranking()
+    standings = Standings(records)
+    if records.goal.several:
+        ids, table = standings.front()
+        costs = records.goal.imbalance(table)
+    elif records.noisy:
+        ids, costs = Estimates(records).ranking()
     else:
         ids = records.usable()
         costs = records.costs(ids)
@@ -48,16 +52,30 @@ def spread_out(
         ids, costs = ids[is_far], costs[is_far]
         if not len(ids):
             break
-        chosen.append(
-            (estimates or records).optimum(int(ids[records.goal.best_of(costs, xs[ids])]))
-        )
+        chosen.append(standings.optimum(int(ids[records.goal.best_of(costs, xs[ids])])))
     return chosen
+
+
+def along_the_front(standings: Standings, count: int) -> list[Optimum]:
+    """Up to `count` points in order: the balanced one, the ends, and those farthest from them."""
+    ids, costs = standings.front()
+    rows = list(range(len(ids)))
+    if len(ids) > count:
+        ranks = np.array([np.sort(column).searchsorted(column) for column in costs.T], dtype=float)
+        rows = list(dict.fromkeys([standings.balanced_row(), *costs.argmin(axis=0).tolist()]))
+        gaps = np.full(len(ids), math.inf)
+        for at in range(count):
+            if at == len(rows):
+                rows.append(int(gaps.argmax()))
+            gaps = np.minimum(gaps, np.square(ranks - ranks[:, rows[at], None]).sum(axis=0))
+            gaps[rows[at]] = -1
+    return [standings.optimum(int(ids[row])) for row in sorted(rows[:count])]
 
 
 def basins(records: Records, best: Optimum | None) -> list[Optimum]:
     """`best`, and then the best point of each other basin that the results show."""
-    if best is None:
-        return []
+    if best is None or records.goal.several:
+        return [] if best is None else [best]
     cube = Cube(records.space)
     others = _under_noise(records, cube, best) if records.noisy else _lowest(records, cube, best)
     return list(islice(chain([best], others), max(LISTED, records.optima_wanted)))

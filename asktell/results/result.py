@@ -84,7 +84,7 @@ class Result:
         self.fun: float | None = None if best is None else best.value
         self.stderr: float | None = None if best is None else best.stderr
         self.count: int | None = None if best is None else best.count
-        self._front_ids = ledger.standings.front()[0] if records.goal.several else None
+        self._front_ids = ledger.standings.front()[0].tolist() if records.goal.several else []
         self.nfev = ledger.spent
         self.success = best is not None
         self.message = message(ledger)
@@ -102,10 +102,10 @@ class Result:
     @cached_property
     def front(self) -> list[Optimum]:
         """The feasible points that no other beats, best in the first objective first."""
-        if self._front_ids is None:
+        if not self._records.goal.several:
             return [] if self.best is None else [self.best]
         standings = Standings(self._records)
-        return [standings.optimum(id) for id in self._front_ids.tolist()]
+        return [standings.optimum(id) for id in self._front_ids]
 
     @cached_property
     def optima(self) -> list[Optimum]:
@@ -166,7 +166,9 @@ class Result:
         return history_frame(self._records, self._history_ids())
 
     def __repr__(self) -> str:
-        return display.result_text(self.best, self.nfev, self.message)
+        return display.result_text(
+            self.best, self.nfev, self.message, self._records.goal, len(self._front_ids)
+        )
 
     def _repr_html_(self) -> str:
         return display.html("Result", self._records, self.best, self.message)

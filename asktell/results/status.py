@@ -10,6 +10,9 @@ from asktell.state.evaluation import Optimum
 from asktell.state.ledger import Ledger
 from asktell.state.records import ADDED_STAGE, CANCELLED, COMPLETED, FAILED, STATUSES
 
+# A larger front is shown by this many points. `Result.front` has them all.
+FRONT_SHOWN = 20
+
 
 def message(ledger: Ledger, why_unfinished: str | None = None) -> str:
     progress = why_unfinished if why_unfinished and not ledger.done else _progress(ledger)
@@ -33,6 +36,7 @@ def summary(ledger: Ledger) -> dict[str, Any]:
         "message": message(ledger),
         "best": best and _plain(best, ledger),
         "optima": [_plain(optimum, ledger) for optimum in several[: records.optima_wanted]],
+        **(_front(ledger) if records.goal.several else {}),
         "held": [
             {"id": id, "worker": holder.worker, "since": holder.since}
             for id, holder in ledger.pending.items()
@@ -41,8 +45,16 @@ def summary(ledger: Ledger) -> dict[str, Any]:
     }
 
 
+def _front(ledger: Ledger) -> dict[str, Any]:
+    shown = optima.along_the_front(ledger.standings, FRONT_SHOWN)
+    size = len(ledger.standings.front()[0])
+    return {"front": [_plain(optimum, ledger) for optimum in shown], "front_size": size}
+
+
 def _plain(optimum: Optimum, ledger: Ledger) -> dict[str, Any]:
     plain: dict[str, Any] = {"id": optimum.id, "params": optimum.params, "value": optimum.value}
+    if ledger.records.goal.several or ledger.records.output_names:
+        plain["values"] = optimum.values
     if optimum.constraints:
         plain["constraints"] = optimum.constraints
     if ledger.settings.noisy:

@@ -35,12 +35,15 @@ class Repeats:
     def notice(self) -> str:
         """A sentence on the first disagreement that still stands, or nothing."""
         for first, second in self.pairs:
-            if self._disagree(first, second):
-                values = " and ".join(repr(self._records.value(id)) for id in (first, second))
+            if name := self._disagree(first, second):
+                values = " and ".join(
+                    repr(self._records.values(id)[name]) for id in (first, second)
+                )
+                which = f" of {name!r}" * self._records.goal.several
                 return (
-                    f"Results {first} and {second} have the same settings and different values "
-                    f"({values}). If readings scatter, start a run with noisy on: this one takes "
-                    "a lucky reading for the best."
+                    f"Results {first} and {second} have the same settings and different values"
+                    f"{which} ({values}). If readings scatter, revise the run to have noisy on: "
+                    "as it is, it takes a lucky reading for the best."
                 )
         return ""
 
@@ -49,7 +52,12 @@ class Repeats:
         completed = records.status(first) == records.status(second) == COMPLETED
         return completed and np.array_equal(records.x(first), records.x(second))
 
-    def _disagree(self, first: int, second: int) -> bool:
-        values = self._records.column("value")
-        close = math.isclose(values[first], values[second], rel_tol=ROUNDING)
-        return not close and self._are_repeats(first, second)
+    def _disagree(self, first: int, second: int) -> str | None:
+        """The first objective in which they do."""
+        if not self._are_repeats(first, second):
+            return None
+        pair = np.array([first, second])
+        readings = {name: self._records.readings(name, pair) for name in self._records.goal.names}
+        return next(
+            (n for n, r in readings.items() if not math.isclose(*r, rel_tol=ROUNDING)), None
+        )

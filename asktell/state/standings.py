@@ -62,8 +62,8 @@ class Standings:
             return None if id is None else self._records.optimum(id)
         if not self._recommended:
             if self._goal.several:
-                ids, costs = self.front()
-                best = self.optimum(int(ids[self._goal.balanced(costs)])) if len(ids) else None
+                ids, _ = self.front()
+                best = self.optimum(int(ids[self.balanced_row()])) if len(ids) else None
             else:
                 best = self._estimated()[0].recommendation()
             self._recommended = [best]
@@ -85,6 +85,10 @@ class Standings:
             self._estimated_front = in_order(ids[kept], means[kept], self._records)
         return self._estimated_front
 
+    def balanced_row(self) -> int:
+        """Where `best` stands in a front that is not empty."""
+        return self._goal.balanced(self.front()[1])
+
     def optimum(self, id: int) -> Optimum:
         """A usable result, or under noise the estimate at its point."""
         return (self._estimated()[0] if self._records.noisy else self._records).optimum(id)
@@ -104,7 +108,8 @@ class Standings:
         if not self._records.noisy:
             return bool(is_seen)
         # Readings on both sides of a number to match can have a mean that is nearer than any.
-        best = self.best if is_seen or not goal.is_plain else None
+        may_be = is_seen or any(each.match is not None for each in goal.objectives)
+        best = self.best if may_be else None
         pairs = zip(self._estimates, goal.target_costs, strict=False)
         return best is not None and all(each.is_surely_below(best.id, cost) for each, cost in pairs)
 
