@@ -143,7 +143,7 @@ class GaussianProcess:
         scaled = (points - self.points[0]) * self._inverse_lengths
         squares = scaled @ (-2 * self._scaled.T) + self._norms
         squares += (scaled * scaled).sum(axis=1)[:, None]
-        for axis in self._unordered.nonzero()[0]:
+        for axis in self._unordered.nonzero()[0].tolist():
             squares += self._unlikeness(points, axis) / self.lengths[axis] ** 2
         np.maximum(squares, 0, out=squares)
         if self._prior.smooth:
@@ -164,7 +164,8 @@ class GaussianProcess:
             np.floor(each[:, axis] * count).clip(-1, count).astype(int)
             for each in (points, self.points)
         )
-        return (1 - share) * differ + share * table[theirs[:, None], ours]
+        squares: Array = (1 - share) * differ + share * table[theirs[:, None], ours]
+        return squares
 
     def _factorize(self) -> None:
         from scipy.linalg.lapack import dpotrf, dtrtri
@@ -190,7 +191,7 @@ class GaussianProcess:
         pull *= self._slopes
         np.fill_diagonal(pull, 0)
         by_length = pull.sum(axis=1) @ (scaled * scaled) - (scaled * (pull @ scaled)).sum(axis=0)
-        for axis in self._unordered.nonzero()[0]:
+        for axis in self._unordered.nonzero()[0].tolist():
             differ = self._unlikeness(self.points, axis)
             by_length[axis] = np.vdot(pull, differ) / (2 * self.lengths[axis] ** 2)
         return np.append(by_length, by_noise)

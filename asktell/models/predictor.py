@@ -1,0 +1,183 @@
+"""One output as people ask about it: predictions in its own units, and a test of them.
+
+It is a `Model` of points (n, d) and finite readings (n,) that vary, whose prior expects noise.
+"""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from asktell.arrays import Array, Indices, Mask
+from asktell.models import outputs
+from asktell.models.gaussian_process import GaussianProcess, Prior
+from asktell.models.outputs import Model, Output, Warp
+
+
+@dataclass(frozen=True)
+class Constants:
+    """Those that bound the time say so. The rest were tuned with `predictions --tuning`."""
+
+    # The length is in units of sqrt(d).
+    prior: Prior = Prior(0.4, 0.8, 0.02, 2.5, 1e-7, choice_length=2.2, choice_spread=0.35)  # noqa: RUF009
+    fit: tuple[int, float] = (20, 0.4)  # Steps of Rprop, and the first stride.
+    widths: tuple[float, ...] = (3, 1, 0.3)
+    least_typical: float = 0.01
+    warp_gain: float = 0.9  # A warp must cut the squared error to this share of a linear scale's.
+    # Intervals are scaled by the errors on results held out, and as if so many more had fitted.
+    prior_errors: float = 10.0
+
+    # Bounds on the time. Of more results, `max_points` set the hyperparameters and stand for the
+    # rest. Validation fits at most `folds` times, and fewer once that costs more than `fold_work`
+    # results in all.
+    max_points: int = 300
+    max_results: int = 20_000
+    folds: int = 10
+    fold_work: int = 900
+    chunk: int = 2000
+
+
+CONSTANTS = Constants()
+# Nine in ten normal values lie within this many deviations.
+Z90 = 1.6448536269514722
+
+
+class Belief(NamedTuple):
+    """The true value's mean and deviation, and a 90% interval."""
+
+    mean: Array
+    std: Array
+    low: Array
+    high: Array
+
+
+class Predictor:
+    def __init__(
+        self, points: Array, readings: Array, unordered: Mask, descriptors: Mapping[int, Array]
+    ) -> None:
+        self.points, self.readings = points, readings
+        self._unordered, self._descriptors = unordered, descriptors
+        length = CONSTANTS.prior.length * math.sqrt(points.shape[1])
+        self._prior = replace(CONSTANTS.prior, length=length)
+        # The same results always give the same answers.
+        self._order = np.random.default_rng(0).permutation(len(points))[: CONSTANTS.max_results]
+
+    def predict(self, points: Array, *, of_reading: bool = True) -> Belief:
+        """The interval is for a new reading, or else for the true value."""
+        warp, process = self._output
+        mean, deviation = _in_chunks(process, points)
+        spread = np.sqrt(deviation**2 + of_reading * process.noise)
+        return _belief(warp, mean, self._widening * deviation, self._widening * spread)
+
+    def means(self, points: Array) -> Array:
+        return self.predict(points).mean
+
+    def ignorance(self, points: Array) -> Array:
+        """The deviation at each point, as a share of that of the readings."""
+        warp, process = self._output
+        shares: Array = _in_chunks(process, points)[1] / warp(self.readings).std()
+        return shares
+
+    def held_out(self) -> tuple[Indices, Belief]:
+        """Some or all rows, each as predicted by a fit that saw no result at its point."""
+        rows, mean, deviation, spread = self._held_out
+        widening = self._widening
+        return rows, _belief(self._output.warp, mean, widening * deviation, widening * spread)
+
+    @cached_property
+    def _output(self) -> Output:
+        """On the scale that predicts best: linear, or stretched at one end of the readings."""
+        rows = self._representatives(self._order)
+        points, readings = self.points[rows], self.readings[rows]
+        low, high = self.readings.min(), self.readings.max()
+
+        def fitted(origin: float, widths: tuple[float, ...]) -> tuple[float, Output]:
+            constants = outputs.Constants(widths, CONSTANTS.least_typical, CONSTANTS.fit)
+            table = points, readings[:, None], self._unordered
+            model = Model(*table, self._prior, {0: origin}, {}, self._descriptors, constants)
+            warp, process = output = model.outputs[0]
+            errors = _belief(warp, *(both := process.left_out(warp(readings))), both[1]).mean / 2
+            errors = (errors - readings / 2) / (high / 2 - low / 2)
+            return float(errors @ errors) * (1 if widths else CONSTANTS.warp_gain), output
+
+        # The stretched end is the one where the readings crowd.
+        origin = low if np.median(readings / 2) < low / 4 + high / 4 else high
+        tried = fitted(origin, ()), fitted(origin, CONSTANTS.widths)
+        warp, process = min(tried, key=lambda each: each[0])[1]
+        return Output(warp, self._with_the_rest(process, warp, self._order))
+
+    @cached_property
+    def _held_out(self) -> tuple[Indices, Array, Array, Array]:
+        """Cross-validation. Repeats share a fold, and each fold fits its own hyperparameters."""
+        order, warp = self._order, self._output.warp
+        _, first, groups = np.unique(
+            self.points[order], axis=0, return_index=True, return_inverse=True
+        )
+        count = min(len(first), CONSTANTS.folds)
+        affordable = max(CONSTANTS.fold_work // min(len(order), CONSTANTS.max_points), 1)
+        if len(order) > 2 * CONSTANTS.max_points:
+            affordable = 1
+        count = min(count, max(affordable, 5))
+        folds, parts = np.argsort(np.argsort(first))[groups.ravel()] % count, []
+        for fold in range(min(count, affordable)):
+            tested, kept = order[folds == fold][: CONSTANTS.chunk], order[folds != fold]
+            rows = self._representatives(kept)
+            process = GaussianProcess(
+                self.points[rows], self._unordered, self._prior, None, self._descriptors
+            )
+            values = warp(self.readings[rows])
+            process.fit(values, *CONSTANTS.fit)
+            process = self._with_the_rest(process, warp, kept)
+            if not np.ptp(values):  # They give no scale of their own.
+                process.variance = self._output.process.variance
+            mean, deviation = process.predict(self.points[tested])
+            parts.append([tested, mean, deviation, np.sqrt(deviation**2 + process.noise)])
+        table = np.hstack(parts)
+        tested, mean, deviation, spread = table[:, np.argsort(table[0])]
+        return tested.astype(np.intp), mean, deviation, spread
+
+    @cached_property
+    def _widening(self) -> float:
+        """The factor that makes nine in ten intervals hold a result that was held out."""
+        rows, mean, _, spread = self._held_out
+        errors = np.abs(self._output.warp(self.readings[rows]) - mean) / spread
+        needed = float(np.quantile(errors, min(0.9 * (1 + 1 / len(rows)), 1))) / Z90
+        weight = len(rows) / (len(rows) + CONSTANTS.prior_errors)
+        return float(np.clip(needed, 0.1, 10) ** weight)
+
+    def _representatives(self, rows: Indices) -> Indices:
+        """All, or else the extreme readings, a random half, and points that lie far from those."""
+        if len(rows) <= CONSTANTS.max_points:
+            return rows
+        extremes = rows[[self.readings[rows].argmin(), self.readings[rows].argmax()]]
+        rows = np.append(extremes, rows[~np.isin(rows, extremes)][: 10 * CONSTANTS.max_points])
+        points, gaps, chosen = self.points[rows], np.full(len(rows), math.inf), list[int]()
+        while len(chosen) < CONSTANTS.max_points:
+            at = len(chosen) if 2 * len(chosen) < CONSTANTS.max_points else int(gaps.argmax())
+            moves = np.where(self._unordered, points != points[at], points - points[at])
+            gaps = np.minimum(gaps, np.einsum("ij,ij->i", moves, moves))
+            gaps[at] = -1
+            chosen.append(at)
+        return rows[chosen]
+
+    def _with_the_rest(
+        self, process: GaussianProcess, warp: Warp, rows: Indices
+    ) -> GaussianProcess:
+        if len(rows) <= CONSTANTS.max_points:
+            return process
+        return process.summarizing(self.points[rows], warp(self.readings[rows]))
+
+
+def _in_chunks(process: GaussianProcess, points: Array) -> tuple[Array, Array]:
+    chunks = np.array_split(points, len(points) // CONSTANTS.chunk + 1)
+    mean, deviation = np.hstack([process.predict(chunk) for chunk in chunks])
+    return mean, deviation
+
+
+def _belief(warp: Warp, mean: Array, deviation: Array, spread: Array) -> Belief:
+    # Beyond this, a log-normal's moments come from a tail that no reading has shown.
+    moments = warp.moments(mean, np.minimum(deviation, 1.5))
+    return Belief(*moments, warp.inverse(mean - Z90 * spread), warp.inverse(mean + Z90 * spread))

@@ -1,0 +1,126 @@
+"""From the user's settings to the coordinates of a model of the results, and settings to try."""
+
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from asktell.arrays import Array
+from asktell.errors import InvalidType, InvalidValue
+from asktell.problem import checks, tables
+from asktell.problem.cube import Cube
+from asktell.problem.space import Space
+from asktell.problem.variables import Choice
+from asktell.search.methods.bayes.axes import Axes
+
+MAX_POINTS = 1_000_000
+MAX_CELLS = 20_000_000
+# No correlation is left this many ranges away, and squares of it do not overflow.
+FAR = 1e6
+
+
+class Coordinates:
+    """`xs` are the settings of the results, wherever they lie."""
+
+    def __init__(self, space: Space, xs: Array) -> None:
+        self._space, self._xs, self._cube = space, xs, Cube(space)
+        located, free = self._located(xs), self._cube.dimension
+        # Length scales must suit the results, also where today's ranges are narrower.
+        scale = (2 * np.subtract(*np.quantile(located, (0.75, 0.25), axis=0))).clip(1)
+        extents = np.ptp(located[:, free:], axis=0)
+        scale[free:] = np.where(extents > 0, extents, 1)
+        axes = Axes.of(self._cube, located.shape[1])
+        self.unordered, self.descriptors = axes.unordered, axes.descriptors
+        self._centre, self._scale = axes.framed(np.zeros(len(scale)), scale)
+        self.is_varied = (xs != xs[0]).any(axis=0)
+
+    def at(self, xs: Array) -> Array:
+        return (self._located(xs) - self._centre) / self._scale
+
+    def samples(self, log2_count: int) -> tuple[Array, Array]:
+        """Two independent sets of settings, each spread evenly over the ranges.
+
+        A variable that is given, pinned or was never varied has the values that the results have.
+        """
+        from scipy.stats.qmc import Sobol
+
+        size, cube, ends = len(self._space), self._cube, self._ends
+        is_given = np.isin(self._space.names, self._space.given)
+        as_seen = np.flatnonzero(is_given | (ends[0] == ends[1]) | ~self.is_varied)
+        free, seen = np.flatnonzero(ends[0] != ends[1]), np.sort(self._xs[:, as_seen], axis=0)
+
+        def settings(shares: Array) -> Array:
+            xs = cube.to_user_units(shares[:, free])
+            rows = (shares[:, as_seen] * len(seen)).astype(int)
+            xs[:, as_seen] = np.take_along_axis(seen, rows, axis=0)
+            return xs
+
+        shares = Sobol(2 * size, seed=0).random_base2(log2_count)
+        return settings(shares[:, ::2]), settings(shares[:, 1::2])
+
+    def grid(self, name: str, count: int) -> Array:
+        """All of a variable's choices or levels, or else up to `count` numbers over its range."""
+        variable, column = self._space.variable(name), self._space.column(name)
+        if isinstance(variable, Choice):
+            return np.arange(float(len(variable.choices)))
+        if variable.listed:
+            return np.array(variable.listed, dtype=np.float64)
+        if self._ends[0, column] == self._ends[1, column]:
+            seen = np.append(self._xs[:, column], variable.low)
+            numbers = np.linspace(seen.min(), seen.max(), count)
+            return np.unique(numbers.round() if variable.is_whole else numbers)
+        line = np.linspace(0, 1, count)[:, None].repeat(self._cube.dimension, axis=1)
+        return np.unique(self._cube.to_user_units(line)[:, column])
+
+    @cached_property
+    def _ends(self) -> Array:
+        return self._cube.to_user_units(np.outer([0.0, 1.0], np.ones(self._cube.dimension)))
+
+    def _located(self, xs: Array) -> Array:
+        with np.errstate(over="ignore"):
+            return np.hstack([self._cube.locate(xs), self._cube.off_pins(xs)]).clip(-FAR, FAR)
+
+
+def read_points(space: Space, points: Any) -> Array:
+    """A row of `x` for one point, or for each of a list or a table of them.
+
+    A table's other columns are left alone, so that a table of results can be given as it is.
+    """
+    what = "The table of points"
+    if tables.is_frame(points) and space.positional:
+        is_named = any(name in space.variables for name in points.columns)
+        points = points if is_named else points.to_numpy()
+    if tables.is_frame(points) or _is_dict_of_columns(space, points):
+        columns = tables.columns_of(points, what, MAX_POINTS, MAX_CELLS)
+        if missing := [name for name in space.names if name not in columns]:
+            raise InvalidValue(f"{what} has no column {checks.shown(missing[0])}. Add it.")
+        rows = zip(*(columns[name] for name in space.names), strict=True)
+        points = [dict(zip(space.names, row, strict=True)) for row in rows]
+    if checks.by_name(points) is not None:
+        return space.read(points)[None]
+    if not checks.is_list(points):
+        raise InvalidType(
+            f"Give a point, a list of points or a table of them, not {checks.shown(points)}."
+        )
+    tables.check_size(checks.length(points), len(space), what, MAX_POINTS, MAX_CELLS)
+    if checks.is_number(next(iter(points), None)):
+        if len(space) > 1:
+            return space.read(points)[None]
+        points = [[number] for number in points]
+    xs = np.empty((len(points), len(space)))
+    for row, point in enumerate(points):
+        try:
+            xs[row] = space.read(point)
+        except (InvalidType, InvalidValue) as error:
+            raise type(error)(f"Point {row + 1}: {error}") from None
+    return xs
+
+
+def _is_dict_of_columns(space: Space, points: Any) -> bool:
+    """A choice may itself be a list, so only the numbers can tell."""
+    if not isinstance(points, dict) or not points or not all(map(checks.is_list, points.values())):
+        return False
+    return not all(
+        isinstance(variable, Choice) and any(map(checks.is_list, variable.choices))
+        for variable in space.variables.values()
+    )

@@ -1,0 +1,267 @@
+"""What the results show of one output. It needs the records alone: no lock, no replay."""
+
+import math
+from collections.abc import Mapping
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from asktell.arrays import Array
+from asktell.errors import InvalidType, InvalidValue
+from asktell.models.failures import FailureModel
+from asktell.models.predictor import CONSTANTS, Predictor
+from asktell.models.sensitivity import sobol_indices
+from asktell.problem import checks
+from asktell.problem.variables import Choice
+from asktell.results.coordinates import Coordinates, read_points
+from asktell.results.findings import Effect, Importance, Prediction, Surface, Validation
+from asktell.state.evaluation import Optimum
+from asktell.state.records import COMPLETED, FAILED, Records
+
+LEAST_SETTINGS = 5
+MAX_VARIABLES = 200
+# The least R² for each verdict. "good" also needs enough results to rule out luck.
+GOOD, ROUGH, LEAST_FOR_GOOD = 0.7, 0.3, 10
+# A prediction is a guess if its deviation is this share of that of the readings themselves.
+GUESS = 0.9
+# A variable with less of the variation is not named in the summary.
+NOTABLE = 0.05
+# How many settings stand for a range: in an effect, and on each side of a surface.
+LINE, SIDE = 41, 31
+# Bounds on the time: how many predictions an importance, an average or a surface may take.
+MAX_PREDICTIONS = 40_000
+
+POOR = "The model does not yet predict results that it has not seen, so take this as a guess."
+
+
+def output_names(records: Records) -> list[str]:
+    """All that can be explained: the objectives, the declared constraints, and kept outputs."""
+    return [*records.goal.wanted, *records.output_names]
+
+
+class Explanation:
+    """It copies what it needs of the records at once, and fits its model when first asked.
+
+    `too_little` says why it cannot answer, or is "". If it cannot, each answer raises that.
+    """
+
+    def __init__(self, records: Records, best: Optimum | None, output: str | None = None) -> None:
+        names = output_names(records)
+        self.output = names[0] if output is None else checks.text(output, "The output's name")
+        if self.output not in names:
+            hint = checks.suggestion(output, names)
+            raise InvalidValue(f"There is no output {checks.shown(output)}. {hint}")
+        statuses = records.column("status")
+        ids = np.flatnonzero((statuses == COMPLETED) | (statuses == FAILED))
+        readings, xs = records.readings(self.output, ids), records.all_x()[ids]
+        known = np.isfinite(readings)
+        self._ids, self._xs, self._readings = ids[known], xs[known], readings[known]
+        recent = slice(-CONSTANTS.max_points, None)
+        self._recent_xs, self._failed = xs[recent], statuses[ids[recent]] == FAILED
+        self._space, self._best = records.space, best
+        self.count = len(self._ids)
+
+    @cached_property
+    def too_little(self) -> str:
+        name, settings = checks.shown(self.output), set[bytes]()
+        if len(self._space) > MAX_VARIABLES:
+            return (
+                f"Predictions are made for at most {MAX_VARIABLES} variables, and there are "
+                f"{len(self._space):,}. Export the results, and fit a model of your own."
+            )
+        for x in self._xs:
+            settings.add(x.tobytes())
+            if len(settings) == LEAST_SETTINGS:
+                break
+        else:
+            return (
+                f"Too little is known of {name}: it takes results at {LEAST_SETTINGS} different "
+                f"settings, and there are {len(settings)}. Tell some more."
+            )
+        if self._readings.min() / 2 == self._readings.max() / 2:
+            return (
+                f"Every result has the same {name}, {self._readings[0]:g}, so nothing shows what "
+                "changes it. Try settings further apart."
+            )
+        return ""
+
+    def predict(self, points: Any) -> Prediction:
+        """At one point, or at each of a list or a table of them."""
+        return self.predict_x(read_points(self._space, points))
+
+    def predict_x(self, xs: Array) -> Prediction:
+        predictor, at = self._predictor, self._coordinates.at(xs)
+        notes = np.full(len(xs), "", dtype=object)
+        notes[predictor.ignorance(at) > GUESS] = "No result is like this one, so this is a guess."
+        notes[self._is_beyond(xs)] = (
+            "This lies beyond the ranges and the results, so it is a guess."
+        )
+        if self.validation.verdict == "poor":
+            notes[:] = POOR
+        if self._failures:
+            chunks = np.array_split(at, len(at) // CONSTANTS.chunk + 1)
+            fails = np.concatenate([self._failures.fails(chunk) for chunk in chunks])
+            notes[fails] += " Evaluations like this one have failed."
+        return Prediction(*predictor.predict(at), [note.strip() for note in notes])
+
+    @cached_property
+    def validation(self) -> Validation:
+        rows, (predicted, _, low, high) = self._predictor.held_out()
+        measured, unit = self._readings[rows], float(np.ptp(self._readings / 2))
+        error = float(np.mean(((predicted / 2 - measured / 2) / unit) ** 2))
+        spread = np.mean((measured / 2 / unit - np.mean(self._readings / 2 / unit)) ** 2)
+        r2, rmse = 1 - error / float(spread or math.ulp(1)), 2 * math.sqrt(error) * unit
+        is_good = r2 >= GOOD and len(rows) >= LEAST_FOR_GOOD
+        verdict: Any = "good" if is_good else "rough" if r2 >= ROUGH else "poor"
+        how = {"good": "well", "rough": "roughly", "poor": "poorly"}[verdict]
+        tested = f"{len(rows):,} of {self.count:,}" if len(rows) < self.count else self.count
+        message = (
+            f"The model predicts {self.output} {how} for results that it has not seen: "
+            f"its typical error is {_short(rmse)}, and R² is {r2:.2f} ({tested} results)."
+        )
+        if verdict == "poor":
+            message += " More results, or less noise, may help. Until then its answers are guesses."
+        coverage = float(np.mean((low <= measured) & (measured <= high)))
+        table = self._ids[rows], measured, predicted, low, high
+        return Validation(*table, r2, rmse, coverage, verdict, message)
+
+    @cached_property
+    def importance(self) -> Importance:
+        names, predictor = self._space.names, self._predictor
+        log2_count = int(math.log2(MAX_PREDICTIONS / (len(names) + 2)))
+        main, total = sobol_indices(
+            lambda xs: predictor.means(self._coordinates.at(xs)),
+            *self._coordinates.samples(min(log2_count, 12)),
+        )
+        order = np.argsort(-total, kind="stable")
+        shares = Importance({names[at]: float(total[at] / (total.sum() or 1)) for at in order})
+        shares.main = {names[at]: float(main[at]) for at in order}
+        shares.total = {names[at]: float(total[at]) for at in order}
+        shares.note = POOR if self.validation.verdict == "poor" else ""
+        return shares
+
+    @property
+    def base(self) -> dict[str, Any]:
+        """Where the other variables are held unless said otherwise."""
+        return self._space.params(self._held(None))
+
+    def effect(self, name: str, at: Mapping[str, Any] | None = None) -> Effect:
+        predictor, coordinates = self._predictor, self._coordinates
+        grid, column = coordinates.grid(name, LINE), self._space.column(name)
+        xs = np.tile(self._held(at), (len(grid), 1))
+        xs[:, column] = grid
+        mean, _, low, high = predictor.predict(coordinates.at(xs), of_reading=False)
+        others = self._background[: max(MAX_PREDICTIONS // len(grid), 1)]
+        xs = np.tile(others, (len(grid), 1))
+        xs[:, column] = grid.repeat(len(others))
+        means = predictor.means(coordinates.at(xs)).reshape(len(grid), -1)
+        average = (means / len(others)).sum(axis=1)
+        return Effect(name, self._settings(name, grid), mean, low, high, average)
+
+    def surface(self, x: str, y: str, at: Mapping[str, Any] | None = None) -> Surface:
+        predictor, coordinates = self._predictor, self._coordinates
+        across, up = coordinates.grid(x, SIDE), coordinates.grid(y, SIDE)
+        if x == y:
+            raise InvalidValue(f"A surface needs two different variables, not {x!r} twice.")
+        if len(across) * len(up) > MAX_PREDICTIONS:
+            raise InvalidValue(
+                f"{x!r} and {y!r} have more than {MAX_PREDICTIONS:,} combinations. "
+                "Look at the effect of each instead."
+            )
+        xs = np.tile(self._held(at), (len(up), len(across), 1))
+        xs[..., self._space.column(x)], xs[..., self._space.column(y)] = np.meshgrid(across, up)
+        belief = predictor.predict(coordinates.at(xs.reshape(-1, len(self._space))))
+        mean, std = (each.reshape(xs.shape[:2]) for each in belief[:2])
+        return Surface(x, y, self._settings(x, across), self._settings(y, up), mean, std)
+
+    def summary(self) -> list[str]:
+        """Sentences. The first says how far the others can be trusted."""
+        sentences = [self.validation.message]
+        if self.validation.verdict != "poor":
+            notable = [name for name, share in self.importance.items() if share >= NOTABLE]
+            sentences += map(self._described, notable[:6])
+            if any(self.importance.values()) and sum(self.importance.main.values()) < GOOD:
+                sentences.append("The variables interact: the effect of one depends on the others.")
+        pairs = zip(self._space.names, self._coordinates.is_varied, strict=True)
+        if constant := [name for name, is_varied in pairs if not is_varied]:
+            sentences.append(f"Nothing is known of what never varied: {', '.join(constant)}.")
+        return sentences
+
+    def plain(self) -> dict[str, Any]:
+        """The summary, the validation and the importance, as data for JSON."""
+        tested, shares = self.validation, self.importance
+        return {
+            "output": self.output,
+            "results": self.count,
+            "summary": self.summary(),
+            "validation": {
+                "tested": len(tested.ids),
+                **{key: getattr(tested, key) for key in ("r2", "rmse", "coverage", "verdict")},
+            },
+            "importance": {
+                name: {"share": share, "main": shares.main[name], "total": shares.total[name]}
+                for name, share in shares.items()
+            },
+        }
+
+    def _described(self, name: str) -> str:
+        effect, variable = self.effect(name), self._space.variable(name)
+        opening = f"{name} accounts for {self.importance[name]:.0%} of the variation"
+        if self.importance.main[name] < 0.2 * self.importance.total[name]:
+            return f"{opening}, mostly together with other variables."
+
+        def end(row: Any) -> str:
+            setting = effect.settings[row]
+            shown = setting if isinstance(variable, Choice) else f"{setting:.4g} {variable.unit}"
+            return f"{_short(effect.average[row])} at {str(shown).strip()}"
+
+        least, most = end(effect.average.argmin()), end(effect.average.argmax())
+        return f"{opening}. On average, {self.output} goes from {least} to {most}."
+
+    @cached_property
+    def _coordinates(self) -> Coordinates:
+        if self.too_little:
+            raise InvalidValue(self.too_little)
+        return Coordinates(self._space, self._xs)
+
+    @cached_property
+    def _predictor(self) -> Predictor:
+        coordinates = self._coordinates
+        points = coordinates.at(self._xs)
+        return Predictor(points, self._readings, coordinates.unordered, coordinates.descriptors)
+
+    @cached_property
+    def _failures(self) -> FailureModel | None:
+        if self._failed.all() or not self._failed.any():
+            return None
+        points = self._coordinates.at(self._recent_xs)
+        return FailureModel(points, self._failed, self._coordinates.unordered)
+
+    @cached_property
+    def _background(self) -> Array:
+        return self._coordinates.samples(7)[0]
+
+    def _is_beyond(self, xs: Array) -> Any:
+        low = np.minimum(self._space.low, self._xs.min(axis=0))
+        high = np.maximum(self._space.high, self._xs.max(axis=0))
+        return ((xs < low) | (xs > high)).any(axis=1) & ~self._space.contains(xs)
+
+    def _held(self, at: Mapping[str, Any] | None) -> Array:
+        space = self._space
+        if at is not None and not isinstance(at, Mapping):
+            raise InvalidType(f"Give the settings to hold as a dict, not {checks.shown(at)}.")
+        if self._best is not None:
+            return space.read(at or {}, self._best.x)
+        seen = np.sort(self._xs, axis=0)[self.count // 2] if self.count else space.low
+        return space.read(at or {}, seen.clip(space.low, space.high))
+
+    def _settings(self, name: str, grid: Array) -> list[Any]:
+        variable = self._space.variable(name)
+        if variable.listed or isinstance(variable, Choice):
+            return list(variable.listed)
+        return [int(number) if variable.is_whole else number for number in grid.tolist()]
+
+
+def _short(number: float) -> str:
+    return f"{number:,.0f}" if 100 <= abs(number) < 1e6 else f"{number:.3g}"

@@ -1,0 +1,121 @@
+"""For a pending candidate: what it is predicted to give, and in a few words why it was chosen.
+
+The search's own model is not stored. So the words tell the candidate's stage, and what the results
+now say of it.
+"""
+
+from collections.abc import Iterable
+from typing import NamedTuple
+
+import numpy as np
+
+from asktell.problem.cube import Cube
+from asktell.results.explanation import Explanation
+from asktell.search.methods.bayes import bayes
+from asktell.search.methods.bayes.candidates import design_size
+from asktell.state.evaluation import Optimum
+from asktell.state.records import COMPLETED, Records
+
+SPREAD = "spreads the first experiments over the ranges"
+_BY_STAGE = {
+    "start": "a starting point",
+    "random": "a random point, to explore",
+    "probe": "an early probe of how the variables act",
+    "sample": "samples the ranges in search of other good regions",
+    "hill": "tests whether two good points share one region",
+    "descent": "a step of a local search from a good point",
+    "boundary": "a step of a local search along the limits",
+    "sweep": "varies one variable at a time",
+    "evolution": "drawn from a distribution that follows the better results",
+    "differential": "combines earlier points",
+    "estimate": "measures the estimated best settings",
+    "rival": "measures a close rival of the best settings",
+    "repeat": "repeats a measurement, to tell it from noise",
+    "swarm": "a step from a good point in a random direction",
+    "genetic": "combines good points",
+    "proximal": "on the line between two good points",
+    "axes": "varies one variable of a good point",
+}
+# A prediction is near the best if it beats this share of the results.
+NEAR_BEST = 0.75
+
+
+class Estimate(NamedTuple):
+    """One point of a `Prediction`."""
+
+    mean: float
+    std: float
+    low: float
+    high: float
+
+
+class Forecast(NamedTuple):
+    """`predictions` has each objective and constraint that the model can predict."""
+
+    id: int
+    why: str
+    predictions: dict[str, Estimate]
+
+
+def forecasts(records: Records, best: Optimum | None, ids: Iterable[int]) -> list[Forecast]:
+    ids = [records.id_of(id) for id in ids]
+    estimates: list[dict[str, Estimate]] = [{} for _ in ids]
+    for name in records.goal.wanted if ids else ():
+        explanation = Explanation(records, best, name)
+        if not explanation.too_little and explanation.validation.verdict != "poor":
+            found = explanation.predict_x(records.all_suggested()[ids])
+            rows = np.column_stack([found.mean, found.std, found.low, found.high]).tolist()
+            for each, row in zip(estimates, rows, strict=True):
+                each[name] = Estimate(*row)
+    reasons = _Reasons(records)
+    return [
+        Forecast(id, reasons.why(id, each), each) for id, each in zip(ids, estimates, strict=True)
+    ]
+
+
+class _Reasons:
+    def __init__(self, records: Records) -> None:
+        self._records, self._goal = records, records.goal
+        self._costs = records.cost_table(records.usable())
+        self._told_at = records.column("told_at")[records.column("status") == COMPLETED]
+        space = records.space
+        held = {name: space.low[space.column(name)] for name in space.given}
+        self._design = design_size(Cube(space, pins=held), records.optima_wanted)
+
+    def why(self, id: int, estimates: dict[str, Estimate]) -> str:
+        stage = self._records.stage(id)
+        if stage != bayes.STAGE:
+            return _BY_STAGE.get(stage, f"chosen by the stage {stage!r}")
+        known = (self._told_at <= self._records.column("asked_at")[id]).sum()
+        if known < 3 or id < self._design:
+            return SPREAD
+        if not estimates.keys() >= set(self._goal.names):
+            return "the model's best guess, while the results show no clear pattern"
+        for name, (low, high) in self._goal.constraints.items():
+            mean = estimates[name].mean if name in estimates else np.nan
+            if (low is not None and mean < low) or (high is not None and mean > high):
+                return f"tests the bound on {name}, which it is predicted to break"
+        if not len(self._costs):
+            return "looks for settings that meet every bound"
+        return self._promise([estimates[name] for name in self._goal.names])
+
+    def _promise(self, estimates: list[Estimate]) -> str:
+        mean, _, low, high = np.array(estimates).T
+        hoped = np.array(
+            [
+                each.cost(ends).min()
+                if each.match is None
+                else each.cost(np.clip(each.match, *ends))
+                for each, ends in zip(self._goal.objectives, np.c_[low, high], strict=True)
+            ]
+        )
+        expected, several = self._goal.costs(mean[None])[0], self._goal.several
+        aim = "offer a new trade-off" if several else "beat the best so far"
+        beaten_by = (self._costs <= expected).all(axis=1).mean()
+        if not beaten_by:
+            return f"predicted to {aim}"
+        if not several and beaten_by <= 1 - NEAR_BEST:
+            return "predicted to be among the best"
+        if not (self._costs <= hoped).all(axis=1).any():
+            return f"uncertain, and could {aim}"
+        return f"explores, though it is unlikely to {aim}"
