@@ -8,53 +8,27 @@ cell of its axis (equal on the log scale, if it has one), and the cell's centre 
 import itertools
 import math
 from collections.abc import Callable, Iterator, Mapping
-from decimal import Decimal
 from functools import cached_property
-from typing import NamedTuple
+from typing import Self, TypeAlias
 
 import numpy as np
 
 from asktell.arrays import Array, Point
 from asktell.errors import StrategyError
-from asktell.problem.declarations import MAX_WHOLE
+from asktell.problem.forbidden import Forbidden
+from asktell.problem.grids import cell_count as cell_count
+from asktell.problem.grids import grid_of
 from asktell.problem.space import Space
 from asktell.problem.variables import Choice, Levels, Variable
 from asktell.search.domain import PinnedAxis, Walls
 
+# The least and the most of each variable, in the user's units.
+Box: TypeAlias = tuple[Array, Array]
 # Listing a grid of this size takes about a second.
 MAX_LISTED_CELLS = 100_000
 # Read as unsigned integers, floats from 0 up keep their order, and negatives and NaN come last.
 _BITS = np.dtype(np.uint64)
 _NEARLY_ONE = np.array(1 - 1e-9).view(_BITS).item()
-
-
-class Grid(NamedTuple):
-    """Value k is (first + k * step) / scale. With whole numbers above the line, 30.3 is 30.3."""
-
-    first: float
-    step: float
-    scale: float
-    levels: int
-
-
-def grid_of(variable: Variable) -> Grid | None:
-    if isinstance(variable, Choice | Levels):
-        return Grid(0, 1, 1, len(variable.listed))
-    if variable.step is None:
-        return Grid(variable.low, 1, 1, 1) if variable.low == variable.high else None
-    low, high, step = (Decimal(repr(n)) for n in (variable.low, variable.high, variable.step))
-    # The allowance is for a step such as 1/3, whose decimal form is not exact.
-    levels = int((high - low) / step + Decimal("1e-9")) + 1
-    scale = 10 ** max(0, *(-int(n.as_tuple().exponent) for n in (low, step)))
-    if scale > 1e22 or max(-low, high) * scale > MAX_WHOLE:
-        scale = 1
-    return Grid(float(low * scale), float(step * scale), scale, levels)
-
-
-def cell_count(space: Space) -> float:
-    """How many different points the space has; inf if one variable is continuous."""
-    grids = map(grid_of, space.variables.values())
-    return math.prod(math.inf if grid is None else float(grid.levels) for grid in grids)
 
 
 class Cube:
@@ -68,6 +42,7 @@ class Cube:
         space: Space,
         allows: Callable[[Array], bool] | None = None,
         pins: Mapping[str, float] | None = None,
+        forbidden: Forbidden | None = None,
     ) -> None:
         variables = list(space.variables.values())
         all_grids = [grid_of(variable) for variable in variables]
@@ -79,9 +54,9 @@ class Cube:
         self.dimension = len(free)
         self.levels = np.array([grid.levels if grid else 0 for grid in grids], dtype=np.int64)
         self.unordered = np.array([isinstance(variables[at], Choice) for at in free], dtype=bool)
-        self.restricted = self.vetoing = allows is not None
+        self.restricted = self.vetoing = allows is not None or forbidden is not None
         self.limited = self.pooled = False
-        self._allows = allows
+        self._allows, self._forbidden = allows, forbidden
         self._free = np.array(free, dtype=np.intp)
         self._space = space
         self._variables = variables
@@ -124,22 +99,44 @@ class Cube:
     def rows(self) -> Array | None:
         return None
 
+    def take(self, xs: Array) -> None:
+        pass
+
+    def is_taken(self, x: Array) -> bool:
+        return False
+
+    def twin(self) -> Self:
+        return self
+
     def snap(self, points: Array) -> Array:
         points = np.minimum(np.maximum(points, 0.0), 1.0)
         return self._on_grid(points, self._unscaled(points)) if len(self._gridded) else points
 
     def place(self, point: Point) -> tuple[Point, Array] | None:
-        if self._plain and self._allows is None:
+        if self._plain and not self.vetoing:
             # Inside the cube nothing needs clipping, which is half the cost.
             bits = point.view(_BITS)
             if bits.item(bits.argmax()) < _NEARLY_ONE:
                 return point, self._origin + point * self._span
         point, x = self._on_axes(point)
-        return (point, x) if self._allows is None or self._allows(x) else None
+        return (point, x) if not self.vetoing or self._passes(x) else None
 
     def admits(self, x: Array) -> bool:
         is_inside = ((self._pinned_x <= x) & (x <= self._top)).all()
-        return bool(is_inside) and self._meets_limits(x) and (not self._allows or self._allows(x))
+        return bool(is_inside) and self._meets_limits(x) and self._passes(x)
+
+    def _passes(self, x: Array) -> bool:
+        is_forbidden = self._forbidden is not None and self._forbidden.matches(x)
+        return not is_forbidden and (self._allows is None or self._allows(x))
+
+    def allowed_points(self, rng: np.random.Generator) -> Iterator[Point]:
+        if self._forbidden is not None:
+            for box in self._forbidden.allowed_boxes(self._pinned_x, self._top, rng):
+                start, end = self.locate(np.array(box)).clip(0, 1)
+                yield self._within(start + (end - start) * rng.random(self.dimension), box)
+
+    def _within(self, point: Point, box: Box) -> Point:
+        return point
 
     def _meets_limits(self, x: Array) -> bool:
         return True

@@ -75,11 +75,6 @@ def from_json(stored: Mapping[str, Any]) -> Variable:
     return variable
 
 
-def needs_format_2(variable: Variable) -> bool:
-    has_table = isinstance(variable, Choice) and variable.descriptors is not None
-    return variable.given or has_table or isinstance(variable, Levels)
-
-
 def _from_pair(pair: Any, name: str) -> Real:
     if checks.is_list(pair) and any(isinstance(each, str) for each in islice(pair, 2)):
         raise InvalidType(

@@ -9,11 +9,12 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 
 import numpy as np
 
-from asktell.arrays import Array, Point
+from asktell.arrays import Array, Mask, Point
 from asktell.errors import InvalidValue, NothingFeasible
 from asktell.problem import limits
-from asktell.problem.cube import MAX_LISTED_CELLS, Cube
-from asktell.problem.limits import Limit
+from asktell.problem.cube import MAX_LISTED_CELLS, Box, Cube
+from asktell.problem.forbidden import Forbidden
+from asktell.problem.limits import AtMost, Limit
 from asktell.problem.space import Space
 from asktell.search.domain import Walls
 from asktell.search.nearest import nearest
@@ -27,6 +28,7 @@ PASSES = 6
 GRID_ROUNDING = 2e-15
 # On a log scale a variable is never stiffer than this, which keeps the moves accurate.
 LEAST_REACH = 1e-4
+INSET = 1e-3
 
 
 class LimitedCube(Cube):
@@ -36,24 +38,30 @@ class LimitedCube(Cube):
         self,
         space: Space,
         allows: Callable[[Array], bool] | None,
-        declared: Sequence[Limit],
+        declared: Sequence[Limit | AtMost],
         pins: Mapping[str, float] | None = None,
+        forbidden: Forbidden | None = None,
     ) -> None:
-        super().__init__(space, allows, pins)
+        super().__init__(space, allows, pins, forbidden)
         self.restricted = self.limited = True
         self._declared = declared
-        weights = np.array([[each.weights.get(n, 0) for n in space.names] for each in declared])
+        linear = [each for each in declared if isinstance(each, Limit)]
+        weights = np.array([[each.weights.get(n, 0) for n in space.names] for each in linear])
+        weights = weights.reshape(-1, len(space))
         if not (
             np.abs(weights) <= limits.MAX_TERM / np.abs([space.low, space.high]).max(0).clip(1)
         ).all():
             raise InvalidValue("The weights of a limit are too large to compute with.")
-        low, high = np.array([limits.sides(each) for each in declared]).T
+        low, high = np.array([limits.sides(each) for each in linear]).reshape(-1, 2).T
         bounds, rows = np.concatenate([high, -low]), np.vstack([weights, -weights])
         closed = bounds < math.inf
         self._rows, self._bounds = rows[closed], bounds[closed]
         self._is_total = np.tile(low == high, 2)[closed]
         # The axes that limits bear on, and their places in x.
-        self._axes = np.flatnonzero(weights[:, self._free].any(axis=0))
+        counted = [name for each in declared if isinstance(each, AtMost) for name in each.names]
+        is_named = weights.any(axis=0) | np.isin(space.names, counted)
+        self._axes = np.flatnonzero(is_named[self._free])
+        self._effort = DEAD_ENDS_OF_THE_CHECK // (len(self._axes) + 1)
         self._columns = self._free[self._axes]
         self._weights = self._rows[:, self._columns]
         self._least, self._most = self._unscaled(np.array([self._zeros, self._ones]))[:, self._axes]
@@ -75,19 +83,23 @@ class LimitedCube(Cube):
         self._normals = np.vstack(
             [self._weights, np.eye(len(self._axes)), -np.eye(len(self._axes))]
         )
-        self._coarseness = self._steps * np.abs(self._weights).max(axis=0)
+        self._coarseness = self._steps * np.abs(self._weights).max(axis=0, initial=0)
 
     def place(self, point: Point) -> tuple[Point, Array] | None:
         placed = self.within_limits(point)
-        return placed if placed and (self._allows is None or self._allows(placed[1])) else None
+        return placed if placed and self._passes(placed[1]) else None
 
-    def within_limits(self, point: Point, dead_ends: int = DEAD_ENDS) -> tuple[Point, Array] | None:
+    def within_limits(
+        self, point: Point, dead_ends: int = DEAD_ENDS, box: Box | None = None
+    ) -> tuple[Point, Array] | None:
+        """`box` has other bounds for the variables that limits name."""
+        box = box or (self._least, self._most)
         point, x = self._on_axes(point)
         if self._holds(x, strictly=True):
             return point, x
         # A long move loses digits, which a second and short one restores.
         for margin in (self._margin, self._margin, 0.0):
-            if (moved := self._moved(x, margin, dead_ends)) is not None:
+            if (moved := self._moved(x, margin, dead_ends, box)) is not None:
                 point = point.copy()
                 point[self._axes] = self.locate(moved)[self._axes]
                 point, x = self._on_axes(point)
@@ -98,9 +110,11 @@ class LimitedCube(Cube):
         return None
 
     def approach(self, points: Array) -> Array:
+        return self.snap(self.locate(self._projected(self.to_user_units(points.clip(0, 1)))))
+
+    def _projected(self, xs: Array, may_move: Mask | bool = True) -> Array:
         """Project onto one limit after another (Kaczmarz), with the variables that can give way."""
-        xs = self.to_user_units(points.clip(0, 1))
-        squares = self._reach(xs) ** 2
+        squares = self._reach(xs) ** 2 * may_move
         for _ in range(PASSES):
             for row, weights, bound in zip(self._rows, self._weights, self._bounds, strict=True):
                 here = xs[:, self._columns]
@@ -109,7 +123,7 @@ class LimitedCube(Cube):
                 )
                 shares = np.maximum(xs @ row - bound, 0) / (give @ weights + 1e-200)
                 xs[:, self._columns] = (here - shares[:, None] * give).clip(self._least, self._most)
-        return self.snap(self.locate(xs))
+        return xs
 
     def walls(self, point: Point) -> Walls:
         x = self.to_user_units(point[None])[0]
@@ -133,13 +147,17 @@ class LimitedCube(Cube):
             relief = lowest[:, self._axes > axis].clip(max=0).sum(axis=1)
             leeway = limits.ROUNDING * (self._sizes(xs) - relief)
             xs = xs[(xs @ self._rows.T + relief <= self._bounds + leeway).all(axis=1)]
+            xs = self._promising(xs, axis)
             if len(xs) > MAX_LISTED_CELLS:
                 return
         yield from self.locate(xs)
 
+    def _promising(self, xs: Array, axis: int) -> Array:
+        """Of points that are set up to this axis, those that other limits may still allow."""
+        return xs
+
     def check_possible(self) -> None:
-        effort = DEAD_ENDS_OF_THE_CHECK // (len(self._axes) + 1)
-        if self.within_limits(np.full(self.dimension, 0.5), effort) is not None:
+        if self.within_limits(np.full(self.dimension, 0.5), self._effort) is not None:
             return
         named = " and ".join(map(str, self._declared[:3]))[:200]
         named += " and the other limits" if len(self._declared) > 3 else ""
@@ -149,14 +167,27 @@ class LimitedCube(Cube):
                 f"No point within the variables' ranges meets {named}. "
                 "Widen a range, or loosen a limit."
             )
+        if any(isinstance(each, AtMost) for each in self._declared):
+            raise NothingFeasible(
+                f"No point was found that meets {named}. Let more variables be zero or not zero, "
+                "loosen a limit, or give such a point as x0."
+            )
         raise NothingFeasible(
             f"No point was found on the variables' steps that meets {named}. "
             "Use finer steps, loosen a limit, or give such a point as x0."
         )
 
+    def _within(self, point: Point, box: Box) -> Point:
+        # Far enough inside that the way back through the cube does not cross a rule's edge.
+        low, high = (side[self._columns] for side in box)
+        inset = INSET * (high - low) * (self._steps == 0)
+        low = np.where(low > self._least, low + inset, self._least)
+        high = np.where(high < self._most, high - inset, self._most)
+        placed = self.within_limits(point, box=(low, high))
+        return placed[0] if placed else point
+
     def _meets_limits(self, x: Array) -> bool:
-        rounding = limits.ROUNDING
-        return not limits.first_broken(self._declared, self._space, x, rounding, rounding)
+        return bool(limits.are_met(self._declared, self._space, x[None])[0])
 
     def _sizes(self, x: Array) -> Array:
         sizes: Array = np.abs(x) @ np.abs(self._rows).T
@@ -170,8 +201,8 @@ class LimitedCube(Cube):
         """How fast each variable changes along its axis."""
         return self._spans * np.where(self._is_log, x[..., self._columns], 1)
 
-    def _moved(self, x: Array, margin: Array | float, dead_ends: int) -> Array | None:
-        boxes = [(self._least, self._most)]
+    def _moved(self, x: Array, margin: Array | float, dead_ends: int, box: Box) -> Array | None:
+        boxes = [box]
         while boxes and dead_ends:
             low, high = boxes.pop()
             if (moved := self._relaxed(x, margin, low, high)) is None:

@@ -1,4 +1,4 @@
-"""Linear limits that are known beforehand. They are plain data, so a file can hold them."""
+"""Limits that are known beforehand. They are plain data, so a file can hold them."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass
@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from asktell.arrays import Array
+from asktell.arrays import Array, Mask
 from asktell.errors import InvalidType, InvalidValue
 from asktell.problem import checks
 from asktell.problem.constraints import open_or_finite
@@ -48,26 +48,43 @@ class Limit:
         return low + total + ("" if self.high is None else f" <= {self.high:.15g}")
 
 
-def declared(given: Any, space: Space) -> tuple[Limit, ...]:
-    listed = [given] if isinstance(given, Limit) else given
+@dataclass(frozen=True)
+class AtMost:
+    """At most `count` of the variables with these `names` are not zero."""
+
+    count: int
+    names: Sequence[str]
+
+    def __str__(self) -> str:
+        return f"at most {self.count} of {', '.join(self.names)} not zero"
+
+
+def declared(given: Any, space: Space) -> tuple[tuple[Limit, ...], tuple[AtMost, ...]]:
+    listed = [given] if isinstance(given, Limit | AtMost) else given
     if (
         isinstance(listed, Sequence)
         and checks.is_list(listed)
         and checks.length(listed) > MAX_LIMITS
     ):
         raise InvalidValue(f"There may be at most {MAX_LIMITS} limits.")
-    if not isinstance(listed, Sequence) or not all(isinstance(each, Limit) for each in listed):
+    if not isinstance(listed, Sequence) or not all(
+        isinstance(each, Limit | AtMost) for each in listed
+    ):
         raise InvalidType(
             "limits must be a list such as [Limit({'a': 1, 'b': 2}, high=10)], "
             f"not {checks.shown(given)}."
         )
-    limits, named = [], set[str]()
+    limits, counts, named = [], [], set[str]()
     for at, each in enumerate(listed, 1):
-        limits.append(_checked(each, f"limit {at}", space))
-        named.update(each.weights)
+        if isinstance(each, AtMost):
+            counts.append(_checked_count(each, f"limit {at}", space))
+            named.update(each.names)
+        else:
+            limits.append(_checked(each, f"limit {at}", space))
+            named.update(each.weights)
         if len(named) > MAX_LIMITED_VARIABLES:
             raise InvalidValue(f"Limits may name at most {MAX_LIMITED_VARIABLES} variables in all.")
-    return tuple(limits)
+    return tuple(limits), tuple(counts)
 
 
 def first_broken(
@@ -84,10 +101,49 @@ def first_broken(
     return None
 
 
+def are_met(limits: Sequence[Limit | AtMost], space: Space, xs: Array) -> Mask:
+    """For each row, whether it meets them all but for rounding."""
+    is_met = np.ones(len(xs), dtype=bool)
+    for limit in limits:
+        if isinstance(limit, AtMost):
+            columns = list(map(space.column, limit.names))
+            is_met &= np.count_nonzero(xs[:, columns], axis=1) <= limit.count
+        else:
+            terms = xs[:, list(map(space.column, limit.weights))] * list(limit.weights.values())
+            total, allowed = terms.sum(axis=1), ROUNDING * np.abs(terms).sum(axis=1)
+            low, high = sides(limit)
+            is_met &= (low - allowed <= total) & (total <= high + allowed)
+    return is_met
+
+
 def sides(limit: Limit) -> tuple[float, float]:
     if limit.equals is not None:
         return limit.equals, limit.equals
     return -np.inf if limit.low is None else limit.low, np.inf if limit.high is None else limit.high
+
+
+def _check_number(name: Any, where: str, space: Space) -> None:
+    if not isinstance(name, str) or name not in space.variables:
+        hint = checks.suggestion(name, space.names)
+        raise InvalidValue(f"There is no variable {checks.shown(name)} for {where}. {hint}")
+    if isinstance(space.variables[name], Choice):
+        raise InvalidValue(f"{name!r} is a choice, so {where} cannot add it up.")
+
+
+def _checked_count(limit: AtMost, where: str, space: Space) -> AtMost:
+    count = checks.whole(limit.count, f"The count of {where}", least=1)
+    if not checks.is_list(limit.names) or not checks.length(limit.names):
+        raise InvalidType(
+            f"The names of {where} must be a list such as ['a', 'b'], "
+            f"not {checks.shown(limit.names)}."
+        )
+    names: list[str] = []
+    for name in limit.names:
+        _check_number(name, where, space)
+        if name in names:
+            raise InvalidValue(f"{name!r} is named twice in {where}.")
+        names.append(str(name))
+    return AtMost(count, tuple(names))
 
 
 def _checked(limit: Limit, where: str, space: Space) -> Limit:
@@ -98,11 +154,7 @@ def _checked(limit: Limit, where: str, space: Space) -> Limit:
         )
     weights = {}
     for name, weight in limit.weights.items():
-        if name not in space.variables:
-            hint = checks.suggestion(name, space.names)
-            raise InvalidValue(f"There is no variable {checks.shown(name)} for {where}. {hint}")
-        if isinstance(space.variables[name], Choice):
-            raise InvalidValue(f"{name!r} is a choice, so {where} cannot add it up.")
+        _check_number(name, where, space)
         weights[name] = checks.finite(weight, f"The weight of {name!r} in {where}")
     if not any(weights.values()):
         raise InvalidValue(f"Give {where} at least one variable with a weight other than 0.")

@@ -14,15 +14,18 @@ import numpy as np
 
 from asktell.arrays import Array
 from asktell.errors import InvalidValue, StudyMismatch
-from asktell.problem import checks, choices, limits, objectives
+from asktell.problem import checks, choices, declarations, forbidden, limits, objectives, pins, pool
 from asktell.problem.constraints import Bounds, declared
 from asktell.problem.cube import Cube
+from asktell.problem.forbidden import Rule
 from asktell.problem.goal import RESIDUALS, Goal
 from asktell.problem.limited_cube import LimitedCube
-from asktell.problem.limits import ROUNDING, WEIGHING, Limit
+from asktell.problem.limits import ROUNDING, WEIGHING, AtMost, Limit
 from asktell.problem.objectives import Objective, Sense, checked_targets
+from asktell.problem.pins import Pins
+from asktell.problem.pool import Pool
+from asktell.problem.rules import Rules
 from asktell.problem.space import PointLike, Space
-from asktell.problem.variables import Choice, Integer, Real
 from asktell.search.paper.masotti import Masotti
 from asktell.search.protocol import Strategy
 
@@ -31,10 +34,13 @@ OWN = "own"
 # The columns of a study's sheets, besides its variables and constraints.
 RESERVED_NAMES = ("id", "value", "note", "study")
 # Format 1 knows none of these, so each is stored only if it is set.
-_SINCE_FORMAT_2 = ("objectives", "targets", "least_squares")
+_SINCE_FORMAT_2 = ("objectives", "targets", "least_squares", "at_most", "forbidden", "pool")
 # The settings that a keyword may set besides its own.
-_ALSO_SETS = {"objectives": ("objective", "maximize"), "target": ("targets",)}
-_KINDS = {"real": Real, "integer": Integer, "choice": Choice}
+_ALSO_SETS = {
+    "objectives": ("objective", "maximize"),
+    "target": ("targets",),
+    "limits": ("at_most",),
+}
 
 
 class FeasibleRaised(InvalidValue):
@@ -55,7 +61,9 @@ class Keywords(TypedDict, total=False):
     study: str | os.PathLike[str] | None
     noisy: bool | None
     feasible: Callable[[Any], object] | None
-    limits: Sequence[Limit] | None
+    limits: Sequence[Limit | AtMost] | None
+    forbidden: Sequence[Mapping[str, Any]] | None
+    pool: Any
     constraints: Mapping[str, Bounds] | None
     optima: int | None
     objective: str | None
@@ -95,7 +103,11 @@ class Settings:
     reproducible: bool = _setting(checks.flag, default=False)
     noisy: bool = _setting(checks.flag, default=False)
     feasible: Callable[[Any], object] | str | None = _setting(checks.function, default=None)
+    # The keyword `limits` holds these two.
     limits: tuple[Limit, ...] = ()
+    at_most: tuple[AtMost, ...] = ()
+    forbidden: tuple[Rule, ...] = ()
+    pool: Pool | None = None
     constraints: Mapping[str, Bounds] = _setting(declared, default_factory=dict)
     optima: int = _setting(_count, default=1)
     objective: str = _setting(checks.name, default="value")
@@ -112,7 +124,11 @@ class Settings:
         known = {each.name: each.metadata.get("check") for each in dataclasses.fields(cls)}
         values = {name: check(given[name], name) for name in given if (check := known[name])}
         values |= _goal_settings(values, given.get("target"))
-        settings = cls(space, limits=limits.declared(given.get("limits", ()), space), **values)
+        values["limits"], values["at_most"] = limits.declared(given.get("limits", ()), space)
+        values["forbidden"] = forbidden.declared(given.get("forbidden", ()), space)
+        if given.get("pool") is not None:
+            values["pool"] = pool.declared(given["pool"], space)
+        settings = cls(space, **values)
         settings.check_goal(given.get("objectives", ()))
         if "x0" in given:
             settings = dataclasses.replace(settings, x0=settings._checked_start(given["x0"]))
@@ -151,28 +167,55 @@ class Settings:
     @property
     def restricted(self) -> bool:
         """Whether limits known beforehand rule out some points."""
-        return self.feasible is not None or bool(self.limits)
+        return self.feasible is not None or any(
+            (self.limits, self.at_most, self.forbidden, self.pool)
+        )
 
     @property
     def is_ordered(self) -> bool:
         """Whether the seed alone decides the points, whatever the timing and the interruptions."""
         return self.reproducible or self.strategy != "auto"
 
-    def cube(self, space: Space) -> Cube:
-        """What the search sees of a space: this one, or this one with other ranges."""
-        allows = None if self.feasible is None else self._is_not_vetoed
-        return LimitedCube(space, allows, self.limits) if self.limits else Cube(space, allows)
+    def rule_keywords(self) -> dict[str, Any]:
+        """The stored rules that are set, as `checked` takes them, also for another space."""
+        rules = {"limits": (*self.limits, *self.at_most), "forbidden": self.forbidden}
+        return {name: each for name, each in {**rules, "pool": self.pool}.items() if each}
+
+    def rules(self, space: Space) -> Rules:
+        """Over this space, or over this one with other ranges."""
+        if not self._last_rules or self._last_rules[0].space is not space:
+            vetoes = None if self.feasible is None else self._is_not_vetoed
+            stored = self.limits, self.at_most, self.forbidden, self.pool
+            self._last_rules[:] = [Rules(space, *stored, vetoes, self.noisy)]
+        return self._last_rules[0]
+
+    @cached_property
+    def _last_rules(self) -> list[Rules]:
+        return []
+
+    def cube(self, space: Space, pinned: Pins | None = None) -> Cube:
+        """What the search sees of such a space. A variable that is given is always pinned."""
+        return self.rules(space).cube({**pins.nominal(space), **(pinned or {})})
 
     def check_limits(self, space: Space) -> None:
-        """Refuse ranges within which no point meets the linear limits."""
+        """Refuse ranges within which the stored rules leave no point."""
         if self.limits:
-            cube = LimitedCube(space, None, self.limits)
-            if self.x0 is None or not space.contains(np.array(self.x0)):
-                cube.check_possible()
+            LimitedCube(space, None, self.limits)  # It refuses weights that are too large.
+        if self.x0 is None or not space.contains(np.array(self.x0)):
+            self.rules(space).check_possible({})
 
     def allows(self, x: Array, leeway: float = ROUNDING) -> bool:
-        """Whether settings really used meet the limits, as far as those are at hand."""
-        broken = self.limits and limits.first_broken(self.limits, self.space, x, leeway, WEIGHING)
+        """Whether settings really used meet the rules, as far as those are at hand."""
+        return not self.broken(x, leeway) and self._is_not_vetoed(x)
+
+    def broken(self, x: Array, leeway: float = ROUNDING) -> str:
+        """The stored rule that they break, as `Rules.broken` words it. Ranges play no part."""
+        rules = self._last_rules[0] if self._last_rules else self.rules(self.space)
+        return rules.broken(x, leeway, WEIGHING)
+
+    def is_near_allowed(self, x: Array) -> bool:
+        """Whether a result there is worth learning from, even if it cannot be recommended."""
+        broken = limits.first_broken(self.limits, self.space, x, WEIGHING, WEIGHING)
         return not broken and self._is_not_vetoed(x)
 
     def _is_not_vetoed(self, x: Array) -> bool:
@@ -210,13 +253,15 @@ class Settings:
         if self.objectives:  # As a list, since their order counts.
             stored["objectives"] = [list(pair) for pair in self.objectives.items()]
         stored["space"] = [
-            {"name": name, "kind": type(variable).__name__.lower(), **vars(variable)}
+            {"name": name, **declarations.to_json(variable)}
             for name, variable in self.space.variables.items()
         ]
-        for spec in stored["space"]:
-            if any(isinstance(option, tuple) for option in spec.get("choices", ())):
-                # A release that would read them as lists refuses a key that it does not know.
-                spec["tuples"] = True
+        if self.at_most:
+            stored["at_most"] = [[each.count, list(each.names)] for each in self.at_most]
+        if self.forbidden:
+            stored["forbidden"] = list(map(forbidden.to_json, self.forbidden))
+        if self.pool:
+            stored["pool"] = self.pool.to_json()
         stored["positional"] = self.space.positional
         stored["constraints"] = [[name, *bounds] for name, bounds in self.constraints.items()]
         stored["limits"] = [dict(vars(limit)) for limit in self.limits]
@@ -232,42 +277,50 @@ class Settings:
     @classmethod
     def from_json(cls, stored: Mapping[str, Any]) -> Settings:
         values = dict(stored)
-        specs = [dict(spec) for spec in values["space"]]
-        for spec in specs:
-            if spec.pop("tuples", False):
-                spec["choices"] = list(map(choices.with_tuples, spec["choices"]))
-        variables = {spec.pop("name"): _KINDS[spec.pop("kind")] for spec in specs}
-        built = [kind(**spec) for kind, spec in zip(variables.values(), specs, strict=True)]
-        values["space"] = Space(dict(zip(variables, built, strict=True)))
+        values["space"] = Space({s["name"]: declarations.from_json(s) for s in values["space"]})
         values["space"].positional = values.pop("positional")
         values["constraints"] = {name: (low, high) for name, low, high in values["constraints"]}
         values["objectives"] = dict(values.get("objectives", ()))
         values["limits"] = tuple(Limit(**spec) for spec in values.get("limits", ()))
+        values["at_most"] = tuple(AtMost(n, tuple(names)) for n, names in values.get("at_most", ()))
+        values["forbidden"] = tuple(map(forbidden.from_json, values.get("forbidden", ())))
+        if "pool" in values:
+            values["pool"] = Pool(values["space"], dict(values["pool"]))
         if isinstance(values["strategy"], dict):
             values["strategy"] = Masotti(**values["strategy"]["masotti"])
         return cls(**values)
 
     def resumed_with(self, wanted: Settings, given: Mapping[str, Any]) -> Settings:
         """These stored settings with the caller's functions, unless the caller contradicts them."""
-        stored, asked = self.to_json(), wanted.to_json()
+        stored, asked = (
+            self.to_json() | {"pool": self.pool},
+            wanted.to_json() | {"pool": wanted.pool},
+        )
         for name in ("space", *given, *(n for key in given for n in _ALSO_SETS.get(key, ()))):
             if stored.get(name) != asked.get(name):
                 difference = _difference(name, stored.get(name), asked.get(name))
                 raise StudyMismatch(
                     f"The study was created with {difference}. Pass the same, or use "
-                    "Optimizer.open(path); extend() and set_bounds() change a study."
+                    "Optimizer.open(path); revise() and extend() change a study."
                 )
         functions = {name: getattr(wanted, name) for name in given if stored.get(name) == OWN}
         return dataclasses.replace(self, **functions)
 
     def _checked_start(self, given: Any) -> list[float]:
         space = self.space
-        x = space.onto_bounds(space.read(given))
+        base = np.full(len(space), np.nan)
+        base[list(map(space.column, space.given))] = list(pins.nominal(space).values())
+        x = space.onto_bounds(space.read(given, base))
         for name, value, low, high in zip(space.names, x, space.low, space.high, strict=True):
             if not low <= value <= high:
                 raise InvalidValue(f"x0 sets {name!r} to {value}, outside {low} to {high}.")
-        if broken := limits.first_broken(self.limits, space, x, ROUNDING, ROUNDING):
-            raise InvalidValue(f"x0 breaks the limit {broken[0]}: its sum is {broken[1]:.15g}.")
+        if self.pool is not None:
+            [row] = self.pool.find(x[None])
+            if row is None:
+                raise InvalidValue("x0 is no row of the pool. Give one of its rows, or add it.")
+            x[list(map(space.column, self.pool.names))] = self.pool.settings[row]
+        if broken := self.rules(space).broken(x):
+            raise InvalidValue(f"x0 breaks {broken}.")
         if not self._is_not_vetoed(x):
             raise InvalidValue("x0 is ruled out: feasible returns False for it.")
         return list(x.tolist())
@@ -295,5 +348,8 @@ def _difference(name: str, stored: Any, asked: Any) -> str:
     if names != asked_names:
         return f"the variables {checks.shown(names)}, not {checks.shown(asked_names)}"
     old, new = next(pair for pair in zip(stored, asked, strict=True) if pair[0] != pair[1])
-    key = next(key for key in old if old[key] != new.get(key))
-    return f"{key}={checks.shown(old[key])} for {old['name']!r}, not {checks.shown(new[key])}"
+    key = next(key for key in (*old, *new) if old.get(key) != new.get(key))
+    if key == "descriptors":
+        return f"other descriptors for {old['name']!r}"
+    was, now = (checks.shown(spec.get(key, False)) for spec in (old, new))
+    return f"{key}={was} for {old['name']!r}, not {now}"

@@ -39,7 +39,11 @@ UNRESOLVED_SHARE = 1e-9
 class Space:
     """Named variables in their declared order. It never changes."""
 
-    def __init__(self, declared: SpaceLike) -> None:
+    def __init__(
+        self, declared: SpaceLike, dropped_choices: Mapping[str, tuple[Any, ...]] | None = None
+    ) -> None:
+        # A result may still name one of these, which is then out of range.
+        self.dropped_choices = dict(dropped_choices or {})
         # Whether the user's functions take `x`; otherwise they take `params`.
         self.positional = not isinstance(declared, Mapping)
         self.variables = {
@@ -71,7 +75,8 @@ class Space:
         for name, variable in self._not_real:
             index = int(params[name])
             if isinstance(variable, Choice):
-                params[name] = variable.choices[index]
+                is_present = index < len(variable.choices)
+                params[name] = (variable.choices if is_present else self.options(name))[index]
             elif index == params[name]:
                 params[name] = index
         return params
@@ -96,12 +101,21 @@ class Space:
             raise InvalidValue(f"The point has no setting for {checks.shown(name)}.")
         return x
 
-    def coordinate(self, name: str, setting: Any) -> float:
-        """One setting, given by name, as it stands in `x`."""
+    def options(self, name: str) -> tuple[Any, ...]:
+        """A choice's options by index: its own, then those that a revision dropped."""
+        return (*self.variables[name].listed, *self.dropped_choices.get(name, ()))
+
+    def coordinate(self, name: str, setting: Any, *, offered: bool = False) -> float:
+        """One setting as it stands in `x`. A choice that is to be `offered` must not be dropped."""
         variable = self.variable(name)
-        if isinstance(variable, Choice):
-            return self._index(name, variable).of(setting)
-        return _coordinate(variable, setting, name)
+        if not isinstance(variable, Choice):
+            return _coordinate(variable, setting, name)
+        index = self._index(name).of(setting)
+        if offered and index >= len(variable.choices):
+            raise InvalidValue(
+                f"{checks.shown(setting)} is no longer a choice of {name!r}. Revise it back in."
+            )
+        return index
 
     def column(self, name: str) -> int:
         return self._columns[name]
@@ -144,13 +158,14 @@ class Space:
             raise InvalidValue(f"{name!r} is a choice, and has no bounds to change.")
         if isinstance(variable, Levels):
             raise InvalidValue(f"{name!r} has levels, not bounds. Use revise to change them.")
-        space = Space(self.variables | {name: dataclasses.replace(variable, low=low, high=high)})
+        changed = {name: dataclasses.replace(variable, low=low, high=high)}
+        space = Space(self.variables | changed, self.dropped_choices)
         space.positional = self.positional
         return space
 
-    def _index(self, name: str, variable: Choice) -> choices.Index:
+    def _index(self, name: str) -> choices.Index:
         if name not in self._indexes:
-            self._indexes[name] = choices.Index(variable.choices, name)
+            self._indexes[name] = choices.Index(self.options(name), name)
         return self._indexes[name]
 
     def _read_array(self, point: Any) -> Array:
@@ -159,7 +174,10 @@ class Space:
         if len(point) != len(self):
             raise InvalidValue(f"The point must have {len(self)} numbers, not {len(point)}.")
         pairs = zip(self.variables.items(), point, strict=True)
-        return np.array([_coordinate(variable, given, name) for (name, variable), given in pairs])
+        dropped = self.dropped_choices
+        return np.array(
+            [_coordinate(v, given, name, len(dropped.get(name, ()))) for (name, v), given in pairs]
+        )
 
 
 def _named(declared: Any) -> list[tuple[str, Any]]:
@@ -191,7 +209,7 @@ def _range(variable: Variable) -> tuple[float, float]:
     return variable.low, variable.high
 
 
-def _coordinate(variable: Variable, given: Any, name: str) -> float:
+def _coordinate(variable: Variable, given: Any, name: str, dropped: int = 0) -> float:
     what = f"The setting of {name!r}"
     if isinstance(variable, Choice) and not checks.is_number(given):
         raise InvalidType(
@@ -204,7 +222,7 @@ def _coordinate(variable: Variable, given: Any, name: str) -> float:
         return float(level) if abs(value - level) <= SINGLE_ROUNDING * abs(level) else value
     if not isinstance(variable, Real):
         checks.whole(value, what)
-    if isinstance(variable, Choice) and not 0 <= value < len(variable.choices):
+    if isinstance(variable, Choice) and not 0 <= value < len(variable.choices) + dropped:
         raise InvalidValue(f"{what} must be the index of one of its choices, not {value:g}.")
     return value
 

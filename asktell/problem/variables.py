@@ -10,16 +10,8 @@ from dataclasses import KW_ONLY, dataclass, field
 from typing import Any, ClassVar, TypeAlias
 
 
-class _Sparse:
-    def __post_init__(self) -> None:
-        # A study stores `vars`, and format 1 must not gain a key.
-        for name, default in (("given", False), ("descriptors", None)):
-            if vars(self).get(name, ...) is default:
-                del vars(self)[name]
-
-
 @dataclass(frozen=True)
-class Real(_Sparse):
+class Real:
     """A number from `low` to `high`, both included.
 
     `log` searches it on a logarithmic scale. `step` allows only `low`, `low + step` and so on.
@@ -40,7 +32,7 @@ class Real(_Sparse):
 
 
 @dataclass(frozen=True)
-class Integer(_Sparse):
+class Integer:
     """A whole number from `low` to `high`, both included. The keywords are those of `Real`."""
 
     low: int
@@ -90,7 +82,7 @@ class Levels:
 
 
 @dataclass(frozen=True)
-class Choice(_Sparse):
+class Choice:
     """One of a list of options, whose order means nothing. In an array it is its index.
 
     `descriptors` is a table of numbers with a row for each option. It says which are alike.

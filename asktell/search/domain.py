@@ -1,7 +1,7 @@
 """What a search may know of the user's space: its shape, never its names or units."""
 
 from collections.abc import Iterable, Mapping, Sequence
-from typing import NamedTuple, Protocol
+from typing import NamedTuple, Protocol, Self
 
 import numpy as np
 from numpy.typing import NDArray
@@ -58,6 +58,14 @@ class Domain(Protocol):
     def rows(self) -> Array | None:
         """The pool's rows that may still be offered, as points. None without a pool."""
 
+    def take(self, xs: Array) -> None:
+        """For the engine: the pool's rows at these points, in the user's units, are used up."""
+
+    def is_taken(self, x: Array) -> bool: ...
+
+    def twin(self) -> Self:
+        """The same domain, with its own record of what is taken from now on."""
+
     @property
     def restricted(self) -> bool:
         """Whether limits known beforehand rule out part of the cube."""
@@ -68,7 +76,7 @@ class Domain(Protocol):
 
     @property
     def vetoing(self) -> bool:
-        """Whether a function of the user's vetoes points."""
+        """Whether forbidden rules, or a function of the user's, veto points."""
 
     def approach(self, points: Array) -> Array:
         """Snap each row, and move it close to the linear limits. Far quicker than `place`."""
@@ -88,5 +96,8 @@ class Domain(Protocol):
     def admits(self, x: Array) -> bool:
         """Whether a point in the user's units may be offered exactly as it is."""
 
+    def allowed_points(self, rng: np.random.Generator) -> Iterable[Point]:
+        """A point in each region that forbidden rules leave, however small it is."""
+
     def cells(self) -> Iterable[Point]:
-        """Every point of a grid that is small enough to list; otherwise nothing."""
+        """Every point of a pool, or of a grid that is small enough to list; otherwise nothing."""

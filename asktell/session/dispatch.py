@@ -14,8 +14,6 @@ from pathlib import Path
 from typing import TypeAlias
 
 from asktell.errors import StudyError
-from asktell.problem.cube import Cube
-from asktell.problem.space import Space
 from asktell.search.paper.trial import Trial
 from asktell.session.replay import Replay
 from asktell.state import events
@@ -40,7 +38,6 @@ class Dispatcher:
     def __init__(self, journal: Journal) -> None:
         self._journal = journal
         self._replay: Replay | None = None
-        self._domain: tuple[Space, Cube] | None = None
         self._has_lock = False
         # The number of the last `Opened` event that it recorded.
         self._opening = -1
@@ -121,9 +118,7 @@ class Dispatcher:
     def may_offer(self, id: int) -> bool:
         """Since it was first handed out, a range may have narrowed, or `feasible` changed."""
         ledger = self._journal.ledger
-        if self._domain is None or self._domain[0] is not ledger.records.space:
-            self._domain = ledger.records.space, ledger.settings.cube(ledger.records.space)
-        return self._domain[1].admits(ledger.records.suggested(id))
+        return ledger.settings.rules(ledger.records.space).admit(ledger.records.suggested(id))
 
     def record_last_merges(self, ledger: Ledger) -> None:
         """The run is over, so no ask will carry the last results to the search."""

@@ -25,7 +25,7 @@ from asktell.search.runtime.policy import Policy, SingleSearch
 from asktell.session.search_view import SearchView
 from asktell.state.events import Asked, Merged
 from asktell.state.ledger import LOOK, Ledger
-from asktell.state.records import ADDED_STAGE, CANCELLED, COMPLETED, FAILED, PENDING
+from asktell.state.records import ADDED_STAGE, CANCELLED, COMPLETED, FAILED, PENDING, RETRACTED
 
 
 class Replay:
@@ -165,6 +165,8 @@ class Replay:
         tape = np.array(self.ledger.tape, dtype=np.int64)
         statuses[~tape[(tape < 0) & (~tape < count)]] = PENDING
 
+        if self._cube.pooled:
+            self.engine.take(records.all_suggested()[:count][statuses != RETRACTED])
         held = np.flatnonzero(statuses == PENDING)
         xs = records.all_suggested()[held]
         points, is_inside, _ = self._view.whereabouts(xs)
@@ -203,6 +205,7 @@ class Replay:
         """Its settings were changed, or else the ranges may have been since it was asked."""
         view = self._view
         x = view.x(id)
+        self.engine.take(x[None])
         [point], [is_inside], [is_near] = view.whereabouts(x[None])
         if is_near or id >= self._first_id:
             as_asked = is_inside and view.is_as_asked(id)
@@ -224,6 +227,7 @@ class Replay:
     def _learn(self, ids: Indices) -> None:
         view, records = self._view, self._records
         xs = view.xs(ids)
+        self.engine.take(xs)
         points, is_inside, is_near = view.whereabouts(xs)
         for _, id in view.detailed(ids):
             self.engine.avoid(records.suggested(id))

@@ -7,7 +7,6 @@ import numpy as np
 
 from asktell.arrays import Array, Indices, Mask
 from asktell.problem.cube import Cube
-from asktell.problem.limits import WEIGHING
 from asktell.problem.settings import Settings
 from asktell.search.history import Outcomes
 from asktell.search.nominations import ESTIMATE, REPEAT, RIVAL
@@ -40,7 +39,7 @@ class SearchView:
             return math.inf
         # Settings that were weighed out just past a limit cannot be recommended, but they teach.
         is_barred = id in records.entries and not records.entries[id].allowed
-        if is_barred and not self._settings.allows(self.x(id), WEIGHING):
+        if is_barred and not self._settings.is_near_allowed(self.x(id)):
             return math.inf
         return self.scalar(records.goal.cost(value))
 
@@ -113,4 +112,6 @@ class SearchView:
             return points, inside, inside
         off_pin = ((space.low == space.high) & (space.onto_bounds(xs) != space.low)).any(axis=1)
         near = np.abs(located - points).max(axis=1, initial=0) <= NEAR_ENOUGH
+        dropped = list(map(space.column, space.dropped_choices))
+        near &= (xs[:, dropped] <= space.high[dropped]).all(axis=1)
         return points, inside, inside | (near & ~off_pin)

@@ -65,6 +65,10 @@ class Engine:
         self.random_points = 0
         self._policy = policy
         self._ordered = ordered
+        # How far the handing out has got depends on timing. So ordered searches learn that a row
+        # of a pool is taken only with its outcome, and the engine has a domain of its own.
+        self._domain = problem.domain.twin() if ordered else problem.domain
+        self._pooled = problem.domain.pooled
         self._root = Context(problem, problem.remaining)
         self._scheduler = Scheduler(problem.domain.dimension)
         # For every point met so far: its row in the history, its open ticket, or NO_RESULT.
@@ -91,6 +95,12 @@ class Engine:
         xs, points = xs[is_exact], results.points[is_exact]
         self._seen.recent.update(zip(map(_key, xs), rows.tolist(), strict=True))
         self._origins.update(zip(map(_key, points), xs, strict=True))
+
+    def take(self, xs: Array) -> None:
+        """The rows of the pool at these points were used, whatever came of it."""
+        self._domain.take(xs)
+        if self._ordered:
+            self.problem.domain.take(xs)
 
     def avoid(self, x: Array) -> None:
         """Offer this point only as a repeat."""
@@ -145,6 +155,8 @@ class Engine:
                 self._free_limit = max(self._free_limit // 2, LEAST_FREE_ANSWERS)
             self._free_answers = 0
         ticket.id = id
+        if self._pooled:
+            self._domain.take(ticket.x[None])
         self._seen.recent[ticket.key] = self._awaited[id] = ticket
         self.problem.pending[id] = ticket.point
         if self._ordered:
@@ -183,6 +195,8 @@ class Engine:
         ticket.id = None
         self._seen.recent[ticket.key] = NO_RESULT
         self._cancelled.add(ticket.key)
+        if self._pooled:
+            self.problem.domain.take(ticket.x[None])
         ticket.outcome = self._stand_in(ticket.point)
         if id in self._held:
             self.problem.remaining += 1
@@ -202,7 +216,7 @@ class Engine:
         requests = self._scheduler.requests
         if self._start is not None:
             start, self._start = self._start, None
-            if self._seen.get(start.key) is None:
+            if self._is_wanted(start, False):
                 # Now, or what the searches see would depend on timing.
                 if self._ordered and not self.random_points:
                     self._start_searches()
@@ -218,7 +232,7 @@ class Engine:
                 return None
             request = requests[0]
             task, _, point, repeat = request
-            placed = self.problem.domain.place(point)
+            placed = self._domain.place(point)
             requests.popleft()
             if placed is None:
                 ticket = Ticket(point, point, task.context, [request])
@@ -236,9 +250,11 @@ class Engine:
     def _original(self, origin: Array, placed: Array, repeat: bool) -> Array:
         """The domain did not place an origin, so it must admit one that is to be handed out."""
         is_known = not repeat and self._seen.get(_key(origin)) is not None
-        return origin if is_known or self.problem.domain.admits(origin) else placed
+        return origin if is_known or self._domain.admits(origin) else placed
 
     def _is_wanted(self, ticket: Ticket, repeat: bool) -> bool:
+        if self._pooled and self._domain.is_taken(ticket.x):
+            return False
         if not repeat:
             return self._seen.get(ticket.key) is None
         if ticket.key not in self._cancelled:
@@ -302,6 +318,8 @@ class Engine:
         elif problem.history.constraint_count:
             outcome = self._completed(outcome)
         if ticket.id is not None:
+            if self._pooled:
+                problem.domain.take(ticket.x[None])
             self._seen.recent[ticket.key] = problem.history.append(outcome, ticket.stage)
             del problem.pending[ticket.id]
             if ticket.id not in self._held:
@@ -323,7 +341,7 @@ class Engine:
         context = self._fallback
         allowed = False
         for point in fallback_points(self.problem, context.rng):
-            placed = self.problem.domain.place(point)
+            placed = self._domain.place(point)
             if placed is not None:
                 allowed = True
                 if self._is_wanted(ticket := Ticket(*placed, context, []), self.problem.noisy):

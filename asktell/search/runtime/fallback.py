@@ -1,7 +1,7 @@
 """Where to look when the searches propose only points that are known or vetoed."""
 
 from collections.abc import Iterator
-from itertools import chain
+from itertools import chain, islice
 
 import numpy as np
 
@@ -29,6 +29,7 @@ def fallback_points(problem: Problem, rng: np.random.Generator) -> Iterator[Poin
     if (first := next(cells, None)) is not None:
         yield from chain([first], rng.random(shape), cells)
         return
+    yield from islice(domain.allowed_points(rng), MAX_MOVES)
     moves = 0
     for points in _batches(known, shape, rng):
         yield from points
@@ -41,9 +42,10 @@ def fallback_points(problem: Problem, rng: np.random.Generator) -> Iterator[Poin
 
 
 def nothing_allowed(domain: Domain) -> NothingFeasible:
-    rules = ["meets the limits"] * domain.limited + [
-        "the function feasible allows"
-    ] * domain.vetoing
+    if domain.pooled:
+        return NothingFeasible("No row of the pool is allowed. Check the rules against its rows.")
+    vetoes = ["the function feasible and any forbidden rules allow"] * domain.vetoing
+    rules = ["meets the limits"] * domain.limited + vetoes
     return NothingFeasible(
         f"No point was found that {' and that '.join(rules)}. Check that against the variables' "
         "ranges; if only a tiny region is allowed, give a point inside it as x0."

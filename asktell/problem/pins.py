@@ -1,0 +1,74 @@
+"""Variables that one ask holds still: those that it fixes, and those that are given.
+
+A pin is a variable's name with its coordinate in `x`.
+"""
+
+from collections.abc import Mapping
+from typing import Any, TypeAlias
+
+import numpy as np
+
+from asktell.errors import InvalidType, InvalidValue
+from asktell.problem import checks
+from asktell.problem.cube import Cube
+from asktell.problem.grids import onto_grid
+from asktell.problem.space import Space
+from asktell.problem.variables import Choice, Levels
+
+Pins: TypeAlias = Mapping[str, float]
+
+
+def checked_fixed(fixed: Any, space: Space) -> dict[str, float]:
+    """What is given is measured, so it may lie between its steps. The rest must be settable."""
+    named = {} if fixed is None else checks.by_name(fixed)
+    if named is None:
+        raise InvalidType(
+            f"fixed must be a dict such as {{'temp': 105}}, not {checks.shown(fixed)}."
+        )
+    pins = {}
+    for name, setting in named.items():
+        variable, pins[name] = (
+            space.variable(name),
+            float(space.coordinate(name, setting, offered=True)),
+        )
+        if isinstance(variable, Choice):
+            continue
+        [value], [is_on] = onto_grid(variable, np.array([pins[name]]))
+        pins[name], start = float(value), f"{name!r} cannot be fixed at {value:.15g}"
+        if not variable.low <= value <= variable.high:
+            raise InvalidValue(
+                f"{start}, outside {variable.low:.15g} to {variable.high:.15g}. "
+                "Widen its range first."
+            )
+        if not (is_on or variable.given):
+            kind = "levels" if isinstance(variable, Levels) else "steps"
+            raise InvalidValue(f"{start}, between its {kind}. Fix it at one of them.")
+    return pins
+
+
+def checked_same(same: Any, fixed: Pins, space: Space) -> tuple[str, ...]:
+    """One that is also fixed is the same already."""
+    names = () if same is None else [same] if isinstance(same, str) else same
+    if not (checks.is_list(names) or isinstance(names, set | frozenset)):
+        raise InvalidType(f"same must be a list such as ['temp'], not {checks.shown(same)}.")
+    for name in names:
+        if space.variable(name).given and name not in fixed:
+            raise InvalidValue(
+                f"{name!r} is given, so the search cannot choose it. Pass its value in fixed."
+            )
+    return tuple(name for name in space.names if name in set(names) and name not in fixed)
+
+
+def nominal(space: Space) -> dict[str, float]:
+    """For each variable that is given, the middle of its range, or its first choice."""
+    if not space.given:
+        return {}
+    cube = Cube(space)
+    x = cube.to_user_units(np.where(cube.unordered, 0, 0.5)[None])[0]
+    return {name: x.item(space.column(name)) for name in space.given}
+
+
+def described(pins: Pins, space: Space) -> str:
+    x = space.low.copy()
+    x[list(map(space.column, pins))] = list(pins.values())
+    return ", ".join(f"{k}={checks.shown(v)}" for k, v in space.params(x).items() if k in pins)

@@ -1,0 +1,123 @@
+"""A cube in which only the rows of a pool exist.
+
+A point on a row stays there, so a search that returns to a result gets it for free. Any other
+point goes to the nearest row that is not taken.
+"""
+
+import copy
+import math
+from collections.abc import Iterator, Mapping
+from functools import cached_property
+from typing import Self
+
+import numpy as np
+
+from asktell.arrays import Array, Mask, Point
+from asktell.problem.cube import Cube
+from asktell.problem.pool import Pool
+from asktell.problem.space import Space
+
+# Breaks ties between rows by something other than their order, in which tables are often sorted.
+JITTER = 1e-9
+_GOLDEN = (math.sqrt(5) - 1) / 2
+
+
+def whole_points(pool: Pool, space: Space, pins: Mapping[str, float]) -> Array:
+    """Every row as an `x`, with the variables that are given at their pins."""
+    xs = np.tile(space.low, (len(pool), 1))
+    for name, value in pins.items():
+        xs[:, space.column(name)] = value
+    xs[:, list(map(space.column, pool.names))] = pool.settings
+    return xs
+
+
+class PoolCube(Cube):
+    """`is_allowed` marks the rows that meet the rules. With `repeats`, none is ever taken."""
+
+    def __init__(
+        self, space: Space, pins: Mapping[str, float], pool: Pool, is_allowed: Mask, repeats: bool
+    ) -> None:
+        super().__init__(space, None, pins)
+        self.restricted = self.pooled = True
+        self._pool, self._repeats = pool, repeats
+        xs = whole_points(pool, space, pins)
+        is_allowed = is_allowed & ((self._pinned_x <= xs) & (xs <= self._top)).all(axis=1)
+        # The pool's numbers of the rows that are left, in rising order.
+        self._numbers = np.flatnonzero(is_allowed)
+        self._xs = xs[is_allowed]
+        self._points = np.ascontiguousarray(self.locate(self._xs).clip(0, 1))
+        self._is_taken = np.zeros(len(self._xs), dtype=bool)
+        self._open: Array | None = None
+
+    def rows(self) -> Array:
+        if self._open is None:
+            self._open = self._points[~self._is_taken]
+        return self._open
+
+    def take(self, xs: Array) -> None:
+        if not self._repeats:
+            self._is_taken[self._rows_at(xs)] = True
+            self._open = None
+
+    def is_taken(self, x: Array) -> bool:
+        return bool(self._is_taken[self._rows_at(x[None])].any())
+
+    def twin(self) -> Self:
+        twin = copy.copy(self)
+        twin._is_taken = self._is_taken.copy()
+        return twin
+
+    def place(self, point: Point) -> tuple[Point, Array] | None:
+        if not len(self._xs):
+            return None
+        row = self._by_point.get(point.tobytes())
+        if row is None:
+            snapped = self._on_axes(point)[0]
+            row = self._by_point.get(snapped.tobytes())
+            if row is None:
+                row = self._nearest(np.where(self.unordered, snapped, point.clip(0, 1)))
+        return self._points[row].copy(), self._xs[row].copy()
+
+    def admits(self, x: Array) -> bool:
+        return super().admits(x) and bool(self._rows_at(x[None]))
+
+    def cells(self) -> Iterator[Point]:
+        """Those that are not taken come first."""
+        for row in np.argsort(self._is_taken, kind="stable").tolist():
+            point = self._points[row]
+            self._by_point[point.tobytes()] = row  # In a vast range, two rows can share a point.
+            yield point
+
+    def _rows_at(self, xs: Array) -> list[int]:
+        numbers = np.array([at for at in self._pool.find(xs) if at is not None], dtype=np.intp)
+        rows = self._numbers.searchsorted(numbers)
+        is_below = rows < len(self._numbers)
+        rows, numbers = rows[is_below], numbers[is_below]
+        return list(rows[self._numbers[rows] == numbers].tolist())
+
+    def _nearest(self, point: Point) -> int:
+        ordered, norms, codes = self._geometry
+        squares = norms - 2 * point[~self.unordered] @ ordered
+        for axis, column in codes.items():
+            choice = int(point[axis] * self.levels[axis])
+            apart = (np.arange(self.levels[axis]) != choice).astype(np.float64)
+            if (table := self.descriptors.get(axis)) is not None:
+                apart = (apart + ((table - table[choice]) ** 2).sum(axis=1)) / 2
+            squares += apart[column]
+        squares[self._is_taken] = math.inf
+        return int(squares.argmin())
+
+    @cached_property
+    def _geometry(self) -> tuple[Array, Array, dict[int, Array]]:
+        """The axes with an order as rows, their squared norms, and each other axis as indices."""
+        ordered = np.ascontiguousarray(self._points[:, ~self.unordered].T)
+        norms = (ordered**2).sum(axis=0) + JITTER * (self._numbers * _GOLDEN % 1)
+        axes = np.flatnonzero(self.unordered).tolist()
+        return ordered, norms, {at: self._xs[:, self._free[at]].astype(np.intp) for at in axes}
+
+    @cached_property
+    def _by_point(self) -> dict[bytes, int]:
+        if not self.dimension:
+            return {b"": 0}
+        keys = self._points.view(f"V{8 * self.dimension}").ravel().tolist()
+        return {key: row for row, key in enumerate(keys)}

@@ -1,0 +1,152 @@
+"""All that rules points out beforehand, over one space: it makes the search's `Domain`."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import islice
+
+import numpy as np
+
+from asktell.arrays import Array, Mask
+from asktell.errors import NothingFeasible
+from asktell.problem import forbidden, limits
+from asktell.problem.cube import Cube
+from asktell.problem.forbidden import Forbidden, Rule
+from asktell.problem.grids import cell_count
+from asktell.problem.limited_cube import LimitedCube
+from asktell.problem.limits import ROUNDING, AtMost, Limit
+from asktell.problem.pool import Pool
+from asktell.problem.pool_cube import PoolCube, whole_points
+from asktell.problem.space import Space
+from asktell.problem.sparse_cube import SparseCube
+
+# Of the regions that forbidden rules leave, so many are searched for a point within the limits.
+MAX_REGIONS = 300
+
+
+@dataclass(frozen=True)
+class Rules:
+    space: Space
+    limits: Sequence[Limit] = ()
+    at_most: Sequence[AtMost] = ()
+    forbidden: Sequence[Rule] = ()
+    pool: Pool | None = None
+    feasible: Callable[[Array], bool] | None = None
+    noisy: bool = False
+
+    def cube(self, pins: Mapping[str, float]) -> Cube:
+        """With a pool, `pins` must hold the variables that are given."""
+        if self.pool is not None:
+            is_allowed = self._rows_at(pins) if self.bear_on_given else self._allowed_rows
+            return PoolCube(self.space, pins, self.pool, is_allowed, self.noisy)
+        return self._cube(pins, self.feasible)
+
+    @cached_property
+    def bear_on_given(self) -> bool:
+        """Whether what is allowed may depend on a variable that is given."""
+        named = [*(each.weights for each in self.limits), *(each.names for each in self.at_most)]
+        return any(
+            self.feasible is not None or any(name in names for names in (*named, *self.forbidden))
+            for name in self.space.given
+        )
+
+    def admit(self, x: Array) -> bool:
+        """Whether this point may be offered exactly as it is."""
+        is_listed = self.pool is None or self.pool.find(x[None]) != [None]
+        return is_listed and bool(self._are_allowed(x[None])[0])
+
+    def broken(self, x: Array, leeway: float = ROUNDING, of_totals: float = ROUNDING) -> str:
+        """The first stored rule that the point breaks, in words to follow "breaks"; or nothing."""
+        if found := limits.first_broken(self.limits, self.space, x, leeway, of_totals):
+            return f"the limit {found[0]}: its sum is {found[1]:.15g}"
+        for limit in self.at_most:
+            if not limits.are_met([limit], self.space, x[None])[0]:
+                return f"the limit {limit}"
+        if self._table and (at := self._table.first_match(x)) is not None:
+            return f"forbidden rule {at + 1} ({forbidden.described(self.forbidden[at])})"
+        return ""
+
+    def exclude(self, xs: Array) -> Mask:
+        """Which rows break an `AtMost` or a forbidden rule, which no weighing excuses."""
+        is_out = ~limits.are_met(self.at_most, self.space, xs)
+        return is_out | self._table.matches(xs) if self._table else is_out
+
+    def check_possible(self, pins: Mapping[str, float]) -> None:
+        """Refuse rules that leave nothing. The function `feasible` is not asked."""
+        if self.pool is not None:
+            if self.bear_on_given and not pins.keys() >= set(self.space.given):
+                return
+            xs = whole_points(self.pool, self.space, pins)
+            for name, value in pins.items():
+                xs = xs[xs[:, self.space.column(name)] == value]
+            if not len(xs):
+                raise NothingFeasible("The pool has no such row. Fix other values, or add rows.")
+            if not self._meet_stored(xs).any():
+                raise NothingFeasible(
+                    "The ranges, limits and forbidden rules leave no row of the pool. "
+                    "Loosen one, or add rows."
+                )
+            return
+        if not (self.limits or self.at_most or self.forbidden):
+            return
+        cube = self._cube(pins, None)
+        if isinstance(cube, LimitedCube):
+            cube.check_possible()
+        points = islice(cube.allowed_points(np.random.default_rng(0)), MAX_REGIONS)
+        if self.forbidden and not any(map(cube.place, points)):
+            raise NothingFeasible(
+                f"No point was found that the forbidden rules{' and the limits' * cube.limited} "
+                "leave. Remove or narrow a rule, or widen a range."
+            )
+
+    @cached_property
+    def size(self) -> float:
+        """How many points there are, as far as that is known without a search."""
+        if self.pool is None:
+            return cell_count(self.space)
+        has_rules = self.limits or self.at_most or self.forbidden
+        is_whole = self.pool.space.variables == self.space.variables
+        if self.bear_on_given or (is_whole and not has_rules):
+            return len(self.pool)
+        return int(self._meet_stored(whole_points(self.pool, self.space, {})).sum())
+
+    def count_covered(self, xs: Array) -> int:
+        """How many of those `size` points are among these."""
+        if self.pool is not None:
+            rows = list({row for row in self.pool.find(xs) if row is not None})
+            if self.bear_on_given:
+                return len(rows)
+            return int(self._meet_stored(whole_points(self.pool, self.space, {})[rows]).sum())
+        cube = Cube(self.space)
+        points = cube.locate(xs[self.space.contains(xs)])
+        on_grid = (cube.snap(points) == points).all(axis=1)
+        return len({point.tobytes() for point in points[on_grid]})
+
+    def _cube(self, pins: Mapping[str, float], allows: Callable[[Array], bool] | None) -> Cube:
+        declared: list[Limit | AtMost] = [*self.limits, *self.at_most]
+        if declared:
+            kind = SparseCube if self.at_most else LimitedCube
+            return kind(self.space, allows, declared, pins, self._table)
+        return Cube(self.space, allows, pins, self._table)
+
+    @cached_property
+    def _table(self) -> Forbidden | None:
+        return Forbidden(self.forbidden, self.space) if self.forbidden else None
+
+    @cached_property
+    def _allowed_rows(self) -> Mask:
+        return self._rows_at({})
+
+    def _rows_at(self, pins: Mapping[str, float]) -> Mask:
+        assert self.pool is not None
+        return self._are_allowed(whole_points(self.pool, self.space, pins))
+
+    def _meet_stored(self, xs: Array) -> Mask:
+        is_met: Mask = ((self.space.low <= xs) & (xs <= self.space.high)).all(axis=1)
+        return is_met & limits.are_met(self.limits, self.space, xs) & ~self.exclude(xs)
+
+    def _are_allowed(self, xs: Array) -> Mask:
+        is_allowed = self._meet_stored(xs)
+        if self.feasible is not None:
+            is_allowed[is_allowed] = list(map(self.feasible, xs[is_allowed]))
+        return is_allowed

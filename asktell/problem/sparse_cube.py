@@ -1,0 +1,116 @@
+"""A limited cube in which only so many variables of each group may be other than zero.
+
+A point keeps its largest settings, and the linear limits are met with those. Where they cannot be,
+a depth-first branch and bound tries others: each variable is either set to zero or counted.
+"""
+
+from collections.abc import Callable, Mapping, Sequence
+
+import numpy as np
+
+from asktell.arrays import Array, Mask, Point
+from asktell.problem.cube import Box
+from asktell.problem.forbidden import Forbidden
+from asktell.problem.limited_cube import DEAD_ENDS, LimitedCube
+from asktell.problem.limits import AtMost, Limit
+from asktell.problem.space import Space
+from asktell.search.domain import Walls
+
+# Zero comes back from the cube as no more than this share of its range.
+ROUNDING = 1e-15
+
+
+class SparseCube(LimitedCube):
+    def __init__(
+        self,
+        space: Space,
+        allows: Callable[[Array], bool] | None,
+        declared: Sequence[Limit | AtMost],
+        pins: Mapping[str, float] | None = None,
+        forbidden: Forbidden | None = None,
+    ) -> None:
+        super().__init__(space, allows, declared, pins, forbidden)
+        counts = [each for each in declared if isinstance(each, AtMost)]
+        members = np.array([np.isin(space.names, each.names) for each in counts], dtype=np.int64)
+        pinned = np.delete(members * (self._pinned_x != 0), self._free, axis=1).sum(axis=1)
+        # A row for each group over the variables that limits name, and how many it has room for.
+        self._groups = members[:, self._columns]
+        self._room = np.array([each.count for each in counts]) - pinned
+        self._is_counted = self._groups.any(axis=0)
+        self._sizes_of_ranges = np.maximum(-self._least, self._most)
+        zero = self.locate(np.zeros(len(space))).clip(0, 1)
+        self._has_zero = self._on_axes(zero)[1][self._columns] == 0
+
+    def approach(self, points: Array) -> Array:
+        xs = self._projected(self.to_user_units(points.clip(0, 1)))
+        is_kept = self._kept(xs[:, self._columns], ~self._has_zero)
+        xs[:, self._columns] *= is_kept
+        return self.snap(self.locate(self._projected(xs, is_kept)))
+
+    def walls(self, point: Point) -> Walls:
+        """In a group that is full, the zeros stay."""
+        normals, room, is_total = super().walls(point)
+        is_set = self._on_axes(point)[1][self._columns] != 0
+        held = np.eye(self.dimension)[self._axes[self._in_full_groups(is_set) & ~is_set]]
+        return Walls(
+            np.vstack([normals, held, -held]),
+            np.append(room, np.zeros(2 * len(held))),
+            np.append(is_total, np.ones(2 * len(held), dtype=bool)),
+        )
+
+    def _on_axes(self, point: Point) -> tuple[Point, Array]:
+        point, x = super()._on_axes(point)
+        is_tiny = np.abs(x[self._columns]) <= ROUNDING * self._sizes_of_ranges
+        x[self._columns[is_tiny & self._is_counted & (self._least < 0) & (self._most >= 0)]] = 0
+        return point, x
+
+    def _promising(self, xs: Array, axis: int) -> Array:
+        is_set = (xs[:, self._columns] != 0) & (self._axes <= axis)
+        promising: Array = xs[(is_set @ self._groups.T <= self._room).all(axis=1)]
+        return promising
+
+    def _holds(self, x: Array, *, strictly: bool = False) -> bool:
+        return self._fits(x[self._columns] != 0) and super()._holds(x, strictly=strictly)
+
+    def _fits(self, is_set: Mask) -> bool:
+        return bool((self._groups @ is_set <= self._room).all())
+
+    def _in_full_groups(self, is_set: Mask) -> Mask:
+        is_in: Mask = (self._groups @ is_set >= self._room) @ self._groups > 0
+        return is_in
+
+    def _kept(self, settings: Array, is_counted: Mask) -> Mask:
+        """For each row: those that are `is_counted`, and then the largest while there is room."""
+        sizes = np.where(is_counted, np.inf, np.abs(settings) / self._sizes_of_ranges)
+        is_kept, rows = np.zeros(settings.shape, dtype=bool), np.arange(len(settings))
+        room = np.tile(self._room, (len(settings), 1))
+        for at in np.argsort(-sizes, axis=1, kind="stable").T:
+            needs = self._groups.T[at]
+            is_kept[rows, at] = fits = is_counted[at] | (needs <= room).all(axis=1)
+            room -= needs * fits[:, None]
+        return is_kept
+
+    def _moved(self, x: Array, margin: Array | float, dead_ends: int, box: Box) -> Array | None:
+        low, high = box
+        nodes = [(np.zeros(len(low), dtype=bool), ~self._has_zero | (low > 0) | (high < 0))]
+        tried = set()
+        for _ in range(2 * dead_ends + len(low)):
+            if not nodes:
+                break
+            is_zero, is_counted = nodes.pop()
+            is_zero = is_zero | (self._in_full_groups(is_counted) & ~is_counted)
+            relaxed = self._relaxed(x, margin, low * ~is_zero, high * ~is_zero)
+            if relaxed is None or not self._fits(is_counted):
+                continue
+            settings = relaxed[self._columns]
+            is_kept = self._kept(settings[None], is_counted)[0] & ~is_zero
+            if is_kept.tobytes() not in tried:
+                tried.add(is_kept.tobytes())
+                moved = super()._moved(x, margin, DEAD_ENDS, (low * is_kept, high * is_kept))
+                if moved is not None:
+                    return moved
+            if len(undecided := np.flatnonzero(self._is_counted & ~is_zero & ~is_counted)):
+                sizes = np.abs(settings) / self._sizes_of_ranges
+                is_chosen = np.arange(len(low)) == undecided[sizes[undecided].argmax()]
+                nodes += [(is_zero | is_chosen, is_counted), (is_zero, is_counted | is_chosen)]
+        return None
