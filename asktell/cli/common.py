@@ -1,6 +1,7 @@
 """What the commands share: their STUDY argument, and how it is opened."""
 
 import re
+import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -20,6 +21,13 @@ sheet_option = click.option(
     metavar="SHEET",
     help="Write a new .csv, .tsv or .xlsx file.",
 )
+column_option = click.option(
+    "--column",
+    "columns",
+    multiple=True,
+    metavar="NAME=HEADER",
+    help="With --from: the column that holds NAME. NAME= says that none does. May be repeated.",
+)
 
 _NEGATIVE = re.compile(r"-([.,]?\d|inf|nan)", re.IGNORECASE)
 
@@ -35,6 +43,16 @@ def check_not_study(path: Path, study: Path) -> None:
     """Writing over the study would lose it, and even reading it as a file would drop its locks."""
     if path.exists() and study.exists() and path.samefile(study):
         raise InvalidValue(f"{path} is the study itself. Name another file.")
+
+
+def read_input(path: Path, study: Path, limit: int) -> bytes:
+    """A file, or for - standard input. One byte more than `limit` if it is larger."""
+    from asktell.files.text import read_at_most
+
+    if str(path) == "-":
+        return sys.stdin.buffer.read(limit + 1)
+    check_not_study(path, study)
+    return read_at_most(path, limit)
 
 
 @contextmanager

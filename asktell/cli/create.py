@@ -1,30 +1,81 @@
-"""`asktell create`."""
+"""`asktell create`. A study with a sheet of results comes to be whole, or not at all."""
 
+import tempfile
+from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
+from typing import Any
 
 import click
 
 from asktell.cli import show
-from asktell.cli.common import about_file, study_argument
+from asktell.cli.common import about_file, column_option, read_input, study_argument
+from asktell.cli.results import chosen_columns, say_imported
 from asktell.errors import InvalidValue
-from asktell.files import wording
-from asktell.files.problem import MAX_PROBLEM_BYTES, create_study, read_problem
+from asktell.files import cells, wording
+from asktell.files.drafting import draft_problem
+from asktell.files.grid import MAX_SHEET_BYTES
+from asktell.files.importing import import_sheet
+from asktell.files.linked import files_beside
+from asktell.files.plan import ImportReport
+from asktell.files.problem import (
+    MAX_PROBLEM_BYTES,
+    check_is_new,
+    create_study,
+    problem_from_dict,
+    read_problem,
+)
 from asktell.files.text import read_at_most
-from asktell.optimizer import session_of
+from asktell.files.toml_text import toml_text
+from asktell.files.typed import split_assignment
+from asktell.optimizer import Optimizer, session_of
+
+_NOT_MADE = " No study was made."
+
+
+def _names(flag: str, help: str, metavar: str = "NAME") -> Callable[[Any], Any]:
+    return click.option(flag, multiple=True, metavar=metavar, help=help)
 
 
 @click.command("create")
 @study_argument
-@click.argument("problem", metavar="PROBLEM.toml", type=click.Path(path_type=Path))
-def command(study: Path, problem: Path) -> None:
-    """Make a new study from a problem file.
+@click.argument(
+    "problem", metavar="[PROBLEM.toml]", type=click.Path(path_type=Path), required=False
+)
+@click.option(
+    "--from",
+    "sheet",
+    type=click.Path(path_type=Path, allow_dash=True),
+    metavar="SHEET",
+    help="Begin with these results. Without PROBLEM.toml, draft the problem from them.",
+)
+@_names("--maximize", "For a draft: a column to make large. May be repeated, as may the next six.")
+@_names("--minimize", "For a draft: a column to make small.")
+@_names("--match", "For a draft: a column to bring near a number.", "NAME=NUMBER")
+@_names("--variable", "For a draft: name every column that you set, and nothing is guessed.")
+@_names("--ignore", "For a draft: a column to keep only as a remark.")
+@_names("--output", "With --from: a further column of readings to keep.")
+@column_option
+@click.option("--pool", is_flag=True, help="For a draft: offer only the settings of SHEET's rows.")
+@click.option("--budget", type=click.IntRange(min=1), metavar="N", help="For a draft: the budget.")
+@click.option("--dry-run", is_flag=True, help="Only say what would be made.")
+def command(
+    study: Path,
+    problem: Path | None,
+    sheet: Path | None,
+    output: Sequence[str],
+    columns: Sequence[str],
+    dry_run: bool,
+    **drafting: Any,
+) -> None:
+    """Make a new study from a problem file, or from a table of results.
 
     STUDY is the file to make, such as study.db. A problem file looks like this:
 
     \b
       budget = 60
-      maximize = true
-      objective = "yield"
+    \b
+      [objectives]
+      yield = "max"
     \b
       [constraints]
       impurity = { max = 2 }
@@ -33,21 +84,123 @@ def command(study: Path, problem: Path) -> None:
       temp    = { low = 20, high = 80, step = 0.5, unit = "°C" }
       rate    = { low = 1e-4, high = 0.1, log = true }
       cycles  = { low = 1, high = 8, integer = true }
+      conc    = { values = [0.05, 0.1, 0.25] }
       solvent = { choices = ["water", "ethanol"] }
 
-    Only [variables] is required. The other keys are seed, target, noisy, optima, strategy,
-    batch_size, reproducible, x0 and [[limits]].
+    Only [variables] is required. The other keys are seed, target, noisy, least_squares, pool,
+    optima, strategy, batch_size, reproducible, x0, [[limits]] and [[forbidden]].
+
+    A draft is printed as such a file, and 'asktell revise' changes it later:
+
+    \b
+      asktell create study.db --from earlier.xlsx --maximize yield --minimize cost
     """
     if study.suffix.lower() == ".toml":
         raise InvalidValue(f"Name the new study first: asktell create study.db {study}")
-    with about_file(problem):
-        optimizer = create_study(study, read_problem(read_at_most(problem, MAX_PROBLEM_BYTES)))
-    optimizer.close()
+    _check_options(problem, sheet, bool(output or columns), drafting)
+    check_is_new(study)
+    data = b"" if sheet is None else read_input(sheet, study, MAX_SHEET_BYTES)
+    remarks: list[str] = []
+    source = problem or sheet or study
+    with about_file(source, _NOT_MADE * (problem is None)):
+        if problem is None:
+            text, keywords, chosen, found = _draft(source, data, remarks, **drafting)
+            output = [*found, *output]
+        else:
+            content = read_at_most(problem, MAX_PROBLEM_BYTES)
+            text, keywords, chosen = "", read_problem(content, files_beside(problem), remarks), {}
+
+    def fill(optimizer: Optimizer) -> ImportReport:
+        named = chosen | chosen_columns(columns, session_of(optimizer).settings)
+        with about_file(sheet or study, _NOT_MADE):
+            return import_sheet(optimizer, data, columns=named, outputs=output)
+
+    report = None
+    if sheet is None and not dry_run:
+        with about_file(source):
+            optimizer = create_study(study, keywords)
+        optimizer.close()
+    else:
+        # It takes its name only once it is whole.
+        with tempfile.TemporaryDirectory(prefix=f".{study.name}.", dir=study.parent) as folder:
+            with about_file(source):
+                optimizer = create_study(Path(folder, study.name), keywords)
+            with optimizer:
+                session_of(optimizer).sync_always()
+                report = fill(optimizer) if sheet else None
+            if not dry_run:
+                check_is_new(study)
+                for file in sorted(Path(folder).iterdir(), reverse=True):  # Any log goes first.
+                    file.replace(study.with_name(file.name))
+    click.echo(text, nl=False)
+    _say_created(study, optimizer, remarks, dry_run, is_shown=bool(text))
+    if sheet and report:
+        say_imported(sheet, report, dry_run)
+        show.say(show.best_text(optimizer))
+
+
+def _check_options(
+    problem: Path | None, sheet: Path | None, names_columns: bool, drafting: Mapping[str, Any]
+) -> None:
+    if problem is None and sheet is None:
+        raise click.UsageError("Give PROBLEM.toml, or --from SHEET.")
+    if problem is not None and (used := [name for name in drafting if drafting[name]]):
+        raise click.UsageError(f"--{used[0]} is for a draft. Write it in {problem} instead.")
+    if problem is None and not any(drafting[aim] for aim in ("maximize", "minimize", "match")):
+        raise click.UsageError("Say which column to --maximize, --minimize or --match.")
+    if sheet is None and names_columns:
+        raise click.UsageError("--column and --output need --from.")
+
+
+def _draft(
+    sheet: Path,
+    data: bytes,
+    remarks: list[str],
+    *,
+    maximize: Sequence[str],
+    minimize: Sequence[str],
+    match: Sequence[str],
+    variable: Sequence[str],
+    ignore: Sequence[str],
+    pool: bool,
+    budget: int | None,
+) -> tuple[str, dict[str, Any], dict[str, str], list[str]]:
+    """The problem as text and as keywords, the columns for its names, and the outputs."""
+    aims: dict[str, str | float] = dict.fromkeys(maximize, "max")
+    aims |= dict.fromkeys(minimize, "min")
+    for each in match:
+        name, number = split_assignment(each, (), "--match NAME=NUMBER")
+        aims[name] = cells.read_number(number)
+    if len(aims) < len(maximize) + len(minimize) + len(match):
+        raise InvalidValue("A column is named twice. Give each one role.")
+    draft = draft_problem(data, aims, variable, ignore)
+    problem = ({} if budget is None else {"budget": budget}) | draft.problem
+    problem |= {"pool": sheet.name} if pool else {}
+    remarks += draft.remarks
+    if draft.unfilled and not pool:
+        remarks.append(
+            f"{wording.counted(draft.unfilled, 'row')} have no result. To have only the sheet's "
+            "rows offered, give --pool."
+        )
+    keywords = problem_from_dict(problem, lambda name: data)
+    return toml_text(problem), keywords, draft.columns, draft.outputs
+
+
+def _say_created(
+    study: Path, optimizer: Optimizer, remarks: list[str], dry_run: bool, *, is_shown: bool
+) -> None:
     settings = session_of(optimizer).settings
     budget = "no budget" if settings.budget is None else f"a budget of {settings.budget:,}"
     show.say(
-        f"Created {study}: {'maximize' if settings.maximize else 'minimize'} {settings.objective} "
+        f"{'Would create' if dry_run else 'Created'} {study}: {wording.goal_text(settings)} "
         f"over {show.counted(len(settings.space), 'variable')}, with {budget}."
     )
     if advice := wording.target_advice(settings):
         show.say(advice)
+    for label, text in [] if is_shown else wording.problem_rows(settings):
+        if label not in ("Goal", "Range"):
+            show.say(f"{label}: {text}.")
+    for name in settings.space.given:
+        show.say(f"{name} is never chosen: give it with each result.")
+    for remark in remarks:
+        show.say(remark)

@@ -19,9 +19,9 @@ from asktell.cli.common import (
 )
 from asktell.cli.output import new_sheet
 from asktell.files import delimited
-from asktell.files.exporting import other_entries, sheet_rows, snapshot
+from asktell.files.exporting import front_ids, other_entries, sheet_rows
+from asktell.optimizer import Optimizer, session_of
 from asktell.state.evaluation import Evaluation
-from asktell.state.records import Records
 
 _FIELDS = [each.name for each in dataclasses.fields(Evaluation) if each.name != "x"]
 
@@ -50,7 +50,7 @@ def command(study: Path, pending: bool, as_json: bool, sheet: Path | None, force
             write(optimizer, ids)
         show.say(f"Wrote {sheet}.")
     if as_json:
-        _print_json(snapshot(optimizer), ids)
+        _print_json(optimizer, ids)
     elif sheet is None:
         rows = sheet_rows(optimizer, ids)
         shown = show.plain if sys.stdout.isatty() else _with_lines_kept
@@ -63,11 +63,18 @@ def _with_lines_kept(text: str) -> str:
     return re.sub(r"[^\n\t]+", lambda part: show.plain(part[0]), text)
 
 
-def _print_json(records: Records, ids: Iterable[int] | None) -> None:
+def _print_json(optimizer: Optimizer, ids: Iterable[int] | None) -> None:
+    with session_of(optimizer).view() as ledger:
+        records, front = ledger.records.snapshot(), front_ids(ledger)
     sys.stdout.write("[")
     for at, id in enumerate(range(records.count) if ids is None else ids):
         each = records.evaluation(id)
         fields = {name: getattr(each, name) for name in _FIELDS}
         fields["other_entries"] = other_entries(records, id)
+        if records.goal.several:
+            fields["on_front"] = id in front
+        if records.goal.least_squares:
+            residuals = records.residuals(id)
+            fields["residuals"] = None if residuals is None else residuals.tolist()
         sys.stdout.write((",\n" if at else "") + json.dumps(fields, allow_nan=False))
     sys.stdout.write("]\n")

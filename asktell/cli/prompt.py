@@ -14,19 +14,22 @@ import click
 
 from asktell.cli import show
 from asktell.cli.ask import nothing_to_ask
-from asktell.cli.common import open_study, study_argument
+from asktell.cli.common import open_study, read_input, study_argument
 from asktell.cli.results import say_recorded
 from asktell.cli.status import print_status
 from asktell.errors import AlreadyFinished, AskTellError, InvalidValue
 from asktell.files import bench, cells
-from asktell.files.typed import TypedReading
+from asktell.files.residuals import MAX_RESIDUAL_BYTES, read_residual_file
+from asktell.files.typed import TypedReading, UnknownName, split_assignment
+from asktell.files.wording import value_title
 from asktell.optimizer import Optimizer, session_of
 from asktell.session.session import Session
 from asktell.state.evaluation import Evaluation
 
 _ANSWERS = (
-    ("a number", "the result"),
-    ("NAME=VALUE", "before the result: a setting as you really used it"),
+    ("a number", "the result; in a fit, the residuals with spaces between, or: file NAME"),
+    ("NAME=VALUE", "before the result: a setting as you really used it, or another reading"),
+    ("output NAME=VALUE", "before the result: a further reading to keep"),
     ("note TEXT", "before the result: a remark to keep with it"),
     ("failed [WHY]", "these settings do not work"),
     ("skip [WHY]", "you will not run these settings"),
@@ -65,6 +68,7 @@ class _Sitting:
         self._study = study
         with open_study(study) as optimizer:
             self._settings = session_of(optimizer).settings
+        self._outputs: list[str] = []
         # The ids that were answered, for undo, and those to come back to after it.
         self._answered: list[int] = []
         self._undone: list[int] = []
@@ -92,6 +96,8 @@ class _Sitting:
                 self._finish(optimizer)
                 return None
             candidate, status = optimizer.evaluation(id), optimizer.status()
+            with session.view() as ledger:
+                self._settings, self._outputs = ledger.settings, ledger.records.output_names
             point = show.as_shown(candidate.suggested or candidate.params, optimizer)
         budget = "" if status["budget"] is None else f" of {status['budget']:,}"
         where = " on the web page" if candidate.worker == bench.PAGE else ""
@@ -123,18 +129,19 @@ class _Sitting:
 
     def _converse(self, candidate: Evaluation) -> None:
         """Takes answers until the person is done with this candidate."""
-        reading = TypedReading()
+        reading = TypedReading(None)
         while True:
             try:
-                if self._answer(candidate, reading, self._line(self._settings.objective)):
+                if self._answer(candidate, reading, self._line(value_title(self._settings))):
                     return
             except AlreadyFinished as error:  # Someone else was quicker.
                 return show.say(f"Not recorded. {error}")
-            except AskTellError as error:
+            except (AskTellError, OSError) as error:
                 show.say(str(error))
 
     def _answer(self, candidate: Evaluation, reading: TypedReading, line: str) -> bool:
         """Whether this line settles the candidate for now."""
+        reading.set_value(None)
         first, _, rest = line.partition(" ")
         word = "" if rest.lstrip().startswith("=") else first.casefold().rstrip(":")
         if word == "note":
@@ -143,6 +150,13 @@ class _Sitting:
             reading.set_value(cells.read_value(word))
             reading.note = cells.read_note(f"{reading.note} {rest}".strip())
             return self._record(candidate, reading)
+        elif word == "file" and self._settings.least_squares:
+            data = read_input(Path(rest.strip().strip("'\"")), self._study, MAX_RESIDUAL_BYTES)
+            reading.set_residuals(read_residual_file(data))
+        elif word == "output" and "=" in rest:
+            named = split_assignment(rest, self._outputs, "output NAME=VALUE")
+            reading.set_output(*named, self._settings, self._outputs)
+            show.say("Noted.")
         elif "=" in line:
             self._assign(reading, line)
         elif word == "undo":
@@ -153,29 +167,41 @@ class _Sitting:
         elif word in ("help", "?"):
             show.print_rows(_ANSWERS, err=True)
         elif line:
-            reading.set_value(cells.read_value(line))
-            is_whole = cells.read_word(line) is not None or self._take_constraints(reading)
-            return is_whole and self._record(candidate, reading)
-        return False
+            reading.type_value(line, self._settings)
+        if reading.value is None:
+            return False
+        return self._take_the_rest(reading) and self._record(candidate, reading)
 
     def _assign(self, reading: TypedReading, line: str) -> None:
-        reading.assign(line, self._settings)
-        used = show.point_text(reading.params, self._settings)
-        show.say(f"Really used: {used}." if used else "Noted.")
+        before = dict(reading.params)
+        try:
+            reading.assign(line, self._settings, self._outputs)
+        except UnknownName as error:
+            raise InvalidValue(f"{error} For a new reading, type: output NAME=VALUE") from None
+        if reading.value is None:
+            used = show.point_text(reading.params, self._settings)
+            show.say(f"Really used: {used}." if reading.params != before else "Noted.")
 
-    def _take_constraints(self, reading: TypedReading) -> bool:
-        """False if the person goes back to the value."""
-        measured = dict(reading.constraints)
-        for name in self._settings.constraints:
-            while name not in measured:
+    def _take_the_rest(self, reading: TypedReading) -> bool:
+        """Asks for the other objectives and the constraints. False if the person goes back."""
+        goal, before = self._settings.goal, (dict(reading.outputs), dict(reading.constraints))
+        for name in goal.wanted[1:]:
+            is_objective = name in goal.names
+            while name not in (reading.outputs if is_objective else reading.constraints):
+                if reading.is_skip or reading.is_failure:
+                    return True
                 line = self._line(name)
                 if line.casefold() == "undo":
+                    reading.outputs, reading.constraints = before
                     return False
                 try:
-                    measured[name] = None if line == "-" else cells.read_number(line)
+                    if is_objective:
+                        reading.set(name, line, self._settings)
+                    else:
+                        reading.constraints[name] = None if line == "-" else cells.read_number(line)
                 except InvalidValue as error:
-                    show.say(f"{error} Type - if it was not measured, or undo to go back.")
-        reading.constraints = measured
+                    dash = "" if is_objective else "- if it was not measured, or "
+                    show.say(f"{error} Type {dash}undo to go back.")
         return True
 
     def _record(self, candidate: Evaluation, reading: TypedReading) -> bool:
@@ -195,14 +221,15 @@ class _Sitting:
         """After an undo. Nothing of the first answer is carried over."""
         params = (candidate.suggested or candidate.params) | reading.params
         whole = TypedReading(reading.value, params, reading.constraints, reading.note)
+        whole.outputs, whole.residuals = reading.outputs, reading.residuals
         if candidate.status == "cancelled":  # A cancelled id is closed for good.
             return whole.add(optimizer)
         whole.replace(optimizer, candidate.id)
         return candidate.id
 
     def _undo(self, candidate: Evaluation, reading: TypedReading) -> bool:
-        if reading.params or reading.constraints or reading.note:
-            reading.params, reading.constraints, reading.note = {}, {}, ""
+        if reading.params or reading.constraints or reading.outputs or reading.note:
+            reading.params, reading.constraints, reading.outputs, reading.note = {}, {}, {}, ""
             show.say(f"Forgot what you typed for id {candidate.id}.")
             return False
         if not self._answered:

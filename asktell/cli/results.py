@@ -3,11 +3,12 @@
 A message is printed only once what it reports is stored.
 """
 
-import math
-import sys
+import dataclasses
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
+from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 import click
 
@@ -15,30 +16,91 @@ from asktell.cli import show
 from asktell.cli.common import (
     SignedCommand,
     about_file,
-    check_not_study,
+    column_option,
     id_argument,
     open_study,
+    read_input,
     study_argument,
 )
 from asktell.errors import InvalidValue
 from asktell.files import cells
-from asktell.files.typed import TypedReading, remarks, split_assignment
+from asktell.files.plan import ImportReport
+from asktell.files.residuals import MAX_RESIDUAL_BYTES, read_residual_file
+from asktell.files.typed import TypedReading, UnknownName, remarks, split_assignment
 from asktell.optimizer import Optimizer, session_of
+from asktell.problem.settings import Settings
 
 _note_option = click.option("--note", default="", metavar="TEXT", help="A remark to keep with it.")
 
 
+_residuals_option = click.option(
+    "--residuals",
+    type=click.Path(path_type=Path, allow_dash=True),
+    metavar="FILE",
+    help="For a fit: read the residuals from this file; - is standard input.",
+)
+_words_argument = click.argument("words", metavar="VALUE...", nargs=-1)
+
+
 def _set_option(
-    help: str = "A constraint's reading, or a setting as it was really used. May be repeated.",
+    help: str = "A reading by its name, or a setting as it was really used. May be repeated.",
 ) -> Callable[[Callable[..., None]], Callable[..., None]]:
     return click.option("--set", "assignments", multiple=True, metavar="NAME=VALUE", help=help)
+
+
+def _output_option(more: str = "") -> Callable[[Callable[..., None]], Callable[..., None]]:
+    help = f"A further reading to keep, which can become an objective later. {more}May be repeated."
+    return click.option("--output", "outputs", multiple=True, metavar="NAME=VALUE", help=help)
+
+
+@dataclass(frozen=True)
+class _Typed:
+    """One result as it stands on the command line."""
+
+    words: Sequence[str] = ()
+    assignments: Sequence[str] = ()
+    note: str = ""
+    outputs: Sequence[str] = ()
+    residuals: Path | None = None
+
+    def __bool__(self) -> bool:
+        return any(vars(self).values())
+
+    def reading(self, study: Path, settings: Settings, known: Sequence[str]) -> TypedReading:
+        reading = TypedReading(None, note=cells.read_note(self.note))
+        bare = [word for word in self.words if "=" not in word]
+        if len(bare) > 1 and not settings.least_squares:
+            names = " ".join(f"{name}=..." for name in settings.goal.wanted[:6])
+            raise click.UsageError(f"Give one VALUE, or each reading by its name: {names}")
+        if self.residuals is not None:
+            if bare or not settings.least_squares:
+                raise click.UsageError("--residuals takes no VALUE, and needs least_squares.")
+            data = read_input(self.residuals, study, MAX_RESIDUAL_BYTES)
+            with about_file(self.residuals):
+                reading.set_residuals(read_residual_file(data))
+        elif bare:
+            reading.type_value(" ".join(bare), settings)
+        given = [word for word in self.words if "=" in word] + list(self.assignments)
+        for assignment in (*given, *self.outputs):
+            before = reading.value
+            try:
+                reading.assign(assignment, settings, known)
+            except UnknownName as error:
+                if assignment not in self.outputs:
+                    raise InvalidValue(f"{error} A new output needs --output.") from None
+                reading.set_output(*split_assignment(assignment, (), ""), settings, known)
+            if before is not None and repr(before) != repr(reading.value):
+                raise InvalidValue(f"The result has two readings of {settings.objective!r}.")
+        return reading
 
 
 @click.command(cls=SignedCommand)
 @study_argument
 @click.argument("id", type=int, required=False)
-@click.argument("value", required=False)
+@_words_argument
 @_set_option()
+@_output_option("With --from: the NAME of a column to keep so. ")
+@_residuals_option
 @_note_option
 @click.option(
     "--from",
@@ -47,46 +109,41 @@ def _set_option(
     metavar="SHEET",
     help="Read the results from a sheet or a worker's spool file; - is standard input.",
 )
-@click.option(
-    "--column",
-    "columns",
-    multiple=True,
-    metavar="NAME=HEADER",
-    help="With --from: the column that holds NAME. NAME= says that none does. May be repeated.",
-)
+@column_option
 @click.option("--dry-run", is_flag=True, help="With --from: only say what would be recorded.")
 @click.option("--amend", is_flag=True, help="With --from: let rows change recorded results.")
 def tell(
     study: Path,
     id: int | None,
-    value: str | None,
-    assignments: Sequence[str],
-    note: str,
     sheet: Path | None,
     columns: Sequence[str],
     dry_run: bool,
     amend: bool,
+    **given: Any,
 ) -> None:
     """Record one result, or a sheet of them.
 
-    VALUE is a number, 'failed' or 'skip'. A sheet is recorded whole or not at all, and reading it
-    twice changes nothing. Its rows without an id are earlier data, which costs no budget.
+    VALUE is a number, 'failed' or 'skip'; with several objectives, NAME=VALUE for each; in a fit,
+    the residuals. A sheet is recorded whole or not at all, and reading it twice changes nothing.
+    Its rows without an id are earlier data, which costs no budget.
 
     \b
       asktell tell study.db 7 -3.5
       asktell tell study.db 8 71,2 --set impurity=1.4 --set temp=45.5
+      asktell tell study.db 9 yield=81 cost=3.1 --output colour=0.4
       asktell tell study.db --from monday.xlsx
       asktell tell study.db --from notebook.csv --column "yield=mean yield"
     """
+    typed = _Typed(**given)
     if sheet is not None:
-        if id is not None or assignments or note:
-            raise click.UsageError("--from takes no ID, VALUE, --set or --note.")
-        return _import(study, sheet, columns, dry_run, amend)
-    if id is None or value is None:
+        if id is not None or dataclasses.replace(typed, outputs=()):
+            raise click.UsageError("--from takes no ID, VALUE, --set, --residuals or --note.")
+        return _import(study, sheet, columns, typed.outputs, dry_run, amend)
+    if id is None or not (typed.words or typed.assignments or typed.residuals):
         raise click.UsageError("Give ID and VALUE, or --from SHEET.")
     if dry_run or amend or columns:
         raise click.UsageError("--column, --dry-run and --amend need --from.")
-    with _recording(study, value, assignments, note) as (optimizer, reading, ids):
+    with _recording(study, typed) as (optimizer, reading, ids):
         reading.tell(optimizer, id)
         ids.append(id)
 
@@ -105,27 +162,31 @@ def fail(study: Path, id: int, reason: Sequence[str], assignments: Sequence[str]
       asktell fail study.db 9 "boiled over"
     """
     note = " ".join(word.strip() for word in reason)
-    with _recording(study, "failed", assignments, note) as (optimizer, reading, ids):
+    with _recording(study, _Typed(["failed"], assignments, note)) as (optimizer, reading, ids):
         reading.tell(optimizer, id)
         ids.append(id)
 
 
 @click.command(cls=SignedCommand)
 @study_argument
-@click.argument("value")
-@_set_option("A setting, or a constraint's reading. Every variable needs one.")
+@_words_argument
+@_set_option("A setting, or a reading by its name. Every variable needs one.")
+@_output_option()
+@_residuals_option
 @_note_option
 @click.option("--key", metavar="TEXT", help="A name for this result. The same key adds only once.")
-def add(study: Path, value: str, assignments: Sequence[str], note: str, key: str | None) -> None:
+def add(study: Path, key: str | None, **given: Any) -> None:
     """Record a result for settings of your own.
 
-    It costs no budget, and the search learns from it. VALUE is a number or 'failed'. The new id is
+    It costs no budget, and the search learns from it. VALUE is as for tell. The new id is
     printed. For many results, use 'tell --from' with a sheet that has no ids.
 
     \b
       asktell add study.db 64.1 --set temp=40 --set solvent=water
     """
-    with _recording(study, value, assignments, note) as (optimizer, reading, ids):
+    if not (typed := _Typed(**given)):
+        raise click.UsageError("Give a VALUE, and --set for each variable.")
+    with _recording(study, typed) as (optimizer, reading, ids):
         for name in session_of(optimizer).space.names:
             if name not in reading.params:
                 raise InvalidValue(f"Every variable needs a setting. Add --set {name}=...")
@@ -136,10 +197,12 @@ def add(study: Path, value: str, assignments: Sequence[str], note: str, key: str
 @click.command(cls=SignedCommand)
 @study_argument
 @id_argument
-@click.argument("value", required=False)
+@_words_argument
 @_set_option()
+@_output_option()
+@_residuals_option
 @_note_option
-def amend(study: Path, id: int, value: str | None, assignments: Sequence[str], note: str) -> None:
+def amend(study: Path, id: int, **given: Any) -> None:
     """Correct a recorded result.
 
     What you do not give stays as it was. The search forgets the old entry, and the study keeps it.
@@ -148,29 +211,24 @@ def amend(study: Path, id: int, value: str | None, assignments: Sequence[str], n
       asktell amend study.db 7 10.0
       asktell amend study.db 8 --set impurity=1.6
     """
-    if value is None and not assignments and not note:
+    if not (typed := _Typed(**given)):
         raise click.UsageError("Give a new VALUE, --set or --note.")
-    with _recording(study, value or "failed", assignments, note) as (optimizer, reading, ids):
-        if value is None:
-            old = optimizer.evaluation(id)
-            if old.status == "retracted":
-                raise InvalidValue(f"Result {id} was retracted. Give a VALUE to bring it back.")
-            reading.value = math.nan if old.value is None else old.value
+    with _recording(study, typed) as (optimizer, reading, ids):
+        if reading.value is None and optimizer.evaluation(id).status == "retracted":
+            raise InvalidValue(f"Result {id} was retracted. Give a VALUE to bring it back.")
         reading.amend(optimizer, id)
         ids.append(id)
 
 
 @contextmanager
-def _recording(
-    study: Path, value: str, assignments: Sequence[str], note: str
-) -> Iterator[tuple[Optimizer, TypedReading, list[int]]]:
+def _recording(study: Path, typed: _Typed) -> Iterator[tuple[Optimizer, TypedReading, list[int]]]:
     """The block records the reading and lists its id. Then the person hears what came of it."""
-    reading = TypedReading(cells.read_value(value), note=cells.read_note(note))
     ids: list[int] = []
     with open_study(study) as optimizer:
         session = session_of(optimizer)
-        for assignment in assignments:
-            reading.assign(assignment, session.settings)
+        with session.view() as ledger:
+            settings, known = ledger.settings, ledger.records.output_names
+        reading = typed.reading(study, settings, known)
         with optimizer.transaction(), session.view() as ledger:
             before = ledger.revision
             yield optimizer, reading, ids
@@ -183,31 +241,46 @@ def _recording(
 
 def say_recorded(optimizer: Optimizer, id: int) -> None:
     evaluation, settings = optimizer.evaluation(id), session_of(optimizer).settings
-    value = evaluation.value
-    outcome = evaluation.status if value is None else f"{settings.objective} = {value}"
+    goal = settings.goal
+    shown = {n: v for n, v in evaluation.values.items() if n in goal.names or n not in goal.wanted}
+    outcome = evaluation.status if evaluation.value is None else show.readings_text(shown, settings)
     show.say(f"Recorded id {id}: {outcome}.")
     for remark in remarks(evaluation, settings, session_of(optimizer).space):
         show.say(remark)
     show.say(show.best_text(optimizer))
 
 
-def _import(study: Path, sheet: Path, columns: Sequence[str], dry_run: bool, amend: bool) -> None:
-    from asktell.files.importing import import_sheet
+def _import(
+    study: Path,
+    sheet: Path,
+    columns: Sequence[str],
+    outputs: Sequence[str],
+    dry_run: bool,
+    amend: bool,
+) -> None:
     from asktell.files.grid import MAX_SHEET_BYTES
-    from asktell.files.text import read_at_most
+    from asktell.files.importing import import_sheet
 
-    if str(sheet) == "-":
-        data = sys.stdin.buffer.read(MAX_SHEET_BYTES + 1)
-    else:
-        check_not_study(sheet, study)
-        data = read_at_most(sheet, MAX_SHEET_BYTES)
+    data = read_input(sheet, study, MAX_SHEET_BYTES)
     with open_study(study) as optimizer, about_file(sheet, " Nothing was recorded."):
-        settings = session_of(optimizer).settings
-        names = [*settings.space.names, *settings.constraints, settings.objective]
-        chosen = dict(split_assignment(each, names, "--column NAME=HEADER") for each in columns)
-        if len(chosen) < len(columns):
-            raise click.UsageError("--column is given twice for one name.")
-        report = import_sheet(optimizer, data, dry_run=dry_run, amend=amend, columns=chosen)
+        chosen = chosen_columns(columns, session_of(optimizer).settings)
+        report = import_sheet(
+            optimizer, data, dry_run=dry_run, amend=amend, columns=chosen, outputs=outputs
+        )
+    say_imported(sheet, report, dry_run)
+    if not dry_run:
+        show.say(show.best_text(optimizer))
+
+
+def chosen_columns(columns: Sequence[str], settings: Settings) -> dict[str, str]:
+    names = [*settings.space.names, *settings.goal.wanted]
+    chosen = dict(split_assignment(each, names, "--column NAME=HEADER") for each in columns)
+    if len(chosen) < len(columns):
+        raise click.UsageError("--column is given twice for one name.")
+    return chosen
+
+
+def say_imported(sheet: Path, report: ImportReport, dry_run: bool) -> None:
     if dry_run:
         show.say(f"{sheet} would give: {report}. Nothing was recorded.")
     else:
@@ -216,5 +289,3 @@ def _import(study: Path, sheet: Path, columns: Sequence[str], dry_run: bool, ame
         show.say(f"  {sentence}")
     for notice in report.notices:
         show.say(notice)
-    if not dry_run:
-        show.say(show.best_text(optimizer))

@@ -55,18 +55,33 @@ def point_text(params: Mapping[str, Any], settings: Settings) -> str:
     return ", ".join(f"{name} = {text}" for name, text in setting_texts(params, settings).items())
 
 
+def readings_text(values: Mapping[str, float | None], settings: Settings, form: str = "") -> str:
+    """Those that were measured. In a fit, the objective is the sum of squares."""
+    is_sum = settings.least_squares and settings.objective == "value"
+    return ", ".join(
+        f"{'sum of squares' if is_sum and name == 'value' else name} = {number:{form}}"
+        for name, number in values.items()
+        if number is not None
+    )
+
+
 def value_text(optimum: Mapping[str, Any], settings: Settings) -> str:
-    """What was measured at the `best` or one of the `optima` of `Optimizer.status()`."""
-    text = f"{settings.objective} = {optimum['value']:.10g}"
+    """What was measured at the `best`, or at a point of the `optima` or `front`, of a status."""
+    text = readings_text({settings.objective: optimum["value"]}, settings, ".10g")
     if optimum.get("stderr") is not None:
         text += f" ± {optimum['stderr']:.2g}"
     if "count" in optimum:
         error = "no standard error yet" if optimum["stderr"] is None else "standard error"
         text += f" ({error}, {counted(optimum['count'], 'reading')})"
-    measured = optimum.get("constraints")
+    measured = optimum.get("values", optimum.get("constraints"))
     if isinstance(measured, Mapping):
-        text += "".join(f", {name} = {value:.10g}" for name, value in measured.items())
+        others = {name: measured.get(name) for name in settings.goal.wanted[1:]}
+        text = ", ".join(filter(None, (text, readings_text(others, settings, ".10g"))))
     return text
+
+
+def best_label(settings: Settings) -> str:
+    return "Balanced" if settings.goal.several else "Recommended" if settings.noisy else "Best"
 
 
 def best_text(optimizer: Optimizer) -> str:
@@ -75,9 +90,11 @@ def best_text(optimizer: Optimizer) -> str:
     best = status["best"]
     if best is None:
         return str(status["message"])
-    label = "Recommended" if settings.noisy else "Best"
     where = point_text(as_shown(best["params"], optimizer), settings)
-    return f"{label} so far: {value_text(best, settings)} at {where} (id {best['id']})"
+    text = f"{best_label(settings)} so far: {value_text(best, settings)} at {where}"
+    if settings.goal.several:
+        text = f"The front has {counted(status['front_size'], 'point')}. {text}"
+    return f"{text} (id {best['id']})"
 
 
 def counted(count: int, noun: str) -> str:

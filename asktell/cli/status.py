@@ -11,6 +11,7 @@ from asktell.cli.common import json_option, open_study, study_argument
 from asktell.cli.show import (
     MAX_LISTED,
     as_shown,
+    best_label,
     counted,
     point_text,
     print_json,
@@ -26,12 +27,14 @@ from asktell.optimizer import Optimizer, session_of
 @study_argument
 @json_option
 def command(study: Path, as_json: bool) -> None:
-    """Show the progress, the best point, who holds what, and the ranges."""
+    """Show the progress, the best points, who holds what, and the goal."""
     with open_study(study) as optimizer:
         if as_json:
             print_json(optimizer.status())
         else:
-            print_rows([*_status_rows(optimizer), *_problem_rows(optimizer)])
+            session = session_of(optimizer)
+            problem = wording.problem_rows(session.settings, session.space)
+            print_rows([*_status_rows(optimizer), *problem])
 
 
 def print_status(optimizer: Optimizer) -> None:
@@ -47,47 +50,33 @@ def _status_rows(optimizer: Optimizer) -> Iterator[tuple[str, str]]:
     yield "Budget", f"{status['spent']:,} spent{budget}"
     yield "Results", _counts(status)
     if best := status["best"]:
-        label = "Recommended" if settings.noisy else "Best"
-        yield label, f"{value_text(best, settings)} (id {best['id']})"
+        yield best_label(settings), f"{value_text(best, settings)} (id {best['id']})"
         for name, text in setting_texts(as_shown(best["params"], optimizer), settings).items():
             yield f"  {name}", text
-    if settings.noisy:
+    if settings.noisy and not settings.goal.several:
         with session.view() as ledger:
             id = ledger.best_observed_id
             value = None if id is None else ledger.records.value(id)
         if value is not None:
             yield "Best reading", f"{settings.objective} = {value:.10g} (id {id}), perhaps by luck"
+
+    def described(point: Mapping[str, Any]) -> str:
+        where = point_text(as_shown(point["params"], optimizer), settings)
+        return f"{value_text(point, settings)} at {where} (id {point['id']})"
+
     for rank, optimum in enumerate(status["optima"], 1):
-        what, where = (
-            value_text(optimum, settings),
-            point_text(as_shown(optimum["params"], optimizer), settings),
-        )
-        yield f"Optimum {rank}", f"{what} at {where} (id {optimum['id']})"
+        yield f"Optimum {rank}", described(optimum)
+    if front := status.get("front"):
+        size = status["front_size"]
+        some = f"; these {len(front)} span it, and export has all" if len(front) < size else ""
+        yield "Front", f"{counted(size, 'point')} that no other beats in every objective{some}"
+        yield from (("", described(point)) for point in front)
     for holder in status["held"][:MAX_LISTED]:
         yield "Pending", _held(holder)
     if (more := len(status["held"]) - MAX_LISTED) > 0:
         yield "Pending", f"and {more:,} more; --json lists all"
     if waiting := status["pending"] - len(status["held"]):
         yield "Pending", f"{waiting:,} released, to be offered again"
-
-
-def _problem_rows(optimizer: Optimizer) -> Iterator[tuple[str, str]]:
-    session = session_of(optimizer)
-    settings = session.settings
-    aim = f"{'maximize' if settings.maximize else 'minimize'} {settings.objective}"
-    yield "Goal", "; ".join(filter(None, (aim, wording.target_text(settings))))
-    ranges = session.space.variables
-    groups = {
-        "Range": [f"{name}: {wording.range_text(each)}" for name, each in ranges.items()],
-        "Constraint": [
-            f"{name}: {wording.bounds_text(each)}" for name, each in settings.constraints.items()
-        ],
-        "Limit": [str(limit) for limit in settings.limits],
-    }
-    for label, texts in groups.items():
-        yield from ((label, text) for text in texts[:MAX_LISTED])
-        if len(texts) > MAX_LISTED:
-            yield label, f"and {len(texts) - MAX_LISTED:,} more"
 
 
 def _counts(status: Mapping[str, Any]) -> str:

@@ -15,7 +15,7 @@ from asktell.errors import InvalidValue
 from asktell.files import choices, units
 from asktell.files.text import folded
 from asktell.problem import checks
-from asktell.problem.variables import Choice, Integer, Real, Variable
+from asktell.problem.variables import Choice, Integer, Numeric, Variable
 
 # A workbook tells numbers from text. Everywhere else a cell is text.
 Cell: TypeAlias = str | Decimal
@@ -134,11 +134,11 @@ def read_decimal(cell: Cell, marks: Set[str] = _POINT, unit: str = "") -> Decima
     raise _not_a_number(cell, unit)
 
 
-def read_in_range(cell: Cell, variable: Real | Integer, marks: Set[str], unit: str) -> Decimal:
+def read_in_range(cell: Cell, variable: Numeric, marks: Set[str], unit: str) -> Decimal:
     """Like `read_decimal`, but the variable may leave 1.250 only one possible reading."""
     if both := two_readings(cell, unit):
         (fraction, thousands), text = both, _digits(str(cell), unit)
-        can_be_fraction = isinstance(variable, Real) or fraction % 1 == 0
+        can_be_fraction = not variable.is_whole or fraction % 1 == 0
         fraction_fits = can_be_fraction and variable.low <= float(fraction) <= variable.high
         if variable.low <= thousands <= variable.high:
             if not fraction_fits and can_be_fraction and text[-4] in marks:

@@ -13,6 +13,7 @@ from asktell.errors import InvalidValue
 from asktell.files import units
 from asktell.files.text import Names, folded
 from asktell.files.wording import listed
+from asktell.files.wording import value_title as value_title
 from asktell.problem import checks
 from asktell.problem.settings import RESERVED_NAMES, Settings
 
@@ -21,10 +22,15 @@ DETAILS = (
     *("status", "feasible", "in_range", "stage", "worker", "asked_at", "told_at", "suggested"),
     *("other_values", "info", "other_entries"),
 )
+# Only with several objectives, and only in a fit.
+FRONT, SUM_OF_SQUARES = "on_front", "sum_of_squares"
+# On request, a sheet of candidates says what is expected of each.
+PREDICTED, WHY = "predicted ", "why chosen"
 _ONLY_EXPORTED = {"in_range", "asked_at", "told_at", "other_values", "other_entries"}
 # What an export puts behind the title of a detail, or of a kept column, if that title is taken.
 DETAIL_SUFFIX = " of result"
 KEPT_SUFFIX = " (kept)"
+OUTPUT_SUFFIX = " (output)"
 # Of more unknown columns than this, the rest is not compared with the names.
 _MAX_COMPARED = 200
 
@@ -58,8 +64,12 @@ class Layout:
     unit_columns: dict[str, Column] = field(default_factory=dict)
 
 
-def value_title(settings: Settings) -> str:
-    return "value" if folded(settings.objective) in RESERVED_NAMES else settings.objective
+def reading_names(settings: Settings, outputs: Iterable[str] = ()) -> list[str]:
+    """The readings besides the value that a sheet has a column for, under their own names."""
+    wanted = settings.goal.wanted[1:]
+    taken = {*map(folded, (*RESERVED_NAMES, value_title(settings), *settings.space.names, *wanted))}
+    own = [name for name in outputs if folded(name) not in taken and name == name.strip()]
+    return [*wanted, *own]
 
 
 def declared_unit(name: str, settings: Settings) -> str:
@@ -102,10 +112,13 @@ def which_column(name: str, titles: Sequence[str], settings: Settings) -> Invali
 
 
 class HeaderReader:
-    def __init__(self, settings: Settings, chosen: Mapping[str, str]) -> None:
+    def __init__(
+        self, settings: Settings, chosen: Mapping[str, str], outputs: Iterable[str] = ()
+    ) -> None:
         self._settings, self._value = settings, value_title(settings)
-        self._measured = [*settings.space.names, *settings.constraints]
-        known = list(dict.fromkeys([*self._measured, *RESERVED_NAMES, self._value]))
+        self._measured = [*settings.space.names, *reading_names(settings)]
+        readings = reading_names(settings, outputs)
+        known = list(dict.fromkeys([*self._measured, *readings, *RESERVED_NAMES, self._value]))
         self._names = Names(known)
         self._spaced = {name.replace("_", " "): name for name in known}
         self._spaced_names = Names(self._spaced)
@@ -152,7 +165,7 @@ class HeaderReader:
 
     def kept_title(self, key: str) -> str:
         """The title for a key of `info` that reads back as that key."""
-        is_taken = self.meaning(key)[0] or key.removesuffix(DETAIL_SUFFIX) in DETAILS
+        is_taken = self.meaning(key)[0] or _is_detail(key) or _is_forecast(key)
         return key + KEPT_SUFFIX if is_taken or key.endswith(KEPT_SUFFIX) else key
 
     def resembling(self, name: str, titles: Iterable[str]) -> list[str]:
@@ -208,11 +221,11 @@ class HeaderReader:
     def _keep_others(self, header: Sequence[str], layout: Layout) -> None:
         taken = {column.at for column in layout.used.values()}
         others = {at: title for at, title in enumerate(header) if title and at not in taken}
-        bare = {at: title.removesuffix(DETAIL_SUFFIX) for at, title in others.items()}
-        is_export = not _ONLY_EXPORTED.isdisjoint(bare.values())
+        is_export = any(each.removesuffix(DETAIL_SUFFIX) in _ONLY_EXPORTED for each in header)
+        is_ours = WHY in header or "study" in layout.used
         for at, title in others.items():
             key = title.removesuffix(KEPT_SUFFIX)
-            if is_export and bare[at] in DETAILS:
+            if (is_export and _is_detail(title)) or (is_ours and _is_forecast(title)):
                 layout.details.append(title)
             else:
                 is_taken = key in layout.kept or key == "note"
@@ -244,6 +257,15 @@ class HeaderReader:
             elif not is_setting and self._find(column.title):
                 alike = [key for key in alike if _has(_REALLY, words[key], own)]
             layout.rivals += [(name, key) for key in alike]
+
+
+def _is_detail(title: str) -> bool:
+    is_listed = title.removesuffix(DETAIL_SUFFIX) in (*DETAILS, FRONT, SUM_OF_SQUARES)
+    return is_listed or title.endswith(OUTPUT_SUFFIX)
+
+
+def _is_forecast(title: str) -> bool:
+    return title == WHY or (title.startswith(PREDICTED) and not title.endswith(KEPT_SUFFIX))
 
 
 def _words(title: str) -> list[str]:

@@ -6,7 +6,7 @@ are the variables, unless one only counts, dates or describes the rows. Each gue
 
 import re
 from collections.abc import Collection, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from decimal import Decimal
 from itertools import pairwise
 from typing import Any
@@ -15,7 +15,7 @@ from asktell.errors import InvalidValue
 from asktell.files import cells, units
 from asktell.files.cells import Cell, is_blank
 from asktell.files.columns import DETAILS, Column, Layout
-from asktell.files.grid import Grid, cell_at, read_grid
+from asktell.files.grid import Grid, NumberedRow, cell_at, read_grid
 from asktell.files.guessing import guessed_variable, mixture_total
 from asktell.files.marks import decimal_marks
 from asktell.files.mistakes import Mistakes
@@ -48,7 +48,9 @@ class Draft:
     columns: dict[str, str]
     outputs: list[str]
     # The guesses that a person should look at.
-    remarks: list[str] = field(default_factory=list)
+    remarks: list[str]
+    # How many rows have no result.
+    unfilled: int
 
 
 def draft_problem(
@@ -104,7 +106,8 @@ def draft_problem(
         problem["noisy"] = True
         remarks.append(f"Rows {rows} have equal settings and other results, so it is noisy.")
     headers = {name: columns[name].title for name in (*aims, *read)}
-    return Draft(problem, headers | {"id": "", "study": ""}, outputs, remarks)
+    unfilled = sum(cells.is_open(table.cell(row, next(iter(aims)))) for _, row in table.rows)
+    return Draft(problem, headers | {"id": "", "study": ""}, outputs, remarks, unfilled)
 
 
 def _table(data: bytes, objectives: list[str]) -> Table:
@@ -113,7 +116,7 @@ def _table(data: bytes, objectives: list[str]) -> Table:
 
     def is_header(number: int, row: Sequence[Cell]) -> bool:
         texts = [cell for cell in row if not is_blank(cell) and _number(cell, "") is None]
-        widest[:] = max(widest, texts, key=len)
+        widest[:] = texts if len(texts) > len(widest) else widest
         return len(texts) > 1 and any(_is_called(str(cell), objectives[0]) for cell in texts)
 
     def not_found(unreadable: InvalidValue | None) -> InvalidValue:
@@ -165,7 +168,7 @@ def _find(typed: str, columns: Mapping[str, Column]) -> str:
 
 def _drop_other_rows(table: Table, objectives: list[str]) -> None:
     """Units, remarks and totals would spoil the guesses. The import has its own word on them."""
-    columns, kept = table.layout.used, []
+    columns, kept = table.layout.used, list[NumberedRow]()
     for number, row in table.rows:
         table.check_width(number, row)
         texts = [str(cell).strip() for cell in row if not is_blank(cell)]

@@ -1,7 +1,10 @@
 """Says how a sheet was understood: each column with its meaning and unit, and those passed over."""
 
+import re
+
 from asktell.files.cells import is_blank
 from asktell.files.columns import declared_unit
+from asktell.files.grid import cell_at
 from asktell.files.table import Table
 from asktell.files.wording import listed
 from asktell.problem import checks
@@ -22,6 +25,11 @@ def explained(table: Table, settings: Settings) -> list[str]:
         for column in layout.kept.values()
     }
     said = [*table.remarks, *(sentences[at] for at in sorted(sentences))]
+    if numeric := [key for key, column in layout.kept.items() if _has_fractions(table, column.at)]:
+        said.append(
+            f"If {checks.shown(numeric[0])} is a result that you may want predicted, or as an "
+            f'objective, keep it as an output: --output "{numeric[0][:80]}".'
+        )
     if layout.details:
         said.append(f"The export's details are passed over: {', '.join(layout.details)}.")
     if untitled := _untitled(table):
@@ -29,7 +37,8 @@ def explained(table: Table, settings: Settings) -> list[str]:
         said.append(f"Columns without a header are passed over, and not kept: {numbers}.")
     if missing := [name for name in settings.space.names if name not in layout.used]:
         said.append(f"No column has {listed(missing)}: the suggested settings are taken.")
-    if missing := [name for name in settings.constraints if name not in layout.used]:
+    bounded = settings.goal.wanted[len(settings.goal.names) :]
+    if missing := [name for name in bounded if name not in layout.used]:
         said.append(f"No column has {listed(missing)}, without which no result is feasible.")
     return said
 
@@ -38,12 +47,23 @@ def _meaning(name: str, unit: str, settings: Settings) -> str:
     if name in settings.space.variables:
         is_unchecked = unit and not declared_unit(name, settings)
         meaning = f"the variable {name}{' (which has no unit in the problem)' * bool(is_unchecked)}"
+    elif name == "value" and settings.least_squares:
+        meaning = "the residuals"
+    elif name == "value" or name in settings.goal.names:
+        aim = settings.goal.objectives[0 if name == "value" else settings.goal.names.index(name)]
+        how = f"{aim.sense}imize" if aim.match is None else f"bring to {aim.match:.15g}"
+        meaning = f"the {aim.name} to {how}"
     elif name in settings.constraints:
         meaning = f"the constraint {name}"
     else:
-        direction = "maximize" if settings.maximize else "minimize"
-        meaning = _MEANINGS.get(name, f"the {settings.objective} to {direction}")
+        meaning = _MEANINGS.get(name, f"the output {name}, which is kept and not optimized")
     return f"{meaning}, in {unit}" if unit else meaning
+
+
+def _has_fractions(table: Table, at: int) -> bool:
+    """Whole numbers are as likely to count rows or lots."""
+    top = (cell_at(row, at) for _, row in table.rows[:20])
+    return any(re.fullmatch(r"\s*-?\d+[.,]\d+\s*", str(cell)) for cell in top)
 
 
 def _untitled(table: Table) -> list[int]:

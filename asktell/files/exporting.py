@@ -2,26 +2,36 @@
 
 import io
 import json
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from datetime import datetime
 from pathlib import PurePath
 from typing import Any
 
 from asktell.errors import InvalidValue
 from asktell.files import delimited, workbook
-from asktell.files.columns import DETAIL_SUFFIX, DETAILS, HeaderReader, value_title
+from asktell.files.columns import (
+    DETAIL_SUFFIX,
+    DETAILS,
+    FRONT,
+    OUTPUT_SUFFIX,
+    SUM_OF_SQUARES,
+    HeaderReader,
+    reading_names,
+    value_title,
+)
 from asktell.files.extras import exported_keys, is_exported
 from asktell.files.mixture import rounded_parts
+from asktell.files.residuals import residuals_text
 from asktell.files.text import folded
 from asktell.files.typed import note_of
 from asktell.optimizer import Optimizer, session_of
 from asktell.problem.settings import Settings
 from asktell.state.evaluation import Evaluation
 from asktell.state.events import SetAside
+from asktell.state.ledger import Ledger
 from asktell.state.records import Records
 
 FORMATS = ("csv", "tsv", "xlsx")
-_WORDS = {"failed": "failed", "cancelled": "skip"}
 
 
 def sheet_format(name: str) -> str:
@@ -52,32 +62,54 @@ def other_entries(records: Records, id: int) -> list[dict[str, Any]]:
             "reason": reading.reason,
             "counted": not isinstance(entry, SetAside),
         }
+        | ({"values": reading.named(records.goal)} if reading.outputs else {})
         for entry in records.other_entries.get(id, ())
     ]
 
 
 def sheet_rows(optimizer: Optimizer, ids: Iterable[int] | None = None) -> Iterator[Sequence[Any]]:
     """The header and a row for each id, to be filled in. Without `ids`, everything in detail."""
-    settings, records = session_of(optimizer).settings, snapshot(optimizer)
-    header = ["id", *settings.space.names, value_title(settings), *settings.constraints]
-    header += ["note", "study"]
+    with session_of(optimizer).view() as ledger:
+        settings, records = ledger.settings, ledger.records.snapshot()
+        front = front_ids(ledger) if ids is None else set()
+    readings = reading_names(settings, records.output_names)
+    header = ["id", *settings.space.names, value_title(settings), *readings, "note", "study"]
     if ids is not None:
         yield header
-        yield from (_row(records.evaluation(id), settings, records) for id in ids)
+        yield from (_row(records.evaluation(id), readings, settings, records) for id in ids)
         return
+    further: dict[str, Callable[[Evaluation], Any]] = {}
+    if settings.goal.several:
+        further[FRONT] = lambda e: _yes_or_no(e.id in front) if e.status == "completed" else None
+    if settings.least_squares:
+        further[SUM_OF_SQUARES] = lambda each: each.value
     taken = set(map(folded, header))
-    header += [name + DETAIL_SUFFIX * (name in taken) for name in DETAILS]
+    header += [name + DETAIL_SUFFIX * (name in taken) for name in (*further, *DETAILS)]
+    clashing = [name for name in records.output_names if name not in readings]
     keys = exported_keys(records.entries.values())
-    reader = HeaderReader(settings, {})
-    yield header + [reader.kept_title(key) for key in keys]
+    reader = HeaderReader(settings, {}, records.output_names)
+    yield header + [name + OUTPUT_SUFFIX for name in clashing] + list(map(reader.kept_title, keys))
     for each in map(records.evaluation, range(records.count)):
-        kept = [value if is_exported(value) else None for value in map(each.info.get, keys)]
-        yield _row(each, settings, records) + _details(each, records) + kept
+        yield [
+            *_row(each, readings, settings, records),
+            *(column(each) for column in further.values()),
+            *_details(each, records),
+            *map(each.values.get, clashing),
+            *(value if is_exported(value) else None for value in map(each.info.get, keys)),
+        ]
+
+
+def front_ids(ledger: Ledger) -> set[int]:
+    """Empty with one objective."""
+    return set(ledger.standings.front()[0].tolist()) if ledger.settings.goal.several else set()
 
 
 def write_sheet(optimizer: Optimizer, format: str, ids: Iterable[int] | None = None) -> bytes:
     """`sheet_rows` as the content of a file in one of `FORMATS`."""
-    rows = sheet_rows(optimizer, ids)
+    return sheet_bytes(sheet_rows(optimizer, ids), format)
+
+
+def sheet_bytes(rows: Iterable[Sequence[Any]], format: str) -> bytes:
     if format == "xlsx":
         return workbook.write_rows(rows)
     delimited.write_rows(file := io.StringIO(), rows, "\t" if format == "tsv" else ",")
@@ -86,14 +118,32 @@ def write_sheet(optimizer: Optimizer, format: str, ids: Iterable[int] | None = N
     return text.encode("ascii" if text.isascii() else "utf-8-sig", "backslashreplace")
 
 
-def _row(each: Evaluation, settings: Settings, records: Records) -> list[Any]:
-    shown = each.params
+def setting_cells(params: Iterable[Any]) -> list[Any]:
+    return [setting if is_exported(setting) else str(setting) for setting in params]
+
+
+def _row(each: Evaluation, readings: list[str], settings: Settings, records: Records) -> list[Any]:
+    shown, goal = each.params, settings.goal
     if each.status == "pending":
         shown = shown | rounded_parts(shown, records.space, settings.limits)
-    params = [v if is_exported(v) else str(v) for v in shown.values()]
-    measured = each.constraints.values() if isinstance(each.constraints, dict) else ()
-    value = _WORDS.get(each.status, each.value)
-    return [each.id, *params, value, *measured, note_of(each.info, each.reason), settings.tag]
+    values: dict[str, Any] = dict(each.values)
+    if each.status == "failed":
+        # What was measured stays. The word stands at an objective that was not.
+        told = records.reading(each.id).named(goal)
+        lost = [name for name in goal.names if values[name] is None]
+        values[next((name for name in lost if name in told), (*lost, goal.objective)[0])] = "failed"
+    elif each.status == "cancelled":
+        values[goal.objective] = "skip"
+    elif (residuals := records.reading(each.id).residuals) is not None:
+        values[goal.objective] = residuals_text(residuals)
+    measured = map(values.get, (goal.objective, *readings))
+    return [
+        each.id,
+        *setting_cells(shown.values()),
+        *measured,
+        note_of(each.info, each.reason),
+        settings.tag,
+    ]
 
 
 def _details(each: Evaluation, records: Records) -> list[Any]:

@@ -64,7 +64,7 @@ def mixture_total(columns: Mapping[str, Sequence[Decimal]]) -> tuple[list[str], 
 
 
 def _adds_up(parts: Sequence[Decimal], total: int) -> bool:
-    return min(parts) >= 0 and abs(sum(parts) - total) <= TOTAL_SHARE * total
+    return min(parts) >= 0 and abs(sum(parts, Decimal()) - total) <= TOTAL_SHARE * total
 
 
 def _is_wide(column: Sequence[Decimal], total: int) -> bool:

@@ -1,6 +1,6 @@
 """Takes the results in a sheet or a spool file into a study: all of them or none, and only once."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from functools import partial
 
 from asktell.errors import InvalidValue
@@ -13,7 +13,10 @@ from asktell.files.rows import RowReader
 from asktell.files.spool import is_spool, plan_spool
 from asktell.files.table import find_table
 from asktell.files.text import check_size
+from asktell.files.typed import output_name
+from asktell.files.wording import value_title
 from asktell.optimizer import Optimizer, session_of
+from asktell.problem import checks
 from asktell.state.ledger import Ledger
 
 
@@ -24,23 +27,25 @@ def import_sheet(
     dry_run: bool = False,
     amend: bool = False,
     columns: Mapping[str, str] | None = None,
+    outputs: Sequence[str] = (),
 ) -> ImportReport:
     """With `amend`, a row that contradicts a recorded result changes it, and is not refused.
 
     `columns` gives the header of the column for a variable, a constraint, the value, id or note.
-    An empty header says that no column holds it.
+    An empty header says that no column holds it. `outputs` name further columns of numbers, to keep
+    as readings. Those that the study has already are found by themselves.
     """
     check_size(data, MAX_SHEET_BYTES, "A sheet")
     session = session_of(optimizer)
     # Parsing is the slow part, so it is done before other writers are made to wait.
     if is_spool(data):
-        if columns:
+        if columns or outputs:
             raise InvalidValue("This is a worker's spool file, which has no columns to name.")
         make_plan: Callable[[Ledger], ImportPlan] = partial(
             plan_spool, session, data=data, amend=amend
         )
     else:
-        make_plan = _read_sheet(optimizer, data, amend, columns or {})
+        make_plan = _read_sheet(optimizer, data, amend, columns or {}, outputs)
 
     def planned() -> ImportPlan:
         with session.view() as ledger:
@@ -56,16 +61,33 @@ def import_sheet(
 
 
 def _read_sheet(
-    optimizer: Optimizer, data: bytes, amend: bool, columns: Mapping[str, str]
+    optimizer: Optimizer,
+    data: bytes,
+    amend: bool,
+    columns: Mapping[str, str],
+    outputs: Sequence[str],
 ) -> Callable[[Ledger], ImportPlan]:
     session = session_of(optimizer)
-    table = find_table(data, session.settings, columns)
     with session.view() as ledger:
-        reader = RowReader(table, session.settings, ledger.records)
-        doubts.check_rivals(table, session.settings, ledger.records)
+        settings, known = ledger.settings, ledger.records.output_names
+    named = [output_name(each, settings, known) for each in outputs]
+    table = find_table(data, settings, columns, list(dict.fromkeys([*known, *named])))
+    for name in named:
+        if name not in table.layout.used and name != value_title(settings):
+            hint = checks.suggestion(name, table.layout.kept)
+            raise InvalidValue(f"There is no column {checks.shown(name)} for an output. {hint}")
+    with session.view() as ledger:
+        reader = RowReader(table, settings, ledger.records)
+        doubts.check_rivals(table, settings, ledger.records)
         rows = reader.read()
         doubts.check_ids(table, rows, ledger.records)
-    report = ImportReport(columns=explained(table, session.settings))
+    report = ImportReport(columns=explained(table, settings))
     for sentence in reader.notices:
         report.notice(sentence)
-    return lambda ledger: Matcher(optimizer, ledger, rows, amend, report).plan()
+
+    def plan(ledger: Ledger) -> ImportPlan:
+        if ledger.settings is not settings:
+            raise InvalidValue("The problem was revised while the sheet was read. Read it again.")
+        return Matcher(optimizer, ledger, rows, amend, report, table.layout.used).plan()
+
+    return plan

@@ -7,7 +7,7 @@ paired one to one with the results added before, so two identical rows stay two 
 
 import math
 from collections import defaultdict, deque
-from collections.abc import Iterator
+from collections.abc import Container, Iterator
 from functools import partial
 from typing import Any
 
@@ -37,7 +37,10 @@ class Matcher:
         rows: list[Row],
         amend: bool,
         report: ImportReport,
+        columns: Container[str],
     ) -> None:
+        """`columns` are the names that the sheet has a column for."""
+        self._columns = columns
         self._optimizer, self._settings, self._records = optimizer, ledger.settings, ledger.records
         self._space = ledger.records.space
         self._rows, self._may_amend = rows, amend
@@ -49,7 +52,7 @@ class Matcher:
             if row.id is not None:
                 exact = self._facts(self._records.entry(row.id), self._records.suggested(row.id))
                 for name, cell in row.written.items():
-                    if exact[name] is not None:
+                    if exact.get(name) is not None:
                         pairs[name].append((cell, exact[name]))
         self._rounding = defaultdict(Rounding)
         for name in pairs:
@@ -84,7 +87,9 @@ class Matcher:
     def _candidate(self, row: Row, id: int) -> None:
         records, is_skip = self._records, row.reading.is_skip
         status = records.status(id)
-        is_late = isinstance(records.entry(id), GivenUp) and "value" in row.written
+        is_late = isinstance(records.entry(id), GivenUp) and self._is_success(row)
+        if (status == PENDING or is_late) and not self._is_whole(row):
+            return
         if status == PENDING or is_late:
             reading = self._changes(row, records.suggested(id))
             self._plan.steps.append(partial(reading.tell, self._optimizer, id))
@@ -92,8 +97,8 @@ class Matcher:
             if is_skip and reading.extras:
                 lost = wording.listed(list(reading.extras))
                 self._report.notice(f"Row {row.number} is a skip, which keeps no {lost}.")
-            self._report.completed += "value" in row.written
-            self._report.failed += not is_skip and "value" not in row.written
+            self._report.completed += self._is_success(row)
+            self._report.failed += reading.is_failure
         elif is_skip and status in (CANCELLED, RETRACTED):
             self._report.unchanged += 1
         elif status == CANCELLED:
@@ -111,6 +116,24 @@ class Matcher:
                 "Correct the row, or import with --amend to change the result."
             )
 
+    @staticmethod
+    def _is_success(row: Row) -> bool:
+        return not (row.reading.is_skip or row.reading.is_failure)
+
+    def _is_whole(self, row: Row) -> bool:
+        """A new result waits until it has every objective, as when one assay takes longer."""
+        missing = row.reading.missing(self._settings.goal)
+        if absent := [name for name in missing if name not in self._columns]:
+            raise InvalidValue(
+                f"Row {row.number} is a new result, and needs every objective. Add a column "
+                f'{absent[0]!r}, or say which it is with --column "{absent[0]}=HEADER".'
+            )
+        if missing:
+            self._report.blank += 1
+            lacks = wording.listed(missing)
+            self._report.notice(f"Row {row.number} has no {lacks} yet, so it is not recorded.")
+        return not missing
+
     def _known(self, row: Row, entry: Entry) -> None:
         id = entry.id
         if isinstance(entry, SetAside):
@@ -122,7 +145,9 @@ class Matcher:
             self._report.notice(f"Row {row.number}: result {id} was {fate} since, and stays so.")
         elif news := self._news(row, id):
             if self._may_amend:
-                remarks = TypedReading(entry.reading.value, note=row.reading.note)
+                remarks = TypedReading(None, note=row.reading.note)
+                outputs = row.reading.outputs
+                remarks.outputs = {name: outputs[name] for name in outputs if name in news}
                 remarks.extras = {
                     key: new for key, new in row.reading.extras.items() if key in news
                 }
@@ -135,18 +160,27 @@ class Matcher:
         self._report.unchanged += 1
 
     def _news(self, row: Row, id: int) -> list[str]:
-        """Which of the row's note and kept columns no entry of this result has had."""
+        """Which of the row's note, outputs and kept columns no entry of this result has had."""
         note, told = row.reading.note, [entry.reading for entry in self._entries(id)]
         is_new = note and all(note != note_of(each.info, each.reason) for each in told)
-        return ["note"] * bool(is_new) + [
-            key
-            for key, extra in row.reading.extras.items()
-            if not any(is_same_extra(extra, (each.info or {}).get(key)) for each in told)
-        ]
+        facts = self._records.values(id)
+        outputs = [name for name in self._outputs(row) if facts.get(name) is None]
+        return (
+            ["note"] * bool(is_new)
+            + outputs
+            + [
+                key
+                for key, extra in row.reading.extras.items()
+                if not any(is_same_extra(extra, (each.info or {}).get(key)) for each in told)
+            ]
+        )
+
+    def _outputs(self, row: Row) -> list[str]:
+        return [name for name in row.reading.outputs if name not in self._settings.goal.names]
 
     def _amend(self, row: Row, id: int) -> None:
         reading, value = self._changes(row, self._records.x(id), id), self._records.value(id)
-        if value is not None and self._same(row, "value", value):
+        if value is not None and reading.residuals is None and self._same(row, "value", value):
             reading.value = value
         self._plan.steps.append(partial(reading.amend, self._optimizer, id))
         self._report.amended += 1
@@ -161,21 +195,23 @@ class Matcher:
         if amended is not None:
             facts = self._facts(self._records.entry(amended), x)
             settings = self._not_suggested(row, amended)
-        params, measured = (
+        params, measured, outputs = (
             {name: new for name, new in part.items() if not self._same(row, name, facts.get(name))}
-            for part in (settings, given.constraints)
+            for part in (settings, given.constraints, given.outputs)
         )
         if params:
             changes = (f"{name} = {new}, not {facts[name]}" for name, new in params.items())
             self._report.notice(f"Row {row.number} was run with {'; '.join(changes)}.")
-        self._remark(row, self._space.read(params, x), facts | given.constraints)
+        self._remark(row, self._space.read(params, x), facts)
         reading = TypedReading(given.value, params, measured, given.note)
-        reading.extras = given.extras
+        reading.outputs, reading.residuals, reading.extras = outputs, given.residuals, given.extras
         return reading
 
-    def _remark(self, row: Row, x: Array, measured: dict[str, Any]) -> None:
-        found = [wording.out_of_range(x, self._space)]
-        if "value" in row.written:
+    def _remark(self, row: Row, x: Array, facts: dict[str, Any]) -> None:
+        found, given = [wording.out_of_range(x, self._space)], row.reading
+        if self._is_success(row):
+            measured = facts | given.constraints | given.outputs
+            measured[self._settings.objective] = given.value
             found.append(wording.not_feasible(x, measured, self._settings))
         for remark in filter(None, found):
             self._report.notice(f"Row {row.number} {remark}.")
@@ -217,7 +253,7 @@ class Matcher:
                 )
         left = []
         for row, x in rows:
-            queue = alike[outline(x, row.reading.value, row.reading.extras)]
+            queue = alike[outline(x, _value(row), row.reading.extras)]
             while queue and queue[0].id not in free:
                 queue.popleft()
             if twin := next((e for e in queue if e.id in free and self._agrees(row, e)), None):
@@ -236,7 +272,7 @@ class Matcher:
             if records.status(id) in (PENDING, COMPLETED) and not records.is_added(id)
         }
         for row, x in new:
-            id = asked.get(_outline(x, row.reading.value), asked.get(_outline(x, None)))
+            id = asked.get(_outline(x, _value(row)), asked.get(_outline(x, None)))
             if id is not None:
                 self._report.notice(
                     f"Row {row.number} has no id, and the settings of candidate {id}. It counts as "
@@ -247,12 +283,14 @@ class Matcher:
         """`other` was added at the same settings, and no row of this sheet stands for it."""
         if other is not None and self._may_amend:
             return self._amend(row, other)
+        if not self._is_whole(row):
+            return
         if other is not None:
             self._report.notice(
                 f"Row {row.number} has the settings of result {other}, and both count. "
                 f"If it is a correction, retract {other}."
             )
-        self._remark(row, x, row.reading.constraints)
+        self._remark(row, x, {})
         self._plan.steps.append(partial(row.reading.add, self._optimizer))
         self._report.added += 1
 
@@ -270,15 +308,20 @@ class Matcher:
 
     def _facts(self, entry: Entry, x: Array) -> dict[str, Any]:
         """What a row would show of this entry, by column."""
-        measured = self._records.goal.as_told(entry.reading.measured)
-        named = measured if isinstance(measured, dict) else {}
-        return {**self._space.params(x), **named, "value": entry.reading.number}
+        named = entry.reading.named(self._settings.goal)
+        return {**named, **self._space.params(x), "value": named.get(self._settings.objective)}
 
     def _differences(self, row: Row, entry: Entry) -> Iterator[str]:
         facts, given = self._facts(entry, self._x(entry)), row.reading
-        if not self._same(row, "value", entry.reading.number):
+        value = facts["value"] if "value" in row.written else entry.reading.number
+        is_other_fit = given.residuals is not None and given.residuals != entry.reading.residuals
+        if is_other_fit or not self._same(row, "value", value):
             yield "value"
-        yield from (name for name in given.constraints if not self._same(row, name, facts[name]))
+        # An output that the result lacks is news, and denies nothing.
+        news = {name for name in self._outputs(row) if facts.get(name) is None}
+        for name in (*given.constraints, *given.outputs):
+            if name not in news and not self._same(row, name, facts.get(name)):
+                yield name
         settings = self._not_suggested(row, entry.id)
         yield from (name for name in settings if not self._same(row, name, facts[name]))
 
@@ -294,6 +337,8 @@ class Matcher:
         cell = row.written.get(name)
         if cell is None and name == "value":
             return exact is None and not row.reading.is_skip
+        if cell is None and name in row.reading.outputs:  # An objective that failed.
+            return exact is None
         if cell is None:
             return repr(row.reading.params[name]) == repr(exact)  # True is not the choice 1.
         if exact is None:
@@ -310,13 +355,19 @@ class Matcher:
             return f": result {id} was retracted"
         entry = self._records.entry(id)
         name = next(self._differences(row, entry))
-        recorded = self._facts(entry, self._x(entry))[name]
-        if recorded is None:
+        recorded = self._facts(entry, self._x(entry)).get(name)
+        if recorded is not None and name == "value" and self._settings.least_squares:
+            state = "with other residuals"
+        elif recorded is None:
             state = "as failed" if name == "value" else "without it"
         else:
             state = f"with {checks.shown(recorded)}"
-        title = self._settings.objective if name == "value" else name
+        title = wording.value_title(self._settings) if name == "value" else name
         return f", column {title!r}: result {id} is already recorded {state}"
+
+
+def _value(row: Row) -> float:
+    return math.nan if row.reading.is_failure else float(row.reading.value)
 
 
 def _outline(x: Array, value: Any) -> tuple[str, ...]:

@@ -7,34 +7,47 @@ a script get the same answers.
 import os
 import re
 from collections.abc import Callable, Mapping, Sequence
+from contextlib import suppress
 from pathlib import Path
 from typing import Any, get_type_hints
 
 from asktell.errors import InvalidValue, StudyError
 from asktell.files import cells
+from asktell.files.linked import Files, Linked
 from asktell.files.text import Names, check_size, decoded, folded
 from asktell.files.toml_text import read_toml
 from asktell.optimizer import Optimizer
 from asktell.problem import checks
-from asktell.problem.choices import with_tuples
 from asktell.problem.limits import Limit
 from asktell.problem.settings import RESERVED_NAMES, Keywords
-from asktell.problem.variables import Choice, Integer, Real, Variable
+from asktell.problem.variables import Choice, Integer, Levels, Real, Variable
 
 MAX_PROBLEM_BYTES = 2_000_000
 
 _TYPES = get_type_hints(Keywords)
 _NUMBERS = [name for name in _TYPES if _TYPES[name] in (int | None, float | None)]
 _FLAGS = [name for name in _TYPES if _TYPES[name] == bool | None]
-_KEYS = (*_NUMBERS, *_FLAGS, "objective", "strategy", "x0", "variables", "constraints", "limits")
-_RANGE_KEYS = ("low", "high", "step", "log", "integer", "unit")
+_KEYS = (
+    *(*_NUMBERS, *_FLAGS, "objective", "objectives", "target", "strategy", "x0", "variables"),
+    *("constraints", "limits", "was"),
+)
+_RANGE_KEYS = ("low", "high", "step", "log", "integer")
+_VARIABLE_KEYS = (*_RANGE_KEYS, "unit", "choices", "values", "descriptors", "given")
+_SENSES = {
+    **dict.fromkeys(("max", "maximize", "maximise", "maximum"), "max"),
+    **dict.fromkeys(("min", "minimize", "minimise", "minimum"), "min"),
+}
 # Words for a key that are too unlike it to be taken for a slip of the finger.
 _OTHER_WORDS = {
     "low": ("min", "minimum", "lower", "from"),
     "high": ("max", "maximum", "upper", "to"),
     "min": ("low", "lower", "minimum"),
     "max": ("high", "upper", "maximum"),
-    "choices": ("options", "values", "levels"),
+    "choices": ("options",),
+    "values": ("levels",),
+    "descriptors": ("features",),
+    "pool": ("candidates",),
+    "forbidden": ("forbid", "exclude", "excluded"),
     "variables": ("space", "parameters", "params", "factors"),
     "budget": ("evaluations", "trials", "runs"),
     "x0": ("start",),
@@ -42,45 +55,96 @@ _OTHER_WORDS = {
 }
 
 
-def create_study(path: str | os.PathLike[str], problem: Mapping[str, Any]) -> Optimizer:
-    """A new study, from what `read_problem` or `problem_from_dict` returned."""
+def check_is_new(path: str | os.PathLike[str]) -> None:
     if Path(path).exists() and Path(path).stat().st_size:
         raise StudyError(f"{path} exists already. Go on with it, or choose another name.")
+
+
+def create_study(path: str | os.PathLike[str], problem: Mapping[str, Any]) -> Optimizer:
+    """A new study, from what `read_problem` or `problem_from_dict` returned."""
+    check_is_new(path)
+    if "was" in problem:
+        raise InvalidValue("[was] is for 'asktell revise': a new study has no earlier results.")
     return Optimizer(**problem, study=path)
 
 
-def read_problem(data: bytes | str) -> dict[str, Any]:
-    """The keyword arguments of `Optimizer`, `space` among them, from a problem file's content."""
+def read_problem(
+    data: bytes | str, files: Files | None = None, remarks: list[str] | None = None
+) -> dict[str, Any]:
+    """The keyword arguments of `Optimizer`, `space` among them, from a problem file's content.
+
+    `files` gives the sheets that it names, and `remarks` is told how each was understood.
+    """
     check_size(data, MAX_PROBLEM_BYTES, "A problem file")
     text = re.sub(r"\r\n?", "\n", decoded(data) if isinstance(data, bytes) else data)
-    return problem_from_dict(read_toml(text))
+    return problem_from_dict(read_toml(text), files, remarks)
 
 
-def problem_from_dict(given: Mapping[str, Any]) -> dict[str, Any]:
+def problem_from_dict(
+    given: Mapping[str, Any], files: Files | None = None, remarks: list[str] | None = None
+) -> dict[str, Any]:
     """The same from a dict of the file's shape. Numbers may be text, as a form sends them."""
-    problem = _table(given, _KEYS, "the problem")
+    problem, linked = _table(given, _KEYS, "the problem"), Linked(files, remarks)
     variables = _named(problem.pop("variables", {}), "variables")
     if not variables:
         raise InvalidValue(
             "The problem has no variables. Add a line [variables], and below it one such as: "
             "temp = { low = 20, high = 80 }"
         )
-    space = {name: _variable(spec, name) for name, spec in variables.items()}
+    space = {name: _variable(spec, name, linked) for name, spec in variables.items()}
     problem |= {key: _number(problem[key], key) for key in _NUMBERS if key in problem}
     problem |= {key: _flag(problem[key], key) for key in _FLAGS if key in problem}
     if "strategy" in problem:
         problem["strategy"] = folded(checks.text(problem["strategy"], "The strategy"))
-    if folded(str(problem.get("objective"))) in set(RESERVED_NAMES) - {"value"}:
-        raise InvalidValue(f"Sheets need the name {problem['objective']!r}. Rename the objective.")
+    problem |= _goal(problem)
     if "constraints" in problem:
         declared = _named(problem["constraints"], "constraints")
-        problem["constraints"] = {name: _bounds(spec, name) for name, spec in declared.items()}
+        problem["constraints"] = {
+            name: _bounds(spec, f"the constraint {name!r}") for name, spec in declared.items()
+        }
     if "limits" in problem:
-        listed = problem["limits"] if isinstance(problem["limits"], list) else [problem["limits"]]
-        problem["limits"] = [_limit(spec, f"limit {at}") for at, spec in enumerate(listed, 1)]
-    if isinstance(problem.get("x0"), Mapping):
-        problem["x0"] = _start(problem["x0"], space)
+        listed = enumerate(_listed(problem["limits"]), 1)
+        problem["limits"] = [_limit(spec, f"limit {at}") for at, spec in listed]
+    for key in ("x0", "was"):
+        if isinstance(problem.get(key), Mapping):
+            problem[key] = _point(problem[key], space, key)
     return {"space": space, **problem}
+
+
+def _goal(problem: Mapping[str, Any]) -> dict[str, Any]:
+    goal: dict[str, Any] = {}
+    if "objectives" in problem:
+        senses = _named(problem["objectives"], "objectives", is_of_tables=False)
+        goal["objectives"] = {name: _sense(sense, name) for name, sense in senses.items()}
+    for name in (problem.get("objective"), *goal.get("objectives", ())):
+        if folded(str(name)) in set(RESERVED_NAMES) - {"value"}:
+            raise InvalidValue(f"Sheets need the name {name!r}. Rename the objective.")
+    target = problem.get("target")
+    if isinstance(target, Mapping):
+        goal["target"] = {name: _number(target[name], f"the target of {name!r}") for name in target}
+    elif target is not None and len(goal.get("objectives", ())) > 1:
+        example = f"target = {{ {next(iter(goal['objectives']))} = ... }}"
+        raise InvalidValue(f"With several objectives, give each target by name: {example}.")
+    elif target is not None:
+        goal["target"] = _number(target, "target")
+    return goal
+
+
+def _sense(given: Any, name: str) -> Any:
+    if sense := _SENSES.get(folded(str(given))):
+        return sense
+    with suppress(InvalidValue):
+        if checks.is_number(number := _number(given, name)):
+            return number
+    raise InvalidValue(
+        f'Write the objective {name!r} as "max", "min" or a number to match, not '
+        f"{checks.shown(given)}. A level that is good enough goes at the top: "
+        f"target = {{ {name} = ... }}."
+    )
+
+
+def _listed(given: Any) -> list[Any]:
+    return given if isinstance(given, list) else [given]
 
 
 def _table(given: Any, keys: Sequence[str], where: str) -> dict[str, Any]:
@@ -110,44 +174,68 @@ def _hint(key: str, keys: Sequence[str]) -> str:
     return checks.suggestion(meant, keys)
 
 
-def _named(given: Any, heading: str) -> Mapping[str, Any]:
+def _named(given: Any, heading: str, *, is_of_tables: bool = True) -> Mapping[str, Any]:
     if not isinstance(given, Mapping):
         raise InvalidValue(f"List the {heading} by name, one a line, below the line [{heading}].")
     for name, spec in given.items():
-        if name in _KEYS and not isinstance(spec, Mapping | list):
+        is_own = isinstance(spec, Mapping | list) if is_of_tables else str(spec) in _SENSES
+        if name in _KEYS and not is_own:
             raise InvalidValue(f"{name!r} stands below [{heading}]. {_hint(name, ())}")
     return given
 
 
-def _variable(given: Any, name: str) -> Variable:
+def _variable(given: Any, name: str, linked: Linked) -> Variable:
     where = f"the variable {name!r}"
     if isinstance(given, list):
         raise InvalidValue(
-            f"Write {where} as {{ low = ..., high = ... }}, or as {{ choices = [...] }}."
+            f"Write {where} as {{ low = ..., high = ... }}, as {{ values = [...] }} or as "
+            "{ choices = [...] }."
         )
-    spec = _table(given, (*_RANGE_KEYS, "choices"), where)
-    unit = spec.pop("unit", "")
-    if "choices" in spec:
-        if other := next((key for key in _RANGE_KEYS if spec.get(key, False) is not False), None):
-            raise InvalidValue(f"The variable {name!r} has choices, so it cannot have {other!r}.")
-        given = spec["choices"]
-        return Choice(
-            list(map(with_tuples, given)) if isinstance(given, list) else given, unit=unit
-        )
+    spec = _table(given, _VARIABLE_KEYS, where)
+    common = {"unit": spec.pop("unit", "")}
+    common["given"] = _flag(spec.pop("given", False), f"given of {name!r}")
+    if "descriptors" in spec and "choices" not in spec:
+        raise InvalidValue(f"Descriptors describe choices. Give {where} choices = [...].")
+    if kind := next((key for key in ("choices", "values") if key in spec), None):
+        options, file = spec.pop(kind), spec.pop("descriptors", None)
+        if other := next((key for key in spec if spec[key] is not False), None):
+            raise InvalidValue(f"The variable {name!r} has {kind}, so it cannot have {other!r}.")
+        if kind == "values":
+            return Levels(_levels(options, name), **common)
+        options = list(map(_option, options)) if isinstance(options, list) else options
+        table = None if file is None else linked.descriptors(file, name, Choice(options, **common))
+        return Choice(options, descriptors=table, **common)
     if missing := [key for key in ("low", "high") if key not in spec]:
-        raise InvalidValue(f"The variable {name!r} needs {' and '.join(missing)}, or choices.")
+        raise InvalidValue(
+            f"The variable {name!r} needs {' and '.join(missing)}, or choices, or values."
+        )
     integer, log = (_flag(spec.pop(key, False), f"{key} of {name!r}") for key in ("integer", "log"))
     numbers = {key: _number(value, f"{key} of {name!r}") for key, value in spec.items()}
-    return (Integer if integer else Real)(**numbers, log=log, unit=unit)
+    return (Integer if integer else Real)(**numbers, log=log, **common)
 
 
-def _bounds(given: Any, name: str) -> tuple[Any, Any]:
-    spec = _table(given, ("min", "max"), f"the constraint {name!r}")
+def _levels(given: Any, name: str) -> Any:
+    try:
+        return [_number(each, name) for each in given] if isinstance(given, list) else given
+    except InvalidValue:
+        raise InvalidValue(
+            f"The values of {name!r} must be numbers. For text, write choices = [...]."
+        ) from None
+
+
+def _option(given: Any) -> Any:
+    """TOML has no null and no tuples."""
+    if isinstance(given, list):
+        return tuple(map(_option, given))
+    return None if given == {} else given
+
+
+def _bounds(given: Any, where: str) -> tuple[Any, Any]:
+    spec = _table(given, ("min", "max"), where)
     if not spec:
-        raise InvalidValue(f"The constraint {name!r} needs min, max or both.")
-    return _number(spec.get("min"), f"min of {name!r}"), _number(
-        spec.get("max"), f"max of {name!r}"
-    )
+        raise InvalidValue(f"T{where[1:]} needs min, max or both.")
+    low, high = (_number(spec.get(key), f"{key} of {where}") for key in ("min", "max"))
+    return low, high
 
 
 def _limit(given: Any, where: str) -> Limit:
@@ -168,13 +256,15 @@ def _limit(given: Any, where: str) -> Limit:
     return Limit(weights, low=low, high=high, equals=equals)
 
 
-def _start(given: Mapping[str, Any], space: Mapping[str, Variable]) -> dict[str, Any]:
-    names, start = Names(space), {}
-    for typed, value in given.items():
-        name = names.find(typed) or typed
-        is_number = name in space and not isinstance(space[name], Choice)
-        start[name] = _number(value, f"{name!r} in x0") if is_number else with_tuples(value)
-    return start
+def _point(given: Mapping[str, Any], space: Mapping[str, Variable], key: str) -> dict[str, Any]:
+    names = Names(space)
+    named = {names.find(typed) or typed: value for typed, value in given.items()}
+    return {name: _setting(named[name], space.get(name), f"{name!r} in {key}") for name in named}
+
+
+def _setting(given: Any, variable: Variable | None, what: str) -> Any:
+    is_number = variable is not None and not isinstance(variable, Choice)
+    return _number(given, what) if is_number else _option(given)
 
 
 def _number(given: Any, what: str) -> Any:

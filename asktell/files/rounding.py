@@ -50,6 +50,8 @@ class Rounding:
         variable, number = self._variable, float(cell)
         is_in_range = variable is not None and variable.low <= number <= variable.high
         is_far = abs(number - exact) > MAX_ROUNDING_SHARE * abs(exact)
+        if variable is not None and number in variable.listed:
+            return is_far or not self._is_habit
         if variable is not None and variable.step is not None and is_in_range:
             steps = (number - variable.low) / variable.step
             if abs(steps - round(steps)) < 1e-6:

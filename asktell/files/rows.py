@@ -15,14 +15,15 @@ from asktell.files.grid import cell_at
 from asktell.files.marks import decimal_marks
 from asktell.files.mistakes import Mistakes
 from asktell.files.mixture import rounded_parts
+from asktell.files.residuals import is_left_out, read_residuals
 from asktell.files.rounding import is_shortened
 from asktell.files.table import Table
 from asktell.files.text import folded
 from asktell.files.typed import TypedReading
 from asktell.files.unit_rows import take_units
 from asktell.problem import checks
-from asktell.problem.settings import Settings
-from asktell.problem.variables import Choice, Integer, Real
+from asktell.problem.settings import RESERVED_NAMES, Settings
+from asktell.problem.variables import Choice, Integer, Levels, Real
 from asktell.state.reading import checked_info
 from asktell.state.records import Records
 
@@ -48,7 +49,10 @@ class RowReader:
         self._table, self._settings, self._records = table, settings, records
         self._variables = records.space.variables
         ranges = [name for name, each in self._variables.items() if not isinstance(each, Choice)]
-        numeric = [*ranges, "value", *settings.constraints]
+        roles = (*RESERVED_NAMES, *self._variables)
+        self._readings = [name for name in table.layout.used if name not in roles]
+        self._objectives = ["value", *settings.goal.names[1:]]
+        numeric = [*ranges, "value", *self._readings]
         take_units(table, settings, numeric)
         self._marks = decimal_marks(table, (name for name in numeric if name in table.layout.used))
         self._any_marks = set().union(*self._marks.values())
@@ -85,11 +89,17 @@ class RowReader:
             except InvalidValue as error:
                 self._mistakes.in_cell(number, table.title(name), error)
 
-        if cells.is_open(table.cell(source, "value")):
+        words = [cells.read_word(table.cell(source, name)) for name in self._objectives]
+        word = next((each for each in words if each is not None), None)
+        value = table.cell(source, "value")
+        if word is None and (cells.is_open(value) or is_left_out(value)):
             return self._unfilled(number, source)
         self._check_not_summary(number, source)
         read("id", self._id)
-        read("value", self._value)
+        if word == "skip" or cells.is_open(value):
+            row.reading.set_value(word)
+        else:
+            read("value", self._value)
         read("note", self._note)
         self._extras(row, source)
         if row.reading.is_skip:
@@ -103,7 +113,7 @@ class RowReader:
                 )
             if is_earlier or not is_blank(table.cell(source, name)):
                 read(name, self._setting)
-        for name in self._settings.constraints:
+        for name in self._readings:
             read(name, self._measurement)
         return row
 
@@ -142,12 +152,21 @@ class RowReader:
 
     def _value(self, row: Row, name: str, cell: Cell) -> None:
         word = cells.read_word(cell)
+        if word is None and self._settings.least_squares:
+            row.reading.set_residuals(read_residuals(cell))
+            if not row.reading.is_failure:
+                row.written[name] = Decimal(repr(row.reading.value))
+            return
         with cells.as_value():
             row.reading.set_value(self._number(row, name, cell) if word is None else word)
 
     def _measurement(self, row: Row, name: str, cell: Cell) -> None:
+        is_constraint = name in self._settings.constraints and name not in self._objectives
+        measured = row.reading.constraints if is_constraint else row.reading.outputs
         if not cells.is_unmeasured(cell):
-            row.reading.constraints[name] = self._number(row, name, cell)
+            measured[name] = self._number(row, name, cell)
+        elif name in self._objectives and not cells.is_open(cell):
+            measured[name] = math.nan
 
     def _note(self, row: Row, name: str, cell: Cell) -> None:
         # A program may have stored a longer note than a person may type, and an export shows it.
@@ -212,7 +231,7 @@ class RowReader:
             number = Decimal(repr(exact))
             if number != cells.read_decimal(cell):
                 self._notice(name, cell, f"{exact}, rounded by a spreadsheet")
-        elif isinstance(variable, Real | Integer):
+        elif isinstance(variable, Real | Integer | Levels):
             number = cells.read_in_range(cell, variable, self._marks[name], unit)
             if both and number == both[1]:
                 self._notice(name, cell, str(number))
@@ -250,9 +269,7 @@ class RowReader:
         records = self._records
         if (at := self._places.get(name)) is not None:
             return [records.x(id).item(at), records.suggested(id).item(at)]
-        reading = records.reading(id)
-        measured = dict(zip(self._settings.constraints, reading.measured, strict=False))
-        number = (measured | {"value": reading.value}).get(name)
+        number = records.values(id).get(self._settings.objective if name == "value" else name)
         return [math.nan if number is None else number]
 
     def _notice(self, name: str, cell: Cell, meaning: str) -> None:

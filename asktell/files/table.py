@@ -49,8 +49,10 @@ class Table:
             )
 
 
-def find_table(data: bytes, settings: Settings, chosen: Mapping[str, str]) -> Table:
-    reader = HeaderReader(settings, chosen)
+def find_table(
+    data: bytes, settings: Settings, chosen: Mapping[str, str], outputs: Sequence[str] = ()
+) -> Table:
+    reader = HeaderReader(settings, chosen, outputs)
     finder = _HeaderFinder(reader, settings)
     grid = read_grid(data, finder.is_header, finder.not_found, known_texts(settings))
     return table_of(grid, reader.layout(titles_of(grid)))
@@ -72,7 +74,7 @@ def table_of(grid: Grid, layout: Layout) -> Table:
 
 
 def known_texts(settings: Settings) -> Iterator[str]:
-    yield from (settings.objective, *settings.constraints)
+    yield from settings.goal.wanted
     for name, variable in settings.space.variables.items():
         yield from (name, variable.unit, *map(str, getattr(variable, "choices", ())))
 

@@ -5,34 +5,43 @@ failure is stored in the same way wherever it was typed.
 """
 
 import math
-from collections.abc import Iterable
+import re
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 from asktell.errors import InvalidValue
 from asktell.files import cells, wording
-from asktell.files.text import Names
+from asktell.files.residuals import read_residuals
+from asktell.files.text import Names, folded
+from asktell.files.wording import value_title
 from asktell.optimizer import Optimizer, session_of
 from asktell.problem import checks
-from asktell.problem.settings import Settings
+from asktell.problem.goal import Goal
+from asktell.problem.settings import RESERVED_NAMES, Settings
 from asktell.problem.space import Space
 from asktell.state.evaluation import Evaluation
 from asktell.state.reading import Reading
+from asktell.state.residuals import checked_residuals
 
 # What the optimizer notes when it is given NaN, which is how a typed "failed" is added or amended.
-_NO_REASON = f"The value was {math.nan}."
+_NO_REASON = re.compile(r"The (value|objective .*) was nan\.")
 
 
 class TypedReading(Reading):
-    """A reading while it is put together. In place of a value, a person may say "skip"."""
+    """A reading while it is put together. In place of a value, a person may say "skip".
+
+    `value` is the first objective's, and None while that is not given. The other objectives are
+    among the `outputs`.
+    """
 
     def __init__(
         self,
-        value: cells.Value = math.nan,
+        value: cells.Value | None = math.nan,
         params: Any = None,
         measured: Any = None,
         note: str = "",
     ) -> None:
-        super().__init__(constraints=measured or {}, params=params or {})
+        super().__init__(constraints=measured or {}, params=params or {}, outputs={})
         self.set_value(value)
         self.note = note
         # The cells of a sheet's other columns, by header.
@@ -41,43 +50,88 @@ class TypedReading(Reading):
     def __repr__(self) -> str:
         return f"{super().__repr__()} {self.is_skip} {self.note!r} {self.extras}"
 
-    def set_value(self, value: cells.Value) -> None:
+    @property
+    def is_failure(self) -> bool:
+        numbers = (self.value, *self.outputs.values())
+        return not self.is_skip and any(each is not None and math.isnan(each) for each in numbers)
+
+    def set_value(self, value: cells.Value | None) -> None:
         self.is_skip = value == "skip"
         self.value = math.nan if value == "skip" else value
+        self.residuals = None
 
-    def set(self, typed_name: str, text: str, settings: Settings) -> None:
-        """Take in a setting or a constraint as it was typed."""
-        known = [*settings.space.names, *settings.constraints]
+    def set_residuals(self, numbers: Sequence[float]) -> None:
+        residuals = checked_residuals(numbers, 0)
+        total = sum(number * number for number in numbers)
+        self.set_value(total if math.isfinite(total) else math.nan)
+        self.residuals = residuals if math.isfinite(total) else None
+
+    def type_value(self, text: str, settings: Settings) -> None:
+        """Take in the first objective, or the residuals of a fit, as it was typed."""
+        if settings.least_squares and cells.read_word(text) is None:
+            self.set_residuals(read_residuals(text))
+        else:
+            self.set_value(cells.read_value(text))
+
+    def set(
+        self, typed_name: str, text: str, settings: Settings, outputs: Sequence[str] = ()
+    ) -> None:
+        """Take in a setting, an objective, a constraint or one of `outputs`, as it was typed."""
+        goal, known = settings.goal, _settable(settings, outputs)
         name = Names(known).find(typed_name)
         if name is None:
-            raise InvalidValue(
-                f"There is no variable or constraint {checks.shown(typed_name.strip())}. "
+            raise UnknownName(
+                f"There is no variable or reading {checks.shown(typed_name.strip())}. "
                 f"{checks.suggestion(typed_name.strip(), known)}"
             )
         try:
-            if name in settings.constraints:
+            if name in settings.space.variables:
+                self.params[name] = cells.read_setting(text, settings.space.variables[name])
+            elif name == value_title(settings):
+                self.type_value(text, settings)
+            elif name in goal.names:
+                if (value := cells.read_value(text)) == "skip":
+                    self.set_value(value)
+                else:
+                    self.outputs[name] = value
+            elif name in goal.constraints:
                 self.constraints[name] = cells.read_measurement(text)
             else:
-                self.params[name] = cells.read_setting(text, settings.space.variables[name])
+                self.outputs[name] = cells.read_measurement(text)
         except InvalidValue as error:
             raise InvalidValue(f"For {name!r}: {error}") from None
 
-    def assign(self, assignment: str, settings: Settings) -> None:
+    def assign(self, assignment: str, settings: Settings, outputs: Sequence[str] = ()) -> None:
         """Take in NAME=VALUE."""
-        names = [*settings.space.names, *settings.constraints]
-        self.set(*split_assignment(assignment, names, "NAME=VALUE"), settings)
+        names = _settable(settings, outputs)
+        self.set(*split_assignment(assignment, names, "NAME=VALUE"), settings, outputs)
+
+    def set_output(
+        self, typed_name: str, text: str, settings: Settings, outputs: Sequence[str] = ()
+    ) -> None:
+        """Like `set`, but a name that is not known yet becomes a further output."""
+        name = output_name(typed_name, settings, outputs)
+        self.set(name, text, settings, [*outputs, name])
+
+    def missing(self, goal: Goal) -> list[str]:
+        """The objectives that it lacks to be a whole result."""
+        given = self.outputs | {goal.objective: self.value}
+        is_settled = self.is_skip or self.is_failure
+        return [] if is_settled else [name for name in goal.names if given.get(name) is None]
 
     def tell(self, optimizer: Optimizer, id: int) -> None:
         if self.is_skip:
             return optimizer.cancel(id, self.note)
+        self._check_whole(optimizer)
         reading = self._with({})
-        if math.isnan(self.value) and not reading.constraints:
+        if self.is_failure and not reading.constraints:
             reading.reason = self.note
         session_of(optimizer).tell(id, reading)
 
     def add(self, optimizer: Optimizer, key: str | None = None) -> int:
         if self.is_skip:
             raise InvalidValue("Only a candidate can be skipped. Give a number, or 'failed'.")
+        self._check_whole(optimizer)
         return session_of(optimizer).add(self._with({}), key)
 
     def amend(self, optimizer: Optimizer, id: int, *, keep_note: bool = True) -> None:
@@ -88,6 +142,7 @@ class TypedReading(Reading):
             old = optimizer.evaluation(id).info
             reading = self._with({key: old[key] for key in old if keep_note or key != "note"})
             reading.constraints = self.constraints or None
+            reading.outputs = self.outputs or None
             reading.info = reading.info or (None if keep_note else {})
             session_of(optimizer).amend(id, reading)
 
@@ -95,12 +150,43 @@ class TypedReading(Reading):
         """Amend, and keep no note of the old result."""
         self.amend(optimizer, id, keep_note=False)
 
+    def _check_whole(self, optimizer: Optimizer) -> None:
+        settings = session_of(optimizer).settings
+        if missing := self.missing(settings.goal):
+            missing = [value_title(settings) if n == settings.objective else n for n in missing]
+            raise InvalidValue(
+                f"The result has no {' and no '.join(map(repr, missing))}. "
+                f"Add {' '.join(f'{name}=...' for name in missing)}"
+            )
+
     def _with(self, info: dict[str, Any]) -> Reading:
         given = self.constraints
         numbers = given.values() if isinstance(given, dict) else given
         measured = given if any(number is not None for number in numbers) else None
         info = info | self.extras | ({"note": self.note} if self.note else {})
-        return Reading(self.value, measured, self.params or None, info or None, None, self.outputs)
+        value = self.value if self.residuals is None else self.residuals.array
+        outputs = {name: each for name, each in self.outputs.items() if each is not None}
+        value = {} if value is None else value
+        return Reading(value, measured, self.params or None, info or None, None, outputs or None)
+
+
+class UnknownName(InvalidValue):
+    """A front end may add how to make an output of it."""
+
+
+def _settable(settings: Settings, outputs: Sequence[str]) -> list[str]:
+    names = (*settings.space.names, value_title(settings), *settings.goal.wanted[1:], *outputs)
+    return list(dict.fromkeys(names))
+
+
+def output_name(typed: str, settings: Settings, outputs: Sequence[str]) -> str:
+    """The reading that is meant, or else a good name for a new one."""
+    name = Names(_settable(settings, outputs)).find(typed) or typed.strip()
+    if name in settings.space.variables:
+        raise InvalidValue(f"{name!r} is a variable, so it cannot be an output.")
+    if not name or (folded(name) in RESERVED_NAMES and name != value_title(settings)):
+        raise InvalidValue(f"An output cannot be named {name!r}. Choose another name.")
+    return name
 
 
 def split_assignment(assignment: str, names: Iterable[str], form: str) -> tuple[str, str]:
@@ -116,7 +202,9 @@ def split_assignment(assignment: str, names: Iterable[str], form: str) -> tuple[
 def note_of(info: dict[str, Any] | None, reason: str | None) -> str:
     """What a sheet's note column shows: the note, or else why it failed or was skipped."""
     note = (info or {}).get("note")
-    return str(note) if note is not None else "" if reason in (None, _NO_REASON) else str(reason)
+    if note is not None:
+        return str(note)
+    return "" if reason is None or _NO_REASON.fullmatch(reason) else str(reason)
 
 
 def remarks(evaluation: Evaluation, settings: Settings, space: Space) -> list[str]:

@@ -1,17 +1,20 @@
 """The problem and its results in words, the same at the terminal and on the web page."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from typing import Any
 
 from asktell.arrays import Array
+from asktell.files.text import folded
 from asktell.problem import limits
 from asktell.problem.constraints import Bounds
-from asktell.problem.settings import Settings
+from asktell.problem.goal import RESIDUALS
+from asktell.problem.settings import RESERVED_NAMES, Settings
 from asktell.problem.space import Space
-from asktell.problem.variables import Choice, Integer, Variable
+from asktell.problem.variables import Choice, Integer, Levels, Variable
 
 # Of a longer list of choices or of causes, the rest is counted.
 MAX_NAMED = 12
+MAX_ROWS = 20
 
 
 def number_text(number: float) -> str:
@@ -23,10 +26,21 @@ def listed(items: list[str], separator: str = ", ") -> str:
     return separator.join(items[:MAX_NAMED] + more)
 
 
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
 def range_text(variable: Variable) -> str:
     """As in "20 to 80 °C, in steps of 0.5"."""
-    if isinstance(variable, Choice):
-        choices = listed([repr(option) for option in variable.choices])
+    text = _settings_text(variable)
+    if isinstance(variable, Choice) and variable.descriptors is not None:
+        text += f", with {counted(len(variable.descriptors.columns), 'descriptor')}"
+    return text + (", given and never chosen" if variable.given else "")
+
+
+def _settings_text(variable: Variable) -> str:
+    if isinstance(variable, Choice | Levels):
+        choices = listed([repr(option) for option in variable.listed])
         return f"one of {choices} {variable.unit}".rstrip()
     if variable.low == variable.high:
         return f"fixed at {number_text(variable.low)} {variable.unit}".rstrip()
@@ -43,24 +57,61 @@ def bounds_text(bounds: Bounds) -> str:
     return " and ".join(f"{word} {number_text(side)}" for word, side in sides if side is not None)
 
 
+def value_title(settings: Settings) -> str:
+    """What a person calls the first thing to give of a result."""
+    if settings.least_squares:
+        return RESIDUALS
+    return "value" if folded(settings.objective) in RESERVED_NAMES else settings.objective
+
+
+def goal_text(settings: Settings) -> str:
+    """As in "maximize yield, minimize cost and match pH to 7.4"."""
+    first, _, last = str(settings.goal).rpartition(", m")
+    return f"{first} and m{last}" if first and settings.goal.several else str(settings.goal)
+
+
 def target_text(settings: Settings) -> str | None:
     """As in "stops once pH ≤ 7.4"."""
-    if settings.target is None:
-        return None
-    sign = "≥" if settings.maximize else "≤"
-    return f"stops once {settings.objective} {sign} {number_text(settings.target)}"
+    conditions = []
+    for each in settings.goal.objectives:
+        name = "the sum" if settings.least_squares else each.name
+        if each.target is not None and each.match is not None:
+            conditions.append(f"{name} is within {number_text(each.target)} of {each.match:.15g}")
+        elif each.target is not None:
+            sign = "≥" if each.sense == "max" else "≤"
+            conditions.append(f"{name} {sign} {number_text(each.target)}")
+    return f"stops once {' and '.join(conditions)}" if conditions else None
 
 
 def target_advice(settings: Settings) -> str | None:
     """A target is easily taken for a value to hit."""
-    if settings.target is None:
+    if not settings.goal.has_target:
         return None
+    if settings.target is None or settings.goal.matches_one or settings.least_squares:
+        return f"The run {target_text(settings)}."
     target = number_text(settings.target)
     side = "above" if settings.maximize else "below"
     return (
-        f"The run {target_text(settings)}, however far {side}. To match {target} instead, make a "
-        "study that minimizes the distance from it, and tell that distance as each result."
+        f"The run {target_text(settings)}, however far {side}. To match {target} instead, write "
+        f"{settings.objective} = {target} below a line [objectives], and leave target out."
     )
+
+
+def problem_rows(settings: Settings, space: Space | None = None) -> Iterator[tuple[str, str]]:
+    """The whole problem as labels and texts. `space` has the present ranges."""
+    yield "Goal", "; ".join(filter(None, (goal_text(settings), target_text(settings))))
+    ranges = (space or settings.space).variables
+    groups = {
+        "Range": [f"{name}: {range_text(each)}" for name, each in ranges.items()],
+        "Constraint": [
+            f"{name}: {bounds_text(each)}" for name, each in settings.constraints.items()
+        ],
+        "Limit": [str(limit) for limit in settings.limits],
+    }
+    for label, texts in groups.items():
+        yield from ((label, text) for text in texts[:MAX_ROWS])
+        if len(texts) > MAX_ROWS:
+            yield label, f"and {len(texts) - MAX_ROWS:,} more"
 
 
 def out_of_range(x: Array, space: Space) -> str | None:

@@ -130,5 +130,5 @@ def test_a_list_among_the_choices_is_a_tuple():
 def test_create_and_status_say_what_a_target_does(shell, flag, sign):
     Path("p.toml").write_text(f'objective = "pH"\ntarget = 7.4\nmaximize = {flag}\n{X}')
     said = shell("create s.db p.toml").stderr
-    assert f"stops once pH {sign} 7.4" in said and "minimizes the distance" in said
+    assert f"stops once pH {sign} 7.4" in said and "pH = 7.4 below a line [objectives]" in said
     assert f"stops once pH {sign} 7.4" in shell("status s.db").stdout

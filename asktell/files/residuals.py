@@ -1,0 +1,84 @@
+"""The residuals of a fit as a person gives them: typed in a row, or in a file."""
+
+import re
+from collections.abc import Sequence
+
+from asktell.errors import InvalidValue
+from asktell.files import cells
+from asktell.files.cells import Cell, is_blank
+from asktell.files.text import check_size, decoded, folded
+from asktell.state.residuals import MAX_RESIDUALS, Residuals
+
+MAX_RESIDUAL_BYTES = 10_000_000
+# A workbook's cell holds about this many in full.
+MAX_IN_CELL = 1_000
+
+_TITLES = ("residual", "residuals")
+
+
+def read_residuals(text: Cell) -> list[float]:
+    """Numbers between spaces, semicolons or commas, perhaps in brackets."""
+    inner = str(text).strip().strip("[]()").strip(" \t\r\n,;")
+    parts = re.split(r",?[\s;]+", inner, maxsplit=MAX_RESIDUALS)
+    if len(parts) == 1 and (parts[0].count(",") > 1 or "." in parts[0]):
+        parts = parts[0].split(",", MAX_RESIDUALS)
+    return _numbers(parts)
+
+
+def residuals_text(residuals: Residuals) -> str:
+    """In brackets, so that no spreadsheet takes it for a number or a formula."""
+    if residuals.count > MAX_IN_CELL:
+        return f"({residuals.count:,} residuals)"
+    return f"[{' '.join(map(repr, residuals.array.tolist()))}]"
+
+
+def is_left_out(cell: Cell) -> bool:
+    """Whether it is what `residuals_text` writes in place of too many."""
+    return re.fullmatch(r"\([\d,]+ residuals\)", str(cell).strip()) is not None
+
+
+def read_residual_file(data: bytes) -> list[float]:
+    """One row or one column of numbers, or a sheet with a column "residual"."""
+    from asktell.files.grid import cell_at, read_grid
+
+    check_size(data, MAX_RESIDUAL_BYTES, "A file of residuals")
+    not_found = InvalidValue(
+        "Give the residuals in one row, one a line, or in a column with the header 'residual'."
+    )
+    if not data.startswith(b"PK\x03\x04"):
+        text = decoded(data).strip()
+        if text.startswith("["):
+            return read_residuals(text)
+        if not re.search(r"residual", text[:10_000], re.IGNORECASE):
+            lines = [line.strip(" \t,;") for line in text.splitlines() if line.strip(" \t,;")]
+            if len(lines) == 1:
+                return read_residuals(lines[0])
+            if not lines or any(re.search(r"[\s;]|\..*,|,.*[,.]", line) for line in lines):
+                raise not_found
+            return _numbers(lines)
+
+    def column(row: Sequence[Cell]) -> int | None:
+        titles = [re.sub(r" ?[(\[].*", "", folded(str(cell))) for cell in row]
+        return next((at for at, title in enumerate(titles) if title in _TITLES), None)
+
+    grid = read_grid(data, lambda _, row: column(row) is not None, lambda why: why or not_found)
+    header, *rows = (row for _, row in grid.rows[grid.found :])
+    if grid.separator and len(header) == 1:  # With one column, a comma can only be a decimal one.
+        return _numbers([",".join(map(str, row)) for row in rows])
+    if grid.separator == "," and any(not all(map(is_blank, row[len(header) :])) for row in rows):
+        raise InvalidValue("A row has more cells than the header. Write decimal points.")
+    return _numbers([cell_at(row, column(header) or 0) for row in rows])
+
+
+def _numbers(parts: Sequence[Cell]) -> list[float]:
+    if len(parts) > MAX_RESIDUALS:
+        raise InvalidValue(f"A result may have at most {MAX_RESIDUALS:,} residuals.")
+    marks = set(filter(None, map(cells.decimal_mark, parts[:1000]))) or {"."}
+    numbers = []
+    for at, part in enumerate(parts, 1):
+        word = None if str(part)[-1:].isdigit() else cells.read_word(part)
+        try:
+            numbers.append(word if isinstance(word, float) else cells.read_number(part, marks))
+        except InvalidValue as error:
+            raise InvalidValue(f"Residual {at}: {error}") from None
+    return numbers
