@@ -163,6 +163,18 @@ class AsyncOptimizer:
             lambda: self.optimizer.add(params, value, key=key, constraints=constraints, info=info)
         )
 
+    async def revise(
+        self,
+        space: SpaceLike | None = None,
+        *,
+        was: Mapping[str, Any] | None = None,
+        preview: bool = False,
+        **keywords: Unpack[Keywords],
+    ) -> list[str]:
+        return await self._change(
+            lambda: self.optimizer.revise(space, was=was, preview=preview, **keywords)
+        )
+
     async def stop(self) -> None:
         await self._change(self.optimizer.stop)
 

@@ -180,6 +180,22 @@ class Optimizer:
         """Change a variable's range. All results are kept; new points and `best` obey it."""
         self._session.set_bounds(name, low, high)
 
+    def revise(
+        self,
+        space: SpaceLike | None = None,
+        *,
+        was: Mapping[str, Any] | None = None,
+        preview: bool = False,
+        **keywords: Unpack[Keywords],
+    ) -> list[str]:
+        """Change the problem, and say in sentences what has changed. With `preview`, only say it.
+
+        All results, pending ids and spent budget are kept. `space` is the whole new space, and
+        `was` has the setting that each new variable had so far. Of the keywords of `Optimizer`, one
+        that is left out stays as it is, and None takes one back to its default.
+        """
+        return self._session.revise(space, was, keywords, preview=checks.flag(preview, "preview"))
+
     def stop(self) -> None:
         """End the run. Pending candidates can still be told."""
         self._session.stop()

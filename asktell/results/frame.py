@@ -17,7 +17,7 @@ from asktell.state.standings import Standings
 
 def history_frame(records: Records, ids: NDArray[np.intp]) -> pd.DataFrame:
     goal = records.goal
-    taken = {*records.space.names, *goal.wanted[1:], *records.output_names}
+    taken = {*records.space.names, *goal.wanted[1:], *records.output_names, *records.dropped}
     columns: dict[str, Any] = {}
 
     def add_ours(name: str, column: Any) -> None:
@@ -37,9 +37,11 @@ def history_frame(records: Records, ids: NDArray[np.intp]) -> pd.DataFrame:
     for at, (name, variable) in enumerate(records.space.variables.items()):
         settings: Any = x[ids, at]
         if isinstance(variable, Choice):
-            options = pd.Series(list(variable.choices), dtype=object).infer_objects()
+            options = pd.Series(list(records.space.options(name)), dtype=object).infer_objects()
             settings = options.take(settings.astype(int)).reset_index(drop=True)
         columns[name] = settings.astype(np.int64) if isinstance(variable, Integer) else settings
+    for name, earlier in records.dropped.items():
+        columns[name] = pd.Series(earlier).reindex(ids).reset_index(drop=True)
     columns[objective] = records.column("value")[ids]
     columns |= {name: records.readings(name, ids) for name in goal.names[1:]}
 

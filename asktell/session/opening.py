@@ -1,15 +1,22 @@
 """Creates or resumes the journal of an optimizer, from the arguments that it was given."""
 
+from __future__ import annotations
+
+import dataclasses
 import os
 from collections.abc import Mapping
+from contextlib import suppress
 from types import EllipsisType
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
-from asktell.errors import InvalidType
+from asktell.errors import InvalidType, StudyMismatch
 from asktell.problem import checks
-from asktell.problem.settings import Keywords, Settings
+from asktell.problem.settings import OWN, Keywords, Settings
 from asktell.problem.space import Space, SpaceLike
 from asktell.state.journal import Journal
+
+if TYPE_CHECKING:
+    from asktell.state.study.store import Store
 
 
 def open_journal(space: SpaceLike | EllipsisType, keywords: Mapping[str, Any]) -> Journal:
@@ -35,8 +42,32 @@ def open_journal(space: SpaceLike | EllipsisType, keywords: Mapping[str, Any]) -
             stored = Settings.from_json(store.settings)
         except (LookupError, TypeError, ValueError) as error:
             raise store.newer_format(f"its settings are not understood: {error}") from error
-        wanted = wanted or Settings.checked(stored.space, given)
-        return Journal(stored.resumed_with(wanted, given), store)
+        if wanted is None:
+            return Journal(stored.resumed_with(Settings.checked(stored.space, given), given), store)
+        return _resumed(stored, wanted, given, store)
     except BaseException:
         store.close()
         raise
+
+
+def _resumed(stored: Settings, wanted: Settings, given: Mapping[str, Any], store: Store) -> Journal:
+    """The arguments may be those that created the study, or those of any revision."""
+    names = [n for n in ("feasible", "strategy") if n in given and getattr(stored, n) == OWN]
+    journal = Journal(dataclasses.replace(stored, **{n: getattr(wanted, n) for n in names}), store)
+    ledger = journal.ledger
+    versions = [stored, *(each.settings for each in ledger.problems[1:])]
+    for number, settings in reversed(list(enumerate(versions))):
+        with suppress(StudyMismatch):
+            settings.resumed_with(wanted, given)
+            journal.declared = number
+            break
+    else:
+        stored.resumed_with(wanted, given)
+    present, declared = ledger.settings.space.names, wanted.space.names
+    if present != declared:
+        journal.notices.append(
+            "The study has been revised. Its candidates have the variables "
+            f"{checks.shown(present)}, and not {checks.shown(declared)}."
+        )
+        journal.give_notices()
+    return journal

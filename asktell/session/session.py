@@ -7,7 +7,7 @@ from __future__ import annotations
 
 import functools
 import itertools
-from collections.abc import Callable, Container, Sequence
+from collections.abc import Callable, Container, Mapping, Sequence
 from contextlib import AbstractContextManager, suppress
 from pathlib import Path
 from typing import Any, Concatenate, NoReturn, ParamSpec, TypeVar
@@ -18,11 +18,12 @@ from asktell.arrays import Array
 from asktell.errors import AlreadyFinished, InvalidType, InvalidValue, StudyError
 from asktell.problem import checks
 from asktell.problem.settings import Settings
-from asktell.problem.space import Space
+from asktell.problem.space import Space, SpaceLike
 from asktell.search.paper.masotti import Masotti
+from asktell.session import outdated
 from asktell.session.dispatch import Dispatcher
 from asktell.state import entries, events
-from asktell.state.evaluation import Candidate
+from asktell.state.evaluation import Candidate, space_of
 from asktell.state.journal import Journal
 from asktell.state.ledger import Ledger
 from asktell.state.reading import Reading, checked_reason
@@ -50,10 +51,8 @@ class Session:
         self.journal = journal
         self.dispatcher = Dispatcher(journal)
         settings = journal.ledger.settings
-        is_built_in = settings.strategy == "auto" or isinstance(settings.strategy, Masotti)
-        self._may_run_dry = settings.restricted or not is_built_in
-        # The constraints that `report` has not yet warned of.
-        self._watched = [n for n in settings.constraints if n not in settings.goal.names]
+        # The constraints that `report` has found missing, and warned of.
+        self._missed: set[str] = set()
         self._has_warned_of_width = False
         if settings.x0 is not None and not journal.ledger.records.count:
             self._warn_of_width(np.array(settings.x0))
@@ -79,6 +78,12 @@ class Session:
         """With its present ranges."""
         with self.view() as ledger:
             return ledger.records.space
+
+    @property
+    def _may_run_dry(self) -> bool:
+        settings = self.journal.ledger.settings
+        is_built_in = settings.strategy == "auto" or isinstance(settings.strategy, Masotti)
+        return settings.restricted or not is_built_in
 
     @property
     def done(self) -> bool:
@@ -154,7 +159,10 @@ class Session:
 
     def _tell(self, candidate: Candidate | int, reading: Reading) -> None:
         ledger = self.journal.ledger
-        told = entries.entry_of(events.Told, ledger.records.id_of(candidate), reading, ledger)
+        id = ledger.records.id_of(candidate)
+        if ledger.problem_number:
+            reading = outdated.up_to_date(reading, ledger, self._known(candidate), fills=False)
+        told = entries.entry_of(events.Told, id, reading, ledger)
         if told.id in ledger.pending:
             self._enter(told)
             if ledger.spent == ledger.budget:
@@ -169,13 +177,17 @@ class Session:
         """An evaluator's `tell`: the first wins, a later one is only kept. True if it counts."""
         ledger = self.journal.ledger
         revision = ledger.revision
+        if ledger.problem_number:
+            known = ledger.asked_under.get(id)
+            reading = outdated.up_to_date(reading, ledger, known, fills=False)
+            reading = reading if known is None else outdated.as_failure(reading, ledger, known)
         try:
             self._tell(id, reading)
         except AlreadyFinished:
             self.journal.record(entries.entry_of(events.SetAside, id, reading, ledger))
             return False
         counts = ledger.revision > revision
-        if counts and self._watched and ledger.records.value(id) is not None:
+        if counts and ledger.settings.constraints and ledger.records.value(id) is not None:
             sources = reading.constraints, reading.value, reading.outputs
             self._warn_of_missing(id, {n for each in sources for n in checks.by_name(each) or ()})
         return counts
@@ -186,6 +198,10 @@ class Session:
         key = None if key is None else checks.text(key, "The key")
         if reading.params is None:
             raise InvalidType("A point must be a dict or an array, not None.")
+        if ledger.problem_number:
+            known = self._known(None)
+            fills = known is not None or key in ledger.keys
+            reading = outdated.up_to_date(reading, ledger, known, fills=fills)
         added = entries.entry_of(events.Added, ledger.records.count, reading, ledger)
         added.key = key
         if key is None or key not in ledger.keys:
@@ -203,6 +219,8 @@ class Session:
     def amend(self, candidate: Candidate | int, reading: Reading) -> None:
         ledger = self.journal.ledger
         old = entries.last_counted(ledger.records.id_of(candidate), ledger.records)
+        if ledger.problem_number:
+            reading = outdated.up_to_date(reading, ledger, self._known(candidate), fills=False)
         amended = entries.entry_of(events.Amended, old.id, reading, ledger, over=old)
         if entries.changes(amended, ledger.records):
             self._enter(amended)
@@ -251,11 +269,40 @@ class Session:
             ledger.settings.check_limits(space)
             self.journal.record(events.BoundsSet(name, new.low, new.high))
 
+    def revise(
+        self, space: SpaceLike | None, was: Any, keywords: Mapping[str, Any], *, preview: bool
+    ) -> list[str]:
+        from asktell.session.revising import plan  # Rare, so that other calls need not load it.
+
+        journal = self.journal
+
+        def carry_out() -> list[str]:
+            event, changes = plan(journal.ledger, space, was, keywords, journal.store is not None)
+            if not preview:
+                if event is not None:
+                    journal.record(event)
+                journal.declared = None
+            return changes
+
+        if not preview:
+            return journal.run(carry_out)
+        with journal.view():
+            return carry_out()
+
     @_atomic
     def stop(self) -> None:
         ledger = self.journal.ledger
         if not ledger.stopped:
             self.journal.record(events.Stopped())
+
+    def _known(self, candidate: Candidate | int | None) -> int | None:
+        """The earlier problem that the caller goes by: its candidate's, or the one it declared."""
+        ledger, declared = self.journal.ledger, self.journal.declared
+        if candidate is None:
+            return None if declared == ledger.problem_number else declared
+        if isinstance(candidate, Candidate) and space_of(candidate) is not ledger.records.space:
+            return ledger.records.problem_of(candidate)
+        return None
 
     def _enter(self, entry: events.Entry) -> None:
         ledger = self.journal.ledger
@@ -272,8 +319,10 @@ class Session:
 
     def _warn_of_missing(self, id: int, named: Container[str]) -> None:
         """An evaluator that forgets a constraint would spend the whole budget on nothing."""
-        if missing := [name for name in self._watched if name not in named]:
-            self._watched = [name for name in self._watched if name in named]
+        goal = self.journal.ledger.records.goal
+        absent = [name for name in goal.wanted[len(goal.names) :] if name not in named]
+        if missing := [name for name in absent if name not in self._missed]:
+            self._missed.update(missing)
             self.journal.notices.append(
                 f"Result {id} has no {' or '.join(map(repr, missing))}, so it is not feasible. "
                 "Give each constraint by name with every result, or None (null) if it is unknown."

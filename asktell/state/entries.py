@@ -23,7 +23,9 @@ def entry_of(
     """The reading, checked, for a candidate or for the next id. It may amend the entry `over`."""
     records = ledger.records
     value = reading.value
-    is_bare = over is None and records.goal.is_plain and reading.is_plain
+    # Rules may have changed since it was asked.
+    is_old = ledger.problem_number and id < ledger.problems[-1].first_id
+    is_bare = over is None and not is_old and records.goal.is_plain and reading.is_plain
     if is_bare and isinstance(value, float) and math.isfinite(value):
         reading.value = float(value) + 0.0
         return kind(id, reading)  # By far the commonest, and there is no more to check.
@@ -40,6 +42,10 @@ def entry_of(
     is_new = checked.outputs and not checked.outputs.keys() <= records.outputs.keys()
     if is_new and len({*checked.outputs, *records.outputs} - {*records.goal.names}) > MAX_OUTPUTS:
         raise too_many_outputs()
+    if is_old and reading.params is None:
+        is_vetoed = over is not None and not over.allowed and ledger.settings.feasible is not None
+        x = records.suggested(id) if checked.x is None else checked.x
+        return kind(id, checked, not (is_vetoed or ledger.settings.broken(x)))
     if reading.params is None:
         return kind(id, checked, over is None or over.allowed)
     return kind(id, checked, checked.x is None or ledger.settings.allows(checked.x))

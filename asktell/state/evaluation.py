@@ -81,6 +81,8 @@ class Evaluation:
     other_values: tuple[float | None, ...] = field(repr=False)
     # Objectives, constraints and further readings by name. None stands for a missing one.
     values: dict[str, float | None] = field(default_factory=dict, repr=False)
+    # Its settings of variables that a revision has dropped since.
+    dropped: dict[str, Any] = field(default_factory=dict, repr=False)
 
 
 @dataclass(frozen=True, slots=True)

@@ -5,6 +5,7 @@ name and its fields' names, so those may never change, and a new field needs a d
 """
 
 from dataclasses import dataclass
+from typing import Any
 
 from asktell.arrays import Array
 from asktell.state.reading import Reading
@@ -102,6 +103,21 @@ class BoundsSet(Event):
     name: str
     low: float
     high: float
+
+
+@dataclass(slots=True)
+class Revised(Event):
+    """The problem was changed. The events after this one are in the terms of the new problem."""
+
+    # The keys of the stored settings that change, and those that are left out from now on.
+    settings: dict[str, Any]
+    removed: list[str]
+    # For each new variable, its coordinate in the earlier runs.
+    was: dict[str, float]
+    # From an objective's old name to its new one.
+    renamed: dict[str, str]
+    # The results whose settings the new rules exclude.
+    barred: list[int]
 
 
 @dataclass(slots=True)

@@ -34,6 +34,8 @@ class Journal:
     def __init__(self, settings: Settings, store: Store | None) -> None:
         self.ledger = Ledger(settings)
         self.store = store
+        # The number of the problem that the caller's own code declared, if it declared one.
+        self.declared: int | None = None
         self.lock = threading.RLock()
         self.closed = False
         # Whether a transaction with the study is open.
@@ -131,7 +133,7 @@ class Journal:
     def _catch_up(self) -> None:
         if self.store is None or self.closed:
             return
-        ledger = Ledger(self.ledger.settings) if self._is_ahead else self.ledger
+        ledger = Ledger(self.ledger.problems[0].settings) if self._is_ahead else self.ledger
         self._is_ahead = True
         try:
             for event, when in self.store.events_after(ledger.revision):

@@ -9,14 +9,14 @@ import math
 from array import array
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from asktell.problem.cube import Cube, cell_count
 from asktell.problem.settings import OWN, Settings
 from asktell.search.paper.masotti import Masotti
-from asktell.state import events
+from asktell.state import events, translation
 from asktell.state.evaluation import Optimum
 from asktell.state.reading import Reading
 from asktell.state.records import ADDED_STAGE, CANCELLED, COMPLETED, FAILED, RETRACTED, Records
@@ -38,10 +38,22 @@ class Holder:
     term: float | None
 
 
+class Version(NamedTuple):
+    """The problem as it was created or revised. `was` has the new variables' earlier settings."""
+
+    settings: Settings
+    first_id: int
+    was: dict[str, Any]
+    renamed: dict[str, str]
+
+
 class Ledger:
     def __init__(self, settings: Settings) -> None:
-        self.settings = settings
-        self.records = Records(settings)
+        self.problems = [Version(settings, 0, {}, {})]
+        # How many revisions there have been. Each replaces `settings` and `records`.
+        self.problem_number = 0
+        # For a candidate that was out during a revision, the problem that its holder knows.
+        self.asked_under: dict[int, int] = {}
         self.budget = settings.budget
         # Counts the events, so that a view can tell when nothing is new.
         self.revision = 0
@@ -65,10 +77,7 @@ class Ledger:
         # `Opened` events are numbered from 1. The last stays current if its process is killed.
         self.openings = 0
         self.current_opening: int | None = None
-        is_own = settings.strategy == OWN or not isinstance(settings.strategy, str | Masotti)
-        self.repeats = Repeats(self.records) if is_own and not settings.noisy else None
-        self._cells = cell_count(settings.space)
-        self.standings = Standings(self.records)
+        self._take_problem(settings, Records(settings))
 
     def apply(self, event: events.Event, time: float) -> None:
         _HANDLERS[type(event)](self, event, time)
@@ -131,6 +140,13 @@ class Ledger:
             if holder.opening == self.current_opening and holder.token is None
         ]
 
+    def _take_problem(self, settings: Settings, records: Records) -> None:
+        is_own = settings.strategy == OWN or not isinstance(settings.strategy, str | Masotti)
+        repeats = Repeats(records) if is_own and not settings.noisy else None
+        self._cells = cell_count(settings.space)
+        self.settings, self.records = settings, records
+        self.repeats, self.standings = repeats, Standings(records)
+
     def _enter(self, entry: events.Entry, time: float) -> None:
         records, reading = self.records, entry.reading
         if reading.constraints and not records.constraint_count:
@@ -181,6 +197,7 @@ class Ledger:
 
     def _reissued(self, event: events.Reissued, time: float) -> None:
         del self.released[event.id]
+        self.asked_under.pop(event.id, None)
         self._hold(event, time)
 
     def _released(self, event: events.Released, time: float) -> None:
@@ -235,6 +252,19 @@ class Ledger:
         self.standings = Standings(self.records)
         self._begin_epoch()
 
+    def _revised(self, event: events.Revised, time: float) -> None:
+        settings = translation.revised_settings(self.settings, self.records.space, event)
+        records = translation.revised_records(self.records, settings, event)
+        was = {
+            name: translation.settings_of(settings.space, name, np.array([coordinate]))[0]
+            for name, coordinate in event.was.items()
+        }
+        self.asked_under = dict.fromkeys(self.pending, self.problem_number) | self.asked_under
+        self.problems.append(Version(settings, records.count, was, event.renamed))
+        self.problem_number += 1
+        self._take_problem(settings, records)
+        self._begin_epoch()
+
     def _stopped(self, event: events.Stopped, time: float) -> None:
         self.stopped = True
 
@@ -286,6 +316,7 @@ _HANDLERS: dict[type[events.Event], Callable[[Ledger, Any, float], None]] = {
     events.Retracted: Ledger._retracted,
     events.Extended: Ledger._extended,
     events.BoundsSet: Ledger._bounds_set,
+    events.Revised: Ledger._revised,
     events.Stopped: Ledger._stopped,
     events.Looked: Ledger._looked,
     events.Ended: Ledger._ended,

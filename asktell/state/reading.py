@@ -143,6 +143,22 @@ class Reading:
         new._keep(named, goal)
         return new
 
+    def for_goal(self, goal: Goal, named: Named, x: Array | None, *, keeps_list: bool) -> Reading:
+        """A checked reading with these numbers, sorted for another goal. It may lack an objective.
+
+        `keeps_list`: its constraints have no names, and stay as they are.
+        """
+        named = {n: v for n, v in named.items() if v is not None or n in (self.outputs or ())}
+        new = Reading(math.nan, None, x, self.info, self.reason, residuals=self.residuals)
+        if any(name in named for name in goal.constraints):
+            new.constraints = tuple(named.get(name) for name in goal.constraints)
+        elif keeps_list:
+            new.constraints = self.constraints
+        if new.reason is None and (lacking := [n for n in goal.names if named.get(n) is None]):
+            new.reason = f"It has no {lacking[0]!r}."
+        new._keep(named, goal)
+        return new
+
     def _by_name(self, space: Space, goal: Goal) -> dict[str, Any]:
         """The value and the outputs, unchecked."""
         is_array = goal.least_squares and not isinstance(self.value, Mapping)

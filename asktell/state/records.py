@@ -60,6 +60,10 @@ class Records:
         self.other_times: dict[int, tuple[float, ...]] = {}
         self.workers: dict[int, str] = {}
         self.merges: list[Merged] = []
+        # For each variable that a revision has dropped, its settings by id until then.
+        self.dropped: dict[str, list[Any]] = {}
+        # The suggested points in the terms of each earlier problem.
+        self._earlier: tuple[Array, ...] = ()
         self._unfit: set[int] = set()
         # The results that have residuals.
         self._fitted: dict[int, None] = {}
@@ -84,6 +88,17 @@ class Records:
         twin._use(self._rows[: self.count].copy())
         return twin
 
+    def without_readings(self, settings: Settings, suggested: Array) -> Records:
+        """The same candidates at these points of a revised problem. Enter their results anew."""
+        new, room = Records(settings), max(len(self._rows), 64)
+        new.count, new._earlier = self.count, (*self._earlier, self.all_suggested())
+        for name in ("stages", "other_times", "workers", "merges"):
+            setattr(new, name, getattr(self, name).copy())
+        new._suggested = np.empty((room, len(new.space)))
+        new._suggested[: self.count] = suggested
+        new._use(np.resize(self._rows, room))
+        return new
+
     def append(
         self, x: Array, stage: str, time: float, temperature: float | None, line: int | None
     ) -> None:
@@ -107,7 +122,7 @@ class Records:
         id, reading = entry.id, entry.reading
         self._values[id], self._told_at[id] = reading.value, time
         self._statuses[id] = FAILED if math.isnan(reading.value) else COMPLETED
-        if self._keeps_all or not reading.is_plain:
+        if self._keeps_all or not (reading.is_plain and entry.allowed):
             self.entries[id] = entry
             if reading.outputs:
                 self.outputs |= dict.fromkeys(reading.outputs)
@@ -141,12 +156,24 @@ class Records:
             id = candidate.id
             if id < self.count and was_suggested(candidate, self._suggested[id]):
                 return id
+            if self.problem_of(candidate) is not None:
+                return id
             raise UnknownCandidate(f"Candidate {id} was handed out by another optimizer.")
         if isinstance(candidate, bool) or not isinstance(candidate, int | np.integer):
             raise InvalidType(f"Give a candidate or its id, not {checks.shown(candidate)}.")
         if not 0 <= candidate < self.count:
             raise UnknownCandidate(f"There is no candidate with the id {candidate}.")
         return int(candidate)
+
+    def problem_of(self, candidate: Candidate) -> int | None:
+        """The number of the latest earlier problem under which it can have been handed out."""
+        for number, points in reversed(list(enumerate(self._earlier))):
+            if candidate.id < len(points) and was_suggested(candidate, points[candidate.id]):
+                return number
+        return None
+
+    def dropped_settings(self, id: int) -> dict[str, Any]:
+        return {name: each[id] for name, each in self.dropped.items() if id < len(each)}
 
     def status(self, id: int) -> int:
         status: int = self._statuses.item(id)
@@ -278,6 +305,7 @@ class Records:
             worker=self.workers.get(id),
             other_values=tuple(e.reading.number for e in self.other_entries.get(id, ())),
             values=self.values(id),
+            dropped=self.dropped_settings(id),
         )
 
     def _use(self, rows: NDArray[Any]) -> None:

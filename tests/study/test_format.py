@@ -34,6 +34,7 @@ OPTIONS = {
     "constraints": {"impurity": (None, 2)},
     "objective": "yield",
 }
+SINCE_FORMAT_2 = {"Revised"}
 CLEAN = {"impurity": 1.0}
 
 # Whether today's search repeats the file's points is no part of the format.
@@ -101,7 +102,8 @@ def test_this_release_writes_every_kind_of_event(path):
         for name, kind in vars(events).items()
         if isinstance(kind, type) and issubclass(kind, events.Event)
     }
-    assert kinds(path) == known - {"Event", "Entry"}
+    assert kinds(path) == known - {"Event", "Entry", *SINCE_FORMAT_2}
+    assert sql(path, "PRAGMA user_version") == [(1,)]
 
 
 @pytest.fixture

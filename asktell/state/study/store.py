@@ -37,6 +37,8 @@ class Store:
 
     def __init__(self, path: str | os.PathLike[str], settings: Mapping[str, Any] | None) -> None:
         try:
+            if "\0" in os.fsdecode(path):  # On Windows, `realpath` lets it through.
+                raise ValueError("it holds a NUL")
             self.path = Path(os.path.realpath(Path(os.fsdecode(path)).expanduser()))
         except (ValueError, RuntimeError) as error:
             raise InvalidValue(f"{path!r:.200} cannot name a study: {error}.") from error

@@ -1,0 +1,186 @@
+"""What a revision changes, in sentences for the person who is about to make it."""
+
+from collections.abc import Iterable, Iterator
+from itertools import chain, islice
+from typing import Any
+
+import numpy as np
+
+from asktell.problem import checks, forbidden
+from asktell.problem.constraints import Bounds
+from asktell.problem.goal import Goal
+from asktell.problem.settings import Settings
+from asktell.problem.space import Space
+from asktell.problem.variables import Choice, Levels, Variable
+from asktell.state.events import Revised
+from asktell.state.ledger import Ledger
+from asktell.state.records import COMPLETED, Records
+from asktell.state.standings import Standings
+from asktell.state.translation import listed, settings_of
+
+MAX_SENTENCES = 50
+MAX_NAMED = 8
+
+
+def sentences(ledger: Ledger, new: Settings, revised: Records, event: Revised) -> list[str]:
+    old, records = ledger.settings, ledger.records
+    said = [
+        *_variables(records, revised, event),
+        *_goal(records.goal, new.goal, event),
+        *_constraints(records.goal, new.goal, event),
+        *_rules(old, new),
+        *_options(old, new, event),
+    ] or ["The order of the constraints or of the rules changes."]
+    if len(said) > MAX_SENTENCES:
+        said[MAX_SENTENCES:] = [f"There are {len(said) - MAX_SENTENCES:,} more changes."]
+    return [*said, *_consequences(ledger, new, revised)]
+
+
+def _variables(records: Records, revised: Records, event: Revised) -> Iterator[str]:
+    old, new = records.space, revised.space
+    for name, variable in new.variables.items():
+        if name in old.variables:
+            yield from _variable(name, old, new)
+            continue
+        sentence = f"The variable {name!r} is added: {_range(variable)}."
+        is_recorded = name in (*records.dropped, *records.outputs, *records.goal.wanted)
+        if is_recorded:
+            sentence += " Earlier runs keep the settings that were recorded for it."
+        if name in event.was and records.count:
+            [was] = settings_of(new, name, np.array([event.was[name]]))
+            sentence += (
+                f" In the {'other' if is_recorded else 'earlier'} runs it was {_shown(was)}."
+            )
+        yield sentence
+    for name in old.names:
+        if name not in new.variables:
+            yield f"The variable {name!r} is dropped." + (
+                " Its settings are kept, and the results count as if it had no effect."
+                * bool(records.count)
+            )
+    if [n for n in old.names if n in new.variables] != [n for n in new.names if n in old.variables]:
+        yield f"The variables are now in the order {_some(new.names)}."
+
+
+def _variable(name: str, old: Space, new: Space) -> Iterator[str]:
+    before, after = old.variables[name], new.variables[name]
+    if isinstance(before, Choice) and isinstance(after, Choice):
+        earlier, later = ({repr(each): each for each in v.choices} for v in (before, after))
+        if gained := [later[key] for key in later if key not in earlier]:
+            yield f"{name!r} gains the choice{'s' * (len(gained) > 1)} {_some(gained)}."
+        if lost := [earlier[key] for key in earlier if key not in later]:
+            yield (
+                f"{name!r} loses the choice{'s' * (len(lost) > 1)} {_some(lost)}. "
+                "Results there are kept, and still inform the search."
+            )
+        if not gained and not lost and list(earlier) != list(later):
+            yield f"The choices of {name!r} are now in the order {_some(after.choices)}."
+        if (before.descriptors is None) != (after.descriptors is None):
+            yield f"{name!r} {'loses its' if after.descriptors is None else 'gains'} descriptors."
+        elif before.descriptors != after.descriptors and list(earlier) == list(later):
+            yield f"The descriptors of {name!r} change."
+    elif _range(before) != _range(after) or before.listed != after.listed:
+        yield f"{name!r} changes from {_range(before)}, to {_range(after)}."
+    if before.unit != after.unit:
+        yield f"The unit of {name!r} becomes {after.unit!r}. Earlier settings are not converted."
+    if before.given != after.given:
+        yield f"{name!r} is now {'given, and not chosen' if after.given else 'chosen'}."
+
+
+def _goal(old: Goal, new: Goal, event: Revised) -> Iterator[str]:
+    for earlier, later in event.renamed.items():
+        yield f"The objective {earlier!r} is renamed {later!r}."
+    before = {event.renamed.get(each.name, each.name): each for each in old.objectives}
+    if [(n, e.sense) for n, e in before.items()] != [(e.name, e.sense) for e in new.objectives]:
+        yield f"The goal was to {old}, and is now to {new}."
+    for each in new.objectives:
+        if each.target != (before[each.name].target if each.name in before else None):
+            target = "removed" if each.target is None else f"now {each.target:.15g}"
+            yield f"The target of {each.name!r} is {target}."
+
+
+def _constraints(old: Goal, new: Goal, event: Revised) -> Iterator[str]:
+    before = {event.renamed.get(name, name): each for name, each in old.constraints.items()}
+    for name, bounds in new.constraints.items():
+        if name not in before:
+            yield f"The constraint {name!r} is added: {_bounds(bounds)}."
+        elif bounds != before[name]:
+            yield f"{name!r} must now be {_bounds(bounds)}, instead of {_bounds(before[name])}."
+    for name in before:
+        if name not in new.constraints:
+            yield f"The constraint {name!r} is dropped. Its readings are kept."
+
+
+def _rules(old: Settings, new: Settings) -> Iterator[str]:
+    earlier, later = (
+        [f"The limit {limit}" for limit in chain(each.limits, each.at_most)]
+        + [f"The rule that forbids {forbidden.described(rule)}" for rule in each.forbidden]
+        for each in (old, new)
+    )
+    yield from (f"{rule} is added." for rule in later if rule not in earlier)
+    yield from (f"{rule} is dropped." for rule in earlier if rule not in later)
+    if new.pool is None and old.pool is not None:
+        yield "The pool is dropped, so any point of the space may be offered."
+    elif new.pool is not None and new.pool != old.pool:
+        instead = "" if old.pool is None else f" It had {len(old.pool):,}."
+        yield f"The pool now has {_count(len(new.pool), 'row')}.{instead}"
+
+
+def _options(old: Settings, new: Settings, event: Revised) -> Iterator[str]:
+    for name in ("noisy", "reproducible"):
+        if name in event.settings:
+            yield f"{name} is switched {'on' if getattr(new, name) else 'off'}."
+    for name in ("optima", "batch_size"):
+        if name in event.settings:
+            yield f"{name} changes from {getattr(old, name):,} to {getattr(new, name):,}."
+    if "strategy" in event.settings:
+        yield f"The strategy becomes {'auto' if new.strategy == 'auto' else 'masotti'!r}."
+    if (old.x0 is None) != (new.x0 is None) or event.settings.keys() & {"x0", "space"} == {"x0"}:
+        yield f"x0 is {'dropped' if new.x0 is None else 'set anew'}."
+
+
+def _consequences(ledger: Ledger, new: Settings, revised: Records) -> Iterator[str]:
+    records = ledger.records
+    before, after = records.usable(), revised.usable()
+    completed = np.flatnonzero(revised.column("status") == COMPLETED)
+    for name in [n for n in new.constraints if n not in records.goal.wanted][:MAX_NAMED]:
+        if lacking := completed[np.isnan(revised.readings(name, completed))].tolist():
+            yield f"{name!r} is missing from {listed(lacking)}: not feasible until it is amended."
+    if lost := np.setdiff1d(before, after).tolist():
+        yield f"The best can no longer be {listed(lost)}."
+    if gained := np.setdiff1d(after, before).tolist():
+        yield f"The best can now be {listed(gained)}."
+    best, earlier = Standings(revised).best, ledger.best
+    if best is not None and (earlier is None or earlier.id != best.id):
+        yield f"The best becomes result {best.id}."
+    elif best is None and earlier is not None:
+        yield "No result is left that can be the best."
+    points = {id: revised.suggested(id) for id in ledger.pending}
+    if out := [id for id, x in points.items() if not new.space.contains(x) or new.broken(x)]:
+        yield f"Now excluded, and still to be told or cancelled: {listed(out, 'candidate')}."
+
+
+def _range(variable: Variable) -> str:
+    if isinstance(variable, Choice | Levels):
+        return f"one of {_some(variable.listed)}"
+    whole = "whole numbers " * variable.is_whole
+    step = f" by {variable.step:.15g}" if variable.step not in (None, variable.is_whole) else ""
+    return f"{whole}{variable.low:.15g} to {variable.high:.15g}{step}{' (log)' * variable.log}"
+
+
+def _bounds(bounds: Bounds) -> str:
+    sides = zip(("at least", "at most"), bounds, strict=True)
+    return " and ".join(f"{side} {bound:.15g}" for side, bound in sides if bound is not None)
+
+
+def _some(things: Iterable[Any]) -> str:
+    first = [_shown(each) for each in islice(things, MAX_NAMED + 1)]
+    return ", ".join(first[:MAX_NAMED] + ["..."] * (len(first) > MAX_NAMED))
+
+
+def _shown(setting: Any) -> str:
+    return f"{setting:.15g}" if isinstance(setting, float) else checks.shown(setting)
+
+
+def _count(number: int, noun: str) -> str:
+    return f"{number:,} {noun}{'s' * (number != 1)}"

@@ -1,0 +1,176 @@
+"""Checks a revision of the problem, and works out its event and what it will change."""
+
+import dataclasses
+from collections.abc import Mapping
+from contextlib import suppress
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from asktell.errors import InvalidType, InvalidValue
+from asktell.problem import checks
+from asktell.problem.settings import OWN, Keywords, Settings
+from asktell.problem.space import Space, SpaceLike
+from asktell.search.paper.masotti import Masotti
+from asktell.session import changes
+from asktell.state import translation
+from asktell.state.events import Revised
+from asktell.state.ledger import Ledger
+from asktell.state.records import COMPLETED, FAILED, Records
+
+_CARRIED = "budget", "seed", "batch_size", "reproducible", "noisy", "optima", "least_squares"
+_GOAL = "objectives", "objective", "maximize", "target"
+# What no revision changes, and what to do instead.
+_FIXED = {
+    "budget": "Use extend or stop.",
+    "seed": "Leave it out.",
+    "least_squares": "The results are of another kind, so start a new study.",
+    "feasible": "Pass the function when you open the study.",
+    "study": "Leave it out.",
+}
+
+
+class Plan(NamedTuple):
+    # None if nothing changes.
+    event: Revised | None
+    changes: list[str]
+
+
+def plan(
+    ledger: Ledger, space: SpaceLike | None, was: Any, keywords: Mapping[str, Any], is_stored: bool
+) -> Plan:
+    records = ledger.records
+    old = dataclasses.replace(ledger.settings, space=records.space)
+    _check_keywords(keywords, ledger)
+    new_space = _space(space, records.space)
+    coordinates = _checked_was(was, new_space, records.space)
+    goal, renamed = _goal_keywords(keywords, records)
+    new = _settings(old, new_space, {**keywords, **goal}, renamed, was or {})
+    if is_stored:
+        new.check_storable()
+
+    before, after = old.to_json(), new.to_json()
+    differing = {key: after[key] for key in after if repr(after[key]) != repr(before.get(key))}
+    event = Revised(
+        differing, [key for key in before if key not in after], coordinates, renamed, []
+    )
+    if not (event.settings or event.removed):
+        return Plan(None, [])
+    new = translation.revised_settings(old, records.space, event)
+    revised = translation.revised_records(records, new, event)
+    event.barred = _barred(old, records, new, revised)
+    if event.barred:
+        revised = translation.revised_records(records, new, event)
+    return Plan(event, changes.sentences(ledger, new, revised, event))
+
+
+def _check_keywords(keywords: Mapping[str, Any], ledger: Ledger) -> None:
+    settings = ledger.settings
+    for name, given in keywords.items():
+        if name not in Keywords.__annotations__:
+            hint = checks.suggestion(name, Keywords.__annotations__)
+            raise InvalidType(f"revise got an unexpected keyword argument {name!r}. {hint}")
+        present = getattr(settings, name, None)
+        if given is None or given is present:
+            continue
+        if name in _FIXED and given != present and (name, given) != ("budget", ledger.budget):
+            raise InvalidValue(f"A revision cannot change {name}. {_FIXED[name]}")
+        is_own = callable(given) and given is not Masotti and not isinstance(given, Masotti)
+        if name == "strategy" and is_own:
+            raise InvalidValue("A revision takes a built-in strategy, and no function of your own.")
+
+
+def _space(declared: SpaceLike | None, old: Space) -> Space:
+    space = Space(old.variables if declared is None else declared)
+    # A problem file names every variable, and the user's function must still get an array.
+    is_unnamed = space.names == tuple(f"x{at}" for at in range(len(space)))
+    space.positional = old.positional if is_unnamed or declared is None else False
+    return space
+
+
+def _checked_was(was: Any, space: Space, old: Space) -> dict[str, float]:
+    """Of a variable that is there already it is ignored, so that a revision can be repeated."""
+    if not isinstance(was, Mapping | None):
+        raise InvalidType(
+            f"was must be a dict such as {{'stirring': 300}}, not {checks.shown(was)}."
+        )
+    try:
+        coordinates = {
+            name: float(space.coordinate(name, was[name]))
+            for name in was or ()
+            if name not in old.variables
+        }
+    except (InvalidType, InvalidValue) as error:
+        raise type(error)(f"In was: {error}") from None
+    return coordinates
+
+
+def _goal_keywords(
+    given: Mapping[str, Any], records: Records
+) -> tuple[dict[str, Any], dict[str, str]]:
+    """The objectives and targets as keywords, and the new name of the first, if it has one."""
+    goal = records.goal
+    first = checks.name(given.get("objective") or goal.objective, "objective")
+    keywords = {name: given.get(name) for name in _GOAL}
+    senses = keywords["objectives"]
+    if senses is None:
+        sense, maximize = goal.objectives[0].sense, keywords["maximize"]
+        if maximize is not None and (checks.flag(maximize, "maximize") or sense == "max"):
+            sense = "max" if maximize else "min"
+        senses = {first: sense} | {each.name: each.sense for each in goal.objectives[1:]}
+        keywords |= {"objective": first, "maximize": senses[first] == "max"}
+        if len(senses) > 1 or not isinstance(sense, str):
+            keywords["objectives"] = senses
+    if not isinstance(senses, Mapping):
+        return keywords, {}
+    is_new_name = first not in (*goal.wanted, *records.outputs) and goal.objective not in senses
+    renamed = {goal.objective: first} if is_new_name else {}
+    if "target" not in given:  # A target means nothing in another direction.
+        kept = {renamed.get(e.name, e.name): e for e in goal.objectives if e.target is not None}
+        targets = {n: each.target for n, each in kept.items() if senses.get(n) == each.sense}
+        keywords["target"] = targets or None
+    return keywords, renamed
+
+
+def _settings(
+    old: Settings,
+    space: Space,
+    given: Mapping[str, Any],
+    renamed: Mapping[str, str],
+    was: Mapping[str, Any],
+) -> Settings:
+    keywords = {name: getattr(old, name) for name in _CARRIED}
+    keywords["constraints"] = {renamed.get(n, n): each for n, each in old.constraints.items()}
+    keywords["strategy"] = None if old.strategy == OWN else old.strategy
+    keywords |= {name: each for name, each in given.items() if name not in _FIXED}
+    keywords = {name: each for name, each in keywords.items() if each is not None}
+    if "pool" in keywords and checks.is_list(keywords["pool"]) and not len(keywords["pool"]):
+        del keywords["pool"]
+    rules = {name: each for name, each in old.rule_keywords().items() if name not in given}
+    try:
+        new = Settings.checked(space, keywords | rules)
+    except InvalidValue as error:
+        Settings.checked(space, keywords)
+        raise type(error)(f"{error} Revise {' or '.join(rules)} along with the rest.") from None
+    if old.x0 is not None and "x0" not in given:
+        start = {**was, **old.space.params(np.array(old.x0))}
+        start = {name: start[name] for name in space.names if name in start}
+        with suppress(InvalidValue, InvalidType):  # It is dropped if it no longer fits.
+            new = Settings.checked(space, keywords | rules | {"x0": start})
+    strategy = new.strategy if "strategy" in given else old.strategy
+    return dataclasses.replace(new, tag=old.tag, feasible=old.feasible, strategy=strategy)
+
+
+def _barred(old: Settings, records: Records, new: Settings, revised: Records) -> list[int]:
+    """The results that the new rules exclude. Those that `feasible` vetoed stay excluded."""
+    if not new.restricted:
+        return []
+
+    def is_vetoed(id: int) -> bool:
+        if records.entry(id).allowed or old.feasible is None:
+            return False
+        is_at_hand = callable(old.feasible) and bool(old.broken(records.x(id)))
+        return not (is_at_hand and new.allows(revised.x(id)))
+
+    told = np.flatnonzero(np.isin(records.column("status"), (COMPLETED, FAILED))).tolist()
+    return [id for id in told if new.broken(revised.x(id)) or is_vetoed(id)]
