@@ -4,7 +4,7 @@ BIN := .venv/bin
 # Packages are installed uncompiled, which is much quicker. Python then caches what it imports.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: demo test check bench
+.PHONY: demo test test-windows test-slurm test-oldest check bench
 
 demo: .venv/.demo
 	$(BIN)/python examples/trading.py
@@ -12,6 +12,11 @@ demo: .venv/.demo
 # A file's tests stay in one process, so that they share one browser and one built wheel.
 test: .venv/.dev
 	$(BIN)/pytest -n logical --maxprocesses 4 --dist loadfile
+
+# Each keeps what it needs in ENVS. ARGS go to pytest.
+ENVS ?= .venv-platforms
+test-windows test-slurm test-oldest: test-%:
+	PYTHON="$(PYTHON)" ENVS="$(ENVS)" tests/platforms/$*.sh $(ARGS)
 
 check: .venv/.dev
 	$(BIN)/ruff check .

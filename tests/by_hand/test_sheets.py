@@ -223,7 +223,7 @@ def test_ask_refuses_a_sheet_before_any_point_is_drawn(lab, obstacle):
     Path(obstacle).write_text("results")
     before = revision()
     for name in ("a.xlsx", "a.ods", "nowhere/a.csv"):
-        assert name in lab.refused(f"ask s.db --to {name}")
+        assert str(Path(name)) in lab.refused(f"ask s.db --to {name}")
     assert (revision(), Path(obstacle).read_text()) == (before, "results")
 
 

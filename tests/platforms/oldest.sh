@@ -1,0 +1,29 @@
+#!/usr/bin/env bash
+# Runs tests with the lowest version of each package that pyproject.toml allows.
+# Arguments go to pytest, in place of the usual files.
+. "$(dirname "$0")/common.sh"
+home=$ENVS/oldest
+
+# Each package is used at least once. Left out: a test that needs libEnsemble, and one that
+# makes a kind of variable that gest-api 0.1 lacks.
+[ $# != 0 ] || set -- -q --disable-warnings -k "not libensemble and not vocs_that_does_not_fit" \
+    tests/platforms/floors.py \
+    tests/test_docs.py::test_the_python_of_a_page_runs_from_top_to_bottom \
+    tests/test_{gest_generator,notebooks,optuna_sampler,plots,scipy_method}.py \
+    tests/test_trading_example.py::test_a_short_run_lists_settings_best_first \
+    tests/by_hand/test_sheet_formats.py \
+    tests/drivers/test_every_driver.py \
+    tests/remote/test_security.py \
+    tests/search/test_{auto_models,model}.py \
+    tests/web/test_{creating,guard}.py
+
+extras=$("$PYTHON" -c '
+import tomllib
+extras = tomllib.load(open("pyproject.toml", "rb"))["project"]["optional-dependencies"]
+print(*(f"--extra={name}" for name in extras if not name.startswith(("dev", "bench"))))')
+[ -x "$home/bin/python" ] || uv venv --python "$PYTHON" "$home"
+uv pip compile --python "$home/bin/python" --resolution lowest-direct --only-binary :all: \
+    pyproject.toml $extras >"$home/lowest.txt"
+uv pip install --python "$home/bin/python" -r "$home/lowest.txt" "${test_tools[@]}" trio
+
+PYTHONPATH=$PWD exec "$home/bin/python" -m pytest -p no:cacheprovider "$@"
