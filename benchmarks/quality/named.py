@@ -35,6 +35,15 @@ def cases(
     ]
 
 
+def _build_in_batches(build: Callable[[], Problem], batch: int) -> Problem:
+    return replace(build(), batch=batch)
+
+
+def in_batches(case: Case, batch: int) -> Case:
+    build = partial(_build_in_batches, case.build, batch)
+    return Case(f"{case.key} b{batch}", case.family, build, {**case.labels, "batch": batch})
+
+
 def beside_bbob(
     options: Options,
     problems: Mapping[str, Callable[[int], Problem]],

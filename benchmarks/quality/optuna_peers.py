@@ -5,30 +5,24 @@ from typing import Any
 
 import numpy as np
 
-from benchmarks.quality.model import Meter, Solver
+from benchmarks.quality.model import Meter, Problem, Solver
 
 
-def _sample(meter: Meter, seed: int, *, gaussian: bool) -> None:
+def sampler_for(seed: int, *, gaussian: bool) -> Any:
     from optuna import samplers
 
-    sampler: samplers.BaseSampler
-    if gaussian:
-        import torch
+    if not gaussian:
+        return samplers.TPESampler(seed=seed, multivariate=True, constant_liar=True)
+    import torch
 
-        torch.set_num_threads(1)
-        sampler = samplers.GPSampler(seed=seed, deterministic_objective=True)
-    else:
-        sampler = samplers.TPESampler(seed=seed, multivariate=True, constant_liar=True)
-    run_study(meter, sampler)
+    torch.set_num_threads(1)
+    return samplers.GPSampler(seed=seed, deterministic_objective=True)
 
 
-def run_study(meter: Meter, sampler: Any) -> None:
-    import optuna
+def distributions_of(problem: Problem) -> dict[str, Any]:
     from optuna import distributions
 
-    optuna.logging.set_verbosity(optuna.logging.ERROR)
-    problem = meter.problem
-    space: dict[str, distributions.BaseDistribution] = {}
+    space: dict[str, Any] = {}
     for index, (low, high) in enumerate(zip(problem.lower, problem.upper, strict=True)):
         name = f"x{index}"
         if index in problem.choices:
@@ -37,7 +31,18 @@ def run_study(meter: Meter, sampler: Any) -> None:
             space[name] = distributions.IntDistribution(int(low), int(high))
         else:
             space[name] = distributions.FloatDistribution(low, high)
+    return space
 
+
+def _sample(meter: Meter, seed: int, *, gaussian: bool) -> None:
+    run_study(meter, sampler_for(seed, gaussian=gaussian))
+
+
+def run_study(meter: Meter, sampler: Any) -> None:
+    import optuna
+
+    optuna.logging.set_verbosity(optuna.logging.ERROR)
+    problem, space = meter.problem, distributions_of(meter.problem)
     meter.start_clock()
     study = optuna.create_study(sampler=sampler)
     for x in problem.earlier:
