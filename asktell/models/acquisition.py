@@ -3,7 +3,8 @@
     log EI(x) + log(1 - sqrt(noise / (noise + s(x)^2))) + sum log P(c(x) <= 0) + log P(x works)
 
 The terms are those of Ament and others (2023), Huang and others (2006), and Gardner and others
-(2014). Column 0 of the model is the cost. The others are constraints, whose warps keep 0 at 0.
+(2014). The model's first columns are the costs of the objectives. With several, the expected gain
+in hypervolume takes the place of EI. The others are constraints, whose warps keep 0 at 0.
 """
 
 import math
@@ -11,29 +12,49 @@ import math
 import numpy as np
 
 from asktell.arrays import Array
+from asktell.models.hypervolume import LARGEST, Boxes
 from asktell.models.outputs import Model
 
 
 class Acquisition:
     """All is on the model's warped scales, with the `pending` points (k, d) believed."""
 
-    def __init__(self, model: Model, pending: Array) -> None:
+    def __init__(self, model: Model, pending: Array, objectives: int = 1) -> None:
         self.model = model
         processes = {column: output.process for column, output in model.outputs.items()}
         # A failure gives no value, so the doubt there would draw the search back for ever.
         believed = np.vstack([pending, model.points[~np.isfinite(model.readings[:, 0])]])
-        self.cost = processes.pop(0).believing(believed) if 0 in processes else None
+        # None for an objective whose readings do not vary.
+        self.costs = [
+            processes.pop(column).believing(believed) if column in processes else None
+            for column in range(objectives)
+        ]
+        self.cost = self.costs[0]
         self.constraints = [process.believing(pending) for process in processes.values()]
 
-    def __call__(self, points: Array, level: float, noisy: bool) -> Array:
-        """For an improvement on `level`. While that is +inf, only feasibility counts."""
+    def __call__(self, points: Array, level: float | Boxes, noisy: bool) -> Array:
+        """For an improvement on a cost or a front. While it is +inf, only feasibility counts."""
         logs = self.log_feasibility(points)
-        if self.cost and level < math.inf:
+        if isinstance(level, Boxes):
+            logs += self._log_gain(points, level, noisy)
+        elif self.cost and level < math.inf:
             mean, deviation = self.cost.predict(points)
             logs += log_improvement(mean, deviation, level)
             if noisy:
-                taught = deviation**2 / (deviation**2 + self.cost.noise)
-                logs += np.log(taught / (1 + np.sqrt(1 - taught)))
+                logs += np.log(_worth(deviation, self.cost.noise))
+        return logs
+
+    def _log_gain(self, points: Array, boxes: Boxes, noisy: bool) -> Array:
+        tables, worths = [], [np.full(len(points), 1e-300)]
+        for column, (process, edges) in enumerate(zip(self.costs, boxes.edges.T, strict=True)):
+            if process is None:
+                gains = (edges - self.model.readings[:, column].min()).clip(0)
+                tables.append(np.outer(gains, np.ones(len(points))))
+                continue
+            mean, deviation = process.predict(points)
+            tables.append(_improvements(mean, deviation, self.model.outputs[column].warp(edges)))
+            worths.append(_worth(deviation, process.noise))
+        logs: Array = boxes.log_gain(tables) + noisy * np.log(np.max(worths, axis=0))
         return logs
 
     def log_feasibility(self, points: Array) -> Array:
@@ -48,6 +69,39 @@ class Acquisition:
     def means(self, points: Array) -> Array:
         """The predicted costs; 0 while the readings do not vary."""
         return self.cost.predict(points)[0] if self.cost else np.zeros(len(points))
+
+    def medians(self, points: Array) -> Array:
+        """The predicted costs (n, objectives), on the readings' own scales."""
+        outputs, least = self.model.outputs, self.model.readings.min(axis=0)
+        columns = [
+            outputs[column].warp.inverse(process.predict(points)[0])
+            if process
+            else np.full(len(points), least[column])
+            for column, process in enumerate(self.costs)
+        ]
+        return np.column_stack(columns).clip(-LARGEST, LARGEST)
+
+
+def _worth(deviation: Array, noise: float) -> Array:
+    """Of a noisy reading, as a share of an exact one's."""
+    taught = deviation**2 / (deviation**2 + noise)
+    worth: Array = taught / (1 + np.sqrt(1 - taught))
+    return worth
+
+
+def _improvements(mean: Array, deviation: Array, levels: Array) -> Array:
+    """E max(sinh(level) - sinh(y), 0) for k rising levels and n normal y, as a table (k, n).
+
+    Volume is wanted of the readings, so sinh undoes their warp. It is taken as straight between
+    the levels and below the first, since its own lower tail would promise far too much.
+    """
+    from scipy.special import ndtr
+
+    z = (levels[:, None] - mean) / deviation
+    warped = deviation * (z * ndtr(z) + np.exp(-0.5 * z * z) / math.sqrt(2 * math.pi))
+    halves = np.diff(levels, prepend=levels[0]) / 2 + 1e-300
+    slopes = np.cosh(levels - halves) * (np.sinh(halves) / halves)
+    return np.cumsum(slopes[:, None] * np.diff(warped, axis=0, prepend=0).clip(0), axis=0)
 
 
 def log_improvement(mean: Array, deviation: Array, level: float) -> Array:

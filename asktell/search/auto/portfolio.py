@@ -4,6 +4,7 @@ The `Opening` has the first turns, and then the arms share the rest by their res
 change which arms can work, never this order: under noise only those that need no exact values,
 and with several optima wanted one more. Remeasuring goes before them all. Whenever the arm whose
 turn it is has nothing on offer, one that always has a point steps in, so no worker waits.
+With several objectives the gain that earns turns is hypervolume, and `Front` gives the order.
 """
 
 from collections.abc import Iterator
@@ -16,6 +17,8 @@ from asktell.search.auto import improvers
 from asktell.search.auto.arm import Arm
 from asktell.search.auto.basins import Niching, Tracking
 from asktell.search.auto.constants import Constants
+from asktell.search.auto.front import Front
+from asktell.search.auto.front_constants import FrontConstants
 from asktell.search.auto.opening import Opening
 from asktell.search.auto.remeasuring import Remeasuring
 from asktell.search.auto.shares import Shares
@@ -30,8 +33,11 @@ class Portfolio:
         self._problem = problem
         self._constants = constants or Constants()
         self._has_begun = False
+        self._front: Front | None = None
 
     def checkpoint_due(self) -> bool:
+        if self._front:
+            return self._front.is_checkpoint
         is_remeasuring = self._has_begun and self._remeasuring and self._remeasuring.is_busy
         return self._has_begun and self._opening.is_checkpoint and not is_remeasuring
 
@@ -39,7 +45,7 @@ class Portfolio:
         with np.errstate(all="ignore"):
             if not self._has_begun:
                 self._begin()
-            for arm in self._in_order():
+            for arm in self._front.in_order() if self._front else self._in_order():
                 if arm.round is None:
                     arm.begin_run()
                 if (round := arm.round) and (points := self._take(round)):
@@ -53,6 +59,9 @@ class Portfolio:
         self._has_begun = True
         # One context for all runs: they draw from its stream in the order of their turns.
         self._context = context = Context(problem, problem.remaining, key=(1 << 30,))
+        if problem.objectives > 1:
+            self._front = Front(context, constants, FrontConstants())
+            return
         self._opening = Opening(context, constants)
         self._shares = Shares(context, constants)
         self._turns = self._all_turns()

@@ -4,6 +4,7 @@ Each point maximizes one acquisition, `models.acquisition`, over one box. A glob
 whole cube and a model of all results, as in EGO (Jones and others, 1998). A local step has a box
 around a basin's best point and a model of its neighbours, much as in TuRBO (Eriksson and others,
 2019). All comes from the results and the pending points, so the method may pause or restart.
+With several objectives the steps are those of `front.py`.
 """
 
 import math
@@ -14,6 +15,7 @@ import numpy as np
 from asktell.arrays import Array, Point
 from asktell.search.basins import distances
 from asktell.search.context import Context
+from asktell.search.methods.bayes import front
 from asktell.search.methods.bayes.candidates import (
     around,
     climb,
@@ -56,6 +58,11 @@ class Bayes:
         ]
         return sorted((at for at in climbed if at is not None), key=lambda at: -score(at[None])[0])
 
+    def front(self, count: int) -> list[Point]:
+        """Up to `count` results that are spread over the front, as far as the model can tell."""
+        self._results.update()
+        return front.spread(self._problem, self._results, count) if self._results.working else []
+
     def _proposals(self) -> Iterator[Point]:
         context, round, before = self._context, self._round, -1
         sent: dict[int, Point] = {}
@@ -93,8 +100,11 @@ class Bayes:
         is_local = is_shrinking or (count > 2 * context.dimension + 2 and rng.random() < share)
         # Under noise any point but a failure may be worth another reading.
         avoided = results.in_cube[len(worked) :] if self._problem.noisy else taken
-        point = self._local_step(pending, avoided) if is_local else None
-        point = self._global_step(pending, avoided) if point is None else point
+        if self._problem.objectives > 1:
+            point = front.step(context, results, pending, avoided, bool(is_local))
+        else:
+            point = self._local_step(pending, avoided) if is_local else None
+            point = self._global_step(pending, avoided) if point is None else point
         return space_filling(context, taken) if point is None else point
 
     def _shrunk_step(self) -> Point | None:

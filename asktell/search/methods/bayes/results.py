@@ -5,7 +5,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from asktell.arrays import Array, Point
+from asktell.arrays import Array, Mask, Point
+from asktell.models.hypervolume import LARGEST, ranks
 from asktell.models.outputs import violations
 from asktell.models.quadratic import coefficient_count
 from asktell.search.context import Problem
@@ -15,7 +16,7 @@ from asktell.search.methods.bayes.surrogate import Surrogate
 
 
 class Results:
-    """`points` (n, d + p) and `readings` (n, 1 + m), a cost and the constraints, best first.
+    """`points` (n, d + p) and `readings` (n, m + c), the costs and the constraints, best first.
 
     Results outside the ranges count too, and bring an axis for each of the p pinned variables.
     `in_cube` has the nearest points of the domain. The rows from `working` on are failures.
@@ -24,7 +25,7 @@ class Results:
     def __init__(self, problem: Problem) -> None:
         self._problem, self._domain = problem, problem.domain
         self.points = self.in_cube = np.empty((0, problem.domain.dimension))
-        self.readings, self.working = np.empty((0, 1)), 0
+        self.readings, self.working = np.empty((0, problem.objectives)), 0
         self._ages: Array = np.empty(0)
         self._rows_read = [0, 0]
         self._global_logs: dict[int, Array] = {}
@@ -41,7 +42,7 @@ class Results:
         for history, first in zip(histories, self._rows_read, strict=True):
             for start in range(first, len(history), CONSTANTS.max_points):
                 rows = slice(start, start + CONSTANTS.max_points)
-                readings = np.column_stack([history.values[rows], history.constraints[rows]])
+                readings = np.column_stack([history.objectives[rows], history.constraints[rows]])
                 self._add(history.points[rows].clip(-1e6, 1e6), readings)
         self._rows_read = [len(history) for history in histories]
         free, pinned = self.points[:, :dimension], self.points[:, dimension:]
@@ -58,7 +59,20 @@ class Results:
         kept = self._problem.noisy | (self._to_better(self.points) > CONSTANTS.separation**2)
         self._separate = np.flatnonzero(kept[: self.working])
         table, frame = (self.points[kept], self.readings[kept]), (0 * self._extent, self._extent)
-        self.surrogate = Surrogate(self._domain, table, frame, prior, self._global_logs)
+        self.surrogate = Surrogate(
+            self._domain, table, frame, prior, self._global_logs, self._problem.objectives
+        )
+
+    def known(self) -> tuple[Array, Array, Mask]:
+        """The points that work, their costs and which are feasible: as read, or by the model."""
+        problem, points = self._problem, self.in_cube[: self.working]
+        costs, constraints = np.hsplit(self.readings[: self.working], [problem.objectives])
+        if problem.noisy or len(problem.outside):
+            costs = self.surrogate.acquisition(points[:0]).medians(self.surrogate.at(points))
+        is_feasible = np.asarray((constraints <= 0).all(axis=1))
+        if problem.noisy:
+            is_feasible = self.surrogate.doubts(points) == 0
+        return points, costs.clip(-LARGEST, LARGEST), is_feasible
 
     def incumbents(self) -> Array:
         """The best known point of each basin, best first: by the model, unless a reading says."""
@@ -99,7 +113,9 @@ class Results:
             (self.points[near], self.readings[near]),
             (centre, np.where(unordered, 1, radius)),
         )
-        surrogate = Surrogate(domain, table, frame, CONSTANTS.local_prior, self._local_logs)
+        surrogate = Surrogate(
+            domain, table, frame, CONSTANTS.local_prior, self._local_logs, self._problem.objectives
+        )
         reach = (
             radius[:dimension]
             / math.sqrt(dimension)
@@ -112,9 +128,9 @@ class Results:
         ages = np.append(self._ages + len(points), np.arange(float(len(points)))[::-1])
         points = _stacked(self.points, points, 0.0)
         readings = _stacked(self.readings, readings, math.inf)
-        costs = readings[:, 0]
-        broken = violations(readings[:, 1:]) if readings.shape[1] > 1 else np.zeros(len(costs))
-        rows = np.lexsort((costs, broken, costs == math.inf))
+        costs, constraints = np.hsplit(readings, [self._problem.objectives])
+        broken = violations(constraints) if constraints.shape[1] else np.zeros(len(costs))
+        rows = np.lexsort((ranks(costs, broken == 0), broken, costs[:, 0] == math.inf))
         if len(rows) > CONSTANTS.max_points:
             to_better = self._to_better(points[rows])
             to_better[: CONSTANTS.best_kept] = math.inf

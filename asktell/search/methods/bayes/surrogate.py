@@ -26,16 +26,20 @@ class Surrogate:
         frame: tuple[Array, Array],
         prior: Prior,
         logs: dict[int, Array],
+        objectives: int = 1,
     ) -> None:
+        self._objectives = objectives
         (points, readings), self._domain = results, domain
         axes = Axes.of(domain, points.shape[1])
         self._centre, self._scale = axes.framed(*frame)
-        origins = {0: float(readings[:, 0].min())} if readings[:, 0].min() < math.inf else {}
-        for column in np.argsort(-(readings[:, 1:] > 0).sum(axis=0), kind="stable") + 1:
+        least = readings[:, :objectives].min(axis=0)
+        origins = dict(enumerate(least.tolist())) if least[0] < math.inf else {}
+        broken = (readings[:, objectives:] > 0).sum(axis=0)
+        for column in np.argsort(-broken, kind="stable") + objectives:
             known = readings[readings[:, column] < math.inf, column]
             # A constraint that stays further from its bound than it varies needs no process.
             is_near = len(known) and known.max() > known.min() / 2
-            if is_near and len(origins) <= CONSTANTS.max_constraints:
+            if is_near and len(origins) < objectives + CONSTANTS.max_constraints:
                 origins[int(column)] = 0.0
         self.model = Model(
             self.at(points), readings, axes.unordered, prior, origins, logs, axes.descriptors
@@ -48,11 +52,13 @@ class Surrogate:
         return (points - self._centre) / self._scale
 
     def acquisition(self, pending: Array) -> Acquisition:
-        return Acquisition(self.model, self.at(pending)) if len(pending) else self._unbelieving
+        if not len(pending):
+            return self._unbelieving
+        return Acquisition(self.model, self.at(pending), self._objectives)
 
     @cached_property
     def _unbelieving(self) -> Acquisition:
-        return Acquisition(self.model, self.model.points[:0])
+        return Acquisition(self.model, self.model.points[:0], self._objectives)
 
     def basins(self, points: Array, doubts: Array, wanted: int) -> Array:
         """Of the points with the least `doubts`, the best by the mean in each basin, best first."""

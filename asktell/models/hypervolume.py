@@ -1,0 +1,159 @@
+"""The geometry of a front. Costs are tables (n, m), with a column for each objective to minimize.
+
+The hypervolume of a front is the volume that it dominates, up to a reference point (Zitzler and
+Thiele, 1998). `Frame` takes the units and that point from the results, so no scale matters.
+"""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import NamedTuple, Self
+
+import numpy as np
+
+from asktell.arrays import Array, Indices, Mask
+
+
+@dataclass(frozen=True)
+class Constants:
+    """The first two were tuned on the `fronts` suite's tuning problems. The rest bound the time."""
+
+    margin: float = 0.2  # From the front's worst costs to the reference point, in its spans.
+    least_trade: float = 1e-3  # A member that gains less for each unit it loses sets no span.
+    max_exact: int = 3  # Objectives up to which a volume is exact,
+    directions: int = 512  # and the rays along which it is estimated beyond that.
+    max_boxes: int = 400
+
+
+CONSTANTS = Constants()
+# No difference of two costs within it overflows.
+LARGEST = 1e300
+
+
+def nondominated(costs: Array) -> Mask:
+    """The rows that no other beats. Of equal rows, the first."""
+    import moocore
+
+    return np.asarray(moocore.is_nondominated(costs), dtype=bool) if len(costs) else costs[:, 0] > 0
+
+
+def ranks(costs: Array, is_feasible: Mask) -> Array:
+    """Numbers that sort the rows: a single cost, or else the layers of successive fronts."""
+    if costs.shape[1] == 1:
+        return costs[:, 0]
+    import moocore
+
+    table = np.where(is_feasible[:, None], costs, math.inf).clip(-LARGEST, LARGEST)
+    return np.asarray(moocore.pareto_rank(table), dtype=float)
+
+
+def volume(scaled: Array) -> float:
+    """The hypervolume of costs in a `Frame`'s units."""
+    import moocore
+
+    inside = scaled[(scaled < 1).all(axis=1)]
+    if not len(inside):
+        return 0.0
+    if scaled.shape[1] <= CONSTANTS.max_exact:
+        return float(moocore.hypervolume(inside, ref=1.0))
+    return float(moocore.hv_approx(inside, ref=1.0, nsamples=CONSTANTS.directions))
+
+
+class Frame(NamedTuple):
+    """The part of a front that is wanted: it is scaled from 0 at `ideal` to 1 at `reference`."""
+
+    ideal: Array
+    reference: Array
+
+    @classmethod
+    def around(cls, front: Array, others: Array, targets: Sequence[float] = ()) -> Self:
+        """`others` are any results. They give the scale while the front has few members.
+
+        Targets move the reference point to where the front comes nearest to them, as in Gaudrie
+        and others, "Targeting solutions in Bayesian multi-objective optimization" (2020).
+        """
+        ideal = front.min(axis=0)
+        typical = _typical(np.abs(others - ideal))
+        trades = ((front - ideal) / _typical(front - ideal, typical)).clip(max=1e100)
+        trades += CONSTANTS.least_trade * trades.sum(axis=1, keepdims=True)
+        front = front[nondominated(trades)]
+        spans = np.maximum(front.max(axis=0) - ideal, typical / len(front))
+        reference = ideal + (1 + CONSTANTS.margin) * spans
+        if len(targets):
+            wanted = np.clip(targets, -LARGEST, ideal + spans)
+            shortfall = ((front - wanted) / spans)[:, np.isfinite(targets)].max(axis=1).min()
+            wanted += (max(shortfall, 0) + CONSTANTS.margin / len(front) ** 0.5) * spans
+            reference = np.where(np.isfinite(targets), np.maximum(wanted, ideal), reference)
+        return cls(ideal, np.maximum(reference, ideal + 1e-3 * spans + np.spacing(np.abs(ideal))))
+
+    def scaled(self, costs: Array) -> Array:
+        shares: Array = (costs - self.ideal) / (self.reference - self.ideal)
+        return shares.clip(-1e100, 1e100)
+
+
+def _typical(gaps: Array, otherwise: Array | float = 1.0) -> Array:
+    """For each column, the median of its positive numbers."""
+    counts = (gaps > 0).sum(axis=0)
+    middles = np.sort(gaps, axis=0)[-1 - counts // 2, np.arange(gaps.shape[1])]
+    return np.where(counts, np.where(middles > 0, middles, gaps.max(axis=0)), otherwise)
+
+
+class Boxes(NamedTuple):
+    """Disjoint boxes that make up what a front leaves undominated below the reference point.
+
+    `edges` (k, m) has the front's costs in rising order, and then the reference point. `lower` and
+    `upper` (b, m) are rows of it, and -1 stands for no bound. A box counts `weights` times.
+    """
+
+    edges: Array
+    lower: Indices
+    upper: Indices
+    weights: Array
+
+    @classmethod
+    def beside(cls, front: Array, frame: Frame, rng: np.random.Generator) -> Self:
+        """One box for each local upper bound: Lacour, Klamroth and Fonseca (2017), algorithm 2.
+
+        Of very many, a sample is kept whose weights leave any sum over them unbiased.
+        """
+        front = front[(front < frame.reference).all(axis=1)]
+        front = front[nondominated(front)]
+        count, axes = len(front), np.arange(front.shape[1])
+        ranks = front.argsort(axis=0, kind="stable").argsort(axis=0)
+        is_own = np.eye(len(axes), dtype=bool)
+        # For each bound and each objective, the member that sets it. The diagonal is the bound.
+        setters: Indices = np.where(is_own, count, -1)[None]
+        settled = []
+        for member in ranks[ranks[:, 0].argsort()]:
+            bounds = setters[:, axes, axes]
+            is_cut = (member < bounds).all(axis=1)
+            cut = setters[is_cut]
+            rows, sides = np.nonzero(member > np.where(is_own, -1, cut).max(axis=1))
+            new = cut[rows]
+            new[np.arange(len(rows)), sides] = member
+            settled.append(new[sides == 0])  # No later member is lower in the first objective.
+            setters = np.concatenate([setters[~is_cut], new[sides > 0]])
+        setters = np.concatenate([*settled, setters])
+        lower = np.where(axes[:, None] < axes, setters, -1).max(axis=1)
+        edges, upper = np.vstack([np.sort(front, axis=0), frame.reference]), setters[:, axes, axes]
+        if len(upper) <= CONSTANTS.max_boxes:
+            return cls(edges, lower, upper, np.ones(len(upper)))
+        places = np.vstack([frame.scaled(edges), np.full(len(axes), -CONSTANTS.margin)])
+        sizes = np.sqrt(np.abs(places[upper, axes] - places[lower, axes]).prod(axis=1)) + 1e-300
+        chances = np.minimum(CONSTANTS.max_boxes * sizes / sizes.sum(), 1)
+        kept = np.diff(np.floor(rng.random() + chances.cumsum()), prepend=0) > 0
+        return cls(edges, lower[kept], upper[kept], 1 / chances[kept])
+
+    def log_gain(self, improvements: Sequence[Array]) -> Array:
+        """Of the expected gain in hypervolume at n points, whose objectives are independent.
+
+        For each objective, `improvements` (k, n) has the expected improvement on each edge. The
+        gain in a box is the product of their differences (Emmerich and others, 2006).
+        """
+        shares, logs = 1.0, np.zeros(improvements[0].shape[1])
+        for table, lower, upper in zip(improvements, self.lower.T, self.upper.T, strict=True):
+            whole = np.maximum(table[-1], math.ulp(0))
+            table = np.vstack([table / whole, 0 * whole]).astype(np.float32)
+            shares, logs = shares * (table[upper] - table[lower]), logs + np.log(whole)
+        logs += np.log(np.maximum(self.weights @ np.abs(shares), 1e-40))
+        return logs

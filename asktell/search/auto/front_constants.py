@@ -1,0 +1,50 @@
+"""The portfolio's constants for several objectives, tuned on `biobj` and `fronts` with `--tuning`.
+
+Lengths are in the unit cube, costs in spans of the front, and d is the number of variables.
+"""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+
+# The share that each arm has whatever it gains. The rest goes by their gains.
+LEAST_SHARES = {
+    "descents": 0.1,
+    "evolution": 0.25,
+    "nearby": 0.05,
+    "interpolation": 0.05,
+    "recombination": 0.05,
+    "mutation": 0.05,
+}
+
+
+@dataclass(frozen=True)
+class FrontConstants:
+    # Shares
+    least_shares: Mapping[str, float] = field(default_factory=lambda: LEAST_SHARES)
+    memory: float = 0.1  # share of the history over which a gain fades
+    first_lead: float = 3.0  # added to the descents' share until the ends are found
+
+    # Compromises
+    ends: float = 0.25  # share of the later ones that are one objective alone,
+    sums: float = 0.5  # and of the others that are weighted sums
+    softness: float = 0.2  # of the rest
+
+    # Runs
+    first_share: float = 0.5  # of the budget, for the first descents together,
+    first_descent: tuple[int, int] = (3, 30)  # but each has between so many times d evaluations
+    later_descent: float = 0.1  # share of the history that a later one may take
+    radii: tuple[float, float] = (0.25, 0.05)  # of a first descent and of a later one
+    precision: float = 1e-4  # gain without which a descent ends,
+    patience: float = 2.0  # after so many gradients' worth of evaluations
+    depth: float = 1e-3  # spread of a generation at which an evolution ends
+    wide: float = 0.15  # the first deviation of an evolution from afar,
+    nearby_widths: tuple[float, float] = (0.005, 0.05)  # and of one around a member
+    evolution: int = 400  # evaluations a variable left for each usual population,
+    foresight: float = 10.0  # of which at most this many times the history are counted on
+
+    # Noise
+    lane: int = 60  # evaluations a variable that a tracker needs
+    most_lanes: int = 12
+    remeasured: float = 0.15  # share of the evaluations that go to repeats
+    check_growth: float = 2.0  # of the history, between two measurements of the estimates
+    most_estimates: int = 30

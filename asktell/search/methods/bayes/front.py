@@ -1,0 +1,98 @@
+"""A step of Bayesian optimization for several objectives, by the expected gain in hypervolume.
+
+A pending point joins the front at its predicted costs, so a batch spreads out.
+"""
+
+import math
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from asktell.arrays import Array, Point
+from asktell.models.hypervolume import Boxes, Frame, nondominated
+from asktell.search.context import Context, Problem
+from asktell.search.methods.bayes.candidates import around, climb
+from asktell.search.methods.bayes.results import Results
+
+
+@dataclass(frozen=True)
+class Constants:
+    """Tuned on `fronts` and `biobj`, with `--tuning`. Lengths are in the unit cube."""
+
+    # Candidates: anywhere, around the front's members, and between two of them.
+    candidates: tuple[int, int, int] = (100, 200, 100)
+    nearby: tuple[float, float] = (0.01, 0.3)
+    reach: float = 0.5  # Of the climb from the best of them.
+    local: float = 0.0
+
+
+CONSTANTS = Constants()
+
+
+def level(context: Context, results: Results, pending: Array) -> float | Boxes:
+    """What the acquisition is to improve on. It is +inf until a result is feasible."""
+    front, surrogate = _front(context.problem, results), results.surrogate
+    if front is None:
+        return math.inf
+    believing, at = surrogate.acquisition(pending[:0]), surrogate.at(pending)
+    expected = believing.medians(at)[believing.log_feasibility(at) > math.log(0.5)]
+    return Boxes.beside(np.vstack([front.costs, expected]), front.frame, context.rng)
+
+
+def step(
+    context: Context, results: Results, pending: Array, taken: Array, is_local: bool
+) -> Point | None:
+    problem, rng, surrogate = context.problem, context.rng, results.surrogate
+    front, to_beat = _front(problem, results), level(context, results, pending)
+    members = front.points if front else results.in_cube[:5]
+    acquisition = surrogate.acquisition(pending)
+
+    def score(points: Array) -> Array:
+        return acquisition(surrogate.at(points), to_beat, problem.noisy)
+
+    anywhere, nearby, between = CONSTANTS.candidates
+    ends = members[rng.integers(len(members), size=(2, between))]
+    shares = rng.random((between, 1))
+    shares = np.where(problem.domain.unordered, rng.random(ends[0].shape) < shares, shares)
+    starts = [
+        rng.random((anywhere, context.dimension)),
+        around(context, members, nearby, *CONSTANTS.nearby),
+        ends[0] + shares * (ends[1] - ends[0]),
+    ]
+    point = climb(context, score, np.full(context.dimension, 0.5), 0.5, taken, np.vstack(starts))
+    if point is None or not is_local or problem.noisy or rng.random() >= CONSTANTS.local:
+        return point
+    seed = members[np.abs(members - point).sum(axis=1).argmin()]
+    surrogate, reach = results.neighbourhood(seed)
+    acquisition = surrogate.acquisition(pending)
+    return climb(context, score, seed, reach, taken)
+
+
+def spread(problem: Problem, results: Results, count: int) -> list[Point]:
+    """The most balanced member of the front, and then each time the furthest from those chosen."""
+    if (front := _front(problem, results)) is None:
+        return []
+    scaled = front.frame.scaled(front.costs)
+    chosen = [int(scaled.max(axis=1).argmin())]
+    room = np.where((scaled < 1).all(axis=1), math.inf, 0)
+    while len(chosen) < count:
+        room = np.minimum(room, np.linalg.norm(scaled - scaled[chosen[-1]], axis=1))
+        if not room.any():
+            break
+        chosen.append(int(room.argmax()))
+    return list(front.points[chosen])
+
+
+class _Front(NamedTuple):
+    points: Array
+    costs: Array
+    frame: Frame
+
+
+def _front(problem: Problem, results: Results) -> _Front | None:
+    points, costs, is_feasible = results.known()
+    rows = np.flatnonzero(is_feasible)[nondominated(costs[is_feasible])]
+    if not len(rows):
+        return None
+    return _Front(points[rows], costs[rows], Frame.around(costs[rows], costs, problem.targets))

@@ -1,0 +1,28 @@
+"""The constants of the methods for several objectives. Lengths are shares of a range."""
+
+from dataclasses import dataclass
+
+
+@dataclass(frozen=True)
+class Constants:
+    """Those that bound the time say so. The rest were tuned on `biobj` with `--tuning`."""
+
+    # Bounds on the time a point.
+    capacity: int = 800  # Members of the archive, divided by the number of objectives.
+    recent: int = 300  # The latest results, with which a view begins.
+    pairs: int = 100  # Members whose gaps are measured for one generation.
+
+    # A generation has `size` points, or one for each `members_a_point` members.
+    size: int = 8
+    members_a_point: int = 6
+    beyond: float = 0.15  # The share of interpolations that go on past a member.
+    neighbours: tuple[int, int] = (3, 30)  # The fewest and most members that are recombined.
+    first_step: float = 0.05  # Of a mutation,
+    steps: tuple[float, float] = (1e-7, 0.2)  # and its bounds.
+    spreads: tuple[float, float] = (0.05, 1.5)  # Of a recombination, in the neighbours' own.
+    scatter: float = 1.0  # The deviation of a step's logarithm.
+    success: float = 0.25  # The share of undominated points at which steps keep their length.
+    leaps: float = 0.1  # The share of mutations that draw a variable anew.
+
+
+CONSTANTS = Constants()

@@ -1,0 +1,135 @@
+"""Three ways to make new points from the members of a front. None needs more than the archive.
+
+Neighbours on a front usually lie on one smooth surface of the cube, so *interpolation* fills the
+gaps between them. Their scatter about that surface has the shape of the valley, so *recombination*
+samples it, as RM-MEDA does (Zhang and others, 2008). *Mutation* moves some variables of one member.
+The archive selects, which makes them a steady-state evolution like SMS-EMOA (Beume and others,
+2007): parents are drawn by the hypervolume that is missing beside them.
+"""
+
+import math
+from collections.abc import Callable, Iterator
+
+import numpy as np
+
+from asktell.arrays import Array, Indices, Point
+from asktell.search.context import Context
+from asktell.search.methods.front.archive import Archive
+from asktell.search.methods.front.constants import CONSTANTS
+from asktell.search.outcome import Outcome
+from asktell.search.runtime.rounds import Round, Rounds
+
+INTERPOLATION, RECOMBINATION, MUTATION = "interpolation", "recombination", "mutation"
+
+
+class Filling:
+    """Each of the three is a run of one generation."""
+
+    def __init__(self, context: Context, archive: Archive) -> None:
+        self._context, self._archive, self._rng = context, archive, context.rng
+        self._domain = context.problem.domain
+        self._step, self._spread = CONSTANTS.first_step, 1.0
+
+    @property
+    def size(self) -> int:
+        wanted = len(self._archive.rows) // CONSTANTS.members_a_point
+        return max(CONSTANTS.size, wanted, self._context.problem.width)
+
+    def interpolate(self) -> Rounds[None]:
+        yield from self._generation(INTERPOLATION, self._interpolated, 2)
+
+    def recombine(self) -> Rounds[None]:
+        factor = yield from self._generation(RECOMBINATION, self._recombined, 3)
+        self._spread = float(np.clip(factor * self._spread, *CONSTANTS.spreads))
+
+    def mutate(self) -> Rounds[None]:
+        factor = yield from self._generation(MUTATION, self._mutated, 0)
+        # Steps that have shrunk to nothing have met a plateau, or a front of one point.
+        step = min(factor * self._step, CONSTANTS.steps[1])
+        self._step = step if step > CONSTANTS.steps[0] else CONSTANTS.first_step
+
+    def _generation(self, stage: str, draw: Callable[[int], Array], least: int) -> Rounds[float]:
+        """Returns the factor on the steps. With fewer than `least` members, it mutates."""
+        size = self.size
+        if len(self._archive.rows) < least:
+            stage, draw = MUTATION, self._mutated
+
+        def points() -> Iterator[Point]:
+            while True:
+                is_possible = len(self._archive.rows) >= least
+                yield from (draw if is_possible else self._mutated)(size).clip(0, 1)
+
+        round = Round(stage, points(), size, repeat=self._context.problem.noisy)
+        while len(round.answers) < size:
+            yield round
+        return math.exp(self._success(list(round.answers.values())) - CONSTANTS.success)
+
+    def _success(self, outcomes: list[Outcome]) -> float:
+        """The share that are members by now, or could be."""
+        known = {point.tobytes() for point in self._archive.points}
+        members = sum(each.point.tobytes() in known for each in outcomes)
+        return (members + len(self._archive.undominated(outcomes))) / len(outcomes)
+
+    def _pairs(self, count: int, power: float) -> tuple[Indices, Indices]:
+        """Members, each with the nearest that is better in some objective, drawn by their gap."""
+        scaled, rng = np.minimum(self._archive.scaled, 1), self._rng
+        inside = np.flatnonzero((scaled < 1).all(axis=1))
+        drawn = rng.permutation(inside if len(inside) else len(scaled))[: CONSTANTS.pairs]
+        costs, sides = self._archive.scaled, rng.integers(scaled.shape[1], size=len(drawn))
+        squares = _squares(costs[drawn], costs)
+        squares += 1e300 * (costs.T[sides] >= costs[drawn, sides][:, None])
+        squares[np.arange(len(drawn)), drawn] = math.inf
+        partners = squares.argmin(axis=1)
+        gaps = scaled[drawn] - scaled[partners]
+        weights = (np.abs(gaps.max(axis=1) * gaps.min(axis=1)) + 1e-18) ** power
+        marks = (rng.random() + np.arange(count)) / count * weights.sum()
+        chosen = rng.permutation(np.searchsorted(weights.cumsum(), marks).clip(0, len(drawn) - 1))
+        return drawn[chosen], partners[chosen]
+
+    def _interpolated(self, count: int) -> Array:
+        rng, points = self._rng, self._archive.points
+        starts, ends = (points[members] for members in self._pairs(count, 0.75))
+        shares = rng.beta(2, 2, (count, 1))
+        shares *= np.where(rng.random((count, 1)) < CONSTANTS.beyond, -2, 1)
+        picked = np.where(rng.random(starts.shape) < np.abs(shares), ends, starts)
+        return np.where(self._domain.unordered, picked, starts + shares * (ends - starts))
+
+    def _recombined(self, count: int) -> Array:
+        rng, points, scaled = self._rng, self._archive.points, self._archive.scaled
+        parents = self._pairs(count, 0.25)[0]
+        near = np.argsort(_squares(scaled[parents], scaled), axis=1)[:, : CONSTANTS.neighbours[1]]
+        fewest, most = CONSTANTS.neighbours
+        sizes = fewest * (most / fewest) ** rng.random((count, 1))
+        is_used = np.arange(near.shape[1]) < sizes
+        even = is_used / is_used.sum(axis=1, keepdims=True)
+        shares = self._spread * rng.standard_normal(near.shape) * np.sqrt(even)
+        shares += even * (rng.random((count, 1)) - shares.sum(axis=1, keepdims=True))
+        moves = np.einsum("ij,ijk->ik", shares, points[near] - points[parents, None])
+        donors = points[near[np.arange(count), (even * rng.random(near.shape)).argmax(axis=1)]]
+        picked = np.where(rng.random(donors.shape) < 0.5, donors, points[parents])
+        return np.where(self._domain.unordered, picked, points[parents] + moves)
+
+    def _mutated(self, count: int) -> Array:
+        rng, dimension, levels = self._rng, self._context.dimension, self._domain.levels
+        best, draws = self._context.history.best, rng.random((count, dimension))
+        if best is None:
+            return draws
+        starts = np.tile(best.point, (count, 1))
+        if len(self._archive.rows):
+            starts = self._archive.points[self._pairs(count, 0.25)[0]]
+        is_one = draws == draws.min(axis=1, keepdims=True)
+        moves = is_one | (draws < dimension ** -rng.uniform(0, 2, (count, 1)))
+        lengths = self._step * np.exp(CONSTANTS.scatter * rng.standard_normal((count, 1)))
+        steps = lengths * rng.standard_normal(draws.shape) * moves
+        # A step on a grid must reach another level.
+        steps += np.sign(steps) * is_one * (levels > 0) / np.maximum(levels, 1)
+        leaps = is_one & (self._domain.unordered | (rng.random((count, 1)) < CONSTANTS.leaps))
+        return np.where(leaps, rng.random(draws.shape), starts + steps)
+
+
+def _squares(some: Array, others: Array) -> Array:
+    """The squared distance between each of `some` and each of the `others`."""
+    squares = np.zeros((len(some), len(others)))
+    for first, second in zip(some.T, others.T, strict=True):
+        squares += (first[:, None] - second) ** 2
+    return squares

@@ -1,0 +1,87 @@
+"""The geometry of fronts, and the expected gain in hypervolume, against moocore's exact volumes."""
+
+import moocore
+import numpy as np
+import pytest
+
+from asktell.models.acquisition import Acquisition
+from asktell.models.gaussian_process import Prior
+from asktell.models.hypervolume import Boxes, Frame, nondominated, volume
+from asktell.models.outputs import Model
+
+
+def sphere(count, objectives, rng):
+    points = np.abs(rng.standard_normal((count, objectives)))
+    return points / np.linalg.norm(points, axis=1, keepdims=True)
+
+
+def true_gains(front, news, reference):
+    before = moocore.hypervolume(front, ref=reference)
+    return np.array([moocore.hypervolume([*front, y], ref=reference) - before for y in news])
+
+
+def gains(boxes, news):
+    tables = [(edges[:, None] - y).clip(0) for edges, y in zip(boxes.edges.T, news.T, strict=True)]
+    return np.exp(boxes.log_gain(tables))
+
+
+@pytest.mark.parametrize("objectives", [2, 3, 4, 5, 6])
+@pytest.mark.parametrize("digits", [1, 9], ids=["ties", "no ties"])
+def test_boxes_give_the_exact_gain_of_a_known_point(objectives, digits):
+    rng = np.random.default_rng(objectives)
+    front, news = sphere(9, objectives, rng).round(digits), rng.uniform(-0.2, 1, (30, objectives))
+    frame = Frame(np.zeros(objectives), np.full(objectives, 0.95))
+    found = gains(Boxes.beside(front, frame, rng), news)
+    assert found == pytest.approx(true_gains(front, news, frame.reference), abs=1e-6)
+
+
+def test_a_sample_of_very_many_boxes_is_bounded_and_unbiased():
+    rng = np.random.default_rng(0)
+    front, news = sphere(50, 6, rng), 0.7 * sphere(10, 6, rng)
+    frame = Frame(np.zeros(6), np.full(6, 1.2))
+    samples = [Boxes.beside(front, frame, rng) for _ in range(20)]
+    assert all(len(each.weights) <= 400 and each.weights.max() > 1 for each in samples)
+    mean = np.mean([gains(each, news) for each in samples], axis=0)
+    assert mean == pytest.approx(true_gains(front, news, frame.reference), rel=0.1)
+
+
+@pytest.mark.parametrize("objectives", [2, 3, 5])
+def test_volume_agrees_with_the_exact_one(objectives):
+    front = 0.8 * sphere(30, objectives, np.random.default_rng(0))
+    assert volume(front) == pytest.approx(moocore.hypervolume(front, ref=1), rel=0.03)
+
+
+def test_the_expected_gain_is_that_of_samples_on_the_readings_own_scale():
+    rng = np.random.default_rng(1)
+    points, others = rng.random((14, 2)), rng.random((40, 2))
+    costs = np.exp(3 * np.column_stack([points[:, 0], 1 - points[:, 0] + np.sin(9 * points[:, 1])]))
+    model = Model(points, costs, np.zeros(2, bool), Prior(0.4), dict(enumerate(costs.min(0))), {})
+    front = costs[nondominated(costs)]
+    frame = Frame.around(front, costs)
+    logs = Acquisition(model, points[:0], 2)(others, Boxes.beside(front, frame, rng), False)
+    sampled = []
+    for point in others:
+        draws = [
+            each.warp.inverse(rng.normal(*each.process.predict(point[None]), 200))
+            for each in model.outputs.values()
+        ]
+        sampled.append(true_gains(front, np.transpose(draws), frame.reference).mean())
+    assert np.corrcoef(np.exp(logs - logs.max()), sampled)[0, 1] > 0.95
+
+
+def test_a_frame_follows_the_units_and_ignores_a_member_that_gains_next_to_nothing():
+    front = sphere(20, 2, np.random.default_rng(0))
+    frame = Frame.around(front, front)
+    assert (frame.scaled(front) < 1).all()
+    moved = front * [1e9, 1e-9] + [5e9, 0]
+    assert Frame.around(moved, moved).scaled(moved) == pytest.approx(frame.scaled(front))
+    spoiled = np.vstack([front, [front[:, 0].min() - 1e-3, 1e30]])
+    assert Frame.around(spoiled, spoiled).reference == pytest.approx(frame.reference, rel=0.01)
+
+
+@pytest.mark.parametrize("targets", [(0.3, 1.0), (0.1, 0.7), (0.3, np.inf), (-5, -4)])
+def test_targets_leave_only_the_nearest_part_of_a_front_in_its_frame(targets):
+    front = sphere(200, 2, np.random.default_rng(0))
+    inside = (Frame.around(front, front, targets).scaled(front) < 1).all(axis=1)
+    assert 0 < inside.mean() < 0.3
+    assert inside[(front - targets).max(axis=1).argmin()]
