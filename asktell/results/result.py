@@ -24,6 +24,9 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
     from pandas import DataFrame
 
+    from asktell.results.explanation import Explanation
+    from asktell.results.findings import Importance, Prediction, Validation
+
 
 @dataclass(frozen=True, slots=True)
 class Level:
@@ -85,6 +88,7 @@ class Result:
         self.stderr: float | None = None if best is None else best.stderr
         self.count: int | None = None if best is None else best.count
         self._front_ids = ledger.standings.front()[0].tolist() if records.goal.several else []
+        self._explanations: dict[str, Explanation] = {}
         self.nfev = ledger.spent
         self.success = best is not None
         self.message = message(ledger)
@@ -136,6 +140,29 @@ class Result:
         if min_distance is not None and checks.finite(min_distance, "min_distance") < 0:
             raise InvalidValue(f"min_distance must not be negative, and is {min_distance}.")
         return optima.spread_out(self._records, self.best, k, min_distance)[:k]
+
+    def predict(self, points: Any, output: str | None = None) -> Prediction:
+        """What a model of the results expects at a point, or at each of a list or table of them.
+
+        output: an objective, a constraint or a kept output. The default is the first objective.
+        """
+        return self._explanation(output).predict(points)
+
+    def importance(self, output: str | None = None) -> Importance:
+        """Each variable's share of the predicted variation, by name, largest first."""
+        return self._explanation(output).importance
+
+    def validation(self, output: str | None = None) -> Validation:
+        """Each result as predicted without it, and how well that agrees."""
+        return self._explanation(output).validation
+
+    def _explanation(self, output: str | None) -> Explanation:
+        from asktell.results.explanation import Explanation
+
+        name = self._records.goal.objective if output is None else checks.text(output, "output")
+        if name not in self._explanations:
+            self._explanations[name] = Explanation(self._records, self.best, name)
+        return self._explanations[name]
 
     def plot(
         self,
