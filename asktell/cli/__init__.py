@@ -26,7 +26,7 @@ _SECTIONS = {
     "Evaluate by hand": ("create", "ask", "tell", "add", "fail", "release", "cancel", "prompt"),
     "Evaluate with a program": ("run", "serve", "worker", "keygen"),
     "Change course": ("amend", "retract", "extend", "bounds", "stop"),
-    "Look": ("status", "export", "plot", "web"),
+    "Look": ("status", "explain", "predict", "problem", "export", "plot", "web"),
 }
 _SHARED_MODULES = {
     **dict.fromkeys(("tell", "add", "fail", "amend"), "results"),

@@ -1,14 +1,17 @@
 """`asktell ask`. Candidates that do not reach the person are offered again by the next ask."""
 
+from collections.abc import Iterable, Sequence
 from contextlib import nullcontext
 from pathlib import Path
+from typing import Any
 
 import click
 
 from asktell.cli import show
-from asktell.cli.common import json_option, open_study, sheet_option, study_argument
+from asktell.cli.common import json_option, open_study, predict_option, sheet_option, study_argument
 from asktell.errors import Finished, Waiting
 from asktell.optimizer import Optimizer, session_of
+from asktell.state.evaluation import Candidate
 
 # More would not fit a sheet, and is more likely a slip of the finger.
 MAX_CANDIDATES = 100_000
@@ -24,9 +27,10 @@ MAX_CANDIDATES = 100_000
     metavar="N",
     help="How many to ask for. The default is 1.",
 )
+@predict_option
 @json_option
 @sheet_option
-def command(study: Path, count: int, as_json: bool, sheet: Path | None) -> None:
+def command(study: Path, count: int, predict: bool, as_json: bool, sheet: Path | None) -> None:
     """Get new settings to try.
 
     Each has an id, and stays pending until you tell its result. The exit code is 3 if there is
@@ -44,19 +48,45 @@ def command(study: Path, count: int, as_json: bool, sheet: Path | None) -> None:
         with session.dispatcher.turn():
             candidates = optimizer.ask(count)
             if write and candidates:
-                write(optimizer, [each.id for each in candidates])
-            if as_json:
-                show.print_json([{"id": each.id, "params": each.params} for each in candidates])
-            elif not write:
-                for each in candidates:
-                    point = show.point_text(show.as_shown(each.params, optimizer), session.settings)
-                    show.print_line(f"id {each.id}: {point}")
+                write(_rows(optimizer, [each.id for each in candidates], predict))
+            if as_json or not write:
+                _print(optimizer, candidates, predict, as_json)
         if not candidates:
             raise nothing_to_ask(optimizer)
         if len(candidates) < count:
             show.say(f"Only {len(candidates):,} of {count:,} can be asked now.")
         if write:
             show.say(f"Wrote {show.counted(len(candidates), 'candidate')} to {sheet}.")
+
+
+def _rows(optimizer: Optimizer, ids: list[int], predict: bool) -> Iterable[Sequence[Any]]:
+    from asktell.files.exporting import sheet_rows
+
+    if not predict:
+        return sheet_rows(optimizer, ids)
+    from asktell.files.forecasting import candidate_rows
+
+    return candidate_rows(optimizer, ids)
+
+
+def _print(optimizer: Optimizer, candidates: list[Candidate], predict: bool, as_json: bool) -> None:
+    if predict:
+        from asktell.files import forecasting
+
+        forecasts = forecasting.forecasts_of(optimizer, [each.id for each in candidates])
+    listed: list[dict[str, Any]] = []
+    for at, each in enumerate(candidates):
+        listed.append({"id": each.id, "params": each.params})
+        if predict:
+            listed[-1]["predictions"] = forecasting.plain(forecasts[at].predictions)
+            listed[-1]["why"] = forecasts[at].why
+        if not as_json:
+            shown, settings = show.as_shown(each.params, optimizer), session_of(optimizer).settings
+            show.print_line(f"id {each.id}: {show.point_text(shown, settings)}")
+            if predict:
+                show.print_line(f"  {forecasting.forecast_text(forecasts[at])}")
+    if as_json:
+        show.print_json(listed)
 
 
 def nothing_to_ask(optimizer: Optimizer) -> Finished | Waiting:

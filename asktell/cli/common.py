@@ -21,6 +21,9 @@ sheet_option = click.option(
     metavar="SHEET",
     help="Write a new .csv, .tsv or .xlsx file.",
 )
+predict_option = click.option(
+    "--predict", is_flag=True, help="Also say what is expected of each, and why it was chosen."
+)
 column_option = click.option(
     "--column",
     "columns",

@@ -2,10 +2,10 @@
 
 import dataclasses
 import json
-import re
 import sys
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable, Sequence
 from pathlib import Path
+from typing import Any
 
 import click
 
@@ -14,11 +14,11 @@ from asktell.cli.common import (
     check_not_study,
     json_option,
     open_study,
+    predict_option,
     sheet_option,
     study_argument,
 )
-from asktell.cli.output import new_sheet
-from asktell.files import delimited
+from asktell.cli.output import new_sheet, print_csv
 from asktell.files.exporting import front_ids, other_entries, sheet_rows
 from asktell.optimizer import Optimizer, session_of
 from asktell.state.evaluation import Evaluation
@@ -29,10 +29,13 @@ _FIELDS = [each.name for each in dataclasses.fields(Evaluation) if each.name != 
 @click.command("export")
 @study_argument
 @click.option("--pending", is_flag=True, help="Only the open candidates, ready to be filled in.")
+@predict_option
 @json_option
 @sheet_option
 @click.option("--force", is_flag=True, help="Replace SHEET if it exists.")
-def command(study: Path, pending: bool, as_json: bool, sheet: Path | None, force: bool) -> None:
+def command(
+    study: Path, pending: bool, predict: bool, as_json: bool, sheet: Path | None, force: bool
+) -> None:
     """List every candidate and its result.
 
     Without --json or --to it prints CSV.
@@ -41,26 +44,25 @@ def command(study: Path, pending: bool, as_json: bool, sheet: Path | None, force
       asktell export study.db --to results.xlsx
       asktell export study.db --pending --to still-to-do.csv
     """
+    rows: Callable[[Optimizer, Any], Iterable[Sequence[Any]]] = sheet_rows
+    if predict:
+        if not pending or as_json:
+            raise click.UsageError("--predict is for a sheet of --pending candidates.")
+        from asktell.files.forecasting import candidate_rows
+
+        rows = candidate_rows
     if sheet is not None:
         check_not_study(sheet, study)
     with open_study(study) as optimizer:
         ids = [each.id for each in optimizer.pending] if pending else None
     if sheet is not None:
         with new_sheet(sheet, replace=force, cure="Choose another name, or add --force.") as write:
-            write(optimizer, ids)
+            write(rows(optimizer, ids))
         show.say(f"Wrote {sheet}.")
     if as_json:
         _print_json(optimizer, ids)
     elif sheet is None:
-        rows = sheet_rows(optimizer, ids)
-        shown = show.plain if sys.stdout.isatty() else _with_lines_kept
-        safe = ([shown(c) if isinstance(c, str) else c for c in row] for row in rows)
-        delimited.write_rows(sys.stdout, safe, end="\n")
-
-
-def _with_lines_kept(text: str) -> str:
-    """A pipe may still end at a terminal, but a note of several lines must read back unchanged."""
-    return re.sub(r"[^\n\t]+", lambda part: show.plain(part[0]), text)
+        print_csv(rows(optimizer, ids))
 
 
 def _print_json(optimizer: Optimizer, ids: Iterable[int] | None) -> None:

@@ -3,21 +3,43 @@ unless the user says so, and none is left half written.
 """
 
 import os
-from collections.abc import Callable, Iterable, Iterator
+import re
+import sys
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
+from typing import Any
 
+from asktell.cli import show
 from asktell.errors import InvalidValue
-from asktell.files.exporting import sheet_format, write_sheet
-from asktell.optimizer import Optimizer
+from asktell.files import delimited
+from asktell.files.exporting import sheet_bytes, sheet_format
 
 
 @contextmanager
-def new_sheet(
-    path: Path, *, replace: bool = False, cure: str = "Choose another name."
-) -> Iterator[Callable[[Optimizer, Iterable[int] | None], None]]:
-    """Claims the name, and gives the function that writes. Unless that is called, nothing stays."""
+def new_sheet(path: Path, **options: Any) -> Iterator[Callable[[Iterable[Sequence[Any]]], None]]:
+    """A `new_file` that is given rows."""
     format = sheet_format(path.name)
+    with new_file(path, **options) as write:
+        yield lambda rows: write(sheet_bytes(rows, format))
+
+
+def print_csv(rows: Iterable[Sequence[Any]]) -> None:
+    shown = show.plain if sys.stdout.isatty() else _with_lines_kept
+    safe = ([shown(cell) if isinstance(cell, str) else cell for cell in row] for row in rows)
+    delimited.write_rows(sys.stdout, safe, end="\n")
+
+
+def _with_lines_kept(text: str) -> str:
+    """A pipe may still end at a terminal, but a note of several lines must read back unchanged."""
+    return re.sub(r"[^\n\t]+", lambda part: show.plain(part[0]), text)
+
+
+@contextmanager
+def new_file(
+    path: Path, *, replace: bool = False, cure: str = "Choose another name."
+) -> Iterator[Callable[[bytes], None]]:
+    """Claims the name, and gives the function that writes. Unless that is called, nothing stays."""
     for marker in (f"~${path.name}", f".~lock.{path.name}#"):  # Excel's, and LibreOffice's.
         if path.with_name(marker).exists():
             raise InvalidValue(
@@ -28,13 +50,14 @@ def new_sheet(
     try:
         file = target.open("xb")
     except FileExistsError:
-        raise InvalidValue(f"{path} exists already, and may hold results. {cure}") from None
+        risk = "" if path.suffix == ".toml" else ", and may hold results"
+        raise InvalidValue(f"{path} exists already{risk}. {cure}") from None
     is_written = False
 
-    def write(optimizer: Optimizer, ids: Iterable[int] | None) -> None:
+    def write(data: bytes) -> None:
         nonlocal is_written
         with file:
-            file.write(write_sheet(optimizer, format, ids))
+            file.write(data)
         if is_replaced:
             try:
                 target.replace(path)

@@ -82,6 +82,8 @@ class _Sitting:
             self._converse(candidate)
 
     def _next(self) -> Evaluation | None:
+        from asktell.files.forecasting import forecast_text, forecasts_of
+
         with open_study(self._study) as optimizer:
             session = session_of(optimizer)
             id = self._undone.pop() if self._undone else self._left_open(session)
@@ -106,6 +108,8 @@ class _Sitting:
         show.print_line(f"Try id {id} ({status['spent']:,}{budget} done{earlier}):")
         texts = show.setting_texts(point, self._settings)
         show.print_rows((f"  {name}", text) for name, text in texts.items())
+        if candidate.status == "pending":
+            show.print_line(forecast_text(*forecasts_of(optimizer, [id])))
         return candidate
 
     def _left_open(self, session: Session) -> int | None:

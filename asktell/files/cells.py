@@ -15,7 +15,7 @@ from asktell.errors import InvalidValue
 from asktell.files import choices, units
 from asktell.files.text import folded
 from asktell.problem import checks
-from asktell.problem.variables import Choice, Integer, Numeric, Variable
+from asktell.problem.variables import Choice, Numeric, Variable
 
 # A workbook tells numbers from text. Everywhere else a cell is text.
 Cell: TypeAlias = str | Decimal
@@ -200,8 +200,14 @@ def read_setting(cell: Cell, variable: Variable) -> Any:
     """A variable's setting as `params` holds it, in range or not. Its unit may follow it."""
     if isinstance(variable, Choice):
         return the_choice(cell, variable, matching_choices(cell, variable))
-    number = finite(read_in_range(cell, variable, _POINT, variable.unit))
-    return whole(number) if isinstance(variable, Integer) else number
+    return as_setting(finite(read_in_range(cell, variable, _POINT, variable.unit)), variable)
+
+
+def as_setting(number: float, variable: Numeric) -> float:
+    """A level stays as the problem wrote it: 105, and not 105.0."""
+    if variable.is_whole:
+        return whole(number)
+    return next((level for level in variable.listed if level == number), number)
 
 
 def matching_choices(cell: Cell, variable: Choice, marks: Set[str] = _POINT) -> list[int]:

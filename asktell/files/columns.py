@@ -165,7 +165,7 @@ class HeaderReader:
 
     def kept_title(self, key: str) -> str:
         """The title for a key of `info` that reads back as that key."""
-        is_taken = self.meaning(key)[0] or _is_detail(key) or _is_forecast(key)
+        is_taken = self.meaning(key)[0] or _is_detail(key) or is_forecast(key)
         return key + KEPT_SUFFIX if is_taken or key.endswith(KEPT_SUFFIX) else key
 
     def resembling(self, name: str, titles: Iterable[str]) -> list[str]:
@@ -225,7 +225,7 @@ class HeaderReader:
         is_ours = WHY in header or "study" in layout.used
         for at, title in others.items():
             key = title.removesuffix(KEPT_SUFFIX)
-            if (is_export and _is_detail(title)) or (is_ours and _is_forecast(title)):
+            if (is_export and _is_detail(title)) or (is_ours and is_forecast(title)):
                 layout.details.append(title)
             else:
                 is_taken = key in layout.kept or key == "note"
@@ -264,7 +264,7 @@ def _is_detail(title: str) -> bool:
     return is_listed or title.endswith(OUTPUT_SUFFIX)
 
 
-def _is_forecast(title: str) -> bool:
+def is_forecast(title: str) -> bool:
     return title == WHY or (title.startswith(PREDICTED) and not title.endswith(KEPT_SUFFIX))
 
 

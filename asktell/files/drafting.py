@@ -70,7 +70,8 @@ def draft_problem(
     marks = decimal_marks(table, columns)
     others = [name for name in columns if name not in aims and name not in left_out]
     others = [name for name in others if name in named or not _is_label(table, name)]
-    settings = named or _settings(table, others, list(aims))
+    guessed = _settings(table, others, list(aims))
+    settings = named or guessed
     mistakes = Mistakes()
     read = {name: _read(table, name, marks[name], mistakes) for name in settings}
     mistakes.check()
@@ -83,7 +84,8 @@ def draft_problem(
     for name in read:
         if folded(name) in RESERVED_NAMES:
             raise InvalidValue(f"Sheets need the name {name!r}. Rename that column.")
-    outputs = [name for name in others if name not in settings and _is_numeric(table, name)]
+    outputs = [name for name in others if name not in (*settings, *guessed)]
+    outputs = [name for name in outputs if _is_numeric(table, name)]
     outputs = [name for name in outputs if _is_measurement(table, name, marks[name])]
     if unset := [repr(name) for name in others if name not in settings and not named]:
         remarks.append(

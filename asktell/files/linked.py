@@ -2,16 +2,22 @@
 
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from functools import partial
 from pathlib import Path
 from typing import Any, TypeAlias
 
+import numpy as np
+
 from asktell.errors import InvalidValue
 from asktell.files import wording
+from asktell.files.cells import NotANumber
 from asktell.files.descriptors import read_descriptors
 from asktell.files.grid import MAX_SHEET_BYTES
+from asktell.files.points import read_points
 from asktell.files.text import read_at_most
 from asktell.optimizer import Optimizer, session_of
 from asktell.problem import checks
+from asktell.problem.grids import onto_grid
 from asktell.problem.settings import Settings
 from asktell.problem.space import Space
 from asktell.problem.variables import Choice
@@ -61,6 +67,23 @@ class Linked:
         rows = (dict(zip(table.titles, row, strict=True)) for row in table.rows)
         return dict(zip(variable.choices, rows, strict=True))
 
+    def pool(self, file: Any, space: Space) -> Any:
+        with self._opened(file, "The pool") as source:
+            if isinstance(source, Settings):
+                if source.pool is None:
+                    raise InvalidValue("That study has none. Name a sheet.")
+                return source.pool
+            points = read_points(source, Settings(space), space.given, partial(_inside, space))
+        table = points.table
+        said = [f"{file} has {wording.counted(len(points.params), 'row')}.", *table.remarks]
+        chosen = [name for name in space.names if name not in space.given]
+        used = {table.layout.used[name].at for name in chosen}
+        others = [str(title).strip() for at, title in enumerate(table.header) if at not in used]
+        if any(others):
+            said.append(f"Passed over: {wording.listed([repr(each) for each in others if each])}.")
+        self._remarks.append(" ".join(said))
+        return {name: [params[name] for params in points.params] for name in chosen}
+
     @contextmanager
     def _opened(self, file: Any, what: str) -> Iterator[bytes | Settings]:
         if not isinstance(file, str):
@@ -74,3 +97,16 @@ class Linked:
             yield self._files(file)
         except InvalidValue as error:
             raise InvalidValue(f"{what}, in {file[:200]}: {error}") from None
+
+
+def _inside(space: Space, name: str, setting: Any) -> Any:
+    """The pool is checked again when the study is made, but only here is its row known."""
+    variable = space.variables[name]
+    if isinstance(variable, Choice) or variable.given:
+        return setting
+    if not onto_grid(variable, np.array([setting], float))[1].all():
+        raise NotANumber(
+            f"{wording.number_text(setting)} does not fit {name}: {wording.range_text(variable)}.",
+            "Change the variable in the problem, or delete the row.",
+        )
+    return setting

@@ -18,7 +18,7 @@ from asktell.files.unit_rows import take_units
 from asktell.files.wording import listed
 from asktell.problem import checks
 from asktell.problem.settings import Settings
-from asktell.problem.variables import Choice, Integer
+from asktell.problem.variables import Choice
 
 # In a long list of candidates, one mistake tends to recur in every row.
 _MAX_MISTAKES = 5
@@ -29,7 +29,7 @@ _TOP_ROWS = 3
 @dataclass
 class Points:
     table: Table
-    # For each of `table.rows`, the settings that have a column.
+    # For each of `table.rows`, its settings.
     params: list[dict[str, Any]]
 
 
@@ -66,7 +66,7 @@ def read_points(
             matches = typed or choices.as_converted(str(cell), variable)
             return cells.the_choice(cell, variable, matches)
         number = cells.finite(cells.read_in_range(cell, variable, marks[name], table.unit(name)))
-        return cells.whole(number) if isinstance(variable, Integer) else number
+        return cells.as_setting(number, variable)
 
     mistakes, params = Mistakes(_MAX_MISTAKES), []
     known: dict[str, dict[Cell, Any]] = {name: {} for name in names}
@@ -75,6 +75,8 @@ def read_points(
         point = {}
         for name in names:
             cell, read = table.cell(row, name), known[name]
+            if name in optional and is_blank(cell):
+                continue
             if cell not in read:
                 try:
                     read[cell] = check(name, setting(name, cell))

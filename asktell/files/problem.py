@@ -18,8 +18,9 @@ from asktell.files.text import Names, check_size, decoded, folded
 from asktell.files.toml_text import read_toml
 from asktell.optimizer import Optimizer
 from asktell.problem import checks
-from asktell.problem.limits import Limit
+from asktell.problem.limits import AtMost, Limit
 from asktell.problem.settings import RESERVED_NAMES, Keywords
+from asktell.problem.space import Space
 from asktell.problem.variables import Choice, Integer, Levels, Real, Variable
 
 MAX_PROBLEM_BYTES = 2_000_000
@@ -29,7 +30,7 @@ _NUMBERS = [name for name in _TYPES if _TYPES[name] in (int | None, float | None
 _FLAGS = [name for name in _TYPES if _TYPES[name] == bool | None]
 _KEYS = (
     *(*_NUMBERS, *_FLAGS, "objective", "objectives", "target", "strategy", "x0", "variables"),
-    *("constraints", "limits", "was"),
+    *("constraints", "limits", "pool", "forbidden", "was"),
 )
 _RANGE_KEYS = ("low", "high", "step", "log", "integer")
 _VARIABLE_KEYS = (*_RANGE_KEYS, "unit", "choices", "values", "descriptors", "given")
@@ -105,9 +106,14 @@ def problem_from_dict(
     if "limits" in problem:
         listed = enumerate(_listed(problem["limits"]), 1)
         problem["limits"] = [_limit(spec, f"limit {at}") for at, spec in listed]
+    if "forbidden" in problem:
+        listed = enumerate(_listed(problem["forbidden"]), 1)
+        problem["forbidden"] = [_rule(spec, f"forbidden {at}", space) for at, spec in listed]
     for key in ("x0", "was"):
         if isinstance(problem.get(key), Mapping):
             problem[key] = _point(problem[key], space, key)
+    if "pool" in problem:
+        problem["pool"] = linked.pool(problem["pool"], Space(space))
     return {"space": space, **problem}
 
 
@@ -238,8 +244,12 @@ def _bounds(given: Any, where: str) -> tuple[Any, Any]:
     return low, high
 
 
-def _limit(given: Any, where: str) -> Limit:
-    spec = _table(given, ("sum", "min", "max", "equals"), where)
+def _limit(given: Any, where: str) -> Limit | AtMost:
+    spec = _table(given, ("sum", "min", "max", "equals", "at_most", "of"), where)
+    if "at_most" in spec or "of" in spec:
+        if spec.keys() != {"at_most", "of"}:
+            raise InvalidValue(f'Give {where} only at_most = 2 and of = ["a", "b", "c"], or a sum.')
+        return AtMost(_number(spec["at_most"], f"at_most of {where}"), spec["of"])
     terms = spec.pop("sum", None)
     if isinstance(terms, list) and all(isinstance(name, str) for name in terms):
         if len(set(terms)) < len(terms):
@@ -254,6 +264,25 @@ def _limit(given: Any, where: str) -> Limit:
         _number(spec.get(key), f"{key} of {where}") for key in ("min", "max", "equals")
     )
     return Limit(weights, low=low, high=high, equals=equals)
+
+
+def _rule(given: Any, where: str, space: Mapping[str, Variable]) -> dict[str, Any]:
+    if not isinstance(given, Mapping):
+        raise InvalidValue('Write each rule below a line [[forbidden]], as in solvent = "water".')
+    names, rule = Names(space), dict[str, Any]()
+    for typed, spec in given.items():
+        name = names.find(typed) or typed
+        what = f"the range of {name!r} in {where}"
+        if name not in space and name in _KEYS:
+            raise InvalidValue(f"{name!r} stands below [[forbidden]]. {_hint(name, ())}")
+        if isinstance(spec, Mapping) and spec:
+            rule[name] = _bounds(spec, what)
+            continue
+        rule[name] = [_setting(each, space.get(name), what) for each in _listed(spec)]
+        variable = space.get(name)
+        if isinstance(variable, Real) and variable.step is None and len(rule[name]) > 1:
+            raise InvalidValue(f"Write {what} as {{ min = ..., max = ... }}.")
+    return rule
 
 
 def _point(given: Mapping[str, Any], space: Mapping[str, Variable], key: str) -> dict[str, Any]:

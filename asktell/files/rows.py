@@ -19,7 +19,7 @@ from asktell.files.residuals import is_left_out, read_residuals
 from asktell.files.rounding import is_shortened
 from asktell.files.table import Table
 from asktell.files.text import folded
-from asktell.files.typed import TypedReading
+from asktell.files.typed import TypedReading, with_dropped
 from asktell.files.unit_rows import take_units
 from asktell.problem import checks
 from asktell.problem.settings import RESERVED_NAMES, Settings
@@ -47,7 +47,7 @@ class Row:
 class RowReader:
     def __init__(self, table: Table, settings: Settings, records: Records) -> None:
         self._table, self._settings, self._records = table, settings, records
-        self._variables = records.space.variables
+        self._variables = {name: with_dropped(name, records.space) for name in records.space.names}
         ranges = [name for name, each in self._variables.items() if not isinstance(each, Choice)]
         roles = (*RESERVED_NAMES, *self._variables)
         self._readings = [name for name in table.layout.used if name not in roles]
@@ -196,9 +196,7 @@ class RowReader:
                 "It is empty.", "A row without an id is earlier data, and needs every setting."
             )
         setting = self._number(row, name, cell)
-        row.reading.params[name] = (
-            cells.whole(setting) if isinstance(variable, Integer) else setting
-        )
+        row.reading.params[name] = cells.as_setting(setting, variable)
         if row.id is not None:
             size = max(map(abs, (variable.low, variable.high, *self._known(row.id, name))))
             if size and abs(setting) > ABSURD_FACTOR * size:

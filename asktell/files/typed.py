@@ -19,6 +19,7 @@ from asktell.problem import checks
 from asktell.problem.goal import Goal
 from asktell.problem.settings import RESERVED_NAMES, Settings
 from asktell.problem.space import Space
+from asktell.problem.variables import Choice, Variable
 from asktell.state.evaluation import Evaluation
 from asktell.state.reading import Reading
 from asktell.state.residuals import checked_residuals
@@ -86,7 +87,7 @@ class TypedReading(Reading):
             )
         try:
             if name in settings.space.variables:
-                self.params[name] = cells.read_setting(text, settings.space.variables[name])
+                self.params[name] = cells.read_setting(text, with_dropped(name, settings.space))
             elif name == value_title(settings):
                 self.type_value(text, settings)
             elif name in goal.names:
@@ -187,6 +188,35 @@ def output_name(typed: str, settings: Settings, outputs: Sequence[str]) -> str:
     if not name or (folded(name) in RESERVED_NAMES and name != value_title(settings)):
         raise InvalidValue(f"An output cannot be named {name!r}. Choose another name.")
     return name
+
+
+def typed_settings(assignments: Iterable[str], space: Space) -> dict[str, Any]:
+    """Some variables' settings, each typed as NAME=VALUE."""
+    params = {}
+    for assignment in assignments:
+        typed, text = split_assignment(assignment, space.names, "NAME=VALUE")
+        name = variable_name(typed, space)
+        if name in params:
+            raise InvalidValue(f"{name!r} is set twice. Give it one setting.")
+        try:
+            params[name] = cells.read_setting(text, with_dropped(name, space))
+        except InvalidValue as error:
+            raise InvalidValue(f"For {name!r}: {error}") from None
+    return params
+
+
+def variable_name(typed: str, space: Space) -> str:
+    name = Names(space.names).find(typed) or typed.strip()
+    space.variable(name)
+    return name
+
+
+def with_dropped(name: str, space: Space) -> Variable:
+    """A result may still come in for a choice that is no longer offered."""
+    variable = space.variables[name]
+    if isinstance(variable, Choice) and name in space.dropped_choices:
+        return Choice(space.options(name), unit=variable.unit)
+    return variable
 
 
 def split_assignment(assignment: str, names: Iterable[str], form: str) -> tuple[str, str]:

@@ -5,7 +5,7 @@ from typing import Any
 
 from asktell.arrays import Array
 from asktell.files.text import folded
-from asktell.problem import limits
+from asktell.problem import forbidden, limits
 from asktell.problem.constraints import Bounds
 from asktell.problem.goal import RESIDUALS
 from asktell.problem.settings import RESERVED_NAMES, Settings
@@ -106,7 +106,9 @@ def problem_rows(settings: Settings, space: Space | None = None) -> Iterator[tup
         "Constraint": [
             f"{name}: {bounds_text(each)}" for name, each in settings.constraints.items()
         ],
-        "Limit": [str(limit) for limit in settings.limits],
+        "Limit": [str(limit) for limit in (*settings.limits, *settings.at_most)],
+        "Forbidden": [forbidden.described(rule) for rule in settings.forbidden],
+        "Pool": [] if settings.pool is None else [counted(len(settings.pool), "different row")],
     }
     for label, texts in groups.items():
         yield from ((label, text) for text in texts[:MAX_ROWS])
@@ -122,7 +124,12 @@ def out_of_range(x: Array, space: Space) -> str | None:
         f"{name} = {number_text(setting)} is "
         + (f"below {number_text(low)}" if setting < low else f"above {number_text(high)}")
         for name, setting, low, high in zip(space.names, x, space.low, space.high, strict=True)
-        if not low <= setting <= high
+        if not low <= setting <= high and name not in space.dropped_choices
+    ]
+    causes += [
+        f"{name} = {space.params(x)[name]!r} was dropped"
+        for name in space.dropped_choices
+        if x[space.column(name)] > space.high[space.column(name)]
     ]
     return f"lies outside the ranges, as {listed(causes)}: it is kept, but cannot be the best"
 
@@ -137,6 +144,8 @@ def not_feasible(
             leeways = limits.ROUNDING, limits.WEIGHING
             if broken := limits.first_broken([limit], settings.space, x, *leeways):
                 causes.append(f"it breaks the limit {limit} with a sum of {broken[1]:.10g}")
+        if not causes and (rule := settings.broken(x)):
+            causes.append(f"it breaks {rule}")
         causes = causes or ["the study's feasible function refuses its settings"]
     declared: Mapping[str, Bounds] = settings.constraints
     if not isinstance(measured, Mapping):

@@ -1,0 +1,97 @@
+"""`asktell predict`. It only reads the study."""
+
+from collections.abc import Sequence
+from contextlib import nullcontext
+from pathlib import Path
+
+import click
+
+from asktell.cli import show
+from asktell.cli.common import (
+    about_file,
+    json_option,
+    open_study,
+    read_input,
+    sheet_option,
+    study_argument,
+)
+from asktell.cli.output import new_sheet, print_csv
+from asktell.files.typed import typed_settings
+from asktell.optimizer import session_of
+
+
+@click.command("predict")
+@study_argument
+@click.argument("words", metavar="[NAME=VALUE]...", nargs=-1)
+@click.option("--set", "assignments", multiple=True, metavar="NAME=VALUE", help="A setting.")
+@click.option(
+    "--from",
+    "source",
+    type=click.Path(path_type=Path, allow_dash=True),
+    metavar="SHEET",
+    help="Predict each row of this sheet; - is standard input.",
+)
+@click.option("--output", "outputs", multiple=True, metavar="NAME", help="Only this reading.")
+@json_option
+@sheet_option
+def command(
+    study: Path,
+    words: Sequence[str],
+    assignments: Sequence[str],
+    source: Path | None,
+    outputs: Sequence[str],
+    as_json: bool,
+    sheet: Path | None,
+) -> None:
+    """Say what to expect of settings that were not tried.
+
+    Settings that you leave out are those of the best result; with --from, those that you give hold
+    for every row. Nine in ten new readings should fall within the interval. 'asktell explain'
+    says how far to trust it.
+
+    \b
+      asktell predict study.db temp=65 solvent=water
+      asktell predict study.db --from ideas.xlsx --to expected.xlsx
+    """
+    from asktell.files import forecasting
+    from asktell.files.grid import MAX_SHEET_BYTES
+    from asktell.files.points import read_points
+
+    if sheet is not None and source is None:
+        raise click.UsageError("--to needs --from.")
+    with open_study(study) as optimizer:
+        session = session_of(optimizer)
+        settings, space = session.settings, session.space
+        given = typed_settings([*words, *assignments], space)
+        made, refusals = forecasting.explanations(optimizer, outputs)
+    base = made[0].base
+    with new_sheet(sheet) if sheet else nullcontext(print_csv) as write:
+        table = None
+        if source is not None:
+            data = read_input(source, study, MAX_SHEET_BYTES)
+            with about_file(source):
+                table = read_points(data, settings, [*space.given, *given])
+            table.params = [params | given for params in table.params]
+        rows = table.params if table else [given]
+        points = [base | params for params in rows]
+        answers = list(forecasting.estimates(made, points))
+        if table and (sheet or not as_json):
+            write(forecasting.predicted_rows(table, answers, [each.output for each in made]))
+    if as_json:
+        show.print_json(
+            [
+                {"params": point, "predictions": forecasting.plain(expected), "note": note}
+                for point, (expected, note) in zip(points, answers, strict=True)
+            ]
+        )
+    elif table is None:
+        [(expected, note)] = answers
+        show.print_line(f"At {show.point_text(points[0], settings)}:")
+        show.print_rows((f"  {n}", forecasting.estimate_text(e)) for n, e in expected.items())
+        refusals.insert(0, note)
+    if taken := {name: base[name] for name in base if any(name not in each for each in rows)}:
+        show.say(f"As in the best result: {show.point_text(taken, settings)}.")
+    for sentence in filter(None, refusals):
+        show.say(sentence)
+    if sheet is not None:
+        show.say(f"Wrote {show.counted(len(points), 'row')} to {sheet}.")

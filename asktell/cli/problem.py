@@ -1,0 +1,54 @@
+"""`asktell problem`. It only reads the study."""
+
+import re
+from contextlib import ExitStack
+from pathlib import Path
+
+import click
+
+from asktell.cli import show
+from asktell.cli.common import open_study, study_argument
+from asktell.cli.output import new_file
+from asktell.errors import InvalidValue
+from asktell.files.exporting import sheet_bytes
+from asktell.files.problem_text import Rows, problem_text
+
+
+@click.command("problem")
+@study_argument
+@click.option(
+    "--to",
+    type=click.Path(dir_okay=False, path_type=Path),
+    metavar="PROBLEM.toml",
+    help="Write a new file, and beside it the pool and the descriptors as sheets.",
+)
+def command(study: Path, to: Path | None) -> None:
+    """Print the present problem as a problem file.
+
+    Edit it for 'asktell revise', or make another study from it. When it is printed, the study's
+    own name stands for a pool or descriptors that it keeps.
+
+    \b
+      asktell problem study.db --to problem.toml
+    """
+    if to is None:
+        with open_study(study) as optimizer:
+            return click.echo(problem_text(optimizer, study.as_posix()), nl=False)
+    if to.suffix.lower() != ".toml":
+        raise InvalidValue(f"A problem file's name must end in .toml, unlike {to.name!r}.")
+    contents: dict[Path, bytes] = {}
+
+    def beside(variable: str, rows: Rows) -> str:
+        name = f"{to.stem}-" + (re.sub(r"\W+", "-", variable)[:50] or "pool")
+        while any(path.stem.casefold() == name.casefold() for path in contents):
+            name += "_"
+        contents[to.with_name(f"{name}.csv")] = sheet_bytes(rows, "csv")
+        return f"{name}.csv"
+
+    with open_study(study) as optimizer:
+        text = problem_text(optimizer, beside)
+    contents = {to: text.encode(), **contents}
+    with ExitStack() as stack:
+        for write, data in [(stack.enter_context(new_file(p)), contents[p]) for p in contents]:
+            write(data)
+    show.say(f"Wrote {', '.join(map(str, contents))}.")

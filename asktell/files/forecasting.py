@@ -1,0 +1,136 @@
+"""What the model expects, in words and as columns: of pending candidates, or of a sheet's rows.
+
+Importing this takes a moment, for SciPy.
+"""
+
+import math
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from decimal import Decimal
+from typing import Any
+
+from asktell.errors import InvalidValue
+from asktell.files.columns import PREDICTED, WHY, is_forecast
+from asktell.files.exporting import setting_cells, sheet_rows
+from asktell.files.grid import cell_at
+from asktell.files.points import Points
+from asktell.files.text import Names
+from asktell.optimizer import Optimizer, session_of
+from asktell.problem import checks
+from asktell.results.explanation import Explanation, output_names
+from asktell.results.forecasts import Estimate, Forecast, forecasts
+
+_PARTS = ("", " from", " to")
+_REMARK = PREDICTED + "with caution"
+
+
+def forecasts_of(optimizer: Optimizer, ids: Sequence[int]) -> list[Forecast]:
+    with session_of(optimizer).view() as ledger:
+        records, best = ledger.records.snapshot(), ledger.best
+    return forecasts(records, best, ids)
+
+
+def explanations(
+    optimizer: Optimizer, typed: Sequence[str], *, only_objectives: bool = False
+) -> tuple[list[Explanation], list[str]]:
+    """Of the outputs named, or else of all that can answer; and why the others cannot."""
+    with session_of(optimizer).view() as ledger:
+        known = output_names(ledger.records)
+        names = list(ledger.settings.goal.names) if only_objectives else known
+        if typed:
+            names = [_output(each, known) for each in typed]
+        made = [Explanation(ledger.records, ledger.best, name) for name in dict.fromkeys(names)]
+    refusals = list(dict.fromkeys(each.too_little for each in made if each.too_little))
+    if refusals and (typed or all(each.too_little for each in made)):
+        raise InvalidValue(refusals[0])
+    return [each for each in made if not each.too_little], refusals
+
+
+def _output(typed: str, known: Sequence[str]) -> str:
+    if name := Names(known).find(typed):
+        return name
+    hint = checks.suggestion(typed, known)
+    raise InvalidValue(f"There is no reading {checks.shown(typed)}. {hint}")
+
+
+def estimates(
+    made: Iterable[Explanation], points: Sequence[Mapping[str, Any]]
+) -> Iterator[tuple[dict[str, Estimate], str]]:
+    """For each point what is expected of each output, and any warning."""
+    predictions = {each.output: each.predict(points) for each in made}
+    for at in range(len(points)):
+        expected = {
+            name: Estimate(*(float(part[at]) for part in (p.mean, p.std, p.low, p.high)))
+            for name, p in predictions.items()
+        }
+        notes: dict[str, list[str]] = {}
+        for name, each in predictions.items():
+            notes.setdefault(each.notes[at], []).append(name)
+        said = (
+            f"For {', '.join(notes[note])}: " * (len(notes) > 1) + note for note in notes if note
+        )
+        yield expected, " ".join(said)
+
+
+def rounded(estimate: Estimate) -> list[float]:
+    """The mean and the interval, to the digits that its width leaves meaningful."""
+    numbers = [estimate.mean, estimate.low, estimate.high]
+    width = estimate.high - estimate.low
+    if not 0 < width < math.inf:
+        return numbers
+    return [round(each, 1 - math.floor(math.log10(width))) + 0.0 for each in numbers]
+
+
+def estimate_text(estimate: Estimate) -> str:
+    return "{:.12g} (90%: {:.12g} to {:.12g})".format(*rounded(estimate))
+
+
+def forecast_text(forecast: Forecast) -> str:
+    expected = [f"{name} {estimate_text(each)}" for name, each in forecast.predictions.items()]
+    opening = f"Expected: {', '.join(expected)}. " if expected else ""
+    return f"{opening}Why: {forecast.why}."
+
+
+def plain(expected: Mapping[str, Estimate]) -> dict[str, dict[str, float | None]]:
+    """As strict JSON can hold it."""
+    return {
+        name: {
+            part: number if math.isfinite(number := getattr(each, part)) else None
+            for part in ("mean", "std", "low", "high")
+        }
+        for name, each in expected.items()
+    }
+
+
+def candidate_rows(optimizer: Optimizer, ids: Sequence[int]) -> Iterator[Sequence[Any]]:
+    """`sheet_rows`, with what is expected of each candidate and why it was chosen."""
+    expected = forecasts_of(optimizer, ids)
+    names = list(dict.fromkeys(name for each in expected for name in each.predictions))
+    rows = sheet_rows(optimizer, ids)
+    yield [*next(rows), *_titles(names), WHY]
+    for row, forecast in zip(rows, expected, strict=True):
+        yield [*row, *_cells(forecast.predictions, names), forecast.why]
+
+
+def predicted_rows(
+    sheet: Points, answers: Iterable[tuple[dict[str, Estimate], str]], names: Sequence[str]
+) -> Iterator[Sequence[Any]]:
+    """The sheet as it was, with the predictions in place of any earlier ones."""
+    table = sheet.table
+    titles = {
+        at: str(title) for at, title in enumerate(table.header) if not is_forecast(str(title))
+    }
+    variables = {column.at: name for name, column in table.layout.used.items()}
+    yield [*titles.values(), *_titles(names), _REMARK]
+    for (_, row), params, (expected, note) in zip(table.rows, sheet.params, answers, strict=True):
+        own = (params.get(variables.get(at, ""), cell_at(row, at)) for at in titles)
+        numbers = (float(each) if isinstance(each, Decimal) else each for each in own)
+        yield [*setting_cells(numbers), *_cells(expected, names), note]
+
+
+def _titles(names: Sequence[str]) -> list[str]:
+    return [PREDICTED + name + part for name in names for part in _PARTS]
+
+
+def _cells(expected: Mapping[str, Estimate], names: Sequence[str]) -> Iterator[float | None]:
+    for name in names:
+        yield from rounded(expected[name]) if name in expected else [None] * len(_PARTS)

@@ -1,0 +1,132 @@
+"""A study's present problem as a problem file, from which the same study can be made again."""
+
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from asktell.files.exporting import setting_cells
+from asktell.files.toml_text import toml_text
+from asktell.optimizer import Optimizer, session_of
+from asktell.problem.limits import Limit
+from asktell.problem.settings import Settings
+from asktell.problem.space import Space
+from asktell.problem.variables import Choice, Integer, Levels, Variable
+from asktell.search.paper.masotti import Masotti
+
+Rows = Iterator[Sequence[Any]]
+# Is given a variable's name, or "" for the pool, and the table. It says what to call the file.
+TableNamer = Callable[[str, Rows], str]
+
+_DEFAULTS = {"noisy": False, "least_squares": False, "reproducible": False}
+_DEFAULTS_BY_NUMBER = {"optima": 1, "batch_size": 1}
+
+
+def problem_text(optimizer: Optimizer, name: str | TableNamer) -> str:
+    """`name` is the study's own, which then stands for the tables that it keeps."""
+    with session_of(optimizer).view() as ledger:
+        settings, space, budget = ledger.settings, ledger.records.space, ledger.budget
+    remarks: dict[str, None] = {}
+
+    def file_name(variable: str, rows: Rows) -> str:
+        if not isinstance(name, str):
+            return name(variable, rows)
+        remarks[
+            f'"{name}" stands for a table that the study keeps. A sheet may take its place.'
+        ] = None
+        return name
+
+    problem: dict[str, Any] = {} if budget is None else {"budget": budget}
+    problem |= {"seed": settings.seed, **_goal(settings)}
+    for key, default in (_DEFAULTS | _DEFAULTS_BY_NUMBER).items():
+        if getattr(settings, key) != default:
+            problem[key] = getattr(settings, key)
+    if isinstance(settings.strategy, Masotti):
+        problem["strategy"] = "masotti"
+    if settings.strategy not in ("auto", Masotti()):
+        remarks["The study's strategy was set in Python, and a file cannot hold it."] = None
+    if settings.feasible is not None:
+        remarks["The study also has a function 'feasible', which a file cannot hold."] = None
+    if settings.x0 is not None and space.contains(np.array(settings.x0)):
+        problem["x0"] = space.params(np.array(settings.x0))
+    if settings.pool is not None:
+        problem["pool"] = file_name("", _pool_rows(settings.pool.table()))
+    problem["variables"] = _variables(space, file_name)
+    problem["constraints"] = {name: _sides(*each) for name, each in settings.constraints.items()}
+    problem["limits"] = [_limit(each) for each in settings.limits]
+    problem["limits"] += [{"at_most": each.count, "of": each.names} for each in settings.at_most]
+    problem["forbidden"] = [
+        {name: _condition(each) for name, each in rule.items()} for rule in settings.forbidden
+    ]
+    return toml_text(problem, tuple(remarks))
+
+
+def _goal(settings: Settings) -> dict[str, Any]:
+    goal = settings.goal
+    target = settings.targets or settings.target
+    problem: dict[str, Any] = {} if target is None else {"target": target}
+    if goal.several or not (settings.least_squares or goal.objective == "value"):
+        return problem | {"objectives": {each.name: each.sense for each in goal.objectives}}
+    if goal.matches_one:
+        return problem | {"objectives": dict(settings.objectives)}
+    problem |= {} if goal.objective == "value" else {"objective": goal.objective}
+    return problem | ({"maximize": True} if goal.maximize else {})
+
+
+def _variables(space: Space, file_name: TableNamer) -> dict[str, Any]:
+    specs = {name: _variable(each) for name, each in space.variables.items()}
+    for name, variable in space.variables.items():
+        if isinstance(variable, Choice) and variable.descriptors is not None:
+            specs[name]["descriptors"] = file_name(name, _descriptor_rows(name, variable))
+    return specs
+
+
+def _variable(variable: Variable) -> dict[str, Any]:
+    spec: dict[str, Any]
+    if isinstance(variable, Choice):
+        spec = {"choices": variable.choices}
+    elif isinstance(variable, Levels):
+        spec = {"values": variable.values}
+    else:
+        spec = {"low": _plain(variable.low), "high": _plain(variable.high)}
+        is_integer = isinstance(variable, Integer)
+        if variable.step != (1 if is_integer else None):
+            spec["step"] = _plain(variable.step)
+        spec |= {key: True for key, on in (("integer", is_integer), ("log", variable.log)) if on}
+    return spec | {
+        key: getattr(variable, key) for key in ("unit", "given") if getattr(variable, key)
+    }
+
+
+def _limit(limit: Limit) -> dict[str, Any]:
+    weights = {name: _plain(weight) for name, weight in limit.weights.items()}
+    total = {"sum": list(weights) if set(weights.values()) == {1} else weights}
+    equals = {} if limit.equals is None else {"equals": _plain(limit.equals)}
+    return total | equals | _sides(limit.low, limit.high)
+
+
+def _condition(given: Any) -> Any:
+    if isinstance(given, tuple):
+        return _sides(*given)
+    return given[0] if len(given) == 1 and not isinstance(given[0], tuple | None) else given
+
+
+def _sides(low: float | None, high: float | None) -> dict[str, Any]:
+    return {key: _plain(side) for key, side in (("min", low), ("max", high)) if side is not None}
+
+
+def _plain(number: Any) -> Any:
+    is_whole = isinstance(number, float) and number.is_integer() and abs(number) < 1e15
+    return int(number) if is_whole else number
+
+
+def _pool_rows(table: Mapping[str, Sequence[Any]]) -> Rows:
+    yield list(table)
+    for row in zip(*table.values(), strict=True):
+        yield setting_cells(row)
+
+
+def _descriptor_rows(name: str, variable: Choice) -> Rows:
+    yield [name, *variable.descriptors.columns]
+    for choice, row in zip(setting_cells(variable.choices), variable.descriptors.rows, strict=True):
+        yield [choice, *row]
