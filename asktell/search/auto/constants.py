@@ -61,7 +61,7 @@ class Constants:
     priors: Mapping[str, Prior] = field(default_factory=lambda: PRIORS)
     lead: float = 8.0  # factor on the share of an arm that succeeds; each failure halves it
     leaders_share: float = 0.35  # the least that this factor multiplies, for the best explorer
-    untried: float = 32.0  # the same for an explorer that has not run
+    untried: float = 16.0  # the same for an explorer that has not run
     longest_turn: float = 0.3  # share of the budget after which a run must let others try
     polish: tuple[float, int] = (0.08, 40)  # kept for a last descent: a share, at most this times d
     notable: float = 0.01  # gain that is a success, as a share of all since the first descent
@@ -84,6 +84,8 @@ class Constants:
     fill: float = 0.9  # and is sized to fill this share of it
     trial_share: float = 0.12  # of the budget, for a first cascade or differential evolution,
     first_run: int = 400  # but at most these evaluations a variable; later runs double
+    least_afresh: int = 100  # evaluations a variable below which even the first starts from elites
+    elites: tuple[int, float] = (20, 0.1)  # how many, and how far apart in some variable
     starts_tried: int = 10  # random points besides d, of which a descent takes the best
     nearby_widths: tuple[float, float] = (0.01, 0.1)  # of an evolution around the best point
     barren_axes: int = 3  # axes in a row without a jump that end a first sweep

@@ -94,12 +94,22 @@ class Doubling:
             budget = int(constants.fill * remaining)
         before = context.history.best
         # A short run cannot find a better basin alone, but a first one must show what it can do.
-        is_short = budget < full
-        seeds = [before] if before and is_short and self._has_run else []
+        least = full if self._has_run else constants.least_afresh * context.dimension
+        seeds = self._elites() if budget < least else []
         self._has_run = True
         yield from self._method(context, max(budget, 1), seeds)
         if context.history.best is not before:
             yield from polish(context, constants)
+
+    def _elites(self) -> list[Outcome]:
+        """The best results that lie apart, best first."""
+        history, (count, gap) = self._context.history, self._constants.elites
+        rows = np.argsort(history.costs)[: len(history) // 2]
+        rows, elites = rows[history.costs[rows] < np.inf], list[Outcome]()
+        while len(rows) and len(elites) < count:
+            elites.append(history[int(rows[0])])
+            rows = rows[np.abs(history.points[rows] - elites[-1].point).max(axis=1) > gap]
+        return elites
 
 
 def differential(context: Context, budget: int, seeds: list[Outcome]) -> Rounds[object]:
