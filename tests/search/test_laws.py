@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 import pytest
+from scipy.linalg import expm
 
 from asktell import Choice, Integer, Limit, Optimizer, Real
 
@@ -126,3 +127,18 @@ def test_a_noisy_run_has_a_standard_error_by_half_way(budget):
     f, rng = bowl(0), np.random.default_rng(0)
     options = {"budget": budget, "most": budget // 2, "seed": 1, "noisy": True}
     assert run(lambda x: f(x) + 0.1 * rng.normal(), **options).stderr > 0
+
+
+def test_a_sum_that_is_turned_by_a_degree_is_still_swept():
+    solved = 0
+    for seed in range(5):
+        rng = np.random.default_rng(seed)
+        skew, centre = rng.standard_normal((6, 6)), rng.uniform(-4, 4, 6)
+        turn = expm((skew - skew.T) * math.radians(1) / np.linalg.norm(skew - skew.T, 2))
+
+        def rastrigin(x, turn=turn, centre=centre):
+            z = turn @ (x - centre)
+            return float((z * z + 10 - 10 * np.cos(2 * np.pi * z)).sum())
+
+        solved += run(rastrigin, [(-5, 5)] * 6, budget=1500, seed=seed, target=1e-6).fun <= 1e-6
+    assert solved >= 3

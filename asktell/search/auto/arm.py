@@ -13,7 +13,8 @@ from asktell.search.runtime.rounds import Round, Rounds
 
 class Arm:
     def __init__(self, begin: Callable[[], Rounds[object]]) -> None:
-        self._begin = begin
+        # Makes the next run. Replacing it leaves the one under way alone.
+        self.begin = begin
         self._run: Rounds[object] | None = None
         # What the run under way has on offer; None between runs.
         self.round: Round | None = None
@@ -23,12 +24,8 @@ class Arm:
         self.best = self.latest = (math.inf, math.inf)
 
     def begin_run(self) -> None:
-        self._run, self.latest = self._begin(), (math.inf, math.inf)
+        self._run, self.latest = self.begin(), (math.inf, math.inf)
         self._resume(self._run)
-
-    def take_over(self, other: "Arm") -> None:
-        """Its record counts as this arm's, and a run that it has paused goes on here."""
-        self.best, self.round, self._run = other.best, other.round, other._run
 
     def whole_run(self, most: float = math.inf) -> Iterator["Arm"]:
         """Itself, to the end of a run, or until it has spent `most` more."""

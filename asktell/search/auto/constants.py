@@ -53,8 +53,10 @@ class Constants:
     model_patience: float = 1.5  # points a variable without a new best that end its turn,
     least_patience: int = 4  # plus these
     least_descent: int = 3  # evaluations a variable without which no local search starts
+    least_interruption: int = 10  # the same, in rounds, to take the turn from the model
     least_population: int = 10  # the same for a population
-    longest_descent: float = 0.5  # share of the budget after which the first one lets others try
+    # The first descent lets others try after this share of the budget, and these a variable.
+    longest_descent: tuple[float, int] = (0.5, 300)
     checkpoint: int = 12  # its points between restarts, which keep a replay short
 
     # Shares

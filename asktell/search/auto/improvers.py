@@ -20,6 +20,8 @@ PASSES = (Pass(8, 1e-3), Pass(20, 1e-10), Pass(60, 1e-10, True), Pass(100, 1e-10
 OVERLAPPING_PASSES = (PASSES[0], Pass(8, 1e-10), *[Pass(12, 1e-10, True)] * 8, PASSES[-1])
 # For any other function: enough to choose a valley, whose bottom local search then finds.
 SCOUTING = Pass(30, 1e-3, True)
+# Once most axes have jumped it is nearly a sum, and the few that missed their valley hold it back.
+RESCOUTING = Pass(60, 1e-3, True)
 
 
 def follow_up(context: Context, constants: Constants, start: Outcome) -> Rounds[None]:
@@ -69,7 +71,7 @@ def sweep_while_it_pays(context: Context, constants: Constants) -> Rounds[None]:
     best = context.history.best
     if best is None or best.cost == math.inf:
         return
-    sweeps, barren, jumps = Sweeps(best, separable=False), 0, 0
+    sweeps, visits, barren, jumps = Sweeps(best, separable=False), 0, 0, 0
     axes = context.rng.permutation(context.dimension)
     lanes = min(context.problem.width, len(axes))
     # Where axes that have jumped keep jumping, they are coupled, and sweeps only crawl.
@@ -77,11 +79,12 @@ def sweep_while_it_pays(context: Context, constants: Constants) -> Rounds[None]:
         len(axes) if jumps else min(constants.barren_axes, len(axes))
     ) and jumps < constants.most_jumps * len(axes):
         before = sweeps.best.point
-        search = sweeps.sweep(axes[:lanes].tolist(), [SCOUTING])
+        is_near_sum = visits >= len(axes) and 2 * jumps >= len(axes)
+        search = sweeps.sweep(axes[:lanes].tolist(), [RESCOUTING if is_near_sum else SCOUTING])
         yield from relay(search, context.child(UNLIMITED))
         # Only a jump to another valley counts. Other methods are quicker within one.
         jumped = int((np.abs(sweeps.best.point - before) > constants.jump).sum())
         barren, jumps = 0 if jumped else barren + lanes, jumps + jumped
-        axes = np.roll(axes, -lanes)
+        axes, visits = np.roll(axes, -lanes), visits + lanes
     if jumps:
         yield from refine(context, sweeps.best, radius=constants.jump)

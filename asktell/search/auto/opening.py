@@ -67,10 +67,15 @@ class Opening:
         has_head_start = len(history) > 0 or problem.start is not None
         if is_exact and self._needs_probes():
             yield from Arm(self._probe).whole_run()
-        if problem.domain.vetoing or not self.is_modelling:
+        if not self.is_modelling or (problem.domain.vetoing and not len(problem.outside)):
             yield from Arm(partial(probes.find_working, context, constants)).whole_run()
-        if self._interaction <= constants.clear_sum and self._affords(constants.least_descent):
-            is_sum = self._interaction <= constants.exact_sum
+        is_sum = self._interaction <= constants.exact_sum
+        least = constants.least_descent if is_sum else constants.least_interruption
+        if self._interaction <= constants.clear_sum and (
+            self._outdoes_model(least)
+            if self.is_modelling
+            else self._affords(constants.least_descent)
+        ):
             yield from Arm(partial(improvers.solve_sum, context, is_sum)).whole_run()
         while self.is_modelling:
             self._is_models_turn = not (is_exact and self._is_descent_due())
@@ -78,7 +83,9 @@ class Opening:
         self._has_model = self._is_models_turn = False
         if is_exact:
             if self.kind is None or self._is_unrefined():
-                yield from self.descent.whole_run(constants.longest_descent * problem.remaining)
+                share, each = constants.longest_descent
+                most = max(share * problem.remaining, each * context.dimension)
+                yield from self.descent.whole_run(most)
             if self.kind == "rough" and history.best and history.best_stage in ("added", "start"):
                 yield from Arm(
                     partial(improvers.follow_up, context, constants, history.best)
@@ -100,6 +107,10 @@ class Opening:
     def _affords(self, each: int) -> bool:
         return self._problem.remaining >= each * self._context.dimension
 
+    def _outdoes_model(self, each: int) -> bool:
+        """A line or a descent needs many rounds, where the model fills any batch with gain."""
+        return self._affords(each * self._problem.width)
+
     def _is_unrefined(self) -> bool:
         history = self._problem.history
         if history.best is None:
@@ -117,6 +128,8 @@ class Opening:
             return False
         if self._is_cut_short or (self._problem.start is not None and self._refined == math.inf):
             return True
+        if not self._outdoes_model(constants.least_interruption):
+            return False
         patience = constants.least_patience + constants.model_patience * self._context.dimension
         since = history.stages[int(np.argmin(history.costs)) + 1 :].count(bayes.STAGE)
         is_late = self.model_points >= constants.model_first * self._allowance

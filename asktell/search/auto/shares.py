@@ -40,7 +40,9 @@ class Shares:
         self._leader = "descents" if kind == "smooth" else "evolution"
         self._factors = dict.fromkeys(self.arms, 1.0) | {self._leader: constants.lead}
         self._typical = history.typical_value
-        self.arms["descents"].take_over(opening.descent)
+        # The opening's descent is that arm's first run, and goes on there if it was paused.
+        opening.descent.begin, opening.descent.spent = self.arms["descents"].begin, 0
+        self.arms["descents"] = opening.descent
         self._first_descent = min(opening.descent.best[1], self._typical)
         self._tried: set[str] = set()
         longest = constants.longest_turn * self._problem.remaining + 1
