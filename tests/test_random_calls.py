@@ -11,6 +11,7 @@ import pytest
 
 from asktell import Choice, Integer, InvalidValue, Limit, NothingFeasible, Optimizer, Real
 from asktell.problem.cube import Cube
+from asktell.problem.variables import Levels
 
 VARIABLES = [
     Real(-5, 5),
@@ -60,7 +61,22 @@ class User:
             "x0": start if rng.random() < 0.5 and self.allows(start) else None,
             "study": path,
         }
+        self.choose_goal()
         self.opt = Optimizer(self.space, **self.options)
+
+    def choose_goal(self):
+        options, kind = self.options, self.rng.choice(["one", "one", "match", "fit", "several"])
+        self.names = ["value"]
+        if kind != "one":
+            del options["maximize"]
+        if kind == "fit":
+            options["least_squares"] = True
+        elif kind == "match":
+            options["objectives"] = {"value": self.scale / 2}
+        elif kind == "several":
+            self.names = self.rng.sample(["yield", "cost", "heat"], self.rng.randint(2, 3))
+            options["objectives"] = {n: self.rng.choice(["min", "max", 0]) for n in self.names}
+            options |= {"strategy": "auto", "optima": 1}
 
     def settings(self):
         return {name: self.setting(variable) for name, variable in self.space.items()}
@@ -77,6 +93,8 @@ class User:
         for name, variable in self.ranges.items():
             if isinstance(variable, Choice):
                 assert params[name] in variable.choices
+            elif isinstance(variable, Levels):
+                assert params[name] in variable.values
             elif not variable.low <= params[name] <= variable.high or (
                 variable.step and (params[name] - variable.low) % variable.step
             ):
@@ -90,8 +108,14 @@ class User:
         return self.veto is None or self.veto(params)
 
     def reading(self):
-        measured = self.options["constraints"] and {"heat": self.rng.uniform(0, 3)}
-        return {"value": self.scale * self.rng.gauss(0, 1), "constraints": measured}
+        rng, measured = self.rng, {"heat": self.rng.uniform(0, 3)}
+        values = {name: self.scale * rng.gauss(0, 1) for name in self.names}
+        if self.options.get("least_squares"):
+            values = {"residuals": [self.scale**0.5 * rng.gauss(0, 1) for _ in range(3)]}
+        if len(values) > 1 or rng.random() < 0.5:
+            return {"value": values | measured | {"colour": rng.random()}}
+        [value] = values.values()
+        return {"value": value, "constraints": self.options["constraints"] and measured}
 
     def any_id(self):
         return self.rng.randrange(self.budget)
@@ -127,7 +151,7 @@ class User:
 
     def amend(self):
         old = self.opt.evaluation(self.any_id())
-        same = {"value": math.nan if old.value is None else old.value, "info": {"note": "new"}}
+        same = {"value": {}, "info": {"note": "new"}}
         self.opt.amend(old.id, **self.rng.choice([same, self.reading()]))
         self.revived += old.status == "retracted"
 
@@ -145,6 +169,19 @@ class User:
         self.opt.set_bounds(name, low, high)
         self.ranges[name] = replace(self.ranges[name], low=low, high=high)
 
+    def revise(self):
+        rng, ranges = self.rng, dict(self.ranges)
+        if choices := [name for name, each in ranges.items() if isinstance(each, Choice)]:
+            name = rng.choice(choices)
+            options = [*self.space[name].choices, "new"]
+            ranges[name] = Choice(rng.sample(options, rng.randint(1, len(options))))
+        if ranges.pop("extra", None) is None:
+            ranges["extra"] = rng.choice([Real(0, 2), Levels([0.5, 1, 4]), Integer(0, 2)])
+        keywords = {"noisy": True} if rng.random() < 0.2 else {}
+        keywords["constraints"] = {"heat": (None, rng.uniform(1, 3))}
+        self.opt.revise(ranges, was={"extra": 1}, **keywords)
+        self.ranges = ranges
+
     def reopen(self):
         if self.options["study"]:
             self.opt.__exit__(self.rng.choice([None, KeyboardInterrupt]))
@@ -152,17 +189,21 @@ class User:
 
     def look(self):
         self.opt.status()
-        self.opt.result().top(2)
+        result = self.opt.result()
+        assert result.best in (result.front or [None])
+        result.top(2)
 
 
 WEIGHTS = {
     **{User.ask: 12, User.tell: 12, User.tell_elsewhere: 3, User.release: 2, User.add: 2},
     **dict.fromkeys([User.fail, User.cancel, User.amend, User.retract, User.extend], 1),
-    **dict.fromkeys([User.set_bounds, User.reopen, User.look], 1.5),
+    **dict.fromkeys([User.set_bounds, User.revise, User.reopen, User.look], 1.5),
 }
 
 
-@pytest.mark.filterwarnings("error", "ignore:Results .* have the same settings")
+@pytest.mark.filterwarnings(
+    "error", "ignore:(Results .* have the same settings|The study has been revised)"
+)
 @pytest.mark.filterwarnings("ignore::ResourceWarning")  # From other tests' garbage.
 @pytest.mark.parametrize("seed", range(int(os.environ.get("ASKTELL_SEEDS", "24"))))
 def test_random_calls_keep_every_promise(tmp_path, monkeypatch, seed):

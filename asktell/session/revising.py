@@ -56,7 +56,7 @@ def plan(
     )
     if not (event.settings or event.removed):
         return Plan(None, [])
-    new = translation.revised_settings(old, records.space, event)
+    new = translation.revised_settings(old, records, event)
     revised = translation.revised_records(records, new, event)
     event.barred = _barred(old, records, new, revised)
     if event.barred:

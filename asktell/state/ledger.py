@@ -253,7 +253,7 @@ class Ledger:
         self._begin_epoch()
 
     def _revised(self, event: events.Revised, time: float) -> None:
-        settings = translation.revised_settings(self.settings, self.records.space, event)
+        settings = translation.revised_settings(self.settings, self.records, event)
         records = translation.revised_records(self.records, settings, event)
         was = {
             name: translation.settings_of(settings.space, name, np.array([coordinate]))[0]

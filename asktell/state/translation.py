@@ -8,7 +8,7 @@ revision meets before it is recorded.
 
 import dataclasses
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -25,16 +25,14 @@ from asktell.state.records import COMPLETED, FAILED, Records
 MAX_IDS_SHOWN = 5
 
 
-def revised_settings(old: Settings, space: Space, event: Revised) -> Settings:
-    """`space` is the present one, whose ranges may have changed since `old` was made."""
-    stored = dataclasses.replace(old, space=space).to_json() | event.settings
+def revised_settings(old: Settings, records: Records, event: Revised) -> Settings:
+    stored = dataclasses.replace(old, space=records.space).to_json() | event.settings
     new = Settings.from_json({key: stored[key] for key in stored if key not in event.removed})
     functions = {n: getattr(old, n) for n in ("feasible", "strategy") if stored[n] == OWN}
     dropped = {
-        name: tuple(o for o in space.options(name) if not _has(index, o))
+        name: _dropped_choices(records, name, variable)
         for name, variable in new.space.variables.items()
-        if isinstance(variable, Choice) and isinstance(space.variables.get(name), Choice)
-        for index in [choices.Index(variable.choices, name)]
+        if isinstance(variable, Choice)
     }
     whole = Space(new.space.variables, {name: each for name, each in dropped.items() if each})
     whole.positional = new.space.positional
@@ -160,6 +158,15 @@ def _new_column(old: Records, space: Space, name: str, was: float | None) -> Arr
             f"Say what it was in them, as in was={{{name!r}: ...}}."
         )
     return column if was is None else np.where(np.isnan(column), was, column)
+
+
+def _dropped_choices(old: Records, name: str, variable: Choice) -> tuple[Any, ...]:
+    index = choices.Index(variable.choices, name)
+    if isinstance(old.space.variables.get(name), Choice):
+        earlier: Iterable[Any] = old.space.options(name)
+    else:
+        earlier = {repr(each): each for each in old.dropped.get(name, ())}.values()
+    return tuple(option for option in earlier if not _has(index, option))
 
 
 def _has(index: choices.Index, option: Any) -> bool:
