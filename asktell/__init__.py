@@ -25,8 +25,8 @@ from asktell.errors import (
     Waiting,
 )
 from asktell.optimizer import Optimizer
-from asktell.problem.limits import Limit
-from asktell.problem.variables import Choice, Integer, Real
+from asktell.problem.limits import AtMost, Limit
+from asktell.problem.variables import Choice, Integer, Levels, Real
 from asktell.results.result import Level, Result
 from asktell.search.paper.masotti import Masotti
 from asktell.state.evaluation import Candidate, Evaluation, Optimum
@@ -36,6 +36,7 @@ __all__ = [
     "AlreadyFinished",
     "AskTellError",
     "AskTellWarning",
+    "AtMost",
     "Candidate",
     "Choice",
     "Evaluation",
@@ -44,6 +45,7 @@ __all__ = [
     "InvalidType",
     "InvalidValue",
     "Level",
+    "Levels",
     "Limit",
     "Masotti",
     "MissingExtra",

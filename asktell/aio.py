@@ -5,7 +5,7 @@ Cancellation is safe at every `await`: no result is lost, and no candidate is le
 Signals belong to the application and its event loop, which turns Ctrl-C into a cancellation.
 """
 
-from collections.abc import Awaitable, Callable, Mapping
+from collections.abc import Awaitable, Callable, Mapping, Sequence
 from concurrent.futures import Future
 from contextlib import suppress
 from typing import Any, Self, TypeVar, Unpack, overload
@@ -95,14 +95,25 @@ class AsyncOptimizer:
         await self._change(lambda: self.optimizer.__exit__(kind))
 
     @overload
-    async def ask(self) -> Candidate: ...
+    async def ask(
+        self, *, fixed: Mapping[str, Any] | None = ..., same: Sequence[str] | None = ...
+    ) -> Candidate: ...
     @overload
-    async def ask(self, n: int) -> list[Candidate]: ...
-    async def ask(self, n: int | None = None) -> Candidate | list[Candidate]:
+    async def ask(
+        self, n: int, *, fixed: Mapping[str, Any] | None = ..., same: Sequence[str] | None = ...
+    ) -> list[Candidate]: ...
+    async def ask(
+        self,
+        n: int | None = None,
+        *,
+        fixed: Mapping[str, Any] | None = None,
+        same: Sequence[str] | None = None,
+    ) -> Candidate | list[Candidate]:
         """Waits for a candidate, or raises `Finished`. With `n`, 1 to n, or none at the end."""
         count = 1 if n is None else checks.whole(n, "The number of candidates", least=0)
         try:
-            candidates = await self._ask(count, outwaits_others=True) if count else []
+            pins = {"fixed": fixed, "same": same}
+            candidates = await self._ask(count, outwaits_others=True, **pins) if count else []
         except Finished:
             if n is None:
                 raise
@@ -186,18 +197,18 @@ class AsyncOptimizer:
         self._changed.set()  # The ask that this wakes queues behind the job.
         return await self._executor.result(future)
 
-    async def _ask(self, count: int, *, outwaits_others: bool) -> list[Candidate]:
+    async def _ask(self, count: int, *, outwaits_others: bool, **pins: Any) -> list[Candidate]:
         async with self._turn:
             while True:
                 self._changed = anyio.Event()
-                if candidates := await self._try_to_ask(count, outwaits_others):
+                if candidates := await self._try_to_ask(count, outwaits_others, **pins):
                     return candidates
                 # A result told from another thread or process sets no event.
                 with anyio.move_on_after(POLL_SECONDS):
                     await self._changed.wait()
 
-    async def _try_to_ask(self, count: int, outwaits_others: bool) -> list[Candidate]:
-        dealt = self._executor.submit(lambda: self._deal(count, outwaits_others))
+    async def _try_to_ask(self, count: int, outwaits_others: bool, **pins: Any) -> list[Candidate]:
+        dealt = self._executor.submit(lambda: self._deal(count, outwaits_others, **pins))
         try:
             candidates = await self._executor.result(dealt)
             await anyio.lowlevel.checkpoint_if_cancelled()
@@ -206,8 +217,8 @@ class AsyncOptimizer:
             raise
         return candidates
 
-    def _deal(self, count: int, outwaits_others: bool) -> list[Candidate]:
-        candidates = self.optimizer.ask(count)
+    def _deal(self, count: int, outwaits_others: bool, **pins: Any) -> list[Candidate]:
+        candidates = session_of(self.optimizer).dispatcher.ask(count, insists=True, **pins)
         with session_of(self.optimizer).view() as ledger:
             self._handed_out = self._handed_out & ledger.pending.keys() | {c.id for c in candidates}
             is_left_to_others = not self._handed_out and (ledger.unasked <= 0 or ledger.exhausted)

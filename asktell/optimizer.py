@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import inspect
 import os
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from typing import Any, Self, Unpack, overload
 
@@ -80,16 +80,31 @@ class Optimizer:
         self._session.close(interrupted=kind is not None)
 
     @overload
-    def ask(self) -> Candidate: ...
+    def ask(
+        self, *, fixed: Mapping[str, Any] | None = ..., same: Sequence[str] | None = ...
+    ) -> Candidate: ...
     @overload
-    def ask(self, n: int) -> list[Candidate]: ...
-    def ask(self, n: int | None = None) -> Candidate | list[Candidate]:
-        """One candidate, or else `Waiting` or `Finished`. With `n`, a list of up to n."""
+    def ask(
+        self, n: int, *, fixed: Mapping[str, Any] | None = ..., same: Sequence[str] | None = ...
+    ) -> list[Candidate]: ...
+    def ask(
+        self,
+        n: int | None = None,
+        *,
+        fixed: Mapping[str, Any] | None = None,
+        same: Sequence[str] | None = None,
+    ) -> Candidate | list[Candidate]:
+        """One candidate, or else `Waiting` or `Finished`. With `n`, a list of up to n.
+
+        `fixed` gives the values of some variables, for this ask only. For those named in `same`,
+        the search picks one value for the whole batch.
+        """
         dispatcher, journal = self._session.dispatcher, self._session.journal
         if n is not None:
-            return dispatcher.ask(checks.whole(n, "The number of candidates", least=0))
+            count = checks.whole(n, "The number of candidates", least=0)
+            return dispatcher.ask(count, fixed=fixed, same=same)
         with journal.lock:
-            if candidates := dispatcher.ask(1):
+            if candidates := dispatcher.ask(1, fixed=fixed, same=same, insists=True):
                 return candidates[0]
             if journal.ledger.done:
                 raise Finished(message(journal.ledger))
@@ -216,7 +231,7 @@ class Optimizer:
         """The open candidates, in order of id."""
         with self._session.view() as ledger:
             records = ledger.records
-            return [Candidate(id, records.suggested(id), records.space) for id in ledger.pending]
+            return [records.candidate(id) for id in ledger.pending]
 
     @property
     def best(self) -> Optimum | None:

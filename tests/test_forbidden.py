@@ -6,10 +6,12 @@ import numpy as np
 import pytest
 
 from asktell import (
+    AtMost,
     Choice,
     Integer,
     InvalidType,
     InvalidValue,
+    Levels,
     Limit,
     NothingFeasible,
     Optimizer,
@@ -17,8 +19,6 @@ from asktell import (
     StudyMismatch,
     minimize,
 )
-from asktell.problem.limits import AtMost
-from asktell.problem.variables import Levels
 
 SPACE = {"s": Choice(["THF", "DMF", (1, 2)]), "t": Real(0, 1, step=0.25), "n": Levels([1, 5, 20])}
 PARTS = "abcdef"

@@ -4,11 +4,10 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from asktell import Choice, InvalidType, InvalidValue, Limit, Optimizer, Real
+from asktell import Choice, InvalidType, InvalidValue, Levels, Limit, Optimizer, Real
 from asktell.problem import declarations
 from asktell.problem.cube import Cube
 from asktell.problem.space import Space
-from asktell.problem.variables import Levels
 
 NAMES = ["a", "b", "c"]
 ROWS = {"c": {"m": 9, "p": 1}, "a": {"m": 1, "p": 0}, "z": {"m": 4, "p": 4}, "b": {"m": 2, "p": 5}}

@@ -8,13 +8,13 @@ from asktell import (
     Choice,
     InvalidType,
     InvalidValue,
+    Levels,
     Limit,
     NothingFeasible,
     Optimizer,
     Real,
     StudyMismatch,
 )
-from asktell.problem.variables import Levels
 
 SPACE = {"a": Real(0, 1), "b": Real(1, 100, log=True), "c": Choice(["p", "q", "r"])}
 

@@ -10,6 +10,7 @@ import pytest
 
 import asktell
 from asktell.aio import AsyncOptimizer
+from asktell.problem.variables import Variable
 
 ROOT = Path(__file__).parents[1]
 REFERENCE = (ROOT / "docs" / "reference" / "python.md").read_text("utf-8")
@@ -88,6 +89,8 @@ def members(kind):
     names = {*vars(kind)}
     if kind in (asktell.Result, asktell.Optimizer, AsyncOptimizer):
         names |= {*re.findall(r"\bself\.(\w+)[^=\n(]*= ", inspect.getsource(kind.__init__))}
+    if issubclass(kind, Variable):  # What the front ends read of every variable is private.
+        names -= {"kind", "listed", "is_whole", *["log", "step"] * (kind is asktell.Levels)}
     if kind.__name__ == "OptunaSampler":
         names -= {*dir(kind.__base__)}
     return {name for name in names if not name.startswith("_")}

@@ -16,7 +16,6 @@ import numpy as np
 from asktell.arrays import Array, Point
 from asktell.errors import StrategyError
 from asktell.problem.forbidden import Forbidden
-from asktell.problem.grids import cell_count as cell_count
 from asktell.problem.grids import grid_of
 from asktell.problem.space import Space
 from asktell.problem.variables import Choice, Levels, Variable
@@ -57,7 +56,8 @@ class Cube:
         self.restricted = self.vetoing = allows is not None or forbidden is not None
         self.limited = self.pooled = False
         self._allows, self._forbidden = allows, forbidden
-        self._free = np.array(free, dtype=np.intp)
+        # For each axis, its place in x.
+        self.free = np.array(free, dtype=np.intp)
         self._space = space
         self._variables = variables
         # The ranges, with a pinned variable's shrunk to its value.
@@ -82,14 +82,14 @@ class Cube:
 
     @cached_property
     def descriptors(self) -> dict[int, Array]:
-        tables = (_features(self._variables[at]) for at in self._free)
+        tables = (_features(self._variables[at]) for at in self.free)
         return {axis: table for axis, table in enumerate(tables) if table is not None}
 
     @cached_property
     def pinned(self) -> list[PinnedAxis]:
         spans = np.diff(self.off_pins(np.array([self._space.low, self._space.high])), axis=0)[0]
         axes = []
-        for at, span in zip(np.delete(np.arange(len(self._space)), self._free), spans, strict=True):
+        for at, span in zip(np.delete(np.arange(len(self._space)), self.free), spans, strict=True):
             variable = self._variables[at]
             count = len(variable.choices) if isinstance(variable, Choice) else 0
             index = int(self._pinned_x[at]) if count else 0
@@ -156,25 +156,25 @@ class Cube:
             x = np.minimum(self._origin + point * self._span, self._high)
         else:
             x = self._pinned_x.copy()
-            x[self._free] = moving = self._unscaled(point)
+            x[self.free] = moving = self._unscaled(point)
             point = self._on_grid(point, moving)
         return point, x
 
     def to_user_units(self, points: Array) -> Array:
         """The `x` of each row, whether it is allowed or not."""
         xs = np.tile(self._pinned_x, (len(points), 1))
-        xs[:, self._free] = self._unscaled(points)
+        xs[:, self.free] = self._unscaled(points)
         return xs
 
     def locate(self, x: Array) -> Array:
         """Where a point, or each row, lies: outside the cube if it is outside the ranges."""
-        return self._scaled(x[..., self._free])
+        return self._scaled(x[..., self.free])
 
     def off_pins(self, xs: Array) -> Array:
         """For each row, how far each pinned variable is from its value."""
         offsets, logs = xs - self._pinned_x, self._log_pins
         offsets[:, logs] = np.log(np.maximum(xs[:, logs], 5e-324) / self._pinned_x[logs])
-        pinned: Array = np.delete(offsets, self._free, axis=1)
+        pinned: Array = np.delete(offsets, self.free, axis=1)
         return pinned
 
     def cells(self) -> Iterator[Point]:

@@ -60,9 +60,9 @@ class LimitedCube(Cube):
         # The axes that limits bear on, and their places in x.
         counted = [name for each in declared if isinstance(each, AtMost) for name in each.names]
         is_named = weights.any(axis=0) | np.isin(space.names, counted)
-        self._axes = np.flatnonzero(is_named[self._free])
+        self._axes = np.flatnonzero(is_named[self.free])
         self._effort = DEAD_ENDS_OF_THE_CHECK // (len(self._axes) + 1)
-        self._columns = self._free[self._axes]
+        self._columns = self.free[self._axes]
         self._weights = self._rows[:, self._columns]
         self._least, self._most = self._unscaled(np.array([self._zeros, self._ones]))[:, self._axes]
         steps = np.zeros(self.dimension)
@@ -143,7 +143,7 @@ class LimitedCube(Cube):
             values = (self._first[axis] + np.arange(levels) * self._step[axis]) / self._scale[axis]
             values = self._ranked.get(axis, values)
             xs = xs.repeat(levels, axis=0)
-            xs[:, self._free[axis]] = np.resize(values, len(xs))
+            xs[:, self.free[axis]] = np.resize(values, len(xs))
             relief = lowest[:, self._axes > axis].clip(max=0).sum(axis=1)
             leeway = limits.ROUNDING * (self._sizes(xs) - relief)
             xs = xs[(xs @ self._rows.T + relief <= self._bounds + leeway).all(axis=1)]

@@ -113,7 +113,7 @@ class PoolCube(Cube):
         ordered = np.ascontiguousarray(self._points[:, ~self.unordered].T)
         norms = (ordered**2).sum(axis=0) + JITTER * (self._numbers * _GOLDEN % 1)
         axes = np.flatnonzero(self.unordered).tolist()
-        return ordered, norms, {at: self._xs[:, self._free[at]].astype(np.intp) for at in axes}
+        return ordered, norms, {at: self._xs[:, self.free[at]].astype(np.intp) for at in axes}
 
     @cached_property
     def _by_point(self) -> dict[bytes, int]:

@@ -19,6 +19,7 @@ from asktell.problem.constraints import Bounds, declared
 from asktell.problem.cube import Cube
 from asktell.problem.forbidden import Rule
 from asktell.problem.goal import RESIDUALS, Goal
+from asktell.problem.grids import grid_of
 from asktell.problem.limited_cube import LimitedCube
 from asktell.problem.limits import ROUNDING, WEIGHING, AtMost, Limit
 from asktell.problem.objectives import Objective, Sense, checked_targets
@@ -196,6 +197,16 @@ class Settings:
     def cube(self, space: Space, pinned: Pins | None = None) -> Cube:
         """What the search sees of such a space. A variable that is given is always pinned."""
         return self.rules(space).cube({**pins.nominal(space), **(pinned or {})})
+
+    def unseen_given(self, space: Space) -> list[str]:
+        """Variables that are given, and that the search takes for constant.
+
+        Only "auto" learns from other values of a pinned variable. Any other strategy would begin
+        from nothing with each new reading of a continuous one, so it goes on without seeing it.
+        """
+        if self.strategy == "auto" or self.rules(space).bear_on_given:
+            return []
+        return [name for name in space.given if grid_of(space.variables[name]) is None]
 
     def check_limits(self, space: Space) -> None:
         """Refuse ranges within which the stored rules leave no point."""

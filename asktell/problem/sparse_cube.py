@@ -32,7 +32,7 @@ class SparseCube(LimitedCube):
         super().__init__(space, allows, declared, pins, forbidden)
         counts = [each for each in declared if isinstance(each, AtMost)]
         members = np.array([np.isin(space.names, each.names) for each in counts], dtype=np.int64)
-        pinned = np.delete(members * (self._pinned_x != 0), self._free, axis=1).sum(axis=1)
+        pinned = np.delete(members * (self._pinned_x != 0), self.free, axis=1).sum(axis=1)
         # A row for each group over the variables that limits name, and how many it has room for.
         self._groups = members[:, self._columns]
         self._room = np.array([each.count for each in counts]) - pinned

@@ -80,14 +80,16 @@ def _why_no_more(ledger: Ledger) -> str:
     """Only a grid that can be listed is known to be used up. Elsewhere the search gave up."""
     settings, records = ledger.settings, ledger.records
     point = "allowed point" if settings.restricted else "point"
+    skipped = " or cancelled" if (records.column("status") == CANCELLED).any() else ""
+    if settings.pool is not None:
+        return f"The pool is exhausted: every allowed row has been tried{skipped}."
     if ledger.covers_the_grid or next(settings.cube(records.space).cells(), None) is not None:
-        skipped = " or cancelled" if (records.column("status") == CANCELLED).any() else ""
         return f"The space is exhausted: every {point} has been tried{skipped}."
     if settings.feasible is None:
         return f"No further {point} was found."
     return (
         "No further allowed point was found, though there may be more. If feasible allows only "
-        "the rows of a table, declare one Choice of those rows instead."
+        "the rows of a table, give them as pool instead."
     )
 
 

@@ -3,6 +3,9 @@
 It owns the `Replay`, and replaces it whenever it cannot be trusted: in a new epoch, after an error,
 when a replay disagrees with the study, or would take too long. With a study it asks only while it
 holds the lock.
+
+An ask that pins variables is served by a search over the others. Other pins begin a new epoch, in
+which the results at the earlier ones are `Problem.outside`.
 """
 
 import itertools
@@ -11,10 +14,13 @@ import traceback
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, nullcontext
 from pathlib import Path
-from typing import TypeAlias
+from typing import Any, TypeAlias
 
-from asktell.errors import StudyError
+from asktell.errors import NothingFeasible, StudyError
+from asktell.problem import pins
+from asktell.problem.pins import Pins
 from asktell.search.paper.trial import Trial
+from asktell.session import pinning
 from asktell.session.replay import Replay
 from asktell.state import events
 from asktell.state.evaluation import Candidate
@@ -91,20 +97,34 @@ class Dispatcher:
             finally:
                 self.leave_study(interrupted=interrupted)
 
-    def ask(self, count: int, takers: Iterator[Taker] = _ANYBODY) -> list[Candidate]:
+    def ask(
+        self,
+        count: int,
+        takers: Iterator[Taker] = _ANYBODY,
+        fixed: Any = None,
+        same: Any = None,
+        *,
+        insists: bool = False,
+    ) -> list[Candidate]:
+        """If nothing is left at its pins, an ask that `insists` raises. Any other warns."""
         journal = self._journal
         if journal.store is not None and not (self._has_lock and self._replay):
             with journal.view() as ledger:
+                space = ledger.records.space
+                pins.checked_same(same, pins.checked_fixed(fixed, space), space)
                 if ledger.done:
                     return []
             self.take_study()
             self._catch_up()
-        return journal.run(self._hand_out, count, takers)
+        return journal.run(self._hand_out, count, takers, fixed, same, insists)
 
     def look_ahead(self) -> None:
         """Find out whether the search has another point, and record it if it has none."""
         journal = self._journal
-        if journal.ledger.has_just_looked:
+        # What is left depends on what will be given, so that only an ask can find out.
+        if journal.ledger.records.space.given:
+            return
+        if journal.ledger.has_just_looked and not journal.ledger.pins:
             return
         journal.ledger.settings.check_can_search()
         # Someone who only watches must not end up as the study's searcher.
@@ -161,42 +181,111 @@ class Dispatcher:
                 replay.catch_up()
                 self._replay = replay
 
-    def _hand_out(self, count: int, takers: Iterator[Taker]) -> list[Candidate]:
-        journal = self._journal
-        ledger = journal.ledger
+    def _hand_out(
+        self, count: int, takers: Iterator[Taker], fixed: Any, same: Any, insists: bool
+    ) -> list[Candidate]:
+        ledger = self._journal.ledger
+        space = ledger.records.space
+        if fixed is None and same is None and not (ledger.released or ledger.pins or space.given):
+            if ledger.halted:
+                return []
+            if self._has_lock:
+                self._record_opening()
+            return self._search(ledger, count, takers) if count else []
+        held = pins.checked_fixed(fixed, space)
+        shared = pins.checked_same(same, held, space)
+        candidates, shortfall = self._hand_out_at(ledger, count, takers, held, shared)
+        # A loop of plain asks would never end.
+        if shortfall and not candidates and (insists or not (held or shared or ledger.pending)):
+            raise NothingFeasible(shortfall)
+        self._journal.notices += [shortfall] if shortfall else []
+        return candidates
+
+    def _hand_out_at(
+        self, ledger: Ledger, count: int, takers: Iterator[Taker], fixed: Pins, same: Sequence[str]
+    ) -> tuple[list[Candidate], str]:
+        """With a sentence if they are fewer than `count` only because of the pins."""
+        journal, records, space = self._journal, ledger.records, ledger.records.space
         if ledger.halted:
-            return []
+            return [], ""
+        assumed = pinning.latest_given(ledger, [name for name in space.given if name not in fixed])
+        if count:
+            pinning.check_possible(ledger, {**fixed, **assumed})
         if self._has_lock:
             self._record_opening()
-        if not ledger.released:
-            return self._search(ledger, count, takers) if count else []
-        again = self._released(ledger, count)
-        count -= len(again)
-        new = self._search(ledger, count, takers) if count else []
+        again, held = self._released(ledger, count, fixed, same)
+        wanted, new, shortfall = int(min(count - len(again), ledger.unasked)), [], ""
+        if wanted > 0 and not ledger.ended:
+            if same and not again:
+                self._pin(ledger, {**held, **assumed}, anew=True)
+                held |= pinning.shared_values(ledger, Replay(ledger).problem, same, wanted)
+            self._pin(ledger, {**held, **assumed})
+            new = self._search(ledger, wanted, takers, (fixed, assumed))
+            is_used_up = not ledger.pending or (self._replay and self._replay.engine.exhausted)
+            if (
+                len(new) < wanted
+                and ledger.pins
+                and is_used_up
+                and not (ledger.ended or ledger.exhausted)
+            ):
+                shortfall = (
+                    f"No new point is left with {pins.described(ledger.pins, space)}. "
+                    "Ask with other values in fixed."
+                )
         for id in again:
-            journal.record(events.Reissued(id, *next(takers)))
-        records = ledger.records
-        return [Candidate(id, records.suggested(id), records.space) for id in again] + new
+            journal.record(events.Reissued(id, *next(takers), list(assumed) or None))
+        if len(again) + len(new) < count and ledger.released and ledger.unasked <= 0:
+            shortfall = (
+                "The rest of the budget is held by released candidates at other values. "
+                "Ask without fixed or same, or cancel them."
+            )
+        return [records.candidate(id) for id in again] + new, shortfall
 
-    def _released(self, ledger: Ledger, count: int) -> list[int]:
-        """Those to offer again. Those that the domain no longer admits are cancelled."""
+    def _released(
+        self, ledger: Ledger, count: int, fixed: Pins, same: Sequence[str]
+    ) -> tuple[list[int], dict[str, float]]:
+        """Those to offer again, and the values to hold: the first of them decides for `same`.
+
+        Those that the domain no longer admits are cancelled.
+        """
         again: list[int] = []
+        records, held = ledger.records, dict(fixed)
         for id in list(ledger.released):
             if len(again) == count:
                 break
-            if self.may_offer(id):
-                again.append(id)
-            else:
+            x, column = records.suggested(id), records.space.column
+            if not self.may_offer(id):
                 self._journal.record(events.Cancelled(id))
-        return again
+            elif all(x[column(name)] == value for name, value in held.items()):
+                again.append(id)
+                held |= {name: x.item(column(name)) for name in same}
+        return again, held
+
+    def _pin(self, ledger: Ledger, values: Pins, *, anew: bool = False) -> None:
+        unseen = ledger.settings.unseen_given(ledger.records.space)
+        seen = {name: value for name, value in values.items() if name not in unseen}
+        if anew or seen != ledger.pins:
+            self._journal.record(events.Pinned(seen))
 
     def _look_ahead(self) -> None:
         ledger = self._journal.ledger
         if not ledger.done and not ledger.pending:
             self._search(ledger, 0, _ANYBODY)
+            if ledger.pins and self._replay and self._replay.is_dry and not ledger.ended:
+                self._pin(ledger, {})
+                self._search(ledger, 0, _ANYBODY)
 
-    def _search(self, ledger: Ledger, count: int, takers: Iterator[Taker]) -> list[Candidate]:
-        """Up to `count` new candidates. With 0, it only looks whether there would be one."""
+    def _search(
+        self,
+        ledger: Ledger,
+        count: int,
+        takers: Iterator[Taker],
+        stated: tuple[Pins, Pins] | None = None,
+    ) -> list[Candidate]:
+        """Up to `count` new candidates. With 0, it only looks whether there would be one.
+
+        `stated` has the values that the ask fixed, and those that were assumed.
+        """
         room = ledger.unasked
         if room <= 0 or ledger.ended:
             return []
@@ -212,10 +301,13 @@ class Dispatcher:
         candidates: list[Candidate] = []
         while True:
             for asked in replay.ask(records.count, count - len(candidates)):
+                if stated is not None and records.space.given:
+                    pinning.state_given(asked, *stated, records.space)
                 if takers is not _ANYBODY:
                     asked.worker, asked.token, asked.term = next(takers)
                 journal.record(asked)
-                candidates.append(Candidate(asked.id, asked.x, records.space))
+                assumed = tuple(asked.assumed) if asked.assumed else ()
+                candidates.append(Candidate(asked.id, asked.x, records.space, assumed))
             if not candidates or replay.is_dry:
                 self._record_look(ledger, replay)
             if replay.error is None:
@@ -235,7 +327,10 @@ class Dispatcher:
             self._journal.record(events.Looked())
         if not has_more and not ledger.pending:
             exhausted = replay.engine.exhausted or ledger.exhausted
-            self._journal.record(events.Ended("exhausted" if exhausted else "returned"))
+            # At other pins there may be more.
+            is_whole = not ledger.pins or ledger.exhausted
+            if is_whole or not (exhausted or ledger.pins.keys() - ledger.records.space.given):
+                self._journal.record(events.Ended("exhausted" if exhausted else "returned"))
 
     def _record_merges(self, replay: Replay) -> None:
         for merged in replay.unrecorded_merges():

@@ -37,14 +37,16 @@ class Replay:
         self.makes_merges = isinstance(settings.strategy, Masotti)
         self._records = records
         self._first_id = ledger.first_id_of_epoch
-        self._cube = settings.cube(records.space)
-        self._view = SearchView(settings, records, self._cube)
+        self._cube = settings.cube(records.space, ledger.pins)
+        self._view = SearchView(ledger, self._cube)
         # How much of the tape has been played. Whoever records this replay's asks moves it on.
         self.position = 0
         self.agrees = True
         # What a built-in stage raised. This replay then has no more points.
         self.error: Exception | None = None
         self.is_dry = False
+        # Whether a result of this epoch belongs among those outside, where a restart puts it.
+        self._is_stale = False
         self._goal = settings.goal
         # What the paper's cascade has announced.
         self.merges: list[Merge] = []
@@ -52,7 +54,7 @@ class Replay:
         goal = self._goal
         declared, objectives = len(goal.excesses(())), len(goal.objectives)
         has_one_target = goal.has_target and not goal.several
-        self._problem = Problem(
+        self.problem = Problem(
             self._cube,
             History(self._cube.dimension, declared, objectives),
             History(len(records.space), declared, objectives),
@@ -68,11 +70,13 @@ class Replay:
             lines_begun=ledger.epoch << 32,
             announce=self._hear,
         )
-        self.engine = Engine(self._problem, self._policy(), ordered=settings.is_ordered)
+        self.engine = Engine(self.problem, self._policy(), ordered=settings.is_ordered)
         self.engine.random_points = ledger.random_points
+        if ledger.pins and not self._cube.dimension:  # Under noise, as many repeats as are asked.
+            self.engine.random_points = UNLIMITED
         self._start_from_results()
-        if settings.x0 is not None and self._cube.admits(x0 := np.array(settings.x0)):
-            self.engine.begin_with(self._cube.locate(x0).clip(0, 1), x0)
+        if settings.x0 is not None:
+            self._begin_with(np.array(settings.x0))
 
     def serves(self, ledger: Ledger) -> bool:
         return ledger is self.ledger and ledger.epoch == self.epoch
@@ -90,7 +94,7 @@ class Replay:
                 elif id == LOOK:
                     self.next_ticket()
                 else:
-                    ticket, recorded = self.next_ticket(), self._records.suggested(id)
+                    ticket, recorded = self.next_ticket(), self._view.suggested(id)
                     self.agrees = ticket is not None and ticket.x.tobytes() == recorded.tobytes()
                     if self.agrees:
                         self.engine.issue(id)
@@ -122,7 +126,7 @@ class Replay:
 
     def checkpoint_due(self) -> bool:
         try:
-            return self.engine.checkpoint_due()
+            return self._is_stale or self.engine.checkpoint_due()
         except Exception as error:
             self._give_up(error)
             return False
@@ -136,6 +140,16 @@ class Replay:
     def unrecorded_merges(self) -> list[Merged]:
         return [self._in_user_units(merge) for merge in self.merges[self.ledger.merges_in_epoch :]]
 
+    def _begin_with(self, x0: Array) -> None:
+        """It is offered once, at whatever values are given then."""
+        space = self._records.space
+        if given := list(map(space.column, space.given)):
+            if "start" in self._view.stages(np.arange(self._first_id)):
+                return
+            x0[given] = self._cube.to_user_units(np.zeros((1, self._cube.dimension)))[0, given]
+        if self._cube.admits(x0):
+            self.engine.begin_with(self._cube.locate(x0).clip(0, 1), x0)
+
     def _hear(self, news: Merge | Sequence[Trial]) -> None:
         if isinstance(news, Merge):
             self.merges.append(news)
@@ -146,7 +160,7 @@ class Replay:
         strategy = self.ledger.settings.strategy
         if not self._cube.dimension:
             return SingleSearch(_the_only_point)
-        return Portfolio(self._problem) if isinstance(strategy, str) else SingleSearch(strategy)
+        return Portfolio(self.problem) if isinstance(strategy, str) else SingleSearch(strategy)
 
     def _give_up(self, error: Exception) -> None:
         """Keep a fault of a built-in stage, for a restart. Any other error is the caller's."""
@@ -168,24 +182,24 @@ class Replay:
         if self._cube.pooled:
             self.engine.take(records.all_suggested()[:count][statuses != RETRACTED])
         held = np.flatnonzero(statuses == PENDING)
-        xs = records.all_suggested()[held]
+        xs = self._view.seen(records.all_suggested()[held])
         points, is_inside, _ = self._view.whereabouts(xs)
         for at, (id, stage) in enumerate(zip(held.tolist(), self._view.stages(held), strict=True)):
             self.engine.hold(id, points[at], xs[at], stage, is_inside[at])
         for id in np.flatnonzero(statuses == CANCELLED).tolist():
-            self.engine.bar(records.suggested(id))
+            self.engine.bar(self._view.suggested(id))
         is_told = (statuses == COMPLETED) | (statuses == FAILED)
         self._learn(np.flatnonzero(is_told))
 
         is_asked = records.column("stage")[:count] != records.stages[ADDED_STAGE]
         spent = int(((is_told | (statuses == PENDING)) & is_asked).sum())
         budget = self.ledger.budget
-        self._problem.remaining = UNLIMITED if budget is None else budget - spent
+        self.problem.remaining = UNLIMITED if budget is None else budget - spent
 
     def _settle(self, id: int) -> None:
         records = self._records
         value = records.value(id)
-        if id not in self._problem.pending:
+        if id not in self.problem.pending:
             self._learn_added(id)
         elif value is not None and id >= self._first_id and id not in records.entries:
             self.engine.answer(id, self._goal.cost(value), NO_CONSTRAINTS)
@@ -211,10 +225,12 @@ class Replay:
             as_asked = is_inside and view.is_as_asked(id)
             used = None if as_asked else (point, x if is_inside else None)
             self._answer(id, used)
+            if not is_near and self.ledger.settings.strategy == "auto":
+                self._is_stale |= bool(view.are_elsewhere(x[None])[0])
         else:  # No search waits for it, and it lies outside the present ranges.
             self.engine.cancel(id)
             self._learn(np.array([id]))
-            self._problem.remaining -= 1
+            self.problem.remaining -= 1
 
     def _learn_added(self, id: int) -> None:
         """With the added results that follow it on the tape, whose ids are consecutive."""
@@ -225,16 +241,16 @@ class Replay:
         self._learn(np.arange(id, end))
 
     def _learn(self, ids: Indices) -> None:
-        view, records = self._view, self._records
+        view = self._view
         xs = view.xs(ids)
         self.engine.take(xs)
         points, is_inside, is_near = view.whereabouts(xs)
         for _, id in view.detailed(ids):
-            self.engine.avoid(records.suggested(id))
+            self.engine.avoid(self._view.suggested(id))
         if not is_near.all():
             far = xs[~is_near]
             unclipped = np.hstack([self._cube.locate(far), self._cube.off_pins(far)])
-            self._problem.outside.extend(view.outcomes(ids[~is_near], unclipped))
+            self.problem.outside.extend(view.outcomes(ids[~is_near], unclipped))
             ids, xs = ids[is_near], xs[is_near]
             points, is_inside = points[is_near], is_inside[is_near]
         self.engine.learn(view.outcomes(ids, points), xs, is_inside)

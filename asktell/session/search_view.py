@@ -7,19 +7,36 @@ import numpy as np
 
 from asktell.arrays import Array, Indices, Mask
 from asktell.problem.cube import Cube
-from asktell.problem.settings import Settings
+from asktell.problem.variables import Choice
 from asktell.search.history import Outcomes
 from asktell.search.nominations import ESTIMATE, REPEAT, RIVAL
 from asktell.search.outcome import NO_CONSTRAINTS, NO_OUTPUTS
-from asktell.state.records import Records
+from asktell.state.ledger import Ledger
+from asktell.state.records import READ_BACK
 
 # A setting this far outside its range, as a share of the range, is learned as if on the edge.
 NEAR_ENOUGH = 0.02
 
 
 class SearchView:
-    def __init__(self, settings: Settings, records: Records, cube: Cube) -> None:
+    def __init__(self, ledger: Ledger, cube: Cube) -> None:
+        settings, records, space = ledger.settings, ledger.records, ledger.records.space
         self._settings, self._records, self._cube = settings, records, cube
+        self._rules, self._is_revised = settings.rules(space), ledger.problem_number > 0
+        # Every point is seen with these variables as in `_base`, whatever they were.
+        self._unseen = list(map(space.column, settings.unseen_given(space)))
+        self._pinned = list(map(space.column, {*space.given, *ledger.pins}))
+        self._base = cube.to_user_units(np.zeros((1, cube.dimension)))[0]
+
+    def seen(self, xs: Array) -> Array:
+        """A point, or each row, without the values that the search does not see."""
+        if self._unseen:
+            xs = xs.copy()
+            xs[..., self._unseen] = self._base[self._unseen]
+        return xs
+
+    def suggested(self, id: int) -> Array:
+        return self.seen(self._records.suggested(id))
 
     def is_as_asked(self, id: int) -> bool:
         """A repeat that was read back counts at its set point, where the next one will be too."""
@@ -30,7 +47,7 @@ class SearchView:
         return is_repeat and records.is_read_back(id)
 
     def x(self, id: int) -> Array:
-        return self._records.suggested(id) if self.is_as_asked(id) else self._records.x(id)
+        return self.suggested(id) if self.is_as_asked(id) else self.seen(self._records.x(id))
 
     def cost(self, id: int) -> float:
         records = self._records
@@ -39,7 +56,7 @@ class SearchView:
             return math.inf
         # Settings that were weighed out just past a limit cannot be recommended, but they teach.
         is_barred = id in records.entries and not records.entries[id].allowed
-        if is_barred and not self._settings.is_near_allowed(self.x(id)):
+        if is_barred and not (self._is_revised or self._settings.is_near_allowed(self.x(id))):
             return math.inf
         return self.scalar(records.goal.cost(value))
 
@@ -79,7 +96,7 @@ class SearchView:
         return [(at, id) for at, id in enumerate(ids.tolist()) if id in entries] if entries else []
 
     def xs(self, ids: Indices) -> Array:
-        xs: Array = self._records.all_suggested()[ids]
+        xs = self.seen(self._records.all_suggested()[ids])
         for at, id in self.detailed(ids):
             xs[at] = self.x(id)
         return xs
@@ -108,10 +125,29 @@ class SearchView:
         space = self._records.space
         located = self._cube.locate(xs)
         points, inside = located.clip(0, 1), space.contains(xs)
-        if inside.all():
+        if self._pinned:
+            inside &= (xs[:, self._pinned] == self._base[self._pinned]).all(axis=1)
+        is_here = ~self.are_elsewhere(xs)
+        if (inside := inside & is_here).all():
             return points, inside, inside
         off_pin = ((space.low == space.high) & (space.onto_bounds(xs) != space.low)).any(axis=1)
         near = np.abs(located - points).max(axis=1, initial=0) <= NEAR_ENOUGH
         dropped = list(map(space.column, space.dropped_choices))
         near &= (xs[:, dropped] <= space.high[dropped]).all(axis=1)
-        return points, inside, inside | (near & ~off_pin)
+        return points, inside, inside | (near & ~off_pin & is_here)
+
+    def are_elsewhere(self, xs: Array) -> Mask:
+        """Which rows only a model can learn from: those at other pins, or that rules exclude.
+
+        What breaks a limit or `feasible` counts as a failure, unless a revision may be the cause.
+        """
+        space, is_elsewhere = self._records.space, self._rules.exclude(xs)
+        for at in self._pinned:
+            variable, value = space.variables[space.names[at]], self._base[at]
+            scale = 0.0
+            if not (isinstance(variable, Choice) or variable.is_whole):
+                scale = abs(value) if variable.log else variable.high - variable.low
+            is_elsewhere |= np.abs(xs[:, at] - value) > READ_BACK * scale
+        if self._is_revised and self._settings.restricted:
+            is_elsewhere |= ~np.fromiter(map(self._settings.is_near_allowed, xs), bool)
+        return is_elsewhere

@@ -113,20 +113,28 @@ class Session:
         if self.journal.store is not None:
             self.journal.store.always_sync = True
 
-    def ask(self, count: int, worker: str) -> list[Candidate]:
+    def ask(
+        self, count: int, worker: str, *, fixed: Any = None, same: Any = None
+    ) -> list[Candidate]:
         """Like `Optimizer.ask`, and notes who evaluates them."""
-        return self.dispatcher.ask(count, itertools.repeat((worker, None, None)))
+        return self.dispatcher.ask(count, itertools.repeat((worker, None, None)), fixed, same)
 
-    def lease(self, worker: str, token: str, term: float | None = None) -> Candidate | None:
+    def lease(
+        self, worker: str, token: str, term: float | None = None, *, fixed: Any = None
+    ) -> Candidate | None:
         """A candidate that stays pending if this process dies. A token always gets the same one."""
-        return self.lease_all([(worker, token, term)]).get(token)
+        return self.lease_all([(worker, token, term)], fixed=fixed).get(token)
 
-    def lease_all(self, asks: Sequence[tuple[str, str, float | None]]) -> dict[str, Candidate]:
+    def lease_all(
+        self, asks: Sequence[tuple[str, str, float | None]], *, fixed: Any = None, same: Any = None
+    ) -> dict[str, Candidate]:
         """`lease` for each, in one step of the search. A token that got nothing is left out."""
         self.dispatcher.take_study()
-        return self.journal.run(self._lease_all, asks)
+        return self.journal.run(self._lease_all, asks, fixed, same)
 
-    def _lease_all(self, asks: Sequence[tuple[str, str, float | None]]) -> dict[str, Candidate]:
+    def _lease_all(
+        self, asks: Sequence[tuple[str, str, float | None]], fixed: Any, same: Any
+    ) -> dict[str, Candidate]:
         ledger, leased, new = self.journal.ledger, {}, {}
         for worker, token, term in asks:
             id = ledger.tokens.get(token)
@@ -138,8 +146,10 @@ class Session:
                 continue
             if id in ledger.released:
                 self.journal.record(events.Reissued(id, worker, token, term))
-            leased[token] = Candidate(id, ledger.records.suggested(id), ledger.records.space)
-        for candidate in self.dispatcher.ask(len(new), iter(new.values())) if new else ():
+            leased[token] = ledger.records.candidate(id)
+        for candidate in (
+            self.dispatcher.ask(len(new), iter(new.values()), fixed, same) if new else ()
+        ):
             leased[ledger.pending[candidate.id].token or ""] = candidate
         return leased
 

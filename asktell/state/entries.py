@@ -4,11 +4,12 @@ Nothing here changes state: each function returns the event to record, or None, 
 """
 
 import math
-from typing import TypeVar
+from typing import Any, TypeVar
 
 import numpy as np
 
 from asktell.errors import AlreadyFinished, InvalidValue
+from asktell.problem import checks
 from asktell.state.events import Amended, Entry, GivenUp, SetAside
 from asktell.state.ledger import Ledger
 from asktell.state.reading import MAX_OUTPUTS, Reading, too_many_outputs
@@ -26,7 +27,8 @@ def entry_of(
     # Rules may have changed since it was asked.
     is_old = ledger.problem_number and id < ledger.problems[-1].first_id
     is_bare = over is None and not is_old and records.goal.is_plain and reading.is_plain
-    if is_bare and isinstance(value, float) and math.isfinite(value):
+    assumed = records.assumed.get(id)
+    if is_bare and not assumed and isinstance(value, float) and math.isfinite(value):
         reading.value = float(value) + 0.0
         return kind(id, reading)  # By far the commonest, and there is no more to check.
     is_asked = id < records.count and not records.is_added(id)
@@ -39,6 +41,8 @@ def entry_of(
         over.reading if over else None,
         records.residual_count(besides=id),
     )
+    if assumed and checked.number is not None and (over is None or over.reading.number is None):
+        _check_stated(id, assumed, reading.params)
     is_new = checked.outputs and not checked.outputs.keys() <= records.outputs.keys()
     if is_new and len({*checked.outputs, *records.outputs} - {*records.goal.names}) > MAX_OUTPUTS:
         raise too_many_outputs()
@@ -49,6 +53,16 @@ def entry_of(
     if reading.params is None:
         return kind(id, checked, over is None or over.allowed)
     return kind(id, checked, checked.x is None or ledger.settings.allows(checked.x))
+
+
+def _check_stated(id: int, assumed: tuple[str, ...], params: Any) -> None:
+    """An array states every setting."""
+    stated = {} if params is None else checks.by_name(params)
+    if missing := [name for name in assumed if stated is not None and name not in stated]:
+        raise InvalidValue(
+            f"Candidate {id} was asked without {missing[0]!r}, which is given. Tell its real "
+            f"value with the result, as in params={{{missing[0]!r}: ...}}."
+        )
 
 
 def is_known(entry: Entry, records: Records) -> bool:

@@ -12,10 +12,11 @@ Status: TypeAlias = Literal["pending", "completed", "failed", "cancelled", "retr
 class Candidate:
     """A point to evaluate. Its `x` and `params` are the caller's own, and safe to overwrite."""
 
-    __slots__ = ("_params", "_space", "_suggested", "id", "x")
+    __slots__ = ("_params", "_space", "_suggested", "assumed", "id", "x")
 
-    def __init__(self, id: int, x: Array, space: Space) -> None:
+    def __init__(self, id: int, x: Array, space: Space, assumed: tuple[str, ...] = ()) -> None:
         self.id = id
+        self.assumed = assumed
         self.x = x.copy()
         self._suggested = x
         self._space = space

@@ -18,7 +18,10 @@ class Event:
 
 @dataclass(slots=True)
 class Asked(Event):
-    """A new candidate was handed out. With a `token`, it is leased for `term` seconds."""
+    """A new candidate was handed out. With a `token`, it is leased for `term` seconds.
+
+    `assumed` names the variables that are given and were not known. Its result must state them.
+    """
 
     id: int
     x: Array
@@ -28,6 +31,7 @@ class Asked(Event):
     worker: str | None = None
     token: str | None = None
     term: float | None = None
+    assumed: list[str] | None = None
 
 
 @dataclass(slots=True)
@@ -38,6 +42,7 @@ class Reissued(Event):
     worker: str | None = None
     token: str | None = None
     term: float | None = None
+    assumed: list[str] | None = None
 
 
 @dataclass(slots=True)
@@ -103,6 +108,13 @@ class BoundsSet(Event):
     name: str
     low: float
     high: float
+
+
+@dataclass(slots=True)
+class Pinned(Event):
+    """The search began again from the results, with these variables held at these coordinates."""
+
+    settings: dict[str, float]
 
 
 @dataclass(slots=True)

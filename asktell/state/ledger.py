@@ -13,8 +13,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from asktell.problem.cube import Cube, cell_count
 from asktell.problem.settings import OWN, Settings
+from asktell.problem.space import Space
 from asktell.search.paper.masotti import Masotti
 from asktell.state import events, translation
 from asktell.state.evaluation import Optimum
@@ -106,8 +106,14 @@ class Ledger:
 
     @property
     def covers_the_grid(self) -> bool:
-        """Whether every point of a finite space has been handed out."""
-        return self._cells <= self.records.count and _cells_taken(self.records) >= self._cells
+        """Whether every point of a finite space, or every row of a pool, has been handed out."""
+        records = self.records
+        # A candidate covers two if other settings were used.
+        if self._cells > records.count * (2 if self.settings.pool else 1):
+            return False
+        counted = records.column("status") != RETRACTED
+        xs = np.vstack([records.all_suggested()[counted], records.all_x()[counted]])
+        return self.settings.rules(records.space).count_covered(xs) >= self._cells
 
     @property
     def done(self) -> bool:
@@ -143,9 +149,14 @@ class Ledger:
     def _take_problem(self, settings: Settings, records: Records) -> None:
         is_own = settings.strategy == OWN or not isinstance(settings.strategy, str | Masotti)
         repeats = Repeats(records) if is_own and not settings.noisy else None
-        self._cells = cell_count(settings.space)
+        self._take_ranges(settings, records.space)
         self.settings, self.records = settings, records
         self.repeats, self.standings = repeats, Standings(records)
+
+    def _take_ranges(self, settings: Settings, space: Space) -> None:
+        self._cells = settings.rules(space).size
+        # The variables that the present epoch's search holds still, and their coordinates.
+        self.pins: dict[str, float] = {}
 
     def _enter(self, entry: events.Entry, time: float) -> None:
         records, reading = self.records, entry.reading
@@ -165,6 +176,8 @@ class Ledger:
             self.records.workers[event.id] = event.worker
         if event.token is not None:
             self.tokens[event.token] = event.id
+        if event.assumed:
+            self.records.assumed[event.id] = tuple(event.assumed)
 
     def _settle(self, id: int) -> None:
         del self.pending[id]
@@ -248,8 +261,12 @@ class Ledger:
 
     def _bounds_set(self, event: events.BoundsSet, time: float) -> None:
         self.records.space = self.records.space.with_bounds(event.name, event.low, event.high)
-        self._cells = cell_count(self.records.space)
+        self._take_ranges(self.settings, self.records.space)
         self.standings = Standings(self.records)
+        self._begin_epoch()
+
+    def _pinned(self, event: events.Pinned, time: float) -> None:
+        self.pins = event.settings
         self._begin_epoch()
 
     def _revised(self, event: events.Revised, time: float) -> None:
@@ -294,15 +311,6 @@ class Ledger:
         self._end_opening(event.interrupted)
 
 
-def _cells_taken(records: Records) -> int:
-    counted = records.column("status") != RETRACTED
-    xs = np.vstack([records.all_suggested()[counted], records.all_x()[counted]])
-    cube = Cube(records.space)
-    points = cube.locate(xs[records.space.contains(xs)])
-    on_grid = (cube.snap(points) == points).all(axis=1)
-    return len({point.tobytes() for point in points[on_grid]})
-
-
 _HANDLERS: dict[type[events.Event], Callable[[Ledger, Any, float], None]] = {
     events.Asked: Ledger._asked,
     events.Reissued: Ledger._reissued,
@@ -316,6 +324,7 @@ _HANDLERS: dict[type[events.Event], Callable[[Ledger, Any, float], None]] = {
     events.Retracted: Ledger._retracted,
     events.Extended: Ledger._extended,
     events.BoundsSet: Ledger._bounds_set,
+    events.Pinned: Ledger._pinned,
     events.Revised: Ledger._revised,
     events.Stopped: Ledger._stopped,
     events.Looked: Ledger._looked,

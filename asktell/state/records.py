@@ -59,6 +59,8 @@ class Records:
         # When each of those was told, in the same order.
         self.other_times: dict[int, tuple[float, ...]] = {}
         self.workers: dict[int, str] = {}
+        # The variables that are given and were not known when a candidate was handed out.
+        self.assumed: dict[int, tuple[str, ...]] = {}
         self.merges: list[Merged] = []
         # For each variable that a revision has dropped, its settings by id until then.
         self.dropped: dict[str, list[Any]] = {}
@@ -82,7 +84,7 @@ class Records:
             "merges",
             "outputs",
         )
-        for name in (*growing, "_unfit", "_fitted"):
+        for name in (*growing, "assumed", "_unfit", "_fitted"):
             setattr(twin, name, getattr(self, name).copy())
         twin._suggested = self._suggested[: self.count]
         twin._use(self._rows[: self.count].copy())
@@ -94,6 +96,8 @@ class Records:
         new.count, new._earlier = self.count, (*self._earlier, self.all_suggested())
         for name in ("stages", "other_times", "workers", "merges"):
             setattr(new, name, getattr(self, name).copy())
+        for id, names in self.assumed.items():
+            new.assumed[id] = tuple(name for name in names if name in new.space.given)
         new._suggested = np.empty((room, len(new.space)))
         new._suggested[: self.count] = suggested
         new._use(np.resize(self._rows, room))
@@ -174,6 +178,9 @@ class Records:
 
     def dropped_settings(self, id: int) -> dict[str, Any]:
         return {name: each[id] for name, each in self.dropped.items() if id < len(each)}
+
+    def candidate(self, id: int) -> Candidate:
+        return Candidate(id, self.suggested(id), self.space, self.assumed.get(id, ()))
 
     def status(self, id: int) -> int:
         status: int = self._statuses.item(id)

@@ -34,7 +34,7 @@ OPTIONS = {
     "constraints": {"impurity": (None, 2)},
     "objective": "yield",
 }
-SINCE_FORMAT_2 = {"Revised"}
+SINCE_FORMAT_2 = {"Pinned", "Revised"}
 CLEAN = {"impurity": 1.0}
 
 # Whether today's search repeats the file's points is no part of the format.
