@@ -10,8 +10,10 @@ import pytest
 from gest_api.vocs import VOCS, ContinuousVariable
 
 import asktell.interop
-from asktell import AskTellError, MissingExtra
+from asktell import AskTellError, Choice, MissingExtra, Optimizer
 from asktell.interop import GestGenerator
+from asktell.optimizer import session_of
+from asktell.problem.variables import Levels
 
 
 def vocs(**changes):
@@ -109,10 +111,10 @@ def test_one_bad_result_refuses_them_all(bad, words):
 @pytest.mark.parametrize(
     ("changes", "words"),
     [
-        ({"objectives": {}}, "exactly one objective"),
-        ({"objectives": {"f": "MINIMIZE", "g": "MINIMIZE"}}, "exactly one objective"),
-        ({"objectives": {"f": "EXPLORE"}}, "exactly one objective"),
-        ({"variables": {"x": "CONTEXTUAL"}}, "cannot search 'x'"),
+        ({"objectives": {}}, "at least one objective"),
+        ({"objectives": dict.fromkeys("abcdefg", "MINIMIZE")}, "1 to 6 objectives"),
+        ({"objectives": {"f": "EXPLORE"}}, "at least one objective"),
+        ({"variables": {"x": "CONTEXTUAL"}}, "'x' a finite domain"),
         ({"variables": {"x": ContinuousVariable(domain=[0, 1], dtype=(float, 3))}}, "search 'x'"),
         ({"variables": {"x": [0, math.inf]}}, "finite"),
     ],
@@ -212,3 +214,25 @@ def test_xopt_drives_it(kind):
     assert [each.stage for each in result.history].count("added") == 1
     assert result.nfev == len(run.data) - 1
     assert result.fun == run.data["f"].min() < 0.1
+
+
+def test_several_objectives_each_in_its_direction():
+    generator = GestGenerator(vocs(objectives={"f": "MINIMIZE", "g": "MAXIMIZE"}), seed=1)
+    points = generator.suggest(4)
+    with pytest.raises(ValueError, match="no 'g'"):
+        generator.ingest([points[0] | {"f": 1}])
+    values = [(1, 1), (2, 3), (2, 0), (0, None)]
+    generator.ingest([p | {"f": f, "g": g} for p, (f, g) in zip(points, values, strict=True)])
+    result = generator.optimizer.result()
+    assert [each.values for each in result.front] == [{"f": 1, "g": 1}, {"f": 2, "g": 3}]
+    assert result.history[3].status == "failed"
+
+
+def test_uneven_numbers_are_levels_unless_the_study_holds_them_as_a_choice(tmp_path):
+    problem, sizes = vocs(variables={"n": {50, 1, 2}}), [1, 2, 50]
+    Optimizer({"n": Choice(sizes)}, objective="f", study=tmp_path / "old.db").close()
+    for name, kind in [("new.db", Levels), ("new.db", Levels), ("old.db", Choice)]:
+        generator = GestGenerator(problem, study=tmp_path / name)
+        assert isinstance(session_of(generator.optimizer).space.variables["n"], kind)
+        assert generator.suggest(1)[0]["n"] in sizes
+        generator.finalize()

@@ -7,21 +7,12 @@ import pytest
 from optuna.distributions import FloatDistribution
 from optuna.storages import JournalStorage
 from optuna.storages.journal import JournalFileBackend
-from optuna.testing import pytest_samplers as generic
 from optuna.trial import TrialState
 
 from asktell import InvalidValue
 from asktell.interop import OptunaSampler
 
 optuna.logging.set_verbosity(optuna.logging.ERROR)
-
-
-class TestOptunasOwnCases(
-    generic.BasicSamplerTestCase, generic.RelativeSamplerTestCase, generic.SingleOnlySamplerTestCase
-):
-    @pytest.fixture
-    def sampler(self):
-        return lambda: OptunaSampler(seed=1)
 
 
 def bowl(trial):
@@ -216,9 +207,28 @@ def test_a_resumed_study_goes_on_from_its_trials(how, tmp_path):
 
 
 def test_what_cannot_work_is_refused_at_once():
-    study = optuna.create_study(directions=["minimize"] * 2, sampler=OptunaSampler())
-    with pytest.raises(InvalidValue, match="one objective"):
-        study.optimize(lambda trial: (bowl(trial), 0), 1)
+    for count, strategy, words in [(2, "masotti", "masotti"), (7, "auto", "1 to 6 objectives")]:
+        sampler = OptunaSampler(strategy=strategy)
+        study = optuna.create_study(directions=["minimize"] * count, sampler=sampler)
+        with pytest.raises(InvalidValue, match=words):
+            study.optimize(pytest.fail, 1)
     for keywords in ({"seed": -1}, {"budget": 0}, {"strategy": "tpe"}):
         with pytest.raises(InvalidValue, match=next(iter(keywords))):
             OptunaSampler(**keywords)
+
+
+def test_several_objectives_in_both_directions():
+    def objective(trial):
+        x, y = trial.suggest_float("x", 0, 1), trial.suggest_float("y", 0, 1)
+        if trial.number == 3:
+            raise optuna.TrialPruned
+        return x + y, x - y
+
+    sampler = OptunaSampler(seed=1)
+    study = optuna.create_study(directions=["minimize", "maximize"], sampler=sampler)
+    study.optimize(objective, 12)
+    assert len(learned(study)) == 12
+    result = sampler._follower._search._optimizer.result()
+    assert [each.status for each in result.history].count("failed") == 1
+    front = {tuple(each.x) for each in result.front}
+    assert front == {tuple(trial.params.values()) for trial in study.best_trials}

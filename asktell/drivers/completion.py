@@ -1,9 +1,13 @@
 """How an evaluation can end, in the same terms for every driver."""
 
 import enum
+import math
+from collections.abc import Mapping
 from typing import Any, TypeAlias
 
+from asktell.errors import InvalidValue
 from asktell.problem import checks
+from asktell.state.evaluation import Candidate, space_of
 from asktell.state.reading import Reading
 
 
@@ -20,11 +24,40 @@ class NoReading(enum.Enum):
 Completion: TypeAlias = Reading | NoReading | BaseException
 
 
+def argument_of(candidate: Candidate) -> Any:
+    """What the objective is called with: its own copy, in the space that the point was asked in."""
+    return space_of(candidate).argument(candidate.x)
+
+
 def reading_of(returned: Any) -> Reading:
-    """An objective returns a number, or a number and its constraints."""
-    if isinstance(returned, tuple) and len(returned) == 2:
+    """An objective returns a value, or a value and its constraints. Two numbers are one value."""
+    if isinstance(returned, tuple) and len(returned) == 2 and not checks.is_number(returned[1]):
         return Reading(*returned)
     return Reading(returned)
+
+
+def reading_of_tell(tell: Mapping[str, Any]) -> Reading:
+    """From the keys of a worker's tell, on the wire or in a spool file. They say None for NaN."""
+    value, named, residuals, error = map(tell.get, ("value", "values", "residuals", "error"))
+    details = tell.get("constraints"), tell.get("params"), tell.get("info")
+    if not isinstance(named, dict | None) or not isinstance(residuals, list | None):
+        raise InvalidValue("'values' must be a map of numbers, and 'residuals' an array of them.")
+    has_error = error not in (None, "")  # Some languages cannot leave a field out.
+    if (value is not None) + (residuals is not None) + has_error > 1:
+        raise InvalidValue("A tell has only one of 'value', 'residuals' and 'error'.")
+    if residuals is not None:
+        value = [
+            math.nan if each is None else checks.number(each, "A residual") for each in residuals
+        ]
+    if value is not None:
+        return Reading(value, *details, outputs=named)
+    if named and not has_error:
+        return Reading({k: math.nan if v is None else v for k, v in named.items()}, *details)
+    if not isinstance(error, str):
+        raise InvalidValue(
+            "A tell needs a number as 'value', or 'values' or 'residuals', or text as 'error'."
+        )
+    return Reading(math.nan, *details, error, named)
 
 
 def timed_out(seconds: float) -> Reading:

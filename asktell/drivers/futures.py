@@ -7,7 +7,7 @@ from concurrent.futures import Future
 from queue import Empty, SimpleQueue
 from typing import Any, Protocol
 
-from asktell.drivers.completion import Completion
+from asktell.drivers.completion import Completion, argument_of
 from asktell.drivers.run import Run
 from asktell.state.evaluation import Candidate
 
@@ -46,7 +46,7 @@ def run_in_pool(run: Run, pool: Pool) -> None:
     try:
         while True:
             for candidate in run.ask(pool.width - len(flying)):
-                future = pool.submit(candidate, run.space.argument(candidate.x))
+                future = pool.submit(candidate, argument_of(candidate))
                 flying[future] = candidate.id
                 future.add_done_callback(landed.put)
             if run.is_over():

@@ -1,24 +1,24 @@
 """Evaluates in the caller's own thread: one point at a time, or many in one call."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from typing import Any
 
 import numpy as np
 
-from asktell.drivers.completion import Completion, NoReading, reading_of
+from asktell.drivers.completion import Completion, NoReading, argument_of, reading_of
 from asktell.drivers.run import Run
 from asktell.errors import InvalidValue
 from asktell.problem import checks
-from asktell.problem.space import Space
-from asktell.problem.variables import Choice, Integer
-from asktell.state.evaluation import Candidate
+from asktell.problem.goal import Goal
+from asktell.problem.variables import Choice
+from asktell.state.evaluation import Candidate, space_of
 from asktell.state.reading import Reading
 
 
 def run_serially(run: Run, objective: Callable[[Any], Any]) -> None:
     while candidates := run.ask(1):
         [candidate] = candidates
-        outcome = _call(run, objective, run.space.argument(candidate.x), reading_of)
+        outcome = _call(run, objective, argument_of(candidate), reading_of)
         if run.record(candidate.id, outcome):
             run.notify([candidate.id])
 
@@ -44,17 +44,18 @@ def _evaluate_batch(
     run: Run, objective: Callable[[Any], Any], candidates: list[Candidate]
 ) -> list[Completion]:
     count = len(candidates)
-    outcome = _call(run, objective, _batch_argument(run.space, candidates), Reading)
+    outcome = _call(run, objective, _batch_argument(candidates), Reading)
     if isinstance(outcome, Reading):
-        return list(_split(outcome.value, count))
+        return list(_split(outcome.value, count, run.session.settings.goal))
     if isinstance(outcome, Exception) and run.options.on_error == "continue" and count > 1:
         # One bad point must not fail the rest of its batch.
         return [_evaluate_batch(run, objective, [each])[0] for each in candidates]
     return [outcome] * count
 
 
-def _batch_argument(space: Space, candidates: list[Candidate]) -> Any:
+def _batch_argument(candidates: list[Candidate]) -> Any:
     """A row for each point, or for named variables an array for each."""
+    space = space_of(candidates[0])
     rows = np.array([candidate.x for candidate in candidates])
     if space.positional:
         return rows
@@ -63,7 +64,8 @@ def _batch_argument(space: Space, candidates: list[Candidate]) -> Any:
         if isinstance(variable, Choice):
             columns[name] = _options(variable)[column.astype(np.int64)]
         else:
-            columns[name] = column.astype(np.int64) if isinstance(variable, Integer) else column
+            is_whole = variable.is_whole or {*map(type, variable.listed)} == {int}
+            columns[name] = column.astype(np.int64) if is_whole else column
     return columns
 
 
@@ -74,18 +76,37 @@ def _options(variable: Choice) -> Any:
     return np.fromiter(variable.choices, dtype=object)
 
 
-def _split(returned: Any, count: int) -> list[Reading]:
-    has_constraints = isinstance(returned, tuple) and len(returned) == 2 and np.ndim(returned[0])
-    given, measured = returned if has_constraints else (returned, None)
-    values = _rows(given, count, "value")
+def _split(returned: Any, count: int, goal: Goal) -> list[Reading]:
+    given, measured = returned if _has_constraints(returned, goal) else (returned, None)
+    values = _each_point(given, count, "row of residuals" if goal.least_squares else "value")
     if measured is None:
         return [Reading(value) for value in values]
-    if (named := checks.by_name(measured)) is not None:
-        columns = {name: _rows(named[name], count, repr(name)) for name in named}
-        rows = [{name: columns[name][at] for name in columns} for at in range(count)]
-    else:
-        rows = _rows(measured, count, "row of constraints")
+    rows = _each_point(measured, count, "row of constraints")
     return [Reading(value, row) for value, row in zip(values, rows, strict=True)]
+
+
+def _has_constraints(returned: Any, goal: Goal) -> bool:
+    """Whether a pair is (values, constraints), and not two objectives or two points' values."""
+    if not isinstance(returned, tuple) or len(returned) != 2:
+        return False
+    if goal.several and goal.objective in getattr(returned, "_fields", ()):
+        return False
+    if (columns := _columns(returned[0])) is not None:
+        return all(map(checks.is_list, columns.values()))
+    return np.ndim(returned[0]) > goal.least_squares
+
+
+def _each_point(given: Any, count: int, what: str) -> list[Any]:
+    if (named := _columns(given)) is None:
+        return _rows(given, count, what)
+    columns = {name: _rows(named[name], count, repr(name)) for name in named}
+    return [{name: columns[name][at] for name in columns} for at in range(count)]
+
+
+def _columns(given: Any) -> Mapping[Any, Any] | None:
+    """A dict or a table by its names. A pandas Series is one column, whatever its labels."""
+    is_series = getattr(given, "ndim", 0) == 1 and hasattr(given, "keys")
+    return None if is_series else checks.by_name(given)
 
 
 def _rows(given: Any, count: int, what: str) -> list[Any]:

@@ -53,8 +53,10 @@ def minimize(
 ) -> Result:
     """Search `space` for the best value of `f`. Other keywords are those of `Optimizer`.
 
-    `f` gets `x` for a sequence space and `params` for a dict. It returns a number, or
-    `(number, constraints)`. In place of a space, pass an `Optimizer` of your own; it stays open.
+    `f` gets `x` for a sequence space and `params` for a dict. It returns a value, or
+    `(value, constraints)`. The value is a number, a dict of readings by name, or with
+    `least_squares` an array of residuals. In place of a space, pass an `Optimizer` of your own; it
+    stays open.
 
     Ctrl-C and SIGTERM return the result so far, and a study offers the interrupted points again.
     With no budget, target, time limit or callback, the run goes on until then. Candidates that

@@ -8,6 +8,7 @@ from rich import progress
 from rich.console import Console
 
 from asktell.optimizer import Optimizer, session_of
+from asktell.state.ledger import Ledger
 
 # Under noise the best point takes a model to find, so it is looked up only now and then.
 REFRESH_SECONDS = 0.2
@@ -43,10 +44,16 @@ class ProgressBar:
 
     def _show(self) -> None:
         with self._session.view() as ledger:
-            best, spent, budget = ledger.best, ledger.spent, ledger.budget
-        if best is None:
-            text = "nothing feasible yet" if spent else ""
-        else:
-            text = f"best {best.value:.6g}" + (f" +/- {best.stderr:.2g}" if best.stderr else "")
+            text, spent, budget = _standing(ledger), ledger.spent, ledger.budget
         self._bar.update(self._task, description=text, completed=spent, total=budget)
         self._updated_at = time.monotonic()
+
+
+def _standing(ledger: Ledger) -> str:
+    best, goal = ledger.best, ledger.records.goal
+    if best is None:
+        return "nothing feasible yet" if ledger.spent else ""
+    if goal.several:
+        values = ", ".join(f"{name} {best.values[name]:.4g}" for name in goal.names)
+        return f"front of {len(ledger.standings.front()[0]):,}, balanced: {values}"
+    return f"best {best.value:.6g}" + (f" +/- {best.stderr:.2g}" if best.stderr else "")

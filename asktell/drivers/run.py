@@ -19,6 +19,7 @@ from asktell.drivers.options import Options
 from asktell.errors import AlreadyFinished, AskTellWarning, InvalidType, InvalidValue, StudyError
 from asktell.optimizer import Optimizer, session_of
 from asktell.problem import checks
+from asktell.problem.goal import Goal
 from asktell.results.result import Result
 from asktell.results.status import message
 from asktell.state.evaluation import Candidate
@@ -42,7 +43,6 @@ class Run:
         self.options = options
         self.interrupts = interrupts
         self.session = session_of(optimizer)
-        self.space = self.session.space
         self.held: set[int] = set()
         self._closes = closes
         self._deadline = time.monotonic() + float(options.time_limit or math.inf)
@@ -168,8 +168,8 @@ class Run:
         returned = value if measured is None else (value, measured)
         self.abort(
             type(error)(
-                f"The objective returned {checks.shown(returned)}, where a number or "
-                f"(number, constraints) is needed. {error}"
+                f"The objective returned {checks.shown(returned)}, where "
+                f"{_needed(self.session.settings.goal)} is needed. {error}"
             )
         )
         return self._release(id)
@@ -232,6 +232,14 @@ class Run:
         cure = "Tell, cancel or release them, and run again."
         warnings.warn(f"{why} {cure}", AskTellWarning, stacklevel=4)
         return why
+
+
+def _needed(goal: Goal) -> str:
+    if goal.least_squares:
+        return "an array of residuals or (residuals, constraints)"
+    if goal.several:
+        return "a dict of readings"
+    return f"a number or (number, constraints) or a dict with {goal.objective!r}"
 
 
 def _as_sentence(unstored: dict[int, Reading]) -> str:

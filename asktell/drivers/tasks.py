@@ -14,7 +14,7 @@ from typing import Any
 import anyio
 from anyio.abc import TaskGroup
 
-from asktell.drivers.completion import Completion, NoReading, reading_of, timed_out
+from asktell.drivers.completion import Completion, NoReading, argument_of, reading_of, timed_out
 from asktell.drivers.futures import POLL_SECONDS
 from asktell.drivers.run import Run
 from asktell.drivers.serial_executor import SerialExecutor
@@ -96,7 +96,7 @@ class TaskDriver:
         outcome: Completion = timed_out(self._timeout or 0)
         try:
             with anyio.move_on_after(self._timeout):
-                pending = self._objective(self._run.space.argument(candidate.x))
+                pending = self._objective(argument_of(candidate))
                 if inspect.isawaitable(pending):
                     outcome = reading_of(await pending)
                 else:

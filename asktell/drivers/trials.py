@@ -6,6 +6,7 @@ merges their stacks as ever, and is told those measurements. That makes the ids,
 study those of a serial run. A point that no worker foresaw is sent to one by itself.
 """
 
+import copy
 import time
 from collections.abc import Callable, Mapping, Sequence
 from concurrent.futures import FIRST_COMPLETED, wait
@@ -14,8 +15,10 @@ from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any, cast
 
+import numpy as np
+
 from asktell.arrays import Array
-from asktell.drivers.completion import Completion, NoReading, reading_of
+from asktell.drivers.completion import Completion, NoReading, argument_of, reading_of
 from asktell.drivers.futures import POLL_SECONDS, Pool
 from asktell.drivers.run import Run
 from asktell.errors import InvalidValue
@@ -33,6 +36,7 @@ from asktell.state.reading import Reading, checked_reason
 MAX_ATTEMPTS = 2
 # Enough to take a point from every trial at once.
 BATCH = 256
+_CONTAINERS = dict, list, tuple, np.ndarray
 
 
 def trial_keywords(keywords: Mapping[str, Any]) -> dict[str, Any]:
@@ -56,7 +60,12 @@ class Worker:
     objective: Callable[[Any], Any]
 
     def __call__(self, job: Any) -> Any:
-        return _rehearsed(job, self.objective) if isinstance(job, _Job) else self.objective(job)
+        return _rehearsed(job, self._evaluate) if isinstance(job, _Job) else self._evaluate(job)
+
+    def _evaluate(self, argument: Any) -> Any:
+        """Results are recorded much later, and the objective may fill the same array again."""
+        returned = self.objective(argument)
+        return copy.deepcopy(returned) if isinstance(returned, _CONTAINERS) else returned
 
 
 def run_trials(run: Run, pool: Pool) -> None:
@@ -83,7 +92,7 @@ def _follow(run: Run, pool: Pool) -> None:
         }
         unforeseen = [candidate for candidate in candidates if outcomes[candidate.id] is None]
         if unforeseen and not run.out_of_time:
-            jobs = [(candidate, run.space.argument(candidate.x)) for candidate in unforeseen]
+            jobs = [(candidate, argument_of(candidate)) for candidate in unforeseen]
             outcomes.update(zip([c.id for c in unforeseen], _gather(run, pool, jobs), strict=True))
         run.notify(
             run.record_all(
@@ -101,7 +110,7 @@ def _rehearse(run: Run, pool: Pool, first: Candidate, trials: Sequence[Trial]) -
     logs = []
     ends_at = time.time() + run.seconds_left
     goes_on = run.options.on_error == "continue"
-    settings = replace(run.session.settings, space=run.space)
+    settings = replace(run.session.settings, space=run.session.space)
     jobs = [_Job(trial, settings, goes_on, ends_at) for trial in trials]
     for _ in range(MAX_ATTEMPTS):
         outcomes = _gather(run, pool, [(first, job) for job in jobs])
@@ -152,7 +161,7 @@ def _rehearsed(job: _Job, objective: Callable[[Any], Any]) -> _Log:
         while time.time() < job.ends_at and (asked := session.dispatcher.ask(1)):
             [candidate] = asked
             try:
-                reading = reading_of(objective(settings.space.argument(candidate.x)))
+                reading = reading_of(objective(argument_of(candidate)))
             except Exception as error:
                 if not job.goes_on_after_errors:
                     raise

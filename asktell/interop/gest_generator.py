@@ -5,7 +5,9 @@ The standard wants a ValueError for what a generator cannot do. A call that rais
 
 import math
 import numbers
+import os
 from collections.abc import Mapping
+from pathlib import Path
 from typing import Any, Self
 
 import numpy as np
@@ -16,7 +18,7 @@ from asktell.errors import InvalidType, InvalidValue
 from asktell.optimizer import Optimizer, session_of
 from asktell.problem import checks
 from asktell.problem.constraints import Bounds
-from asktell.problem.variables import Choice, Integer, Real, Variable
+from asktell.problem.variables import Choice, Integer, Levels, Real, Variable
 from asktell.state import entries, events
 from asktell.state.ledger import Ledger
 from asktell.state.reading import Reading
@@ -24,7 +26,7 @@ from asktell.state.records import Records
 
 
 class GestGenerator(Generator):  # type: ignore[misc]
-    """Searches the variables of a `VOCS` for its one objective, within its constraints.
+    """Searches the variables of a `VOCS` for its objectives, within its constraints.
 
     The keywords are those of `Optimizer`, such as `budget`, `seed`, `batch_size` and `study`.
     `optimizer` is that optimizer, for `best`, `done` and `result()`.
@@ -35,18 +37,17 @@ class GestGenerator(Generator):  # type: ignore[misc]
     def __init__(self, vocs: standard.VOCS, **keywords: Any) -> None:
         super().__init__(vocs)
         self.vocs = vocs
-        [(self._objective, aim)] = vocs.objectives.items()
-        from_vocs = {
-            "objective": self._objective,
-            "maximize": isinstance(aim, standard.MaximizeObjective),
+        from_vocs: dict[str, Any] = {
+            "objectives": {name: _sense(aim) for name, aim in vocs.objectives.items()},
             "constraints": {name: _bounds(each) for name, each in vocs.constraints.items()},
         }
-        for name in from_vocs.keys() & keywords:
+        for name in {"objective", "maximize", *from_vocs} & keywords.keys():
             raise InvalidValue(f"GestGenerator takes {name} from the VOCS, not as a keyword.")
         defaults = {name: each.default_value for name, each in vocs.variables.items()}
         if None not in defaults.values():
             keywords.setdefault("x0", defaults)
         space = {name: _variable(name, each) for name, each in vocs.variables.items()}
+        space |= _stored_choices(space, keywords.get("study"))
         self.optimizer = Optimizer(space, **from_vocs, **keywords)
         self._session = session_of(self.optimizer)
 
@@ -57,10 +58,9 @@ class GestGenerator(Generator):  # type: ignore[misc]
     def _validate_vocs(self, vocs: standard.VOCS) -> None:
         if not isinstance(vocs, standard.VOCS):
             raise InvalidType(f"GestGenerator needs a gest_api VOCS, not {checks.shown(vocs)}.")
-        aims = standard.MinimizeObjective, standard.MaximizeObjective
-        if [isinstance(aim, aims) for aim in vocs.objectives.values()] != [True]:
+        if not vocs.objectives or any(_sense(aim) is None for aim in vocs.objectives.values()):
             raise InvalidValue(
-                "GestGenerator needs exactly one objective, to MINIMIZE or MAXIMIZE. "
+                "GestGenerator needs at least one objective, and each to MINIMIZE or MAXIMIZE. "
                 "Make any others constraints or observables."
             )
 
@@ -76,7 +76,11 @@ class GestGenerator(Generator):  # type: ignore[misc]
                 "the space has run out, or the search waits for results. Ask for fewer."
             )
         constants = {name: constant.value for name, constant in self.vocs.constants.items()}
-        return [{**each.params, **constants, "_id": each.id} for each in candidates]
+        given = self._session.space.given
+        return [
+            {k: v for k, v in each.params.items() if k not in given} | constants | {"_id": each.id}
+            for each in candidates
+        ]
 
     def ingest(self, results: list[dict[str, Any]]) -> None:
         """Record results. A value of None or NaN is a failure."""
@@ -109,13 +113,14 @@ class GestGenerator(Generator):  # type: ignore[misc]
     ) -> list[tuple[int | None, Reading]]:
         """The results as the optimizer takes them, once it is sure to take them all."""
         records = ledger.records
-        open_ids = {records.suggested(id).tobytes(): id for id in ledger.pending}
+        chosen = [not variable.given for variable in records.space.variables.values()]
+        open_ids = {records.suggested(id)[chosen].tobytes(): id for id in ledger.pending}
         readings: list[tuple[int | None, Reading]] = []
         told: set[int] = set()
         for result in results:
             id, reading = self._read(result)
             if id is None:  # A caller that drops the id still means the point that it was given.
-                id = open_ids.pop(records.space.read(reading.params).tobytes(), None)
+                id = open_ids.pop(records.space.read(reading.params)[chosen].tobytes(), None)
                 id = None if id in told else id
             number = records.count if id is None else records.id_of(id)
             entry = entries.entry_of(events.Told, number, reading, ledger)
@@ -132,14 +137,15 @@ class GestGenerator(Generator):  # type: ignore[misc]
         if not isinstance(result, Mapping):
             raise InvalidType(f"ingest takes a list of dicts, and got {checks.shown(result)}.")
         # Xopt leaves the outputs out when an evaluation raises.
-        if self._objective not in result and not result.get("xopt_error"):
-            raise InvalidValue(f"A result has no {self._objective!r}. For a failure, give NaN.")
-        id, value = result.get("_id"), result.get(self._objective)
+        for name in self.vocs.objectives:
+            if name not in result and not result.get("xopt_error"):
+                raise InvalidValue(f"A result has no {name!r}. For a failure, give NaN.")
+        id, values = result.get("_id"), {name: result.get(name) for name in self.vocs.objectives}
         # In a table that mixes them, results from elsewhere have NaN for an id.
         has_id = id is not None and not (isinstance(id, float) and math.isnan(id))
         observed = {name: result.get(name) for name in self.vocs.observables}
         return checks.whole(id, "The _id") if has_id else None, Reading(
-            math.nan if value is None else value,
+            {name: math.nan if value is None else value for name, value in values.items()},
             {name: result.get(name) for name in self.vocs.constraints} or None,
             {name: result[name] for name in self.vocs.variables if name in result},
             {k: v for k, v in observed.items() if isinstance(v, numbers.Real | str)} or None,
@@ -153,31 +159,52 @@ def _is_result_of(id: int, reading: Reading, records: Records) -> bool:
     return bool(np.allclose(records.space.read(reading.params), records.x(id), rtol=1e-9, atol=0))
 
 
+def _stored_choices(space: Mapping[str, Variable], study: Any) -> dict[str, Variable]:
+    """A study that holds uneven numbers as a choice goes on with them as a choice."""
+    ordered = [name for name, variable in space.items() if isinstance(variable, Levels)]
+    is_stored = isinstance(study, str | os.PathLike) and Path(study).is_file()
+    if not (ordered and is_stored and Path(study).stat().st_size):
+        return {}
+    with Optimizer.open(study) as optimizer:
+        stored = session_of(optimizer).space.variables
+    return {n: Choice(space[n].listed) for n in ordered if isinstance(stored.get(n), Choice)}
+
+
+def _sense(aim: Any) -> str | None:
+    if isinstance(aim, standard.MaximizeObjective):
+        return "max"
+    return "min" if isinstance(aim, standard.MinimizeObjective) else None
+
+
 def _variable(name: str, given: Any) -> Variable:
     if isinstance(given, standard.DiscreteVariable):
         return _discrete(given.values)
     is_continuous = isinstance(given, standard.ContinuousVariable)
     dtype = np.dtype(given.dtype)
-    if not is_continuous or dtype.shape or type(given).__name__ == "ContextualVariable":
+    if not is_continuous or dtype.shape:
         raise InvalidValue(
             f"GestGenerator cannot search {name!r}: it takes continuous and discrete variables "
-            "that are single values, not arrays or contextual ones."
+            "that are single values, not arrays."
         )
     low, high = given.domain
+    if type(given).__name__ == "ContextualVariable":  # Older versions of the standard have none.
+        if not math.isfinite(high - low):
+            raise InvalidValue(f"Give the contextual variable {name!r} a finite domain.")
+        return Real(low, high, given=True)
     if dtype.kind in "iu" and math.isfinite(high - low):
         return Integer(math.ceil(low), math.floor(high))
     return Real(low, high)
 
 
 def _discrete(values: set[Any]) -> Variable:
-    """Evenly spaced whole numbers keep their order. A set has none, so the rest are sorted."""
+    """Numbers keep their order. A set has none, so the rest are sorted."""
     if not all(type(value) in (int, float) for value in values):
         return Choice(sorted(values, key=repr))
     ordered = sorted(values)
     steps = set(np.diff(ordered).tolist())
     if len(steps) == 1 and all(type(value) is int for value in ordered):
         return Integer(ordered[0], ordered[-1], step=steps.pop())
-    return Choice(ordered)
+    return Levels(ordered) if len(ordered) > 2 else Choice(ordered)
 
 
 def _bounds(constraint: Any) -> Bounds:

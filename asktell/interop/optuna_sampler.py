@@ -19,7 +19,6 @@ from optuna.samplers import BaseSampler
 from optuna.study import Study, StudyDirection
 from optuna.trial import FrozenTrial, TrialState
 
-from asktell.errors import InvalidValue
 from asktell.interop import optuna_space
 from asktell.interop.optuna_space import Parameter
 from asktell.optimizer import Optimizer
@@ -62,7 +61,10 @@ class OptunaSampler(BaseSampler):
         self._follower: _Follower | None = None
 
     def before_trial(self, study: Study, trial: FrozenTrial) -> None:
-        _check_single(study)
+        """Refuses objectives that the strategy cannot take, before a trial is spent."""
+        if (count := len(study.directions)) > 1:
+            given = {"strategy": self._settings.strategy, "objectives": _objectives(count)}
+            Settings.checked(Space([(0, 1)]), given)
 
     # Optuna fixes a relative space before it knows what a trial will ask for. Answering one
     # parameter at a time, from one point for each trial, copes with whatever the trial asks.
@@ -75,7 +77,6 @@ class OptunaSampler(BaseSampler):
         self, study: Study, trial: FrozenTrial, search_space: dict[str, BaseDistribution]
     ) -> dict[str, Any]:
         """The space is empty unless another sampler, which wraps this one, has chosen it."""
-        _check_single(study)
         named = search_space.items()
         return {name: self.sample_independent(study, trial, name, each) for name, each in named}
 
@@ -86,7 +87,6 @@ class OptunaSampler(BaseSampler):
         param_name: str,
         param_distribution: BaseDistribution,
     ) -> Any:
-        _check_single(study)
         with self._lock:
             # If anything below raises, the next call starts afresh from the study.
             follower, self._follower = self._follower, None
@@ -104,10 +104,10 @@ class _Follower:
         # Through the storage, since under Hyperband `study` shows only one bracket's trials.
         self._source = study._storage, study._study_id, study.study_name
         self._settings = settings
-        self._sign = -1 if study.direction == StudyDirection.MAXIMIZE else 1
+        self._signs = [-1 if each == StudyDirection.MAXIMIZE else 1 for each in study.directions]
         self._trials_seen = 0
         self._unfinished: list[int] = []
-        self._results: list[tuple[FrozenTrial, float]] = []
+        self._results: list[tuple[FrozenTrial, list[float]]] = []
         self._completed_costs: list[float] = []
         self._parameters: dict[str, Parameter] = {}
         self._constraints: dict[str, None] = {}
@@ -146,10 +146,12 @@ class _Follower:
         if self._search is None or not self._search.suits(variables, list(self._constraints), left):
             # The trial's number keeps a resumed study, or another process, off the same points.
             seed = self._settings.seed << 32 | number
-            self._search = _Search(variables, list(self._constraints), left, seed, self._settings)
+            self._search = _Search(
+                variables, len(self._signs), list(self._constraints), left, seed, self._settings
+            )
             known = 0
-        for trial, cost in self._results[known:]:
-            self._search.learn(trial, cost)
+        for trial, costs in self._results[known:]:
+            self._search.learn(trial, costs)
 
     def _read(self, trial: FrozenTrial) -> None:
         self._points.pop(trial.number, None)
@@ -160,14 +162,15 @@ class _Follower:
                 self._parameters[name] = Parameter(distribution)
             self._parameters[name].see(distribution)
         self._constraints |= dict.fromkeys(_constraints_of(trial))
-        cost = math.nan if trial.value is None else self._sign * trial.value
+        values = trial.values or [math.nan] * len(self._signs)
+        cost, *others = (sign * value for sign, value in zip(self._signs, values, strict=True))
         costs = self._completed_costs
         if trial.state == TrialState.PRUNED:
             # An early report is no final value. It only says that the trial was below par.
             cost = max(cost, costs[len(costs) // 2]) if costs and math.isfinite(cost) else math.nan
         elif math.isfinite(cost):
             bisect.insort(costs, cost)
-        self._results.append((trial, cost))
+        self._results.append((trial, [cost, *others]))
 
 
 class _Search:
@@ -176,6 +179,7 @@ class _Search:
     def __init__(
         self,
         variables: dict[str, Variable],
+        objective_count: int,
         constraints: Sequence[str],
         budget: int | None,
         seed: int,
@@ -183,8 +187,14 @@ class _Search:
     ) -> None:
         self._variables, self._constraints, self._is_paced = variables, constraints, bool(budget)
         space = list(variables.values())
+        self._objectives = _objectives(objective_count)
         self._optimizer = Optimizer(
-            space, budget=budget, seed=seed, strategy=settings.strategy, noisy=settings.noisy
+            space,
+            objectives=self._objectives,
+            budget=budget,
+            seed=seed,
+            strategy=settings.strategy,
+            noisy=settings.noisy,
         )
         self._cube, self._rng = Cube(Space(space)), np.random.default_rng(seed)
         self._candidates: dict[int, Candidate] = {}
@@ -202,7 +212,7 @@ class _Search:
             return dict(zip(self._variables, candidate.x.tolist(), strict=True))
         return {}
 
-    def learn(self, trial: FrozenTrial, cost: float) -> None:
+    def learn(self, trial: FrozenTrial, costs: list[float]) -> None:
         candidate = self._candidates.pop(trial.number, None)
         # A parameter that the trial never asked for had no effect, so any setting of it is true.
         x = candidate.x if candidate else optuna_space.drawn(self._cube, self._rng)
@@ -213,18 +223,16 @@ class _Search:
         # To Optuna, a constraint that was not set is met.
         measured = _constraints_of(trial)
         excesses = [max(measured.get(name, 0.0), -1e100) for name in self._constraints] or None
+        named = dict(zip(self._objectives, costs, strict=True))
         if candidate:
-            self._optimizer.tell(candidate, cost, params=x, constraints=excesses)
+            self._optimizer.tell(candidate, named, params=x, constraints=excesses)
         else:
-            self._optimizer.add(x, cost, constraints=excesses)
+            self._optimizer.add(x, named, constraints=excesses)
 
 
-def _check_single(study: Study) -> None:
-    if len(study.directions) > 1:
-        raise InvalidValue(
-            f"OptunaSampler takes one objective, and the study has {len(study.directions)}. "
-            "Combine them into one, or make the others constraints."
-        )
+def _objectives(count: int) -> dict[str, Any]:
+    """Optuna's values have no names. Each is told as a cost."""
+    return {f"value_{at}": "min" for at in range(count)}
 
 
 def _constraints_of(trial: FrozenTrial) -> dict[str, float]:

@@ -11,7 +11,8 @@ from optuna.distributions import BaseDistribution, CategoricalDistribution, IntD
 
 from asktell.arrays import Array
 from asktell.problem.cube import Cube
-from asktell.problem.space import MAX_WHOLE, Space
+from asktell.problem.declarations import MAX_WHOLE
+from asktell.problem.space import Space
 from asktell.problem.variables import Choice, Integer, Real, Variable
 
 # A range that is dropped within this many trials, this many times, follows another parameter.

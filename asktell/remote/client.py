@@ -13,7 +13,7 @@ from asktell.remote.keys import PathLike
 from asktell.remote.link import Link, RemoteCandidate
 from asktell.remote.options import RECONNECT_SECONDS, seconds
 from asktell.remote.results import result_of
-from asktell.state.reading import Reading, checked_reason
+from asktell.state.reading import Reading, Value, checked_reason
 
 
 class Client:
@@ -87,14 +87,14 @@ class Client:
     def tell(
         self,
         candidate: RemoteCandidate | str,
-        value: float,
+        value: Value,
         *,
         params: PointLike | None = None,
         constraints: Measured = None,
         info: Mapping[str, Any] | None = None,
     ) -> None:
         """Like `Optimizer.tell`. It returns once the result is stored, or spools it and raises."""
-        result = result_of(Reading(value, constraints, params, info))
+        result = result_of(Reading(value, constraints, params, info), self._link.offer)
         self._link.deliver(_id(candidate), result, then_ask=False)
 
     def fail(
@@ -106,8 +106,8 @@ class Client:
         info: Mapping[str, Any] | None = None,
     ) -> None:
         """The point is bad: it costs budget, and the search avoids it."""
-        failure = result_of(Reading(params=params, info=info, reason=checked_reason(reason)))
-        self._link.deliver(_id(candidate), failure, then_ask=False)
+        failure = Reading(params=params, info=info, reason=checked_reason(reason))
+        self._link.deliver(_id(candidate), result_of(failure, self._link.offer), then_ask=False)
 
     def release(self, candidate: RemoteCandidate | str) -> None:
         """Give a candidate back, at no cost, to be offered again."""

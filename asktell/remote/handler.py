@@ -7,6 +7,7 @@ peer sends raises an error here.
 import logging
 from collections.abc import Sequence
 
+from asktell.drivers.names import ResultNames
 from asktell.errors import InvalidType, InvalidValue, StudyError
 from asktell.optimizer import Optimizer, session_of
 from asktell.problem import checks, choices
@@ -38,15 +39,9 @@ class Handler:
     def __init__(self, optimizer: Optimizer, *, lease: float, linger: float) -> None:
         self._optimizer = optimizer
         self._session = session_of(optimizer)
-        settings = self._session.settings
-        self._tag = settings.tag
-        self._about_study = {
-            "study": settings.tag,
-            "objective": settings.objective,
-            "constraints": list(settings.constraints),
-            "positional": settings.space.positional,
-        }
-        _check_choices(self._session.space)
+        self._tag = self._session.settings.tag
+        self._checked_space: Space | None = None
+        self._check_space(self._session.space)
         self._session.dispatcher.take_study()
         self._leases = Leases(lease)
         self._roster = Roster()
@@ -81,7 +76,7 @@ class Handler:
             revision = ledger.revision
             # Results go first: each may be the one that an ask is waiting for.
             steps = [self._take_in(payload, ledger, now) for payload in payloads]
-            leased = self._lease([step for step in steps if isinstance(step, Ask)])
+            leased = self._lease([step for step in steps if isinstance(step, Ask)], ledger)
             replies = [
                 self._offer(step, leased.get(step.token), ledger, now)
                 if isinstance(step, Ask)
@@ -118,16 +113,22 @@ class Handler:
             try:
                 self._session.report(id, tell.reading)
             except (InvalidValue, InvalidType) as error:
-                raise Refusal(Code.BAD_RESULT, str(error)) from None
+                goal = ledger.records.goal
+                is_bare = checks.is_number(tell.reading.value) and tell.reading.reason is None
+                needs_more = is_bare and (goal.several or goal.least_squares)
+                raise Refusal(
+                    Code.NEEDS_MORE if needs_more else Code.BAD_RESULT, str(error)
+                ) from None
         except Refusal as refusal:
             # A worker that ignores the reply must not lose a measurement without a trace.
-            value = tell.reading.value
-            log.warning("Refused %r from %r for %r: %s", value, tell.worker, tell.id, refusal)
+            value = checks.shown(tell.reading.value)
+            log.warning("Refused %s from %r for %r: %s", value, tell.worker, tell.id, refusal)
             raise
 
-    def _lease(self, asks: list[Ask]) -> dict[str, Candidate]:
+    def _lease(self, asks: list[Ask], ledger: Ledger) -> dict[str, Candidate]:
         term = self._leases.default_term
         try:
+            self._check_space(ledger.records.space)
             return self._session.lease_all(
                 [(ask.worker, ask.token, ask.term or term) for ask in asks]
             )
@@ -157,7 +158,9 @@ class Handler:
             "params": candidate.params,
             "lease": term,
             "number": candidate.id,
-            **self._about_study,
+            "study": self._tag,
+            "positional": ledger.records.space.positional,
+            **ResultNames.of(ledger.records)._asdict(),
         }
 
     def _renew(self, renew: Renew, ledger: Ledger, now: float) -> Message:
@@ -178,6 +181,11 @@ class Handler:
         self._optimizer.release(id)
         log.info("Worker %r gave candidate %d back.", release.worker, id)
         return _OK
+
+    def _check_space(self, space: Space) -> None:
+        if space is not self._checked_space:  # A revision may bring new choices.
+            _check_choices(space)
+            self._checked_space = space
 
     def _number(self, id: str, ledger: Ledger) -> int:
         return messages.read_id(id, self._tag, ledger.records.count)

@@ -28,9 +28,15 @@ from asktell.remote.options import lease_term, seconds
 from asktell.remote.renewer import Renewer
 from asktell.remote.spool import Spooled
 
+
+class NeedsMore(InvalidValue):
+    """The study wants more of a result than one number."""
+
+
 _ERRORS: dict[Any, type[AskTellError]] = {
     Code.BAD_REQUEST: InvalidValue,
     Code.BAD_RESULT: InvalidValue,
+    Code.NEEDS_MORE: NeedsMore,
     Code.UNKNOWN_ID: UnknownCandidate,
     Code.OTHER_STUDY: UnknownCandidate,
 }

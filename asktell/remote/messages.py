@@ -4,7 +4,6 @@ Whatever a peer sends becomes a request or a `Refusal`. Its shape is checked bef
 or stores it, since nesting that unpacks can still break `repr` and `json.dumps`.
 """
 
-import math
 import re
 from dataclasses import dataclass
 from enum import StrEnum
@@ -12,6 +11,8 @@ from typing import Any, NamedTuple, TypeAlias
 
 import msgpack
 
+from asktell.drivers.completion import reading_of_tell
+from asktell.errors import InvalidType, InvalidValue
 from asktell.problem import checks, choices
 from asktell.remote.options import lease_term
 from asktell.state.reading import Reading
@@ -36,6 +37,8 @@ class Code(StrEnum):
     UNKNOWN_ID = "unknown-id"
     OTHER_STUDY = "other-study"
     BAD_RESULT = "bad-result"
+    # A worker that knows only "value" would take "bad-result" for a fault of the point.
+    NEEDS_MORE = "needs-more"
     # The only one after which the same request may succeed.
     UNAVAILABLE = "unavailable"
 
@@ -156,18 +159,19 @@ def _ask(message: Message, worker: str, token_key: str) -> Ask:
 
 
 def _tell(message: Message, worker: str) -> Tell:
-    value, error = message.get("value"), message.get("error")
-    if value is None:
-        if not isinstance(error, str):
-            raise _bad("A tell needs a number as 'value', or text as 'error'.")
-    elif not _is_number(value):
-        raise _bad(f"'value' must be a number, not {checks.shown(value)}.")
-    elif error not in (None, ""):  # Some languages cannot leave a field out.
-        raise _bad("A tell has 'value' or 'error', not both.")
+    if (value := message.get("value")) is not None and not _is_number(value):
+        raise _bad(
+            f"'value' must be a number, not {checks.shown(value)}. "
+            "Send a map as 'values', and an array as 'residuals'."
+        )
     id = _name(message, "id")
-    params = _flat(message, "params", choices.MAX_DEPTH)
-    details = _flat(message, "constraints"), params, message.get("info")
-    reading = Reading(math.nan, *details, error) if value is None else Reading(value, *details)
+    for key in ("constraints", "values", "residuals"):
+        _flat(message, key)
+    _flat(message, "params", choices.MAX_DEPTH)
+    try:
+        reading = reading_of_tell(message)
+    except (InvalidValue, InvalidType) as error:
+        raise _bad(str(error)) from None
     following = None if message.get("next") is None else _ask(message, worker, "next")
     return Tell(worker, id, reading, following)
 

@@ -4,37 +4,78 @@ Only the form is checked here. Whether the names and lengths fit is for the stud
 """
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
+from types import MappingProxyType
 from typing import Any
 
 import numpy as np
 
 from asktell.errors import InvalidType
 from asktell.problem import checks
+from asktell.problem.goal import RESIDUALS
 from asktell.remote.messages import Message
 from asktell.state.reading import Reading, checked_info, checked_reason
+from asktell.state.residuals import checked_residuals
 
 
-def result_of(reading: Reading) -> Message:
-    """The keys of a tell, in types that both msgpack and strict JSON hold."""
-    value = checks.number(reading.value, "The value")
-    if reading.reason is None and math.isfinite(value):
-        result: Message = {"value": value}
-        if reading.constraints is not None:
-            result["constraints"] = _plain(reading.constraints, "constraints")
-    else:
-        reason = f"The value was {value}." if reading.reason is None else reading.reason
+def result_of(reading: Reading, offer: Mapping[str, Any] = MappingProxyType({})) -> Message:
+    """The keys of a tell, in types that both msgpack and strict JSON hold.
+
+    `offer` is the last "evaluate". It says whether a row's labels have anything to refer to.
+    """
+    least_squares = offer.get("least_squares", False)
+    result = _measured(reading, least_squares) if reading.reason is None else {}
+    if not result:
+        reason = f"The value was {reading.value}." if reading.reason is None else reading.reason
         result = {"error": checked_reason(reason)}
+    elif reading.constraints is not None:
+        result["constraints"] = _plain(
+            reading.constraints, "constraints", offer.get("constraints") != []
+        )
     if reading.params is not None:
-        result["params"] = _plain(reading.params, "params")
+        labels = checks.by_name(reading.params) or {}
+        is_named = not offer.get("positional") or not labels.keys().isdisjoint(offer["params"])
+        result["params"] = _plain(reading.params, "params", is_named)
     if reading.info is not None:
         result["info"] = _packable(checked_info(reading.info))
     return result
 
 
-def _plain(given: Any, what: str) -> Any:
-    if isinstance(given, Mapping):
-        return {checks.text(key, f"A key of {what}"): _scalar(given[key], what) for key in given}
+def is_success(result: Message, objectives: Sequence[str]) -> bool:
+    """Whether the study will count it as completed."""
+    named = result.get("values", {})
+    has_gap = None in result.get("residuals", ()) or any(
+        named.get(n, 0) is None for n in objectives
+    )
+    return "error" not in result and not has_gap
+
+
+def _measured(reading: Reading, least_squares: bool) -> Message:
+    """Nothing for a single number that is not finite."""
+    value, result = reading.value, {}
+    is_array = least_squares and not isinstance(value, Mapping)
+    named = None if is_array else checks.by_name(value)
+    others = {**(named or {}), **(reading.outputs or {})}
+    if checks.is_list(others.get(RESIDUALS)):
+        result["residuals"] = _residuals(others.pop(RESIDUALS))
+    elif named is None and checks.is_list(value):
+        result["residuals"] = _residuals(value)
+    elif not named:
+        result["value"] = checks.number(value, "The value")
+        if not math.isfinite(result["value"]):
+            return {}
+    return result | ({"values": _plain(others, "the readings")} if others else {})
+
+
+def _residuals(given: Any) -> list[float | None]:
+    numbers = checked_residuals(given, 0).array.tolist()
+    return [each if math.isfinite(each) else None for each in numbers]
+
+
+def _plain(given: Any, what: str, is_named: bool = True) -> Any:
+    named = checks.by_name(given)
+    if named is not None and (is_named or named is given):
+        return {checks.text(key, f"A key of {what}"): _scalar(named[key], what) for key in named}
     if isinstance(given, list | tuple) or np.ndim(given) == 1:
         return [_scalar(each, what) for each in given]
     raise InvalidType(f"{what} must be a dict or a list, not {checks.shown(given)}.")

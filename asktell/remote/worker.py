@@ -13,15 +13,16 @@ from typing import Any, TypeAlias
 
 from asktell.drivers.completion import reading_of, why_unusable
 from asktell.drivers.interrupts import Interrupts
+from asktell.drivers.names import ResultNames
 from asktell.drivers.options import MAX_INITIAL_FAILURES, check_objective
 from asktell.errors import InvalidType, InvalidValue, UnknownCandidate
 from asktell.problem import checks
 from asktell.remote.connection import RemoteError
 from asktell.remote.keys import PathLike
-from asktell.remote.link import Link, RemoteCandidate
+from asktell.remote.link import Link, NeedsMore, RemoteCandidate
 from asktell.remote.messages import Message
 from asktell.remote.options import RECONNECT_SECONDS, seconds
-from asktell.remote.results import result_of
+from asktell.remote.results import is_success, result_of
 from asktell.state.reading import Reading
 
 # An exception is the objective's own. None means that a signal called the evaluation off.
@@ -45,8 +46,8 @@ def work(
 ) -> int:
     """Evaluate `f` for the server at `address`, and return how many results were delivered.
 
-    `f` is called as by `minimize`: it gets `x` or `params`, and returns a number, or
-    `(number, constraints)`. An exception fails the point. Ctrl-C and SIGTERM release the point and
+    `f` is called as by `minimize`: it gets `x` or `params`, and returns a value, or
+    `(value, constraints)`. An exception fails the point. Ctrl-C and SIGTERM release the point and
     return. Other keywords are those of `Client`.
 
     stop_asking_after: seconds after which no evaluation starts.
@@ -137,17 +138,19 @@ class Worker:
         if outcome.reason is not None:
             return self._fail(candidate, outcome)
         try:
-            result = result_of(outcome)
+            result = result_of(outcome, self._link.offer)
         except (InvalidValue, InvalidType) as error:
             return self._fail(candidate, Reading(reason=why_unusable(outcome, error)))
         try:
             following = self._deliver(candidate.id, result, then_ask=self._may_ask)
         except InvalidValue as error:
-            if isinstance(error, UnknownCandidate) or not self._has_succeeded:
+            # Readings that do not fit the study are a fault of the objective, and not of the point.
+            is_misfit = isinstance(error, NeedsMore) or not result.keys() & {"value", "error"}
+            if isinstance(error, UnknownCandidate) or is_misfit or not self._has_succeeded:
                 raise
             # Other results were accepted. Released, this point would stop one worker after another.
             return self._fail(candidate, Reading(reason=why_unusable(outcome, error)))
-        if "value" in result:
+        if is_success(result, ResultNames.offered(self._link.offer).objectives):
             self._has_succeeded = True
             self._deliver_withheld()
         return following

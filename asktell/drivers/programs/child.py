@@ -9,7 +9,7 @@ from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 
 from asktell.drivers.futures import POLL_SECONDS
-from asktell.drivers.programs.outputs import Scanner
+from asktell.drivers.programs.scanner import Scanner
 from asktell.drivers.reaping import Reaper
 
 # Between SIGTERM and SIGKILL: enough to return a licence, and still a prompt exit.

@@ -171,6 +171,19 @@ def check_names(
         )
 
 
+def check_dropped(
+    arguments: Sequence[str], templates: Sequence[Template], dropped: Collection[str]
+) -> None:
+    """The placeholder of a variable that a revision dropped would reach the program as it is."""
+    for text in [*arguments, *(template.text for template in templates)]:
+        for found in _placeholders(dropped).finditer(text):
+            if found["name"]:
+                raise InvalidValue(
+                    f"The problem no longer has the variable {found['name']!r}. "
+                    f"Put a value in place of {found[0]}, and start again."
+                )
+
+
 def _placeholders(names: Collection[str]) -> re.Pattern[str]:
     name = "|".join(map(re.escape, names))
     spec = r"[^{}\n]{0,20}"

@@ -1,108 +1,48 @@
-"""Reads a result from what a program writes, in bounded memory however much that is."""
+"""Reads a result from what a program has written.
 
-import codecs
+Output with no result fails its point. A result that lacks an objective is passed on as a dict, for
+the study to refuse by name: that is a fault of the command, and would be with every point.
+"""
+
+import difflib
 import json
 import math
 import re
 from collections.abc import Collection, Sequence
-from io import BufferedIOBase
-from typing import Any, NamedTuple
+from contextlib import suppress
+from typing import Any
 
-from asktell.drivers.programs.inputs import encoding_of
+from asktell.drivers.names import ResultNames as ResultNames
+from asktell.drivers.programs import numbers
+from asktell.drivers.programs.numbers import NUMBER, Unreadable
+from asktell.drivers.programs.scanner import MAX_LENGTH, MAX_RESIDUALS_LENGTH, Scanner
 from asktell.errors import InvalidValue
 from asktell.problem import checks
+from asktell.problem.goal import RESIDUALS
 from asktell.state.reading import Reading
 
-# A match, a last line or a JSON result may be this many characters long.
-MAX_LENGTH = 2**19
-# What one scan keeps for the next: `MAX_LENGTH` on either side of where that takes over.
 WINDOW = 2 * MAX_LENGTH
-# Fortran writes D for a double, and drops the letter to make room for a third exponent digit.
-_NUMBER = re.compile(
-    r"([+-]?(?:\d+(?:\.\d*)?|\.\d+))(?:[eEdDqQ]([+-]?\d+)|([+-]\d{3}))?|[+-]?(?:nan|inf|infinity)",
-    re.ASCII | re.IGNORECASE,
-)
-_COLOUR = re.compile(r"\x1b\[[0-9;?]*[A-Za-z]")
+Patterns = Sequence[re.Pattern[str]]
 
 
-class ResultNames(NamedTuple):
-    """What the study calls the things that a program measures."""
-
-    objective: str = "value"
-    constraints: Collection[str] = ()
-
-
-class Unreadable(Exception):
-    """The output holds no result. The message says why."""
+def scanner_for(patterns: Patterns, others: Patterns, names: ResultNames) -> Scanner:
+    """It looks for the `patterns` of the result, and for `others`."""
+    every = list(dict.fromkeys([*patterns, *others]))
+    if not names.least_squares:
+        return Scanner(every)
+    return Scanner(every, MAX_RESIDUALS_LENGTH, _pattern_of_residuals(patterns))
 
 
-class Scanner:
-    """Keeps the end of a stream, and the last match of each pattern anywhere in it."""
-
-    def __init__(self, patterns: Sequence[re.Pattern[str]]) -> None:
-        self.matches: dict[re.Pattern[str], re.Match[str]] = {}
-        # The patterns whose last match is so long that the window may have cut it.
-        self.too_long: set[re.Pattern[str]] = set()
-        self.tail = ""
-        # Whether the start of the stream was dropped, so that `tail` may begin within a line.
-        self.is_cut = False
-        self._patterns = patterns
-        self._pieces: list[str] = []
-        self._size = 0
-
-    def consume(self, stream: BufferedIOBase) -> None:
-        with stream:
-            data = stream.read1()
-            decoder = codecs.getincrementaldecoder(encoding_of(data))("replace")
-            while data:
-                self._pieces.append(decoder.decode(data))
-                self._size += len(self._pieces[-1])
-                if self._size > 2 * WINDOW:
-                    self._slide()
-                data = stream.read1()
-
-    def finish(self) -> None:
-        text = _plain("".join(self._pieces))
-        self._scan(text, is_last=True)
-        self.tail = text.rstrip() if self.is_cut else text.strip()
-
-    def _slide(self) -> None:
-        joined = "".join(self._pieces)
-        held = "\r" if joined.endswith("\r") else ""  # Its line feed may come next.
-        text = _plain(joined.removesuffix(held))
-        if len(text) > WINDOW:
-            self._scan(text, is_last=False)
-            text, self.is_cut = text[-WINDOW:], True
-        self._pieces, self._size = [text, held], len(text)
-
-    def _scan(self, text: str, *, is_last: bool) -> None:
-        """A match that starts near a cut is left to the scan that sees both sides of it."""
-        first = MAX_LENGTH if self.is_cut else 0
-        last = len(text) if is_last else len(text) - MAX_LENGTH
-        is_whole = is_last and not self.is_cut
-        for pattern in self._patterns:
-            for found in pattern.finditer(text, int(self.is_cut)):  # No line begins at a cut.
-                start, end = found.span()
-                if end - start > MAX_LENGTH and not is_whole:
-                    self.matches[pattern] = found
-                    self.too_long.add(pattern)
-                elif first <= start <= last:
-                    self.matches[pattern] = found
-                    self.too_long.discard(pattern)
-
-
-def _plain(text: str) -> str:
-    return _COLOUR.sub("", text.lstrip("\ufeff")).replace("\r\n", "\n").replace("\r", "\n")
-
-
-def check_groups(patterns: Sequence[re.Pattern[str]], names: ResultNames) -> None:
+def check_groups(patterns: Patterns, names: ResultNames, outputs: Collection[str]) -> None:
     """Catch a misspelt group, before the budget is spent on results that cannot count."""
     if not patterns:
         return
     groups = {group for pattern in patterns for group in pattern.groupindex}
-    missing = [name for name in names.constraints if name not in groups]
-    if all(pattern.groupindex for pattern in patterns) and not groups & {"value", names.objective}:
-        missing.insert(0, names.objective if names.objective.isidentifier() else "value")
+    wanted = [*names.other_objectives, *names.constraints, *names.given, *outputs]
+    missing = [name for name in wanted if name not in groups and name != names.objective]
+    first = _keys_of_value(names)
+    if all(pattern.groupindex for pattern in patterns) and groups.isdisjoint(first):
+        missing.insert(0, first[0] if first[0].isidentifier() else "value")
     if not missing:
         return
     name = missing[0]
@@ -110,91 +50,145 @@ def check_groups(patterns: Sequence[re.Pattern[str]], names: ResultNames) -> Non
         raise InvalidValue(
             f"No --match group can be named {name!r}. Let the program print JSON instead."
         )
-    spare = sorted(groups - {"value", "error", names.objective, *names.constraints})
+    spare = sorted(groups - {"error", *first, *wanted})
     hint = f" Is one of {checks.shown(spare)} misspelt?" if spare else ""
     raise InvalidValue(f"No --match gives {name!r}.{hint} Name a group as in (?P<{name}>\\S+).")
 
 
 def read_output(
-    output: Scanner, patterns: Sequence[re.Pattern[str]], names: ResultNames
+    output: Scanner,
+    patterns: Patterns,
+    names: ResultNames,
+    outputs: Collection[str] = (),
+    variables: Collection[str] = (),
 ) -> Reading:
-    fields = _matched(output, patterns, names) if patterns else _printed(output)
+    """`outputs` are readings in any study. A key among the `variables` never is one."""
+    fields = _matched(output, patterns, names) if patterns else _printed(output, names)
     if fields.get("error"):
         raise Unreadable(f"The program reported: {fields['error']}")
     fields.pop("error", None)
-    key = names.objective if names.objective in fields else "value"
-    if key not in fields:
-        raise Unreadable(f'The result has no "{key}", only {checks.shown(list(fields))}.')
-    value = _number(fields.pop(key))
-    if not math.isfinite(value):
-        raise Unreadable(f"The value was {value}.")
-
+    value = _take_objectives(fields, names)
     measured, info, params = (
         None if name in names.constraints else fields.pop(name, None)
         for name in ("constraints", "info", "params")
     )
-    if named := {name: fields.pop(name) for name in names.constraints if name in fields}:
-        numbers = {name: None if text is None else _number(text) for name, text in named.items()}
-        measured = numbers | _object(measured, "constraints")
-    return Reading(value, measured, params, (fields | _object(info, "info")) or None)
+    if named := _take_numbers(fields, names.constraints):
+        measured = named | _object(measured, "constraints")
+    if given := {name: fields.pop(name) for name in names.given if name in fields}:
+        params = given | _object(params, "params")
+    if names.keeps_readings or isinstance(value, dict):
+        further = (name for name in fields if checks.is_number(fields[name]) and name.strip())
+        outputs = [*outputs, *(name for name in further if name not in variables)]
+    kept = _take_numbers(fields, outputs)
+    info = (fields | _object(info, "info")) or None
+    if isinstance(value, dict):
+        return Reading(value | kept, measured, params, info)
+    return Reading(value, measured, params, info, outputs=kept or None)
 
 
-def _matched(
-    output: Scanner, patterns: Sequence[re.Pattern[str]], names: ResultNames
-) -> dict[str, Any]:
+def _keys_of_value(names: ResultNames) -> list[str]:
+    """What the first objective may be called, the best name first."""
+    keys = [RESIDUALS] * names.least_squares + [names.objective, "value"]
+    return [key for key in keys if key not in names.other_objectives]
+
+
+def _take_objectives(fields: dict[str, Any], names: ResultNames) -> Any:
+    """A number if one is wanted and found, and else a dict."""
+    key = next((key for key in _keys_of_value(names) if key in fields), None)
+    found = {} if key is None else {names.objective: fields.pop(key)}
+    if names.least_squares:
+        return {RESIDUALS: _residuals(found[names.objective])} if found else {}
+    found |= {name: fields.pop(name) for name in names.other_objectives if name in fields}
+    if names.other_objectives:
+        return {name: _finite(found[name], f"The objective {name!r}") for name in found}
+    if found:
+        value = found[names.objective]
+        return found if isinstance(value, list) else _finite(value, "The value")
+    keys = [name[:100].casefold() for name in fields]
+    if difflib.get_close_matches(names.objective.casefold(), keys, cutoff=0.8):
+        return {}
+    raise Unreadable(f'The result has no "value", only {checks.shown(list(fields))}.')
+
+
+def _take_numbers(fields: dict[str, Any], names: Collection[str]) -> dict[str, float | None]:
+    taken = {name: fields.pop(name) for name in names if name in fields}
+    return {name: None if each is None else numbers.number(each) for name, each in taken.items()}
+
+
+def _finite(given: Any, what: str) -> float:
+    if not math.isfinite(value := numbers.number(given)):
+        raise Unreadable(f"{what} was {value}.")
+    return value
+
+
+def _residuals(given: Any) -> Any:
+    """One number is left for the study to refuse: it is more likely their sum of squares."""
+    return numbers.residuals(given) if isinstance(given, list) else _finite(given, "The value")
+
+
+def _pattern_of_residuals(patterns: Patterns) -> re.Pattern[str] | None:
+    named = [each for each in patterns if RESIDUALS in each.groupindex]
+    return next(iter(named or [each for each in patterns if not each.groupindex]), None)
+
+
+def _matched(output: Scanner, patterns: Patterns, names: ResultNames) -> dict[str, Any]:
     fields: dict[str, Any] = {}
+    needed = {*_keys_of_value(names), *names.other_objectives}
     for pattern in patterns:
         found = output.matches.get(pattern)
         groups = pattern.groupindex.keys()
-        if found is None and (not groups or groups & {"value", names.objective}):
+        if found is None and (not groups or groups & needed):
             raise Unreadable(f"Nothing in the output matches {pattern.pattern!r}.")
         if pattern in output.too_long:
-            raise _too_long(f"The match of {pattern.pattern!r}")
+            raise _too_long(f"The match of {pattern.pattern!r}", output)
         if found is not None:
-            fields |= found.groupdict() or {"value": found[min(1, pattern.groups)]}
-    return {name: _number_or_text(text) for name, text in fields.items()}
+            first = "value" if "value" not in names.other_objectives else names.objective
+            fields |= found.groupdict() or {first: found[min(1, pattern.groups)]}
+    fields = {name: numbers.number_or_text(text) for name, text in fields.items()}
+    if names.least_squares and output.repeats:
+        lines = (line for text in output.repeats for line in text.split("\n"))
+        fields.pop("value", None)
+        fields[RESIDUALS] = [cell for line in lines for cell in numbers.cells(line)]
+    return fields
 
 
-def _printed(output: Scanner) -> dict[str, Any]:
+def _printed(output: Scanner, names: ResultNames) -> dict[str, Any]:
     tail = output.tail
     if output.is_cut and tail:
         if "\n" not in tail:
-            raise _too_long("The last line of the output")
+            raise _too_long("The last line of the output", output)
         tail = tail[tail.index("\n") :]
     if not tail:
         raise Unreadable("The program gave no output.")
     line = tail.rpartition("\n")[2].strip()
-    if line.endswith("}"):
-        # An object on one line, or one whose first brace begins a line of its own.
-        for text in (line, tail[tail.rfind("\n{") + 1 :]):
-            try:
-                if isinstance(parsed := json.loads(text), dict):
-                    return parsed
-            except (ValueError, RecursionError):
-                continue
-    elif _NUMBER.fullmatch(line):
-        return {"value": line}
+    if (parsed := _last_json(tail, line, "{}")) is not None:
+        return dict(parsed)
+    if names.least_squares:
+        if (parsed := _last_json(tail, line, "[]")) is not None:
+            return {RESIDUALS: parsed}
+        if cells := numbers.last_numbers(tail, is_cut=output.is_cut):
+            return {RESIDUALS: cells if len(cells) > 1 else cells[0]}
+    elif NUMBER.fullmatch(line):
+        return {_keys_of_value(names)[-1]: line}
+    wanted, what = ("numbers", "residuals") if names.least_squares else ("a number", "value")
     raise Unreadable(
-        f"The last line of the output, {checks.shown(line)}, is neither a number nor a JSON "
-        "object. Use --match to pick the value out."
+        f"The last line of the output, {checks.shown(line)}, is neither {wanted} nor a JSON "
+        f"object. Use --match to pick the {what} out."
     )
 
 
-def _too_long(what: str) -> Unreadable:
-    return Unreadable(f"{what} is over {MAX_LENGTH:,} characters long.")
+def _last_json(tail: str, line: str, brackets: str) -> Any:
+    """One that fills the last line, or whose first bracket begins a line of its own."""
+    opening, closing = brackets
+    if line.endswith(closing):
+        for text in (line, tail[tail.rfind(f"\n{opening}") + 1 :]):
+            with suppress(ValueError, RecursionError):
+                return json.loads(text)
+    return None
 
 
-def _number_or_text(text: str | None) -> float | str | None:
-    return _number(text) if text and _NUMBER.fullmatch(text.strip()) else text
-
-
-def _number(given: Any) -> float:
-    if isinstance(given, str) and (found := _NUMBER.fullmatch(given.strip())):
-        exponent = found[2] or found[3]
-        return float(f"{found[1]}e{exponent}" if exponent else found[0])
-    if isinstance(given, int | float) and not isinstance(given, bool):
-        return checks.number(given, "The value")
-    raise Unreadable(f"The result has {checks.shown(given)} where a number is needed.")
+def _too_long(what: str, output: Scanner) -> Unreadable:
+    return Unreadable(f"{what} is over {output.max_length:,} characters long.")
 
 
 def _object(given: Any, key: str) -> dict[str, Any]:

@@ -5,7 +5,7 @@ from concurrent.futures import Future, ThreadPoolExecutor
 from typing import Any
 
 from asktell.drivers.completion import Completion, NoReading, why_unusable
-from asktell.drivers.programs.outputs import ResultNames
+from asktell.drivers.names import ResultNames
 from asktell.drivers.programs.program import Program
 from asktell.drivers.run import Run
 from asktell.state.evaluation import Candidate
@@ -21,7 +21,12 @@ class ProgramRun(Run):
             return ledger.reached_target
 
     def refuse(self, id: int, reading: Reading, error: Exception) -> bool:
-        """A program's output is data: what is wrong with it fails one point, not the run."""
+        """What is wrong beside one number fails its point. Other misfits are the command's."""
+        if isinstance(reading.value, dict):
+            self.abort(
+                type(error)(f"The program's result for candidate {id} does not fit. {error}")
+            )
+            return self._release(id)
         return self.session.report(id, Reading(reason=why_unusable(reading, error)))
 
 
@@ -31,15 +36,12 @@ class ProgramPool:
         self._program = program
         self._workers = workers
         self._max_initial_failures = max_initial_failures
-        self._names = ResultNames(
-            run.session.settings.objective, run.session.settings.constraints.keys()
-        )
-        space = run.space
+        space = run.session.space
         options = {
-            name: getattr(space.variables[name], "choices", [low])
+            name: space.variables[name].listed or [low]
             for name, low in space.params(space.low).items()
         }
-        program.check(options, self._names)
+        program.check(options, self._names())
         self._closed = threading.Event()
         self._threads = ThreadPoolExecutor(workers, "asktell-program")
         self.failures = 0
@@ -56,7 +58,11 @@ class ProgramPool:
 
     def submit(self, candidate: Candidate, argument: Any) -> Future[Reading | None]:
         return self._threads.submit(
-            self._program.evaluate, candidate.id, candidate.params, self._names, self._is_called_off
+            self._program.evaluate,
+            candidate.id,
+            candidate.params,
+            self._names(),
+            self._is_called_off,
         )
 
     def outcome(self, future: Future[Reading | None]) -> Completion:
@@ -65,6 +71,10 @@ class ProgramPool:
     def close(self) -> None:
         self._closed.set()
         self._threads.shutdown(cancel_futures=True)
+
+    def _names(self) -> ResultNames:
+        with self._run.session.view() as ledger:
+            return ResultNames.of(ledger.records)
 
     def _is_called_off(self) -> bool:
         return self._closed.is_set() or self._run.interrupts.received is not None

@@ -17,17 +17,21 @@ from pathlib import Path
 from typing import Any, Literal, Self
 
 from asktell.drivers.completion import timed_out
+from asktell.drivers.names import ResultNames
 from asktell.drivers.options import seconds
 from asktell.drivers.programs.arguments import check_command, check_value
 from asktell.drivers.programs.child import run_child
-from asktell.drivers.programs.inputs import Template, check_names, filled, fillings, inside_folder
-from asktell.drivers.programs.outputs import (
-    ResultNames,
-    Scanner,
-    Unreadable,
-    check_groups,
-    read_output,
+from asktell.drivers.programs.inputs import (
+    Template,
+    check_dropped,
+    check_names,
+    filled,
+    fillings,
+    inside_folder,
 )
+from asktell.drivers.programs.numbers import Unreadable
+from asktell.drivers.programs.outputs import check_groups, read_output, scanner_for
+from asktell.drivers.programs.scanner import Scanner
 from asktell.drivers.reaping import Reaper
 from asktell.errors import InvalidValue
 from asktell.state.reading import Reading
@@ -49,6 +53,7 @@ class Program:
         keep: Literal["all", "failed", "none"] | None = None,
         result_file: str | None = None,
         matches: Sequence[str] = (),
+        outputs: Sequence[str] = (),
         fail_on: Sequence[str] = (),
         timeout: float | None = None,
     ) -> None:
@@ -60,6 +65,7 @@ class Program:
         self._keep = keep or ("none" if workdir is None else "failed")
         self._result_file = result_file and inside_folder(result_file, "The --result-file")
         self._matches = [_pattern(text, "--match") for text in matches]
+        self._outputs = outputs
         self._fail_on = [_pattern(text, "--fail-on") for text in fail_on]
         self._timeout = seconds(timeout, "--timeout")
         self._has_folder = bool(workdir or templates or result_file)
@@ -72,7 +78,9 @@ class Program:
                 r"as in 'power=(?P<power>\S+)'."
             )
         self._arguments = [self._located(arguments[0]), *map(self._from_here, arguments[1:])]
-        self._is_checked = False
+        # The variables and the names of results that the command was last checked against.
+        self._checked: tuple[set[str], ResultNames] | None = None
+        self._past_variables: set[str] = set()
         self._reaper = Reaper()
 
     def __enter__(self) -> Self:
@@ -88,9 +96,12 @@ class Program:
         """
         others = self._values(0, {}).keys() - options.keys()
         check_names(self._arguments, self._templates, options.keys(), others)
-        check_groups(self._matches, names)
+        if dropped := self._past_variables - options.keys() - others:
+            check_dropped(self._arguments, self._templates, dropped)
+        check_groups(self._matches, names, self._outputs)
         self._check_values(options)
-        self._is_checked = True
+        self._checked = set(options), names
+        self._past_variables = self._past_variables | options.keys()
 
     def _check_values(self, options: Mapping[str, Sequence[Any]]) -> None:
         options = {**{name: [value] for name, value in self._values(0, {}).items()}, **options}
@@ -113,9 +124,9 @@ class Program:
     ) -> Reading | None:
         """None if it was called off. An exception from a signal handler ends it as cleanly."""
         point = {name: [value] for name, value in params.items()}
-        if self._is_checked:
+        if self._checked == (set(point), names):
             self._check_values(point)
-        else:
+        else:  # A worker's first point, or the first after a revision.
             self.check(point, names)
         folder = self._new_folder(id) if self._has_folder else None
         reading = None
@@ -146,7 +157,7 @@ class Program:
             environment["PWD"] = str(folder)
             for template in self._templates:
                 template.write(folder, values)
-        output, errors = Scanner([*self._matches, *self._fail_on]), Scanner(self._fail_on)
+        output, errors = scanner_for(self._matches, self._fail_on, names), Scanner(self._fail_on)
         code = run_child(
             [filled(argument, values) for argument in self._arguments],
             folder=folder,
@@ -165,22 +176,23 @@ class Program:
             if code:
                 raise Unreadable(_exit_text(code))
             self._check_words(output, errors)
+            result = output
             if folder is not None and self._result_file:
-                return self._read_file(folder, filled(self._result_file, values), names)
-            return read_output(output, self._matches, names)
+                result = self._scan_file(folder, filled(self._result_file, values), names)
+            return read_output(result, self._matches, names, self._outputs, params)
         except Unreadable as why:
             # Many solvers complain on standard output.
             said = errors.tail or (output.tail if code != 0 else "")
             return Reading(reason=f"{str(why)[:500]}\n{said[-ERROR_CHARACTERS:]}".strip())
 
-    def _read_file(self, folder: Path, name: str, names: ResultNames) -> Reading:
+    def _scan_file(self, folder: Path, name: str, names: ResultNames) -> Scanner:
         if not (folder / name).is_file():
             raise Unreadable(f"The program wrote no {name}.")
-        content = Scanner([*self._matches, *self._fail_on])
+        content = scanner_for(self._matches, self._fail_on, names)
         content.consume((folder / name).open("rb"))
         content.finish()
         self._check_words(content)
-        return read_output(content, self._matches, names)
+        return content
 
     def _check_words(self, *scanners: Scanner) -> None:
         for scanner, pattern in itertools.product(scanners, self._fail_on):

@@ -1,0 +1,40 @@
+"""What an evaluator has to know of the study, to give a result by name."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any, NamedTuple, Self
+
+from asktell.state.records import Records
+
+
+class ResultNames(NamedTuple):
+    """The fields are keys of the wire's "evaluate". They change when the problem is revised."""
+
+    objective: str = "value"
+    constraints: Sequence[str] = ()
+    other_objectives: Sequence[str] = ()
+    least_squares: bool = False
+    # Variables that are never chosen, so that a result says what they were.
+    given: Sequence[str] = ()
+    # Whether further numbers count as readings. If not, they are notes, as format 1 needs.
+    keeps_readings: bool = False
+
+    @classmethod
+    def of(cls, records: Records) -> Self:
+        goal = records.goal
+        return cls(
+            goal.objective,
+            tuple(goal.constraints),
+            goal.names[1:],
+            goal.least_squares,
+            records.space.given,
+            not goal.is_plain or bool(records.outputs),
+        )
+
+    @classmethod
+    def offered(cls, offer: Mapping[str, Any]) -> Self:
+        """An older server sends only the first two."""
+        return cls(**{key: offer[key] for key in cls._fields if key in offer})
+
+    @property
+    def objectives(self) -> tuple[str, ...]:
+        return self.objective, *self.other_objectives
