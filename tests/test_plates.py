@@ -123,6 +123,35 @@ def test_bad_pins_name_the_cause_and_change_nothing(pins, message):
     assert optimizer.ask() == twin.ask()
 
 
+@pytest.mark.parametrize("rules", [{}, {"forbidden": [{"a": (0.9, None), "b": (0.9, None)}]}])
+def test_a_plate_at_a_new_value_learns_from_the_plates_before_it(rules):
+    optimizer, rng = Optimizer(SPACE, seed=1, **rules), np.random.default_rng(1)
+    for temp, a, b in rng.uniform([20, 0, 0], [90, 1, 1], (25, 3)):
+        optimizer.add(point := {"temp": temp, "a": a, "b": b}, cost(point))
+    for temp in (100, 105, 110):
+        [first] = tell_all(optimizer, optimizer.ask(1, fixed={"temp": temp}))
+        assert math.dist(first.x[1:], (0.2, 0.7)) < 0.25  # Under a fifth of the square.
+
+
+def test_plates_spread_out_and_then_close_in():
+    optimizer = Optimizer(SPACE, seed=1, budget=30)
+    plates = [tell_all(optimizer, optimizer.ask(5, same=["temp"])) for _ in range(6)]
+    temps = [temp for plate in plates for temp in values(plate, "temp")]
+    assert len(temps) == 6
+    assert abs(temps[0] - 70) <= 15
+    assert abs(temps[1] - temps[0]) >= 20
+    assert optimizer.best.value < 0.005  # That is a thousandth of the space.
+
+
+def test_a_plate_is_chosen_for_several_objectives():
+    optimizer = Optimizer(SPACE, seed=1, objectives={"y": "min", "z": "min"})
+    for temp, a, b in np.random.default_rng(1).uniform([20, 0, 0], [120, 1, 1], (20, 3)):
+        miss = ((temp - 95) / 30) ** 2
+        optimizer.add([temp, a, b], {"y": a + miss, "z": 1 - a + miss})
+    [temp] = values(optimizer.ask(4, same=["temp"]), "temp")
+    assert abs(temp - 95) <= 10
+
+
 def test_a_hidden_effect_of_what_is_given_is_found():
     """The best setting follows the humidity, so a search that ignored it would be 0.25 off."""
     optimizer, rng, misses = Optimizer(WEATHER, seed=1), np.random.default_rng(0), []

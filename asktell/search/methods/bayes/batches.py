@@ -1,20 +1,23 @@
 """Chooses among slices of the cube the one in which a whole batch is to lie, such as a plate.
 
 A slice is worth the improvement that is expected of a batch there. That is estimated greedily: the
-sum of the acquisitions of its first points, each with those before it believed (Ginsbourger and
-others, 2010). So a slice with many promising points beats one with a single slightly better one.
+sum of the acquisitions of its first points, each with those before it believed (the kriging
+believer). So a slice with many promising points beats one with a single slightly better one.
 While the results say nothing of the shared axes, the slices are spread out.
 """
 
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
-from asktell.arrays import Array, Mask
+from asktell.arrays import Array, Mask, Point
+from asktell.models.hypervolume import Boxes
 from asktell.search.basins import distances
 from asktell.search.context import Context
+from asktell.search.methods.bayes import front
 from asktell.search.methods.bayes.candidates import around
 from asktell.search.methods.bayes.results import Results
 
@@ -79,11 +82,20 @@ class Batches:
         return float(room - np.count_nonzero(gaps == 0))
 
     def _log_worth(self, points: Array, size: int) -> float:
-        results, surrogate, pending = self._results, self._results.surrogate, self._pending
-        at, incumbent, total = surrogate.at(points), results.incumbents()[-1], -math.inf
+        surrogate, pending = self._results.surrogate, self._pending
+        at, total = surrogate.at(points), -math.inf
         for _ in range(min(size, len(points), CONSTANTS.depth)):
-            level = results.level(surrogate, incumbent, pending)
-            logs = surrogate.acquisition(pending)(at, level, self._problem.noisy)
+            logs = surrogate.acquisition(pending)(at, self._level(pending), self._problem.noisy)
             total = np.logaddexp(total, logs.max())
             pending = np.vstack([pending, points[logs.argmax()]])
         return total
+
+    def _level(self, pending: Array) -> float | Boxes:
+        if self._problem.objectives > 1:
+            return front.level(self._context, self._results, pending)
+        return self._results.level(self._results.surrogate, self._incumbent, pending)
+
+    @cached_property
+    def _incumbent(self) -> Point:
+        point: Point = self._results.incumbents()[-1]
+        return point
