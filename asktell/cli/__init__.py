@@ -25,7 +25,7 @@ from asktell.problem import checks
 _SECTIONS = {
     "Evaluate by hand": ("create", "ask", "tell", "add", "fail", "release", "cancel", "prompt"),
     "Evaluate with a program": ("run", "serve", "worker", "keygen"),
-    "Change course": ("amend", "retract", "extend", "bounds", "stop"),
+    "Change course": ("amend", "retract", "extend", "bounds", "revise", "stop"),
     "Look": ("status", "explain", "predict", "problem", "export", "plot", "web"),
 }
 _SHARED_MODULES = {

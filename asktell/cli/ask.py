@@ -8,8 +8,16 @@ from typing import Any
 import click
 
 from asktell.cli import show
-from asktell.cli.common import json_option, open_study, predict_option, sheet_option, study_argument
-from asktell.errors import Finished, Waiting
+from asktell.cli.common import (
+    fixed_option,
+    json_option,
+    open_study,
+    predict_option,
+    same_option,
+    sheet_option,
+    study_argument,
+)
+from asktell.errors import AskTellError, Finished, InvalidValue, Waiting
 from asktell.optimizer import Optimizer, session_of
 from asktell.state.evaluation import Candidate
 
@@ -27,10 +35,20 @@ MAX_CANDIDATES = 100_000
     metavar="N",
     help="How many to ask for. The default is 1.",
 )
+@fixed_option
+@same_option
 @predict_option
 @json_option
 @sheet_option
-def command(study: Path, count: int, predict: bool, as_json: bool, sheet: Path | None) -> None:
+def command(
+    study: Path,
+    count: int,
+    fixed: Sequence[str],
+    same: Sequence[str],
+    predict: bool,
+    as_json: bool,
+    sheet: Path | None,
+) -> None:
     """Get new settings to try.
 
     Each has an id, and stays pending until you tell its result. The exit code is 3 if there is
@@ -39,6 +57,7 @@ def command(study: Path, count: int, predict: bool, as_json: bool, sheet: Path |
     \b
       asktell ask study.db
       asktell ask study.db -n 8 --to monday.xlsx
+      asktell ask study.db -n 24 --same temp --set solvent=water --predict --to plate.xlsx
     """
     if sheet is not None:
         from asktell.cli.output import new_sheet  # A plain ask starts sooner without it.
@@ -46,17 +65,29 @@ def command(study: Path, count: int, predict: bool, as_json: bool, sheet: Path |
     with open_study(study) as optimizer, new_sheet(sheet) if sheet else nullcontext() as write:
         session = session_of(optimizer)
         with session.dispatcher.turn():
-            candidates = optimizer.ask(count)
+            candidates = optimizer.ask(count, **holding(optimizer, fixed, same))
             if write and candidates:
                 write(_rows(optimizer, [each.id for each in candidates], predict))
             if as_json or not write:
                 _print(optimizer, candidates, predict, as_json)
         if not candidates:
-            raise nothing_to_ask(optimizer)
+            raise nothing_to_ask(optimizer, is_held=bool(fixed or same))
         if len(candidates) < count:
             show.say(f"Only {len(candidates):,} of {count:,} can be asked now.")
         if write:
             show.say(f"Wrote {show.counted(len(candidates), 'candidate')} to {sheet}.")
+        if assumed := dict.fromkeys(name for each in candidates for name in each.assumed):
+            show.say(f"With each result, give what {' and '.join(assumed)} really was.")
+
+
+def holding(optimizer: Optimizer, fixed: Sequence[str], same: Sequence[str]) -> dict[str, Any]:
+    """The keywords of an ask, from --set and --same."""
+    if not (fixed or same):
+        return {}
+    from asktell.files.typed import typed_settings, variable_name
+
+    space = session_of(optimizer).space
+    return {"fixed": typed_settings(fixed, space), "same": [variable_name(n, space) for n in same]}
 
 
 def _rows(optimizer: Optimizer, ids: list[int], predict: bool) -> Iterable[Sequence[Any]]:
@@ -77,11 +108,14 @@ def _print(optimizer: Optimizer, candidates: list[Candidate], predict: bool, as_
     listed: list[dict[str, Any]] = []
     for at, each in enumerate(candidates):
         listed.append({"id": each.id, "params": each.params})
+        if each.assumed:
+            listed[-1]["assumed"] = each.assumed
         if predict:
             listed[-1]["predictions"] = forecasting.plain(forecasts[at].predictions)
             listed[-1]["why"] = forecasts[at].why
         if not as_json:
-            shown, settings = show.as_shown(each.params, optimizer), session_of(optimizer).settings
+            shown = {**show.as_shown(each.params, optimizer), **dict.fromkeys(each.assumed, "?")}
+            settings = session_of(optimizer).settings
             show.print_line(f"id {each.id}: {show.point_text(shown, settings)}")
             if predict:
                 show.print_line(f"  {forecasting.forecast_text(forecasts[at])}")
@@ -89,8 +123,11 @@ def _print(optimizer: Optimizer, candidates: list[Candidate], predict: bool, as_
         show.print_json(listed)
 
 
-def nothing_to_ask(optimizer: Optimizer) -> Finished | Waiting:
+def nothing_to_ask(optimizer: Optimizer, *, is_held: bool = False) -> AskTellError:
     status = optimizer.status()
+    with session_of(optimizer).view() as ledger:
+        if is_held and ledger.unasked > 0 and not status["done"]:
+            return InvalidValue("Nothing is left to try at those settings. Choose others.")
     if not status["done"]:
         return Waiting(
             f"Nothing can be asked until one of {status['pending']:,} pending is told or "

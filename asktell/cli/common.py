@@ -21,6 +21,19 @@ sheet_option = click.option(
     metavar="SHEET",
     help="Write a new .csv, .tsv or .xlsx file.",
 )
+fixed_option = click.option(
+    "--set",
+    "fixed",
+    multiple=True,
+    metavar="NAME=VALUE",
+    help="Hold a variable at this setting, for now. May be repeated.",
+)
+same_option = click.option(
+    "--same",
+    multiple=True,
+    metavar="NAME",
+    help="Have one setting of this variable chosen for all. May be repeated.",
+)
 predict_option = click.option(
     "--predict", is_flag=True, help="Also say what is expected of each, and why it was chosen."
 )

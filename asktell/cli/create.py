@@ -57,6 +57,7 @@ def _names(flag: str, help: str, metavar: str = "NAME") -> Callable[[Any], Any]:
 @column_option
 @click.option("--pool", is_flag=True, help="For a draft: offer only the settings of SHEET's rows.")
 @click.option("--budget", type=click.IntRange(min=1), metavar="N", help="For a draft: the budget.")
+@click.option("--seed", type=click.IntRange(min=0), metavar="N", help="For a draft: the seed.")
 @click.option("--dry-run", is_flag=True, help="Only say what would be made.")
 def command(
     study: Path,
@@ -144,7 +145,8 @@ def _check_options(
 ) -> None:
     if problem is None and sheet is None:
         raise click.UsageError("Give PROBLEM.toml, or --from SHEET.")
-    if problem is not None and (used := [name for name in drafting if drafting[name]]):
+    used = [name for name, given in drafting.items() if given or type(given) is int]
+    if problem is not None and used:
         raise click.UsageError(f"--{used[0]} is for a draft. Write it in {problem} instead.")
     if problem is None and not any(drafting[aim] for aim in ("maximize", "minimize", "match")):
         raise click.UsageError("Say which column to --maximize, --minimize or --match.")
@@ -163,7 +165,7 @@ def _draft(
     variable: Sequence[str],
     ignore: Sequence[str],
     pool: bool,
-    budget: int | None,
+    **numbers: int | None,
 ) -> tuple[str, dict[str, Any], dict[str, str], list[str]]:
     """The problem as text and as keywords, the columns for its names, and the outputs."""
     aims: dict[str, str | float] = dict.fromkeys(maximize, "max")
@@ -174,7 +176,8 @@ def _draft(
     if len(aims) < len(maximize) + len(minimize) + len(match):
         raise InvalidValue("A column is named twice. Give each one role.")
     draft = draft_problem(data, aims, variable, ignore)
-    problem = ({} if budget is None else {"budget": budget}) | draft.problem
+    given = {key: numbers[key] for key in ("budget", "seed") if numbers[key] is not None}
+    problem = given | draft.problem
     problem |= {"pool": sheet.name} if pool else {}
     remarks += draft.remarks
     if draft.unfilled and not pool:

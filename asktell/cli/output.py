@@ -2,6 +2,7 @@
 unless the user says so, and none is left half written.
 """
 
+import io
 import os
 import re
 import sys
@@ -25,6 +26,8 @@ def new_sheet(path: Path, **options: Any) -> Iterator[Callable[[Iterable[Sequenc
 
 
 def print_csv(rows: Iterable[Sequence[Any]]) -> None:
+    if isinstance(sys.stdout, io.TextIOWrapper) and not sys.stdout.isatty():
+        sys.stdout.reconfigure(newline="")  # Windows would change the line ends within a note.
     shown = show.plain if sys.stdout.isatty() else _with_lines_kept
     safe = ([shown(cell) if isinstance(cell, str) else cell for cell in row] for row in rows)
     delimited.write_rows(sys.stdout, safe, end="\n")

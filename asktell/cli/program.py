@@ -37,7 +37,15 @@ _PROGRAM = {
         "matches",
         multiple=True,
         metavar="REGEX",
-        help="The value is the first group of the last match. Named groups give constraints.",
+        help="The value is the first group of the last match. Named groups give objectives, "
+        "constraints and further readings. With least squares, every match gives residuals.",
+    ),
+    "outputs": click.option(
+        "--output",
+        "outputs",
+        multiple=True,
+        metavar="NAME",
+        help="Keep this number of the result as a reading, and not as a note.",
     ),
     "fail_on": click.option(
         "--fail-on", multiple=True, metavar="REGEX", help="Output that matches means a failure."

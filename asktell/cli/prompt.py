@@ -7,14 +7,15 @@ and others can use the study meanwhile. A result is recorded only once it is who
 import importlib
 import io
 import sys
+from collections.abc import Sequence
 from contextlib import suppress
 from pathlib import Path
 
 import click
 
 from asktell.cli import show
-from asktell.cli.ask import nothing_to_ask
-from asktell.cli.common import open_study, read_input, study_argument
+from asktell.cli.ask import holding, nothing_to_ask
+from asktell.cli.common import fixed_option, open_study, read_input, same_option, study_argument
 from asktell.cli.results import say_recorded
 from asktell.cli.status import print_status
 from asktell.errors import AlreadyFinished, AskTellError, InvalidValue
@@ -41,7 +42,9 @@ _ANSWERS = (
 
 @click.command("prompt")
 @study_argument
-def command(study: Path) -> None:
+@fixed_option
+@same_option
+def command(study: Path, fixed: Sequence[str], same: Sequence[str]) -> None:
     """Try settings one by one, and type in the results.
 
     It shows the next settings and waits for the result. It also takes the settings really used, a
@@ -53,7 +56,7 @@ def command(study: Path) -> None:
     if sys.stdin.isatty():
         with suppress(ImportError):
             importlib.import_module("readline")  # With it, the arrow keys work in `input`.
-    sitting = _Sitting(study)
+    sitting = _Sitting(study, fixed, same)
     try:
         sitting.run()
     except (EOFError, KeyboardInterrupt) as reason:
@@ -64,11 +67,14 @@ def command(study: Path) -> None:
 
 
 class _Sitting:
-    def __init__(self, study: Path) -> None:
+    def __init__(self, study: Path, fixed: Sequence[str], same: Sequence[str]) -> None:
         self._study = study
         with open_study(study) as optimizer:
             self._settings = session_of(optimizer).settings
+            self._held = holding(optimizer, fixed, same)
         self._outputs: list[str] = []
+        # The given variables that must come with the present candidate's result.
+        self._assumed: tuple[str, ...] = ()
         # The ids that were answered, for undo, and those to come back to after it.
         self._answered: list[int] = []
         self._undone: list[int] = []
@@ -91,7 +97,9 @@ class _Sitting:
             if id is None and not optimizer.done:
                 with session.dispatcher.turn():
                     id, is_new = (
-                        next((each.id for each in session.ask(1, bench.PROMPT)), None),
+                        next(
+                            (each.id for each in session.ask(1, bench.PROMPT, **self._held)), None
+                        ),
                         True,
                     )
             if id is None:
@@ -100,7 +108,11 @@ class _Sitting:
             candidate, status = optimizer.evaluation(id), optimizer.status()
             with session.view() as ledger:
                 self._settings, self._outputs = ledger.settings, ledger.records.output_names
+                self._assumed = ledger.records.assumed.get(id, ())
             point = show.as_shown(candidate.suggested or candidate.params, optimizer)
+        if self._held:  # What was chosen for the first candidate holds for the rest.
+            self._held["fixed"] |= {name: point[name] for name in self._held.pop("same", ())}
+        point = {**point, **dict.fromkeys(self._assumed, "?")}
         budget = "" if status["budget"] is None else f" of {status['budget']:,}"
         where = " on the web page" if candidate.worker == bench.PAGE else ""
         earlier = "" if is_new else f", asked before{where}"
@@ -116,15 +128,18 @@ class _Sitting:
         """The oldest candidate that waits for a person, and not for a program."""
         with session.view() as ledger:
             passed_over = {*ledger.released, *self._put_off}
+            fixed = self._held.get("fixed", {})
             for id, holder in ledger.pending.items():
                 if bench.waits_for_a_person(holder, ledger) and id not in passed_over:
-                    return id
+                    shown = ledger.records.candidate(id).params
+                    if all(shown.get(name) == fixed[name] for name in fixed):
+                        return id
         return None
 
     def _finish(self, optimizer: Optimizer) -> None:
         click.echo()
         print_status(optimizer)
-        reason = nothing_to_ask(optimizer)
+        reason = nothing_to_ask(optimizer, is_held=bool(self._held))
         if not optimizer.done:
             raise reason
         show.say(str(reason))
@@ -187,24 +202,23 @@ class _Sitting:
             show.say(f"Really used: {used}." if reading.params != before else "Noted.")
 
     def _take_the_rest(self, reading: TypedReading) -> bool:
-        """Asks for the other objectives and the constraints. False if the person goes back."""
-        goal, before = self._settings.goal, (dict(reading.outputs), dict(reading.constraints))
-        for name in goal.wanted[1:]:
-            is_objective = name in goal.names
-            while name not in (reading.outputs if is_objective else reading.constraints):
-                if reading.is_skip or reading.is_failure:
-                    return True
+        """Asks for the other objectives, the constraints and what is given. False on an undo."""
+        goal, parts = self._settings.goal, (reading.outputs, reading.constraints, reading.params)
+        before = [dict(part) for part in parts]
+        for name in (*goal.wanted[1:], *self._assumed):
+            is_needed = name in (*goal.names, *self._assumed)
+            while not (reading.is_skip or reading.is_failure or any(name in p for p in parts)):
                 line = self._line(name)
                 if line.casefold() == "undo":
-                    reading.outputs, reading.constraints = before
+                    reading.outputs, reading.constraints, reading.params = before
                     return False
                 try:
-                    if is_objective:
+                    if is_needed:
                         reading.set(name, line, self._settings)
                     else:
                         reading.constraints[name] = None if line == "-" else cells.read_number(line)
                 except InvalidValue as error:
-                    dash = "" if is_objective else "- if it was not measured, or "
+                    dash = "" if is_needed else "- if it was not measured, or "
                     show.say(f"{error} Type {dash}undo to go back.")
         return True
 

@@ -12,7 +12,7 @@ import click
 from asktell.cli.codes import Exit, exit_if_signalled
 from asktell.cli.common import open_study, study_argument
 from asktell.cli.program import ProgramCommand, program_options
-from asktell.cli.show import best_text, counted, say
+from asktell.cli.show import best_text, counted, leaders, say
 from asktell.cli.status import print_status
 from asktell.drivers.interrupts import Interrupts
 from asktell.drivers.options import Options, seconds
@@ -46,7 +46,7 @@ def command(
 
     In COMMAND and in templates, {NAME} is a variable's value, {id} the candidate's id and {here}
     the present folder. The values are also on standard input, as a JSON object. The program's last
-    line of output is its result: a number, or a JSON object with "value".
+    line of output is its result: a number, a JSON object of readings by name, or residuals.
 
     \b
       asktell run study.db --workers 4 -- ./simulate --temp {temp} --rate {rate:.4g}
@@ -62,7 +62,7 @@ def command(
         if evaluation.status == "completed":
             pool.successes += 1
             # A log file cannot show a progress bar.
-            if not options.progress and (best := optimizer.best) and best.id == evaluation.id:
+            if not options.progress and evaluation.id in leaders(optimizer):
                 say(best_text(optimizer))
         else:
             pool.failures += 1

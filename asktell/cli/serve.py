@@ -14,7 +14,7 @@ import click
 from asktell.cli.codes import exit_if_signalled
 from asktell.cli.common import open_study, study_argument
 from asktell.cli.network import insecure_option, keys_option, log, notices_shown, seconds_option
-from asktell.cli.show import best_text, say
+from asktell.cli.show import best_text, leaders, say
 from asktell.cli.status import print_status
 from asktell.drivers.futures import POLL_SECONDS
 from asktell.drivers.interrupts import Interrupts
@@ -29,7 +29,7 @@ OPEN_FILES, FEW_OPEN_FILES = 65_536, 2_048
 # A batch system sends SIGTERM to the workers too. They need this long to end their programs and to
 # give their points back.
 RELEASE_SECONDS = 4.0
-# Under noise, finding the best takes a pass over the readings. It gets this share of the time.
+# Under noise or on a front, finding the best takes a pass over results. It gets this share of time.
 LOOKING_SHARE = 0.05
 # Every point in flight holds a few dozen objects. At Python's own threshold, looking them over for
 # garbage takes a tenth of a busy server's time.
@@ -129,11 +129,11 @@ def _has_leases(optimizer: Optimizer) -> bool:
 
 
 class _BestLog:
-    """Each call logs the best point, if it is another than before."""
+    """Each call logs the best point, if that or the front has changed."""
 
     def __init__(self, optimizer: Optimizer) -> None:
         self._optimizer = optimizer
-        self._id = self._best_id()
+        self._ids = leaders(optimizer)
         self._next_look = 0.0
 
     def __call__(self) -> None:
@@ -141,15 +141,12 @@ class _BestLog:
             return
         started = time.thread_time()
         with suppress(StudyError):  # The server reports that itself, and goes on.
-            if (id := self._best_id()) != self._id:
-                self._id = id
+            if (ids := leaders(self._optimizer)) != self._ids:
+                self._ids = ids
                 log.info("%s", best_text(self._optimizer))
-        if session_of(self._optimizer).settings.noisy:
+        settings = session_of(self._optimizer).settings
+        if settings.noisy or settings.goal.several:
             self._next_look = time.monotonic() + (time.thread_time() - started) / LOOKING_SHARE
-
-    def _best_id(self) -> int | None:
-        best = self._optimizer.best
-        return None if best is None else best.id
 
 
 def _raise_open_file_limit() -> int:

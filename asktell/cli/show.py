@@ -80,6 +80,14 @@ def value_text(optimum: Mapping[str, Any], settings: Settings) -> str:
     return text
 
 
+def leaders(optimizer: Optimizer) -> list[int]:
+    """The id of the best result, or those of the front."""
+    with session_of(optimizer).view() as ledger:
+        if ledger.settings.goal.several:
+            return list(ledger.standings.front()[0].tolist())
+        return [] if (best := ledger.best) is None else [best.id]
+
+
 def best_label(settings: Settings) -> str:
     return "Balanced" if settings.goal.several else "Recommended" if settings.noisy else "Best"
 

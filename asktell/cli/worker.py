@@ -48,7 +48,7 @@ def command(
     \b
       asktell worker tcp://127.0.0.1:5555 -- ./simulate --temp {temp} --rate {rate:.4g}
     """
-    from asktell.drivers.programs.outputs import ResultNames
+    from asktell.drivers.names import ResultNames
     from asktell.remote.link import Link
     from asktell.remote.worker import Worker
 
@@ -60,7 +60,7 @@ def command(
             lambda point: program.evaluate(
                 point.number,
                 point.params,
-                ResultNames(link.offer["objective"], link.offer["constraints"]),
+                ResultNames.offered(link.offer),
                 lambda: worker.interrupts.received is not None,
             ),
         )

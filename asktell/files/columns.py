@@ -8,6 +8,7 @@ import difflib
 import re
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 from asktell.errors import InvalidValue
 from asktell.files import units
@@ -16,6 +17,7 @@ from asktell.files.wording import listed
 from asktell.files.wording import value_title as value_title
 from asktell.problem import checks
 from asktell.problem.settings import RESERVED_NAMES, Settings
+from asktell.state.ledger import Ledger
 
 # The columns that a full export adds. Some are found in no sheet of a person's own.
 DETAILS = (
@@ -62,6 +64,30 @@ class Layout:
     rivals: list[tuple[str, str]] = field(default_factory=list)
     # For a name, the column that gives each row's unit.
     unit_columns: dict[str, Column] = field(default_factory=dict)
+
+
+class Known(NamedTuple):
+    """The names that a study has besides those of its present problem."""
+
+    outputs: Sequence[str] = ()
+    # Variables that a revision has dropped. Their columns are taken for no other.
+    dropped: Sequence[str] = ()
+    # What the first objective was called before.
+    renamed: Sequence[str] = ()
+
+
+def known_names(ledger: Ledger) -> Known:
+    records, earlier, renamed = ledger.records, list[str](), list[str]()
+    for problem in ledger.problems:
+        renamed += problem.renamed
+        earlier += problem.settings.goal.wanted
+    taken = {*renamed, *records.goal.wanted, *records.space.names, *records.dropped}
+    outputs = [*records.output_names, *(name for name in earlier if name not in taken)]
+    is_first = {records.goal.objective}
+    for problem in reversed(ledger.problems):
+        is_first |= {old for old, new in problem.renamed.items() if new in is_first}
+    aliases = [name for name in renamed if name in is_first]
+    return Known(list(dict.fromkeys(outputs)), list(records.dropped), aliases)
 
 
 def reading_names(settings: Settings, outputs: Iterable[str] = ()) -> list[str]:
@@ -113,19 +139,24 @@ def which_column(name: str, titles: Sequence[str], settings: Settings) -> Invali
 
 class HeaderReader:
     def __init__(
-        self, settings: Settings, chosen: Mapping[str, str], outputs: Iterable[str] = ()
+        self, settings: Settings, chosen: Mapping[str, str], known: Known | None = None
     ) -> None:
+        outputs, dropped, renamed = known or Known()
+        self._dropped = Names(dropped)
         self._settings, self._value = settings, value_title(settings)
         self._measured = [*settings.space.names, *reading_names(settings)]
         readings = reading_names(settings, outputs)
-        known = list(dict.fromkeys([*self._measured, *readings, *RESERVED_NAMES, self._value]))
-        self._names = Names(known)
-        self._spaced = {name.replace("_", " "): name for name in known}
+        # After a revision, "value" may be an earlier objective.
+        reserved = [name for name in RESERVED_NAMES if name != "value" or name not in outputs]
+        names = list(dict.fromkeys([*self._measured, *readings, *reserved, self._value]))
+        self._values = {self._value, *(name for name in renamed if name not in names)}
+        self._names = Names(dict.fromkeys([*names, *self._values]))
+        self._spaced = {name.replace("_", " "): name for name in names}
         self._spaced_names = Names(self._spaced)
         self._chosen: dict[str, str] = {}
         for typed, title in chosen.items():
             if (name := self._find(typed)) is None:
-                hint = checks.suggestion(typed, known)
+                hint = checks.suggestion(typed, names)
                 raise InvalidValue(f"No column can be read as {checks.shown(typed)}. {hint}")
             if name in self._chosen or (title.strip() and title.strip() in self._chosen.values()):
                 raise InvalidValue(f"Give {typed!r} one column, and each column one name.")
@@ -182,7 +213,7 @@ class HeaderReader:
         name = self._names.find(typed)
         if name is None:
             name = self._spaced.get(self._spaced_names.find(typed.replace("_", " ")) or "")
-        return "value" if name == self._value else name
+        return "value" if name in self._values else name
 
     def _by_name(self, title: str) -> tuple[str | None, str | None]:
         if name := self._find(title):
@@ -233,6 +264,7 @@ class HeaderReader:
 
     def _find_rivals(self, layout: Layout) -> None:
         kept = dict(list(layout.kept.items())[:_MAX_COMPARED])
+        kept = {key: column for key, column in kept.items() if not self._dropped.find(key)}
         words = {key: _words(column.title) for key, column in kept.items()}
         shows_settings = not layout.used.keys().isdisjoint(self._settings.space.names)
         for name in [*self._measured, "value"] if kept else []:

@@ -70,6 +70,7 @@ def _differing(row: Row, id: int, records: Records) -> list[bool]:
     return [
         not any(_is_near(setting, params[name], space.variables[name]) for params in known)
         for name, setting in row.reading.params.items()
+        if name not in records.assumed.get(id, ())
     ]
 
 

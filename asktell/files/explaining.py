@@ -31,7 +31,7 @@ def explained(table: Table, settings: Settings) -> list[str]:
             f'objective, keep it as an output: --output "{numeric[0][:80]}".'
         )
     if layout.details:
-        said.append(f"The export's details are passed over: {', '.join(layout.details)}.")
+        said.append(f"What asktell added is passed over: {', '.join(layout.details)}.")
     if untitled := _untitled(table):
         numbers = listed([str(at + 1) for at in untitled])
         said.append(f"Columns without a header are passed over, and not kept: {numbers}.")
@@ -56,7 +56,7 @@ def _meaning(name: str, unit: str, settings: Settings) -> str:
     elif name in settings.constraints:
         meaning = f"the constraint {name}"
     else:
-        meaning = _MEANINGS.get(name, f"the output {name}, which is kept and not optimized")
+        meaning = _MEANINGS.get(name, f"the further output {name}")
     return f"{meaning}, in {unit}" if unit else meaning
 
 

@@ -16,6 +16,7 @@ from asktell.files.columns import (
     OUTPUT_SUFFIX,
     SUM_OF_SQUARES,
     HeaderReader,
+    known_names,
     reading_names,
     value_title,
 )
@@ -71,6 +72,7 @@ def sheet_rows(optimizer: Optimizer, ids: Iterable[int] | None = None) -> Iterat
     """The header and a row for each id, to be filled in. Without `ids`, everything in detail."""
     with session_of(optimizer).view() as ledger:
         settings, records = ledger.settings, ledger.records.snapshot()
+        known = known_names(ledger)
         front = front_ids(ledger) if ids is None else set()
     readings = reading_names(settings, records.output_names)
     header = ["id", *settings.space.names, value_title(settings), *readings, "note", "study"]
@@ -86,16 +88,18 @@ def sheet_rows(optimizer: Optimizer, ids: Iterable[int] | None = None) -> Iterat
     taken = set(map(folded, header))
     header += [name + DETAIL_SUFFIX * (name in taken) for name in (*further, *DETAILS)]
     clashing = [name for name in records.output_names if name not in readings]
-    keys = exported_keys(records.entries.values())
-    reader = HeaderReader(settings, {}, records.output_names)
+    keys = list(dict.fromkeys([*records.dropped, *exported_keys(records.entries.values())]))
+    reader = HeaderReader(settings, {}, known)
     yield header + [name + OUTPUT_SUFFIX for name in clashing] + list(map(reader.kept_title, keys))
     for each in map(records.evaluation, range(records.count)):
+        kept = dict(zip(each.dropped, setting_cells(each.dropped.values()), strict=True))
+        kept |= each.info  # A result that came in later says there what was really used.
         yield [
             *_row(each, readings, settings, records),
             *(column(each) for column in further.values()),
             *_details(each, records),
             *map(each.values.get, clashing),
-            *(value if is_exported(value) else None for value in map(each.info.get, keys)),
+            *(value if is_exported(value) else None for value in map(kept.get, keys)),
         ]
 
 
@@ -126,6 +130,7 @@ def _row(each: Evaluation, readings: list[str], settings: Settings, records: Rec
     shown, goal = each.params, settings.goal
     if each.status == "pending":
         shown = shown | rounded_parts(shown, records.space, settings.limits)
+        shown |= dict.fromkeys(records.assumed.get(each.id, ()), "")
     values: dict[str, Any] = dict(each.values)
     if each.status == "failed":
         # What was measured stays. The word stands at an objective that was not.

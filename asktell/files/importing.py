@@ -5,6 +5,7 @@ from functools import partial
 
 from asktell.errors import InvalidValue
 from asktell.files import doubts
+from asktell.files.columns import known_names
 from asktell.files.explaining import explained
 from asktell.files.grid import MAX_SHEET_BYTES
 from asktell.files.matching import Matcher
@@ -69,9 +70,10 @@ def _read_sheet(
 ) -> Callable[[Ledger], ImportPlan]:
     session = session_of(optimizer)
     with session.view() as ledger:
-        settings, known = ledger.settings, ledger.records.output_names
-    named = [output_name(each, settings, known) for each in outputs]
-    table = find_table(data, settings, columns, list(dict.fromkeys([*known, *named])))
+        settings, known, number = ledger.settings, known_names(ledger), ledger.problem_number
+    named = [output_name(each, settings, known.outputs) for each in outputs]
+    known = known._replace(outputs=list(dict.fromkeys([*known.outputs, *named])))
+    table = find_table(data, settings, columns, known)
     for name in named:
         if name not in table.layout.used and name != value_title(settings):
             hint = checks.suggestion(name, table.layout.kept)
@@ -86,7 +88,7 @@ def _read_sheet(
         report.notice(sentence)
 
     def plan(ledger: Ledger) -> ImportPlan:
-        if ledger.settings is not settings:
+        if ledger.problem_number != number:
             raise InvalidValue("The problem was revised while the sheet was read. Read it again.")
         return Matcher(optimizer, ledger, rows, amend, report, table.layout.used).plan()
 

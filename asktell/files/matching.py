@@ -122,10 +122,10 @@ class Matcher:
 
     def _is_whole(self, row: Row) -> bool:
         """A new result waits until it has every objective, as when one assay takes longer."""
-        missing = row.reading.missing(self._settings.goal)
+        missing = row.reading.missing(self._settings.goal, self._assumed(row))
         if absent := [name for name in missing if name not in self._columns]:
             raise InvalidValue(
-                f"Row {row.number} is a new result, and needs every objective. Add a column "
+                f"Row {row.number} is a new result, and needs {absent[0]}. Add a column "
                 f'{absent[0]!r}, or say which it is with --column "{absent[0]}=HEADER".'
             )
         if missing:
@@ -133,6 +133,10 @@ class Matcher:
             lacks = wording.listed(missing)
             self._report.notice(f"Row {row.number} has no {lacks} yet, so it is not recorded.")
         return not missing
+
+    def _assumed(self, row: Row) -> tuple[str, ...]:
+        """The given variables that were not known when its candidate was handed out."""
+        return () if row.id is None else self._records.assumed.get(row.id, ())
 
     def _known(self, row: Row, entry: Entry) -> None:
         id = entry.id
@@ -199,9 +203,11 @@ class Matcher:
             {name: new for name, new in part.items() if not self._same(row, name, facts.get(name))}
             for part in (settings, given.constraints, given.outputs)
         )
-        if params:
-            changes = (f"{name} = {new}, not {facts[name]}" for name, new in params.items())
+        is_first = amended is None or self._records.value(amended) is None
+        stated = {n: given.params[n] for n in self._assumed(row) if is_first and n in given.params}
+        if changes := [f"{n} = {params[n]}, not {facts[n]}" for n in params if n not in stated]:
             self._report.notice(f"Row {row.number} was run with {'; '.join(changes)}.")
+        params |= stated
         self._remark(row, self._space.read(params, x), facts)
         reading = TypedReading(given.value, params, measured, given.note)
         reading.outputs, reading.residuals, reading.extras = outputs, given.residuals, given.extras

@@ -1,6 +1,6 @@
 """A study's present problem as a problem file, from which the same study can be made again."""
 
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
 import numpy as np
@@ -8,6 +8,7 @@ import numpy as np
 from asktell.files.exporting import setting_cells
 from asktell.files.toml_text import toml_text
 from asktell.optimizer import Optimizer, session_of
+from asktell.problem import pool
 from asktell.problem.limits import Limit
 from asktell.problem.settings import Settings
 from asktell.problem.space import Space
@@ -50,7 +51,7 @@ def problem_text(optimizer: Optimizer, name: str | TableNamer) -> str:
     if settings.x0 is not None and space.contains(np.array(settings.x0)):
         problem["x0"] = space.params(np.array(settings.x0))
     if settings.pool is not None:
-        problem["pool"] = file_name("", _pool_rows(settings.pool.table()))
+        problem["pool"] = file_name("", _pool_rows(settings.pool, space))
     problem["variables"] = _variables(space, file_name)
     problem["constraints"] = {name: _sides(*each) for name, each in settings.constraints.items()}
     problem["limits"] = [_limit(each) for each in settings.limits]
@@ -120,7 +121,9 @@ def _plain(number: Any) -> Any:
     return int(number) if is_whole else number
 
 
-def _pool_rows(table: Mapping[str, Sequence[Any]]) -> Rows:
+def _pool_rows(whole: pool.Pool, space: Space) -> Rows:
+    """Without those that a narrowed range has left outside."""
+    table = pool.declared(whole, space).table()
     yield list(table)
     for row in zip(*table.values(), strict=True):
         yield setting_cells(row)

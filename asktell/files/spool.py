@@ -5,11 +5,11 @@ workers and studies may share a file, and a worker may have died in the middle o
 """
 
 import json
-import math
 import re
 from functools import partial
 from typing import Any
 
+from asktell.drivers.completion import reading_of_tell
 from asktell.errors import AskTellError, InvalidValue
 from asktell.files.grid import MAX_ROWS
 from asktell.files.plan import ImportPlan
@@ -18,7 +18,6 @@ from asktell.problem import checks
 from asktell.session.session import Session
 from asktell.state import entries, events
 from asktell.state.ledger import Ledger
-from asktell.state.reading import Reading, checked_reason
 from asktell.state.records import CANCELLED
 
 MAX_LINE_LENGTH = 2_000_000
@@ -87,15 +86,7 @@ def _plan_result(
     is_repeat: bool,
     amend: bool,
 ) -> None:
-    value, reason = result.get("value"), result.get("error")
-    if value is None and reason is not None:
-        value, reason = math.nan, checked_reason(reason)
-    elif value is None or reason not in (None, ""):  # Some languages cannot leave a field out.
-        raise InvalidValue("Give either a number as 'value', or text as 'error'.")
-    else:
-        reason = None
-    measured, params, info = map(result.get, ("constraints", "params", "info"))
-    reading = Reading(value, measured, params, info, reason)
+    reading = reading_of_tell(result)
     told = entries.entry_of(events.Told, id, reading, ledger)
     records, report = ledger.records, plan.report
     is_new = not (is_repeat or entries.is_known(told, records))

@@ -1,14 +1,15 @@
 """Finds the table in a sheet: its header row, what the columns mean, and the rows below."""
 
 import re
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 
 from asktell.errors import InvalidValue
 from asktell.files.cells import Cell, is_blank
-from asktell.files.columns import HeaderReader, Layout, value_title, which_column
+from asktell.files.columns import HeaderReader, Known, Layout, value_title, which_column
 from asktell.files.grid import MAX_SHEET_BYTES as MAX_SHEET_BYTES
 from asktell.files.grid import Grid, NumberedRow, cell_at, read_grid
+from asktell.files.text import Names
 from asktell.problem import checks
 from asktell.problem.settings import Settings
 
@@ -36,6 +37,11 @@ class Table:
     def unit(self, name: str) -> str:
         return self.layout.used[name].unit if name in self.layout.used else ""
 
+    def kept_as(self, names: Iterable[str]) -> dict[str, str]:
+        """For each kept column that has one of these names, its key and that name."""
+        known = Names(names)
+        return {key: name for key in self.layout.kept if (name := known.find(key))}
+
     def check_width(self, number: int, row: Sequence[Cell]) -> None:
         """A decimal comma between commas splits its number, and moves the cells behind it."""
         if self.separator != "," or len(row) <= len(self.header):
@@ -50,9 +56,9 @@ class Table:
 
 
 def find_table(
-    data: bytes, settings: Settings, chosen: Mapping[str, str], outputs: Sequence[str] = ()
+    data: bytes, settings: Settings, chosen: Mapping[str, str], known: Known | None = None
 ) -> Table:
-    reader = HeaderReader(settings, chosen, outputs)
+    reader = HeaderReader(settings, chosen, known)
     finder = _HeaderFinder(reader, settings)
     grid = read_grid(data, finder.is_header, finder.not_found, known_texts(settings))
     return table_of(grid, reader.layout(titles_of(grid)))

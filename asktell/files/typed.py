@@ -114,16 +114,18 @@ class TypedReading(Reading):
         name = output_name(typed_name, settings, outputs)
         self.set(name, text, settings, [*outputs, name])
 
-    def missing(self, goal: Goal) -> list[str]:
-        """The objectives that it lacks to be a whole result."""
+    def missing(self, goal: Goal, assumed: Sequence[str] = ()) -> list[str]:
+        """The objectives, and the `assumed` settings, that it lacks to be a whole result."""
+        if self.is_skip or self.is_failure:
+            return []
         given = self.outputs | {goal.objective: self.value}
-        is_settled = self.is_skip or self.is_failure
-        return [] if is_settled else [name for name in goal.names if given.get(name) is None]
+        unstated = [name for name in assumed if name not in self.params]
+        return [name for name in goal.names if given.get(name) is None] + unstated
 
     def tell(self, optimizer: Optimizer, id: int) -> None:
         if self.is_skip:
             return optimizer.cancel(id, self.note)
-        self._check_whole(optimizer)
+        self._check_whole(optimizer, id)
         reading = self._with({})
         if self.is_failure and not reading.constraints:
             reading.reason = self.note
@@ -151,9 +153,10 @@ class TypedReading(Reading):
         """Amend, and keep no note of the old result."""
         self.amend(optimizer, id, keep_note=False)
 
-    def _check_whole(self, optimizer: Optimizer) -> None:
-        settings = session_of(optimizer).settings
-        if missing := self.missing(settings.goal):
+    def _check_whole(self, optimizer: Optimizer, id: int = -1) -> None:
+        with session_of(optimizer).view() as ledger:
+            settings, assumed = ledger.settings, ledger.records.assumed.get(id, ())
+        if missing := self.missing(settings.goal, assumed):
             missing = [value_title(settings) if n == settings.objective else n for n in missing]
             raise InvalidValue(
                 f"The result has no {' and no '.join(map(repr, missing))}. "

@@ -1,6 +1,8 @@
 """Several objectives, further outputs and residuals, through files and the command line."""
 
+import json
 import sqlite3
+import sys
 from contextlib import closing
 from pathlib import Path
 
@@ -119,7 +121,11 @@ def test_the_prompt_asks_for_each_objective(two):
 def test_a_sheet_has_a_column_for_each_reading_both_ways(two, name):
     Path("e.csv").write_text(EARLIER)
     said = two("tell s.db --from e.csv --output colour").stderr
-    for words in ("the yield to maximize, in %", "the cost to minimize", "the output colour"):
+    for words in (
+        "the yield to maximize, in %",
+        "the cost to minimize",
+        "the further output colour",
+    ):
         assert words in said
     assert "Row 5 is not feasible: cost = 9.5 must be at most 9" in said
     assert values(two)[0] == {"yield": 50, "cost": 2.5, "impurity": 1, "colour": 0.25}
@@ -234,3 +240,18 @@ def test_files_of_residuals(text):
 def test_a_file_in_which_the_residuals_are_not_clear_is_refused(text):
     with pytest.raises(InvalidValue, match=r"[Rr]esidual"):
         read_residual_file(text.encode())
+
+
+def test_a_spool_file_has_readings_by_name(two):
+    two("ask s.db --to a.csv")
+    line = {"id": f"{two.read()[0]['study']}:0", "values": {"yield": 5, "cost": 2, "impurity": 1}}
+    assert "1 completed" in two("tell s.db --from -", input=json.dumps(line)).stderr
+    assert values(two) == [line["values"]]
+
+
+def test_run_keeps_an_output_on_request(shell):
+    shell.create("budget = 1\n[variables]\nx = { low = 0, high = 1 }")
+    Path("f.py").write_text("""print('{"value": 1, "mass": 2, "steps": 3}')""")
+    shell(["run", "s.db", "--output", "mass", "--", sys.executable, "-S", "f.py"])
+    [result] = shell.export()
+    assert (result["values"], result["info"]) == ({"value": 1, "mass": 2}, {"steps": 3})

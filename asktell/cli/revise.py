@@ -1,0 +1,56 @@
+"""`asktell revise`. The study is not held while the person reads what would change."""
+
+import sys
+from collections.abc import Sequence
+from pathlib import Path
+
+import click
+
+from asktell.cli import show
+from asktell.cli.common import about_file, open_study, read_input, study_argument
+from asktell.errors import InvalidValue
+from asktell.files.linked import files_beside
+from asktell.files.problem import MAX_PROBLEM_BYTES
+from asktell.files.revising import plan_revision
+
+
+@click.command("revise")
+@study_argument
+@click.argument("problem", metavar="PROBLEM.toml", type=click.Path(path_type=Path))
+@click.option(
+    "--was",
+    multiple=True,
+    metavar="NAME=VALUE",
+    help="What a new variable was in the earlier results. May be repeated.",
+)
+@click.option("--dry-run", is_flag=True, help="Only say what would change.")
+@click.option("--yes", "-y", is_flag=True, help="At a terminal: do not ask.")
+def command(study: Path, problem: Path, was: Sequence[str], dry_run: bool, yes: bool) -> None:
+    """Change the problem, and keep every result and pending id.
+
+    PROBLEM.toml is the whole problem as it should be: what it leaves out is dropped. The changes
+    are shown first. At a terminal you are asked to confirm them; in a script they are made.
+
+    \b
+      asktell problem study.db --to next.toml
+      asktell revise study.db next.toml --was stirring=600
+    """
+    if study.suffix.lower() == ".toml":
+        raise InvalidValue(f"Name the study first: asktell revise study.db {study}")
+    text = read_input(problem, study, MAX_PROBLEM_BYTES)
+    with open_study(study) as optimizer:
+        with about_file(problem, " Nothing was changed."):
+            plan = plan_revision(optimizer, text, files_beside(problem, study), was)
+        for change in plan.changes:
+            show.print_line(change)
+        for remark in plan.remarks:
+            show.say(remark)
+        if not plan.changes:
+            return show.say("That is the study's present problem. Nothing changes.")
+        if dry_run:
+            return show.say("Nothing was changed.")
+        if not yes and sys.stdin.isatty() and not click.confirm("Revise the study?", err=True):
+            raise InvalidValue("Nothing was changed.")
+        plan.apply()
+    show.say(f"Revised {study}.")
+    show.say(show.best_text(optimizer))
