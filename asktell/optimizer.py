@@ -137,7 +137,9 @@ class Optimizer:
         `value` is a number, a dict of readings by name, or with `least_squares` the residuals.
         `params` are the settings really used, if they differ. `info` is a small dict to keep.
         """
-        self._session.tell(candidate, Reading(value, constraints, params, info))
+        session = self._session
+        if not (params is constraints is info is None and session.tell_float(candidate, value)):
+            session.tell(candidate, Reading(value, constraints, params, info))
 
     def fail(
         self,

@@ -7,6 +7,8 @@ from __future__ import annotations
 
 import functools
 import itertools
+import math
+import time
 from collections.abc import Callable, Container, Mapping, Sequence
 from contextlib import AbstractContextManager, suppress
 from pathlib import Path
@@ -166,6 +168,17 @@ class Session:
 
     def tell(self, candidate: Candidate | int, reading: Reading) -> None:
         self.journal.run(self._tell, candidate, reading)
+
+    def tell_float(self, candidate: Candidate | int, value: Any) -> bool:
+        """A short way for the commonest `tell`, without a study. False if it does not apply."""
+        journal = self.journal
+        if journal.store is not None or not (isinstance(value, float) and math.isfinite(value)):
+            return False
+        with journal.lock:
+            ledger = journal.ledger
+            return ledger.take_float(
+                ledger.records.id_of(candidate), float(value) + 0.0, time.time()
+            )
 
     def _tell(self, candidate: Candidate | int, reading: Reading) -> None:
         ledger = self.journal.ledger

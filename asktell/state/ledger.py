@@ -83,6 +83,20 @@ class Ledger:
         _HANDLERS[type(event)](self, event, time)
         self.revision += 1
 
+    def take_float(self, id: int, value: float, time: float) -> bool:
+        """Do as `Told` would with a finite value alone, unless there is more to check or to do."""
+        records = self.records
+        if records.keeps_all or records.assumed or self.repeats or self.problem_number:
+            return False
+        if id not in self.pending or self.spent + 1 == self.budget:
+            return False
+        records.complete(id, value, time)
+        self.standings.take(id, value)
+        self._settle(id)
+        self.spent += 1
+        self.revision += 1
+        return True
+
     @property
     def unasked(self) -> float:
         """How many new candidates the budget still allows."""

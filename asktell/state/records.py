@@ -44,7 +44,8 @@ class Records:
     def __init__(self, settings: Settings) -> None:
         self.space = settings.space
         self.goal = settings.goal
-        self._keeps_all = bool(self.goal.constraints) or not self.goal.is_plain
+        # Whether a value alone is never all there is to a result.
+        self.keeps_all = bool(self.goal.constraints) or not self.goal.is_plain
         self.noisy = settings.noisy
         self.optima_wanted = settings.optima
         # How many constraints a result must come with.
@@ -122,11 +123,15 @@ class Records:
         )
         self.count = id + 1
 
+    def complete(self, id: int, value: float, time: float) -> None:
+        self._statuses[id], self._values[id], self._told_at[id] = COMPLETED, value, time
+
     def enter(self, entry: Entry, time: float) -> None:
         id, reading = entry.id, entry.reading
-        self._values[id], self._told_at[id] = reading.value, time
-        self._statuses[id] = FAILED if math.isnan(reading.value) else COMPLETED
-        if self._keeps_all or not (reading.is_plain and entry.allowed):
+        self.complete(id, reading.value, time)
+        if math.isnan(reading.value):
+            self._statuses[id] = FAILED
+        if self.keeps_all or not (reading.is_plain and entry.allowed):
             self.entries[id] = entry
             if reading.outputs:
                 self.outputs |= dict.fromkeys(reading.outputs)
