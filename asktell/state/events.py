@@ -2,6 +2,7 @@
 
 Events are facts in the user's units and with the user's sign. A study stores each under its class's
 name and its fields' names, so those may never change, and a new field needs a default.
+They have no `==` or `repr`, since making those for every class slows the start of each command.
 """
 
 from dataclasses import dataclass
@@ -11,12 +12,12 @@ from asktell.arrays import Array
 from asktell.state.reading import Reading
 
 
-@dataclass(slots=True)
+@dataclass(eq=False, repr=False, slots=True)
 class Event:
     pass
 
 
-@dataclass(slots=True)
+@dataclass(eq=False, repr=False, slots=True)
 class Asked(Event):
     """A new candidate was handed out. With a `token`, it is leased for `term` seconds.
 
@@ -34,7 +35,7 @@ class Asked(Event):
     assumed: list[str] | None = None
 
 
-@dataclass(slots=True)
+@dataclass(eq=False, repr=False, slots=True)
 class Reissued(Event):
     """A released candidate was handed out again."""
 
@@ -45,7 +46,7 @@ class Reissued(Event):
     assumed: list[str] | None = None
 
 
-@dataclass(slots=True)
+@dataclass(eq=False, repr=False, slots=True)
 class Released(Event):
     """A candidate is to be offered again. `lost`: its evaluator vanished without a word."""
 
@@ -53,13 +54,13 @@ class Released(Event):
     lost: bool = False
 
 
-@dataclass(slots=True)
+@dataclass(eq=False, repr=False, slots=True)
 class Cancelled(Event):
     id: int
     reason: str | None = None
 
 
-@dataclass(slots=True)
+@dataclass(eq=False, repr=False, slots=True)
 class Entry(Event):
     """A statement of a candidate's result. `allowed`: whether its settings meet the limits."""
 
@@ -68,56 +69,56 @@ class Entry(Event):
     allowed: bool = True
 
 
-@dataclass(slots=True)
+@dataclass(eq=False, repr=False, slots=True)
 class Told(Entry):
     pass
 
 
-@dataclass(slots=True)
+@dataclass(eq=False, repr=False, slots=True)
 class GivenUp(Entry):
     """A candidate was lost so often that it counts as failed. A real result still replaces this."""
 
 
-@dataclass(slots=True)
+@dataclass(eq=False, repr=False, slots=True)
 class Added(Entry):
     key: str | None = None
 
 
-@dataclass(slots=True)
+@dataclass(eq=False, repr=False, slots=True)
 class Amended(Entry):
     pass
 
 
-@dataclass(slots=True)
+@dataclass(eq=False, repr=False, slots=True)
 class SetAside(Entry):
     """A second result for a finished candidate: kept, and not counted."""
 
 
-@dataclass(slots=True)
+@dataclass(eq=False, repr=False, slots=True)
 class Retracted(Event):
     id: int
 
 
-@dataclass(slots=True)
+@dataclass(eq=False, repr=False, slots=True)
 class Extended(Event):
     budget: int
 
 
-@dataclass(slots=True)
+@dataclass(eq=False, repr=False, slots=True)
 class BoundsSet(Event):
     name: str
     low: float
     high: float
 
 
-@dataclass(slots=True)
+@dataclass(eq=False, repr=False, slots=True)
 class Pinned(Event):
     """The search began again from the results, with these variables held at these coordinates."""
 
     settings: dict[str, float]
 
 
-@dataclass(slots=True)
+@dataclass(eq=False, repr=False, slots=True)
 class Revised(Event):
     """The problem was changed. The events after this one are in the terms of the new problem."""
 
@@ -132,31 +133,31 @@ class Revised(Event):
     barred: list[int]
 
 
-@dataclass(slots=True)
+@dataclass(eq=False, repr=False, slots=True)
 class Stopped(Event):
     pass
 
 
-@dataclass(slots=True)
+@dataclass(eq=False, repr=False, slots=True)
 class Looked(Event):
     """The search ran on without handing out a point. A replay must let it do so at this moment."""
 
 
-@dataclass(slots=True)
+@dataclass(eq=False, repr=False, slots=True)
 class Ended(Event):
     """The search has no more points: "exhausted" if no new one was found, otherwise "returned"."""
 
     reason: str
 
 
-@dataclass(slots=True)
+@dataclass(eq=False, repr=False, slots=True)
 class Restarted(Event):
     """The search began again from the results: a "checkpoint", a "mismatch" or an "error"."""
 
     reason: str
 
 
-@dataclass(slots=True)
+@dataclass(eq=False, repr=False, slots=True)
 class Merged(Event):
     """The stack after one temperature of the cascade, best first, and its scores."""
 
@@ -166,12 +167,12 @@ class Merged(Event):
     scores: dict[str, float | None]
 
 
-@dataclass(slots=True)
+@dataclass(eq=False, repr=False, slots=True)
 class Opened(Event):
     """A process began to search."""
 
 
-@dataclass(slots=True)
+@dataclass(eq=False, repr=False, slots=True)
 class Closed(Event):
     """It ended. If it was `interrupted`, nobody is evaluating the points that it held."""
 
