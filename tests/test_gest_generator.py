@@ -7,7 +7,7 @@ from concurrent.futures import ThreadPoolExecutor
 import gest_api
 import pandas as pd
 import pytest
-from gest_api.vocs import VOCS, ContinuousVariable
+from gest_api.vocs import VOCS, ContextualVariable, ContinuousVariable
 
 import asktell.interop
 from asktell import AskTellError, Choice, MissingExtra, Optimizer
@@ -236,3 +236,13 @@ def test_uneven_numbers_are_levels_unless_the_study_holds_them_as_a_choice(tmp_p
         assert isinstance(session_of(generator.optimizer).space.variables["n"], kind)
         assert generator.suggest(1)[0]["n"] in sizes
         generator.finalize()
+
+
+def test_a_contextual_variable_comes_with_the_result():
+    context = ContextualVariable(domain=[0, 100])
+    generator = GestGenerator(vocs(variables={"x": [-2, 2], "humidity": context}), seed=1)
+    first, second = generator.suggest(2)
+    assert set(first) == {"x", "_id"}
+    generator.ingest([first | {"f": 1, "humidity": 30}, {"x": second["x"], "f": 2, "humidity": 70}])
+    history = generator.optimizer.result().history
+    assert [(each.id, each.params["humidity"]) for each in history] == [(0, 30), (1, 70)]

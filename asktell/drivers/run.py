@@ -13,13 +13,14 @@ from typing import TYPE_CHECKING, Self
 
 import numpy as np
 
-from asktell.drivers.completion import Completion, NoReading
+from asktell.drivers.completion import Completion, NoReading, stating_given
 from asktell.drivers.interrupts import Interrupts
 from asktell.drivers.options import Options
 from asktell.errors import AlreadyFinished, AskTellWarning, InvalidType, InvalidValue, StudyError
 from asktell.optimizer import Optimizer, session_of
 from asktell.problem import checks
-from asktell.problem.goal import Goal
+from asktell.problem.goal import RESIDUALS
+from asktell.problem.settings import Settings
 from asktell.results.result import Result
 from asktell.results.status import message
 from asktell.state.evaluation import Candidate
@@ -169,7 +170,7 @@ class Run:
         self.abort(
             type(error)(
                 f"The objective returned {checks.shown(returned)}, where "
-                f"{_needed(self.session.settings.goal)} is needed. {error}"
+                f"{_needed(self.session.settings)} is needed. {error}"
             )
         )
         return self._release(id)
@@ -208,7 +209,8 @@ class Run:
 
     def _report(self, id: int, reading: Reading) -> bool:
         try:
-            return self.session.report(id, reading)
+            given = self.session.settings.space.given
+            return self.session.report(id, stating_given(reading, given))
         except (InvalidType, InvalidValue) as error:
             return self.refuse(id, reading, error)
 
@@ -234,7 +236,11 @@ class Run:
         return why
 
 
-def _needed(goal: Goal) -> str:
+def _needed(settings: Settings) -> str:
+    goal = settings.goal
+    if given := settings.space.given:
+        names = [RESIDUALS] if goal.least_squares else goal.names
+        return f"a dict with {', '.join(map(repr, (*names, *given)))}"
     if goal.least_squares:
         return "an array of residuals or (residuals, constraints)"
     if goal.several:

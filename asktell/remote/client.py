@@ -12,7 +12,7 @@ from asktell.problem.space import PointLike
 from asktell.remote.keys import PathLike
 from asktell.remote.link import Link, RemoteCandidate
 from asktell.remote.options import RECONNECT_SECONDS, seconds
-from asktell.remote.results import result_of
+from asktell.remote.results import fixed_of, result_of
 from asktell.state.reading import Reading, Value, checked_reason
 
 
@@ -58,13 +58,16 @@ class Client:
     def __exit__(self, kind: type[BaseException] | None, *details: object) -> None:
         self._link.close(release=kind is not None)
 
-    def ask(self, *, timeout: float | None = None) -> RemoteCandidate:
+    def ask(
+        self, *, timeout: float | None = None, fixed: Mapping[str, Any] | None = None
+    ) -> RemoteCandidate:
         """Wait for a candidate, or raise `Finished`.
 
         Raises `Waiting` after `timeout` seconds, or at once if the server may be waiting for a
-        candidate that this client holds.
+        candidate that this client holds. `fixed` is as for `Optimizer.ask`.
         """
         link = self._link
+        link.fixed = fixed_of(fixed)
         deadline = time.monotonic() + (math.inf if timeout is None else seconds(timeout, "timeout"))
         while (candidate := link.ask()) is None:
             if link.done:

@@ -5,17 +5,18 @@ peer sends raises an error here.
 """
 
 import logging
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 from asktell.drivers.names import ResultNames
 from asktell.errors import InvalidType, InvalidValue, StudyError
 from asktell.optimizer import Optimizer, session_of
-from asktell.problem import checks, choices
+from asktell.problem import checks
 from asktell.problem.space import Space
 from asktell.remote import messages
 from asktell.remote.leases import Leases, holder_of
 from asktell.remote.messages import Ask, Code, Message, Refusal, Release, Renew, Request, Tell
 from asktell.remote.roster import Roster
+from asktell.remote.settings import check_choices, settings_of
 from asktell.state.evaluation import Candidate
 from asktell.state.ledger import Ledger
 
@@ -78,9 +79,7 @@ class Handler:
             steps = [self._take_in(payload, ledger, now) for payload in payloads]
             leased = self._lease([step for step in steps if isinstance(step, Ask)], ledger)
             replies = [
-                self._offer(step, leased.get(step.token), ledger, now)
-                if isinstance(step, Ask)
-                else step
+                self._offer(step, leased, ledger, now) if isinstance(step, Ask) else step
                 for step in steps
             ]
             has_written = ledger.revision > revision
@@ -125,22 +124,45 @@ class Handler:
             log.warning("Refused %s from %r for %r: %s", value, tell.worker, tell.id, refusal)
             raise
 
-    def _lease(self, asks: list[Ask], ledger: Ledger) -> dict[str, Candidate]:
-        term = self._leases.default_term
+    def _lease(self, asks: list[Ask], ledger: Ledger) -> dict[str, Candidate | Refusal]:
+        """By token. Asks that fix the same values share one step of the search."""
+        groups: dict[str, list[Ask]] = {}
+        for ask in asks:
+            groups.setdefault(repr(ask.fixed or None), []).append(ask)
+        leased: dict[str, Candidate | Refusal] = {}
         try:
             self._check_space(ledger.records.space)
-            return self._session.lease_all(
-                [(ask.worker, ask.token, ask.term or term) for ask in asks]
-            )
+            for group in groups.values():
+                leased |= self._lease_group(group, ledger)
         except StudyError:
             raise
         except Exception as error:
             self.failure = error
-            return {}
+        return leased
 
-    def _offer(self, ask: Ask, candidate: Candidate | None, ledger: Ledger, now: float) -> Message:
+    def _lease_group(self, asks: list[Ask], ledger: Ledger) -> Mapping[str, Candidate | Refusal]:
+        takers = [(ask.worker, ask.token, ask.term or self._leases.default_term) for ask in asks]
+        if not (fixed := asks[0].fixed):
+            return self._session.lease_all(takers)
+        try:
+            fixed = settings_of(fixed, ledger.records.space)
+            leased = self._session.lease_all(takers, fixed=fixed)
+        except (InvalidValue, InvalidType) as error:
+            return {ask.token: Refusal(Code.BAD_FIXED, str(error)) for ask in asks}
+        may_wait = ledger.unasked <= 0 or (ledger.settings.is_ordered and ledger.pending)
+        if ledger.done or may_wait:
+            return leased
+        used_up = Refusal(Code.BAD_FIXED, f"No new point is left with {checks.shown(fixed)}.")
+        return {ask.token: leased.get(ask.token, used_up) for ask in asks}
+
+    def _offer(
+        self, ask: Ask, leased: Mapping[str, Candidate | Refusal], ledger: Ledger, now: float
+    ) -> Message:
         if self.failure:
             return Refusal(Code.UNAVAILABLE, f"The search has failed: {self.failure}").reply()
+        if isinstance(candidate := leased.get(ask.token), Refusal):
+            # An error would say that the result was not stored. The worker's next ask gets it.
+            return {"status": "wait", "retry": 0.0} if ask.follows_tell else candidate.reply()
         if candidate is None and ledger.done:
             self._roster.remove(ask.worker, "the run is over")
             return _DONE
@@ -184,7 +206,7 @@ class Handler:
 
     def _check_space(self, space: Space) -> None:
         if space is not self._checked_space:  # A revision may bring new choices.
-            _check_choices(space)
+            check_choices(space)
             self._checked_space = space
 
     def _number(self, id: str, ledger: Ledger) -> int:
@@ -227,21 +249,3 @@ class Handler:
                     self._session.lose(id)
         for id, holder in overdue.items():
             log.warning("The lease of %r on candidate %d ran out.", holder.worker, id)
-
-
-def _check_choices(space: Space) -> None:
-    for name, variable in space.variables.items():
-        for option in getattr(variable, "choices", ()):
-            if not _is_data(option):
-                raise InvalidType(
-                    f"Workers are sent data only, so the choices of {name!r} must be text, "
-                    f"numbers, True, False, None or tuples of those, not {checks.shown(option)}."
-                )
-
-
-def _is_data(option: object, depth: int = choices.MAX_DEPTH) -> bool:
-    if type(option) is tuple:  # A named tuple would arrive without its names.
-        return depth > 0 and all(_is_data(item, depth - 1) for item in option)
-    if isinstance(option, int):
-        return -(2**63) <= option < 2**63
-    return isinstance(option, str | float | None)

@@ -26,6 +26,7 @@ from asktell.remote.keys import PathLike, WorkerKeys
 from asktell.remote.messages import MAX_NAME_LENGTH, Code, Message
 from asktell.remote.options import lease_term, seconds
 from asktell.remote.renewer import Renewer
+from asktell.remote.results import fixed_of
 from asktell.remote.spool import Spooled
 
 
@@ -37,6 +38,7 @@ _ERRORS: dict[Any, type[AskTellError]] = {
     Code.BAD_REQUEST: InvalidValue,
     Code.BAD_RESULT: InvalidValue,
     Code.NEEDS_MORE: NeedsMore,
+    Code.BAD_FIXED: InvalidValue,
     Code.UNKNOWN_ID: UnknownCandidate,
     Code.OTHER_STUDY: UnknownCandidate,
 }
@@ -65,7 +67,10 @@ class Link:
         lease: float | None,
         reconnect_for: float,
         spool: PathLike,
+        fixed: Any = None,
     ) -> None:
+        # What the next asks fix.
+        self.fixed = fixed_of(fixed)
         server = Locator(address, has_keys=keys is not None, insecure=insecure)
         name = f"{socket.gethostname()}-{os.getpid()}" if name is None else name
         self._name = checks.name(name, "A worker's name")[:MAX_NAME_LENGTH]
@@ -89,7 +94,7 @@ class Link:
 
     def ask(self, at_most: float = math.inf) -> RemoteCandidate | None:
         """`at_most` cuts short the wait for a server that is down."""
-        message = {"op": "ask", "token": self._token, "lease": self._term}
+        message = {"op": "ask", "token": self._token, **self._terms()}
         was_done, self._renewer.is_asking = self._renewer.heard_done, True
         try:
             reply = self._request(message, 0 if was_done else at_most)
@@ -102,7 +107,7 @@ class Link:
     def deliver(self, id: str, result: Message, *, then_ask: bool) -> RemoteCandidate | None:
         told = {"id": id, **result}
         spooled = Spooled(self._spool, told | {"worker": self._name})
-        asking = {"next": self._token, "lease": self._term} if then_ask else {}
+        asking = {"next": self._token, **self._terms()} if then_ask else {}
         try:
             # It is spooled as soon as the server is late, in case this process is killed meanwhile.
             message = {"op": "tell", **told, **asking}
@@ -140,6 +145,9 @@ class Link:
             self._renewer.close()
             self.connection.close()
 
+    def _terms(self) -> Message:
+        return {"lease": self._term, "fixed": self.fixed}
+
     def _request(self, message: Message, at_most: float = math.inf) -> Message:
         return _checked(self.connection.request(message, min(self._patience, at_most)))
 
@@ -156,6 +164,9 @@ class Link:
                 "Another study now runs at the server's address. Start the worker again if it "
                 "is meant for that study too."
             )
+        if self.fixed and "given" not in reply:
+            self.release(reply["id"])
+            raise RemoteError("The server's asktell is too old to fix settings. Upgrade it.")
         self.offer = reply
         params = {name: choices.with_tuples(value) for name, value in reply["params"].items()}
         return RemoteCandidate(reply["id"], reply["number"], np.array(reply["x"]), params)

@@ -39,6 +39,7 @@ class Code(StrEnum):
     BAD_RESULT = "bad-result"
     # A worker that knows only "value" would take "bad-result" for a fault of the point.
     NEEDS_MORE = "needs-more"
+    BAD_FIXED = "bad-fixed"
     # The only one after which the same request may succeed.
     UNAVAILABLE = "unavailable"
 
@@ -58,6 +59,8 @@ class Ask(NamedTuple):
     worker: str
     token: str
     term: float | None
+    fixed: dict[str, Any] | None
+    follows_tell: bool
 
 
 @dataclass(slots=True)
@@ -155,7 +158,10 @@ def _ask(message: Message, worker: str, token_key: str) -> Ask:
         if not _is_number(term) or not term > 0:
             raise _bad(f"'lease' must be a number of seconds above 0, not {checks.shown(term)}.")
         term = lease_term(term)
-    return Ask(worker, _name(message, token_key), term)
+    if not isinstance(fixed := message.get("fixed"), dict | None):
+        raise _bad(f"'fixed' must be a map of settings by name, not {checks.shown(fixed)}.")
+    _flat(message, "fixed", choices.MAX_DEPTH)
+    return Ask(worker, _name(message, token_key), term, fixed, follows_tell=token_key == "next")
 
 
 def _tell(message: Message, worker: str) -> Tell:

@@ -41,6 +41,13 @@ def result_of(reading: Reading, offer: Mapping[str, Any] = MappingProxyType({}))
     return result
 
 
+def fixed_of(fixed: Any) -> Message | None:
+    """The `fixed` of an ask."""
+    if fixed is not None and checks.by_name(fixed) is None:
+        raise InvalidType(f"fixed must be a dict of settings, not {checks.shown(fixed)}.")
+    return None if fixed is None else _plain(fixed, "fixed") or None
+
+
 def is_success(result: Message, objectives: Sequence[str]) -> bool:
     """Whether the study will count it as completed."""
     named = result.get("values", {})
@@ -83,7 +90,7 @@ def _plain(given: Any, what: str, is_named: bool = True) -> Any:
 
 def _scalar(given: Any, what: str) -> Any:
     given = given.item() if isinstance(given, np.generic) else given
-    if isinstance(given, tuple) and what == "params":
+    if isinstance(given, tuple) and what in ("params", "fixed"):
         return [_scalar(each, what) for each in given]
     if isinstance(given, str | int | None):
         return _packable(given)

@@ -8,10 +8,10 @@ import inspect
 import logging
 import math
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from typing import Any, TypeAlias
 
-from asktell.drivers.completion import reading_of, why_unusable
+from asktell.drivers.completion import reading_of, stating_given, why_unusable
 from asktell.drivers.interrupts import Interrupts
 from asktell.drivers.names import ResultNames
 from asktell.drivers.options import MAX_INITIAL_FAILURES, check_objective
@@ -43,6 +43,7 @@ def work(
     spool: PathLike = ".",
     stop_asking_after: float | None = None,
     max_initial_failures: int = MAX_INITIAL_FAILURES,
+    fixed: Mapping[str, Any] | None = None,
 ) -> int:
     """Evaluate `f` for the server at `address`, and return how many results were delivered.
 
@@ -53,6 +54,7 @@ def work(
     stop_asking_after: seconds after which no evaluation starts.
     max_initial_failures: if so many evaluations raise before one succeeds, `f` is taken to be
         broken: the points are released, and `RemoteError` is raised. With 0, every failure counts.
+    fixed: settings that every point for this worker has, as for `Optimizer.ask`.
     """
     check_objective(f)
     if inspect.iscoroutinefunction(f):
@@ -66,11 +68,13 @@ def work(
         lease=lease,
         reconnect_for=reconnect_for,
         spool=spool,
+        fixed=fixed,
     )
 
     def evaluate(point: RemoteCandidate) -> Reading | Exception:
         try:
-            return reading_of(f(point.x if link.offer["positional"] else point.params))
+            returned = f(point.x if link.offer["positional"] else point.params)
+            return stating_given(reading_of(returned), link.offer.get("given", ()))
         except Exception as error:
             return error
 

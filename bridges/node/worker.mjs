@@ -79,9 +79,13 @@ async function evaluate({ id, x, params, lease }, token) {
   const renewals = setInterval(() => isLeaving || renew(), Math.min(lease / 4, 3600) * 1000);
   try {
     const returned = await objective(params, x);
-    const { value, constraints, info } = Object(returned) === returned ? returned : { value: returned };
-    if (!Number.isFinite(value)) throw new Error(`The value was ${value}.`);
-    return { id, value, constraints, info };
+    const isArray = Array.isArray(returned) || ArrayBuffer.isView(returned);
+    const told = isArray ? { residuals: returned } : Object(returned) === returned ? returned : { value: returned };
+    const { value, values, constraints, info, params: used } = told;
+    const residuals = told.residuals && Array.from(told.residuals); // A typed array would go as bytes.
+    const needsValue = value !== undefined || !(values || residuals);
+    if (needsValue && !Number.isFinite(value)) throw new Error(`The value was ${value}.`);
+    return { id, value, values, residuals, constraints, info, params: used };
   } catch (error) {
     return { id, error: String(error) };
   } finally {

@@ -38,7 +38,7 @@ def check_groups(patterns: Patterns, names: ResultNames, outputs: Collection[str
     if not patterns:
         return
     groups = {group for pattern in patterns for group in pattern.groupindex}
-    wanted = [*names.other_objectives, *names.constraints, *names.given, *outputs]
+    wanted = [*names.other_objectives, *names.constraints, *outputs]
     missing = [name for name in wanted if name not in groups and name != names.objective]
     first = _keys_of_value(names)
     if all(pattern.groupindex for pattern in patterns) and groups.isdisjoint(first):

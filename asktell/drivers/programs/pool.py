@@ -8,6 +8,7 @@ from asktell.drivers.completion import Completion, NoReading, why_unusable
 from asktell.drivers.names import ResultNames
 from asktell.drivers.programs.program import Program
 from asktell.drivers.run import Run
+from asktell.problem import checks
 from asktell.state.evaluation import Candidate
 from asktell.state.reading import Reading
 
@@ -22,10 +23,10 @@ class ProgramRun(Run):
 
     def refuse(self, id: int, reading: Reading, error: Exception) -> bool:
         """What is wrong beside one number fails its point. Other misfits are the command's."""
-        if isinstance(reading.value, dict):
-            self.abort(
-                type(error)(f"The program's result for candidate {id} does not fit. {error}")
-            )
+        lacks_given = self.session.settings.space.given and reading.params is None
+        if isinstance(reading.value, dict) or lacks_given:
+            shown = checks.shown(reading.value)
+            self.abort(type(error)(f"The program gave {shown} for candidate {id}. {error}"))
             return self._release(id)
         return self.session.report(id, Reading(reason=why_unusable(reading, error)))
 
