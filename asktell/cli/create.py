@@ -100,6 +100,8 @@ def command(
         raise InvalidValue(f"Name the new study first: asktell create study.db {study}")
     _check_options(problem, sheet, bool(output or columns), drafting)
     check_is_new(study)
+    if not study.parent.is_dir():
+        raise InvalidValue(f"There is no folder {study.parent}. Make it first.")
     data = b"" if sheet is None else read_input(sheet, study, MAX_SHEET_BYTES)
     remarks: list[str] = []
     source = problem or sheet or study
@@ -178,7 +180,8 @@ def _draft(
     draft = draft_problem(data, aims, variable, ignore)
     given = {key: numbers[key] for key in ("budget", "seed") if numbers[key] is not None}
     problem = given | draft.problem
-    problem |= {"pool": sheet.name} if pool else {}
+    if pool:  # A total would bar the rows that miss it by their rounding.
+        problem = {key: problem[key] for key in problem if key != "limits"} | {"pool": sheet.name}
     remarks += draft.remarks
     if draft.unfilled and not pool:
         remarks.append(

@@ -103,7 +103,7 @@ def draft_problem(
     }
     if parts:
         problem["limits"] = [{"sum": parts, "equals": total}]
-        remarks.append(f"{listed(parts)} add up to {total} in every row, and so will candidates.")
+        remarks.append(f"{listed(parts)} add up to {total} in every row, so they are a mixture.")
     if rows := _disagreeing(table, read, next(iter(aims))):
         problem["noisy"] = True
         remarks.append(f"Rows {rows} have equal settings and other results, so it is noisy.")

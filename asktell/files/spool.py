@@ -15,6 +15,7 @@ from asktell.files.grid import MAX_ROWS
 from asktell.files.plan import ImportPlan
 from asktell.files.text import encoding_of, lines
 from asktell.problem import checks
+from asktell.session import outdated
 from asktell.session.session import Session
 from asktell.state import entries, events
 from asktell.state.ledger import Ledger
@@ -87,6 +88,10 @@ def _plan_result(
     amend: bool,
 ) -> None:
     reading = reading_of_tell(result)
+    if ledger.problem_number:  # As `report` will see it.
+        known = ledger.asked_under.get(id)
+        reading = outdated.up_to_date(reading, ledger, known, fills=False)
+        reading = reading if known is None else outdated.as_failure(reading, ledger, known)
     told = entries.entry_of(events.Told, id, reading, ledger)
     records, report = ledger.records, plan.report
     is_new = not (is_repeat or entries.is_known(told, records))

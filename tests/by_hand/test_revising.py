@@ -1,5 +1,6 @@
 """`asktell revise`, and plates: what is held, and what is given."""
 
+import json
 import sys
 from pathlib import Path
 
@@ -125,6 +126,14 @@ def test_an_old_sheet_s_value_goes_where_it_belongs(simple):
     simple.write([first | {"value": 7, "cost": 3}, second])
     simple("tell s.db --from a.csv")
     assert simple.export()[1]["values"] == {"price": 3}
+
+
+def test_a_spool_file_from_before_a_revision_still_imports(shell):
+    shell.create(PROBLEM)("ask s.db --to a.csv")
+    revise(shell, PROBLEM.replace("impurity =", "# impurity ="))
+    line = {"id": f"{shell.read()[0]['study']}:0", "value": 5, "constraints": {"impurity": 1}}
+    assert "1 completed" in shell("tell s.db --from -", input=json.dumps(line)).stderr
+    assert shell.export()[0]["values"] == {"yield": 5, "impurity": 1}
 
 
 def test_a_plan_is_not_applied_over_another_revision(begun):

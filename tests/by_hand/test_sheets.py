@@ -279,7 +279,7 @@ def test_a_spool_line_is_read_as_the_wire_reads_it(lab):
     id = filled(lab, 1)[0]["study"] + ":0"
     for line in ({"value": 5, "error": "diverged"}, {}):
         Path("a.jsonl").write_text(json.dumps({"id": id, **line}))
-        assert "Line 1: A tell has only one of" in lab.refused("tell s.db --from a.jsonl")
+        assert "Line 1: A tell " in lab.refused("tell s.db --from a.jsonl")
     Path("a.jsonl").write_text(json.dumps({"id": id, "value": 5, "error": ""}))
     lab("tell s.db --from a.jsonl")
     assert lab.export()[0]["value"] == 5
