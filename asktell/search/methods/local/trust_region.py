@@ -30,10 +30,9 @@ class Settings:
 
     max_variables: int = 12  # With more, a fit takes too long.
     first_radius: float = 0.1  # Share of a range, at most.
-    first_rise: float = 0.1  # Of the model at the first radius, as a share of what is left to gain.
     axes: tuple[float, float] = (1e-11, 0.5)  # Shares of a range.
     max_aspect: float = 1e7
-    rows: int = 1000  # The latest results, among which the nearest are fitted:
+    rows: int = 400  # The latest results, among which the nearest are fitted:
     surplus: float = 1.45  # this many for each coefficient,
     max_points: int = 100  # up to this number.
     twins: float = 0.01  # Results closer than this to the one before are a gradient's probes.
@@ -56,8 +55,10 @@ class Settings:
     doubt: float = 0.03  # Share of it: poor steps that gain less hint at ripple.
     patience: int = 3  # Steps of the state that gain less than the noise, before it stalls.
     blocked: int = 3  # Steps in one of those that fail or break something, before it stalls.
-    awaited: float = 0.5  # Share of the workers whose answers a step waits for.
-    scatter: float = 0.5  # Of spare workers' points around the step.
+    turn: int = 10  # Steps of the state, after which a descent takes over,
+    quick: float = 0.1  # unless the gains fall by this factor in `patience` steps,
+    workers: int = 2  # or there are more workers than this for each variable.
+    scatter: float = 0.3  # Of spare workers' points around the step.
 
 
 SETTINGS = Settings()
@@ -68,43 +69,48 @@ class TrustRegion:
         self._state = state
         size = len(state.variables)
         self._site = Site(state.context, state.variables, state.at)
-        curvatures, axes = np.linalg.eigh(np.eye(size) if state.hessian is None else state.hessian)
-        rise = SETTINGS.first_rise * state.scale / state.unit
-        longest = min(state.radius, SETTINGS.first_radius)
-        self._set_axes(axes * np.fmin(np.sqrt(2 * rise / np.abs(curvatures)), longest))
+        self._set_axes(np.eye(size) * min(state.radius, SETTINGS.first_radius))
         # Of the values divided by the state's unit, in the variables.
         self._hessian: Array = np.zeros((size, size))
         # By how much the latest steps missed their predictions.
         self._misses: deque[float] = deque([math.inf], maxlen=size + 3)
-        self._rounds: deque[Round] = deque(maxlen=8)
-        self._spent = self._blocked = self._mended = self._idle = 0
+        self._rounds: deque[Round] = deque(maxlen=state.context.problem.width)
+        self._spent = self._blocked = self._mended = 0
+        self._first_row = len(state.context.history)
         self._is_poor = False
         self._gradient: Array = np.zeros(size)
 
-    def run(self, steps: float = math.inf) -> Rounds[Ending | None]:
-        """Returns None after `steps` of the state's steps. Each is many steps of this method."""
+    def run(self) -> Rounds[Ending | None]:
+        """None if it leaves the rest to a descent. Progress is judged in the state's steps."""
         state, size = self._state, len(self._state.variables)
-        self._site = Site(state.context, state.variables, state.at)
-        if not self._spent:
-            known = int((self._nearest()[2] < SETTINGS.near**2).sum())
-            star = [self._inside(z) for z in (*np.eye(size), *-np.eye(size))][known:]
-            yield from self._visit(star, len(star)) if star else ()
-        while steps > 0:
-            origin, self._blocked = state.at, 0
-            end = self._spent + (size + 2) * max(state.context.problem.width // size, 1)
-            while self._spent < end:
+        width, begun = state.context.problem.width, len(state.gains)
+        known = int((self._nearest()[2] < SETTINGS.near**2).sum())
+        if star := [self._inside(z) for z in (*np.eye(size), *-np.eye(size))][known:]:
+            yield from self._visit(star)
+        idle = 0
+        while idle < SETTINGS.patience and self._blocked < SETTINGS.blocked:
+            before, self._blocked, self._spent = state.at.value, 0, 0
+            while self._spent <= size + width:
                 if ending := (yield from self._step()):
                     return ending
-            gain, steps = origin.value - state.at.value, steps - 1
+            gain = before - state.at.value
+            idle = 0 if gain > self._noise else idle + 1
             is_doubtful = gain < min(SETTINGS.doubt * state.scale, sum(self._misses))
             if is_doubtful and (yield from state.finds_ripple()):
                 continue
-            self._idle = 0 if gain > self._noise else self._idle + 1
-            if self._idle >= SETTINGS.patience or self._blocked >= SETTINGS.blocked:
-                return "stalled"
             if gain and (ending := state.verdict(gain, state.at, self._gradient * state.unit)):
                 return ending
-        return None
+            latest, earlier = (
+                state.gains[-SETTINGS.patience :],
+                state.gains[-2 * SETTINGS.patience : -SETTINGS.patience],
+            )
+            is_slow = len(state.gains) >= begun + SETTINGS.turn and sum(
+                latest
+            ) > SETTINGS.quick * sum(earlier)
+            # Differences make poor use of rippled values, and of more workers than variables.
+            if is_slow and not state.noise.measured and width <= SETTINGS.workers * size:
+                return None
+        return "stalled"
 
     @property
     def hessian(self) -> Array | None:
@@ -137,7 +143,7 @@ class TrustRegion:
             if spreads[0] < SETTINGS.least_spread**2 and self._mended < len(step):
                 side = -math.copysign(SETTINGS.mending, sides[:, 0] @ model.gradient) * sides[:, 0]
                 self._is_poor, self._mended = False, self._mended + 1
-                if (yield from self._visit([self._inside(side)], 1)) == math.inf:
+                if (yield from self._visit([self._inside(side)])) == math.inf:
                     self._set_axes(SETTINGS.retreat * self._axes)
                 return None
         is_still = np.abs(self._axes @ step).max() < SETTINGS.axes[0]
@@ -146,8 +152,7 @@ class TrustRegion:
         if self._is_poor:
             factor, self._is_poor, self._mended = SETTINGS.shrink, False, 0
         else:
-            awaited = math.ceil(SETTINGS.awaited * state.context.problem.width)
-            value = yield from self._visit([step], awaited)
+            value = yield from self._visit([step])
             if value is not None and math.isfinite(value):
                 self._misses.append(abs(before - promised - value))
             (poor, good), (fair, least) = SETTINGS.ratios, SETTINGS.least_factors
@@ -171,8 +176,10 @@ class TrustRegion:
             is_usable &= ~np.delete(offsets, state.variables, axis=1).any(axis=1)
             offsets = offsets[:, state.variables]
         points = offsets @ self._inverse.T
-        squares, gaps = np.einsum("ij,ij->i", points, points), points[1:] - points[:-1]
-        is_usable[1:] &= np.einsum("ij,ij->i", gaps, gaps) > SETTINGS.twins**2
+        squares = np.einsum("ij,ij->i", points, points)
+        if (earlier := len(points) - (len(history) - self._first_row)) > 1:
+            gaps = np.diff(points[:earlier], axis=0)
+            is_usable[1:earlier] &= np.einsum("ij,ij->i", gaps, gaps) > SETTINGS.twins**2
         rows = np.flatnonzero(is_usable & (squares > 0))
         count = int(SETTINGS.surplus * coefficient_count(points.shape[1])) + 2
         rows = rows[np.argsort(squares[rows])[: min(count, SETTINGS.max_points)]]
@@ -215,7 +222,7 @@ class TrustRegion:
         lost = np.abs(self._site.here + np.outer([1, -0.5], self._axes @ z) - 0.5).max(axis=1)
         return z if lost[0] <= max(lost[1], 0.5) else -z / 2
 
-    def _visit(self, steps: list[Array], awaited: int) -> Rounds[float | None]:
+    def _visit(self, steps: list[Array]) -> Rounds[float | None]:
         """Move to the best answer. Returns the first step's cost, or None if it is still out."""
         state, site, axes = self._state, self._site, self._axes
 
@@ -227,7 +234,7 @@ class TrustRegion:
 
         points = (site.moved((axes @ z)[None])[0].clip(0, 1) for z in offered())
         self._rounds.append(round := Round(DESCENT, points, len(steps)))
-        while len(round.answers) < awaited:
+        while len(round.answers) < len(steps):
             yield round
         self._spent += round.taken
         first = round.answers.get(0)
