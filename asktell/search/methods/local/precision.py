@@ -53,6 +53,10 @@ class Noise:
         if all(abs(value) < 1e38 and float(np.float32(value)) == value for value in values):
             self._relative = SETTINGS.deviation * float(np.finfo(np.float32).eps)
 
+    @property
+    def is_exact(self) -> bool:
+        return self._digits == math.inf and self._relative == EPSILON and not self.measured
+
     def rounding(self, value: float) -> float:
         exponent = math.floor(math.log10(abs(value) or 1e-300)) + 1
         cell = 10.0 ** (exponent - self._digits)

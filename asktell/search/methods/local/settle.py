@@ -9,6 +9,7 @@ from dataclasses import dataclass
 
 from asktell.search.methods.local import trust_region
 from asktell.search.methods.local.descent import Descent
+from asktell.search.methods.local.precision import Noise
 from asktell.search.methods.local.state import Ending, State
 from asktell.search.methods.local.trust_region import TrustRegion
 from asktell.search.runtime.rounds import Rounds
@@ -19,6 +20,7 @@ class Settings:
     """Tuned on the tuning problems of the `inexact` suite. Steps are those of the `State`."""
 
     meagre: float = 0.2  # Share of what is left to gain. A cramped step with less hints at ripple.
+    softening: float = 0.01  # Of the trust region's Hessian: BFGS is slow to unlearn a high one.
     notable: float = 0.01  # Share of it that a stalled method must have gained for another turn.
 
 
@@ -34,6 +36,9 @@ def settle(state: State) -> Rounds[Ending]:
         state.start_afresh()
         ending = yield from _in_turns(state)
     assert ending
+    if ending == "stalled" and state.noise.measured and state.is_leading and not state.is_bound:
+        state.noise = Noise(state.context.history)  # A kink or a wiggle can pass for ripple.
+        ending = yield from Descent(state).run()
     return ending
 
 
@@ -58,6 +63,8 @@ def _in_turns(state: State) -> Rounds[Ending | None]:
         if ending not in (None, "stalled"):
             break
         state.hessian = region.hessian
+        if state.hessian is not None and state.noise.is_exact:
+            state.hessian *= SETTINGS.softening
         ending = yield from Descent(state).run()
         if not before - state.at.value > SETTINGS.notable * state.scale:
             break

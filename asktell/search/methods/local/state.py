@@ -6,7 +6,7 @@ from typing import Literal, NamedTuple, TypeAlias
 
 import numpy as np
 
-from asktell.arrays import Array
+from asktell.arrays import Array, Point
 from asktell.search.context import Context
 from asktell.search.methods.local.precision import Noise
 from asktell.search.methods.local.site import Indices, Site
@@ -29,6 +29,10 @@ class Settings:
     short: float = 0.03  # if they move each variable less than this share of its range,
     meagre: float = 0.05  # and later ones if they gain less than this share of the depth.
     nonconvex: float = 0.5  # Share of the depth by which a point lies below the tangent plane.
+    least_creep: int = 45  # Steps. A search creeps if the last third of its steps gains
+    unabated: float = 0.5  # more than this share of what the third before did,
+    negligible: float = 3e-3  # yet less than this share of what is left to gain,
+    creep: float = 0.01  # and moves no variable by this share of its range.
     rows: int = 1000  # The latest results, among which such a point is sought.
 
 
@@ -66,6 +70,8 @@ class State:
         self.worth = np.zeros(len(start.constraints))
         self.ending: Ending = "flat"
         self._has_looked = False
+        self._typical = context.history.typical_value
+        self._trail: list[Point] = []
         self._start, self._record = start, self.to_beat
 
     @property
@@ -79,7 +85,7 @@ class State:
 
     @property
     def depth(self) -> float:
-        return abs(self.context.history.typical_value - self.at.value)
+        return abs(self._typical - self.at.value)
 
     @property
     def scale(self) -> float:
@@ -115,6 +121,7 @@ class State:
     def verdict(self, gain: float, origin: Outcome, gradient: Array) -> Ending | None:
         """Record a step from `origin`, where the slope was `gradient`. None if it is to go on."""
         self.gains.append(gain)
+        self._trail.append(self.at.point)
         steps, recent = len(self.gains), sum(self.gains[-SETTINGS.recent_steps :])
         if sum(self.gains[-2:]) < self.goal.precision and not self.at.violation:
             return "converged"
@@ -127,6 +134,8 @@ class State:
         is_hopeless = self.at.value - SETTINGS.optimism * recent > self.to_beat
         if steps >= SETTINGS.recent_steps and is_hopeless:
             return "outdone"
+        if self._is_creeping():
+            return "stalled"
         is_done = self.is_part and steps >= SETTINGS.steps_of_a_part and not self.at.violation
         return "outdone" if is_done else None
 
@@ -138,6 +147,15 @@ class State:
         span = np.ptp(np.append(values, self.at.value))
         distance = np.linalg.norm(points - self.at.point, axis=1).max()
         return bool(np.sqrt(np.mean((gradient / span) ** 2)) * distance > SETTINGS.too_steep)
+
+    def _is_creeping(self) -> bool:
+        """Whether it gains next to nothing, gets nowhere, and shows no sign of converging."""
+        window = len(self.gains) // 3
+        if len(self.gains) < SETTINGS.least_creep or self.at.violation:
+            return False
+        latest, earlier = sum(self.gains[-window:]), sum(self.gains[-2 * window : -window])
+        is_meagre = SETTINGS.unabated * earlier < latest < SETTINGS.negligible * self.scale
+        return is_meagre and bool(np.abs(self._trail[-window] - self.at.point).max() < SETTINGS.creep)
 
     def _is_nonconvex(self, origin: Outcome, gradient: Array) -> bool:
         history, rows = self.context.history, slice(-SETTINGS.rows, None)

@@ -99,14 +99,11 @@ class TrustRegion:
             if is_doubtful and (yield from state.finds_ripple()):
                 continue
             if gain and (ending := state.verdict(gain, state.at, self._gradient * state.unit)):
-                return ending
-            latest, earlier = (
-                state.gains[-SETTINGS.patience :],
-                state.gains[-2 * SETTINGS.patience : -SETTINGS.patience],
-            )
-            is_slow = len(state.gains) >= begun + SETTINGS.turn and sum(
-                latest
-            ) > SETTINGS.quick * sum(earlier)
+                # A model's slope is too coarse to prove a function rough.
+                return None if ending == "rough" else ending
+            count = SETTINGS.patience
+            latest, earlier = sum(state.gains[-count:]), sum(state.gains[-2 * count : -count])
+            is_slow = len(state.gains) >= begun + SETTINGS.turn and latest > SETTINGS.quick * earlier
             # Differences make poor use of rippled values, and of more workers than variables.
             if is_slow and not state.noise.measured and width <= SETTINGS.workers * size:
                 return None
