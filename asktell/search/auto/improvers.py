@@ -9,6 +9,7 @@ from asktell.search.auto.probes import probe
 from asktell.search.context import UNLIMITED, Context
 from asktell.search.methods.cma_es.evolution import Evolution, unfold, usual_size
 from asktell.search.methods.cma_es.gaussian import Gaussian
+from asktell.search.methods.local.precision import Noise
 from asktell.search.methods.local.refine import refine
 from asktell.search.methods.sweeps import Pass, Sweeps
 from asktell.search.outcome import Outcome
@@ -45,12 +46,13 @@ def evolve_nearby(context: Context, constants: Constants) -> Rounds[None]:
 
 
 def solve_sum(context: Context, is_exact: bool) -> Rounds[None]:
-    """Unless the sum is exact, a profile is too soon out of date for more than one pass."""
+    """Unless the sum and its values are exact, a profile is good for only one pass."""
     problem, best = context.problem, context.history.best
     if best is None:
         return
     sweeps = Sweeps(best, separable=True)
     series = [[each] for each in PASSES] if problem.width == 1 else [list(OVERLAPPING_PASSES)]
+    is_exact = is_exact and Noise(problem.history).is_exact
     for passes in series if is_exact else [[PASSES[0]]]:
         axes = context.rng.permutation(context.dimension).tolist()
         most = max(problem.remaining // len(axes), 3)

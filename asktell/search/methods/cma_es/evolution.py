@@ -17,7 +17,7 @@ from asktell.search.methods.cma_es.feasibility import Ranking, Screen
 from asktell.search.methods.cma_es.gaussian import MAX_CORRELATED, Gaussian
 from asktell.search.methods.cma_es.surrogate import Surrogate
 from asktell.search.methods.local.levels import descend
-from asktell.search.methods.local.state import Goal
+from asktell.search.methods.local.state import Stopping
 from asktell.search.outcome import Outcome, merit
 from asktell.search.runtime.rounds import Round, Rounds
 
@@ -231,6 +231,6 @@ class Evolution:
         if best and np.abs(best.point - start.point).max() < CONSTANTS.handover_reach:
             start = best
         # Not `refine`, which may itself go on with an evolution.
-        run = yield from descend(context, start, CONSTANTS.handover_radius, Goal())
+        run = yield from descend(context, start, CONSTANTS.handover_radius, Stopping())
         self.best = min(self.best or run.at, run.at, key=merit)
         self._is_finished = run.ending in ("converged", "outdone")

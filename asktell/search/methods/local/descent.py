@@ -24,7 +24,7 @@ from asktell.search.runtime.rounds import Rounds
 
 
 @dataclass(frozen=True)
-class Settings:
+class Constants:
     """Tuned on BBOB's instances 1 to 5, and the tuning problems of the `inexact` suite."""
 
     many_workers: int = 4  # From here on a wait costs more than slopes at a wrong guess do.
@@ -36,7 +36,7 @@ class Settings:
     bound_steps: tuple[int, int] = (50, 20)  # The most along a boundary: fixed, and a variable.
 
 
-SETTINGS = Settings()
+CONSTANTS = Constants()
 
 
 class Descent:
@@ -59,7 +59,7 @@ class Descent:
 
     @property
     def is_cramped(self) -> bool:
-        return bool(np.abs(self._move).max() < SETTINGS.cramped)
+        return bool(np.abs(self._move).max() < CONSTANTS.cramped)
 
     def run(self) -> Rounds[Ending]:
         while not (ending := (yield from self.step())):
@@ -88,9 +88,9 @@ class Descent:
         gain = abs(origin.value - found.value) + abs(prices)
         if ending := state.verdict(gain, origin, model.gradient * model.unit):
             return ending
-        if not state.is_bound and np.abs(self._move).max() < SETTINGS.least_step:
+        if not state.is_bound and np.abs(self._move).max() < CONSTANTS.least_step:
             return "converged"
-        fixed, each = SETTINGS.bound_steps
+        fixed, each = CONSTANTS.bound_steps
         return "stalled" if boundary.steps > fixed + each * len(state.variables) else None
 
     def _updated_model(self) -> Rounds[Lagrangian | Ending]:
@@ -108,7 +108,7 @@ class Descent:
         if state.hessian is None:
             state.unit = float(np.abs(slopes[0]).max()) or 1.0
             state.first_slope = slopes[0] / state.unit
-            if state.goal.cautious and not state.at.violation and state.is_too_steep(slopes[0]):
+            if state.stop.cautious and not state.at.violation and state.is_too_steep(slopes[0]):
                 return "rough"
             steepness = float(np.sqrt(np.mean(state.first_slope**2))) or 1.0
             state.hessian = np.eye(slopes.shape[1]) * steepness / state.radius
@@ -132,8 +132,8 @@ class Descent:
 
     def _look_closer(self) -> Rounds[Ending | None]:
         """After a step that gained nothing: longer or central differences, or else the end."""
-        value, (before, after) = self._state.at.value, SETTINGS.exact
-        hidden = SETTINGS.hidden * self._state.noise.rounding(value)
+        value, (before, after) = self._state.at.value, CONSTANTS.exact
+        hidden = CONSTANTS.hidden * self._state.noise.rounding(value)
         if self._promised < max(
             hidden, (after if self._central else before) * EPSILON * abs(value)
         ):
@@ -151,7 +151,7 @@ class Descent:
             return False
         self._may_measure_noise = False
         mixture = self._stencil().moves.sum(axis=0)
-        spacing = SETTINGS.noise_spacing * math.hypot(*mixture) / len(mixture) ** 0.5
+        spacing = CONSTANTS.noise_spacing * math.hypot(*mixture) / len(mixture) ** 0.5
         return (yield from state.noise.measure(site, mixture, spacing))
 
     def _next_point(self, model: Lagrangian) -> Rounds[Outcome | Ending]:
@@ -181,7 +181,7 @@ class Descent:
     def _slopes_ahead(self, line: LineSearch, slope: float) -> Rounds[tuple[Outcome, Array] | None]:
         """Many workers take the differences at the line search's guess, while they try it."""
         state, at = self._state, self._state.at
-        if state.context.problem.width < SETTINGS.many_workers or not state.gains or self._central:
+        if state.context.problem.width < CONSTANTS.many_workers or not state.gains or self._central:
             return None
         yield from line.search(rounds=1)
         if line.guess is None:

@@ -20,7 +20,7 @@ from asktell.search.runtime.rounds import Round, Rounds
 
 
 @dataclass(frozen=True)
-class Settings:
+class Constants:
     """Lengths are shares of a range. Tuned on the tuning problems of the `inexact` suite."""
 
     share: float = 1e-4  # Of the expected step,
@@ -33,7 +33,7 @@ class Settings:
     most_probes: int = 6  # For each variable, where probes keep failing.
 
 
-SETTINGS = Settings()
+CONSTANTS = Constants()
 
 
 class Stencil:
@@ -49,19 +49,19 @@ class Stencil:
 
         def lengths(curvatures: Array) -> Array:
             curvatures = curvatures.clip(1e-16 * curvatures.max())
-            wanted = SETTINGS.share * np.sqrt(2 * gain / state.unit / curvatures)
-            least = SETTINGS.clearance * np.sqrt(noise / state.unit / curvatures)
-            usual = np.fmin(wanted if gain else math.inf, SETTINGS.usual)
-            found: Array = np.fmax(usual, least).clip(*SETTINGS.lengths)
+            wanted = CONSTANTS.share * np.sqrt(2 * gain / state.unit / curvatures)
+            least = CONSTANTS.clearance * np.sqrt(noise / state.unit / curvatures)
+            usual = np.fmin(wanted if gain else math.inf, CONSTANTS.usual)
+            found: Array = np.fmax(usual, least).clip(*CONSTANTS.lengths)
             return found
 
         axes = np.diag(np.where(here > 0.5, -1.0, 1.0))
         if state.hessian is None:
-            curvatures = np.full(size, SETTINGS.first_curvature * (state.scale / state.unit))
+            curvatures = np.full(size, CONSTANTS.first_curvature * (state.scale / state.unit))
         else:
             # A variable on a grid or next to a bound keeps its own axis.
             curvatures = state.hessian.diagonal().copy()
-            is_inner = np.minimum(here, 1 - here) > np.maximum(lengths(curvatures), SETTINGS.usual)
+            is_inner = np.minimum(here, 1 - here) > np.maximum(lengths(curvatures), CONSTANTS.usual)
             inner = np.flatnonzero(is_inner & (site.cells == 0))
             block = np.ix_(inner, inner)
             curvatures[inner], turned = np.linalg.eigh(state.hessian[block])
@@ -73,7 +73,7 @@ class Stencil:
         self.moves = axes * spans[:, None]
         self._inverse = axes.T / spans
         if inward.any() or site.breaks_limits(self.moves).any():
-            length = max(float(np.median(spans)), SETTINGS.shortest_at_walls)
+            length = max(float(np.median(spans)), CONSTANTS.shortest_at_walls)
             self.moves = np.reshape(site.directions(length, inward), (-1, size))
             self.moves += 2 * length * inward
             self._inverse = np.linalg.pinv(self.moves)
@@ -92,7 +92,7 @@ class Stencil:
         stage = BOUNDARY if self._state.is_bound else DESCENT
         round = Round(stage, self._probes(central, rival is None), count * (1 + central))
         outcomes, answered, found = [] if rival else [site.at], 0, None
-        while answered < SETTINGS.most_probes * count:
+        while answered < CONSTANTS.most_probes * count:
             yield round
             answers = list(round.answers.values())
             round.answers.clear()
@@ -102,7 +102,7 @@ class Stencil:
             outcomes += filter(site.is_usable, answers)
             if len(outcomes) > round.needed:
                 found, magnification = self._fit(outcomes, central)
-                if magnification < SETTINGS.magnification:
+                if magnification < CONSTANTS.magnification:
                     break
         if found is None and len(outcomes) > 1:
             found, _ = self._fit(outcomes, central=False)

@@ -20,7 +20,7 @@ BLUR = 1e-9
 
 
 @dataclass(frozen=True)
-class Settings:
+class Constants:
     """Tuned on BBOB and bbob-constrained, instances 1 to 5, unless a source is given."""
 
     damping: float = 0.2  # Of the expected curvature, stands for a negative one (Powell 1978).
@@ -32,7 +32,7 @@ class Settings:
     shortness: float = 1e-3  # The weight of a step's length, if no step meets all constraints.
 
 
-SETTINGS = Settings()
+CONSTANTS = Constants()
 
 
 class Step(NamedTuple):
@@ -66,11 +66,11 @@ class Lagrangian:
         if not expected > 0:
             return
         # BFGS is slow to unlearn curvature that is too high, so all of it shrinks (Al-Baali).
-        shrink = min(1.0, max(measured / expected, SETTINGS.shrink))
+        shrink = min(1.0, max(measured / expected, CONSTANTS.shrink))
         # Along a boundary the Lagrangian is often nearly flat or concave across it.
-        least = SETTINGS.bound_damping * shrink * expected if multipliers.any() else 0.0
+        least = CONSTANTS.bound_damping * shrink * expected if multipliers.any() else 0.0
         if measured <= least:
-            least = least or SETTINGS.damping * expected
+            least = least or CONSTANTS.damping * expected
             share = (expected - least) / (expected - measured)
             change, measured = share * change + (1 - share) * pushed, least
         kept = self.hessian - pushed[:, None] * (pushed / expected)
@@ -92,7 +92,7 @@ class Lagrangian:
         blur[len(sloped) : -2 * size] = BLUR * walls.is_total * np.abs(walls.normals).sum(axis=1)
         if self._root is None:
             curvatures, axes = np.linalg.eigh(self.hessian)
-            least = SETTINGS.least_curvature * np.abs(self.gradient).max()
+            least = CONSTANTS.least_curvature * np.abs(self.gradient).max()
             self._root = axes / np.sqrt(curvatures.clip(max(least, 1e-14 * curvatures[-1], 1e-100)))
         free = -self._root @ (self.gradient @ self._root)
         if found := nearest(normals @ self._root, room - normals @ free, blur):
@@ -104,14 +104,14 @@ class Lagrangian:
             return Step(move.clip(low, high), found.multipliers[: -2 * size])
         broken = np.flatnonzero(sloped & (constraints > 0))
         slack = np.zeros((len(room), len(broken)))
-        slack[broken, np.arange(len(broken))] = -SETTINGS.shortness * self.steepness[broken]
+        slack[broken, np.arange(len(broken))] = -CONSTANTS.shortness * self.steepness[broken]
         found = nearest(np.hstack([normals, slack]), room, blur)
         return found and Step(found.point[:size].clip(low, high), None)
 
     def set_prices(self, multipliers: Array) -> None:
         """Powell's rule: a price follows its multiplier up at once, and down by halves."""
-        least = SETTINGS.least_price * np.abs(self.gradient).max() / self._divisors
-        wanted = np.maximum(SETTINGS.price * multipliers[: len(least)], least)
+        least = CONSTANTS.least_price * np.abs(self.gradient).max() / self._divisors
+        wanted = np.maximum(CONSTANTS.price * multipliers[: len(least)], least)
         self._prices = np.maximum(wanted, (self._prices + wanted) / 2)
 
     def penalty(self, constraints: Array) -> float:

@@ -11,14 +11,14 @@ import numpy as np
 from asktell.search.context import UNLIMITED, Context
 from asktell.search.methods.local.settle import settle
 from asktell.search.methods.local.site import BOUNDARY
-from asktell.search.methods.local.state import Goal, State
+from asktell.search.methods.local.state import State, Stopping
 from asktell.search.methods.sweeps import Pass, Sweeps
 from asktell.search.outcome import Outcome
 from asktell.search.runtime.rounds import Rounds, gather, relay
 
 
 @dataclass(frozen=True)
-class Settings:
+class Constants:
     """Tuned on bbob-mixint's instances 1 to 5, and the `constraints` suite's tuning problems."""
 
     fine: int = 32  # Levels from which an ordered variable has slopes.
@@ -29,29 +29,29 @@ class Settings:
     trials: int = 3  # Neighbours that are followed up.
 
 
-SETTINGS = Settings()
+CONSTANTS = Constants()
 
 
-def descend(context: Context, start: Outcome, radius: float, goal: Goal) -> Rounds[State]:
+def descend(context: Context, start: Outcome, radius: float, stop: Stopping) -> Rounds[State]:
     """The state at the end of a local search."""
     domain = context.problem.domain
-    is_fine = (domain.levels >= SETTINGS.fine) & ~domain.unordered
-    state = State(context, start, np.flatnonzero(is_fine | (domain.levels == 0)), radius, goal)
+    is_fine = (domain.levels >= CONSTANTS.fine) & ~domain.unordered
+    state = State(context, start, np.flatnonzero(is_fine | (domain.levels == 0)), radius, stop)
     if not len(state.variables):
         return state
-    if domain.levels.any() and not goal.cautious:
-        state.goal = goal._replace(precision=SETTINGS.precision * state.depth)
+    if domain.levels.any() and not stop.cautious:
+        state.stop = stop._replace(precision=CONSTANTS.precision * state.depth)
     state.ending = yield from settle(state)
-    if not domain.levels.any() or (goal.cautious and state.ending in ("rough", "flat")):
+    if not domain.levels.any() or (stop.cautious and state.ending in ("rough", "flat")):
         return state
-    goal = goal._replace(cautious=False)
-    is_settled = state.goal.precision <= goal.precision and not is_fine.any()
+    stop = stop._replace(cautious=False)
+    is_settled = state.stop.precision <= stop.precision and not is_fine.any()
     if not state.is_bound and not state.at.violation:
         found = yield from _swept(context, state.at, radius)
         is_settled &= found is state.at
         state.at = found
     if not is_settled:
-        state = yield from _settled(context, state.at, radius, goal)
+        state = yield from _settled(context, state.at, radius, stop)
     while state.is_bound and not state.at.violation:
         if (better := (yield from _along_boundary(state))) is None:
             break
@@ -59,9 +59,9 @@ def descend(context: Context, start: Outcome, radius: float, goal: Goal) -> Roun
     return state
 
 
-def _settled(context: Context, start: Outcome, radius: float, goal: Goal) -> Rounds[State]:
+def _settled(context: Context, start: Outcome, radius: float, stop: Stopping) -> Rounds[State]:
     """With the levels held."""
-    state = State(context, start, np.flatnonzero(context.problem.domain.levels == 0), radius, goal)
+    state = State(context, start, np.flatnonzero(context.problem.domain.levels == 0), radius, stop)
     state.ending = (yield from settle(state)) if len(state.variables) else "converged"
     return state
 
@@ -69,21 +69,23 @@ def _settled(context: Context, start: Outcome, radius: float, goal: Goal) -> Rou
 def _swept(context: Context, start: Outcome, radius: float) -> Rounds[Outcome]:
     """Sweeps take turns with descents, until the levels stay as they are."""
     discrete = np.flatnonzero(context.problem.domain.levels)
-    for _ in range(SETTINGS.turns if start.value < np.inf else 0):
+    for _ in range(CONSTANTS.turns if start.value < np.inf else 0):
         sweeps = Sweeps(start, separable=False)
         axes = context.rng.permutation(discrete).tolist()
-        yield from relay(sweeps.sweep(axes, [SETTINGS.sweep]), context.child(UNLIMITED))
+        yield from relay(sweeps.sweep(axes, [CONSTANTS.sweep]), context.child(UNLIMITED))
         if sweeps.best is start:
             break
-        goal = Goal(SETTINGS.precision * abs(context.history.typical_value - sweeps.best.value))
-        start = (yield from _settled(context, sweeps.best, radius, goal)).at
+        stop = Stopping(
+            CONSTANTS.precision * abs(context.history.typical_value - sweeps.best.value)
+        )
+        start = (yield from _settled(context, sweeps.best, radius, stop)).at
     return start
 
 
 def _along_boundary(state: State) -> Rounds[State | None]:
     """The multipliers say what a neighbour is worth once the continuous variables have adapted."""
     context, at, domain = state.context, state.at, state.context.problem.domain
-    axes = context.rng.permutation(np.flatnonzero(domain.levels))[: SETTINGS.axes]
+    axes = context.rng.permutation(np.flatnonzero(domain.levels))[: CONSTANTS.axes]
     moves = np.zeros((len(axes), context.dimension))
     moves[np.arange(len(axes)), axes] = 1 / domain.levels[axes]
     points = domain.snap(at.point + np.vstack([moves, -moves]))
@@ -94,11 +96,11 @@ def _along_boundary(state: State) -> Rounds[State | None]:
     joint = at.point + sum(each.point - at.point for each in neighbours)
     if len(neighbours) > 1:
         neighbours = [*(yield from gather(BOUNDARY, [joint])), *neighbours]
-    for start in neighbours[: SETTINGS.trials]:
+    for start in neighbours[: CONSTANTS.trials]:
         best = state
         while True:
-            goal = Goal(state.goal.precision, to_beat=best.at.cost)
-            other = yield from _settled(context, start, state.radius, goal)
+            stop = Stopping(state.stop.precision, to_beat=best.at.cost)
+            other = yield from _settled(context, start, state.radius, stop)
             if not other.at.cost < best.at.cost:
                 break
             best = other

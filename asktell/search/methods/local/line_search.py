@@ -3,6 +3,8 @@
 import math
 from dataclasses import dataclass
 
+import numpy as np
+
 from asktell.arrays import Array
 from asktell.search.methods.local.site import DESCENT
 from asktell.search.outcome import Outcome
@@ -10,7 +12,7 @@ from asktell.search.runtime.rounds import Round, Rounds
 
 
 @dataclass(frozen=True)
-class Settings:
+class Constants:
     """Tuned on BBOB's instances 1 to 5. All but the first two are multiples of a length tried."""
 
     content: float = 0.1  # It ends when its parabola promises less than this share more.
@@ -21,7 +23,7 @@ class Settings:
     max_stride: float = 30.0
 
 
-SETTINGS = Settings()
+CONSTANTS = Constants()
 
 
 class LineSearch:
@@ -33,24 +35,26 @@ class LineSearch:
         self.guess: float | None = 1.0
         self._start = start
         self._direction = direction
-        self._slope = slope
+        self._slope = np.float64(slope)  # Which may overflow, or divide by zero.
         self._noise = noise
         self._rounds: list[tuple[Round, list[float]]] = []
 
     def point_at(self, length: float) -> Array:
         return (self._start.point + length * self._direction).clip(0, 1)
 
-    def search(self, rounds: int = SETTINGS.max_rounds) -> Rounds[None]:
+    def search(self, rounds: int = CONSTANTS.max_rounds) -> Rounds[None]:
         while self.guess is not None and len(self._rounds) < rounds:
-            lengths = [self.guess * factor for factor in SETTINGS.alternatives]
-            self._rounds.append((Round(DESCENT, map(self.point_at, lengths)), lengths))
-            yield self._rounds[-1][0]
+            lengths = [self.guess * factor for factor in CONSTANTS.alternatives]
+            self._rounds.append((round := Round(DESCENT, map(self.point_at, lengths)), lengths))
+            while not round.answers:
+                yield round
             samples = self.samples
             for round, tried in self._rounds:
                 samples |= {tried[position]: each for position, each in round.answers.items()}
             self.best = min(samples.values(), key=lambda outcome: outcome.cost)
             rises = {length: each.cost - self._start.value for length, each in samples.items()}
-            self.guess = _next_length(rises, self._slope, self._noise)
+            guess = _next_length(rises, self._slope, self._noise)
+            self.guess = guess if guess and math.isfinite(guess) else None
 
 
 def _next_length(rises: dict[float, float], slope: float, noise: float) -> float | None:
@@ -61,9 +65,9 @@ def _next_length(rises: dict[float, float], slope: float, noise: float) -> float
     if best == 0:
         t, rise = lengths[1], rises[lengths[1]]
         if -slope * t < 4 * noise:  # A shorter step could not show its gain.
-            is_level = rises[lengths[-1]] < 4 * noise and lengths[-1] < SETTINGS.max_stride
-            return lengths[-1] * SETTINGS.stride if is_level else None
-        least, most = SETTINGS.backtrack
+            is_level = rises[lengths[-1]] < 4 * noise and lengths[-1] < CONSTANTS.max_stride
+            return lengths[-1] * CONSTANTS.stride if is_level else None
+        least, most = CONSTANTS.backtrack
         return t * min(max(-slope * t / (2 * (rise - slope * t)), least), most)
     is_last = best == len(lengths) - 1
     if best == 1:
@@ -77,9 +81,9 @@ def _next_length(rises: dict[float, float], slope: float, noise: float) -> float
     if not math.isfinite(curvature):
         return None
     if curvature <= 0:
-        return t * SETTINGS.stride if is_last and here < 0 else None
-    if here * here / (4 * curvature) < noise - SETTINGS.content * rise:
+        return t * CONSTANTS.stride if is_last and here < 0 else None
+    if here * here / (4 * curvature) < noise - CONSTANTS.content * rise:
         return None
     vertex = t - here / (2 * curvature)
-    upper = t * SETTINGS.max_stride if is_last else (t + lengths[best + 1]) / 2
+    upper = t * CONSTANTS.max_stride if is_last else (t + lengths[best + 1]) / 2
     return min(max(vertex, (t + lengths[best - 1]) / 2), upper)

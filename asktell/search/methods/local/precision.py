@@ -19,7 +19,7 @@ EPSILON = 2e-16
 
 
 @dataclass(frozen=True)
-class Settings:
+class Constants:
     values: tuple[int, int] = (3, 12)  # The fewest and most distinct values that show the grid.
     max_digits: int = 13  # Values with more are taken as exact.
     deviation: float = 12**-0.5  # Of an error that is uniform within one cell of the grid.
@@ -29,17 +29,18 @@ class Settings:
     widest: float = 0.005  # The table's spacing at most, as a share of a range.
     # More noise than these shares of the values, or of their span, is the function's ruggedness.
     most: tuple[float, float] = (0.02, 0.1)
+    slight: float = 3e-4  # Share of the values.
     news: float = 10.0  # A measurement counts if it is this many times the level assumed.
 
 
-SETTINGS = Settings()
+CONSTANTS = Constants()
 
 
 class Noise:
     """Standard deviations of a value's error. Measured noise is taken to shrink with the value."""
 
     def __init__(self, history: History) -> None:
-        fewest, most = SETTINGS.values
+        fewest, most = CONSTANTS.values
         latest = dict.fromkeys(history.values[: -4 * most : -1].tolist())
         values = [value for value in latest if 0 < abs(value) < math.inf][:most]
         self._digits, self._relative = math.inf, EPSILON
@@ -48,29 +49,34 @@ class Noise:
         if len(values) < fewest:
             return
         printed = [Decimal(repr(value)).normalize().as_tuple() for value in values]
-        if (digits := max(len(each.digits) for each in printed)) <= SETTINGS.max_digits:
+        if (digits := max(len(each.digits) for each in printed)) <= CONSTANTS.max_digits:
             self._digits = digits
         if all(abs(value) < 1e38 and float(np.float32(value)) == value for value in values):
-            self._relative = SETTINGS.deviation * float(np.finfo(np.float32).eps)
+            self._relative = CONSTANTS.deviation * float(np.finfo(np.float32).eps)
 
     @property
     def is_exact(self) -> bool:
         return self._digits == math.inf and self._relative == EPSILON and not self.measured
 
+    @property
+    def is_slight(self) -> bool:
+        """Whether any ripple is as small as the wiggles that short differences follow well."""
+        return self.measured < CONSTANTS.slight * self._measured_at
+
     def rounding(self, value: float) -> float:
         exponent = math.floor(math.log10(abs(value) or 1e-300)) + 1
         cell = 10.0 ** (exponent - self._digits)
-        return max(SETTINGS.deviation * cell, self._relative * abs(value))
+        return max(CONSTANTS.deviation * cell, self._relative * abs(value))
 
     def level(self, value: float) -> float:
         return max(self.rounding(value), self.measured * min(abs(value) / self._measured_at, 1))
 
     def measure(self, site: Site, direction: Array, spacing: float = math.inf) -> Rounds[bool]:
         """Whether a table along `direction` shows more noise than was assumed."""
-        count, value = SETTINGS.table, site.at.value
+        count, value = CONSTANTS.table, site.at.value
         if site.cells.any() or not (length := math.hypot(*direction)) > 0:
             return False
-        way = count * min(spacing, SETTINGS.widest) * direction / length
+        way = count * min(spacing, CONSTANTS.widest) * direction / length
         way = max(
             site.within(way), site.within(-way), key=lambda each: round(math.hypot(*each), 15)
         )
@@ -80,12 +86,12 @@ class Noise:
             return False
         lower, found = (
             size * math.sqrt(np.mean(np.diff(values / size, k) ** 2) / math.comb(2 * k, k))
-            for k in (SETTINGS.order - 1, SETTINGS.order)
+            for k in (CONSTANTS.order - 1, CONSTANTS.order)
         )
         first = self._history.values[:6]
         span = float(np.ptp(np.append(first[first < math.inf], value)))
-        least = max(SETTINGS.news * self.level(size), SETTINGS.agreement * lower)
-        if not least < found < min(SETTINGS.most[0] * size, SETTINGS.most[1] * span):
+        least = max(CONSTANTS.news * self.level(size), CONSTANTS.agreement * lower)
+        if not least < found < min(CONSTANTS.most[0] * size, CONSTANTS.most[1] * span):
             return False
         self.measured, self._measured_at = found, size
         return True

@@ -11,7 +11,7 @@ from asktell.search.methods.cma_es.evolution import Evolution, unfold, usual_siz
 from asktell.search.methods.cma_es.gaussian import MAX_CORRELATED, Gaussian
 from asktell.search.methods.local.levels import descend
 from asktell.search.methods.local.site import DESCENT as STAGE
-from asktell.search.methods.local.state import Ending, Goal, State
+from asktell.search.methods.local.state import Ending, State, Stopping
 from asktell.search.outcome import Outcome, merit
 from asktell.search.runtime.rounds import Rounds
 
@@ -19,7 +19,7 @@ __all__ = ["STAGE", "Ending", "Refined", "refine"]
 
 
 @dataclass(frozen=True)
-class Settings:
+class Constants:
     """Tuned on BBOB's instances 1 to 5. Lengths are shares of a range."""
 
     radius: float = 0.25
@@ -27,7 +27,7 @@ class Settings:
     takeover_width: float = 1e-3  # The widest deviation of the evolution.
 
 
-SETTINGS = Settings()
+CONSTANTS = Constants()
 
 
 class Refined(NamedTuple):
@@ -41,7 +41,7 @@ def refine(
     context: Context,
     start: Outcome,
     *,
-    radius: float = SETTINGS.radius,
+    radius: float = CONSTANTS.radius,
     precision: float = 0.0,
     cautious: bool = False,
 ) -> Rounds[Refined]:
@@ -52,8 +52,8 @@ def refine(
     start shows no slope, and "stalled" if a slope leads no further. A `cautious` search ends as
     "rough" at the first signs of ruggedness.
     """
-    state = yield from descend(context, start, radius, Goal(precision, cautious))
-    is_on_ridge = state.ending == "stalled" and len(state.gains) >= SETTINGS.takeover_steps
+    state = yield from descend(context, start, radius, Stopping(precision, cautious))
+    is_on_ridge = state.ending == "stalled" and len(state.gains) >= CONSTANTS.takeover_steps
     is_best = state.is_leading and not state.is_bound
     if is_on_ridge and is_best and state.hessian is not None:
         found = yield from Evolution(context, _shaped_like(state, state.hessian)).run()
@@ -73,5 +73,5 @@ def _shaped_like(state: State, hessian: Array) -> Gaussian:
         covariance[np.ix_(state.variables, state.variables)] = (axes * variances) @ axes.T
         widths = np.sqrt(covariance.diagonal())
         shape = covariance / widths / widths[:, None]
-    widths *= SETTINGS.takeover_width / widths.max()
+    widths *= CONSTANTS.takeover_width / widths.max()
     return Gaussian(unfold(state.at.point), widths, usual_size(dimension), shape)

@@ -16,41 +16,39 @@ from asktell.search.runtime.rounds import Rounds
 
 
 @dataclass(frozen=True)
-class Settings:
+class Constants:
     """Tuned on the tuning problems of the `inexact` suite. Steps are those of the `State`."""
 
     meagre: float = 0.2  # Share of what is left to gain. A cramped step with less hints at ripple.
+    disproof: float = 10.0  # Times the ripple.
     softening: float = 0.01  # Of the trust region's Hessian: BFGS is slow to unlearn a high one.
     notable: float = 0.01  # Share of it that a stalled method must have gained for another turn.
 
 
-SETTINGS = Settings()
+CONSTANTS = Constants()
 
 
 def settle(state: State) -> Rounds[Ending]:
     """Move the state's variables until no method gains any more."""
     ending = yield from _in_turns(state)
-    is_end = ending in ("converged", "stalled") and state.is_leading and not state.goal.precision
+    is_end = ending in ("converged", "stalled") and state.is_leading and not state.stop.precision
     is_doubtful = ending == "rough" or (is_end and not state.is_bound)
     if ending is None or (is_doubtful and (yield from state.finds_ripple())):
         state.start_afresh()
         ending = yield from _in_turns(state)
     assert ending
-    if ending == "stalled" and state.noise.measured and state.is_leading and not state.is_bound:
-        state.noise = Noise(state.context.history)  # A kink or a wiggle can pass for ripple.
-        ending = yield from Descent(state).run()
     return ending
 
 
 def _in_turns(state: State) -> Rounds[Ending | None]:
     """None as soon as a ripple is found."""
     levels = state.context.problem.domain.levels[state.variables]
-    is_small = len(levels) <= trust_region.SETTINGS.max_variables and not levels.any()
+    is_small = len(levels) <= trust_region.CONSTANTS.max_variables and not levels.any()
     descent = Descent(state)
     while not (ending := (yield from descent.step())):
         if not descent.is_free or not state.is_leading:
             continue
-        is_meagre = state.gains[-1] < SETTINGS.meagre * state.scale
+        is_meagre = state.gains[-1] < CONSTANTS.meagre * state.scale
         if is_meagre and descent.is_cramped and (yield from state.finds_ripple()):
             return None
         if is_small:
@@ -62,10 +60,21 @@ def _in_turns(state: State) -> Rounds[Ending | None]:
         ending = yield from region.run()
         if ending not in (None, "stalled"):
             break
-        state.hessian = region.hessian
-        if state.hessian is not None and state.noise.is_exact:
-            state.hessian *= SETTINGS.softening
-        ending = yield from Descent(state).run()
-        if not before - state.at.value > SETTINGS.notable * state.scale:
+        ending = yield from _descent_after(region, state)
+        if not before - state.at.value > CONSTANTS.notable * state.scale:
             break
+    return ending
+
+
+def _descent_after(region: TrustRegion, state: State) -> Rounds[Ending]:
+    """With short differences. If they gain far more than a ripple, it was a kink or a wiggle."""
+    noise, value = state.noise, state.at.value
+    state.noise, state.hessian = Noise(state.context.history), region.hessian
+    if state.hessian is not None and state.noise.is_exact:
+        state.hessian *= CONSTANTS.softening
+    ending = yield from Descent(state).run()
+    if not state.noise.measured and value - state.at.value < CONSTANTS.disproof * noise.level(
+        value
+    ):
+        state.noise = noise
     return ending

@@ -21,7 +21,7 @@ from asktell.search.runtime.rounds import Rounds
 
 
 @dataclass(frozen=True)
-class Settings:
+class Constants:
     """Tuned on the `constraints` suite's tuning problems. Lengths are shares of a range."""
 
     least_radius: float = 1e-12
@@ -40,7 +40,7 @@ class Settings:
     edge_span: tuple[float, float] = (0.2, 1e-7)  # To measure edges again: of a step; the least.
 
 
-SETTINGS = Settings()
+CONSTANTS = Constants()
 
 
 class Boundary:
@@ -67,11 +67,11 @@ class Boundary:
 
     @property
     def is_failing(self) -> bool:
-        return self.failures >= SETTINGS.failures
+        return self.failures >= CONSTANTS.failures
 
     @property
     def is_rough(self) -> bool:
-        is_refused = self._refusals >= SETTINGS.refusals and not self._survey.edges
+        is_refused = self._refusals >= CONSTANTS.refusals and not self._survey.edges
         return is_refused and self._state.is_cramped
 
     def binds(self, model: Lagrangian, move: Array) -> bool:
@@ -89,11 +89,11 @@ class Boundary:
         is_clear = all(map(self.site.is_usable, tried))
         self.failures = max(self.failures - 0.5, 0) if is_clear else self.failures + 1
         size = float(np.abs(self.site.move_to(found.point)).max())
-        self.radius = min(max(SETTINGS.growth * size, self.radius), 1.0)
+        self.radius = min(max(CONSTANTS.growth * size, self.radius), 1.0)
 
     def move_on(self, move: Array) -> Rounds[Array]:
         """Follow the search to its new point. Returns the edges' normals' weighted change."""
-        state, flags, (share, least) = self._state, self.site.flags, SETTINGS.edge_span
+        state, flags, (share, least) = self._state, self.site.flags, CONSTANTS.edge_span
         self._survey = Survey(Site(state.context, state.variables, state.at), self._survey.edges)
         self.site.flags = flags
         span = max(share * float(np.linalg.norm(move)), least)
@@ -104,37 +104,37 @@ class Boundary:
         at, survey = self._state.at, self._survey
         noise = 4 * EPSILON * abs(at.value)
         self._state.is_bound, self.steps = True, self.steps + 1
-        for _ in range(SETTINGS.attempts + 2 * len(survey.edges)):
+        for _ in range(CONSTANTS.attempts + 2 * len(survey.edges)):
             step = self._solve(model, at.constraints, 0.0)
-            if step is None or self.radius < SETTINGS.least_radius:
+            if step is None or self.radius < CONSTANTS.least_radius:
                 break
             self._weigh(model, step)
             size, rise = float(np.abs(step.move).max()), model.rise(step.move)
             predicted = at.constraints + model.jacobian @ step.move
             expected = self._gain(model, step, Outcome(at.point, at.value + rise, predicted))
-            relief = SETTINGS.least_relief * min(model.distance(at.constraints), self.radius)
+            relief = CONSTANTS.least_relief * min(model.distance(at.constraints), self.radius)
             if step.multipliers is None and not expected > relief:
                 return "outdone"
-            if not at.violation and (size < SETTINGS.least_radius or not expected > noise):
+            if not at.violation and (size < CONSTANTS.least_radius or not expected > noise):
                 return "converged"
             [found] = yield from survey.site.visit([step.move])
             if found is None:
                 is_paid = survey.site.placed(step.move) is not None
                 self.failures += is_paid
                 if is_paid and not self.is_failing:
-                    self.radius = SETTINGS.retreat * size
+                    self.radius = CONSTANTS.retreat * size
                 elif is_paid and not self._state.is_leading:
                     return "outdone"  # Only the leader is worth the evaluations that an edge takes.
                 elif found := (yield from self._along_edge(model, step, expected, is_paid)):
                     return found
                 continue
             found = yield from self._corrected(model, step, found, expected)
-            gain, (taken, poor, good) = self._gain(model, step, found), SETTINGS.ratios
+            gain, (taken, poor, good) = self._gain(model, step, found), CONSTANTS.ratios
             is_mended = size < 1e-9 and at.violation and not found.violation
             if gain > max(taken * expected, 0) or is_mended:
                 self.failures -= 0.5 * (self.failures > 0 and not survey.edges)
                 if gain > good * expected:
-                    self.radius = min(max(SETTINGS.growth * size, self.radius), 1.0)
+                    self.radius = min(max(CONSTANTS.growth * size, self.radius), 1.0)
                 elif gain < poor * expected:
                     self.radius = size / 2
                 return found
@@ -142,7 +142,7 @@ class Boundary:
                 return "converged"
             self._refusals += 1
             vertex = expected / 2 / (expected - gain + 1e-300)
-            self.radius = size * float(np.clip(vertex, *SETTINGS.backtrack))
+            self.radius = size * float(np.clip(vertex, *CONSTANTS.backtrack))
         return "stalled"
 
     def _along_edge(
@@ -152,11 +152,11 @@ class Boundary:
         survey, known = self._survey, len(self._survey.edges)
         crossing, inside = yield from survey.way_back(step.move, is_paid)
         [found] = yield from survey.site.visit([crossing])
-        if found and self._gain(model, step, found) > SETTINGS.pulled_back[known > 0] * expected:
+        if found and self._gain(model, step, found) > CONSTANTS.pulled_back[known > 0] * expected:
             return found
         yield from survey.add(crossing, inside, float(np.linalg.norm(step.move)), is_paid)
         if len(survey.edges) <= known:
-            self.radius = SETTINGS.retreat * float(np.abs(step.move).max())
+            self.radius = CONSTANTS.retreat * float(np.abs(step.move).max())
         return None
 
     def _solve(self, model: Lagrangian, constraints: Array, depth: float) -> Step | None:
@@ -186,13 +186,13 @@ class Boundary:
         """Take the step again, knowing how the constraints bend along it, inward or outward."""
         at, site, latest = self._state.at, self.site, found
         ceiling = at.value + model.penalty(at.constraints) + 50 * EPSILON * abs(at.value)
-        for attempt in range(SETTINGS.corrections if step.multipliers is not None else 0):
-            is_short = self._state.promise(latest) < latest.value - SETTINGS.shortfall * expected
+        for attempt in range(CONSTANTS.corrections if step.multipliers is not None else 0):
+            is_short = self._state.promise(latest) < latest.value - CONSTANTS.shortfall * expected
             if not (latest.violation or is_short) or self._state.promise(latest) > ceiling:
                 break
             miss = model.distance(latest.constraints)
             bent = latest.constraints - model.jacobian @ site.move_to(latest.point)
-            again = self._solve(model, bent, (SETTINGS.overshoot * miss + EPSILON) * 4**attempt)
+            again = self._solve(model, bent, (CONSTANTS.overshoot * miss + EPSILON) * 4**attempt)
             if again is None or again.multipliers is None:
                 break
             [outcome] = yield from site.visit([again.move])

@@ -17,7 +17,7 @@ Ending: TypeAlias = Literal["converged", "stalled", "flat", "rough", "outdone"]
 
 
 @dataclass(frozen=True)
-class Settings:
+class Constants:
     """Tuned on BBOB's instances 1 to 5. The depth is the way down from a typical value."""
 
     max_variables: int = 300  # Of more, a search moves a random part,
@@ -36,10 +36,10 @@ class Settings:
     rows: int = 1000  # The latest results, among which such a point is sought.
 
 
-SETTINGS = Settings()
+CONSTANTS = Constants()
 
 
-class Goal(NamedTuple):
+class Stopping(NamedTuple):
     """When to stop; `refine` explains them. Without `to_beat`, the context's holds."""
 
     precision: float = 0.0
@@ -51,12 +51,17 @@ class State:
     """Where a local search stands. A step is a gradient's worth of evaluations."""
 
     def __init__(
-        self, context: Context, start: Outcome, variables: Indices, radius: float, goal: Goal
+        self,
+        context: Context,
+        start: Outcome,
+        variables: Indices,
+        radius: float,
+        stop: Stopping,
     ) -> None:
-        self.context, self.at, self.radius, self.goal = context, start, radius, goal
-        self.is_part = len(variables) > SETTINGS.max_variables
+        self.context, self.at, self.radius, self.stop = context, start, radius, stop
+        self.is_part = len(variables) > CONSTANTS.max_variables
         if self.is_part:
-            variables = np.sort(context.rng.choice(variables, SETTINGS.max_variables, False))
+            variables = np.sort(context.rng.choice(variables, CONSTANTS.max_variables, False))
         self.variables = variables
         self.noise = Noise(context.history)
         # The curvature learned so far, of the values divided by `unit`.
@@ -76,7 +81,7 @@ class State:
 
     @property
     def to_beat(self) -> float:
-        return self.context.to_beat if self.goal.to_beat is None else self.goal.to_beat
+        return self.context.to_beat if self.stop.to_beat is None else self.stop.to_beat
 
     @property
     def is_leading(self) -> bool:
@@ -95,7 +100,7 @@ class State:
     @property
     def is_cramped(self) -> bool:
         travelled = (self.at.point - self._start.point)[self.variables]
-        return bool(np.sqrt(np.mean(travelled**2)) < SETTINGS.short)
+        return bool(np.sqrt(np.mean(travelled**2)) < CONSTANTS.short)
 
     def finds_ripple(self) -> Rounds[bool]:
         """Look once for ripple, which misleads short differences.
@@ -122,21 +127,21 @@ class State:
         """Record a step from `origin`, where the slope was `gradient`. None if it is to go on."""
         self.gains.append(gain)
         self._trail.append(self.at.point)
-        steps, recent = len(self.gains), sum(self.gains[-SETTINGS.recent_steps :])
-        if sum(self.gains[-2:]) < self.goal.precision and not self.at.violation:
+        steps, recent = len(self.gains), sum(self.gains[-CONSTANTS.recent_steps :])
+        if sum(self.gains[-2:]) < self.stop.precision and not self.at.violation:
             return "converged"
         is_slow = self.is_cramped
-        if steps > SETTINGS.trial_steps:
-            is_slow = recent < SETTINGS.meagre * self.depth
-        is_judged = self.goal.cautious and is_slow and not self.is_bound
+        if steps > CONSTANTS.trial_steps:
+            is_slow = recent < CONSTANTS.meagre * self.depth
+        is_judged = self.stop.cautious and is_slow and not self.is_bound
         if is_judged and self._is_nonconvex(origin, gradient):
             return "rough"
-        is_hopeless = self.at.value - SETTINGS.optimism * recent > self.to_beat
-        if steps >= SETTINGS.recent_steps and is_hopeless:
+        is_hopeless = self.at.value - CONSTANTS.optimism * recent > self.to_beat
+        if steps >= CONSTANTS.recent_steps and is_hopeless:
             return "outdone"
         if self._is_creeping():
             return "stalled"
-        is_done = self.is_part and steps >= SETTINGS.steps_of_a_part and not self.at.violation
+        is_done = self.is_part and steps >= CONSTANTS.steps_of_a_part and not self.at.violation
         return "outdone" if is_done else None
 
     def is_too_steep(self, gradient: Array) -> bool:
@@ -146,18 +151,20 @@ class State:
             return False
         span = np.ptp(np.append(values, self.at.value))
         distance = np.linalg.norm(points - self.at.point, axis=1).max()
-        return bool(np.sqrt(np.mean((gradient / span) ** 2)) * distance > SETTINGS.too_steep)
+        return bool(np.sqrt(np.mean((gradient / span) ** 2)) * distance > CONSTANTS.too_steep)
 
     def _is_creeping(self) -> bool:
         """Whether it gains next to nothing, gets nowhere, and shows no sign of converging."""
         window = len(self.gains) // 3
-        if len(self.gains) < SETTINGS.least_creep or self.at.violation:
+        if len(self.gains) < CONSTANTS.least_creep or self.at.violation:
             return False
         latest, earlier = sum(self.gains[-window:]), sum(self.gains[-2 * window : -window])
-        is_meagre = SETTINGS.unabated * earlier < latest < SETTINGS.negligible * self.scale
-        return is_meagre and bool(np.abs(self._trail[-window] - self.at.point).max() < SETTINGS.creep)
+        is_meagre = CONSTANTS.unabated * earlier < latest < CONSTANTS.negligible * self.scale
+        return is_meagre and bool(
+            np.abs(self._trail[-window] - self.at.point).max() < CONSTANTS.creep
+        )
 
     def _is_nonconvex(self, origin: Outcome, gradient: Array) -> bool:
-        history, rows = self.context.history, slice(-SETTINGS.rows, None)
+        history, rows = self.context.history, slice(-CONSTANTS.rows, None)
         plane = origin.value + (history.points[rows] - origin.point)[:, self.variables] @ gradient
-        return bool((plane - history.values[rows]).max() > SETTINGS.nonconvex * self.depth)
+        return bool((plane - history.values[rows]).max() > CONSTANTS.nonconvex * self.depth)

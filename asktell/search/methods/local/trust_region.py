@@ -25,7 +25,7 @@ from asktell.search.runtime.rounds import Round, Rounds
 
 
 @dataclass(frozen=True)
-class Settings:
+class Constants:
     """Tuned on the tuning problems of the `inexact` suite. Lengths are in radii of the region."""
 
     max_variables: int = 12  # With more, a fit takes too long.
@@ -53,6 +53,7 @@ class Settings:
     widening: float = 1.5  # towards which an axis grows by this factor a step.
     most_ripple: float = 0.01  # Share of what is left to gain. Larger misses are the model's own.
     doubt: float = 0.03  # Share of it: poor steps that gain less hint at ripple.
+    idle: float = 0.3  # After a step of the state that gained no more than the noise.
     patience: int = 3  # Steps of the state that gain less than the noise, before it stalls.
     blocked: int = 3  # Steps in one of those that fail or break something, before it stalls.
     turn: int = 10  # Steps of the state, after which a descent takes over,
@@ -61,7 +62,7 @@ class Settings:
     scatter: float = 0.3  # Of spare workers' points around the step.
 
 
-SETTINGS = Settings()
+CONSTANTS = Constants()
 
 
 class TrustRegion:
@@ -69,7 +70,7 @@ class TrustRegion:
         self._state = state
         size = len(state.variables)
         self._site = Site(state.context, state.variables, state.at)
-        self._set_axes(np.eye(size) * min(state.radius, SETTINGS.first_radius))
+        self._set_axes(np.eye(size) * min(state.radius, CONSTANTS.first_radius))
         # Of the values divided by the state's unit, in the variables.
         self._hessian: Array = np.zeros((size, size))
         # By how much the latest steps missed their predictions.
@@ -84,28 +85,32 @@ class TrustRegion:
         """None if it leaves the rest to a descent. Progress is judged in the state's steps."""
         state, size = self._state, len(self._state.variables)
         width, begun = state.context.problem.width, len(state.gains)
-        known = int((self._nearest()[2] < SETTINGS.near**2).sum())
+        known = int((self._nearest()[2] < CONSTANTS.near**2).sum())
         if star := [self._inside(z) for z in (*np.eye(size), *-np.eye(size))][known:]:
             yield from self._visit(star)
         idle = 0
-        while idle < SETTINGS.patience and self._blocked < SETTINGS.blocked:
+        while idle < CONSTANTS.patience and self._blocked < CONSTANTS.blocked:
             before, self._blocked, self._spent = state.at.value, 0, 0
             while self._spent <= size + width:
                 if ending := (yield from self._step()):
                     return ending
             gain = before - state.at.value
             idle = 0 if gain > self._noise else idle + 1
-            is_doubtful = gain < min(SETTINGS.doubt * state.scale, sum(self._misses))
+            if idle:
+                self._set_axes(CONSTANTS.idle * self._axes)
+            is_doubtful = gain < min(CONSTANTS.doubt * state.scale, sum(self._misses))
             if is_doubtful and (yield from state.finds_ripple()):
                 continue
             if gain and (ending := state.verdict(gain, state.at, self._gradient * state.unit)):
                 # A model's slope is too coarse to prove a function rough.
                 return None if ending == "rough" else ending
-            count = SETTINGS.patience
+            count = CONSTANTS.patience
             latest, earlier = sum(state.gains[-count:]), sum(state.gains[-2 * count : -count])
-            is_slow = len(state.gains) >= begun + SETTINGS.turn and latest > SETTINGS.quick * earlier
+            is_slow = (
+                len(state.gains) >= begun + CONSTANTS.turn and latest > CONSTANTS.quick * earlier
+            )
             # Differences make poor use of rippled values, and of more workers than variables.
-            if is_slow and not state.noise.measured and width <= SETTINGS.workers * size:
+            if is_slow and state.noise.is_slight and width <= CONSTANTS.workers * size:
                 return None
         return "stalled"
 
@@ -123,7 +128,7 @@ class TrustRegion:
     def _noise(self) -> float:
         """Ripple varies from place to place. Once some is found, the model's misses measure it."""
         state, miss = self._state, sorted(self._misses)[len(self._misses) // 2]
-        ripple = min(miss, SETTINGS.most_ripple * state.scale) if state.noise.measured else 0.0
+        ripple = min(miss, CONSTANTS.most_ripple * state.scale) if state.noise.measured else 0.0
         return max(ripple, state.noise.level(state.at.value))
 
     def _step(self) -> Rounds[Ending | None]:
@@ -133,41 +138,43 @@ class TrustRegion:
             return "stalled"
         step = self._lowest(model)
         length, promised = float(np.linalg.norm(step)), -float(model(step)) * state.unit
+        if not math.isfinite(length):
+            return "stalled"
         is_spent = not promised > 4 * EPSILON * abs(before)
         if self._is_poor or is_spent or length < 0.05:
-            weights = 1 / squares.clip(1) / (squares / SETTINGS.near**2).clip(1) ** 2
+            weights = 1 / squares.clip(1) / (squares / CONSTANTS.near**2).clip(1) ** 2
             spreads, sides = np.linalg.eigh((points.T * weights) @ points)
-            if spreads[0] < SETTINGS.least_spread**2 and self._mended < len(step):
-                side = -math.copysign(SETTINGS.mending, sides[:, 0] @ model.gradient) * sides[:, 0]
+            if spreads[0] < CONSTANTS.least_spread**2 and self._mended < len(step):
+                side = -math.copysign(CONSTANTS.mending, sides[:, 0] @ model.gradient) * sides[:, 0]
                 self._is_poor, self._mended = False, self._mended + 1
                 if (yield from self._visit([self._inside(side)])) == math.inf:
-                    self._set_axes(SETTINGS.retreat * self._axes)
+                    self._set_axes(CONSTANTS.retreat * self._axes)
                 return None
-        is_still = np.abs(self._axes @ step).max() < SETTINGS.axes[0]
+        is_still = np.abs(self._axes @ step).max() < CONSTANTS.axes[0]
         if is_still or (is_spent and self._misses[-1] < 100 * EPSILON * abs(before)):
             return "converged"
         if self._is_poor:
-            factor, self._is_poor, self._mended = SETTINGS.shrink, False, 0
+            factor, self._is_poor, self._mended = CONSTANTS.shrink, False, 0
         else:
             value = yield from self._visit([step])
             if value is not None and math.isfinite(value):
                 self._misses.append(abs(before - promised - value))
-            (poor, good), (fair, least) = SETTINGS.ratios, SETTINGS.least_factors
+            (poor, good), (fair, least) = CONSTANTS.ratios, CONSTANTS.least_factors
             gain = before - state.at.value
             self._is_poor = not gain > max(poor * promised, 0)
             factor = 1.0 if self._is_poor else max(length, fair)
             if value == math.inf:
-                factor, self._blocked = SETTINGS.retreat, self._blocked + 1
+                factor, self._blocked = CONSTANTS.retreat, self._blocked + 1
             elif gain > good * promised > 0:
-                factor = max(SETTINGS.growth * length, least)
+                factor = max(CONSTANTS.growth * length, least)
         self._reshape(model, factor, noise / state.unit)
-        return "converged" if np.abs(self._axes).max() <= SETTINGS.axes[0] else None
+        return "converged" if np.abs(self._axes).max() <= CONSTANTS.axes[0] else None
 
     def _nearest(self) -> tuple[Array, Array, Array]:
         """The places, rises and squared distances of the results to fit, nearest first."""
         state, history = self._state, self._state.context.history
-        offsets = history.points[-SETTINGS.rows :] - state.at.point
-        rises = (history.values[-SETTINGS.rows :] - state.at.value) / state.unit
+        offsets = history.points[-CONSTANTS.rows :] - state.at.point
+        rises = (history.values[-CONSTANTS.rows :] - state.at.value) / state.unit
         is_usable = np.isfinite(rises)
         if len(state.variables) < offsets.shape[1]:
             is_usable &= ~np.delete(offsets, state.variables, axis=1).any(axis=1)
@@ -176,10 +183,10 @@ class TrustRegion:
         squares = np.einsum("ij,ij->i", points, points)
         if (earlier := len(points) - (len(history) - self._first_row)) > 1:
             gaps = np.diff(points[:earlier], axis=0)
-            is_usable[1:earlier] &= np.einsum("ij,ij->i", gaps, gaps) > SETTINGS.twins**2
+            is_usable[1:earlier] &= np.einsum("ij,ij->i", gaps, gaps) > CONSTANTS.twins**2
         rows = np.flatnonzero(is_usable & (squares > 0))
-        count = int(SETTINGS.surplus * coefficient_count(points.shape[1])) + 2
-        rows = rows[np.argsort(squares[rows])[: min(count, SETTINGS.max_points)]]
+        count = int(CONSTANTS.surplus * coefficient_count(points.shape[1])) + 2
+        rows = rows[np.argsort(squares[rows])[: min(count, CONSTANTS.max_points)]]
         return points[rows], rises[rows], squares[rows]
 
     def _fit(self, points: Array, rises: Array, squares: Array, noise: float) -> Quadratic | None:
@@ -189,12 +196,12 @@ class TrustRegion:
         # The kernel's variances hold for points at unit distance, with rises of about 1.
         reach = math.sqrt(max(squares[min(2 * size, count - 1)], 1e-3))
         usual = max(np.sort(np.abs(rises[: 2 * size]))[size], noise, 1e-300)
-        own = SETTINGS.remainder * (squares / reach**2) ** 3
-        own += SETTINGS.relative * np.minimum(np.abs(rises) / usual, 1e50) ** 2 + 1e-12
+        own = CONSTANTS.remainder * (squares / reach**2) ** 3
+        own += CONSTANTS.relative * np.minimum(np.abs(rises) / usual, 1e50) ** 2 + 1e-12
         # The error at the centre is common to all rises.
         errors = np.diag(own + (noise / usual) ** 2) + (noise / usual) ** 2
         prior = Quadratic(0.0, np.zeros(size), self._axes.T @ self._hessian @ self._axes * reach**2)
-        found = prior.corrected(points / reach, rises, errors, SETTINGS.cubic)
+        found = prior.corrected(points / reach, rises, errors, CONSTANTS.cubic)
         model = Quadratic(0.0, found.gradient / reach, found.hessian / reach**2)
         if not np.abs(model.hessian).max() + np.abs(model.gradient).max() < 1e100:
             return None
@@ -227,7 +234,7 @@ class TrustRegion:
             yield from steps
             while True:
                 side = state.context.rng.standard_normal(len(axes))
-                yield steps[0] + SETTINGS.scatter * side / np.linalg.norm(side)
+                yield steps[0] + CONSTANTS.scatter * side / np.linalg.norm(side)
 
         points = (site.moved((axes @ z)[None])[0].clip(0, 1) for z in offered())
         self._rounds.append(round := Round(DESCENT, points, len(steps)))
@@ -244,16 +251,16 @@ class TrustRegion:
     def _reshape(self, model: Quadratic, factor: float, noise: float) -> None:
         curvatures, turned = np.linalg.eigh(model.hessian)
         curvatures = np.abs(curvatures).clip(1e-8 * np.abs(curvatures).max() + 1e-300)
-        logs, most = np.log(curvatures), math.log(SETTINGS.max_contrast)
+        logs, most = np.log(curvatures), math.log(CONSTANTS.max_contrast)
         logs = (logs - logs.sum() / len(logs)).clip(-most, most)
-        factors = factor * np.exp(SETTINGS.shaping / 2 * (logs.sum() / len(logs) - logs))
+        factors = factor * np.exp(CONSTANTS.shaping / 2 * (logs.sum() / len(logs) - logs))
         rises = curvatures / 2 + np.abs(model.gradient @ turned)
-        least = np.minimum(np.sqrt(SETTINGS.clearance * noise / rises), SETTINGS.widening)
+        least = np.minimum(np.sqrt(CONSTANTS.clearance * noise / rises), CONSTANTS.widening)
         self._set_axes(self._axes @ turned * np.maximum(factors, least))
 
     def _set_axes(self, axes: Array) -> None:
         directions, lengths, _ = np.linalg.svd(axes)
-        lengths = lengths.clip(SETTINGS.axes[0] / 2, SETTINGS.axes[1])
-        lengths = lengths.clip(lengths[0] / SETTINGS.max_aspect)
+        lengths = lengths.clip(CONSTANTS.axes[0] / 2, CONSTANTS.axes[1])
+        lengths = lengths.clip(lengths[0] / CONSTANTS.max_aspect)
         self._axes: Array = directions * lengths
         self._inverse: Array = (directions / lengths).T
