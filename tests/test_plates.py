@@ -95,6 +95,14 @@ def test_a_slice_that_is_used_up_does_not_end_the_run(pool):
     assert "exhausted" in optimizer.result().message
 
 
+def test_same_in_a_used_up_slice_says_so_whatever_the_rules_leave():
+    for seed in range(3):
+        optimizer = Optimizer(SMALL, seed=seed, forbidden=[{"lot": "B", "n": [1, 2]}])
+        optimizer.add({"lot": "B", "n": 3}, 1.0)
+        with pytest.warns(AskTellWarning, match="No new point is left with lot='B', n=3"):
+            assert optimizer.ask(2, fixed={"lot": "B"}, same=["n"]) == []
+
+
 def test_with_everything_fixed_a_noisy_run_gives_repeats():
     batch = Optimizer(SMALL, noisy=True).ask(3, fixed={"lot": "A", "n": 2})
     assert [each.params for each in batch] == [{"lot": "A", "n": 2}] * 3

@@ -4,17 +4,19 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import islice
+from typing import Any
 
 import numpy as np
 
 from asktell.arrays import Array, Mask
-from asktell.errors import NothingFeasible
+from asktell.errors import InvalidValue, NothingFeasible
 from asktell.problem import forbidden, limits
 from asktell.problem.cube import Cube
 from asktell.problem.forbidden import Forbidden, Rule
 from asktell.problem.grids import cell_count
 from asktell.problem.limited_cube import LimitedCube
 from asktell.problem.limits import ROUNDING, AtMost, Limit
+from asktell.problem.pins import nominal
 from asktell.problem.pool import Pool
 from asktell.problem.pool_cube import PoolCube, whole_points
 from asktell.problem.space import Space
@@ -70,6 +72,26 @@ class Rules:
         """Which rows break an `AtMost` or a forbidden rule, which no weighing excuses."""
         is_out = ~limits.are_met(self.at_most, self.space, xs)
         return is_out | self._table.matches(xs) if self._table else is_out
+
+    def checked_start(self, given: Any) -> list[float]:
+        """The user's x0, which may leave out what is given."""
+        space = self.space
+        base = np.full(len(space), np.nan)
+        base[list(map(space.column, space.given))] = list(nominal(space).values())
+        x = space.onto_bounds(space.read(given, base))
+        for name, value, low, high in zip(space.names, x, space.low, space.high, strict=True):
+            if not low <= value <= high:
+                raise InvalidValue(f"x0 sets {name!r} to {value}, outside {low} to {high}.")
+        if self.pool is not None:
+            [row] = self.pool.find(x[None])
+            if row is None:
+                raise InvalidValue("x0 is no row of the pool. Give one of its rows, or add it.")
+            x[list(map(space.column, self.pool.names))] = self.pool.settings[row]
+        if broken := self.broken(x):
+            raise InvalidValue(f"x0 breaks {broken}.")
+        if self.feasible is not None and not self.feasible(x):
+            raise InvalidValue("x0 is ruled out: feasible returns False for it.")
+        return list(x.tolist())
 
     def check_possible(self, pins: Mapping[str, float]) -> None:
         """Refuse rules that leave nothing. The function `feasible` is not asked."""

@@ -132,7 +132,9 @@ class Settings:
         settings = cls(space, **values)
         settings.check_goal(given.get("objectives", ()))
         if "x0" in given:
-            settings = dataclasses.replace(settings, x0=settings._checked_start(given["x0"]))
+            settings = dataclasses.replace(
+                settings, x0=settings.rules(space).checked_start(given["x0"])
+            )
         settings.check_limits(space)
         return settings
 
@@ -316,25 +318,6 @@ class Settings:
                 )
         functions = {name: getattr(wanted, name) for name in given if stored.get(name) == OWN}
         return dataclasses.replace(self, **functions)
-
-    def _checked_start(self, given: Any) -> list[float]:
-        space = self.space
-        base = np.full(len(space), np.nan)
-        base[list(map(space.column, space.given))] = list(pins.nominal(space).values())
-        x = space.onto_bounds(space.read(given, base))
-        for name, value, low, high in zip(space.names, x, space.low, space.high, strict=True):
-            if not low <= value <= high:
-                raise InvalidValue(f"x0 sets {name!r} to {value}, outside {low} to {high}.")
-        if self.pool is not None:
-            [row] = self.pool.find(x[None])
-            if row is None:
-                raise InvalidValue("x0 is no row of the pool. Give one of its rows, or add it.")
-            x[list(map(space.column, self.pool.names))] = self.pool.settings[row]
-        if broken := self.rules(space).broken(x):
-            raise InvalidValue(f"x0 breaks {broken}.")
-        if not self._is_not_vetoed(x):
-            raise InvalidValue("x0 is ruled out: feasible returns False for it.")
-        return list(x.tolist())
 
 
 def _goal_settings(values: Mapping[str, Any], target: Any) -> dict[str, Any]:

@@ -136,9 +136,7 @@ class Dispatcher:
             journal.run(self._look_ahead)
 
     def may_offer(self, id: int) -> bool:
-        """Since it was first handed out, a range may have narrowed, or `feasible` changed."""
-        ledger = self._journal.ledger
-        return ledger.settings.rules(ledger.records.space).admit(ledger.records.suggested(id))
+        return pinning.may_offer(self._journal.ledger, id)
 
     def record_last_merges(self, ledger: Ledger) -> None:
         """The run is over, so no ask will carry the last results to the search."""
@@ -213,13 +211,13 @@ class Dispatcher:
             pinning.check_possible(ledger, {**fixed, **assumed})
         if self._has_lock:
             self._record_opening()
-        again, held = self._released(ledger, count, fixed, same)
+        again, held = pinning.released(journal, count, fixed, same)
         wanted, new, shortfall = int(min(count - len(again), ledger.unasked)), [], ""
         if wanted > 0 and not ledger.ended:
             if same and not again:
-                self._pin(ledger, {**held, **assumed}, anew=True)
+                pinning.pin(journal, {**held, **assumed}, anew=True)
                 held |= pinning.shared_values(ledger, Replay(ledger).problem, same, wanted)
-            self._pin(ledger, {**held, **assumed})
+            pinning.pin(journal, {**held, **assumed})
             new = self._search(ledger, wanted, takers, (fixed, assumed))
             is_used_up = not ledger.pending or (self._replay and self._replay.engine.exhausted)
             if (
@@ -241,38 +239,12 @@ class Dispatcher:
             )
         return [records.candidate(id) for id in again] + new, shortfall
 
-    def _released(
-        self, ledger: Ledger, count: int, fixed: Pins, same: Sequence[str]
-    ) -> tuple[list[int], dict[str, float]]:
-        """Those to offer again, and the values to hold: the first of them decides for `same`.
-
-        Those that the domain no longer admits are cancelled.
-        """
-        again: list[int] = []
-        records, held = ledger.records, dict(fixed)
-        for id in list(ledger.released):
-            if len(again) == count:
-                break
-            x, column = records.suggested(id), records.space.column
-            if not self.may_offer(id):
-                self._journal.record(events.Cancelled(id))
-            elif all(x[column(name)] == value for name, value in held.items()):
-                again.append(id)
-                held |= {name: x.item(column(name)) for name in same}
-        return again, held
-
-    def _pin(self, ledger: Ledger, values: Pins, *, anew: bool = False) -> None:
-        unseen = ledger.settings.unseen_given(ledger.records.space)
-        seen = {name: value for name, value in values.items() if name not in unseen}
-        if anew or seen != ledger.pins:
-            self._journal.record(events.Pinned(seen))
-
     def _look_ahead(self) -> None:
         ledger = self._journal.ledger
         if not ledger.done and not ledger.pending:
             self._search(ledger, 0, _ANYBODY)
             if ledger.pins and self._replay and self._replay.is_dry and not ledger.ended:
-                self._pin(ledger, {})
+                pinning.pin(self._journal, {})
                 self._search(ledger, 0, _ANYBODY)
 
     def _search(

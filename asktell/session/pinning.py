@@ -13,7 +13,8 @@ from asktell.problem.pins import Pins
 from asktell.problem.space import Space
 from asktell.search.context import Context, Problem
 from asktell.search.methods.bayes.batches import CONSTANTS, Batches
-from asktell.state.events import Asked
+from asktell.state.events import Asked, Cancelled, Pinned
+from asktell.state.journal import Journal
 from asktell.state.ledger import Ledger
 from asktell.state.records import CANCELLED, COMPLETED, RETRACTED
 
@@ -22,6 +23,41 @@ MAX_SLICES = 300
 MAX_LISTED = 1_000
 # A slice in which a sample finds so many new points is taken to have room for any batch.
 SURE = 25
+
+
+def pin(journal: Journal, values: Pins, *, anew: bool = False) -> None:
+    """Begin an epoch with these pins, unless the present one has them."""
+    ledger = journal.ledger
+    unseen = ledger.settings.unseen_given(ledger.records.space)
+    seen = {name: value for name, value in values.items() if name not in unseen}
+    if anew or seen != ledger.pins:
+        journal.record(Pinned(seen))
+
+
+def may_offer(ledger: Ledger, id: int) -> bool:
+    """Since it was first handed out, a range may have narrowed, or a rule changed."""
+    return ledger.settings.rules(ledger.records.space).admit(ledger.records.suggested(id))
+
+
+def released(
+    journal: Journal, count: int, fixed: Pins, same: Sequence[str]
+) -> tuple[list[int], dict[str, float]]:
+    """The candidates to offer again, and the values to hold: the first decides for `same`.
+
+    Those that the domain no longer admits are cancelled.
+    """
+    again: list[int] = []
+    ledger, held = journal.ledger, dict(fixed)
+    for id in list(ledger.released):
+        if len(again) == count:
+            break
+        x, column = ledger.records.suggested(id), ledger.records.space.column
+        if not may_offer(ledger, id):
+            journal.record(Cancelled(id))
+        elif all(x[column(name)] == value for name, value in held.items()):
+            again.append(id)
+            held |= {name: x.item(column(name)) for name in same}
+    return again, held
 
 
 def latest_given(ledger: Ledger, names: Collection[str]) -> dict[str, float]:
@@ -82,9 +118,10 @@ def shared_values(
             break
         if len(options) == MAX_SLICES:
             break
+    anywhere = next(iter(options), cube.to_user_units(samples[-1:])[0, columns].tolist())
     options = {values: points for values, points in options.items() if len(points)}
-    if not options:  # Any slice will do to find that nothing is left.
-        return dict(zip(names, cube.to_user_units(samples[-1:])[0, columns].tolist(), strict=True))
+    if not options:  # Any allowed slice will do to find that nothing is left.
+        return dict(zip(names, anywhere, strict=True))
     best = batches.best(list(options.values()), size if slices.are_listed else min(size, SURE))
     return dict(zip(names, list(options)[best], strict=True))
 
