@@ -142,3 +142,11 @@ def test_a_sum_that_is_turned_by_a_degree_is_still_swept():
 
         solved += run(rastrigin, [(-5, 5)] * 6, budget=1500, seed=seed, target=1e-6).fun <= 1e-6
     assert solved >= 3
+
+
+@pytest.mark.parametrize("budget", [40, 120])
+def test_a_constraint_that_is_never_measured_holds_nothing_up(budget):
+    space = [Real(0, 1), Integer(1, 8), Choice(["a", "b"])]
+    opt = Optimizer(space, budget=budget, seed=1, constraints={"load": (None, 2)})
+    rng = np.random.default_rng(0)
+    assert run(lambda x: rng.random(), opt).nfev == budget

@@ -22,8 +22,8 @@ class Prior(NamedTuple):
 PRIORS = {
     "evolution": Prior(0.2, 0.8, 0.4, run=30),
     "descents": Prior(0.35, 0.02, 0.0, run=10),
-    "differential": Prior(0.1, 0.1, 0.3, run=50),
-    "cascade": Prior(0.1, 0.1, 0.1, run=50),
+    "differential": Prior(0.05, 0.1, 0.3, run=50),
+    "cascade": Prior(0.05, 0.1, 0.1, run=50),
     "sweep": Prior(0.06, 0.05, 0.1, run=10, explores=False),
     "nearby": Prior(0.02, 0.1, 0.05, run=30, explores=False),
 }
@@ -48,6 +48,7 @@ class Constants:
     open_budget: int = 15  # evaluations a variable that it plans for in a run with no budget,
     open_most: int = 100  # and at most so many in all
     after_added: int = 12  # points that it chooses after earlier results, at any budget
+    in_a_pool: int = 1000  # the same among the rows of a pool
     scouting: float = 0.3  # share of the budget in which it looks for several basins under noise
     model_first: float = 0.5  # share of its points before the first local search, at the most
     model_patience: float = 1.5  # points a variable without a new best that end its turn,

@@ -43,6 +43,8 @@ class Opening:
         has_ended = last >= 0 and bayes.STAGE in stages[last:]
         self._refined = float(problem.history.costs[: last + 1].min()) if has_ended else math.inf
         self._is_cut_short = last >= 0 and not has_ended
+        # The best result at that time. Without a feasible one, costs cannot tell that none is new.
+        self._descended: Outcome | None = None
         self._is_models_turn = False
         self._interaction = math.inf
 
@@ -54,7 +56,9 @@ class Opening:
     def is_modelling(self) -> bool:
         """It also has the end of a budget that is too short for a population to pay."""
         is_last = not self._affords(self._constants.least_population)
-        return self._has_model and (self.model_points < self._allowance or is_last)
+        # A population cannot use results outside the ranges, and has nothing else to start from.
+        is_alone = len(self._problem.outside) > 0 and self._problem.history.best is None
+        return self._has_model and (self.model_points < self._allowance or is_last or is_alone)
 
     @property
     def is_checkpoint(self) -> bool:
@@ -113,7 +117,7 @@ class Opening:
 
     def _is_unrefined(self) -> bool:
         history = self._problem.history
-        if history.best is None:
+        if history.best is None or history.best is self._descended:
             return False
         gain = self._refined - history.best.cost
         return not gain <= self._constants.notable * abs(history.typical_value - history.best.value)
@@ -150,6 +154,7 @@ class Opening:
             start = beside if merit(beside)[0] <= merit(start)[0] else start
         ending = (yield from refine(context, start, cautious=True)).ending
         self.kind = "flat" if ending == "flat" else "rough" if ending == "rough" else "smooth"
+        self._descended = history.best
         self._refined = history.best.cost if history.best else math.inf
 
 
@@ -164,5 +169,7 @@ def model_allowance(problem: Problem, constants: Constants) -> float:
     foreign = problem.history.stages.count("added") + len(problem.outside)
     if foreign or problem.domain.unordered.any():
         planned = max(planned, constants.after_added)
+    if problem.domain.pooled:  # Other methods' points only lead to the nearest row.
+        planned = max(planned, min(budget, constants.in_a_pool))
     planned /= 1 + (dimension / constants.model_dimension) ** 8
     return round(planned) if foreign or planned > min(dimension + 3, budget / 2) else 0

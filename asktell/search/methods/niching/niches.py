@@ -75,7 +75,7 @@ class Niches:
             share = c.least_share + 1 - by_descent / problem.optima
             allowance = share * sample * max(c.evolutions, elites.dimension)
             evolutions = self._evolutions(seeds, round(usual_size(elites.dimension) * growth))
-            yield from self._for_about(allowance, evolutions, c.least_runs)
+            yield from self._for_about(allowance, evolutions, round(share * c.least_runs))
             size, growth = min(2 * size, c.largest_sample), min(growth * c.growth[0], c.growth[1])
 
     def _for_about(self, evaluations: float, jobs: Iterator[Job], least: int) -> Iterator[Job]:
