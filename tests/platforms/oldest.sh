@@ -4,9 +4,8 @@
 . "$(dirname "$0")/common.sh"
 home=$ENVS/oldest
 
-# Each package is used at least once. Left out: a test that needs libEnsemble, and one that
-# makes a kind of variable that gest-api 0.1 lacks.
-[ $# != 0 ] || set -- -q --disable-warnings -k "not libensemble and not vocs_that_does_not_fit" \
+# Each package is used at least once.
+[ $# != 0 ] || set -- -q --disable-warnings -k "not libensemble" \
     tests/platforms/floors.py \
     tests/test_docs.py::test_the_python_of_a_page_runs_from_top_to_bottom \
     tests/test_{gest_generator,notebooks,optuna_sampler,plots,scipy_method}.py \
