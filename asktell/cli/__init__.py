@@ -5,6 +5,7 @@ an `AskTellError` or `OSError`, which becomes one line and an exit code here. A 
 imported only when it runs, so that each starts quickly.
 """
 
+import gc
 import importlib
 import io
 import os
@@ -63,6 +64,10 @@ class _Commands(click.Group):
                 )
 
     def main(self, *args: Any, **keywords: Any) -> Any:
+        if not args and "args" not in keywords:  # The process is ours, and no caller's.
+            # What is imported stays for good, and searching it for garbage takes a tenth of an ask.
+            gc.freeze()
+            gc.set_threshold(50_000)
         for stream in (sys.stdout, sys.stderr):
             _use_utf_8(stream, "utf-8", "backslashreplace")  # Not every terminal has a "°".
         with suppress(io.UnsupportedOperation):  # A program that calls us has begun to read it.

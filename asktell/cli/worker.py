@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -20,6 +21,13 @@ if TYPE_CHECKING:
 @click.command("worker", cls=ProgramCommand)
 @click.argument("address")
 @click.option("--name", help="How 'asktell status' shows this worker.  [default: HOST-PID]")
+@click.option(
+    "--set",
+    "fixed",
+    multiple=True,
+    metavar="NAME=VALUE",
+    help="Take only points with this setting, as a rig at one temperature must. May be repeated.",
+)
 @keys_option
 @insecure_option
 @seconds_option("--lease", None, "Ask for this lease in place of the server's.")
@@ -35,6 +43,7 @@ if TYPE_CHECKING:
 def command(
     address: str,
     program: Program,
+    fixed: Sequence[str],
     stop_asking_after: float | None,
     max_initial_failures: int,
     **options: Any,
@@ -53,7 +62,11 @@ def command(
     from asktell.remote.worker import Worker
 
     worker = Worker(stop_asking_after, max_initial_failures)
-    link = Link(address, **options)
+    pairs = [each.partition("=") for each in fixed]
+    held = {name.strip(): text.strip() for name, sign, text in pairs if sign}
+    if len(held) < len(fixed):
+        raise click.UsageError("Write --set NAME=VALUE, and each NAME once.")
+    link = Link(address, fixed=held or None, **options)
     with notices_shown():
         worker.run(
             link,

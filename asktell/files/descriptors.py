@@ -19,6 +19,7 @@ from asktell.problem import checks
 from asktell.problem.variables import Choice
 
 _MISSING = re.compile(r"|[-\u2013\u2014?]+|#?n[/.]?[ad]\.?|none|null|missing|unknown|#\w+[!?]")
+_NUMBERING = re.compile(r"|id|index|no\.?|nr\.?|#|entry|unnamed: \d+")
 
 
 @dataclass
@@ -67,7 +68,7 @@ def read_descriptors(data: bytes, variable: Choice) -> Descriptors:
             places[at] = found[0] if len(found) == 1 and found[0] not in places else None
     first = next(at for at, place in enumerate(places) if place is not None)
     header = _header(rows[:first])
-    own = _own_rows(rows, places, variable, kind)
+    own = _own_rows(rows, places, key, variable, kind)
     if grid.separator == "," and kind == "Row":
         _check_widths(own, header)
     table = _numbers(own, header, key, grid.separator, kind)
@@ -102,7 +103,7 @@ def _header(above: Sequence[NumberedRow]) -> Sequence[Cell]:
 
 
 def _own_rows(
-    rows: Sequence[NumberedRow], places: Sequence[int | None], variable: Choice, kind: str
+    rows: Sequence[NumberedRow], places: Sequence[int | None], key: int, variable: Choice, kind: str
 ) -> list[NumberedRow]:
     """One for each choice. Those of other compounds are passed over."""
     own: dict[int, NumberedRow] = {}
@@ -112,10 +113,15 @@ def _own_rows(
                 f"{kind}s {other[0]} and {row[0]} are both "
                 f"{checks.shown(variable.choices[place])}, and differ. Delete one."
             )
-    if missing := [checks.shown(each) for at, each in enumerate(variable.choices) if at not in own]:
+    if missing := [each for at, each in enumerate(variable.choices) if at not in own]:
+        first = next(at for at, place in enumerate(places) if place is not None)
+        pairs = list(zip(rows, places, strict=True))[first:]
+        others = [checks.shown(str(cell_at(row, key))) for (_, row), at in pairs if at is None]
         raise InvalidValue(
-            f"There are no descriptors for {listed(missing)}. Add a {kind.lower()} for each "
-            "choice, under the name that the problem gives it."
+            f"There are no descriptors for {listed(list(map(checks.shown, missing)))}. Add a "
+            f"{kind.lower()} for each choice, under the name that the problem gives it."
+            + f" The sheet also has {listed(others)}."
+            * bool(others)
         )
     return [own[at] for at in sorted(own)]
 
@@ -141,8 +147,8 @@ def _numbers(
     for at, column in columns.items():
         title = str(cell_at(header, at)).strip()
         is_filled = [not _is_missing(cell) for cell in column]
-        # A column without a header, such as the index that pandas writes, describes nothing.
-        if not any(is_filled) or (header and not title):
+        # A column that numbers the rows describes nothing. That of pandas has no header.
+        if not any(is_filled) or (header and _NUMBERING.fullmatch(folded(title))):
             continue
         if 2 * sum(map(_is_number, column)) <= sum(is_filled):
             texts.append(checks.shown(title or at + 1))

@@ -16,7 +16,7 @@ from asktell.files import cells, units
 from asktell.files.cells import Cell, is_blank
 from asktell.files.columns import DETAILS, Column, Layout
 from asktell.files.grid import Grid, NumberedRow, cell_at, read_grid
-from asktell.files.guessing import guessed_variable, mixture_total
+from asktell.files.guessing import guessed_variable, lookalikes, mixture_total
 from asktell.files.marks import decimal_marks
 from asktell.files.mistakes import Mistakes
 from asktell.files.rows import SUMMARIES
@@ -27,10 +27,12 @@ from asktell.problem import checks
 from asktell.problem.settings import RESERVED_NAMES
 
 _LABEL = re.compile(
-    r"(\w+[ _])?(id|index|no\.?|nr\.?|#)|entry|run|exp(eriment)?\.?|sample|trial|row|well|vial"
+    r"id|index|no\.?|nr\.?|#|entry|run|exp(eriment)?\.?|sample|trial|row|well|vial|plate|batch"
     r"|unnamed: \d+|date|timestamp|operator|chemist|user|lot|notebook|page|priority"
     r"|(note|comment|remark|observation)s?"
 )
+# So is "run no." unless it repeats, as "ligand id" does, or has fractions, as "melt index" does.
+_COUNTER = re.compile(r".+[ _](id|index|no\.?|nr\.?|number|#)")
 _MEASURED = re.compile(
     r"(?<![^\W_])(yield|conversion|selectivity|(im)?purity|ee|objective|result|response|score|loss"
     r"|sd|stde?v|error)(?![^\W_])"
@@ -101,6 +103,9 @@ def draft_problem(
         | ({"unit": columns[name].unit} if columns[name].unit else {})
         for name, each in read.items()
     }
+    for name, spec in problem["variables"].items():
+        if pair := lookalikes(spec.get("choices", ())):
+            remarks.append(f"{pair} are two choices of {name}. If they are one, spell them alike.")
     if parts:
         problem["limits"] = [{"sum": parts, "equals": total}]
         remarks.append(f"{listed(parts)} add up to {total} in every row, so they are a mixture.")
@@ -124,6 +129,8 @@ def _table(data: bytes, objectives: list[str]) -> Table:
     def not_found(unreadable: InvalidValue | None) -> InvalidValue:
         if unreadable and len(widest) < 2:
             return unreadable
+        if not widest:
+            return InvalidValue("The sheet has no header row. Give each column a name.")
         hint = checks.suggestion(objectives[0], (str(cell).strip() for cell in widest))
         return InvalidValue(f"There is no column {checks.shown(objectives[0])}. {hint}")
 
@@ -202,11 +209,13 @@ def _is_label(table: Table, name: str) -> bool:
         return True
     if all(_DATE.fullmatch(str(cell).strip()) for cell in filled):
         return True
-    if len(filled) < _MANY_ROWS or len(set(filled)) < len(filled):
-        return False
-    if table.layout.used[name].at > 0:
+    if len(set(filled)) < len(filled):
         return False
     numbers = [_number(cell, "") for cell in filled]
+    if _COUNTER.fullmatch(folded(name)):
+        return all(each is None or each == each.to_integral_value() for each in numbers)
+    if len(filled) < _MANY_ROWS or table.layout.used[name].at > 0:
+        return False
     if None in numbers:
         return bool(len({re.sub(r"\d+", "", str(cell)) for cell in filled}) == 1)
     return all(b - a == 1 for a, b in pairwise(sorted(number or 0 for number in numbers)))
@@ -248,6 +257,7 @@ def _read(table: Table, name: str, marks: set[str], mistakes: Mistakes) -> list[
     column = table.layout.used[name]
     column.unit = column.unit or _unit_in_cells(_filled(table, name))
     is_numeric, spellings, read = _is_numeric(table, name), dict[str, str](), list[Any]()
+    texts = {str(cell).strip() for cell in _filled(table, name)}
     for number, row in table.rows:
         cell = cell_at(row, column.at)
         try:
@@ -262,8 +272,9 @@ def _read(table: Table, name: str, marks: set[str], mistakes: Mistakes) -> list[
                 cells.finite(read[-1])
             else:
                 # Co is not CO.
-                key = text if len(text := str(cell).strip()) <= 2 else folded(text)
-                read.append(spellings.setdefault(key, text))
+                text = str(cell).strip()
+                text = text[:-1] if text[-1] == "." and text[:-1] in texts else text
+                read.append(spellings.setdefault(text if len(text) <= 2 else folded(text), text))
         except InvalidValue as error:
             mistakes.in_cell(number, column.title, error)
     return read

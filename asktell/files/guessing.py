@@ -1,6 +1,7 @@
 """What the settings in a table's column suggest: choices, levels or a range, and a mixture."""
 
 import math
+import re
 import statistics
 from collections.abc import Mapping, Sequence
 from decimal import Decimal
@@ -45,6 +46,17 @@ def guessed_variable(settings: Sequence[Any], mixture: Sequence[Decimal] = ()) -
         if abs(math.log(middle**2 / float(low * high))) / 2 < math.log(float(high) / 2 / middle):
             spec["log"] = True
     return spec
+
+
+def lookalikes(choices: Sequence[str]) -> str:
+    """The first two that differ only in hyphens, spaces and case, in words."""
+    seen: dict[str, str] = {}
+    for choice in choices:
+        if (
+            other := seen.setdefault(re.sub(r"\b[-_ ]+\b", "", choice.casefold()), choice)
+        ) != choice:
+            return f"{other!r} and {choice!r}"
+    return ""
 
 
 def mixture_total(columns: Mapping[str, Sequence[Decimal]]) -> tuple[list[str], int]:

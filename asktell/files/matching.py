@@ -14,13 +14,12 @@ from typing import Any
 from asktell.arrays import Array
 from asktell.errors import AlreadyFinished, InvalidValue
 from asktell.files import wording
+from asktell.files.comparing import Comparison
 from asktell.files.extras import is_same_extra
 from asktell.files.plan import ImportPlan, ImportReport
-from asktell.files.rounding import Rounding, is_intact
 from asktell.files.rows import Row
 from asktell.files.typed import TypedReading, note_of
 from asktell.optimizer import Optimizer
-from asktell.problem import checks
 from asktell.state.events import Entry, GivenUp, SetAside
 from asktell.state.ledger import Ledger
 from asktell.state.records import CANCELLED, COMPLETED, FAILED, PENDING, RETRACTED
@@ -46,17 +45,7 @@ class Matcher:
         self._rows, self._may_amend = rows, amend
         self._plan = ImportPlan(report)
         self._report = report
-        self._coarsely_rounded: dict[str, None] = {}
-        pairs = defaultdict(list)
-        for row in rows:
-            if row.id is not None:
-                exact = self._facts(self._records.entry(row.id), self._records.suggested(row.id))
-                for name, cell in row.written.items():
-                    if exact.get(name) is not None:
-                        pairs[name].append((cell, exact[name]))
-        self._rounding = defaultdict(Rounding)
-        for name in pairs:
-            self._rounding[name] = Rounding(pairs[name], self._space.variables.get(name))
+        self._compared = Comparison(ledger, rows)
 
     def plan(self) -> ImportPlan:
         filled = [row for row in self._rows if row.is_filled]
@@ -77,9 +66,9 @@ class Matcher:
                 )
         if earlier := [row for row in filled if row.id is None]:
             self._earlier_data(earlier, named={row.id for row in self._rows})
-        if self._coarsely_rounded:
+        if self._compared.coarsely_rounded:
             self._report.notice(
-                f"The numbers for {', '.join(self._coarsely_rounded)} look rounded by a "
+                f"The numbers for {', '.join(self._compared.coarsely_rounded)} look rounded by a "
                 "spreadsheet, so the exact ones are kept. Use amend if they were really meant."
             )
         return self._plan
@@ -106,13 +95,15 @@ class Matcher:
                 f"Row {row.number}: candidate {id} was cancelled. "
                 "Empty its id to record the result all the same."
             )
-        elif entry := next((each for each in self._entries(id) if self._agrees(row, each)), None):
+        elif entry := next(
+            (each for each in self._entries(id) if self._compared.agrees(row, each)), None
+        ):
             self._known(row, entry)
         elif self._may_amend:
             self._amend(row, id)
         else:
             raise AlreadyFinished(
-                f"Row {row.number}{self._contradiction(row, id)}. "
+                f"Row {row.number}{self._compared.contradiction(row, id)}. "
                 "Correct the row, or import with --amend to change the result."
             )
 
@@ -168,7 +159,7 @@ class Matcher:
         note, told = row.reading.note, [entry.reading for entry in self._entries(id)]
         is_new = note and all(note != note_of(each.info, each.reason) for each in told)
         facts = self._records.values(id)
-        outputs = [name for name in self._outputs(row) if facts.get(name) is None]
+        outputs = [name for name in self._compared.outputs(row) if facts.get(name) is None]
         return (
             ["note"] * bool(is_new)
             + outputs
@@ -179,12 +170,13 @@ class Matcher:
             ]
         )
 
-    def _outputs(self, row: Row) -> list[str]:
-        return [name for name in row.reading.outputs if name not in self._settings.goal.names]
-
     def _amend(self, row: Row, id: int) -> None:
         reading, value = self._changes(row, self._records.x(id), id), self._records.value(id)
-        if value is not None and reading.residuals is None and self._same(row, "value", value):
+        if (
+            value is not None
+            and reading.residuals is None
+            and self._compared.same(row, "value", value)
+        ):
             reading.value = value
         self._plan.steps.append(partial(reading.amend, self._optimizer, id))
         self._report.amended += 1
@@ -197,12 +189,17 @@ class Matcher:
         facts = self._space.params(x)
         settings = given.params
         if amended is not None:
-            facts = self._facts(self._records.entry(amended), x)
-            settings = self._not_suggested(row, amended)
+            facts = self._compared.facts(self._records.entry(amended), x)
+            settings = self._compared.not_suggested(row, amended)
         params, measured, outputs = (
-            {name: new for name, new in part.items() if not self._same(row, name, facts.get(name))}
+            {
+                name: new
+                for name, new in part.items()
+                if not self._compared.same(row, name, facts.get(name))
+            }
             for part in (settings, given.constraints, given.outputs)
         )
+        outputs |= {name: each for name, each in given.outputs.items() if math.isnan(each)}
         is_first = amended is None or self._records.value(amended) is None
         stated = {n: given.params[n] for n in self._assumed(row) if is_first and n in given.params}
         if changes := [f"{n} = {params[n]}, not {facts[n]}" for n in params if n not in stated]:
@@ -254,15 +251,17 @@ class Matcher:
         alike: dict[tuple[str, ...], deque[Entry]] = defaultdict(deque)
         for id in sorted(free):
             for entry in self._entries(id):
-                alike[outline(self._x(entry), entry.reading.number, entry.reading.info)].append(
-                    entry
-                )
+                alike[
+                    outline(self._compared.x(entry), entry.reading.number, entry.reading.info)
+                ].append(entry)
         left = []
         for row, x in rows:
             queue = alike[outline(x, _value(row), row.reading.extras)]
             while queue and queue[0].id not in free:
                 queue.popleft()
-            if twin := next((e for e in queue if e.id in free and self._agrees(row, e)), None):
+            if twin := next(
+                (e for e in queue if e.id in free and self._compared.agrees(row, e)), None
+            ):
                 free.remove(twin.id)
                 self._known(row, twin)
             else:
@@ -308,68 +307,6 @@ class Matcher:
             # One that came second has never counted, so no amendment is taken back with it.
             if not (self._may_amend and isinstance(entry, SetAside)):
                 yield entry
-
-    def _x(self, entry: Entry) -> Array:
-        return self._records.suggested(entry.id) if entry.reading.x is None else entry.reading.x
-
-    def _facts(self, entry: Entry, x: Array) -> dict[str, Any]:
-        """What a row would show of this entry, by column."""
-        named = entry.reading.named(self._settings.goal)
-        return {**named, **self._space.params(x), "value": named.get(self._settings.objective)}
-
-    def _differences(self, row: Row, entry: Entry) -> Iterator[str]:
-        facts, given = self._facts(entry, self._x(entry)), row.reading
-        value = facts["value"] if "value" in row.written else entry.reading.number
-        is_other_fit = given.residuals is not None and given.residuals != entry.reading.residuals
-        if is_other_fit or not self._same(row, "value", value):
-            yield "value"
-        # An output that the result lacks is news, and denies nothing.
-        news = {name for name in self._outputs(row) if facts.get(name) is None}
-        for name in (*given.constraints, *given.outputs):
-            if name not in news and not self._same(row, name, facts.get(name)):
-                yield name
-        settings = self._not_suggested(row, entry.id)
-        yield from (name for name in settings if not self._same(row, name, facts[name]))
-
-    def _not_suggested(self, row: Row, id: int) -> dict[str, Any]:
-        """A cell that still shows the suggestion does not deny what was really used."""
-        suggested, shown = self._space.params(self._records.suggested(id)), row.reading.params
-        return {name: shown[name] for name in shown if not self._same(row, name, suggested[name])}
-
-    def _agrees(self, row: Row, entry: Entry) -> bool:
-        return next(self._differences(row, entry), None) is None
-
-    def _same(self, row: Row, name: str, exact: Any) -> bool:
-        cell = row.written.get(name)
-        if cell is None and name == "value":
-            return exact is None and not row.reading.is_skip
-        if cell is None and name in row.reading.outputs:  # An objective that failed.
-            return exact is None
-        if cell is None:
-            return repr(row.reading.params[name]) == repr(exact)  # True is not the choice 1.
-        if exact is None:
-            return False
-        if is_intact(cell, exact):
-            return True
-        if row.id is None or not self._rounding[name].explains(cell, exact):
-            return False
-        self._coarsely_rounded[self._settings.objective if name == "value" else name] = None
-        return True
-
-    def _contradiction(self, row: Row, id: int) -> str:
-        if self._records.status(id) == RETRACTED:
-            return f": result {id} was retracted"
-        entry = self._records.entry(id)
-        name = next(self._differences(row, entry))
-        recorded = self._facts(entry, self._x(entry)).get(name)
-        if recorded is not None and name == "value" and self._settings.least_squares:
-            state = "with other residuals"
-        elif recorded is None:
-            state = "as failed" if name == "value" else "without it"
-        else:
-            state = f"with {checks.shown(recorded)}"
-        title = wording.value_title(self._settings) if name == "value" else name
-        return f", column {title!r}: result {id} is already recorded {state}"
 
 
 def _value(row: Row) -> float:

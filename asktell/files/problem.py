@@ -292,8 +292,12 @@ def _point(given: Mapping[str, Any], space: Mapping[str, Variable], key: str) ->
 
 
 def _setting(given: Any, variable: Variable | None, what: str) -> Any:
-    is_number = variable is not None and not isinstance(variable, Choice)
-    return _number(given, what) if is_number else _option(given)
+    if variable is not None and not isinstance(variable, Choice):
+        return _number(given, what)
+    if variable is not None and isinstance(given, str) and isinstance(variable.choices, list):
+        with suppress(InvalidValue):  # The optimizer has the better message.
+            return given if given in variable.choices else cells.read_setting(given, variable)
+    return _option(given)
 
 
 def _number(given: Any, what: str) -> Any:

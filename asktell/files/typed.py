@@ -6,7 +6,7 @@ failure is stored in the same way wherever it was typed.
 
 import math
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Container, Iterable, Sequence
 from typing import Any
 
 from asktell.errors import InvalidValue
@@ -142,7 +142,10 @@ class TypedReading(Reading):
         if self.is_skip:
             return optimizer.retract(id)
         with optimizer.transaction():
-            old = optimizer.evaluation(id).info
+            old = (evaluation := optimizer.evaluation(id)).info
+            if evaluation.status == "failed" and self.value is not None:
+                known = {name: each for name, each in evaluation.values.items() if each is not None}
+                self._check_whole(optimizer, id, known)
             reading = self._with({key: old[key] for key in old if keep_note or key != "note"})
             reading.constraints = self.constraints or None
             reading.outputs = self.outputs or None
@@ -153,10 +156,10 @@ class TypedReading(Reading):
         """Amend, and keep no note of the old result."""
         self.amend(optimizer, id, keep_note=False)
 
-    def _check_whole(self, optimizer: Optimizer, id: int = -1) -> None:
+    def _check_whole(self, optimizer: Optimizer, id: int = -1, known: Container[str] = ()) -> None:
         with session_of(optimizer).view() as ledger:
             settings, assumed = ledger.settings, ledger.records.assumed.get(id, ())
-        if missing := self.missing(settings.goal, assumed):
+        if missing := [name for name in self.missing(settings.goal, assumed) if name not in known]:
             missing = [value_title(settings) if n == settings.objective else n for n in missing]
             raise InvalidValue(
                 f"The result has no {' and no '.join(map(repr, missing))}. "

@@ -148,15 +148,16 @@ def test_a_sheet_has_a_column_for_each_reading_both_ways(two, name):
 
 
 def test_a_row_waits_for_all_its_objectives(two):
-    two("ask s.db -n 3 --to a.csv")
+    two("ask s.db -n 4 --to a.csv")
     rows = two.read()
     assert list(rows[0]) == ["id", "temp", "yield", "cost", "impurity", "note", "study"]
     rows[0] |= {"yield": 1, "cost": 2}
     rows[1] |= {"yield": 3, "cost": "pending"}
     rows[2] |= {"cost": "failed"}
+    rows[3] |= {"yield": 4, "cost": "failed"}
     two.write(rows)
     assert "Row 3 has no cost yet" in two("tell s.db --from a.csv").stderr
-    assert two.counts() == (1, 1, 1)
+    assert two.counts() == (1, 2, 1) and values(two)[3]["yield"] == 4
     rows[0]["cost"] = 7
     two.write(rows)
     assert "column 'cost': result 0 is already" in two.refused("tell s.db --from a.csv")

@@ -1,6 +1,7 @@
 """`asktell revise`, and plates: what is held, and what is given."""
 
 import json
+import subprocess
 import sys
 from pathlib import Path
 
@@ -198,9 +199,22 @@ def test_what_is_given_comes_with_the_result(shell):
     assert "Add humidity=..." in shell.refused("tell s.db 1 2")
     shell("tell s.db 1 2 humidity=31")
     shell("fail s.db 2")
+    assert "Add humidity=..." in shell.refused("amend s.db 2 5")
     assert "humidity = ?" in shell("ask s.db").stdout
     shell("prompt s.db", input="3\n1\n77\n")
     assert [shell.export()[id]["params"]["humidity"] for id in (0, 1, 3)] == [planned, 31, 77]
     [known] = shell.json("ask s.db --set humidity=12")
     assert "assumed" not in known
     shell(f"tell s.db {known['id']} 4")
+
+
+def test_a_worker_takes_only_points_at_its_setting(shell):
+    shell.create("budget = 2\n[variables]\nx = { low = 0, high = 1 }\nt = { values = [5, 6, 7] }")
+    serve = "-m asktell serve s.db --bind tcp://127.0.0.1:0 --address-file at.txt --linger 0.5"
+    server = subprocess.Popen([sys.executable, *serve.split()])
+    try:
+        shell(["worker", "file://at.txt", "--set", "t=7", "--", sys.executable, "-Sc", "print(1)"])
+        assert server.wait(60) == 0
+    finally:
+        server.kill()
+    assert [each["params"]["t"] for each in shell.export()] == [7, 7]

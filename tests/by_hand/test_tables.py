@@ -71,8 +71,8 @@ def stored(study):
     [
         *as_saved(DESCRIPTORS).values(),
         b"property,XPhos,PPh3,P(tBu)3\ncone,210,145.5,182\ncharge,n/a,-1,0.25\n",
-        b"id,cone,name,charge\n,deg,,e\nx,1,dppf,2\ny,145.5,PPh3,-1\nz,210,XPhos,NaN\n"
-        b"w,182,P(tBu)3,.25",
+        b"id,cone,name,charge\n,deg,,e\n1,1,dppf,2\n2,145.5,PPh3,-1\n3,210,XPhos,NaN\n"
+        b"4,182,P(tBu)3,.25",
     ],
     ids=[*as_saved(DESCRIPTORS), "across", "units and other ligands"],
 )
@@ -133,7 +133,7 @@ budget = 9
 noisy = true
 batch_size = 4
 target = { pH = 0.1 }
-x0 = { a = 1, b = 0, c = 0, "odd \\"name\\"\\u001b" = [1, "x"], lot = "A" }
+x0 = { a = 1, b = 0, c = 0, "odd \\"name\\"\\u001b" = [1, "x"], lot = "a" }
 [objectives]
 yield = "max"
 pH = 7.4
@@ -250,6 +250,14 @@ def test_a_refused_table_leaves_no_study(shell, old, new, words):
     Path("n.csv").write_text(NOTEBOOK.replace(old, new), "utf-8")
     assert words in shell.refused("create s.db --from n.csv --maximize yield")
     assert [each.name for each in Path().iterdir()] == ["n.csv"]
+
+
+def test_a_draft_tells_labels_from_settings_and_points_out_two_spellings():
+    rows = ["7,XPhos,1.5,1", "9,XPhos.,2.5,2", "12,X-Phos,3.5,3", "13,XPhos,4,4"]
+    draft = draft_problem("\n".join(["run no.,ligand id,melt index,y", *rows]).encode(), {"y": 2})
+    assert list(draft.problem["variables"]) == ["ligand id", "melt index"]
+    assert draft.problem["variables"]["ligand id"] == {"choices": ["XPhos", "X-Phos"]}
+    assert "'XPhos' and 'X-Phos' are two choices" in draft.remarks[0]
 
 
 def test_a_draft_finds_levels_a_log_scale_and_a_mixture():

@@ -1,0 +1,97 @@
+"""Whether a row says the same as a recorded entry, allowing for a spreadsheet's rounding."""
+
+from collections import defaultdict
+from collections.abc import Iterator
+from typing import Any
+
+from asktell.arrays import Array
+from asktell.files import wording
+from asktell.files.rounding import Rounding, is_intact
+from asktell.files.rows import Row
+from asktell.problem import checks
+from asktell.state.events import Entry
+from asktell.state.ledger import Ledger
+from asktell.state.records import RETRACTED
+
+
+class Comparison:
+    def __init__(self, ledger: Ledger, rows: list[Row]) -> None:
+        self._settings, self._records = ledger.settings, ledger.records
+        self._space = ledger.records.space
+        # The columns in which a cell with few digits was taken for the exact number.
+        self.coarsely_rounded: dict[str, None] = {}
+        pairs = defaultdict(list)
+        for row in rows:
+            if row.id is not None:
+                exact = self.facts(self._records.entry(row.id), self._records.suggested(row.id))
+                for name, cell in row.written.items():
+                    if exact.get(name) is not None:
+                        pairs[name].append((cell, exact[name]))
+        self._rounding = defaultdict(Rounding)
+        for name in pairs:
+            self._rounding[name] = Rounding(pairs[name], self._space.variables.get(name))
+
+    def outputs(self, row: Row) -> list[str]:
+        return [name for name in row.reading.outputs if name not in self._settings.goal.names]
+
+    def x(self, entry: Entry) -> Array:
+        return self._records.suggested(entry.id) if entry.reading.x is None else entry.reading.x
+
+    def facts(self, entry: Entry, x: Array) -> dict[str, Any]:
+        """What a row would show of this entry, by column."""
+        named = entry.reading.named(self._settings.goal)
+        return {**named, **self._space.params(x), "value": named.get(self._settings.objective)}
+
+    def _differences(self, row: Row, entry: Entry) -> Iterator[str]:
+        facts, given = self.facts(entry, self.x(entry)), row.reading
+        value = facts["value"] if "value" in row.written else entry.reading.number
+        is_other_fit = given.residuals is not None and given.residuals != entry.reading.residuals
+        if is_other_fit or not self.same(row, "value", value):
+            yield "value"
+        # An output that the result lacks is news, and denies nothing.
+        news = {name for name in self.outputs(row) if facts.get(name) is None}
+        for name in (*given.constraints, *given.outputs):
+            if name not in news and not self.same(row, name, facts.get(name)):
+                yield name
+        settings = self.not_suggested(row, entry.id)
+        yield from (name for name in settings if not self.same(row, name, facts[name]))
+
+    def not_suggested(self, row: Row, id: int) -> dict[str, Any]:
+        """A cell that still shows the suggestion does not deny what was really used."""
+        suggested, shown = self._space.params(self._records.suggested(id)), row.reading.params
+        return {name: shown[name] for name in shown if not self.same(row, name, suggested[name])}
+
+    def agrees(self, row: Row, entry: Entry) -> bool:
+        return next(self._differences(row, entry), None) is None
+
+    def same(self, row: Row, name: str, exact: Any) -> bool:
+        cell = row.written.get(name)
+        if cell is None and name == "value":
+            return exact is None and not row.reading.is_skip
+        if cell is None and name in row.reading.outputs:  # An objective that failed.
+            return exact is None
+        if cell is None:
+            return repr(row.reading.params[name]) == repr(exact)  # True is not the choice 1.
+        if exact is None:
+            return False
+        if is_intact(cell, exact):
+            return True
+        if row.id is None or not self._rounding[name].explains(cell, exact):
+            return False
+        self.coarsely_rounded[self._settings.objective if name == "value" else name] = None
+        return True
+
+    def contradiction(self, row: Row, id: int) -> str:
+        if self._records.status(id) == RETRACTED:
+            return f": result {id} was retracted"
+        entry = self._records.entry(id)
+        name = next(self._differences(row, entry))
+        recorded = self.facts(entry, self.x(entry)).get(name)
+        if recorded is not None and name == "value" and self._settings.least_squares:
+            state = "with other residuals"
+        elif recorded is None:
+            state = "as failed" if name == "value" else "without it"
+        else:
+            state = f"with {checks.shown(recorded)}"
+        title = wording.value_title(self._settings) if name == "value" else name
+        return f", column {title!r}: result {id} is already recorded {state}"
