@@ -1,7 +1,7 @@
 """What a revision changes, in sentences for the person who is about to make it."""
 
 from collections.abc import Iterable, Iterator
-from itertools import chain, islice
+from itertools import islice
 from typing import Any
 
 import numpy as np
@@ -80,7 +80,7 @@ def _variable(name: str, old: Space, new: Space) -> Iterator[str]:
         elif before.descriptors != after.descriptors and list(earlier) == list(later):
             yield f"The descriptors of {name!r} change."
     elif _range(before) != _range(after) or before.listed != after.listed:
-        yield f"{name!r} changes from {_range(before)}, to {_range(after)}."
+        yield f"{name!r} was {_range(before)}, and is now {_range(after)}."
     if before.unit != after.unit:
         yield f"The unit of {name!r} becomes {after.unit!r}. Earlier settings are not converted."
     if before.given != after.given:
@@ -112,13 +112,12 @@ def _constraints(old: Goal, new: Goal, event: Revised) -> Iterator[str]:
 
 
 def _rules(old: Settings, new: Settings) -> Iterator[str]:
-    earlier, later = (
-        [f"The limit {limit}" for limit in chain(each.limits, each.at_most)]
-        + [f"The rule that forbids {forbidden.described(rule)}" for rule in each.forbidden]
-        for each in (old, new)
-    )
-    yield from (f"{rule} is added." for rule in later if rule not in earlier)
-    yield from (f"{rule} is dropped." for rule in earlier if rule not in later)
+    earlier, later = ([str(limit) for limit in (*s.limits, *s.at_most)] for s in (old, new))
+    yield from (f"The limit {limit} is added." for limit in later if limit not in earlier)
+    yield from (f"The limit {limit} is dropped." for limit in earlier if limit not in later)
+    earlier, later = (list(map(forbidden.described, each.forbidden)) for each in (old, new))
+    yield from (f"Now forbidden: {rule}." for rule in later if rule not in earlier)
+    yield from (f"No longer forbidden: {rule}." for rule in earlier if rule not in later)
     if new.pool is None and old.pool is not None:
         yield "The pool is dropped, so any point of the space may be offered."
     elif new.pool is not None and new.pool != old.pool:
@@ -163,8 +162,12 @@ def _consequences(ledger: Ledger, new: Settings, revised: Records) -> Iterator[s
 def _range(variable: Variable) -> str:
     if isinstance(variable, Choice | Levels):
         return f"one of {_some(variable.listed)}"
-    whole = "whole numbers " * variable.is_whole
-    step = f" by {variable.step:.15g}" if variable.step not in (None, variable.is_whole) else ""
+    whole = "whole numbers from " * variable.is_whole
+    step = (
+        f" in steps of {variable.step:.15g}"
+        if variable.step not in (None, variable.is_whole)
+        else ""
+    )
     return f"{whole}{variable.low:.15g} to {variable.high:.15g}{step}{' (log)' * variable.log}"
 
 

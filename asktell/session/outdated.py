@@ -4,27 +4,49 @@ A worker or a script may know nothing of a revision, and its result must not be 
 """
 
 import dataclasses
+import math
 from collections.abc import Mapping
-from typing import Any
 
 from asktell.problem import checks
+from asktell.state.evaluation import Candidate, space_of
+from asktell.state.journal import Journal
 from asktell.state.ledger import Ledger
 from asktell.state.reading import Reading
 
 
-def up_to_date(reading: Reading, ledger: Ledger, known: int | None, *, fills: bool) -> Reading:
-    """`known` numbers the problem that the teller goes by, if that is an earlier one.
+def told(reading: Reading, journal: Journal, candidate: Candidate | int) -> Reading:
+    """For a `tell` or an `amend`. A `Candidate` shows under which problem it was handed out."""
+    ledger, known = journal.ledger, None
+    if isinstance(candidate, Candidate) and space_of(candidate) is not ledger.records.space:
+        known = ledger.records.problem_of(candidate)
+    return _up_to_date(reading, journal, known, fills=False)
 
-    With `fills`, a variable that was added since is taken to be as it was before.
-    """
+
+def reported(reading: Reading, journal: Journal, id: int) -> Reading:
+    """For an evaluator, who cannot be asked for what is missing."""
+    known = journal.ledger.asked_under.get(id)
+    reading = _up_to_date(reading, journal, known, fills=False)
+    return reading if known is None else _as_failure(reading, journal.ledger, known)
+
+
+def added(reading: Reading, journal: Journal, key: str | None) -> Reading:
+    """Only a script of an earlier problem, or a result that is known, may omit a new variable."""
+    ledger = journal.ledger
+    known = None if journal.declared == ledger.problem_number else journal.declared
+    return _up_to_date(reading, journal, known, fills=known is not None or key in ledger.keys)
+
+
+def _up_to_date(reading: Reading, journal: Journal, known: int | None, *, fills: bool) -> Reading:
+    """`known` numbers the problem that the teller's point is of, if that is an earlier one."""
     reading = dataclasses.replace(reading)
     if reading.params is not None:
-        _update_point(reading, ledger, known, fills)
-    _update_names(reading, ledger)
+        _update_point(reading, journal.ledger, known, fills)
+    _update_constraints(reading, journal.ledger)
+    _update_value(reading, journal.ledger, journal.declared if known is None else known)
     return reading
 
 
-def as_failure(reading: Reading, ledger: Ledger, known: int) -> Reading:
+def _as_failure(reading: Reading, ledger: Ledger, known: int) -> Reading:
     """If it lacks an objective that is new since it was asked, a failure that keeps the rest."""
     goal, named = ledger.records.goal, checks.by_name(reading.value)
     given = {*(reading.outputs or ()), *(named if named is not None else [goal.objective])}
@@ -58,29 +80,35 @@ def _update_point(reading: Reading, ledger: Ledger, known: int | None, fills: bo
         reading.info = notes | dict(reading.info or {})
 
 
-def _update_names(reading: Reading, ledger: Ledger) -> None:
-    goal, problems = ledger.records.goal, ledger.problems
-    stated = None if reading.constraints is None else checks.by_name(reading.constraints)
-    former = {name for each in problems for name in each.settings.constraints}
-    if stated and (moved := [n for n in stated if n in former and n not in goal.constraints]):
-        reading.outputs = {name: stated[name] for name in moved} | dict(reading.outputs or {})
-        reading.constraints = {name: stated[name] for name in stated if name not in moved} or None
-    others: dict[str, Any] = {**(stated or {}), **(reading.outputs or {})}
-    for name in goal.names:
-        if name in others and name != goal.objective and name not in (reading.outputs or ()):
-            reading.outputs = {name: others[name], **(reading.outputs or {})}
+def _update_constraints(reading: Reading, ledger: Ledger) -> None:
+    """A constraint may since have been dropped, or have become a further objective."""
+    goal = ledger.records.goal
+    if not (stated := checks.by_name(reading.constraints)):
+        return
+    former = {name for each in ledger.problems for name in each.settings.constraints}
+    dropped = [name for name in stated if name in former and name not in goal.constraints]
+    moved = {name: stated[name] for name in stated if name in dropped or name in goal.names[1:]}
+    reading.outputs = moved | dict(reading.outputs or {})
+    reading.constraints = {name: stated[name] for name in stated if name not in dropped} or None
 
-    firsts = [each.settings.objective for each in problems]
-    for at, each in enumerate(problems):
-        firsts[:at] = [each.renamed.get(name, name) for name in firsts[:at]]
-    if isinstance(reading.value, Mapping):
-        for each, first in zip(problems, firsts, strict=True):
-            old = each.settings.objective
-            if old != first and old in reading.value and first not in reading.value:
-                reading.value = {first if n == old else n: v for n, v in reading.value.items()}
-    elif checks.is_number(reading.value):
-        # If the present objective is given by name, the plain number is an earlier one.
-        present = others.get(goal.objective)
-        earlier = [name for name in firsts if name not in others]
-        if earlier and present is not None and present != reading.value:
-            reading.value = {earlier[-1]: reading.value, goal.objective: present}
+
+def _update_value(reading: Reading, ledger: Ledger, known: int | None) -> None:
+    """The first objective may since have been renamed, or have given way to another."""
+    present, problems, value = ledger.records.goal.objective, ledger.problems, reading.value
+    # The first objective of each problem, by its present name.
+    firsts: list[str] = []
+    for each in problems:
+        firsts = [*(each.renamed.get(name, name) for name in firsts), each.settings.objective]
+    if isinstance(value, Mapping):
+        names = {each.settings.objective: now for each, now in zip(problems, firsts, strict=True)}
+        names = {old: now for old, now in names.items() if now not in value}
+        reading.value = {names.get(name, name): value[name] for name in value}
+    elif checks.is_number(value) and math.isfinite(value):
+        others = {**(checks.by_name(reading.constraints) or {}), **(reading.outputs or {})}
+        if others.get(present) not in (None, value):
+            meanings = firsts  # The present one is given by name, so the number is another.
+        else:
+            meanings = [] if known is None else [firsts[known]]
+        if meanings := [name for name in meanings if name != present and name not in others]:
+            by_name = {present: others[present]} if present in others else {}
+            reading.value = {meanings[-1]: value} | by_name

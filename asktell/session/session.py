@@ -25,7 +25,7 @@ from asktell.search.paper.masotti import Masotti
 from asktell.session import outdated
 from asktell.session.dispatch import Dispatcher
 from asktell.state import entries, events
-from asktell.state.evaluation import Candidate, space_of
+from asktell.state.evaluation import Candidate
 from asktell.state.journal import Journal
 from asktell.state.ledger import Ledger
 from asktell.state.reading import Reading, checked_reason
@@ -184,7 +184,7 @@ class Session:
         ledger = self.journal.ledger
         id = ledger.records.id_of(candidate)
         if ledger.problem_number:
-            reading = outdated.up_to_date(reading, ledger, self._known(candidate), fills=False)
+            reading = outdated.told(reading, self.journal, candidate)
         told = entries.entry_of(events.Told, id, reading, ledger)
         if told.id in ledger.pending:
             self._enter(told)
@@ -201,9 +201,7 @@ class Session:
         ledger = self.journal.ledger
         revision = ledger.revision
         if ledger.problem_number:
-            known = ledger.asked_under.get(id)
-            reading = outdated.up_to_date(reading, ledger, known, fills=False)
-            reading = reading if known is None else outdated.as_failure(reading, ledger, known)
+            reading = outdated.reported(reading, self.journal, id)
         try:
             self._tell(id, reading)
         except AlreadyFinished:
@@ -222,9 +220,7 @@ class Session:
         if reading.params is None:
             raise InvalidType("A point must be a dict or an array, not None.")
         if ledger.problem_number:
-            known = self._known(None)
-            fills = known is not None or key in ledger.keys
-            reading = outdated.up_to_date(reading, ledger, known, fills=fills)
+            reading = outdated.added(reading, self.journal, key)
         added = entries.entry_of(events.Added, ledger.records.count, reading, ledger)
         added.key = key
         if key is None or key not in ledger.keys:
@@ -243,7 +239,7 @@ class Session:
         ledger = self.journal.ledger
         old = entries.last_counted(ledger.records.id_of(candidate), ledger.records)
         if ledger.problem_number:
-            reading = outdated.up_to_date(reading, ledger, self._known(candidate), fills=False)
+            reading = outdated.told(reading, self.journal, candidate)
         amended = entries.entry_of(events.Amended, old.id, reading, ledger, over=old)
         if entries.changes(amended, ledger.records):
             self._enter(amended)
@@ -317,15 +313,6 @@ class Session:
         ledger = self.journal.ledger
         if not ledger.stopped:
             self.journal.record(events.Stopped())
-
-    def _known(self, candidate: Candidate | int | None) -> int | None:
-        """The earlier problem that the caller goes by: its candidate's, or the one it declared."""
-        ledger, declared = self.journal.ledger, self.journal.declared
-        if candidate is None:
-            return None if declared == ledger.problem_number else declared
-        if isinstance(candidate, Candidate) and space_of(candidate) is not ledger.records.space:
-            return ledger.records.problem_of(candidate)
-        return None
 
     def _enter(self, entry: events.Entry) -> None:
         ledger = self.journal.ledger

@@ -12,7 +12,8 @@ from asktell.errors import AlreadyFinished, InvalidValue
 from asktell.problem import checks
 from asktell.state.events import Amended, Entry, GivenUp, SetAside
 from asktell.state.ledger import Ledger
-from asktell.state.reading import MAX_OUTPUTS, Reading, too_many_outputs
+from asktell.state.named import MAX_OUTPUTS, too_many_outputs
+from asktell.state.reading import Reading
 from asktell.state.records import CANCELLED, PENDING, RETRACTED, STATUSES, Records
 
 E = TypeVar("E", bound=Entry)

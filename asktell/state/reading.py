@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import difflib
 import json
 import math
 from collections.abc import Mapping, Sequence
@@ -17,13 +16,12 @@ from asktell.problem import checks
 from asktell.problem.constraints import Measurements, measurement, measurements
 from asktell.problem.goal import RESIDUALS, Goal
 from asktell.problem.space import Space
+from asktell.state.named import Named, by_name, check_spelling, missing, objective_number
 from asktell.state.residuals import Residuals, checked_residuals
 
 # What a caller tells: a number, readings by name, or with least squares an array.
 Value: TypeAlias = float | Mapping[str, Any] | Sequence[float] | Array
-Named: TypeAlias = dict[str, float | None]
 
-MAX_OUTPUTS = 1_000
 MAX_INFO_BYTES = 65_536
 MAX_INFO_DEPTH = 16
 # Of a longer reason the end is kept, where a program's error is.
@@ -98,11 +96,11 @@ class Reading:
         """
         old = over or Reading()
         new = Reading(math.nan, old.constraints, old.params, old.info, residuals=old.residuals)
-        told = self._by_name(space, goal)
+        told = by_name(self.value, self.outputs, space, goal)
         if goal.least_squares:
             new._take_residuals(told, goal, old, residual_count)
         # SQLite keeps no sign on a zero.
-        fresh = {n: _objective(told.pop(n), n, goal) + 0.0 for n in goal.names if n in told}
+        aims = {n: objective_number(told.pop(n), n, goal) + 0.0 for n in goal.names if n in told}
         if self.params is not None:
             x = space.read(self.params, suggested if old.x is None else old.x)
             new.params = None if suggested is not None and np.array_equal(x, suggested) else x
@@ -114,31 +112,21 @@ class Reading:
         if self.info is not None:
             new.info = checked_info(self.info)
 
-        named = old.named(goal)
+        fresh = {name: measurement(value, name) for name, value in aims.items()}
         for name, given in told.items():
             kind = "constraint" if name in goal.constraints else "output"
-            named[name] = measurement(given, f"The {kind} {name!r}")
-        named |= {name: value if math.isfinite(value) else None for name, value in fresh.items()}
+            fresh[name] = measurement(given, f"The {kind} {name!r}")
+        named = old.named(goal) | fresh
         if self.reason is not None:
             new.reason = checked_reason(self.reason)
-        elif lost := [name for name in fresh if named[name] is None]:
+        elif lost := [name for name in aims if fresh[name] is None]:
             which = f"The objective {lost[0]!r}" if goal.several else "The value"
-            is_still = old.reason is not None
-            new.reason = old.reason if is_still else f"{which} was {fresh[lost[0]]}."
-        elif missing := [name for name in goal.names if named.get(name) is None]:
-            if over is None or (fresh and missing[0] not in named):
-                raise _missing(missing[0], list(told), goal)
-            new.reason = old.reason
-        stated = self._stated_constraints()
-        if new.reason is None and over is None and checks.by_name(self.value) is not None:
-            _check_spelling([n for n in goal.constraints if n not in (*named, *stated)], told, goal)
-        for name in told.keys() & stated.keys():
-            if named[name] != measurement(stated[name], name):
-                raise InvalidValue(f"The result has two readings of {name!r}. Give it once.")
-        # A plain number may come with a reading of its own for a constraint of its name.
-        is_apart = over is None and isinstance(self.value, float | int) and not goal.several
-        news = [n for n in (*told, *fresh) if not (is_apart and stated.get(n) is not None)]
-        if bounded := {name: named[name] for name in news if name in goal.constraints}:
+            new.reason = f"{which} was {aims[lost[0]]}." if old.reason is None else old.reason
+        elif lacking := [name for name in goal.names if named.get(name) is None]:
+            if over is None or (aims and lacking[0] not in named):
+                raise missing(lacking[0], list(told), goal)
+            new.reason = old.reason  # A failure is amended, and stays one.
+        if bounded := self._bounded(fresh, goal, is_new=over is None and new.reason is None):
             new.constraints = measurements(bounded, goal.constraints, 0, new.measured)
         new._keep(named, goal)
         return new
@@ -159,27 +147,21 @@ class Reading:
         new._keep(named, goal)
         return new
 
-    def _by_name(self, space: Space, goal: Goal) -> dict[str, Any]:
-        """The value and the outputs, unchecked."""
-        is_array = goal.least_squares and not isinstance(self.value, Mapping)
-        named = None if is_array else checks.by_name(self.value)
-        told = {} if named is not None else {goal.objective: self.value}
-        for source in (named or {}, self.outputs or {}):
-            if len(source) > MAX_OUTPUTS + len(goal.wanted) + 1:
-                raise too_many_outputs()
-            told |= {checks.name(name, "A reading's name"): source[name] for name in source}
-        # Text and the wire have no NaN, and say None instead.
-        told |= {name: math.nan for name in self.outputs or () if self.outputs[name] is None}
-        for name in named or ():
-            if name in space.variables and name not in goal.names:
-                raise InvalidValue(
-                    f"{name!r} is a variable, and not a reading. "
-                    "Leave it out, or give the setting really used in params."
-                )
-        return told
-
-    def _stated_constraints(self) -> Mapping[str, Any]:
-        return (self.constraints is not None and checks.by_name(self.constraints)) or {}
+    def _bounded(self, fresh: Named, goal: Goal, *, is_new: bool) -> Named:
+        """Those of the readings that are constraints too, held against `constraints`."""
+        stated = (self.constraints is not None and checks.by_name(self.constraints)) or {}
+        if is_new and checks.by_name(self.value) is not None:
+            absent = [name for name in goal.constraints if name not in fresh and name not in stated]
+            check_spelling(absent, [name for name in fresh if name not in goal.wanted])
+        bounded = {name: each for name, each in fresh.items() if name in goal.constraints}
+        for name in bounded.keys() & stated.keys():
+            if name not in goal.names and bounded[name] != measurement(stated[name], name):
+                raise InvalidValue(f"The result has two readings of {name!r}. Give it once.")
+        # A plain number may come with a reading of its own for a constraint of its name.
+        is_alone = is_new and checks.is_number(self.value) and not goal.several
+        if is_alone and stated.get(goal.objective) is not None:
+            del bounded[goal.objective]
+        return bounded
 
     def _take_residuals(self, told: dict[str, Any], goal: Goal, old: Reading, count: int) -> None:
         """Put their sum of squares in their place in `told`."""
@@ -206,57 +188,6 @@ class Reading:
                 named = {name: each for name, each in named.items() if name not in goal.names}
         kept = [name for name in named if name in goal.names or name not in goal.constraints]
         self.outputs = {name: named[name] for name in kept} or None
-
-
-def too_many_outputs() -> InvalidValue:
-    return InvalidValue(
-        f"A run may keep at most {MAX_OUTPUTS:,} further readings by name. Put others in info."
-    )
-
-
-def _objective(given: Any, name: str, goal: Goal) -> float:
-    what = f"The objective {name!r}" if goal.several else "The value"
-    if given is None:
-        raise InvalidType(f"{what} must be a number, not None. For a failure, call fail().")
-    if checks.is_list(given):
-        cure = (
-            f"Give a dict with a number for each of {', '.join(map(repr, goal.names))}."
-            if goal.several
-            else "For several numbers declare objectives and give a dict, or set least_squares."
-        )
-        raise InvalidType(f"{what} must be a single number, not {checks.shown(given)}. {cure}")
-    return checks.number(given, what)
-
-
-def _missing(name: str, others: list[str], goal: Goal) -> InvalidValue:
-    name = RESIDUALS if goal.least_squares else name
-    others = [each for each in others if each not in goal.constraints]
-    if close := _lookalike(name, others, 0.6):
-        cure = f"Is {checks.shown(close)} a misspelling of it?"
-    elif goal.several:
-        cure = f"Give a dict with a number for each of {', '.join(map(repr, goal.names))}."
-    elif goal.least_squares or not others:
-        cure = "Give it under that name."
-    else:
-        cure = f"It has {checks.shown(others)}: add it, or declare one of those in objectives."
-    return InvalidValue(f"The result has no {name!r}. {cure}")
-
-
-def _check_spelling(absent: list[str], told: Mapping[str, Any], goal: Goal) -> None:
-    """A misspelt constraint would be kept as an output, and no result would ever be feasible."""
-    extras = [name for name in told if name not in goal.constraints] if absent else []
-    for name in absent[:20]:
-        if close := _lookalike(name, extras, 0.8):
-            raise InvalidValue(
-                f"The result has {checks.shown(close)} and no {name!r}. Correct the name, or give "
-                f"{name!r} as None if it was not measured."
-            )
-
-
-def _lookalike(name: str, others: list[str], likeness: float) -> str | None:
-    folded = {each[:100].casefold(): each for each in others}
-    close = difflib.get_close_matches(name[:100].casefold(), folded, n=1, cutoff=likeness)
-    return folded[close[0]] if close else None
 
 
 def checked_info(info: Any) -> dict[str, Any]:

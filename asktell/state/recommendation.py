@@ -15,7 +15,7 @@ from asktell.arrays import Array, Indices, doubled
 from asktell.problem import constraints
 from asktell.search.nominations import ESTIMATE, RIVAL
 from asktell.state.evaluation import Optimum
-from asktell.state.reading import Named
+from asktell.state.named import Named
 from asktell.state.records import COMPLETED, FAILED, Records
 
 # The scatter is pooled over the best repeated points, until it has so many degrees of freedom.

@@ -16,7 +16,8 @@ from asktell.problem.settings import Settings
 from asktell.search.context import NO_LINE
 from asktell.state.evaluation import Candidate, Evaluation, Optimum, Status, was_suggested
 from asktell.state.events import Entry, Merged, Told
-from asktell.state.reading import Named, Reading
+from asktell.state.named import Named
+from asktell.state.reading import Reading
 
 STATUSES: tuple[Status, ...] = get_args(Status)
 PENDING, COMPLETED, FAILED, CANCELLED, RETRACTED = range(len(STATUSES))

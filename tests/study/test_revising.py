@@ -51,7 +51,7 @@ def test_a_new_variable_keeps_results_pending_ids_and_budget(path):
         before = opt.status()
         said = opt.revise(STIRRED, was={"stir": 300}, preview=True)
         assert said == [
-            "The variable 'stir' is added: whole numbers 100 to 900. "
+            "The variable 'stir' is added: whole numbers from 100 to 900. "
             "In the earlier runs it was 300."
         ]
         assert opt.status() == before
@@ -223,6 +223,16 @@ def test_the_script_that_created_the_study_still_runs(path):
         Optimizer(without("time"), study=path)
     with Optimizer.open(path) as opt, pytest.raises(InvalidValue, match="no setting for 'stir'"):
         opt.add(*RESULTS[0])
+
+
+def test_a_script_s_plain_number_is_never_taken_for_a_new_objective(path):
+    with campaign(path) as script:
+        with Optimizer.open(path) as other:
+            other.revise(objectives={"cost": "min"})
+            other.add(RESULTS[0][0] | {"temp": 31}, 0.5, constraints={"impurity": 0})
+        assert script.best.values == {"cost": 0.5, "impurity": 0}
+        with pytest.raises(InvalidValue, match="no 'cost'"):
+            script.tell(script.ask(), 80.0)
 
 
 def test_a_fit_and_unnamed_variables_can_be_revised():
