@@ -108,7 +108,7 @@ def test_a_search_that_finds_no_allowed_point_does_not_claim_that_there_is_none(
     result = minimize(bowl, [Integer(0, 5)] * 10, **options)
     assert result.nfev == 1
     assert result.message.startswith("No further allowed point was found")
-    assert "one Choice" in result.message
+    assert "give them as pool" in result.message
 
 
 def test_a_cancelled_point_is_not_said_to_have_been_tried():

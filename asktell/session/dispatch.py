@@ -226,10 +226,9 @@ class Dispatcher:
                 and is_used_up
                 and not (ledger.ended or ledger.exhausted)
             ):
-                shortfall = (
-                    f"No new point is left with {pins.described(ledger.pins, space)}. "
-                    "Ask with other values in fixed."
-                )
+                cure = "for another batch" if same and new else "with other fixed values"
+                where = pins.described(ledger.pins, space)
+                shortfall = f"No new point is left with {where}. Ask again {cure}."
         for id in again:
             journal.record(events.Reissued(id, *next(takers), list(assumed) or None))
         if len(again) + len(new) < count and ledger.released and ledger.unasked <= 0:

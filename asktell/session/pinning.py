@@ -12,7 +12,6 @@ from asktell.problem.cube import Cube
 from asktell.problem.pins import Pins
 from asktell.problem.space import Space
 from asktell.search.context import Context, Problem
-from asktell.search.methods.bayes.batches import CONSTANTS, Batches
 from asktell.state.events import Asked, Cancelled, Pinned
 from asktell.state.journal import Journal
 from asktell.state.ledger import Ledger
@@ -97,6 +96,8 @@ def shared_values(
     ledger: Ledger, problem: Problem, names: Sequence[str], size: int
 ) -> dict[str, float]:
     """The values of these variables for a batch. `problem` has the ledger's pins and results."""
+    from asktell.search.methods.bayes.batches import CONSTANTS, Batches  # It loads the models.
+
     records, cube = ledger.records, problem.domain
     assert isinstance(cube, Cube)
     columns = list(map(records.space.column, names))

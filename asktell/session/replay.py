@@ -12,7 +12,6 @@ import numpy as np
 
 from asktell.arrays import Array, Indices, Point
 from asktell.errors import InvalidValue
-from asktell.search.auto import Portfolio
 from asktell.search.context import NO_LINE, UNLIMITED, Context, Problem
 from asktell.search.history import History
 from asktell.search.outcome import NO_CONSTRAINTS
@@ -160,7 +159,11 @@ class Replay:
         strategy = self.ledger.settings.strategy
         if not self._cube.dimension:
             return SingleSearch(_the_only_point)
-        return Portfolio(self.problem) if isinstance(strategy, str) else SingleSearch(strategy)
+        if not isinstance(strategy, str):
+            return SingleSearch(strategy)
+        from asktell.search.auto import Portfolio  # Large, and of no use to `tell` or `status`.
+
+        return Portfolio(self.problem)
 
     def _give_up(self, error: Exception) -> None:
         """Keep a fault of a built-in stage, for a restart. Any other error is the caller's."""
