@@ -3,9 +3,10 @@
 It uses the problems that are set aside for tuning, since it decides which stages are kept.
 """
 
+from collections import defaultdict
 from collections.abc import Callable, Sequence
-from dataclasses import replace
 from functools import partial
+from itertools import product
 from statistics import fmean, stdev
 from typing import NamedTuple
 from unittest import mock
@@ -13,7 +14,8 @@ from unittest import mock
 from asktell.search.auto import Portfolio
 from asktell.search.auto.constants import PRIORS, Constants, Prior
 from asktell.session import replay
-from benchmarks.quality import coco, lab, lab_problems, mixint, named, ours, rugged, tables
+from benchmarks.quality import cec2011, coco, lab, lab_problems, named, ours, tables
+from benchmarks.quality.cache import Cache
 from benchmarks.quality.model import Meter, Options, Run, Solver, Task
 from benchmarks.quality.runner import collect
 
@@ -24,26 +26,26 @@ class Field(NamedTuple):
     score: Callable[[Task, Run], float]
 
 
-def _bbob(functions: Sequence[int], budget: int, *, mixed: bool = False) -> Field:
-    chosen = Options(functions=[str(f) for f in functions], tuning=True)
-    cases = coco.cases(chosen, [5, 10], mixint.problem if mixed else coco.bbob_problem)
-    if mixed:  # All fields share one cache.
-        cases = [replace(case, key=f"mixint {case.key}") for case in cases]
-    is_span = isinstance(functions, range)
-    names = f"{functions[0]} to f{functions[-1]}" if is_span else ", f".join(map(str, functions))
+def _bbob(functions: Sequence[int], budget: int) -> Field:
+    cases = coco.cases(Options(functions=[str(f) for f in functions], tuning=True), [5, 10])
     return Field(
-        f"{'bbob-mixint' if mixed else 'BBOB'} f{names}, {budget} d",
+        f"BBOB f{', f'.join(map(str, functions))}, {budget} d",
         lambda solver: coco.tasks([solver], cases, [budget]),
         tables.share_of_targets,
     )
 
 
-def _rugged(name: str, seeds: int) -> Field:
-    cases = partial(named.cases, Options(functions=[name]), rugged.TUNING, seeds)
+def _real(budget: int, seeds: int) -> Field:
+    """The score is the share of the peers' stored runs on that problem that a run beats."""
+    cases, cache = partial(named.cases, Options(), cec2011.TUNING), Cache("cec2011")
+    peers = defaultdict(list)
+    for case, peer in product(cases(cec2011.PEER_SEEDS), cec2011.PEERS):
+        if found := cache.find(Task(peer, case, budget)):
+            peers[case.family].append(found[0].loss(budget))
     return Field(
-        f"{name}, {rugged.BUDGET:,} evaluations",
-        lambda solver: [Task(solver, case, rugged.BUDGET) for case in cases()],
-        lambda task, run: -run.loss(task.budget),
+        f"real problems, {budget:,}",
+        lambda solver: [Task(solver, case, budget) for case in cases(seeds)],
+        lambda task, run: cec2011.wins([run.loss(budget)], peers[task.case.family]),
     )
 
 
@@ -55,9 +57,12 @@ def _without_arm(name: str) -> Constants:
     return Constants(priors=PRIORS | {name: Prior(0, 0, 0, run=0)})
 
 
-TRADING, TILES = _rugged("trading", 6), _rugged("tiles", 16)
+REAL = [_real(2_000, 8), _real(20_000, 3)]
 STAGES: dict[str, tuple[Constants, list[Field]]] = {
     "model": (Constants(model_budget=1), [Field("lab problems, 50", _lab_tasks, lab.digits)]),
+    "first sweeps": (Constants(clear_sum=-1, near_sum=-1), [_bbob([2, 3, 4], 200)]),
+    "fresh descents": (_without_arm("descents"), [_bbob([21, 22], 500)]),
+    **{arm: (_without_arm(arm), REAL) for arm in ("differential", "cascade", "sweep", "nearby")},
 }
 
 

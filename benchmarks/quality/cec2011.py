@@ -96,7 +96,7 @@ TUNING = {
 
 
 def _rank(values: Values, solver: Solver) -> float:
-    return 0.5 + len(values) * _wins([*map(fmean, values.values())], [fmean(values[solver])])
+    return 0.5 + len(values) * wins([*map(fmean, values.values())], [fmean(values[solver])])
 
 
 def _gap(values: Values, solver: Solver) -> float:
@@ -104,7 +104,7 @@ def _gap(values: Values, solver: Solver) -> float:
     return (fmean(values[solver]) - best) / (worst - best) if worst > best else 0.0
 
 
-def _wins(first: Sequence[float], second: Sequence[float]) -> float:
+def wins(first: Sequence[float], second: Sequence[float]) -> float:
     return float(np.mean(1 - np.sign(np.subtract.outer(first, second))) / 2)
 
 
@@ -129,14 +129,14 @@ def _report(results: Results, budget: int) -> None:
     rows = [
         [name]
         + [f"{fmean(values[solver]):.5g}" for solver in solvers]
-        + [f"{_wins(values[a], values[b]):.2f}" for a, b in pairs]
+        + [f"{wins(values[a], values[b]):.2f}" for a, b in pairs]
         for name, values in problems.items()
     ]
     for title, measure in {"mean rank": _rank, "mean gap": _gap}.items():
         means = [fmean(measure(values, s) for values in problems.values()) for s in solvers]
         rows.append([f"**{title}**", *(f"{mean:.2f}" for mean in means), *[""] * len(pairs)])
-    wins = [fmean(_wins(values[a], values[b]) for values in problems.values()) for a, b in pairs]
-    rows.append(["**mean wins**", *[""] * len(solvers), *(f"{share:.2f}" for share in wins)])
+    shares = [fmean(wins(values[a], values[b]) for values in problems.values()) for a, b in pairs]
+    rows.append(["**mean wins**", *[""] * len(solvers), *(f"{share:.2f}" for share in shares)])
     tables.print_table(
         f"Real problems at {budget:,} evaluations: mean value, less is better",
         ["problem", *(s.name for s in solvers), *(f"{a.name} wins, {b.name}" for a, b in pairs)],
