@@ -90,6 +90,12 @@ def known_names(ledger: Ledger) -> Known:
     return Known(list(dict.fromkeys(outputs)), list(records.dropped), aliases)
 
 
+def find_titled(title: str, names: Names) -> tuple[str | None, str]:
+    """The name that a title gives, and the unit beside it."""
+    ways = ((names.find(stem), unit) for stem, unit in ((title, ""), *units.splits(title)))
+    return next((way for way in ways if way[0]), (None, ""))
+
+
 def reading_names(settings: Settings, outputs: Iterable[str] = ()) -> list[str]:
     """The readings besides the value that a sheet has a column for, under their own names."""
     wanted = settings.goal.wanted[1:]
@@ -196,7 +202,7 @@ class HeaderReader:
 
     def kept_title(self, key: str) -> str:
         """The title for a key of `info` that reads back as that key."""
-        is_taken = self.meaning(key)[0] or _is_detail(key) or is_forecast(key)
+        is_taken = self.meaning(key)[0] or is_detail(key) or is_forecast(key)
         return key + KEPT_SUFFIX if is_taken or key.endswith(KEPT_SUFFIX) else key
 
     def resembling(self, name: str, titles: Iterable[str]) -> list[str]:
@@ -256,7 +262,7 @@ class HeaderReader:
         is_ours = WHY in header or "study" in layout.used
         for at, title in others.items():
             key = title.removesuffix(KEPT_SUFFIX)
-            if (is_export and _is_detail(title)) or (is_ours and is_forecast(title)):
+            if (is_export and is_detail(title)) or (is_ours and is_forecast(title)):
                 layout.details.append(title)
             else:
                 is_taken = key in layout.kept or key == "note"
@@ -264,7 +270,7 @@ class HeaderReader:
 
     def _find_rivals(self, layout: Layout) -> None:
         kept = dict(list(layout.kept.items())[:_MAX_COMPARED])
-        kept = {key: column for key, column in kept.items() if not self._dropped.find(key)}
+        kept = {key: kept[key] for key in kept if not find_titled(key, self._dropped)[0]}
         words = {key: _words(column.title) for key, column in kept.items()}
         shows_settings = not layout.used.keys().isdisjoint(self._settings.space.names)
         for name in [*self._measured, "value"] if kept else []:
@@ -291,7 +297,7 @@ class HeaderReader:
             layout.rivals += [(name, key) for key in alike]
 
 
-def _is_detail(title: str) -> bool:
+def is_detail(title: str) -> bool:
     is_listed = title.removesuffix(DETAIL_SUFFIX) in (*DETAILS, FRONT, SUM_OF_SQUARES)
     return is_listed or title.endswith(OUTPUT_SUFFIX)
 

@@ -6,8 +6,11 @@ from typing import Any
 
 from asktell.arrays import Array
 from asktell.files import wording
+from asktell.files.columns import find_titled
+from asktell.files.extras import is_same_extra
 from asktell.files.rounding import Rounding, is_intact
 from asktell.files.rows import Row
+from asktell.files.text import Names
 from asktell.problem import checks
 from asktell.state.events import Entry
 from asktell.state.ledger import Ledger
@@ -30,6 +33,18 @@ class Comparison:
         self._rounding = defaultdict(Rounding)
         for name in pairs:
             self._rounding[name] = Rounding(pairs[name], self._space.variables.get(name))
+
+    def extras(self, row: Row, id: int) -> dict[str, Any]:
+        """Its kept columns, but for those that only repeat a dropped variable's setting."""
+        dropped = self._records.dropped_settings(id)
+        if not dropped:
+            return row.reading.extras
+        names = Names(dropped)
+        return {
+            key: extra
+            for key, extra in row.reading.extras.items()
+            if not is_same_extra(extra, dropped.get(find_titled(key, names)[0] or ""))
+        }
 
     def outputs(self, row: Row) -> list[str]:
         return [name for name in row.reading.outputs if name not in self._settings.goal.names]

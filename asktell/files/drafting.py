@@ -14,7 +14,7 @@ from typing import Any
 from asktell.errors import InvalidValue
 from asktell.files import cells, units
 from asktell.files.cells import Cell, is_blank
-from asktell.files.columns import DETAILS, Column, Layout
+from asktell.files.columns import Column, Layout, is_detail, is_forecast
 from asktell.files.grid import Grid, NumberedRow, cell_at, read_grid
 from asktell.files.guessing import guessed_variable, lookalikes, mixture_total
 from asktell.files.marks import decimal_marks
@@ -205,7 +205,7 @@ def _is_label(table: Table, name: str) -> bool:
     filled = _filled(table, name)
     if not filled or _LABEL.fullmatch(folded(name)) or folded(name) in RESERVED_NAMES:
         return True
-    if "told_at" in table.layout.used and name in DETAILS:
+    if is_forecast(name) or ("told_at" in table.layout.used and is_detail(name)):
         return True
     if all(_DATE.fullmatch(str(cell).strip()) for cell in filled):
         return True

@@ -6,6 +6,7 @@ from typing import Any
 
 from asktell.errors import InvalidValue
 from asktell.files import cells, units
+from asktell.files.columns import find_titled
 from asktell.files.extras import exported_keys
 from asktell.files.text import Names
 from asktell.files.wording import counted
@@ -50,8 +51,7 @@ def kept_columns(records: Records, space: Space, readings: Iterable[str]) -> lis
     names = Names(dict.fromkeys(name for name in (*space.names, *readings) if name not in known))
     columns: dict[str, KeptColumn] = {}
     for key in exported_keys(records.entries.values()):
-        ways = [(names.find(stem), unit) for stem, unit in ((key, ""), *units.splits(key))]
-        name, unit = next((way for way in ways if way[0]), (None, ""))
+        name, unit = find_titled(key, names)
         if name is None:
             continue
         variable = space.variables.get(name)

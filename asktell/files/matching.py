@@ -80,7 +80,7 @@ class Matcher:
         if (status == PENDING or is_late) and not self._is_whole(row):
             return
         if status == PENDING or is_late:
-            reading = self._changes(row, records.suggested(id))
+            reading = self._changes(row, id)
             self._plan.steps.append(partial(reading.tell, self._optimizer, id))
             self._report.skipped += is_skip
             if is_skip and reading.extras:
@@ -165,13 +165,13 @@ class Matcher:
             + outputs
             + [
                 key
-                for key, extra in row.reading.extras.items()
+                for key, extra in self._compared.extras(row, id).items()
                 if not any(is_same_extra(extra, (each.info or {}).get(key)) for each in told)
             ]
         )
 
     def _amend(self, row: Row, id: int) -> None:
-        reading, value = self._changes(row, self._records.x(id), id), self._records.value(id)
+        reading, value = self._changes(row, id, amends=True), self._records.value(id)
         if (
             value is not None
             and reading.residuals is None
@@ -181,16 +181,17 @@ class Matcher:
         self._plan.steps.append(partial(reading.amend, self._optimizer, id))
         self._report.amended += 1
 
-    def _changes(self, row: Row, x: Array, amended: int | None = None) -> TypedReading:
-        """The row's reading, without what only repeats `x` or the result that is amended."""
+    def _changes(self, row: Row, id: int, *, amends: bool = False) -> TypedReading:
+        """The row's reading, without what only repeats the suggestion or the amended result."""
+        x = self._records.x(id) if amends else self._records.suggested(id)
         given = row.reading
         if given.is_skip:
             return given
         facts = self._space.params(x)
         settings = given.params
-        if amended is not None:
-            facts = self._compared.facts(self._records.entry(amended), x)
-            settings = self._compared.not_suggested(row, amended)
+        if amends:
+            facts = self._compared.facts(self._records.entry(id), x)
+            settings = self._compared.not_suggested(row, id)
         params, measured, outputs = (
             {
                 name: new
@@ -200,14 +201,15 @@ class Matcher:
             for part in (settings, given.constraints, given.outputs)
         )
         outputs |= {name: each for name, each in given.outputs.items() if math.isnan(each)}
-        is_first = amended is None or self._records.value(amended) is None
+        is_first = not amends or self._records.value(id) is None
         stated = {n: given.params[n] for n in self._assumed(row) if is_first and n in given.params}
         if changes := [f"{n} = {params[n]}, not {facts[n]}" for n in params if n not in stated]:
             self._report.notice(f"Row {row.number} was run with {'; '.join(changes)}.")
         params |= stated
         self._remark(row, self._space.read(params, x), facts)
         reading = TypedReading(given.value, params, measured, given.note)
-        reading.outputs, reading.residuals, reading.extras = outputs, given.residuals, given.extras
+        reading.outputs, reading.residuals = outputs, given.residuals
+        reading.extras = self._compared.extras(row, id)
         return reading
 
     def _remark(self, row: Row, x: Array, facts: dict[str, Any]) -> None:

@@ -10,7 +10,7 @@ from typing import Any
 from asktell.errors import InvalidValue, UnknownCandidate
 from asktell.files import cells, choices
 from asktell.files.cells import Cell, NotANumber, is_blank
-from asktell.files.extras import is_same_extra, read_extra
+from asktell.files.extras import read_extra
 from asktell.files.grid import cell_at
 from asktell.files.marks import decimal_marks
 from asktell.files.mistakes import Mistakes
@@ -56,7 +56,6 @@ class RowReader:
         take_units(table, settings, numeric)
         self._marks = decimal_marks(table, (name for name in numeric if name in table.layout.used))
         self._any_marks = set().union(*self._marks.values())
-        self._dropped = table.kept_as(records.dropped)
         self._places = {name: at for at, name in enumerate(self._variables)}
         self._parts = lru_cache(1)(self._shown_parts)
         self._matches: dict[tuple[str, str], tuple[list[int], bool]] = {}
@@ -181,11 +180,6 @@ class RowReader:
             for key, column in self._table.layout.kept.items()
             if not is_blank(cell := cell_at(source, column.at))
         }
-        # A sheet from before a revision still shows the variables that it dropped.
-        dropped = {} if row.id is None else self._records.dropped_settings(row.id)
-        for key, name in self._dropped.items():
-            if key in extras and is_same_extra(extras[key], dropped.get(name)):
-                del extras[key]
         try:
             if extras:
                 checked_info(extras | ({"note": row.reading.note} if row.reading.note else {}))

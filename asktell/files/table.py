@@ -1,7 +1,7 @@
 """Finds the table in a sheet: its header row, what the columns mean, and the rows below."""
 
 import re
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 
 from asktell.errors import InvalidValue
@@ -9,7 +9,6 @@ from asktell.files.cells import Cell, is_blank
 from asktell.files.columns import HeaderReader, Known, Layout, value_title, which_column
 from asktell.files.grid import MAX_SHEET_BYTES as MAX_SHEET_BYTES
 from asktell.files.grid import Grid, NumberedRow, cell_at, read_grid
-from asktell.files.text import Names
 from asktell.problem import checks
 from asktell.problem.settings import Settings
 
@@ -36,11 +35,6 @@ class Table:
 
     def unit(self, name: str) -> str:
         return self.layout.used[name].unit if name in self.layout.used else ""
-
-    def kept_as(self, names: Iterable[str]) -> dict[str, str]:
-        """For each kept column that has one of these names, its key and that name."""
-        known = Names(names)
-        return {key: name for key in self.layout.kept if (name := known.find(key))}
 
     def check_width(self, number: int, row: Sequence[Cell]) -> None:
         """A decimal comma between commas splits its number, and moves the cells behind it."""

@@ -129,6 +129,12 @@ def test_an_old_sheet_s_value_goes_where_it_belongs(simple):
     assert simple.export()[1]["values"] == {"price": 3}
 
 
+def test_earlier_data_reads_the_same_after_a_variable_is_dropped(begun):
+    revise(begun, PROBLEM.replace("time =", "# time ="))
+    Path("e.csv").write_text(EARLIER.replace("time", "Time (h)"), "utf-8")
+    assert "3 recorded before" in begun("tell s.db --from e.csv --amend").stderr
+
+
 def test_a_spool_file_from_before_a_revision_still_imports(shell):
     shell.create(PROBLEM)("ask s.db --to a.csv")
     revise(shell, PROBLEM.replace("impurity =", "# impurity ="))
