@@ -44,7 +44,8 @@ def fallback_points(problem: Problem, rng: np.random.Generator) -> Iterator[Poin
 def nothing_allowed(domain: Domain) -> NothingFeasible:
     if domain.pooled:
         return NothingFeasible("No row of the pool is allowed. Check the rules against its rows.")
-    vetoes = ["the function feasible and any forbidden rules allow"] * domain.vetoing
+    # Forbidden rules were found to leave a point before the search began.
+    vetoes = ["the function feasible allows"] * domain.vetoing
     rules = ["meets the limits"] * domain.limited + vetoes
     return NothingFeasible(
         f"No point was found that {' and that '.join(rules)}. Check that against the variables' "
