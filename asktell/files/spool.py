@@ -89,9 +89,7 @@ def _plan_result(
 ) -> None:
     reading = reading_of_tell(result)
     if ledger.problem_number:  # As `report` will see it.
-        known = ledger.asked_under.get(id)
-        reading = outdated.up_to_date(reading, ledger, known, fills=False)
-        reading = reading if known is None else outdated.as_failure(reading, ledger, known)
+        reading = outdated.reported(reading, session.journal, id)
     told = entries.entry_of(events.Told, id, reading, ledger)
     records, report = ledger.records, plan.report
     is_new = not (is_repeat or entries.is_known(told, records))
