@@ -1,15 +1,17 @@
-"""Draws points: for the first design, and for an acquisition to judge."""
+"""Draws points, for the first design and for an acquisition to judge, as the domain calls for."""
 
 import math
 from collections.abc import Callable
+from dataclasses import replace
 from itertools import islice
 from typing import TypeAlias
 
 import numpy as np
 
 from asktell.arrays import Array, Indices, Mask, Point
+from asktell.models.gaussian_process import Prior
 from asktell.search.basins import distances
-from asktell.search.context import Context
+from asktell.search.context import Context, Problem
 from asktell.search.domain import Domain
 from asktell.search.methods.bayes.constants import CONSTANTS
 
@@ -21,6 +23,17 @@ def fineness(domain: Domain) -> float:
     if domain.pooled:
         return 0.0
     return float(np.mean(~_coarse(domain))) if domain.unordered.any() else 1.0
+
+
+def global_prior(problem: Problem) -> Prior:
+    is_rough = problem.noisy or problem.domain.pooled
+    prior = CONSTANTS.noisy_prior if is_rough else CONSTANTS.exact_prior
+    return replace(prior, length=prior.length * math.sqrt(problem.domain.dimension))
+
+
+def exploration(domain: Domain) -> float:
+    """The factor on the model's deviation in the expected improvement."""
+    return CONSTANTS.pool_exploration if domain.pooled else 1.0
 
 
 def design_size(domain: Domain, optima: int) -> int:

@@ -45,6 +45,9 @@ class Constants:
         choice_length=3.0,
         choice_spread=0.35,
     )
+    # A pool's rows are far apart, so what happens between them counts as noise. Its few rounds do
+    # not repay all the exploring that expected improvement would do: the deviation is scaled down.
+    pool_exploration: float = 0.6
     local_prior: Prior = Prior(2.0, noise=1e-8, least_noise=1e-11, smooth=True)
     # The local model has 5 d + 2 neighbours, or 1.3 for each coefficient of a quadratic, up to 100.
     neighbours: tuple[int, float, int] = (5, 1.3, 100)
