@@ -4,14 +4,24 @@ every ask ends after bounded work, and the budget is met. Set ASKTELL_SEEDS to t
 import math
 import os
 import random
+import warnings
 from contextlib import suppress
 from dataclasses import replace
 
 import pytest
 
-from asktell import Choice, Integer, InvalidValue, Limit, NothingFeasible, Optimizer, Real
+from asktell import (
+    AskTellWarning,
+    Choice,
+    Integer,
+    InvalidValue,
+    Levels,
+    Limit,
+    NothingFeasible,
+    Optimizer,
+    Real,
+)
 from asktell.problem.cube import Cube
-from asktell.problem.variables import Levels
 
 VARIABLES = [
     Real(-5, 5),
@@ -45,6 +55,7 @@ class User:
         if rng.random() < 0.2:
             self.space["y"] = self.ranges["y"] = self.space["x"]
             self.limit = Limit({"x": 1, "y": 1}, equals=low + high)
+        self.gap = rng.choice([None, None, (low + 0.4 * (high - low), low + 0.5 * (high - low))])
         start = self.settings()
         self.options = {
             "budget": self.budget,
@@ -58,6 +69,7 @@ class User:
             "constraints": rng.choice([None, {"heat": (None, 2)}]),
             "feasible": self.veto,
             "limits": self.limit and [self.limit],
+            "forbidden": self.gap and [{"x": self.gap}],
             "x0": start if rng.random() < 0.5 and self.allows(start) else None,
             "study": path,
         }
@@ -105,6 +117,8 @@ class User:
             is_on = math.isclose(total, bound, rel_tol=1e-11, abs_tol=1e-11)
             if not (is_on or (self.limit.equals is None and total < bound)):
                 return False
+        if self.gap and self.gap[0] <= params["x"] <= self.gap[1]:
+            return False
         return self.veto is None or self.veto(params)
 
     def reading(self):
@@ -128,6 +142,17 @@ class User:
         for candidate in candidates:
             assert self.allows(candidate.params), (candidate, self.ranges)
         return candidates
+
+    def ask_plate(self):
+        name = self.rng.choice(list(self.ranges))
+        variable = self.ranges[name]
+        setting = self.rng.choice(variable.listed) if variable.listed else variable.low
+        pin = self.rng.choice([{"fixed": {name: setting}}, {"same": [name]}])
+        with warnings.catch_warnings(action="ignore", category=AskTellWarning):  # Too few are left.
+            plate = [each.params for each in self.opt.ask(3, **pin)]
+        for params in plate:
+            assert self.allows(params), (params, self.ranges)
+            assert params[name] == (setting if "fixed" in pin else plate[0][name])
 
     def tell(self):
         self.opt.tell(self.pending_id(), **self.reading())
@@ -197,7 +222,7 @@ class User:
 WEIGHTS = {
     **{User.ask: 12, User.tell: 12, User.tell_elsewhere: 3, User.release: 2, User.add: 2},
     **dict.fromkeys([User.fail, User.cancel, User.amend, User.retract, User.extend], 1),
-    **dict.fromkeys([User.set_bounds, User.revise, User.reopen, User.look], 1.5),
+    **dict.fromkeys([User.ask_plate, User.set_bounds, User.revise, User.reopen, User.look], 1.5),
 }
 
 
@@ -235,4 +260,4 @@ def test_random_calls_keep_every_promise(tmp_path, monkeypatch, seed):
         )
         if result.nfev < user.budget:  # No continuous variable is left to move.
             free = [v for v in user.ranges.values() if isinstance(v, Real) and v.low < v.high]
-            assert user.limit or user.veto or all(variable.step for variable in free)
+            assert user.limit or user.veto or user.gap or all(variable.step for variable in free)

@@ -92,7 +92,7 @@ def _goal(old: Goal, new: Goal, event: Revised) -> Iterator[str]:
         yield f"The objective {earlier!r} is renamed {later!r}."
     before = {event.renamed.get(each.name, each.name): each for each in old.objectives}
     if [(n, e.sense) for n, e in before.items()] != [(e.name, e.sense) for e in new.objectives]:
-        yield f"The goal was to {old}, and is now to {new}."
+        yield f"The goal is now: {new}. It was: {old}."
     for each in new.objectives:
         if each.target != (before[each.name].target if each.name in before else None):
             target = "removed" if each.target is None else f"now {each.target:.15g}"

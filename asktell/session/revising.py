@@ -73,7 +73,8 @@ def _check_keywords(keywords: Mapping[str, Any], ledger: Ledger) -> None:
         present = getattr(settings, name, None)
         if given is None or given is present:
             continue
-        if name in _FIXED and given != present and (name, given) != ("budget", ledger.budget):
+        same = (present, ledger.budget) if name == "budget" else (present,)
+        if name in _FIXED and (checks.is_list(given) or given not in same):
             raise InvalidValue(f"A revision cannot change {name}. {_FIXED[name]}")
         is_own = callable(given) and given is not Masotti and not isinstance(given, Masotti)
         if name == "strategy" and is_own:
@@ -94,15 +95,11 @@ def _checked_was(was: Any, space: Space, old: Space) -> dict[str, float]:
         raise InvalidType(
             f"was must be a dict such as {{'stirring': 300}}, not {checks.shown(was)}."
         )
+    new = {name: setting for name, setting in (was or {}).items() if name not in old.variables}
     try:
-        coordinates = {
-            name: float(space.coordinate(name, was[name]))
-            for name in was or ()
-            if name not in old.variables
-        }
+        return {name: float(space.coordinate(name, setting)) for name, setting in new.items()}
     except (InvalidType, InvalidValue) as error:
         raise type(error)(f"In was: {error}") from None
-    return coordinates
 
 
 def _goal_keywords(

@@ -51,7 +51,7 @@ def nondominated(costs: Array, settled: int = 0) -> Mask:
 def in_order(ids: Indices, costs: Array, records: Records) -> tuple[Indices, Array]:
     """Sorted by cost and then by point, so that the order of arrival does not matter."""
     order = np.argsort(costs[:, 0], kind="stable")  # Quick, since most are in order already.
-    if (np.diff(costs[order, 0]) == 0).any():
+    if (costs[order[1:], 0] == costs[order[:-1], 0]).any():
         order = np.lexsort((ids, *costs.T[::-1]))
     ids, costs = ids[order], costs[order]
     ties = np.flatnonzero((costs[1:] == costs[:-1]).all(axis=1))

@@ -9,9 +9,8 @@ from contextlib import suppress
 
 import pytest
 
-from asktell import Choice, Integer, Limit, NothingFeasible, Optimizer, Real
+from asktell import Choice, Integer, Levels, Limit, NothingFeasible, Optimizer, Real
 from asktell.optimizer import session_of
-from asktell.problem.variables import Levels
 from asktell.search import Evaluate
 
 pytestmark = pytest.mark.filterwarnings("ignore:(Results .* same settings|The study has been rev)")
