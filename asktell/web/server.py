@@ -1,5 +1,6 @@
 """The socket that the page is served on, and the addresses that lead to it."""
 
+import errno
 import ipaddress
 import os
 import socket
@@ -12,6 +13,13 @@ from asktell.errors import InvalidValue
 
 # For a request that is under way when the server is told to stop.
 GRACE_SECONDS = 10
+# Windows has numbers of its own for these, and no text but "Unknown error".
+_WSAEACCES, _WSAHOST_NOT_FOUND = 10013, 11001
+_CAUSES = {
+    errno.EADDRINUSE: "the port is in use",
+    errno.EADDRNOTAVAIL: "this machine has no such address",
+    **dict.fromkeys((errno.EACCES, _WSAEACCES), "the port is reserved or in use"),
+}
 
 
 def listen(host: str, port: int) -> socket.socket:
@@ -19,7 +27,9 @@ def listen(host: str, port: int) -> socket.socket:
     try:
         listener = socket.create_server((host.strip("[]"), port), family=family)
     except OSError as error:
-        reason = os.strerror(error.errno) if error.errno and error.errno > 0 else "Unknown host"
+        number = error.errno or 0
+        is_name = not 0 < number < _WSAHOST_NOT_FOUND
+        reason = "no host has that name" if is_name else _CAUSES.get(number) or os.strerror(number)
         raise InvalidValue(
             f"Cannot listen on {host}, port {port}: {reason}. Choose another --host or --port."
         ) from None

@@ -146,7 +146,8 @@ def test_the_command_explains_why_it_cannot_start(path, monkeypatch):
         return line
 
     with socket.create_server(("127.0.0.1", 0)) as taken:
-        assert "another --host or --port" in error(path, "--port", taken.getsockname()[1])
+        said = error(path, "--port", taken.getsockname()[1])
+    assert "in use. Choose another --host or --port" in said
     assert "no folder" in error(path / "inner.db", "--port", 0)
     path.write_text("id,value\n")
     assert "run.db" in error(path, "--port", 0)

@@ -9,6 +9,7 @@ import heapq
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.ticker import PercentFormatter
 from numpy.typing import NDArray
 
 from asktell.arrays import Array
@@ -121,7 +122,8 @@ def _draw_shades(
     shades = axes.imshow(
         busy, "Blues", vmin=0, vmax=1, extent=extent, aspect="auto", interpolation="nearest"
     )
-    axes.figure.colorbar(shades, ax=axes, label="busy", format="{x:.0%}", pad=0.01)
+    percent = PercentFormatter(1, decimals=0)
+    axes.figure.colorbar(shades, ax=axes, label="busy", format=percent, pad=0.01)
     for status in (FAILED, PENDING):
         if (chosen := statuses == status).any():
             slices = np.searchsorted(edges, starts[chosen])
