@@ -8,11 +8,12 @@ in hypervolume takes the place of EI. The others are constraints, whose warps ke
 """
 
 import math
+from functools import cached_property
 
 import numpy as np
 
 from asktell.arrays import Array
-from asktell.models.hypervolume import LARGEST, Boxes
+from asktell.models.hypervolume import CONSTANTS, LARGEST, Boxes
 from asktell.models.outputs import Model
 
 
@@ -46,16 +47,33 @@ class Acquisition:
 
     def _log_gain(self, points: Array, boxes: Boxes, noisy: bool) -> Array:
         tables, worths = [], [np.full(len(points), 1e-300)]
+        least = self.model.readings.min(axis=0)
         for column, (process, edges) in enumerate(zip(self.costs, boxes.edges.T, strict=True)):
             if process is None:
-                gains = (edges - self.model.readings[:, column].min()).clip(0)
+                gains = (edges - least[column]).clip(0)
                 tables.append(np.outer(gains, np.ones(len(points))))
                 continue
             mean, deviation = process.predict(points)
-            tables.append(_improvements(mean, deviation, self.model.outputs[column].warp(edges)))
+            warp = self.model.outputs[column].warp
+            is_record = edges <= least[column]
+            shares = np.where(is_record, CONSTANTS.record * self._records[column], 1)
+            tables.append(_improvements(mean, deviation, warp(edges), shares))
             worths.append(_worth(deviation, process.noise))
         logs: Array = boxes.log_gain(tables) + noisy * np.log(np.max(worths, axis=0))
         return logs
+
+    @cached_property
+    def _records(self) -> Array:
+        """For each cost, what a gain beyond its least reading counts.
+
+        A process knows no floor, such as no impurity at all. Readings that tie there show one.
+        """
+        costs = self.model.readings[:, : len(self.costs)]
+        costs = costs[costs[:, 0] < math.inf] / 2
+        gaps = costs - costs.min(axis=0)
+        ties = (gaps <= CONSTANTS.tie * np.median(gaps, axis=0)).sum(axis=0)
+        shares: Array = np.maximum(CONSTANTS.floor ** (ties - 1), CONSTANTS.floor**3)
+        return shares
 
     def log_feasibility(self, points: Array) -> Array:
         """Of the chance that each point works and meets the constraints."""
@@ -89,18 +107,19 @@ def _worth(deviation: Array, noise: float) -> Array:
     return worth
 
 
-def _improvements(mean: Array, deviation: Array, levels: Array) -> Array:
+def _improvements(mean: Array, deviation: Array, levels: Array, shares: Array) -> Array:
     """E max(sinh(level) - sinh(y), 0) for k rising levels and n normal y, as a table (k, n).
 
     Volume is wanted of the readings, so sinh undoes their warp. It is taken as straight between
-    the levels and below the first, since its own lower tail would promise far too much.
+    the levels and below the first, since its own lower tail would promise far too much. The gain
+    from each level down to the next counts `shares` times.
     """
     from scipy.special import ndtr
 
     z = (levels[:, None] - mean) / deviation
     warped = deviation * (z * ndtr(z) + np.exp(-0.5 * z * z) / math.sqrt(2 * math.pi))
     halves = np.diff(levels, prepend=levels[0]) / 2 + 1e-300
-    slopes = np.cosh(levels - halves) * (np.sinh(halves) / halves)
+    slopes = shares * np.cosh(levels - halves) * (np.sinh(halves) / halves)
     return np.cumsum(slopes[:, None] * np.diff(warped, axis=0, prepend=0).clip(0), axis=0)
 
 

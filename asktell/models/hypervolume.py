@@ -16,10 +16,13 @@ from asktell.arrays import Array, Indices, Mask
 
 @dataclass(frozen=True)
 class Constants:
-    """The first two were tuned on the `fronts` suite's tuning problems. The rest bound the time."""
+    """The first five were tuned on the `fronts` suite's tuning problems. The rest bound the time."""
 
-    margin: float = 0.2  # From the front's worst costs to the reference point, in its spans.
+    margin: float = 0.1  # From the front's worst costs to the reference point, in its spans.
     least_trade: float = 1e-3  # A member that gains less for each unit it loses sets no span.
+    tie: float = 1e-6  # Readings this close to the least, in median distances from it, tie.
+    floor: float = 0.1  # Each tie puts this factor on a gain beyond them.
+    record: float = 0.3  # What a gain beyond an objective's least reading counts.
     max_exact: int = 3  # Objectives up to which a volume is exact,
     directions: int = 512  # and the rays along which it is estimated beyond that.
     max_boxes: int = 400
@@ -85,6 +88,9 @@ class Frame(NamedTuple):
             wanted += (max(shortfall, 0) + CONSTANTS.margin / len(front) ** 0.5) * spans
             reference = np.where(np.isfinite(targets), np.maximum(wanted, ideal), reference)
         return cls(ideal, np.maximum(reference, ideal + 1e-3 * spans + np.spacing(np.abs(ideal))))
+
+    def widened(self, factor: float) -> Self:
+        return self._replace(reference=self.ideal + factor * (self.reference - self.ideal))
 
     def scaled(self, costs: Array) -> Array:
         shares: Array = (costs - self.ideal) / (self.reference - self.ideal)

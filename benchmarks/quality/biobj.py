@@ -33,7 +33,7 @@ def _open(key: tuple[int, int, int]) -> tuple[Any, Any]:
     """The problem, and the suite that must outlive it."""
     import cocoex
 
-    cocoex.log_level("warning")
+    cocoex.log_level("error")
     function, dimension, instance = key
     selection = f"function_indices:{function} dimensions:{dimension}"
     suite = cocoex.Suite("bbob-biobj", f"instances:{instance}", selection)

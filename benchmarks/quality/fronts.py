@@ -111,7 +111,9 @@ def _table(path: Path, signs: tuple[int, int], seed: int) -> Measured:
     with path.open(encoding="utf-8-sig", newline="") as file:
         header, *rows = csv.reader(file)
     first, rng = int(header[0].endswith("index")), np.random.default_rng(seed)
-    costs = {tuple(row[first:-2]): np.array(row[-2:], float) * signs for row in rows}
+    # In the Suzuki table, the ligand decides its own amount.
+    end = -3 if len({tuple(row[first:-3]) for row in rows}) == len(rows) else -2
+    costs = {tuple(row[first:end]): np.array(row[-2:], float) * signs for row in rows}
     columns = [sorted(set(column)) for column in zip(*costs, strict=True)]
     integers = tuple(at for at, names in enumerate(columns) if names[0].replace(".", "").isdigit())
     levels = [

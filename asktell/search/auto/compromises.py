@@ -2,11 +2,11 @@
 
 import math
 from collections.abc import Callable
-from functools import partial
+from itertools import takewhile
 
 import numpy as np
 
-from asktell.arrays import Array
+from asktell.arrays import Array, Point
 from asktell.search.auto.arm import Arm
 from asktell.search.auto.front_constants import FrontConstants
 from asktell.search.context import Context
@@ -63,8 +63,8 @@ class Compromises:
     def __init__(self, context: Context, constants: FrontConstants, archive: Archive) -> None:
         self._context, self._constants, self._archive = context, constants, archive
         self.descents = FrontArm(self._descend)
-        self.evolution = FrontArm(partial(self._evolve, is_wide=True))
-        self.nearby = FrontArm(partial(self._evolve, is_wide=False))
+        self.evolution = FrontArm(self._evolve_afresh)
+        self.nearby = FrontArm(self._evolve_nearby)
         problem, (least, most) = context.problem, constants.first_descent
         each = constants.first_share * (problem.budget or math.inf) / (problem.objectives + 1)
         self._first_length = min(max(each, least * context.dimension), most * context.dimension)
@@ -87,7 +87,7 @@ class Compromises:
     def _descend(self) -> Rounds[None]:
         arm, constants, number = self.descents, self._constants, self._descents
         seen, self._descents = self._view(arm, number), number + 1
-        length = max(self._first_length, constants.later_descent * len(self._context.history))
+        length = max(self._first_length, constants.later_run * len(self._context.history))
         if (start := seen.history.best) is None:
             return
         radius = constants.radii[number > self._context.problem.objectives]
@@ -102,23 +102,34 @@ class Compromises:
                 return
             yield round
 
-    def _evolve(self, is_wide: bool) -> Rounds[None]:
-        context, constants, problem = self._context, self._constants, self._context.problem
-        arm, dimension = self.evolution if is_wide else self.nearby, context.dimension
-        seen = self._view(arm, problem.objectives + (self._evolutions > 0 or not is_wide))
-        size, width = usual_size(dimension), constants.wide
-        if is_wide:
-            self._evolutions += 1
-            affordable = min(problem.remaining, len(context.history) * constants.foresight)
-            size = int(size * max(affordable / (constants.evolution * dimension), 1) ** 0.75)
-        else:
-            width = math.exp(context.rng.uniform(*np.log(constants.nearby_widths)))
-        start = seen.history.best.point if seen.history.best else np.full(dimension, 0.5)
-        gaussian = Gaussian(unfold(start), np.full(dimension, width), max(size, problem.width))
-        is_early = len(context.history) < CMA.modelled_for * dimension
+    def _evolve_afresh(self) -> Rounds[None]:
+        """Ever larger generations see through ever more ruggedness, as the budget allows."""
+        context, constants, dimension = self._context, self._constants, self._context.dimension
+        number, self._evolutions = self._evolutions, self._evolutions + 1
+        seen = self._view(self.evolution, number)
+        affordable = min(context.problem.remaining, constants.foresight * len(context.history))
+        growth = max(affordable / (constants.evolution * dimension), 1) ** constants.growth
+        start = context.rng.uniform(0.2, 0.8, dimension)
+        if seen.history.best and not (number > context.problem.objectives and number % 2):
+            start = seen.history.best.point
+        yield from self._evolve(seen, start, constants.wide, growth)
+
+    def _evolve_nearby(self) -> Rounds[None]:
+        context, constants, arm = self._context, self._constants, self.nearby
+        seen = self._view(arm, context.problem.objectives + 1)
+        width = math.exp(context.rng.uniform(*np.log(constants.nearby_widths)))
+        until = arm.spent + max(self._first_length, constants.later_run * len(context.history))
+        if best := seen.history.best:
+            yield from takewhile(lambda _: arm.spent < until, self._evolve(seen, best.point, width))
+
+    def _evolve(self, seen: Context, start: Point, width: float, growth: float = 1) -> Rounds[None]:
+        dimension = seen.dimension
+        size = max(int(growth * usual_size(dimension)), seen.problem.width)
+        gaussian = Gaussian(unfold(start), np.full(dimension, width), size)
+        is_early = len(self._context.history) < CMA.modelled_for * dimension
         evolution = Evolution(seen, gaussian, modelled=is_early)
         while not evolution.is_over():
             yield from evolution.step()
             costs = [each.cost for each in evolution.outcomes]
-            if len(costs) > 2 and max(costs) - min(costs) < constants.depth:
+            if len(costs) > 2 and max(costs) - min(costs) < self._constants.depth:
                 return

@@ -2,7 +2,7 @@
 
 The model has the first turns, by the same allowance as for one objective. Then the arms share the
 rest by the hypervolume that they have lately gained for each evaluation. Three push the front
-forward at one compromise, beginning with its ends, and three fill it. Under noise, trackers take
+forward at one compromise, beginning with its ends, and four fill it. Under noise, trackers take
 their place. All that a restart needs is in the history.
 """
 
@@ -12,6 +12,7 @@ from functools import partial
 
 import numpy as np
 
+from asktell.arrays import Array
 from asktell.search.auto import probes
 from asktell.search.auto.arm import Arm
 from asktell.search.auto.compromises import Compromises, FrontArm
@@ -21,6 +22,7 @@ from asktell.search.auto.front_noise import FrontTracking
 from asktell.search.auto.opening import model_allowance
 from asktell.search.context import Context
 from asktell.search.methods.bayes import bayes
+from asktell.search.methods.front import screening
 from asktell.search.methods.front.archive import Archive
 from asktell.search.methods.front.filling import Filling
 from asktell.search.runtime.rounds import Rounds, gather
@@ -32,14 +34,18 @@ class Front:
         problem = self._problem = context.problem
         self._bayes = bayes.Bayes(context)
         self._model = Arm(self._bayes.run)
-        earlier = problem.history.stages.count(bayes.STAGE)
-        self._allowance = model_allowance(problem, constants) - earlier
-        self._is_modelling = self._allowance > 0
+        stages, dimension = problem.history.stages, context.dimension
+        allowance = model_allowance(problem, constants)
+        self._has_model, self._allowance = allowance > 0, allowance - stages.count(bayes.STAGE)
+        self._is_modelling = self._is_models_turn
+        screenings = own.screened * dimension / (1 + (dimension / own.screened_dimension) ** 4)
+        self._screenings = int(screenings) - stages.count(screening.STAGE)
         self._archive = archive = Archive(problem)
         self._filling = filling = Filling(context, archive)
         self._compromises = compromises = Compromises(context, own, archive)
         self._arms = {
             "descents": compromises.descents,
+            "screening": FrontArm(screening.Screening(context, archive, filling).run),
             "interpolation": FrontArm(filling.interpolate),
             "evolution": compromises.evolution,
             "recombination": FrontArm(filling.recombine),
@@ -68,10 +74,9 @@ class Front:
             yield from Arm(partial(self._design, 0)).whole_run()
         if problem.domain.vetoing and self._is_modelling:
             yield from Arm(partial(probes.find_working, context, constants)).whole_run()
-        least = constants.least_population * context.dimension
         while self._is_modelling:
             yield self._model
-            self._is_modelling = self._model.spent < self._allowance or problem.remaining < least
+            self._is_modelling = self._is_models_turn
         missing = context.dimension + problem.objectives - len(problem.history)
         if missing > 0:
             yield from Arm(partial(self._design, missing)).whole_run()
@@ -79,6 +84,12 @@ class Front:
         while problem.noisy:
             yield self._tracking.arm
         yield from self._shared_turns()
+
+    @property
+    def _is_models_turn(self) -> bool:
+        """It also has the end of a budget that is too short for the arms."""
+        is_last = self._problem.remaining < self._own.least_rest * self._context.dimension
+        return self._model.spent < self._allowance or (is_last and self._has_model)
 
     def _design(self, count: int) -> Rounds[None]:
         """x0, or else the centre, and some points around it, which show the objectives' scales."""
@@ -90,30 +101,44 @@ class Front:
 
     def _shared_turns(self) -> Iterator[Arm]:
         """A turn is a generation's worth of points. The arm that is furthest behind has it."""
-        arms, own, archive = list(self._arms.values()), self._own, self._archive
-        least = np.array([own.least_shares[name] for name in self._arms])
+        arms, archive = list(self._arms.values()), self._archive
         gains, costs, owed = np.zeros((3, len(arms)))
         archive.update()
         while True:
-            rates = gains / (costs + self._filling.size) + 1e-300
-            shares = least + (1 - least.sum()) * rates / rates.sum()
-            shares[0] += own.first_lead * (not self._compromises.has_ends)
-            shares /= shares.sum()
-            at = int(np.argmax(owed + shares * self._filling.size))
+            size = self._filling.size
+            shares = self._shares(gains / (costs + size))
+            at = int(np.where(shares > 0, owed + shares * size, -math.inf).argmax())
             before = np.array([arm.spent for arm in arms])
             arms[at].spent += 1  # A run that finds nothing to try must not be chosen for ever.
-            until = before.sum() + self._filling.size
+            until = before.sum() + size
             for arm in arms[at].whole_run():
                 yield arm
                 if sum(each.spent for each in arms) > until:
                     break
             spent = np.array([arm.spent for arm in arms]) - before
-            # What an arm supplies while another waits is not held against it.
+            # Points that others supply while it waits count as its own.
             owed += shares * spent.sum()
             owed[at] -= spent.sum()
-            fading = math.exp(-spent.sum() / (own.memory * len(self._problem.history) + 1))
+            fading = math.exp(-spent.sum() / (self._own.memory * len(self._problem.history) + 1))
             gains = fading * gains + [archive.gain(arm.uncounted) for arm in arms]
             costs = fading * costs + spent
             for arm in arms:
                 arm.uncounted.clear()
             archive.update()
+
+    def _shares(self, rates: Array) -> Array:
+        """Of the arms, given their gains an evaluation. Near the end, no long run is worth it."""
+        own, constants, dimension = self._own, self._constants, self._context.dimension
+        left, least = self._problem.remaining / dimension, dict(own.least_shares)
+        if left < constants.least_population:
+            least |= {"evolution": 0, "nearby": 0}
+        if left < constants.least_descent:
+            least["descents"] = 0
+        if self._arms["screening"].spent >= self._screenings:
+            least["screening"] = 0
+        shares = np.array([least[name] for name in self._arms])
+        rates = (rates + 1e-300) * (shares > 0)
+        shares += (1 - shares.sum()) * rates / rates.sum()
+        if least["descents"] and not self._compromises.has_ends:
+            shares[list(self._arms).index("descents")] += own.first_lead
+        return shares / shares.sum()

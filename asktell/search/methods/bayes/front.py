@@ -12,8 +12,9 @@ import numpy as np
 from asktell.arrays import Array, Point
 from asktell.models.hypervolume import Boxes, Frame, nondominated
 from asktell.search.context import Context, Problem
-from asktell.search.methods.bayes.candidates import around, climb
+from asktell.search.methods.bayes.candidates import Score, around, climb
 from asktell.search.methods.bayes.results import Results
+from asktell.search.methods.bayes.surrogate import Surrogate
 
 
 @dataclass(frozen=True)
@@ -23,8 +24,10 @@ class Constants:
     # Candidates: anywhere, around the front's members, and between two of them.
     candidates: tuple[int, int, int] = (100, 200, 100)
     nearby: tuple[float, float] = (0.01, 0.3)
-    reach: float = 0.5  # Of the climb from the best of them.
-    local: float = 0.0
+    # Every third step has a frame that is 5 times as wide, and so looks past the front's ends.
+    wide: tuple[int, float] = (3, 5.0)
+    # Of local steps, the share that are made again by a model of the nearest member's neighbours.
+    local: float = 0.5
 
 
 CONSTANTS = Constants()
@@ -37,19 +40,22 @@ def level(context: Context, results: Results, pending: Array) -> float | Boxes:
         return math.inf
     believing, at = surrogate.acquisition(pending[:0]), surrogate.at(pending)
     expected = believing.medians(at)[believing.log_feasibility(at) > math.log(0.5)]
-    return Boxes.beside(np.vstack([front.costs, expected]), front.frame, context.rng)
+    frame, (period, factor) = front.frame, CONSTANTS.wide
+    if not context.problem.targets and not (len(context.history) + len(pending)) % period:
+        frame = frame.widened(factor)
+    return Boxes.beside(np.vstack([front.costs, expected]), frame, context.rng)
 
 
 def step(
     context: Context, results: Results, pending: Array, taken: Array, is_local: bool
 ) -> Point | None:
-    problem, rng, surrogate = context.problem, context.rng, results.surrogate
+    problem, rng = context.problem, context.rng
     front, to_beat = _front(problem, results), level(context, results, pending)
     members = front.points if front else results.in_cube[:5]
-    acquisition = surrogate.acquisition(pending)
 
-    def score(points: Array) -> Array:
-        return acquisition(surrogate.at(points), to_beat, problem.noisy)
+    def scoring(surrogate: Surrogate) -> Score:
+        acquisition = surrogate.acquisition(pending)
+        return lambda points: acquisition(surrogate.at(points), to_beat, problem.noisy)
 
     anywhere, nearby, between = CONSTANTS.candidates
     ends = members[rng.integers(len(members), size=(2, between))]
@@ -60,13 +66,16 @@ def step(
         around(context, members, nearby, *CONSTANTS.nearby),
         ends[0] + shares * (ends[1] - ends[0]),
     ]
-    point = climb(context, score, np.full(context.dimension, 0.5), 0.5, taken, np.vstack(starts))
+    centre = np.full(context.dimension, 0.5)
+    point = climb(context, scoring(results.surrogate), centre, 0.5, taken, np.vstack(starts))
     if point is None or not is_local or problem.noisy or rng.random() >= CONSTANTS.local:
         return point
     seed = members[np.abs(members - point).sum(axis=1).argmin()]
-    surrogate, reach = results.neighbourhood(seed)
-    acquisition = surrogate.acquisition(pending)
-    return climb(context, score, seed, reach, taken)
+    local, reach = results.neighbourhood(seed)
+    if any(column not in local.model.outputs for column in range(problem.objectives)):
+        return point
+    closer = climb(context, scoring(local), seed, reach, taken)
+    return point if closer is None else closer
 
 
 def spread(problem: Problem, results: Results, count: int) -> list[Point]:

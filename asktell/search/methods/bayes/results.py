@@ -126,6 +126,8 @@ class Results:
 
     def _add(self, points: Array, readings: Array) -> None:
         ages = np.append(self._ages + len(points), np.arange(float(len(points)))[::-1])
+        if points.shape[1] > self.points.shape[1]:  # The pinned axes have no length scales yet.
+            self._global_logs, self._local_logs = {}, {}
         points = _stacked(self.points, points, 0.0)
         readings = _stacked(self.readings, readings, math.inf)
         costs, constraints = np.hsplit(readings, [self._problem.objectives])

@@ -2,6 +2,8 @@
 
 from dataclasses import dataclass
 
+from asktell.models.gaussian_process import Prior
+
 
 @dataclass(frozen=True)
 class Constants:
@@ -22,7 +24,15 @@ class Constants:
     spreads: tuple[float, float] = (0.05, 1.5)  # Of a recombination, in the neighbours' own.
     scatter: float = 1.0  # The deviation of a step's logarithm.
     success: float = 0.25  # The share of undominated points at which steps keep their length.
-    leaps: float = 0.1  # The share of mutations that draw a variable anew.
+    leaps: float = 0.25  # The share of mutations that draw a variable anew.
+
+    # Screening
+    fitted: int = 100  # Results in the model.
+    twins: float = 0.02  # One is left out within this share of their mean distance of another.
+    prior: Prior = Prior(2.0, noise=1e-4, least_noise=1e-9)  # noqa: RUF009  (in their radii)
+    likely: float = 0.5  # The least chance that a point is feasible.
+    candidates: int = 120  # At first, and then in each climb
+    climb: tuple[float, ...] = (0.3, 0.2, 0.1)  # by steps of these shares of the results' spread.
 
 
 CONSTANTS = Constants()

@@ -36,19 +36,24 @@ class Filling:
         return max(CONSTANTS.size, wanted, self._context.problem.width)
 
     def interpolate(self) -> Rounds[None]:
-        yield from self._generation(INTERPOLATION, self._interpolated, 2)
+        yield from self.generation(INTERPOLATION, self._interpolated, 2)
 
     def recombine(self) -> Rounds[None]:
-        factor = yield from self._generation(RECOMBINATION, self._recombined, 3)
+        factor = yield from self.generation(RECOMBINATION, self._recombined, 3)
         self._spread = float(np.clip(factor * self._spread, *CONSTANTS.spreads))
 
     def mutate(self) -> Rounds[None]:
-        factor = yield from self._generation(MUTATION, self._mutated, 0)
+        factor = yield from self.generation(MUTATION, self._mutated, 0)
         # Steps that have shrunk to nothing have met a plateau, or a front of one point.
         step = min(factor * self._step, CONSTANTS.steps[1])
         self._step = step if step > CONSTANTS.steps[0] else CONSTANTS.first_step
 
-    def _generation(self, stage: str, draw: Callable[[int], Array], least: int) -> Rounds[float]:
+    def candidates(self, count: int) -> Array:
+        """Of all three kinds."""
+        kinds = (self._mutated, self._interpolated, self._recombined)[: len(self._archive.rows)]
+        return np.vstack([draw(count // len(kinds)) for draw in kinds])
+
+    def generation(self, stage: str, draw: Callable[[int], Array], least: int) -> Rounds[float]:
         """Returns the factor on the steps. With fewer than `least` members, it mutates."""
         size = self.size
         if len(self._archive.rows) < least:
@@ -60,7 +65,8 @@ class Filling:
                 yield from (draw if is_possible else self._mutated)(size).clip(0, 1)
 
         round = Round(stage, points(), size, repeat=self._context.problem.noisy)
-        while len(round.answers) < size:
+        # With many workers, the last answers come after all its points are out.
+        while len(round.answers) < max(size - self._context.problem.width + 1, size // 2):
             yield round
         return math.exp(self._success(list(round.answers.values())) - CONSTANTS.success)
 
@@ -124,7 +130,13 @@ class Filling:
         # A step on a grid must reach another level.
         steps += np.sign(steps) * is_one * (levels > 0) / np.maximum(levels, 1)
         leaps = is_one & (self._domain.unordered | (rng.random((count, 1)) < CONSTANTS.leaps))
-        return np.where(leaps, rng.random(draws.shape), starts + steps)
+        # Half the leaps go to another member's value, which suits variables that act alone.
+        landings = rng.random(draws.shape)
+        if len(points := self._archive.points):
+            donors = points[rng.integers(len(points), size=count)]
+            is_copied = (rng.random((count, 1)) < 0.5) & (donors != starts)
+            landings = np.where(is_copied, donors, landings)
+        return np.where(leaps, landings, starts + steps)
 
 
 def _squares(some: Array, others: Array) -> Array:

@@ -1,0 +1,88 @@
+"""A generation that Gaussian processes pick from many candidates, as in Emmerich and others (2006).
+
+One fit serves all its points, and only predicted costs count. So a point takes a tenth of the time
+that Bayesian optimization needs for one, which suits budgets of hundreds of evaluations a variable.
+"""
+
+import math
+
+import numpy as np
+
+from asktell.arrays import Array, Indices
+from asktell.search.context import Context
+from asktell.search.methods.bayes.surrogate import Surrogate
+from asktell.search.methods.front.archive import Archive
+from asktell.search.methods.front.constants import CONSTANTS
+from asktell.search.methods.front.filling import Filling
+from asktell.search.runtime.rounds import Rounds
+
+STAGE = "screening"
+
+
+class Screening:
+    def __init__(self, context: Context, archive: Archive, filling: Filling) -> None:
+        self._context, self._archive, self._filling = context, archive, filling
+        self._logs: dict[int, Array] = {}
+
+    def run(self) -> Rounds[None]:
+        yield from self._filling.generation(STAGE, self._picked, 1)
+
+    def _picked(self, count: int) -> Array:
+        context, archive, rng = self._context, self._archive, self._context.rng
+        domain, each, rows = context.problem.domain, CONSTANTS.candidates, self._training_rows()
+        surrogate, spread = self._surrogate(rows)
+        model = surrogate.acquisition(np.empty((0, context.dimension)))
+
+        def predicted(points: Array) -> Array:
+            at = surrogate.at(points)
+            is_ruled_out = model.log_feasibility(at) < math.log(CONSTANTS.likely)
+            return np.where(is_ruled_out[:, None], 1e100, archive.frame.scaled(model.medians(at)))
+
+        # Members count as predicted too, so that a model's bias does not pass for a gain.
+        front = np.minimum(archive.scaled, predicted(archive.points))
+        points = domain.approach(self._filling.candidates(each).clip(0, 1))
+        costs = predicted(points)
+        for length in CONSTANTS.climb:
+            best = _most_advanced(costs, front, count)
+            lengths = length * np.exp(CONSTANTS.scatter * rng.standard_normal((each, 1)))
+            steps = lengths * spread * rng.standard_normal((each, context.dimension))
+            moved = domain.approach((points[rng.choice(best, each)] + steps).clip(0, 1))
+            points = np.vstack([points[best], moved])
+            costs = np.vstack([costs[best], predicted(moved)])
+        return points[_most_advanced(costs, front, count)]
+
+    def _training_rows(self) -> Indices:
+        """Some members and then the latest results, without those that crowd an earlier one."""
+        from scipy.spatial.distance import cdist
+
+        history = self._context.history
+        members = self._context.rng.permutation(self._archive.rows)[: CONSTANTS.fitted // 3]
+        latest = np.arange(max(len(history) - 2 * CONSTANTS.fitted, 0), len(history))[::-1]
+        rows = np.append(members, latest[~np.isin(latest, members)])
+        gaps = cdist(history.points[rows], history.points[rows])
+        to_earlier = np.where(np.tri(len(rows), k=-1), gaps, math.inf).min(axis=1)
+        return rows[to_earlier > CONSTANTS.twins * gaps.mean()][: CONSTANTS.fitted]
+
+    def _surrogate(self, rows: Indices) -> tuple[Surrogate, Array]:
+        """Of these results, and how widely they are spread in each variable."""
+        problem, history = self._context.problem, self._context.history
+        points = history.points[rows]
+        results = points, np.hstack([history.objectives[rows], history.constraints[rows]])
+        spread = points.std(axis=0) + 1e-9
+        frame = points.mean(axis=0), np.where(problem.domain.unordered, 1, np.linalg.norm(spread))
+        given = results, frame, CONSTANTS.prior, self._logs, problem.objectives
+        return Surrogate(problem.domain, *given), spread
+
+
+def _most_advanced(costs: Array, front: Array, count: int) -> Indices:
+    """Each in turn is furthest ahead of the front and those before it, by the additive epsilon."""
+    leads = np.full((len(costs), len(front)), -math.inf)
+    for theirs, members in zip(costs.T, front.T, strict=True):
+        np.maximum(leads, members - theirs[:, None], out=leads)
+    lead = np.minimum(leads.min(axis=1, initial=math.inf), 1 - costs.max(axis=1))
+    chosen = []
+    for _ in range(min(count, len(costs))):
+        chosen.append(row := int(lead.argmax()))
+        lead = np.minimum(lead, (costs[row] - costs).max(axis=1))
+        lead[row] = -math.inf
+    return np.array(chosen)
