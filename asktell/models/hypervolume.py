@@ -16,7 +16,7 @@ from asktell.arrays import Array, Indices, Mask
 
 @dataclass(frozen=True)
 class Constants:
-    """The first five were tuned on the `fronts` suite's tuning problems. The rest bound the time."""
+    """The first five were tuned on `fronts --tuning`. The rest bound the time."""
 
     margin: float = 0.1  # From the front's worst costs to the reference point, in its spans.
     least_trade: float = 1e-3  # A member that gains less for each unit it loses sets no span.
