@@ -20,8 +20,11 @@ from asktell.models.outputs import Model
 class Acquisition:
     """All is on the model's warped scales, with the `pending` points (k, d) believed."""
 
-    def __init__(self, model: Model, pending: Array, objectives: int = 1) -> None:
-        self.model = model
+    def __init__(
+        self, model: Model, pending: Array, objectives: int = 1, exploration: float = 1.0
+    ) -> None:
+        """`exploration` scales the deviation in the expected improvement of a single cost."""
+        self.model, self._exploration = model, exploration
         processes = {column: output.process for column, output in model.outputs.items()}
         # A failure gives no value, so the doubt there would draw the search back for ever.
         believed = np.vstack([pending, model.points[~np.isfinite(model.readings[:, 0])]])
@@ -40,7 +43,7 @@ class Acquisition:
             logs += self._log_gain(points, level, noisy)
         elif self.cost and level < math.inf:
             mean, deviation = self.cost.predict(points)
-            logs += log_improvement(mean, deviation, level)
+            logs += log_improvement(mean, self._exploration * deviation, level)
             if noisy:
                 logs += np.log(_worth(deviation, self.cost.noise))
         return logs

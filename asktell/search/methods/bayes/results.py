@@ -1,7 +1,6 @@
 """The results that the models are fitted to: a bounded number, however long the history is."""
 
 import math
-from dataclasses import replace
 
 import numpy as np
 
@@ -11,6 +10,7 @@ from asktell.models.outputs import violations
 from asktell.models.quadratic import coefficient_count
 from asktell.search.context import Problem
 from asktell.search.methods.bayes.axes import Axes
+from asktell.search.methods.bayes.candidates import global_prior
 from asktell.search.methods.bayes.constants import CONSTANTS
 from asktell.search.methods.bayes.surrogate import Surrogate
 
@@ -53,8 +53,7 @@ class Results:
             self._extent[:dimension] = np.where(self._domain.unordered, 1, widths.clip(1))
             self._extent[dimension:] = np.abs(pinned).max(axis=0) + ~pinned.any(axis=0)
             self.in_cube = self._domain.approach(free)
-        prior = CONSTANTS.noisy_prior if self._problem.noisy else CONSTANTS.exact_prior
-        prior = replace(prior, length=prior.length * math.sqrt(dimension))
+        prior = global_prior(self._problem)
         # A cluster would bend the warp and the length scales. Under noise it averages the readings.
         kept = self._problem.noisy | (self._to_better(self.points) > CONSTANTS.separation**2)
         self._separate = np.flatnonzero(kept[: self.working])

@@ -13,6 +13,7 @@ from asktell.models.quadratic import Quadratic
 from asktell.search.basins import RESOLUTION, distances
 from asktell.search.domain import Domain
 from asktell.search.methods.bayes.axes import Axes
+from asktell.search.methods.bayes.candidates import exploration
 from asktell.search.methods.bayes.constants import CONSTANTS
 
 
@@ -54,11 +55,15 @@ class Surrogate:
     def acquisition(self, pending: Array) -> Acquisition:
         if not len(pending):
             return self._unbelieving
-        return Acquisition(self.model, self.at(pending), self._objectives)
+        return Acquisition(
+            self.model, self.at(pending), self._objectives, exploration(self._domain)
+        )
 
     @cached_property
     def _unbelieving(self) -> Acquisition:
-        return Acquisition(self.model, self.model.points[:0], self._objectives)
+        return Acquisition(
+            self.model, self.model.points[:0], self._objectives, exploration(self._domain)
+        )
 
     def basins(self, points: Array, doubts: Array, wanted: int) -> Array:
         """Of the points with the least `doubts`, the best by the mean in each basin, best first."""
