@@ -25,7 +25,8 @@ from benchmarks.quality.runner import Results, collect
 
 BUDGETS = (40, 100)
 BATCHES = {1: "singly", 4: "4 at a time"}
-SEEDS = 5
+SEEDS = 3
+TABLE_SEEDS = 10
 REFERENCE = 1.1
 # The file, and the sign that makes a cost of each of its last two columns.
 REPORTED_TABLE = "direct-arylation/yield_and_cost.csv", (-1, 1)
@@ -151,7 +152,7 @@ def main(options: Options) -> None:
     tasks = [
         Task(solver, named.in_batches(case, batch), budget)
         for solver in (RANDOM, TPE, GP, AUTO)
-        for case in named.cases(options, problems, 4 * SEEDS if options.data else SEEDS)
+        for case in named.cases(options, problems, TABLE_SEEDS if options.data else SEEDS)
         for batch in options.batches or BATCHES
         for budget in options.budgets or BUDGETS
     ]
