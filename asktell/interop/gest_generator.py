@@ -187,7 +187,7 @@ def _variable(name: str, given: Any) -> Variable:
             "that are single values, not arrays."
         )
     low, high = given.domain
-    if type(given).__name__ == "ContextualVariable":  # Older versions of the standard have none.
+    if isinstance(given, standard.ContextualVariable):
         if not math.isfinite(high - low):
             raise InvalidValue(f"Give the contextual variable {name!r} a finite domain.")
         return Real(low, high, given=True)

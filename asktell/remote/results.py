@@ -59,7 +59,8 @@ def is_success(result: Message, objectives: Sequence[str]) -> bool:
 
 def _measured(reading: Reading, least_squares: bool) -> Message:
     """Nothing for a single number that is not finite."""
-    value, result = reading.value, {}
+    value = reading.value
+    result: Message = {}
     is_array = least_squares and not isinstance(value, Mapping)
     named = None if is_array else checks.by_name(value)
     others = {**(named or {}), **(reading.outputs or {})}

@@ -6,7 +6,7 @@ from pathlib import Path
 from click.testing import CliRunner
 
 from asktell import Integer, Optimizer, cli
-from asktell.drivers.programs.outputs import ResultNames
+from asktell.drivers.names import ResultNames
 from asktell.drivers.programs.program import Program
 
 GRID = {"n": Integer(0, 5)}

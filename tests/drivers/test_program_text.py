@@ -8,11 +8,12 @@ from pathlib import Path
 import pytest
 
 from asktell import AskTellWarning, Choice, InvalidValue, Optimizer
-from asktell.drivers.programs.outputs import MAX_LENGTH, WINDOW
+from asktell.drivers.programs.scanner import MAX_LENGTH
 from asktell.state.reading import Reading
 from tests.drivers.programs import PYTHON, evaluate, printing, run
 
 windows_only = pytest.mark.skipif(sys.platform != "win32", reason="It needs cmd.exe.")
+WINDOW = 2 * MAX_LENGTH
 PRINTS_1 = (*PYTHON, "print(1)")
 REPORTS_ARGUMENTS = "import json, sys; print(json.dumps(dict(value=1, got=sys.argv[1:])))"
 

@@ -14,7 +14,7 @@ import pytest
 from click.testing import CliRunner
 
 from asktell import Choice, Optimizer, cli
-from asktell.drivers.programs.outputs import WINDOW
+from asktell.drivers.programs.scanner import MAX_LENGTH
 from asktell.optimizer import session_of
 from tests.drivers.programs import GRID, evaluate, run
 
@@ -46,7 +46,7 @@ def test_a_failure_keeps_the_end_of_its_error_output():
 
 
 def test_huge_output_takes_bounded_memory_and_an_early_match_is_kept():
-    size = 60 * WINDOW
+    size = 120 * MAX_LENGTH
     script = f"echo gain=12.5; yes 'a line' | head -c {size}; head -c {size} /dev/zero >&2"
     tracemalloc.start()
     try:

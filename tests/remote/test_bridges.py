@@ -121,6 +121,16 @@ def test_the_node_worker(node_worker, serving, spawn, free_address):
     failed, good = optimizer.result().history
     assert (failed.reason, good.value, good.feasible) == ("Error: No beam.", 3, True)
 
+    Path("fit.mjs").write_text("""
+        const named = { residuals: [1, 2], values: { t: 7 } };
+        const results = [new Float64Array([3, 4]), named, [1, NaN]];
+        export default () => results.shift();
+    """)
+    optimizer = Optimizer(SPACE, budget=3, least_squares=True)
+    assert spawn(*node_worker(serving(optimizer).address, objective="fit.mjs")).wait(90) == 0
+    history = optimizer.result().history
+    assert ([each.value for each in history], history[1].values["t"]) == ([25, 5, None], 7)
+
 
 @pytest.mark.parametrize("worker", ["c_worker", "node_worker"])
 def test_a_bridge_reaches_an_ipv6_address(worker, ipv6, request, serving, spawn):

@@ -12,16 +12,15 @@ from collections.abc import Collection, Sequence
 from contextlib import suppress
 from typing import Any
 
-from asktell.drivers.names import ResultNames as ResultNames
+from asktell.drivers.names import ResultNames
 from asktell.drivers.programs import numbers
 from asktell.drivers.programs.numbers import NUMBER, Unreadable
-from asktell.drivers.programs.scanner import MAX_LENGTH, MAX_RESIDUALS_LENGTH, Scanner
+from asktell.drivers.programs.scanner import MAX_RESIDUALS_LENGTH, Scanner
 from asktell.errors import InvalidValue
 from asktell.problem import checks
 from asktell.problem.goal import RESIDUALS
 from asktell.state.reading import Reading
 
-WINDOW = 2 * MAX_LENGTH
 Patterns = Sequence[re.Pattern[str]]
 
 
@@ -179,7 +178,7 @@ def _printed(output: Scanner, names: ResultNames) -> dict[str, Any]:
 
 def _last_json(tail: str, line: str, brackets: str) -> Any:
     """One that fills the last line, or whose first bracket begins a line of its own."""
-    opening, closing = brackets
+    opening, closing = brackets[0], brackets[1]
     if line.endswith(closing):
         for text in (line, tail[tail.rfind(f"\n{opening}") + 1 :]):
             with suppress(ValueError, RecursionError):
