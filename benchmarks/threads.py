@@ -53,7 +53,7 @@ def main() -> None:
         pairs = enumerate(zip(one[2:], many[2:], strict=True), 1)
         points = next((f"differ from number {at}" for at, (a, b) in pairs if a != b), "the same")
         ratios = (f"{many[at] / one[at]:.2f}" for at in (0, 1))
-        print("", *run, *ratios, points, "", sep=" | ", flush=True)
+        print("|", " | ".join([*map(str, run), *ratios, points]), "|", flush=True)
 
 
 if __name__ == "__main__":

@@ -7,12 +7,11 @@ import numpy as np
 import pytest
 from scipy.stats import qmc
 
-from asktell import Choice, Integer, InvalidType, InvalidValue, Optimizer, Real
+from asktell import Choice, Integer, InvalidType, InvalidValue, Levels, Optimizer, Real
 from asktell.models import predictor
 from asktell.models.gaussian_process import GaussianProcess, Prior
 from asktell.models.outputs import Warp
 from asktell.optimizer import session_of
-from asktell.problem.variables import Levels
 from asktell.results.explanation import Explanation
 from asktell.results.forecasts import SPREAD, forecasts
 
@@ -67,6 +66,7 @@ def test_a_hidden_effect_of_a_given_variable_is_found(rng):
     assert explanation.importance == pytest.approx(
         {"temp": 0.5, "humidity": 0.5, "day": 0}, abs=0.1
     )
+    assert explanation.summary()[-1] == "Little or no effect shows of: day."
     damp, dry = explanation.predict([[0.5, 55, 3], [0.5, 35, 3]]).mean
     assert dry - damp == pytest.approx(20 / 3, abs=0.6)
 
@@ -131,6 +131,16 @@ def test_results_outside_the_ranges_and_off_a_pin_still_teach(rng):
     assert effect.mean == pytest.approx(0.25 + np.array(effect.settings), abs=0.03)
 
 
+def test_a_dropped_choice_still_teaches_and_is_no_longer_shown(rng):
+    points = [{"a": a, "salt": "x"} for a in rng.random(12)]
+    points += [{"a": 0.1, "salt": salt} for salt in "yz"]
+    opt = told({"a": (0, 1), "salt": Choice(list("xyz"))}, points, lambda p: 10 * p["a"])
+    opt.revise({"a": (0, 1), "salt": Choice(list("yz"))})
+    low, high = opt.result().predict([{"a": a, "salt": "y"} for a in (0.1, 0.9)]).mean
+    assert high - low > 3  # Only the dropped choice has results at another `a`.
+    assert explained(opt).effect("salt").settings == ["y", "z"]
+
+
 def test_effects_and_surfaces_follow_each_kind_of_variable(rng):
     space = {
         "dose": Real(0.01, 100, log=True),
@@ -182,6 +192,14 @@ def test_readings_over_several_decades_are_predicted_in_any_units(rng, unit):
     assert explanation.predict([0.6, 0.5]).mean / unit == pytest.approx(math.exp(4.4), rel=0.1)
     assert explanation.importance["a"] == pytest.approx(0.5, abs=0.15)
     assert explanation.validation.r2 > 0.8
+
+
+def test_far_from_skewed_readings_the_mean_stays_among_them(rng):
+    points, readings = rng.random((30, 2)), np.exp(2.5 * rng.standard_normal(30))
+    readings *= np.exp(6 * points[:, 0])
+    model = predictor.Predictor(points, readings, np.zeros(2, dtype=bool), {})
+    means = model.means(rng.uniform(-2, 3, (200, 2)))
+    assert 0 < means.min() and means.max() <= readings.max()
 
 
 def test_the_moments_of_a_warped_reading_are_exact(rng):

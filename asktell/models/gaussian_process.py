@@ -54,7 +54,7 @@ class GaussianProcess:
         logs: Array | None = None,
         descriptors: Mapping[int, Array] | None = None,
     ) -> None:
-        self.points, self._unordered, self._prior = points, unordered, prior
+        self.points, self._unordered, self.prior = points, unordered, prior
         self._descriptors = {
             axis: _spread_out(table) for axis, table in (descriptors or {}).items()
         }
@@ -69,6 +69,13 @@ class GaussianProcess:
     def noise(self) -> float:
         """The variance of a reading about the function."""
         return self.variance * math.exp(self.logs[-1])
+
+    @property
+    def log_posterior(self) -> float:
+        """Of its fit, but for a term that priors with equal spreads share."""
+        surprise = float((((self.logs - self._centres) / self._spreads) ** 2).sum())
+        determinant = float(np.log(self._whitener.diagonal()).sum())
+        return determinant - (len(self.points) * math.log(self.variance) + surprise) / 2
 
     def condition(self, values: Array) -> float:
         """Take these values. Returns their log-likelihood, but for a term that they do not move."""
@@ -88,7 +95,7 @@ class GaussianProcess:
             signs = np.sign(self._gradient() - (self.logs - self._centres) / self._spreads**2)
             strides *= np.where(signs * last > 0, 1.2, np.where(signs * last < 0, 0.5, 1.0))
             self.logs, last = self.logs + strides * signs, signs
-            self.logs[-1] = min(max(self.logs[-1], math.log(self._prior.least_noise)), 2.0)
+            self.logs[-1] = min(max(self.logs[-1], math.log(self.prior.least_noise)), 2.0)
             self._factorize()
             self.condition(values)
 
@@ -146,7 +153,7 @@ class GaussianProcess:
         for axis in self._unordered.nonzero()[0].tolist():
             squares += self._unlikeness(points, axis) / self.lengths[axis] ** 2
         np.maximum(squares, 0, out=squares)
-        if self._prior.smooth:
+        if self.prior.smooth:
             bell = np.exp(-0.5 * squares)
             return bell, bell
         reach = np.sqrt(5 * squares)
@@ -159,7 +166,7 @@ class GaussianProcess:
         differ: Mask = points[:, axis, None] != self.points[:, axis]
         if (table := self._descriptors.get(axis)) is None:
             return differ
-        count, share = len(table) - 1, self._prior.described
+        count, share = len(table) - 1, self.prior.described
         theirs, ours = (
             np.floor(each[:, axis] * count).clip(-1, count).astype(int)
             for each in (points, self.points)

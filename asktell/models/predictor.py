@@ -23,9 +23,12 @@ class Constants:
 
     # The length is in units of sqrt(d).
     prior: Prior = Prior(0.4, 0.8, 0.02, 2.5, 1e-7, choice_length=2.2, choice_spread=0.35)  # noqa: RUF009
+    # Its rival has the squared exponential kernel, and lengths so many times as long.
+    smooth_length: float = 2.5
     fit: tuple[int, float] = (20, 0.4)  # Steps of Rprop, and the first stride.
     widths: tuple[float, ...] = (3, 1, 0.3)
     least_typical: float = 0.01
+    longest_tail: float = 1.5  # The largest deviation on a warped scale that moments allow for.
     warp_gain: float = 0.9  # A warp must cut the squared error to this share of a linear scale's.
     # Intervals are scaled by the errors on results held out, and as if so many more had fitted.
     prior_errors: float = 10.0
@@ -60,8 +63,7 @@ class Predictor:
     ) -> None:
         self.points, self.readings = points, readings
         self._unordered, self._descriptors = unordered, descriptors
-        length = CONSTANTS.prior.length * math.sqrt(points.shape[1])
-        self._prior = replace(CONSTANTS.prior, length=length)
+        self._extremes = float(readings.min()), float(readings.max())
         # The same results always give the same answers.
         self._order = np.random.default_rng(0).permutation(len(points))[: CONSTANTS.max_results]
 
@@ -70,7 +72,7 @@ class Predictor:
         warp, process = self._output
         mean, deviation = _in_chunks(process, points)
         spread = np.sqrt(deviation**2 + of_reading * process.noise)
-        return _belief(warp, mean, self._widening * deviation, self._widening * spread)
+        return self._belief(warp, mean, deviation, spread, self._widening)
 
     def means(self, points: Array) -> Array:
         return self.predict(points).mean
@@ -84,35 +86,52 @@ class Predictor:
     def held_out(self) -> tuple[Indices, Belief]:
         """Some or all rows, each as predicted by a fit that saw no result at its point."""
         rows, mean, deviation, spread = self._held_out
-        widening = self._widening
-        return rows, _belief(self._output.warp, mean, widening * deviation, widening * spread)
+        return rows, self._belief(self._output.warp, mean, deviation, spread, self._widening)
+
+    def _belief(
+        self, warp: Warp, mean: Array, deviation: Array, spread: Array, widening: float
+    ) -> Belief:
+        """On a stretched scale, moments would come from a tail that no reading has shown.
+
+        So the tail is cut short, and may not carry a mean past both its median and the readings.
+        """
+        median, (least, most) = warp.inverse(mean), self._extremes
+        expected, std = warp.moments(mean, np.minimum(deviation, CONSTANTS.longest_tail))
+        expected = expected.clip(np.minimum(median, least), np.maximum(median, most))
+        low, high = (warp.inverse(mean + side * Z90 * widening * spread) for side in (-1, 1))
+        return Belief(expected, widening * std, low, high)
 
     @cached_property
     def _output(self) -> Output:
-        """On the scale that predicts best: linear, or stretched at one end of the readings."""
+        """With the likelier kernel, on the scale that predicts best: linear or stretched."""
         rows = self._representatives(self._order)
         points, readings = self.points[rows], self.readings[rows]
-        low, high = self.readings.min(), self.readings.max()
-
-        def fitted(origin: float, widths: tuple[float, ...]) -> tuple[float, Output]:
-            constants = outputs.Constants(widths, CONSTANTS.least_typical, CONSTANTS.fit)
-            table = points, readings[:, None], self._unordered
-            model = Model(*table, self._prior, {0: origin}, {}, self._descriptors, constants)
-            warp, process = output = model.outputs[0]
-            errors = _belief(warp, *(both := process.left_out(warp(readings))), both[1]).mean / 2
-            errors = (errors - readings / 2) / (high / 2 - low / 2)
-            return float(errors @ errors) * (1 if widths else CONSTANTS.warp_gain), output
-
+        low, high = self._extremes
         # The stretched end is the one where the readings crowd.
         origin = low if np.median(readings / 2) < low / 4 + high / 4 else high
-        tried = fitted(origin, ()), fitted(origin, CONSTANTS.widths)
+
+        def fitted(prior: Prior, widths: tuple[float, ...]) -> tuple[float, Output]:
+            constants = outputs.Constants(widths, CONSTANTS.least_typical, CONSTANTS.fit)
+            table = points, readings[:, None], self._unordered
+            model = Model(*table, prior, {0: origin}, {}, self._descriptors, constants)
+            warp, process = output = model.outputs[0]
+            mean, spread = process.left_out(warp(readings))
+            predicted = self._belief(warp, mean, spread, spread, 1).mean
+            errors = (predicted / 2 - readings / 2) / (high / 2 - low / 2)
+            return float(errors @ errors) * (1 if widths else CONSTANTS.warp_gain), output
+
+        rough = replace(CONSTANTS.prior, length=CONSTANTS.prior.length * math.sqrt(points.shape[1]))
+        smooth = replace(rough, length=CONSTANTS.smooth_length * rough.length, smooth=True)
+        rivals = fitted(rough, ()), fitted(smooth, ())
+        linear = max(rivals, key=lambda each: each[1].process.log_posterior)
+        tried = linear, fitted(linear[1].process.prior, CONSTANTS.widths)
         warp, process = min(tried, key=lambda each: each[0])[1]
         return Output(warp, self._with_the_rest(process, warp, self._order))
 
     @cached_property
     def _held_out(self) -> tuple[Indices, Array, Array, Array]:
         """Cross-validation. Repeats share a fold, and each fold fits its own hyperparameters."""
-        order, warp = self._order, self._output.warp
+        order, warp, prior = self._order, self._output.warp, self._output.process.prior
         _, first, groups = np.unique(
             self.points[order], axis=0, return_index=True, return_inverse=True
         )
@@ -126,7 +145,7 @@ class Predictor:
             tested, kept = order[folds == fold][: CONSTANTS.chunk], order[folds != fold]
             rows = self._representatives(kept)
             process = GaussianProcess(
-                self.points[rows], self._unordered, self._prior, None, self._descriptors
+                self.points[rows], self._unordered, prior, None, self._descriptors
             )
             values = warp(self.readings[rows])
             process.fit(values, *CONSTANTS.fit)
@@ -175,9 +194,3 @@ def _in_chunks(process: GaussianProcess, points: Array) -> tuple[Array, Array]:
     chunks = np.array_split(points, len(points) // CONSTANTS.chunk + 1)
     mean, deviation = np.hstack([process.predict(chunk) for chunk in chunks])
     return mean, deviation
-
-
-def _belief(warp: Warp, mean: Array, deviation: Array, spread: Array) -> Belief:
-    # Beyond this, a log-normal's moments come from a tail that no reading has shown.
-    moments = warp.moments(mean, np.minimum(deviation, 1.5))
-    return Belief(*moments, warp.inverse(mean - Z90 * spread), warp.inverse(mean + Z90 * spread))

@@ -178,14 +178,17 @@ class Explanation:
     def summary(self) -> list[str]:
         """Sentences. The first says how far the others can be trusted."""
         sentences = [self.validation.message]
+        pairs = zip(self._space.names, self._coordinates.is_varied, strict=True)
+        constant = [name for name, is_varied in pairs if not is_varied]
         if self.validation.verdict != "poor":
             notable = [name for name, share in self.importance.items() if share >= NOTABLE]
             sentences += map(self._described, notable[:6])
+            if slight := [name for name in self.importance if name not in (*notable, *constant)]:
+                sentences.append(f"Little or no effect shows of: {_listed(slight)}.")
             if any(self.importance.values()) and sum(self.importance.main.values()) < GOOD:
                 sentences.append("The variables interact: the effect of one depends on the others.")
-        pairs = zip(self._space.names, self._coordinates.is_varied, strict=True)
-        if constant := [name for name, is_varied in pairs if not is_varied]:
-            sentences.append(f"Nothing is known of what never varied: {', '.join(constant)}.")
+        if constant:
+            sentences.append(f"Nothing is known of what never varied: {_listed(constant)}.")
         return sentences
 
     def plain(self) -> dict[str, Any]:
@@ -261,6 +264,10 @@ class Explanation:
         if variable.listed or isinstance(variable, Choice):
             return list(variable.listed)
         return [int(number) if variable.is_whole else number for number in grid.tolist()]
+
+
+def _listed(names: list[str]) -> str:
+    return ", ".join(names[:12]) + f" and {len(names) - 12} more" * (len(names) > 12)
 
 
 def _short(number: float) -> str:

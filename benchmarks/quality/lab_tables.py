@@ -7,8 +7,8 @@ those names under `experiments/` in github.com/b-shields/edbo:
     suzuki             Perera et al., Science 359 (2018)
     aryl-amination     Ahneman et al., Science 360 (2018)
 
-Materials, in `pools/NAME_dataset.csv`, are those under `datasets/` in github.com/PV-Lab/Benchmarking:
-Liang et al., npj Computational Materials 7, 188 (2021). Their replicates are averaged.
+Materials, in `pools/NAME_dataset.csv`, are those of Liang et al., npj Computational Materials 7,
+188 (2021), under `datasets/` in github.com/PV-Lab/Benchmarking. Their replicates are averaged.
 """
 
 import csv

@@ -38,7 +38,8 @@ def _problem(data: Path, name: str, seed: int) -> Problem:
 
 def _score(meter: Meter, seed: int, *, method: Callable[..., tuple[Vector, ...]]) -> None:
     """`method` returns the tested rows' means and, if it has them, their intervals' ends."""
-    assert isinstance(problem := meter.problem, Shuffled)
+    problem = meter.problem
+    assert isinstance(problem, Shuffled)
     known, tested = slice(meter.budget), slice(meter.budget, meter.budget + TESTED)
     mean, *interval = method(problem, known, tested, seed)
     costs = problem.table.costs[tested]

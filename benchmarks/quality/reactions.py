@@ -64,7 +64,8 @@ def _problem(data: Path, name: str, batch: int, seed: int) -> Problem:
 def _with_descriptors(meter: Meter, seed: int) -> None:
     import asktell
 
-    assert isinstance(problem := meter.problem, Reaction)
+    problem = meter.problem
+    assert isinstance(problem, Reaction)
     space = ours.space_of(problem)
     for at, rows in problem.descriptors().items():
         space[f"x{at}"] = asktell.Choice(list(rows), descriptors=rows)

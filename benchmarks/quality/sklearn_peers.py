@@ -20,7 +20,7 @@ def features(table: Table) -> Vector:
 
 
 def gaussian_process(x: Vector, y: Vector, seed: int, *, one_length: bool = False) -> Any:
-    """Matérn 5/2 with a fitted amplitude and noise, and a length scale for each column or for all."""
+    """Matérn 5/2 with fitted amplitude and noise, and a length scale for each column or all."""
     from sklearn.gaussian_process import GaussianProcessRegressor, kernels
 
     shape = kernels.Matern(1.0 if one_length else np.ones(x.shape[1]), (1e-2, 1e2), nu=2.5)

@@ -96,6 +96,10 @@ def climb(
     for length in CONSTANTS.climb:
         leaders = candidates[_leading(domain, candidates, scores, 4).repeat(16)]
         moves = reach * steps(context, len(leaders), length / 20, length)
+        if domain.unordered.any():  # A choice has no neighbours, so one is drawn anew instead.
+            redrawn = context.rng.random(moves.shape) < 1 / context.dimension
+            jumps = redrawn * (context.rng.uniform(low, high, moves.shape) - leaders)
+            moves = np.where(domain.unordered, jumps, moves)
         moved = domain.approach((leaders + moves).clip(low, high))
         candidates, scores = np.vstack([candidates, moved]), np.append(scores, score(moved))
     return first_new(domain, candidates[np.argsort(-scores)], taken)
