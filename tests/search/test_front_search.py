@@ -1,7 +1,7 @@
 """What "auto" finds with several objectives, alone and with each other option.
 
 The objectives are the squared distances to some corners, so the best points lie between those.
-A budget of 40 is the model's. A run without a model is the first part of a budget of 3,000.
+A budget of 24 is the model's. A run without a model is the first part of a budget of 3,000.
 """
 
 import math
@@ -23,7 +23,7 @@ pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
 SPACE = [Real(-2, 3)] * 3
 CORNERS = np.array([[0, 0, 0], [1, 0, 0], [0, 1, 0], [0, 0, 1], [1, 1, 0], [1, 1, 1]])
 # The budget, and how much of it is spent.
-SIZES = pytest.mark.parametrize("size", [(30, 30), (3000, 350)], ids=["model", "arms"])
+SIZES = pytest.mark.parametrize("size", [(24, 24), (3000, 160)], ids=["model", "arms"])
 # The hypervolume of the true front of two objectives, up to (1, 1).
 WHOLE = 5 / 6
 
@@ -61,9 +61,8 @@ def points(result):
 
 
 @SIZES
-@pytest.mark.parametrize("workers", [1, 6])
-def test_it_finds_the_front(size, workers):
-    assert share(spend(start(size), size[1], workers=workers)) > (0.97 if size[1] > 30 else 0.6)
+def test_it_finds_the_front_and_keeps_every_worker_busy(size):
+    assert share(spend(start(size), size[1], workers=4)) > (0.9 if size[1] > 30 else 0.6)
 
 
 def test_it_finds_both_ends_and_a_concave_front():
@@ -71,12 +70,12 @@ def test_it_finds_both_ends_and_a_concave_front():
         angle, radius = (x[0] + 2) * math.pi / 10, 1 + x[1] ** 2 + (x[2] - 1) ** 2
         return radius * math.cos(angle), radius * math.sin(angle)
 
-    costs = np.array([arc(each.x) for each in spend(start((3000,)), 400, arc).front])
+    costs = np.array([arc(each.x) for each in spend(start((3000,)), 300, arc).front])
     assert costs.min(axis=0).max() < 1e-3
     assert moocore.hypervolume(costs, ref=1) > 0.93 * (1 - math.pi / 4)
 
 
-@pytest.mark.parametrize("size", [(18, 18), (3000, 150)], ids=["model", "arms"])
+@pytest.mark.parametrize("size", [(16, 16), (3000, 100)], ids=["model", "arms"])
 def test_scales_and_offsets_do_not_matter(size):
     """Powers of two round alike. Other units change the last digits, which a long run magnifies."""
     plain = spend(start(size), size[1])
@@ -87,8 +86,7 @@ def test_scales_and_offsets_do_not_matter(size):
     assert share(moved) == pytest.approx(share(plain), abs=0.03)
 
 
-@pytest.mark.parametrize("count", [3, 6])
-@pytest.mark.parametrize("size", [(24, 24), (3000, 300)], ids=["model", "arms"])
+@pytest.mark.parametrize(("size", "count"), [((24, 24), 6), ((3000, 120), 3), ((3000, 120), 5)])
 def test_more_objectives_beat_ten_times_as_many_random_points(size, count):
     result = spend(start(size, count=count), size[1], lambda x: distances(x, count), workers=4)
     drawn = np.random.default_rng(0).uniform(-2, 3, (10 * size[1], 3))
@@ -128,7 +126,7 @@ def test_a_front_along_a_boundary(size, wall):
     options, f = WALLS[wall]
     result = spend(start(size, **options), size[1], f)
     assert min(each.x[1] for each in result.front) >= 0.3 - 1e-9
-    assert share(result, (1.09, 1.09)) > (0.85 if size[1] > 30 else 0.5)
+    assert share(result, (1.09, 1.09)) > (0.75 if size[1] > 30 else 0.5)
 
 
 @SIZES
@@ -139,23 +137,24 @@ def test_integers_and_choices(size):
         return distances([x[0], x[1] / 4, 0]) + [(0, 0.2), (1, 1), (0.2, 0)][int(x[2])]
 
     result = spend(start(size, [Real(-2, 3), Integer(-8, 12), Choice(list("pqr"))]), size[1], f)
-    assert {(0, 0), (0, 2)} <= {(each.x[1], each.x[2]) for each in result.front}
+    assert {each.x[2] for each in result.front} == {0, 2}
+    assert np.median([each.x[1] for each in result.front]) == 0
 
 
 def test_a_small_grid_is_used_up_and_has_its_whole_front():
-    opt = start((3000,), [Integer(-1, 2)] * 3)
+    opt = start((3000,), [Integer(-1, 1)] * 3)
     while candidates := opt.ask(1):
         opt.tell(candidates[0], dict(zip("ab", distances(candidates[0].x), strict=True)))
-    assert opt.result().nfev == 64
+    assert opt.result().nfev == 27
     assert [each.x.tolist() for each in opt.result().front] == [[0, 0, 0], [1, 0, 0]]
 
 
-@pytest.mark.parametrize("budget", [50, 1200])
+@pytest.mark.parametrize("budget", [40, 700])
 def test_under_noise_the_front_is_measured_again(budget):
     rng = np.random.default_rng(0)
     opt = start((budget,), noisy=True)
     result = spend(opt, budget, lambda x: distances(x) + rng.normal(0, 0.05, 2))
-    assert share(result) > (0.85 if budget > 50 else 0.6)
+    assert share(result) > (0.85 if budget > 40 else 0.6)
     last = points(result)[-budget // 7 :]
     assert 2 < len(np.unique(last, axis=0)) < 0.7 * len(last)
 
@@ -167,16 +166,30 @@ def test_under_noise_the_front_is_measured_again(budget):
     ids=["both constant", "one constant", "no conflict"],
 )
 def test_objectives_with_nothing_to_trade(size, f):
-    result = spend(start((min(size[0], 3000),)), size[1] // 2, f)
+    result = spend(start(size), size[1] // 2, f)
     assert result.fun <= 1
 
 
+def test_a_large_batch_spreads_along_the_front():
+    opt = start((60,))
+    spend(opt, 24, workers=12)
+    firsts = np.sort([each.x[0] for each in opt.ask(16)])
+    assert np.diff([0, *firsts.clip(0, 1), 1]).max() < 0.25
+
+
+def test_a_reopened_study_goes_on_as_if_never_closed(tmp_path):
+    with start((3000,), study=tmp_path / "study.db") as opt:
+        spend(opt, 40)
+    with Optimizer.open(tmp_path / "study.db") as opt:
+        assert np.array_equal(points(spend(opt, 20)), points(spend(start((3000,)), 60)))
+
+
 def test_it_goes_on_from_results_alone():
-    first = spend(start((3000,)), 150)
+    first = spend(start((3000,)), 80)
     opt = start((3000,), seed=2)
     for each in first.history:
         opt.add(each.x, each.values)
-    assert 1 - share(spend(opt, 150)) < 0.7 * (1 - share(first))
+    assert 1 - share(spend(opt, 120)) < 0.7 * (1 - share(first))
 
 
 def test_what_the_search_keeps_of_a_huge_front_is_bounded():

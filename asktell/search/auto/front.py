@@ -27,6 +27,9 @@ from asktell.search.methods.front.archive import Archive
 from asktell.search.methods.front.filling import Filling
 from asktell.search.runtime.rounds import Rounds, gather
 
+# These have any number of points at once, for workers that another arm would leave waiting.
+_CHEAP = ("mutation", "interpolation", "recombination")
+
 
 class Front:
     def __init__(self, context: Context, constants: Constants, own: FrontConstants) -> None:
@@ -52,6 +55,7 @@ class Front:
             "mutation": FrontArm(filling.mutate),
             "nearby": compromises.nearby,
         }
+        self._spare = self._arms["mutation"]
         self._tracking = FrontTracking(context, own, archive, self._bayes)
         self._turns = self._all_turns()
 
@@ -66,7 +70,7 @@ class Front:
         if self._problem.noisy and self._tracking.is_due(self._is_modelling):
             yield self._tracking.repeats
         yield next(self._turns)
-        yield self._model if self._is_modelling else self._arms["mutation"]
+        yield self._model if self._is_modelling else self._spare
 
     def _all_turns(self) -> Iterator[Arm]:
         context, problem, constants = self._context, self._problem, self._constants
@@ -106,7 +110,9 @@ class Front:
         archive.update()
         while True:
             size = self._filling.size
-            shares = self._shares(gains / (costs + size))
+            rates = gains / (costs + size)
+            shares, by_name = self._shares(rates), dict(zip(self._arms, rates, strict=True))
+            self._spare = self._arms[max(_CHEAP, key=by_name.__getitem__)]
             at = int(np.where(shares > 0, owed + shares * size, -math.inf).argmax())
             before = np.array([arm.spent for arm in arms])
             arms[at].spent += 1  # A run that finds nothing to try must not be chosen for ever.
@@ -141,4 +147,4 @@ class Front:
         shares += (1 - shares.sum()) * rates / rates.sum()
         if least["descents"] and not self._compromises.has_ends:
             shares[list(self._arms).index("descents")] += own.first_lead
-        return shares / shares.sum()
+        return np.asarray(shares / shares.sum())

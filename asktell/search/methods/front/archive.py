@@ -42,8 +42,9 @@ class Archive:
             return
         others = self._costs(np.arange(max(len(history) - CONSTANTS.recent, 0), len(history)))
         others = np.vstack([others[others[:, 0] < LARGEST], history.best.outputs])
+        others = others.clip(-LARGEST, LARGEST)
         front = self._costs(rows) if len(rows) else others[nondominated(others)]
-        self.frame = Frame.around(front, others.clip(-LARGEST, LARGEST), self._problem.targets)
+        self.frame = Frame.around(front, others, self._problem.targets)
         scaled = self.frame.scaled(self._costs(rows))
         kept = _thinned(scaled, self._capacity)
         self.rows, self.scaled, self._volume = rows[kept], scaled[kept], None

@@ -61,7 +61,8 @@ class Screening:
         rows = np.append(members, latest[~np.isin(latest, members)])
         gaps = cdist(history.points[rows], history.points[rows])
         to_earlier = np.where(np.tri(len(rows), k=-1), gaps, math.inf).min(axis=1)
-        return rows[to_earlier > CONSTANTS.twins * gaps.mean()][: CONSTANTS.fitted]
+        kept: Indices = rows[to_earlier > CONSTANTS.twins * gaps.mean()]
+        return kept[: CONSTANTS.fitted]
 
     def _surrogate(self, rows: Indices) -> tuple[Surrogate, Array]:
         """Of these results, and how widely they are spread in each variable."""
