@@ -21,6 +21,9 @@ from asktell.state.events import Asked, Told
 from asktell.state.ledger import Ledger
 from asktell.state.reading import Reading
 
+# The others need a model, several objectives or a fit: see test_plots_of_outputs.py.
+OF_ANY_RUN = ["progress", "variables", "projections", "scores", "stages", "workers"]
+
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning", "error::UserWarning")
 
 
@@ -147,7 +150,7 @@ def test_projections_show_a_temperature_a_row_with_its_lines_and_stack(cascade):
     assert all((start == end).any() for start, end in lines.get_segments())
 
 
-@pytest.mark.parametrize("kind", plots.KINDS)
+@pytest.mark.parametrize("kind", OF_ANY_RUN)
 def test_on_a_phone_titles_and_legends_fit_at_their_usual_size(cascade, kind):
     options = {"temperature": cascade.levels[0].temperature} if kind == "projections" else {}
     figure = plots.draw(cascade._records, cascade.best, kind, 3.2, **options)
@@ -212,7 +215,7 @@ def test_what_is_missing_is_said(lab):
     assert "Every result is infeasible" in words(added([1], constraints={"c": (0, 1)}).plot())
 
 
-@pytest.mark.parametrize("kind", [kind for kind in plots.KINDS if kind != "scores"])
+@pytest.mark.parametrize("kind", [kind for kind in OF_ANY_RUN if kind != "scores"])
 def test_a_users_text_stays_text(kind):
     def search(context):
         context.stage = "$s^$<"

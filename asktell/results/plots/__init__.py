@@ -11,6 +11,7 @@ import importlib
 import io
 import math
 import threading
+from collections.abc import Callable
 from typing import TYPE_CHECKING, Any
 
 from asktell.errors import InvalidValue, require
@@ -21,38 +22,64 @@ from asktell.state.records import Records
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
+    from asktell.results.explanation import Explanation
+
 # Each kind is a module with a function `draw`, which takes these options.
 KINDS: dict[str, tuple[str, ...]] = {
     "progress": (),
-    "variables": ("variables",),
-    "projections": ("variables", "temperature", "stage"),
+    "variables": ("variables", "output"),
+    "projections": ("variables", "temperature", "stage", "output"),
     "scores": (),
     "stages": (),
     "workers": (),
+    "front": (),
+    "fit": (),
+    "effects": ("variables", "output"),
+    "contour": ("variables", "output"),
+    "importance": ("output",),
+    "validation": ("output",),
 }
+# These show a model of the output. Their `draw` takes its `Explanation` in place of `best`.
+MODELLED = ("effects", "contour", "importance", "validation")
 
 # Matplotlib's text layout and caches are shared by all figures, and are not safe between threads.
 _MATPLOTLIB = threading.Lock()
 
 
 def draw(
-    records: Records, best: Optimum | None, kind: str, width: float = math.inf, **options: Any
+    records: Records,
+    best: Optimum | None,
+    kind: str,
+    width: float = math.inf,
+    explain: Callable[[str | None], Explanation] | None = None,
+    **options: Any,
 ) -> Figure:
     """One of `KINDS`, laid out to be at most `width` inches wide, with letters of the usual size.
 
-    An option of None is not given. The records must not change meanwhile.
+    An option of None is not given. The records must not change meanwhile. `explain` gives
+    the model of an output, for a caller that keeps them.
     """
     if checks.text(kind, "The kind of plot") not in KINDS:
         hint = checks.suggestion(kind, KINDS)
         raise InvalidValue(f"There is no plot {checks.shown(kind)}. {hint}")
     given = {name: option for name, option in options.items() if option is not None}
     for name in given.keys() - KINDS[kind]:
-        takers = " and ".join(repr(other) for other in KINDS if name in KINDS[other])
+        takers = ", ".join(repr(other) for other in KINDS if name in KINDS[other])
         raise InvalidValue(f"The plot {kind!r} takes no {name}. That is for {takers}.")
     with _MATPLOTLIB:
         require("matplotlib", extra="plot", feature="Plotting")
+        from asktell.results.plots.canvas import NO_RESULTS, notice
+
+        subject: Any = best
+        if kind in MODELLED:
+            from asktell.results.explanation import Explanation
+
+            output = given.pop("output", None)
+            subject = explain(output) if explain else Explanation(records, best, output)
+            if subject.too_little:
+                return notice(subject.too_little if records.count else NO_RESULTS, width)
         module = importlib.import_module(f"{__name__}.{kind}")
-        figure: Figure = module.draw(records, best, width, **given)
+        figure: Figure = module.draw(records, subject, width, **given)
     return figure
 
 

@@ -60,7 +60,8 @@ def wrapped_panels(
 def notice(sentence: str, width: float) -> Figure:
     """A figure that only says why there is nothing to draw."""
     figure = Picture(figsize=(min(6.5, width), 1.2))
-    figure.text(0.5, 0.5, _wrapped(sentence.splitlines(), figure), ha="center", va="center")
+    lines = [plain(line, 400) for line in sentence.splitlines()]
+    figure.text(0.5, 0.5, _wrapped(lines, figure), ha="center", va="center")
     return figure
 
 

@@ -11,8 +11,13 @@ from matplotlib.axes import Axes
 from numpy.typing import NDArray
 
 from asktell.arrays import Array
+from asktell.errors import InvalidValue
+from asktell.problem import checks
+from asktell.problem.goal import Goal
+from asktell.problem.objectives import Objective
 from asktell.results.plots.canvas import BLUE, GREY, RED, plain
 from asktell.results.plots.scales import Scale, value_scale
+from asktell.state.evaluation import Optimum
 from asktell.state.records import COMPLETED, FAILED, Records
 
 # Cells to an inch of panel. One is about as wide as the smallest mark.
@@ -22,27 +27,35 @@ FEW = 2_000
 
 
 class Points:
-    """Every completed or failed evaluation, in order of id. All arrays are of that length."""
+    """The failures and the results that have the output, in order of id, as all arrays are.
 
-    def __init__(self, records: Records) -> None:
+    The output is the first objective unless it is named. One that is no objective ranks as if it
+    were minimized.
+    """
+
+    def __init__(self, records: Records, output: Any = None) -> None:
+        self.objective = _objective(records, output)
         statuses = records.column("status")
-        self.ids = np.flatnonzero((statuses == COMPLETED) | (statuses == FAILED))
-        self.values = records.column("value")[self.ids]
-        self._bad_edge = 0.015 if records.goal.maximize else 0.985
-        self.costs = records.costs(self.ids)
+        ids = np.flatnonzero((statuses == COMPLETED) | (statuses == FAILED))
+        values = records.readings(self.objective.name, ids)
+        is_shown = (statuses[ids] == FAILED) | ~np.isnan(values)
+        self.ids = ids[is_shown]
+        self.values: Array = values[is_shown]
+        self._bad_edge = 0.015 if self.objective.sense == "max" else 0.985
+        self.costs: Array = self.objective.cost(self.values)
         self.failed = statuses[self.ids] == FAILED
         self.usable = np.isin(self.ids, records.usable(), kind="table")
         self.unusable = ~(self.usable | self.failed)
-        self._all_x = records.all_x()
+        self._all_x: Array = records.all_x()
         strayed = not records.space.contains(self._all_x[self.ids[self.unusable]]).all()
         self.why_unusable = "infeasible or out of range" if strayed else "infeasible"
         # Where the best value so far changes. The first usable result is one of them.
         costs = np.where(self.usable, self.costs, np.inf)
         self.new_bests = np.flatnonzero(costs < np.minimum.accumulate(np.r_[np.inf, costs])[:-1])
         self.value_scale = value_scale(
-            plain(records.goal.objective),
+            output_label(records.goal, self.objective.name),
             self.values[~self.failed],
-            records.goal.cost(1.0),
+            self.objective,
             keep=self.values[self.new_bests[-1:]],
         )
 
@@ -57,6 +70,21 @@ class Points:
         if self.failed.all():
             return ["Every evaluation failed."]
         return [f"Every result is {self.why_unusable}."]
+
+    @property
+    def cost_label(self) -> str:
+        """What `shown_costs` are."""
+        label, aim = self.value_scale.label, self.objective.match
+        return label if aim is None else f"distance of {label} from {aim:g}"
+
+    @property
+    def shown_costs(self) -> Array:
+        """The values, or their distances from a number to match."""
+        return self.values if self.objective.match is None else self.costs
+
+    def value_at(self, point: Optimum) -> float:
+        value = point.values.get(self.objective.name)
+        return np.nan if value is None else value
 
     def settings(self, column: int) -> Array:
         return self._all_x[:, column].take(self.ids)
@@ -76,14 +104,32 @@ class Points:
         for chosen, label, style in layers:
             heights = values[chosen].clip(up.low, up.high)
             scatter(axes, (across, up), positions[chosen], heights, label=label, **style)
-        if self.failed.any():
-            failures = positions[self.failed]
+        if self.objective.match is not None:
+            axes.axhline(self.objective.match, color="black", lw=0.8, ls="--", label="to match")
+        if len(failures := positions[self.failed & ~np.isnan(positions)]):
             failures = failures[uncovered(axes, across.share(failures), np.zeros(len(failures)))]
             edge = np.full(len(failures), self._bad_edge)
             along_edge = axes.get_xaxis_transform()
             axes.plot(failures, edge, "|", color=RED, mew=1.5, transform=along_edge, label="failed")
         if self.failed.all():
             axes.set_yticks([])
+
+
+def _objective(records: Records, output: Any) -> Objective:
+    goal, known = records.goal, [*records.goal.wanted, *records.output_names]
+    name = goal.objective if output is None else checks.text(output, "The output's name")
+    if name not in known:
+        hint = checks.suggestion(name, known)
+        raise InvalidValue(f"There is no output {checks.shown(name)}. {hint}")
+    return next((each for each in goal.objectives if each.name == name), Objective(name))
+
+
+def output_label(goal: Goal, name: str) -> str:
+    return "sum of squares" if goal.least_squares and name == goal.objective else plain(name)
+
+
+def best_label(records: Records) -> str:
+    return "balanced" if records.goal.several else "recommended" if records.noisy else "best"
 
 
 def scatter(
@@ -94,10 +140,11 @@ def scatter(
     shades: Array | None = None,
     **style: Any,
 ) -> None:
-    """Mark the points, later ones on top."""
-    if not len(x):
+    """Mark the points, later ones on top. One whose variable is absent has no place."""
+    kept = np.flatnonzero(~np.isnan(x) & ~np.isnan(y))
+    if not len(kept):
         return
-    kept = uncovered(axes, scales[0].share(x), scales[1].share(y))
+    kept = kept[uncovered(axes, scales[0].share(x[kept]), scales[1].share(y[kept]))]
     size = float(np.clip(300 / np.sqrt(len(kept)), 5, 24))
     style = {"linewidths": 0, "s": size, "rasterized": len(x) > FEW} | style
     axes.scatter(x[kept], y[kept], c=None if shades is None else shades[kept], **style)

@@ -1,4 +1,4 @@
-"""Every value in the order asked, and the best so far."""
+"""Every value in the order asked, and the best so far: a panel for each objective."""
 
 import numpy as np
 from matplotlib.figure import Figure
@@ -11,31 +11,35 @@ from asktell.results.plots.canvas import (
     notice,
     panels,
 )
-from asktell.results.plots.points import Points
+from asktell.results.plots.points import Points, best_label
 from asktell.results.plots.scales import Scale
 from asktell.state.evaluation import Optimum
 from asktell.state.records import Records
 
 
 def draw(records: Records, best: Optimum | None, width: float) -> Figure:
-    points = Points(records)
-    if not len(points):
+    objectives = [Points(records, name) for name in records.goal.names]
+    first, count = objectives[0], len(objectives[0])
+    if not count:
         return notice(NO_RESULTS, width)
-    figure, [axes] = panels(1, 1, (min(8, width), 4.5))
-    count, scale = len(points), points.value_scale
-    points.draw_values(axes, Scale("evaluation", 1, count, whole=True), np.arange(1.0, count + 1))
+    size = min(8, width), max(4.5, 1.2 + 1.8 * len(objectives))
+    figure, grid = panels(len(objectives), 1, size, sharex=True)
+    for axes, points in zip(grid, objectives, strict=True):
+        across, up = Scale("evaluation", 1, count, whole=True), points.value_scale
+        points.draw_values(axes, across, np.arange(1.0, len(points) + 1))
+        if len(steps := points.new_bests):
+            heights = points.values[np.r_[steps, steps[-1]]].clip(up.low, up.high)
+            label = "best reading so far" if records.noisy else "best so far"
+            axes.step(np.r_[steps + 1, count], heights, ORANGE, where="post", lw=2, label=label)
+        axes.label_outer()
     title = f"{count:,} evaluation{'s' * (count != 1)}"
-    if best is not None:
-        steps = points.new_bests
-        heights = points.values[np.r_[steps, steps[-1]]].clip(scale.low, scale.high)
-        label = "best reading so far" if records.noisy else "best so far"
-        axes.step(np.r_[steps + 1, count], heights, ORANGE, where="post", lw=2, label=label)
-        title += f"; {'recommended' if records.noisy else 'best'} {scale.label} {best.value:.6g}"
+    if best is not None and not records.goal.several:
+        title += f"; {best_label(records)} {first.value_scale.label} {best.value:.6g}"
         if records.noisy:
-            axes.axhline(best.value, color=GREEN, label="recommended point")
+            grid[0].axhline(best.value, color=GREEN, label="recommended point")
         if best.stderr is not None:
             band = best.value - best.stderr, best.value + best.stderr
-            axes.axhspan(*band, color=GREEN, alpha=0.2, linewidth=0, label="its standard error")
+            grid[0].axhspan(*band, color=GREEN, alpha=0.2, linewidth=0, label="its standard error")
             title += f" ± {best.stderr:.2g} from {best.count} reading{'s' * (best.count != 1)}"
-    caption(figure, title, points.remarks)
+    caption(figure, title, first.remarks)
     return figure

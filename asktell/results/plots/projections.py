@@ -20,7 +20,7 @@ from asktell.errors import InvalidValue
 from asktell.problem import checks
 from asktell.results.plots import canvas
 from asktell.results.plots.canvas import GREY, NO_RESULTS, RED, notice, plain
-from asktell.results.plots.points import Points, mark_best, scatter
+from asktell.results.plots.points import Points, best_label, mark_best, scatter
 from asktell.results.plots.scales import Scale, chosen_columns, variable_scale
 from asktell.search.context import NO_LINE
 from asktell.state.evaluation import Optimum
@@ -68,9 +68,10 @@ def draw(
     variables: Any = None,
     temperature: Any = None,
     stage: Any = None,
+    output: Any = None,
 ) -> Figure:
     columns, remarks = chosen_columns(records.space, variables, MOST_VARIABLES, MOST_VARIABLES)
-    points = Points(records)
+    points = Points(records, output)
     if not len(points):
         return notice(NO_RESULTS, width)
     if len(columns) < 2:
@@ -79,7 +80,11 @@ def draw(
     x = np.column_stack([points.settings(column) for column in columns])
     scales = [variable_scale(records.space, column, x[:, at]) for at, column in enumerate(columns)]
     names = [plain(records.space.names[column], 12) for column in columns]
-    planes = _planes(scales, names, each=2 if len(rows) > 1 else 3)
+    # A sum of choices, or of variables that may be absent, would mean nothing.
+    ordered = [
+        at for at, each in enumerate(scales) if not (each.choices or np.isnan(x[:, at]).any())
+    ]
+    planes = _planes(scales, names, ordered, each=2 if len(rows) > 1 else 3)
     if len(planes[-1][0].terms) > 1:
         remarks.append("Grey planes are oblique: in their sums each variable runs from 0 to 1.")
 
@@ -96,12 +101,13 @@ def draw(
             _draw_plane(axes, plane, layer, points.why_unusable)
             if best is not None:
                 across, up = (direction.of(best.x[None, columns])[0] for direction in plane)
-                mark_best(axes, across, up, "recommended" if records.noisy else "best of the run")
+                mark_best(axes, across, up, best_label(records).replace("best", "best of the run"))
         if level is not None:
             heading = f"T = {level:g}: {chosen.sum():,} points"
             grid[row * len(planes)].set_title(heading, loc="left", fontsize="medium")
     if len(ranked):
-        _colour_bar(figure, grid, records.goal.value(ranked), points.value_scale.label)
+        order = np.argsort(points.costs[points.usable])
+        _colour_bar(figure, grid, points.shown_costs[points.usable][order], points.cost_label)
     title = "Where the search went" + ("" if stage is None else f" in the stage {plain(stage)}")
     canvas.caption(figure, title, points.remarks + remarks)
     return figure
@@ -142,7 +148,7 @@ def _rows(
     return rows
 
 
-def _planes(scales: list[Scale], names: list[str], each: int) -> list[Plane]:
+def _planes(scales: list[Scale], names: list[str], ordered: list[int], each: int) -> list[Plane]:
     """Up to `each` axis-aligned planes and as many oblique ones, over as many variables as fit."""
 
     def direction(signs: dict[int, int]) -> Direction:
@@ -156,8 +162,7 @@ def _planes(scales: list[Scale], names: list[str], each: int) -> list[Plane]:
     pairs = list(combinations(range(len(scales)), 2))
     pairs.sort(key=lambda pair: not (pair[0] % 2 == 0 and pair[1] == pair[0] + 1))
     planes = [({across: 1}, {up: 1}) for across, up in pairs[:each]]
-    # A sum of choices would mean nothing, and with two variables no plane hides anything.
-    ordered = [at for at, scale in enumerate(scales) if not scale.choices]
+    # With two variables no plane hides anything.
     if len(ordered) >= 3:
         first, second = ordered[: (len(ordered) + 1) // 2], ordered[(len(ordered) + 1) // 2 :]
         oblique = [

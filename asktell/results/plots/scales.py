@@ -11,8 +11,9 @@ from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullLocato
 from asktell.arrays import Array
 from asktell.errors import InvalidType, InvalidValue
 from asktell.problem import checks
+from asktell.problem.objectives import Objective
 from asktell.problem.space import Space
-from asktell.problem.variables import Choice, Integer
+from asktell.problem.variables import Choice, Levels
 from asktell.results.plots.canvas import plain
 
 MARGIN = 0.04
@@ -20,6 +21,8 @@ MOST_CHOICES_NAMED = 12
 SLANTED: dict[str, Any] = {"rotation": 40, "ha": "right", "rotation_mode": "anchor"}
 # Values that span this many powers of ten get a log axis.
 LOG_DECADES = 3
+# So do levels that span this factor.
+LOG_LEVELS = 50
 # A value this many times further from the best than the ordinary ones is drawn on the edge.
 OUTLIER = 5
 # Matplotlib's tick arithmetic overflows not far beyond these.
@@ -88,32 +91,40 @@ class Scale:
 
 
 def variable_scale(space: Space, column: int, settings: Array) -> Scale:
-    """A variable's range, widened to hold the settings that were used."""
+    """A variable's range, widened to hold the settings used. They stand in for an open bound."""
     name = space.names[column]
     variable = space.variables[name]
     label = plain(name, 26) + (f" ({plain(variable.unit, 12)})" if variable.unit else "")
-    low = float(settings.min(initial=space.low[column]))
-    high = float(settings.max(initial=space.high[column]))
+    known = np.r_[settings, space.low[column], space.high[column]]
+    known = known[np.isfinite(known)]
+    low, high = (float(known.min()), float(known.max())) if len(known) else (0.0, 1.0)
     if isinstance(variable, Choice):
-        return Scale(label, low, high, choices=tuple(variable.choices))
-    return _bounded(label, low, high, variable.log and low > 0, isinstance(variable, Integer))
+        return Scale(label, low, high, choices=space.options(name)[: int(high) + 1])
+    log = variable.log or (isinstance(variable, Levels) and high / LOG_LEVELS >= low)
+    return _bounded(label, low, high, log and low > 0, variable.is_whole)
 
 
-def value_scale(label: str, values: Array, sign: float, keep: Array) -> Scale:
+def spanning(label: str, *values: Any) -> Scale:
+    """A linear scale that holds all of the values."""
+    known = np.concatenate([np.ravel(each) for each in values])
+    return _bounded(label, np.nanmin(known), np.nanmax(known))
+
+
+def value_scale(label: str, values: Array, objective: Objective, keep: Array) -> Scale:
     """A scale for values in the order of the run. Only bad outliers not in `keep` fall outside."""
     if not len(values):
         return Scale(label, 0, 1)
     values = values.clip(-LARGEST, LARGEST)
     positive = values[values > 0]
-    if values.min() >= 0 and len(positive):
-        costs = sign * np.log10(positive)
+    # When maximizing, a log axis would spread out the worst values and crowd the best.
+    if objective.sense == "min" and values.min() >= 0 and len(positive):
+        costs = np.log10(positive)
         least = max(positive.min(), 1 / LARGEST_ON_LOG)
-        # When maximizing, a log axis would spread out the worst values and crowd the best.
-        if sign > 0 and _ordinary(costs) - math.log10(least) >= LOG_DECADES:
+        if _ordinary(costs) - math.log10(least) >= LOG_DECADES:
             most = max(positive[costs <= _fence(costs)].max(), keep.max(initial=0))
             return _bounded(label, least, most, log=True)
-    shown = np.concatenate([values[sign * values <= _fence(sign * values)], keep])
-    return _bounded(label, shown.min(), shown.max())
+    costs, aim = objective.cost(values), [] if objective.match is None else [objective.match]
+    return spanning(label, values[costs <= _fence(costs)], keep, aim)
 
 
 def chosen_columns(space: Space, names: Any, usual: int, most: int) -> tuple[list[int], list[str]]:

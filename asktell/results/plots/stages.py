@@ -1,7 +1,8 @@
 """What each stage of the search spent, and what it gained.
 
 A stage gains whenever one of its results beats all that were asked before it. The first result
-gains nothing, since there was nothing to beat.
+gains nothing, since there was nothing to beat. With several objectives, its gain is its points on
+the front.
 """
 
 import numpy as np
@@ -22,6 +23,7 @@ from asktell.results.plots.points import Points
 from asktell.results.plots.scales import LARGEST
 from asktell.state.evaluation import Optimum
 from asktell.state.records import Records
+from asktell.state.standings import Standings
 
 MOST_ROWS = 24
 
@@ -30,16 +32,20 @@ def draw(records: Records, best: Optimum | None, width: float) -> Figure:
     points = Points(records)
     if not len(points):
         return notice(NO_RESULTS, width)
-    stages, scale = records.column("stage")[points.ids], points.value_scale
-    bests = scale.straightened(points.values[points.new_bests].clip(-LARGEST, LARGEST))
-    gainers, count = stages[points.new_bests[1:]], len(records.stages)
-    table = np.array(
-        [
-            np.bincount(stages, minlength=count),
-            np.bincount(gainers, minlength=count),
-            np.bincount(gainers, np.abs(np.diff(bests)), minlength=count),
-        ]
-    )
+    stages, count = records.column("stage"), len(records.stages)
+    spent = np.bincount(stages[points.ids], minlength=count)
+    columns = [("evaluations", BLUE, "{:,.0f}")]
+    if records.goal.several:
+        front = Standings(records).front()[0]
+        table = np.array([spent, np.bincount(stages[front], minlength=count)])
+        columns.append(("points of the front", ORANGE, "{:,.0f}"))
+    else:
+        scale, gainers = points.value_scale, stages[points.ids[points.new_bests[1:]]]
+        bests = scale.straightened(points.shown_costs[points.new_bests].clip(-LARGEST, LARGEST))
+        gains = np.bincount(gainers, np.abs(np.diff(bests)), minlength=count)
+        table = np.array([spent, np.bincount(gainers, minlength=count), gains])
+        gain = f"gain in {scale.label}" + (", in powers of ten" if scale.log else "")
+        columns += [("new bests", ORANGE, "{:,.0f}"), (gain, GREEN, "{:.3g}")]
     busiest = np.argsort(-table[0], kind="stable")[: np.count_nonzero(table[0])]
     shown, others = np.sort(busiest[:MOST_ROWS]), busiest[MOST_ROWS:]
     all_names = list(records.stages)
@@ -49,12 +55,11 @@ def draw(records: Records, best: Optimum | None, width: float) -> Figure:
         rows = np.column_stack([rows, table[:, others].sum(axis=1)])
 
     if width < NARROW_INCHES:
-        figure, grid = panels(3, 1, (width, 2.2 + 0.75 * len(names)), sharey=True)
+        figure, grid = panels(len(columns), 1, (width, 2.2 + 0.75 * len(names)), sharey=True)
     else:
-        figure, grid = panels(1, 3, (min(9, width), 1.4 + 0.35 * len(names)), sharey=True)
-    gain = f"gain in {scale.label}" + (", in powers of ten" if scale.log else "")
-    columns = [("evaluations", BLUE, "{:,.0f}"), ("new bests", ORANGE, "{:,.0f}")]
-    columns.append((gain, GREEN, "{:.3g}"))
+        figure, grid = panels(
+            1, len(columns), (min(9, width), 1.4 + 0.35 * len(names)), sharey=True
+        )
     for axes, amounts, (label, colour, form) in zip(grid, rows, columns, strict=True):
         bars = axes.barh(range(len(names)), amounts, color=colour)
         axes.bar_label(bars, fmt=form, padding=3, fontsize="small")

@@ -6,7 +6,7 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from asktell.results.plots.canvas import NO_RESULTS, caption, notice, wrapped_panels
-from asktell.results.plots.points import Points, mark_best
+from asktell.results.plots.points import Points, best_label, mark_best
 from asktell.results.plots.scales import chosen_columns, variable_scale
 from asktell.state.evaluation import Optimum
 from asktell.state.records import Records
@@ -14,9 +14,11 @@ from asktell.state.records import Records
 USUAL_PANELS, MOST_PANELS = 12, 36
 
 
-def draw(records: Records, best: Optimum | None, width: float, variables: Any = None) -> Figure:
+def draw(
+    records: Records, best: Optimum | None, width: float, variables: Any = None, output: Any = None
+) -> Figure:
     columns, remarks = chosen_columns(records.space, variables, USUAL_PANELS, MOST_PANELS)
-    points = Points(records)
+    points = Points(records, output)
     if not len(points):
         return notice(NO_RESULTS, width)
     figure, grid = wrapped_panels(len(columns), 4, (2.6, 2.3), width, sharey=True)
@@ -26,8 +28,8 @@ def draw(records: Records, best: Optimum | None, width: float, variables: Any = 
         across = variable_scale(records.space, column, settings)
         points.draw_values(axes, across, across.scattered(settings))
         if best is not None:
-            height = float(np.clip(best.value, up.low, up.high))
-            mark_best(axes, best.x[column], height, "recommended" if records.noisy else "best")
+            height = float(np.clip(points.value_at(best), up.low, up.high))
+            mark_best(axes, best.x[column], height, best_label(records))
         if not axes.get_subplotspec().is_first_col():  # type: ignore[union-attr]
             axes.set_ylabel("")
     caption(figure, f"{up.label} against each variable", points.remarks + remarks)

@@ -1,0 +1,74 @@
+"""The predicted output over two variables, and how uncertain it is."""
+
+from typing import Any
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from asktell.arrays import Array
+from asktell.errors import InvalidValue
+from asktell.results.explanation import Explanation
+from asktell.results.plots.canvas import NARROW_INCHES, caption, notice, panels
+from asktell.results.plots.modelled import positions, trust
+from asktell.results.plots.points import Points, mark_best, scatter
+from asktell.results.plots.scales import LARGEST, Scale, chosen_columns, variable_scale
+from asktell.state.records import Records
+
+BANDS = 12
+
+
+def draw(records: Records, explanation: Explanation, width: float, variables: Any = None) -> Figure:
+    """With fewer than two variables named, the most important others are taken."""
+    space = records.space
+    named = [] if variables is None else chosen_columns(space, variables, 2, 2)[0]
+    if len(space) < 2:
+        return notice("A contour needs two variables. See the plot 'effects'.", width)
+    if len(named) < 2:
+        named += map(space.column, explanation.importance)
+    columns = list(dict.fromkeys(named))[:2]
+    names = [space.names[column] for column in columns]
+    try:
+        surface = explanation.surface(names[0], names[1])
+    except InvalidValue as error:
+        return notice(str(error), width)
+    x = positions(space.variables[surface.x], surface.x_settings)
+    y = positions(space.variables[surface.y], surface.y_settings)
+    across, up = variable_scale(space, columns[0], x), variable_scale(space, columns[1], y)
+    points, base = Points(records, explanation.output), explanation.base
+    tried_x, tried_y = (points.settings(column)[~points.failed] for column in columns)
+    tried = across.scattered(tried_x), up.scattered(tried_y, seed=1)
+    if width < NARROW_INCHES:
+        figure, grid = panels(2, 1, (width, 8.5))
+    else:
+        figure, grid = panels(1, 2, (min(10, width), 5))
+    label = points.value_scale.label
+    colours = "viridis_r" if points.objective.sense == "min" else "viridis"
+    layers = (surface.mean, colours, label), (surface.std, "Greys", "its standard deviation")
+    is_smooth = min(len(x), len(y)) > 2 and not any(space.variables[n].listed for n in names)
+    for axes, (heights, shades, title) in zip(grid, layers, strict=True):
+        heights = heights.clip(-LARGEST, LARGEST)
+        if is_smooth and np.ptp(heights) > 0:
+            drawn: Any = axes.contourf(x, y, heights, BANDS, cmap=shades)
+        else:
+            drawn = axes.pcolormesh(_edges(x, across), _edges(y, up), heights, cmap=shades)
+        bar = figure.colorbar(drawn, ax=axes, location="top", label=title, aspect=25)
+        bar.ax.locator_params(nbins=4)
+        bar.ax.tick_params(labelsize="small")
+        across.apply(axes, "x")
+        up.apply(axes, "y")
+        style: dict[str, Any] = {"color": "white", "edgecolors": "black", "linewidths": 0.6}
+        scatter(axes, (across, up), *tried, label="tried", **style)
+        if surface.x in base and surface.y in base:
+            held = [space.coordinate(name, base[name]) for name in names]
+            mark_best(axes, held[0], held[1], "others held here")
+    caption(figure, f"Predicted {label}", [trust(explanation)])
+    return figure
+
+
+def _edges(centres: Array, scale: Scale) -> Array:
+    """Of a cell around each setting."""
+    straight = scale.straightened(centres)
+    halves = np.diff(straight) / 2 if len(centres) > 1 else np.array([0.5])
+    inner = straight[:-1] + halves[: len(centres) - 1]
+    edges: Array = np.r_[straight[0] - halves[0], inner, straight[-1] + halves[-1]]
+    return 10**edges if scale.log else edges

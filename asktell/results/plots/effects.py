@@ -1,0 +1,48 @@
+"""The predicted output along each variable."""
+
+from typing import Any
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from asktell.results.explanation import Explanation
+from asktell.results.plots.canvas import BLUE, GREY, ORANGE, caption, wrapped_panels
+from asktell.results.plots.modelled import positions, trust
+from asktell.results.plots.points import Points, uncovered
+from asktell.results.plots.scales import LARGEST, chosen_columns, spanning, variable_scale
+from asktell.results.plots.variables import MOST_PANELS, USUAL_PANELS
+from asktell.state.records import Records
+
+HELD, BAND, AVERAGE = "others held", "90% band", "others averaged"
+
+
+def draw(records: Records, explanation: Explanation, width: float, variables: Any = None) -> Figure:
+    space, points = records.space, Points(records, explanation.output)
+    columns, remarks = chosen_columns(space, variables, USUAL_PANELS, MOST_PANELS)
+    effects = [explanation.effect(space.names[column]) for column in columns]
+    curves = [np.clip([e.mean, e.low, e.high, e.average], -LARGEST, LARGEST) for e in effects]
+    up = spanning(points.value_scale.label, *curves)
+    figure, grid = wrapped_panels(len(columns), 4, (2.6, 2.3), width, sharey=True)
+    for axes, column, effect, curve in zip(grid, columns, effects, curves, strict=True):
+        variable, (mean, low, high, average) = space.variables[effect.variable], curve
+        x, tried = positions(variable, effect.settings), points.settings(column)[~points.failed]
+        across = variable_scale(space, column, x)
+        across.apply(axes, "x")
+        up.apply(axes, "y")
+        if variable.listed or len(x) == 1:
+            axes.vlines(x, low, high, BLUE, lw=6, alpha=0.2, label=BAND)
+            line = "" if across.choices else "-"
+            axes.plot(x, mean, f"o{line}", color=BLUE, ms=4, label=HELD)
+            axes.plot(x, average, "_", color=ORANGE, ms=11, mew=2, label=AVERAGE)
+        else:
+            axes.fill_between(x, low, high, color=BLUE, alpha=0.2, linewidth=0, label=BAND)
+            axes.plot(x, mean, color=BLUE, label=HELD)
+            axes.plot(x, average, "--", color=ORANGE, label=AVERAGE)
+        tried = across.scattered(tried[(across.low <= tried) & (tried <= across.high)])
+        tried = tried[uncovered(axes, across.share(tried), np.zeros(len(tried)))]
+        edge = axes.get_xaxis_transform()
+        axes.plot(tried, np.full(len(tried), 0.02), "|", color=GREY, transform=edge, label="tried")
+        if not axes.get_subplotspec().is_first_col():  # type: ignore[union-attr]
+            axes.set_ylabel("")
+    caption(figure, f"Predicted {up.label} along each variable", [trust(explanation), *remarks])
+    return figure
