@@ -199,7 +199,7 @@ def test_far_from_skewed_readings_the_mean_stays_among_them(rng):
     readings *= np.exp(6 * points[:, 0])
     model = predictor.Predictor(points, readings, np.zeros(2, dtype=bool), {})
     means = model.means(rng.uniform(-2, 3, (200, 2)))
-    assert 0 < means.min() and means.max() <= readings.max()
+    assert means.min() > 0 and means.max() <= readings.max()
 
 
 def test_the_moments_of_a_warped_reading_are_exact(rng):
