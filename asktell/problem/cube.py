@@ -3,6 +3,7 @@
 Pinned variables have no axis in the cube. A variable with a grid gives each of its values an equal
 cell of its axis (equal on the log scale, if it has one), and the cell's centre stands for it.
 `Levels` are a grid of their ranks, and a number between two of them lies between their centres.
+A variable that is absent lies at the middle of its axis, so that each point has one place.
 """
 
 import itertools
@@ -13,11 +14,12 @@ from typing import Self, TypeAlias
 
 import numpy as np
 
-from asktell.arrays import Array, Point
+from asktell.arrays import Array, Mask, Point
 from asktell.errors import StrategyError
 from asktell.problem.forbidden import Forbidden
-from asktell.problem.grids import grid_of
+from asktell.problem.grids import grid_of, grid_values
 from asktell.problem.space import Space
+from asktell.problem.steps import Steps
 from asktell.problem.variables import Choice, Levels, Variable
 from asktell.search.domain import PinnedAxis, Walls
 
@@ -43,6 +45,7 @@ class Cube:
         pins: Mapping[str, float] | None = None,
         forbidden: Forbidden | None = None,
     ) -> None:
+        space = space.covering(np.empty(0))
         variables = list(space.variables.values())
         all_grids = [grid_of(variable) for variable in variables]
         free = [at for at, grid in enumerate(all_grids) if grid is None or grid.levels > 1]
@@ -55,6 +58,8 @@ class Cube:
         self.unordered = np.array([isinstance(variables[at], Choice) for at in free], dtype=bool)
         self.restricted = self.vetoing = allows is not None or forbidden is not None
         self.limited = self.pooled = False
+        self.conditional = np.array([variables[at].when is not None for at in free], dtype=bool)
+        self.steps: Steps | None = None
         self._allows, self._forbidden = allows, forbidden
         # For each axis, its place in x.
         self.free = np.array(free, dtype=np.intp)
@@ -79,6 +84,8 @@ class Cube:
         self._zeros, self._ones = np.zeros(len(free)), np.ones(len(free))
         self._origin, self._span = self._extent()
         self._plain = not len(self._logs) and not len(self._gridded) and len(free) == len(space)
+        self._is_branched = bool(space.conditional)
+        self._middle = self._on_grid(self._ones / 2, self._unscaled(self._ones / 2))
 
     @cached_property
     def descriptors(self) -> dict[int, Array]:
@@ -110,7 +117,34 @@ class Cube:
 
     def snap(self, points: Array) -> Array:
         points = np.minimum(np.maximum(points, 0.0), 1.0)
+        if self._is_branched:
+            points = np.where(self.absent(points), self._middle, points)
         return self._on_grid(points, self._unscaled(points)) if len(self._gridded) else points
+
+    def absent(self, points: Array) -> Mask:
+        if not self._is_branched:
+            return np.zeros(points.shape, dtype=bool)
+        axes = np.append(self.free, np.delete(np.arange(len(self._space)), self.free))
+        xs = np.tile(self._pinned_x, (*points.shape[:-1], 1))
+        on_axes = points[..., : self.dimension]
+        # A choice outside the cube is one that was dropped, for which nothing exists.
+        xs[..., self.free] = np.where(
+            abs(on_axes - 0.5) > 0.5, -1, self._unscaled(on_axes.clip(0, 1))
+        )
+        xs[..., axes[self.dimension : points.shape[-1]]] += points[..., self.dimension :]
+        return self._space.absent(xs)[..., axes[: points.shape[-1]]]
+
+    def reach(self, point: Point) -> Box:
+        return self.reach_from(self.to_user_units(point[None].clip(0, 1)))
+
+    def reach_from(self, anchors: Array) -> Box:
+        """From points in the user's units."""
+        if self.steps is None:
+            return self._zeros, self._ones
+        box = np.clip(self.steps.box(anchors), self._space.low, self._space.high)
+        low, high = self.locate(box).clip(0, 1)
+        is_free = self.steps.sizes[self.free] == math.inf
+        return np.where(is_free, 0, low), np.where(is_free, 1, high)
 
     def place(self, point: Point) -> tuple[Point, Array] | None:
         if self._plain and not self.vetoing:
@@ -122,8 +156,8 @@ class Cube:
         return (point, x) if not self.vetoing or self._passes(x) else None
 
     def admits(self, x: Array) -> bool:
-        is_inside = ((self._pinned_x <= x) & (x <= self._top)).all()
-        return bool(is_inside) and self._meets_limits(x) and self._passes(x)
+        is_inside = not ((x < self._pinned_x) | (self._top < x)).any()
+        return is_inside and self._meets_limits(x) and self._passes(x)
 
     def _passes(self, x: Array) -> bool:
         is_forbidden = self._forbidden is not None and self._forbidden.matches(x)
@@ -158,29 +192,55 @@ class Cube:
             x = self._pinned_x.copy()
             x[self.free] = moving = self._unscaled(point)
             point = self._on_grid(point, moving)
+            if self._is_branched:
+                x = self._space.without_absent(x)
+                point = np.where(np.isnan(x[self.free]), self._middle, point)
         return point, x
 
     def to_user_units(self, points: Array) -> Array:
         """The `x` of each row, whether it is allowed or not."""
         xs = np.tile(self._pinned_x, (len(points), 1))
         xs[:, self.free] = self._unscaled(points)
-        return xs
+        return self._space.without_absent(xs)
+
+    def pinned_at(self) -> Array:
+        """An `x` with each pinned variable at its value, present or not."""
+        return np.array(self._pinned_x)
 
     def locate(self, x: Array) -> Array:
         """Where a point, or each row, lies: outside the cube if it is outside the ranges."""
-        return self._scaled(x[..., self.free])
+        points = self._scaled(x[..., self.free])
+        return np.where(np.isnan(points), self._middle, points) if self._is_branched else points
 
     def off_pins(self, xs: Array) -> Array:
         """For each row, how far each pinned variable is from its value."""
         offsets, logs = xs - self._pinned_x, self._log_pins
         offsets[:, logs] = np.log(np.maximum(xs[:, logs], 5e-324) / self._pinned_x[logs])
-        pinned: Array = np.delete(offsets, self.free, axis=1)
+        pinned: Array = np.delete(np.where(np.isnan(xs), 0, offsets), self.free, axis=1)
         return pinned
 
     def cells(self) -> Iterator[Point]:
-        if self.levels.all() and math.prod(self.levels.tolist()) <= MAX_LISTED_CELLS:
+        if self._is_branched:
+            yield from self._branched_cells()
+        elif self.levels.all() and math.prod(self.levels.tolist()) <= MAX_LISTED_CELLS:
             for indices in itertools.product(*map(range, self.levels)):
                 yield self._scaled(self._unranked(self._grid_values(np.array(indices))))
+
+    def _branched_cells(self) -> Array:
+        assert self._space.conditions is not None
+        axes = {at: axis for axis, at in enumerate(self.free.tolist())}
+        xs = self._pinned_x[None]
+        for at in filter(axes.__contains__, self._space.conditions.order):
+            levels, absent = int(self.levels[axes[at]]), self._space.absent(xs)[:, at]
+            if absent.all():
+                continue
+            if not levels or absent.sum() + levels * int((~absent).sum()) > MAX_LISTED_CELLS:
+                return np.empty((0, self.dimension))
+            present = xs[~absent].repeat(levels, axis=0)
+            values = grid_values(self._variables[at])
+            present[:, at] = np.resize(values, len(present))
+            xs = np.vstack([xs[absent], present])
+        return self.locate(self._space.without_absent(xs))
 
     def _extent(self) -> tuple[Array, Array]:
         start, end = self._low.copy(), self._high.copy()

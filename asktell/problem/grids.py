@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from asktell.arrays import Array, Mask
-from asktell.problem.declarations import MAX_WHOLE
+from asktell.problem.declarations import MAX_WHOLE, narrowed
 from asktell.problem.space import DOUBLE_ROUNDING, MAX_ROUNDING_SHARE, SINGLE_ROUNDING, Space
 from asktell.problem.variables import Choice, Levels, Numeric, Variable
 
@@ -26,6 +26,9 @@ def grid_of(variable: Variable) -> Grid | None:
         return Grid(0, 1, 1, len(variable.listed))
     if variable.step is None:
         return Grid(variable.low, 1, 1, 1) if variable.low == variable.high else None
+    if variable.high - variable.low == math.inf:
+        far = MAX_WHOLE // 2**10 * variable.step
+        return grid_of(narrowed(variable, max(variable.low, -far), min(variable.high, far)))
     low, high, step = (Decimal(repr(n)) for n in (variable.low, variable.high, variable.step))
     # The allowance is for a step such as 1/3, whose decimal form is not exact.
     levels = int((high - low) / step + Decimal("1e-9")) + 1
@@ -38,7 +41,20 @@ def grid_of(variable: Variable) -> Grid | None:
 def cell_count(space: Space) -> float:
     """How many different points the space has; inf if one variable is continuous."""
     grids = map(grid_of, space.variables.values())
-    return math.prod(math.inf if grid is None else float(grid.levels) for grid in grids)
+    sizes = [math.inf if grid is None else float(grid.levels) for grid in grids]
+    if space.open:
+        return math.inf
+    return space.conditions.count(sizes) if space.conditions else math.prod(sizes)
+
+
+def grid_values(variable: Variable) -> Array:
+    """All of them, as they stand in `x`."""
+    grid = grid_of(variable)
+    assert grid is not None
+    if isinstance(variable, Levels):
+        return np.array(variable.values, dtype=np.float64)
+    values = (grid.first + np.arange(grid.levels) * grid.step) / grid.scale
+    return values if isinstance(variable, Choice) else np.minimum(values, variable.high)
 
 
 def rounded(variable: Variable, numbers: Array, *, up: bool) -> Array:

@@ -44,7 +44,7 @@ class LimitedCube(Cube):
     ) -> None:
         super().__init__(space, allows, pins, forbidden)
         self.restricted = self.limited = True
-        self._declared = declared
+        self._declared, space = declared, self._space
         linear = [each for each in declared if isinstance(each, Limit)]
         weights = np.array([[each.weights.get(n, 0) for n in space.names] for each in linear])
         weights = weights.reshape(-1, len(space))

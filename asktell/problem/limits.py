@@ -91,7 +91,11 @@ def first_broken(
     limits: Sequence[Limit], space: Space, x: Array, leeway: float, leeway_of_totals: float
 ) -> tuple[Limit, float] | None:
     """A limit that the point breaks, and its sum there. The leeways are shares of the terms."""
-    settings = dict(zip(space.names, x.tolist(), strict=True))
+    settings = dict(
+        zip(
+            space.names, np.nan_to_num(x).tolist() if space.conditional else x.tolist(), strict=True
+        )
+    )
     for limit in limits:
         terms = [weight * settings[name] for name, weight in limit.weights.items()]
         total, (low, high) = sum(terms), sides(limit)
@@ -102,8 +106,9 @@ def first_broken(
 
 
 def are_met(limits: Sequence[Limit | AtMost], space: Space, xs: Array) -> Mask:
-    """For each row, whether it meets them all but for rounding."""
+    """For each row, whether it meets them all but for rounding. What is absent counts as 0."""
     is_met = np.ones(len(xs), dtype=bool)
+    xs = np.nan_to_num(xs) if limits and space.conditional else xs
     for limit in limits:
         if isinstance(limit, AtMost):
             columns = list(map(space.column, limit.names))
@@ -114,6 +119,12 @@ def are_met(limits: Sequence[Limit | AtMost], space: Space, xs: Array) -> Mask:
             low, high = sides(limit)
             is_met &= (low - allowed <= total) & (total <= high + allowed)
     return is_met
+
+
+def named(limits: Sequence[Limit | AtMost]) -> set[str]:
+    return {
+        n for each in limits for n in (each.names if isinstance(each, AtMost) else each.weights)
+    }
 
 
 def sides(limit: Limit) -> tuple[float, float]:

@@ -3,7 +3,7 @@
 A pin is a variable's name with its coordinate in `x`.
 """
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -35,7 +35,7 @@ def checked_fixed(fixed: Any, space: Space) -> dict[str, float]:
             continue
         [value], [is_on] = onto_grid(variable, np.array([pins[name]]))
         pins[name], start = float(value), f"{name!r} cannot be fixed at {value:.15g}"
-        if not variable.low <= value <= variable.high:
+        if not variable.low <= value <= variable.high or (variable.log and value <= 0):
             raise InvalidValue(
                 f"{start}, outside {variable.low:.15g} to {variable.high:.15g}. "
                 "Widen its range first."
@@ -59,16 +59,28 @@ def checked_same(same: Any, fixed: Pins, space: Space) -> tuple[str, ...]:
     return tuple(name for name in space.names if name in set(names) and name not in fixed)
 
 
+def check_present(names: Iterable[str], pins: Pins, space: Space) -> None:
+    """What is fixed or shared must exist in every candidate, unless it is given."""
+    x = np.full(len(space), np.nan)
+    x[list(map(space.column, pins))] = list(pins.values())
+    absent = space.absent(x)
+    for name in names:
+        if absent[space.column(name)] and name not in space.given:
+            when = space.variables[name].when or {}
+            needs = " and ".join(f"{k} is {checks.shown(list(v))[1:-1]}" for k, v in when.items())
+            raise InvalidValue(f"{name!r} exists only when {needs}. Fix that too.")
+
+
 def nominal(space: Space) -> dict[str, float]:
     """For each variable that is given, the middle of its range, or its first choice."""
     if not space.given:
         return {}
-    cube = Cube(space)
+    cube = Cube(space.unconditional())
     x = cube.to_user_units(np.where(cube.unordered, 0, 0.5)[None])[0]
     return {name: x.item(space.column(name)) for name in space.given}
 
 
 def described(pins: Pins, space: Space) -> str:
-    x = space.low.copy()
+    x = np.zeros(len(space))
     x[list(map(space.column, pins))] = list(pins.values())
     return ", ".join(f"{k}={checks.shown(v)}" for k, v in space.params(x).items() if k in pins)

@@ -76,9 +76,11 @@ class Pool:
         for name, column in zip(self.names, self.settings.T.tolist(), strict=True):
             variable = self.space.variables[name]
             if isinstance(variable, Choice):
-                column = [variable.choices[int(at)] for at in column]
+                column = [variable.choices[int(at)] if at == at else None for at in column]
             elif variable.is_whole or (variable.listed and isinstance(variable.low, int)):
-                column = list(map(int, column))
+                column = [int(each) if each == each else None for each in column]
+            else:
+                column = [each if each == each else None for each in column]
             table[name] = column
         return table
 
@@ -110,23 +112,41 @@ def declared(given: Any, space: Space) -> Pool:
     count = len(next(iter(columns.values()), ()))
     if not count:
         raise InvalidValue("The pool has no rows. Give it some, or leave it out.")
-    settings, fits = np.empty((count, len(names))), np.ones(count, dtype=bool)
-    for at, name in enumerate(names):
+    settings, fits = np.zeros((count, len(names))), np.ones(count, dtype=bool)
+    order = [space.names[at] for at in space.conditions.order] if space.conditions else names
+    for name in filter(names.__contains__, order):
+        at, absent = names.index(name), _absent(settings, names, space)[:, space.column(name)]
         grid = grid_of(space.variables[name])
         if name not in columns and grid and grid.levels == 1:
-            settings[:, at] = space.low[space.column(name)]
+            settings[:, at] = np.where(absent, np.nan, space.low[space.column(name)])
+        elif absent.all():
+            settings[:, at] = np.nan
         elif name not in columns:
             hint = checks.suggestion(name, [each for each in columns if each not in names])
             hint = hint if hint.startswith("Did") else "Add one, or drop the variable."
             raise InvalidValue(f"The pool has no column {name!r}. {hint}")
         else:
-            settings[:, at], is_inside = _column(columns[name], name, space, is_earlier)
+            settings[:, at], is_inside = _column(columns[name], name, space, is_earlier, absent)
             fits &= is_inside
     if not fits.any():
         raise InvalidValue("No row of the pool lies within the space. Give a new pool.")
     settings = settings[fits]
     firsts = dict(zip(reversed(_keys(settings)), reversed(range(len(settings))), strict=True))
     return Pool(space, settings[sorted(firsts.values())])
+
+
+def _absent(settings: Array, names: list[str], space: Space) -> Mask:
+    if space.conditions is None:
+        return np.broadcast_to(False, (len(settings), len(space)))
+    for name in space.conditional:
+        if parents := [each for each in space.variables[name].when or () if each in space.given]:
+            raise InvalidValue(
+                f"With a pool, {name!r} cannot depend on {parents[0]!r}, which is given. "
+                "Let it be chosen, and fix it when you ask."
+            )
+    xs = np.zeros((len(settings), len(space)))
+    xs[:, list(map(space.column, names))] = settings
+    return space.absent(xs)
 
 
 def _wanted_columns(given: Any, space: Space) -> Any:
@@ -143,22 +163,27 @@ def _wanted_columns(given: Any, space: Space) -> Any:
     return given
 
 
-def _column(cells: Sequence[Any], name: str, space: Space, may_drop: bool) -> tuple[Array, Mask]:
+def _column(
+    cells: Sequence[Any], name: str, space: Space, may_drop: bool, absent: Mask
+) -> tuple[Array, Mask]:
     variable = space.variables[name]
     if not isinstance(variable, Choice) and set(map(type, cells)) <= {float}:
         numbers = np.array(cells)
     else:
         numbers, known = np.empty(len(cells)), dict[Any, float]()
         for row, cell in enumerate(cells):
+            if absent[row]:
+                continue
             key = (type(cell), cell) if isinstance(cell, str | int | float) else id(cell)
             if key not in known:
                 known[key] = _coordinate(cell, row, name, space, may_drop)
             numbers[row] = known[key]
+    numbers[absent] = np.nan
     is_inside = np.isfinite(numbers)
     if not isinstance(variable, Choice):
         numbers[is_inside], is_inside[is_inside] = onto_grid(variable, numbers[is_inside])
-        if not (may_drop or is_inside.all()):
-            row = int(is_inside.argmin())
+        if not (may_drop or (is_inside | absent).all()):
+            row = int((is_inside | absent).argmin())
             _coordinate(cells[row], row, name, space, may_drop)
             why = f"outside {variable.low:.15g} to {variable.high:.15g}. Widen the range"
             if isinstance(variable, Levels):
@@ -169,7 +194,7 @@ def _column(cells: Sequence[Any], name: str, space: Space, may_drop: bool) -> tu
                 f"Row {row + 1} of the pool sets {name!r} to {numbers[row]:.15g}, {why}, "
                 "or drop the row."
             )
-    return numbers, is_inside
+    return numbers, is_inside | absent
 
 
 def _coordinate(cell: Any, row: int, name: str, space: Space, may_drop: bool) -> float:

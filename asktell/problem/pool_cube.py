@@ -28,7 +28,7 @@ def whole_points(pool: Pool, space: Space, pins: Mapping[str, float]) -> Array:
     for name, value in pins.items():
         xs[:, space.column(name)] = value
     xs[:, list(map(space.column, pool.names))] = pool.settings
-    return xs
+    return space.without_absent(xs)
 
 
 class PoolCube(Cube):
@@ -41,7 +41,7 @@ class PoolCube(Cube):
         self.restricted = self.pooled = True
         self._pool, self._repeats = pool, repeats
         xs = whole_points(pool, space, pins)
-        is_allowed = is_allowed & ((self._pinned_x <= xs) & (xs <= self._top)).all(axis=1)
+        is_allowed = is_allowed & ~((xs < self._pinned_x) | (self._top < xs)).any(axis=1)
         # The pool's numbers of the rows that are left, in rising order.
         self._numbers = np.flatnonzero(is_allowed)
         self._xs = xs[is_allowed]
@@ -75,7 +75,9 @@ class PoolCube(Cube):
             snapped = self._on_axes(point)[0]
             row = self._by_point.get(snapped.tobytes())
             if row is None:
-                row = self._nearest(np.where(self.unordered, snapped, point.clip(0, 1)))
+                row = self._nearest(
+                    np.where(self.unordered | self.absent(snapped), snapped, point.clip(0, 1))
+                )
         return self._points[row].copy(), self._xs[row].copy()
 
     def admits(self, x: Array) -> bool:
@@ -113,7 +115,11 @@ class PoolCube(Cube):
         ordered = np.ascontiguousarray(self._points[:, ~self.unordered].T)
         norms = (ordered**2).sum(axis=0) + JITTER * (self._numbers * _GOLDEN % 1)
         axes = np.flatnonzero(self.unordered).tolist()
-        return ordered, norms, {at: self._xs[:, self.free[at]].astype(np.intp) for at in axes}
+        return (
+            ordered,
+            norms,
+            {at: (self._points[:, at] * self.levels[at]).astype(np.intp) for at in axes},
+        )
 
     @cached_property
     def _by_point(self) -> dict[bytes, int]:

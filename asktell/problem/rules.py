@@ -1,16 +1,17 @@
 """All that rules points out beforehand, over one space: it makes the search's `Domain`."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from itertools import islice
+from itertools import chain, islice
 from typing import Any
 
 import numpy as np
 
-from asktell.arrays import Array, Mask
+from asktell.arrays import Array, Mask, Point
 from asktell.errors import InvalidValue, NothingFeasible
 from asktell.problem import forbidden, limits
+from asktell.problem.branch_cube import BranchCube
 from asktell.problem.cube import Cube
 from asktell.problem.forbidden import Forbidden, Rule
 from asktell.problem.grids import cell_count
@@ -21,6 +22,7 @@ from asktell.problem.pool import Pool
 from asktell.problem.pool_cube import PoolCube, whole_points
 from asktell.problem.space import Space
 from asktell.problem.sparse_cube import SparseCube
+from asktell.problem.steps import Steps
 
 # Of the regions that forbidden rules leave, so many are searched for a point within the limits.
 MAX_REGIONS = 300
@@ -35,18 +37,26 @@ class Rules:
     pool: Pool | None = None
     feasible: Callable[[Array], bool] | None = None
     noisy: bool = False
+    max_step: float | Mapping[str, float] | None = None
+
+    @cached_property
+    def steps(self) -> Steps | None:
+        return None if self.max_step is None else Steps(self.max_step, self.space)
 
     def cube(self, pins: Mapping[str, float]) -> Cube:
         """With a pool, `pins` must hold the variables that are given."""
-        if self.pool is not None:
+        if self.pool is None:
+            cube = self._cube(pins, self.feasible)
+        else:
             is_allowed = self._rows_at(pins) if self.bear_on_given else self._allowed_rows
-            return PoolCube(self.space, pins, self.pool, is_allowed, self.noisy)
-        return self._cube(pins, self.feasible)
+            cube = PoolCube(self.space, pins, self.pool, is_allowed, self.noisy)
+        cube.steps = self.steps
+        return cube
 
     @cached_property
     def bear_on_given(self) -> bool:
         """Whether what is allowed may depend on a variable that is given."""
-        named = [*(each.weights for each in self.limits), *(each.names for each in self.at_most)]
+        named = [limits.named(self.limits), limits.named(self.at_most)]
         return any(
             self.feasible is not None or any(name in names for names in (*named, *self.forbidden))
             for name in self.space.given
@@ -77,11 +87,15 @@ class Rules:
         """The user's x0, which may leave out what is given."""
         space = self.space
         base = np.full(len(space), np.nan)
-        base[list(map(space.column, space.given))] = list(nominal(space).values())
+        guessed = {name: at for name, at in nominal(space).items() if name not in space.open}
+        base[list(map(space.column, guessed))] = list(guessed.values())
         x = space.onto_bounds(space.read(given, base))
         for name, value, low, high in zip(space.names, x, space.low, space.high, strict=True):
-            if not low <= value <= high:
+            if value < low or value > high:
                 raise InvalidValue(f"x0 sets {name!r} to {value}, outside {low} to {high}.")
+        for name in space.open:
+            if getattr(space.variables[name], "log", False) and x[space.column(name)] <= 0:
+                raise InvalidValue(f"{name!r} has a log scale, so x0 must set it above 0.")
         if self.pool is not None:
             [row] = self.pool.find(x[None])
             if row is None:
@@ -100,7 +114,7 @@ class Rules:
                 return
             xs = whole_points(self.pool, self.space, pins)
             for name, value in pins.items():
-                xs = xs[xs[:, self.space.column(name)] == value]
+                xs = xs[~(np.abs(xs[:, self.space.column(name)] - value) > 0)]
             if not len(xs):
                 raise NothingFeasible("The pool has no such row. Fix other values, or add rows.")
             if not self._meet_stored(xs).any():
@@ -109,16 +123,20 @@ class Rules:
                     "Loosen one, or add rows."
                 )
             return
-        if not (self.limits or self.at_most or self.forbidden):
+        if self.space.open or not (self.limits or self.at_most or self.forbidden):
             return
         cube = self._cube(pins, None)
         if isinstance(cube, LimitedCube):
             cube.check_possible()
-        points = islice(cube.allowed_points(np.random.default_rng(0)), MAX_REGIONS)
-        if self.forbidden and not any(map(cube.place, points)):
+        rng = np.random.default_rng(0)
+        points: Iterable[Point] = islice(cube.allowed_points(rng), MAX_REGIONS)
+        if self.space.conditional:  # A branch may escape the rules by what is absent from it.
+            points = chain(points, rng.random((MAX_REGIONS, cube.dimension)), cube.cells())
+        if (self.forbidden or self.space.conditional) and not any(map(cube.place, points)):
+            rules = ["the forbidden rules"] * cube.vetoing + ["the limits"] * cube.limited
             raise NothingFeasible(
-                f"No point was found that the forbidden rules{' and the limits' * cube.limited} "
-                "leave. Remove or narrow a rule, or widen a range."
+                f"No point was found that {' and '.join(rules)} leave. "
+                "Remove or narrow a rule, or widen a range."
             )
 
     @cached_property
@@ -148,6 +166,8 @@ class Rules:
         declared: list[Limit | AtMost] = [*self.limits, *self.at_most]
         if declared:
             kind = SparseCube if self.at_most else LimitedCube
+            if self.space.conditional:
+                return BranchCube(kind, self.space, allows, declared, pins, self._table)
             return kind(self.space, allows, declared, pins, self._table)
         return Cube(self.space, allows, pins, self._table)
 
@@ -164,7 +184,7 @@ class Rules:
         return self._are_allowed(whole_points(self.pool, self.space, pins))
 
     def _meet_stored(self, xs: Array) -> Mask:
-        is_met: Mask = ((self.space.low <= xs) & (xs <= self.space.high)).all(axis=1)
+        is_met: Mask = ~((xs < self.space.low) | (self.space.high < xs)).any(axis=1)
         return is_met & limits.are_met(self.limits, self.space, xs) & ~self.exclude(xs)
 
     def _are_allowed(self, xs: Array) -> Mask:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import dataclasses
+import math
 import os
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
@@ -14,7 +15,17 @@ import numpy as np
 
 from asktell.arrays import Array
 from asktell.errors import InvalidValue, StudyMismatch
-from asktell.problem import checks, choices, declarations, forbidden, limits, objectives, pins, pool
+from asktell.problem import (
+    checks,
+    choices,
+    declarations,
+    forbidden,
+    limits,
+    objectives,
+    pins,
+    pool,
+    steps,
+)
 from asktell.problem.constraints import Bounds, declared
 from asktell.problem.cube import Cube
 from asktell.problem.forbidden import Rule
@@ -35,7 +46,18 @@ OWN = "own"
 # The columns of a study's sheets, besides its variables and constraints.
 RESERVED_NAMES = ("id", "value", "note", "study")
 # Format 1 knows none of these, so each is stored only if it is set.
-_SINCE_FORMAT_2 = ("objectives", "targets", "least_squares", "at_most", "forbidden", "pool")
+_SINCE_FORMAT_2 = (
+    "objectives",
+    "targets",
+    "least_squares",
+    "at_most",
+    "forbidden",
+    "pool",
+    "max_step",
+    "drift",
+    "local",
+    "patience",
+)
 # The settings that a keyword may set besides its own.
 _ALSO_SETS = {
     "objectives": ("objective", "maximize"),
@@ -70,6 +92,10 @@ class Keywords(TypedDict, total=False):
     objective: str | None
     objectives: Mapping[str, Sense] | None
     least_squares: bool | None
+    max_step: float | Mapping[str, float] | None
+    drift: bool | None
+    local: bool | None
+    patience: int | None
 
 
 def _strategy(given: Any, what: str) -> str | Strategy:
@@ -117,6 +143,10 @@ class Settings:
     # With several objectives, in place of `target`.
     targets: Mapping[str, float] = field(default_factory=dict)
     least_squares: bool = _setting(checks.flag, default=False)
+    max_step: float | Mapping[str, float] | None = None
+    drift: bool = _setting(checks.flag, default=False)
+    local: bool = _setting(checks.flag, default=False)
+    patience: int | None = _setting(_count, default=None)
     # Tells this study from every other, in sheets and on the wire.
     tag: str = field(default_factory=lambda: "s" + token_hex(5))
 
@@ -129,6 +159,8 @@ class Settings:
         values["forbidden"] = forbidden.declared(given.get("forbidden", ()), space)
         if given.get("pool") is not None:
             values["pool"] = pool.declared(given["pool"], space)
+        if "max_step" in given:
+            values["max_step"] = steps.declared(given["max_step"], space) or None
         settings = cls(space, **values)
         settings.check_goal(given.get("objectives", ()))
         if "x0" in given:
@@ -137,6 +169,19 @@ class Settings:
             )
         settings.check_limits(space)
         return settings
+
+    def check_start(self, space: Space) -> None:
+        if self.local and (self.optima > 1 or isinstance(self.strategy, Masotti)):
+            other = "optima" if self.optima > 1 else "the strategy 'masotti'"
+            raise InvalidValue(f"local keeps to one basin, and {other} does not. Leave one out.")
+        if self.x0 is None:
+            for name in space.open:
+                raise InvalidValue(
+                    f"{name!r} has an open bound, so the search needs x0 for its scale. "
+                    "Give x0, or finite bounds."
+                )
+            for name in filter(vars(self).get, ("max_step", "local")):
+                raise InvalidValue(f"{name} needs a point to start from. Give x0.")
 
     @cached_property
     def goal(self) -> Goal:
@@ -186,15 +231,22 @@ class Settings:
 
     def rules(self, space: Space) -> Rules:
         """Over this space, or over this one with other ranges."""
-        if not self._last_rules or self._last_rules[0].space is not space:
-            vetoes = None if self.feasible is None else self._is_not_vetoed
-            stored = self.limits, self.at_most, self.forbidden, self.pool
-            self._last_rules[:] = [Rules(space, *stored, vetoes, self.noisy)]
-        return self._last_rules[0]
+        for rules in self._last_rules:
+            if rules.space is space:
+                return rules
+        vetoes = None if self.feasible is None else self._is_not_vetoed
+        stored = self.limits, self.at_most, self.forbidden, self.pool
+        rules = Rules(space, *stored, vetoes, self.noisy, self.max_step)
+        self._last_rules[:] = [rules, *self._last_rules[:2]]
+        return rules
 
     @cached_property
     def _last_rules(self) -> list[Rules]:
         return []
+
+    def max_steps(self, space: Space) -> Array | None:
+        """For each variable; inf for one that may jump."""
+        return None if self.max_step is None else steps.sizes(self.max_step, space)
 
     def cube(self, space: Space, pinned: Pins | None = None) -> Cube:
         """What the search sees of such a space. A variable that is given is always pinned."""
@@ -208,10 +260,15 @@ class Settings:
         """
         if self.strategy == "auto" or self.rules(space).bear_on_given:
             return []
-        return [name for name in space.given if grid_of(space.variables[name]) is None]
+        return [
+            name
+            for name in space.given
+            if grid_of(space.variables[name]) is None and name not in space.conditional
+        ]
 
     def check_limits(self, space: Space) -> None:
         """Refuse ranges within which the stored rules leave no point."""
+        self.check_start(space)
         if self.limits:
             LimitedCube(space, None, self.limits)  # It refuses weights that are too large.
         if self.x0 is None or not space.contains(np.array(self.x0)):
@@ -275,6 +332,8 @@ class Settings:
             stored["forbidden"] = list(map(forbidden.to_json, self.forbidden))
         if self.pool:
             stored["pool"] = self.pool.to_json()
+        if self.x0 is not None:
+            stored["x0"] = [None if math.isnan(each) else each for each in self.x0]
         stored["positional"] = self.space.positional
         stored["constraints"] = [[name, *bounds] for name, bounds in self.constraints.items()]
         stored["limits"] = [dict(vars(limit)) for limit in self.limits]
@@ -295,6 +354,8 @@ class Settings:
         values["constraints"] = {name: (low, high) for name, low, high in values["constraints"]}
         values["objectives"] = dict(values.get("objectives", ()))
         values["limits"] = tuple(Limit(**spec) for spec in values.get("limits", ()))
+        if values.get("x0") is not None:
+            values["x0"] = [math.nan if each is None else each for each in values["x0"]]
         values["at_most"] = tuple(AtMost(n, tuple(names)) for n, names in values.get("at_most", ()))
         values["forbidden"] = tuple(map(forbidden.from_json, values.get("forbidden", ())))
         if "pool" in values:

@@ -1,6 +1,7 @@
 """The user's variables, checked, and the two ways to write a point in the user's units.
 
 `x` is a float array in declared order, where a choice is its index. `params` is a dict by name.
+A variable that is absent is NaN in `x`, and is left out of `params`.
 """
 
 from __future__ import annotations
@@ -14,9 +15,9 @@ from typing import Any, TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
-from asktell.arrays import Array
+from asktell.arrays import Array, Mask
 from asktell.errors import InvalidType, InvalidValue
-from asktell.problem import checks, choices, declarations
+from asktell.problem import checks, choices, conditions, declarations
 from asktell.problem.declarations import MAX_WHOLE as MAX_WHOLE
 from asktell.problem.variables import Choice, Integer, Levels, Real, Variable
 
@@ -50,16 +51,24 @@ class Space:
             checks.name(name, "A variable's name"): declarations.checked(variable, name)
             for name, variable in _named(declared)
         }
+        for name in [name for name, each in self.variables.items() if each.when is not None]:
+            self.variables[name] = conditions.checked(self.variables, name)
         self.names = tuple(self.variables)
+        self.conditional = tuple(name for name, each in self.variables.items() if each.when)
+        self.conditions = conditions.Conditions(self.variables) if self.conditional else None
         self.given = tuple(name for name, each in self.variables.items() if each.given)
         ranges = [_range(variable) for variable in self.variables.values()]
         self.low, self.high = np.array(ranges, dtype=np.float64).T.copy()
+        is_open = np.isinf(self.low) | np.isinf(self.high)
+        self.open = tuple(self.names[at] for at in np.flatnonzero(is_open))
         self._not_real = [item for item in self.variables.items() if not _is_float(item[1])]
         self._columns = {name: column for column, name in enumerate(self.names)}
         self.very_wide = [
             name
             for name, each in self.variables.items()
-            if isinstance(each, Real) and not each.log and each.high - each.low >= VERY_WIDE
+            if isinstance(each, Real)
+            and not each.log
+            and VERY_WIDE <= each.high - each.low < math.inf
         ]
         self._indexes: dict[str, choices.Index] = {}
         sides = zip(self.variables.values(), ranges, strict=True)
@@ -72,7 +81,11 @@ class Space:
 
     def params(self, x: Array) -> dict[str, Any]:
         params = dict(zip(self.names, x.tolist(), strict=True))
+        if self.conditional:
+            params = {name: setting for name, setting in params.items() if setting == setting}
         for name, variable in self._not_real:
+            if name not in params:
+                continue
             index = int(params[name])
             if isinstance(variable, Choice):
                 is_present = index < len(variable.choices)
@@ -94,12 +107,50 @@ class Space:
             return self._read_array(point if named is None else list(named.values()))
         x = np.full(len(self), math.nan) if base is None else base.copy()
         for name, given in named.items():
-            coordinate = self.coordinate(name, given)
+            coordinate = math.nan if self.is_blank(name, given) else self.coordinate(name, given)
             x[self._columns[name]] = coordinate
-        if len(missing := np.flatnonzero(np.isnan(x))):
-            name = self.names[missing[0]]
-            raise InvalidValue(f"The point has no setting for {checks.shown(name)}.")
-        return x
+        return self._completed(x)
+
+    def is_blank(self, name: str, given: Any) -> bool:
+        """Whether this stands for no setting of a conditional variable."""
+        variable = self.variable(name)
+        if variable.when is None or (given is None and any(c is None for c in variable.listed)):
+            return False
+        return given is None or (checks.is_number(given) and given != given)
+
+    def absent(self, xs: Array) -> Mask:
+        """For a point, or each row: which variables do not exist there, going by their parents."""
+        return self.conditions.absent(xs) if self.conditions else np.zeros(xs.shape, dtype=bool)
+
+    def without_absent(self, xs: Array) -> Array:
+        return np.where(self.absent(xs), math.nan, xs) if self.conditions else xs
+
+    def unconditional(self) -> Space:
+        variables = self.variables.items()
+        return self._with({name: dataclasses.replace(each, when=None) for name, each in variables})
+
+    def narrowed(self, low: Array, high: Array) -> Space:
+        """With these finite bounds for the variables that are `open`."""
+        sides = zip(self.open, low, high, strict=True)
+        return self._with({n: declarations.narrowed(self.variables[n], a, b) for n, a, b in sides})
+
+    def covering(self, xs: Array) -> Space:
+        """With each open side just far enough out for these points. A range is never one value."""
+        if not self.open:
+            return self
+        sides = []
+        for name in self.open:
+            at, is_log = self._columns[name], getattr(self.variables[name], "log", False)
+            low, high = self.low[at], self.high[at]
+            known = np.append(np.reshape(xs, (-1, len(self)))[:, at], (low, high))
+            known = known[np.isfinite(known) & (low <= known) & (known <= high)]
+            known = known[known > 0] if is_log else known
+            low, high = (known.min(), known.max()) if len(known) else (float(is_log),) * 2
+            if low == high:
+                margin = abs(low) or 1
+                low, high = (low / 10, high * 10) if is_log else (low - margin, high + margin)
+            sides.append((low, high))
+        return self.narrowed(*np.array(sides).T)
 
     def options(self, name: str) -> tuple[Any, ...]:
         """A choice's options by index: its own, then those that a revision dropped."""
@@ -128,7 +179,7 @@ class Space:
 
     def contains(self, x: Array) -> Any:
         """Whether a point, or each row, is within the ranges, or past them by rounding alone."""
-        return ((self._floor <= x) & (x <= self._ceiling)).all(axis=-1)
+        return ~((x < self._floor) | (self._ceiling < x)).any(axis=-1)
 
     def onto_bounds(self, x: Array) -> Array:
         """A copy in which each setting that rounding carried past its bound lies on it."""
@@ -158,7 +209,9 @@ class Space:
             raise InvalidValue(f"{name!r} is a choice, and has no bounds to change.")
         if isinstance(variable, Levels):
             raise InvalidValue(f"{name!r} has levels, not bounds. Use revise to change them.")
-        changed = {name: dataclasses.replace(variable, low=low, high=high)}
+        return self._with({name: dataclasses.replace(variable, low=low, high=high)})
+
+    def _with(self, changed: dict[str, Variable]) -> Space:
         space = Space(self.variables | changed, self.dropped_choices)
         space.positional = self.positional
         return space
@@ -175,9 +228,20 @@ class Space:
             raise InvalidValue(f"The point must have {len(self)} numbers, not {len(point)}.")
         pairs = zip(self.variables.items(), point, strict=True)
         dropped = self.dropped_choices
-        return np.array(
-            [_coordinate(v, given, name, len(dropped.get(name, ()))) for (name, v), given in pairs]
-        )
+        x = [
+            math.nan
+            if v.when and (given is None or self.is_blank(name, given))
+            else _coordinate(v, given, name, len(dropped.get(name, ())))
+            for (name, v), given in pairs
+        ]
+        return self._completed(np.array(x))
+
+    def _completed(self, x: Array) -> Array:
+        """A setting of a variable that is absent has no effect, and is dropped."""
+        if len(missing := np.flatnonzero(np.isnan(x) & ~self.absent(x))):
+            name = self.names[missing[0]]
+            raise InvalidValue(f"The point has no setting for {checks.shown(name)}.")
+        return self.without_absent(x)
 
 
 def _named(declared: Any) -> list[tuple[str, Any]]:
@@ -229,25 +293,27 @@ def _coordinate(variable: Variable, given: Any, name: str, dropped: int = 0) -> 
 
 def _rounding(variable: Variable, bound: float) -> float:
     """How far rounding alone can carry a setting past this bound."""
-    if not isinstance(variable, Real):
+    if not isinstance(variable, Real) or math.isinf(bound):
         return 0.0
     width = variable.high - variable.low or math.inf
     stored = min(SINGLE_ROUNDING * abs(bound), MAX_ROUNDING_SHARE * width)
     # A difference, such as 0.3 - 0.1 - 0.2, is off by a share of its terms and not of itself.
     terms = abs(bound) if variable.log else min(max(-variable.low, variable.high), MAX_TERMS)
+    if width == math.inf and variable.low != variable.high and not variable.log:
+        terms = max(abs(bound), 1)
     return max(stored, DOUBLE_ROUNDING * terms)
 
 
 def _deviation(variable: Variable, used: float, set_point: float) -> float:
-    if used == set_point:
+    if used == set_point or (used != used and set_point != set_point):
         return 0.0
-    if isinstance(variable, Choice | Integer):
+    if isinstance(variable, Choice | Integer) or math.isnan(used - set_point):
         return math.inf
     if isinstance(variable, Levels) and variable.nearest(used) != variable.nearest(set_point):
         return math.inf
     if abs(used - set_point) > (variable.step or math.inf) / 2:
         return math.inf
-    if variable.low == variable.high:
+    if variable.high - variable.low in (0, math.inf):
         return abs(used - set_point) / (abs(set_point) or 1.0)
     if not variable.log:
         return abs(used - set_point) / (variable.high - variable.low)

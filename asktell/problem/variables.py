@@ -1,11 +1,11 @@
 """The four kinds of variable.
 
 They are plain data. A `Space` checks them, because only it knows the name to put in a message.
-Each has `kind`, `unit`, `given` and `listed`. All but a `Choice` are numbers, and also have `low`,
-`high`, `log`, `step` and `is_whole`.
+Each has `kind`, `unit`, `given`, `when` and `listed`. All but a `Choice` are numbers, and also have
+`low`, `high`, `log`, `step` and `is_whole`.
 """
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass, field
 from typing import Any, ClassVar, TypeAlias
 
@@ -16,15 +16,18 @@ class Real:
 
     `log` searches it on a logarithmic scale. `step` allows only `low`, `low + step` and so on.
     `unit` is shown beside it. A variable that is `given`, such as the humidity, is never chosen.
+    With `when`, it exists only for those choices of other variables. A bound of None is open.
     """
 
-    low: float
-    high: float
+    # Any, since the user may give None. In a `Space` an open side is infinite.
+    low: float | Any
+    high: float | Any
     _: KW_ONLY
     log: bool = False
     step: float | None = None
     unit: str = ""
     given: bool = False
+    when: Mapping[str, Any] | None = field(default=None, hash=False)
 
     kind: ClassVar[str] = "real"
     is_whole: ClassVar[bool] = False
@@ -35,13 +38,14 @@ class Real:
 class Integer:
     """A whole number from `low` to `high`, both included. The keywords are those of `Real`."""
 
-    low: int
-    high: int
+    low: int | Any
+    high: int | Any
     _: KW_ONLY
     log: bool = False
     step: int = 1
     unit: str = ""
     given: bool = False
+    when: Mapping[str, Any] | None = field(default=None, hash=False)
 
     kind: ClassVar[str] = "integer"
     is_whole: ClassVar[bool] = True
@@ -59,6 +63,7 @@ class Levels:
     _: KW_ONLY
     unit: str = ""
     given: bool = False
+    when: Mapping[str, Any] | None = field(default=None, hash=False)
 
     kind: ClassVar[str] = "levels"
     is_whole: ClassVar[bool] = False
@@ -93,6 +98,7 @@ class Choice:
     unit: str = ""
     descriptors: Any = field(default=None, repr=False)
     given: bool = False
+    when: Mapping[str, Any] | None = field(default=None, hash=False)
 
     kind: ClassVar[str] = "choice"
 

@@ -37,6 +37,11 @@ class Problem:
     # Evaluations expected in flight: the user's hint or, unless reproducible, the number seen.
     width: int = 1
     noisy: bool = False
+    # Whether the objective changes with time, and whether only the basin of `start` is wanted.
+    drift: bool = False
+    local: bool = False
+    # With `max_step`, the point that the next one must be within `Domain.reach` of.
+    position: Point | None = None
     optima: int = 1
     # With more than one, `Outcome.outputs` has their costs.
     objectives: int = 1

@@ -52,6 +52,16 @@ class Domain(Protocol):
         """The further axes of the points in `Problem.outside`."""
 
     @property
+    def conditional(self) -> NDArray[np.bool_]:
+        """Which variables exist only for some choices of others."""
+
+    def absent(self, points: Array) -> NDArray[np.bool_]:
+        """Which variables do not exist at a point, or each row; also of `Problem.outside`."""
+
+    def reach(self, point: Point) -> tuple[Array, Array]:
+        """The corners of the part of the cube that `max_step` allows next after this point."""
+
+    @property
     def pooled(self) -> bool:
         """Whether only the rows of a pool may be offered."""
 

@@ -20,7 +20,7 @@ from asktell.errors import NothingFeasible, StudyError
 from asktell.problem import pins
 from asktell.problem.pins import Pins
 from asktell.search.paper.trial import Trial
-from asktell.session import pinning
+from asktell.session import course, pinning
 from asktell.session.replay import Replay
 from asktell.state import events
 from asktell.state.evaluation import Candidate
@@ -184,7 +184,8 @@ class Dispatcher:
     ) -> list[Candidate]:
         ledger = self._journal.ledger
         space = ledger.records.space
-        if fixed is None and same is None and not (ledger.released or ledger.pins or space.given):
+        is_plain = not (ledger.released or ledger.pins or space.given or ledger.settings.max_step)
+        if is_plain and fixed is None and same is None:
             if ledger.halted:
                 return []
             if self._has_lock:
@@ -208,7 +209,10 @@ class Dispatcher:
             return [], ""
         assumed = pinning.latest_given(ledger, [name for name in space.given if name not in fixed])
         if count:
+            pins.check_present([*fixed, *same], {**fixed, **assumed}, space)
             pinning.check_possible(ledger, {**fixed, **assumed})
+            if ledger.settings.max_step and not ledger.done:
+                course.check_reach(ledger, fixed)
         if self._has_lock:
             self._record_opening()
         again, held = pinning.released(journal, count, fixed, same)
@@ -216,7 +220,7 @@ class Dispatcher:
         if wanted > 0 and not ledger.ended:
             if same and not again:
                 pinning.pin(journal, {**held, **assumed}, anew=True)
-                held |= pinning.shared_values(ledger, Replay(ledger).problem, same, wanted)
+                held |= pinning.shared_values(ledger, Replay(ledger), same, wanted)
             pinning.pin(journal, {**held, **assumed})
             new = self._search(ledger, wanted, takers, (fixed, assumed))
             is_used_up = not ledger.pending or (self._replay and self._replay.engine.exhausted)
@@ -230,7 +234,8 @@ class Dispatcher:
                 where = pins.described(ledger.pins, space)
                 shortfall = f"No new point is left with {where}. Ask again {cure}."
         for id in again:
-            journal.record(events.Reissued(id, *next(takers), list(assumed) or None))
+            unknown = pinning.present(assumed, records.suggested(id), space)
+            journal.record(events.Reissued(id, *next(takers), unknown))
         if len(again) + len(new) < count and ledger.released and ledger.unasked <= 0:
             shortfall = (
                 "The rest of the budget is held by released candidates at other values. "
@@ -268,6 +273,9 @@ class Dispatcher:
             replay = self._restart(ledger, replay)
 
         journal, records = self._journal, ledger.records
+        if replay.window is not None and replay.window.is_unbounded:
+            journal.record(events.Ended("unbounded"))
+            return []
         count = count if count < room else int(room)
         candidates: list[Candidate] = []
         while True:
@@ -298,10 +306,12 @@ class Dispatcher:
             self._journal.record(events.Looked())
         if not has_more and not ledger.pending:
             exhausted = replay.engine.exhausted or ledger.exhausted
+            is_stuck = replay.engine.is_stuck
             # At other pins there may be more.
             is_whole = not ledger.pins or ledger.exhausted
+            reason = "exhausted" if exhausted else "unreachable" if is_stuck else "returned"
             if is_whole or not (exhausted or ledger.pins.keys() - ledger.records.space.given):
-                self._journal.record(events.Ended("exhausted" if exhausted else "returned"))
+                self._journal.record(events.Ended(reason))
 
     def _record_merges(self, replay: Replay) -> None:
         for merged in replay.unrecorded_merges():

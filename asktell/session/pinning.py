@@ -1,5 +1,6 @@
 """What one ask holds still: what it fixes, what is given, and what its batch is to share."""
 
+import math
 from collections.abc import Collection, Iterator, Sequence
 from itertools import chain, islice
 
@@ -11,7 +12,9 @@ from asktell.problem import pins
 from asktell.problem.cube import Cube
 from asktell.problem.pins import Pins
 from asktell.problem.space import Space
-from asktell.search.context import Context, Problem
+from asktell.search.context import Context
+from asktell.session import course
+from asktell.session.replay import Replay
 from asktell.state.events import Asked, Cancelled, Pinned
 from asktell.state.journal import Journal
 from asktell.state.ledger import Ledger
@@ -43,18 +46,23 @@ def released(
 ) -> tuple[list[int], dict[str, float]]:
     """The candidates to offer again, and the values to hold: the first decides for `same`.
 
-    Those that the domain no longer admits are cancelled.
+    Those that the domain no longer admits are cancelled. So are those that `max_step` does not
+    allow now, since the candidates after them would start from where the instrument never was.
     """
     again: list[int] = []
     ledger, held = journal.ledger, dict(fixed)
-    for id in list(ledger.released):
+    steps = ledger.settings.rules(ledger.records.space).steps
+    here = course.position(ledger, ledger.released) if steps else np.empty(0)
+    for id in sorted(ledger.released) if steps else list(ledger.released):
         if len(again) == count:
             break
         x, column = ledger.records.suggested(id), ledger.records.space.column
-        if not may_offer(ledger, id):
+        fits = not any(abs(x[column(name)] - value) > 0 for name, value in held.items())
+        if not may_offer(ledger, id) or (steps and not (fits and steps.allow(here, x))):
             journal.record(Cancelled(id))
-        elif all(x[column(name)] == value for name, value in held.items()):
+        elif fits:
             again.append(id)
+            here = x
             held |= {name: x.item(column(name)) for name in same}
     return again, held
 
@@ -71,16 +79,23 @@ def latest_given(ledger: Ledger, names: Collection[str]) -> dict[str, float]:
             if records.status(id) == COMPLETED
             or (id in ledger.pending and name not in records.assumed.get(id, ()))
         )
-        value = next(stated, nominal[name] if x0 is None else x0[at])
+        values = chain(stated, [] if x0 is None else [x0[at]], [nominal[name]])
+        value = next(each for each in values if not math.isnan(each))
         latest[name] = min(max(value, space.low.item(at)), space.high.item(at))
     return latest
 
 
 def state_given(asked: Asked, fixed: Pins, assumed: Pins, space: Space) -> None:
     """Also those that the search does not see."""
-    asked.x, asked.assumed = asked.x.copy(), list(assumed) or None
+    asked.x = asked.x.copy()
     for name in space.given:
         asked.x[space.column(name)] = fixed[name] if name in fixed else assumed[name]
+    asked.x = space.without_absent(asked.x)
+    asked.assumed = present(assumed, asked.x, space)
+
+
+def present(names: Collection[str], x: Array, space: Space) -> list[str] | None:
+    return [name for name in names if not math.isnan(x[space.column(name)])] or None
 
 
 def check_possible(ledger: Ledger, held: Pins) -> None:
@@ -93,11 +108,12 @@ def check_possible(ledger: Ledger, held: Pins) -> None:
 
 
 def shared_values(
-    ledger: Ledger, problem: Problem, names: Sequence[str], size: int
+    ledger: Ledger, replay: Replay, names: Sequence[str], size: int
 ) -> dict[str, float]:
-    """The values of these variables for a batch. `problem` has the ledger's pins and results."""
+    """The values of these variables for a batch. `replay` has the ledger's pins and results."""
     from asktell.search.methods.bayes.batches import CONSTANTS, Batches  # It loads the models.
 
+    problem = replay.problem
     records, cube = ledger.records, problem.domain
     assert isinstance(cube, Cube)
     columns = list(map(records.space.column, names))
@@ -108,10 +124,16 @@ def shared_values(
     context = Context(problem, problem.remaining)
     batches = Batches(context, shared)
     samples = batches.samples()
-    slices = _Slices(ledger, cube.to_user_units(samples.clip(0, 1)), context.rng)
+    here = None if cube.steps is None else course.position(ledger)
+    if here is not None:
+        samples = np.where(shared, samples.clip(*cube.reach_from(here)), samples)
+    slices = _Slices(ledger, replay.space, cube.to_user_units(samples.clip(0, 1)), context.rng)
     options: dict[tuple[float, ...], Array] = {}
     for count, x in enumerate(_allowed(cube, samples, context.rng)):
-        if (values := tuple(x[columns].tolist())) not in options:
+        is_near = here is None or not (
+            cube.steps and cube.steps.are_too_far(here, x)[columns].any()
+        )
+        if is_near and (values := tuple(x[columns].tolist())) not in options:
             xs = slices.offers(dict(zip(names, values, strict=True)), x)
             options[values] = cube.locate(xs).clip(0, 1)
         found = sum(len(points) > 0 for points in options.values())
@@ -138,8 +160,10 @@ def _allowed(cube: Cube, samples: Array, rng: np.random.Generator) -> Iterator[A
 class _Slices:
     """What could be offered, for each value of the shared variables."""
 
-    def __init__(self, ledger: Ledger, samples: Array, rng: np.random.Generator) -> None:
-        self._ledger, self._samples, self._rng = ledger, samples, rng
+    def __init__(
+        self, ledger: Ledger, space: Space, samples: Array, rng: np.random.Generator
+    ) -> None:
+        self._ledger, self._space, self._samples, self._rng = ledger, space, samples, rng
         records = ledger.records
         statuses = records.column("status")
         is_used = statuses == CANCELLED if records.noisy else statuses != RETRACTED
@@ -150,7 +174,7 @@ class _Slices:
 
     def offers(self, values: Pins, known: Array) -> Array:
         """In the user's units. `known` is one point of the slice."""
-        settings, space = self._ledger.settings, self._ledger.records.space
+        settings, space = self._ledger.settings, self._space
         part, rules = settings.cube(space, {**self._ledger.pins, **values}), settings.rules(space)
         part.take(self._used)
         if (points := part.rows()) is not None:
@@ -162,7 +186,7 @@ class _Slices:
         else:
             points, self.are_listed = part.approach(part.locate(self._samples)), False
         xs = np.vstack([known, part.to_user_units(points)])
-        xs = np.unique(xs[~rules.exclude(xs)], axis=0)
-        is_new = [x.tobytes() not in self._keys for x in xs]
-        xs = xs[is_new]
+        by_key = {x.tobytes(): row for row, x in enumerate(xs)}
+        xs = xs[[row for key, row in by_key.items() if key not in self._keys]]
+        xs = xs[~rules.exclude(xs)]
         return xs if rules.feasible is None else xs[list(map(rules.feasible, xs))]

@@ -9,6 +9,7 @@ import os
 from collections.abc import Sequence
 
 import numpy as np
+from numpy.typing import NDArray
 
 from asktell.arrays import Array, Indices, Point
 from asktell.errors import InvalidValue
@@ -21,7 +22,10 @@ from asktell.search.paper.trial import Trial
 from asktell.search.protocol import Search
 from asktell.search.runtime.engine import Engine, Ticket
 from asktell.search.runtime.policy import Policy, SingleSearch
+from asktell.search.runtime.stepping import SteppingEngine
+from asktell.session.course import Course
 from asktell.session.search_view import SearchView
+from asktell.session.window import Window
 from asktell.state.events import Asked, Merged
 from asktell.state.ledger import LOOK, Ledger
 from asktell.state.records import ADDED_STAGE, CANCELLED, COMPLETED, FAILED, PENDING, RETRACTED
@@ -36,8 +40,13 @@ class Replay:
         self.makes_merges = isinstance(settings.strategy, Masotti)
         self._records = records
         self._first_id = ledger.first_id_of_epoch
-        self._cube = settings.cube(records.space, ledger.pins)
-        self._view = SearchView(ledger, self._cube)
+        statuses = self._statuses_at_start()
+        self.window = None
+        if records.space.open:
+            self.window = Window(ledger, np.flatnonzero(statuses == COMPLETED))
+        self.space = records.space if self.window is None else self.window.space
+        self._cube = settings.cube(self.space, ledger.pins)
+        self._view = SearchView(ledger, self._cube, self.space)
         # How much of the tape has been played. Whoever records this replay's asks moves it on.
         self.position = 0
         self.agrees = True
@@ -61,6 +70,8 @@ class Replay:
             budget=ledger.budget,
             width=settings.batch_size,
             noisy=settings.noisy,
+            drift=settings.drift,
+            local=settings.local,
             optima=settings.optima,
             objectives=objectives,
             least_squares=goal.least_squares or goal.matches_one,
@@ -69,11 +80,11 @@ class Replay:
             lines_begun=ledger.epoch << 32,
             announce=self._hear,
         )
-        self.engine = Engine(self.problem, self._policy(), ordered=settings.is_ordered)
+        self.engine, self._course = self._new_engine(statuses)
         self.engine.random_points = ledger.random_points
         if ledger.pins and not self._cube.dimension:  # Under noise, as many repeats as are asked.
             self.engine.random_points = UNLIMITED
-        self._start_from_results()
+        self._start_from_results(statuses)
         if settings.x0 is not None:
             self._begin_with(np.array(settings.x0))
 
@@ -96,7 +107,7 @@ class Replay:
                     ticket, recorded = self.next_ticket(), self._view.suggested(id)
                     self.agrees = ticket is not None and ticket.x.tobytes() == recorded.tobytes()
                     if self.agrees:
-                        self.engine.issue(id)
+                        self._issue(id, recorded)
         except Exception as error:
             self._give_up(error)
         return self.agrees
@@ -119,11 +130,13 @@ class Replay:
             temperature = float(context.temperature) if math.isfinite(context.temperature) else None
             line = None if context.line == NO_LINE else context.line
             new.append(Asked(id, ticket.x, str(context.stage), temperature, line))
-            self.engine.issue(id)
+            self._issue(id, ticket.x)
             id += 1
         return new
 
     def checkpoint_due(self) -> bool:
+        if self.window is not None and self.window.is_outgrown:
+            return True
         try:
             return self._is_stale or self.engine.checkpoint_due()
         except Exception as error:
@@ -139,13 +152,38 @@ class Replay:
     def unrecorded_merges(self) -> list[Merged]:
         return [self._in_user_units(merge) for merge in self.merges[self.ledger.merges_in_epoch :]]
 
+    def _new_engine(self, statuses: NDArray[np.int8]) -> tuple[Engine, Course | None]:
+        problem, ordered = self.problem, self.ledger.settings.is_ordered
+        if self._cube.steps is None:
+            return Engine(problem, self._policy(), ordered=ordered), None
+        course = Course(self.ledger, self._cube, problem, statuses)
+        return SteppingEngine(problem, self._policy(), course, ordered=ordered), course
+
+    def _issue(self, id: int, x: Array) -> None:
+        self.engine.issue(id)
+        if self._course is not None:
+            self._course.issue(id, x)
+
+    def _note(self, ids: Sequence[int]) -> None:
+        """These are settled: the instrument may stand elsewhere, or the best point lie further."""
+        if self._course is not None:
+            for id in ids:
+                self._course.settle(id)
+        if self.window is not None:
+            completed = [id for id in ids if self._records.status(id) == COMPLETED]
+            self.window.take(np.array(completed, dtype=np.intp))
+
     def _begin_with(self, x0: Array) -> None:
         """It is offered once, at whatever values are given then."""
         space = self._records.space
         if given := list(map(space.column, space.given)):
             if "start" in self._view.stages(np.arange(self._first_id)):
                 return
-            x0[given] = self._cube.to_user_units(np.zeros((1, self._cube.dimension)))[0, given]
+            absent = np.isnan(x0)
+            x0[given] = self._cube.pinned_at()[given]
+            if (absent != space.absent(x0)).any():
+                return
+            x0[absent] = np.nan
         if self._cube.admits(x0):
             self.engine.begin_with(self._cube.locate(x0).clip(0, 1), x0)
 
@@ -175,13 +213,15 @@ class Replay:
             raise error
         self.error, self.agrees, self.is_dry = error, False, True
 
-    def _start_from_results(self) -> None:
+    def _statuses_at_start(self) -> NDArray[np.int8]:
+        statuses = self._records.column("status")[: self._first_id].copy()
+        tape = np.array(self.ledger.tape, dtype=np.int64)
+        statuses[~tape[(tape < 0) & (~tape < self._first_id)]] = PENDING
+        return statuses
+
+    def _start_from_results(self, statuses: NDArray[np.int8]) -> None:
         """Give the engine the run as it stood when the epoch began."""
         records, count = self._records, self._first_id
-        statuses = records.column("status")[:count].copy()
-        tape = np.array(self.ledger.tape, dtype=np.int64)
-        statuses[~tape[(tape < 0) & (~tape < count)]] = PENDING
-
         if self._cube.pooled:
             self.engine.take(records.all_suggested()[:count][statuses != RETRACTED])
         held = np.flatnonzero(statuses == PENDING)
@@ -202,6 +242,8 @@ class Replay:
     def _settle(self, id: int) -> None:
         records = self._records
         value = records.value(id)
+        if self._course or self.window:
+            self._note([id])
         if id not in self.problem.pending:
             self._learn_added(id)
         elif value is not None and id >= self._first_id and id not in records.entries:
@@ -241,6 +283,7 @@ class Replay:
         while self.position < len(tape) and tape[self.position] == ~end:
             self.position += 1
             end += 1
+        self._note(range(id + 1, end))
         self._learn(np.arange(id, end))
 
     def _learn(self, ids: Indices) -> None:
@@ -259,7 +302,8 @@ class Replay:
         self.engine.learn(view.outcomes(ids, points), xs, is_inside)
 
     def _in_user_units(self, merge: Merge) -> Merged:
-        points = self._cube.to_user_units(merge.points).tolist()
+        xs = self._cube.to_user_units(merge.points)
+        points = np.where(np.isnan(xs), np.array(None), xs).tolist()  # JSON has no NaN.
         values = self._view.values_of(merge.values)
         scores = {k: float(v) if math.isfinite(v) else None for k, v in merge.scores.items()}
         finite = [at for at, value in enumerate(values) if math.isfinite(value)]

@@ -7,6 +7,7 @@ import numpy as np
 
 from asktell.arrays import Array, Indices, Mask
 from asktell.problem.cube import Cube
+from asktell.problem.space import Space
 from asktell.problem.variables import Choice
 from asktell.search.history import Outcomes
 from asktell.search.nominations import ESTIMATE, REPEAT, RIVAL
@@ -19,14 +20,15 @@ NEAR_ENOUGH = 0.02
 
 
 class SearchView:
-    def __init__(self, ledger: Ledger, cube: Cube) -> None:
-        settings, records, space = ledger.settings, ledger.records, ledger.records.space
+    def __init__(self, ledger: Ledger, cube: Cube, space: Space) -> None:
+        """`space` has the ranges that are searched."""
+        settings, records, self._space = ledger.settings, ledger.records, space
         self._settings, self._records, self._cube = settings, records, cube
         self._rules, self._is_revised = settings.rules(space), ledger.problem_number > 0
         # Every point is seen with these variables as in `_base`, whatever they were.
         self._unseen = list(map(space.column, settings.unseen_given(space)))
         self._pinned = list(map(space.column, {*space.given, *ledger.pins}))
-        self._base = cube.to_user_units(np.zeros((1, cube.dimension)))[0]
+        self._base = cube.pinned_at()
 
     def seen(self, xs: Array) -> Array:
         """A point, or each row, without the values that the search does not see."""
@@ -122,18 +124,19 @@ class SearchView:
 
     def whereabouts(self, xs: Array) -> tuple[Array, Mask, Mask]:
         """For each row: the nearest point of the cube, whether it is there, and whether near."""
-        space = self._records.space
+        space = self._space
         located = self._cube.locate(xs)
         points, inside = located.clip(0, 1), space.contains(xs)
         if self._pinned:
-            inside &= (xs[:, self._pinned] == self._base[self._pinned]).all(axis=1)
+            inside &= ~(np.abs(xs - self._base)[:, self._pinned] > 0).any(axis=1)
         is_here = ~self.are_elsewhere(xs)
         if (inside := inside & is_here).all():
             return points, inside, inside
-        off_pin = ((space.low == space.high) & (space.onto_bounds(xs) != space.low)).any(axis=1)
+        is_off = np.abs(space.onto_bounds(xs) - space.low) > 0
+        off_pin = ((space.low == space.high) & is_off).any(axis=1)
         near = np.abs(located - points).max(axis=1, initial=0) <= NEAR_ENOUGH
         dropped = list(map(space.column, space.dropped_choices))
-        near &= (xs[:, dropped] <= space.high[dropped]).all(axis=1)
+        near &= ~(xs[:, dropped] > space.high[dropped]).any(axis=1)
         return points, inside, inside | (near & ~off_pin & is_here)
 
     def are_elsewhere(self, xs: Array) -> Mask:
@@ -141,7 +144,7 @@ class SearchView:
 
         What breaks a limit or `feasible` counts as a failure, unless a revision may be the cause.
         """
-        space, is_elsewhere = self._records.space, self._rules.exclude(xs)
+        space, is_elsewhere = self._space, self._rules.exclude(xs)
         for at in self._pinned:
             variable, value = space.variables[space.names[at]], self._base[at]
             scale = 0.0

@@ -9,6 +9,7 @@ the policy is asked for more work whenever all searches wait, and stragglers are
 
 import math
 from collections import deque
+from collections.abc import Iterable
 
 import numpy as np
 
@@ -61,6 +62,8 @@ class Engine:
     def __init__(self, problem: Problem, policy: Policy, *, ordered: bool) -> None:
         self.problem = problem
         self.exhausted = False
+        # Whether points may be left, but none that can be reached.
+        self.is_stuck = False
         # How many fallback points go out before the policy is first consulted.
         self.random_points = 0
         self._policy = policy
@@ -340,7 +343,7 @@ class Engine:
             return None  # The fallback reads the history, which must not depend on timing.
         context = self._fallback
         allowed = False
-        for point in fallback_points(self.problem, context.rng):
+        for point in self._fallback_points(context.rng):
             placed = self._domain.place(point)
             if placed is not None:
                 allowed = True
@@ -350,6 +353,9 @@ class Engine:
             raise nothing_allowed(self.problem.domain)
         self.exhausted = True
         return None
+
+    def _fallback_points(self, rng: np.random.Generator) -> Iterable[Point]:
+        return fallback_points(self.problem, rng)
 
     def _stand_in(self, point: Point) -> Outcome:
         return self._completed(Outcome(point, math.inf))

@@ -1,0 +1,133 @@
+"""`max_step`: how far each variable may move from one candidate to the next, in its own units."""
+
+import math
+from collections.abc import Iterator, Mapping
+from itertools import pairwise
+from typing import Any, Protocol
+
+import numpy as np
+
+from asktell.arrays import Array, Mask, Point
+from asktell.errors import InvalidValue
+from asktell.problem import checks
+from asktell.problem.grids import grid_of, rounded
+from asktell.problem.space import Space
+from asktell.problem.variables import Choice
+
+# As a share of a step: by this a grid's may be longer, and a continuous one stays shorter.
+ROUNDING = 1e-9
+# Points within reach that are tried for a way round what is vetoed.
+DETOURS = 60
+
+
+def declared(given: Any, space: Space) -> float | dict[str, float]:
+    if not isinstance(given, Mapping):
+        checked: float | dict[str, float] = _size(given, "max_step")
+    else:
+        checked = {}
+        for name, size in given.items():
+            if isinstance(variable := space.variable(name), Choice) or variable.given:
+                kind = "given" if variable.given else "a choice"
+                raise InvalidValue(f"{name!r} is {kind}, so max_step cannot hold it. Leave it out.")
+            checked[str(name)] = _size(size, f"The max_step of {name!r}")
+    for (name, variable), size in zip(space.variables.items(), sizes(checked, space), strict=True):
+        if not isinstance(variable, Choice) and variable.low < variable.high:
+            gaps = [upper - lower for lower, upper in pairwise(variable.listed)]
+            if size * (1 + ROUNDING) < (least := max(gaps, default=variable.step or 0)):
+                raise InvalidValue(
+                    f"max_step is {size:g} for {name!r}, which moves in steps of {least:g}. "
+                    "Allow at least that, or give max_step as a dict by name."
+                )
+    return checked
+
+
+def sizes(max_step: float | Mapping[str, float], space: Space) -> Array:
+    """For each variable; inf for one that may jump."""
+    if isinstance(max_step, Mapping):
+        return np.array([max_step.get(name, math.inf) for name in space.names])
+    variables = space.variables.values()
+    return np.array([math.inf if isinstance(v, Choice) or v.given else max_step for v in variables])
+
+
+class Placing(Protocol):
+    """What `Steps` needs of a cube."""
+
+    def reach_from(self, anchors: Array) -> tuple[Array, Array]: ...
+    def rows(self) -> Array | None: ...
+    def locate(self, x: Array) -> Array: ...
+    def to_user_units(self, points: Array) -> Array: ...
+    def place(self, point: Point) -> tuple[Point, Array] | None: ...
+
+
+class Steps:
+    """`anchors` are one or more points in the user's units. The next must be near them all.
+
+    A variable that is absent from a point is free.
+    """
+
+    def __init__(self, max_step: float | Mapping[str, float], space: Space) -> None:
+        self.sizes, self._space = sizes(max_step, space), space
+        held = np.flatnonzero(self.sizes < math.inf).tolist()
+        self._gridded = [at for at in held if grid_of(space.variables[space.names[at]])]
+        self._longest, self._safe = self.sizes.copy(), self.sizes * (1 - ROUNDING)
+        self._longest[self._gridded] *= 1 + ROUNDING
+        self._safe[self._gridded] = self._longest[self._gridded]
+
+    def are_too_far(self, anchors: Array, x: Array) -> Mask:
+        """For each variable."""
+        return np.asarray((np.abs(np.atleast_2d(anchors) - x) > self._longest).any(axis=0))
+
+    def allow(self, anchors: Array, x: Array) -> bool:
+        return not self.are_too_far(anchors, x).any()
+
+    def box(self, anchors: Array) -> tuple[Array, Array]:
+        """The least and the most of each variable. They are reversed if none is within reach."""
+        space, anchors = self._space, np.atleast_2d(anchors)
+        low = np.fmax(np.fmax.reduce(anchors) - self._safe, space.low)
+        high = np.fmin(np.fmin.reduce(anchors) + self._safe, space.high)
+        for at in self._gridded:
+            variable = space.variables[space.names[at]]
+            low[at] = rounded(variable, low[at], up=True)
+            high[at] = rounded(variable, high[at], up=False)
+        return low, high
+
+    def nearby(self, cube: Placing, anchors: Array, rng: np.random.Generator) -> Array:
+        """Points of the cube that are within reach, at random."""
+        low, high = cube.reach_from(anchors)
+        if (rows := cube.rows()) is not None:
+            is_near = ((low - 1e-12 <= rows) & (rows <= high + 1e-12)).all(axis=1)
+            return rng.permutation(rows[is_near])
+        # Some lie on the faces, where the longest steps are.
+        shares: Array = rng.uniform(-0.25, 1.25, (DETOURS, len(low))).clip(0, 1)
+        return low + (high - low) * shares
+
+    def waypoints(
+        self, cube: Placing, anchors: Array, target: Array, rng: np.random.Generator
+    ) -> Iterator[tuple[Point, Array]]:
+        """Allowed points within reach that are closer to the target; first the straight way."""
+        here = np.where(np.isnan(anchors[0]) | (self.sizes == math.inf), target, anchors[0])
+        share = 1 / max(np.nanmax(np.abs(target - here) / self._safe, initial=0), 1)
+        straight = cube.locate(np.array([here + share * (target - here), target]))
+        others = self.nearby(cube, anchors, rng)
+        others = others[np.argsort(self.distances(cube.to_user_units(others), target))]
+        # With a second anchor, a step that gains nothing may be needed to get away from that.
+        most = self.distances(here, target) * (1 - ROUNDING if len(anchors) == 1 else 1)
+        for point in (*straight.clip(*cube.reach_from(anchors)), *others[:DETOURS]):
+            placed = cube.place(point)
+            if (
+                placed
+                and self.allow(anchors, placed[1])
+                and self.distances(placed[1], target) <= most
+            ):
+                yield placed
+
+    def distances(self, xs: Array, target: Array) -> Array:
+        """Squared, and in steps."""
+        squares: Array = np.nansum(((xs - target) / self.sizes) ** 2, axis=-1)
+        return squares
+
+
+def _size(given: Any, what: str) -> float:
+    if (size := checks.finite(given, what)) <= 0:
+        raise InvalidValue(f"{what} must be above 0, not {size:g}.")
+    return size

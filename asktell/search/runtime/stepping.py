@@ -1,0 +1,104 @@
+"""An engine that keeps each point within `max_step` of the one before it, whatever the search.
+
+A point that is within reach goes out as it is. One that is not waits, while points on the way to it
+are handed out. Their results enter the history. If no way leads there, its search sees a failure.
+"""
+
+import math
+from collections.abc import Iterable, Iterator
+from itertools import chain, islice
+from typing import Protocol
+
+import numpy as np
+
+from asktell.arrays import Array, Point
+from asktell.search.context import Problem
+from asktell.search.runtime.engine import MAX_FREE_ANSWERS, NO_RESULT, Engine, Ticket
+from asktell.search.runtime.policy import Policy
+
+STAGE = "move"
+# Points out of reach in a row, after which none is taken to be left. The last are the fallback's.
+MAX_BLOCKED = MAX_FREE_ANSWERS + 30
+# Of so many points on the way, a new one is preferred.
+CHOICES = 8
+# Steps that may bring a target no closer, as when an instrument does not follow its settings.
+MAX_FUTILE_STEPS = 3
+
+
+class Course(Protocol):
+    """Where the run stands. Points `x` are in the user's units."""
+
+    def is_within_reach(self, x: Array) -> bool: ...
+
+    def distance(self, x: Array) -> float:
+        """In steps."""
+
+    def waypoints(self, x: Array, rng: np.random.Generator) -> Iterator[tuple[Point, Array]]: ...
+
+    def nearby(self, rng: np.random.Generator) -> Array:
+        """Points of the cube that are within reach."""
+
+
+class SteppingEngine(Engine):
+    def __init__(self, problem: Problem, policy: Policy, course: Course, *, ordered: bool) -> None:
+        super().__init__(problem, policy, ordered=ordered)
+        self._course = course
+        self._moving = self._labelled(STAGE)
+        self._next: Ticket | None = None
+        self._issued = 0
+        self._closest, self._futile = math.inf, 0
+
+    def propose(self) -> Ticket | None:
+        """Found anew each time, since a result may have shown where the instrument really is."""
+        self.is_stuck = False
+        for _ in range(MAX_BLOCKED):
+            if (target := super().propose()) is None:
+                return None
+            self._next = target if self._course.is_within_reach(target.x) else self._toward(target)
+            if self._next is not None:
+                return self._next
+            self._proposal, self._closest, self._futile = None, math.inf, 0
+            target.outcome = self._stand_in(target.point)
+            self._answer_free(target)
+        self.is_stuck = True
+        return None
+
+    def issue(self, id: int) -> None:
+        target, self._proposal = self._proposal, self._next
+        assert target is not None
+        super().issue(id)
+        self._issued += 1
+        if target is self._next:
+            self._closest, self._futile = math.inf, 0
+        else:
+            distance = self._course.distance(target.x)
+            self._futile += distance > self._closest - 0.01
+            self._proposal, self._closest = target, min(distance, self._closest)
+
+    def _toward(self, target: Ticket) -> Ticket | None:
+        if self._futile >= MAX_FUTILE_STEPS:
+            return None
+        # A replay may propose more or less often, but it issues the same.
+        rng = np.random.default_rng([*self.problem.entropy, self._issued])
+        tickets = (
+            Ticket(*each, self._moving, []) for each in self._course.waypoints(target.x, rng)
+        )
+        known = None
+        for ticket in islice(filter(self._is_passable, tickets), CHOICES):
+            if self._is_wanted(ticket, self.problem.noisy):
+                return ticket
+            known = known or ticket
+        return known
+
+    def _is_passable(self, ticket: Ticket) -> bool:
+        """A point may be passed again, unless it failed, was cancelled, or is a used row."""
+        row = self._seen.get(ticket.key)
+        has_failed = (
+            isinstance(row, int)
+            and row != NO_RESULT
+            and self.problem.history.values[row] == math.inf
+        )
+        return not (has_failed or ticket.key in self._cancelled or self._domain.is_taken(ticket.x))
+
+    def _fallback_points(self, rng: np.random.Generator) -> Iterable[Point]:
+        return chain(self._course.nearby(rng), super()._fallback_points(rng))

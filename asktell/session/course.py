@@ -1,0 +1,123 @@
+"""Where the instrument stands, for `max_step`.
+
+That is at the candidate with the highest id that is not cancelled: as it was really set once it is
+told, and as it was asked until then. Once a candidate has been asked, an added result counts too.
+"""
+
+import math
+from collections.abc import Container, Iterator
+
+import numpy as np
+from numpy.typing import NDArray
+
+from asktell.arrays import Array, Point
+from asktell.errors import NothingFeasible
+from asktell.problem.cube import Cube
+from asktell.problem.pins import Pins
+from asktell.search.context import Problem
+from asktell.state.events import SetAside
+from asktell.state.ledger import Ledger
+from asktell.state.records import ADDED_STAGE, CANCELLED, PENDING, RETRACTED, Records
+
+
+def position(ledger: Ledger, skipped: Container[int] = ()) -> Array:
+    records = ledger.records
+    for id in _visited(records, records.column("status")):
+        if id not in skipped:
+            return _as_set(records, id)
+    return np.array(ledger.settings.x0)
+
+
+def check_reach(ledger: Ledger, fixed: Pins) -> None:
+    """Refuse an ask for which some variable would have to jump."""
+    space = ledger.records.space
+    steps, here = ledger.settings.rules(space).steps, position(ledger, ledger.released)
+    assert steps is not None
+    wanted = np.full(len(space), math.nan)
+    wanted[list(map(space.column, fixed))] = list(fixed.values())
+    for at in np.flatnonzero(steps.are_too_far(here, wanted)):
+        raise NothingFeasible(
+            f"{space.names[at]!r} stands at {here[at]:.15g}, more than its max_step of "
+            f"{steps.sizes[at]:g} from {wanted[at]:.15g}. Fix it at values on the way there."
+        )
+    for at in np.flatnonzero(np.greater(*steps.box(here))):
+        raise NothingFeasible(
+            f"{space.names[at]!r} stands at {here[at]:.15g}, more than its max_step from any "
+            "allowed setting. Widen its range, or move it yourself and add the result."
+        )
+
+
+class Course:
+    """The same as `position`, but as of the place that a replay has reached on the tape."""
+
+    def __init__(
+        self, ledger: Ledger, cube: Cube, problem: Problem, statuses: NDArray[np.int8]
+    ) -> None:
+        """`statuses` are those at the start of the epoch."""
+        assert cube.steps is not None
+        self._records, self._cube, self._steps = ledger.records, cube, cube.steps
+        self._problem, records = problem, ledger.records
+        # By id, the last that is finished, and those after it, which may yet be cancelled.
+        self._trail = {-1: np.array(ledger.settings.x0)}
+        for id in _visited(records, statuses):
+            is_pending = statuses[id] == PENDING
+            self._trail[id] = records.suggested(id) if is_pending else _as_set(records, id)
+            if not is_pending:
+                del self._trail[-1]
+                break
+        self._has_begun = len(self._trail) > 1 or -1 not in self._trail
+        told = [id for id in _visited(records, statuses) if statuses[id] != PENDING]
+        self._latest = max(told, key=records.column("told_at").item, default=None)
+        self._update()
+
+    def issue(self, id: int, x: Array) -> None:
+        self._trail[id], self._has_begun, self._latest = x, True, None
+        self._update()
+
+    def settle(self, id: int) -> None:
+        records = self._records
+        if records.status(id) == CANCELLED:
+            self._trail.pop(id, None)
+        elif self._has_begun:
+            self._latest = id
+            if id >= min(self._trail):
+                self._trail = {at: x for at, x in self._trail.items() if at > id}
+                self._trail[id] = _as_set(records, id)
+        self._update()
+
+    def is_within_reach(self, x: Array) -> bool:
+        return self._steps.allow(self._anchors, x)
+
+    def distance(self, x: Array) -> float:
+        return math.sqrt(self._steps.distances(self._anchors[0], x))
+
+    def waypoints(self, x: Array, rng: np.random.Generator) -> Iterator[tuple[Point, Array]]:
+        return self._steps.waypoints(self._cube, self._anchors, x, rng)
+
+    def nearby(self, rng: np.random.Generator) -> Array:
+        return self._steps.nearby(self._cube, self._anchors, rng)
+
+    def _update(self) -> None:
+        """A candidate that was released may have been made after the last, so it counts too."""
+        anchors = [self._trail[max(self._trail)]]
+        if self._latest is not None and self._latest < max(self._trail) and len(self._trail) == 1:
+            latest = _as_set(self._records, self._latest)
+            anchors += [latest] * self._steps.allow(anchors[0], latest)
+        self._anchors = np.array(anchors)
+        self._problem.position = self._cube.locate(anchors[0]).clip(0, 1)
+
+
+def _visited(records: Records, statuses: NDArray[np.int8]) -> Iterator[int]:
+    """The ids that count, from the highest down."""
+    is_added = records.column("stage")[: len(statuses)] == records.stages[ADDED_STAGE]
+    is_void = (statuses == CANCELLED) | (is_added & (statuses == RETRACTED))
+    has_begun = np.logical_or.accumulate(~is_added)
+    return map(int, np.flatnonzero(has_begun & ~is_void)[::-1])
+
+
+def _as_set(records: Records, id: int) -> Array:
+    """A result that was retracted was made all the same."""
+    if records.status(id) != RETRACTED:
+        return records.x(id)
+    entry = [each for each in records.other_entries[id] if not isinstance(each, SetAside)][-1]
+    return records.suggested(id) if entry.reading.x is None else entry.reading.x

@@ -1,0 +1,103 @@
+"""The finite ranges in which a space with open bounds is searched.
+
+They begin at the scale of x0. A side moves out when the best point comes close to it, and the
+search then restarts from its results. So the window follows from the results, and is not stored.
+"""
+
+import math
+
+import numpy as np
+
+from asktell.arrays import Array, Indices
+from asktell.problem.pool_cube import whole_points
+from asktell.state.ledger import Ledger
+
+# From x0 to each side at first, in units of |x0|; or of 1 at 0, or of a decade on a log scale.
+FIRST_REACH = 2.0
+GROWTH = 4.0
+# The share of the way to a side beyond which the best point moves it.
+INNER = 0.9
+# The objective falls for ever if the best point gets so many units away, or so many decades.
+FARTHEST = 1e15
+FARTHEST_DECADES = 100
+# Twice these are still whole, and finite.
+LARGEST_WHOLE, LARGEST = 2.0**51, 1e300
+
+
+class Window:
+    def __init__(self, ledger: Ledger, completed: Indices) -> None:
+        self._records, self._whole = ledger.records, ledger.records.space
+        self._columns = list(map(self._whole.column, self._whole.open))
+        variables = [self._whole.variables[name] for name in self._whole.open]
+        self._is_log = np.array([getattr(each, "log", False) for each in variables])
+        is_whole = np.array([getattr(each, "is_whole", False) for each in variables])
+        steps = np.array([getattr(each, "step", None) or 0 for each in variables])
+        self._low, self._high = self._whole.low[self._columns], self._whole.high[self._columns]
+        x0 = np.array(ledger.settings.x0)[self._columns]
+        # One that is absent from x0 begins as close to 0, or on a log scale to 1, as it can.
+        x0 = np.where(np.isnan(x0), self._is_log, x0).clip(self._low, self._high)
+        self._origin = self._straight(x0)
+        self._unit = np.where(self._is_log, 1, np.maximum(np.where(x0, np.abs(x0), 1), 2 * steps))
+        self._largest = np.where(is_whole, LARGEST_WHOLE, LARGEST)
+        self._farthest = np.where(
+            self._is_log, FARTHEST_DECADES, FARTHEST * self._unit.clip(1, 1e280)
+        )
+        # For each objective, the violation, cost and open settings of its best result.
+        self._leaders: dict[int, tuple[float, float, Array]] = {}
+        self.take(completed)
+        self._sides = self._wanted()
+        pool = ledger.settings.pool
+        if pool is not None:
+            self.space = self._whole.covering(whole_points(pool, self._whole, {}))
+            self._sides = self._low, self._high
+        else:
+            self.space = self._whole.narrowed(*self._sides)
+
+    def take(self, ids: Indices) -> None:
+        """Of these completed results, only those in range and within the rules can lead."""
+        records = self._records
+        ids = ids[[id not in records.entries or records.entries[id].allowed for id in ids.tolist()]]
+        xs = np.reshape([records.x(id) for id in ids.tolist()], (len(ids), len(self._whole)))
+        ids, xs = ids[is_inside := self._whole.contains(xs)], xs[is_inside]
+        if not len(ids):
+            return
+        excesses = (records.goal.excesses(records.reading(id).measured) for id in ids.tolist())
+        violations = np.array([sum(max(each, 0) for each in row) for row in excesses])
+        for objective, costs in enumerate(records.cost_table(ids).T):
+            at = np.lexsort((costs, violations))[0]
+            known = self._leaders.get(objective)
+            if known is None or (violations[at], costs[at]) < known[:2]:
+                self._leaders[objective] = violations[at], costs[at], xs[at, self._columns]
+
+    @property
+    def is_outgrown(self) -> bool:
+        low, high = self._wanted()
+        return bool(((low < self._sides[0]) | (high > self._sides[1])).any())
+
+    @property
+    def is_unbounded(self) -> bool:
+        """Whether the best point has run off so far that there is no end to it."""
+        xs = self._leading()
+        is_far = np.abs(self._straight(xs) - self._origin) > self._farthest
+        is_free = (self._low < xs) & (xs < self._high)
+        is_open = np.where(self._straight(xs) > self._origin, self._high, -self._low) == math.inf
+        return bool(((is_far | (np.abs(xs) > self._largest)) & is_free & is_open).any())
+
+    def _leading(self) -> Array:
+        return np.reshape([each[2] for each in self._leaders.values()], (-1, len(self._columns)))
+
+    def _straight(self, xs: Array) -> Array:
+        return np.where(self._is_log, np.log10(np.maximum(xs, 1e-300)), xs)
+
+    def _wanted(self) -> tuple[Array, Array]:
+        offsets = self._straight(self._leading()) - self._origin
+        sides = []
+        with np.errstate(over="ignore"):
+            for sign in (-1, 1):
+                first = FIRST_REACH * self._unit
+                needed = np.fmax.reduce(sign * offsets, initial=0) / INNER
+                moves = np.ceil(np.log(np.maximum(needed / first, 1)) / math.log(GROWTH))
+                side = self._origin + sign * first * GROWTH**moves
+                side = np.where(self._is_log, 10 ** side.clip(-300, 300), side)
+                sides.append(side.clip(-2 * self._largest, 2 * self._largest))
+        return np.maximum(sides[0], self._low), np.minimum(sides[1], self._high)
