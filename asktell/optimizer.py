@@ -50,6 +50,10 @@ class Optimizer:
     objectives: one to six by name, such as {"yield": "max", "cost": "min", "pH": 7.4}. A number is
         to be matched, and its target is how far off it may be.
     least_squares: each value is an array of residuals, whose sum of squares is minimized.
+    patience: the run ends after this many evaluations without a notable gain.
+    local: improve on `x0` within its basin, and end when that has converged.
+    max_step: how far each variable may move from one candidate to the next, or a dict by name.
+    drift: whether the objective changes with time.
     """
 
     def __init__(self, space: SpaceLike, **keywords: Unpack[Keywords]) -> None:
@@ -193,7 +197,7 @@ class Optimizer:
         """Add `n` evaluations to the budget. This also takes back a `stop`."""
         self._session.extend(n)
 
-    def set_bounds(self, name: str, low: float, high: float) -> None:
+    def set_bounds(self, name: str, low: float | None, high: float | None) -> None:
         """Change a variable's range. All results are kept; new points and `best` obey it."""
         self._session.set_bounds(name, low, high)
 

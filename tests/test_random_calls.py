@@ -56,6 +56,9 @@ class User:
             self.space["y"] = self.ranges["y"] = self.space["x"]
             self.limit = Limit({"x": 1, "y": 1}, equals=low + high)
         self.gap = rng.choice([None, None, (low + 0.4 * (high - low), low + 0.5 * (high - low))])
+        if rng.random() < 0.25:
+            branch = {"mode": Choice(["p", "q"]), "knob": Integer(0, 2, when={"mode": "q"})}
+            self.space, self.ranges = self.space | branch, self.ranges | branch
         start = self.settings()
         self.options = {
             "budget": self.budget,
@@ -74,7 +77,8 @@ class User:
             "study": path,
         }
         self.choose_goal()
-        self.opt = Optimizer(self.space, **self.options)
+        self.choose_course()
+        self.opt = Optimizer(self.declared, **self.options)
 
     def choose_goal(self):
         options, kind = self.options, self.rng.choice(["one", "one", "match", "fit", "several"])
@@ -90,6 +94,16 @@ class User:
             options["objectives"] = {n: self.rng.choice(["min", "max", 0]) for n in self.names}
             options |= {"strategy": "auto", "optima": 1}
 
+    def choose_course(self):
+        rng, options, x = self.rng, self.options, self.space["x"]
+        options |= {"patience": rng.choice([None, None, None, 8]), "drift": rng.random() < 0.15}
+        if options["x0"] is not None:
+            options["max_step"] = rng.choice([None, {"x": (x.high - x.low) / 5}])
+            options["local"] = options["strategy"] == "auto" and options["optima"] == 1
+            if rng.random() < 0.4 and self.limit is None:
+                self.ranges["x"] = replace(x, high=math.inf)
+        self.declared = dict(self.ranges)
+
     def settings(self):
         return {name: self.setting(variable) for name, variable in self.space.items()}
 
@@ -103,6 +117,8 @@ class User:
 
     def allows(self, params):
         for name, variable in self.ranges.items():
+            if variable.when and params["mode"] != "q":
+                continue
             if isinstance(variable, Choice):
                 assert params[name] in variable.choices
             elif isinstance(variable, Levels):
@@ -141,6 +157,7 @@ class User:
         candidates = self.opt.ask(self.rng.choice([1, 1, 2, 6]))
         for candidate in candidates:
             assert self.allows(candidate.params), (candidate, self.ranges)
+            assert ("knob" in candidate.params) == (candidate.params.get("mode") == "q")
         return candidates
 
     def ask_plate(self):
@@ -210,7 +227,7 @@ class User:
     def reopen(self):
         if self.options["study"]:
             self.opt.__exit__(self.rng.choice([None, KeyboardInterrupt]))
-            self.opt = Optimizer(self.space, **self.options)
+            self.opt = Optimizer(self.declared, **self.options)
 
     def look(self):
         self.opt.status()
@@ -247,17 +264,21 @@ def test_random_calls_keep_every_promise(tmp_path, monkeypatch, seed):
         with suppress(InvalidValue):  # An id in the wrong state, or a range that allows nothing.
             call(user)
 
-    # New ranges may leave only what the veto bars.
-    with user.opt as opt, suppress(*[NothingFeasible] * (user.veto is not None)):
+    # New ranges may leave only what the veto bars, or lie beyond a step.
+    may_be_stuck = bool(user.veto or user.options.get("max_step"))
+    with user.opt as opt, suppress(*[NothingFeasible] * may_be_stuck):
         while opt.pending or user.ask():
             placed.clear()
             user.tell()
         result = opt.result()
         assert opt.done
         assert result.nfev <= user.budget + user.revived
+        if result.message.startswith(("The last 8", "The local search")):
+            assert user.options["patience"] or user.options["local"]
+            return
         assert result.nfev >= user.budget or result.message.startswith(
             ("The space is exhausted", "No further")
         )
         if result.nfev < user.budget:  # No continuous variable is left to move.
             free = [v for v in user.ranges.values() if isinstance(v, Real) and v.low < v.high]
-            assert user.limit or user.veto or user.gap or all(variable.step for variable in free)
+            assert user.limit or may_be_stuck or user.gap or all(variable.step for variable in free)

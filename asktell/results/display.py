@@ -86,7 +86,7 @@ def html(title: str, records: Records, best: Optimum | None, state: str) -> str:
             rows.append(_row(each.name, aim, (point.values[each.name] for point in points)))
     for name, variable in islice(records.space.variables.items(), MOST_ROWS):
         label = f"{name} ({variable.unit})" if variable.unit else name
-        rows.append(_row(label, _range(variable), (point.params[name] for point in points)))
+        rows.append(_row(label, _range(variable), (point.params.get(name, "") for point in points)))
     for name, (low, high) in islice(records.goal.constraints.items(), MOST_ROWS):
         sides = [f"{sign} {side:g}" for sign, side in (("≥", low), ("≤", high)) if side is not None]
         measured = (p.constraints[name] for p in points if isinstance(p.constraints, Mapping))

@@ -35,13 +35,15 @@ def history_frame(records: Records, ids: NDArray[np.intp]) -> pd.DataFrame:
     add_ours("id", ids)
     x = records.all_x()
     for at, (name, variable) in enumerate(records.space.variables.items()):
-        settings: Any = x[ids, at]
+        settings = pd.Series(x[ids, at])
         if isinstance(variable, Choice):
             options = pd.Series(list(records.space.options(name)), dtype=object).infer_objects()
-            settings = options.take(settings.astype(int)).reset_index(drop=True)
-        columns[name] = settings.astype(np.int64) if isinstance(variable, Integer) else settings
-    for name, earlier in records.dropped.items():
-        columns[name] = pd.Series(earlier).reindex(ids).reset_index(drop=True)
+            settings = options.reindex(settings.fillna(-1).astype(int)).reset_index(drop=True)
+        elif isinstance(variable, Integer):
+            settings = settings.astype("Int64" if variable.when else "int64")
+        columns[name] = settings
+    for name in records.dropped:
+        columns[name] = pd.Series(records.set_apart[name]).reindex(ids).reset_index(drop=True)
     columns[objective] = records.column("value")[ids]
     columns |= {name: records.readings(name, ids) for name in goal.names[1:]}
 

@@ -29,7 +29,7 @@ def spread_out(
     """`best`, and then the best points that keep their distance from all before them."""
     if best is None:
         return []
-    cube, xs = Cube(records.space), records.all_x()
+    cube, xs = _cube(records), records.all_x()
     if min_distance is None:
         min_distance = DISTINCT * math.sqrt(cube.dimension)
     standings = Standings(records)
@@ -76,9 +76,14 @@ def basins(records: Records, best: Optimum | None) -> list[Optimum]:
     """`best`, and then the best point of each other basin that the results show."""
     if best is None or records.goal.several:
         return [] if best is None else [best]
-    cube = Cube(records.space)
+    cube = _cube(records)
     others = _under_noise(records, cube, best) if records.noisy else _lowest(records, cube, best)
     return list(islice(chain([best], others), max(LISTED, records.optima_wanted)))
+
+
+def _cube(records: Records) -> Cube:
+    """An open side reaches as far as the results do."""
+    return Cube(records.space.covering(records.all_x()))
 
 
 def _lowest(records: Records, cube: Cube, best: Optimum) -> Iterator[Optimum]:

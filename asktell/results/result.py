@@ -90,7 +90,7 @@ class Result:
         self._front_ids = ledger.standings.front()[0].tolist() if records.goal.several else []
         self._explanations: dict[str, Explanation] = {}
         self.nfev = ledger.spent
-        self.success = best is not None
+        self.success = best is not None and ledger.ended != "unbounded"
         self.message = message(ledger)
         self.seed = ledger.settings.seed
 
@@ -124,7 +124,7 @@ class Result:
             Level(
                 merge.temperature,
                 dict(merge.scores),
-                [params(np.array(point)) for point in merge.points],
+                [params(np.array(point, dtype=float)) for point in merge.points],
                 list(merge.values),
             )
             for merge in self._records.merges
@@ -171,19 +171,23 @@ class Result:
         variables: Sequence[str] | None = None,
         temperature: float | None = None,
         stage: str | None = None,
+        output: str | None = None,
     ) -> Figure:
         """A matplotlib figure, to show in a notebook or to `savefig`. It needs the `plot` extra.
 
-        kind: "progress", "variables", "projections", "scores", "stages" or "workers".
-        variables: the names to show, in "variables" and "projections".
+        kind: "progress", "variables", "projections", "scores", "stages", "workers", "front", "fit",
+            "effects", "contour", "importance" or "validation".
+        variables: the names to show, in "variables", "projections", "effects" and "contour".
+        output: an objective, a constraint or a kept output, in those four and the last two.
         temperature, stage: show only those points, in "projections".
         """
         options: dict[str, Any] = {
             "variables": variables,
             "temperature": temperature,
             "stage": stage,
+            "output": output,
         }
-        return plots.draw(self._records, self.best, kind, **options)
+        return plots.draw(self._records, self.best, kind, explain=self._explanation, **options)
 
     def to_frame(self) -> DataFrame:
         """The history with a row for each evaluation. It needs the `pandas` extra."""

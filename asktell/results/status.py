@@ -19,6 +19,7 @@ def message(ledger: Ledger, why_unfinished: str | None = None) -> str:
     best = ledger.best
     sentences = [progress, not best and why_no_best(ledger)]
     sentences.append(best is not None and ledger.records.space.unresolved(best.x))
+    sentences.append(best is not None and _as_given(best, ledger.records.space.given))
     sentences.append(ledger.repeats is not None and ledger.repeats.notice())
     return " ".join(sentence for sentence in sentences if sentence)
 
@@ -45,6 +46,13 @@ def summary(ledger: Ledger) -> dict[str, Any]:
     }
 
 
+def _as_given(best: Optimum, given: tuple[str, ...]) -> str:
+    """A mediocre setting on a good day may have the best reading."""
+    present = [name for name in given if name in best.params]
+    at = ", ".join(f"{name}={checks.shown(best.params[name])}" for name in present[:3])
+    return at and f"The best is as measured, at {at}. Use predict to compare settings at one value."
+
+
 def _front(ledger: Ledger) -> dict[str, Any]:
     shown = optima.along_the_front(ledger.standings, FRONT_SHOWN)
     size = len(ledger.standings.front()[0])
@@ -69,10 +77,19 @@ def _progress(ledger: Ledger) -> str:
         return "The run was stopped."
     if not ledger.done:
         return "The run is not finished."
+    if ledger.ended == "unbounded":
+        return "The objective keeps improving on an open side, without end. Give that side a bound."
+    if ledger.ended == "unreachable":
+        return "No further allowed point lies within max_step."
+    if ledger.is_out_of_patience and ledger.spent != ledger.budget:
+        count = ledger.settings.patience
+        return f"The last {count:,} evaluation{'s' * (count != 1)} brought no notable gain."
     if ledger.unasked <= 0:
         return "The budget is spent."
     if ledger.exhausted:
         return _why_no_more(ledger)
+    if ledger.settings.local and ledger.settings.strategy == "auto":
+        return "The local search has converged."
     return "The strategy has finished."
 
 

@@ -41,16 +41,18 @@ def _variables(records: Records, revised: Records, event: Revised) -> Iterator[s
     for name, variable in new.variables.items():
         if name in old.variables:
             yield from _variable(name, old, new)
+            if name in event.was and old.variables[name].when != variable.when:
+                yield f"In the runs that lack {name!r} it was {_was(name, new, event)}."
             continue
         sentence = f"The variable {name!r} is added: {_range(variable)}."
+        if variable.when:
+            sentence += f" It exists {_when(variable)}."
         is_recorded = name in (*records.dropped, *records.outputs, *records.goal.wanted)
         if is_recorded:
             sentence += " Earlier runs keep the settings that were recorded for it."
         if name in event.was and records.count:
-            [was] = settings_of(new, name, np.array([event.was[name]]))
-            sentence += (
-                f" In the {'other' if is_recorded else 'earlier'} runs it was {_shown(was)}."
-            )
+            runs = "other" if is_recorded else "earlier"
+            sentence += f" In the {runs} runs it was {_was(name, new, event)}."
         yield sentence
     for name in old.names:
         if name not in new.variables:
@@ -83,6 +85,8 @@ def _variable(name: str, old: Space, new: Space) -> Iterator[str]:
         yield f"{name!r} was {_range(before)}, and is now {_range(after)}."
     if before.unit != after.unit:
         yield f"The unit of {name!r} becomes {after.unit!r}. Earlier settings are not converted."
+    if before.when != after.when:
+        yield f"{name!r} now exists {_when(after)}."
     if before.given != after.given:
         yield f"{name!r} is now {'given, and not chosen' if after.given else 'chosen'}."
 
@@ -126,12 +130,12 @@ def _rules(old: Settings, new: Settings) -> Iterator[str]:
 
 
 def _options(old: Settings, new: Settings, event: Revised) -> Iterator[str]:
-    for name in ("noisy", "reproducible"):
-        if name in event.settings:
+    for name in ("noisy", "reproducible", "drift", "local"):
+        if getattr(old, name) != getattr(new, name):
             yield f"{name} is switched {'on' if getattr(new, name) else 'off'}."
-    for name in ("optima", "batch_size"):
-        if name in event.settings:
-            yield f"{name} changes from {getattr(old, name):,} to {getattr(new, name):,}."
+    for name in ("optima", "batch_size", "patience", "max_step"):
+        if (setting := getattr(new, name)) != getattr(old, name):
+            yield f"{name} is {'removed' if setting is None else f'now {_shown(setting)}'}."
     if "strategy" in event.settings:
         yield f"The strategy becomes {'auto' if new.strategy == 'auto' else 'masotti'!r}."
     if (old.x0 is None) != (new.x0 is None) or event.settings.keys() & {"x0", "space"} == {"x0"}:
@@ -169,6 +173,16 @@ def _range(variable: Variable) -> str:
         else ""
     )
     return f"{whole}{variable.low:.15g} to {variable.high:.15g}{step}{' (log)' * variable.log}"
+
+
+def _when(variable: Variable) -> str:
+    if not variable.when:
+        return "always"
+    return "only when " + forbidden.described({n: list(each) for n, each in variable.when.items()})
+
+
+def _was(name: str, space: Space, event: Revised) -> str:
+    return _shown(settings_of(space, name, np.array([event.was[name]]))[0])
 
 
 def _bounds(bounds: Bounds) -> str:

@@ -18,7 +18,10 @@ from asktell.state.events import Revised
 from asktell.state.ledger import Ledger
 from asktell.state.records import COMPLETED, FAILED, Records
 
-_CARRIED = "budget", "seed", "batch_size", "reproducible", "noisy", "optima", "least_squares"
+_CARRIED = (
+    *("budget", "seed", "batch_size", "reproducible", "noisy", "optima", "least_squares"),
+    *("drift", "local", "patience"),
+)
 _GOAL = "objectives", "objective", "maximize", "target"
 # What no revision changes, and what to do instead.
 _FIXED = {
@@ -90,12 +93,16 @@ def _space(declared: SpaceLike | None, old: Space) -> Space:
 
 
 def _checked_was(was: Any, space: Space, old: Space) -> dict[str, float]:
-    """Of a variable that is there already it is ignored, so that a revision can be repeated."""
+    """Of a variable that every run has it is ignored, so that a revision can be repeated."""
     if not isinstance(was, Mapping | None):
         raise InvalidType(
             f"was must be a dict such as {{'stirring': 300}}, not {checks.shown(was)}."
         )
-    new = {name: setting for name, setting in (was or {}).items() if name not in old.variables}
+    new = {
+        name: setting
+        for name, setting in (was or {}).items()
+        if name not in old.variables or name in old.conditional
+    }
     try:
         return {name: float(space.coordinate(name, setting)) for name, setting in new.items()}
     except (InvalidType, InvalidValue) as error:
@@ -143,19 +150,29 @@ def _settings(
     keywords = {name: each for name, each in keywords.items() if each is not None}
     if "pool" in keywords and checks.is_list(keywords["pool"]) and not len(keywords["pool"]):
         del keywords["pool"]
-    rules = {name: each for name, each in old.rule_keywords().items() if name not in given}
-    try:
-        new = Settings.checked(space, keywords | rules)
-    except InvalidValue as error:
-        Settings.checked(space, keywords)
-        raise type(error)(f"{error} Revise {' or '.join(rules)} along with the rest.") from None
+    rules = old.rule_keywords() | ({"max_step": old.max_step} if old.max_step else {})
+    rules = {name: each for name, each in rules.items() if name not in given}
+    starts: list[dict[str, Any]] = [{}]
     if old.x0 is not None and "x0" not in given:
         start = {**was, **old.space.params(np.array(old.x0))}
-        start = {name: start[name] for name in space.names if name in start}
-        with suppress(InvalidValue, InvalidType):  # It is dropped if it no longer fits.
-            new = Settings.checked(space, keywords | rules | {"x0": start})
+        starts.insert(0, {"x0": {name: start[name] for name in space.names if name in start}})
+    try:
+        new = _first_that_fits(space, keywords | rules, starts)
+    except InvalidValue as error:
+        _first_that_fits(space, keywords, starts)
+        raise type(error)(f"{error} Revise {' or '.join(rules)} along with the rest.") from None
     strategy = new.strategy if "strategy" in given else old.strategy
     return dataclasses.replace(new, tag=old.tag, feasible=old.feasible, strategy=strategy)
+
+
+def _first_that_fits(
+    space: Space, keywords: dict[str, Any], starts: list[dict[str, Any]]
+) -> Settings:
+    """The old x0 is dropped if it no longer fits, unless the problem needs one."""
+    for start in starts[:-1]:
+        with suppress(InvalidValue, InvalidType):
+            return Settings.checked(space, keywords | start)
+    return Settings.checked(space, keywords)
 
 
 def _barred(old: Settings, records: Records, new: Settings, revised: Records) -> list[int]:

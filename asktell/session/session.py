@@ -85,7 +85,8 @@ class Session:
     def _may_run_dry(self) -> bool:
         settings = self.journal.ledger.settings
         is_built_in = settings.strategy == "auto" or isinstance(settings.strategy, Masotti)
-        return settings.restricted or not is_built_in
+        may_end = settings.local or settings.max_step or self.journal.ledger.records.space.open
+        return settings.restricted or not is_built_in or bool(may_end)
 
     @property
     def done(self) -> bool:
@@ -273,20 +274,22 @@ class Session:
     def extend(self, n: int) -> None:
         n = checks.whole(n, "The number of evaluations to add", least=1)
         ledger = self.journal.ledger
-        if ledger.budget is None and not ledger.stopped:
+        has_settled = ledger.is_out_of_patience or (ledger.settings.local and ledger.ended)
+        if ledger.budget is None and not (ledger.stopped or has_settled):
             raise InvalidValue("The run is open-ended, so it has no budget to extend.")
         budget = ledger.budget or ledger.spent + len(ledger.pending)
         self.journal.record(events.Extended(budget + n))
 
     @_atomic
-    def set_bounds(self, name: str, low: float, high: float) -> None:
+    def set_bounds(self, name: str, low: float | None, high: float | None) -> None:
         ledger = self.journal.ledger
         old = ledger.records.space.variable(name)
         space = ledger.records.space.with_bounds(name, low, high)
         new: Any = space.variable(name)
         if new != old:
             ledger.settings.check_limits(space)
-            self.journal.record(events.BoundsSet(name, new.low, new.high))
+            sides = (side if math.isfinite(side) else None for side in (new.low, new.high))
+            self.journal.record(events.BoundsSet(name, *sides))
 
     def revise(
         self, space: SpaceLike | None, was: Any, keywords: Mapping[str, Any], *, preview: bool

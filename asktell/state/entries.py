@@ -6,14 +6,12 @@ Nothing here changes state: each function returns the event to record, or None, 
 import math
 from typing import Any, TypeVar
 
-import numpy as np
-
 from asktell.errors import AlreadyFinished, InvalidValue
 from asktell.problem import checks
 from asktell.state.events import Amended, Entry, GivenUp, SetAside
 from asktell.state.ledger import Ledger
 from asktell.state.named import MAX_OUTPUTS, too_many_outputs
-from asktell.state.reading import Reading
+from asktell.state.reading import Reading, is_same_point
 from asktell.state.records import CANCELLED, PENDING, RETRACTED, STATUSES, Records
 
 E = TypeVar("E", bound=Entry)
@@ -32,6 +30,7 @@ def entry_of(
     if is_bare and not assumed and isinstance(value, float) and math.isfinite(value):
         reading.value = float(value) + 0.0
         return kind(id, reading)  # By far the commonest, and there is no more to check.
+    reading = reading.stating(records.space.given)
     is_asked = id < records.count and not records.is_added(id)
     suggested = records.suggested(id) if is_asked else None
     checked = reading.checked(
@@ -121,7 +120,7 @@ def _all_entries(id: int, records: Records) -> tuple[Entry, ...]:
 
 
 def _repeats(new: Reading, old: Reading) -> bool:
-    same_point = new.x is None or (old.x is not None and np.array_equal(new.x, old.x))
+    same_point = new.x is None or is_same_point(new.x, old.x)
     same_constraints = not new.constraints or new.constraints == old.constraints
     same_outputs = (new.outputs or {}).items() <= (old.outputs or {}).items()
     same_value = (new.number, new.residuals) == (old.number, old.residuals)

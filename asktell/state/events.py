@@ -106,9 +106,11 @@ class Extended(Event):
 
 @dataclass(eq=False, repr=False, slots=True)
 class BoundsSet(Event):
+    """None stands for an open side."""
+
     name: str
-    low: float
-    high: float
+    low: float | None
+    high: float | None
 
 
 @dataclass(eq=False, repr=False, slots=True)
@@ -125,7 +127,7 @@ class Revised(Event):
     # The keys of the stored settings that change, and those that are left out from now on.
     settings: dict[str, Any]
     removed: list[str]
-    # For each new variable, its coordinate in the earlier runs.
+    # For each variable that earlier runs lack, its coordinate in them.
     was: dict[str, float]
     # From an objective's old name to its new one.
     renamed: dict[str, str]
@@ -145,7 +147,11 @@ class Looked(Event):
 
 @dataclass(eq=False, repr=False, slots=True)
 class Ended(Event):
-    """The search has no more points: "exhausted" if no new one was found, otherwise "returned"."""
+    """The search has no more points.
+
+    It has "returned", the space is "exhausted", what is left is "unreachable" within `max_step`, or
+    the objective is "unbounded" on an open side.
+    """
 
     reason: str
 

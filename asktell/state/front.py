@@ -59,6 +59,7 @@ def in_order(ids: Indices, costs: Array, records: Records) -> tuple[Indices, Arr
         return ids, costs
     tied = np.union1d(ties, ties + 1)
     rows = np.hstack([costs[tied], [records.x(id) for id in ids[tied].tolist()]])
+    rows[np.isnan(rows)] = np.inf  # An absent variable.
     order = np.lexsort(rows.T[::-1])
     ids[tied], rows = ids[tied[order]], rows[order]
     repeats = tied[1:][(rows[1:] == rows[:-1]).all(axis=1)]

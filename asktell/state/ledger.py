@@ -18,6 +18,7 @@ from asktell.problem.space import Space
 from asktell.search.paper.masotti import Masotti
 from asktell.state import events, translation
 from asktell.state.evaluation import Optimum
+from asktell.state.patience import Patience
 from asktell.state.reading import Reading
 from asktell.state.records import ADDED_STAGE, CANCELLED, COMPLETED, FAILED, RETRACTED, Records
 from asktell.state.repeats import Repeats
@@ -88,7 +89,7 @@ class Ledger:
         records = self.records
         if records.keeps_all or records.assumed or self.repeats or self.problem_number:
             return False
-        if id not in self.pending or self.spent + 1 == self.budget:
+        if id not in self.pending or self.spent + 1 == self.budget or self._patience:
             return False
         records.complete(id, value, time)
         self.standings.take(id, value)
@@ -99,8 +100,14 @@ class Ledger:
 
     @property
     def unasked(self) -> float:
-        """How many new candidates the budget still allows."""
+        """How many new candidates the budget and the patience still allow."""
+        if self._patience is not None and self._patience.has_run_out:
+            return 0
         return math.inf if self.budget is None else self.budget - self.spent - len(self.pending)
+
+    @property
+    def is_out_of_patience(self) -> bool:
+        return self._patience is not None and self._patience.has_run_out
 
     @property
     def halted(self) -> bool:
@@ -165,7 +172,13 @@ class Ledger:
         repeats = Repeats(records) if is_own and not settings.noisy else None
         self._take_ranges(settings, records.space)
         self.settings, self.records = settings, records
-        self.repeats, self.standings = repeats, Standings(records)
+        self.repeats = repeats
+        self._judge_anew()
+
+    def _judge_anew(self) -> None:
+        """Which results lead may have changed, and with it which were gains."""
+        limit, self.standings = self.settings.patience, Standings(self.records)
+        self._patience = Patience(limit, self.records, self.standings) if limit else None
 
     def _take_ranges(self, settings: Settings, space: Space) -> None:
         self._cells = settings.rules(space).size
@@ -174,15 +187,17 @@ class Ledger:
 
     def _enter(self, entry: events.Entry, time: float) -> None:
         records, reading = self.records, entry.reading
-        if reading.constraints and not records.constraint_count:
-            # Results without constraints have stopped being feasible.
-            self.standings = Standings(records)
+        had_constraints = bool(records.constraint_count)
         if reading.params is not None and self.repeats is None and not records.noisy:
             self.repeats = Repeats(records)
         records.enter(entry, time)
         if self.repeats is not None and reading.number is not None:
             self.repeats.watch(entry.id)
+        if records.constraint_count and not had_constraints:
+            return self._judge_anew()  # Results without constraints have stopped being feasible.
         self.standings.take(entry.id, reading.value)
+        if self._patience is not None:
+            self._patience.take(entry.id)
 
     def _hold(self, event: events.Asked | events.Reissued, time: float) -> None:
         self.pending[event.id] = Holder(time, self.openings, event.worker, event.token, event.term)
@@ -262,7 +277,7 @@ class Ledger:
 
     def _retracted(self, event: events.Retracted | events.Amended, time: float) -> None:
         self._void(event.id, time)
-        self.standings = Standings(self.records)
+        self._judge_anew()
         self._begin_epoch()
 
     def _set_aside(self, event: events.SetAside, time: float) -> None:
@@ -271,12 +286,14 @@ class Ledger:
     def _extended(self, event: events.Extended, time: float) -> None:
         self.budget = event.budget
         self.stopped = False
+        if self._patience is not None:
+            self._judge_anew()
         self._begin_epoch()
 
     def _bounds_set(self, event: events.BoundsSet, time: float) -> None:
         self.records.space = self.records.space.with_bounds(event.name, event.low, event.high)
         self._take_ranges(self.settings, self.records.space)
-        self.standings = Standings(self.records)
+        self._judge_anew()
         self._begin_epoch()
 
     def _pinned(self, event: events.Pinned, time: float) -> None:

@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import json
 import math
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import dataclass, replace
 from typing import Any, TypeAlias, cast
 
 import numpy as np
@@ -79,7 +79,18 @@ class Reading:
         measured = [
             (each.number, each.measured, each.outputs, each.residuals) for each in (self, other)
         ]
-        return measured[0] == measured[1] and np.array_equal(self.params, other.params)
+        return measured[0] == measured[1] and is_same_point(self.x, other.x)
+
+    def stating(self, given: Collection[str]) -> Reading:
+        """With the `given` variables that stand among its readings moved to its settings."""
+        named = checks.by_name(self.value) if given else None
+        used = {} if self.params is None else checks.by_name(self.params)
+        if not named or used is None:
+            return self
+        if not (stated := {n: named[n] for n in given if n in named and n not in used}):
+            return self
+        value = {name: named[name] for name in named if name not in stated}
+        return replace(self, value=value, params={**used, **stated})
 
     def checked(
         self,
@@ -103,7 +114,7 @@ class Reading:
         aims = {n: objective_number(told.pop(n), n, goal) + 0.0 for n in goal.names if n in told}
         if self.params is not None:
             x = space.read(self.params, suggested if old.x is None else old.x)
-            new.params = None if suggested is not None and np.array_equal(x, suggested) else x
+            new.params = None if is_same_point(x, suggested) else x
         if self.constraints is not None:
             new.constraints = (
                 measurements(self.constraints, goal.constraints, constraint_count, old.measured)
@@ -188,6 +199,13 @@ class Reading:
                 named = {name: each for name, each in named.items() if name not in goal.names}
         kept = [name for name in named if name in goal.names or name not in goal.constraints]
         self.outputs = {name: named[name] for name in kept} or None
+
+
+def is_same_point(x: Array | None, other: Array | None) -> bool:
+    """NaN stands for an absent variable, and so equals itself."""
+    if x is None or other is None:
+        return x is other
+    return np.array_equal(x, other, equal_nan=True)
 
 
 def checked_info(info: Any) -> dict[str, Any]:

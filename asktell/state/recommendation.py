@@ -16,6 +16,7 @@ from asktell.problem import constraints
 from asktell.search.nominations import ESTIMATE, RIVAL
 from asktell.state.evaluation import Optimum
 from asktell.state.named import Named
+from asktell.state.reading import is_same_point
 from asktell.state.records import COMPLETED, FAILED, Records
 
 # The scatter is pooled over the best repeated points, until it has so many degrees of freedom.
@@ -87,10 +88,11 @@ class Estimates:
         bound = self._table[row, _MEAN] + SURE * self._errors(np.array([row]))[0]
         return bool(self._table[row, _COUNT] >= CONFIRMING and bound <= cost)
 
-    def mean_costs(self, ids: Indices) -> Array:
+    def at(self, ids: Indices) -> tuple[Array, Array]:
+        """The mean cost at each result's point, and its standard error: 0 if none is known."""
         self._read()
-        means: Array = self._table[self._row_of[ids], _MEAN]
-        return means
+        rows = self._row_of[ids]
+        return self._table[rows, _MEAN], self._errors(rows)
 
     def optimum(self, id: int) -> Optimum:
         """The estimate at this result's point."""
@@ -246,7 +248,7 @@ class Estimates:
         self._locations.pop(row, None)
         is_allowed = records.entry(first).allowed and bool(records.space.contains(x))
         read_back = next(filter(records.is_read_back, ids), None)
-        if read_back is None or (is_allowed and all((records.x(id) == x).all() for id in ids)):
+        if read_back is None or (is_allowed and all(is_same_point(records.x(id), x) for id in ids)):
             return is_allowed
         self._locations[row] = set_point = records.suggested(read_back)
         return bool(records.space.contains(set_point))

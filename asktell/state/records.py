@@ -39,6 +39,10 @@ _ROW = np.dtype(
 )
 
 
+def is_absent(setting: Any) -> bool:
+    return isinstance(setting, float) and math.isnan(setting)
+
+
 class Records:
     """The `Ledger` writes them; everything else only reads."""
 
@@ -64,8 +68,8 @@ class Records:
         # The variables that are given and were not known when a candidate was handed out.
         self.assumed: dict[int, tuple[str, ...]] = {}
         self.merges: list[Merged] = []
-        # For each variable that a revision has dropped, its settings by id until then.
-        self.dropped: dict[str, list[Any]] = {}
+        # By name and id, settings that a revision has dropped or made absent. NaN stands for none.
+        self.set_apart: dict[str, list[Any]] = {}
         # The suggested points in the terms of each earlier problem.
         self._earlier: tuple[Array, ...] = ()
         self._unfit: set[int] = set()
@@ -182,8 +186,14 @@ class Records:
                 return number
         return None
 
+    @property
+    def dropped(self) -> list[str]:
+        """The variables that revisions have dropped."""
+        return [name for name in self.set_apart if name not in self.space.variables]
+
     def dropped_settings(self, id: int) -> dict[str, Any]:
-        return {name: each[id] for name, each in self.dropped.items() if id < len(each)}
+        known = ((name, each[id]) for name, each in self.set_apart.items() if id < len(each))
+        return {name: setting for name, setting in known if not is_absent(setting)}
 
     def candidate(self, id: int) -> Candidate:
         return Candidate(id, self.suggested(id), self.space, self.assumed.get(id, ()))
@@ -266,6 +276,10 @@ class Records:
         unmeasured = self.constraint_count and not self.reading(id).constraints
         return self.status(id) == COMPLETED and id not in self._unfit and not unmeasured
 
+    def is_usable(self, id: int) -> bool:
+        """Whether it could be recommended: feasible, and within the present ranges."""
+        return self.is_feasible(id) and bool(self.space.contains(self.x(id)))
+
     def column(self, name: str) -> NDArray[Any]:
         """One of status, stage, asked_at, temperature, line, value and told_at, for every id."""
         return self._rows[name][: self.count]
@@ -282,7 +296,7 @@ class Records:
         return xs
 
     def usable(self) -> Indices:
-        """The ids that could be recommended: feasible, and within the present ranges."""
+        """The ids for which `is_usable` holds."""
         usable = (self.column("status") == COMPLETED) & self.space.contains(self.all_x())
         usable[list(self._unfit)] = False
         if self.constraint_count:

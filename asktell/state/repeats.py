@@ -8,6 +8,7 @@ import math
 
 import numpy as np
 
+from asktell.state.reading import is_same_point
 from asktell.state.records import COMPLETED, Records
 
 # Sums taken in another order differ by less, and that is not noise.
@@ -50,7 +51,7 @@ class Repeats:
     def _are_repeats(self, first: int, second: int) -> bool:
         records = self._records
         completed = records.status(first) == records.status(second) == COMPLETED
-        return completed and np.array_equal(records.x(first), records.x(second))
+        return completed and is_same_point(records.x(first), records.x(second))
 
     def _disagree(self, first: int, second: int) -> str | None:
         """The first objective in which they do."""

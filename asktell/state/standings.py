@@ -80,10 +80,22 @@ class Standings:
         if self._estimated_front is None:
             rankings = [each.ranking() for each in self._estimated()]
             ids = rankings[0][0][nondominated(np.array([bounds for _, bounds in rankings]).T)]
-            means = np.array([each.mean_costs(ids) for each in self._estimates]).T
+            means, _ = self.estimates(ids)
             kept = nondominated(means)
             self._estimated_front = in_order(ids[kept], means[kept], self._records)
         return self._estimated_front
+
+    def leaders(self) -> Indices:
+        """The ids of the front, which with one objective is `best` alone."""
+        if self._goal.several:
+            return self.front()[0]
+        best = self.best
+        return np.array([] if best is None else [best.id], dtype=np.intp)
+
+    def estimates(self, ids: Indices) -> tuple[Array, Array]:
+        """Under noise, the mean costs at these results' points and their standard errors."""
+        means, errors = zip(*(each.at(ids) for each in self._estimated()), strict=True)
+        return np.array(means).T, np.array(errors).T
 
     def balanced_row(self) -> int:
         """Where `best` stands in a front that is not empty."""
@@ -114,7 +126,7 @@ class Standings:
         return best is not None and all(each.is_surely_below(best.id, cost) for each, cost in pairs)
 
     def _take_several(self, id: int) -> None:
-        if (self._front or self._is_on_target is False) and self._is_usable(id):
+        if (self._front or self._is_on_target is False) and self._records.is_usable(id):
             if self._front:
                 self._front.unread.append(id)
             if self._is_on_target is False:
@@ -137,9 +149,5 @@ class Standings:
             xs = np.array([self._records.x(self._best_id), self._records.x(id)])
             if not self._goal.best_of(np.full(2, cost), xs):
                 return
-        if self._is_usable(id):
+        if self._records.is_usable(id):
             self._best_id, self._best_cost = id, cost
-
-    def _is_usable(self, id: int) -> bool:
-        records = self._records
-        return records.is_feasible(id) and bool(records.space.contains(records.x(id)))

@@ -2,25 +2,26 @@
 
 Events are stored in the terms of the problem of their time, and records are in those of the present
 one. Settings and readings go over by name. A dropped choice keeps an index after the present ones,
-and a dropped variable's settings are set apart. What cannot go over raises `InvalidValue`, which a
-revision meets before it is recorded.
+and the settings of a variable that is dropped or absent are set apart. What cannot go over raises
+`InvalidValue`, which a revision meets before it is recorded.
 """
 
 import dataclasses
 import math
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
-from asktell.arrays import Array
+from asktell.arrays import Array, Mask
 from asktell.errors import InvalidType, InvalidValue
 from asktell.problem import checks, choices
 from asktell.problem.settings import OWN, Settings
 from asktell.problem.space import Space
 from asktell.problem.variables import Choice, Integer
 from asktell.state.events import Entry, Revised
-from asktell.state.records import COMPLETED, FAILED, Records
+from asktell.state.reading import is_same_point
+from asktell.state.records import COMPLETED, FAILED, Records, is_absent
 
 MAX_IDS_SHOWN = 5
 
@@ -46,13 +47,14 @@ def revised_records(old: Records, settings: Settings, event: Revised) -> Records
             "The results have their constraints as lists, which cannot be matched to names. "
             "Leave constraints out."
         )
-    suggested, used = _points(old, space, event.was)
-    new = old.without_readings(settings, suggested)
-    gone = [name for name in old.space.names if name not in space.variables]
-    new.dropped = {name: each for name, each in old.dropped.items() if name not in space.variables}
-    new.dropped |= {n: settings_of(old.space, n, old.all_x()[:, old.space.column(n)]) for n in gone}
+    suggested, used = (
+        _points(old, space, xs, event.was) for xs in (old.all_suggested(), old.all_x())
+    )
+    new = old.without_readings(settings, space.without_absent(suggested))
+    new.set_apart = _set_apart(old, space, space.absent(used))
+    used = space.without_absent(used)
     aims = [(each.objectives[0].sense, each.objective) for each in (old.goal, goal)]
-    if aims[0] != aims[1] or not np.array_equal(suggested, old.all_suggested()):
+    if aims[0] != aims[1] or not is_same_point(new.all_suggested(), old.all_suggested()):
         new.merges = []  # The paper's stacks belong to the problem that they were made for.
 
     barred, added = set(event.barred), [n for n in space.names if n not in old.space.variables]
@@ -60,8 +62,7 @@ def revised_records(old: Records, settings: Settings, event: Revised) -> Records
     def carried(entry: Entry, x: Array | None) -> Entry:
         named = {event.renamed.get(n, n): v for n, v in entry.reading.named(old.goal).items()}
         named = {name: each for name, each in named.items() if name not in added}
-        is_as_suggested = x is not None and np.array_equal(x, suggested[entry.id])
-        x = None if is_as_suggested and not old.is_added(entry.id) else x
+        x = None if is_same_point(x, new.suggested(entry.id)) and not old.is_added(entry.id) else x
         reading = entry.reading.for_goal(goal, named, x, keeps_list=not old.goal.constraints)
         return dataclasses.replace(entry, reading=reading, allowed=entry.id not in barred)
 
@@ -86,12 +87,12 @@ def revised_records(old: Records, settings: Settings, event: Revised) -> Records
 
 
 def settings_of(space: Space, name: str, coordinates: Array) -> list[Any]:
-    """One variable's column of `x`, in the user's terms."""
+    """One variable's column of `x` in the user's terms, with NaN where it is absent."""
     variable, numbers = space.variables[name], coordinates.tolist()
     if isinstance(variable, Choice):
         options = space.options(name)
-        return [options[int(at)] for at in numbers]
-    return [int(each) for each in numbers] if isinstance(variable, Integer) else numbers
+        return [at if math.isnan(at) else options[int(at)] for at in numbers]
+    return [int(n) if isinstance(variable, Integer) and n.is_integer() else n for n in numbers]
 
 
 def listed(ids: Sequence[int], noun: str = "result") -> str:
@@ -101,27 +102,57 @@ def listed(ids: Sequence[int], noun: str = "result") -> str:
     return f"{noun}s {', '.join(first)} and {last}" if first else f"{noun} {last}"
 
 
-def _points(old: Records, space: Space, was: Mapping[str, float]) -> tuple[Array, Array]:
-    """What was suggested and what was used, for every id."""
-    suggested, used = np.empty((2, old.count, len(space)))
-    pairs = (suggested, old.all_suggested()), (used, old.all_x())
-    for at, name in enumerate(space.names):
+def _points(old: Records, space: Space, xs: Array, was: Mapping[str, float]) -> Array:
+    """The point of every id, with settings also for variables that are absent, if any is known."""
+    points = np.full((old.count, len(space)), math.nan)
+    for name, column in zip(space.names, points.T, strict=True):
         if name in old.space.variables:
-            for new, earlier in pairs:
-                new[:, at] = _column(old.space, space, name, earlier[:, old.space.column(name)])
-        else:
-            suggested[:, at] = used[:, at] = _new_column(old, space, name, was.get(name))
-    return suggested, used
+            column[:] = _column(old.space, space, name, xs[:, old.space.column(name)])
+        elif name in old.outputs or name in old.goal.wanted:
+            column[:] = _coordinates(space, name, old.readings(name, np.arange(old.count)).tolist())
+        apart = _coordinates(space, name, old.set_apart.get(name, ()))
+        np.copyto(column[: len(apart)], apart, where=np.isnan(column[: len(apart)]))
+        column[np.isnan(column)] = was.get(name, math.nan)
+    for at in np.flatnonzero((np.isnan(points) & ~space.absent(points)).any(axis=0)):
+        name = space.names[at]
+        why = (
+            "now exists for more choices, and some"
+            if name in old.space.variables
+            else "is new, and the"
+        )
+        raise InvalidValue(
+            f"{name!r} {why} runs so far have no setting for it. "
+            f"Say what it was in them, as in was={{{name!r}: ...}}."
+        )
+    return points
+
+
+def _set_apart(old: Records, space: Space, absent: Mask) -> dict[str, list[Any]]:
+    apart, xs = {}, old.all_x()
+    for name in dict.fromkeys((*old.set_apart, *old.space.names)):
+        is_gone = name not in space.variables
+        if not is_gone and name not in space.conditional:
+            continue
+        settings = [math.nan] * old.count
+        if name in old.space.variables:
+            settings = settings_of(old.space, name, xs[:, old.space.column(name)])
+        for id, earlier in enumerate(old.set_apart.get(name, ())):
+            settings[id] = earlier if is_absent(settings[id]) else settings[id]
+        for id in () if is_gone else np.flatnonzero(~absent[:, space.column(name)]):
+            settings[id] = math.nan
+        apart[name] = settings
+    return apart
 
 
 def _point(old: Records, space: Space, x: Array | None, suggested: Array) -> Array | None:
+    """Of an entry that no longer counts. It takes what it lacks from the suggestion."""
     if x is None:
         return None
     point = suggested.copy()
     for at, name in enumerate(old.space.names):
-        if name in space.variables:
+        if name in space.variables and not math.isnan(x[at]):
             [point[space.column(name)]] = _column(old.space, space, name, x[at : at + 1])
-    return point
+    return space.without_absent(point)
 
 
 def _column(old: Space, new: Space, name: str, coordinates: Array) -> Array:
@@ -135,7 +166,7 @@ def _column(old: Space, new: Space, name: str, coordinates: Array) -> Array:
 
 def _coordinates(space: Space, name: str, settings: Sequence[Any]) -> Array:
     try:
-        return np.array([space.coordinate(name, each) for each in settings], dtype=np.float64)
+        return np.array([s if is_absent(s) else space.coordinate(name, s) for s in settings], float)
     except (InvalidType, InvalidValue) as error:
         raise InvalidValue(
             f"The earlier settings of {name!r} do not fit its new kind, so their results would be "
@@ -143,30 +174,11 @@ def _coordinates(space: Space, name: str, settings: Sequence[Any]) -> Array:
         ) from None
 
 
-def _new_column(old: Records, space: Space, name: str, was: float | None) -> Array:
-    """It may have been a variable before, or been measured. Otherwise it is as `was` says."""
-    column = np.full(old.count, math.nan)
-    if name in old.dropped:
-        column[: len(old.dropped[name])] = _coordinates(space, name, old.dropped[name])
-    if name in old.outputs or name in old.goal.wanted:
-        readings = old.readings(name, np.arange(old.count))
-        is_read = ~np.isnan(readings)
-        column[is_read] = _coordinates(space, name, readings[is_read].tolist())
-    if np.isnan(column).any() and was is None:
-        raise InvalidValue(
-            f"{name!r} is new, and the runs so far have no setting for it. "
-            f"Say what it was in them, as in was={{{name!r}: ...}}."
-        )
-    return column if was is None else np.where(np.isnan(column), was, column)
-
-
 def _dropped_choices(old: Records, name: str, variable: Choice) -> tuple[Any, ...]:
     index = choices.Index(variable.choices, name)
-    if isinstance(old.space.variables.get(name), Choice):
-        earlier: Iterable[Any] = old.space.options(name)
-    else:
-        earlier = {repr(each): each for each in old.dropped.get(name, ())}.values()
-    return tuple(option for option in earlier if not _has(index, option))
+    present = old.space.options(name) if isinstance(old.space.variables.get(name), Choice) else ()
+    apart = {repr(each): each for each in old.set_apart.get(name, ()) if not is_absent(each)}
+    return tuple(option for option in present or apart.values() if not _has(index, option))
 
 
 def _has(index: choices.Index, option: Any) -> bool:

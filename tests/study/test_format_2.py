@@ -93,14 +93,33 @@ def write_fit(path):
         opt.ask()
 
 
-WRITERS = {"format-2": write_campaign, "format-2-fit": write_fit}
+def write_instrument(path):
+    space = {
+        "mode": Choice(["pulsed", "steady"]),
+        "width": Real(1, 9, when={"mode": "pulsed"}),
+        "power": Real(0, None),
+    }
+    options = {"x0": {"mode": "steady", "power": 2}, "max_step": {"power": 0.5}, "patience": 9}
+    with Optimizer(space, seed=1, study=path, strategy="masotti", **options) as opt:
+        for _ in range(4):
+            candidate = opt.ask()
+            opt.tell(candidate, (candidate.params["power"] - 3) ** 2)
+        opt.add({"mode": "pulsed", "width": 4, "power": 2.5}, 0.1)
+        opt.set_bounds("power", None, 50)
+        opt.ask()
+        opt.revise(drift=True, local=True, strategy="auto")
+        opt.revise(drift=False)
+
+
+WRITERS = {"format-2": write_campaign, "format-2-fit": write_fit, "format-2-open": write_instrument}
 
 
 def said_of(path):
     export = CliRunner().invoke(main, ["export", str(path)], catch_exceptions=False)
     with Optimizer.open(path) as opt, session_of(opt).view() as ledger:
         residuals = map(ledger.records.residuals, range(ledger.records.count))
-        return contents(opt) | {
+        said = json.dumps(contents(opt)).replace("NaN", "null")  # An absent variable in `x`.
+        return json.loads(said) | {
             "front": [each.id for each in opt.result().front],
             "residuals": [None if each is None else each.tolist() for each in residuals],
             "export": list(csv.DictReader(io.StringIO(export.stdout))),
@@ -119,6 +138,7 @@ def test_a_study_of_format_2_opens_whole(path, name):
     found = said_of(shutil.copyfile(DATA / f"{name}.db", path))
     assert sql(path, "PRAGMA user_version") == [(2,)]
     assert (found["front"], found["residuals"]) == (expected["front"], expected["residuals"])
+    del expected["status"]["message"]  # Its wording is no part of the format.
     rows = [[each["status"], *each["evaluations"], *each["export"]] for each in (found, expected)]
     for now, then in zip(*rows, strict=True):
         assert {key: now[key] for key in then} == then

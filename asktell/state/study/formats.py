@@ -4,7 +4,7 @@ Format 1 is closed, and is listed here. Whatever is not listed needs format 2, s
 field needs no line here, as long as it is not written while it has its default.
 """
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from typing import Any
 
 FIRST, LATEST = 1, 2
@@ -40,11 +40,14 @@ def of_settings(stored: Mapping[str, Any]) -> int:
     is_first = (
         stored.keys() <= _SETTINGS
         and all(v.keys() <= _VARIABLE and v["kind"] in _VARIABLE_KINDS for v in stored["space"])
+        and all(v.get(side, 0) is not None for v in stored["space"] for side in ("low", "high"))
         and all(limit.keys() <= _LIMIT for limit in stored["limits"])
         and all(name != stored["objective"] for name, *_ in stored["constraints"])
     )
     return FIRST if is_first else LATEST
 
 
-def of_event(kind: str, fields: Iterable[str]) -> int:
+def of_event(kind: str, fields: Mapping[str, Any]) -> int:
+    if kind == "BoundsSet" and None in fields.values():
+        return LATEST
     return FIRST if kind in _EVENTS and _EVENTS[kind].issuperset(fields) else LATEST
