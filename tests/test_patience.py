@@ -54,7 +54,7 @@ def test_pending_results_are_awaited_and_extend_goes_on(tmp_path):
         opt.tell(late, 0.5)
         for candidate in opt:
             opt.tell(candidate, 2.0)
-    with Optimizer.open(path) as opt:
+    with Optimizer.open(path, strategy=scatter) as opt:
         with pytest.raises(Finished, match="The last 2 evaluations brought no notable gain"):
             opt.ask()
         opt.extend(5)

@@ -43,7 +43,9 @@ def open_journal(space: SpaceLike | EllipsisType, keywords: Mapping[str, Any]) -
         except (LookupError, TypeError, ValueError) as error:
             raise store.newer_format(f"its settings are not understood: {error}") from error
         if wanted is None:
-            return Journal(stored.resumed_with(Settings.checked(stored.space, given), given), store)
+            functions = Settings.checked(Space([(0, 1)]), given)  # They suit any space.
+            wanted = dataclasses.replace(stored, **{n: getattr(functions, n) for n in given})
+            return Journal(stored.resumed_with(wanted, given), store)
         return _resumed(stored, wanted, given, store)
     except BaseException:
         store.close()

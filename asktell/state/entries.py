@@ -42,7 +42,8 @@ def entry_of(
         records.residual_count(besides=id),
     )
     if assumed and checked.number is not None and (over is None or over.reading.number is None):
-        _check_stated(id, assumed, reading.params)
+        present = assumed if checked.x is None else records.space.params(checked.x)
+        _check_stated(id, tuple(name for name in assumed if name in present), reading.params)
     is_new = checked.outputs and not checked.outputs.keys() <= records.outputs.keys()
     if is_new and len({*checked.outputs, *records.outputs} - {*records.goal.names}) > MAX_OUTPUTS:
         raise too_many_outputs()

@@ -36,6 +36,15 @@ def test_a_point_with_absent_variables_equals_itself(path):
         assert (opt.best.params, opt.best.value, opt.best.count) == (TREE, 1.5, 2)
 
 
+def test_a_given_variable_need_not_be_stated_where_it_is_absent():
+    gas = Real(0, 1, given=True, when={"mode": "a"})
+    opt = Optimizer({"mode": Choice(["a", "b"]), "gas": gas, "t": (0, 1)})
+    candidate = opt.ask(fixed={"mode": "a"})
+    opt.tell(candidate, 1.0, params={"mode": "b"})
+    opt.tell(opt.ask(fixed={"mode": "a"}), {"value": 0.5, "gas": 0.25})
+    assert [each.params.get("gas") for each in opt.result().history] == [None, 0.25]
+
+
 def test_results_show_what_is_present():
     opt = Optimizer(SPACE, objectives={"loss": "min", "time": "min"})
     for params, loss in [(TREE, 1), (SVC, 2), (TREE, 1)]:

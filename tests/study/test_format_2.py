@@ -1,7 +1,7 @@
 """Studies of format 2, each with what was said of it when it was written.
 
-`NAME.db` was made by the function in `WRITERS`, and `NAME.json` holds its status, evaluations, front
-and export. Neither may ever be made anew: they stand for the studies that users have.
+`NAME.db` was made by the function in `WRITERS`, and `NAME.json` holds its status, evaluations,
+front and export. Neither may ever be made anew: they stand for the studies that users have.
 """
 
 import csv
