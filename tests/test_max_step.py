@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 from asktell import Choice, Integer, InvalidValue, Levels, Limit, NothingFeasible, Optimizer, Real
+from asktell.optimizer import session_of
 
 SPACE = {"a": Real(0, 10), "b": Real(0, 10, step=0.1), "n": Integer(0, 9), "s": Choice(["p", "q"])}
 START = {"a": 5, "b": 5, "n": 0, "s": "p"}
@@ -94,6 +95,19 @@ def test_an_added_result_moves_the_position_only_once_the_run_has_begun():
     assert walk(optimizer, 2)[1:].ravel() == pytest.approx([1, 1.5])
     optimizer.add([7], 1.0)
     assert optimizer.ask().x == pytest.approx([7.5])
+
+
+def test_a_lease_does_not_return_to_a_candidate_that_is_out_of_reach():
+    optimizer = Optimizer({"a": (0, 10)}, x0=[1], max_step=0.5, strategy=corners)
+    session = session_of(optimizer)
+    walk(optimizer, 1)
+    optimizer.cancel(first := session.lease("w", "token"))
+    optimizer.add([7], 1.0)
+    assert (first.x[0], session.lease("w", "token").x[0]) == pytest.approx((1.5, 7.5))
+
+
+def test_under_drift_a_grid_is_never_used_up():
+    assert len(walk(Optimizer([Integer(0, 1)], drift=True, strategy=corners, budget=6), 9)) == 6
 
 
 def test_what_would_force_a_jump_is_refused():

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import dataclasses
-import math
 import os
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
@@ -18,13 +17,13 @@ from asktell.errors import InvalidValue, StudyMismatch
 from asktell.problem import (
     checks,
     choices,
-    declarations,
     forbidden,
     limits,
     objectives,
     pins,
     pool,
     steps,
+    storing,
 )
 from asktell.problem.constraints import Bounds, declared
 from asktell.problem.cube import Cube
@@ -38,26 +37,12 @@ from asktell.problem.pins import Pins
 from asktell.problem.pool import Pool
 from asktell.problem.rules import Rules
 from asktell.problem.space import PointLike, Space
+from asktell.problem.storing import OWN as OWN
 from asktell.search.paper.masotti import Masotti
 from asktell.search.protocol import Strategy
 
-# Stands in a stored study for a function, which cannot be stored.
-OWN = "own"
 # The columns of a study's sheets, besides its variables and constraints.
 RESERVED_NAMES = ("id", "value", "note", "study")
-# Format 1 knows none of these, so each is stored only if it is set.
-_SINCE_FORMAT_2 = (
-    "objectives",
-    "targets",
-    "least_squares",
-    "at_most",
-    "forbidden",
-    "pool",
-    "max_step",
-    "drift",
-    "local",
-    "patience",
-)
 # The settings that a keyword may set besides its own.
 _ALSO_SETS = {
     "objectives": ("objective", "maximize"),
@@ -161,6 +146,8 @@ class Settings:
             values["pool"] = pool.declared(given["pool"], space)
         if "max_step" in given:
             values["max_step"] = steps.declared(given["max_step"], space) or None
+        if values.get("drift"):  # The same point then reads differently.
+            values["noisy"] = True
         settings = cls(space, **values)
         settings.check_goal(given.get("objectives", ()))
         if "x0" in given:
@@ -319,50 +306,11 @@ class Settings:
 
     def to_json(self) -> dict[str, Any]:
         stored = {each.name: getattr(self, each.name) for each in dataclasses.fields(self)}
-        stored = {k: v for k, v in stored.items() if v or k not in _SINCE_FORMAT_2}
-        if self.objectives:  # As a list, since their order counts.
-            stored["objectives"] = [list(pair) for pair in self.objectives.items()]
-        stored["space"] = [
-            {"name": name, **declarations.to_json(variable)}
-            for name, variable in self.space.variables.items()
-        ]
-        if self.at_most:
-            stored["at_most"] = [[each.count, list(each.names)] for each in self.at_most]
-        if self.forbidden:
-            stored["forbidden"] = list(map(forbidden.to_json, self.forbidden))
-        if self.pool:
-            stored["pool"] = self.pool.to_json()
-        if self.x0 is not None:
-            stored["x0"] = [None if math.isnan(each) else each for each in self.x0]
-        stored["positional"] = self.space.positional
-        stored["constraints"] = [[name, *bounds] for name, bounds in self.constraints.items()]
-        stored["limits"] = [dict(vars(limit)) for limit in self.limits]
-        stored["feasible"] = None if self.feasible is None else OWN
-        if isinstance(self.strategy, Masotti):
-            # Only what the user changed: a later release may have other defaults.
-            usual, constants = vars(Masotti()), vars(self.strategy).items()
-            stored["strategy"] = {"masotti": {k: v for k, v in constants if v != usual[k]}}
-        elif callable(self.strategy):
-            stored["strategy"] = OWN
-        return stored
+        return storing.encoded(stored)
 
     @classmethod
     def from_json(cls, stored: Mapping[str, Any]) -> Settings:
-        values = dict(stored)
-        values["space"] = Space({s["name"]: declarations.from_json(s) for s in values["space"]})
-        values["space"].positional = values.pop("positional")
-        values["constraints"] = {name: (low, high) for name, low, high in values["constraints"]}
-        values["objectives"] = dict(values.get("objectives", ()))
-        values["limits"] = tuple(Limit(**spec) for spec in values.get("limits", ()))
-        if values.get("x0") is not None:
-            values["x0"] = [math.nan if each is None else each for each in values["x0"]]
-        values["at_most"] = tuple(AtMost(n, tuple(names)) for n, names in values.get("at_most", ()))
-        values["forbidden"] = tuple(map(forbidden.from_json, values.get("forbidden", ())))
-        if "pool" in values:
-            values["pool"] = Pool(values["space"], dict(values["pool"]))
-        if isinstance(values["strategy"], dict):
-            values["strategy"] = Masotti(**values["strategy"]["masotti"])
-        return cls(**values)
+        return cls(**storing.decoded(stored))
 
     def resumed_with(self, wanted: Settings, given: Mapping[str, Any]) -> Settings:
         """These stored settings with the caller's functions, unless the caller contradicts them."""
@@ -372,7 +320,7 @@ class Settings:
         )
         for name in ("space", *given, *(n for key in given for n in _ALSO_SETS.get(key, ()))):
             if stored.get(name) != asked.get(name):
-                difference = _difference(name, stored.get(name), asked.get(name))
+                difference = storing.difference(name, stored.get(name), asked.get(name))
                 raise StudyMismatch(
                     f"The study was created with {difference}. Pass the same, or use "
                     "Optimizer.open(path); revise() and extend() change a study."
@@ -394,17 +342,3 @@ def _goal_settings(values: Mapping[str, Any], target: Any) -> dict[str, Any]:
         settings["objectives"] = senses if others or not isinstance(sense, str) else {}
     targets = {} if target is None else checked_targets(target, senses)
     return settings | ({"targets": targets} if others else {"target": targets.get(first)})
-
-
-def _difference(name: str, stored: Any, asked: Any) -> str:
-    if name != "space":
-        return f"{name}={checks.shown(stored)}, not {checks.shown(asked)}"
-    names, asked_names = ([spec["name"] for spec in specs] for specs in (stored, asked))
-    if names != asked_names:
-        return f"the variables {checks.shown(names)}, not {checks.shown(asked_names)}"
-    old, new = next(pair for pair in zip(stored, asked, strict=True) if pair[0] != pair[1])
-    key = next(key for key in (*old, *new) if old.get(key) != new.get(key))
-    if key == "descriptors":
-        return f"other descriptors for {old['name']!r}"
-    was, now = (checks.shown(spec.get(key, False)) for spec in (old, new))
-    return f"{key}={was} for {old['name']!r}, not {now}"

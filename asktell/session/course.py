@@ -28,6 +28,15 @@ def position(ledger: Ledger, skipped: Container[int] = ()) -> Array:
     return np.array(ledger.settings.x0)
 
 
+def may_return_to(ledger: Ledger, id: int) -> bool:
+    """Whether a candidate that was handed back may be made next."""
+    records = ledger.records
+    steps = ledger.settings.rules(records.space).steps
+    if steps is None or records.status(id) == CANCELLED:
+        return steps is None
+    return steps.allow(position(ledger, ledger.released), records.suggested(id))
+
+
 def check_reach(ledger: Ledger, fixed: Pins) -> None:
     """Refuse an ask for which some variable would have to jump."""
     space = ledger.records.space

@@ -19,6 +19,7 @@ from typing import Any, TypeAlias
 from asktell.errors import NothingFeasible, StudyError
 from asktell.problem import pins
 from asktell.problem.pins import Pins
+from asktell.problem.space import Space
 from asktell.search.paper.trial import Trial
 from asktell.session import course, pinning
 from asktell.session.replay import Replay
@@ -53,6 +54,11 @@ class Dispatcher:
     def trials(self) -> Sequence[Trial]:
         """The paper's trials that the search had started last, at the last ask."""
         return () if self._replay is None else self._replay.trials
+
+    @property
+    def searched_space(self) -> Space:
+        """With its open sides closed as the search has them."""
+        return self._journal.ledger.records.space if self._replay is None else self._replay.space
 
     def take_study(self, *, brief: bool = False) -> None:
         """Become the study's one searcher. Call it outside a transaction, since it may wait."""
@@ -136,7 +142,9 @@ class Dispatcher:
             journal.run(self._look_ahead)
 
     def may_offer(self, id: int) -> bool:
-        return pinning.may_offer(self._journal.ledger, id)
+        """To a lease that is taken up again, after its candidate was released or cancelled."""
+        ledger = self._journal.ledger
+        return pinning.may_offer(ledger, id) and course.may_return_to(ledger, id)
 
     def record_last_merges(self, ledger: Ledger) -> None:
         """The run is over, so no ask will carry the last results to the search."""
@@ -232,7 +240,8 @@ class Dispatcher:
             ):
                 cure = "for another batch" if same and new else "with other fixed values"
                 where = pins.described(ledger.pins, space)
-                shortfall = f"No new point is left with {where}. Ask again {cure}."
+                near = " within max_step" if self._replay and self._replay.engine.is_stuck else ""
+                shortfall = f"No new point is left{near} with {where}. Ask again {cure}."
         for id in again:
             unknown = pinning.present(assumed, records.suggested(id), space)
             journal.record(events.Reissued(id, *next(takers), unknown))

@@ -124,16 +124,15 @@ def shared_values(
     context = Context(problem, problem.remaining)
     batches = Batches(context, shared)
     samples = batches.samples()
-    here = None if cube.steps is None else course.position(ledger)
-    if here is not None:
-        samples = np.where(shared, samples.clip(*cube.reach_from(here)), samples)
+    steps, here = cube.steps, np.empty(0)
+    if steps is not None:  # Staying where it is comes first, since that is always possible.
+        here = course.position(ledger)
+        samples = np.vstack([cube.locate(here), samples]).clip(*cube.reach_from(here))
     slices = _Slices(ledger, replay.space, cube.to_user_units(samples.clip(0, 1)), context.rng)
     options: dict[tuple[float, ...], Array] = {}
     for count, x in enumerate(_allowed(cube, samples, context.rng)):
-        is_near = here is None or not (
-            cube.steps and cube.steps.are_too_far(here, x)[columns].any()
-        )
-        if is_near and (values := tuple(x[columns].tolist())) not in options:
+        values = tuple(x[columns].tolist())
+        if values not in options and (steps is None or steps.allow(here, x)):
             xs = slices.offers(dict(zip(names, values, strict=True)), x)
             options[values] = cube.locate(xs).clip(0, 1)
         found = sum(len(points) > 0 for points in options.values())

@@ -17,8 +17,9 @@ from asktell.search.runtime.engine import MAX_FREE_ANSWERS, NO_RESULT, Engine, T
 from asktell.search.runtime.policy import Policy
 
 STAGE = "move"
-# Points out of reach in a row, after which none is taken to be left. The last are the fallback's.
-MAX_BLOCKED = MAX_FREE_ANSWERS + 30
+# After so many points in a row to which no way is found, the fallback is asked. After as many of
+# its own, none is taken to be left.
+MAX_BLOCKED = 20
 # Of so many points on the way, a new one is preferred.
 CHOICES = 8
 # Steps that may bring a target no closer, as when an instrument does not follow its settings.
@@ -51,7 +52,9 @@ class SteppingEngine(Engine):
     def propose(self) -> Ticket | None:
         """Found anew each time, since a result may have shown where the instrument really is."""
         self.is_stuck = False
-        for _ in range(MAX_BLOCKED):
+        for blocked in range(2 * MAX_BLOCKED):
+            if blocked == MAX_BLOCKED:
+                self._free_answers = MAX_FREE_ANSWERS
             if (target := super().propose()) is None:
                 return None
             self._next = target if self._course.is_within_reach(target.x) else self._toward(target)
