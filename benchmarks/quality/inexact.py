@@ -8,13 +8,14 @@ at the point with the best reading.
 import math
 from collections import defaultdict
 from collections.abc import Callable
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field, fields, replace
 from functools import partial
 from statistics import fmean
 
 import numpy as np
 
 from benchmarks.quality import coco, more_wild, named, ours, tables
+from benchmarks.quality.fit_problems import CEILING
 from benchmarks.quality.model import Case, Meter, Options, Problem, Solver, Vector
 from benchmarks.quality.peers import BOBYQA, COBYQA, LQ_CMA, NELDER_MEAD, SLSQP
 from benchmarks.quality.runner import Results, collect
@@ -77,13 +78,15 @@ def _bbob_from_a_start(function: int, dimension: int, instance: int) -> Problem:
     x0 = np.random.default_rng([function, dimension, instance]).uniform(-3, 3, dimension)
 
     def gap(x: Vector) -> float:
-        return min(problem.objective(x) - problem.optimum, more_wild.CEILING)
+        return min(problem.objective(x) - problem.optimum, CEILING)
 
     return replace(problem, objective=gap, optimum=0.0, x0=x0)
 
 
 def _build(build: Callable[[], Problem], condition: str) -> Problem:
-    return Inexact(**vars(build()), reading=CONDITIONS[condition])
+    problem = build()
+    shared = {each.name: getattr(problem, each.name) for each in fields(Problem)}
+    return Inexact(**shared, reading=CONDITIONS[condition])
 
 
 def _under(case: Case, condition: str) -> Case:

@@ -1,8 +1,7 @@
 """The least-squares problems of Moré and Wild (SIAM J. Optim. 20, 2009), from optimagic.
 
-A solver sees only the sum of squares. The problems have no bounds, so a seed draws a box that is
-centred on the standard start and holds the solution a quarter to two thirds of the way to its edge.
-Values are scaled for scoring only: the 51 targets span the ten decades below the start's gap.
+The problems have no bounds, so a seed draws a box that is centred on the standard start and holds
+the solution a quarter to two thirds of the way to its edge.
 """
 
 from collections.abc import Callable
@@ -10,10 +9,8 @@ from functools import partial
 
 import numpy as np
 
-from benchmarks.quality.model import TARGETS, Problem, Vector
-
-# Stands for an overflow, which most peers cannot take. It is finite in float32 too.
-CEILING = 1e30
+from benchmarks.quality.fit_problems import fit_of
+from benchmarks.quality.model import Problem
 
 
 def _problem(name: str, seed: int) -> Problem:
@@ -21,17 +18,12 @@ def _problem(name: str, seed: int) -> Problem:
 
     entry = MORE_WILD_PROBLEMS[name]
 
-    def sum_of_squares(x: Vector) -> float:
-        with np.errstate(all="ignore"):
-            return float(np.fmin(np.sum(entry["fun"](x) ** 2), CEILING))
-
     x0, optimum = np.array(entry["start_x"], dtype=float), entry["solution_criterion"]
     # A variable that starts at or near its solution still needs a range.
     reach = np.maximum(np.abs(entry["solution_x"] - x0), np.abs(x0) / 10)
     reach[reach == 0] = reach.max()
     half = reach * np.random.default_rng([seed, *name.encode()]).uniform(1.5, 4, len(x0))
-    unit = (sum_of_squares(x0) - optimum) / TARGETS[-1]
-    return Problem(sum_of_squares, x0 - half, x0 + half, optimum=optimum, unit=unit, x0=x0)
+    return fit_of(entry["fun"], x0 - half, x0 + half, x0, optimum)
 
 
 def _problems(*names: str) -> dict[str, Callable[[int], Problem]]:

@@ -12,7 +12,7 @@ from functools import partial
 
 import numpy as np
 
-from asktell.search.auto import improvers, probes
+from asktell.search.auto import explorers, improvers, probes
 from asktell.search.auto.arm import Arm
 from asktell.search.auto.constants import Constants, Kind
 from asktell.search.context import Context, Problem
@@ -23,6 +23,8 @@ from asktell.search.runtime.rounds import Rounds, gather
 
 # Points of these stages have not been refined.
 _COARSE = {"added", "start", "random", probes.STAGE, bayes.STAGE}
+# Times d + 1: the evaluations that a fit spends on restarts before other methods have a turn.
+RESTARTS = 100
 
 
 class Opening:
@@ -69,6 +71,8 @@ class Opening:
         problem, context, constants = self._problem, self._context, self._constants
         history, is_exact = problem.history, not problem.noisy
         has_head_start = len(history) > 0 or problem.start is not None
+        if problem.least_squares:
+            yield from self._fit_first()
         if is_exact and self._needs_probes():
             yield from Arm(self._probe).whole_run()
         if not self.is_modelling or (problem.domain.vetoing and not len(problem.outside)):
@@ -100,6 +104,29 @@ class Opening:
             ):
                 yield from Arm(partial(improvers.evolve_nearby, context, constants)).whole_run()
         self.is_over = True
+
+    def _fit_first(self) -> Iterator[Arm]:
+        """A fit needs only d results for its first step, so it goes first, and is often restarted.
+
+        The model is left what restarts are poor at: choices, noise, and a single value to match.
+        """
+        problem, history = self._problem, self._problem.history
+        yield from Arm(self._evaluate_start).whole_run()
+        if history.best is None or problem.domain.levels.all():
+            return
+        yield from self.descent.whole_run()
+        if len(history.best.outputs) > 1 and not (problem.domain.unordered.any() or problem.noisy):
+            self._has_model = False
+            restarts = Arm(explorers.Descents(self._context, self._constants).run)
+            while len(history) < RESTARTS * (self._context.dimension + 1):
+                yield from restarts.whole_run()
+            self._refined = history.best.cost
+
+    def _evaluate_start(self) -> Rounds[None]:
+        context, start = self._context, self._problem.start
+        if start is not None or not len(context.history):
+            offset = self._constants.jitter * context.rng.uniform(-1, 1, context.dimension)
+            yield from gather(probes.STAGE, [0.5 + offset if start is None else start])
 
     def _needs_probes(self) -> bool:
         """Not after enough results, and not where the model's design spreads over choices."""

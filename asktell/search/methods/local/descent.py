@@ -86,7 +86,7 @@ class Descent:
         self._may_measure_noise = True
         prices = model.penalty(origin.constraints) - model.penalty(found.constraints)
         gain = abs(origin.value - found.value) + abs(prices)
-        if ending := state.verdict(gain, origin, model.gradient * model.unit):
+        if ending := state.verdict(gain, (origin, model.gradient * model.unit)):
             return ending
         if not state.is_bound and np.abs(self._move).max() < CONSTANTS.least_step:
             return "converged"

@@ -39,7 +39,7 @@ def descend(context: Context, start: Outcome, radius: float, stop: Stopping) -> 
     state = State(context, start, np.flatnonzero(is_fine | (domain.levels == 0)), radius, stop)
     if not len(state.variables):
         return state
-    if domain.levels.any() and not stop.cautious:
+    if domain.levels.any() and not (stop.cautious or context.problem.least_squares):
         state.stop = stop._replace(precision=CONSTANTS.precision * state.depth)
     state.ending = yield from settle(state)
     if not domain.levels.any() or (stop.cautious and state.ending in ("rough", "flat")):

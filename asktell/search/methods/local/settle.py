@@ -5,10 +5,12 @@ While the search leads and nothing binds, the trust region follows. Where that i
 the descent goes on with its Hessian. Ripple, once found, makes both start afresh.
 """
 
+import math
 from dataclasses import dataclass
 
 from asktell.search.methods.local import trust_region
 from asktell.search.methods.local.descent import Descent
+from asktell.search.methods.local.gauss_newton import GaussNewton
 from asktell.search.methods.local.precision import Noise
 from asktell.search.methods.local.state import Ending, State
 from asktell.search.methods.local.trust_region import TrustRegion
@@ -20,6 +22,7 @@ class Constants:
     """Tuned on the tuning problems of the `inexact` suite. Steps are those of the `State`."""
 
     meagre: float = 0.2  # Share of what is left to gain. A cramped step with less hints at ripple.
+    free_steps: int = 2  # Of the descent in a row, after which Gauss-Newton goes on.
     disproof: float = 10.0  # Times the ripple.
     softening: float = 0.01  # Of the trust region's Hessian: BFGS is slow to unlearn a high one.
     notable: float = 0.01  # Share of it that a stalled method must have gained for another turn.
@@ -30,6 +33,8 @@ CONSTANTS = Constants()
 
 def settle(state: State) -> Rounds[Ending]:
     """Move the state's variables until no method gains any more."""
+    if state.context.problem.least_squares:
+        return (yield from _fitted(state))
     ending = yield from _in_turns(state)
     is_end = ending in ("converged", "stalled") and state.is_leading and not state.stop.precision
     is_doubtful = ending == "rough" or (is_end and not state.is_bound)
@@ -38,6 +43,19 @@ def settle(state: State) -> Rounds[Ending]:
         ending = yield from _in_turns(state)
     assert ending
     return ending
+
+
+def _fitted(state: State) -> Rounds[Ending]:
+    """Gauss-Newton, and the descent wherever something binds."""
+    state.stop = state.stop._replace(cautious=False)
+    while True:
+        if state.at.cost < math.inf and (ending := (yield from GaussNewton(state).run())):
+            return ending
+        descent, free = Descent(state), 0
+        while free < CONSTANTS.free_steps:
+            if ending := (yield from descent.step()):
+                return ending
+            free = free + 1 if descent.is_free else 0
 
 
 def _in_turns(state: State) -> Rounds[Ending | None]:

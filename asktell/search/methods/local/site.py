@@ -86,11 +86,20 @@ class Site:
                 kept.append(move)
         return kept
 
-    def within(self, move: Array, walls: Walls | None = None) -> Array:
-        """The nearest move that keeps to the cube and the walls, or else no move."""
+    def is_open(self, move: Array) -> bool:
+        """Whether it keeps to the cube and the limits."""
+        return np.abs(self.here + move - 0.5).max() <= 0.5 and not self.breaks_limits(move)
+
+    def within(self, move: Array, walls: Walls | None = None, root: Array | None = None) -> Array:
+        """The nearest move that keeps to the cube and the walls, or else no move.
+
+        With a `root`, a change by root @ z counts as of length |z|.
+        """
         normals, room, is_total = walls or self.walls
         blur = BLUR * is_total * np.abs(normals).sum(axis=1) * np.abs(move).max()
-        normals = np.vstack([normals, np.eye(len(move)), -np.eye(len(move))])
-        room = np.concatenate([room, 1 - self.here, self.here])
-        found = nearest(normals, room - normals @ move, np.append(blur, np.zeros(2 * len(move))))
-        return move + found.point if found else 0 * move
+        axes = np.eye(len(move))
+        normals = np.vstack([normals, axes, -axes])
+        room = np.concatenate([room, 1 - self.here, self.here]) - normals @ move
+        root = axes if root is None else root
+        found = nearest(normals @ root, room, np.append(blur, np.zeros(2 * len(move))))
+        return move + root @ found.point if found else 0 * move

@@ -1,6 +1,7 @@
 """What the local methods hand to each other, and the evidence on which any of them ends."""
 
 import math
+from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Literal, NamedTuple, TypeAlias
 
@@ -11,7 +12,7 @@ from asktell.search.context import Context
 from asktell.search.methods.local.precision import Noise
 from asktell.search.methods.local.site import Indices, Site
 from asktell.search.outcome import Outcome
-from asktell.search.runtime.rounds import Rounds
+from asktell.search.runtime.rounds import Round, Rounds
 
 Ending: TypeAlias = Literal["converged", "stalled", "flat", "rough", "outdone"]
 
@@ -123,8 +124,24 @@ class State:
             return math.inf
         return outcome.value + float(self.worth @ outcome.constraints)
 
-    def verdict(self, gain: float, origin: Outcome, gradient: Array) -> Ending | None:
-        """Record a step from `origin`, where the slope was `gradient`. None if it is to go on."""
+    def neighbours(self, count: int) -> tuple[Indices, Array]:
+        """Of the latest results, those that differ only in its variables: rows and offsets."""
+        history = self.context.history
+        offsets = history.points[-count:] - self.at.point
+        is_usable = np.isfinite(history.values[-count:])
+        if len(self.variables) < offsets.shape[1]:
+            is_usable &= ~np.delete(offsets, self.variables, axis=1).any(axis=1)
+            offsets = offsets[:, self.variables]
+        return np.flatnonzero(is_usable) + len(history) - len(offsets), offsets[is_usable]
+
+    def move_to_best(self, rounds: Iterable[Round], site: Site) -> Site:
+        """Of these rounds' answers, also those that came too late for their own step."""
+        for round in rounds:
+            self.at = min([self.at, *round.answers.values()], key=lambda outcome: outcome.cost)
+        return site if self.at is site.at else Site(self.context, self.variables, self.at)
+
+    def verdict(self, gain: float, tangent: tuple[Outcome, Array] | None = None) -> Ending | None:
+        """Record a step. None if it is to go on. A point and its gradient can prove roughness."""
         self.gains.append(gain)
         self._trail.append(self.at.point)
         steps, recent = len(self.gains), sum(self.gains[-CONSTANTS.recent_steps :])
@@ -134,7 +151,7 @@ class State:
         if steps > CONSTANTS.trial_steps:
             is_slow = recent < CONSTANTS.meagre * self.depth
         is_judged = self.stop.cautious and is_slow and not self.is_bound
-        if is_judged and self._is_nonconvex(origin, gradient):
+        if is_judged and tangent and self._is_nonconvex(*tangent):
             return "rough"
         is_hopeless = self.at.value - CONSTANTS.optimism * recent > self.to_beat
         if steps >= CONSTANTS.recent_steps and is_hopeless:

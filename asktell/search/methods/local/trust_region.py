@@ -54,6 +54,8 @@ class Constants:
     most_ripple: float = 0.01  # Share of what is left to gain. Larger misses are the model's own.
     doubt: float = 0.03  # Share of it: poor steps that gain less hint at ripple.
     idle: float = 0.3  # After a step of the state that gained no more than the noise.
+    # If it misses by so many times what it gains, in so many steps in a row, its model is no use.
+    lost: tuple[float, int] = (300.0, 2)
     patience: int = 3  # Steps of the state that gain less than the noise, before it stalls.
     blocked: int = 3  # Steps in one of those that fail or break something, before it stalls.
     turn: int = 10  # Steps of the state, after which a descent takes over,
@@ -88,7 +90,7 @@ class TrustRegion:
         known = int((self._nearest()[2] < CONSTANTS.near**2).sum())
         if star := [self._inside(z) for z in (*np.eye(size), *-np.eye(size))][known:]:
             yield from self._visit(star)
-        idle = 0
+        idle = lost = 0
         while idle < CONSTANTS.patience and self._blocked < CONSTANTS.blocked:
             before, self._blocked, self._spent = state.at.value, 0, 0
             while self._spent <= size + width:
@@ -101,7 +103,11 @@ class TrustRegion:
             is_doubtful = gain < min(CONSTANTS.doubt * state.scale, sum(self._misses))
             if is_doubtful and (yield from state.finds_ripple()):
                 continue
-            if gain and (ending := state.verdict(gain, state.at, self._gradient * state.unit)):
+            lost = lost + 1 if self._miss > CONSTANTS.lost[0] * gain else 0
+            if lost >= CONSTANTS.lost[1] and state.noise.is_exact:
+                self._hessian *= 0
+                return None
+            if gain and (ending := state.verdict(gain, (state.at, self._gradient * state.unit))):
                 # A model's slope is too coarse to prove a function rough.
                 return None if ending == "rough" else ending
             count = CONSTANTS.patience
@@ -125,9 +131,13 @@ class TrustRegion:
         return found + np.diag(1e-14 * found.diagonal())
 
     @property
+    def _miss(self) -> float:
+        return sorted(self._misses)[len(self._misses) // 2]
+
+    @property
     def _noise(self) -> float:
         """Ripple varies from place to place. Once some is found, the model's misses measure it."""
-        state, miss = self._state, sorted(self._misses)[len(self._misses) // 2]
+        state, miss = self._state, self._miss
         ripple = min(miss, CONSTANTS.most_ripple * state.scale) if state.noise.measured else 0.0
         return max(ripple, state.noise.level(state.at.value))
 
@@ -242,10 +252,7 @@ class TrustRegion:
             yield round
         self._spent += round.taken
         first = round.answers.get(0)
-        for each in self._rounds:  # With the answers that came too late for their own step.
-            state.at = min([state.at, *each.answers.values()], key=lambda outcome: outcome.cost)
-        if state.at is not site.at:
-            self._site = Site(state.context, state.variables, state.at)
+        self._site = state.move_to_best(self._rounds, site)
         return math.inf if site.breaks_limits(axes @ steps[0]) else first.cost if first else None
 
     def _reshape(self, model: Quadratic, factor: float, noise: float) -> None:

@@ -1,0 +1,120 @@
+"""A model of many residuals around one point, fitted to results at any distances from it.
+
+Each residual is linear plus a quadratic of least Frobenius norm, as in DFBOLS (Zhang, Conn and
+Scheinberg, SIAM J. Optim. 20, 2010). From n results in n variables that is the linear interpolation
+of DFO-LS (Cartis, Fiala, Marteau and Roberts, ACM TOMS 45, 2019). It is solved as kriging with a
+linear trend, so far results count for little, and the error of each slope is known.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from asktell.arrays import Array
+from asktell.models.quadratic import Quadratic
+
+
+@dataclass(frozen=True)
+class Constants:
+    """Variances, beside a curvature of 1 in ranges. Tuned on the `fits` suite's tuning problems."""
+
+    slope: float = 1e6
+    cubic: float = 3.0  # Of a third-order term, which is fitted and left out.
+    remainder: float = 0.003  # Of the rest, which grows as the third power too,
+    nugget: float = 1e-6  # and as the second.
+    points: tuple[int, int] = (8, 3)  # Results that are fitted: fixed, and for each variable,
+    lengths: tuple[float, float] = (1e-14, 1e3)  # between these distances.
+    evidence: float = 6.0  # Twice the log of the odds that a larger blur must have.
+
+
+CONSTANTS = Constants()
+
+
+def compressed(vectors: Array) -> Array:
+    """These rows in no more columns than there are rows, with the same inner products."""
+    if vectors.shape[1] <= len(vectors):
+        return vectors
+    return np.asarray(np.linalg.qr(vectors.T, mode="r"), np.float64).T
+
+
+def most_telling(moves: Array, blur: float) -> NDArray[np.intp]:
+    """The rows to fit: a few of the nearest, which show the noise, and those that err least."""
+    lengths = np.linalg.norm(moves, axis=1)
+    rows = np.flatnonzero((lengths > CONSTANTS.lengths[0]) & (lengths < CONSTANTS.lengths[1]))
+    rows, (fixed, each) = rows[np.argsort(lengths[rows])], CONSTANTS.points
+    near, far = rows[: fixed // 2], rows[fixed // 2 :]
+    far = far[np.argsort(lengths[far] + blur**2 / lengths[far])]
+    return np.concatenate([near, far])[: fixed + each * moves.shape[1]]
+
+
+class ResidualModel:
+    """`rises` has a row for each row of `moves`: the residuals there, less those at the `centre`.
+
+    `blur` stands for rounding and noise: the distance within which they outweigh curvature.
+    The slope along a row of `sides` errs as a forward difference of the length in `spans` would.
+    """
+
+    def __init__(self, centre: Array, moves: Array, rises: Array, blur: float) -> None:
+        c, (count, size) = CONSTANTS, moves.shape
+        inner = moves @ moves.T
+        squares = inner.diagonal()
+        # The error at the centre is common to all rises.
+        kernel = inner * inner * (1 + c.cubic * inner) + blur**4
+        kernel.flat[:: count + 1] += squares**2 * (c.nugget + c.remainder * squares) + blur**4
+        scales = np.sqrt(kernel.diagonal())
+        root = np.linalg.cholesky(kernel / scales / scales[:, None])
+        whiten = np.linalg.inv(root) / scales
+        design = np.vstack([whiten @ moves, np.eye(size) / math.sqrt(c.slope)])
+        left, strengths, sides = np.linalg.svd(design, full_matrices=False)
+        whitened = whiten @ rises
+        self.centre, self.blur, self._moves = centre, blur, moves
+        self.sides: Array = np.asarray(sides, np.float64)
+        self.spans: Array = np.asarray(1 / strengths, np.float64)
+        # A row for each variable.
+        self.slopes: Array = (sides.T / strengths) @ (left[:count].T @ whitened)
+        misfit = whitened - design[:count] @ self.slopes
+        self._weights: Array = whiten.T @ misfit
+        total = float((misfit**2).sum() + (self.slopes**2).sum() / c.slope)
+        # The length of the residuals' vector of curvatures; 0 if no result is spare to show it.
+        self.curvature = math.sqrt(total / (count - size)) if count > size else 0.0
+        volume = np.log(root.diagonal() * scales).sum() + np.log(strengths).sum()
+        self._deviance = max(count - size, 0) * math.log(total + 1e-300) + 2 * float(volume)
+
+    @classmethod
+    def likeliest(
+        cls, centre: Array, moves: Array, rises: Array, blurs: Iterable[float]
+    ) -> ResidualModel:
+        """Without blur, unless one of these explains the results clearly better (REML)."""
+        sharp = cls(centre, moves, rises, 0.0)
+        if len(moves) < moves.shape[1] + 2:
+            return sharp
+        models = [sharp, *(cls(centre, moves, rises, blur) for blur in blurs)]
+        return min(models, key=lambda m: m._deviance + CONSTANTS.evidence * (m.blur > 0))
+
+    @property
+    def noise(self) -> float:
+        """The length of the residuals' vector of errors."""
+        return self.curvature * self.blur**2
+
+    def gain(self, move: Array) -> float:
+        """By how much a move should lower the sum of squares."""
+        rise = self._rise(move)
+        return -float(rise @ (2 * self.centre + rise))
+
+    def expansion(self, move: Array, newton: bool) -> Quadratic:
+        """The sum of squares near `move`, less a constant: by Gauss-Newton, or to second order."""
+        residuals, moves = self.centre + self._rise(move), self._moves
+        slopes = self.slopes + 2 * (moves.T * (moves @ move)) @ self._weights
+        hessian = 2 * slopes @ slopes.T
+        if newton:
+            hessian += 4 * (moves.T * (self._weights @ residuals)) @ moves
+        return Quadratic(0.0, 2 * slopes @ residuals - hessian @ move, hessian)
+
+    def _rise(self, move: Array) -> Array:
+        rise: Array = move @ self.slopes + (self._moves @ move) ** 2 @ self._weights
+        return rise

@@ -1,0 +1,160 @@
+"""A fit's standard errors, from the residuals that were recorded near the best point.
+
+The covariance is s^2 (J'J)^-1, where s^2 is the sum of squares over the degrees of freedom. The
+Jacobian J is that of a `ResidualModel`, which also says how far it can be trusted.
+"""
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from asktell.arrays import Array
+from asktell.errors import InvalidValue
+from asktell.models.residuals import ResidualModel, compressed, most_telling
+from asktell.problem.variables import Real
+from asktell.state.evaluation import Optimum
+from asktell.state.records import COMPLETED, Records
+
+# Noise, once found, makes other results worth reading, at most so many times.
+PASSES = 4
+# Shares of a range: the blurs that are tried, and how near a bound counts as on it.
+BLURS = np.geomspace(1e-8, 0.1, 15)
+AT_BOUND = 1e-9
+# A slope counts if it is this many times its own error, and this share of the steepest.
+CLEAR, RANK = 3.0, 1e-9
+# A slope that is measured over more ranges than this says nothing of the best point.
+LONGEST_SPAN = 1.0
+# The data leave a direction open if its standard error is this many ranges.
+OPEN = 10.0
+# A parameter with this share of an open direction is open too.
+SHARE = 1e-3
+# A fit has converged if the model's minimum is within this many standard errors.
+CONVERGED = 0.5
+
+
+class Uncertainty(dict[str, float]):
+    """A standard error by name: inf if the data do not determine it, NaN if it cannot be said yet.
+
+    `notes` has a sentence for each reason to doubt them.
+    """
+
+    def __init__(self, errors: dict[str, float], notes: list[str]) -> None:
+        super().__init__(errors)
+        self.notes = notes
+
+    def __repr__(self) -> str:
+        return "\n".join([super().__repr__(), *self.notes])
+
+
+@dataclass(frozen=True, eq=False)
+class FitErrors:
+    """`covariance` has a row and a column for each variable: NaN for one that is not fitted."""
+
+    covariance: Array
+    uncertainty: Uncertainty
+
+    def plain(self) -> dict[str, Any]:
+        errors = {name: e if math.isfinite(e) else None for name, e in self.uncertainty.items()}
+        return {"errors": errors, "notes": self.uncertainty.notes}
+
+
+def fit_errors(records: Records, best: Optimum | None) -> FitErrors:
+    if not records.goal.least_squares:
+        raise InvalidValue(
+            "Only a fit has a covariance and standard errors. Pass least_squares=True, and tell "
+            "the residuals."
+        )
+    space = records.space
+    fitted = {
+        name: variable
+        for name, variable in space.variables.items()
+        if isinstance(variable, Real)
+        and not (variable.step or variable.given or variable.low == variable.high)
+    }
+    columns = [space.column(name) for name in fitted]
+    covariance = np.full((len(space), len(space)), math.nan)
+    notes = ["There is no best point yet." if fitted else "No variable is continuous."]
+    if best is not None and fitted:
+        with np.errstate(all="ignore"):
+            covariance[np.ix_(columns, columns)], notes = _covariance(records, best, fitted)
+    errors = np.sqrt(covariance.diagonal()[columns]).tolist()
+    return FitErrors(covariance, Uncertainty(dict(zip(fitted, errors, strict=True)), notes))
+
+
+def _covariance(
+    records: Records, best: Optimum, fitted: dict[str, Real]
+) -> tuple[Array | float, list[str]]:
+    names, size, count = np.array(list(fitted)), len(fitted), records.residual_count()
+    if count <= size:
+        return math.inf, [
+            f"The data do not determine standard errors: {size} parameters need more than "
+            f"{count} residuals."
+        ]
+    model, place, stretch = _model(records, best, fitted)
+    axes, slopes, _ = np.linalg.svd(np.pad(model.slopes, ((0, 0), (0, size))), full_matrices=False)
+    errors = model.curvature * np.linalg.norm(model.spans[:, None] * model.sides @ axes, axis=0)
+    deviation = math.sqrt(model.centre @ model.centre / (count - size))
+    is_open = slopes <= np.maximum(CLEAR * errors, max(RANK * slopes[0], deviation / OPEN))
+    # A slope that its error hides could still determine a parameter to within its range.
+    is_hidden = is_open & (CLEAR * errors > max(deviation, SHARE * slopes[0]))
+    if model.spans[-1] > LONGEST_SPAN or is_hidden.any():
+        return math.nan, [
+            "Too few results lie around the best point to give standard errors. Let the fit go on, "
+            "unless an equality among the limits bars a direction."
+        ]
+    root = axes[:, ~is_open] / slopes[~is_open]
+    covariance = root @ root.T * deviation**2 * np.outer(stretch, stretch)
+    # An error in the slopes tilts an open direction a little towards the others.
+    tilt = CLEAR * errors[is_open].max(initial=0) * np.linalg.norm(root, axis=1)
+    is_lost = np.linalg.norm(axes[:, is_open], axis=1) > tilt.clip(SHARE, 0.5 / math.sqrt(size))
+    covariance[is_lost], covariance[:, is_lost] = math.nan, math.nan
+    covariance[is_lost, is_lost] = math.inf
+    notes = []
+    if is_lost.any():
+        notes.append(
+            f"The data do not determine {', '.join(names[is_lost])}: other values fit as well, as "
+            "far as the results so far show. Fix a parameter, or add data that tell them apart."
+        )
+    if (is_held := np.minimum(place, 1 - place) < AT_BOUND).any():
+        notes.append(
+            f"The fit ends at a bound of {', '.join(names[is_held])}, which the standard errors "
+            "take no account of. Widen the range if you can."
+        )
+    elif np.linalg.norm(root.T @ model.slopes @ model.centre) > max(
+        CONVERGED * deviation, CLEAR * model.noise, RANK * slopes[0]
+    ):
+        notes.append(
+            "The best point is not the least-squares minimum: the fit has not converged, or a "
+            "constraint or limit holds it. The standard errors are only a guide."
+        )
+    return covariance, notes
+
+
+def _model(
+    records: Records, best: Optimum, fitted: dict[str, Real]
+) -> tuple[ResidualModel, Array, Array]:
+    """In shares of the ranges. Also where `best` lies in them, and the user's units to a share."""
+    columns = [records.space.column(name) for name in fitted]
+    is_log = np.array([variable.log for variable in fitted.values()])
+    ends = np.array([(variable.low, variable.high) for variable in fitted.values()]).T
+    xs, centre = records.all_x(), records.x(best.id)
+    is_alike = np.isclose(xs, centre, rtol=0, atol=0, equal_nan=True)
+    is_alike[:, columns] = True
+    ids = np.flatnonzero((records.column("status") == COMPLETED) & is_alike.all(axis=1))
+    low, high, here, *_ = scaled = np.vstack([ends, centre[columns], xs[ids][:, columns]])
+    scaled[:, is_log] = np.log(scaled[:, is_log])
+    moves = (scaled[3:] - here) / (high - low)
+    blur = 0.0
+    for _ in range(PASSES):
+        chosen = most_telling(moves, blur)
+        vectors = np.array([records.residuals(id) for id in (best.id, *ids[chosen].tolist())])
+        vectors[1:] -= vectors[0]
+        vectors = compressed(vectors / (np.abs(vectors).max() or 1.0))
+        model = ResidualModel.likeliest(vectors[0], moves[chosen], vectors[1:], BLURS)
+        if model.blur <= blur:
+            break
+        blur = model.blur
+    stretch = (high - low) * np.where(is_log, centre[columns], 1)
+    return model, (here - low) / (high - low), stretch
