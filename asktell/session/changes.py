@@ -12,37 +12,36 @@ from asktell.problem.goal import Goal
 from asktell.problem.settings import Settings
 from asktell.problem.space import Space
 from asktell.problem.variables import Choice, Levels, Variable
-from asktell.state.events import Revised
 from asktell.state.ledger import Ledger
 from asktell.state.records import COMPLETED, Records
 from asktell.state.standings import Standings
-from asktell.state.translation import listed, settings_of
+from asktell.state.translation import Version, listed
 
 MAX_SENTENCES = 50
 MAX_NAMED = 8
 
 
-def sentences(ledger: Ledger, new: Settings, revised: Records, event: Revised) -> list[str]:
-    old, records = ledger.settings, ledger.records
+def sentences(ledger: Ledger, version: Version, revised: Records) -> list[str]:
+    old, new, records = ledger.settings, version.settings, ledger.records
     said = [
-        *_variables(records, revised, event),
-        *_goal(records.goal, new.goal, event),
-        *_constraints(records.goal, new.goal, event),
+        *_variables(records, revised, version),
+        *_goal(records.goal, new.goal, version),
+        *_constraints(records.goal, new.goal, version),
         *_rules(old, new),
-        *_options(old, new, event),
+        *_options(old, new),
     ] or ["The order of the constraints or of the rules changes."]
     if len(said) > MAX_SENTENCES:
         said[MAX_SENTENCES:] = [f"There are {len(said) - MAX_SENTENCES:,} more changes."]
     return [*said, *_consequences(ledger, new, revised)]
 
 
-def _variables(records: Records, revised: Records, event: Revised) -> Iterator[str]:
+def _variables(records: Records, revised: Records, version: Version) -> Iterator[str]:
     old, new = records.space, revised.space
     for name, variable in new.variables.items():
         if name in old.variables:
             yield from _variable(name, old, new)
-            if name in event.was and old.variables[name].when != variable.when:
-                yield f"In the runs that lack {name!r} it was {_was(name, new, event)}."
+            if name in version.was and old.variables[name].when != variable.when:
+                yield f"In the runs that lack {name!r} it was {_shown(version.was[name])}."
             continue
         sentence = f"The variable {name!r} is added: {_range(variable)}."
         if variable.when:
@@ -50,9 +49,9 @@ def _variables(records: Records, revised: Records, event: Revised) -> Iterator[s
         is_recorded = name in (*records.dropped, *records.outputs, *records.goal.wanted)
         if is_recorded:
             sentence += " Earlier runs keep the settings that were recorded for it."
-        if name in event.was and records.count:
+        if name in version.was and records.count:
             runs = "other" if is_recorded else "earlier"
-            sentence += f" In the {runs} runs it was {_was(name, new, event)}."
+            sentence += f" In the {runs} runs it was {_shown(version.was[name])}."
         yield sentence
     for name in old.names:
         if name not in new.variables:
@@ -91,10 +90,10 @@ def _variable(name: str, old: Space, new: Space) -> Iterator[str]:
         yield f"{name!r} is now {'given, and not chosen' if after.given else 'chosen'}."
 
 
-def _goal(old: Goal, new: Goal, event: Revised) -> Iterator[str]:
-    for earlier, later in event.renamed.items():
+def _goal(old: Goal, new: Goal, version: Version) -> Iterator[str]:
+    for earlier, later in version.renamed.items():
         yield f"The objective {earlier!r} is renamed {later!r}."
-    before = {event.renamed.get(each.name, each.name): each for each in old.objectives}
+    before = {version.renamed.get(each.name, each.name): each for each in old.objectives}
     if [(n, e.sense) for n, e in before.items()] != [(e.name, e.sense) for e in new.objectives]:
         yield f"The goal is now: {new}. It was: {old}."
     for each in new.objectives:
@@ -103,8 +102,8 @@ def _goal(old: Goal, new: Goal, event: Revised) -> Iterator[str]:
             yield f"The target of {each.name!r} is {target}."
 
 
-def _constraints(old: Goal, new: Goal, event: Revised) -> Iterator[str]:
-    before = {event.renamed.get(name, name): each for name, each in old.constraints.items()}
+def _constraints(old: Goal, new: Goal, version: Version) -> Iterator[str]:
+    before = {version.renamed.get(name, name): each for name, each in old.constraints.items()}
     for name, bounds in new.constraints.items():
         if name not in before:
             yield f"The constraint {name!r} is added: {_bounds(bounds)}."
@@ -129,17 +128,24 @@ def _rules(old: Settings, new: Settings) -> Iterator[str]:
         yield f"The pool now has {_count(len(new.pool), 'row')}.{instead}"
 
 
-def _options(old: Settings, new: Settings, event: Revised) -> Iterator[str]:
+def _options(old: Settings, new: Settings) -> Iterator[str]:
     for name in ("noisy", "reproducible", "drift", "local"):
         if getattr(old, name) != getattr(new, name):
             yield f"{name} is switched {'on' if getattr(new, name) else 'off'}."
     for name in ("optima", "batch_size", "patience", "max_step"):
         if (setting := getattr(new, name)) != getattr(old, name):
             yield f"{name} is {'removed' if setting is None else f'now {_shown(setting)}'}."
-    if "strategy" in event.settings:
+    if old.strategy != new.strategy:
         yield f"The strategy becomes {'auto' if new.strategy == 'auto' else 'masotti'!r}."
-    if (old.x0 is None) != (new.x0 is None) or event.settings.keys() & {"x0", "space"} == {"x0"}:
+    if _has_new_start(old, new):
         yield f"x0 is {'dropped' if new.x0 is None else 'set anew'}."
+
+
+def _has_new_start(old: Settings, new: Settings) -> bool:
+    if old.x0 is None or new.x0 is None:
+        return old.x0 is not new.x0
+    before, after = (each.space.params(np.array(each.x0)) for each in (old, new))
+    return any(repr(after[name]) != repr(before[name]) for name in after if name in before)
 
 
 def _consequences(ledger: Ledger, new: Settings, revised: Records) -> Iterator[str]:
@@ -179,10 +185,6 @@ def _when(variable: Variable) -> str:
     if not variable.when:
         return "always"
     return "only when " + forbidden.described({n: list(each) for n, each in variable.when.items()})
-
-
-def _was(name: str, space: Space, event: Revised) -> str:
-    return _shown(settings_of(space, name, np.array([event.was[name]]))[0])
 
 
 def _bounds(bounds: Bounds) -> str:

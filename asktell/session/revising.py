@@ -59,12 +59,11 @@ def plan(
     )
     if not (event.settings or event.removed):
         return Plan(None, [])
-    new = translation.revised_settings(old, records, event)
-    revised = translation.revised_records(records, new, event)
-    event.barred = _barred(old, records, new, revised)
+    version, revised = translation.revised(old, records, event)
+    event.barred = _barred(old, records, version.settings, revised)
     if event.barred:
-        revised = translation.revised_records(records, new, event)
-    return Plan(event, changes.sentences(ledger, new, revised, event))
+        version, revised = translation.revised(old, records, event)
+    return Plan(event, changes.sentences(ledger, version, revised))
 
 
 def _check_keywords(keywords: Mapping[str, Any], ledger: Ledger) -> None:

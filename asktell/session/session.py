@@ -9,20 +9,18 @@ import functools
 import itertools
 import math
 import time
-from collections.abc import Callable, Container, Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from contextlib import AbstractContextManager, suppress
 from pathlib import Path
 from typing import Any, Concatenate, NoReturn, ParamSpec, TypeVar
 
 import numpy as np
 
-from asktell.arrays import Array
 from asktell.errors import AlreadyFinished, InvalidType, InvalidValue, StudyError
 from asktell.problem import checks
 from asktell.problem.settings import Settings
 from asktell.problem.space import Space, SpaceLike
-from asktell.search.paper.masotti import Masotti
-from asktell.session import outdated
+from asktell.session import cautions, outdated
 from asktell.session.dispatch import Dispatcher
 from asktell.state import entries, events
 from asktell.state.evaluation import Candidate
@@ -53,11 +51,9 @@ class Session:
         self.journal = journal
         self.dispatcher = Dispatcher(journal)
         settings = journal.ledger.settings
-        # The constraints that `report` has found missing, and warned of.
-        self._missed: set[str] = set()
-        self._has_warned_of_width = False
+        self._cautions = cautions.Cautions(journal)
         if settings.x0 is not None and not journal.ledger.records.count:
-            self._warn_of_width(np.array(settings.x0))
+            self._cautions.about_width(np.array(settings.x0))
             journal.give_notices()
 
     def __reduce__(self) -> NoReturn:
@@ -83,10 +79,11 @@ class Session:
 
     @property
     def _may_run_dry(self) -> bool:
-        settings = self.journal.ledger.settings
-        is_built_in = settings.strategy == "auto" or isinstance(settings.strategy, Masotti)
-        may_end = settings.local or settings.max_step or self.journal.ledger.records.space.open
-        return settings.restricted or not is_built_in or bool(may_end)
+        """Whether the search can end in a way that the records do not foretell."""
+        ledger = self.journal.ledger
+        settings = ledger.settings
+        may_end = settings.local or settings.max_step or ledger.records.space.open
+        return bool(may_end or settings.restricted or ledger.has_own_strategy)
 
     @property
     def done(self) -> bool:
@@ -192,7 +189,7 @@ class Session:
             if ledger.spent == ledger.budget:
                 self.dispatcher.record_last_merges(ledger)
                 if ledger.records.space.very_wide and (best := ledger.best):
-                    self._warn_of_width(best.x)
+                    self._cautions.about_width(best.x)
         elif late := entries.retold(told, ledger.records):
             self._enter(late)
 
@@ -210,8 +207,7 @@ class Session:
             return False
         counts = ledger.revision > revision
         if counts and ledger.settings.constraints and ledger.records.value(id) is not None:
-            sources = reading.constraints, reading.value, reading.outputs
-            self._warn_of_missing(id, {n for each in sources for n in checks.by_name(each) or ()})
+            self._cautions.about_constraints(id, reading)
         return counts
 
     @_atomic
@@ -260,6 +256,7 @@ class Session:
         id = ledger.records.id_of(candidate)
         if id in ledger.pending:
             self.journal.record(events.Cancelled(id, checked_reason(reason) or None))
+            self.journal.notices += cautions.about_a_jump(ledger, id)
         elif ledger.records.status(id) != CANCELLED:
             raise entries.already_finished(id, ledger.records)
 
@@ -323,20 +320,3 @@ class Session:
         self.journal.record(entry)
         if ledger.repeats is not None and ledger.repeats.pairs and not had_disagreed:
             self.journal.notices.append(ledger.repeats.notice())
-
-    def _warn_of_width(self, x: Array) -> None:
-        notice = self.journal.ledger.records.space.unresolved(x)
-        if notice and not self._has_warned_of_width:
-            self._has_warned_of_width = True
-            self.journal.notices.append(notice)
-
-    def _warn_of_missing(self, id: int, named: Container[str]) -> None:
-        """An evaluator that forgets a constraint would spend the whole budget on nothing."""
-        goal = self.journal.ledger.records.goal
-        absent = [name for name in goal.wanted[len(goal.names) :] if name not in named]
-        if missing := [name for name in absent if name not in self._missed]:
-            self._missed.update(missing)
-            self.journal.notices.append(
-                f"Result {id} has no {' or '.join(map(repr, missing))}, so it is not feasible. "
-                "Give each constraint by name with every result, or None (null) if it is unknown."
-            )

@@ -9,20 +9,21 @@ import math
 from array import array
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
 from asktell.problem.settings import OWN, Settings
 from asktell.problem.space import Space
 from asktell.search.paper.masotti import Masotti
-from asktell.state import events, translation
+from asktell.state import events
 from asktell.state.evaluation import Optimum
 from asktell.state.patience import Patience
 from asktell.state.reading import Reading
 from asktell.state.records import ADDED_STAGE, CANCELLED, COMPLETED, FAILED, RETRACTED, Records
 from asktell.state.repeats import Repeats
 from asktell.state.standings import Standings
+from asktell.state.translation import Version, revised
 
 # On the tape: the search ran on without handing out a point.
 LOOK = 2**62
@@ -37,15 +38,6 @@ class Holder:
     worker: str | None
     token: str | None
     term: float | None
-
-
-class Version(NamedTuple):
-    """The problem as it was created or revised. `was` has the new variables' earlier settings."""
-
-    settings: Settings
-    first_id: int
-    was: dict[str, Any]
-    renamed: dict[str, str]
 
 
 class Ledger:
@@ -101,7 +93,7 @@ class Ledger:
     @property
     def unasked(self) -> float:
         """How many new candidates the budget and the patience still allow."""
-        if self._patience is not None and self._patience.has_run_out:
+        if self._patience and self.is_out_of_patience:
             return 0
         return math.inf if self.budget is None else self.budget - self.spent - len(self.pending)
 
@@ -168,11 +160,11 @@ class Ledger:
         ]
 
     def _take_problem(self, settings: Settings, records: Records) -> None:
-        is_own = settings.strategy == OWN or not isinstance(settings.strategy, str | Masotti)
-        repeats = Repeats(records) if is_own and not settings.noisy else None
         self._take_ranges(settings, records.space)
         self.settings, self.records = settings, records
-        self.repeats = repeats
+        strategy = settings.strategy
+        self.has_own_strategy = strategy == OWN or not isinstance(strategy, str | Masotti)
+        self.repeats = Repeats(records) if self.has_own_strategy and not settings.noisy else None
         self._judge_anew()
 
     def _judge_anew(self) -> None:
@@ -301,16 +293,11 @@ class Ledger:
         self._begin_epoch()
 
     def _revised(self, event: events.Revised, time: float) -> None:
-        settings = translation.revised_settings(self.settings, self.records, event)
-        records = translation.revised_records(self.records, settings, event)
-        was = {
-            name: translation.settings_of(settings.space, name, np.array([coordinate]))[0]
-            for name, coordinate in event.was.items()
-        }
+        version, records = revised(self.settings, self.records, event)
         self.asked_under = dict.fromkeys(self.pending, self.problem_number) | self.asked_under
-        self.problems.append(Version(settings, records.count, was, event.renamed))
+        self.problems.append(version)
         self.problem_number += 1
-        self._take_problem(settings, records)
+        self._take_problem(version.settings, records)
         self._begin_epoch()
 
     def _stopped(self, event: events.Stopped, time: float) -> None:

@@ -9,7 +9,7 @@ and the settings of a variable that is dropped or absent are set apart. What can
 import dataclasses
 import math
 from collections.abc import Mapping, Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -26,7 +26,22 @@ from asktell.state.records import COMPLETED, FAILED, Records, is_absent
 MAX_IDS_SHOWN = 5
 
 
-def revised_settings(old: Settings, records: Records, event: Revised) -> Settings:
+class Version(NamedTuple):
+    """The problem as it was created or revised. `was` has the new variables' earlier settings."""
+
+    settings: Settings
+    first_id: int
+    was: dict[str, Any]
+    renamed: dict[str, str]
+
+
+def revised(old: Settings, records: Records, event: Revised) -> tuple[Version, Records]:
+    new = _settings(old, records, event)
+    was = {n: settings_of(new.space, n, np.array([at]))[0] for n, at in event.was.items()}
+    return Version(new, records.count, was, event.renamed), _records(records, new, event)
+
+
+def _settings(old: Settings, records: Records, event: Revised) -> Settings:
     stored = dataclasses.replace(old, space=records.space).to_json() | event.settings
     new = Settings.from_json({key: stored[key] for key in stored if key not in event.removed})
     functions = {n: getattr(old, n) for n in ("feasible", "strategy") if stored[n] == OWN}
@@ -40,7 +55,7 @@ def revised_settings(old: Settings, records: Records, event: Revised) -> Setting
     return dataclasses.replace(new, space=whole, **functions)
 
 
-def revised_records(old: Records, settings: Settings, event: Revised) -> Records:
+def _records(old: Records, settings: Settings, event: Revised) -> Records:
     space, goal = settings.space, settings.goal
     if old.constraint_count and not old.goal.constraints and goal.constraints:
         raise InvalidValue(

@@ -1,11 +1,13 @@
-"""Conditional variables and open bounds in records, studies, results and revisions."""
+"""Conditional variables, open bounds and steps in records, studies, results and revisions."""
 
 import math
+import warnings
 from dataclasses import replace
 
 import pytest
 
 from asktell import AlreadyFinished, Choice, Integer, InvalidValue, Optimizer, Real, minimize
+from asktell.search import Evaluate
 from tests.study.kit import sql
 
 SPACE = {
@@ -100,3 +102,15 @@ def test_an_objective_that_falls_for_ever_is_no_success():
         lambda x: -x[0], [(0, None)], x0=[1], strategy="masotti", budget=9_000, seed=1
     )
     assert not result.success and "Give that side a bound" in result.message
+
+
+def test_a_cancel_that_leaves_a_jump_says_so():
+    def far(context):
+        yield Evaluate([[1.0], [0.9], [0.8]])
+
+    opt = Optimizer([(0, 1)], x0=[0], max_step=0.1, strategy=far)
+    _, middle, last = opt.ask(3)
+    with pytest.warns(UserWarning, match="candidate 2 is more than max_step"):
+        opt.cancel(middle)
+    with warnings.catch_warnings(action="error"):
+        opt.cancel(last)

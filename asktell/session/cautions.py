@@ -1,0 +1,54 @@
+"""Warnings about calls that are carried out, and may not do what their caller expects."""
+
+from asktell.arrays import Array
+from asktell.problem import checks
+from asktell.session.course import position
+from asktell.state.journal import Journal
+from asktell.state.ledger import Ledger
+from asktell.state.reading import Reading
+
+
+class Cautions:
+    """Each of these is given once."""
+
+    def __init__(self, journal: Journal) -> None:
+        self._journal = journal
+        self._has_warned_of_width = False
+        self._missed_constraints: set[str] = set()
+
+    def about_width(self, x: Array) -> None:
+        notice = self._journal.ledger.records.space.unresolved(x)
+        if notice and not self._has_warned_of_width:
+            self._has_warned_of_width = True
+            self._journal.notices.append(notice)
+
+    def about_constraints(self, id: int, reading: Reading) -> None:
+        """An evaluator that forgets a constraint would spend the whole budget on nothing."""
+        goal = self._journal.ledger.records.goal
+        sources = reading.constraints, reading.value, reading.outputs
+        known = self._missed_constraints.union(
+            goal.names, *(checks.by_name(each) or () for each in sources)
+        )
+        if missing := [name for name in goal.constraints if name not in known]:
+            self._missed_constraints.update(missing)
+            self._journal.notices.append(
+                f"Result {id} has no {' or '.join(map(repr, missing))}, so it is not feasible. "
+                "Give each constraint by name with every result, or None (null) if it is unknown."
+            )
+
+
+def about_a_jump(ledger: Ledger, cancelled: int) -> list[str]:
+    """The candidate after a cancelled one was within `max_step` of that one."""
+    records = ledger.records
+    if ledger.settings.max_step is None:
+        return []
+    steps = ledger.settings.rules(records.space).steps
+    later = min((id for id in ledger.pending if id > cancelled), default=None)
+    if steps is None or later is None:
+        return []
+    if steps.allow(position(ledger, range(later, records.count)), records.suggested(later)):
+        return []
+    return [
+        f"Without candidate {cancelled}, candidate {later} is more than max_step from the point "
+        "before it. Cancel it too, and ask again."
+    ]
