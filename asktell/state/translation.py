@@ -153,7 +153,7 @@ def _set_apart(old: Records, space: Space, absent: Mask) -> dict[str, list[Any]]
             settings = settings_of(old.space, name, xs[:, old.space.column(name)])
         for id, earlier in enumerate(old.set_apart.get(name, ())):
             settings[id] = earlier if is_absent(settings[id]) else settings[id]
-        for id in () if is_gone else np.flatnonzero(~absent[:, space.column(name)]):
+        for id in () if is_gone else np.flatnonzero(~absent[:, space.column(name)]).tolist():
             settings[id] = math.nan
         apart[name] = settings
     return apart
