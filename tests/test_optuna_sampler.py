@@ -94,6 +94,69 @@ def test_conditional_parameters_are_searched():
     assert run(objective, 150).best_value < 1e-3
 
 
+def pipeline(trial):
+    """2 x (2 + 1 + 3 + 3 + 1) models, with a nested choice and a name that two branches share."""
+    cost = trial.suggest_categorical("scaled", [True, False])
+    model = trial.suggest_categorical("model", ["svc", "tree", "forest", "mean"])
+    if model == "svc" and trial.suggest_categorical("kernel", ["linear", "poly"]) == "poly":
+        return cost + trial.suggest_int("degree", 2, 3)
+    return cost + (trial.suggest_int("depth", 1, 3) if model in ("tree", "forest") else 4)
+
+
+def layers(trial):
+    """2 + 4 + 8 models."""
+    count = trial.suggest_int("layers", 1, 3)
+    return sum(trial.suggest_categorical(f"width {at}", [8, 16]) for at in range(count))
+
+
+def either(trial):
+    """1 + 3 x 4 models. No `when` says "or"."""
+    flags = [trial.suggest_categorical(name, [False, True]) for name in "ab"]
+    return trial.suggest_int("n", 1, 4) if any(flags) else 0
+
+
+def conditions_of(study):
+    learned = study.sampler._follower._conditions.learned()
+    return {name: {p: set(each[p]) for p in each} for name, each in learned.items()}
+
+
+@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize(("objective", "count"), [(pipeline, 20), (layers, 14), (either, 13)])
+def test_no_model_is_repeated_until_all_are_tried(objective, count, seed):
+    study = run(objective, count, seed=seed)
+    assert len({tuple(trial.params.items()) for trial in study.trials}) == count
+    study.optimize(objective, 2)
+    assert (
+        conditions_of(study)
+        == {
+            pipeline: {
+                "kernel": {"model": {0}},
+                "degree": {"kernel": {1}},
+                "depth": {"model": {1, 2}},
+            },
+            layers: {"width 1": {"layers": {2, 3}}, "width 2": {"layers": {3}}},
+            either: {},
+        }[objective]
+    )
+
+
+def test_the_default_search_repeats_no_model_after_a_resume():
+    study = optuna.create_study(sampler=OptunaSampler(seed=1, budget=20))
+    study.optimize(pipeline, 9)
+    study = pickle.loads(pickle.dumps(study))
+    study.optimize(pipeline, 11)
+    assert len({tuple(trial.params.items()) for trial in study.trials}) == 20
+
+
+def test_a_parameter_that_is_added_later_is_tried_with_earlier_settings():
+    study = run(lambda trial: trial.suggest_categorical("a", [0, 1, 2]), 3)
+    study.optimize(
+        lambda trial: trial.suggest_categorical("a", [0, 1, 2]) + trial.suggest_float("b", 0, 1), 30
+    )
+    assert min(trial.value for trial in study.trials[3:]) < 0.1
+    assert conditions_of(study) == {}
+
+
 def test_a_range_that_follows_another_parameter():
     def objective(trial):
         x = trial.suggest_float("x", 0, 10)

@@ -4,12 +4,13 @@ Optuna has no search space, only what each trial asked for. The space here is th
 """
 
 import math
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 from optuna.distributions import BaseDistribution, CategoricalDistribution, IntDistribution
+from optuna.trial import FrozenTrial
 
-from asktell.arrays import Array
 from asktell.problem.cube import Cube
 from asktell.problem.declarations import MAX_WHOLE
 from asktell.problem.space import Space
@@ -17,6 +18,8 @@ from asktell.problem.variables import Choice, Integer, Real, Variable
 
 # A range that is dropped within this many trials, this many times, follows another parameter.
 BRIEF_TRIALS, BRIEF_TIMES = 3, 2
+# A whole number with at most this many values, such as a count of layers, may decide on others.
+MAX_PARENT_VALUES = 16
 
 
 class Parameter:
@@ -26,6 +29,7 @@ class Parameter:
         self._distribution = distribution
         self._latest = self._widest = variable_of(distribution)
         self._streak = self._brief_ranges = 0
+        self._settings: set[float] = set()
 
     @property
     def keeps_changing(self) -> bool:
@@ -35,7 +39,19 @@ class Parameter:
     def variable(self) -> Variable:
         return self._widest if self.keeps_changing else self._latest
 
-    def see(self, distribution: BaseDistribution) -> None:
+    @property
+    def as_parent(self) -> Sequence[int] | None:
+        """The values of a whole number, or none of a choice. None if it cannot be a parent."""
+        variable = self.variable
+        if not isinstance(variable, Integer):
+            return () if isinstance(variable, Choice) else None
+        values = range(variable.low, variable.high + 1, variable.step)
+        is_few = 1 < len(values) <= MAX_PARENT_VALUES
+        return values if is_few and self._settings.issubset(values) else None
+
+    def see(self, distribution: BaseDistribution, setting: float) -> None:
+        if len(self._settings) <= MAX_PARENT_VALUES:
+            self._settings.add(setting)
         if distribution != self._distribution:
             self._brief_ranges += self._streak < BRIEF_TRIALS
             self._distribution, self._streak = distribution, 0
@@ -55,13 +71,14 @@ def variable_of(distribution: Any) -> Variable:
     return Integer(low, high, log=log, step=distribution.step)
 
 
-def drawn(cube: Cube, rng: np.random.Generator) -> Array:
-    x: Array = cube.to_user_units(rng.random((1, cube.dimension)))[0]
-    return x
+def settings_of(trial: FrozenTrial) -> dict[str, float]:
+    """In the order in which it asked for them."""
+    return {name: trial.distributions[name].to_internal_repr(v) for name, v in trial.params.items()}
 
 
 def drawn_from(distribution: BaseDistribution, rng: np.random.Generator) -> float:
-    return float(drawn(Cube(Space([variable_of(distribution)])), rng)[0])
+    cube = Cube(Space([variable_of(distribution)]))
+    return float(cube.to_user_units(rng.random((1, cube.dimension)))[0, 0])
 
 
 def is_within(setting: float, distribution: Any) -> bool:

@@ -1,0 +1,104 @@
+"""The optimizer for one space that a study's trials have shown. It minimizes costs."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from asktell.interop.optuna_conditions import Condition, Settings
+from asktell.optimizer import Optimizer
+from asktell.problem.cube import Cube
+from asktell.problem.space import Space
+from asktell.problem.variables import Choice, Integer, Variable
+from asktell.state.evaluation import Candidate
+
+# For one trial: the search's points that may turn out to be repeats, and then the random ones.
+MAX_REPEATS, MAX_DRAWS = 3, 100
+
+
+class Outcome(NamedTuple):
+    settings: Settings
+    costs: list[float]
+    # Optuna's, by name. One that was not set is met.
+    constraints: Mapping[str, float]
+
+
+class Problem(NamedTuple):
+    variables: dict[str, Variable]
+    conditions: dict[str, Condition]
+    objective_count: int
+    constraints: Sequence[str]
+
+
+class Search:
+    """Optuna's names may be any text, so the optimizer knows the variables by their places."""
+
+    def __init__(self, problem: Problem, budget: int | None, seed: int, **keywords: Any) -> None:
+        self.problem, self.is_paced = problem, budget is not None
+        self._names = {name: f"x{at}" for at, name in enumerate(problem.variables)}
+        self._objectives = objectives(problem.objective_count)
+        self._optimizer = Optimizer(
+            self._space(), objectives=self._objectives, budget=budget, seed=seed, **keywords
+        )
+        self._cube = Cube(Space(list(problem.variables.values())))
+        self._rng = np.random.default_rng(seed)
+        self._candidates: dict[int, Candidate] = {}
+
+    def ask(
+        self, number: int, known: Callable[[Settings], Outcome | None], running: Sequence[Settings]
+    ) -> Settings:
+        """A point that repeats no `known` trial, if one can be found. Optuna cannot wait for it."""
+        for _ in range(MAX_REPEATS):
+            if not (candidates := self._optimizer.ask(1)):
+                break
+            params = candidates[0].params
+            point = {name: params[own] for name, own in self._names.items() if own in params}
+            outcome = known(point)
+            if outcome is None and point not in running:
+                self._candidates[number] = candidates[0]
+                return point
+            self._optimizer.cancel(candidates[0])
+            if outcome is not None:
+                self.learn(None, outcome._replace(settings=point))
+        draws = (self._drawn() for _ in range(MAX_DRAWS))
+        return next((point for point in draws if known(point) is None and point not in running), {})
+
+    def learn(self, number: int | None, outcome: Outcome) -> None:
+        candidate = None if number is None else self._candidates.pop(number, None)
+        params = candidate.params if candidate else {}
+        params |= {self._names[name]: setting for name, setting in outcome.settings.items()}
+        if len(params) < len(self._names):
+            # A parameter that the trial never asked for had no effect, so any setting is true.
+            params = {self._names[name]: each for name, each in self._drawn().items()} | params
+        for name, variable in self.problem.variables.items():
+            if isinstance(variable, Integer | Choice):
+                params[self._names[name]] = round(params[self._names[name]])
+        names = self.problem.constraints
+        excesses = [max(outcome.constraints.get(name, 0.0), -1e100) for name in names] or None
+        costs = dict(zip(self._objectives, outcome.costs, strict=True))
+        if candidate:
+            self._optimizer.tell(candidate, costs, params=params, constraints=excesses)
+        else:
+            self._optimizer.add(params, costs, constraints=excesses)
+
+    def _space(self) -> dict[str, Variable]:
+        variables, conditions = dict(self.problem.variables), self.problem.conditions
+        for parent in {parent for condition in conditions.values() for parent in condition}:
+            if isinstance(number := variables[parent], Integer):
+                # Only a choice can be a parent. Its descriptor keeps the numbers in order.
+                values = range(number.low, number.high + 1, number.step)
+                variables[parent] = Choice(values, descriptors={n: [n] for n in values})
+        for name, condition in conditions.items():
+            when = {self._names[p]: list(map(int, values)) for p, values in condition.items()}
+            variables[name] = replace(variables[name], when=when)
+        return {self._names[name]: variable for name, variable in variables.items()}
+
+    def _drawn(self) -> Settings:
+        [x] = self._cube.to_user_units(self._rng.random((1, self._cube.dimension))).tolist()
+        return dict(zip(self._names, x, strict=True))
+
+
+def objectives(count: int) -> dict[str, Any]:
+    """Optuna's values have no names. Each is told as a cost."""
+    return {f"value_{at}": "min" for at in range(count)}
