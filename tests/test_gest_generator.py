@@ -3,6 +3,7 @@ import math
 import subprocess
 import sys
 from concurrent.futures import ThreadPoolExecutor
+from itertools import pairwise
 
 import gest_api
 import pandas as pd
@@ -246,3 +247,15 @@ def test_a_contextual_variable_comes_with_the_result():
     generator.ingest([first | {"f": 1, "humidity": 30}, {"x": second["x"], "f": 2, "humidity": 70}])
     history = generator.optimizer.result().history
     assert [(each.id, each.params["humidity"]) for each in history] == [(0, 30), (1, 70)]
+
+
+def test_an_infinite_domain_and_a_run_that_ends_by_itself():
+    count = ContinuousVariable(domain=[0.5, math.inf], dtype="int", default_value=2)
+    keywords = {"max_step": 3, "patience": 15, "seed": 1}
+    generator = GestGenerator(vocs(variables={"n": count}), strategy="masotti", **keywords)
+    while points := generator.suggest():
+        generator.ingest([point | {"f": abs(point["n"] - 9)} for point in points])
+    result = generator.optimizer.result()
+    settings = [each.params["n"] for each in result.history]
+    assert generator.optimizer.done and result.params == {"n": 9}
+    assert max(abs(a - b) for a, b in pairwise(settings)) <= 3

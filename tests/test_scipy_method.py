@@ -192,9 +192,10 @@ def test_noise_is_reported_and_unknown_options_warn(capsys):
 @pytest.mark.parametrize(
     ("keywords", "words"),
     [
-        ({"bounds": None}, "pass bounds"),
-        ({"bounds": [(0, 1), (0, None)]}, r"x\[1\] two finite"),
-        ({"bounds": Bounds(0, np.inf)}, r"x\[0\] two finite"),
+        ({"bounds": [(0, 1), (0, math.nan)]}, "high bound of 'x1'"),
+        ({"bounds": Bounds(np.inf, np.inf)}, "low bound of 'x0'"),
+        ({"tol": -1}, "tol must be 0 or more"),
+        ({"options": {"max_step": [1, 1, 1]}}, "max_step has 3"),
         ({"bounds": [(0, 1)] * 3}, "each of 2 variables"),
         ({"bounds": (0, 1)}, "each of 2 variables"),
         ({"bounds": Bounds([0] * 3, [1] * 3)}, "bounds has 3"),

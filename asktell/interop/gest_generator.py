@@ -72,8 +72,8 @@ class GestGenerator(Generator):  # type: ignore[misc]
             for candidate in candidates:
                 self.optimizer.release(candidate)
             raise InvalidValue(
-                f"Only {len(candidates)} of {num_points} points can be suggested: the budget or "
-                "the space has run out, or the search waits for results. Ask for fewer."
+                f"Only {len(candidates)} of {num_points} points can be suggested: the run is "
+                "at its end, or the search waits for results. Ask for fewer."
             )
         constants = {name: constant.value for name, constant in self.vocs.constants.items()}
         given = self._session.space.given
@@ -191,9 +191,7 @@ def _variable(name: str, given: Any) -> Variable:
         if not math.isfinite(high - low):
             raise InvalidValue(f"Give the contextual variable {name!r} a finite domain.")
         return Real(low, high, given=True)
-    if dtype.kind in "iu" and math.isfinite(high - low):
-        return Integer(math.ceil(low), math.floor(high))
-    return Real(low, high)
+    return Integer(np.ceil(low), np.floor(high)) if dtype.kind in "iu" else Real(low, high)
 
 
 def _discrete(values: set[Any]) -> Variable:

@@ -8,10 +8,9 @@ from collections.abc import Callable, Iterable, Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy import optimize
 
-from asktell.arrays import Array
+from asktell.arrays import Array, Mask
 from asktell.errors import InvalidType, InvalidValue
 from asktell.problem import checks
 
@@ -23,7 +22,7 @@ class Rule(NamedTuple):
     function: Callable[[Array], Any]
     low: Array
     high: Array
-    keep_feasible: NDArray[np.bool_]
+    keep_feasible: Mask
 
     def at(self, x: Array) -> list[Array]:
         """The function's values, and the low and high bound of each."""
@@ -69,15 +68,23 @@ class Constraints:
                 return False
         return True
 
-    def projected(self, x: Array, low: Array, high: Array, free: NDArray[np.bool_]) -> Array:
-        """A point nearby that meets the equalities, or else comes close. Only `free` ones move."""
-        if not self._equalities or not free.any():
+    def projected(self, x: Array, low: Array, high: Array) -> Array:
+        """A point nearby that meets the equalities, or else comes close.
+
+        A variable moves only if `low` is below `high`, and then between them.
+        """
+        if not self._equalities or not (free := low < high).any():
             return x
-        origin, span = low[free], (high - low)[free]
+        low, high = low[free], high[free]
+        # A move counts as a share of its range, or with an open side of the setting itself.
+        is_closed = np.isfinite(high - low)
+        origin = np.where(is_closed, low, x[free])
+        span = np.where(is_closed, high - low, np.maximum(np.abs(x[free]), 1))
+        box = optimize.Bounds((low - origin) / span, (high - origin) / span)
 
         def placed(shares: Array) -> Array:
             moved = x.copy()
-            moved[free] = (origin + shares * span).clip(origin, high[free])
+            moved[free] = (origin + shares * span).clip(low, high)
             return moved
 
         def misses(shares: Array) -> Array:
@@ -93,18 +100,18 @@ class Constraints:
                 raise FloatingPointError
             return left
 
-        start = ((x[free] - origin) / span).clip(0, 1)
+        start = ((x[free] - origin) / span).clip(box.lb, box.ub)
         try:
             if np.abs(misses(start)).max() <= self._tolerance / 100:
                 return x
             # The first finds the nearest point, and the second copes with redundant equalities.
-            shares = _nearest(misses, start, self._tolerance / 100)
+            shares = _nearest(misses, start, box, self._tolerance / 100)
             if np.abs(misses(shares)).max() > self._tolerance:
                 shares = optimize.least_squares(
-                    misses, start, bounds=(0, 1), gtol=1e-14, max_nfev=MOST_PROJECTION_STEPS
+                    misses, start, bounds=box, gtol=1e-14, max_nfev=MOST_PROJECTION_STEPS
                 ).x
             if not self.allow(placed(shares)):
-                kept = _nearest(misses, start, self._tolerance / 100, room)
+                kept = _nearest(misses, start, box, self._tolerance / 100, room)
                 shares = kept if np.abs(misses(kept)).max() <= self._tolerance else shares
         except FloatingPointError:
             return x
@@ -125,6 +132,7 @@ class Constraints:
 def _nearest(
     misses: Callable[[Array], Array],
     start: Array,
+    box: optimize.Bounds,
     tolerance: float,
     *rooms: Callable[[Array], Array],
 ) -> Array:
@@ -134,7 +142,7 @@ def _nearest(
     settings: dict[str, Any] = {
         "method": "SLSQP",
         "jac": lambda shares: shares - start,
-        "bounds": [(0, 1)] * len(start),
+        "bounds": box,
         "constraints": [
             {"type": "eq", "fun": misses},
             *({"type": "ineq", "fun": f} for f in rooms),

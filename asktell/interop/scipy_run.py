@@ -1,0 +1,194 @@
+"""One call of `scipy_method`: its loop, and why it ended in SciPy's terms.
+
+An iteration is one evaluation. There is always an `x`: with nothing feasible, the nearest miss.
+The study is never marked as stopped, so a call with a smaller `tol` or a larger `maxfev` goes on.
+"""
+
+import enum
+import inspect
+import math
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+from scipy.optimize import OptimizeResult
+
+from asktell.arrays import Array
+from asktell.interop.scipy_bounds import whole_columns
+from asktell.interop.scipy_constraints import Constraints
+from asktell.interop.scipy_stopping import Contraction, Stall
+from asktell.optimizer import Optimizer, session_of
+from asktell.problem import checks
+from asktell.results.status import message
+from asktell.state.evaluation import Candidate, Evaluation
+from asktell.state.ledger import Ledger
+from asktell.state.records import ADDED_STAGE
+
+EVALUATIONS_PER_VARIABLE = 500
+# The run ends when the equalities have led to this many points in a row that are ruled out.
+MAX_RULED_OUT = 30
+
+
+class Status(enum.IntEnum):
+    FOUND = 0
+    NOTHING_FOUND = 1
+    NOT_CONVERGED = 2
+    UNBOUNDED = 3
+    # As SciPy's own methods report it.
+    STOPPED_BY_CALLBACK = 99
+
+
+class ScipyRun:
+    def __init__(
+        self,
+        optimizer: Optimizer,
+        objective: Callable[[Array], Any],
+        rules: Constraints,
+        tol: float | None,
+        maxfev: int | None,
+    ) -> None:
+        self._optimizer, self._objective, self._rules = optimizer, objective, rules
+        self._session = session = session_of(optimizer)
+        self._space, settings = session.space, session.settings
+        self._steps, self._is_whole = settings.max_steps(self._space), whole_columns(self._space)
+        # Noise hides convergence, and a drifting objective has none.
+        is_steady = not (settings.noisy or settings.drift)
+        self._must_converge = settings.local and is_steady
+        rule = Contraction if settings.local else Stall
+        self._tolerance = rule(tol, len(self._space)) if tol and is_steady else None
+        self._has_converged = self._was_stopped = False
+        self._violations: dict[int, float] = {}
+        self._last_x = np.array(settings.x0)
+        self._nearest_miss = math.inf, math.nan, self._last_x
+        with session.view() as ledger:
+            self._count, budget = ledger.spent, ledger.budget
+        self._recall(optimizer.result().history)
+        self._maxfev = maxfev or budget or EVALUATIONS_PER_VARIABLE * len(self._space)
+        if budget is not None and self._maxfev > budget:
+            optimizer.extend(self._maxfev - budget)
+
+    def go(self, callback: Callable[..., object] | None) -> None:
+        wants_result = callback is not None and _takes_result(callback)
+        ruled_out = 0
+        while self._count < self._maxfev and not self._has_converged and ruled_out < MAX_RULED_OUT:
+            if not (candidates := self._optimizer.ask(1)):
+                return
+            if not self._evaluate(candidates[0]):
+                ruled_out += 1
+                continue
+            ruled_out = 0
+            if callback is not None:
+                state = self._state()
+                try:
+                    callback(intermediate_result=state) if wants_result else callback(state.x)
+                except StopIteration:
+                    self._was_stopped = True
+                    return
+
+    def result(self) -> OptimizeResult:
+        result, final = self._optimizer.result(), self._state()
+        with self._session.view() as ledger:
+            status, result.message = self._ending(ledger)
+        final.update(
+            success=status is Status.FOUND,
+            status=int(status),
+            message=result.message,
+            asktell=result,
+        )
+        if self._session.settings.noisy or self._session.settings.drift:
+            final.update(stderr=result.stderr, count=result.count)
+        return final
+
+    def _evaluate(self, candidate: Candidate) -> bool:
+        """False if the point is ruled out, which costs nothing."""
+        x = self._rules.projected(candidate.x, *self._box())
+        if not self._rules.allow(x):
+            self._optimizer.cancel(candidate, "The equalities lead to a point ruled out.")
+            return False
+        excesses, violation = self._rules.measure(x)
+        value = self._objective(x.copy())
+        value = checks.number(
+            np.ravel(value)[0] if np.size(value) == 1 and np.ndim(value) else value,
+            "The objective's value",
+        )
+        self._optimizer.tell(candidate, value, params=x, constraints=excesses or None)
+        self._count, self._last_x = self._count + 1, x
+        self._violations[candidate.id] = violation
+        if math.isfinite(value) and violation < self._nearest_miss[0]:
+            self._nearest_miss = violation, value, x
+        self._judge(x, value)
+        return True
+
+    def _recall(self, history: Sequence[Evaluation]) -> None:
+        """Stand where the run that left these results in the study stood."""
+        lowest: tuple[Array, float] | None = None
+        for each in history:
+            value = math.nan if each.value is None else each.value
+            self._last_x = self._last_x if each.stage == ADDED_STAGE else each.x
+            if each.feasible and (lowest is None or value < lowest[1]):
+                lowest = each.x, value
+            if self._tolerance is not None and lowest is not None:
+                self._has_converged = self._tolerance.is_met_after(each.x, value, *lowest)
+        if lowest is None and (completed := [e for e in history if e.value is not None]):
+            nearest = min(completed, key=_largest_excess)
+            self._nearest_miss = self._rules.measure(nearest.x)[1], nearest.value or 0.0, nearest.x
+
+    def _box(self) -> tuple[Array, Array]:
+        """Within which a point may be moved onto the equalities. Whole numbers stay put."""
+        low, high = self._space.low, self._space.high
+        if self._steps is not None:
+            low = np.maximum(low, self._last_x - self._steps)
+            high = np.minimum(high, self._last_x + self._steps)
+        return low, np.where(self._is_whole, low, high)
+
+    def _judge(self, x: Array, value: float) -> None:
+        if self._tolerance is not None and (best := self._optimizer.best):
+            self._has_converged = self._tolerance.is_met_after(x, value, best.x, best.value)
+
+    def _state(self) -> OptimizeResult:
+        violation, value, x = self._nearest_miss
+        if best := self._optimizer.best:
+            if best.id not in self._violations:
+                self._violations[best.id] = self._rules.measure(best.x)[1]
+            violation, value, x = self._violations[best.id], best.value, best.x
+        state = OptimizeResult()
+        state.update(x=x.copy(), fun=value, maxcv=violation, nfev=self._count, nit=self._count)
+        return state
+
+    def _ending(self, ledger: Ledger) -> tuple[Status, str]:
+        if self._was_stopped:
+            return Status.STOPPED_BY_CALLBACK, "`callback` raised `StopIteration`."
+        if self._tolerance is not None and self._has_converged:
+            return Status.FOUND, self._tolerance.message
+        found = Status.FOUND if ledger.best else Status.NOTHING_FOUND
+        if ledger.ended == "unbounded":
+            return Status.UNBOUNDED, message(ledger)
+        if ledger.halted or ledger.is_out_of_patience or ledger.ended == "returned":
+            return found, message(ledger)
+        if self._count >= self._maxfev:
+            if self._must_converge and ledger.best:
+                why = f"The search had not converged after maxfev={self._maxfev} evaluations."
+                return Status.NOT_CONVERGED, f"{why} Raise maxfev, or give a larger tol."
+            return found, message(ledger, "The budget is spent.")
+        if ledger.pending:
+            why = f"Candidates {checks.shown(list(ledger.pending))} were asked elsewhere."
+            return Status.NOT_CONVERGED, f"{why} Tell, cancel or release them, and call again."
+        if self._rules.restricts and not ledger.covers_the_grid:
+            return found, (
+                f"After {self._count} evaluations no further point was found that meets the "
+                "constraints marked keep_feasible. Give a narrow band as an equality, or drop "
+                "keep_feasible."
+            )
+        return found, message(ledger)
+
+
+def _largest_excess(evaluation: Evaluation) -> float:
+    excesses: Any = evaluation.constraints
+    return max((math.inf if each is None else each for each in excesses), default=0.0)
+
+
+def _takes_result(callback: Callable[..., object]) -> bool:
+    try:
+        return list(inspect.signature(callback).parameters) == ["intermediate_result"]
+    except ValueError:  # Some built-in functions have no signature.
+        return False

@@ -1,0 +1,45 @@
+"""What SciPy's `tol` means for a search that has neither a simplex nor a gradient."""
+
+import math
+from collections import deque
+
+import numpy as np
+
+from asktell.arrays import Array
+
+# A search of the whole box spends long stretches away from its best point. Evaluations a variable.
+STALL = 100
+
+
+class Contraction:
+    """A local search has converged once its last d + 1 points lie within `tol` of the best one.
+
+    As for Nelder-Mead's simplex, that must hold for each variable and for the value.
+    """
+
+    def __init__(self, tol: float, dimension: int) -> None:
+        self.message = f"The points and their values have converged to within tol={tol:g}."
+        self._tol = tol
+        self._recent: deque[Array] = deque(maxlen=max(dimension, 2) + 1)
+
+    def is_met_after(self, x: Array, value: float, best_x: Array, best_value: float) -> bool:
+        self._recent.append(np.append(x, value))
+        distances = np.abs(np.array(self._recent) - np.append(best_x, best_value))
+        return len(self._recent) == self._recent.maxlen and bool((distances <= self._tol).all())
+
+
+class Stall:
+    """A global search has converged once its best value has long moved by no more than `tol`."""
+
+    def __init__(self, tol: float, dimension: int) -> None:
+        self._tol, self._window = tol, STALL * dimension
+        self.message = (
+            f"The best value has converged: {self._window} evaluations gained at most tol={tol:g}."
+        )
+        self._level, self._count = math.inf, 0
+
+    def is_met_after(self, x: Array, value: float, best_x: Array, best_value: float) -> bool:
+        self._count += 1
+        if best_value < self._level - self._tol:
+            self._level, self._count = best_value, 0
+        return self._count >= self._window
