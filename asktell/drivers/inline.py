@@ -5,12 +5,13 @@ from typing import Any
 
 import numpy as np
 
+from asktell.arrays import Array
 from asktell.drivers.completion import Completion, NoReading, argument_of, reading_of
 from asktell.drivers.run import Run
 from asktell.errors import InvalidValue
 from asktell.problem import checks
 from asktell.problem.goal import Goal
-from asktell.problem.variables import Choice
+from asktell.problem.variables import Choice, Variable
 from asktell.state.evaluation import Candidate, space_of
 from asktell.state.reading import Reading
 
@@ -47,8 +48,9 @@ def _evaluate_batch(
     outcome = _call(run, objective, _batch_argument(candidates), Reading)
     if isinstance(outcome, Reading):
         return list(_split(outcome.value, count, run.session.settings.goal))
-    if isinstance(outcome, Exception) and run.options.on_error == "continue" and count > 1:
-        # One bad point must not fail the rest of its batch.
+    # One bad point must not fail the rest of its batch, unless going back to the first is a jump.
+    may_retry = run.options.on_error == "continue" and run.session.settings.max_step is None
+    if isinstance(outcome, Exception) and may_retry and count > 1:
         return [_evaluate_batch(run, objective, [each])[0] for each in candidates]
     return [outcome] * count
 
@@ -59,21 +61,20 @@ def _batch_argument(candidates: list[Candidate]) -> Any:
     rows = np.array([candidate.x for candidate in candidates])
     if space.positional:
         return rows
-    columns: dict[str, Any] = {}
-    for (name, variable), column in zip(space.variables.items(), rows.T.copy(), strict=True):
-        if isinstance(variable, Choice):
-            columns[name] = _options(variable)[column.astype(np.int64)]
-        else:
-            is_whole = variable.is_whole or {*map(type, variable.listed)} == {int}
-            columns[name] = column.astype(np.int64) if is_whole else column
-    return columns
+    named = zip(space.variables.items(), rows.T.copy(), strict=True)
+    return {name: _column(variable, coordinates) for (name, variable), coordinates in named}
 
 
-def _options(variable: Choice) -> Any:
-    kinds = {type(option) for option in variable.choices}
-    if len(kinds) == 1 and kinds <= {str, bool, int, float}:
-        return np.array(variable.choices)
-    return np.fromiter(variable.choices, dtype=object)
+def _column(variable: Variable, coordinates: Array) -> Any:
+    """Where it is absent a number is NaN and a choice None. Every batch has the same type."""
+    kinds = {*map(type, variable.listed)}
+    if not isinstance(variable, Choice):
+        is_whole = (variable.is_whole or kinds == {int}) and not variable.when
+        return coordinates.astype(np.int64) if is_whole else coordinates
+    indices = np.nan_to_num(coordinates, nan=-1).astype(np.int64)
+    if len(kinds) == 1 and kinds <= {str, bool, int, float} and not variable.when:
+        return np.array(variable.choices)[indices]
+    return np.fromiter([*variable.choices, None], dtype=object)[indices]
 
 
 def _split(returned: Any, count: int, goal: Goal) -> list[Reading]:

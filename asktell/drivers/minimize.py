@@ -59,8 +59,8 @@ def minimize(
     stays open.
 
     Ctrl-C and SIGTERM return the result so far, and a study offers the interrupted points again.
-    With no budget, target, time limit or callback, the run goes on until then. Candidates that
-    were asked elsewhere are left alone: if only they remain, the call warns and returns.
+    If no keyword ends the run, it goes on until then. Candidates that were asked elsewhere are left
+    alone: if only they remain, the call warns and returns.
 
     workers: evaluate in this many processes, or with -1 in one for each core.
     executor: evaluate on a `concurrent.futures` executor or a Dask client, `workers` at a time.

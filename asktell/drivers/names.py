@@ -1,4 +1,4 @@
-"""What an evaluator has to know of the study, to give a result by name."""
+"""What an evaluator has to know of the study, to read a point and give its result by name."""
 
 from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple, Self
@@ -17,6 +17,8 @@ class ResultNames(NamedTuple):
     given: Sequence[str] = ()
     # Whether further numbers count as readings. If not, they are notes, as format 1 needs.
     keeps_readings: bool = False
+    # Variables with a `when`, which a point may lack.
+    conditional: Sequence[str] = ()
 
     @classmethod
     def of(cls, records: Records) -> Self:
@@ -28,6 +30,7 @@ class ResultNames(NamedTuple):
             goal.least_squares,
             records.space.given,
             not goal.is_plain or bool(records.outputs),
+            records.space.conditional,
         )
 
     @classmethod

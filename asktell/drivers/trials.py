@@ -42,15 +42,22 @@ _CONTAINERS = dict, list, tuple, np.ndarray
 def trial_keywords(keywords: Mapping[str, Any]) -> dict[str, Any]:
     """The optimizer's keywords, checked before a study is made. The strategy is the paper's."""
     strategy = keywords.get("strategy") or "masotti"
-    _check(strategy, keywords.get("noisy"))
+    _check(strategy, keywords)
     return {**keywords, "strategy": strategy}
 
 
-def _check(strategy: object, noisy: object) -> None:
+def _check(strategy: object, settings: Mapping[str, Any]) -> None:
     if strategy != "masotti" and not isinstance(strategy, Masotti):
         raise InvalidValue('distribute="trials" needs strategy="masotti": only it has trials.')
-    if noisy:
-        raise InvalidValue('distribute="trials" needs an objective that is not noisy.')
+    if settings.get("noisy") or settings.get("drift"):
+        raise InvalidValue(
+            'distribute="trials" needs an objective that is not noisy, and does not drift.'
+        )
+    if settings.get("max_step"):
+        raise InvalidValue(
+            'distribute="trials" cannot keep to max_step, since each trial goes its own way. '
+            'Use distribute="points".'
+        )
 
 
 @dataclass(frozen=True)
@@ -71,7 +78,7 @@ class Worker:
 def run_trials(run: Run, pool: Pool) -> None:
     """Drive the run on a pool whose objective is a `Worker`."""
     try:
-        _check(run.session.settings.strategy, run.session.settings.noisy)
+        _check(run.session.settings.strategy, vars(run.session.settings))
         _follow(run, pool)
     finally:
         pool.close()
@@ -110,7 +117,7 @@ def _rehearse(run: Run, pool: Pool, first: Candidate, trials: Sequence[Trial]) -
     logs = []
     ends_at = time.time() + run.seconds_left
     goes_on = run.options.on_error == "continue"
-    settings = replace(run.session.settings, space=run.session.space)
+    settings = replace(run.session.settings, space=run.session.dispatcher.searched_space)
     jobs = [_Job(trial, settings, goes_on, ends_at) for trial in trials]
     for _ in range(MAX_ATTEMPTS):
         outcomes = _gather(run, pool, [(first, job) for job in jobs])
@@ -155,7 +162,9 @@ class _Log:
 def _rehearsed(job: _Job, objective: Callable[[Any], Any]) -> _Log:
     """Runs a trial in a worker. At an error it stops: the optimizer meets that for itself."""
     alone = partial(_alone, job.trial)
-    settings = replace(job.settings, strategy=alone, budget=None, x0=None, target=None)
+    settings = replace(
+        job.settings, strategy=alone, budget=None, x0=None, target=None, patience=None
+    )
     session, readings = Session(Journal(settings, None)), {}
     with suppress(Exception):
         while time.time() < job.ends_at and (asked := session.dispatcher.ask(1)):

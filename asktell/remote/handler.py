@@ -149,7 +149,10 @@ class Handler:
             leased = self._session.lease_all(takers, fixed=fixed)
         except (InvalidValue, InvalidType) as error:
             return {ask.token: Refusal(Code.BAD_FIXED, str(error)) for ask in asks}
-        may_wait = ledger.unasked <= 0 or (ledger.settings.is_ordered and ledger.pending)
+        settings = ledger.settings
+        may_wait = ledger.unasked <= 0 or (
+            ledger.pending and (settings.is_ordered or settings.local)
+        )
         if ledger.done or may_wait:
             return leased
         used_up = Refusal(Code.BAD_FIXED, f"No new point is left with {checks.shown(fixed)}.")
@@ -182,6 +185,7 @@ class Handler:
             "number": candidate.id,
             "study": self._tag,
             "positional": ledger.records.space.positional,
+            "has_max_step": ledger.settings.max_step is not None,
             **ResultNames.of(ledger.records)._asdict(),
         }
 

@@ -90,6 +90,7 @@ class Worker:
         self._has_succeeded = False
         self._failures = 0
         self._withheld: dict[str, Message] = {}
+        self._last_failure = ""
         self._last_error: Exception | None = None
         self.interrupts = Interrupts()
         self.delivered = 0
@@ -164,8 +165,12 @@ class Worker:
         log.warning("Candidate %d failed: %s", candidate.number, checks.gist(failure["error"]))
         if self._has_succeeded or not self._max_failures:
             return self._deliver(candidate.id, failure, then_ask=self._may_ask)
-        self._withheld[candidate.id] = failure
-        self._failures += 1
+        self._failures, self._last_failure = self._failures + 1, failure["error"]
+        if self._link.offer.get("has_max_step"):
+            # The instrument may have moved. To begin again from a released point would be a jump.
+            self._deliver(candidate.id, failure, then_ask=False)
+        else:
+            self._withheld[candidate.id] = failure
         if self._failures >= self._max_failures:
             raise self._broken() from self._last_error
         return None
@@ -190,10 +195,10 @@ class Worker:
         return following
 
     def _broken(self) -> RemoteError:
-        last = next(reversed(self._withheld.values()))
+        releases = " and releases its points" if self._withheld else ""
         return RemoteError(
-            f"No evaluation has succeeded here, and {self._failures} failed, so this worker stops "
-            "and releases its points. If such failures are to be expected, pass "
+            f"No evaluation has succeeded here, and {self._failures} failed, so this worker stops"
+            f"{releases}. If such failures are to be expected, pass "
             "--max-initial-failures 0 (max_initial_failures=0). "
-            f"The last: {checks.gist(last['error'])}"
+            f"The last: {checks.gist(self._last_failure)}"
         )

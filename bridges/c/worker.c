@@ -30,7 +30,7 @@ static bool is_evaluating;
 static pthread_mutex_t lock = PTHREAD_MUTEX_INITIALIZER;
 static pthread_cond_t evaluated = PTHREAD_COND_INITIALIZER;
 
-/* Rosenbrock's valley. Return NAN for a point that fails. */
+/* Rosenbrock's valley. An absent variable is NAN. Return NAN for a point that fails. */
 static double objective(const double *x, size_t n) {
     double sum = 0;
     for (size_t i = 0; i + 1 < n; i++)

@@ -1,8 +1,9 @@
 """One suite over every driver. Each objective is given in Python, and again in awk."""
 
+import numpy as np
 import pytest
 
-from asktell import Choice, Integer, minimize
+from asktell import Choice, Integer, Real, minimize
 
 SPACE = {"z": (-2, 2), "a": (-1, 3), "n": Integer(1, 5), "mode": Choice(["fast", "two words"])}
 MEASURE = r"""
@@ -72,3 +73,13 @@ def test_a_target_ends_an_open_run(drive):
     result = drive(lambda p: p["a"], "print a", {"a": (0, 1)}, target=0.2, seed=1)
     assert result.fun <= 0.2
     assert result.message == "The target was reached."
+
+
+def test_max_step_and_patience_hold_on_branches_with_an_open_bound(drive):
+    space = {"on": Choice([0, 1]), "a": (0, None), "b": Real(-1, 1, when={"on": 1})}
+    keywords = {"x0": {"on": 1, "a": 1, "b": 0}, "max_step": 0.25, "patience": 8, "seed": 1}
+    result = drive(lambda p: 1, "print 1", space, strategy="masotti", budget=100, **keywords)
+    assert 8 <= result.nfev < 30 and "gain" in result.message
+    xs = np.array([each.x for each in result.history])
+    assert np.nanmax(np.abs(np.diff(xs[:, 1:], axis=0))) <= 0.25
+    assert (np.isnan(xs[:, 2]) == (xs[:, 0] == 0)).all()

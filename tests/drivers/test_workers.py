@@ -14,7 +14,16 @@ from multiprocessing import get_context
 import psutil
 import pytest
 
-from asktell import AskTellError, Integer, InvalidType, Optimizer, minimize
+from asktell import (
+    AskTellError,
+    Choice,
+    Integer,
+    InvalidType,
+    InvalidValue,
+    Optimizer,
+    Real,
+    minimize,
+)
 from asktell.optimizer import session_of
 
 GRID = {"n": Integer(0, 5)}
@@ -241,3 +250,22 @@ def test_an_objective_may_open_a_pool_on_a_function_of_its_script(tmp_path, meth
     (script := tmp_path / "script.py").write_text(NESTED_POOL)
     ended = subprocess.run([sys.executable, script, method], capture_output=True)
     assert ended.returncode == 0, ended.stderr.decode()
+
+
+def test_trials_on_branches_with_an_open_bound_are_those_of_the_serial_run():
+    space = {"on": Choice([0, 1]), "a": (0, None), "b": Real(0, 1, when={"on": 1})}
+    keywords = {"x0": {"on": 0, "a": 1}, "budget": 300, "patience": 100, "seed": 1}
+
+    def f(params):
+        return (params["a"] - 2) ** 2 + params.get("b", 0.5)
+
+    serial = minimize(f, space, strategy="masotti", **keywords)
+    with ThreadPoolExecutor(2) as executor:
+        keywords |= {"executor": executor, "distribute": "trials"}
+        spread = minimize(f, space, **keywords)
+        for name in ("max_step", "drift"):
+            with pytest.raises(InvalidValue, match=name):
+                minimize(pytest.fail, space, **keywords, **{name: name == "drift" or 0.1})
+    count = min(serial.nfev, spread.nfev)
+    assert count > 100
+    assert [e.params for e in spread.history[:count]] == [e.params for e in serial.history[:count]]

@@ -1,6 +1,7 @@
 """Runs a program on a study's candidates, several at once, and gives up on a broken command."""
 
 import threading
+from collections.abc import Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
 from typing import Any
 
@@ -9,6 +10,7 @@ from asktell.drivers.names import ResultNames
 from asktell.drivers.programs.program import Program
 from asktell.drivers.run import Run
 from asktell.problem import checks
+from asktell.problem.variables import Choice, Levels, Variable
 from asktell.state.evaluation import Candidate
 from asktell.state.reading import Reading
 
@@ -37,12 +39,8 @@ class ProgramPool:
         self._program = program
         self._workers = workers
         self._max_initial_failures = max_initial_failures
-        space = run.session.space
-        options = {
-            name: space.variables[name].listed or [low]
-            for name, low in space.params(space.low).items()
-        }
-        program.check(options, self._names())
+        variables = run.session.space.variables
+        program.check({name: _options(variables[name]) for name in variables}, self._names())
         self._closed = threading.Event()
         self._threads = ThreadPoolExecutor(workers, "asktell-program")
         self.failures = 0
@@ -79,3 +77,10 @@ class ProgramPool:
 
     def _is_called_off(self) -> bool:
         return self._closed.is_set() or self._run.interrupts.received is not None
+
+
+def _options(variable: Variable) -> Sequence[Any]:
+    """All that are listed, or one number of the right type."""
+    if isinstance(variable, Choice | Levels):
+        return variable.listed
+    return [1 if variable.is_whole else 1.0]

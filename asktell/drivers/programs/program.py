@@ -21,17 +21,18 @@ from asktell.drivers.names import ResultNames
 from asktell.drivers.options import seconds
 from asktell.drivers.programs.arguments import check_command, check_value
 from asktell.drivers.programs.child import run_child
-from asktell.drivers.programs.inputs import (
-    Template,
-    check_dropped,
-    check_names,
-    filled,
-    fillings,
-    inside_folder,
-)
 from asktell.drivers.programs.numbers import Unreadable
 from asktell.drivers.programs.outputs import check_groups, read_output, scanner_for
+from asktell.drivers.programs.placeholders import (
+    ABSENT,
+    check_dropped,
+    check_names,
+    command_line,
+    filled,
+    fillings,
+)
 from asktell.drivers.programs.scanner import Scanner
+from asktell.drivers.programs.templates import Template, inside_folder
 from asktell.drivers.reaping import Reaper
 from asktell.errors import InvalidValue
 from asktell.state.reading import Reading
@@ -95,9 +96,10 @@ class Program:
         A worker does not know them, so each evaluation also tries its own point.
         """
         others = self._values(0, {}).keys() - options.keys()
-        check_names(self._arguments, self._templates, options.keys(), others)
+        texts = [*self._arguments, *(template.text for template in self._templates)]
+        check_names(texts, options.keys(), others)
         if dropped := self._past_variables - options.keys() - others:
-            check_dropped(self._arguments, self._templates, dropped)
+            check_dropped(texts, dropped)
         check_groups(self._matches, names, self._outputs)
         self._check_values(options)
         self._checked = set(options), names
@@ -106,7 +108,7 @@ class Program:
     def _check_values(self, options: Mapping[str, Sequence[Any]]) -> None:
         options = {**{name: [value] for name, value in self._values(0, {}).items()}, **options}
         first = {name: values[0] for name, values in options.items()}
-        command = [filled(argument, first) for argument in self._arguments]
+        command = command_line(self._arguments, first)
         check_command(command)
         for argument in self._arguments:
             for text in fillings(argument, options):
@@ -123,7 +125,8 @@ class Program:
         is_called_off: Callable[[], bool] = lambda: False,
     ) -> Reading | None:
         """None if it was called off. An exception from a signal handler ends it as cleanly."""
-        point = {name: [value] for name, value in params.items()}
+        settings = {**dict.fromkeys(names.conditional, ABSENT), **params}
+        point = {name: [value] for name, value in settings.items()}
         if self._checked == (set(point), names):
             self._check_values(point)
         else:  # A worker's first point, or the first after a revision.
@@ -131,7 +134,7 @@ class Program:
         folder = self._new_folder(id) if self._has_folder else None
         reading = None
         try:
-            reading = self._run(id, params, names, folder, is_called_off)
+            reading = self._run(id, settings, names, folder, is_called_off)
         finally:
             failed = reading is not None and reading.reason is not None
             is_kept = self._keep == "all" or (self._keep == "failed" and failed)
@@ -146,12 +149,13 @@ class Program:
     def _run(
         self,
         id: int,
-        params: Mapping[str, Any],
+        settings: Mapping[str, Any],
         names: ResultNames,
         folder: Path | None,
         is_called_off: Callable[[], bool],
     ) -> Reading | None:
-        values = self._values(id, params)
+        values = self._values(id, settings)
+        params = {name: value for name, value in settings.items() if value is not ABSENT}
         environment = {**os.environ, "ASKTELL_ID": str(id)}
         if folder is not None:
             environment["PWD"] = str(folder)
@@ -159,7 +163,7 @@ class Program:
                 template.write(folder, values)
         output, errors = scanner_for(self._matches, self._fail_on, names), Scanner(self._fail_on)
         code = run_child(
-            [filled(argument, values) for argument in self._arguments],
+            command_line(self._arguments, values),
             folder=folder,
             environment=environment,
             stdin=json.dumps(params).encode() + b"\n",
@@ -179,7 +183,7 @@ class Program:
             result = output
             if folder is not None and self._result_file:
                 result = self._scan_file(folder, filled(self._result_file, values), names)
-            return read_output(result, self._matches, names, self._outputs, params)
+            return read_output(result, self._matches, names, self._outputs, settings)
         except Unreadable as why:
             # Many solvers complain on standard output.
             said = errors.tail or (output.tail if code != 0 else "")
@@ -202,8 +206,8 @@ class Program:
                 line = text[start : start + 300].partition("\n")[0]
                 raise Unreadable(f"--fail-on matched: {line.strip()}")
 
-    def _values(self, id: int, params: Mapping[str, Any]) -> dict[str, Any]:
-        return {"id": id, "here": str(self._here), **params}
+    def _values(self, id: int, settings: Mapping[str, Any]) -> dict[str, Any]:
+        return {"id": id, "here": str(self._here), **settings}
 
     def _new_folder(self, id: int) -> Path:
         """A point that is run again, or by two workers, gets a fresh folder each time."""

@@ -5,7 +5,7 @@ import re
 from collections.abc import Sequence
 from io import BufferedIOBase
 
-from asktell.drivers.programs.inputs import encoding_of
+from asktell.drivers.programs.templates import encoding_of
 from asktell.state.residuals import MAX_RESIDUALS
 
 # A match, a last line or a JSON result may be this many characters long.

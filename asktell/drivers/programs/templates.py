@@ -1,27 +1,21 @@
-"""Puts a point's values into a program's arguments and input files.
-
-Only `{name}` and `{name:format}` with a known name are replaced, once, so a value stays text and
-the braces of other languages stay as they are. `{{name}}` gives a literal `{name}`.
-"""
+"""A program's input file, in whatever encoding it was saved."""
 
 import codecs
-import difflib
-import json
 import locale
 import re
 import warnings
-from collections.abc import Collection, Iterator, Mapping, Sequence
+from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+from asktell.drivers.programs.placeholders import filled
 from asktell.errors import AskTellWarning, InvalidValue
 from asktell.problem import checks
 
 MAX_TEMPLATE_BYTES = 64 * 2**20
 TEMPLATE_SUFFIXES = (".template", ".tmpl", ".tpl")
-_ANY_PLACEHOLDER = re.compile(r"(?<![{$])\{([^\W\d]\w*)(?::[^{}\s]*)?\}")
 
 
 @dataclass(frozen=True)
@@ -108,89 +102,6 @@ def inside_folder(name: str, what: str) -> str:
             f"not {name!r}."
         )
     return name
-
-
-def filled(text: str, values: Mapping[str, Any]) -> str:
-    def replace(found: re.Match[str]) -> str:
-        if found["literal"]:
-            return found["literal"]
-        return _formatted(found, values[found["name"]])
-
-    return _placeholders(values).sub(replace, text)
-
-
-def fillings(text: str, options: Mapping[str, Sequence[Any]]) -> Iterator[str]:
-    """What the placeholders in `text` become, with each of their options in turn."""
-    distinct = {found[0]: found for found in _placeholders(options).finditer(text) if found["name"]}
-    for found in distinct.values():
-        for value in options[found["name"]]:
-            yield _formatted(found, value)
-
-
-def _formatted(placeholder: re.Match[str], value: Any) -> str:
-    spec = placeholder["format"] or ""
-    if isinstance(value, tuple) and not spec:
-        return json.dumps(value, ensure_ascii=False)
-    try:
-        return format(value, spec)
-    except (ValueError, TypeError, OverflowError) as error:
-        shown = checks.shown(value)
-        raise InvalidValue(f"{placeholder[0]} cannot show {shown}: {error}.") from None
-
-
-def check_names(
-    arguments: Sequence[str],
-    templates: Sequence[Template],
-    variables: Collection[str],
-    others: Collection[str],
-) -> None:
-    """Catch a misspelt placeholder, before the budget is spent on a value that never changes."""
-    texts = [*arguments, *(template.text for template in templates)]
-    known = [*variables, *others]
-    used = {found["name"] for text in texts for found in _placeholders(known).finditer(text)}
-    unused = [name for name in variables if name not in used]
-    if not unused:
-        return
-    folded = [name.casefold() for name in unused]
-    for text in texts:
-        for found in _ANY_PLACEHOLDER.finditer(text):
-            name = found[1]
-            stands_alone = text == found[0] or text.endswith(f"={found[0]}")
-            if name not in known and (
-                stands_alone or difflib.get_close_matches(name.casefold(), folded, cutoff=0.75)
-            ):
-                raise InvalidValue(
-                    f"{found[0]} names no variable. {checks.suggestion(name, unused)}"
-                )
-    if len(unused) < len(variables):
-        warnings.warn(
-            f"No placeholder names {checks.shown(unused)}. The program gets those values only "
-            "as JSON on its standard input.",
-            AskTellWarning,
-            stacklevel=2,
-        )
-
-
-def check_dropped(
-    arguments: Sequence[str], templates: Sequence[Template], dropped: Collection[str]
-) -> None:
-    """The placeholder of a variable that a revision dropped would reach the program as it is."""
-    for text in [*arguments, *(template.text for template in templates)]:
-        for found in _placeholders(dropped).finditer(text):
-            if found["name"]:
-                raise InvalidValue(
-                    f"The problem no longer has the variable {found['name']!r}. "
-                    f"Put a value in place of {found[0]}, and start again."
-                )
-
-
-def _placeholders(names: Collection[str]) -> re.Pattern[str]:
-    name = "|".join(map(re.escape, names))
-    spec = r"[^{}\n]{0,20}"
-    return re.compile(
-        rf"\{{(?P<literal>\{{(?:{name})(?::{spec})?\}})\}}"
-        rf"|\{{(?P<name>{name})(?::(?P<format>{spec}))?\}}"
-    )
 
 
 def _errors(encoding: str) -> str:
