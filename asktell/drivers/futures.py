@@ -30,13 +30,13 @@ class Pool(Protocol):
 
 
 def run_in_pool(run: Run, pool: Pool) -> None:
-    flying: dict[Future[Any], int] = {}
-    landed: SimpleQueue[Future[Any]] = SimpleQueue()
+    running: dict[Future[Any], int] = {}
+    finished: SimpleQueue[Future[Any]] = SimpleQueue()
 
     def collect(seconds: float) -> list[int]:
         outcomes = []
-        for future in _drain(landed, seconds):
-            id = flying.pop(future)
+        for future in _drain(finished, seconds):
+            id = running.pop(future)
             try:
                 outcomes.append((id, pool.outcome(future)))
             except Exception as error:
@@ -45,10 +45,10 @@ def run_in_pool(run: Run, pool: Pool) -> None:
 
     try:
         while True:
-            for candidate in run.ask(pool.width - len(flying)):
+            for candidate in run.ask(pool.width - len(running)):
                 future = pool.submit(candidate, argument_of(candidate))
-                flying[future] = candidate.id
-                future.add_done_callback(landed.put)
+                running[future] = candidate.id
+                future.add_done_callback(finished.put)
             if run.is_over():
                 break
             run.notify(collect(POLL_SECONDS))
@@ -56,14 +56,14 @@ def run_in_pool(run: Run, pool: Pool) -> None:
         try:
             collect(0)
         finally:
-            for future in flying:
+            for future in running:
                 future.cancel()
             pool.close()
 
 
-def _drain(landed: SimpleQueue[Future[Any]], seconds: float) -> list[Future[Any]]:
+def _drain(finished: SimpleQueue[Future[Any]], seconds: float) -> list[Future[Any]]:
     try:
-        first = landed.get(timeout=seconds)
+        first = finished.get(timeout=seconds)
     except Empty:
         return []
-    return [first, *(landed.get() for _ in range(landed.qsize()))]
+    return [first, *(finished.get() for _ in range(finished.qsize()))]

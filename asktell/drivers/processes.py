@@ -125,7 +125,7 @@ class _Worker:
     def _start(self) -> bool:
         """Load the objective before the first point, so that its time-out does not pay for it."""
         self._executor = loky.ProcessPoolExecutor(
-            1, initializer=_settle_in, initargs=(self._pickled,), env=self._environment
+            1, initializer=_initialize, initargs=(self._pickled,), env=self._environment
         )
         _hold_back_ctrl_c()
         try:
@@ -166,7 +166,7 @@ def _hold_back_ctrl_c() -> None:
 _pickled_objective = b""
 
 
-def _settle_in(pickled: bytes) -> None:
+def _initialize(pickled: bytes) -> None:
     global _pickled_objective
     _pickled_objective = pickled
     if sys.platform != "win32":

@@ -14,7 +14,7 @@ from contextlib import suppress
 import psutil
 
 # Reads "+pid" and "-pid" until its input ends, which it does however this process dies.
-_WATCHMAN = """
+_WATCHDOG = """
 import os, signal, sys
 for number in (signal.SIGTERM, signal.SIGHUP):
     signal.signal(number, signal.SIG_IGN)
@@ -34,10 +34,10 @@ class Reaper:
 
     def __init__(self) -> None:
         self._lock = threading.Lock()
-        self._watchman: subprocess.Popen[bytes] | None = None
+        self._watchdog: subprocess.Popen[bytes] | None = None
 
     def watch(self, pid: int) -> None:
-        self._tell_watchman(f"+{pid}\n")
+        self._tell_watchdog(f"+{pid}\n")
 
     def kill(self, pid: int, *, is_alive: bool, grace: Callable[[], object] | None = None) -> None:
         """With `grace`, which waits a while for it to exit, a live process first gets SIGTERM.
@@ -57,31 +57,31 @@ class Reaper:
             for process in family:
                 with suppress(psutil.Error):
                     process.kill()
-            self._tell_watchman(f"-{pid}\n")
+            self._tell_watchdog(f"-{pid}\n")
 
     def close(self) -> None:
         with self._lock:
-            if self._watchman is not None:
-                self._watchman.kill()  # A fork of this process may hold its input open.
-                self._watchman.communicate()
-                self._watchman = None
+            if self._watchdog is not None:
+                self._watchdog.kill()  # A fork of this process may hold its input open.
+                self._watchdog.communicate()
+                self._watchdog = None
 
-    def _tell_watchman(self, line: str) -> None:
+    def _tell_watchdog(self, line: str) -> None:
         if sys.platform == "win32":
             return
         with self._lock:
-            if self._watchman is None:
-                self._watchman = subprocess.Popen(
-                    [sys.executable, "-I", "-S", "-c", _WATCHMAN],
+            if self._watchdog is None:
+                self._watchdog = subprocess.Popen(
+                    [sys.executable, "-I", "-S", "-c", _WATCHDOG],
                     bufsize=0,
                     stdin=subprocess.PIPE,
                     stdout=subprocess.DEVNULL,
                     stderr=subprocess.DEVNULL,
                     start_new_session=True,
                 )
-            assert self._watchman.stdin is not None
+            assert self._watchdog.stdin is not None
             with suppress(BrokenPipeError):  # Somebody killed it. The run needs it only to crash.
-                self._watchman.stdin.write(line.encode())
+                self._watchdog.stdin.write(line.encode())
 
 
 def _signal_group(pid: int, name: str) -> bool:

@@ -1,7 +1,7 @@
 """Evaluates with a coroutine function, in tasks of the caller's event loop, with no barrier.
 
 The objective and the callback run on the loop. Everything that touches the optimizer is a job for
-the executor, and the last job, which always runs, records what has landed and releases the rest.
+the executor, and the last job, which always runs, records what has finished and releases the rest.
 """
 
 import inspect
@@ -35,8 +35,8 @@ class TaskDriver:
         self._timeout = timeout
         self._executor = SerialExecutor()
         self._closing = ExitStack()
-        self._landed: deque[tuple[int, Completion]] = deque()
-        self._has_landed = anyio.Event()
+        self._finished: deque[tuple[int, Completion]] = deque()
+        self._has_finished = anyio.Event()
 
     async def drive(self, make_run: Callable[[], Run]) -> Result:
         try:
@@ -64,12 +64,12 @@ class TaskDriver:
                 return
             for candidate in candidates:
                 tasks.start_soon(self._evaluate, candidate)
-            self._has_landed = anyio.Event()
-            with anyio.move_on_after(0 if self._landed else POLL_SECONDS):
-                await self._has_landed.wait()
+            self._has_finished = anyio.Event()
+            with anyio.move_on_after(0 if self._finished else POLL_SECONDS):
+                await self._has_finished.wait()
 
     def _record(self) -> list[int]:
-        outcomes = [self._landed.popleft() for _ in range(len(self._landed))]
+        outcomes = [self._finished.popleft() for _ in range(len(self._finished))]
         return self._run.record_all(outcomes) if outcomes else []
 
     def _record_for_callback(self) -> list[Evaluation]:
@@ -110,8 +110,8 @@ class TaskDriver:
             # An error in its clean-up, when the run is cancelled, is not the point's fault.
             is_cancelled = anyio.current_effective_deadline() == -math.inf
             outcome = NoReading.INTERRUPTED if is_cancelled else error
-        self._landed.append((candidate.id, outcome))
-        self._has_landed.set()
+        self._finished.append((candidate.id, outcome))
+        self._has_finished.set()
 
 
 def _not_a_coroutine(returned: object) -> InvalidType:

@@ -22,7 +22,7 @@ from asktell.remote.messages import Code, Message, Refusal
 
 # A connection that stays silent this long may lead to a machine that has gone.
 SILENCE_SECONDS = 30.0
-# Even a caller with no patience, or in a hurry, gives the server this long.
+# Even a caller with a timeout of 0, or in a hurry, gives the server this long.
 LEAST_SECONDS = 2.0
 PAUSE_SECONDS = 0.2
 POLL_MILLISECONDS = 100
@@ -53,7 +53,7 @@ class Connection:
         self.in_a_hurry: Callable[[], bool] = lambda: False
 
     def request(
-        self, message: Message, patience: float, when_late: Callable[[], object] | None = None
+        self, message: Message, timeout: float, when_late: Callable[[], object] | None = None
     ) -> Message:
         """The reply, which may be a refusal. `when_late` is called once if that takes a while."""
         [payload] = messages.pack(self._header | message)
@@ -67,7 +67,7 @@ class Connection:
         while True:
             now = time.monotonic()
             is_heard = self._is_connected and self._is_awaiting and now < resend
-            if now >= hurried or (now - started >= max(patience, LEAST_SECONDS) and not is_heard):
+            if now >= hurried or (now - started >= max(timeout, LEAST_SECONDS) and not is_heard):
                 raise RemoteError(
                     f"Gave up on the server at {self._address} after {now - started:.0f} s. "
                     f"{self._trouble}"
@@ -78,7 +78,7 @@ class Connection:
                 late = math.inf
                 if when_late:
                     when_late()
-                if patience > LEAST_SECONDS and not is_heard:
+                if timeout > LEAST_SECONDS and not is_heard:
                     log.warning("Waiting for the server at %s. %s", self._address, self._trouble)
             if now >= resend:
                 self._send(payload)

@@ -75,7 +75,7 @@ class Link:
         name = f"{socket.gethostname()}-{os.getpid()}" if name is None else name
         self._name = checks.name(name, "A worker's name")[:MAX_NAME_LENGTH]
         self._term = None if lease is None else lease_term(lease)
-        self._patience = seconds(reconnect_for, "reconnect_for")
+        self._reconnect_for = seconds(reconnect_for, "reconnect_for")
         self._spool = Path(spool).absolute()
         if not self._spool.is_dir():
             raise InvalidValue(f"There is no folder {self._spool} for spool files. Create it.")
@@ -111,7 +111,7 @@ class Link:
         try:
             # It is spooled as soon as the server is late, in case this process is killed meanwhile.
             message = {"op": "tell", **told, **asking}
-            reply = _checked(self.connection.request(message, self._patience, spooled.write))
+            reply = _checked(self.connection.request(message, self._reconnect_for, spooled.write))
         except AskTellError as error:
             if isinstance(error, RemoteError | UnknownCandidate):
                 self.leases.pop(id, None)
@@ -149,7 +149,7 @@ class Link:
         return {"lease": self._term, "fixed": self.fixed}
 
     def _request(self, message: Message, at_most: float = math.inf) -> Message:
-        return _checked(self.connection.request(message, min(self._patience, at_most)))
+        return _checked(self.connection.request(message, min(self._reconnect_for, at_most)))
 
     def _offered(self, reply: Message) -> RemoteCandidate | None:
         self.done = self._renewer.heard_done = reply["status"] == "done"

@@ -178,9 +178,9 @@ class Worker:
     def _stop_withholding(self) -> None:
         """The server may be waiting for these very failures. Tell them, unless all else fails."""
         status = self._link.status()
-        is_dealt = status["spent"] + status["pending"] == status["budget"]
+        is_all_asked = status["spent"] + status["pending"] == status["budget"]
         is_hopeless = status["failed"] + len(self._withheld) >= self._max_failures
-        if status["completed"] <= status["added"] and (is_dealt or is_hopeless):
+        if status["completed"] <= status["added"] and (is_all_asked or is_hopeless):
             raise self._broken() from self._last_error
         self._deliver_withheld()
         self._link.retry_at = 0
