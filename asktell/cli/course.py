@@ -70,7 +70,7 @@ def bounds(study: Path, name: str, low: str, high: str) -> None:
     """Narrow or widen a variable's range.
 
     All results are kept. New candidates and the best point obey the new range. Equal bounds hold
-    the variable fixed.
+    the variable fixed, and -inf or inf leaves a side open.
 
     \b
       asktell bounds study.db temp -10 60
@@ -79,7 +79,10 @@ def bounds(study: Path, name: str, low: str, high: str) -> None:
         session = session_of(optimizer)
         name = Names(session.space.names).find(name) or name
         unit = session.space.variable(name).unit
-        ends = [cells.read_number(end, unit=unit) for end in (low, high)]
+        ends = [
+            float(end) if end.strip() in ("inf", "-inf") else cells.read_number(end, unit=unit)
+            for end in (low, high)
+        ]
         optimizer.set_bounds(name, *ends)
     show.say(f"{name} now goes from {low.strip()} to {high.strip()}.")
     if outside := [

@@ -89,7 +89,8 @@ def command(
       solvent = { choices = ["water", "ethanol"] }
 
     Only [variables] is required. The other keys are seed, target, noisy, least_squares, pool,
-    optima, strategy, batch_size, reproducible, x0, [[limits]] and [[forbidden]].
+    optima, local, drift, max_step, patience, strategy, batch_size, reproducible, x0,
+    [[limits]] and [[forbidden]].
 
     A draft is printed as such a file, and 'asktell revise' changes it later:
 

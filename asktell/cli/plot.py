@@ -1,12 +1,14 @@
 """`asktell plot`. It only reads the study, and writes the file once the picture is whole."""
 
 from pathlib import Path
+from typing import Any
 
 import click
 
 from asktell.cli import show
 from asktell.cli.common import check_not_study, open_study, study_argument
 from asktell.errors import InvalidValue
+from asktell.optimizer import session_of
 from asktell.results import plots
 
 FORMATS = ("png", "svg", "pdf", "jpg", "jpeg")
@@ -24,6 +26,7 @@ FORMATS = ("png", "svg", "pdf", "jpg", "jpeg")
 @click.option(
     "--variable", "variables", multiple=True, metavar="NAME", help="Show this one. Repeatable."
 )
+@click.option("--output", metavar="NAME", help="The reading to show, if not the first objective.")
 @click.option("--temperature", type=float, help="Project only the points of this temperature.")
 @click.option("--stage", metavar="NAME", help="Project only the points of this stage.")
 def command(
@@ -31,17 +34,16 @@ def command(
     to: Path,
     kind: str,
     variables: tuple[str, ...],
-    temperature: float | None,
-    stage: str | None,
+    **options: Any,
 ) -> None:
     """Draw a picture of the run."""
     format = to.suffix[1:].lower()
     if format not in FORMATS:
         raise InvalidValue(f"The name {to.name!r} must end in .png, .svg, .pdf or .jpg.")
     check_not_study(to, study)
-    with open_study(study) as optimizer:
-        result = optimizer.result()
-    figure = result.plot(kind, variables=variables or None, temperature=temperature, stage=stage)
+    with open_study(study) as optimizer, session_of(optimizer).view() as ledger:
+        records, best = ledger.records.snapshot(), ledger.best
+    figure = plots.draw(records, best, kind, variables=variables or None, **options)
     to.write_bytes(plots.image(figure, format))
     notice = "" if figure.axes else " " + " ".join(figure.texts[0].get_text().split())
     show.say(f"Wrote {to}.{notice}")

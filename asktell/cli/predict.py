@@ -16,6 +16,7 @@ from asktell.cli.common import (
     study_argument,
 )
 from asktell.cli.output import new_sheet, print_csv
+from asktell.files.conditions import check_typed, existing
 from asktell.files.typed import typed_settings
 from asktell.optimizer import session_of
 
@@ -70,10 +71,12 @@ def command(
         if source is not None:
             data = read_input(source, study, MAX_SHEET_BYTES)
             with about_file(source):
-                table = read_points(data, settings, [*space.given, *given])
+                table = read_points(data, settings, [*space.given, *given], held=base | given)
             table.params = [params | given for params in table.params]
         rows = table.params if table else [given]
-        points = [base | params for params in rows]
+        if table is None:
+            check_typed(given, base, space)
+        points = [existing(base | params, space) for params in rows]
         answers = list(forecasting.estimates(made, points))
         if table and (sheet or not as_json):
             write(forecasting.predicted_rows(table, answers, [each.output for each in made]))
@@ -89,7 +92,9 @@ def command(
         show.print_line(f"At {show.point_text(points[0], settings)}:")
         show.print_rows((f"  {n}", forecasting.estimate_text(e)) for n, e in expected.items())
         refusals.insert(0, note)
-    if taken := {name: base[name] for name in base if any(name not in each for each in rows)}:
+    if taken := {
+        n: base[n] for point, row in zip(points, rows, strict=True) for n in point if n not in row
+    }:
         show.say(f"As in the best result: {show.point_text(taken, settings)}.")
     for sentence in filter(None, refusals):
         show.say(sentence)

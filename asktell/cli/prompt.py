@@ -16,10 +16,11 @@ import click
 from asktell.cli import show
 from asktell.cli.ask import holding, nothing_to_ask
 from asktell.cli.common import fixed_option, open_study, read_input, same_option, study_argument
-from asktell.cli.results import say_recorded
+from asktell.cli.results import check_settings, say_recorded
 from asktell.cli.status import print_status
 from asktell.errors import AlreadyFinished, AskTellError, InvalidValue
 from asktell.files import bench, cells
+from asktell.files.conditions import exists
 from asktell.files.residuals import MAX_RESIDUAL_BYTES, read_residual_file
 from asktell.files.typed import TypedReading, UnknownName, split_assignment
 from asktell.files.wording import value_title
@@ -156,7 +157,7 @@ class _Sitting:
             except AlreadyFinished as error:  # Someone else was quicker.
                 return show.say(f"Not recorded. {error}")
             except (AskTellError, OSError) as error:
-                show.say(str(error))
+                show.say(str(error).replace("Add --set ", "Type "))
 
     def _answer(self, candidate: Evaluation, reading: TypedReading, line: str) -> bool:
         """Whether this line settles the candidate for now."""
@@ -189,7 +190,7 @@ class _Sitting:
             reading.type_value(line, self._settings)
         if reading.value is None:
             return False
-        return self._take_the_rest(reading) and self._record(candidate, reading)
+        return self._take_the_rest(candidate, reading) and self._record(candidate, reading)
 
     def _assign(self, reading: TypedReading, line: str) -> None:
         before = dict(reading.params)
@@ -201,12 +202,14 @@ class _Sitting:
             used = show.point_text(reading.params, self._settings)
             show.say(f"Really used: {used}." if reading.params != before else "Noted.")
 
-    def _take_the_rest(self, reading: TypedReading) -> bool:
+    def _take_the_rest(self, candidate: Evaluation, reading: TypedReading) -> bool:
         """Asks for the other objectives, the constraints and what is given. False on an undo."""
         goal, parts = self._settings.goal, (reading.outputs, reading.constraints, reading.params)
         before = [dict(part) for part in parts]
-        for name in (*goal.wanted[1:], *self._assumed):
-            is_needed = name in (*goal.names, *self._assumed)
+        params = candidate.params | reading.params
+        assumed = [name for name in self._assumed if exists(name, params, self._settings.space)]
+        for name in (*goal.wanted[1:], *assumed):
+            is_needed = name in (*goal.names, *assumed)
             while not (reading.is_skip or reading.is_failure or any(name in p for p in parts)):
                 line = self._line(name)
                 if line.casefold() == "undo":
@@ -225,6 +228,8 @@ class _Sitting:
     def _record(self, candidate: Evaluation, reading: TypedReading) -> bool:
         id = candidate.id
         with open_study(self._study) as optimizer:
+            if not reading.is_skip:
+                check_settings(optimizer, id, reading)
             if candidate.status == "pending":
                 reading.tell(optimizer, id)
             elif not reading.is_skip:

@@ -24,6 +24,7 @@ from asktell.cli.common import (
 )
 from asktell.errors import InvalidValue
 from asktell.files import cells
+from asktell.files.conditions import check_typed
 from asktell.files.plan import ImportReport
 from asktell.files.residuals import MAX_RESIDUAL_BYTES, read_residual_file
 from asktell.files.typed import TypedReading, UnknownName, remarks, split_assignment
@@ -144,6 +145,7 @@ def tell(
     if dry_run or amend or columns:
         raise click.UsageError("--column, --dry-run and --amend need --from.")
     with _recording(study, typed) as (optimizer, reading, ids):
+        check_settings(optimizer, id, reading)
         reading.tell(optimizer, id)
         ids.append(id)
 
@@ -163,6 +165,7 @@ def fail(study: Path, id: int, reason: Sequence[str], assignments: Sequence[str]
     """
     note = " ".join(word.strip() for word in reason)
     with _recording(study, _Typed(["failed"], assignments, note)) as (optimizer, reading, ids):
+        check_settings(optimizer, id, reading)
         reading.tell(optimizer, id)
         ids.append(id)
 
@@ -187,9 +190,7 @@ def add(study: Path, key: str | None, **given: Any) -> None:
     if not (typed := _Typed(**given)):
         raise click.UsageError("Give a VALUE, and --set for each variable.")
     with _recording(study, typed) as (optimizer, reading, ids):
-        for name in session_of(optimizer).space.names:
-            if name not in reading.params:
-                raise InvalidValue(f"Every variable needs a setting. Add --set {name}=...")
+        check_typed(reading.params, {}, session_of(optimizer).space)
         ids.append(reading.add(optimizer, key))
     show.print_line(str(ids[0]))
 
@@ -216,6 +217,7 @@ def amend(study: Path, id: int, **given: Any) -> None:
     with _recording(study, typed) as (optimizer, reading, ids):
         if reading.value is None and optimizer.evaluation(id).status == "retracted":
             raise InvalidValue(f"Result {id} was retracted. Give a VALUE to bring it back.")
+        check_settings(optimizer, id, reading)
         reading.amend(optimizer, id)
         ids.append(id)
 
@@ -237,6 +239,11 @@ def _recording(study: Path, typed: _Typed) -> Iterator[tuple[Optimizer, TypedRea
         say_recorded(optimizer, ids[0])
     else:
         show.say(f"This was recorded for id {ids[0]} before. Nothing changes.")
+
+
+def check_settings(optimizer: Optimizer, id: int, reading: TypedReading) -> None:
+    if reading.params:
+        check_typed(reading.params, optimizer.evaluation(id).params, session_of(optimizer).space)
 
 
 def say_recorded(optimizer: Optimizer, id: int) -> None:

@@ -69,12 +69,14 @@ class Comparison:
             if name not in news and not self.same(row, name, facts.get(name)):
                 yield name
         settings = self.not_suggested(row, entry.id)
-        yield from (name for name in settings if not self.same(row, name, facts[name]))
+        yield from (name for name in settings if not self.same(row, name, facts.get(name)))
 
     def not_suggested(self, row: Row, id: int) -> dict[str, Any]:
         """A cell that still shows the suggestion does not deny what was really used."""
         suggested, shown = self._space.params(self._records.suggested(id)), row.reading.params
-        return {name: shown[name] for name in shown if not self.same(row, name, suggested[name])}
+        return {
+            name: shown[name] for name in shown if not self.same(row, name, suggested.get(name))
+        }
 
     def agrees(self, row: Row, entry: Entry) -> bool:
         return next(self._differences(row, entry), None) is None

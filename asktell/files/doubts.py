@@ -1,5 +1,6 @@
 """Checks of a whole table, for what no single cell gives away: a rival column, or foreign ids."""
 
+import math
 from collections.abc import Sequence
 from typing import Any
 
@@ -68,7 +69,11 @@ def _differing(row: Row, id: int, records: Records) -> list[bool]:
     points = [records.suggested(id), records.x(id), *(x for x in earlier if x is not None)]
     known = [space.params(x) for x in points]
     return [
-        not any(_is_near(setting, params[name], space.variables[name]) for params in known)
+        not any(
+            _is_near(setting, params[name], space.variables[name])
+            for params in known
+            if name in params
+        )
         for name, setting in row.reading.params.items()
         if name not in records.assumed.get(id, ())
     ]
@@ -77,7 +82,8 @@ def _differing(row: Row, id: int, records: Records) -> list[bool]:
 def _is_near(setting: Any, known: Any, variable: Variable) -> bool:
     if isinstance(variable, Choice):
         return repr(setting) == repr(known)
-    leeway = max(NEAR_SUGGESTION * abs(known), NEAR_IN_RANGE * (variable.high - variable.low))
+    width = variable.high - variable.low
+    leeway = max(NEAR_SUGGESTION * abs(known), NEAR_IN_RANGE * width if width < math.inf else 0)
     return bool(abs(setting - known) <= leeway)
 
 

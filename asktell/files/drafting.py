@@ -75,7 +75,8 @@ def draft_problem(
     guessed = _settings(table, others, list(aims))
     settings = named or guessed
     mistakes = Mistakes()
-    read = {name: _read(table, name, marks[name], mistakes) for name in settings}
+    whens = {name: when for name in settings if (when := _condition(table, name, settings))}
+    read = {name: _read(table, name, marks[name], mistakes, name in whens) for name in settings}
     mistakes.check()
     remarks = []
     for name in [name for name in settings if len(set(read[name])) == 1 and not named]:
@@ -95,15 +96,28 @@ def draft_problem(
             "every variable with --variable NAME."
         )
     problem: dict[str, Any] = {"objectives": aims}
-    numbers = {name: each for name, each in read.items() if isinstance(each[0], Decimal)}
+    numbers = {
+        name: each
+        for name, each in read.items()
+        if name not in whens and isinstance(each[0], Decimal)
+    }
     parts, total = mixture_total(numbers)
     mixture = [number for name in parts for number in numbers[name]]
     problem["variables"] = {
-        name: guessed_variable(each, mixture if name in parts else ())
+        name: guessed_variable(
+            [cell for cell in each if cell is not None], mixture if name in parts else ()
+        )
         | ({"unit": columns[name].unit} if columns[name].unit else {})
         for name, each in read.items()
     }
     for name, spec in problem["variables"].items():
+        if parent := whens.get(name):
+            pairs = zip(read[parent], read[name], strict=True)
+            used = list(dict.fromkeys(choice for choice, cell in pairs if cell is not None))
+            spec["when"] = {parent: used}
+            remarks.append(
+                f"{name!r} is filled in only for some of {parent}, so only they have it."
+            )
         if pair := lookalikes(spec.get("choices", ())):
             remarks.append(f"{pair} are two choices of {name}. If they are one, spell them alike.")
     if parts:
@@ -252,7 +266,29 @@ def _is_measurement(table: Table, name: str, marks: set[str]) -> bool:
     return True
 
 
-def _read(table: Table, name: str, marks: set[str], mistakes: Mistakes) -> list[Any]:
+def _is_empty(cell: Cell, is_numeric: bool) -> bool:
+    """Among choices, a dash may well be one: no additive."""
+    return is_blank(cell) or (is_numeric and folded(str(cell)) in ("-", "\u2013", "n/a"))
+
+
+def _condition(table: Table, name: str, settings: Sequence[str]) -> str | None:
+    """The column of choices that decides whether this one is empty, if there is just one."""
+    is_numeric = _is_numeric(table, name)
+    is_empty = [_is_empty(table.cell(row, name), is_numeric) for _, row in table.rows]
+    if sum(is_empty) < 2:  # One empty cell is more likely an oversight.
+        return None
+    parents = []
+    for other in settings:
+        choices = [folded(str(table.cell(row, other))) for _, row in table.rows]
+        is_decided = len(set(zip(choices, is_empty, strict=True))) == len(set(choices))
+        if other != name and is_decided and all(choices) and not _is_numeric(table, other):
+            parents.append(other)
+    return parents[0] if len(parents) == 1 else None
+
+
+def _read(
+    table: Table, name: str, marks: set[str], mistakes: Mistakes, may_be_empty: bool
+) -> list[Any]:
     """A setting for each row: all numbers, or all text in the spelling that came first."""
     column = table.layout.used[name]
     column.unit = column.unit or _unit_in_cells(_filled(table, name))
@@ -261,13 +297,15 @@ def _read(table: Table, name: str, marks: set[str], mistakes: Mistakes) -> list[
     for number, row in table.rows:
         cell = cell_at(row, column.at)
         try:
-            if is_blank(cell):
+            if may_be_empty and _is_empty(cell, is_numeric):
+                read.append(None)
+            elif is_blank(cell):
                 raise cells.NotANumber(
                     "It is empty.",
                     'Every row needs every setting: write 0 or "none", or leave the column out '
                     "with --ignore NAME.",
                 )
-            if is_numeric:
+            elif is_numeric:
                 read.append(cells.read_decimal(cell, marks, column.unit))
                 cells.finite(read[-1])
             else:

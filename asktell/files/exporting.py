@@ -18,13 +18,13 @@ from asktell.files.columns import (
     HeaderReader,
     known_names,
     reading_names,
-    value_title,
 )
 from asktell.files.extras import exported_keys, is_exported
 from asktell.files.mixture import rounded_parts
 from asktell.files.residuals import residuals_text
 from asktell.files.text import folded
 from asktell.files.typed import note_of
+from asktell.files.wording import value_title
 from asktell.optimizer import Optimizer, session_of
 from asktell.problem.settings import Settings
 from asktell.state.evaluation import Evaluation
@@ -43,11 +43,6 @@ def sheet_format(name: str) -> str:
     if suffix == "xlsx":
         workbook.require_excel()
     return suffix
-
-
-def snapshot(optimizer: Optimizer) -> Records:
-    with session_of(optimizer).view() as ledger:
-        return ledger.records.snapshot()
 
 
 def other_entries(records: Records, id: int) -> list[dict[str, Any]]:
@@ -144,7 +139,7 @@ def _row(each: Evaluation, readings: list[str], settings: Settings, records: Rec
     measured = map(values.get, (goal.objective, *readings))
     return [
         each.id,
-        *setting_cells(shown.values()),
+        *setting_cells(shown.get(name, "") for name in records.space.names),
         *measured,
         note_of(each.info, each.reason),
         settings.tag,

@@ -82,7 +82,7 @@ class Linked:
         if any(others):
             said.append(f"Passed over: {wording.listed([repr(each) for each in others if each])}.")
         self._remarks.append(" ".join(said))
-        return {name: [params[name] for params in points.params] for name in chosen}
+        return {name: [params.get(name) for params in points.params] for name in chosen}
 
     @contextmanager
     def _opened(self, file: Any, what: str) -> Iterator[bytes | Settings]:

@@ -125,9 +125,8 @@ class Matcher:
             self._report.notice(f"Row {row.number} has no {lacks} yet, so it is not recorded.")
         return not missing
 
-    def _assumed(self, row: Row) -> tuple[str, ...]:
-        """The given variables that were not known when its candidate was handed out."""
-        return () if row.id is None else self._records.assumed.get(row.id, ())
+    def _assumed(self, row: Row) -> list[str]:
+        return [] if row.id is None else row.reading.assumed(self._records, row.id)
 
     def _known(self, row: Row, entry: Entry) -> None:
         id = entry.id
@@ -203,7 +202,11 @@ class Matcher:
         outputs |= {name: each for name, each in given.outputs.items() if math.isnan(each)}
         is_first = not amends or self._records.value(id) is None
         stated = {n: given.params[n] for n in self._assumed(row) if is_first and n in given.params}
-        if changes := [f"{n} = {params[n]}, not {facts[n]}" for n in params if n not in stated]:
+        if changes := [
+            f"{n} = {params[n]}" + f", not {facts.get(n)}" * (n in facts)
+            for n in params
+            if n not in stated
+        ]:
             self._report.notice(f"Row {row.number} was run with {'; '.join(changes)}.")
         params |= stated
         self._remark(row, self._space.read(params, x), facts)

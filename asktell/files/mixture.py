@@ -1,5 +1,6 @@
 """Rounds the parts of a mixture for a person, so that the digits shown add up to the total."""
 
+import math
 from collections.abc import Mapping, Sequence
 from decimal import Decimal
 from typing import Any
@@ -31,9 +32,9 @@ def rounded_parts(
             and weight
             and name not in settled
             and variable.step is None
-            and variable.low < variable.high
+            and 0 < variable.high - variable.low < math.inf
         }
-        if free:
+        if free and params.keys() >= limit.weights.keys():
             parts |= _balanced({**params, **parts}, free, limit, digits)
         settled.update(limit.weights)
     return parts

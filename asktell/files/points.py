@@ -1,15 +1,17 @@
 """A sheet of settings without results: a pool, or the points to predict."""
 
 import dataclasses
-from collections.abc import Callable, Collection, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass
 from functools import partial
+from types import MappingProxyType
 from typing import Any
 
 from asktell.errors import InvalidValue
 from asktell.files import cells, choices
 from asktell.files.cells import Cell, NotANumber, is_blank
 from asktell.files.columns import HeaderReader
+from asktell.files.conditions import exists, parents_first
 from asktell.files.grid import read_grid
 from asktell.files.marks import decimal_marks
 from asktell.files.mistakes import Mistakes
@@ -38,11 +40,15 @@ def read_points(
     settings: Settings,
     optional: Collection[str] = (),
     check: Callable[[str, Any], Any] = lambda name, setting: setting,
+    held: Mapping[str, Any] = MappingProxyType({}),
 ) -> Points:
-    """Each variable that is not `optional` needs a column. `check` may refuse or mend a setting."""
+    """Each variable that is not `optional` needs a column. `check` may refuse or mend a setting.
+
+    `held` has settings for the variables that a row leaves out.
+    """
     variables = settings.space.variables
     table = _table(data, settings, [name for name in variables if name not in optional])
-    names = [name for name in variables if name in table.layout.used]
+    names = [name for name in parents_first(settings.space) if name in table.layout.used]
     ranges = [name for name in names if not isinstance(variables[name], Choice)]
     top = dataclasses.replace(table, rows=table.rows[:_TOP_ROWS])
     take_units(top, settings, ranges)
@@ -72,10 +78,12 @@ def read_points(
     known: dict[str, dict[Cell, Any]] = {name: {} for name in names}
     for number, row in table.rows:
         table.check_width(number, row)
-        point = {}
+        point: dict[str, Any] = {}
         for name in names:
             cell, read = table.cell(row, name), known[name]
             if name in optional and is_blank(cell):
+                continue
+            if variables[name].when and not exists(name, {**held, **point}, settings.space):
                 continue
             if cell not in read:
                 try:

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from asktell.files.conditions import existing
 from asktell.files.exporting import setting_cells
 from asktell.files.toml_text import toml_text
 from asktell.optimizer import Optimizer, session_of
@@ -19,8 +20,12 @@ Rows = Iterator[Sequence[Any]]
 # Is given a variable's name, or "" for the pool, and the table. It says what to call the file.
 TableNamer = Callable[[str, Rows], str]
 
-_DEFAULTS = {"noisy": False, "least_squares": False, "reproducible": False}
-_DEFAULTS_BY_NUMBER = {"optima": 1, "batch_size": 1}
+# Each is written only if it differs.
+_DEFAULTS = {
+    **dict.fromkeys(("noisy", "least_squares", "reproducible", "drift", "local"), False),
+    **dict.fromkeys(("optima", "batch_size"), 1),
+    **dict.fromkeys(("patience", "max_step")),
+}
 
 
 def problem_text(optimizer: Optimizer, name: str | TableNamer) -> str:
@@ -39,7 +44,7 @@ def problem_text(optimizer: Optimizer, name: str | TableNamer) -> str:
 
     problem: dict[str, Any] = {} if budget is None else {"budget": budget}
     problem |= {"seed": settings.seed, **_goal(settings)}
-    for key, default in (_DEFAULTS | _DEFAULTS_BY_NUMBER).items():
+    for key, default in _DEFAULTS.items():
         if getattr(settings, key) != default:
             problem[key] = getattr(settings, key)
     if isinstance(settings.strategy, Masotti):
@@ -79,6 +84,8 @@ def _variables(space: Space, file_name: TableNamer) -> dict[str, Any]:
     for name, variable in space.variables.items():
         if isinstance(variable, Choice) and variable.descriptors is not None:
             specs[name]["descriptors"] = file_name(name, _descriptor_rows(name, variable))
+        if variable.when:
+            specs[name]["when"] = {n: _condition(list(each)) for n, each in variable.when.items()}
     return specs
 
 
@@ -126,7 +133,9 @@ def _pool_rows(whole: pool.Pool, space: Space) -> Rows:
     table = pool.declared(whole, space).table()
     yield list(table)
     for row in zip(*table.values(), strict=True):
-        yield setting_cells(row)
+        params = dict(zip(table, row, strict=True))
+        shown = existing(params, space) if space.conditional else params
+        yield setting_cells(shown.get(name, "") for name in table)
 
 
 def _descriptor_rows(name: str, variable: Choice) -> Rows:

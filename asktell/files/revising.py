@@ -22,7 +22,7 @@ from asktell.state.ledger import Ledger
 # What a file drops by leaving it out.
 _DROPPED = (
     *("target", "constraints", "limits", "forbidden", "pool"),
-    *("noisy", "optima", "batch_size", "reproducible"),
+    *("noisy", "optima", "batch_size", "reproducible", "drift", "local", "patience", "max_step"),
 )
 
 

@@ -4,6 +4,7 @@ A spreadsheet rounds a whole column in one way, and a person changes one cell. S
 change if the other cells still have their decimals, and a rounding if they lost them too.
 """
 
+import math
 import re
 from collections.abc import Iterable
 from decimal import Decimal
@@ -53,7 +54,8 @@ class Rounding:
         if variable is not None and number in variable.listed:
             return is_far or not self._is_habit
         if variable is not None and variable.step is not None and is_in_range:
-            steps = (number - variable.low) / variable.step
+            first = next(each for each in (variable.low, variable.high, 0) if math.isfinite(each))
+            steps = (number - first) / variable.step
             if abs(steps - round(steps)) < 1e-6:
                 return is_far or not self._is_habit
         return is_far and not self._is_habit and (is_in_range or number != 0)

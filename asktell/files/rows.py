@@ -1,6 +1,7 @@
 """Reads the cells of a table's rows. Every complaint names the row and the column."""
 
 import math
+import re
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from decimal import Decimal
@@ -10,6 +11,7 @@ from typing import Any
 from asktell.errors import InvalidValue, UnknownCandidate
 from asktell.files import cells, choices
 from asktell.files.cells import Cell, NotANumber, is_blank
+from asktell.files.conditions import exists, parents_first
 from asktell.files.extras import read_extra
 from asktell.files.grid import cell_at
 from asktell.files.marks import decimal_marks
@@ -21,6 +23,7 @@ from asktell.files.table import Table
 from asktell.files.text import folded
 from asktell.files.typed import TypedReading, with_dropped
 from asktell.files.unit_rows import take_units
+from asktell.files.wording import when_text
 from asktell.problem import checks
 from asktell.problem.settings import RESERVED_NAMES, Settings
 from asktell.problem.variables import Choice, Integer, Levels, Real
@@ -56,6 +59,7 @@ class RowReader:
         take_units(table, settings, numeric)
         self._marks = decimal_marks(table, (name for name in numeric if name in table.layout.used))
         self._any_marks = set().union(*self._marks.values())
+        self._order = parents_first(records.space)
         self._places = {name: at for at, name in enumerate(self._variables)}
         self._parts = lru_cache(1)(self._shown_parts)
         self._matches: dict[tuple[str, str], tuple[list[int], bool]] = {}
@@ -105,17 +109,36 @@ class RowReader:
         if row.reading.is_skip:
             return row
         is_earlier = is_blank(table.cell(source, "id"))
-        for name in self._variables:
-            if is_earlier and name not in table.layout.used:
+        known = self._known_params(row.id)
+        for name in self._order:
+            cell, is_known = table.cell(source, name), not is_earlier and name in known
+            if not exists(name, known | row.reading.params, self._records.space):
+                if re.search(r"[1-9]|\w\w\w", str(cell)) and not is_known:
+                    self._notice(
+                        name, cell, f"nothing: it exists {when_text(self._variables[name])}"
+                    )
+            elif is_earlier and name not in table.layout.used:
                 raise InvalidValue(
                     f"Row {number} has no id, so it is earlier data, and needs every setting. "
                     f'Add a column {name!r}, or say which it is with --column "{name}=HEADER".'
                 )
-            if is_earlier or not is_blank(table.cell(source, name)):
+            elif is_earlier or not is_blank(cell):
                 read(name, self._setting)
+            elif not is_known and row.id is not None:
+                empty = NotANumber(
+                    "It is empty.", "With the choice really used, it needs a setting."
+                )
+                self._mistakes.in_cell(number, table.title(name), empty)
         for name in self._readings:
             read(name, self._measurement)
         return row
+
+    def _known_params(self, id: int | None) -> dict[str, Any]:
+        """What an empty cell of its row stands for."""
+        records = self._records
+        if id is None:
+            return {}
+        return records.space.params(records.suggested(id)) | records.space.params(records.x(id))
 
     def _unfilled(self, number: int, source: Sequence[Cell]) -> Row:
         """It records nothing, so nothing in it is wrong. Its settings still show any rounding."""
@@ -123,7 +146,8 @@ class RowReader:
         try:
             self._id(row, "id", self._table.cell(source, "id"))
             for name in self._marks.keys() & self._variables.keys():
-                self._number(row, name, self._table.cell(source, name))
+                if not is_blank(cell := self._table.cell(source, name)):
+                    self._number(row, name, cell)
         except InvalidValue:
             row.written.clear()
         return row
@@ -211,8 +235,8 @@ class RowReader:
             typed = cells.matching_choices(cell, variable, self._any_marks)
             self._matches[key] = typed or choices.as_converted(str(cell), variable), not typed
         matches, is_converted = self._matches[key]
-        if row.id is not None and (known := int(self._known(row.id, name)[0])) in matches:
-            matches = [known]
+        known = [] if row.id is None else self._known(row.id, name)[:1]
+        matches = [int(each) for each in known if each in matches] or matches
         choice = cells.the_choice(cell, variable, matches)
         if is_converted:
             self._notice(name, cell, f"the choice {checks.shown(choice)}")
@@ -235,7 +259,7 @@ class RowReader:
                 self._notice(name, cell, str(number))
         else:
             number = cells.read_decimal(cell, self._marks[name], unit)
-        if row.id is not None and isinstance(variable, Real):
+        if row.id is not None and isinstance(variable, Real) and known:
             number = self._as_suggested(row.id, name, number, variable)
         row.written[name] = number
         return cells.finite(number)
@@ -266,7 +290,8 @@ class RowReader:
         """What a sheet of ours could show in this column, the recorded number first."""
         records = self._records
         if (at := self._places.get(name)) is not None:
-            return [records.x(id).item(at), records.suggested(id).item(at)]
+            both = records.x(id).item(at), records.suggested(id).item(at)
+            return [each for each in both if not math.isnan(each)]
         number = records.values(id).get(self._settings.objective if name == "value" else name)
         return [math.nan if number is None else number]
 

@@ -6,9 +6,10 @@ from dataclasses import dataclass
 
 from asktell.errors import InvalidValue
 from asktell.files.cells import Cell, is_blank
-from asktell.files.columns import HeaderReader, Known, Layout, value_title, which_column
+from asktell.files.columns import HeaderReader, Known, Layout, which_column
 from asktell.files.grid import MAX_SHEET_BYTES as MAX_SHEET_BYTES
 from asktell.files.grid import Grid, NumberedRow, cell_at, read_grid
+from asktell.files.wording import value_title
 from asktell.problem import checks
 from asktell.problem.settings import Settings
 

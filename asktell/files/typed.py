@@ -11,6 +11,7 @@ from typing import Any
 
 from asktell.errors import InvalidValue
 from asktell.files import cells, wording
+from asktell.files.conditions import exists
 from asktell.files.residuals import read_residuals
 from asktell.files.text import Names, folded
 from asktell.files.wording import value_title
@@ -22,6 +23,7 @@ from asktell.problem.space import Space
 from asktell.problem.variables import Choice, Variable
 from asktell.state.evaluation import Evaluation
 from asktell.state.reading import Reading
+from asktell.state.records import Records
 from asktell.state.residuals import checked_residuals
 
 # What the optimizer notes when it is given NaN, which is how a typed "failed" is added or amended.
@@ -114,7 +116,13 @@ class TypedReading(Reading):
         name = output_name(typed_name, settings, outputs)
         self.set(name, text, settings, [*outputs, name])
 
-    def missing(self, goal: Goal, assumed: Sequence[str] = ()) -> list[str]:
+    def assumed(self, records: Records, id: int) -> list[str]:
+        """The given variables that were not known at the ask, and exist at the settings used."""
+        names = records.assumed.get(id, ())
+        params = records.space.params(records.x(id)) | self.params if names else {}
+        return [name for name in names if exists(name, params, records.space)]
+
+    def missing(self, goal: Goal, assumed: Iterable[str] = ()) -> list[str]:
         """The objectives, and the `assumed` settings, that it lacks to be a whole result."""
         if self.is_skip or self.is_failure:
             return []
@@ -158,7 +166,7 @@ class TypedReading(Reading):
 
     def _check_whole(self, optimizer: Optimizer, id: int = -1, known: Container[str] = ()) -> None:
         with session_of(optimizer).view() as ledger:
-            settings, assumed = ledger.settings, ledger.records.assumed.get(id, ())
+            settings, assumed = ledger.settings, self.assumed(ledger.records, id)
         if missing := [name for name in self.missing(settings.goal, assumed) if name not in known]:
             missing = [value_title(settings) if n == settings.objective else n for n in missing]
             raise InvalidValue(

@@ -1,5 +1,6 @@
 """The problem and its results in words, the same at the terminal and on the web page."""
 
+import math
 from collections.abc import Iterator, Mapping
 from typing import Any
 
@@ -35,7 +36,15 @@ def range_text(variable: Variable) -> str:
     text = _settings_text(variable)
     if isinstance(variable, Choice) and variable.descriptors is not None:
         text += f", with {counted(len(variable.descriptors.columns), 'descriptor')}"
-    return text + (", given and never chosen" if variable.given else "")
+    text += ", given and never chosen" if variable.given else ""
+    return text + (f", {when_text(variable)}" if variable.when else "")
+
+
+def when_text(variable: Variable) -> str:
+    """As in "only when model is 'svc'"."""
+    conditions = (variable.when or {}).items()
+    parts = (f"{name} is {listed(list(map(repr, each)), ' or ')}" for name, each in conditions)
+    return f"only when {' and '.join(parts)}"
 
 
 def _settings_text(variable: Variable) -> str:
@@ -44,7 +53,11 @@ def _settings_text(variable: Variable) -> str:
         return f"one of {choices} {variable.unit}".rstrip()
     if variable.low == variable.high:
         return f"fixed at {number_text(variable.low)} {variable.unit}".rstrip()
-    text = f"{number_text(variable.low)} to {number_text(variable.high)} {variable.unit}".rstrip()
+    low, high = (None if math.isinf(side) else side for side in (variable.low, variable.high))
+    if low is None or high is None:
+        text = f"{bounds_text((low, high)) or 'any number'} {variable.unit}".rstrip()
+    else:
+        text = f"{number_text(low)} to {number_text(high)} {variable.unit}".rstrip()
     if isinstance(variable, Integer) and variable.step == 1:
         text += ", whole numbers"
     elif variable.step is not None:
@@ -109,11 +122,26 @@ def problem_rows(settings: Settings, space: Space | None = None) -> Iterator[tup
         "Limit": [str(limit) for limit in (*settings.limits, *settings.at_most)],
         "Forbidden": [forbidden.described(rule) for rule in settings.forbidden],
         "Pool": [] if settings.pool is None else [counted(len(settings.pool), "different row")],
+        "Course": list(_course(settings)),
     }
     for label, texts in groups.items():
         yield from ((label, text) for text in texts[:MAX_ROWS])
         if len(texts) > MAX_ROWS:
             yield label, f"and {len(texts) - MAX_ROWS:,} more"
+
+
+def _course(settings: Settings) -> Iterator[str]:
+    if isinstance(steps := settings.max_step, Mapping):
+        each = [f"{number_text(step)} in {name}" for name, step in steps.items()]
+        yield f"no move is larger than {listed(each)}"
+    elif steps is not None:
+        yield f"no move is larger than {number_text(steps)} in any variable"
+    if settings.drift:
+        yield "the objective drifts, so old readings fade and the best is for now"
+    if settings.local:
+        yield "improves on x0 within its basin, and ends when converged"
+    if settings.patience is not None:
+        yield f"ends after {counted(settings.patience, 'evaluation')} with no notable gain"
 
 
 def out_of_range(x: Array, space: Space) -> str | None:
@@ -124,7 +152,7 @@ def out_of_range(x: Array, space: Space) -> str | None:
         f"{name} = {number_text(setting)} is "
         + (f"below {number_text(low)}" if setting < low else f"above {number_text(high)}")
         for name, setting, low, high in zip(space.names, x, space.low, space.high, strict=True)
-        if not low <= setting <= high and name not in space.dropped_choices
+        if (setting < low or setting > high) and name not in space.dropped_choices
     ]
     causes += [
         f"{name} = {space.params(x)[name]!r} was dropped"

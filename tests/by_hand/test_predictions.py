@@ -70,6 +70,12 @@ def test_predictions_in_a_sheet_do_not_come_back_in(known):
     assert "Why: " in known("prompt s.db", input="").stdout
 
 
+def test_plot_takes_another_output(known):
+    known("plot s.db --kind importance --output cost --to a.svg")
+    assert "cost" in Path("a.svg").read_text("utf-8")
+    assert "takes no output" in known.refused("plot s.db --output cost --to b.svg")
+
+
 def test_with_too_few_results_it_says_so(simple):
     for line in ("explain s.db", "predict s.db x=1"):
         assert "Too little is known" in simple.refused(line)

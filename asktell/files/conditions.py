@@ -1,0 +1,53 @@
+"""Variables that exist only for some choices. Where one does not, its cell is empty."""
+
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+from asktell.errors import InvalidValue
+from asktell.files.wording import when_text
+from asktell.problem.space import Space
+
+
+def parents_first(space: Space) -> list[str]:
+    """The names, each after those that its existence depends on."""
+    order: dict[str, None] = {}
+
+    def add(name: str) -> None:
+        if name not in order:
+            for parent in space.variables[name].when or ():
+                add(parent)
+            order[name] = None
+
+    for name in space.names:
+        add(name)
+    return list(order)
+
+
+def exists(name: str, params: Mapping[str, Any], space: Space) -> bool:
+    """`params` need hold only its parents."""
+    return all(
+        parent in params
+        and repr(params[parent]) in map(repr, choices)
+        and exists(parent, params, space)
+        for parent, choices in (space.variables[name].when or {}).items()
+    )
+
+
+def existing(params: Mapping[str, Any], space: Space) -> dict[str, Any]:
+    return {
+        name: params[name] for name in space.names if name in params and exists(name, params, space)
+    }
+
+
+def lacking(params: Mapping[str, Any], space: Space) -> Iterator[str]:
+    return (name for name in space.names if name not in params and exists(name, params, space))
+
+
+def check_typed(typed: Mapping[str, Any], base: Mapping[str, Any], space: Space) -> None:
+    """Settings typed over `base` must all exist, and leave none out that does."""
+    params = {**base, **typed}
+    if name := next(lacking(params, space), None):
+        raise InvalidValue(f"Every variable needs a setting. Add --set {name}=...")
+    for name in typed:
+        if not exists(name, params, space):
+            raise InvalidValue(f"{name!r} exists {when_text(space.variables[name])}. Leave it out.")
