@@ -112,7 +112,7 @@ class _Follower:
         self._constraints: dict[str, None] = {}
         self._conditions, self._tried = Conditions(), TriedModels(self._parameters)
         self._search: Search | None = None
-        self._points: dict[int, Mapping[str, float]] = {}
+        self._points: dict[int, dict[str, float]] = {}
 
     def follows(self, study: Study) -> bool:
         return self._source == (study._storage, study._study_id, study.study_name)
@@ -120,13 +120,14 @@ class _Follower:
     def setting(self, number: int, name: str, distribution: BaseDistribution) -> Any:
         if number not in self._points:
             self._catch_up(number)
-            self._points[number] = self._ask(number)
+            self._points[number] = dict(self._ask(number))
         setting = self._points[number].get(name)
         if setting is None or not (
             optuna_space.is_within(setting, distribution) or self._parameters[name].keeps_changing
         ):
             key = self._settings.seed, number, zlib.crc32(name.encode(errors="replace"))
             setting = optuna_space.drawn_from(distribution, np.random.default_rng(key))
+            self._points[number][name] = setting
         return optuna_space.nearest_allowed(setting, distribution)
 
     def _ask(self, number: int) -> Mapping[str, float]:

@@ -49,20 +49,25 @@ class Search:
         self, number: int, known: Callable[[Settings], Outcome | None], running: Sequence[Settings]
     ) -> Settings:
         """A point that repeats no `known` trial, if one can be found. Optuna cannot wait for it."""
+
+        def is_running(point: Settings) -> bool:
+            """A trial may have begun before some of its settings were known to have no effect."""
+            return any(point.items() <= each.items() for each in running)
+
         for _ in range(MAX_REPEATS):
             if not (candidates := self._optimizer.ask(1)):
                 break
             params = candidates[0].params
             point = {name: params[own] for name, own in self._names.items() if own in params}
             outcome = known(point)
-            if outcome is None and point not in running:
+            if outcome is None and not is_running(point):
                 self._candidates[number] = candidates[0]
                 return point
             self._optimizer.cancel(candidates[0])
             if outcome is not None:
                 self.learn(None, outcome._replace(settings=point))
         draws = (self._drawn() for _ in range(MAX_DRAWS))
-        return next((point for point in draws if known(point) is None and point not in running), {})
+        return next((each for each in draws if known(each) is None and not is_running(each)), {})
 
     def learn(self, number: int | None, outcome: Outcome) -> None:
         candidate = None if number is None else self._candidates.pop(number, None)

@@ -52,7 +52,7 @@ class ScipyRun:
         self._space, settings = session.space, session.settings
         self._steps, self._is_whole = settings.max_steps(self._space), whole_columns(self._space)
         # Noise hides convergence, and a drifting objective has none.
-        is_steady = not (settings.noisy or settings.drift)
+        is_steady = not settings.noisy
         self._must_converge = settings.local and is_steady
         rule = Contraction if settings.local else Stall
         self._tolerance = rule(tol, len(self._space)) if tol and is_steady else None
@@ -95,7 +95,7 @@ class ScipyRun:
             message=result.message,
             asktell=result,
         )
-        if self._session.settings.noisy or self._session.settings.drift:
+        if self._session.settings.noisy:
             final.update(stderr=result.stderr, count=result.count)
         return final
 
