@@ -5,15 +5,15 @@ import math
 import numpy as np
 
 from asktell.search.auto.constants import Constants
-from asktell.search.auto.probes import probe
+from asktell.search.auto.probes import find_working, probe
 from asktell.search.context import UNLIMITED, Context
 from asktell.search.methods.cma_es.evolution import Evolution, unfold, usual_size
 from asktell.search.methods.cma_es.gaussian import Gaussian
 from asktell.search.methods.local.precision import Noise
 from asktell.search.methods.local.refine import refine
 from asktell.search.methods.sweeps import Pass, Sweeps
-from asktell.search.outcome import Outcome
-from asktell.search.runtime.rounds import Rounds, relay
+from asktell.search.outcome import Outcome, beats
+from asktell.search.runtime.rounds import Rounds, gather, relay
 
 # For a sum: quickly at first, and then thoroughly.
 PASSES = (Pass(8, 1e-3), Pass(20, 1e-10), Pass(60, 1e-10, True), Pass(100, 1e-10, True))
@@ -23,12 +23,34 @@ OVERLAPPING_PASSES = (PASSES[0], Pass(8, 1e-10), *[Pass(12, 1e-10, True)] * 8, P
 SCOUTING = Pass(30, 1e-3, True)
 # Once most axes have jumped it is nearly a sum, and the few that missed their valley hold it back.
 RESCOUTING = Pass(60, 1e-3, True)
+# Of a `local` run: its first steps, as a share of a range; and the share of the value that a search
+# which has not converged must gain, to be followed by another.
+LOCAL_RADIUS = 0.025
+LOCAL_GAIN = 1e-6
 
 
 def follow_up(context: Context, constants: Constants, start: Outcome) -> Rounds[None]:
     """Not cautious: someone else's point may lie in a well too steep to pass for smooth."""
     if (yield from refine(context, start)).ending in ("rough", "flat"):
         yield from evolve_nearby(context, constants)
+
+
+def converge(context: Context, constants: Constants) -> Rounds[None]:
+    """All of a `local` run: from x0, or a better result, until local search has nothing to add."""
+    history, start = context.history, context.problem.start
+    if start is not None:
+        yield from gather("start", [start])
+    yield from find_working(context, constants)
+    while (before := history.best) is not None:
+        at, ending = yield from refine(context, before, radius=LOCAL_RADIUS)
+        best = history.best or at
+        # A result that was added meanwhile may be better than where it converged.
+        is_final = ending == "converged" and not beats(best, at)
+        is_idle = best.violation >= before.violation * (1 - LOCAL_GAIN) and not (
+            before.value - best.value > LOCAL_GAIN * abs(best.value)
+        )
+        if is_final or is_idle:
+            return
 
 
 def polish(context: Context, constants: Constants) -> Rounds[None]:

@@ -187,6 +187,8 @@ class Opening:
 
 def model_allowance(problem: Problem, constants: Constants) -> float:
     """How many points the model may choose. It has more on grids, where local search is weak."""
+    if problem.local:
+        return 0
     dimension, levels = problem.domain.dimension, problem.domain.levels
     budget = problem.budget or min(constants.open_budget * dimension, constants.open_most)
     half = constants.model_budget * (1 + float(np.mean(levels > 0)))

@@ -8,6 +8,8 @@ With several objectives the gain that earns turns is hypervolume, and `Front` gi
 """
 
 from collections.abc import Iterator
+from functools import partial
+from itertools import islice
 from typing import Any
 
 import numpy as np
@@ -65,6 +67,7 @@ class Portfolio:
         self._opening = Opening(context, constants)
         self._shares = Shares(context, constants)
         self._turns = self._all_turns()
+        self._local_turns = Arm(partial(improvers.converge, context, constants)).whole_run()
         self._tracking = Tracking(context, constants, self._opening) if problem.noisy else None
         self._remeasuring = self._tracking and Remeasuring(context, constants, self._tracking)
         self._population = self._tracking.arm if self._tracking else self._shares.arms["evolution"]
@@ -81,6 +84,9 @@ class Portfolio:
     def _in_order(self) -> Iterator[Arm]:
         """The arms to try for the next point."""
         history, opening = self._problem.history, self._opening
+        if self._problem.local and not self._tracking:
+            yield from islice(self._local_turns, 1)
+            return
         if self._remeasuring:
             yield from self._remeasuring.due()
         elif self._follow_up.round or (
