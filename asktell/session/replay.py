@@ -23,12 +23,16 @@ from asktell.search.protocol import Search
 from asktell.search.runtime.engine import Engine, Ticket
 from asktell.search.runtime.policy import Policy, SingleSearch
 from asktell.search.runtime.stepping import SteppingEngine
+from asktell.session.blas import on_one_thread
 from asktell.session.course import Course
 from asktell.session.search_view import SearchView
 from asktell.session.window import Window
 from asktell.state.events import Asked, Merged
 from asktell.state.ledger import LOOK, Ledger
 from asktell.state.records import ADDED_STAGE, CANCELLED, COMPLETED, FAILED, PENDING, RETRACTED
+
+# From so many variables on, the matrices of any method may be large enough for threads.
+MANY_VARIABLES = 12
 
 
 class Replay:
@@ -80,6 +84,10 @@ class Replay:
             lines_begun=ledger.epoch << 32,
             announce=self._hear,
         )
+        is_wide = self._cube.dimension >= MANY_VARIABLES
+        self._is_always_large = is_wide or self._cube.pooled or not goal.is_plain or settings.drift
+        # Otherwise only the model has any, and it mostly follows itself.
+        self.has_large_matrices = self._is_always_large or settings.strategy == "auto"
         self.engine, self._course = self._new_engine(statuses)
         self.engine.random_points = ledger.random_points
         if ledger.pins and not self._cube.dimension:  # Under noise, as many repeats as are asked.
@@ -91,6 +99,7 @@ class Replay:
     def serves(self, ledger: Ledger) -> bool:
         return ledger is self.ledger and ledger.epoch == self.epoch
 
+    @on_one_thread
     def catch_up(self) -> bool:
         """Play the rest of the tape. False at an `error`, or if the search asks something else."""
         tape = self.ledger.tape
@@ -112,6 +121,7 @@ class Replay:
             self._give_up(error)
         return self.agrees
 
+    @on_one_thread
     def next_ticket(self) -> Ticket | None:
         """Once there is none, the search is left alone until the tape brings news."""
         ticket = None
@@ -120,6 +130,8 @@ class Replay:
         except Exception as error:
             self._give_up(error)
         self.is_dry = ticket is None
+        if ticket is not None:
+            self.has_large_matrices = self._is_always_large or ticket.stage in ("model", "start")
         return ticket
 
     def ask(self, first_id: int, count: int) -> list[Asked]:
