@@ -14,6 +14,7 @@ from asktell.arrays import Array
 from asktell.errors import InvalidValue, require
 from asktell.problem import checks
 from asktell.results import display, optima, plots
+from asktell.results.fit import FitErrors, Uncertainty, fit_errors
 from asktell.results.status import message
 from asktell.state.evaluation import Evaluation, Optimum
 from asktell.state.ledger import Ledger
@@ -140,6 +141,20 @@ class Result:
         if min_distance is not None and checks.finite(min_distance, "min_distance") < 0:
             raise InvalidValue(f"min_distance must not be negative, and is {min_distance}.")
         return optima.spread_out(self._records, self.best, k, min_distance)[:k]
+
+    @property
+    def covariance(self) -> Array:
+        """Of a fit's parameters, in the order of `x`. Read the notes of `uncertainty` too."""
+        return self._fit_errors.covariance
+
+    @property
+    def uncertainty(self) -> Uncertainty:
+        """A fit's standard errors by name. Its `notes` say what the data do not determine."""
+        return self._fit_errors.uncertainty
+
+    @cached_property
+    def _fit_errors(self) -> FitErrors:
+        return fit_errors(self._records, self.best)
 
     def predict(self, points: Any, output: str | None = None) -> Prediction:
         """What a model of the results expects at a point, or at each of a list or table of them.

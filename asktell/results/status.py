@@ -6,6 +6,7 @@ import numpy as np
 
 from asktell.problem import checks
 from asktell.results import optima
+from asktell.results.fit import fit_errors
 from asktell.state.evaluation import Optimum
 from asktell.state.ledger import Ledger
 from asktell.state.records import ADDED_STAGE, CANCELLED, COMPLETED, FAILED, STATUSES
@@ -38,6 +39,9 @@ def summary(ledger: Ledger) -> dict[str, Any]:
         "best": best and _plain(best, ledger),
         "optima": [_plain(optimum, ledger) for optimum in several[: records.optima_wanted]],
         **(_front(ledger) if records.goal.several else {}),
+        **(
+            {"uncertainty": fit_errors(records, best).plain()} if records.goal.least_squares else {}
+        ),
         "held": [
             {"id": id, "worker": holder.worker, "since": holder.since}
             for id, holder in ledger.pending.items()

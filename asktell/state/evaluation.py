@@ -44,7 +44,7 @@ class Candidate:
 
 def was_suggested(candidate: Candidate, x: Array) -> bool:
     """Whether it was handed out at this point, whatever its caller has done to it since."""
-    return candidate._suggested.tobytes() == x.tobytes()
+    return candidate._suggested is x or candidate._suggested.tobytes() == x.tobytes()
 
 
 def space_of(candidate: Candidate) -> Space:

@@ -51,7 +51,7 @@ class Records:
         self.goal = settings.goal
         # Whether a value alone is never all there is to a result.
         self.keeps_all = bool(self.goal.constraints) or not self.goal.is_plain
-        self.noisy = settings.noisy
+        self.noisy, self.drift = settings.noisy, settings.drift
         self.optima_wanted = settings.optima
         # How many constraints a result must come with.
         self.constraint_count = len(settings.constraints)
@@ -76,6 +76,7 @@ class Records:
         # The results that have residuals.
         self._fitted: dict[int, None] = {}
         self._suggested = np.empty((64, len(self.space)))
+        self._latest: Array = np.empty(0)
         self._use(np.empty(64, _ROW))
 
     def snapshot(self) -> Records:
@@ -116,7 +117,7 @@ class Records:
         if id == len(self._rows):
             self._suggested = doubled(self._suggested)
             self._use(doubled(self._rows))
-        self._suggested[id] = x
+        self._suggested[id] = self._latest = x
         self._rows[id] = (
             PENDING,
             self.stages.setdefault(stage, len(self.stages)),
@@ -168,7 +169,9 @@ class Records:
         """The id of a candidate of this run, given as itself or as its id."""
         if isinstance(candidate, Candidate):
             id = candidate.id
-            if id < self.count and was_suggested(candidate, self._suggested[id]):
+            # The latest is mostly the very same array, which is quicker to see.
+            is_latest = id + 1 == self.count and was_suggested(candidate, self._latest)
+            if is_latest or (id < self.count and was_suggested(candidate, self._suggested[id])):
                 return id
             if self.problem_of(candidate) is not None:
                 return id
