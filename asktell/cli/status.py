@@ -51,8 +51,11 @@ def _status_rows(optimizer: Optimizer) -> Iterator[tuple[str, str]]:
     yield "Results", _counts(status)
     if best := status["best"]:
         yield best_label(settings), f"{value_text(best, settings)} (id {best['id']})"
+        fit = status.get("uncertainty") or {"errors": {}, "notes": []}
         for name, text in setting_texts(as_shown(best["params"], optimizer), settings).items():
-            yield f"  {name}", text
+            error = fit["errors"].get(name)
+            yield f"  {name}", text if error is None else f"{text} ± {error:.2g} (standard error)"
+        yield from (("Fit", note) for note in fit["notes"])
     if settings.noisy and not settings.goal.several:
         with session.view() as ledger:
             id = ledger.best_observed_id

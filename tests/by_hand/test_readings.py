@@ -213,6 +213,17 @@ def test_residuals_come_from_every_side(shell):
     assert "with other residuals" in shell.refused("tell s.db --from a.csv")
 
 
+def test_status_has_the_standard_errors_of_a_fit(shell):
+    shell.create("least_squares = true\n[variables]\nk = { low = 0, high = 5 }")
+    shell("add s.db -1 0 -2 k=1")
+    assert "Too few results" in shell("status s.db").stdout
+    for k in (2, 2.01, 1.99, 2.02):
+        shell(f"add s.db {k - 2} {k - 1} {k - 3} k={k}")
+    # That of the mean of 1, 2 and 3.
+    assert shell.json("status s.db")["uncertainty"]["errors"] == {"k": pytest.approx(3**-0.5)}
+    assert "2.0 ± 0.58 (standard error)" in shell("status s.db").stdout
+
+
 def test_many_residuals_stay_out_of_a_sheet(shell):
     shell.create(FIT)("add s.db k=1 --residuals -", input="0.5\n" * 2000)
     shell("export s.db --to a.csv")
