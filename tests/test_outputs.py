@@ -249,6 +249,6 @@ def test_a_study_reads_residuals_only_when_they_are_needed(tmp_path):
     sql(path, "UPDATE residuals SET numbers = x'00'")
     assert pickle.loads(copy).fun == result.fun
     with optimizer(study=path) as opt:
-        assert opt.result().fun == pytest.approx(residuals @ residuals)
+        assert opt.status()["best"]["value"] == pytest.approx(residuals @ residuals)
         with pytest.raises(StudyError, match=r"damaged \(the residuals"):
             opt.ask()

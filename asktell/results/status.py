@@ -9,10 +9,12 @@ from asktell.results import optima
 from asktell.results.fit import fit_errors
 from asktell.state.evaluation import Optimum
 from asktell.state.ledger import Ledger
-from asktell.state.records import ADDED_STAGE, CANCELLED, COMPLETED, FAILED, STATUSES
+from asktell.state.records import ADDED_STAGE, CANCELLED, COMPLETED, FAILED, STATUSES, Records
 
 # A larger front is shown by this many points. `Result.front` has them all.
 FRONT_SHOWN = 20
+# Residuals times variables, beyond which a fit's errors would make `status` slow and large.
+MAX_JACOBIAN = 50_000
 
 
 def message(ledger: Ledger, why_unfinished: str | None = None) -> str:
@@ -39,9 +41,7 @@ def summary(ledger: Ledger) -> dict[str, Any]:
         "best": best and _plain(best, ledger),
         "optima": [_plain(optimum, ledger) for optimum in several[: records.optima_wanted]],
         **(_front(ledger) if records.goal.several else {}),
-        **(
-            {"uncertainty": fit_errors(records, best).plain()} if records.goal.least_squares else {}
-        ),
+        **({"uncertainty": _uncertainty(records, best)} if records.goal.least_squares else {}),
         "held": [
             {"id": id, "worker": holder.worker, "since": holder.since}
             for id, holder in ledger.pending.items()
@@ -55,6 +55,13 @@ def _as_given(best: Optimum, given: tuple[str, ...]) -> str:
     present = [name for name in given if name in best.params]
     at = ", ".join(f"{name}={checks.shown(best.params[name])}" for name in present[:3])
     return at and f"The best is as measured, at {at}. Use predict to compare settings at one value."
+
+
+def _uncertainty(records: Records, best: Optimum | None) -> dict[str, Any]:
+    if records.residual_count() * len(records.space) <= MAX_JACOBIAN:
+        return fit_errors(records, best).plain()
+    note = "For a fit this large, Result.uncertainty and the web page have the standard errors."
+    return {"errors": {}, "notes": [note]}
 
 
 def _front(ledger: Ledger) -> dict[str, Any]:
