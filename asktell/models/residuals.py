@@ -9,7 +9,7 @@ linear trend, so far results count for little, and the error of each slope is kn
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -56,23 +56,26 @@ class ResidualModel:
     """`rises` has a row for each row of `moves`: the residuals there, less those at the `centre`.
 
     `blur` stands for rounding and noise: the distance within which they outweigh curvature.
+    `roughness` multiplies the third-order terms, for a function that varies on a finer scale.
     The slope along a row of `sides` errs as a forward difference of the length in `spans` would.
     """
 
-    def __init__(self, centre: Array, moves: Array, rises: Array, blur: float) -> None:
+    def __init__(
+        self, centre: Array, moves: Array, rises: Array, blur: float, roughness: float
+    ) -> None:
         c, (count, size) = CONSTANTS, moves.shape
         inner = moves @ moves.T
-        squares = inner.diagonal()
+        squares, remainder = inner.diagonal(), roughness * c.remainder
         # The error at the centre is common to all rises.
-        kernel = inner * inner * (1 + c.cubic * inner) + blur**4
-        kernel.flat[:: count + 1] += squares**2 * (c.nugget + c.remainder * squares) + blur**4
+        kernel = inner * inner * (1 + roughness * c.cubic * inner) + blur**4
+        kernel.flat[:: count + 1] += squares**2 * (c.nugget + remainder * squares) + blur**4
         scales = np.sqrt(kernel.diagonal())
         root = np.linalg.cholesky(kernel / scales / scales[:, None])
         whiten = np.linalg.inv(root) / scales
         design = np.vstack([whiten @ moves, np.eye(size) / math.sqrt(c.slope)])
         left, strengths, sides = np.linalg.svd(design, full_matrices=False)
         whitened = whiten @ rises
-        self.centre, self.blur, self._moves = centre, blur, moves
+        self.centre, self.blur, self.roughness, self._moves = centre, blur, roughness, moves
         self.sides: Array = np.asarray(sides, np.float64)
         self.spans: Array = np.asarray(1 / strengths, np.float64)
         # A row for each variable.
@@ -87,13 +90,20 @@ class ResidualModel:
 
     @classmethod
     def likeliest(
-        cls, centre: Array, moves: Array, rises: Array, blurs: Iterable[float]
+        cls,
+        centre: Array,
+        moves: Array,
+        rises: Array,
+        blurs: Sequence[float],
+        roughnesses: Sequence[float],
     ) -> ResidualModel:
-        """Without blur, unless one of these explains the results clearly better (REML)."""
-        sharp = cls(centre, moves, rises, 0.0)
+        """By restricted likelihood. It has no blur, unless one is clearly called for.
+
+        While the results are too few to tell, it has the first roughness.
+        """
         if len(moves) < moves.shape[1] + 2:
-            return sharp
-        models = [sharp, *(cls(centre, moves, rises, blur) for blur in blurs)]
+            return cls(centre, moves, rises, 0.0, roughnesses[0])
+        models = (cls(centre, moves, rises, b, r) for r in roughnesses for b in (0.0, *blurs))
         return min(models, key=lambda m: m._deviance + CONSTANTS.evidence * (m.blur > 0))
 
     @property

@@ -10,17 +10,18 @@ from typing import Any
 
 import numpy as np
 
-from asktell.arrays import Array
+from asktell.arrays import Array, Mask
 from asktell.errors import InvalidValue
 from asktell.models.residuals import ResidualModel, compressed, most_telling
 from asktell.problem.variables import Real
 from asktell.state.evaluation import Optimum
 from asktell.state.records import COMPLETED, Records
 
+ROUGHNESSES = (1.0, 1e3, 1e6)
 # Noise, once found, makes other results worth reading, at most so many times.
 PASSES = 4
 # Shares of a range: the blurs that are tried, and how near a bound counts as on it.
-BLURS = np.geomspace(1e-8, 0.1, 15)
+BLURS = np.geomspace(1e-8, 0.1, 15).tolist()
 AT_BOUND = 1e-9
 # A slope counts if it is this many times its own error, and this share of the steepest.
 CLEAR, RANK = 3.0, 1e-9
@@ -72,6 +73,7 @@ def fit_errors(records: Records, best: Optimum | None) -> FitErrors:
         for name, variable in space.variables.items()
         if isinstance(variable, Real)
         and not (variable.step or variable.given or variable.low == variable.high)
+        and (best is None or name in best.params)
     }
     columns = [space.column(name) for name in fitted]
     covariance = np.full((len(space), len(space)), math.nan)
@@ -92,7 +94,7 @@ def _covariance(
             f"The data do not determine standard errors: {size} parameters need more than "
             f"{count} residuals."
         ]
-    model, place, stretch = _model(records, best, fitted)
+    model, is_held, stretch = _model(records, best, fitted)
     axes, slopes, _ = np.linalg.svd(np.pad(model.slopes, ((0, 0), (0, size))), full_matrices=False)
     errors = model.curvature * np.linalg.norm(model.spans[:, None] * model.sides @ axes, axis=0)
     deviation = math.sqrt(model.centre @ model.centre / (count - size))
@@ -117,7 +119,7 @@ def _covariance(
             f"The data do not determine {', '.join(names[is_lost])}: other values fit as well, as "
             "far as the results so far show. Fix a parameter, or add data that tell them apart."
         )
-    if (is_held := np.minimum(place, 1 - place) < AT_BOUND).any():
+    if is_held.any():
         notes.append(
             f"The fit ends at a bound of {', '.join(names[is_held])}, which the standard errors "
             "take no account of. Widen the range if you can."
@@ -134,12 +136,14 @@ def _covariance(
 
 def _model(
     records: Records, best: Optimum, fitted: dict[str, Real]
-) -> tuple[ResidualModel, Array, Array]:
-    """In shares of the ranges. Also where `best` lies in them, and the user's units to a share."""
+) -> tuple[ResidualModel, Mask, Array]:
+    """In shares of the ranges. Also which parameters are at a bound, and their units to a share."""
     columns = [records.space.column(name) for name in fitted]
     is_log = np.array([variable.log for variable in fitted.values()])
-    ends = np.array([(variable.low, variable.high) for variable in fitted.values()]).T
     xs, centre = records.all_x(), records.x(best.id)
+    # With an open bound, the results stand for the range.
+    finite = records.space.covering(np.vstack([xs, centre / 2, centre * 2]))
+    ends = np.array([finite.low, finite.high])[:, columns]
     is_alike = np.isclose(xs, centre, rtol=0, atol=0, equal_nan=True)
     is_alike[:, columns] = True
     ids = np.flatnonzero((records.column("status") == COMPLETED) & is_alike.all(axis=1))
@@ -152,9 +156,10 @@ def _model(
         vectors = np.array([records.residuals(id) for id in (best.id, *ids[chosen].tolist())])
         vectors[1:] -= vectors[0]
         vectors = compressed(vectors / (np.abs(vectors).max() or 1.0))
-        model = ResidualModel.likeliest(vectors[0], moves[chosen], vectors[1:], BLURS)
+        model = ResidualModel.likeliest(vectors[0], moves[chosen], vectors[1:], BLURS, ROUGHNESSES)
         if model.blur <= blur:
             break
         blur = model.blur
     stretch = (high - low) * np.where(is_log, centre[columns], 1)
-    return model, (here - low) / (high - low), stretch
+    bounds = np.array([records.space.low, records.space.high])[:, columns]
+    return model, (np.abs(bounds - centre[columns]) < AT_BOUND * stretch).any(axis=0), stretch

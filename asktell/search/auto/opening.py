@@ -17,6 +17,7 @@ from asktell.search.auto.arm import Arm
 from asktell.search.auto.constants import Constants, Kind
 from asktell.search.context import Context, Problem
 from asktell.search.methods.bayes import bayes
+from asktell.search.methods.local.levels import has_slope
 from asktell.search.methods.local.refine import refine
 from asktell.search.outcome import Outcome, merit
 from asktell.search.runtime.rounds import Rounds, gather
@@ -71,7 +72,7 @@ class Opening:
         problem, context, constants = self._problem, self._context, self._constants
         history, is_exact = problem.history, not problem.noisy
         has_head_start = len(history) > 0 or problem.start is not None
-        if problem.least_squares:
+        if problem.least_squares and has_slope(problem.domain).any() and not problem.domain.pooled:
             yield from self._fit_first()
         if is_exact and self._needs_probes():
             yield from Arm(self._probe).whole_run()
@@ -112,7 +113,7 @@ class Opening:
         """
         problem, history = self._problem, self._problem.history
         yield from Arm(self._evaluate_start).whole_run()
-        if history.best is None or problem.domain.levels.all():
+        if history.best is None:
             return
         yield from self.descent.whole_run()
         if len(history.best.outputs) > 1 and not (problem.domain.unordered.any() or problem.noisy):

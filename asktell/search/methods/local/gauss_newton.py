@@ -32,6 +32,8 @@ class Constants:
     first_span: float = 0.05  # Of the points that give the first slopes,
     last_span: float = 1e-5  # and the last ones, on which the standard errors rest.
     radii: tuple[float, float] = (1e-13, 1.0)
+    roughness: tuple[float, float] = (0.01, 1e8)  # Of the model,
+    roughening: float = 100.0  # which a poor step may change by this factor.
     most_blur: float = 0.1
     doubt: int = 5  # Poor steps in a row, after which it looks for noise.
     rows: int = 1000  # The latest results, among which some are fitted.
@@ -40,7 +42,9 @@ class Constants:
     shrink: float = 0.6  # and after a poor one.
     far: float = 2.0  # Times a poor step: a slope with a longer span is measured again,
     mending: float = 0.5  # at this share of the step.
-    iterations: int = 4  # On the model, for one step.
+    checks: int = 3  # Times that all slopes are measured again, when no gain is left.
+    iterations: int = 4  # On the model, for one step,
+    cuts: int = 10  # each of which may be cut back so many times.
     least_gain: float = 1e-13  # Share of the sum of squares.
     optimism: float = 10.0  # Times what the model's minimum promises, must reach the value to beat.
     blocked: float = 3.0  # Steps that fail or break something, less half the good ones.
@@ -65,8 +69,8 @@ class GaussNewton:
         self._wanted = min(state.radius, CONSTANTS.first_span)
         self._rounds: deque[Round] = deque(maxlen=state.context.problem.width)
         self._blur = self._blocked = 0.0
-        self._spent = self._idle = 0
-        self._unit = 1.0
+        self._spent = self._idle = self._checks = 0
+        self._unit = self._roughness = 1.0
 
     def run(self) -> Rounds[Ending | None]:
         """None if something blocks its way. It then leaves its curvature in the state."""
@@ -93,12 +97,15 @@ class GaussNewton:
         step = self._lowest(model)
         length, promised = math.hypot(*step), model.gain(step) * self._unit**2
         noise = model.noise * self._unit * math.sqrt(value / len(state.at.outputs))
-        if length < c.radii[0] or not promised > max(
-            c.least_gain * value, noise, state.stop.precision
-        ):
-            self._wanted, self._idle = max(c.last_span, self._blur), self._idle + 1
+        least = max(c.least_gain * value, noise, state.stop.precision)
+        if length < c.radii[0] or not promised > least:
+            self._wanted, self._checks = max(c.last_span, self._blur), self._checks + 1
             is_sure = model.spans[-1] <= c.far * self._wanted or not state.is_leading
-            return "converged" if is_sure or self._idle > 2 * len(step) or not value else None
+            if is_sure or self._checks > c.checks or not value:
+                return "converged"
+            yield from self._mended(model, len(step))
+            self._radius = max(self._radius, c.last_span, self._blur)
+            return None
         site = self._site
         found = yield from self._visit([step])
         if found.cost == math.inf:
@@ -127,8 +134,15 @@ class GaussNewton:
             return model
         downhill = -model.slopes @ model.centre
         sides = model.sides[::-1][: min(count, most)]
-        length = CONSTANTS.mending * wanted
-        yield from self._visit([self._open(side, downhill, length) for side in sides])
+        length = max(CONSTANTS.mending * wanted, self._blur)
+        moves = [self._open(side, downhill, length) for side in sides]
+        origin = self._site
+        yield from self._visit(moves)
+        answers = self._rounds[-1].answers
+        failed = [at for at in range(len(moves)) if at in answers and answers[at].value == math.inf]
+        if failed:
+            shift = self._basis @ self._site.move_to(origin.at.point)
+            yield from self._visit([shift - moves[at] for at in failed])
         return self._fit()
 
     def _open(self, side: Array, downhill: Array, length: float) -> Array:
@@ -149,31 +163,33 @@ class GaussNewton:
         vectors = np.array([centre, *(history.outputs(row) for row in rows[chosen])])
         vectors[1:] -= centre
         vectors = compressed(vectors / self._unit)
-        # Far results that a quadratic cannot follow pass for noise, so short steps must fail first.
-        blurs = self._blur * np.array([0.4, 1, 2.5]) if self._blur else np.empty(0)
-        if not self._blur and (self._idle >= CONSTANTS.doubt or state.context.problem.noisy):
-            blurs = np.linalg.norm(moves[chosen[:1]]) * np.array([0.3, 1, 3, 10])
-        blurs = blurs.clip(max=CONSTANTS.most_blur)
-        model = ResidualModel.likeliest(vectors[0], moves[chosen], vectors[1:], blurs)
-        self._blur = model.blur
+        model = ResidualModel.likeliest(
+            vectors[0], moves[chosen], vectors[1:], *self._to_try(moves[chosen[:1]])
+        )
+        self._blur, self._roughness = model.blur, model.roughness
         return model if np.abs(model.slopes).max() < 1e100 else None
+
+    def _to_try(self, nearest: Array) -> tuple[list[float], list[float]]:
+        """Blurs and roughnesses. A poor step puts the last ones in doubt."""
+        c, blurs = CONSTANTS, [self._blur * factor for factor in (0.4, 1, 2.5) if self._blur]
+        # Far results that a quadratic cannot follow pass for noise, so short steps must fail first.
+        if not blurs and (self._idle >= c.doubt or self._state.context.problem.noisy):
+            blurs = [float(np.linalg.norm(nearest)) * factor for factor in (0.3, 1, 3, 10)]
+        factors = (1, 1 / c.roughening, c.roughening) if self._idle else (1,)
+        roughnesses = np.clip(self._roughness * np.array(factors), *c.roughness)
+        return [min(blur, c.most_blur) for blur in blurs], list(dict.fromkeys(roughnesses.tolist()))
 
     def _lowest(self, model: ResidualModel) -> Array:
         """The model's minimum in the region: a Gauss-Newton step, and then Newton's method."""
         step, gain = np.zeros(len(self._basis)), 0.0
         for iteration in range(CONSTANTS.iterations):
             change = self._solve(model.expansion(step, newton=iteration > 0)) - step
-            for share in (1, 0.5, 0.2):
-                if (found := model.gain(step + share * change)) > gain:
-                    break
-            else:
-                if not iteration:
-                    step = change
-                    gain = model.gain(step)
-                    continue
+            trials = (step + change * 0.4**cuts for cuts in range(CONSTANTS.cuts))
+            better = next((each for each in trials if model.gain(each) > gain), None)
+            if better is None:
                 break
-            step, gain, before = step + share * change, found, gain
-            if gain - before < 0.01 * abs(gain):
+            step, gain, before = better, model.gain(better), gain
+            if gain - before < 0.01 * gain:
                 break
         return step
 
@@ -186,19 +202,18 @@ class GaussNewton:
         step = Quadratic(0.0, quadratic.gradient, hessian).lowest_within(radius)
         if site.is_open(step @ basis):
             return step
-        shift, slopes = (
-            float(np.linalg.norm(quadratic.gradient)) / radius,
-            quadratic.gradient @ axes,
-        )
+        slopes = quadratic.gradient @ axes
+        shift = math.hypot(*slopes) / radius
         step = 0 * step
         for _ in range(20):
             root = axes / np.sqrt(curvatures + shift)
             free = -axes @ (slopes / (curvatures + shift))
             longer = basis @ site.within(free @ basis, root=basis.T @ root)
-            if not math.hypot(*longer) <= radius:
+            if not (share := math.hypot(*longer) / radius) <= 1.01:
                 break
-            step, shift = longer, shift / 4
-            if shift < curvatures.min() / 100:
+            # A length grows no faster than the multiplier falls.
+            step, shift = longer, shift * min(share, 0.8)
+            if share > 0.8 or shift < curvatures.min() / 100:
                 break
         return step
 

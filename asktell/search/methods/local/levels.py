@@ -8,7 +8,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from asktell.arrays import Mask
 from asktell.search.context import UNLIMITED, Context
+from asktell.search.domain import Domain
 from asktell.search.methods.local.settle import settle
 from asktell.search.methods.local.site import BOUNDARY
 from asktell.search.methods.local.state import State, Stopping
@@ -32,11 +34,16 @@ class Constants:
 CONSTANTS = Constants()
 
 
+def has_slope(domain: Domain) -> Mask:
+    """Which variables are continuous, or on a fine grid."""
+    found: Mask = (domain.levels == 0) | ((domain.levels >= CONSTANTS.fine) & ~domain.unordered)
+    return found
+
+
 def descend(context: Context, start: Outcome, radius: float, stop: Stopping) -> Rounds[State]:
     """The state at the end of a local search."""
     domain = context.problem.domain
-    is_fine = (domain.levels >= CONSTANTS.fine) & ~domain.unordered
-    state = State(context, start, np.flatnonzero(is_fine | (domain.levels == 0)), radius, stop)
+    state = State(context, start, np.flatnonzero(has_slope(domain)), radius, stop)
     if not len(state.variables):
         return state
     if domain.levels.any() and not (stop.cautious or context.problem.least_squares):
@@ -45,7 +52,9 @@ def descend(context: Context, start: Outcome, radius: float, stop: Stopping) -> 
     if not domain.levels.any() or (stop.cautious and state.ending in ("rough", "flat")):
         return state
     stop = stop._replace(cautious=False)
-    is_settled = state.stop.precision <= stop.precision and not is_fine.any()
+    is_settled = (
+        state.stop.precision <= stop.precision and not domain.levels[has_slope(domain)].any()
+    )
     if not state.is_bound and not state.at.violation:
         found = yield from _swept(context, state.at, radius)
         is_settled &= found is state.at

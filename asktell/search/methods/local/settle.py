@@ -2,7 +2,8 @@
 
 The descent makes the first step: it tells a rough or flat function cheaply, and finds what binds.
 While the search leads and nothing binds, the trust region follows. Where that is slow or stalls,
-the descent goes on with its Hessian. Ripple, once found, makes both start afresh.
+the descent goes on with its Hessian. Ripple, once found, makes both start afresh. In a fit,
+Gauss-Newton takes the place of the trust region, and goes first.
 """
 
 import math
@@ -22,10 +23,10 @@ class Constants:
     """Tuned on the tuning problems of the `inexact` suite. Steps are those of the `State`."""
 
     meagre: float = 0.2  # Share of what is left to gain. A cramped step with less hints at ripple.
-    free_steps: int = 2  # Of the descent in a row, after which Gauss-Newton goes on.
-    disproof: float = 10.0  # Times the ripple.
-    softening: float = 0.01  # Of the trust region's Hessian: BFGS is slow to unlearn a high one.
     notable: float = 0.01  # Share of it that a stalled method must have gained for another turn.
+    softening: float = 0.01  # Of the trust region's Hessian: BFGS is slow to unlearn a high one.
+    disproof: float = 10.0  # Times the ripple: a descent that gains more shows that there is none.
+    free_steps: int = 2  # Of the descent in a row, after which Gauss-Newton goes on.
 
 
 CONSTANTS = Constants()
