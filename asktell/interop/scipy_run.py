@@ -52,10 +52,14 @@ class ScipyRun:
         self._space, settings = session.space, session.settings
         self._steps, self._is_whole = settings.max_steps(self._space), whole_columns(self._space)
         # Noise hides convergence, and a drifting objective has none.
-        is_steady = not settings.noisy
-        self._must_converge = settings.local and is_steady
-        rule = Contraction if settings.local else Stall
-        self._tolerance = rule(tol, len(self._space)) if tol and is_steady else None
+        self._must_converge = settings.local and not settings.noisy
+        self._tolerance: Contraction | Stall | None = None
+        if tol and self._must_converge:
+            self._tolerance = Contraction(
+                tol, len(self._space), has_equalities=rules.has_equalities
+            )
+        elif tol and not settings.noisy:
+            self._tolerance = Stall(tol, len(self._space))
         self._has_converged = self._was_stopped = False
         self._violations: dict[int, float] = {}
         self._last_x = np.array(settings.x0)

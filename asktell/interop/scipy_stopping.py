@@ -9,23 +9,29 @@ from asktell.arrays import Array
 
 # A search of the whole box spends long stretches away from its best point. Evaluations a variable.
 STALL = 100
+# For so many times d + 1 evaluations a local search's best point must have stood still. With fewer,
+# the differences for one gradient pass for convergence. On equalities it probes for longer.
+STILL, STILL_ON_EQUALITIES = 3, 10
 
 
 class Contraction:
-    """A local search has converged once its last d + 1 points lie within `tol` of the best one.
+    """A local search has converged once its best point stands still, and its last d + 1 are near.
 
-    As for Nelder-Mead's simplex, that must hold for each variable and for the value.
+    As for Nelder-Mead's simplex, `tol` holds for each variable and for the value.
     """
 
-    def __init__(self, tol: float, dimension: int) -> None:
+    def __init__(self, tol: float, dimension: int, *, has_equalities: bool) -> None:
         self.message = f"The points and their values have converged to within tol={tol:g}."
         self._tol = tol
-        self._recent: deque[Array] = deque(maxlen=max(dimension, 2) + 1)
+        rounds = STILL_ON_EQUALITIES if has_equalities else STILL
+        self._recent: deque[Array] = deque(maxlen=dimension + 1)
+        self._bests: deque[Array] = deque(maxlen=rounds * (dimension + 1) + 1)
 
     def is_met_after(self, x: Array, value: float, best_x: Array, best_value: float) -> bool:
         self._recent.append(np.append(x, value))
-        distances = np.abs(np.array(self._recent) - np.append(best_x, best_value))
-        return len(self._recent) == self._recent.maxlen and bool((distances <= self._tol).all())
+        self._bests.append(np.append(best_x, best_value))
+        distances = np.abs(np.array([self._bests[0], *self._recent]) - self._bests[-1])
+        return len(self._bests) == self._bests.maxlen and bool((distances <= self._tol).all())
 
 
 class Stall:

@@ -83,3 +83,13 @@ def test_max_step_and_patience_hold_on_branches_with_an_open_bound(drive):
     xs = np.array([each.x for each in result.history])
     assert np.nanmax(np.abs(np.diff(xs[:, 1:], axis=0))) <= 0.25
     assert (np.isnan(xs[:, 2]) == (xs[:, 0] == 0)).all()
+
+
+@pytest.mark.parametrize(
+    "drive", ["vectorized", "threads", "trio", "program", "zeromq"], indirect=True
+)
+def test_a_local_run_ends_by_itself(drive):
+    measure = 'printf "%.17g\\n", (a - 1.5) * (a - 1.5)'
+    space = {"a": (None, None)}
+    result = drive(lambda p: (p["a"] - 1.5) ** 2, measure, space, x0=[1], local=True, seed=1)
+    assert result.fun < 1e-8 and "converged" in result.message
