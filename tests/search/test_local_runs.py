@@ -5,7 +5,7 @@ import math
 import numpy as np
 import pytest
 
-from asktell import Integer, Optimizer, minimize
+from asktell import Choice, Integer, Optimizer, minimize
 
 OPEN = [(None, None)] * 2
 
@@ -53,9 +53,11 @@ def test_a_fit_ends_with_its_standard_errors():
         (lambda x: (x @ x, [1 - x.sum()]), OPEN, [-1, -2], [0.5, 0.5]),
         (lambda x: valley(x) if x[0] > 0 else math.nan, [(-2, 2)] * 2, [-0.01, 0.5], [1, 1]),
         (lambda x: (x[0] - 7) ** 2 + (x[1] - 0.5) ** 2, [Integer(0, 9), (0, 1)], [2, 0], [7, 0.5]),
+        (lambda x: ((x - [30, -2]) ** 2).sum(), [Integer(None, None)] * 2, [1, 1], [30, -2]),
+        (lambda x: abs(x[0] - 3) + x[1], [Choice([0, 1, 2, 3]), Integer(0, 4)], [0, 3], [3, 0]),
         (lambda x: 1.0, OPEN, [2, 3], [2, 3]),
     ],
-    ids=["infeasible start", "failing start", "integer", "constant"],
+    ids=["infeasible start", "failing start", "integer", "open integers", "no slope", "constant"],
 )
 def test_other_problems(f, space, x0, expected):
     assert local(f, space, x0).x == pytest.approx(expected, abs=1e-5)

@@ -1,16 +1,18 @@
 """Runs that start from the best point."""
 
 import math
+from collections.abc import Iterator
 
 import numpy as np
 
+from asktell.arrays import Point
 from asktell.search.auto.constants import Constants
 from asktell.search.auto.probes import find_working, probe
 from asktell.search.context import UNLIMITED, Context
 from asktell.search.methods.cma_es.evolution import Evolution, unfold, usual_size
 from asktell.search.methods.cma_es.gaussian import Gaussian
 from asktell.search.methods.local.precision import Noise
-from asktell.search.methods.local.refine import refine
+from asktell.search.methods.local.refine import STAGE, refine
 from asktell.search.methods.sweeps import Pass, Sweeps
 from asktell.search.outcome import Outcome, beats
 from asktell.search.runtime.rounds import Rounds, gather, relay
@@ -43,14 +45,27 @@ def converge(context: Context, constants: Constants) -> Rounds[None]:
     yield from find_working(context, constants)
     while (before := history.best) is not None:
         at, ending = yield from refine(context, before, radius=LOCAL_RADIUS)
+        yield from gather(STAGE, _neighbours(context, at.point))
+        # A neighbour, or a result that was added meanwhile, may be better than where it converged.
         best = history.best or at
-        # A result that was added meanwhile may be better than where it converged.
         is_final = ending == "converged" and not beats(best, at)
         is_idle = best.violation >= before.violation * (1 - LOCAL_GAIN) and not (
             before.value - best.value > LOCAL_GAIN * abs(best.value)
         )
-        if is_final or is_idle:
+        if is_final or (is_idle and not beats(best, at)):
             return
+
+
+def _neighbours(context: Context, point: Point) -> Iterator[Point]:
+    """The next level to each side in each variable on a grid, and every other choice."""
+    domain = context.problem.domain
+    for axis in np.flatnonzero(domain.levels):
+        count = domain.levels[axis]
+        for steps in range(1 - count, count) if domain.unordered[axis] else (-1, 1):
+            other = point.copy()
+            other[axis] += steps / count
+            if steps and 0 <= other[axis] <= 1:
+                yield other
 
 
 def polish(context: Context, constants: Constants) -> Rounds[None]:
