@@ -18,7 +18,7 @@ import psutil
 
 from asktell import Choice, Optimizer
 
-SPACE = {name: (0.0, 1.0) for name in "abcd"} | {"ligand": Choice(list(range(12)))}
+SPACE = dict.fromkeys("abcd", (0.0, 1.0)) | {"ligand": Choice(list(range(12)))}
 PLATE = 96
 
 

@@ -145,6 +145,16 @@ class GaussianProcess:
         left = np.maximum(1 - np.einsum("ij,ij->i", seen, seen), 1e-16)
         return self._mean + rows @ self._weights, np.sqrt(self.variance * left)
 
+    def contrast(self, points: Array, other: Array) -> Array:
+        """The standard deviation of the function at each point less that at one other (1, d)."""
+        pair = copy.copy(self)
+        pair.points = other
+        pair._scale()
+        seen = (self._kernel(points)[0] - self._kernel(other)[0]) @ self._whitener.T
+        left = 2 - 2 * pair._kernel(points)[0][:, 0] - np.einsum("ij,ij->i", seen, seen)
+        deviations: Array = np.sqrt(self.variance * np.maximum(left, 0))
+        return deviations
+
     def _kernel(self, points: Array) -> tuple[Array, Array]:
         """The correlations with its points, and -2 times their slopes by the squared distance."""
         scaled = (points - self.points[0]) * self._inverse_lengths
@@ -174,13 +184,16 @@ class GaussianProcess:
         squares: Array = (1 - share) * differ + share * table[theirs[:, None], ours]
         return squares
 
-    def _factorize(self) -> None:
-        from scipy.linalg.lapack import dpotrf, dtrtri
-
+    def _scale(self) -> None:
         self.lengths = np.exp(self.logs[:-1])
         self._inverse_lengths = ~self._unordered / self.lengths
         self._scaled = (self.points - self.points[0]) * self._inverse_lengths
         self._norms = (self._scaled * self._scaled).sum(axis=1)
+
+    def _factorize(self) -> None:
+        from scipy.linalg.lapack import dpotrf, dtrtri
+
+        self._scale()
         kernel, self._slopes = self._kernel(self.points)
         while True:
             factor, failed = dpotrf(kernel + math.exp(self.logs[-1]) * np.eye(len(kernel)), lower=1)

@@ -13,8 +13,8 @@ from asktell.models.failures import FailureModel
 from asktell.models.predictor import CONSTANTS, Predictor
 from asktell.models.sensitivity import sobol_indices
 from asktell.problem import checks
+from asktell.problem.coordinates import Coordinates, read_points
 from asktell.problem.variables import Choice
-from asktell.results.coordinates import Coordinates, read_points
 from asktell.results.findings import Effect, Importance, Prediction, Surface, Validation
 from asktell.state.evaluation import Optimum
 from asktell.state.records import COMPLETED, FAILED, Records
@@ -54,12 +54,13 @@ class Explanation:
             raise InvalidValue(f"There is no output {checks.shown(output)}. {hint}")
         statuses = records.column("status")
         ids = np.flatnonzero((statuses == COMPLETED) | (statuses == FAILED))
+        ids = ids[-CONSTANTS.max_points :] if records.drift else ids  # Older ones have faded.
         readings, xs = records.readings(self.output, ids), records.all_x()[ids]
         known = np.isfinite(readings)
         self._ids, self._xs, self._readings = ids[known], xs[known], readings[known]
         recent = slice(-CONSTANTS.max_points, None)
         self._recent_xs, self._failed = xs[recent], statuses[ids[recent]] == FAILED
-        self._space, self._best = records.space, best
+        self._space, self._best, self._drift = records.space, best, records.drift
         self.count = len(self._ids)
 
     @cached_property
@@ -226,12 +227,12 @@ class Explanation:
     def _coordinates(self) -> Coordinates:
         if self.too_little:
             raise InvalidValue(self.too_little)
-        return Coordinates(self._space, self._xs)
+        return Coordinates(self._space, self._xs, self._drift)
 
     @cached_property
     def _predictor(self) -> Predictor:
         coordinates = self._coordinates
-        points = coordinates.at(self._xs)
+        points = coordinates.of_results()
         return Predictor(points, self._readings, coordinates.unordered, coordinates.descriptors)
 
     @cached_property

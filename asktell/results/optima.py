@@ -9,8 +9,8 @@ import numpy as np
 from asktell.arrays import Array
 from asktell.problem.cube import Cube
 from asktell.search.basins import RESOLUTION, bottoms, distances
+from asktell.state.drift import estimates_of
 from asktell.state.evaluation import Optimum
-from asktell.state.recommendation import Estimates
 from asktell.state.records import Records
 from asktell.state.standings import Standings
 
@@ -37,7 +37,7 @@ def spread_out(
         ids, table = standings.front()
         costs = records.goal.imbalance(table)
     elif records.noisy:
-        ids, costs = Estimates(records).ranking()
+        ids, costs = estimates_of(records).ranking()
     else:
         ids = records.usable()
         costs = records.costs(ids)
@@ -97,7 +97,7 @@ def _lowest(records: Records, cube: Cube, best: Optimum) -> Iterator[Optimum]:
 
 def _under_noise(records: Records, cube: Cube, best: Optimum) -> list[Optimum]:
     """A point counts if the readings half way to the nearest one listed are clearly higher."""
-    estimates, xs, usable = Estimates(records), records.all_x(), records.usable()
+    estimates, xs, usable = estimates_of(records), records.all_x(), records.usable()
     usable = usable[-20_000:]
     points, costs = cube.locate(xs[usable]), records.costs(usable)
     listed: Array = cube.locate(best.x)[None]

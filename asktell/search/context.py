@@ -57,6 +57,11 @@ class Problem:
     # Tells whoever runs the searches what one has done, such as a merge of the paper's stacks.
     announce: Callable[[Any], None] = lambda news: None
 
+    @property
+    def is_live(self) -> bool:
+        """Whether it is a process that drifts, or that must be moved gently."""
+        return self.drift or self.position is not None
+
 
 class Context:
     """One search's view of the run.

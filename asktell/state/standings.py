@@ -8,6 +8,7 @@ import math
 import numpy as np
 
 from asktell.arrays import Array, Indices
+from asktell.state.drift import Present, estimates_of
 from asktell.state.evaluation import Optimum
 from asktell.state.front import Front, in_order, nondominated
 from asktell.state.recommendation import Estimates
@@ -24,7 +25,7 @@ class Standings:
         self._best_is_known = False
         self._is_on_target: bool | None = None
         self._front: Front | None = None
-        self._estimates: list[Estimates] = []
+        self._estimates: list[Estimates | Present] = []
         # Under noise these take long, so they are kept until the next result.
         self._recommended: list[Optimum | None] = []
         self._estimated_front: tuple[Indices, Array] | None = None
@@ -139,9 +140,11 @@ class Standings:
         self._front = self._front or Front(self._records)
         return self._front.members()
 
-    def _estimated(self) -> list[Estimates]:
+    def _estimated(self) -> list[Estimates | Present]:
         if not self._estimates:
-            self._estimates = [Estimates(self._records, at) for at in range(len(self._goal.names))]
+            self._estimates = [
+                estimates_of(self._records, at) for at in range(len(self._goal.names))
+            ]
         return self._estimates
 
     def _consider(self, id: int, cost: float) -> None:

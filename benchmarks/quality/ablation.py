@@ -11,9 +11,9 @@ from statistics import fmean, stdev
 from typing import NamedTuple
 from unittest import mock
 
+from asktell.search import auto
 from asktell.search.auto import Portfolio
 from asktell.search.auto.constants import PRIORS, Constants, Prior
-from asktell.session import replay
 from benchmarks.quality import cec2011, coco, lab, lab_problems, named, ours, tables
 from benchmarks.quality.cache import Cache
 from benchmarks.quality.model import Meter, Options, Run, Solver, Task
@@ -67,7 +67,7 @@ STAGES: dict[str, tuple[Constants, list[Field]]] = {
 
 
 def _solve_without(meter: Meter, seed: int, *, stage: str) -> None:
-    with mock.patch.object(replay, "Portfolio", partial(Portfolio, constants=STAGES[stage][0])):
+    with mock.patch.object(auto, "Portfolio", partial(Portfolio, constants=STAGES[stage][0])):
         ours.AUTO.solve(meter, seed)
 
 

@@ -22,7 +22,7 @@ IDLE = {
 
 def bowl(seed, conditioning=10):
     rng = np.random.default_rng(seed)
-    centre = rng.integers(-3, 4, SIZE) + [0, *rng.uniform(-0.5, 0.5, SIZE - 1)]
+    centre = rng.integers(-3, 4, SIZE) + np.append(0, rng.uniform(-0.5, 0.5, SIZE - 1))
     turn = np.linalg.qr(rng.standard_normal((SIZE, SIZE)))[0] * np.geomspace(1, conditioning, SIZE)
     return lambda x: float((((x[:SIZE] - centre) @ turn) ** 2).sum() ** 1.2)
 
@@ -89,7 +89,7 @@ def test_every_result_informs_the_search(where, budget):
 @pytest.mark.parametrize("seed", range(12))
 def test_no_candidate_lies_outside_the_domain_and_the_budget_is_met(seed):
     rng = np.random.default_rng(seed)
-    space = [Real(-5, 5), Real(-5, 5, step=0.01), Integer(-5, 5), Choice("a b c".split())]
+    space = [Real(-5, 5), Real(-5, 5, step=0.01), Integer(-5, 5), Choice(["a", "b", "c"])]
     offered = {
         "limits": [Limit({"x0": 1, "x1": 2, "x2": 1}, high=1)],
         "feasible": lambda x: x[0] * x[1] < 3,

@@ -59,6 +59,7 @@ class Constants:
     # The first descent lets others try after this share of the budget, and these a variable.
     longest_descent: tuple[float, int] = (0.5, 300)
     checkpoint: int = 12  # its points between restarts, which keep a replay short
+    reread: int = 200  # or one for so many results, if that is more
 
     # Shares
     priors: Mapping[str, Prior] = field(default_factory=lambda: PRIORS)

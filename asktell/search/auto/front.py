@@ -19,7 +19,7 @@ from asktell.search.auto.compromises import Compromises, FrontArm
 from asktell.search.auto.constants import Constants
 from asktell.search.auto.front_constants import FrontConstants
 from asktell.search.auto.front_noise import FrontTracking
-from asktell.search.auto.opening import model_allowance
+from asktell.search.auto.opening import is_restart_due, model_allowance
 from asktell.search.context import Context
 from asktell.search.methods.bayes import bayes
 from asktell.search.methods.front import screening
@@ -62,12 +62,16 @@ class Front:
     @property
     def is_checkpoint(self) -> bool:
         """The model needs nothing but the history, so a restart in its turn loses nothing."""
-        is_due = self._is_modelling and self._model.spent >= self._constants.checkpoint
+        is_due = self._is_modelling and is_restart_due(self._problem, self._model, self._constants)
         return is_due and not self._tracking.repeats.round
 
     def in_order(self) -> Iterator[Arm]:
         """The arms to try for the next point. The last always has one."""
-        if self._problem.noisy and self._tracking.is_due(self._is_modelling):
+        if (
+            self._problem.noisy
+            and not self._problem.drift
+            and self._tracking.is_due(self._is_modelling)
+        ):
             yield self._tracking.repeats
         yield next(self._turns)
         yield self._model if self._is_modelling else self._spare

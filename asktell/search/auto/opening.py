@@ -66,17 +66,19 @@ class Opening:
     @property
     def is_checkpoint(self) -> bool:
         """The model needs nothing but the history, so a restart in its turn loses nothing."""
-        return self._is_models_turn and self.model.spent >= self._constants.checkpoint
+        return self._is_models_turn and is_restart_due(self._problem, self.model, self._constants)
 
     def turns(self) -> Iterator[Arm]:
         problem, context, constants = self._problem, self._context, self._constants
-        history, is_exact = problem.history, not problem.noisy
+        history, is_exact = problem.history, not (problem.noisy or problem.is_live)
         has_head_start = len(history) > 0 or problem.start is not None
-        if problem.least_squares and has_slope(problem.domain).any() and not problem.domain.pooled:
+        may_descend = has_slope(problem.domain).any() and not problem.domain.pooled
+        if problem.least_squares and may_descend and not problem.is_live:
             yield from self._fit_first()
         if is_exact and self._needs_probes():
             yield from Arm(self._probe).whole_run()
-        if not self.is_modelling or (problem.domain.vetoing and not len(problem.outside)):
+        is_blind = problem.domain.vetoing and not (len(problem.outside) or problem.is_live)
+        if is_blind or not self.is_modelling:
             yield from Arm(partial(probes.find_working, context, constants)).whole_run()
         is_sum = self._interaction <= constants.exact_sum
         least = constants.least_descent if is_sum else constants.least_interruption
@@ -186,8 +188,15 @@ class Opening:
         self._refined = history.best.cost if history.best else math.inf
 
 
+def is_restart_due(problem: Problem, model: Arm, constants: Constants) -> bool:
+    """A restart reads every result, so they grow rarer, and the cost of an ask stays flat."""
+    return model.spent >= max(constants.checkpoint, len(problem.history) // constants.reread)
+
+
 def model_allowance(problem: Problem, constants: Constants) -> float:
     """How many points the model may choose. It has more on grids, where local search is weak."""
+    if problem.is_live:  # Only it can let readings age, and keep near what is known to be good.
+        return math.inf
     if problem.local:
         return 0
     dimension, levels = problem.domain.dimension, problem.domain.levels

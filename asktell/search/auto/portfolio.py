@@ -69,7 +69,9 @@ class Portfolio:
         self._turns = self._all_turns()
         self._local_turns = Arm(partial(improvers.converge, context, constants)).whole_run()
         self._tracking = Tracking(context, constants, self._opening) if problem.noisy else None
-        self._remeasuring = self._tracking and Remeasuring(context, constants, self._tracking)
+        # Under drift, repeats of one point do not measure one value.
+        tracking = None if problem.drift else self._tracking
+        self._remeasuring = tracking and Remeasuring(context, constants, tracking)
         self._population = self._tracking.arm if self._tracking else self._shares.arms["evolution"]
         self._follow_up, self._followed = Arm(self._follow_outsider), problem.history.best
         wants_niches = problem.optima > 1 and not problem.noisy

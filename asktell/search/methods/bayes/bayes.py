@@ -15,7 +15,7 @@ import numpy as np
 from asktell.arrays import Array, Point
 from asktell.search.basins import distances
 from asktell.search.context import Context
-from asktell.search.methods.bayes import front
+from asktell.search.methods.bayes import front, live
 from asktell.search.methods.bayes.candidates import (
     around,
     climb,
@@ -84,6 +84,10 @@ class Bayes:
         count, worked = len(results.readings), results.readings[: results.working]
         taken = np.vstack([context.history.points[-CONSTANTS.recent :], pending])
         design = design_size(self._problem.domain, self._problem.optima)
+        # Under noise any point but a failure may be worth another reading.
+        avoided = results.in_cube[len(worked) :] if self._problem.noisy else taken
+        if live.is_due(context):
+            return live.step(context, results, pending, avoided)
         is_failing = count - len(worked) >= CONSTANTS.failing * max(len(worked), 1)
         is_shrinking = is_failing and rng.random() < CONSTANTS.shrinking
         if is_shrinking and len(worked) < design and (point := self._shrunk_step()) is not None:
@@ -98,8 +102,6 @@ class Bayes:
         share = np.interp(spent / (spent + max(left, 0)), (0, 1), CONSTANTS.local_share)
         share *= fineness(self._problem.domain)
         is_local = is_shrinking or (count > 2 * context.dimension + 2 and rng.random() < share)
-        # Under noise any point but a failure may be worth another reading.
-        avoided = results.in_cube[len(worked) :] if self._problem.noisy else taken
         if self._problem.objectives > 1:
             point = front.step(context, results, pending, avoided, bool(is_local))
         else:

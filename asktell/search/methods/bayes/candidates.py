@@ -28,7 +28,11 @@ def fineness(domain: Domain) -> float:
 def global_prior(problem: Problem) -> Prior:
     is_rough = problem.noisy or problem.domain.pooled
     prior = CONSTANTS.noisy_prior if is_rough else CONSTANTS.exact_prior
-    return replace(prior, length=prior.length * math.sqrt(problem.domain.dimension))
+    return scaled(CONSTANTS.live_prior if problem.is_live else prior, problem.domain.dimension)
+
+
+def scaled(prior: Prior, dimension: int) -> Prior:
+    return replace(prior, length=prior.length * math.sqrt(dimension))
 
 
 def exploration(domain: Domain) -> float:

@@ -2,7 +2,7 @@
 
 # ruff: noqa: RUF009  (a Prior is frozen)
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from asktell.models.gaussian_process import Prior
 
@@ -45,6 +45,11 @@ class Constants:
         choice_length=3.0,
         choice_spread=0.35,
     )
+    # A live process is followed near one optimum, where it is smooth. Tuned on `instruments`.
+    live_prior: Prior = replace(noisy_prior, length=0.12, smooth=True)
+    # Under drift, results age along one more axis, on which `lifetime` results are 1 apart.
+    lifetime: float = 300.0
+    drifting_kept: int = 120  # Of the latest results. Readings rank too stale to keep the best.
     # A pool's rows are far apart, so what happens between them counts as noise. Its few rounds do
     # not repay all the exploring that expected improvement would do: the deviation is scaled down.
     pool_exploration: float = 0.6

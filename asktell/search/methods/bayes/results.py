@@ -40,6 +40,8 @@ class Results:
         if self._rows_read == [len(history) for history in histories]:
             return
         for history, first in zip(histories, self._rows_read, strict=True):
+            if self._problem.drift:  # Older results have faded.
+                first = max(first, len(history) - CONSTANTS.recent)
             for start in range(first, len(history), CONSTANTS.max_points):
                 rows = slice(start, start + CONSTANTS.max_points)
                 readings = np.column_stack([history.objectives[rows], history.constraints[rows]])
@@ -58,6 +60,8 @@ class Results:
         kept = self._problem.noisy | (self._to_better(self.points) > CONSTANTS.separation**2)
         self._separate = np.flatnonzero(kept[: self.working])
         table, frame = (self.points[kept], self.readings[kept]), (0 * self._extent, self._extent)
+        if self._problem.drift:
+            table, frame = self._with_ages()
         self.surrogate = Surrogate(
             self._domain, table, frame, prior, self._global_logs, self._problem.objectives
         )
@@ -123,6 +127,13 @@ class Results:
         cell = 1.01 / np.maximum(domain.levels, 1) * (domain.levels > 0)
         return surrogate, np.where(domain.unordered, 1, np.maximum(reach, cell))
 
+    def _with_ages(self) -> tuple[tuple[Array, Array], tuple[Array, Array]]:
+        """Time is a last pinned axis, so that the model predicts for now."""
+        unused = self._domain.dimension + len(self._domain.pinned) - self.points.shape[1]
+        points = np.column_stack([self.points, np.zeros((len(self._ages), unused)), 1 + self._ages])
+        extent = np.concatenate([self._extent, np.ones(unused), [CONSTANTS.lifetime]])
+        return (points, self.readings), (0 * extent, extent)
+
     def _add(self, points: Array, readings: Array) -> None:
         ages = np.append(self._ages + len(points), np.arange(float(len(points)))[::-1])
         if points.shape[1] > self.points.shape[1]:  # The pinned axes have no length scales yet.
@@ -134,8 +145,11 @@ class Results:
         rows = np.lexsort((ranks(costs, broken == 0), broken, costs[:, 0] == math.inf))
         if len(rows) > CONSTANTS.max_points:
             to_better = self._to_better(points[rows])
-            to_better[: CONSTANTS.best_kept] = math.inf
-            to_better[ages[rows] < CONSTANTS.latest_kept] = math.inf
+            if self._problem.drift:
+                to_better[ages[rows] < CONSTANTS.drifting_kept] = math.inf
+            else:
+                to_better[: CONSTANTS.best_kept] = math.inf
+                to_better[ages[rows] < CONSTANTS.latest_kept] = math.inf
             rows = rows[np.sort(np.argsort(-to_better, kind="stable")[: CONSTANTS.max_points])]
         self.points, self.readings, self._ages = points[rows], readings[rows], ages[rows]
 

@@ -12,6 +12,7 @@ from asktell.problem.cube import Cube
 from asktell.problem.space import Space
 from asktell.problem.variables import Choice
 from asktell.search.methods.bayes.axes import Axes
+from asktell.search.methods.bayes.constants import CONSTANTS as BAYES
 
 MAX_POINTS = 1_000_000
 MAX_CELLS = 20_000_000
@@ -20,9 +21,10 @@ FAR = 1e6
 
 
 class Coordinates:
-    """`xs` are the settings of the results, wherever they lie."""
+    """`xs` are the settings of the results, wherever they lie. With `drift`, a last axis is age."""
 
-    def __init__(self, space: Space, xs: Array) -> None:
+    def __init__(self, space: Space, xs: Array, drift: bool = False) -> None:
+        self._drift = drift
         self._space, self._xs, self._cube = space, xs, Cube(space)
         located, free = self._located(xs), self._cube.dimension
         # Length scales must suit the results, also where today's ranges are narrower.
@@ -30,12 +32,21 @@ class Coordinates:
         extents = np.ptp(located[:, free:], axis=0)
         scale[free:] = np.where(extents > 0, extents, 1)
         axes = Axes.of(self._cube, located.shape[1])
-        self.unordered, self.descriptors = axes.unordered, axes.descriptors
+        self.unordered = np.append(axes.unordered, False) if drift else axes.unordered
+        self.descriptors = axes.descriptors
         self._centre, self._scale = axes.framed(np.zeros(len(scale)), scale)
         self.is_varied = (xs != xs[0]).any(axis=0)
 
     def at(self, xs: Array) -> Array:
-        return (self._located(xs) - self._centre) / self._scale
+        """Of these settings, now."""
+        points = (self._located(xs) - self._centre) / self._scale
+        return np.column_stack([points, np.zeros(len(xs))]) if self._drift else points
+
+    def of_results(self) -> Array:
+        points = self.at(self._xs)
+        if self._drift:
+            points[:, -1] = np.arange(len(points))[::-1] / BAYES.lifetime
+        return points
 
     def samples(self, log2_count: int) -> tuple[Array, Array]:
         """Two independent sets of settings, each spread evenly over the ranges.
