@@ -141,6 +141,36 @@ def test_a_dropped_choice_still_teaches_and_is_no_longer_shown(rng):
     assert explained(opt).effect("salt").settings == ["y", "z"]
 
 
+def test_branches_share_what_they_have_in_common_and_ignore_what_is_absent(rng):
+    space = {
+        "rate": (0, 1),
+        "model": Choice(["p", "q"]),
+        "gain": Real(0, 1, when={"model": "p"}),
+        "mode": Choice(["on", "off"], when={"model": "q"}),
+    }
+    points = [{"rate": r, "model": "p", "gain": g} for r, g in rng.random((20, 2))]
+    points += [{"rate": 0.1, "model": "q", "mode": mode} for mode in ("on", "off")]
+    opt = told(space, points, lambda p: 10 * p["rate"] + 4 * p.get("gain", -0.5))
+    explanation = explained(opt)
+    other = {"rate": 0.9, "model": "q", "mode": "on"}
+    means = explanation.predict([other, other | {"gain": 1}, other | {"rate": 0.1}]).mean
+    assert means[0] == means[1] > means[2] + 4
+    assert explanation.base["model"] == "q" and "gain" not in explanation.base
+    assert np.ptp(explanation.effect("gain").mean) == pytest.approx(4, abs=0.3)
+    assert np.isfinite(explanation.surface("gain", "model").mean).all()
+    shares = explanation.importance
+    assert shares["rate"] > shares["gain"] > shares["mode"] >= 0
+
+
+def test_an_open_range_reaches_as_far_as_the_results(rng):
+    space = {"a": (None, None), "b": (0, None)}
+    xs = rng.uniform([-300, 0], [500, 1e-3], (20, 2))
+    explanation = explained(told(space, xs, lambda x: x[0] / 800 + 1e3 * x[1], x0=[0, 0]))
+    assert explanation.importance["a"] == pytest.approx(0.5, abs=0.1)
+    assert explanation.effect("a").settings[-1] == pytest.approx(xs[:, 0].max())
+    assert explanation.predict([400, 5e-4]).mean == pytest.approx([1], abs=0.02)
+
+
 def test_effects_and_surfaces_follow_each_kind_of_variable(rng):
     space = {
         "dose": Real(0.01, 100, log=True),

@@ -37,7 +37,7 @@ class Prior:
     choice_length: float = 1.0
     choice_spread: float = 1.0
     # The share of the squared distance between two choices that their descriptors decide.
-    described: float = 0.7
+    described: float = 0.5
 
 
 class GaussianProcess:

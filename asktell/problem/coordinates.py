@@ -21,11 +21,16 @@ FAR = 1e6
 
 
 class Coordinates:
-    """`xs` are the settings of the results, wherever they lie. With `drift`, a last axis is age."""
+    """`xs` are the settings of the results, wherever they lie. With `drift`, a last axis is age.
+
+    The space has no open side. The settings that it makes have a number for every variable, and
+    `at` ignores those that are absent.
+    """
 
     def __init__(self, space: Space, xs: Array, drift: bool = False) -> None:
         self._drift = drift
         self._space, self._xs, self._cube = space, xs, Cube(space)
+        self._box = Cube(space.unconditional())
         located, free = self._located(xs), self._cube.dimension
         # Length scales must suit the results, also where today's ranges are narrower.
         scale = (2 * np.subtract(*np.quantile(located, (0.75, 0.25), axis=0))).clip(1)
@@ -35,11 +40,11 @@ class Coordinates:
         self.unordered = np.append(axes.unordered, False) if drift else axes.unordered
         self.descriptors = axes.descriptors
         self._centre, self._scale = axes.framed(np.zeros(len(scale)), scale)
-        self.is_varied = (xs != xs[0]).any(axis=0)
+        self.is_varied = np.fmin.reduce(xs) < np.fmax.reduce(xs)
 
     def at(self, xs: Array) -> Array:
         """Of these settings, now."""
-        points = (self._located(xs) - self._centre) / self._scale
+        points = (self._located(self._space.without_absent(xs)) - self._centre) / self._scale
         return np.column_stack([points, np.zeros(len(xs))]) if self._drift else points
 
     def of_results(self) -> Array:
@@ -55,19 +60,34 @@ class Coordinates:
         """
         from scipy.stats.qmc import Sobol
 
-        size, cube, ends = len(self._space), self._cube, self._ends
+        size, cube, ends = len(self._space), self._box, self._ends
         is_given = np.isin(self._space.names, self._space.given)
         as_seen = np.flatnonzero(is_given | (ends[0] == ends[1]) | ~self.is_varied)
         free, seen = np.flatnonzero(ends[0] != ends[1]), np.sort(self._xs[:, as_seen], axis=0)
 
         def settings(shares: Array) -> Array:
             xs = cube.to_user_units(shares[:, free])
-            rows = (shares[:, as_seen] * len(seen)).astype(int)
+            rows = (shares[:, as_seen] * np.isfinite(seen).sum(axis=0)).astype(int)
             xs[:, as_seen] = np.take_along_axis(seen, rows, axis=0)
             return xs
 
         shares = Sobol(2 * size, seed=0).random_base2(log2_count)
         return settings(shares[:, ::2]), settings(shares[:, 1::2])
+
+    def typical(self) -> Array:
+        """Each variable's median where it existed, within its range, or else its middle."""
+        counts = np.isfinite(self._xs).sum(axis=0)
+        medians = np.sort(self._xs, axis=0)[counts // 2, np.arange(len(counts))]
+        middle = self._box.to_user_units(np.full((1, self._box.dimension), 0.5))[0]
+        return np.where(counts > 0, medians.clip(self._space.low, self._space.high), middle)
+
+    def with_present(self, xs: Array, name: str) -> Array:
+        """The rows, with each parent moved if need be to a choice under which `name` exists."""
+        for parent, choices in (self._space.variable(name).when or {}).items():
+            xs, column = self.with_present(xs, parent).copy(), self._space.column(parent)
+            allowed = [self._space.coordinate(parent, choice) for choice in choices]
+            xs[~np.isin(xs[:, column], allowed), column] = allowed[0]
+        return xs
 
     def grid(self, name: str, count: int) -> Array:
         """All of a variable's choices or levels, or else up to `count` numbers over its range."""
@@ -78,14 +98,14 @@ class Coordinates:
             return np.array(variable.listed, dtype=np.float64)
         if self._ends[0, column] == self._ends[1, column]:
             seen = np.append(self._xs[:, column], variable.low)
-            numbers = np.linspace(seen.min(), seen.max(), count)
+            numbers = np.linspace(np.nanmin(seen), np.nanmax(seen), count)
             return np.unique(numbers.round() if variable.is_whole else numbers)
         line = np.linspace(0, 1, count)[:, None].repeat(self._cube.dimension, axis=1)
-        return np.unique(self._cube.to_user_units(line)[:, column])
+        return np.unique(self._box.to_user_units(line)[:, column])
 
     @cached_property
     def _ends(self) -> Array:
-        return self._cube.to_user_units(np.outer([0.0, 1.0], np.ones(self._cube.dimension)))
+        return self._box.to_user_units(np.outer([0.0, 1.0], np.ones(self._cube.dimension)))
 
     def _located(self, xs: Array) -> Array:
         with np.errstate(over="ignore"):
@@ -103,10 +123,11 @@ def read_points(space: Space, points: Any) -> Array:
         points = points if is_named else points.to_numpy()
     if tables.is_frame(points) or _is_dict_of_columns(space, points):
         columns = tables.columns_of(points, what, MAX_POINTS, MAX_CELLS)
-        if missing := [name for name in space.names if name not in columns]:
+        names = [name for name in space.names if name in columns]
+        if missing := [n for n in space.names if n not in columns and n not in space.conditional]:
             raise InvalidValue(f"{what} has no column {checks.shown(missing[0])}. Add it.")
-        rows = zip(*(columns[name] for name in space.names), strict=True)
-        points = [dict(zip(space.names, row, strict=True)) for row in rows]
+        rows = zip(*(columns[name] for name in names), strict=True)
+        points = [dict(zip(names, row, strict=True)) for row in rows]
     if checks.by_name(points) is not None:
         return space.read(points)[None]
     if not checks.is_list(points):

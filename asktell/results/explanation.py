@@ -60,7 +60,8 @@ class Explanation:
         self._ids, self._xs, self._readings = ids[known], xs[known], readings[known]
         recent = slice(-CONSTANTS.max_points, None)
         self._recent_xs, self._failed = xs[recent], statuses[ids[recent]] == FAILED
-        self._space, self._best, self._drift = records.space, best, records.drift
+        self._space = records.space.covering(self._xs)
+        self._best, self._drift = best, records.drift
         self.count = len(self._ids)
 
     @cached_property
@@ -145,16 +146,18 @@ class Explanation:
     @property
     def base(self) -> dict[str, Any]:
         """Where the other variables are held unless said otherwise."""
-        return self._space.params(self._held(None))
+        if self._best is not None:
+            return dict(self._best.params)
+        return self._space.params(self._space.without_absent(self._held(None)))
 
     def effect(self, name: str, at: Mapping[str, Any] | None = None) -> Effect:
         predictor, coordinates = self._predictor, self._coordinates
         grid, column = coordinates.grid(name, LINE), self._space.column(name)
-        xs = np.tile(self._held(at), (len(grid), 1))
+        xs = np.tile(coordinates.with_present(self._held(at)[None], name), (len(grid), 1))
         xs[:, column] = grid
         mean, _, low, high = predictor.predict(coordinates.at(xs), of_reading=False)
         others = self._background[: max(MAX_PREDICTIONS // len(grid), 1)]
-        xs = np.tile(others, (len(grid), 1))
+        xs = np.tile(coordinates.with_present(others, name), (len(grid), 1))
         xs[:, column] = grid.repeat(len(others))
         means = predictor.means(coordinates.at(xs)).reshape(len(grid), -1)
         average = (means / len(others)).sum(axis=1)
@@ -170,7 +173,8 @@ class Explanation:
                 f"{x!r} and {y!r} have more than {MAX_PREDICTIONS:,} combinations. "
                 "Look at the effect of each instead."
             )
-        xs = np.tile(self._held(at), (len(up), len(across), 1))
+        held = coordinates.with_present(coordinates.with_present(self._held(at)[None], x), y)
+        xs = np.tile(held, (len(up), len(across), 1))
         xs[..., self._space.column(x)], xs[..., self._space.column(y)] = np.meshgrid(across, up)
         belief = predictor.predict(coordinates.at(xs.reshape(-1, len(self._space))))
         mean, std = (each.reshape(xs.shape[:2]) for each in belief[:2])
@@ -247,18 +251,18 @@ class Explanation:
         return self._coordinates.samples(7)[0]
 
     def _is_beyond(self, xs: Array) -> Any:
-        low = np.minimum(self._space.low, self._xs.min(axis=0))
-        high = np.maximum(self._space.high, self._xs.max(axis=0))
+        low = np.fmin(self._space.low, np.fmin.reduce(self._xs))
+        high = np.fmax(self._space.high, np.fmax.reduce(self._xs))
         return ((xs < low) | (xs > high)).any(axis=1) & ~self._space.contains(xs)
 
     def _held(self, at: Mapping[str, Any] | None) -> Array:
         space = self._space
         if at is not None and not isinstance(at, Mapping):
             raise InvalidType(f"Give the settings to hold as a dict, not {checks.shown(at)}.")
-        if self._best is not None:
-            return space.read(at or {}, self._best.x)
-        seen = np.sort(self._xs, axis=0)[self.count // 2] if self.count else space.low
-        return space.read(at or {}, seen.clip(space.low, space.high))
+        typical = self._coordinates.typical()
+        x = typical if self._best is None else self._best.x
+        x = space.read(at or {}, np.where(np.isnan(x), typical, x))
+        return np.where(np.isnan(x), typical, x)
 
     def _settings(self, name: str, grid: Array) -> list[Any]:
         variable = self._space.variable(name)

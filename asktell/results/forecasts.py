@@ -84,7 +84,7 @@ class _Reasons:
         self._records, self._goal = records, records.goal
         self._costs = records.cost_table(records.usable())
         self._told_at = records.column("told_at")[records.column("status") == COMPLETED]
-        space = records.space
+        space = records.space.covering(records.all_x())
         held = {name: space.low[space.column(name)] for name in space.given}
         self._design = design_size(Cube(space, pins=held), records.optima_wanted)
 

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy import optimize
 
-from asktell import Choice, Real
+from asktell import Choice, Optimizer, Real
 from asktell.models.gaussian_process import GaussianProcess, Prior
 from asktell.problem.cube import Cube
 from asktell.problem.space import Space
@@ -80,3 +80,20 @@ def test_the_order_of_a_pinned_choice_does_not_change_what_its_other_values_teac
 
     assert np.ptp(means("abcd")) > 0.01
     assert means("abcd") == pytest.approx(means("cbad"))
+
+
+def test_the_first_experiments_try_every_choice():
+    opt = Optimizer({"salt": Choice(list("abcdefghi")), "t": Real(0, 1)}, budget=30, seed=1)
+    for _ in range(9):
+        candidate = opt.ask()
+        opt.tell(candidate, float(candidate.x.sum()))
+    assert len({each.params["salt"] for each in opt.result().history}) == 9
+
+
+@pytest.mark.parametrize("size", [300, 20_000])
+def test_the_model_finds_the_best_rows_of_a_pool(size):
+    rows = np.random.default_rng(0).random((size, 3))
+    opt = Optimizer([(0, 1)] * 3, pool=rows, budget=20, seed=1)
+    for candidate in opt:
+        opt.tell(candidate, np.linalg.norm(candidate.x - 0.3))
+    assert (np.linalg.norm(rows - 0.3, axis=1) < opt.result().fun).mean() < 0.003

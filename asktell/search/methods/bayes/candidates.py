@@ -18,6 +18,14 @@ from asktell.search.methods.bayes.constants import CONSTANTS
 Score: TypeAlias = Callable[[Array], Array]
 
 
+def mean_dimension(domain: Domain) -> float:
+    """How many variables exist at a point, on average."""
+    if not domain.conditional.any():
+        return domain.dimension
+    points = np.random.default_rng(0).random((64, domain.dimension))
+    return float((~domain.absent(points)).sum(axis=1).mean())
+
+
 def fineness(domain: Domain) -> float:
     """How much of the work is to find exact numbers, rather than the right combination: 0 to 1."""
     if domain.pooled:
@@ -28,21 +36,26 @@ def fineness(domain: Domain) -> float:
 def global_prior(problem: Problem) -> Prior:
     is_rough = problem.noisy or problem.domain.pooled
     prior = CONSTANTS.noisy_prior if is_rough else CONSTANTS.exact_prior
-    return scaled(CONSTANTS.live_prior if problem.is_live else prior, problem.domain.dimension)
+    prior = CONSTANTS.live_prior if problem.is_live else prior
+    return scaled(prior, mean_dimension(problem.domain))
 
 
-def scaled(prior: Prior, dimension: int) -> Prior:
+def scaled(prior: Prior, dimension: float) -> Prior:
     return replace(prior, length=prior.length * math.sqrt(dimension))
 
 
 def exploration(domain: Domain) -> float:
     """The factor on the model's deviation in the expected improvement."""
-    return CONSTANTS.pool_exploration if domain.pooled else 1.0
+    if domain.pooled:
+        return CONSTANTS.pool_exploration
+    return 1 + (CONSTANTS.choice_exploration - 1) * (1 - fineness(domain))
 
 
 def design_size(domain: Domain, optima: int) -> int:
     """How many points are spread out before the model chooses any."""
-    return domain.dimension + round(fineness(domain) * CONSTANTS.design) + 2 * (optima - 1)
+    choices = min(int(domain.levels[domain.unordered].max(initial=0)), CONSTANTS.design_choices)
+    spread = round(mean_dimension(domain)) + round(fineness(domain) * CONSTANTS.design)
+    return max(spread, choices) + 2 * (optima - 1)
 
 
 def steps(context: Context, count: int, least: float, most: float) -> Array:
@@ -63,10 +76,12 @@ def space_filling(context: Context, taken: Array) -> Point:
     """Of a few random points with the least used choices, the one with the most room."""
     domain, rng, count = context.problem.domain, context.rng, CONSTANTS.design_draws
     coarse = _coarse(domain)
-    drawn = rng.random((count, context.dimension))
+    drawn, exists = rng.random((count, context.dimension)), ~domain.absent(taken)
     for axis in np.flatnonzero(coarse):
         levels = int(domain.levels[axis])
-        uses = np.bincount((taken[:, axis] * levels).astype(int), minlength=levels)[:levels]
+        uses = np.bincount((taken[exists[:, axis], axis] * levels).astype(int), minlength=levels)[
+            :levels
+        ]
         drawn[:, axis] = (rng.choice(np.flatnonzero(uses == uses.min()), count) + 0.5) / levels
     spares = rng.random((CONSTANTS.candidates, context.dimension))
     placed = filter(None, map(domain.place, [*drawn, *spares]))

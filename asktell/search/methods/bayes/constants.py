@@ -25,6 +25,7 @@ class Constants:
 
     # The first design has d + `design` points, each the roomiest of `design_draws`.
     design: int = 3
+    design_choices: int = 10  # It is at least long enough to try each of so many choices once.
     design_draws: int = 8
     wall_weight: float = 5.0  # A wall counts as a point that is this many times as far away.
     few_levels: int = 10  # A grid of up to 10 levels is covered evenly, as choices are.
@@ -35,14 +36,14 @@ class Constants:
     shrink: float = 0.5
 
     # The global model's lengths are in units of sqrt(d), the local one's of its radius.
-    exact_prior: Prior = Prior(0.3, least_noise=1e-8, choice_length=3.0, choice_spread=0.35)
+    exact_prior: Prior = Prior(0.3, least_noise=1e-8, choice_length=4.0, choice_spread=0.35)
     noisy_prior: Prior = Prior(
         0.3,
         0.7,
         noise=0.03,
         noise_spread=2.5,
         least_noise=1e-7,
-        choice_length=3.0,
+        choice_length=4.0,
         choice_spread=0.35,
     )
     # A live process is followed near one optimum, where it is smooth. Tuned on `instruments`.
@@ -53,6 +54,7 @@ class Constants:
     # A pool's rows are far apart, so what happens between them counts as noise. Its few rounds do
     # not repay all the exploring that expected improvement would do: the deviation is scaled down.
     pool_exploration: float = 0.6
+    choice_exploration: float = 1.4  # The same factor where all is choices and coarse grids.
     local_prior: Prior = Prior(2.0, noise=1e-8, least_noise=1e-11, smooth=True)
     # The local model has 5 d + 2 neighbours, or 1.3 for each coefficient of a quadratic, up to 100.
     neighbours: tuple[int, float, int] = (5, 1.3, 100)
