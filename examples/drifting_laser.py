@@ -1,7 +1,8 @@
 """A laser that drifts asks a server where to set its mirrors next.
 
 Every shot goes to an experiment, so no mirror may jump, and the best setting moves as the room
-warms. Run alone, this starts the server too. Given an address, it is only the instrument:
+warms. Run alone, this starts the server too. Given the address of one that serves a study
+like that in `main`, it is only the instrument:
 
     python examples/drifting_laser.py
     python examples/drifting_laser.py tcp://127.0.0.1:5555
@@ -55,7 +56,7 @@ def operate(address):
 
 def main(shots=100):
     space = {"yaw": (-1, 1), "pitch": (-1, 1)}
-    keywords = {"maximize": True, "noisy": True, "budget": shots, "seed": 1}
+    keywords = {"maximize": True, "budget": shots, "seed": 1}
     optimizer = Optimizer(space, x0=START, max_step=MAX_STEP, drift=True, **keywords)
     with start_blocking_portal() as portal:
         # Port 0 picks a free one.

@@ -79,7 +79,7 @@ def test_equalities_and_whole_numbers_with_open_bounds():
     result = solve(constraints=LinearConstraint([1, 1], 28, 28), tol=1e-4)
     assert result.success and result.maxcv <= 1e-6
     assert result.x == pytest.approx([30, -2], abs=0.01)
-    assert solve(options={"integrality": [1, 0]}).x.tolist() == [30, pytest.approx(-2, abs=1e-4)]
+    assert solve(options={"integrality": True}).x.tolist() == [30, -2]
 
 
 def test_max_step_holds_for_points_that_are_moved_onto_an_equality():

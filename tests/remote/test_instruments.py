@@ -2,13 +2,15 @@
 
 import json
 import math
+import re
+import runpy
 import sys
 
 import numpy as np
 import pytest
 
 from asktell import Choice, Integer, Optimizer, remote
-from tests.remote.helpers import BOX, bowl, cli
+from tests.remote.helpers import BOX, ROOT, bowl, cli
 from tests.remote.wire import DONE, OK, Wire
 
 BRANCHES = {"model": Choice(["mean", "tree"]), "depth": Integer(1, 2, when={"model": "tree"})}
@@ -91,3 +93,10 @@ def test_patience_waits_for_the_points_that_are_out_and_then_ends_the_server():
     assert wire("tell", id=late["id"], value=1, next="u") == DONE
     wire.wait(4)
     assert wire.handler.is_over
+
+
+def test_the_drifting_laser(capsys):
+    runpy.run_path(str(ROOT / "examples/drifting_laser.py"))["main"]()
+    delivered, said, true = map(float, re.findall(r"([\d.]+)%", capsys.readouterr().out))
+    assert delivered > 85 and true > 90
+    assert said == pytest.approx(true, abs=6)
