@@ -7,6 +7,7 @@ from matplotlib.figure import Figure
 
 from asktell.arrays import Array
 from asktell.errors import InvalidValue
+from asktell.problem.space import Space
 from asktell.results.explanation import Explanation
 from asktell.results.plots.canvas import NARROW_INCHES, caption, notice, panels
 from asktell.results.plots.modelled import positions, trust
@@ -24,18 +25,22 @@ def draw(records: Records, explanation: Explanation, width: float, variables: An
     if len(space) < 2:
         return notice("A contour needs two variables. See the plot 'effects'.", width)
     if len(named) < 2:
-        named += map(space.column, explanation.importance)
-    columns = list(dict.fromkeys(named))[:2]
-    names = [space.names[column] for column in columns]
+        first = space.names[named[0]] if named else next(iter(explanation.importance))
+        others = [name for name in explanation.importance if name != first]
+        second = next((name for name in others if _coexist(space, first, name)), others[0])
+        named = [space.column(first), space.column(second)]
+    names = [space.names[column] for column in named]
+    if not _coexist(space, *names):
+        return notice(f"{names[0]} and {names[1]} never exist together.", width)
     try:
         surface = explanation.surface(names[0], names[1])
     except InvalidValue as error:
         return notice(str(error), width)
     x = positions(space.variables[surface.x], surface.x_settings)
     y = positions(space.variables[surface.y], surface.y_settings)
-    across, up = variable_scale(space, columns[0], x), variable_scale(space, columns[1], y)
+    across, up = variable_scale(space, named[0], x), variable_scale(space, named[1], y)
     points, base = Points(records, explanation.output), explanation.base
-    tried_x, tried_y = (points.settings(column)[~points.failed] for column in columns)
+    tried_x, tried_y = (points.settings(column)[~points.failed] for column in named)
     tried = across.scattered(tried_x), up.scattered(tried_y, seed=1)
     if width < NARROW_INCHES:
         figure, grid = panels(2, 1, (width, 8.5))
@@ -63,6 +68,18 @@ def draw(records: Records, explanation: Explanation, width: float, variables: An
             mark_best(axes, held[0], held[1], "others held here")
     caption(figure, f"Predicted {label}", [trust(explanation)])
     return figure
+
+
+def _coexist(space: Space, *names: str) -> bool:
+    """Whether some choices meet the conditions of all these variables, and of their parents."""
+    allowed: dict[str, set[float]] = {}
+    unread = list(names)
+    while unread:
+        for parent, choices in (space.variables[unread.pop()].when or {}).items():
+            indices = {space.coordinate(parent, choice) for choice in choices}
+            unread += [parent] * (parent not in allowed)
+            allowed[parent] = allowed.get(parent, indices) & indices
+    return all(allowed.values())
 
 
 def _edges(centres: Array, scale: Scale) -> Array:

@@ -84,10 +84,10 @@ class Points:
 
     def value_at(self, point: Optimum) -> float:
         value = point.values.get(self.objective.name)
-        return np.nan if value is None else value
+        return float(np.nan if value is None else value)
 
     def settings(self, column: int) -> Array:
-        return self._all_x[:, column].take(self.ids)
+        return self._all_x[self.ids, column]
 
     def draw_values(self, axes: Axes, across: Scale, positions: Array) -> None:
         """Each value above its position, and the failures as ticks on the side of poor values."""

@@ -27,7 +27,8 @@ def draw(records: Records, best: Optimum | None, width: float) -> Figure:
     for axes, points in zip(grid, objectives, strict=True):
         across, up = Scale("evaluation", 1, count, whole=True), points.value_scale
         points.draw_values(axes, across, np.arange(1.0, len(points) + 1))
-        if len(steps := points.new_bests):
+        # Under drift an early reading says nothing of what can be had later.
+        if len(steps := points.new_bests) and not records.drift:
             heights = points.values[np.r_[steps, steps[-1]]].clip(up.low, up.high)
             label = "best reading so far" if records.noisy else "best so far"
             axes.step(np.r_[steps + 1, count], heights, ORANGE, where="post", lw=2, label=label)
@@ -36,7 +37,8 @@ def draw(records: Records, best: Optimum | None, width: float) -> Figure:
     if best is not None and not records.goal.several:
         title += f"; {best_label(records)} {first.value_scale.label} {best.value:.6g}"
         if records.noisy:
-            grid[0].axhline(best.value, color=GREEN, label="recommended point")
+            label = "recommended point" + ", now" * records.drift
+            grid[0].axhline(best.value, color=GREEN, label=label)
         if best.stderr is not None:
             band = best.value - best.stderr, best.value + best.stderr
             grid[0].axhspan(*band, color=GREEN, alpha=0.2, linewidth=0, label="its standard error")

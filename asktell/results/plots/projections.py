@@ -192,7 +192,7 @@ def _layer(
     # Colours go by rank: by value, a few poor points would leave all the others one colour.
     shades = 1 - np.searchsorted(ranked, points.costs[usable]) / max(len(ranked) - 1, 1)
     merges = [merge for merge in records.merges if np.float32(merge.temperature) == level]
-    stack = np.reshape(merges[-1].points if merges else [], (-1, len(records.space)))
+    stack = np.array(merges[-1].points if merges else [], float).reshape(-1, len(records.space))
     return Layer(
         x[usable],
         shades,
