@@ -16,6 +16,7 @@ from asktell.problem import checks
 from asktell.results.status import message
 from asktell.state.ledger import Ledger
 from asktell.web import state
+from asktell.web.fields import typed_settings
 from asktell.web.form import Form, Refusal, conflict
 
 # Enough for a robot's plates. While points are drawn, every other request waits.
@@ -35,13 +36,18 @@ def ask(optimizer: Optimizer, form: Form) -> dict[str, Any]:
             optimizer.transaction(),
             session_of(optimizer).view() as ledger,
         ):
-            is_repeat = state.last_ask(ledger) > seen
-            ids = (
-                []
-                if is_repeat
-                else [each.id for each in session_of(optimizer).ask(count, bench.PAGE)]
-            )
-            why_fewer = _why_no_more(ledger) if len(ids) < count else ""
+            form.check_problem(ledger)
+            space = ledger.records.space
+            fixed = typed_settings(form, space)
+            same = [name for at, name in enumerate(space.names) if form.text(f"same-{at}")]
+            form.check()
+            is_repeat, ids = state.last_ask(ledger) > seen, []
+            if not is_repeat:
+                asked = session_of(optimizer).ask(
+                    count, bench.PAGE, fixed=fixed or None, same=same or None
+                )
+                ids = [each.id for each in asked]
+            why_fewer = _why_no_more(ledger, bool(fixed or same)) if len(ids) < count else ""
     except StudyLocked as error:
         raise Refusal(423, f"The page cannot ask now. {error}") from None
     if is_repeat:
@@ -62,7 +68,11 @@ def extend(optimizer: Optimizer, form: Form) -> dict[str, Any]:
                 f"The budget was just extended, to {ledger.budget}. Extend again for still more."
             )
         optimizer.extend(count)
-        return {"message": f"The budget is now {ledger.budget:,}."}
+        return {
+            "message": "The run goes on."
+            if ledger.budget is None
+            else f"The budget is now {ledger.budget:,}."
+        }
 
 
 def look_up(
@@ -85,9 +95,11 @@ def _count(form: Form) -> int:
     return form.read("count", read, required=True) or 0
 
 
-def _why_no_more(ledger: Ledger) -> str:
+def _why_no_more(ledger: Ledger, is_held: bool) -> str:
     if ledger.done:
         return message(ledger)
     if ledger.unasked <= 0:
         return "The whole budget is handed out. Enter or skip what is pending, or extend it."
+    if is_held:
+        return "There are no more with the settings that you hold. Change or clear those."
     return "The search needs the pending results before it can offer more."

@@ -19,15 +19,18 @@ from starlette.routing import Route
 from starlette.types import ASGIApp
 
 from asktell.errors import AskTellError, AskTellWarning, StudyError
-from asktell.files.table import MAX_SHEET_BYTES
+from asktell.files.grid import MAX_SHEET_BYTES
 from asktell.optimizer import Optimizer
-from asktell.web import actions, creation, entering, rows
-from asktell.web.form import Form, Refusal
+from asktell.web import actions, creation, entering, revising, rows
+from asktell.web.analysis import Analysis
+from asktell.web.form import MAX_FORM_BYTES, Form, Refusal
 from asktell.web.guard import Guard, json_response
 from asktell.web.sheets import download, upload
 from asktell.web.site import Site
 
-MAX_FORM_BYTES = 1_000_000
+# Room for the most residuals that a result may have, each with every digit.
+MAX_ENTRY_BYTES = 2_000_000
+MAX_WITH_TABLES_BYTES = MAX_FORM_BYTES + MAX_SHEET_BYTES
 
 Query: TypeAlias = Mapping[str, str]
 Handler: TypeAlias = Callable[[Query, bytes], dict[str, Any] | Response | None]
@@ -45,6 +48,7 @@ _NOTICES: ContextVar[list[str]] = ContextVar("notices")
 
 def make_app(site: Site, token: str, hosts: Iterable[str] = ()) -> ASGIApp:
     """It closes the site when its server stops."""
+    analysis = Analysis()
 
     def study(query: Query) -> Optimizer:
         return site.optimizer(query.get("study"))
@@ -52,8 +56,13 @@ def make_app(site: Site, token: str, hosts: Iterable[str] = ()) -> ASGIApp:
     def acting(action: Callable[[Optimizer, Form], dict[str, Any]]) -> Handler:
         return lambda query, body: action(study(query), Form.from_json(body))
 
+    def with_tables(path: str, action: Callable[[Query, Form], dict[str, Any]]) -> Route:
+        return _route(
+            path, lambda query, body: action(query, Form.with_tables(body)), MAX_WITH_TABLES_BYTES
+        )
+
     def picture(query: Query, _: bytes) -> Response:
-        return Response(site.picture(study(query), query), media_type="image/png")
+        return Response(analysis.picture(study(query), query), media_type="image/png")
 
     def sheet(query: Query, _: bytes) -> Response:
         return Response(download(study(query), query), media_type="application/octet-stream")
@@ -82,14 +91,17 @@ def make_app(site: Site, token: str, hosts: Iterable[str] = ()) -> ASGIApp:
         _route(
             "/page/sheet", lambda query, body: upload(study(query), query, body), MAX_SHEET_BYTES
         ),
-        _route(
-            "/page/describe",
-            lambda _, body: creation.describe(Form.from_json(body)),
-            MAX_FORM_BYTES,
-        ),
-        _route("/page/create", lambda _, body: site.create(Form.from_json(body)), MAX_FORM_BYTES),
+        _route("/page/forecasts", lambda query, _: analysis.forecasts(study(query), query)),
+        _route("/page/summary", lambda query, _: analysis.summary(study(query), query)),
+        _route("/page/errors", lambda query, _: analysis.errors(study(query))),
+        _route("/page/predict", acting(analysis.predict), MAX_FORM_BYTES),
+        _route("/page/problem", lambda query, _: revising.present(study(query))),
+        with_tables("/page/describe", lambda _, form: creation.describe(form)),
+        with_tables("/page/create", lambda _, form: site.create(form)),
+        with_tables("/page/preview", lambda query, form: revising.preview(study(query), form)),
+        with_tables("/page/revise", lambda query, form: revising.revise(study(query), form)),
         _route("/page/ask", acting(actions.ask), MAX_FORM_BYTES),
-        _route("/page/entry", acting(entering.enter), MAX_FORM_BYTES),
+        _route("/page/entry", acting(entering.enter), MAX_ENTRY_BYTES),
         _route("/page/extend", acting(actions.extend), MAX_FORM_BYTES),
     ]
     app = Starlette(routes=routes, lifespan=lifespan)

@@ -4,13 +4,14 @@ The rules are those of a problem file. To learn which field breaks one, small pr
 that differ from a sound one in that field alone.
 """
 
+import math
 import re
 from collections.abc import Mapping
 from typing import Any
 
 from asktell.errors import InvalidValue
 from asktell.files import cells
-from asktell.files.problem import problem_from_dict
+from asktell.files.problem import problem_from_dict, read_problem
 from asktell.files.text import folded
 from asktell.problem import checks
 from asktell.problem.settings import Settings
@@ -21,19 +22,25 @@ from asktell.web.form import Form, Refusal
 # Larger problems are better written as a file.
 MAX_ROWS = 200
 
-_ROW = re.compile(r"(variable|constraint|limit|mixture)-\d{1,9}")
+_ROW = re.compile(r"(objective|variable|constraint|limit|mixture)-\d{1,9}")
 _SOUND_RANGE = {"low": 0, "high": 1}
 _SOUND_VARIABLES = {"any variable": _SOUND_RANGE}
-_WHOLE_NUMBERS = ("budget", "optima", "batch_size", "seed")
+_WHOLE_NUMBERS = ("budget", "optima", "batch_size", "seed", "patience")
+_OPEN = ("open", "inf", "-inf", "+inf")
+_OPEN_ENDS = -math.inf, math.inf
 
 
 def describe(form: Form) -> dict[str, Any]:
     """What the study would be, for its maker to confirm."""
-    return {"problem": summary_facts(_settings(problem_of(form)))}
+    remarks: list[str] = []
+    facts = summary_facts(_settings(problem_of(form, remarks)))
+    return {"problem": facts + [("Table", remark) for remark in remarks]}
 
 
-def problem_of(form: Form) -> dict[str, Any]:
-    """The keyword arguments of `Optimizer`."""
+def problem_of(form: Form, remarks: list[str]) -> dict[str, Any]:
+    """The keyword arguments of `Optimizer`. `remarks` is told how each table was understood."""
+    if "text" in form.names():
+        return read_problem(form.whole_text("text"), form.table, remarks)
     keys = form.part("rows", list)
     if len(keys) > MAX_ROWS:
         raise Refusal(413, f"The form takes at most {MAX_ROWS} rows. Use a problem file.")
@@ -45,25 +52,79 @@ def problem_of(form: Form) -> dict[str, Any]:
 
     if not rows("variable"):
         raise InvalidValue("Add at least one variable.")
-    problem: dict[str, Any] = {flag: bool(form.text(flag)) for flag in ("maximize", "noisy")}
-    for key in ("objective", "target", *_WHOLE_NUMBERS):
-        if key != "objective":
-            form.read(key, cells.read_whole if key in _WHOLE_NUMBERS else cells.read_number)
+    problem: dict[str, Any] = {flag: True for flag in ("noisy", "drift") if form.text(flag)}
+    for key in _WHOLE_NUMBERS:
+        form.read(key, cells.read_whole)
         problem[key] = form.text(key)
         _try(form, key, **{key: problem[key]})
-    names = _names(form, rows("variable", "constraint"))
-    problem["variables"] = {names[key]: _variable(form, key) for key in rows("variable")}
+    problem |= _goal(form, rows("objective"))
+    names = _names(form, rows("objective", "variable", "constraint"))
+    problem["variables"] = {
+        names[key]: _variable(form, key) | _presence(form, key) for key in rows("variable")
+    }
     problem["constraints"] = {names[key]: _constraint(form, key) for key in rows("constraint")}
     variables = {key: names[key] for key in rows("variable")}
     limits = {key: _limit(form, key, variables) for key in rows("limit", "mixture")}
+    start = _start(form, variables, problem["variables"])
     form.check()
 
+    problem |= start
     for key, limit in limits.items():
         side = next(side for side in ("equals", "max", "min") if side in limit)
         problem["limits"] = [*problem.get("limits", ()), limit]
         _try(form, f"{key}.{side}", **problem)
         form.check()
-    return problem_from_dict(problem)
+    for key, name in variables.items():
+        if "choices" in problem["variables"][name]:
+            problem["variables"][name]["descriptors"] = form.text(f"{key}.descriptors")
+    return problem_from_dict(problem | {"pool": form.text("pool")}, form.table, remarks)
+
+
+def _goal(form: Form, keys: list[str]) -> dict[str, Any]:
+    """The first objective has its fields at the top of the form, and each further one a row."""
+    first, kind = form.text("objective"), form.text("maximize")
+    _try(form, "objective", objective=first)
+    if kind == "fit":
+        if keys:
+            form.problems["maximize"] = "A fit has no other objective. Remove the others."
+        return {
+            "least_squares": True,
+            "objective": first,
+            "target": form.read("target", cells.read_number),
+        }
+    senses, targets = {}, {}
+    for prefix in ["", *(f"{key}." for key in keys)]:
+        name = form.text(f"{prefix}name") if prefix else first or "value"
+        kind = form.text(f"{prefix}maximize")
+        sense: Any = "max" if kind else "min"
+        if kind == "match":
+            sense = form.read(f"{prefix}match", cells.read_number, required=True) or 0.0
+        senses[name] = sense
+        if (target := form.read(f"{prefix}target", cells.read_number)) is not None:
+            targets[name] = target
+            _try(form, f"{prefix}target", objectives={"this": sense}, target=target)
+    return {"objectives": senses, "target": targets or None}
+
+
+def _start(form: Form, names: Mapping[str, str], specs: Mapping[str, Any]) -> dict[str, Any]:
+    """Where the search starts, and how it may move from there."""
+    steps = {
+        name: step
+        for key, name in names.items()
+        if "choices" not in specs[name]
+        and (step := form.read(f"{key}.max_step", cells.read_number)) is not None
+    }
+    x0 = {name: text for key, name in names.items() if (text := form.text(f"{key}.start"))}
+    is_local = bool(form.text("local"))
+    is_open = any(
+        spec.get(side) in _OPEN_ENDS for spec in specs.values() for side in ("low", "high")
+    )
+    if x0 or steps or is_local or is_open:
+        for key, name in names.items():
+            if name not in x0 and not (specs[name].get("when") or specs[name]["given"]):
+                form.problems[f"{key}.start"] = "The search needs a start for every variable."
+    start = {"x0": x0, "max_step": steps, "local": is_local}
+    return {key: part for key, part in start.items() if part}
 
 
 def _try(form: Form, field: str, **problem: Any) -> None:
@@ -78,10 +139,15 @@ def _settings(keywords: dict[str, Any]) -> Settings:
 def _names(form: Form, keys: list[str]) -> dict[str, str]:
     names: dict[str, str] = {}
     taken = {folded(form.text("objective"))}
+    # A constraint may bound an objective.
+    unbounded = {form.text(f"{key}.name") for key in keys if key.startswith("objective")}
+    unbounded = (unbounded | {form.text("objective")}) - {""}
     for key in keys:
         field = f"{key}.name"
         names[key] = name = form.text(field)
-        if not name or folded(name) in taken:
+        if key.startswith("constraint") and name in unbounded:
+            unbounded.remove(name)
+        elif not name or folded(name) in taken:
             form.problems[field] = "This name is taken." if name else "A name is needed here."
         taken.add(folded(name))
         _try(form, field, variables={name: _SOUND_RANGE})
@@ -103,8 +169,15 @@ def _variable(form: Form, key: str) -> dict[str, Any]:
             with form.blaming(f"{key}.choices"):
                 _ask_about_lists(spec["choices"])
         return spec
+    if kind == "levels":
+        spec["values"] = _lines(form.text(f"{key}.values"))
+        check("values")
+        return spec
     read = cells.read_whole if kind == "integer" else cells.read_number
-    low, high = (form.read(f"{key}.{part}", read, required=True) for part in ("low", "high"))
+    low, high = (
+        end if folded(form.text(field)) in _OPEN else form.read(field, read, required=True)
+        for field, end in zip((f"{key}.low", f"{key}.high"), _OPEN_ENDS, strict=True)
+    )
     step = form.read(f"{key}.step", read)
     spec |= {"low": low, "high": high, "integer": kind == "integer"}
     if low is not None and high is not None and check("high"):
@@ -115,9 +188,24 @@ def _variable(form: Form, key: str) -> dict[str, Any]:
     return spec
 
 
+def _presence(form: Form, key: str) -> dict[str, Any]:
+    """Whether a variable is chosen, and when it exists."""
+    parent, choices = form.text(f"{key}.parent"), _choices(form.text(f"{key}.when"))
+    if bool(parent) != bool(choices):
+        form.problems[f"{key}.{'when' if parent else 'parent'}"] = "A condition needs this too."
+    return {
+        "given": bool(form.text(f"{key}.given")),
+        **({"when": {parent: choices}} if parent else {}),
+    }
+
+
+def _lines(text: str) -> list[str]:
+    return [line.strip() for line in text.splitlines() if line.strip()]
+
+
 def _choices(text: str) -> list[Any]:
     """Numbers if all are written as Python would write them, so that "007" stays as it is."""
-    lines = [line.strip() for line in text.splitlines() if line.strip()]
+    lines = _lines(text)
     if not all(re.fullmatch(r"-?\d{1,15}(\.\d{1,15})?", line) for line in lines):
         return lines
     numbers = [float(line) if "." in line else int(line) for line in lines]

@@ -8,6 +8,7 @@ from asktell.problem.space import Space
 
 # As many as the form that creates a study can have.
 MAX_VARIABLES = 200
+_LISTED_HERE = ("Goal", "Range", "Constraint")
 
 
 def problem_facts(settings: Settings, space: Space) -> list[tuple[str, str]]:
@@ -16,7 +17,7 @@ def problem_facts(settings: Settings, space: Space) -> list[tuple[str, str]]:
     facts = [(name, wording.range_text(variable)) for name, variable in variables]
     if len(space) > MAX_VARIABLES:
         facts.append(("…", f"and {len(space) - MAX_VARIABLES:,} more variables"))
-    facts += [("Limit", str(limit)) for limit in settings.limits]
+    facts += [row for row in wording.problem_rows(settings, space) if row[0] not in _LISTED_HERE]
     if settings.feasible is not None:
         facts.append(("Limit", "a feasible function, in Python"))
     for name, bounds in settings.constraints.items():
@@ -30,10 +31,10 @@ def summary_facts(settings: Settings) -> list[tuple[str, str]]:
     """All that the study would be made with, and what was left at its default."""
     budget = "open-ended" if settings.budget is None else f"{settings.budget:,} evaluations"
     return [
-        ("Goal", f"{'maximize' if settings.maximize else 'minimize'} {settings.objective}"),
+        ("Goal", wording.goal_text(settings)),
         ("Budget", budget),
         *problem_facts(settings, settings.space),
-        *[("Limits", "none")] * (not settings.limits),
+        *[("Limits", "none")] * (not settings.limits and not settings.at_most),
         *[("Constraints", "none")] * (not settings.constraints),
         ("Readings", "noisy" if settings.noisy else "exact: a repeat would read the same"),
         ("Optima to find", str(settings.optima)),

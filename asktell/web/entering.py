@@ -5,20 +5,17 @@ it. Whatever was typed is either kept or asked about.
 """
 
 import math
-from collections.abc import Callable
-from functools import partial
 from types import NoneType
 from typing import Any
 
-from asktell.errors import InvalidValue
 from asktell.files import bench, cells
 from asktell.files.typed import TypedReading, remarks
 from asktell.optimizer import Optimizer, session_of
 from asktell.problem import checks
-from asktell.problem.variables import Choice, Variable
 from asktell.state.ledger import Ledger
-from asktell.state.records import CANCELLED, Records
+from asktell.state.records import CANCELLED
 from asktell.web import rows
+from asktell.web.fields import typed_reading
 from asktell.web.form import Form, Refusal, conflict
 
 Row = dict[str, Any]
@@ -34,15 +31,16 @@ def enter(optimizer: Optimizer, form: Form) -> dict[str, Any]:
     if action not in ("record", "fail", "skip", "retract"):
         raise Refusal(400, f"There is no action {checks.shown(action)}.")
     with optimizer.transaction(), session_of(optimizer).view() as ledger:
+        form.check_problem(ledger)
         records = ledger.records
         row = None if id is None else rows.row(ledger, records.id_of(id))
-        reading = _reading(form, action, records, id)
+        reading = typed_reading(form, action, ledger, id)
         _check_nothing_is_dropped(form, action, reading, row, seen)
         if row is None:
             return _add(optimizer, ledger, reading, f"{bench.PAGE}: own {seen}")
         if records.status(id) == CANCELLED and row["version"] == seen and not reading.is_skip:
             return _add(optimizer, ledger, reading, rows.key_after_skip(id))
-        if _stands(reading, row, records):
+        if _stands(reading, row, ledger):
             return _already(row)
         if row["version"] != seen or records.status(id) == CANCELLED:
             raise _overtaken(row)
@@ -51,7 +49,7 @@ def enter(optimizer: Optimizer, form: Form) -> dict[str, Any]:
             return _answer(ledger, id, "Recorded")
         if reading.is_skip and reading.note != row["fields"]["note"]:
             # A retraction has no place for its reason, so the result takes it as its note first.
-            noted = _recorded(row, records)
+            noted = _recorded(row, ledger)
             noted.note = reading.note
             noted.replace(optimizer, id)
         reading.replace(optimizer, id)
@@ -62,7 +60,7 @@ def _add(optimizer: Optimizer, ledger: Ledger, reading: TypedReading, key: str) 
     if key not in ledger.keys:
         return _answer(ledger, reading.add(optimizer, key), "Added")
     row = rows.row(ledger, ledger.keys[key])
-    if not _stands(reading, row, ledger.records):
+    if not _stands(reading, row, ledger):
         raise _overtaken(row)
     return _already(row)
 
@@ -98,7 +96,7 @@ def _check_nothing_is_dropped(
     verb = "Skipping" if row is None or row["status"] == "pending" else "Retracting"
     for name in form.names():
         text = form.text(name)
-        is_word = name == "value" and cells.read_word(text) is not None
+        is_word = name.startswith("value") and cells.read_word(text) is not None
         if not text or text == shown.get(name) or name == "note" or is_word:
             continue
         if reading.is_skip:
@@ -108,52 +106,21 @@ def _check_nothing_is_dropped(
     form.check()
 
 
-def _reading(form: Form, action: str, records: Records, id: int | None) -> TypedReading:
-    """With every setting and constraint. Constraints that have no names go by their places."""
-    value: cells.Value | None = math.nan if action == "fail" else "skip"
-    if action == "record":
-        value = form.read("value", cells.read_value, required=True)
-    note = form.read("note", cells.read_note) or ""
-    if value == "skip":
-        form.check()
-        return TypedReading(value, note=note)
-    params = {} if id is None else records.space.params(records.suggested(id))
-    for at, (name, variable) in enumerate(records.space.variables.items()):
-        if form.text(f"setting-{at}"):
-            params[name] = form.read(f"setting-{at}", _setting_reader(variable))
-        elif id is None:
-            form.problems[f"setting-{at}"] = "Give the setting that was used."
-    measured = {
-        name: form.read(f"constraint-{at}", cells.read_measurement)
-        for at, name in enumerate(rows.constraint_names(records))
-    }
-    form.check()
-    assert value is not None
-    return TypedReading(
-        value, params, measured if records.goal.constraints else [*measured.values()], note
-    )
+def _recorded(row: Row, ledger: Ledger) -> TypedReading:
+    return typed_reading(Form({"fields": row["fields"]}), "record", ledger, row["id"])
 
 
-def _setting_reader(variable: Variable) -> Callable[[str], Any]:
-    if not isinstance(variable, Choice):
-        return partial(cells.read_setting, variable=variable)
-
-    def chosen(index: str) -> Any:
-        if not 0 <= (at := cells.read_whole(index)) < len(variable.choices):
-            raise InvalidValue("That is not one of the choices.")
-        return variable.choices[at]
-
-    return chosen
-
-
-def _recorded(row: Row, records: Records) -> TypedReading:
-    return _reading(Form(row), "record", records, row["id"])
-
-
-def _stands(reading: TypedReading, row: Row, records: Records) -> bool:
+def _stands(reading: TypedReading, row: Row, ledger: Ledger) -> bool:
     """Whether the study already says what this reading does."""
     if row["status"] in ("completed", "failed"):
-        # By their text, since NaN does not equal itself.
-        return repr(_recorded(row, records)) == repr(reading)
+        return _content(_recorded(row, ledger)) == _content(reading)
     is_withdrawn = reading.is_skip and row["status"] != "pending"
     return is_withdrawn and reading.note in ("", row["fields"]["note"])
+
+
+def _content(reading: TypedReading) -> tuple[str, bytes]:
+    """As text, since NaN does not equal itself."""
+    outputs = sorted(item for item in reading.outputs.items() if not math.isnan(item[1]))
+    numbers = reading.value, reading.is_failure, reading.constraints, reading.params, outputs
+    residuals = b"" if reading.residuals is None else reading.residuals.array.tobytes()
+    return repr((numbers, reading.is_skip, reading.note)), residuals

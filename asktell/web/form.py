@@ -3,11 +3,16 @@
 import json
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
+from types import NoneType
 from typing import Any, TypeVar
 
 from asktell.errors import AskTellError, InvalidType, InvalidValue
+from asktell.problem import checks
+from asktell.state.ledger import Ledger
 
 T = TypeVar("T")
+
+MAX_FORM_BYTES = 1_000_000
 
 
 class Refusal(AskTellError):
@@ -36,6 +41,7 @@ class Form:
         if not all(isinstance(text, str) for text in self._fields.values()):
             raise Refusal(400, "The request's fields must all be text.")
         self.problems: dict[str, str] = {}
+        self._tables: dict[str, bytes] = {}
 
     @classmethod
     def from_json(cls, body: bytes) -> "Form":
@@ -47,6 +53,34 @@ class Form:
             raise Refusal(400, "The request must be a JSON object.")
         return cls(parts)
 
+    @classmethod
+    def with_tables(cls, body: bytes) -> "Form":
+        """A line of JSON, and then the files whose names and sizes its `tables` lists."""
+        head, _, rest = body.partition(b"\n")
+        if len(head) > MAX_FORM_BYTES:
+            raise Refusal(413, f"A form may take at most {MAX_FORM_BYTES:,} bytes.")
+        form, start = cls.from_json(head), 0
+        for table in form.part("tables", list, NoneType) or ():
+            match table:
+                case [str(name), int(size)] if 0 <= size <= len(rest) - start:
+                    content, start = rest[start : start + size], start + size
+                case _:
+                    raise Refusal(400, "The request has no proper 'tables'. Reload the page.")
+            if form._tables.setdefault(name, content) != content:
+                raise InvalidValue(f"Two tables have the name {checks.shown(name)}. Rename one.")
+        return form
+
+    def table(self, name: str) -> bytes:
+        """Only what came with the request: a name never leads to a file of the server's."""
+        if name not in self._tables:
+            raise InvalidValue("No table of this name came with the form. Choose it under Tables.")
+        return self._tables[name]
+
+    def check_problem(self, ledger: Ledger) -> None:
+        """Fields go by their places, which a revision changes."""
+        if self.part("problem", int, NoneType) not in (None, ledger.problem_number):
+            raise conflict("The problem was revised meanwhile. Check this, and send it again.")
+
     def part(self, name: str, *kinds: type) -> Any:
         if type(self._parts.get(name)) not in kinds:
             raise Refusal(400, f"The request has no proper {name!r}. Reload the page.")
@@ -57,6 +91,10 @@ class Form:
 
     def text(self, name: str) -> str:
         return self._fields.get(name, "").strip()
+
+    def whole_text(self, name: str) -> str:
+        """With its blank lines, so that a message counts lines as the typist does."""
+        return self._fields.get(name, "")
 
     def read(self, name: str, reader: Callable[[str], T], *, required: bool = False) -> T | None:
         """None if the field is bad, or is blank and may be."""

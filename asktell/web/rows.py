@@ -5,7 +5,7 @@ Numbers that a person reads are sent as text, so the browser never rounds or ref
 
 import json
 import math
-from collections.abc import Mapping
+from collections.abc import Container, Mapping
 from typing import Any
 
 import numpy as np
@@ -26,6 +26,8 @@ MAX_REMARK_LENGTH = 300
 MAX_EARLIER_ENTRIES = 100
 # More than an instrument can be set to. A sheet has more.
 SETTING_DIGITS = 6
+# Further outputs are shown with a result, and have no field or column.
+MAX_OUTPUTS = 30
 
 
 def key_after_skip(id: int) -> str:
@@ -36,15 +38,23 @@ def key_after_skip(id: int) -> str:
 def row(ledger: Ledger, id: int) -> dict[str, Any]:
     """Texts to show, and in `fields` what its form holds, with every digit."""
     records = ledger.records
-    result, reading = records.evaluation(id), _shown_reading(records, id)
+    result, reading = records.evaluation(id), shown_reading(records, id)
     note, suggested = note_of(reading.info, reading.reason), records.suggested(id)
     x = suggested if reading.x is None else reading.x
+    named, assumed = reading.named(records.goal), assumed_columns(records, id)
     measured = measurements(reading.measured, records)
     has_value = records.status(id) not in (PENDING, CANCELLED)
-    fields = {"value": (exact(reading.number) or "failed") if has_value else ""}
+    fields = _objective_fields(reading, records) if has_value else {"value": ""}
     fields |= {f"constraint-{at}": exact(each) for at, each in enumerate(measured)}
-    for at in np.flatnonzero(x != suggested):
+    outputs = list(map(named.get, output_names(records)))
+    fields |= {f"output-{at}": exact(each) for at, each in enumerate(outputs)}
+    is_stated = x != suggested
+    is_stated[assumed] |= reading.number is not None
+    for at in np.flatnonzero(is_stated & ~np.isnan(x)).tolist():
         fields[f"setting-{at}"] = exact(x.item(at))
+    settings, planned = settings_at(x, ledger), settings_at(suggested, ledger)
+    for at in assumed:  # What was assumed must not pass for a setting.
+        planned[at] = settings[at] = settings[at] if is_stated[at] else None
     # A program's error comes last in a reason.
     is_note = "note" in (reading.info or {})
     cut = f"{note[:MAX_REMARK_LENGTH]}…" if is_note else f"…{note[-MAX_REMARK_LENGTH:]}"
@@ -53,9 +63,13 @@ def row(ledger: Ledger, id: int) -> dict[str, Any]:
         "version": f"{result.status} {len(result.other_values)}",
         "status": result.status,
         "label": _label(result),
+        "problem": ledger.problem_number,
         "value": short(result.value),
-        "settings": settings_at(x, ledger),
-        "suggested": settings_at(suggested, ledger),
+        "values": [short(result.values[name]) for name in records.goal.names],
+        "outputs": list(map(short, outputs)),
+        "settings": settings,
+        "suggested": planned,
+        "assumed": assumed,
         "constraints": list(map(short, measured)),
         "remark": cut if len(note) > MAX_REMARK_LENGTH else note,
         "earlier_count": len(result.other_values),
@@ -75,7 +89,10 @@ def background(ledger: Ledger, id: int) -> dict[str, Any]:
     )[::-1]
     return {
         "remarks": remarks(records.evaluation(id), ledger.settings, records.space),
-        "extras": _extras(records.reading(id)),
+        "extras": [
+            *_extras(records.reading(id), besides=(*records.goal.names, *output_names(records))),
+            *((name, str(each)) for name, each in records.dropped_settings(id).items()),
+        ],
         "earlier": [
             {
                 "told_at": time,
@@ -88,25 +105,45 @@ def background(ledger: Ledger, id: int) -> dict[str, Any]:
     }
 
 
-def settings_at(x: Array, ledger: Ledger) -> list[str]:
-    """Short, and such that the parts of a mixture add up to its total."""
+def settings_at(x: Array, ledger: Ledger) -> list[str | None]:
+    """Short, and such that the parts of a mixture add up to its total. None for an absent one."""
     space = ledger.records.space
     params = space.params(x)
     parts = rounded_parts(params, space, ledger.settings.limits, SETTING_DIGITS)
-    return [
-        exact(parts[name]) if name in parts else _setting(params[name], variable)
-        for name, variable in space.variables.items()
-    ]
+    texts = {
+        name: exact(parts[name]) if name in parts else _setting(setting, space.variables[name])
+        for name, setting in params.items()
+    }
+    return list(map(texts.get, space.names))
+
+
+def assumed_columns(records: Records, id: int) -> list[int]:
+    """The given variables that were not known when it was asked. They come with its result."""
+    return list(map(records.space.column, records.assumed.get(id, ())))
 
 
 def measurements(told: Any, records: Records) -> list[float | None]:
+    """Those of `constraint_names`."""
     values = list(told.values() if isinstance(told, Mapping) else told)
-    return values or [None] * records.constraint_count
+    if not records.goal.constraints:
+        return values or [None] * records.constraint_count
+    named = dict(zip(records.goal.constraints, values, strict=False))
+    return list(map(named.get, constraint_names(records)))
 
 
 def constraint_names(records: Records) -> list[str]:
+    """Without those that bound an objective, which has its field already."""
+    goal = records.goal
     unnamed = (f"constraint {at}" for at in range(1, records.constraint_count + 1))
-    return list(records.goal.constraints or unnamed)
+    return [name for name in goal.constraints or unnamed if name not in goal.names]
+
+
+def output_names(records: Records) -> list[str]:
+    return records.output_names[:MAX_OUTPUTS]
+
+
+def objective_field(at: int) -> str:
+    return f"value-{at}" if at else "value"
 
 
 def short(number: float | None) -> str:
@@ -117,11 +154,21 @@ def exact(number: float | None) -> str:
     return "" if number is None else repr(number).removesuffix(".0")
 
 
-def _shown_reading(records: Records, id: int) -> Reading:
+def shown_reading(records: Records, id: int) -> Reading:
     """A retracted result is shown, and comes back, as it last stood."""
     if records.status(id) == RETRACTED:
         return last_counted(id, records).reading
     return records.reading(id)
+
+
+def _objective_fields(reading: Reading, records: Records) -> dict[str, str]:
+    if reading.residuals is not None:
+        return {"value": f"({reading.residuals.count:,} residuals)"}
+    named = reading.named(records.goal)
+    texts = [exact(named.get(name)) for name in records.goal.names]
+    if reading.number is None:
+        texts[texts.index("") if "" in texts else 0] = "failed"
+    return {objective_field(at): text for at, text in enumerate(texts)}
 
 
 def _facts(entry: Entry, ledger: Ledger) -> list[tuple[str, str]]:
@@ -133,18 +180,20 @@ def _facts(entry: Entry, ledger: Ledger) -> list[tuple[str, str]]:
     for at, (name, variable) in enumerate(variables.items()):
         is_typed = isinstance(variable, Real) and x[at] != suggested[at]
         text = exact(x.item(at)) if is_typed else texts[at]
-        facts.append((name, f"{text} {variable.unit}".rstrip()))
+        if texts[at] is not None:
+            facts.append((name, f"{text} {variable.unit}".rstrip()))
     measured = zip(constraint_names(records), measurements(reading.measured, records), strict=True)
     facts += [(name, exact(number) or "not measured") for name, number in measured]
     note = note_of(reading.info, reading.reason)
     return facts + [("Note", note)] * bool(note) + _extras(reading)
 
 
-def _extras(reading: Reading) -> list[tuple[str, str]]:
+def _extras(reading: Reading, besides: Container[str] = ()) -> list[tuple[str, str]]:
     extras = [(name, each) for name, each in (reading.info or {}).items() if name != "note"]
     return [
         (name, each if isinstance(each, str) else json.dumps(each, ensure_ascii=False))
         for name, each in [*(reading.outputs or {}).items(), *extras]
+        if name not in besides
     ]
 
 
@@ -163,5 +212,5 @@ def _setting(value: Any, variable: Variable) -> str:
     if variable.step is not None or not span:
         return exact(value)
     # A narrow range far from 0 spends its first digits on what never changes.
-    fixed = math.floor(math.log10(max(abs(variable.high) / span, 1)))
+    fixed = math.floor(math.log10(max(abs(variable.high) / span, 1))) if span < math.inf else 0
     return exact(float(f"{value:.{SETTING_DIGITS + fixed}g}"))

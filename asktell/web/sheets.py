@@ -6,7 +6,7 @@ from typing import Any
 
 from asktell.errors import AskTellError, StudyError
 from asktell.files.columns import ColumnQuestion
-from asktell.files.exporting import FORMATS, write_sheet
+from asktell.files.exporting import FORMATS, sheet_bytes, write_sheet
 from asktell.files.importing import import_sheet
 from asktell.files.wording import MAX_NAMED
 from asktell.optimizer import Optimizer
@@ -34,6 +34,10 @@ def download(optimizer: Optimizer, query: Mapping[str, str]) -> bytes:
     ids = [candidate.id for candidate in optimizer.pending]
     if not ids:
         raise conflict("Nothing is pending. Get the next settings first.")
+    if query.get("predictions"):
+        from asktell.files.forecasting import candidate_rows
+
+        return sheet_bytes(candidate_rows(optimizer, ids), query["format"])
     return write_sheet(optimizer, query["format"], ids)
 
 
@@ -45,8 +49,11 @@ def upload(optimizer: Optimizer, query: Mapping[str, str], sheet: bytes) -> dict
         if key.startswith(_COLUMN)
     }
     amend = bool(query.get("amend"))
+    outputs = [line.strip() for line in query.get("outputs", "").splitlines() if line.strip()]
     try:
-        report = import_sheet(optimizer, sheet, dry_run=dry_run, amend=amend, columns=columns)
+        report = import_sheet(
+            optimizer, sheet, dry_run=dry_run, amend=amend, columns=columns, outputs=outputs
+        )
     except ColumnQuestion as question:
         options = [(title, title) for title in question.titles[:MAX_NAMED]]
         options += [(_NONE, "No column does")] * question.may_be_none

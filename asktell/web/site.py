@@ -10,10 +10,9 @@ from typing import Any
 
 from asktell.errors import StudyError
 from asktell.files import cells
+from asktell.files.grid import MAX_SHEET_BYTES
 from asktell.files.problem import create_study
-from asktell.files.table import MAX_SHEET_BYTES
 from asktell.optimizer import Optimizer, session_of
-from asktell.results import plots
 from asktell.session.session import Session
 from asktell.state.study.layout import has_content
 from asktell.state.study.lock import holder_is_gone
@@ -21,19 +20,12 @@ from asktell.web import state
 from asktell.web.creation import problem_of
 from asktell.web.form import Form, Refusal, conflict
 
-# A CSS pixel for each dot of a figure at matplotlib's usual resolution.
-PIXELS_PER_INCH = 100
-LEAST_PLOT_PIXELS, MOST_PLOT_PIXELS = 280, 1200
-MAX_PICTURES = 12
-
 
 class Site:
     def __init__(self, path: Path) -> None:
         self._path = path
         self._optimizer: Optimizer | None = None
         self._opening = threading.RLock()
-        self._drawing = threading.Lock()
-        self._pictures: dict[tuple[int, str, int, int], bytes] = {}
         if self._opened() is None and not path.absolute().parent.is_dir():
             raise StudyError(f"There is no folder {path.absolute().parent} to keep a study in.")
 
@@ -65,29 +57,12 @@ class Site:
         return {**names, "stamp": stamp, "max_sheet_bytes": MAX_SHEET_BYTES, **shown}
 
     def create(self, form: Form) -> dict[str, Any]:
-        problem = problem_of(form)
+        problem = problem_of(form, [])
         with self._opening:
             if self._opened() is not None:
                 raise conflict("The study was created meanwhile, so this form was not used.")
             self._use(create_study(self._path, problem))
         return {"message": f"Created {self._path.name}."}
-
-    def picture(self, optimizer: Optimizer, query: Mapping[str, str]) -> bytes:
-        """For a `width` in CSS pixels of `density` dots. Drawn once for all who want the same."""
-        kind, density = query.get("kind", ""), 2 if query.get("density") == "2" else 1
-        width = cells.read_whole(query.get("width", str(MOST_PLOT_PIXELS)))
-        width = min(max(width, LEAST_PLOT_PIXELS), MOST_PLOT_PIXELS)
-        with self._drawing:
-            with session_of(optimizer).view() as ledger:
-                key = ledger.revision, kind, width, density
-                if key in self._pictures:
-                    return self._pictures[key]
-                records, best = ledger.records.snapshot(), ledger.best
-            figure = plots.draw(records, best, kind, width / PIXELS_PER_INCH)
-            self._pictures[key] = plots.image(figure, dpi=density * PIXELS_PER_INCH)
-            if len(self._pictures) > MAX_PICTURES:
-                del self._pictures[next(iter(self._pictures))]
-            return self._pictures[key]
 
     def _opened(self) -> Optimizer | None:
         with self._opening:

@@ -12,15 +12,25 @@ from typing import Any, Literal, TypeAlias
 import numpy as np
 
 from asktell.files.bench import PAGE, PROMPT, waits_for_a_person
-from asktell.files.columns import value_title
-from asktell.files.wording import range_text
+from asktell.files.wording import goal_text, range_text, value_title
 from asktell.problem.constraints import Bounds
+from asktell.problem.objectives import Objective
 from asktell.problem.variables import Choice
+from asktell.results.optima import along_the_front
+from asktell.results.plots import KINDS
 from asktell.results.status import summary, why_no_best
 from asktell.state.ledger import Ledger
 from asktell.state.records import COMPLETED, FAILED, Records
 from asktell.web.description import problem_facts
-from asktell.web.rows import constraint_names, exact, measurements, row, settings_at, short
+from asktell.web.rows import (
+    constraint_names,
+    exact,
+    measurements,
+    output_names,
+    row,
+    settings_at,
+    short,
+)
 
 # The program that holds the study's search. One that is "gone" ended without closing the study.
 Searcher: TypeAlias = Literal["none", "alive", "gone"]
@@ -31,12 +41,19 @@ SEARCHER = "the searching program"
 MAX_ROWS = 25
 # With many variables there are fewer rows.
 MAX_CELLS = 5_000
+MAX_FRONT = 100
 MAX_WORKERS = 100
 MAX_IDS_A_WORKER = 8
 
 _PLOTS = {
     "progress": "Best so far",
     "variables": "Value against each variable",
+    "front": "The front",
+    "fit": "Residuals of the best fit",
+    "effects": "Predicted effect of each variable",
+    "contour": "Prediction over two variables",
+    "importance": "Importance of each variable",
+    "validation": "How well the model predicts",
     "projections": "Points and search lines",
     "stages": "What each stage spent and gained",
     "scores": "Stack score by level",
@@ -60,9 +77,10 @@ def page_state(ledger: Ledger, before: int | None, searcher: Searcher) -> dict[s
         "searcher": searcher,
         "revision": ledger.revision,
         "status": {key: part for key, part in status.items() if not isinstance(part, list | dict)},
-        "can_extend": ledger.budget is not None or ledger.stopped,
+        "can_extend": ledger.budget is not None or ledger.stopped or ledger.unasked <= 0,
         "last_ask": last_ask(ledger),
         "best": [_best(point, ledger) for point in best[:size]],
+        "front": _front(ledger) if records.goal.several else [],
         "best_count": len(best),
         "best_observed": None if observed is None else row(ledger, observed),
         "no_best": None if best else why_no_best(ledger),
@@ -86,28 +104,68 @@ def last_ask(ledger: Ledger) -> float:
 def _layout(ledger: Ledger) -> dict[str, Any]:
     """What the page builds its forms and columns from."""
     settings, records = ledger.settings, ledger.records
-    listed = dict.fromkeys(constraint_names(records), (None, 0.0))
+    goal, space = records.goal, records.space
     return {
         "tag": settings.tag,
+        "problem": ledger.problem_number,
+        "goal": goal_text(settings),
         "objective": settings.objective,
+        "objectives": [
+            {
+                "name": "sum of squares" if goal.least_squares else each.name,
+                "aim": _aim(each),
+                "bounds": _bounds(goal.constraints.get(each.name, (None, None))),
+            }
+            for each in goal.objectives
+        ],
+        "is_fit": goal.least_squares,
         "value_column": value_title(settings),
-        "maximize": settings.maximize,
         "noisy": settings.noisy,
+        "drift": settings.drift,
         "optima": settings.optima,
-        "limits": list(map(str, settings.limits)),
+        "limits": list(map(str, (*settings.limits, *settings.at_most))),
         "variables": [
             {
                 "name": name,
                 "unit": each.unit,
-                "choices": list(map(str, each.choices)) if isinstance(each, Choice) else None,
+                "given": each.given,
+                "conditional": bool(each.when),
+                # A result may still come in for a choice that was dropped. Those come last.
+                "choices": list(map(str, space.options(name)))
+                if isinstance(each, Choice)
+                else None,
+                "offered": len(each.listed),
             }
-            for name, each in records.space.variables.items()
+            for name, each in space.variables.items()
         ],
         "constraints": [
-            {"name": name, "bounds": _bounds(bounds)}
-            for name, bounds in (settings.constraints or listed).items()
+            {"name": name, "bounds": _bounds(goal.constraints.get(name, (None, 0.0)))}
+            for name in constraint_names(records)
         ],
+        "outputs": [{"name": name} for name in output_names(records)],
+        "explained": [*goal.wanted, *output_names(records)],
     }
+
+
+def _aim(objective: Objective) -> str:
+    words = {"min": "lower is better", "max": "higher is better"}
+    return words.get(str(objective.sense)) or f"aim {exact(objective.match)}"
+
+
+def _front(ledger: Ledger) -> list[dict[str, Any]]:
+    """All of it, or points spread along it."""
+    records = ledger.records
+    points = along_the_front(ledger.standings, min(MAX_FRONT, 2 + MAX_CELLS // len(records.space)))
+    return [
+        {
+            "id": point.id,
+            "values": [short(point.values[name]) for name in records.goal.names],
+            "count": point.count,
+            "settings": settings_at(point.x, ledger),
+            "constraints": list(map(short, measurements(point.constraints, records))),
+        }
+        for point in points
+    ]
 
 
 def _best(point: Mapping[str, Any], ledger: Ledger) -> dict[str, Any]:
@@ -118,6 +176,10 @@ def _best(point: Mapping[str, Any], ledger: Ledger) -> dict[str, Any]:
     return {
         "id": point["id"],
         "value": short(value),
+        "values": [
+            short(value),
+            *(short(point["values"][name]) for name in records.goal.names[1:]),
+        ],
         "stderr": None if error is None else short(float(f"{error:.2g}")),
         "count": point.get("count", 1),
         "settings": settings_at(records.space.read(point["params"]), ledger),
@@ -162,9 +224,19 @@ def _workers(ledger: Ledger, abandoned: set[int]) -> list[dict[str, Any]]:
     ]
 
 
-def _plots(records: Records, has_workers: bool) -> dict[str, str]:
-    has_content = {"scores": bool(records.merges), "workers": has_workers}
-    return {kind: title for kind, title in _PLOTS.items() if has_content.get(kind, True)}
+def _plots(records: Records, has_workers: bool) -> dict[str, dict[str, Any]]:
+    has_content = {
+        "scores": bool(records.merges),
+        "workers": has_workers,
+        "front": records.goal.several,
+        "fit": records.goal.least_squares,
+        "contour": len(records.space) > 1,
+    }
+    return {
+        kind: {"title": title, "has_output": "output" in KINDS[kind]}
+        for kind, title in _PLOTS.items()
+        if has_content.get(kind, True)
+    }
 
 
 def _bounds(bounds: Bounds) -> str:

@@ -1,4 +1,5 @@
 import asyncio
+import json
 import threading
 import time
 from contextlib import ExitStack
@@ -64,9 +65,14 @@ class Served:
     def post(self, route, **parts):
         return self.http.post(f"/page/{route}", json=parts)
 
-    def ask(self, count=1, seen=None):
+    def post_tables(self, route, tables, **parts):
+        listed = [[name, len(content)] for name, content in tables.items()]
+        head = json.dumps(parts | {"tables": listed}).encode()
+        return self.http.post(f"/page/{route}", content=b"".join([head, b"\n", *tables.values()]))
+
+    def ask(self, count=1, seen=None, held=()):
         last_ask = (seen or self.state())["last_ask"]
-        return self.post("ask", last_ask=last_ask, fields={"count": str(count)})
+        return self.post("ask", last_ask=last_ask, fields={"count": str(count), **dict(held)})
 
     def enter(self, id, fields, action="record", seen=None):
         row = seen or self.row(id)

@@ -16,7 +16,8 @@ from asktell.web.guard import kept_token, new_token
 from asktell.web.server import addresses
 
 READS = ("/api/status", "/page/state", "/page/row?id=0", "/page/sheet?format=csv")
-READS += ("/page/plot?kind=progress",)
+READS += ("/page/plot?kind=progress", "/page/forecasts?ids=0", "/page/summary", "/page/problem")
+OTHER_POSTS = [f"/page/{name}" for name in ("create", "describe", "predict", "preview", "revise")]
 WRITES = {
     "/page/entry": '{"id": 0, "version": "pending 0", "action": "fail", "fields": {}}',
     "/page/ask": '{"last_ask": 1e12, "fields": {"count": "1"}}',
@@ -46,7 +47,7 @@ def test_strangers_read_nothing_and_change_nothing(study, serve):
         answers = [page.http.get(route, headers=headers) for route in READS]
         answers += [
             page.http.post(route, content=body, headers=headers)
-            for route, body in (WRITES | {"/page/create": "{}"}).items()
+            for route, body in (WRITES | dict.fromkeys(OTHER_POSTS, "{}")).items()
         ]
         assert {answer.status_code for answer in answers} == {status}, headers
         assert not any("temp" in answer.text for answer in answers)

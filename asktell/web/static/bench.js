@@ -3,17 +3,20 @@
 import { $, count, hasFocus, notify, reconcile, setChildren, setText, smallButton } from "./dom.js";
 import { entryForm } from "./entry.js";
 import { drafts, field, numberInput, onSubmit, typed } from "./forms.js";
+import { forecasts } from "./forecasts.js";
+import { holding } from "./holding.js";
 import { holdKeys } from "./keys.js";
 import { refresh } from "./live.js";
-import { post, sent } from "./server.js";
+import { post, request, sent } from "./server.js";
 
 // Puts a skipped candidate's card back. Its id stays closed, so only this tab knows of it.
 export const undoSkip = (row) => $("#cards").dispatchEvent(new CustomEvent("undo-skip", { detail: row }));
 
-export function bench(study) {
+export function bench({ study: { tag } }) {
   const cards = $("#cards");
-  const askButton = $("#ask button");
-  const undoneKey = `${study.tag} undone`;
+  const askButton = $("#ask .primary");
+  const [showHeld, showForecasts] = [holding(tag), forecasts(tag)];
+  const undoneKey = `${tag} undone`;
   const undone = drafts.get(undoneKey) ?? {};
   let state;
   let reasonsNotToAsk;
@@ -23,13 +26,13 @@ export function bench(study) {
   const unshown = () => state.bench_count - state.bench.length;
 
   function moveTo(card, options) {
-    (card ? $("input", card) : askButton).focus(options);
-    if (card) $("input", card).select();
+    (card ? card.elements.value : askButton).focus(options);
+    card?.elements.value.select();
   }
 
   askButton.before(field("How many", numberInput("count", { value: "1" })));
   onSubmit($("#ask"), async () => {
-    const { ids, message } = await post("ask", { last_ask: state.last_ask, fields: typed($("#ask")) }).finally(refresh);
+    const { ids, message } = await post("ask", { last_ask: state.last_ask, problem: state.study.problem, fields: typed($("#ask")) }).finally(refresh);
     notify(message);
     return (isAwaited) => isAwaited && moveTo(cardOf(ids[0]));
   });
@@ -47,7 +50,7 @@ export function bench(study) {
   }
 
   function make(row) {
-    const card = entryForm(study, row, {
+    const card = entryForm(state.study, row, {
       sending(isClick) {
         card.isRefused = false;
         // Nothing may move under the pointer between the halves of a double click.
@@ -77,11 +80,19 @@ export function bench(study) {
     moveTo(cardOf(row.id));
   });
 
+  async function renew({ id }) {
+    const row = await (await request("row", { id }).catch(() => null))?.json();
+    if (id in undone && row?.problem === state.study.problem) {
+      undone[id] = row;
+      show(state);
+    }
+  }
+
   const refusedCards = () => [...cards.children].filter(({ isRefused }) => isRefused);
 
   function goBack() {
     const [card] = refusedCards();
-    const control = $("[aria-invalid]", card) ?? $("input", card);
+    const control = $("[aria-invalid]", card) ?? card.elements.value;
     control.focus();
     control.select?.();
   }
@@ -110,7 +121,13 @@ export function bench(study) {
 
   function show(latest) {
     state = latest;
-    reconcile(cards, [...state.bench, ...Object.values(undone)], { make, inUse });
+    const isCurrent = (row) => row.problem === state.study.problem;
+    const back = Object.values(undone);
+    back.filter((row) => !isCurrent(row)).forEach(renew);
+    reconcile(cards, [...state.bench, ...back.filter((row) => isCurrent(row) || cardOf(row.id))], { make, inUse });
+    for (const card of cards.children) card.follow(state);
+    showHeld(state);
+    showForecasts(state);
     setText($("#bench-hint"), hint());
     showRefused();
     const reasons = JSON.stringify([state.status.budget, state.status.done, state.bench_count, state.searcher]);

@@ -2,26 +2,42 @@
 // its fields; limits refer to variables by key, so that renaming one breaks nothing.
 
 import { $, el, factList, notify, setText } from "./dom.js";
-import { checkbox, drafts, field, fill, numberInput, onSubmit, select, textInput, typed } from "./forms.js";
+import { checkbox, drafts, field, fileInput, fill, numberInput, onSubmit, select, textInput, typed } from "./forms.js";
 import { refresh } from "./live.js";
-import { post } from "./server.js";
+import { chosenTables, postWithTables } from "./server.js";
 
-const KINDS = [["real", "Number"], ["integer", "Whole number"], ["choice", "Choice"]];
+const KINDS = [["real", "Number"], ["integer", "Whole number"], ["levels", "Listed numbers"], ["choice", "Choice"]];
+const SENSES = [["", "Minimize"], ["yes", "Maximize"], ["match", "Match a value"]];
 
 const only = (kind, element) => (element.classList.add(`only-${kind}`), element);
 const terms = () => el("div", { className: "row terms" });
 
 const ROWS = {
+  objective: (key) => [
+    field("Aim", select(`${key}.maximize`, SENSES)),
+    field("Name", textInput(`${key}.name`)),
+    field("Value to match", numberInput(`${key}.match`)),
+    field("", numberInput(`${key}.target`, { placeholder: "never" })),
+  ],
   variable: (key) => [
     field("Name", textInput(`${key}.name`)),
     field("Kind", select(`${key}.kind`, KINDS)),
-    only("number", field("From", numberInput(`${key}.low`))),
-    only("number", field("To", numberInput(`${key}.high`))),
+    only("number", field("From", numberInput(`${key}.low`, { inputMode: "text" }))),
+    only("number", field("To", numberInput(`${key}.high`, { inputMode: "text" }))),
     only("number", field("Step", numberInput(`${key}.step`, { placeholder: "any" }))),
     only("choice", field("Choices", el("textarea", { name: `${key}.choices`, rows: 2 }), "one a line")),
+    only("levels", field("Numbers", el("textarea", { name: `${key}.values`, rows: 2 }), "one a line")),
     field("Unit", textInput(`${key}.unit`, { className: "short" })),
     only("number", field("Log scale", checkbox(`${key}.log`))),
     only("doubt", field("Each line is one choice, just as typed", checkbox(`${key}.as_typed`))),
+    el("details", {}, el("summary", {}, "More"), el("div", { className: "row" },
+      field("Start at", textInput(`${key}.start`, { className: "short" })),
+      only("ordered", field("Largest move", numberInput(`${key}.max_step`, { placeholder: "any" }))),
+      field("Exists only if", textInput(`${key}.parent`, { placeholder: "another variable" })),
+      field("is one of", el("textarea", { name: `${key}.when`, rows: 1 }), "one a line"),
+      only("choice", field("Descriptors", fileInput(`${key}.descriptors`), "a row for each choice")),
+      field("Given", checkbox(`${key}.given`), "(never chosen, such as the humidity)"),
+    )),
   ],
   constraint: (key) => [
     field("Name", textInput(`${key}.name`)),
@@ -41,11 +57,11 @@ const ROWS = {
     field("Total", numberInput(`${key}.equals`)),
   ],
 };
-const LISTS = { variable: "#variables", constraint: "#constraints", limit: "#limits", mixture: "#limits" };
+const LISTS = { objective: "#objectives", variable: "#variables", constraint: "#constraints", limit: "#limits", mixture: "#limits" };
 
 const kindOf = (key) => key.split("-")[0];
 
-export function creation(name) {
+export function creation({ name, max_sheet_bytes: maxBytes }) {
   const form = $("#create");
   const draftKey = `create ${name}`;
   const rows = (root = form) => [...root.querySelectorAll("fieldset")];
@@ -81,7 +97,14 @@ export function creation(name) {
     }
   }
 
+  function showAim(prefix) {
+    const [sense, match, target] = ["maximize", "match", "target"].map((part) => form.elements[prefix + part]);
+    match.parentElement.hidden = sense.value !== "match";
+    setText(target.labels[0], sense.value === "match" ? "Stop when within" : "Stop at the value");
+  }
+
   function changed() {
+    ["", ...rows($("#objectives")).map(({ key }) => `${key}.`)].forEach(showAim);
     const fields = typed(form);
     const numeric = new Map();
     for (const row of rows($("#variables"))) {
@@ -93,17 +116,22 @@ export function creation(name) {
   }
 
   $("#basics").append(
-    field("Goal", select("maximize", [["", "Minimize"], ["yes", "Maximize"]])),
+    field("Goal", select("maximize", [...SENSES, ["fit", "Fit residuals"]])),
     field("What you measure", textInput("objective", { placeholder: "value" })),
+    field("Value to match", numberInput("match")),
+    field("", numberInput("target", { placeholder: "never" })),
     field("Budget", numberInput("budget", { placeholder: "open-ended" }), "evaluations"),
   );
   $("#search").append(
     field("Optima to find", numberInput("optima", { placeholder: "1" })),
     field("Run at a time", numberInput("batch_size", { placeholder: "1" })),
-    field("Stop at the value", numberInput("target", { placeholder: "never" })),
+    field("Patience", numberInput("patience", { placeholder: "endless" }), "without gain"),
     field("Seed", numberInput("seed", { placeholder: "random" })),
     field("Noisy", checkbox("noisy"), "(repeats read differently)"),
+    field("Drift", checkbox("drift"), "(readings change with time)"),
+    field("Local", checkbox("local"), "(improve on the start)"),
   );
+  $("#pool").append(field("Pool", fileInput("pool"), "a sheet of the only settings to offer"));
   for (const kind of Object.keys(ROWS)) {
     $(`#add-${kind}`).onclick = () => {
       const row = addRow(`${kind}-${next}`);
@@ -121,12 +149,20 @@ export function creation(name) {
   }
   form.addEventListener("input", changed);
 
-  // A study cannot be described anew, so it is made only from a summary that was read.
+  const written = $("#create-text");
+  $(".row", written).append(field("Problem file", el("textarea", { name: "text", className: "code", spellcheck: false })), field("Tables", fileInput("tables", { multiple: true }), "that it names"));
+  fill(written, drafts.get(`${draftKey} text`) ?? {});
+  written.addEventListener("input", () => drafts.set(`${draftKey} text`, typed(written)));
+
+  // A study is made only from a summary that was read.
   const dialog = $("#summary");
   let described;
-  onSubmit(form, async () => {
-    described = content();
-    const { problem } = await post("describe", described);
+  onSubmit(form, () => review(content(), form));
+  onSubmit(written, () => review({ fields: typed(written) }, written));
+
+  async function review(data, source) {
+    described = [data, await chosenTables(source, maxBytes)];
+    const { problem } = await postWithTables("describe", ...described);
     return () => {
       $("#summary-facts").replaceChildren(factList(problem));
       setText($(".problem", dialog), "");
@@ -134,15 +170,15 @@ export function creation(name) {
       // On no button, so that one more Enter confirms nothing.
       $("h2", dialog).focus();
     };
-  });
+  }
   $("#go-back").onclick = () => dialog.close();
   onSubmit($("form", dialog), async () => {
-    notify((await post("create", described)).message);
+    notify((await postWithTables("create", ...described)).message);
     drafts.drop(draftKey);
     await refresh();
     return () => {
       dialog.close();
-      $("#ask button").focus();
+      $("#ask .primary").focus();
     };
   });
 }

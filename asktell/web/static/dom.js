@@ -76,8 +76,18 @@ export function clock(seconds) {
 export const factList = (facts) =>
   el("dl", { className: "facts" }, facts.flatMap(([label, text]) => [el("dt", {}, label), el("dd", {}, text)]));
 
+// A variable that is absent, or not known yet, has null for its setting.
 export function settingList(variables, settings) {
   const pair = ({ name, unit }, at) =>
-    el("div", {}, el("dt", {}, name), el("dd", {}, settings[at], unit && " ", quiet(unit)));
+    settings[at] !== null && el("div", {}, el("dt", {}, name), el("dd", {}, settings[at], unit && " ", quiet(unit)));
   return el("dl", { className: "settings" }, variables.map(pair));
+}
+
+export const bullets = (lines) => lines.length && el("ul", {}, lines.map((line) => el("li", {}, line)));
+
+// Gives a drop-down these pairs of a value and a text, and keeps what is chosen if it is among them.
+export function setOptions(select, options) {
+  const chosen = select.value;
+  setChildren(select, options.map(([value, text]) => el("option", { value }, text)));
+  select.selectedIndex = Math.max(options.findIndex(([value]) => value === chosen), 0);
 }

@@ -30,22 +30,69 @@ export const numberInput = (name, properties) =>
 
 export const checkbox = (name) => el("input", { name, type: "checkbox" });
 
+export const fileInput = (name, properties) => el("input", { name, type: "file", accept: ".csv,.tsv,.txt,.xlsx", ...properties });
+
 export const select = (name, options) =>
   el("select", { name }, options.map(([value, text]) => el("option", { value }, text)));
 
 const controls = (root) => [...root.querySelectorAll("[name]")];
 
-// All as text; a ticked box is "yes".
-export function typed(root) {
-  const read = (control) => (control.type === "checkbox" ? (control.checked ? "yes" : "") : control.value);
-  return Object.fromEntries(controls(root).map((control) => [control.name, read(control)]));
+function read(control) {
+  if (control.type === "file") return control.files[0]?.name ?? "";
+  return control.type === "checkbox" ? (control.checked ? "yes" : "") : control.value;
 }
 
+function write(control, text) {
+  if (control.type === "checkbox") control.checked = Boolean(text);
+  else if (control.type !== "file") control.value = text;
+}
+
+// All as text; a ticked box is "yes".
+export const typed = (root) => Object.fromEntries(controls(root).map((control) => [control.name, read(control)]));
+
 export function fill(root, values) {
-  for (const control of controls(root).filter(({ name }) => name in values)) {
-    if (control.type === "checkbox") control.checked = Boolean(values[control.name]);
-    else control.value = values[control.name];
-  }
+  for (const control of controls(root).filter(({ name }) => name in values)) write(control, values[control.name]);
+}
+
+// A field's name goes by its place, which a revision may change. What it `means` stays.
+const meaning = (control) => control.means ?? control.name;
+
+// Pairs of a meaning and a text, for the fields that differ from `standing`.
+export function carried(root, standing = {}) {
+  const text = (control) => (control.localName === "select" && control.value ? control.selectedOptions[0].text : read(control));
+  const changed = controls(root).filter((control) => read(control) !== (standing[control.name] ?? ""));
+  return changed.map((control) => [meaning(control), text(control)]);
+}
+
+// Returns the pairs that have no field.
+export function restore(root, pairs) {
+  return pairs.filter(([means, text]) => {
+    const control = controls(root).find((each) => meaning(each) === means);
+    const value = control?.localName === "select" && text ? [...control.options].find((each) => each.text === text)?.value : text;
+    if (!control || value === undefined) return Boolean(text);
+    write(control, value);
+    return false;
+  });
+}
+
+// `build()` replaces the fields. The cursor stays where it was, or else goes to the end of `spare()`.
+export function keepingCursor(root, build, spare) {
+  const old = document.activeElement;
+  const [isInside, { selectionStart: start, selectionEnd: end }] = [root.contains(old), old];
+  build();
+  if (!isInside || hasFocus(root)) return;
+  const control = controls(root).find((each) => meaning(each) === meaning(old));
+  const target = control ?? spare?.();
+  target?.closest("details")?.setAttribute("open", "");
+  target?.focus({ preventScroll: true });
+  if (control && typeof start === "number") control.setSelectionRange?.(start, end);
+}
+
+export function settingField({ name, unit, choices, offered }, at, { blank = "", hint, withDropped = false }) {
+  const options = choices?.slice(0, withDropped ? undefined : offered).map((text, index) => [index, text]);
+  const control = options ? select(`setting-${at}`, [["", blank], ...options]) : numberInput(`setting-${at}`, { placeholder: blank });
+  control.means = `setting ${name}`;
+  return field(name, control, (!choices && hint) || unit);
 }
 
 // What is typed and not yet sent, so that it survives reloading the tab.
@@ -69,7 +116,7 @@ function showProblems(form, { message = "", fields = {} }) {
   return first;
 }
 
-function setBusy(form, busy) {
+export function setBusy(form, busy) {
   form.ariaBusy = busy ? "true" : null;
   for (const button of form.querySelectorAll("button:not([type=button])")) setEnabled(button, !busy);
   // What is typed into a form that has been sent would be neither recorded nor kept.

@@ -14,6 +14,8 @@ let isStrayLine = false;
 
 const takesText = (element) => element.matches("input, textarea, select") && !element.readOnly;
 
+const takesLines = (element) => element.localName === "textarea" && element.enterKeyHint !== "send";
+
 function showStray(keys) {
   const earlier = $("#stray p")?.textContent ?? "Typed with no field to take it, and not recorded: ";
   announce($("#stray"), earlier + keys.map((key) => SIGNS[key] ?? key).join(""));
@@ -48,7 +50,7 @@ function press(key) {
     const next = stops.slice(stops.indexOf(target) + 1).find((each) => each.checkVisibility?.() ?? each.offsetParent);
     next?.focus();
     next?.select?.();
-  } else if (key === "Enter" && target.localName !== "textarea") {
+  } else if (key === "Enter" && !takesLines(target)) {
     if (isField) target.form.requestSubmit();
     else target.click();
   } else if (isField) {
@@ -87,11 +89,15 @@ document.addEventListener("keydown", (event) => {
   const { key = "" } = event;
   const isShortcut = (event.ctrlKey || event.metaKey || event.altKey) && !event.getModifierState("AltGraph");
   if (isShortcut || MODIFIERS.includes(key) || event.isComposing) return;
-  if (event.repeat && key === "Enter" && event.target.localName !== "textarea") return event.preventDefault();
+  if (event.repeat && key === "Enter" && !takesLines(event.target)) return event.preventDefault();
   if (key === "Escape" || (key === "Tab" && event.shiftKey)) goElsewhere();
   // An arrow key cannot be played back, and without it the held keys would spell another number.
   else if (!(key in SIGNS) && [...key].length !== 1) giveUp();
   else if (take(key)) event.preventDefault();
+  else if (key === "Enter" && event.target.enterKeyHint === "send" && !event.shiftKey) {
+    event.preventDefault();
+    press(key);
+  }
 });
 document.addEventListener("paste", (event) => {
   const text = event.clipboardData.getData("text").trim();

@@ -2,12 +2,15 @@
 
 import { bench } from "./bench.js";
 import { creation } from "./create.js";
-import { $, setText } from "./dom.js";
+import { $, notify, setText } from "./dom.js";
 import { field, textInput } from "./forms.js";
+import { front } from "./front.js";
+import { insight } from "./insight.js";
 import { refresh, watch } from "./live.js";
 import { overview } from "./overview.js";
 import { plots } from "./plots.js";
 import { results } from "./results.js";
+import { revision } from "./revise.js";
 import { LOCKED_OUT, belongTo, useToken } from "./server.js";
 import { sheets } from "./sheets.js";
 
@@ -17,22 +20,22 @@ let canCreate = false;
 
 function show(state) {
   const { name, study } = state;
-  // The parts are built for one study's fields. Drafts outlive the reload.
-  if (layout && layout !== JSON.stringify(study)) return location.reload();
+  if (layout && layout.tag !== study?.tag) return location.reload();
   document.title = `${name} · asktell`;
   setText($("#name"), name);
-  $("#create").hidden = Boolean(study);
+  $("#creation").hidden = Boolean(study);
   $("#study").hidden = !study;
   if (!study) {
-    if (!canCreate) creation(name);
+    if (!canCreate) creation(state);
     canCreate = true;
     return;
   }
+  if (layout && layout.problem !== study.problem) notify("The problem was revised.");
+  // The parts rebuild their fields only when they are given another object.
+  state.study = layout = JSON.stringify(layout) === JSON.stringify(study) ? layout : study;
   if (!parts) {
-    layout = JSON.stringify(study);
     belongTo(study.tag);
-    sheets(state);
-    parts = [bench, overview, results, plots].map((part) => part(study));
+    parts = [bench, overview, front, insight, results, plots, sheets, revision].map((part) => part(state));
   }
   for (const part of parts) part(state);
 }

@@ -2,8 +2,9 @@
 
 import { $, clock, count, el, factList, notify, quiet, setChildren, setText, settingList } from "./dom.js";
 import { field, numberInput, onSubmit, typed } from "./forms.js";
+import { lazily } from "./lazy.js";
 import { refresh } from "./live.js";
-import { CONFLICT, post } from "./server.js";
+import { CONFLICT, consult, post } from "./server.js";
 
 const COUNTED = { completed: "completed", failed: "failed", pending: "pending", cancelled: "skipped", retracted: "retracted" };
 
@@ -23,9 +24,9 @@ function bestPoint(study, point, rank) {
   const measured = study.constraints.map(({ name }, at) => `${name} ${point.constraints[at]}`);
   return el(
     "div",
-    { className: rank ? "point" : "point first" },
-    el("p", {}, el("strong", {}, point.value), " ", quiet(`${study.objective} · #${point.id}`)),
-    study.noisy && el("p", {}, `${error}, ${readings}`),
+    { className: rank ? "point" : study.objectives.length > 1 ? "point first several" : "point first" },
+    study.objectives.map(({ name }, at) => el("p", {}, el("strong", {}, point.values[at]), " ", quiet(at ? name : `${name} · #${point.id}`))),
+    study.noisy && el("p", {}, `${study.objectives.length > 1 ? `${study.objective}: ` : ""}${error}, ${readings}`),
     settingList(study.variables, point.settings),
     measured.length && el("p", { className: "quiet" }, measured.join(", ")),
   );
@@ -36,7 +37,7 @@ function showBest(study, { best, best_count: total, best_observed: observed, no_
   const found = study.optima > 1 && best.length && `${total} of ${study.optima} separate optima found.`;
   const single = observed && `Best single reading: ${observed.value} (#${observed.id}).`;
   const remarks = [found, single].filter(Boolean).map((text) => el("p", { className: "quiet" }, text));
-  setText($("#best-title"), study.noisy ? "Recommended" : "Best so far");
+  setText($("#best-title"), study.objectives.length > 1 ? "A balanced point" : study.drift ? "Best for now" : study.noisy ? "Recommended" : "Best so far");
   setChildren($("#best-points"), points, remarks, noBest && el("p", {}, noBest));
 }
 
@@ -54,7 +55,25 @@ function showWorkers({ workers, worker_count: total, searcher }) {
   setText($("#workers > p"), total > workers.length ? `And ${count(total - workers.length)} more.` : "");
 }
 
-export function overview(study) {
+function fitErrors() {
+  const part = $("#errors");
+  let state;
+  const update = lazily($("#best"), {
+    wanted: () => state?.study.is_fit && state.best.length && { revision: state.revision },
+    load: async (query) => (await consult("errors", query)).json(),
+    show: ({ facts = [], notes = [], message }) =>
+      setChildren(part, el("h3", {}, "Standard errors"), factList(facts), [...notes, message].map((text) => text && el("p", { className: "quiet" }, text))),
+    mark: (isStale) => part.classList.toggle("stale", isStale),
+  });
+  return (latest) => {
+    state = latest;
+    part.hidden = !state.study.is_fit || !state.best.length;
+    update();
+  };
+}
+
+export function overview() {
+  const showErrors = fitErrors();
   const form = $("#extend");
   const amount = numberInput("count", { className: "short" });
   let budget;
@@ -62,7 +81,6 @@ export function overview(study) {
   // server can tell.
   let budgetSeen;
 
-  setText($("#goal"), `${study.maximize ? "Maximize" : "Minimize"} ${study.objective}${study.noisy ? ", with noisy readings" : ""}`);
   $("button", form).before(field("Add to budget", amount));
   amount.addEventListener("input", () => (budgetSeen = amount.value ? (budgetSeen ?? budget) : undefined));
   onSubmit(form, async () => {
@@ -79,11 +97,14 @@ export function overview(study) {
   });
 
   return (state) => {
+    const { study } = state;
+    setText($("#goal"), `${study.goal[0].toUpperCase()}${study.goal.slice(1)}${study.noisy ? ", with noisy readings" : ""}`);
     budget = state.status.budget;
     form.hidden = !state.can_extend;
     setChildren($("#problem-facts"), factList(state.problem));
     showProgress(state);
     showBest(study, state);
+    showErrors(state);
     showWorkers(state);
   };
 }

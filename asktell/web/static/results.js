@@ -4,7 +4,7 @@ import { undoSkip } from "./bench.js";
 import { $, clock, count, el, factList, hasFocus, quiet, reconcile, setChildren, setEnabled, setText } from "./dom.js";
 import { entryForm, ownRow } from "./entry.js";
 import { field, numberInput, onSubmit, typed } from "./forms.js";
-import { turnTo } from "./live.js";
+import { refresh, turnTo } from "./live.js";
 import { request } from "./server.js";
 
 const earlierText = (number) => (number === 1 ? "1 earlier entry" : `${count(number)} earlier entries`);
@@ -32,10 +32,11 @@ function background(id) {
   return part;
 }
 
-export function results(study) {
+export function results() {
   const dialog = $("#editor");
   const body = $("#results tbody");
   let state;
+  let study;
   let edited;
 
   function edit(row) {
@@ -43,7 +44,7 @@ export function results(study) {
     dialog.replaceChildren(form, ...(row.id === null ? [] : [background(row.id)]));
     edited = row.id;
     dialog.showModal();
-    $("input, select", dialog).select?.();
+    $("[name]", dialog).select?.();
   }
 
   // A refusal must find its form still open.
@@ -51,6 +52,7 @@ export function results(study) {
 
   async function find(id) {
     const row = await (await request("row", { id })).json();
+    if (row.problem !== study.problem) await refresh();
     return row.entered_as === null ? row : find(row.entered_as);
   }
 
@@ -62,7 +64,7 @@ export function results(study) {
   function make({ id }) {
     let shown;
     const button = el("button", { type: "button", className: "small", onclick: () => open(shown) });
-    const cells = Array.from({ length: 4 + study.variables.length + study.constraints.length }, () => el("td"));
+    const cells = Array.from({ length: columns().length }, () => el("td"));
     const line = el("tr", {}, el("td", {}, button), cells);
     cells.at(-1).className = "note";
     line.update = (row) => {
@@ -72,19 +74,24 @@ export function results(study) {
       button.hidden = row.entered_as !== null;
       button.ariaLabel = `${verb} #${id}`;
       const isBest = id === state.best[0]?.id;
+      const rank = isBest ? (state.front.length ? "balanced" : "best") : state.front.some((each) => each.id === id) && "front";
       const settings = row.settings.map((text, at) =>
-        text === row.suggested[at] ? text : el("span", { className: "changed", title: `Suggested: ${row.suggested[at]}` }, text),
+        text === row.suggested[at] || row.suggested[at] === null ? text : el("span", { className: "changed", title: `Suggested: ${row.suggested[at]}` }, text),
       );
-      const badge = el("span", { className: `badge ${isBest ? "best" : row.label.replaceAll(" ", "-")}` }, isBest ? "best" : row.label);
+      const badge = el("span", { className: `badge ${isBest ? "best" : rank || row.label.replaceAll(" ", "-")}` }, rank || row.label);
       const sign = row.earlier_count ? earlierText(row.earlier_count) : row.entered_as !== null && `entered as #${row.entered_as}`;
-      [`${id}`, [badge, sign && el("div", { className: "sign" }, sign)], row.value, ...settings, ...row.constraints, row.remark].forEach((content, at) => setChildren(cells[at], content));
+      [`${id}`, [badge, sign && el("div", { className: "sign" }, sign)], ...row.values, ...settings, ...row.constraints, ...row.outputs, row.remark].forEach((content, at) => setChildren(cells[at], content));
     };
     return line;
   }
 
-  const names = [{ name: "#" }, { name: "Status" }, { name: study.objective }, ...study.variables, ...study.constraints, { name: "Note" }];
-  const headings = names.map(({ name, unit }) => el("th", { scope: "col" }, name, unit && " ", quiet(unit)));
-  $("#results thead").append(el("tr", {}, el("td"), headings));
+  const columns = () => [{ name: "#" }, { name: "Status" }, ...study.objectives, ...study.variables, ...study.constraints, ...study.outputs, { name: "Note" }];
+
+  function layOut() {
+    const headings = columns().map(({ name, unit }) => el("th", { scope: "col" }, name, unit && " ", quiet(unit)));
+    $("#results thead").replaceChildren(el("tr", {}, el("td"), headings));
+    body.replaceChildren();
+  }
 
   $("#find button").before(field("Candidate #", numberInput("id")));
   onSubmit($("#find"), async () => {
@@ -100,6 +107,11 @@ export function results(study) {
 
   return (latest) => {
     state = latest;
+    if (study !== state.study) {
+      study = state.study;
+      layOut();
+    }
+    if (dialog.open) $("form", dialog).follow(state);
     // The row that opened the dialog stays, so that the focus can go back to it.
     reconcile(body, state.rows, { make, descending: true, inUse: (line) => hasFocus(line) || (dialog.open && line.rowId === edited) });
     setText($("#shown"), state.count ? `#${start()} to #${end() - 1} of ${count(state.count)}` : "There is none yet.");

@@ -59,3 +59,29 @@ export function send(route, query, body) {
 }
 
 export const post = (route, data) => send(route, {}, JSON.stringify(data));
+
+// The files that are chosen in `root`, read now, so that what is confirmed is what was reviewed.
+export async function chosenTables(root, maxBytes) {
+  const files = [...root.querySelectorAll("[type=file]")].flatMap((input) => [...input.files]);
+  if (files.reduce((sum, { size }) => sum + size, 0) > maxBytes) {
+    throw new Refusal(413, { message: `The tables may take at most ${maxBytes / 1e6} MB together.` });
+  }
+  const read = async (file) => [file.name, await file.arrayBuffer()];
+  return Promise.all(files.map(read)).catch(() => {
+    throw new Refusal(422, { message: "A table has changed since it was chosen. Choose it again." });
+  });
+}
+
+export function postWithTables(route, data, tables) {
+  const head = JSON.stringify({ ...data, tables: tables.map(([name, content]) => [name, content.byteLength]) });
+  return send(route, {}, new Blob([head, "\n", ...tables.map(([, content]) => content)]));
+}
+
+let lastConsulted = Promise.resolve();
+
+// For slow answers. They have a line of their own, and take one of the browser's few connections.
+export function consult(route, query, options) {
+  const answered = lastConsulted.then(() => request(route, query, options));
+  lastConsulted = answered.catch(() => {});
+  return answered;
+}

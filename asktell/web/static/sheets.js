@@ -1,7 +1,7 @@
 // Sheets, down and up. A sheet is recorded only after the page has shown how it is understood.
 
-import { $, el } from "./dom.js";
-import { checkbox, field, fill, onSubmit, select, textInput, typed } from "./forms.js";
+import { $, bullets, el } from "./dom.js";
+import { carried, checkbox, field, fill, keepingCursor, onSubmit, restore, select, textInput, typed } from "./forms.js";
 import { refresh } from "./live.js";
 import { Refusal, request, send } from "./server.js";
 
@@ -14,28 +14,29 @@ const refuseFile = (message) => new Refusal(422, { message, fields: { sheet: mes
 function downloads(stem) {
   const format = select("format", [["csv", "CSV"], ["xlsx", "Excel"]]);
   $("#download button").before(field("Format", format));
+  const predictions = checkbox("predictions");
+  $("#download .row").append(field("Pending with predictions", predictions));
   onSubmit($("#download"), async (which) => {
-    const response = await request("sheet", { which, format: format.value });
+    const response = await request("sheet", { which, format: format.value, predictions: predictions.checked ? "yes" : "" });
     const href = URL.createObjectURL(await response.blob());
     el("a", { href, download: `${stem}-${which}.${format.value}` }).click();
     setTimeout(() => URL.revokeObjectURL(href), KEEP_MILLISECONDS);
   });
 }
 
-function uploads(study, maxBytes) {
+function uploads(maxBytes) {
   const form = $("#upload");
   const [checkButton, recordButton] = form.querySelectorAll("button");
   const chooser = el("input", { type: "file", name: "sheet", accept: ".csv,.tsv,.txt,.xlsx,.jsonl" });
   const amend = checkbox("amend");
   const answers = $("details", form);
-  const names = [study.value_column, ...[...study.variables, ...study.constraints].map(({ name }) => name), "id", "note"];
+  let study;
   // What the page has shown its reading of, and so may record. Every change begins a new `edition`.
   let checked = null;
   let edition = 0;
   let answeredFor;
 
   $("#sheet-choice").append(field("Sheet", chooser), field("Amend results that differ", amend));
-  $(".row", answers).append(...names.map((name) => field(name, textInput(`column-${name}`))));
 
   function choices({ field: name, options }) {
     function choose(header) {
@@ -48,8 +49,7 @@ function uploads(study, maxBytes) {
   }
 
   function show({ message = "", columns = [], remarks = [], question }) {
-    const list = (lines) => lines.length && el("ul", {}, lines.map((line) => el("li", {}, line)));
-    const parts = [message && el("p", {}, message), list(columns), list(remarks), question && choices(question)];
+    const parts = [message && el("p", {}, message), bullets(columns), bullets(remarks), question && choices(question)];
     $("#uploaded").replaceChildren(...parts.filter(Boolean));
     recordButton.hidden = !checked;
   }
@@ -102,15 +102,30 @@ function uploads(study, maxBytes) {
     const name = chooser.files[0]?.name;
     answers.hidden = !name;
     // What was said of one sheet's columns need not hold for another's.
-    if (name !== answeredFor) for (const input of answers.querySelectorAll("input")) input.value = "";
+    if (name !== answeredFor) for (const input of answers.querySelectorAll("[name]")) input.value = "";
     answeredFor = name;
     recheck();
   });
   amend.addEventListener("change", recheck);
   onSubmit(form, (action) => (action === "record" && checked ? record() : check()));
+
+  return (state) => {
+    if (study === state.study) return;
+    // A sheet that was checked against another problem must be checked again.
+    if (checked && study.problem !== state.study.problem) forget();
+    study = state.study;
+    const others = [...study.objectives.slice(1), ...study.variables, ...study.constraints, ...study.outputs];
+    const names = [study.value_column, ...others.map(({ name }) => name), "id", "note"];
+    const pairs = carried(answers);
+    keepingCursor(answers, () => {
+      const kept = field("Keep as readings", el("textarea", { name: "outputs", rows: 1 }), "headers, one a line");
+      $(".row", answers).replaceChildren(...names.map((name) => field(name, textInput(`column-${name}`))), kept);
+      restore(answers, pairs);
+    });
+  };
 }
 
-export function sheets({ study, stem, max_sheet_bytes: maxBytes }) {
+export function sheets({ stem, max_sheet_bytes: maxBytes }) {
   downloads(stem);
-  uploads(study, maxBytes);
+  return uploads(maxBytes);
 }

@@ -1,0 +1,119 @@
+"""Reads settings and a whole result from a form's fields, which go by their places."""
+
+import math
+from functools import partial
+from typing import Any
+
+from asktell.errors import InvalidValue
+from asktell.files import cells
+from asktell.files.conditions import exists
+from asktell.files.residuals import is_left_out, read_residual_file
+from asktell.files.typed import TypedReading, output_name
+from asktell.files.wording import value_title
+from asktell.problem.space import Space
+from asktell.problem.variables import Choice
+from asktell.state.ledger import Ledger
+from asktell.state.records import Records
+from asktell.web import rows
+from asktell.web.form import Form
+
+
+def typed_settings(form: Form, space: Space) -> dict[str, Any]:
+    """Those that are filled in, and sound."""
+    params = {}
+    for at, name in enumerate(space.names):
+        if text := form.text(f"setting-{at}"):
+            with form.blaming(f"setting-{at}"):
+                params[name] = _setting(space, name, text)
+    return params
+
+
+def whole_point(form: Form, space: Space, base: dict[str, Any], lacking: str) -> dict[str, Any]:
+    """What is typed, over `base`. Each variable that exists there needs a setting, and no other."""
+    typed = typed_settings(form, space)
+    params = base | typed
+    absent = {name: not exists(name, params, space) for name in space.names}
+    for at, name in enumerate(space.names):
+        if absent[name] and name in typed:
+            form.problems[f"setting-{at}"] = "It does not exist with these choices. Clear it."
+        elif not absent[name] and name not in params:
+            form.problems.setdefault(f"setting-{at}", lacking)
+    return {name: params[name] for name in space.names if name in params and not absent[name]}
+
+
+def typed_reading(form: Form, action: str, ledger: Ledger, id: int | None) -> TypedReading:
+    """With every setting and constraint. Constraints that have no names go by their places."""
+    records = ledger.records
+    reading = TypedReading(math.nan if action == "fail" else "skip")
+    reading.note = form.read("note", cells.read_note) or ""
+    if action in ("record", "fail"):
+        _take_objectives(reading, form, action, records, id)
+    if reading.is_skip:
+        form.check()
+        return TypedReading("skip", note=reading.note)
+    base = {} if id is None else records.space.params(records.suggested(id))
+    if id is not None and not reading.is_failure:
+        base = {name: base[name] for name in base if name not in records.assumed.get(id, ())}
+    reading.params = whole_point(form, records.space, base, "Give the setting that was used.")
+    measured = {
+        name: form.read(f"constraint-{at}", cells.read_measurement)
+        for at, name in enumerate(rows.constraint_names(records))
+    }
+    reading.constraints = measured if records.goal.constraints else [*measured.values()] or {}
+    _take_outputs(reading, form, ledger, id)
+    form.check()
+    return reading
+
+
+def _setting(space: Space, name: str, text: str) -> Any:
+    variable = space.variables[name]
+    if not isinstance(variable, Choice):
+        return cells.read_setting(text, variable)
+    if not 0 <= (at := cells.read_whole(text)) < len(options := space.options(name)):
+        raise InvalidValue("That is not one of the choices.")
+    return options[at]
+
+
+def _take_objectives(
+    reading: TypedReading, form: Form, action: str, records: Records, id: int | None
+) -> None:
+    goal, first = records.goal, form.text("value")
+    if action == "record" and goal.least_squares and cells.read_word(first) is None:
+        reading.set_value(None)
+        with form.blaming("value"):
+            reading.set_residuals(_residuals(first, records, id))
+        return
+    fields = {name: rows.objective_field(at) for at, name in enumerate(goal.names)}
+    given_up = action == "fail" or any(cells.read_word(form.text(f)) for f in fields.values())
+    read = partial(form.read, reader=cells.read_value, required=not given_up)
+    values = {goal.objective: math.nan} if action == "fail" else {}
+    typed = {name: read(field) for name, field in fields.items() if name not in values} | values
+    value = math.nan if typed[goal.objective] is None else typed[goal.objective]
+    reading.set_value("skip" if "skip" in typed.values() else value)
+    reading.outputs = {name: typed[name] for name in goal.names[1:] if typed[name] is not None}
+
+
+def _residuals(text: str, records: Records, id: int | None) -> list[float]:
+    kept = None if id is None else rows.shown_reading(records, id).residuals
+    if kept is not None and is_left_out(text):
+        return list(kept.array.tolist())
+    return read_residual_file(text.encode(errors="replace"))
+
+
+def _take_outputs(reading: TypedReading, form: Form, ledger: Ledger, id: int | None) -> None:
+    records, settings = ledger.records, ledger.settings
+    recorded = {} if id is None else rows.shown_reading(records, id).outputs or {}
+    for at, name in enumerate(rows.output_names(records)):
+        if (number := form.read(f"output-{at}", cells.read_measurement)) is not None:
+            reading.outputs[name] = number
+        elif recorded.get(name) is not None:
+            # An amendment keeps what it does not mention, and clears what is not finite.
+            reading.outputs[name] = math.inf
+    if form.text("new-name") or form.text("new-value"):
+        number = form.read("new-value", cells.read_number, required=True)
+        with form.blaming("new-name"):
+            name = output_name(form.text("new-name"), settings, records.output_names)
+            is_wanted = name in (*records.goal.wanted, value_title(settings))
+            if is_wanted or reading.outputs.get(name, math.inf) not in (math.inf, number):
+                raise InvalidValue("This reading has a field of its own. Enter it there.")
+            reading.outputs[name] = number

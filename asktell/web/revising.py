@@ -1,0 +1,39 @@
+"""Revises the problem from its text, after showing what would change."""
+
+import re
+from typing import Any
+
+from asktell.files.problem_text import problem_text
+from asktell.files.revising import Revision, plan_revision
+from asktell.optimizer import Optimizer, session_of
+from asktell.web.form import Form
+
+
+def present(optimizer: Optimizer) -> dict[str, Any]:
+    session = session_of(optimizer)
+    assert session.path is not None
+    with session.view() as ledger:
+        text = problem_text(optimizer, session.path.name)
+        return {"text": text, "problem": ledger.problem_number}
+
+
+def preview(optimizer: Optimizer, form: Form) -> dict[str, Any]:
+    """Its `problem` comes back with the revision, which is refused if another came between."""
+    with session_of(optimizer).view() as ledger:
+        number = ledger.problem_number
+    plan = _plan(optimizer, form)
+    remarks = [re.sub(r" 'asktell stop' .*", "", remark) for remark in plan.remarks]
+    return {"changes": plan.changes, "remarks": remarks, "problem": number}
+
+
+def revise(optimizer: Optimizer, form: Form) -> dict[str, Any]:
+    form.part("problem", int)
+    plan = _plan(optimizer, form)
+    with optimizer.transaction(), session_of(optimizer).view() as ledger:
+        form.check_problem(ledger)
+        plan.apply()
+    return {"message": "The problem is revised."}
+
+
+def _plan(optimizer: Optimizer, form: Form) -> Revision:
+    return plan_revision(optimizer, form.whole_text("text"), form.table)
