@@ -55,6 +55,7 @@ class Constants:
     least_patience: int = 4  # plus these
     least_descent: int = 3  # evaluations a variable without which no local search starts
     least_interruption: int = 10  # the same, in rounds, to take the turn from the model
+    ample: int = 40  # the same, to go before the model
     least_population: int = 10  # the same for a population
     # The first descent lets others try after this share of the budget, and these a variable.
     longest_descent: tuple[float, int] = (0.5, 300)

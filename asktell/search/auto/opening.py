@@ -17,6 +17,7 @@ from asktell.search.auto.arm import Arm
 from asktell.search.auto.constants import Constants, Kind
 from asktell.search.context import Context, Problem
 from asktell.search.methods.bayes import bayes
+from asktell.search.methods.bayes.candidates import fineness
 from asktell.search.methods.local.levels import has_slope
 from asktell.search.methods.local.refine import refine
 from asktell.search.outcome import Outcome, merit
@@ -132,10 +133,12 @@ class Opening:
             yield from gather(probes.STAGE, [0.5 + offset if start is None else start])
 
     def _needs_probes(self) -> bool:
-        """Not after enough results, and not where the model's design spreads over choices."""
+        """Not after enough results, nor where the model's design spreads over choices or rows."""
         problem = self._problem
         is_known = len(problem.history) > problem.domain.dimension + 1 or len(problem.outside)
-        has_choices = problem.domain.unordered.any() and self.is_modelling
+        has_choices = (
+            problem.domain.unordered.any() or problem.domain.pooled
+        ) and self.is_modelling
         return not (is_known or has_choices or probes.STAGE in problem.history.stages)
 
     def _affords(self, each: int) -> bool:
@@ -158,9 +161,13 @@ class Opening:
         least = constants.least_descent * self._problem.optima**3
         if not (self._is_unrefined() and self._affords(least)):
             return False
-        if self._problem.domain.unordered.all() or len(history) <= 3:
+        if not fineness(self._problem.domain) or len(history) <= 3:
             return False
-        if self._is_cut_short or (self._problem.start is not None and self._refined == math.inf):
+        # With budget for both, the model gains more after a descent than a descent after it.
+        goes_first = self._problem.start is not None or (
+            self._problem.optima == 1 and self._outdoes_model(constants.ample)
+        )
+        if self._is_cut_short or (goes_first and self._refined == math.inf):
             return True
         if not self._outdoes_model(constants.least_interruption):
             return False

@@ -1,9 +1,10 @@
 """How the descent and the trust region hand over to each other.
 
 The descent makes the first step: it tells a rough or flat function cheaply, and finds what binds.
-While the search leads and nothing binds, the trust region follows. Where that is slow or stalls,
-the descent goes on with its Hessian. Ripple, once found, makes both start afresh. In a fit,
-Gauss-Newton takes the place of the trust region, and goes first.
+While the search leads and nothing binds, the trust region follows: at once if values are inexact,
+and otherwise when the descent stalls. Where it is slow or stalls, the descent goes on with its
+Hessian. Ripple, once found, makes both start afresh. In a fit, Gauss-Newton takes the place of the
+trust region, and goes first.
 """
 
 import math
@@ -14,7 +15,7 @@ from asktell.search.methods.local.descent import Descent
 from asktell.search.methods.local.gauss_newton import GaussNewton
 from asktell.search.methods.local.precision import Noise
 from asktell.search.methods.local.state import Ending, State
-from asktell.search.methods.local.trust_region import TrustRegion
+from asktell.search.methods.local.trust_region import TrustRegion, has_spare_workers
 from asktell.search.runtime.rounds import Rounds
 
 
@@ -68,9 +69,11 @@ def _in_turns(state: State) -> Rounds[Ending | None]:
         if not descent.is_free or not state.is_leading:
             continue
         is_meagre = state.gains[-1] < CONSTANTS.meagre * state.scale
-        if is_meagre and descent.is_cramped and (yield from state.finds_ripple()):
+        # Where the trust region could take over, it pays to know at once.
+        is_due = (is_meagre and descent.is_cramped) or (is_small and state.noise.is_exact)
+        if is_due and (yield from state.finds_ripple()):
             return None
-        if is_small:
+        if is_small and (has_spare_workers(state) or not state.noise.is_exact):
             break
     while ending is None or (
         ending == "stalled" and is_small and state.is_leading and not state.is_bound

@@ -67,6 +67,11 @@ class Constants:
 CONSTANTS = Constants()
 
 
+def has_spare_workers(state: State) -> bool:
+    """Whether there are more than differences can use."""
+    return state.context.problem.width > CONSTANTS.workers * len(state.variables)
+
+
 class TrustRegion:
     def __init__(self, state: State) -> None:
         self._state = state
@@ -115,8 +120,7 @@ class TrustRegion:
             is_slow = (
                 len(state.gains) >= begun + CONSTANTS.turn and latest > CONSTANTS.quick * earlier
             )
-            # Differences make poor use of rippled values, and of more workers than variables.
-            if is_slow and state.noise.is_slight and width <= CONSTANTS.workers * size:
+            if is_slow and state.noise.is_slight and not has_spare_workers(state):
                 return None
         return "stalled"
 
