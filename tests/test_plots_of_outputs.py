@@ -97,6 +97,27 @@ def test_on_a_phone_all_fits_and_a_users_text_stays_text(campaign, kind):
     assert min(axes.bbox.width for axes in figure.axes) > 150
 
 
+def test_absent_variables_have_no_marks_and_open_bounds_follow_the_results():
+    space = {
+        "model": Choice(["svc", "tree"]),
+        "C": Real(1, 9, when={"model": "svc"}),
+        "depth": Real(1, 9, when={"model": "tree"}),
+        "shift": Real(None, None),
+    }
+    optimizer = Optimizer(space, x0={"model": "svc", "C": 2, "shift": 1})
+    for at in range(1, 10):
+        branch = {"model": "svc", "C": at} if at % 2 else {"model": "tree", "depth": at}
+        optimizer.add(branch | {"shift": 100 * (at % 4)}, math.nan if at == 8 else at)
+    result = optimizer.result()
+    _, c, depth, shift = result.plot("variables").axes
+    assert (marks(depth, "result"), len(marks(depth, "failed"))) == ([[2, 2], [4, 4], [6, 6]], 1)
+    assert len(marks(c, "result")) == 5 and shift.get_xlim() == (-12, 312)
+    assert plots.image(result.plot("projections"))
+    assert np.isfinite(marks(result.plot("effects").axes[2], "others held")).all()
+    assert "never exist together" in words(result.plot("contour", variables=["C", "depth"]))
+    assert result.plot("contour").axes
+
+
 def test_a_dropped_choice_keeps_its_name_and_its_results():
     optimizer = Optimizer({"base": Choice(["a", "b", "c"])})
     for base in "abc":
