@@ -87,7 +87,8 @@ class Points:
         return float(np.nan if value is None else value)
 
     def settings(self, column: int) -> Array:
-        return self._all_x[self.ids, column]
+        settings: Array = self._all_x[:, column].take(self.ids)
+        return settings
 
     def draw_values(self, axes: Axes, across: Scale, positions: Array) -> None:
         """Each value above its position, and the failures as ticks on the side of poor values."""
