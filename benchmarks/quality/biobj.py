@@ -104,9 +104,14 @@ def share_of_targets(task: Task, run: Run) -> float:
     return 1 - min(run.loss(task.budget), len(TARGETS)) / len(TARGETS)
 
 
+def _affordable(task: Task) -> bool:
+    """Without --full. The small populations are there for the small budgets."""
+    return task.solver not in (NSGA2[0], COMO[0]) or coco.per_dimension(task) <= 100
+
+
 def main(options: Options) -> None:
     tasks = coco.tasks([*NSGA2, *COMO, AUTO], _cases(options), options.budgets or BUDGETS)
-    results = collect("biobj", tasks, options)
+    results = collect("biobj", tasks, options, _affordable)
     by_budget = tables.scores_by(results, share_of_targets, coco.per_dimension)
     columns = {f"{budget} d": by_budget[budget] for budget in sorted(by_budget)}
     tables.print_summary(f"bbob-biobj: share of the {len(TARGETS)} targets", columns, results)
