@@ -105,8 +105,8 @@ def share_of_targets(task: Task, run: Run) -> float:
 
 
 def _affordable(task: Task) -> bool:
-    """Without --full. The small populations are there for the small budgets."""
-    return task.solver not in (NSGA2[0], COMO[0]) or coco.per_dimension(task) <= 100
+    """Without --full. Three kernels are there for the small budgets."""
+    return task.solver != COMO[0] or coco.per_dimension(task) <= 100
 
 
 def main(options: Options) -> None:
