@@ -31,7 +31,7 @@ from asktell.results.result import Level, Result
 from asktell.search.paper.masotti import Masotti
 from asktell.state.evaluation import Candidate, Evaluation, Optimum
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 __all__ = [
     "AlreadyFinished",
     "AskTellError",
