@@ -30,8 +30,6 @@ from asktell.search.methods.bayes.results import Results
 from asktell.search.runtime.rounds import Round, Rounds
 
 STAGE = "model"
-MAX_DIMENSION = 20
-MAX_POINTS = CONSTANTS.max_points
 DESIGN = CONSTANTS.design
 
 

@@ -77,7 +77,8 @@ def _modelled_step(
     def merit(points: Array) -> Array:
         at = surrogate.at(points)
         doubt = (math.log(CONSTANTS.safe) - acquisition.log_feasibility(at)).clip(0)
-        return -acquisition.means(at) - 100 * math.sqrt(cost.variance) * doubt
+        merits: Array = -acquisition.means(at) - 100 * math.sqrt(cost.variance) * doubt
+        return merits
 
     def highest(score: Score, corners: Array, beside: Point, taken: Array) -> Point | None:
         low, high = corners
