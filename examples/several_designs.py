@@ -22,7 +22,7 @@ def miss(params):
 
 
 def main():
-    result = minimize(miss, SPACE, budget=2000, seed=1, optima=4)
+    result = minimize(miss, SPACE, budget=5000, seed=1, optima=4)
     for pose in result.optima[:4]:
         angles = ", ".join(f"{name} {angle:6.1f}" for name, angle in pose.params.items())
         print(f"{angles}: misses by {1000 * math.sqrt(pose.value):.3f} mm")

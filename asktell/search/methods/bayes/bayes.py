@@ -30,7 +30,6 @@ from asktell.search.methods.bayes.results import Results
 from asktell.search.runtime.rounds import Round, Rounds
 
 STAGE = "model"
-DESIGN = CONSTANTS.design
 
 
 class Bayes:
