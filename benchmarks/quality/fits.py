@@ -40,7 +40,7 @@ def _restarted(solve: Callable[[FitMeter, Vector], object], meter: Meter, seed: 
         start = meter.problem.random_points(1, rng)[0]
 
 
-def _dfo_ls(meter: FitMeter, start: Vector) -> object:
+def _dfo_ls(meter: FitMeter, start: Vector, *, rhoend: float = 1e-8) -> object:
     """In the unit cube, as its manual advises for a box, and tight enough for the last target."""
     import dfols
 
@@ -50,6 +50,7 @@ def _dfo_ls(meter: FitMeter, start: Vector) -> object:
         start,
         bounds=(problem.lower, problem.upper),
         scaling_within_bounds=True,
+        rhoend=rhoend,
         maxfun=meter.budget + 1,
         user_params={"model.abs_tol": 1e-20},
         do_logging=False,
@@ -75,6 +76,13 @@ def _scipy(meter: FitMeter, start: Vector, *, step: float | None = None) -> obje
 AUTO = Solver("auto", 'asktell "auto"', _auto, knows_budget=True)
 PEERS = (
     Solver("dfo-ls", "DFO-LS", partial(_restarted, _dfo_ls), package="DFO-LS"),
+    # It restarts sooner, which suits several basins.
+    Solver(
+        "dfo-ls-1e-5",
+        "DFO-LS, rhoend=1e-5",
+        partial(_restarted, partial(_dfo_ls, rhoend=1e-5)),
+        package="DFO-LS",
+    ),
     Solver("scipy", "SciPy least_squares", partial(_restarted, _scipy), package="scipy"),
     Solver(
         "scipy-1e-4",

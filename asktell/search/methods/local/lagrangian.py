@@ -24,7 +24,6 @@ class Constants:
     """Tuned on BBOB and bbob-constrained, instances 1 to 5, unless a source is given."""
 
     damping: float = 0.2  # Of the expected curvature, stands for a negative one (Powell 1978).
-    bound_damping: float = 0.2
     shrink: float = 0.3  # The least factor by which one update scales the Hessian.
     least_curvature: float = 1e-6  # Share of the slope. With less, a step loses too many digits.
     price: float = 1.5  # Of a broken constraint, in multiples of its multiplier,
@@ -68,7 +67,7 @@ class Lagrangian:
         # BFGS is slow to unlearn curvature that is too high, so all of it shrinks (Al-Baali).
         shrink = min(1.0, max(measured / expected, CONSTANTS.shrink))
         # Along a boundary the Lagrangian is often nearly flat or concave across it.
-        least = CONSTANTS.bound_damping * shrink * expected if multipliers.any() else 0.0
+        least = CONSTANTS.damping * shrink * expected if multipliers.any() else 0.0
         if measured <= least:
             least = least or CONSTANTS.damping * expected
             share = (expected - least) / (expected - measured)

@@ -187,18 +187,15 @@ class TrustRegion:
     def _nearest(self) -> tuple[Array, Array, Array]:
         """The places, rises and squared distances of the results to fit, nearest first."""
         state, history = self._state, self._state.context.history
-        offsets = history.points[-CONSTANTS.rows :] - state.at.point
-        rises = (history.values[-CONSTANTS.rows :] - state.at.value) / state.unit
-        is_usable = np.isfinite(rises)
-        if len(state.variables) < offsets.shape[1]:
-            is_usable &= ~np.delete(offsets, state.variables, axis=1).any(axis=1)
-            offsets = offsets[:, state.variables]
+        rows, offsets = state.neighbours(CONSTANTS.rows)
+        rises = (history.values[rows] - state.at.value) / state.unit
         points = offsets @ self._inverse.T
         squares = np.einsum("ij,ij->i", points, points)
-        if (earlier := len(points) - (len(history) - self._first_row)) > 1:
+        is_usable = np.isfinite(rises) & (squares > 0)
+        if (earlier := int(rows.searchsorted(self._first_row))) > 1:
             gaps = np.diff(points[:earlier], axis=0)
             is_usable[1:earlier] &= np.einsum("ij,ij->i", gaps, gaps) > CONSTANTS.twins**2
-        rows = np.flatnonzero(is_usable & (squares > 0))
+        rows = np.flatnonzero(is_usable)
         count = int(CONSTANTS.surplus * coefficient_count(points.shape[1])) + 2
         rows = rows[np.argsort(squares[rows])[: min(count, CONSTANTS.max_points)]]
         return points[rows], rises[rows], squares[rows]
