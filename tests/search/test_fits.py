@@ -76,7 +76,7 @@ def test_a_curve_that_is_printed_to_few_digits(digits, gap):
 def test_noise():
     rng = np.random.default_rng(0)
     result = fit(lambda x: residuals(x) + 0.003 * rng.standard_normal(30), budget=50, noisy=True)
-    assert squares(result.best_observed.x) < 1.5 * LEAST
+    assert squares(result.x) < 1.5 * LEAST
     assert result.count > 1
 
 

@@ -39,6 +39,14 @@ def test_it_keeps_to_the_basin():
     assert local(wells, [(-5, 5)] * 3, [3.1, -2.1, 0.9]).x == pytest.approx([3, -2, 1], abs=0.02)
 
 
+def test_under_noise_it_keeps_to_the_basin_and_spends_the_budget():
+    rng, x0 = np.random.default_rng(0), [3.1, -2.1]
+    keywords = {"x0": x0, "local": True, "noisy": True, "budget": 300, "seed": 1}
+    result = minimize(lambda x: wells(x) + 0.02 * rng.standard_normal(), [(-4, 4)] * 2, **keywords)
+    assert result.x == pytest.approx([3, -2], abs=0.06)
+    assert result.nfev == 300
+
+
 def test_a_fit_ends_with_its_standard_errors():
     times = np.arange(8.0)
     data = 3 * np.exp(-0.5 * times) + 0.01 * np.cos(9 * times)

@@ -13,6 +13,7 @@ from asktell.search.auto.opening import Opening
 from asktell.search.basins import RESOLUTION, distances
 from asktell.search.context import Context, Problem
 from asktell.search.methods.cma_es import evolution
+from asktell.search.methods.local import gauss_newton
 from asktell.search.methods.niching.niches import Niches
 from asktell.search.methods.noise.constants import CONSTANTS as NOISE
 from asktell.search.methods.noise.tracker import Tracker
@@ -71,7 +72,12 @@ class Tracking:
 
     def estimates(self, readings: int, caution: float) -> list[Point]:
         """The best point of each basin, best first, for so many readings each."""
+        problem = self._context.problem
         if self.is_modelling:
+            # Gauss-Newton comes far nearer to a fit's minimum than a model of the sum of squares.
+            is_fitted = gauss_newton.STAGE in problem.history.stages and problem.optima == 1
+            if is_fitted and not problem.drift and problem.history.best:
+                return [problem.history.best.point]
             return self._opening.bayes.summits()
         trackers = sorted(self._trackers, key=lambda tracker: tracker.level)
         return [tracker.estimate(readings, caution) for tracker in trackers]

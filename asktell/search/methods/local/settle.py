@@ -95,8 +95,7 @@ def _descent_after(region: TrustRegion, state: State) -> Rounds[Ending]:
     if state.hessian is not None and state.noise.is_exact:
         state.hessian *= CONSTANTS.softening
     ending = yield from Descent(state).run()
-    if not state.noise.measured and value - state.at.value < CONSTANTS.disproof * noise.level(
-        value
-    ):
+    is_disproved = value - state.at.value >= CONSTANTS.disproof * noise.level(value)
+    if not (is_disproved or state.noise.measured):
         state.noise = noise
     return ending

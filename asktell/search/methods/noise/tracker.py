@@ -81,6 +81,8 @@ class Tracker:
                 self._judge(is_spent)
 
     def _begin(self, start: Point, width: float, size: int) -> None:
+        if self._context.problem.local:
+            width = min(width, CONSTANTS.narrow)
         widths = np.full(self._context.dimension, width)
         size = max(size, self._context.problem.width // self._context.problem.optima)
         self._evolve(Gaussian(unfold(start), widths, size))
@@ -147,7 +149,7 @@ class Tracker:
         if is_best:
             self._earlier = _Run(self.level, self.estimate(), self._evolution.gaussian)
         self.level = (math.inf, math.inf)
-        if self._earlier and is_best and not is_spent:
+        if self._earlier and (self._context.problem.local or (is_best and not is_spent)):
             width = min(CONSTANTS.first_width / 2, max(self._widest(), RESOLUTION))
             self._begin(self._earlier.estimate, width, size)
         else:
