@@ -35,9 +35,13 @@ def ellipsoid(point):
     return float(np.geomspace(1, 1e4, len(point)) @ (turn @ (point - 0.3)) ** 2)
 
 
-@pytest.mark.parametrize(("size", "budget"), [(4, 80), (16, 900)], ids=["model", "differences"])
-def test_a_turned_ellipsoid(size, budget):
-    history, _ = refined(ellipsoid, [0.8] * size, budget)
+@pytest.mark.parametrize(
+    ("size", "kind", "budget"),
+    [(4, np.float32, 80), (16, float, 900)],
+    ids=["model", "differences"],
+)
+def test_a_turned_ellipsoid(size, kind, budget):
+    history, _ = refined(lambda point: float(kind(ellipsoid(point))), [0.8] * size, budget)
     assert history.best.value < 1e-10
 
 
