@@ -1,51 +1,25 @@
 """A sheet's column that was only kept with the results, and that a revision gives a meaning."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 from asktell.errors import InvalidValue
 from asktell.files import cells, units
 from asktell.files.columns import find_titled
 from asktell.files.extras import exported_keys
 from asktell.files.text import Names
-from asktell.files.wording import counted
-from asktell.optimizer import Optimizer, session_of
 from asktell.problem.space import Space
 from asktell.problem.variables import Choice, Variable
-from asktell.state.reading import Reading
 from asktell.state.records import COMPLETED, FAILED, Records
 
 
-@dataclass
-class KeptColumn:
-    # The new variable, objective or constraint, and the key of `info` that holds it.
-    name: str
+class KeptColumn(NamedTuple):
+    # The key of `info` that holds it, and its number or setting by id.
     key: str
-    is_choice: bool
-    # Its number or choice, by id.
     by_id: dict[int, Any]
-    # Whether every candidate has one.
-    is_complete: bool
-
-    def __str__(self) -> str:
-        results = counted(len(self.by_id), "result")
-        return f"{self.name!r} is read from the column {self.key!r} that was kept with {results}."
-
-    def move(self, optimizer: Optimizer) -> None:
-        """From each result's `info` to its outputs, or for a choice to its settings."""
-        for id, cell in self.by_id.items():
-            info = optimizer.evaluation(id).info
-            del info[self.key]
-            reading = Reading({}, info=info)
-            if self.is_choice:
-                reading.params = {self.name: cell}
-            else:
-                reading.outputs = {self.name: cell}
-            session_of(optimizer).amend(id, reading)
 
 
-def kept_columns(records: Records, space: Space, readings: Iterable[str]) -> list[KeptColumn]:
+def kept_columns(records: Records, space: Space, readings: Iterable[str]) -> dict[str, KeptColumn]:
     """For the variables of `space`, and the `readings`, that the study does not have yet."""
     known = {*records.space.names, *records.goal.wanted, *records.outputs, *records.dropped}
     names = Names(dict.fromkeys(name for name in (*space.names, *readings) if name not in known))
@@ -63,9 +37,8 @@ def kept_columns(records: Records, space: Space, readings: Iterable[str]) -> lis
                 "Give the new one another name, or that column's whole header."
             )
         if read := _read(records, key, variable, unit or declared):
-            is_choice = isinstance(variable, Choice)
-            columns[name] = KeptColumn(name, key, is_choice, read, len(read) == records.count)
-    return list(columns.values())
+            columns[name] = KeptColumn(key, read)
+    return columns
 
 
 def _read(records: Records, key: str, variable: Variable | None, unit: str) -> dict[int, Any]:
@@ -82,7 +55,8 @@ def _read(records: Records, key: str, variable: Variable | None, unit: str) -> d
             if isinstance(variable, Choice):
                 read[id] = cells.read_setting(str(cell), variable)
             elif not cells.is_unmeasured(str(cell)):
-                read[id] = cells.read_number(str(cell), marks or {"."}, unit)
+                number = cells.read_number(str(cell), marks or {"."}, unit)
+                read[id] = number if variable is None else cells.as_setting(number, variable)
         except InvalidValue as error:
             raise InvalidValue(
                 f"Result {id}, in its kept column {key!r}: {error} Correct its sheet, and read "

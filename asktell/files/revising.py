@@ -1,18 +1,17 @@
 """Revises a study by a problem file, which holds the whole problem as it should be."""
 
-import re
 from collections.abc import Callable, Mapping, Sequence
-from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from asktell.errors import InvalidValue
-from asktell.files.kept import KeptColumn, kept_columns
+from asktell.files.kept import kept_columns
 from asktell.files.linked import Files
 from asktell.files.problem import read_problem
 from asktell.files.typed import typed_settings
+from asktell.files.wording import counted
 from asktell.optimizer import Optimizer, session_of
 from asktell.problem.settings import Settings
 from asktell.problem.space import Space
@@ -33,10 +32,6 @@ class Revision:
     # How the file and its tables were understood.
     remarks: list[str]
     apply: Callable[[], None]
-
-
-class _OnlyTried(Exception):
-    """Ends a transaction without a trace."""
 
 
 def plan_revision(
@@ -61,61 +56,27 @@ def plan_revision(
     with session.view() as ledger:
         number, extension = ledger.problem_number, _extension(problem, ledger, remarks)
         keywords = _keywords(problem, ledger.settings)
-        readings = [*keywords["objectives"], *(keywords["constraints"] or ())]
-        kept = kept_columns(ledger.records, space, readings)
         longer = [f"The budget grows to {(ledger.budget or 0) + extension:,}."] * bool(extension)
 
-    def revise(preview: bool = False) -> list[str]:
-        try:
-            return _revise(optimizer, space, earlier, keywords, kept, preview)
-        except InvalidValue as error:
-            raise InvalidValue(_in_a_file(str(error))) from None
-
-    def apply() -> None:
-        with optimizer.transaction(), session.view() as ledger:
+    def revise(*, preview: bool) -> list[str]:
+        with session.view() as ledger:
             if ledger.problem_number != number:
                 raise InvalidValue("The study was revised meanwhile. Look at its problem again.")
-            kept[:] = kept_columns(ledger.records, space, readings)
-            revise()
+            readings = [*keywords["objectives"], *(keywords["constraints"] or ())]
+            kept = kept_columns(ledger.records, space, readings)
+        return [
+            f"{name!r} is read from the column {key!r} that was kept with "
+            f"{counted(len(by_id), 'result')}."
+            for name, (key, by_id) in kept.items()
+        ] + session.revise(space.variables, earlier, keywords, preview=preview, kept=kept)
+
+    def apply() -> None:
+        with optimizer.transaction():
+            revise(preview=False)
             if extension:
                 optimizer.extend(extension)
 
-    changes = [] if kept else revise(preview=True)
-    if kept:
-        with suppress(_OnlyTried), optimizer.transaction():
-            changes = revise()
-            raise _OnlyTried
-    return Revision(longer + changes, remarks, apply)
-
-
-def _revise(
-    optimizer: Optimizer,
-    space: Space,
-    was: Mapping[str, Any],
-    keywords: Mapping[str, Any],
-    kept: Sequence[KeptColumn],
-    preview: bool,
-) -> list[str]:
-    """A kept number first becomes an output, which a revision takes up. A choice follows it."""
-    texts = [each for each in kept if each.is_choice]
-    for column in kept:
-        if not column.is_choice:
-            column.move(optimizer)
-    stand_ins = {each.name: each.by_id[0] for each in texts if each.is_complete}
-    changes = optimizer.revise(
-        space.variables, was=stand_ins | dict(was), preview=preview, **keywords
-    )
-    for column in texts:
-        column.move(optimizer)
-        opening = f"The variable {column.name!r} is added"
-        instead = "" if column.is_complete else r" In the other\1"
-        changes = [
-            re.sub(r" In the earlier( runs it was .*)", instead, each)
-            if each.startswith(opening)
-            else each
-            for each in changes
-        ]
-    return [*map(str, kept), *changes]
+    return Revision(longer + revise(preview=True), remarks, apply)
 
 
 def _keywords(problem: Mapping[str, Any], present: Settings) -> dict[str, Any]:
@@ -145,8 +106,3 @@ def _extension(problem: Mapping[str, Any], ledger: Ledger, remarks: list[str]) -
     stays = "The run stays open-ended" if present is None else f"The budget stays {present:,}"
     remarks.append(f"{stays}. 'asktell stop' ends a run early.")
     return 0
-
-
-def _in_a_file(message: str) -> str:
-    message = re.sub(r"as in was=\{(.*): \.\.\.\}", r"below a line [was], as in \1 = ..", message)
-    return message.replace("use objective.", 'write objective = "NAME" at the top.')

@@ -37,6 +37,7 @@ def sentences(ledger: Ledger, version: Version, revised: Records) -> list[str]:
 
 def _variables(records: Records, revised: Records, version: Version) -> Iterator[str]:
     old, new = records.space, revised.space
+    recorded = (*records.dropped, *records.outputs, *records.goal.wanted)
     for name, variable in new.variables.items():
         if name in old.variables:
             yield from _variable(name, old, new)
@@ -46,7 +47,7 @@ def _variables(records: Records, revised: Records, version: Version) -> Iterator
         sentence = f"The variable {name!r} is added: {_range(variable)}."
         if variable.when:
             sentence += f" It exists {_when(variable)}."
-        is_recorded = name in (*records.dropped, *records.outputs, *records.goal.wanted)
+        is_recorded = name in (*recorded, *version.promoted)
         if is_recorded:
             sentence += " Earlier runs keep the settings that were recorded for it."
         if name in version.was and records.count:

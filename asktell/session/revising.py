@@ -1,7 +1,7 @@
 """Checks a revision of the problem, and works out its event and what it will change."""
 
 import dataclasses
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from contextlib import suppress
 from typing import Any, NamedTuple
 
@@ -40,14 +40,20 @@ class Plan(NamedTuple):
 
 
 def plan(
-    ledger: Ledger, space: SpaceLike | None, was: Any, keywords: Mapping[str, Any], is_stored: bool
+    ledger: Ledger,
+    space: SpaceLike | None,
+    was: Any,
+    keywords: Mapping[str, Any],
+    kept: Mapping[str, tuple[str, Mapping[int, Any]]],
+    is_stored: bool,
 ) -> Plan:
+    """`kept` has, for a new name, the key of `info` that holds it, and what that says by id."""
     records = ledger.records
     old = dataclasses.replace(ledger.settings, space=records.space)
     _check_keywords(keywords, ledger)
     new_space = _space(space, records.space)
     coordinates = _checked_was(was, new_space, records.space)
-    goal, renamed = _goal_keywords(keywords, records)
+    goal, renamed = _goal_keywords(keywords, records, kept)
     new = _settings(old, new_space, {**keywords, **goal}, renamed, was or {})
     if is_stored:
         new.check_storable()
@@ -59,6 +65,7 @@ def plan(
     )
     if not (event.settings or event.removed):
         return Plan(None, [])
+    event.promoted = {name: _promoted(name, *kept[name], new_space) for name in kept} or None
     version, revised = translation.revised(old, records, event)
     event.barred = _barred(old, records, version.settings, revised)
     if event.barred:
@@ -108,8 +115,14 @@ def _checked_was(was: Any, space: Space, old: Space) -> dict[str, float]:
         raise type(error)(f"In was: {error}") from None
 
 
+def _promoted(name: str, key: str, by_id: Mapping[int, Any], space: Space) -> dict[str, Any]:
+    is_setting = name in space.variables
+    numbers = (space.coordinate(name, each) if is_setting else each for each in by_id.values())
+    return {"key": key, "ids": list(by_id), "numbers": list(map(float, numbers))}
+
+
 def _goal_keywords(
-    given: Mapping[str, Any], records: Records
+    given: Mapping[str, Any], records: Records, kept: Iterable[str]
 ) -> tuple[dict[str, Any], dict[str, str]]:
     """The objectives and targets as keywords, and the new name of the first, if it has one."""
     goal = records.goal
@@ -126,11 +139,12 @@ def _goal_keywords(
             keywords["objectives"] = senses
     if not isinstance(senses, Mapping):
         return keywords, {}
-    is_new_name = first not in (*goal.wanted, *records.outputs) and goal.objective not in senses
+    is_recorded = first in (*goal.wanted, *records.outputs, *kept)
+    is_new_name = not is_recorded and goal.objective not in senses
     renamed = {goal.objective: first} if is_new_name else {}
     if "target" not in given:  # A target means nothing in another direction.
-        kept = {renamed.get(e.name, e.name): e for e in goal.objectives if e.target is not None}
-        targets = {n: each.target for n, each in kept.items() if senses.get(n) == each.sense}
+        aims = {renamed.get(e.name, e.name): e for e in goal.objectives if e.target is not None}
+        targets = {n: each.target for n, each in aims.items() if senses.get(n) == each.sense}
         keywords["target"] = targets or None
     return keywords, renamed
 

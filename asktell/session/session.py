@@ -289,14 +289,21 @@ class Session:
             self.journal.record(events.BoundsSet(name, *sides))
 
     def revise(
-        self, space: SpaceLike | None, was: Any, keywords: Mapping[str, Any], *, preview: bool
+        self,
+        space: SpaceLike | None,
+        was: Any,
+        keywords: Mapping[str, Any],
+        *,
+        preview: bool,
+        kept: Mapping[str, tuple[str, Mapping[int, Any]]] | None = None,
     ) -> list[str]:
         from asktell.session.revising import plan  # Rare, so that other calls need not load it.
 
         journal = self.journal
 
         def carry_out() -> list[str]:
-            event, changes = plan(journal.ledger, space, was, keywords, journal.store is not None)
+            is_stored = journal.store is not None
+            event, changes = plan(journal.ledger, space, was, keywords, kept or {}, is_stored)
             if not preview:
                 if event is not None:
                     journal.record(event)

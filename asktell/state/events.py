@@ -133,6 +133,9 @@ class Revised(Event):
     renamed: dict[str, str]
     # The results whose settings the new rules exclude.
     barred: list[int]
+    # For each new variable or reading that results had in their `info`: its "key" there, their
+    # "ids", and its "numbers", which for a variable are coordinates.
+    promoted: dict[str, dict[str, Any]] | None = None
 
 
 @dataclass(eq=False, repr=False, slots=True)

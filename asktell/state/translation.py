@@ -8,7 +8,7 @@ and the settings of a variable that is dropped or absent are set apart. What can
 
 import dataclasses
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -33,12 +33,14 @@ class Version(NamedTuple):
     first_id: int
     was: dict[str, Any]
     renamed: dict[str, str]
+    promoted: tuple[str, ...] = ()
 
 
 def revised(old: Settings, records: Records, event: Revised) -> tuple[Version, Records]:
     new = _settings(old, records, event)
     was = {n: settings_of(new.space, n, np.array([at]))[0] for n, at in event.was.items()}
-    return Version(new, records.count, was, event.renamed), _records(records, new, event)
+    version = Version(new, records.count, was, event.renamed, tuple(event.promoted or ()))
+    return version, _records(records, new, event)
 
 
 def _settings(old: Settings, records: Records, event: Revised) -> Settings:
@@ -62,9 +64,7 @@ def _records(old: Records, settings: Settings, event: Revised) -> Records:
             "The results have their constraints as lists, which cannot be matched to names. "
             "Leave constraints out."
         )
-    suggested, used = (
-        _points(old, space, xs, event.was) for xs in (old.all_suggested(), old.all_x())
-    )
+    suggested, used = (_points(old, space, xs, event) for xs in (old.all_suggested(), old.all_x()))
     new = old.without_readings(settings, space.without_absent(suggested))
     new.set_apart = _set_apart(old, space, space.absent(used))
     used = space.without_absent(used)
@@ -73,12 +73,25 @@ def _records(old: Records, settings: Settings, event: Revised) -> Records:
         new.merges = []  # The paper's stacks belong to the problem that they were made for.
 
     barred, added = set(event.barred), [n for n in space.names if n not in old.space.variables]
+    promoted = [
+        (name, each["key"], dict(zip(each["ids"], each["numbers"], strict=True)))
+        for name, each in (event.promoted or {}).items()
+    ]
 
     def carried(entry: Entry, x: Array | None) -> Entry:
         named = {event.renamed.get(n, n): v for n, v in entry.reading.named(old.goal).items()}
         named = {name: each for name, each in named.items() if name not in added}
+        moved = set()
+        for name, key, numbers in promoted:
+            if entry.id in numbers and name not in space.variables:
+                named[name] = numbers[entry.id]
+                moved.add(key)
+            elif entry.id in numbers and not math.isnan(used[entry.id, space.column(name)]):
+                moved.add(key)
         x = None if is_same_point(x, new.suggested(entry.id)) and not old.is_added(entry.id) else x
         reading = entry.reading.for_goal(goal, named, x, keeps_list=not old.goal.constraints)
+        if moved and reading.info:
+            reading.info = {key: v for key, v in reading.info.items() if key not in moved} or None
         return dataclasses.replace(entry, reading=reading, allowed=entry.id not in barred)
 
     statuses, told_at = old.column("status"), old.column("told_at")
@@ -90,9 +103,10 @@ def _records(old: Records, settings: Settings, event: Revised) -> Records:
         new.enter(entry, told_at.item(id))
         if new.status(id) != old.status(id):
             had = [event.renamed.get(n, n) for n, v in old.values(id).items() if v is not None]
+            had += [name for name, _, numbers in promoted if id in numbers]
             orphans.setdefault(next(n for n in goal.names if n not in had), []).append(id)
     if orphans:
-        raise _orphaned(old, *next(iter(orphans.items())))
+        raise _orphaned(old, event, *next(iter(orphans.items())))
     new.entries |= {id: entry for id, entry in old.entries.items() if not is_told[id]}
     for id, others in old.other_entries.items():
         new.other_entries[id] = tuple(
@@ -117,7 +131,7 @@ def listed(ids: Sequence[int], noun: str = "result") -> str:
     return f"{noun}s {', '.join(first)} and {last}" if first else f"{noun} {last}"
 
 
-def _points(old: Records, space: Space, xs: Array, was: Mapping[str, float]) -> Array:
+def _points(old: Records, space: Space, xs: Array, event: Revised) -> Array:
     """The point of every id, with settings also for variables that are absent, if any is known."""
     points = np.full((old.count, len(space)), math.nan)
     for name, column in zip(space.names, points.T, strict=True):
@@ -125,21 +139,28 @@ def _points(old: Records, space: Space, xs: Array, was: Mapping[str, float]) -> 
             column[:] = _column(old.space, space, name, xs[:, old.space.column(name)])
         elif name in old.outputs or name in old.goal.wanted:
             column[:] = _coordinates(space, name, old.readings(name, np.arange(old.count)).tolist())
+        elif promoted := (event.promoted or {}).get(name):
+            column[promoted["ids"]] = promoted["numbers"]
         apart = _coordinates(space, name, old.set_apart.get(name, ()))
         np.copyto(column[: len(apart)], apart, where=np.isnan(column[: len(apart)]))
-        column[np.isnan(column)] = was.get(name, math.nan)
-    for at in np.flatnonzero((np.isnan(points) & ~space.absent(points)).any(axis=0)):
-        name = space.names[at]
-        why = (
-            "now exists for more choices, and some"
-            if name in old.space.variables
-            else "is new, and the"
-        )
-        raise InvalidValue(
-            f"{name!r} {why} runs so far have no setting for it. "
-            f"Say what it was in them, as in was={{{name!r}: ...}}."
+        column[np.isnan(column)] = event.was.get(name, math.nan)
+    is_unknown = np.isnan(points) & ~space.absent(points)
+    for at in np.flatnonzero(is_unknown.any(axis=0)):
+        raise _unknown(
+            old.space, space, space.names[at], np.flatnonzero(is_unknown[:, at]).tolist()
         )
     return points
+
+
+def _unknown(old: Space, new: Space, name: str, ids: list[int]) -> InvalidValue:
+    is_new = name not in old.variables
+    dropped = [each for each in old.names if is_new and each not in new.variables]
+    return InvalidValue(
+        f"{name!r} {'is new' if is_new else 'now exists for more choices'}, and has no setting in "
+        f"{listed(ids, 'run')}. Say what it was, as in was={{{name!r}: ...}}, or in a problem file "
+        "below a line [was]."
+        + "".join(f" If it is {each!r}, keep that name: none can change." for each in dropped[:1])
+    )
 
 
 def _set_apart(old: Records, space: Space, absent: Mask) -> dict[str, list[Any]]:
@@ -206,12 +227,12 @@ def _has(index: choices.Index, option: Any) -> bool:
     return True
 
 
-def _orphaned(old: Records, name: str, ids: list[int]) -> InvalidValue:
-    known = [*old.goal.wanted, *old.output_names]
+def _orphaned(old: Records, event: Revised, name: str, ids: list[int]) -> InvalidValue:
+    known = [*old.goal.wanted, *old.output_names, *(event.promoted or ())]
     cure = "Amend them to have it, or retract them."
     if name not in known:
         hint = checks.suggestion(name, known)
-        cure = f"{cure} To rename the value, use objective. {hint}"
+        cure = f"{cure} If it is only a new name, give objective={name!r} too. {hint}"
     return InvalidValue(
         f"{name!r} cannot become an objective: it is missing from {listed(ids)}. {cure}"
     )

@@ -73,7 +73,9 @@ def test_what_a_file_leaves_out_is_dropped(shell):
 
 
 def test_a_new_variable_needs_what_it_was(begun):
-    assert "below a line [was], as in 'stirring' = ..." in revise(begun, STIRRED, code=1)
+    said = revise(begun, STIRRED, code=1)
+    assert "no setting in runs 0, 1 and 2" in said and "below a line [was]" in said
+    assert "If it is 'time', keep that" in revise(begun, PROBLEM.replace("time", "hours"), code=1)
     revise(begun, STIRRED + "[was]\nstirring = 300", "--dry-run")
     revise(begun, STIRRED, "--was Stirring=450")
     assert {each["params"]["stirring"] for each in begun.export()} == {450}
@@ -92,8 +94,25 @@ def test_kept_columns_become_an_objective_and_variables(begun):
     after = begun.export()
     found = [(e["values"]["cost"], e["params"]["humidity"], e["params"]["lot"]) for e in after]
     assert found == [(2.5, 40.5, "x"), (4, 55, "y"), (5, 61, "x")]
+    # No result is amended by this, or seems younger.
+    assert [(e["told_at"], e["other_entries"], e["info"]) for e in after] == [
+        (e["told_at"], [], {}) for e in before
+    ]
     assert "3 recorded before" in begun("tell s.db --from e.csv").stderr
     assert begun.export() == after
+
+
+def test_a_kept_column_with_gaps_and_a_renamed_objective(begun):
+    begun("add s.db 9 temp=20 time=1 ligand=A")
+    cost = PROBLEM.replace('yield = "max"', 'cost = "min"')
+    assert "missing from result 3. Amend" in revise(begun, cost, code=1)
+    assert "no setting in run 3." in revise(begun, HUMID, code=1)
+    assert "In the other runs it was 5" in revise(begun, HUMID, "--was humidity=5").stdout
+    assert [each["params"]["humidity"] for each in begun.export()] == [40.5, 55, 61, 5]
+    renamed = HUMID.replace("yield", "conversion")
+    assert "give objective='conversion' too" in revise(begun, renamed, code=1)
+    revise(begun, f"objective='conversion'\n{renamed}")
+    assert begun.export()[3]["values"]["conversion"] == 9
 
 
 def test_a_sheet_from_before_a_revision_still_imports(shell):
