@@ -77,7 +77,7 @@ def command(
         if write:
             show.say(f"Wrote {show.counted(len(candidates), 'candidate')} to {sheet}.")
         if assumed := dict.fromkeys(name for each in candidates for name in each.assumed):
-            show.say(f"With each result, give what {' and '.join(assumed)} really was.")
+            show.say(f"With each result, give the real {' and '.join(assumed)}.")
 
 
 def holding(optimizer: Optimizer, fixed: Sequence[str], same: Sequence[str]) -> dict[str, Any]:

@@ -9,9 +9,9 @@ import click
 
 from asktell.cli import show
 from asktell.cli.common import about_file, column_option, read_input, study_argument
-from asktell.cli.results import chosen_columns, say_imported
+from asktell.cli.sheets import chosen_columns, say_imported
 from asktell.errors import InvalidValue
-from asktell.files import cells, wording
+from asktell.files import wording
 from asktell.files.drafting import draft_problem
 from asktell.files.grid import MAX_SHEET_BYTES
 from asktell.files.importing import import_sheet
@@ -24,6 +24,7 @@ from asktell.files.problem import (
     problem_from_dict,
     read_problem,
 )
+from asktell.files.problem_keys import read_number
 from asktell.files.text import read_at_most
 from asktell.files.toml_text import toml_text
 from asktell.files.typed import split_assignment
@@ -53,7 +54,7 @@ def _names(flag: str, help: str, metavar: str = "NAME") -> Callable[[Any], Any]:
 @_names("--match", "For a draft: a column to bring near a number.", "NAME=NUMBER")
 @_names("--variable", "For a draft: name every column that you set, and nothing is guessed.")
 @_names("--ignore", "For a draft: a column to keep only as a remark.")
-@_names("--output", "With --from: a further column of readings to keep.")
+@_names("--output", "With --from: a column of further readings, and no variable.")
 @column_option
 @click.option("--pool", is_flag=True, help="For a draft: offer only the settings of SHEET's rows.")
 @click.option("--budget", type=click.IntRange(min=1), metavar="N", help="For a draft: the budget.")
@@ -108,14 +109,14 @@ def command(
     source = problem or sheet or study
     with about_file(source, _NOT_MADE * (problem is None)):
         if problem is None:
-            text, keywords, chosen, found = _draft(source, data, remarks, **drafting)
-            output = [*found, *output]
+            text, keywords, chosen, output = _draft(source, data, output, remarks, **drafting)
         else:
             content = read_at_most(problem, MAX_PROBLEM_BYTES)
             text, keywords, chosen = "", read_problem(content, files_beside(problem), remarks), {}
 
     def fill(optimizer: Optimizer) -> ImportReport:
-        named = chosen | chosen_columns(columns, session_of(optimizer).settings)
+        named = chosen_columns(columns, session_of(optimizer).settings)
+        named = {"id": "", "study": ""} | chosen | named  # No id can be a new study's.
         with about_file(sheet or study, _NOT_MADE):
             return import_sheet(optimizer, data, columns=named, outputs=output)
 
@@ -160,6 +161,7 @@ def _check_options(
 def _draft(
     sheet: Path,
     data: bytes,
+    outputs: Sequence[str],
     remarks: list[str],
     *,
     maximize: Sequence[str],
@@ -175,20 +177,13 @@ def _draft(
     aims |= dict.fromkeys(minimize, "min")
     for each in match:
         name, number = split_assignment(each, (), "--match NAME=NUMBER")
-        aims[name] = cells.read_number(number)
+        aims[name] = read_number(number, f"--match {name}")
     if len(aims) < len(maximize) + len(minimize) + len(match):
         raise InvalidValue("A column is named twice. Give each one role.")
-    draft = draft_problem(data, aims, variable, ignore)
+    draft = draft_problem(data, aims, variable, ignore, outputs, sheet.name if pool else None)
     given = {key: numbers[key] for key in ("budget", "seed") if numbers[key] is not None}
     problem = given | draft.problem
-    if pool:  # A total would bar the rows that miss it by their rounding.
-        problem = {key: problem[key] for key in problem if key != "limits"} | {"pool": sheet.name}
     remarks += draft.remarks
-    if draft.unfilled and not pool:
-        remarks.append(
-            f"{wording.counted(draft.unfilled, 'row')} have no result. To have only the sheet's "
-            "rows offered, give --pool."
-        )
     keywords = problem_from_dict(problem, lambda name: data)
     return toml_text(problem), keywords, draft.columns, draft.outputs
 
@@ -208,6 +203,7 @@ def _say_created(
         if label not in ("Goal", "Range"):
             show.say(f"{label}: {text}.")
     for name in settings.space.given:
-        show.say(f"{name} is never chosen: give it with each result.")
+        which = " that has it" if settings.space.variables[name].when else ""
+        show.say(f"{name} is never chosen: give it with each result{which}.")
     for remark in remarks:
         show.say(remark)

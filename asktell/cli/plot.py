@@ -8,6 +8,7 @@ import click
 from asktell.cli import show
 from asktell.cli.common import check_not_study, open_study, study_argument
 from asktell.errors import InvalidValue
+from asktell.files.text import Names
 from asktell.optimizer import session_of
 from asktell.results import plots
 
@@ -43,6 +44,9 @@ def command(
     check_not_study(to, study)
     with open_study(study) as optimizer, session_of(optimizer).view() as ledger:
         records, best = ledger.records.snapshot(), ledger.best
+    known = Names([*records.space.names, *records.goal.wanted, *records.output_names])
+    variables = tuple(known.find(name) or name for name in variables)
+    options["output"] = options["output"] and (known.find(options["output"]) or options["output"])
     figure = plots.draw(records, best, kind, variables=variables or None, **options)
     to.write_bytes(plots.image(figure, format))
     notice = "" if figure.axes else " " + " ".join(figure.texts[0].get_text().split())

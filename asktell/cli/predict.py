@@ -46,9 +46,9 @@ def command(
 ) -> None:
     """Say what to expect of settings that were not tried.
 
-    Settings that you leave out are those of the best result; with --from, those that you give hold
-    for every row. Nine in ten new readings should fall within the interval. 'asktell explain'
-    says how far to trust it.
+    Settings that you leave out are those of the best result. With --from, each variable needs a
+    column, or a NAME=VALUE that holds for every row. Nine in ten new readings should fall within
+    the interval. 'asktell explain' says how far to trust it.
 
     \b
       asktell predict study.db temp=65 solvent=water

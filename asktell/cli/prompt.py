@@ -9,6 +9,7 @@ import io
 import sys
 from collections.abc import Sequence
 from contextlib import suppress
+from itertools import chain
 from pathlib import Path
 
 import click
@@ -20,9 +21,9 @@ from asktell.cli.results import check_settings, say_recorded
 from asktell.cli.status import print_status
 from asktell.errors import AlreadyFinished, AskTellError, InvalidValue
 from asktell.files import bench, cells
-from asktell.files.conditions import exists
+from asktell.files.conditions import lacking
 from asktell.files.residuals import MAX_RESIDUAL_BYTES, read_residual_file
-from asktell.files.typed import TypedReading, UnknownName, split_assignment
+from asktell.files.typed import TypedReading, UnknownName, assignments_in, split_assignment
 from asktell.files.wording import value_title
 from asktell.optimizer import Optimizer, session_of
 from asktell.session.session import Session
@@ -157,7 +158,7 @@ class _Sitting:
             except AlreadyFinished as error:  # Someone else was quicker.
                 return show.say(f"Not recorded. {error}")
             except (AskTellError, OSError) as error:
-                show.say(str(error).replace("Add --set ", "Type "))
+                show.say(str(error))
 
     def _answer(self, candidate: Evaluation, reading: TypedReading, line: str) -> bool:
         """Whether this line settles the candidate for now."""
@@ -193,9 +194,12 @@ class _Sitting:
         return self._take_the_rest(candidate, reading) and self._record(candidate, reading)
 
     def _assign(self, reading: TypedReading, line: str) -> None:
+        """All that the line assigns, or nothing of it."""
         before = dict(reading.params)
         try:
-            reading.assign(line, self._settings, self._outputs)
+            for taker in (TypedReading(None), reading):
+                for each in assignments_in(line, self._settings, self._outputs):
+                    taker.assign(each, self._settings, self._outputs)
         except UnknownName as error:
             raise InvalidValue(f"{error} For a new reading, type: output NAME=VALUE") from None
         if reading.value is None:
@@ -203,27 +207,34 @@ class _Sitting:
             show.say(f"Really used: {used}." if reading.params != before else "Noted.")
 
     def _take_the_rest(self, candidate: Evaluation, reading: TypedReading) -> bool:
-        """Asks for the other objectives, the constraints and what is given. False on an undo."""
-        goal, parts = self._settings.goal, (reading.outputs, reading.constraints, reading.params)
+        """Asks for the other readings, and for settings that are not known. False on an undo."""
+        parts = reading.outputs, reading.constraints, reading.params
         before = [dict(part) for part in parts]
-        params = candidate.params | reading.params
-        assumed = [name for name in self._assumed if exists(name, params, self._settings.space)]
-        for name in (*goal.wanted[1:], *assumed):
-            is_needed = name in (*goal.names, *assumed)
-            while not (reading.is_skip or reading.is_failure or any(name in p for p in parts)):
-                line = self._line(name)
-                if line.casefold() == "undo":
-                    reading.outputs, reading.constraints, reading.params = before
-                    return False
-                try:
-                    if is_needed:
-                        reading.set(name, line, self._settings)
-                    else:
-                        reading.constraints[name] = None if line == "-" else cells.read_number(line)
-                except InvalidValue as error:
-                    dash = "" if is_needed else "- if it was not measured, or "
-                    show.say(f"{error} Type {dash}undo to go back.")
+        while name := self._next_missing(candidate, reading):
+            line = self._line(name)
+            if line.casefold() == "undo":
+                reading.outputs, reading.constraints, reading.params = before
+                return False
+            is_needed = name in (*self._settings.goal.names, *self._settings.space.names)
+            try:
+                if is_needed:
+                    reading.set(name, line, self._settings)
+                else:
+                    reading.constraints[name] = None if line == "-" else cells.read_number(line)
+            except InvalidValue as error:
+                dash = "" if is_needed else "- if it was not measured, or "
+                show.say(f"{error} Type {dash}undo to go back.")
         return True
+
+    def _next_missing(self, candidate: Evaluation, reading: TypedReading) -> str | None:
+        """Another choice than the suggested one may bring variables of its own."""
+        if reading.is_skip or reading.is_failure:
+            return None
+        suggested = candidate.suggested or candidate.params
+        known = {name: suggested[name] for name in suggested if name not in self._assumed}
+        measured = reading.outputs | reading.constraints
+        readings = (name for name in self._settings.goal.wanted[1:] if name not in measured)
+        return next(chain(readings, lacking(known | reading.params, self._settings.space)), None)
 
     def _record(self, candidate: Evaluation, reading: TypedReading) -> bool:
         id = candidate.id

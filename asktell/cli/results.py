@@ -25,15 +25,14 @@ from asktell.cli.common import (
 from asktell.errors import InvalidValue
 from asktell.files import cells
 from asktell.files.conditions import check_typed
-from asktell.files.plan import ImportReport
 from asktell.files.residuals import MAX_RESIDUAL_BYTES, read_residual_file
+from asktell.files.text import Names
 from asktell.files.typed import TypedReading, UnknownName, remarks, split_assignment
+from asktell.files.wording import value_title
 from asktell.optimizer import Optimizer, session_of
 from asktell.problem.settings import Settings
 
 _note_option = click.option("--note", default="", metavar="TEXT", help="A remark to keep with it.")
-
-
 _residuals_option = click.option(
     "--residuals",
     type=click.Path(path_type=Path, allow_dash=True),
@@ -82,16 +81,19 @@ class _Typed:
         elif bare:
             reading.type_value(" ".join(bare), settings)
         given = [word for word in self.words if "=" in word] + list(self.assignments)
+        seen = {value_title(settings)} if reading.value is not None else set()
         for assignment in (*given, *self.outputs):
-            before = reading.value
+            before = repr(reading)
             try:
-                reading.assign(assignment, settings, known)
+                name = reading.assign(assignment, settings, known)
             except UnknownName as error:
                 if assignment not in self.outputs:
                     raise InvalidValue(f"{error} A new output needs --output.") from None
-                reading.set_output(*split_assignment(assignment, (), ""), settings, known)
-            if before is not None and repr(before) != repr(reading.value):
-                raise InvalidValue(f"The result has two readings of {settings.objective!r}.")
+                known = [*known, *reading.outputs]
+                name = reading.set_output(*split_assignment(assignment, (), ""), settings, known)
+            if name in seen and repr(reading) != before:
+                raise InvalidValue(f"The result has two readings of {name!r}. Give it once.")
+            seen.add(name)
         return reading
 
 
@@ -139,7 +141,9 @@ def tell(
     if sheet is not None:
         if id is not None or dataclasses.replace(typed, outputs=()):
             raise click.UsageError("--from takes no ID, VALUE, --set, --residuals or --note.")
-        return _import(study, sheet, columns, typed.outputs, dry_run, amend)
+        from asktell.cli.sheets import tell_sheet  # One result is told sooner without it.
+
+        return tell_sheet(study, sheet, columns, typed.outputs, dry_run, amend)
     if id is None or not (typed.words or typed.assignments or typed.residuals):
         raise click.UsageError("Give ID and VALUE, or --from SHEET.")
     if dry_run or amend or columns:
@@ -168,6 +172,9 @@ def fail(study: Path, id: int, reason: Sequence[str], assignments: Sequence[str]
         check_settings(optimizer, id, reading)
         reading.tell(optimizer, id)
         ids.append(id)
+    variables = Names(session_of(optimizer).space.names)
+    if meant := [word for word in reason if "=" in word and variables.find(word.split("=")[0])]:
+        show.say(f"{meant[0]} is kept as the reason. If it was really used, give it to amend.")
 
 
 @click.command(cls=SignedCommand)
@@ -255,44 +262,3 @@ def say_recorded(optimizer: Optimizer, id: int) -> None:
     for remark in remarks(evaluation, settings, session_of(optimizer).space):
         show.say(remark)
     show.say(show.best_text(optimizer))
-
-
-def _import(
-    study: Path,
-    sheet: Path,
-    columns: Sequence[str],
-    outputs: Sequence[str],
-    dry_run: bool,
-    amend: bool,
-) -> None:
-    from asktell.files.grid import MAX_SHEET_BYTES
-    from asktell.files.importing import import_sheet
-
-    data = read_input(sheet, study, MAX_SHEET_BYTES)
-    with open_study(study) as optimizer, about_file(sheet, " Nothing was recorded."):
-        chosen = chosen_columns(columns, session_of(optimizer).settings)
-        report = import_sheet(
-            optimizer, data, dry_run=dry_run, amend=amend, columns=chosen, outputs=outputs
-        )
-    say_imported(sheet, report, dry_run)
-    if not dry_run:
-        show.say(show.best_text(optimizer))
-
-
-def chosen_columns(columns: Sequence[str], settings: Settings) -> dict[str, str]:
-    names = [*settings.space.names, *settings.goal.wanted]
-    chosen = dict(split_assignment(each, names, "--column NAME=HEADER") for each in columns)
-    if len(chosen) < len(columns):
-        raise click.UsageError("--column is given twice for one name.")
-    return chosen
-
-
-def say_imported(sheet: Path, report: ImportReport, dry_run: bool) -> None:
-    if dry_run:
-        show.say(f"{sheet} would give: {report}. Nothing was recorded.")
-    else:
-        show.say(f"Read {sheet}: {report}.")
-    for sentence in report.columns:
-        show.say(f"  {sentence}")
-    for notice in report.notices:
-        show.say(notice)

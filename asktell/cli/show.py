@@ -65,11 +65,16 @@ def readings_text(values: Mapping[str, float | None], settings: Settings, form: 
     )
 
 
+def error_text(error: float) -> str:
+    """To two digits: 180, and not 1.8e+02."""
+    return f"{float(f'{error:.2g}'):g}"
+
+
 def value_text(optimum: Mapping[str, Any], settings: Settings) -> str:
     """What was measured at the `best`, or at a point of the `optima` or `front`, of a status."""
     text = readings_text({settings.objective: optimum["value"]}, settings, ".10g")
     if optimum.get("stderr") is not None:
-        text += f" ± {optimum['stderr']:.2g}"
+        text += f" ± {error_text(optimum['stderr'])}"
     if "count" in optimum:
         error = "no standard error yet" if optimum["stderr"] is None else "standard error"
         text += f" ({error}, {counted(optimum['count'], 'reading')})"

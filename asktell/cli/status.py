@@ -13,6 +13,7 @@ from asktell.cli.show import (
     as_shown,
     best_label,
     counted,
+    error_text,
     point_text,
     print_json,
     print_rows,
@@ -53,8 +54,9 @@ def _status_rows(optimizer: Optimizer) -> Iterator[tuple[str, str]]:
         yield best_label(settings), f"{value_text(best, settings)} (id {best['id']})"
         fit = status.get("uncertainty") or {"errors": {}, "notes": []}
         for name, text in setting_texts(as_shown(best["params"], optimizer), settings).items():
-            error = fit["errors"].get(name)
-            yield f"  {name}", text if error is None else f"{text} ± {error:.2g} (standard error)"
+            if (error := fit["errors"].get(name)) is not None:
+                text += f" ± {error_text(error)} (standard error)"
+            yield f"  {name}", text
         yield from (("Fit", note) for note in fit["notes"])
     if settings.noisy and not settings.goal.several:
         with session.view() as ledger:

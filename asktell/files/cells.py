@@ -55,6 +55,7 @@ _CURES = {
         "Where little or nothing was found, write the number to count, such as 0, and put the "
         "remark in the note. Where nothing was measured, leave the cell empty."
     ),
+    r"#?n/?a|n\.a\.|-+|\?": "Where nothing was measured, leave the cell empty.",
     r".*\d.*(±|\+/?-).*|[\d.,]+ ?\(\d+\)": (
         "Write the number without its error, which may have a column of its own."
     ),

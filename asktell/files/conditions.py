@@ -47,7 +47,13 @@ def check_typed(typed: Mapping[str, Any], base: Mapping[str, Any], space: Space)
     """Settings typed over `base` must all exist, and leave none out that does."""
     params = {**base, **typed}
     if name := next(lacking(params, space), None):
-        raise InvalidValue(f"Every variable needs a setting. Add --set {name}=...")
+        variable = space.variables[name]
+        why = (
+            f"{name!r} exists {when_text(variable)}, and then"
+            if variable.when
+            else "Every variable"
+        )
+        raise InvalidValue(f"{why} needs a setting. Give {name}=...")
     for name in typed:
         if not exists(name, params, space):
             raise InvalidValue(f"{name!r} exists {when_text(space.variables[name])}. Leave it out.")

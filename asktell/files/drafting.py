@@ -14,16 +14,15 @@ from typing import Any
 from asktell.errors import InvalidValue
 from asktell.files import cells, units
 from asktell.files.cells import Cell, is_blank
-from asktell.files.columns import Column, Layout, is_detail, is_forecast
-from asktell.files.grid import Grid, NumberedRow, cell_at, read_grid
-from asktell.files.guessing import guessed_variable, lookalikes, mixture_total
+from asktell.files.columns import is_detail, is_forecast
+from asktell.files.grid import cell_at
+from asktell.files.guessing import guessed_variable, is_repeated, lookalikes, mixture_total
 from asktell.files.marks import decimal_marks
 from asktell.files.mistakes import Mistakes
-from asktell.files.rows import SUMMARIES
-from asktell.files.table import Table, table_of, titles_of
+from asktell.files.plain_table import as_number, drop_other_rows, find_column, read_plain_table
+from asktell.files.table import Table
 from asktell.files.text import folded
-from asktell.files.wording import listed
-from asktell.problem import checks
+from asktell.files.wording import counted, listed
 from asktell.problem.settings import RESERVED_NAMES
 
 _LABEL = re.compile(
@@ -35,7 +34,7 @@ _LABEL = re.compile(
 _COUNTER = re.compile(r".+[ _](id|index|no\.?|nr\.?|number|#)")
 _MEASURED = re.compile(
     r"(?<![^\W_])(yield|conversion|selectivity|(im)?purity|ee|objective|result|response|score|loss"
-    r"|sd|stde?v|error)(?![^\W_])"
+    r"|cost|price|sd|stde?v|error)(?![^\W_])"
 )
 _DATE = re.compile(r"\d{4}-\d\d-\d\d.*|\d\d?([./-])\d\d?\1\d{4}.*")
 # With fewer rows than this, a setting may well differ in each, or count upwards.
@@ -51,8 +50,6 @@ class Draft:
     outputs: list[str]
     # The guesses that a person should look at.
     remarks: list[str]
-    # How many rows have no result.
-    unfilled: int
 
 
 def draft_problem(
@@ -60,154 +57,99 @@ def draft_problem(
     objectives: Mapping[str, str | float],
     variables: Sequence[str] = (),
     ignored: Sequence[str] = (),
+    outputs: Sequence[str] = (),
+    pool: str | None = None,
 ) -> Draft:
-    """`objectives` are "max", "min" or a value to match. `variables` names them all, or none."""
-    table = _table(data, list(objectives))
+    """`objectives` are "max", "min" or a value to match. `variables` names them all, or none.
+
+    `pool` is the table's name, if only its rows are to be offered.
+    """
+    table = read_plain_table(data, list(objectives))
     columns = table.layout.used
-    aims = {_find(typed, columns): aim for typed, aim in objectives.items()}
-    named, left_out = ([_find(each, columns) for each in given] for given in (variables, ignored))
-    if len({*aims, *named, *left_out}) < len(objectives) + len(variables) + len(ignored):
+    aims = {find_column(typed, columns): aim for typed, aim in objectives.items()}
+    roles = variables, ignored, outputs
+    named, left_out, measured = ([find_column(each, columns) for each in role] for role in roles)
+    if len({*aims, *named, *left_out, *measured}) < len(objectives) + sum(map(len, roles)):
         raise InvalidValue("A column is named twice. Give each one role.")
-    _drop_other_rows(table, list(aims))
-    marks = decimal_marks(table, columns)
-    others = [name for name in columns if name not in aims and name not in left_out]
+    drop_other_rows(table, list(aims))
+    marks, remarks = decimal_marks(table, columns), list[str]()
+    others = [name for name in columns if name not in (*aims, *left_out, *measured)]
     others = [name for name in others if name in named or not _is_label(table, name)]
     guessed = _settings(table, others, list(aims))
     settings = named or guessed
-    mistakes = Mistakes()
     whens = {name: when for name in settings if (when := _condition(table, name, settings))}
+    mistakes = Mistakes()
     read = {name: _read(table, name, marks[name], mistakes, name in whens) for name in settings}
     mistakes.check()
-    remarks = []
     for name in [name for name in settings if len(set(read[name])) == 1 and not named]:
         remarks.append(f"{name!r} is the same in every row, so it is no variable.")
         del read[name]
     if not read:
         raise InvalidValue("No column seems to hold a setting. Name each with --variable NAME.")
-    for name in read:
-        if folded(name) in RESERVED_NAMES:
-            raise InvalidValue(f"Sheets need the name {name!r}. Rename that column.")
-    outputs = [name for name in others if name not in (*settings, *guessed)]
-    outputs = [name for name in outputs if _is_numeric(table, name)]
-    outputs = [name for name in outputs if _is_measurement(table, name, marks[name])]
-    if unset := [repr(name) for name in others if name not in settings and not named]:
-        remarks.append(
-            f"These are taken for results, not settings: {listed(unset)}. If you set one, name "
-            "every variable with --variable NAME."
-        )
-    problem: dict[str, Any] = {"objectives": aims}
-    numbers = {
-        name: each
-        for name, each in read.items()
-        if name not in whens and isinstance(each[0], Decimal)
-    }
-    parts, total = mixture_total(numbers)
-    mixture = [number for name in parts for number in numbers[name]]
-    problem["variables"] = {
-        name: guessed_variable(
-            [cell for cell in each if cell is not None], mixture if name in parts else ()
-        )
-        | ({"unit": columns[name].unit} if columns[name].unit else {})
-        for name, each in read.items()
-    }
-    for name, spec in problem["variables"].items():
-        if parent := whens.get(name):
-            pairs = zip(read[parent], read[name], strict=True)
-            used = list(dict.fromkeys(choice for choice, cell in pairs if cell is not None))
-            spec["when"] = {parent: used}
-            remarks.append(
-                f"{name!r} is filled in only for some of {parent}, so only they have it."
-            )
-        if pair := lookalikes(spec.get("choices", ())):
-            remarks.append(f"{pair} are two choices of {name}. If they are one, spell them alike.")
-    if parts:
-        problem["limits"] = [{"sum": parts, "equals": total}]
-        remarks.append(f"{listed(parts)} add up to {total} in every row, so they are a mixture.")
+    problem = {"objectives": aims, **_space(table, read, whens, pool, remarks)}
     if rows := _disagreeing(table, read, next(iter(aims))):
         problem["noisy"] = True
         remarks.append(f"Rows {rows} have equal settings and other results, so it is noisy.")
-    headers = {name: columns[name].title for name in (*aims, *read)}
+    unset = [name for name in others if name not in (*settings, *guessed)]
+    if not named:
+        remarks.append(
+            f"These are taken for results, not settings: {listed(list(map(repr, unset)))}. "
+            * bool(unset)
+            + "The variables are a guess: --output NAME or --ignore NAME takes one out, and "
+            "--variable NAME, once for each, names them all."
+        )
     unfilled = sum(cells.is_open(table.cell(row, next(iter(aims)))) for _, row in table.rows)
-    return Draft(problem, headers | {"id": "", "study": ""}, outputs, remarks, unfilled)
+    if unfilled and pool is None:
+        remarks.append(
+            f"There is no result in {counted(unfilled, 'row')}. To have only the sheet's rows "
+            "offered, give --pool."
+        )
+    found = [n for n in unset if _is_numeric(table, n) and _is_measurement(table, n, marks[n])]
+    headers = {name: columns[name].title for name in (*aims, *read)}
+    return Draft(problem, headers, [*found, *measured], remarks)
 
 
-def _table(data: bytes, objectives: list[str]) -> Table:
-    """Each column that has a header is used, under its name without the unit."""
-    widest: list[Cell] = []
-
-    def is_header(number: int, row: Sequence[Cell]) -> bool:
-        texts = [cell for cell in row if not is_blank(cell) and _number(cell, "") is None]
-        widest[:] = texts if len(texts) > len(widest) else widest
-        return len(texts) > 1 and any(_is_called(str(cell), objectives[0]) for cell in texts)
-
-    def not_found(unreadable: InvalidValue | None) -> InvalidValue:
-        if unreadable and len(widest) < 2:
-            return unreadable
-        if not widest:
-            return InvalidValue("The sheet has no header row. Give each column a name.")
-        hint = checks.suggestion(objectives[0], (str(cell).strip() for cell in widest))
-        return InvalidValue(f"There is no column {checks.shown(objectives[0])}. {hint}")
-
-    grid = read_grid(data, is_header, not_found, objectives)
-    return table_of(grid, _layout(grid))
-
-
-def _layout(grid: Grid) -> Layout:
-    titles, layout = titles_of(grid), Layout()
-    split = [_split(title) for title in titles]
-    stems = [folded(stem) for stem, _ in split]
-    places: dict[str, int] = {}
-    for at, (title, (stem, unit)) in enumerate(zip(titles, split, strict=True)):
-        if title and (other := places.setdefault(folded(title), at)) != at:
-            raise InvalidValue(f"Columns {other + 1} and {at + 1} are both {title!r}. Rename one.")
-        if title:
-            name = stem if not unit or stems.count(stems[at]) == 1 else " ".join(title.split())
-            layout.used[name] = Column(at, title, unit)
-    return layout
-
-
-def _split(title: str) -> tuple[str, str]:
-    """Only brackets, a slash or a sign mark a unit surely: "base eq" may be the whole name."""
-    is_marked = re.search(r"[)\]]$|[%°]| / ", title)
-    return next(iter(units.splits(title) if is_marked else ()), (" ".join(title.split()), ""))
-
-
-def _is_called(title: str, typed: str) -> bool:
-    names = title, *(stem for stem, _ in units.splits(title))
-    return folded(typed.replace("_", " ")) in (folded(name.replace("_", " ")) for name in names)
-
-
-def _find(typed: str, columns: Mapping[str, Column]) -> str:
-    found = [name for name, each in columns.items() if folded(typed) == folded(each.title)]
-    found = found or [name for name, each in columns.items() if _is_called(each.title, typed)]
-    if len(found) > 1:
-        options = listed([checks.shown(columns[name].title) for name in found], " or ")
-        raise InvalidValue(f"{checks.shown(typed)} could be {options}. Give the whole header.")
-    if not found:
-        hint = checks.suggestion(typed, columns)
-        raise InvalidValue(f"There is no column {checks.shown(typed)}. {hint}")
-    return found[0]
-
-
-def _drop_other_rows(table: Table, objectives: list[str]) -> None:
-    """Units, remarks and totals would spoil the guesses. The import has its own word on them."""
-    columns, kept = table.layout.used, list[NumberedRow]()
-    for number, row in table.rows:
-        table.check_width(number, row)
-        texts = [str(cell).strip() for cell in row if not is_blank(cell)]
-        value = table.cell(row, objectives[0])
-        if any(folded(text).rstrip(":") in SUMMARIES for text in texts[:1]):
-            continue
-        has_data = any(re.match(r"[-+.,]?\d(?!/[^\W\d])", text) for text in texts)
-        if not kept and not has_data and any(units.is_unit(units.unbracketed(t)) for t in texts):
-            for name, column in columns.items():
-                unit = units.unbracketed(str(table.cell(row, name))).strip("-\u2013")
-                column.unit = column.unit or unit
-        elif len(texts) > 1 or not is_blank(value):
-            kept.append((number, row))
-    if not kept:
-        raise InvalidValue("There is no row below the header.")
-    table.rows = kept
+def _space(
+    table: Table,
+    read: Mapping[str, list[Any]],
+    whens: Mapping[str, str],
+    pool: str | None,
+    remarks: list[str],
+) -> dict[str, Any]:
+    """The variables, and what ties them together."""
+    numbers = {
+        n: each for n, each in read.items() if n not in whens and isinstance(each[0], Decimal)
+    }
+    parts, total = mixture_total(numbers)
+    mixture = [number for name in parts for number in numbers[name]]
+    variables = {}
+    for name, settings in read.items():
+        if folded(name) in RESERVED_NAMES:
+            raise InvalidValue(f"Sheets need the name {name!r}. Rename that column.")
+        filled = [cell for cell in settings if cell is not None]
+        spec = variables[name] = guessed_variable(filled, mixture if name in parts else ())
+        if unit := table.unit(name):
+            spec["unit"] = unit
+        if parent := whens.get(name):
+            pairs = zip(read[parent], settings, strict=True)
+            spec["when"] = {parent: list(dict.fromkeys(c for c, cell in pairs if cell is not None))}
+            remarks.append(
+                f"{name!r} is filled in only for some of {parent}, so only they have it."
+            )
+        choices = spec.get("choices", ())
+        if pair := lookalikes(choices):
+            remarks.append(f"{pair} are two choices of {name}. If they are one, spell them alike.")
+        if amount := next(filter(_is_amount, choices), None):
+            remarks.append(
+                f"{name!r} has not only plain numbers, so {amount!r} is a choice like any other. "
+                "If it is a quantity, write each cell as a number, in one unit."
+            )
+    if pool is not None:  # A total would bar the rows that miss it by their rounding.
+        return {"variables": variables, "pool": pool}
+    if parts:
+        remarks.append(f"{listed(parts)} add up to {total} in every row, so they are a mixture.")
+        return {"variables": variables, "limits": [{"sum": parts, "equals": total}]}
+    return {"variables": variables}
 
 
 def _filled(table: Table, name: str) -> list[Cell]:
@@ -225,7 +167,7 @@ def _is_label(table: Table, name: str) -> bool:
         return True
     if len(set(filled)) < len(filled):
         return False
-    numbers = [_number(cell, "") for cell in filled]
+    numbers = [as_number(cell, "") for cell in filled]
     if _COUNTER.fullmatch(folded(name)):
         return all(each is None or each == each.to_integral_value() for each in numbers)
     if len(filled) < _MANY_ROWS or table.layout.used[name].at > 0:
@@ -236,22 +178,31 @@ def _is_label(table: Table, name: str) -> bool:
 
 
 def _settings(table: Table, others: list[str], objectives: Collection[str]) -> list[str]:
+    """Columns behind the objective count too if rows differ only there, in values that recur."""
     columns = table.layout.used
     first = min(columns[name].at for name in objectives)
     unmeasured = [name for name in others if not _MEASURED.search(folded(name))]
-    return [name for name in unmeasured if columns[name].at < first] or unmeasured
+    before = [name for name in unmeasured if columns[name].at < first]
+
+    def points(names: list[str]) -> int:
+        return len({tuple(table.cell(row, name) for name in names) for _, row in table.rows})
+
+    def is_set(name: str) -> bool:
+        filled = _filled(table, name)
+        is_whole = len(filled) == len(table.rows) and is_repeated(filled)
+        return is_whole and points([*before, name]) > points(before)
+
+    return [name for name in unmeasured if not before or name in before or is_set(name)]
 
 
-def _number(cell: Cell, unit: str) -> Decimal | None:
-    try:
-        return cells.read_decimal(cell, {".", ","}, unit)
-    except InvalidValue:
-        return None
+def _is_amount(text: str) -> bool:
+    parts = re.fullmatch(r"-?\d[\d.,]*(?: (.+))?", text)
+    return parts is not None and (parts[1] is None or units.is_unit(parts[1]))
 
 
 def _is_numeric(table: Table, name: str) -> bool:
     distinct = set(_filled(table, name))
-    numbers = [cell for cell in distinct if _number(cell, table.unit(name)) is not None]
+    numbers = [cell for cell in distinct if as_number(cell, table.unit(name)) is not None]
     return 2 * len(numbers) > len(distinct)
 
 
@@ -331,7 +282,7 @@ def _disagreeing(table: Table, read: Mapping[str, list[Any]], objective: str) ->
     """The first two rows with equal settings and other values, in words."""
     first: dict[tuple[Any, ...], tuple[int, Decimal]] = {}
     for (number, row), point in zip(table.rows, zip(*read.values(), strict=True), strict=True):
-        value = _number(table.cell(row, objective), table.unit(objective))
+        value = as_number(table.cell(row, objective), table.unit(objective))
         if value is not None and (other := first.setdefault(point, (number, value)))[1] != value:
             return f"{other[0]} and {number}"
     return ""

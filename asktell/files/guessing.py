@@ -3,6 +3,7 @@
 import math
 import re
 import statistics
+from collections import Counter
 from collections.abc import Mapping, Sequence
 from decimal import Decimal
 from itertools import pairwise
@@ -34,8 +35,7 @@ def guessed_variable(settings: Sequence[Any], mixture: Sequence[Decimal] = ()) -
     places = (int(each.normalize().as_tuple().exponent) for each in {*levels, *mixture})
     unit, is_part = Decimal(10) ** min(0, *places), bool(mixture)
     gaps = {b - a for a, b in pairwise(levels)}
-    is_repeated = len(settings) >= ROWS_PER_LEVEL * len(levels)
-    if is_repeated and 1 < len(levels) <= MAX_LEVELS and not is_part and gaps != {1}:
+    if is_repeated(settings) and not is_part and gaps != {1}:
         return {"values": list(map(_plain, levels))}
     if unit == 1:
         spec["integer"] = True
@@ -46,6 +46,13 @@ def guessed_variable(settings: Sequence[Any], mixture: Sequence[Decimal] = ()) -
         if abs(math.log(middle**2 / float(low * high))) / 2 < math.log(float(high) / 2 / middle):
             spec["log"] = True
     return spec
+
+
+def is_repeated(settings: Sequence[Any]) -> bool:
+    """Whether they are a few values, of which most recur. One usual value among odd ones is not."""
+    counts = Counter(settings).values()
+    is_few = 1 < len(counts) <= min(MAX_LEVELS, len(settings) / ROWS_PER_LEVEL)
+    return is_few and statistics.median_low(counts) > 1
 
 
 def lookalikes(choices: Sequence[str]) -> str:

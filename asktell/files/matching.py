@@ -50,6 +50,9 @@ class Matcher:
     def plan(self) -> ImportPlan:
         filled = [row for row in self._rows if row.is_filled]
         self._report.blank = len(self._rows) - len(filled)
+        for row in self._rows:
+            if row.lacks and (row.id is None or self._records.status(row.id) == PENDING):
+                self._say_incomplete(row, [row.lacks])
         first: dict[int, Row] = {}
         for row in filled:
             if row.id is None:
@@ -121,9 +124,12 @@ class Matcher:
             )
         if missing:
             self._report.blank += 1
-            lacks = wording.listed(missing)
-            self._report.notice(f"Row {row.number} has no {lacks} yet, so it is not recorded.")
+            self._say_incomplete(row, missing)
         return not missing
+
+    def _say_incomplete(self, row: Row, missing: list[str]) -> None:
+        lacks = wording.listed(missing)
+        self._report.notice(f"Row {row.number} has no {lacks} yet, so it is not recorded.")
 
     def _assumed(self, row: Row) -> list[str]:
         return [] if row.id is None else row.reading.assumed(self._records, row.id)

@@ -16,6 +16,7 @@ from asktell.files.grid import read_grid
 from asktell.files.marks import decimal_marks
 from asktell.files.mistakes import Mistakes
 from asktell.files.table import Table, known_texts, table_of, titles_of
+from asktell.files.typed import with_dropped
 from asktell.files.unit_rows import take_units
 from asktell.files.wording import listed
 from asktell.problem import checks
@@ -46,7 +47,7 @@ def read_points(
 
     `held` has settings for the variables that a row leaves out.
     """
-    variables = settings.space.variables
+    variables = {name: with_dropped(name, settings.space) for name in settings.space.names}
     table = _table(data, settings, [name for name in variables if name not in optional])
     names = [name for name in parents_first(settings.space) if name in table.layout.used]
     ranges = [name for name in names if not isinstance(variables[name], Choice)]
@@ -83,7 +84,9 @@ def read_points(
             cell, read = table.cell(row, name), known[name]
             if name in optional and is_blank(cell):
                 continue
-            if variables[name].when and not exists(name, {**held, **point}, settings.space):
+            if settings.space.variables[name].when and not exists(
+                name, {**held, **point}, settings.space
+            ):
                 continue
             if cell not in read:
                 try:

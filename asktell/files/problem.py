@@ -77,6 +77,9 @@ def problem_from_dict(
             "temp = { low = 20, high = 80 }"
         )
     space = {name: read_variable(spec, name, linked) for name, spec in variables.items()}
+    for name, variable in space.items():
+        if remarks is not None and _is_list_in_quotes(variable):
+            remarks.append(f'{name!r} has only one choice. For several, write ["a", "b"].')
     space = {name: with_condition(name, space) for name in space}
     problem |= {key: read_number(problem[key], key) for key in NUMBERS if key in problem}
     problem |= {key: read_flag(problem[key], key) for key in FLAGS if key in problem}
@@ -108,6 +111,11 @@ def problem_from_dict(
     if "pool" in problem:
         problem["pool"] = linked.pool(problem["pool"], Space(space))
     return {"space": space, **problem}
+
+
+def _is_list_in_quotes(variable: Variable) -> bool:
+    options = getattr(variable, "choices", None)
+    return isinstance(options, list) and len(options) == 1 and "," in str(options[0])
 
 
 def _goal(problem: Mapping[str, Any]) -> dict[str, Any]:

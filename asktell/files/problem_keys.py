@@ -70,7 +70,7 @@ def read_named(given: Any, heading: str, *, is_of_tables: bool = True) -> Mappin
     if not isinstance(given, Mapping):
         raise InvalidValue(f"List the {heading} by name, one a line, below the line [{heading}].")
     for name, spec in given.items():
-        is_own = isinstance(spec, Mapping | list) if is_of_tables else str(spec) in SENSES
+        is_own = isinstance(spec, Mapping | list) if is_of_tables else folded(str(spec)) in SENSES
         if name in KEYS and not is_own:
             raise InvalidValue(f"{name!r} stands below [{heading}]. {key_hint(name, ())}")
     return given

@@ -19,7 +19,7 @@ from asktell.files.mistakes import Mistakes
 from asktell.files.mixture import rounded_parts
 from asktell.files.residuals import is_left_out, read_residuals
 from asktell.files.rounding import is_shortened
-from asktell.files.table import Table
+from asktell.files.table import SUMMARIES, Table
 from asktell.files.text import folded
 from asktell.files.typed import TypedReading, with_dropped
 from asktell.files.unit_rows import take_units
@@ -28,11 +28,10 @@ from asktell.problem import checks
 from asktell.problem.settings import RESERVED_NAMES, Settings
 from asktell.problem.variables import Choice, Integer, Levels, Real
 from asktell.state.reading import checked_info
-from asktell.state.records import Records
+from asktell.state.records import PENDING, Records
 
 # A setting this many times the size of its range is a lost decimal mark, not an experiment.
 ABSURD_FACTOR = 100
-SUMMARIES = ("total", "totals", "subtotal", "sum", "mean", "average", "avg", "median", "stdev")
 
 
 @dataclass
@@ -43,6 +42,8 @@ class Row:
     # Its `params` hold every setting that the row shows, changed or not.
     reading: TypedReading = field(default_factory=TypedReading)
     is_filled: bool = False
+    # The title of the value's column, if that is empty beside other readings.
+    lacks: str = ""
     # The numbers as they were written, by column, to tell whether they were rounded.
     written: dict[str, Decimal] = field(default_factory=dict)
 
@@ -64,6 +65,7 @@ class RowReader:
         self._parts = lru_cache(1)(self._shown_parts)
         self._matches: dict[tuple[str, str], tuple[list[int], bool]] = {}
         self._mistakes = Mistakes()
+        self._residual_count = records.residual_count()
         # Sentences on the cells that were not taken as they stand.
         self.notices: dict[str, None] = {}
 
@@ -142,7 +144,10 @@ class RowReader:
 
     def _unfilled(self, number: int, source: Sequence[Cell]) -> Row:
         """It records nothing, so nothing in it is wrong. Its settings still show any rounding."""
-        row = Row(number, None)
+        row, table = Row(number, None), self._table
+        is_begun = not all(cells.is_open(table.cell(source, name)) for name in self._readings)
+        if is_begun and cells.is_open(table.cell(source, "value")):
+            row.lacks = table.title("value")
         try:
             self._id(row, "id", self._table.cell(source, "id"))
             for name in self._marks.keys() & self._variables.keys():
@@ -177,8 +182,10 @@ class RowReader:
     def _value(self, row: Row, name: str, cell: Cell) -> None:
         word = cells.read_word(cell)
         if word is None and self._settings.least_squares:
-            row.reading.set_residuals(read_residuals(cell))
-            if not row.reading.is_failure:
+            is_new = row.id is None or self._records.status(row.id) == PENDING
+            row.reading.set_residuals(read_residuals(cell), self._residual_count * is_new)
+            if row.reading.residuals is not None:
+                self._residual_count = self._residual_count or row.reading.residuals.count
                 row.written[name] = Decimal(repr(row.reading.value))
             return
         with cells.as_value():

@@ -7,11 +7,13 @@ from dataclasses import dataclass
 from asktell.errors import InvalidValue
 from asktell.files.cells import Cell, is_blank
 from asktell.files.columns import HeaderReader, Known, Layout, which_column
-from asktell.files.grid import MAX_SHEET_BYTES as MAX_SHEET_BYTES
 from asktell.files.grid import Grid, NumberedRow, cell_at, read_grid
 from asktell.files.wording import value_title
 from asktell.problem import checks
 from asktell.problem.settings import Settings
+
+# A row with one of these words sums up the others.
+SUMMARIES = ("total", "totals", "subtotal", "sum", "mean", "average", "avg", "median", "stdev")
 
 
 @dataclass

@@ -63,8 +63,9 @@ class TypedReading(Reading):
         self.value = math.nan if value == "skip" else value
         self.residuals = None
 
-    def set_residuals(self, numbers: Sequence[float]) -> None:
-        residuals = checked_residuals(numbers, 0)
+    def set_residuals(self, numbers: Sequence[float], count: int = 0) -> None:
+        """`count` is how many other results have, if that is known."""
+        residuals = checked_residuals(numbers, count)
         total = sum(number * number for number in numbers)
         self.set_value(total if math.isfinite(total) else math.nan)
         self.residuals = residuals if math.isfinite(total) else None
@@ -78,8 +79,8 @@ class TypedReading(Reading):
 
     def set(
         self, typed_name: str, text: str, settings: Settings, outputs: Sequence[str] = ()
-    ) -> None:
-        """Take in a setting, an objective, a constraint or one of `outputs`, as it was typed."""
+    ) -> str:
+        """Take in a setting, an objective, a constraint or one of `outputs`, and give its name."""
         goal, known = settings.goal, _settable(settings, outputs)
         name = Names(known).find(typed_name)
         if name is None:
@@ -103,18 +104,19 @@ class TypedReading(Reading):
                 self.outputs[name] = cells.read_measurement(text)
         except InvalidValue as error:
             raise InvalidValue(f"For {name!r}: {error}") from None
+        return name
 
-    def assign(self, assignment: str, settings: Settings, outputs: Sequence[str] = ()) -> None:
+    def assign(self, assignment: str, settings: Settings, outputs: Sequence[str] = ()) -> str:
         """Take in NAME=VALUE."""
         names = _settable(settings, outputs)
-        self.set(*split_assignment(assignment, names, "NAME=VALUE"), settings, outputs)
+        return self.set(*split_assignment(assignment, names, "NAME=VALUE"), settings, outputs)
 
     def set_output(
         self, typed_name: str, text: str, settings: Settings, outputs: Sequence[str] = ()
-    ) -> None:
+    ) -> str:
         """Like `set`, but a name that is not known yet becomes a further output."""
         name = output_name(typed_name, settings, outputs)
-        self.set(name, text, settings, [*outputs, name])
+        return self.set(name, text, settings, [*outputs, name])
 
     def assumed(self, records: Records, id: int) -> list[str]:
         """The given variables that were not known at the ask, and exist at the settings used."""
@@ -231,6 +233,17 @@ def with_dropped(name: str, space: Space) -> Variable:
     if isinstance(variable, Choice) and name in space.dropped_choices:
         return Choice(space.options(name), unit=variable.unit)
     return variable
+
+
+def assignments_in(line: str, settings: Settings, outputs: Sequence[str]) -> list[str]:
+    """Those of a line such as "temp=30, flow rate=2". Each but the first needs a known name."""
+    names = "|".join(map(re.escape, _settable(settings, outputs)))
+    start = re.compile(rf"[\s,;](?=(?:{names})\s*=)", re.IGNORECASE)
+    found, at = [], 0
+    while cut := start.search(line, line.index("=", at)):
+        found.append(line[at : cut.start()].rstrip(" \t,;"))
+        at = cut.end()
+    return [*found, line[at:]]
 
 
 def split_assignment(assignment: str, names: Iterable[str], form: str) -> tuple[str, str]:

@@ -51,12 +51,27 @@ def test_an_absent_variable_is_an_empty_cell_both_ways(shell):
 
 def test_commands_ask_only_for_what_exists(shell):
     shell.create(TREE)("add s.db 1 mode=batch time=5")
-    assert "Add --set gas=..." in shell.refused("add s.db 1 mode=flow")
+    assert "and then needs a setting. Give gas=..." in shell.refused("add s.db 1 mode=flow")
     assert "only when mode is 'batch'" in shell.refused("add s.db 1 mode=flow gas=argon time=5")
-    said = shell("prompt s.db --set mode=batch", input="mode=flow\n3\ngas=argon\n3\n")
-    assert "gas" not in said.stdout and "Type gas=..." in said.stderr
-    assert params(shell)[1] == {"gas": "argon", "mode": "flow"}
+    said = shell("prompt s.db --set mode=batch", input="mode=flow\n3\nair\n2\n")
+    assert "  gas" not in said.stdout and "gas> \nflow> " in said.stdout
+    assert params(shell)[1] == {"flow": 2, "gas": "air", "mode": "flow"}
     assert "in steps of 0.5, only when gas is 'air'" in shell("status s.db").stdout
+
+
+def test_a_given_variable_is_demanded_only_where_it_exists(shell):
+    shell.create("noisy = true\n" + TREE.replace("integer = true", "given = true"))
+    shell("ask s.db -n 2 --set mode=flow --to a.csv")
+    shell.write([shell.read()[0] | {"value": 1}])
+    assert "1 completed" in shell("tell s.db --from a.csv").stderr
+    assert "time=..." in shell.refused("tell s.db 1 2 mode=batch")
+    shell("tell s.db 1 2")
+    assert shell.json("ask s.db --set mode=batch")[0]["assumed"] == ["time"]
+    assert "time=..." in shell.refused("tell s.db 2 3")
+    shell("tell s.db 2 3 mode=flow gas=argon")
+    shell("prompt s.db --set mode=batch", input="mode=flow gas=argon\n4\n")
+    assert ["time" in each for each in params(shell)[:4]] == [False] * 4
+    assert shell.counts() == (4, 0, 1)
 
 
 def test_a_pool_and_a_draft_with_empty_cells(shell):

@@ -1,0 +1,101 @@
+"""A table that is read before there is a problem, so that its header alone names its columns."""
+
+import re
+from collections.abc import Mapping, Sequence
+from decimal import Decimal
+
+from asktell.errors import InvalidValue
+from asktell.files import cells, units
+from asktell.files.cells import Cell, is_blank
+from asktell.files.columns import Column, Layout
+from asktell.files.grid import Grid, NumberedRow, read_grid
+from asktell.files.table import SUMMARIES, Table, table_of, titles_of
+from asktell.files.text import folded
+from asktell.files.wording import listed
+from asktell.problem import checks
+
+
+def read_plain_table(data: bytes, objectives: list[str]) -> Table:
+    """Each column that has a header is used, under its name without the unit."""
+    widest: list[Cell] = []
+
+    def is_header(number: int, row: Sequence[Cell]) -> bool:
+        texts = [cell for cell in row if not is_blank(cell) and as_number(cell, "") is None]
+        widest[:] = texts if len(texts) > len(widest) else widest
+        return len(texts) > 1 and any(_is_called(str(cell), objectives[0]) for cell in texts)
+
+    def not_found(unreadable: InvalidValue | None) -> InvalidValue:
+        if unreadable and len(widest) < 2:
+            return unreadable
+        if not widest:
+            return InvalidValue("The sheet has no header row. Give each column a name.")
+        hint = checks.suggestion(objectives[0], (str(cell).strip() for cell in widest))
+        return InvalidValue(f"There is no column {checks.shown(objectives[0])}. {hint}")
+
+    grid = read_grid(data, is_header, not_found, objectives)
+    return table_of(grid, _layout(grid))
+
+
+def _layout(grid: Grid) -> Layout:
+    titles, layout = titles_of(grid), Layout()
+    split = [_split(title) for title in titles]
+    stems = [folded(stem) for stem, _ in split]
+    places: dict[str, int] = {}
+    for at, (title, (stem, unit)) in enumerate(zip(titles, split, strict=True)):
+        if title and (other := places.setdefault(folded(title), at)) != at:
+            raise InvalidValue(f"Columns {other + 1} and {at + 1} are both {title!r}. Rename one.")
+        if title:
+            name = stem if not unit or stems.count(stems[at]) == 1 else " ".join(title.split())
+            layout.used[name] = Column(at, title, unit)
+    return layout
+
+
+def _split(title: str) -> tuple[str, str]:
+    """Only brackets, a slash or a sign mark a unit surely: "base eq" may be the whole name."""
+    is_marked = re.search(r"[)\]]$|[%°]| / ", title)
+    return next(iter(units.splits(title) if is_marked else ()), (" ".join(title.split()), ""))
+
+
+def _is_called(title: str, typed: str) -> bool:
+    names = title, *(stem for stem, _ in units.splits(title))
+    return folded(typed.replace("_", " ")) in (folded(name.replace("_", " ")) for name in names)
+
+
+def find_column(typed: str, columns: Mapping[str, Column]) -> str:
+    found = [name for name, each in columns.items() if folded(typed) == folded(each.title)]
+    found = found or [name for name, each in columns.items() if _is_called(each.title, typed)]
+    if len(found) > 1:
+        options = listed([checks.shown(columns[name].title) for name in found], " or ")
+        raise InvalidValue(f"{checks.shown(typed)} could be {options}. Give the whole header.")
+    if not found:
+        hint = checks.suggestion(typed, columns)
+        raise InvalidValue(f"There is no column {checks.shown(typed)}. {hint}")
+    return found[0]
+
+
+def drop_other_rows(table: Table, objectives: list[str]) -> None:
+    """Units, remarks and totals would spoil the guesses. The import has its own word on them."""
+    columns, kept = table.layout.used, list[NumberedRow]()
+    for number, row in table.rows:
+        table.check_width(number, row)
+        texts = [str(cell).strip() for cell in row if not is_blank(cell)]
+        value = table.cell(row, objectives[0])
+        if any(folded(text).rstrip(":") in SUMMARIES for text in texts[:1]):
+            continue
+        has_data = any(re.match(r"[-+.,]?\d(?!/[^\W\d])", text) for text in texts)
+        if not kept and not has_data and any(units.is_unit(units.unbracketed(t)) for t in texts):
+            for name, column in columns.items():
+                unit = units.unbracketed(str(table.cell(row, name))).strip("-\u2013")
+                column.unit = column.unit or unit
+        elif len(texts) > 1 or not is_blank(value):
+            kept.append((number, row))
+    if not kept:
+        raise InvalidValue("There is no row below the header.")
+    table.rows = kept
+
+
+def as_number(cell: Cell, unit: str) -> Decimal | None:
+    try:
+        return cells.read_decimal(cell, {".", ","}, unit)
+    except InvalidValue:
+        return None
