@@ -79,7 +79,8 @@ class Coordinates:
         counts = np.isfinite(self._xs).sum(axis=0)
         medians = np.sort(self._xs, axis=0)[counts // 2, np.arange(len(counts))]
         middle = self._box.to_user_units(np.full((1, self._box.dimension), 0.5))[0]
-        return np.where(counts > 0, medians.clip(self._space.low, self._space.high), middle)
+        x: Array = np.where(counts > 0, medians.clip(self._space.low, self._space.high), middle)
+        return x
 
     def with_present(self, xs: Array, name: str) -> Array:
         """The rows, with each parent moved if need be to a choice under which `name` exists."""

@@ -97,3 +97,12 @@ def test_the_model_finds_the_best_rows_of_a_pool(size):
     for candidate in opt:
         opt.tell(candidate, np.linalg.norm(candidate.x - 0.3))
     assert (np.linalg.norm(rows - 0.3, axis=1) < opt.result().fun).mean() < 0.003
+
+
+def test_many_branches_of_few_variables_each_still_have_the_model():
+    space = {"branch": Choice(list(range(15)))}
+    space |= {f"{name}{at}": Real(0, 1, when={"branch": at}) for at in range(15) for name in "ab"}
+    opt = Optimizer(space, budget=20, seed=1)
+    for candidate in opt:
+        opt.tell(candidate, np.nansum(candidate.x))
+    assert {each.stage for each in opt.result().history} == {"model"}

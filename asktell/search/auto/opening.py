@@ -17,7 +17,7 @@ from asktell.search.auto.arm import Arm
 from asktell.search.auto.constants import Constants, Kind
 from asktell.search.context import Context, Problem
 from asktell.search.methods.bayes import bayes
-from asktell.search.methods.bayes.candidates import fineness
+from asktell.search.methods.bayes.candidates import fineness, mean_dimension
 from asktell.search.methods.local.levels import has_slope
 from asktell.search.methods.local.refine import refine
 from asktell.search.outcome import Outcome, merit
@@ -206,7 +206,7 @@ def model_allowance(problem: Problem, constants: Constants) -> float:
         return math.inf
     if problem.local:
         return 0
-    dimension, levels = problem.domain.dimension, problem.domain.levels
+    dimension, levels = mean_dimension(problem.domain), problem.domain.levels
     budget = problem.budget or min(constants.open_budget * dimension, constants.open_most)
     half = constants.model_budget * (1 + float(np.mean(levels > 0)))
     planned = min(budget, 1e6) / (1 + (min(budget, 1e6) / half) ** 3)
