@@ -129,7 +129,7 @@ def test_x0_fixed_and_same_go_by_the_conditions(tmp_path):
         ({"loop": Choice([1, 2], when={"loop": 1})}, "circle: 'loop' on 'loop'"),
         ({"c": Real(0, 1, when={"model": "svm"})}, "when of 'c'.*Did you mean 'svc'"),
         ({"c": Real(0, 1, when={"Model": "svc"})}, "'c' depends on 'Model'.*Did you mean"),
-        ({"c": Real(0, 1, when={"size": 1})}, "Declare that as a Choice"),
+        ({"c": Real(0, 1, when={"size": 1})}, "Declare that with choices"),
         ({"c": Real(0, 1, when={"model": []})}, "never exist"),
         ({"c": Real(0, 1, when="svc")}, "must be a dict"),
     ],

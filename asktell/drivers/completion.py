@@ -2,8 +2,7 @@
 
 import enum
 import math
-from collections.abc import Collection, Mapping
-from dataclasses import replace
+from collections.abc import Mapping
 from typing import Any, TypeAlias
 
 from asktell.errors import InvalidValue
@@ -35,16 +34,6 @@ def reading_of(returned: Any) -> Reading:
     if isinstance(returned, tuple) and len(returned) == 2 and not checks.is_number(returned[1]):
         return Reading(*returned)
     return Reading(returned)
-
-
-def stating_given(reading: Reading, given: Collection[str]) -> Reading:
-    """An objective has no `params` to pass, so it names a given variable among its readings."""
-    if not given or reading.params is not None or not (named := checks.by_name(reading.value)):
-        return reading
-    if not (stated := {name: named[name] for name in given if name in named}):
-        return reading
-    value = {name: named[name] for name in named if name not in stated}
-    return replace(reading, value=value, params=stated)
 
 
 def reading_of_tell(tell: Mapping[str, Any]) -> Reading:

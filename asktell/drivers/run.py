@@ -13,10 +13,17 @@ from typing import TYPE_CHECKING, Self
 
 import numpy as np
 
-from asktell.drivers.completion import Completion, NoReading, stating_given
+from asktell.drivers.completion import Completion, NoReading
 from asktell.drivers.interrupts import Interrupts
 from asktell.drivers.options import Options
-from asktell.errors import AlreadyFinished, AskTellWarning, InvalidType, InvalidValue, StudyError
+from asktell.errors import (
+    AlreadyFinished,
+    AskTellWarning,
+    InvalidType,
+    InvalidValue,
+    NothingFeasible,
+    StudyError,
+)
 from asktell.optimizer import Optimizer, session_of
 from asktell.problem import checks
 from asktell.problem.goal import RESIDUALS
@@ -104,7 +111,15 @@ class Run:
     def ask(self, count: int) -> list[Candidate]:
         if count <= 0 or self.called_off or self.out_of_time:
             return []
-        candidates = self.optimizer.ask(count)
+        try:
+            candidates = self.optimizer.ask(count)
+        except NothingFeasible as error:
+            with self.session.view() as ledger:
+                if not (ledger.records.space.given and ledger.spent):
+                    raise
+            # Only a result could change what is given, so this run is at its end.
+            self.end(str(error))
+            return []
         self.held.update([candidate.id for candidate in candidates])
         return candidates
 
@@ -209,8 +224,7 @@ class Run:
 
     def _report(self, id: int, reading: Reading) -> bool:
         try:
-            given = self.session.settings.space.given
-            return self.session.report(id, stating_given(reading, given))
+            return self.session.report(id, reading)
         except (InvalidType, InvalidValue) as error:
             return self.refuse(id, reading, error)
 

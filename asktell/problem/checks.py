@@ -37,6 +37,11 @@ def is_number(given: Any) -> bool:
     return is_scalar and not isinstance(given, bool) and kind in "fiu"
 
 
+def is_missing(given: Any) -> bool:
+    """NaN, or the NA of pandas, which is what a table has in an empty cell."""
+    return bool(given != given) if is_number(given) else type(given).__name__ == "NAType"
+
+
 def number(given: Any, what: str) -> float:
     """Any real scalar, NaN and infinities included. Text, truth values and arrays are refused."""
     if isinstance(given, float):  # NumPy's float64 is one too.

@@ -32,7 +32,9 @@ def checked(variables: Mapping[str, Variable], name: str) -> Variable:
                 f"{name!r} depends on {checks.shown(parent)}, which is no variable. {hint}"
             )
         if not isinstance(variables[parent], Choice):
-            raise InvalidValue(f"{name!r} depends on {parent!r}. Declare that as a Choice.")
+            raise InvalidValue(
+                f"{name!r} depends on {parent!r}, which has no choices. Declare that with choices."
+            )
         options = variables[parent].listed
         index = choices.Index(options, parent)
         is_several = checks.is_list(given) or isinstance(given, set | frozenset)

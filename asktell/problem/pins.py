@@ -54,7 +54,7 @@ def checked_same(same: Any, fixed: Pins, space: Space) -> tuple[str, ...]:
     for name in names:
         if space.variable(name).given and name not in fixed:
             raise InvalidValue(
-                f"{name!r} is given, so the search cannot choose it. Pass its value in fixed."
+                f"{name!r} is given, so the search cannot choose it. Fix it at its value instead."
             )
     return tuple(name for name in space.names if name in set(names) and name not in fixed)
 
@@ -68,7 +68,8 @@ def check_present(names: Iterable[str], pins: Pins, space: Space) -> None:
         if absent[space.column(name)] and name not in space.given:
             when = space.variables[name].when or {}
             needs = " and ".join(f"{k} is {checks.shown(list(v))[1:-1]}" for k, v in when.items())
-            raise InvalidValue(f"{name!r} exists only when {needs}. Fix that too.")
+            cure = f"Fix {' and '.join(when)} like that, or leave {name!r} out."
+            raise InvalidValue(f"{name!r} exists only when {needs}. {cure}")
 
 
 def nominal(space: Space) -> dict[str, float]:

@@ -204,7 +204,7 @@ def _coordinate(cell: Any, row: int, name: str, space: Space, may_drop: bool) ->
         if may_drop:
             return np.nan
         where = f"Row {row + 1} of the pool"
-        if cell is None or (isinstance(cell, float) and cell != cell):
+        if cell is None or checks.is_missing(cell):
             raise InvalidValue(
                 f"{where} has no setting for {name!r}. Fill it in, or drop the row."
             ) from None

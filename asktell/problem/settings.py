@@ -55,6 +55,10 @@ class FeasibleRaised(InvalidValue):
     """The user's `feasible` raised the error that is this one's cause."""
 
 
+class NeedsStart(InvalidValue):
+    """The problem has no x0, and cannot do without."""
+
+
 class Keywords(TypedDict, total=False):
     """What `Optimizer` and every `minimize` take besides the space. None is as if left out."""
 
@@ -158,17 +162,14 @@ class Settings:
         return settings
 
     def check_start(self, space: Space) -> None:
-        if self.local and (self.optima > 1 or isinstance(self.strategy, Masotti)):
-            other = "optima" if self.optima > 1 else "the strategy 'masotti'"
-            raise InvalidValue(f"local keeps to one basin, and {other} does not. Leave one out.")
         if self.x0 is None:
             for name in space.open:
-                raise InvalidValue(
+                raise NeedsStart(
                     f"{name!r} has an open bound, so the search needs x0 for its scale. "
                     "Give x0, or finite bounds."
                 )
             for name in filter(vars(self).get, ("max_step", "local")):
-                raise InvalidValue(f"{name} needs a point to start from. Give x0.")
+                raise NeedsStart(f"{name} needs a point to start from. Give x0.")
 
     @cached_property
     def goal(self) -> Goal:
@@ -198,6 +199,15 @@ class Settings:
             )
         if goal.several and self.optima > 1:
             raise InvalidValue("optima takes one objective: with several, the front is the list.")
+        for other, is_set in (
+            ("optima", self.optima > 1),
+            ("the strategy 'masotti'", isinstance(self.strategy, Masotti)),
+            ("a front of several objectives", goal.several),
+        ):
+            if self.local and is_set:
+                raise InvalidValue(
+                    f"local keeps to one basin, and {other} does not. Leave one out."
+                )
 
     @property
     def restricted(self) -> bool:

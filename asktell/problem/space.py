@@ -116,7 +116,7 @@ class Space:
         variable = self.variable(name)
         if variable.when is None or (given is None and any(c is None for c in variable.listed)):
             return False
-        return given is None or (checks.is_number(given) and given != given)
+        return given is None or checks.is_missing(given)
 
     def absent(self, xs: Array) -> Mask:
         """For a point, or each row: which variables do not exist there, going by their parents."""

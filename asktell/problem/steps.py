@@ -8,7 +8,7 @@ from typing import Any, Protocol
 import numpy as np
 
 from asktell.arrays import Array, Mask, Point
-from asktell.errors import InvalidValue
+from asktell.errors import InvalidType, InvalidValue
 from asktell.problem import checks
 from asktell.problem.grids import grid_of, rounded
 from asktell.problem.space import Space
@@ -21,11 +21,16 @@ DETOURS = 60
 
 
 def declared(given: Any, space: Space) -> float | dict[str, float]:
-    if not isinstance(given, Mapping):
+    if (named := checks.by_name(given)) is None:
+        if checks.is_list(given):
+            raise InvalidType(
+                f"max_step must be one number, or a dict such as {{{space.names[0]!r}: 0.1}}, "
+                f"not {checks.shown(given)}."
+            )
         checked: float | dict[str, float] = _size(given, "max_step")
     else:
         checked = {}
-        for name, size in given.items():
+        for name, size in named.items():
             if isinstance(variable := space.variable(name), Choice) or variable.given:
                 kind = "given" if variable.given else "a choice"
                 raise InvalidValue(f"{name!r} is {kind}, so max_step cannot hold it. Leave it out.")
@@ -109,10 +114,13 @@ class Steps:
         share = 1 / max(np.nanmax(np.abs(target - here) / self._safe, initial=0), 1)
         straight = cube.locate(np.array([here + share * (target - here), target]))
         others = self.nearby(cube, anchors, rng)
-        others = others[np.argsort(self.distances(cube.to_user_units(others), target))]
+        xs = cube.to_user_units(others)
+        order = np.argsort(self.distances(xs, target))[:DETOURS]
+        # On a grid most of them are the same few points.
+        others = others[list({xs[at].tobytes(): at for at in order}.values())]
         # With a second anchor, a step that gains nothing may be needed to get away from that.
         most = self.distances(here, target) * (1 - ROUNDING if len(anchors) == 1 else 1)
-        for point in (*straight.clip(*cube.reach_from(anchors)), *others[:DETOURS]):
+        for point in (*straight.clip(*cube.reach_from(anchors)), *others):
             placed = cube.place(point)
             if (
                 placed

@@ -11,7 +11,7 @@ import time
 from collections.abc import Callable, Mapping
 from typing import Any, TypeAlias
 
-from asktell.drivers.completion import reading_of, stating_given, why_unusable
+from asktell.drivers.completion import reading_of, why_unusable
 from asktell.drivers.interrupts import Interrupts
 from asktell.drivers.names import ResultNames
 from asktell.drivers.options import MAX_INITIAL_FAILURES, check_objective
@@ -74,7 +74,7 @@ def work(
     def evaluate(point: RemoteCandidate) -> Reading | Exception:
         try:
             returned = f(point.x if link.offer["positional"] else point.params)
-            return stating_given(reading_of(returned), link.offer.get("given", ()))
+            return reading_of(returned).stating(link.offer.get("given", ()))
         except Exception as error:
             return error
 

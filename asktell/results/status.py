@@ -100,7 +100,7 @@ def _progress(ledger: Ledger) -> str:
     if ledger.exhausted:
         return _why_no_more(ledger)
     if ledger.settings.local and ledger.settings.strategy == "auto":
-        return "The local search has converged."
+        return f"The local search has {'converged' if ledger.best else 'given up'}."
     return "The strategy has finished."
 
 

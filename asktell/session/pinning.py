@@ -13,7 +13,7 @@ from asktell.problem.cube import Cube
 from asktell.problem.pins import Pins
 from asktell.problem.space import Space
 from asktell.search.context import Context
-from asktell.session import course
+from asktell.session import course, window
 from asktell.session.replay import Replay
 from asktell.state.events import Asked, Cancelled, Pinned
 from asktell.state.journal import Journal
@@ -102,7 +102,7 @@ def check_possible(ledger: Ledger, held: Pins) -> None:
     space = ledger.records.space
     if not held.items() <= ledger.pins.items():
         try:
-            ledger.settings.rules(space).check_possible(held)
+            window.check_possible(ledger, space, held)
         except NothingFeasible as error:
             raise NothingFeasible(f"With {pins.described(held, space)}: {error}") from None
 

@@ -47,7 +47,8 @@ class Replay:
         statuses = self._statuses_at_start()
         self.window = None
         if records.space.open:
-            self.window = Window(ledger, np.flatnonzero(statuses == COMPLETED))
+            completed = np.flatnonzero(statuses == COMPLETED)
+            self.window = Window(ledger, records.space, ledger.pins, completed)
         self.space = records.space if self.window is None else self.window.space
         self._cube = settings.cube(self.space, ledger.pins)
         self._view = SearchView(ledger, self._cube, self.space)

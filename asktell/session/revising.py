@@ -9,7 +9,7 @@ import numpy as np
 
 from asktell.errors import InvalidType, InvalidValue
 from asktell.problem import checks
-from asktell.problem.settings import OWN, Keywords, Settings
+from asktell.problem.settings import OWN, Keywords, NeedsStart, Settings
 from asktell.problem.space import Space, SpaceLike
 from asktell.search.paper.masotti import Masotti
 from asktell.session import changes
@@ -52,9 +52,15 @@ def plan(
     old = dataclasses.replace(ledger.settings, space=records.space)
     _check_keywords(keywords, ledger)
     new_space = _space(space, records.space)
+    was = checks.by_name(was) or was
     coordinates = _checked_was(was, new_space, records.space)
     goal, renamed = _goal_keywords(keywords, records, kept)
     new = _settings(old, new_space, {**keywords, **goal}, renamed, was or {})
+    if new.least_squares and new.objective != old.objective and not renamed:
+        raise InvalidValue(
+            f"A fit minimizes its sum of squares, so {new.objective!r} cannot become its "
+            "objective. Make it a constraint, or start a new study."
+        )
     if is_stored:
         new.check_storable()
 
@@ -165,27 +171,48 @@ def _settings(
         del keywords["pool"]
     rules = old.rule_keywords() | ({"max_step": old.max_step} if old.max_step else {})
     rules = {name: each for name, each in rules.items() if name not in given}
-    starts: list[dict[str, Any]] = [{}]
+    start = None
     if old.x0 is not None and "x0" not in given:
         start = {**was, **old.space.params(np.array(old.x0))}
-        starts.insert(0, {"x0": {name: start[name] for name in space.names if name in start}})
-    try:
-        new = _first_that_fits(space, keywords | rules, starts)
-    except InvalidValue as error:
-        _first_that_fits(space, keywords, starts)
-        raise type(error)(f"{error} Revise {' or '.join(rules)} along with the rest.") from None
+        start = {name: start[name] for name in space.names if name in start}
+    new = _with_what_stays(space, keywords, rules, start)
     strategy = new.strategy if "strategy" in given else old.strategy
     return dataclasses.replace(new, tag=old.tag, feasible=old.feasible, strategy=strategy)
 
 
-def _first_that_fits(
-    space: Space, keywords: dict[str, Any], starts: list[dict[str, Any]]
+def _with_what_stays(
+    space: Space, keywords: dict[str, Any], rules: dict[str, Any], start: dict[str, Any] | None
 ) -> Settings:
     """The old x0 is dropped if it no longer fits, unless the problem needs one."""
-    for start in starts[:-1]:
-        with suppress(InvalidValue, InvalidType):
-            return Settings.checked(space, keywords | start)
-    return Settings.checked(space, keywords)
+    misfit = None
+    if start is not None:
+        try:
+            return Settings.checked(space, keywords | rules | {"x0": start})
+        except (InvalidValue, InvalidType) as error:
+            misfit = error
+    try:
+        return Settings.checked(space, keywords | rules)
+    except NeedsStart as error:
+        if misfit is None:
+            raise
+        raise InvalidValue(f"The earlier x0 no longer fits. {misfit} {error}") from None
+    except InvalidValue as error:
+        _check_but_for_start(space, keywords)
+        guilty = [name for name in rules if _spoils(space, keywords | {name: rules[name]})]
+        cure = f"Revise {' or '.join(guilty or rules)} along with the rest."
+        raise type(error)(f"{error} {cure}") from None
+
+
+def _check_but_for_start(space: Space, keywords: dict[str, Any]) -> None:
+    with suppress(NeedsStart):
+        Settings.checked(space, keywords)
+
+
+def _spoils(space: Space, keywords: dict[str, Any]) -> bool:
+    with suppress(InvalidValue):
+        _check_but_for_start(space, keywords)
+        return False
+    return True
 
 
 def _barred(old: Settings, records: Records, new: Settings, revised: Records) -> list[int]:

@@ -20,7 +20,7 @@ from asktell.errors import AlreadyFinished, InvalidType, InvalidValue, StudyErro
 from asktell.problem import checks
 from asktell.problem.settings import Settings
 from asktell.problem.space import Space, SpaceLike
-from asktell.session import cautions, outdated
+from asktell.session import cautions, outdated, window
 from asktell.session.dispatch import Dispatcher
 from asktell.state import entries, events
 from asktell.state.evaluation import Candidate
@@ -285,6 +285,8 @@ class Session:
         new: Any = space.variable(name)
         if new != old:
             ledger.settings.check_limits(space)
+            if space.open:
+                window.check_possible(ledger, space, {})
             sides = (side if math.isfinite(side) else None for side in (new.low, new.high))
             self.journal.record(events.BoundsSet(name, *sides))
 

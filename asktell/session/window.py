@@ -9,7 +9,11 @@ import math
 import numpy as np
 
 from asktell.arrays import Array, Indices
+from asktell.errors import NothingFeasible
+from asktell.problem.pins import Pins
 from asktell.problem.pool_cube import whole_points
+from asktell.problem.settings import Settings
+from asktell.problem.space import Space
 from asktell.state.ledger import Ledger
 
 # From x0 to each side at first, in units of |x0|; or of 1 at 0, or of a decade on a log scale.
@@ -20,13 +24,22 @@ INNER = 0.9
 # The objective falls for ever if the best point gets so many units away, or so many decades.
 FARTHEST = 1e15
 FARTHEST_DECADES = 100
+# In search of a point that the rules allow, the sides move out 1, 2, 4 ... and so many times.
+MOST_BLIND_MOVES = 16
 # Twice these are still whole, and finite.
 LARGEST_WHOLE, LARGEST = 2.0**51, 1e300
 
 
+def check_possible(ledger: Ledger, space: Space, pins: Pins) -> None:
+    """Refuse ranges and pins with which the rules leave no point, on an open side either."""
+    ledger.settings.rules(space).check_possible(pins)
+    if space.open and ledger.settings.restricted and ledger.settings.pool is None:
+        Window(ledger, space, pins, np.empty(0, dtype=np.intp))
+
+
 class Window:
-    def __init__(self, ledger: Ledger, completed: Indices) -> None:
-        self._records, self._whole = ledger.records, ledger.records.space
+    def __init__(self, ledger: Ledger, whole: Space, pins: Pins, completed: Indices) -> None:
+        self._records, self._whole = ledger.records, whole
         self._columns = list(map(self._whole.column, self._whole.open))
         variables = [self._whole.variables[name] for name in self._whole.open]
         self._is_log = np.array([getattr(each, "log", False) for each in variables])
@@ -45,13 +58,29 @@ class Window:
         # For each objective, the violation, cost and open settings of its best result.
         self._leaders: dict[int, tuple[float, float, Array]] = {}
         self.take(completed)
+        self._least_moves = 0
         self._sides = self._wanted()
         pool = ledger.settings.pool
         if pool is not None:
             self.space = self._whole.covering(whole_points(pool, self._whole, {}))
             self._sides = self._low, self._high
         else:
-            self.space = self._whole.narrowed(*self._sides)
+            self.space = self._with_an_allowed_point(ledger.settings, pins)
+
+    def _with_an_allowed_point(self, settings: Settings, pins: Pins) -> Space:
+        """Once a range has moved or a variable is fixed, the rules may leave none around x0."""
+        has_start = not pins and self._whole.contains(np.array(settings.x0))
+        while True:
+            space = self._whole.narrowed(*self._sides)
+            try:
+                if not has_start:
+                    settings.rules(space).check_possible(pins)
+                return space
+            except NothingFeasible:
+                if self._least_moves == MOST_BLIND_MOVES:
+                    raise
+            self._least_moves = 2 * self._least_moves or 1
+            self._sides = self._wanted()
 
     def take(self, ids: Indices) -> None:
         """Of these completed results, only those in range and within the rules can lead."""
@@ -97,7 +126,7 @@ class Window:
                 first = FIRST_REACH * self._unit
                 needed = np.fmax.reduce(sign * offsets, initial=0) / INNER
                 moves = np.ceil(np.log(np.maximum(needed / first, 1)) / math.log(GROWTH))
-                side = self._origin + sign * first * GROWTH**moves
+                side = self._origin + sign * first * GROWTH ** moves.clip(self._least_moves)
                 side = np.where(self._is_log, 10 ** side.clip(-300, 300), side)
                 sides.append(side.clip(-2 * self._largest, 2 * self._largest))
         return np.maximum(sides[0], self._low), np.minimum(sides[1], self._high)

@@ -62,7 +62,7 @@ def _check_stated(id: int, assumed: tuple[str, ...], params: Any) -> None:
     if missing := [name for name in assumed if stated is not None and name not in stated]:
         raise InvalidValue(
             f"Candidate {id} was asked without {missing[0]!r}, which is given. Tell its real "
-            f"value with the result, as in params={{{missing[0]!r}: ...}}."
+            "value with the result, by name among the readings or in params."
         )
 
 

@@ -113,7 +113,8 @@ class Ledger:
     @property
     def exhausted(self) -> bool:
         """Whether no new point is left, or none could be found."""
-        if self.ended or (self.records.noisy and self._cells > 1):
+        has_axes = self._cells > 1 or self.settings.pool is not None
+        if self.ended or (self.records.noisy and has_axes):
             return self.ended == "exhausted"
         return self.covers_the_grid
 

@@ -29,6 +29,8 @@ RESCOUTING = Pass(60, 1e-3, True)
 # which has not converged must gain, to be followed by another.
 LOCAL_RADIUS = 0.025
 LOCAL_GAIN = 1e-6
+# If nothing has worked, it gives up after so many failures for each variable, and as many again.
+LOCAL_FAILURES = 50
 
 
 def follow_up(context: Context, constants: Constants, start: Outcome) -> Rounds[None]:
@@ -42,7 +44,7 @@ def converge(context: Context, constants: Constants) -> Rounds[None]:
     history, start = context.history, context.problem.start
     if start is not None:
         yield from gather("start", [start])
-    yield from find_working(context, constants)
+    yield from find_working(context, constants, LOCAL_FAILURES * (context.dimension + 1))
     while (before := history.best) is not None:
         at, ending = yield from refine(context, before, radius=LOCAL_RADIUS)
         yield from gather(STAGE, _neighbours(context, at.point))

@@ -11,7 +11,7 @@ import numpy as np
 
 from asktell.arrays import Array, Mask, Point
 from asktell.search.auto.constants import Constants
-from asktell.search.context import Context
+from asktell.search.context import UNLIMITED, Context
 from asktell.search.outcome import Outcome
 from asktell.search.runtime.rounds import Rounds, gather
 
@@ -72,13 +72,13 @@ def interaction(outcomes: list[Outcome]) -> float:
     return max(float(np.ptp(pairs) - 4e-16 * np.abs(costs).max()), 0) / float(np.ptp(costs))
 
 
-def find_working(context: Context, constants: Constants) -> Rounds[None]:
+def find_working(context: Context, constants: Constants, most: int = UNLIMITED) -> Rounds[None]:
     """Try points until one has a value: failures leave no method anything to go on.
 
     If x0 has failed too, it may still be near what works, so half are steps of all sizes from it.
     """
     rng, start = context.rng, context.problem.start
-    while context.history.best is None:
+    while context.history.best is None and len(context.history) < most:
         point = rng.random(context.dimension)
         if start is not None and rng.random() < 0.5:
             point = start + constants.least_reach ** rng.random() * (point - start)
