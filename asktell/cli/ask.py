@@ -91,18 +91,18 @@ def holding(optimizer: Optimizer, fixed: Sequence[str], same: Sequence[str]) -> 
 
 
 def _rows(optimizer: Optimizer, ids: list[int], predict: bool) -> Iterable[Sequence[Any]]:
-    from asktell.files.exporting import sheet_rows
+    from asktell.files.sheets.exporting import sheet_rows
 
     if not predict:
         return sheet_rows(optimizer, ids)
-    from asktell.files.forecasting import candidate_rows
+    from asktell.files.sheets.forecasting import candidate_rows
 
     return candidate_rows(optimizer, ids)
 
 
 def _print(optimizer: Optimizer, candidates: list[Candidate], predict: bool, as_json: bool) -> None:
     if predict:
-        from asktell.files import forecasting
+        from asktell.files.sheets import forecasting
 
         forecasts = forecasting.forecasts_of(optimizer, [each.id for each in candidates])
     listed: list[dict[str, Any]] = []

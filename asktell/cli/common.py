@@ -2,9 +2,10 @@
 
 import re
 import sys
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
+from typing import Any
 
 import click
 
@@ -46,6 +47,11 @@ column_option = click.option(
 )
 
 _NEGATIVE = re.compile(r"-([.,]?\d|inf|nan)", re.IGNORECASE)
+
+
+def from_option(name: str, help: str) -> Callable[[Any], Any]:
+    path = click.Path(path_type=Path, allow_dash=True)
+    return click.option("--from", name, type=path, metavar="SHEET", help=help)
 
 
 def open_study(path: Path) -> Optimizer:

@@ -8,25 +8,25 @@ from typing import Any
 import click
 
 from asktell.cli import show
-from asktell.cli.common import about_file, column_option, read_input, study_argument
+from asktell.cli.common import about_file, column_option, from_option, read_input, study_argument
 from asktell.cli.sheets import chosen_columns, say_imported
 from asktell.errors import InvalidValue
 from asktell.files import wording
-from asktell.files.drafting import draft_problem
-from asktell.files.grid import MAX_SHEET_BYTES
-from asktell.files.importing import import_sheet
-from asktell.files.linked import files_beside
-from asktell.files.plan import ImportReport
-from asktell.files.problem import (
+from asktell.files.formats.grid import MAX_SHEET_BYTES
+from asktell.files.problems.drafting import draft_problem
+from asktell.files.problems.keys import read_number
+from asktell.files.problems.linked import files_beside
+from asktell.files.problems.reading import (
     MAX_PROBLEM_BYTES,
     check_is_new,
     create_study,
     problem_from_dict,
     read_problem,
 )
-from asktell.files.problem_keys import read_number
+from asktell.files.problems.toml_text import toml_text
+from asktell.files.sheets.importing import import_sheet
+from asktell.files.sheets.plan import ImportReport
 from asktell.files.text import read_at_most
-from asktell.files.toml_text import toml_text
 from asktell.files.typed import split_assignment
 from asktell.optimizer import Optimizer, session_of
 
@@ -42,12 +42,8 @@ def _names(flag: str, help: str, metavar: str = "NAME") -> Callable[[Any], Any]:
 @click.argument(
     "problem", metavar="[PROBLEM.toml]", type=click.Path(path_type=Path), required=False
 )
-@click.option(
-    "--from",
-    "sheet",
-    type=click.Path(path_type=Path, allow_dash=True),
-    metavar="SHEET",
-    help="Begin with these results. Without PROBLEM.toml, draft the problem from them.",
+@from_option(
+    "sheet", "Begin with these results. Without PROBLEM.toml, draft one from them."
 )
 @_names("--maximize", "For a draft: a column to make large. May be repeated, as may the next six.")
 @_names("--minimize", "For a draft: a column to make small.")

@@ -28,7 +28,7 @@ def command(study: Path, outputs: Sequence[str], as_json: bool) -> None:
     It begins with how well the model predicts results that it has not seen. Then it says which
     variables matter, and what each of them does.
     """
-    from asktell.files.forecasting import explanations
+    from asktell.files.sheets.forecasting import explanations
 
     with open_study(study) as optimizer:
         made, refusals = explanations(optimizer, outputs, only_objectives=True)

@@ -19,7 +19,7 @@ from asktell.cli.common import (
     study_argument,
 )
 from asktell.cli.output import new_sheet, print_csv
-from asktell.files.exporting import front_ids, other_entries, sheet_rows
+from asktell.files.sheets.exporting import front_ids, other_entries, sheet_rows
 from asktell.optimizer import Optimizer, session_of
 from asktell.state.evaluation import Evaluation
 
@@ -48,7 +48,7 @@ def command(
     if predict:
         if not pending or as_json:
             raise click.UsageError("--predict is for a sheet of --pending candidates.")
-        from asktell.files.forecasting import candidate_rows
+        from asktell.files.sheets.forecasting import candidate_rows
 
         rows = candidate_rows
     if sheet is not None:

@@ -13,8 +13,8 @@ from typing import Any
 
 from asktell.cli import show
 from asktell.errors import InvalidValue
-from asktell.files import delimited
-from asktell.files.exporting import sheet_bytes, sheet_format
+from asktell.files.formats import delimited
+from asktell.files.sheets.exporting import sheet_bytes, sheet_format
 
 
 @contextmanager

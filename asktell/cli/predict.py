@@ -9,6 +9,7 @@ import click
 from asktell.cli import show
 from asktell.cli.common import (
     about_file,
+    from_option,
     json_option,
     open_study,
     read_input,
@@ -25,13 +26,7 @@ from asktell.optimizer import session_of
 @study_argument
 @click.argument("words", metavar="[NAME=VALUE]...", nargs=-1)
 @click.option("--set", "assignments", multiple=True, metavar="NAME=VALUE", help="A setting.")
-@click.option(
-    "--from",
-    "source",
-    type=click.Path(path_type=Path, allow_dash=True),
-    metavar="SHEET",
-    help="Predict each row of this sheet; - is standard input.",
-)
+@from_option("source", "Predict each row of this sheet; - is standard input.")
 @click.option("--output", "outputs", multiple=True, metavar="NAME", help="Only this reading.")
 @json_option
 @sheet_option
@@ -54,9 +49,9 @@ def command(
       asktell predict study.db temp=65 solvent=water
       asktell predict study.db --from ideas.xlsx --to expected.xlsx
     """
-    from asktell.files import forecasting
-    from asktell.files.grid import MAX_SHEET_BYTES
-    from asktell.files.points import read_points
+    from asktell.files.formats.grid import MAX_SHEET_BYTES
+    from asktell.files.sheets import forecasting
+    from asktell.files.tables.points import read_points
 
     if sheet is not None and source is None:
         raise click.UsageError("--to needs --from.")

@@ -10,8 +10,8 @@ from asktell.cli import show
 from asktell.cli.common import open_study, study_argument
 from asktell.cli.output import new_file
 from asktell.errors import InvalidValue
-from asktell.files.exporting import sheet_bytes
-from asktell.files.problem_text import Rows, problem_text
+from asktell.files.problems.writing import Rows, problem_text
+from asktell.files.sheets.exporting import sheet_bytes
 
 
 @click.command("problem")

@@ -90,7 +90,7 @@ class _Sitting:
             self._converse(candidate)
 
     def _next(self) -> Evaluation | None:
-        from asktell.files.forecasting import forecast_text, forecasts_of
+        from asktell.files.sheets.forecasting import forecast_text, forecasts_of
 
         with open_study(self._study) as optimizer:
             session = session_of(optimizer)

@@ -17,6 +17,7 @@ from asktell.cli.common import (
     SignedCommand,
     about_file,
     column_option,
+    from_option,
     id_argument,
     open_study,
     read_input,
@@ -105,12 +106,8 @@ class _Typed:
 @_output_option("With --from: the NAME of a column to keep so. ")
 @_residuals_option
 @_note_option
-@click.option(
-    "--from",
-    "sheet",
-    type=click.Path(path_type=Path, allow_dash=True),
-    metavar="SHEET",
-    help="Read the results from a sheet or a worker's spool file; - is standard input.",
+@from_option(
+    "sheet", "Read results from a sheet or a worker's spool file; - is standard input."
 )
 @column_option
 @click.option("--dry-run", is_flag=True, help="With --from: only say what would be recorded.")

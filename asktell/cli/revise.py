@@ -9,9 +9,9 @@ import click
 from asktell.cli import show
 from asktell.cli.common import about_file, open_study, read_input, study_argument
 from asktell.errors import InvalidValue
-from asktell.files.linked import files_beside
-from asktell.files.problem import MAX_PROBLEM_BYTES
-from asktell.files.revising import plan_revision
+from asktell.files.problems.linked import files_beside
+from asktell.files.problems.reading import MAX_PROBLEM_BYTES
+from asktell.files.problems.revising import plan_revision
 
 
 @click.command("revise")

@@ -39,7 +39,7 @@ def is_left_out(cell: Cell) -> bool:
 
 def read_residual_file(data: bytes) -> list[float]:
     """One row or one column of numbers, or a sheet with a column "residual"."""
-    from asktell.files.grid import cell_at, read_grid
+    from asktell.files.formats.grid import cell_at, read_grid
 
     check_size(data, MAX_RESIDUAL_BYTES, "A file of residuals")
     not_found = InvalidValue(

@@ -74,7 +74,7 @@ class Analysis:
 
     def forecasts(self, optimizer: Optimizer, query: Mapping[str, str]) -> dict[str, Any]:
         """For each of the `ids`, what is expected of it and why it was chosen."""
-        from asktell.files.forecasting import forecast_text
+        from asktell.files.sheets.forecasting import forecast_text
         from asktell.results.forecasts import forecasts
 
         ids = list(map(cells.read_whole, query.get("ids", "").split()[:MAX_ROWS]))
@@ -91,7 +91,7 @@ class Analysis:
 
     def predict(self, optimizer: Optimizer, form: Form) -> dict[str, Any]:
         """Of all that the goal wants, and `output`. A blank setting is that of the best point."""
-        from asktell.files.forecasting import estimate_text, estimates
+        from asktell.files.sheets.forecasting import estimate_text, estimates
 
         with self._present(optimizer, form) as now:
             names = dict.fromkeys([*now.records.goal.wanted, *filter(None, [form.text("output")])])

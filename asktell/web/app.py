@@ -19,7 +19,7 @@ from starlette.routing import Route
 from starlette.types import ASGIApp
 
 from asktell.errors import AskTellError, AskTellWarning, StudyError
-from asktell.files.grid import MAX_SHEET_BYTES
+from asktell.files.formats.grid import MAX_SHEET_BYTES
 from asktell.optimizer import Optimizer
 from asktell.web import actions, creation, entering, revising, rows
 from asktell.web.analysis import Analysis

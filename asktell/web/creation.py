@@ -11,7 +11,7 @@ from typing import Any
 
 from asktell.errors import InvalidValue
 from asktell.files import cells
-from asktell.files.problem import problem_from_dict, read_problem
+from asktell.files.problems.reading import problem_from_dict, read_problem
 from asktell.files.text import folded
 from asktell.problem import checks
 from asktell.problem.settings import Settings

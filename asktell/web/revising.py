@@ -3,8 +3,8 @@
 import re
 from typing import Any
 
-from asktell.files.problem_text import problem_text
-from asktell.files.revising import Revision, plan_revision
+from asktell.files.problems.revising import Revision, plan_revision
+from asktell.files.problems.writing import problem_text
 from asktell.optimizer import Optimizer, session_of
 from asktell.web.form import Form
 

@@ -5,9 +5,9 @@ from collections.abc import Mapping
 from typing import Any
 
 from asktell.errors import AskTellError, StudyError
-from asktell.files.columns import ColumnQuestion
-from asktell.files.exporting import FORMATS, sheet_bytes, write_sheet
-from asktell.files.importing import import_sheet
+from asktell.files.sheets.exporting import FORMATS, sheet_bytes, write_sheet
+from asktell.files.sheets.importing import import_sheet
+from asktell.files.tables.columns import ColumnQuestion
 from asktell.files.wording import MAX_NAMED
 from asktell.optimizer import Optimizer
 from asktell.web.form import Refusal, conflict
@@ -35,7 +35,7 @@ def download(optimizer: Optimizer, query: Mapping[str, str]) -> bytes:
     if not ids:
         raise conflict("Nothing is pending. Get the next settings first.")
     if query.get("predictions"):
-        from asktell.files.forecasting import candidate_rows
+        from asktell.files.sheets.forecasting import candidate_rows
 
         return sheet_bytes(candidate_rows(optimizer, ids), query["format"])
     return write_sheet(optimizer, query["format"], ids)

@@ -10,8 +10,8 @@ from typing import Any
 
 from asktell.errors import StudyError
 from asktell.files import cells
-from asktell.files.grid import MAX_SHEET_BYTES
-from asktell.files.problem import create_study
+from asktell.files.formats.grid import MAX_SHEET_BYTES
+from asktell.files.problems.reading import create_study
 from asktell.optimizer import Optimizer, session_of
 from asktell.session.session import Session
 from asktell.state.study.layout import has_content

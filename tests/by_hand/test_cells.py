@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 
 from asktell import Choice, Integer, InvalidValue, Real
 from asktell.files import cells
-from asktell.files.rounding import Rounding
+from asktell.files.sheets.rounding import Rounding
 
 
 @pytest.mark.parametrize(

@@ -65,7 +65,7 @@ def test_telling_twice_is_harmless_and_mistakes_change_nothing(lab):
         ("tell s.db 1 6 --set solvent=watr", "Did you mean 'water'"),
         ("tell s.db 1 6 --set temp", "NAME=VALUE"),
         ("amend s.db 1 --note x", "no result yet"),
-        ("add s.db 1 --set temp=30", "--set rate="),
+        ("add s.db 1 --set temp=30", "Give rate="),
         ("bounds s.db temp 50 40", "reversed"),
         ("bounds s.db tmp 40 50", "Did you mean 'temp'"),
         ("extend s.db -3", "at least 1"),

@@ -9,8 +9,8 @@ import openpyxl
 import pytest
 
 from asktell import Choice, Integer, Optimizer, Real
-from asktell.files.exporting import write_sheet
-from asktell.files.importing import import_sheet
+from asktell.files.sheets.exporting import write_sheet
+from asktell.files.sheets.importing import import_sheet
 
 PROFILE = """<?xml version="1.0"?>
 <oor:items xmlns:oor="http://openoffice.org/2001/registry">

@@ -11,9 +11,9 @@ import openpyxl
 import pytest
 
 from asktell import Choice, Integer, InvalidValue, Limit, Optimizer, Real
-from asktell.files.exporting import write_sheet
-from asktell.files.importing import import_sheet
 from asktell.files.mixture import rounded_parts
+from asktell.files.sheets.exporting import write_sheet
+from asktell.files.sheets.importing import import_sheet
 from asktell.optimizer import session_of
 
 TEMP = Real(20, 120, step=1, unit="°C")

@@ -3,7 +3,7 @@ from pathlib import Path
 import pytest
 
 from asktell import Choice, Integer, Masotti, Optimizer, Real
-from asktell.files.problem import MAX_PROBLEM_BYTES, problem_from_dict, read_problem
+from asktell.files.problems.reading import MAX_PROBLEM_BYTES, problem_from_dict, read_problem
 from asktell.optimizer import session_of
 
 X = "[variables]\nx = { low = 0, high = 1 }\n"

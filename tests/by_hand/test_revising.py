@@ -8,7 +8,7 @@ from pathlib import Path
 import pytest
 
 from asktell import InvalidValue, Optimizer
-from asktell.files.revising import plan_revision
+from asktell.files.problems.revising import plan_revision
 
 PROBLEM = """\
 budget = 20

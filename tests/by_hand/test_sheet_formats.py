@@ -11,9 +11,9 @@ import openpyxl
 import pytest
 
 from asktell import Choice, InvalidValue, Optimizer, Real
-from asktell.files import archive, grid, workbook
-from asktell.files.exporting import write_sheet
-from asktell.files.importing import import_sheet
+from asktell.files.formats import archive, grid, workbook
+from asktell.files.sheets.exporting import write_sheet
+from asktell.files.sheets.importing import import_sheet
 
 CLEAN = [
     ["id", "temp", "solvent", "yield", "impurity", "note"],

@@ -9,8 +9,8 @@ import openpyxl
 import pytest
 
 from asktell import Choice, InvalidValue, Optimizer
-from asktell.files.descriptors import read_descriptors
-from asktell.files.drafting import draft_problem
+from asktell.files.problems.drafting import draft_problem
+from asktell.files.tables.descriptors import read_descriptors
 from asktell.optimizer import session_of
 
 LIGANDS = Choice(["PPh3", "XPhos", "P(tBu)3"])

@@ -10,7 +10,7 @@ from click.testing import CliRunner
 
 from asktell import InvalidValue
 from asktell.cli import main
-from asktell.files.grid import MAX_SHEET_BYTES
+from asktell.files.formats.grid import MAX_SHEET_BYTES
 from asktell.web.app import MAX_FORM_BYTES
 from asktell.web.guard import kept_token, new_token
 from asktell.web.server import addresses

@@ -4,15 +4,15 @@ from collections.abc import Callable, Mapping, Sequence
 from functools import partial
 
 from asktell.errors import InvalidValue
-from asktell.files import doubts
-from asktell.files.columns import known_names
-from asktell.files.explaining import explained
-from asktell.files.grid import MAX_SHEET_BYTES
-from asktell.files.matching import Matcher
-from asktell.files.plan import ImportPlan, ImportReport
-from asktell.files.rows import RowReader
-from asktell.files.spool import is_spool, plan_spool
-from asktell.files.table import find_table
+from asktell.files.formats.grid import MAX_SHEET_BYTES
+from asktell.files.sheets import doubts
+from asktell.files.sheets.column_report import explained
+from asktell.files.sheets.matching import Matcher
+from asktell.files.sheets.plan import ImportPlan, ImportReport
+from asktell.files.sheets.rows import RowReader
+from asktell.files.sheets.spool import is_spool, plan_spool
+from asktell.files.tables.columns import known_names
+from asktell.files.tables.table import find_table
 from asktell.files.text import check_size
 from asktell.files.typed import output_name
 from asktell.files.wording import value_title

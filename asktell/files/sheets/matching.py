@@ -14,10 +14,10 @@ from typing import Any
 from asktell.arrays import Array
 from asktell.errors import AlreadyFinished, InvalidValue
 from asktell.files import wording
-from asktell.files.comparing import Comparison
-from asktell.files.extras import is_same_extra
-from asktell.files.plan import ImportPlan, ImportReport
-from asktell.files.rows import Row
+from asktell.files.sheets.comparing import Comparison
+from asktell.files.sheets.extras import is_same_extra
+from asktell.files.sheets.plan import ImportPlan, ImportReport
+from asktell.files.sheets.rows import Row
 from asktell.files.typed import TypedReading, note_of
 from asktell.optimizer import Optimizer
 from asktell.state.events import Entry, GivenUp, SetAside

@@ -11,9 +11,9 @@ import numpy as np
 from asktell.errors import InvalidValue
 from asktell.files import wording
 from asktell.files.cells import NotANumber
-from asktell.files.descriptors import read_descriptors
-from asktell.files.grid import MAX_SHEET_BYTES
-from asktell.files.points import read_points
+from asktell.files.formats.grid import MAX_SHEET_BYTES
+from asktell.files.tables.descriptors import read_descriptors
+from asktell.files.tables.points import read_points
 from asktell.files.text import read_at_most
 from asktell.optimizer import Optimizer, session_of
 from asktell.problem import checks

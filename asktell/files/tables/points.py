@@ -10,14 +10,14 @@ from typing import Any
 from asktell.errors import InvalidValue
 from asktell.files import cells, choices
 from asktell.files.cells import Cell, NotANumber, is_blank
-from asktell.files.columns import HeaderReader
 from asktell.files.conditions import exists, parents_first
-from asktell.files.grid import read_grid
-from asktell.files.marks import decimal_marks
-from asktell.files.mistakes import Mistakes
-from asktell.files.table import Table, known_texts, table_of, titles_of
+from asktell.files.formats.grid import read_grid
+from asktell.files.tables.columns import HeaderReader
+from asktell.files.tables.marks import decimal_marks
+from asktell.files.tables.mistakes import Mistakes
+from asktell.files.tables.table import Table, known_texts, table_of, titles_of
+from asktell.files.tables.unit_rows import take_units
 from asktell.files.typed import with_dropped
-from asktell.files.unit_rows import take_units
 from asktell.files.wording import listed
 from asktell.problem import checks
 from asktell.problem.settings import Settings

@@ -12,8 +12,7 @@ from pathlib import Path
 from typing import Any
 
 from asktell.errors import InvalidValue, StudyError
-from asktell.files.linked import Files, Linked
-from asktell.files.problem_keys import (
+from asktell.files.problems.keys import (
     FLAGS,
     KEYS,
     NUMBERS,
@@ -25,9 +24,10 @@ from asktell.files.problem_keys import (
     read_number,
     read_table,
 )
-from asktell.files.problem_variables import read_setting, read_variable, with_condition
+from asktell.files.problems.linked import Files, Linked
+from asktell.files.problems.toml_text import read_toml
+from asktell.files.problems.variables import read_setting, read_variable, with_condition
 from asktell.files.text import Names, check_size, decoded, folded
-from asktell.files.toml_text import read_toml
 from asktell.optimizer import Optimizer
 from asktell.problem import checks
 from asktell.problem.limits import AtMost, Limit

@@ -7,9 +7,9 @@ from decimal import Decimal
 from asktell.errors import InvalidValue
 from asktell.files import cells, units
 from asktell.files.cells import Cell, is_blank
-from asktell.files.columns import Column, Layout
-from asktell.files.grid import Grid, NumberedRow, read_grid
-from asktell.files.table import SUMMARIES, Table, table_of, titles_of
+from asktell.files.formats.grid import Grid, NumberedRow, read_grid
+from asktell.files.tables.columns import Column, Layout
+from asktell.files.tables.table import SUMMARIES, Table, table_of, titles_of
 from asktell.files.text import folded
 from asktell.files.wording import listed
 from asktell.problem import checks

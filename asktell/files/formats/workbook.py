@@ -13,9 +13,10 @@ from itertools import chain, repeat
 from typing import Any
 
 from asktell.errors import AskTellError, InvalidValue, require
-from asktell.files import delimited, units
-from asktell.files.archive import Archive
+from asktell.files import units
 from asktell.files.cells import Cell, Quantity
+from asktell.files.formats import delimited
+from asktell.files.formats.archive import Archive
 
 # Excel's own limit. openpyxl would cut a longer text without a word.
 MAX_TEXT_LENGTH = 32_767

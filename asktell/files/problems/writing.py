@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 
 from asktell.files.conditions import existing
-from asktell.files.exporting import setting_cells
-from asktell.files.toml_text import toml_text
+from asktell.files.problems.toml_text import toml_text
+from asktell.files.sheets.exporting import setting_cells
 from asktell.optimizer import Optimizer, session_of
 from asktell.problem import pool
 from asktell.problem.limits import Limit

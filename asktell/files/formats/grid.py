@@ -11,8 +11,8 @@ from functools import partial
 from itertools import islice
 
 from asktell.errors import InvalidValue
-from asktell.files import delimited, workbook
 from asktell.files.cells import Cell, is_blank
+from asktell.files.formats import delimited, workbook
 from asktell.files.text import LEGACY_ENCODINGS, check_row_number, check_size, encoding_of
 from asktell.problem import checks
 

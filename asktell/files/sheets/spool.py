@@ -11,8 +11,8 @@ from typing import Any
 
 from asktell.drivers.completion import reading_of_tell
 from asktell.errors import AskTellError, InvalidValue
-from asktell.files.grid import MAX_ROWS
-from asktell.files.plan import ImportPlan
+from asktell.files.formats.grid import MAX_ROWS
+from asktell.files.sheets.plan import ImportPlan
 from asktell.files.text import encoding_of, lines
 from asktell.problem import checks
 from asktell.session import outdated

@@ -8,13 +8,13 @@ from typing import Any
 
 from asktell.errors import InvalidValue
 from asktell.files import cells
-from asktell.files.linked import Linked
-from asktell.files.problem_keys import (
+from asktell.files.problems.keys import (
     as_list,
     read_flag,
     read_number,
     read_table,
 )
+from asktell.files.problems.linked import Linked
 from asktell.files.text import Names, folded
 from asktell.problem.variables import Choice, Integer, Levels, Real, Variable
 

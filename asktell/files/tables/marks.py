@@ -4,7 +4,7 @@ import re
 from collections.abc import Iterable
 
 from asktell.files import cells
-from asktell.files.table import Table
+from asktell.files.tables.table import Table
 
 
 def decimal_marks(table: Table, names: Iterable[str]) -> dict[str, set[str]]:

@@ -6,9 +6,9 @@ from collections.abc import Sequence
 from asktell.errors import InvalidValue
 from asktell.files import cells, units
 from asktell.files.cells import Cell
-from asktell.files.columns import check_unit
-from asktell.files.grid import cell_at
-from asktell.files.table import Table
+from asktell.files.formats.grid import cell_at
+from asktell.files.tables.columns import check_unit
+from asktell.files.tables.table import Table
 from asktell.problem import checks
 from asktell.problem.settings import Settings
 from asktell.problem.variables import Choice

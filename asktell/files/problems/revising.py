@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 
 from asktell.errors import InvalidValue
-from asktell.files.kept import kept_columns
-from asktell.files.linked import Files
-from asktell.files.problem import read_problem
+from asktell.files.problems.kept import kept_columns
+from asktell.files.problems.linked import Files
+from asktell.files.problems.reading import read_problem
 from asktell.files.typed import typed_settings
 from asktell.files.wording import counted
 from asktell.optimizer import Optimizer, session_of

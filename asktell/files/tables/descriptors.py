@@ -12,7 +12,7 @@ from functools import cache
 from asktell.errors import InvalidValue
 from asktell.files import cells, choices
 from asktell.files.cells import Cell, is_blank
-from asktell.files.grid import NumberedRow, cell_at, read_grid
+from asktell.files.formats.grid import NumberedRow, cell_at, read_grid
 from asktell.files.text import folded
 from asktell.files.wording import listed
 from asktell.problem import checks

@@ -8,8 +8,11 @@ from pathlib import PurePath
 from typing import Any
 
 from asktell.errors import InvalidValue
-from asktell.files import delimited, workbook
-from asktell.files.columns import (
+from asktell.files.formats import delimited, workbook
+from asktell.files.mixture import rounded_parts
+from asktell.files.residuals import residuals_text
+from asktell.files.sheets.extras import exported_keys, is_exported
+from asktell.files.tables.columns import (
     DETAIL_SUFFIX,
     DETAILS,
     FRONT,
@@ -19,9 +22,6 @@ from asktell.files.columns import (
     known_names,
     reading_names,
 )
-from asktell.files.extras import exported_keys, is_exported
-from asktell.files.mixture import rounded_parts
-from asktell.files.residuals import residuals_text
 from asktell.files.text import folded
 from asktell.files.typed import note_of
 from asktell.files.wording import value_title

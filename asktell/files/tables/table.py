@@ -6,8 +6,8 @@ from dataclasses import dataclass
 
 from asktell.errors import InvalidValue
 from asktell.files.cells import Cell, is_blank
-from asktell.files.columns import HeaderReader, Known, Layout, which_column
-from asktell.files.grid import Grid, NumberedRow, cell_at, read_grid
+from asktell.files.formats.grid import Grid, NumberedRow, cell_at, read_grid
+from asktell.files.tables.columns import HeaderReader, Known, Layout, which_column
 from asktell.files.wording import value_title
 from asktell.problem import checks
 from asktell.problem.settings import Settings

@@ -3,9 +3,9 @@
 import re
 
 from asktell.files.cells import is_blank
-from asktell.files.columns import declared_unit
-from asktell.files.grid import cell_at
-from asktell.files.table import Table
+from asktell.files.formats.grid import cell_at
+from asktell.files.tables.columns import declared_unit
+from asktell.files.tables.table import Table
 from asktell.files.wording import listed
 from asktell.problem import checks
 from asktell.problem.settings import Settings

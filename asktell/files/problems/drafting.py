@@ -14,13 +14,18 @@ from typing import Any
 from asktell.errors import InvalidValue
 from asktell.files import cells, units
 from asktell.files.cells import Cell, is_blank
-from asktell.files.columns import is_detail, is_forecast
-from asktell.files.grid import cell_at
-from asktell.files.guessing import guessed_variable, is_repeated, lookalikes, mixture_total
-from asktell.files.marks import decimal_marks
-from asktell.files.mistakes import Mistakes
-from asktell.files.plain_table import as_number, drop_other_rows, find_column, read_plain_table
-from asktell.files.table import Table
+from asktell.files.formats.grid import cell_at
+from asktell.files.problems.guessing import guessed_variable, is_repeated, lookalikes, mixture_total
+from asktell.files.tables.columns import is_detail, is_forecast
+from asktell.files.tables.marks import decimal_marks
+from asktell.files.tables.mistakes import Mistakes
+from asktell.files.tables.plain_table import (
+    as_number,
+    drop_other_rows,
+    find_column,
+    read_plain_table,
+)
+from asktell.files.tables.table import Table
 from asktell.files.text import folded
 from asktell.files.wording import counted, listed
 from asktell.problem.settings import RESERVED_NAMES

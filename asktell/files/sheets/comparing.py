@@ -6,10 +6,10 @@ from typing import Any
 
 from asktell.arrays import Array
 from asktell.files import wording
-from asktell.files.columns import find_titled
-from asktell.files.extras import is_same_extra
-from asktell.files.rounding import Rounding, is_intact
-from asktell.files.rows import Row
+from asktell.files.sheets.extras import is_same_extra
+from asktell.files.sheets.rounding import Rounding, is_intact
+from asktell.files.sheets.rows import Row
+from asktell.files.tables.columns import find_titled
 from asktell.files.text import Names
 from asktell.problem import checks
 from asktell.state.events import Entry

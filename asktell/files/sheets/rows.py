@@ -12,17 +12,17 @@ from asktell.errors import InvalidValue, UnknownCandidate
 from asktell.files import cells, choices
 from asktell.files.cells import Cell, NotANumber, is_blank
 from asktell.files.conditions import exists, parents_first
-from asktell.files.extras import read_extra
-from asktell.files.grid import cell_at
-from asktell.files.marks import decimal_marks
-from asktell.files.mistakes import Mistakes
+from asktell.files.formats.grid import cell_at
 from asktell.files.mixture import rounded_parts
 from asktell.files.residuals import is_left_out, read_residuals
-from asktell.files.rounding import is_shortened
-from asktell.files.table import SUMMARIES, Table
+from asktell.files.sheets.extras import read_extra
+from asktell.files.sheets.rounding import is_shortened
+from asktell.files.tables.marks import decimal_marks
+from asktell.files.tables.mistakes import Mistakes
+from asktell.files.tables.table import SUMMARIES, Table
+from asktell.files.tables.unit_rows import take_units
 from asktell.files.text import folded
 from asktell.files.typed import TypedReading, with_dropped
-from asktell.files.unit_rows import take_units
 from asktell.files.wording import when_text
 from asktell.problem import checks
 from asktell.problem.settings import RESERVED_NAMES, Settings

@@ -5,8 +5,8 @@ from typing import Any, NamedTuple
 
 from asktell.errors import InvalidValue
 from asktell.files import cells, units
-from asktell.files.columns import find_titled
-from asktell.files.extras import exported_keys
+from asktell.files.sheets.extras import exported_keys
+from asktell.files.tables.columns import find_titled
 from asktell.files.text import Names
 from asktell.problem.space import Space
 from asktell.problem.variables import Choice, Variable

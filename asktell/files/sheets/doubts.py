@@ -7,11 +7,11 @@ from typing import Any
 from asktell.errors import InvalidValue, UnknownCandidate
 from asktell.files import cells
 from asktell.files.cells import Cell, is_blank
-from asktell.files.columns import which_column
-from asktell.files.extras import is_same_extra
-from asktell.files.grid import cell_at
-from asktell.files.rows import Row
-from asktell.files.table import Table
+from asktell.files.formats.grid import cell_at
+from asktell.files.sheets.extras import is_same_extra
+from asktell.files.sheets.rows import Row
+from asktell.files.tables.columns import which_column
+from asktell.files.tables.table import Table
 from asktell.problem.settings import Settings
 from asktell.problem.variables import Choice, Variable
 from asktell.state.records import Records

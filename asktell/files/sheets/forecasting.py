@@ -9,10 +9,10 @@ from decimal import Decimal
 from typing import Any
 
 from asktell.errors import InvalidValue
-from asktell.files.columns import PREDICTED, WHY, is_forecast
-from asktell.files.exporting import setting_cells, sheet_rows
-from asktell.files.grid import cell_at
-from asktell.files.points import Points
+from asktell.files.formats.grid import cell_at
+from asktell.files.sheets.exporting import setting_cells, sheet_rows
+from asktell.files.tables.columns import PREDICTED, WHY, is_forecast
+from asktell.files.tables.points import Points
 from asktell.files.text import Names
 from asktell.optimizer import Optimizer, session_of
 from asktell.problem import checks

@@ -8,7 +8,7 @@ from typing import Any
 from asktell.errors import InvalidValue
 from asktell.files import cells
 from asktell.files.cells import Cell
-from asktell.files.rounding import is_intact, is_shortened
+from asktell.files.sheets.rounding import is_intact, is_shortened
 from asktell.state.events import Entry
 
 # A program may use new keys for each result. The rest is in the export's column "info".
