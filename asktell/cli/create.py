@@ -42,9 +42,7 @@ def _names(flag: str, help: str, metavar: str = "NAME") -> Callable[[Any], Any]:
 @click.argument(
     "problem", metavar="[PROBLEM.toml]", type=click.Path(path_type=Path), required=False
 )
-@from_option(
-    "sheet", "Begin with these results. Without PROBLEM.toml, draft one from them."
-)
+@from_option("sheet", "Begin with these results. Without PROBLEM.toml, draft one from them.")
 @_names("--maximize", "For a draft: a column to make large. May be repeated, as may the next six.")
 @_names("--minimize", "For a draft: a column to make small.")
 @_names("--match", "For a draft: a column to bring near a number.", "NAME=NUMBER")

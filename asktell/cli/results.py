@@ -106,9 +106,7 @@ class _Typed:
 @_output_option("With --from: the NAME of a column to keep so. ")
 @_residuals_option
 @_note_option
-@from_option(
-    "sheet", "Read results from a sheet or a worker's spool file; - is standard input."
-)
+@from_option("sheet", "Read results from a sheet or a worker's spool file; - is standard input.")
 @column_option
 @click.option("--dry-run", is_flag=True, help="With --from: only say what would be recorded.")
 @click.option("--amend", is_flag=True, help="With --from: let rows change recorded results.")

@@ -109,10 +109,21 @@ def test_a_draft_doubts_amounts_among_choices_and_sees_no_levels_in_odd_numbers(
     assert tomllib.loads(made.stdout)["variables"]["delay"]["high"] == 2.13
 
 
-def test_a_sheet_of_ideas_may_have_a_dropped_choice(shell):
+def test_a_sheet_of_ideas_may_have_a_dropped_choice_and_reads_back(shell):
     problem = '[variables]\nx = { low = 0, high = 9 }\nc = { choices = ["a", "b", "c"] }'
     Path("a.csv").write_text("x,c,value\n" + "".join(f"{n},{'abc'[n % 3]},{n}\n" for n in range(9)))
     shell.create(problem)("tell s.db --from a.csv")
     Path("p.toml").write_text(problem.replace(', "c"', ""))
     shell("revise s.db p.toml")
     assert shell.json("predict s.db --from a.csv")[2]["params"] == {"x": 2, "c": "c"}
+    shell("predict s.db --from a.csv --to b.csv")
+    assert "9 recorded before" in shell("tell s.db --from b.csv --amend").stderr
+
+
+def test_a_prediction_says_that_a_mixture_does_not_add_up(shell):
+    parts = "".join(f"{name} = {{ low = 0, high = 9 }}\n" for name in "ab")
+    shell.create(f'[variables]\n{parts}[[limits]]\nsum = ["a", "b"]\nequals = 9')
+    Path("a.csv").write_text("a,b,value\n" + "".join(f"{n},{9 - n},{n}\n" for n in range(7)))
+    shell("tell s.db --from a.csv")
+    assert "breaks the limit a + b = 9: its sum is 12" in shell("predict s.db a=3").stderr
+    assert "breaks" not in shell("predict s.db a=3 b=6").stderr

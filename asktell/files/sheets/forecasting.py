@@ -11,16 +11,16 @@ from typing import Any
 from asktell.errors import InvalidValue
 from asktell.files.formats.grid import cell_at
 from asktell.files.sheets.exporting import setting_cells, sheet_rows
-from asktell.files.tables.columns import PREDICTED, WHY, is_forecast
+from asktell.files.tables.columns import CAUTION, PREDICTED, WHY, is_forecast
 from asktell.files.tables.points import Points
 from asktell.files.text import Names
 from asktell.optimizer import Optimizer, session_of
 from asktell.problem import checks
+from asktell.problem.settings import Settings
 from asktell.results.explanation import Explanation, output_names
 from asktell.results.forecasts import Estimate, Forecast, forecasts
 
 _PARTS = ("", " from", " to")
-_REMARK = PREDICTED + "with caution"
 
 
 def forecasts_of(optimizer: Optimizer, ids: Sequence[int]) -> list[Forecast]:
@@ -53,9 +53,9 @@ def _output(typed: str, known: Sequence[str]) -> str:
 
 
 def estimates(
-    made: Iterable[Explanation], points: Sequence[Mapping[str, Any]]
+    made: Iterable[Explanation], points: Sequence[Mapping[str, Any]], rules: Settings | None = None
 ) -> Iterator[tuple[dict[str, Estimate], str]]:
-    """For each point what is expected of each output, and any warning."""
+    """For each point what is expected of each output, and any warning, also of broken `rules`."""
     predictions = {each.output: each.predict(points) for each in made}
     for at in range(len(points)):
         expected = {
@@ -65,9 +65,11 @@ def estimates(
         notes: dict[str, list[str]] = {}
         for name, each in predictions.items():
             notes.setdefault(each.notes[at], []).append(name)
-        said = (
+        said = [
             f"For {', '.join(notes[note])}: " * (len(notes) > 1) + note for note in notes if note
-        )
+        ]
+        if rules and rules.restricted and (rule := rules.broken(rules.space.read(points[at]))):
+            said.insert(0, f"This breaks {rule}.")
         yield expected, " ".join(said)
 
 
@@ -120,7 +122,7 @@ def predicted_rows(
         at: str(title) for at, title in enumerate(table.header) if not is_forecast(str(title))
     }
     variables = {column.at: name for name, column in table.layout.used.items()}
-    yield [*titles.values(), *_titles(names), _REMARK]
+    yield [*titles.values(), *_titles(names), CAUTION]
     for (_, row), params, (expected, note) in zip(table.rows, sheet.params, answers, strict=True):
         own = (params.get(variables.get(at, ""), cell_at(row, at)) for at in titles)
         numbers = (float(each) if isinstance(each, Decimal) else each for each in own)

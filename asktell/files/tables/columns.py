@@ -27,6 +27,7 @@ DETAILS = (
 FRONT, SUM_OF_SQUARES = "on_front", "sum_of_squares"
 # On request, a sheet of candidates says what is expected of each.
 PREDICTED, WHY = "predicted ", "why chosen"
+CAUTION = PREDICTED + "with caution"
 _ONLY_EXPORTED = {"in_range", "asked_at", "told_at", "other_values", "other_entries"}
 # What an export puts behind the title of a detail, or of a kept column, if that title is taken.
 DETAIL_SUFFIX = " of result"
@@ -258,7 +259,7 @@ class HeaderReader:
         taken = {column.at for column in layout.used.values()}
         others = {at: title for at, title in enumerate(header) if title and at not in taken}
         is_export = any(each.removesuffix(DETAIL_SUFFIX) in _ONLY_EXPORTED for each in header)
-        is_ours = WHY in header or "study" in layout.used
+        is_ours = WHY in header or CAUTION in header or "study" in layout.used
         for at, title in others.items():
             key = title.removesuffix(KEPT_SUFFIX)
             if (is_export and is_detail(title)) or (is_ours and is_forecast(title)):
