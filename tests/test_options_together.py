@@ -120,3 +120,25 @@ def test_max_step_and_was_are_read_by_name_from_a_row_and_not_from_a_list():
     optimizer.revise(SQUARE | {"c": (0, 1)}, was=pd.Series({"c": 0.5}))
     assert optimizer.best.params["c"] == 0.5
     assert optimizer.ask().params["a"] >= 0.9
+
+
+@pytest.mark.parametrize(
+    "options",
+    [
+        {"least_squares": True},
+        {"objectives": {"value": 0}},
+        {"local": True, "x0": {"a": 0.2, "b": 0.2}},
+    ],
+)
+def test_every_search_learns_although_what_is_given_never_repeats(options):
+    optimizer = Optimizer(SQUARE | {"humidity": Real(0, 1, given=True)}, seed=1, **options)
+    for at in range(24):
+        candidate = optimizer.ask(fixed={"humidity": at * 0.618 % 1})
+        residuals = (candidate.x - [0.7, 0.6, 0]) * [1, 1, 0.1]
+        optimizer.tell(candidate, residuals if "least_squares" in options else sum(residuals**2))
+    assert optimizer.best.x[:2] == pytest.approx([0.7, 0.6], abs=0.08)
+
+
+def test_a_local_run_stays_near_its_results_when_a_variable_is_fixed():
+    optimizer = run(Optimizer(SQUARE, x0=[0.1, 0.1], local=True, seed=1), 1)
+    assert all(optimizer.ask(fixed={"b": b / 10}).params["a"] < 0.4 for b in range(2, 10))

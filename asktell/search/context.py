@@ -62,6 +62,11 @@ class Problem:
         """Whether it is a process that drifts, or that must be moved gently."""
         return self.drift or self.position is not None
 
+    @property
+    def has_only_outside(self) -> bool:
+        """Whether all results lie at other pins or ranges, from which only the model can learn."""
+        return len(self.outside) > 0 and not len(self.history)
+
 
 class Context:
     """One search's view of the run.

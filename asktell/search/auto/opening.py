@@ -75,6 +75,8 @@ class Opening:
         has_head_start = len(history) > 0 or problem.start is not None
         may_descend = has_slope(problem.domain).any() and not problem.domain.pooled
         if problem.least_squares and may_descend and not problem.is_live:
+            while problem.has_only_outside and self.is_modelling:
+                yield self.model
             yield from self._fit_first()
         if is_exact and self._needs_probes():
             yield from Arm(self._probe).whole_run()

@@ -86,6 +86,9 @@ class Portfolio:
     def _in_order(self) -> Iterator[Arm]:
         """The arms to try for the next point."""
         history, opening = self._problem.history, self._opening
+        if self._problem.local and self._problem.has_only_outside:
+            yield opening.model
+            return
         if self._problem.local and not self._tracking:
             yield from islice(self._local_turns, 1)
             return

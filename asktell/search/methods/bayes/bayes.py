@@ -85,6 +85,8 @@ class Bayes:
         avoided = results.in_cube[len(worked) :] if self._problem.noisy else taken
         if live.is_due(context):
             return live.step(context, results, pending, avoided)
+        if self._problem.local:
+            return self._step_within_basin(pending, avoided, design)
         is_failing = count - len(worked) >= CONSTANTS.failing * max(len(worked), 1)
         is_shrinking = is_failing and rng.random() < CONSTANTS.shrinking
         if is_shrinking and len(worked) < design and (point := self._shrunk_step()) is not None:
@@ -105,6 +107,16 @@ class Bayes:
             point = self._local_step(pending, avoided) if is_local else None
             point = self._global_step(pending, avoided) if point is None else point
         return space_filling(context, taken) if point is None else point
+
+    def _step_within_basin(self, pending: Array, taken: Array, design: int) -> Point:
+        """For a `local` run, which has no design and no global steps."""
+        results = self._results
+        worked = results.readings[: results.working]
+        is_informed = len(worked) >= max(design, 3) and (worked != worked[0]).any()
+        if is_informed and len(pending) <= CONSTANTS.max_pending:
+            if (point := self._local_step(pending, taken)) is not None:
+                return point
+        return around(self._context, results.in_cube[:1], 1, *CONSTANTS.within_basin).ravel()
 
     def _shrunk_step(self) -> Point | None:
         """From the best of k working points, well short of the k-th nearest failure; or from x0."""

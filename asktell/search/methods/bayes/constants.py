@@ -89,6 +89,8 @@ class Constants:
     candidates: int = 200
     climb: tuple[float, ...] = (0.3, 0.15, 0.07, 0.03, 0.01)
     nearby: tuple[float, float] = (0.003, 0.3)  # The lengths of steps from good points.
+    # In a `local` run, the sizes of the steps that take the place of a design.
+    within_basin: tuple[float, float] = (0.02, 0.1)
 
 
 CONSTANTS = Constants()
