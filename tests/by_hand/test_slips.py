@@ -127,3 +127,9 @@ def test_a_prediction_says_that_a_mixture_does_not_add_up(shell):
     shell("tell s.db --from a.csv")
     assert "breaks the limit a + b = 9: its sum is 12" in shell("predict s.db a=3").stderr
     assert "breaks" not in shell("predict s.db a=3 b=6").stderr
+
+
+@pytest.mark.parametrize("power", [-250, 16])
+def test_a_draft_finds_a_log_scale_at_any_size(shell, power):
+    Path("a.csv").write_text("k,y\n" + "".join(f"1e{power + n},{n}\n" for n in range(5)))
+    assert "log = true" in shell("create s.db --from a.csv --maximize y").stdout

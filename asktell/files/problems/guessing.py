@@ -1,6 +1,5 @@
 """What the settings in a table's column suggest: choices, levels or a range, and a mixture."""
 
-import math
 import re
 import statistics
 from collections import Counter
@@ -14,6 +13,8 @@ MAX_LEVELS = 12
 ROWS_PER_LEVEL = 4
 # Settings with more digits than this were computed, not set, and tell no step.
 MAX_STEPS = 10_000
+# Larger numbers, such as a doping of 1e17, are whole only by their size.
+MAX_WHOLE = 10**9
 # A range is logarithmic if it spans this factor, and its numbers crowd at the low end.
 LOG_FACTOR = 100
 # The parts of a mixture, as they were weighed and rounded, miss their total by at most this share.
@@ -37,13 +38,13 @@ def guessed_variable(settings: Sequence[Any], mixture: Sequence[Decimal] = ()) -
     gaps = {b - a for a, b in pairwise(levels)}
     if is_repeated(settings) and not is_part and gaps != {1}:
         return {"values": list(map(_plain, levels))}
-    if unit == 1:
+    if unit == 1 and max(-low, high) <= MAX_WHOLE:
         spec["integer"] = True
     elif (max(mixture) if is_part else high - low) / unit <= MAX_STEPS:
         spec["step"] = float(unit)
-    if low > 0 and high >= LOG_FACTOR * low and not is_part:
-        middle = float(statistics.median(levels))
-        if abs(math.log(middle**2 / float(low * high))) / 2 < math.log(float(high) / 2 / middle):
+    if float(low) > 0 and high >= LOG_FACTOR * low and not is_part:
+        middle = statistics.median(levels)
+        if abs((middle**2 / (low * high)).ln()) / 2 < (high / 2 / middle).ln():
             spec["log"] = True
     return spec
 
