@@ -142,3 +142,13 @@ def test_every_search_learns_although_what_is_given_never_repeats(options):
 def test_a_local_run_stays_near_its_results_when_a_variable_is_fixed():
     optimizer = run(Optimizer(SQUARE, x0=[0.1, 0.1], local=True, seed=1), 1)
     assert all(optimizer.ask(fixed={"b": b / 10}).params["a"] < 0.4 for b in range(2, 10))
+
+
+@pytest.mark.parametrize("local", [False, True])
+def test_lots_that_alternate_do_not_keep_a_descent_at_its_first_gradient(local):
+    space = SQUARE | {"lot": Choice([0, 1], given=True)}
+    optimizer = Optimizer(space, x0={"a": 0.2, "b": 0.2}, local=local, budget=5000, seed=1)
+    for at in range(24):
+        candidate = optimizer.ask(fixed={"lot": at % 2})
+        optimizer.tell(candidate, sum((candidate.x - [0.7, 0.6, 0.5]) ** 2))
+    assert optimizer.best.x[:2] == pytest.approx([0.7, 0.6], abs=0.05)

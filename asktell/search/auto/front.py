@@ -19,7 +19,7 @@ from asktell.search.auto.compromises import Compromises, FrontArm
 from asktell.search.auto.constants import Constants
 from asktell.search.auto.front_constants import FrontConstants
 from asktell.search.auto.front_noise import FrontTracking
-from asktell.search.auto.opening import is_restart_due, model_allowance
+from asktell.search.auto.opening import is_restart_due, model_allowance, settled_at
 from asktell.search.context import Context
 from asktell.search.methods.bayes import bayes
 from asktell.search.methods.front import screening
@@ -40,6 +40,7 @@ class Front:
         stages, dimension = problem.history.stages, context.dimension
         allowance = model_allowance(problem, constants)
         self._has_model, self._allowance = allowance > 0, allowance - stages.count(bayes.STAGE)
+        self._settled_at = settled_at(problem)
         self._is_modelling = self._is_models_turn
         screenings = own.screened * dimension / (1 + (dimension / own.screened_dimension) ** 4)
         self._screenings = int(screenings) - stages.count(screening.STAGE)
@@ -97,7 +98,8 @@ class Front:
     def _is_models_turn(self) -> bool:
         """It also has the end of a budget that is too short for the arms."""
         is_last = self._problem.remaining < self._own.least_rest * self._context.dimension
-        return self._model.spent < self._allowance or (is_last and self._has_model)
+        is_needed = is_last or len(self._problem.history) < self._settled_at
+        return self._model.spent < self._allowance or (is_needed and self._has_model)
 
     def _design(self, count: int) -> Rounds[None]:
         """x0, or else the centre, and some points around it, which show the objectives' scales."""

@@ -42,6 +42,7 @@ class Opening:
         self._earlier_points = stages.count(bayes.STAGE)
         self._allowance = model_allowance(problem, constants)
         self._has_model = self._allowance > 0
+        self._settled_at = settled_at(problem)
         # The best cost when local search last ended, and whether the model has the turn.
         last = max((row for row, name in enumerate(stages) if name not in _COARSE), default=-1)
         has_ended = last >= 0 and bayes.STAGE in stages[last:]
@@ -57,12 +58,17 @@ class Opening:
         return self._earlier_points + self.model.spent
 
     @property
+    def has_new_pins(self) -> bool:
+        return len(self._problem.history) < self._settled_at
+
+    @property
     def is_modelling(self) -> bool:
         """It also has the end of a budget that is too short for a population to pay."""
         is_last = not self._affords(self._constants.least_population)
         # A population cannot use results outside the ranges, and has nothing else to start from.
         is_alone = len(self._problem.outside) > 0 and self._problem.history.best is None
-        return self._has_model and (self.model_points < self._allowance or is_last or is_alone)
+        is_needed = is_last or is_alone or self.has_new_pins
+        return self._has_model and (self.model_points < self._allowance or is_needed)
 
     @property
     def is_checkpoint(self) -> bool:
@@ -161,7 +167,7 @@ class Opening:
         history, constants = self._problem.history, self._constants
         # With several basins wanted, a short budget must not go to the last digits of one.
         least = constants.least_descent * self._problem.optima**3
-        if not (self._is_unrefined() and self._affords(least)):
+        if self.has_new_pins or not (self._is_unrefined() and self._affords(least)):
             return False
         if not fineness(self._problem.domain) or len(history) <= 3:
             return False
@@ -195,6 +201,17 @@ class Opening:
         self.kind = "flat" if ending == "flat" else "rough" if ending == "rough" else "smooth"
         self._descended = history.best
         self._refined = history.best.cost if history.best else math.inf
+
+
+def settled_at(problem: Problem) -> int:
+    """The length of the history up to which the model chooses, if there were other pins before.
+
+    Each change of pins is a restart. If that comes at every ask, as with lots that alternate, a
+    descent never gets past its first gradient, while the model loses nothing.
+    """
+    dimension = problem.domain.dimension
+    were_others = len(problem.outside) and problem.outside.points[:, dimension:].any()
+    return len(problem.history) + dimension + 2 if were_others else 0
 
 
 def is_restart_due(problem: Problem, model: Arm, constants: Constants) -> bool:

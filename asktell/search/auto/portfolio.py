@@ -86,7 +86,7 @@ class Portfolio:
     def _in_order(self) -> Iterator[Arm]:
         """The arms to try for the next point."""
         history, opening = self._problem.history, self._opening
-        if self._problem.local and self._problem.has_only_outside:
+        if self._problem.local and (self._problem.has_only_outside or opening.has_new_pins):
             yield opening.model
             return
         if self._problem.local and not self._tracking:

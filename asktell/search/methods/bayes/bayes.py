@@ -113,9 +113,9 @@ class Bayes:
         results = self._results
         worked = results.readings[: results.working]
         is_informed = len(worked) >= max(design, 3) and (worked != worked[0]).any()
-        if is_informed and len(pending) <= CONSTANTS.max_pending:
-            if (point := self._local_step(pending, taken)) is not None:
-                return point
+        is_modelled = is_informed and len(pending) <= CONSTANTS.max_pending
+        if is_modelled and (point := self._local_step(pending, taken)) is not None:
+            return point
         return around(self._context, results.in_cube[:1], 1, *CONSTANTS.within_basin).ravel()
 
     def _shrunk_step(self) -> Point | None:
