@@ -152,3 +152,8 @@ def test_lots_that_alternate_do_not_keep_a_descent_at_its_first_gradient(local):
         candidate = optimizer.ask(fixed={"lot": at % 2})
         optimizer.tell(candidate, sum((candidate.x - [0.7, 0.6, 0.5]) ** 2))
     assert optimizer.best.x[:2] == pytest.approx([0.7, 0.6], abs=0.05)
+
+
+def test_a_local_run_under_drift_has_a_first_batch_near_x0():
+    batch = Optimizer(SQUARE, x0=[0.1, 0.1], local=True, drift=True, seed=1).ask(5)
+    assert len(batch) == 5 and max(each.x.max() for each in batch) < 0.4

@@ -116,7 +116,10 @@ class Bayes:
         is_modelled = is_informed and len(pending) <= CONSTANTS.max_pending
         if is_modelled and (point := self._local_step(pending, taken)) is not None:
             return point
-        return around(self._context, results.in_cube[:1], 1, *CONSTANTS.within_basin).ravel()
+        start = self._problem.start
+        start = np.full(self._context.dimension, 0.5) if start is None else start
+        centre = results.in_cube[0] if len(results.in_cube) else start
+        return around(self._context, centre[None], 1, *CONSTANTS.within_basin).ravel()
 
     def _shrunk_step(self) -> Point | None:
         """From the best of k working points, well short of the k-th nearest failure; or from x0."""
