@@ -14,6 +14,7 @@ from asktell import (
     NothingFeasible,
     Optimizer,
     Real,
+    StudyMismatch,
     minimize,
 )
 
@@ -157,3 +158,24 @@ def test_lots_that_alternate_do_not_keep_a_descent_at_its_first_gradient(local):
 def test_a_local_run_under_drift_has_a_first_batch_near_x0():
     batch = Optimizer(SQUARE, x0=[0.1, 0.1], local=True, drift=True, seed=1).ask(5)
     assert len(batch) == 5 and max(each.x.max() for each in batch) < 0.4
+
+
+def test_a_search_that_has_converged_at_a_fixed_value_is_not_said_to_have_no_point_left():
+    optimizer = Optimizer(SQUARE, x0=[0.1, 0.5], local=True, seed=1)
+    with pytest.raises(NothingFeasible, match=r"The search has finished with b=0\.5"):
+        for _ in range(200):
+            candidate = optimizer.ask(fixed={"b": 0.5})
+            optimizer.tell(candidate, candidate.params["a"])
+    assert optimizer.best.params == {"a": 0, "b": 0.5}
+
+
+def test_an_empty_cell_of_a_table_is_a_missing_reading():
+    optimizer = Optimizer(SQUARE, constraints={"tar": (None, 1)})
+    id = optimizer.add([0, 0], pd.Series({"value": 1, "tar": None, "cost": None}, dtype="Float64"))
+    assert optimizer.evaluation(id).values == {"value": 1, "tar": None, "cost": None}
+
+
+def test_a_mismatch_shows_a_flag_that_is_off_as_false(tmp_path):
+    Optimizer(SQUARE, drift=True, study=tmp_path / "run.db").close()
+    with pytest.raises(StudyMismatch, match="drift=True, not False"):
+        Optimizer(SQUARE, drift=False, study=tmp_path / "run.db")

@@ -88,5 +88,5 @@ def _bounds(given: Any, name: str) -> Bounds:
 
 
 def measurement(given: Any, what: str) -> float | None:
-    value = math.nan if given is None else checks.number(given, what)
+    value = math.nan if given is None or checks.is_missing(given) else checks.number(given, what)
     return value if math.isfinite(value) else None

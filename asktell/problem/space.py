@@ -18,7 +18,6 @@ from numpy.typing import NDArray
 from asktell.arrays import Array, Mask
 from asktell.errors import InvalidType, InvalidValue
 from asktell.problem import checks, choices, conditions, declarations
-from asktell.problem.declarations import MAX_WHOLE as MAX_WHOLE
 from asktell.problem.variables import Choice, Integer, Levels, Real, Variable
 
 SpaceLike: TypeAlias = Mapping[str, Any] | Sequence[Any] | NDArray[Any]

@@ -21,7 +21,7 @@ from asktell.problem import pins
 from asktell.problem.pins import Pins
 from asktell.problem.space import Space
 from asktell.search.paper.trial import Trial
-from asktell.session import course, pinning
+from asktell.session import course, pinning, sharing
 from asktell.session.replay import Replay
 from asktell.state import events
 from asktell.state.evaluation import Candidate
@@ -228,20 +228,12 @@ class Dispatcher:
         if wanted > 0 and not ledger.ended:
             if same and not again:
                 pinning.pin(journal, {**held, **assumed}, anew=True)
-                held |= pinning.shared_values(ledger, Replay(ledger), same, wanted)
+                held |= sharing.shared_values(ledger, Replay(ledger), same, wanted)
             pinning.pin(journal, {**held, **assumed})
             new = self._search(ledger, wanted, takers, (fixed, assumed))
-            is_used_up = not ledger.pending or (self._replay and self._replay.engine.exhausted)
-            if (
-                len(new) < wanted
-                and ledger.pins
-                and is_used_up
-                and not (ledger.ended or ledger.exhausted)
-            ):
+            if len(new) < wanted:
                 cure = "for another batch" if same and new else "with other fixed values"
-                where = pins.described(ledger.pins, space)
-                near = " within max_step" if self._replay and self._replay.engine.is_stuck else ""
-                shortfall = f"No new point is left{near} with {where}. Ask again {cure}."
+                shortfall = self._why_no_more(ledger, cure)
         for id in again:
             unknown = pinning.present(assumed, records.suggested(id), space)
             journal.record(events.Reissued(id, *next(takers), unknown))
@@ -251,6 +243,19 @@ class Dispatcher:
                 "Ask without fixed or same, or cancel them."
             )
         return [records.candidate(id) for id in again] + new, shortfall
+
+    def _why_no_more(self, ledger: Ledger, cure: str) -> str:
+        """A sentence if the search has nothing left at the present pins, but may have at others."""
+        engine = self._replay.engine if self._replay else None
+        is_used_up = not ledger.pending or (engine and engine.exhausted)
+        if not (ledger.pins and is_used_up) or ledger.ended or ledger.exhausted:
+            return ""
+        why = "No new point is left"
+        if engine and engine.is_stuck:
+            why += " within max_step"
+        elif engine and not engine.exhausted and engine.problem.domain.dimension:
+            why = "The search has finished"
+        return f"{why} with {pins.described(ledger.pins, ledger.records.space)}. Ask again {cure}."
 
     def _look_ahead(self) -> None:
         ledger = self._journal.ledger

@@ -1,0 +1,106 @@
+"""For `same`: the values that a batch could share, of which the model picks one."""
+
+from collections.abc import Iterator, Sequence
+from itertools import chain, islice
+
+import numpy as np
+
+from asktell.arrays import Array
+from asktell.problem.cube import Cube
+from asktell.problem.pins import Pins
+from asktell.problem.space import Space
+from asktell.search.context import Context
+from asktell.session import course
+from asktell.session.replay import Replay
+from asktell.state.ledger import Ledger
+from asktell.state.records import CANCELLED, RETRACTED
+
+# Slices that are looked at for one that is not used up, and the points of each that are judged.
+MAX_SLICES = 300
+MAX_LISTED = 1_000
+# A slice in which a sample finds so many new points is taken to have room for any batch.
+SURE = 25
+
+
+def shared_values(
+    ledger: Ledger, replay: Replay, names: Sequence[str], size: int
+) -> dict[str, float]:
+    """The values of these variables for a batch. `replay` has the ledger's pins and results."""
+    from asktell.search.methods.bayes.batches import CONSTANTS, Batches  # It loads the models.
+
+    problem = replay.problem
+    records, cube = ledger.records, problem.domain
+    assert isinstance(cube, Cube)
+    columns = list(map(records.space.column, names))
+    if not (shared := np.isin(cube.free, columns)).any():
+        return {}
+    if problem.start is not None and not ledger.spent + len(ledger.pending):
+        return dict(zip(names, np.array(ledger.settings.x0)[columns].tolist(), strict=True))
+    context = Context(problem, problem.remaining)
+    batches = Batches(context, shared)
+    samples = batches.samples()
+    steps, here = cube.steps, np.empty(0)
+    if steps is not None:  # Staying where it is comes first, since that is always possible.
+        here = course.position(ledger)
+        samples = np.vstack([cube.locate(here), samples]).clip(*cube.reach_from(here))
+    slices = _Slices(ledger, replay.space, cube.to_user_units(samples.clip(0, 1)), context.rng)
+    options: dict[tuple[float, ...], Array] = {}
+    for count, x in enumerate(_allowed(cube, samples, context.rng)):
+        values = tuple(x[columns].tolist())
+        if values not in options and (steps is None or steps.allow(here, x)):
+            xs = slices.offers(dict(zip(names, values, strict=True)), x)
+            options[values] = cube.locate(xs).clip(0, 1)
+        found = sum(len(points) > 0 for points in options.values())
+        if found == CONSTANTS.slices or (found and count >= len(samples)):
+            break
+        if len(options) == MAX_SLICES:
+            break
+    anywhere = next(iter(options), cube.to_user_units(samples[-1:])[0, columns].tolist())
+    options = {values: points for values, points in options.items() if len(points)}
+    if not options:  # Any allowed slice will do to find that nothing is left.
+        return dict(zip(names, anywhere, strict=True))
+    best = batches.best(list(options.values()), size if slices.are_listed else min(size, SURE))
+    return dict(zip(names, list(options)[best], strict=True))
+
+
+def _allowed(cube: Cube, samples: Array, rng: np.random.Generator) -> Iterator[Array]:
+    """Points that the rules allow: the samples, and then those that are harder to find."""
+    if (rows := cube.rows()) is not None and len(rows):
+        samples = np.vstack([samples[:10], rows[rng.integers(len(rows), size=len(samples))]])
+    rare = islice(cube.allowed_points(rng), MAX_SLICES)
+    return (placed[1] for placed in map(cube.place, chain(samples, rare, cube.cells())) if placed)
+
+
+class _Slices:
+    """What could be offered, for each value of the shared variables."""
+
+    def __init__(
+        self, ledger: Ledger, space: Space, samples: Array, rng: np.random.Generator
+    ) -> None:
+        self._ledger, self._space, self._samples, self._rng = ledger, space, samples, rng
+        records = ledger.records
+        statuses = records.column("status")
+        is_used = statuses == CANCELLED if records.noisy else statuses != RETRACTED
+        self._used = np.vstack([records.all_suggested()[is_used], records.all_x()[is_used]])
+        self._keys = {x.tobytes() for x in self._used}
+        # Whether they were counted, and not sampled.
+        self.are_listed = True
+
+    def offers(self, values: Pins, known: Array) -> Array:
+        """In the user's units. `known` is one point of the slice."""
+        settings, space = self._ledger.settings, self._space
+        part, rules = settings.cube(space, {**self._ledger.pins, **values}), settings.rules(space)
+        part.take(self._used)
+        if (points := part.rows()) is not None:
+            rows = self._rng.choice(len(points), min(len(points), MAX_LISTED), replace=False)
+            return part.to_user_units(points[rows])
+        if part.levels.all() and np.prod(part.levels, dtype=float) <= MAX_LISTED:
+            cells = list(part.cells())
+            points = np.reshape(cells, (len(cells), part.dimension))
+        else:
+            points, self.are_listed = part.approach(part.locate(self._samples)), False
+        xs = np.vstack([known, part.to_user_units(points)])
+        by_key = {x.tobytes(): row for row, x in enumerate(xs)}
+        xs = xs[[row for key, row in by_key.items() if key not in self._keys]]
+        xs = xs[~rules.exclude(xs)]
+        return xs if rules.feasible is None else xs[list(map(rules.feasible, xs))]
