@@ -16,6 +16,8 @@ from typing import TYPE_CHECKING, Any
 
 from asktell.errors import InvalidValue, require
 from asktell.problem import checks
+from asktell.results.plots.saving import MATPLOTLIB
+from asktell.results.plots.saving import image as image
 from asktell.state.evaluation import Optimum
 from asktell.state.records import Records
 
@@ -42,9 +44,6 @@ KINDS: dict[str, tuple[str, ...]] = {
 # These show a model of the output. Their `draw` takes its `Explanation` in place of `best`.
 MODELLED = ("effects", "contour", "importance", "validation")
 
-# Matplotlib's text layout and caches are shared by all figures, and are not safe between threads.
-_MATPLOTLIB = threading.Lock()
-
 
 def draw(
     records: Records,
@@ -66,7 +65,7 @@ def draw(
     for name in given.keys() - KINDS[kind]:
         takers = ", ".join(repr(other) for other in KINDS if name in KINDS[other])
         raise InvalidValue(f"The plot {kind!r} takes no {name}. That is for {takers}.")
-    with _MATPLOTLIB:
+    with MATPLOTLIB:
         require("matplotlib", extra="plot", feature="Plotting")
         from asktell.results.plots.canvas import NO_RESULTS, notice
 
@@ -81,11 +80,3 @@ def draw(
         module = importlib.import_module(f"{__name__}.{kind}")
         figure: Figure = module.draw(records, subject, width, **given)
     return figure
-
-
-def image(figure: Figure, format: str = "png", dpi: int | None = None) -> bytes:
-    """The figure as the bytes of a file. Any thread may call this."""
-    file = io.BytesIO()
-    with _MATPLOTLIB:
-        figure.savefig(file, format=format, dpi=dpi)
-    return file.getvalue()
