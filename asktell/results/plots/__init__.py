@@ -8,9 +8,7 @@ Matplotlib loads with the first picture, not with this module.
 from __future__ import annotations
 
 import importlib
-import io
 import math
-import threading
 from collections.abc import Callable
 from typing import TYPE_CHECKING, Any
 
