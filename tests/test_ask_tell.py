@@ -268,7 +268,7 @@ def test_the_global_random_state_is_left_alone(strategy):
 @settings(max_examples=5, deadline=None, derandomize=True, database=None, phases=[Phase.generate])
 @given(
     seed=st.integers(0, 99),
-    budget=st.integers(10, 60) | st.integers(301, 700),
+    budget=st.integers(10, 40) | st.integers(900, 1100),
     hint=st.sampled_from([1, 8]),
     x0=st.sampled_from([None, [1, 2, 3]]),
     step=st.sampled_from([None, 0.5]),

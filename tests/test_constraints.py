@@ -154,7 +154,7 @@ def test_a_small_allowed_region_is_found_and_searched():
     assert result.fun == pytest.approx(-6 - 0.8 * 3**0.5, abs=1e-6)
 
 
-@pytest.mark.parametrize(("budget", "share"), [(60, 0.15), (600, 0.08)])
+@pytest.mark.parametrize(("budget", "share"), [(60, 0.15), (600, 0.12)])
 def test_half_the_box_fails(budget, share):
     result = solve(lambda x: math.nan if x[0] < x[1] - 3 * x[2] + 1 else bowl(x), budget=budget)
     assert result.fun < 1e-3

@@ -69,7 +69,7 @@ def test_basins_of_different_heights_are_all_refined():
     def peaks(x):
         return float((heights - ((x - centres) ** 2).sum(axis=1)).max())
 
-    result = drive(Optimizer(BOX, budget=600, seed=1, optima=3, maximize=True), peaks)
+    result = drive(Optimizer(BOX, budget=1500, seed=1, optima=3, maximize=True), peaks)
     assert [each.value for each in result.optima] == pytest.approx(heights, abs=1e-6)
 
 

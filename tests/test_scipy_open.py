@@ -15,6 +15,11 @@ def bowl(x):
     return float(((x - [30, -2]) ** 2).sum() + (x[1] + 2) ** 4)
 
 
+def quartic(x):
+    """Its last digits come slowly, so that `tol` has some to save."""
+    return float(((x - [3, -2]) ** 4).sum())
+
+
 def solve(fun=bowl, x0=(1, 1), *, seen=None, options=None, **keywords):
     def watched(x):
         if seen is not None:
@@ -43,7 +48,7 @@ def test_with_an_open_bound_it_stops_by_itself(bounds, optimum):
 
 
 def test_a_larger_tol_ends_sooner():
-    rough, fine = (solve(optimize.rosen, (-1.2, 1), tol=tol) for tol in (1e-2, 1e-7))
+    rough, fine = (solve(quartic, tol=tol) for tol in (1e-2, 1e-7))
     assert rough.success and fine.success and "tol=0.01" in rough.message
     assert rough.nfev < fine.nfev
     assert rough.fun < 0.01 and fine.fun < 1e-9
@@ -94,19 +99,19 @@ def test_a_study_goes_on_after_an_error_and_with_more_asked_of_it(tmp_path):
     seen, options = [], {"study": tmp_path / "a.db", "maxfev": 12}
 
     def fragile(x):
-        return bowl(x) if len(seen) < 6 else 1 / 0
+        return quartic(x) if len(seen) < 6 else 1 / 0
 
     with pytest.raises(ZeroDivisionError):
         solve(fragile, seen=seen, options=options)
-    assert solve(seen=seen, options=options).nfev == 12
+    assert solve(quartic, seen=seen, options=options).nfev == 12
     assert len(seen) == 13 and seen[5] == seen[6]
 
     options["maxfev"] = 500
-    rough = solve(seen=seen, tol=0.1, options=options)
+    rough = solve(quartic, seen=seen, tol=0.1, options=options)
     again = solve(pytest.fail, tol=0.1, options=options)
     assert rough.success and again.success
     assert (again.nfev, again.fun, again.message) == (rough.nfev, rough.fun, rough.message)
-    fine = solve(seen=seen, options={"study": options["study"]})
+    fine = solve(quartic, seen=seen, options={"study": options["study"]})
     assert fine.success and rough.nfev < fine.nfev == len(seen) - 1
     with Optimizer.open(options["study"]) as optimizer:
         assert optimizer.best.value == fine.fun < 1e-8

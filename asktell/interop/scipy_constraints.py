@@ -45,7 +45,6 @@ class Constraints:
         self._kept = [rule for rule in self._rules if rule.keep_feasible.any()]
         self._tolerance = tolerance
         self.restricts = bool(self._kept)
-        self.has_equalities = bool(self._equalities)
 
     def measure(self, x: Array) -> tuple[list[float], float]:
         """An excess for each finite bound, at most 0 where it is met; and the largest violation."""

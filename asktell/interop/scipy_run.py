@@ -55,9 +55,7 @@ class ScipyRun:
         self._must_converge = settings.local and not settings.noisy
         self._tolerance: Contraction | Stall | None = None
         if tol and self._must_converge:
-            self._tolerance = Contraction(
-                tol, len(self._space), has_equalities=rules.has_equalities
-            )
+            self._tolerance = Contraction(tol, len(self._space))
         elif tol and not settings.noisy:
             self._tolerance = Stall(tol, len(self._space))
         self._has_converged = self._was_stopped = False

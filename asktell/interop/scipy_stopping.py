@@ -9,9 +9,9 @@ from asktell.arrays import Array
 
 # A search of the whole box spends long stretches away from its best point. Evaluations a variable.
 STALL = 100
-# For so many times d + 1 evaluations a local search's best point must have stood still. With fewer,
-# the differences for one gradient pass for convergence. On equalities it probes for longer.
-STILL, STILL_ON_EQUALITIES = 3, 10
+# For this many times d + 1 evaluations a local search's best point must have stood still. With
+# fewer, its probes at a kink or on an equality pass for convergence.
+STILL = 10
 
 
 class Contraction:
@@ -20,12 +20,11 @@ class Contraction:
     As for Nelder-Mead's simplex, `tol` holds for each variable and for the value.
     """
 
-    def __init__(self, tol: float, dimension: int, *, has_equalities: bool) -> None:
+    def __init__(self, tol: float, dimension: int) -> None:
         self.message = f"The points and their values have converged to within tol={tol:g}."
         self._tol = tol
-        rounds = STILL_ON_EQUALITIES if has_equalities else STILL
         self._recent: deque[Array] = deque(maxlen=dimension + 1)
-        self._bests: deque[Array] = deque(maxlen=rounds * (dimension + 1) + 1)
+        self._bests: deque[Array] = deque(maxlen=STILL * (dimension + 1) + 1)
 
     def is_met_after(self, x: Array, value: float, best_x: Array, best_value: float) -> bool:
         self._recent.append(np.append(x, value))

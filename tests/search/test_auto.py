@@ -39,7 +39,7 @@ def solve(f, space=BOX, *, workers=1, most=math.inf, **options):
     return opt.result()
 
 
-@pytest.mark.parametrize(("workers", "budget"), [(1, 200), (16, 700)])
+@pytest.mark.parametrize(("workers", "budget"), [(1, 400), (16, 700)])
 def test_a_narrow_rotated_valley_is_solved_by_descent(workers, budget):
     def quartic(x):  # The model would solve an exact quadratic first.
         return valley(x) + ((x - CENTRE) ** 4).sum()

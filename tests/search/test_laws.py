@@ -50,9 +50,9 @@ def mean_digits(space=REALS, seeds=4, **options):
 @pytest.mark.parametrize("space", [REALS, INTEGERS], ids=["reals", "integers"])
 @pytest.mark.parametrize("option", [*IDLE, "optima"])
 def test_an_option_that_excludes_nothing_costs_next_to_nothing(option, space):
-    plain = mean_digits(space, budget=800)
+    plain = mean_digits(space, budget=1500)
     assert plain > 6
-    assert mean_digits(space, budget=800, **IDLE.get(option, {"optima": 2})) >= 0.9 * plain
+    assert mean_digits(space, budget=1500, **IDLE.get(option, {"optima": 2})) >= 0.9 * plain
 
 
 @pytest.mark.parametrize("budget", [150, 300])
@@ -99,7 +99,7 @@ def test_no_candidate_lies_outside_the_domain_and_the_budget_is_met(seed):
         "x0": [-1, -1, 0, 1],
     }
     options = {name: option for name, option in offered.items() if rng.random() < 0.5}
-    f, budget = bowl(seed), int(rng.choice([25, 700]))
+    f, budget = bowl(seed), int(rng.choice([25, 1200]))
     result = run(
         lambda x: f(x) if x[0] > -4 else math.nan, space, budget=budget, seed=seed, **options
     )

@@ -172,9 +172,10 @@ class Opening:
         if not fineness(self._problem.domain) or len(history) <= 3:
             return False
         # With budget for both, the model gains more after a descent than a descent after it.
-        goes_first = self._problem.start is not None or (
-            self._problem.optima == 1 and self._outdoes_model(constants.ample)
-        )
+        # From afar, the model finds a feasible region sooner than differences do.
+        is_at_start = self._problem.start is not None and history.costs.min() < math.inf
+        is_ample = self._problem.optima == 1 and self._outdoes_model(constants.ample)
+        goes_first = is_at_start or is_ample
         if self._is_cut_short or (goes_first and self._refined == math.inf):
             return True
         if not self._outdoes_model(constants.least_interruption):

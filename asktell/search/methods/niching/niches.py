@@ -194,7 +194,10 @@ class Niches:
             if gaussian.generation % c.check_every:
                 continue
             known, gap = elites.nearest(best.point)
-            if known and elites.is_trusted(known) and merit(known.at) <= merit(best):
+            is_known = known and (
+                elites.is_trusted(known) or (known.is_settled and known.by_descent)
+            )
+            if known and is_known and merit(known.at) <= merit(best):
                 is_closing_in = widest < width / 2 and gap < 2 * widest * math.sqrt(len(best.point))
                 if max(gap, widest) < RESOLUTION or (
                     is_closing_in and not (yield from hills(elites, [(best, known.at)]))[0]
