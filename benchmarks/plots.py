@@ -13,10 +13,11 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from asktell import Optimizer, Result
-from asktell.results.plots import KINDS
 
 SIZES = (5_000, 500_000)
 DIMENSION = 11
+
+KINDS = ("progress", "variables", "projections", "scores", "stages", "workers")
 
 
 def rastrigin_run(budget: int) -> Result:

@@ -102,7 +102,7 @@ class Analysis:
             space = now.records.space
             params = whole_point(form, space, able[0].base, "A setting is needed here.")
             form.check()
-            [(expected, note)] = estimates(able, [params])
+            [(expected, note)] = estimates(able, [params], session_of(optimizer).settings)
         texts = {name: estimate_text(each) for name, each in expected.items()}
         with session_of(optimizer).view() as ledger:
             form.check_problem(ledger)

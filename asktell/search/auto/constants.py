@@ -59,6 +59,7 @@ class Constants:
     least_population: int = 10  # the same for a population
     # The first descent lets others try after this share of the budget, and these a variable.
     longest_descent: tuple[float, int] = (0.5, 300)
+    fit_restarts: int = 100  # times d + 1: what a fit spends on restarts before others have a turn
     checkpoint: int = 12  # its points between restarts, which keep a replay short
     reread: int = 200  # or one for so many results, if that is more
 

@@ -14,12 +14,12 @@ import numpy as np
 
 from asktell.arrays import Array
 from asktell.search.auto import probes
+from asktell.search.auto.allowance import is_restart_due, model_allowance, settled_at
 from asktell.search.auto.arm import Arm
 from asktell.search.auto.compromises import Compromises, FrontArm
 from asktell.search.auto.constants import Constants
 from asktell.search.auto.front_constants import FrontConstants
 from asktell.search.auto.front_noise import FrontTracking
-from asktell.search.auto.opening import is_restart_due, model_allowance, settled_at
 from asktell.search.context import Context
 from asktell.search.methods.bayes import bayes
 from asktell.search.methods.front import screening

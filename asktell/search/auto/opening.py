@@ -1,9 +1,7 @@
 """The first turns: probes, then the model and local search in turn, which tells the kind.
 
-A model's point takes a hundred times as long to find as another method's. So its allowance falls
-smoothly as the budget, which shows how cheap evaluations are, or the dimension grows. Within that,
-it hands over to local search when it stops gaining, and takes over when that has ended. Where the
-opening stands is read from the history, so a restart goes on from there.
+Within its allowance, the model hands over to local search when it stops gaining, and takes over
+when that has ended. Where the opening stands is read from the history, so a restart goes on there.
 """
 
 import math
@@ -13,20 +11,20 @@ from functools import partial
 import numpy as np
 
 from asktell.search.auto import explorers, improvers, probes
+from asktell.search.auto.allowance import is_restart_due, model_allowance, settled_at
 from asktell.search.auto.arm import Arm
 from asktell.search.auto.constants import Constants, Kind
-from asktell.search.context import Context, Problem
+from asktell.search.context import Context
 from asktell.search.methods.bayes import bayes
-from asktell.search.methods.bayes.candidates import fineness, mean_dimension
+from asktell.search.methods.bayes.candidates import fineness
 from asktell.search.methods.local.levels import has_slope
 from asktell.search.methods.local.refine import refine
 from asktell.search.outcome import Outcome, merit
 from asktell.search.runtime.rounds import Rounds, gather
 
+_THE_USERS = ("added", "start")
 # Points of these stages have not been refined.
-_COARSE = {"added", "start", "random", probes.STAGE, bayes.STAGE}
-# Times d + 1: the evaluations that a fit spends on restarts before other methods have a turn.
-RESTARTS = 100
+_COARSE = {*_THE_USERS, "random", probes.STAGE, bayes.STAGE}
 
 
 class Opening:
@@ -89,33 +87,37 @@ class Opening:
         is_blind = problem.domain.vetoing and not (len(problem.outside) or problem.is_live)
         if is_blind or not self.is_modelling:
             yield from Arm(partial(probes.find_working, context, constants)).whole_run()
-        is_sum = self._interaction <= constants.exact_sum
-        least = constants.least_descent if is_sum else constants.least_interruption
-        if self._interaction <= constants.clear_sum and (
-            self._outdoes_model(least)
-            if self.is_modelling
-            else self._affords(constants.least_descent)
-        ):
-            yield from Arm(partial(improvers.solve_sum, context, is_sum)).whole_run()
+        yield from self._sweep_if_a_sum()
         while self.is_modelling:
             self._is_models_turn = not (is_exact and self._is_descent_due())
             yield from [self.model] if self._is_models_turn else self.descent.whole_run()
         self._has_model = self._is_models_turn = False
         if is_exact:
-            if self.kind is None or self._is_unrefined():
-                share, each = constants.longest_descent
-                most = max(share * problem.remaining, each * context.dimension)
-                yield from self.descent.whole_run(most)
-            if self.kind == "rough" and history.best and history.best_stage in ("added", "start"):
-                yield from Arm(
-                    partial(improvers.follow_up, context, constants, history.best)
-                ).whole_run()
-            yield from Arm(partial(improvers.sweep_near_sum, context, constants)).whole_run()
-            if self.kind != "smooth" and (
-                has_head_start or self.model_points > 3 * context.dimension
-            ):
-                yield from Arm(partial(improvers.evolve_nearby, context, constants)).whole_run()
+            yield from self._work_on_the_best(has_head_start)
         self.is_over = True
+
+    def _sweep_if_a_sum(self) -> Iterator[Arm]:
+        constants = self._constants
+        is_sum = self._interaction <= constants.exact_sum
+        pays = self._affords(constants.least_descent)
+        if self.is_modelling:
+            least = constants.least_descent if is_sum else constants.least_interruption
+            pays = self._outdoes_model(least)
+        if pays and self._interaction <= constants.clear_sum:
+            yield from Arm(partial(improvers.solve_sum, self._context, is_sum)).whole_run()
+
+    def _work_on_the_best(self, has_head_start: bool) -> Iterator[Arm]:
+        """Before the explorers start afresh. A head start is x0, or results from before."""
+        context, constants, history = self._context, self._constants, self._problem.history
+        if self.kind is None or self._is_unrefined():
+            share, each = constants.longest_descent
+            most = max(share * self._problem.remaining, each * context.dimension)
+            yield from self.descent.whole_run(most)
+        if self.kind == "rough" and (best := history.best) and history.best_stage in _THE_USERS:
+            yield from Arm(partial(improvers.follow_up, context, constants, best)).whole_run()
+        yield from Arm(partial(improvers.sweep_near_sum, context, constants)).whole_run()
+        if self.kind != "smooth" and (has_head_start or self.model_points > 3 * context.dimension):
+            yield from Arm(partial(improvers.evolve_nearby, context, constants)).whole_run()
 
     def _fit_first(self) -> Iterator[Arm]:
         """A fit needs only d results for its first step, so it goes first, and is often restarted.
@@ -130,7 +132,7 @@ class Opening:
         if len(history.best.outputs) > 1 and not (problem.domain.unordered.any() or problem.noisy):
             self._has_model = False
             restarts = Arm(explorers.Descents(self._context, self._constants).run)
-            while len(history) < RESTARTS * (self._context.dimension + 1):
+            while len(history) < self._constants.fit_restarts * (self._context.dimension + 1):
                 yield from restarts.whole_run()
             self._refined = history.best.cost
 
@@ -144,10 +146,8 @@ class Opening:
         """Not after enough results, nor where the model's design spreads over choices or rows."""
         problem = self._problem
         is_known = len(problem.history) > problem.domain.dimension + 1 or len(problem.outside)
-        has_choices = (
-            problem.domain.unordered.any() or problem.domain.pooled
-        ) and self.is_modelling
-        return not (is_known or has_choices or probes.STAGE in problem.history.stages)
+        is_spread = self.is_modelling and (problem.domain.unordered.any() or problem.domain.pooled)
+        return not (is_known or is_spread or probes.STAGE in problem.history.stages)
 
     def _affords(self, each: int) -> bool:
         return self._problem.remaining >= each * self._context.dimension
@@ -202,40 +202,3 @@ class Opening:
         self.kind = "flat" if ending == "flat" else "rough" if ending == "rough" else "smooth"
         self._descended = history.best
         self._refined = history.best.cost if history.best else math.inf
-
-
-def settled_at(problem: Problem) -> int:
-    """The length of the history up to which the model chooses, if there were other pins before.
-
-    Each change of pins is a restart. If that comes at every ask, as with lots that alternate, a
-    descent never gets past its first gradient, while the model loses nothing.
-    """
-    dimension = problem.domain.dimension
-    were_others = len(problem.outside) and problem.outside.points[:, dimension:].any()
-    return len(problem.history) + dimension + 2 if were_others else 0
-
-
-def is_restart_due(problem: Problem, model: Arm, constants: Constants) -> bool:
-    """A restart reads every result, so they grow rarer, and the cost of an ask stays flat."""
-    return model.spent >= max(constants.checkpoint, len(problem.history) // constants.reread)
-
-
-def model_allowance(problem: Problem, constants: Constants) -> float:
-    """How many points the model may choose. It has more on grids, where local search is weak."""
-    if problem.is_live:  # Only it can let readings age, and keep near what is known to be good.
-        return math.inf
-    if problem.local:
-        return 0
-    dimension, levels = mean_dimension(problem.domain), problem.domain.levels
-    budget = problem.budget or min(constants.open_budget * dimension, constants.open_most)
-    half = constants.model_budget * (1 + float(np.mean(levels > 0)))
-    planned = min(budget, 1e6) / (1 + (min(budget, 1e6) / half) ** 3)
-    if problem.optima > 1 and problem.noisy:  # Trackers must be told where the basins are.
-        planned = max(planned, min(constants.scouting * budget, constants.open_most))
-    foreign = problem.history.stages.count("added") + len(problem.outside)
-    if foreign or problem.domain.unordered.any():
-        planned = max(planned, constants.after_added)
-    if problem.domain.pooled:  # Other methods' points only lead to the nearest row.
-        planned = max(planned, min(budget, constants.in_a_pool))
-    planned /= 1 + (dimension / constants.model_dimension) ** 8
-    return round(planned) if foreign or planned > min(dimension + 3, budget / 2) else 0
