@@ -276,7 +276,7 @@ def test_the_command(tmp_path):
     assert "<!-- temp -->" not in drawn
     assert "no stack scores" in plot(tmp_path / "scores.pdf", "--kind", "scores").stderr
     for arguments, message in [
-        ([picture, "--kind", "variables", "--variable", "pH"], "Did you mean 'ph'"),
+        ([picture, "--kind", "variables", "--variable", "phh"], "Did you mean 'ph'"),
         ([tmp_path / "out.txt"], "must end in .png"),
         ([tmp_path / "nowhere" / "out.png", "--kind", "scores"], "nowhere"),
         ([study], "the study itself"),
