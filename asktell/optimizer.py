@@ -121,8 +121,10 @@ class Optimizer:
             try:
                 candidate = self.ask()
             except (Finished, Waiting) as reason:
-                ledger = self._session.journal.ledger
-                if isinstance(reason, Finished) or ledger.unasked <= 0 or ledger.exhausted:
+                journal = self._session.journal
+                with journal.lock:  # Another thread may be half way through a tell.
+                    is_handed_out = journal.ledger.unasked <= 0 or journal.ledger.exhausted
+                if isinstance(reason, Finished) or is_handed_out:
                     return
                 raise
             yield candidate

@@ -344,6 +344,7 @@ def test_top_keeps_its_distance():
     assert min(np.linalg.norm(a.x - b.x) for a in top for b in top if a is not b) >= 2
 
 
+@pytest.mark.filterwarnings("error::pytest.PytestUnhandledThreadExceptionWarning")
 def test_threads_share_one_optimizer():
     opt = Optimizer(BOX, budget=800, seed=1)
     threads = [threading.Thread(target=finish, args=(opt,)) for _ in range(8)]

@@ -99,7 +99,8 @@ class User:
         options |= {"patience": rng.choice([None, None, None, 8]), "drift": rng.random() < 0.15}
         if options["x0"] is not None:
             options["max_step"] = rng.choice([None, {"x": (x.high - x.low) / 5}])
-            options["local"] = options["strategy"] == "auto" and options["optima"] == 1
+            has_one_answer = options["optima"] == len(self.names) == 1
+            options["local"] = options["strategy"] == "auto" and has_one_answer
             if rng.random() < 0.4 and self.limit is None:
                 self.ranges["x"] = replace(x, high=math.inf)
         self.declared = dict(self.ranges)

@@ -15,7 +15,7 @@ from typing import Any
 import numpy as np
 
 from asktell.arrays import Point
-from asktell.search.auto import improvers
+from asktell.search.auto import improvers, probes
 from asktell.search.auto.arm import Arm
 from asktell.search.auto.basins import Niching, Tracking
 from asktell.search.auto.constants import Constants
@@ -73,6 +73,7 @@ class Portfolio:
         tracking = None if problem.drift else self._tracking
         self._remeasuring = tracking and Remeasuring(context, constants, tracking)
         self._population = self._tracking.arm if self._tracking else self._shares.arms["evolution"]
+        self._spare = Arm(partial(probes.scatter, context, constants))
         self._follow_up, self._followed = Arm(self._follow_outsider), problem.history.best
         wants_niches = problem.optima > 1 and not problem.noisy
         self._niching = Niching(problem, constants) if wants_niches else None
@@ -104,6 +105,7 @@ class Portfolio:
             yield self._niching.arm
         yield next(self._turns)
         yield opening.model if opening.is_modelling else self._population
+        yield self._spare  # An evolution may have handed over to local search, which can wait.
 
     def _is_niching_due(self, niching: Niching) -> bool:
         """The opening may run ahead of it, as long as that leaves it a share of the budget."""

@@ -5,7 +5,7 @@ function is a sum over its variables, each pair's values add up to those of the 
 """
 
 import math
-from itertools import combinations
+from itertools import combinations, count
 
 import numpy as np
 
@@ -13,7 +13,7 @@ from asktell.arrays import Array, Mask, Point
 from asktell.search.auto.constants import Constants
 from asktell.search.context import UNLIMITED, Context
 from asktell.search.outcome import Outcome
-from asktell.search.runtime.rounds import Rounds, gather
+from asktell.search.runtime.rounds import Round, Rounds, gather
 
 STAGE = "probe"
 
@@ -83,3 +83,17 @@ def find_working(context: Context, constants: Constants, most: int = UNLIMITED) 
         if start is not None and rng.random() < 0.5:
             point = start + constants.least_reach ** rng.random() * (point - start)
         yield from gather("random", [point])
+
+
+def scatter(context: Context, constants: Constants) -> Rounds[None]:
+    """Steps of all sizes from the best point, for ever. It always has a point on offer."""
+
+    def step() -> Point:
+        point, best = context.rng.random(context.dimension), context.history.best
+        reach = constants.least_reach ** context.rng.random()
+        return point if best is None else best.point + reach * (point - best.point)
+
+    round = Round("random", (step() for _ in count()))
+    while True:
+        yield round
+        round.answers.clear()
