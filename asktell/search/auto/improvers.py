@@ -1,20 +1,19 @@
 """Runs that start from the best point."""
 
 import math
-from collections.abc import Iterator
 
 import numpy as np
 
-from asktell.arrays import Point
 from asktell.search.auto.constants import Constants
 from asktell.search.auto.probes import find_working, probe
 from asktell.search.context import UNLIMITED, Context
 from asktell.search.methods.cma_es.evolution import Evolution, unfold, usual_size
 from asktell.search.methods.cma_es.gaussian import Gaussian
+from asktell.search.methods.local.converge import converge
 from asktell.search.methods.local.precision import Noise
-from asktell.search.methods.local.refine import STAGE, refine
+from asktell.search.methods.local.refine import refine
 from asktell.search.methods.sweeps import Pass, Sweeps
-from asktell.search.outcome import Outcome, beats
+from asktell.search.outcome import Outcome
 from asktell.search.runtime.rounds import Rounds, gather, relay
 
 # For a sum: quickly at first, and then thoroughly.
@@ -25,11 +24,7 @@ OVERLAPPING_PASSES = (PASSES[0], Pass(8, 1e-10), *[Pass(12, 1e-10, True)] * 8, P
 SCOUTING = Pass(30, 1e-3, True)
 # Once most axes have jumped it is nearly a sum, and the few that missed their valley hold it back.
 RESCOUTING = Pass(60, 1e-3, True)
-# Of a `local` run: its first steps, as a share of a range; and the share of the value that a search
-# which has not converged must gain, to be followed by another.
-LOCAL_RADIUS = 0.025
-LOCAL_GAIN = 1e-6
-# If nothing has worked, it gives up after so many failures for each variable, and as many again.
+# A `local` run in which nothing works ends after this many times d + 1 failures.
 LOCAL_FAILURES = 50
 
 
@@ -39,35 +34,12 @@ def follow_up(context: Context, constants: Constants, start: Outcome) -> Rounds[
         yield from evolve_nearby(context, constants)
 
 
-def converge(context: Context, constants: Constants) -> Rounds[None]:
+def run_locally(context: Context, constants: Constants) -> Rounds[None]:
     """All of a `local` run: from x0, or a better result, until local search has nothing to add."""
-    history, start = context.history, context.problem.start
-    if start is not None:
+    if (start := context.problem.start) is not None:
         yield from gather("start", [start])
     yield from find_working(context, constants, LOCAL_FAILURES * (context.dimension + 1))
-    while (before := history.best) is not None:
-        at, ending = yield from refine(context, before, radius=LOCAL_RADIUS)
-        yield from gather(STAGE, _neighbours(context, at.point))
-        # A neighbour, or a result that was added meanwhile, may be better than where it converged.
-        best = history.best or at
-        is_final = ending == "converged" and not beats(best, at)
-        is_idle = best.violation >= before.violation * (1 - LOCAL_GAIN) and not (
-            before.value - best.value > LOCAL_GAIN * abs(best.value)
-        )
-        if is_final or (is_idle and not beats(best, at)):
-            return
-
-
-def _neighbours(context: Context, point: Point) -> Iterator[Point]:
-    """The next level to each side in each variable on a grid, and every other choice."""
-    domain = context.problem.domain
-    for axis in np.flatnonzero(domain.levels):
-        count = domain.levels[axis]
-        for steps in range(1 - count, count) if domain.unordered[axis] else (-1, 1):
-            other = point.copy()
-            other[axis] += steps / count
-            if steps and 0 <= other[axis] <= 1:
-                yield other
+    yield from converge(context)
 
 
 def polish(context: Context, constants: Constants) -> Rounds[None]:

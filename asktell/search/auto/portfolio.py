@@ -67,7 +67,7 @@ class Portfolio:
         self._opening = Opening(context, constants)
         self._shares = Shares(context, constants)
         self._turns = self._all_turns()
-        self._local_turns = Arm(partial(improvers.converge, context, constants)).whole_run()
+        self._local_turns = Arm(partial(improvers.run_locally, context, constants)).whole_run()
         self._tracking = Tracking(context, constants, self._opening) if problem.noisy else None
         # Under drift, repeats of one point do not measure one value.
         tracking = None if problem.drift else self._tracking

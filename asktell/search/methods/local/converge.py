@@ -1,0 +1,44 @@
+"""All of a `local` run: local searches from the best point, until they have nothing to add."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from asktell.arrays import Point
+from asktell.search.context import Context
+from asktell.search.methods.local.refine import STAGE, refine
+from asktell.search.outcome import beats
+from asktell.search.runtime.rounds import Rounds, gather
+
+# The first steps, as a share of a range.
+RADIUS = 0.025
+# The share of the value that a search which has not converged must gain, to be followed by another.
+LEAST_GAIN = 1e-6
+
+
+def converge(context: Context) -> Rounds[None]:
+    """From `history.best`. With no best point it ends at once."""
+    history = context.history
+    while (before := history.best) is not None:
+        at, ending = yield from refine(context, before, radius=RADIUS)
+        yield from gather(STAGE, _neighbours(context, at.point))
+        # A neighbour, or a result that was added meanwhile, may be better than where it converged.
+        best = history.best or at
+        is_final = ending == "converged" and not beats(best, at)
+        is_idle = best.violation >= before.violation * (1 - LEAST_GAIN) and not (
+            before.value - best.value > LEAST_GAIN * abs(best.value)
+        )
+        if is_final or (is_idle and not beats(best, at)):
+            return
+
+
+def _neighbours(context: Context, point: Point) -> Iterator[Point]:
+    """The next level to each side in each variable on a grid, and every other choice."""
+    domain = context.problem.domain
+    for axis in np.flatnonzero(domain.levels):
+        count = domain.levels[axis]
+        for steps in range(1 - count, count) if domain.unordered[axis] else (-1, 1):
+            other = point.copy()
+            other[axis] += steps / count
+            if steps and 0 <= other[axis] <= 1:
+                yield other
