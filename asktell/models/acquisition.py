@@ -36,7 +36,7 @@ class Acquisition:
         self.cost = self.costs[0]
         self.constraints = [process.believing(pending) for process in processes.values()]
 
-    def __call__(self, points: Array, level: float | Boxes, noisy: bool) -> Array:
+    def __call__(self, points: Array, level: float | Boxes, noisy: bool | None) -> Array:
         """For an improvement on a cost or a front. While it is +inf, only feasibility counts."""
         logs = self.log_feasibility(points)
         if isinstance(level, Boxes):
@@ -48,7 +48,7 @@ class Acquisition:
                 logs += np.log(_worth(deviation, self.cost.noise))
         return logs
 
-    def _log_gain(self, points: Array, boxes: Boxes, noisy: bool) -> Array:
+    def _log_gain(self, points: Array, boxes: Boxes, noisy: bool | None) -> Array:
         tables, worths = [], [np.full(len(points), 1e-300)]
         least = self.model.readings.min(axis=0)
         for column, (process, edges) in enumerate(zip(self.costs, boxes.edges.T, strict=True)):
@@ -62,7 +62,7 @@ class Acquisition:
             shares = np.where(is_record, CONSTANTS.record * self._records[column], 1)
             tables.append(_improvements(mean, deviation, warp(edges), shares))
             worths.append(_worth(deviation, process.noise))
-        logs: Array = boxes.log_gain(tables) + noisy * np.log(np.max(worths, axis=0))
+        logs: Array = boxes.log_gain(tables) + bool(noisy) * np.log(np.max(worths, axis=0))
         return logs
 
     @cached_property

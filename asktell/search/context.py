@@ -10,11 +10,10 @@ from typing import Any
 import numpy as np
 
 from asktell.arrays import Point
+from asktell.search.budget import Budget
 from asktell.search.domain import Domain
 from asktell.search.history import History
 
-# Stands for the budget of an open-ended run. It outlasts any run, also when split by nested forks.
-UNLIMITED = 2**100
 NO_LINE = -1
 
 
@@ -29,14 +28,14 @@ class Problem:
     outside: History = field(default_factory=lambda: History(0))
     # Seeds every random stream of the run.
     entropy: tuple[int, ...] = (0,)
-    # The whole run's budget, and what is left of it. They differ at the start after a restart.
-    budget: int | None = None
-    remaining: int = UNLIMITED
+    budget: Budget = field(default_factory=Budget)
     # The user's starting point. It is already on its way, so yielding it costs nothing.
     start: Point | None = None
     # Evaluations expected in flight: the user's hint or, unless reproducible, the number seen.
     width: int = 1
-    noisy: bool = False
+    # None while it is not known. The search may then repeat a point or two, and is restarted with
+    # True if the readings disagree.
+    noisy: bool | None = False
     # Whether the objective changes with time, and whether only the basin of `start` is wanted.
     drift: bool = False
     local: bool = False

@@ -11,6 +11,7 @@ import numpy as np
 
 from asktell.arrays import Array, doubled
 from asktell.search.outcome import NO_CONSTRAINTS, NO_OUTPUTS, Outcome, beats
+from asktell.search.roles import Role, role_of
 
 
 class Outcomes(NamedTuple):
@@ -37,11 +38,12 @@ class History:
         self._count = self.failures = 0
         # Undeclared constraints raise it from 0, once, with the first outcome that has any.
         self.constraint_count = constraint_count
-        # The stage that proposed each row.
+        self.roles: list[Role] = []
         self.stages: list[str] = []
         # The least violation, then the least value. None while all have failed.
         self.best: Outcome | None = None
         self.best_stage = ""
+        self.best_role = Role.SEARCH
 
     def __len__(self) -> int:
         return self._count
@@ -100,6 +102,7 @@ class History:
         if len(outcome.constraints) > self.constraint_count:
             self._begin_constraints(len(outcome.constraints))
         self.stages.append(stage)
+        self.roles.append(role_of(stage))
         self._points[row] = outcome.point
         self._values[row] = value
         if self.constraint_count:
@@ -112,7 +115,7 @@ class History:
         if outcome.outputs is not NO_OUTPUTS:
             self._keep_outputs(row, outcome.outputs)
         if self.best is None or beats(outcome, self.best):
-            self.best, self.best_stage = outcome, stage
+            self.best, self.best_stage, self.best_role = outcome, stage, self.roles[row]
         return row
 
     def extend(self, outcomes: Outcomes) -> int:
@@ -124,6 +127,7 @@ class History:
         if constraints.shape[1] > self.constraint_count:
             self._begin_constraints(constraints.shape[1])
         self.stages += stages
+        self.roles += map(role_of, stages)
         self._points[first:end], self._values[first:end] = points, values
         self._constraints[first:end] = constraints if constraints.shape[1] else math.inf
         self._objectives[first:end] = math.inf
@@ -138,6 +142,7 @@ class History:
             row = int(least[self._values[least].argmin()])
             if self.best is None or beats(self[row], self.best):
                 self.best, self.best_stage = self[row], self.stages[row]
+                self.best_role = self.roles[row]
         return first
 
     def _keep_outputs(self, row: int, outputs: Array) -> None:

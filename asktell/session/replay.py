@@ -13,7 +13,8 @@ from numpy.typing import NDArray
 
 from asktell.arrays import Array, Indices, Point
 from asktell.errors import InvalidValue
-from asktell.search.context import NO_LINE, UNLIMITED, Context, Problem
+from asktell.search.budget import UNLIMITED, Budget
+from asktell.search.context import NO_LINE, Context, Problem
 from asktell.search.history import History
 from asktell.search.outcome import NO_CONSTRAINTS
 from asktell.search.paper.cascade import Merge
@@ -72,7 +73,6 @@ class Replay:
             History(self._cube.dimension, declared, objectives),
             History(len(records.space), declared, objectives),
             entropy=(settings.seed, ledger.epoch),
-            budget=ledger.budget,
             width=settings.batch_size,
             noisy=settings.noisy,
             drift=settings.drift,
@@ -249,8 +249,7 @@ class Replay:
 
         is_asked = records.column("stage")[:count] != records.stages[ADDED_STAGE]
         spent = int(((is_told | (statuses == PENDING)) & is_asked).sum())
-        budget = self.ledger.budget
-        self.problem.remaining = UNLIMITED if budget is None else budget - spent
+        self.problem.budget = Budget(self.ledger.budget, spent)
 
     def _settle(self, id: int) -> None:
         records = self._records
@@ -288,7 +287,7 @@ class Replay:
         else:  # No search waits for it, and it lies outside the present ranges.
             self.engine.cancel(id)
             self._learn(np.array([id]))
-            self.problem.remaining -= 1
+            self.problem.budget.remaining -= 1
 
     def _learn_added(self, id: int) -> None:
         """With the added results that follow it on the tape, whose ids are consecutive."""

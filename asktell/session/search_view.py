@@ -10,8 +10,8 @@ from asktell.problem.cube import Cube
 from asktell.problem.space import Space
 from asktell.problem.variables import Choice
 from asktell.search.history import Outcomes
-from asktell.search.nominations import ESTIMATE, REPEAT, RIVAL
 from asktell.search.outcome import NO_CONSTRAINTS, NO_OUTPUTS
+from asktell.search.roles import ESTIMATE, REPEAT, RIVAL
 from asktell.state.ledger import Ledger
 from asktell.state.records import READ_BACK
 

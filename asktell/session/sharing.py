@@ -36,7 +36,7 @@ def shared_values(
         return {}
     if problem.start is not None and not ledger.spent + len(ledger.pending):
         return dict(zip(names, np.array(ledger.settings.x0)[columns].tolist(), strict=True))
-    context = Context(problem, problem.remaining)
+    context = Context(problem, problem.budget.remaining)
     batches = Batches(context, shared)
     samples = batches.samples()
     steps, here = cube.steps, np.empty(0)

@@ -13,7 +13,7 @@ import numpy as np
 
 from asktell.arrays import Array, Indices, doubled
 from asktell.problem import constraints
-from asktell.search.nominations import ESTIMATE, RIVAL
+from asktell.search.roles import ESTIMATE, RIVAL
 from asktell.state.evaluation import Optimum
 from asktell.state.named import Named
 from asktell.state.reading import is_same_point

@@ -17,7 +17,7 @@ def context_of(space, *, seed=0, limits=(), allows=None, constraints=0, **facts)
     space = Space([(0.0, 1.0)] * space if isinstance(space, int) else space)
     domain = LimitedCube(space, allows, limits) if limits else Cube(space, allows)
     problem = Problem(domain, History(domain.dimension, constraints), entropy=(seed,), **facts)
-    return Context(problem, problem.remaining)
+    return Context(problem, problem.budget.remaining)
 
 
 def drive(context, rounds, function, budget):
@@ -41,7 +41,7 @@ def drive(context, rounds, function, budget):
             value, *constraints = np.atleast_1d(function(placed[0]))
             outcome = Outcome(placed[0], float(value), np.array(constraints))
             problem.history.append(outcome, round.stage)
-            problem.remaining -= 1
+            problem.budget.remaining -= 1
         round.answers[position] = outcome
     return None
 

@@ -37,7 +37,7 @@ def model_allowance(problem: Problem, constants: Constants) -> float:
     if problem.local:
         return 0
     dimension, levels = mean_dimension(problem.domain), problem.domain.levels
-    budget = problem.budget or min(constants.open_budget * dimension, constants.open_most)
+    budget = problem.budget.total or min(constants.open_budget * dimension, constants.open_most)
     half = constants.model_budget * (1 + float(np.mean(levels > 0)))
     planned = min(budget, 1e6) / (1 + (min(budget, 1e6) / half) ** 3)
     if problem.optima > 1 and problem.noisy:  # Trackers must be told where the basins are.

@@ -17,7 +17,7 @@ from asktell.search.methods.local import gauss_newton
 from asktell.search.methods.niching.niches import Niches
 from asktell.search.methods.noise.constants import CONSTANTS as NOISE
 from asktell.search.methods.noise.tracker import Tracker
-from asktell.search.nominations import ESTIMATE, RIVAL
+from asktell.search.roles import ESTIMATE, RIVAL
 
 
 class Niching:
@@ -46,7 +46,7 @@ class Niching:
             if lane.round and lane.round.taken < lane.round.needed:
                 return lane
         each = self._constants.least_lane * problem.domain.dimension
-        if len(lanes) < min(math.ceil(problem.width / 2), 1 + problem.remaining // each):
+        if len(lanes) < min(math.ceil(problem.width / 2), 1 + problem.budget.remaining // each):
             for job in islice(takewhile(bool, self._jobs), 10):  # Some find nothing to do.
                 assert job is not None
                 lane = Arm(job)
@@ -99,7 +99,9 @@ class Tracking:
         if not starts:
             start = np.full(context.dimension, 0.5) if problem.start is None else problem.start
             trackers.append(Tracker(context, start, NOISE.first_width, trackers))
-        affordable = min(problem.remaining // NOISE.least_readings, self._constants.most_trackers)
+        affordable = min(
+            problem.budget.remaining // NOISE.least_readings, self._constants.most_trackers
+        )
         while len(trackers) < min(problem.optima, affordable):
             start = context.rng.uniform(0.1, 0.9, context.dimension)
             trackers.append(Tracker(context, start, NOISE.first_width / 2, trackers))

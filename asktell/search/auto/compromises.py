@@ -66,7 +66,7 @@ class Compromises:
         self.evolution = FrontArm(self._evolve_afresh)
         self.nearby = FrontArm(self._evolve_nearby)
         problem, (least, most) = context.problem, constants.first_descent
-        each = constants.first_share * (problem.budget or math.inf) / (problem.objectives + 1)
+        each = constants.first_share * (problem.budget.total or math.inf) / (problem.objectives + 1)
         self._first_length = min(max(each, least * context.dimension), most * context.dimension)
         # After a restart, the runs go on from about where they were.
         self._descents = int(context.history.stages.count(STAGE) / self._first_length)
@@ -107,7 +107,9 @@ class Compromises:
         context, constants, dimension = self._context, self._constants, self._context.dimension
         number, self._evolutions = self._evolutions, self._evolutions + 1
         seen = self._view(self.evolution, number)
-        affordable = min(context.problem.remaining, constants.foresight * len(context.history))
+        affordable = min(
+            context.problem.budget.remaining, constants.foresight * len(context.history)
+        )
         growth = max(affordable / (constants.evolution * dimension), 1) ** constants.growth
         start = context.rng.uniform(0.2, 0.8, dimension)
         if seen.history.best and not (number > context.problem.objectives and number % 2):

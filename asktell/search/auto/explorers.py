@@ -38,7 +38,7 @@ class GrowingEvolutions:
         if self._size:
             may_grow = self._size < constants.most_growth * usual
             size = int(self._size * constants.growth) if may_grow else 2 * usual
-            affordable = problem.remaining / self._cost
+            affordable = problem.budget.remaining / self._cost
             if affordable < constants.last * size:
                 size = int(constants.fill * affordable)
         else:
@@ -61,7 +61,7 @@ class GrowingEvolutions:
     def _is_enough(self, run: Evolution, lowest: float, variation: float) -> bool:
         """The last digits of a basin can wait, if a larger run may yet find a better one."""
         constants = self._constants
-        if self._context.problem.remaining < constants.spare * run.spent:
+        if self._context.problem.budget.remaining < constants.spare * run.spent:
             return False
         if self._record is None:
             way_down = self._context.history.typical_value - lowest
@@ -81,13 +81,13 @@ class Doubling:
         method: Callable[[Context, int, list[Outcome]], Rounds[object]],
     ) -> None:
         self._context, self._constants, self._method = context, constants, method
-        trial = int(constants.trial_share * context.problem.remaining)
+        trial = int(constants.trial_share * context.problem.budget.remaining)
         self._budget = min(constants.first_run * context.dimension, trial)
         self._has_run = False
 
     def run(self) -> Rounds[None]:
         context, constants = self._context, self._constants
-        remaining, budget = context.problem.remaining, self._budget
+        remaining, budget = context.problem.budget.remaining, self._budget
         full = constants.first_run * context.dimension
         self._budget = min(max(2 * budget, min(4 * budget, full)), 50 * full)
         if remaining < constants.last * budget:

@@ -97,7 +97,7 @@ class Front:
     @property
     def _is_models_turn(self) -> bool:
         """It also has the end of a budget that is too short for the arms."""
-        is_last = self._problem.remaining < self._own.least_rest * self._context.dimension
+        is_last = self._problem.budget.remaining < self._own.least_rest * self._context.dimension
         is_needed = is_last or len(self._problem.history) < self._settled_at
         return self._model.spent < self._allowance or (is_needed and self._has_model)
 
@@ -141,7 +141,7 @@ class Front:
     def _shares(self, rates: Array) -> Array:
         """Of the arms, given their gains an evaluation. Near the end, no long run is worth it."""
         own, constants, dimension = self._own, self._constants, self._context.dimension
-        left, least = self._problem.remaining / dimension, dict(own.least_shares)
+        left, least = self._problem.budget.remaining / dimension, dict(own.least_shares)
         if left < constants.least_population:
             least |= {"evolution": 0, "nearby": 0}
         if left < constants.least_descent:

@@ -21,7 +21,7 @@ from asktell.search.methods.front.archive import Archive
 from asktell.search.methods.front.view import Compromise, View
 from asktell.search.methods.noise.constants import CONSTANTS as NOISE
 from asktell.search.methods.noise.tracker import Tracker
-from asktell.search.nominations import RIVAL
+from asktell.search.roles import RIVAL
 from asktell.search.runtime.rounds import Round, Rounds
 
 
@@ -50,11 +50,11 @@ class FrontTracking:
 
     @property
     def _free(self) -> int:
-        return self._problem.remaining - len(self._problem.pending)
+        return self._problem.budget.remaining - len(self._problem.pending)
 
     @property
     def _closing(self) -> float:
-        return self._constants.remeasured * (self._problem.budget or 0)
+        return self._constants.remeasured * (self._problem.budget.total or 0)
 
     def _remeasure(self) -> Rounds[None]:
         constants, count = self._constants, len(self._problem.history)
@@ -97,7 +97,7 @@ class FrontTracking:
         """The middle first, then the ends, then others."""
         context, problem, constants = self._context, self._problem, self._constants
         self._archive.update()
-        affordable = problem.remaining // (constants.lane * context.dimension)
+        affordable = problem.budget.remaining // (constants.lane * context.dimension)
         count = min(max(affordable, problem.objectives + 1), constants.most_lanes)
         numbers = sorted(range(count), key=lambda number: number != problem.objectives)
         trackers = {}

@@ -6,7 +6,8 @@ import numpy as np
 
 from asktell.search.auto.constants import Constants
 from asktell.search.auto.probes import find_working, probe
-from asktell.search.context import UNLIMITED, Context
+from asktell.search.budget import UNLIMITED
+from asktell.search.context import Context
 from asktell.search.methods.cma_es.evolution import Evolution, unfold, usual_size
 from asktell.search.methods.cma_es.gaussian import Gaussian
 from asktell.search.methods.local.converge import converge
@@ -66,7 +67,7 @@ def solve_sum(context: Context, is_exact: bool) -> Rounds[None]:
     is_exact = is_exact and Noise(problem.history).is_exact
     for passes in series if is_exact else [[PASSES[0]]]:
         axes = context.rng.permutation(context.dimension).tolist()
-        most = max(problem.remaining // len(axes), 3)
+        most = max(problem.budget.remaining // len(axes), 3)
         within = [each._replace(budget=min(each.budget, most)) for each in passes]
         yield from relay(sweeps.sweep(axes, within), context.child(UNLIMITED))
 
@@ -74,7 +75,7 @@ def solve_sum(context: Context, is_exact: bool) -> Rounds[None]:
 def sweep_near_sum(context: Context, constants: Constants) -> Rounds[None]:
     """Sweep, if around the best point a sum explains most of what the function does."""
     best = context.history.best
-    if best and context.problem.remaining > SCOUTING.budget * constants.barren_axes:
+    if best and context.problem.budget.remaining > SCOUTING.budget * constants.barren_axes:
         found = yield from probe(context, best.point, constants.near_reach, constants.near_sum)
         if found <= constants.near_sum:
             yield from sweep_while_it_pays(context, constants)

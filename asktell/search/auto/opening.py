@@ -111,7 +111,7 @@ class Opening:
         context, constants, history = self._context, self._constants, self._problem.history
         if self.kind is None or self._is_unrefined():
             share, each = constants.longest_descent
-            most = max(share * self._problem.remaining, each * context.dimension)
+            most = max(share * self._problem.budget.remaining, each * context.dimension)
             yield from self.descent.whole_run(most)
         if self.kind == "rough" and (best := history.best) and history.best_stage in _THE_USERS:
             yield from Arm(partial(improvers.follow_up, context, constants, best)).whole_run()
@@ -150,7 +150,7 @@ class Opening:
         return not (is_known or is_spread or probes.STAGE in problem.history.stages)
 
     def _affords(self, each: int) -> bool:
-        return self._problem.remaining >= each * self._context.dimension
+        return self._problem.budget.remaining >= each * self._context.dimension
 
     def _outdoes_model(self, each: int) -> bool:
         """A line or a descent needs many rounds, where the model fills any batch with gain."""

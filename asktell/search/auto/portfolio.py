@@ -60,7 +60,7 @@ class Portfolio:
         problem, constants = self._problem, self._constants
         self._has_begun = True
         # One context for all runs: they draw from its stream in the order of their turns.
-        self._context = context = Context(problem, problem.remaining, key=(1 << 30,))
+        self._context = context = Context(problem, problem.budget.remaining, key=(1 << 30,))
         if problem.objectives > 1:
             self._front = Front(context, constants, FrontConstants())
             return
@@ -111,7 +111,9 @@ class Portfolio:
         """The opening may run ahead of it, as long as that leaves it a share of the budget."""
         problem, opening = self._problem, self._opening
         owed = niching.share * (len(problem.history) - opening.model_points) - niching.arm.spent
-        return not opening.is_modelling and owed > (0 if opening.is_over else problem.remaining)
+        return not opening.is_modelling and owed > (
+            0 if opening.is_over else problem.budget.remaining
+        )
 
     def _follow_outsider(self) -> Rounds[None]:
         best: Outcome | None = self._problem.history.best

@@ -11,7 +11,8 @@ import numpy as np
 
 from asktell.arrays import Array, Mask, Point
 from asktell.search.auto.constants import Constants
-from asktell.search.context import UNLIMITED, Context
+from asktell.search.budget import UNLIMITED
+from asktell.search.context import Context
 from asktell.search.outcome import Outcome
 from asktell.search.runtime.rounds import Round, Rounds, gather
 

@@ -19,8 +19,8 @@ from asktell.search.auto.constants import Constants
 from asktell.search.basins import distances
 from asktell.search.context import Context
 from asktell.search.methods.noise.constants import CONSTANTS as NOISE
-from asktell.search.nominations import ESTIMATE, REPEAT, RIVAL
 from asktell.search.outcome import Outcome
+from asktell.search.roles import ESTIMATE, REPEAT, RIVAL
 from asktell.search.runtime.rounds import Round, Rounds
 
 # The stage and the point of each.
@@ -66,7 +66,7 @@ class Remeasuring:
     @property
     def _half_way(self) -> float:
         """A user should have a standard error by then, which takes two readings of one point."""
-        return max((self._problem.budget or math.inf) // 2, 6)
+        return max((self._problem.budget.total or math.inf) // 2, 6)
 
     def _note_estimates(self) -> None:
         stages = self._problem.history.stages
@@ -79,13 +79,13 @@ class Remeasuring:
         problem = self._problem
         out, self._out = self._out, len(problem.history) + len(problem.pending)
         self._queued = min(self._queued + 1, problem.width - 1) if out == self._out else 0
-        return problem.remaining - len(problem.pending) - self._queued
+        return problem.budget.remaining - len(problem.pending) - self._queued
 
     def _readings(self, at_the_end: bool) -> int:
         """How many readings an estimate gets."""
         count = len(self._problem.history) // self._problem.optima
         if at_the_end:
-            total = (self._problem.budget or 0) // self._problem.optima
+            total = (self._problem.budget.total or 0) // self._problem.optima
             least = 3 if total >= 40 else 2
             return min(max(total // self._constants.rows_a_reading[1], least), NOISE.most_readings)
         least = 1 if self._tracking.is_modelling and self._estimates else 2
@@ -93,7 +93,7 @@ class Remeasuring:
 
     def _closing_cost(self) -> int:
         cost = self._problem.optima * (self._readings(at_the_end=True) + 1) - 1
-        return min(cost, (self._problem.budget or 0) // 4)
+        return min(cost, (self._problem.budget.total or 0) // 4)
 
     def _is_check_due(self) -> bool:
         count = len(self._problem.history)

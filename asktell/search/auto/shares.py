@@ -45,20 +45,20 @@ class Shares:
         self.arms["descents"] = opening.descent
         self._first_descent = min(opening.descent.best[1], self._typical)
         self._tried: set[str] = set()
-        longest = constants.longest_turn * self._problem.remaining + 1
+        longest = constants.longest_turn * self._problem.budget.remaining + 1
         dimension, refined = self._problem.domain.dimension, history.best
         reserve = min(
-            constants.polish[0] * self._problem.remaining, constants.polish[1] * dimension
+            constants.polish[0] * self._problem.budget.remaining, constants.polish[1] * dimension
         )
         name = "evolution"
         while True:
             arm, before = self.arms[name], history.best
             self._tried.add(name)
             arm.spent += 1  # A run that finds nothing to try must not be chosen for ever.
-            yield from arm.whole_run(min(longest, self._problem.remaining - reserve))
+            yield from arm.whole_run(min(longest, self._problem.budget.remaining - reserve))
             if before and history.best:
                 self._judge(name, before.value, history.best.value)
-            if self._problem.remaining <= reserve:
+            if self._problem.budget.remaining <= reserve:
                 reserve = -math.inf
                 if history.best and history.best is not refined:
                     yield from Arm(partial(improvers.polish, *self._given)).whole_run()

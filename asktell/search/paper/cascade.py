@@ -71,12 +71,12 @@ def schedule_for(settings: Constants, budget: int, dimension: int, width: int = 
 def whole_run(context: Context, settings: Constants) -> Search[None]:
     """The paper's method, from wherever the run stands to the end of its budget."""
     problem = context.problem
-    spent = len(problem.history) if problem.budget is None else problem.budget - problem.remaining
+    spent = len(problem.history) if problem.budget.total is None else problem.budget.spent
     before = context.remaining
     members = yield from _start(context, settings)
     spent += before - context.remaining
-    if problem.budget is not None:
-        total = min(problem.budget, spent + context.remaining)
+    if problem.budget.total is not None:
+        total = min(problem.budget.total, spent + context.remaining)
         yield from cascade(context, settings, members, total, spent)
         return
     length = min(FIRST_CASCADE * context.dimension, full_budget(settings))

@@ -72,7 +72,7 @@ class Engine:
         # of a pool is taken only with its outcome, and the engine has a domain of its own.
         self._domain = problem.domain.twin() if ordered else problem.domain
         self._pooled = problem.domain.pooled
-        self._root = Context(problem, problem.remaining)
+        self._root = Context(problem, problem.budget.remaining)
         self._scheduler = Scheduler(problem.domain.dimension)
         # For every point met so far: its row in the history, its open ticket, or NO_RESULT.
         self._seen: Seen[Ticket] = Seen()
@@ -202,7 +202,7 @@ class Engine:
             self.problem.domain.take(ticket.x[None])
         ticket.outcome = self._stand_in(ticket.point)
         if id in self._held:
-            self.problem.remaining += 1
+            self.problem.budget.remaining += 1
         elif self._ordered:
             self._deliver_in_order()
         else:
@@ -274,7 +274,7 @@ class Engine:
         for _ in range(MAX_FREE_ANSWERS):
             if len(requests) >= wanted:
                 break
-            context = self._root.child(self.problem.remaining)
+            context = self._root.child(self.problem.budget.remaining)
             search = self._policy.next_search(context)
             if search is None:
                 self._root.forked -= 1  # A fruitless ask must leave no trace in the random streams.
@@ -326,7 +326,7 @@ class Engine:
             self._seen.recent[ticket.key] = problem.history.append(outcome, ticket.stage)
             del problem.pending[ticket.id]
             if ticket.id not in self._held:
-                problem.remaining -= 1
+                problem.budget.remaining -= 1
         for request in ticket.requests:
             self._scheduler.deliver(request, outcome)
 
@@ -347,7 +347,9 @@ class Engine:
             placed = self._domain.place(point)
             if placed is not None:
                 allowed = True
-                if self._is_wanted(ticket := Ticket(*placed, context, []), self.problem.noisy):
+                if self._is_wanted(
+                    ticket := Ticket(*placed, context, []), bool(self.problem.noisy)
+                ):
                     return ticket
         if not allowed and not self._seen:
             raise nothing_allowed(self.problem.domain)

@@ -39,4 +39,4 @@ class SingleSearch:
             yield from search
         finally:
             # If it only ran out of budget, it runs again should a cancellation free some.
-            self._may_start = context.problem.remaining <= 0
+            self._may_start = context.problem.budget.remaining <= 0

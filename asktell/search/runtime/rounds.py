@@ -25,11 +25,11 @@ class Round:
     is_uniform = True
 
     def __init__(
-        self, stage: str, points: Iterable[Point], needed: int = 1, *, repeat: bool = False
+        self, stage: str, points: Iterable[Point], needed: int = 1, *, repeat: bool | None = False
     ) -> None:
         self.stage = stage
         self.needed = needed
-        self.repeat = repeat
+        self.repeat = bool(repeat)
         self.taken = 0
         # By position in `points`, in order of arrival. Late answers still land here.
         self.answers: dict[int, Outcome] = {}

@@ -82,7 +82,7 @@ class Scheduler:
         context = task.context
         if task.parent is None and not self._nested:
             # Only real evaluations count here, so what the children did not spend is dealt again.
-            context.remaining = context.problem.remaining
+            context.remaining = context.problem.budget.remaining
         elif context.remaining < 0:
             return self._close(task)
         try:

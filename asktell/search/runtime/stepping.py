@@ -88,7 +88,7 @@ class SteppingEngine(Engine):
         )
         known = None
         for ticket in islice(filter(self._is_passable, tickets), CHOICES):
-            if self._is_wanted(ticket, self.problem.noisy):
+            if self._is_wanted(ticket, bool(self.problem.noisy)):
                 return ticket
             known = known or ticket
         return known

@@ -97,7 +97,7 @@ class Bayes:
             return around(context, results.in_cube[:5], 1, 0.02, 0.3).ravel()
         spent = len(context.history) + len(self._problem.outside) + len(pending)
         horizon = CONSTANTS.horizon * context.dimension * self._problem.optima
-        left = min(self._problem.remaining - len(pending), horizon)
+        left = min(self._problem.budget.remaining - len(pending), horizon)
         share = np.interp(spent / (spent + max(left, 0)), (0, 1), CONSTANTS.local_share)
         share *= fineness(self._problem.domain)
         is_local = is_shrinking or (count > 2 * context.dimension + 2 and rng.random() < share)

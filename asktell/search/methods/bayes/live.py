@@ -89,7 +89,7 @@ def _modelled_step(
     trusted = best + CONSTANTS.trust * (_box(context, best) - best)
     if (optimum := highest(merit, trusted, best, taken[:0])) is None:
         return None
-    is_last = problem.remaining - len(pending) <= 1
+    is_last = problem.budget.remaining - len(pending) <= 1
     if problem.drift and (is_last or not len(context.history) % CONSTANTS.undithered):
         return optimum
 

@@ -57,7 +57,7 @@ class Results:
             self.in_cube = self._domain.approach(free)
         prior = global_prior(self._problem)
         # A cluster would bend the warp and the length scales. Under noise it averages the readings.
-        kept = self._problem.noisy | (self._to_better(self.points) > CONSTANTS.separation**2)
+        kept = bool(self._problem.noisy) | (self._to_better(self.points) > CONSTANTS.separation**2)
         self._separate = np.flatnonzero(kept[: self.working])
         table, frame = (self.points[kept], self.readings[kept]), (0 * self._extent, self._extent)
         if self._problem.drift:

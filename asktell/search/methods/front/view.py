@@ -51,7 +51,7 @@ class View:
         problem = replace(
             context.problem, history=history, outside=History(0), objectives=1, targets=()
         )
-        self.context = context.child(problem.remaining)
+        self.context = context.child(problem.budget.remaining)
         self.context.problem = problem
         count = len(context.history)
         self._rows_read = max(count - CONSTANTS.recent, 0)
@@ -62,7 +62,7 @@ class View:
 
     def update(self) -> None:
         problem, seen = self._problem, self.context.problem
-        seen.remaining, seen.width = problem.remaining, problem.width
+        seen.width = problem.width
         if self._rows_read < len(problem.history):
             self._read(np.arange(self._rows_read, len(problem.history)))
             self._rows_read = len(problem.history)

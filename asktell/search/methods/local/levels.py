@@ -9,7 +9,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from asktell.arrays import Mask
-from asktell.search.context import UNLIMITED, Context
+from asktell.search.budget import UNLIMITED
+from asktell.search.context import Context
 from asktell.search.domain import Domain
 from asktell.search.methods.local.settle import settle
 from asktell.search.methods.local.site import BOUNDARY

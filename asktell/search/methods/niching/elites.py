@@ -29,7 +29,7 @@ class Elites(Context):
     """A context whose runs need only beat the last of the basins wanted, not the best of all."""
 
     def __init__(self, problem: Problem) -> None:
-        super().__init__(problem, problem.remaining, key=(1 << 30,))
+        super().__init__(problem, problem.budget.remaining, key=(1 << 30,))
         self.members: list[Elite] = []  # Best first.
         self.points: Array = np.empty((0, self.dimension))
         self.typical = problem.history.typical_value

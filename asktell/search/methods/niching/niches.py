@@ -61,7 +61,9 @@ class Niches:
         size, growth = max(size, len(problem.history) // c.sample_shares[0]), 1.0
         for cycle in count():
             yield from islice(self._take_in(), c.least_runs * problem.optima)
-            sample = max(min(size, c.largest_sample, problem.remaining // c.sample_shares[1]), 4)
+            sample = max(
+                min(size, c.largest_sample, problem.budget.remaining // c.sample_shares[1]), 4
+            )
             self._seeds = None
             yield partial(self._find_seeds, sample)
             while (seeds := self._seeds) is None:

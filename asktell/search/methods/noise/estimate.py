@@ -12,7 +12,8 @@ import numpy as np
 
 from asktell.arrays import Array, Indices, Point
 from asktell.models.regression import MOST_READINGS, Fit, widest_fit
-from asktell.search.context import UNLIMITED, Context, Problem
+from asktell.search.budget import UNLIMITED
+from asktell.search.context import Context, Problem
 from asktell.search.history import History
 from asktell.search.methods.cma_es.evolution import fold
 from asktell.search.methods.cma_es.gaussian import Gaussian

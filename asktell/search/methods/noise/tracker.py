@@ -123,7 +123,7 @@ class Tracker:
         if fall < CONSTANTS.stalled:
             generations = 2 * problem.optima * (CONSTANTS.window + self._context.dimension)
             return max(
-                min(2 * size, problem.remaining // generations, CONSTANTS.largest_size), size
+                min(2 * size, problem.budget.remaining // generations, CONSTANTS.largest_size), size
             )
         if fall > CONSTANTS.brisk:
             return max(size * 2 // 3, self._usual, problem.width // problem.optima)
@@ -133,7 +133,7 @@ class Tracker:
         """Stalls need not come in a row: on a plateau, a run still creeps down now and then."""
         stalls, width = CONSTANTS.trapped
         can_repeat = (
-            2 * self._context.problem.remaining > len(self._context.history) - self._begun_at
+            2 * self._context.problem.budget.remaining > len(self._context.history) - self._begun_at
         )
         return (
             self._stalls >= stalls and can_repeat and self._evolution.gaussian.widths.max() < width
