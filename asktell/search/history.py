@@ -23,6 +23,7 @@ class Outcomes(NamedTuple):
     stages: list[str]
     # By row, for those that have any.
     outputs: Mapping[int, Array] = {}
+    times: Array | float = math.nan
 
 
 class History:
@@ -31,6 +32,7 @@ class History:
     def __init__(self, dimension: int, constraint_count: int = 0, objectives: int = 1) -> None:
         self._points = np.empty((64, dimension))
         self._values = np.empty(64)
+        self._times = np.empty(64)
         self._constraints = np.empty((64, constraint_count))
         # Several objectives fill a table. Residuals may be long, and are only referred to.
         self._objectives = np.empty((64, objectives if objectives > 1 else 0))
@@ -61,6 +63,11 @@ class History:
     @property
     def values(self) -> Array:
         return self._values[: self._count]
+
+    @property
+    def times(self) -> Array:
+        """As `Outcome.time`."""
+        return self._times[: self._count]
 
     @property
     def constraints(self) -> Array:
@@ -105,6 +112,7 @@ class History:
         self.roles.append(role_of(stage))
         self._points[row] = outcome.point
         self._values[row] = value
+        self._times[row] = outcome.time
         if self.constraint_count:
             self._constraints[row] = outcome.constraints
         self._count = row + 1
@@ -120,7 +128,7 @@ class History:
 
     def extend(self, outcomes: Outcomes) -> int:
         """`append` for each, in arrays. It returns the row of the first."""
-        points, values, constraints, stages, outputs = outcomes
+        points, values, constraints, stages, outputs, times = outcomes
         first, end = self._count, self._count + len(values)
         while end > len(self._values):
             self._grow()
@@ -129,6 +137,7 @@ class History:
         self.stages += stages
         self.roles += map(role_of, stages)
         self._points[first:end], self._values[first:end] = points, values
+        self._times[first:end] = times
         self._constraints[first:end] = constraints if constraints.shape[1] else math.inf
         self._objectives[first:end] = math.inf
         for at, each in outputs.items():
@@ -155,6 +164,7 @@ class History:
         self._objectives = doubled(self._objectives)
         self._points = doubled(self._points)
         self._values = doubled(self._values)
+        self._times = doubled(self._times)
         self._constraints = doubled(self._constraints)
 
     def _begin_constraints(self, count: int) -> None:

@@ -19,10 +19,10 @@ class Outcome:
 
     With several objectives `outputs` has their costs, and `value` is the first. With least squares
     it has the residuals, and `value` is their sum of squares. Otherwise, and for a failure, it is
-    empty.
+    empty. `time` is when the result was recorded, in seconds, or NaN.
     """
 
-    __slots__ = ("constraints", "outputs", "point", "value", "violation")
+    __slots__ = ("constraints", "outputs", "point", "time", "value", "violation")
 
     def __init__(
         self,
@@ -30,11 +30,13 @@ class Outcome:
         value: float,
         constraints: Array = NO_CONSTRAINTS,
         outputs: Array = NO_OUTPUTS,
+        time: float = math.nan,
     ) -> None:
         self.point = point
         self.value = value
         self.constraints = constraints
         self.outputs = outputs
+        self.time = time
         self.violation = float(np.maximum(constraints, 0).sum()) if len(constraints) else 0.0
 
     @property
