@@ -21,7 +21,7 @@ from asktell import (
     Real,
 )
 from asktell.cli import main
-from benchmarks.quality.design_problems import crescent, hock_schittkowski_71
+from benchmarks.quality.constrained_problems import crescent, hock_schittkowski_71
 from tests.remote.wire import Wire
 
 BOX = [(-5, 5)] * 3

@@ -27,8 +27,7 @@ BUDGETS = (2_000, 20_000)
 SEEDS = 4
 TUNING_SEEDS = 2
 PEER_SEEDS = 5
-# The paper's method does not change, so its runs are stored like a peer's.
-PEERS = (BITEOPT, BIPOP, replace(ours.MASOTTI, package="asktell"))
+PEERS = (BITEOPT, BIPOP, ours.STORED_MASOTTI)
 # Differences below CEC's usual 1e-8 are ties.
 DECIMALS = 8
 # Stands for a trajectory that cannot be computed.

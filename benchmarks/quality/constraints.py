@@ -11,8 +11,8 @@ from functools import partial
 
 import numpy as np
 
-from benchmarks.quality import coco, design_problems, named, ours, tables
-from benchmarks.quality.design_problems import Measured
+from benchmarks.quality import coco, constrained_problems, named, ours, tables
+from benchmarks.quality.constrained_problems import Measured
 from benchmarks.quality.model import Case, Meter, Options, Problem, Solver, Task, Vector
 from benchmarks.quality.peers import EDGE, FIRST_STEP, START_EDGE
 from benchmarks.quality.runner import collect
@@ -75,7 +75,7 @@ def _design(
     return _constrained(measure, lower, upper, optimum, abs(optimum), integers)
 
 
-_d = design_problems
+_d = constrained_problems
 REPORTED = {
     "hs71": partial(_design, _d.hock_schittkowski_71, [1] * 4, [5] * 4, 17.0140172892, ()),
     "welded-beam": partial(_design, _d.welded_beam, [0.1] * 4, [2, 10, 10, 2], 1.7248523086, ()),

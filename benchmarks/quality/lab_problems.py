@@ -91,7 +91,8 @@ def _alpine(x: Vector) -> float:
     return float(np.abs(x * np.sin(x) + 0.1 * x).sum())
 
 
-def _normalized(problem: Problem, best: float, rng: np.random.Generator) -> Problem:
+def normalized(problem: Problem, best: float, rng: np.random.Generator) -> Problem:
+    """The problem with a loss of 0 at the value `best`, and of 1 at the median random point."""
     typical = np.median([problem.objective(x) for x in problem.random_points(300, rng)])
     return replace(problem, objective=lambda x: (problem.objective(x) - best) / (typical - best))
 
@@ -101,7 +102,7 @@ def _moved(
 ) -> Problem:
     rng = np.random.default_rng([seed, *function.__name__.encode()])
     lower = optimum - width * rng.uniform(0.1, 0.9, len(optimum))
-    return _normalized(Problem(function, lower, lower + width), function(np.array(optimum)), rng)
+    return normalized(Problem(function, lower, lower + width), function(np.array(optimum)), rng)
 
 
 def _peaks(size: int, seed: int) -> Problem:
@@ -115,7 +116,7 @@ def _peaks(size: int, seed: int) -> Problem:
         offsets = np.einsum("ki,kij->kj", x - centres, turns)
         return float(-np.max(heights * np.exp(-(offsets**2).sum(axis=1))))
 
-    return _normalized(Problem(depth, np.zeros(size), np.ones(size)), -1, rng)
+    return normalized(Problem(depth, np.zeros(size), np.ones(size)), -1, rng)
 
 
 def _recipe(size: int, seed: int) -> Problem:
@@ -131,7 +132,7 @@ def _recipe(size: int, seed: int) -> Problem:
         return float(-ceilings[choice] / (1 + offset @ offset + excess**2))
 
     lower, upper = np.array([0, 1] + [0.0] * reals), np.array([3, 8] + [1.0] * reals)
-    return _normalized(Problem(lost_yield, lower, upper, integers=(1,), choices=(0,)), -1, rng)
+    return normalized(Problem(lost_yield, lower, upper, integers=(1,), choices=(0,)), -1, rng)
 
 
 REPORTED = {

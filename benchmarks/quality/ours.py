@@ -4,6 +4,7 @@ Like each peer, it is imported only when it runs.
 """
 
 import pkgutil
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -85,3 +86,5 @@ def variants(options: Options) -> list[Solver]:
 
 AUTO = serial("auto")
 MASOTTI = serial("masotti")
+# The paper's method does not change, so its runs can be stored like a peer's.
+STORED_MASOTTI = replace(MASOTTI, package="asktell")

@@ -6,6 +6,7 @@ Tolerances are tight enough for the last target, so that no peer loses by stoppi
 
 import contextlib
 from collections.abc import Callable, Iterator
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -139,6 +140,13 @@ def _pycma(meter: Meter, seed: int, *, surrogate: bool) -> None:
             cma.fmin2(objective, start, FIRST_STEP, options, restarts=9, bipop=True)
 
 
+def _pycma_from_centre(meter: Meter, seed: int) -> None:
+    """In a run too short for a restart, the centre is a better start than a random point."""
+    problem = meter.problem
+    meter.problem = replace(problem, x0=(problem.lower + problem.upper) / 2)
+    _pycma(meter, seed, surrogate=False)
+
+
 def _biteopt(meter: Meter, seed: int) -> None:
     from fcmaes import bitecpp
     from scipy.optimize import Bounds
@@ -184,6 +192,7 @@ BOBYQA = Solver("bobyqa", "BOBYQA, restarted", _bobyqa, "nlopt")
 COBYQA = Solver("cobyqa", "SciPy COBYQA, restarted", _cobyqa, "scipy")
 NELDER_MEAD = Solver("nelder-mead", "SciPy Nelder-Mead, restarted", _nelder_mead, "scipy")
 BIPOP = Solver("bipop", "pycma BIPOP", partial(_pycma, surrogate=False), "cma")
+CMA = Solver("cma", "pycma CMA-ES, from the centre", _pycma_from_centre, "cma")
 LQ_CMA = Solver("lq-cma", "pycma lq-CMA-ES", partial(_pycma, surrogate=True), "cma")
 BITEOPT = Solver("biteopt", "BiteOpt", _biteopt, "fcmaes")
 CMA_MARGIN = Solver("cmawm", "cmaes with margin, restarted", _cma_with_margin, "cmaes")

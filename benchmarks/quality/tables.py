@@ -7,7 +7,7 @@ is taken on the runs that both have. A solver that lacks a whole family gets no 
 import math
 from collections import Counter, defaultdict
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from statistics import fmean, stdev
+from statistics import fmean, variance
 from typing import TypeVar
 
 from benchmarks.quality.model import TARGETS, Case, Run, Solver, Task
@@ -68,6 +68,15 @@ def mean(by_case: Mapping[Case, float]) -> float:
     return fmean(family_means(by_case).values())
 
 
+def standard_error(by_case: Mapping[Case, float]) -> float:
+    """That of `mean`, from the scatter within each family. NaN if a family has only one run."""
+    families = defaultdict(list)
+    for case, value in by_case.items():
+        families[case.family].append(value)
+    variances = [variance(v) / len(v) if len(v) > 1 else math.nan for v in families.values()]
+    return math.sqrt(sum(variances)) / len(families)
+
+
 def _alike(ours: Mapping[Case, float], theirs: Mapping[Case, float]) -> list[Case]:
     """The cases that both have, if they span every family."""
     shared = [case for case in ours if case in theirs]
@@ -118,12 +127,23 @@ def mean_cell(scores: Scores, solver: Solver) -> str:
     return f"{mean(scores[solver]):.3f}{fewer_mark(scores, solver)}" if solver in scores else ""
 
 
+def _with_error(value: float, error: float, decimals: int) -> str:
+    return f"{value:.{decimals}f}" + ("" if math.isnan(error) else f" ± {error:.{decimals}f}")
+
+
 def error_cell(by_case: Mapping[Case, float], decimals: int = 2) -> str:
-    """The mean of repeats of one problem, with its standard error."""
-    values = list(by_case.values())
-    if len(values) < 2:
-        return "".join(f"{value:.{decimals}f}" for value in values)
-    return f"{fmean(values):.{decimals}f} ± {stdev(values) / math.sqrt(len(values)):.{decimals}f}"
+    """The mean, with its standard error."""
+    return _with_error(mean(by_case), standard_error(by_case), decimals) if by_case else ""
+
+
+def ratio_error_cell(ours: Mapping[Case, float], theirs: Mapping[Case, float]) -> str:
+    """The ratio, with its standard error by the delta method, paired by case."""
+    shared = _alike(ours, theirs)
+    if not shared or (divisor := mean({case: theirs[case] for case in shared})) == 0:
+        return ratio_cell(ours, theirs) if ours and theirs else ""
+    quotient = ratio(ours, theirs)
+    error = standard_error({case: ours[case] - quotient * theirs[case] for case in shared})
+    return _with_error(quotient, error / abs(divisor), 2)
 
 
 def solvers_in(columns: Iterable[Scores], order: Results) -> list[Solver]:
@@ -168,6 +188,26 @@ def print_breakdown(title: str, label: str, rows: Mapping[str, Scores], results:
             + [mean_cell(scores, solver) for solver in solvers]
             + [closest_rival(scores, solver, peers) for solver in ours]
             for name, scores in rows.items()
+        ],
+    )
+
+
+def print_with_errors(title: str, scores: Scores, results: Results) -> None:
+    """A row for each problem and one for all, with standard errors and the ratios to the peers."""
+    solvers = solvers_in([scores], results)
+    peers = [solver for solver in solvers if solver.is_peer]
+    ours = [solver for solver in solvers if peers and not solver.is_peer]
+
+    def against_best(part: Scores, solver: Solver) -> str:
+        rival = min(peers, key=lambda peer: ratio(part[solver], part[peer]))
+        return f"{ratio_error_cell(part[solver], part[rival])} ({rival.name})"
+
+    print_table(
+        title,
+        ["problem", *(s.name for s in solvers), *(f"{s.name} / best peer" for s in ours)],
+        [
+            [name, *(error_cell(part[s]) for s in solvers), *(against_best(part, s) for s in ours)]
+            for name, part in {**split(scores, "function"), "**all**": scores}.items()
         ],
     )
 
