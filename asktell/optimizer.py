@@ -41,7 +41,8 @@ class Optimizer:
     batch_size: a hint of how many evaluations will be in flight.
     reproducible: make the points independent of the order of the answers. `ask` may then wait.
     study: a file to keep the run in. If it exists, the run is resumed.
-    noisy: whether the same point can read differently.
+    noisy: whether the same point can read differently. By default the run finds out, for a repeat
+        or two. False forbids repeats.
     feasible: a function of a point that says whether it may be offered.
     limits: linear limits that no candidate breaks, such as [Limit({"a": 1, "b": 2}, high=10)].
     constraints: bounds on what is measured with each result, such as {"impurity": (None, 2)}.

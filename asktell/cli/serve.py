@@ -144,8 +144,8 @@ class _BestLog:
             if (ids := leaders(self._optimizer)) != self._ids:
                 self._ids = ids
                 log.info("%s", best_text(self._optimizer))
-        settings = session_of(self._optimizer).settings
-        if settings.noisy or settings.goal.several:
+        session = session_of(self._optimizer)
+        if session.is_noisy or session.settings.goal.several:
             self._next_look = time.monotonic() + (time.thread_time() - started) / LOOKING_SHARE
 
 

@@ -93,8 +93,10 @@ def leaders(optimizer: Optimizer) -> list[int]:
         return [] if (best := ledger.best) is None else [best.id]
 
 
-def best_label(settings: Settings) -> str:
-    return "Balanced" if settings.goal.several else "Recommended" if settings.noisy else "Best"
+def best_label(optimizer: Optimizer) -> str:
+    with session_of(optimizer).view() as ledger:
+        records = ledger.records
+        return "Balanced" if records.goal.several else "Recommended" if records.noisy else "Best"
 
 
 def best_text(optimizer: Optimizer) -> str:
@@ -104,7 +106,7 @@ def best_text(optimizer: Optimizer) -> str:
     if best is None:
         return str(status["message"])
     where = point_text(as_shown(best["params"], optimizer), settings)
-    text = f"{best_label(settings)} so far: {value_text(best, settings)} at {where}"
+    text = f"{best_label(optimizer)} so far: {value_text(best, settings)} at {where}"
     if settings.goal.several:
         text = f"The front has {counted(status['front_size'], 'point')}. {text}"
     return f"{text} (id {best['id']})"

@@ -51,14 +51,14 @@ def _status_rows(optimizer: Optimizer) -> Iterator[tuple[str, str]]:
     yield "Budget", f"{status['spent']:,} spent{budget}"
     yield "Results", _counts(status)
     if best := status["best"]:
-        yield best_label(settings), f"{value_text(best, settings)} (id {best['id']})"
+        yield best_label(optimizer), f"{value_text(best, settings)} (id {best['id']})"
         fit = status.get("uncertainty") or {"errors": {}, "notes": []}
         for name, text in setting_texts(as_shown(best["params"], optimizer), settings).items():
             if (error := fit["errors"].get(name)) is not None:
                 text += f" ± {error_text(error)} (standard error)"
             yield f"  {name}", text
         yield from (("Fit", note) for note in fit["notes"])
-    if settings.noisy and not settings.goal.several:
+    if status["noisy"] and not settings.goal.several:
         with session.view() as ledger:
             id = ledger.best_observed_id
             value = None if id is None else ledger.records.value(id)

@@ -163,7 +163,7 @@ def _rehearsed(job: _Job, objective: Callable[[Any], Any]) -> _Log:
     """Runs a trial in a worker. At an error it stops: the optimizer meets that for itself."""
     alone = partial(_alone, job.trial)
     settings = replace(
-        job.settings, strategy=alone, budget=None, x0=None, target=None, patience=None
+        job.settings, strategy=alone, budget=None, x0=None, target=None, patience=None, noisy=False
     )
     session, readings = Session(Journal(settings, None)), {}
     with suppress(Exception):

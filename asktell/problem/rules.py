@@ -36,20 +36,19 @@ class Rules:
     forbidden: Sequence[Rule] = ()
     pool: Pool | None = None
     feasible: Callable[[Array], bool] | None = None
-    noisy: bool = False
     max_step: float | Mapping[str, float] | None = None
 
     @cached_property
     def steps(self) -> Steps | None:
         return None if self.max_step is None else Steps(self.max_step, self.space)
 
-    def cube(self, pins: Mapping[str, float]) -> Cube:
-        """With a pool, `pins` must hold the variables that are given."""
+    def cube(self, pins: Mapping[str, float], noisy: bool) -> Cube:
+        """With a pool, `pins` must hold what is given, and under noise no row is ever used up."""
         if self.pool is None:
             cube = self._cube(pins, self.feasible)
         else:
             is_allowed = self._rows_at(pins) if self.bear_on_given else self._allowed_rows
-            cube = PoolCube(self.space, pins, self.pool, is_allowed, self.noisy)
+            cube = PoolCube(self.space, pins, self.pool, is_allowed, noisy)
         cube.steps = self.steps
         return cube
 

@@ -117,7 +117,8 @@ class Settings:
     target: float | None = None
     batch_size: int = _setting(_count, default=1)
     reproducible: bool = _setting(checks.flag, default=False)
-    noisy: bool = _setting(checks.flag, default=False)
+    # None leaves it to the results. `Records.noisy` says what holds now.
+    noisy: bool | None = _setting(checks.flag, default=None)
     feasible: Callable[[Any], object] | str | None = _setting(checks.function, default=None)
     # The keyword `limits` holds these two.
     limits: tuple[Limit, ...] = ()
@@ -233,7 +234,7 @@ class Settings:
                 return rules
         vetoes = None if self.feasible is None else self._is_not_vetoed
         stored = self.limits, self.at_most, self.forbidden, self.pool
-        rules = Rules(space, *stored, vetoes, self.noisy, self.max_step)
+        rules = Rules(space, *stored, vetoes, self.max_step)
         self._last_rules[:] = [rules, *self._last_rules[:2]]
         return rules
 
@@ -245,9 +246,9 @@ class Settings:
         """For each variable; inf for one that may jump."""
         return None if self.max_step is None else steps.sizes(self.max_step, space)
 
-    def cube(self, space: Space, pinned: Pins | None = None) -> Cube:
+    def cube(self, space: Space, pinned: Pins | None = None, *, noisy: bool = False) -> Cube:
         """What the search sees of such a space. A variable that is given is always pinned."""
-        return self.rules(space).cube({**pins.nominal(space), **(pinned or {})})
+        return self.rules(space).cube({**pins.nominal(space), **(pinned or {})}, noisy)
 
     def unseen_given(self, space: Space) -> list[str]:
         """Variables that are given, and that the search takes for constant.

@@ -76,7 +76,7 @@ def decoded(stored: Mapping[str, Any]) -> dict[str, Any]:
 
 def difference(name: str, stored: Any, asked: Any) -> str:
     if name != "space":
-        if stored is True or asked is True:  # A flag that is off may not be stored.
+        if name in _SINCE_FORMAT_2 and (stored is True or asked is True):  # Off is not stored.
             stored, asked = bool(stored), bool(asked)
         return f"{name}={checks.shown(stored)}, not {checks.shown(asked)}"
     names, asked_names = ([spec["name"] for spec in specs] for specs in (stored, asked))

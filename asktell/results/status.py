@@ -23,7 +23,7 @@ def message(ledger: Ledger, why_unfinished: str | None = None) -> str:
     sentences = [progress, not best and why_no_best(ledger)]
     sentences.append(best is not None and ledger.records.space.unresolved(best.x))
     sentences.append(best is not None and _as_given(best, ledger.records.space.given))
-    sentences.append(ledger.repeats is not None and ledger.repeats.notice())
+    sentences.append(ledger.repeats.notice())
     return " ".join(sentence for sentence in sentences if sentence)
 
 
@@ -37,6 +37,7 @@ def summary(ledger: Ledger) -> dict[str, Any]:
         "spent": ledger.spent,
         "budget": ledger.budget,
         "done": ledger.done,
+        "noisy": records.noisy,
         "message": message(ledger),
         "best": best and _plain(best, ledger),
         "optima": [_plain(optimum, ledger) for optimum in several[: records.optima_wanted]],
@@ -76,7 +77,7 @@ def _plain(optimum: Optimum, ledger: Ledger) -> dict[str, Any]:
         plain["values"] = optimum.values
     if optimum.constraints:
         plain["constraints"] = optimum.constraints
-    if ledger.settings.noisy:
+    if ledger.records.noisy:
         plain |= {"stderr": optimum.stderr, "count": optimum.count}
     return plain
 

@@ -14,6 +14,7 @@ from asktell.problem.space import Space
 from asktell.problem.variables import Choice, Levels, Variable
 from asktell.state.ledger import Ledger
 from asktell.state.records import COMPLETED, Records
+from asktell.state.repeats import Repeats
 from asktell.state.standings import Standings
 from asktell.state.translation import Version, listed
 
@@ -130,8 +131,10 @@ def _rules(old: Settings, new: Settings) -> Iterator[str]:
 
 
 def _options(old: Settings, new: Settings) -> Iterator[str]:
+    if new.noisy is None and old.noisy is not None:
+        yield "noisy is now unset, so the run finds out whether readings scatter."
     for name in ("noisy", "reproducible", "drift", "local"):
-        if getattr(old, name) != getattr(new, name):
+        if getattr(new, name) not in (getattr(old, name), None):
             yield f"{name} is switched {'on' if getattr(new, name) else 'off'}."
     for name in ("optima", "batch_size", "patience", "max_step"):
         if (setting := getattr(new, name)) != getattr(old, name):
@@ -160,6 +163,7 @@ def _consequences(ledger: Ledger, new: Settings, revised: Records) -> Iterator[s
         yield f"The best can no longer be {listed(lost)}."
     if gained := np.setdiff1d(after, before).tolist():
         yield f"The best can now be {listed(gained)}."
+    revised.noisy = Repeats(revised, new.noisy).is_noisy
     best, earlier = Standings(revised).best, ledger.best
     if best is not None and (earlier is None or earlier.id != best.id):
         yield f"The best becomes result {best.id}."

@@ -21,6 +21,7 @@ from asktell.search.paper.cascade import Merge
 from asktell.search.paper.masotti import Masotti
 from asktell.search.paper.trial import Trial
 from asktell.search.protocol import Search
+from asktell.search.roles import REPEAT
 from asktell.search.runtime.engine import Engine, Ticket
 from asktell.search.runtime.policy import Policy, SingleSearch
 from asktell.search.runtime.stepping import SteppingEngine
@@ -34,6 +35,8 @@ from asktell.state.records import ADDED_STAGE, CANCELLED, COMPLETED, FAILED, PEN
 
 # From so many variables on, the matrices of any method may be large enough for threads.
 MANY_VARIABLES = 12
+# After this many repeats that showed no scatter, a later search is told that the values are exact.
+MAX_CHECKS = 2
 
 
 class Replay:
@@ -51,7 +54,7 @@ class Replay:
             completed = np.flatnonzero(statuses == COMPLETED)
             self.window = Window(ledger, records.space, ledger.pins, completed)
         self.space = records.space if self.window is None else self.window.space
-        self._cube = settings.cube(self.space, ledger.pins)
+        self._cube = settings.cube(self.space, ledger.pins, noisy=records.noisy)
         self._view = SearchView(ledger, self._cube, self.space)
         # How much of the tape has been played. Whoever records this replay's asks moves it on.
         self.position = 0
@@ -74,7 +77,7 @@ class Replay:
             History(len(records.space), declared, objectives),
             entropy=(settings.seed, ledger.epoch),
             width=settings.batch_size,
-            noisy=settings.noisy,
+            noisy=self._noisy(statuses),
             drift=settings.drift,
             local=settings.local,
             optima=settings.optima,
@@ -164,6 +167,14 @@ class Replay:
 
     def unrecorded_merges(self) -> list[Merged]:
         return [self._in_user_units(merge) for merge in self.merges[self.ledger.merges_in_epoch :]]
+
+    def _noisy(self, statuses: NDArray[np.int8]) -> bool | None:
+        """None while the search may find out, by a repeat, whether the readings scatter."""
+        settings, records = self.ledger.settings, self._records
+        if records.noisy or settings.noisy is False or settings.pool or self.makes_merges:
+            return records.noisy
+        is_repeat = records.column("stage")[: self._first_id] == records.stages.get(REPEAT, -1)
+        return None if (is_repeat & (statuses != PENDING)).sum() < MAX_CHECKS else False
 
     def _new_engine(self, statuses: NDArray[np.int8]) -> tuple[Engine, Course | None]:
         problem, ordered = self.problem, self.ledger.settings.is_ordered

@@ -17,6 +17,7 @@ from asktell.state.records import READ_BACK
 
 # A setting this far outside its range, as a share of the range, is learned as if on the edge.
 NEAR_ENOUGH = 0.02
+_REPEATING = ESTIMATE, RIVAL, REPEAT
 
 
 class SearchView:
@@ -45,7 +46,7 @@ class SearchView:
         records = self._records
         if records.reading(id).x is None:
             return True
-        is_repeat = records.noisy and records.stage(id) in (ESTIMATE, RIVAL, REPEAT)
+        is_repeat = self._settings.noisy is not False and records.stage(id) in _REPEATING
         return is_repeat and records.is_read_back(id)
 
     def x(self, id: int) -> Array:

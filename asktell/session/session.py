@@ -24,7 +24,7 @@ from asktell.session import cautions, outdated, window
 from asktell.session.dispatch import Dispatcher
 from asktell.state import entries, events
 from asktell.state.evaluation import Candidate
-from asktell.state.journal import Journal
+from asktell.state.journal import Journal, News
 from asktell.state.ledger import Ledger
 from asktell.state.reading import Reading, checked_reason
 from asktell.state.records import CANCELLED, RETRACTED
@@ -70,6 +70,11 @@ class Session:
     def settings(self) -> Settings:
         """As of the last call. Do not keep them: the problem may be revised."""
         return self.journal.ledger.settings
+
+    @property
+    def is_noisy(self) -> bool:
+        """As declared, or as the results had shown by the last call."""
+        return self.journal.ledger.records.noisy
 
     @property
     def space(self) -> Space:
@@ -325,7 +330,8 @@ class Session:
 
     def _enter(self, entry: events.Entry) -> None:
         ledger = self.journal.ledger
-        had_disagreed = ledger.repeats is not None and bool(ledger.repeats.pairs)
+        had_disagreed = ledger.repeats.disagreement is not None
         self.journal.record(entry)
-        if ledger.repeats is not None and ledger.repeats.pairs and not had_disagreed:
-            self.journal.notices.append(ledger.repeats.notice())
+        if ledger.repeats.disagreement and not had_disagreed:
+            notice = ledger.repeats.notice()
+            self.journal.notices.append(News(notice) if ledger.records.noisy else notice)

@@ -89,7 +89,8 @@ class _Slices:
     def offers(self, values: Pins, known: Array) -> Array:
         """In the user's units. `known` is one point of the slice."""
         settings, space = self._ledger.settings, self._space
-        part, rules = settings.cube(space, {**self._ledger.pins, **values}), settings.rules(space)
+        pins, rules = {**self._ledger.pins, **values}, settings.rules(space)
+        part = settings.cube(space, pins, noisy=self._ledger.records.noisy)
         part.take(self._used)
         if (points := part.rows()) is not None:
             rows = self._rng.choice(len(points), min(len(points), MAX_LISTED), replace=False)

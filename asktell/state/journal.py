@@ -30,6 +30,12 @@ T = TypeVar("T")
 _NONSENSE = (LookupError, TypeError, ValueError, AttributeError, AssertionError, InvalidValue)
 
 
+class News(str):
+    """A notice for which the caller is not to blame. No filter turns it into an exception."""
+
+    __slots__ = ()
+
+
 class Journal:
     def __init__(self, settings: Settings, store: Store | None) -> None:
         self.ledger = Ledger(settings)
@@ -149,7 +155,13 @@ class Journal:
         while frame.f_back and _is_plumbing(frame.f_globals.get("__name__", "")):
             frame, level = frame.f_back, level + 1
         while self.notices:
-            warnings.warn(self.notices.pop(0), AskTellWarning, stacklevel=level)
+            notice = self.notices.pop(0)
+            try:
+                warnings.warn(str(notice), AskTellWarning, stacklevel=level)
+            except AskTellWarning as news:
+                if not isinstance(notice, News):
+                    raise
+                warnings.showwarning(news, AskTellWarning, frame.f_code.co_filename, frame.f_lineno)
 
 
 def _is_plumbing(module: str) -> bool:

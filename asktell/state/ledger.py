@@ -16,6 +16,7 @@ import numpy as np
 from asktell.problem.settings import OWN, Settings
 from asktell.problem.space import Space
 from asktell.search.paper.masotti import Masotti
+from asktell.search.roles import ESTIMATE, REPEAT, RIVAL
 from asktell.state import events
 from asktell.state.evaluation import Optimum
 from asktell.state.patience import Patience
@@ -27,6 +28,8 @@ from asktell.state.translation import Version, revised
 
 # On the tape: the search ran on without handing out a point.
 LOOK = 2**62
+# The built-in stages that may ask for a known point. A move may pass one on its way.
+_RETURNING = frozenset((REPEAT, ESTIMATE, RIVAL, "move"))
 
 
 @dataclass(slots=True)
@@ -79,7 +82,7 @@ class Ledger:
     def take_float(self, id: int, value: float, time: float) -> bool:
         """Do as `Told` would with a finite value alone, unless there is more to check or to do."""
         records = self.records
-        if records.keeps_all or records.assumed or self.repeats or self.problem_number:
+        if records.keeps_all or records.assumed or id < self.repeats.watched or self.problem_number:
             return False
         if id not in self.pending or self.spent + 1 == self.budget or self._patience:
             return False
@@ -165,8 +168,15 @@ class Ledger:
         self.settings, self.records = settings, records
         strategy = settings.strategy
         self.has_own_strategy = strategy == OWN or not isinstance(strategy, str | Masotti)
-        self.repeats = Repeats(records) if self.has_own_strategy and not settings.noisy else None
+        self.repeats = Repeats(records, settings.noisy)
+        records.noisy = self.repeats.is_noisy
         self._judge_anew()
+
+    def _follow_the_noise(self) -> None:
+        if self.records.noisy != self.repeats.is_noisy:
+            self.records.noisy = self.repeats.is_noisy
+            self._judge_anew()
+            self._begin_epoch()
 
     def _judge_anew(self) -> None:
         """Which results lead may have changed, and with it which were gains."""
@@ -181,11 +191,10 @@ class Ledger:
     def _enter(self, entry: events.Entry, time: float) -> None:
         records, reading = self.records, entry.reading
         had_constraints = bool(records.constraint_count)
-        if reading.params is not None and self.repeats is None and not records.noisy:
-            self.repeats = Repeats(records)
         records.enter(entry, time)
-        if self.repeats is not None and reading.number is not None:
-            self.repeats.watch(entry.id)
+        if reading.params is not None:
+            self.repeats.expect()
+        self.repeats.take(entry.id)
         if records.constraint_count and not had_constraints:
             return self._judge_anew()  # Results without constraints have stopped being feasible.
         self.standings.take(entry.id, reading.value)
@@ -211,6 +220,7 @@ class Ledger:
         if self.records.status(id) in (COMPLETED, FAILED) and not self.records.is_added(id):
             self.spent -= 1
         self.records.void(id, RETRACTED, time)
+        self.repeats.withdraw(id)
 
     def _begin_epoch(self) -> None:
         self.epoch += 1
@@ -227,6 +237,8 @@ class Ledger:
     def _asked(self, event: events.Asked, time: float) -> None:
         self.records.append(event.x, event.stage, time, event.temperature, event.line)
         self.tape.append(event.id)
+        if event.stage in _RETURNING or self.has_own_strategy:
+            self.repeats.expect()
         self.ended = None  # The first release began anew after a note was amended.
         self._hold(event, time)
 
@@ -250,6 +262,7 @@ class Ledger:
         self._enter(event, time)
         self._settle(event.id)
         self.spent += 1
+        self._follow_the_noise()
 
     def _added(self, event: events.Added, time: float) -> None:
         assert event.reading.x is not None
@@ -258,6 +271,7 @@ class Ledger:
         self.tape.append(~event.id)
         if event.key is not None:
             self.keys[event.key] = event.id
+        self._follow_the_noise()
 
     def _amended(self, event: events.Amended, time: float) -> None:
         old = self.records.entry(event.id)
@@ -267,9 +281,11 @@ class Ledger:
         self._retracted(event, time)
         self._enter(event, time)
         self.spent += not self.records.is_added(event.id)
+        self._follow_the_noise()
 
     def _retracted(self, event: events.Retracted | events.Amended, time: float) -> None:
         self._void(event.id, time)
+        self.records.noisy = self.repeats.is_noisy
         self._judge_anew()
         self._begin_epoch()
 

@@ -51,7 +51,9 @@ class Records:
         self.goal = settings.goal
         # Whether a value alone is never all there is to a result.
         self.keeps_all = bool(self.goal.constraints) or not self.goal.is_plain
-        self.noisy, self.drift = settings.noisy, settings.drift
+        # Whether the readings scatter: as declared, or else as the ledger has found.
+        self.noisy = bool(settings.noisy)
+        self.drift = settings.drift
         self.optima_wanted = settings.optima
         # How many constraints a result must come with.
         self.constraint_count = len(settings.constraints)

@@ -1,64 +1,158 @@
-"""Notices when results at one point disagree, in a run that was not declared noisy.
+"""Finds two results at one point that disagree, which shows that the readings scatter.
 
-The built-in searches never repeat a point in such a run. So the ledger starts to watch only once a
-point has come from the user's side, and an ordinary run pays nothing.
+A point is only met again if a search asks for a repeat, or if the point comes from the user's side.
+The ledger announces those with `expect`. Results after the last of them are not looked at, so an
+ordinary run pays nothing.
 """
 
-import math
+from typing import NamedTuple
 
 import numpy as np
 
-from asktell.state.reading import is_same_point
 from asktell.state.records import COMPLETED, Records
 
-# Sums taken in another order differ by less, and that is not noise.
-ROUNDING = 1e-9
+# Readings disagree if they differ by this share of their spread, or of their size if that is less.
+NOTABLE = 1e-4
+# Sums taken in another order differ by less than this share of their size, or, where the terms
+# cancel, than this share of the reading's median size.
+ROUNDING, CANCELLATION = 1e-9, 1e-12
+# Settings within this share of each range of their set point are still a repeat of it. Their
+# difference then excuses this many times its share of the reading's spread.
+SET_BY_HAND, STEEPEST = 0.02, 4.0
+
+
+class Disagreement(NamedTuple):
+    first: int
+    second: int
+    # Of the objective or constraint, and the two readings of it.
+    name: str
+    readings: tuple[float, float]
 
 
 class Repeats:
-    def __init__(self, records: Records) -> None:
-        self._records = records
-        # Ids that disagreed when the second was told. Either may have been corrected since.
-        self.pairs: list[tuple[int, int]] = []
-        ids = np.flatnonzero(records.column("status") == COMPLETED).tolist()
-        self._first = {hash(records.x(id).tobytes()): id for id in ids}
+    """It follows a run. Make a new one after the problem has changed."""
 
-    def watch(self, id: int) -> None:
-        """Take in a result that was just completed."""
-        key = hash(self._records.x(id).tobytes())
-        first = self._first.setdefault(key, id)
-        if first != id:
-            if self._disagree(first, id):
-                self.pairs.append((first, id))
-            elif not self._are_repeats(first, id):
-                self._first[key] = id
+    def __init__(self, records: Records, declared: bool | None) -> None:
+        """`declared` is the setting `noisy`. If it is on, there is nothing to find."""
+        self._records, self._declared = records, declared
+        # The first that was found, as long as neither result is withdrawn.
+        self.disagreement: Disagreement | None = None
+        # The results of ids below this one are to be given to `take`.
+        self.watched = 0
+        self._review()
+
+    @property
+    def is_noisy(self) -> bool:
+        return self.disagreement is not None if self._declared is None else self._declared
+
+    def expect(self) -> None:
+        """Any candidate so far may lie at the point of another."""
+        self.watched = 0 if self._declared else self._records.count
+
+    def take(self, id: int) -> None:
+        """A result has just entered the records."""
+        if id < min(self._read, self.watched):
+            self._compare(id)
+        elif id < self.watched:
+            self._read_on()
+
+    def withdraw(self, id: int) -> None:
+        """A result has just left the records."""
+        self._scales.clear()
+        if self.disagreement and id in self.disagreement[:2]:
+            self._review()
 
     def notice(self) -> str:
-        """A sentence on the first disagreement that still stands, or nothing."""
-        for first, second in self.pairs:
-            if name := self._disagree(first, second):
-                values = " and ".join(
-                    repr(self._records.values(id)[name]) for id in (first, second)
-                )
-                which = f" of {name!r}" * self._records.goal.several
-                return (
-                    f"Results {first} and {second} have the same settings and different values"
-                    f"{which} ({values}). If readings scatter, revise the run to have noisy on: "
-                    "as it is, it takes a lucky reading for the best."
-                )
-        return ""
-
-    def _are_repeats(self, first: int, second: int) -> bool:
-        records = self._records
-        completed = records.status(first) == records.status(second) == COMPLETED
-        return completed and is_same_point(records.x(first), records.x(second))
-
-    def _disagree(self, first: int, second: int) -> str | None:
-        """The first objective in which they do."""
-        if not self._are_repeats(first, second):
-            return None
-        pair = np.array([first, second])
-        readings = {name: self._records.readings(name, pair) for name in self._records.goal.names}
-        return next(
-            (n for n, r in readings.items() if not math.isclose(*r, rel_tol=ROUNDING)), None
+        """Two sentences on the disagreement and what follows from it, or nothing."""
+        if self.disagreement is None:
+            return ""
+        first, second, name, (one, other) = self.disagreement
+        goal = self._records.goal
+        which = f" of {name!r}" * (goal.several or name != goal.objective)
+        sequel = (
+            "So the readings are taken to be noisy, and the best is an estimate."
+            if self.is_noisy
+            else "If readings scatter, revise the run to have noisy on: as it is, it takes a lucky "
+            "reading for the best."
         )
+        return (
+            f"Results {first} and {second} have the same settings and different values{which} "
+            f"({one:.10g} and {other:.10g}). {sequel}"
+        )
+
+    def _review(self) -> None:
+        """Judge all results anew."""
+        self.disagreement = None
+        # The ids below this one have been looked at, or were pending then.
+        self._read = 0
+        # By the hash of a point, the results that were measured there or were asked for there.
+        self._at: dict[int, tuple[int, ...]] = {}
+        # By name, the spread and the median size of a reading, when they were last needed.
+        self._scales: dict[str, tuple[float, float]] = {}
+        self.expect()
+        self._read_on()
+
+    def _read_on(self) -> None:
+        while self._read < self.watched and not self.disagreement:
+            self._compare(self._read)
+            self._read += 1
+
+    def _compare(self, id: int) -> None:
+        records = self._records
+        if self.disagreement or records.status(id) != COMPLETED:
+            return
+        points = [records.x(id)]
+        if 0 < records.deviation(id) <= SET_BY_HAND:
+            points.append(records.suggested(id))
+        for x in points:
+            key = hash(x.tobytes())
+            others = [
+                other
+                for other in self._at.get(key, ())
+                if other != id and records.status(other) == COMPLETED
+            ]
+            # The first and the latest stand for all, which keeps many repeats cheap.
+            self._at[key] = (*others[:1], id)
+            for other in others:
+                self.disagreement = self.disagreement or self._between(*sorted((other, id)))
+
+    def _between(self, first: int, second: int) -> Disagreement | None:
+        records = self._records
+        apart = records.space.deviation(records.x(second), records.x(first))
+        if apart > 2 * SET_BY_HAND:
+            return None
+        earlier, later = self._readings(first), self._readings(second)
+        for name, one in earlier.items():
+            other = later.get(name)
+            if one is not None and other is not None and self._differ(name, one, other, apart):
+                return Disagreement(first, second, name, (one, other))
+        return None
+
+    def _differ(self, name: str, one: float, other: float, apart: float) -> bool:
+        gap, size = abs(one - other), max(abs(one), abs(other))
+
+        def is_notable(spread: float, median: float) -> bool:
+            excused = STEEPEST * apart * spread if apart else 0.0
+            return gap > max(NOTABLE * min(spread, size) + excused, CANCELLATION * median)
+
+        # The scales take a pass over all results, so they are renewed only to confirm a finding.
+        if gap <= ROUNDING * size or not is_notable(*self._scales.get(name, (0.0, 0.0))):
+            return False
+        ids = np.flatnonzero(self._records.column("status") == COMPLETED).tolist()
+        told = np.array([self._readings(id).get(name) for id in ids], dtype=float)
+        told = told[np.isfinite(told)]
+        if len(told) < 2:
+            return False
+        median = np.quantile(np.abs(told), 0.5, method="lower")
+        self._scales[name] = float(told.max()) - float(told.min()), float(median)
+        return is_notable(*self._scales[name])
+
+    def _readings(self, id: int) -> dict[str, float | None]:
+        """Its objectives and constraints. A constraint without a name goes by its place."""
+        records, goal = self._records, self._records.goal
+        if id not in records.entries:
+            return {goal.objective: records.value(id)}
+        values = records.values(id)
+        listed = () if goal.constraints else records.reading(id).measured
+        unnamed = {f"constraint {at}": each for at, each in enumerate(listed)}
+        return {name: values[name] for name in goal.wanted} | unnamed

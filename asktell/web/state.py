@@ -120,7 +120,7 @@ def _layout(ledger: Ledger) -> dict[str, Any]:
         ],
         "is_fit": goal.least_squares,
         "value_column": value_title(settings),
-        "noisy": settings.noisy,
+        "noisy": ledger.records.noisy,
         "drift": settings.drift,
         "optima": settings.optima,
         "limits": list(map(str, (*settings.limits, *settings.at_most))),

@@ -133,6 +133,7 @@ def test_rules_apply_to_earlier_results_and_to_those_still_out():
 
 def test_noise_can_be_switched_on():
     opt = campaign()
+    opt.revise(noisy=False)
     with pytest.warns(AskTellWarning, match="revise the run to have noisy on"):
         opt.add(RESULTS[1][0], RESULTS[1][1] | {"yield": 60})
     assert opt.revise(noisy=True)[0] == "noisy is switched on."

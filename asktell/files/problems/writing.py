@@ -22,9 +22,9 @@ TableNamer = Callable[[str, Rows], str]
 
 # Each is written only if it differs.
 _DEFAULTS = {
-    **dict.fromkeys(("noisy", "least_squares", "reproducible", "drift", "local"), False),
+    **dict.fromkeys(("least_squares", "reproducible", "drift", "local"), False),
     **dict.fromkeys(("optima", "batch_size"), 1),
-    **dict.fromkeys(("patience", "max_step")),
+    **dict.fromkeys(("noisy", "patience", "max_step")),
 }
 
 
