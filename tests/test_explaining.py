@@ -9,8 +9,10 @@ from scipy.stats import qmc
 
 from asktell import Choice, Integer, InvalidType, InvalidValue, Levels, Optimizer, Real
 from asktell.models import predictor
-from asktell.models.gaussian_process import GaussianProcess, Prior
-from asktell.models.outputs import Warp
+from asktell.models.dataset import Dataset
+from asktell.models.gaussian_process import GaussianProcess
+from asktell.models.priors import Hyperprior
+from asktell.models.surrogate import Warp
 from asktell.optimizer import session_of
 from asktell.results.explanation import Explanation
 from asktell.results.forecasts import SPREAD, forecasts
@@ -227,7 +229,7 @@ def test_readings_over_several_decades_are_predicted_in_any_units(rng, unit):
 def test_far_from_skewed_readings_the_mean_stays_among_them(rng):
     points, readings = rng.random((30, 2)), np.exp(2.5 * rng.standard_normal(30))
     readings *= np.exp(6 * points[:, 0])
-    model = predictor.Predictor(points, readings, np.zeros(2, dtype=bool), {})
+    model = predictor.Predictor(Dataset.plain(points, readings, np.zeros(2, dtype=bool)))
     means = model.means(rng.uniform(-2, 3, (200, 2)))
     assert means.min() > 0 and means.max() <= readings.max()
 
@@ -241,9 +243,11 @@ def test_the_moments_of_a_warped_reading_are_exact(rng):
 
 def test_a_summary_of_its_own_points_is_the_exact_process(rng):
     points, values, others = rng.random((30, 2)), rng.random(30), rng.random((9, 2))
-    process = GaussianProcess(points, np.zeros(2, dtype=bool), Prior(0.3, noise=0.1))
+    process = GaussianProcess(
+        Dataset.plain(points, points[:, 0], np.zeros(2, dtype=bool)), Hyperprior(0.3, noise=0.1)
+    )
     process.condition(values)
-    summary = process.summarizing(points, values)
+    summary = process.fitc(Dataset.plain(points, values, np.zeros(2, dtype=bool)), values)
     assert np.array(summary.predict(others)) == pytest.approx(np.array(process.predict(others)))
 
 
@@ -251,7 +255,7 @@ def test_results_beyond_those_that_are_fitted_still_average_the_noise(rng, monke
     monkeypatch.setattr(predictor, "CONSTANTS", predictor.Constants(max_points=60))
     points, others = rng.random((3000, 2)), rng.uniform(0.1, 0.9, (200, 2))
     readings = np.sin(4 * points.sum(axis=1)) + 0.3 * rng.standard_normal(3000)
-    model = predictor.Predictor(points, readings, np.zeros(2, dtype=bool), {})
+    model = predictor.Predictor(Dataset.plain(points, readings, np.zeros(2, dtype=bool)))
     assert np.std(model.means(others) - np.sin(4 * others.sum(axis=1))) < 0.04
     rows, held_out = model.held_out()
     assert np.std(held_out.mean - readings[rows]) == pytest.approx(0.3, rel=0.1)

@@ -101,6 +101,6 @@ def test_variables_come_back_from_json_and_old_ones_gain_no_key():
 def test_pinned_axes_say_what_they_are():
     space = Space({"v": Choice(NAMES, descriptors=ROWS), "r": (0, 1), "h": Real(20, 80)})
     cube = Cube(space, pins={"v": 2, "h": 50})
-    assert [axis[:3] for axis in cube.pinned] == [(2, 3, 2), (60, 0, 0)]
+    assert [axis[:2] for axis in cube.pinned] == [(3, 2), (0, 0)]
     assert cube.pinned[0].descriptors is Cube(space).descriptors[0]
     assert cube.place(np.array([0.5]))[1].tolist() == [2, 0.5, 50]

@@ -14,7 +14,7 @@ import numpy as np
 
 from asktell.arrays import Array
 from asktell.models.hypervolume import CONSTANTS, LARGEST, Boxes
-from asktell.models.outputs import Model
+from asktell.models.surrogate import Model
 
 
 class Acquisition:
@@ -27,30 +27,30 @@ class Acquisition:
         self.model, self._exploration = model, exploration
         processes = {column: output.process for column, output in model.outputs.items()}
         # A failure gives no value, so the doubt there would draw the search back for ever.
-        believed = np.vstack([pending, model.points[~np.isfinite(model.readings[:, 0])]])
+        believed = np.vstack([pending, model.data.inputs[~np.isfinite(model.data.readings[:, 0])]])
         # None for an objective whose readings do not vary.
         self.costs = [
-            processes.pop(column).believing(believed) if column in processes else None
+            processes.pop(column).fantasize(believed) if column in processes else None
             for column in range(objectives)
         ]
         self.cost = self.costs[0]
-        self.constraints = [process.believing(pending) for process in processes.values()]
+        self.constraints = [process.fantasize(pending) for process in processes.values()]
 
-    def __call__(self, points: Array, level: float | Boxes, noisy: bool | None) -> Array:
+    def __call__(self, points: Array, best_f: float | Boxes, noisy: bool | None) -> Array:
         """For an improvement on a cost or a front. While it is +inf, only feasibility counts."""
         logs = self.log_feasibility(points)
-        if isinstance(level, Boxes):
-            logs += self._log_gain(points, level, noisy)
-        elif self.cost and level < math.inf:
+        if isinstance(best_f, Boxes):
+            logs += self._log_gain(points, best_f, noisy)
+        elif self.cost and best_f < math.inf:
             mean, deviation = self.cost.predict(points)
-            logs += log_improvement(mean, self._exploration * deviation, level)
+            logs += log_improvement(mean, self._exploration * deviation, best_f)
             if noisy:
-                logs += np.log(_worth(deviation, self.cost.noise))
+                logs += np.log(_augmentation(deviation, self.cost.noise))
         return logs
 
     def _log_gain(self, points: Array, boxes: Boxes, noisy: bool | None) -> Array:
-        tables, worths = [], [np.full(len(points), 1e-300)]
-        least = self.model.readings.min(axis=0)
+        tables, factors = [], [np.full(len(points), 1e-300)]
+        least = self.model.data.readings.min(axis=0)
         for column, (process, edges) in enumerate(zip(self.costs, boxes.edges.T, strict=True)):
             if process is None:
                 gains = (edges - least[column]).clip(0)
@@ -59,19 +59,19 @@ class Acquisition:
             mean, deviation = process.predict(points)
             warp = self.model.outputs[column].warp
             is_record = edges <= least[column]
-            shares = np.where(is_record, CONSTANTS.record * self._records[column], 1)
+            shares = np.where(is_record, CONSTANTS.record * self._tie_discounts[column], 1)
             tables.append(_improvements(mean, deviation, warp(edges), shares))
-            worths.append(_worth(deviation, process.noise))
-        logs: Array = boxes.log_gain(tables) + bool(noisy) * np.log(np.max(worths, axis=0))
+            factors.append(_augmentation(deviation, process.noise))
+        logs: Array = boxes.log_gain(tables) + bool(noisy) * np.log(np.max(factors, axis=0))
         return logs
 
     @cached_property
-    def _records(self) -> Array:
+    def _tie_discounts(self) -> Array:
         """For each cost, what a gain beyond its least reading counts.
 
         A process knows no floor, such as no impurity at all. Readings that tie there show one.
         """
-        costs = self.model.readings[:, : len(self.costs)]
+        costs = self.model.data.readings[:, : len(self.costs)]
         costs = costs[costs[:, 0] < math.inf] / 2
         gaps = costs - costs.min(axis=0)
         ties = (gaps <= CONSTANTS.tie * np.median(gaps, axis=0)).sum(axis=0)
@@ -93,7 +93,7 @@ class Acquisition:
 
     def medians(self, points: Array) -> Array:
         """The predicted costs (n, objectives), on the readings' own scales."""
-        outputs, least = self.model.outputs, self.model.readings.min(axis=0)
+        outputs, least = self.model.outputs, self.model.data.readings.min(axis=0)
         columns = [
             outputs[column].warp.inverse(process.predict(points)[0])
             if process
@@ -103,11 +103,11 @@ class Acquisition:
         return np.column_stack(columns).clip(-LARGEST, LARGEST)
 
 
-def _worth(deviation: Array, noise: float) -> Array:
-    """Of a noisy reading, as a share of an exact one's."""
-    taught = deviation**2 / (deviation**2 + noise)
-    worth: Array = taught / (1 + np.sqrt(1 - taught))
-    return worth
+def _augmentation(deviation: Array, noise: float) -> Array:
+    """The factor of augmented EI, 1 - sqrt(noise / (noise + s²)), without its cancellation."""
+    share = deviation**2 / (deviation**2 + noise)
+    factor: Array = share / (1 + np.sqrt(1 - share))
+    return factor
 
 
 def _improvements(mean: Array, deviation: Array, levels: Array, shares: Array) -> Array:
@@ -126,11 +126,11 @@ def _improvements(mean: Array, deviation: Array, levels: Array, shares: Array) -
     return np.cumsum(slopes[:, None] * np.diff(warped, axis=0, prepend=0).clip(0), axis=0)
 
 
-def log_improvement(mean: Array, deviation: Array, level: float) -> Array:
-    """log E max(level - y, 0) for a normal y, exact however far above `level` its mean is."""
+def log_improvement(mean: Array, deviation: Array, best_f: float) -> Array:
+    """log E max(best_f - y, 0) for a normal y, exact however far above `best_f` its mean is."""
     from scipy.special import erfcx
 
-    z = (level - mean) / deviation
+    z = (best_f - mean) / deviation
     t = np.abs(z)
     # h(z) = pdf(z) + z cdf(z) = max(z, 0) + pdf(t) (1 - t Mills(t)). The bracket cancels as t
     # grows, where its continued fraction takes over.

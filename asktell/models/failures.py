@@ -9,7 +9,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from asktell.arrays import Array, Mask
-from asktell.models.gaussian_process import GaussianProcess, Prior
+from asktell.models.dataset import Dataset
+from asktell.models.gaussian_process import GaussianProcess, Rprop
+from asktell.models.priors import Hyperprior
 
 
 @dataclass(frozen=True)
@@ -19,7 +21,6 @@ class Constants:
     length: float = 2.0  # The length scale expected, in root mean square radii of the points.
     noise: float = 0.005  # The labels' noise expected, as a share of the signal's variance.
     noise_spread: float = 1.0  # The deviation of its logarithm.
-    fit: tuple[int, float] = (6, 0.4)  # Steps of Rprop, and the first stride.
     # A failure teaches less than an infeasible result, and may cost more. So the edge is put at a
     # label short of 0, and the process's deviation is divided by `sharpness`.
     edge: float = -0.4
@@ -27,14 +28,16 @@ class Constants:
 
 
 CONSTANTS = Constants()
+FIT = Rprop(steps=6, stride=0.4)
 
 
 class FailureModel:
     def __init__(self, points: Array, failed: Mask, unordered: Mask) -> None:
         length = CONSTANTS.length * math.sqrt(points.var(axis=0).sum()) + 1e-12
-        prior = Prior(length, noise=CONSTANTS.noise, noise_spread=CONSTANTS.noise_spread)
-        self._process = GaussianProcess(points, unordered, prior)
-        self._process.fit(np.where(failed, 1.0, -1.0), *CONSTANTS.fit)
+        prior = Hyperprior(length, noise=CONSTANTS.noise, noise_spread=CONSTANTS.noise_spread)
+        labels = np.where(failed, 1.0, -1.0)
+        self._process = GaussianProcess(Dataset.plain(points, labels, unordered), prior)
+        self._process.fit(labels, FIT)
 
     def fails(self, points: Array) -> Mask:
         """Whether each point is more likely to fail than to work."""

@@ -1,20 +1,21 @@
 """One output as people ask about it: predictions in its own units, and a test of them.
 
-It is a `Model` of points (n, d) and finite readings (n,) that vary, whose prior expects noise.
+It is a `Model` of a dataset whose first readings are finite and vary. Its prior expects noise.
 """
 
 import math
-from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
-from asktell.arrays import Array, Indices, Mask
-from asktell.models import outputs
-from asktell.models.gaussian_process import GaussianProcess, Prior
-from asktell.models.outputs import Model, Output, Warp
+from asktell.arrays import Array, Indices
+from asktell.models import surrogate
+from asktell.models.dataset import Dataset
+from asktell.models.gaussian_process import GaussianProcess, Rprop
+from asktell.models.priors import Hyperprior
+from asktell.models.surrogate import Model, Output, Warp
 
 
 @dataclass(frozen=True)
@@ -22,10 +23,10 @@ class Constants:
     """Those that bound the time say so. The rest were tuned with `predictions --tuning`."""
 
     # The length is in units of sqrt(d).
-    prior: Prior = Prior(0.4, 0.8, 0.02, 2.5, 1e-7, choice_length=2.2, choice_spread=0.35)  # noqa: RUF009
+    prior: Hyperprior = Hyperprior(0.4, 0.8, 0.02, 2.5, 1e-7, choice_length=2.2, choice_spread=0.35)  # noqa: RUF009
     # Its rival has the squared exponential kernel, and lengths so many times as long.
     smooth_length: float = 2.5
-    fit: tuple[int, float] = (20, 0.4)  # Steps of Rprop, and the first stride.
+    fit: Rprop = Rprop(steps=20, stride=0.4)  # noqa: RUF009
     widths: tuple[float, ...] = (3, 1, 0.3)
     least_typical: float = 0.01
     longest_tail: float = 1.5  # The largest deviation on a warped scale that moments allow for.
@@ -58,11 +59,9 @@ class Belief(NamedTuple):
 
 
 class Predictor:
-    def __init__(
-        self, points: Array, readings: Array, unordered: Mask, descriptors: Mapping[int, Array]
-    ) -> None:
-        self.points, self.readings = points, readings
-        self._unordered, self._descriptors = unordered, descriptors
+    def __init__(self, data: Dataset) -> None:
+        self.data, self.points, self.readings = data, data.inputs, data.readings[:, 0]
+        readings, points, self._unordered = self.readings, self.points, data.unordered
         self._extremes = float(readings.min()), float(readings.max())
         # The same results always give the same answers.
         self._order = np.random.default_rng(0).permutation(len(points))[: CONSTANTS.max_results]
@@ -70,7 +69,7 @@ class Predictor:
     def predict(self, points: Array, *, of_reading: bool = True) -> Belief:
         """The interval is for a new reading, or else for the true value."""
         warp, process = self._output
-        mean, deviation = _in_chunks(process, points)
+        mean, deviation = _in_chunks(process, self.data.at(points))
         spread = np.sqrt(deviation**2 + of_reading * process.noise)
         return self._belief(warp, mean, deviation, spread, self._widening)
 
@@ -80,7 +79,7 @@ class Predictor:
     def ignorance(self, points: Array) -> Array:
         """The deviation at each point, as a share of that of the readings."""
         warp, process = self._output
-        shares: Array = _in_chunks(process, points)[1] / warp(self.readings).std()
+        shares: Array = _in_chunks(process, self.data.at(points))[1] / warp(self.readings).std()
         return shares
 
     def held_out(self) -> tuple[Indices, Belief]:
@@ -110,12 +109,11 @@ class Predictor:
         # The stretched end is the one where the readings crowd.
         origin = low if np.median(readings / 2) < low / 4 + high / 4 else high
 
-        def fitted(prior: Prior, widths: tuple[float, ...]) -> tuple[float, Output]:
-            constants = outputs.Constants(widths, CONSTANTS.least_typical, CONSTANTS.fit)
-            table = points, readings[:, None], self._unordered
-            model = Model(*table, prior, {0: origin}, {}, self._descriptors, constants)
+        def fitted(prior: Hyperprior, widths: tuple[float, ...]) -> tuple[float, Output]:
+            constants = surrogate.Constants(widths, CONSTANTS.least_typical, CONSTANTS.fit)
+            model = Model(self.data.take(rows), prior, {0: origin}, {}, constants)
             warp, process = output = model.outputs[0]
-            mean, spread = process.left_out(warp(readings))
+            mean, spread = process.leave_one_out(warp(readings))
             predicted = self._belief(warp, mean, spread, spread, 1).mean
             errors = (predicted / 2 - readings / 2) / (high / 2 - low / 2)
             return float(errors @ errors) * (1 if widths else CONSTANTS.warp_gain), output
@@ -144,11 +142,9 @@ class Predictor:
         for fold in range(min(count, affordable)):
             tested, kept = order[folds == fold][: CONSTANTS.chunk], order[folds != fold]
             rows = self._representatives(kept)
-            process = GaussianProcess(
-                self.points[rows], self._unordered, prior, None, self._descriptors
-            )
+            process = GaussianProcess(self.data.take(rows), prior)
             values = warp(self.readings[rows])
-            process.fit(values, *CONSTANTS.fit)
+            process.fit(values, CONSTANTS.fit)
             process = self._with_the_rest(process, warp, kept)
             if not np.ptp(values):  # They give no scale of their own.
                 process.variance = self._output.process.variance
@@ -187,7 +183,7 @@ class Predictor:
     ) -> GaussianProcess:
         if len(rows) <= CONSTANTS.max_points:
             return process
-        return process.summarizing(self.points[rows], warp(self.readings[rows]))
+        return process.fitc(self.data.take(rows), warp(self.readings[rows]))
 
 
 def _in_chunks(process: GaussianProcess, points: Array) -> tuple[Array, Array]:

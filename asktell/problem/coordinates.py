@@ -7,51 +7,33 @@ import numpy as np
 
 from asktell.arrays import Array
 from asktell.errors import InvalidType, InvalidValue
+from asktell.models.dataset import FAR
 from asktell.problem import checks, tables
 from asktell.problem.cube import Cube
 from asktell.problem.space import Space
 from asktell.problem.variables import Choice
-from asktell.search.methods.bayes.axes import Axes
-from asktell.search.methods.bayes.constants import CONSTANTS as BAYES
 
 MAX_POINTS = 1_000_000
 MAX_CELLS = 20_000_000
-# No correlation is left this many ranges away, and squares of it do not overflow.
-FAR = 1e6
 
 
 class Coordinates:
-    """`xs` are the settings of the results, wherever they lie. With `drift`, a last axis is age.
+    """`xs` are the settings of the results, wherever they lie.
 
     The space has no open side. The settings that it makes have a number for every variable, and
     `at` ignores those that are absent.
     """
 
-    def __init__(self, space: Space, xs: Array, drift: bool = False) -> None:
-        self._drift = drift
-        self._space, self._xs, self._cube = space, xs, Cube(space)
+    def __init__(self, space: Space, xs: Array) -> None:
+        self._space, self._xs, self.cube = space, xs, Cube(space)
         self._box = Cube(space.unconditional())
-        located, free = self._located(xs), self._cube.dimension
-        # Length scales must suit the results, also where today's ranges are narrower.
-        scale = (2 * np.subtract(*np.quantile(located, (0.75, 0.25), axis=0))).clip(1)
-        extents = np.ptp(located[:, free:], axis=0)
-        scale[free:] = np.where(extents > 0, extents, 1)
-        axes = Axes.of(self._cube, located.shape[1])
-        self.unordered = np.append(axes.unordered, False) if drift else axes.unordered
-        self.descriptors = axes.descriptors
-        self._centre, self._scale = axes.framed(np.zeros(len(scale)), scale)
         self.is_varied = np.fmin.reduce(xs) < np.fmax.reduce(xs)
 
+    @np.errstate(over="ignore")
     def at(self, xs: Array) -> Array:
-        """Of these settings, now."""
-        points = (self._located(self._space.without_absent(xs)) - self._centre) / self._scale
-        return np.column_stack([points, np.zeros(len(xs))]) if self._drift else points
-
-    def of_results(self) -> Array:
-        points = self.at(self._xs)
-        if self._drift:
-            points[:, -1] = np.arange(len(points))[::-1] / BAYES.lifetime
-        return points
+        """These settings as the points of a `Dataset`."""
+        xs = self._space.without_absent(xs)
+        return np.hstack([self.cube.locate(xs), self.cube.off_pins(xs)]).clip(-FAR, FAR)
 
     def samples(self, log2_count: int) -> tuple[Array, Array]:
         """Two independent sets of settings, each spread evenly over the ranges.
@@ -101,16 +83,12 @@ class Coordinates:
             seen = np.append(self._xs[:, column], variable.low)
             numbers = np.linspace(np.nanmin(seen), np.nanmax(seen), count)
             return np.unique(numbers.round() if variable.is_whole else numbers)
-        line = np.linspace(0, 1, count)[:, None].repeat(self._cube.dimension, axis=1)
+        line = np.linspace(0, 1, count)[:, None].repeat(self.cube.dimension, axis=1)
         return np.unique(self._box.to_user_units(line)[:, column])
 
     @cached_property
     def _ends(self) -> Array:
-        return self._box.to_user_units(np.outer([0.0, 1.0], np.ones(self._cube.dimension)))
-
-    def _located(self, xs: Array) -> Array:
-        with np.errstate(over="ignore"):
-            return np.hstack([self._cube.locate(xs), self._cube.off_pins(xs)]).clip(-FAR, FAR)
+        return self._box.to_user_units(np.outer([0.0, 1.0], np.ones(self.cube.dimension)))
 
 
 def read_points(space: Space, points: Any) -> Array:

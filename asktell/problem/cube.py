@@ -16,12 +16,13 @@ import numpy as np
 
 from asktell.arrays import Array, Mask, Point
 from asktell.errors import StrategyError
+from asktell.models.dataset import PinnedAxis
 from asktell.problem.forbidden import Forbidden
 from asktell.problem.grids import grid_of, grid_values
 from asktell.problem.space import Space
 from asktell.problem.steps import Steps
 from asktell.problem.variables import Choice, Levels, Variable
-from asktell.search.domain import PinnedAxis, Walls
+from asktell.search.domain import Walls
 
 # The least and the most of each variable, in the user's units.
 Box: TypeAlias = tuple[Array, Array]
@@ -94,13 +95,12 @@ class Cube:
 
     @cached_property
     def pinned(self) -> list[PinnedAxis]:
-        spans = np.diff(self.off_pins(np.array([self._space.low, self._space.high])), axis=0)[0]
         axes = []
-        for at, span in zip(np.delete(np.arange(len(self._space)), self.free), spans, strict=True):
+        for at in np.delete(np.arange(len(self._space)), self.free):
             variable = self._variables[at]
             count = len(variable.choices) if isinstance(variable, Choice) else 0
             index = int(self._pinned_x[at]) if count else 0
-            axes.append(PinnedAxis(float(span), count, index, _features(variable)))
+            axes.append(PinnedAxis(count, index, _features(variable)))
         return axes
 
     def rows(self) -> Array | None:

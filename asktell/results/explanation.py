@@ -16,8 +16,9 @@ from asktell.problem import checks
 from asktell.problem.coordinates import Coordinates, read_points
 from asktell.problem.variables import Choice
 from asktell.results.findings import Effect, Importance, Prediction, Surface, Validation
+from asktell.state.beliefs import Beliefs
 from asktell.state.evaluation import Optimum
-from asktell.state.records import COMPLETED, FAILED, Records
+from asktell.state.records import Records
 
 LEAST_SETTINGS = 5
 MAX_VARIABLES = 200
@@ -52,16 +53,9 @@ class Explanation:
         if self.output not in names:
             hint = checks.suggestion(output, names)
             raise InvalidValue(f"There is no output {checks.shown(output)}. {hint}")
-        statuses = records.column("status")
-        ids = np.flatnonzero((statuses == COMPLETED) | (statuses == FAILED))
-        ids = ids[-CONSTANTS.max_points :] if records.drift else ids  # Older ones have faded.
-        readings, xs = records.readings(self.output, ids), records.all_x()[ids]
-        known = np.isfinite(readings)
-        self._ids, self._xs, self._readings = ids[known], xs[known], readings[known]
-        recent = slice(-CONSTANTS.max_points, None)
-        self._recent_xs, self._failed = xs[recent], statuses[ids[recent]] == FAILED
-        self._space = records.space.covering(self._xs)
-        self._best, self._drift = best, records.drift
+        self._beliefs = beliefs = Beliefs(records, self.output)
+        self._ids, self._xs, self._readings = beliefs.ids, beliefs.xs, beliefs.readings
+        self._space, self._best = beliefs.space, best
         self.count = len(self._ids)
 
     @cached_property
@@ -102,7 +96,7 @@ class Explanation:
         if self.validation.verdict == "poor":
             notes[:] = POOR
         if self._failures:
-            chunks = np.array_split(at, len(at) // CONSTANTS.chunk + 1)
+            chunks = np.array_split(predictor.data.at(at), len(at) // CONSTANTS.chunk + 1)
             fails = np.concatenate([self._failures.fails(chunk) for chunk in chunks])
             notes[fails] += " Evaluations like this one have failed."
         return Prediction(*predictor.predict(at), [note.strip() for note in notes])
@@ -231,20 +225,20 @@ class Explanation:
     def _coordinates(self) -> Coordinates:
         if self.too_little:
             raise InvalidValue(self.too_little)
-        return Coordinates(self._space, self._xs, self._drift)
+        return self._beliefs.coordinates
 
     @cached_property
     def _predictor(self) -> Predictor:
-        coordinates = self._coordinates
-        points = coordinates.of_results()
-        return Predictor(points, self._readings, coordinates.unordered, coordinates.descriptors)
+        if self.too_little:
+            raise InvalidValue(self.too_little)
+        return self._beliefs.predictor
 
     @cached_property
     def _failures(self) -> FailureModel | None:
-        if self._failed.all() or not self._failed.any():
-            return None
-        points = self._coordinates.at(self._recent_xs)
-        return FailureModel(points, self._failed, self._coordinates.unordered)
+        recent = self._beliefs.data.take(slice(-CONSTANTS.max_points, None))
+        failed = recent.readings[:, 1] > 0
+        is_mixed = failed.any() and not failed.all()
+        return FailureModel(recent.inputs, failed, recent.unordered) if is_mixed else None
 
     @cached_property
     def _background(self) -> Array:

@@ -9,16 +9,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from asktell.problem.cube import Cube
 from asktell.results.explanation import Explanation
-from asktell.search.methods.bayes import bayes
-from asktell.search.methods.bayes.candidates import design_size
+from asktell.search.roles import Role, role_of
 from asktell.state.evaluation import Optimum
 from asktell.state.records import COMPLETED, Records
 
 SPREAD = "spreads the first experiments over the ranges"
 _BY_STAGE = {
     "start": "a starting point",
+    "design": SPREAD,
     "random": "a random point, to explore",
     "probe": "an early probe of how the variables act",
     "sample": "samples the ranges in search of other good regions",
@@ -44,6 +43,8 @@ _BY_STAGE = {
 }
 # A prediction is near the best if it beats this share of the results.
 NEAR_BEST = 0.75
+# The model's first points are spread out: one for each variable, and this many more.
+DESIGN = 3
 
 
 class Estimate(NamedTuple):
@@ -84,13 +85,11 @@ class _Reasons:
         self._records, self._goal = records, records.goal
         self._costs = records.cost_table(records.usable())
         self._told_at = records.column("told_at")[records.column("status") == COMPLETED]
-        space = records.space.covering(records.all_x())
-        held = {name: space.low[space.column(name)] for name in space.given}
-        self._design = design_size(Cube(space, pins=held), records.optima_wanted)
+        self._design = len(records.space) - len(records.space.given) + DESIGN
 
     def why(self, id: int, estimates: dict[str, Estimate]) -> str:
         stage = self._records.stage(id)
-        if stage != bayes.STAGE:
+        if role_of(stage) != Role.MODEL:
             return _BY_STAGE.get(stage, f"chosen by the stage {stage!r}")
         known = (self._told_at <= self._records.column("asked_at")[id]).sum()
         if known < 3 or id < self._design:

@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from asktell.arrays import Array, Point
+from asktell.models.dataset import PinnedAxis
 
 
 class Walls(NamedTuple):
@@ -16,17 +17,6 @@ class Walls(NamedTuple):
     room: Array
     # Which rows are one side of an equality.
     is_total: NDArray[np.bool_]
-
-
-class PinnedAxis(NamedTuple):
-    """A variable that is held at one value. Results in `Problem.outside` may have others."""
-
-    # The width of its declared range, in the units of its axis.
-    span: float
-    # How many choices it has; 0 for a number. A choice's index is `held` plus the coordinate.
-    choices: int
-    held: int
-    descriptors: Array | None
 
 
 class Domain(Protocol):

@@ -9,21 +9,19 @@ from __future__ import annotations
 import dataclasses
 import math
 from collections.abc import Iterator
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from asktell.arrays import Array, Indices
+from asktell.models import priors
+from asktell.models.ageing import WINDOW
+from asktell.models.surrogate import Model, Output
+from asktell.state.beliefs import Beliefs
 from asktell.state.evaluation import Optimum
 from asktell.state.recommendation import SURE, Estimates
 from asktell.state.records import COMPLETED, Records
 
-if TYPE_CHECKING:
-    from asktell.models.outputs import Output
-    from asktell.problem.coordinates import Coordinates
-
-# How many of the latest results are modelled, and how many usable ones may be recommended.
-MODELLED = 150
+# How many of the latest results that are usable may be recommended.
 CONSIDERED = 50
 # With fewer results, the readings stand for themselves and have no standard error.
 LEAST_MODELLED = 6
@@ -37,7 +35,7 @@ class Present:
     def __init__(self, records: Records, objective: int = 0) -> None:
         self._records, self._objective = records, records.goal.objectives[objective]
         self._considered: Indices | None = None
-        self._model: tuple[Coordinates, Output] | None = None
+        self._model: tuple[Beliefs, Output] | None = None
         # Results that have come in since the last fit.
         self.unread: list[int] = []
 
@@ -81,8 +79,10 @@ class Present:
     def _predicted(self, ids: Indices) -> tuple[Array, Array]:
         self._read()
         if self._model and len(ids):
-            coordinates, (warp, process) = self._model
-            values, errors = warp.moments(*process.predict(coordinates.at(self._xs(ids))))
+            beliefs, (warp, process) = self._model
+            values, errors = warp.moments(
+                *process.predict(beliefs.data.at(beliefs.coordinates.at(self._xs(ids))))
+            )
             if np.abs([values, errors]).max() < math.inf:
                 return values, errors
         return self._records.readings(self._objective.name, ids), np.zeros(len(ids))
@@ -91,31 +91,19 @@ class Present:
         """Bring the model up to date. Returns the ids that may be recommended."""
         if self._considered is None or self.unread:
             records, self.unread = self._records, []
-            ids = np.flatnonzero(records.column("status") == COMPLETED)[-MODELLED:]
+            ids = np.flatnonzero(records.column("status") == COMPLETED)[-WINDOW:]
             usable = [id for id in ids.tolist() if records.is_usable(id)] or records.usable()
             self._considered = np.array(usable[-CONSIDERED:], dtype=np.intp)
             self._model = self._fitted(ids) if len(ids) >= LEAST_MODELLED else None
         return self._considered
 
     @np.errstate(all="ignore")
-    def _fitted(self, ids: Indices) -> tuple[Coordinates, Output] | None:
-        from asktell.models.outputs import Model
-        from asktell.problem.coordinates import Coordinates
-        from asktell.search.methods.bayes.candidates import scaled
-        from asktell.search.methods.bayes.constants import CONSTANTS
-
-        space, readings = self._records.space, self._records.readings(self._objective.name, ids)
-        coordinates = Coordinates(space, self._xs(ids), drift=True)
-        model = Model(
-            coordinates.of_results(),
-            readings[:, None],
-            coordinates.unordered,
-            scaled(CONSTANTS.live_prior, len(space)),
-            {0: float(readings[self._objective.cost(readings).argmin()])},
-            {},
-            coordinates.descriptors,
-        )
-        return (coordinates, model.outputs[0]) if model.outputs else None
+    def _fitted(self, ids: Indices) -> tuple[Beliefs, Output] | None:
+        beliefs = Beliefs(self._records, self._objective.name)
+        readings, prior = beliefs.readings, priors.LIVE.scaled(len(beliefs.space))
+        origin = float(readings[self._objective.cost(readings).argmin()])
+        model = Model(beliefs.data, prior, {0: origin}, {})
+        return (beliefs, model.outputs[0]) if model.outputs else None
 
     def _xs(self, ids: Indices) -> Array:
         return np.array([self._records.x(id) for id in ids.tolist()])

@@ -130,7 +130,9 @@ def _optuna(meter: Meter, seed: int) -> Vector:
     import torch
     from optuna.samplers import GPSampler
 
-    from asktell.models.gaussian_process import GaussianProcess, Prior
+    from asktell.models.dataset import Dataset
+    from asktell.models.gaussian_process import GaussianProcess, Rprop
+    from asktell.models.priors import Hyperprior
 
     problem, xs, values = meter.problem, list[Vector](), list[float]()
 
@@ -144,8 +146,11 @@ def _optuna(meter: Meter, seed: int) -> Vector:
     run_study(meter, GPSampler(seed=seed))
     points = (np.array(xs) - problem.lower) / (problem.upper - problem.lower)
     unordered = np.isin(np.arange(points.shape[1]), problem.choices)
-    process = GaussianProcess(points, unordered, Prior(0.3 * points.shape[1] ** 0.5, noise=0.03))
-    process.fit(np.array(values), 30, 0.4)
+    process = GaussianProcess(
+        Dataset.plain(points, points[:, 0], unordered),
+        Hyperprior(0.3 * points.shape[1] ** 0.5, noise=0.03),
+    )
+    process.fit(np.array(values), Rprop(30, 0.4))
     return xs[int(process.predict(points)[0].argmin())]
 
 

@@ -5,9 +5,10 @@ import numpy as np
 import pytest
 
 from asktell.models.acquisition import Acquisition
-from asktell.models.gaussian_process import Prior
+from asktell.models.dataset import Dataset
 from asktell.models.hypervolume import Boxes, Frame, nondominated, volume
-from asktell.models.outputs import Model
+from asktell.models.priors import Hyperprior
+from asktell.models.surrogate import Model
 
 
 def sphere(count, objectives, rng):
@@ -55,7 +56,12 @@ def test_the_expected_gain_is_that_of_samples_on_the_readings_own_scale():
     rng = np.random.default_rng(1)
     points, others = rng.random((14, 2)), rng.random((40, 2))
     costs = np.exp(3 * np.column_stack([points[:, 0], 1 - points[:, 0] + np.sin(9 * points[:, 1])]))
-    model = Model(points, costs, np.zeros(2, bool), Prior(0.4), dict(enumerate(costs.min(0))), {})
+    model = Model(
+        Dataset.plain(points, costs, np.zeros(2, bool)),
+        Hyperprior(0.4),
+        dict(enumerate(costs.min(0))),
+        {},
+    )
     front = costs[nondominated(costs)]
     frame = Frame.around(front, costs)
     logs = Acquisition(model, points[:0], 2)(others, Boxes.beside(front, frame, rng), False)

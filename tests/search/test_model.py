@@ -1,15 +1,18 @@
 """`Model` and the acquisition, each part against a reference."""
 
 import math
+from dataclasses import replace
 
 import numpy as np
 import pytest
 from scipy import integrate, optimize, stats
 
 from asktell.models.acquisition import Acquisition, log_improvement
+from asktell.models.dataset import Dataset
 from asktell.models.failures import FailureModel
-from asktell.models.gaussian_process import GaussianProcess, Prior
-from asktell.models.outputs import Model
+from asktell.models.gaussian_process import GaussianProcess, Rprop
+from asktell.models.priors import Hyperprior
+from asktell.models.surrogate import Model
 
 NO_CHOICES = np.zeros(2, dtype=bool)
 
@@ -21,7 +24,9 @@ def rng():
 
 def model_of(points, *columns):
     origins = {0: np.nanmin(columns[0])} | dict.fromkeys(range(1, len(columns)), 0.0)
-    return Model(points, np.column_stack(columns), NO_CHOICES, Prior(0.5), origins, {})
+    return Model(
+        Dataset.plain(points, np.column_stack(columns), NO_CHOICES), Hyperprior(0.5), origins, {}
+    )
 
 
 @pytest.mark.parametrize("z", [30, 3, 0, -1, -6, -10, -40, -499, -501, -1e5, -1e9])
@@ -38,8 +43,8 @@ def test_expected_improvement_is_exact_far_into_the_tail(z):
 
 def test_the_process_finds_the_variable_that_matters(rng):
     points, others = rng.random((25, 2)), rng.random((50, 2))
-    process = GaussianProcess(points, NO_CHOICES, Prior(0.5))
-    process.fit(np.sin(8 * points[:, 0]), 20, 0.4)
+    process = GaussianProcess(Dataset.plain(points, points[:, 0], NO_CHOICES), Hyperprior(0.5))
+    process.fit(np.sin(8 * points[:, 0]), Rprop(20, 0.4))
     assert process.lengths[1] > 10 * process.lengths[0]
     assert process.predict(others)[0] == pytest.approx(np.sin(8 * others[:, 0]), abs=0.1)
 
@@ -60,22 +65,43 @@ def test_the_fit_reaches_the_mode_of_the_posterior_with_a_choice_and_noise(rng):
         prior = (((logs - np.log([0.5, 0.5, 0.01])) / [1, 1, 4]) ** 2).sum()
         return 30 * np.log(rest @ inverse @ rest) + np.linalg.slogdet(kernel)[1] + prior
 
-    process = GaussianProcess(points, np.array([False, True]), Prior(0.5, noise=0.01))
-    process.fit(values, 80, 0.4)
-    assert process.logs == pytest.approx(optimize.minimize(loss, [-1, 0, -4]).x, abs=0.01)
+    process = GaussianProcess(
+        Dataset.plain(points, points[:, 0], np.array([False, True])), Hyperprior(0.5, noise=0.01)
+    )
+    process.fit(values, Rprop(80, 0.4))
+    assert process.log_hyperparameters == pytest.approx(
+        optimize.minimize(loss, [-1, 0, -4]).x, abs=0.01
+    )
 
 
 def test_a_pending_point_keeps_the_mean_and_removes_the_doubt(rng):
     points, pending = rng.random((6, 2)), rng.random((1, 2))
-    process = GaussianProcess(points, NO_CHOICES, Prior(0.2))
+    process = GaussianProcess(Dataset.plain(points, points[:, 0], NO_CHOICES), Hyperprior(0.2))
     process.condition(optimize.rosen(points.T))
-    believer = process.believing(pending)
+    believer = process.fantasize(pending)
     assert believer.predict(pending)[0] == pytest.approx(process.predict(pending)[0])
     assert believer.predict(pending)[1] < process.predict(pending)[1] / 100
 
 
+def test_a_row_counts_as_much_as_its_own_noise_allows(rng):
+    points, values, others = rng.random((8, 2)), rng.random(8), rng.random((5, 2))
+    data, prior = Dataset.plain(points, values, NO_CHOICES), Hyperprior(0.4, noise=0.2)
+
+    def means(data):
+        process = GaussianProcess(data, prior)
+        process.condition(data.readings[:, 0])
+        return process.predict(others)[0]
+
+    thrice, vague = (replace(data, noise=np.r_[first, np.ones(7)]) for first in (1 / 3, 1e12))
+    assert means(thrice) == pytest.approx(means(data.take(np.r_[0, 0, :8])))
+    assert means(vague) == pytest.approx(means(data.take(np.arange(1, 8))))
+
+
 def test_repeated_points_with_no_noise_still_factorize():
-    process = GaussianProcess(np.zeros((5, 2)), NO_CHOICES, Prior(1, noise=1e-30))
+    process = GaussianProcess(
+        Dataset.plain(np.zeros((5, 2)), np.zeros((5, 2))[:, 0], NO_CHOICES),
+        Hyperprior(1, noise=1e-30),
+    )
     process.condition(np.full(5, 3.0))
     assert process.predict(np.zeros((1, 2)))[0] == pytest.approx(3)
 

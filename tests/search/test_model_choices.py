@@ -1,11 +1,15 @@
 """How the model treats choices: their descriptors, and results at other values of a pinned one."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from scipy import optimize
 
 from asktell import Choice, Optimizer, Real
-from asktell.models.gaussian_process import GaussianProcess, Prior
+from asktell.models.dataset import Dataset
+from asktell.models.gaussian_process import GaussianProcess, Rprop
+from asktell.models.priors import Hyperprior
 from asktell.problem.cube import Cube
 from asktell.problem.space import Space
 from asktell.search.context import Problem
@@ -21,10 +25,14 @@ def cells(*indices):
     return (np.array(indices)[:, None] + 0.5) / len(SIZES)
 
 
+def described_by(points, tables):
+    return replace(Dataset.plain(points, points, CHOICE), descriptors=tables)
+
+
 def test_an_untried_choice_is_predicted_from_those_that_are_like_it():
     values = np.array([1.0, 5, 1.2, 4.8])
     plain, described = (
-        GaussianProcess(cells(0, 1, 2, 3), CHOICE, Prior(1), None, tables)
+        GaussianProcess(described_by(cells(0, 1, 2, 3), tables), Hyperprior(1))
         for tables in ({}, {0: SIZES})
     )
     for process in (plain, described):
@@ -36,7 +44,7 @@ def test_an_untried_choice_is_predicted_from_those_that_are_like_it():
 
 def test_dropped_choices_differ_from_each_other_and_from_all_that_are_described():
     points, values = cells(0, 5, -1, 6, 7), np.arange(5.0)
-    process = GaussianProcess(points, CHOICE, Prior(1), None, {0: SIZES})
+    process = GaussianProcess(described_by(points, {0: SIZES}), Hyperprior(1))
     process.condition(values)
     assert process.predict(points)[0] == pytest.approx(values, abs=1e-3)
 
@@ -58,10 +66,12 @@ def test_the_fit_with_descriptors_reaches_the_mode_of_the_posterior():
         prior = (((logs - np.log([2, 0.01])) / [0.5, 4]) ** 2).sum()
         return 20 * np.log(rest @ inverse @ rest) + np.linalg.slogdet(kernel)[1] + prior
 
-    prior = Prior(1, noise=0.01, choice_length=2, choice_spread=0.5, described=0.7)
-    process = GaussianProcess(cells(*indices), CHOICE, prior, None, {0: SIZES})
-    process.fit(values, 80, 0.4)
-    assert process.logs == pytest.approx(optimize.minimize(loss, [0, -3]).x, abs=0.01)
+    prior = Hyperprior(1, noise=0.01, choice_length=2, choice_spread=0.5, described=0.7)
+    process = GaussianProcess(described_by(cells(*indices), {0: SIZES}), prior)
+    process.fit(values, Rprop(80, 0.4))
+    assert process.log_hyperparameters == pytest.approx(
+        optimize.minimize(loss, [0, -3]).x, abs=0.01
+    )
 
 
 def test_the_order_of_a_pinned_choice_does_not_change_what_its_other_values_teach():

@@ -138,7 +138,7 @@ class Bayes:
         acquisition = surrogate.acquisition(pending)
         level = results.level(surrogate, seeds[-1], pending[: len(pending) * (wanted == 1)])
         if len(seeds) < wanted:
-            means = acquisition.means(surrogate.model.points)
+            means = acquisition.means(surrogate.data.inputs)
             level = max(level, float(np.quantile(means, CONSTANTS.new_basin)))
 
         def score(points: Array) -> Array:
@@ -146,7 +146,7 @@ class Bayes:
             logs = acquisition(at, level, self._problem.noisy)
             if wanted > 1 and cost:  # Local steps see to the basins that are known.
                 known = surrogate.at(seeds) / cost.lengths
-                gaps = distances(at[:, None] / cost.lengths, known, surrogate.model.unordered)
+                gaps = distances(at[:, None] / cost.lengths, known, surrogate.data.unordered)
                 novelty = np.minimum(gaps.min(axis=1), CONSTANTS.basin_width) ** 2
                 logs += np.log(cost.predict(at)[1] * novelty + 1e-300)
             return logs

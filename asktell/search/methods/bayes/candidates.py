@@ -2,16 +2,14 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import replace
 from itertools import islice
 from typing import TypeAlias
 
 import numpy as np
 
 from asktell.arrays import Array, Indices, Mask, Point
-from asktell.models.gaussian_process import Prior
 from asktell.search.basins import distances
-from asktell.search.context import Context, Problem
+from asktell.search.context import Context
 from asktell.search.domain import Domain
 from asktell.search.methods.bayes.constants import CONSTANTS
 
@@ -31,17 +29,6 @@ def fineness(domain: Domain) -> float:
     if domain.pooled:
         return 0.0
     return float(np.mean(~_coarse(domain))) if domain.unordered.any() else 1.0
-
-
-def global_prior(problem: Problem) -> Prior:
-    is_rough = problem.noisy or problem.domain.pooled
-    prior = CONSTANTS.noisy_prior if is_rough else CONSTANTS.exact_prior
-    prior = CONSTANTS.live_prior if problem.is_live else prior
-    return scaled(prior, mean_dimension(problem.domain))
-
-
-def scaled(prior: Prior, dimension: float) -> Prior:
-    return replace(prior, length=prior.length * math.sqrt(dimension))
 
 
 def exploration(domain: Domain) -> float:

@@ -1,10 +1,6 @@
 """The constants of Bayesian optimization. Lengths are in the unit cube, and d is its dimension."""
 
-# ruff: noqa: RUF009  (a Prior is frozen)
-
-from dataclasses import dataclass, replace
-
-from asktell.models.gaussian_process import Prior
+from dataclasses import dataclass
 
 
 @dataclass(frozen=True)
@@ -35,27 +31,10 @@ class Constants:
     shrinking: float = 0.8
     shrink: float = 0.5
 
-    # The global model's lengths are in units of sqrt(d), the local one's of its radius.
-    exact_prior: Prior = Prior(0.3, least_noise=1e-8, choice_length=4.0, choice_spread=0.35)
-    noisy_prior: Prior = Prior(
-        0.3,
-        0.7,
-        noise=0.03,
-        noise_spread=2.5,
-        least_noise=1e-7,
-        choice_length=4.0,
-        choice_spread=0.35,
-    )
-    # A live process is followed near one optimum, where it is smooth. Tuned on `instruments`.
-    live_prior: Prior = replace(noisy_prior, length=0.12, smooth=True)
-    # Under drift, results age along one more axis, on which `lifetime` results are 1 apart.
-    lifetime: float = 300.0
-    drifting_kept: int = 120  # Of the latest results. Readings rank too stale to keep the best.
     # A pool's rows are far apart, so what happens between them counts as noise. Its few rounds do
     # not repay all the exploring that expected improvement would do: the deviation is scaled down.
     pool_exploration: float = 0.6
     choice_exploration: float = 1.4  # The same factor where all is choices and coarse grids.
-    local_prior: Prior = Prior(2.0, noise=1e-8, least_noise=1e-11, smooth=True)
     # The local model has 5 d + 2 neighbours, or 1.3 for each coefficient of a quadratic, up to 100.
     neighbours: tuple[int, float, int] = (5, 1.3, 100)
     metric: float = 0.5  # They are judged by the global length scales, to this power.

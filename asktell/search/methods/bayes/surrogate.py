@@ -7,32 +7,29 @@ import numpy as np
 
 from asktell.arrays import Array, Indices, Mask, Point
 from asktell.models.acquisition import Acquisition
-from asktell.models.gaussian_process import Prior
-from asktell.models.outputs import Model
+from asktell.models.dataset import Dataset
+from asktell.models.priors import Hyperprior
 from asktell.models.quadratic import Quadratic
+from asktell.models.surrogate import Model
 from asktell.search.basins import RESOLUTION, distances
-from asktell.search.domain import Domain
-from asktell.search.methods.bayes.axes import Axes
+from asktell.search.context import Problem
 from asktell.search.methods.bayes.candidates import exploration
 from asktell.search.methods.bayes.constants import CONSTANTS
 
 
 class Surrogate:
-    """The model's coordinates are (point - centre) / scale, on all axes of the training set."""
+    """The dataset's readings are the costs and then the constraints' excesses."""
 
     def __init__(
-        self,
-        domain: Domain,
-        results: tuple[Array, Array],
-        frame: tuple[Array, Array],
-        prior: Prior,
-        logs: dict[int, Array],
-        objectives: int = 1,
+        self, problem: Problem, data: Dataset, prior: Hyperprior, warm_starts: dict[int, Array]
     ) -> None:
-        self._objectives = objectives
-        (points, readings), self._domain = results, domain
-        axes = Axes.of(domain, points.shape[1])
-        self._centre, self._scale = axes.framed(*frame)
+        readings, objectives = data.readings, problem.objectives
+        self.data, self.at, self._domain, self._objectives = (
+            data,
+            data.at,
+            problem.domain,
+            objectives,
+        )
         least = readings[:, :objectives].min(axis=0)
         origins = dict(enumerate(least.tolist())) if least[0] < math.inf else {}
         broken = (readings[:, objectives:] > 0).sum(axis=0)
@@ -42,15 +39,7 @@ class Surrogate:
             is_near = len(known) and known.max() > known.min() / 2
             if is_near and len(origins) < objectives + CONSTANTS.max_constraints:
                 origins[int(column)] = 0.0
-        self.model = Model(
-            self.at(points), readings, axes.unordered, prior, origins, logs, axes.descriptors
-        )
-
-    def at(self, points: Array) -> Array:
-        """The model's coordinates. A point of the cube is given 0 on the pinned axes."""
-        if missing := len(self._centre) - points.shape[1]:
-            points = np.hstack([points, np.zeros((len(points), missing))])
-        return (points - self._centre) / self._scale
+        self.model = Model(data, prior, origins, warm_starts)
 
     def acquisition(self, pending: Array) -> Acquisition:
         if not len(pending):
@@ -62,7 +51,7 @@ class Surrogate:
     @cached_property
     def _unbelieving(self) -> Acquisition:
         return Acquisition(
-            self.model, self.model.points[:0], self._objectives, exploration(self._domain)
+            self.model, self.data.inputs[:0], self._objectives, exploration(self._domain)
         )
 
     def basins(self, points: Array, doubts: Array, wanted: int) -> Array:
@@ -102,24 +91,27 @@ class Surrogate:
 
     def quadratic_minimum(self) -> Point | None:
         """Where the cost is least, if a quadratic explains it exactly and it is feasible there."""
-        worked, free = self.model.readings[:, 0] < math.inf, slice(self._domain.dimension)
-        if self.model.unordered.any() or 0 not in self.model.outputs:
+        worked, free = self.data.readings[:, 0] < math.inf, slice(self._domain.dimension)
+        if self.data.unordered.any() or 0 not in self.model.outputs:
             return None
-        points, costs = self.model.points[worked], self.model.readings[worked, 0] / 2
+        points, costs = self.data.inputs[worked], self.data.readings[worked, 0] / 2
         costs = (costs - costs.min()) / np.ptp(costs)
         fit = Quadratic.fit(points, costs, np.ones(len(costs)))
         if not fit or not np.abs(fit(points) - costs).max() < CONSTANTS.exact_fit:
             return None
-        fit, scale = Quadratic(0, fit.gradient[free], fit.hessian[free, free]), self._scale[free]
+        fit, scale = (
+            Quadratic(0, fit.gradient[free], fit.hessian[free, free]),
+            self.data.scale[free],
+        )
         lowest = self._domain.snap(
-            self._centre[free] + scale * fit.lowest_within(10 / scale.mean())
+            self.data.centre[free] + scale * fit.lowest_within(10 / scale.mean())
         )
         return None if self.doubts(lowest[None])[0] else lowest
 
     def binds(self, centre: Point, reach: Array) -> bool:
         """Whether a limit crosses this box or a constraint was broken, and nothing failed."""
         normals, room, _ = self._domain.walls(centre)
-        is_met = (self.model.readings[:, 1:] > 0).any() or (room < np.abs(normals) @ reach).any()
+        is_met = (self.data.readings[:, 1:] > 0).any() or (room < np.abs(normals) @ reach).any()
         return bool(is_met) and not self.model.failures
 
     def constrained_minimum(self, acquisition: Acquisition, start: Point, reach: Array) -> Point:

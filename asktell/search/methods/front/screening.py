@@ -9,6 +9,7 @@ import math
 import numpy as np
 
 from asktell.arrays import Array, Indices
+from asktell.models.dataset import Dataset
 from asktell.search.context import Context
 from asktell.search.methods.bayes.surrogate import Surrogate
 from asktell.search.methods.front.archive import Archive
@@ -22,15 +23,17 @@ STAGE = "screening"
 class Screening:
     def __init__(self, context: Context, archive: Archive, filling: Filling) -> None:
         self._context, self._archive, self._filling = context, archive, filling
-        self._logs: dict[int, Array] = {}
+        self._warm_starts: dict[int, Array] = {}
 
     def run(self) -> Rounds[None]:
         yield from self._filling.generation(STAGE, self._picked, 1)
 
     def _picked(self, count: int) -> Array:
         context, archive, rng = self._context, self._archive, self._context.rng
-        domain, each, rows = context.problem.domain, CONSTANTS.candidates, self._training_rows()
-        surrogate, spread = self._surrogate(rows)
+        domain, each, data = context.problem.domain, CONSTANTS.candidates, self._dataset()
+        spread = data.points.std(axis=0) + 1e-9
+        data = data.framed(data.points.mean(axis=0), float(np.linalg.norm(spread)))
+        surrogate = Surrogate(context.problem, data, CONSTANTS.prior, self._warm_starts)
         model = surrogate.acquisition(np.empty((0, context.dimension)))
 
         def predicted(points: Array) -> Array:
@@ -51,28 +54,18 @@ class Screening:
             costs = np.vstack([costs[best], predicted(moved)])
         return points[_most_advanced(costs, front, count)]
 
-    def _training_rows(self) -> Indices:
+    def _dataset(self) -> Dataset:
         """Some members and then the latest results, without those that crowd an earlier one."""
-        from scipy.spatial.distance import cdist
+        from scipy.spatial.distance import pdist
 
         history = self._context.history
         members = self._context.rng.permutation(self._archive.rows)[: CONSTANTS.fitted // 3]
         latest = np.arange(max(len(history) - 2 * CONSTANTS.fitted, 0), len(history))[::-1]
         rows = np.append(members, latest[~np.isin(latest, members)])
-        gaps = cdist(history.points[rows], history.points[rows])
-        to_earlier = np.where(np.tri(len(rows), k=-1), gaps, math.inf).min(axis=1)
-        kept: Indices = rows[to_earlier > CONSTANTS.twins * gaps.mean()]
-        return kept[: CONSTANTS.fitted]
-
-    def _surrogate(self, rows: Indices) -> tuple[Surrogate, Array]:
-        """Of these results, and how widely they are spread in each variable."""
-        problem, history = self._context.problem, self._context.history
-        points = history.points[rows]
-        results = points, np.hstack([history.objectives[rows], history.constraints[rows]])
-        spread = points.std(axis=0) + 1e-9
-        frame = points.mean(axis=0), np.where(problem.domain.unordered, 1, np.linalg.norm(spread))
-        given = results, frame, CONSTANTS.prior, self._logs, problem.objectives
-        return Surrogate(problem.domain, *given), spread
+        readings = np.hstack([history.objectives[rows], history.constraints[rows]])
+        data = Dataset.of(self._context.problem.domain, history.points[rows], readings)
+        least_gap = CONSTANTS.twins * pdist(data.points).sum() * 2 / len(data) ** 2
+        return data.take(np.flatnonzero(data.gaps_to_earlier() > least_gap)[: CONSTANTS.fitted])
 
 
 def _most_advanced(costs: Array, front: Array, count: int) -> Indices:

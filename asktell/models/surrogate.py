@@ -1,21 +1,22 @@
 """`Model`: what results say of each output, and of where evaluations fail.
 
-It is fitted from points (n, d) and readings (n, m), in which what was not measured is not finite.
 Each output has a Gaussian process on a warped scale (Snelson and others, "Warped Gaussian
 Processes", 2003). What is wanted of the outputs is left to `acquisition`.
 """
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
-from asktell.arrays import Array, Mask
+from asktell.arrays import Array
+from asktell.models.dataset import Dataset
 from asktell.models.failures import FailureModel
-from asktell.models.gaussian_process import GaussianProcess, Prior
+from asktell.models.gaussian_process import GaussianProcess, Rprop
+from asktell.models.priors import Hyperprior
 
 
 @dataclass(frozen=True)
@@ -25,8 +26,8 @@ class Constants:
     # The warps tried beside a linear one, in median distances of the readings from the origin.
     widths: tuple[float, ...] = (3, 1, 0.3, 0.1)
     least_typical: float = 1e-100  # That median counts as at least this share of the largest.
-    first_fit: tuple[int, float] = (15, 0.4)  # Steps of Rprop, and the first stride.
-    refit: tuple[int, float] = (4, 0.2)  # The same, going on from an earlier fit.
+    first_fit: Rprop = Rprop(steps=15, stride=0.4)  # noqa: RUF009
+    refit: Rprop = Rprop(steps=4, stride=0.2)  # noqa: RUF009
 
 
 CONSTANTS = Constants()
@@ -67,16 +68,13 @@ class Output(NamedTuple):
 class Model:
     """`origins` names the columns to model, and the reading that each one's warp takes to 0.
 
-    `logs` holds each column's hyperparameters. Fits go on from them and update them.
+    `warm_starts` holds each column's log hyperparameters. Fits go on from them and update them.
     """
 
-    points: Array
-    readings: Array
-    unordered: Mask
-    prior: Prior
+    data: Dataset
+    prior: Hyperprior
     origins: Mapping[int, float]
-    logs: dict[int, Array]
-    descriptors: Mapping[int, Array] = field(default_factory=dict)
+    warm_starts: dict[int, Array]
     constants: Constants = CONSTANTS
 
     @cached_property
@@ -87,20 +85,18 @@ class Model:
 
     @cached_property
     def failures(self) -> FailureModel | None:
-        failed = np.isfinite(self.readings).sum(axis=1) < self.readings.shape[1]
+        failed = np.asarray(~np.isfinite(self.data.readings).all(axis=1))
         is_mixed = failed.any() and not failed.all()
-        return FailureModel(self.points, failed, self.unordered) if is_mixed else None
+        return FailureModel(self.data.inputs, failed, self.data.unordered) if is_mixed else None
 
     def _fit(self, column: int) -> Output | None:
-        known, origin = np.isfinite(self.readings[:, column]), self.origins[column]
-        readings = self.readings[known, column]
+        data = self.data.take(np.isfinite(self.data.readings[:, column]))
+        readings, origin = data.readings[:, column], self.origins[column]
         offsets = readings / 2 - origin / 2
         if len(offsets) < 2 or offsets.min() == offsets.max():
             return None
-        start, half_unit = self.logs.get(column), float(np.abs(offsets).max())
-        process = GaussianProcess(
-            self.points[known], self.unordered, self.prior, start, self.descriptors
-        )
+        start, half_unit = self.warm_starts.get(column), float(np.abs(offsets).max())
+        process = GaussianProcess(data, self.prior, start)
         shares = np.abs(offsets) / half_unit
         typical = max(
             float(np.median(shares)) or float(shares.mean()), self.constants.least_typical
@@ -114,8 +110,8 @@ class Model:
         widths = (1e6, *(typical * width for width in self.constants.widths))
         warp = max((Warp(origin, half_unit, width) for width in widths), key=evidence)
         schedule = self.constants.first_fit if start is None else self.constants.refit
-        process.fit(warp(readings), *schedule)
-        self.logs[column] = process.logs
+        process.fit(warp(readings), schedule)
+        self.warm_starts[column] = process.log_hyperparameters
         return Output(warp, process)
 
 

@@ -1,0 +1,138 @@
+"""`Dataset`: the results as every model takes them, for the search, `predict` and `best` alike.
+
+A point has the d coordinates of the unit cube, and then *context columns*: what the search does not
+choose, such as a pinned variable or a result's age. Each is 0 at its present value, so a point of
+the cube alone stands for that point here and now.
+"""
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any, NamedTuple, Protocol, Self
+
+import numpy as np
+
+from asktell.arrays import Array, Indices, Mask
+
+# No correlation is left this many ranges away, and squares of it do not overflow.
+FAR = 1e6
+_BY_ROW = ("points", "readings", "ids", "times", "noise")
+
+
+class PinnedAxis(NamedTuple):
+    """A variable that is held at one value. Results may have others."""
+
+    # How many choices it has; 0 for a number. A choice's index is `held` plus the coordinate.
+    choices: int
+    held: int
+    descriptors: Array | None
+
+
+class CubeShape(Protocol):
+    """What a dataset needs to know of the search's `Domain`."""
+
+    @property
+    def unordered(self) -> Mask: ...
+
+    @property
+    def descriptors(self) -> Mapping[int, Array]: ...
+
+    @property
+    def pinned(self) -> Sequence[PinnedAxis]: ...
+
+
+@dataclass(frozen=True)
+class Dataset:
+    """n results with m outputs, at points with k columns."""
+
+    points: Array  # (n, k)
+    readings: Array  # (n, m); not finite where nothing was measured.
+    ids: Indices  # (n,), which rise in the order of arrival.
+    times: Array  # (n,), when each was told, in seconds; NaN if that is unknown.
+    noise: Array  # (n,), each row's noise variance as a multiple of an ordinary reading's.
+    unordered: Mask  # (k,), which columns are choices.
+    descriptors: Mapping[int, Array]  # By column, a table of choices by features.
+    # A model's inputs are (point - centre) / scale. Choice i of c lies at (i + 0.5) / c there.
+    centre: Array
+    scale: Array
+
+    @classmethod
+    def plain(cls, points: Array, readings: Array, unordered: Mask) -> Self:
+        """Of points that are a model's inputs as they stand."""
+        count, width = points.shape
+        table = points, np.c_[readings], np.arange(count), np.full(count, math.nan)
+        return cls(*table, np.ones(count), unordered, {}, np.zeros(width), np.ones(width))
+
+    @classmethod
+    def of(cls, cube: CubeShape, points: Array, readings: Array) -> Self:
+        """The points may lie outside the cube, and may go on with its pinned variables."""
+        points, dimension = points.clip(-FAR, FAR), len(cube.unordered)
+        free, pinned = points[:, :dimension], points[:, dimension:]
+        unordered = np.append(cube.unordered, np.zeros(pinned.shape[1], dtype=bool))
+        descriptors = dict(cube.descriptors)
+        centre, scale = np.zeros(len(unordered)), np.ones(len(unordered))
+        if (np.abs(free - 0.5) > 0.5).any():  # Lengths must suit the results, not today's ranges.
+            widths = 2 * np.subtract(*np.quantile(free, (0.75, 0.25), axis=0))
+            scale[:dimension] = np.where(cube.unordered, 1, widths.clip(1))
+        scale[dimension:] = np.abs(pinned).max(axis=0, initial=0) + ~pinned.any(axis=0)
+        for axis, pin in zip(range(dimension, len(scale)), cube.pinned, strict=False):
+            if pin.choices:
+                unordered[axis], centre[axis], scale[axis] = True, -pin.held - 0.5, pin.choices
+            if pin.descriptors is not None:
+                descriptors[axis] = pin.descriptors
+        data = cls.plain(points, readings, unordered)
+        return replace(data, descriptors=descriptors, centre=centre, scale=scale)
+
+    def __len__(self) -> int:
+        return len(self.points)
+
+    @cached_property
+    def inputs(self) -> Array:
+        return self.at(self.points)
+
+    def at(self, points: Array) -> Array:
+        """A model's inputs for these points. Context columns that they lack are 0."""
+        if missing := len(self.centre) - points.shape[1]:
+            points = np.hstack([points, np.zeros((len(points), missing))])
+        return (points - self.centre) / self.scale
+
+    def take(self, rows: Indices | Mask | slice) -> Self:
+        columns: dict[str, Any] = {name: getattr(self, name)[rows] for name in _BY_ROW}
+        return replace(self, **columns)
+
+    def framed(self, centre: Array, scale: Array | float) -> Self:
+        """With this centre and scale for the numbers. The choices keep theirs."""
+        centre, scale = (
+            np.where(self.unordered, self.centre, centre),
+            np.where(self.unordered, self.scale, scale),
+        )
+        return replace(self, centre=centre, scale=scale)
+
+    def with_context(self, values: Array, scale: float) -> Self:
+        """With one more context column (n,), on which `scale` counts as a variable's range."""
+        return replace(
+            self,
+            points=np.column_stack([self.points, values]),
+            unordered=np.append(self.unordered, False),
+            centre=np.append(self.centre, 0.0),
+            scale=np.append(self.scale, scale),
+        )
+
+    def gaps_to_earlier(self) -> Array:
+        """The distance from each point to the nearest in the rows above it; +inf for the first."""
+        numbers = (self.points - self.points[:1]) * ~self.unordered
+        norms = (numbers * numbers).sum(axis=1)
+        squares = norms[:, None] + norms - 2 * numbers @ numbers.T
+        for choices in self.points.T[self.unordered]:
+            squares += choices[:, None] != choices
+        squares = np.where(np.tri(len(self), k=-1), squares, math.inf)
+        gaps: Array = np.sqrt(squares.min(axis=1, initial=math.inf).clip(0))
+        return gaps
+
+    def thinned(self, count: int, needed: Mask) -> Self:
+        """At most `count` rows: those needed, and then those furthest from any above them."""
+        if len(self) <= count:
+            return self
+        gaps = np.where(needed, math.inf, self.gaps_to_earlier())
+        return self.take(np.sort(np.argsort(-gaps, kind="stable")[:count]))
