@@ -1,7 +1,8 @@
 """Runs as lines of text, one file for each suite and solver.
 
 A run is appended as soon as it ends, so an interrupted benchmark loses only the runs under way.
-The columns are: case, version, budget, evaluations spent, own CPU seconds, evaluations:loss pairs.
+The columns are: case, version, budget, evaluations spent, own CPU seconds, evaluations:loss pairs,
+and any `Run.copies`, one a column.
 """
 
 from collections import defaultdict
@@ -37,7 +38,7 @@ class Cache:
         path = self._path(task.solver)
         path.parent.mkdir(parents=True, exist_ok=True)
         with path.open("a", encoding="utf-8", newline="\n") as file:
-            file.write("\t".join(map(str, columns)) + "\n")
+            file.write("\t".join(map(str, [*columns, *run.copies])) + "\n")
 
     def _path(self, solver: Solver) -> Path:
         name = solver.name.replace(":", ".")
@@ -48,8 +49,9 @@ class Cache:
             runs = self._runs[solver] = defaultdict(list)
             path = self._path(solver)
             for line in path.read_text("utf-8").splitlines() if path.exists() else []:
-                key, version, budget, spent, seconds, pairs = line.split("\t")
+                key, version, budget, spent, seconds, pairs, *copies = line.split("\t")
                 changes = (pair.split(":") for pair in pairs.split())
                 trace = tuple((int(when), float(loss)) for when, loss in changes)
-                runs[key].append((Run(int(budget), int(spent), float(seconds), trace), version))
+                run = Run(int(budget), int(spent), float(seconds), trace, tuple(map(int, copies)))
+                runs[key].append((run, version))
         return self._runs[solver]

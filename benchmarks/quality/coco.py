@@ -15,6 +15,7 @@ from benchmarks.quality.runner import Results
 
 TUNING_INSTANCES = range(1, 6)
 REPORTED_INSTANCES = range(6, 11)
+TUNING_FUNCTIONS = ("2", "3", "7", "8", "10", "13", "15", "17", "21")
 GROUPS = {
     "separable": range(1, 6),
     "moderate conditioning": range(6, 10),
@@ -42,6 +43,13 @@ def best_parameter(problem: Any) -> Vector:
 
 def instances(options: Options) -> Sequence[int]:
     return options.instances or (TUNING_INSTANCES if options.tuning else REPORTED_INSTANCES)
+
+
+def sample(options: Options) -> Options:
+    """For a suite that runs asktell many times over: two instances, and fewer functions to tune."""
+    functions = TUNING_FUNCTIONS if options.tuning else tuple(GROUP_OF)
+    chosen = options.instances or instances(options)[:2]
+    return replace(options, functions=options.functions or functions, instances=chosen)
 
 
 def for_peers(options: Options) -> Options:

@@ -62,7 +62,7 @@ def _asked(case: Case, condition: str) -> Case:
 
 
 def main(options: Options) -> None:
-    problems = lab_problems.TUNING if options.tuning else lab_problems.REPORTED
+    problems = lab_problems.chosen(options)
     tasks = [
         Task(solver, _asked(case, condition), budget)
         for solver in [RANDOM, TPE, ours.AUTO, *ours.variants(options)]

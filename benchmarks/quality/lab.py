@@ -5,9 +5,10 @@ optimal one than the median random point's. No lab measures more than four, so n
 """
 
 import math
+from collections.abc import Callable, Mapping, Sequence
 
 from benchmarks.quality import lab_problems, named, ours, tables
-from benchmarks.quality.model import Options, Run, Task
+from benchmarks.quality.model import Options, Problem, Run, Solver, Task
 from benchmarks.quality.optuna_peers import GP, TPE
 from benchmarks.quality.peers import RANDOM
 from benchmarks.quality.runner import Results, collect
@@ -18,8 +19,25 @@ SEEDS = 5
 MOST_DIGITS = 4
 
 
-def digits(task: Task, run: Run) -> float:
-    return -math.log10(min(max(run.loss(task.budget), 10**-MOST_DIGITS), 1))
+def digits(task: Task, run: Run, most: int = MOST_DIGITS) -> float:
+    return math.log10(1 / min(max(run.loss(task.budget), 10**-most), 1))
+
+
+def tasks(
+    solvers: Sequence[Solver],
+    options: Options,
+    budgets: Sequence[int] = BUDGETS,
+    problems: Mapping[str, Callable[[int], Problem]] | None = None,
+) -> list[Task]:
+    """Each solver on the selected cases, batches and budgets of the lab problems, or of others."""
+    cases = named.cases(options, problems or lab_problems.chosen(options), SEEDS)
+    return [
+        Task(solver, named.in_batches(case, batch), budget)
+        for solver in solvers
+        for case in cases
+        for batch in options.batches or BATCHES
+        for budget in options.budgets or budgets
+    ]
 
 
 def column_title(batch: int, budget: int) -> str:
@@ -38,16 +56,8 @@ def _affordable(task: Task) -> bool:
 
 
 def main(options: Options) -> None:
-    problems = lab_problems.TUNING if options.tuning else lab_problems.REPORTED
-    batches, budgets = options.batches or BATCHES, options.budgets or BUDGETS
-    tasks = [
-        Task(solver, named.in_batches(case, batch), budget)
-        for solver in [RANDOM, TPE, GP, ours.AUTO, *ours.variants(options)]
-        for case in named.cases(options, problems, SEEDS)
-        for batch in batches
-        for budget in budgets
-    ]
-    results = collect("lab", tasks, options, _affordable)
+    solvers = [RANDOM, TPE, GP, ours.AUTO, *ours.variants(options)]
+    results = collect("lab", tasks(solvers, options), options, _affordable)
     scored = columns(results)
     tables.print_summary(f"Lab budgets: digits gained, of {MOST_DIGITS}", scored, results)
     for name, scores in scored.items() if options.detail else []:

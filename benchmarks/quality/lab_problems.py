@@ -5,13 +5,13 @@ from the optimal value, as a share of that of the median random point.
 """
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from functools import partial
 
 import numpy as np
 
-from benchmarks.quality.model import Problem, Vector
+from benchmarks.quality.model import Options, Problem, Vector
 
 HARTMANN_DEPTHS = np.array([1.0, 1.2, 3.0, 3.2])
 HARTMANN_WIDTHS = {
@@ -157,3 +157,7 @@ TUNING = {
     "griewank-7": partial(_moved, _griewank, [0.0] * 7, 200),
     "powell-8": partial(_moved, _powell, [0.0] * 8, 9),
 }
+
+
+def chosen(options: Options) -> Mapping[str, Callable[[int], Problem]]:
+    return TUNING if options.tuning else REPORTED

@@ -8,7 +8,7 @@ those names under `experiments/` in github.com/b-shields/edbo:
     aryl-amination     Ahneman et al., Science 360 (2018)
 
 Materials, in `pools/NAME_dataset.csv`, are those of Liang et al., npj Computational Materials 7,
-188 (2021), under `datasets/` in github.com/PV-Lab/Benchmarking. Their replicates are averaged.
+188 (2021), under `datasets/` in github.com/PV-Lab/Benchmarking. `table` averages replicates.
 """
 
 import csv
@@ -50,12 +50,21 @@ def read_csv(path: Path) -> list[list[str]]:
 
 
 @functools.cache
+def replicates(data: Path, name: str) -> dict[tuple[float, ...], list[float]]:
+    """The costs measured at each row of a table of materials, with the rows in order."""
+    cells = np.array(read_csv(data / "pools" / f"{name}_dataset.csv")[1:], dtype=float)
+    costs: dict[tuple[float, ...], list[float]] = {}
+    for *row, value in cells.tolist():
+        costs.setdefault(tuple(row), []).append(value if name in MINIMIZED else -value)
+    return dict(sorted(costs.items()))
+
+
+@functools.cache
 def table(data: Path, name: str) -> Table:
     if any(name in names for names in MATERIALS.values()):
-        cells = np.array(read_csv(data / "pools" / f"{name}_dataset.csv")[1:], dtype=float)
-        rows, groups = np.unique(cells[:, :-1], axis=0, return_inverse=True)
-        means = np.bincount(groups.ravel(), cells[:, -1]) / np.bincount(groups.ravel())
-        return Table(rows, means if name in MINIMIZED else -means, {})
+        by_row = replicates(data, name)
+        rows, means = np.array(list(by_row)), np.array([sum(v) / len(v) for v in by_row.values()])
+        return Table(rows, means, {})
     header, *lines = read_csv(data / name / "experiment_index.csv")
     *columns, yields = list(zip(*lines, strict=True))[1:]
     reagents = {

@@ -42,6 +42,8 @@ class Problem:
     x0: Vector | None = None
     # Points whose results asktell and Optuna are given before the run, at no cost.
     earlier: Sequence[Vector] = ()
+    # If given, only these rows may be evaluated.
+    pool: Vector | None = None
 
     @property
     def whole(self) -> NDArray[np.bool_]:
@@ -77,12 +79,16 @@ class Case:
 
 @dataclass(frozen=True)
 class Run:
-    """`trace` holds (evaluations, loss) at each change; `seconds` is the solver's own CPU time."""
+    """`trace` holds (evaluations, loss) at each change; `seconds` is the solver's own CPU time.
+
+    `copies` counts off the evaluations that lay next to an earlier point, in suites that look.
+    """
 
     budget: int
     spent: int
     seconds: float
     trace: tuple[tuple[int, float], ...]
+    copies: tuple[int, ...] = ()
 
     def loss(self, evaluations: int) -> float:
         """The loss after so many evaluations."""
@@ -102,6 +108,7 @@ class Meter:
         self.budget = budget
         self.spent = 0
         self.trace: list[tuple[int, float]] = []
+        self.copies: list[int] = []
         self._best = math.inf
         self._objective_seconds = 0.0
         self.start_clock()
@@ -115,13 +122,17 @@ class Meter:
         self.spent += 1
         return self._observe(x, value)
 
+    def free(self, x: Vector) -> float:
+        """An earlier result: it is scored, and costs nothing."""
+        return self._observe(x, float(self.problem.objective(x)))
+
     def start_clock(self) -> None:
         """A solver calls this after its imports, so that they do not count as its own time."""
         self._started = time.process_time()
 
     def run(self) -> Run:
         seconds = time.process_time() - self._started - self._objective_seconds
-        return Run(self.budget, self.spent, seconds, tuple(self.trace))
+        return Run(self.budget, self.spent, seconds, tuple(self.trace), tuple(self.copies))
 
     def _observe(self, x: Vector, value: float) -> float:
         """Scores an evaluation, and returns what the solver is told."""

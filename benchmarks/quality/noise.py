@@ -6,15 +6,15 @@ the lab problems (`lab`), and COCO's bbob-noisy in 5 dimensions (`f101` to `f130
 
 import bisect
 import contextlib
-import math
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import partial
 from statistics import fmean, median
 
 import numpy as np
 
-from benchmarks.quality import lab_problems, named, ours, tables
+from benchmarks.quality import lab_problems, named, recommending, tables
+from benchmarks.quality.lab import digits
 from benchmarks.quality.model import (
     TARGETS,
     Case,
@@ -23,13 +23,13 @@ from benchmarks.quality.model import (
     Problem,
     Run,
     RunOver,
-    Solver,
     Task,
     Vector,
 )
 from benchmarks.quality.nevergrad_peers import PACKAGE, Nevergrad
 from benchmarks.quality.optuna_peers import run_study
 from benchmarks.quality.peers import EDGE, FIRST_STEP, START_EDGE
+from benchmarks.quality.recommending import EXACT, NOISY, Noisy, with_noise
 from benchmarks.quality.runner import Results, collect
 
 # For each part: its budgets, and its number of seeds or instances.
@@ -40,26 +40,13 @@ LAB_NOISE = 0.1
 NOISELESS = (1, 8, 1, 8, 7, 10, 14, 17, 19, 21)
 
 
-@dataclass(frozen=True)
-class Noisy(Problem):
-    """`error` is the distance of the true value from the optimal one. No solver sees it."""
-
-    error: Callable[[Vector], float] = lambda x: math.nan
-
-
-def _with_noise(problem: Problem, deviation: float, seed: int) -> Noisy:
-    rng, true = np.random.default_rng([seed, 6]), problem.objective
-    noisy = replace(problem, objective=lambda x: true(x) + deviation * rng.standard_normal())
-    return Noisy(**vars(noisy), error=true)
-
-
 def _bowl(seed: int) -> Noisy:
     centre, edge = np.random.default_rng(seed).uniform(-3, 3, 4), np.full(4, EDGE)
-    return _with_noise(Problem(lambda x: float(((x - centre) ** 2).sum()), -edge, edge), 1.0, seed)
+    return with_noise(Problem(lambda x: float(((x - centre) ** 2).sum()), -edge, edge), 1.0, seed)
 
 
 def _lab(build: Callable[[int], Problem], seed: int) -> Noisy:
-    return _with_noise(build(seed), LAB_NOISE, seed)
+    return with_noise(build(seed), LAB_NOISE, seed)
 
 
 def _bbob_noisy(function: int, instance: int) -> Noisy:
@@ -78,23 +65,6 @@ def _bbob_noisy(function: int, instance: int) -> Noisy:
 
     edge = np.full(5, EDGE)
     return Noisy(suite.get_problem(function - 101), -edge, edge, error=error)
-
-
-def _recommending(solve: Callable[[Meter, int], Vector], meter: Meter, seed: int) -> None:
-    assert isinstance(meter.problem, Noisy)
-    error = meter.problem.error(solve(meter, seed))
-    meter.trace = [(meter.spent, error)]
-
-
-def _asktell(meter: Meter, seed: int, *, noisy: bool) -> Vector:
-    import asktell
-
-    space = ours.space_of(meter.problem)
-    optimizer = asktell.Optimizer(space, budget=meter.budget, seed=seed, noisy=noisy)
-    for candidate in optimizer:
-        optimizer.tell(candidate, meter(candidate.x))
-    assert optimizer.best
-    return optimizer.best.x
 
 
 def _pycma(meter: Meter, seed: int) -> Vector:
@@ -154,25 +124,17 @@ def _optuna(meter: Meter, seed: int) -> Vector:
     return xs[int(process.predict(points)[0].argmin())]
 
 
-def _solver(
-    name: str, title: str, solve: Callable[[Meter, int], Vector], package: str | None = None
-) -> Solver:
-    return Solver(name, title, partial(_recommending, solve), package, knows_budget=True)
-
-
-AUTO = _solver("noisy", "asktell, noisy=True", partial(_asktell, noisy=True))
-UNAWARE = _solver("unaware", "asktell, noisy=False", partial(_asktell, noisy=False))
-GP = _solver("gp", "Optuna GP", _optuna, "optuna")
-PYCMA = _solver("pycma", "pycma with its noise handler", _pycma, "cma")
+GP = recommending.solver("gp", "Optuna GP", _optuna, "optuna")
+PYCMA = recommending.solver("pycma", "pycma with its noise handler", _pycma, "cma")
 NEVERGRAD = [
-    _solver(name.lower(), f"Nevergrad {name}", partial(_nevergrad, name=name), PACKAGE)
+    recommending.solver(name.lower(), f"Nevergrad {name}", partial(_nevergrad, name=name), PACKAGE)
     for name in ("TBPSA", "OptimisticNoisyOnePlusOne")
 ]
-SOLVERS = {"bowl": [UNAWARE, AUTO], "lab": [GP, AUTO], "f1": [*NEVERGRAD, PYCMA, AUTO]}
+SOLVERS = {"bowl": [EXACT, NOISY], "lab": [GP, NOISY], "f1": [*NEVERGRAD, PYCMA, NOISY]}
 
 
 def _tasks(options: Options) -> list[Task]:
-    lab = lab_problems.TUNING if options.tuning else lab_problems.REPORTED
+    lab = lab_problems.chosen(options)
     problems: dict[str, Callable[[int], Problem]] = {
         "bowl": _bowl,
         **{f"lab {name}": partial(_lab, build) for name, build in lab.items()},
@@ -197,10 +159,6 @@ def _affordable(task: Task) -> bool:
     return task.solver != NEVERGRAD[1] or task.budget < 10_000
 
 
-def _digits(task: Task, run: Run) -> float:
-    return -math.log10(min(max(run.loss(task.budget), 1e-4), 1))
-
-
 def _targets(task: Task, run: Run) -> float:
     return 1 - bisect.bisect_left(TARGETS, run.loss(task.budget)) / len(TARGETS)
 
@@ -213,7 +171,7 @@ def _print_bowl(results: Results) -> None:
     ]
     if len(errors) == 2:
         ratios = (
-            of(errors[AUTO].values()) / of(errors[UNAWARE].values()) for of in (fmean, median, max)
+            of(errors[NOISY].values()) / of(errors[EXACT].values()) for of in (fmean, median, max)
         )
         rows.append(["ratio", *(f"{ratio:.3f}" for ratio in ratios)])
     tables.print_table("A noisy bowl: true error", ["solver", "mean", "median", "worst"], rows)
@@ -225,7 +183,7 @@ def main(options: Options) -> None:
     if parts["bowl"]:
         _print_bowl(parts["bowl"])
     for name, title, score in [
-        ("lab", "Noisy lab problems: digits gained", _digits),
+        ("lab", "Noisy lab problems: digits gained", digits),
         ("f1", "bbob-noisy, d = 5: share of the 51 targets reached", _targets),
     ]:
         by_budget = tables.scores_by(parts[name], score, lambda task: task.budget)

@@ -1,5 +1,6 @@
-"""asktell as a solver, always through the public `Optimizer`, with no setting but the budget.
+"""asktell as a solver, always through the public `Optimizer`.
 
+Unless a suite says otherwise, it is told only the budget and the size of a batch.
 Like each peer, it is imported only when it runs.
 """
 
@@ -11,6 +12,12 @@ from typing import Any
 import numpy as np
 
 from benchmarks.quality.model import Meter, Options, Problem, Solver
+
+# Two points are one experiment if no variable differs by this share of its range.
+NEAR = 0.005
+COPIES_TITLE = f"Share of the points within {NEAR:.1%} of an earlier one"
+# The keywords of a user who says neither how long the run will be, nor how it will be asked.
+UNDECLARED = {"budget": None, "batch_size": None}
 
 
 def space_of(problem: Problem) -> dict[str, Any]:
@@ -28,34 +35,47 @@ def space_of(problem: Problem) -> dict[str, Any]:
 
 
 def start(meter: Meter, seed: int, strategy: str = "auto", **keywords: Any) -> Any:
-    """An `Optimizer` for the meter's problem and budget."""
+    """An `Optimizer` for the meter's problem and budget. The keywords come first, `space` too."""
     import asktell
 
-    if meter.problem.batch > 1:
-        keywords["batch_size"] = meter.problem.batch
-    if meter.problem.x0 is not None:
-        keywords["x0"] = meter.problem.x0.tolist()
+    problem = meter.problem
+    declared: dict[str, Any] = {"space": space_of(problem), "budget": meter.budget}
+    if problem.batch > 1:
+        declared["batch_size"] = problem.batch
+    if problem.x0 is not None:
+        declared["x0"] = problem.x0.tolist()
+    if problem.pool is not None:
+        declared["pool"] = dict(zip(space_of(problem), problem.pool.T, strict=True))
     chosen = pkgutil.resolve_name(strategy) if ":" in strategy else strategy
-    space = space_of(meter.problem)
     meter.start_clock()
-    optimizer = asktell.Optimizer(
-        space, budget=meter.budget, seed=seed, strategy=chosen, **keywords
-    )
+    optimizer = asktell.Optimizer(seed=seed, strategy=chosen, **declared | keywords)
     for x in meter.problem.earlier:
         optimizer.add(x, meter.problem.objective(x))
     return optimizer
 
 
 def finish(optimizer: Any, meter: Meter) -> None:
-    """Spends the budget in the problem's batches."""
-    batch = meter.problem.batch
-    while not optimizer.done:
-        for candidate in optimizer.ask(batch) if batch > 1 else [optimizer.ask()]:
+    """Spends the meter's budget in the problem's batches."""
+    while not optimizer.done and (left := meter.budget - meter.spent):
+        batch = meter.problem.batch
+        for candidate in optimizer.ask(min(batch, left)) if batch > 1 else [optimizer.ask()]:
             optimizer.tell(candidate, meter(candidate.x))
 
 
-def _in_order(meter: Meter, seed: int, *, strategy: str) -> None:
-    finish(start(meter, seed, strategy), meter)
+def note_copies(optimizer: Any, meter: Meter) -> None:
+    """Tells the meter which evaluations lay within `NEAR` of an earlier result, added or not."""
+    points = np.array([each.x for each in optimizer.result().history])
+    points /= meter.problem.upper - meter.problem.lower
+    added = len(points) - meter.spent
+    meter.copies = [
+        at + 1 - added
+        for at in range(max(added, 1), len(points))
+        if np.abs(points[:at] - points[at]).max(axis=1).min() < NEAR
+    ]
+
+
+def in_order(meter: Meter, seed: int, **keywords: Any) -> None:
+    finish(start(meter, seed, **keywords), meter)
 
 
 def _out_of_order(meter: Meter, seed: int, *, strategy: str, workers: int) -> None:
@@ -69,7 +89,7 @@ def _out_of_order(meter: Meter, seed: int, *, strategy: str, workers: int) -> No
 
 
 def serial(strategy: str) -> Solver:
-    solve = partial(_in_order, strategy=strategy)
+    solve = partial(in_order, strategy=strategy)
     return Solver(strategy, f'asktell "{strategy}"', solve, knows_budget=True)
 
 

@@ -6,7 +6,7 @@ the rows. One campaign has the largest budget, and is read off at the smaller on
 """
 
 import math
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from functools import partial
 from pathlib import Path
 
@@ -48,11 +48,11 @@ class _FindsMeter(Meter):
         return value
 
 
-def _problem(data: Path, name: str, seed: int) -> Problem:
+def problem_of(data: Path, name: str, seed: int) -> Problem:
     table = lab_tables.shuffled(data, name, seed)
     costs = dict(zip(map(tuple, table.rows.tolist()), table.costs.tolist(), strict=True))
     lower, upper = table.rows.min(axis=0), table.rows.max(axis=0)
-    return Pooled(lambda x: costs[tuple(x.tolist())], lower, upper, table=table)
+    return Pooled(lambda x: costs[tuple(x.tolist())], lower, upper, pool=table.rows, table=table)
 
 
 def _table_of(meter: Meter) -> Table:
@@ -82,21 +82,17 @@ def _expected_improvement(meter: Meter, seed: int) -> None:
         costs.append(meter(table.rows[tried[-1]]))
 
 
-def _asktell(meter: Meter, seed: int) -> None:
-    pool = {f"x{at}": column for at, column in enumerate(_table_of(meter).rows.T)}
-    ours.finish(ours.start(meter, seed, pool=pool), meter)
-
-
 RANDOM = Solver("random", "random search", _random, "numpy")
 GP = Solver("gp", "scikit-learn GP", _expected_improvement, "scikit-learn")
-AUTO = replace(ours.AUTO, solve=_asktell)
 
 
 def main(options: Options) -> None:
     folders = lab_tables.chosen(lab_tables.MATERIALS, options)
-    problems = {name: partial(_problem, data, name) for name, data in folders.items()}
+    problems = {name: partial(problem_of, data, name) for name, data in folders.items()}
     cases, budgets = named.cases(options, problems, SEEDS), sorted(options.budgets or BUDGETS)
-    tasks = [Task(solver, case, budgets[-1]) for solver in (RANDOM, GP, AUTO) for case in cases]
+    tasks = [
+        Task(solver, case, budgets[-1]) for solver in (RANDOM, GP, ours.AUTO) for case in cases
+    ]
     results = collect("pools", tasks, options)
 
     def found(table: str, spent: int) -> tables.Scores:
@@ -113,7 +109,7 @@ def main(options: Options) -> None:
         [
             [name]
             + [tables.error_cell(row.get(s, {}), 1) + tables.fewer_mark(row, s) for s in shown]
-            + [tables.closest_rival(row, AUTO, [GP])]
+            + [tables.closest_rival(row, ours.AUTO, [GP])]
             for name, row in rows.items()
         ],
     )

@@ -4,21 +4,34 @@ It has the paper's settings: a cubic radial basis function with a linear tail, m
 candidates, and a symmetric Latin hypercube of 2 d + 1 points, which includes the centre. Where that
 is over a third of the budget it has, as for the paper's largest problems, a Latin hypercube of
 d + 1 points, and the centre besides.
+
+A run of 500 evaluations takes pySOT up to minutes, nearly all in three array operations. They are
+replaced by faster ones that give the same numbers, so its stored times are not its own.
 """
 
 from unittest import mock
 
 import numpy as np
+from scipy.special import ndtr, ndtri
 
 from benchmarks.quality.model import Meter, Solver, Vector
 
 
 def _distances(a: Vector, b: Vector) -> Vector:
-    """SciPy's `cdist` as a matrix product, without which one run takes minutes."""
     squares = (-2 * a) @ b.T
     squares += (a * a).sum(axis=1)[:, None]
     squares += (b * b).sum(axis=1)
     return np.sqrt(np.abs(squares, out=squares), out=squares)
+
+
+def _cubes(_kernel: object, distances: Vector) -> Vector:
+    cubes = distances * distances
+    cubes *= distances
+    return cubes
+
+
+def _truncated_normal(a: float, b: float, loc: float, scale: float, size: int) -> Vector:
+    return loc + scale * ndtri(np.random.uniform(ndtr(a), ndtr(b), size))  # noqa: NPY002
 
 
 def _dycors(meter: Meter, seed: int) -> None:
@@ -52,7 +65,11 @@ def _dycors(meter: Meter, seed: int) -> None:
         num_cand=min(100 * size, 5000),
         **start,
     )
-    with mock.patch("scipy.spatial.distance.cdist", _distances):
+    with (
+        mock.patch("scipy.spatial.distance.cdist", _distances),
+        mock.patch("scipy.stats.truncnorm.rvs", _truncated_normal),
+        mock.patch("pySOT.surrogate.CubicKernel.eval", _cubes),
+    ):
         controller.run()
 
 

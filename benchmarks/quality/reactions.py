@@ -32,7 +32,7 @@ class Reaction(Problem):
     descriptors: Callable[[], dict[int, dict[int, Any]]] = field(kw_only=True)
 
 
-def _problem(data: Path, name: str, batch: int, seed: int) -> Problem:
+def problem_of(data: Path, name: str, batch: int, seed: int) -> Problem:
     table, rng = lab_tables.table(data, name), np.random.default_rng([seed, *name.encode()])
     costs = dict(zip(map(tuple, table.rows.tolist()), table.costs.tolist(), strict=True))
     levels = [
@@ -69,9 +69,7 @@ def _with_descriptors(meter: Meter, seed: int) -> None:
     space = ours.space_of(problem)
     for at, rows in problem.descriptors().items():
         space[f"x{at}"] = asktell.Choice(list(rows), descriptors=rows)
-    meter.start_clock()
-    optimizer = asktell.Optimizer(space, budget=meter.budget, seed=seed, batch_size=problem.batch)
-    ours.finish(optimizer, meter)
+    ours.in_order(meter, seed, space=space)
 
 
 DESCRIBED = Solver("described", "asktell with descriptors", _with_descriptors, knows_budget=True)
@@ -96,7 +94,7 @@ def main(options: Options) -> None:
     solvers = [RANDOM, TPE, ours.AUTO, DESCRIBED, *ours.variants(options)]
     for batch in options.batches or [BATCH]:
         problems = {
-            name: functools.partial(_problem, data, name, batch) for name, data in folders.items()
+            name: functools.partial(problem_of, data, name, batch) for name, data in folders.items()
         }
         cases = named.cases(options, problems, SEEDS)
         tasks = [Task(solver, case, budgets[-1]) for solver in solvers for case in cases]

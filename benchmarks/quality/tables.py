@@ -35,6 +35,10 @@ def share_of_targets(task: Task, run: Run) -> float:
     return 1 - min(run.loss(task.budget), len(TARGETS)) / len(TARGETS)
 
 
+def share_of_copies(task: Task, run: Run) -> float:
+    return sum(count <= task.budget for count in run.copies) / task.budget
+
+
 def scores_of(results: Results, score: Score, keep: Callable[[Task], bool]) -> Scores:
     """One column. `keep` must leave one budget for each case."""
     scores: Scores = defaultdict(dict)
@@ -210,6 +214,35 @@ def print_with_errors(title: str, scores: Scores, results: Results) -> None:
             for name, part in {**split(scores, "function"), "**all**": scores}.items()
         ],
     )
+
+
+def print_against(
+    title: str, rows: Mapping[str, Scores], baselines: Mapping[Solver, Solver | None]
+) -> None:
+    """A column for each solver in `baselines`: its mean, and its ratio to the one it is held to."""
+
+    def cell(scores: Scores, solver: Solver) -> str:
+        baseline = baselines[solver]
+        if solver not in scores or baseline not in scores:
+            return error_cell(scores.get(solver, {}), 3)
+        quotient = ratio_error_cell(scores[solver], scores[baseline])
+        return f"{mean(scores[solver]):.3f}, ratio {quotient}"
+
+    shown = [solver for solver in baselines if any(solver in scores for scores in rows.values())]
+    print_table(
+        title,
+        ["run", *(solver.name for solver in shown)],
+        [[name, *(cell(scores, solver) for solver in shown)] for name, scores in rows.items()],
+    )
+
+
+def in_detail(rows: Mapping[str, Scores], detail: bool) -> dict[str, Scores]:
+    """The rows, and with `detail` after them their parts for each function."""
+    return dict(rows) | {
+        f"{name}, {function}": part
+        for name, scores in (rows.items() if detail else [])
+        for function, part in split(scores, "function").items()
+    }
 
 
 def split(scores: Scores, label: str) -> dict[str, Scores]:
