@@ -216,23 +216,26 @@ def print_with_errors(title: str, scores: Scores, results: Results) -> None:
     )
 
 
+def against_cell(scores: Scores, solver: Solver, baseline: Solver | None) -> str:
+    """The solver's mean, and its ratio to the baseline's if there is one."""
+    if solver not in scores or baseline not in scores:
+        return error_cell(scores.get(solver, {}), 3)
+    quotient = ratio_error_cell(scores[solver], scores[baseline])
+    return f"{mean(scores[solver]):.3f}, ratio {quotient}"
+
+
 def print_against(
     title: str, rows: Mapping[str, Scores], baselines: Mapping[Solver, Solver | None]
 ) -> None:
     """A column for each solver in `baselines`: its mean, and its ratio to the one it is held to."""
-
-    def cell(scores: Scores, solver: Solver) -> str:
-        baseline = baselines[solver]
-        if solver not in scores or baseline not in scores:
-            return error_cell(scores.get(solver, {}), 3)
-        quotient = ratio_error_cell(scores[solver], scores[baseline])
-        return f"{mean(scores[solver]):.3f}, ratio {quotient}"
-
     shown = [solver for solver in baselines if any(solver in scores for scores in rows.values())]
     print_table(
         title,
         ["run", *(solver.name for solver in shown)],
-        [[name, *(cell(scores, solver) for solver in shown)] for name, scores in rows.items()],
+        [
+            [name, *(against_cell(scores, s, baselines[s]) for s in shown)]
+            for name, scores in rows.items()
+        ],
     )
 
 
