@@ -197,7 +197,10 @@ class Optimizer:
         self._session.retract(candidate)
 
     def extend(self, n: int) -> None:
-        """Add `n` evaluations to the budget. This also takes back a `stop`."""
+        """Add `n` evaluations to the budget. This also takes back a `stop`.
+
+        An open-ended run gets a budget: `n` more than it has spent or pending.
+        """
         self._session.extend(n)
 
     def set_bounds(self, name: str, low: float | None, high: float | None) -> None:
@@ -216,7 +219,8 @@ class Optimizer:
 
         All results, pending ids and spent budget are kept. `space` is the whole new space, and
         `was` has the setting that each new variable had so far. Of the keywords of `Optimizer`, one
-        that is left out stays as it is, and None takes one back to its default.
+        that is left out stays as it is, and None takes one back to its default. `budget` is the
+        new total, which can be set or raised, but not lowered or removed.
         """
         return self._session.revise(space, was, keywords, preview=checks.flag(preview, "preview"))
 

@@ -9,8 +9,9 @@ from optuna.storages import JournalStorage
 from optuna.storages.journal import JournalFileBackend
 from optuna.trial import TrialState
 
-from asktell import InvalidValue
+from asktell import AskTellWarning, InvalidValue
 from asktell.interop import OptunaSampler
+from asktell.search import Evaluate
 
 optuna.logging.set_verbosity(optuna.logging.ERROR)
 
@@ -295,3 +296,43 @@ def test_several_objectives_in_both_directions():
     assert [each.status for each in result.history].count("failed") == 1
     front = {tuple(each.x) for each in result.front}
     assert front == {tuple(trial.params.values()) for trial in study.best_trials}
+
+
+def always_checking(context):
+    """Every other point is a repeat, which the sampler may let through or not."""
+    while True:
+        context.stage = "search"
+        [outcome] = yield Evaluate(context.rng.random((1, context.dimension)))
+        context.stage = "repeat"
+        yield Evaluate([outcome.point], repeat=True)
+
+
+def repeats_in(objective, **keywords):
+    sampler = OptunaSampler(seed=1, strategy=always_checking, **keywords)
+    study = optuna.create_study(sampler=sampler)
+    study.optimize(objective, 14)
+    return len(study.trials) - len(set(points(study))), sampler._follower._search.is_noisy
+
+
+def test_an_exact_objective_is_repeated_twice_at_most():
+    assert repeats_in(bowl) == (2, False)
+    assert repeats_in(bowl, noisy=False) == (0, False)
+
+
+def test_a_repeat_that_disagrees_makes_the_study_noisy_and_is_said_once():
+    with pytest.warns(AskTellWarning, match="Trials 1 and 2 have the same settings") as said:
+        repeats, is_noisy = repeats_in(lambda trial: bowl(trial) + trial.number / 10)
+    assert repeats > 4 and is_noisy and len(said) == 1
+
+
+@pytest.mark.parametrize("parity", [0, 1])
+def test_a_pruned_trial_beside_a_whole_one_is_no_sign_of_noise(parity):
+    def objective(trial):
+        value = bowl(trial)
+        if trial.number % 2 == parity and trial.number:
+            trial.report(value + 5, 0)
+            raise optuna.TrialPruned
+        return value
+
+    repeats, is_noisy = repeats_in(objective)
+    assert repeats and not is_noisy

@@ -53,7 +53,7 @@ def retract(study: Path, ids: Sequence[int]) -> None:
 def extend(study: Path, n: int) -> None:
     """Add N evaluations to the budget.
 
-    This also takes back a stop.
+    An open-ended run gets a budget of N more from now. This also takes back a stop.
     """
     with open_study(study) as optimizer:
         optimizer.extend(n)

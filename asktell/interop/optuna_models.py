@@ -24,13 +24,17 @@ class TriedModels:
         self._branches: dict[Branch, dict[tuple[float, ...], FrozenTrial]] = {}
         # Any other parameter that a trial lacks may have been added to the objective since.
         self._optional: set[str] = set()
+        # How many trials had the settings of an earlier one.
+        self.repeats = 0
 
     def add(self, trial: FrozenTrial) -> None:
         """One that has completed."""
         self._optional |= self._parameters.keys() - trial.params.keys()
         branch = tuple((name, trial.distributions[name]) for name in trial.params)
         self._branches[branch] = trials = self._branches.pop(branch, {})
-        trials[tuple(settings_of(trial).values())] = trial
+        key = tuple(settings_of(trial).values())
+        self.repeats += key in trials
+        trials[key] = trial
         if len(self._branches) > MAX_BRANCHES:
             del self._branches[next(iter(self._branches))]
 

@@ -27,6 +27,7 @@ from asktell.interop.optuna_space import Parameter
 from asktell.problem.settings import Settings
 from asktell.problem.space import Space
 from asktell.search.protocol import Strategy
+from asktell.session.replay import MAX_CHECKS
 
 
 class OptunaSampler(BaseSampler):
@@ -43,11 +44,11 @@ class OptunaSampler(BaseSampler):
         seed: int | None = None,
         budget: int | None = None,
         strategy: str | Strategy = "auto",
-        noisy: bool = False,
+        noisy: bool | None = None,
     ) -> None:
         seed = secrets.randbits(32) if seed is None else seed
-        given = {"seed": seed, "strategy": strategy, "noisy": noisy}
-        given |= {} if budget is None else {"budget": budget}
+        given = {"seed": seed, "strategy": strategy, "noisy": noisy, "budget": budget}
+        given = {name: each for name, each in given.items() if each is not None}
         # Checked now, and not in the middle of the second trial.
         self.__setstate__({"settings": Settings.checked(Space([(0, 1)]), given)})
 
@@ -112,6 +113,7 @@ class _Follower:
         self._constraints: dict[str, None] = {}
         self._conditions, self._tried = Conditions(), TriedModels(self._parameters)
         self._search: Search | None = None
+        self._has_announced = False
         self._points: dict[int, dict[str, float]] = {}
 
     def follows(self, study: Study) -> bool:
@@ -133,8 +135,11 @@ class _Follower:
     def _ask(self, number: int) -> Mapping[str, float]:
         if self._search is None:
             return {}
-        running = [] if self._settings.noisy else list(self._points.values())
-        return self._search.ask(number, self._known_outcome, running)
+        if self._search.is_noisy:
+            return self._search.ask(number, lambda point: None, [], may_check=True)
+        running, may_check = list(self._points.values()), self._tried.repeats < MAX_CHECKS
+        may_check &= self._settings.noisy is None
+        return self._search.ask(number, self._known_outcome, running, may_check)
 
     def _known_outcome(self, point: Mapping[str, float]) -> Outcome | None:
         trial = self._tried.repeated_by(point)
@@ -167,6 +172,7 @@ class _Follower:
             self._search, news = search, list(self._outcomes)
         for each in news:
             search.learn(each, self._outcomes[each])
+        self._has_announced = self._has_announced or search.announce_noise()
 
     def _read(self, trial: FrozenTrial) -> None:
         self._points.pop(trial.number, None)
@@ -184,7 +190,8 @@ class _Follower:
             self._tried.add(trial)
         constraints = getattr(trial, "constraints", {})  # Optuna 4 has none.
         self._constraints |= dict.fromkeys(constraints)
-        self._outcomes[trial.number] = Outcome(settings, self._costs(trial), constraints)
+        is_pruned = trial.state == TrialState.PRUNED
+        self._outcomes[trial.number] = Outcome(settings, self._costs(trial), constraints, is_pruned)
 
     def _costs(self, trial: FrozenTrial) -> list[float]:
         values = trial.values or [math.nan] * len(self._signs)

@@ -7,11 +7,13 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from asktell.interop.optuna_conditions import Condition, Settings
-from asktell.optimizer import Optimizer
+from asktell.optimizer import Optimizer, session_of
 from asktell.problem.cube import Cube
 from asktell.problem.space import Space
 from asktell.problem.variables import Choice, Integer, Variable
+from asktell.search.roles import REPEAT
 from asktell.state.evaluation import Candidate
+from asktell.state.journal import News
 
 # For one trial: the search's points that may turn out to be repeats, and then the random ones.
 MAX_REPEATS, MAX_DRAWS = 3, 100
@@ -22,6 +24,8 @@ class Outcome(NamedTuple):
     costs: list[float]
     # Optuna's, by name. One that was not set is met.
     constraints: Mapping[str, float]
+    # The costs of a pruned trial are a guess, so another at its point may disagree without noise.
+    is_pruned: bool = False
 
 
 class Problem(NamedTuple):
@@ -44,11 +48,39 @@ class Search:
         self._cube = Cube(Space(list(problem.variables.values())))
         self._rng = np.random.default_rng(seed)
         self._candidates: dict[int, Candidate] = {}
+        self._session = session_of(self._optimizer)
+        self._session.announces_noise = False
+        # The trial of each result, and by its settings the id of a result and if it was pruned.
+        self._numbers: dict[int, int | None] = {}
+        self._results: dict[frozenset[tuple[str, float]], tuple[int, bool]] = {}
+
+    @property
+    def is_noisy(self) -> bool:
+        return self._session.is_noisy
+
+    def announce_noise(self) -> bool:
+        """Say so if the trials have shown noise, and return whether they have."""
+        journal = self._session.journal
+        if not (self.is_noisy and (found := journal.ledger.repeats.disagreement)):
+            return False
+        first, second = self._numbers[found.first], self._numbers[found.second]
+        trials = "Two trials" if None in (first, second) else f"Trials {first} and {second}"
+        sentence = f"{trials} have the same settings and different values."
+        journal.notices.append(News(f"{sentence} So the objective is taken to be noisy."))
+        journal.give_notices()
+        return True
 
     def ask(
-        self, number: int, known: Callable[[Settings], Outcome | None], running: Sequence[Settings]
+        self,
+        number: int,
+        known: Callable[[Settings], Outcome | None],
+        running: Sequence[Settings],
+        may_check: bool,
     ) -> Settings:
-        """A point that repeats no `known` trial, if one can be found. Optuna cannot wait for it."""
+        """A point that repeats no `known` trial, if one can be found. Optuna cannot wait for it.
+
+        With `may_check`, the search may repeat one to find out whether the objective is noisy.
+        """
 
         def is_running(point: Settings) -> bool:
             """A trial may have begun before some of its settings were known to have no effect."""
@@ -60,7 +92,8 @@ class Search:
             params = candidates[0].params
             point = {name: params[own] for name, own in self._names.items() if own in params}
             outcome = known(point)
-            if outcome is None and not is_running(point):
+            is_check = may_check and self._optimizer.evaluation(candidates[0]).stage == REPEAT
+            if is_check or (outcome is None and not is_running(point)):
                 self._candidates[number] = candidates[0]
                 return point
             self._optimizer.cancel(candidates[0])
@@ -82,10 +115,18 @@ class Search:
         names = self.problem.constraints
         excesses = [max(outcome.constraints.get(name, 0.0), -1e100) for name in names] or None
         costs = dict(zip(self._objectives, outcome.costs, strict=True))
+        key = frozenset(params.items())
+        if key in self._results and not self.is_noisy:
+            earlier, was_pruned = self._results[key]
+            if outcome.is_pruned:
+                return self._optimizer.cancel(candidate) if candidate else None
+            if was_pruned:
+                self._optimizer.retract(earlier)
         if candidate:
-            self._optimizer.tell(candidate, costs, params=params, constraints=excesses)
+            self._optimizer.tell(id := candidate.id, costs, params=params, constraints=excesses)
         else:
-            self._optimizer.add(params, costs, constraints=excesses)
+            id = self._optimizer.add(params, costs, constraints=excesses)
+        self._numbers[id], self._results[key] = number, (id, outcome.is_pruned)
 
     def _space(self) -> dict[str, Variable]:
         variables, conditions = dict(self.problem.variables), self.problem.conditions

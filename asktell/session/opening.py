@@ -57,6 +57,8 @@ def _resumed(stored: Settings, wanted: Settings, given: Mapping[str, Any], store
     names = [n for n in ("feasible", "strategy") if n in given and getattr(stored, n) == OWN]
     journal = Journal(dataclasses.replace(stored, **{n: getattr(wanted, n) for n in names}), store)
     ledger = journal.ledger
+    if wanted.budget == ledger.budget:  # It may have been set or extended since.
+        given = {name: each for name, each in given.items() if name != "budget"}
     versions = [stored, *(each.settings for each in ledger.problems[1:])]
     for number, settings in reversed(list(enumerate(versions))):
         with suppress(StudyMismatch):

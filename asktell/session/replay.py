@@ -16,7 +16,7 @@ from asktell.errors import InvalidValue
 from asktell.search.budget import UNLIMITED, Budget
 from asktell.search.context import NO_LINE, Context, Problem
 from asktell.search.history import History
-from asktell.search.outcome import NO_CONSTRAINTS
+from asktell.search.outcome import NO_CONSTRAINTS, NO_OUTPUTS
 from asktell.search.paper.cascade import Merge
 from asktell.search.paper.masotti import Masotti
 from asktell.search.paper.trial import Trial
@@ -270,7 +270,8 @@ class Replay:
         if id not in self.problem.pending:
             self._learn_added(id)
         elif value is not None and id >= self._first_id and id not in records.entries:
-            self.engine.answer(id, self._goal.cost(value), NO_CONSTRAINTS)
+            cost, time = self._goal.cost(value), records.told_at(id)
+            self.engine.answer(id, cost, NO_CONSTRAINTS, None, NO_OUTPUTS, time)
         elif records.status(id) == CANCELLED:
             self.engine.cancel(id)
         elif id >= self._first_id and self._view.is_as_asked(id):
@@ -280,8 +281,8 @@ class Replay:
 
     def _answer(self, id: int, used: tuple[Point, Array | None] | None = None) -> None:
         view = self._view
-        cost = view.cost(id)
-        self.engine.answer(id, cost, view.excesses(id), used, view.outputs(id, cost))
+        cost, time = view.cost(id), self._records.told_at(id)
+        self.engine.answer(id, cost, view.excesses(id), used, view.outputs(id, cost), time)
 
     def _settle_elsewhere(self, id: int) -> None:
         """Its settings were changed, or else the ranges may have been since it was asked."""

@@ -14,7 +14,7 @@ from asktell.problem.space import Space, SpaceLike
 from asktell.search.paper.masotti import Masotti
 from asktell.session import changes
 from asktell.state import translation
-from asktell.state.events import Revised
+from asktell.state.events import Extended, Revised
 from asktell.state.ledger import Ledger
 from asktell.state.records import COMPLETED, FAILED, Records
 
@@ -25,7 +25,6 @@ _CARRIED = (
 _GOAL = "objectives", "objective", "maximize", "target"
 # What no revision changes, and what to do instead.
 _FIXED = {
-    "budget": "Use extend or stop.",
     "seed": "Leave it out.",
     "least_squares": "The results are of another kind, so start a new study.",
     "feasible": "Pass the function when you open the study.",
@@ -34,8 +33,7 @@ _FIXED = {
 
 
 class Plan(NamedTuple):
-    # None if nothing changes.
-    event: Revised | None
+    events: list[Revised | Extended]
     changes: list[str]
 
 
@@ -51,6 +49,7 @@ def plan(
     records = ledger.records
     old = dataclasses.replace(ledger.settings, space=records.space)
     _check_keywords(keywords, ledger)
+    longer = _longer(keywords.get("budget"), ledger)
     new_space = _space(space, records.space)
     was = checks.by_name(was) or was
     coordinates = _checked_was(was, new_space, records.space)
@@ -70,13 +69,32 @@ def plan(
         differing, [key for key in before if key not in after], coordinates, renamed, []
     )
     if not (event.settings or event.removed):
-        return Plan(None, [])
+        return longer
     event.promoted = {name: _promoted(name, *kept[name], new_space) for name in kept} or None
     version, revised = translation.revised(old, records, event)
     event.barred = _barred(old, records, version.settings, revised)
     if event.barred:
         version, revised = translation.revised(old, records, event)
-    return Plan(event, changes.sentences(ledger, version, revised))
+    said = changes.sentences(ledger, version, revised)
+    return Plan([event, *longer.events], longer.changes + said)
+
+
+def _longer(given: Any, ledger: Ledger) -> Plan:
+    """The budget that the run was created with changes nothing, so a script can be run again."""
+    total = None if given is None else checks.whole(given, "budget", least=1)
+    if total is None or total in (ledger.budget, ledger.settings.budget):
+        return Plan([], [])
+    if ledger.budget is not None and total < ledger.budget:
+        raise InvalidValue(
+            f"A revision cannot lower the budget of {ledger.budget:,}. Use stop to end a run early."
+        )
+    if total < (used := ledger.spent + len(ledger.pending)):
+        raise InvalidValue(
+            f"A budget counts from the start of the run, and {used:,} evaluations are spent or "
+            "pending. Give a larger one, or use extend for a number from now."
+        )
+    verb = "is set to" if ledger.budget is None else "grows to"
+    return Plan([Extended(total)], [f"The budget {verb} {total:,}."])
 
 
 def _check_keywords(keywords: Mapping[str, Any], ledger: Ledger) -> None:
@@ -88,8 +106,7 @@ def _check_keywords(keywords: Mapping[str, Any], ledger: Ledger) -> None:
         present = getattr(settings, name, None)
         if given is None or given is present:
             continue
-        same = (present, ledger.budget) if name == "budget" else (present,)
-        if name in _FIXED and (checks.is_list(given) or given not in same):
+        if name in _FIXED and (checks.is_list(given) or given != present):
             raise InvalidValue(f"A revision cannot change {name}. {_FIXED[name]}")
         is_own = callable(given) and given is not Masotti and not isinstance(given, Masotti)
         if name == "strategy" and is_own:
@@ -165,7 +182,7 @@ def _settings(
     keywords = {name: getattr(old, name) for name in _CARRIED}
     keywords["constraints"] = {renamed.get(n, n): each for n, each in old.constraints.items()}
     keywords["strategy"] = None if old.strategy == OWN else old.strategy
-    keywords |= {name: each for name, each in given.items() if name not in _FIXED}
+    keywords |= {name: each for name, each in given.items() if name not in (*_FIXED, "budget")}
     keywords = {name: each for name, each in keywords.items() if each is not None}
     if "pool" in keywords and checks.is_list(keywords["pool"]) and not len(keywords["pool"]):
         del keywords["pool"]

@@ -121,7 +121,8 @@ class SearchView:
         table = np.full((len(ids), max(map(len, measured.values()), default=0)), math.inf)
         if measured:
             table[list(measured)] = list(measured.values())
-        return Outcomes(points, costs, table, self.stages(ids), outputs)
+        times = self._records.column("told_at")[ids]
+        return Outcomes(points, costs, table, self.stages(ids), outputs, times)
 
     def whereabouts(self, xs: Array) -> tuple[Array, Mask, Mask]:
         """For each row: the nearest point of the cube, whether it is there, and whether near."""

@@ -16,7 +16,7 @@ from typing import Any, Concatenate, NoReturn, ParamSpec, TypeVar
 
 import numpy as np
 
-from asktell.errors import AlreadyFinished, InvalidType, InvalidValue, StudyError
+from asktell.errors import AlreadyFinished, InvalidType, StudyError
 from asktell.problem import checks
 from asktell.problem.settings import Settings
 from asktell.problem.space import Space, SpaceLike
@@ -52,6 +52,8 @@ class Session:
         self.dispatcher = Dispatcher(journal)
         settings = journal.ledger.settings
         self._cautions = cautions.Cautions(journal)
+        # Off for a front end whose user knows the results by other numbers, and says so itself.
+        self.announces_noise = True
         if settings.x0 is not None and not journal.ledger.records.count:
             self._cautions.about_width(np.array(settings.x0))
             journal.give_notices()
@@ -276,9 +278,6 @@ class Session:
     def extend(self, n: int) -> None:
         n = checks.whole(n, "The number of evaluations to add", least=1)
         ledger = self.journal.ledger
-        has_settled = ledger.is_out_of_patience or (ledger.settings.local and ledger.ended)
-        if ledger.budget is None and not (ledger.stopped or has_settled):
-            raise InvalidValue("The run is open-ended, so it has no budget to extend.")
         budget = ledger.budget or ledger.spent + len(ledger.pending)
         self.journal.record(events.Extended(budget + n))
 
@@ -310,9 +309,9 @@ class Session:
 
         def carry_out() -> list[str]:
             is_stored = journal.store is not None
-            event, changes = plan(journal.ledger, space, was, keywords, kept or {}, is_stored)
+            planned, changes = plan(journal.ledger, space, was, keywords, kept or {}, is_stored)
             if not preview:
-                if event is not None:
+                for event in planned:
                     journal.record(event)
                 journal.declared = None
             return changes
@@ -332,6 +331,6 @@ class Session:
         ledger = self.journal.ledger
         had_disagreed = ledger.repeats.disagreement is not None
         self.journal.record(entry)
-        if ledger.repeats.disagreement and not had_disagreed:
+        if ledger.repeats.disagreement and not had_disagreed and self.announces_noise:
             notice = ledger.repeats.notice()
             self.journal.notices.append(News(notice) if ledger.records.noisy else notice)

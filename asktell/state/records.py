@@ -211,6 +211,10 @@ class Records:
         value: float = self._values.item(id)
         return value if value == value else None  # Faster than math.isnan.
 
+    def told_at(self, id: int) -> float:
+        time: float = self._told_at.item(id)
+        return time
+
     def entry(self, id: int) -> Entry:
         return self.entries.get(id) or Told(id, Reading(self._values.item(id)))
 

@@ -68,11 +68,7 @@ def extend(optimizer: Optimizer, form: Form) -> dict[str, Any]:
                 f"The budget was just extended, to {ledger.budget}. Extend again for still more."
             )
         optimizer.extend(count)
-        return {
-            "message": "The run goes on."
-            if ledger.budget is None
-            else f"The budget is now {ledger.budget:,}."
-        }
+        return {"message": f"The budget is now {ledger.budget:,}."}
 
 
 def look_up(

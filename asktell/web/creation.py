@@ -52,7 +52,9 @@ def problem_of(form: Form, remarks: list[str]) -> dict[str, Any]:
 
     if not rows("variable"):
         raise InvalidValue("Add at least one variable.")
-    problem: dict[str, Any] = {flag: True for flag in ("noisy", "drift") if form.text(flag)}
+    problem: dict[str, Any] = {"drift": True} if form.text("drift") else {}
+    if noisy := form.text("noisy"):
+        problem["noisy"] = noisy != "no"
     for key in _WHOLE_NUMBERS:
         form.read(key, cells.read_whole)
         problem[key] = form.text(key)

@@ -9,6 +9,11 @@ from asktell.problem.space import Space
 # As many as the form that creates a study can have.
 MAX_VARIABLES = 200
 _LISTED_HERE = ("Goal", "Range", "Constraint")
+_READINGS = {
+    None: "the run finds out whether they scatter",
+    True: "noisy",
+    False: "exact: a repeat would read the same",
+}
 
 
 def problem_facts(settings: Settings, space: Space) -> list[tuple[str, str]]:
@@ -36,7 +41,7 @@ def summary_facts(settings: Settings) -> list[tuple[str, str]]:
         *problem_facts(settings, settings.space),
         *[("Limits", "none")] * (not settings.limits and not settings.at_most),
         *[("Constraints", "none")] * (not settings.constraints),
-        ("Readings", "noisy" if settings.noisy else "exact: a repeat would read the same"),
+        ("Readings", _READINGS[settings.noisy]),
         ("Optima to find", str(settings.optima)),
         ("Run at a time", str(settings.batch_size)),
         *([("Mind", advice)] if (advice := wording.target_advice(settings)) else []),

@@ -69,15 +69,16 @@ def page_state(ledger: Ledger, before: int | None, searcher: Searcher) -> dict[s
     bench = [id for id, holder in ledger.pending.items() if waits_for_a_person(holder, ledger)]
     workers = _workers(ledger, set(ledger.held_by_searcher() if searcher == "gone" else ()))
     best = status["optima"] or [status["best"]] * (status["best"] is not None)
+    noise = [("Noise", notice)] if (notice := ledger.repeats.notice()) else []
     observed = ledger.best_observed_id if records.noisy else None
     return {
         "study": _layout(ledger),
-        "problem": problem_facts(ledger.settings, records.space),
+        "problem": problem_facts(ledger.settings, records.space) + noise,
         "ranges": list(map(range_text, records.space.variables.values())),
         "searcher": searcher,
         "revision": ledger.revision,
         "status": {key: part for key, part in status.items() if not isinstance(part, list | dict)},
-        "can_extend": ledger.budget is not None or ledger.stopped or ledger.unasked <= 0,
+        "can_extend": ledger.stopped or ledger.unasked <= 0,
         "last_ask": last_ask(ledger),
         "best": [_best(point, ledger) for point in best[:size]],
         "front": _front(ledger) if records.goal.several else [],
@@ -120,7 +121,6 @@ def _layout(ledger: Ledger) -> dict[str, Any]:
         ],
         "is_fit": goal.least_squares,
         "value_column": value_title(settings),
-        "noisy": ledger.records.noisy,
         "drift": settings.drift,
         "optima": settings.optima,
         "limits": list(map(str, (*settings.limits, *settings.at_most))),

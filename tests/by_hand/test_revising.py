@@ -59,6 +59,21 @@ def test_it_shows_what_changes_and_a_dry_run_changes_nothing(begun):
     assert "The budget stays 25" in revise(begun, PROBLEM).stderr
 
 
+def test_a_file_sets_a_budget_later_and_has_three_states_of_noisy(shell):
+    variables = "seed = 1\n[variables]\nx = { low = 0, high = 1 }"
+    shell.create(variables)
+    assert "noisy" not in shell("problem s.db").stdout
+    said = revise(shell, f"budget = 9\nnoisy = false\n{variables}").stdout
+    assert "The budget is set to 9" in said and "noisy is switched off" in said
+    assert "noisy = false" in shell("problem s.db").stdout
+    assert "noisy is now unset" in revise(shell, variables).stdout
+    shell("add s.db 1.0 --set x=0.5")
+    assert "taken to be noisy" in shell("add s.db 2.0 --set x=0.5").stderr
+    status = shell.json("status s.db")
+    assert (status["budget"], status["noisy"], status["best"]["count"]) == (9, True, 2)
+    assert "Recommended" in shell("status s.db").stdout
+
+
 def test_what_a_file_leaves_out_is_dropped(shell):
     Path("pool.csv").write_text("temp,time,ligand\n20,1,A\n30,2,B\n")
     shell.create(

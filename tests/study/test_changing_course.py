@@ -57,10 +57,29 @@ def test_a_finished_run_is_extended_twice(run, strategy):
     assert len(set(points(opt))) == opt.result().nfev == opt.status()["budget"] == 80
 
 
+def test_extending_an_open_ended_run_counts_from_now(run):
+    pending = step(run(), 5).ask()
+    run.opt.extend(3)
+    run.opt.tell(pending, 1.0)
+    assert step(run.reopened()).result().nfev == 9
+
+
+def test_a_revision_sets_the_budget_of_an_open_ended_run(tmp_path):
+    space, path = [(0, 1)], tmp_path / "later.db"
+    with asktell.Optimizer(space, study=path) as opt:
+        opt.tell(opt.ask(3)[0], 1.0)
+        with pytest.raises(asktell.InvalidValue, match="3 evaluations are spent or pending"):
+            opt.revise(budget=2)
+        assert opt.revise(budget=5, preview=True) == ["The budget is set to 5."]
+        assert opt.status()["budget"] is None
+        opt.revise(budget=5, batch_size=2)
+        assert opt.revise(budget=5) == []
+    with asktell.Optimizer(space, budget=5, study=path) as opt:
+        assert len(opt.ask(9)) == 2
+
+
 def test_extending_takes_back_a_stop(run):
     opt = step(run(), 5)
-    with pytest.raises(asktell.InvalidValue, match="open-ended"):
-        opt.extend(3)
     opt.stop()
     assert run.reopened().done
     run.opt.extend(3)
@@ -158,28 +177,29 @@ def test_the_search_learns_from_the_settings_really_used(run):
     assert run.opt.best.id == weighed.id
 
 
+@pytest.mark.parametrize("noisy", [None, False])
 @pytest.mark.parametrize("how", ["add", "tell", "amend"])
-def test_repeats_that_disagree_are_pointed_out_once(run, how):
-    opt = run()
+def test_repeats_that_disagree_are_pointed_out_once(run, how, noisy):
+    opt = run(noisy=noisy)
     first, second = opt.ask(2)
     opt.tell(first, 1.0)
     if how == "amend":
         opt.tell(second, 2.0)
-    with pytest.warns(asktell.AskTellWarning, match="1.0 and 2.0.*noisy") as notices:
+    with pytest.warns(asktell.AskTellWarning, match="1 and 2.*noisy") as notices:
         if how == "add":
             opt.add(first.x, 2.0)
         else:
             getattr(opt, how)(second, 2.0, params=first.x)
     assert origins(notices) == ["test_changing_course.py"]
     opt = run.reopened()
-    opt.add(first.x, 3.0)
+    opt.add(first.x, 2.0)
     assert "noisy" in opt.status()["message"]
     opt.retract(first)
     assert "noisy" not in opt.status()["message"]
 
 
 @pytest.mark.parametrize(
-    ("noisy", "again"), [(False, 0.1 + 0.2), (False, math.nan), (True, 5.0)], ids=str
+    ("noisy", "again"), [(None, 0.1 + 0.2), (None, math.nan), (True, 5.0)], ids=str
 )
 def test_other_repeats_pass_without_a_word(run, noisy, again):
     opt = run(noisy=noisy)
@@ -189,7 +209,7 @@ def test_other_repeats_pass_without_a_word(run, noisy, again):
 
 
 def test_a_notice_that_is_made_an_error_does_not_undo_the_result(run):
-    opt = run()
+    opt = run(noisy=False)
     candidate = opt.ask()
     opt.add(candidate.x, bowl(candidate.x))
     with warnings.catch_warnings(action="error"), pytest.raises(asktell.AskTellWarning):

@@ -25,6 +25,13 @@ def create(page, rows=ROWS, **typed):
     return page.post("create", rows=list(rows), fields=fields | typed)
 
 
+@pytest.mark.parametrize(("picked", "noisy"), [("", None), ("no", False)])
+def test_the_form_can_leave_noise_to_the_run_or_rule_it_out(serve, path, picked, noisy):
+    assert create(serve(), noisy=picked).status_code == 200
+    with Optimizer.open(path) as optimizer:
+        assert session_of(optimizer).settings.noisy is noisy
+
+
 def test_a_study_is_created_once_with_all_that_was_typed(serve, path):
     page = serve()
     assert page.state()["study"] is None and not path.exists()

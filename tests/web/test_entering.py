@@ -278,6 +278,7 @@ def test_the_optimizers_notices_reach_the_page(recwarn, study, serve):
     assert any("noisy" in notice for notice in answer["notices"])
     ours = [str(each.message) for each in recwarn if each.category is AskTellWarning]
     assert answer["notices"] == ours
+    assert page.state()["status"]["noisy"] and page.state()["problem"][-1] == ["Noise", ours[0]]
 
 
 def test_a_sheet_goes_down_and_comes_back_once(study, serve):

@@ -88,4 +88,4 @@ def test_what_was_typed_for_another_problem_is_refused(study, serve):
         assert page.post(route, fields=fields, problem=0, **parts).status_code == 409
     noisy = {"text": "noisy = true\n" + page.http.get("/page/problem").json()["text"]}
     assert page.post("revise", fields=noisy, problem=0).status_code == 409
-    assert len(optimizer.pending) == 1 and not page.state()["study"]["noisy"]
+    assert len(optimizer.pending) == 1 and not page.state()["status"]["noisy"]

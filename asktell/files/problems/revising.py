@@ -16,7 +16,6 @@ from asktell.optimizer import Optimizer, session_of
 from asktell.problem.settings import Settings
 from asktell.problem.space import Space
 from asktell.search.paper.masotti import Masotti
-from asktell.state.ledger import Ledger
 
 # What a file drops by leaving it out.
 _DROPPED = (
@@ -54,9 +53,8 @@ def plan_revision(
         raise InvalidValue("List what each new variable was below a line [was], one a line.")
     earlier = {**earlier, **typed_settings(was, space)}
     with session.view() as ledger:
-        number, extension = ledger.problem_number, _extension(problem, ledger, remarks)
-        keywords = _keywords(problem, ledger.settings)
-        longer = [f"The budget grows to {(ledger.budget or 0) + extension:,}."] * bool(extension)
+        number, keywords = ledger.problem_number, _keywords(problem, ledger.settings)
+        keywords["budget"] = _budget(problem.get("budget"), ledger.budget, remarks)
 
     def revise(*, preview: bool) -> list[str]:
         with session.view() as ledger:
@@ -73,15 +71,12 @@ def plan_revision(
     def apply() -> None:
         with optimizer.transaction():
             revise(preview=False)
-            if extension:
-                optimizer.extend(extension)
 
-    return Revision(longer + revise(preview=True), remarks, apply)
+    return Revision(revise(preview=True), remarks, apply)
 
 
 def _keywords(problem: Mapping[str, Any], present: Settings) -> dict[str, Any]:
     keywords = {**dict.fromkeys(_DROPPED), "least_squares": False, **problem}
-    keywords.pop("budget", None)
     if "objectives" not in keywords:
         name = keywords.setdefault("objective", "value")
         keywords["objectives"] = {name: "max" if keywords.get("maximize") else "min"}
@@ -94,15 +89,9 @@ def _keywords(problem: Mapping[str, Any], present: Settings) -> dict[str, Any]:
     return keywords
 
 
-def _extension(problem: Mapping[str, Any], ledger: Ledger, remarks: list[str]) -> int:
+def _budget(wanted: Any, present: int | None, remarks: list[str]) -> Any:
     """A file that was written before an `extend` must not take it back."""
-    wanted, present = problem.get("budget", ledger.budget), ledger.budget
-    if wanted == present:
-        return 0
-    if not isinstance(wanted, int) or isinstance(wanted, bool):
-        raise InvalidValue("The budget must be a whole number.")
-    if present is not None and wanted > present:
-        return wanted - present
-    stays = "The run stays open-ended" if present is None else f"The budget stays {present:,}"
-    remarks.append(f"{stays}. 'asktell stop' ends a run early.")
-    return 0
+    if present is not None and type(wanted) is int and wanted < present:
+        remarks.append(f"The budget stays {present:,}. 'asktell stop' ends a run early.")
+        return None
+    return wanted

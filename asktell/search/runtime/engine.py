@@ -175,6 +175,7 @@ class Engine:
         constraints: Array,
         used: tuple[Point, Array | None] | None = None,
         outputs: Array = NO_OUTPUTS,
+        time: float = math.nan,
     ) -> None:
         """A candidate has its result, measured at `used` if that is not where it was asked."""
         ticket = self._awaited.pop(id, None) or self._unawaited.pop(id)
@@ -182,7 +183,7 @@ class Engine:
             self.avoid(used[1])
             self._origins[_key(used[0])] = used[1]
         point = ticket.point if used is None else used[0]
-        ticket.outcome = Outcome(point, value, constraints, outputs)
+        ticket.outcome = Outcome(point, value, constraints, outputs, time)
         if not self._ordered or id in self._held:
             self._answers += 1
             self._deliver(ticket)
@@ -365,7 +366,8 @@ class Engine:
     def _completed(self, outcome: Outcome) -> Outcome:
         count = self.problem.history.constraint_count
         if count and not len(outcome.constraints):
-            return Outcome(outcome.point, outcome.value, np.full(count, math.inf), outcome.outputs)
+            unknown = np.full(count, math.inf)
+            return Outcome(outcome.point, outcome.value, unknown, outcome.outputs, outcome.time)
         return outcome
 
     def _labelled(self, stage: str) -> Context:

@@ -8,6 +8,7 @@ import { chosenTables, postWithTables } from "./server.js";
 
 const KINDS = [["real", "Number"], ["integer", "Whole number"], ["levels", "Listed numbers"], ["choice", "Choice"]];
 const SENSES = [["", "Minimize"], ["yes", "Maximize"], ["match", "Match a value"]];
+const NOISE = [["", "Find out"], ["yes", "Yes"], ["no", "No, never repeat"]];
 
 const only = (kind, element) => (element.classList.add(`only-${kind}`), element);
 const terms = () => el("div", { className: "row terms" });
@@ -127,7 +128,7 @@ export function creation({ name, max_sheet_bytes: maxBytes }) {
     field("Run at a time", numberInput("batch_size", { placeholder: "1" })),
     field("Patience", numberInput("patience", { placeholder: "endless" }), "without gain"),
     field("Seed", numberInput("seed", { placeholder: "random" })),
-    field("Noisy", checkbox("noisy"), "(repeats read differently)"),
+    field("Noisy", select("noisy", NOISE), "(whether repeats read differently)"),
     field("Drift", checkbox("drift"), "(readings change with time)"),
     field("Local", checkbox("local"), "(improve on the start)"),
   );

@@ -55,7 +55,7 @@ export function front() {
     setText($("p", part), `No other result is as good as one of these in every objective. Pick one to see its settings.${some}${gone}`);
     setChildren($(".chart", part), picture(picked));
     const readings = [...study.objectives, ...study.constraints].map(({ name }, at) => `${name} ${[...picked.values, ...picked.constraints][at]}`);
-    if (study.noisy) readings.push(picked.count === 1 ? "1 reading" : `means of ${count(picked.count)} readings`);
+    if (status.noisy) readings.push(picked.count === 1 ? "1 reading" : `means of ${count(picked.count)} readings`);
     setChildren($("#picked"), el("h3", {}, `#${picked.id} `, quiet(readings.join(", "))), settingList(study.variables, picked.settings));
     const body = $("tbody", part);
     const focused = hasFocus(body) && document.activeElement.closest("tr").dataset.id;

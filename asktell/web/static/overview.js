@@ -18,7 +18,7 @@ function showProgress({ status }) {
   setText($("#counts"), `${sentence}.${added} ${status.done ? status.message : ""}`);
 }
 
-function bestPoint(study, point, rank) {
+function bestPoint(study, noisy, point, rank) {
   const readings = point.count === 1 ? "1 reading" : `${count(point.count)} readings`;
   const error = point.stderr === null ? "no standard error yet" : `± ${point.stderr} standard error`;
   const measured = study.constraints.map(({ name }, at) => `${name} ${point.constraints[at]}`);
@@ -26,18 +26,18 @@ function bestPoint(study, point, rank) {
     "div",
     { className: rank ? "point" : study.objectives.length > 1 ? "point first several" : "point first" },
     study.objectives.map(({ name }, at) => el("p", {}, el("strong", {}, point.values[at]), " ", quiet(at ? name : `${name} · #${point.id}`))),
-    study.noisy && el("p", {}, `${study.objectives.length > 1 ? `${study.objective}: ` : ""}${error}, ${readings}`),
+    noisy && el("p", {}, `${study.objectives.length > 1 ? `${study.objective}: ` : ""}${error}, ${readings}`),
     settingList(study.variables, point.settings),
     measured.length && el("p", { className: "quiet" }, measured.join(", ")),
   );
 }
 
-function showBest(study, { best, best_count: total, best_observed: observed, no_best: noBest }) {
-  const points = best.map((point, rank) => bestPoint(study, point, rank));
+function showBest(study, { best, best_count: total, best_observed: observed, no_best: noBest, status }) {
+  const points = best.map((point, rank) => bestPoint(study, status.noisy, point, rank));
   const found = study.optima > 1 && best.length && `${total} of ${study.optima} separate optima found.`;
   const single = observed && `Best single reading: ${observed.value} (#${observed.id}).`;
   const remarks = [found, single].filter(Boolean).map((text) => el("p", { className: "quiet" }, text));
-  setText($("#best-title"), study.objectives.length > 1 ? "A balanced point" : study.drift ? "Best for now" : study.noisy ? "Recommended" : "Best so far");
+  setText($("#best-title"), study.objectives.length > 1 ? "A balanced point" : study.drift ? "Best for now" : status.noisy ? "Recommended" : "Best so far");
   setChildren($("#best-points"), points, remarks, noBest && el("p", {}, noBest));
 }
 
@@ -98,9 +98,10 @@ export function overview() {
 
   return (state) => {
     const { study } = state;
-    setText($("#goal"), `${study.goal[0].toUpperCase()}${study.goal.slice(1)}${study.noisy ? ", with noisy readings" : ""}`);
+    setText($("#goal"), `${study.goal[0].toUpperCase()}${study.goal.slice(1)}${state.status.noisy ? ", with noisy readings" : ""}`);
     budget = state.status.budget;
-    form.hidden = !state.can_extend;
+    setText($("button", form), budget === null ? "Set a budget" : "Extend");
+    setText($("label", form), budget === null ? "Evaluations from now" : "Add to budget");
     setChildren($("#problem-facts"), factList(state.problem));
     showProgress(state);
     showBest(study, state);
