@@ -8,6 +8,7 @@ import pytest
 from scipy.optimize import linprog
 
 from asktell import (
+    AtMost,
     Choice,
     Integer,
     InvalidType,
@@ -75,6 +76,32 @@ def test_no_placed_point_breaks_a_limit(seed):
         assert abs(x.sum() - limits[0].equals) <= 1e-12 * np.abs(x).sum()
         assert weights @ x <= limits[1].high + 1e-13
         assert free.place(point)[1].tolist() == cube.place(point)[1].tolist() == x.tolist()
+
+
+ITEMS = Space({f"x{at}": Integer(0, 1) for at in range(60)})
+EIGHT = Limit(dict.fromkeys(ITEMS.names, 1), equals=8)
+WEIGHTS = {name: 1 + 7 * at % 29 for at, name in enumerate(ITEMS.names)}
+
+
+@pytest.mark.parametrize("limit", [EIGHT, AtMost(8, ITEMS.names)], ids=["Limit", "AtMost"])
+def test_a_subset_keeps_the_items_that_were_wanted_most(limit):
+    cube = Settings.checked(ITEMS, {"limits": [limit]}).cube(ITEMS)
+    points = np.random.default_rng(0).random((5, 60))
+    for point, near in zip(points, cube.approach(points), strict=True):
+        placed, x = cube.place(point)
+        assert set(np.flatnonzero(x)) == set(np.argsort(point)[-8:])
+        assert placed.tolist() == near.tolist() == cube.place(placed)[0].tolist()
+
+
+@pytest.mark.parametrize(
+    "limits", [[EIGHT], [Limit(WEIGHTS, equals=150)], [EIGHT, Limit(WEIGHTS, high=70)]], ids=len
+)
+def test_limits_on_a_subset_need_no_branch_and_bound(limits, monkeypatch):
+    settings = Settings.checked(ITEMS, {"limits": limits})
+    cube = settings.cube(ITEMS)
+    monkeypatch.delattr("asktell.problem.limited_cube.nearest")
+    for point in np.random.default_rng(0).random((10, 60)):
+        assert settings.allows(cube.place(point)[1])
 
 
 @pytest.mark.parametrize("strategy", ["auto", "masotti"])

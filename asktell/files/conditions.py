@@ -10,17 +10,8 @@ from asktell.problem.space import Space
 
 def parents_first(space: Space) -> list[str]:
     """The names, each after those that its existence depends on."""
-    order: dict[str, None] = {}
-
-    def add(name: str) -> None:
-        if name not in order:
-            for parent in space.variables[name].when or ():
-                add(parent)
-            order[name] = None
-
-    for name in space.names:
-        add(name)
-    return list(order)
+    order = range(len(space)) if space.conditions is None else space.conditions.order
+    return [space.names[at] for at in order]
 
 
 def exists(name: str, params: Mapping[str, Any], space: Space) -> bool:

@@ -4,6 +4,7 @@ import dataclasses
 import math
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
+from graphlib import CycleError, TopologicalSorter
 from typing import Any
 
 import numpy as np
@@ -104,17 +105,19 @@ class Conditions:
         return sum(counts.values())
 
     def _sorted(self) -> list[int]:
-        waiting = {at: len(parents) for at, parents in self._parents.items()}
-        order, ready = [], [at for at in reversed(range(len(self._names))) if at not in waiting]
-        while ready:
-            order.append(at := ready.pop())
-            for child in reversed(self._children.get(at, ())):
-                waiting[child] -= 1
-                ready += [child] * (not waiting[child])
-        if len(order) == len(self._names):
-            return order
-        path = [next(at for at in waiting if waiting[at])]
-        while (parent := next(at for at in self._parents[path[-1]] if waiting.get(at))) not in path:
-            path.append(parent)
-        cycle = " on ".join(repr(self._names[at]) for at in [*path[path.index(parent) :], parent])
-        raise InvalidValue(f"The conditions depend in a circle: {cycle[:300]}. Remove one when.")
+        """Parents before children, and depth first, so that a count has few branches open."""
+        sorter = TopologicalSorter(
+            {at: self._parents.get(at, ()) for at in range(len(self._names))}
+        )
+        try:
+            sorter.prepare()
+        except CycleError as error:
+            cycle = " on ".join(repr(self._names[at]) for at in reversed(error.args[1]))
+            raise InvalidValue(
+                f"The conditions depend in a circle: {cycle[:300]}. Remove one when."
+            ) from None
+        order, ready = [], list[int]()
+        while ready := ready + sorted(sorter.get_ready(), reverse=True):
+            order.append(ready.pop())
+            sorter.done(order[-1])
+        return order

@@ -1,7 +1,8 @@
 """A cube whose points are moved onto the linear limits before they are offered.
 
-The move is the shortest one, as the cube measures it. Variables with a grid are then fixed one by
-one, the coarsest first, and the others make up for each (a depth-first branch and bound).
+The move is the shortest one, as the cube measures it. Limits on even grids alone are first left to
+an `Allocation`. Where that is not enough, the variables with a grid are fixed one by one, the
+coarsest first, and the others make up for each (a depth-first branch and bound).
 """
 
 import math
@@ -12,6 +13,7 @@ import numpy as np
 from asktell.arrays import Array, Mask, Point
 from asktell.errors import InvalidValue, NothingFeasible
 from asktell.problem import limits
+from asktell.problem.allocation import Allocation
 from asktell.problem.cube import MAX_LISTED_CELLS, Box, Cube
 from asktell.problem.forbidden import Forbidden
 from asktell.problem.limits import AtMost, Limit
@@ -29,6 +31,8 @@ GRID_ROUNDING = 2e-15
 # On a log scale a variable is never stiffer than this, which keeps the moves accurate.
 LEAST_REACH = 1e-4
 INSET = 1e-3
+# With this many levels or fewer, rounding a projected point would undo the projection.
+COARSE = 4
 
 
 class LimitedCube(Cube):
@@ -84,6 +88,11 @@ class LimitedCube(Cube):
             [self._weights, np.eye(len(self._axes)), -np.eye(len(self._axes))]
         )
         self._coarseness = self._steps * np.abs(self._weights).max(axis=0, initial=0)
+        self._is_even = (self._steps > 0) & ~self._is_log & ~np.isin(self._axes, list(self._ranked))
+        even = self._weights.any(axis=1) & ~self._weights[:, ~self._is_even].any(axis=1)
+        pinned = np.delete(self._rows * self._pinned_x, self._columns, axis=1).sum(axis=1)
+        room = (self._bounds - pinned)[even]
+        self._allocation = Allocation(self._weights[even], room, self._steps, self._spans)
 
     def place(self, point: Point) -> tuple[Point, Array] | None:
         placed = self.within_limits(point)
@@ -94,15 +103,21 @@ class LimitedCube(Cube):
     ) -> tuple[Point, Array] | None:
         """`box` has other bounds for the variables that limits name."""
         box = box or (self._least, self._most)
-        point, x = self._on_axes(point)
+        wanted, (point, x) = point, self._on_axes(point)
         if self._holds(x, strictly=True):
             return point, x
+        settings = self._allocated(self._off_grid(wanted)[None], x[None, self._columns], box)[0]
+        if not (
+            np.array_equal(settings, x[self._columns]) or self._allocation.broken(settings).any()
+        ):
+            x[self._columns] = settings
+            point, x = self._moved_to(point, x)
+            if self._holds(x, strictly=True):
+                return point, x
         # A long move loses digits, which a second and short one restores.
         for margin in (self._margin, self._margin, 0.0):
             if (moved := self._moved(x, margin, dead_ends, box)) is not None:
-                point = point.copy()
-                point[self._axes] = self.locate(moved)[self._axes]
-                point, x = self._on_axes(point)
+                point, x = self._moved_to(point, moved)
                 if self._holds(x):
                     return point, x
             elif not self._margin.any():
@@ -110,7 +125,36 @@ class LimitedCube(Cube):
         return None
 
     def approach(self, points: Array) -> Array:
-        return self.snap(self.locate(self._projected(self.to_user_units(points.clip(0, 1)))))
+        return self.snap(self.locate(self._projected(self._on_coarse_limits(points))))
+
+    def _moved_to(self, point: Point, x: Array) -> tuple[Point, Array]:
+        point = point.copy()
+        point[self._axes] = self.locate(x)[self._axes]
+        return self._on_axes(point)
+
+    def _on_coarse_limits(self, points: Array) -> Array:
+        xs = self.to_user_units(points.clip(0, 1))
+        if len(xs) and self.levels[self._axes].max(initial=0) <= COARSE:
+            box = self._least, self._most
+            xs[:, self._columns] = self._allocated(
+                self._off_grid(points), xs[:, self._columns], box
+            )
+        return xs
+
+    def _off_grid(self, points: Array) -> Array:
+        """The settings of the limits' variables on even grids, before they are rounded."""
+        settings: Array = (self._origin + points.clip(-1, 2) * self._span)[..., self._axes]
+        return settings
+
+    def _allocated(self, wanted: Array, settings: Array, box: Box) -> Array:
+        """Rows over the variables that limits name. Only a single one is worth exchanges."""
+        if not len(self._allocation.bounds):
+            return settings
+        settings = self._allocation.allocated(wanted, settings, box)
+        if len(settings) == 1:
+            sides = np.ravel(box[0]), np.ravel(box[1])
+            settings = self._allocation.exchanged(wanted[0], settings[0], sides)[None]
+        return settings
 
     def _projected(self, xs: Array, may_move: Mask | bool = True) -> Array:
         """Project onto one limit after another (Kaczmarz), with the variables that can give way."""

@@ -42,7 +42,7 @@ class SparseCube(LimitedCube):
         self._has_zero = self._on_axes(zero)[1][self._columns] == 0
 
     def approach(self, points: Array) -> Array:
-        xs = self._projected(self.to_user_units(points.clip(0, 1)))
+        xs = self._projected(self._on_coarse_limits(points))
         is_kept = self._kept(xs[:, self._columns], ~self._has_zero)
         xs[:, self._columns] *= is_kept
         return self.snap(self.locate(self._projected(xs, is_kept)))
@@ -57,6 +57,15 @@ class SparseCube(LimitedCube):
             np.append(room, np.zeros(2 * len(held))),
             np.append(is_total, np.ones(2 * len(held), dtype=bool)),
         )
+
+    def _allocated(self, wanted: Array, settings: Array, box: Box) -> Array:
+        """On grids many settings are equal, so what was `wanted` says which are the largest."""
+        if self._is_even.all():
+            low, high = box
+            nudged = settings + (wanted - settings).clip(-self._steps, self._steps) / 4
+            is_kept = self._kept(nudged, ~self._has_zero | (low > 0) | (high < 0))
+            settings, box = settings * is_kept, (low * is_kept, high * is_kept)
+        return super()._allocated(wanted, settings, box)
 
     def _on_axes(self, point: Point) -> tuple[Point, Array]:
         point, x = super()._on_axes(point)
