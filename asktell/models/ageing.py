@@ -1,19 +1,184 @@
-"""How results lose their say when the objective drifts. Every model of them shares it."""
+"""How results lose their say when the objective drifts. Every model of them shares it.
+
+Two context columns let a model predict for now. A row's *age* is the number of results since, and
+its *era* counts the surprises and long pauses since. The model learns a length scale for each, and
+so how much of each output has outlasted them. The rows of a passing disturbance are left out.
+"""
+
+import math
+from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
+from asktell.arrays import Array, Indices, Mask
+from asktell.models import changepoints
+from asktell.models.changepoints import DISTURBED, Surprise
 from asktell.models.dataset import Dataset
 
-# Only this many of the latest results count.
-WINDOW = 150
-# On the axis of age, this many results are as far apart as the ends of a variable's range.
-LIFETIME = 300.0
+# Only this many of the latest results are looked at.
+WINDOW = 200
+
+
+@dataclass(frozen=True)
+class Constants:
+    """Tuned on the tuning instruments of `benchmarks/instruments.py`."""
+
+    modelled: int = 150  # The rest of the window only serves to judge the first of these.
+    lifetime: float = 300.0  # So many results are as far apart as the ends of a variable's range.
+    era: float = 0.12  # The same distance for one era, in units of sqrt(d).
+    settled: int = 40  # A regime with so many rows has no more use for those before it.
+    anchors: int = 12  # Through a dropout, the best of so many rows before it is held.
+    # The significance levels at which readings count as scattered, and as sloped.
+    scatter_level: float = 0.05
+    slope_level: float = 0.005
+    # After `least_level` level readings, the next `watched` are held too. If they regain the share
+    # `gain` of the drop, the signal is coming back, and has `recovery` results to do so.
+    least_level: int = 5
+    watched: int = 3
+    gain: float = 0.15
+    here: float = 0.25  # A gain further away than this share of a range is the setting's doing.
+    recovery: int = 20
+    # A failure within this share of each range from a result that worked is not due to its setting.
+    same: float = 0.002
+    # More failures in a row count against the setting after all, until one `beside` it works.
+    patience: int = 40
+    beside: float = 0.05
+    # A pause lasts at least an hour, and 20 times as long as nine in ten of the gaps before it.
+    shortest_pause: float = 3600.0
+    paces: float = 20.0
+    least_gaps: int = 4
+
+
+CONSTANTS = Constants()
+
+
+class Assessment(NamedTuple):
+    """`data` is what to model. The counts are of the latest results, and 0 for none."""
+
+    data: Dataset
+    # The ids of the rows that may lead the search, or be recommended.
+    current: Indices
+    # Since a surprise began the present regime, while rows from before it are still modelled.
+    surprised: int = 0
+    # How long the objective has given no signal: no more than noise, or only failures.
+    flat: int = 0
+    failing: int = 0
+
+
+def assess(data: Dataset, objectives: int) -> Assessment:
+    """The rows are in order of arrival, and their readings are the costs and then the excesses."""
+    data = data.take(slice(-WINDOW, None))
+    ages, worked = np.arange(len(data), 0, -1), np.isfinite(data.readings[:, 0])
+    rows, measured = np.flatnonzero(worked), np.isfinite(data.readings[worked]).all(axis=0)
+    found, surprise = changepoints.find_regimes(
+        data.inputs[rows], np.where(measured, data.readings[rows], 0), data.unordered
+    )
+    # A failure belongs to the regime of the last result that worked.
+    regimes = np.maximum.accumulate(np.append(0, found))[np.cumsum(worked)]
+    regimes[rows[found == DISTURBED]] = DISTURBED
+    regimes[_outages(data, worked) | (ages > CONSTANTS.modelled)] = DISTURBED
+    is_present = regimes == found.max(initial=0)
+    is_past, current, surprised, flat = (regimes != DISTURBED) & ~is_present, data.ids, 0, 0
+    if surprise is not None and is_past.any():
+        new = rows[surprise.row :]
+        is_past &= regimes == np.bincount(regimes[is_past]).argmax()  # The longest says the most.
+        is_safe, surprised = worked & (data.readings[:, objectives:] <= 0).all(axis=1), ages[new[0]]
+        # If every new reading breaks a constraint, the way back to safe ground comes first.
+        if surprise.outputs[:objectives].any() and (is_safe & is_present).any():
+            anchors = data.take(is_past & is_safe).take(slice(-CONSTANTS.anchors, None))
+            current = data.ids[is_present]
+            if len(anchors) and _is_dropout(data.take(is_present & worked), surprise):
+                current, flat = anchors.ids[[anchors.readings[:, 0].argmin()]], surprised
+                data = _with_losses(data, new, surprise, objectives)
+    if not flat and is_present.sum() >= CONSTANTS.settled:
+        is_past[:], surprised = False, 0
+    eras, dimension = _eras(data.times) + is_past, data.points.shape[1]
+    data, is_kept = data.with_context(ages.astype(float), CONSTANTS.lifetime), is_present | is_past
+    if eras[is_kept].any():
+        data = data.with_context(eras, 1 / (CONSTANTS.era * math.sqrt(dimension)))
+    data, failing = data.take(is_kept), int(ages[rows[-1]]) - 1 if len(rows) else 0
+    return Assessment(data, np.intersect1d(current, data.ids), int(surprised), int(flat), failing)
 
 
 def aged(data: Dataset) -> Dataset:
-    """The latest rows, with their age as a context column, so that a model predicts for now.
+    return assess(data, 1).data
 
-    The rows are in order of arrival, and their readings are the costs and then the excesses.
+
+def pause_until(times: Array, now: float) -> float:
+    """The length in eras of the gap from the last of these results until now: 0 for no pause."""
+    times = np.sort(times[-WINDOW:])
+    return _pause(np.diff(times), now - times[-1]) if len(times) else 0.0
+
+
+def unseen_drift(times: Array, readings: Array, now: float) -> float:
+    """The deviation of what an output may have done in a pause that no result has ended yet."""
+    halves = readings[-CONSTANTS.modelled :] / 2
+    halves = halves[np.isfinite(halves)]
+    return pause_until(times, now) * float(np.ptp(halves)) if len(halves) else 0.0
+
+
+def _eras(times: Array) -> Array:
+    """For each row, the lengths of the pauses since."""
+    order = np.argsort(times, kind="stable")
+    gaps, eras = np.diff(times[order]), np.zeros(len(times))
+    for at in np.flatnonzero(gaps > CONSTANTS.shortest_pause).tolist():
+        eras[order[: at + 1]] += _pause(gaps[:at], gaps[at])
+    return eras
+
+
+def _pause(earlier: Array, gap: float) -> float:
+    """From a quarter of an era for the shortest pause, to a whole one at 1,000 times its length."""
+    if len(earlier) < CONSTANTS.least_gaps or not gap > CONSTANTS.shortest_pause:
+        return 0.0
+    shortest = max(CONSTANTS.shortest_pause, CONSTANTS.paces * float(np.quantile(earlier, 0.9)))
+    return min(1 + math.log10(gap / shortest), 4) / 4 if gap > shortest else 0.0
+
+
+def _is_dropout(data: Dataset, surprise: Surprise) -> bool:
+    """Whether the first cost has risen to a level that no setting changes, or is fading from it.
+
+    Level means within the earlier noise (a chi-squared test), and with no slope (an F-test), which
+    is for noise that has shrunk with the signal.
     """
-    latest = data.take(slice(-WINDOW, None))
-    return latest.with_context(np.arange(float(len(latest)), 0, -1), LIFETIME)
+    from scipy.special import chdtrc, fdtrc
+
+    if not (surprise.outputs[0] and surprise.errors[0, 0] > 0):
+        return False
+    scores = (data.readings[:, 0] - data.readings[0, 0]) / surprise.noise[0]
+    counts = np.arange(1, len(data) + 1)
+    scatters = np.cumsum(scores**2) - np.cumsum(scores) ** 2 / counts
+    level = int(counts[~(chdtrc(counts - 1, scatters) < CONSTANTS.scatter_level)].max(initial=1))
+    if level < len(data):
+        # Within one step of the anchor, only the signal's return can bring a large gain.
+        after, drop = scores[level : level + CONSTANTS.watched], surprise.errors[0, 0]
+        gain = (scores[:level].mean() - after.min()) * surprise.noise[0] / drop
+        longest = CONSTANTS.recovery if gain > CONSTANTS.gain else CONSTANTS.watched
+        is_here = (
+            np.abs(data.inputs[level + after.argmin()] - data.inputs[0]).max() < CONSTANTS.here
+        )
+        return bool(is_here) and level >= CONSTANTS.least_level and len(data) - level < longest
+    points = data.inputs - data.inputs.mean(axis=0)
+    slope, _, rank, _ = np.linalg.lstsq(points, scores, rcond=1e-8)
+    explained, left = scores @ points @ slope, len(data) - 1 - rank
+    ratio = explained * left / max(rank * (scatters[-1] - explained), 1e-12)
+    return not fdtrc(rank, left, ratio) < CONSTANTS.slope_level  # It is NaN with too few rows.
+
+
+def _with_losses(data: Dataset, rows: Indices, surprise: Surprise, objectives: int) -> Dataset:
+    """Excesses that vanished with the signal will be back with it, so they count as predicted."""
+    is_gone = surprise.errors < -changepoints.CONSTANTS.usual * surprise.deviations
+    readings = data.readings.copy()
+    readings[rows, objectives:] -= (is_gone * surprise.errors)[:, objectives:]
+    return replace(data, readings=readings)
+
+
+def _outages(data: Dataset, worked: Mask) -> Mask:
+    """The runs of failures that met a setting which has worked: the instrument was down."""
+    is_outage, points = np.zeros(len(data), dtype=bool), data.inputs
+    for first, end in np.flatnonzero(np.diff(np.r_[False, ~worked, False])).reshape(-1, 2).tolist():
+        gaps = np.abs(points[first:end, None] - points).max(axis=2, initial=0)
+        is_retried = end - first > 1 and (gaps[:, worked] <= CONSTANTS.same).any()
+        is_over = (gaps[0, end:][worked[end:]] <= CONSTANTS.beside).any()
+        is_outage[first:end] = is_retried and (end - first <= CONSTANTS.patience or is_over)
+    return is_outage

@@ -1,9 +1,12 @@
 """A live process: gentle moves, and an optimum that drifts."""
 
+from unittest import mock
+
 import numpy as np
 import pytest
 
 from asktell import Choice, Integer, Optimizer
+from asktell.models.gaussian_process import GaussianProcess
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
 
@@ -89,3 +92,74 @@ def test_with_several_objectives_choices_failures_and_workers():
     assert result.nfev == 36
     assert result.front
     assert max(each.values["up"] for each in result.front) < 0  # Early readings were above it.
+
+
+def live(x0=(0.45, 0.45), **options):
+    options = {"maximize": True, "drift": True, "max_step": 0.05, "seed": 1} | options
+    return Optimizer(KNOBS, x0=x0, **options)
+
+
+def shoot(optimizer, read, shots):
+    """The setting of each shot."""
+    rng, settings = np.random.default_rng(shots), []
+    for _ in range(shots):
+        candidate = optimizer.ask()
+        optimizer.tell(candidate, read(candidate.x) + rng.normal())
+        settings.append(candidate.x)
+    return np.array(settings)
+
+
+def delivered(settings, peak):
+    return np.mean([output(x, peak) for x in settings])
+
+
+@pytest.mark.parametrize("dark", [0, np.nan], ids=["zeros", "failures"])
+def test_it_stays_through_a_dropout(dark):
+    optimizer = live()
+    shoot(optimizer, lambda x: output(x, 0.5), 30)
+    assert np.abs(shoot(optimizer, lambda x: dark, 15) - 0.5).max() < 0.2
+    assert delivered(shoot(optimizer, lambda x: output(x, 0.5), 10), 0.5) > 90
+
+
+def test_after_a_jump_it_climbs_like_a_new_run():
+    optimizer, peak = live(), np.array([0.3, 0.75])
+    new = live(shoot(optimizer, lambda x: output(x, 0.5), 30)[-1])
+    old, fresh = (shoot(each, lambda x: output(x, peak), 30) for each in (optimizer, new))
+    assert delivered(old, peak) > 0.85 * delivered(fresh, peak)
+    assert output(optimizer.best.x, peak) > 95
+
+
+def test_only_a_true_pause_changes_the_points_and_a_reopened_study_repeats_them(tmp_path):
+    def run(gap, study=None):
+        with mock.patch("time.time", return_value=1e9):
+            optimizer = live(study=study)
+            shoot(optimizer, lambda x: output(x, 0.5), 12)
+        with mock.patch("time.time", return_value=1e9 + gap):
+            shoot(optimizer, lambda x: output(x, 0.5), 3)
+        if study:
+            optimizer.close()
+            optimizer = Optimizer.open(study)
+        with optimizer:
+            return optimizer.ask().x.tolist()
+
+    assert run(0) == run(1200) != run(1e6) == run(1e6, tmp_path / "paused.db")
+
+
+def test_the_model_of_a_large_batch_does_not_grow_with_it():
+    optimizer, sizes = live(drift=False), set()
+    shoot(optimizer, lambda x: output(x, 0.5), 6)
+    contrast = GaussianProcess.contrast
+
+    def spy(process, *points):
+        sizes.add(len(process.points))
+        return contrast(process, *points)
+
+    with mock.patch.object(GaussianProcess, "contrast", spy):
+        assert len({each.x.tobytes() for each in optimizer.ask(50)}) == 50
+    assert max(sizes) < 40
+
+
+def test_a_batch_is_never_one_setting():
+    optimizer = live()
+    shoot(optimizer, lambda x: output(x, 0.5), 12)
+    assert np.ptp([each.x for each in optimizer.ask(6)], axis=0).max() > 0.01

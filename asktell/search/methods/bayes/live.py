@@ -4,6 +4,7 @@ A step minimizes mean(x) - beta * sd[f(x) - f(x*)] within reach, where x* is the
 This is GP-UCB (Srinivas and others, 2010) on the difference, so that doubt of the common level,
 which drift keeps high, does not count. It dithers about x* as widely as the slopes are in doubt.
 As in SafeOpt (Sui and others, 2015), it stays beside the best results, and where constraints hold.
+Which results those are after a surprise is for `models.ageing` to say.
 """
 
 import math
@@ -12,6 +13,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from asktell.arrays import Array, Point
+from asktell.models import ageing
 from asktell.search.context import Context
 from asktell.search.methods.bayes import front
 from asktell.search.methods.bayes.candidates import Score, climb
@@ -25,10 +27,14 @@ class Constants:
     survey: int = 10  # Ordinary steps under drift, for each variable and one more,
     elsewhere: float = 0.03  # and their share after that, in case another basin has become better.
     least_modelled: int = 3
+    believed: int = 32  # The model allows for so many of the latest pending points.
     beta: float = 2.0
     reach: float = 0.1  # The longest step, as a share of a range, where the user allows more.
     first_steps: float = 0.7  # Before there is a model, as a share of the reach.
-    trust: float = 1.0  # How far from the best result a step may end, in reaches.
+    # Once `held` readings in a row are flat, every `widening` more let a step end a reach further.
+    held: int = 30
+    widening: float = 10.0
+    roaming: int = 4  # After so many, two steps in three go anywhere, if moves are not limited.
     safe: float = 0.95  # The chance of being feasible below which a point is penalized.
     undithered: int = 12  # Under noise one step in so many, and the last, goes to x* itself.
 
@@ -46,11 +52,17 @@ def is_due(context: Context) -> bool:
 
 
 def step(context: Context, results: Results, pending: Array, taken: Array) -> Point:
-    problem, point = context.problem, None
-    if results.working >= CONSTANTS.least_modelled and problem.objectives > 1:
-        point = front.step(context, results, pending, taken, is_local=False)
-    elif results.working >= CONSTANTS.least_modelled:
+    problem, assessment, point = context.problem, results.assessment, None
+    data = assessment.data
+    is_safe = np.isfinite(data.readings[:, 0])
+    is_safe &= (data.readings[:, problem.objectives :] <= 0).all(axis=1)
+    if 1 < assessment.failing <= ageing.CONSTANTS.patience and is_safe.any():
+        # If the last setting that worked fails too, the instrument is down.
+        point = data.points[is_safe][-1, : context.dimension].clip(0, 1)
+    elif results.working >= CONSTANTS.least_modelled and problem.objectives == 1:
         point = _modelled_step(context, results, pending, taken)
+    elif results.working >= CONSTANTS.least_modelled and not 0 < assessment.flat <= CONSTANTS.held:
+        point = front.step(context, results, pending[-CONSTANTS.believed :], taken, is_local=False)
     point = _blind_step(context, results) if point is None else point
     return point if problem.position is None else point.clip(*_box(context, problem.position))
 
@@ -70,7 +82,8 @@ def _modelled_step(
 ) -> Point | None:
     """None if the readings do not vary, or no point near the best one is left."""
     problem, surrogate, rng = context.problem, results.surrogate, context.rng
-    acquisition, best = surrogate.acquisition(pending), results.incumbents()[0]
+    acquisition = surrogate.acquisition(pending[-CONSTANTS.believed :])
+    best, count = results.incumbents()[0], len(context.history) + len(pending)
     if (cost := acquisition.cost) is None:
         return None
 
@@ -86,11 +99,12 @@ def _modelled_step(
         starts = np.vstack([beside, beside + shares * (high - low)])
         return climb(context, score, (low + high) / 2, (high - low) / 2, taken, starts)
 
-    trusted = best + CONSTANTS.trust * (_box(context, best) - best)
+    trust = _trust(context, results.assessment.flat, count)
+    trusted = (best + trust * (_box(context, best) - best)).clip(0, 1)
     if (optimum := highest(merit, trusted, best, taken[:0])) is None:
         return None
     is_last = problem.budget.remaining - len(pending) <= 1
-    if problem.drift and (is_last or not len(context.history) % CONSTANTS.undithered):
+    if problem.drift and (is_last or not count % CONSTANTS.undithered):
         return optimum
 
     def bound(points: Array) -> Array:
@@ -100,6 +114,17 @@ def _modelled_step(
     if problem.position is not None:
         trusted = trusted.clip(*_box(context, problem.position))
     return highest(bound, trusted, optimum, taken)
+
+
+def _trust(context: Context, flat: int, count: int) -> float:
+    """How far from the best result a step may end, in reaches.
+
+    Readings that stay flat may mean that the optimum has gone far. Where moves are free, it costs
+    little to look for it.
+    """
+    if context.problem.position is None and flat > CONSTANTS.roaming and count % 3:
+        return 1 / CONSTANTS.reach
+    return 1 + max(flat - CONSTANTS.held, 0) / CONSTANTS.widening
 
 
 def _box(context: Context, point: Point) -> Array:

@@ -29,7 +29,8 @@ class Results:
         self.points = self.in_cube = np.empty((0, problem.domain.dimension))
         self.readings, self.working = np.empty((0, problem.objectives)), 0
         self._data = Dataset.of(self._domain, self.points, self.readings)
-        self._rows_read = [0, 0]
+        self.assessment = ageing.Assessment(self._data, self._data.ids)
+        self._rows_read, self._columns = [0, 0], 0
         self._global_starts: dict[int, Array] = {}
         self._local_starts: dict[int, Array] = {}
 
@@ -47,21 +48,33 @@ class Results:
                 readings = np.column_stack([history.objectives[rows], history.constraints[rows]])
                 self._add(history.points[rows], readings, history.times[rows])
         self._rows_read = [len(history) for history in histories]
-        data, free = self._data, self.points[:, : self._domain.dimension]
+        data = self._data
+        if problem.drift:
+            self.assessment = ageing.assess(data.take(np.argsort(data.ids)), problem.objectives)
+            modelled = self.assessment.data
+            data = data.take(np.isin(data.ids, modelled.ids))
+            kept = np.isin(data.ids, self.assessment.current)
+        else:
+            # A cluster would bend the warp and the lengths. Under noise it averages the readings.
+            kept = bool(problem.noisy) | (data.gaps_to_earlier() > CONSTANTS.separation)
+            modelled = data.take(kept)
+        if modelled.points.shape[1] != self._columns:  # New ones have no length scales yet.
+            self._global_starts, self._local_starts = {}, {}
+        self.points, self.readings, self._columns = data.points, data.readings, len(modelled.scale)
+        free = self.points[:, : self._domain.dimension]
         self.in_cube = self._domain.approach(free) if len(problem.outside) else free.clip(0, 1)
         self.working = int((self.readings[:, 0] < math.inf).sum())
-        # A cluster would bend the warp and the length scales. Under noise it averages the readings.
-        kept = bool(problem.noisy) | (data.gaps_to_earlier() > CONSTANTS.separation)
         self._separate = np.flatnonzero(kept[: self.working])
-        data = ageing.aged(data.take(np.argsort(data.ids))) if problem.drift else data.take(kept)
         prior = priors.NOISY if problem.noisy or self._domain.pooled else priors.EXACT
         prior = (priors.LIVE if problem.is_live else prior).scaled(mean_dimension(self._domain))
-        self.surrogate = Surrogate(problem, data, prior, self._global_starts)
+        self.surrogate = Surrogate(problem, modelled, prior, self._global_starts)
 
     def known(self) -> tuple[Array, Array, Mask]:
         """The points that work, their costs and which are feasible: as read, or by the model."""
-        problem, points = self._problem, self.in_cube[: self.working]
-        costs, constraints = np.hsplit(self.readings[: self.working], [problem.objectives])
+        problem = self._problem
+        rows = self._separate if problem.drift else slice(self.working)
+        points = self.in_cube[rows]
+        costs, constraints = np.hsplit(self.readings[rows], [problem.objectives])
         if problem.noisy or len(problem.outside):
             costs = self.surrogate.acquisition(points[:0]).medians(self.surrogate.at(points))
         is_feasible = np.asarray((constraints <= 0).all(axis=1))
@@ -118,10 +131,8 @@ class Results:
     def _add(self, points: Array, readings: Array, times: Array) -> None:
         old = self._data
         ids = np.append(old.ids, old.ids.max(initial=-1) + 1 + np.arange(len(points)))
-        if points.shape[1] > self.points.shape[1]:  # The pinned axes have no length scales yet.
-            self._global_starts, self._local_starts = {}, {}
-        points = _stacked(self.points, points, 0.0)
-        readings = _stacked(self.readings, readings, math.inf)
+        points = _stacked(old.points, points, 0.0)
+        readings = _stacked(old.readings, readings, math.inf)
         costs, constraints = np.hsplit(readings, [self._problem.objectives])
         broken = violations(constraints) if constraints.shape[1] else np.zeros(len(costs))
         rows = np.lexsort((ranks(costs, broken == 0), broken, costs[:, 0] == math.inf))
@@ -133,7 +144,7 @@ class Results:
         else:
             is_needed = (ages < CONSTANTS.latest_kept) | (np.arange(len(ids)) < CONSTANTS.best_kept)
             data = data.thinned(CONSTANTS.max_points, is_needed)
-        self.points, self.readings, self._data = data.points, data.readings, data
+        self._data = data
 
 
 def _stacked(upper: Array, lower: Array, filler: float) -> Array:

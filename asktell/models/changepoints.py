@@ -1,0 +1,245 @@
+"""Abrupt changes in a live process, found from its readings in order of arrival.
+
+A Gaussian process predicts each reading from those before it. A *surprise* is a run of these
+innovations that is too far from zero: a test for a jump in the manner of Willsky and Jones (1976).
+If the earlier level is later read again where the surprise was, the rows in between were a passing
+disturbance. Otherwise a new *regime* begins at the surprise.
+
+The process is apart from the search's own, whose hyperparameters a change would already have bent.
+Here they come from a small grid, and each row is judged by those that suited the rows before it.
+"""
+
+from dataclasses import dataclass
+from functools import partial
+from itertools import product
+from typing import NamedTuple
+
+import numpy as np
+
+from asktell.arrays import Array, Indices, Mask
+
+# The regime of a row that belongs to a passing disturbance.
+DISTURBED = -1
+
+
+@dataclass(frozen=True)
+class Constants:
+    """Tuned on the tuning instruments of `benchmarks/instruments.py`."""
+
+    # The grid: length scales in typical steps, and noise variances as shares of the signal's.
+    lengths: tuple[float, ...] = (2.0, 4.0, 9.0)
+    noises: tuple[float, ...] = (1e-4, 2e-3, 3e-2)
+    lifetime: float = 40.0  # So many results apart in time count as one typical step.
+    least: int = 8  # The first rows are not judged.
+    shortest: int = 3  # Nor are those of a new regime.
+    fitted: int = 4  # The degrees of freedom that the mean and the hyperparameters take.
+    mean: float = 4.0  # The mean's variance, as a multiple of the signal's.
+    memory: int = 50  # Rows are judged this many at a time, by this many before them.
+    longest_run: int = 8  # Of innovations that are tested together.
+    surprising: float = 4.5  # In standard deviations of a normal variable.
+    usual: float = 3.0  # A reading within so many deviations of its prediction agrees with it.
+    material: float = 0.01  # No deviation counts as less than this share of the readings' range.
+    # Only a point within this share of each range from earlier ones can surprise.
+    familiar: float = 0.15
+    lasting: int = 5  # A return must last for so many rows, or for all that have come since.
+    falls: int = 3  # So many alike readings on one side are a cliff, and no change in time.
+    most: int = 12  # Surprises in one call, which bounds its time.
+
+
+CONSTANTS = Constants()
+
+
+class Surprise(NamedTuple):
+    """The rows from `row` on, beside what the regime before them predicts. Arrays are (rows, m)."""
+
+    row: int
+    outputs: Mask  # (m,), those that were surprising.
+    errors: Array  # The readings less the predictions.
+    deviations: Array  # Of the readings about the predictions.
+    noise: Array  # (m,), the deviation of a reading about the function.
+    breaks: Array  # Each reading's innovation among these rows alone, in deviations.
+
+    @property
+    def agrees(self) -> Mask:
+        return np.asarray((np.abs(self.errors) <= CONSTANTS.usual * self.deviations).all(axis=1))
+
+    @property
+    def is_brief(self) -> bool:
+        """Whether the earlier level soon breaks through again, if only for one row."""
+        is_back = self.agrees & (np.abs(self.breaks) > CONSTANTS.surprising).any(axis=1)
+        return bool(is_back[: CONSTANTS.lasting].any())
+
+    def end(self) -> int | None:
+        """The row from which the earlier level is back: after a break, or else for long.
+
+        Agreement alone is not enough, since old and new values cross on the way to a new optimum.
+        """
+        agrees, toward = self.agrees, -np.sign(self.errors[0]) * self.outputs
+        is_break = (toward * self.breaks > CONSTANTS.surprising).any(axis=1)
+        is_sharp = (-toward * self.errors[0] > 2 * CONSTANTS.usual * self.deviations).any(axis=1)
+        for at in (np.flatnonzero(agrees[1:] & (is_break | is_sharp)[1:]) + 1).tolist():
+            run = slice(at, at + CONSTANTS.lasting)
+            has_lasted = is_sharp[run].sum() == CONSTANTS.lasting
+            if agrees[run].all() and (has_lasted or (is_break[at] and at + 1 < len(agrees))):
+                return self.row + at
+        return None
+
+
+def find_regimes(
+    points: Array, readings: Array, unordered: Mask
+) -> tuple[Indices, Surprise | None]:
+    """Each row's regime, counted from 0, and the surprise that began the last one.
+
+    `points` (n, d) are in units of the ranges, and `readings` (n, m) are finite. An output with a
+    cliff is not judged, since its surprises come from the settings.
+    """
+    regimes, last = np.zeros(len(points), dtype=np.intp), None
+    if len(points) <= CONSTANTS.least or not readings.any():
+        return regimes, last
+    series, judged, found = _Series(points, readings, unordered), CONSTANTS.least, 0
+    while judged < len(points) and found < CONSTANTS.most:
+        if (surprise := series.next_surprise(regimes, judged)) is None:
+            judged += CONSTANTS.memory
+            continue
+        row, end, found = surprise.row, surprise.end(), found + 1
+        if (end is not None or surprise.is_brief) and series.is_cliff(surprise):
+            others = np.arange(readings.shape[1]) != surprise.outputs.argmax()
+            return find_regimes(points, readings * others, unordered)
+        if end is None:
+            regimes[row:] += 1
+            last, judged = surprise, row + CONSTANTS.shortest
+        else:
+            regimes[row:end], judged = DISTURBED, end
+    return regimes, last
+
+
+class _Series:
+    def __init__(self, points: Array, readings: Array, unordered: Mask) -> None:
+        numbers = points[:, ~unordered] - points[0, ~unordered]
+        step = np.sqrt((np.diff(numbers, axis=0) ** 2).mean(axis=0))
+        differ = (points[:, None, unordered] != points[:, unordered]).any(axis=2)
+        lags = np.subtract.outer(*2 * [np.arange(len(points)) / CONSTANTS.lifetime])
+        self._steps = numbers[:, step > 0] / step[step > 0]
+        # Squared distances in typical steps. Another choice is far away.
+        self._squares = _mean_squares(self._steps) + lags**2 + 1e3 * differ
+        is_near = (_mean_squares(numbers) <= CONSTANTS.familiar**2) & ~differ
+        self._is_familiar = np.tril(is_near, -1).sum(axis=1) >= 2
+        halves = readings / 2 - readings[0] / 2  # No difference of halves overflows.
+        self._half_unit = np.where(halves.any(axis=0), np.abs(halves).max(axis=0), 1)
+        self._readings = halves / self._half_unit
+
+    def next_surprise(self, regimes: Indices, first: int) -> Surprise | None:
+        """Among the `memory` rows from `first` on. Regimes share only their hyperparameters."""
+        rows = np.flatnonzero(regimes != DISTURBED)
+        start = int(np.searchsorted(rows, first))
+        rows = rows[max(start - CONSTANTS.memory, 0) : start + CONSTANTS.memory]
+        readings, is_same = self._readings[rows], regimes[rows, None] == regimes[rows]
+        kernels = [self._kernel(rows, rows, length) * is_same for length in CONSTANTS.lengths]
+        fits = [_whitened(*each, readings) for each in product(kernels, CONSTANTS.noises)]
+        innovations, widths = map(np.array, zip(*fits, strict=True))
+        # For each place on the grid, the likeliest signal variance up to each row: (grid, rows, m).
+        counts = np.arange(1.0, len(rows) + 1)[:, None]
+        variances = np.cumsum(innovations**2, axis=1) / counts + 1e-300
+        chosen = (counts * np.log(variances) / 2 + np.cumsum(np.log(widths), axis=1)).argmin(axis=0)
+        scales = np.sqrt(np.take_along_axis(variances, chosen[None], axis=0)[0])
+        spreads = np.maximum.accumulate(readings) - np.minimum.accumulate(readings)
+        floors = CONSTANTS.material * spreads
+
+        # The innovations from each beginning on, as the rows before it scale them.
+        begins = np.flatnonzero((rows >= first) & self._is_familiar[rows])[:, None]
+        ahead = (begins + np.arange(CONSTANTS.longest_run)).clip(max=len(rows) - 1)[:, :, None]
+        by, columns = chosen[begins - 1], np.arange(readings.shape[1])
+        units = np.maximum(scales[begins - 1], floors[begins - 1] / widths[by, ahead, 0])
+        alarm = _first_alarm(innovations[by, ahead, columns] / units, begins, len(rows))
+        if alarm is None:
+            return None
+        begin, outputs = alarm
+        old, new = rows[:begin][is_same[begin, :begin]], np.arange(rows[begin], len(regimes))
+        compared = map(partial(self._compared, old, new), columns, chosen[begin - 1])
+        errors, deviations, noise, news, widths = (
+            np.array(a).T for a in zip(*compared, strict=True)
+        )
+        deviations, noise, widths = (
+            np.maximum(each * scales[begin - 1], floors[begin - 1])
+            for each in (deviations, noise, widths)
+        )
+        tables = (each * self._half_unit * 2 for each in (errors, deviations, noise))
+        return Surprise(int(rows[begin]), outputs, *tables, news / widths)
+
+    def is_cliff(self, surprise: Surprise) -> bool:
+        """Whether readings like this one have recurred, and a plane parts them from the others.
+
+        There is no such plane if the two sets' convex hulls meet: a least-squares problem in
+        non-negative weights.
+        """
+        from scipy.optimize import nnls
+
+        column, rows = surprise.outputs.argmax(), slice(surprise.row + 2 * CONSTANTS.lasting)
+        error = surprise.errors[0, column] / 2 / self._half_unit[column]
+        readings = self._readings[:, column]
+        distances = (readings[surprise.row] - readings[rows]) / error
+        is_like, is_usual = distances < 0.15, distances > 0.5
+        if is_like.sum() < CONSTANTS.falls or (np.diff(np.flatnonzero(is_like)) == 1).all():
+            return False
+        signed = self._steps[rows].T * (1.0 * is_usual - is_like)
+        sums = np.append(np.zeros(len(signed)), [1, 1])
+        return bool(nnls(np.vstack([signed, is_usual, is_like]), sums)[1] > 1e-6)
+
+    def _compared(
+        self, old: Indices, new: Indices, column: int, place: int
+    ) -> tuple[Array, Array, float, Array, Array]:
+        """For a unit signal: the new rows' errors and deviations by the old rows, the noise, and
+        their errors and deviations by the new rows before each."""
+        length, noise = list(product(CONSTANTS.lengths, CONSTANTS.noises))[place]
+        readings = self._readings[:, [column]]
+        known = np.hstack([readings[old], self._kernel(old, new, length)])
+        seen = _whitened(self._kernel(old, old, length), noise, known)[0]
+        errors = readings[new, 0] - seen[:, 0] @ seen[:, 1:]
+        variances = noise + (1 + CONSTANTS.mean - (seen[:, 1:] ** 2).sum(axis=0)).clip(0)
+        own = readings[new] - readings[new[0]]
+        innovations, widths = _whitened(self._kernel(new, new, length), noise, own)
+        return errors, np.sqrt(variances), noise**0.5, (innovations * widths)[:, 0], widths[:, 0]
+
+    def _kernel(self, rows: Indices, others: Indices, length: float) -> Array:
+        """Squared exponential in space and time, plus a constant for an unknown mean."""
+        kernel: Array = CONSTANTS.mean + np.exp(
+            self._squares[np.ix_(rows, others)] / (-2 * length**2)
+        )
+        return kernel
+
+
+def _whitened(kernel: Array, noise: float, readings: Array) -> tuple[Array, Array]:
+    """L^-1 readings (n, m) and diag(L) (n, 1), where L L' = kernel + noise I.
+
+    These are each row's standardized error given the rows above it, and that error's deviation.
+    """
+    from scipy.linalg.lapack import dpotrf, dtrtrs
+
+    factor = dpotrf(kernel + noise * np.eye(len(kernel)), lower=1)[0]
+    return dtrtrs(factor, readings, lower=1)[0], factor.diagonal()[:, None]
+
+
+def _first_alarm(scores: Array, begins: Array, count: int) -> tuple[int, Mask] | None:
+    """Where the first surprising run begins, and in which outputs.
+
+    `scores` (b, k, m) has the k standardized innovations from each of `begins` (b, 1) on. Each is
+    scaled by as many rows as come before its beginning, and `count` rows exist.
+    """
+    runs = np.arange(1, scores.shape[1] + 1)
+    sums = np.abs(np.cumsum(scores, axis=1)) / np.sqrt(runs)[:, None]
+    ends, freedom = begins + runs, begins[:, :, None] - CONSTANTS.fitted
+    normal = np.sqrt(freedom * np.log1p(sums**2 / freedom))  # Student's t as a normal variable.
+    alarms = (normal > CONSTANTS.surprising).any(axis=2) & (ends <= count)
+    if not alarms.any():
+        return None
+    # Of the runs that overlap the first to raise an alarm, the most significant.
+    rivals = alarms & (begins < ends[alarms].min())
+    at, run = np.unravel_index((sums.max(axis=2) * rivals).argmax(), alarms.shape)
+    return int(begins[at, 0]), normal[at, run] > CONSTANTS.usual
+
+
+def _mean_squares(points: Array) -> Array:
+    """The mean squared difference of the coordinates, for each pair of rows."""
+    norms = (points * points).sum(axis=1)
+    squares: Array = (norms[:, None] + norms - 2 * points @ points.T).clip(0)
+    return squares / max(points.shape[1], 1)
