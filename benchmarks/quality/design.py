@@ -23,16 +23,17 @@ SEEDS = 5
 TUNING_SEEDS = 3
 PEERS = (DYCORS, BITEOPT, CMA, ours.STORED_MASOTTI)
 
-# Each problem with the least value known.
+# Each problem with the least value known. The stored runs are scaled by it: after a change, run
+# the peers again with --fresh.
 REPORTED_DESIGNS = {
-    "dampers-12": (design_problems.dampers, 0.0),
-    "coating-20": (design_problems.coating, 0.0),
-    "antenna-24": (design_problems.antenna, 0.0),
-    "features-30": (design_problems.features, 0.0),
-    "wind-farm-32": (design_problems.wind_farm, 0.0),
-    "truss-41": (design_problems.truss, 0.0),
-    "rover-60": (design_problems.rover, 0.0),
-    "spreader-100": (design_problems.spreader, 0.0),
+    "dampers-12": (design_problems.dampers, 2.573239),
+    "coating-20": (design_problems.coating, 0.006765726),
+    "antenna-24": (design_problems.antenna, -21.96311),
+    "features-30": (design_problems.features, 0.05433386),
+    "wind-farm-32": (design_problems.wind_farm, 0.0670649),
+    "truss-41": (design_problems.truss, 1.528007),
+    "rover-60": (design_problems.rover, 1.52045),
+    "spreader-100": (design_problems.spreader, 3.663569),
 }
 TUNING_DESIGNS = {
     "reactor-12": (design_tuning.reactor, -0.610238),
