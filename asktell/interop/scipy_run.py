@@ -20,6 +20,7 @@ from asktell.interop.scipy_stopping import Contraction, Stall
 from asktell.optimizer import Optimizer, session_of
 from asktell.problem import checks
 from asktell.results.status import message
+from asktell.search.methods.local.verification import VERIFICATION
 from asktell.state.evaluation import Candidate, Evaluation
 from asktell.state.ledger import Ledger
 from asktell.state.records import ADDED_STAGE
@@ -27,6 +28,8 @@ from asktell.state.records import ADDED_STAGE
 EVALUATIONS_PER_VARIABLE = 500
 # The run ends when the equalities have led to this many points in a row that are ruled out.
 MAX_RULED_OUT = 30
+# Evaluations in which a verification's Newton step is tried, and may move the window.
+AFTER_VERIFYING = 5
 
 
 class Status(enum.IntEnum):
@@ -51,13 +54,11 @@ class ScipyRun:
         self._session = session = session_of(optimizer)
         self._space, settings = session.space, session.settings
         self._steps, self._is_whole = settings.max_steps(self._space), whole_columns(self._space)
-        # Noise hides convergence, and a drifting objective has none.
-        self._must_converge = settings.local and not settings.noisy
         self._tolerance: Contraction | Stall | None = None
-        if tol and self._must_converge:
-            self._tolerance = Contraction(tol, len(self._space))
-        elif tol and not settings.noisy:
-            self._tolerance = Stall(tol, len(self._space))
+        if tol:
+            self._tolerance = (Contraction if settings.local else Stall)(tol, len(self._space))
+        # The latest evaluation with which a local search verified its scales.
+        self._verified = -1
         self._has_converged = self._was_stopped = False
         self._violations: dict[int, float] = {}
         self._last_x = np.array(settings.x0)
@@ -97,7 +98,7 @@ class ScipyRun:
             message=result.message,
             asktell=result,
         )
-        if self._session.settings.noisy:
+        if self._session.is_noisy:
             final.update(stderr=result.stderr, count=result.count)
         return final
 
@@ -118,7 +119,10 @@ class ScipyRun:
         self._violations[candidate.id] = violation
         if math.isfinite(value) and violation < self._nearest_miss[0]:
             self._nearest_miss = violation, value, x
-        self._judge(x, value)
+        if self._tolerance is not None and (best := self._optimizer.best):
+            with self._session.view() as ledger:
+                stage = ledger.records.stage(candidate.id)
+            self._judge(candidate.id, stage, (x, value, best.x, best.value))
         return True
 
     def _recall(self, history: Sequence[Evaluation]) -> None:
@@ -129,8 +133,8 @@ class ScipyRun:
             self._last_x = self._last_x if each.stage == ADDED_STAGE else each.x
             if each.feasible and (lowest is None or value < lowest[1]):
                 lowest = each.x, value
-            if self._tolerance is not None and lowest is not None:
-                self._has_converged = self._tolerance.is_met_after(each.x, value, *lowest)
+            if lowest is not None:
+                self._judge(each.id, each.stage, (each.x, value, *lowest))
         if lowest is None and (completed := [e for e in history if e.value is not None]):
             nearest = min(completed, key=_largest_excess)
             self._nearest_miss = self._rules.measure(nearest.x)[1], nearest.value or 0.0, nearest.x
@@ -143,9 +147,19 @@ class ScipyRun:
             high = np.minimum(high, self._last_x + self._steps)
         return low, np.where(self._is_whole, low, high)
 
-    def _judge(self, x: Array, value: float) -> None:
-        if self._tolerance is not None and (best := self._optimizer.best):
-            self._has_converged = self._tolerance.is_met_after(x, value, best.x, best.value)
+    def _judge(self, id: int, stage: str, latest: tuple[Array, float, Array, float]) -> None:
+        """`latest` has an evaluation's point and value, and then the best ones."""
+        if self._tolerance is None:
+            return
+        self._verified = id if stage == VERIFICATION else self._verified
+        with self._session.view() as ledger:
+            is_verified = ledger.first_id_of_epoch <= self._verified < id - AFTER_VERIFYING
+            is_trusted = is_verified or not (
+                ledger.settings.local and ledger.settings.strategy == "auto"
+            )
+        # Noise hides convergence, and a drifting objective has none.
+        is_met = self._tolerance.is_met_after(*latest)
+        self._has_converged = is_met and is_trusted and not self._session.is_noisy
 
     def _state(self) -> OptimizeResult:
         violation, value, x = self._nearest_miss
@@ -165,10 +179,12 @@ class ScipyRun:
         found = Status.FOUND if ledger.best else Status.NOTHING_FOUND
         if ledger.ended == "unbounded":
             return Status.UNBOUNDED, message(ledger)
+        if ledger.ended == "stalled" and ledger.best:
+            return Status.NOT_CONVERGED, message(ledger)
         if ledger.halted or ledger.is_out_of_patience or ledger.ended == "returned":
             return found, message(ledger)
         if self._count >= self._maxfev:
-            if self._must_converge and ledger.best:
+            if ledger.settings.local and ledger.best and not self._session.is_noisy:
                 why = f"The search had not converged after maxfev={self._maxfev} evaluations."
                 return Status.NOT_CONVERGED, f"{why} Raise maxfev, or give a larger tol."
             return found, message(ledger, "The budget is spent.")

@@ -17,7 +17,8 @@ STILL = 10
 class Contraction:
     """A local search has converged once its best point stands still, and its last d + 1 are near.
 
-    As for Nelder-Mead's simplex, `tol` holds for each variable and for the value.
+    As for Nelder-Mead's simplex, `tol` holds for each variable and for the value. A search whose
+    steps do not suit the function stands still too, so it must also have verified its scales.
     """
 
     def __init__(self, tol: float, dimension: int) -> None:

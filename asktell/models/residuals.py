@@ -13,9 +13,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import NDArray
 
-from asktell.arrays import Array
+from asktell.arrays import Array, Indices
 from asktell.models.quadratic import Quadratic
 
 
@@ -27,9 +26,11 @@ class Constants:
     cubic: float = 3.0  # Of a third-order term, which is fitted and left out.
     remainder: float = 0.003  # Of the rest, which grows as the third power too,
     nugget: float = 1e-6  # and as the second.
-    points: tuple[int, int] = (8, 3)  # Results that are fitted: fixed, and for each variable,
-    lengths: tuple[float, float] = (1e-14, 1e3)  # between these distances.
-    evidence: float = 6.0  # Twice the log of the odds that a larger blur must have.
+    points: int = 8  # Results that are fitted,
+    points_each: int = 3  # and more for each variable,
+    nearest: float = 1e-14  # between these distances.
+    farthest: float = 1e12
+    evidence: float = 6.0  # Twice the log of the odds that noise must have.
 
 
 CONSTANTS = Constants()
@@ -42,44 +43,46 @@ def compressed(vectors: Array) -> Array:
     return np.asarray(np.linalg.qr(vectors.T, mode="r"), np.float64).T
 
 
-def most_telling(moves: Array, blur: float) -> NDArray[np.intp]:
+def rows_to_fit(moves: Array, noise_length: float) -> Indices:
     """The rows to fit: a few of the nearest, which show the noise, and those that err least."""
     lengths = np.linalg.norm(moves, axis=1)
-    rows = np.flatnonzero((lengths > CONSTANTS.lengths[0]) & (lengths < CONSTANTS.lengths[1]))
-    rows, (fixed, each) = rows[np.argsort(lengths[rows])], CONSTANTS.points
+    rows = np.flatnonzero((lengths > CONSTANTS.nearest) & (lengths < CONSTANTS.farthest))
+    rows, fixed = rows[np.argsort(lengths[rows])], CONSTANTS.points
     near, far = rows[: fixed // 2], rows[fixed // 2 :]
-    far = far[np.argsort(lengths[far] + blur**2 / lengths[far])]
-    return np.concatenate([near, far])[: fixed + each * moves.shape[1]]
+    far = far[np.argsort(lengths[far] + noise_length**2 / lengths[far])]
+    return np.concatenate([near, far])[: fixed + CONSTANTS.points_each * moves.shape[1]]
 
 
 class ResidualModel:
-    """`rises` has a row for each row of `moves`: the residuals there, less those at the `centre`.
+    """`moves` is (k, n). `vectors` is (1 + k, m): the residuals at the centre, and then their
+    differences from those after each move.
 
-    `blur` stands for rounding and noise: the distance within which they outweigh curvature.
+    `noise_length` stands for rounding and noise: the distance within which they outweigh curvature.
     `roughness` multiplies the third-order terms, for a function that varies on a finer scale.
-    The slope along a row of `sides` errs as a forward difference of the length in `spans` would.
+    `slopes` is the transposed Jacobian, (n, m). The rows of `directions` are the right singular
+    vectors of the whitened design, and `spans` its inverse singular values: the slope along a
+    direction errs as a forward difference over its span would.
     """
 
-    def __init__(
-        self, centre: Array, moves: Array, rises: Array, blur: float, roughness: float
-    ) -> None:
+    def __init__(self, vectors: Array, moves: Array, noise_length: float, roughness: float) -> None:
         c, (count, size) = CONSTANTS, moves.shape
         inner = moves @ moves.T
         squares, remainder = inner.diagonal(), roughness * c.remainder
-        # The error at the centre is common to all rises.
-        kernel = inner * inner * (1 + roughness * c.cubic * inner) + blur**4
-        kernel.flat[:: count + 1] += squares**2 * (c.nugget + remainder * squares) + blur**4
+        # The error at the centre is common to all differences.
+        kernel = inner * inner * (1 + roughness * c.cubic * inner) + noise_length**4
+        kernel.flat[:: count + 1] += squares**2 * (c.nugget + remainder * squares) + noise_length**4
         scales = np.sqrt(kernel.diagonal())
         root = np.linalg.cholesky(kernel / scales / scales[:, None])
         whiten = np.linalg.inv(root) / scales
         design = np.vstack([whiten @ moves, np.eye(size) / math.sqrt(c.slope)])
-        left, strengths, sides = np.linalg.svd(design, full_matrices=False)
-        whitened = whiten @ rises
-        self.centre, self.blur, self.roughness, self._moves = centre, blur, roughness, moves
-        self.sides: Array = np.asarray(sides, np.float64)
+        left, strengths, directions = np.linalg.svd(design, full_matrices=False)
+        whitened = whiten @ vectors[1:]
+        self.centre, self._moves = vectors[0], moves
+        self.noise_length, self.roughness = noise_length, roughness
+        self.directions: Array = np.asarray(directions, np.float64)
         self.spans: Array = np.asarray(1 / strengths, np.float64)
         # A row for each variable.
-        self.slopes: Array = (sides.T / strengths) @ (left[:count].T @ whitened)
+        self.slopes: Array = (directions.T / strengths) @ (left[:count].T @ whitened)
         misfit = whitened - design[:count] @ self.slopes
         self._weights: Array = whiten.T @ misfit
         total = float((misfit**2).sum() + (self.slopes**2).sum() / c.slope)
@@ -90,41 +93,36 @@ class ResidualModel:
 
     @classmethod
     def likeliest(
-        cls,
-        centre: Array,
-        moves: Array,
-        rises: Array,
-        blurs: Sequence[float],
-        roughnesses: Sequence[float],
+        cls, vectors: Array, moves: Array, lengths: Sequence[float], roughnesses: Sequence[float]
     ) -> ResidualModel:
-        """By restricted likelihood. It has no blur, unless one is clearly called for.
+        """By restricted likelihood. It has no noise, unless one of `lengths` is called for.
 
         While the results are too few to tell, it has the first roughness.
         """
         if len(moves) < moves.shape[1] + 2:
-            return cls(centre, moves, rises, 0.0, roughnesses[0])
-        models = (cls(centre, moves, rises, b, r) for r in roughnesses for b in (0.0, *blurs))
-        return min(models, key=lambda m: m._deviance + CONSTANTS.evidence * (m.blur > 0))
+            return cls(vectors, moves, 0.0, roughnesses[0])
+        models = (cls(vectors, moves, b, r) for r in roughnesses for b in (0.0, *lengths))
+        return min(models, key=lambda m: m._deviance + CONSTANTS.evidence * (m.noise_length > 0))
 
     @property
     def noise(self) -> float:
         """The length of the residuals' vector of errors."""
-        return self.curvature * self.blur**2
+        return self.curvature * self.noise_length**2
 
     def gain(self, move: Array) -> float:
         """By how much a move should lower the sum of squares."""
-        rise = self._rise(move)
+        rise = self._difference(move)
         return -float(rise @ (2 * self.centre + rise))
 
     def expansion(self, move: Array, newton: bool) -> Quadratic:
         """The sum of squares near `move`, less a constant: by Gauss-Newton, or to second order."""
-        residuals, moves = self.centre + self._rise(move), self._moves
+        residuals, moves = self.centre + self._difference(move), self._moves
         slopes = self.slopes + 2 * (moves.T * (moves @ move)) @ self._weights
         hessian = 2 * slopes @ slopes.T
         if newton:
             hessian += 4 * (moves.T * (self._weights @ residuals)) @ moves
         return Quadratic(0.0, 2 * slopes @ residuals - hessian @ move, hessian)
 
-    def _rise(self, move: Array) -> Array:
+    def _difference(self, move: Array) -> Array:
         rise: Array = move @ self.slopes + (self._moves @ move) ** 2 @ self._weights
         return rise

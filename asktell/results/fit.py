@@ -10,22 +10,24 @@ from typing import Any
 
 import numpy as np
 
-from asktell.arrays import Array, Mask
+from asktell.arrays import Array
 from asktell.errors import InvalidValue
-from asktell.models.residuals import ResidualModel, compressed, most_telling
+from asktell.models.residuals import ResidualModel, compressed, rows_to_fit
 from asktell.problem.variables import Real
 from asktell.state.evaluation import Optimum
 from asktell.state.records import COMPLETED, Records
 
 ROUGHNESSES = (1.0, 1e3, 1e6)
-# Noise, once found, makes other results worth reading, at most so many times.
-PASSES = 4
-# Shares of a range: the blurs that are tried, and how near a bound counts as on it.
-BLURS = np.geomspace(1e-8, 0.1, 15).tolist()
+# New units, or noise once it is found, make other results worth reading, up to this many times.
+PASSES = 6
+# A parameter's unit is its range, or this many times the move that doubles the residuals if less.
+REACH = 100.0
+# In units: the noise lengths that are tried, and how near a bound counts as on it.
+NOISE_LENGTHS = np.geomspace(1e-8, 0.1, 15).tolist()
 AT_BOUND = 1e-9
 # A slope counts if it is this many times its own error, and this share of the steepest.
 CLEAR, RANK = 3.0, 1e-9
-# A slope that is measured over more ranges than this says nothing of the best point.
+# A slope that is measured over more units than this says nothing of the best point.
 LONGEST_SPAN = 1.0
 # The data leave a direction open if its standard error is this many ranges.
 OPEN = 10.0
@@ -94,11 +96,17 @@ def _covariance(
             f"The data do not determine standard errors: {size} parameters need more than "
             f"{count} residuals."
         ]
-    model, is_held, stretch = _model(records, best, fitted)
+    model, units, ranges = _model(records, best, fitted)
     axes, slopes, _ = np.linalg.svd(np.pad(model.slopes, ((0, 0), (0, size))), full_matrices=False)
-    errors = model.curvature * np.linalg.norm(model.spans[:, None] * model.sides @ axes, axis=0)
+    errors = model.curvature * np.linalg.norm(
+        model.spans[:, None] * model.directions @ axes, axis=0
+    )
     deviation = math.sqrt(model.centre @ model.centre / (count - size))
-    is_open = slopes <= np.maximum(CLEAR * errors, max(RANK * slopes[0], deviation / OPEN))
+    # The data are judged by their scatter about the model's minimum, not by a poor point's.
+    gain = np.linalg.lstsq(model.slopes.T, model.centre, RANK)[0] @ model.slopes
+    scatter = np.linalg.norm(model.centre - gain) / math.sqrt(count - size)
+    least = scatter / OPEN * np.linalg.norm(axes.T * units / ranges, axis=1)
+    is_open = slopes <= np.maximum(CLEAR * errors, least.clip(RANK * slopes[0]))
     # A slope that its error hides could still determine a parameter to within its range.
     is_hidden = is_open & (CLEAR * errors > max(deviation, SHARE * slopes[0]))
     if model.spans[-1] > LONGEST_SPAN or is_hidden.any():
@@ -107,6 +115,10 @@ def _covariance(
             "unless an equality among the limits bars a direction."
         ]
     root = axes[:, ~is_open] / slopes[~is_open]
+    x = np.array([best.params[name] for name in fitted])
+    stretch = units * np.where([variable.log for variable in fitted.values()], x, 1)
+    bounds = np.array([(variable.low, variable.high) for variable in fitted.values()]).T
+    is_held = (np.abs(bounds - x) < AT_BOUND * stretch).any(axis=0)
     covariance = root @ root.T * deviation**2 * np.outer(stretch, stretch)
     # An error in the slopes tilts an open direction a little towards the others.
     tilt = CLEAR * errors[is_open].max(initial=0) * np.linalg.norm(root, axis=1)
@@ -136,30 +148,37 @@ def _covariance(
 
 def _model(
     records: Records, best: Optimum, fitted: dict[str, Real]
-) -> tuple[ResidualModel, Mask, Array]:
-    """In shares of the ranges. Also which parameters are at a bound, and their units to a share."""
+) -> tuple[ResidualModel, Array, Array]:
+    """The model, and each parameter's unit in it and range, as logarithms on a log scale."""
     columns = [records.space.column(name) for name in fitted]
     is_log = np.array([variable.log for variable in fitted.values()])
     xs, centre = records.all_x(), records.x(best.id)
     # With an open bound, the results stand for the range.
     finite = records.space.covering(np.vstack([xs, centre / 2, centre * 2]))
-    ends = np.array([finite.low, finite.high])[:, columns]
+    ends = np.array([finite.low, finite.high, records.space.low, records.space.high, centre])
     is_alike = np.isclose(xs, centre, rtol=0, atol=0, equal_nan=True)
     is_alike[:, columns] = True
     ids = np.flatnonzero((records.column("status") == COMPLETED) & is_alike.all(axis=1))
-    low, high, here, *_ = scaled = np.vstack([ends, centre[columns], xs[ids][:, columns]])
+    scaled = np.vstack([ends, xs[ids]])[:, columns]
     scaled[:, is_log] = np.log(scaled[:, is_log])
-    moves = (scaled[3:] - here) / (high - low)
-    blur = 0.0
+    widths, ranges, offsets = scaled[1] - scaled[0], scaled[3] - scaled[2], scaled[5:] - scaled[4]
+    wanted = np.minimum(widths, REACH * np.maximum(np.abs(scaled[4]), 1))
+    noise_length = 0.0
     for _ in range(PASSES):
-        chosen = most_telling(moves, blur)
+        units, moves = wanted, offsets / wanted
+        chosen = rows_to_fit(moves, noise_length)
         vectors = np.array([records.residuals(id) for id in (best.id, *ids[chosen].tolist())])
         vectors[1:] -= vectors[0]
         vectors = compressed(vectors / (np.abs(vectors).max() or 1.0))
-        model = ResidualModel.likeliest(vectors[0], moves[chosen], vectors[1:], BLURS, ROUGHNESSES)
-        if model.blur <= blur:
+        model = ResidualModel.likeliest(vectors, moves[chosen], NOISE_LENGTHS, ROUGHNESSES)
+        # Where the residuals vanish, their differences nearby stand in for them.
+        lengths = np.linalg.norm(vectors, axis=1)
+        size = max(lengths[0], float(np.median(lengths)))
+        wanted = np.fmin(widths, units * REACH * size / np.linalg.norm(model.slopes, axis=1))
+        if np.abs(np.log10(wanted / units)).max() > 1:
+            noise_length = 0.0
+        elif model.noise_length > noise_length:
+            wanted, noise_length = units, model.noise_length
+        else:
             break
-        blur = model.blur
-    stretch = (high - low) * np.where(is_log, centre[columns], 1)
-    bounds = np.array([records.space.low, records.space.high])[:, columns]
-    return model, (np.abs(bounds - centre[columns]) < AT_BOUND * stretch).any(axis=0), stretch
+    return model, units, ranges

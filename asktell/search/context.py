@@ -39,6 +39,8 @@ class Problem:
     # Whether the objective changes with time, and whether only the basin of `start` is wanted.
     drift: bool = False
     local: bool = False
+    # Set by a `local` run that ended without passing its test of convergence.
+    stalled: bool = False
     # With `max_step`, the point that the next one must be within `Domain.reach` of.
     position: Point | None = None
     optima: int = 1

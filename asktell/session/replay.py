@@ -28,7 +28,7 @@ from asktell.search.runtime.stepping import SteppingEngine
 from asktell.session.blas import on_one_thread
 from asktell.session.course import Course
 from asktell.session.search_view import SearchView
-from asktell.session.window import Window
+from asktell.session.window import Window, windowed
 from asktell.state.events import Asked, Merged
 from asktell.state.ledger import LOOK, Ledger
 from asktell.state.records import ADDED_STAGE, CANCELLED, COMPLETED, FAILED, PENDING, RETRACTED
@@ -50,7 +50,7 @@ class Replay:
         self._first_id = ledger.first_id_of_epoch
         statuses = self._statuses_at_start()
         self.window = None
-        if records.space.open:
+        if windowed(settings, records.space):
             completed = np.flatnonzero(statuses == COMPLETED)
             self.window = Window(ledger, records.space, ledger.pins, completed)
         self.space = records.space if self.window is None else self.window.space

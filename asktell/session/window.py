@@ -2,18 +2,22 @@
 
 They begin at the scale of x0. A side moves out when the best point comes close to it, and the
 search then restarts from its results. So the window follows from the results, and is not stored.
+
+The results can also show that x0 gave no scale. The variable's window is then that of a start at 0.
 """
 
 import math
 
 import numpy as np
 
-from asktell.arrays import Array, Indices
+from asktell.arrays import Array, Indices, Mask
 from asktell.errors import NothingFeasible
+from asktell.problem import declarations
 from asktell.problem.pins import Pins
 from asktell.problem.pool_cube import whole_points
 from asktell.problem.settings import Settings
 from asktell.problem.space import Space
+from asktell.problem.variables import Integer, Real
 from asktell.state.ledger import Ledger
 
 # From x0 to each side at first, in units of |x0|; or of 1 at 0, or of a decade on a log scale.
@@ -21,6 +25,13 @@ FIRST_REACH = 2.0
 GROWTH = 4.0
 # The share of the way to a side beyond which the best point moves it.
 INNER = 0.9
+# An x0 below 1 gave no scale if the best point gets this many times as far from it.
+TOO_SMALL = 300.0
+# The same holds if a move of its size changes the value by less than this share.
+NO_EFFECT = 1e-10
+# A `local` run needs the cube's digits near the best point. So a range counts as open if it is this
+# many times x0, or 1. And an x0 gave no scale if it is this many times both the best point and 1.
+TOO_WIDE = 1e6
 # The objective falls for ever if the best point gets so many units away, or so many decades.
 FARTHEST = 1e15
 FARTHEST_DECADES = 100
@@ -37,11 +48,25 @@ def check_possible(ledger: Ledger, space: Space, pins: Pins) -> None:
         Window(ledger, space, pins, np.empty(0, dtype=np.intp))
 
 
+def windowed(settings: Settings, space: Space) -> list[str]:
+    """The variables that are searched in a window."""
+    if not settings.local or settings.pool is not None:
+        return list(space.open)
+    sizes = np.fmin(np.abs(np.array(settings.x0)), 1)
+    is_wide = space.high / TOO_WIDE - space.low / TOO_WIDE > np.where(sizes, sizes, 1)
+    return [
+        name
+        for (name, each), wide in zip(space.variables.items(), is_wide, strict=True)
+        if name in space.open or (wide and isinstance(each, Real) and not (each.log or each.given))
+    ]
+
+
 class Window:
     def __init__(self, ledger: Ledger, whole: Space, pins: Pins, completed: Indices) -> None:
         self._records, self._whole = ledger.records, whole
-        self._columns = list(map(self._whole.column, self._whole.open))
-        variables = [self._whole.variables[name] for name in self._whole.open]
+        self._names, self._is_local = windowed(ledger.settings, whole), ledger.settings.local
+        self._columns = list(map(whole.column, self._names))
+        variables = [whole.variables[name] for name in self._names]
         self._is_log = np.array([getattr(each, "log", False) for each in variables])
         is_whole = np.array([getattr(each, "is_whole", False) for each in variables])
         steps = np.array([getattr(each, "step", None) or 0 for each in variables])
@@ -57,6 +82,8 @@ class Window:
         )
         # For each objective, the violation, cost and open settings of its best result.
         self._leaders: dict[int, tuple[float, float, Array]] = {}
+        # Which variables a `local` run has moved by more than their unit, to no effect.
+        self._is_idle = np.zeros(len(x0), dtype=bool)
         self.take(completed)
         self._least_moves = 0
         self._sides = self._wanted()
@@ -71,7 +98,11 @@ class Window:
         """Once a range has moved or a variable is fixed, the rules may leave none around x0."""
         has_start = not pins and self._whole.contains(np.array(settings.x0))
         while True:
-            space = self._whole.narrowed(*self._sides)
+            space = self._whole
+            for name, low, high in zip(self._names, *self._sides, strict=True):
+                narrow = declarations.narrowed(space.variables[name], low, high)
+                assert isinstance(narrow, Real | Integer)
+                space = space.with_bounds(name, narrow.low, narrow.high)
             try:
                 if not has_start:
                     settings.rules(space).check_possible(pins)
@@ -97,11 +128,17 @@ class Window:
             known = self._leaders.get(objective)
             if known is None or (violations[at], costs[at]) < known[:2]:
                 self._leaders[objective] = violations[at], costs[at], xs[at, self._columns]
+            if self._is_local:
+                violation, cost, leader = self._leaders[objective]
+                level = xs[(violations == violation) & (costs <= cost + NO_EFFECT * abs(cost))]
+                self._is_idle |= (abs(level[:, self._columns] - leader) > self._unit).any(axis=0)
 
     @property
     def is_outgrown(self) -> bool:
         low, high = self._wanted()
-        return bool(((low < self._sides[0]) | (high > self._sides[1])).any())
+        is_too_wide = self._sides[1] - self._sides[0] > math.sqrt(TOO_WIDE) * (high - low)
+        is_passed = (low < self._sides[0]) | (high > self._sides[1])
+        return bool((is_passed | (is_too_wide & self._is_dwarfed())).any())
 
     @property
     def is_unbounded(self) -> bool:
@@ -118,15 +155,27 @@ class Window:
     def _straight(self, xs: Array) -> Array:
         return np.where(self._is_log, np.log10(np.maximum(xs, 1e-300)), xs)
 
+    def _is_dwarfed(self) -> Mask:
+        sizes = np.fmax.reduce(np.abs(self._leading()), initial=1) if self._leaders else math.inf
+        return (np.abs(self._origin) / TOO_WIDE > sizes) & self._is_local
+
     def _wanted(self) -> tuple[Array, Array]:
-        offsets = self._straight(self._leading()) - self._origin
+        is_dwarfed, leading = self._is_dwarfed(), self._straight(self._leading())
+        origin = np.where(is_dwarfed, np.clip(0, self._low, self._high), self._origin)
+        offsets = leading - origin
+        farthest = np.fmax.reduce(np.abs(offsets), initial=0)
+        is_tiny = (self._unit < 1) & (self._is_idle | (farthest / TOO_SMALL > self._unit))
+        unit = np.where(is_dwarfed | is_tiny, 1, self._unit)
         sides = []
         with np.errstate(over="ignore"):
             for sign in (-1, 1):
-                first = FIRST_REACH * self._unit
+                first = FIRST_REACH * unit
                 needed = np.fmax.reduce(sign * offsets, initial=0) / INNER
                 moves = np.ceil(np.log(np.maximum(needed / first, 1)) / math.log(GROWTH))
-                side = self._origin + sign * first * GROWTH ** moves.clip(self._least_moves)
+                moves = np.where(
+                    self._is_local & ~self._is_log & (moves > 2), 4 * np.ceil(moves / 4), moves
+                )
+                side = origin + sign * first * GROWTH ** moves.clip(self._least_moves)
                 side = np.where(self._is_log, 10 ** side.clip(-300, 300), side)
                 sides.append(side.clip(-2 * self._largest, 2 * self._largest))
         return np.maximum(sides[0], self._low), np.minimum(sides[1], self._high)

@@ -203,7 +203,9 @@ def test_the_model_finds_the_noise_and_the_slopes_under_it():
     moves = rng.standard_normal((24, 2)) * np.geomspace(1e-7, 0.01, 24)[:, None]
     slopes = rng.standard_normal((2, 40))
     rises = np.expm1(moves @ slopes) + 1e-6 * rng.standard_normal((24, 40))
-    model = ResidualModel.likeliest(np.ones(40), moves, rises, np.geomspace(1e-6, 0.1, 11), [1.0])
+    model = ResidualModel.likeliest(
+        np.vstack([np.ones(40), rises]), moves, np.geomspace(1e-6, 0.1, 11), [1.0]
+    )
     assert model.noise == pytest.approx(1e-6 * 40**0.5, rel=0.5)
     assert model.slopes == pytest.approx(slopes, abs=5e-3)
     assert compressed(rises) @ compressed(rises).T == pytest.approx(rises @ rises.T)

@@ -29,6 +29,7 @@ def converge(context: Context) -> Rounds[None]:
             before.value - best.value > LEAST_GAIN * abs(best.value)
         )
         if is_final or (is_idle and not beats(best, at)):
+            context.problem.stalled = ending in ("stalled", "rough")
             return
 
 

@@ -16,7 +16,6 @@ from asktell.search.methods.local.differences import Stencil
 from asktell.search.methods.local.lagrangian import Lagrangian
 from asktell.search.methods.local.line_search import LineSearch
 from asktell.search.methods.local.precision import EPSILON
-from asktell.search.methods.local.site import Site
 from asktell.search.methods.local.sqp import Boundary
 from asktell.search.methods.local.state import Ending, State
 from asktell.search.outcome import Outcome
@@ -31,9 +30,11 @@ class Constants:
     least_step: float = 1e-12  # Share of a range.
     cramped: float = 0.01  # Share of a range: a step so short may have met a ripple.
     hidden: float = 3.0  # Times the noise: a promised gain that is not worth a second look.
-    exact: tuple[float, float] = (400, 4e4)  # The same for exact values; before and after it.
+    exact: float = 400.0  # The same for exact values, times their last digit,
+    exact_if_central: float = 4e4  # and after central differences.
     noise_spacing: float = 30.0  # Times a difference: the spacing at which noise is measured.
-    bound_steps: tuple[int, int] = (50, 20)  # The most along a boundary: fixed, and a variable.
+    bound_steps: int = 50  # The most along a boundary,
+    bound_steps_each: int = 20  # and more for each variable.
 
 
 CONSTANTS = Constants()
@@ -72,7 +73,7 @@ class Descent:
         model = yield from self._updated_model()
         if isinstance(model, str):
             return model
-        origin, radius = state.at, boundary.radius
+        origin, delta = state.at, boundary.delta
         while isinstance(found := (yield from self._next_point(model)), str):
             if found != "stalled" or boundary.is_failing:
                 return found
@@ -80,22 +81,22 @@ class Descent:
                 return ending
             if (slopes := (yield from self._slopes())) is None:
                 return "converged"
-            boundary.radius = radius
+            boundary.delta = delta
             model.set_slopes(slopes)
-        state.at, self._move = found, boundary.site.move_to(found.point)
+        state.at, self._move = found, boundary.iterate.move_to(found.point)
         self._may_measure_noise = True
-        prices = model.penalty(origin.constraints) - model.penalty(found.constraints)
-        gain = abs(origin.value - found.value) + abs(prices)
+        penalty = model.penalty(origin.constraints) - model.penalty(found.constraints)
+        gain = abs(origin.value - found.value) + abs(penalty)
         if ending := state.verdict(gain, (origin, model.gradient * model.unit)):
             return ending
         if not state.is_bound and np.abs(self._move).max() < CONSTANTS.least_step:
             return "converged"
-        fixed, each = CONSTANTS.bound_steps
-        return "stalled" if boundary.steps > fixed + each * len(state.variables) else None
+        most = CONSTANTS.bound_steps + CONSTANTS.bound_steps_each * len(state.variables)
+        return "stalled" if boundary.steps > most else None
 
     def _updated_model(self) -> Rounds[Lagrangian | Ending]:
         state, boundary = self._state, self._boundary
-        if not boundary.site.is_usable(state.at):
+        if not boundary.iterate.is_usable(state.at):
             return "rough"
         bend = yield from boundary.move_on(self._move)
         slopes, self._ahead = self._ahead, None
@@ -117,13 +118,15 @@ class Descent:
 
     def _stencil(self) -> Stencil:
         state, boundary = self._state, self._boundary
-        return Stencil(state, boundary.site, state.gains[-1] if state.gains else 0, boundary.inward)
+        return Stencil(
+            state, boundary.iterate, state.gains[-1] if state.gains else 0, boundary.inward
+        )
 
     def _slopes(self) -> Rounds[Array | None]:
         """None if there are none, even after a look for rounding that hides them."""
         while measured := (yield from self._stencil().measure(central=self._central)):
             slopes, at = measured[1], self._state.at
-            self._boundary.site.flags = ~slopes[1:].any(axis=1) & (at.constraints <= 0)
+            self._boundary.iterate.flags = ~slopes[1:].any(axis=1) & (at.constraints <= 0)
             if slopes[0].any() or slopes[1:][at.constraints > 0].any():
                 return slopes if np.abs(slopes[1:]).max(initial=0) < 1e140 else None
             if not (yield from self._finds_noise()):
@@ -132,11 +135,9 @@ class Descent:
 
     def _look_closer(self) -> Rounds[Ending | None]:
         """After a step that gained nothing: longer or central differences, or else the end."""
-        value, (before, after) = self._state.at.value, CONSTANTS.exact
-        hidden = CONSTANTS.hidden * self._state.noise.rounding(value)
-        if self._promised < max(
-            hidden, (after if self._central else before) * EPSILON * abs(value)
-        ):
+        value, c = self._state.at.value, CONSTANTS
+        exact = (c.exact_if_central if self._central else c.exact) * EPSILON * abs(value)
+        if self._promised < max(c.hidden * self._state.noise.rounding(value), exact):
             return "converged"
         if not self._state.is_bound and (yield from self._finds_noise()):
             return None
@@ -146,25 +147,23 @@ class Descent:
         return None
 
     def _finds_noise(self) -> Rounds[bool]:
-        state, site = self._state, self._boundary.site
+        state, iterate = self._state, self._boundary.iterate
         if not self._may_measure_noise:
             return False
         self._may_measure_noise = False
         mixture = self._stencil().moves.sum(axis=0)
         spacing = CONSTANTS.noise_spacing * math.hypot(*mixture) / len(mixture) ** 0.5
-        return (yield from state.noise.measure(site, mixture, spacing))
+        return (yield from state.noise.measure(iterate, mixture, spacing))
 
     def _next_point(self, model: Lagrangian) -> Rounds[Outcome | Ending]:
         state, boundary = self._state, self._boundary
-        at, move = state.at, model.free_step(boundary.site.here)
+        at, move = state.at, model.free_step(state.iterate.low, state.iterate.high)
         if not boundary.binds(model, move):
             slope = float(model.gradient @ move) * model.unit
             self._promised = -slope
             if not slope < 0:
                 return "stalled"
-            direction = np.zeros(len(at.point))
-            direction[state.variables] = move
-            line = LineSearch(at, direction, slope, state.noise.level(at.value))
+            line = LineSearch(state.iterate, move, slope, state.noise.level(at.value))
             measured = yield from self._slopes_ahead(line, slope)
             if measured is None:
                 yield from line.search()
@@ -187,6 +186,5 @@ class Descent:
         if line.guess is None:
             return None
         guess = Outcome(line.point_at(line.guess), line.best.value, at.constraints)
-        site = Site(state.context, state.variables, guess)
-        stencil = Stencil(state, site, -slope * line.guess / 2, 0 * site.here)
+        stencil = Stencil(state, state.iterate_at(guess), -slope * line.guess / 2, 0 * self._move)
         return (yield from stencil.measure(rival=line.best))

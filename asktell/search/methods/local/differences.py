@@ -13,7 +13,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from asktell.arrays import Array, Point
-from asktell.search.methods.local.site import BOUNDARY, DESCENT, Site
+from asktell.search.methods.local.iterate import BOUNDARY, DESCENT, Iterate
 from asktell.search.methods.local.state import State
 from asktell.search.outcome import Outcome
 from asktell.search.runtime.rounds import Round, Rounds
@@ -26,7 +26,8 @@ class Constants:
     share: float = 1e-4  # Of the expected step,
     usual: float = 3e-5  # but no longer than this, unless noise asks for it.
     clearance: float = 3.0  # Times the length at which noise and curvature err alike.
-    lengths: tuple[float, float] = (1e-13, 0.05)
+    shortest: float = 1e-13
+    longest: float = 0.05
     shortest_at_walls: float = 1e-9  # Placing a point on a limit moves it by less.
     first_curvature: float = 16.0  # Until one is learned: times what is left to gain.
     magnification: float = 50.0  # Of an error, by answers that determine the slopes.
@@ -37,61 +38,58 @@ CONSTANTS = Constants()
 
 
 class Stencil:
-    """The probes around a site. `moves` has a row for each direction that the limits leave.
+    """The probes around an iterate. `moves` has a row for each direction that the limits leave.
 
     `gain` is what the last step gained, and `inward` leads away from the edges, if there are any.
     """
 
-    def __init__(self, state: State, site: Site, gain: float, inward: Array) -> None:
-        self._state, self._site = state, site
-        here, size = site.here, len(site.here)
-        noise = state.noise.level(site.at.value)
+    def __init__(self, state: State, iterate: Iterate, gain: float, inward: Array) -> None:
+        self._state, self._iterate = state, iterate
+        low, high, size = iterate.low, iterate.high, len(iterate.low)
+        noise = state.noise.level(iterate.at.value)
 
         def lengths(curvatures: Array) -> Array:
             curvatures = curvatures.clip(1e-16 * curvatures.max())
             wanted = CONSTANTS.share * np.sqrt(2 * gain / state.unit / curvatures)
             least = CONSTANTS.clearance * np.sqrt(noise / state.unit / curvatures)
             usual = np.fmin(wanted if gain else math.inf, CONSTANTS.usual)
-            found: Array = np.fmax(usual, least).clip(*CONSTANTS.lengths)
+            found: Array = np.fmax(usual, least).clip(CONSTANTS.shortest, CONSTANTS.longest)
             return found
 
-        axes = np.diag(np.where(here > 0.5, -1.0, 1.0))
+        axes = np.diag(np.where(high < -low, -1.0, 1.0))
         if state.hessian is None:
             curvatures = np.full(size, CONSTANTS.first_curvature * (state.scale / state.unit))
         else:
             # A variable on a grid or next to a bound keeps its own axis.
             curvatures = state.hessian.diagonal().copy()
-            is_inner = np.minimum(here, 1 - here) > np.maximum(lengths(curvatures), CONSTANTS.usual)
-            inner = np.flatnonzero(is_inner & (site.cells == 0))
+            is_inner = np.minimum(-low, high) > np.maximum(lengths(curvatures), CONSTANTS.usual)
+            inner = np.flatnonzero(is_inner & (iterate.cells == 0))
             block = np.ix_(inner, inner)
             curvatures[inner], turned = np.linalg.eigh(state.hessian[block])
             axes[block] = turned.T
-        room = np.min(
-            np.where(axes > 0, 1 - here, here) / np.abs(axes), axis=1, initial=1, where=axes != 0
-        )
-        spans = np.maximum(np.minimum(lengths(curvatures), room), site.cells)
+        shortest = 1 / np.abs(axes / iterate.shortest).max(axis=1)
+        spans = np.maximum(np.minimum(lengths(curvatures), iterate.room(axes)), shortest)
         self.moves = axes * spans[:, None]
         self._inverse = axes.T / spans
-        if inward.any() or site.breaks_limits(self.moves).any():
+        if inward.any() or iterate.breaks_limits(self.moves).any():
             length = max(float(np.median(spans)), CONSTANTS.shortest_at_walls)
-            self.moves = np.reshape(site.directions(length, inward), (-1, size))
+            self.moves = np.reshape(iterate.directions(length, inward), (-1, size))
             self.moves += 2 * length * inward
             self._inverse = np.linalg.pinv(self.moves)
-        is_outside = (np.abs(here - self.moves - 0.5) > 0.5).any(axis=1)
-        self._is_one_sided = is_outside | site.breaks_limits(-self.moves) | inward.any()
+        self._is_one_sided = ~iterate.is_open(-self.moves) | inward.any()
 
     def measure(
         self, *, central: bool = False, rival: Outcome | None = None
     ) -> Rounds[tuple[Outcome, Array] | None]:
-        """The outcome at the site, and the slopes there: a row for the value and each constraint.
+        """The iterate's outcome, and the slopes there: a row for the value and each constraint.
 
-        With a `rival`, the site is yet to be evaluated, and an outcome next to it may stand in.
+        With a `rival`, the iterate is yet to be evaluated, and an outcome next to it may stand in.
         None comes back as soon as one is no better than the rival, or if nothing can be measured.
         """
-        site, count = self._site, len(self.moves)
+        iterate, count = self._iterate, len(self.moves)
         stage = BOUNDARY if self._state.is_bound else DESCENT
         round = Round(stage, self._probes(central, rival is None), count * (1 + central))
-        outcomes, answered, found = [] if rival else [site.at], 0, None
+        outcomes, answered, found = [] if rival else [iterate.at], 0, None
         while answered < CONSTANTS.most_probes * count:
             yield round
             answers = list(round.answers.values())
@@ -99,7 +97,7 @@ class Stencil:
             answered += len(answers)
             if rival and not all(each.cost < rival.cost for each in answers):
                 return None
-            outcomes += filter(site.is_usable, answers)
+            outcomes += filter(iterate.is_usable, answers)
             if len(outcomes) > round.needed:
                 found, magnification = self._fit(outcomes, central)
                 if magnification < CONSTANTS.magnification:
@@ -109,22 +107,25 @@ class Stencil:
         return found if found and np.isfinite(found[1]).all() else None
 
     def _probes(self, central: bool, is_known: bool) -> Iterator[Point]:
-        site, count = self._site, len(self.moves)
-        yield from site.moved(self.moves)
+        iterate, count = self._iterate, len(self.moves)
+        yield from iterate.moved(self.moves)
         if not is_known:
-            yield site.at.point
+            yield iterate.at.point
         if central:
-            yield from site.moved(np.where(self._is_one_sided, 2, -1)[:, None] * self.moves)
+            yield from iterate.moved(np.where(self._is_one_sided, 2, -1)[:, None] * self.moves)
         while True:
             block = np.linalg.qr(self._state.context.rng.standard_normal((count, count)))[0]
             block = np.where(self._is_one_sided, np.abs(block) / 2, block)
-            yield from site.moved(block @ self.moves)
+            yield from iterate.moved(block @ self.moves)
 
     def _fit(self, outcomes: list[Outcome], central: bool) -> tuple[tuple[Outcome, Array], float]:
-        """By least squares, and how much that magnifies an error."""
+        """Regress the slopes (1 + m, n) on the probes, less the known curvature's share of them.
+
+        Returns the outcome nearest to the iterate with them, and how much they magnify an error.
+        """
         state, count = self._state, len(self.moves)
-        moves = np.array([each.point for each in outcomes])[:, state.variables]
-        nearest = int(np.abs((moves - self._site.here) @ self._inverse).sum(axis=1).argmin())
+        moves = self._iterate.move_to(np.array([each.point for each in outcomes]))
+        nearest = int(np.abs(moves @ self._inverse).sum(axis=1).argmin())
         moves -= moves[nearest]
         rises = np.array([[each.value, *each.constraints] for each in outcomes])
         rises -= rises[nearest]

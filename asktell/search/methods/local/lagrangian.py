@@ -16,7 +16,7 @@ from asktell.search.domain import Walls
 from asktell.search.nearest import nearest
 
 # The two sides of an equality may disagree by so much.
-BLUR = 1e-9
+EQUALITY_TOLERANCE = 1e-9
 
 
 @dataclass(frozen=True)
@@ -26,8 +26,8 @@ class Constants:
     damping: float = 0.2  # Of the expected curvature, stands for a negative one (Powell 1978).
     shrink: float = 0.3  # The least factor by which one update scales the Hessian.
     least_curvature: float = 1e-6  # Share of the slope. With less, a step loses too many digits.
-    price: float = 1.5  # Of a broken constraint, in multiples of its multiplier,
-    least_price: float = 0.05  # and at least this share of the slope.
+    penalty: float = 1.5  # A constraint's penalty parameter, in multiples of its multiplier,
+    least_penalty: float = 0.05  # and at least this share of the slope.
     shortness: float = 1e-3  # The weight of a step's length, if no step meets all constraints.
 
 
@@ -46,17 +46,20 @@ class Lagrangian:
     def __init__(self, slopes: Array, hessian: Array, unit: float) -> None:
         """`slopes` has a row for the value, and one for each constraint."""
         self.hessian, self.unit = hessian, unit
-        self._prices: Array = np.zeros(len(slopes) - 1)
+        self._penalties: Array = np.zeros(len(slopes) - 1)
         self.set_slopes(slopes)
 
     def set_slopes(self, slopes: Array) -> None:
         self.gradient, self.jacobian = slopes[0] / self.unit, slopes[1:]
-        self.steepness: Array = np.linalg.norm(self.jacobian, axis=1)
-        self._divisors = np.where(self.steepness > 0, self.steepness, np.inf)
+        self.jacobian_norms: Array = np.linalg.norm(self.jacobian, axis=1)
+        self._divisors = np.where(self.jacobian_norms > 0, self.jacobian_norms, np.inf)
         self._root: Array | None = None
 
     def learn(self, move: Array, multipliers: Array, slopes: Array, bend: Array) -> None:
-        """The BFGS update after a move. `bend` is the weighted change of the edges' normals."""
+        """The damped BFGS update of the Lagrangian's Hessian (Nocedal and Wright, procedure 18.2).
+
+        `bend` (n,) is the change of the hidden constraints' normals, weighted by their multipliers.
+        """
         change = slopes[0] / self.unit - self.gradient + bend
         change += multipliers[: len(self.jacobian)] @ (slopes[1:] - self.jacobian)
         self.set_slopes(slopes)
@@ -78,23 +81,29 @@ class Lagrangian:
             hessian.flat[:: len(move) + 1] *= 1 + 1e-14
             self.hessian = hessian
 
-    def free_step(self, here: Array) -> Array:
-        """To the minimum in the cube, whatever the constraints and limits say."""
-        return lowest_in_box(self.hessian, self.gradient, -here, 1 - here)
+    def free_step(self, low: Array, high: Array) -> Array:
+        """Minimize g.s + s.H.s / 2 for low <= s <= high, whatever constraints and limits say."""
+        return lowest_in_box(self.hessian, self.gradient, low, high)
 
     def step(self, constraints: Array, walls: Walls, low: Array, high: Array) -> Step | None:
-        """The best move from `low` to `high`, if the constraints start from these values."""
-        size, sloped = len(low), self.steepness > 0
+        """Minimize g.s + s.H.s / 2 subject to c + J s <= 0, the walls, and low <= s <= high.
+
+        `constraints` is c, of shape (m,), and J is (m, n). This is the SQP subproblem (Nocedal and
+        Wright, equation 18.11). If it has no solution, the step lessens the violation instead.
+        """
+        size, sloped = len(low), self.jacobian_norms > 0
         normals = np.vstack([self.jacobian, walls.normals, np.eye(size), -np.eye(size)])
         room = np.concatenate([np.where(sloped, -constraints, 1), walls.room, high, -low])
-        blur = np.zeros(len(room))
-        blur[len(sloped) : -2 * size] = BLUR * walls.is_total * np.abs(walls.normals).sum(axis=1)
+        tolerance = np.zeros(len(room))
+        tolerance[len(sloped) : -2 * size] = (
+            EQUALITY_TOLERANCE * walls.is_total * np.abs(walls.normals).sum(axis=1)
+        )
         if self._root is None:
             curvatures, axes = np.linalg.eigh(self.hessian)
             least = CONSTANTS.least_curvature * np.abs(self.gradient).max()
             self._root = axes / np.sqrt(curvatures.clip(max(least, 1e-14 * curvatures[-1], 1e-100)))
         free = -self._root @ (self.gradient @ self._root)
-        if found := nearest(normals @ self._root, room - normals @ free, blur):
+        if found := nearest(normals @ self._root, room - normals @ free, tolerance):
             move, held = free + self._root @ found.point, found.multipliers > 0
             if held.any():  # Restores the digits lost on the way back from a long free step.
                 lengths = np.linalg.norm(normals[held], axis=1)
@@ -103,19 +112,19 @@ class Lagrangian:
             return Step(move.clip(low, high), found.multipliers[: -2 * size])
         broken = np.flatnonzero(sloped & (constraints > 0))
         slack = np.zeros((len(room), len(broken)))
-        slack[broken, np.arange(len(broken))] = -CONSTANTS.shortness * self.steepness[broken]
-        found = nearest(np.hstack([normals, slack]), room, blur)
+        slack[broken, np.arange(len(broken))] = -CONSTANTS.shortness * self.jacobian_norms[broken]
+        found = nearest(np.hstack([normals, slack]), room, tolerance)
         return found and Step(found.point[:size].clip(low, high), None)
 
-    def set_prices(self, multipliers: Array) -> None:
-        """Powell's rule: a price follows its multiplier up at once, and down by halves."""
-        least = CONSTANTS.least_price * np.abs(self.gradient).max() / self._divisors
-        wanted = np.maximum(CONSTANTS.price * multipliers[: len(least)], least)
-        self._prices = np.maximum(wanted, (self._prices + wanted) / 2)
+    def update_penalties(self, multipliers: Array) -> None:
+        """Powell's rule: a penalty parameter follows its multiplier up at once, down by halves."""
+        least = CONSTANTS.least_penalty * np.abs(self.gradient).max() / self._divisors
+        wanted = np.maximum(CONSTANTS.penalty * multipliers[: len(least)], least)
+        self._penalties = np.maximum(wanted, (self._penalties + wanted) / 2)
 
     def penalty(self, constraints: Array) -> float:
         """What broken constraints cost, in the value's units."""
-        return self.unit * float(self._prices @ np.maximum(constraints, 0))
+        return self.unit * float(self._penalties @ np.maximum(constraints, 0))
 
     def distance(self, constraints: Array) -> float:
         """About how far it is to where the constraints are met."""

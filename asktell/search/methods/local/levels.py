@@ -12,8 +12,8 @@ from asktell.arrays import Mask
 from asktell.search.budget import UNLIMITED
 from asktell.search.context import Context
 from asktell.search.domain import Domain
-from asktell.search.methods.local.settle import settle
-from asktell.search.methods.local.site import BOUNDARY
+from asktell.search.methods.local.handover import minimize_smooth
+from asktell.search.methods.local.iterate import BOUNDARY
 from asktell.search.methods.local.state import State, Stopping
 from asktell.search.methods.sweeps import Pass, Sweeps
 from asktell.search.outcome import Outcome
@@ -49,7 +49,7 @@ def descend(context: Context, start: Outcome, radius: float, stop: Stopping) -> 
         return state
     if domain.levels.any() and not (stop.cautious or context.problem.least_squares):
         state.stop = stop._replace(precision=CONSTANTS.precision * state.depth)
-    state.ending = yield from settle(state)
+    state.ending = yield from minimize_smooth(state)
     if not domain.levels.any() or (stop.cautious and state.ending in ("rough", "flat")):
         return state
     stop = stop._replace(cautious=False)
@@ -72,7 +72,7 @@ def descend(context: Context, start: Outcome, radius: float, stop: Stopping) -> 
 def _settled(context: Context, start: Outcome, radius: float, stop: Stopping) -> Rounds[State]:
     """With the levels held."""
     state = State(context, start, np.flatnonzero(context.problem.domain.levels == 0), radius, stop)
-    state.ending = (yield from settle(state)) if len(state.variables) else "converged"
+    state.ending = (yield from minimize_smooth(state)) if len(state.variables) else "converged"
     return state
 
 
@@ -100,8 +100,8 @@ def _along_boundary(state: State) -> Rounds[State | None]:
     moves[np.arange(len(axes)), axes] = 1 / domain.levels[axes]
     points = domain.snap(at.point + np.vstack([moves, -moves]))
     neighbours = yield from gather(BOUNDARY, points[(points != at.point).any(axis=1)])
-    neighbours = [each for each in neighbours if state.promise(each) < at.value]
-    neighbours.sort(key=state.promise)
+    neighbours = [each for each in neighbours if state.lagrangian(each) < at.value]
+    neighbours.sort(key=state.lagrangian)
     # All promising changes at once: of two that bind together, neither gains alone.
     joint = at.point + sum(each.point - at.point for each in neighbours)
     if len(neighbours) > 1:

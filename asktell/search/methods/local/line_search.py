@@ -6,8 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from asktell.arrays import Array
-from asktell.search.methods.local.site import DESCENT
-from asktell.search.outcome import Outcome
+from asktell.search.methods.local.iterate import DESCENT, Iterate
 from asktell.search.runtime.rounds import Round, Rounds
 
 
@@ -18,7 +17,8 @@ class Constants:
     content: float = 0.1  # It ends when its parabola promises less than this share more.
     max_rounds: int = 10
     alternatives: tuple[float, ...] = (1, 0.6, 1.6, 0.25, 4, 0.08)  # For spare workers.
-    backtrack: tuple[float, float] = (0.05, 0.5)
+    least_backtrack: float = 0.05
+    most_backtrack: float = 0.5
     stride: float = 4.0  # Where no curvature shows.
     max_stride: float = 30.0
 
@@ -27,11 +27,14 @@ CONSTANTS = Constants()
 
 
 class LineSearch:
-    """`best` is the best sample so far, and `guess` the length to try next; None when content."""
+    """Minimize f(start + t * direction) over t > 0 by parabolas, given df/dt at 0 as `slope`.
 
-    def __init__(self, start: Outcome, direction: Array, slope: float, noise: float) -> None:
-        self.best = start
-        self.samples = {0.0: start}
+    `best` is the best sample so far, and `guess` the t to try next; None when content.
+    """
+
+    def __init__(self, start: Iterate, direction: Array, slope: float, noise: float) -> None:
+        self.best = start.at
+        self.samples = {0.0: start.at}
         self.guess: float | None = 1.0
         self._start = start
         self._direction = direction
@@ -40,7 +43,7 @@ class LineSearch:
         self._rounds: list[tuple[Round, list[float]]] = []
 
     def point_at(self, length: float) -> Array:
-        return (self._start.point + length * self._direction).clip(0, 1)
+        return self._start.moved(length * self._direction).clip(0, 1)
 
     def search(self, rounds: int = CONSTANTS.max_rounds) -> Rounds[None]:
         while self.guess is not None and len(self._rounds) < rounds:
@@ -52,7 +55,7 @@ class LineSearch:
             for round, tried in self._rounds:
                 samples |= {tried[position]: each for position, each in round.answers.items()}
             self.best = min(samples.values(), key=lambda outcome: outcome.cost)
-            rises = {length: each.cost - self._start.value for length, each in samples.items()}
+            rises = {length: each.cost - self._start.at.value for length, each in samples.items()}
             guess = _next_length(rises, self._slope, self._noise)
             self.guess = guess if guess and math.isfinite(guess) else None
 
@@ -67,7 +70,7 @@ def _next_length(rises: dict[float, float], slope: float, noise: float) -> float
         if -slope * t < 4 * noise:  # A shorter step could not show its gain.
             is_level = rises[lengths[-1]] < 4 * noise and lengths[-1] < CONSTANTS.max_stride
             return lengths[-1] * CONSTANTS.stride if is_level else None
-        least, most = CONSTANTS.backtrack
+        least, most = CONSTANTS.least_backtrack, CONSTANTS.most_backtrack
         return t * min(max(-slope * t / (2 * (rise - slope * t)), least), most)
     is_last = best == len(lengths) - 1
     if best == 1:

@@ -12,7 +12,7 @@ import numpy as np
 
 from asktell.arrays import Array
 from asktell.search.history import History
-from asktell.search.methods.local.site import DESCENT, Site
+from asktell.search.methods.local.iterate import DESCENT, Iterate
 from asktell.search.runtime.rounds import Rounds
 
 EPSILON = 2e-16
@@ -20,15 +20,16 @@ EPSILON = 2e-16
 
 @dataclass(frozen=True)
 class Constants:
-    values: tuple[int, int] = (3, 12)  # The fewest and most distinct values that show the grid.
+    fewest_values: int = 3  # Distinct ones, that show the grid.
+    most_values: int = 12
     max_digits: int = 13  # Values with more are taken as exact.
     deviation: float = 12**-0.5  # Of an error that is uniform within one cell of the grid.
     table: int = 7  # Evaluations for one measurement.
     order: int = 5  # Of the differences that estimate the noise.
     agreement: float = 0.5  # The least share of the next lower order's estimate, if it is noise.
     widest: float = 0.005  # The table's spacing at most, as a share of a range.
-    # More noise than these shares of the values, or of their span, is the function's ruggedness.
-    most: tuple[float, float] = (0.02, 0.1)
+    most: float = 0.02  # More noise than this share of the values is the function's ruggedness,
+    most_of_span: float = 0.1  # and so is more than this share of their span.
     slight: float = 3e-4  # Share of the values.
     news: float = 10.0  # A measurement counts if it is this many times the level assumed.
 
@@ -40,7 +41,7 @@ class Noise:
     """Standard deviations of a value's error. Measured noise is taken to shrink with the value."""
 
     def __init__(self, history: History) -> None:
-        fewest, most = CONSTANTS.values
+        fewest, most = CONSTANTS.fewest_values, CONSTANTS.most_values
         latest = dict.fromkeys(history.values[: -4 * most : -1].tolist())
         values = [value for value in latest if 0 < abs(value) < math.inf][:most]
         self._digits, self._relative = math.inf, EPSILON
@@ -71,16 +72,22 @@ class Noise:
     def level(self, value: float) -> float:
         return max(self.rounding(value), self.measured * min(abs(value) / self._measured_at, 1))
 
-    def measure(self, site: Site, direction: Array, spacing: float = math.inf) -> Rounds[bool]:
+    def measure(
+        self, iterate: Iterate, direction: Array, spacing: float = math.inf
+    ) -> Rounds[bool]:
         """Whether a table along `direction` shows more noise than was assumed."""
-        count, value = CONSTANTS.table, site.at.value
-        if site.cells.any() or not (length := math.hypot(*direction)) > 0:
+        count, value = CONSTANTS.table, iterate.at.value
+        if iterate.cells.any() or not (length := math.hypot(*direction)) > 0:
             return False
         way = count * min(spacing, CONSTANTS.widest) * direction / length
         way = max(
-            site.within(way), site.within(-way), key=lambda each: round(math.hypot(*each), 15)
+            iterate.project(way),
+            iterate.project(-way),
+            key=lambda each: round(math.hypot(*each), 15),
         )
-        outcomes = yield from site.visit([way * (at + 1) / count for at in range(count)], DESCENT)
+        outcomes = yield from iterate.visit(
+            [way * (at + 1) / count for at in range(count)], DESCENT
+        )
         values = np.array([value, *(each.value if each else math.nan for each in outcomes)])
         if not (size := float(np.abs(values / len(values)).sum())) > 0:
             return False
@@ -91,7 +98,7 @@ class Noise:
         first = self._history.values[:6]
         span = float(np.ptp(np.append(first[first < math.inf], value)))
         least = max(CONSTANTS.news * self.level(size), CONSTANTS.agreement * lower)
-        if not least < found < min(CONSTANTS.most[0] * size, CONSTANTS.most[1] * span):
+        if not least < found < min(CONSTANTS.most * size, CONSTANTS.most_of_span * span):
             return False
         self.measured, self._measured_at = found, size
         return True

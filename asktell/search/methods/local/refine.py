@@ -9,10 +9,10 @@ from asktell.arrays import Array
 from asktell.search.context import Context
 from asktell.search.methods.cma_es.evolution import Evolution, unfold, usual_size
 from asktell.search.methods.cma_es.gaussian import MAX_CORRELATED, Gaussian
+from asktell.search.methods.local.iterate import DESCENT as STAGE
 from asktell.search.methods.local.levels import descend
-from asktell.search.methods.local.site import DESCENT as STAGE
 from asktell.search.methods.local.state import Ending, State, Stopping
-from asktell.search.outcome import Outcome, merit
+from asktell.search.outcome import Outcome
 from asktell.search.runtime.rounds import Rounds
 
 __all__ = ["STAGE", "Ending", "Refined", "refine"]
@@ -24,7 +24,8 @@ class Constants:
 
     radius: float = 0.25
     takeover_steps: int = 3  # The fewest that show a ridge, and its shape.
-    takeover_width: float = 1e-3  # The widest deviation of the evolution.
+    takeover_width: float = 1e-3  # The widest deviation of the evolution, at first,
+    narrow: float = 1e-6  # and once it has converged.
 
 
 CONSTANTS = Constants()
@@ -53,11 +54,14 @@ def refine(
     "rough" at the first signs of ruggedness.
     """
     state = yield from descend(context, start, radius, Stopping(precision, cautious))
-    is_on_ridge = state.ending == "stalled" and len(state.gains) >= CONSTANTS.takeover_steps
+    is_known = len(state.gains) >= CONSTANTS.takeover_steps or context.problem.local
+    is_on_ridge = state.ending == "stalled" and is_known
     is_best = state.is_leading and not state.is_bound
     if is_on_ridge and is_best and state.hessian is not None:
-        found = yield from Evolution(context, _shaped_like(state, state.hessian)).run()
-        return Refined(min(state.at, found or state.at, key=merit), "stalled")
+        evolution = Evolution(context, _shaped_like(state, state.hessian))
+        state.move_to_best(filter(None, [(yield from evolution.run())]))
+        widths = evolution.gaussian.widths[state.variables] / state.scales
+        return Refined(state.at, "converged" if widths.max() < CONSTANTS.narrow else "stalled")
     return Refined(state.at, state.ending)
 
 
@@ -74,4 +78,5 @@ def _shaped_like(state: State, hessian: Array) -> Gaussian:
         widths = np.sqrt(covariance.diagonal())
         shape = covariance / widths / widths[:, None]
     widths *= CONSTANTS.takeover_width / widths.max()
+    widths[state.variables] *= state.scales
     return Gaussian(unfold(state.at.point), widths, usual_size(dimension), shape)

@@ -6,15 +6,16 @@ Lagrangian subject to the tangents of all that binds, and is judged by an exact 
 corrections until it lies just inside.
 """
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
 
 from asktell.arrays import Array
-from asktell.search.methods.local.edges import Survey
+from asktell.search.methods.local.hidden_constraints import HiddenConstraints
+from asktell.search.methods.local.iterate import Iterate
 from asktell.search.methods.local.lagrangian import Lagrangian, Step
 from asktell.search.methods.local.precision import EPSILON
-from asktell.search.methods.local.site import Site
 from asktell.search.methods.local.state import Ending, State
 from asktell.search.outcome import Outcome
 from asktell.search.runtime.rounds import Rounds
@@ -26,18 +27,23 @@ class Constants:
 
     least_radius: float = 1e-12
     attempts: int = 8  # At one step, and two more for each edge.
-    ratios: tuple[float, float, float] = (1e-4, 0.1, 0.5)  # Gain to promise: taken, poor, good.
+    taken: float = 1e-4  # The least rho, or actual over predicted gain, of a step that is taken,
+    poor: float = 0.1  # of one that is not poor,
+    good: float = 0.5  # and of a good one.
     growth: float = 4.0  # The radius after a good step, in its lengths,
     retreat: float = 0.3  # after a blocked one,
-    backtrack: tuple[float, float] = (0.1, 0.4)  # and after one that gained nothing.
+    least_backtrack: float = 0.1  # and after one that gained nothing.
+    most_backtrack: float = 0.4
     corrections: int = 3  # Of one attempt.
     overshoot: float = 0.1  # Share of its miss by which the first aims inside. Later ones: more.
     shortfall: float = 0.3  # Share of the promise, lost by landing inside, that is corrected too.
-    pulled_back: tuple[float, float] = (0.9, 0.3)  # Share of it that does, without and with edges.
+    pulled_back: float = 0.9  # The rho at which a step that was pulled back to an edge will do,
+    pulled_back_again: float = 0.3  # and the same once an edge is known.
     least_relief: float = 1e-3  # Share of the violation that a step must promise to remove.
     failures: int = 2  # Failed steps that are taken for an edge.
     refusals: int = 3  # Attempts in vain that make a cramped search rough.
-    edge_span: tuple[float, float] = (0.2, 1e-7)  # To measure edges again: of a step; the least.
+    edge_span: float = 0.2  # Share of a step, over which edges are measured again,
+    least_edge_span: float = 1e-7
 
 
 CONSTANTS = Constants()
@@ -47,23 +53,23 @@ class Boundary:
     """What binds around the point at which the search stands, and the trust region there."""
 
     def __init__(self, state: State) -> None:
-        self.radius = state.radius
+        self.delta = state.radius
         self.steps = 0
         # Of the last step: for the constraints, and then for the edges and limits.
         self.multipliers = np.zeros(len(state.at.constraints))
         self._state = state
-        self._survey = Survey(Site(state.context, state.variables, state.at), [])
+        self._hidden = HiddenConstraints(state.iterate_at(state.at), [])
         self._refusals = 0
         # Failed steps, less half the good ones.
         self.failures = 0.0
 
     @property
-    def site(self) -> Site:
-        return self._survey.site
+    def iterate(self) -> Iterate:
+        return self._hidden.iterate
 
     @property
     def inward(self) -> Array:
-        return self._survey.inward
+        return self._hidden.inward
 
     @property
     def is_failing(self) -> bool:
@@ -71,99 +77,107 @@ class Boundary:
 
     @property
     def is_rough(self) -> bool:
-        is_refused = self._refusals >= CONSTANTS.refusals and not self._survey.edges
+        is_refused = self._refusals >= CONSTANTS.refusals and not self._hidden.edges
         return is_refused and self._state.is_cramped
 
     def binds(self, model: Lagrangian, move: Array) -> bool:
         """Whether anything stands in the way of a free move."""
-        site = self.site
-        if site.at.violation or self._survey.edges or self.is_failing or site.breaks_limits(move):
+        iterate = self.iterate
+        if (
+            iterate.at.violation
+            or self._hidden.edges
+            or self.is_failing
+            or iterate.breaks_limits(move)
+        ):
             return True
-        if (site.at.constraints + model.jacobian @ move > 0).any():
+        if (iterate.at.constraints + model.jacobian @ move > 0).any():
             return True
-        return self._state.context.problem.domain.vetoing and site.placed(move) is None
+        return self._state.context.problem.domain.vetoing and iterate.placed(move) is None
 
     def note_free_step(self, found: Outcome, tried: list[Outcome]) -> None:
-        self.multipliers = self._state.worth = np.zeros(len(found.constraints))
+        self.multipliers = self._state.multipliers = np.zeros(len(found.constraints))
         self._state.is_bound = False
-        is_clear = all(map(self.site.is_usable, tried))
+        is_clear = all(map(self.iterate.is_usable, tried))
         self.failures = max(self.failures - 0.5, 0) if is_clear else self.failures + 1
-        size = float(np.abs(self.site.move_to(found.point)).max())
-        self.radius = min(max(CONSTANTS.growth * size, self.radius), 1.0)
+        size = float(np.abs(self.iterate.move_to(found.point)).max())
+        self.delta = min(max(CONSTANTS.growth * size, self.delta), self._state.extent)
 
     def move_on(self, move: Array) -> Rounds[Array]:
         """Follow the search to its new point. Returns the edges' normals' weighted change."""
-        state, flags, (share, least) = self._state, self.site.flags, CONSTANTS.edge_span
-        self._survey = Survey(Site(state.context, state.variables, state.at), self._survey.edges)
-        self.site.flags = flags
-        span = max(share * float(np.linalg.norm(move)), least)
-        return (yield from self._survey.renew(self.multipliers[len(flags) :], span))
+        state, flags = self._state, self.iterate.flags
+        self._hidden = HiddenConstraints(state.iterate_at(state.at), self._hidden.edges)
+        self.iterate.flags = flags
+        span = max(CONSTANTS.edge_span * math.hypot(*move), CONSTANTS.least_edge_span)
+        return (yield from self._hidden.renew(self.multipliers[len(flags) :], span))
 
     def step(self, model: Lagrangian) -> Rounds[Outcome | Ending]:
         """A better point, or why there is none."""
-        at, survey = self._state.at, self._survey
+        at, hidden, c = self._state.at, self._hidden, CONSTANTS
         noise = 4 * EPSILON * abs(at.value)
         self._state.is_bound, self.steps = True, self.steps + 1
-        for _ in range(CONSTANTS.attempts + 2 * len(survey.edges)):
+        for _ in range(CONSTANTS.attempts + 2 * len(hidden.edges)):
             step = self._solve(model, at.constraints, 0.0)
-            if step is None or self.radius < CONSTANTS.least_radius:
+            if step is None or self.delta < CONSTANTS.least_radius:
                 break
             self._weigh(model, step)
             size, rise = float(np.abs(step.move).max()), model.rise(step.move)
-            predicted = at.constraints + model.jacobian @ step.move
-            expected = self._gain(model, step, Outcome(at.point, at.value + rise, predicted))
-            relief = CONSTANTS.least_relief * min(model.distance(at.constraints), self.radius)
-            if step.multipliers is None and not expected > relief:
+            linear = at.constraints + model.jacobian @ step.move
+            predicted = self._gain(model, step, Outcome(at.point, at.value + rise, linear))
+            relief = CONSTANTS.least_relief * min(model.distance(at.constraints), self.delta)
+            if step.multipliers is None and not predicted > relief:
                 return "outdone"
-            if not at.violation and (size < CONSTANTS.least_radius or not expected > noise):
+            if not at.violation and (size < CONSTANTS.least_radius or not predicted > noise):
                 return "converged"
-            [found] = yield from survey.site.visit([step.move])
+            [found] = yield from hidden.iterate.visit([step.move])
             if found is None:
-                is_paid = survey.site.placed(step.move) is not None
+                is_paid = hidden.iterate.placed(step.move) is not None
                 self.failures += is_paid
                 if is_paid and not self.is_failing:
-                    self.radius = CONSTANTS.retreat * size
+                    self.delta = CONSTANTS.retreat * size
                 elif is_paid and not self._state.is_leading:
                     return "outdone"  # Only the leader is worth the evaluations that an edge takes.
-                elif found := (yield from self._along_edge(model, step, expected, is_paid)):
+                elif found := (yield from self._along_edge(model, step, predicted, is_paid)):
                     return found
                 continue
-            found = yield from self._corrected(model, step, found, expected)
-            gain, (taken, poor, good) = self._gain(model, step, found), CONSTANTS.ratios
-            is_mended = size < 1e-9 and at.violation and not found.violation
-            if gain > max(taken * expected, 0) or is_mended:
-                self.failures -= 0.5 * (self.failures > 0 and not survey.edges)
-                if gain > good * expected:
-                    self.radius = min(max(CONSTANTS.growth * size, self.radius), 1.0)
-                elif gain < poor * expected:
-                    self.radius = size / 2
+            found = yield from self._corrected(model, step, found, predicted)
+            gain = self._gain(model, step, found)
+            is_restored = size < 1e-9 and at.violation and not found.violation
+            if gain > max(c.taken * predicted, 0) or is_restored:
+                self.failures -= 0.5 * (self.failures > 0 and not hidden.edges)
+                if gain > c.good * predicted:
+                    self.delta = min(max(CONSTANTS.growth * size, self.delta), self._state.extent)
+                elif gain < c.poor * predicted:
+                    self.delta = size / 2
                 return found
-            if not at.violation and expected < 1e3 * noise:
+            if not at.violation and predicted < 1e3 * noise:
                 return "converged"
             self._refusals += 1
-            vertex = expected / 2 / (expected - gain + 1e-300)
-            self.radius = size * float(np.clip(vertex, *CONSTANTS.backtrack))
+            vertex = predicted / 2 / (predicted - gain + 1e-300)
+            self.delta = size * min(max(vertex, c.least_backtrack), c.most_backtrack)
         return "stalled"
 
     def _along_edge(
-        self, model: Lagrangian, step: Step, expected: float, is_paid: bool
+        self, model: Lagrangian, step: Step, predicted: float, is_paid: bool
     ) -> Rounds[Outcome | None]:
         """A step was blocked. Pull it back, and unless that is good enough, measure the edge."""
-        survey, known = self._survey, len(self._survey.edges)
-        crossing, inside = yield from survey.way_back(step.move, is_paid)
-        [found] = yield from survey.site.visit([crossing])
-        if found and self._gain(model, step, found) > CONSTANTS.pulled_back[known > 0] * expected:
+        hidden, known = self._hidden, len(self._hidden.edges)
+        crossing, inside = yield from hidden.way_back(step.move, is_paid)
+        [found] = yield from hidden.iterate.visit([crossing])
+        enough = CONSTANTS.pulled_back_again if known else CONSTANTS.pulled_back
+        if found and self._gain(model, step, found) > enough * predicted:
             return found
-        yield from survey.add(crossing, inside, float(np.linalg.norm(step.move)), is_paid)
-        if len(survey.edges) <= known:
-            self.radius = CONSTANTS.retreat * float(np.abs(step.move).max())
+        yield from hidden.add(crossing, inside, float(np.linalg.norm(step.move)), is_paid)
+        if len(hidden.edges) <= known:
+            self.delta = CONSTANTS.retreat * float(np.abs(step.move).max())
         return None
 
     def _solve(self, model: Lagrangian, constraints: Array, depth: float) -> Step | None:
         """The model's step, to `depth` inside the constraints if there is room for that."""
-        here, walls = self.site.here, self._survey.walls
-        low, high = np.maximum(-here, -self.radius), np.minimum(1 - here, self.radius)
-        step = model.step(constraints + (depth + 2 * EPSILON) * model.steepness, walls, low, high)
+        iterate, walls = self.iterate, self._hidden.walls
+        low, high = np.maximum(iterate.low, -self.delta), np.minimum(iterate.high, self.delta)
+        step = model.step(
+            constraints + (depth + 2 * EPSILON) * model.jacobian_norms, walls, low, high
+        )
         if step is None or step.multipliers is None:
             return model.step(constraints, walls, low, high)
         return step
@@ -171,8 +185,8 @@ class Boundary:
     def _weigh(self, model: Lagrangian, step: Step) -> None:
         count = len(self._state.at.constraints)
         self.multipliers = np.zeros(count) if step.multipliers is None else step.multipliers
-        self._state.worth = model.unit * self.multipliers[:count]
-        model.set_prices(self.multipliers)
+        self._state.multipliers = model.unit * self.multipliers[:count]
+        model.update_penalties(self.multipliers)
 
     def _gain(self, model: Lagrangian, step: Step, found: Outcome) -> float:
         before, after = self._state.at.constraints, found.constraints
@@ -181,21 +195,26 @@ class Boundary:
         return self._state.at.value - found.value + model.penalty(before) - model.penalty(after)
 
     def _corrected(
-        self, model: Lagrangian, step: Step, found: Outcome, expected: float
+        self, model: Lagrangian, step: Step, found: Outcome, predicted: float
     ) -> Rounds[Outcome]:
-        """Take the step again, knowing how the constraints bend along it, inward or outward."""
-        at, site, latest = self._state.at, self.site, found
+        """Second-order corrections (Nocedal and Wright, section 18.3), inward or outward.
+
+        Each solves the subproblem again, with the constraints' values less their linear part.
+        """
+        at, iterate, latest = self._state.at, self.iterate, found
         ceiling = at.value + model.penalty(at.constraints) + 50 * EPSILON * abs(at.value)
         for attempt in range(CONSTANTS.corrections if step.multipliers is not None else 0):
-            is_short = self._state.promise(latest) < latest.value - CONSTANTS.shortfall * expected
-            if not (latest.violation or is_short) or self._state.promise(latest) > ceiling:
+            is_short = (
+                self._state.lagrangian(latest) < latest.value - CONSTANTS.shortfall * predicted
+            )
+            if not (latest.violation or is_short) or self._state.lagrangian(latest) > ceiling:
                 break
             miss = model.distance(latest.constraints)
-            bent = latest.constraints - model.jacobian @ site.move_to(latest.point)
+            bent = latest.constraints - model.jacobian @ iterate.move_to(latest.point)
             again = self._solve(model, bent, (CONSTANTS.overshoot * miss + EPSILON) * 4**attempt)
             if again is None or again.multipliers is None:
                 break
-            [outcome] = yield from site.visit([again.move])
+            [outcome] = yield from iterate.visit([again.move])
             if outcome is None:
                 break
             latest = outcome

@@ -7,12 +7,12 @@ from typing import Literal, NamedTuple, TypeAlias
 
 import numpy as np
 
-from asktell.arrays import Array, Point
+from asktell.arrays import Array, Indices, Point
 from asktell.search.context import Context
+from asktell.search.methods.local.iterate import RESOLUTION, Iterate
 from asktell.search.methods.local.precision import Noise
-from asktell.search.methods.local.site import Indices, Site
 from asktell.search.outcome import Outcome
-from asktell.search.runtime.rounds import Round, Rounds
+from asktell.search.runtime.rounds import Rounds
 
 Ending: TypeAlias = Literal["converged", "stalled", "flat", "rough", "outdone"]
 
@@ -29,12 +29,16 @@ class Constants:
     trial_steps: int = 2  # These first steps are slow
     short: float = 0.03  # if they move each variable less than this share of its range,
     meagre: float = 0.05  # and later ones if they gain less than this share of the depth.
+    unverified_steps: int = 10  # After these, meagre gains call for `verify`,
+    quick: float = 0.01  # unless they have fallen by this factor.
+    decades: float = 2.0  # By which a variable's scale may be wrong, and do no harm.
     nonconvex: float = 0.5  # Share of the depth by which a point lies below the tangent plane.
     least_creep: int = 45  # Steps. A search creeps if the last third of its steps gains
     unabated: float = 0.5  # more than this share of what the third before did,
     negligible: float = 3e-3  # yet less than this share of what is left to gain,
     creep: float = 0.01  # and moves no variable by this share of its range.
-    rows: int = 1000  # The latest results, among which such a point is sought.
+    rows: int = 1000  # The latest results, among which one below the tangent plane is sought.
+    tolerance: float = 1e-9  # A gain of this share of what may be left, or a move, is negligible.
 
 
 CONSTANTS = Constants()
@@ -49,22 +53,26 @@ class Stopping(NamedTuple):
 
 
 class State:
-    """Where a local search stands. A step is a gradient's worth of evaluations."""
+    """Where a local search stands. A step is a gradient's worth of evaluations.
+
+    Moves, slopes and curvatures are in units of `scales`: for each variable, the share of its range
+    that the methods take for the whole. It is 1 until `verify` finds a range far too wide.
+    """
 
     def __init__(
-        self,
-        context: Context,
-        start: Outcome,
-        variables: Indices,
-        radius: float,
-        stop: Stopping,
+        self, context: Context, start: Outcome, variables: Indices, radius: float, stop: Stopping
     ) -> None:
         self.context, self.at, self.radius, self.stop = context, start, radius, stop
         self.is_part = len(variables) > CONSTANTS.max_variables
         if self.is_part:
             variables = np.sort(context.rng.choice(variables, CONSTANTS.max_variables, False))
-        self.variables = variables
+        self.variables, self.scales = variables, np.ones(len(variables))
+        self._iterate = self.iterate_at(start)
         self.noise = Noise(context.history)
+        # In a fit, as in `ResidualModel`.
+        self.noise_length = 0.0
+        # False where the value changes notably between neighbouring numbers of the cube.
+        self.is_resolved = True
         # The curvature learned so far, of the values divided by `unit`.
         self.hessian: Array | None = None
         self.unit = 1.0
@@ -73,12 +81,26 @@ class State:
         # Whether a constraint, a limit or an edge shaped the last step.
         self.is_bound = False
         # Lagrange's multipliers of the constraints, in the value's units.
-        self.worth = np.zeros(len(start.constraints))
+        self.multipliers = np.zeros(len(start.constraints))
         self.ending: Ending = "flat"
         self._has_looked = False
         self._typical = context.history.typical_value
         self._trail: list[Point] = []
         self._start, self._record = start, self.to_beat
+
+    def iterate_at(self, at: Outcome) -> Iterate:
+        return Iterate(self.context.problem.domain, self.variables, self.scales, at)
+
+    @property
+    def iterate(self) -> Iterate:
+        if self._iterate.at is not self.at:
+            self._iterate = self.iterate_at(self.at)
+        return self._iterate
+
+    @property
+    def extent(self) -> float:
+        """The longest range, as a move."""
+        return 1 / float(self.scales.min())
 
     @property
     def to_beat(self) -> float:
@@ -90,6 +112,12 @@ class State:
         return self.at.cost <= self._record
 
     @property
+    def needs_verifying(self) -> bool:
+        """Whether its end would be the answer of a fit or a `local` run."""
+        problem, is_final = self.context.problem, self.is_leading and not self.stop.precision
+        return (problem.least_squares or problem.local) and is_final and self.at.cost < math.inf
+
+    @property
     def depth(self) -> float:
         return abs(self._typical - self.at.value)
 
@@ -97,6 +125,17 @@ class State:
     def scale(self) -> float:
         """A guess at how much is left to gain."""
         return min(filter(None, (self.depth, abs(self.at.value))), default=1.0)
+
+    @property
+    def tolerance(self) -> float:
+        """A gain that is not worth another search."""
+        return CONSTANTS.tolerance * self.scale + 4 * self.noise.level(self.at.value)
+
+    def is_close_to(self, earlier: Outcome) -> bool:
+        """Whether the gain since then is negligible: beside the value, or where that nears 0."""
+        gain, distance = earlier.cost - self.at.cost, np.abs(earlier.point - self.at.point).max()
+        is_tiny = distance < CONSTANTS.tolerance and gain < CONSTANTS.tolerance**2 * self.depth
+        return bool(gain <= self.tolerance or is_tiny or distance < RESOLUTION)
 
     @property
     def is_cramped(self) -> bool:
@@ -111,34 +150,48 @@ class State:
         if self._has_looked:
             return False
         self._has_looked = True
-        site = Site(self.context, self.variables, self._start)
-        return (yield from self.noise.measure(site, -self.first_slope))
+        return (yield from self.noise.measure(self.iterate_at(self._start), -self.first_slope))
 
     def start_afresh(self) -> None:
         """Forget what short differences have taught."""
         self.hessian, self.gains, self._start = None, [], self.at
 
-    def promise(self, outcome: Outcome) -> float:
-        """The value that a point nearby would have on the boundary, to first order."""
+    def rescale(self, scales: Array, root: Array | None) -> None:
+        """Start afresh, in these scales if they differ much from the present ones.
+
+        `root` is R of shape (k, n) in the present scales, with R'R an inverse Hessian if k is n.
+        """
+        self.start_afresh()
+        old = self.scales
+        if np.abs(np.log10(scales / old)).max() > CONSTANTS.decades:
+            self.scales, self.noise_length = scales, 0.0
+            self._iterate = self.iterate_at(self.at)
+        if root is not None and len(root) == len(scales):
+            factor = np.linalg.pinv(root * old / self.scales)
+            self.unit = float(np.abs(factor).max()) ** 2
+            self.hessian = factor @ factor.T / self.unit
+            self.hessian += np.diag(1e-14 * self.hessian.diagonal())
+
+    def lagrangian(self, outcome: Outcome) -> float:
+        """f + multipliers . c: to first order, the value of a nearby point on the boundary."""
         if not outcome.violation < math.inf:
             return math.inf
-        return outcome.value + float(self.worth @ outcome.constraints)
+        return outcome.value + float(self.multipliers @ outcome.constraints)
 
     def neighbours(self, count: int) -> tuple[Indices, Array]:
-        """Of the latest results, those that differ only in its variables: rows and offsets."""
+        """Of the latest results, those that differ only in its variables: rows, and moves."""
         history = self.context.history
         offsets = history.points[-count:] - self.at.point
         is_usable = np.isfinite(history.values[-count:])
         if len(self.variables) < offsets.shape[1]:
             is_usable &= ~np.delete(offsets, self.variables, axis=1).any(axis=1)
             offsets = offsets[:, self.variables]
-        return np.flatnonzero(is_usable) + len(history) - len(offsets), offsets[is_usable]
+        return np.flatnonzero(is_usable) + len(history) - len(offsets), offsets[
+            is_usable
+        ] / self.scales
 
-    def move_to_best(self, rounds: Iterable[Round], site: Site) -> Site:
-        """Of these rounds' answers, also those that came too late for their own step."""
-        for round in rounds:
-            self.at = min([self.at, *round.answers.values()], key=lambda outcome: outcome.cost)
-        return site if self.at is site.at else Site(self.context, self.variables, self.at)
+    def move_to_best(self, outcomes: Iterable[Outcome]) -> None:
+        self.at = min([self.at, *outcomes], key=lambda outcome: outcome.cost)
 
     def verdict(self, gain: float, tangent: tuple[Outcome, Array] | None = None) -> Ending | None:
         """Record a step. None if it is to go on. A point and its gradient can prove roughness."""
@@ -156,7 +209,10 @@ class State:
         is_hopeless = self.at.value - CONSTANTS.optimism * recent > self.to_beat
         if steps >= CONSTANTS.recent_steps and is_hopeless:
             return "outdone"
-        if self._is_creeping():
+        earlier = sum(self.gains[-2 * CONSTANTS.recent_steps : -CONSTANTS.recent_steps])
+        is_crawling = CONSTANTS.quick * earlier < recent < CONSTANTS.meagre * self.scale
+        is_due = steps >= CONSTANTS.unverified_steps and self.needs_verifying and not self.is_bound
+        if (is_due and is_crawling) or self._is_creeping():
             return "stalled"
         is_done = self.is_part and steps >= CONSTANTS.steps_of_a_part and not self.at.violation
         return "outdone" if is_done else None
@@ -183,5 +239,5 @@ class State:
 
     def _is_nonconvex(self, origin: Outcome, gradient: Array) -> bool:
         history, rows = self.context.history, slice(-CONSTANTS.rows, None)
-        plane = origin.value + (history.points[rows] - origin.point)[:, self.variables] @ gradient
+        plane = origin.value + self.iterate_at(origin).move_to(history.points[rows]) @ gradient
         return bool((plane - history.values[rows]).max() > CONSTANTS.nonconvex * self.depth)

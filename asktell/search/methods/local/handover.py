@@ -1,4 +1,4 @@
-"""How the descent and the trust region hand over to each other.
+"""How the descent, the trust region and the test of convergence hand over to each other.
 
 The descent makes the first step: it tells a rough or flat function cheaply, and finds what binds.
 While the search leads and nothing binds, the trust region follows: at once if values are inexact,
@@ -10,12 +10,13 @@ trust region, and goes first.
 import math
 from dataclasses import dataclass
 
-from asktell.search.methods.local import trust_region
+from asktell.search.methods.local import least_change
 from asktell.search.methods.local.descent import Descent
 from asktell.search.methods.local.gauss_newton import GaussNewton
+from asktell.search.methods.local.least_change import LeastChange, has_spare_workers
 from asktell.search.methods.local.precision import Noise
 from asktell.search.methods.local.state import Ending, State
-from asktell.search.methods.local.trust_region import TrustRegion, has_spare_workers
+from asktell.search.methods.local.verification import VERIFICATION, verify
 from asktell.search.runtime.rounds import Rounds
 
 
@@ -33,10 +34,37 @@ class Constants:
 CONSTANTS = Constants()
 
 
-def settle(state: State) -> Rounds[Ending]:
-    """Move the state's variables until no method gains any more."""
-    if state.context.problem.least_squares:
-        return (yield from _fitted(state))
+def minimize_smooth(state: State) -> Rounds[Ending]:
+    """Move the state's variables until no method gains any more.
+
+    The end of a fit or a `local` run is verified, and the search goes on in the scales found.
+    """
+    problem, history = state.context.problem, state.context.history
+    # After a restart the ranges may have changed, and the scales are lost.
+    is_again = problem.local and len(history) > len(state.variables) + 1
+    is_due = state.needs_verifying and (is_again or VERIFICATION in history.stages)
+    is_idle = False
+    while True:
+        before, noise_length = state.at, state.noise_length
+        # A fit's own model is better than forward differences, and costs nothing more to consult.
+        if is_due and (yield from verify(state)) and not problem.least_squares:
+            break
+        if is_idle:  # Newton's step neither confirms the point nor leads on: there may be a kink.
+            return "stalled"
+        ending = yield from (_fitted if problem.least_squares else _plain)(state)
+        if ending == "outdone" or not state.needs_verifying:
+            return ending
+        state.noise_length *= ending == "converged"  # A fit that crawls may have imagined noise.
+        # Noise that a fit has found meanwhile calls for longer differences.
+        is_idle = is_due and state.is_close_to(before) and state.noise_length <= 3 * noise_length
+        is_due = True
+        # Newton's step proves nothing at a boundary, nor where the residuals' slopes are singular.
+        if is_idle and (state.is_bound or problem.least_squares):
+            break
+    return "converged" if state.is_resolved else "stalled"
+
+
+def _plain(state: State) -> Rounds[Ending]:
     ending = yield from _in_turns(state)
     is_end = ending in ("converged", "stalled") and state.is_leading and not state.stop.precision
     is_doubtful = ending == "rough" or (is_end and not state.is_bound)
@@ -51,8 +79,13 @@ def _fitted(state: State) -> Rounds[Ending]:
     """Gauss-Newton, and the descent wherever something binds."""
     state.stop = state.stop._replace(cautious=False)
     while True:
-        if state.at.cost < math.inf and (ending := (yield from GaussNewton(state).run())):
-            return ending
+        if state.at.cost < math.inf:
+            region = GaussNewton(state)
+            if not (state.at.value and state.iterate.directions(1e-6, 0 * state.scales)):
+                return "converged"
+            if (end := (yield from region.run(region.first_steps()))) != "stalled":
+                return end
+            state.hessian = region.hessian
         descent, free = Descent(state), 0
         while free < CONSTANTS.free_steps:
             if ending := (yield from descent.step()):
@@ -63,7 +96,7 @@ def _fitted(state: State) -> Rounds[Ending]:
 def _in_turns(state: State) -> Rounds[Ending | None]:
     """None as soon as a ripple is found."""
     levels = state.context.problem.domain.levels[state.variables]
-    is_small = len(levels) <= trust_region.CONSTANTS.max_variables and not levels.any()
+    is_small = len(levels) <= least_change.CONSTANTS.max_variables and not levels.any()
     descent = Descent(state)
     while not (ending := (yield from descent.step())):
         if not descent.is_free or not state.is_leading:
@@ -78,9 +111,8 @@ def _in_turns(state: State) -> Rounds[Ending | None]:
     while ending is None or (
         ending == "stalled" and is_small and state.is_leading and not state.is_bound
     ):
-        before, region = state.at.value, TrustRegion(state)
-        ending = yield from region.run()
-        if ending not in (None, "stalled"):
+        before, region = state.at.value, LeastChange(state)
+        if (ending := (yield from region.run(region.first_steps()))) != "stalled":
             break
         ending = yield from _descent_after(region, state)
         if not before - state.at.value > CONSTANTS.notable * state.scale:
@@ -88,7 +120,7 @@ def _in_turns(state: State) -> Rounds[Ending | None]:
     return ending
 
 
-def _descent_after(region: TrustRegion, state: State) -> Rounds[Ending]:
+def _descent_after(region: LeastChange, state: State) -> Rounds[Ending]:
     """With short differences. If they gain far more than a ripple, it was a kink or a wiggle."""
     noise, value = state.noise, state.at.value
     state.noise, state.hessian = Noise(state.context.history), region.hessian

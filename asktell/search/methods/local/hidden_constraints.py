@@ -1,4 +1,4 @@
-"""Tangent planes of a region that only ever says yes or no: a veto, or one where evaluations fail.
+"""Tangent planes of hidden constraints, which say only yes or no: vetoes, and failing regions.
 
 Bisection finds a point of the edge. Around it, bisection of an angle finds a tangent in each
 direction. For a veto all this is free, and so it is done to many more digits.
@@ -12,13 +12,13 @@ import numpy as np
 
 from asktell.arrays import Array
 from asktell.search.domain import Walls
-from asktell.search.methods.local.site import Site
+from asktell.search.methods.local.iterate import Iterate
 from asktell.search.runtime.rounds import Rounds
 
 # A bisection ends when its interval is as short as so many halvings would make it.
 FREE_HALVINGS = 22
 # Paid ones grow with the digits that the search has reached, between these numbers.
-PAID_HALVINGS = (5, 16)
+LEAST_HALVINGS, MOST_HALVINGS = 5, 16
 # A paid bisection cuts this near to its open end, and so about this share of its points fail. A cut
 # in the middle would teach only a seventh more.
 PAID_CUT = 0.3
@@ -30,25 +30,25 @@ SAME = 0.995
 
 
 class Edge(NamedTuple):
-    """`point` has only the site's variables. `normal` has unit length, and points outward."""
+    """A point of the cube on the edge, and its unit normal as a move, which points outward."""
 
     point: Array
     normal: Array
     is_paid: bool
 
 
-class Survey:
-    """The edges around a site. Moves are from the site, as everywhere."""
+class HiddenConstraints:
+    """The edges around an iterate. Moves are from the iterate, as everywhere."""
 
-    def __init__(self, site: Site, edges: list[Edge]) -> None:
-        self.site = site
+    def __init__(self, iterate: Iterate, edges: list[Edge]) -> None:
+        self.iterate = iterate
         self.edges = edges
 
     @property
     def walls(self) -> Walls:
         """The edges, and after them the linear limits."""
-        limits, here = self.site.walls, self.site.here
-        room = [max(float(edge.normal @ (edge.point - here)), 0) for edge in self.edges]
+        limits, move_to = self.iterate.walls, self.iterate.move_to
+        room = [max(float(edge.normal @ move_to(edge.point)), 0) for edge in self.edges]
         return Walls(
             np.vstack([*(edge.normal for edge in self.edges), limits.normals]),
             np.concatenate([room, limits.room]),
@@ -60,16 +60,16 @@ class Survey:
         """A unit move away from all edges that the limits allow; no move if there is none."""
         count, walls, length = len(self.edges), self.walls, 1e-6
         if not count:
-            return np.zeros(len(self.site.here))
+            return np.zeros(len(self.iterate.low))
         room = np.concatenate([np.full(count, -length), walls.room[count:]])
-        move = self.site.within(-length * self.edges[0].normal, walls._replace(room=room))
+        move = self.iterate.project(-length * self.edges[0].normal, walls._replace(room=room))
         return move / (float(np.linalg.norm(move)) or 1.0)
 
     def way_back(self, blocked: Array, is_paid: bool) -> Rounds[tuple[Array, Array]]:
         """From a blocked move: one near it on the edge, and one further in."""
         back = 0.5 * np.linalg.norm(blocked) * self.inward
         for move in (blocked + back, back, 0 * back) if self.edges else (-blocked / 2, 0 * back):
-            inside = self.site.within(move)
+            inside = self.iterate.project(move)
             if not move.any() or (yield from self._are_open([inside], is_paid))[0]:
                 break
         return (yield from self._crossing(inside, blocked, is_paid)), inside
@@ -80,12 +80,13 @@ class Survey:
         """Measure the edge at `crossing`, reached from `inside` on a way of this length."""
         if not (distance := float(np.linalg.norm(inside - crossing))):
             return None
+        iterate = self.iterate
         back, span = (inside - crossing) / distance, length * (PAID_SPAN if is_paid else FREE_SPAN)
         # The directions that the limits leave, made square to each other and to the way back.
-        open = np.array(self.site.directions(1e-7, self.inward)) * 1e7
+        open = np.array(self.iterate.directions(1e-7, self.inward)) * 1e7
         _, sizes, sides = np.linalg.svd(open - np.outer(open @ back, back), full_matrices=False)
         sides = sides[: min(len(open) - 1, int((sizes > 1e-6).sum()))]
-        sides *= np.where(sides @ (0.5 - self.site.here - crossing) < 0, -1, 1)[:, None]
+        sides *= np.where(sides @ ((iterate.low + iterate.high) / 2 - crossing) < 0, -1, 1)[:, None]
 
         def turned(shares: Array) -> Array:
             angles = math.pi * shares[:, None]
@@ -96,13 +97,13 @@ class Survey:
             turned, len(sides), self._halvings(length, is_paid), is_paid
         )
         # Where the cube's walls stopped a turn, it is the stopped point that lies on the edge.
-        ends = (self.site.here + turned((low + high) / 2)).clip(0, 1) - self.site.here
+        ends = turned((low + high) / 2).clip(iterate.low, iterate.high)
         tangents = (ends - crossing)[(low > 0) & (high < 1)] / span
         wanted = np.append(np.zeros(len(tangents)), -1)
         normal = np.linalg.lstsq(np.vstack([tangents, back]), wanted, rcond=1e-9)[0]
         if not (size := float(np.linalg.norm(normal))) > 0:
             return None
-        edge = Edge(self.site.here + crossing, normal / size, is_paid)
+        edge = Edge(iterate.moved(crossing), normal / size, is_paid)
         self.edges = [*(old for old in self.edges if old.normal @ edge.normal < SAME), edge]
         return edge
 
@@ -111,7 +112,7 @@ class Survey:
         old = [
             (edge, weight) for edge, weight in zip(self.edges, weights, strict=False) if weight > 0
         ]
-        inward, bend = self.inward, np.zeros(len(self.site.here))
+        inward, bend = self.inward, np.zeros(len(self.iterate.low))
         self.edges = []
         for edge, weight in old:
             # Out through this edge, and away from the others.
@@ -120,7 +121,7 @@ class Survey:
             outward = np.linalg.lstsq(normals, wanted, rcond=1e-2)[0]
             outward /= np.linalg.norm(outward) or 1.0
             for reach in (length, 5 * length, 25 * length):
-                ends = [self.site.within(reach * inward), self.site.within(reach * outward)]
+                ends = [self.iterate.project(reach * inward), self.iterate.project(reach * outward)]
                 if (yield from self._are_open(ends, edge.is_paid)) == [True, False]:
                     crossing = yield from self._crossing(ends[0], ends[1], edge.is_paid)
                     if new := (yield from self.add(crossing, ends[0], reach, edge.is_paid)):
@@ -152,14 +153,10 @@ class Survey:
 
     def _are_open(self, moves: list[Array], is_paid: bool) -> Rounds[list[bool]]:
         if is_paid:
-            return [outcome is not None for outcome in (yield from self.site.visit(moves))]
-        return [self.site.placed(move) is not None for move in moves]
+            return [outcome is not None for outcome in (yield from self.iterate.visit(moves))]
+        return [self.iterate.placed(move) is not None for move in moves]
 
     @staticmethod
     def _halvings(length: float, is_paid: bool) -> int:
-        least, most = PAID_HALVINGS
-        return (
-            min(max(round(2 - math.log2(length + 1e-30)), least), most)
-            if is_paid
-            else FREE_HALVINGS
-        )
+        paid = min(max(round(2 - math.log2(length + 1e-30)), LEAST_HALVINGS), MOST_HALVINGS)
+        return paid if is_paid else FREE_HALVINGS

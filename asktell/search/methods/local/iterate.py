@@ -1,0 +1,118 @@
+"""The point at which a local search stands, and the moves that the domain allows from it."""
+
+import math
+
+import numpy as np
+
+from asktell.arrays import Array, Indices, Mask, Point
+from asktell.search.domain import Domain, Walls
+from asktell.search.methods.local.lagrangian import EQUALITY_TOLERANCE
+from asktell.search.nearest import nearest
+from asktell.search.outcome import Outcome
+from asktell.search.runtime.rounds import Rounds, gather
+
+# The stages: of free steps, and of those along a boundary.
+DESCENT, BOUNDARY = "descent", "boundary"
+# A direction adds to the others if this share of it lies outside their span.
+INDEPENDENT = 1e-3
+# The shortest move that the cube's floating-point numbers hold to two digits.
+RESOLUTION = 1e-14
+
+
+class Iterate:
+    """A move has shape (n,): it changes `at.point[variables]` by `scales * move`.
+
+    The cube allows `low <= move <= high`, and the linear limits are `walls`.
+    """
+
+    def __init__(self, domain: Domain, variables: Indices, scales: Array, at: Outcome) -> None:
+        self.at = at
+        self._domain, self._variables, self._scales = domain, variables, scales
+        self.low, self.high = -at.point[variables] / scales, (1 - at.point[variables]) / scales
+        levels = domain.levels[variables]
+        # The width of one level; 0 for a continuous variable.
+        self.cells = (levels > 0) / np.maximum(levels, 1) / scales
+        self.shortest = np.maximum(self.cells, RESOLUTION / scales)
+        walls = domain.walls(at.point)
+        self.walls = walls._replace(normals=walls.normals[:, variables] * scales)
+        # Constraints that are met here and show no slope, such as a flag for pass or fail.
+        self.flags = np.zeros(len(at.constraints), dtype=bool)
+
+    def placed(self, move: Array) -> Point | None:
+        """Where a move really leads; None if it is vetoed."""
+        placed = self._domain.place(self.moved(move))
+        return placed[0] if placed else None
+
+    def moved(self, moves: Array) -> Array:
+        """The point of the cube after one move, or after each row."""
+        points = np.tile(self.at.point, (*moves.shape[:-1], 1))
+        points[..., self._variables] += moves * self._scales
+        return points
+
+    def move_to(self, points: Array) -> Array:
+        """The inverse of `moved`."""
+        moves: Array = (points - self.at.point)[..., self._variables] / self._scales
+        return moves
+
+    def is_open(self, moves: Array) -> Mask:
+        """Whether one move, or each row, keeps to the cube and the limits."""
+        is_inside = ((self.low <= moves) & (moves <= self.high)).all(axis=-1)
+        return np.asarray(is_inside & ~self.breaks_limits(moves))
+
+    def breaks_limits(self, moves: Array) -> Mask:
+        return np.asarray((moves @ self.walls.normals.T > self.walls.room).any(axis=-1))
+
+    def room(self, moves: Array) -> Array:
+        """For each row, the largest multiple of it that stays in the cube."""
+        shares = np.where(moves > 0, self.high, self.low) / moves
+        found: Array = np.min(shares, axis=-1, initial=math.inf, where=moves != 0)
+        return found
+
+    def is_usable(self, outcome: Outcome) -> bool:
+        """Whether it has numbers to go by, and raises no flag."""
+        constraints = outcome.constraints
+        is_measured = outcome.value + outcome.violation < np.inf
+        is_alike = len(constraints) == len(self.flags)
+        return is_measured and is_alike and not (constraints[self.flags] > 0).any()
+
+    def visit(self, moves: list[Array], stage: str = BOUNDARY) -> Rounds[list[Outcome | None]]:
+        """The outcome of each move; None if it is vetoed or not usable."""
+        points = [self.placed(move) for move in moves]
+        outcomes = iter((yield from gather(stage, [each for each in points if each is not None])))
+        found = [None if point is None else next(outcomes) for point in points]
+        return [each if each and self.is_usable(each) else None for each in found]
+
+    def directions(self, length: float, inward: Array) -> list[Array]:
+        """Independent moves of about this length that keep to the cube and its limits.
+
+        Each takes the sign of `inward`, where that is not 0 and the cube has room.
+        """
+        lengths = np.maximum(length, 2 * self.cells)
+        to_middle = np.where(self.high < -self.low, -1, 1)
+        is_free = (inward != 0) & (np.minimum(-self.low, self.high) >= lengths)
+        moves = np.diag(np.where(is_free, np.sign(inward), to_middle) * lengths)
+        if not len(self.walls.room):
+            return list(moves)
+        basis, kept = np.empty((0, len(moves))), []
+        for move in (self.project(each) for each in (*moves, *-moves)):
+            across = move - (basis @ move) @ basis
+            if np.linalg.norm(across) > INDEPENDENT * max(length, math.hypot(*move)):
+                basis = np.vstack([basis, across / np.linalg.norm(across)])
+                kept.append(move)
+        return kept
+
+    def project(self, move: Array, walls: Walls | None = None, root: Array | None = None) -> Array:
+        """Minimize |z| so that `move + root @ z` keeps to the cube and the walls; return that move.
+
+        `root` has shape (n, m), and is the identity by default. With no such z, the move is 0.
+        """
+        if walls is None and self.is_open(move):
+            return move
+        normals, room, is_total = walls or self.walls
+        slack = EQUALITY_TOLERANCE * is_total * np.abs(normals).sum(axis=1) * np.abs(move).max()
+        axes = np.eye(len(move))
+        normals = np.vstack([normals, axes, -axes])
+        room = np.concatenate([room, self.high, -self.low]) - normals @ move
+        root = axes if root is None else root
+        found = nearest(normals @ root, room, np.append(slack, np.zeros(2 * len(move))))
+        return move + root @ found.point if found else 0 * move
