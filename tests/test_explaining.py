@@ -8,7 +8,8 @@ import pytest
 from scipy.stats import qmc
 
 from asktell import Choice, Integer, InvalidType, InvalidValue, Levels, Optimizer, Real
-from asktell.models import predictor
+from asktell.models import predictor, priors
+from asktell.models.cross_validation import held_out
 from asktell.models.dataset import Dataset
 from asktell.models.gaussian_process import GaussianProcess
 from asktell.models.priors import Hyperprior
@@ -19,6 +20,7 @@ from asktell.results.forecasts import SPREAD, forecasts
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
 
+RIVALS = [priors.ROUGH.scaled(2), priors.SMOOTH.scaled(2)]
 SQUARE = {"a": (0, 1), "b": (0, 1)}
 
 
@@ -229,7 +231,7 @@ def test_readings_over_several_decades_are_predicted_in_any_units(rng, unit):
 def test_far_from_skewed_readings_the_mean_stays_among_them(rng):
     points, readings = rng.random((30, 2)), np.exp(2.5 * rng.standard_normal(30))
     readings *= np.exp(6 * points[:, 0])
-    model = predictor.Predictor(Dataset.plain(points, readings, np.zeros(2, dtype=bool)))
+    model = predictor.Predictor(Dataset.plain(points, readings, np.zeros(2, dtype=bool)), RIVALS)
     means = model.means(rng.uniform(-2, 3, (200, 2)))
     assert means.min() > 0 and means.max() <= readings.max()
 
@@ -255,10 +257,11 @@ def test_results_beyond_those_that_are_fitted_still_average_the_noise(rng, monke
     monkeypatch.setattr(predictor, "CONSTANTS", predictor.Constants(max_points=60))
     points, others = rng.random((3000, 2)), rng.uniform(0.1, 0.9, (200, 2))
     readings = np.sin(4 * points.sum(axis=1)) + 0.3 * rng.standard_normal(3000)
-    model = predictor.Predictor(Dataset.plain(points, readings, np.zeros(2, dtype=bool)))
+    data = Dataset.plain(points, readings, np.zeros(2, dtype=bool))
+    model = predictor.Predictor(data, RIVALS)
     assert np.std(model.means(others) - np.sin(4 * others.sum(axis=1))) < 0.04
-    rows, held_out = model.held_out()
-    assert np.std(held_out.mean - readings[rows]) == pytest.approx(0.3, rel=0.1)
+    rows, unseen = held_out(model)
+    assert np.std(unseen.mean - readings[rows]) == pytest.approx(0.3, rel=0.1)
 
 
 def test_a_candidate_has_a_reason_that_its_prediction_bears_out():

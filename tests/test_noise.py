@@ -115,18 +115,17 @@ def test_the_search_confirms_a_target_that_is_real(target, is_reached):
 )
 def test_the_recommendation_is_far_finer_than_the_noise(budget, workers, error):
     result = drive(Optimizer(BOX, budget=budget, seed=2, noisy=True), workers=workers)
-    there = [each.value for each in result.history if each.x.tolist() == result.x.tolist()]
+    there = [each for each in result.history if each.x.tolist() == result.x.tolist()]
     assert bowl(result.x) < error
     assert (result.nfev, result.count) == (budget, len(there))
-    assert result.count >= 3
-    assert result.fun == pytest.approx(statistics.mean(there))
+    assert abs(result.fun - bowl(result.x)) < 3 * result.stderr < 2
 
 
 @pytest.mark.parametrize("budget", [None, 100_000])
 def test_a_run_that_is_stopped_early_has_a_recommendation(budget):
     result = drive(Optimizer(BOX, budget=budget, seed=3, noisy=True), stop=300)
     assert bowl(result.x) < 0.2
-    assert result.count >= 2
+    assert result.stderr < 0.5
 
 
 def test_a_lucky_reading_from_elsewhere_does_not_capture_the_search():
@@ -264,7 +263,6 @@ def test_reproducible_whatever_the_workers_and_across_a_resume(budget, tmp_path)
         resumed = drive(second, workers=7)
     assert [e.params for e in resumed.history] == [e.params for e in straight.history]
     assert resumed.best == straight.best
-    assert straight.count >= 2
 
 
 def test_an_extended_run_goes_on_from_its_estimate():

@@ -86,7 +86,7 @@ def test_under_noise(budget):
     optimizer = Optimizer(BOX, budget=budget, seed=1, optima=4, noisy=True)
     result = drive(optimizer, lambda x: himmelblau(x) + rng.normal())
     assert furthest(result.optima) < 0.4
-    assert all(each.count >= 2 and each.stderr > 0 for each in result.optima[:4])
+    assert all(abs(each.value - himmelblau(each.x)) < 4 * each.stderr for each in result.optima[:4])
 
 
 @pytest.mark.parametrize(("budget", "within"), [(80, 0.3), (2000, 0.02)])

@@ -99,5 +99,6 @@ def test_under_noise_repeats_are_pooled_and_luck_displaces_nothing():
     result = opt.result()
     assert [(each.x[0], each.count) for each in result.front] == [(0.8, 10), (0.5, 10), (0.2, 10)]
     assert result.best.values == pytest.approx({"yield": 50, "cost": 5, "colour": 0})
-    opt.add([0.52], {"yield": 60, "cost": 1.5})
-    assert [each.x[0] for each in opt.result().front] == [0.8, 0.52]
+    for error in (-1, 1) * 5:
+        opt.add([0.6], {"yield": 70 + error, "cost": 1.5 - error})
+    assert [each.x[0] for each in opt.result().front] == [0.8, 0.6]

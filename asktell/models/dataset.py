@@ -42,9 +42,9 @@ class CubeShape(Protocol):
     def pinned(self) -> Sequence[PinnedAxis]: ...
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Dataset:
-    """n results with m outputs, at points with k columns."""
+    """n results with m outputs, at points with k columns. Two that a model sees alike are equal."""
 
     points: Array  # (n, k)
     readings: Array  # (n, m); not finite where nothing was measured.
@@ -87,6 +87,17 @@ class Dataset:
     def __len__(self) -> int:
         return len(self.points)
 
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Dataset) and self._seen == other._seen
+
+    def __hash__(self) -> int:
+        return hash(self._seen)
+
+    @cached_property
+    def _seen(self) -> tuple[bytes, ...]:
+        parts = self.inputs, self.readings, self.noise, self.unordered, *self.descriptors.values()
+        return tuple(part.tobytes() for part in (*parts, np.array([*self.descriptors])))
+
     @cached_property
     def inputs(self) -> Array:
         return self.at(self.points)
@@ -118,6 +129,26 @@ class Dataset:
             centre=np.append(self.centre, 0.0),
             scale=np.append(self.scale, scale),
         )
+
+    def pooled(self) -> Self:
+        """A row for each distinct point, whose noise is that of the mean of its readings.
+
+        The readings become three columns: that mean of the first output, half of the standard
+        deviation about it, and their count. Halves do not overflow.
+        """
+        rows: dict[bytes, int] = {}
+        groups = np.array([rows.setdefault(point.tobytes(), len(rows)) for point in self.points])
+        first, counts = np.unique(groups, return_index=True)[1], np.bincount(groups)
+        # Measured from each point's first reading, so that equal readings give exactly their value.
+        halves = self.readings[:, 0] / 2
+        offsets = halves - halves[first][groups]
+        unit = float(np.abs(offsets).max()) or 1.0
+        precisions = np.bincount(groups, 1 / self.noise)
+        means = np.bincount(groups, offsets / unit / self.noise) / precisions
+        squares = np.bincount(groups, (offsets / unit - means[groups]) ** 2 / self.noise)
+        deviations = unit * np.sqrt(squares / np.maximum(counts - 1, 1))
+        readings = np.column_stack([2 * (halves[first] + unit * means), deviations, counts])
+        return replace(self.take(first), readings=readings, noise=1 / precisions)
 
     def gaps_to_earlier(self) -> Array:
         """The distance from each point to the nearest in the rows above it; +inf for the first."""

@@ -30,10 +30,18 @@ class Rprop(NamedTuple):
 class GaussianProcess:
     """`log_hyperparameters` are those of the length scales and, last, of the nugget.
 
-    All points that it takes are a model's inputs, as `Dataset.at` gives them.
+    All points that it takes are a model's inputs, as `Dataset.at` gives them. If values are means,
+    `repeats` has the sum of squares of the readings about them, and its degrees of freedom.
     """
 
-    def __init__(self, data: Dataset, prior: Hyperprior, start: Array | None = None) -> None:
+    def __init__(
+        self,
+        data: Dataset,
+        prior: Hyperprior,
+        start: Array | None = None,
+        repeats: tuple[float, float] = (0.0, 0.0),
+    ) -> None:
+        self._squares, self._freedom = repeats
         self.points, self._row_noise, self.prior = data.inputs, data.noise, prior
         self._kernel = Kernel(data, prior)
         lengths = prior.length * np.where(data.unordered, prior.choice_length, 1.0)
@@ -47,20 +55,14 @@ class GaussianProcess:
         """The variance of an ordinary reading about the function."""
         return self.variance * self._nugget
 
-    @property
-    def log_posterior(self) -> float:
-        """Of its hyperparameters, but for a term that priors with equal spreads share."""
-        squares = float((((self.log_hyperparameters - self._centres) / self._spreads) ** 2).sum())
-        determinant = float(np.log(self._whitener.diagonal()).sum())
-        return determinant - (len(self.points) * math.log(self.variance) + squares) / 2
-
     def condition(self, values: Array) -> float:
         """Take these values. Returns their log-likelihood, but for a term that they do not move."""
         ones, whitened = self._whitener.sum(axis=1), self._whitener @ values
         self._mean = float(ones @ whitened / (ones @ ones))
         residuals = whitened - self._mean * ones
         self._alpha = residuals @ self._whitener
-        self.variance = max(float(residuals @ residuals) / len(values), 1e-300)
+        squares = float(residuals @ residuals) + self._squares / self._nugget
+        self.variance = max(squares / (len(values) + self._freedom), 1e-300)
         return -len(values) / 2 * math.log(self.variance)
 
     def fit(self, values: Array, schedule: Rprop) -> None:
@@ -72,9 +74,38 @@ class GaussianProcess:
             signs = np.sign(self._gradient() - (theta - self._centres) / self._spreads**2)
             strides *= np.where(signs * last > 0, 1.2, np.where(signs * last < 0, 0.5, 1.0))
             theta, last = theta + strides * signs, signs
-            theta[-1] = min(max(theta[-1], math.log(self.prior.least_noise)), 2.0)
             self._factorize(theta)
             self.condition(values)
+
+    def laplace(self, values: Array, count: int) -> list[Self]:
+        """Copies whose hyperparameters are drawn, in opposite pairs, from a normal about the fit.
+
+        Its precision is the prior's and Fisher's information, tr(inv(K) dK inv(K) dK) / 2, less
+        what the variance takes up (Mardia and Marshall, 1984).
+        """
+        size, whitener, step = len(values), self._whitener, 1e-4
+        base = self._correlations(self.points)
+        slopes = [
+            (self._kernel(self.points, self.points, self.lengths * (1 + step * axis))[0] - base)
+            / step
+            for axis in np.eye(len(self.lengths))
+        ]
+        whitened = (
+            whitener @ np.array([*slopes, np.diag(self._nugget * self._row_noise)]) @ whitener.T
+        )
+        traces, flat = np.trace(whitened, axis1=1, axis2=2), whitened.reshape(len(whitened), -1)
+        information = flat @ flat.T
+        information[-1, -1] += self._freedom
+        traces[-1] += self._freedom
+        information -= np.outer(traces, traces) / (size + self._freedom)
+        eigenvalues, vectors = np.linalg.eigh(information / 2 + np.diag(self._spreads**-2.0))
+        root = vectors / np.sqrt(np.maximum(eigenvalues, self._spreads.max() ** -2)) @ vectors.T
+        draws = np.random.default_rng(0).standard_normal((count // 2, len(root))) @ root
+        copies = [copy.copy(self) for _ in range(count)]
+        for other, draw in zip(copies, [*draws, *-draws], strict=True):
+            other._factorize(self.log_hyperparameters + draw)
+            other.condition(values)
+        return copies
 
     def fantasize(self, points: Array) -> Self:
         """A copy that takes these points as measured as predicted (the kriging believer)."""
@@ -140,6 +171,7 @@ class GaussianProcess:
         from scipy.linalg.lapack import dpotrf, dtrtri
 
         self.log_hyperparameters, self.lengths = theta.copy(), np.exp(theta[:-1])
+        self.log_hyperparameters[-1] = min(max(theta[-1], math.log(self.prior.least_noise)), 2.0)
         correlations, self._slopes = self._kernel(self.points, self.points, self.lengths)
         while True:
             self._nugget = math.exp(self.log_hyperparameters[-1])
@@ -154,6 +186,7 @@ class GaussianProcess:
         weights = np.outer(self._alpha, self._alpha / self.variance)
         weights -= self._whitener.T @ self._whitener
         by_nugget = weights.diagonal() @ self._row_noise * self._nugget / 2
+        by_nugget += (self._squares / self.noise - self._freedom) / 2
         weights *= self._slopes
         np.fill_diagonal(weights, 0)
         return np.append(self._kernel.gradient(self.points, self.lengths, weights), by_nugget)

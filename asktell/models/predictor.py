@@ -1,52 +1,60 @@
-"""One output as people ask about it: predictions in its own units, and a test of them.
+"""One output as people ask about it: predictions in its own units, with errors that hold.
 
-It is a `Model` of a dataset whose first readings are finite and vary. Its prior expects noise.
+A single fitted process is too sure of itself after a search, whose points crowd where the function
+is calm. So this is a committee: each kernel on a linear and on a stretched scale, weighted by how
+well it predicts the results left out. Each member's interval is Student's, allows for doubt in its
+hyperparameters, and is widened by its errors on the results that stand alone.
 """
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import lru_cache
+from itertools import islice, product
 from typing import NamedTuple
 
 import numpy as np
 
 from asktell.arrays import Array, Indices
-from asktell.models import surrogate
 from asktell.models.dataset import Dataset
-from asktell.models.gaussian_process import GaussianProcess, Rprop
+from asktell.models.gaussian_process import CHUNK, GaussianProcess, Rprop
+from asktell.models.geometry import farthest_first
 from asktell.models.priors import Hyperprior
-from asktell.models.surrogate import Model, Output, Warp
+from asktell.models.surrogate import Warp
 
 
 @dataclass(frozen=True)
 class Constants:
-    """Those that bound the time say so. The rest were tuned with `predictions --tuning`."""
+    """Those that bound the time say so. The rest were tuned on `predictions` and `intervals`."""
 
-    # The length is in units of sqrt(d).
-    prior: Hyperprior = Hyperprior(0.4, 0.8, 0.02, 2.5, 1e-7, choice_length=2.2, choice_spread=0.35)  # noqa: RUF009
-    # Its rival has the squared exponential kernel, and lengths so many times as long.
-    smooth_length: float = 2.5
-    fit: Rprop = Rprop(steps=20, stride=0.4)  # noqa: RUF009
-    widths: tuple[float, ...] = (3, 1, 0.3)
-    least_typical: float = 0.01
+    # The stretched scale is linear up to the readings' median distance from the end where they
+    # crowd, or up to this share of their range.
+    least_width: float = 0.01
     longest_tail: float = 1.5  # The largest deviation on a warped scale that moments allow for.
-    warp_gain: float = 0.9  # A warp must cut the squared error to this share of a linear scale's.
-    # Intervals are scaled by the errors on results held out, and as if so many more had fitted.
-    prior_errors: float = 10.0
+    # A member's weight is its squared error to the power -n times this, for n points.
+    temper: float = 0.07
+    # Results that are assumed to have fitted, beside those that were left out.
+    prior_errors: float = 2.0
+    overfit: float = 0.7  # Fitted hyperparameters flatter them, by this over their count.
+    untried: float = 0.25  # The share of the readings' variance that an untried choice adds.
+    # Degrees of freedom: the most that one point's repeats add to the fit of the noise, and those
+    # from which its own scatter wholly replaces that noise.
+    shared_freedom: int = 4
+    own_freedom: int = 9
 
-    # Bounds on the time. Of more results, `max_points` set the hyperparameters and stand for the
-    # rest. Validation fits at most `folds` times, and fewer once that costs more than `fold_work`
-    # results in all.
+    # Bounds on the time. Of more points, `max_points` set the hyperparameters and stand for the
+    # rest. Up to `fresh` results the hyperparameters are fitted anew at each, and sampled.
     max_points: int = 300
     max_results: int = 20_000
-    folds: int = 10
-    fold_work: int = 900
-    chunk: int = 2000
+    fresh: int = 64
+    samples: int = 6
+    least_weight: float = 0.03
 
 
 CONSTANTS = Constants()
-# Nine in ten normal values lie within this many deviations.
-Z90 = 1.6448536269514722
+FIT = Rprop(steps=20, stride=0.4)
+# The width of a warp that is linear for all readings.
+LINEAR = 1e6
 
 
 class Belief(NamedTuple):
@@ -58,135 +66,181 @@ class Belief(NamedTuple):
     high: Array
 
 
+class _Fit(NamedTuple):
+    weight: float
+    warp: Warp
+    prior: Hyperprior
+    log_hyperparameters: Array
+
+
+def checkpoint(count: int) -> int:
+    """How many of `count` results a costly fit takes: all of a few, and else 4/5 or more."""
+    step = 1 << max(count.bit_length() - 3, 0)
+    return count if count <= CONSTANTS.fresh else count - count % step
+
+
+def own_share(counts: Array) -> Array:
+    """How far the scatter of a point's own readings, this many, replaces the common noise."""
+    return np.clip((counts - 1) / CONSTANTS.own_freedom, 0, 1)
+
+
 class Predictor:
-    def __init__(self, data: Dataset) -> None:
-        self.data, self.points, self.readings = data, data.inputs, data.readings[:, 0]
-        readings, points, self._unordered = self.readings, self.points, data.unordered
-        self._extremes = float(readings.min()), float(readings.max())
-        # The same results always give the same answers.
-        self._order = np.random.default_rng(0).permutation(len(points))[: CONSTANTS.max_results]
+    """Of a dataset whose first readings are finite and vary. The same data give the same answers.
+
+    With `is_growing` later calls will have more rows after these, and may reuse this one's fit.
+    """
+
+    def __init__(
+        self, data: Dataset, priors: Sequence[Hyperprior], is_growing: bool = False
+    ) -> None:
+        self.data, readings = data, data.readings[:, 0]
+        first = data.take(slice(checkpoint(len(data)) if is_growing else None))
+        if np.ptp(first.readings[:, 0] / 2) < np.ptp(readings / 2) / 2:
+            first = data
+        fits = _fits(_representatives(_pooled(first)), tuple(priors))
+        self._weights, pooled = np.array([fit.weight for fit in fits]), _pooled(data)
+        self.leading_prior = fits[int(self._weights.argmax())].prior
+        inducing = _representatives(pooled)
+        self._members = [_Member(fit, inducing, pooled) for fit in fits]
 
     def predict(self, points: Array, *, of_reading: bool = True) -> Belief:
         """The interval is for a new reading, or else for the true value."""
-        warp, process = self._output
-        mean, deviation = _in_chunks(process, self.data.at(points))
-        spread = np.sqrt(deviation**2 + of_reading * process.noise)
-        return self._belief(warp, mean, deviation, spread, self._widening)
+        chunks = np.array_split(self.data.at(points), len(points) // CHUNK + 1)
+        table = [
+            np.hstack([each.predict(at, of_reading) for at in chunks]) for each in self._members
+        ]
+        means, stds, lows, highs = np.swapaxes(table, 0, 1)
+        mean = self._weights @ means
+        errors = np.hypot(stds, 2 * (means / 2 - mean / 2)) * np.sqrt(self._weights)[:, None]
+        return Belief(mean, np.hypot.reduce(errors), self._weights @ lows, self._weights @ highs)
 
     def means(self, points: Array) -> Array:
-        return self.predict(points).mean
+        """The same as `predict` gives, in less time."""
+        chunks = np.array_split(self.data.at(points), len(points) // CHUNK + 1)
+        table = [
+            np.hstack([_expected(each.warp, *each.process.predict(at), each.ends) for at in chunks])
+            for each in self._members
+        ]
+        means: Array = self._weights @ np.array(table)
+        return means
 
-    def ignorance(self, points: Array) -> Array:
-        """The deviation at each point, as a share of that of the readings."""
-        warp, process = self._output
-        shares: Array = _in_chunks(process, self.data.at(points))[1] / warp(self.readings).std()
-        return shares
 
-    def held_out(self) -> tuple[Indices, Belief]:
-        """Some or all rows, each as predicted by a fit that saw no result at its point."""
-        rows, mean, deviation, spread = self._held_out
-        return rows, self._belief(self._output.warp, mean, deviation, spread, self._widening)
+class _Member:
+    """A fit, conditioned on pooled results. If they are many, a few are its `inducing` points."""
 
-    def _belief(
-        self, warp: Warp, mean: Array, deviation: Array, spread: Array, widening: float
-    ) -> Belief:
-        """On a stretched scale, moments would come from a tail that no reading has shown.
+    def __init__(self, fit: _Fit, inducing: Dataset, pooled: Dataset) -> None:
+        from scipy.special import stdtrit
 
-        So the tail is cut short, and may not carry a mean past both its median and the readings.
-        """
-        median, (least, most) = warp.inverse(mean), self._extremes
-        expected, std = warp.moments(mean, np.minimum(deviation, CONSTANTS.longest_tail))
-        expected = expected.clip(np.minimum(median, least), np.maximum(median, most))
-        low, high = (warp.inverse(mean + side * Z90 * widening * spread) for side in (-1, 1))
-        return Belief(expected, widening * std, low, high)
+        self.warp, self.ends = fit.warp, np.sort(pooled.readings[:, 0])[[0, -1]]
+        values = fit.warp(inducing.readings[:, 0])
+        process = _process(inducing, fit.warp, fit.prior, fit.log_hyperparameters)
+        if pooled.readings[:, 2].max() > 1:
+            inducing, pooled = (
+                _with_own_noise(d, fit.warp, process.noise) for d in (inducing, pooled)
+            )
+            process = _process(inducing, fit.warp, fit.prior, fit.log_hyperparameters)
+        self._samples = [process]
+        if len(pooled) <= CONSTANTS.fresh:
+            self._samples = process.laplace(values, CONSTANTS.samples)
+        # A result among near copies is easy to predict, so each counts by the doubt at its place.
+        mean, deviation = process.leave_one_out(values)
+        isolation = deviation / deviation.max()
+        freedom = isolation.sum() + CONSTANTS.prior_errors
+        squares = isolation @ ((values - mean) / deviation) ** 2 + CONSTANTS.prior_errors
+        self._widening = math.sqrt(max(squares / freedom, 1)) * (1 + CONSTANTS.overfit / freedom)
+        self._quantile = float(stdtrit(freedom, 0.95))
+        self._untried = CONSTANTS.untried * float(values.var())
+        self._tried = {axis: pooled.inputs[:, axis] for axis in np.flatnonzero(pooled.unordered)}
+        if len(pooled) > len(inducing):
+            process = process.fitc(pooled, fit.warp(pooled.readings[:, 0]))
+            self._samples = [process]
+        self.process = process
 
-    @cached_property
-    def _output(self) -> Output:
-        """With the likelier kernel, on the scale that predicts best: linear or stretched."""
-        rows = self._representatives(self._order)
-        points, readings = self.points[rows], self.readings[rows]
-        low, high = self._extremes
-        # The stretched end is the one where the readings crowd.
-        origin = low if np.median(readings / 2) < low / 4 + high / 4 else high
-
-        def fitted(prior: Hyperprior, widths: tuple[float, ...]) -> tuple[float, Output]:
-            constants = surrogate.Constants(widths, CONSTANTS.least_typical, CONSTANTS.fit)
-            model = Model(self.data.take(rows), prior, {0: origin}, {}, constants)
-            warp, process = output = model.outputs[0]
-            mean, spread = process.leave_one_out(warp(readings))
-            predicted = self._belief(warp, mean, spread, spread, 1).mean
-            errors = (predicted / 2 - readings / 2) / (high / 2 - low / 2)
-            return float(errors @ errors) * (1 if widths else CONSTANTS.warp_gain), output
-
-        rough = replace(CONSTANTS.prior, length=CONSTANTS.prior.length * math.sqrt(points.shape[1]))
-        smooth = replace(rough, length=CONSTANTS.smooth_length * rough.length, smooth=True)
-        rivals = fitted(rough, ()), fitted(smooth, ())
-        linear = max(rivals, key=lambda each: each[1].process.log_posterior)
-        tried = linear, fitted(linear[1].process.prior, CONSTANTS.widths)
-        warp, process = min(tried, key=lambda each: each[0])[1]
-        return Output(warp, self._with_the_rest(process, warp, self._order))
-
-    @cached_property
-    def _held_out(self) -> tuple[Indices, Array, Array, Array]:
-        """Cross-validation. Repeats share a fold, and each fold fits its own hyperparameters."""
-        order, warp, prior = self._order, self._output.warp, self._output.process.prior
-        _, first, groups = np.unique(
-            self.points[order], axis=0, return_index=True, return_inverse=True
+    def predict(self, inputs: Array, of_reading: bool) -> Array:
+        """The rows of a `Belief`."""
+        mean, deviation = fitted = self.process.predict(inputs)
+        drawn = [fitted if each is self.process else each.predict(inputs) for each in self._samples]
+        variance = np.mean([each**2 + (centre - mean) ** 2 for centre, each in drawn], axis=0)
+        for axis, tried in self._tried.items():
+            variance += self._untried * ~np.isin(inputs[:, axis], tried)
+        noise = of_reading * np.mean([each.noise for each in self._samples])
+        reach = self._quantile * self._widening * np.sqrt(variance + noise)
+        std = (
+            self._widening
+            * self.warp.moments(mean, np.sqrt(variance).clip(max=CONSTANTS.longest_tail))[1]
         )
-        count = min(len(first), CONSTANTS.folds)
-        affordable = max(CONSTANTS.fold_work // min(len(order), CONSTANTS.max_points), 1)
-        if len(order) > 2 * CONSTANTS.max_points:
-            affordable = 1
-        count = min(count, max(affordable, 5))
-        folds, parts = np.argsort(np.argsort(first))[groups.ravel()] % count, []
-        for fold in range(min(count, affordable)):
-            tested, kept = order[folds == fold][: CONSTANTS.chunk], order[folds != fold]
-            rows = self._representatives(kept)
-            process = GaussianProcess(self.data.take(rows), prior)
-            values = warp(self.readings[rows])
-            process.fit(values, CONSTANTS.fit)
-            process = self._with_the_rest(process, warp, kept)
-            if not np.ptp(values):  # They give no scale of their own.
-                process.variance = self._output.process.variance
-            mean, deviation = process.predict(self.points[tested])
-            parts.append([tested, mean, deviation, np.sqrt(deviation**2 + process.noise)])
-        table = np.hstack(parts)
-        tested, mean, deviation, spread = table[:, np.argsort(table[0])]
-        return tested.astype(np.intp), mean, deviation, spread
-
-    @cached_property
-    def _widening(self) -> float:
-        """The factor that makes nine in ten intervals hold a result that was held out."""
-        rows, mean, _, spread = self._held_out
-        errors = np.abs(self._output.warp(self.readings[rows]) - mean) / spread
-        needed = float(np.quantile(errors, min(0.9 * (1 + 1 / len(rows)), 1))) / Z90
-        weight = len(rows) / (len(rows) + CONSTANTS.prior_errors)
-        return float(np.clip(needed, 0.1, 10) ** weight)
-
-    def _representatives(self, rows: Indices) -> Indices:
-        """All, or else the extreme readings, a random half, and points that lie far from those."""
-        if len(rows) <= CONSTANTS.max_points:
-            return rows
-        extremes = rows[[self.readings[rows].argmin(), self.readings[rows].argmax()]]
-        rows = np.append(extremes, rows[~np.isin(rows, extremes)][: 10 * CONSTANTS.max_points])
-        points, gaps, chosen = self.points[rows], np.full(len(rows), math.inf), list[int]()
-        while len(chosen) < CONSTANTS.max_points:
-            at = len(chosen) if 2 * len(chosen) < CONSTANTS.max_points else int(gaps.argmax())
-            moves = np.where(self._unordered, points != points[at], points - points[at])
-            gaps = np.minimum(gaps, np.einsum("ij,ij->i", moves, moves))
-            gaps[at] = -1
-            chosen.append(at)
-        return rows[chosen]
-
-    def _with_the_rest(
-        self, process: GaussianProcess, warp: Warp, rows: Indices
-    ) -> GaussianProcess:
-        if len(rows) <= CONSTANTS.max_points:
-            return process
-        return process.fitc(self.data.take(rows), warp(self.readings[rows]))
+        low, high = (self.warp.inverse(mean + side * reach) for side in (-1, 1))
+        return np.array([_expected(self.warp, mean, deviation, self.ends), std, low, high])
 
 
-def _in_chunks(process: GaussianProcess, points: Array) -> tuple[Array, Array]:
-    chunks = np.array_split(points, len(points) // CONSTANTS.chunk + 1)
-    mean, deviation = np.hstack([process.predict(chunk) for chunk in chunks])
-    return mean, deviation
+@lru_cache(maxsize=64)
+def _fits(data: Dataset, priors: tuple[Hyperprior, ...]) -> list[_Fit]:
+    """The committee for pooled results. It is remembered, since `best` may be read at each tell."""
+    readings = data.readings[:, 0]
+    ends = low, high = np.sort(readings)[[0, -1]]
+    origin = float(low if np.median(readings / 2) < low / 4 + high / 4 else high)
+    half_unit = float(high / 2 - low / 2) or float(data.readings[:, 1].max())
+    width = float(np.median(np.abs(readings / 2 - origin / 2))) / half_unit
+    fits, errors = [], []
+    for prior, each in product(priors, (LINEAR, max(width, CONSTANTS.least_width))):
+        warp = Warp(origin, half_unit, each)
+        process = _process(data, warp, prior)
+        process.fit(warp(readings), FIT)
+        left_out = _expected(warp, *process.leave_one_out(warp(readings)), ends)
+        errors.append(np.square((left_out / 2 - readings / 2) / half_unit).sum() + 1e-300)
+        fits.append(_Fit(0, warp, prior, process.log_hyperparameters))
+    weights = (min(errors) / np.array(errors)) ** (CONSTANTS.temper * len(data))
+    weights[weights < CONSTANTS.least_weight] = 0
+    shares = (weights / weights.sum()).tolist()
+    return [fit._replace(weight=share) for fit, share in zip(fits, shares, strict=True) if share]
+
+
+def _expected(warp: Warp, mean: Array, deviation: Array, ends: Array) -> Array:
+    """On a stretched scale, a mean would come from a tail that no reading has shown.
+
+    So the tail is cut short, and may not carry a mean past both its median and the readings' ends.
+    """
+    median = warp.inverse(mean)
+    expected = warp.moments(mean, np.minimum(deviation, CONSTANTS.longest_tail))[0]
+    return expected.clip(np.minimum(median, ends[0]), np.maximum(median, ends[1]))
+
+
+def _process(
+    pooled: Dataset, warp: Warp, prior: Hyperprior, start: Array | None = None
+) -> GaussianProcess:
+    freedoms = np.minimum(pooled.readings[:, 2] - 1, CONSTANTS.shared_freedom)
+    repeats = float(freedoms @ _scatter(pooled, warp)), float(freedoms.sum())
+    process = GaussianProcess(pooled, prior, start, repeats)
+    process.condition(warp(pooled.readings[:, 0]))
+    return process
+
+
+def _scatter(pooled: Dataset, warp: Warp) -> Array:
+    """The variance of each point's own readings, on the warped scale."""
+    means, half_deviations, _ = pooled.readings.T
+    slopes = 1 / (warp.width * np.cosh(warp(means)))
+    variances: Array = (slopes * (half_deviations / warp.half_unit)) ** 2
+    return variances
+
+
+def _with_own_noise(pooled: Dataset, warp: Warp, noise: float) -> Dataset:
+    own = own_share(pooled.readings[:, 2])
+    return replace(pooled, noise=pooled.noise * (1 - own + own * _scatter(pooled, warp) / noise))
+
+
+def _pooled(data: Dataset) -> Dataset:
+    shuffled = np.random.default_rng(0).permutation(len(data))
+    return data.take(np.sort(shuffled[: CONSTANTS.max_results])).pooled()
+
+
+def _representatives(pooled: Dataset) -> Dataset:
+    """All, or else the extremes, the most repeated, a random half, and points far from those."""
+    if len(pooled) <= CONSTANTS.max_points:
+        return pooled
+    means, _, counts = pooled.readings.T
+    rows: Indices = np.random.default_rng(0).permutation(len(pooled))
+    rows = rows[np.argsort(-counts[rows], kind="stable")]
+    rows = np.array([*dict.fromkeys([means.argmin(), means.argmax(), *rows])])
+    pooled = pooled.take(rows[: 10 * CONSTANTS.max_points])
+    order = farthest_first(pooled.inputs, range(CONSTANTS.max_points // 2), pooled.unordered)
+    return pooled.take(np.array([row for row, _ in islice(order, CONSTANTS.max_points)]))

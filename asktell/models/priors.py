@@ -35,5 +35,8 @@ EXACT = Hyperprior(0.3, least_noise=1e-8, choice_length=4.0, choice_spread=0.35)
 NOISY = replace(EXACT, length_spread=0.7, noise=0.03, noise_spread=2.5, least_noise=1e-7)
 # A live process is followed near one optimum, where it is smooth. Tuned on `instruments`.
 LIVE = replace(NOISY, length=0.12, smooth=True)
+# The rivals that predict for people. Tuned on `predictions` and `intervals`.
+ROUGH = replace(NOISY, length=0.4, length_spread=0.8, noise=0.02, choice_length=2.2)
+SMOOTH = replace(ROUGH, length=1.0, smooth=True)
 # For a point's neighbours. The length is in units of their radius.
 LOCAL = Hyperprior(2.0, noise=1e-8, least_noise=1e-11, smooth=True)

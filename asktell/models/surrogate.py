@@ -75,7 +75,6 @@ class Model:
     prior: Hyperprior
     origins: Mapping[int, float]
     warm_starts: dict[int, Array]
-    constants: Constants = CONSTANTS
 
     @cached_property
     def outputs(self) -> dict[int, Output]:
@@ -98,18 +97,16 @@ class Model:
         start, half_unit = self.warm_starts.get(column), float(np.abs(offsets).max())
         process = GaussianProcess(data, self.prior, start)
         shares = np.abs(offsets) / half_unit
-        typical = max(
-            float(np.median(shares)) or float(shares.mean()), self.constants.least_typical
-        )
+        typical = max(float(np.median(shares)) or float(shares.mean()), CONSTANTS.least_typical)
 
         def evidence(warp: Warp) -> float:
             return process.condition(warp(readings)) - float(
                 np.log(np.hypot(shares, warp.width)).sum()
             )
 
-        widths = (1e6, *(typical * width for width in self.constants.widths))
+        widths = (1e6, *(typical * width for width in CONSTANTS.widths))
         warp = max((Warp(origin, half_unit, width) for width in widths), key=evidence)
-        schedule = self.constants.first_fit if start is None else self.constants.refit
+        schedule = CONSTANTS.first_fit if start is None else CONSTANTS.refit
         process.fit(warp(readings), schedule)
         self.warm_starts[column] = process.log_hyperparameters
         return Output(warp, process)

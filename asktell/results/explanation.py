@@ -9,19 +9,19 @@ import numpy as np
 
 from asktell.arrays import Array
 from asktell.errors import InvalidType, InvalidValue
+from asktell.models.cross_validation import held_out
 from asktell.models.failures import FailureModel
+from asktell.models.gaussian_process import CHUNK
 from asktell.models.predictor import CONSTANTS, Predictor
 from asktell.models.sensitivity import sobol_indices
 from asktell.problem import checks
 from asktell.problem.coordinates import Coordinates, read_points
 from asktell.problem.variables import Choice
 from asktell.results.findings import Effect, Importance, Prediction, Surface, Validation
-from asktell.state.beliefs import Beliefs
+from asktell.state.beliefs import LEAST_SETTINGS, MAX_VARIABLES, Beliefs
 from asktell.state.evaluation import Optimum
 from asktell.state.records import Records
 
-LEAST_SETTINGS = 5
-MAX_VARIABLES = 200
 # The least R² for each verdict. "good" also needs enough results to rule out luck.
 GOOD, ROUGH, LEAST_FOR_GOOD = 0.7, 0.3, 10
 # A prediction is a guess if its deviation is this share of that of the readings themselves.
@@ -53,10 +53,11 @@ class Explanation:
         if self.output not in names:
             hint = checks.suggestion(output, names)
             raise InvalidValue(f"There is no output {checks.shown(output)}. {hint}")
-        self._beliefs = beliefs = Beliefs(records, self.output)
-        self._ids, self._xs, self._readings = beliefs.ids, beliefs.xs, beliefs.readings
+        self._beliefs = beliefs = Beliefs(records, [self.output])
+        known = np.isfinite(beliefs.readings[:, 0])
+        self._xs, self._readings = beliefs.xs[known], beliefs.readings[known, 0]
         self._space, self._best = beliefs.space, best
-        self.count = len(self._ids)
+        self.count = len(self._xs)
 
     @cached_property
     def too_little(self) -> str:
@@ -89,22 +90,25 @@ class Explanation:
     def predict_x(self, xs: Array) -> Prediction:
         predictor, at = self._predictor, self._coordinates.at(xs)
         notes = np.full(len(xs), "", dtype=object)
-        notes[predictor.ignorance(at) > GUESS] = "No result is like this one, so this is a guess."
+        belief, unit = predictor.predict(at), float(np.abs(self._readings).max())
+        is_guess = belief.std / unit > GUESS * (self._readings / unit).std()
+        notes[is_guess] = "No result is like this one, so this is a guess."
         notes[self._is_beyond(xs)] = (
             "This lies beyond the ranges and the results, so it is a guess."
         )
         if self.validation.verdict == "poor":
             notes[:] = POOR
         if self._failures:
-            chunks = np.array_split(predictor.data.at(at), len(at) // CONSTANTS.chunk + 1)
+            chunks = np.array_split(predictor.data.at(at), len(at) // CHUNK + 1)
             fails = np.concatenate([self._failures.fails(chunk) for chunk in chunks])
             notes[fails] += " Evaluations like this one have failed."
-        return Prediction(*predictor.predict(at), [note.strip() for note in notes])
+        return Prediction(*belief, [note.strip() for note in notes])
 
     @cached_property
     def validation(self) -> Validation:
-        rows, (predicted, _, low, high) = self._predictor.held_out()
-        measured, unit = self._readings[rows], float(np.ptp(self._readings / 2))
+        data = self._predictor.data
+        rows, (predicted, _, low, high) = held_out(self._predictor)
+        measured, unit = data.readings[rows, 0], float(np.ptp(self._readings / 2))
         error = float(np.mean(((predicted / 2 - measured / 2) / unit) ** 2))
         spread = np.mean((measured / 2 / unit - np.mean(self._readings / 2 / unit)) ** 2)
         r2, rmse = 1 - error / float(spread or math.ulp(1)), 2 * math.sqrt(error) * unit
@@ -119,7 +123,7 @@ class Explanation:
         if verdict == "poor":
             message += " More results, or less noise, may help. Until then its answers are guesses."
         coverage = float(np.mean((low <= measured) & (measured <= high)))
-        table = self._ids[rows], measured, predicted, low, high
+        table = data.ids[rows], measured, predicted, low, high
         return Validation(*table, r2, rmse, coverage, verdict, message)
 
     @cached_property
@@ -225,13 +229,16 @@ class Explanation:
     def _coordinates(self) -> Coordinates:
         if self.too_little:
             raise InvalidValue(self.too_little)
-        return self._beliefs.coordinates
+        return Coordinates(self._space, self._xs)
 
     @cached_property
     def _predictor(self) -> Predictor:
-        if self.too_little:
-            raise InvalidValue(self.too_little)
-        return self._beliefs.predictor
+        if self.too_little or (predictor := self._beliefs.predictor(0)) is None:
+            raise InvalidValue(
+                self.too_little
+                or f"The latest results say too little of {self.output!r}. Tell some more."
+            )
+        return predictor
 
     @cached_property
     def _failures(self) -> FailureModel | None:

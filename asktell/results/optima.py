@@ -6,20 +6,22 @@ from itertools import chain, islice
 
 import numpy as np
 
-from asktell.arrays import Array
+from asktell.arrays import Array, Point
+from asktell.models.geometry import distances, farthest_first
 from asktell.problem.cube import Cube
-from asktell.search.basins import RESOLUTION, bottoms, distances
-from asktell.state.drift import estimates_of
+from asktell.search.basins import RESOLUTION, are_apart, bottoms, on_the_way
 from asktell.state.evaluation import Optimum
+from asktell.state.recommendation import Estimates
 from asktell.state.records import Records
 from asktell.state.standings import Standings
 
 # As a share of the diagonal of the space.
 DISTINCT = 0.05
 LISTED = 10
-# Under noise: how many points are considered for a basin, and the radius of the readings that must
-# show a hill between two, as a share of their distance.
+# Under noise: how many points are considered for a basin, and at how many the model is asked for a
+# hill. With no model, the readings half way count, within this share of the distance.
 CONSIDERED = 300
+BETWEEN = 7
 MIDDLE = 0.25
 
 
@@ -37,7 +39,8 @@ def spread_out(
         ids, table = standings.front()
         costs = records.goal.imbalance(table)
     elif records.noisy:
-        ids, costs = estimates_of(records).ranking()
+        ids, table = standings.estimates.ranking()
+        costs = table[:, 0]
     else:
         ids = records.usable()
         costs = records.costs(ids)
@@ -62,14 +65,9 @@ def along_the_front(standings: Standings, count: int) -> list[Optimum]:
     rows = list(range(len(ids)))
     if len(ids) > count:
         ranks = np.array([np.sort(column).searchsorted(column) for column in costs.T], dtype=float)
-        rows = list(dict.fromkeys([standings.balanced_row(), *costs.argmin(axis=0).tolist()]))
-        gaps = np.full(len(ids), math.inf)
-        for at in range(count):
-            if at == len(rows):
-                rows.append(int(gaps.argmax()))
-            gaps = np.minimum(gaps, np.square(ranks - ranks[:, rows[at], None]).sum(axis=0))
-            gaps[rows[at]] = -1
-    return [standings.optimum(int(ids[row])) for row in sorted(rows[:count])]
+        first = [standings.balanced_row(), *costs.argmin(axis=0).tolist()]
+        rows = [row for row, _ in islice(farthest_first(ranks.T, first), count)]
+    return [standings.optimum(int(ids[row])) for row in sorted(rows)]
 
 
 def basins(records: Records, best: Optimum | None) -> list[Optimum]:
@@ -96,30 +94,31 @@ def _lowest(records: Records, cube: Cube, best: Optimum) -> Iterator[Optimum]:
 
 
 def _under_noise(records: Records, cube: Cube, best: Optimum) -> list[Optimum]:
-    """A point counts if the readings half way to the nearest one listed are clearly higher."""
-    estimates, xs, usable = estimates_of(records), records.all_x(), records.usable()
-    usable = usable[-20_000:]
+    """A point counts if the way to the nearest one listed is clearly higher than it is."""
+    estimates, xs, usable = Estimates(records), records.all_x(), records.usable()[-20_000:]
     points, costs = cube.locate(xs[usable]), records.costs(usable)
+
+    def least_heights(start: Point, end: Point, gap: float) -> Array:
+        if modelled := estimates.between(cube.to_user_units(on_the_way(start, end, BETWEEN))):
+            return modelled[0] - modelled[1]
+        middle = costs[distances(points, (start + end) / 2, cube.unordered) < MIDDLE * gap]
+        if estimates.scatter is not None and len(middle):
+            return np.array([middle.mean() - 2 * estimates.scatter / math.sqrt(len(middle))])
+        # Nothing was repeated, so the point's own reading may be the luckiest of many.
+        return np.array([middle.min() - np.ptp(middle) / 2] if len(middle) >= 5 else [])
+
     listed: Array = cube.locate(best.x)[None]
     found: list[Optimum] = []
     for id, bound in islice(estimates.contenders(), CONSIDERED):
         point = cube.locate(xs[id])
         gaps = distances(listed, point, cube.unordered)
         nearest, gap = listed[gaps.argmin()], gaps.min()
-        is_apart = bool(((nearest != point) & cube.unordered).any())
-        if not is_apart and gap >= RESOLUTION:
-            middle = costs[distances(points, (point + nearest) / 2, cube.unordered) < MIDDLE * gap]
-            is_apart = _is_hill(middle - bound, estimates.scatter)
-        if is_apart:
+        if gap < RESOLUTION:
+            continue
+        rises = least_heights(point, nearest, gap) - bound
+        if are_apart(point, nearest, cube.unordered, rises):
             listed = np.vstack([listed, point])
             found.append(estimates.optimum(id))
             if len(found) + 1 >= max(LISTED, records.optima_wanted):
                 break
     return sorted(found, key=lambda optimum: records.goal.cost(optimum.value))
-
-
-def _is_hill(rises: Array, scatter: float | None) -> bool:
-    if scatter is not None:
-        return len(rises) > 0 and bool(rises.mean() > 2 * scatter / math.sqrt(len(rises)))
-    # Nothing was repeated, so the point's own reading may be the luckiest of many.
-    return len(rises) >= 5 and bool(rises.min() > np.ptp(rises) / 2)

@@ -10,7 +10,8 @@ from collections.abc import Iterator
 import numpy as np
 from numpy.typing import NDArray
 
-from asktell.arrays import Array, Point
+from asktell.arrays import Array, Mask, Point
+from asktell.models.geometry import distances as distances
 from asktell.search.domain import Domain
 
 # Points nearer than this, in the unit cube, are in one basin.
@@ -21,13 +22,23 @@ CROWDED = 0.25
 LOOKED_AT = 1000
 
 
-def distances(points: Array, point: Point, unordered: NDArray[np.bool_]) -> Array:
-    """From each row to the point. Two different choices are 1 apart."""
-    gaps = points - point
-    if unordered.any():
-        gaps = np.where(unordered, gaps != 0, gaps)
-    lengths: Array = np.sqrt(np.einsum("...i,...i->...", gaps, gaps))
-    return lengths
+def on_the_way(starts: Array, ends: Array, count: int) -> Array:
+    """`count` points between each start and its end (..., d), along a new first axis.
+
+    They are off centre, or they could all fall on the bottoms of a periodic function.
+    """
+    points: Array = starts + np.multiply.outer(
+        (np.arange(count) + 0.9) / (count + 1), ends - starts
+    )
+    return points
+
+
+def are_apart(starts: Array, ends: Array, unordered: Mask, rises: Array) -> Mask:
+    """Ursem's hill-valley test (1999): whether a choice differs, or a hill lies between the two.
+
+    `rises` (k, ...) say by how much each height on the way is surely above the higher of the two.
+    """
+    return np.asarray(((starts != ends) & unordered).any(axis=-1) | (rises > 0).any(axis=0))
 
 
 def bottoms(points: Array, costs: Array, domain: Domain) -> Iterator[int]:

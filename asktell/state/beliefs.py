@@ -1,41 +1,43 @@
-"""The model of one output of the records, which `best` and `predict` share, and so agree."""
+"""The models of the records' outputs, which `best` and `predict` share, and so agree."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
 
-from asktell.models import ageing
+from asktell.arrays import Array, Indices
+from asktell.models import ageing, priors
 from asktell.models.dataset import Dataset
 from asktell.models.predictor import Predictor
 from asktell.problem.coordinates import Coordinates
 from asktell.state.records import COMPLETED, FAILED, Records
 
+LEAST_SETTINGS = 5
+MAX_VARIABLES = 200
+
 
 class Beliefs:
-    """It copies what it needs of the records at once, and fits its model when first asked.
+    """It copies what it needs of the first `count` results, and fits a model when first asked.
 
-    `ids`, `xs` and `readings` are those of the results that measured the output.
+    An output is a reading's name or a constraint's place, and has a column in `readings`.
     """
 
-    def __init__(self, records: Records, output: str) -> None:
+    def __init__(
+        self, records: Records, outputs: Sequence[str | int], count: int | None = None
+    ) -> None:
         statuses = records.column("status")
-        ids = np.flatnonzero((statuses == COMPLETED) | (statuses == FAILED))
-        self._ids = ids = ids[-ageing.WINDOW :] if records.drift else ids
-        self._xs, self._readings = records.all_x()[ids], records.readings(output, ids)
-        self._drift, self._failed = records.drift, statuses[ids] == FAILED
+        ids = np.flatnonzero((statuses == COMPLETED) | (statuses == FAILED))[:count]
+        self.ids = ids = ids[-ageing.WINDOW :] if records.drift else ids
+        self.xs, self.failed = records.all_x()[ids], statuses[ids] == FAILED
+        self.readings = np.column_stack([_readings(records, each, ids) for each in outputs])
+        self.space = records.space.covering(self.xs[~self.failed])
         self._times = records.column("told_at")[ids]
-        if records.drift:
-            excesses = [records.goal.excesses(records.reading(id).measured) for id in ids.tolist()]
-            table = np.full((len(ids), max(map(len, excesses), default=0)), math.inf)
-            for row, each in zip(table, excesses, strict=True):
-                row[: len(each)] = each
-            self._outcomes = np.hstack([records.cost_table(ids), table])
-            self._outcomes[self._failed] = math.inf
-        known = np.isfinite(self._readings)
-        self.ids, self.xs, self.readings = ids[known], self._xs[known], self._readings[known]
-        self.space = records.space.covering(self.xs)
+        self._outcomes = _outcomes(records, ids) if records.drift else None
+        self._predictors: dict[int, Predictor | None] = {}
+        rivals = (priors.LIVE,) if records.drift else (priors.ROUGH, priors.SMOOTH)
+        self._priors = [each.scaled(len(self.space)) for each in rivals]
 
     @cached_property
     def coordinates(self) -> Coordinates:
@@ -43,15 +45,45 @@ class Beliefs:
 
     @cached_property
     def data(self) -> Dataset:
-        """Of all results. Its readings are the output, and 1 where the evaluation failed."""
-        readings = np.column_stack([self._readings, self._failed])
-        data = Dataset.of(self.coordinates.cube, self.coordinates.at(self._xs), readings)
-        data = replace(data, ids=self._ids, times=self._times)
-        if not self._drift:
+        """Of the results that count. Its readings are the outputs, and last 1 for a failure."""
+        readings = np.column_stack([self.readings, self.failed])
+        data = Dataset.of(self.coordinates.cube, self.coordinates.at(self.xs), readings)
+        data = replace(data, ids=self.ids, times=self._times)
+        if self._outcomes is None:
             return data
         data = ageing.aged(replace(data, readings=self._outcomes))
-        return replace(data, readings=readings[np.searchsorted(self._ids, data.ids)])
+        return replace(data, readings=readings[np.searchsorted(self.ids, data.ids)])
 
-    @cached_property
-    def predictor(self) -> Predictor:
-        return Predictor(self.data.take(np.isfinite(self.data.readings[:, 0])))
+    def predictor(self, column: int) -> Predictor | None:
+        """None unless the output varies over enough settings."""
+        if column not in self._predictors:
+            self._predictors[column] = self._fitted(column)
+        return self._predictors[column]
+
+    def _fitted(self, column: int) -> Predictor | None:
+        if len(self.space) > MAX_VARIABLES or len(self.ids) < LEAST_SETTINGS:
+            return None
+        data = replace(self.data, readings=self.data.readings[:, [column]])
+        data = data.take(np.isfinite(data.readings[:, 0]))
+        if len({point.tobytes() for point in data.points}) < LEAST_SETTINGS:
+            return None
+        is_growing = self._outcomes is None
+        return Predictor(data, self._priors, is_growing) if np.ptp(data.readings / 2) else None
+
+
+def _readings(records: Records, output: str | int, ids: Indices) -> Array:
+    if isinstance(output, str):
+        return records.readings(output, ids)
+    measured = (records.reading(id).measured for id in ids.tolist())
+    return np.array([each[output] if each else None for each in measured], dtype=float)
+
+
+def _outcomes(records: Records, ids: Indices) -> Array:
+    """The costs and the excesses, as the search has them."""
+    excesses = [records.goal.excesses(records.reading(id).measured) for id in ids.tolist()]
+    table = np.full((len(ids), max(map(len, excesses), default=0)), math.inf)
+    for row, each in zip(table, excesses, strict=True):
+        row[: len(each)] = each
+    table = np.hstack([records.cost_table(ids), table])
+    table[records.column("status")[ids] == FAILED] = math.inf
+    return table

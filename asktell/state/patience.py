@@ -48,6 +48,11 @@ class Patience:
     def has_run_out(self) -> bool:
         return self._idle >= self._limit
 
+    @property
+    def left(self) -> int:
+        """How many more results without a gain it allows."""
+        return self._limit - self._idle
+
     def take(self, id: int) -> None:
         """A result has just entered the records. An added one can be a gain, but is not counted."""
         records = self._records
@@ -72,8 +77,8 @@ class Patience:
 
     def _compare(self, leaders: Indices) -> None:
         """Both are judged by all readings so far, and a gain must exceed its standard error."""
-        old, old_errors = self._standings.estimates(self._leaders)
-        for costs, errors in zip(*self._standings.estimates(leaders), strict=True):
+        old, old_errors = self._standings.estimates.at(self._leaders)
+        for costs, errors in zip(*self._standings.estimates.at(leaders), strict=True):
             if self._is_gain(costs, old, np.hypot(errors, old_errors)):
                 self._leaders, self._idle = leaders, 0
                 return

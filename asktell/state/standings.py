@@ -8,7 +8,6 @@ import math
 import numpy as np
 
 from asktell.arrays import Array, Indices
-from asktell.state.drift import Present, estimates_of
 from asktell.state.evaluation import Optimum
 from asktell.state.front import Front, in_order, nondominated
 from asktell.state.recommendation import Estimates
@@ -20,13 +19,17 @@ class Standings:
 
     def __init__(self, records: Records) -> None:
         self._records, self._goal = records, records.goal
+        # Readings on both sides of a number to match can have a mean that is nearer than any.
+        self._matches = any(each.match is not None for each in self._goal.objectives)
         self._best_id: int | None = None
         self._best_cost = math.inf
         self._best_is_known = False
         self._is_on_target: bool | None = None
         self._front: Front | None = None
-        self._estimates: list[Estimates | Present] = []
-        # Under noise these take long, so they are kept until the next result.
+        self._estimates: Estimates | None = None
+        # Under noise a reading that misses the target is no reason to ask the model again.
+        self._may_be_confirmed = True
+        # These take long, so they are kept until the next result.
         self._recommended: list[Optimum | None] = []
         self._estimated_front: tuple[Indices, Array] | None = None
 
@@ -34,8 +37,8 @@ class Standings:
         """A result has just entered the records."""
         if self._estimates:
             self._recommended, self._estimated_front = [], None
-            for each in self._estimates:
-                each.unread.append(id)
+            self._estimates.take(id)
+            self._may_be_confirmed = self._may_be_confirmed or self._speaks_for_target(id)
         if self._goal.several:
             self._take_several(id)
         elif self._best_is_known and (cost := self._goal.cost(value)) <= self._best_cost:
@@ -66,22 +69,22 @@ class Standings:
                 ids, _ = self.front()
                 best = self.optimum(int(ids[self.balanced_row()])) if len(ids) else None
             else:
-                best = self._estimated()[0].recommendation()
+                best = self.estimates.recommendation()
             self._recommended = [best]
         return self._recommended[0]
 
     def front(self) -> tuple[Indices, Array]:
         """With several objectives: ids and costs, best in the first objective first.
 
-        Under noise a point stands for the mean of its readings. It must hold its place with its
-        uncertainty held against it, so that one lucky reading displaces no point that is known.
+        Under noise a point has its estimated costs. It must hold its place with their
+        standard errors added, so that one lucky reading displaces no point that is known.
         """
         if not self._records.noisy:
             return self._observed_front()
         if self._estimated_front is None:
-            rankings = [each.ranking() for each in self._estimated()]
-            ids = rankings[0][0][nondominated(np.array([bounds for _, bounds in rankings]).T)]
-            means, _ = self.estimates(ids)
+            ids, bounds = self.estimates.ranking()
+            ids = ids[nondominated(bounds)]
+            means, _ = self.estimates.at(ids)
             kept = nondominated(means)
             self._estimated_front = in_order(ids[kept], means[kept], self._records)
         return self._estimated_front
@@ -93,10 +96,11 @@ class Standings:
         best = self.best
         return np.array([] if best is None else [best.id], dtype=np.intp)
 
-    def estimates(self, ids: Indices) -> tuple[Array, Array]:
-        """Under noise, the mean costs at these results' points and their standard errors."""
-        means, errors = zip(*(each.at(ids) for each in self._estimated()), strict=True)
-        return np.array(means).T, np.array(errors).T
+    @property
+    def estimates(self) -> Estimates:
+        """For use under noise."""
+        self._estimates = self._estimates or Estimates(self._records)
+        return self._estimates
 
     def balanced_row(self) -> int:
         """Where `best` stands in a front that is not empty."""
@@ -104,11 +108,11 @@ class Standings:
 
     def optimum(self, id: int) -> Optimum:
         """A usable result, or under noise the estimate at its point."""
-        return (self._estimated()[0] if self._records.noisy else self._records).optimum(id)
+        return (self.estimates if self._records.noisy else self._records).optimum(id)
 
     @property
     def reached_target(self) -> bool:
-        """Whether one result meets every target. Under noise, repeats must confirm it."""
+        """Whether one result meets every target. Under noise, it must do so beyond its error."""
         goal = self._goal
         if not goal.has_target:
             return False
@@ -120,11 +124,13 @@ class Standings:
             is_seen = self.best_observed_id is not None and self._best_cost <= goal.target_costs[0]
         if not self._records.noisy:
             return bool(is_seen)
-        # Readings on both sides of a number to match can have a mean that is nearer than any.
-        may_be = is_seen or any(each.match is not None for each in goal.objectives)
-        best = self.best if may_be else None
-        pairs = zip(self._estimates, goal.target_costs, strict=False)
-        return best is not None and all(each.is_surely_below(best.id, cost) for each, cost in pairs)
+        best = self.best if self._may_be_confirmed and (is_seen or self._matches) else None
+        is_confirmed = best is not None and self.estimates.meets_targets(best)
+        self._may_be_confirmed = is_confirmed or not self._estimates
+        return is_confirmed
+
+    def _speaks_for_target(self, id: int) -> bool:
+        return self._matches or self._any_on_target(np.array([id]))
 
     def _take_several(self, id: int) -> None:
         if (self._front or self._is_on_target is False) and self._records.is_usable(id):
@@ -139,13 +145,6 @@ class Standings:
     def _observed_front(self) -> tuple[Indices, Array]:
         self._front = self._front or Front(self._records)
         return self._front.members()
-
-    def _estimated(self) -> list[Estimates | Present]:
-        if not self._estimates:
-            self._estimates = [
-                estimates_of(self._records, at) for at in range(len(self._goal.names))
-            ]
-        return self._estimates
 
     def _consider(self, id: int, cost: float) -> None:
         if cost == self._best_cost and self._best_id is not None:

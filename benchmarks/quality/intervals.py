@@ -97,7 +97,9 @@ def campaign(meter: Meter, seed: int, noise: float) -> Any:
     keywords: dict[str, Any] = {"noisy": True} if noise else {}
     if isinstance(problem, Mixture):
         keywords["limits"] = [asktell.Limit(dict.fromkeys(ours.space_of(problem), 1), equals=1)]
-    meter.problem = replace(problem, objective=lambda x: problem.objective(x) + rng.normal(0, noise))
+    meter.problem = replace(
+        problem, objective=lambda x: problem.objective(x) + rng.normal(0, noise)
+    )
     optimizer = ours.start(meter, seed, **keywords)
     ours.finish(optimizer, meter)
     meter.problem = problem

@@ -57,7 +57,7 @@ class Constants:
     likely: float = 0.8
     caution: float = 0.5
     seeded: float = 0.75  # Only the best of the results, this share, may stand for a basin.
-    between: tuple[float, ...] = (0.1, 0.3, 0.5, 0.7)  # Where a hill is looked for, on the way.
+    between: int = 5  # Points on the way at which a hill is looked for.
     hill: float = 0.5  # The least hill between two basins, in deviations of the noise.
     new_basin: float = 0.25  # A missing basin must beat this quantile of the costs.
     basin_width: float = 0.5  # In length scales. Global steps keep this far from known basins.

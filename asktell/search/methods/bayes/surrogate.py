@@ -8,10 +8,11 @@ import numpy as np
 from asktell.arrays import Array, Indices, Mask, Point
 from asktell.models.acquisition import Acquisition
 from asktell.models.dataset import Dataset
+from asktell.models.geometry import distances
 from asktell.models.priors import Hyperprior
 from asktell.models.quadratic import Quadratic
 from asktell.models.surrogate import Model
-from asktell.search.basins import RESOLUTION, distances
+from asktell.search.basins import RESOLUTION, are_apart, on_the_way
 from asktell.search.context import Problem
 from asktell.search.methods.bayes.candidates import exploration
 from asktell.search.methods.bayes.constants import CONSTANTS
@@ -67,11 +68,10 @@ class Surrogate:
 
         def have_hills(starts: Indices, ends: Indices) -> Mask:
             """Whether the mean rises on the way from each start to its end, or a choice changes."""
-            moves = points[ends] - points[starts]
-            paths = points[starts] + np.multiply.outer(CONSTANTS.between, moves)
+            paths = on_the_way(points[starts], points[ends], CONSTANTS.between)
             heights = acquisition.means(self.at(paths.reshape(-1, len(unordered))))
-            tops: Array = heights.reshape(paths.shape[:2]).max(axis=0)
-            return np.asarray((tops > means[starts] + depth) | moves[:, unordered].any(axis=1))
+            rises = heights.reshape(paths.shape[:2]) - means[starts] - depth
+            return are_apart(points[starts], points[ends], unordered, rises)
 
         gaps = distances(points[:, None], points, unordered)
         gaps[np.triu_indices(len(points))] = math.inf

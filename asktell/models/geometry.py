@@ -1,0 +1,34 @@
+"""Distances between points, and what follows from them alone. Two different choices are 1 apart."""
+
+import math
+from collections.abc import Iterable, Iterator
+from itertools import chain, repeat
+
+import numpy as np
+
+from asktell.arrays import Array, Mask, Point
+
+
+def distances(points: Array, point: Point, unordered: Mask) -> Array:
+    """From each row to the point."""
+    gaps = points - point
+    if unordered.any():
+        gaps = np.where(unordered, gaps != 0, gaps)
+    lengths: Array = np.sqrt(np.einsum("...i,...i->...", gaps, gaps))
+    return lengths
+
+
+def farthest_first(
+    points: Array, first: Iterable[int], unordered: Mask | None = None
+) -> Iterator[tuple[int, float]]:
+    """Each row (n, d) once, with its distance from the nearest row before it (Gonzalez, 1985).
+
+    The rows in `first` lead, and then comes each time the one that is furthest from all so far.
+    """
+    unordered = np.zeros(points.shape[1], dtype=bool) if unordered is None else unordered
+    gaps = np.full(len(points), math.inf)
+    for _, given in zip(points, chain(dict.fromkeys(first), repeat(None)), strict=False):
+        row = int(gaps.argmax()) if given is None else given
+        yield row, float(gaps[row])
+        gaps = np.minimum(gaps, distances(points, points[row], unordered))
+        gaps[row] = -1

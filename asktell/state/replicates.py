@@ -1,0 +1,259 @@
+"""The readings of one objective pooled by point, and the points that the search has named.
+
+Everything follows from the records, whatever their order of arrival, and each is read only once.
+"""
+
+import dataclasses
+import math
+from collections.abc import Iterable
+
+import numpy as np
+
+from asktell.arrays import Array, Indices, doubled
+from asktell.models.predictor import own_share
+from asktell.problem import constraints
+from asktell.problem.objectives import Objective
+from asktell.search.roles import Role, role_of
+from asktell.state.evaluation import Optimum
+from asktell.state.named import Named
+from asktell.state.reading import is_same_point
+from asktell.state.records import COMPLETED, FAILED, Records
+
+# The scatter is pooled over the best repeated points, until it has this many degrees of freedom.
+POOLED = 12
+# From this many readings on, the standard error shown is that of the point's own readings.
+OWN_ERROR = 3
+# A named point that was set by hand within this share of each range keeps its standing.
+ROUNDED_BY_HAND = 0.02
+
+# Of a point: its readings' count, mean cost and standard deviation, its first id, its grade, its
+# mean value, and its last id. The cost is that of the mean, or scatter around a match would add.
+_COUNT, _MEAN, _DEVIATION, _FIRST, _GRADE, _VALUE, _LAST = range(7)
+# A grade is 0 for an unusable point, 1 for one that fails more often than not, and otherwise this.
+SOUND = 2
+
+
+class Replicates:
+    """Make a new one after a result is withdrawn, or a range changed."""
+
+    def __init__(self, records: Records, objective: Objective) -> None:
+        self._records = records
+        self._objective = objective
+        self._row_at: dict[bytes, int] = {}
+        # By id; -1 for a candidate without a result.
+        self._row_of: Indices = np.full(64, -1)
+        self._ids: list[list[int]] = []
+        self._table: Array = np.empty((64, 7))
+        self._repeated: list[int] = []
+        self._emptied = 0
+        # The set point of each row whose readings were read back at different settings.
+        self._locations: dict[int, Array] = {}
+        self._named: dict[Role, list[int]] = {Role.ESTIMATE: [], Role.RIVAL: []}
+        self._scatter: float | None = None
+        # Results that have come in since the table was last brought up to date.
+        self.unread: list[int] = np.flatnonzero(
+            np.isin(records.column("status"), (COMPLETED, FAILED))
+        ).tolist()
+
+    @property
+    def scatter(self) -> float | None:
+        """The deviation of one reading near the best points. None until one has been repeated."""
+        self._read()
+        return self._scatter
+
+    @property
+    def luck(self) -> float:
+        """In standard errors: about how lucky the luckiest of all points is."""
+        self._read()
+        return math.sqrt(2 * math.log(len(self._ids) - self._emptied + 1))
+
+    def usable(self) -> tuple[Indices, Array]:
+        """An id for each usable point, and its grade."""
+        self._read()
+        table = self._table[: len(self._ids)]
+        is_usable = table[:, _GRADE] > 0
+        return table[is_usable, _FIRST].astype(np.intp), table[is_usable, _GRADE]
+
+    def at(self, ids: Indices) -> Array:
+        """Rows for each result's point: the mean, its standard error or 0, count and last id."""
+        self._read()
+        rows = self._row_of[ids]
+        values, counts, last = self._table[rows][:, [_VALUE, _COUNT, _LAST]].T
+        return np.array([values, self._errors(rows), counts, last])
+
+    def estimate(self) -> int | None:
+        """The id of the search's last estimate that its readings have not ruled out."""
+        self._read()
+        named = reversed(self._named[Role.ESTIMATE])
+        return next((id for id in named if self._table[self._row_of[id], _GRADE] == SOUND), None)
+
+    def nominees(self, count: int) -> list[int]:
+        """Ids for those of the last `count` estimates and rivals that are sound, latest first."""
+        self._read()
+        named = sorted(self._named[Role.ESTIMATE] + self._named[Role.RIVAL], reverse=True)
+        table = self._table[list(dict.fromkeys(self._row_of[named].tolist()))[:count]]
+        return [int(id) for id in table[table[:, _GRADE] == SOUND, _FIRST]]
+
+    @np.errstate(over="ignore")
+    def defended(self, named: int) -> int:
+        """This id, unless the readings at another point are better than luck could make them."""
+        luck, table, own = self.luck, self._table, self._row_of[[named]]
+        # A single reading that the search knew of, and passed over, is no challenge.
+        later = self._row_of[named : self._records.count]
+        rows = np.append(np.array(self._repeated, dtype=np.intp), later[later >= 0])
+        rows = rows[table[rows, _GRADE] == SOUND]
+        margins = (1 + luck) * np.hypot(self._errors(rows), self._errors(own))
+        rows = rows[table[rows, _MEAN] + margins < table[own, _MEAN]]
+        if self._scatter is None or not len(rows):
+            return named
+        bounds = table[rows, _MEAN] + luck * self._errors(rows)
+        return int(table[rows[bounds == bounds.min()], _FIRST].min())
+
+    def _errors(self, rows: Indices) -> Array:
+        counts, deviations = self._table[rows, _COUNT], self._table[rows, _DEVIATION]
+        shares = own_share(counts)
+        own, pooled = np.sqrt(shares) * deviations, np.sqrt(1 - shares) * (self._scatter or 0.0)
+        errors: Array = np.hypot(own, pooled) / np.sqrt(counts)
+        return errors
+
+    def optimum(self, id: int) -> Optimum:
+        """This result's point, with the means of its readings."""
+        self._read()
+        records, row = self._records, int(self._row_of[id])
+        count, _, deviation, first, _, mean, _ = self._table[row].tolist()
+        if count < OWN_ERROR:
+            deviation = self._scatter
+        x = records.space.onto_bounds(self._locations.get(row, records.x(int(first))))
+        return dataclasses.replace(
+            records.optimum(int(first)),
+            x=x,
+            params=records.space.params(x),
+            value=mean,
+            values=self._mean_values(row) | {self._objective.name: mean},
+            constraints=records.goal.as_told(self._mean_constraints(row)),
+            stderr=None if deviation is None else deviation / math.sqrt(count),
+            count=int(count),
+        )
+
+    def _read(self) -> None:
+        if not self.unread:
+            return
+        records, ids, self.unread = self._records, self.unread, []
+        if records.count > len(self._row_of):
+            self._row_of = np.append(self._row_of, np.full(records.count, -1))
+        xs = np.array([records.x(id) for id in ids])
+        stages = records.column("stage")[ids]
+        roles = np.array([*map(role_of, records.stages)])[stages]
+        for role, named in self._named.items():
+            asked = np.compress(roles == role, ids).tolist()
+            if new := [id for id in asked if records.deviation(id) <= ROUNDED_BY_HAND]:
+                named[:] = sorted(named + new)
+        changed: dict[int, bool] = {}
+        for id, x, is_inside in zip(ids, xs, records.space.contains(xs).tolist(), strict=True):
+            row = self._enter(id, x)
+            changed[row] = is_inside
+            if records.is_read_back(id):
+                changed[self._join(row, records.suggested(id))] = is_inside
+        for row, is_inside in changed.items():
+            self._table[row] = *self._summary(row, is_inside), max(self._ids[row], default=0)
+        if any(len(self._ids[row]) > 1 for row in changed):
+            self._scatter = self._pooled()
+
+    def _enter(self, id: int, x: Array) -> int:
+        row = self._row_of[id] = self._row_at.setdefault(x.tobytes(), len(self._ids))
+        if row == len(self._ids):
+            self._ids.append([])
+            if row == len(self._table):
+                self._table = doubled(self._table)
+        self._ids[row].append(id)
+        if len(self._ids[row]) == 2:
+            self._repeated.append(row)
+        return row
+
+    def _join(self, row: int, set_point: Array) -> int:
+        """Pool a row with that of the set point from which it was read back, and return that."""
+        kept = self._row_at.setdefault(set_point.tobytes(), row)
+        if kept != row:
+            records, moved, self._ids[row] = self._records, self._ids[row], []
+            for id in moved:
+                self._row_at[records.x(id).tobytes()] = kept
+                if records.is_read_back(id):
+                    self._row_at[records.suggested(id).tobytes()] = kept
+                self._enter(id, set_point)
+            self._emptied += 1
+        return kept
+
+    def _summary(self, row: int, is_inside: bool) -> tuple[float, ...]:
+        records, ids = self._records, self._ids[row]
+        if not ids:
+            return 0, 0, 0, 0, 0, 0
+        cost, name = self._objective.cost, self._objective.name
+        if len(ids) == 1:
+            value, grade = (
+                records.value(ids[0]),
+                SOUND * (is_inside and records.is_feasible(ids[0])),
+            )
+            if value is not None and name != records.goal.objective:
+                value = records.reading(ids[0]).outputs.get(name)
+            return value is not None, cost(value or 0.0), 0, ids[0], grade, value or 0.0
+        ids.sort()
+        worked = np.compress(records.column("status")[ids] == COMPLETED, ids)
+        if not len(worked):
+            return 0, 0, 0, ids[0], 0, 0
+        values = records.readings(name, worked)
+        # Measured from the first reading, so that equal readings give exactly their value.
+        halves = values / 2 - values[0] / 2
+        unit = float(np.abs(halves).max()) or 1.0
+        mean = 2 * (values[0] / 2 + unit * (halves / unit).mean())
+        deviation = 2 * unit * float((halves / unit).std(ddof=1)) if len(values) > 1 else 0.0
+        means = self._mean_constraints(row)
+        is_measured = bool(means) or not records.constraint_count
+        is_met = records.goal.is_met(means)
+        is_usable = self._locate(row, int(worked[0])) and is_measured and is_met
+        grade = is_usable * (1 + (2 * len(worked) >= len(ids)))
+        return len(worked), cost(mean), deviation, worked[0], grade, mean
+
+    def _locate(self, row: int, first: int) -> bool:
+        """Find the settings that stand for a repeated point, and say whether they may be used."""
+        records, ids = self._records, self._ids[row]
+        x = records.x(first)
+        self._locations.pop(row, None)
+        is_allowed = records.entry(first).allowed and bool(records.space.contains(x))
+        read_back = next(filter(records.is_read_back, ids), None)
+        if read_back is None or (is_allowed and all(is_same_point(records.x(id), x) for id in ids)):
+            return is_allowed
+        self._locations[row] = set_point = records.suggested(read_back)
+        return bool(records.space.contains(set_point))
+
+    def _mean_constraints(self, row: int) -> constraints.Measurements:
+        records = self._records
+        if not records.constraint_count:
+            return ()
+        told = [each for id in self._ids[row] if (each := records.reading(id).constraints)]
+        return tuple(map(_mean, zip(*told, strict=True)))
+
+    def _mean_values(self, row: int) -> Named:
+        records, goal = self._records, self._records.goal
+        told = [records.values(id) for id in self._ids[row] if records.status(id) == COMPLETED]
+        names = {name: None for each in told for name in each}
+        means = {name: _mean(each.get(name) for each in told) for name in names}
+        measured = zip(goal.constraints, self._mean_constraints(row), strict=False)
+        return means | {name: mean for name, mean in measured if name not in goal.names}
+
+    def _pooled(self) -> float | None:
+        """The noise may grow with the value, so only the best repeated points are asked."""
+        table = self._table[self._repeated]
+        table = table[table[:, _COUNT] > 1]
+        table = table[np.lexsort((table[:, _FIRST], table[:, _MEAN]))]
+        freedoms = table[:, _COUNT] - 1
+        used = max(int(np.searchsorted(freedoms.cumsum(), POOLED)) + 1, 3)
+        if not len(table):
+            return None
+        shares = freedoms[:used] / freedoms[:used].sum()
+        return math.hypot(*np.sqrt(shares) * table[:used, _DEVIATION])
+
+
+def _mean(readings: Iterable[float | None]) -> float | None:
+    known = [each for each in readings if each is not None]
+    # Rounding must not carry the mean of equal readings past a bound that they meet.
+    return min(max(sum(known) / len(known), min(known)), max(known)) if known else None
