@@ -101,10 +101,6 @@ def assess(data: Dataset, objectives: int) -> Assessment:
     return Assessment(data, np.intersect1d(current, data.ids), int(surprised), int(flat), failing)
 
 
-def aged(data: Dataset) -> Dataset:
-    return assess(data, 1).data
-
-
 def pause_until(times: Array, now: float) -> float:
     """The length in eras of the gap from the last of these results until now: 0 for no pause."""
     times = np.sort(times[-WINDOW:])

@@ -55,6 +55,8 @@ CONSTANTS = Constants()
 FIT = Rprop(steps=20, stride=0.4)
 # The width of a warp that is linear for all readings.
 LINEAR = 1e6
+# Nine in ten normal values lie within this many deviations.
+Z90 = 1.645
 
 
 class Belief(NamedTuple):
@@ -64,6 +66,13 @@ class Belief(NamedTuple):
     std: Array
     low: Array
     high: Array
+
+    def widened(self, deviation: float) -> "Belief":
+        """With a further normal error, independent of its own."""
+        below, above = np.hypot([self.mean - self.low, self.high - self.mean], Z90 * deviation)
+        return Belief(
+            self.mean, np.hypot(self.std, deviation), self.mean - below, self.mean + above
+        )
 
 
 class _Fit(NamedTuple):

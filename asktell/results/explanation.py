@@ -91,6 +91,8 @@ class Explanation:
         predictor, at = self._predictor, self._coordinates.at(xs)
         notes = np.full(len(xs), "", dtype=object)
         belief, unit = predictor.predict(at), float(np.abs(self._readings).max())
+        if unseen := self._beliefs.unseen_drift(0):
+            belief = belief.widened(unseen)
         is_guess = belief.std / unit > GUESS * (self._readings / unit).std()
         notes[is_guess] = "No result is like this one, so this is a guess."
         notes[self._is_beyond(xs)] = (

@@ -1,6 +1,7 @@
 """The models of the records' outputs, which `best` and `predict` share, and so agree."""
 
 import math
+import time
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import cached_property
@@ -35,6 +36,7 @@ class Beliefs:
         self.space = records.space.covering(self.xs[~self.failed])
         self._times = records.column("told_at")[ids]
         self._outcomes = _outcomes(records, ids) if records.drift else None
+        self._objectives = len(records.goal.names)
         self._predictors: dict[int, Predictor | None] = {}
         rivals = (priors.LIVE,) if records.drift else (priors.ROUGH, priors.SMOOTH)
         self._priors = [each.scaled(len(self.space)) for each in rivals]
@@ -44,21 +46,37 @@ class Beliefs:
         return Coordinates(self.space, self.xs)
 
     @cached_property
+    def assessment(self) -> ageing.Assessment | None:
+        """Which results still count under drift. None without it."""
+        if self._outcomes is None:
+            return None
+        return ageing.assess(replace(self._all, readings=self._outcomes), self._objectives)
+
+    @cached_property
     def data(self) -> Dataset:
         """Of the results that count. Its readings are the outputs, and last 1 for a failure."""
-        readings = np.column_stack([self.readings, self.failed])
-        data = Dataset.of(self.coordinates.cube, self.coordinates.at(self.xs), readings)
-        data = replace(data, ids=self.ids, times=self._times)
+        if self.assessment is None:
+            return self._all
+        data = self.assessment.data
+        return replace(data, readings=self._all.readings[np.searchsorted(self.ids, data.ids)])
+
+    def unseen_drift(self, column: int) -> float:
+        """The deviation that a long pause since the last result adds to the output, by now."""
         if self._outcomes is None:
-            return data
-        data = ageing.aged(replace(data, readings=self._outcomes))
-        return replace(data, readings=readings[np.searchsorted(self.ids, data.ids)])
+            return 0.0
+        return ageing.unseen_drift(self._times, self.readings[:, column], time.time())
 
     def predictor(self, column: int) -> Predictor | None:
         """None unless the output varies over enough settings."""
         if column not in self._predictors:
             self._predictors[column] = self._fitted(column)
         return self._predictors[column]
+
+    @cached_property
+    def _all(self) -> Dataset:
+        readings = np.column_stack([self.readings, self.failed])
+        data = Dataset.of(self.coordinates.cube, self.coordinates.at(self.xs), readings)
+        return replace(data, ids=self.ids, times=self._times)
 
     def _fitted(self, column: int) -> Predictor | None:
         if len(self.space) > MAX_VARIABLES or len(self.ids) < LEAST_SETTINGS:

@@ -14,7 +14,7 @@ import numpy as np
 
 from asktell.arrays import Array, Indices, Mask
 from asktell.models.hypervolume import ranks
-from asktell.models.predictor import CONSTANTS, checkpoint, own_share
+from asktell.models.predictor import CONSTANTS, Z90, checkpoint, own_share
 from asktell.state.beliefs import Beliefs
 from asktell.state.evaluation import Optimum
 from asktell.state.records import COMPLETED, FAILED, Records
@@ -35,8 +35,6 @@ LATEST = 50
 # that have a model, which are those broken most often.
 MAX_JUDGED = 2000
 MAX_CONSTRAINTS = 12
-# Nine in ten normal values lie within this many deviations.
-Z90 = 1.645
 
 
 class _Values(NamedTuple):
@@ -139,11 +137,12 @@ class Estimates:
             measured[place] = mean.item()
         values = own.values | dict(zip(goal.constraints, measured, strict=False))
         values |= {name: at.values.item() for name, at in zip(goal.names, estimated, strict=True)}
+        error = math.hypot(estimated[0].errors.item(), model.beliefs.unseen_drift(0))
         return dataclasses.replace(
             own,
             value=estimated[0].values.item(),
             values=values,
-            stderr=estimated[0].errors.item() if estimated[0].is_modelled[0] else own.stderr,
+            stderr=error if estimated[0].is_modelled[0] else own.stderr,
             constraints=goal.as_told(tuple(measured)),
         )
 
@@ -171,7 +170,8 @@ class Estimates:
         if self._replicates:
             ids, grades = self._replicates[0].usable()
         else:
-            latest = model.beliefs.data.ids.tolist() if model else []
+            assessment = model.beliefs.assessment if model else None
+            latest = assessment.current.tolist() if assessment else []
             usable = [*filter(records.is_usable, latest)] or records.usable()
             ids = np.array(usable[-LATEST:], dtype=np.intp)
             grades = np.ones(len(ids))
@@ -179,8 +179,11 @@ class Estimates:
             costs = self._goal.costs(np.array([each.at(ids)[0] for each in self._replicates]).T)
             rows = np.lexsort((ranks(costs, grades > 0), -grades))[:MAX_JUDGED]
             ids, grades = ids[rows], grades[rows]
-        if model:
-            grades = (2 * grades + model.holds(ids, CAUTION)) * model.holds(ids, 0)
+        if (
+            model
+        ):  # Under drift, a point's own reading is too stale to give it the benefit of doubt.
+            is_plausible = model.holds(ids, 0 if records.drift else -SURE)
+            grades = (3 * grades + model.holds(ids, 0) + model.holds(ids, CAUTION)) * is_plausible
         eligible: Indices = ids[grades == grades.max(initial=1)]
         return eligible
 

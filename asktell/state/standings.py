@@ -64,7 +64,7 @@ class Standings:
         if not self._records.noisy:
             id = self.best_observed_id
             return None if id is None else self._records.optimum(id)
-        if not self._recommended:
+        if not self._recommended or self._records.drift:  # Its error then grows during a pause.
             if self._goal.several:
                 ids, _ = self.front()
                 best = self.optimum(int(ids[self.balanced_row()])) if len(ids) else None
