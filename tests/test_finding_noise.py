@@ -99,7 +99,7 @@ def test_the_search_restarts_under_noise_also_when_reopened(tmp_path):
     with Optimizer.open(tmp_path / "s.db", strategy=strategy) as opt:
         opt.ask()
         assert is_noisy(opt)
-    assert strategy.told == [None, True]
+    assert strategy.told == [None, None, True]  # The second is the replay of the first.
 
 
 def test_a_repeat_that_agrees_changes_nothing():

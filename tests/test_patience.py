@@ -44,9 +44,20 @@ def test_a_new_part_of_the_front_is_a_gain():
     assert told(values, objectives={"a": "min", "b": "min"}) == 8
 
 
+def test_an_ordered_run_has_no_more_pending_than_its_patience_has_left():
+    opt = Optimizer(BOX, patience=3, strategy=scatter, seed=1)
+    first, second, third = opt.ask(5)
+    opt.tell(second, 2.0)
+    assert opt.ask(5) == []
+    opt.tell(first, 1.0)
+    assert len(opt.ask(5)) == 1
+    opt.cancel(third)
+    assert len(opt.ask(5)) == 1
+
+
 def test_pending_results_are_awaited_and_extend_goes_on(tmp_path):
     path = tmp_path / "run.db"
-    with Optimizer(BOX, patience=2, strategy=scatter, seed=1, study=path) as opt:
+    with Optimizer(BOX, patience=2, seed=1, study=path) as opt:
         *first, late = opt.ask(4)
         for candidate in first:
             opt.tell(candidate, 1.0)
@@ -54,7 +65,7 @@ def test_pending_results_are_awaited_and_extend_goes_on(tmp_path):
         opt.tell(late, 0.5)
         for candidate in opt:
             opt.tell(candidate, 2.0)
-    with Optimizer.open(path, strategy=scatter) as opt:
+    with Optimizer.open(path) as opt:
         with pytest.raises(Finished, match="The last 2 evaluations brought no notable gain"):
             opt.ask()
         opt.extend(5)

@@ -10,7 +10,7 @@ from collections.abc import Container, Iterator
 import numpy as np
 from numpy.typing import NDArray
 
-from asktell.arrays import Array, Point
+from asktell.arrays import Array, Indices, Point
 from asktell.errors import NothingFeasible
 from asktell.problem.cube import Cube
 from asktell.problem.pins import Pins
@@ -19,13 +19,13 @@ from asktell.state.events import SetAside
 from asktell.state.ledger import Ledger
 from asktell.state.records import ADDED_STAGE, CANCELLED, PENDING, RETRACTED, Records
 
+# In place of an id, for x0.
+START = -1
+
 
 def position(ledger: Ledger, skipped: Container[int] = ()) -> Array:
-    records = ledger.records
-    for id in _visited(records, records.column("status")):
-        if id not in skipped:
-            return _as_set(records, id)
-    return np.array(ledger.settings.x0)
+    stops = _stops(ledger, ledger.records.column("status"))
+    return next(x for id, x in stops if id not in skipped)
 
 
 def may_return_to(ledger: Ledger, id: int) -> bool:
@@ -57,7 +57,7 @@ def check_reach(ledger: Ledger, fixed: Pins) -> None:
 
 
 class Course:
-    """The same as `position`, but as of the place that a replay has reached on the tape."""
+    """The `position` at the start of an epoch, moved on by each event that a replay plays."""
 
     def __init__(
         self, ledger: Ledger, cube: Cube, problem: Problem, statuses: NDArray[np.int8]
@@ -67,16 +67,17 @@ class Course:
         self._records, self._cube, self._steps = ledger.records, cube, cube.steps
         self._problem, records = problem, ledger.records
         # By id, the last that is finished, and those after it, which may yet be cancelled.
-        self._trail = {-1: np.array(ledger.settings.x0)}
-        for id in _visited(records, statuses):
-            is_pending = statuses[id] == PENDING
-            self._trail[id] = records.suggested(id) if is_pending else _as_set(records, id)
-            if not is_pending:
-                del self._trail[-1]
+        self._trail = {}
+        for id, x in _stops(ledger, statuses):
+            self._trail[id] = x
+            if id == START or statuses[id] != PENDING:
                 break
-        self._has_begun = len(self._trail) > 1 or -1 not in self._trail
-        told = [id for id in _visited(records, statuses) if statuses[id] != PENDING]
-        self._latest = max(told, key=records.column("told_at").item, default=None)
+        self._has_begun = max(self._trail) != START
+        visited = _visited(records, statuses)
+        told = visited[statuses[visited] != PENDING]
+        self._latest = int(told[records.column("told_at")[told].argmax()]) if len(told) else None
+        # Unless a candidate was offered again, the order of the answers may have to play no part.
+        self._reissued = ledger.reissued if ledger.settings.is_ordered else None
         self._update()
 
     def issue(self, id: int, x: Array) -> None:
@@ -109,19 +110,29 @@ class Course:
     def _update(self) -> None:
         """A candidate that was released may have been made after the last, so it counts too."""
         anchors = [self._trail[max(self._trail)]]
-        if self._latest is not None and self._latest < max(self._trail) and len(self._trail) == 1:
-            latest = _as_set(self._records, self._latest)
+        id = self._latest
+        is_late = id is not None and id < max(self._trail) and len(self._trail) == 1
+        if id is not None and is_late and (self._reissued is None or id in self._reissued):
+            latest = _as_set(self._records, id)
             anchors += [latest] * self._steps.allow(anchors[0], latest)
         self._anchors = np.array(anchors)
         self._problem.position = self._cube.locate(anchors[0]).clip(0, 1)
 
 
-def _visited(records: Records, statuses: NDArray[np.int8]) -> Iterator[int]:
+def _stops(ledger: Ledger, statuses: NDArray[np.int8]) -> Iterator[tuple[int, Array]]:
+    """Where the instrument has been or will be, as of these statuses: the last first, x0 last."""
+    records = ledger.records
+    for id in map(int, _visited(records, statuses)):
+        yield id, records.suggested(id) if statuses[id] == PENDING else _as_set(records, id)
+    yield START, np.array(ledger.settings.x0)
+
+
+def _visited(records: Records, statuses: NDArray[np.int8]) -> Indices:
     """The ids that count, from the highest down."""
     is_added = records.column("stage")[: len(statuses)] == records.stages[ADDED_STAGE]
     is_void = (statuses == CANCELLED) | (is_added & (statuses == RETRACTED))
     has_begun = np.logical_or.accumulate(~is_added)
-    return map(int, np.flatnonzero(has_begun & ~is_void)[::-1])
+    return np.flatnonzero(has_begun & ~is_void)[::-1]
 
 
 def _as_set(records: Records, id: int) -> Array:

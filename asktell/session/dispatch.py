@@ -201,10 +201,20 @@ class Dispatcher:
             return self._search(ledger, count, takers) if count else []
         held = pins.checked_fixed(fixed, space)
         shared = pins.checked_same(same, held, space)
-        candidates, shortfall = self._hand_out_at(ledger, count, takers, held, shared)
-        # A loop of plain asks would never end.
-        if shortfall and not candidates and (insists or not (held or shared or ledger.pending)):
-            raise NothingFeasible(shortfall)
+        if self._has_lock:
+            self._record_opening()
+        # A search at the present pins is left alone by an ask at others.
+        kept = self._replay if not shared and not space.given and held != ledger.pins else None
+        try:
+            with self._journal.tentatively():
+                candidates, shortfall = self._hand_out_at(ledger, count, takers, held, shared)
+                # A loop of plain asks would never end.
+                is_endless = not (held or shared or ledger.pending)
+                if shortfall and not candidates and (insists or is_endless):
+                    raise NothingFeasible(shortfall)
+        except Exception:
+            self._replay = kept
+            raise
         self._journal.notices += [shortfall] if shortfall else []
         return candidates
 
@@ -221,8 +231,6 @@ class Dispatcher:
             pinning.check_possible(ledger, {**fixed, **assumed})
             if ledger.settings.max_step and not ledger.done:
                 course.check_reach(ledger, fixed)
-        if self._has_lock:
-            self._record_opening()
         again, held = pinning.released(journal, count, fixed, same)
         wanted, new, shortfall = int(min(count - len(again), ledger.unasked)), [], ""
         if wanted > 0 and not ledger.ended:
@@ -287,7 +295,7 @@ class Dispatcher:
             replay = self._restart(ledger, replay)
 
         journal, records = self._journal, ledger.records
-        if replay.window is not None and replay.window.is_unbounded:
+        if replay.window and replay.window.is_unbounded and not replay.engine.is_outdated:
             journal.record(events.Ended("unbounded"))
             return []
         count = count if count < room else int(room)

@@ -22,9 +22,10 @@ from asktell.search.paper.masotti import Masotti
 from asktell.search.paper.trial import Trial
 from asktell.search.protocol import Search
 from asktell.search.roles import REPEAT
-from asktell.search.runtime.engine import Engine, Ticket
+from asktell.search.runtime.engine import Engine
 from asktell.search.runtime.policy import Policy, SingleSearch
 from asktell.search.runtime.stepping import SteppingEngine
+from asktell.search.runtime.tickets import Ticket
 from asktell.session.blas import on_one_thread
 from asktell.session.course import Course
 from asktell.session.search_view import SearchView
@@ -54,7 +55,7 @@ class Replay:
             completed = np.flatnonzero(statuses == COMPLETED)
             self.window = Window(ledger, records.space, ledger.pins, completed)
         self.space = records.space if self.window is None else self.window.space
-        self._cube = settings.cube(self.space, ledger.pins, noisy=records.noisy)
+        self._cube = settings.cube(self.space, ledger.pins, noisy=ledger.began_noisy)
         self._view = SearchView(ledger, self._cube, self.space)
         # How much of the tape has been played. Whoever records this replay's asks moves it on.
         self.position = 0
@@ -62,8 +63,10 @@ class Replay:
         # What a built-in stage raised. This replay then has no more points.
         self.error: Exception | None = None
         self.is_dry = False
-        # Whether a result of this epoch belongs among those outside, where a restart puts it.
-        self._is_stale = False
+        # The results of this epoch that belong among those outside, where a restart puts them.
+        self._elsewhere: set[int] = set()
+        # Whether some result has called for a restart at the next ask.
+        self._is_outdated = False
         self._goal = settings.goal
         # What the paper's cascade has announced.
         self.merges: list[Merge] = []
@@ -93,6 +96,11 @@ class Replay:
         # Otherwise only the model has any, and it mostly follows itself.
         self.has_large_matrices = self._is_always_large or settings.strategy == "auto"
         self.engine, self._course = self._new_engine(statuses)
+        # An ordered engine takes results in its own order, and says when it may be restarted.
+        self._first_in_turn = self._first_id if settings.is_ordered else math.inf
+        may_outdate = self.window or ledger.has_own_strategy or settings.strategy == "auto"
+        if settings.is_ordered and may_outdate:
+            self.engine.outdates = self._outdates
         self.engine.random_points = ledger.random_points
         if ledger.pins and not self._cube.dimension:  # Under noise, as many repeats as are asked.
             self.engine.random_points = UNLIMITED
@@ -151,10 +159,8 @@ class Replay:
         return new
 
     def checkpoint_due(self) -> bool:
-        if self.window is not None and self.window.is_outgrown:
-            return True
         try:
-            return self._is_stale or self.engine.checkpoint_due()
+            return self._is_outdated or self.engine.checkpoint_due()
         except Exception as error:
             self._give_up(error)
             return False
@@ -171,8 +177,9 @@ class Replay:
     def _noisy(self, statuses: NDArray[np.int8]) -> bool | None:
         """None while the search may find out, by a repeat, whether the readings scatter."""
         settings, records = self.ledger.settings, self._records
-        if records.noisy or settings.noisy is False or settings.pool or self.makes_merges:
-            return records.noisy
+        began_noisy = self.ledger.began_noisy
+        if began_noisy or settings.noisy is False or settings.pool or self.makes_merges:
+            return began_noisy
         is_repeat = records.column("stage")[: self._first_id] == records.stages.get(REPEAT, -1)
         return None if (is_repeat & (statuses != PENDING)).sum() < MAX_CHECKS else False
 
@@ -188,14 +195,14 @@ class Replay:
         if self._course is not None:
             self._course.issue(id, x)
 
-    def _note(self, ids: Sequence[int]) -> None:
-        """These are settled: the instrument may stand elsewhere, or the best point lie further."""
-        if self._course is not None:
-            for id in ids:
-                self._course.settle(id)
-        if self.window is not None:
+    def _outdates(self, *ids: int) -> bool:
+        """Take in settled candidates, and say whether the search must restart for them."""
+        if (window := self.window) is not None:
             completed = [id for id in ids if self._records.status(id) == COMPLETED]
-            self.window.take(np.array(completed, dtype=np.intp))
+            window.take(np.array(completed, dtype=np.intp))
+            if window.is_outgrown or window.is_unbounded:
+                return True
+        return self.ledger.noisy_from in ids or not self._elsewhere.isdisjoint(ids)
 
     def _begin_with(self, x0: Array) -> None:
         """It is offered once, at whatever values are given then."""
@@ -265,11 +272,11 @@ class Replay:
     def _settle(self, id: int) -> None:
         records = self._records
         value = records.value(id)
-        if self._course or self.window:
-            self._note([id])
+        if self._course is not None:
+            self._course.settle(id)
         if id not in self.problem.pending:
-            self._learn_added(id)
-        elif value is not None and id >= self._first_id and id not in records.entries:
+            return self._learn_added(id)
+        if value is not None and id >= self._first_id and id not in records.entries:
             cost, time = self._goal.cost(value), records.told_at(id)
             self.engine.answer(id, cost, NO_CONSTRAINTS, None, NO_OUTPUTS, time)
         elif records.status(id) == CANCELLED:
@@ -278,6 +285,8 @@ class Replay:
             self._answer(id)
         else:
             self._settle_elsewhere(id)
+        if (self.window or self._elsewhere) and id < self._first_in_turn:
+            self._is_outdated |= self._outdates(id)
 
     def _answer(self, id: int, used: tuple[Point, Array | None] | None = None) -> None:
         view = self._view
@@ -293,9 +302,10 @@ class Replay:
         if is_near or id >= self._first_id:
             as_asked = is_inside and view.is_as_asked(id)
             used = None if as_asked else (point, x if is_inside else None)
+            is_auto = self.ledger.settings.strategy == "auto"
+            if not is_near and is_auto and view.are_elsewhere(x[None])[0]:
+                self._elsewhere.add(id)
             self._answer(id, used)
-            if not is_near and self.ledger.settings.strategy == "auto":
-                self._is_stale |= bool(view.are_elsewhere(x[None])[0])
         else:  # No search waits for it, and it lies outside the present ranges.
             self.engine.cancel(id)
             self._learn(np.array([id]))
@@ -307,7 +317,10 @@ class Replay:
         while self.position < len(tape) and tape[self.position] == ~end:
             self.position += 1
             end += 1
-        self._note(range(id + 1, end))
+        if self._course is not None:
+            for later in range(id + 1, end):
+                self._course.settle(later)
+        self._is_outdated |= self._outdates(*range(id, end))
         self._learn(np.arange(id, end))
 
     def _learn(self, ids: Indices) -> None:

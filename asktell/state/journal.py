@@ -51,6 +51,8 @@ class Journal:
         # Whether the ledger may hold what the file does not, and whether it holds half an event.
         self._is_ahead = False
         self._is_torn = False
+        # Within `tentatively`, the events that the study is still to be given.
+        self._held_back: list[tuple[Event, float]] | None = None
         self._catch_up()
 
     def run(self, action: Callable[[*Ts], T], *args: *Ts) -> T:
@@ -87,12 +89,37 @@ class Journal:
                 self._undo(self.store)
             self.give_notices()
 
+    @contextmanager
+    def tentatively(self) -> Iterator[None]:
+        """Within `run`: if the block raises before it has handed out a candidate, it did nothing.
+
+        That holds also without a study, and within a transaction that goes on.
+        """
+        self._held_back = events = list[tuple[Event, float]]()
+        count = self.ledger.records.count
+        try:
+            with self.ledger.undoing():
+                yield
+        except Exception:
+            if self.ledger.records.count == count:
+                events.clear()
+            raise
+        finally:
+            was_torn, self._is_torn, self._held_back = self._is_torn, True, None
+            for event, when in events:
+                assert self.store is not None
+                self.store.append(event, when)
+            self._is_torn = was_torn
+
     def record(self, event: Event) -> None:
         now = time.time()
         if self.store is None:
             return self.ledger.apply(event, now)
         was_torn, self._is_torn, self._is_ahead = self._is_torn, True, True
-        self.store.append(event, now)
+        if self._held_back is None:
+            self.store.append(event, now)
+        else:
+            self._held_back.append((event, now))
         self.ledger.apply(event, now)
         self._is_torn = was_torn
 
@@ -122,13 +149,14 @@ class Journal:
         self.is_writing = True
 
     def _commit(self, store: Store) -> None:
-        if self._is_torn:
+        if self._is_torn or self._held_back is not None:
             raise StudyError(f"A call was cut short, so none of this reached {store.path}.")
         self.open_store(store).commit()
         self._is_ahead = False
 
     def _undo(self, store: Store) -> None:
         """Drop whatever was not committed."""
+        self._held_back = None
         if not self.closed:
             store.roll_back()
         if self._is_ahead:

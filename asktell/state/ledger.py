@@ -3,11 +3,16 @@
 The ledger checks nothing and calls no search, so reading a study is only a matter of applying its
 events. For the search it keeps a *tape* of what happened in the present *epoch*, which begins
 whenever the search must start again from the results.
+
+Two judgements steer the run: whether the readings scatter, and whether the patience has run out.
+Where the points must not depend on the order of the answers, results are judged in order of id.
 """
 
+import heapq
 import math
 from array import array
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Any
 
@@ -21,7 +26,15 @@ from asktell.state import events
 from asktell.state.evaluation import Optimum
 from asktell.state.patience import Patience
 from asktell.state.reading import Reading
-from asktell.state.records import ADDED_STAGE, CANCELLED, COMPLETED, FAILED, RETRACTED, Records
+from asktell.state.records import (
+    ADDED_STAGE,
+    CANCELLED,
+    COMPLETED,
+    FAILED,
+    PENDING,
+    RETRACTED,
+    Records,
+)
 from asktell.state.repeats import Repeats
 from asktell.state.standings import Standings
 from asktell.state.translation import Version, revised
@@ -60,6 +73,7 @@ class Ledger:
         # Every open candidate. Those in `released` wait to be offered again.
         self.pending: dict[int, Holder] = {}
         self.released: dict[int, None] = {}
+        self.reissued: set[int] = set()
         self.losses: dict[int, int] = {}
         self.tokens: dict[str, int] = {}
         self.keys: dict[str, int] = {}
@@ -73,11 +87,35 @@ class Ledger:
         # `Opened` events are numbered from 1. The last stays current if its process is killed.
         self.openings = 0
         self.current_opening: int | None = None
+        # In an ordered run, a heap of the results that are judged once those before them are in.
+        self._unjudged: list[int] = []
         self._take_problem(settings, Records(settings))
+        # Whether the present epoch began under noise. If it did not, the result that has shown
+        # noise since: the search goes on up to that one, and then restarts.
+        self.began_noisy = self.records.noisy
+        self.noisy_from: int | None = None
 
     def apply(self, event: events.Event, time: float) -> None:
         _HANDLERS[type(event)](self, event, time)
         self.revision += 1
+
+    @contextmanager
+    def undoing(self) -> Iterator[None]:
+        """Take back the events of an ask that raises before it has a new candidate."""
+        records, state = self.records, dict(vars(self))
+        if self.released:
+            state |= {"pending": self.pending.copy(), "released": self.released.copy()}
+        count, length, merges = records.count, len(self.tape), len(records.merges)
+        try:
+            yield
+        except Exception:
+            if records.count > count:
+                raise
+            for id in state["pending"].keys() - self.pending.keys():
+                records.void(id, PENDING, math.nan)
+            vars(self).update(state)
+            del self.tape[length:], records.merges[merges:]
+            raise
 
     def take_float(self, id: int, value: float, time: float) -> bool:
         """Do as `Told` would with a finite value alone, unless there is more to check or to do."""
@@ -96,9 +134,12 @@ class Ledger:
     @property
     def unasked(self) -> float:
         """How many new candidates the budget and the patience still allow."""
-        if self._patience and self.is_out_of_patience:
-            return 0
-        return math.inf if self.budget is None else self.budget - self.spent - len(self.pending)
+        left = math.inf if self.budget is None else self.budget - self.spent - len(self.pending)
+        if self._patience is None:
+            return left
+        if self.settings.is_ordered:  # None goes out that a run with one worker might not reach.
+            return min(left, max(self._patience.left - len(self.pending) - len(self._unjudged), 0))
+        return 0 if self.is_out_of_patience else left
 
     @property
     def is_out_of_patience(self) -> bool:
@@ -172,12 +213,6 @@ class Ledger:
         records.noisy = self.repeats.is_noisy
         self._judge_anew()
 
-    def _follow_the_noise(self) -> None:
-        if self.records.noisy != self.repeats.is_noisy:
-            self.records.noisy = self.repeats.is_noisy
-            self._judge_anew()
-            self._begin_epoch()
-
     def _judge_anew(self) -> None:
         """Which results lead may have changed, and with it which were gains."""
         limit, self.standings = self.settings.patience, Standings(self.records)
@@ -194,12 +229,30 @@ class Ledger:
         records.enter(entry, time)
         if reading.params is not None:
             self.repeats.expect()
-        self.repeats.take(entry.id)
-        if records.constraint_count and not had_constraints:
+        is_first = records.constraint_count and not had_constraints
+        if is_first and (records.column("status") == COMPLETED).sum() > 1:
             return self._judge_anew()  # Results without constraints have stopped being feasible.
         self.standings.take(entry.id, reading.value)
+
+    def _judge(self, id: int, next_in_turn: float | None = None) -> None:
+        """In an ordered run, the results from `next_in_turn` on play no part yet."""
+        self.repeats.take(id, next_in_turn or math.inf)
+        if self.records.noisy != self.repeats.is_noisy:
+            self.records.noisy = self.repeats.is_noisy
+            if next_in_turn and id >= self.first_id_of_epoch:
+                self.noisy_from = id
+            else:
+                self._begin_epoch()
         if self._patience is not None:
-            self._patience.take(entry.id)
+            self._patience.take(id)
+
+    def _judge_in_turn(self) -> None:
+        """Candidates of an earlier epoch hold nothing up: no search waits for them either."""
+        waiting = self._unjudged
+        first_open = next((id for id in self.pending if id >= self.first_id_of_epoch), math.inf)
+        while waiting and waiting[0] < first_open:
+            if self.records.status(id := heapq.heappop(waiting)) != RETRACTED:
+                self._judge(id, min([first_open, *waiting[:1]]))
 
     def _hold(self, event: events.Asked | events.Reissued, time: float) -> None:
         self.pending[event.id] = Holder(time, self.openings, event.worker, event.token, event.term)
@@ -227,7 +280,8 @@ class Ledger:
         self.first_id_of_epoch = self.records.count
         self.merges_in_epoch = self.random_points = 0
         self.tape = array("q")
-        self.ended = None
+        self.ended = self.noisy_from = None
+        self.began_noisy = self.records.noisy
 
     def _end_opening(self, interrupted: bool) -> None:
         if interrupted:
@@ -244,6 +298,7 @@ class Ledger:
 
     def _reissued(self, event: events.Reissued, time: float) -> None:
         del self.released[event.id]
+        self.reissued.add(event.id)
         self.asked_under.pop(event.id, None)
         self._hold(event, time)
 
@@ -257,12 +312,19 @@ class Ledger:
         if event.reason is not None:
             self.records.entries[event.id] = events.Entry(event.id, Reading(reason=event.reason))
         self._settle(event.id)
+        if self._unjudged:
+            self._judge_in_turn()
 
     def _told(self, event: events.Entry, time: float) -> None:
         self._enter(event, time)
         self._settle(event.id)
         self.spent += 1
-        self._follow_the_noise()
+        is_judged = self._patience is not None or event.id < self.repeats.watched
+        if is_judged and self.settings.is_ordered:
+            heapq.heappush(self._unjudged, event.id)
+            self._judge_in_turn()
+        elif is_judged:
+            self._judge(event.id)
 
     def _added(self, event: events.Added, time: float) -> None:
         assert event.reading.x is not None
@@ -271,7 +333,7 @@ class Ledger:
         self.tape.append(~event.id)
         if event.key is not None:
             self.keys[event.key] = event.id
-        self._follow_the_noise()
+        self._judge(event.id)
 
     def _amended(self, event: events.Amended, time: float) -> None:
         old = self.records.entry(event.id)
@@ -281,7 +343,7 @@ class Ledger:
         self._retracted(event, time)
         self._enter(event, time)
         self.spent += not self.records.is_added(event.id)
-        self._follow_the_noise()
+        self._judge(event.id)
 
     def _retracted(self, event: events.Retracted | events.Amended, time: float) -> None:
         self._void(event.id, time)

@@ -5,6 +5,7 @@ The ledger announces those with `expect`. Results after the last of them are not
 ordinary run pays nothing.
 """
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -49,12 +50,12 @@ class Repeats:
         """Any candidate so far may lie at the point of another."""
         self.watched = 0 if self._declared else self._records.count
 
-    def take(self, id: int) -> None:
-        """A result has just entered the records."""
-        if id < min(self._read, self.watched):
+    def take(self, id: int, end: float = math.inf) -> None:
+        """Compare a result with the others whose ids are below `end`."""
+        if id < self._read:
             self._compare(id)
         elif id < self.watched:
-            self._read_on()
+            self._read_up_to(min(end, self.watched))
 
     def withdraw(self, id: int) -> None:
         """A result has just left the records."""
@@ -90,12 +91,12 @@ class Repeats:
         # By name, the spread and the median size of a reading, when they were last needed.
         self._scales: dict[str, tuple[float, float]] = {}
         self.expect()
-        self._read_on()
+        self._read_up_to(self.watched)
 
-    def _read_on(self) -> None:
-        while self._read < self.watched and not self.disagreement:
-            self._compare(self._read)
+    def _read_up_to(self, end: float) -> None:
+        while self._read < end and not self.disagreement:
             self._read += 1
+            self._compare(self._read - 1)
 
     def _compare(self, id: int) -> None:
         records = self._records
@@ -138,7 +139,7 @@ class Repeats:
         # The scales take a pass over all results, so they are renewed only to confirm a finding.
         if gap <= ROUNDING * size or not is_notable(*self._scales.get(name, (0.0, 0.0))):
             return False
-        ids = np.flatnonzero(self._records.column("status") == COMPLETED).tolist()
+        ids = np.flatnonzero(self._records.column("status")[: self._read] == COMPLETED).tolist()
         told = np.array([self._readings(id).get(name) for id in ids], dtype=float)
         told = told[np.isfinite(told)]
         if len(told) < 2:

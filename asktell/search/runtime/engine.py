@@ -5,11 +5,13 @@ A request for a point that is known, pending or vetoed is answered here and cost
 An *ordered* engine delivers outcomes in the order of their requests, so its points do not depend on
 how many are in flight or on when they come back. Otherwise outcomes are delivered as they come,
 the policy is asked for more work whenever all searches wait, and stragglers are given up on.
+
+`tickets.py` has the states that a point passes through.
 """
 
 import math
 from collections import deque
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable, Iterator
 
 import numpy as np
 
@@ -19,8 +21,9 @@ from asktell.search.history import Outcomes
 from asktell.search.outcome import NO_OUTPUTS, Outcome
 from asktell.search.runtime.fallback import fallback_points, nothing_allowed
 from asktell.search.runtime.policy import Policy
-from asktell.search.runtime.scheduler import Request, Scheduler
+from asktell.search.runtime.scheduler import Scheduler
 from asktell.search.runtime.seen import Seen
+from asktell.search.runtime.tickets import NO_RESULT, Ticket, key_of
 
 # After this many free answers in a row the searches are going round in circles, as on a grid that
 # is nearly used up, and a fallback point is offered so that every ask ends.
@@ -30,30 +33,8 @@ LEAST_FREE_ANSWERS = 10
 # A search stops waiting for a point once it is overtaken by this many times the number in flight.
 # Answers in random order are that late 0.25% of the time.
 PATIENCE = 6
-# Marks a point that must not be offered and has no result to answer with.
-NO_RESULT = -1
-
-
-class Ticket:
-    """A point on its way from a search to the evaluator and back."""
-
-    __slots__ = ("answered", "context", "id", "key", "outcome", "point", "requests", "stage", "x")
-
-    def __init__(self, point: Point, x: Array, context: Context, requests: list[Request]) -> None:
-        self.point = point
-        self.x = x
-        self.key = _key(x)
-        self.context = context
-        self.stage = context.stage
-        self.requests = requests
-        self.id: int | None = None
-        self.outcome: Outcome | None = None
-        # How many answers had come in when it was handed out.
-        self.answered = 0
-
-
-def _key(x: Array) -> int:
-    return hash(x.tobytes())
+# A grid of up to this many cells is checked for being used up at each free answer.
+SMALL_GRID = 1_000
 
 
 class Engine:
@@ -66,6 +47,10 @@ class Engine:
         self.is_stuck = False
         # How many fallback points go out before the policy is first consulted.
         self.random_points = 0
+        # In an ordered engine, it is given the id of each result as that is delivered. Once one
+        # calls for a restart, the queued points still go out, but no search goes on.
+        self.outdates: Callable[[int], bool] | None = None
+        self.is_outdated = False
         self._policy = policy
         self._ordered = ordered
         # How far the handing out has got depends on timing. So ordered searches learn that a row
@@ -79,13 +64,17 @@ class Engine:
         # From the user's units to the cube and back, the last digit can change. For points that
         # came from the user's side, this leads from the cube to exactly where they came from.
         self._origins: dict[int, Array] = {}
+        # The points of cancelled candidates.
+        self._barred: set[int] = set()
         self._start: Ticket | None = None
         self._proposal: Ticket | None = None
-        self._awaited: dict[int, Ticket] = {}
-        self._unawaited: dict[int, Ticket] = {}
-        self._held: set[int] = set()
-        self._cancelled: set[int] = set()
-        self._undelivered: deque[Ticket] = deque()
+        # The tickets that are handed out and have no answer; how many of them are awaited, and an
+        # id below which none is.
+        self._out: dict[int, Ticket] = {}
+        self._awaited = self._oldest = 0
+        # In an ordered engine, the tickets still to be delivered, in the order of their requests.
+        self._line: deque[Ticket] = deque()
+        self._is_used_up = self._watch_the_grid()
         self._free_answers = 0
         self._free_limit = MAX_FREE_ANSWERS
         self._answers = 0
@@ -96,8 +85,8 @@ class Engine:
         """Take in results that no search asked for. Unless `is_exact`, a point is only close."""
         rows = self.problem.history.extend(results) + np.flatnonzero(is_exact)
         xs, points = xs[is_exact], results.points[is_exact]
-        self._seen.recent.update(zip(map(_key, xs), rows.tolist(), strict=True))
-        self._origins.update(zip(map(_key, points), xs, strict=True))
+        self._seen.recent.update(zip(map(key_of, xs), rows.tolist(), strict=True))
+        self._origins.update(zip(map(key_of, points), xs, strict=True))
 
     def take(self, xs: Array) -> None:
         """The rows of the pool at these points were used, whatever came of it."""
@@ -107,38 +96,36 @@ class Engine:
 
     def avoid(self, x: Array) -> None:
         """Offer this point only as a repeat."""
-        if self._seen.get(key := _key(x)) is None:
+        if self._seen.get(key := key_of(x)) is None:
             self._seen.recent[key] = NO_RESULT
 
     def bar(self, x: Array) -> None:
         """This point was cancelled: not even a repeat offers it, unless it has been measured."""
         self.avoid(x)
-        self._cancelled.add(_key(x))
+        self._barred.add(key_of(x))
 
     def hold(self, id: int, point: Point, x: Array, stage: str, is_inside: bool) -> None:
         """Take note of a candidate that was handed out before this engine began."""
         self.avoid(x)
-        self._unawaited[id] = Ticket(point, x, self._labelled(stage), [])
-        self._held.add(id)
+        self._out[id] = ticket = Ticket(point, x, self._labelled(stage), [])
+        ticket.id = id
+        ticket.take("hold")
         self.problem.pending[id] = point
         if is_inside:
-            self._origins[_key(point)] = x
+            self._origins[key_of(point)] = x
 
     def begin_with(self, point: Point, x: Array) -> None:
         """Offer the user's starting point first, exactly as given, unless it is known by then."""
         self.problem.start = point
         self._start = Ticket(point, x, self._labelled("start"), [])
-        self._origins[_key(point)] = x
+        self._origins[key_of(point)] = x
 
     def checkpoint_due(self) -> bool:
+        if self.is_outdated:
+            return not self._line and self.propose() is None
         # Free answers count as work under way: with one worker, they would still be queued.
-        busy = self._scheduler.requests or self._undelivered or self._proposal or self._free_answers
+        busy = self._scheduler.requests or self._line or self._proposal or self._free_answers
         return not (busy or self.random_points) and self._policy.checkpoint_due()
-
-    @property
-    def waiting(self) -> bool:
-        """Whether an outstanding answer may lead to more points."""
-        return bool(self._awaited)
 
     def propose(self) -> Ticket | None:
         """The next point to hand out: the same one until it is issued."""
@@ -158,15 +145,19 @@ class Engine:
                 self._free_limit = max(self._free_limit // 2, LEAST_FREE_ANSWERS)
             self._free_answers = 0
         ticket.id = id
+        ticket.take("issue")
+        if not self._awaited:
+            self._oldest = id
+        self._awaited += 1
         if self._pooled:
             self._domain.take(ticket.x[None])
-        self._seen.recent[ticket.key] = self._awaited[id] = ticket
+        self._seen.recent[ticket.key] = self._out[id] = ticket
         self.problem.pending[id] = ticket.point
         if self._ordered:
-            self._undelivered.append(ticket)
+            self._line.append(ticket)
         else:
-            ticket.answered = self._answers
-            self.problem.width = self._width.observe(len(self._awaited))
+            ticket.answers_before = self._answers
+            self.problem.width = self._width.observe(self._awaited)
 
     def answer(
         self,
@@ -178,31 +169,36 @@ class Engine:
         time: float = math.nan,
     ) -> None:
         """A candidate has its result, measured at `used` if that is not where it was asked."""
-        ticket = self._awaited.pop(id, None) or self._unawaited.pop(id)
+        ticket = self._out.pop(id)
+        self._awaited -= ticket.state == "awaited"
+        ticket.take("answer")
         if used is not None and used[1] is not None:
             self.avoid(used[1])
-            self._origins[_key(used[0])] = used[1]
+            self._origins[key_of(used[0])] = used[1]
         point = ticket.point if used is None else used[0]
         ticket.outcome = Outcome(point, value, constraints, outputs, time)
-        if not self._ordered or id in self._held:
-            self._answers += 1
+        self._answers += 1
+        if ticket.state == "delivered":
+            self._record(ticket, self._completed(ticket.outcome))
+        elif not self._ordered:
             self._deliver(ticket)
-        elif self._undelivered[0] is ticket:
-            self._deliver(self._undelivered.popleft())
-            if self._undelivered:
+        elif self._line[0] is ticket:
+            self._deliver(self._line.popleft())
+            if self._line:
                 self._deliver_in_order()
 
     def cancel(self, id: int) -> None:
         """A candidate will have no result. Its search sees a failure; the history sees nothing."""
-        ticket = self._awaited.pop(id, None) or self._unawaited.pop(id)
+        ticket = self._out.pop(id)
+        self._awaited -= ticket.state == "awaited"
+        ticket.take("cancel")
         del self.problem.pending[id]
-        ticket.id = None
-        self._seen.recent[ticket.key] = NO_RESULT
-        self._cancelled.add(ticket.key)
+        self._stop_waiting_for(ticket)
+        self._barred.add(ticket.key)
         if self._pooled:
             self.problem.domain.take(ticket.x[None])
         ticket.outcome = self._stand_in(ticket.point)
-        if id in self._held:
+        if ticket.state == "delivered":
             self.problem.budget.remaining += 1
         elif self._ordered:
             self._deliver_in_order()
@@ -243,32 +239,46 @@ class Engine:
                 ticket.outcome = Outcome(point, math.inf)
             else:
                 point, x = placed
-                if self._origins and (origin := self._origins.get(_key(point))) is not None:
+                if self._origins and (origin := self._origins.get(key_of(point))) is not None:
                     x = self._original(origin, x, repeat)
                 ticket = Ticket(point, x, task.context, [request])
                 if self._is_wanted(ticket, repeat):
                     return ticket
             self._answer_free(ticket)
+            if next(self._is_used_up):
+                self._free_answers = MAX_FREE_ANSWERS
         return self._fall_back()
+
+    def _watch_the_grid(self) -> Iterator[bool]:
+        """Each time, whether a small grid is used up, so that the searches would look in vain."""
+        domain, levels = self._domain, self._domain.levels
+        is_small = levels.all() and math.prod(levels.tolist()) <= SMALL_GRID
+        is_finite = bool(is_small and not (self._pooled or self.problem.noisy))
+        for _, x in filter(None, map(domain.place, domain.cells() if is_finite else ())):
+            while self._seen.get(key_of(x)) is None:
+                yield False
+        while True:
+            yield is_finite
 
     def _original(self, origin: Array, placed: Array, repeat: bool) -> Array:
         """The domain did not place an origin, so it must admit one that is to be handed out."""
-        is_known = not repeat and self._seen.get(_key(origin)) is not None
+        is_known = not repeat and self._seen.get(key_of(origin)) is not None
         return origin if is_known or self._domain.admits(origin) else placed
 
     def _is_wanted(self, ticket: Ticket, repeat: bool) -> bool:
         if self._pooled and self._domain.is_taken(ticket.x):
             return False
-        if not repeat:
-            return self._seen.get(ticket.key) is None
-        if ticket.key not in self._cancelled:
+        if (known := self._seen.get(ticket.key)) is None:
             return True
+        ticket.row = known.row if isinstance(known, Ticket) else known
+        if not repeat or ticket.key not in self._barred:
+            return repeat
         return bool((self.problem.history.points == ticket.point).all(axis=1).any())
 
     def _start_searches(self) -> bool:
         if not self._ordered:
             self._give_up_on_stragglers()
-        elif self._undelivered:
+        elif self._line or self.is_outdated:
             return False  # What the policy would choose depends on answers still to come.
         requests = self._scheduler.requests
         wanted = self.problem.width if self._ordered else 1
@@ -289,47 +299,62 @@ class Engine:
 
     def _give_up_on_stragglers(self) -> None:
         while self._awaited:
-            id, ticket = next(iter(self._awaited.items()))
-            if self._answers - ticket.answered < PATIENCE * self.problem.width:
+            if (ticket := self._out.get(self._oldest)) is None or ticket.state != "awaited":
+                self._oldest += 1
+                continue
+            if self._answers - ticket.answers_before < PATIENCE * self.problem.width:
                 return
-            self._unawaited[id] = self._awaited.pop(id)
-            self._seen.recent[ticket.key] = NO_RESULT
+            ticket.take("overtake")
+            self._awaited -= 1
+            self._stop_waiting_for(ticket)
             requests, ticket.requests = ticket.requests, []
             for request in requests:
                 self._scheduler.deliver(request, self._stand_in(ticket.point))
 
+    def _stop_waiting_for(self, ticket: Ticket) -> None:
+        """From now on its point is answered as it was before the ticket went out."""
+        if self._seen.recent.get(ticket.key) is ticket:
+            self._seen.recent[ticket.key] = ticket.row
+
     def _answer_free(self, ticket: Ticket) -> None:
+        ticket.take("skip")
         self._free_answers += 1
         known = self._seen.get(ticket.key)
         if self._ordered:
-            self._undelivered.append(ticket)
+            self._line.append(ticket)
             self._deliver_in_order()
-        elif ticket.outcome is None and isinstance(known, Ticket) and known.id in self._awaited:
+        elif ticket.outcome is None and isinstance(known, Ticket) and known.state == "awaited":
             known.requests += ticket.requests
         else:
             self._deliver(ticket)
 
     def _deliver_in_order(self) -> None:
-        line = self._undelivered
-        while line and (line[0].id is None or line[0].outcome is not None):
+        line = self._line
+        while line and line[0].state != "awaited":
             self._deliver(line.popleft())
 
     def _deliver(self, ticket: Ticket) -> None:
-        problem = self.problem
-        outcome = ticket.outcome
+        problem, outcome, is_result = self.problem, ticket.outcome, ticket.state == "answered"
+        ticket.take("deliver")
         if outcome is None:
             outcome = self._earlier_outcome(ticket)
         elif problem.history.constraint_count:
             outcome = self._completed(outcome)
-        if ticket.id is not None:
-            if self._pooled:
-                problem.domain.take(ticket.x[None])
-            self._seen.recent[ticket.key] = problem.history.append(outcome, ticket.stage)
-            del problem.pending[ticket.id]
-            if ticket.id not in self._held:
-                problem.budget.remaining -= 1
-        for request in ticket.requests:
-            self._scheduler.deliver(request, outcome)
+        if is_result:
+            self._record(ticket, outcome)
+            problem.budget.remaining -= 1
+            if self.outdates is not None and self.outdates(ticket.id):
+                self.is_outdated = True
+        if not self.is_outdated:
+            for request in ticket.requests:
+                self._scheduler.deliver(request, outcome)
+
+    def _record(self, ticket: Ticket, outcome: Outcome) -> None:
+        problem = self.problem
+        if self._pooled:
+            problem.domain.take(ticket.x[None])
+        self._seen.recent[ticket.key] = problem.history.append(outcome, ticket.stage)
+        del problem.pending[ticket.id]
 
     def _earlier_outcome(self, ticket: Ticket) -> Outcome:
         known = self._seen.get(ticket.key)
@@ -340,17 +365,15 @@ class Engine:
         return self.problem.history[known]
 
     def _fall_back(self) -> Ticket | None:
-        if self._undelivered:
+        if self._line or self.is_outdated:
             return None  # The fallback reads the history, which must not depend on timing.
         context = self._fallback
-        allowed = False
+        allowed, repeat = False, bool(self.problem.noisy)
         for point in self._fallback_points(context.rng):
             placed = self._domain.place(point)
             if placed is not None:
                 allowed = True
-                if self._is_wanted(
-                    ticket := Ticket(*placed, context, []), bool(self.problem.noisy)
-                ):
+                if self._is_wanted(ticket := Ticket(*placed, context, []), repeat):
                     return ticket
         if not allowed and not self._seen:
             raise nothing_allowed(self.problem.domain)

@@ -13,8 +13,9 @@ import numpy as np
 
 from asktell.arrays import Array, Point
 from asktell.search.context import Problem
-from asktell.search.runtime.engine import MAX_FREE_ANSWERS, NO_RESULT, Engine, Ticket
+from asktell.search.runtime.engine import MAX_FREE_ANSWERS, Engine
 from asktell.search.runtime.policy import Policy
+from asktell.search.runtime.tickets import NO_RESULT, Ticket
 
 STAGE = "move"
 # After so many points in a row to which no way is found, the fallback is asked. After as many of
@@ -59,7 +60,10 @@ class SteppingEngine(Engine):
                 return None
             self._next = target if self._course.is_within_reach(target.x) else self._toward(target)
             if self._next is not None:
-                return self._next
+                # Whether a pending point may be passed again depends on its answer.
+                is_pending = isinstance(self._seen.get(self._next.key), Ticket)
+                must_wait = self._ordered and is_pending and self._next is not target
+                return None if must_wait else self._next
             self._proposal, self._closest, self._futile = None, math.inf, 0
             target.outcome = self._stand_in(target.point)
             self._answer_free(target)
@@ -101,7 +105,7 @@ class SteppingEngine(Engine):
             and row != NO_RESULT
             and self.problem.history.values[row] == math.inf
         )
-        return not (has_failed or ticket.key in self._cancelled or self._domain.is_taken(ticket.x))
+        return not (has_failed or ticket.key in self._barred or self._domain.is_taken(ticket.x))
 
     def _fallback_points(self, rng: np.random.Generator) -> Iterable[Point]:
         return chain(self._course.nearby(rng), super()._fallback_points(rng))
