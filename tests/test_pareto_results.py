@@ -35,7 +35,8 @@ def test_the_front_is_that_of_brute_force(monkeypatch, seed):
     rng = random.Random(seed)
     senses = {f"f{at}": rng.choice(["min", "max", 1.0]) for at in range(rng.randint(2, 6))}
     bounded = rng.choice(["f1", "heat"])
-    opt = Optimizer({"a": (0, 8)}, objectives=senses, constraints={bounded: (None, 2.5)})
+    constraints = {bounded: (None, 2.5)}
+    opt = Optimizer({"a": (0, 8)}, objectives=senses, constraints=constraints, noisy=False)
     levels = rng.choice([3, 1000])  # Few levels make ties.
 
     def reading():

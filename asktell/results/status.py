@@ -21,7 +21,8 @@ def message(ledger: Ledger, why_unfinished: str | None = None) -> str:
     progress = why_unfinished if why_unfinished and not ledger.done else _progress(ledger)
     best = ledger.best
     sentences = [progress, not best and why_no_best(ledger)]
-    sentences.append(best is not None and ledger.records.space.unresolved(best.x))
+    if best is not None and not ledger.settings.local:  # A local search narrows its own ranges.
+        sentences.append(ledger.records.space.unresolved(best.x))
     sentences.append(best is not None and _as_given(best, ledger.records.space.given))
     sentences.append(ledger.repeats.notice())
     return " ".join(sentence for sentence in sentences if sentence)
@@ -91,6 +92,11 @@ def _progress(ledger: Ledger) -> str:
         return "The run is not finished."
     if ledger.ended == "unbounded":
         return "The objective keeps improving on an open side, without end. Give that side a bound."
+    if ledger.ended == "stalled" and ledger.best:
+        return (
+            "The local search has stalled before it converged. Narrow the ranges, or start from "
+            "another point."
+        )
     if ledger.ended == "unreachable":
         return "No further allowed point lies within max_step."
     if ledger.is_out_of_patience and ledger.spent != ledger.budget:

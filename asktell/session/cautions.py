@@ -18,7 +18,7 @@ class Cautions:
 
     def about_width(self, x: Array) -> None:
         notice = self._journal.ledger.records.space.unresolved(x)
-        if notice and not self._has_warned_of_width:
+        if notice and not (self._has_warned_of_width or self._journal.ledger.settings.local):
             self._has_warned_of_width = True
             self._journal.notices.append(notice)
 

@@ -331,7 +331,8 @@ class Dispatcher:
             is_stuck = replay.engine.is_stuck
             # At other pins there may be more.
             is_whole = not ledger.pins or ledger.exhausted
-            reason = "exhausted" if exhausted else "unreachable" if is_stuck else "returned"
+            ending = "stalled" if replay.problem.stalled else "returned"
+            reason = "exhausted" if exhausted else "unreachable" if is_stuck else ending
             if is_whole or not (exhausted or ledger.pins.keys() - ledger.records.space.given):
                 self._journal.record(events.Ended(reason))
 

@@ -152,8 +152,8 @@ class Looked(Event):
 class Ended(Event):
     """The search has no more points.
 
-    It has "returned", the space is "exhausted", what is left is "unreachable" within `max_step`, or
-    the objective is "unbounded" on an open side.
+    It has "returned", a local one has "stalled", the space is "exhausted", what is left is
+    "unreachable" within `max_step`, or the objective is "unbounded" on an open side.
     """
 
     reason: str

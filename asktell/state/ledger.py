@@ -291,8 +291,10 @@ class Ledger:
     def _asked(self, event: events.Asked, time: float) -> None:
         self.records.append(event.x, event.stage, time, event.temperature, event.line)
         self.tape.append(event.id)
-        if event.stage in _RETURNING or self.has_own_strategy:
+        if event.stage in _RETURNING:
             self.repeats.expect()
+        elif self.has_own_strategy:
+            self.repeats.expect_if_known(event.x)
         self.ended = None  # The first release began anew after a note was amended.
         self._hold(event, time)
 

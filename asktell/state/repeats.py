@@ -10,6 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from asktell.arrays import Array
 from asktell.state.records import COMPLETED, Records
 
 # Readings disagree if they differ by this share of their spread, or of their size if that is less.
@@ -40,6 +41,7 @@ class Repeats:
         self.disagreement: Disagreement | None = None
         # The results of ids below this one are to be given to `take`.
         self.watched = 0
+        self._asked: set[int] = set()
         self._review()
 
     @property
@@ -49,6 +51,12 @@ class Repeats:
     def expect(self) -> None:
         """Any candidate so far may lie at the point of another."""
         self.watched = 0 if self._declared else self._records.count
+
+    def expect_if_known(self, x: Array) -> None:
+        """A strategy that may repeat any point has just asked for this one."""
+        if (key := hash(x.tobytes())) in self._asked or key in self._at:
+            self.expect()
+        self._asked.add(key)
 
     def take(self, id: int, end: float = math.inf) -> None:
         """Compare a result with the others whose ids are below `end`."""
