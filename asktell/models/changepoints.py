@@ -2,8 +2,8 @@
 
 A Gaussian process predicts each reading from those before it. A *surprise* is a run of these
 innovations that is too far from zero: a test for a jump in the manner of Willsky and Jones (1976).
-If the earlier level is later read again where the surprise was, the rows in between were a passing
-disturbance. Otherwise a new *regime* begins at the surprise.
+If the earlier level later comes back, the rows in between were a passing disturbance. Otherwise a
+new *regime* begins at the surprise.
 
 The process is apart from the search's own, whose hyperparameters a change would already have bent.
 Here they come from a small grid, and each row is judged by those that suited the rows before it.
@@ -114,6 +114,8 @@ def find_regimes(
 
 
 class _Series:
+    """The results, with each output scaled to at most 1, and the distances between them."""
+
     def __init__(self, points: Array, readings: Array, unordered: Mask) -> None:
         numbers = points[:, ~unordered] - points[0, ~unordered]
         step = np.sqrt((np.diff(numbers, axis=0) ** 2).mean(axis=0))
@@ -135,7 +137,7 @@ class _Series:
         rows = rows[max(start - CONSTANTS.memory, 0) : start + CONSTANTS.memory]
         readings, is_same = self._readings[rows], regimes[rows, None] == regimes[rows]
         kernels = [self._kernel(rows, rows, length) * is_same for length in CONSTANTS.lengths]
-        fits = [_whitened(*each, readings) for each in product(kernels, CONSTANTS.noises)]
+        fits = [_whitened(each, noise, readings) for each in kernels for noise in CONSTANTS.noises]
         innovations, widths = map(np.array, zip(*fits, strict=True))
         # For each place on the grid, the likeliest signal variance up to each row: (grid, rows, m).
         counts = np.arange(1.0, len(rows) + 1)[:, None]
@@ -163,8 +165,10 @@ class _Series:
             np.maximum(each * scales[begin - 1], floors[begin - 1])
             for each in (deviations, noise, widths)
         )
-        tables = (each * self._half_unit * 2 for each in (errors, deviations, noise))
-        return Surprise(int(rows[begin]), outputs, *tables, news / widths)
+        errors, deviations, noise = (
+            each * self._half_unit * 2 for each in (errors, deviations, noise)
+        )
+        return Surprise(int(rows[begin]), outputs, errors, deviations, noise, news / widths)
 
     def is_cliff(self, surprise: Surprise) -> bool:
         """Whether readings like this one have recurred, and a plane parts them from the others.
@@ -172,8 +176,6 @@ class _Series:
         There is no such plane if the two sets' convex hulls meet: a least-squares problem in
         non-negative weights.
         """
-        from scipy.optimize import nnls
-
         column, rows = surprise.outputs.argmax(), slice(surprise.row + 2 * CONSTANTS.lasting)
         error = surprise.errors[0, column] / 2 / self._half_unit[column]
         readings = self._readings[:, column]
@@ -181,6 +183,8 @@ class _Series:
         is_like, is_usual = distances < 0.15, distances > 0.5
         if is_like.sum() < CONSTANTS.falls or (np.diff(np.flatnonzero(is_like)) == 1).all():
             return False
+        from scipy.optimize import nnls
+
         signed = self._steps[rows].T * (1.0 * is_usual - is_like)
         sums = np.append(np.zeros(len(signed)), [1, 1])
         return bool(nnls(np.vstack([signed, is_usual, is_like]), sums)[1] > 1e-6)
@@ -188,8 +192,11 @@ class _Series:
     def _compared(
         self, old: Indices, new: Indices, column: int, place: int
     ) -> tuple[Array, Array, float, Array, Array]:
-        """For a unit signal: the new rows' errors and deviations by the old rows, the noise, and
-        their errors and deviations by the new rows before each."""
+        """What a `Surprise` holds of one output, for a unit signal at this place on the grid.
+
+        These are the new rows' errors and deviations given the old rows, the noise's deviation,
+        and then their errors and deviations given only the new rows before each.
+        """
         length, noise = list(product(CONSTANTS.lengths, CONSTANTS.noises))[place]
         readings = self._readings[:, [column]]
         known = np.hstack([readings[old], self._kernel(old, new, length)])
@@ -202,10 +209,8 @@ class _Series:
 
     def _kernel(self, rows: Indices, others: Indices, length: float) -> Array:
         """Squared exponential in space and time, plus a constant for an unknown mean."""
-        kernel: Array = CONSTANTS.mean + np.exp(
-            self._squares[np.ix_(rows, others)] / (-2 * length**2)
-        )
-        return kernel
+        bell: Array = np.exp(self._squares[np.ix_(rows, others)] / (-2 * length**2))
+        return CONSTANTS.mean + bell
 
 
 def _whitened(kernel: Array, noise: float, readings: Array) -> tuple[Array, Array]:
@@ -219,7 +224,7 @@ def _whitened(kernel: Array, noise: float, readings: Array) -> tuple[Array, Arra
     return dtrtrs(factor, readings, lower=1)[0], factor.diagonal()[:, None]
 
 
-def _first_alarm(scores: Array, begins: Array, count: int) -> tuple[int, Mask] | None:
+def _first_alarm(scores: Array, begins: Indices, count: int) -> tuple[int, Mask] | None:
     """Where the first surprising run begins, and in which outputs.
 
     `scores` (b, k, m) has the k standardized innovations from each of `begins` (b, 1) on. Each is
