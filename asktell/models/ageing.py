@@ -90,7 +90,8 @@ def assess(data: Dataset, objectives: int) -> Assessment:
             current = data.ids[is_present]
             if len(anchors) and _is_dropout(data.take(is_present & worked), surprise):
                 current, flat = anchors.ids[[anchors.readings[:, 0].argmin()]], surprised
-                data = _with_losses(data, new, surprise, objectives)
+        if surprise.outputs[0] and surprise.errors[0, 0] > 0:
+            data = _with_losses(data, new, surprise, objectives)
     if not flat and is_present.sum() >= CONSTANTS.settled:
         is_past[:], surprised = False, 0
     eras, dimension = _eras(data.times) + is_past, data.points.shape[1]
@@ -163,8 +164,11 @@ def _is_dropout(data: Dataset, surprise: Surprise) -> bool:
 
 def _with_losses(data: Dataset, rows: Indices, surprise: Surprise, objectives: int) -> Dataset:
     """Excesses that vanished with the signal will be back with it, so they count as predicted."""
-    is_gone = surprise.errors < -changepoints.CONSTANTS.usual * surprise.deviations
-    readings = data.readings.copy()
+    readings, usual = data.readings.copy(), changepoints.CONSTANTS.usual
+    halves = np.nan_to_num(readings[rows] / 2, posinf=0)
+    is_level = np.abs(halves - np.median(halves, axis=0)) <= usual * surprise.noise / 2
+    is_gone = is_level & (surprise.errors < -usual * surprise.deviations)
+    is_gone &= is_level.mean(axis=0) > 0.5
     readings[rows, objectives:] -= (is_gone * surprise.errors)[:, objectives:]
     return replace(data, readings=readings)
 
