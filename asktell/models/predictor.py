@@ -33,6 +33,7 @@ class Constants:
     longest_tail: float = 1.5  # The largest deviation on a warped scale that moments allow for.
     # A member's weight is its squared error to the power -n times this, for n points.
     temper: float = 0.07
+    rival_odds: float = 0.35  # The factor on it for any kernel but the first.
     # Results that are assumed to have fitted, beside those that were left out.
     prior_errors: float = 2.0
     overfit: float = 0.7  # Fitted hyperparameters flatter them, by this over their count.
@@ -199,7 +200,8 @@ def _fits(data: Dataset, priors: tuple[Hyperprior, ...]) -> list[_Fit]:
         errors.append(np.square((left_out / 2 - readings / 2) / half_unit).sum() + 1e-300)
         fits.append(_Fit(0, warp, prior, process.log_hyperparameters))
     weights = (min(errors) / np.array(errors)) ** (CONSTANTS.temper * len(data))
-    weights[weights < CONSTANTS.least_weight] = 0
+    weights[2:] *= CONSTANTS.rival_odds
+    weights[weights < CONSTANTS.least_weight * weights.max()] = 0
     shares = (weights / weights.sum()).tolist()
     return [fit._replace(weight=share) for fit, share in zip(fits, shares, strict=True) if share]
 
