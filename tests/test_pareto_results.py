@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from asktell import Optimizer
-from asktell.state import front
+from asktell.models import hypervolume
 
 pytestmark = pytest.mark.filterwarnings("ignore:Results .* have the same settings")
 TWO = {"yield": "max", "cost": "min"}
@@ -31,7 +31,7 @@ def brute_force(opt, senses):
 
 @pytest.mark.parametrize("seed", range(20))
 def test_the_front_is_that_of_brute_force(monkeypatch, seed):
-    monkeypatch.setattr(front, "MAX_PAIRS", front.MAX_PAIRS * (seed % 2))
+    monkeypatch.setattr(hypervolume, "MAX_PAIRS", hypervolume.MAX_PAIRS * (seed % 2))
     rng = random.Random(seed)
     senses = {f"f{at}": rng.choice(["min", "max", 1.0]) for at in range(rng.randint(2, 6))}
     bounded = rng.choice(["f1", "heat"])

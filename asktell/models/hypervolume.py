@@ -31,13 +31,28 @@ class Constants:
 CONSTANTS = Constants()
 # No difference of two costs within it overflows.
 LARGEST = 1e300
+# Up to this many pairs, comparing them all takes less time than importing moocore.
+MAX_PAIRS = 4_000_000
 
 
-def nondominated(costs: Array) -> Mask:
-    """The rows that no other beats. Of equal rows, the first."""
-    import moocore
+def nondominated(costs: Array, settled: int = 0, *, keep_equal: bool = False) -> Mask:
+    """The rows that no other beats. Of equal rows it keeps the first, or with `keep_equal` all.
 
-    return np.asarray(moocore.is_nondominated(costs), dtype=bool) if len(costs) else costs[:, 0] > 0
+    The first `settled` rows are known not to beat each other.
+    """
+    new = costs[settled:]
+    if len(costs) and (not keep_equal or len(new) * len(costs) > MAX_PAIRS):
+        import moocore
+
+        return np.asarray(moocore.is_nondominated(costs, keep_weakly=keep_equal), dtype=bool)
+    no_worse = np.ones((len(new), len(costs)), dtype=bool)
+    no_better = no_worse.copy()
+    for mine, theirs in zip(new.T, costs.T, strict=True):
+        no_worse &= mine[:, None] <= theirs
+        no_better &= mine[:, None] >= theirs
+    is_beaten = np.asarray((no_worse & ~no_better).any(axis=0))
+    is_beaten[settled:] |= (no_better & ~no_worse).any(axis=1)
+    return ~is_beaten
 
 
 def ranks(costs: Array, is_feasible: Mask) -> Array:

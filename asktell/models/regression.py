@@ -12,21 +12,23 @@ import numpy as np
 from asktell.arrays import Array, Point
 from asktell.models.quadratic import MAX_FULL_DIMENSION, Quadratic, coefficient_count, lowest_in_box
 
-# The narrowest neighbourhood has so many readings a coefficient.
-LEAST_READINGS = 3
+LEAST_READINGS = 3  # For each coefficient, in the narrowest neighbourhood.
 MOST_READINGS = 10_000
-# Two fits disagree at so many standard deviations of their expected difference: in the slopes at
+# The standard deviations of a chi-squared statistic at which two fits disagree: in the slopes at
 # the centre, which decide where the minimum is, and as a whole.
 IN_SLOPES = 1.5
 AS_A_WHOLE = 4.0
-# The neighbourhood stops growing when its residuals have so many times the narrowest's variance.
+# The ratio of its residual variance to the narrowest's at which a neighbourhood stops growing.
 UNFIT = 30.0
-# Residuals beyond so many standard deviations lose weight, so that outliers do not steer.
+# The standard deviations beyond which a residual loses weight, so that outliers do not steer.
 OUTLYING = 2.0
 
 
 class Fit:
-    """A robust quadratic around `centre`, in coordinates in which the points are round."""
+    """A quadratic around `centre` (d,) through `values` (n,) at `points` (n, d).
+
+    It is found by iteratively reweighted least squares, in coordinates that whiten the points.
+    """
 
     def __init__(self, centre: Point, points: Array, values: Array, zero: float) -> None:
         """The `values` are shifted and scaled, so that a reading of 0 has become `zero`."""
@@ -41,31 +43,34 @@ class Fit:
         for _ in range(4):
             weighted = features.T * weights
             self._inverse = np.linalg.inv(weighted @ features + 1e-8 * np.eye(self.size))
-            self._found = self._inverse @ (weighted @ values)
-            residuals = values - features @ self._found
+            self._coefficients = self._inverse @ (weighted @ values)
+            residuals = values - features @ self._coefficients
             scatter = 1.4826 * np.median(np.abs(residuals)) * math.sqrt(count / (count - self.size))
             self.variance = float(scatter) ** 2 + 1e-30
             weights = np.minimum(1, OUTLYING**2 * self.variance / (residuals**2 + 1e-300))
 
     def __call__(self, points: Array) -> Array:
-        return self.features(points) @ self._found
+        return self.features(points) @ self._coefficients
 
     def agrees_with(self, narrower: "Fit", doublings: int) -> bool:
         """Each further test allows more, or one of them would fail by chance."""
         gaps = self(narrower.points) - narrower(narrower.points)
-        if gaps @ gaps > allowed(narrower.size, AS_A_WHOLE * doublings) * narrower.variance:
+        if (
+            gaps @ gaps
+            > chi_squared_bound(narrower.size, AS_A_WHOLE * doublings) * narrower.variance
+        ):
             return False
         slopes = np.linalg.pinv(narrower._frame) @ self._frame @ self._slopes
-        return narrower._surprise(slopes - narrower._slopes) <= allowed(
+        return narrower._wald_statistic(slopes - narrower._slopes) <= chi_squared_bound(
             len(slopes), IN_SLOPES * doublings
         )
 
-    def bowl(self) -> Quadratic:
-        """The fit as a function of a step from the centre, curved upward at least by its doubt."""
+    def convexified(self) -> Quadratic:
+        """The fit for a step from the centre, with no curvature below its own error."""
         frame = self._frame
         rank = frame.shape[1]
         half = np.zeros((rank, rank))
-        half[self._pairs] = self._found[rank + 1 :]
+        half[self._pairs] = self._coefficients[rank + 1 :]
         curvatures, axes = np.linalg.eigh(half + half.T)
         doubt = 2 * math.sqrt(np.median(self.variance * self._inverse.diagonal()[rank + 1 :]))
         hessian = (axes * np.maximum(curvatures, 2 * doubt)) @ axes.T
@@ -75,10 +80,10 @@ class Fit:
 
     def lowest(self) -> Point:
         """The minimum, drawn back towards the centre as far as the fit is in doubt."""
-        bowl, centre = self.bowl(), self._centre
-        step = lowest_in_box(bowl.hessian, bowl.gradient, -centre, 1 - centre)
+        model, centre = self.convexified(), self._centre
+        step = lowest_in_box(model.hessian, model.gradient, -centre, 1 - centre)
         # James and Stein's factor, and no further than the readings reach.
-        evidence = self._surprise(self._slopes) + 1e-300
+        evidence = self._wald_statistic(self._slopes) + 1e-300
         reach = float(1 / self.remoteness(centre + step))
         share = min(1 - (len(self._slopes) - 1) / evidence, reach)
         lowest: Point = centre + max(share, 0) * step
@@ -90,7 +95,7 @@ class Fit:
         return lengths / math.sqrt(len(self._slopes))
 
     def error(self, readings: float) -> float:
-        """By how much the mean of so many new readings at the centre may differ from the fit."""
+        """By how much the mean of new `readings` at the centre may differ from the fit."""
         return math.sqrt(self.variance * (self._inverse[0, 0] + 1 / readings))
 
     def features(self, points: Array) -> Array:
@@ -100,15 +105,16 @@ class Fit:
 
     @property
     def _slopes(self) -> Array:
-        return self._found[1 : self._frame.shape[1] + 1]
+        return self._coefficients[1 : self._frame.shape[1] + 1]
 
-    def _surprise(self, slopes: Array) -> float:
-        """Their squared length, in standard errors of this fit's slopes."""
+    def _wald_statistic(self, slopes: Array) -> float:
+        """b' inv(C) b for these slopes b, where C is the covariance of this fit's own."""
         block = self._inverse[1 : len(slopes) + 1, 1 : len(slopes) + 1]
         return float(slopes @ np.linalg.solve(block, slopes)) / self.variance
 
 
-def allowed(freedom: int, deviations: float) -> float:
+def chi_squared_bound(freedom: int, deviations: float) -> float:
+    """The mean of a chi-squared variable, plus a number of its standard deviations."""
     return freedom + deviations * math.sqrt(2 * freedom)
 
 

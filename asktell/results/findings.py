@@ -22,7 +22,7 @@ class Prediction:
 
 @dataclass(frozen=True, eq=False)
 class Validation:
-    """Results, each as predicted by a model that was fitted without it and its repeats.
+    """Results, each as predicted by a model that was fitted without it and its near copies.
 
     `r2` is 1 for perfect predictions, and 0 for those no better than the average of the results.
     `coverage` is the share of the results that lie between `low` and `high`.

@@ -91,7 +91,7 @@ class Result:
         self._front_ids = ledger.standings.front()[0].tolist() if records.goal.several else []
         self._explanations: dict[str, Explanation] = {}
         self.nfev = ledger.spent
-        self.success = best is not None and ledger.ended != "unbounded"
+        self.success = best is not None and ledger.ended not in ("unbounded", "stalled")
         self.message = message(ledger)
         self.seed = ledger.settings.seed
 

@@ -18,7 +18,7 @@ from asktell.search.domain import Domain
 RESOLUTION = 0.01
 # A crowd lies within this share of the way to the nearest better point.
 CROWDED = 0.25
-# Of a long run, so many cells are looked at of each kind: the best, the crowded, and any.
+# The cells of each kind that are looked at in a long run: the best, the crowded, and any.
 LOOKED_AT = 1000
 
 

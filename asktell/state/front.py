@@ -2,14 +2,12 @@
 
 import numpy as np
 
-from asktell.arrays import Array, Indices, Mask
+from asktell.arrays import Array, Indices
+from asktell.models.hypervolume import nondominated
 from asktell.state.records import Records
 
-# Up to this many pairs, comparing them all takes less time than importing moocore.
-MAX_PAIRS = 4_000_000
 
-
-class Front:
+class ParetoFront:
     """It follows a run. Make a new one after a result is withdrawn, or the problem has changed."""
 
     def __init__(self, records: Records) -> None:
@@ -25,27 +23,10 @@ class Front:
             new = np.array(self.unread, dtype=np.intp)
             ids = np.append(self._ids, new)
             costs = np.vstack([self._costs, self._records.cost_table(new)])
-            kept = nondominated(costs, settled=len(self._ids))
+            kept = nondominated(costs, len(self._ids), keep_equal=True)
             self._ids, self._costs = in_order(ids[kept], costs[kept], self._records)
             self.unread = []
         return self._ids, self._costs
-
-
-def nondominated(costs: Array, settled: int = 0) -> Mask:
-    """The rows that no other beats. The first `settled` are known not to beat each other."""
-    new = costs[settled:]
-    if len(new) * len(costs) > MAX_PAIRS:
-        import moocore
-
-        return np.asarray(moocore.is_nondominated(costs, keep_weakly=True), dtype=bool)
-    no_worse = np.ones((len(new), len(costs)), dtype=bool)
-    no_better = no_worse.copy()
-    for mine, theirs in zip(new.T, costs.T, strict=True):
-        no_worse &= mine[:, None] <= theirs
-        no_better &= mine[:, None] >= theirs
-    is_beaten = np.asarray((no_worse & ~no_better).any(axis=0))
-    is_beaten[settled:] |= (no_better & ~no_worse).any(axis=1)
-    return ~is_beaten
 
 
 def in_order(ids: Indices, costs: Array, records: Records) -> tuple[Indices, Array]:

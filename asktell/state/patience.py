@@ -12,7 +12,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from asktell.arrays import Array, Indices
-from asktell.state.front import nondominated
+from asktell.models.hypervolume import nondominated
 from asktell.state.records import Records
 from asktell.state.standings import Standings
 
@@ -63,7 +63,10 @@ class Patience:
                 self._first = np.vstack([self._first, costs])
             if not records.noisy and self._is_gain(costs[0], self._gains):
                 gains = np.vstack([self._gains, costs])
-                self._gains, self._idle = gains[nondominated(gains, len(self._gains))], 0
+                self._gains, self._idle = (
+                    gains[nondominated(gains, len(self._gains), keep_equal=True)],
+                    0,
+                )
         elif not len(self._first) and records.value(id) is not None:
             self._take_violation(id)
         if records.noisy and self.has_run_out:

@@ -8,8 +8,9 @@ import math
 import numpy as np
 
 from asktell.arrays import Array, Indices
+from asktell.models.hypervolume import nondominated
 from asktell.state.evaluation import Optimum
-from asktell.state.front import Front, in_order, nondominated
+from asktell.state.front import ParetoFront, in_order
 from asktell.state.recommendation import Estimates
 from asktell.state.records import Records
 
@@ -25,7 +26,7 @@ class Standings:
         self._best_cost = math.inf
         self._best_is_known = False
         self._is_on_target: bool | None = None
-        self._front: Front | None = None
+        self._front: ParetoFront | None = None
         self._estimates: Estimates | None = None
         # Under noise a reading that misses the target is no reason to ask the model again.
         self._may_be_confirmed = True
@@ -83,9 +84,9 @@ class Standings:
             return self._observed_front()
         if self._estimated_front is None:
             ids, bounds = self.estimates.ranking()
-            ids = ids[nondominated(bounds)]
+            ids = ids[nondominated(bounds, keep_equal=True)]
             means, _ = self.estimates.at(ids)
-            kept = nondominated(means)
+            kept = nondominated(means, keep_equal=True)
             self._estimated_front = in_order(ids[kept], means[kept], self._records)
         return self._estimated_front
 
@@ -143,7 +144,7 @@ class Standings:
         return bool((self._records.cost_table(ids) <= self._goal.target_costs).all(axis=1).any())
 
     def _observed_front(self) -> tuple[Indices, Array]:
-        self._front = self._front or Front(self._records)
+        self._front = self._front or ParetoFront(self._records)
         return self._front.members()
 
     def _consider(self, id: int, cost: float) -> None:

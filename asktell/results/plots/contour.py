@@ -11,7 +11,7 @@ from asktell.problem.space import Space
 from asktell.results.explanation import Explanation
 from asktell.results.plots.canvas import NARROW_INCHES, caption, notice, panels
 from asktell.results.plots.modelled import positions, trust
-from asktell.results.plots.points import Points, mark_best, scatter
+from asktell.results.plots.points import PlottedResults, mark_best, scatter
 from asktell.results.plots.scales import LARGEST, Scale, chosen_columns, variable_scale
 from asktell.state.records import Records
 
@@ -39,7 +39,7 @@ def draw(records: Records, explanation: Explanation, width: float, variables: An
     x = positions(space.variables[surface.x], surface.x_settings)
     y = positions(space.variables[surface.y], surface.y_settings)
     across, up = variable_scale(space, named[0], x), variable_scale(space, named[1], y)
-    points, base = Points(records, explanation.output), explanation.base
+    points, base = PlottedResults(records, explanation.output), explanation.base
     tried_x, tried_y = (points.settings(column)[~points.failed] for column in named)
     tried = across.scattered(tried_x), up.scattered(tried_y, seed=1)
     if width < NARROW_INCHES:

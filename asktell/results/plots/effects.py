@@ -8,7 +8,7 @@ from matplotlib.figure import Figure
 from asktell.results.explanation import Explanation
 from asktell.results.plots.canvas import BLUE, GREY, ORANGE, caption, wrapped_panels
 from asktell.results.plots.modelled import positions, trust
-from asktell.results.plots.points import Points, uncovered
+from asktell.results.plots.points import PlottedResults, uncovered
 from asktell.results.plots.scales import LARGEST, chosen_columns, spanning, variable_scale
 from asktell.results.plots.variables import MOST_PANELS, USUAL_PANELS
 from asktell.state.records import Records
@@ -17,7 +17,7 @@ HELD, BAND, AVERAGE = "others held", "90% band", "others averaged"
 
 
 def draw(records: Records, explanation: Explanation, width: float, variables: Any = None) -> Figure:
-    space, points = records.space, Points(records, explanation.output)
+    space, points = records.space, PlottedResults(records, explanation.output)
     columns, remarks = chosen_columns(space, variables, USUAL_PANELS, MOST_PANELS)
     effects = [explanation.effect(space.names[column]) for column in columns]
     curves = [np.clip([e.mean, e.low, e.high, e.average], -LARGEST, LARGEST) for e in effects]

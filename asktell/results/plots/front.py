@@ -20,7 +20,7 @@ from asktell.results.plots.canvas import (
     plain,
     wrapped_panels,
 )
-from asktell.results.plots.points import Points, mark_best, scatter
+from asktell.results.plots.points import PlottedResults, mark_best, scatter
 from asktell.results.plots.scales import LARGEST, spanning, value_scale
 from asktell.state.evaluation import Optimum
 from asktell.state.records import Records
@@ -35,7 +35,7 @@ def draw(records: Records, best: Optimum | None, width: float) -> Figure:
     goal = records.goal
     if not goal.several:
         return notice("With one objective there is no front. See the plot 'progress'.", width)
-    points, standings = Points(records), Standings(records)
+    points, standings = PlottedResults(records), Standings(records)
     ids, costs = standings.front()
     if best is None or not len(ids):
         return notice(points.remarks[0] if len(points) else NO_RESULTS, width)
@@ -66,7 +66,9 @@ def _label(objective: Objective) -> str:
     return f"{plain(objective.name, 20)} ({aim})"
 
 
-def _pairs(records: Records, points: Points, front: Array, balanced: int, width: float) -> Figure:
+def _pairs(
+    records: Records, points: PlottedResults, front: Array, balanced: int, width: float
+) -> Figure:
     objectives, values = records.goal.objectives, _readings(records, points.ids)
     scales = [
         value_scale(_label(each), values[~points.failed, at], each, keep=front[:, at])

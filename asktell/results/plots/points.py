@@ -26,7 +26,7 @@ CELLS_PER_INCH = 40
 FEW = 2_000
 
 
-class Points:
+class PlottedResults:
     """The failures and the results that have the output, in order of id, as all arrays are.
 
     The output is the first objective unless it is named. One that is no objective ranks as if it

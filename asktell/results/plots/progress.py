@@ -11,14 +11,14 @@ from asktell.results.plots.canvas import (
     notice,
     panels,
 )
-from asktell.results.plots.points import Points, best_label
+from asktell.results.plots.points import PlottedResults, best_label
 from asktell.results.plots.scales import Scale
 from asktell.state.evaluation import Optimum
 from asktell.state.records import Records
 
 
 def draw(records: Records, best: Optimum | None, width: float) -> Figure:
-    objectives = [Points(records, name) for name in records.goal.names]
+    objectives = [PlottedResults(records, name) for name in records.goal.names]
     first, count = objectives[0], len(objectives[0])
     if not count:
         return notice(NO_RESULTS, width)

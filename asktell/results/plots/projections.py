@@ -20,7 +20,7 @@ from asktell.errors import InvalidValue
 from asktell.problem import checks
 from asktell.results.plots import canvas
 from asktell.results.plots.canvas import GREY, NO_RESULTS, RED, notice, plain
-from asktell.results.plots.points import Points, best_label, mark_best, scatter
+from asktell.results.plots.points import PlottedResults, best_label, mark_best, scatter
 from asktell.results.plots.scales import Scale, chosen_columns, variable_scale
 from asktell.search.context import NO_LINE
 from asktell.state.evaluation import Optimum
@@ -71,7 +71,7 @@ def draw(
     output: Any = None,
 ) -> Figure:
     columns, remarks = chosen_columns(records.space, variables, MOST_VARIABLES, MOST_VARIABLES)
-    points = Points(records, output)
+    points = PlottedResults(records, output)
     if not len(points):
         return notice(NO_RESULTS, width)
     if len(columns) < 2:
@@ -114,7 +114,7 @@ def draw(
 
 
 def _rows(
-    records: Records, points: Points, temperature: Any, stage: Any, remarks: list[str]
+    records: Records, points: PlottedResults, temperature: Any, stage: Any, remarks: list[str]
 ) -> dict[float | None, NDArray[np.bool_]]:
     """Which points to show at each temperature, or under None if the run has no temperatures."""
     chosen = np.ones(len(points), dtype=bool)
@@ -180,7 +180,7 @@ def _alternating(columns: list[int]) -> dict[int, int]:
 
 def _layer(
     records: Records,
-    points: Points,
+    points: PlottedResults,
     x: Array,
     columns: list[int],
     ranked: Array,

@@ -19,7 +19,7 @@ from asktell.results.plots.canvas import (
     panels,
     plain,
 )
-from asktell.results.plots.points import Points
+from asktell.results.plots.points import PlottedResults
 from asktell.results.plots.scales import LARGEST
 from asktell.state.evaluation import Optimum
 from asktell.state.records import Records
@@ -29,7 +29,7 @@ MOST_ROWS = 24
 
 
 def draw(records: Records, best: Optimum | None, width: float) -> Figure:
-    points = Points(records)
+    points = PlottedResults(records)
     if not len(points):
         return notice(NO_RESULTS, width)
     stages, count = records.column("stage"), len(records.stages)

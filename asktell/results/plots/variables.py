@@ -6,7 +6,7 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from asktell.results.plots.canvas import NO_RESULTS, caption, notice, wrapped_panels
-from asktell.results.plots.points import Points, best_label, mark_best
+from asktell.results.plots.points import PlottedResults, best_label, mark_best
 from asktell.results.plots.scales import chosen_columns, variable_scale
 from asktell.state.evaluation import Optimum
 from asktell.state.records import Records
@@ -18,7 +18,7 @@ def draw(
     records: Records, best: Optimum | None, width: float, variables: Any = None, output: Any = None
 ) -> Figure:
     columns, remarks = chosen_columns(records.space, variables, USUAL_PANELS, MOST_PANELS)
-    points = Points(records, output)
+    points = PlottedResults(records, output)
     if not len(points):
         return notice(NO_RESULTS, width)
     figure, grid = wrapped_panels(len(columns), 4, (2.6, 2.3), width, sharey=True)

@@ -79,7 +79,7 @@ class Results:
             costs = self.surrogate.acquisition(points[:0]).medians(self.surrogate.at(points))
         is_feasible = np.asarray((constraints <= 0).all(axis=1))
         if problem.noisy:
-            is_feasible = self.surrogate.doubts(points) == 0
+            is_feasible = self.surrogate.infeasibility(points) == 0
         return points, costs.clip(-LARGEST, LARGEST), is_feasible
 
     def incumbents(self) -> Array:
@@ -89,7 +89,7 @@ class Results:
             return points[:1]
         doubts = violations(self.readings[self._separate, 1:])
         if problem.noisy:
-            doubts = self.surrogate.doubts(points)
+            doubts = self.surrogate.infeasibility(points)
         return self.surrogate.basins(points, doubts, problem.optima)
 
     def level(self, surrogate: Surrogate, incumbent: Point, pending: Array) -> float:

@@ -55,12 +55,12 @@ class Surrogate:
             self.model, self.data.inputs[:0], self._objectives, exploration(self._domain)
         )
 
-    def basins(self, points: Array, doubts: Array, wanted: int) -> Array:
-        """Of the points with the least `doubts`, the best by the mean in each basin, best first."""
+    def basins(self, points: Array, infeasibility: Array, wanted: int) -> Array:
+        """Of the least infeasible points, the best by the mean in each basin, best first."""
         acquisition, unordered = self._unbelieving, self._domain.unordered
         means = acquisition.means(self.at(points))
-        order = np.lexsort((means, doubts))
-        order = order[: max(min(int(CONSTANTS.seeded * len(order)), (doubts == 0).sum()), 1)]
+        order = np.lexsort((means, infeasibility))
+        order = order[: max(min(int(CONSTANTS.seeded * len(order)), (infeasibility == 0).sum()), 1)]
         points, means, found = points[order], means[order], [0]
         if wanted == 1 or acquisition.cost is None:
             return points[:1]
@@ -86,7 +86,7 @@ class Surrogate:
         """How fit each point is to be recommended. The cost must have a process."""
         at, cost = self.at(points), self.model.outputs[0].process
         mean, deviation = cost.predict(at)
-        penalty = 100 * math.sqrt(cost.variance) * self.doubts(points)
+        penalty = 100 * math.sqrt(cost.variance) * self.infeasibility(points)
         return -(mean + CONSTANTS.caution * deviation + penalty)
 
     def quadratic_minimum(self) -> Point | None:
@@ -106,7 +106,7 @@ class Surrogate:
         lowest = self._domain.snap(
             self.data.centre[free] + scale * fit.lowest_within(10 / scale.mean())
         )
-        return None if self.doubts(lowest[None])[0] else lowest
+        return None if self.infeasibility(lowest[None])[0] else lowest
 
     def binds(self, centre: Point, reach: Array) -> bool:
         """Whether a limit crosses this box or a constraint was broken, and nothing failed."""
@@ -164,7 +164,7 @@ class Surrogate:
         ).x
         return start + move @ axes if np.isfinite(move).all() else start
 
-    def doubts(self, points: Array) -> Array:
+    def infeasibility(self, points: Array) -> Array:
         """By how much the log chance of being feasible falls short of `likely`."""
         return (
             math.log(CONSTANTS.likely) - self._unbelieving.log_feasibility(self.at(points))

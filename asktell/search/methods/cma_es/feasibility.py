@@ -6,11 +6,13 @@ Until one of them is met, nothing here changes a sample, a rank or a random numb
 import math
 from collections import deque
 from collections.abc import Callable
+from itertools import islice, takewhile
 
 import numpy as np
 
 from asktell.arrays import Array, Indices
 from asktell.models.failures import FailureModel
+from asktell.models.geometry import farthest_first
 from asktell.models.surrogate import violations
 from asktell.search.context import Context
 from asktell.search.methods.cma_es.constants import CONSTANTS
@@ -52,10 +54,8 @@ def _fit_failures(context: Context) -> FailureModel | None:
     failed = history.values == math.inf
     kinds = [context.rng.permutation(np.flatnonzero(kind))[:drawn] for kind in (failed, ~failed)]
     points, failed = history.points[np.concatenate(kinds)], failed[np.concatenate(kinds)]
-    chosen, gaps = list[int](), np.full(len(points), math.inf)
-    while len(chosen) < most and gaps.max() > CONSTANTS.failure_spacing**2:
-        chosen.append(int(gaps.argmax()))
-        gaps = np.minimum(gaps, ((points - points[chosen[-1]]) ** 2).sum(axis=1))
+    order = islice(farthest_first(points, []), most)
+    chosen = [row for row, _ in takewhile(lambda at: at[1] > CONSTANTS.failure_spacing, order)]
     if failed[chosen].all() or not failed[chosen].any():
         return None
     return FailureModel(points[chosen], failed[chosen], context.problem.domain.unordered)

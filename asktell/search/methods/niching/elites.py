@@ -7,7 +7,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from asktell.arrays import Array, Point
-from asktell.search.basins import RESOLUTION, distances
+from asktell.models.geometry import distances
+from asktell.search.basins import RESOLUTION, are_apart, on_the_way
 from asktell.search.context import Context, Problem
 from asktell.search.methods.niching.constants import CONSTANTS
 from asktell.search.outcome import Outcome, merit
@@ -88,15 +89,14 @@ def hills(
 ) -> Rounds[list[bool]]:
     """For each pair, whether a point between them is worse than both (Ursem's hill-valley test)."""
     unordered = context.problem.domain.unordered
-    found = [bool(((a.point != b.point) & unordered).any()) for a, b in pairs]
-    points, owners = [], []
-    for index, (a, b) in enumerate(pairs):
-        step = b.point - a.point
-        count = min(1 + int(math.sqrt(step @ step) / spacing), CONSTANTS.most_tests)
-        count *= not found[index]
-        # Uneven, or the tests could all fall on the bottoms of a periodic function.
-        points += [a.point + step * (at + 0.9) / (count + 1) for at in range(count)]
-        owners += [index] * count
-    for index, outcome in zip(owners, (yield from gather(HILL_STAGE, points)), strict=True):
-        found[index] |= merit(outcome) > max(map(merit, pairs[index]))
+    paths = []
+    for a, b in pairs:
+        count = min(1 + int(math.dist(a.point, b.point) / spacing), CONSTANTS.most_tests)
+        is_known = are_apart(a.point, b.point, unordered, np.empty(0))
+        paths.append(on_the_way(a.point, b.point, 0 if is_known else count))
+    outcomes = iter((yield from gather(HILL_STAGE, [point for path in paths for point in path])))
+    found = []
+    for (a, b), path in zip(pairs, paths, strict=True):
+        rises = np.array([merit(next(outcomes)) > max(merit(a), merit(b)) for _ in path])
+        found.append(bool(are_apart(a.point, b.point, unordered, rises)))
     return found

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from asktell.arrays import Array, Mask, Point
-from asktell.models.regression import Fit, allowed, widest_fit
+from asktell.models.regression import Fit, chi_squared_bound, widest_fit
 from asktell.search.methods.noise.constants import CONSTANTS
 
 
@@ -56,7 +56,7 @@ def _edge(fit: Fit, points: Array, is_lost: Mask) -> Barrier | None:
         return None
     weights, misfit = _logistic(fit.features(points), is_lost)
     by_chance = -len(points) * (share * math.log(share) + (1 - share) * math.log(1 - share))
-    if not 2 * (by_chance - misfit) > allowed(fit.size, CONSTANTS.significant):
+    if not 2 * (by_chance - misfit) > chi_squared_bound(fit.size, CONSTANTS.significant):
         return None
     return Barrier(lambda at: fit.features(at) @ weights, CONSTANTS.edge_margin)
 

@@ -62,7 +62,7 @@ class _Models:
     """The fits as functions of whole points. The distance from the centre is a constraint too."""
 
     def __init__(self, context: Context, around: _Neighbourhood, fit: Fit, fitted: Indices) -> None:
-        self._context, self._around, self._fit, self._bowl = context, around, fit, fit.bowl()
+        self._context, self._around, self._fit, self._bowl = context, around, fit, fit.convexified()
         is_feasible = context.history.costs[fitted] < math.inf
         self._known = fitted[is_feasible] if is_feasible.any() else fitted
         self._barriers: list[Barrier] = []
