@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from asktell.problem import checks
-from asktell.results import optima
+from asktell.results import optima, surprises
 from asktell.results.fit import fit_errors
 from asktell.state.evaluation import Optimum
 from asktell.state.ledger import Ledger
@@ -24,7 +24,7 @@ def message(ledger: Ledger, why_unfinished: str | None = None) -> str:
     if best is not None and not ledger.settings.local:  # A local search narrows its own ranges.
         sentences.append(ledger.records.space.unresolved(best.x))
     sentences.append(best is not None and _as_given(best, ledger.records.space.given))
-    sentences.append(ledger.repeats.notice())
+    sentences += [ledger.repeats.notice(), surprises.notice(ledger.records)]
     return " ".join(sentence for sentence in sentences if sentence)
 
 

@@ -94,7 +94,7 @@ def _count(form: Form) -> int:
 def _why_no_more(ledger: Ledger, is_held: bool) -> str:
     if ledger.done:
         return message(ledger)
-    if ledger.unasked <= 0:
+    if ledger.budget == ledger.spent + len(ledger.pending):
         return "The whole budget is handed out. Enter or skip what is pending, or extend it."
     if is_held:
         return "There are no more with the settings that you hold. Change or clear those."

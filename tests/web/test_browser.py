@@ -314,3 +314,17 @@ def test_no_token_and_another_origin_change_nothing(browser, visit, study, serve
     press(page, "Unlock")
     assert page.evaluate(extend, [served.origin, with_token]) == 200
     expect(page.locator("#spent")).to_have_text("0 of 13 evaluated")
+
+
+def test_an_open_ended_run_gets_a_budget_and_turns_out_noisy(visit, study, serve):
+    optimizer = study({"a": (0, 1)}, budget=None)
+    optimizer.add({"a": 0.5}, 1.0)
+    page = visit(serve().address)
+    expect(page.locator("#best-title")).to_have_text("Best so far")
+    fill(page, {"Evaluations from now": "7"})
+    press(page, "Set a budget")
+    expect(page.locator("#spent")).to_have_text("0 of 7 evaluated")
+    with pytest.warns(UserWarning, match="taken to be noisy"):
+        optimizer.add({"a": 0.5}, 2.0)
+    expect(page.locator("#best-title")).to_have_text("Recommended")
+    expect(page.locator("#problem-facts")).to_contain_text("Results 0 and 1 have the same settings")
