@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -61,7 +62,16 @@ class Problem:
     @property
     def is_live(self) -> bool:
         """Whether it is a process that drifts, or that must be moved gently."""
-        return self.drift or self.position is not None
+        return self.drift or self.is_stepping
+
+    @cached_property
+    def is_stepping(self) -> bool:
+        """Whether `max_step` is under half a range, and only one basin is wanted."""
+        if self.position is None or self.optima > 1:
+            return False
+        low, high = self.domain.reach(np.full(self.domain.dimension, 0.5))
+        cells = (self.domain.levels > 0) / np.maximum(self.domain.levels, 1)
+        return bool((high - low + cells < 1 - 1e-9).any())
 
     @property
     def has_only_outside(self) -> bool:

@@ -40,12 +40,12 @@ class History:
         self._count = self.failures = 0
         # Undeclared constraints raise it from 0, once, with the first outcome that has any.
         self.constraint_count = constraint_count
-        self.roles: list[Role] = []
+        # A `Role` for each row, and the name of the stage that proposed it.
+        self.roles = bytearray()
         self.stages: list[str] = []
         # The least violation, then the least value. None while all have failed.
         self.best: Outcome | None = None
-        self.best_stage = ""
-        self.best_role = Role.SEARCH
+        self.best_row = -1
 
     def __len__(self) -> int:
         return self._count
@@ -55,6 +55,10 @@ class History:
         return Outcome(
             self.points[row].copy(), float(self.values[row]), constraints, self.outputs(row)
         )
+
+    @property
+    def best_role(self) -> Role | None:
+        return None if self.best is None else Role(self.roles[self.best_row])
 
     @property
     def points(self) -> Array:
@@ -123,7 +127,7 @@ class History:
         if outcome.outputs is not NO_OUTPUTS:
             self._keep_outputs(row, outcome.outputs)
         if self.best is None or beats(outcome, self.best):
-            self.best, self.best_stage, self.best_role = outcome, stage, self.roles[row]
+            self.best, self.best_row = outcome, row
         return row
 
     def extend(self, outcomes: Outcomes) -> int:
@@ -135,7 +139,7 @@ class History:
         if constraints.shape[1] > self.constraint_count:
             self._begin_constraints(constraints.shape[1])
         self.stages += stages
-        self.roles += map(role_of, stages)
+        self.roles.extend(map(role_of, stages))
         self._points[first:end], self._values[first:end] = points, values
         self._times[first:end] = times
         self._constraints[first:end] = constraints if constraints.shape[1] else math.inf
@@ -150,8 +154,7 @@ class History:
             least = worked[violations == violations.min()]
             row = int(least[self._values[least].argmin()])
             if self.best is None or beats(self[row], self.best):
-                self.best, self.best_stage = self[row], self.stages[row]
-                self.best_role = self.roles[row]
+                self.best, self.best_row = self[row], row
         return first
 
     def _keep_outputs(self, row: int, outputs: Array) -> None:

@@ -8,31 +8,38 @@ from enum import IntEnum
 
 
 class Role(IntEnum):
-    # Chosen by a method that works on a basin: local search, a sweep or a population.
+    # Chosen by a population or a sweep, and by local search.
     SEARCH = 0
-    # The user's own: x0, or a result that was added.
-    GIVEN = 1
-    # Spread out before anything was known, or on the way to another point.
-    DESIGN = 2
-    # Chosen by the Gaussian process, and by the radial basis functions.
-    MODEL = 3
-    SURROGATE = 4
+    LOCAL = 1
+    # The user's own: x0, and a result that was added.
+    START = 2
+    ADDED = 3
+    # Spread out to get to know the space, or on the way to another point; and the first probes.
+    DESIGN = 4
+    PROBE = 5
+    # Chosen by the Gaussian process, and by a cheaper model.
+    MODEL = 6
+    SURROGATE = 7
     # Under noise, the point that the search holds to be the best of all, and of another basin.
-    ESTIMATE = 5
-    RIVAL = 6
+    ESTIMATE = 8
+    RIVAL = 9
     # A reading at or beside a known point, which only tests it.
-    REPEAT = 7
+    REPEAT = 10
 
 
-ESTIMATE, RIVAL, REPEAT = "estimate", "rival", "repeat"
+GIVEN = Role.START, Role.ADDED
+CHECK, ESTIMATE, RIVAL, REPEAT = "check", "estimate", "rival", "repeat"
 _ROLES = {
-    **dict.fromkeys(("start", "added"), Role.GIVEN),
-    **dict.fromkeys(("probe", "random", "move"), Role.DESIGN),
+    **dict.fromkeys(("descent", "boundary", "fit", "verification"), Role.LOCAL),
+    "start": Role.START,
+    "added": Role.ADDED,
+    **dict.fromkeys(("random", "sample", "hill", "move"), Role.DESIGN),
+    "probe": Role.PROBE,
     "model": Role.MODEL,
     **dict.fromkeys(("surrogate", "screening"), Role.SURROGATE),
     ESTIMATE: Role.ESTIMATE,
     RIVAL: Role.RIVAL,
-    **dict.fromkeys((REPEAT, "check"), Role.REPEAT),
+    **dict.fromkeys((REPEAT, CHECK), Role.REPEAT),
 }
 
 

@@ -19,5 +19,5 @@ def test_extending_is_appending_each(seed, constraint_count):
         for point, value, excesses, stage in zip(points, values, constraints, stages, strict=True):
             one_by_one.append(Outcome(point, value, excesses), stage)
         assert at_once.extend(Outcomes(points, values, constraints, stages)) == len(at_once) - size
-        for name in ("points", "values", "constraints", "stages", "failures", "best_stage"):
+        for name in ("points", "values", "constraints", "stages", "failures", "best_row"):
             assert np.array_equal(getattr(at_once, name), getattr(one_by_one, name)), name

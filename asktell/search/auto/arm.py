@@ -7,14 +7,21 @@ import numpy as np
 
 from asktell.arrays import Point
 from asktell.search.context import Context
+from asktell.search.methods.front.view import View
 from asktell.search.outcome import Outcome, merit
 from asktell.search.runtime.rounds import Round, Rounds
 
 
 class Arm:
-    def __init__(self, begin: Callable[[], Rounds[object]]) -> None:
-        # Makes the next run. Replacing it leaves the one under way alone.
-        self.begin = begin
+    """`begin` makes a run. While `is_due`, it claims turns of at most `turn` evaluations."""
+
+    def __init__(
+        self,
+        begin: Callable[[], Rounds[object]],
+        is_due: Callable[[], object] = bool,
+        turn: float = math.inf,
+    ) -> None:
+        self.begin, self.is_due, self.turn = begin, is_due, turn
         self._run: Rounds[object] | None = None
         # What the run under way has on offer; None between runs.
         self.round: Round | None = None
@@ -22,12 +29,21 @@ class Arm:
         self.spent = 0
         # The best merit of all its runs, and of the latest.
         self.best = self.latest = (math.inf, math.inf)
+        # With several objectives: how its run sees them as one, and the answers not yet credited.
+        self.view: View | None = None
+        self.uncredited: list[Outcome] | None = None
+
+    @classmethod
+    def once(cls, begin: Callable[[], Rounds[object]], when: Callable[[], object]) -> "Arm":
+        """It has one run, as soon as `when` holds."""
+        arm: Arm = cls(begin, lambda: arm.round or (arm._run is None and when()))
+        return arm
 
     def begin_run(self) -> None:
         self._run, self.latest = self.begin(), (math.inf, math.inf)
         self._resume(self._run)
 
-    def whole_run(self, most: float = math.inf) -> Iterator["Arm"]:
+    def take_turn(self, most: float) -> Iterator["Arm"]:
         """Itself, to the end of a run, or until it has spent `most` more."""
         until = self.spent + most
         if self.round is None:
@@ -37,6 +53,11 @@ class Arm:
 
     def receive(self, round: Round, first: int, outcomes: list[Outcome]) -> None:
         """Take the answers to a round's points, from position `first` on."""
+        if self.uncredited is not None:
+            self.uncredited += outcomes
+        if self.view:
+            self.view.update()
+            outcomes = self.view.outcomes(outcomes)
         round.answers.update(enumerate(outcomes, first))
         self.latest = min(self.latest, *map(merit, outcomes))
         self.best = min(self.best, self.latest)

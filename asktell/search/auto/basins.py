@@ -8,35 +8,37 @@ import numpy as np
 
 from asktell.arrays import Point
 from asktell.search.auto.arm import Arm, interleave
-from asktell.search.auto.constants import Constants
+from asktell.search.auto.compromises import Compromises
 from asktell.search.auto.opening import Opening
 from asktell.search.basins import RESOLUTION, distances
-from asktell.search.context import Context, Problem
-from asktell.search.methods.cma_es import evolution
-from asktell.search.methods.local import gauss_newton
+from asktell.search.methods.front.view import View
 from asktell.search.methods.niching.niches import Niches
 from asktell.search.methods.noise.constants import CONSTANTS as NOISE
 from asktell.search.methods.noise.tracker import Tracker
-from asktell.search.roles import ESTIMATE, RIVAL
+from asktell.search.roles import Role
 
 
 class Niching:
     """The runs of `Niches`, as many at a time as the workers need."""
 
-    def __init__(self, problem: Problem, constants: Constants) -> None:
-        self._problem, self._constants = problem, constants
-        self._niches = Niches(problem)
+    def __init__(self, opening: Opening) -> None:
+        self._problem, self._constants = opening.context.problem, opening.constants
+        self._opening, self._niches = opening, Niches(self._problem)
         self._jobs = self._niches.jobs()
         self._spare = Arm(self._niches.spare)
         self._lanes: list[Arm] = []
-        self.arm = Arm(partial(interleave, self._choose))
+        self.arm = Arm(partial(interleave, self._choose), self._is_due)
 
-    @property
-    def share(self) -> float:
-        wanted, constants = self._problem.optima, self._constants
-        share = 1 - float(wanted**-constants.niching_power)
-        has_all = len(self._niches.elites.members) >= wanted
-        return share if has_all else max(share, 1 - constants.until_found)
+    def _is_due(self) -> bool:
+        """The opening may run ahead of it, as long as that leaves it a share of the budget."""
+        problem, opening, constants = self._problem, self._opening, self._constants
+        if opening.is_modelling or problem.noisy is None:
+            return False
+        share = 1 - float(problem.optima**-constants.niching_power)
+        if len(self._niches.elites.members) < problem.optima:
+            share = max(share, 1 - constants.until_found)
+        owed = share * (len(problem.history) - opening.model_points) - self.arm.spent
+        return owed > (0 if opening.is_over else problem.budget.ahead)
 
     def _choose(self) -> Arm:
         """A run that needs a point, or else a new run, or else one that can use a further point."""
@@ -60,26 +62,38 @@ class Niching:
 
 
 class Tracking:
-    """Where the basins are under noise: by the model while it chooses, and then by trackers."""
+    """Where the optima are under noise: by the model while it chooses, and then by trackers.
 
-    def __init__(self, context: Context, constants: Constants, opening: Opening) -> None:
-        self._context, self._constants, self._opening = context, constants, opening
+    Each tracker follows one basin or, on a `front`, one compromise.
+    """
+
+    def __init__(self, opening: Opening, front: Compromises | None) -> None:
+        self._context, self._constants = opening.context, opening.constants
+        self._opening, self._front = opening, front
         self.arm = Arm(partial(interleave, self._choose))
 
     @property
     def is_modelling(self) -> bool:
         return self._opening.is_modelling
 
+    @property
+    def count(self) -> int:
+        """How many estimates there are, at most."""
+        is_tracked = self._front and not self.is_modelling
+        return len(self._trackers) if is_tracked else self._context.problem.optima
+
     def estimates(self, readings: int, caution: float) -> list[Point]:
         """The best point of each basin, best first, for so many readings each."""
         problem = self._context.problem
         if self.is_modelling:
             # Gauss-Newton comes far nearer to a fit's minimum than a model of the sum of squares.
-            is_fitted = gauss_newton.STAGE in problem.history.stages and problem.optima == 1
-            if is_fitted and not problem.drift and problem.history.best:
+            is_fitted = Role.LOCAL in problem.history.roles and problem.least_squares
+            if is_fitted and problem.optima == 1 and problem.history.best:
                 return [problem.history.best.point]
-            return self._opening.bayes.summits()
-        trackers = sorted(self._trackers, key=lambda tracker: tracker.level)
+            return [] if self._front else self._opening.bayes.posterior_minima()
+        for view in filter(None, (arm.view for arm in self._trackers.values())):
+            view.update()
+        trackers = sorted(self._trackers, key=lambda each: () if self._front else each.level)
         return [tracker.estimate(readings, caution) for tracker in trackers]
 
     def move_to(self, point: Point) -> None:
@@ -93,6 +107,8 @@ class Tracking:
     @cached_property
     def _trackers(self) -> dict[Tracker, Arm]:
         context, problem, trackers = self._context, self._context.problem, list[Tracker]()
+        if self._front:
+            return dict(map(self._tracker_of, self._front.views()))
         starts = self._starts()
         for start in starts:
             trackers.append(Tracker(context, start, self._width(start, starts), trackers))
@@ -107,18 +123,30 @@ class Tracking:
             trackers.append(Tracker(context, start, NOISE.first_width / 2, trackers))
         return {tracker: Arm(tracker.run) for tracker in trackers}
 
+    def _tracker_of(self, view: View) -> tuple[Tracker, Arm]:
+        best, siblings = view.context.history.best, list[Tracker]()
+        start = best.point if best else np.full(self._context.dimension, 0.5)
+        siblings.append(Tracker(view.context, start, self._constants.wide, siblings))
+        arm = Arm(siblings[0].run)
+        arm.view = view
+        return siblings[0], arm
+
     def _starts(self) -> list[Point]:
         """Where the results so far suggest that the basins are."""
         history, problem = self._context.history, self._context.problem
         estimates, rivals = (
-            [row for row, stage in enumerate(history.stages) if stage == name]
-            for name in (ESTIMATE, RIVAL)
+            np.flatnonzero(np.array(history.roles) == role).tolist()
+            for role in (Role.ESTIMATE, Role.RIVAL)
         )
-        if estimates and evolution.STAGE in history.stages:
+        if estimates and Role.SEARCH in history.roles:
             return list(history.points[[estimates[-1], *rivals[::-1][: problem.optima - 1]]])
         if len(history) <= 2 * self._context.dimension + 3 or history.best is None:
             return []
-        return self._opening.bayes.summits() if self._opening.model_points else [history.best.point]
+        return (
+            self._opening.bayes.posterior_minima()
+            if self._opening.model_points
+            else [history.best.point]
+        )
 
     def _width(self, start: Point, starts: list[Point]) -> float:
         """As wide as an earlier evolution was there, and well short of any other basin."""
@@ -126,7 +154,7 @@ class Tracking:
         gaps = distances(np.array(starts), start, domain.unordered)
         width = min(NOISE.first_width / 2, max(gaps[gaps > 0].min(initial=1) / 6, RESOLUTION))
         recent = range(max(len(history) - 20 * len(starts), 0), len(history))
-        if rows := [row for row in recent if history.stages[row] == evolution.STAGE]:
+        if rows := [row for row in recent if history.roles[row] == Role.SEARCH]:
             gaps = np.sort(distances(history.points[rows], start, domain.unordered))
             usual = gaps[len(rows) // (2 * len(starts))] / math.sqrt(domain.dimension)
             width = min(width, max(usual, 1e-9))

@@ -1,44 +1,28 @@
 """Runs of the methods for one objective, each on one compromise between several."""
 
 import math
-from collections.abc import Callable
 from itertools import takewhile
 
 import numpy as np
 
 from asktell.arrays import Array, Point
 from asktell.search.auto.arm import Arm
-from asktell.search.auto.front_constants import FrontConstants
+from asktell.search.auto.constants import Constants
 from asktell.search.context import Context
 from asktell.search.methods.cma_es.constants import CONSTANTS as CMA
 from asktell.search.methods.cma_es.evolution import Evolution, unfold, usual_size
 from asktell.search.methods.cma_es.gaussian import Gaussian
 from asktell.search.methods.front.archive import Archive
+from asktell.search.methods.front.filling import Filling
+from asktell.search.methods.front.screening import Screening
 from asktell.search.methods.front.view import Compromise, View
-from asktell.search.methods.local.refine import STAGE, refine
-from asktell.search.outcome import Outcome, merit
-from asktell.search.runtime.rounds import Round, Rounds
+from asktell.search.methods.local.refine import refine
+from asktell.search.outcome import merit
+from asktell.search.roles import Role
+from asktell.search.runtime.rounds import Rounds
 
 
-class FrontArm(Arm):
-    """It keeps its answers until their gain is counted. A run may see them through a `view`."""
-
-    def __init__(self, begin: Callable[[], Rounds[object]]) -> None:
-        super().__init__(begin)
-        self.view: View | None = None
-        self.uncounted: list[Outcome] = []
-
-    def receive(self, round: Round, first: int, outcomes: list[Outcome]) -> None:
-        self.uncounted += outcomes
-        if self.view:
-            self.view.update()
-            outcomes = self.view.outcomes(outcomes)
-        super().receive(round, first, outcomes)
-
-
-def compromise(
-    context: Context, archive: Archive, constants: FrontConstants, number: int
-) -> Compromise:
+def compromise(context: Context, archive: Archive, constants: Constants, number: int) -> Compromise:
     """First each objective alone, then all alike, and from then on any part of the front."""
     count, rng, frame = context.problem.objectives, context.rng, archive.frame
     even = np.full(count, 1 / count)
@@ -58,18 +42,22 @@ def compromise(
 
 
 class Compromises:
-    """Three arms: local search, and CMA-ES both from afar and around a member of the front."""
+    """A front, and its arms: local search, CMA-ES from afar and around a member, and screening."""
 
-    def __init__(self, context: Context, constants: FrontConstants, archive: Archive) -> None:
-        self._context, self._constants, self._archive = context, constants, archive
-        self.descents = FrontArm(self._descend)
-        self.evolution = FrontArm(self._evolve_afresh)
-        self.nearby = FrontArm(self._evolve_nearby)
-        problem, (least, most) = context.problem, constants.first_descent
+    def __init__(self, context: Context, constants: Constants) -> None:
+        self._context, self._constants = context, constants
+        self.archive = Archive(context.problem)
+        self.filling = Filling(context, self.archive)
+        self.screening = Arm(Screening(context, self.archive, self.filling).run)
+        self.screening.spent = context.history.roles.count(Role.SURROGATE)
+        self.descents = Arm(self._descend)
+        self.evolution = Arm(self._evolve_afresh)
+        self.nearby = Arm(self._evolve_nearby)
+        problem, (least, most) = context.problem, constants.first_lengths
         each = constants.first_share * (problem.budget.total or math.inf) / (problem.objectives + 1)
         self._first_length = min(max(each, least * context.dimension), most * context.dimension)
         # After a restart, the runs go on from about where they were.
-        self._descents = int(context.history.stages.count(STAGE) / self._first_length)
+        self._descents = int(context.history.roles.count(Role.LOCAL) / self._first_length)
         self._evolutions = 0
 
     @property
@@ -78,8 +66,27 @@ class Compromises:
         ended = self._descents - (self.descents.round is not None)
         return ended > self._context.problem.objectives
 
-    def _view(self, arm: FrontArm, number: int) -> Context:
-        context, archive = self._context, self._archive
+    @property
+    def may_screen(self) -> bool:
+        constants, dimension = self._constants, self._context.dimension
+        most = constants.screened * dimension
+        return self.screening.spent < most / (1 + (dimension / constants.screened_dimension) ** 4)
+
+    def views(self) -> list[View]:
+        """For trackers under noise: the middle first, then the ends, then other compromises."""
+        context, problem, constants = self._context, self._context.problem, self._constants
+        self.archive.update()
+        affordable = problem.budget.ahead // (constants.lane * context.dimension)
+        count = min(max(affordable, problem.objectives + 1), constants.most_lanes)
+        numbers = sorted(range(count), key=lambda number: number != problem.objectives)
+        wanted = [compromise(context, self.archive, constants, number) for number in numbers]
+        if not problem.targets:  # A sum may lead to an end.
+            wanted[0] = wanted[0]._replace(softness=constants.softness)
+        wanted = wanted[:1] if problem.targets else wanted
+        return [View(context, each, self.archive.rows) for each in wanted]
+
+    def _view(self, arm: Arm, number: int) -> Context:
+        context, archive = self._context, self.archive
         wanted = compromise(context, archive, self._constants, number)
         arm.view = View(context, wanted, archive.rows)
         return arm.view.context
@@ -91,7 +98,7 @@ class Compromises:
         if (start := seen.history.best) is None:
             return
         radius = constants.radii[number > self._context.problem.objectives]
-        patience = constants.patience * (seen.dimension + 2 + seen.problem.width)
+        patience = constants.front_patience * (seen.dimension + 2 + seen.problem.width)
         until, record, gained_at = arm.spent + length, merit(start), arm.spent
         for round in refine(seen, start, radius=radius, cautious=True):
             # The last digits of one point add next to nothing to a front.
@@ -110,7 +117,7 @@ class Compromises:
         affordable = min(
             context.problem.budget.remaining, constants.foresight * len(context.history)
         )
-        growth = max(affordable / (constants.evolution * dimension), 1) ** constants.growth
+        growth = max(affordable / (constants.front_size * dimension), 1) ** constants.front_growth
         start = context.rng.uniform(0.2, 0.8, dimension)
         if seen.history.best and not (number > context.problem.objectives and number % 2):
             start = seen.history.best.point
@@ -119,7 +126,7 @@ class Compromises:
     def _evolve_nearby(self) -> Rounds[None]:
         context, constants, arm = self._context, self._constants, self.nearby
         seen = self._view(arm, context.problem.objectives + 1)
-        width = math.exp(context.rng.uniform(*np.log(constants.nearby_widths)))
+        width = math.exp(context.rng.uniform(*np.log(constants.front_widths)))
         until = arm.spent + max(self._first_length, constants.later_run * len(context.history))
         if best := seen.history.best:
             yield from takewhile(lambda _: arm.spent < until, self._evolve(seen, best.point, width))
@@ -133,5 +140,5 @@ class Compromises:
         while not evolution.is_over():
             yield from evolution.step()
             costs = [each.cost for each in evolution.outcomes]
-            if len(costs) > 2 and max(costs) - min(costs) < self._constants.depth:
+            if len(costs) > 2 and max(costs) - min(costs) < self._constants.front_depth:
                 return

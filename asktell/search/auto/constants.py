@@ -1,32 +1,10 @@
 """The portfolio's constants. All were tuned on the benchmarks' `--tuning` problems."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass, field
-from typing import Literal, NamedTuple, TypeAlias
+from dataclasses import dataclass
+from typing import Literal, TypeAlias
 
 # A function that local search can follow, one that is too rough for it, and one with plateaus.
 Kind: TypeAlias = Literal["smooth", "rough", "flat"]
-
-
-class Prior(NamedTuple):
-    """An arm's share of each kind before it has run, and a run's evaluations a variable."""
-
-    smooth: float
-    rough: float
-    flat: float
-    run: int
-    # An explorer starts afresh. Any other arm starts from the best point.
-    explores: bool = True
-
-
-PRIORS = {
-    "evolution": Prior(0.2, 0.8, 0.4, run=30),
-    "descents": Prior(0.35, 0.02, 0.0, run=10),
-    "differential": Prior(0.05, 0.1, 0.3, run=50),
-    "cascade": Prior(0.05, 0.1, 0.1, run=50),
-    "sweep": Prior(0.06, 0.05, 0.1, run=10, explores=False),
-    "nearby": Prior(0.02, 0.1, 0.05, run=30, explores=False),
-}
 
 
 @dataclass(frozen=True)
@@ -42,29 +20,42 @@ class Constants:
     clear_sum: float = 0.01  # interaction up to which a sweep goes before all else
     near_sum: float = 0.15  # interaction around the best point up to which sweeps pay
 
-    # The model
-    model_budget: float = 200  # evaluations at which it may choose half; twice that on grids
-    model_dimension: float = 20  # variables at which it may choose half
-    open_budget: int = 15  # evaluations a variable that it plans for in a run with no budget,
-    open_most: int = 100  # and at most so many in all
-    after_added: int = 12  # points that it chooses after earlier results, at any budget
-    in_a_pool: int = 1000  # the same among the rows of a pool
-    scouting: float = 0.3  # share of the budget in which it looks for several basins under noise
-    model_first: float = 0.5  # share of its points before the first local search, at the most
+    local_failures: int = 50  # times d + 1, after which a `local` run in which nothing works ends
+    check_after: tuple[int, int, int] = (6, 2, 30)  # results: fixed, for each variable, at most
+
+    # The model and the surrogate
+    model_points: float = 100  # that the model may choose; twice as many on grids,
+    model_budget: float = 500  # half as many at this declared budget,
+    model_dimension: float = 13  # or in this many variables,
+    lone_dimension: float = 20  # or in this many where the surrogate cannot stand in
+    least_model_points: int = 12  # after earlier results or among choices, at any budget
+    pool_points: int = 1000  # the same among the rows of a pool
     model_patience: float = 1.5  # points a variable without a new best that end its turn,
     least_patience: int = 4  # plus these
-    least_descent: int = 3  # evaluations a variable without which no local search starts
+    model_lead: float = 3.0  # idle points that it may then have for each of the surrogate's
+    surrogate_points: float = 2000  # evaluations of a run within which the surrogate works,
+    surrogate_budget: float = 3000  # and the declared budget at which it has half of those
+    surrogate_share: float = 0.05  # of the evaluations, whatever it gains
+    least_turn: int = 5
+    window: float = 2.0  # results a variable over which an arm's gain is judged,
+    least_window: int = 20  # plus these,
+    remembered: int = 2000  # among this many of the latest
+    stalled: float = 0.003  # gain in a window, as a share of the way down, that is too little
+    checkpoint: int = 12  # the model's points between restarts, which keep a replay short
+    reread: int = 200  # or one for this many results, if that is more
+
+    # Local search
+    least_descent: int = 3  # evaluations a variable without which none starts
     least_interruption: int = 10  # the same, in rounds, to take the turn from the model
-    ample: int = 40  # the same, to go before the model
     least_population: int = 10  # the same for a population
-    # The first descent lets others try after this share of the budget, and these a variable.
-    longest_descent: tuple[float, int] = (0.5, 300)
-    fit_restarts: int = 100  # times d + 1: what a fit spends on restarts before others have a turn
-    checkpoint: int = 12  # its points between restarts, which keep a replay short
-    reread: int = 200  # or one for so many results, if that is more
+    first_descent: tuple[int, float] = (20, 3)  # evaluations before it: fixed, and a variable
+    ample: int = 30
+    first_radius: float = 0.25
+    rivalry: float = 0.3  # of another arm's gains, below which it loses the turn
+    longest_descent: int = 300  # evaluations a variable, after which it has half of the run
+    refits: int = 100  # times d + 1: what a fit spends on restarts before others have a turn
 
     # Shares
-    priors: Mapping[str, Prior] = field(default_factory=lambda: PRIORS)
     lead: float = 8.0  # factor on the share of an arm that succeeds; each failure halves it
     leaders_share: float = 0.35  # the least that this factor multiplies, for the best explorer
     untried: float = 16.0  # the same for an explorer that has not run
@@ -100,7 +91,30 @@ class Constants:
     least_lane: int = 30  # evaluations a variable that another niche run needs beside the others
     most_trackers: int = 100  # basins that are followed under noise
 
-    # Remeasuring
+    # Fronts. Costs are in spans of the front.
+    memory: float = 0.1  # share of the history over which a gain in hypervolume fades
+    screened: int = 60  # points a variable that screening may choose, which bounds its time,
+    screened_dimension: int = 40  # and the variables at which it may choose half of those
+    first_lead: float = 0.3  # added to the descents' share until the ends are found
+    ends: float = 0.25  # share of the later compromises that are one objective alone,
+    sums: float = 0.5  # and of the others that are weighted sums
+    softness: float = 0.2  # of the rest
+    first_share: float = 0.5  # of the budget, for the first descents together,
+    first_lengths: tuple[int, int] = (3, 30)  # but each has between these times d evaluations
+    later_run: float = 0.05  # share of the history that a later one may take, or a run nearby
+    radii: tuple[float, float] = (0.25, 0.05)  # of a first descent and of a later one
+    precision: float = 1e-4  # gain without which a descent ends,
+    front_patience: float = 2.0  # after this many gradients' worth of evaluations
+    front_depth: float = 1e-2  # spread of a generation at which an evolution ends
+    wide: float = 0.15  # the first deviation of an evolution from afar,
+    front_widths: tuple[float, float] = (0.005, 0.05)  # and of one around a member
+    front_size: int = 400  # evaluations a variable left for each usual population,
+    front_growth: float = 0.75  # to this power,
+    foresight: float = 10.0  # of which at most this many times the history are counted on
+    lane: int = 60  # evaluations a variable that a compromise's tracker needs under noise
+    most_lanes: int = 12
+
+    # Replication
     check_growth: float = 0.2  # of the history between measurements of the estimate,
     rarity: int = 6  # which take at most one evaluation in this many
     rows_a_reading: tuple[int, int] = (150, 50)  # of the estimate: on the way, and at the end

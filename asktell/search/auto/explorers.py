@@ -20,7 +20,7 @@ from asktell.search.paper.constants import Constants as PaperConstants
 from asktell.search.runtime.rounds import Rounds, gather, relay
 
 
-class GrowingEvolutions:
+class Restarts:
     """CMA-ES with ever larger generations, which see through ever more ruggedness (IPOP)."""
 
     def __init__(self, context: Context, constants: Constants) -> None:
@@ -81,14 +81,13 @@ class Doubling:
         method: Callable[[Context, int, list[Outcome]], Rounds[object]],
     ) -> None:
         self._context, self._constants, self._method = context, constants, method
-        trial = int(constants.trial_share * context.problem.budget.remaining)
-        self._budget = min(constants.first_run * context.dimension, trial)
-        self._has_run = False
+        self._budget, self._has_run = 0, False
 
     def run(self) -> Rounds[None]:
         context, constants = self._context, self._constants
-        remaining, budget = context.problem.budget.remaining, self._budget
-        full = constants.first_run * context.dimension
+        remaining, full = context.problem.budget.remaining, constants.first_run * context.dimension
+        horizon = context.problem.budget.horizon
+        budget = self._budget or min(full, int(constants.trial_share * horizon) + 1)
         self._budget = min(max(2 * budget, min(4 * budget, full)), 50 * full)
         if remaining < constants.last * budget:
             budget = int(constants.fill * remaining)
@@ -116,24 +115,18 @@ def differential(context: Context, budget: int, seeds: list[Outcome]) -> Rounds[
     return Differential(context, budget, seeds).run()
 
 
-def cool(context: Context, budget: int, seeds: list[Outcome]) -> Rounds[object]:
+def run_cascade(context: Context, budget: int, seeds: list[Outcome]) -> Rounds[object]:
     """The paper's cascade, with a stack of its own."""
     search = partial(cascade, settings=PaperConstants(), members=seeds, budget=budget, alone=True)
     return relay(search, context.child(budget))
 
 
-class Descents:
+def descend(context: Context, constants: Constants) -> Rounds[None]:
     """Local search from the best of a few random points."""
 
-    def __init__(self, context: Context, constants: Constants) -> None:
-        self._context, self._constants = context, constants
+    def draw(count: int) -> Array:
+        return context.rng.uniform(0.05, 0.95, (count, context.dimension))
 
-    def run(self) -> Rounds[None]:
-        context = self._context
-
-        def draw(count: int) -> Array:
-            return context.rng.uniform(0.05, 0.95, (count, context.dimension))
-
-        count = self._constants.starts_tried + context.dimension
-        points = Screen(context).sample(draw, count, fold, width=1.0)
-        yield from refine(context, min((yield from gather(STAGE, points)), key=merit))
+    count = constants.starts_tried + context.dimension
+    points = Screen(context).sample(draw, count, fold, width=1.0)
+    yield from refine(context, min((yield from gather(STAGE, points)), key=merit))

@@ -5,42 +5,25 @@ import math
 import numpy as np
 
 from asktell.search.auto.constants import Constants
-from asktell.search.auto.probes import find_working, probe
+from asktell.search.auto.probes import probe
 from asktell.search.budget import UNLIMITED
 from asktell.search.context import Context
 from asktell.search.methods.cma_es.evolution import Evolution, unfold, usual_size
 from asktell.search.methods.cma_es.gaussian import Gaussian
-from asktell.search.methods.local.converge import converge
 from asktell.search.methods.local.precision import Noise
 from asktell.search.methods.local.refine import refine
 from asktell.search.methods.sweeps import Pass, Sweeps
-from asktell.search.outcome import Outcome
-from asktell.search.runtime.rounds import Rounds, gather, relay
+from asktell.search.runtime.rounds import Rounds, relay
 
 # For a sum: quickly at first, and then thoroughly.
 PASSES = (Pass(8, 1e-3), Pass(20, 1e-10), Pass(60, 1e-10, True), Pass(100, 1e-10, True))
 # With several workers they are short, since each begins by taking in what spare workers found.
 OVERLAPPING_PASSES = (PASSES[0], Pass(8, 1e-10), *[Pass(12, 1e-10, True)] * 8, PASSES[-1])
+MOST_CUTS = 3
 # For any other function: enough to choose a valley, whose bottom local search then finds.
 SCOUTING = Pass(30, 1e-3, True)
 # Once most axes have jumped it is nearly a sum, and the few that missed their valley hold it back.
 RESCOUTING = Pass(60, 1e-3, True)
-# A `local` run in which nothing works ends after this many times d + 1 failures.
-LOCAL_FAILURES = 50
-
-
-def follow_up(context: Context, constants: Constants, start: Outcome) -> Rounds[None]:
-    """Not cautious: someone else's point may lie in a well too steep to pass for smooth."""
-    if (yield from refine(context, start)).ending in ("rough", "flat"):
-        yield from evolve_nearby(context, constants)
-
-
-def run_locally(context: Context, constants: Constants) -> Rounds[None]:
-    """All of a `local` run: from x0, or a better result, until local search has nothing to add."""
-    if (start := context.problem.start) is not None:
-        yield from gather("start", [start])
-    yield from find_working(context, constants, LOCAL_FAILURES * (context.dimension + 1))
-    yield from converge(context)
 
 
 def polish(context: Context, constants: Constants) -> Rounds[None]:
@@ -66,10 +49,14 @@ def solve_sum(context: Context, is_exact: bool) -> Rounds[None]:
     series = [[each] for each in PASSES] if problem.width == 1 else [list(OVERLAPPING_PASSES)]
     is_exact = is_exact and Noise(problem.history).is_exact
     for passes in series if is_exact else [[PASSES[0]]]:
-        axes = context.rng.permutation(context.dimension).tolist()
-        most = max(problem.budget.remaining // len(axes), 3)
-        within = [each._replace(budget=min(each.budget, most)) for each in passes]
-        yield from relay(sweeps.sweep(axes, within), context.child(UNLIMITED))
+        most, cuts = 0, 0
+        # A pass that the horizon has cut short is made again, should the run outlast that.
+        while most < passes[-1].budget and (cuts := cuts + 1) <= MOST_CUTS:
+            axes = context.rng.permutation(context.dimension).tolist()
+            least = 3 if problem.budget.total else PASSES[0].budget
+            most = max(problem.budget.ahead // len(axes), least)
+            within = [each._replace(budget=min(each.budget, most)) for each in passes]
+            yield from relay(sweeps.sweep(axes, within), context.child(UNLIMITED))
 
 
 def sweep_near_sum(context: Context, constants: Constants) -> Rounds[None]:

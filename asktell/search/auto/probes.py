@@ -11,20 +11,18 @@ import numpy as np
 
 from asktell.arrays import Array, Mask, Point
 from asktell.search.auto.constants import Constants
-from asktell.search.budget import UNLIMITED
 from asktell.search.context import Context
 from asktell.search.outcome import Outcome
 from asktell.search.runtime.rounds import Round, Rounds, gather
 
 STAGE = "probe"
+MOST = 6
 
 
 def first_probes(context: Context, constants: Constants) -> Rounds[float]:
-    """Around x0, or else the centre of the cube. Returns the interaction that they show."""
-    start, reach = context.problem.start, constants.near_reach
-    if start is None:
-        start, reach = np.full(context.dimension, 0.5), constants.probe_reach
-    return (yield from probe(context, start, reach, constants.clear_sum))
+    """Around the centre, also with x0: short steps from a guess would teach little."""
+    centre = np.full(context.dimension, 0.5)
+    return probe(context, centre, constants.probe_reach, constants.clear_sum)
 
 
 def probe(
@@ -57,6 +55,8 @@ def probe(
 
 def interaction(outcomes: list[Outcome]) -> float:
     """What a sum leaves unexplained of these probes, as a share of their values' range."""
+    if len(outcomes) < 4:
+        return math.inf
     points: Array = np.array([each.point for each in outcomes])
     costs = np.array([each.cost for each in outcomes]) / 2
     if points.shape[1] == 1:
@@ -73,13 +73,13 @@ def interaction(outcomes: list[Outcome]) -> float:
     return max(float(np.ptp(pairs) - 4e-16 * np.abs(costs).max()), 0) / float(np.ptp(costs))
 
 
-def find_working(context: Context, constants: Constants, most: int = UNLIMITED) -> Rounds[None]:
+def find_working(context: Context, constants: Constants) -> Rounds[None]:
     """Try points until one has a value: failures leave no method anything to go on.
 
     If x0 has failed too, it may still be near what works, so half are steps of all sizes from it.
     """
     rng, start = context.rng, context.problem.start
-    while context.history.best is None and len(context.history) < most:
+    while context.history.best is None:
         point = rng.random(context.dimension)
         if start is not None and rng.random() < 0.5:
             point = start + constants.least_reach ** rng.random() * (point - start)
@@ -91,7 +91,8 @@ def scatter(context: Context, constants: Constants) -> Rounds[None]:
 
     def step() -> Point:
         point, best = context.rng.random(context.dimension), context.history.best
-        reach = constants.least_reach ** context.rng.random()
+        least = constants.least_reach if context.problem.noisy is False else constants.near_reach[0]
+        reach = least ** context.rng.random()
         return point if best is None else best.point + reach * (point - best.point)
 
     round = Round("random", (step() for _ in count()))

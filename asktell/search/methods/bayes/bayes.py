@@ -22,6 +22,7 @@ from asktell.search.methods.bayes.candidates import (
     design_size,
     fineness,
     first_new,
+    least_gap,
     space_filling,
     steps,
 )
@@ -43,7 +44,7 @@ class Bayes:
         while True:
             yield self._round
 
-    def summits(self) -> list[Point]:
+    def posterior_minima(self) -> list[Point]:
         """The best point of each basin wanted, best first, as far as the model can tell."""
         results = self._results
         results.update()
@@ -55,10 +56,11 @@ class Bayes:
         ]
         return sorted((at for at in climbed if at is not None), key=lambda at: -score(at[None])[0])
 
-    def front(self, count: int) -> list[Point]:
-        """Up to `count` results that are spread over the front, as far as the model can tell."""
+    def noise_share(self) -> float:
+        """The variance of the noise that the model finds, as a share of the signal's."""
         self._results.update()
-        return front.spread(self._problem, self._results, count) if self._results.working else []
+        outputs = self._results.surrogate.model.outputs.values() if self._results.working else ()
+        return max((each.process.noise / each.process.variance for each in outputs), default=0.0)
 
     def _proposals(self) -> Iterator[Point]:
         context, round, before = self._context, self._round, -1
@@ -81,12 +83,11 @@ class Bayes:
         count, worked = len(results.readings), results.readings[: results.working]
         taken = np.vstack([context.history.points[-CONSTANTS.recent :], pending])
         design = design_size(self._problem.domain, self._problem.optima)
-        # Under noise any point but a failure may be worth another reading.
-        avoided = results.in_cube[len(worked) :] if self._problem.noisy else taken
-        if live.is_due(context):
-            return live.step(context, results, pending, avoided)
+        if self._problem.is_live and live.is_due(context):
+            failed = results.in_cube[len(worked) :]
+            return live.step(context, results, pending, failed if self._problem.noisy else taken)
         if self._problem.local:
-            return self._step_within_basin(pending, avoided, design)
+            return self._step_within_basin(pending, taken, design)
         is_failing = count - len(worked) >= CONSTANTS.failing * max(len(worked), 1)
         is_shrinking = is_failing and rng.random() < CONSTANTS.shrinking
         if is_shrinking and len(worked) < design and (point := self._shrunk_step()) is not None:
@@ -97,15 +98,15 @@ class Bayes:
             return around(context, results.in_cube[:5], 1, 0.02, 0.3).ravel()
         spent = len(context.history) + len(self._problem.outside) + len(pending)
         horizon = CONSTANTS.horizon * context.dimension * self._problem.optima
-        left = min(self._problem.budget.remaining - len(pending), horizon)
+        left = min(self._problem.budget.ahead - len(pending), horizon)
         share = np.interp(spent / (spent + max(left, 0)), (0, 1), CONSTANTS.local_share)
         share *= fineness(self._problem.domain)
         is_local = is_shrinking or (count > 2 * context.dimension + 2 and rng.random() < share)
         if self._problem.objectives > 1:
-            point = front.step(context, results, pending, avoided, bool(is_local))
+            point = front.step(context, results, pending, taken, bool(is_local))
         else:
-            point = self._local_step(pending, avoided) if is_local else None
-            point = self._global_step(pending, avoided) if point is None else point
+            point = self._local_step(pending, taken) if is_local else None
+            point = self._global_step(pending, taken) if point is None else point
         return space_filling(context, taken) if point is None else point
 
     def _step_within_basin(self, pending: Array, taken: Array, design: int) -> Point:
@@ -176,7 +177,8 @@ class Bayes:
         is_exact = surrogate is not results.surrogate
         if is_exact and surrogate.binds(seed, reach) and context.rng.random() < CONSTANTS.greedy:
             lowest = surrogate.constrained_minimum(acquisition, seed, reach)
-            if (point := first_new(domain, lowest[None], taken, 1e-4 * reach.min())) is not None:
+            gap = max(1e-4 * reach.min(), least_gap(self._problem))
+            if (point := first_new(domain, lowest[None], taken, gap)) is not None:
                 return point
         level = results.level(surrogate, seed, pending[(abs(pending - seed) <= reach).all(axis=1)])
 

@@ -9,7 +9,7 @@ import numpy as np
 
 from asktell.arrays import Array, Indices, Mask, Point
 from asktell.search.basins import distances
-from asktell.search.context import Context
+from asktell.search.context import Context, Problem
 from asktell.search.domain import Domain
 from asktell.search.methods.bayes.constants import CONSTANTS
 
@@ -89,11 +89,15 @@ def climb(
 ) -> Point | None:
     """In a box, from the best candidates by ever smaller random steps, to a point not taken."""
     domain, (low, high) = context.problem.domain, np.clip([centre - reach, centre + reach], 0, 1)
+    gap = least_gap(context.problem)
+    if context.problem.noisy:  # Any point but a failure may be worth another reading.
+        history, score = context.history, _crowded(score, taken, gap)
+        taken, gap = history.points[history.values == math.inf][-CONSTANTS.recent :], 0
     if (rows := domain.rows()) is not None:
         rows = (
             rows[((low <= rows) & (rows <= high)).all(axis=1)] if np.any(high - low < 1) else rows
         )
-        return first_new(domain, _ranked_rows(context, score, rows), taken)
+        return first_new(domain, _ranked_rows(context, score, rows), taken, gap)
     if candidates is None:
         moves = reach * steps(context, CONSTANTS.candidates, 0.001, 1)
         candidates = np.vstack([centre, centre + moves])
@@ -108,7 +112,24 @@ def climb(
             moves = np.where(domain.unordered, jumps, moves)
         moved = domain.approach((leaders + moves).clip(low, high))
         candidates, scores = np.vstack([candidates, moved]), np.append(scores, score(moved))
-    return first_new(domain, candidates[np.argsort(-scores)], taken)
+    return first_new(domain, candidates[np.argsort(-scores)], taken, gap)
+
+
+def least_gap(problem: Problem) -> float:
+    """A point nearer than this to a known one is a waste, unless the values have proved exact."""
+    return 1e-12 if problem.noisy is False or problem.drift else CONSTANTS.least_gap
+
+
+def _crowded(score: Score, taken: Array, gap: float) -> Score:
+    """The score, less a penalty for each reading that is or will be taken at the same place."""
+    from scipy.spatial.distance import cdist
+
+    def penalized(points: Array) -> Array:
+        near = (cdist(points, taken[-CONSTANTS.max_points :], "chebyshev") < gap).sum(axis=1)
+        scores: Array = score(points) - CONSTANTS.crowding * near
+        return scores
+
+    return penalized if len(taken) else score
 
 
 def first_new(domain: Domain, points: Array, taken: Array, gap: float = 1e-12) -> Point | None:

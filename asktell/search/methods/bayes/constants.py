@@ -19,6 +19,11 @@ class Constants:
     max_rows: int = 1500  # Of a larger pool, so many rows are judged at a time.
     recent: int = 1000  # A new point differs from this many of the latest results.
 
+    # Until values have proved exact, a point keeps this far from the others in some variable. Under
+    # noise it may come nearer, but each reading there lowers the logarithm of its acquisition.
+    least_gap: float = 0.006
+    crowding: float = 1.5
+
     # The first design has d + `design` points, each the roomiest of `design_draws`.
     design: int = 3
     design_choices: int = 10  # It is at least long enough to try each of so many choices once.

@@ -78,21 +78,6 @@ def step(
     return point if closer is None else closer
 
 
-def spread(problem: Problem, results: Results, count: int) -> list[Point]:
-    """The most balanced member of the front, and then each time the furthest from those chosen."""
-    if (front := _front(problem, results)) is None:
-        return []
-    scaled = front.frame.scaled(front.costs)
-    chosen = [int(scaled.max(axis=1).argmin())]
-    room = np.where((scaled < 1).all(axis=1), math.inf, 0)
-    while len(chosen) < count:
-        room = np.minimum(room, np.linalg.norm(scaled - scaled[chosen[-1]], axis=1))
-        if not room.any():
-            break
-        chosen.append(int(room.argmax()))
-    return list(front.points[chosen])
-
-
 class _Front(NamedTuple):
     points: Array
     costs: Array

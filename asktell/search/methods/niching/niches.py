@@ -20,8 +20,9 @@ from asktell.search.methods.cma_es.evolution import Evolution, unfold, usual_siz
 from asktell.search.methods.cma_es.gaussian import Gaussian
 from asktell.search.methods.local.refine import refine
 from asktell.search.methods.niching.constants import CONSTANTS
-from asktell.search.methods.niching.elites import HILL_STAGE, Elite, Elites, hills
+from asktell.search.methods.niching.elites import Elite, Elites, hills
 from asktell.search.outcome import Outcome, merit
+from asktell.search.roles import GIVEN, Role
 from asktell.search.runtime.rounds import Round, Rounds, gather
 
 STAGE = "sample"
@@ -93,7 +94,7 @@ class Niches:
         elites, history, first = self.elites, self._problem.history, self._rows_read
         self._rows_read = len(history)
         rows = np.flatnonzero(history.costs[first:] < math.inf) + first
-        rows = rows[[history.stages[row] not in (STAGE, HILL_STAGE) or not first for row in rows]]
+        rows = rows[[history.roles[row] != Role.DESIGN or not first for row in rows]]
         points, values = history.points[rows], history.values[rows]
         found = bottoms(points, values, self._problem.domain)
         for place in islice(found, CONSTANTS.looked_at * self._problem.optima):
@@ -106,7 +107,7 @@ class Niches:
             # More ties than a stencil of central differences has: a search has converged there.
             if ties.sum() > 2 * elites.dimension + 1:
                 yield partial(elites.admit, Elite(at, is_settled=True))
-            elif at.cost <= elites.to_beat or history.stages[rows[place]] in ("added", "start"):
+            elif at.cost <= elites.to_beat or history.roles[rows[place]] in GIVEN:
                 yield partial(self._descend, Seed(at, RESOLUTION / CONSTANTS.reach))
 
     def _find_seeds(self, size: int) -> Rounds[None]:

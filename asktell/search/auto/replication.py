@@ -1,12 +1,13 @@
-"""Under noise, when a known point is measured again. It wraps the arms, which need no repeats.
+"""Under noise, when the estimated optimum is measured, and when a known point is measured again.
 
-Repeats go where they decide something: to the estimated optimum, from time to time and at the end,
-so that it can be recommended; to a record reading, which may be luck; and to an estimate that seems
-to reach the target.
+The model pools the readings of neighbours, so while it chooses, an estimate gets one reading, and
+none if it lies beside a known point. Later, repeats go where they decide something: to the
+trackers' estimates, from time to time and at the end, so that they can be recommended; to a record
+reading, which may be luck; and to an estimate that seems to reach the target.
 """
 
 import math
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable
 from itertools import chain, cycle
 from typing import TypeAlias
 
@@ -18,21 +19,22 @@ from asktell.search.auto.basins import Tracking
 from asktell.search.auto.constants import Constants
 from asktell.search.basins import distances
 from asktell.search.context import Context
+from asktell.search.methods.bayes.candidates import least_gap
 from asktell.search.methods.noise.constants import CONSTANTS as NOISE
 from asktell.search.outcome import Outcome
-from asktell.search.roles import ESTIMATE, REPEAT, RIVAL
+from asktell.search.roles import ESTIMATE, REPEAT, RIVAL, Role
 from asktell.search.runtime.rounds import Round, Rounds
 
 # The stage and the point of each.
 Readings: TypeAlias = list[tuple[str, Point]]
+_REPEATS = Role.ESTIMATE, Role.RIVAL, Role.REPEAT
 
 
-class Remeasuring:
+class Replication:
     def __init__(self, context: Context, constants: Constants, tracking: Tracking) -> None:
         self._problem, self._constants, self._tracking = context.problem, constants, tracking
-        self._checking = Arm(self._check)
-        self._confirming = Arm(self._confirm)
-        self._closing = Arm(self._close)
+        self.arm = Arm(lambda: self._next(), self._is_due)
+        self._next = self._check
         # The rows that measured an estimate, as far as the history has been read.
         self._estimates: list[int] = []
         self._rows_read = 0
@@ -43,36 +45,27 @@ class Remeasuring:
         # How many points were out at the last call, and how many have been queued since that grew.
         self._out = self._queued = -1
 
-    @property
-    def is_busy(self) -> bool:
-        return bool(self._checking.round or self._closing.round)
-
-    def due(self) -> Iterator[Arm]:
-        """The repeats that go before the search, if there are any."""
+    def _is_due(self) -> bool:
         self._note_estimates()
         problem, free = self._problem, self._free_budget()
-        if len(problem.history) < min(problem.domain.dimension + 4, self._half_way - 2):
-            return
+        count = len(problem.history) + len(problem.outside)
+        if count < min(problem.domain.dimension + 4, problem.budget.horizon // 2):
+            return False
         if free <= self._closing_cost():
-            yield self._closing
-        elif check := self._checking.round:
-            if check.taken < check.needed:
-                yield self._checking
-        elif self._seems_to_reach_target() and not self._confirming.round:
-            yield self._confirming
-        elif self._is_check_due() and free > 2 * self._closing_cost() + 2:
-            yield self._checking
-
-    @property
-    def _half_way(self) -> float:
-        """A user should have a standard error by then, which takes two readings of one point."""
-        return max((self._problem.budget.total or math.inf) // 2, 6)
+            if self._next != self._close:
+                self._next, self.arm.round = self._close, None
+            return True
+        if round := self.arm.round:
+            return round.taken < round.needed
+        self._next = self._confirm if self._seems_to_reach_target() else self._check
+        is_check_due = self._is_check_due() and free > 2 * self._closing_cost() + 2
+        return is_check_due or self._next == self._confirm
 
     def _note_estimates(self) -> None:
-        stages = self._problem.history.stages
-        new = range(self._rows_read, len(stages))
-        self._estimates += [row for row in new if stages[row] == ESTIMATE]
-        self._rows_read = len(stages)
+        roles = self._problem.history.roles
+        new = range(self._rows_read, len(roles))
+        self._estimates += [row for row in new if roles[row] == Role.ESTIMATE]
+        self._rows_read = len(roles)
 
     def _free_budget(self) -> int:
         """Call it once a point: a reproducible run queues a batch before any of it is pending."""
@@ -83,29 +76,25 @@ class Remeasuring:
 
     def _readings(self, at_the_end: bool) -> int:
         """How many readings an estimate gets."""
-        count = len(self._problem.history) // self._problem.optima
-        if at_the_end:
-            total = (self._problem.budget.total or 0) // self._problem.optima
-            least = 3 if total >= 40 else 2
-            return min(max(total // self._constants.rows_a_reading[1], least), NOISE.most_readings)
-        least = 1 if self._tracking.is_modelling and self._estimates else 2
-        return min(max(count // self._constants.rows_a_reading[0], least), NOISE.most_readings)
+        if self._tracking.is_modelling:
+            return 1
+        count = self._problem.budget.horizon if at_the_end else len(self._problem.history)
+        rows = self._constants.rows_a_reading[at_the_end] * self._problem.optima
+        return min(max(count // rows, 2 + at_the_end), NOISE.most_readings)
 
     def _closing_cost(self) -> int:
-        cost = self._problem.optima * (self._readings(at_the_end=True) + 1) - 1
+        cost = self._tracking.count * (self._readings(at_the_end=True) + 1) - 1
         return min(cost, (self._problem.budget.total or 0) // 4)
 
     def _is_check_due(self) -> bool:
         count = len(self._problem.history)
-        cost = self._problem.optima * self._readings(at_the_end=False)
-        if not self._checked_at and count >= self._half_way - 2:
-            return True
+        cost = self._tracking.count * self._readings(at_the_end=False)
         return count - self._checked_at >= max(
             self._constants.rarity * cost, self._constants.check_growth * count
         )
 
     def _seems_to_reach_target(self) -> bool:
-        if self._problem.target == -math.inf or not self._estimates:
+        if self._problem.target == -math.inf or not self._estimates or self._tracking.is_modelling:
             return False
         history, rows = self._problem.history, self._estimates[-NOISE.most_readings :]
         is_there = (history.points[rows] == history.points[rows[-1]]).all(axis=1)
@@ -123,10 +112,11 @@ class Remeasuring:
         self._checked_at = len(history)
         plan = self._plan(self._readings(at_the_end=False))
         record = history.best
-        is_new = record is not self._tested and history.best_stage not in (ESTIMATE, RIVAL, REPEAT)
+        is_new = record is not self._tested and history.best_role not in _REPEATS
+        # A model weighs a record by itself, and a front has none.
         if self._tracking.is_modelling or not (
-            record and is_new
-        ):  # A model weighs a record by itself.
+            record and is_new and history.objectives.shape[1] == 1
+        ):
             yield from _measure(plan)
             return
         self._tested = record
@@ -155,6 +145,8 @@ class Remeasuring:
     def _plan(self, readings: int, caution: float = 1.0) -> Readings:
         """Readings of each basin's estimate, the best first, and of the hills between them."""
         points = self._tracking.estimates(readings, caution)
+        if self._tracking.is_modelling and points and self._is_known(points[0]):
+            return [(RIVAL, point) for point in points[1:] if not self._is_known(point)]
         if not points:
             return []
         plan = [(ESTIMATE, points[0]), *((RIVAL, point) for point in points[1:])] * readings
@@ -164,6 +156,10 @@ class Remeasuring:
             )
             plan.append((REPEAT, (points[place] + points[int(gaps.argmin())]) / 2))
         return plan
+
+    def _is_known(self, point: Point) -> bool:
+        taken = np.vstack([self._problem.history.points, *self._problem.pending.values()])
+        return bool((np.abs(taken - point).max(axis=1) < least_gap(self._problem)).any())
 
 
 class _Repeats(Round):

@@ -1,0 +1,219 @@
+"""The table of arms: what each can handle, and how it comes by its turns.
+
+Only this file reads the options. They change which arms there are, and never the loop over them.
+"""
+
+import math
+from collections.abc import Callable, Iterator
+from functools import cached_property, partial
+from typing import NamedTuple
+
+import numpy as np
+
+from asktell.search.auto import explorers, improvers, probes
+from asktell.search.auto.arm import Arm
+from asktell.search.auto.basins import Niching, Tracking
+from asktell.search.auto.check import Check
+from asktell.search.auto.compromises import Compromises
+from asktell.search.auto.constants import Constants
+from asktell.search.auto.credit import Credit, Hypervolume, Improvement, Share
+from asktell.search.auto.opening import Opening, Plan
+from asktell.search.auto.replication import Replication
+from asktell.search.context import Context, Problem
+from asktell.search.methods.bayes.candidates import fineness, mean_dimension
+from asktell.search.methods.local.levels import has_slope
+from asktell.search.roles import Role
+
+
+def _needs(
+    *,
+    several: bool | None = False,
+    noisy: bool | None = False,
+    local: bool | None = False,
+    live: bool | None = False,
+    also: Callable[[Problem], object] = lambda problem: True,
+) -> Callable[[Problem], bool]:
+    """Whether a problem is as the keywords say. None stands for either way."""
+
+    def suits(problem: Problem) -> bool:
+        facts = problem.objectives > 1, bool(problem.noisy), problem.local, problem.is_live
+        pairs = zip((several, noisy, local, live), facts, strict=True)
+        return all(wanted in (None, fact) for wanted, fact in pairs) and bool(also(problem))
+
+    return suits
+
+
+def _is_fit(problem: Problem) -> bool:
+    domain = problem.domain
+    return problem.least_squares and bool(has_slope(domain).any()) and not domain.pooled
+
+
+_PLAIN = _needs()
+_FRONT = _needs(several=True)
+_ALL = partial(_needs, several=None, noisy=None, local=None, live=None)
+
+
+class Row(NamedTuple):
+    suits: Callable[[Problem], bool]
+    make: Callable[["Arms"], Arm]
+    # Without a share, it has turns only when it is due.
+    share: Share | None = None
+    # Whether it may be due in the middle of another's turn.
+    is_urgent: bool = False
+    # Whether its steps get so short that it must know the values to be exact.
+    needs_exact: bool = False
+
+
+# Those without a share stand in the order of their claims.
+TABLE = {
+    "replication": Row(
+        _ALL(noisy=True, also=lambda p: not p.drift), lambda a: a.replication.arm, is_urgent=True
+    ),
+    "follow-up": Row(_PLAIN, lambda a: a.opening.follow_up, is_urgent=True),
+    "niching": Row(
+        _needs(also=lambda p: p.optima > 1), lambda a: Niching(a.opening).arm, is_urgent=True
+    ),
+    "start": Row(_ALL(live=False), lambda a: a.opening.start),
+    "fit": Row(_needs(noisy=None, also=_is_fit), lambda a: a.opening.fit),
+    "refits": Row(_needs(also=_is_fit), lambda a: a.opening.refits),
+    "probes": Row(_needs(several=None), lambda a: a.opening.probes),
+    "working": Row(_ALL(live=False), lambda a: a.opening.working),
+    "check": Row(_ALL(also=lambda p: p.noisy is None), lambda a: a.check.arm),
+    "local": Row(_needs(local=True, live=None), lambda a: a.opening.local, needs_exact=True),
+    "sum": Row(_PLAIN, lambda a: a.opening.sum, needs_exact=True),
+    "descent": Row(_needs(live=None), lambda a: a.opening.descent, needs_exact=True),
+    "model": Row(_ALL(), lambda a: a.opening.model),
+    "near sum": Row(_PLAIN, lambda a: a.opening.near_sum, needs_exact=True),
+    "surrogate": Row(_needs(noisy=None), lambda a: a.opening.surrogate),
+    # Shares of a smooth, a rough and a flat function, and a run's evaluations a variable.
+    "evolution": Row(
+        _PLAIN, lambda a: Arm(explorers.Restarts(*a.given).run), Share(0.2, 0.8, 0.4, run=30)
+    ),
+    "descents": Row(
+        _PLAIN, lambda a: Arm(partial(explorers.descend, *a.given)), Share(0.35, 0.02, 0, run=10)
+    ),
+    "differential": Row(
+        _PLAIN,
+        lambda a: Arm(explorers.Doubling(*a.given, explorers.differential).run),
+        Share(0.05, 0.1, 0.3, run=50),
+    ),
+    "cascade": Row(
+        _PLAIN,
+        lambda a: Arm(explorers.Doubling(*a.given, explorers.run_cascade).run),
+        Share(0.05, 0.1, 0.1, run=50),
+    ),
+    "sweep": Row(
+        _PLAIN,
+        lambda a: Arm(partial(improvers.sweep_while_it_pays, *a.given)),
+        Share(0.06, 0.05, 0.1, run=10, explores=False),
+    ),
+    "nearby": Row(
+        _PLAIN,
+        lambda a: Arm(partial(improvers.evolve_nearby, *a.given)),
+        Share(0.02, 0.1, 0.05, run=30, explores=False),
+    ),
+    "trackers": Row(_ALL(noisy=True, live=False), lambda a: a.tracking.arm, Share.of(1)),
+    # For a front these are the least shares, and a run needs this many evaluations a variable.
+    "front descents": Row(_FRONT, lambda a: a.front.descents, Share.of(0.04, run=3)),
+    "front evolution": Row(_FRONT, lambda a: a.front.evolution, Share.of(0.25, run=10)),
+    "front nearby": Row(_FRONT, lambda a: a.front.nearby, Share.of(0.04, run=10)),
+    "screening": Row(_FRONT, lambda a: a.front.screening, Share.of(0.25, run=1)),
+    "interpolation": Row(_FRONT, lambda a: Arm(a.front.filling.interpolate), Share.of(0.03)),
+    "recombination": Row(_FRONT, lambda a: Arm(a.front.filling.recombine), Share.of(0.03)),
+    "mutation": Row(_FRONT, lambda a: Arm(a.front.filling.mutate), Share.of(0.05)),
+}
+
+
+class Arms:
+    """The arms of the table that suit one problem, and the parts that several of them share."""
+
+    given: tuple[Context, Constants]
+    opening: Opening
+
+    def __init__(self, context: Context, constants: Constants) -> None:
+        self._problem, self.given = context.problem, (context, constants)
+        self.opening = Opening(context, constants, _plan(context.problem, constants))
+        rows = {name: row for name, row in TABLE.items() if row.suits(context.problem)}
+        arms = [(row, row.make(self)) for row in rows.values()]
+        self.urgent = [arm for row, arm in arms if row.is_urgent]
+        self.replicates = "replication" in rows
+        self._claimants = [(row, arm) for row, arm in arms if not (row.share or row.is_urgent)]
+        self._sharers = {arm: row.share for row, arm in arms if row.share}
+        self._scatter = Arm(partial(probes.scatter, context, constants))
+
+    def first_due(self) -> Arm | None:
+        """The check goes before any arm that needs exact values, as all with a share do."""
+        for row, arm in self._claimants:
+            if arm.is_due():
+                return self.check.arm if row.needs_exact and self.check.is_open else arm
+        if self._sharers and self.check.is_open:
+            return self.check.arm
+        self.opening.is_over = True
+        return None
+
+    def spares(self) -> Iterator[Arm]:
+        """Those that have any number of points at once. A `local` run may wait, and end."""
+        if spare := self.opening.spare():
+            yield spare
+        if self._sharers and self.credit:
+            yield self.credit.spare
+            yield self._scatter  # An evolution may have handed over to local search, which waits.
+
+    def is_checkpoint(self) -> bool:
+        """The model needs nothing but the history, so a restart in its turn loses nothing."""
+        is_busy = self.check.arm.round or any(arm.round for arm in self.urgent)
+        return self.opening.is_checkpoint() and not is_busy
+
+    @cached_property
+    def credit(self) -> Credit | None:
+        if self._problem.objectives > 1 and len(self._sharers) > 1:
+            return Hypervolume(*self.given, self._sharers, self.front)
+        return Improvement(*self.given, self._sharers, self.opening) if self._sharers else None
+
+    @cached_property
+    def check(self) -> Check:
+        return Check(self.opening)
+
+    @cached_property
+    def front(self) -> Compromises:
+        return Compromises(*self.given)
+
+    @cached_property
+    def tracking(self) -> Tracking:
+        return Tracking(self.opening, self.front if self._problem.objectives > 1 else None)
+
+    @cached_property
+    def replication(self) -> Replication:
+        return Replication(*self.given, self.tracking)
+
+
+def _plan(problem: Problem, constants: Constants) -> Plan:
+    """A model's point takes a hundred times as long to find as a population's, and the surrogate's
+    ten times. So their points are limited, and the more so if a large budget is declared."""
+    c, domain, total = constants, problem.domain, min(problem.budget.total or 0, 1e9)
+    dimension, on_grids = mean_dimension(domain), 1 + float(np.mean(domain.levels > 0))
+    model = c.model_points * on_grids / (1 + (total / (c.model_budget * on_grids)) ** 3)
+    surrogate = c.surrogate_points / (1 + (total / c.surrogate_budget) ** 12)
+    if problem.optima > 1 and problem.noisy:  # Trackers must be told where the basins are.
+        model = max(model, c.model_points)
+    is_foreign = len(problem.outside) or Role.ADDED in problem.history.roles
+    if is_foreign or domain.unordered.any():
+        model = max(model, c.least_model_points)
+    if domain.pooled:  # Other methods' points only lead to the nearest row.
+        model, surrogate = max(model, c.pool_points), 0
+    is_only_model = problem.noisy or problem.objectives > 1 or domain.pooled or len(problem.outside)
+    model /= 1 + (dimension / (c.lone_dimension if is_only_model else c.model_dimension)) ** 8
+    if model < dimension + 3 and not (is_foreign and model >= 1):
+        model = 0
+    if problem.local or problem.objectives > 1 or problem.is_live or surrogate < c.least_window:
+        surrogate = 0
+    return Plan(
+        model=math.inf if problem.is_live and not problem.local else 0 if problem.local else model,
+        surrogate=surrogate,
+        is_local=problem.local,
+        is_live=problem.is_live,
+        is_noisy=bool(problem.noisy),
+        is_fit=_is_fit(problem),
+        descends=fineness(domain) > 0,
+        optima=problem.optima,
+    )

@@ -1,0 +1,131 @@
+"""Finds out whether readings scatter, if the user has not said.
+
+A point right beside the best one shows at once that a function is exact, and repeats no setting.
+Only if it reads differently, or if values or settings are too coarse for that, is a point repeated.
+Whoever runs the search compares such a repeat, and restarts the search under noise if it differs.
+"""
+
+import math
+
+import numpy as np
+
+from asktell.arrays import Point
+from asktell.search.auto.arm import Arm
+from asktell.search.auto.opening import Opening
+from asktell.search.history import History
+from asktell.search.roles import CHECK, REPEAT, Role
+from asktell.search.runtime.rounds import Rounds, gather
+
+# From the best point to its twin, as a share of a range.
+TWIN = 1e-9
+# Two readings agree within this share of the gaps between the leading results.
+AGREEMENT, LEADERS = 1e-5, 6
+# Readings with this few digits can agree by chance, so two repeats must agree.
+FEW_DIGITS = 4
+MOST_TESTS = 3
+# A grid with no more points is measured once all over, and not tested.
+FEW_CELLS = 30
+# The model sees no roughness while its noise is below this share of the signal's variance.
+SMOOTH = 1e-4
+
+
+class Check:
+    def __init__(self, opening: Opening) -> None:
+        self._opening, self._problem = opening, opening.context.problem
+        self.arm = Arm(self._run, self._is_due)
+        self._attempts = 0
+        levels = self._problem.domain.levels
+        self._is_small = levels.all() and levels.prod(dtype=float) <= FEW_CELLS
+
+    @property
+    def is_open(self) -> bool:
+        """Whether it is not yet known. Once the values have proved exact, the problem says so."""
+        problem, opening = self._problem, self._opening
+        if problem.noisy is None:
+            verdicts = [*_verdicts(problem.outside), *_verdicts(problem.history)]
+            is_proved = sum(verdicts) > self._has_few_digits() or len(verdicts) >= MOST_TESTS
+            is_sum = opening.context.dimension > 1 and opening.interaction <= AGREEMENT / 10
+            if is_proved or self._is_small or (is_sum and not self._has_few_digits()):
+                problem.noisy = False
+        return problem.noisy is None
+
+    def _is_due(self) -> bool:
+        """Soon after the first design, if the values vary and a result can still change things."""
+        problem, opening = self._problem, self._opening
+        fixed, each, most = opening.constants.check_after
+        count = len(problem.history) + len(problem.outside)
+        if not self.is_open or count < min(fixed + each * opening.context.dimension, most):
+            return False
+        is_worth = problem.budget.remaining > 2 + len(problem.pending) and not self._is_out()
+        return is_worth and self._subject() is not None and not self._looks_smooth()
+
+    def _run(self) -> Rounds[None]:
+        problem, point = self._problem, self._subject()
+        self._attempts += 1
+        if point is None or self._attempts > MOST_TESTS or self._looks_smooth():
+            problem.noisy = False
+            return
+        is_real = problem.domain.levels == 0
+        is_first = not _verdicts(problem.history) and not _verdicts(problem.outside)
+        twin = point + TWIN * np.where(point > 0.5, -1, 1) * is_real
+        placed = problem.domain.place(twin) if is_first and not self._has_few_digits() else None
+        if placed and 0 < np.abs(placed[0] - point).max() < 10 * TWIN:
+            yield from gather(CHECK, [twin])
+        else:
+            yield from gather(REPEAT, [point], repeat=True)
+
+    def _subject(self) -> Point | None:
+        """The best point, where noise would matter. At new pins, one of the present batch."""
+        problem = self._problem
+        if problem.history.best:
+            return problem.history.best.point
+        held = [*problem.pending.values()] if problem.has_only_outside else []
+        return held[-1] if held else None
+
+    def _is_out(self) -> bool:
+        """Whether a test is under way, also one from before a restart."""
+        problem = self._problem
+        points = np.vstack([problem.history.points[-1000:], *problem.pending.values()])
+        return any(
+            (np.abs(points - point).max(axis=1) < 10 * TWIN).sum() > 1
+            for point in problem.pending.values()
+        )
+
+    def _readings(self) -> list[float]:
+        histories = self._problem.outside, self._problem.history
+        values = np.concatenate([history.values[-20:] for history in histories])
+        return sorted(set(values[values < math.inf].tolist()))
+
+    def _has_few_digits(self) -> bool:
+        values = self._readings()
+        return len(values) > 3 and all(float(f"{v:.{FEW_DIGITS}g}") == v for v in values)
+
+    def _looks_smooth(self) -> bool:
+        """On a grid, where only a repeat could tell, one is made only if the values look rough."""
+        problem, opening = self._problem, self._opening
+        if len(values := self._readings()) < 2 and len(problem.history) > 1:
+            return not problem.history.constraint_count
+        is_typed = self._has_few_digits() and any(value % 1 for value in values)
+        if is_typed or not (problem.domain.levels.all() and opening.is_modelling):
+            return False
+        return opening.bayes.noise_share() < SMOOTH
+
+
+def _verdicts(history: History) -> list[bool]:
+    """For each test that was made: whether it agreed with the nearest other result."""
+    rows = np.flatnonzero(np.array(history.roles) == Role.REPEAT)[:MOST_TESTS]
+    if not len(rows) or len(history) < 2:
+        return []
+    table = np.column_stack([history.objectives, history.constraints])
+    leaders = table[np.argsort(history.values)[:LEADERS]]
+    verdicts = []
+    for row in rows:
+        gaps = np.abs(history.points - history.points[row]).max(axis=1)
+        gaps[row] = math.inf
+        pair = table[[row, gaps.argmin()]]
+        scale = np.abs(np.nan_to_num(leaders - pair[0], posinf=0, neginf=0)).max(axis=0)
+        scale = np.abs(pair[0]) / 100 if len(history) < LEADERS else scale
+        allowed = AGREEMENT * scale + 1e-14 * np.abs(pair[0])
+        # A true repeat that differed by more than rounding would have restarted the search.
+        verdicts.append(not gaps.min() or not (np.abs(pair[0] - pair[1]) > allowed).any())
+    return verdicts

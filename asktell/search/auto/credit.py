@@ -1,0 +1,169 @@
+"""How the arms with a share earn their turns: by improvement, or for a front by hypervolume."""
+
+import math
+from collections.abc import Mapping
+from typing import NamedTuple, Protocol, Self
+
+import numpy as np
+
+from asktell.arrays import Array
+from asktell.search.auto.arm import Arm
+from asktell.search.auto.compromises import Compromises
+from asktell.search.auto.constants import Constants
+from asktell.search.auto.opening import Opening
+from asktell.search.context import Context
+
+
+class Share(NamedTuple):
+    """An arm's share of each kind of function before it has run."""
+
+    smooth: float
+    rough: float
+    flat: float
+    # The evaluations of a run, for each variable.
+    run: int = 0
+    # An explorer starts afresh. Any other arm starts from the best point.
+    explores: bool = True
+
+    @classmethod
+    def of(cls, share: float, run: int = 0) -> Self:
+        return cls(share, share, share, run)
+
+
+class Credit(Protocol):
+    # An arm that has any number of points at once.
+    spare: Arm
+
+    def next_turn(self) -> tuple[Arm, float]:
+        """The arm that is furthest behind its share, and the most that it may spend."""
+
+    def end_turn(self) -> None: ...
+
+
+class Improvement:
+    """The kind of function sets the shares, and success multiplies them.
+
+    Explorers start afresh, so their best results can be compared, and the best one leads. The
+    others are judged by what their last runs gained. The first arm is the spare one.
+    """
+
+    def __init__(
+        self, context: Context, constants: Constants, arms: Mapping[Arm, Share], opening: Opening
+    ) -> None:
+        self._problem, self._constants, self._opening = context.problem, constants, opening
+        self._priors, self.spare = arms, next(iter(arms))
+        self._turn, self._before = self.spare, context.history.best
+        self._factors: dict[Arm, float] = {}
+        self._leader = self.spare
+
+    def next_turn(self) -> tuple[Arm, float]:
+        budget, reserve = self._problem.budget, self._opening.reserve
+        if self._factors:
+            self._turn = min(self._shares, key=self._load)
+        else:
+            self._begin()
+        self._before = self._problem.history.best
+        self._tried.add(self._turn)
+        longest = (
+            self._constants.longest_turn * budget.ahead if budget.total is None else self._longest
+        )
+        before_reserve = budget.remaining - reserve if budget.remaining > reserve else math.inf
+        return self._turn, min(longest + 1, before_reserve)
+
+    def end_turn(self) -> None:
+        if self._before and (best := self._problem.history.best):
+            self._judge(self._turn, self._before.value, best.value)
+        for arm in self._shares:
+            violation, value = arm.best
+            is_ahead = (violation, value + self._margin(value)) < self._leader.best
+            if is_ahead and self._priors[arm].explores:
+                self._factors |= {self._leader: 1.0, arm: self._constants.lead}
+                self._leader = arm
+
+    def _begin(self) -> None:
+        kind, descent = self._opening.kind or "rough", self._opening.descent
+        shares = {arm: float(getattr(prior, kind)) for arm, prior in self._priors.items()}
+        self._shares = {arm: share for arm, share in shares.items() if share}
+        self._leader = max(self._shares, key=self._shares.__getitem__)
+        self._factors = dict.fromkeys(shares, 1.0) | {self._leader: self._constants.lead}
+        self._typical = self._problem.history.typical_value
+        # The opening's descent counts as a run of the arm that suits smooth functions best.
+        self._descents = max(self._priors, key=lambda arm: self._priors[arm].smooth)
+        self._descents.best = min(self._descents.best, descent.best, self._opening.refits.best)
+        self._first_descent = min(self._descents.best[1], self._typical)
+        self._longest = self._constants.longest_turn * self._problem.budget.remaining
+        self._tried: set[Arm] = set()
+
+    def _load(self, arm: Arm) -> float:
+        prior, factor = self._priors[arm], self._factors[arm]
+        if prior.explores and arm not in self._tried:
+            factor = self._constants.untried
+        share = max(self._shares[arm], self._constants.leaders_share * (arm is self._leader))
+        return (arm.spent + prior.run * self._problem.domain.dimension) / (share * factor)
+
+    def _judge(self, arm: Arm, before: float, after: float) -> None:
+        constants, factors = self._constants, self._factors
+        if not self._priors[arm].explores:
+            gained = before - after > constants.notable * abs(self._first_descent - after)
+            factors[arm] = constants.lead if gained else max(factors[arm] / 2, 0.5)
+        elif arm is not self._leader:
+            return
+        elif before - after > self._margin(after):
+            factors[arm] = constants.lead
+        elif arm is not self._descents:  # One short descent that fails proves nothing.
+            factors[arm] = max(factors[arm] / 2, 1.0)
+        elif arm.latest[1] - after <= self._margin(after):
+            factors[arm] = max(factors[arm] * constants.revisited, constants.least_factor)
+
+    def _margin(self, value: float) -> float:
+        return self._constants.same * abs(self._typical - value)
+
+
+class Hypervolume:
+    """Each arm has its least share, and the rest goes by the volume that it has gained of late.
+
+    A turn is a generation's worth of points. Arms whose runs have no length can be spare.
+    """
+
+    def __init__(
+        self, context: Context, constants: Constants, arms: Mapping[Arm, Share], front: Compromises
+    ) -> None:
+        self._problem, self._constants, self._front = context.problem, constants, front
+        self._arms, self._priors = list(arms), list(arms.values())
+        self._gains, self._costs, self._owed = np.zeros((3, len(arms)))
+        self.spare = self._arms[-1]
+        for arm in arms:
+            arm.uncredited = []
+
+    def next_turn(self) -> tuple[Arm, float]:
+        self._front.archive.update()
+        size = self._front.filling.size
+        rates = self._gains / (self._costs + size)
+        is_cheap = np.array([not prior.run for prior in self._priors])
+        self.spare = self._arms[int(np.where(is_cheap, rates, -1).argmax())]
+        self._shares = shares = self._shares_at(rates)
+        self._at = int(np.where(shares > 0, self._owed + shares * size, -math.inf).argmax())
+        self._before = np.array([arm.spent for arm in self._arms])
+        return self._arms[self._at], size
+
+    def end_turn(self) -> None:
+        spent = np.array([arm.spent for arm in self._arms]) - self._before
+        # Points that others supply while it waits count as its own.
+        self._owed += self._shares * spent.sum()
+        self._owed[self._at] -= spent.sum()
+        fading = math.exp(-spent.sum() / (self._constants.memory * len(self._problem.history) + 1))
+        gains = [self._front.archive.gain(arm.uncredited or ()) for arm in self._arms]
+        self._gains, self._costs = fading * self._gains + gains, fading * self._costs + spent
+        for arm in self._arms:
+            arm.uncredited = []
+
+    def _shares_at(self, rates: Array) -> Array:
+        """Given their gains for an evaluation. Near the end, no long run is worth it."""
+        front, left = self._front, self._problem.budget.remaining / self._problem.domain.dimension
+        shares = np.array([prior.smooth * (prior.run <= left) for prior in self._priors])
+        shares[self._arms.index(front.screening)] *= front.may_screen
+        rates = (rates + 1e-300) * (shares > 0)
+        shares += (1 - shares.sum()) * rates / rates.sum()
+        if shares[at := self._arms.index(front.descents)] and not front.has_ends:
+            shares[at] += self._constants.first_lead
+        return np.asarray(shares / shares.sum())
