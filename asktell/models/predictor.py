@@ -37,6 +37,9 @@ class Constants:
     # Results that are assumed to have fitted, beside those that were left out.
     prior_errors: float = 2.0
     overfit: float = 0.7  # Fitted hyperparameters flatter them, by this over their count.
+    # What passes for noise may be detail of the function that the points do not resolve, and that
+    # does not average out. It is taken as this share, which halves by `max_points` points.
+    unresolved: float = 0.06
     untried: float = 0.25  # The share of the readings' variance that an untried choice adds.
     # Degrees of freedom: the most that one point's repeats add to the fit of the noise, and those
     # from which its own scatter wholly replaces that noise.
@@ -160,6 +163,8 @@ class _Member:
         self._widening = math.sqrt(max(squares / freedom, 1)) * (1 + CONSTANTS.overfit / freedom)
         self._quantile = float(stdtrit(freedom, 0.95))
         self._untried = CONSTANTS.untried * float(values.var())
+        share = CONSTANTS.unresolved / (1 + len(pooled) / CONSTANTS.max_points)
+        self._unresolved = share * process.noise
         self._tried = {axis: pooled.inputs[:, axis] for axis in np.flatnonzero(pooled.unordered)}
         if len(pooled) > len(inducing):
             process = process.fitc(pooled, fit.warp(pooled.readings[:, 0]))
@@ -173,7 +178,8 @@ class _Member:
         variance = np.mean([each**2 + (centre - mean) ** 2 for centre, each in drawn], axis=0)
         for axis, tried in self._tried.items():
             variance += self._untried * ~np.isin(inputs[:, axis], tried)
-        noise = of_reading * np.mean([each.noise for each in self._samples])
+        noise = np.mean([each.noise for each in self._samples]) - self._unresolved
+        variance, noise = variance + self._unresolved, of_reading * max(noise, 0)
         reach = self._quantile * self._widening * np.sqrt(variance + noise)
         std = (
             self._widening

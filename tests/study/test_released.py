@@ -39,9 +39,15 @@ pytestmark = [
 ]
 
 
+def loss(a, b, n, kind):
+    return (
+        (a * a + b - 11) ** 2 / 20 + (a + b * b - 7) ** 2 / 20 + (n - 1) ** 2 + (kind in (1, "q"))
+    )
+
+
 def measure(opt, name, candidate, rng):
     a, b, n, kind = candidate.x
-    value = (a * a + b - 11) ** 2 / 20 + (a + b * b - 7) ** 2 / 20 + (n - 1) ** 2 + kind
+    value = loss(a, b, n, kind)
     if STUDIES[name].get("noisy"):
         value = rng.normal(-value, 1.0)
     sized = "constraints" in STUDIES[name]
@@ -89,7 +95,12 @@ def holds(now, then):
 
 def test_it_opens_whole_with_the_same_best(name, path):
     found = said_of(shutil.copyfile(DATA / f"{name}.db", path))
-    for part, expected in json.loads((DATA / f"{name}.json").read_text("utf-8")).items():
+    stored = json.loads((DATA / f"{name}.json").read_text("utf-8"))
+    if STUDIES[name].get("noisy"):  # Its best is an estimate, which a later release may better.
+        (_, params, value, stderr, _), (_, earlier, *_) = found["best"], stored.pop("best")
+        assert loss(**params) <= loss(**earlier) and abs(value + loss(**params)) < 2 * stderr
+        del stored["optima"], stored["status"]["best"]
+    for part, expected in stored.items():
         assert holds(found[part], expected), part
 
 
