@@ -77,6 +77,13 @@ def test_the_model_confirms_a_target_without_repeats(target, is_reached):
     assert optimizer.done == is_reached
 
 
+@pytest.mark.parametrize("penalty", [1e9, 1e300])
+def test_one_wild_reading_does_not_spoil_best(penalty):
+    optimizer = scattered(30, 1, deviation=0.1)
+    optimizer.add([0.9, 0.9], penalty)
+    assert bowl(optimizer.best.x) < 0.4 and abs(optimizer.best.value) < 0.5
+
+
 def test_patience_is_not_renewed_by_lucky_readings():
     rng = np.random.default_rng(1)
     optimizer = scattered(60, 1, strategy="masotti", patience=15, budget=200, seed=1)

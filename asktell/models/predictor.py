@@ -29,14 +29,16 @@ class Constants:
 
     # The stretched scale is linear up to the readings' median distance from the end where they
     # crowd, or up to this share of their range.
-    least_width: float = 0.01
+    least_width: float = 1e-9
     longest_tail: float = 1.5  # The largest deviation on a warped scale that moments allow for.
-    # A member's weight is its squared error to the power -n times this, for n points.
-    temper: float = 0.07
+    # A member's weight is its likelihood on the results left out, to the power `temper`. The scale
+    # of their errors is the least of the members' quantiles at `usual`.
+    temper: float = 0.3
+    usual: float = 0.85
     rival_odds: float = 0.35  # The factor on it for any kernel but the first.
     # Results that are assumed to have fitted, beside those that were left out.
     prior_errors: float = 2.0
-    overfit: float = 0.7  # Fitted hyperparameters flatter them, by this over their count.
+    overfit: float = 0.5  # Fitted hyperparameters flatter them, by this over their count.
     # What passes for noise may be detail of the function that the points do not resolve, and that
     # does not average out. It is taken as this share, which halves by `max_points` points.
     unresolved: float = 0.06
@@ -203,9 +205,12 @@ def _fits(data: Dataset, priors: tuple[Hyperprior, ...]) -> list[_Fit]:
         process = _process(data, warp, prior)
         process.fit(warp(readings), FIT)
         left_out = _expected(warp, *process.leave_one_out(warp(readings)), ends)
-        errors.append(np.square((left_out / 2 - readings / 2) / half_unit).sum() + 1e-300)
+        errors.append(np.abs(left_out / 2 - readings / 2) / half_unit)
         fits.append(_Fit(0, warp, prior, process.log_hyperparameters))
-    weights = (min(errors) / np.array(errors)) ** (CONSTANTS.temper * len(data))
+    # Cauchy's loss, so that one wild reading, which no member predicts, does not level them all.
+    usual = np.quantile(errors, CONSTANTS.usual, axis=1).min() + 1e-300
+    losses = 2 * np.log(np.hypot(errors, usual)).sum(axis=1)
+    weights = np.exp(CONSTANTS.temper * (losses.min() - losses))
     weights[2:] *= CONSTANTS.rival_odds
     weights[weights < CONSTANTS.least_weight * weights.max()] = 0
     shares = (weights / weights.sum()).tolist()

@@ -93,6 +93,7 @@ def _lowest(records: Records, cube: Cube, best: Optimum) -> Iterator[Optimum]:
         yield records.optimum(int(ids[row]))
 
 
+@np.errstate(over="ignore", invalid="ignore")
 def _under_noise(records: Records, cube: Cube, best: Optimum) -> list[Optimum]:
     """A point counts if the way to the nearest one listed is clearly higher than it is."""
     estimates, xs, usable = Estimates(records), records.all_x(), records.usable()[-20_000:]

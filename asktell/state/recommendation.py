@@ -14,7 +14,7 @@ import numpy as np
 
 from asktell.arrays import Array, Indices, Mask
 from asktell.models.hypervolume import ranks
-from asktell.models.predictor import CONSTANTS, Z90, checkpoint, own_share
+from asktell.models.predictor import CONSTANTS, Z90, Predictor, checkpoint, own_share
 from asktell.state.beliefs import Beliefs
 from asktell.state.evaluation import Optimum
 from asktell.state.records import COMPLETED, FAILED, Records
@@ -105,10 +105,11 @@ class Estimates:
         values, errors, _ = np.array(self._values(ids)).transpose(1, 2, 0)
         return self._goal.costs(values), errors
 
+    @np.errstate(all="ignore")
     def between(self, xs: Array) -> tuple[Array, Array] | None:
         """The first cost and its error at any settings, if there is a model."""
         model = self._posterior()
-        if model is None or (predictor := model.beliefs.predictor(0)) is None:
+        if model is None or (predictor := model.predictor(0)) is None:
             return None
         mean, std, _, _ = predictor.predict(model.beliefs.coordinates.at(xs))
         return self._goal.cost(mean), std
@@ -149,7 +150,7 @@ class Estimates:
     def _named(self) -> int | None:
         """The search's estimate, unless a model of the objective takes its place."""
         model = self._posterior()
-        if not self._replicates or (model and model.beliefs.predictor(0)):
+        if not self._replicates or (model and model.predictor(0)):
             return None
         return self._replicates[0].estimate()
 
@@ -228,11 +229,23 @@ class _Posterior:
         order = np.argsort(-is_broken.sum(axis=0)[places], kind="stable")
         self._places: list[int] = places[order][:MAX_CONSTRAINTS].tolist()
         self._known: dict[int, dict[int, Array]] = {}
+        self._predictors: dict[int, Predictor | None] = {}
+
+    @np.errstate(all="ignore")
+    def predictor(self, column: int) -> Predictor | None:
+        """None also if a few wild readings make its errors exceed the range of the others."""
+        if column not in self._predictors:
+            if found := self.beliefs.predictor(column):
+                tried = found.data.take(slice(-LATEST, None))
+                spread = np.ptp(np.quantile(tried.readings / 2, (0.15, 0.85)))
+                found = found if np.median(found.predict(tried.points).std) < 2 * spread else None
+            self._predictors[column] = found
+        return self._predictors[column]
 
     @np.errstate(all="ignore")
     def at(self, column: int, ids: Indices) -> Array:
         """Rows for the mean, its error and the deviation of a reading; NaN without a model."""
-        if (predictor := self.beliefs.predictor(column)) is None:
+        if (predictor := self.predictor(column)) is None:
             return np.full((3, len(ids)), math.nan)
         known = self._known.setdefault(column, {})
         if new := [id for id in ids.tolist() if id not in known]:
