@@ -26,17 +26,19 @@ class Constants:
 
     modelled: int = 150  # The rest of the window only serves to judge the first of these.
     lifetime: float = 300.0  # So many results are as far apart as the ends of a variable's range.
-    era: float = 0.12  # The same distance for one era, in units of sqrt(d).
-    settled: int = 40  # A regime with so many rows has no more use for those before it.
+    era: float = 0.25  # The same distance for one era, in units of sqrt(d).
+    settled: int = 15  # A regime with so many rows has no more use for those before it.
+    # A dropout begins with a rise of `deep` deviations, and of the share `depth` of the range.
+    deep: float = 7.0
+    depth: float = 0.3
     anchors: int = 12  # Through a dropout, the best of so many rows before it is held.
     # The significance levels at which readings count as scattered, and as sloped.
     scatter_level: float = 0.05
-    slope_level: float = 0.005
-    # After `least_level` level readings, the next `watched` are held too. If they regain the share
-    # `gain` of the drop, the signal is coming back, and has `recovery` results to do so.
+    slope_level: float = 0.02
+    # After `least_level` level readings, the next `watched` are held too, and more for as long as
+    # the signal comes back at a rate that would restore it within `recovery` results.
     least_level: int = 5
     watched: int = 3
-    gain: float = 0.15
     here: float = 0.25  # A gain further away than this share of a range is the setting's doing.
     recovery: int = 20
     # A failure within this share of each range from a result that worked is not due to its setting.
@@ -72,7 +74,7 @@ def assess(data: Dataset, objectives: int) -> Assessment:
     ages, worked = np.arange(len(data), 0, -1), np.isfinite(data.readings[:, 0])
     rows, measured = np.flatnonzero(worked), np.isfinite(data.readings[worked]).all(axis=0)
     found, surprise = changepoints.find_regimes(
-        data.inputs[rows], np.where(measured, data.readings[rows], 0), data.unordered
+        data.inputs[rows], np.where(measured, data.readings[rows], 0), data.unordered, objectives
     )
     # A failure belongs to the regime of the last result that worked.
     regimes = np.maximum.accumulate(np.append(0, found))[np.cumsum(worked)]
@@ -84,13 +86,14 @@ def assess(data: Dataset, objectives: int) -> Assessment:
         new = rows[surprise.row :]
         is_past &= regimes == np.bincount(regimes[is_past]).argmax()  # The longest says the most.
         is_safe, surprised = worked & (data.readings[:, objectives:] <= 0).all(axis=1), ages[new[0]]
+        is_deep = _is_deep(data.readings[worked, 0], surprise)
         # If every new reading breaks a constraint, the way back to safe ground comes first.
         if surprise.outputs[:objectives].any() and (is_safe & is_present).any():
             anchors = data.take(is_past & is_safe).take(slice(-CONSTANTS.anchors, None))
             current = data.ids[is_present]
-            if len(anchors) and _is_dropout(data.take(is_present & worked), surprise):
+            if len(anchors) and is_deep and _is_dropout(data.take(is_present & worked), surprise):
                 current, flat = anchors.ids[[anchors.readings[:, 0].argmin()]], surprised
-        if surprise.outputs[0] and surprise.errors[0, 0] > 0:
+        if is_deep:
             data = _with_losses(data, new, surprise, objectives)
     if not flat and is_present.sum() >= CONSTANTS.settled:
         is_past[:], surprised = False, 0
@@ -132,34 +135,38 @@ def _pause(earlier: Array, gap: float) -> float:
     return min(1 + math.log10(gap / shortest), 4) / 4 if gap > shortest else 0.0
 
 
+def _is_deep(costs: Array, surprise: Surprise) -> bool:
+    """Whether the first cost rose by enough for a dropout. Readings at a peak are level too."""
+    least = CONSTANTS.deep * surprise.deviations[0, 0], 2 * CONSTANTS.depth * np.ptp(costs / 2)
+    return bool(surprise.errors[0, 0] > max(least))
+
+
 def _is_dropout(data: Dataset, surprise: Surprise) -> bool:
-    """Whether the first cost has risen to a level that no setting changes, or is fading from it.
+    """Whether the first cost is at a level that no setting changes, or is recovering from it.
 
     Level means within the earlier noise (a chi-squared test), and with no slope (an F-test), which
     is for noise that has shrunk with the signal.
     """
     from scipy.special import chdtrc, fdtrc
 
-    if not (surprise.outputs[0] and surprise.errors[0, 0] > 0):
-        return False
-    scores = (data.readings[:, 0] - data.readings[0, 0]) / surprise.noise[0]
+    # The estimate of the noise alone is coarse, and often too low.
+    noise = math.sqrt(surprise.noise[0]) * math.sqrt(surprise.deviations[0, 0])
+    scores = (data.readings[:, 0] - data.readings[0, 0]) / noise
     counts = np.arange(1, len(data) + 1)
     scatters = np.cumsum(scores**2) - np.cumsum(scores) ** 2 / counts
     level = int(counts[~(chdtrc(counts - 1, scatters) < CONSTANTS.scatter_level)].max(initial=1))
-    if level < len(data):
-        # Within one step of the anchor, only the signal's return can bring a large gain.
-        after, drop = scores[level : level + CONSTANTS.watched], surprise.errors[0, 0]
-        gain = (scores[:level].mean() - after.min()) * surprise.noise[0] / drop
-        longest = CONSTANTS.recovery if gain > CONSTANTS.gain else CONSTANTS.watched
-        is_here = (
-            np.abs(data.inputs[level + after.argmin()] - data.inputs[0]).max() < CONSTANTS.here
-        )
-        return bool(is_here) and level >= CONSTANTS.least_level and len(data) - level < longest
-    points = data.inputs - data.inputs.mean(axis=0)
-    slope, _, rank, _ = np.linalg.lstsq(points, scores, rcond=1e-8)
-    explained, left = scores @ points @ slope, len(data) - 1 - rank
-    ratio = explained * left / max(rank * (scatters[-1] - explained), 1e-12)
-    return not fdtrc(rank, left, ratio) < CONSTANTS.slope_level  # It is NaN with too few rows.
+    points = data.inputs[:level] - data.inputs[:level].mean(axis=0)
+    slope, _, rank, _ = np.linalg.lstsq(points, scores[:level], rcond=1e-8)
+    explained, left = scores[:level] @ points @ slope, level - 1 - rank
+    ratio = explained * left / max(rank * (scatters[level - 1] - explained), 1e-12)
+    is_sloped = fdtrc(rank, left, ratio) < CONSTANTS.slope_level  # It is NaN with too few rows.
+    if is_sloped or not (since := len(data) - level):
+        return not is_sloped
+    # Within one step of the anchor, only the signal's return can bring gain after gain.
+    gain = (scores[:level].mean() - scores[-2:].min()) * noise / surprise.errors[0, 0]
+    is_here = np.abs(data.inputs[level] - data.inputs[0]).max() < CONSTANTS.here
+    is_recovering = since < CONSTANTS.watched or gain > since / CONSTANTS.recovery
+    return bool(level >= CONSTANTS.least_level and is_here and is_recovering)
 
 
 def _with_losses(data: Dataset, rows: Indices, surprise: Surprise, objectives: int) -> Dataset:

@@ -42,6 +42,7 @@ class Constants:
     # Only a point within this share of each range from earlier ones can surprise.
     familiar: float = 0.15
     lasting: int = 5  # A return must last for so many rows, or for all that have come since.
+    aside: float = 0.25  # Safe ground is predicted lower by this share of the surprise.
     falls: int = 3  # So many alike readings on one side are a cliff, and no change in time.
     most: int = 12  # Surprises in one call, which bounds its time.
 
@@ -58,6 +59,8 @@ class Surprise(NamedTuple):
     deviations: Array  # Of the readings about the predictions.
     noise: Array  # (m,), the deviation of a reading about the function.
     breaks: Array  # Each reading's innovation among these rows alone, in deviations.
+    # (rows,), whether each could refute it. A risen excess cannot be refuted from safe ground.
+    is_telling: Mask
 
     @property
     def agrees(self) -> Mask:
@@ -67,7 +70,7 @@ class Surprise(NamedTuple):
     def is_brief(self) -> bool:
         """Whether the earlier level soon breaks through again, if only for one row."""
         is_back = self.agrees & (np.abs(self.breaks) > CONSTANTS.surprising).any(axis=1)
-        return bool(is_back[: CONSTANTS.lasting].any())
+        return bool((is_back & self.is_telling)[: CONSTANTS.lasting].any())
 
     def end(self) -> int | None:
         """The row from which the earlier level is back: after a break, or else for long.
@@ -80,31 +83,32 @@ class Surprise(NamedTuple):
         for at in (np.flatnonzero(agrees[1:] & (is_break | is_sharp)[1:]) + 1).tolist():
             run = slice(at, at + CONSTANTS.lasting)
             has_lasted = is_sharp[run].sum() == CONSTANTS.lasting
-            if agrees[run].all() and (has_lasted or (is_break[at] and at + 1 < len(agrees))):
+            is_shown = has_lasted or (is_break[at] and at + 1 < len(agrees))
+            if is_shown and agrees[run].all() and self.is_telling[run].any():
                 return self.row + at
         return None
 
 
 def find_regimes(
-    points: Array, readings: Array, unordered: Mask
+    points: Array, readings: Array, unordered: Mask, objectives: int
 ) -> tuple[Indices, Surprise | None]:
     """Each row's regime, counted from 0, and the surprise that began the last one.
 
-    `points` (n, d) are in units of the ranges, and `readings` (n, m) are finite. An output with a
-    cliff is not judged, since its surprises come from the settings.
+    `points` (n, d) are in units of the ranges, and `readings` (n, m) are finite: the costs, and
+    then the excesses. An output with a cliff is not judged: its surprises come from the settings.
     """
     regimes, last = np.zeros(len(points), dtype=np.intp), None
     if len(points) <= CONSTANTS.least or not readings.any():
         return regimes, last
     series, judged, found = _Series(points, readings, unordered), CONSTANTS.least, 0
     while judged < len(points) and found < CONSTANTS.most:
-        if (surprise := series.next_surprise(regimes, judged)) is None:
+        if (surprise := series.next_surprise(regimes, judged, objectives)) is None:
             judged += CONSTANTS.memory
             continue
         row, end, found = surprise.row, surprise.end(), found + 1
         if (end is not None or surprise.is_brief) and series.is_cliff(surprise):
             others = np.arange(readings.shape[1]) != surprise.outputs.argmax()
-            return find_regimes(points, readings * others, unordered)
+            return find_regimes(points, readings * others, unordered, objectives)
         if end is None:
             regimes[row:] += 1
             last, judged = surprise, row + CONSTANTS.shortest
@@ -130,7 +134,7 @@ class _Series:
         self._half_unit = np.where(halves.any(axis=0), np.abs(halves).max(axis=0), 1)
         self._readings = halves / self._half_unit
 
-    def next_surprise(self, regimes: Indices, first: int) -> Surprise | None:
+    def next_surprise(self, regimes: Indices, first: int, objectives: int) -> Surprise | None:
         """Among the `memory` rows from `first` on. Regimes share only their hyperparameters."""
         rows = np.flatnonzero(regimes != DISTURBED)
         start = int(np.searchsorted(rows, first))
@@ -165,10 +169,15 @@ class _Series:
             np.maximum(each * scales[begin - 1], floors[begin - 1])
             for each in (deviations, noise, widths)
         )
+        predicted, has_risen = self._readings[new] - errors, outputs & (errors[0] > 0)
+        is_aside = has_risen & (predicted < predicted[0] - CONSTANTS.aside * errors[0])
+        is_telling = np.asarray(~is_aside[:, objectives:].any(axis=1))
         errors, deviations, noise = (
             each * self._half_unit * 2 for each in (errors, deviations, noise)
         )
-        return Surprise(int(rows[begin]), outputs, errors, deviations, noise, news / widths)
+        return Surprise(
+            int(rows[begin]), outputs, errors, deviations, noise, news / widths, is_telling
+        )
 
     def is_cliff(self, surprise: Surprise) -> bool:
         """Whether readings like this one have recurred, and a plane parts them from the others.
@@ -181,7 +190,11 @@ class _Series:
         readings = self._readings[:, column]
         distances = (readings[surprise.row] - readings[rows]) / error
         is_like, is_usual = distances < 0.15, distances > 0.5
-        if is_like.sum() < CONSTANTS.falls or (np.diff(np.flatnonzero(is_like)) == 1).all():
+        # A plane also parts the two ends of a climb. But there the bad readings come first, and
+        # others lie in between.
+        falls = np.flatnonzero(is_like & np.logical_or.accumulate(is_usual))
+        is_apart = error > 0 and (~is_like & ~is_usual).sum() < len(falls) < is_usual.sum()
+        if not (is_apart and len(falls) >= CONSTANTS.falls and np.diff(falls).max() > 1):
             return False
         from scipy.optimize import nnls
 

@@ -90,6 +90,34 @@ def test_a_cliff_is_no_change_in_time():
     assert not assessment.surprised
 
 
+def test_an_outlier_on_a_climb_is_no_cliff_and_hides_no_later_change():
+    points, _, noise = dithered()
+    points[:, 0] -= np.linspace(0.5, -1.5, 90).clip(0) / 1.5
+    outputs = peak(points, 0.5)
+    outputs[25], outputs[80:] = 50, 0
+    assessment = assess(points, noise - outputs)
+    assert left_out(assessment, 90) == [25]
+    assert assessment.flat == 10
+
+
+def test_a_small_loss_of_level_at_the_peak_is_no_dropout():
+    points, _, noise = dithered()
+    points[:, 0] -= np.linspace(0.5, -1.5, 90).clip(0) / 1.5
+    points[70:] = 0.5
+    assessment = assess(points, noise / 2 - peak(points, 0.5) + 10 * (np.arange(90) >= 80))
+    assert (assessment.surprised, assessment.flat) == (10, 0)
+
+
+@pytest.mark.parametrize("is_back", [False, True])
+def test_a_risen_excess_is_refuted_only_near_its_limit(is_back):
+    points, _, noise = dithered()
+    points[84, 0], points[85:, 0] = 0.55, 0.55 if is_back else 0.45
+    excess = 10 * (points[:, 0] - 0.55) + noise[::-1] / 100
+    excess[84] += 1
+    assessment = assess(points, noise - peak(points, 0.5), excess)
+    assert left_out(assessment, 90) == [84] * is_back
+
+
 @pytest.mark.parametrize("is_retried", [False, True])
 def test_failures_are_left_out_only_if_a_setting_that_worked_failed_too(is_retried):
     points, outputs, noise = dithered()

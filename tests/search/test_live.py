@@ -163,3 +163,56 @@ def test_a_batch_is_never_one_setting():
     optimizer = live()
     shoot(optimizer, lambda x: output(x, 0.5), 12)
     assert np.ptp([each.x for each in optimizer.ask(6)], axis=0).max() > 0.01
+
+
+def test_best_and_status_know_of_a_jump_at_once():
+    optimizer, peak = live(), np.array([0.2, 0.9])
+    shoot(optimizer, lambda x: output(x, 0.5), 30)
+    assert optimizer.status()["message"] == "The run is not finished."
+    shoot(optimizer, lambda x: output(x, peak), 2)
+    best = optimizer.best
+    assert abs(best.value - output(best.x, peak)) < 4 * best.stderr
+    assert best.value < 50  # It gave 100, and now gives 20.
+    shoot(optimizer, lambda x: output(x, peak), 10)
+    assert "changed abruptly 12 results ago" in optimizer.status()["message"]
+
+
+@pytest.mark.parametrize(("dark", "said"), [(0, "dropped out"), (np.nan, "seems to be down")])
+def test_status_names_a_dropout_while_it_lasts(dark, said):
+    optimizer = live()
+    shoot(optimizer, lambda x: output(x, 0.5), 25)
+    shoot(optimizer, lambda x: dark, 6)
+    assert said in optimizer.status()["message"]
+    shoot(optimizer, lambda x: output(x, 0.5), 5)
+    assert optimizer.status()["message"] == "The run is not finished."
+
+
+def test_when_a_loss_rises_the_run_and_best_fall_back():
+    rng, optimizer = np.random.default_rng(0), live([0.35, 0.45], constraints={"loss": (None, 1)})
+
+    def loss(x, shot):
+        return np.exp(8 * (x[0] - 0.45)) * (1.5 if shot >= 30 else 1)
+
+    losses = []
+    for shot in range(45):
+        candidate = optimizer.ask()
+        losses.append(loss(candidate.x, shot))
+        readings = {"value": output(candidate.x, 0.5), "loss": losses[-1]}
+        optimizer.tell(candidate, {n: v * rng.normal(1, 0.01) for n, v in readings.items()})
+        if shot in (31, 34, 44):
+            assert loss(optimizer.best.x, shot) < 1.03
+    assert np.greater(losses[30:], 1.1).sum() <= 3
+    best = optimizer.best
+    assert best.constraints["loss"] == pytest.approx(loss(best.x, 44), abs=0.05)
+    assert best.constraints["loss"] > 0.8
+
+
+def test_old_readings_widen_the_error_of_best():
+    with mock.patch("time.time", return_value=1e9):
+        optimizer = live()
+        shoot(optimizer, lambda x: output(x, 0.5), 15)
+        fresh = optimizer.best
+    with mock.patch("time.time", return_value=1e9 + 10 * 86400):
+        assert optimizer.best.id == fresh.id
+        assert optimizer.best.stderr > 3 * fresh.stderr
+        assert "10 days old" in optimizer.status()["message"]

@@ -45,8 +45,8 @@ CONSTANTS = Constants()
 def is_due(context: Context) -> bool:
     """Always if moves are limited. Under drift alone, mostly, once the space has been looked at."""
     problem = context.problem
-    if problem.position is not None or not problem.drift:
-        return problem.position is not None
+    if problem.is_stepping or not problem.drift:
+        return problem.is_stepping
     has_looked = len(context.history) >= CONSTANTS.survey * (context.dimension + 1)
     return has_looked and context.rng.random() >= CONSTANTS.elsewhere
 
@@ -122,7 +122,7 @@ def _trust(context: Context, flat: int, count: int) -> float:
     Readings that stay flat may mean that the optimum has gone far. Where moves are free, it costs
     little to look for it.
     """
-    if context.problem.position is None and flat > CONSTANTS.roaming and count % 3:
+    if not context.problem.is_stepping and flat > CONSTANTS.roaming and count % 3:
         return 1 / CONSTANTS.reach
     return 1 + max(flat - CONSTANTS.held, 0) / CONSTANTS.widening
 
