@@ -18,7 +18,7 @@ from asktell.search.methods.local.line_search import LineSearch
 from asktell.search.methods.local.precision import EPSILON
 from asktell.search.methods.local.sqp import Boundary
 from asktell.search.methods.local.state import Ending, State
-from asktell.search.outcome import Outcome
+from asktell.search.outcome import Outcome, beats
 from asktell.search.runtime.rounds import Rounds
 
 
@@ -33,6 +33,7 @@ class Constants:
     exact: float = 400.0  # The same for exact values, times their last digit,
     exact_if_central: float = 4e4  # and after central differences.
     noise_spacing: float = 30.0  # Times a difference: the spacing at which noise is measured.
+    watchdog: int = 3  # Steps along a boundary on a grid that find no better point.
     bound_steps: int = 50  # The most along a boundary,
     bound_steps_each: int = 20  # and more for each variable.
 
@@ -52,6 +53,8 @@ class Descent:
         self._may_measure_noise = True
         # The gain that the last free step's slope promised.
         self._promised = math.inf
+        # The best iterate, and the steps since. Only along a boundary can there be any.
+        self._best, self._idle = state.at, 0
 
     @property
     def is_free(self) -> bool:
@@ -61,6 +64,11 @@ class Descent:
     @property
     def is_cramped(self) -> bool:
         return bool(np.abs(self._move).max() < CONSTANTS.cramped)
+
+    @property
+    def _is_on_grid(self) -> bool:
+        """Whether it follows a boundary that rounding keeps its steps from landing on."""
+        return self._state.is_bound and bool(self._boundary.iterate.cells.any())
 
     def run(self) -> Rounds[Ending]:
         while not (ending := (yield from self.step())):
@@ -75,7 +83,7 @@ class Descent:
             return model
         origin, delta = state.at, boundary.delta
         while isinstance(found := (yield from self._next_point(model)), str):
-            if found != "stalled" or boundary.is_failing:
+            if found != "stalled" or boundary.is_failing or self._is_on_grid:
                 return found
             if ending := (yield from self._look_closer()):
                 return ending
@@ -85,6 +93,12 @@ class Descent:
             model.set_slopes(slopes)
         state.at, self._move = found, boundary.iterate.move_to(found.point)
         self._may_measure_noise = True
+        self._best, self._idle = (
+            (found, 0) if beats(found, self._best) else (self._best, self._idle + 1)
+        )
+        if self._is_on_grid and self._idle >= CONSTANTS.watchdog:
+            state.at = self._best
+            return "stalled"
         penalty = model.penalty(origin.constraints) - model.penalty(found.constraints)
         gain = abs(origin.value - found.value) + abs(penalty)
         if ending := state.verdict(gain, (origin, model.gradient * model.unit)):

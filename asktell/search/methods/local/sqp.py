@@ -39,6 +39,7 @@ class Constants:
     shortfall: float = 0.3  # Share of the promise, lost by landing inside, that is corrected too.
     pulled_back: float = 0.9  # The rho at which a step that was pulled back to an edge will do,
     pulled_back_again: float = 0.3  # and the same once an edge is known.
+    funnel: float = 0.1  # Share of a step: from a feasible point, it may land no further outside.
     least_relief: float = 1e-3  # Share of the violation that a step must promise to remove.
     failures: int = 2  # Failed steps that are taken for an edge.
     refusals: int = 3  # Attempts in vain that make a cramped search rough.
@@ -141,6 +142,8 @@ class Boundary:
                 continue
             found = yield from self._corrected(model, step, found, predicted)
             gain = self._gain(model, step, found)
+            if not at.violation and model.distance(found.constraints) > c.funnel * size:
+                gain = min(gain, 0)
             is_restored = size < 1e-9 and at.violation and not found.violation
             if gain > max(c.taken * predicted, 0) or is_restored:
                 self.failures -= 0.5 * (self.failures > 0 and not hidden.edges)
