@@ -2,13 +2,14 @@
 
 Each difference is a share of the step expected along its axis, which keeps it accurate in a narrow
 valley. It is at least so long that its curvature stands clear of the noise (Shi, Xie, Xuan and
-Nocedal, SIAM J. Sci. Comput. 44, 2022). Spare workers probe mixtures of the axes, and any answers
+Nocedal, SIAM J. Sci. Comput. 44, 2022). Spare workers probe up to n mixtures of the axes, and any answers
 that determine the slopes will do.
 """
 
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass
+from itertools import islice
 
 import numpy as np
 
@@ -88,9 +89,12 @@ class Stencil:
         """
         iterate, count = self._iterate, len(self.moves)
         stage = BOUNDARY if self._state.is_bound else DESCENT
-        round = Round(stage, self._probes(central, rival is None), count * (1 + central))
+        probes, needed = self._probes(central, rival is None), count * (1 + central)
         outcomes, answered, found = [] if rival else [iterate.at], 0, None
         while answered < CONSTANTS.most_probes * count:
+            # More spare probes than variables would not bring the slopes any sooner.
+            if not answered % (needed + count):
+                round = Round(stage, islice(probes, needed + count), 1 if answered else needed)
             yield round
             answers = list(round.answers.values())
             round.answers.clear()
@@ -98,7 +102,7 @@ class Stencil:
             if rival and not all(each.cost < rival.cost for each in answers):
                 return None
             outcomes += filter(iterate.is_usable, answers)
-            if len(outcomes) > round.needed:
+            if len(outcomes) > needed:
                 found, magnification = self._fit(outcomes, central)
                 if magnification < CONSTANTS.magnification:
                     break

@@ -101,12 +101,14 @@ def _in_turns(state: State) -> Rounds[Ending | None]:
     while not (ending := (yield from descent.step())):
         if not descent.is_free or not state.is_leading:
             continue
+        if is_small and has_spare_workers(state):
+            break
         is_meagre = state.gains[-1] < CONSTANTS.meagre * state.scale
         # Where the trust region could take over, it pays to know at once.
         is_due = (is_meagre and descent.is_cramped) or (is_small and state.noise.is_exact)
         if is_due and (yield from state.finds_ripple()):
             return None
-        if is_small and (has_spare_workers(state) or not state.noise.is_exact):
+        if is_small and not state.noise.is_exact:
             break
     while ending is None or (
         ending == "stalled" and is_small and state.is_leading and not state.is_bound

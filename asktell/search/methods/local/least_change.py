@@ -39,6 +39,7 @@ class Constants:
     remainder: float = 3e-8  # of the rest, which grows as the third power too,
     relative: float = 6e-7  # and of an error in proportion to the rise.
     shrink: float = 0.88  # The factor on delta after a poor step from poised points.
+    parallel_shrink: float = 0.6  # The same with spare workers, whose points keep them poised.
     shaping: float = 0.28  # Share of the way to the Hessian's shape, in logarithms, at each step,
     max_contrast: float = 30.0  # for curvatures up to this factor from their geometric mean.
     near: float = 2.4  # Points beyond this add little to the geometry.
@@ -53,7 +54,7 @@ class Constants:
     patience: int = 3  # Reviews with no gain beyond the noise, before it stalls.
     turn: int = 10  # Reviews, after which a descent takes over,
     quick: float = 0.1  # unless the gains fall by this factor in `patience` reviews,
-    workers: int = 2  # or there are more workers than this for each variable.
+    workers: float = 1.5  # or there are more workers than this for each variable.
 
 
 CONSTANTS = Constants()
@@ -186,6 +187,9 @@ class LeastChange(TrustRegion):
 
     def _geometry_steps(self) -> list[Array]:
         """Downhill, in the direction of least spread. Where there is none to make, delta falls."""
+        if has_spare_workers(self._state):
+            self._reshape(CONSTANTS.parallel_shrink)
+            return []
         points, _, squares = self._fitted
         weights = 1 / squares.clip(1) / (squares / CONSTANTS.near**2).clip(1) ** 2
         spreads, directions = np.linalg.eigh((points.T * weights) @ points)

@@ -27,7 +27,7 @@ POOR = 0.1
 # It stalls after this many steps that fail or break something, less half the others.
 MOST_BLOCKED = 3
 # The distance of spare workers' points from the step, in its lengths.
-SCATTER = 0.3
+SCATTER = 0.7
 
 
 class RadiusRule(NamedTuple):
