@@ -123,10 +123,14 @@ def _covariance(
     # An error in the slopes tilts an open direction a little towards the others.
     tilt = CLEAR * errors[is_open].max(initial=0) * np.linalg.norm(root, axis=1)
     is_lost = np.linalg.norm(axes[:, is_open], axis=1) > tilt.clip(SHARE, 0.5 / math.sqrt(size))
+    newton = np.linalg.norm(root.T @ model.slopes @ model.centre)
+    is_short = newton > max(CONVERGED * deviation, CLEAR * model.noise, RANK * slopes[0])
+    is_short &= not is_held.any()
     covariance[is_lost], covariance[:, is_lost] = math.nan, math.nan
-    covariance[is_lost, is_lost] = math.inf
     notes = []
-    if is_lost.any():
+    # Away from the minimum, a direction may look open that is not.
+    if is_lost.any() and not is_short:
+        covariance[is_lost, is_lost] = math.inf
         notes.append(
             f"The data do not determine {', '.join(names[is_lost])}: other values fit as well, as "
             "far as the results so far show. Fix a parameter, or add data that tell them apart."
@@ -136,9 +140,7 @@ def _covariance(
             f"The fit ends at a bound of {', '.join(names[is_held])}, which the standard errors "
             "take no account of. Widen the range if you can."
         )
-    elif np.linalg.norm(root.T @ model.slopes @ model.centre) > max(
-        CONVERGED * deviation, CLEAR * model.noise, RANK * slopes[0]
-    ):
+    elif is_short:
         notes.append(
             "The best point is not the least-squares minimum: the fit has not converged, or a "
             "constraint or limit holds it. The standard errors are only a guide."
@@ -163,7 +165,8 @@ def _model(
     scaled[:, is_log] = np.log(scaled[:, is_log])
     widths, ranges, offsets = scaled[1] - scaled[0], scaled[3] - scaled[2], scaled[5:] - scaled[4]
     wanted = np.minimum(widths, REACH * np.maximum(np.abs(scaled[4]), 1))
-    noise_length = 0.0
+    # Results around a start near 0 may cover next to nothing of an open range.
+    widths, noise_length = np.clip(1, widths, ranges), 0.0
     for _ in range(PASSES):
         units, moves = wanted, offsets / wanted
         chosen = rows_to_fit(moves, noise_length)
@@ -172,9 +175,9 @@ def _model(
         vectors = compressed(vectors / (np.abs(vectors).max() or 1.0))
         model = ResidualModel.likeliest(vectors, moves[chosen], NOISE_LENGTHS, ROUGHNESSES)
         # Where the residuals vanish, their differences nearby stand in for them.
-        lengths = np.linalg.norm(vectors, axis=1)
-        size = max(lengths[0], float(np.median(lengths)))
-        wanted = np.fmin(widths, units * REACH * size / np.linalg.norm(model.slopes, axis=1))
+        lengths, slopes = np.linalg.norm(vectors, axis=1), np.linalg.norm(model.slopes, axis=1)
+        size = max(lengths[0], min(np.median(lengths), (slopes * widths / units).min()))
+        wanted = np.fmin(widths, units * REACH * size / slopes)
         if np.abs(np.log10(wanted / units)).max() > 1:
             noise_length = 0.0
         elif model.noise_length > noise_length:

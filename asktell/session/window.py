@@ -25,12 +25,12 @@ FIRST_REACH = 2.0
 GROWTH = 4.0
 # The share of the way to a side beyond which the best point moves it.
 INNER = 0.9
-# An x0 below 1 gave no scale if the best point gets this many times as far from it.
-TOO_SMALL = 300.0
-# The same holds if a move of its size changes the value by less than this share.
-NO_EFFECT = 1e-10
-# A `local` run needs the cube's digits near the best point. So a range counts as open if it is this
-# many times x0, or 1. And an x0 gave no scale if it is this many times both the best point and 1.
+# An x0 below 1 gave no scale if the best point gets this many times its size away. In a `local`
+# run, nor did one that is this many times both the best point and 1.
+MISLEADING = 333.0
+# Nor did one below 1, if a move of its size changes the value by less than this share.
+NO_EFFECT = 1e-6
+# A `local` run needs the cube's digits near x0, so a range of this many times x0, or 1, is open.
 TOO_WIDE = 1e6
 # The objective falls for ever if the best point gets so many units away, or so many decades.
 FARTHEST = 1e15
@@ -65,6 +65,8 @@ class Window:
     def __init__(self, ledger: Ledger, whole: Space, pins: Pins, completed: Indices) -> None:
         self._records, self._whole = ledger.records, whole
         self._names, self._is_local = windowed(ledger.settings, whole), ledger.settings.local
+        # Whether the search measures the variables' scales, so that a wide window does no harm.
+        self._is_verified = self._is_local or ledger.settings.goal.least_squares
         self._columns = list(map(whole.column, self._names))
         variables = [whole.variables[name] for name in self._names]
         self._is_log = np.array([getattr(each, "log", False) for each in variables])
@@ -82,7 +84,7 @@ class Window:
         )
         # For each objective, the violation, cost and open settings of its best result.
         self._leaders: dict[int, tuple[float, float, Array]] = {}
-        # Which variables a `local` run has moved by more than their unit, to no effect.
+        # Which variables such a search has moved by more than their unit, to no effect.
         self._is_idle = np.zeros(len(x0), dtype=bool)
         self.take(completed)
         self._least_moves = 0
@@ -128,7 +130,7 @@ class Window:
             known = self._leaders.get(objective)
             if known is None or (violations[at], costs[at]) < known[:2]:
                 self._leaders[objective] = violations[at], costs[at], xs[at, self._columns]
-            if self._is_local:
+            if self._is_verified:
                 violation, cost, leader = self._leaders[objective]
                 level = xs[(violations == violation) & (costs <= cost + NO_EFFECT * abs(cost))]
                 self._is_idle |= (abs(level[:, self._columns] - leader) > self._unit).any(axis=0)
@@ -136,7 +138,7 @@ class Window:
     @property
     def is_outgrown(self) -> bool:
         low, high = self._wanted()
-        is_too_wide = self._sides[1] - self._sides[0] > math.sqrt(TOO_WIDE) * (high - low)
+        is_too_wide = self._sides[1] - self._sides[0] > GROWTH**2 * (high - low)
         is_passed = (low < self._sides[0]) | (high > self._sides[1])
         return bool((is_passed | (is_too_wide & self._is_dwarfed())).any())
 
@@ -157,14 +159,14 @@ class Window:
 
     def _is_dwarfed(self) -> Mask:
         sizes = np.fmax.reduce(np.abs(self._leading()), initial=1) if self._leaders else math.inf
-        return (np.abs(self._origin) / TOO_WIDE > sizes) & self._is_local
+        return (np.abs(self._origin) / MISLEADING > sizes) & self._is_local
 
     def _wanted(self) -> tuple[Array, Array]:
         is_dwarfed, leading = self._is_dwarfed(), self._straight(self._leading())
         origin = np.where(is_dwarfed, np.clip(0, self._low, self._high), self._origin)
         offsets = leading - origin
         farthest = np.fmax.reduce(np.abs(offsets), initial=0)
-        is_tiny = (self._unit < 1) & (self._is_idle | (farthest / TOO_SMALL > self._unit))
+        is_tiny = (self._unit < 1) & (self._is_idle | (farthest / MISLEADING > self._unit))
         unit = np.where(is_dwarfed | is_tiny, 1, self._unit)
         sides = []
         with np.errstate(over="ignore"):
@@ -172,9 +174,8 @@ class Window:
                 first = FIRST_REACH * unit
                 needed = np.fmax.reduce(sign * offsets, initial=0) / INNER
                 moves = np.ceil(np.log(np.maximum(needed / first, 1)) / math.log(GROWTH))
-                moves = np.where(
-                    self._is_local & ~self._is_log & (moves > 2), 4 * np.ceil(moves / 4), moves
-                )
+                is_far = self._is_verified & ~self._is_log & (moves > 2)
+                moves = np.where(is_far, 4 * np.ceil(moves / 4), moves)
                 side = origin + sign * first * GROWTH ** moves.clip(self._least_moves)
                 side = np.where(self._is_log, 10 ** side.clip(-300, 300), side)
                 sides.append(side.clip(-2 * self._largest, 2 * self._largest))

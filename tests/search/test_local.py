@@ -124,3 +124,34 @@ def test_tiny_gains_end_it_unless_they_are_converging(ratio, ending):
 def test_extreme_values_give_no_bad_point(function, width):
     history, _ = refined(function, [0.8, 0.7, 0.6], 120, width=width)
     assert len(history) > 3 and np.isfinite(history.points).all()
+
+
+def curved_region(seed):
+    """A start, and a function whose constraints level off far from it, where slopes mislead."""
+    rng = np.random.default_rng(seed)
+    start, weights = rng.uniform(0.3, 0.7, 6), rng.standard_normal(6)
+    linear, square = rng.standard_normal((3, 6)), rng.standard_normal((3, 6, 6))
+
+    def function(point):
+        move = point - start
+        bent = np.tanh(2 * linear @ move + 3 * move @ square @ move)
+        return math.exp(weights @ move), bent[0] + 4 * move @ move - 0.5, *(abs(bent[1:]) - 0.25)
+
+    return start, function
+
+
+def test_along_a_boundary_on_a_grid_it_ends_soon_after_its_last_gain():
+    idle, values = [], []
+    for start, function in map(curved_region, range(8)):
+        history, _ = refined(function, start, 400, [Integer(0, 47)] * 6, constraints=3)
+        idle.append(len(history) - history.costs.argmin())
+        values.append(history.best.cost)
+    assert np.mean(idle) < 25 and np.mean(values) < 0.7
+
+
+def test_many_workers_get_no_endless_near_copies_of_a_gradients_probes():
+    context = context_of(20, width=100)
+    start = Outcome(np.full(20, 0.8), sphere(np.full(20, 0.8)))
+    with np.errstate(all="ignore"):
+        round = next(refine(context, start))
+        assert sum(round.take() is not None for _ in range(100)) == 40

@@ -17,7 +17,7 @@ LEAST_GAIN = 1e-6
 
 
 def converge(context: Context) -> Rounds[None]:
-    """From `history.best`. With no best point it ends at once."""
+    """From `history.best`, if there is one. It sets `problem.stalled` unless it has converged."""
     history = context.history
     while (before := history.best) is not None:
         at, ending = yield from refine(context, before, radius=RADIUS)

@@ -2,8 +2,8 @@
 
 Each difference is a share of the step expected along its axis, which keeps it accurate in a narrow
 valley. It is at least so long that its curvature stands clear of the noise (Shi, Xie, Xuan and
-Nocedal, SIAM J. Sci. Comput. 44, 2022). Spare workers probe up to n mixtures of the axes, and any answers
-that determine the slopes will do.
+Nocedal, SIAM J. Sci. Comput. 44, 2022). Spare workers probe up to n mixtures of the axes, and any
+answers that determine the slopes will do.
 """
 
 import math

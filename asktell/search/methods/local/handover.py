@@ -16,7 +16,7 @@ from asktell.search.methods.local.gauss_newton import GaussNewton
 from asktell.search.methods.local.least_change import LeastChange, has_spare_workers
 from asktell.search.methods.local.precision import Noise
 from asktell.search.methods.local.state import Ending, State
-from asktell.search.methods.local.verification import VERIFICATION, verify
+from asktell.search.methods.local.verification import verify
 from asktell.search.runtime.rounds import Rounds
 
 
@@ -39,11 +39,10 @@ def minimize_smooth(state: State) -> Rounds[Ending]:
 
     The end of a fit or a `local` run is verified, and the search goes on in the scales found.
     """
-    problem, history = state.context.problem, state.context.history
-    # After a restart the ranges may have changed, and the scales are lost.
-    is_again = problem.local and len(history) > len(state.variables) + 1
-    is_due = state.needs_verifying and (is_again or VERIFICATION in history.stages)
-    is_idle = False
+    problem, is_idle = state.context.problem, False
+    # A local run that restarts has lost its scales, and its ranges may have changed.
+    is_due = problem.local and len(problem.history) > len(state.variables) + 1
+    is_due &= state.needs_verifying
     while True:
         before, noise_length = state.at, state.noise_length
         # A fit's own model is better than forward differences, and costs nothing more to consult.

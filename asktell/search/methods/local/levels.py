@@ -93,7 +93,7 @@ def _swept(context: Context, start: Outcome, radius: float) -> Rounds[Outcome]:
 
 
 def _along_boundary(state: State) -> Rounds[State | None]:
-    """The multipliers say what a neighbour is worth once the continuous variables have adapted."""
+    """The multipliers say what a neighbour gives once the continuous variables have adapted."""
     context, at, domain = state.context, state.at, state.context.problem.domain
     axes = context.rng.permutation(np.flatnonzero(domain.levels))[: CONSTANTS.axes]
     moves = np.zeros((len(axes), context.dimension))

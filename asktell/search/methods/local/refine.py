@@ -56,13 +56,16 @@ def refine(
     state = yield from descend(context, start, radius, Stopping(precision, cautious))
     is_known = len(state.gains) >= CONSTANTS.takeover_steps or context.problem.local
     is_on_ridge = state.ending == "stalled" and is_known
-    is_best = state.is_leading and not state.is_bound
+    is_best = state.is_leading and state.is_resolved and not state.is_bound
     if is_on_ridge and is_best and state.hessian is not None:
-        evolution = Evolution(context, _shaped_like(state, state.hessian))
+        before, evolution = state.at, Evolution(context, _shaped_like(state, state.hessian))
         state.move_to_best(filter(None, [(yield from evolution.run())]))
-        widths = evolution.gaussian.widths[state.variables] / state.scales
-        return Refined(state.at, "converged" if widths.max() < CONSTANTS.narrow else "stalled")
-    return Refined(state.at, state.ending)
+        is_narrow = (
+            evolution.gaussian.widths[state.variables] / state.scales
+        ).max() < CONSTANTS.narrow
+        state.ending = "converged" if is_narrow or state.is_close_to(before) else "stalled"
+    is_partial = state.is_part and state.ending == "converged"
+    return Refined(state.at, "outdone" if is_partial else state.ending)
 
 
 def _shaped_like(state: State, hessian: Array) -> Gaussian:

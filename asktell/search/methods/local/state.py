@@ -30,7 +30,7 @@ class Constants:
     short: float = 0.03  # if they move each variable less than this share of its range,
     meagre: float = 0.05  # and later ones if they gain less than this share of the depth.
     unverified_steps: int = 10  # After these, meagre gains call for `verify`,
-    quick: float = 0.01  # unless they have fallen by this factor.
+    quick: float = 0.3  # unless they have fallen by this factor.
     decades: float = 2.0  # By which a variable's scale may be wrong, and do no harm.
     nonconvex: float = 0.5  # Share of the depth by which a point lies below the tangent plane.
     least_creep: int = 45  # Steps. A search creeps if the last third of its steps gains
@@ -114,7 +114,8 @@ class State:
     @property
     def needs_verifying(self) -> bool:
         """Whether its end would be the answer of a fit or a `local` run."""
-        problem, is_final = self.context.problem, self.is_leading and not self.stop.precision
+        problem = self.context.problem
+        is_final = self.is_leading and not (self.stop.precision or self.is_part)
         return (problem.least_squares or problem.local) and is_final and self.at.cost < math.inf
 
     @property

@@ -87,9 +87,8 @@ def _band(state: State) -> tuple[float, float]:
     """The least rise that is clear of noise, and the most that is local."""
     c, value = CONSTANTS, abs(state.at.value)
     noise = max(c.least_digits * value, c.clearance * state.noise.level(value))
-    return max(c.least_rise * state.scale, noise), max(
-        c.most_rise * state.scale, c.clearance * noise
-    )
+    least, most = c.least_rise * state.scale, c.most_rise * state.scale
+    return max(least, noise), max(most, c.clearance * noise)
 
 
 def _probe(state: State, iterate: Iterate, moves: Array) -> Rounds[list[Probe]]:
@@ -113,7 +112,7 @@ def _probe(state: State, iterate: Iterate, moves: Array) -> Rounds[list[Probe]]:
         seconds = dict(zip(shares, behind, strict=True))
         for row, found in zip(list(due), ahead, strict=True):
             move, last = due.pop(row), probes.get(row)
-            probe = _fitted(iterate.at, move, found, seconds.get(row, found), shares.get(row))
+            probe = _measured(iterate.at, move, found, seconds.get(row, found), shares.get(row))
             probes[row] = probe
             share = math.hypot(*move) / math.hypot(*last.move) if last else math.nan
             is_quadratic = last and last.rise / 2 < probe.rise / share**2 < 2 * last.rise
@@ -134,7 +133,7 @@ def _inside(iterate: Iterate, move: Array) -> Array:
     return move * float((ahead if ahead >= behind / 10 else -behind) or 1.0)
 
 
-def _fitted(
+def _measured(
     at: Outcome, move: Array, first: Outcome | None, last: Outcome | None, share: float | None
 ) -> Probe:
     """From the outcomes after the move, and after this share of it. A fit needs only the first."""
@@ -196,9 +195,8 @@ def _newton(
     promised, noise = float(gradient @ gradient) / 2, state.noise.level(origin.value)
     if promised > state.tolerance:
         step = iterate.project(-gradient @ root, root=root.T)
-        line = LineSearch(
-            iterate, step, float(gradient @ np.linalg.lstsq(root.T, step, 0)[0]), noise
-        )
+        slope = float(gradient @ np.linalg.lstsq(root.T, step, 0)[0])
+        line = LineSearch(iterate, step, slope, noise)
         yield from line.search(c.backtracks)
         state.move_to_best([line.best])
     is_smooth = is_whole and promised <= max(state.tolerance, c.smooth * rises.min())
