@@ -96,7 +96,7 @@ def _covariance(
             f"The data do not determine standard errors: {size} parameters need more than "
             f"{count} residuals."
         ]
-    model, units, ranges = _model(records, best, fitted)
+    model, units, ranges, is_settled = _model(records, best, fitted)
     axes, slopes, _ = np.linalg.svd(np.pad(model.slopes, ((0, 0), (0, size))), full_matrices=False)
     errors = model.curvature * np.linalg.norm(
         model.spans[:, None] * model.directions @ axes, axis=0
@@ -109,7 +109,7 @@ def _covariance(
     is_open = slopes <= np.maximum(CLEAR * errors, least.clip(RANK * slopes[0]))
     # A slope that its error hides could still determine a parameter to within its range.
     is_hidden = is_open & (CLEAR * errors > max(deviation, SHARE * slopes[0]))
-    if model.spans[-1] > LONGEST_SPAN or is_hidden.any():
+    if model.spans[-1] > LONGEST_SPAN or is_hidden.any() or (is_open.any() and not is_settled):
         return math.nan, [
             "Too few results lie around the best point to give standard errors. Let the fit go on, "
             "unless an equality among the limits bars a direction."
@@ -150,8 +150,11 @@ def _covariance(
 
 def _model(
     records: Records, best: Optimum, fitted: dict[str, Real]
-) -> tuple[ResidualModel, Array, Array]:
-    """The model, and each parameter's unit in it and range, as logarithms on a log scale."""
+) -> tuple[ResidualModel, Array, Array, bool]:
+    """The model, each parameter's unit in it, its range, and whether the units have settled.
+
+    On a log scale, a unit and a range are those of the logarithm.
+    """
     columns = [records.space.column(name) for name in fitted]
     is_log = np.array([variable.log for variable in fitted.values()])
     xs, centre = records.all_x(), records.x(best.id)
@@ -176,12 +179,13 @@ def _model(
         model = ResidualModel.likeliest(vectors, moves[chosen], NOISE_LENGTHS, ROUGHNESSES)
         # Where the residuals vanish, their differences nearby stand in for them.
         lengths, slopes = np.linalg.norm(vectors, axis=1), np.linalg.norm(model.slopes, axis=1)
-        size = max(lengths[0], min(np.median(lengths), (slopes * widths / units).min()))
+        size = max(lengths[0], np.median(lengths))
         wanted = np.fmin(widths, units * REACH * size / slopes)
-        if np.abs(np.log10(wanted / units)).max() > 1:
+        is_settled = bool(np.abs(np.log10(wanted / units)).max() <= 1)
+        if not is_settled:
             noise_length = 0.0
         elif model.noise_length > noise_length:
             wanted, noise_length = units, model.noise_length
         else:
             break
-    return model, units, ranges
+    return model, units, ranges, is_settled

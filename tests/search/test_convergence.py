@@ -128,3 +128,11 @@ def test_a_minimum_that_the_range_cannot_resolve_is_no_success():
 def test_a_start_where_no_single_variable_gains_or_values_are_coarse(f, least):
     result = minimize(f, [(None, None)] * 2, x0=[0, 0], local=True, seed=1, budget=2000)
     assert "has converged" in result.message and result.fun == pytest.approx(least, abs=1e-6)
+
+
+def test_an_exact_fit_names_the_parameter_that_has_no_effect():
+    def residuals(x):
+        return x[0] * np.exp(-x[1] * HOURS / 12) - 2 * np.exp(-0.7 * HOURS / 12)
+
+    result = minimize(residuals, [(0, 5)] * 3, x0=[1, 1, 5], least_squares=True, budget=60, seed=1)
+    assert list(result.uncertainty.values()) == pytest.approx([0, 0, np.inf], abs=1e-9)

@@ -28,6 +28,7 @@ class Constants:
     notable: float = 0.01  # Share of it that a stalled method must have gained for another turn.
     softening: float = 0.01  # Of the trust region's Hessian: BFGS is slow to unlearn a high one.
     disproof: float = 10.0  # Times the ripple: a descent that gains more shows that there is none.
+    ample: int = 30  # Evaluations ahead, from which a look for ripple needs no such hint.
     free_steps: int = 2  # Of the descent in a row, after which Gauss-Newton goes on.
 
 
@@ -104,7 +105,10 @@ def _in_turns(state: State) -> Rounds[Ending | None]:
             break
         is_meagre = state.gains[-1] < CONSTANTS.meagre * state.scale
         # Where the trust region could take over, it pays to know at once.
-        is_due = (is_meagre and descent.is_cramped) or (is_small and state.noise.is_exact)
+        is_cheap = state.context.problem.budget.ahead >= CONSTANTS.ample
+        is_due = (is_meagre and descent.is_cramped) or (
+            is_small and state.noise.is_exact and is_cheap
+        )
         if is_due and (yield from state.finds_ripple()):
             return None
         if is_small and not state.noise.is_exact:

@@ -122,6 +122,8 @@ def _probe(state: State, iterate: Iterate, moves: Array) -> Rounds[list[Probe]]:
             factor = np.fmin(np.fmax(factor, 1 / c.most_factor), c.most_factor)
             factor = max(factor, 1 / np.abs(move / iterate.shortest).max())
             factor = min(factor, iterate.room(np.array([move, -move])).max())
+            if problem.least_squares and not probe.rise:  # Its best point must keep its neighbours.
+                factor = min(factor, float(iterate.room(move)) if move.sum() > 0 else 1)
             if not 0.5 < factor < 2:
                 due[row] = factor * move
     return list(probes.values())
