@@ -263,7 +263,8 @@ def test_a_resumed_study_goes_on_from_its_trials(how, tmp_path):
         optuna.create_study(storage=storage).add_trials(
             sorted(study.trials, key=lambda t: t.value)[:10]
         )
-        resumed = optuna.load_study(study_name=None, storage=storage, sampler=OptunaSampler(seed=1))
+        sampler = OptunaSampler(seed=1, noisy=False)
+        resumed = optuna.load_study(study_name=None, storage=storage, sampler=sampler)
     resumed.optimize(bowl, 10)
     count = len(resumed.trials)
     assert len(set(points(resumed))) == count
