@@ -115,9 +115,7 @@ def test_it_is_never_worse_than_chance(option):
 
 
 @pytest.mark.parametrize("option", OPTIONS + USES)
-def test_it_is_never_worse_than_a_hill_climber(option, request):
-    if option == "local":
-        request.applymarker(pytest.mark.xfail(reason="Its first 20 evaluations gain too little."))
+def test_it_is_never_worse_than_a_hill_climber(option):
     assert np.mean([run.score() - run.by_climbing for run in runs_with(option)]) >= 0
 
 

@@ -17,10 +17,12 @@ from asktell.search.auto.check import Check
 from asktell.search.auto.compromises import Compromises
 from asktell.search.auto.constants import Constants
 from asktell.search.auto.credit import Credit, Hypervolume, Improvement, Share
-from asktell.search.auto.opening import Opening, Plan
+from asktell.search.auto.opening import Opening
+from asktell.search.auto.refinement import Refinement
 from asktell.search.auto.replication import Replication
 from asktell.search.context import Context, Problem
-from asktell.search.methods.bayes.candidates import fineness, mean_dimension
+from asktell.search.methods.bayes.candidates import mean_dimension
+from asktell.search.methods.local.converge import converge
 from asktell.search.methods.local.levels import has_slope
 from asktell.search.roles import Role
 
@@ -48,6 +50,10 @@ def _is_fit(problem: Problem) -> bool:
     return problem.least_squares and bool(has_slope(domain).any()) and not domain.pooled
 
 
+def _local(context: Context, _: Constants) -> Arm:
+    return Arm.once(partial(converge, context), lambda: context.history.best)
+
+
 _PLAIN = _needs()
 _FRONT = _needs(several=True)
 _ALL = partial(_needs, several=None, noisy=None, local=None, live=None)
@@ -69,21 +75,30 @@ TABLE = {
     "replication": Row(
         _ALL(noisy=True, also=lambda p: not p.drift), lambda a: a.replication.arm, is_urgent=True
     ),
-    "follow-up": Row(_PLAIN, lambda a: a.opening.follow_up, is_urgent=True),
+    "follow-up": Row(_PLAIN, lambda a: a.refinement.follow_up(), is_urgent=True),
     "niching": Row(
         _needs(also=lambda p: p.optima > 1), lambda a: Niching(a.opening).arm, is_urgent=True
     ),
-    "start": Row(_ALL(live=False), lambda a: a.opening.start),
-    "fit": Row(_needs(noisy=None, also=_is_fit), lambda a: a.opening.fit),
-    "refits": Row(_needs(also=_is_fit), lambda a: a.opening.refits),
-    "probes": Row(_needs(several=None), lambda a: a.opening.probes),
-    "working": Row(_ALL(live=False), lambda a: a.opening.working),
+    "start": Row(_ALL(live=False), lambda a: a.opening.start()),
+    "fit": Row(_needs(noisy=None, also=_is_fit), lambda a: a.refinement.fit()),
+    "refits": Row(
+        _needs(also=lambda p: _is_fit(p) and not p.domain.unordered.any()),
+        lambda a: a.refinement.refits(),
+    ),
+    "probes": Row(_needs(several=None), lambda a: a.opening.probes()),
+    "working": Row(_ALL(local=False, live=False), lambda a: a.opening.working(math.inf)),
     "check": Row(_ALL(also=lambda p: p.noisy is None), lambda a: a.check.arm),
-    "local": Row(_needs(local=True, live=None), lambda a: a.opening.local, needs_exact=True),
-    "sum": Row(_PLAIN, lambda a: a.opening.sum, needs_exact=True),
-    "descent": Row(_needs(live=None), lambda a: a.opening.descent, needs_exact=True),
+    "local model": Row(
+        _ALL(local=True), lambda a: Arm(a.opening.bayes.run, lambda: a.opening.has_new_pins, 1)
+    ),
+    "local working": Row(
+        _needs(local=True, live=None), lambda a: a.opening.working(a.given[1].local_failures)
+    ),
+    "local": Row(_needs(local=True, live=None), lambda a: _local(*a.given), needs_exact=True),
+    "sum": Row(_PLAIN, lambda a: a.opening.sum(), needs_exact=True),
+    "descent": Row(_needs(live=None), lambda a: a.refinement.arm, needs_exact=True),
     "model": Row(_ALL(), lambda a: a.opening.model),
-    "near sum": Row(_PLAIN, lambda a: a.opening.near_sum, needs_exact=True),
+    "near sum": Row(_PLAIN, lambda a: a.refinement.near_sum(), needs_exact=True),
     "surrogate": Row(_needs(noisy=None), lambda a: a.opening.surrogate),
     # Shares of a smooth, a rough and a flat function, and a run's evaluations a variable.
     "evolution": Row(
@@ -132,7 +147,7 @@ class Arms:
 
     def __init__(self, context: Context, constants: Constants) -> None:
         self._problem, self.given = context.problem, (context, constants)
-        self.opening = Opening(context, constants, _plan(context.problem, constants))
+        self.opening = Opening(context, constants, _limits(context.problem, constants))
         rows = {name: row for name, row in TABLE.items() if row.suits(context.problem)}
         arms = [(row, row.make(self)) for row in rows.values()]
         self.urgent = [arm for row, arm in arms if row.is_urgent]
@@ -153,22 +168,37 @@ class Arms:
 
     def spares(self) -> Iterator[Arm]:
         """Those that have any number of points at once. A `local` run may wait, and end."""
-        if spare := self.opening.spare():
-            yield spare
+        if self.opening.is_modelling:
+            yield self.opening.model
+        elif self.opening.has_surrogate:
+            yield self.opening.surrogate
         if self._sharers and self.credit:
             yield self.credit.spare
             yield self._scatter  # An evolution may have handed over to local search, which waits.
 
     def is_checkpoint(self) -> bool:
-        """The model needs nothing but the history, so a restart in its turn loses nothing."""
-        is_busy = self.check.arm.round or any(arm.round for arm in self.urgent)
-        return self.opening.is_checkpoint() and not is_busy
+        """The model needs nothing but the history, so a restart in its turn loses nothing.
+
+        A restart reads every result, so they grow rarer, and the cost of an ask stays flat.
+        """
+        opening, constants = self.opening, self.opening.constants
+        least = max(constants.checkpoint, len(self._problem.history) // constants.reread)
+        if opening.model.spent < least or not opening.is_modelling:
+            return False
+        arms = [*self.urgent, *(arm for _, arm in self._claimants)]
+        return not any(arm.round for arm in arms if arm not in (opening.model, opening.surrogate))
 
     @cached_property
     def credit(self) -> Credit | None:
         if self._problem.objectives > 1 and len(self._sharers) > 1:
             return Hypervolume(*self.given, self._sharers, self.front)
-        return Improvement(*self.given, self._sharers, self.opening) if self._sharers else None
+        return Improvement(*self.given, self._sharers, self.refinement) if self._sharers else None
+
+    @cached_property
+    def refinement(self) -> Refinement:
+        # With several basins wanted, a short budget must not go to the last digits of one.
+        least = self.given[1].least_descent * self._problem.optima**3
+        return Refinement(self.opening, least, is_gentle=self._problem.is_live)
 
     @cached_property
     def check(self) -> Check:
@@ -187,9 +217,16 @@ class Arms:
         return Replication(*self.given, self.tracking)
 
 
-def _plan(problem: Problem, constants: Constants) -> Plan:
-    """A model's point takes a hundred times as long to find as a population's, and the surrogate's
-    ten times. So their points are limited, and the more so if a large budget is declared."""
+def _limits(problem: Problem, constants: Constants) -> tuple[float, float]:
+    """How many points the model may choose, and up to how many evaluations the surrogate.
+
+    They take a hundred and ten times as long for a point as a population does. So they have the
+    first part of a run, and less of it if a large budget says that the run will be long.
+    """
+    if problem.local and not problem.noisy:
+        return 0, 0
+    if problem.is_live:  # Only the model can let readings age, and keep near what is known.
+        return math.inf, 0
     c, domain, total = constants, problem.domain, min(problem.budget.total or 0, 1e9)
     dimension, on_grids = mean_dimension(domain), 1 + float(np.mean(domain.levels > 0))
     model = c.model_points * on_grids / (1 + (total / (c.model_budget * on_grids)) ** 3)
@@ -200,20 +237,9 @@ def _plan(problem: Problem, constants: Constants) -> Plan:
     if is_foreign or domain.unordered.any():
         model = max(model, c.least_model_points)
     if domain.pooled:  # Other methods' points only lead to the nearest row.
-        model, surrogate = max(model, c.pool_points), 0
-    is_only_model = problem.noisy or problem.objectives > 1 or domain.pooled or len(problem.outside)
-    model /= 1 + (dimension / (c.lone_dimension if is_only_model else c.model_dimension)) ** 8
-    if model < dimension + 3 and not (is_foreign and model >= 1):
-        model = 0
-    if problem.local or problem.objectives > 1 or problem.is_live or surrogate < c.least_window:
-        surrogate = 0
-    return Plan(
-        model=math.inf if problem.is_live and not problem.local else 0 if problem.local else model,
-        surrogate=surrogate,
-        is_local=problem.local,
-        is_live=problem.is_live,
-        is_noisy=bool(problem.noisy),
-        is_fit=_is_fit(problem),
-        descends=fineness(domain) > 0,
-        optima=problem.optima,
-    )
+        model = max(model, c.pool_points)
+    has_surrogate = not (problem.local or problem.objectives > 1 or domain.pooled)
+    is_lone = problem.noisy or len(problem.outside) or not has_surrogate
+    model /= 1 + (dimension / (c.lone_dimension if is_lone else c.model_dimension)) ** 8
+    least = 1 if is_foreign else dimension + 3
+    return model * (model >= least), surrogate * (has_surrogate and surrogate >= c.least_window)

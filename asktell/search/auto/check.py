@@ -6,6 +6,7 @@ Whoever runs the search compares such a repeat, and restarts the search under no
 """
 
 import math
+from itertools import islice
 
 import numpy as np
 
@@ -34,8 +35,6 @@ class Check:
         self._opening, self._problem = opening, opening.context.problem
         self.arm = Arm(self._run, self._is_due)
         self._attempts = 0
-        levels = self._problem.domain.levels
-        self._is_small = levels.all() and levels.prod(dtype=float) <= FEW_CELLS
 
     @property
     def is_open(self) -> bool:
@@ -45,7 +44,7 @@ class Check:
             verdicts = [*_verdicts(problem.outside), *_verdicts(problem.history)]
             is_proved = sum(verdicts) > self._has_few_digits() or len(verdicts) >= MOST_TESTS
             is_sum = opening.context.dimension > 1 and opening.interaction <= AGREEMENT / 10
-            if is_proved or self._is_small or (is_sum and not self._has_few_digits()):
+            if is_proved or (is_sum and not self._has_few_digits()):
                 problem.noisy = False
         return problem.noisy is None
 
@@ -62,7 +61,8 @@ class Check:
     def _run(self) -> Rounds[None]:
         problem, point = self._problem, self._subject()
         self._attempts += 1
-        if point is None or self._attempts > MOST_TESTS or self._looks_smooth():
+        is_small = 0 < len(list(islice(problem.domain.cells(), FEW_CELLS + 1))) <= FEW_CELLS
+        if point is None or self._attempts > MOST_TESTS or is_small or self._looks_smooth():
             problem.noisy = False
             return
         is_real = problem.domain.levels == 0
@@ -117,15 +117,16 @@ def _verdicts(history: History) -> list[bool]:
     if not len(rows) or len(history) < 2:
         return []
     table = np.column_stack([history.objectives, history.constraints])
-    leaders = table[np.argsort(history.values)[:LEADERS]]
+    table = np.nan_to_num(table / 2, posinf=0)
     verdicts = []
     for row in rows:
         gaps = np.abs(history.points - history.points[row]).max(axis=1)
         gaps[row] = math.inf
-        pair = table[[row, gaps.argmin()]]
-        scale = np.abs(np.nan_to_num(leaders - pair[0], posinf=0, neginf=0)).max(axis=0)
-        scale = np.abs(pair[0]) / 100 if len(history) < LEADERS else scale
-        allowed = AGREEMENT * scale + 1e-14 * np.abs(pair[0])
+        pair = [row, gaps.argmin()]
+        others = np.delete(np.abs(table - table[row]), pair, axis=0)
+        others = np.sort(others, axis=0) if len(others) else np.abs(table[[row]]) / 100
+        allowed = AGREEMENT * others[:LEADERS][-1] + TWIN * others[len(others) // 2]
+        differences = np.abs(table[row] - table[pair[1]]) - 1e-14 * np.abs(table[row])
         # A true repeat that differed by more than rounding would have restarted the search.
-        verdicts.append(not gaps.min() or not (np.abs(pair[0] - pair[1]) > allowed).any())
+        verdicts.append(not gaps.min() or bool((differences <= allowed).all()))
     return verdicts

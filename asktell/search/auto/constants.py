@@ -48,10 +48,11 @@ class Constants:
     least_descent: int = 3  # evaluations a variable without which none starts
     least_interruption: int = 10  # the same, in rounds, to take the turn from the model
     least_population: int = 10  # the same for a population
-    first_descent: tuple[int, float] = (20, 3)  # evaluations before it: fixed, and a variable
-    ample: int = 30
+    first_descent: int = 20  # evaluations before it, unless the model stalls sooner,
+    first_rounds: float = 3  # and these for each variable
     first_radius: float = 0.25
-    rivalry: float = 0.3  # of another arm's gains, below which it loses the turn
+    rivalry: float = 0.3  # share of the surrogate's gains below which it loses the turn,
+    ample: int = 30  # unless this many evaluations a variable lie ahead
     longest_descent: int = 300  # evaluations a variable, after which it has half of the run
     refits: int = 100  # times d + 1: what a fit spends on restarts before others have a turn
 
@@ -63,6 +64,7 @@ class Constants:
     polish: tuple[float, int] = (0.08, 40)  # kept for a last descent: a share, at most this times d
     notable: float = 0.01  # gain that is a success, as a share of all since the first descent
     same: float = 1e-7  # gap between values of one minimum, as a share of the way down
+    short_run: int = 10  # evaluations a variable, as a descent takes
     revisited: float = 0.7  # factor for a descent that ends at the best point again,
     least_factor: float = 0.25  # down to this
     niching_power: float = 0.75  # with k optima wanted, the other arms keep k ** -this,

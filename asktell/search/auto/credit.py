@@ -10,8 +10,9 @@ from asktell.arrays import Array
 from asktell.search.auto.arm import Arm
 from asktell.search.auto.compromises import Compromises
 from asktell.search.auto.constants import Constants
-from asktell.search.auto.opening import Opening
+from asktell.search.auto.refinement import Refinement
 from asktell.search.context import Context
+from asktell.search.outcome import merit
 
 
 class Share(NamedTuple):
@@ -48,16 +49,21 @@ class Improvement:
     """
 
     def __init__(
-        self, context: Context, constants: Constants, arms: Mapping[Arm, Share], opening: Opening
+        self,
+        context: Context,
+        constants: Constants,
+        arms: Mapping[Arm, Share],
+        refinement: Refinement,
     ) -> None:
-        self._problem, self._constants, self._opening = context.problem, constants, opening
+        self._problem, self._constants = context.problem, constants
+        self._refinement = refinement
         self._priors, self.spare = arms, next(iter(arms))
         self._turn, self._before = self.spare, context.history.best
         self._factors: dict[Arm, float] = {}
         self._leader = self.spare
 
     def next_turn(self) -> tuple[Arm, float]:
-        budget, reserve = self._problem.budget, self._opening.reserve
+        budget, reserve = self._problem.budget, self._refinement.reserve
         if self._factors:
             self._turn = min(self._shares, key=self._load)
         else:
@@ -81,16 +87,15 @@ class Improvement:
                 self._leader = arm
 
     def _begin(self) -> None:
-        kind, descent = self._opening.kind or "rough", self._opening.descent
+        kind, history = self._refinement.kind or "rough", self._problem.history
         shares = {arm: float(getattr(prior, kind)) for arm, prior in self._priors.items()}
         self._shares = {arm: share for arm, share in shares.items() if share}
         self._leader = max(self._shares, key=self._shares.__getitem__)
         self._factors = dict.fromkeys(shares, 1.0) | {self._leader: self._constants.lead}
-        self._typical = self._problem.history.typical_value
-        # The opening's descent counts as a run of the arm that suits smooth functions best.
-        self._descents = max(self._priors, key=lambda arm: self._priors[arm].smooth)
-        self._descents.best = min(self._descents.best, descent.best, self._opening.refits.best)
-        self._first_descent = min(self._descents.best[1], self._typical)
+        self._typical = history.typical_value
+        if kind == "smooth" and history.best:  # What the opening found counts as its first run.
+            self._leader.best = merit(history.best)
+        self._first_descent = history.best.value if history.best else self._typical
         self._longest = self._constants.longest_turn * self._problem.budget.remaining
         self._tried: set[Arm] = set()
 
@@ -110,7 +115,7 @@ class Improvement:
             return
         elif before - after > self._margin(after):
             factors[arm] = constants.lead
-        elif arm is not self._descents:  # One short descent that fails proves nothing.
+        elif self._priors[arm].run > constants.short_run:  # One short run proves nothing.
             factors[arm] = max(factors[arm] / 2, 1.0)
         elif arm.latest[1] - after <= self._margin(after):
             factors[arm] = max(factors[arm] * constants.revisited, constants.least_factor)

@@ -1,0 +1,51 @@
+"""What a run has gained of late, and by which method. It is read from the history alone."""
+
+import math
+
+import numpy as np
+
+from asktell.arrays import Array
+from asktell.search.auto.constants import Constants
+from asktell.search.context import Problem
+from asktell.search.roles import Role
+
+
+class Progress:
+    def __init__(self, problem: Problem, constants: Constants) -> None:
+        self._problem, self._history, self._constants = problem, problem.history, constants
+        self._dimension = problem.domain.dimension
+        # The results over which a method's gain is judged.
+        self.window = constants.least_window + int(constants.window * self._dimension)
+
+    @property
+    def depth(self) -> float:
+        """The way down from a typical value to the best."""
+        best = self._history.best
+        return abs(self._history.typical_value - best.value) if best else 0.0
+
+    def affords(self, each: float) -> bool:
+        """Whether this many evaluations for each variable lie ahead."""
+        return self._problem.budget.ahead >= each * self._dimension
+
+    def rate(self, role: Role) -> float:
+        """Its mean gain within the window. Until it has filled that, it is infinite."""
+        gains = self.gains(role)[-self.window :]
+        return float(gains.mean()) if len(gains) == self.window else math.inf
+
+    def idle(self, role: Role) -> int:
+        """Its results since it last gained. Under noise, any feasible one may be a gain."""
+        is_gain = self.gains(role) > 0
+        if self._problem.noisy:
+            is_gain = self._history.costs[np.array(self._history.roles) == role] < math.inf
+        return len(is_gain) - int(np.flatnonzero(is_gain).max(initial=-1)) - 1
+
+    def gains(self, role: Role) -> Array:
+        """By how much each of its latest results lowered the best cost, or else the violation."""
+        history, costs = self._history, self._history.costs
+        if history.best and history.best.violation:
+            violations = history.constraints.clip(0).sum(axis=1)
+            costs = np.where(history.values < math.inf, violations, math.inf)
+        first = max(len(history) - self._constants.remembered, 0)
+        bests = np.minimum.accumulate(np.append(costs[:first].min(initial=math.inf), costs[first:]))
+        gains: Array = np.nan_to_num(-np.diff(bests))[np.array(history.roles[first:]) == role]
+        return gains
