@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from asktell.arrays import Array, Mask, Point
-from asktell.models.geometry import distances as distances
+from asktell.models.geometry import distances
 from asktell.search.domain import Domain
 
 # Points nearer than this, in the unit cube, are in one basin.

@@ -77,7 +77,7 @@ def test_noise():
     rng = np.random.default_rng(0)
     result = fit(lambda x: residuals(x) + 0.003 * rng.standard_normal(30), budget=50, noisy=True)
     assert squares(result.x) < 1.5 * LEAST
-    assert result.count > 1
+    assert result.stderr > 0
 
 
 def test_failures_and_many_workers():

@@ -16,7 +16,7 @@ from asktell.problem.space import Space
 from asktell.search.context import Context, Problem
 from asktell.search.history import History, Outcomes
 from asktell.search.methods.front.archive import Archive
-from asktell.search.methods.front.view import Compromise, View
+from asktell.search.methods.front.view import Scalarization, ScalarView
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
 
@@ -150,13 +150,14 @@ def test_a_small_grid_is_used_up_and_has_its_whole_front():
 
 
 @pytest.mark.parametrize("budget", [40, 700])
-def test_under_noise_the_front_is_measured_again(budget):
+def test_under_noise_only_a_long_run_measures_its_front_again(budget):
     rng = np.random.default_rng(0)
     opt = start((budget,), noisy=True)
     result = spend(opt, budget, lambda x: distances(x) + rng.normal(0, 0.05, 2))
     assert share(result) > (0.85 if budget > 40 else 0.6)
     last = points(result)[-budget // 7 :]
-    assert 2 < len(np.unique(last, axis=0)) < 0.7 * len(last)
+    different = len(np.unique(last, axis=0))
+    assert 2 < different < 0.7 * len(last) if budget > 40 else different == len(last)
 
 
 @SIZES
@@ -204,6 +205,6 @@ def test_what_the_search_keeps_of_a_huge_front_is_bounded():
     assert 200 < len(archive.rows) <= 400
     assert set(costs.argmin(axis=0)) <= set(archive.rows)
     assert moocore.hypervolume(costs[archive.rows], ref=1) > 0.997 * WHOLE
-    view = View(Context(problem, 1), Compromise(archive.frame, np.ones(2)), archive.rows)
+    view = ScalarView(Context(problem, 1), Scalarization(archive.frame, np.ones(2)), archive.rows)
     assert len(view.context.history) < 800
     assert view.context.history.best.point == pytest.approx(0.5, abs=0.01)

@@ -7,7 +7,7 @@ import numpy as np
 
 from asktell.arrays import Point
 from asktell.search.context import Context
-from asktell.search.methods.front.view import View
+from asktell.search.methods.front.view import ScalarView
 from asktell.search.outcome import Outcome, merit
 from asktell.search.runtime.rounds import Round, Rounds
 
@@ -30,7 +30,7 @@ class Arm:
         # The best merit of all its runs, and of the latest.
         self.best = self.latest = (math.inf, math.inf)
         # With several objectives: how its run sees them as one, and the answers not yet credited.
-        self.view: View | None = None
+        self.view: ScalarView | None = None
         self.uncredited: list[Outcome] | None = None
 
     @classmethod

@@ -77,7 +77,9 @@ TABLE = {
     ),
     "follow-up": Row(_PLAIN, lambda a: a.refinement.follow_up(), is_urgent=True),
     "niching": Row(
-        _needs(also=lambda p: p.optima > 1), lambda a: Niching(a.opening).arm, is_urgent=True
+        _needs(also=lambda p: p.optima > 1),
+        lambda a: Niching(a.opening, a.refinement).arm,
+        is_urgent=True,
     ),
     "start": Row(_ALL(live=False), lambda a: a.opening.start()),
     "fit": Row(_needs(noisy=None, also=_is_fit), lambda a: a.refinement.fit()),
@@ -170,7 +172,7 @@ class Arms:
         """Those that have any number of points at once. A `local` run may wait, and end."""
         if self.opening.is_modelling:
             yield self.opening.model
-        elif self.opening.has_surrogate:
+        elif self.opening.has_surrogate and not (self._sharers and self.opening.has_stalled):
             yield self.opening.surrogate
         if self._sharers and self.credit:
             yield self.credit.spare

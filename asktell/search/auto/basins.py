@@ -7,11 +7,13 @@ from itertools import islice, takewhile
 import numpy as np
 
 from asktell.arrays import Point
+from asktell.models.geometry import distances
 from asktell.search.auto.arm import Arm, interleave
 from asktell.search.auto.compromises import Compromises
 from asktell.search.auto.opening import Opening
-from asktell.search.basins import RESOLUTION, distances
-from asktell.search.methods.front.view import View
+from asktell.search.auto.refinement import Refinement
+from asktell.search.basins import RESOLUTION
+from asktell.search.methods.front.view import ScalarView
 from asktell.search.methods.niching.niches import Niches
 from asktell.search.methods.noise.constants import CONSTANTS as NOISE
 from asktell.search.methods.noise.tracker import Tracker
@@ -21,16 +23,16 @@ from asktell.search.roles import Role
 class Niching:
     """The runs of `Niches`, as many at a time as the workers need."""
 
-    def __init__(self, opening: Opening) -> None:
+    def __init__(self, opening: Opening, refinement: Refinement) -> None:
         self._problem, self._constants = opening.context.problem, opening.constants
-        self._opening, self._niches = opening, Niches(self._problem)
+        self._opening, self._refinement, self._niches = opening, refinement, Niches(self._problem)
         self._jobs = self._niches.jobs()
         self._spare = Arm(self._niches.spare)
         self._lanes: list[Arm] = []
         self.arm = Arm(partial(interleave, self._choose), self._is_due)
 
     def _is_due(self) -> bool:
-        """The opening may run ahead of it, as long as that leaves it a share of the budget."""
+        """The first descent may go before it, as long as that leaves it a share of the budget."""
         problem, opening, constants = self._problem, self._opening, self._constants
         if opening.is_modelling or problem.noisy is None:
             return False
@@ -38,7 +40,7 @@ class Niching:
         if len(self._niches.elites.members) < problem.optima:
             share = max(share, 1 - constants.until_found)
         owed = share * (len(problem.history) - opening.model_points) - self.arm.spent
-        return owed > (0 if opening.is_over else problem.budget.ahead)
+        return owed > (0 if opening.is_over or self._refinement.kind else problem.budget.ahead)
 
     def _choose(self) -> Arm:
         """A run that needs a point, or else a new run, or else one that can use a further point."""
@@ -123,7 +125,7 @@ class Tracking:
             trackers.append(Tracker(context, start, NOISE.first_width / 2, trackers))
         return {tracker: Arm(tracker.run) for tracker in trackers}
 
-    def _tracker_of(self, view: View) -> tuple[Tracker, Arm]:
+    def _tracker_of(self, view: ScalarView) -> tuple[Tracker, Arm]:
         best, siblings = view.context.history.best, list[Tracker]()
         start = best.point if best else np.full(self._context.dimension, 0.5)
         siblings.append(Tracker(view.context, start, self._constants.wide, siblings))

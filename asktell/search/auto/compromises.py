@@ -10,35 +10,39 @@ from asktell.search.auto.arm import Arm
 from asktell.search.auto.constants import Constants
 from asktell.search.context import Context
 from asktell.search.methods.cma_es.constants import CONSTANTS as CMA
-from asktell.search.methods.cma_es.evolution import Evolution, unfold, usual_size
+from asktell.search.methods.cma_es.evolution import Evolution, population_size, unfold
 from asktell.search.methods.cma_es.gaussian import Gaussian
 from asktell.search.methods.front.archive import Archive
 from asktell.search.methods.front.filling import Filling
 from asktell.search.methods.front.screening import Screening
-from asktell.search.methods.front.view import Compromise, View
+from asktell.search.methods.front.view import Scalarization, ScalarView
 from asktell.search.methods.local.refine import refine
 from asktell.search.outcome import merit
 from asktell.search.roles import Role
 from asktell.search.runtime.rounds import Rounds
 
 
-def compromise(context: Context, archive: Archive, constants: Constants, number: int) -> Compromise:
+def compromise(
+    context: Context, archive: Archive, constants: Constants, number: int
+) -> Scalarization:
     """First each objective alone, then all alike, and from then on any part of the front."""
     count, rng, frame = context.problem.objectives, context.rng, archive.frame
     even = np.full(count, 1 / count)
     if context.problem.targets:  # The frame's far corner lies just behind them.
         is_free = np.isinf(context.problem.targets)
         aim = np.where(is_free, rng.uniform(1, 2, count), 1.0)
-        return Compromise(frame, even, aim, constants.softness / 2 ** (number % 4))
+        return Scalarization(frame, even, aim, constants.softness / 2 ** (number % 4))
     if number < count or (number > count and rng.random() < constants.ends):
         # No scale enters, so a frame that has shrunk around one part of the front grows again.
-        return Compromise(frame, np.eye(count)[number if number < count else rng.integers(count)])
+        return Scalarization(
+            frame, np.eye(count)[number if number < count else rng.integers(count)]
+        )
     if number == count:
-        return Compromise(frame, even)
+        return Scalarization(frame, even)
     weights: Array = rng.dirichlet(np.ones(count))
     if rng.random() < constants.sums:
-        return Compromise(frame, weights)
-    return Compromise(frame, even, weights, constants.softness)
+        return Scalarization(frame, weights)
+    return Scalarization(frame, even, weights, constants.softness)
 
 
 class Compromises:
@@ -72,7 +76,7 @@ class Compromises:
         most = constants.screened * dimension
         return self.screening.spent < most / (1 + (dimension / constants.screened_dimension) ** 4)
 
-    def views(self) -> list[View]:
+    def views(self) -> list[ScalarView]:
         """For trackers under noise: the middle first, then the ends, then other compromises."""
         context, problem, constants = self._context, self._context.problem, self._constants
         self.archive.update()
@@ -83,12 +87,12 @@ class Compromises:
         if not problem.targets:  # A sum may lead to an end.
             wanted[0] = wanted[0]._replace(softness=constants.softness)
         wanted = wanted[:1] if problem.targets else wanted
-        return [View(context, each, self.archive.rows) for each in wanted]
+        return [ScalarView(context, each, self.archive.rows) for each in wanted]
 
     def _view(self, arm: Arm, number: int) -> Context:
         context, archive = self._context, self.archive
         wanted = compromise(context, archive, self._constants, number)
-        arm.view = View(context, wanted, archive.rows)
+        arm.view = ScalarView(context, wanted, archive.rows)
         return arm.view.context
 
     def _descend(self) -> Rounds[None]:
@@ -133,7 +137,7 @@ class Compromises:
 
     def _evolve(self, seen: Context, start: Point, width: float, growth: float = 1) -> Rounds[None]:
         dimension = seen.dimension
-        size = max(int(growth * usual_size(dimension)), seen.problem.width)
+        size = max(int(growth * population_size(dimension)), seen.problem.width)
         gaussian = Gaussian(unfold(start), np.full(dimension, width), size)
         is_early = len(self._context.history) < CMA.modelled_for * dimension
         evolution = Evolution(seen, gaussian, modelled=is_early)

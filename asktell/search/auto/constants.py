@@ -120,6 +120,6 @@ class Constants:
     check_growth: float = 0.2  # of the history between measurements of the estimate,
     rarity: int = 6  # which take at most one evaluation in this many
     rows_a_reading: tuple[int, int] = (150, 50)  # of the estimate: on the way, and at the end
-    retreat: float = 3.0  # factor on the margin to the constraints, once an estimate is ruled out
+    cautions: tuple[float, ...] = (1, 3, 9)  # on the margin to the constraints, while ruled out
     duel: int = 4  # further readings that a record must win against the estimate
     clearly: float = 2.0  # standard errors by which a mean must break a constraint

@@ -9,7 +9,7 @@ from asktell.arrays import Array
 from asktell.search.auto.constants import Constants
 from asktell.search.auto.improvers import polish
 from asktell.search.context import Context
-from asktell.search.methods.cma_es.evolution import Evolution, fold, unfold, usual_size
+from asktell.search.methods.cma_es.evolution import Evolution, fold, population_size, unfold
 from asktell.search.methods.cma_es.feasibility import Screen
 from asktell.search.methods.cma_es.gaussian import Gaussian
 from asktell.search.methods.local.refine import STAGE, refine
@@ -34,7 +34,7 @@ class Restarts:
 
     def run(self) -> Rounds[None]:
         context, problem, constants = self._context, self._context.problem, self._constants
-        dimension, usual = context.dimension, usual_size(context.dimension)
+        dimension, usual = context.dimension, population_size(context.dimension)
         if self._size:
             may_grow = self._size < constants.most_growth * usual
             size = int(self._size * constants.growth) if may_grow else 2 * usual

@@ -8,7 +8,7 @@ from asktell.search.auto.constants import Constants
 from asktell.search.auto.probes import probe
 from asktell.search.budget import UNLIMITED
 from asktell.search.context import Context
-from asktell.search.methods.cma_es.evolution import Evolution, unfold, usual_size
+from asktell.search.methods.cma_es.evolution import Evolution, population_size, unfold
 from asktell.search.methods.cma_es.gaussian import Gaussian
 from asktell.search.methods.local.precision import Noise
 from asktell.search.methods.local.refine import refine
@@ -35,7 +35,7 @@ def polish(context: Context, constants: Constants) -> Rounds[None]:
 def evolve_nearby(context: Context, constants: Constants) -> Rounds[None]:
     if best := context.history.best:
         width = math.exp(context.rng.uniform(*np.log(constants.nearby_widths)))
-        size = max(usual_size(context.dimension), context.problem.width)
+        size = max(population_size(context.dimension), context.problem.width)
         widths = np.full(context.dimension, width)
         yield from Evolution(context, Gaussian(unfold(best.point), widths, size)).run()
 

@@ -149,7 +149,7 @@ class Refinement:
         ending = (yield from refine(self._context, start, radius=radius, cautious=True)).ending
         is_overtaken = history.best is not best and history.best_role != Role.LOCAL
         self._is_cut_short = ending == "outdone" and is_overtaken
-        if not self._opening.is_over:
+        if not (self._opening.is_over and self.kind):
             self.kind = "flat" if ending == "flat" else "rough" if ending == "rough" else "smooth"
         self._note_end()
 

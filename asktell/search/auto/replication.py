@@ -14,10 +14,10 @@ from typing import TypeAlias
 import numpy as np
 
 from asktell.arrays import Point
+from asktell.models.geometry import distances
 from asktell.search.auto.arm import Arm
 from asktell.search.auto.basins import Tracking
 from asktell.search.auto.constants import Constants
-from asktell.search.basins import distances
 from asktell.search.context import Context
 from asktell.search.methods.bayes.candidates import least_gap
 from asktell.search.methods.noise.constants import CONSTANTS as NOISE
@@ -131,15 +131,16 @@ class Replication:
 
     def _close(self) -> Rounds[None]:
         """Measure the estimate to the end, and step back whenever its readings rule it out."""
-        caution, tried = 1.0, list[Point]()
-        while plan := self._plan(self._readings(at_the_end=True), caution):
-            if any(np.array_equal(plan[0][1], point) for point in tried):
-                break
-            tried.append(plan[0][1])
-            round = _Repeats(chain(plan, cycle(plan[:1])), len(plan))
-            while not _rule_out(round.outcomes_of(ESTIMATE), self._constants.clearly):
-                yield round
-            caution *= self._constants.retreat
+        tried = list[Point]()
+        for caution in self._constants.cautions:
+            plan = self._plan(self._readings(at_the_end=True), caution)
+            if plan and not any(np.array_equal(plan[0][1], point) for point in tried):
+                tried.append(plan[0][1])
+                # The model's estimate gets one reading, and a tracker's all that are left.
+                rest = () if self._tracking.is_modelling else cycle(plan[:1])
+                round = _Repeats(chain(plan, rest), len(plan))
+                while not _rule_out(round.outcomes_of(ESTIMATE), self._constants.clearly):
+                    yield round
         yield Round(REPEAT, ())  # Nothing is worth a repeat, so the search has what is left.
 
     def _plan(self, readings: int, caution: float = 1.0) -> Readings:

@@ -20,6 +20,7 @@ from typing import NamedTuple
 import numpy as np
 
 from asktell.arrays import Array, Point
+from asktell.models.radial_basis import RadialBasis
 from asktell.search.context import Context
 from asktell.search.outcome import Outcome, merit
 from asktell.search.runtime.rounds import Round, Rounds
@@ -162,16 +163,11 @@ class Differential:
         )
 
     def _predict(self, drafts: Array) -> Array:
-        """Ranks, up to a constant, by multiquadrics through the best members and recent results."""
+        """Their ranks among the best members and the recent results."""
         known = (*self._members[: CONSTANTS.interpolated // 2], *self._recent)
         by_merit = sorted({merit(each): each.point for each in known}.items())
         points = np.array([point for _, point in by_merit[: CONSTANTS.interpolated]])
-        (count, n), centre = points.shape, points.mean(axis=0)
-        rows = np.vstack([points, *drafts]) - centre
-        rows /= points.std(axis=0) + CONSTANTS.least_width
-        squares = (rows * rows).sum(axis=1)
-        kernel = -np.sqrt(n + squares[:, None] + squares[:count] - 2 * rows @ rows[:count].T)
-        system = np.ones((count + 1, count + 1))
-        system[:count, :count], system[-1, -1] = kernel[:count] + CONSTANTS.ridge * np.eye(count), 0
-        weights = np.linalg.solve(system, np.append(np.arange(count), 0))
-        return np.reshape(kernel[count:] @ weights[:count], drafts.shape[:2])
+        centre, spreads = points.mean(axis=0), points.std(axis=0) + CONSTANTS.least_width
+        ranks = np.arange(float(len(points)))[:, None]
+        model = RadialBasis((points - centre) / spreads, ranks, CONSTANTS.ridge)
+        return model((np.vstack(list(drafts)) - centre) / spreads).reshape(drafts.shape[:2])

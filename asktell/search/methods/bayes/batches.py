@@ -14,8 +14,8 @@ from functools import cached_property
 import numpy as np
 
 from asktell.arrays import Array, Mask, Point
+from asktell.models.geometry import distances
 from asktell.models.hypervolume import Boxes
-from asktell.search.basins import distances
 from asktell.search.context import Context
 from asktell.search.methods.bayes import front
 from asktell.search.methods.bayes.candidates import around

@@ -13,7 +13,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from asktell.arrays import Array, Point
-from asktell.search.basins import distances
+from asktell.models.geometry import distances
 from asktell.search.context import Context
 from asktell.search.methods.bayes import front, live
 from asktell.search.methods.bayes.candidates import (

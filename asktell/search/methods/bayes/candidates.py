@@ -8,7 +8,7 @@ from typing import TypeAlias
 import numpy as np
 
 from asktell.arrays import Array, Indices, Mask, Point
-from asktell.search.basins import distances
+from asktell.models.geometry import distances
 from asktell.search.context import Context, Problem
 from asktell.search.domain import Domain
 from asktell.search.methods.bayes.constants import CONSTANTS

@@ -15,7 +15,7 @@ from asktell.search.context import Context
 from asktell.search.methods.cma_es.constants import CONSTANTS
 from asktell.search.methods.cma_es.feasibility import Ranking, Screen
 from asktell.search.methods.cma_es.gaussian import MAX_CORRELATED, Gaussian
-from asktell.search.methods.cma_es.surrogate import Surrogate
+from asktell.search.methods.cma_es.surrogate import QuadraticSurrogate
 from asktell.search.methods.local.levels import descend
 from asktell.search.methods.local.state import Stopping
 from asktell.search.outcome import Outcome, merit
@@ -24,7 +24,8 @@ from asktell.search.runtime.rounds import Round, Rounds
 STAGE = "evolution"
 
 
-def usual_size(dimension: int) -> int:
+def population_size(dimension: int) -> int:
+    """The default lambda: equation 48 of Hansen's tutorial (2016)."""
     return 4 + int(3 * math.log(dimension))
 
 
@@ -60,7 +61,7 @@ class Evolution:
         self._discrete = np.flatnonzero(self._domain.levels)
         self._screen, self._ranking = Screen(context), Ranking(context)
         is_modelled = modelled and context.dimension <= MAX_CORRELATED
-        self._surrogate = Surrogate(gaussian) if is_modelled else None
+        self._surrogate = QuadraticSurrogate(gaussian) if is_modelled else None
         # Earlier generations whose last answers are still to come, and how many those are.
         self._open: dict[Round, int] = {}
         # The best and the median merit of each generation.
@@ -190,7 +191,7 @@ class Evolution:
     def _placed(self, samples: Array) -> Array:
         return self._domain.snap(fold(samples))
 
-    def _by_prediction(self, model: Surrogate, samples: Array) -> Array:
+    def _by_prediction(self, model: QuadraticSurrogate, samples: Array) -> Array:
         return samples[np.argsort(model.predict(unfold(self._placed(samples))))]
 
     def _moves(self, samples: list[Array], outcomes: list[Outcome]) -> Array:

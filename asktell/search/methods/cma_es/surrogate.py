@@ -14,7 +14,7 @@ from asktell.search.methods.cma_es.constants import CONSTANTS
 from asktell.search.methods.cma_es.gaussian import Gaussian
 
 
-class Surrogate:
+class QuadraticSurrogate:
     def __init__(self, gaussian: Gaussian) -> None:
         self._gaussian = gaussian
         dimension = len(gaussian.mean)

@@ -14,7 +14,7 @@ from asktell.search.methods.front.constants import CONSTANTS
 from asktell.search.outcome import Outcome
 
 
-class Compromise(NamedTuple):
+class Scalarization(NamedTuple):
     """The cost softness * log sum(weights * exp((scaled costs - aim) / softness)).
 
     With infinite softness it is the weighted sum, which is as smooth as the objectives are. With
@@ -39,13 +39,13 @@ class Compromise(NamedTuple):
         return np.where(costs[:, 0] < math.inf, values, math.inf)
 
 
-class View:
+class ScalarView:
     """`context` is for the method. Its history has the first and latest results and the `members`.
 
     So it knows all that any method has found, at a cost that does not grow with the run.
     """
 
-    def __init__(self, context: Context, compromise: Compromise, members: Indices) -> None:
+    def __init__(self, context: Context, compromise: Scalarization, members: Indices) -> None:
         self._problem, self._compromise = context.problem, compromise
         history = History(context.dimension, context.history.constraint_count)
         problem = replace(

@@ -7,7 +7,7 @@ import numpy as np
 
 from asktell.arrays import Array
 from asktell.search.context import Context
-from asktell.search.methods.cma_es.evolution import Evolution, unfold, usual_size
+from asktell.search.methods.cma_es.evolution import Evolution, population_size, unfold
 from asktell.search.methods.cma_es.gaussian import MAX_CORRELATED, Gaussian
 from asktell.search.methods.local.iterate import DESCENT as STAGE
 from asktell.search.methods.local.levels import descend
@@ -82,4 +82,4 @@ def _shaped_like(state: State, hessian: Array) -> Gaussian:
         shape = covariance / widths / widths[:, None]
     widths *= CONSTANTS.takeover_width / widths.max()
     widths[state.variables] *= state.scales
-    return Gaussian(unfold(state.at.point), widths, usual_size(dimension), shape)
+    return Gaussian(unfold(state.at.point), widths, population_size(dimension), shape)

@@ -14,9 +14,10 @@ from typing import TypeAlias
 
 import numpy as np
 
-from asktell.search.basins import RESOLUTION, bottoms, distances
+from asktell.models.geometry import distances
+from asktell.search.basins import RESOLUTION, bottoms
 from asktell.search.context import Problem
-from asktell.search.methods.cma_es.evolution import Evolution, unfold, usual_size
+from asktell.search.methods.cma_es.evolution import Evolution, population_size, unfold
 from asktell.search.methods.cma_es.gaussian import Gaussian
 from asktell.search.methods.local.refine import refine
 from asktell.search.methods.niching.constants import CONSTANTS
@@ -77,7 +78,7 @@ class Niches:
             by_descent = sum(each.by_descent and elites.is_level_with_best(each) for each in wanted)
             share = c.least_share + 1 - by_descent / problem.optima
             allowance = share * sample * max(c.evolutions, elites.dimension)
-            evolutions = self._evolutions(seeds, round(usual_size(elites.dimension) * growth))
+            evolutions = self._evolutions(seeds, round(population_size(elites.dimension) * growth))
             yield from self._for_about(allowance, evolutions, round(share * c.least_runs))
             size, growth = min(2 * size, c.largest_sample), min(growth * c.growth[0], c.growth[1])
 

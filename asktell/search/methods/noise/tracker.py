@@ -11,9 +11,10 @@ from typing import NamedTuple, TypeAlias
 import numpy as np
 
 from asktell.arrays import Array, Point
-from asktell.search.basins import RESOLUTION, distances
+from asktell.models.geometry import distances
+from asktell.search.basins import RESOLUTION
 from asktell.search.context import Context
-from asktell.search.methods.cma_es.evolution import Evolution, fold, unfold, usual_size
+from asktell.search.methods.cma_es.evolution import Evolution, fold, population_size, unfold
 from asktell.search.methods.cma_es.gaussian import Gaussian
 from asktell.search.methods.noise.constants import CONSTANTS
 from asktell.search.methods.noise.estimate import minimum_near
@@ -36,7 +37,7 @@ class Tracker:
         self, context: Context, start: Point, width: float, siblings: Sequence["Tracker"]
     ) -> None:
         self._context, self._siblings = context, siblings
-        self._usual = usual_size(context.dimension)
+        self._usual = population_size(context.dimension)
         # The median of its latest readings.
         self.level = (math.inf, math.inf)
         # The best of the runs that have ended.
