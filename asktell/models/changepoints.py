@@ -37,6 +37,9 @@ class Constants:
     memory: int = 50  # Rows are judged this many at a time, by this many before them.
     longest_run: int = 8  # Of innovations that are tested together.
     surprising: float = 4.5  # In standard deviations of a normal variable.
+    # A cost must also be off by so many deviations. Its errors have heavy tails under fast drift,
+    # and a false alarm discards results. For an excess, caution comes first.
+    large: float = 7.5
     usual: float = 3.0  # A reading within so many deviations of its prediction agrees with it.
     material: float = 0.01  # No deviation counts as less than this share of the readings' range.
     # Only a point within this share of each range from earlier ones can surprise.
@@ -156,7 +159,7 @@ class _Series:
         ahead = (begins + np.arange(CONSTANTS.longest_run)).clip(max=len(rows) - 1)[:, :, None]
         by, columns = chosen[begins - 1], np.arange(readings.shape[1])
         units = np.maximum(scales[begins - 1], floors[begins - 1] / widths[by, ahead, 0])
-        alarm = _first_alarm(innovations[by, ahead, columns] / units, begins, len(rows))
+        alarm = _first_alarm(innovations[by, ahead, columns] / units, begins, len(rows), objectives)
         if alarm is None:
             return None
         begin, outputs = alarm
@@ -237,7 +240,9 @@ def _whitened(kernel: Array, noise: float, readings: Array) -> tuple[Array, Arra
     return dtrtrs(factor, readings, lower=1)[0], factor.diagonal()[:, None]
 
 
-def _first_alarm(scores: Array, begins: Indices, count: int) -> tuple[int, Mask] | None:
+def _first_alarm(
+    scores: Array, begins: Indices, count: int, objectives: int
+) -> tuple[int, Mask] | None:
     """Where the first surprising run begins, and in which outputs.
 
     `scores` (b, k, m) has the k standardized innovations from each of `begins` (b, 1) on. Each is
@@ -247,7 +252,8 @@ def _first_alarm(scores: Array, begins: Indices, count: int) -> tuple[int, Mask]
     sums = np.abs(np.cumsum(scores, axis=1)) / np.sqrt(runs)[:, None]
     ends, freedom = begins + runs, begins[:, :, None] - CONSTANTS.fitted
     normal = np.sqrt(freedom * np.log1p(sums**2 / freedom))  # Student's t as a normal variable.
-    alarms = (normal > CONSTANTS.surprising).any(axis=2) & (ends <= count)
+    is_large = (sums > CONSTANTS.large) | (np.arange(sums.shape[2]) >= objectives)
+    alarms = ((normal > CONSTANTS.surprising) & is_large).any(axis=2) & (ends <= count)
     if not alarms.any():
         return None
     # Of the runs that overlap the first to raise an alarm, the most significant.
