@@ -13,8 +13,13 @@ from functools import cached_property
 import numpy as np
 
 from asktell.arrays import Array
-from asktell.models.hypervolume import CONSTANTS, LARGEST, Boxes
+from asktell.models.hypervolume import LARGEST, Boxes
 from asktell.models.surrogate import Model
+
+# With several objectives. These were tuned on `fronts --tuning`.
+RECORD = 0.3  # What a gain beyond an objective's least reading counts.
+TIE = 1e-6  # Readings this close to the least, in median distances from it, tie.
+TIE_DISCOUNT = 0.1  # Each tie puts this factor on a gain beyond them.
 
 
 class Acquisition:
@@ -59,7 +64,7 @@ class Acquisition:
             mean, deviation = process.predict(points)
             warp = self.model.outputs[column].warp
             is_record = edges <= least[column]
-            shares = np.where(is_record, CONSTANTS.record * self._tie_discounts[column], 1)
+            shares = np.where(is_record, RECORD * self._tie_discounts[column], 1)
             tables.append(_improvements(mean, deviation, warp(edges), shares))
             factors.append(_augmentation(deviation, process.noise))
         logs: Array = boxes.log_gain(tables) + bool(noisy) * np.log(np.max(factors, axis=0))
@@ -74,8 +79,8 @@ class Acquisition:
         costs = self.model.data.readings[:, : len(self.costs)]
         costs = costs[costs[:, 0] < math.inf] / 2
         gaps = costs - costs.min(axis=0)
-        ties = (gaps <= CONSTANTS.tie * np.median(gaps, axis=0)).sum(axis=0)
-        shares: Array = np.maximum(CONSTANTS.floor ** (ties - 1), CONSTANTS.floor**3)
+        ties = (gaps <= TIE * np.median(gaps, axis=0)).sum(axis=0)
+        shares: Array = np.maximum(TIE_DISCOUNT ** (ties - 1), TIE_DISCOUNT**3)
         return shares
 
     def log_feasibility(self, points: Array) -> Array:

@@ -29,10 +29,8 @@ def held_out(predictor: Predictor) -> tuple[Indices, Belief]:
     count = min(int(clusters.max()) + 1, MOST_FOLDS, max(affordable, LEAST_FOLDS))
     parts = []
     for fold in range(min(count, affordable)):
-        tested, kept = (
-            rows[clusters % count == fold][:CHUNK],
-            data.take(rows[clusters % count != fold]),
-        )
+        is_held_out = clusters % count == fold
+        tested, kept = rows[is_held_out][:CHUNK], data.take(rows[~is_held_out])
         if np.ptp(kept.readings[:, 0] / 2):
             belief = np.array(Predictor(kept, priors).predict(data.points[tested]))
         else:  # They show no variation, and so promise none.

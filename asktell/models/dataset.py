@@ -114,11 +114,8 @@ class Dataset:
 
     def framed(self, centre: Array, scale: Array | float) -> Self:
         """With this centre and scale for the numbers. The choices keep theirs."""
-        centre, scale = (
-            np.where(self.unordered, self.centre, centre),
-            np.where(self.unordered, self.scale, scale),
-        )
-        return replace(self, centre=centre, scale=scale)
+        centre = np.where(self.unordered, self.centre, centre)
+        return replace(self, centre=centre, scale=np.where(self.unordered, self.scale, scale))
 
     def with_context(self, values: Array, scale: float) -> Self:
         """With one more context column (n,), on which `scale` counts as a variable's range."""

@@ -4,7 +4,6 @@ This is least-squares classification (Rasmussen and Williams 2006, section 6.5).
 """
 
 import math
-from dataclasses import dataclass
 
 import numpy as np
 
@@ -13,28 +12,21 @@ from asktell.models.dataset import Dataset
 from asktell.models.gaussian_process import GaussianProcess, Rprop
 from asktell.models.priors import Hyperprior
 
-
-@dataclass(frozen=True)
-class Constants:
-    """All were tuned on the tuning lab problems, with failing regions added."""
-
-    length: float = 2.0  # The length scale expected, in root mean square radii of the points.
-    noise: float = 0.005  # The labels' noise expected, as a share of the signal's variance.
-    noise_spread: float = 1.0  # The deviation of its logarithm.
-    # A failure teaches less than an infeasible result, and may cost more. So the edge is put at a
-    # label short of 0, and the process's deviation is divided by `sharpness`.
-    edge: float = -0.4
-    sharpness: float = 10.0
-
-
-CONSTANTS = Constants()
+# These were tuned on the tuning lab problems, with failing regions added.
+LENGTH = 2.0  # The length scale expected, in root mean square radii of the points.
+NOISE = 0.005  # The labels' noise expected, as a share of the signal's variance.
+NOISE_SPREAD = 1.0  # The deviation of its logarithm.
+# A failure teaches less than an infeasible result, and may cost more. So the edge is put at a label
+# short of 0, and the process's deviation is divided by `SHARPNESS`.
+EDGE = -0.4
+SHARPNESS = 10.0
 FIT = Rprop(steps=6, stride=0.4)
 
 
 class FailureModel:
     def __init__(self, points: Array, failed: Mask, unordered: Mask) -> None:
-        length = CONSTANTS.length * math.sqrt(points.var(axis=0).sum()) + 1e-12
-        prior = Hyperprior(length, noise=CONSTANTS.noise, noise_spread=CONSTANTS.noise_spread)
+        length = LENGTH * math.sqrt(points.var(axis=0).sum()) + 1e-12
+        prior = Hyperprior(length, noise=NOISE, noise_spread=NOISE_SPREAD)
         labels = np.where(failed, 1.0, -1.0)
         self._process = GaussianProcess(Dataset.plain(points, labels, unordered), prior)
         self._process.fit(labels, FIT)
@@ -46,4 +38,4 @@ class FailureModel:
     def margin(self, points: Array) -> Array:
         """By how many standard deviations each point lies on the side that works."""
         mean, deviation = self._process.predict(points)
-        return CONSTANTS.sharpness * (CONSTANTS.edge - mean) / deviation
+        return SHARPNESS * (EDGE - mean) / deviation

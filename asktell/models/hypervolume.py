@@ -6,29 +6,19 @@ Thiele, 1998). `Frame` takes the units and that point from the results, so no sc
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
 from typing import NamedTuple, Self
 
 import numpy as np
 
 from asktell.arrays import Array, Indices, Mask
 
-
-@dataclass(frozen=True)
-class Constants:
-    """The first five were tuned on `fronts --tuning`. The rest bound the time."""
-
-    margin: float = 0.1  # From the front's worst costs to the reference point, in its spans.
-    least_trade: float = 1e-3  # A member that gains less for each unit it loses sets no span.
-    tie: float = 1e-6  # Readings this close to the least, in median distances from it, tie.
-    floor: float = 0.1  # Each tie puts this factor on a gain beyond them.
-    record: float = 0.3  # What a gain beyond an objective's least reading counts.
-    max_exact: int = 3  # Objectives up to which a volume is exact,
-    directions: int = 512  # and the rays along which it is estimated beyond that.
-    max_boxes: int = 400
-
-
-CONSTANTS = Constants()
+# These two were tuned on `fronts --tuning`.
+MARGIN = 0.1  # From the front's worst costs to the reference point, in its spans.
+LEAST_TRADE = 1e-3  # A member that gains less for each unit it loses sets no span.
+# Bounds on the time.
+MAX_EXACT = 3  # Objectives up to which a volume is exact,
+DIRECTIONS = 512  # and the rays along which it is estimated beyond that.
+MAX_BOXES = 400
 # No difference of two costs within it overflows.
 LARGEST = 1e300
 # Up to this many pairs, comparing them all takes less time than importing moocore.
@@ -72,9 +62,9 @@ def volume(scaled: Array) -> float:
     inside = scaled[(scaled < 1).all(axis=1)]
     if not len(inside):
         return 0.0
-    if scaled.shape[1] <= CONSTANTS.max_exact:
+    if scaled.shape[1] <= MAX_EXACT:
         return float(moocore.hypervolume(inside, ref=1.0))
-    return float(moocore.hv_approx(inside, ref=1.0, nsamples=CONSTANTS.directions))
+    return float(moocore.hv_approx(inside, ref=1.0, nsamples=DIRECTIONS))
 
 
 class Frame(NamedTuple):
@@ -93,14 +83,14 @@ class Frame(NamedTuple):
         ideal = front.min(axis=0)
         typical = _typical(np.abs(others - ideal))
         trades = ((front - ideal) / _typical(front - ideal, typical)).clip(max=1e100)
-        trades += CONSTANTS.least_trade * trades.sum(axis=1, keepdims=True)
+        trades += LEAST_TRADE * trades.sum(axis=1, keepdims=True)
         front = front[nondominated(trades)]
         spans = np.maximum(front.max(axis=0) - ideal, typical / len(front))
-        reference = ideal + (1 + CONSTANTS.margin) * spans
+        reference = ideal + (1 + MARGIN) * spans
         if len(targets):
             wanted = np.clip(targets, -LARGEST, ideal + spans)
             shortfall = ((front - wanted) / spans)[:, np.isfinite(targets)].max(axis=1).min()
-            wanted += (max(shortfall, 0) + CONSTANTS.margin / len(front) ** 0.5) * spans
+            wanted += (max(shortfall, 0) + MARGIN / len(front) ** 0.5) * spans
             reference = np.where(np.isfinite(targets), np.maximum(wanted, ideal), reference)
         return cls(ideal, np.maximum(reference, ideal + 1e-3 * spans + np.spacing(np.abs(ideal))))
 
@@ -157,11 +147,11 @@ class Boxes(NamedTuple):
         setters = np.concatenate([*settled, setters])
         lower = np.where(axes[:, None] < axes, setters, -1).max(axis=1)
         edges, upper = np.vstack([np.sort(front, axis=0), frame.reference]), setters[:, axes, axes]
-        if len(upper) <= CONSTANTS.max_boxes:
+        if len(upper) <= MAX_BOXES:
             return cls(edges, lower, upper, np.ones(len(upper)))
-        places = np.vstack([frame.scaled(edges), np.full(len(axes), -CONSTANTS.margin)])
+        places = np.vstack([frame.scaled(edges), np.full(len(axes), -MARGIN)])
         sizes = np.sqrt(np.abs(places[upper, axes] - places[lower, axes]).prod(axis=1)) + 1e-300
-        chances = np.minimum(CONSTANTS.max_boxes * sizes / sizes.sum(), 1)
+        chances = np.minimum(MAX_BOXES * sizes / sizes.sum(), 1)
         kept = np.diff(np.floor(rng.random() + chances.cumsum()), prepend=0) > 0
         return cls(edges, lower[kept], upper[kept], 1 / chances[kept])
 

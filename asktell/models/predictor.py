@@ -20,7 +20,7 @@ from asktell.models.dataset import Dataset
 from asktell.models.gaussian_process import CHUNK, GaussianProcess, Rprop
 from asktell.models.geometry import farthest_first
 from asktell.models.priors import Hyperprior
-from asktell.models.surrogate import Warp
+from asktell.models.surrogate import LINEAR, Warp
 
 
 @dataclass(frozen=True)
@@ -59,8 +59,6 @@ class Constants:
 
 CONSTANTS = Constants()
 FIT = Rprop(steps=20, stride=0.4)
-# The width of a warp that is linear for all readings.
-LINEAR = 1e6
 # Nine in ten normal values lie within this many deviations.
 Z90 = 1.645
 
@@ -76,9 +74,8 @@ class Belief(NamedTuple):
     def widened(self, deviation: float) -> "Belief":
         """With a further normal error, independent of its own."""
         below, above = np.hypot([self.mean - self.low, self.high - self.mean], Z90 * deviation)
-        return Belief(
-            self.mean, np.hypot(self.std, deviation), self.mean - below, self.mean + above
-        )
+        std = np.hypot(self.std, deviation)
+        return Belief(self.mean, std, self.mean - below, self.mean + above)
 
 
 class _Fit(NamedTuple):
@@ -150,9 +147,8 @@ class _Member:
         values = fit.warp(inducing.readings[:, 0])
         process = _process(inducing, fit.warp, fit.prior, fit.log_hyperparameters)
         if pooled.readings[:, 2].max() > 1:
-            inducing, pooled = (
-                _with_own_noise(d, fit.warp, process.noise) for d in (inducing, pooled)
-            )
+            inducing = _with_own_noise(inducing, fit.warp, process.noise)
+            pooled = _with_own_noise(pooled, fit.warp, process.noise)
             process = _process(inducing, fit.warp, fit.prior, fit.log_hyperparameters)
         self._samples = [process]
         if len(pooled) <= CONSTANTS.fresh:
@@ -183,10 +179,8 @@ class _Member:
         noise = np.mean([each.noise for each in self._samples]) - self._unresolved
         variance, noise = variance + self._unresolved, of_reading * max(noise, 0)
         reach = self._quantile * self._widening * np.sqrt(variance + noise)
-        std = (
-            self._widening
-            * self.warp.moments(mean, np.sqrt(variance).clip(max=CONSTANTS.longest_tail))[1]
-        )
+        clipped = np.sqrt(variance).clip(max=CONSTANTS.longest_tail)
+        std = self._widening * self.warp.moments(mean, clipped)[1]
         low, high = (self.warp.inverse(mean + side * reach) for side in (-1, 1))
         return np.array([_expected(self.warp, mean, deviation, self.ends), std, low, high])
 

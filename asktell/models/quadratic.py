@@ -1,14 +1,11 @@
 """Quadratic models: fitting one to scattered values, and minimizing one in a box."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 from functools import cache
 
 import numpy as np
-from numpy.typing import NDArray
 
-from asktell.arrays import Array
+from asktell.arrays import Array, Indices
 
 # A model is fitted only to this many times as many points as it has coefficients.
 SURPLUS = 1.1
@@ -38,8 +35,11 @@ class Quadratic:
         return values + self.constant
 
     @classmethod
-    def fit(cls, points: Array, values: Array, weights: Array) -> Quadratic | None:
-        """The richest model that the points support: round, with axes, or with cross terms."""
+    def fit(cls, points: Array, values: Array, weights: Array) -> "Quadratic | None":
+        """Minimize |weights * (model(points) - values)| for points (n, d). None if n is too small.
+
+        The model is the richest that they support: round, with axes, or with cross terms.
+        """
         count, dimension = points.shape
         rows, columns = _terms(dimension, count >= SURPLUS * coefficient_count(dimension))
         is_round = count < SURPLUS * (2 * dimension + 1)
@@ -62,7 +62,7 @@ class Quadratic:
         half[rows, columns] = found[dimension + 1 :]
         return cls(float(found[0]), found[1 : dimension + 1], half + half.T)
 
-    def corrected(self, points: Array, rises: Array, errors: Array, cubic: float) -> Quadratic:
+    def corrected(self, points: Array, rises: Array, errors: Array, cubic: float) -> "Quadratic":
         """The least change that explains the rises from the origin, however few they are.
 
         This is Powell's least Frobenius norm update (2004) in its dual form, as a Gaussian process.
@@ -77,7 +77,11 @@ class Quadratic:
         return Quadratic(self.constant, self.gradient + FREE * weights @ points, hessian)
 
     def lowest_within(self, radius: float) -> Array:
-        """The minimum within a ball around the origin, to a few percent of its radius."""
+        """Minimize the model subject to |z| <= radius, to a few percent of the radius.
+
+        This is the trust-region subproblem, by Newton's method on 1 / |z| as a function of the
+        multiplier (Moré and Sorensen, 1983), without their hard case.
+        """
         curvatures, axes = np.linalg.eigh(self.hessian)
         slopes = self.gradient @ axes
         shift = max(0.0, float(np.max(np.abs(slopes) / radius - curvatures))) + 1e-300
@@ -86,7 +90,6 @@ class Quadratic:
             length = float(np.sqrt(step @ step))
             if not length > 1.02 * radius:
                 break
-            # Newton's method on 1 / length, as in Moré and Sorensen.
             shift += (length / radius - 1) * length**2 / (step @ (step / (curvatures + shift)))
         lowest: Array = axes @ step
         return lowest
@@ -121,7 +124,7 @@ def lowest_in_box(hessian: Array, gradient: Array, low: Array, high: Array) -> A
 
 
 @cache
-def _terms(dimension: int, crossed: bool) -> tuple[NDArray[np.intp], NDArray[np.intp]]:
+def _terms(dimension: int, crossed: bool) -> tuple[Indices, Indices]:
     if crossed and dimension <= MAX_FULL_DIMENSION:
         rows, columns = np.triu_indices(dimension)
         return rows, columns

@@ -55,15 +55,12 @@ class Fit:
     def agrees_with(self, narrower: "Fit", doublings: int) -> bool:
         """Each further test allows more, or one of them would fail by chance."""
         gaps = self(narrower.points) - narrower(narrower.points)
-        if (
-            gaps @ gaps
-            > chi_squared_bound(narrower.size, AS_A_WHOLE * doublings) * narrower.variance
-        ):
+        bound = chi_squared_bound(narrower.size, AS_A_WHOLE * doublings)
+        if gaps @ gaps > bound * narrower.variance:
             return False
         slopes = np.linalg.pinv(narrower._frame) @ self._frame @ self._slopes
-        return narrower._wald_statistic(slopes - narrower._slopes) <= chi_squared_bound(
-            len(slopes), IN_SLOPES * doublings
-        )
+        bound = chi_squared_bound(len(slopes), IN_SLOPES * doublings)
+        return narrower._wald_statistic(slopes - narrower._slopes) <= bound
 
     def convexified(self) -> Quadratic:
         """The fit for a step from the centre, with no curvature below its own error."""
@@ -119,7 +116,10 @@ def chi_squared_bound(freedom: int, deviations: float) -> float:
 
 
 def widest_fit(centre: Point, points: Array, values: Array) -> Fit | None:
-    """`points` come nearest first. None if they say nothing."""
+    """Of `values` (n,) at `points` (n, d), which come nearest first. None if they say nothing.
+
+    The number of points doubles from one fit to the next.
+    """
     count = LEAST_READINGS * coefficient_count(len(centre))
     points, values = points[:MOST_READINGS], values[:MOST_READINGS]
     if not 0 < len(centre) <= MAX_FULL_DIMENSION or len(values) < count:
@@ -131,9 +131,9 @@ def widest_fit(centre: Point, points: Array, values: Array) -> Fit | None:
     values = (values / 2 - middle) / unit
     fits: list[Fit] = []
     try:
-        while count < 2 * len(points) and (
-            not fits or fits[-1].variance < UNFIT * fits[0].variance
-        ):
+        while count < 2 * len(points):
+            if fits and not fits[-1].variance < UNFIT * fits[0].variance:
+                break
             if np.ptp(points[:count], axis=0).any():
                 fits.append(Fit(centre, points[:count], values[:count], -middle / unit))
             count *= 2

@@ -6,34 +6,25 @@ of DFO-LS (Cartis, Fiala, Marteau and Roberts, ACM TOMS 45, 2019). It is solved 
 linear trend, so far results count for little, and the error of each slope is known.
 """
 
-from __future__ import annotations
-
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from typing import Self
 
 import numpy as np
 
 from asktell.arrays import Array, Indices
 from asktell.models.quadratic import Quadratic
 
+# Variances, beside a curvature of 1 in ranges. Tuned on the `fits` suite's tuning problems.
+SLOPE = 1e6
+CUBIC = 3.0  # Of a third-order term, which is fitted and left out.
+REMAINDER = 0.003  # Of the rest, which grows as the third power too,
+NUGGET = 1e-6  # and as the second.
 
-@dataclass(frozen=True)
-class Constants:
-    """Variances, beside a curvature of 1 in ranges. Tuned on the `fits` suite's tuning problems."""
-
-    slope: float = 1e6
-    cubic: float = 3.0  # Of a third-order term, which is fitted and left out.
-    remainder: float = 0.003  # Of the rest, which grows as the third power too,
-    nugget: float = 1e-6  # and as the second.
-    points: int = 8  # Results that are fitted,
-    points_each: int = 3  # and more for each variable,
-    nearest: float = 1e-14  # between these distances.
-    farthest: float = 1e12
-    evidence: float = 6.0  # Twice the log of the odds that noise must have.
-
-
-CONSTANTS = Constants()
+POINTS = 8  # Results that are fitted,
+POINTS_EACH = 3  # and more for each variable,
+NEAREST, FARTHEST = 1e-14, 1e12  # between these distances.
+EVIDENCE = 6.0  # Twice the log of the odds that noise must have.
 
 
 def compressed(vectors: Array) -> Array:
@@ -46,11 +37,11 @@ def compressed(vectors: Array) -> Array:
 def rows_to_fit(moves: Array, noise_length: float) -> Indices:
     """The rows to fit: a few of the nearest, which show the noise, and those that err least."""
     lengths = np.linalg.norm(moves, axis=1)
-    rows = np.flatnonzero((lengths > CONSTANTS.nearest) & (lengths < CONSTANTS.farthest))
-    rows, fixed = rows[np.argsort(lengths[rows])], CONSTANTS.points
-    near, far = rows[: fixed // 2], rows[fixed // 2 :]
+    rows = np.flatnonzero((lengths > NEAREST) & (lengths < FARTHEST))
+    rows = rows[np.argsort(lengths[rows])]
+    near, far = rows[: POINTS // 2], rows[POINTS // 2 :]
     far = far[np.argsort(lengths[far] + noise_length**2 / lengths[far])]
-    return np.concatenate([near, far])[: fixed + CONSTANTS.points_each * moves.shape[1]]
+    return np.concatenate([near, far])[: POINTS + POINTS_EACH * moves.shape[1]]
 
 
 class ResidualModel:
@@ -65,27 +56,26 @@ class ResidualModel:
     """
 
     def __init__(self, vectors: Array, moves: Array, noise_length: float, roughness: float) -> None:
-        c, (count, size) = CONSTANTS, moves.shape
+        count, size = moves.shape
         inner = moves @ moves.T
-        squares, remainder = inner.diagonal(), roughness * c.remainder
+        squares, remainder = inner.diagonal(), roughness * REMAINDER
         # The error at the centre is common to all differences.
-        kernel = inner * inner * (1 + roughness * c.cubic * inner) + noise_length**4
-        kernel.flat[:: count + 1] += squares**2 * (c.nugget + remainder * squares) + noise_length**4
+        kernel = inner * inner * (1 + roughness * CUBIC * inner) + noise_length**4
+        kernel.flat[:: count + 1] += squares**2 * (NUGGET + remainder * squares) + noise_length**4
         scales = np.sqrt(kernel.diagonal())
         root = np.linalg.cholesky(kernel / scales / scales[:, None])
         whiten = np.linalg.inv(root) / scales
-        design = np.vstack([whiten @ moves, np.eye(size) / math.sqrt(c.slope)])
+        design = np.vstack([whiten @ moves, np.eye(size) / math.sqrt(SLOPE)])
         left, strengths, directions = np.linalg.svd(design, full_matrices=False)
         whitened = whiten @ vectors[1:]
         self.centre, self._moves = vectors[0], moves
         self.noise_length, self.roughness = noise_length, roughness
         self.directions: Array = np.asarray(directions, np.float64)
         self.spans: Array = np.asarray(1 / strengths, np.float64)
-        # A row for each variable.
         self.slopes: Array = (directions.T / strengths) @ (left[:count].T @ whitened)
         misfit = whitened - design[:count] @ self.slopes
         self._weights: Array = whiten.T @ misfit
-        total = float((misfit**2).sum() + (self.slopes**2).sum() / c.slope)
+        total = float((misfit**2).sum() + (self.slopes**2).sum() / SLOPE)
         # The length of the residuals' vector of curvatures; 0 if no result is spare to show it.
         self.curvature = math.sqrt(total / (count - size)) if count > size else 0.0
         volume = np.log(root.diagonal() * scales).sum() + np.log(strengths).sum()
@@ -94,7 +84,7 @@ class ResidualModel:
     @classmethod
     def likeliest(
         cls, vectors: Array, moves: Array, lengths: Sequence[float], roughnesses: Sequence[float]
-    ) -> ResidualModel:
+    ) -> Self:
         """By restricted likelihood. It has no noise, unless one of `lengths` is called for.
 
         While the results are too few to tell, it has the first roughness.
@@ -102,7 +92,7 @@ class ResidualModel:
         if len(moves) < moves.shape[1] + 2:
             return cls(vectors, moves, 0.0, roughnesses[0])
         models = (cls(vectors, moves, b, r) for r in roughnesses for b in (0.0, *lengths))
-        return min(models, key=lambda m: m._deviance + CONSTANTS.evidence * (m.noise_length > 0))
+        return min(models, key=lambda m: m._deviance + EVIDENCE * (m.noise_length > 0))
 
     @property
     def noise(self) -> float:

@@ -18,19 +18,14 @@ from asktell.models.failures import FailureModel
 from asktell.models.gaussian_process import GaussianProcess, Rprop
 from asktell.models.priors import Hyperprior
 
-
-@dataclass(frozen=True)
-class Constants:
-    """All were tuned on the tuning lab problems."""
-
-    # The warps tried beside a linear one, in median distances of the readings from the origin.
-    widths: tuple[float, ...] = (3, 1, 0.3, 0.1)
-    least_typical: float = 1e-100  # That median counts as at least this share of the largest.
-    first_fit: Rprop = Rprop(steps=15, stride=0.4)  # noqa: RUF009
-    refit: Rprop = Rprop(steps=4, stride=0.2)  # noqa: RUF009
-
-
-CONSTANTS = Constants()
+# The width of a warp that is linear for all readings.
+LINEAR = 1e6
+# The other widths that are tried, in median distances of the readings from the origin. They and the
+# schedules were tuned on the tuning lab problems.
+WIDTHS = (3, 1, 0.3, 0.1)
+LEAST_TYPICAL = 1e-100  # That median counts as at least this share of the largest distance.
+FIRST_FIT = Rprop(steps=15, stride=0.4)
+REFIT = Rprop(steps=4, stride=0.2)
 
 
 class Warp(NamedTuple):
@@ -97,17 +92,15 @@ class Model:
         start, half_unit = self.warm_starts.get(column), float(np.abs(offsets).max())
         process = GaussianProcess(data, self.prior, start)
         shares = np.abs(offsets) / half_unit
-        typical = max(float(np.median(shares)) or float(shares.mean()), CONSTANTS.least_typical)
+        typical = max(float(np.median(shares)) or float(shares.mean()), LEAST_TYPICAL)
 
         def evidence(warp: Warp) -> float:
-            return process.condition(warp(readings)) - float(
-                np.log(np.hypot(shares, warp.width)).sum()
-            )
+            log_jacobian = -float(np.log(np.hypot(shares, warp.width)).sum())
+            return process.condition(warp(readings)) + log_jacobian
 
-        widths = (1e6, *(typical * width for width in CONSTANTS.widths))
+        widths = (LINEAR, *(typical * width for width in WIDTHS))
         warp = max((Warp(origin, half_unit, width) for width in widths), key=evidence)
-        schedule = CONSTANTS.first_fit if start is None else CONSTANTS.refit
-        process.fit(warp(readings), schedule)
+        process.fit(warp(readings), FIRST_FIT if start is None else REFIT)
         self.warm_starts[column] = process.log_hyperparameters
         return Output(warp, process)
 
