@@ -9,7 +9,7 @@ import pytest
 
 from asktell import Choice, Integer, Levels, Limit, NothingFeasible, Optimizer, Real
 from asktell.search import Evaluate
-from asktell.search.runtime.tickets import TRANSITIONS, State
+from asktell.search.runtime.tickets import TRANSITIONS, TicketState
 
 pytestmark = pytest.mark.filterwarnings("ignore:Results .* have the same settings")
 
@@ -25,7 +25,7 @@ def rough(candidate):
 
 
 def test_every_state_can_be_reached_and_can_end():
-    assert TRANSITIONS.keys() == set(get_args(State))
+    assert TRANSITIONS.keys() == set(get_args(TicketState))
     reached = {"new", *(state for steps in TRANSITIONS.values() for state in steps.values())}
     assert reached == TRANSITIONS.keys()
     assert [state for state, steps in TRANSITIONS.items() if not steps] == ["delivered"]

@@ -23,7 +23,7 @@ from asktell.search.runtime.fallback import fallback_points, nothing_allowed
 from asktell.search.runtime.policy import Policy
 from asktell.search.runtime.scheduler import Scheduler
 from asktell.search.runtime.seen import Seen
-from asktell.search.runtime.tickets import NO_RESULT, Ticket, key_of
+from asktell.search.runtime.tickets import NO_RESULT, Ticket, Transition, key_of
 
 # After this many free answers in a row the searches are going round in circles, as on a grid that
 # is nearly used up, and a fallback point is offered so that every ask ends.
@@ -140,10 +140,9 @@ class Engine:
         self._proposal = None
         if not self._free_answers:
             self._free_limit = MAX_FREE_ANSWERS
-        else:
-            if self._free_answers >= self._free_limit:
-                self._free_limit = max(self._free_limit // 2, LEAST_FREE_ANSWERS)
-            self._free_answers = 0
+        elif self._free_answers >= self._free_limit:
+            self._free_limit = max(self._free_limit // 2, LEAST_FREE_ANSWERS)
+        self._free_answers = 0
         ticket.id = id
         ticket.take("issue")
         if not self._awaited:
@@ -169,9 +168,7 @@ class Engine:
         time: float = math.nan,
     ) -> None:
         """A candidate has its result, measured at `used` if that is not where it was asked."""
-        ticket = self._out.pop(id)
-        self._awaited -= ticket.state == "awaited"
-        ticket.take("answer")
+        ticket = self._take_back(id, "answer")
         if used is not None and used[1] is not None:
             self.avoid(used[1])
             self._origins[key_of(used[0])] = used[1]
@@ -180,18 +177,12 @@ class Engine:
         self._answers += 1
         if ticket.state == "delivered":
             self._record(ticket, self._completed(ticket.outcome))
-        elif not self._ordered:
-            self._deliver(ticket)
-        elif self._line[0] is ticket:
-            self._deliver(self._line.popleft())
-            if self._line:
-                self._deliver_in_order()
+        else:
+            self._deliver_in_turn(ticket)
 
     def cancel(self, id: int) -> None:
         """A candidate will have no result. Its search sees a failure; the history sees nothing."""
-        ticket = self._out.pop(id)
-        self._awaited -= ticket.state == "awaited"
-        ticket.take("cancel")
+        ticket = self._take_back(id, "cancel")
         del self.problem.pending[id]
         self._stop_waiting_for(ticket)
         self._barred.add(ticket.key)
@@ -200,10 +191,8 @@ class Engine:
         ticket.outcome = self._stand_in(ticket.point)
         if ticket.state == "delivered":
             self.problem.budget.remaining += 1
-        elif self._ordered:
-            self._deliver_in_order()
         else:
-            self._deliver(ticket)
+            self._deliver_in_turn(ticket)
 
     def wind_up(self) -> None:
         """The budget is spent. Searches that fallback points left short see failures, and end."""
@@ -322,13 +311,21 @@ class Engine:
         known = self._seen.get(ticket.key)
         if self._ordered:
             self._line.append(ticket)
-            self._deliver_in_order()
         elif ticket.outcome is None and isinstance(known, Ticket) and known.state == "awaited":
             known.requests += ticket.requests
-        else:
-            self._deliver(ticket)
+            return
+        self._deliver_in_turn(ticket)
 
-    def _deliver_in_order(self) -> None:
+    def _take_back(self, id: int, step: Transition) -> Ticket:
+        ticket = self._out.pop(id)
+        self._awaited -= ticket.state == "awaited"
+        ticket.take(step)
+        return ticket
+
+    def _deliver_in_turn(self, ticket: Ticket) -> None:
+        """At once or, in an ordered engine, as soon as no ticket before it is awaited."""
+        if not self._ordered:
+            self._deliver(ticket)
         line = self._line
         while line and line[0].state != "awaited":
             self._deliver(line.popleft())
@@ -336,10 +333,7 @@ class Engine:
     def _deliver(self, ticket: Ticket) -> None:
         problem, outcome, is_result = self.problem, ticket.outcome, ticket.state == "answered"
         ticket.take("deliver")
-        if outcome is None:
-            outcome = self._earlier_outcome(ticket)
-        elif problem.history.constraint_count:
-            outcome = self._completed(outcome)
+        outcome = self._earlier_outcome(ticket) if outcome is None else self._completed(outcome)
         if is_result:
             self._record(ticket, outcome)
             problem.budget.remaining -= 1
@@ -367,8 +361,7 @@ class Engine:
     def _fall_back(self) -> Ticket | None:
         if self._line or self.is_outdated:
             return None  # The fallback reads the history, which must not depend on timing.
-        context = self._fallback
-        allowed, repeat = False, bool(self.problem.noisy)
+        context, allowed, repeat = self._fallback, False, bool(self.problem.noisy)
         for point in self._fallback_points(context.rng):
             placed = self._domain.place(point)
             if placed is not None:
@@ -410,6 +403,5 @@ class _WidthGauge:
         self._asks += 1
         if self._asks > 2 * self._peak + 4:
             self._last_peak, self._peak, self._asks = self._peak, self._hint, 0
-        if in_flight > self._peak:
-            self._peak = in_flight
-        return self._peak if self._peak > self._last_peak else self._last_peak
+        self._peak = max(self._peak, in_flight)
+        return max(self._peak, self._last_peak)

@@ -5,8 +5,6 @@ after each answer, and yields the same round again until it knows enough. One wo
 is needed. Many take further points from the same round, and whichever come back first are used.
 """
 
-from __future__ import annotations
-
 from collections.abc import Callable, Generator, Iterable, Iterator
 from typing import Any, TypeAlias, TypeVar
 
@@ -94,9 +92,6 @@ class _Relay(Round):
         return point
 
     def label(self, context: Context) -> None:
-        asker = self._asker
-        context.stage, context.temperature, context.line = (
-            asker.stage,
-            asker.temperature,
-            asker.line,
-        )
+        context.stage = self._asker.stage
+        context.temperature = self._asker.temperature
+        context.line = self._asker.line

@@ -19,18 +19,17 @@ class Seen(Generic[T]):
     def __init__(self) -> None:
         self.recent: dict[int, int | T] = {}
         self._keys = self._numbers = np.empty(0, dtype=np.int64)
-        self._count = 0
         self._limit = MAX_RECENT
 
     def __bool__(self) -> bool:
-        return bool(self.recent or self._count)
+        return bool(self.recent or len(self._keys))
 
     def get(self, key: int) -> int | T | None:
         if key in self.recent:
             return self.recent[key]
         if len(self.recent) >= self._limit:
             self._put_away()
-        if self._count and (at := int(self._keys.searchsorted(key))) < self._count:
+        if len(self._keys) and (at := int(self._keys.searchsorted(key))) < len(self._keys):
             return self._numbers.item(at) if self._keys.item(at) == key else None
         return None
 
@@ -42,5 +41,4 @@ class Seen(Generic[T]):
         places = self._keys.searchsorted(keys)
         self._keys = np.insert(self._keys, places, keys)
         self._numbers = np.insert(self._numbers, places, numbers)
-        self._count = len(self._keys)
         self._limit = len(recent) + MAX_RECENT

@@ -15,19 +15,19 @@ from asktell.arrays import Array, Point
 from asktell.search.context import Problem
 from asktell.search.runtime.engine import MAX_FREE_ANSWERS, Engine
 from asktell.search.runtime.policy import Policy
-from asktell.search.runtime.tickets import NO_RESULT, Ticket
+from asktell.search.runtime.tickets import Ticket
 
 STAGE = "move"
-# After so many points in a row to which no way is found, the fallback is asked. After as many of
-# its own, none is taken to be left.
+# Points in a row to which no way is found, before the fallback is asked. After as many of its own,
+# none is taken to be left.
 MAX_BLOCKED = 20
-# Of so many points on the way, a new one is preferred.
+# The points on the way among which a new one is preferred.
 CHOICES = 8
 # Steps that may bring a target no closer, as when an instrument does not follow its settings.
 MAX_FUTILE_STEPS = 3
 
 
-class Course(Protocol):
+class Route(Protocol):
     """Where the run stands. Points `x` are in the user's units."""
 
     def is_within_reach(self, x: Array) -> bool: ...
@@ -42,7 +42,7 @@ class Course(Protocol):
 
 
 class SteppingEngine(Engine):
-    def __init__(self, problem: Problem, policy: Policy, course: Course, *, ordered: bool) -> None:
+    def __init__(self, problem: Problem, policy: Policy, course: Route, *, ordered: bool) -> None:
         super().__init__(problem, policy, ordered=ordered)
         self._course = course
         self._moving = self._labelled(STAGE)
@@ -87,9 +87,8 @@ class SteppingEngine(Engine):
             return None
         # A replay may propose more or less often, but it issues the same.
         rng = np.random.default_rng([*self.problem.entropy, self._issued])
-        tickets = (
-            Ticket(*each, self._moving, []) for each in self._course.waypoints(target.x, rng)
-        )
+        waypoints = self._course.waypoints(target.x, rng)
+        tickets = (Ticket(point, x, self._moving, []) for point, x in waypoints)
         known = None
         for ticket in islice(filter(self._is_passable, tickets), CHOICES):
             if self._is_wanted(ticket, bool(self.problem.noisy)):
@@ -100,12 +99,9 @@ class SteppingEngine(Engine):
     def _is_passable(self, ticket: Ticket) -> bool:
         """A point may be passed again, unless it failed, was cancelled, or is a used row."""
         row = self._seen.get(ticket.key)
-        has_failed = (
-            isinstance(row, int)
-            and row != NO_RESULT
-            and self.problem.history.values[row] == math.inf
-        )
-        return not (has_failed or ticket.key in self._barred or self._domain.is_taken(ticket.x))
+        if isinstance(row, int) and row >= 0 and self.problem.history.values[row] == math.inf:
+            return False
+        return not (ticket.key in self._barred or self._domain.is_taken(ticket.x))
 
     def _fallback_points(self, rng: np.random.Generator) -> Iterable[Point]:
         return chain(self._course.nearby(rng), super()._fallback_points(rng))

@@ -7,13 +7,13 @@ from asktell.search.context import Context
 from asktell.search.outcome import Outcome
 from asktell.search.runtime.scheduler import Request
 
-State: TypeAlias = Literal[
+TicketState: TypeAlias = Literal[
     "new", "free", "awaited", "overtaken", "held", "answered", "cancelled", "delivered"
 ]
-Step: TypeAlias = Literal["issue", "skip", "hold", "overtake", "answer", "cancel", "deliver"]
+Transition: TypeAlias = Literal["issue", "skip", "hold", "overtake", "answer", "cancel", "deliver"]
 
 # From each state, where each step leads. Any other step is a fault of the caller's.
-TRANSITIONS: dict[State, dict[Step, State]] = {
+TRANSITIONS: dict[TicketState, dict[Transition, TicketState]] = {
     # Requested by a search, or found among the candidates that were out when the engine began.
     "new": {"issue": "awaited", "skip": "free", "hold": "held"},
     # Known, pending or vetoed, so that it is answered without an evaluation.
@@ -40,7 +40,7 @@ class Ticket:
     )
 
     def __init__(self, point: Point, x: Array, context: Context, requests: list[Request]) -> None:
-        self.state: State = "new"
+        self.state: TicketState = "new"
         # In the cube, and in the user's units.
         self.point, self.x = point, x
         self.key = key_of(x)
@@ -54,7 +54,7 @@ class Ticket:
         # How many answers had come in when it was handed out.
         self.answers_before = 0
 
-    def take(self, step: Step) -> None:
+    def take(self, step: Transition) -> None:
         self.state = TRANSITIONS[self.state][step]
 
 
