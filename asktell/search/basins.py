@@ -8,9 +8,8 @@ import math
 from collections.abc import Iterator
 
 import numpy as np
-from numpy.typing import NDArray
 
-from asktell.arrays import Array, Mask, Point
+from asktell.arrays import Array, Indices, Mask, Point
 from asktell.models.geometry import distances
 from asktell.search.domain import Domain
 
@@ -27,9 +26,8 @@ def on_the_way(starts: Array, ends: Array, count: int) -> Array:
 
     They are off centre, or they could all fall on the bottoms of a periodic function.
     """
-    points: Array = starts + np.multiply.outer(
-        (np.arange(count) + 0.9) / (count + 1), ends - starts
-    )
+    shares = (np.arange(count) + 0.9) / (count + 1)
+    points: Array = starts + np.multiply.outer(shares, ends - starts)
     return points
 
 
@@ -83,14 +81,12 @@ def bottoms(points: Array, costs: Array, domain: Domain) -> Iterator[int]:
                 yield int(rows[place])
 
 
-def _best_of_cells(points: Array, costs: Array) -> tuple[NDArray[np.intp], NDArray[np.intp]]:
+def _best_of_cells(points: Array, costs: Array) -> tuple[Indices, Indices]:
     """The best row of each small cell, best first, and how many higher results share its cell."""
     dimension = points.shape[1]
     keys = np.zeros(len(points), dtype=np.int64)
     # Fixed odd multipliers hash a cell, and with other weights give ties an order.
-    mixers: NDArray[np.int64] = (
-        np.random.default_rng(0).integers(1 << 61, size=(dimension,)) * 2 + 1
-    )
+    mixers = np.random.default_rng(0).integers(1 << 61, size=(dimension,)) * 2 + 1
     ties = np.zeros(len(points))
     for axis in range(dimension):
         keys += (points[:, axis] * (2 / RESOLUTION) + 0.37).astype(np.int64) * mixers[axis]

@@ -6,7 +6,7 @@ from typing import NamedTuple, Protocol, Self
 import numpy as np
 from numpy.typing import NDArray
 
-from asktell.arrays import Array, Point
+from asktell.arrays import Array, Mask, Point
 from asktell.models.dataset import PinnedAxis
 
 
@@ -16,7 +16,7 @@ class Walls(NamedTuple):
     normals: Array
     room: Array
     # Which rows are one side of an equality.
-    is_total: NDArray[np.bool_]
+    is_total: Mask
 
 
 class Domain(Protocol):
@@ -30,7 +30,7 @@ class Domain(Protocol):
         """How many values each variable takes; 0 if it is continuous."""
 
     @property
-    def unordered(self) -> NDArray[np.bool_]:
+    def unordered(self) -> Mask:
         """Which variables are choices, whose order means nothing."""
 
     @property
@@ -42,10 +42,10 @@ class Domain(Protocol):
         """The further axes of the points in `Problem.outside`."""
 
     @property
-    def conditional(self) -> NDArray[np.bool_]:
+    def conditional(self) -> Mask:
         """Which variables exist only for some choices of others."""
 
-    def absent(self, points: Array) -> NDArray[np.bool_]:
+    def absent(self, points: Array) -> Mask:
         """Which variables do not exist at a point, or each row; also of `Problem.outside`."""
 
     def reach(self, point: Point) -> tuple[Array, Array]:

@@ -52,9 +52,8 @@ class History:
 
     def __getitem__(self, row: int) -> Outcome:
         constraints = self.constraints[row].copy() if self.constraint_count else NO_CONSTRAINTS
-        return Outcome(
-            self.points[row].copy(), float(self.values[row]), constraints, self.outputs(row)
-        )
+        point, value = self.points[row].copy(), float(self.values[row])
+        return Outcome(point, value, constraints, self.outputs(row))
 
     @property
     def best_role(self) -> Role | None:

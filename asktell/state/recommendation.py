@@ -180,9 +180,8 @@ class Estimates:
             costs = self._goal.costs(np.array([each.at(ids)[0] for each in self._replicates]).T)
             rows = np.lexsort((ranks(costs, grades > 0), -grades))[:MAX_JUDGED]
             ids, grades = ids[rows], grades[rows]
-        if (
-            model
-        ):  # Under drift, a point's own reading is too stale to give it the benefit of doubt.
+        if model:
+            # Under drift, a point's own reading is too stale to give it the benefit of doubt.
             is_plausible = model.holds(ids, 0 if records.drift else -SURE)
             grades = (3 * grades + model.holds(ids, 0) + model.holds(ids, CAUTION)) * is_plausible
         eligible: Indices = ids[grades == grades.max(initial=1)]
@@ -201,9 +200,8 @@ class Estimates:
                 values, errors, counts, last = own.at(ids)
                 is_enough = is_modelled & (own_share(counts) == 1) & (FINER * errors < std)
                 mean, std = np.where(is_enough, [values, errors], [mean, std])
-                if (
-                    model and is_modelled.any()
-                ):  # Readings since the checkpoint stand if they know better.
+                # Readings since the checkpoint stand if they know better.
+                if model and is_modelled.any():
                     errors = np.where((counts == 1) & (errors == 0), spread, errors)
                     is_surprise = abs(values - mean) > (1 + own.luck) * np.hypot(errors, std)
                     is_modelled &= (last <= model.beliefs.ids[-1]) | ~(is_surprise | (errors < std))

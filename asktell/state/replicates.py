@@ -189,10 +189,8 @@ class Replicates:
             return 0, 0, 0, 0, 0, 0
         cost, name = self._objective.cost, self._objective.name
         if len(ids) == 1:
-            value, grade = (
-                records.value(ids[0]),
-                SOUND * (is_inside and records.is_feasible(ids[0])),
-            )
+            value = records.value(ids[0])
+            grade = SOUND * (is_inside and records.is_feasible(ids[0]))
             if value is not None and name != records.goal.objective:
                 value = records.reading(ids[0]).outputs.get(name)
             return value is not None, cost(value or 0.0), 0, ids[0], grade, value or 0.0

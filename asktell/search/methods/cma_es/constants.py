@@ -19,12 +19,15 @@ class Constants:
     shrink: float = 0.95  # sigma is multiplied by this,
     shrink_above: float = 0.005  # down to this width.
     # Ending
-    widths: tuple[float, float] = (1e-12, 10.0)  # The widest variable stays within these.
+    converged_width: float = 1e-12  # Of the widest variable: TolX in Hansen's tutorial,
+    diverged_width: float = 10.0  # and TolXUp.
     least_width: float = 1e-17  # Of the narrowest variable.
     max_condition: float = 1e14
     least_variation: float = 1e-14  # Of the best values in a window, relative to their size.
-    window: tuple[int, int] = (5, 10)  # Generations, and further samples a variable.
-    patience: tuple[int, float] = (6, 0.1)  # Without progress: windows, and a share of the run.
+    window: int = 5  # Generations,
+    window_samples: int = 10  # and further samples a variable.
+    patience: int = 6  # Windows without progress,
+    patience_share: float = 0.1  # and a further share of the run.
     outlook: float = 10.0  # A run expects to gain at most this many times a window's variation.
     quick: float = 30.0  # It is slow unless two windows divide the variation by this.
     # The surrogate
@@ -33,7 +36,8 @@ class Constants:
     growth: float = 1.5  # Of the number evaluated, from test to test (lq).
     trusted: float = 0.85  # Kendall's tau at which it ranks a generation (lq),
     foresight: float = 0.5  # if it had this tau before it was fitted to those results.
-    tested: tuple[int, int] = (15, 60)  # The fewest (lq) and the most results in a test.
+    fewest_tested: int = 15  # Results in a test (lq).
+    most_tested: int = 60
     memory: float = 1.6  # Results kept for each coefficient.
     best_share: float = 0.75  # Of those, fitted (lq).
     best_weight: float = 20.0  # Of the best result; the worst has 1 (lq).
@@ -44,7 +48,8 @@ class Constants:
     # Constraints, limits, vetoes and failures
     redraws: int = 12  # Of a sample that is vetoed or likely to fail.
     least_failures: int = 3  # For a model of them,
-    failure_points: tuple[int, int] = (500, 120)  # from rows of each kind, of which it keeps these,
+    failure_rows: int = 500  # from this many rows of each kind,
+    failure_points: int = 120  # of which it keeps this many,
     failure_spacing: float = 0.02  # this far apart. A narrower distribution does without it.
     unscreened: float = 0.02  # The share of samples that pass whatever it says.
     least_move: float = 1e-12  # Of a sample onto the limits. Less is rounding.

@@ -30,6 +30,7 @@ def population_size(dimension: int) -> int:
 
 
 def fold(samples: Array) -> Array:
+    """Into the cube: the identity, but quadratic within `margin` of a wall and mirrored beyond."""
     margin = CONSTANTS.margin
     if samples.min() >= margin and samples.max() <= 1 - margin:
         return samples
@@ -41,6 +42,7 @@ def fold(samples: Array) -> Array:
 
 
 def unfold(points: Array) -> Array:
+    """The inverse of `fold`, nearest to the cube."""
     margin = CONSTANTS.margin
     if points.min() >= margin and points.max() <= 1 - margin:
         return points
@@ -97,9 +99,9 @@ class Evolution:
         c, gaussian, bests = CONSTANTS, self.gaussian, self._bests
         widths = gaussian.widths
         is_sound = widths.min() >= c.least_width and gaussian.condition <= c.max_condition
-        if bests and not (is_sound and c.widths[0] < widths.max() < c.widths[1]):
+        if bests and not (is_sound and c.converged_width < widths.max() < c.diverged_width):
             return True
-        window = c.window[0] + int(c.window[1] * len(widths) / gaussian.size)
+        window = c.window + int(c.window_samples * len(widths) / gaussian.size)
         if self._is_finished or len(bests) < window:
             return self._is_finished
         lowest, highest = min(bests[-window:]), max(bests[-window:])
@@ -115,7 +117,7 @@ class Evolution:
                 or (is_slow and self.is_enough(value, variation))
             ):
                 return True
-        span = int(c.patience[0] * window + c.patience[1] * len(bests))
+        span = int(c.patience * window + c.patience_share * len(bests))
         return (len(bests) >= 2 * span and not len(bests) % c.stall) and all(
             sorted(series[-span:])[span // 2] >= sorted(series[-2 * span : -span])[span // 2]
             for series in (bests, self._medians)

@@ -48,7 +48,7 @@ class Screen:
 
 def _fit_failures(context: Context) -> FailureModel | None:
     """On rows that are spread as widely as the history's: each is the furthest from the others."""
-    history, (drawn, most) = context.history, CONSTANTS.failure_points
+    history, drawn, most = context.history, CONSTANTS.failure_rows, CONSTANTS.failure_points
     if not CONSTANTS.least_failures <= history.failures < len(history) or context.dimension > most:
         return None
     failed = history.values == math.inf
@@ -89,7 +89,11 @@ class Ranking:
         return np.argsort(scores + CONSTANTS.move_weight * _ranks(moves), kind="stable")
 
     def _scores(self, table: Array) -> Array:
-        """For rows of a value f and constraints g. The penalties come from their recent spread."""
+        """The augmented Lagrangian of rows of a value f and constraints g, which are met at g <= 0.
+
+        It is f + sum(multipliers * e + penalties * e**2 / 2), e = max(g, -multipliers / penalties)
+        (Nocedal and Wright, section 17.4). The penalties come from the rows' recent spread.
+        """
         f, g, problem = table[:, 0], table[:, 1:], self._context.problem
         if not g.size:
             return f

@@ -36,9 +36,8 @@ class QuadraticSurrogate:
             samples, costs = samples[usable], costs[usable]
         rows = np.arange(self._count, self._count + len(costs)) % len(self._values)
         self._points[rows], self._values[rows] = samples, costs
-        self._predicted[rows] = (
-            self.predict(samples) if self._model and self._idle < 0 else math.nan
-        )
+        is_in_use = self._model and self._idle < 0
+        self._predicted[rows] = self.predict(samples) if is_in_use else math.nan
         self._count += len(costs)
 
     def interrupt(self) -> None:
@@ -96,15 +95,14 @@ class QuadraticSurrogate:
 
     def agrees(self, fresh: int) -> bool:
         """Whether it ranks the latest results well, `fresh` of which are of this generation."""
-        count = max(CONSTANTS.tested[0], min(int(1.2 * fresh), int(0.75 * self._gaussian.size)))
-        count = min(count, CONSTANTS.tested[1], self._count, len(self._values))
+        count = max(CONSTANTS.fewest_tested, int(min(1.2 * fresh, 0.75 * self._gaussian.size)))
+        count = min(count, CONSTANTS.most_tested, self._count, len(self._values))
         rows = np.arange(self._count - count, self._count) % len(self._values)
         predicted = rows[~np.isnan(self._predicted[rows])]
         if _kendall_tau(self._values[predicted], self._predicted[predicted]) < CONSTANTS.foresight:
             return False
-        return (
-            _kendall_tau(self._values[rows], self.predict(self._points[rows])) >= CONSTANTS.trusted
-        )
+        tau = _kendall_tau(self._values[rows], self.predict(self._points[rows]))
+        return tau >= CONSTANTS.trusted
 
 
 def _kendall_tau(measured: Array, predicted: Array) -> float:

@@ -18,10 +18,13 @@ class Constants:
     size: int = 8
     members_a_point: int = 6
     beyond: float = 0.15  # The share of interpolations that go on past a member.
-    neighbours: tuple[int, int] = (3, 30)  # The fewest and most members that are recombined.
-    first_step: float = 0.05  # Of a mutation,
-    steps: tuple[float, float] = (1e-7, 0.2)  # and its bounds.
-    spreads: tuple[float, float] = (0.05, 1.5)  # Of a recombination, in the neighbours' own.
+    fewest_neighbours: int = 3  # Members that are recombined.
+    most_neighbours: int = 30
+    first_step: float = 0.05  # Of a mutation.
+    min_step: float = 1e-7
+    max_step: float = 0.2
+    min_spread: float = 0.05  # Of a recombination, in the neighbours' own.
+    max_spread: float = 1.5
     scatter: float = 1.0  # The deviation of a step's logarithm.
     success: float = 0.25  # The share of undominated points at which steps keep their length.
     leaps: float = 0.25  # The share of mutations that draw a variable anew.

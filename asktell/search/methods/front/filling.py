@@ -40,13 +40,13 @@ class Filling:
 
     def recombine(self) -> Rounds[None]:
         factor = yield from self.generation(RECOMBINATION, self._recombined, 3)
-        self._spread = float(np.clip(factor * self._spread, *CONSTANTS.spreads))
+        self._spread = min(max(factor * self._spread, CONSTANTS.min_spread), CONSTANTS.max_spread)
 
     def mutate(self) -> Rounds[None]:
         factor = yield from self.generation(MUTATION, self._mutated, 0)
         # Steps that have shrunk to nothing have met a plateau, or a front of one point.
-        step = min(factor * self._step, CONSTANTS.steps[1])
-        self._step = step if step > CONSTANTS.steps[0] else CONSTANTS.first_step
+        step = min(factor * self._step, CONSTANTS.max_step)
+        self._step = step if step > CONSTANTS.min_step else CONSTANTS.first_step
 
     def candidates(self, count: int) -> Array:
         """Of all three kinds."""
@@ -103,8 +103,8 @@ class Filling:
     def _recombined(self, count: int) -> Array:
         rng, points, scaled = self._rng, self._archive.points, self._archive.scaled
         parents = self._pairs(count, 0.25)[0]
-        near = np.argsort(_squares(scaled[parents], scaled), axis=1)[:, : CONSTANTS.neighbours[1]]
-        fewest, most = CONSTANTS.neighbours
+        fewest, most = CONSTANTS.fewest_neighbours, CONSTANTS.most_neighbours
+        near = np.argsort(_squares(scaled[parents], scaled), axis=1)[:, :most]
         sizes = fewest * (most / fewest) ** rng.random((count, 1))
         is_used = np.arange(near.shape[1]) < sizes
         even = is_used / is_used.sum(axis=1, keepdims=True)

@@ -7,7 +7,6 @@ The start may be infeasible. See Nocedal and Wright, Numerical Optimization, cha
 """
 
 import math
-from dataclasses import dataclass
 
 import numpy as np
 
@@ -21,24 +20,17 @@ from asktell.search.methods.local.state import Ending, State
 from asktell.search.outcome import Outcome, beats
 from asktell.search.runtime.rounds import Rounds
 
-
-@dataclass(frozen=True)
-class Constants:
-    """Tuned on BBOB's instances 1 to 5, and the tuning problems of the `inexact` suite."""
-
-    many_workers: int = 4  # From here on a wait costs more than slopes at a wrong guess do.
-    least_step: float = 1e-12  # Share of a range.
-    cramped: float = 0.01  # Share of a range: a step so short may have met a ripple.
-    hidden: float = 3.0  # Times the noise: a promised gain that is not worth a second look.
-    exact: float = 400.0  # The same for exact values, times their last digit,
-    exact_if_central: float = 4e4  # and after central differences.
-    noise_spacing: float = 30.0  # Times a difference: the spacing at which noise is measured.
-    watchdog: int = 3  # Steps along a boundary on a grid that find no better point.
-    bound_steps: int = 50  # The most along a boundary,
-    bound_steps_each: int = 20  # and more for each variable.
-
-
-CONSTANTS = Constants()
+# Tuned on BBOB's instances 1 to 5, and the tuning problems of the `inexact` suite.
+MANY_WORKERS = 4  # From here on a wait costs more than slopes at a wrong guess do.
+LEAST_STEP = 1e-12  # Share of a range.
+CRAMPED = 0.01  # Share of a range: a step so short may have met a ripple.
+HIDDEN = 3.0  # Times the noise: a promised gain that is not worth a second look.
+EXACT = 400.0  # The same for exact values, times their last digit,
+EXACT_IF_CENTRAL = 4e4  # and after central differences.
+NOISE_SPACING = 30.0  # Times a difference: the spacing at which noise is measured.
+WATCHDOG = 3  # Steps along a boundary on a grid that find no better point.
+BOUND_STEPS = 50  # The most along a boundary,
+BOUND_STEPS_EACH = 20  # and more for each variable.
 
 
 class Descent:
@@ -63,7 +55,7 @@ class Descent:
 
     @property
     def is_cramped(self) -> bool:
-        return bool(np.abs(self._move).max() < CONSTANTS.cramped)
+        return bool(np.abs(self._move).max() < CRAMPED)
 
     @property
     def _is_on_grid(self) -> bool:
@@ -93,19 +85,19 @@ class Descent:
             model.set_slopes(slopes)
         state.at, self._move = found, boundary.iterate.move_to(found.point)
         self._may_measure_noise = True
-        self._best, self._idle = (
-            (found, 0) if beats(found, self._best) else (self._best, self._idle + 1)
-        )
-        if self._is_on_grid and self._idle >= CONSTANTS.watchdog:
+        self._idle += 1
+        if beats(found, self._best):
+            self._best, self._idle = found, 0
+        if self._is_on_grid and self._idle >= WATCHDOG:
             state.at = self._best
             return "stalled"
         penalty = model.penalty(origin.constraints) - model.penalty(found.constraints)
         gain = abs(origin.value - found.value) + abs(penalty)
         if ending := state.verdict(gain, (origin, model.gradient * model.unit)):
             return ending
-        if not state.is_bound and np.abs(self._move).max() < CONSTANTS.least_step:
+        if not state.is_bound and np.abs(self._move).max() < LEAST_STEP:
             return "converged"
-        most = CONSTANTS.bound_steps + CONSTANTS.bound_steps_each * len(state.variables)
+        most = BOUND_STEPS + BOUND_STEPS_EACH * len(state.variables)
         return "stalled" if boundary.steps > most else None
 
     def _updated_model(self) -> Rounds[Lagrangian | Ending]:
@@ -131,10 +123,8 @@ class Descent:
         return self._model
 
     def _stencil(self) -> Stencil:
-        state, boundary = self._state, self._boundary
-        return Stencil(
-            state, boundary.iterate, state.gains[-1] if state.gains else 0, boundary.inward
-        )
+        gain = self._state.gains[-1] if self._state.gains else 0
+        return Stencil(self._state, self._boundary.iterate, gain, self._boundary.inward)
 
     def _slopes(self) -> Rounds[Array | None]:
         """None if there are none, even after a look for rounding that hides them."""
@@ -149,9 +139,9 @@ class Descent:
 
     def _look_closer(self) -> Rounds[Ending | None]:
         """After a step that gained nothing: longer or central differences, or else the end."""
-        value, c = self._state.at.value, CONSTANTS
-        exact = (c.exact_if_central if self._central else c.exact) * EPSILON * abs(value)
-        if self._promised < max(c.hidden * self._state.noise.rounding(value), exact):
+        value = self._state.at.value
+        exact = (EXACT_IF_CENTRAL if self._central else EXACT) * EPSILON * abs(value)
+        if self._promised < max(HIDDEN * self._state.noise.rounding(value), exact):
             return "converged"
         if not self._state.is_bound and (yield from self._finds_noise()):
             return None
@@ -166,7 +156,7 @@ class Descent:
             return False
         self._may_measure_noise = False
         mixture = self._stencil().moves.sum(axis=0)
-        spacing = CONSTANTS.noise_spacing * math.hypot(*mixture) / len(mixture) ** 0.5
+        spacing = NOISE_SPACING * math.hypot(*mixture) / len(mixture) ** 0.5
         return (yield from state.noise.measure(iterate, mixture, spacing))
 
     def _next_point(self, model: Lagrangian) -> Rounds[Outcome | Ending]:
@@ -194,7 +184,7 @@ class Descent:
     def _slopes_ahead(self, line: LineSearch, slope: float) -> Rounds[tuple[Outcome, Array] | None]:
         """Many workers take the differences at the line search's guess, while they try it."""
         state, at = self._state, self._state.at
-        if state.context.problem.width < CONSTANTS.many_workers or not state.gains or self._central:
+        if state.context.problem.width < MANY_WORKERS or not state.gains or self._central:
             return None
         yield from line.search(rounds=1)
         if line.guess is None:

@@ -8,7 +8,6 @@ answers that determine the slopes will do.
 
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass
 from itertools import islice
 
 import numpy as np
@@ -19,23 +18,15 @@ from asktell.search.methods.local.state import State
 from asktell.search.outcome import Outcome
 from asktell.search.runtime.rounds import Round, Rounds
 
-
-@dataclass(frozen=True)
-class Constants:
-    """Lengths are shares of a range. Tuned on the tuning problems of the `inexact` suite."""
-
-    share: float = 1e-4  # Of the expected step,
-    usual: float = 3e-5  # but no longer than this, unless noise asks for it.
-    clearance: float = 3.0  # Times the length at which noise and curvature err alike.
-    shortest: float = 1e-13
-    longest: float = 0.05
-    shortest_at_walls: float = 1e-9  # Placing a point on a limit moves it by less.
-    first_curvature: float = 16.0  # Until one is learned: times what is left to gain.
-    magnification: float = 50.0  # Of an error, by answers that determine the slopes.
-    most_probes: int = 6  # For each variable, where probes keep failing.
-
-
-CONSTANTS = Constants()
+# Lengths are shares of a range. Tuned on the tuning problems of the `inexact` suite.
+SHARE = 1e-4  # Of the expected step,
+USUAL = 3e-5  # but no longer than this, unless noise asks for it.
+CLEARANCE = 3.0  # Times the length at which noise and curvature err alike.
+SHORTEST, LONGEST = 1e-13, 0.05
+SHORTEST_AT_WALLS = 1e-9  # Placing a point on a limit moves it by less.
+FIRST_CURVATURE = 16.0  # Until one is learned: times what is left to gain.
+MAGNIFICATION = 50.0  # Of an error, by answers that determine the slopes.
+MOST_PROBES = 6  # For each variable, where probes keep failing.
 
 
 class Stencil:
@@ -51,19 +42,19 @@ class Stencil:
 
         def lengths(curvatures: Array) -> Array:
             curvatures = curvatures.clip(1e-16 * curvatures.max())
-            wanted = CONSTANTS.share * np.sqrt(2 * gain / state.unit / curvatures)
-            least = CONSTANTS.clearance * np.sqrt(noise / state.unit / curvatures)
-            usual = np.fmin(wanted if gain else math.inf, CONSTANTS.usual)
-            found: Array = np.fmax(usual, least).clip(CONSTANTS.shortest, CONSTANTS.longest)
+            wanted = SHARE * np.sqrt(2 * gain / state.unit / curvatures)
+            least = CLEARANCE * np.sqrt(noise / state.unit / curvatures)
+            usual = np.fmin(wanted if gain else math.inf, USUAL)
+            found: Array = np.fmax(usual, least).clip(SHORTEST, LONGEST)
             return found
 
         axes = np.diag(np.where(high < -low, -1.0, 1.0))
         if state.hessian is None:
-            curvatures = np.full(size, CONSTANTS.first_curvature * (state.scale / state.unit))
+            curvatures = np.full(size, FIRST_CURVATURE * (state.scale / state.unit))
         else:
             # A variable on a grid or next to a bound keeps its own axis.
             curvatures = state.hessian.diagonal().copy()
-            is_inner = np.minimum(-low, high) > np.maximum(lengths(curvatures), CONSTANTS.usual)
+            is_inner = np.minimum(-low, high) > np.maximum(lengths(curvatures), USUAL)
             inner = np.flatnonzero(is_inner & (iterate.cells == 0))
             block = np.ix_(inner, inner)
             curvatures[inner], turned = np.linalg.eigh(state.hessian[block])
@@ -73,7 +64,7 @@ class Stencil:
         self.moves = axes * spans[:, None]
         self._inverse = axes.T / spans
         if inward.any() or iterate.breaks_limits(self.moves).any():
-            length = max(float(np.median(spans)), CONSTANTS.shortest_at_walls)
+            length = max(float(np.median(spans)), SHORTEST_AT_WALLS)
             self.moves = np.reshape(iterate.directions(length, inward), (-1, size))
             self.moves += 2 * length * inward
             self._inverse = np.linalg.pinv(self.moves)
@@ -91,7 +82,7 @@ class Stencil:
         stage = BOUNDARY if self._state.is_bound else DESCENT
         probes, needed = self._probes(central, rival is None), count * (1 + central)
         outcomes, answered, found = [] if rival else [iterate.at], 0, None
-        while answered < CONSTANTS.most_probes * count:
+        while answered < MOST_PROBES * count:
             # More spare probes than variables would not bring the slopes any sooner.
             if not answered % (needed + count):
                 round = Round(stage, islice(probes, needed + count), 1 if answered else needed)
@@ -104,7 +95,7 @@ class Stencil:
             outcomes += filter(iterate.is_usable, answers)
             if len(outcomes) > needed:
                 found, magnification = self._fit(outcomes, central)
-                if magnification < CONSTANTS.magnification:
+                if magnification < MAGNIFICATION:
                     break
         if found is None and len(outcomes) > 1:
             found, _ = self._fit(outcomes, central=False)

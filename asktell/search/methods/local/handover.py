@@ -8,9 +8,7 @@ trust region, and goes first.
 """
 
 import math
-from dataclasses import dataclass
 
-from asktell.search.methods.local import least_change
 from asktell.search.methods.local.descent import Descent
 from asktell.search.methods.local.gauss_newton import GaussNewton
 from asktell.search.methods.local.least_change import LeastChange, has_spare_workers
@@ -19,20 +17,14 @@ from asktell.search.methods.local.state import Ending, State
 from asktell.search.methods.local.verification import verify
 from asktell.search.runtime.rounds import Rounds
 
-
-@dataclass(frozen=True)
-class Constants:
-    """Tuned on the tuning problems of the `inexact` suite. Steps are those of the `State`."""
-
-    meagre: float = 0.2  # Share of what is left to gain. A cramped step with less hints at ripple.
-    notable: float = 0.01  # Share of it that a stalled method must have gained for another turn.
-    softening: float = 0.01  # Of the trust region's Hessian: BFGS is slow to unlearn a high one.
-    disproof: float = 10.0  # Times the ripple: a descent that gains more shows that there is none.
-    ample: int = 30  # Evaluations ahead, from which a look for ripple needs no such hint.
-    free_steps: int = 2  # Of the descent in a row, after which Gauss-Newton goes on.
-
-
-CONSTANTS = Constants()
+# Tuned on the tuning problems of the `inexact` suite. Steps are those of the `State`.
+MEAGRE = 0.2  # Share of what is left to gain. A cramped step with less hints at ripple.
+NOTABLE = 0.01  # Share of it that a stalled method must have gained for another turn.
+SOFTENING = 0.01  # Of the trust region's Hessian: BFGS is slow to unlearn a high one.
+DISPROOF = 10.0  # Times the ripple: a descent that gains more shows that there is none.
+AMPLE = 30  # Evaluations ahead, from which a look for ripple needs no such hint.
+FREE_STEPS = 2  # Of the descent in a row, after which Gauss-Newton goes on.
+MAX_MODELLED = 12  # Variables of a trust region. With more, a fit takes too long.
 
 
 def minimize_smooth(state: State) -> Rounds[Ending]:
@@ -87,7 +79,7 @@ def _fitted(state: State) -> Rounds[Ending]:
                 return end
             state.hessian = region.hessian
         descent, free = Descent(state), 0
-        while free < CONSTANTS.free_steps:
+        while free < FREE_STEPS:
             if ending := (yield from descent.step()):
                 return ending
             free = free + 1 if descent.is_free else 0
@@ -96,20 +88,18 @@ def _fitted(state: State) -> Rounds[Ending]:
 def _in_turns(state: State) -> Rounds[Ending | None]:
     """None as soon as a ripple is found."""
     levels = state.context.problem.domain.levels[state.variables]
-    is_small = len(levels) <= least_change.CONSTANTS.max_variables and not levels.any()
+    is_small = len(levels) <= MAX_MODELLED and not levels.any()
     descent = Descent(state)
     while not (ending := (yield from descent.step())):
         if not descent.is_free or not state.is_leading:
             continue
         if is_small and has_spare_workers(state):
             break
-        is_meagre = state.gains[-1] < CONSTANTS.meagre * state.scale
+        is_hinted = state.gains[-1] < MEAGRE * state.scale and descent.is_cramped
         # Where the trust region could take over, it pays to know at once.
-        is_cheap = state.context.problem.budget.ahead >= CONSTANTS.ample
-        is_due = (is_meagre and descent.is_cramped) or (
-            is_small and state.noise.is_exact and is_cheap
-        )
-        if is_due and (yield from state.finds_ripple()):
+        is_cheap = state.context.problem.budget.ahead >= AMPLE
+        is_worthwhile = is_small and state.noise.is_exact and is_cheap
+        if (is_hinted or is_worthwhile) and (yield from state.finds_ripple()):
             return None
         if is_small and not state.noise.is_exact:
             break
@@ -120,7 +110,7 @@ def _in_turns(state: State) -> Rounds[Ending | None]:
         if (ending := (yield from region.run(region.first_steps()))) != "stalled":
             break
         ending = yield from _descent_after(region, state)
-        if not before - state.at.value > CONSTANTS.notable * state.scale:
+        if not before - state.at.value > NOTABLE * state.scale:
             break
     return ending
 
@@ -130,9 +120,9 @@ def _descent_after(region: LeastChange, state: State) -> Rounds[Ending]:
     noise, value = state.noise, state.at.value
     state.noise, state.hessian = Noise(state.context.history), region.hessian
     if state.hessian is not None and state.noise.is_exact:
-        state.hessian *= CONSTANTS.softening
+        state.hessian *= SOFTENING
     ending = yield from Descent(state).run()
-    is_disproved = value - state.at.value >= CONSTANTS.disproof * noise.level(value)
+    is_disproved = value - state.at.value >= DISPROOF * noise.level(value)
     if not (is_disproved or state.noise.measured):
         state.noise = noise
     return ending

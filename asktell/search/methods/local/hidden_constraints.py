@@ -15,7 +15,7 @@ from asktell.search.domain import Walls
 from asktell.search.methods.local.iterate import Iterate
 from asktell.search.runtime.rounds import Rounds
 
-# A bisection ends when its interval is as short as so many halvings would make it.
+# A bisection ends when its interval has a length of 2**-halvings.
 FREE_HALVINGS = 22
 # Paid ones grow with the digits that the search has reached, between these numbers.
 LEAST_HALVINGS, MOST_HALVINGS = 5, 16
@@ -93,9 +93,7 @@ class HiddenConstraints:
             arms: Array = np.cos(angles) * back + np.sin(angles) * sides
             return crossing + span * arms
 
-        low, high = yield from self._bisect(
-            turned, len(sides), self._halvings(length, is_paid), is_paid
-        )
+        low, high = yield from self._bisect(turned, len(sides), _halvings(length, is_paid), is_paid)
         # Where the cube's walls stopped a turn, it is the stopped point that lies on the edge.
         ends = turned((low + high) / 2).clip(iterate.low, iterate.high)
         tangents = (ends - crossing)[(low > 0) & (high < 1)] / span
@@ -109,14 +107,11 @@ class HiddenConstraints:
 
     def renew(self, weights: Array, length: float) -> Rounds[Array]:
         """Measure again the edges that have a weight. Returns their normals' weighted change."""
-        old = [
-            (edge, weight) for edge, weight in zip(self.edges, weights, strict=False) if weight > 0
-        ]
+        old = [pair for pair in zip(self.edges, weights, strict=False) if pair[1] > 0]
         inward, bend = self.inward, np.zeros(len(self.iterate.low))
-        self.edges = []
+        self.edges, normals = [], np.array([edge.normal for edge, _ in old])
         for edge, weight in old:
             # Out through this edge, and away from the others.
-            normals = np.array([other.normal for other, _ in old])
             wanted = np.array([1.0 if other is edge else -1.0 for other, _ in old])
             outward = np.linalg.lstsq(normals, wanted, rcond=1e-2)[0]
             outward /= np.linalg.norm(outward) or 1.0
@@ -132,10 +127,8 @@ class HiddenConstraints:
     def _crossing(self, inside: Array, outside: Array, is_paid: bool) -> Rounds[Array]:
         way = outside - inside
         # An error in this point tilts every tangent, so it gets more digits than they do.
-        halvings = self._halvings(float(np.linalg.norm(way)), is_paid) + (2 if is_paid else 8)
-        low, _ = yield from self._bisect(
-            lambda at: inside + at[:, None] * way, 1, halvings, is_paid
-        )
+        halvings = _halvings(float(np.linalg.norm(way)), is_paid) + (2 if is_paid else 8)
+        low, _ = yield from self._bisect(lambda t: inside + t[:, None] * way, 1, halvings, is_paid)
         crossing: Array = inside + low[0] * way
         return crossing
 
@@ -156,7 +149,7 @@ class HiddenConstraints:
             return [outcome is not None for outcome in (yield from self.iterate.visit(moves))]
         return [self.iterate.placed(move) is not None for move in moves]
 
-    @staticmethod
-    def _halvings(length: float, is_paid: bool) -> int:
-        paid = min(max(round(2 - math.log2(length + 1e-30)), LEAST_HALVINGS), MOST_HALVINGS)
-        return paid if is_paid else FREE_HALVINGS
+
+def _halvings(length: float, is_paid: bool) -> int:
+    paid = min(max(round(2 - math.log2(length + 1e-30)), LEAST_HALVINGS), MOST_HALVINGS)
+    return paid if is_paid else FREE_HALVINGS

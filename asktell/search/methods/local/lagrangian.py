@@ -5,7 +5,6 @@ their multipliers, is learned from step to step (BFGS). Each constraint is measu
 own slope, so neither the constraints' scales nor the value's matter.
 """
 
-from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
@@ -15,23 +14,16 @@ from asktell.models.quadratic import lowest_in_box
 from asktell.search.domain import Walls
 from asktell.search.nearest import nearest
 
-# The two sides of an equality may disagree by so much.
+# The two sides of an equality may disagree by this share of a range.
 EQUALITY_TOLERANCE = 1e-9
 
-
-@dataclass(frozen=True)
-class Constants:
-    """Tuned on BBOB and bbob-constrained, instances 1 to 5, unless a source is given."""
-
-    damping: float = 0.2  # Of the expected curvature, stands for a negative one (Powell 1978).
-    shrink: float = 0.3  # The least factor by which one update scales the Hessian.
-    least_curvature: float = 1e-6  # Share of the slope. With less, a step loses too many digits.
-    penalty: float = 1.5  # A constraint's penalty parameter, in multiples of its multiplier,
-    least_penalty: float = 0.05  # and at least this share of the slope.
-    shortness: float = 1e-3  # The weight of a step's length, if no step meets all constraints.
-
-
-CONSTANTS = Constants()
+# Tuned on BBOB and bbob-constrained, instances 1 to 5, unless a source is given.
+DAMPING = 0.2  # Of the expected curvature, stands for a negative one (Powell 1978).
+SHRINK = 0.3  # The least factor by which one update scales the Hessian.
+LEAST_CURVATURE = 1e-6  # Share of the slope. With less, a step loses too many digits.
+PENALTY = 1.5  # A constraint's penalty parameter, in multiples of its multiplier,
+LEAST_PENALTY = 0.05  # and at least this share of the slope.
+SHORTNESS = 1e-3  # The weight of a step's length, if no step meets all constraints.
 
 
 class Step(NamedTuple):
@@ -68,11 +60,11 @@ class Lagrangian:
         if not expected > 0:
             return
         # BFGS is slow to unlearn curvature that is too high, so all of it shrinks (Al-Baali).
-        shrink = min(1.0, max(measured / expected, CONSTANTS.shrink))
+        shrink = min(1.0, max(measured / expected, SHRINK))
         # Along a boundary the Lagrangian is often nearly flat or concave across it.
-        least = CONSTANTS.damping * shrink * expected if multipliers.any() else 0.0
+        least = DAMPING * shrink * expected if multipliers.any() else 0.0
         if measured <= least:
-            least = least or CONSTANTS.damping * expected
+            least = least or DAMPING * expected
             share = (expected - least) / (expected - measured)
             change, measured = share * change + (1 - share) * pushed, least
         kept = self.hessian - pushed[:, None] * (pushed / expected)
@@ -100,7 +92,7 @@ class Lagrangian:
         )
         if self._root is None:
             curvatures, axes = np.linalg.eigh(self.hessian)
-            least = CONSTANTS.least_curvature * np.abs(self.gradient).max()
+            least = LEAST_CURVATURE * np.abs(self.gradient).max()
             self._root = axes / np.sqrt(curvatures.clip(max(least, 1e-14 * curvatures[-1], 1e-100)))
         free = -self._root @ (self.gradient @ self._root)
         if found := nearest(normals @ self._root, room - normals @ free, tolerance):
@@ -112,14 +104,14 @@ class Lagrangian:
             return Step(move.clip(low, high), found.multipliers[: -2 * size])
         broken = np.flatnonzero(sloped & (constraints > 0))
         slack = np.zeros((len(room), len(broken)))
-        slack[broken, np.arange(len(broken))] = -CONSTANTS.shortness * self.jacobian_norms[broken]
+        slack[broken, np.arange(len(broken))] = -SHORTNESS * self.jacobian_norms[broken]
         found = nearest(np.hstack([normals, slack]), room, tolerance)
         return found and Step(found.point[:size].clip(low, high), None)
 
     def update_penalties(self, multipliers: Array) -> None:
         """Powell's rule: a penalty parameter follows its multiplier up at once, down by halves."""
-        least = CONSTANTS.least_penalty * np.abs(self.gradient).max() / self._divisors
-        wanted = np.maximum(CONSTANTS.penalty * multipliers[: len(least)], least)
+        least = LEAST_PENALTY * np.abs(self.gradient).max() / self._divisors
+        wanted = np.maximum(PENALTY * multipliers[: len(least)], least)
         self._penalties = np.maximum(wanted, (self._penalties + wanted) / 2)
 
     def penalty(self, constraints: Array) -> float:

@@ -27,7 +27,6 @@ class Constants:
     Lengths are in radii of the region. A review follows each gradient's worth of evaluations.
     """
 
-    max_variables: int = 12  # With more, a fit takes too long.
     first_radius: float = 0.1  # Share of a range, at most.
     least_axis: float = 1e-11  # Share of a range.
     max_aspect: float = 1e7
@@ -120,9 +119,8 @@ class LeastChange(TrustRegion):
         self._idle = 0 if gain > self._noise else self._idle + 1
         if self._idle:
             self._set_axes(c.idle * self._axes)
-        if gain < min(c.doubt * state.scale, sum(self._misses)) and (
-            yield from state.finds_ripple()
-        ):
+        is_doubtful = gain < min(c.doubt * state.scale, sum(self._misses))
+        if is_doubtful and (yield from state.finds_ripple()):
             return None
         self._lost = (self._lost + 1) * (self._miss > c.useless * gain and state.noise.is_exact)
         if self._lost > 1:
@@ -168,10 +166,8 @@ class LeastChange(TrustRegion):
         if not np.abs(found.hessian).max() + np.abs(found.gradient).max() < 1e100:
             return False
         inverse = self._inverse / reach
-        self._gradient, self._hessian = (
-            found.gradient @ inverse,
-            inverse.T @ found.hessian @ inverse,
-        )
+        self._gradient = found.gradient @ inverse
+        self._hessian = inverse.T @ found.hessian @ inverse
         return True
 
     def _trial_step(self) -> tuple[Array, float] | Ending:

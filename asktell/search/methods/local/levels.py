@@ -4,8 +4,6 @@ A variable on a fine grid first moves with the continuous ones. Then all levels 
 a constraint binds, changed as its multiplier advises. The continuous variables settle in between.
 """
 
-from dataclasses import dataclass
-
 import numpy as np
 
 from asktell.arrays import Mask
@@ -19,25 +17,18 @@ from asktell.search.methods.sweeps import Pass, Sweeps
 from asktell.search.outcome import Outcome
 from asktell.search.runtime.rounds import Rounds, gather, relay
 
-
-@dataclass(frozen=True)
-class Constants:
-    """Tuned on bbob-mixint's instances 1 to 5, and the `constraints` suite's tuning problems."""
-
-    fine: int = 32  # Levels from which an ordered variable has slopes.
-    turns: int = 6  # Of sweeps, at most.
-    sweep: Pass = Pass(8, 1e-3)  # noqa: RUF009
-    precision: float = 1e-3  # Of a descent between sweeps, as a share of the depth.
-    axes: int = 20  # Whose neighbouring levels are tried along a boundary, at most.
-    trials: int = 3  # Neighbours that are followed up.
-
-
-CONSTANTS = Constants()
+# Tuned on bbob-mixint's instances 1 to 5, and the `constraints` suite's tuning problems.
+FINE = 32  # Levels from which an ordered variable has slopes.
+MAX_TURNS = 6  # Of sweeps.
+SWEEP = Pass(8, 1e-3)
+PRECISION = 1e-3  # Of a descent between sweeps, as a share of the depth.
+MAX_AXES = 20  # Whose neighbouring levels are tried along a boundary.
+FOLLOWED = 3  # Neighbours that are followed up.
 
 
 def has_slope(domain: Domain) -> Mask:
     """Which variables are continuous, or on a fine grid."""
-    found: Mask = (domain.levels == 0) | ((domain.levels >= CONSTANTS.fine) & ~domain.unordered)
+    found: Mask = (domain.levels == 0) | ((domain.levels >= FINE) & ~domain.unordered)
     return found
 
 
@@ -48,14 +39,13 @@ def descend(context: Context, start: Outcome, radius: float, stop: Stopping) -> 
     if not len(state.variables):
         return state
     if domain.levels.any() and not (stop.cautious or context.problem.least_squares):
-        state.stop = stop._replace(precision=CONSTANTS.precision * state.depth)
+        state.stop = stop._replace(precision=PRECISION * state.depth)
     state.ending = yield from minimize_smooth(state)
     if not domain.levels.any() or (stop.cautious and state.ending in ("rough", "flat")):
         return state
     stop = stop._replace(cautious=False)
-    is_settled = (
-        state.stop.precision <= stop.precision and not domain.levels[has_slope(domain)].any()
-    )
+    has_fine_grid = domain.levels[has_slope(domain)].any()
+    is_settled = state.stop.precision <= stop.precision and not has_fine_grid
     if not state.is_bound and not state.at.violation:
         found = yield from _swept(context, state.at, radius)
         is_settled &= found is state.at
@@ -79,15 +69,13 @@ def _settled(context: Context, start: Outcome, radius: float, stop: Stopping) ->
 def _swept(context: Context, start: Outcome, radius: float) -> Rounds[Outcome]:
     """Sweeps take turns with descents, until the levels stay as they are."""
     discrete = np.flatnonzero(context.problem.domain.levels)
-    for _ in range(CONSTANTS.turns if start.value < np.inf else 0):
+    for _ in range(MAX_TURNS if start.value < np.inf else 0):
         sweeps = Sweeps(start, separable=False)
         axes = context.rng.permutation(discrete).tolist()
-        yield from relay(sweeps.sweep(axes, [CONSTANTS.sweep]), context.child(UNLIMITED))
+        yield from relay(sweeps.sweep(axes, [SWEEP]), context.child(UNLIMITED))
         if sweeps.best is start:
             break
-        stop = Stopping(
-            CONSTANTS.precision * abs(context.history.typical_value - sweeps.best.value)
-        )
+        stop = Stopping(PRECISION * abs(context.history.typical_value - sweeps.best.value))
         start = (yield from _settled(context, sweeps.best, radius, stop)).at
     return start
 
@@ -95,7 +83,7 @@ def _swept(context: Context, start: Outcome, radius: float) -> Rounds[Outcome]:
 def _along_boundary(state: State) -> Rounds[State | None]:
     """The multipliers say what a neighbour gives once the continuous variables have adapted."""
     context, at, domain = state.context, state.at, state.context.problem.domain
-    axes = context.rng.permutation(np.flatnonzero(domain.levels))[: CONSTANTS.axes]
+    axes = context.rng.permutation(np.flatnonzero(domain.levels))[:MAX_AXES]
     moves = np.zeros((len(axes), context.dimension))
     moves[np.arange(len(axes)), axes] = 1 / domain.levels[axes]
     points = domain.snap(at.point + np.vstack([moves, -moves]))
@@ -106,7 +94,7 @@ def _along_boundary(state: State) -> Rounds[State | None]:
     joint = at.point + sum(each.point - at.point for each in neighbours)
     if len(neighbours) > 1:
         neighbours = [*(yield from gather(BOUNDARY, [joint])), *neighbours]
-    for start in neighbours[: CONSTANTS.trials]:
+    for start in neighbours[:FOLLOWED]:
         best = state
         while True:
             stop = Stopping(state.stop.precision, to_beat=best.at.cost)

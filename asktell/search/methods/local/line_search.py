@@ -1,7 +1,6 @@
 """How far a descent goes along its direction: a line search that knows the slope at its start."""
 
 import math
-from dataclasses import dataclass
 
 import numpy as np
 
@@ -9,21 +8,14 @@ from asktell.arrays import Array
 from asktell.search.methods.local.iterate import DESCENT, Iterate
 from asktell.search.runtime.rounds import Round, Rounds
 
-
-@dataclass(frozen=True)
-class Constants:
-    """Tuned on BBOB's instances 1 to 5. All but the first two are multiples of a length tried."""
-
-    content: float = 0.1  # It ends when its parabola promises less than this share more.
-    max_rounds: int = 10
-    alternatives: tuple[float, ...] = (1, 0.6, 1.6, 0.25, 4, 0.08)  # For spare workers.
-    least_backtrack: float = 0.05
-    most_backtrack: float = 0.5
-    stride: float = 4.0  # Where no curvature shows.
-    max_stride: float = 30.0
-
-
-CONSTANTS = Constants()
+# Tuned on BBOB's instances 1 to 5.
+CONTENT = 0.1  # It ends when its parabola promises less than this share more.
+MAX_ROUNDS = 10
+# Multiples of a length that was tried.
+ALTERNATIVES = (1, 0.6, 1.6, 0.25, 4, 0.08)  # For spare workers.
+LEAST_BACKTRACK, MOST_BACKTRACK = 0.05, 0.5
+STRIDE = 4.0  # Where no curvature shows.
+MAX_STRIDE = 30.0
 
 
 class LineSearch:
@@ -45,9 +37,9 @@ class LineSearch:
     def point_at(self, length: float) -> Array:
         return self._start.moved(length * self._direction).clip(0, 1)
 
-    def search(self, rounds: int = CONSTANTS.max_rounds) -> Rounds[None]:
+    def search(self, rounds: int = MAX_ROUNDS) -> Rounds[None]:
         while self.guess is not None and len(self._rounds) < rounds:
-            lengths = [self.guess * factor for factor in CONSTANTS.alternatives]
+            lengths = [self.guess * factor for factor in ALTERNATIVES]
             self._rounds.append((round := Round(DESCENT, map(self.point_at, lengths)), lengths))
             while not round.answers:
                 yield round
@@ -68,10 +60,9 @@ def _next_length(rises: dict[float, float], slope: float, noise: float) -> float
     if best == 0:
         t, rise = lengths[1], rises[lengths[1]]
         if -slope * t < 4 * noise:  # A shorter step could not show its gain.
-            is_level = rises[lengths[-1]] < 4 * noise and lengths[-1] < CONSTANTS.max_stride
-            return lengths[-1] * CONSTANTS.stride if is_level else None
-        least, most = CONSTANTS.least_backtrack, CONSTANTS.most_backtrack
-        return t * min(max(-slope * t / (2 * (rise - slope * t)), least), most)
+            is_level = rises[lengths[-1]] < 4 * noise and lengths[-1] < MAX_STRIDE
+            return lengths[-1] * STRIDE if is_level else None
+        return t * min(max(-slope * t / (2 * (rise - slope * t)), LEAST_BACKTRACK), MOST_BACKTRACK)
     is_last = best == len(lengths) - 1
     if best == 1:
         curvature = (rise - slope * t) / t**2
@@ -84,9 +75,9 @@ def _next_length(rises: dict[float, float], slope: float, noise: float) -> float
     if not math.isfinite(curvature):
         return None
     if curvature <= 0:
-        return t * CONSTANTS.stride if is_last and here < 0 else None
-    if here * here / (4 * curvature) < noise - CONSTANTS.content * rise:
+        return t * STRIDE if is_last and here < 0 else None
+    if here * here / (4 * curvature) < noise - CONTENT * rise:
         return None
     vertex = t - here / (2 * curvature)
-    upper = t * CONSTANTS.max_stride if is_last else (t + lengths[best + 1]) / 2
+    upper = t * MAX_STRIDE if is_last else (t + lengths[best + 1]) / 2
     return min(max(vertex, (t + lengths[best - 1]) / 2), upper)

@@ -5,7 +5,6 @@ differences along a line (Moré and Wild's ECnoise, SIAM J. Sci. Comput. 33, 201
 """
 
 import math
-from dataclasses import dataclass
 from decimal import Decimal
 
 import numpy as np
@@ -17,43 +16,37 @@ from asktell.search.runtime.rounds import Rounds
 
 EPSILON = 2e-16
 
-
-@dataclass(frozen=True)
-class Constants:
-    fewest_values: int = 3  # Distinct ones, that show the grid.
-    most_values: int = 12
-    max_digits: int = 13  # Values with more are taken as exact.
-    deviation: float = 12**-0.5  # Of an error that is uniform within one cell of the grid.
-    table: int = 7  # Evaluations for one measurement.
-    order: int = 5  # Of the differences that estimate the noise.
-    agreement: float = 0.5  # The least share of the next lower order's estimate, if it is noise.
-    widest: float = 0.005  # The table's spacing at most, as a share of a range.
-    most: float = 0.02  # More noise than this share of the values is the function's ruggedness,
-    most_of_span: float = 0.1  # and so is more than this share of their span.
-    slight: float = 3e-4  # Share of the values.
-    news: float = 10.0  # A measurement counts if it is this many times the level assumed.
-
-
-CONSTANTS = Constants()
+# Rounding
+FEWEST_VALUES, MOST_VALUES = 3, 12  # Distinct ones, that show the grid.
+MAX_DIGITS = 13  # Values with more are taken as exact.
+DEVIATION = 12**-0.5  # Of an error that is uniform within one cell of the grid.
+# The table of differences
+TABLE = 7  # Evaluations for one measurement.
+ORDER = 5  # Of the differences that estimate the noise.
+AGREEMENT = 0.5  # The least share of the next lower order's estimate, if it is noise.
+WIDEST = 0.005  # The table's spacing at most, as a share of a range.
+RUGGED = 0.02  # More noise than this share of the values is the function's ruggedness,
+RUGGED_OF_SPAN = 0.1  # and so is more than this share of their span.
+SLIGHT = 3e-4  # Share of the values.
+NEWS = 10.0  # A measurement counts if it is this many times the level assumed.
 
 
 class Noise:
     """Standard deviations of a value's error. Measured noise is taken to shrink with the value."""
 
     def __init__(self, history: History) -> None:
-        fewest, most = CONSTANTS.fewest_values, CONSTANTS.most_values
-        latest = dict.fromkeys(history.values[: -4 * most : -1].tolist())
-        values = [value for value in latest if 0 < abs(value) < math.inf][:most]
+        latest = dict.fromkeys(history.values[: -4 * MOST_VALUES : -1].tolist())
+        values = [value for value in latest if 0 < abs(value) < math.inf][:MOST_VALUES]
         self._digits, self._relative = math.inf, EPSILON
         self._history = history
         self.measured, self._measured_at = 0.0, math.inf
-        if len(values) < fewest:
+        if len(values) < FEWEST_VALUES:
             return
         printed = [Decimal(repr(value)).normalize().as_tuple() for value in values]
-        if (digits := max(len(each.digits) for each in printed)) <= CONSTANTS.max_digits:
+        if (digits := max(len(each.digits) for each in printed)) <= MAX_DIGITS:
             self._digits = digits
         if all(abs(value) < 1e38 and float(np.float32(value)) == value for value in values):
-            self._relative = CONSTANTS.deviation * float(np.finfo(np.float32).eps)
+            self._relative = DEVIATION * float(np.finfo(np.float32).eps)
 
     @property
     def is_exact(self) -> bool:
@@ -62,12 +55,12 @@ class Noise:
     @property
     def is_slight(self) -> bool:
         """Whether any ripple is as small as the wiggles that short differences follow well."""
-        return self.measured < CONSTANTS.slight * self._measured_at
+        return self.measured < SLIGHT * self._measured_at
 
     def rounding(self, value: float) -> float:
         exponent = math.floor(math.log10(abs(value) or 1e-300)) + 1
         cell = 10.0 ** (exponent - self._digits)
-        return max(CONSTANTS.deviation * cell, self._relative * abs(value))
+        return max(DEVIATION * cell, self._relative * abs(value))
 
     def level(self, value: float) -> float:
         return max(self.rounding(value), self.measured * min(abs(value) / self._measured_at, 1))
@@ -76,29 +69,24 @@ class Noise:
         self, iterate: Iterate, direction: Array, spacing: float = math.inf
     ) -> Rounds[bool]:
         """Whether a table along `direction` shows more noise than was assumed."""
-        count, value = CONSTANTS.table, iterate.at.value
+        value = iterate.at.value
         if iterate.cells.any() or not (length := math.hypot(*direction)) > 0:
             return False
-        way = count * min(spacing, CONSTANTS.widest) * direction / length
-        way = max(
-            iterate.project(way),
-            iterate.project(-way),
-            key=lambda each: round(math.hypot(*each), 15),
-        )
-        outcomes = yield from iterate.visit(
-            [way * (at + 1) / count for at in range(count)], DESCENT
-        )
+        way = TABLE * min(spacing, WIDEST) * direction / length
+        way = max(map(iterate.project, (way, -way)), key=lambda each: round(math.hypot(*each), 15))
+        moves = [way * (at + 1) / TABLE for at in range(TABLE)]
+        outcomes = yield from iterate.visit(moves, DESCENT)
         values = np.array([value, *(each.value if each else math.nan for each in outcomes)])
         if not (size := float(np.abs(values / len(values)).sum())) > 0:
             return False
         lower, found = (
             size * math.sqrt(np.mean(np.diff(values / size, k) ** 2) / math.comb(2 * k, k))
-            for k in (CONSTANTS.order - 1, CONSTANTS.order)
+            for k in (ORDER - 1, ORDER)
         )
         first = self._history.values[:6]
         span = float(np.ptp(np.append(first[first < math.inf], value)))
-        least = max(CONSTANTS.news * self.level(size), CONSTANTS.agreement * lower)
-        if not least < found < min(CONSTANTS.most * size, CONSTANTS.most_of_span * span):
+        least = max(NEWS * self.level(size), AGREEMENT * lower)
+        if not least < found < min(RUGGED * size, RUGGED_OF_SPAN * span):
             return False
         self.measured, self._measured_at = found, size
         return True

@@ -1,6 +1,5 @@
 """The one way into local search. Where that stalls at the best point known, CMA-ES takes over."""
 
-from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
@@ -17,18 +16,11 @@ from asktell.search.runtime.rounds import Rounds
 
 __all__ = ["STAGE", "Ending", "Refined", "refine"]
 
-
-@dataclass(frozen=True)
-class Constants:
-    """Tuned on BBOB's instances 1 to 5. Lengths are shares of a range."""
-
-    radius: float = 0.25
-    takeover_steps: int = 3  # The fewest that show a ridge, and its shape.
-    takeover_width: float = 1e-3  # The widest deviation of the evolution, at first,
-    narrow: float = 1e-6  # and once it has converged.
-
-
-CONSTANTS = Constants()
+# Tuned on BBOB's instances 1 to 5. Lengths are shares of a range.
+RADIUS = 0.25
+TAKEOVER_STEPS = 3  # The fewest that show a ridge, and its shape.
+TAKEOVER_WIDTH = 1e-3  # The widest deviation of the evolution, at first,
+NARROW = 1e-6  # and once it has converged.
 
 
 class Refined(NamedTuple):
@@ -42,7 +34,7 @@ def refine(
     context: Context,
     start: Outcome,
     *,
-    radius: float = CONSTANTS.radius,
+    radius: float = RADIUS,
     precision: float = 0.0,
     cautious: bool = False,
 ) -> Rounds[Refined]:
@@ -54,16 +46,14 @@ def refine(
     "rough" at the first signs of ruggedness.
     """
     state = yield from descend(context, start, radius, Stopping(precision, cautious))
-    is_known = len(state.gains) >= CONSTANTS.takeover_steps or context.problem.local
+    is_known = len(state.gains) >= TAKEOVER_STEPS or context.problem.local
     is_on_ridge = state.ending == "stalled" and is_known
     is_best = state.is_leading and state.is_resolved and not state.is_bound
     if is_on_ridge and is_best and state.hessian is not None:
         before, evolution = state.at, Evolution(context, _shaped_like(state, state.hessian))
         state.move_to_best(filter(None, [(yield from evolution.run())]))
-        is_narrow = (
-            evolution.gaussian.widths[state.variables] / state.scales
-        ).max() < CONSTANTS.narrow
-        state.ending = "converged" if is_narrow or state.is_close_to(before) else "stalled"
+        width = (evolution.gaussian.widths[state.variables] / state.scales).max()
+        state.ending = "converged" if width < NARROW or state.is_close_to(before) else "stalled"
     is_partial = state.is_part and state.ending == "converged"
     return Refined(state.at, "outdone" if is_partial else state.ending)
 
@@ -80,6 +70,6 @@ def _shaped_like(state: State, hessian: Array) -> Gaussian:
         covariance[np.ix_(state.variables, state.variables)] = (axes * variances) @ axes.T
         widths = np.sqrt(covariance.diagonal())
         shape = covariance / widths / widths[:, None]
-    widths *= CONSTANTS.takeover_width / widths.max()
+    widths *= TAKEOVER_WIDTH / widths.max()
     widths[state.variables] *= state.scales
     return Gaussian(unfold(state.at.point), widths, population_size(dimension), shape)

@@ -84,14 +84,10 @@ class Boundary:
     def binds(self, model: Lagrangian, move: Array) -> bool:
         """Whether anything stands in the way of a free move."""
         iterate = self.iterate
-        if (
-            iterate.at.violation
-            or self._hidden.edges
-            or self.is_failing
-            or iterate.breaks_limits(move)
-        ):
+        if iterate.at.violation or self._hidden.edges or self.is_failing:
             return True
-        if (iterate.at.constraints + model.jacobian @ move > 0).any():
+        linear = iterate.at.constraints + model.jacobian @ move
+        if (linear > 0).any() or iterate.breaks_limits(move):
             return True
         return self._state.context.problem.domain.vetoing and iterate.placed(move) is None
 
@@ -178,9 +174,8 @@ class Boundary:
         """The model's step, to `depth` inside the constraints if there is room for that."""
         iterate, walls = self.iterate, self._hidden.walls
         low, high = np.maximum(iterate.low, -self.delta), np.minimum(iterate.high, self.delta)
-        step = model.step(
-            constraints + (depth + 2 * EPSILON) * model.jacobian_norms, walls, low, high
-        )
+        tightened = constraints + (depth + 2 * EPSILON) * model.jacobian_norms
+        step = model.step(tightened, walls, low, high)
         if step is None or step.multipliers is None:
             return model.step(constraints, walls, low, high)
         return step
@@ -207,10 +202,9 @@ class Boundary:
         at, iterate, latest = self._state.at, self.iterate, found
         ceiling = at.value + model.penalty(at.constraints) + 50 * EPSILON * abs(at.value)
         for attempt in range(CONSTANTS.corrections if step.multipliers is not None else 0):
-            is_short = (
-                self._state.lagrangian(latest) < latest.value - CONSTANTS.shortfall * predicted
-            )
-            if not (latest.violation or is_short) or self._state.lagrangian(latest) > ceiling:
+            on_boundary = self._state.lagrangian(latest)
+            is_short = on_boundary < latest.value - CONSTANTS.shortfall * predicted
+            if not (latest.violation or is_short) or on_boundary > ceiling:
                 break
             miss = model.distance(latest.constraints)
             bent = latest.constraints - model.jacobian @ iterate.move_to(latest.point)

@@ -187,9 +187,8 @@ class State:
         if len(self.variables) < offsets.shape[1]:
             is_usable &= ~np.delete(offsets, self.variables, axis=1).any(axis=1)
             offsets = offsets[:, self.variables]
-        return np.flatnonzero(is_usable) + len(history) - len(offsets), offsets[
-            is_usable
-        ] / self.scales
+        rows = np.flatnonzero(is_usable) + len(history) - len(offsets)
+        return rows, offsets[is_usable] / self.scales
 
     def move_to_best(self, outcomes: Iterable[Outcome]) -> None:
         self.at = min([self.at, *outcomes], key=lambda outcome: outcome.cost)
@@ -234,9 +233,8 @@ class State:
             return False
         latest, earlier = sum(self.gains[-window:]), sum(self.gains[-2 * window : -window])
         is_meagre = CONSTANTS.unabated * earlier < latest < CONSTANTS.negligible * self.scale
-        return is_meagre and bool(
-            np.abs(self._trail[-window] - self.at.point).max() < CONSTANTS.creep
-        )
+        travelled = float(np.abs(self._trail[-window] - self.at.point).max())
+        return is_meagre and travelled < CONSTANTS.creep
 
     def _is_nonconvex(self, origin: Outcome, gradient: Array) -> bool:
         history, rows = self.context.history, slice(-CONSTANTS.rows, None)

@@ -6,11 +6,10 @@ from dataclasses import dataclass
 @dataclass(frozen=True)
 class Constants:
     # Seeds
-    first_sample: tuple[int, int] = (10, 6)  # The least points a variable, and a basin wanted.
-    sample_shares: tuple[int, int] = (
-        20,
-        6,
-    )  # Of the history 1/20 at least; of the rest 1/6 at most.
+    points_a_variable: int = 10  # The first sample has at least this many,
+    points_a_basin: int = 6  # this many for each basin wanted,
+    rows_a_point: int = 20  # and one for this many rows of the history.
+    least_samples: int = 6  # A sample takes at most one such part of the remaining budget.
     largest_sample: int = 4096  # Samples double up to this, at which linking is still quick.
     selected: float = 0.3  # The best share of a sample, which is tested for hills
     links: int = 3  # towards this many nearest better points,
@@ -20,12 +19,14 @@ class Constants:
     descents: int = 2  # Their evaluations in a cycle, in samples.
     evolutions: int = 3  # Likewise, or the number of variables if that is more,
     least_share: float = 0.1  # of which they keep this share where descents find everything.
-    growth: tuple[float, float] = (1.3, 5)  # Of a generation: with each cycle, and at most.
+    growth: float = 1.3  # Of a generation with each cycle,
+    max_growth: float = 5.0  # and in all.
     reach: float = 0.3  # A run's first steps, as a share of the way to the nearest better point.
     least_width: float = 1e-4  # Of an evolution at its start, in ranges.
     check_every: int = 4  # Generations between tests of whether it heads for a known basin.
-    cusp_widths: tuple[float, float] = (1e-15, 1e-12)  # Here it goes on, unless it is polished:
-    polish: tuple[float, int] = (1e-3, 5)  # varies by this share of `level` in these generations.
+    cusp_width: float = 1e-15  # It goes on past CMA-ES's own end down to this width,
+    polish: float = 1e-3  # unless its values vary by less than this share of `level`
+    polish_generations: int = 5  # in this many generations.
     # Elites
     level: float = 1e-8  # Values tie within this share of the way from a typical one to the best.
     remembered: int = 1000  # Lesser basins, to keep later runs out of them.

@@ -17,6 +17,7 @@ import numpy as np
 from asktell.models.geometry import distances
 from asktell.search.basins import RESOLUTION, bottoms
 from asktell.search.context import Problem
+from asktell.search.methods.cma_es.constants import CONSTANTS as CMA
 from asktell.search.methods.cma_es.evolution import Evolution, population_size, unfold
 from asktell.search.methods.cma_es.gaussian import Gaussian
 from asktell.search.methods.local.refine import refine
@@ -59,13 +60,12 @@ class Niches:
     def jobs(self) -> Iterator[Job | None]:
         """Runs that may go side by side, for ever. None while the next depends on one under way."""
         c, problem, elites = CONSTANTS, self._problem, self.elites
-        size = max(c.first_sample[0] * elites.dimension, c.first_sample[1] * problem.optima)
-        size, growth = max(size, len(problem.history) // c.sample_shares[0]), 1.0
+        size = max(c.points_a_variable * elites.dimension, c.points_a_basin * problem.optima)
+        size, growth = max(size, len(problem.history) // c.rows_a_point), 1.0
         for cycle in count():
             yield from islice(self._take_in(), c.least_runs * problem.optima)
-            sample = max(
-                min(size, c.largest_sample, problem.budget.remaining // c.sample_shares[1]), 4
-            )
+            affordable = problem.budget.remaining // c.least_samples
+            sample = max(min(size, c.largest_sample, affordable), 4)
             self._seeds = None
             yield partial(self._find_seeds, sample)
             while (seeds := self._seeds) is None:
@@ -80,7 +80,7 @@ class Niches:
             allowance = share * sample * max(c.evolutions, elites.dimension)
             evolutions = self._evolutions(seeds, round(population_size(elites.dimension) * growth))
             yield from self._for_about(allowance, evolutions, round(share * c.least_runs))
-            size, growth = min(2 * size, c.largest_sample), min(growth * c.growth[0], c.growth[1])
+            size, growth = min(2 * size, c.largest_sample), min(growth * c.growth, c.max_growth)
 
     def _for_about(self, evaluations: float, jobs: Iterator[Job], least: int) -> Iterator[Job]:
         history = self._problem.history
@@ -119,9 +119,8 @@ class Niches:
         sample = [outcome for outcome in sample if outcome.value < math.inf]
         if sample:
             elites.typical = sample[len(sample) // 2].value
-        chosen = sample[: math.ceil(CONSTANTS.selected * len(sample))][
-            : CONSTANTS.largest_sample // 2
-        ]
+        selected = math.ceil(CONSTANTS.selected * len(sample))
+        chosen = sample[: min(selected, CONSTANTS.largest_sample // 2)]
         members = sorted([elite.at for elite in elites.members] + chosen, key=merit)
         points, is_new = np.array([outcome.point for outcome in members]), set(chosen)
         open_seeds: list[tuple[Seed, list[Outcome]]] = []
@@ -143,7 +142,7 @@ class Niches:
     def _descend(self, seed: Seed) -> Rounds[None]:
         elites = self.elites
         radius = CONSTANTS.reach * seed.room / math.sqrt(elites.dimension)
-        precision = CONSTANTS.polish[0] * elites.tolerance
+        precision = CONSTANTS.polish * elites.tolerance
         at, ending = yield from refine(elites, seed.at, radius=radius, precision=precision)
         # Other levels may be better, in combinations that a descent does not try.
         is_settled = ending == "converged" and not self._problem.domain.levels.any()
@@ -179,7 +178,7 @@ class Niches:
         width = max(c.reach * seed.room / math.sqrt(elites.dimension), c.least_width)
         gaussian = Gaussian(unfold(seed.at.point), np.full(elites.dimension, width), size)
         evolution = Evolution(elites, gaussian, modelled=False)
-        recent: deque[float] = deque(maxlen=c.polish[1])
+        recent: deque[float] = deque(maxlen=c.polish_generations)
         while True:
             yield from evolution.step()
             best, widest = evolution.best, gaussian.widths.max()
@@ -187,21 +186,19 @@ class Niches:
             assert best is not None
             recent.append(outcomes[0].value)
             values = [*recent, outcomes[len(outcomes) // 2].value]
-            is_level = max(values) - min(values) < c.polish[0] * elites.tolerance
+            is_level = max(values) - min(values) < c.polish * elites.tolerance
             # At the bottom of a cusp, the last digits of a point still change its value.
-            is_at_cusp = c.cusp_widths[0] < widest <= c.cusp_widths[1]
-            if (is_level and len(recent) == c.polish[1]) or (
-                not is_at_cusp and evolution.is_over()
-            ):
+            is_at_cusp = c.cusp_width < widest <= CMA.converged_width
+            is_polished = is_level and len(recent) == c.polish_generations
+            if is_polished or (not is_at_cusp and evolution.is_over()):
                 yield from elites.admit(Elite(best, is_settled=best.cost <= elites.to_beat))
                 return
             if gaussian.generation % c.check_every:
                 continue
             known, gap = elites.nearest(best.point)
-            is_known = known and (
-                elites.is_trusted(known) or (known.is_settled and known.by_descent)
-            )
-            if known and is_known and merit(known.at) <= merit(best):
+            if not (known and known.is_settled and merit(known.at) <= merit(best)):
+                continue
+            if known.by_descent or elites.is_trusted(known):
                 is_closing_in = widest < width / 2 and gap < 2 * widest * math.sqrt(len(best.point))
                 if max(gap, widest) < RESOLUTION or (
                     is_closing_in and not (yield from hills(elites, [(best, known.at)]))[0]
