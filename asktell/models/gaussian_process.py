@@ -66,6 +66,7 @@ class GaussianProcess:
         return -len(values) / 2 * math.log(self.variance)
 
     def fit(self, values: Array, schedule: Rprop) -> None:
+        """Climb the log posterior of `log_hyperparameters` (Riedmiller and Braun, 1993)."""
         strides, last = np.full(len(self._centres), schedule.stride), np.zeros(len(self._centres))
         strides[-1] *= 3
         self.condition(values)

@@ -25,7 +25,7 @@ class Kernel:
         squares = left @ (-2 * right.T) + (right * right).sum(axis=1)
         squares += (left * left).sum(axis=1)[:, None]
         for axis in self._choices:
-            squares += self._unlikeness(points, others, axis) / lengths[axis] ** 2
+            squares += self._choice_squares(points, others, axis) / lengths[axis] ** 2
         np.maximum(squares, 0, out=squares)
         if self._prior.smooth:
             bell = np.exp(-0.5 * squares)
@@ -43,11 +43,11 @@ class Kernel:
         scaled = (points - points[0]) * (self._ordered / lengths)
         sums: Array = weights.sum(axis=1) @ scaled**2 - (scaled * (weights @ scaled)).sum(axis=0)
         for axis in self._choices:
-            squares = self._unlikeness(points, points, axis)
+            squares = self._choice_squares(points, points, axis)
             sums[axis] = np.vdot(weights, squares) / (2 * lengths[axis] ** 2)
         return sums
 
-    def _unlikeness(self, points: Array, others: Array, axis: int) -> Array | Mask:
+    def _choice_squares(self, points: Array, others: Array, axis: int) -> Array | Mask:
         """The squared distances between their choices in one column."""
         differ: Mask = points[:, axis, None] != others[:, axis]
         if (table := self._tables.get(axis)) is None:

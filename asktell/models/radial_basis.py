@@ -13,7 +13,10 @@ from asktell.arrays import Array
 
 
 class RadialBasis:
-    """Fitted to `values` (n, m) at `points` (n, d), whose origin is where it will be used."""
+    """Fitted to `values` (n, m) at `points` (n, d), whose origin is where it will be used.
+
+    It solves (K + ridge I) w + c = values subject to sum(w) = 0.
+    """
 
     def __init__(self, points: Array, values: Array, ridge: float) -> None:
         count = len(points)

@@ -84,6 +84,7 @@ class Model:
         return FailureModel(self.data.inputs, failed, self.data.unordered) if is_mixed else None
 
     def _fit(self, column: int) -> Output | None:
+        """The warp under which the readings are likeliest, and then the process on its scale."""
         data = self.data.take(np.isfinite(self.data.readings[:, column]))
         readings, origin = data.readings[:, column], self.origins[column]
         offsets = readings / 2 - origin / 2

@@ -53,7 +53,11 @@ class LineSearch:
 
 
 def _next_length(rises: dict[float, float], slope: float, noise: float) -> float | None:
-    """Where to sample next, or None if the best sample is good enough."""
+    """Where to sample next, or None if the best sample is good enough.
+
+    `rises` maps each t to f(t) - f(0). The next t is the safeguarded vertex of the parabola through
+    the best sample and its neighbours, or the slope at 0 (Nocedal and Wright, section 3.5).
+    """
     lengths = sorted(rises)
     best = min(range(len(lengths)), key=lambda index: rises[lengths[index]])
     t, rise = lengths[best], rises[lengths[best]]
