@@ -4,7 +4,6 @@ The method is DFO-GN (Cartis and Roberts, Math. Program. Comput. 11, 2019), on a
 """
 
 import math
-from dataclasses import dataclass
 
 import numpy as np
 
@@ -16,30 +15,23 @@ from asktell.search.methods.local.trust_region import RadiusRule, TrustRegion
 
 STAGE = "fit"
 
-
-@dataclass(frozen=True)
-class Constants:
-    """Tuned on the `fits` suite's tuning problems. Lengths are shares of a range."""
-
-    first_radius: float = 0.2
-    first_span: float = 0.05  # Of the points that give the first slopes.
-    least_step: float = 1e-13
-    least_roughness: float = 0.01  # Of the model,
-    most_roughness: float = 1e8
-    roughening: float = 100.0  # which a poor step may change by this factor.
-    most_noise_length: float = 0.1
-    doubt: int = 5  # Poor steps in a row, after which it looks for noise.
-    rows: int = 1000  # The latest results, among which some are fitted.
-    shrink: float = 0.6  # Delta after a poor step, in its lengths.
-    far: float = 2.0  # Times a poor step: a slope with a longer span is measured again,
-    geometry_length: float = 0.5  # at this share of the step.
-    iterations: int = 4  # On the model, for one step,
-    cuts: int = 10  # each of which may be cut back this many times.
-    least_gain: float = 1e-13  # Share of the sum of squares.
-    optimism: float = 10.0  # Times what the model's minimum promises, must reach the value to beat.
-
-
-CONSTANTS = Constants()
+# Tuned on the `fits` suite's tuning problems. Lengths are shares of a range.
+FIRST_RADIUS = 0.2
+FIRST_SPAN = 0.05  # Of the points that give the first slopes.
+LEAST_STEP = 1e-13
+LEAST_ROUGHNESS = 0.01  # Of the model,
+MOST_ROUGHNESS = 1e8
+ROUGHENING = 100.0  # which a poor step may change by this factor.
+MOST_NOISE_LENGTH = 0.1
+POOR_STEPS = 5  # Poor steps in a row, after which it looks for noise.
+ROWS = 1000  # The latest results, among which some are fitted.
+SHRINK = 0.6  # Delta after a poor step, in its lengths.
+FAR = 2.0  # Times a poor step: a slope with a longer span is measured again,
+GEOMETRY_LENGTH = 0.5  # at this share of the step.
+ITERATIONS = 4  # On the model, for one step,
+CUTS = 10  # each of which may be cut back this many times.
+LEAST_GAIN = 1e-13  # Share of the sum of squares.
+OPTIMISM = 10.0  # Times what the model's minimum promises, must reach the value to beat.
 
 
 class GaussNewton(TrustRegion):
@@ -54,12 +46,12 @@ class GaussNewton(TrustRegion):
         if iterate.walls.is_total.any():
             free = np.reshape(iterate.directions(1e-6, np.zeros(size)), (-1, size))
             self._basis = np.asarray(np.linalg.qr(free.T)[0].T, np.float64)
-        self._delta = min(state.radius, CONSTANTS.first_radius)
+        self._delta = min(state.radius, FIRST_RADIUS)
         super().__init__(state, self._basis.T * self._delta)
         self._poor_steps, self._roughness, self._is_interior = 0, 1.0, False
 
     def first_steps(self) -> list[Array]:
-        span = min(self._state.radius, CONSTANTS.first_span)
+        span = min(self._state.radius, FIRST_SPAN)
         return self._steps_for(span) if self._fit() else []
 
     @property
@@ -71,8 +63,8 @@ class GaussNewton(TrustRegion):
         return hessian + 1e-8 * most * np.eye(len(hessian)) if 0 < most < 1e200 else None
 
     def _fit(self) -> bool:
-        state, history, c = self._state, self._state.context.history, CONSTANTS
-        rows, offsets = state.neighbours(c.rows)
+        state, history = self._state, self._state.context.history
+        rows, offsets = state.neighbours(ROWS)
         moves, centre = offsets @ self._basis.T, state.at.outputs
         chosen = rows_to_fit(moves, state.noise_length)
         state.unit = state.at.value or 1.0
@@ -80,14 +72,14 @@ class GaussNewton(TrustRegion):
         vectors = compressed(np.array([centre, *differences]) / math.sqrt(state.unit))
         lengths = state.noise_length * np.array([0.4, 1, 2.5] if state.noise_length else [])
         # Far results that a quadratic cannot follow pass for noise, so short steps must fail first.
-        if not len(lengths) and (self._poor_steps >= c.doubt or state.context.problem.noisy):
+        if not len(lengths) and (self._poor_steps >= POOR_STEPS or state.context.problem.noisy):
             lengths = np.linalg.norm(moves[chosen[:1]]) * np.array([0.3, 1, 3, 10])
-        factors = np.array([1, 1 / c.roughening, c.roughening] if self._poor_steps else [1])
-        roughnesses = (self._roughness * factors).clip(c.least_roughness, c.most_roughness)
+        factors = np.array([1, 1 / ROUGHENING, ROUGHENING] if self._poor_steps else [1])
+        roughnesses = (self._roughness * factors).clip(LEAST_ROUGHNESS, MOST_ROUGHNESS)
         self._model = model = ResidualModel.likeliest(
             vectors,
             moves[chosen],
-            lengths.clip(0, c.most_noise_length).tolist(),
+            lengths.clip(0, MOST_NOISE_LENGTH).tolist(),
             list(dict.fromkeys(roughnesses.tolist())),
         )
         state.noise_length, self._roughness = model.noise_length, model.roughness
@@ -95,15 +87,15 @@ class GaussNewton(TrustRegion):
 
     def _trial_step(self) -> tuple[Array, float] | Ending:
         """A Gauss-Newton step on the model, and then Newton's method with backtracking."""
-        state, model, delta, c = self._state, self._model, self._delta, CONSTANTS
+        state, model, delta = self._state, self._model, self._delta
         step, gain = np.zeros(len(self._basis)), 0.0
-        for iteration in range(c.iterations):
+        for iteration in range(ITERATIONS):
             local = model.expansion(delta * step, newton=iteration > 0)
             curvatures, axes = np.linalg.eigh(local.hessian * delta**2)
             curvatures = np.abs(curvatures) + 1e-15 * np.abs(curvatures).max() + 1e-200
             convex = Quadratic(0.0, local.gradient * delta, (axes * curvatures) @ axes.T)
             change = self._subproblem(convex) - step
-            trials = (step + change * 0.4**cuts for cuts in range(c.cuts))
+            trials = (step + change * 0.4**cuts for cuts in range(CUTS))
             better = next((each for each in trials if model.gain(delta * each) > gain), None)
             if better is None:
                 break
@@ -111,23 +103,23 @@ class GaussNewton(TrustRegion):
             if gain - before < 0.01 * gain:
                 break
         noise = model.noise / math.sqrt(len(state.at.outputs))
-        least = max(c.least_gain, noise, state.stop.precision / state.unit)
-        if delta * math.hypot(*step) < c.least_step or not gain > least:
+        least = max(LEAST_GAIN, noise, state.stop.precision / state.unit)
+        if delta * math.hypot(*step) < LEAST_STEP or not gain > least:
             return "converged" if model.slopes.any() else "flat"
         self._is_interior = math.hypot(*step) < 0.5
         return step, gain * state.unit
 
     def _geometry_steps(self) -> list[Array]:
         length = self._poor * self._delta
-        self._set_delta(CONSTANTS.shrink * length)
+        self._set_delta(SHRINK * length)
         return self._steps_for(max(length, self._state.noise_length))[:1]
 
     def _steps_for(self, span: float) -> list[Array]:
         """Downhill along each direction whose slope has a far longer span, the longest first."""
         model = self._model
-        length = max(CONSTANTS.geometry_length * span, model.noise_length) / self._delta
+        length = max(GEOMETRY_LENGTH * span, model.noise_length) / self._delta
         downhill = -model.slopes @ model.centre
-        directions = model.directions[model.spans > CONSTANTS.far * span][::-1]
+        directions = model.directions[model.spans > FAR * span][::-1]
         return [math.copysign(length, each @ downhill) * each for each in directions]
 
     def _update(self, factor: float, predicted: float, gain: float) -> Ending | None:
@@ -136,7 +128,7 @@ class GaussNewton(TrustRegion):
             self._poor_steps = self._poor_steps + 1 if self._poor else 0
         self._set_delta(factor * self._delta)
         is_right = self._is_interior and abs(gain / predicted - 1) < 1 - self._rule.good
-        is_hopeless = state.at.value - CONSTANTS.optimism * predicted > state.to_beat
+        is_hopeless = state.at.value - OPTIMISM * predicted > state.to_beat
         return "outdone" if is_right and is_hopeless else None
 
     def _set_delta(self, delta: float) -> None:

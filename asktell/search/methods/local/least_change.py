@@ -7,7 +7,6 @@ shrinks so far that noise hides the curvature, and so it steps over rounding and
 
 import math
 from collections import deque
-from dataclasses import dataclass
 
 import numpy as np
 
@@ -19,49 +18,40 @@ from asktell.search.methods.local.state import Ending, State
 from asktell.search.methods.local.trust_region import RadiusRule, TrustRegion
 from asktell.search.runtime.rounds import Rounds
 
-
-@dataclass(frozen=True)
-class Constants:
-    """Tuned on the tuning problems of the `inexact` suite.
-
-    Lengths are in radii of the region. A review follows each gradient's worth of evaluations.
-    """
-
-    first_radius: float = 0.1  # Share of a range, at most.
-    least_axis: float = 1e-11  # Share of a range.
-    max_aspect: float = 1e7
-    rows: int = 400  # The latest results, among which the nearest are fitted:
-    surplus: float = 1.45  # this many for each coefficient,
-    max_points: int = 100  # up to this number.
-    twins: float = 0.01  # Results closer than this to the one before are a gradient's probes.
-    cubic: float = 5e-4  # Variances, beside the Hessian's change: of the third-order term,
-    remainder: float = 3e-8  # of the rest, which grows as the third power too,
-    relative: float = 6e-7  # and of an error in proportion to the rise.
-    shrink: float = 0.88  # The factor on delta after a poor step from poised points.
-    parallel_shrink: float = 0.6  # The same with spare workers, whose points keep them poised.
-    shaping: float = 0.28  # Share of the way to the Hessian's shape, in logarithms, at each step,
-    max_contrast: float = 30.0  # for curvatures up to this factor from their geometric mean.
-    near: float = 2.4  # Points beyond this add little to the geometry.
-    least_spread: float = 0.075  # Of the near points in any direction,
-    geometry_length: float = 1.5  # or else a step of this length is made in it.
-    clearance: float = 6.0  # The least rise along an axis, in multiples of the noise,
-    widening: float = 1.5  # towards which an axis grows by this factor a step.
-    most_ripple: float = 0.01  # Share of what is left to gain. Larger misses are the model's own.
-    doubt: float = 0.03  # Share of it: poor steps that gain less hint at ripple.
-    idle: float = 0.3  # The factor on delta after a review with no gain beyond the noise.
-    useless: float = 300.0  # Miss over gain, in two reviews in a row, at which it gives up.
-    patience: int = 3  # Reviews with no gain beyond the noise, before it stalls.
-    turn: int = 10  # Reviews, after which a descent takes over,
-    quick: float = 0.1  # unless the gains fall by this factor in `patience` reviews,
-    workers: float = 1.5  # or there are more workers than this for each variable.
-
-
-CONSTANTS = Constants()
+# Tuned on the tuning problems of the `inexact` suite. Lengths are in radii of the region. A review
+# follows each gradient's worth of evaluations.
+FIRST_RADIUS = 0.1  # Share of a range, at most.
+LEAST_AXIS = 1e-11  # Share of a range.
+MAX_ASPECT = 1e7
+ROWS = 400  # The latest results, among which the nearest are fitted:
+SURPLUS = 1.45  # this many for each coefficient,
+MAX_POINTS = 100  # up to this number.
+TWINS = 0.01  # Results closer than this to the one before are a gradient's probes.
+CUBIC = 5e-4  # Variances, beside the Hessian's change: of the third-order term,
+REMAINDER = 3e-8  # of the rest, which grows as the third power too,
+RELATIVE = 6e-7  # and of an error in proportion to the rise.
+SHRINK = 0.88  # The factor on delta after a poor step from poised points.
+PARALLEL_SHRINK = 0.6  # The same with spare workers, whose points keep them poised.
+SHAPING = 0.28  # Share of the way to the Hessian's shape, in logarithms, at each step,
+MAX_CONTRAST = 30.0  # for curvatures up to this factor from their geometric mean.
+NEAR = 2.4  # Points beyond this add little to the geometry.
+LEAST_SPREAD = 0.075  # Of the near points in any direction,
+GEOMETRY_LENGTH = 1.5  # or else a step of this length is made in it.
+CLEARANCE = 6.0  # The least rise along an axis, in multiples of the noise,
+WIDENING = 1.5  # towards which an axis grows by this factor a step.
+MOST_RIPPLE = 0.01  # Share of what is left to gain. Larger misses are the model's own.
+DOUBT = 0.03  # Share of it: poor steps that gain less hint at ripple.
+IDLE = 0.3  # The factor on delta after a review with no gain beyond the noise.
+USELESS = 300.0  # Miss over gain, in two reviews in a row, at which it gives up.
+PATIENCE = 3  # Reviews with no gain beyond the noise, before it stalls.
+TURN = 10  # Reviews, after which a descent takes over,
+QUICK = 0.1  # unless the gains fall by this factor in `patience` reviews,
+WORKERS = 1.5  # or there are more workers than this for each variable.
 
 
 def has_spare_workers(state: State) -> bool:
     """Whether there are more than differences can use."""
-    return state.context.problem.width > CONSTANTS.workers * len(state.variables)
+    return state.context.problem.width > WORKERS * len(state.variables)
 
 
 class LeastChange(TrustRegion):
@@ -73,7 +63,7 @@ class LeastChange(TrustRegion):
     def __init__(self, state: State) -> None:
         size = len(state.variables)
         super().__init__(state, np.eye(size))
-        self._set_axes(self._axes * min(state.radius, CONSTANTS.first_radius))
+        self._set_axes(self._axes * min(state.radius, FIRST_RADIUS))
         self._gradient: Array = np.zeros(size)
         self._hessian: Array = np.zeros((size, size))
         # By how much the latest steps missed their predictions.
@@ -83,7 +73,7 @@ class LeastChange(TrustRegion):
 
     def first_steps(self) -> list[Array]:
         """Both ways along each axis, less as many as there are results nearby."""
-        axes, known = np.eye(len(self._axes)), (self._nearest()[2] < CONSTANTS.near**2).sum()
+        axes, known = np.eye(len(self._axes)), (self._nearest()[2] < NEAR**2).sum()
         steps = [*axes, *-axes][known:]
         return [z if self._state.iterate.room(self._axes @ z) >= 1 else -z / 2 for z in steps]
 
@@ -111,42 +101,42 @@ class LeastChange(TrustRegion):
     def _noise(self) -> float:
         """Ripple varies from place to place. Once some is found, the model's misses measure it."""
         state, miss = self._state, self._miss
-        ripple = min(miss, CONSTANTS.most_ripple * state.scale) if state.noise.measured else 0.0
+        ripple = min(miss, MOST_RIPPLE * state.scale) if state.noise.measured else 0.0
         return max(ripple, state.noise.level(state.at.value))
 
     def _review(self, gain: float) -> Rounds[Ending | None]:
-        state, c = self._state, CONSTANTS
+        state = self._state
         self._idle = 0 if gain > self._noise else self._idle + 1
         if self._idle:
-            self._set_axes(c.idle * self._axes)
-        is_doubtful = gain < min(c.doubt * state.scale, sum(self._misses))
+            self._set_axes(IDLE * self._axes)
+        is_doubtful = gain < min(DOUBT * state.scale, sum(self._misses))
         if is_doubtful and (yield from state.finds_ripple()):
             return None
-        self._lost = (self._lost + 1) * (self._miss > c.useless * gain and state.noise.is_exact)
+        self._lost = (self._lost + 1) * (self._miss > USELESS * gain and state.noise.is_exact)
         if self._lost > 1:
             return "stalled"
         if gain and (ending := state.verdict(gain, (state.at, self._gradient * state.unit))):
             # A model's slope is too coarse to prove a function rough.
             return "stalled" if ending == "rough" else ending
-        latest, earlier = state.gains[-c.patience :], state.gains[-2 * c.patience : -c.patience]
-        is_due = len(state.gains) >= self._first_review + c.turn and state.noise.is_slight
-        is_slow = is_due and sum(latest) > c.quick * sum(earlier) and not has_spare_workers(state)
-        return "stalled" if is_slow or self._idle >= c.patience else None
+        latest, earlier = state.gains[-PATIENCE:], state.gains[-2 * PATIENCE : -PATIENCE]
+        is_due = len(state.gains) >= self._first_review + TURN and state.noise.is_slight
+        is_slow = is_due and sum(latest) > QUICK * sum(earlier) and not has_spare_workers(state)
+        return "stalled" if is_slow or self._idle >= PATIENCE else None
 
     def _nearest(self) -> tuple[Array, Array, Array]:
         """The steps (k, n), rises (k,) and squared distances (k,) to fit, nearest first."""
         state, history = self._state, self._state.context.history
-        rows, offsets = state.neighbours(CONSTANTS.rows)
+        rows, offsets = state.neighbours(ROWS)
         rises = (history.values[rows] - state.at.value) / state.unit
         points = offsets @ self._inverse.T
         squares = np.einsum("ij,ij->i", points, points)
         is_usable = np.isfinite(rises) & (squares > 0)
         if (earlier := int(rows.searchsorted(self._first_row))) > 1:
             gaps = np.diff(points[:earlier], axis=0)
-            is_usable[1:earlier] &= np.einsum("ij,ij->i", gaps, gaps) > CONSTANTS.twins**2
+            is_usable[1:earlier] &= np.einsum("ij,ij->i", gaps, gaps) > TWINS**2
         rows = np.flatnonzero(is_usable)
-        count = int(CONSTANTS.surplus * coefficient_count(points.shape[1])) + 2
-        rows = rows[np.argsort(squares[rows])[: min(count, CONSTANTS.max_points)]]
+        count = int(SURPLUS * coefficient_count(points.shape[1])) + 2
+        rows = rows[np.argsort(squares[rows])[: min(count, MAX_POINTS)]]
         return points[rows], rises[rows], squares[rows]
 
     def _fit(self) -> bool:
@@ -157,12 +147,12 @@ class LeastChange(TrustRegion):
         # The kernel's variances hold for points at unit distance, with rises of about 1.
         reach = math.sqrt(max(squares[min(2 * size, count - 1)], 1e-3))
         usual = max(np.sort(np.abs(rises[: 2 * size]))[size], noise, 1e-300)
-        own = CONSTANTS.remainder * (squares / reach**2) ** 3
-        own += CONSTANTS.relative * np.minimum(np.abs(rises) / usual, 1e50) ** 2 + 1e-12
+        own = REMAINDER * (squares / reach**2) ** 3
+        own += RELATIVE * np.minimum(np.abs(rises) / usual, 1e50) ** 2 + 1e-12
         # The error at the centre is common to all rises.
         errors = np.diag(own + (noise / usual) ** 2) + (noise / usual) ** 2
         prior = Quadratic(0.0, np.zeros(size), self._model.hessian * reach**2)
-        found = prior.corrected(points / reach, rises, errors, CONSTANTS.cubic)
+        found = prior.corrected(points / reach, rises, errors, CUBIC)
         if not np.abs(found.hessian).max() + np.abs(found.gradient).max() < 1e100:
             return False
         inverse = self._inverse / reach
@@ -177,24 +167,24 @@ class LeastChange(TrustRegion):
         if not math.isfinite(predicted):
             return "stalled"
         is_exhausted = predicted <= least and self._misses[-1] < 25 * least
-        if is_exhausted or np.abs(self._axes @ step).max() < CONSTANTS.least_axis:
+        if is_exhausted or np.abs(self._axes @ step).max() < LEAST_AXIS:
             return "converged"
         return step, max(predicted, least, 1e-300)
 
     def _geometry_steps(self) -> list[Array]:
         """Downhill, in the direction of least spread. Where there is none to make, delta falls."""
         if has_spare_workers(self._state):
-            self._reshape(CONSTANTS.parallel_shrink)
+            self._reshape(PARALLEL_SHRINK)
             return []
         points, _, squares = self._fitted
-        weights = 1 / squares.clip(1) / (squares / CONSTANTS.near**2).clip(1) ** 2
+        weights = 1 / squares.clip(1) / (squares / NEAR**2).clip(1) ** 2
         spreads, directions = np.linalg.eigh((points.T * weights) @ points)
-        if spreads[0] < CONSTANTS.least_spread**2 and self._geometry_count < len(spreads):
+        if spreads[0] < LEAST_SPREAD**2 and self._geometry_count < len(spreads):
             self._geometry_count += 1
             slope = directions[:, 0] @ self._model.gradient
-            return [-math.copysign(CONSTANTS.geometry_length, slope) * directions[:, 0]]
+            return [-math.copysign(GEOMETRY_LENGTH, slope) * directions[:, 0]]
         self._geometry_count = 0
-        self._reshape(CONSTANTS.shrink)
+        self._reshape(SHRINK)
         return []
 
     def _update(self, factor: float, predicted: float, gain: float) -> Ending | None:
@@ -208,16 +198,16 @@ class LeastChange(TrustRegion):
         model, noise = self._model, self._noise / self._state.unit
         curvatures, turned = np.linalg.eigh(model.hessian)
         curvatures = np.abs(curvatures).clip(1e-8 * np.abs(curvatures).max() + 1e-300)
-        logs, most = np.log(curvatures), math.log(CONSTANTS.max_contrast)
+        logs, most = np.log(curvatures), math.log(MAX_CONTRAST)
         logs = (logs - logs.sum() / len(logs)).clip(-most, most)
-        factors = factor * np.exp(CONSTANTS.shaping / 2 * (logs.sum() / len(logs) - logs))
+        factors = factor * np.exp(SHAPING / 2 * (logs.sum() / len(logs) - logs))
         rises = curvatures / 2 + np.abs(model.gradient @ turned)
-        least = np.minimum(np.sqrt(CONSTANTS.clearance * noise / rises), CONSTANTS.widening)
+        least = np.minimum(np.sqrt(CLEARANCE * noise / rises), WIDENING)
         self._set_axes(self._axes @ turned * np.maximum(factors, least))
 
     def _set_axes(self, axes: Array) -> None:
         directions, lengths, _ = np.linalg.svd(axes)
-        lengths = lengths.clip(CONSTANTS.least_axis / 2, self._state.extent / 2)
-        lengths = lengths.clip(lengths[0] / CONSTANTS.max_aspect)
+        lengths = lengths.clip(LEAST_AXIS / 2, self._state.extent / 2)
+        lengths = lengths.clip(lengths[0] / MAX_ASPECT)
         self._axes = directions * lengths
         self._inverse: Array = (directions / lengths).T

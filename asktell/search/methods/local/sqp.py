@@ -7,7 +7,6 @@ corrections until it lies just inside.
 """
 
 import math
-from dataclasses import dataclass
 
 import numpy as np
 
@@ -20,34 +19,27 @@ from asktell.search.methods.local.state import Ending, State
 from asktell.search.outcome import Outcome
 from asktell.search.runtime.rounds import Rounds
 
-
-@dataclass(frozen=True)
-class Constants:
-    """Tuned on the `constraints` suite's tuning problems. Lengths are shares of a range."""
-
-    least_radius: float = 1e-12
-    attempts: int = 8  # At one step, and two more for each edge.
-    taken: float = 1e-4  # The least rho, or actual over predicted gain, of a step that is taken,
-    poor: float = 0.1  # of one that is not poor,
-    good: float = 0.5  # and of a good one.
-    growth: float = 4.0  # The radius after a good step, in its lengths,
-    retreat: float = 0.3  # after a blocked one,
-    least_backtrack: float = 0.1  # and after one that gained nothing.
-    most_backtrack: float = 0.4
-    corrections: int = 3  # Of one attempt.
-    overshoot: float = 0.1  # Share of its miss by which the first aims inside. Later ones: more.
-    shortfall: float = 0.3  # Share of the promise, lost by landing inside, that is corrected too.
-    pulled_back: float = 0.9  # The rho at which a step that was pulled back to an edge will do,
-    pulled_back_again: float = 0.3  # and the same once an edge is known.
-    funnel: float = 0.1  # Share of a step: from a feasible point, it may land no further outside.
-    least_relief: float = 1e-3  # Share of the violation that a step must promise to remove.
-    failures: int = 2  # Failed steps that are taken for an edge.
-    refusals: int = 3  # Attempts in vain that make a cramped search rough.
-    edge_span: float = 0.2  # Share of a step, over which edges are measured again,
-    least_edge_span: float = 1e-7
-
-
-CONSTANTS = Constants()
+# Tuned on the `constraints` suite's tuning problems. Lengths are shares of a range.
+LEAST_RADIUS = 1e-12
+ATTEMPTS = 8  # At one step, and two more for each edge.
+LEAST_RHO = 1e-4  # The least rho, or actual over predicted gain, of a step that is taken,
+POOR_RHO = 0.1  # of one that is not poor,
+GOOD_RHO = 0.5  # and of a good one.
+GROWTH = 4.0  # The radius after a good step, in its lengths,
+RETREAT = 0.3  # after a blocked one,
+LEAST_BACKTRACK = 0.1  # and after one that gained nothing.
+MOST_BACKTRACK = 0.4
+CORRECTIONS = 3  # Of one attempt.
+OVERSHOOT = 0.1  # Share of its miss by which the first aims inside. Later ones: more.
+SHORTFALL = 0.3  # Share of the promise, lost by landing inside, that is corrected too.
+PULLED_BACK = 0.9  # The rho at which a step that was pulled back to an edge will do,
+PULLED_BACK_AGAIN = 0.3  # and the same once an edge is known.
+FUNNEL = 0.1  # Share of a step: from a feasible point, it may land no further outside.
+LEAST_RELIEF = 1e-3  # Share of the violation that a step must promise to remove.
+FAILURES = 2  # Failed steps that are taken for an edge.
+REFUSALS = 3  # Attempts in vain that make a cramped search rough.
+EDGE_SPAN = 0.2  # Share of a step, over which edges are measured again,
+LEAST_EDGE_SPAN = 1e-7
 
 
 class Boundary:
@@ -74,11 +66,11 @@ class Boundary:
 
     @property
     def is_failing(self) -> bool:
-        return self.failures >= CONSTANTS.failures
+        return self.failures >= FAILURES
 
     @property
     def is_rough(self) -> bool:
-        is_refused = self._refusals >= CONSTANTS.refusals and not self._hidden.edges
+        is_refused = self._refusals >= REFUSALS and not self._hidden.edges
         return is_refused and self._state.is_cramped
 
     def binds(self, model: Lagrangian, move: Array) -> bool:
@@ -97,40 +89,40 @@ class Boundary:
         is_clear = all(map(self.iterate.is_usable, tried))
         self.failures = max(self.failures - 0.5, 0) if is_clear else self.failures + 1
         size = float(np.abs(self.iterate.move_to(found.point)).max())
-        self.delta = min(max(CONSTANTS.growth * size, self.delta), self._state.extent)
+        self.delta = min(max(GROWTH * size, self.delta), self._state.extent)
 
     def move_on(self, move: Array) -> Rounds[Array]:
         """Follow the search to its new point. Returns the edges' normals' weighted change."""
         state, flags = self._state, self.iterate.flags
         self._hidden = HiddenConstraints(state.iterate_at(state.at), self._hidden.edges)
         self.iterate.flags = flags
-        span = max(CONSTANTS.edge_span * math.hypot(*move), CONSTANTS.least_edge_span)
+        span = max(EDGE_SPAN * math.hypot(*move), LEAST_EDGE_SPAN)
         return (yield from self._hidden.renew(self.multipliers[len(flags) :], span))
 
     def step(self, model: Lagrangian) -> Rounds[Outcome | Ending]:
         """A better point, or why there is none."""
-        at, hidden, c = self._state.at, self._hidden, CONSTANTS
+        at, hidden = self._state.at, self._hidden
         noise = 4 * EPSILON * abs(at.value)
         self._state.is_bound, self.steps = True, self.steps + 1
-        for _ in range(CONSTANTS.attempts + 2 * len(hidden.edges)):
+        for _ in range(ATTEMPTS + 2 * len(hidden.edges)):
             step = self._solve(model, at.constraints, 0.0)
-            if step is None or self.delta < CONSTANTS.least_radius:
+            if step is None or self.delta < LEAST_RADIUS:
                 break
             self._weigh(model, step)
             size, rise = float(np.abs(step.move).max()), model.rise(step.move)
             linear = at.constraints + model.jacobian @ step.move
             predicted = self._gain(model, step, Outcome(at.point, at.value + rise, linear))
-            relief = CONSTANTS.least_relief * min(model.distance(at.constraints), self.delta)
+            relief = LEAST_RELIEF * min(model.distance(at.constraints), self.delta)
             if step.multipliers is None and not predicted > relief:
                 return "outdone"
-            if not at.violation and (size < CONSTANTS.least_radius or not predicted > noise):
+            if not at.violation and (size < LEAST_RADIUS or not predicted > noise):
                 return "converged"
             [found] = yield from hidden.iterate.visit([step.move])
             if found is None:
                 is_paid = hidden.iterate.placed(step.move) is not None
                 self.failures += is_paid
                 if is_paid and not self.is_failing:
-                    self.delta = CONSTANTS.retreat * size
+                    self.delta = RETREAT * size
                 elif is_paid and not self._state.is_leading:
                     return "outdone"  # Only the leader is worth the evaluations that an edge takes.
                 elif found := (yield from self._along_edge(model, step, predicted, is_paid)):
@@ -138,21 +130,21 @@ class Boundary:
                 continue
             found = yield from self._corrected(model, step, found, predicted)
             gain = self._gain(model, step, found)
-            if not at.violation and model.distance(found.constraints) > c.funnel * size:
+            if not at.violation and model.distance(found.constraints) > FUNNEL * size:
                 gain = min(gain, 0)
             is_restored = size < 1e-9 and at.violation and not found.violation
-            if gain > max(c.taken * predicted, 0) or is_restored:
+            if gain > max(LEAST_RHO * predicted, 0) or is_restored:
                 self.failures -= 0.5 * (self.failures > 0 and not hidden.edges)
-                if gain > c.good * predicted:
-                    self.delta = min(max(CONSTANTS.growth * size, self.delta), self._state.extent)
-                elif gain < c.poor * predicted:
+                if gain > GOOD_RHO * predicted:
+                    self.delta = min(max(GROWTH * size, self.delta), self._state.extent)
+                elif gain < POOR_RHO * predicted:
                     self.delta = size / 2
                 return found
             if not at.violation and predicted < 1e3 * noise:
                 return "converged"
             self._refusals += 1
             vertex = predicted / 2 / (predicted - gain + 1e-300)
-            self.delta = size * min(max(vertex, c.least_backtrack), c.most_backtrack)
+            self.delta = size * min(max(vertex, LEAST_BACKTRACK), MOST_BACKTRACK)
         return "stalled"
 
     def _along_edge(
@@ -162,12 +154,12 @@ class Boundary:
         hidden, known = self._hidden, len(self._hidden.edges)
         crossing, inside = yield from hidden.way_back(step.move, is_paid)
         [found] = yield from hidden.iterate.visit([crossing])
-        enough = CONSTANTS.pulled_back_again if known else CONSTANTS.pulled_back
+        enough = PULLED_BACK_AGAIN if known else PULLED_BACK
         if found and self._gain(model, step, found) > enough * predicted:
             return found
         yield from hidden.add(crossing, inside, float(np.linalg.norm(step.move)), is_paid)
         if len(hidden.edges) <= known:
-            self.delta = CONSTANTS.retreat * float(np.abs(step.move).max())
+            self.delta = RETREAT * float(np.abs(step.move).max())
         return None
 
     def _solve(self, model: Lagrangian, constraints: Array, depth: float) -> Step | None:
@@ -201,14 +193,14 @@ class Boundary:
         """
         at, iterate, latest = self._state.at, self.iterate, found
         ceiling = at.value + model.penalty(at.constraints) + 50 * EPSILON * abs(at.value)
-        for attempt in range(CONSTANTS.corrections if step.multipliers is not None else 0):
+        for attempt in range(CORRECTIONS if step.multipliers is not None else 0):
             on_boundary = self._state.lagrangian(latest)
-            is_short = on_boundary < latest.value - CONSTANTS.shortfall * predicted
+            is_short = on_boundary < latest.value - SHORTFALL * predicted
             if not (latest.violation or is_short) or on_boundary > ceiling:
                 break
             miss = model.distance(latest.constraints)
             bent = latest.constraints - model.jacobian @ iterate.move_to(latest.point)
-            again = self._solve(model, bent, (CONSTANTS.overshoot * miss + EPSILON) * 4**attempt)
+            again = self._solve(model, bent, (OVERSHOOT * miss + EPSILON) * 4**attempt)
             if again is None or again.multipliers is None:
                 break
             [outcome] = yield from iterate.visit([again.move])

@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Iterable
-from dataclasses import dataclass
 from typing import Literal, NamedTuple, TypeAlias
 
 import numpy as np
@@ -16,32 +15,25 @@ from asktell.search.runtime.rounds import Rounds
 
 Ending: TypeAlias = Literal["converged", "stalled", "flat", "rough", "outdone"]
 
-
-@dataclass(frozen=True)
-class Constants:
-    """Tuned on BBOB's instances 1 to 5. The depth is the way down from a typical value."""
-
-    max_variables: int = 300  # Of more, a search moves a random part,
-    steps_of_a_part: int = 8  # for this many steps.
-    recent_steps: int = 3  # Progress is judged over these.
-    optimism: float = 10.0  # Times the recent gain, must reach the value to beat.
-    too_steep: float = 6.0  # Slope over what the values explain. Smooth functions are below 3.
-    trial_steps: int = 2  # These first steps are slow
-    short: float = 0.03  # if they move each variable less than this share of its range,
-    meagre: float = 0.05  # and later ones if they gain less than this share of the depth.
-    unverified_steps: int = 10  # After these, meagre gains call for `verify`,
-    quick: float = 0.3  # unless they have fallen by this factor.
-    decades: float = 2.0  # By which a variable's scale may be wrong, and do no harm.
-    nonconvex: float = 0.5  # Share of the depth by which a point lies below the tangent plane.
-    least_creep: int = 45  # Steps. A search creeps if the last third of its steps gains
-    unabated: float = 0.5  # more than this share of what the third before did,
-    negligible: float = 3e-3  # yet less than this share of what is left to gain,
-    creep: float = 0.01  # and moves no variable by this share of its range.
-    rows: int = 1000  # The latest results, among which one below the tangent plane is sought.
-    tolerance: float = 1e-9  # A gain of this share of what may be left, or a move, is negligible.
-
-
-CONSTANTS = Constants()
+# Tuned on BBOB's instances 1 to 5. The depth is the way down from a typical value.
+MAX_VARIABLES = 300  # Of more, a search moves a random part,
+STEPS_OF_A_PART = 8  # for this many steps.
+RECENT_STEPS = 3  # Progress is judged over these.
+OPTIMISM = 10.0  # Times the recent gain, must reach the value to beat.
+TOO_STEEP = 6.0  # Slope over what the values explain. Smooth functions are below 3.
+TRIAL_STEPS = 2  # These first steps are slow
+SHORT = 0.03  # if they move each variable less than this share of its range,
+MEAGRE = 0.05  # and later ones if they gain less than this share of the depth.
+UNVERIFIED_STEPS = 10  # After these, meagre gains call for `verify`,
+QUICK = 0.3  # unless they have fallen by this factor.
+DECADES = 2.0  # By which a variable's scale may be wrong, and do no harm.
+NONCONVEX = 0.5  # Share of the depth by which a point lies below the tangent plane.
+LEAST_CREEP = 45  # Steps. A search creeps if the last third of its steps gains
+UNABATED = 0.5  # more than this share of what the third before did,
+NEGLIGIBLE = 3e-3  # yet less than this share of what is left to gain,
+CREEP = 0.01  # and moves no variable by this share of its range.
+ROWS = 1000  # The latest results, among which one below the tangent plane is sought.
+TOLERANCE = 1e-9  # A gain of this share of what may be left, or a move, is negligible.
 
 
 class Stopping(NamedTuple):
@@ -63,9 +55,9 @@ class State:
         self, context: Context, start: Outcome, variables: Indices, radius: float, stop: Stopping
     ) -> None:
         self.context, self.at, self.radius, self.stop = context, start, radius, stop
-        self.is_part = len(variables) > CONSTANTS.max_variables
+        self.is_part = len(variables) > MAX_VARIABLES
         if self.is_part:
-            variables = np.sort(context.rng.choice(variables, CONSTANTS.max_variables, False))
+            variables = np.sort(context.rng.choice(variables, MAX_VARIABLES, False))
         self.variables, self.scales = variables, np.ones(len(variables))
         self._iterate = self.iterate_at(start)
         self.noise = Noise(context.history)
@@ -130,18 +122,18 @@ class State:
     @property
     def tolerance(self) -> float:
         """A gain that is not worth another search."""
-        return CONSTANTS.tolerance * self.scale + 4 * self.noise.level(self.at.value)
+        return TOLERANCE * self.scale + 4 * self.noise.level(self.at.value)
 
     def is_close_to(self, earlier: Outcome) -> bool:
         """Whether the gain since then is negligible: beside the value, or where that nears 0."""
         gain, distance = earlier.cost - self.at.cost, np.abs(earlier.point - self.at.point).max()
-        is_tiny = distance < CONSTANTS.tolerance and gain < CONSTANTS.tolerance**2 * self.depth
+        is_tiny = distance < TOLERANCE and gain < TOLERANCE**2 * self.depth
         return bool(gain <= self.tolerance or is_tiny or distance < RESOLUTION)
 
     @property
     def is_cramped(self) -> bool:
         travelled = (self.at.point - self._start.point)[self.variables]
-        return bool(np.sqrt(np.mean(travelled**2)) < CONSTANTS.short)
+        return bool(np.sqrt(np.mean(travelled**2)) < SHORT)
 
     def finds_ripple(self) -> Rounds[bool]:
         """Look once for ripple, which misleads short differences.
@@ -164,7 +156,7 @@ class State:
         """
         self.start_afresh()
         old = self.scales
-        if np.abs(np.log10(scales / old)).max() > CONSTANTS.decades:
+        if np.abs(np.log10(scales / old)).max() > DECADES:
             self.scales, self.noise_length = scales, 0.0
             self._iterate = self.iterate_at(self.at)
         if root is not None and len(root) == len(scales):
@@ -197,24 +189,24 @@ class State:
         """Record a step. None if it is to go on. A point and its gradient can prove roughness."""
         self.gains.append(gain)
         self._trail.append(self.at.point)
-        steps, recent = len(self.gains), sum(self.gains[-CONSTANTS.recent_steps :])
+        steps, recent = len(self.gains), sum(self.gains[-RECENT_STEPS:])
         if sum(self.gains[-2:]) < self.stop.precision and not self.at.violation:
             return "converged"
         is_slow = self.is_cramped
-        if steps > CONSTANTS.trial_steps:
-            is_slow = recent < CONSTANTS.meagre * self.depth
+        if steps > TRIAL_STEPS:
+            is_slow = recent < MEAGRE * self.depth
         is_judged = self.stop.cautious and is_slow and not self.is_bound
         if is_judged and tangent and self._is_nonconvex(*tangent):
             return "rough"
-        is_hopeless = self.at.value - CONSTANTS.optimism * recent > self.to_beat
-        if steps >= CONSTANTS.recent_steps and is_hopeless:
+        is_hopeless = self.at.value - OPTIMISM * recent > self.to_beat
+        if steps >= RECENT_STEPS and is_hopeless:
             return "outdone"
-        earlier = sum(self.gains[-2 * CONSTANTS.recent_steps : -CONSTANTS.recent_steps])
-        is_crawling = CONSTANTS.quick * earlier < recent < CONSTANTS.meagre * self.scale
-        is_due = steps >= CONSTANTS.unverified_steps and self.needs_verifying and not self.is_bound
+        earlier = sum(self.gains[-2 * RECENT_STEPS : -RECENT_STEPS])
+        is_crawling = QUICK * earlier < recent < MEAGRE * self.scale
+        is_due = steps >= UNVERIFIED_STEPS and self.needs_verifying and not self.is_bound
         if (is_due and is_crawling) or self._is_creeping():
             return "stalled"
-        is_done = self.is_part and steps >= CONSTANTS.steps_of_a_part and not self.at.violation
+        is_done = self.is_part and steps >= STEPS_OF_A_PART and not self.at.violation
         return "outdone" if is_done else None
 
     def is_too_steep(self, gradient: Array) -> bool:
@@ -224,19 +216,19 @@ class State:
             return False
         span = np.ptp(np.append(values, self.at.value))
         distance = np.linalg.norm(points - self.at.point, axis=1).max()
-        return bool(np.sqrt(np.mean((gradient / span) ** 2)) * distance > CONSTANTS.too_steep)
+        return bool(np.sqrt(np.mean((gradient / span) ** 2)) * distance > TOO_STEEP)
 
     def _is_creeping(self) -> bool:
         """Whether it gains next to nothing, gets nowhere, and shows no sign of converging."""
         window = len(self.gains) // 3
-        if len(self.gains) < CONSTANTS.least_creep or self.at.violation:
+        if len(self.gains) < LEAST_CREEP or self.at.violation:
             return False
         latest, earlier = sum(self.gains[-window:]), sum(self.gains[-2 * window : -window])
-        is_meagre = CONSTANTS.unabated * earlier < latest < CONSTANTS.negligible * self.scale
+        is_meagre = UNABATED * earlier < latest < NEGLIGIBLE * self.scale
         travelled = float(np.abs(self._trail[-window] - self.at.point).max())
-        return is_meagre and travelled < CONSTANTS.creep
+        return is_meagre and travelled < CREEP
 
     def _is_nonconvex(self, origin: Outcome, gradient: Array) -> bool:
-        history, rows = self.context.history, slice(-CONSTANTS.rows, None)
+        history, rows = self.context.history, slice(-ROWS, None)
         plane = origin.value + self.iterate_at(origin).move_to(history.points[rows]) @ gradient
-        return bool((plane - history.values[rows]).max() > CONSTANTS.nonconvex * self.depth)
+        return bool((plane - history.values[rows]).max() > NONCONVEX * self.depth)

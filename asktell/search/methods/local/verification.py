@@ -8,7 +8,6 @@ must withstand Newton's step. In a fit the residuals' differences give Gauss and
 """
 
 import math
-from dataclasses import dataclass
 from itertools import combinations
 from typing import NamedTuple
 
@@ -24,28 +23,21 @@ from asktell.search.runtime.rounds import Rounds
 
 VERIFICATION = "verification"
 
-
-@dataclass(frozen=True)
-class Constants:
-    """A rise is the change of the value, to second order, over a probe's length."""
-
-    first_length: float = 1e-5  # Share of a range. A fit's standard errors rest on these probes.
-    tries: int = 6  # Of a length.
-    most_factor: float = 1e4  # From one length to the next.
-    least_rise: float = 1e-8  # Share of what may be left to gain,
-    least_digits: float = 1e-12  # share of the value,
-    clearance: float = 100.0  # and multiple of the noise.
-    most_rise: float = 1e-3  # Share of what may be left, unless the function is quadratic that far.
-    reach: float = 30.0  # A variable's scale, in lengths over which the value doubles.
-    coarse: float = 1e-8  # Share of the depth: a larger rise over the shortest move is unresolved.
-    max_variables: int = 20  # With more, the Hessian's cross terms cost too much.
-    passes: int = 4  # Measurements of the Hessian,
-    singular: float = 1e-4  # while an eigenvalue is below this, or in a fit below its square.
-    backtracks: int = 4  # Rounds of the line search.
-    smooth: float = 1e-3  # Share of the least rise: a Newton step that promises less may fail.
-
-
-CONSTANTS = Constants()
+# A rise is the change of the value, to second order, over a probe's length.
+FIRST_LENGTH = 1e-5  # Share of a range. A fit's standard errors rest on these probes.
+TRIES = 6  # Of a length.
+MOST_FACTOR = 1e4  # From one length to the next.
+LEAST_RISE = 1e-8  # Share of what may be left to gain,
+LEAST_DIGITS = 1e-12  # share of the value,
+CLEARANCE = 100.0  # and multiple of the noise.
+MOST_RISE = 1e-3  # Share of what may be left, unless the function is quadratic that far.
+REACH = 30.0  # A variable's scale, in lengths over which the value doubles.
+COARSE = 1e-8  # Share of the depth: a larger rise over the shortest move is unresolved.
+MAX_VARIABLES = 20  # With more, the Hessian's cross terms cost too much.
+PASSES = 4  # Measurements of the Hessian,
+SINGULAR = 1e-4  # while an eigenvalue is below this, or in a fit below its square.
+BACKTRACKS = 4  # Rounds of the line search.
+SMOOTH = 1e-3  # Share of the least rise: a Newton step that promises less may fail.
 
 
 class Probe(NamedTuple):
@@ -64,17 +56,17 @@ def verify(state: State) -> Rounds[bool]:
 
     True if the point has passed.
     """
-    iterate, origin, c = state.iterate, state.at, CONSTANTS
+    iterate, origin = state.iterate, state.at
     # A table of differences that was too long for the function has taken it for noise.
     state.noise = Noise(state.context.history)
-    lengths = np.maximum(max(c.first_length, state.noise_length), iterate.shortest)
+    lengths = np.maximum(max(FIRST_LENGTH, state.noise_length), iterate.shortest)
     probes = yield from _probe(state, iterate, np.diag(lengths))
     lengths = np.array([np.abs(each.move).max() for each in probes])
     rises = np.array([each.rise for each in probes])
     finest = rises * np.minimum(iterate.shortest / lengths, 1) ** 2 * (iterate.cells == 0)
-    state.is_resolved = not (finest > c.coarse * max(abs(origin.value), state.depth)).any()
+    state.is_resolved = not (finest > COARSE * max(abs(origin.value), state.depth)).any()
     size = max(abs(origin.value), np.nanmin(rises, initial=math.inf, where=rises > 0))
-    scales = state.scales * c.reach * lengths * np.sqrt(size / rises)
+    scales = state.scales * REACH * lengths * np.sqrt(size / rises)
     scales = np.where(np.isnan(scales), state.scales, scales.clip(0, 1))
     has_passed, root = False, None
     if not state.is_bound:
@@ -85,10 +77,10 @@ def verify(state: State) -> Rounds[bool]:
 
 def _band(state: State) -> tuple[float, float]:
     """The least rise that is clear of noise, and the most that is local."""
-    c, value = CONSTANTS, abs(state.at.value)
-    noise = max(c.least_digits * value, c.clearance * state.noise.level(value))
-    least, most = c.least_rise * state.scale, c.most_rise * state.scale
-    return max(least, noise), max(most, c.clearance * noise)
+    value = abs(state.at.value)
+    noise = max(LEAST_DIGITS * value, CLEARANCE * state.noise.level(value))
+    least, most = LEAST_RISE * state.scale, MOST_RISE * state.scale
+    return max(least, noise), max(most, CLEARANCE * noise)
 
 
 def _probe(state: State, iterate: Iterate, moves: Array) -> Rounds[list[Probe]]:
@@ -96,9 +88,9 @@ def _probe(state: State, iterate: Iterate, moves: Array) -> Rounds[list[Probe]]:
 
     The rise is NaN where evaluations fail at every length.
     """
-    c, problem, (least, most) = CONSTANTS, state.context.problem, _band(state)
+    problem, (least, most) = state.context.problem, _band(state)
     probes, due = dict[int, Probe](), dict(enumerate(moves))
-    for _ in range(1 if problem.noisy else c.tries):
+    for _ in range(1 if problem.noisy else TRIES):
         due = {row: _inside(iterate, move) for row, move in due.items()}
         ahead = yield from iterate.visit(list(due.values()), VERIFICATION)
         # Where nothing has changed it does not look back: of equal results, the lowest x is best.
@@ -119,7 +111,7 @@ def _probe(state: State, iterate: Iterate, moves: Array) -> Rounds[list[Probe]]:
             if least <= probe.rise and (probe.rise <= most or is_quadratic):
                 continue
             factor = np.sqrt(np.sqrt(least) * np.sqrt(most) / np.float64(probe.rise))
-            factor = np.fmin(np.fmax(factor, 1 / c.most_factor), c.most_factor)
+            factor = np.fmin(np.fmax(factor, 1 / MOST_FACTOR), MOST_FACTOR)
             factor = max(factor, 1 / np.abs(move / iterate.shortest).max())
             factor = min(factor, iterate.room(np.array([move, -move])).max())
             if problem.least_squares and not probe.rise:  # Its best point must keep its neighbours.
@@ -158,7 +150,7 @@ def _hessian(state: State, iterate: Iterate, probes: list[Probe]) -> Rounds[Arra
     if state.context.problem.least_squares:
         return np.asarray(2 * differences @ differences.T)
     hessian, alone = np.diag(curvatures), slopes / 2 + curvatures / 8
-    pairs = list(combinations(range(len(moves) * (len(moves) <= CONSTANTS.max_variables)), 2))
+    pairs = list(combinations(range(len(moves) * (len(moves) <= MAX_VARIABLES)), 2))
     # Half of each move, so that the sum stays in the cube.
     outcomes = yield from iterate.visit([(moves[i] + moves[j]) / 2 for i, j in pairs], VERIFICATION)
     state.move_to_best(filter(None, outcomes))
@@ -175,9 +167,9 @@ def _newton(
 
     Directions that are flat, or that a bound holds, are left out.
     """
-    c, origin = CONSTANTS, iterate.at
-    singular = c.singular ** (1 + state.context.problem.least_squares)
-    for left in reversed(range(c.passes)):
+    origin = iterate.at
+    singular = SINGULAR ** (1 + state.context.problem.least_squares)
+    for left in reversed(range(PASSES)):
         is_whole = not any(math.isnan(each.rise) for each in probes)
         held = [each.slope > 0 and iterate.room(-each.move) < 0.01 for each in probes]
         probes = [e for e, is_held in zip(probes, held, strict=True) if e.rise > 0 and not is_held]
@@ -199,8 +191,8 @@ def _newton(
         step = iterate.project(-gradient @ root, root=root.T)
         slope = float(gradient @ np.linalg.lstsq(root.T, step, 0)[0])
         line = LineSearch(iterate, step, slope, noise)
-        yield from line.search(c.backtracks)
+        yield from line.search(BACKTRACKS)
         state.move_to_best([line.best])
-    is_smooth = is_whole and promised <= max(state.tolerance, c.smooth * rises.min())
-    is_slight = origin.value - state.at.value < c.smooth * c.most_rise * state.scale
+    is_smooth = is_whole and promised <= max(state.tolerance, SMOOTH * rises.min())
+    is_slight = origin.value - state.at.value < SMOOTH * MOST_RISE * state.scale
     return is_smooth and (is_slight or state.is_close_to(origin)), root
