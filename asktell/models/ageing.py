@@ -25,13 +25,13 @@ class Constants:
     """Tuned on the tuning instruments of `benchmarks/instruments.py`."""
 
     modelled: int = 150  # The rest of the window only serves to judge the first of these.
-    lifetime: float = 300.0  # So many results are as far apart as the ends of a variable's range.
+    lifetime: float = 300.0  # The age, in results, that counts as the whole of a variable's range.
     era: float = 0.25  # The same distance for one era, in units of sqrt(d).
-    settled: int = 15  # A regime with so many rows has no more use for those before it.
+    settled: int = 15  # Rows from which a regime has no more use for those before it.
     # A dropout begins with a rise of `deep` deviations, and of the share `depth` of the range.
     deep: float = 7.0
     depth: float = 0.3
-    anchors: int = 12  # Through a dropout, the best of so many rows before it is held.
+    anchors: int = 12  # The rows before a dropout, of which the best is held through it.
     # The significance levels at which readings count as scattered, and as sloped.
     scatter_level: float = 0.05
     slope_level: float = 0.02

@@ -29,7 +29,7 @@ class Constants:
     # The grid: length scales in typical steps, and noise variances as shares of the signal's.
     lengths: tuple[float, ...] = (2.0, 4.0, 9.0)
     noises: tuple[float, ...] = (1e-4, 2e-3, 3e-2)
-    lifetime: float = 40.0  # So many results apart in time count as one typical step.
+    lifetime: float = 40.0  # The lag, in results, that counts as one typical step.
     least: int = 8  # The first rows are not judged.
     shortest: int = 3  # Nor are those of a new regime.
     fitted: int = 4  # The degrees of freedom that the mean and the hyperparameters take.
@@ -37,16 +37,16 @@ class Constants:
     memory: int = 50  # Rows are judged this many at a time, by this many before them.
     longest_run: int = 8  # Of innovations that are tested together.
     surprising: float = 4.5  # In standard deviations of a normal variable.
-    # A cost must also be off by so many deviations. Its errors have heavy tails under fast drift,
+    # A cost must also be off by `large` deviations. Its errors have heavy tails under fast drift,
     # and a false alarm discards results. For an excess, caution comes first.
     large: float = 7.5
-    usual: float = 3.0  # A reading within so many deviations of its prediction agrees with it.
+    usual: float = 3.0  # Deviations within which a reading agrees with its prediction.
     material: float = 0.01  # No deviation counts as less than this share of the readings' range.
     # Only a point within this share of each range from earlier ones can surprise.
     familiar: float = 0.15
-    lasting: int = 5  # A return must last for so many rows, or for all that have come since.
+    lasting: int = 5  # Rows for which a return must last, unless fewer have come since.
     aside: float = 0.25  # Safe ground is predicted lower by this share of the surprise.
-    falls: int = 3  # So many alike readings on one side are a cliff, and no change in time.
+    falls: int = 3  # Alike readings on one side that make a cliff, and no change in time.
     most: int = 12  # Surprises in one call, which bounds its time.
 
 
@@ -165,9 +165,8 @@ class _Series:
         begin, outputs = alarm
         old, new = rows[:begin][is_same[begin, :begin]], np.arange(rows[begin], len(regimes))
         compared = map(partial(self._compared, old, new), columns, chosen[begin - 1])
-        errors, deviations, noise, news, widths = (
-            np.array(a).T for a in zip(*compared, strict=True)
-        )
+        tables = (np.array(each).T for each in zip(*compared, strict=True))
+        errors, deviations, noise, news, widths = tables
         deviations, noise, widths = (
             np.maximum(each * scales[begin - 1], floors[begin - 1])
             for each in (deviations, noise, widths)
@@ -178,9 +177,8 @@ class _Series:
         errors, deviations, noise = (
             each * self._half_unit * 2 for each in (errors, deviations, noise)
         )
-        return Surprise(
-            int(rows[begin]), outputs, errors, deviations, noise, news / widths, is_telling
-        )
+        breaks = news / widths
+        return Surprise(int(rows[begin]), outputs, errors, deviations, noise, breaks, is_telling)
 
     def is_cliff(self, surprise: Surprise) -> bool:
         """Whether readings like this one have recurred, and a plane parts them from the others.
