@@ -72,7 +72,8 @@ class _Models:
         self._fit_barriers(around.centre, readings, caution)
         lowest = around.centre.copy()
         lowest[around.free] = self._fit.lowest()
-        if _is_offered(self._context, lowest) and not self._outcome(domain.snap(lowest)).violation:
+        is_open = caution == 1 and _is_offered(self._context, lowest)
+        if is_open and not self._outcome(domain.snap(lowest)).violation:
             return lowest
         # A barrier is truest at its centre, so they are fitted again around the first answer.
         self._fit_barriers(self._follow(self._best_known()), readings, caution)
