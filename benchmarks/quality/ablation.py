@@ -1,22 +1,20 @@
-"""What each stage of "auto" earns: the score without it, on the kind of problem that it is for.
+"""What each arm of "auto" earns: the score without it, on the kind of problem that it is for.
 
-It uses the problems that are set aside for tuning, since it decides which stages are kept.
+It uses the problems that are set aside for tuning, since it decides which arms are kept.
 """
 
 from collections import defaultdict
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from functools import partial
 from itertools import product
 from statistics import fmean, stdev
-from typing import NamedTuple
+from typing import Any, NamedTuple
 from unittest import mock
 
-from asktell.search import auto
-from asktell.search.auto import Portfolio
-from asktell.search.auto.constants import PRIORS, Constants, Prior
-from benchmarks.quality import cec2011, coco, lab, lab_problems, named, ours, tables
+from asktell.search.auto import arms
+from benchmarks.quality import cec2011, coco, design, lab, lab_problems, named, ours, tables
 from benchmarks.quality.cache import Cache
-from benchmarks.quality.model import Meter, Options, Run, Solver, Task
+from benchmarks.quality.model import Meter, Options, Problem, Run, Solver, Task
 from benchmarks.quality.runner import collect
 
 
@@ -49,40 +47,53 @@ def _real(budget: int, seeds: int) -> Field:
     )
 
 
-def _lab_tasks(solver: Solver) -> list[Task]:
-    return [Task(solver, case, 50) for case in named.cases(Options(), lab_problems.TUNING, 6)]
+def _digits(
+    title: str, problems: Mapping[str, Callable[[int], Problem]], budget: int, seeds: int
+) -> Field:
+    cases = named.cases(Options(), problems, seeds)
+    return Field(
+        f"{title}, {budget}",
+        lambda solver: [Task(solver, case, budget) for case in cases],
+        lab.digits,
+    )
 
 
-def _without_arm(name: str) -> Constants:
-    return Constants(priors=PRIORS | {name: Prior(0, 0, 0, run=0)})
-
-
-REAL = [_real(2_000, 8), _real(20_000, 3)]
-STAGES: dict[str, tuple[Constants, list[Field]]] = {
-    "model": (Constants(model_budget=1), [Field("lab problems, 50", _lab_tasks, lab.digits)]),
-    "first sweeps": (Constants(clear_sum=-1, near_sum=-1), [_bbob([2, 3, 4], 200)]),
-    "fresh descents": (_without_arm("descents"), [_bbob([21, 22], 500)]),
-    **{arm: (_without_arm(arm), REAL) for arm in ("differential", "cascade", "sweep", "nearby")},
+REAL = [_real(2_000, 8), _real(20_000, 6)]
+DESIGNS = _digits("design problems", design.TUNING, 500, 3)
+FIELDS = {
+    "model": [_digits("lab problems", lab_problems.TUNING, 50, 10)],
+    "surrogate": [DESIGNS, REAL[0]],
+    "sum": [_bbob([2, 3, 4], 200)],
+    "near sum": REAL,
+    "descents": [_bbob([21, 22], 500)],
+    **dict.fromkeys(("differential", "cascade", "sweep", "nearby"), REAL),
 }
 
 
-def _solve_without(meter: Meter, seed: int, *, stage: str) -> None:
-    with mock.patch.object(auto, "Portfolio", partial(Portfolio, constants=STAGES[stage][0])):
+def _solve_without(meter: Meter, seed: int, *, arm: str) -> None:
+    table = {name: row for name, row in arms.TABLE.items() if name != arm}
+    limits = arms.limits
+
+    def without(*given: Any) -> tuple[float, float]:
+        model, surrogate = limits(*given)
+        return model * (arm != "model"), surrogate * (arm != "surrogate")
+
+    with mock.patch.multiple(arms, TABLE=table, limits=without):
         ours.AUTO.solve(meter, seed)
 
 
-def _without(stage: str) -> Solver:
-    name = "no-" + stage.replace(" ", "-")
-    return Solver(name, name, partial(_solve_without, stage=stage), knows_budget=True)
+def _without(arm: str) -> Solver:
+    name = "no-" + arm.replace(" ", "-")
+    return Solver(name, name, partial(_solve_without, arm=arm), knows_budget=True)
 
 
 def main(options: Options) -> None:
-    rows = [(stage, field) for stage, (_, fields) in STAGES.items() for field in fields]
+    rows = [(arm, field) for arm, fields in FIELDS.items() for field in fields]
     pairs = {row: (row[1].tasks(ours.AUTO), row[1].tasks(_without(row[0]))) for row in rows}
     tasks = list(dict.fromkeys(task for pair in pairs.values() for side in pair for task in side))
     results = collect("ablation", tasks, options)
     lines = []
-    for (stage, field), pair in pairs.items():
+    for (arm, field), pair in pairs.items():
         if all(task in results for side in pair for task in side):
             whole, cut = ([field.score(task, results[task]) for task in side] for side in pair)
             gains = [a - b for a, b in zip(whole, cut, strict=True)]
@@ -92,5 +103,5 @@ def main(options: Options) -> None:
                 f"{fmean(cut):.2f}",
                 f"{fmean(gains):+.2f} ± {error:.2f}",
             ]
-            lines.append([stage, field.title, *figures])
-    tables.print_table("What each stage earns", ["stage", "on", "with", "without", "gain"], lines)
+            lines.append([arm, field.title, *figures])
+    tables.print_table("What each arm earns", ["arm", "on", "with", "without", "gain"], lines)

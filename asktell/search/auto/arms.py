@@ -149,7 +149,7 @@ class Arms:
 
     def __init__(self, context: Context, constants: Constants) -> None:
         self._problem, self.given = context.problem, (context, constants)
-        self.opening = Opening(context, constants, _limits(context.problem, constants))
+        self.opening = Opening(context, constants, limits(context.problem, constants))
         rows = {name: row for name, row in TABLE.items() if row.suits(context.problem)}
         arms = [(row, row.make(self)) for row in rows.values()]
         self.urgent = [arm for row, arm in arms if row.is_urgent]
@@ -219,7 +219,7 @@ class Arms:
         return Replication(*self.given, self.tracking)
 
 
-def _limits(problem: Problem, constants: Constants) -> tuple[float, float]:
+def limits(problem: Problem, constants: Constants) -> tuple[float, float]:
     """How many points the model may choose, and up to how many evaluations the surrogate.
 
     They take a hundred and ten times as long for a point as a population does. So they have the
