@@ -36,14 +36,14 @@ class Constants:
     rows: int = 1000  # out of this many of the latest results.
     twins: float = 2e-3  # Of two results this close, such as a gradient's probes, it takes one.
     ridge: float = 1e-8
-    candidates: int = 50
+    candidates: int = 30
     lengths: tuple[float, float] = (0.01, 0.5)  # Of a fresh move in one variable.
     shortening: float = 0.3  # In k variables, each moves k to this power times less.
     fresh: float = 0.35  # The share of moves that take after no earlier one.
     jitter: float = 0.5  # Of the logarithms of an earlier move's count and length.
     gains: int = 30  # Moves that are remembered. Their weights fade within as many results.
-    slope: float = 0.3  # The mean weight of the slope in a move, beside 1 for chance,
-    path: float = 0.5  # and that of the way from one of
+    slope: float = 0.2  # The mean weight of the slope in a move, beside 1 for chance,
+    path: float = 0.9  # and that of the way from one of
     trail: int = 12  # this many earlier best points.
     blocks: float = 0.3  # The share of moves that are smooth waves over adjacent variables.
     leaps: float = 0.12  # The share of moves that draw a variable anew,
