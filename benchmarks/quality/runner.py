@@ -90,6 +90,7 @@ def _perform_one(task: Task) -> tuple[Task, Run]:
     meter = task.case.build().meter(task.budget)
     try:
         with warnings.catch_warnings(), contextlib.suppress(RunOver):
+            warnings.filterwarnings("ignore", ".*taken to be noisy")
             if task.solver.is_peer:
                 warnings.simplefilter("ignore")
             task.solver.solve(meter, task.case.seed)

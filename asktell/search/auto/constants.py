@@ -13,7 +13,7 @@ class Constants:
 
     # Probes
     probe_reach: tuple[float, float] = (0.1, 0.35)  # from the centre, in each variable
-    near_reach: tuple[float, float] = (0.05, 0.15)  # from x0, or from the best point
+    near_reach: tuple[float, float] = (0.05, 0.15)  # from the best point
     least_reach: float = 1e-4  # of the steps from x0, while nothing else has worked
     jitter: float = 0.02  # of a descent's start from the centre, so that seeds differ
     exact_sum: float = 1e-5  # interaction up to which a function is a sum; allows six digits

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from asktell.search.auto.constants import Constants
-from asktell.search.auto.probes import probe
+from asktell.search.auto.probes import probe, step_from
 from asktell.search.budget import UNLIMITED
 from asktell.search.context import Context
 from asktell.search.methods.cma_es.evolution import Evolution, population_size, unfold
@@ -53,8 +53,7 @@ def solve_sum(context: Context, is_exact: bool) -> Rounds[None]:
         # A pass that the horizon has cut short is made again, should the run outlast that.
         while most < passes[-1].budget and (cuts := cuts + 1) <= MOST_CUTS:
             axes = context.rng.permutation(context.dimension).tolist()
-            least = 3 if problem.budget.total else PASSES[0].budget
-            most = max(problem.budget.ahead // len(axes), least)
+            most = max(problem.budget.ahead // len(axes), 3)
             within = [each._replace(budget=min(each.budget, most)) for each in passes]
             yield from relay(sweeps.sweep(axes, within), context.child(UNLIMITED))
 
@@ -63,7 +62,8 @@ def sweep_near_sum(context: Context, constants: Constants) -> Rounds[None]:
     """Sweep, if around the best point a sum explains most of what the function does."""
     best = context.history.best
     if best and context.problem.budget.remaining > SCOUTING.budget * constants.barren_axes:
-        found = yield from probe(context, best.point, constants.near_reach, constants.near_sum)
+        other = step_from(context, best.point, constants.near_reach)
+        found = yield from probe(context, best.point, other, constants.near_sum)
         if found <= constants.near_sum:
             yield from sweep_while_it_pays(context, constants)
 

@@ -70,7 +70,8 @@ class Opening:
     @property
     def interaction(self) -> float:
         """What a sum leaves unexplained of the first probes."""
-        rows = np.flatnonzero(np.array(self._history.roles[:1000]) == Role.PROBE)[: probes.MOST]
+        is_probe = np.isin(self._history.roles[:1000], (Role.START, Role.PROBE))
+        rows = np.flatnonzero(is_probe)[: probes.MOST]
         return probes.interaction([self._history[row] for row in rows])
 
     def start(self) -> Arm:

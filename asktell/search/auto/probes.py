@@ -20,15 +20,16 @@ MOST = 6
 
 
 def first_probes(context: Context, constants: Constants) -> Rounds[float]:
-    """Around the centre, also with x0: short steps from a guess would teach little."""
-    centre = np.full(context.dimension, 0.5)
-    return probe(context, centre, constants.probe_reach, constants.clear_sum)
+    """From the centre to x0, or to a random point: short steps from a guess would teach little."""
+    centre, start = np.full(context.dimension, 0.5), context.problem.start
+    base = centre if start is None else start
+    other = step_from(context, base, constants.probe_reach)
+    other = np.where(np.abs(centre - base) >= constants.probe_reach[0], centre, other)
+    return probe(context, base, other, constants.clear_sum)
 
 
-def probe(
-    context: Context, centre: Point, reach: tuple[float, float], most: float
-) -> Rounds[float]:
-    """The interaction within this reach. It stops early if that is above `most`."""
+def step_from(context: Context, centre: Point, reach: tuple[float, float]) -> Point:
+    """A random point that differs by a length within `reach` in every variable."""
     rng, dimension, snap = context.rng, context.dimension, context.problem.domain.snap
     step = rng.choice([-1, 1], dimension) * rng.uniform(*reach, dimension)
     other = centre + np.where(np.abs(centre + step - 0.5) > 0.5, -step, step)
@@ -37,8 +38,13 @@ def probe(
     beside = centre + cells * np.where(
         np.abs(centre + np.sign(step) * cells - 0.5) > 0.5, -1, 1
     ) * np.sign(step)
-    other = np.where(snap(other) == snap(centre), beside, other)
-    order = rng.permutation(dimension)
+    return np.where(snap(other) == snap(centre), beside, other)
+
+
+def probe(context: Context, centre: Point, other: Point, most: float) -> Rounds[float]:
+    """The interaction between these two points. It stops early if that is above `most`."""
+    dimension = context.dimension
+    order = context.rng.permutation(dimension)
 
     def crossed(first: Mask) -> list[Point]:
         return [np.where(first, centre, other), np.where(first, other, centre)]
