@@ -259,3 +259,13 @@ def test_no_candidate_lies_outside_the_domain(seed):
         assert not ("forbidden" in options and is_forbidden)
         assert "feasible" not in options or a * b < 20
         assert "pool" not in options or (a, b, c, s) in zip(*columns[:4], strict=True)
+
+
+def test_under_noise_a_plate_holds_different_points():
+    space = {"temp": Real(20, 120, step=5), "base": Real(1, 3, step=0.1)}
+    opt, rng = Optimizer(space, noisy=True, budget=48, seed=3), np.random.default_rng(3)
+    for _ in range(5):
+        plate = opt.ask(8, same=["temp"])
+        assert len({each.x[1] for each in plate}) >= 4
+        for each in plate:
+            opt.tell(each, (each.x[0] - 60) ** 2 / 80 + 30 * (each.x[1] - 2.2) ** 2 + rng.normal())

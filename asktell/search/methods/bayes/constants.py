@@ -22,7 +22,7 @@ class Constants:
     # Until values have proved exact, a point keeps this far from the others in some variable. Under
     # noise it may come nearer, but each reading there lowers the logarithm of its acquisition.
     least_gap: float = 0.006
-    crowding: float = 1.5
+    crowding: float = 6.0
 
     # The first design has d + `design` points, each the roomiest of `design_draws`.
     design: int = 3
