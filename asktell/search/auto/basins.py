@@ -85,7 +85,7 @@ class Tracking:
         return len(self._trackers) if is_tracked else self._context.problem.optima
 
     def estimates(self, readings: int, caution: float) -> list[Point]:
-        """The best point of each basin, best first, for so many readings each."""
+        """The best point of each basin, best first, for this many readings each."""
         problem = self._context.problem
         if self.is_modelling:
             # Gauss-Newton comes far nearer to a fit's minimum than a model of the sum of squares.

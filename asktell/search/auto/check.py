@@ -53,7 +53,8 @@ class Check:
         problem, opening = self._problem, self._opening
         fixed, each, most = opening.constants.check_after
         count = len(problem.history) + len(problem.outside)
-        if not self.is_open or count < min(fixed + each * opening.context.dimension, most):
+        least = min(fixed + each * opening.context.dimension, most)
+        if not self.is_open or count < fixed or count + len(problem.pending) < least:
             return False
         is_worth = problem.budget.remaining > 2 + len(problem.pending) and not self._is_out()
         return is_worth and self._subject() is not None and not self._looks_smooth()

@@ -21,7 +21,7 @@ class Constants:
     near_sum: float = 0.15  # interaction around the best point up to which sweeps pay
 
     local_failures: int = 50  # times d + 1, after which a `local` run in which nothing works ends
-    check_after: tuple[int, int, int] = (6, 2, 30)  # results: fixed, for each variable, at most
+    check_after: tuple[int, int, int] = (4, 1, 30)  # results: fixed, for each variable, at most
 
     # The model and the surrogate
     model_points: float = 100  # that the model may choose; twice as many on grids,

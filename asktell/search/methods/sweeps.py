@@ -16,7 +16,7 @@ from asktell.search.samples import GOLDEN, Samples
 STAGE = "sweep"
 # A variable with no more levels than this is tried at every one.
 FEW_LEVELS = 8
-# Spare workers add at most so many samples to an axis.
+# Spare workers add at most this many samples to an axis.
 MOST_SCANNED = 60
 # One block may be a straggler, or a failure by chance.
 MOST_BLOCKS = 2

@@ -33,7 +33,7 @@ class Constants:
     depth: int = 6  # Points of a batch that count. Later ones add little, and much the same.
     max_pending: int = 100  # The latest, which are believed.
     design: int = 2  # Slices with results before the model chooses.
-    wall_weight: float = 2.0  # In the design, a wall is like a point so many times as far.
+    wall_weight: float = 2.0  # In the design, a wall is like a point this many times as far.
 
 
 CONSTANTS = Constants()

@@ -16,7 +16,7 @@ class Constants:
     max_pending: int = 64
     max_constraints: int = 12  # Those that are broken most often have a process.
     max_placings: int = 25  # Candidates that are moved exactly onto linear limits.
-    max_rows: int = 1500  # Of a larger pool, so many rows are judged at a time.
+    max_rows: int = 1500  # Of a larger pool, this many rows are judged at a time.
     recent: int = 1000  # A new point differs from this many of the latest results.
 
     # Until values have proved exact, a point keeps this far from the others in some variable. Under
@@ -26,7 +26,7 @@ class Constants:
 
     # The first design has d + `design` points, each the roomiest of `design_draws`.
     design: int = 3
-    design_choices: int = 10  # It is at least long enough to try each of so many choices once.
+    design_choices: int = 10  # It is at least long enough to try each of this many choices once.
     design_draws: int = 8
     wall_weight: float = 5.0  # A wall counts as a point that is this many times as far away.
     few_levels: int = 10  # A grid of up to 10 levels is covered evenly, as choices are.

@@ -27,16 +27,16 @@ class Constants:
     survey: int = 10  # Ordinary steps under drift, for each variable and one more,
     elsewhere: float = 0.03  # and their share after that, in case another basin has become better.
     least_modelled: int = 3
-    believed: int = 32  # The model allows for so many of the latest pending points.
+    believed: int = 32  # The model allows for this many of the latest pending points.
     beta: float = 2.0
     reach: float = 0.1  # The longest step, as a share of a range, where the user allows more.
     first_steps: float = 0.7  # Before there is a model, as a share of the reach.
     # Once `held` readings in a row are flat, every `widening` more let a step end a reach further.
     held: int = 30
     widening: float = 10.0
-    roaming: int = 4  # After so many, two steps in three go anywhere, if moves are not limited.
+    roaming: int = 4  # After this many, two steps in three go anywhere, if moves are not limited.
     safe: float = 0.95  # The chance of being feasible below which a point is penalized.
-    undithered: int = 12  # Under noise one step in so many, and the last, goes to x* itself.
+    undithered: int = 12  # Under noise one step in this many, and the last, goes to x* itself.
 
 
 CONSTANTS = Constants()

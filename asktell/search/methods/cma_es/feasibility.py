@@ -78,10 +78,17 @@ class Ranking:
         points = np.array([each.point for each in outcomes])
         gaps = points - (history.best.point if history.best else points)
         scores = 2.0 * len(points) + np.abs(gaps).sum(axis=1)
+        # A flag that is raised tells no more than a failure does.
+        raised = [each.violation for each in outcomes if 0 < each.violation < math.inf]
+        is_flag = (
+            len(raised) > 1 and min(raised) == max(raised) and self._context.to_beat < math.inf
+        )
+        worst = raised[0] if is_flag else math.inf
         usable = {
             row: [each.value, *each.constraints]
             for row, each in enumerate(outcomes)
-            if each.value + each.violation < math.inf
+            if each.value < math.inf
+            and each.violation < worst
             and len(each.constraints) == history.constraint_count
         }
         if usable:
