@@ -3,6 +3,7 @@
 It uses the problems that are set aside for tuning, since it decides which arms are kept.
 """
 
+import math
 from collections import defaultdict
 from collections.abc import Callable, Mapping, Sequence
 from functools import partial
@@ -11,10 +12,13 @@ from statistics import fmean, stdev
 from typing import Any, NamedTuple
 from unittest import mock
 
+import numpy as np
+from scipy.linalg import expm
+
 from asktell.search.auto import arms
 from benchmarks.quality import cec2011, coco, design, lab, lab_problems, named, ours, tables
 from benchmarks.quality.cache import Cache
-from benchmarks.quality.model import Meter, Options, Problem, Run, Solver, Task
+from benchmarks.quality.model import Meter, Options, Problem, Run, Solver, Task, Vector
 from benchmarks.quality.runner import collect
 
 
@@ -58,15 +62,29 @@ def _digits(
     )
 
 
+def _turned_sum(seed: int) -> Problem:
+    """Rastrigin's function, turned by two degrees."""
+    rng = np.random.default_rng(seed)
+    skew, centre = rng.standard_normal((6, 6)), rng.uniform(-4, 4, 6)
+    turn = expm((skew - skew.T) * math.radians(2) / np.linalg.norm(skew - skew.T, 2))
+
+    def ripples(x: Vector) -> float:
+        z = turn @ (x - centre)
+        return float(np.sum(z * z + 10 - 10 * np.cos(2 * np.pi * z)))
+
+    edge = np.full(6, 5.0)
+    return lab_problems.normalized(Problem(ripples, -edge, edge), 0.0, rng)
+
+
 REAL = [_real(2_000, 8), _real(20_000, 6)]
-DESIGNS = _digits("design problems", design.TUNING, 500, 3)
+DESIGNS = [_digits("design problems", design.TUNING, budget, 5) for budget in (150, 500)]
 FIELDS = {
     "model": [_digits("lab problems", lab_problems.TUNING, 50, 10)],
-    "surrogate": [DESIGNS, REAL[0]],
+    "surrogate": [*DESIGNS, REAL[0]],
     "sum": [_bbob([2, 3, 4], 200)],
-    "near sum": REAL,
+    "near sum": [_digits("a turned sum", {"rastrigin-6": _turned_sum}, 1500, 20)],
     "descents": [_bbob([21, 22], 500)],
-    **dict.fromkeys(("differential", "cascade", "sweep", "nearby"), REAL),
+    **dict.fromkeys(("differential", "nearby"), REAL),
 }
 
 

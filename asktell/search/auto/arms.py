@@ -110,19 +110,7 @@ TABLE = {
         _PLAIN, lambda a: Arm(partial(explorers.descend, *a.given)), Share(0.35, 0.02, 0, run=10)
     ),
     "differential": Row(
-        _PLAIN,
-        lambda a: Arm(explorers.Doubling(*a.given, explorers.differential).run),
-        Share(0.05, 0.1, 0.3, run=50),
-    ),
-    "cascade": Row(
-        _PLAIN,
-        lambda a: Arm(explorers.Doubling(*a.given, explorers.run_cascade).run),
-        Share(0.05, 0.1, 0.1, run=50),
-    ),
-    "sweep": Row(
-        _PLAIN,
-        lambda a: Arm(partial(improvers.sweep_while_it_pays, *a.given)),
-        Share(0.06, 0.05, 0.1, run=10, explores=False),
+        _PLAIN, lambda a: Arm(explorers.Doubling(*a.given).run), Share(0.05, 0.1, 0.3, run=50)
     ),
     "nearby": Row(
         _PLAIN,

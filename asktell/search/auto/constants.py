@@ -81,7 +81,7 @@ class Constants:
     same_basin: float = 5.0  # widths from the best evolution's end
     last: float = 2.0  # a run that would leave less than this times its cost gets all,
     fill: float = 0.9  # and is sized to fill this share of it
-    trial_share: float = 0.12  # of the budget, for a first cascade or differential evolution,
+    trial_share: float = 0.12  # of the budget, for a first differential evolution,
     first_run: int = 400  # but at most these evaluations a variable; later runs double
     least_afresh: int = 100  # evaluations a variable below which even the first starts from elites
     elites: tuple[int, float] = (20, 0.1)  # how many, and how far apart in some variable

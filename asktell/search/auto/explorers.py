@@ -1,6 +1,5 @@
 """Runs that start afresh, each sized to the budget that is left."""
 
-from collections.abc import Callable
 from functools import partial
 
 import numpy as np
@@ -15,9 +14,7 @@ from asktell.search.methods.cma_es.gaussian import Gaussian
 from asktell.search.methods.local.refine import STAGE, refine
 from asktell.search.methods.lshade import Differential
 from asktell.search.outcome import Outcome, merit
-from asktell.search.paper.cascade import cascade
-from asktell.search.paper.constants import Constants as PaperConstants
-from asktell.search.runtime.rounds import Rounds, gather, relay
+from asktell.search.runtime.rounds import Rounds, gather
 
 
 class Restarts:
@@ -72,15 +69,10 @@ class Restarts:
 
 
 class Doubling:
-    """Runs of a method that plans for a budget: a short one to try it, and then ever longer."""
+    """Differential evolution, which plans for a budget: a short run first, then ever longer."""
 
-    def __init__(
-        self,
-        context: Context,
-        constants: Constants,
-        method: Callable[[Context, int, list[Outcome]], Rounds[object]],
-    ) -> None:
-        self._context, self._constants, self._method = context, constants, method
+    def __init__(self, context: Context, constants: Constants) -> None:
+        self._context, self._constants = context, constants
         self._budget, self._has_run = 0, False
 
     def run(self) -> Rounds[None]:
@@ -96,7 +88,7 @@ class Doubling:
         least = full if self._has_run else constants.least_afresh * context.dimension
         seeds = self._elites() if budget < least else []
         self._has_run = True
-        yield from self._method(context, max(budget, 1), seeds)
+        yield from Differential(context, max(budget, 1), seeds).run()
         if context.history.best is not before:
             yield from polish(context, constants)
 
@@ -109,16 +101,6 @@ class Doubling:
             elites.append(history[int(rows[0])])
             rows = rows[np.abs(history.points[rows] - elites[-1].point).max(axis=1) > gap]
         return elites
-
-
-def differential(context: Context, budget: int, seeds: list[Outcome]) -> Rounds[object]:
-    return Differential(context, budget, seeds).run()
-
-
-def run_cascade(context: Context, budget: int, seeds: list[Outcome]) -> Rounds[object]:
-    """The paper's cascade, with a stack of its own."""
-    search = partial(cascade, settings=PaperConstants(), members=seeds, budget=budget, alone=True)
-    return relay(search, context.child(budget))
 
 
 def descend(context: Context, constants: Constants) -> Rounds[None]:

@@ -96,14 +96,12 @@ def cascade(
     budget: int,
     spent: int = 0,
     reference_rows: int | None = None,
-    *,
-    alone: bool = False,
 ) -> Search[list[Outcome]]:
     """Cool through `budget` evaluations, of which `spent` are gone, and return the last stack.
 
-    It starts from `members` and, unless it is `alone`, takes in the history's best point after each
-    temperature. The stack score's reference comes from the first
-    `reference_rows` of the history: by default those of the first temperature.
+    It starts from `members`, and takes in the history's best point after each temperature. The
+    stack score's reference comes from the first `reference_rows` of the history: by default those
+    of the first temperature.
     """
     problem, dimension = context.problem, context.dimension
     schedule = schedule_for(settings, budget, dimension, problem.width)
@@ -124,7 +122,7 @@ def cascade(
         # Known points cost nothing, and what they leave passes to the next temperature.
         if level == levels:
             stack = yield from _use_up(context, settings, stack, temperature, dealt, leave)
-        if problem.history.best is not None and not alone:
+        if problem.history.best is not None:
             stack.offer(problem.history.best)  # It may have been added from outside.
         members = stack.members
         _record(context, stack, temperature, reference_rows or budget // levels)
