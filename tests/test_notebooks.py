@@ -46,7 +46,10 @@ def test_noise_optima_and_nothing_feasible_are_shown():
         noisy.add([0.5], value)
     error = f"{noisy.best.stderr:.2g}"
     assert f"stderr={error}, count=3" in repr(noisy.result())
-    assert cells(noisy)[1][2] == f"2 ± {error} (3 readings)"
+    assert (
+        cells(noisy)[1][2]
+        == f"2.00 ± {error} (estimated from all results, 3 of them at this point)"
+    )
 
     several = Optimizer([(0, 1)], optima=2)
     for x, value in [(0.1, 1), (0.5, 9), (0.9, 2)]:

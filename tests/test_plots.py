@@ -91,7 +91,7 @@ def test_under_noise_the_recommendation_is_shown_and_not_the_lucky_reading():
     result = optimizer.result()
     [axes] = result.plot().axes
     assert marks(axes, "recommended point")[0][1] == result.fun
-    assert f"± {result.stderr:.2g} from {result.count} readings" in words(axes.figure)
+    assert f"± {result.stderr:.2g}, {result.count} of the readings there" in words(axes.figure)
 
 
 def test_variables_are_in_their_units_and_scales(lab):

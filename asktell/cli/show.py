@@ -9,6 +9,7 @@ import click
 
 from asktell.optimizer import Optimizer, session_of
 from asktell.problem.settings import Settings
+from asktell.results.digits import basis_text, with_error
 
 # Control characters, line separators, the marks that reorder text, and lone surrogates.
 _UNSAFE = re.compile(r"[\x00-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069\ud800-\udfff]")
@@ -55,7 +56,9 @@ def point_text(params: Mapping[str, Any], settings: Settings) -> str:
     return ", ".join(f"{name} = {text}" for name, text in setting_texts(params, settings).items())
 
 
-def readings_text(values: Mapping[str, float | None], settings: Settings, form: str = "") -> str:
+def readings_text(
+    values: Mapping[str, float | str | None], settings: Settings, form: str = ""
+) -> str:
     """Those that were measured. In a fit, the objective is the sum of squares."""
     is_sum = settings.least_squares and settings.objective == "value"
     return ", ".join(
@@ -65,23 +68,19 @@ def readings_text(values: Mapping[str, float | None], settings: Settings, form: 
     )
 
 
-def error_text(error: float) -> str:
-    """To two digits: 180, and not 1.8e+02."""
-    return f"{float(f'{error:.2g}'):g}"
-
-
 def value_text(optimum: Mapping[str, Any], settings: Settings) -> str:
     """What was measured at the `best`, or at a point of the `optima` or `front`, of a status."""
-    text = readings_text({settings.objective: optimum["value"]}, settings, ".10g")
-    if optimum.get("stderr") is not None:
-        text += f" ± {error_text(optimum['stderr'])}"
-    if "count" in optimum:
-        error = "no standard error yet" if optimum["stderr"] is None else "standard error"
-        text += f" ({error}, {counted(optimum['count'], 'reading')})"
+    error = optimum.get("stderr")
+    text = readings_text({settings.objective: with_error(optimum["value"], error)}, settings)
+    if error is not None:
+        text += f" (standard error; {basis_text(optimum['count'])})"
+    elif "count" in optimum:
+        text += f" (no standard error yet, {counted(optimum['count'], 'reading')})"
     measured = optimum.get("values", optimum.get("constraints"))
     if isinstance(measured, Mapping):
         others = {name: measured.get(name) for name in settings.goal.wanted[1:]}
-        text = ", ".join(filter(None, (text, readings_text(others, settings, ".10g"))))
+        form = ".4g" if error else ".10g"  # They are estimates too, whose errors are not at hand.
+        text = ", ".join(filter(None, (text, readings_text(others, settings, form))))
     return text
 
 

@@ -13,7 +13,6 @@ from asktell.cli.show import (
     as_shown,
     best_label,
     counted,
-    error_text,
     point_text,
     print_json,
     print_rows,
@@ -22,6 +21,7 @@ from asktell.cli.show import (
 )
 from asktell.files import wording
 from asktell.optimizer import Optimizer, session_of
+from asktell.results.digits import error_text
 
 
 @click.command("status")

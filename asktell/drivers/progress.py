@@ -8,6 +8,7 @@ from rich import progress
 from rich.console import Console
 
 from asktell.optimizer import Optimizer, session_of
+from asktell.results.digits import with_error
 from asktell.state.ledger import Ledger
 
 # Under noise the best point takes a model to find, so it is looked up only now and then.
@@ -56,4 +57,4 @@ def _standing(ledger: Ledger) -> str:
     if goal.several:
         values = ", ".join(f"{name} {best.values[name]:.4g}" for name in goal.names)
         return f"front of {len(ledger.standings.front()[0]):,}, balanced: {values}"
-    return f"best {best.value:.6g}" + (f" +/- {best.stderr:.2g}" if best.stderr else "")
+    return f"best {with_error(best.value, best.stderr or None, '.6g', '+/-')}"

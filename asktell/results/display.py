@@ -11,6 +11,7 @@ from asktell.problem import checks
 from asktell.problem.goal import Goal
 from asktell.problem.variables import Choice, Variable
 from asktell.results import optima
+from asktell.results.digits import basis_text, to_error, with_error
 from asktell.results.status import message
 from asktell.state.evaluation import Optimum
 from asktell.state.ledger import Ledger
@@ -38,7 +39,8 @@ def result_text(best: Optimum | None, nfev: int, state: str, goal: Goal, front_s
                 f"front=<{front_size:,} point{'s' * (front_size != 1)}>",
             )
         elif best.stderr is not None:
-            fields[1:1] = f"stderr={best.stderr:.2g}", f"count={best.count}"
+            fun = to_error(best.value, best.stderr)
+            fields[:1] = f"fun={fun}", f"stderr={best.stderr:.2g}", f"count={best.count}"
     return f"Result({', '.join(fields)}, nfev={nfev}, message={state!r})"
 
 
@@ -46,7 +48,9 @@ def optimizer_text(ledger: Ledger) -> str:
     records, best = ledger.records, ledger.best
     found = "no best"
     if best is not None:
-        found = "best " + ", ".join(f"{n} {best.values[n]:.6g}" for n in records.goal.names)
+        first, *others = records.goal.names
+        found = f"best {first} {with_error(best.value, best.stderr, '.6g')}"
+        found += "".join(f", {name} {best.values[name]:.6g}" for name in others)
     if best is not None and records.goal.several:
         found += f" of {len(ledger.standings.front()[0]):,} on the front"
     count = len(records.space)
@@ -109,9 +113,10 @@ def _spent(ledger: Ledger) -> str:
 
 
 def _value(point: Optimum, noisy: bool) -> str:
-    error = "" if point.stderr is None else f" ± {point.stderr:.2g}"
+    if point.stderr is not None:
+        return f"{with_error(point.value, point.stderr)} ({basis_text(point.count)})"
     readings = f" ({point.count:,} reading{'s' * (point.count != 1)})" if noisy else ""
-    return f"{point.value:.10g}{error}{readings}"
+    return f"{point.value:.10g}{readings}"
 
 
 def _range(variable: Variable) -> str:

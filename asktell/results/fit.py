@@ -123,6 +123,11 @@ def _covariance(
     # An error in the slopes tilts an open direction a little towards the others.
     tilt = CLEAR * errors[is_open].max(initial=0) * np.linalg.norm(root, axis=1)
     is_lost = np.linalg.norm(axes[:, is_open], axis=1) > tilt.clip(SHARE, 0.5 / math.sqrt(size))
+    # Parameters without effect may account for all that is open. They then take no other along.
+    unseen = np.maximum(scatter * units / ranges, CLEAR * errors[is_open].max(initial=0))
+    is_inert = is_lost & (np.linalg.norm(model.slopes, axis=1) <= unseen.clip(RANK * slopes[0]))
+    if is_inert.sum() == is_open.sum():
+        is_lost = is_inert
     newton = np.linalg.norm(root.T @ model.slopes @ model.centre)
     is_short = newton > max(CONVERGED * deviation, CLEAR * model.noise, RANK * slopes[0])
     is_short &= not is_held.any()
@@ -131,10 +136,18 @@ def _covariance(
     # Away from the minimum, a direction may look open that is not.
     if is_lost.any() and not is_short:
         covariance[is_lost, is_lost] = math.inf
-        notes.append(
-            f"The data do not determine {', '.join(names[is_lost])}: other values fit as well, as "
-            "far as the results so far show. Fix a parameter, or add data that tell them apart."
-        )
+        if is_inert.any():
+            notes.append(
+                f"The results do not determine {', '.join(names[is_inert])}: no effect shows at "
+                "the best point. That may be a plateau, so another start may help. If it does "
+                "not, fix the parameter."
+            )
+        if (is_tied := is_lost & ~is_inert).any():
+            notes.append(
+                f"The data do not determine {', '.join(names[is_tied])}: other values fit as well, "
+                "as far as the results so far show. Fix a parameter, or add data that tell them "
+                "apart."
+            )
     if is_held.any():
         notes.append(
             f"The fit ends at a bound of {', '.join(names[is_held])}, which the standard errors "

@@ -5,7 +5,7 @@ from pathlib import Path
 
 import pytest
 
-from asktell.cli.show import error_text
+from asktell.results.digits import error_text, with_error
 
 TWO = """\
 seed = 1
@@ -72,6 +72,12 @@ def test_choices_within_one_pair_of_quotes_are_pointed_out(shell):
 
 def test_an_error_is_shown_to_two_digits():
     assert list(map(error_text, (181.3, 0.01234, 1.26e-7))) == ["180", "0.012", "1.3e-07"]
+
+
+def test_an_estimate_is_shown_to_the_digits_of_its_error():
+    pairs = (84.81651044, 0.77), (84816.5, 181.3), (-0.001, 0.5), (1.23456e-7, 1.2e-9), (1.25, None)
+    texts = ["84.82 ± 0.77", "84820 ± 180", "0.00 ± 0.5", "1.235e-07 ± 1.2e-09", "1.25"]
+    assert [with_error(*pair) for pair in pairs] == texts
 
 
 def drafted(shell, order, options=""):

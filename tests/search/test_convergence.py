@@ -136,3 +136,52 @@ def test_an_exact_fit_names_the_parameter_that_has_no_effect():
 
     result = minimize(residuals, [(0, 5)] * 3, x0=[1, 1, 5], least_squares=True, budget=60, seed=1)
     assert list(result.uncertainty.values()) == pytest.approx([0, 0, np.inf], abs=1e-9)
+
+
+@pytest.mark.parametrize(("steepness", "x0"), [(1e4, [-1.2, 1]), (1e3, [2, 1])])
+def test_a_curved_kink_that_leads_down_is_no_minimum(steepness, x0):
+    def f(x):
+        return steepness * abs(x[1] - x[0] ** 2) + (1 - x[0]) ** 2
+
+    result = minimize(f, [(-3, 3)] * 2, x0=x0, local=True, seed=1, budget=1000)
+    assert "has converged" not in result.message or result.fun < 1e-6
+
+
+@pytest.mark.parametrize(
+    ("f", "least"),
+    [
+        (lambda x: np.abs(x - 0.3).sum(), 0),
+        (lambda x: 100 * abs(x[1] - x[0]) + (1 - x[0]) ** 2 + x[2] ** 2 + 1, 1),
+        (lambda x: 5 * abs(x[0] - x[1]) + abs(x[0] - 1) + x[2] * (1 + x[0] / 10), -3.3),
+    ],
+    ids=["apex", "straight ridge", "ridge into a corner"],
+)
+def test_a_minimum_at_a_kink_is_confirmed(f, least):
+    result = minimize(f, [(-3, 3)] * 3, x0=[0, 1, 2], local=True, seed=1, budget=3000)
+    assert "has converged" in result.message and result.fun == pytest.approx(least, abs=1e-5)
+
+
+def faded(x):
+    """At a high rate, only the first residual depends on the amplitude, and none on the rate."""
+    times = np.linspace(0, 10, 20)
+    return x[0] * np.exp(-x[1] * times) + x[2] - 5 * np.exp(-0.4 * times) - 1
+
+
+FADED = {"x0": [1, 60, 0], "local": True, "seed": 1}
+
+
+@pytest.mark.parametrize("is_fit", [True, False])
+def test_a_local_run_leaves_a_plateau(is_fit):
+    f = faded if is_fit else lambda x: (faded(x) ** 2).sum()
+    result = minimize(f, [(0, 100), (0, 100), (-10, 10)], least_squares=is_fit, **FADED)
+    assert "has converged" in result.message and result.x == pytest.approx([5, 0.4, 1], abs=1e-4)
+
+
+@pytest.mark.parametrize(("lowest", "budget"), [(0, 15), (55, 200)])
+def test_a_plateau_is_named_and_leaves_the_other_errors_finite(lowest, budget):
+    space = [(0, 100), (lowest, 100), (-10, 10)]
+    result = minimize(faded, space, least_squares=True, budget=budget, **FADED)
+    deviation = (result.fun / 17) ** 0.5
+    expected = [deviation * (20 / 19) ** 0.5, np.inf, deviation / 19**0.5]
+    assert list(result.uncertainty.values()) == pytest.approx(expected, rel=0.05)
+    assert "x1: no effect" in (note := result.uncertainty.notes[0]) and "another start" in note

@@ -3,6 +3,7 @@
 import numpy as np
 from matplotlib.figure import Figure
 
+from asktell.results.digits import with_error
 from asktell.results.plots.canvas import (
     GREEN,
     NO_RESULTS,
@@ -35,13 +36,14 @@ def draw(records: Records, best: Optimum | None, width: float) -> Figure:
         axes.label_outer()
     title = f"{count:,} evaluation{'s' * (count != 1)}"
     if best is not None and not records.goal.several:
-        title += f"; {best_label(records)} {first.value_scale.label} {best.value:.6g}"
+        value = with_error(best.value, best.stderr, ".6g")
+        title += f"; {best_label(records)} {first.value_scale.label} {value}"
         if records.noisy:
             label = "recommended point" + ", now" * records.drift
             grid[0].axhline(best.value, color=GREEN, label=label)
         if best.stderr is not None:
             band = best.value - best.stderr, best.value + best.stderr
             grid[0].axhspan(*band, color=GREEN, alpha=0.2, linewidth=0, label="its standard error")
-            title += f" ± {best.stderr:.2g} from {best.count} reading{'s' * (best.count != 1)}"
+            title += f", {best.count} of the readings there"
     caption(figure, title, first.remarks)
     return figure

@@ -9,6 +9,7 @@ trust region, and goes first.
 
 import math
 
+from asktell.search.methods.local.degenerate import leaves_plateau
 from asktell.search.methods.local.descent import Descent
 from asktell.search.methods.local.gauss_newton import GaussNewton
 from asktell.search.methods.local.least_change import LeastChange, has_spare_workers
@@ -32,6 +33,13 @@ def minimize_smooth(state: State) -> Rounds[Ending]:
 
     The end of a fit or a `local` run is verified, and the search goes on in the scales found.
     """
+    while (ending := (yield from _until_verified(state))) == "converged":
+        if not (state.context.problem.local and (yield from leaves_plateau(state))):
+            break
+    return ending
+
+
+def _until_verified(state: State) -> Rounds[Ending]:
     problem, is_idle = state.context.problem, False
     # A local run that restarts has lost its scales, and its ranges may have changed.
     is_due = problem.local and len(problem.history) > len(state.variables) + 1

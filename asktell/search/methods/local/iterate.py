@@ -11,8 +11,8 @@ from asktell.search.nearest import nearest
 from asktell.search.outcome import Outcome
 from asktell.search.runtime.rounds import Rounds, gather
 
-# The stages: of free steps, and of those along a boundary.
-DESCENT, BOUNDARY = "descent", "boundary"
+# The stages: of free steps, of those along a boundary, and of the test of convergence.
+DESCENT, BOUNDARY, VERIFICATION = "descent", "boundary", "verification"
 # A direction adds to the others if this share of it lies outside their span.
 INDEPENDENT = 1e-3
 # The shortest move that the cube's floating-point numbers hold to two digits.

@@ -8,6 +8,7 @@ from asktell.arrays import Array
 from asktell.search.context import Context
 from asktell.search.methods.cma_es.evolution import Evolution, population_size, unfold
 from asktell.search.methods.cma_es.gaussian import MAX_CORRELATED, Gaussian
+from asktell.search.methods.local.degenerate import is_stationary
 from asktell.search.methods.local.iterate import DESCENT as STAGE
 from asktell.search.methods.local.levels import descend
 from asktell.search.methods.local.state import Ending, State, Stopping
@@ -53,7 +54,10 @@ def refine(
         before, evolution = state.at, Evolution(context, _shaped_like(state, state.hessian))
         state.move_to_best(filter(None, [(yield from evolution.run())]))
         width = (evolution.gaussian.widths[state.variables] / state.scales).max()
-        state.ending = "converged" if width < NARROW or state.is_close_to(before) else "stalled"
+        has_converged = width < NARROW or state.is_close_to(before)
+        if has_converged and context.problem.local:  # An evolution also contracts on a sharp ridge.
+            has_converged = yield from is_stationary(state)
+        state.ending = "converged" if has_converged else "stalled"
     is_partial = state.is_part and state.ending == "converged"
     return Refined(state.at, "outdone" if is_partial else state.ending)
 

@@ -65,6 +65,10 @@ class State:
         self.noise_length = 0.0
         # False where the value changes notably between neighbouring numbers of the cube.
         self.is_resolved = True
+        # The variables in which `verify` found next to no effect, and a slight move in another,
+        # in shares of a range.
+        self.is_inert = np.zeros(len(variables), dtype=bool)
+        self.aside: Array = np.zeros(len(variables))
         # The curvature learned so far, of the values divided by `unit`.
         self.hessian: Array | None = None
         self.unit = 1.0

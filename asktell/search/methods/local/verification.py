@@ -14,14 +14,13 @@ from typing import NamedTuple
 import numpy as np
 
 from asktell.arrays import Array
-from asktell.search.methods.local.iterate import Iterate
+from asktell.search.methods.local.degenerate import is_stationary
+from asktell.search.methods.local.iterate import VERIFICATION, Iterate
 from asktell.search.methods.local.line_search import LineSearch
 from asktell.search.methods.local.precision import Noise
 from asktell.search.methods.local.state import State
 from asktell.search.outcome import Outcome
 from asktell.search.runtime.rounds import Rounds
-
-VERIFICATION = "verification"
 
 # A rise is the change of the value, to second order, over a probe's length.
 FIRST_LENGTH = 1e-5  # Share of a range. A fit's standard errors rest on these probes.
@@ -38,6 +37,8 @@ PASSES = 4  # Measurements of the Hessian,
 SINGULAR = 1e-4  # while an eigenvalue is below this, or in a fit below its square.
 BACKTRACKS = 4  # Rounds of the line search.
 SMOOTH = 1e-3  # Share of the least rise: a Newton step that promises less may fail.
+KINK = 0.1  # Share of a rise: so far above its parabola halfway, a probe has crossed a kink.
+INERT = 0.05  # Share of a range: a variable that needs a longer probe has next to no effect.
 
 
 class Probe(NamedTuple):
@@ -68,9 +69,17 @@ def verify(state: State) -> Rounds[bool]:
     size = max(abs(origin.value), np.nanmin(rises, initial=math.inf, where=rises > 0))
     scales = state.scales * REACH * lengths * np.sqrt(size / rises)
     scales = np.where(np.isnan(scales), state.scales, scales.clip(0, 1))
+    is_inert = (rises < _band(state)[0]) | (lengths * state.scales > INERT)
+    telling = np.flatnonzero(~is_inert & (rises > 0))
+    if telling.size or state.context.problem.least_squares:
+        state.is_inert = is_inert & (iterate.cells == 0)
+    if telling.size and not state.is_bound:
+        state.aside = probes[telling[rises[telling].argmin()]].move * state.scales
     has_passed, root = False, None
     if not state.is_bound:
         has_passed, root = yield from _newton(state, iterate, probes)
+    if has_passed and (yield from _is_kinked_at_corner(state, iterate, probes)):
+        has_passed = yield from is_stationary(state)
     state.rescale(scales, root)
     return has_passed
 
@@ -171,7 +180,7 @@ def _newton(
     singular = SINGULAR ** (1 + state.context.problem.least_squares)
     for left in reversed(range(PASSES)):
         is_whole = not any(math.isnan(each.rise) for each in probes)
-        held = [each.slope > 0 and iterate.room(-each.move) < 0.01 for each in probes]
+        held = [_is_held(iterate, each) for each in probes]
         probes = [e for e, is_held in zip(probes, held, strict=True) if e.rise > 0 and not is_held]
         if not probes:
             return is_whole and state.is_close_to(origin), None
@@ -195,4 +204,35 @@ def _newton(
         state.move_to_best([line.best])
     is_smooth = is_whole and promised <= max(state.tolerance, SMOOTH * rises.min())
     is_slight = origin.value - state.at.value < SMOOTH * MOST_RISE * state.scale
-    return is_smooth and (is_slight or state.is_close_to(origin)), root
+    has_passed = is_smooth and (is_slight or state.is_close_to(origin))
+    if has_passed and not state.context.problem.least_squares:
+        is_kinked = yield from _is_kinked(iterate, probes)
+        has_passed = not is_kinked or (yield from is_stationary(state))
+    return has_passed, root
+
+
+def _is_held(iterate: Iterate, probe: Probe) -> bool:
+    """Whether a bound bars the way down."""
+    return probe.slope > 0 and bool(iterate.room(-probe.move) < 0.01)
+
+
+def _is_kinked_at_corner(state: State, iterate: Iterate, probes: list[Probe]) -> Rounds[bool]:
+    """Whether leaving several bounds at once costs less than their slopes add up to."""
+    held = [each for each in probes if _is_held(iterate, each)]
+    if len(held) < 2 or state.context.problem.least_squares:
+        return False
+    # Each adds the same rise, so that none hides another.
+    rise = min(each.slope for each in held)
+    move = np.mean([each.move * rise / each.slope for each in held], axis=0)
+    [found] = yield from iterate.visit([move], VERIFICATION)
+    return found is not None and found.value - iterate.at.value < (1 - KINK / len(held)) * rise
+
+
+def _is_kinked(iterate: Iterate, probes: list[Probe]) -> Rounds[bool]:
+    """Three values always fit a parabola, so a fourth must show that it describes the function."""
+    halfway = yield from iterate.visit([each.move / 2 for each in probes], VERIFICATION)
+    return any(
+        found.value - iterate.at.value - each.slope / 2 - each.curvature / 8 > KINK * each.rise
+        for each, found in zip(probes, halfway, strict=True)
+        if found
+    )

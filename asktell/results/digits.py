@@ -1,0 +1,27 @@
+"""An estimate as text, to the digits that its standard error supports."""
+
+import math
+
+
+def error_text(error: float) -> str:
+    """To two digits: 180, and not 1.8e+02."""
+    return f"{float(f'{error:.2g}'):g}"
+
+
+def to_error(value: float, error: float | None, form: str = ".10g") -> str:
+    """To the place of the error's second digit, or in this form if there is no error."""
+    if not (error and math.isfinite(error)):
+        return f"{value:{form}}"
+    places = 1 - int(f"{error:.1e}".partition("e")[2])
+    value = round(value, places) + 0.0  # Never -0.
+    return f"{value:.{places}f}" if 0 <= places <= 6 and abs(value) < 1e9 else f"{value:.15g}"
+
+
+def with_error(value: float, error: float | None, form: str = ".10g", sign: str = "±") -> str:
+    """84.82 ± 0.77, or the value alone."""
+    return to_error(value, error, form) + ("" if error is None else f" {sign} {error_text(error)}")
+
+
+def basis_text(count: int) -> str:
+    """What an estimate rests on: with a model, the results around a point count too."""
+    return f"estimated from all results, {count:,} of them at this point"
