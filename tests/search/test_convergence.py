@@ -143,8 +143,8 @@ def test_a_curved_kink_that_leads_down_is_no_minimum(steepness, x0):
     def f(x):
         return steepness * abs(x[1] - x[0] ** 2) + (1 - x[0]) ** 2
 
-    result = minimize(f, [(-3, 3)] * 2, x0=x0, local=True, seed=1, budget=1000)
-    assert "has converged" not in result.message or result.fun < 1e-6
+    result = minimize(f, [(-3, 3)] * 2, x0=x0, local=True, seed=1, budget=5000)
+    assert result.fun < 1e-6 if result.success else "stalled" in result.message
 
 
 @pytest.mark.parametrize(

@@ -24,12 +24,12 @@ def converge(context: Context) -> Rounds[None]:
         yield from gather(STAGE, _neighbours(context, at.point))
         # A neighbour, or a result that was added meanwhile, may be better than where it converged.
         best = history.best or at
-        is_final = ending == "converged" and not beats(best, at)
+        is_final = ending in ("converged", "kinked") and not beats(best, at)
         is_idle = best.violation >= before.violation * (1 - LEAST_GAIN) and not (
             before.value - best.value > LEAST_GAIN * abs(best.value)
         )
         if is_final or (is_idle and not beats(best, at)):
-            context.problem.stalled = ending in ("stalled", "rough")
+            context.problem.stalled = ending in ("stalled", "kinked", "rough")
             return
 
 

@@ -52,6 +52,7 @@ def is_stationary(state: State) -> Rounds[bool]:
             return True
         way = found.point / steepest
         way /= np.abs(way).max()
+    state.is_on_kink = True
     return False
 
 

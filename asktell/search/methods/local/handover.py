@@ -49,7 +49,8 @@ def _until_verified(state: State) -> Rounds[Ending]:
         # A fit's own model is better than forward differences, and costs nothing more to consult.
         if is_due and (yield from verify(state)) and not problem.least_squares:
             break
-        if is_idle:  # Newton's step neither confirms the point nor leads on: there may be a kink.
+        # Where Newton's step neither confirms the point nor leads on, there may be a kink too.
+        if is_idle or state.is_on_kink:
             return "stalled"
         ending = yield from (_fitted if problem.least_squares else _plain)(state)
         if ending == "outdone" or not state.needs_verifying:

@@ -44,7 +44,8 @@ def refine(
     The first steps move each variable by about `radius`. It has "converged" once steps gain less
     than `precision`, and is "outdone" once it cannot reach `context.to_beat`. It is "flat" if the
     start shows no slope, and "stalled" if a slope leads no further. A `cautious` search ends as
-    "rough" at the first signs of ruggedness.
+    "rough" at the first signs of ruggedness. A `local` run is "kinked" on a kink that leads down,
+    if neither slopes nor an evolution can follow it to a minimum.
     """
     state = yield from descend(context, start, radius, Stopping(precision, cautious))
     is_known = len(state.gains) >= TAKEOVER_STEPS or context.problem.local
@@ -54,10 +55,13 @@ def refine(
         before, evolution = state.at, Evolution(context, _shaped_like(state, state.hessian))
         state.move_to_best(filter(None, [(yield from evolution.run())]))
         width = (evolution.gaussian.widths[state.variables] / state.scales).max()
-        has_converged = width < NARROW or state.is_close_to(before)
-        if has_converged and context.problem.local:  # An evolution also contracts on a sharp ridge.
-            has_converged = yield from is_stationary(state)
-        state.ending = "converged" if has_converged else "stalled"
+        state.ending = "converged" if width < NARROW or state.is_close_to(before) else "stalled"
+    if is_on_ridge and is_best and context.problem.local:
+        # An evolution also contracts on a sharp ridge that leads down.
+        if state.ending == "converged" or (state.hessian is None and state.needs_verifying):
+            state.ending = "converged" if (yield from is_stationary(state)) else "stalled"
+        if state.ending == "stalled" and state.is_on_kink:
+            state.ending = "kinked"
     is_partial = state.is_part and state.ending == "converged"
     return Refined(state.at, "outdone" if is_partial else state.ending)
 

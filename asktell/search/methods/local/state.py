@@ -13,7 +13,7 @@ from asktell.search.methods.local.precision import Noise
 from asktell.search.outcome import Outcome
 from asktell.search.runtime.rounds import Rounds
 
-Ending: TypeAlias = Literal["converged", "stalled", "flat", "rough", "outdone"]
+Ending: TypeAlias = Literal["converged", "stalled", "kinked", "flat", "rough", "outdone"]
 
 # Tuned on BBOB's instances 1 to 5. The depth is the way down from a typical value.
 MAX_VARIABLES = 300  # Of more, a search moves a random part,
@@ -65,6 +65,8 @@ class State:
         self.noise_length = 0.0
         # False where the value changes notably between neighbouring numbers of the cube.
         self.is_resolved = True
+        # Whether it stands on a kink that leads down, along which slopes only crawl.
+        self.is_on_kink = False
         # The variables in which `verify` found next to no effect, and a slight move in another,
         # in shares of a range.
         self.is_inert = np.zeros(len(variables), dtype=bool)
