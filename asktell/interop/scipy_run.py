@@ -20,7 +20,7 @@ from asktell.interop.scipy_stopping import Contraction, Stall
 from asktell.optimizer import Optimizer, session_of
 from asktell.problem import checks
 from asktell.results.status import message
-from asktell.search.methods.local.verification import VERIFICATION
+from asktell.search.methods.local.iterate import VERIFICATION
 from asktell.state.evaluation import Candidate, Evaluation
 from asktell.state.ledger import Ledger
 from asktell.state.records import ADDED_STAGE

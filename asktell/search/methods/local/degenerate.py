@@ -14,8 +14,9 @@ from asktell.search.runtime.rounds import Rounds
 CLEARANCE = 1e7  # The radius, in shortest moves and in moves that noise hides,
 MOST_RADIUS = 1e-2  # but no more than this.
 DIFFERENCE = 1e-3  # Share of the radius, over which a gradient is measured.
+STRADDLE = 0.01  # Differences that add up no better than this have crossed a kink.
 SAMPLES = 4  # Times one more than the variables.
-LEAST_SLOPE = 1e-6  # Share of the steepest.
+LEAST_SLOPE = 1e-4  # Over a whole range, as a share of what may be left to gain.
 # Shares of the way to each end of a range that are left, since a rate often acts only near one.
 LOOKS = (0.8, 0.6, 0.4, 0.2, 0.05, 1e-2, 1e-3, 1e-4, 1e-6)
 
@@ -39,18 +40,20 @@ def is_stationary(state: State) -> Rounds[bool]:
         # The scatter keeps the differences from straddling a kink that the way follows.
         move = iterate.project(radii * (way + state.context.rng.uniform(-0.5, 0.5, size)))
         steps = DIFFERENCE * radii * np.where(iterate.high - move < move - iterate.low, -1, 1)
-        outcomes = yield from iterate.visit([move, *(move + axes * steps)], VERIFICATION)
+        moves = [move, move + steps, *(move + axes * steps)]
+        outcomes = yield from iterate.visit(moves, VERIFICATION)
         state.move_to_best(filter(None, outcomes))
         values = np.array([each.value if each else math.nan for each in outcomes])
-        if np.isnan(rises := values[1:] - values[0]).any():
+        joint, rises = values[1] - values[0], values[2:] - values[0]
+        if not abs(joint - rises.sum()) <= STRADDLE * np.abs(rises).sum() + size * noise:
             continue
-        gradients.append(rises * (np.abs(rises) > noise) @ axes * np.sign(steps))
-        steepest = np.abs(gradients).max(axis=0).clip(1e-300)
+        lengths = np.where(radii > 0, steps, 1) * state.scales * state.scale
+        gradients.append(rises * (np.abs(rises) > noise) @ axes / lengths)
         room = np.repeat([-1.0, 0.0], [len(gradients), len(bounds)])
-        found = nearest(np.vstack([gradients / steepest, bounds]), room, 0 * room)
+        found = nearest(np.vstack([*gradients, bounds]), room, 0 * room)
         if not found or math.hypot(*found.point) > 1 / LEAST_SLOPE:
             return True
-        way = found.point / steepest
+        way = found.point / state.scales / np.where(radii > 0, radii, math.inf)
         way /= np.abs(way).max()
     state.is_on_kink = True
     return False

@@ -22,6 +22,7 @@ RADIUS = 0.25
 TAKEOVER_STEPS = 3  # The fewest that show a ridge, and its shape.
 TAKEOVER_WIDTH = 1e-3  # The widest deviation of the evolution, at first,
 NARROW = 1e-6  # and once it has converged.
+KINK_PATIENCE = 100  # Times n (n + 3): its evaluations on a kink, where it may crawl without end.
 
 
 class Refined(NamedTuple):
@@ -53,12 +54,17 @@ def refine(
     is_best = state.is_leading and state.is_resolved and not state.is_bound
     if is_on_ridge and is_best and state.hessian is not None:
         before, evolution = state.at, Evolution(context, _shaped_like(state, state.hessian))
-        state.move_to_best(filter(None, [(yield from evolution.run())]))
+        size = len(state.variables)
+        most = KINK_PATIENCE * size * (size + 3) if state.is_on_kink else np.inf
+        while not evolution.is_over() and evolution.spent < most:
+            yield from evolution.step()
+        state.move_to_best(filter(None, [evolution.best]))
         width = (evolution.gaussian.widths[state.variables] / state.scales).max()
         state.ending = "converged" if width < NARROW or state.is_close_to(before) else "stalled"
     if is_on_ridge and is_best and context.problem.local:
         # An evolution also contracts on a sharp ridge that leads down.
-        if state.ending == "converged" or (state.hessian is None and state.needs_verifying):
+        is_last_word = state.is_on_kink or (state.hessian is None and state.needs_verifying)
+        if state.ending == "converged" or is_last_word:
             state.ending = "converged" if (yield from is_stationary(state)) else "stalled"
         if state.ending == "stalled" and state.is_on_kink:
             state.ending = "kinked"
