@@ -38,7 +38,8 @@ def step_from(context: Context, centre: Point, reach: tuple[float, float]) -> Po
     beside = centre + cells * np.where(
         np.abs(centre + np.sign(step) * cells - 0.5) > 0.5, -1, 1
     ) * np.sign(step)
-    return np.where(snap(other) == snap(centre), beside, other)
+    point: Point = np.where(snap(other) == snap(centre), beside, other)
+    return point
 
 
 def probe(context: Context, centre: Point, other: Point, most: float) -> Rounds[float]:

@@ -190,5 +190,6 @@ class Bayes:
     def _reach(self, seed: Point, seeds: Array) -> Array:
         """The half-widths of a box that reaches half way to the nearest other basin."""
         gaps = np.abs(seeds - seed).max(axis=1)
-        reach = min(gaps[gaps > 0].min(initial=1) / 2, CONSTANTS.basin_reach)
+        most = CONSTANTS.within_basin[1] if self._problem.local else CONSTANTS.basin_reach
+        reach = min(gaps[gaps > 0].min(initial=1) / 2, most)
         return np.where(self._problem.domain.unordered, len(seeds) == 1, reach)
