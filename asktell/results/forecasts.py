@@ -19,6 +19,7 @@ _BY_STAGE = {
     "start": "a starting point",
     "design": SPREAD,
     "random": "a random point, to explore",
+    "centre": "the centre of the ranges, as a start",
     "probe": "an early probe of how the variables act",
     "sample": "samples the ranges in search of other good regions",
     "hill": "tests whether two good points share one region",

@@ -109,8 +109,9 @@ class Result:
         """The feasible points that no other beats, best in the first objective first."""
         if not self._records.goal.several:
             return [] if self.best is None else [self.best]
-        standings = Standings(self._records)
-        return [standings.optimum(id) for id in self._front_ids]
+        # An estimate's last digits depend on what is predicted with it, so `best` stands as it is.
+        standings, best = Standings(self._records), self.best
+        return [best if best and id == best.id else standings.optimum(id) for id in self._front_ids]
 
     @cached_property
     def optima(self) -> list[Optimum]:

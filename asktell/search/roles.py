@@ -33,7 +33,7 @@ _ROLES = {
     **dict.fromkeys(("descent", "boundary", "fit", "verification"), Role.LOCAL),
     "start": Role.START,
     "added": Role.ADDED,
-    **dict.fromkeys(("random", "sample", "hill", "move"), Role.DESIGN),
+    **dict.fromkeys(("centre", "random", "sample", "hill", "move"), Role.DESIGN),
     "probe": Role.PROBE,
     "model": Role.MODEL,
     **dict.fromkeys(("surrogate", "screening"), Role.SURROGATE),

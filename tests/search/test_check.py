@@ -58,6 +58,15 @@ def test_scatter_is_found_before_any_method_takes_differences(options):
     assert not {"descent", "sweep"} & {each.stage for each in opt.result().history}
 
 
+def test_scatter_of_a_fit_is_found_before_it_restarts():
+    rng, times = np.random.default_rng(0), np.arange(6.0)
+    opt = Optimizer([(0, 3)] * 2, least_squares=True, budget=120, seed=1)
+    for each in opt:
+        model = each.x[0] * np.exp(-each.x[1] * times) + 0.01 * rng.normal(size=6)
+        opt.tell(each, model - 2 * np.exp(-0.5 * times))
+    assert opt.status()["noisy"]
+
+
 def test_scatter_is_found_on_plates_that_share_a_setting():
     assert run(scattered(0, 1), count=32, size=8, same=["x0"]).status()["noisy"]
 

@@ -129,7 +129,7 @@ def test_a_front_along_a_boundary(size, wall):
     assert share(result, (1.09, 1.09)) > (0.75 if size[1] > 30 else 0.5)
 
 
-@SIZES
+@pytest.mark.parametrize("size", [(30, 30), (3000, 160)], ids=["model", "arms"])
 def test_integers_and_choices(size):
     """Each half of the front belongs to another choice."""
 

@@ -83,13 +83,16 @@ TABLE = {
     ),
     "start": Row(_ALL(live=False), lambda a: a.opening.start()),
     "fit": Row(_needs(noisy=None, also=_is_fit), lambda a: a.refinement.fit()),
+    "centre": Row(_needs(several=True, noisy=None), lambda a: a.opening.centre()),
+    "probes": Row(_PLAIN, lambda a: a.opening.probes(before_model=True)),
+    "front probes": Row(_needs(several=True, noisy=None), lambda a: a.opening.probes(False)),
+    "working": Row(_ALL(local=False, live=False), lambda a: a.opening.working(math.inf)),
+    "check": Row(_ALL(also=lambda p: p.noisy is None), lambda a: a.check.arm),
     "refits": Row(
         _needs(also=lambda p: _is_fit(p) and not p.domain.unordered.any()),
         lambda a: a.refinement.refits(),
+        needs_exact=True,
     ),
-    "probes": Row(_needs(several=None), lambda a: a.opening.probes()),
-    "working": Row(_ALL(local=False, live=False), lambda a: a.opening.working(math.inf)),
-    "check": Row(_ALL(also=lambda p: p.noisy is None), lambda a: a.check.arm),
     "local model": Row(
         _ALL(local=True), lambda a: Arm(a.opening.bayes.run, lambda: a.opening.has_new_pins, 1)
     ),

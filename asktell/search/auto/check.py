@@ -14,6 +14,7 @@ from asktell.arrays import Point
 from asktell.search.auto.arm import Arm
 from asktell.search.auto.opening import Opening
 from asktell.search.history import History
+from asktell.search.methods.bayes.candidates import design_size
 from asktell.search.roles import CHECK, REPEAT, Role
 from asktell.search.runtime.rounds import Rounds, gather
 
@@ -54,6 +55,7 @@ class Check:
         fixed, each, most = opening.constants.check_after
         count = len(problem.history) + len(problem.outside)
         least = min(fixed + each * opening.context.dimension, most)
+        least = max(least, min(design_size(problem.domain, 1), most))
         if not self.is_open or count < fixed or count + len(problem.pending) < least:
             return False
         is_worth = problem.budget.remaining > 2 + len(problem.pending) and not self._is_out()

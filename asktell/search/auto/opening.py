@@ -80,13 +80,20 @@ class Opening:
         points = [] if start is None else [start]
         return Arm.once(partial(gather, "start", points), lambda: not len(self._history))
 
-    def probes(self) -> Arm:
+    def centre(self) -> Arm:
+        problem, points = self._problem, [np.full(self.context.dimension, 0.5)]
+        is_blank = not (len(self._history) or len(problem.outside) or problem.start is not None)
+        is_wanted = is_blank and not problem.domain.unordered.any()
+        return Arm.once(partial(gather, "centre", points), lambda: is_wanted)
+
+    def probes(self, before_model: bool) -> Arm:
         """Not after enough results, nor where the model's design spreads over choices or rows."""
         history, domain = self._history, self._problem.domain
 
         def is_due() -> bool:
             is_known = len(history) > domain.dimension + 1 or len(self._problem.outside)
-            is_spread = self.is_modelling and (domain.unordered.any() or domain.pooled)
+            is_coarse = domain.unordered.any() or domain.pooled
+            is_spread = self.is_modelling and (is_coarse or not before_model)
             return not (is_known or is_spread or Role.PROBE in history.roles)
 
         return Arm.once(partial(probes.first_probes, self.context, self.constants), is_due)
