@@ -305,3 +305,16 @@ def test_the_scale_of_the_readings_does_not_matter(scale):
     best = holding([(x, scale * value) for x, value in readings]).best
     assert best.x.tolist() == A
     assert best.stderr / scale == pytest.approx(holding(readings).best.stderr)
+
+
+def test_a_narrow_peak_among_the_rows_of_a_pool_is_told_from_luck():
+    """Each row has a true offset of its own, three times the noise, that no smooth model shows."""
+    ranks = []
+    for seed in range(4):
+        rng = np.random.default_rng(seed)
+        rows = rng.random((40, 2))
+        truth = {tuple(row): row.sum() + 0.3 * rng.normal() for row in rows}
+        pool = Optimizer([(0, 1)] * 2, pool=rows.tolist(), noisy=True, budget=36, seed=seed)
+        result = drive(pool, lambda x, truth=truth: truth[tuple(x)], deviation=0.1)
+        ranks.append(sorted(truth.values()).index(truth[tuple(result.x)]))
+    assert np.median(ranks) <= 0.5

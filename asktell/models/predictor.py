@@ -47,6 +47,9 @@ class Constants:
     # from which its own scatter wholly replaces that noise.
     shared_freedom: int = 4
     own_freedom: int = 9
+    # With this many, the repeats' scatter is bounded at this confidence (the pure error).
+    least_freedom: int = 3
+    confidence: float = 0.75
 
     # Bounds on the time. Of more points, `max_points` set the hyperparameters and stand for the
     # rest. Up to `fresh` results the hyperparameters are fitted anew at each, and sampled.
@@ -163,6 +166,7 @@ class _Member:
         self._untried = CONSTANTS.untried * float(values.var())
         share = CONSTANTS.unresolved / (1 + len(pooled) / CONSTANTS.max_points)
         self._unresolved = share * process.noise
+        self._pooled, self._pure = pooled, _pure_error(pooled, fit.warp)
         self._tried = {axis: pooled.inputs[:, axis] for axis in np.flatnonzero(pooled.unordered)}
         if len(pooled) > len(inducing):
             process = process.fitc(pooled, fit.warp(pooled.readings[:, 0]))
@@ -177,7 +181,16 @@ class _Member:
         for axis, tried in self._tried.items():
             variance += self._untried * ~np.isin(inputs[:, axis], tried)
         noise = np.mean([each.noise for each in self._samples]) - self._unresolved
-        variance, noise = variance + self._unresolved, of_reading * max(noise, 0)
+        variance, noise = variance + self._unresolved, np.full(len(mean), max(noise, 0))
+        if (detail := self.process.noise - self._pure) > 0:
+            # Repeats scatter less than the model misses. The rest is real, at a measured point.
+            rows = _matches(inputs, self._pooled.inputs)
+            own, _, counts = self._pooled.readings[rows].T
+            weights = (rows >= 0) * detail / (detail + self._pure / counts)
+            mean, deviation = mean + weights * (self.warp(own) - mean), (1 - weights) * deviation
+            variance = (1 - weights) ** 2 * variance + weights * self._pure / counts
+            noise[rows >= 0] = self._pure
+        noise *= of_reading
         reach = self._quantile * self._widening * np.sqrt(variance + noise)
         clipped = np.sqrt(variance).clip(max=CONSTANTS.longest_tail)
         std = self._widening * self.warp.moments(mean, clipped)[1]
@@ -237,6 +250,22 @@ def _scatter(pooled: Dataset, warp: Warp) -> Array:
     slopes = 1 / (warp.width * np.cosh(warp(means)))
     variances: Array = (slopes * (half_deviations / warp.half_unit)) ** 2
     return variances
+
+
+def _pure_error(pooled: Dataset, warp: Warp) -> float:
+    """An upper confidence bound on the variance of repeats, on the warped scale."""
+    from scipy.special import chdtri
+
+    freedoms = pooled.readings[:, 2] - 1
+    if freedoms.sum() < CONSTANTS.least_freedom:
+        return math.inf
+    return float(freedoms @ _scatter(pooled, warp) / chdtri(freedoms.sum(), CONSTANTS.confidence))
+
+
+def _matches(inputs: Array, known: Array) -> Indices:
+    """For each row, the known row that equals it, or -1."""
+    rows = {each.tobytes(): row for row, each in enumerate(known + 0.0)}
+    return np.array([rows.get(each.tobytes(), -1) for each in inputs + 0.0], dtype=np.intp)
 
 
 def _with_own_noise(pooled: Dataset, warp: Warp, noise: float) -> Dataset:

@@ -121,5 +121,7 @@ class Constants:
     rarity: int = 6  # which take at most one evaluation in this many
     rows_a_reading: tuple[int, int] = (150, 50)  # of the estimate: on the way, and at the end
     cautions: tuple[float, ...] = (1, 3, 9)  # on the margin to the constraints, while ruled out
+    leaders: int = 4  # points of a grid or a pool that the model has repeated,
+    leaders_readings: int = 3  # up to this many readings each
     duel: int = 4  # further readings that a record must win against the estimate
     clearly: float = 2.0  # standard errors by which a mean must break a constraint

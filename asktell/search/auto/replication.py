@@ -1,9 +1,10 @@
 """Under noise, when the estimated optimum is measured, and when a known point is measured again.
 
 The model pools the readings of neighbours, so while it chooses, an estimate gets one reading, and
-none if it lies beside a known point. Later, repeats go where they decide something: to the
-trackers' estimates, from time to time and at the end, so that they can be recommended; to a record
-reading, which may be luck; and to an estimate that seems to reach the target.
+none if it lies beside a known point; on a grid a leader is repeated instead. Later, repeats go
+where they decide something: to the trackers' estimates, from time to time and at the end, so that
+they can be recommended; to a record reading, which may be luck; and to an estimate that seems to
+reach the target.
 """
 
 import math
@@ -147,7 +148,8 @@ class Replication:
         """Readings of each basin's estimate, the best first, and of the hills between them."""
         points = self._tracking.estimates(readings, caution)
         if self._tracking.is_modelling and points and self._is_known(points[0]):
-            return [(RIVAL, point) for point in points[1:] if not self._is_known(point)]
+            rivals = [(RIVAL, point) for point in points[1:] if not self._is_known(point)]
+            return rivals + [(REPEAT, point) for point in self._doubtful_record()]
         if not points:
             return []
         plan = [(ESTIMATE, points[0]), *((RIVAL, point) for point in points[1:])] * readings
@@ -157,6 +159,19 @@ class Replication:
             )
             plan.append((REPEAT, (points[place] + points[int(gaps.argmin())]) / 2))
         return plan
+
+    def _doubtful_record(self) -> list[Point]:
+        """On a grid or in a pool only repeats tell a narrow peak from luck."""
+        history, domain = self._problem.history, self._problem.domain
+        if not (domain.pooled or domain.levels.all()) or not history.best:
+            return []
+        points, rows, counts = np.unique(
+            history.points, axis=0, return_inverse=True, return_counts=True
+        )
+        means = np.bincount(rows.ravel(), history.costs) / counts
+        most = self._constants.leaders_readings
+        leaders = np.argsort(means)[: self._constants.leaders]
+        return [points[row] for row in leaders if counts[row] < most and means[row] < math.inf][:1]
 
     def _is_known(self, point: Point) -> bool:
         taken = np.vstack([self._problem.history.points, *self._problem.pending.values()])
