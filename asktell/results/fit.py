@@ -20,6 +20,8 @@ from asktell.state.records import COMPLETED, Records
 ROUGHNESSES = (1.0, 1e3, 1e6)
 # New units, or noise once it is found, make other results worth reading, up to this many times.
 PASSES = 6
+# While noise hides a slope, results are read from this many times as far.
+WIDER = 10.0
 # A parameter's unit is its range, or this many times the move that doubles the residuals if less.
 REACH = 100.0
 # In units: the noise lengths that are tried, and how near a bound counts as on it.
@@ -97,10 +99,7 @@ def _covariance(
             f"{count} residuals."
         ]
     model, units, ranges, is_settled = _model(records, best, fitted)
-    axes, slopes, _ = np.linalg.svd(np.pad(model.slopes, ((0, 0), (0, size))), full_matrices=False)
-    errors = model.curvature * np.linalg.norm(
-        model.spans[:, None] * model.directions @ axes, axis=0
-    )
+    axes, slopes, errors = _principal_slopes(model)
     deviation = math.sqrt(model.centre @ model.centre / (count - size))
     # The data are judged by their scatter about the model's minimum, not by a poor point's.
     gain = np.linalg.lstsq(model.slopes.T, model.centre, RANK)[0] @ model.slopes
@@ -199,6 +198,22 @@ def _model(
             noise_length = 0.0
         elif model.noise_length > noise_length:
             wanted, noise_length = units, model.noise_length
+        elif model.noise_length and len(chosen) < len(ids) - 1 and _is_blurred(model):
+            # A crowd of results within the rounding makes that look finer than it is.
+            wanted, noise_length = units, WIDER * noise_length
         else:
             break
     return model, units, ranges, is_settled
+
+
+def _principal_slopes(model: ResidualModel) -> tuple[Array, Array, Array]:
+    """The Jacobian's axes as columns, the slope along each, and the error of that slope."""
+    padded = np.pad(model.slopes, ((0, 0), (0, len(model.slopes))))
+    axes, slopes, _ = np.linalg.svd(padded, full_matrices=False)
+    spans = np.linalg.norm(model.spans[:, None] * model.directions @ axes, axis=0)
+    return np.asarray(axes, np.float64), np.asarray(slopes, np.float64), model.curvature * spans
+
+
+def _is_blurred(model: ResidualModel) -> bool:
+    _, slopes, errors = _principal_slopes(model)
+    return bool((slopes <= CLEAR * errors).any())

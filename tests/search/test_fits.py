@@ -73,6 +73,15 @@ def test_a_curve_that_is_printed_to_few_digits(digits, gap):
     assert result.covariance.diagonal() == pytest.approx(COVARIANCE.diagonal(), rel=0.2)
 
 
+@pytest.mark.parametrize("seed", range(2, 8))
+def test_results_that_crowd_within_the_rounding_do_not_hide_the_standard_errors(seed):
+    def rounded(x):
+        return np.array([float(f"{y:.4g}") for y in curve(x)]) - DATA
+
+    result = minimize(rounded, BOX, budget=60, seed=seed, least_squares=True)
+    assert result.covariance.diagonal() == pytest.approx(COVARIANCE.diagonal(), rel=0.2)
+
+
 def test_noise():
     rng = np.random.default_rng(0)
     result = fit(lambda x: residuals(x) + 0.003 * rng.standard_normal(30), budget=50, noisy=True)
