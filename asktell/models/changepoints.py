@@ -17,6 +17,7 @@ from typing import NamedTuple
 import numpy as np
 
 from asktell.arrays import Array, Indices, Mask
+from asktell.models.geometry import squared_distances
 
 # The regime of a row that belongs to a passing disturbance.
 DISTURBED = -1
@@ -262,6 +263,4 @@ def _first_alarm(
 
 def _mean_squares(points: Array) -> Array:
     """The mean squared difference of the coordinates, for each pair of rows."""
-    norms = (points * points).sum(axis=1)
-    squares: Array = (norms[:, None] + norms - 2 * points @ points.T).clip(0)
-    return squares / max(points.shape[1], 1)
+    return squared_distances(points) / max(points.shape[1], 1)

@@ -14,6 +14,7 @@ from typing import Any, NamedTuple, Protocol, Self
 import numpy as np
 
 from asktell.arrays import Array, Indices, Mask
+from asktell.models.geometry import squared_distances
 
 # No correlation is left this many ranges away, and squares of it do not overflow.
 FAR = 1e6
@@ -149,13 +150,11 @@ class Dataset:
 
     def gaps_to_earlier(self) -> Array:
         """The distance from each point to the nearest in the rows above it; +inf for the first."""
-        numbers = (self.points - self.points[:1]) * ~self.unordered
-        norms = (numbers * numbers).sum(axis=1)
-        squares = norms[:, None] + norms - 2 * numbers @ numbers.T
+        squares = squared_distances((self.points - self.points[:1]) * ~self.unordered)
         for choices in self.points.T[self.unordered]:
             squares += choices[:, None] != choices
         squares = np.where(np.tri(len(self), k=-1), squares, math.inf)
-        gaps: Array = np.sqrt(squares.min(axis=1, initial=math.inf).clip(0))
+        gaps: Array = np.sqrt(squares.min(axis=1, initial=math.inf))
         return gaps
 
     def thinned(self, count: int, needed: Mask) -> Self:

@@ -4,6 +4,7 @@ This is least-squares classification (Rasmussen and Williams 2006, section 6.5).
 """
 
 import math
+from typing import Self
 
 import numpy as np
 
@@ -30,6 +31,11 @@ class FailureModel:
         labels = np.where(failed, 1.0, -1.0)
         self._process = GaussianProcess(Dataset.plain(points, labels, unordered), prior)
         self._process.fit(labels, FIT)
+
+    @classmethod
+    def if_mixed(cls, points: Array, failed: Mask, unordered: Mask) -> Self | None:
+        """None unless some have failed and some have worked."""
+        return cls(points, failed, unordered) if failed.any() and not failed.all() else None
 
     def fails(self, points: Array) -> Mask:
         """Whether each point is more likely to fail than to work."""

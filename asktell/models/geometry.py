@@ -18,6 +18,13 @@ def distances(points: Array, point: Point, unordered: Mask) -> Array:
     return lengths
 
 
+def squared_distances(points: Array) -> Array:
+    """Between all rows (n, d). They lose digits unless the points lie around the origin."""
+    norms = (points * points).sum(axis=1)
+    squares: Array = (norms[:, None] + norms - 2 * points @ points.T).clip(0)
+    return squares
+
+
 def farthest_first(
     points: Array, first: Iterable[int], unordered: Mask | None = None
 ) -> Iterator[tuple[int, float]]:

@@ -9,13 +9,14 @@ import numpy as np
 
 from asktell.arrays import Array, Mask
 from asktell.models.dataset import Dataset
+from asktell.models.geometry import squared_distances
 from asktell.models.priors import Hyperprior
 
 
 class Kernel:
     def __init__(self, data: Dataset, prior: Hyperprior) -> None:
         self._ordered, self._choices = ~data.unordered, data.unordered.nonzero()[0].tolist()
-        self._tables = {axis: _squared_distances(each) for axis, each in data.descriptors.items()}
+        self._tables = {axis: _choice_table(each) for axis, each in data.descriptors.items()}
         self._prior = prior
 
     def __call__(self, points: Array, others: Array, lengths: Array) -> tuple[Array, Array]:
@@ -60,10 +61,9 @@ class Kernel:
         return squares
 
 
-def _squared_distances(table: Array) -> Array:
-    """Between the rows, and 1 on average. A last row stands for their mean."""
+def _choice_table(table: Array) -> Array:
+    """Squared distances between the rows, 1 on average. A last row stands for their mean."""
     rows = np.vstack([table - table.mean(axis=0), np.zeros(table.shape[1])])
-    norms = (rows * rows).sum(axis=1)
-    squares: Array = np.maximum(norms[:, None] + norms - 2 * rows @ rows.T, 0)
+    squares, total = squared_distances(rows), float((rows * rows).sum(axis=1).sum())
     np.fill_diagonal(squares, 0)
-    return squares * (len(table) - 1) / (2 * float(norms.sum()) or 1)
+    return squares * (len(table) - 1) / (2 * total or 1)

@@ -110,12 +110,13 @@ class Predictor:
     ) -> None:
         self.data, readings = data, data.readings[:, 0]
         first = data.take(slice(checkpoint(len(data)) if is_growing else None))
-        if np.ptp(first.readings[:, 0] / 2) < np.ptp(readings / 2) / 2:
-            first = data
-        fits = _fits(_representatives(_pooled(first)), tuple(priors))
-        self._weights, pooled = np.array([fit.weight for fit in fits]), _pooled(data)
+        pooled = _pooled(data)
+        fitted = inducing = _representatives(pooled)
+        if len(first) < len(data) and np.ptp(first.readings[:, 0] / 2) >= np.ptp(readings / 2) / 2:
+            fitted = _representatives(_pooled(first))
+        fits = _fits(fitted, tuple(priors))
+        self._weights = np.array([fit.weight for fit in fits])
         self.leading_prior = fits[int(self._weights.argmax())].prior
-        inducing = _representatives(pooled)
         self._members = [_Member(fit, inducing, pooled) for fit in fits]
 
     def predict(self, points: Array, *, of_reading: bool = True) -> Belief:

@@ -80,8 +80,7 @@ class Model:
     @cached_property
     def failures(self) -> FailureModel | None:
         failed = np.asarray(~np.isfinite(self.data.readings).all(axis=1))
-        is_mixed = failed.any() and not failed.all()
-        return FailureModel(self.data.inputs, failed, self.data.unordered) if is_mixed else None
+        return FailureModel.if_mixed(self.data.inputs, failed, self.data.unordered)
 
     def _fit(self, column: int) -> Output | None:
         """The warp under which the readings are likeliest, and then the process on its scale."""

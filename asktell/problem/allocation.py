@@ -7,6 +7,7 @@ the same. Otherwise it is a heuristic, which exchanges of two steps complete.
 
 import math
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -32,7 +33,7 @@ class Allocation:
 
     def broken(self, xs: Array) -> Mask:
         """Which limits a point (n,) breaks, or each row of (m, n)."""
-        return np.asarray(xs @ self.weights.T - self.bounds > ROUNDING * self._least_gains())
+        return np.asarray(xs @ self.weights.T - self.bounds > ROUNDING * self._least_gains)
 
     def allocated(self, wanted: Array, xs: Array, box: Box) -> Array:
         """The grid points `xs` (m, n) after the steps that meet each limit in turn.
@@ -97,6 +98,7 @@ class Allocation:
                 break
         return x
 
+    @cached_property
     def _least_gains(self) -> Array:
         gains = np.abs(self.weights * self.steps)
         least: Array = gains.min(axis=1, where=gains > 0, initial=math.inf)

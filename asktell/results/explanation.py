@@ -245,9 +245,7 @@ class Explanation:
     @cached_property
     def _failures(self) -> FailureModel | None:
         recent = self._beliefs.data.take(slice(-CONSTANTS.max_points, None))
-        failed = recent.readings[:, 1] > 0
-        is_mixed = failed.any() and not failed.all()
-        return FailureModel(recent.inputs, failed, recent.unordered) if is_mixed else None
+        return FailureModel.if_mixed(recent.inputs, recent.readings[:, 1] > 0, recent.unordered)
 
     @cached_property
     def _background(self) -> Array:

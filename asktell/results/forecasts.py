@@ -17,7 +17,6 @@ from asktell.state.records import COMPLETED, Records
 SPREAD = "spreads the first experiments over the ranges"
 _BY_STAGE = {
     "start": "a starting point",
-    "design": SPREAD,
     "random": "a random point, to explore",
     "centre": "the centre of the ranges, as a start",
     "probe": "an early probe of how the variables act",

@@ -4,7 +4,7 @@ import time
 
 from asktell.models import ageing
 from asktell.state.beliefs import Beliefs
-from asktell.state.records import COMPLETED, FAILED, Records
+from asktell.state.records import COMPLETED, Records
 
 
 def notice(records: Records) -> str:
@@ -12,7 +12,7 @@ def notice(records: Records) -> str:
     statuses = records.column("status")
     if not records.drift or not (statuses[-ageing.WINDOW :] == COMPLETED).any():
         return ""
-    times = records.column("told_at")[(statuses == COMPLETED) | (statuses == FAILED)]
+    times = records.column("told_at")[records.told()]
     if ageing.pause_until(times, now := time.time()):
         hours = (now - times.max()) / 3600
         age = f"{hours / 24:,.0f} days" if hours >= 48 else f"{hours:.1f} hours"

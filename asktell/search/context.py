@@ -12,7 +12,7 @@ import numpy as np
 
 from asktell.arrays import Point
 from asktell.search.budget import Budget
-from asktell.search.domain import Domain
+from asktell.search.domain import Domain, cell_widths
 from asktell.search.history import History
 
 NO_LINE = -1
@@ -70,8 +70,7 @@ class Problem:
         if self.position is None or self.optima > 1:
             return False
         low, high = self.domain.reach(np.full(self.domain.dimension, 0.5))
-        cells = (self.domain.levels > 0) / np.maximum(self.domain.levels, 1)
-        return bool((high - low + cells < 1 - 1e-9).any())
+        return bool((high - low + cell_widths(self.domain) < 1 - 1e-9).any())
 
     @property
     def has_only_outside(self) -> bool:

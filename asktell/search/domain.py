@@ -101,3 +101,9 @@ class Domain(Protocol):
 
     def cells(self) -> Iterable[Point]:
         """Every point of a pool, or of a grid that is small enough to list; otherwise nothing."""
+
+
+def cell_widths(domain: Domain) -> Array:
+    """The width of one level of each variable in the cube; 0 if it is continuous."""
+    widths: Array = (domain.levels > 0) / np.maximum(domain.levels, 1)
+    return widths

@@ -29,6 +29,8 @@ class Role(IntEnum):
 
 GIVEN = Role.START, Role.ADDED
 CHECK, ESTIMATE, RIVAL, REPEAT = "check", "estimate", "rival", "repeat"
+# The stages that ask for a known point again.
+REPEATING = ESTIMATE, RIVAL, REPEAT
 _ROLES = {
     **dict.fromkeys(("descent", "boundary", "fit", "verification"), Role.LOCAL),
     "start": Role.START,

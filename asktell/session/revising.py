@@ -16,7 +16,7 @@ from asktell.session import changes
 from asktell.state import translation
 from asktell.state.events import Extended, Revised
 from asktell.state.ledger import Ledger
-from asktell.state.records import COMPLETED, FAILED, Records
+from asktell.state.records import Records
 
 _CARRIED = (
     *("budget", "seed", "batch_size", "reproducible", "noisy", "optima", "least_squares"),
@@ -243,5 +243,5 @@ def _barred(old: Settings, records: Records, new: Settings, revised: Records) ->
         is_at_hand = callable(old.feasible) and bool(old.broken(records.x(id)))
         return not (is_at_hand and new.allows(revised.x(id)))
 
-    told = np.flatnonzero(np.isin(records.column("status"), (COMPLETED, FAILED))).tolist()
+    told = records.told().tolist()
     return [id for id in told if new.broken(revised.x(id)) or is_vetoed(id)]

@@ -11,13 +11,12 @@ from asktell.problem.space import Space
 from asktell.problem.variables import Choice
 from asktell.search.history import Outcomes
 from asktell.search.outcome import NO_CONSTRAINTS, NO_OUTPUTS
-from asktell.search.roles import ESTIMATE, REPEAT, RIVAL
+from asktell.search.roles import REPEATING
 from asktell.state.ledger import Ledger
 from asktell.state.records import READ_BACK
 
 # A setting this far outside its range, as a share of the range, is learned as if on the edge.
 NEAR_ENOUGH = 0.02
-_REPEATING = ESTIMATE, RIVAL, REPEAT
 
 
 class SearchView:
@@ -46,7 +45,7 @@ class SearchView:
         records = self._records
         if records.reading(id).x is None:
             return True
-        is_repeat = self._settings.noisy is not False and records.stage(id) in _REPEATING
+        is_repeat = self._settings.noisy is not False and records.stage(id) in REPEATING
         return is_repeat and records.is_read_back(id)
 
     def x(self, id: int) -> Array:

@@ -13,7 +13,7 @@ from asktell.models import ageing, priors
 from asktell.models.dataset import Dataset
 from asktell.models.predictor import Predictor
 from asktell.problem.coordinates import Coordinates
-from asktell.state.records import COMPLETED, FAILED, Records
+from asktell.state.records import FAILED, Records
 
 LEAST_SETTINGS = 5
 MAX_VARIABLES = 200
@@ -28,8 +28,7 @@ class Beliefs:
     def __init__(
         self, records: Records, outputs: Sequence[str | int], count: int | None = None
     ) -> None:
-        statuses = records.column("status")
-        ids = np.flatnonzero((statuses == COMPLETED) | (statuses == FAILED))[:count]
+        statuses, ids = records.column("status"), records.told()[:count]
         self.ids = ids = ids[-ageing.WINDOW :] if records.drift else ids
         self.xs, self.failed = records.all_x()[ids], statuses[ids] == FAILED
         self.readings = np.column_stack([_readings(records, each, ids) for each in outputs])

@@ -21,7 +21,7 @@ import numpy as np
 from asktell.problem.settings import OWN, Settings
 from asktell.problem.space import Space
 from asktell.search.paper.masotti import Masotti
-from asktell.search.roles import ESTIMATE, REPEAT, RIVAL
+from asktell.search.roles import REPEATING
 from asktell.state import events
 from asktell.state.evaluation import Optimum
 from asktell.state.patience import Patience
@@ -42,7 +42,7 @@ from asktell.state.translation import Version, revised
 # On the tape: the search ran on without handing out a point.
 LOOK = 2**62
 # The built-in stages that may ask for a known point. A move may pass one on its way.
-_RETURNING = frozenset((REPEAT, ESTIMATE, RIVAL, "move"))
+_RETURNING = frozenset((*REPEATING, "move"))
 
 
 @dataclass(slots=True)

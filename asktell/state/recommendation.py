@@ -17,7 +17,7 @@ from asktell.models.hypervolume import ranks
 from asktell.models.predictor import CONSTANTS, Z90, Predictor, checkpoint, own_share
 from asktell.state.beliefs import Beliefs
 from asktell.state.evaluation import Optimum
-from asktell.state.records import COMPLETED, FAILED, Records
+from asktell.state.records import Records
 from asktell.state.replicates import Replicates
 
 # The model's standard errors that are held against a point's cost and constraints. Its means
@@ -53,7 +53,7 @@ class Estimates:
         # Under drift nothing is pooled, since a mean would keep stale readings.
         pooled = () if records.drift else self._goal.objectives
         self._replicates = [Replicates(records, each) for each in pooled]
-        self._count = int(np.isin(records.column("status"), (COMPLETED, FAILED)).sum())
+        self._count = len(records.told())
         self._model: _Posterior | None = None
 
     def take(self, id: int) -> None:

@@ -24,6 +24,8 @@ PENDING, COMPLETED, FAILED, CANCELLED, RETRACTED = range(len(STATUSES))
 ADDED_STAGE = "added"
 # Settings within this share of each range of their set point are an instrument's reading of it.
 READ_BACK = 1e-3
+# Within this share they were set by hand, and still stand for that point.
+SET_BY_HAND = 0.02
 
 # NaN stands for "none" in every float column.
 _ROW = np.dtype(
@@ -303,6 +305,11 @@ class Records:
             xs = xs.copy()
             xs[list(used)] = list(used.values())
         return xs
+
+    def told(self) -> Indices:
+        """The ids of the results, failures among them."""
+        statuses = self.column("status")
+        return np.flatnonzero((statuses == COMPLETED) | (statuses == FAILED))
 
     def usable(self) -> Indices:
         """The ids for which `is_usable` holds."""

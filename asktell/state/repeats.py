@@ -11,16 +11,16 @@ from typing import NamedTuple
 import numpy as np
 
 from asktell.arrays import Array
-from asktell.state.records import COMPLETED, Records
+from asktell.state.records import COMPLETED, SET_BY_HAND, Records
 
 # Readings disagree if they differ by this share of their spread, or of their size if that is less.
 NOTABLE = 1e-4
 # Sums taken in another order differ by less than this share of their size, or, where the terms
 # cancel, than this share of the reading's median size.
 ROUNDING, CANCELLATION = 1e-9, 1e-12
-# Settings within this share of each range of their set point are still a repeat of it. Their
-# difference then excuses this many times its share of the reading's spread.
-SET_BY_HAND, STEEPEST = 0.02, 4.0
+# A difference between settings that were set by hand, as a share of their ranges, excuses this many
+# times that share of the reading's spread.
+STEEPEST = 4.0
 
 
 class Disagreement(NamedTuple):

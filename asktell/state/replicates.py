@@ -17,14 +17,12 @@ from asktell.search.roles import Role, role_of
 from asktell.state.evaluation import Optimum
 from asktell.state.named import Named
 from asktell.state.reading import is_same_point
-from asktell.state.records import COMPLETED, FAILED, Records
+from asktell.state.records import COMPLETED, SET_BY_HAND, Records
 
 # The scatter is pooled over the best repeated points, until it has this many degrees of freedom.
 POOLED = 12
 # From this many readings on, the standard error shown is that of the point's own readings.
 OWN_ERROR = 3
-# A named point that was set by hand within this share of each range keeps its standing.
-ROUNDED_BY_HAND = 0.02
 
 # Of a point: its readings' count, mean cost and standard deviation, its first id, its grade, its
 # mean value, and its last id. The cost is that of the mean, or scatter around a match would add.
@@ -51,9 +49,7 @@ class Replicates:
         self._named: dict[Role, list[int]] = {Role.ESTIMATE: [], Role.RIVAL: []}
         self._scatter: float | None = None
         # Results that have come in since the table was last brought up to date.
-        self.unread: list[int] = np.flatnonzero(
-            np.isin(records.column("status"), (COMPLETED, FAILED))
-        ).tolist()
+        self.unread: list[int] = records.told().tolist()
 
     @property
     def scatter(self) -> float | None:
@@ -146,7 +142,7 @@ class Replicates:
         roles = np.array([*map(role_of, records.stages)])[stages]
         for role, named in self._named.items():
             asked = np.compress(roles == role, ids).tolist()
-            if new := [id for id in asked if records.deviation(id) <= ROUNDED_BY_HAND]:
+            if new := [id for id in asked if records.deviation(id) <= SET_BY_HAND]:
                 named[:] = sorted(named + new)
         changed: dict[int, bool] = {}
         for id, x, is_inside in zip(ids, xs, records.space.contains(xs).tolist(), strict=True):

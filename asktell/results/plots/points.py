@@ -18,7 +18,7 @@ from asktell.problem.objectives import Objective
 from asktell.results.plots.canvas import BLUE, GREY, RED, plain
 from asktell.results.plots.scales import Scale, value_scale
 from asktell.state.evaluation import Optimum
-from asktell.state.records import COMPLETED, FAILED, Records
+from asktell.state.records import FAILED, Records
 
 # Cells to an inch of panel. One is about as wide as the smallest mark.
 CELLS_PER_INCH = 40
@@ -36,7 +36,7 @@ class PlottedResults:
     def __init__(self, records: Records, output: Any = None) -> None:
         self.objective = _objective(records, output)
         statuses = records.column("status")
-        ids = np.flatnonzero((statuses == COMPLETED) | (statuses == FAILED))
+        ids = records.told()
         values = records.readings(self.objective.name, ids)
         is_shown = (statuses[ids] == FAILED) | ~np.isnan(values)
         self.ids = ids[is_shown]

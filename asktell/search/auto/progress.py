@@ -34,9 +34,10 @@ class Progress:
 
     def idle(self, role: Role) -> int:
         """Its results since it last gained. Under noise, any feasible one may be a gain."""
-        is_gain = self.gains(role) > 0
         if self._problem.noisy:
             is_gain = self._history.costs[np.array(self._history.roles) == role] < math.inf
+        else:
+            is_gain = self.gains(role) > 0
         return len(is_gain) - int(np.flatnonzero(is_gain).max(initial=-1)) - 1
 
     def gains(self, role: Role) -> Array:

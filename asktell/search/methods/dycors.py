@@ -19,6 +19,7 @@ import numpy as np
 from asktell.arrays import Array, Indices, Point
 from asktell.models.radial_basis import RadialBasis
 from asktell.search.context import Context
+from asktell.search.domain import cell_widths
 from asktell.search.methods.bayes.candidates import first_new, least_gap
 from asktell.search.outcome import Outcome, beats
 from asktell.search.roles import Role
@@ -105,7 +106,7 @@ class Dycors:
                     continue
                 rows = rows[~is_twin]
             rows = np.append(rows, row)
-            if len(rows) > 2 * most or row == new[-1]:
+            if len(rows) > 2 * most:
                 rows = self._nearest(rows, most)
         self._rows = self._nearest(rows, most)
 
@@ -175,7 +176,7 @@ class Dycors:
         if not levels.any():
             return centre + moves
         # On a grid a move reaches the next level with a chance that keeps its mean, and one does.
-        cells = (levels > 0) / np.maximum(levels, 1)
+        cells = cell_widths(self._domain)
         is_sure = draws == draws.min(axis=1, keepdims=True)
         is_stepped = is_sure | (rng.random(draws.shape) * cells < np.abs(moves))
         moves = np.sign(moves) * is_stepped * np.maximum(np.abs(moves), cells)

@@ -15,6 +15,7 @@ import numpy as np
 from asktell.arrays import Array, Point
 from asktell.models import ageing
 from asktell.search.context import Context
+from asktell.search.domain import cell_widths
 from asktell.search.methods.bayes import front
 from asktell.search.methods.bayes.candidates import Score, climb
 from asktell.search.methods.bayes.results import Results
@@ -130,7 +131,7 @@ def _trust(context: Context, flat: int, count: int) -> float:
 def _box(context: Context, point: Point) -> Array:
     """The lowest and the highest corner of where one step from this point may end."""
     domain = context.problem.domain
-    cell = 1.01 / np.maximum(domain.levels, 1) * (domain.levels > 0)
+    cell = 1.01 * cell_widths(domain)
     most = np.where(domain.unordered, 1, np.maximum(CONSTANTS.reach, cell))
     corners: Array = np.clip(domain.reach(point), point - most, point + most).clip(0, 1)
     return corners

@@ -12,6 +12,7 @@ from asktell.models.hypervolume import LARGEST, ranks
 from asktell.models.quadratic import coefficient_count
 from asktell.models.surrogate import violations
 from asktell.search.context import Problem
+from asktell.search.domain import cell_widths
 from asktell.search.methods.bayes.candidates import mean_dimension
 from asktell.search.methods.bayes.constants import CONSTANTS
 from asktell.search.methods.bayes.surrogate import Surrogate
@@ -125,7 +126,7 @@ class Results:
             / math.sqrt(dimension)
             * min(CONSTANTS.roomy * len(working) / len(near), 1)
         )
-        cell = 1.01 / np.maximum(domain.levels, 1) * (domain.levels > 0)
+        cell = 1.01 * cell_widths(domain)
         return surrogate, np.where(domain.unordered, 1, np.maximum(reach, cell))
 
     def _add(self, points: Array, readings: Array, times: Array) -> None:

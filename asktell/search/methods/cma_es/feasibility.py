@@ -56,9 +56,7 @@ def _fit_failures(context: Context) -> FailureModel | None:
     points, failed = history.points[np.concatenate(kinds)], failed[np.concatenate(kinds)]
     order = islice(farthest_first(points, []), most)
     chosen = [row for row, _ in takewhile(lambda at: at[1] > CONSTANTS.failure_spacing, order)]
-    if failed[chosen].all() or not failed[chosen].any():
-        return None
-    return FailureModel(points[chosen], failed[chosen], context.problem.domain.unordered)
+    return FailureModel.if_mixed(points[chosen], failed[chosen], context.problem.domain.unordered)
 
 
 class Ranking:

@@ -14,6 +14,7 @@ import numpy as np
 
 from asktell.arrays import Array, Indices, Point
 from asktell.search.context import Context
+from asktell.search.domain import cell_widths
 from asktell.search.methods.front.archive import Archive
 from asktell.search.methods.front.constants import CONSTANTS
 from asktell.search.outcome import Outcome
@@ -116,7 +117,7 @@ class Filling:
         return np.where(self._domain.unordered, picked, points[parents] + moves)
 
     def _mutated(self, count: int) -> Array:
-        rng, dimension, levels = self._rng, self._context.dimension, self._domain.levels
+        rng, dimension = self._rng, self._context.dimension
         best, draws = self._context.history.best, rng.random((count, dimension))
         if best is None:
             return draws
@@ -128,7 +129,7 @@ class Filling:
         lengths = self._step * np.exp(CONSTANTS.scatter * rng.standard_normal((count, 1)))
         steps = lengths * rng.standard_normal(draws.shape) * moves
         # A step on a grid must reach another level.
-        steps += np.sign(steps) * is_one * (levels > 0) / np.maximum(levels, 1)
+        steps += np.sign(steps) * is_one * cell_widths(self._domain)
         leaps = is_one & (self._domain.unordered | (rng.random((count, 1)) < CONSTANTS.leaps))
         # Half the leaps go to another member's value, which suits variables that act alone.
         landings = rng.random(draws.shape)

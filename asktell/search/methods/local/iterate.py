@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from asktell.arrays import Array, Indices, Mask, Point
-from asktell.search.domain import Domain, Walls
+from asktell.search.domain import Domain, Walls, cell_widths
 from asktell.search.methods.local.lagrangian import EQUALITY_TOLERANCE
 from asktell.search.nearest import nearest
 from asktell.search.outcome import Outcome
@@ -29,9 +29,7 @@ class Iterate:
         self.at = at
         self._domain, self._variables, self._scales = domain, variables, scales
         self.low, self.high = -at.point[variables] / scales, (1 - at.point[variables]) / scales
-        levels = domain.levels[variables]
-        # The width of one level; 0 for a continuous variable.
-        self.cells = (levels > 0) / np.maximum(levels, 1) / scales
+        self.cells = cell_widths(domain)[variables] / scales
         self.shortest = np.maximum(self.cells, RESOLUTION / scales)
         walls = domain.walls(at.point)
         self.walls = walls._replace(normals=walls.normals[:, variables] * scales)
