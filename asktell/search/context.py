@@ -47,6 +47,8 @@ class Problem:
     optima: int = 1
     # With more than one, `Outcome.outputs` has their costs.
     objectives: int = 1
+    # Set by a search that has seen them rank all results alike.
+    objectives_agree: bool = False
     # Whether `Outcome.outputs` has residuals. One number to match is a fit with one residual.
     least_squares: bool = False
     # With one objective, the cost at which the run ends. Under noise, readings must confirm it.
@@ -58,6 +60,11 @@ class Problem:
     lines_begun: int = 0
     # Tells whoever runs the searches what one has done, such as a merge of the paper's stacks.
     announce: Callable[[Any], None] = lambda news: None
+
+    @property
+    def has_front(self) -> bool:
+        """Whether there are compromises to find."""
+        return self.objectives > 1 and not self.objectives_agree
 
     @property
     def is_live(self) -> bool:

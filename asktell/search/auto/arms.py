@@ -38,7 +38,7 @@ def _needs(
     """Whether a problem is as the keywords say. None stands for either way."""
 
     def suits(problem: Problem) -> bool:
-        facts = problem.objectives > 1, bool(problem.noisy), problem.local, problem.is_live
+        facts = problem.has_front, bool(problem.noisy), problem.local, problem.is_live
         pairs = zip((several, noisy, local, live), facts, strict=True)
         return all(wanted in (None, fact) for wanted, fact in pairs) and bool(also(problem))
 
@@ -183,7 +183,7 @@ class Arms:
 
     @cached_property
     def credit(self) -> Credit | None:
-        if self._problem.objectives > 1 and len(self._sharers) > 1:
+        if self._problem.has_front and len(self._sharers) > 1:
             return Hypervolume(*self.given, self._sharers, self.front)
         return Improvement(*self.given, self._sharers, self.refinement) if self._sharers else None
 
@@ -203,7 +203,7 @@ class Arms:
 
     @cached_property
     def tracking(self) -> Tracking:
-        return Tracking(self.opening, self.front if self._problem.objectives > 1 else None)
+        return Tracking(self.opening, self.front if self._problem.has_front else None)
 
     @cached_property
     def replication(self) -> Replication:
@@ -231,7 +231,7 @@ def limits(problem: Problem, constants: Constants) -> tuple[float, float]:
         model = max(model, c.least_model_points)
     if domain.pooled:  # Other methods' points only lead to the nearest row.
         model = max(model, c.pool_points)
-    has_surrogate = not (problem.local or problem.objectives > 1 or domain.pooled)
+    has_surrogate = not (problem.local or problem.has_front or domain.pooled)
     is_lone = problem.noisy or len(problem.outside) or not has_surrogate
     model /= 1 + (dimension / (c.lone_dimension if is_lone else c.model_dimension)) ** 8
     least = 1 if is_foreign else dimension + 3

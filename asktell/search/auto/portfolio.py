@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 
 from asktell.arrays import Point
+from asktell.search.auto.agreement import Agreement
 from asktell.search.auto.arm import Arm
 from asktell.search.auto.arms import Arms
 from asktell.search.auto.constants import Constants
@@ -23,16 +24,20 @@ class Portfolio:
     def __init__(self, problem: Problem, constants: Constants | None = None) -> None:
         self._problem, self._constants = problem, constants or Constants()
         self._arms: Arms | None = None
+        self._agreement = Agreement(problem)
+        # One context for all runs: they draw from its stream in the order of their turns.
+        self._own = Context(problem, problem.budget.remaining, key=(1 << 30,))
 
     def checkpoint_due(self) -> bool:
         return self._arms is not None and self._arms.is_checkpoint()
 
     def next_search(self, context: Context) -> Search[Any] | None:
         with np.errstate(all="ignore"):
-            if self._arms is None:  # Only now are the results that came before in the history.
-                # One context for all runs: they draw from its stream in the order of their turns.
-                own = Context(self._problem, self._problem.budget.remaining, key=(1 << 30,))
-                self._arms = Arms(own, self._constants)
+            problem, agree = self._problem, self._agreement.holds()
+            # Only now are the results that came before in the history.
+            if self._arms is None or agree != problem.objectives_agree:
+                problem.objectives_agree, self._own.remaining = agree, problem.budget.remaining
+                self._arms = Arms(self._own, self._constants)
                 self._turns = _turns(self._arms)
             for arm in self._in_order(self._arms):
                 if arm.round is None:
