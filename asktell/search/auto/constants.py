@@ -16,6 +16,8 @@ class Constants:
     near_reach: tuple[float, float] = (0.05, 0.15)  # from the best point
     least_reach: float = 1e-4  # of the steps from x0, while nothing else has worked
     jitter: float = 0.02  # of a descent's start from the centre, so that seeds differ
+    before_probes: int = 4  # the model's points that go first after earlier results,
+    late_probes: int = 6  # and the rounds a variable that must then lie ahead
     exact_sum: float = 1e-5  # interaction up to which a function is a sum; allows six digits
     clear_sum: float = 0.01  # interaction up to which a sweep goes before all else
     near_sum: float = 0.15  # interaction around the best point up to which sweeps pay

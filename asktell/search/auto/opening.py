@@ -87,14 +87,24 @@ class Opening:
         return Arm.once(partial(gather, "centre", points), lambda: is_wanted)
 
     def probes(self, before_model: bool) -> Arm:
-        """Not after enough results, nor where the model's design spreads over choices or rows."""
-        history, domain = self._history, self._problem.domain
+        """Not where the model's design spreads over choices or rows.
 
-        def is_due() -> bool:
-            is_known = len(history) > domain.dimension + 1 or len(self._problem.outside)
-            is_coarse = domain.unordered.any() or domain.pooled
+        After earlier results the model goes first, and they follow if a budget has room for sweeps.
+        """
+        c, problem, history = self.constants, self._problem, self._history
+        is_coarse = problem.domain.unordered.any() or problem.domain.pooled
+
+        def is_due() -> object:
             is_spread = self.is_modelling and (is_coarse or not before_model)
-            return not (is_known or is_spread or Role.PROBE in history.roles)
+            if is_spread or len(problem.outside) or Role.PROBE in history.roles:
+                return False
+            if len(history) <= self.context.dimension + 1:
+                return True
+            is_next = self.is_modelling and self.model_points >= c.before_probes
+            is_ample = problem.budget.total and self.progress.affords(c.late_probes * problem.width)
+            return (
+                is_next and is_ample and problem.noisy is False and Role.LOCAL not in history.roles
+            )
 
         return Arm.once(partial(probes.first_probes, self.context, self.constants), is_due)
 
