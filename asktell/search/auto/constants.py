@@ -48,7 +48,8 @@ class Constants:
 
     # Local search
     least_descent: int = 3  # evaluations a variable without which none starts
-    least_interruption: int = 10  # the same, in rounds, to take the turn from the model
+    least_interruption: int = 10  # the same to take the turn from the model,
+    workers_power: float = 1 / 3  # times the number of workers to this power
     least_population: int = 10  # the same for a population
     first_descent: int = 20  # evaluations before it, unless the model stalls sooner,
     first_rounds: float = 3  # and these for each variable
