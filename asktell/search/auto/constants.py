@@ -42,7 +42,7 @@ class Constants:
     window: float = 2.0  # results a variable over which an arm's gain is judged,
     least_window: int = 20  # plus these,
     remembered: int = 2000  # among this many of the latest
-    stalled: float = 0.003  # gain in a window, as a share of the way down, that is too little
+    stalled: float = 0.02  # gain in a window, as a share of the way down, that is too little
     checkpoint: int = 12  # the model's points between restarts, which keep a replay short
     reread: int = 200  # or one for this many results, if that is more
 
