@@ -101,6 +101,7 @@ class Replay:
         may_outdate = self.window or ledger.has_own_strategy or settings.strategy == "auto"
         if settings.is_ordered and may_outdate:
             self.engine.outdates = self._outdates
+        self.engine.expect(ledger.width)
         self.engine.random_points = ledger.random_points
         if ledger.pins and not self._cube.dimension:  # Under noise, as many repeats as are asked.
             self.engine.random_points = UNLIMITED

@@ -41,6 +41,8 @@ from asktell.state.translation import Version, revised
 
 # On the tape: the search ran on without handing out a point.
 LOOK = 2**62
+# So many entries at the tape's end show how the user asks.
+_LATEST = 1_000
 # The built-in stages that may ask for a known point. A move may pass one on its way.
 _RETURNING = frozenset((*REPEATING, "move"))
 
@@ -84,6 +86,8 @@ class Ledger:
         self.random_points = 0
         # `id` when a candidate is asked, and `~id` when it is told, cancelled or added; or LOOK.
         self.tape = array("q")
+        # How many candidates were out together just before the epoch. A restart must not forget it.
+        self.width = 1
         # `Opened` events are numbered from 1. The last stays current if its process is killed.
         self.openings = 0
         self.current_opening: int | None = None
@@ -275,10 +279,24 @@ class Ledger:
         self.records.void(id, RETRACTED, time)
         self.repeats.withdraw(id)
 
+    def _most_in_flight(self) -> int:
+        """Among those that were asked or settled lately, since older ones may be abandoned."""
+        latest = [id for id in self.tape[-_LATEST:] if id != LOOK]
+        out = {~id for id in latest if id < 0 and not self.records.is_added(~id)} - set(latest)
+        most = 0
+        for id in latest:
+            if id < 0:
+                out.discard(~id)
+            else:
+                out.add(id)
+                most = max(most, len(out))
+        return most
+
     def _begin_epoch(self) -> None:
         self.epoch += 1
         self.first_id_of_epoch = self.records.count
         self.merges_in_epoch = self.random_points = 0
+        self.width = self._most_in_flight() or self.width
         self.tape = array("q")
         self.ended = self.noisy_from = None
         self.began_noisy = self.records.noisy

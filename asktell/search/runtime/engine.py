@@ -114,6 +114,11 @@ class Engine:
         if is_inside:
             self._origins[key_of(point)] = x
 
+    def expect(self, width: int) -> None:
+        """So many evaluations were in flight just before this engine began."""
+        if not self._ordered:
+            self.problem.width = self._width.observe(width)
+
     def begin_with(self, point: Point, x: Array) -> None:
         """Offer the user's starting point first, exactly as given, unless it is known by then."""
         self.problem.start = point
