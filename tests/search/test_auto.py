@@ -183,3 +183,26 @@ def test_extreme_values_break_nothing(f, budget):
     result = solve(f, BOX[:3], budget=budget, workers=3)
     searched = [tuple(e.x) for e in result.history if e.stage != "repeat"]
     assert len(set(searched)) == len(searched) >= budget - 2
+
+
+def test_a_sum_is_swept_after_earlier_results():
+    opt = Optimizer(BOX, budget=400, seed=1)
+    for x in np.random.default_rng(0).uniform(-5, 5, (12, 6)):
+        opt.add(x, ripples(x))
+    stages = [each.stage for each in solve(ripples, opt, most=60).history[12:]]
+    assert stages[:6] == ["check", *["model"] * 4, "probe"]
+    assert stages[-20:] == ["sweep"] * 20
+
+
+@pytest.mark.parametrize("reopened", [False, True])
+def test_the_size_of_a_batch_is_not_forgotten_at_a_restart(reopened, tmp_path):
+    """A sweep that was planned for one worker would fill only one place of each batch."""
+    opt = Optimizer(BOX, seed=1, study=tmp_path / "study.db")
+    for _ in range(16):
+        for candidate in (batch := opt.ask(4)):
+            opt.tell(candidate, ripples(candidate.x))
+        if reopened:
+            opt.close()
+            opt = Optimizer.open(tmp_path / "study.db")
+    with opt:
+        assert [opt.result().history[each.id].stage for each in batch] == ["sweep"] * 4

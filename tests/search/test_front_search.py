@@ -171,6 +171,30 @@ def test_objectives_with_nothing_to_trade(size, f):
     assert result.fun <= 1
 
 
+def test_objectives_that_agree_get_the_last_digits():
+    def twins(x):
+        cost = ((x - [0.3, 1.1, -0.7]) ** 2).sum() + (x[0] * x[1] - 0.33) ** 2
+        return cost, 3 * math.sqrt(cost)
+
+    assert spend(start((3000,)), 150, twins).front[0].values["a"] < 1e-10
+
+
+def test_a_conflict_that_shows_late_still_gets_its_front():
+    def late(x):
+        """Both fall towards a ball, and within it they part."""
+        away = math.dist(x, [0.5, 0, 0])
+        return (2 + away, 2 + away) if away > 0.5 else distances(x)
+
+    result = spend(start((3000,)), 400, late)
+    assert "screening" not in [each.stage for each in result.history[8:16]]
+    assert share(result) > 0.9
+
+
+def test_a_constant_first_objective_does_not_stand_for_the_second():
+    result = spend(start((3000,)), 160, lambda x: (2, distances(x)[1]))
+    assert result.front[0].values["b"] < 1e-3
+
+
 def test_a_large_batch_spreads_along_the_front():
     opt = start((60,))
     spend(opt, 24, workers=12)

@@ -130,9 +130,10 @@ class Opening:
             interaction, dimension = self.interaction, self.context.dimension
             if interaction <= c.exact_sum and problem.width == 1:  # Each axis is a gain.
                 return problem.budget.remaining >= c.least_descent * dimension
-            rounds = c.least_descent if interaction <= c.exact_sum else c.least_interruption
-            each = rounds * problem.width if self.is_modelling else c.least_descent
-            return interaction <= c.clear_sum and self.progress.affords(each)
+            if not self.is_modelling:
+                return interaction <= c.clear_sum and self.progress.affords(c.least_descent)
+            each = c.least_descent if interaction <= c.exact_sum else c.least_interruption
+            return interaction <= c.clear_sum and self.progress.affords_steps(each)
 
         return Arm.once(
             lambda: improvers.solve_sum(self.context, self.interaction <= c.exact_sum), is_due

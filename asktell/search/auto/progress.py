@@ -27,6 +27,10 @@ class Progress:
         """Whether this many evaluations for each variable lie ahead."""
         return self._problem.budget.ahead >= each * self._dimension
 
+    def affords_steps(self, each: float) -> bool:
+        """The same for a method whose steps follow one another. It keeps only some workers busy."""
+        return self.affords(each * self._problem.width**self._constants.workers_power)
+
     def rate(self, role: Role) -> float:
         """Its mean gain within the window. Until it has filled that, it is infinite."""
         gains = self.gains(role)[-self.window :]

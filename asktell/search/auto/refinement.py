@@ -110,9 +110,7 @@ class Refinement:
             return False
         if self._is_cut_short or self.kind in ("rough", "flat"):
             return self._is_cut_short
-        # A slope's points go out together, so a descent needs little more with many workers.
-        each = c.least_interruption * self._context.problem.width**c.workers_power
-        if not (self._is_unrefined() and progress.affords(each)):
+        if not (self._is_unrefined() and progress.affords_steps(c.least_interruption)):
             return False
         is_first = self.kind is None and self._cost == math.inf and not self._is_gentle
         is_late = self._budget.spent >= c.first_descent + c.first_rounds * self._context.dimension
