@@ -206,3 +206,11 @@ def test_the_size_of_a_batch_is_not_forgotten_at_a_restart(reopened, tmp_path):
             opt = Optimizer.open(tmp_path / "study.db")
     with opt:
         assert [opt.result().history[each.id].stage for each in batch] == ["sweep"] * 4
+
+
+def test_a_sum_with_a_choice_is_swept_once_the_model_has_had_its_turn():
+    def f(x):
+        return ripples(x[:6]) + x[6]
+
+    result = solve(f, [*BOX, Choice(["a", "b"])], budget=1200, most=60)
+    assert [each.stage for each in result.history[-20:]] == ["sweep"] * 20

@@ -87,10 +87,8 @@ class Opening:
         return Arm.once(partial(gather, "centre", points), lambda: is_wanted)
 
     def probes(self, before_model: bool) -> Arm:
-        """Not where the model's design spreads over choices or rows.
-
-        After earlier results the model goes first, and they follow if a budget has room for sweeps.
-        """
+        """After earlier results the model goes first, and among choices or rows it has its whole
+        turn. The probes then follow only if a budget has room for sweeps."""
         c, problem, history = self.constants, self._problem, self._history
         is_coarse = problem.domain.unordered.any() or problem.domain.pooled
 
@@ -100,7 +98,7 @@ class Opening:
                 return False
             if len(history) <= self.context.dimension + 1:
                 return True
-            is_next = self.is_modelling and self.model_points >= c.before_probes
+            is_next = self.model_points >= c.before_probes and not self.is_over
             is_ample = problem.budget.total and self.progress.affords(c.late_probes * problem.width)
             return (
                 is_next and is_ample and problem.noisy is False and Role.LOCAL not in history.roles
