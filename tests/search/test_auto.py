@@ -214,3 +214,11 @@ def test_a_sum_with_a_choice_is_swept_once_the_model_has_had_its_turn():
 
     result = solve(f, [*BOX, Choice(["a", "b"])], budget=1200, most=60)
     assert [each.stage for each in result.history[-20:]] == ["sweep"] * 20
+
+
+@pytest.mark.parametrize(("budget", "first"), [(300, "surrogate"), (2500, "descent")])
+def test_in_many_variables_an_ample_budget_begins_with_a_descent(budget, first):
+    result = solve(
+        lambda x: float(np.cumsum(x - 1) @ np.cumsum(x - 1)), BOX * 4, budget=budget, most=20
+    )
+    assert result.history[-1].stage == first

@@ -52,7 +52,8 @@ class Constants:
     workers_power: float = 1 / 3  # times the number of workers to this power
     least_population: int = 10  # the same for a population
     first_descent: int = 20  # evaluations before it, unless the model stalls sooner,
-    first_rounds: float = 3  # and these for each variable
+    first_rounds: float = 3  # and these for each variable,
+    eager: int = 100  # or none after the model, if this many for each variable lie ahead
     first_radius: float = 0.25
     rivalry: float = 0.3  # share of the surrogate's gains below which it loses the turn,
     ample: int = 30  # unless this many evaluations a variable lie ahead

@@ -114,6 +114,8 @@ class Refinement:
             return False
         is_first = self.kind is None and self._cost == math.inf and not self._is_gentle
         is_late = self._budget.spent >= c.first_descent + c.first_rounds * self._context.dimension
+        # From a point deep in a narrow valley, a descent takes wiggles for ripple, and crawls.
+        is_late |= not opening.is_modelling and progress.affords_steps(c.eager)
         is_good_guess = self._history.best_role == Role.START and not self._history.best.violation
         return (is_first and (is_late or is_good_guess)) or opening.has_stalled
 
