@@ -29,7 +29,7 @@ ROWS = (
     Row(10, 20_000, BIPOP, tuple(coco.GROUP_OF)),
     Row(10, 2_000, LQ_CMA),
     Row(5, 60, GP),
-    # Two budgets show whether the cost grows with the history.
+    # The surrogate has the smaller budget, and no part in the larger.
     Row(1000, 1_000, BIPOP),
     Row(1000, 5_000, BIPOP),
 )
