@@ -159,4 +159,6 @@ class Refinement:
         self._cost = self._refined.cost if self._refined else math.inf
 
     def _beside(self, point: Point) -> Point:
-        return point + self._constants.jitter * self._context.rng.uniform(-1, 1, len(point))
+        """It leans towards x0, so that another start gives another run, as another seed does."""
+        start, way = self._context.problem.start, self._context.rng.uniform(-1, 1, len(point))
+        return point + self._constants.jitter * (way if start is None else way + start - point)
