@@ -31,8 +31,9 @@ from asktell.session.course import Course
 from asktell.session.search_view import SearchView
 from asktell.session.window import Window, windowed
 from asktell.state.events import Asked, Merged
-from asktell.state.ledger import LOOK, Ledger
+from asktell.state.ledger import Ledger
 from asktell.state.records import ADDED_STAGE, CANCELLED, COMPLETED, FAILED, PENDING, RETRACTED
+from asktell.state.tape import LOOK, most_in_flight
 
 # From so many variables on, the matrices of any method may be large enough for threads.
 MANY_VARIABLES = 12
@@ -101,7 +102,7 @@ class Replay:
         may_outdate = self.window or ledger.has_own_strategy or settings.strategy == "auto"
         if settings.is_ordered and may_outdate:
             self.engine.outdates = self._outdates
-        self.engine.expect(ledger.width)
+        self.engine.expect(most_in_flight(ledger.earlier_tape, records.is_added))
         self.engine.random_points = ledger.random_points
         if ledger.pins and not self._cube.dimension:  # Under noise, as many repeats as are asked.
             self.engine.random_points = UNLIMITED

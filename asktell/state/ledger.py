@@ -37,12 +37,9 @@ from asktell.state.records import (
 )
 from asktell.state.repeats import Repeats
 from asktell.state.standings import Standings
+from asktell.state.tape import LATEST, LOOK, count_asks, is_ask
 from asktell.state.translation import Version, revised
 
-# On the tape: the search ran on without handing out a point.
-LOOK = 2**62
-# So many entries at the tape's end show how the user asks.
-_LATEST = 1_000
 # The built-in stages that may ask for a known point. A move may pass one on its way.
 _RETURNING = frozenset((*REPEATING, "move"))
 
@@ -84,10 +81,9 @@ class Ledger:
         self.merges_in_epoch = 0
         # After an error in the search, the epoch begins with this many random points.
         self.random_points = 0
-        # `id` when a candidate is asked, and `~id` when it is told, cancelled or added; or LOOK.
         self.tape = array("q")
-        # How many candidates were out together just before the epoch. A restart must not forget it.
-        self.width = 1
+        # The latest end of a tape with asks. It tells a restarted search how the user asks.
+        self.earlier_tape = array("q")
         # `Opened` events are numbered from 1. The last stays current if its process is killed.
         self.openings = 0
         self.current_opening: int | None = None
@@ -197,8 +193,7 @@ class Ledger:
 
     def asks_after(self, position: int) -> int:
         """How many candidates the tape hands out from this position on."""
-        rest = np.array(self.tape[position:], dtype=np.int64)
-        return int(((rest >= 0) & (rest != LOOK)).sum())
+        return count_asks(self.tape[position:])
 
     def held_by_searcher(self) -> list[int]:
         """The candidates that nobody would evaluate if the searching process died now."""
@@ -279,24 +274,12 @@ class Ledger:
         self.records.void(id, RETRACTED, time)
         self.repeats.withdraw(id)
 
-    def _most_in_flight(self) -> int:
-        """Among those that were asked or settled lately, since older ones may be abandoned."""
-        latest = [id for id in self.tape[-_LATEST:] if id != LOOK]
-        out = {~id for id in latest if id < 0 and not self.records.is_added(~id)} - set(latest)
-        most = 0
-        for id in latest:
-            if id < 0:
-                out.discard(~id)
-            else:
-                out.add(id)
-                most = max(most, len(out))
-        return most
-
     def _begin_epoch(self) -> None:
         self.epoch += 1
         self.first_id_of_epoch = self.records.count
         self.merges_in_epoch = self.random_points = 0
-        self.width = self._most_in_flight() or self.width
+        if any(map(is_ask, latest := self.tape[-LATEST:])):
+            self.earlier_tape = latest
         self.tape = array("q")
         self.ended = self.noisy_from = None
         self.began_noisy = self.records.noisy
