@@ -126,12 +126,15 @@ class Opening:
             if was_swept or self.is_over or Role.LOCAL in roles:
                 return False
             interaction, dimension = self.interaction, self.context.dimension
-            if interaction <= c.exact_sum and problem.width == 1:  # Each axis is a gain.
+            if not interaction <= c.clear_sum:
+                return False
+            is_exact = interaction <= c.exact_sum
+            if is_exact and problem.width == 1:  # Each axis is a gain.
                 return problem.budget.remaining >= c.least_descent * dimension
             if not self.is_modelling:
-                return interaction <= c.clear_sum and self.progress.affords(c.least_descent)
-            each = c.least_descent if interaction <= c.exact_sum else c.least_interruption
-            return interaction <= c.clear_sum and self.progress.affords_steps(each)
+                return self.progress.affords(c.least_descent)
+            each = c.least_descent if is_exact else c.least_interruption
+            return self.progress.affords_steps(each)
 
         return Arm.once(
             lambda: improvers.solve_sum(self.context, self.interaction <= c.exact_sum), is_due

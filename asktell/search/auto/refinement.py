@@ -114,10 +114,10 @@ class Refinement:
             return False
         is_first = self.kind is None and self._cost == math.inf and not self._is_gentle
         is_late = self._budget.spent >= c.first_descent + c.first_rounds * self._context.dimension
-        # From a point deep in a narrow valley, a descent takes wiggles for ripple, and crawls.
-        is_late |= not opening.is_modelling and progress.affords_steps(c.eager)
+        # Were it to wait, it would start deep in a valley, where it takes wiggles for ripple.
+        is_eager = not opening.is_modelling and progress.affords_steps(c.eager)
         is_good_guess = self._history.best_role == Role.START and not self._history.best.violation
-        return (is_first and (is_late or is_good_guess)) or opening.has_stalled
+        return (is_first and (is_late or is_eager or is_good_guess)) or opening.has_stalled
 
     def _leads(self) -> bool:
         """Whether the descent under way gains enough, beside the arm that would have the turn."""
