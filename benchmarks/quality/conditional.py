@@ -3,7 +3,7 @@
 A pipeline's loss is its squared error in 3-fold cross-validation, as a share of the target's
 variance, on data that come with scikit-learn. A tree's is 0 at its optimum, and 1 at the median
 random point. TPE draws each variable where it exists, and models those that go together as a group.
-asktell's run ends with an error if it repeats a model, other than in its test for noise.
+asktell's run ends with an error if it repeats a model, beyond the two repeats of its noise test.
 """
 
 import functools
@@ -216,9 +216,10 @@ def _asktell(meter: Meter, seed: int) -> None:
     optimizer, seen = asktell.Optimizer(space, budget=meter.budget, seed=seed), set()
     for candidate in optimizer:
         optimizer.tell(candidate, meter(candidate.x))
-        model = tuple(candidate.params.items())
-        if model in seen and optimizer.result().history[candidate.id].stage != "repeat":
-            raise RuntimeError(f"{candidate.params} was repeated.")
+        if (model := tuple(candidate.params.items())) in seen:
+            is_test = optimizer.result().history[candidate.id].stage == "repeat"
+            if not is_test or meter.spent - len(seen) > 2:
+                raise RuntimeError(f"{candidate.params} was repeated.")
         seen.add(model)
 
 

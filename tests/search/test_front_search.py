@@ -5,6 +5,7 @@ A budget of 24 is the model's. A run without a model is the first part of a budg
 """
 
 import math
+from itertools import groupby
 
 import moocore
 import numpy as np
@@ -13,6 +14,7 @@ import pytest
 from asktell import Choice, Integer, Limit, Optimizer, Real
 from asktell.problem.cube import Cube
 from asktell.problem.space import Space
+from asktell.search.auto.agreement import Agreement
 from asktell.search.context import Context, Problem
 from asktell.search.history import History, Outcomes
 from asktell.search.methods.front.archive import Archive
@@ -179,13 +181,21 @@ def test_objectives_that_agree_get_the_last_digits():
     assert spend(start((3000,)), 150, twins).front[0].values["a"] < 1e-10
 
 
-def test_a_conflict_that_shows_late_still_gets_its_front():
+def test_a_conflict_that_shows_late_still_gets_its_front(monkeypatch):
     def late(x):
         """Both fall towards a ball, and within it they part."""
         away = math.dist(x, [0.5, 0, 0])
         return (2 + away, 2 + away) if away > 0.5 else distances(x)
 
+    verdicts, holds = [], Agreement.holds
+
+    def noted(agreement):
+        verdicts.append(holds(agreement))
+        return verdicts[-1]
+
+    monkeypatch.setattr(Agreement, "holds", noted)
     result = spend(start((3000,)), 400, late)
+    assert [verdict for verdict, _ in groupby(verdicts)] == [False, True, False]
     assert "screening" not in [each.stage for each in result.history[8:16]]
     assert share(result) > 0.9
 
