@@ -1,7 +1,8 @@
 """`asktell create`. A study with a sheet of results comes to be whole, or not at all."""
 
-import tempfile
+import sys
 from collections.abc import Callable, Mapping, Sequence
+from contextlib import ExitStack
 from pathlib import Path
 from typing import Any
 
@@ -16,23 +17,23 @@ from asktell.cli.common import (
     read_input,
     study_argument,
 )
+from asktell.cli.roles import confirmed_roles, role_remarks
 from asktell.cli.sheets import chosen_columns, say_imported
 from asktell.errors import InvalidValue
 from asktell.files import wording
 from asktell.files.formats.grid import MAX_SHEET_BYTES
-from asktell.files.problems.drafting import draft_problem
+from asktell.files.problems.creating import import_first_sheet, new_study
+from asktell.files.problems.drafting import draft_problem, guess_roles
 from asktell.files.problems.keys import KEYS, read_number
 from asktell.files.problems.linked import files_beside
 from asktell.files.problems.reading import (
     MAX_PROBLEM_BYTES,
     check_is_new,
-    create_study,
     problem_from_dict,
     read_problem,
 )
+from asktell.files.problems.roles import Role
 from asktell.files.problems.toml_text import toml_text
-from asktell.files.sheets.importing import import_sheet
-from asktell.files.sheets.plan import ImportReport
 from asktell.files.text import encoding_named, read_at_most
 from asktell.files.typed_reading import split_assignment
 from asktell.optimizer import Optimizer, session_of
@@ -55,7 +56,7 @@ def _names(flag: str, help: str, metavar: str = "NAME") -> Callable[[Any], Any]:
 @_names("--minimize", "For a draft: a column to make small.")
 @_names("--match", "For a draft: a column to bring near a number.", "NAME=NUMBER")
 @_names("--variable", "For a draft: name every column that you set, and nothing is guessed.")
-@_names("--ignore", "For a draft: a column to keep only as a remark.")
+@_names("--ignore", "For a draft: a column to keep only as a label.")
 @_names("--output", "With --from: a column of further readings, and no variable.")
 @column_option
 @encoding_option
@@ -63,6 +64,7 @@ def _names(flag: str, help: str, metavar: str = "NAME") -> Callable[[Any], Any]:
 @click.option("--budget", type=click.IntRange(min=1), metavar="N", help="For a draft: the budget.")
 @click.option("--seed", type=click.IntRange(min=0), metavar="N", help="For a draft: the seed.")
 @click.option("--dry-run", is_flag=True, help="Only say what would be made.")
+@click.option("--yes", "-y", is_flag=True, help="At a terminal: do not ask about the columns.")
 def command(
     study: Path,
     problem: Path | None,
@@ -71,6 +73,7 @@ def command(
     columns: Sequence[str],
     code_page: str | None,
     dry_run: bool,
+    yes: bool,
     **drafting: Any,
 ) -> None:
     """Make a new study from a problem file, or from a table of results.
@@ -95,7 +98,8 @@ def command(
 
     Only [variables] is required. The other keys are KEYS.
 
-    A draft is printed as such a file, and 'asktell revise' changes it later:
+    A draft is printed as such a file, and 'asktell revise' changes it later. At a terminal you
+    first confirm what each column is for:
 
     \b
       asktell create study.db --from earlier.xlsx --maximize yield --minimize cost
@@ -111,38 +115,23 @@ def command(
     source = problem or sheet or study
     with about_file(source, _NOT_MADE * (problem is None)):
         if problem is None:
+            may_ask = not (yes or dry_run or str(sheet) == "-") and sys.stdin.isatty()
             with encoding_named(data, code_page):
                 text, keywords, chosen, output = _draft(
-                    source, data, code_page, output, remarks, **drafting
+                    source, data, code_page, output, remarks, may_ask, **drafting
                 )
         else:
             content = read_at_most(problem, MAX_PROBLEM_BYTES)
             keywords = read_problem(content, files_beside(problem), remarks, code_page)
             text, chosen = "", {}
-
-    def fill(optimizer: Optimizer) -> ImportReport:
-        named = chosen_columns(columns, session_of(optimizer).settings)
-        named = {"id": "", "study": ""} | chosen | named  # No id can be a new study's.
-        with about_file(sheet or study, _NOT_MADE):
-            return import_sheet(optimizer, data, columns=named, outputs=output, code_page=code_page)
-
     report = None
-    if sheet is None and not dry_run:
+    with ExitStack() as stack:
         with about_file(source):
-            optimizer = create_study(study, keywords)
-        optimizer.close()
-    else:
-        # It takes its name only once it is whole.
-        with tempfile.TemporaryDirectory(prefix=f".{study.name}.", dir=study.parent) as folder:
-            with about_file(source):
-                optimizer = create_study(Path(folder, study.name), keywords)
-            with optimizer:
-                session_of(optimizer).sync_always()
-                report = fill(optimizer) if sheet else None
-            if not dry_run:
-                check_is_new(study)
-                for file in sorted(Path(folder).iterdir(), reverse=True):  # Any log goes first.
-                    file.replace(study.with_name(file.name))
+            optimizer = stack.enter_context(new_study(study, keywords, dry_run=dry_run))
+        if sheet is not None:
+            chosen |= chosen_columns(columns, session_of(optimizer).settings)
+            with about_file(sheet, _NOT_MADE):
+                report = import_first_sheet(optimizer, data, chosen, output, code_page)
     click.echo(text, nl=False)
     _say_created(study, optimizer, remarks, dry_run, is_shown=bool(text))
     if sheet and report:
@@ -170,6 +159,7 @@ def _draft(
     code_page: str | None,
     outputs: Sequence[str],
     remarks: list[str],
+    may_ask: bool,
     *,
     maximize: Sequence[str],
     minimize: Sequence[str],
@@ -185,14 +175,19 @@ def _draft(
     for each in match:
         name, number = split_assignment(each, (), "--match NAME=NUMBER")
         aims[name] = read_number(number, f"--match {name}")
-    if len(aims) < len(maximize) + len(minimize) + len(match):
+    roles: dict[str, Role] = dict.fromkeys(variable, "variable")
+    roles |= dict.fromkeys(outputs, "output")
+    roles |= dict.fromkeys(ignore, "label")
+    if len(aims) + len(roles) < sum(
+        map(len, (maximize, minimize, match, variable, outputs, ignore))
+    ):
         raise InvalidValue("A column is named twice. Give each one role.")
-    draft = draft_problem(
-        data, aims, variable, ignore, outputs, sheet.name if pool else None, code_page
-    )
+    if may_ask and not variable:
+        roles = confirmed_roles(guess_roles(data, list(aims), roles, code_page))
+    draft = draft_problem(data, aims, roles, sheet.name if pool else None, code_page)
     given = {key: numbers[key] for key in ("budget", "seed") if numbers[key] is not None}
     problem = given | draft.problem
-    remarks += draft.remarks
+    remarks += [*role_remarks(draft.roles), *draft.remarks]
     keywords = problem_from_dict(problem, lambda name: data, code_page=code_page)
     return toml_text(problem), keywords, draft.columns, draft.outputs
 

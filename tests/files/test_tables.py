@@ -273,4 +273,4 @@ def test_a_draft_finds_levels_a_log_scale_and_a_mixture():
     }
     assert problem["limits"] == [{"sum": ["a", "b"], "equals": 100}]
     with pytest.raises(InvalidValue, match="named twice"):
-        draft_problem(data, {"y": "min"}, ["Y"])
+        draft_problem(data, {"y": "min"}, {"Y": "variable"})

@@ -1,118 +1,107 @@
-"""Drafts a problem from a table of results.
+"""Drafts a problem from a table of results, once each column has a role. Each guess is said."""
 
-A table lists what was set, and then what was measured. So the columns before the first objective
-are the variables, unless one only counts, dates or describes the rows. Each guess is said.
-"""
-
-import re
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from decimal import Decimal
-from itertools import pairwise
+from types import MappingProxyType
 from typing import Any
 
 from asktell.errors import InvalidValue
-from asktell.files import cells, units
+from asktell.files import cells
 from asktell.files.cells import Cell, is_blank
 from asktell.files.formats.grid import cell_at
-from asktell.files.problems.guessing import guessed_variable, is_repeated, lookalikes, mixture_total
-from asktell.files.tables.columns import is_detail, is_forecast
+from asktell.files.problems.guessing import guessed_variable, lookalikes, mixture_total
+from asktell.files.problems.roles import ColumnRole, Role, column_roles
 from asktell.files.tables.marks import decimal_marks
 from asktell.files.tables.mistakes import Mistakes
 from asktell.files.tables.plain_table import (
     as_number,
+    choice_key,
     drop_other_rows,
     find_column,
+    is_amount,
     read_plain_table,
+    unit_in_cells,
 )
 from asktell.files.tables.table import Table
 from asktell.files.text import folded
 from asktell.problem.phrases import counted, listed
 from asktell.problem.settings import RESERVED_NAMES
 
-_LABEL = re.compile(
-    r"id|index|no\.?|nr\.?|#|entry|run|exp(eriment)?\.?|sample|trial|row|well|vial|plate|batch"
-    r"|unnamed: \d+|date|timestamp|operator|chemist|user|lot|notebook|page|priority"
-    r"|(note|comment|remark|observation)s?"
-)
-# So is "run no." unless it repeats, as "ligand id" does, or has fractions, as "melt index" does.
-_COUNTER = re.compile(r".+[ _](id|index|no\.?|nr\.?|number|#)")
-_MEASURED = re.compile(
-    r"(?<![^\W_])(yield|conversion|selectivity|(im)?purity|ee|objective|result|response|score|loss"
-    r"|cost|price|sd|stde?v|error)(?![^\W_])"
-)
-_DATE = re.compile(r"\d{4}-\d\d-\d\d.*|\d\d?([./-])\d\d?\1\d{4}.*")
-# With fewer rows than this, a setting may well differ in each, or count upwards.
-_MANY_ROWS = 8
+_NO_ROLES: Mapping[str, Role] = MappingProxyType({})
 
 
 @dataclass
 class Draft:
     # In the shape of a problem file.
     problem: dict[str, Any]
-    # For `import_sheet`: the header for each name, and the columns to keep as outputs.
+    # For `import_first_sheet`: the header for each name, and the columns to keep as outputs.
     columns: dict[str, str]
     outputs: list[str]
-    # The guesses that a person should look at.
+    roles: list[ColumnRole]
+    # The other guesses that a person should look at.
     remarks: list[str]
+
+
+def guess_roles(
+    data: bytes,
+    objectives: Sequence[str] = (),
+    roles: Mapping[str, Role] = _NO_ROLES,
+    code_page: str | None = None,
+) -> list[ColumnRole]:
+    """The roles that `draft_problem` would go by. No cell is refused yet."""
+    table, names = _table(data, objectives, code_page)
+    return column_roles(table, names, roles)
 
 
 def draft_problem(
     data: bytes,
     objectives: Mapping[str, str | float],
-    variables: Sequence[str] = (),
-    ignored: Sequence[str] = (),
-    outputs: Sequence[str] = (),
+    roles: Mapping[str, Role] = _NO_ROLES,
     pool: str | None = None,
     code_page: str | None = None,
 ) -> Draft:
-    """`objectives` are "max", "min" or a value to match. `variables` names them all, or none.
+    """`objectives` are "max", "min" or a value to match. They and `roles` go by name or header.
 
-    `pool` is the table's name, if only its rows are to be offered.
+    `roles` has all variables, or none. `pool` is the table's name, if only its rows are to be
+    offered.
     """
-    table = read_plain_table(data, list(objectives), code_page)
-    columns = table.layout.used
-    aims = {find_column(typed, columns): aim for typed, aim in objectives.items()}
-    roles = variables, ignored, outputs
-    named, left_out, measured = ([find_column(each, columns) for each in role] for role in roles)
-    if len({*aims, *named, *left_out, *measured}) < len(objectives) + sum(map(len, roles)):
-        raise InvalidValue("A column is named twice. Give each one role.")
-    drop_other_rows(table, list(aims))
-    marks, remarks = decimal_marks(table, columns), list[str]()
-    others = [name for name in columns if name not in (*aims, *left_out, *measured)]
-    others = [name for name in others if name in named or not _is_label(table, name)]
-    guessed = _settings(table, others, list(aims))
-    settings = named or guessed
+    table, names = _table(data, list(objectives), code_page)
+    found = column_roles(table, names, roles)
+    settings = [find_column(n, table.layout.used) for n in roles if roles[n] == "variable"]
+    settings = settings or [each.name for each in found if each.role == "variable"]
+    if not settings:
+        raise InvalidValue("No column seems to hold a setting. Name each with --variable NAME.")
+    marks, remarks, mistakes = decimal_marks(table, table.layout.used), list[str](), Mistakes()
     whens = {name: when for name in settings if (when := _condition(table, name, settings))}
-    mistakes = Mistakes()
     read = {name: _read(table, name, marks[name], mistakes, name in whens) for name in settings}
     mistakes.check()
-    for name in [name for name in settings if len(set(read[name])) == 1 and not named]:
-        remarks.append(f"{name!r} is the same in every row, so it is no variable.")
-        del read[name]
-    if not read:
-        raise InvalidValue("No column seems to hold a setting. Name each with --variable NAME.")
+    aims = dict(zip(names, objectives.values(), strict=True))
     problem = {"objectives": aims, **_space(table, read, whens, pool, remarks)}
-    if rows := _disagreeing(table, read, next(iter(aims))):
+    if rows := _disagreeing(table, read, names[0]):
         problem["noisy"] = True
         remarks.append(f"Rows {rows} have equal settings and other results, so it is noisy.")
-    unset = [name for name in others if name not in (*settings, *guessed)]
-    if not named:
-        remarks.append(
-            f"These are taken for results, not settings: {listed(list(map(repr, unset)))}. "
-            * bool(unset)
-            + "The variables are a guess: --output NAME or --ignore NAME takes one out, and "
-            "--variable NAME, once for each, names them all."
-        )
-    unfilled = sum(cells.is_open(table.cell(row, next(iter(aims)))) for _, row in table.rows)
+    unfilled = sum(cells.is_open(table.cell(row, names[0])) for _, row in table.rows)
     if unfilled and pool is None:
         remarks.append(
             f"There is no result in {counted(unfilled, 'row')}. To have only the sheet's rows "
             "offered, give --pool."
         )
-    found = [n for n in unset if _is_numeric(table, n) and _is_measurement(table, n, marks[n])]
-    headers = {name: columns[name].title for name in (*aims, *read)}
-    return Draft(problem, headers, [*found, *measured], remarks)
+    headers = {name: table.title(name) for name in (*names, *settings)}
+    outputs = [each.name for each in found if each.role == "output"]
+    return Draft(problem, headers, outputs, found, remarks)
+
+
+def _table(
+    data: bytes, objectives: Sequence[str], code_page: str | None
+) -> tuple[Table, list[str]]:
+    """Only its rows of data, and the names of the objectives."""
+    table = read_plain_table(data, list(objectives), code_page)
+    names = [find_column(typed, table.layout.used) for typed in objectives]
+    if len(set(names)) < len(names):
+        raise InvalidValue("A column is named twice. Give each one role.")
+    drop_other_rows(table, names)
+    return table, names
 
 
 def _space(
@@ -145,7 +134,7 @@ def _space(
         choices = spec.get("choices", ())
         if pair := lookalikes(choices):
             remarks.append(f"{pair} are two choices of {name}. If they are one, spell them alike.")
-        if amount := next(filter(_is_amount, choices), None):
+        if amount := next(filter(is_amount, choices), None):
             remarks.append(
                 f"{name!r} has not only plain numbers, so {amount!r} is a choice like any other. "
                 "If it is a quantity, write each cell as a number, in one unit."
@@ -162,65 +151,10 @@ def _filled(table: Table, name: str) -> list[Cell]:
     return [cell for _, row in table.rows if not is_blank(cell := table.cell(row, name))]
 
 
-def _is_label(table: Table, name: str) -> bool:
-    """Whether the column counts, dates or describes the rows."""
-    filled = _filled(table, name)
-    if not filled or _LABEL.fullmatch(folded(name)) or folded(name) in RESERVED_NAMES:
-        return True
-    if is_forecast(name) or ("told_at" in table.layout.used and is_detail(name)):
-        return True
-    if all(_DATE.fullmatch(str(cell).strip()) for cell in filled):
-        return True
-    if len(set(filled)) < len(filled):
-        return False
-    numbers = [as_number(cell, "") for cell in filled]
-    if _COUNTER.fullmatch(folded(name)):
-        return all(each is None or each == each.to_integral_value() for each in numbers)
-    if len(filled) < _MANY_ROWS or table.layout.used[name].at > 0:
-        return False
-    if None in numbers:
-        return bool(len({re.sub(r"\d+", "", str(cell)) for cell in filled}) == 1)
-    return all(b - a == 1 for a, b in pairwise(sorted(number or 0 for number in numbers)))
-
-
-def _settings(table: Table, others: list[str], objectives: Collection[str]) -> list[str]:
-    """Columns behind the objective count too if rows differ only there, in values that recur."""
-    columns = table.layout.used
-    first = min(columns[name].at for name in objectives)
-    unmeasured = [name for name in others if not _MEASURED.search(folded(name))]
-    before = [name for name in unmeasured if columns[name].at < first]
-
-    def points(names: list[str]) -> int:
-        return len({tuple(table.cell(row, name) for name in names) for _, row in table.rows})
-
-    def is_set(name: str) -> bool:
-        filled = _filled(table, name)
-        is_whole = len(filled) == len(table.rows) and is_repeated(filled)
-        return is_whole and points([*before, name]) > points(before)
-
-    return [name for name in unmeasured if not before or name in before or is_set(name)]
-
-
-def _is_amount(text: str) -> bool:
-    parts = re.fullmatch(r"-?\d[\d.,]*(?: (.+))?", text)
-    return parts is not None and (parts[1] is None or units.is_unit(parts[1]))
-
-
 def _is_numeric(table: Table, name: str) -> bool:
     distinct = set(_filled(table, name))
     numbers = [cell for cell in distinct if as_number(cell, table.unit(name)) is not None]
     return 2 * len(numbers) > len(distinct)
-
-
-def _is_measurement(table: Table, name: str, marks: set[str]) -> bool:
-    """A column with cells such as "<5" can only be kept as text."""
-    try:
-        for cell in set(_filled(table, name)):
-            if not cells.is_unmeasured(cell):
-                cells.read_number(cell, marks, table.unit(name))
-    except InvalidValue:
-        return False
-    return True
 
 
 def _is_empty(cell: Cell, is_numeric: bool) -> bool:
@@ -248,7 +182,7 @@ def _read(
 ) -> list[Any]:
     """A setting for each row: all numbers, or all text in the spelling that came first."""
     column = table.layout.used[name]
-    column.unit = column.unit or _unit_in_cells(_filled(table, name))
+    column.unit = column.unit or unit_in_cells(_filled(table, name))
     is_numeric, spellings, read = _is_numeric(table, name), dict[str, str](), list[Any]()
     texts = {str(cell).strip() for cell in _filled(table, name)}
     for number, row in table.rows:
@@ -266,22 +200,12 @@ def _read(
                 read.append(cells.read_decimal(cell, marks, column.unit))
                 cells.finite(read[-1])
             else:
-                # Co is not CO.
                 text = str(cell).strip()
                 text = text[:-1] if text[-1] == "." and text[:-1] in texts else text
-                read.append(spellings.setdefault(text if len(text) <= 2 else folded(text), text))
+                read.append(spellings.setdefault(choice_key(text), text))
         except InvalidValue as error:
             mistakes.in_cell(number, column.title, error)
     return read
-
-
-def _unit_in_cells(filled: list[Cell]) -> str:
-    """The unit that each cell has behind its number, as in "5 mol%"."""
-    found = set()
-    for cell in set(filled):
-        parts = re.fullmatch(r"-?[\d.,]+(?: |(?=[%°]))(\S.*)", str(cell).strip())
-        found.add(parts[1] if parts else getattr(cell, "unit", ""))
-    return unit if len(found) == 1 and units.is_unit(unit := found.pop()) else ""
 
 
 def _disagreeing(table: Table, read: Mapping[str, list[Any]], objective: str) -> str:

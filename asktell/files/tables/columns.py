@@ -259,11 +259,11 @@ class HeaderReader:
     def _keep_others(self, header: Sequence[str], layout: Layout) -> None:
         taken = {column.at for column in layout.used.values()}
         others = {at: title for at, title in enumerate(header) if title and at not in taken}
-        is_export = any(each.removesuffix(DETAIL_SUFFIX) in _ONLY_EXPORTED for each in header)
+        details = details_among(header)
         is_ours = WHY in header or CAUTION in header or "study" in layout.used
         for at, title in others.items():
             key = title.removesuffix(KEPT_SUFFIX)
-            if (is_export and is_detail(title)) or (is_ours and is_forecast(title)):
+            if title in details or (is_ours and is_forecast(title)):
                 layout.details.append(title)
             else:
                 is_taken = key in layout.kept or key == "note"
@@ -301,6 +301,15 @@ class HeaderReader:
 def is_detail(title: str) -> bool:
     is_listed = title.removesuffix(DETAIL_SUFFIX) in (*DETAILS, FRONT, SUM_OF_SQUARES)
     return is_listed or title.endswith(OUTPUT_SUFFIX)
+
+
+def details_among(header: Sequence[str]) -> list[str]:
+    """The titles that a full export added. "status" beside "status of result" is the person's."""
+    titles = set(header)
+    if not any(each.removesuffix(DETAIL_SUFFIX) in _ONLY_EXPORTED for each in titles):
+        return []
+    own = {folded(each.removesuffix(DETAIL_SUFFIX)) for each in titles if DETAIL_SUFFIX in each}
+    return [each for each in header if is_detail(each) and folded(each) not in own]
 
 
 def is_forecast(title: str) -> bool:

@@ -2,38 +2,70 @@
 
 import re
 from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
 from decimal import Decimal
 
 from asktell.errors import InvalidValue
 from asktell.files import cells, units
 from asktell.files.cells import Cell, is_blank
-from asktell.files.formats.grid import CellGrid, NumberedRow, read_grid
+from asktell.files.formats.grid import MAX_HEADER_ROW, CellGrid, NumberedRow, read_grid
 from asktell.files.tables.columns import Column, Layout
+from asktell.files.tables.marks import decimal_marks
 from asktell.files.tables.table import SUMMARIES, Table, table_of, titles_of
 from asktell.files.text import folded
 from asktell.problem import checks
 from asktell.problem.phrases import listed
 
+_EXAMPLES = 3
+
+
+@dataclass
+class PlainColumn:
+    """A column's cells in a form in which they can be compared."""
+
+    name: str
+    title: str
+    at: int
+    # For each row a number, or else its text without case and spacing. An empty cell is "".
+    keys: list[Cell]
+    # The keys that are not empty, and the first few different cells as they were written.
+    filled: list[Cell]
+    examples: list[str]
+    # Whether most different cells are numbers; and whether all are, so that it can be an output.
+    is_numeric: bool
+    is_measurement: bool
+
 
 def read_plain_table(data: bytes, objectives: list[str], code_page: str | None = None) -> Table:
-    """Each column that has a header is used, under its name without the unit."""
+    """Each column that has a header is used, under its name without the unit.
+
+    The header is the row that names the first objective, or with none the row with the most text.
+    """
     widest: list[Cell] = []
 
     def is_header(number: int, row: Sequence[Cell]) -> bool:
-        texts = [cell for cell in row if not is_blank(cell) and as_number(cell, "") is None]
+        texts = _texts(row)
         widest[:] = texts if len(texts) > len(widest) else widest
-        return len(texts) > 1 and any(_is_called(str(cell), objectives[0]) for cell in texts)
+        is_named = not objectives or any(_is_called(str(cell), objectives[0]) for cell in texts)
+        return len(texts) > 1 and is_named
 
     def not_found(unreadable: InvalidValue | None) -> InvalidValue:
         if unreadable and len(widest) < 2:
             return unreadable
-        if not widest:
+        if not (widest and objectives):
             return InvalidValue("The sheet has no header row. Give each column a name.")
         hint = checks.suggestion(objectives[0], (str(cell).strip() for cell in widest))
         return InvalidValue(f"There is no column {checks.shown(objectives[0])}. {hint}")
 
     grid = read_grid(data, is_header, not_found, code_page)
+    if not objectives:
+        widths = [len(_texts(row)) for _, row in grid.rows[:MAX_HEADER_ROW]]
+        grid.found = widths.index(max(widths))
     return table_of(grid, _layout(grid))
+
+
+def _texts(row: Sequence[Cell]) -> list[Cell]:
+    return [cell for cell in row if not is_blank(cell) and as_number(cell, "") is None]
 
 
 def _layout(grid: CellGrid) -> Layout:
@@ -79,7 +111,7 @@ def drop_other_rows(table: Table, objectives: list[str]) -> None:
     for number, row in table.rows:
         table.check_width(number, row)
         texts = [str(cell).strip() for cell in row if not is_blank(cell)]
-        value = table.cell(row, objectives[0])
+        value = table.cell(row, objectives[0]) if objectives else ""
         if any(folded(text).rstrip(":") in SUMMARIES for text in texts[:1]):
             continue
         has_data = any(re.match(r"[-+.,]?\d(?!/[^\W\d])", text) for text in texts)
@@ -92,6 +124,63 @@ def drop_other_rows(table: Table, objectives: list[str]) -> None:
     if not kept:
         raise InvalidValue("There is no row below the header.")
     table.rows = kept
+
+
+def plain_columns(table: Table) -> dict[str, PlainColumn]:
+    marks, columns = decimal_marks(table, table.layout.used), {}
+    for name, column in table.layout.used.items():
+        written = [table.cell(row, name) for _, row in table.rows]
+        distinct = [cell for cell in dict.fromkeys(written) if not is_blank(cell)]
+        unit = column.unit or unit_in_cells(distinct)
+        key_of = {cell: _key(cell, unit) for cell in distinct}
+        keys = [key_of.get(cell, "") for cell in written]
+        is_numeric = 2 * sum(isinstance(key, Decimal) for key in key_of.values()) > len(distinct)
+        columns[name] = PlainColumn(
+            name,
+            column.title,
+            column.at,
+            keys,
+            [key for key in keys if key != ""],
+            [str(cell).strip() for cell in distinct[:_EXAMPLES]],
+            is_numeric,
+            is_numeric and _are_readings(distinct, marks[name], column.unit),
+        )
+    return columns
+
+
+def _key(cell: Cell, unit: str) -> Cell:
+    number = as_number(cell, unit)
+    return choice_key(str(cell)) if number is None else number
+
+
+def choice_key(text: str) -> str:
+    """Spellings of one choice have the same. Co is not CO."""
+    return text if len(text := text.strip()) <= 2 else folded(text)
+
+
+def _are_readings(written: Sequence[Cell], marks: set[str], unit: str) -> bool:
+    """A column with cells such as "<5" can only be kept as text."""
+    try:
+        for cell in written:
+            if not cells.is_unmeasured(cell):
+                cells.read_number(cell, marks, unit)
+    except InvalidValue:
+        return False
+    return True
+
+
+def unit_in_cells(filled: Sequence[Cell]) -> str:
+    """The unit that each cell has behind its number, as in "5 mol%"."""
+    found = set()
+    for cell in set(filled):
+        parts = re.fullmatch(r"-?[\d.,]+(?: |(?=[%°]))(\S.*)", str(cell).strip())
+        found.add(parts[1] if parts else getattr(cell, "unit", ""))
+    return unit if len(found) == 1 and units.is_unit(unit := found.pop()) else ""
+
+
+def is_amount(text: str) -> bool:
+    parts = re.fullmatch(r"-?\d[\d.,]*(?: (.+))?", text)
+    return parts is not None and (parts[1] is None or units.is_unit(parts[1]))
 
 
 def as_number(cell: Cell, unit: str) -> Decimal | None:
