@@ -32,7 +32,8 @@ def held_out(predictor: Predictor) -> tuple[Indices, Belief]:
         is_held_out = clusters % count == fold
         tested, kept = rows[is_held_out][:CHUNK], data.take(rows[~is_held_out])
         if np.ptp(kept.readings[:, 0] / 2):
-            belief = np.array(Predictor(kept, priors).predict(data.points[tested]))
+            model = Predictor(kept, priors, bounds=predictor.bounds)
+            belief = np.array(model.predict(data.points[tested]))
         else:  # They show no variation, and so promise none.
             belief = np.outer([1, 0, 1, 1], np.full(len(tested), kept.readings[0, 0]))
         parts.append(np.vstack([tested, belief]))

@@ -64,6 +64,7 @@ CONSTANTS = PredictorConstants()
 FIT = Rprop(steps=20, step_size=0.4)
 # The 95% quantile of the standard normal distribution.
 Z90 = 1.645
+UNBOUNDED = -math.inf, math.inf
 
 
 class Belief(NamedTuple):
@@ -79,6 +80,16 @@ class Belief(NamedTuple):
         below, above = np.hypot([self.mean - self.low, self.high - self.mean], Z90 * deviation)
         std = np.hypot(self.std, deviation)
         return Belief(self.mean, std, self.mean - below, self.mean + above)
+
+    def within(self, bounds: tuple[float, float]) -> "Belief":
+        """Of an output that cannot lie beyond these bounds.
+
+        The interval moves with the mean before it is cut, so that it keeps a width.
+        """
+        mean = self.mean.clip(*bounds)
+        shift = np.subtract(mean, self.mean, where=mean != self.mean, out=np.zeros(mean.shape))
+        low, high = ((end + shift).clip(*bounds) for end in (self.low, self.high))
+        return Belief(mean, self.std, low, high)
 
 
 class _MemberFit(NamedTuple):
@@ -103,12 +114,17 @@ class Predictor:
     """Of a dataset whose first readings are finite and vary. The same data give the same answers.
 
     With `is_growing` later calls will have more rows after these, and may reuse this one's fit.
+    `bounds` are the least and the most that the output can be, and predictions keep within them.
     """
 
     def __init__(
-        self, data: Dataset, priors: Sequence[Hyperprior], is_growing: bool = False
+        self,
+        data: Dataset,
+        priors: Sequence[Hyperprior],
+        is_growing: bool = False,
+        bounds: tuple[float, float] = UNBOUNDED,
     ) -> None:
-        self.data, readings = data, data.readings[:, 0]
+        self.data, self.bounds, readings = data, bounds, data.readings[:, 0]
         first = data.take(slice(checkpoint(len(data)) if is_growing else None))
         pooled = _pooled(data)
         fitted = inducing = _inducing_points(pooled)
@@ -128,7 +144,8 @@ class Predictor:
         means, stds, lows, highs = np.swapaxes(table, 0, 1)
         mean = self._weights @ means
         errors = np.hypot(stds, 2 * (means / 2 - mean / 2)) * np.sqrt(self._weights)[:, None]
-        return Belief(mean, np.hypot.reduce(errors), self._weights @ lows, self._weights @ highs)
+        belief = Belief(mean, np.hypot.reduce(errors), self._weights @ lows, self._weights @ highs)
+        return belief.within(self.bounds)
 
     def means(self, points: Array) -> Array:
         """The same as `predict` gives, in less time."""
@@ -138,7 +155,7 @@ class Predictor:
             for each in self._members
         ]
         means: Array = self._weights @ np.array(table)
-        return means
+        return means.clip(*self.bounds)
 
 
 class _Member:

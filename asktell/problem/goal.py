@@ -66,6 +66,10 @@ class Goal:
             "target": (targets or None) if self.several else targets.get(self.objective),
         }
 
+    def output_bounds(self, output: Output) -> tuple[float, float]:
+        """The least and the most that a reading can be at all. A fit's total is never negative."""
+        return (0.0 if self.least_squares and output == self.objective else -math.inf), math.inf
+
     def value(self, cost: V) -> V:
         """The inverse of `cost`. For a number to match it is the distance, whose side is lost."""
         return -cost if self.maximize else cost

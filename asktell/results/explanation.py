@@ -16,6 +16,7 @@ from asktell.models.predictor import CONSTANTS, Predictor
 from asktell.models.sensitivity import sobol_indices
 from asktell.problem import checks
 from asktell.problem.coordinates import Coordinates, read_points
+from asktell.problem.domain.rules import Rules
 from asktell.problem.phrases import listed
 from asktell.problem.variables import Choice
 from asktell.results.findings import Effect, Importance, Prediction, Surface, Validation
@@ -45,7 +46,10 @@ class Explanation:
     `too_little` says why it cannot answer, or is "". If it cannot, each answer raises that.
     """
 
-    def __init__(self, records: Records, best: Optimum | None, output: str | None = None) -> None:
+    def __init__(
+        self, records: Records, rules: Rules, best: Optimum | None, output: str | None = None
+    ) -> None:
+        self._rules = rules
         names = [*records.goal.wanted, *records.output_names]
         self.output = names[0] if output is None else checks.text(output, "The output's name")
         if self.output not in names:
@@ -91,7 +95,7 @@ class Explanation:
         notes = np.full(len(xs), "", dtype=object)
         belief, unit = predictor.predict(at), float(np.abs(self._readings).max())
         if unseen := self._beliefs.unseen_drift(0):
-            belief = belief.widened(unseen)
+            belief = belief.widened(unseen).within(predictor.bounds)
         is_guess = belief.std / unit > GUESS_RATIO * (self._readings / unit).std()
         notes[is_guess] = "No result is like this one, so this is a guess."
         notes[self._is_beyond(xs)] = (

@@ -38,6 +38,7 @@ class Beliefs:
         self._times = records.column("told_at")[ids]
         self._outcomes = _outcomes(records, ids) if records.drift else None
         self._objectives = len(records.goal.names)
+        self._bounds = list(map(records.goal.output_bounds, outputs))
         self._predictors: dict[int, Predictor | None] = {}
         hyperpriors = (priors.LIVE,) if records.drift else (priors.ROUGH, priors.SMOOTH)
         self._priors = [each.scaled(len(self.space)) for each in hyperpriors]
@@ -86,8 +87,9 @@ class Beliefs:
         data = data.take(np.isfinite(data.readings[:, 0]))
         if len({point.tobytes() for point in data.points}) < MIN_DISTINCT_POINTS:
             return None
-        is_growing = self._outcomes is None
-        return Predictor(data, self._priors, is_growing) if np.ptp(data.readings / 2) else None
+        if not np.ptp(data.readings / 2):
+            return None
+        return Predictor(data, self._priors, self._outcomes is None, self._bounds[column])
 
 
 def _outcomes(records: Records, ids: Indices) -> Array:
