@@ -50,7 +50,10 @@ _PROGRAM = {
         help="A further reading, also if the program gives it as text.",
     ),
     "fail_on": click.option(
-        "--fail-on", multiple=True, metavar="REGEX", help="Output that matches means a failure."
+        "--fail-on",
+        multiple=True,
+        metavar="REGEX",
+        help="Output that matches ends the program, and fails the evaluation.",
     ),
     "timeout": click.option(
         "--timeout",

@@ -1,13 +1,16 @@
 """What an objective gets for a variable whose `when` does not hold."""
 
 import json
+import re
 from pathlib import Path
 
 import numpy as np
 import pytest
 
-from asktell import Choice, Integer, Real, minimize
+from asktell import Choice, Integer, InvalidValue, Real, minimize
+from asktell.drivers.names import ResultNames
 from asktell.drivers.programs.placeholders import ABSENT, command_line
+from asktell.drivers.programs.program import Program
 from tests.drivers.programs import PYTHON, run
 
 SPACE = {
@@ -21,7 +24,12 @@ SPACE = {
     ("arguments", "expected"),
     [
         ("--gamma {gamma} --c {c}", ["--c", "2"]),
-        ("-g {gamma:.3f} --gamma={gamma} -Dgamma={gamma} -g{gamma} {c}", ["2"]),
+        ("--Gamma {gamma:.3f} --width={gamma} -Dgamma={gamma} -g{gamma} {c}", ["2"]),
+        ("--learn-rate {learn_rate} -gamma {gamma} --name= {gamma}", ["--name=", ""]),
+        (
+            "-v {gamma:option=-g} {c:.1f:option=-C} --dry-run {c}",
+            ["-v", "-C", "2.0", "--dry-run", "2"],
+        ),
         ("{gamma} {c} {gamma}", ["", "2", ""]),
         ("-v gamma={gamma} -- {gamma} -1 {gamma}", ["-v", "gamma=", "--", "", "-1", ""]),
         ("--pair={c},{gamma} --pair={gamma},{c}", ["--pair=2,", "--pair=,2"]),
@@ -32,8 +40,31 @@ SPACE = {
     ],
 )
 def test_arguments(arguments, expected):
-    values = {"gamma": ABSENT, "c": 2, "none": None}
+    values = {"gamma": ABSENT, "learn_rate": ABSENT, "c": 2, "none": None}
     assert command_line(["solve", *arguments.split()], values) == ["solve", *expected]
+
+
+@pytest.mark.parametrize(
+    ("arguments", "words"),
+    [
+        ("--dry-run {depth}", "{depth:option=--dry-run}"),
+        ("-d {depth:03d}", "{depth:03d:default=}"),
+        ("--no-depth {depth}", "whether --no-depth"),
+        ("--kernel {depth}", "whether --kernel"),
+        ("-vd{depth}", "whether -vd"),
+        ("x{depth:option=-d}", "whole argument"),
+    ],
+)
+def test_an_option_that_may_be_anothers_is_refused(tmp_path, monkeypatch, arguments, words):
+    monkeypatch.chdir(tmp_path)
+    command = *PYTHON, "open('ran', 'w')", "{model}", "{kernel}", *arguments.split()
+    ran, _ = run("--", *command, space=SPACE, x0={"model": "tree", "depth": 1})
+    assert (ran.exit_code, words in ran.stderr) == (1, True)
+    # A worker knows only its point, which here has the variable.
+    names = ResultNames(conditional=["kernel", "depth"])
+    with Program(command) as program, pytest.raises(InvalidValue, match=re.escape(words)):
+        program.evaluate(0, {"model": "tree", "depth": 1}, names)
+    assert not Path("ran").exists()
 
 
 def test_a_program_on_every_branch(tmp_path, monkeypatch):

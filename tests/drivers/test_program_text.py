@@ -1,6 +1,8 @@
 """Text on its way into a program and out of it, on every system."""
 
+import io
 import json
+import re
 import subprocess
 import sys
 from pathlib import Path
@@ -8,7 +10,7 @@ from pathlib import Path
 import pytest
 
 from asktell import AskTellWarning, Choice, InvalidValue, Optimizer
-from asktell.drivers.programs.scanner import MAX_LENGTH
+from asktell.drivers.programs.scanner import MAX_LENGTH, Scanner
 from asktell.state.raw_reading import RawReading
 from tests.drivers.programs import PYTHON, evaluate, printing, run
 
@@ -243,6 +245,51 @@ def test_a_time_out_ends_a_program_and_its_child(hurry, wait_until, is_gone):
     hurry("asktell.drivers.programs.child", Path("pid").exists)
     assert "timed out" in evaluate(*PYTHON, script, timeout=200).reason
     wait_until(lambda: is_gone(Path("pid").read_text()))
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("says", "pattern"),
+    [
+        ("print('step 9 DIVERGED')", "^step .* DIVERGED$"),
+        ("sys.stderr.write('step 9 \\x1b[31mDIVERGED')", "9 DIVERGED"),
+        ("print('fine\\n' * 9000 + 'step 9 DIVERGED\\nbadly')", r"DIVERGED(?! not)"),
+    ],
+)
+def test_fail_on_ends_a_program_and_its_child(wait_until, is_gone, says, pattern):
+    script = (
+        "import subprocess, sys; "
+        "child = subprocess.Popen([sys.executable, '-S', '-c', 'import time; time.sleep(600)']); "
+        f"open('pid', 'w').write(str(child.pid)); {says}; child.wait()"
+    )
+    reason = evaluate(sys.executable, "-S", "-c", script, fail_on=[pattern]).reason
+    assert reason.startswith("--fail-on matched: step 9 DIVERGED")
+    wait_until(lambda: is_gone(Path("pid").read_text()))
+
+
+@pytest.mark.parametrize(
+    "pattern",
+    [
+        "^error$",
+        r"error\b",
+        "error(?!s: 0)",
+        r"0(?!\s+converged)",
+        r"\A(?![\s\S]*converged)",
+        r"(?s)errors(?!.*converged)",
+        r"0\n\Z",
+        "^$\n^$",
+        "(?<!no )trouble",
+        "^trouble",
+    ],
+)
+def test_fail_on_never_judges_output_by_its_start(pattern):
+    text = "no trouble\n" * 200 + "errors: 0\nconverged\n"
+    scanner = Scanner([], [re.compile(pattern, re.MULTILINE)])
+    pieces = (text[at : at + 1].encode() for at in range(len(text) + 1))
+    stream = io.BytesIO()
+    stream.read1 = pieces.__next__
+    scanner.consume(stream)
+    assert scanner.alarm is None
 
 
 def test_a_whole_run_with_folders_and_a_failure():

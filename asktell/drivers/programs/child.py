@@ -32,7 +32,11 @@ def run_child(
     is_called_off: Callable[[], bool],
     reaper: Reaper,
 ) -> int | None:
-    """The exit code, or None if the process timed out or was called off."""
+    """The exit code, or None if the process timed out, was called off or set off an alarm."""
+
+    def must_end() -> bool:
+        return is_called_off() or any(scanner.alarm for scanner in scanners)
+
     with tempfile.TemporaryFile() as source:  # Unlike a pipe, it need not be read.
         source.write(stdin)
         source.seek(0)
@@ -53,7 +57,7 @@ def run_child(
             _in_thread(scanner.consume, stream)
             for scanner, stream in zip(scanners, (process.stdout, process.stderr), strict=True)
         ]
-        code = process.returncode if _wait(exited, timeout, is_called_off) else None
+        code = process.returncode if _wait(exited, timeout, must_end) else None
     finally:
         is_alive = not exited.is_set()
         reaper.kill(process.pid, is_alive=is_alive, grace=lambda: exited.wait(GRACE_SECONDS))

@@ -25,12 +25,11 @@ from asktell.state.raw_reading import RawReading
 Patterns = Sequence[re.Pattern[str]]
 
 
-def scanner_for(patterns: Patterns, others: Patterns, names: ResultNames) -> Scanner:
-    """It looks for the `patterns` of the result, and for `others`."""
-    every = list(dict.fromkeys([*patterns, *others]))
+def scanner_for(patterns: Patterns, alarms: Patterns, names: ResultNames) -> Scanner:
+    """It looks for the `patterns` of the result, and for the `alarms` of a failure."""
     if not names.least_squares:
-        return Scanner(every)
-    return Scanner(every, MAX_RESIDUALS_LENGTH, _pattern_of_residuals(patterns))
+        return Scanner(patterns, alarms)
+    return Scanner(patterns, alarms, MAX_RESIDUALS_LENGTH, _pattern_of_residuals(patterns))
 
 
 def check_groups(patterns: Patterns, names: ResultNames, outputs: Collection[str]) -> None:

@@ -2,7 +2,8 @@
 
 Only `{name}` and `{name:format}` with a known name are replaced, once, so a value stays text and
 the braces of other languages stay as they are. `{{name}}` gives a literal `{name}`. Either form
-may end in `:default=TEXT`, for the points from which the variable is absent.
+may end in `:default=TEXT`, for the points from which the variable is absent, or in `:option=-g`,
+for an option that goes before the value and is absent with it.
 """
 
 import difflib
@@ -21,6 +22,7 @@ ABSENT = object()
 _ANY_PLACEHOLDER = re.compile(r"(?<![{$])\{([^\W\d]\w*)(?::[^{}\s]*)?\}")
 # An option's name, as in `--gamma`, `-g`, `--gamma=` or `-Dgamma=`.
 _OPTION = re.compile(r"--?[^\W\d][\w.-]*=?")
+_ONE_LETTER = re.compile(r"-\w")
 
 
 def filled(text: str, values: Mapping[str, Any]) -> str:
@@ -38,11 +40,16 @@ def command_line(arguments: Sequence[str], values: Mapping[str, Any]) -> list[st
     words: list[str] = []
     for before, argument in zip(["", *arguments], arguments, strict=False):
         found = pattern.search(argument)
-        if found and found.end() == len(argument) and _is_empty(found, values):
-            if _OPTION.fullmatch(argument[: found.start()]):
+        if found and found["option"]:
+            if _is_empty(found, values):
                 continue
-            if found.start() == 0 and _OPTION.fullmatch(before):
-                words.pop()
+            words.append(found["option"])
+        elif found and found.end() == len(argument) and _is_empty(found, values):
+            joined = argument[: found.start()]
+            if _OPTION.fullmatch(joined or before) and (joined or not before.endswith("=")):
+                _check_is_own(joined or before, found, is_joined=bool(joined))
+                if not joined:
+                    words.pop()
                 continue
         words.append(filled(argument, values))
     return words
@@ -94,6 +101,32 @@ def check_dropped(texts: Sequence[str], dropped: Collection[str]) -> None:
                 )
 
 
+def check_options(
+    arguments: Sequence[str], templates: Sequence[str], names: Collection[str]
+) -> None:
+    """An option is a word of its own, so `:option=` has no meaning within a longer text."""
+    pattern = _placeholders(names)
+    for text in (*(each for each in arguments[1:] if not pattern.fullmatch(each)), *templates):
+        for found in pattern.finditer(text):
+            if found["option"] is not None:
+                raise InvalidValue(f"{found[0]} must be a whole argument of the command.")
+
+
+def _check_is_own(option: str, placeholder: re.Match[str], *, is_joined: bool) -> None:
+    """`--dry-run {g}` and `-g {gamma}` look alike, but only one takes the value."""
+    name = placeholder["name"]
+    if is_joined and (option.endswith("=") or _ONE_LETTER.fullmatch(option)):
+        return
+    if option.lstrip("-").replace("-", "_").casefold() == re.sub("[- ]", "_", name).casefold():
+        return
+    opening = placeholder[0][:-1]
+    raise InvalidValue(
+        f"Some points have no {name!r}, and it is unclear whether {option} is to be left out with "
+        f"it. If so, write {opening}:option={option}}} or {option}={placeholder[0]} for the two. "
+        f"If {option} is to stay, write {opening}:default=}}, or move {option} elsewhere."
+    )
+
+
 def _is_empty(placeholder: re.Match[str], values: Mapping[str, Any]) -> bool:
     return values.get(placeholder["name"]) is ABSENT and placeholder["default"] is None
 
@@ -113,8 +146,9 @@ def _formatted(placeholder: re.Match[str], value: Any) -> str:
 
 def _placeholders(names: Collection[str]) -> re.Pattern[str]:
     name = "|".join(map(re.escape, names))
-    spec, default = r"[^{}\n]{0,20}?", r"[^{}\n]{0,1000}"
+    spec, text = r"[^{}\n]{0,20}?", r"[^{}\n]{0,1000}"
     return re.compile(
-        rf"\{{(?P<literal>\{{(?:{name})(?::{spec})?(?::default={default})?\}})\}}"
-        rf"|\{{(?P<name>{name})(?::(?P<format>{spec}))??(?::default=(?P<default>{default}))?\}}"
+        rf"\{{(?P<literal>\{{(?:{name})(?::{spec})?(?::(?:default|option)={text})?\}})\}}"
+        rf"|\{{(?P<name>{name})(?::(?P<format>{spec}))??"
+        rf"(?::default=(?P<default>{text})|:option=(?P<option>{text}))?\}}"
     )

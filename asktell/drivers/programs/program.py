@@ -27,6 +27,7 @@ from asktell.drivers.programs.placeholders import (
     ABSENT,
     check_dropped,
     check_names,
+    check_options,
     command_line,
     filled,
     fillings,
@@ -42,6 +43,8 @@ ERROR_CHARACTERS = 2_000
 # In `python model.py`, the script is meant from where the user stands. Other relative paths are
 # not guessed at: one may be an output, left there by an earlier run by hand.
 _SCRIPTS = {".py", ".sh", ".js", ".mjs", ".r", ".jl", ".m", ".pl", ".rb", ".lua", ".ps1", ".jar"}
+# Into a pipe, these runtimes would hold back the line that `--fail-on` waits for.
+_UNBUFFERED = {"PYTHONUNBUFFERED": "1", "GFORTRAN_UNBUFFERED_PRECONNECTED": "y"}
 
 
 class Program:
@@ -101,8 +104,11 @@ class Program:
         check_names(texts, options.keys(), others)
         if dropped := self._past_variables - options.keys() - others:
             check_dropped(texts, dropped)
+        check_options(self._arguments, texts[len(self._arguments) :], options)
         check_groups(self._matches, names, self._outputs)
         self._check_values(options)
+        absent = dict.fromkeys(names.conditional, ABSENT)
+        command_line(self._arguments, {name: each[0] for name, each in options.items()} | absent)
         self._checked = set(options), names
         self._past_variables = self._past_variables | options.keys()
 
@@ -158,11 +164,14 @@ class Program:
         values = self._values(id, settings)
         params = {name: value for name, value in settings.items() if value is not ABSENT}
         environment = {**os.environ, "ASKTELL_ID": str(id)}
+        if self._fail_on:
+            environment = _UNBUFFERED | environment
         if folder is not None:
             environment["PWD"] = str(folder)
             for template in self._templates:
                 template.write(folder, values)
-        output, errors = scanner_for(self._matches, self._fail_on, names), Scanner(self._fail_on)
+        output = scanner_for(self._matches, self._fail_on, names)
+        errors = Scanner([], self._fail_on)
         code = run_child(
             command_line(self._arguments, values),
             folder=folder,
@@ -176,11 +185,11 @@ class Program:
         if is_called_off():
             return None  # Even a number may be that of a simulation cut short.
         try:
+            self._check_words(output, errors)
             if code is None:
                 raise Unreadable(timed_out(self._timeout or 0).reason)
             if code:
                 raise Unreadable(_exit_text(code))
-            self._check_words(output, errors)
             result = output
             if folder is not None and self._result_file:
                 result = self._scan_file(folder, filled(self._result_file, values), names)
@@ -201,7 +210,7 @@ class Program:
 
     def _check_words(self, *scanners: Scanner) -> None:
         for scanner, pattern in itertools.product(scanners, self._fail_on):
-            if found := scanner.matches.get(pattern):
+            if found := scanner.alarm or scanner.matches.get(pattern):
                 text = found.string
                 start = max(text.rfind("\n", 0, found.start()) + 1, found.start() - 100)
                 line = text[start : start + 300].partition("\n")[0]

@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from io import BufferedIOBase
 
 from asktell.charsets import encoding_of
+from asktell.drivers.programs.alarm import CONTEXT, can_be_judged_early, final_match
 from asktell.state.residuals import MAX_RESIDUALS
 
 # The most characters of a match, a last line or a JSON result.
@@ -19,11 +20,13 @@ class Scanner:
     """Keeps the end of a stream, and the last match of each pattern anywhere in it.
 
     Of the pattern `repeated` it keeps every match, until there are more than a result may have.
+    The `alarms` are patterns too, and are also looked for in each piece as it arrives.
     """
 
     def __init__(
         self,
         patterns: Sequence[re.Pattern[str]],
+        alarms: Sequence[re.Pattern[str]] = (),
         max_length: int = MAX_LENGTH,
         repeated: re.Pattern[str] | None = None,
     ) -> None:
@@ -35,7 +38,11 @@ class Scanner:
         self.tail = ""
         # Whether the start of the stream was dropped, so that `tail` may begin within a line.
         self.is_cut = False
-        self._patterns, self._repeated = patterns, repeated
+        # The first match of one of the `alarms`. Another thread may read it at any time.
+        self.alarm: re.Match[str] | None = None
+        self._patterns, self._repeated = list(dict.fromkeys([*patterns, *alarms])), repeated
+        self._alarms = list(filter(can_be_judged_early, alarms))
+        self._recent = ""
         # What one scan keeps for the next: `max_length` on either side of where that takes over.
         self._window = 2 * max_length
         self._pieces: list[str] = []
@@ -49,6 +56,8 @@ class Scanner:
             while data:
                 self._pieces.append(decoder.decode(data))
                 self._size += len(self._pieces[-1])
+                if self._alarms and self.alarm is None:
+                    self._watch(self._pieces[-1])
                 if self._size > 2 * self._window:
                     self._slide()
                 data = stream.read1()
@@ -57,6 +66,11 @@ class Scanner:
         text = _plain("".join(self._pieces))
         self._scan(text, is_last=True)
         self.tail = text.rstrip() if self.is_cut else text.strip()
+
+    def _watch(self, piece: str) -> None:
+        is_cut, text = len(self._recent) == CONTEXT, self._recent + piece
+        self.alarm = final_match(self._alarms, _plain(text), is_cut=is_cut)
+        self._recent = text[-CONTEXT:]
 
     def _slide(self) -> None:
         joined = "".join(self._pieces)
