@@ -42,6 +42,13 @@ _PROGRAM = {
         help="The value is the first group of the last match. Named groups give objectives, "
         "constraints and further readings. With least squares, every match gives residuals.",
     ),
+    "takes": click.option(
+        "--take",
+        "takes",
+        multiple=True,
+        metavar="[NAME=]last|worst|mean",
+        help="Which number counts if the output has several for an objective or a constraint.",
+    ),
     "outputs": click.option(
         "--output",
         "outputs",

@@ -3,6 +3,8 @@
 from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple, Self
 
+from asktell.problem.constraints import Bounds
+from asktell.problem.objectives import Sense
 from asktell.results.view import View
 
 
@@ -17,6 +19,9 @@ class ResultNames(NamedTuple):
     given: Sequence[str] = ()
     # Variables with a `when`, which a point may lack.
     conditional: Sequence[str] = ()
+    # For each objective "min", "max" or the number to match, and each constraint's (low, high).
+    senses: Sequence[Sense] = ()
+    bounds: Sequence[Bounds] = ()
 
     @classmethod
     def of(cls, view: View) -> Self:
@@ -28,11 +33,13 @@ class ResultNames(NamedTuple):
             goal.least_squares,
             view.space.given,
             view.space.conditional,
+            tuple(each.sense for each in goal.objectives),
+            tuple(goal.constraints.values()),
         )
 
     @classmethod
     def offered(cls, offer: Mapping[str, Any]) -> Self:
-        return cls(*(offer[key] for key in cls._fields))
+        return cls(**{key: offer[key] for key in cls._fields if key in offer})
 
     @property
     def objectives(self) -> tuple[str, ...]:

@@ -1,5 +1,7 @@
 """What the tests of external programs share."""
 
+import io
+import re
 import sys
 from pathlib import Path
 
@@ -7,6 +9,7 @@ from click.testing import CliRunner
 
 from asktell import Integer, Optimizer, cli
 from asktell.drivers.names import ResultNames
+from asktell.drivers.programs import corners, outputs
 from asktell.drivers.programs.program import Program
 
 GRID = {"n": Integer(0, 5)}
@@ -23,6 +26,15 @@ def evaluate(*arguments, params=None, constraints=(), **options):
 def printing(output, **options):
     Path("output").write_bytes(output if isinstance(output, bytes) else output.encode())
     return evaluate(*PYTHON, PRINTS_FILE, "{here}/output", **options)
+
+
+def read(text, names, *matches, takes=(), **keywords):
+    """The reading in this output, with no process."""
+    patterns = [re.compile(each, re.MULTILINE) for each in matches]
+    scanner = outputs.scanner_for(patterns, [], names, corners.declared(takes))
+    scanner.consume(io.BufferedReader(io.BytesIO(text.encode())))
+    scanner.finish()
+    return outputs.read_output(scanner, patterns, names, **keywords)
 
 
 def run(*arguments, space=GRID, **keywords):

@@ -1,6 +1,5 @@
 """Readings by name and residuals, from a program."""
 
-import io
 import json
 import re
 from pathlib import Path
@@ -13,7 +12,7 @@ from asktell.drivers.names import ResultNames
 from asktell.drivers.programs import outputs
 from asktell.drivers.programs.numbers import Unreadable
 from asktell.state.raw_reading import RawReading
-from tests.drivers.programs import PRINTS_FILE, PYTHON, run
+from tests.drivers.programs import PRINTS_FILE, PYTHON, read, run
 
 FIT = ResultNames(least_squares=True)
 TWO = ResultNames("gain", ["load"], ["cost"])
@@ -23,14 +22,6 @@ OBJECTIVES = {"gain": "max", "cost": "min"}
 @pytest.fixture(autouse=True)
 def in_empty_folder(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-
-
-def read(text, names, *matches, **keywords):
-    patterns = [re.compile(each, re.MULTILINE) for each in matches]
-    scanner = outputs.scanner_for(patterns, [], names)
-    scanner.consume(io.BufferedReader(io.BytesIO(text.encode())))
-    scanner.finish()
-    return outputs.read_output(scanner, patterns, names, **keywords)
 
 
 def test_objectives_constraints_readings_and_notes_are_told_apart():

@@ -14,6 +14,7 @@ from typing import Any
 
 from asktell.drivers.names import ResultNames
 from asktell.drivers.programs import numbers
+from asktell.drivers.programs.corners import Corners, Rules
 from asktell.drivers.programs.numbers import NUMBER, Unreadable
 from asktell.drivers.programs.scanner import MAX_RESIDUALS_LENGTH, Scanner
 from asktell.errors import InvalidValue
@@ -25,11 +26,15 @@ from asktell.state.raw_reading import RawReading
 Patterns = Sequence[re.Pattern[str]]
 
 
-def scanner_for(patterns: Patterns, alarms: Patterns, names: ResultNames) -> Scanner:
+def scanner_for(
+    patterns: Patterns, alarms: Patterns, names: ResultNames, rules: Rules | None = None
+) -> Scanner:
     """It looks for the `patterns` of the result, and for the `alarms` of a failure."""
+    corners = Corners(rules or {}, names, _keys_of_value(names))
+    wanted = patterns or corners.patterns
     if not names.least_squares:
-        return Scanner(patterns, alarms)
-    return Scanner(patterns, alarms, MAX_RESIDUALS_LENGTH, _pattern_of_residuals(patterns))
+        return Scanner(wanted, alarms, corners=corners)
+    return Scanner(wanted, alarms, MAX_RESIDUALS_LENGTH, _pattern_of_residuals(patterns), corners)
 
 
 def check_groups(patterns: Patterns, names: ResultNames, outputs: Collection[str]) -> None:
@@ -63,9 +68,11 @@ def read_output(
 ) -> RawReading:
     """A further number is a reading, unless it names one of the `variables`. So are `outputs`."""
     fields = _matched(output, patterns, names) if patterns else _printed(output, names)
-    if fields.get("error"):
-        raise Unreadable(f"The program reported: {fields['error']}")
-    fields.pop("error", None)
+    is_reading = "error" in (*names.objectives, *names.constraints, *outputs)
+    if not is_reading and (error := fields.pop("error", None)):
+        raise Unreadable(f"The program reported: {error}")
+    if output.corners is not None:
+        output.corners.settle(fields)
     value = _take_objectives(fields, names)
     measured, info, params = (
         None if name in names.constraints else fields.pop(name, None)
@@ -144,8 +151,9 @@ def _matched(output: Scanner, patterns: Patterns, names: ResultNames) -> dict[st
         if pattern in output.too_long:
             raise _too_long(f"The match of {pattern.pattern!r}", output)
         if found is not None:
-            first = "value" if "value" not in names.other_objectives else names.objective
-            fields |= found.groupdict() or {first: found[min(1, pattern.groups)]}
+            fields |= found.groupdict() or {
+                _keys_of_value(names)[-1]: found[min(1, pattern.groups)]
+            }
     fields = {name: numbers.number_or_text(text) for name, text in fields.items()}
     if names.least_squares and output.repeats:
         lines = (line for text in output.repeats for line in text.split("\n"))

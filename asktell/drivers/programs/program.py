@@ -19,6 +19,7 @@ from typing import Any, Literal, Self
 from asktell.drivers.completion import timed_out
 from asktell.drivers.names import ResultNames
 from asktell.drivers.options import seconds
+from asktell.drivers.programs import corners
 from asktell.drivers.programs.arguments import check_command, check_value
 from asktell.drivers.programs.child import run_child
 from asktell.drivers.programs.numbers import Unreadable
@@ -58,6 +59,7 @@ class Program:
         keep: Literal["all", "failed", "none"] | None = None,
         result_file: str | None = None,
         matches: Sequence[str] = (),
+        takes: Sequence[str] = (),
         outputs: Sequence[str] = (),
         fail_on: Sequence[str] = (),
         timeout: float | None = None,
@@ -70,6 +72,7 @@ class Program:
         self._keep = keep or ("none" if workdir is None else "failed")
         self._result_file = result_file and inside_folder(result_file, "The --result-file")
         self._matches = [_pattern(text, "--match") for text in matches]
+        self._rules = corners.declared(takes)
         self._outputs = outputs
         self._fail_on = [_pattern(text, "--fail-on") for text in fail_on]
         self._timeout = seconds(timeout, "--timeout")
@@ -106,6 +109,8 @@ class Program:
             check_dropped(texts, dropped)
         check_options(self._arguments, texts[len(self._arguments) :], options)
         check_groups(self._matches, names, self._outputs)
+        groups = [group for pattern in self._matches for group in pattern.groupindex]
+        corners.check_rules(self._rules, names, [*groups, *self._outputs])
         self._check_values(options)
         absent = dict.fromkeys(names.conditional, ABSENT)
         command_line(self._arguments, {name: each[0] for name, each in options.items()} | absent)
@@ -170,7 +175,7 @@ class Program:
             environment["PWD"] = str(folder)
             for template in self._templates:
                 template.write(folder, values)
-        output = scanner_for(self._matches, self._fail_on, names)
+        output = scanner_for(self._matches, self._fail_on, names, self._rules)
         errors = Scanner([], self._fail_on)
         code = run_child(
             command_line(self._arguments, values),
@@ -202,7 +207,7 @@ class Program:
     def _scan_file(self, folder: Path, name: str, names: ResultNames) -> Scanner:
         if not (folder / name).is_file():
             raise Unreadable(f"The program wrote no {name}.")
-        content = scanner_for(self._matches, self._fail_on, names)
+        content = scanner_for(self._matches, self._fail_on, names, self._rules)
         content.consume((folder / name).open("rb"))
         content.finish()
         self._check_words(content)

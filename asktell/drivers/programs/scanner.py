@@ -7,6 +7,7 @@ from io import BufferedIOBase
 
 from asktell.charsets import encoding_of
 from asktell.drivers.programs.alarm import CONTEXT, can_be_judged_early, final_match
+from asktell.drivers.programs.corners import Corners
 from asktell.state.residuals import MAX_RESIDUALS
 
 # The most characters of a match, a last line or a JSON result.
@@ -21,6 +22,7 @@ class Scanner:
 
     Of the pattern `repeated` it keeps every match, until there are more than a result may have.
     The `alarms` are patterns too, and are also looked for in each piece as it arrives.
+    `corners` is given every match of the `patterns`.
     """
 
     def __init__(
@@ -29,7 +31,9 @@ class Scanner:
         alarms: Sequence[re.Pattern[str]] = (),
         max_length: int = MAX_LENGTH,
         repeated: re.Pattern[str] | None = None,
+        corners: Corners | None = None,
     ) -> None:
+        self.corners, self._tallied = corners, patterns
         self.matches: dict[re.Pattern[str], re.Match[str]] = {}
         # The patterns whose last match is so long that the window may have cut it.
         self.too_long: set[re.Pattern[str]] = set()
@@ -94,6 +98,8 @@ class Scanner:
                     self.too_long.add(pattern)
                 elif first <= start <= last:
                     self.matches[pattern] = found
+                    if self.corners is not None and pattern in self._tallied:
+                        self.corners.add(found)
                     if pattern is self._repeated:
                         self._keep(found)
                     else:
