@@ -53,6 +53,7 @@ class Optimizer:
     objectives: one to six by name, such as {"yield": "max", "cost": "min", "pH": 7.4}. A number is
         to be matched, and its target is how far off it may be.
     least_squares: each value is an array of residuals, whose sum of squares is minimized.
+    loss: "huber" or "cauchy", with which a fit's outliers count for less. It needs no scale.
     patience: the number of evaluations without a notable gain after which the run ends.
     local: improve on `x0` within its basin, and end when that has converged.
     max_step: how far each variable may move from one candidate to the next, or a dict by name.

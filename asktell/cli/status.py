@@ -22,6 +22,7 @@ from asktell.files import wording
 from asktell.optimizer import Optimizer, session_of
 from asktell.problem.phrases import counted
 from asktell.results.digits import error_text
+from asktell.results.fit import interval_text
 
 
 @click.command("status")
@@ -56,6 +57,8 @@ def _status_rows(optimizer: Optimizer) -> Iterator[tuple[str, str]]:
         for name, text in setting_texts(as_shown(best["params"], optimizer), settings).items():
             if (error := fit["errors"].get(name)) is not None:
                 text += f" ± {error_text(error)} (standard error)"
+                if None not in (ends := fit["intervals"][name]):
+                    text += f"; {fit['level']:.0%} interval {interval_text(*ends)}"
             yield f"  {name}", text
         yield from (("Fit", note) for note in fit["notes"])
     if status["noisy"] and not settings.goal.several:

@@ -10,13 +10,25 @@ from typing import Any
 import numpy as np
 
 from asktell.arrays import Array
+from asktell.models.losses import Loss
 from asktell.problem.constraints import Bounds, Measurements, Output
 from asktell.problem.objectives import Objective, V
+from asktell.problem.space import Space
+from asktell.problem.variables.numbers import Numeric
 
 # With least squares, their name in a dict of readings.
 RESIDUALS = "residuals"
 # The weight of the sum beside the worst objective: enough to break ties, and no more.
 AUGMENTATION = 1e-6
+
+
+def fitted_variables(space: Space) -> dict[str, Numeric]:
+    """Those that a fit estimates, at the cost of a degree of freedom: all the free numbers."""
+    return {
+        name: each
+        for name, each in space.variables.items()
+        if isinstance(each, Numeric) and not (each.given or each.low == each.high)
+    }
 
 
 class Goal:
@@ -27,10 +39,11 @@ class Goal:
         objectives: Sequence[Objective],
         constraints: Mapping[str, Bounds],
         least_squares: bool = False,
+        loss: Loss | None = None,
     ) -> None:
         self.objectives = tuple(objectives)
         self.constraints = constraints
-        self.least_squares = least_squares
+        self.least_squares, self.loss = least_squares, loss
         self.names = tuple(each.name for each in objectives)
         # Every reading that is wanted of a result, once. A constraint may bound an objective.
         self.wanted = tuple(dict.fromkeys((*self.names, *constraints)))
@@ -52,6 +65,8 @@ class Goal:
         )
 
     def __str__(self) -> str:
+        if self.loss:
+            return f"minimize a robust sum of squared residuals, by the {self.loss.name} loss"
         if self.least_squares:
             return "minimize the sum of squared residuals"
         return ", ".join(map(str, self.objectives))
@@ -69,6 +84,11 @@ class Goal:
     def output_bounds(self, output: Output) -> tuple[float, float]:
         """The least and the most that a reading can be at all. A fit's total is never negative."""
         return (0.0 if self.least_squares and output == self.objective else -math.inf), math.inf
+
+    @np.errstate(over="ignore")
+    def total(self, residuals: Array) -> float:
+        """The value of a fit's residuals, which are finite."""
+        return self.loss.total(residuals) if self.loss else float(np.square(residuals).sum())
 
     def value(self, cost: V) -> V:
         """The inverse of `cost`. For a number to match it is the distance, whose side is lost."""

@@ -18,6 +18,7 @@ import numpy as np
 
 from asktell.arrays import Array
 from asktell.errors import InvalidType, InvalidValue, StudyMismatch
+from asktell.models.losses import LOSSES
 from asktell.problem import (
     checks,
     choices,
@@ -35,7 +36,7 @@ from asktell.problem.domain.encoding import Encoding
 from asktell.problem.domain.linear import LinearLimits
 from asktell.problem.domain.rules import Rules
 from asktell.problem.forbidden import Rule
-from asktell.problem.goal import RESIDUALS, Goal
+from asktell.problem.goal import RESIDUALS, Goal, fitted_variables
 from asktell.problem.limits import ROUNDING, WEIGHING, AtMost, Limit
 from asktell.problem.objectives import Objective, Sense
 from asktell.problem.pins import Pins
@@ -79,6 +80,7 @@ class Keywords(TypedDict, total=False):
     objective: str | None
     objectives: Mapping[str, Sense] | None
     least_squares: bool | None
+    loss: str | None
     max_step: float | Mapping[str, float] | None
     drift: bool | None
     local: bool | None
@@ -92,6 +94,12 @@ def _strategy(given: Any, what: str) -> str | Strategy:
         hint = checks.suggestion(given, ("auto", "masotti"))
         raise InvalidValue(f"There is no strategy {checks.shown(given)}. {hint}")
     return given if isinstance(given, str) else checks.function(given, what)
+
+
+def _loss(given: Any, what: str) -> str:
+    if checks.text(given, what) not in LOSSES:
+        raise InvalidValue(f"There is no loss {checks.shown(given)}. Use 'huber' or 'cauchy'.")
+    return str(given)
 
 
 def _setting(check: Callable[[Any, str], Any], *, fixed: str = "", **default: Any) -> Any:
@@ -115,10 +123,11 @@ class Settings:
     space: Space
     budget: int | None = _whole(1, default=None)
     seed: int = _whole(0, fixed="Leave it out.", default_factory=lambda: randbits(32))
-    # These three are the `goal`. The keywords `objective`, `maximize` and `target` end up here.
+    # These four are the `goal`. The keywords `objective`, `maximize` and `target` end up here.
     objectives: tuple[Objective, ...] = (Objective("value"),)
     constraints: Mapping[str, Bounds] = _setting(declared, default_factory=dict)
     least_squares: bool = _flag(fixed="The results are of another kind, so start a new study.")
+    loss: str | None = field(default=None, metadata={"check": _loss, "fixed": "", "type": str})
     strategy: str | Strategy = _setting(_strategy, default="auto")
     reproducible: bool = _flag()
     drift: bool = _flag()
@@ -174,7 +183,8 @@ class Settings:
 
     @cached_property
     def goal(self) -> Goal:
-        return Goal(self.objectives, self.constraints, self.least_squares)
+        loss = LOSSES[self.loss](len(fitted_variables(self.space))) if self.loss else None
+        return Goal(self.objectives, self.constraints, self.least_squares, loss)
 
     def check_goal(self, declared_objectives: Iterable[str]) -> None:
         goal = self.goal
@@ -190,6 +200,8 @@ class Settings:
                 "least_squares minimizes one sum of squares, so it takes no maximize and no other "
                 "objective. Make other readings constraints."
             )
+        if self.loss and not self.least_squares:
+            raise InvalidValue("A loss weighs the residuals of a fit, so set least_squares too.")
         if self.least_squares and RESIDUALS in self.constraints:
             raise InvalidValue(f"With least_squares no constraint may be named {RESIDUALS!r}.")
         if goal.several and isinstance(self.strategy, Masotti):
@@ -360,7 +372,7 @@ FLAGS = tuple(name for name, each in _FIELDS.items() if each.metadata.get("type"
 # What no revision changes, and what to do instead.
 FIXED = {name: cure for name, each in _FIELDS.items() if (cure := each.metadata["fixed"])}
 FIXED["study"] = "Leave it out."
-# The whole numbers and flags with their defaults, but for the two that every run treats apart.
+# Whole numbers, flags and words with their defaults, but for the two that every run treats apart.
 OPTIONS = {
     name: each.default
     for name, each in _FIELDS.items()

@@ -6,7 +6,7 @@ Jacobian J is that of a `ResidualModel`, which also says how far it can be trust
 
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from itertools import compress
 from typing import Any
 
@@ -15,10 +15,12 @@ import numpy as np
 from asktell.arrays import Array, Mask
 from asktell.errors import InvalidValue
 from asktell.models.residuals import ResidualModel, compressed, rows_to_fit
+from asktell.problem import checks
 from asktell.problem.variables import Real
 from asktell.state.evaluation import Optimum
 from asktell.state.records import COMPLETED, Records
 
+LEVEL = 0.95
 ROUGHNESSES = (1.0, 1e3, 1e6)
 # The most fits of the model. New units, or noise once it is found, call for other results.
 MAX_PASSES = 6
@@ -61,10 +63,47 @@ class FitErrors:
 
     covariance: Array
     uncertainty: Uncertainty
+    # The middle of each interval, and the names of those on a log scale.
+    estimates: dict[str, float] = field(default_factory=dict)
+    logs: frozenset[str] = frozenset()
+    dof: int = 1
+    # Indices into the flattened residuals.
+    outliers: tuple[int, ...] = ()
+
+    def intervals(self, level: float = LEVEL) -> dict[str, tuple[float, float]]:
+        """(low, high) by name: unbounded where the error is inf, and NaN where it is NaN."""
+        from scipy.special import stdtrit
+
+        if not 0 < (level := checks.finite(level, "level")) < 1:
+            raise InvalidValue(f"level must lie between 0 and 1, as 0.95 does, and is {level:g}.")
+        quantile, found = -float(stdtrit(self.dof, (1 - level) / 2)), {}
+        for name, error in self.uncertainty.items():
+            x, sides = self.estimates.get(name, math.nan), np.array([-1, 1]) * quantile * error
+            with np.errstate(over="ignore"):
+                low, high = (x * np.exp(sides / x) if name in self.logs else x + sides).tolist()
+            found[name] = low, high
+        return found
 
     def plain(self) -> dict[str, Any]:
-        errors = {name: e if math.isfinite(e) else None for name, e in self.uncertainty.items()}
-        return {"errors": errors, "notes": self.uncertainty.notes}
+        """As JSON, with None for each number that is not finite."""
+
+        def finite(number: float) -> float | None:
+            return number if math.isfinite(number) else None
+
+        return {
+            "errors": {name: finite(error) for name, error in self.uncertainty.items()},
+            "intervals": {name: [*map(finite, ends)] for name, ends in self.intervals().items()},
+            "level": LEVEL,
+            "outliers": list(self.outliers),
+            "notes": self.uncertainty.notes,
+        }
+
+
+def interval_text(low: float, high: float) -> str:
+    """As in "0.0123 to 45.6": three digits, or as many as it takes to show the width to two."""
+    share = (high - low) / max(abs(low), abs(high)) if high > low else 0.0
+    digits = 3 if not share > 0 else min(max(3, 2 + math.ceil(-math.log10(share))), 15)
+    return " to ".join(f"{float(f'{end:.{digits}g}'):.{max(digits, 6)}g}" for end in (low, high))
 
 
 def fit_errors(records: Records, best: Optimum | None) -> FitErrors:
@@ -88,7 +127,13 @@ def fit_errors(records: Records, best: Optimum | None) -> FitErrors:
         with np.errstate(all="ignore"):
             covariance[np.ix_(columns, columns)], notes = _covariance(records, best, fitted)
     errors = np.sqrt(covariance.diagonal()[columns]).tolist()
-    return FitErrors(covariance, Uncertainty(dict(zip(fitted, errors, strict=True)), notes))
+    return FitErrors(
+        covariance,
+        Uncertainty(dict(zip(fitted, errors, strict=True)), notes),
+        {name: best.params[name] for name in fitted} if best else {},
+        frozenset(name for name, variable in fitted.items() if variable.log),
+        max(records.residual_count() - len(fitted), 1),
+    )
 
 
 def _covariance(

@@ -14,7 +14,7 @@ from asktell.arrays import Array
 from asktell.errors import InvalidValue, require
 from asktell.problem import checks
 from asktell.results import display, optima
-from asktell.results.fit import Uncertainty
+from asktell.results.fit import LEVEL, Uncertainty
 from asktell.results.snapshot import Snapshot
 from asktell.results.status import message
 from asktell.state.evaluation import Evaluation, Optimum
@@ -154,6 +154,13 @@ class Result:
     def uncertainty(self) -> Uncertainty:
         """A fit's standard errors by name. Its `notes` say what the data do not determine."""
         return self._snapshot.fit_errors.uncertainty
+
+    def intervals(self, level: float = LEVEL) -> dict[str, tuple[float, float]]:
+        """A fit's confidence intervals, (low, high) by name, by Student's t.
+
+        That of a `log` variable is symmetric in the logarithm, so it never reaches below 0.
+        """
+        return self._snapshot.fit_errors.intervals(level)
 
     def predict(self, points: Any, output: str | None = None) -> Prediction:
         """What a model of the results expects at a point, or at each of a list or table of them.

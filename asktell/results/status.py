@@ -7,7 +7,7 @@ import numpy as np
 from asktell.problem import checks
 from asktell.problem.phrases import counted
 from asktell.results import optima, surprises
-from asktell.results.fit import fit_errors
+from asktell.results.fit import FitErrors, Uncertainty, fit_errors
 from asktell.state.evaluation import ADDED_STAGE, Optimum
 from asktell.state.ledger import Ledger
 from asktell.state.records import CANCELLED, COMPLETED, FAILED, STATUSES, Records
@@ -64,7 +64,7 @@ def _uncertainty(records: Records, best: Optimum | None) -> dict[str, Any]:
     if records.residual_count() * len(records.space) <= MAX_JACOBIAN:
         return fit_errors(records, best).plain()
     note = "For a fit this large, Result.uncertainty and the web page have the standard errors."
-    return {"errors": {}, "notes": [note]}
+    return FitErrors(np.empty(0), Uncertainty({}, [note])).plain()
 
 
 def _front(ledger: Ledger) -> dict[str, Any]:

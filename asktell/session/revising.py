@@ -11,7 +11,7 @@ from asktell.errors import InvalidType, InvalidValue
 from asktell.problem import checks
 from asktell.problem.settings import (
     FIXED,
-    FLAGS,
+    OPTIONS,
     OWN,
     WHOLE_NUMBERS,
     NeedsStart,
@@ -170,7 +170,7 @@ def _settings(
     renamed: Mapping[str, str],
     was: Mapping[str, Any],
 ) -> Settings:
-    keywords = {name: getattr(old, name) for name in (*WHOLE_NUMBERS, *FLAGS)}
+    keywords = {name: getattr(old, name) for name in (*WHOLE_NUMBERS, *OPTIONS)}
     keywords["constraints"] = {renamed.get(n, n): each for n, each in old.constraints.items()}
     keywords["strategy"] = None if old.strategy == OWN else old.strategy
     keywords |= {name: each for name, each in given.items() if name not in (*FIXED, "budget")}

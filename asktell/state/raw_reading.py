@@ -7,8 +7,6 @@ from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, TypeAlias
 
-import numpy as np
-
 from asktell.arrays import Array
 from asktell.errors import InvalidValue
 from asktell.problem import checks
@@ -91,6 +89,8 @@ class RawReading:
             fresh[name] = measurement(given, f"The {kind} {name!r}")
         values |= fresh.items()
         reason = self._reason(goal, objectives, values, list(told), over)
+        if residuals and reason and self.reason is None:
+            reason = residuals.fault() or reason
         if goal.constraints:
             stated = self._constraints(goal, stated, fresh, is_new=over is None and reason is None)
         values |= stated
@@ -136,7 +136,7 @@ class RawReading:
 
 
 def _take_residuals(told: dict[str, Any], goal: Goal, old: Reading, count: int) -> Residuals | None:
-    """Take the residuals out of `told`, and put their sum of squares in their place."""
+    """Take the residuals out of `told`, and put their value in their place."""
     name = RESIDUALS if RESIDUALS in told else goal.objective
     if name not in told:
         return None
@@ -147,6 +147,5 @@ def _take_residuals(told: dict[str, Any], goal: Goal, old: Reading, count: int) 
             told[goal.objective] = total
             return None
     residuals = checked_residuals(given, count)
-    with np.errstate(over="ignore"):
-        told[goal.objective] = float(np.square(residuals.array).sum())
+    told[goal.objective] = math.nan if residuals.fault() else goal.total(residuals.unmasked)
     return residuals

@@ -326,9 +326,9 @@ class Records:
         return sums
 
     def residuals(self, id: int) -> Array | None:
-        """Read-only. A study's are fetched from its file at the first call."""
+        """Those not masked, read-only. A study's are fetched from its file at the first call."""
         kept = self.details.get(id, _NO_DETAILS).reading.residuals
-        return None if kept is None else kept.array
+        return None if kept is None else kept.unmasked
 
     def residual_count(self, besides: int = -1) -> int:
         """How many residuals the results have, or 0 if none has any."""

@@ -3,23 +3,38 @@
 from __future__ import annotations
 
 import hashlib
-from collections.abc import Callable
-from typing import Any
+from collections.abc import Callable, Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
-from asktell.arrays import Array
+from asktell.arrays import Array, Mask
 from asktell.errors import InvalidType, InvalidValue
 from asktell.problem import checks
+from asktell.problem.phrases import listed
 
 MAX_RESIDUALS = 50_000
 DOUBLES = np.dtype("<f8")
 
 
-class Residuals:
-    """Either the numbers, or their digest and a function that fetches their bytes by it."""
+class MaskKey(NamedTuple):
+    """Which residuals are masked, in a form that is compared without fetching them."""
 
-    __slots__ = ("_array", "_digest", "_fetch", "count")
+    size: int = 0
+    digest: str = ""
+
+
+NO_MASK = MaskKey()
+
+
+class Residuals:
+    """Either the numbers, or their digest and a function that fetches their bytes by it.
+
+    Those that are masked are NaN, and `mask` tells them from a NaN that was computed.
+    """
+
+    __slots__ = ("_array", "_digest", "_fetch", "count", "mask")
 
     def __init__(
         self,
@@ -27,8 +42,10 @@ class Residuals:
         array: Array | None = None,
         digest: str | None = None,
         fetch: Callable[[str], bytes] | None = None,
+        mask: MaskKey = NO_MASK,
     ) -> None:
         self.count, self._array, self._digest, self._fetch = count, array, digest, fetch
+        self.mask = mask
 
     @property
     def array(self) -> Array:
@@ -37,6 +54,25 @@ class Residuals:
             assert self._fetch is not None
             self._array = np.frombuffer(self._fetch(self.digest), DOUBLES)
         return self._array
+
+    @property
+    def unmasked(self) -> Array:
+        return self.array[~np.isnan(self.array)] if self.mask.size else self.array
+
+    def fault(self) -> str | None:
+        """Why these cannot be fitted, if they cannot."""
+        if self.mask.size == self.count:
+            return "Every residual is masked."
+        is_bad = np.isinf(self.array) if self.mask.size else ~np.isfinite(self.array)
+        if not is_bad.any():
+            return None
+        verb = "was" if is_bad.sum() == 1 else "were"
+        what = "infinite" if np.isinf(self.array).all(where=is_bad) else "NaN"
+        return (
+            f"{named_residuals(np.flatnonzero(is_bad).tolist(), self.count)} {verb} "
+            f"{'not finite' if self.mask.size else what}. If a data point is missing, mask it or "
+            "leave it out."
+        )
 
     @property
     def digest(self) -> str:
@@ -54,7 +90,7 @@ class Residuals:
         return hash(self.digest)
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return Residuals, (self.count, self.array)
+        return Residuals, (self.count, self.array, None, None, self.mask)
 
     def __repr__(self) -> str:
         return f"<{self.count:,} residuals>"
@@ -64,10 +100,16 @@ def digest_of(numbers: bytes) -> str:
     return hashlib.sha256(numbers).hexdigest()[:32]
 
 
+def named_residuals(indices: Sequence[int], count: int) -> str:
+    """As in "Residuals 3, 9 of 20 (index 2, 8)": people count from 1, and Python from 0."""
+    places, from_0 = (listed([str(each + first) for each in indices]) for first in (1, 0))
+    return f"Residual{'s' * (len(indices) > 1)} {places} of {count:,} (index {from_0})"
+
+
 def checked_residuals(given: Any, count: int) -> Residuals:
     """A flat copy of an array of any shape. `count` is the number in earlier results, or 0."""
     if isinstance(given, Residuals):
-        given = given.array
+        given = np.ma.masked_array(given.array, np.isnan(given.array) & bool(given.mask.size))
     if not checks.is_list(given):
         raise InvalidType(
             f"With least_squares the value must be an array of residuals, not "
@@ -75,9 +117,9 @@ def checked_residuals(given: Any, count: int) -> Residuals:
         )
     _check_size(checks.length(given))
     try:
-        array = np.asarray(given)
+        array, is_masked = _with_mask(given)
     except ValueError:
-        array = np.asarray(None)
+        array, is_masked = np.asarray(None), None
     if array.dtype.kind not in "fiu":
         cure = " Give real and imaginary parts apart." * (array.dtype.kind == "c")
         raise InvalidType(f"Residuals must all be real numbers, not {checks.shown(given)}.{cure}")
@@ -87,11 +129,25 @@ def checked_residuals(given: Any, count: int) -> Residuals:
             f"Earlier results had {count:,} residuals, and this one has {array.size:,}. "
             "Give one for each observation, in the same order every time."
         )
-    if hasattr(given, "filled"):  # What a masked array hides was not measured.
-        array = given.astype(np.float64).filled(np.nan)
-    flat = array.astype(np.float64).ravel() + 0.0
+    flat, mask = array.astype(np.float64).ravel() + 0.0, NO_MASK
+    if is_masked is not None and is_masked.any():
+        flat[np.isnan(flat)] = np.inf  # It fails like NaN, which now stands for the mask.
+        flat[is_masked.ravel()] = np.nan
+        mask = MaskKey(int(is_masked.sum()), digest_of(is_masked.tobytes()))
     flat.flags.writeable = False
-    return Residuals(len(flat), flat)
+    return Residuals(len(flat), flat, mask=mask)
+
+
+def _with_mask(given: Any) -> tuple[NDArray[Any], Mask | None]:
+    """NumPy drops the masks of arrays within a list, and would show the numbers that they hide."""
+    if hasattr(given, "filled"):
+        return np.asarray(given), np.ma.getmaskarray(given)
+    kinds = set(map(type, given)) if isinstance(given, list | tuple) else set()
+    if not any(hasattr(each, "filled") or issubclass(each, list | tuple) for each in kinds):
+        return np.asarray(given), None
+    parts = list(map(_with_mask, given))
+    masks = [np.zeros(part.shape, bool) if mask is None else mask for part, mask in parts]
+    return np.array([part for part, _ in parts]), np.array(masks)
 
 
 def _check_size(size: int) -> None:

@@ -8,6 +8,7 @@ and the settings of a variable that is dropped or absent are set apart. What can
 
 import dataclasses
 import math
+import sys
 from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
@@ -85,6 +86,8 @@ def _records(old: Records, settings: Settings, event: Revised) -> Records:
         named = reading.named(old.goal.constraint_keys)
         named = {renamed.get(n, n): v for n, v in named.items() if n not in added}
         named = {n: v for n, v in named.items() if v is not None or n in outputs}
+        if reading.residuals and goal.loss != old.goal.loss:
+            named[goal.objective] = min(goal.total(reading.residuals.unmasked), sys.float_info.max)
         moved = set()
         for name, key, numbers in promoted:
             if entry.id in numbers and name not in space.variables:

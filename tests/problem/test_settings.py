@@ -26,17 +26,26 @@ def test_the_keywords_are_the_fields_and_each_is_documented():
 @pytest.mark.parametrize("name", OPTIONS)
 def test_an_option_is_read_stored_written_and_revised(shell, name):
     setting, line = (True, f"{name} = true\n") if name in FLAGS else (3, f"{name} = 3\n")
-    shell.create(line + VARIABLES)
+    other, needed = False if name in FLAGS else 4, {}
+    if name == "loss":
+        setting, line, other, needed = (
+            "huber",
+            'loss = "huber"\n',
+            "cauchy",
+            {"least_squares": True},
+        )
+    rest = "".join(f"{key} = true\n" for key in needed) + VARIABLES
+    shell.create(line + rest)
     assert stored(name) == setting
     assert line in shell("problem s.db").stdout
     assert name in shell("create --help").stdout
     with pytest.raises(StudyMismatch, match=name):
-        Optimizer({"a": (0, 1)}, x0=[0.5], study="s.db", **{name: False if name in FLAGS else 4})
+        Optimizer({"a": (0, 1)}, x0=[0.5], study="s.db", **{name: other}, **needed)
 
     with Optimizer.open("s.db") as opt:
         opt.revise({"a": (0, 2)})
     assert stored(name) == setting
-    shell.create(VARIABLES, "other.db")  # It leaves the file without the option.
+    shell.create(rest, "other.db")  # It leaves the file without the option.
     if name in FIXED:
         assert FIXED[name] in shell.refused("revise s.db p.toml --yes")
     else:

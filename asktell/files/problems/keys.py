@@ -30,6 +30,7 @@ _OTHER_WORDS = {
     "variables": ("space", "parameters", "params", "factors"),
     "budget": ("evaluations", "trials", "runs"),
     "x0": ("start",),
+    "loss": ("robust",),
     "equals": ("total",),
 }
 

@@ -93,8 +93,9 @@ def problem_from_dict(
     space = {name: with_condition(name, space) for name in space}
     problem |= {key: read_number(problem[key], key) for key in WHOLE_NUMBERS if key in problem}
     problem |= {key: read_flag(problem[key], key) for key in (*FLAGS, "maximize") if key in problem}
-    if "strategy" in problem:
-        problem["strategy"] = folded(checks.text(problem["strategy"], "The strategy"))
+    for key in ("strategy", "loss"):
+        if key in problem:
+            problem[key] = folded(checks.text(problem[key], f"The {key}"))
     problem |= _goal(problem)
     if "constraints" in problem:
         declared = read_named(problem["constraints"], "constraints")

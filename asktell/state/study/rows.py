@@ -2,7 +2,8 @@
 
 `x` is little-endian doubles, so that it comes back exactly. Other fields go into `data` as JSON,
 unless they have their default. A reading is laid out by the goal of its time: its `value`, its
-`constraints` as a list, and its other `outputs`. Of residuals `data` has the count and the digest.
+`constraints` as a list, and its other `outputs`. Of residuals `data` has the count and the digest,
+and then the number and the digest of those that are masked, if any are.
 """
 
 import dataclasses
@@ -17,7 +18,7 @@ from asktell.arrays import Array
 from asktell.problem.goal import Goal
 from asktell.state import events
 from asktell.state.reading import Qualifier, Reading, Values
-from asktell.state.residuals import Residuals
+from asktell.state.residuals import MaskKey, Residuals
 
 # kind, id, x, value, data
 Row: TypeAlias = tuple[str, int | None, bytes | None, float | None, str | None]
@@ -94,7 +95,8 @@ def _add_reading(data: dict[str, Any], reading: Reading, goal: Goal) -> None:
     if reading.info is not None:
         data["info"] = reading.info
     if reading.residuals is not None:
-        data["residuals"] = reading.residuals.count, reading.residuals.digest
+        kept = reading.residuals
+        data["residuals"] = kept.count, kept.digest, *(kept.mask if kept.mask.size else ())
 
 
 def _reading(
@@ -112,8 +114,8 @@ def _reading(
         values |= zip(goal.constraint_keys or range(len(listed)), listed, strict=True)
     residuals = None
     if "residuals" in data:
-        count, digest = data["residuals"]
-        residuals = Residuals(count, digest=digest, fetch=fetch)
+        count, digest, *mask = data["residuals"]
+        residuals = Residuals(count, digest=digest, fetch=fetch, mask=MaskKey(*mask))
     qualifiers = {name: Qualifier(*rest) for name, *rest in data.get("qualifiers", ())}
     return Reading(values, x, data.get("reason"), data.get("info"), residuals, qualifiers)
 
