@@ -9,6 +9,7 @@ from asktell.errors import InvalidValue
 from asktell.problem import checks
 from asktell.state.evaluation import Candidate, space_of
 from asktell.state.raw_reading import RawReading
+from asktell.state.residuals import masked_at
 
 
 class NoReading(enum.Enum):
@@ -49,6 +50,8 @@ def reading_of_tell(tell: Mapping[str, Any]) -> RawReading:
         value = [
             math.nan if each is None else checks.number(each, "A residual") for each in residuals
         ]
+        if masked := tell.get("masked"):
+            value = masked_at(value, masked)
     if value is not None:
         return RawReading(value, *details, outputs=named)
     if named and not has_error:

@@ -112,6 +112,8 @@ def _columns(given: Any) -> Mapping[Any, Any] | None:
 
 def _rows(given: Any, count: int, what: str) -> list[Any]:
     rows = given.tolist() if hasattr(given, "tolist") else given
+    if hasattr(given, "filled") and given.ndim > 1:  # Rows of residuals keep their masks.
+        rows = list(given)
     if not isinstance(rows, list | tuple) or len(rows) != count:
         raise InvalidValue(
             f"A vectorized objective must return one {what} for each of its {count} points, "

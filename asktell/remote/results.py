@@ -52,7 +52,7 @@ def fixed_of(fixed: Any) -> Message | None:
 def is_success(result: Message, objectives: Sequence[str]) -> bool:
     """Whether the study will count it as completed."""
     named = result.get("values", {})
-    has_gap = None in result.get("residuals", ()) or any(
+    has_gap = result.get("residuals", ()).count(None) > len(result.get("masked", ())) or any(
         named.get(n, 0) is None for n in objectives
     )
     return "error" not in result and not has_gap
@@ -66,9 +66,9 @@ def _measured(reading: RawReading, least_squares: bool) -> Message:
     named = None if is_array else checks.by_name(value)
     others = {**(named or {}), **(reading.outputs or {})}
     if checks.is_list(others.get(RESIDUALS)):
-        result["residuals"] = _residuals(others.pop(RESIDUALS))
+        result |= _residuals(others.pop(RESIDUALS))
     elif named is None and checks.is_list(value):
-        result["residuals"] = _residuals(value)
+        result |= _residuals(value)
     elif not named:
         result["value"] = checks.number(value, "The value")
         if not math.isfinite(result["value"]):
@@ -76,9 +76,15 @@ def _measured(reading: RawReading, least_squares: bool) -> Message:
     return result | ({"values": _plain(others, "the readings")} if others else {})
 
 
-def _residuals(given: Any) -> list[float | None]:
-    numbers = checked_residuals(given, 0).array.tolist()
-    return [each if math.isfinite(each) else None for each in numbers]
+def _residuals(given: Any) -> Message:
+    """Those that are masked are nil too, which an older server takes for a failure."""
+    residuals = checked_residuals(given, 0)
+    keys: Message = {
+        "residuals": [e if math.isfinite(e) else None for e in residuals.array.tolist()]
+    }
+    if residuals.mask.size:
+        keys["masked"] = np.flatnonzero(np.isnan(residuals.array)).tolist()
+    return keys
 
 
 def _plain(given: Any, what: str, is_named: bool = True) -> Any:

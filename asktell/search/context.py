@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 
 from asktell.arrays import Point
+from asktell.models.losses import Loss
 from asktell.search.budget import Budget
 from asktell.search.domain import Domain, cell_widths
 from asktell.search.history import History
@@ -51,6 +52,8 @@ class Problem:
     objectives_agree: bool = False
     # Whether `Outcome.outputs` has residuals. One number to match is a fit with one residual.
     least_squares: bool = False
+    # What makes a value of them, if that is not their sum of squares.
+    loss: Loss | None = None
     # With one objective, the cost at which the run ends. Under noise, readings must confirm it.
     target: float = -math.inf
     # With several, a cost for each (+inf if any will do) that one point must meet; or none.

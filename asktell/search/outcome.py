@@ -18,8 +18,8 @@ class Outcome:
     not measured. `violation` is the sum of the constraints' positive parts.
 
     With several objectives `outputs` has their costs, and `value` is the first. With least squares
-    it has the residuals, and `value` is their sum of squares. Otherwise, and for a failure, it is
-    empty. `time` is when the result was recorded, in seconds, or NaN.
+    it has the residuals, and `value` is their sum of squares or their `Problem.loss`. Otherwise,
+    and for a failure, it is empty. `time` is when the result was recorded, in seconds, or NaN.
     """
 
     __slots__ = ("constraints", "outputs", "point", "time", "value", "violation")

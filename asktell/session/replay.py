@@ -90,6 +90,7 @@ class Replay:
             optima=settings.optima,
             objectives=objectives,
             least_squares=goal.least_squares or goal.matches_one,
+            loss=goal.loss,
             target=self._view.scalar(goal.target_costs.item(0)) if has_one_target else -math.inf,
             targets=tuple(goal.target_costs.tolist()) if goal.has_target and goal.several else (),
             lines_begun=ledger.epoch << 32,

@@ -83,7 +83,11 @@ class Ledger:
         self.noisy_from: int | None = None
 
     def apply(self, event: events.Event, time: float) -> None:
+        records, mask_changes = self.records, self.records.mask_changes
         _HANDLERS[type(event)](self, event, time)
+        if records.mask_changes > mask_changes:  # The earlier results of a fit now count as failed.
+            self._judge_anew()
+            self._begin_epoch()
         self.revision += 1
 
     @contextmanager

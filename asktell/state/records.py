@@ -29,7 +29,9 @@ from asktell.state.evaluation import (
     was_suggested,
 )
 from asktell.state.events import Entry, Merged, Told
+from asktell.state.masks import why_not_comparable
 from asktell.state.reading import Named, Reading
+from asktell.state.residuals import Residuals
 from asktell.state.table import OutputTable
 
 STATUSES: tuple[Status, ...] = get_args(Status)
@@ -90,8 +92,9 @@ class Records:
         self.set_apart: dict[str, list[Any]] = {}
         # The suggested points in the terms of each earlier problem.
         self._earlier: tuple[Array, ...] = ()
-        # The results that have residuals.
-        self._fitted: dict[int, None] = {}
+        # The results that have residuals, the one that sets their mask, and how often it changed.
+        self._fitted: dict[int, Residuals] = {}
+        self._fullest, self.mask_changes = -1, 0
         self._suggested = np.empty((64, len(self.space)))
         self._latest: Array = np.empty(0)
         self._use(
@@ -170,6 +173,9 @@ class Records:
         if self.constraint_keys or not entry.allowed:
             measured = tuple(map(values.get, self.constraint_keys))
             self._unfit[id] = not (entry.allowed and self.goal.is_met(measured))
+        if residuals:
+            self._compare_masks(id)
+            return self.value(id)
         return value
 
     def void(self, id: int, status: int, time: float) -> None:
@@ -179,6 +185,8 @@ class Records:
         self._table.clear(id)
         self.details.pop(id, None)
         self._fitted.pop(id, None)
+        if id == self._fullest:
+            self._compare_masks(id)
         self._statuses[id], self._unfit[id], self._told_at[id] = status, False, time
 
     def annotate(self, entry: Entry) -> None:
@@ -327,15 +335,15 @@ class Records:
 
     def residuals(self, id: int) -> Array | None:
         """Those not masked, read-only. A study's are fetched from its file at the first call."""
-        kept = self.details.get(id, _NO_DETAILS).reading.residuals
-        return None if kept is None else kept.unmasked
+        return self._fitted[id].unmasked if id in self._fitted else None
+
+    def residual_indices(self, id: int) -> Indices:
+        """Where each of those stands among all that were told."""
+        return np.flatnonzero(~np.isnan(self._fitted[id].array))
 
     def residual_count(self, besides: int = -1) -> int:
         """How many residuals the results have, or 0 if none has any."""
-        kept = next(
-            (self.details[id].reading.residuals for id in self._fitted if id != besides), None
-        )
-        return 0 if kept is None else kept.count
+        return next((each.count for id, each in self._fitted.items() if id != besides), 0)
 
     def is_feasible(self, id: int) -> bool:
         return self.status(id) == COMPLETED and not self._unfit.item(id)
@@ -406,7 +414,22 @@ class Records:
     def _keep_details(self, entry: Entry) -> None:
         self.details[entry.id] = replace(entry, reading=Reading(_NO_NUMBERS, *entry.reading[1:-1]))
         if entry.reading.residuals is not None:
-            self._fitted[entry.id] = None
+            self._fitted[entry.id] = entry.reading.residuals
+
+    def _compare_masks(self, id: int) -> None:
+        """After this result has come or gone, fail those with another mask, and only those."""
+        fitted, ids = self._fitted, [id]
+        fullest = fitted.get(self._fullest)
+        if fullest is None or fitted[id].mask.size < fullest.mask.size:
+            self._fullest = min(ids := [*fitted], key=lambda e: fitted[e].mask.size, default=-1)
+            self.mask_changes += fullest is not None
+        for each in ids:
+            reason = why_not_comparable(fitted[each], fitted[self._fullest], self._fullest)
+            if reason != (kept := self.details[each]).reading.reason:
+                if kept.reading.reason is None:  # So that telling it again stays harmless.
+                    self.keep_aside(self.entry(each), self._told_at.item(each))
+                self.details[each] = replace(kept, reading=kept.reading._replace(reason=reason))
+                self._statuses[each] = COMPLETED if reason is None else FAILED
 
     def _resized_rows(self, size: int) -> NDArray[Any]:
         rows = np.empty(size, _ROW)

@@ -138,6 +138,14 @@ def checked_residuals(given: Any, count: int) -> Residuals:
     return Residuals(len(flat), flat, mask=mask)
 
 
+def masked_at(numbers: Sequence[float], indices: Any) -> Array:
+    """A masked array, from the form that the wire has."""
+    is_list = isinstance(indices, list) and {*map(type, indices)} <= {int}
+    if not (is_list and 0 <= min(indices) <= max(indices) < len(numbers)):
+        raise InvalidValue("'masked' must be an array of indices into 'residuals', from 0.")
+    return np.ma.masked_array(numbers, np.isin(np.arange(len(numbers)), indices))
+
+
 def _with_mask(given: Any) -> tuple[NDArray[Any], Mask | None]:
     """NumPy drops the masks of arrays within a list, and would show the numbers that they hide."""
     if hasattr(given, "filled"):

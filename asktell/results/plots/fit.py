@@ -24,12 +24,12 @@ def draw(records: Records, best: Optimum | None, width: float) -> Figure:
         points = PlottedResults(records)
         return notice(points.remarks[0] if len(points) else NO_RESULTS, width)
     count, largest = len(residuals), float(np.abs(residuals).max()) or 1.0
-    across = Scale("number of the residual", 1, count, whole=True)
+    across = Scale("number of the residual", 1, records.residual_count(), whole=True)
     up = spanning("residual", -largest, largest)
     figure, [axes, side] = panels(1, 2, (min(8, width), 4.5), sharey=True, width_ratios=[5, 1])
     across.apply(axes, "x")
     up.apply(axes, "y")
-    places = np.arange(1.0, count + 1)
+    places = records.residual_indices(best.id) + 1.0
     if count <= MAX_STEMS:
         axes.vlines(places, 0, residuals, BLUE, lw=0.6, alpha=0.5)
     scatter(axes, (across, up), places, residuals, color=BLUE)
