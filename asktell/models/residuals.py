@@ -108,11 +108,21 @@ class ResidualModel:
         difference = self._difference(move)
         return -float(difference @ (2 * self.centre + difference))
 
-    def expansion(self, move: Array, newton: bool) -> Quadratic:
-        """The sum of squares near `move`, less a constant: by Gauss-Newton, or to second order."""
-        residuals, moves = self.centre + self._difference(move), self._moves
-        slopes = self.slopes + 2 * (moves.T * (moves @ move)) @ self._weights
-        hessian = 2 * slopes @ slopes.T
+    def residuals(self, move: Array) -> Array:
+        """The prediction (m,) after a move (n,)."""
+        return self.centre + self._difference(move)
+
+    def slopes_at(self, move: Array) -> Array:
+        slopes: Array = self.slopes + 2 * (self._moves.T * (self._moves @ move)) @ self._weights
+        return slopes
+
+    def expansion(self, move: Array, newton: bool, weights: Array | float = 1.0) -> Quadratic:
+        """The weighted sum of squares near `move`, less a constant.
+
+        It is Gauss and Newton's, or with `newton` of second order.
+        """
+        residuals, moves, slopes = weights * self.residuals(move), self._moves, self.slopes_at(move)
+        hessian = 2 * (slopes * weights) @ slopes.T
         if newton:
             hessian += 4 * (moves.T * (self._weights @ residuals)) @ moves
         return Quadratic(0.0, 2 * slopes @ residuals - hessian @ move, hessian)

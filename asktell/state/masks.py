@@ -11,11 +11,9 @@ from asktell.state.residuals import Residuals, named_residuals
 
 
 def why_not_comparable(residuals: Residuals, fullest: Residuals, fullest_id: int) -> str | None:
-    """`fullest` masks no more than `residuals`. The numbers are only fetched if the masks differ."""
+    """`fullest` masks no more than `residuals`. The numbers are fetched if the masks differ."""
     if residuals.mask == fullest.mask:
         return None
     lacking = np.flatnonzero(np.isnan(residuals.array) & ~np.isnan(fullest.array)).tolist()
-    return (
-        f"{named_residuals(lacking, residuals.count)} {'is' if len(lacking) == 1 else 'are'} masked "
-        f"here and not in result {fullest_id}, so the two cannot be compared."
-    )
+    which = f"{named_residuals(lacking, residuals.count)} {'is' if len(lacking) == 1 else 'are'}"
+    return f"{which} masked here and not in result {fullest_id}, so the two cannot be compared."

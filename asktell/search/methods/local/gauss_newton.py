@@ -1,6 +1,8 @@
 """The trust region's model of a sum of squares: a model of each residual, in a round region.
 
 The method is DFO-GN (Cartis and Roberts, Math. Program. Comput. 11, 2019), on a `ResidualModel`.
+A loss leaves the residuals as smooth as they were, so they are still what is modelled. The loss of
+the model is then minimized by reweighted least squares, which costs no evaluation.
 """
 
 import math
@@ -29,6 +31,7 @@ SHRINK = 0.6  # Delta after a poor step, as a share of its length.
 MAX_SPAN = 2.0  # A direction gets a geometry step if its span is over this multiple of a poor step.
 GEOMETRY_LENGTH = 0.5  # As a share of that poor step.
 ITERATIONS = 4  # On the model, for one step.
+REWEIGHTINGS = 12  # The same under a loss.
 BACKTRACKS = 10  # In each of them.
 MIN_GAIN = 1e-13  # Share of the sum of squares.
 OPTIMISM = 10.0  # It gives up unless this multiple of the predicted gain reaches the value to beat.
@@ -49,6 +52,8 @@ class GaussNewton(TrustRegion):
         self._delta = min(state.radius, FIRST_DELTA)
         super().__init__(state, self._basis.T * self._delta)
         self._poor_steps, self._roughness, self._is_interior = 0, 1.0, False
+        # The model's residuals are multiplied by the roots of the loss's weights at the iterate.
+        self._loss, self._roots = state.context.problem.loss, np.ones(1)
 
     def first_steps(self) -> list[Array]:
         span = min(self._state.radius, FIRST_SPAN)
@@ -69,7 +74,10 @@ class GaussNewton(TrustRegion):
         chosen = rows_to_fit(moves, state.noise_length)
         state.unit = state.at.value or 1.0
         differences = (history.outputs(row) - centre for row in rows[chosen])
-        vectors = compressed(np.array([centre, *differences]) / math.sqrt(state.unit))
+        vectors = np.array([centre, *differences]) / math.sqrt(state.unit)
+        if self._loss:
+            self._roots = np.sqrt(self._loss.weights(centre))
+        vectors = vectors * self._roots if self._loss else compressed(vectors)
         lengths = state.noise_length * np.array([0.4, 1, 2.5] if state.noise_length else [])
         # Far results that a quadratic cannot follow pass for noise, so short steps must fail first.
         if not len(lengths) and (self._poor_steps >= POOR_STEPS or state.context.problem.noisy):
@@ -94,17 +102,17 @@ class GaussNewton(TrustRegion):
         """
         state, model, delta = self._state, self._model, self._delta
         step, gain = np.zeros(len(self._basis)), 0.0
-        for iteration in range(ITERATIONS):
-            local = model.expansion(delta * step, newton=iteration > 0)
+        for iteration in range(REWEIGHTINGS if self._loss else ITERATIONS):
+            local = model.expansion(delta * step, iteration > 0, self._weights(delta * step))
             curvatures, axes = np.linalg.eigh(local.hessian * delta**2)
             curvatures = np.abs(curvatures) + 1e-15 * np.abs(curvatures).max() + 1e-200
             convex = Quadratic(0.0, local.gradient * delta, (axes * curvatures) @ axes.T)
             change = self._subproblem(convex) - step
             trials = (step + change * 0.4**backtracks for backtracks in range(BACKTRACKS))
-            better = next((each for each in trials if model.gain(delta * each) > gain), None)
+            better = next((each for each in trials if self._gain(delta * each) > gain), None)
             if better is None:
                 break
-            step, gain, before = better, model.gain(delta * better), gain
+            step, gain, before = better, self._gain(delta * better), gain
             if gain - before < 0.01 * gain:
                 break
         noise = model.noise / math.sqrt(len(state.at.outputs))
@@ -113,6 +121,18 @@ class GaussNewton(TrustRegion):
             return "converged" if model.slopes.any() else "flat"
         self._is_interior = math.hypot(*step) < 0.5
         return step, gain * state.unit
+
+    def _weights(self, move: Array) -> Array | float:
+        """Of the model's squares, as the loss has them after a move."""
+        if self._loss is None:
+            return 1.0
+        return self._loss.weights(self._model.residuals(move) / self._roots) / self._roots**2
+
+    def _gain(self, move: Array) -> float:
+        """The predicted decrease of the value, as a share of it."""
+        if self._loss is None:
+            return self._model.gain(move)
+        return 1 - self._loss.total(self._model.residuals(move) / self._roots)
 
     def _geometry_steps(self) -> list[Array]:
         length = self._poor_length * self._delta

@@ -99,6 +99,7 @@ def _probe(state: LocalState, iterate: Iterate, moves: Array) -> Rounds[list[Pro
     The rise is NaN where evaluations fail at every length.
     """
     problem, (least, most) = state.context.problem, _rise_bounds(state)
+    roots = np.sqrt(problem.loss.weights(iterate.at.outputs)) if problem.loss else 1.0
     probes, due = dict[int, Probe](), dict(enumerate(moves))
     for _ in range(1 if problem.noisy else TRIES):
         due = {row: _inside(iterate, move) for row, move in due.items()}
@@ -115,7 +116,8 @@ def _probe(state: LocalState, iterate: Iterate, moves: Array) -> Rounds[list[Pro
         seconds = dict(zip(shares, behind, strict=True))
         for row, found in zip(list(due), ahead, strict=True):
             move, last = due.pop(row), probes.get(row)
-            probe = _fit_probe(iterate.at, move, found, seconds.get(row, found), shares.get(row))
+            second = seconds.get(row, found)
+            probe = _fit_probe(iterate.at, move, found, second, shares.get(row), roots)
             probes[row] = probe
             share = math.hypot(*move) / math.hypot(*last.move) if last else math.nan
             is_quadratic = last and last.rise / 2 < probe.rise / share**2 < 2 * last.rise
@@ -139,15 +141,23 @@ def _inside(iterate: Iterate, move: Array) -> Array:
 
 
 def _fit_probe(
-    at: Outcome, move: Array, first: Outcome | None, last: Outcome | None, share: float | None
+    at: Outcome,
+    move: Array,
+    first: Outcome | None,
+    last: Outcome | None,
+    share: float | None,
+    roots: Array | float,
 ) -> Probe:
-    """From the outcomes after the move, and after this share of it. A fit needs only the first."""
+    """From the outcomes after the move, and after this share of it. A fit needs only the first.
+
+    Its residuals are multiplied by `roots`, of the weights that a loss gives them.
+    """
     if not (first and last):
         return Probe(move, math.nan, math.nan, math.nan, at.outputs)
-    difference = first.outputs - at.outputs
+    difference = roots * (first.outputs - at.outputs)
     if share is None:
         rise = float(difference @ difference)
-        return Probe(move, 2 * float(difference @ at.outputs), 2 * rise, rise, difference)
+        return Probe(move, 2 * float(difference @ (roots * at.outputs)), 2 * rise, rise, difference)
     half = (first.value - at.value - (last.value - at.value) / share) / (1 - share)
     slope = first.value - at.value - half
     # A slope counts as the curvature that would use up the value at that rate.
