@@ -42,38 +42,51 @@ def _with_lines_kept(text: str) -> str:
 def new_file(
     path: Path, *, replace: bool = False, cure: str = "Choose another name."
 ) -> Iterator[Callable[[bytes], None]]:
-    """Claims the name, and gives the function that writes. Unless that is called, nothing stays."""
+    """Claims the name, and gives the function that writes the file whole.
+
+    A new file stays only if that is called and the block ends well. So of several that are
+    claimed together, all stay or none.
+    """
     for marker in (f"~${path.name}", f".~lock.{path.name}#"):  # Excel's, and LibreOffice's.
         if path.with_name(marker).exists():
             raise InvalidValue(
                 f"{path} is open in a spreadsheet. Close it, or choose another name."
             )
     is_replaced = replace and path.exists()
-    target = path.with_name(f".{path.name}.{os.getpid()}") if is_replaced else path
     try:
-        file = target.open("xb")
+        if not is_replaced:
+            path.touch(exist_ok=False)
     except FileExistsError:
         risk = "" if path.suffix == ".toml" else ", and may hold results"
         raise InvalidValue(f"{path} exists already{risk}. {cure}") from None
-    is_written = False
+    is_written = is_kept = False
 
     def write(data: bytes) -> None:
         nonlocal is_written
-        with file:
-            file.write(data)
-        if is_replaced:
-            try:
-                target.replace(path)
-            except PermissionError:  # Windows: Excel leaves no marker beside a CSV file.
-                raise InvalidValue(
-                    f"{path} is open in another program, or protected. Close it, or choose "
-                    "another name."
-                ) from None
+        _write_whole(path, data)
         is_written = True
 
     try:
         yield write
+        is_kept = is_written
     finally:
-        if not is_written:
-            file.close()
-            target.unlink(missing_ok=True)
+        if not (is_kept or is_replaced):
+            path.unlink(missing_ok=True)
+
+
+def _write_whole(path: Path, data: bytes) -> None:
+    draft = path.with_name(f".{path.name[:50]}.{os.getpid()}")
+    try:
+        with draft.open("wb") as file:
+            file.write(data)
+            file.flush()
+            os.fsync(file.fileno())  # A network drive may tell only now that it is full.
+        draft.replace(path)
+    except PermissionError:  # Windows: Excel leaves no marker beside a CSV file.
+        raise InvalidValue(
+            f"{path} is open in another program, or protected. Close it, or choose another name."
+        ) from None
+    except OSError as error:
+        raise OSError(error.errno, error.strerror, str(path)) from error
+    finally:
+        draft.unlink(missing_ok=True)

@@ -7,7 +7,7 @@ named "server", and every other public key in its folder admits a worker.
 import os
 import re
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager, suppress
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 from typing import NamedTuple, TypeAlias
 
@@ -97,24 +97,23 @@ def make_keys(folder: Path, workers: Sequence[str]) -> list[Path]:
         if _has_key(folder, name):
             raise InvalidValue(f"{folder} already has a key for {name!r}. Choose another name.")
     folder.mkdir(mode=0o700, parents=True, exist_ok=True)
-    written = []
+    files = []
     for name in dict.fromkeys(workers if _has_key(folder, SERVER) else (SERVER, *workers)):
         public, secret = (key.decode() for key in zmq.curve_keypair())
         text = f'metadata\ncurve\n    public-key = "{public}"\n'
-        written.append(_create(folder / (name + PUBLIC), text, 0o644))
-        text += f'    secret-key = "{secret}"\n'
-        written.append(_create(folder / (name + SECRET), text, 0o600))
-    return written
+        files.append((folder / (name + PUBLIC), text, 0o644))
+        files.append((folder / (name + SECRET), f'{text}    secret-key = "{secret}"\n', 0o600))
+    with ExitStack() as undo:  # Half a pair would be of no use, and would keep its name taken.
+        for path, text, mode in files:
+            with os.fdopen(os.open(path, os.O_WRONLY | os.O_CREAT | os.O_EXCL, mode), "wb") as file:
+                undo.callback(path.unlink)
+                file.write(text.encode())
+        undo.pop_all()
+    return [path for path, _, _ in files]
 
 
 def _has_key(folder: Path, name: str) -> bool:
     return any((folder / (name + suffix)).exists() for suffix in (PUBLIC, SECRET))
-
-
-def _create(path: Path, text: str, mode: int) -> Path:
-    with os.fdopen(os.open(path, os.O_WRONLY | os.O_CREAT | os.O_EXCL, mode), "wb") as file:
-        file.write(text.encode())
-    return path
 
 
 def _read_pair(path: Path) -> Pair:

@@ -106,6 +106,7 @@ def write_rows(rows: Iterable[Sequence[Any]]) -> bytes:
         for row in chain([header], remaining):
             tab.append([cell(content) for content in row])
     finally:
+        tab.close()  # On a full disk this fails, before an archive is left open.
         book.save(saved := io.BytesIO())  # Only saving removes openpyxl's temporary file.
     return saved.getvalue()
 

@@ -6,6 +6,7 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
+from asktell.errors import StudyError
 from asktell.files.problems.reading import check_is_new, create_study
 from asktell.files.sheets.importing import import_sheet
 from asktell.files.sheets.plan import ImportReport
@@ -18,9 +19,14 @@ def new_study(
 ) -> Iterator[Optimizer]:
     """The study is closed at the end of the block, and only then takes its name."""
     with tempfile.TemporaryDirectory(prefix=f".{path.name}.", dir=path.parent) as folder:
-        with create_study(Path(folder, path.name), problem) as optimizer:
-            session_of(optimizer).sync_always()
-            yield optimizer
+        draft = Path(folder, path.name).resolve()
+        try:
+            with create_study(draft, problem) as optimizer:
+                session_of(optimizer).sync_always()
+                yield optimizer
+        except StudyError as error:
+            cause = str(error).replace(str(draft), str(path))
+            raise StudyError(f"{path} was not made. {cause}") from error
         if not dry_run:
             check_is_new(path)
             for file in sorted(Path(folder).iterdir(), reverse=True):  # Any log goes first.
