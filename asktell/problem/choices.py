@@ -1,7 +1,8 @@
 """The options of a `Choice`: their check, their look-up, and which of them a file can hold."""
 
 import math
-from collections.abc import Sequence
+import re
+from collections.abc import Iterable, Sequence
 from contextlib import suppress
 from itertools import islice
 from typing import Any
@@ -16,6 +17,7 @@ MAX_CHOICES = 10_000
 MAX_DEPTH = 8
 # The most items of an option in a study. Of a larger one elsewhere, only these are looked at.
 MAX_ITEMS = 1_000
+_SURROGATE = re.compile(r"[\ud800-\udfff]")
 
 
 def checked(choices: Any, name: str) -> tuple[Any, ...]:
@@ -34,6 +36,7 @@ def checked(choices: Any, name: str) -> tuple[Any, ...]:
 
 
 def check_storable(options: Sequence[Any], name: str) -> None:
+    check_unicode(options, f"the choices of {name!r}")
     seen = set()
     for option in options:
         if len(items_of(option)) > MAX_ITEMS or not _is_data(option):
@@ -45,6 +48,16 @@ def check_storable(options: Sequence[Any], name: str) -> None:
         if repr(option) in seen:
             raise _twice(option, name)
         seen.add(repr(option))
+
+
+def check_unicode(texts: Iterable[Any], what: str) -> None:
+    """No problem file, sheet or page can hold a lone surrogate. Tuples are looked into."""
+    for item in (item for text in texts for item in items_of(text)):
+        if isinstance(item, str) and _SURROGATE.search(item):
+            raise InvalidValue(
+                f"In a study {what} must be valid Unicode, and {checks.shown(item)} is not. "
+                "It may be a file's name in another encoding: decode it, or rename the file."
+            )
 
 
 def with_tuples(option: Any, depth: int = MAX_DEPTH) -> Any:

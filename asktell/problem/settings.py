@@ -324,8 +324,11 @@ class Settings:
             taken = [n.casefold() for n in names if n != name or name in self.space.variables]
             if name.strip().casefold() in (*RESERVED_NAMES, *taken):
                 raise InvalidValue(f"A study's sheets need the name {name!r}. Choose another.")
+        choices.check_unicode([*self.space.names, *self.goal.wanted], "a name")
         for name, variable in self.space.variables.items():
             choices.check_storable(getattr(variable, "choices", ()), name)
+            titles = getattr(getattr(variable, "descriptors", None), "columns", ())
+            choices.check_unicode([variable.unit, *titles], f"the unit and descriptors of {name!r}")
 
     def to_json(self) -> dict[str, Any]:
         stored = {each.name: getattr(self, each.name) for each in dataclasses.fields(self)}

@@ -3,7 +3,7 @@ from pathlib import Path
 
 import pytest
 
-from asktell import Choice, Integer, Masotti, Optimizer, Real
+from asktell import Choice, Integer, InvalidValue, Masotti, Optimizer, Real
 from asktell.files.problems.reading import MAX_PROBLEM_BYTES, problem_from_dict, read_problem
 from asktell.files.problems.toml_text import toml_text
 from asktell.optimizer import session_of
@@ -154,9 +154,37 @@ def test_long_lists_and_tables_are_read_back():
     assert tomllib.loads(toml_text(problem)) == problem
 
 
-def test_a_choice_that_is_not_unicode_is_not_written(shell):
-    Optimizer({"file": Choice(["caf\udce9", "b"])}, study="s.db").close()
-    assert "not valid Unicode" in shell.refused("problem s.db")
+BAD = "caf\udce9"
+
+
+@pytest.mark.parametrize(
+    ("space", "keywords"),
+    [
+        ({"file": Choice([BAD, "b"])}, {}),
+        ({"file": Choice([("a", (BAD,)), "b"])}, {}),
+        ({"file": Choice(["a", "b"], descriptors={BAD: [1, 2]})}, {}),
+        ({BAD: (0, 1)}, {}),
+        ({"x": Real(0, 1, unit=BAD)}, {}),
+        ({"x": (0, 1)}, {"objective": BAD}),
+        ({"x": (0, 1)}, {"objectives": {"a": "min", BAD: "max"}}),
+        ({"x": (0, 1)}, {"constraints": {BAD: (0, 1)}}),
+    ],
+    ids=lambda each: ascii(list(each)),
+)
+def test_a_study_refuses_text_that_no_file_can_hold(shell, space, keywords):
+    Optimizer(space, **keywords).ask()
+    with pytest.raises(InvalidValue, match="must be valid Unicode"):
+        Optimizer(space, study="s.db", **keywords)
+    assert not list(Path().iterdir())
+
+
+def test_a_revision_refuses_such_text_and_the_writer_does_for_an_older_study(shell):
+    optimizer = Optimizer({"file": Choice(["a", "b"])}, study="s.db")
+    with optimizer, pytest.raises(InvalidValue, match="must be valid Unicode"):
+        optimizer.revise({"file": Choice(["a", "b", BAD])})
+    assert '["a", "b"]' in shell("problem s.db").stdout
+    with pytest.raises(InvalidValue, match="not valid Unicode"):
+        toml_text({"variables": {"file": {"choices": [BAD]}}})
 
 
 def test_a_list_among_the_choices_is_a_tuple():
