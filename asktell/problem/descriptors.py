@@ -1,6 +1,7 @@
 """The numbers that say which options of a `Choice` are alike, and the features made of them."""
 
 import math
+import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -19,6 +20,8 @@ MAX_CELLS = 2_000_000
 MIN_SPREAD = 1e-9
 # A column that is correlated more than this with an earlier one is dropped as redundant.
 MAX_CORRELATION = 0.95
+# How tables mark a number that is not known, in lower case.
+GAP = re.compile(r"|[-\u2013\u2014?]+|#?n[/.]?[ad]\.?|<na>|nan|none|null|missing|unknown|#\w+[!?]")
 
 
 @dataclass(frozen=True)
@@ -65,15 +68,21 @@ def checked(table: Any, options: tuple[Any, ...], name: str) -> Descriptors:
     if len(columns) > MAX_COLUMNS:
         raise InvalidValue(f"{name!r} may have at most {MAX_COLUMNS:,} descriptors. Drop some.")
     index = choices.Index(options, name)
-    rows: dict[int, list[float | None]] = {}
-    for row, label in enumerate(labels):
-        if (at := _position(index, label)) is not None:
-            numbers = [_number(column[row]) for column in columns.values()]
-            if rows.setdefault(at, numbers) != numbers:
-                raise InvalidValue(
-                    f"The descriptors of {name!r} have two different rows for "
-                    f"{checks.shown(label)}. Keep one."
-                )
+    places = [_position(index, label) for label in labels]
+    own = [row for row, at in enumerate(places) if at is not None]
+    columns = {
+        title: cells
+        for title, cells in columns.items()
+        if _holds_numbers(cells, own, labels, title, name)
+    }
+    rows: dict[int | None, list[float | None]] = {}
+    for row in own:
+        numbers = [_number(column[row]) for column in columns.values()]
+        if rows.setdefault(places[row], numbers) != numbers:
+            raise InvalidValue(
+                f"The descriptors of {name!r} have two different rows for "
+                f"{checks.shown(labels[row])}. Keep one."
+            )
     for at, option in enumerate(options):
         if all(number is None for number in rows.get(at, ())):
             others = [label for label in labels if _position(index, label) is None]
@@ -91,6 +100,27 @@ def checked(table: Any, options: tuple[Any, ...], name: str) -> Descriptors:
         )
     titles, cells = zip(*kept, strict=True)
     return Descriptors(options, titles, tuple(zip(*cells, strict=True)))
+
+
+def _holds_numbers(
+    cells: Sequence[Any], rows: Sequence[int], labels: Sequence[Any], title: Any, name: str
+) -> bool:
+    """A column of text does not. Text among numbers is a typing error, and must not be a gap."""
+    numbers = [cells[row] for row in rows if _number(cells[row]) is not None]
+    odd = [row for row in rows if _number(cells[row]) is None and not _is_gap(cells[row])]
+    if odd and (len(numbers) >= len(odd) or not all(isinstance(each, str) for each in numbers)):
+        raise InvalidValue(
+            f"In the descriptors of {name!r}, {checks.shown(labels[odd[0]])} has "
+            f"{checks.shown(cells[odd[0]])} for {checks.shown(title)}, which is not a finite "
+            "number. Correct it, write None for a gap, or drop the column."
+        )
+    return not odd
+
+
+def _is_gap(cell: Any) -> bool:
+    if isinstance(cell, str):
+        return GAP.fullmatch(cell.strip().lower()) is not None
+    return cell is None or cell is np.ma.masked or checks.is_missing(cell)
 
 
 def _labelled(
@@ -136,6 +166,8 @@ def _labelled(
     best = max(titles, key=lambda title: count_named(columns[title]), default=None)
     if best is not None and count_named(columns[best]) > count_named(labels):
         return columns.pop(best), columns
+    # A typing error among numbers does not make names of them.
+    texts = [t for t in texts if 2 * sum(_number(cell) is None for cell in columns[t]) > count]
     if not labels and not texts and count == len(options):
         return options, columns
     return labels or (columns[texts[0]] if texts else []), columns

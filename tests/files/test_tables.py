@@ -82,6 +82,22 @@ def test_descriptors_as_people_save_them(data):
     assert repr(table.rows) == repr([[145.5, -1.0], [210.0, math.nan], [182.0, 0.25]])
 
 
+@pytest.mark.parametrize(("others", "width"), [(150, 0), (60, 900)])
+@pytest.mark.parametrize("saved", [str.encode, lambda text: text.replace(",", ";").encode()])
+def test_the_choices_may_stand_far_down_among_the_descriptors(others, width, saved):
+    header, *own = DESCRIPTORS.splitlines()
+    rows = [header, *(f'"L {n}",x,{n},n/a' for n in range(others)), *own]
+    table = read_descriptors(saved("\n".join(row + "," * width for row in rows)), LIGANDS)
+    assert (table.titles, table.rows[2]) == (["cone", "charge"], [182, 0.25])
+
+
+def test_a_table_without_the_choices_is_not_blamed_on_its_quotation_marks():
+    with pytest.raises(InvalidValue, match="No row names a choice"):
+        read_descriptors(b'name,bp\n"1,2-diol",197\n', LIGANDS)
+    with pytest.raises(InvalidValue, match=r"Row 2 .* stray quotation mark"):
+        read_descriptors(b'name,bp\n"1,2-diol,197\nPPh3,377\n', LIGANDS)
+
+
 @pytest.mark.parametrize("form", as_saved(POOL))
 def test_a_pool_as_people_save_it(tables, form):
     Path("pool.csv").write_bytes(as_saved(POOL)[form])
@@ -113,6 +129,7 @@ def test_only_the_pool_is_offered_and_the_study_keeps_its_tables(tables):
         ("pool.csv", "0.25", "0,25", "Row 3 has 4 cells"),
         ("ligands.csv", "XPhos", "SPhos", "ligands.csv: There are no descriptors for 'XPhos'"),
         ("ligands.csv", "210", "21O", "Row 3, 'cone': '21O' is not a number"),
+        ("ligands.csv", "210", "inf", "Row 3, 'cone': 'inf' is not a number"),
         ("ligands.csv", "145.5", "145,5", "Row 2 has 5 cells"),
         ("ligands.csv", "0.25\n", "0.25\nxphos,b,211,\n", "Rows 3 and 5 are both 'XPhos'"),
         ("p.toml", "pool.csv", "pol.csv", "Did you mean 'pool.csv'?"),

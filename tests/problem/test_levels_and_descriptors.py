@@ -91,6 +91,30 @@ def test_bad_descriptors_name_the_cause(table, message):
         table_of(table)
 
 
+@pytest.mark.parametrize(
+    "cell", ["17O", "1,5", "<5", "12 deg", "high", np.inf, "-inf", [1], 10**400]
+)
+def test_text_among_a_descriptors_numbers_is_refused(cell):
+    rows = ROWS | {"b": {"m": cell, "p": 5}}
+    for table in (
+        rows,
+        pd.DataFrame(rows, dtype=object).T,
+        {"m": ["1", cell, "9"], "p": [0, 5, 1]},
+    ):
+        with pytest.raises(InvalidValue, match=r"'b' has .* for 'm', which is not a finite"):
+            table_of(table)
+
+
+@pytest.mark.parametrize("cell", [None, np.nan, pd.NA, "", " N/A ", "-", "nan", "<NA>"])
+def test_a_gap_among_descriptors_is_no_mistake(cell):
+    rows = ROWS | {"b": {"m": cell, "p": 5}, "z": {"m": "17O", "p": 4}}
+    assert table_of(rows).rows == ((1, 0), (None, 5), (9, 1))
+
+
+def test_a_column_of_codes_is_no_descriptor_though_one_is_a_number():
+    assert table_of({"v": NAMES, "m": [1, 2, 9], "code": ["1", "2a", "2b"]}).columns == ("m",)
+
+
 def test_variables_come_back_from_json():
     declared = {"v": Choice(NAMES, descriptors=FRAME, given=True), "t": Levels([1, 5]), "r": (0, 1)}
     variables = Space(declared).variables

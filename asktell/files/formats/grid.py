@@ -8,7 +8,7 @@ from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import partial
-from itertools import islice
+from typing import NamedTuple
 
 from asktell.charsets import encoding_of
 from asktell.errors import InvalidValue
@@ -52,11 +52,15 @@ def read_grid(
     is_wanted: Callable[[int, Sequence[Cell]], bool],
     not_found: Callable[[InvalidValue | None], InvalidValue],
     code_page: str | None = None,
+    *,
+    anywhere: bool = False,
+    check_rows: Callable[[int], None] = lambda count: None,
 ) -> CellGrid:
-    """By the separator, or from the worksheet, that gives a wanted row near the top.
+    """By the separator, or from the worksheet, that gives a wanted row near the top, or `anywhere`.
 
     `not_found` is told why the text could not be split, if that may be the cause. `code_page` is
-    the encoding of text that is not Unicode, if the person has named it.
+    the encoding of text that is not Unicode, if the person has named it. `check_rows` may refuse
+    the number of rows below the wanted one, while they are read.
     """
     check_size(data, MAX_SHEET_BYTES, "A sheet")
     if data.startswith(_OLD_EXCEL):
@@ -74,40 +78,56 @@ def read_grid(
             each: partial(delimited.read_rows, data, encoding, each, _check_extent)
             for each in delimited.SEPARATORS
         }
-    tops, unreadable = {}, None
-    for key, rows in sources.items():
-        try:
-            if top := _search(_numbered(rows()), is_wanted):
-                tops[key] = top
-        except InvalidValue as error:  # With the wrong separator, quotation marks make no sense.
-            unreadable = unreadable or error
+    searches = {key: _search(rows, is_wanted, anywhere) for key, rows in sources.items()}
+    tops = {key: each for key, each in searches.items() if each.found is not None}
     if not tops:
-        raise not_found(unreadable)
+        # With the wrong separator, quotation marks make no sense. The right one splits rows most.
+        widest = 0 if is_workbook else max(each.width for each in searches.values())
+        errors = (each.error for each in searches.values() if each.width >= widest)
+        raise not_found(next(filter(None, errors), None))
     if is_workbook and len(tops) > 1:
         raise InvalidValue(
             f"The worksheets {' and '.join(map(checks.shown, tops))} each hold such a table. "
             "Hide all but one, or save each as a file of its own."
         )
-    key = max(tops, key=lambda each: tops[each][1])
+    key = max(tops, key=lambda each: tops[each].width)
+    found = tops[key].found or 0
+
+    def checked_rows() -> Iterator[NumberedRow]:
+        for at, row in enumerate(_numbered(sources[key]())):
+            check_rows(at - found)
+            yield row
+
     if not is_workbook:
-        deque(_numbered(sources[key]()), 0)  # Text past a limit is refused before any is kept.
+        deque(checked_rows(), 0)  # Text past a limit is refused before any is kept.
     elif len(sources) > 1:
         remarks.append(f"Of the worksheets, only {checks.shown(key)} is read.")
-    separator = None if is_workbook else key
-    return CellGrid(list(_numbered(sources[key]())), tops[key][0], separator, remarks)
+    return CellGrid(list(checked_rows()), found, None if is_workbook else key, remarks)
+
+
+class _Search(NamedTuple):
+    # The index and the width of the first wanted row. Without one, the width of the widest.
+    found: int | None
+    width: int
+    error: InvalidValue | None = None
 
 
 def _search(
-    rows: Iterator[NumberedRow], is_wanted: Callable[[int, Sequence[Cell]], bool]
-) -> tuple[int, int] | None:
-    """The index and the width of the first wanted row."""
-    cells = 0
-    for at, (number, row) in enumerate(islice(rows, MAX_HEADER_ROW)):
-        if is_wanted(number, row):
-            return at, len(row)
-        if (cells := cells + len(row)) > _MAX_CELLS_ABOVE:
-            break
-    return None
+    rows: Callable[[], Iterable[Sequence[Cell]]],
+    is_wanted: Callable[[int, Sequence[Cell]], bool],
+    anywhere: bool,
+) -> _Search:
+    cells, widest = 0, 1
+    try:
+        for at, (number, row) in enumerate(_numbered(rows())):
+            if is_wanted(number, row):
+                return _Search(at, len(row))
+            cells, widest = cells + len(row), max(widest, len(row))
+            if not anywhere and (at + 1 == MAX_HEADER_ROW or cells > _MAX_CELLS_ABOVE):
+                break
+    except InvalidValue as error:
+        return _Search(None, widest, error)
+    return _Search(None, widest)
 
 
 def _numbered(rows: Iterable[Sequence[Cell]]) -> Iterator[NumberedRow]:

@@ -7,18 +7,19 @@ import math
 import re
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from functools import cache
+from functools import lru_cache
 
 from asktell.errors import InvalidValue
 from asktell.files import cells, choices
 from asktell.files.cells import Cell, is_blank
-from asktell.files.formats.grid import NumberedRow, cell_at, read_grid
+from asktell.files.formats.grid import MAX_HEADER_ROW, NumberedRow, cell_at, read_grid
 from asktell.files.text import folded
 from asktell.problem import checks
+from asktell.problem.descriptors import GAP
 from asktell.problem.phrases import listed
 from asktell.problem.variables import Choice
 
-_MISSING = re.compile(r"|[-\u2013\u2014?]+|#?n[/.]?[ad]\.?|none|null|missing|unknown|#\w+[!?]")
+_CACHED_CELLS = 50_000
 _NUMBERING = re.compile(r"|id|index|no\.?|nr\.?|#|entry|unnamed: \d+")
 
 
@@ -40,7 +41,7 @@ def read_descriptors(
         loose.setdefault(folded(text), []).append(at)
     is_convertible = any(not text[:1].isalpha() for text in exact)
 
-    @cache
+    @lru_cache(_CACHED_CELLS)
     def choice_at(cell: Cell) -> int | None:
         if (text := str(cell).strip()) in exact:
             return exact[text]
@@ -52,11 +53,11 @@ def read_descriptors(
 
     def not_found(unreadable: InvalidValue | None) -> InvalidValue:
         return unreadable or InvalidValue(
-            f"No row near the top names a choice, such as {checks.shown(variable.choices[0])}. "
+            f"No row names a choice, such as {checks.shown(variable.choices[0])}. "
             "Give each choice a row, with its name and its numbers."
         )
 
-    grid = read_grid(data, names_a_choice, not_found, code_page)
+    grid = read_grid(data, names_a_choice, not_found, code_page, anywhere=True)
     rows, kind = grid.rows, "Row"
     key, in_column = _key_column(rows[grid.found :], choice_at)
     if len(set(map(choice_at, rows[grid.found][1])) - {None}) > in_column:
@@ -100,7 +101,8 @@ def _transposed(rows: Sequence[NumberedRow]) -> list[NumberedRow]:
 
 def _header(above: Sequence[NumberedRow]) -> Sequence[Cell]:
     """Of the rows above the first choice, the one with the most text: no title, and no units."""
-    texts = [sum(not (is_blank(cell) or _is_number(cell)) for cell in row) for _, row in above]
+    above = above[:MAX_HEADER_ROW]
+    texts = [sum(not (_is_missing(cell) or _is_number(cell)) for cell in row) for _, row in above]
     return above[texts.index(max(texts))][1] if above else ()
 
 
@@ -152,7 +154,7 @@ def _numbers(
         # A column that numbers the rows describes nothing. That of pandas has no header.
         if not any(is_filled) or (header and _NUMBERING.fullmatch(folded(title))):
             continue
-        if 2 * sum(map(_is_number, column)) <= sum(is_filled):
+        if 2 * sum(map(_is_number, column)) < sum(is_filled):
             texts.append(checks.shown(title or at + 1))
             continue
         numbers = []
@@ -187,7 +189,8 @@ def _number(cell: Cell, marks: set[str]) -> float:
 def _is_missing(cell: Cell) -> bool:
     if not isinstance(cell, str) or cell[-1:].isdigit():
         return False
-    return bool(_MISSING.fullmatch(folded(cell))) or cells.is_unmeasured(cell)
+    text = folded(cell)
+    return bool(GAP.fullmatch(text)) or (cells.is_unmeasured(cell) and "inf" not in text)
 
 
 def _is_number(cell: Cell) -> bool:
