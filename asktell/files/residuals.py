@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Sequence
+from itertools import islice
 
 from asktell.errors import InvalidValue
 from asktell.files import cells
@@ -14,6 +15,8 @@ MAX_RESIDUAL_BYTES = 10_000_000
 MAX_IN_CELL = 1_000
 
 _TITLES = ("residual", "residuals")
+# From its first character that is no separator.
+_LINE = re.compile(r"[^\s,;][^\r\n]*")
 
 
 def read_residuals(text: Cell) -> list[float]:
@@ -50,7 +53,8 @@ def read_residual_file(data: bytes, code_page: str | None = None) -> list[float]
         if text.startswith("["):
             return read_residuals(text)
         if not re.search(r"residual", text[:10_000], re.IGNORECASE):
-            lines = [line.strip(" \t,;") for line in text.splitlines() if line.strip(" \t,;")]
+            found = islice(_LINE.finditer(text), MAX_RESIDUALS + 1)
+            lines = [line[0].rstrip(" \t,;") for line in found]
             if len(lines) == 1:
                 return read_residuals(lines[0])
             if not lines or any(re.search(r"[\s;]|\..*,|,.*[,.]", line) for line in lines):
@@ -62,7 +66,11 @@ def read_residual_file(data: bytes, code_page: str | None = None) -> list[float]
         return next((at for at, title in enumerate(titles) if title in _TITLES), None)
 
     grid = read_grid(
-        data, lambda _, row: column(row) is not None, lambda why: why or not_found, code_page
+        data,
+        lambda _, row: column(row) is not None,
+        lambda why: why or not_found,
+        code_page,
+        check_rows=_check_count,
     )
     header, *rows = (row for _, row in grid.rows[grid.found :])
     if grid.separator and len(header) == 1:  # With one column, a comma can only be a decimal one.
@@ -72,9 +80,13 @@ def read_residual_file(data: bytes, code_page: str | None = None) -> list[float]
     return _numbers([cell_at(row, column(header) or 0) for row in rows])
 
 
-def _numbers(parts: Sequence[Cell]) -> list[float]:
-    if len(parts) > MAX_RESIDUALS:
+def _check_count(count: int) -> None:
+    if count > MAX_RESIDUALS:
         raise InvalidValue(f"A result may have at most {MAX_RESIDUALS:,} residuals.")
+
+
+def _numbers(parts: Sequence[Cell]) -> list[float]:
+    _check_count(len(parts))
     marks = set(filter(None, map(cells.decimal_mark, parts[:1000]))) or {"."}
     numbers = []
     for at, part in enumerate(parts, 1):

@@ -40,13 +40,19 @@ def lines(data: bytes, encoding: str, most: int = -1) -> Iterator[str]:
         while line := file.readline(most):
             yield line
     except UnicodeError:
-        raise InvalidValue(
-            f"The file is damaged, or is not text in {encoding}. Save it as UTF-8."
-        ) from None
+        raise _damaged(encoding) from None
 
 
 def decoded(data: bytes, code_page: str | None = None) -> str:
-    return "".join(lines(data, encoding_of(data, code_page)))
+    encoding = encoding_of(data, code_page)
+    try:
+        return data.decode(encoding)
+    except UnicodeError:
+        raise _damaged(encoding) from None
+
+
+def _damaged(encoding: str) -> InvalidValue:
+    return InvalidValue(f"The file is damaged, or is not text in {encoding}. Save it as UTF-8.")
 
 
 def encoding_remarks(encoding: str, what: str = "The text") -> list[str]:

@@ -100,3 +100,13 @@ def test_a_problem_file_past_a_limit(shell, limit):
     content, message = PROBLEMS[limit]
     Path("big").write_text(content())
     assert message in refusal("create", "s.db", "big")
+
+
+@pytest.mark.parametrize(
+    ("header", "line"),
+    [("", "1\n"), ("", "10 "), ("[", "1,\n"), ("n,residual\n", "10," * 16 + "\n")],
+)
+def test_too_many_residuals(shell, header, line):
+    shell.create("least_squares = true\n[variables]\nx = { low = 0, high = 1 }")("ask s.db")
+    Path("big").write_text(header + line * (9_500_000 // len(line)))
+    assert "at most 50,000 residuals" in refusal("tell", "s.db", "0", "--residuals", "big")
