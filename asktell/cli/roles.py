@@ -49,9 +49,7 @@ def confirmed_roles(guessed: Sequence[ColumnRole]) -> dict[str, Role]:
             columns[at] = columns[at]._replace(role=role, reason="")
             _show(columns)
         else:
-            show.say(
-                f"{_HOW}. The roles are {listed(list(ROLES))}; an objective stays. q makes no study."
-            )
+            show.say(f"{_HOW}. The roles are {listed(list(ROLES))}. Objectives stay. q quits.")
 
 
 def _show(columns: Sequence[ColumnRole]) -> None:

@@ -45,13 +45,15 @@ _GROUPED = re.compile(r"[-+]?[1-9]\d{0,2}(?P<gap>[ ',.])\d{3}(?:(?P=gap)\d{3})*(
 _EITHER_WAY = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")
 _DATE = re.compile(r"\d{4}-\d\d-\d\d.*|\d\d?[./]\d\d?[./]\d{2,4}|\d\d?[-. ]+[^\W\d]{3}|\d+:\d\d.*")
 _BEFORE_UNIT = re.compile(r"([-+\d.,' ]*\d(?:[eE][-+]?\d+)?) ?([^\d\s].*)")
+_BEYOND = r"[<>≤≥].*|(below|above|under|over|less than) .*"
+_NOTHING_FOUND = r"traces?|tr\.?|n\.? ?[dr]\.?|not detected|none|b\.?[dq]\.?l\.?|lo[dq]|no reaction"
 # What a laboratory writes where it has no plain number, and what to write instead.
 _CURES = {
-    r"[<>≤≥].*|(below|above|under|over|less than) .*": (
+    _BEYOND: (
         "For a reading beyond a limit, write the number to count, such as that limit or half of "
         "it, and put the remark in the note."
     ),
-    r"traces?|tr\.?|n\.? ?[dr]\.?|not detected|none|b\.?[dq]\.?l\.?|lo[dq]|no reaction": (
+    _NOTHING_FOUND: (
         "Where little or nothing was found, write the number to count, such as 0, and put the "
         "remark in the note. Where nothing was measured, leave the cell empty."
     ),
@@ -90,6 +92,11 @@ def is_open(cell: Cell) -> bool:
 
 def is_unmeasured(cell: Cell) -> bool:
     return is_open(cell) or isinstance(read_word(cell), float)
+
+
+def is_finding(cell: Cell) -> bool:
+    """Whether it is what a laboratory writes for a reading out of range, such as "trace"."""
+    return any(re.fullmatch(each, folded(str(cell)[:40])) for each in (_BEYOND, _NOTHING_FOUND))
 
 
 def decimal_mark(cell: Cell, unit: str = "") -> str | None:
@@ -228,6 +235,16 @@ def the_choice(cell: Cell, variable: Choice, matches: list[int]) -> Any:
         raise InvalidValue(f"{typed} could be {options}. Write it exactly.")
     hint = checks.suggestion(cell, variable.choices)
     raise InvalidValue(f"{typed} is not one of the choices. {hint}")
+
+
+def coordinate(cell: Cell, variable: Variable | None, unit: str) -> float | None:
+    """A number, or a choice's index. None for a cell that is neither."""
+    if isinstance(variable, Choice):
+        return next(iter(matching_choices(cell, variable)), None)
+    try:
+        return read_number(cell, {".", ","}, unit or getattr(variable, "unit", "") or "%")
+    except InvalidValue:
+        return None
 
 
 def read_note(cell: Cell) -> str:

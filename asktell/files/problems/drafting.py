@@ -1,5 +1,6 @@
 """Drafts a problem from a table of results, once each column has a role. Each guess is said."""
 
+import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from decimal import Decimal
@@ -76,8 +77,9 @@ def draft_problem(
     whens = {name: when for name in settings if (when := _condition(table, name, settings))}
     read = {name: _read(table, name, marks[name], mistakes, name in whens) for name in settings}
     mistakes.check()
+    is_used_up = pool is None and _covers_its_grid(table, read, names[0])
     aims = dict(zip(names, objectives.values(), strict=True))
-    problem = {"objectives": aims, **_space(table, read, whens, pool, remarks)}
+    problem = {"objectives": aims, **_space(table, read, whens, pool, remarks, is_used_up)}
     if rows := _disagreeing(table, read, names[0]):
         problem["noisy"] = True
         remarks.append(f"Rows {rows} have equal settings and other results, so it is noisy.")
@@ -87,8 +89,8 @@ def draft_problem(
             f"There is no result in {counted(unfilled, 'row')}. To have only the sheet's rows "
             "offered, give --pool."
         )
-    headers = {name: table.title(name) for name in (*names, *settings)}
     outputs = [each.name for each in found if each.role == "output"]
+    headers = {name: table.title(name) for name in (*names, *settings, *outputs)}
     return Draft(problem, headers, outputs, found, remarks)
 
 
@@ -110,6 +112,7 @@ def _space(
     whens: Mapping[str, str],
     pool: str | None,
     remarks: list[str],
+    is_used_up: bool,
 ) -> dict[str, Any]:
     """The variables, and what ties them together."""
     numbers = {
@@ -122,7 +125,13 @@ def _space(
         if folded(name) in RESERVED_NAMES:
             raise InvalidValue(f"Sheets need the name {name!r}. Rename that column.")
         filled = [cell for cell in settings if cell is not None]
-        spec = variables[name] = guessed_variable(filled, mixture if name in parts else ())
+        spec = guessed_variable(filled, mixture if name in parts else ())
+        if is_used_up and "values" in spec:
+            spec = guessed_variable(filled, as_range=True)
+            remarks.append(
+                f"The table leaves little or nothing untried at its levels, so {name!r} is a range."
+            )
+        variables[name] = spec
         if unit := table.unit(name):
             spec["unit"] = unit
         if parent := whens.get(name):
@@ -145,6 +154,13 @@ def _space(
         remarks.append(f"{listed(parts)} add up to {total} in every row, so they are a mixture.")
         return {"variables": variables, "limits": [{"sum": parts, "equals": total}]}
     return {"variables": variables}
+
+
+def _covers_its_grid(table: Table, read: Mapping[str, list[Any]], objective: str) -> bool:
+    """Whether nearly every combination of the settings has a result, as in a full factorial."""
+    rows = zip(table.rows, zip(*read.values(), strict=True), strict=True)
+    tried = {point for (_, row), point in rows if not cells.is_open(table.cell(row, objective))}
+    return 10 * len(tried) >= 9 * math.prod(len(set(each)) for each in read.values())
 
 
 def _filled(table: Table, name: str) -> list[Cell]:

@@ -23,7 +23,9 @@ MIN_MIXTURES = 4
 MAX_PARTS = 30
 
 
-def guessed_variable(settings: Sequence[Any], mixture: Sequence[Decimal] = ()) -> dict[str, Any]:
+def guessed_variable(
+    settings: Sequence[Any], mixture: Sequence[Decimal] = (), *, as_range: bool = False
+) -> dict[str, Any]:
     """In the shape of a problem file. The settings are all text, or all `Decimal`s.
 
     For a part, `mixture` has the numbers of all parts, which must share a step to add up.
@@ -36,7 +38,7 @@ def guessed_variable(settings: Sequence[Any], mixture: Sequence[Decimal] = ()) -
     places = (int(each.normalize().as_tuple().exponent) for each in {*levels, *mixture})
     unit, is_part = Decimal(10) ** min(0, *places), bool(mixture)
     gaps = {b - a for a, b in pairwise(levels)}
-    if is_repeated(settings) and not is_part and gaps != {1}:
+    if is_repeated(settings) and not (is_part or as_range) and gaps != {1}:
         return {"values": list(map(_plain, levels))}
     if unit == 1 and max(-low, high) <= MAX_WHOLE:
         spec["integer"] = True

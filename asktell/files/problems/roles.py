@@ -15,9 +15,9 @@ from typing import Literal, NamedTuple, TypeAlias
 from asktell.errors import InvalidValue
 from asktell.files import cells
 from asktell.files.problems.guessing import is_repeated
-from asktell.files.problems.synonyms import by_preference, synonyms
 from asktell.files.tables.columns import KEPT_SUFFIX, details_among, is_forecast
 from asktell.files.tables.plain_table import PlainColumn, find_column, is_amount, plain_columns
+from asktell.files.tables.synonyms import by_preference, synonyms
 from asktell.files.tables.table import Table
 from asktell.files.text import folded
 from asktell.problem import checks

@@ -6,7 +6,7 @@ from typing import Any
 
 from asktell.errors import InvalidValue, UnknownCandidate
 from asktell.files import cells
-from asktell.files.cells import Cell, is_blank
+from asktell.files.cells import Cell, coordinate, is_blank
 from asktell.files.formats.grid import cell_at
 from asktell.files.sheets.extras import is_same_extra
 from asktell.files.sheets.rows import SheetRow
@@ -26,10 +26,15 @@ def check_rivals(table: Table, settings: Settings, view: View) -> None:
     layout = table.layout
     for name, key in layout.rivals:
         rival, variable = layout.kept[key], view.space.variables.get(name)
+        is_settled = name in layout.used and _was_kept_apart(name, key, view)
         pairs = (
-            (_read(table.cell(row, name), variable, table.unit(name)), _read(cell, variable, ""))
+            (
+                coordinate(table.cell(row, name), variable, table.unit(name)),
+                coordinate(cell, variable, ""),
+            )
             for _, row in table.rows
             if not is_blank(cell := cell_at(row, rival.at))
+            and not (is_settled and is_blank(table.cell(row, "id")))
             and not is_same_extra(cell, _info(table.cell(row, "id"), view).get(key))
         )
         if name in layout.used:
@@ -39,6 +44,21 @@ def check_rivals(table: Table, settings: Settings, view: View) -> None:
             fits = [_is_in_range(other, variable) for _, other in pairs if other is not None]
             if 2 * sum(fits) > len(fits):
                 raise which_column(name, [rival.title], settings)
+
+
+def _was_kept_apart(name: str, key: str, view: View) -> bool:
+    """Whether earlier data were taken although the two differ, which has answered the question."""
+    variable = view.space.variables.get(name)
+
+    def differs(id: int, cell: Any) -> bool:
+        if variable is None:
+            own = view.values(id).get(view.goal.objective if name == "value" else name)
+        else:
+            own = view.x(id).item(view.space.column(name))
+        return coordinate(str(cell), variable, "") not in (None, own)
+
+    infos = view.infos().items()
+    return any(key in info and view.is_added(id) and differs(id, info[key]) for id, info in infos)
 
 
 def check_ids(table: Table, rows: Sequence[SheetRow], view: View) -> None:
@@ -84,16 +104,6 @@ def _is_near(setting: Any, known: Any, variable: Variable) -> bool:
     width = variable.high - variable.low
     leeway = max(NEAR_SUGGESTION * abs(known), NEAR_IN_RANGE * width if width < math.inf else 0)
     return bool(abs(setting - known) <= leeway)
-
-
-def _read(cell: Cell, variable: Variable | None, unit: str) -> float | None:
-    """A number, or a choice's index. None for a cell that is neither."""
-    if isinstance(variable, Choice):
-        return next(iter(cells.matching_choices(cell, variable)), None)
-    try:
-        return cells.read_number(cell, {".", ","}, unit or getattr(variable, "unit", "") or "%")
-    except InvalidValue:
-        return None
 
 
 def _is_in_range(number: float, variable: Variable) -> bool:

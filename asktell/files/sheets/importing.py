@@ -5,7 +5,7 @@ from functools import partial
 
 from asktell.errors import InvalidValue
 from asktell.files.formats.grid import MAX_SHEET_BYTES
-from asktell.files.sheets import doubts
+from asktell.files.sheets import doubts, earlier
 from asktell.files.sheets.column_report import explained
 from asktell.files.sheets.matching import Matcher
 from asktell.files.sheets.plan import ImportPlan, ImportReport
@@ -75,15 +75,24 @@ def _read_sheet(
     session = session_of(optimizer)
     with session.view() as view:
         settings, known, number = view.settings, known_names(view), view.problem_number
+        other_names = earlier.other_names(view)
+        known = known._replace(
+            kept={key for info in earlier.added_infos(view).values() for key in info},
+            synonyms={key: name for name, keys in other_names.items() for key in keys},
+        )
     named = [output_name(each, settings, known.outputs) for each in outputs]
     known = known._replace(outputs=list(dict.fromkeys([*known.outputs, *named])))
     table = find_table(data, settings, columns, known, code_page)
+    with session.view() as view:
+        own = {} if {"id", "study"} & table.layout.chosen else earlier.own_columns(table, view)
+    if own:
+        table = find_table(data, settings, {**own, **columns}, known, code_page)
     for name in named:
         if name not in table.layout.used and name != value_title(settings):
             hint = checks.suggestion(name, table.layout.kept)
             raise InvalidValue(f"There is no column {checks.shown(name)} for an output. {hint}")
     with session.view() as view:
-        reader = RowReader(table, settings, view)
+        reader = RowReader(table, settings, view, other_names)
         doubts.check_rivals(table, settings, view)
         rows = reader.read()
         doubts.check_ids(table, rows, view)

@@ -15,10 +15,12 @@ from asktell.files.conditions import exists, parents_first
 from asktell.files.formats.grid import cell_at
 from asktell.files.mixture import rounded_parts
 from asktell.files.residuals import is_left_out, read_residuals
+from asktell.files.sheets.earlier import OtherNames
 from asktell.files.sheets.extras import read_extra
 from asktell.files.sheets.rounding import is_shortened
 from asktell.files.tables.marks import decimal_marks
 from asktell.files.tables.mistakes import Mistakes
+from asktell.files.tables.plain_table import choice_key
 from asktell.files.tables.table import SUMMARIES, Table
 from asktell.files.tables.unit_rows import take_units
 from asktell.files.text import folded
@@ -49,7 +51,10 @@ class SheetRow:
 
 
 class RowReader:
-    def __init__(self, table: Table, settings: Settings, view: View) -> None:
+    def __init__(
+        self, table: Table, settings: Settings, view: View, other_names: OtherNames
+    ) -> None:
+        self._other_names = other_names
         self._table, self._settings, self._view = table, settings, view
         self._variables = {name: with_dropped(name, view.space) for name in view.space.names}
         ranges = [name for name, each in self._variables.items() if not isinstance(each, Choice)]
@@ -239,7 +244,13 @@ class RowReader:
         key = name, repr(cell)
         if key not in self._matches:
             typed = cells.matching_choices(cell, variable, self._any_marks)
-            self._matches[key] = typed or choices.as_converted(str(cell), variable), not typed
+            others, text = self._other_names.get(name, {}), choice_key(str(cell))
+            named = sorted({each[text] for each in others.values() if text in each})
+            # Under a short name's header, "A" is that short name, though a choice be called so too.
+            if text in others.get(self._table.title(name), ()):
+                typed, named = [], [others[self._table.title(name)][text]]
+            meant = typed or named or choices.as_converted(str(cell), variable)
+            self._matches[key] = meant, not typed
         matches, is_converted = self._matches[key]
         known = [] if row.id is None else self._known(row.id, name)[:1]
         matches = [int(each) for each in known if each in matches] or matches

@@ -6,8 +6,9 @@ so. One that merely resembles a name is asked about. All others are kept with th
 
 import difflib
 import re
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
+from types import MappingProxyType
 from typing import NamedTuple
 
 from asktell.errors import InvalidValue
@@ -75,6 +76,9 @@ class Known(NamedTuple):
     dropped: Sequence[str] = ()
     # What the first objective was called before.
     renamed: Sequence[str] = ()
+    # The headers that were kept with earlier data, and the variable that some of them name again.
+    kept: Collection[str] = ()
+    synonyms: Mapping[str, str] = MappingProxyType({})
 
 
 def known_names(view: View) -> Known:
@@ -148,7 +152,8 @@ class HeaderReader:
     def __init__(
         self, settings: Settings, chosen: Mapping[str, str], known: Known | None = None
     ) -> None:
-        outputs, dropped, renamed = known or Known()
+        outputs, dropped, renamed, self._kept, self._synonyms = known or Known()
+        self._synonym_titles = Names(self._synonyms)
         self._dropped = Names(dropped)
         self._settings, self._value = settings, value_title(settings)
         self._measured = [*settings.space.names, *reading_names(settings)]
@@ -234,7 +239,8 @@ class HeaderReader:
                 for stem, unit in units.splits(title, declared_unit(name, self._settings)):
                     if self._find(stem) == name:
                         return name, unit
-        return None, None
+        synonym = self._synonym_titles.find(title)
+        return (None, None) if synonym is None else (self._synonyms[synonym], "")
 
     def _settled(self, name: str, claimed: list[tuple[Column, str | None]]) -> Column:
         declared = declared_unit(name, self._settings)
@@ -243,6 +249,9 @@ class HeaderReader:
             or [each for each in claimed if declared and units.same_unit(each[1] or "", declared)]
             or claimed
         )
+        if all(self._synonym_titles.find(each.title) for each, _ in best):
+            best = best[:1]
+        best = [each for each in best if each[0].title not in self._kept] or best
         (column, unit), *others = best
         if others and folded(others[0][0].title) == folded(column.title):
             raise InvalidValue(

@@ -70,7 +70,7 @@ def _texts(row: Sequence[Cell]) -> list[Cell]:
 
 def _layout(grid: CellGrid) -> Layout:
     titles, layout = titles_of(grid), Layout()
-    split = [_split(title) for title in titles]
+    split = [split_title(title) for title in titles]
     stems = [folded(stem) for stem, _ in split]
     places: dict[str, int] = {}
     for at, (title, (stem, unit)) in enumerate(zip(titles, split, strict=True)):
@@ -82,7 +82,7 @@ def _layout(grid: CellGrid) -> Layout:
     return layout
 
 
-def _split(title: str) -> tuple[str, str]:
+def split_title(title: str) -> tuple[str, str]:
     """Only brackets, a slash or a sign mark a unit surely: "base eq" may be the whole name."""
     is_marked = re.search(r"[)\]]$|[%°]| / ", title)
     return next(iter(units.splits(title) if is_marked else ()), (" ".join(title.split()), ""))
@@ -106,7 +106,7 @@ def find_column(typed: str, columns: Mapping[str, Column]) -> str:
 
 
 def drop_other_rows(table: Table, objectives: list[str]) -> None:
-    """Units, remarks and totals would spoil the guesses. The import has its own word on them."""
+    """Units, labels, remarks and totals would spoil the guesses. The import has its own word."""
     columns, kept = table.layout.used, list[NumberedRow]()
     for number, row in table.rows:
         table.check_width(number, row)
@@ -119,11 +119,27 @@ def drop_other_rows(table: Table, objectives: list[str]) -> None:
             for name, column in columns.items():
                 unit = units.unbracketed(str(table.cell(row, name))).strip("-\u2013")
                 column.unit = column.unit or unit
+        elif not kept and not has_data and _are_labels(table, row, value):
+            for name, column in columns.items():
+                column.unit = column.unit or split_title(str(table.cell(row, name)))[1]
         elif len(texts) > 1 or not is_blank(value):
             kept.append((number, row))
     if not kept:
         raise InvalidValue("There is no row below the header.")
     table.rows = kept
+
+
+def _are_labels(table: Table, row: Sequence[Cell], value: Cell) -> bool:
+    """Whether it has text above a column of numbers, and is no run that failed or gave nothing."""
+    if cells.read_word(value) is not None or cells.is_finding(value):
+        return False
+    top = [each for _, each in table.rows[:MAX_HEADER_ROW]]
+    return any(
+        2 * sum(as_number(table.cell(each, name), column.unit) is not None for each in top)
+        >= sum(not is_blank(table.cell(each, name)) for each in top)
+        for name, column in table.layout.used.items()
+        if not cells.is_open(cell := table.cell(row, name)) and any(map(str.isalpha, str(cell)))
+    )
 
 
 def plain_columns(table: Table) -> dict[str, PlainColumn]:

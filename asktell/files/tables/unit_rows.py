@@ -1,13 +1,14 @@
-"""Units that stand elsewhere than in the header: in a row of their own, or in a column."""
+"""Units that stand elsewhere than in the header: in a row of units or labels, or in a column."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 from asktell.errors import InvalidValue
 from asktell.files import cells, units
 from asktell.files.cells import Cell
-from asktell.files.formats.grid import cell_at
-from asktell.files.tables.columns import check_unit
+from asktell.files.formats.grid import NumberedRow, cell_at
+from asktell.files.tables.columns import check_unit, declared_unit
+from asktell.files.tables.plain_table import split_title
 from asktell.files.tables.table import Table
 from asktell.problem import checks
 from asktell.problem.settings import Settings
@@ -25,12 +26,20 @@ def take_units(table: Table, settings: Settings, numeric: Sequence[str]) -> None
         for name, unit in _texts(table, table.above[1]).items():
             if units.is_unit(unit):
                 _take(table, name, unit, table.above[0], settings)
-    rows = []
-    for at, (number, row) in enumerate(table.rows):
+    rows: list[NumberedRow] = []
+    for number, row in table.rows:
         texts = _texts(table, row) if _has_no_data(table, row, settings, numeric) else {}
+        has_unit = any(map(units.is_unit, texts.values()))
+        if not (rows or has_unit) and _are_labels(table, row, texts, settings, numeric):
+            for name, label in texts.items():
+                _check_no_statistic(table, name, label, number)
+                if name in numeric and (unit := split_title(label)[1]):
+                    _take(table, name, unit, number, settings)
+            table.remarks.append(f"Row {number} is passed over as a row of labels.")
+            continue
         # Right below the header, a unit need not be a common one. A text on its own is a remark.
-        is_first = at == 0 and any(name in texts for name in numeric if name != "value")
-        if any(map(units.is_unit, texts.values())) or (is_first and len(texts) > 1):
+        is_first = not rows and any(name in texts for name in numeric if name != "value")
+        if has_unit or (is_first and len(texts) > 1):
             for name, unit in texts.items():
                 if name in numeric or units.is_unit(unit):
                     _take(table, name, unit, number, settings)
@@ -53,17 +62,40 @@ def _texts(table: Table, row: Sequence[Cell]) -> dict[str, str]:
     return {name: text for name, text in texts.items() if text}
 
 
+def _are_labels(
+    table: Table,
+    row: Sequence[Cell],
+    texts: Mapping[str, str],
+    settings: Settings,
+    numeric: Sequence[str],
+) -> bool:
+    """Each variable has a label, where a choice has no unit; and none looks like a rare unit."""
+    variables = [name for name in settings.space.names if name in table.layout.used]
+    if len(texts) < 2 or not all(texts.get(name, "").strip("-\u2013") for name in variables):
+        return False
+    if any(
+        text != str(table.cell(row, name)).strip() or text == declared_unit(name, settings)
+        for name, text in texts.items()
+    ):
+        return False
+    filled = [name for name in numeric if name in texts and not cells.is_open(texts[name])]
+    return bool(filled) or len(set(texts.values())) == 1
+
+
 def _take(table: Table, name: str, unit: str, number: int, settings: Settings) -> None:
     column = table.layout.used[name]
-    if not unit.strip("-\u2013"):
-        return
-    if _STATISTIC.fullmatch(unit) and not units.is_unit(unit):
+    if unit.strip("-\u2013"):
+        _check_no_statistic(table, name, unit, number)
+        check_unit(name, column, unit, settings, f"row {number}")
+        column.unit = column.unit or unit
+
+
+def _check_no_statistic(table: Table, name: str, text: str, number: int) -> None:
+    if _STATISTIC.fullmatch(text) and not units.is_unit(text):
         raise InvalidValue(
-            f"Row {number} has {checks.shown(unit)} below {checks.shown(column.title)}, which is "
-            "no unit. Give each column its whole header in one row."
+            f"Row {number} has {checks.shown(text)} below {checks.shown(table.title(name))}, which "
+            "is no unit. Give each column its whole header in one row."
         )
-    check_unit(name, column, unit, settings, f"row {number}")
-    column.unit = column.unit or unit
 
 
 def _has_no_data(
@@ -71,7 +103,12 @@ def _has_no_data(
 ) -> bool:
     if any(_NUMBER.match(str(table.cell(row, name))) for name in ("id", *numeric)):
         return False
-    return cells.read_word(table.cell(row, "value")) is None and not any(
-        isinstance(variable, Choice) and cells.matching_choices(table.cell(row, name), variable)
-        for name, variable in settings.space.variables.items()
+    value = table.cell(row, "value")
+    return (
+        cells.read_word(value) is None
+        and not cells.is_finding(value)
+        and not any(
+            isinstance(variable, Choice) and cells.matching_choices(table.cell(row, name), variable)
+            for name, variable in settings.space.variables.items()
+        )
     )

@@ -45,14 +45,14 @@ def synonyms(columns: Sequence[PlainColumn]) -> dict[str, str]:
     found: dict[str, str] = {}
     kept: list[PlainColumn] = []
     for column in by_preference(columns)[:MAX_COMPARED]:
-        if other := next((each for each in kept if _repeats(column, each)), None):
+        if other := next((each for each in kept if is_synonym(column, each)), None):
             found[column.name] = f"follows from {other.name!r} in every row"
         else:
             kept.append(column)
     return found
 
 
-def _repeats(column: PlainColumn, other: PlainColumn) -> bool:
+def is_synonym(column: PlainColumn, other: PlainColumn) -> bool:
     pairs = set(zip(other.keys, column.keys, strict=True))
     count, rows = len(set(other.keys)), len(other.keys)
     if len(pairs) > count:
