@@ -29,12 +29,14 @@ class Role(IntEnum):
 
 GIVEN = Role.START, Role.ADDED
 CHECK, ESTIMATE, RIVAL, REPEAT = "check", "estimate", "rival", "repeat"
+# A pending point that somebody else chose.
+ELSEWHERE = "elsewhere"
 # The stages that ask for a known point again.
 REPEATING = ESTIMATE, RIVAL, REPEAT
 _ROLES = {
     **dict.fromkeys(("descent", "boundary", "fit", "verification"), Role.LOCAL),
     "start": Role.START,
-    "added": Role.ADDED,
+    **dict.fromkeys(("added", ELSEWHERE), Role.ADDED),
     **dict.fromkeys(("centre", "random", "sample", "hill", "move"), Role.DESIGN),
     "probe": Role.PROBE,
     "model": Role.MODEL,

@@ -21,7 +21,7 @@ from asktell.search.paper.cascade import Merge
 from asktell.search.paper.masotti import Masotti
 from asktell.search.paper.trial import Trial
 from asktell.search.protocol import Search
-from asktell.search.roles import REPEAT
+from asktell.search.roles import ELSEWHERE, REPEAT
 from asktell.search.runtime.engine import Engine
 from asktell.search.runtime.policy import Policy, SingleSearch
 from asktell.search.runtime.stepping import SteppingEngine
@@ -130,6 +130,9 @@ class Replay:
                     self._settle(~id)
                 elif id == LOOK:
                     self.next_ticket()
+                elif self._records.stage(id) == ELSEWHERE:
+                    self._hold(np.array([id]))
+                    self.problem.budget.remaining -= 1
                 else:
                     ticket, recorded = self.next_ticket(), self._view.suggested(id)
                     self.agrees = ticket is not None and ticket.x.tobytes() == recorded.tobytes()
@@ -261,11 +264,7 @@ class Replay:
         records, count = self._records, self._first_id
         if self.domain.pooled:
             self.engine.take(records.all_suggested()[:count][statuses != RETRACTED])
-        held = np.flatnonzero(statuses == PENDING)
-        xs = self._view.seen(records.all_suggested()[held])
-        points, is_inside, _ = self._view.locate(xs)
-        for at, (id, stage) in enumerate(zip(held.tolist(), self._view.stages(held), strict=True)):
-            self.engine.hold(id, points[at], xs[at], stage, is_inside[at])
+        self._hold(np.flatnonzero(statuses == PENDING))
         for id in np.flatnonzero(statuses == CANCELLED).tolist():
             self.engine.bar(self._view.suggested(id))
         is_told = (statuses == COMPLETED) | (statuses == FAILED)
@@ -274,6 +273,13 @@ class Replay:
         is_asked = records.column("stage")[:count] != records.stages[ADDED_STAGE]
         spent = int(((is_told | (statuses == PENDING)) & is_asked).sum())
         self.problem.budget = Budget(self.ledger.budget, spent)
+
+    def _hold(self, ids: Indices) -> None:
+        """Make points pending that no search of this engine has asked for."""
+        xs = self._view.seen(self._records.all_suggested()[ids])
+        points, is_inside, _ = self._view.locate(xs)
+        for at, (id, stage) in enumerate(zip(ids.tolist(), self._view.stages(ids), strict=True)):
+            self.engine.hold(id, points[at], xs[at], stage, is_inside[at])
 
     def _settle(self, id: int) -> None:
         records = self._records

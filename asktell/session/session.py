@@ -19,9 +19,10 @@ import numpy as np
 from asktell.errors import AlreadyFinished, Finished, InvalidType, StudyError, Waiting
 from asktell.problem import checks
 from asktell.problem.settings import Settings
-from asktell.problem.space import Space, SpaceLike
+from asktell.problem.space import PointLike, Space, SpaceLike
 from asktell.results.status import message
 from asktell.results.view import View
+from asktell.search.roles import ELSEWHERE
 from asktell.session import cautions, outdated, window
 from asktell.session.dispatch import Dispatcher
 from asktell.state import entries, events
@@ -195,6 +196,14 @@ class Session:
         ):
             leased[ledger.pending[candidate.id].token or ""] = candidate
         return leased
+
+    @_atomic
+    def hold(self, params: PointLike) -> Candidate:
+        """Make a candidate of a point that is being evaluated elsewhere. The search goes on."""
+        records = self._journal.ledger.records
+        asked = events.Asked(records.count, records.space.read(params), ELSEWHERE)
+        self._journal.record(asked)
+        return records.candidate(asked.id)
 
     @_atomic
     def lose(self, id: int) -> None:
