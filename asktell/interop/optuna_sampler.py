@@ -1,33 +1,31 @@
 """asktell as an Optuna sampler.
 
-The Optuna study is the only record. Before each trial the sampler reads the trials that have ended,
-whoever ran them, and whenever the space or its conditions change it starts a new optimizer from all
-of them. So resuming, unpickling, enqueued trials and other processes are all one case.
+The Optuna study is the only record. Before each trial the sampler reads the trials, whoever ran
+them, and whenever the space or its conditions change it starts a new optimizer from all of them.
+The samplers of several processes take turns, and each repeats the others' steps on its own copy.
 """
 
-import bisect
-import math
 import secrets
 import threading
 import zlib
-from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 from optuna.distributions import BaseDistribution
-from optuna.samplers import BaseSampler
-from optuna.study import Study, StudyDirection
-from optuna.trial import FrozenTrial, TrialState
+from optuna.samplers import BaseSampler, PartialFixedSampler
+from optuna.study import Study
+from optuna.trial import FrozenTrial
 
 from asktell.interop import optuna_space
-from asktell.interop.optuna_conditions import InferredConditions
-from asktell.interop.optuna_models import TriedModels
-from asktell.interop.optuna_search import Search, TrialOutcome, TrialProblem, objectives
-from asktell.interop.optuna_space import Parameter
+from asktell.interop.optuna_follower import Follower
+from asktell.interop.optuna_search import objectives
+from asktell.interop.optuna_turns import Turn, TurnLog
 from asktell.problem.settings import Settings
 from asktell.problem.space import Space
 from asktell.search.protocol import Strategy
-from asktell.session.replay import MAX_NOISE_CHECKS
+
+# The most steps that a sampler repeats to join a search. Beyond them it starts another.
+MAX_JOINED = 64
 
 
 class OptunaSampler(BaseSampler):
@@ -58,7 +56,11 @@ class OptunaSampler(BaseSampler):
     def __setstate__(self, state: dict[str, Any]) -> None:
         self._settings: Settings = state["settings"]
         self._lock = threading.Lock()
-        self._follower: _Follower | None = None
+        self._log: TurnLog | None = None
+        self._follower: Follower | None = None
+        # The step at which the follower's search began, and the point of each trial under way.
+        self._first_step = 0
+        self._points: dict[int, dict[str, float]] = {}
 
     def before_trial(self, study: Study, trial: FrozenTrial) -> None:
         """Refuses objectives that the strategy cannot take, before a trial is spent."""
@@ -88,120 +90,54 @@ class OptunaSampler(BaseSampler):
         param_distribution: BaseDistribution,
     ) -> Any:
         with self._lock:
-            # If anything below raises, the next call starts afresh from the study.
-            follower, self._follower = self._follower, None
-            if follower is None or not follower.follows(study):
-                follower = _Follower(study, self._settings)
-            setting = follower.setting(trial.number, param_name, param_distribution)
-            self._follower = follower
-            return setting
+            if self._log is None or not self._log.is_of(study):
+                self._log, self._follower, self._points = TurnLog(study), None, {}
+            if trial.number not in self._points:
+                self._take_turn(self._log, study, trial)
+            point = self._points[trial.number]
+            if not self._suits(point.get(param_name), param_name, param_distribution):
+                name = zlib.crc32(param_name.encode(errors="replace"))
+                rng = np.random.default_rng((self._settings.seed, trial.number, name))
+                point[param_name] = optuna_space.drawn_from(param_distribution, rng)
+            return optuna_space.nearest_allowed(point[param_name], param_distribution)
+
+    def _suits(self, setting: float | None, name: str, distribution: BaseDistribution) -> bool:
+        parameter = self._follower.parameters.get(name) if self._follower else None
+        is_clipped = parameter is not None and parameter.keeps_changing
+        return setting is not None and (is_clipped or optuna_space.is_within(setting, distribution))
+
+    def _take_turn(self, log: TurnLog, study: Study, trial: FrozenTrial) -> None:
+        # If anything below raises, the next call starts afresh from the study.
+        follower, self._follower, seed = self._follower, None, None
+        is_new = follower is None
+        with log.queueing(trial) as turns:
+            for turn in turns:
+                if turn is None:
+                    follower = None
+                    break
+                if turn.seed is not None and (follower or log.steps - turn.step <= MAX_JOINED):
+                    follower = Follower(study.directions, self._settings, turn.seed)
+                    self._first_step = turn.step
+                if follower:
+                    follower.follow(turn, log.trials)
+            # Samplers that have parted try again, ever more rarely, since they may never agree.
+            is_due = is_new or log.steps > 2 * self._first_step
+            if follower is None or (is_due and not follower.is_in_step):
+                seed, self._first_step = self._settings.seed, log.steps
+                follower = Follower(study.directions, self._settings, seed)
+            progress = log.progress
+            follower.read(log.trials, progress, log.steps)
+            fixed = follower.fixed(trial, _fixed_values(study, trial))
+            point = follower.choose(trial.number, fixed)
+            log.publish(trial, Turn(trial.number, log.steps, seed, progress, fixed, point))
+        self._points = {n: self._points[n] for n, _ in progress.unfinished if n in self._points}
+        self._follower, self._points[trial.number] = follower, point
 
 
-class _Follower:
-    """Keeps one optimizer in step with one study."""
-
-    def __init__(self, study: Study, settings: Settings) -> None:
-        # Through the storage, since under Hyperband `study` shows only one bracket's trials.
-        self._source = study._storage, study._study_id, study.study_name
-        self._settings = settings
-        self._signs = [-1 if each == StudyDirection.MAXIMIZE else 1 for each in study.directions]
-        self._trials_seen = 0
-        self._unfinished: list[int] = []
-        self._outcomes: dict[int, TrialOutcome] = {}
-        self._completed_costs: list[float] = []
-        self._parameters: dict[str, Parameter] = {}
-        self._constraints: dict[str, None] = {}
-        self._conditions, self._tried = InferredConditions(), TriedModels(self._parameters)
-        self._search: Search | None = None
-        self._has_announced = False
-        self._points: dict[int, dict[str, float]] = {}
-
-    def follows(self, study: Study) -> bool:
-        return self._source == (study._storage, study._study_id, study.study_name)
-
-    def setting(self, number: int, name: str, distribution: BaseDistribution) -> Any:
-        if number not in self._points:
-            self._catch_up(number)
-            self._points[number] = dict(self._ask(number))
-        setting = self._points[number].get(name)
-        if setting is None or not (
-            optuna_space.is_within(setting, distribution) or self._parameters[name].keeps_changing
-        ):
-            key = self._settings.seed, number, zlib.crc32(name.encode(errors="replace"))
-            setting = optuna_space.drawn_from(distribution, np.random.default_rng(key))
-            self._points[number][name] = setting
-        return optuna_space.nearest_allowed(setting, distribution)
-
-    def _ask(self, number: int) -> Mapping[str, float]:
-        if self._search is None:
-            return {}
-        if self._search.is_noisy:
-            return self._search.ask(number, lambda point: None, [], may_check=True)
-        running, may_check = list(self._points.values()), self._tried.repeats < MAX_NOISE_CHECKS
-        may_check &= self._settings.noisy is None
-        return self._search.ask(number, self._known_outcome, running, may_check)
-
-    def _known_outcome(self, point: Mapping[str, float]) -> TrialOutcome | None:
-        trial = self._tried.repeated_by(point)
-        return None if trial is None else self._outcomes[trial.number]
-
-    def _catch_up(self, number: int) -> None:
-        storage, study_id, _ = self._source
-        trials = storage.get_all_trials(study_id, deepcopy=False)
-        unread = [trials[at] for at in (*self._unfinished, *range(self._trials_seen, len(trials)))]
-        self._trials_seen = len(trials)
-        self._unfinished = [trial.number for trial in unread if not trial.state.is_finished()]
-        for trial in unread:
-            if trial.state.is_finished():
-                self._read(trial)
-        if not self._parameters:
-            return
-        problem = TrialProblem(
-            {name: parameter.variable for name, parameter in self._parameters.items()},
-            self._conditions.learned(),
-            len(self._signs),
-            list(self._constraints),
-        )
-        settings, search = self._settings, self._search
-        left = max((settings.budget or 0) - number, 0) or None
-        news = [trial.number for trial in unread if trial.number in self._outcomes]
-        if search is None or search.problem != problem or (search.is_paced and left is None):
-            # The trial's number keeps a resumed study, or another process, off the same points.
-            seed = settings.seed << 32 | number
-            search = Search(problem, left, seed, strategy=settings.strategy, noisy=settings.noisy)
-            self._search, news = search, list(self._outcomes)
-        for each in news:
-            search.learn(each, self._outcomes[each])
-        self._has_announced = self._has_announced or search.announce_noise()
-
-    def _read(self, trial: FrozenTrial) -> None:
-        self._points.pop(trial.number, None)
-        if not (settings := optuna_space.settings_of(trial)):
-            return
-        for name, distribution in trial.distributions.items():
-            if name not in self._parameters:
-                self._parameters[name] = Parameter(distribution)
-            self._parameters[name].see(distribution, settings[name])
-        as_parents = ((name, each.as_parent) for name, each in self._parameters.items())
-        parents = {name: values for name, values in as_parents if values is not None}
-        is_complete = trial.state == TrialState.COMPLETE
-        self._conditions.see(settings, parents, is_complete=is_complete)
-        if is_complete and not self._settings.noisy:
-            self._tried.add(trial)
-        constraints = getattr(trial, "constraints", {})  # Optuna 4 has none.
-        self._constraints |= dict.fromkeys(constraints)
-        is_pruned = trial.state == TrialState.PRUNED
-        self._outcomes[trial.number] = TrialOutcome(
-            settings, self._costs(trial), constraints, is_pruned
-        )
-
-    def _costs(self, trial: FrozenTrial) -> list[float]:
-        values = trial.values or [math.nan] * len(self._signs)
-        cost, *others = (sign * value for sign, value in zip(self._signs, values, strict=True))
-        costs = self._completed_costs
-        if trial.state == TrialState.PRUNED:
-            # An early report is no final value. It only says that the trial was below par.
-            cost = max(cost, costs[len(costs) // 2]) if costs and math.isfinite(cost) else math.nan
-        elif math.isfinite(cost):
-            bisect.insort(costs, cost)
-        return [cost, *others]
+def _fixed_values(study: Study, trial: FrozenTrial) -> dict[str, Any]:
+    """What a trial gets without the sampler being asked. Optuna has no public way to say."""
+    values: dict[str, Any] = {}
+    sampler = study.sampler
+    while isinstance(sampler, PartialFixedSampler):
+        values, sampler = sampler._fixed_params | values, sampler._base_sampler
+    return values | dict(trial.system_attrs.get("fixed_params", {}))

@@ -1,16 +1,18 @@
 """The optimizer for one space that a study's trials have shown. It minimizes costs."""
 
 from collections.abc import Callable, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from asktell.errors import InvalidValue, NothingFeasible
 from asktell.interop.optuna_conditions import Condition, Settings
 from asktell.optimizer import Optimizer, session_of
 from asktell.problem.domain.encoding import Encoding
 from asktell.problem.space import Space
-from asktell.problem.variables import Choice, Integer, Variable
+from asktell.problem.variables import Choice, Integer, Real, Variable
 from asktell.search.roles import REPEAT
 from asktell.state.evaluation import Candidate
 
@@ -41,6 +43,8 @@ class Search:
         self, problem: TrialProblem, budget: int | None, seed: int, **keywords: Any
     ) -> None:
         self.problem, self.is_paced = problem, budget is not None
+        # The settings that the next trial has whatever the search chooses.
+        self.fixed: Settings = {}
         self._names = {name: f"x{at}" for at, name in enumerate(problem.variables)}
         self._objectives = objectives(problem.objective_count)
         self._optimizer = Optimizer(
@@ -88,7 +92,7 @@ class Search:
             return any(point.items() <= each.items() for each in running)
 
         for _ in range(MAX_REPEATS):
-            if not (candidates := self._optimizer.ask(1)):
+            if not (candidates := self._candidate()):
                 break
             params = candidates[0].params
             point = {name: params[own] for name, own in self._names.items() if own in params}
@@ -103,16 +107,24 @@ class Search:
         draws = (self._drawn() for _ in range(MAX_DRAWS))
         return next((each for each in draws if known(each) is None and not is_running(each)), {})
 
+    def hold(self, number: int, point: Settings) -> None:
+        """Make a running trial a pending point, as soon as all its settings are known."""
+        if number not in self._candidates:
+            with suppress(InvalidValue):
+                self._candidates[number] = self._session.hold(self._params(point))
+
+    def withdraw(self, number: int) -> None:
+        """The trial runs another point than the one that `ask` gave for it."""
+        if candidate := self._candidates.pop(number, None):
+            self._optimizer.cancel(candidate)
+
     def learn(self, number: int | None, outcome: TrialOutcome) -> None:
         candidate = None if number is None else self._candidates.pop(number, None)
         params = candidate.params if candidate else {}
-        params |= {self._names[name]: setting for name, setting in outcome.settings.items()}
+        params |= self._params(outcome.settings)
         if len(params) < len(self._names):
             # A parameter that the trial never asked for had no effect, so any setting is true.
-            params = {self._names[name]: each for name, each in self._drawn().items()} | params
-        for name, variable in self.problem.variables.items():
-            if isinstance(variable, Integer | Choice):
-                params[self._names[name]] = round(params[self._names[name]])
+            params = self._params(self._drawn()) | params
         names = self.problem.constraints
         excesses = [max(outcome.constraints.get(name, 0.0), -1e100) for name in names] or None
         costs = dict(zip(self._objectives, outcome.costs, strict=True))
@@ -129,6 +141,25 @@ class Search:
             id = self._optimizer.add(params, costs, constraints=excesses)
         self._numbers[id], self._results[key] = number, (id, outcome.is_pruned)
 
+    def _candidate(self) -> list[Candidate]:
+        """Nothing if the search must wait, or has no point left with what is fixed."""
+        if len(self.fixed) == len(self._names):
+            return []
+        try:
+            fixed = self._params(self.fixed) or None
+            return self._session.dispatcher.ask(1, fixed=fixed, insists=True)
+        except NothingFeasible:
+            return []
+
+    def _params(self, settings: Settings) -> dict[str, Any]:
+        """As the optimizer takes them. A running trial may have a name that it does not know."""
+        variables = self.problem.variables
+        return {
+            self._names[name]: each if isinstance(variables[name], Real) else round(each)
+            for name, each in settings.items()
+            if name in variables
+        }
+
     def _space(self) -> dict[str, Variable]:
         variables, conditions = dict(self.problem.variables), self.problem.conditions
         for parent in {parent for condition in conditions.values() for parent in condition}:
@@ -143,7 +174,7 @@ class Search:
 
     def _drawn(self) -> Settings:
         [x] = self._encoding.to_user_units(self._rng.random((1, self._encoding.dimension))).tolist()
-        return dict(zip(self._names, x, strict=True))
+        return dict(zip(self._names, x, strict=True)) | dict(self.fixed)
 
 
 def objectives(count: int) -> dict[str, Any]:

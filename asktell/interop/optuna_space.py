@@ -14,7 +14,7 @@ from optuna.trial import FrozenTrial
 from asktell.problem.domain.encoding import Encoding
 from asktell.problem.space import Space
 from asktell.problem.variables import Choice, Integer, Real, Variable
-from asktell.problem.variables.numbers import MAX_WHOLE
+from asktell.problem.variables.numbers import MAX_BOUND, MAX_WHOLE
 
 # A range follows another parameter once it was dropped `BRIEF_TIMES` within `BRIEF_TRIALS`.
 BRIEF_TRIALS, BRIEF_TIMES = 3, 2
@@ -49,6 +49,25 @@ class Parameter:
         is_few = 1 < len(values) <= MAX_PARENT_VALUES
         return values if is_few and self._settings.issubset(values) else None
 
+    @property
+    def constant(self) -> float | None:
+        """The one value that its range has had of late. The sampler is not asked for that."""
+        is_settled = self._distribution.single() and self._streak >= BRIEF_TRIALS
+        return self._latest.extent[0] if is_settled else None
+
+    def setting_of(self, value: Any) -> float | None:
+        """None for a value that Optuna will refuse, if the trial asks for the parameter."""
+        own = self._distribution
+        try:
+            setting = own.to_internal_repr(own.to_external_repr(own.to_internal_repr(value)))
+        except (ValueError, OverflowError):
+            return None
+        return setting if abs(setting) <= MAX_BOUND else None
+
+    def allows(self, setting: float) -> bool:
+        variable = self.variable
+        return isinstance(variable, Choice) or bool(variable.onto_grid(np.array([setting]))[1][0])
+
     def see(self, distribution: BaseDistribution, setting: float) -> None:
         if len(self._settings) <= MAX_PARENT_VALUES:
             self._settings.add(setting)
@@ -73,7 +92,8 @@ def variable_of(distribution: Any) -> Variable:
 
 def settings_of(trial: FrozenTrial) -> dict[str, float]:
     """In the order in which it asked for them."""
-    return {name: trial.distributions[name].to_internal_repr(v) for name, v in trial.params.items()}
+    params = dict(trial.params)  # Another thread may be adding to those of a running trial.
+    return {name: trial.distributions[name].to_internal_repr(v) for name, v in params.items()}
 
 
 def drawn_from(distribution: BaseDistribution, rng: np.random.Generator) -> float:
