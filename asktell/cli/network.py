@@ -20,7 +20,7 @@ keys_option = click.option(
     "--keys", type=click.Path(path_type=Path), help="A folder that 'asktell keygen' has made."
 )
 insecure_option = click.option(
-    "--insecure", is_flag=True, help="Allow an address other than loopback without keys."
+    "--insecure", is_flag=True, help="Allow other machines and other users without keys."
 )
 
 

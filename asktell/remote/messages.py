@@ -36,6 +36,7 @@ class Code(StrEnum):
     UNKNOWN_OP = "unknown-op"
     UNKNOWN_ID = "unknown-id"
     OTHER_STUDY = "other-study"
+    OTHER_USER = "other-user"
     BAD_RESULT = "bad-result"
     # A worker that knows only "value" would take "bad-result" for a fault of the point.
     NEEDS_MORE = "needs-more"

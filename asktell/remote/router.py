@@ -11,10 +11,11 @@ from typing import TypeAlias
 import anyio
 import zmq
 
+from asktell.remote import peers
 from asktell.remote.address import is_ipv6
 from asktell.remote.connection import RemoteError
 from asktell.remote.keys import ServerKeys
-from asktell.remote.messages import MAX_REQUEST_BYTES
+from asktell.remote.messages import MAX_REQUEST_BYTES, Code, Refusal, pack
 
 # A REQ socket sends three frames with the routing id, four with REQ_CORRELATE, and each proxy on
 # the way adds one. They all come back with the reply, so more or larger ones are dropped.
@@ -26,6 +27,7 @@ QUEUED_REQUESTS, QUEUED_REPLIES = 16, 64
 # For a whole cluster that connects in the same moment.
 BACKLOG = 4_096
 FLUSH_MILLISECONDS = 500
+MAX_ADMITTED = 65_536
 
 Envelope: TypeAlias = list[bytes]
 
@@ -33,6 +35,7 @@ Envelope: TypeAlias = list[bytes]
 _NOW, _MORE_NOW = int(zmq.DONTWAIT), int(zmq.DONTWAIT | zmq.SNDMORE)
 _POLLIN = int(zmq.POLLIN)
 # On Windows, ZeroMQ's own text for most of these is "Unknown error".
+_OTHER_USER = "Another user runs this server. It admits others only with --keys or --insecure."
 _NOT_HERE = "this machine has no such address. Give one of its own, in numbers."
 _TCP_CAUSES: dict[int | None, str] = {
     zmq.EADDRINUSE: "the port is in use. Give another, or 0 for a free one.",
@@ -44,8 +47,10 @@ _TCP_CAUSES: dict[int | None, str] = {
 
 
 class Router:
-    def __init__(self, bound: zmq.Socket[bytes]) -> None:
-        self._socket = bound
+    def __init__(self, bound: zmq.Socket[bytes], *, is_private: bool) -> None:
+        """One that `is_private` answers only the user who runs it."""
+        self._socket, self._is_private = bound, is_private
+        self._admitted: set[bytes] = set()
         self.address = bound.getsockopt_string(zmq.LAST_ENDPOINT)
 
     async def wait(self, seconds: float) -> None:
@@ -67,7 +72,7 @@ class Router:
                     is_stray |= len(frame) > MAX_ENVELOPE_FRAME_BYTES
                     if not is_stray:
                         envelope.append(frame.bytes)
-                if not is_stray:
+                if not is_stray and (not self._is_private or self._admits(envelope, frame)):
                     envelopes.append(envelope)
                     payloads.append(frame.bytes)
                     if (room := room - len(frame)) <= 0:
@@ -82,9 +87,23 @@ class Router:
                 send(frame, _MORE_NOW)
             send(payload, _NOW)
 
+    def _admits(self, envelope: Envelope, frame: zmq.Frame) -> bool:
+        """A peer that has gone gets no answer, and another user one that says why."""
+        if (peer := envelope[0]) in self._admitted:
+            return True
+        is_own = peers.is_own_user(int(frame.get(zmq.SRCFD)))
+        if is_own is False:
+            self.send([envelope], pack(Refusal(Code.OTHER_USER, _OTHER_USER).reply()))
+        # ZeroMQ's own ids count on from a random one. An id that a peer chose, any may take next.
+        if is_own and peer.startswith(b"\0"):
+            if len(self._admitted) >= MAX_ADMITTED:
+                self._admitted.clear()
+            self._admitted.add(peer)
+        return bool(is_own)
+
 
 @contextmanager
-def bound_router(address: str, keys: ServerKeys | None) -> Iterator[Router]:
+def bound_router(address: str, keys: ServerKeys | None, insecure: bool) -> Iterator[Router]:
     """Entering and leaving it may block for a moment."""
     if address.startswith("ipc://"):
         _check_is_free(Path(address.removeprefix("ipc://")))
@@ -103,7 +122,7 @@ def bound_router(address: str, keys: ServerKeys | None) -> Iterator[Router]:
             causes = _TCP_CAUSES if address.startswith("tcp://") else {}
             cause = causes.get(error.errno) or f"{zmq.strerror(error.errno or 0)}."
             raise RemoteError(f"Cannot listen on {address}: {cause}") from None
-        yield Router(router)
+        yield Router(router, is_private=keys is None and not insecure and peers.can_tell_users())
 
 
 def _check_is_free(path: Path) -> None:

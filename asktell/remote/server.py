@@ -50,7 +50,7 @@ async def serve(
     """Hand out candidates at `address` until the run is over, and no worker holds one.
 
     keys: a folder from `asktell keygen`. Only the workers whose keys are in it get in.
-    insecure: allow an address other than loopback without keys.
+    insecure: without keys, allow an address other than loopback, and other users of this machine.
     lease: after how many seconds of silence a point counts as lost, unless its worker says.
     linger: for how many seconds to go on answering "done".
 
@@ -87,7 +87,7 @@ async def run_server(
     handler: Handler = await in_thread(partial(Handler, optimizer, lease=lease, linger=linger))
     stack = ExitStack()
     try:
-        router = stack.enter_context(bound_router(address, server_keys))
+        router = stack.enter_context(bound_router(address, server_keys, insecure))
         task_status.started(router.address)
         await in_thread(handler.replay)
         await _answer_until_over(router, handler, after_group)

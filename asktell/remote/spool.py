@@ -25,7 +25,7 @@ class Spooled:
         if self._path is None:
             self._path = self._folder / f"asktell-spool-{secrets.token_hex(6)}.jsonl"
             try:
-                with self._path.open("x", encoding="utf-8") as file:
+                with open(self._path, "x", encoding="utf-8", opener=_private) as file:
                     file.write(line + "\n")
                     file.flush()
                     os.fsync(file.fileno())
@@ -39,3 +39,8 @@ class Spooled:
             with suppress(OSError):  # Telling it twice is harmless.
                 self._path.unlink()
             self._path = None
+
+
+def _private(path: str, flags: int) -> int:
+    """The folder is wherever the worker was started, which may be one that all users share."""
+    return os.open(path, flags, 0o600)

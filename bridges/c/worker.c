@@ -13,6 +13,7 @@
 #include <stdlib.h>
 #include <string.h>
 #include <sys/random.h>
+#include <sys/stat.h>
 #include <time.h>
 #include <zmq.h>
 
@@ -196,6 +197,7 @@ static double evaluate(char *id, const double *x, size_t n) {
 }
 
 static void spool(const char *id, double value) {
+    umask(077);
     FILE *file = fopen("asktell-spool-c.jsonl", "a");
     FILE *out = file ? file : stderr;
     if (isfinite(value))

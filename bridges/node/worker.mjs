@@ -98,7 +98,7 @@ async function leave(code) {
   isLeaving = true;
   if (result) {
     const file = `asktell-spool-${randomUUID()}.jsonl`;
-    writeFileSync(file, JSON.stringify(result) + "\n");
+    writeFileSync(file, JSON.stringify(result) + "\n", { mode: 0o600 });
     console.error(`The result is kept in ${file}.`);
   } else if (held) {
     await request({ op: "release", ...held }, 0).catch(() => {});

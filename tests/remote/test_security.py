@@ -1,5 +1,6 @@
 """Addresses and keys. Nothing here binds or connects beyond loopback."""
 
+import os
 import shutil
 import socket
 import sys
@@ -16,7 +17,9 @@ from asktell import InvalidValue, Optimizer
 from asktell.remote import Client, RemoteError, serve, work
 from asktell.remote.address import checked_address
 from asktell.remote.keys import ServerKeys, WorkerKeys
-from tests.remote.helpers import BOX, bowl, cli
+from asktell.remote.peers import can_tell_users
+from asktell.remote.spool import Spooled
+from tests.remote.helpers import BOX, bowl, cli, spool_files
 
 OUTSIDE = [
     "tcp://*:5555",
@@ -175,3 +178,29 @@ def test_a_server_with_unusable_keys_does_not_start(keys, no_sockets, file, text
     (keys / file).write_text(text) if text else (keys / file).unlink()
     with pytest.raises(InvalidValue, match=cause):
         anyio.run(lambda: serve(Optimizer(BOX), "tcp://127.0.0.1:0", keys=keys))
+
+
+AS_NOBODY = """
+import encodings.idna, os, sys  # That user may be unable to read Python's own files.
+from asktell.remote import Client
+client = Client(sys.argv[1])
+os.setuid(65534)
+print(client.status()["budget"])
+"""
+
+
+@pytest.mark.slow
+@pytest.mark.skipif(not can_tell_users() or os.geteuid(), reason="It needs Linux, and root.")
+@pytest.mark.parametrize("insecure", [False, True])
+def test_without_keys_only_the_servers_own_user_is_answered(serving, spawn, insecure):
+    server = serving(Optimizer(BOX, budget=7), insecure=insecure)
+    output, errors = spawn(sys.executable, "-c", AS_NOBODY, server.address).communicate()
+    assert output == "7\n" if insecure else "Another user runs this server" in errors
+    with Client(server.address) as client:
+        assert client.status()["budget"] == 7
+
+
+@pytest.mark.posix("permissions")
+def test_only_its_owner_can_read_a_spool_file():
+    Spooled(Path(), {"id": "s:0", "value": 1}).write()
+    assert [path.stat().st_mode & 0o777 for path in spool_files()] == [0o600]
