@@ -1,6 +1,7 @@
 """Ends a child process with all that it started, even if this process is killed first.
 
 Every child leads a process group of its own, so Ctrl-C reaches only the driver, which decides.
+On Windows it has a job object instead.
 """
 
 import os
@@ -12,6 +13,8 @@ from collections.abc import Callable
 from contextlib import suppress
 
 import psutil
+
+from asktell.drivers.windows_jobs import Job
 
 # Reads "+pid" and "-pid" until its input ends, which it does however this process dies.
 _WATCHDOG = """
@@ -35,8 +38,11 @@ class Reaper:
     def __init__(self) -> None:
         self._lock = threading.Lock()
         self._watchdog: subprocess.Popen[bytes] | None = None
+        self._jobs: dict[int, Job] = {}
 
     def watch(self, pid: int) -> None:
+        if sys.platform == "win32":
+            self._jobs[pid] = Job(pid)
         self._tell_watchdog(f"+{pid}\n")
 
     def kill(self, pid: int, *, is_alive: bool, grace: Callable[[], object] | None = None) -> None:
@@ -54,6 +60,8 @@ class Reaper:
                 grace()
         finally:
             _signal_group(pid, "SIGKILL")
+            if job := self._jobs.pop(pid, None):
+                job.kill()
             for process in family:
                 with suppress(psutil.Error):
                     process.kill()

@@ -292,6 +292,33 @@ def test_fail_on_never_judges_output_by_its_start(pattern):
     assert scanner.alarm is None
 
 
+@pytest.mark.slow
+@pytest.mark.parametrize("is_killed", [False, True])
+def test_nothing_that_a_program_starts_outlives_the_run(
+    start_python, wait_until, is_gone, is_killed
+):
+    Optimizer({"n": (0, 1)}, budget=1, study="s.db").close()
+    # More than a pipe holds: once it is written, the run has taken charge of the program.
+    script = (
+        "import os, subprocess, sys; print(' ' * 200_000, flush=True); "
+        "child = subprocess.Popen([sys.executable, '-S', '-c', 'import time; time.sleep(600)']); "
+        "open('new', 'w').write(str(child.pid)); os.rename('new', 'pid'); "
+    ) + ("child.wait()" if is_killed else "print(1)")
+    process = start_python("-m", "asktell", "run", "s.db", "--", *PYTHON, script)
+    wait_until(Path("pid").exists)
+    if is_killed:
+        process.kill()
+    wait_until(lambda: is_gone(Path("pid").read_text()))
+
+
+@pytest.mark.posix("sh")
+def test_a_choice_does_not_become_part_of_a_shell_script():
+    space = {"c": Choice(["-O2 -g", "x; touch other"])}
+    assert "as an argument" in refusal("--", "sh", "-ec", "echo {c}; echo 1", space=space)
+    ran, result = run("--", "sh", "-c", 'echo "$1" {id}; echo 1', "sh", "{c}")
+    assert (ran.exit_code, result.nfev, Path("other").exists()) == (0, 2, False)
+
+
 def test_a_whole_run_with_folders_and_a_failure():
     script = "import sys; n = int(open('in').read()); open('out', 'w').write(str(12 // (n - 2)))"
     Path("in.tmpl").write_text("{n}")

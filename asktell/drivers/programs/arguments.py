@@ -4,6 +4,7 @@ import os
 import re
 import sys
 from collections.abc import Sequence
+from pathlib import Path
 
 from asktell.errors import InvalidValue
 from asktell.problem import checks
@@ -12,6 +13,9 @@ from asktell.problem import checks
 _CMD_SYNTAX = re.compile(r'["%!^&|<>\r\n]')
 # It also splits an argument at these, unless a space has caused it to be quoted.
 _CMD_SEPARATORS = re.compile(r"[,;=]")
+# As in `sh -c` or `ssh host bash -l -c`, after which comes a script.
+_SHELL_COMMAND = re.compile(r"(?:^| )(?:ba|da|k|z|t?c|fi)?sh(?:\.exe)?(?: -\S+)* -[a-z]*c[a-z]*$")
+_SHELL_SYNTAX = re.compile(r"""[;&|<>$`\\"'\r\n]""")
 _CURE = "Pass it in a --template or on standard input instead"
 
 
@@ -27,9 +31,16 @@ def check_command(words: Sequence[str]) -> None:
         _check_lacks(re.compile(r"%.*%" if " " in program else r"%.*%|[&^]"), program)
 
 
-def check_value(text: str, program: str) -> None:
-    """What one placeholder in the command line of `program` becomes."""
+def check_value(text: str, before: Sequence[str]) -> None:
+    """What one placeholder becomes, in the argument that follows the words `before`."""
     _check_is_text(text)
+    program = before[0]
+    is_script = _SHELL_COMMAND.search(" ".join(Path(word).name for word in before))
+    if is_script and (found := _SHELL_SYNTAX.search(text)):
+        raise InvalidValue(
+            f"The shell would act on the {found[0]!r} in {checks.shown(text)}. Pass the value as "
+            """an argument after the script, as in: sh -c 'solve "$1"' sh {NAME}"""
+        )
     if _is_batch_file(program):
         _check_lacks(_CMD_SYNTAX, text)
         if " " not in text:

@@ -122,9 +122,9 @@ class Program:
         first = {name: values[0] for name, values in options.items()}
         command = command_line(self._arguments, first)
         check_command(command)
-        for argument in self._arguments:
+        for at, argument in enumerate(self._arguments):
             for text in fillings(argument, options):
-                check_value(text, command[0])
+                check_value(text, [command[0], *self._arguments[1:at]])
         for template in self._templates:
             for text in fillings(template.text, options):
                 template.check(text)
