@@ -178,11 +178,14 @@ class AsyncOptimizer:
         space: SpaceLike | None = None,
         *,
         was: Mapping[str, Any] | None = None,
+        relabel: Sequence[str] | None = None,
         preview: bool = False,
         **keywords: Unpack[Keywords],
     ) -> list[str]:
         return await self._change(
-            lambda: self.optimizer.revise(space, was=was, preview=preview, **keywords)
+            lambda: self.optimizer.revise(
+                space, was=was, relabel=relabel, preview=preview, **keywords
+            )
         )
 
     async def stop(self) -> None:

@@ -35,6 +35,22 @@ class NothingFeasible(InvalidValue):
     """No point could be found that meets the limits."""
 
 
+class UnitChanged(InvalidValue):
+    """A revision would give the numbers of the variable `name` another meaning."""
+
+    def __init__(self, name: str, old: str, new: str) -> None:
+        super().__init__(name, old, new)
+        self.name = name
+        # Without the cure, which each front end words for itself.
+        self.fault = (
+            f"The unit of {name!r} cannot change from {old} to {new}, since its numbers so far are "
+            f"not converted. Keep {old}, or start a new study."
+        )
+
+    def __str__(self) -> str:
+        return f"{self.fault} If only the label was wrong, pass relabel=[{self.name!r}]."
+
+
 class StrategyError(AskTellError):
     """A search yielded something that the scheduler cannot run."""
 

@@ -191,6 +191,14 @@ class Optimizer:
         """Withdraw a result: the search forgets it, and its budget is free again."""
         self._session.retract(candidate)
 
+    def restore(self, candidate: Candidate | int) -> None:
+        """Take back a `cancel` or a `retract`: it is pending again, or has its result as it was."""
+        self._session.restore(candidate)
+
+    def set_position(self, params: PointLike) -> None:
+        """Say where the instrument stands now, if it was moved by other means. See `max_step`."""
+        self._session.set_position(params)
+
     def extend(self, n: int) -> None:
         """Add `n` evaluations to the budget. This also takes back a `stop`.
 
@@ -207,6 +215,7 @@ class Optimizer:
         space: SpaceLike | None = None,
         *,
         was: Mapping[str, Any] | None = None,
+        relabel: Sequence[str] | None = None,
         preview: bool = False,
         **keywords: Unpack[Keywords],
     ) -> list[str]:
@@ -215,9 +224,11 @@ class Optimizer:
         All results, pending ids and spent budget are kept. `space` is the whole new space, and
         `was` has the setting that each new variable had so far. Of the keywords of `Optimizer`, one
         that is left out stays as it is, and None takes one back to its default. `budget` is the
-        new total, which can be set or raised, but not lowered or removed.
+        new total, which can be set or raised, but not lowered or removed. No number is converted,
+        so a variable's unit can change only if `relabel` names it as one that was labelled wrongly.
         """
-        return self._session.revise(space, was, keywords, preview=checks.flag(preview, "preview"))
+        preview = checks.flag(preview, "preview")
+        return [*self._session.revise(space, was, keywords, preview=preview, relabel=relabel)]
 
     def stop(self) -> None:
         """End the run. Pending candidates can still be told."""
@@ -236,9 +247,12 @@ class Optimizer:
 
     @property
     def pending(self) -> list[Candidate]:
-        """The open candidates, in order of id."""
+        """The open candidates, in order of id. One that is `excluded` is not to be run."""
         with self._session.view() as view:
-            return list(map(view.candidate, view.pending))
+            candidates, excluded = list(map(view.candidate, view.pending)), view.excluded()
+        for each in candidates:
+            each.excluded = excluded.get(each.id, "")
+        return candidates
 
     @property
     def best(self) -> Optimum | None:

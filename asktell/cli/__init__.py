@@ -26,12 +26,22 @@ from asktell.problem import checks
 _SECTIONS = {
     "Evaluate by hand": ("create", "ask", "tell", "add", "fail", "release", "cancel", "prompt"),
     "Evaluate with a program": ("run", "serve", "worker", "keygen"),
-    "Change course": ("amend", "retract", "extend", "bounds", "revise", "stop"),
+    "Change course": (
+        "amend",
+        "retract",
+        "restore",
+        "extend",
+        "bounds",
+        "position",
+        "revise",
+        "stop",
+    ),
     "Look": ("status", "explain", "predict", "problem", "export", "plot", "web"),
 }
 _SHARED_MODULES = {
     **dict.fromkeys(("tell", "add", "fail", "amend"), "results"),
-    **dict.fromkeys(("release", "cancel", "retract", "extend", "bounds", "stop"), "course"),
+    **dict.fromkeys(("release", "cancel", "retract", "restore"), "course"),
+    **dict.fromkeys(("extend", "bounds", "position", "stop"), "course"),
 }
 
 

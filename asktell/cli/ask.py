@@ -128,13 +128,11 @@ def nothing_to_ask(optimizer: Optimizer, *, is_held: bool = False) -> AskTellErr
     status = optimizer.status()
     with view_of(optimizer) as view:
         may_ask, can_go_on = view.may_ask, view.can_extend and not view.reached_target
-    if is_held and may_ask and not status["done"]:
+        wait, is_in_doubt = view.why_waiting(), view.settings.max_step and view.excluded()
+    if is_held and may_ask and not (status["done"] or is_in_doubt):
         return InvalidValue("Nothing is left to try at those settings. Choose others.")
     if not status["done"]:
-        return Waiting(
-            f"Nothing can be asked until one of {status['pending']:,} pending is told or "
-            "cancelled. 'asktell export STUDY --pending' lists them."
-        )
+        return Waiting(f"{wait} 'asktell status STUDY' lists them.")
     return Finished(
         status["message"] + (" 'asktell extend' goes on from here." if can_go_on else "")
     )

@@ -7,8 +7,10 @@ import click
 
 from asktell.cli import show
 from asktell.cli.common import SignedCommand, open_study, study_argument
+from asktell.errors import InvalidValue
 from asktell.files import cells
 from asktell.files.text import Names
+from asktell.files.typed_reading import typed_settings
 from asktell.optimizer import Optimizer, session_of
 
 _ids_argument = click.argument("ids", metavar="ID...", type=int, nargs=-1, required=True)
@@ -42,9 +44,37 @@ def cancel(study: Path, ids: Sequence[int]) -> None:
 def retract(study: Path, ids: Sequence[int]) -> None:
     """Withdraw results that should not count.
 
-    The search forgets them and their budget is free again. amend brings one back.
+    The search forgets them and their budget is free again. restore brings one back.
     """
     _for_each(study, ids, Optimizer.retract, "Retracted")
+
+
+@click.command(cls=SignedCommand)
+@study_argument
+@_ids_argument
+def restore(study: Path, ids: Sequence[int]) -> None:
+    """Take back a cancel, a skip or a retract.
+
+    A candidate is pending again under its id, and a result counts again as it was.
+    """
+    show.say_excluded(_for_each(study, ids, _restore, "Restored"))
+
+
+@click.command()
+@study_argument
+@click.argument("assignments", metavar="NAME=VALUE...", nargs=-1, required=True)
+def position(study: Path, assignments: Sequence[str]) -> None:
+    """Say where the instrument stands now, for max_step.
+
+    Use it if the instrument was moved by other means. Name every variable that max_step holds.
+
+    \b
+      asktell position study.db voltage=12.5 angle=-3
+    """
+    with open_study(study) as optimizer:
+        optimizer.set_position(typed_settings(assignments, session_of(optimizer).space))
+    show.say("The next candidate will be within max_step of there.")
+    show.say_excluded(optimizer)
 
 
 @click.command(cls=SignedCommand)
@@ -85,11 +115,7 @@ def bounds(study: Path, name: str, low: str, high: str) -> None:
         ]
         optimizer.set_bounds(name, *ends)
     show.say(f"{name} now goes from {low.strip()} to {high.strip()}.")
-    if outside := [
-        str(each.id) for each in optimizer.pending if not session.space.contains(each.x)
-    ]:
-        listed = " ".join(outside[: show.MAX_LISTED])
-        show.say(f"Pending candidates now lie outside it, and may be cancelled: {listed}")
+    show.say_excluded(optimizer)
     show.say(show.best_text(optimizer))
 
 
@@ -109,8 +135,15 @@ def stop(study: Path) -> None:
 
 def _for_each(
     study: Path, ids: Sequence[int], change: Callable[[Optimizer, int], None], done: str
-) -> None:
+) -> Optimizer:
     with open_study(study) as optimizer, optimizer.transaction():
         for id in ids:
             change(optimizer, id)
     show.say(f"{done} {', '.join(map(str, ids))}.")
+    return optimizer
+
+
+def _restore(optimizer: Optimizer, id: int) -> None:
+    if (status := optimizer.evaluation(id).status) not in ("cancelled", "retracted"):
+        raise InvalidValue(f"Candidate {id} is {status}, so there is nothing to take back.")
+    optimizer.restore(id)

@@ -74,6 +74,7 @@ class _Sitting:
         with open_study(study) as optimizer:
             self._settings = session_of(optimizer).settings
             self._held = holding(optimizer, fixed, same)
+            show.say_excluded(optimizer)
         self._outputs: list[str] = []
         # The given variables that must come with the present candidate's result.
         self._assumed: tuple[str, ...] = ()
@@ -94,20 +95,12 @@ class _Sitting:
 
         with open_study(self._study) as optimizer:
             session = session_of(optimizer)
-            id = self._undone.pop() if self._undone else self._left_open(session)
-            is_new = False
-            if id is None and not optimizer.done:
+            id = self._left_open(session)
+            is_new = id is None
+            if is_new and (self._held or not optimizer.done):
                 with session.dispatcher.turn():
-                    id, is_new = (
-                        next(
-                            (
-                                each.id
-                                for each in session.ask(1, human_workers.PROMPT, **self._held)
-                            ),
-                            None,
-                        ),
-                        True,
-                    )
+                    asked = session.ask(1, human_workers.PROMPT, **self._held)
+                id = asked[0].id if asked else None
             if id is None:
                 self._finish(optimizer)
                 return None
@@ -123,7 +116,8 @@ class _Sitting:
         where = " on the web page" if candidate.worker == human_workers.PAGE else ""
         earlier = "" if is_new else f", asked before{where}"
         click.echo()
-        show.print_line(f"Try id {id} ({status['spent']:,}{budget} done{earlier}):")
+        verb = "Try" if candidate.status == "pending" else "Give the result of"
+        show.print_line(f"{verb} id {id} ({status['spent']:,}{budget} done{earlier}):")
         texts = show.setting_texts(point, self._settings)
         show.print_rows((f"  {name}", text) for name, text in texts.items())
         if candidate.status == "pending":
@@ -131,9 +125,14 @@ class _Sitting:
         return candidate
 
     def _left_open(self, session: Session) -> int | None:
-        """The oldest candidate that waits for a person, and not for a program."""
+        """One that was undone, or else the oldest that waits for a person and may be run."""
         with session.view() as view:
-            passed_over = {*view.released, *self._put_off}
+            excluded = view.excluded()
+            while self._undone:
+                if (id := self._undone.pop()) not in excluded:
+                    return id
+                show.say(f"Id {id} is excluded, so do not run it. {excluded[id]}")
+            passed_over = {*view.released, *self._put_off, *excluded}
             fixed = self._held.get("fixed", {})
             for id, holder in view.pending.items():
                 if human_workers.waits_for_a_person(holder, view) and id not in passed_over:
@@ -248,22 +247,19 @@ class _Sitting:
             if candidate.status == "pending":
                 reading.tell(optimizer, id)
             elif not reading.is_skip:
-                id = self._record_again(optimizer, candidate, reading)
+                self._record_again(optimizer, candidate, reading)
         self._answered.append(id)
         say_recorded(optimizer, id)
         return True
 
     def _record_again(
         self, optimizer: Optimizer, candidate: Evaluation, reading: TypedReading
-    ) -> int:
+    ) -> None:
         """After an undo. Nothing of the first answer is carried over."""
         params = (candidate.suggested or candidate.params) | reading.params
         whole = TypedReading(reading.value, params, reading.constraints, reading.note)
         whole.outputs, whole.residuals = reading.outputs, reading.residuals
-        if candidate.status == "cancelled":  # A cancelled id is closed for good.
-            return whole.add(optimizer)
         whole.replace(optimizer, candidate.id)
-        return candidate.id
 
     def _undo(self, candidate: Evaluation, reading: TypedReading) -> bool:
         if reading.params or reading.constraints or reading.outputs or reading.note:
@@ -274,8 +270,8 @@ class _Sitting:
             raise InvalidValue("There is nothing to undo. 'asktell amend' corrects older results.")
         id = self._answered[-1]
         with open_study(self._study) as optimizer:
-            if optimizer.evaluation(id).status != "cancelled":
-                optimizer.retract(id)
+            is_skipped = optimizer.evaluation(id).status == "cancelled"
+            (optimizer.restore if is_skipped else optimizer.retract)(id)
         if candidate.status != "pending":
             self._undone.append(candidate.id)
         self._undone.append(self._answered.pop())

@@ -223,7 +223,7 @@ def amend(study: Path, id: int, **given: Any) -> None:
         raise click.UsageError("Give a new VALUE, --set or --note.")
     with _recording(study, typed) as (optimizer, reading, ids):
         if reading.value is None and optimizer.evaluation(id).status == "retracted":
-            raise InvalidValue(f"Result {id} was retracted. Give a VALUE to bring it back.")
+            raise InvalidValue(f"Result {id} was retracted. Give a VALUE, or use restore.")
         check_settings(optimizer, id, reading)
         reading.amend(optimizer, id)
         ids.append(id)
@@ -261,4 +261,6 @@ def say_recorded(optimizer: Optimizer, id: int) -> None:
     show.say(f"Recorded id {id}: {outcome}.")
     for remark in remarks(evaluation, settings, session_of(optimizer).space):
         show.say(remark)
+    if settings.max_step and evaluation.suggested:  # The way on may have changed.
+        show.say_excluded(optimizer)
     show.say(show.best_text(optimizer))

@@ -1,5 +1,6 @@
 """`asktell revise`. The study is not held while the person reads what would change."""
 
+import shlex
 import sys
 from collections.abc import Sequence
 from pathlib import Path
@@ -8,7 +9,7 @@ import click
 
 from asktell.cli import show
 from asktell.cli.common import about_file, encoding_option, open_study, read_input, study_argument
-from asktell.errors import InvalidValue
+from asktell.errors import InvalidValue, UnitChanged
 from asktell.files.problems.linked import files_beside
 from asktell.files.problems.reading import MAX_PROBLEM_BYTES
 from asktell.files.problems.revising import plan_revision
@@ -23,16 +24,29 @@ from asktell.files.problems.revising import plan_revision
     metavar="NAME=VALUE",
     help="What a new variable was in the earlier results. May be repeated.",
 )
+@click.option(
+    "--relabel",
+    multiple=True,
+    metavar="NAME",
+    help="This variable's unit was labelled wrongly, and its numbers stay. May be repeated.",
+)
 @encoding_option
 @click.option("--dry-run", is_flag=True, help="Only say what would change.")
-@click.option("--yes", "-y", is_flag=True, help="At a terminal: do not ask.")
+@click.option("--yes", "-y", is_flag=True, help="Do not ask, even to lift a rule.")
 def command(
-    study: Path, problem: Path, was: Sequence[str], code_page: str | None, dry_run: bool, yes: bool
+    study: Path,
+    problem: Path,
+    was: Sequence[str],
+    relabel: Sequence[str],
+    code_page: str | None,
+    dry_run: bool,
+    yes: bool,
 ) -> None:
     """Change the problem, and keep every result and pending id.
 
     PROBLEM.toml is the whole problem as it should be: what it leaves out is dropped. The changes
-    are shown first. At a terminal you are asked to confirm them; in a script they are made.
+    are shown first. At a terminal you are asked to confirm them. In a script they are made, but
+    it takes --yes to lift a rule, a limit or a constraint.
 
     \b
       asktell problem study.db --to next.toml
@@ -43,7 +57,12 @@ def command(
     text = read_input(problem, study, MAX_PROBLEM_BYTES)
     with open_study(study) as optimizer:
         with about_file(problem, " Nothing was changed."):
-            plan = plan_revision(optimizer, text, files_beside(problem, study), was, code_page)
+            files = files_beside(problem, study)
+            try:
+                plan = plan_revision(optimizer, text, files, was, code_page, relabel)
+            except UnitChanged as error:
+                cure = f"If only the label was wrong, add --relabel {shlex.quote(error.name)}."
+                raise InvalidValue(f"{error.fault} {cure}") from None
         for change in plan.changes:
             show.print_line(change)
         for remark in plan.remarks:
@@ -54,6 +73,12 @@ def command(
             return show.say("Nothing was changed.")
         if not yes and sys.stdin.isatty() and not click.confirm("Revise the study?", err=True):
             raise InvalidValue("Nothing was changed.")
+        if not (yes or sys.stdin.isatty()) and (lifted := [c for c in plan.changes if c.lifts]):
+            raise InvalidValue(
+                f"Nothing was changed, since {problem} lifts a rule: {lifted[0]} "
+                "If you mean that, add --yes."
+            )
         plan.apply()
     show.say(f"Revised {study}.")
+    show.say_excluded(optimizer)
     show.say(show.best_text(optimizer))

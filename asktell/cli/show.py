@@ -3,6 +3,7 @@
 import json
 import re
 from collections.abc import Iterable, Mapping
+from itertools import islice
 from typing import Any
 
 import click
@@ -107,6 +108,18 @@ def best_text(optimizer: Optimizer) -> str:
     if settings.goal.several:
         text = f"The front has {counted(status['front_size'], 'point')}. {text}"
     return f"{text} (id {best['id']})"
+
+
+def say_excluded(optimizer: Optimizer) -> None:
+    """Which pending candidates are no longer to be run, and why."""
+    with view_of(optimizer) as view:
+        excluded = view.excluded()
+    for id, why in islice(excluded.items(), MAX_LISTED):
+        say(f"Id {id} is excluded, so do not run it. {why}")
+    if (more := len(excluded) - MAX_LISTED) > 0:
+        say(f"So are {more:,} more.")
+    if excluded:
+        say("If one was run already, tell its result. Otherwise cancel it.")
 
 
 def print_rows(rows: Iterable[tuple[str, str]], *, err: bool = False) -> None:

@@ -83,7 +83,10 @@ def _status_rows(optimizer: Optimizer) -> Iterator[tuple[str, str]]:
         yield "Front", f"{counted(size, 'point')} that no other beats in every objective{some}"
         yield from (("", described(point)) for point in front)
     for holder in status["held"][:MAX_LISTED]:
-        yield "Pending", _held(holder)
+        if "excluded" in holder:
+            yield "Excluded", f"id {holder['id']} is not to be run. {holder['excluded']}"
+        else:
+            yield "Pending", _held(holder)
     if (more := len(status["held"]) - MAX_LISTED) > 0:
         yield "Pending", f"and {more:,} more; --json lists all"
     if waiting := status["pending"] - len(status["held"]):

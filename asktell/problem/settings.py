@@ -35,6 +35,7 @@ from asktell.problem.domain.domain import ComposedDomain
 from asktell.problem.domain.encoding import Encoding
 from asktell.problem.domain.linear import LinearLimits
 from asktell.problem.domain.rules import Rules
+from asktell.problem.domain.worst_case import for_any
 from asktell.problem.forbidden import Rule
 from asktell.problem.goal import RESIDUALS, Goal, fitted_variables
 from asktell.problem.limits import ROUNDING, WEIGHING, AtMost, Limit
@@ -237,8 +238,15 @@ class Settings:
         rules = {"limits": (*self.limits, *self.at_most), "forbidden": self.forbidden}
         return {name: each for name, each in {**rules, "pool": self.pool}.items() if each}
 
-    def rules(self, space: Space) -> Rules:
-        """The rules over this space, which may have other ranges. The last three are cached."""
+    def rules(self, space: Space, unknown: Iterable[str] = ()) -> Rules:
+        """The rules over this space, which may have other ranges. The last three are cached.
+
+        They hold for every value of the given variables that are `unknown`.
+        """
+        if unknown:
+            rules = self.rules(space)
+            names = [name for name in rules.bear_on_given if name in unknown]
+            return for_any(rules, names) if names else rules
         for rules in self._last_rules:
             if rules.space is space:
                 return rules
@@ -257,10 +265,15 @@ class Settings:
         return None if self.max_step is None else steps.sizes(self.max_step, space)
 
     def domain(
-        self, space: Space, pinned: Pins | None = None, *, noisy: bool = False
+        self,
+        space: Space,
+        pinned: Pins | None = None,
+        unknown: Iterable[str] = (),
+        *,
+        noisy: bool = False,
     ) -> ComposedDomain:
         """What the search sees of such a space. A variable that is given is always pinned."""
-        return self.rules(space).domain({**pins.nominal(space), **(pinned or {})}, noisy)
+        return self.rules(space, unknown).domain({**pins.nominal(space), **(pinned or {})}, noisy)
 
     def unseen_given(self, space: Space) -> list[str]:
         """Variables that are given, and that the search takes for constant.

@@ -36,11 +36,15 @@ def history_frame(records: Records, ids: NDArray[np.intp]) -> pd.DataFrame:
     x = records.all_x()
     for at, (name, variable) in enumerate(records.space.variables.items()):
         settings = pd.Series(x[ids, at])
+        if variable.given and records.assumed:
+            settings[[name in records.unstated(id) for id in id_list]] = np.nan
         if isinstance(variable, Choice):
             options = pd.Series(list(records.space.options(name)), dtype=object).infer_objects()
             settings = options.reindex(settings.fillna(-1).astype(int)).reset_index(drop=True)
         elif variable.is_whole:
-            settings = settings.astype("Int64" if variable.when else "int64")
+            settings = settings.astype(
+                "Int64" if variable.when or settings.isna().any() else "int64"
+            )
         columns[name] = settings
     for name in records.dropped:
         columns[name] = pd.Series(records.set_apart[name]).reindex(ids).reset_index(drop=True)

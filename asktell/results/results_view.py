@@ -119,6 +119,10 @@ class ResultsView(ABC):
         """The given variables that were not known when it was asked. They come with its result."""
         return () if id is None else self._records.assumed.get(id, ())
 
+    def unstated(self, id: int) -> tuple[str, ...]:
+        """Those of `assumed` that nobody has stated since. Their settings are only a plan."""
+        return self._records.unstated(id)
+
     def dropped_settings(self, id: int) -> dict[str, Any]:
         return self._records.dropped_settings(id)
 

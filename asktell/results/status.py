@@ -9,8 +9,10 @@ from asktell.problem.phrases import counted
 from asktell.results import optima, surprises
 from asktell.results.fit import FitErrors, Uncertainty, fit_errors
 from asktell.state.evaluation import ADDED_STAGE, Optimum
+from asktell.state.exclusions import excluded
 from asktell.state.ledger import Ledger
 from asktell.state.records import CANCELLED, COMPLETED, FAILED, STATUSES, Records
+from asktell.state.translation import listed
 
 # The most points of a front that are listed. `Result.front` has them all.
 MAX_FRONT_POINTS = 20
@@ -29,9 +31,19 @@ def message(ledger: Ledger, why_unfinished: str | None = None) -> str:
     return " ".join(sentence for sentence in sentences if sentence)
 
 
+def why_waiting(ledger: Ledger) -> str:
+    wait = (
+        f"Nothing can be asked until one of {len(ledger.pending):,} pending is told or cancelled."
+    )
+    if ledger.settings.max_step and (ids := list(excluded(ledger))):
+        wait += f" The next step depends on whether {listed(ids, 'candidate')} was made."
+    return wait
+
+
 def summary(ledger: Ledger) -> dict[str, Any]:
     records, best = ledger.records, ledger.best
     counts = np.bincount(records.column("status"), minlength=len(STATUSES)).tolist()
+    why = excluded(ledger)
     several = optima.basins(records, best) if records.optima_wanted > 1 else []
     return {
         **dict(zip(STATUSES, counts, strict=True)),
@@ -47,6 +59,7 @@ def summary(ledger: Ledger) -> dict[str, Any]:
         **({"uncertainty": _uncertainty(records, best)} if records.goal.least_squares else {}),
         "held": [
             {"id": id, "worker": holder.worker, "since": holder.since}
+            | ({"excluded": why[id]} if id in why else {})
             for id, holder in ledger.pending.items()
             if id not in ledger.released
         ],

@@ -13,6 +13,7 @@ from asktell.results import display, optima, status
 from asktell.results.result import Result
 from asktell.results.results_view import ResultsView
 from asktell.results.snapshot import Snapshot
+from asktell.state import exclusions
 from asktell.state.evaluation import Holder, Optimum
 from asktell.state.ledger import Ledger
 from asktell.state.records import Records
@@ -46,6 +47,9 @@ class View(ResultsView):
 
     def html(self) -> str:
         return display.optimizer_html(self._ledger)
+
+    def why_waiting(self) -> str:
+        return status.why_waiting(self._ledger)
 
     def why_no_best(self) -> str:
         return status.why_no_best(self._ledger)
@@ -144,6 +148,10 @@ class View(ResultsView):
     def held(self) -> list[int]:
         """The pending candidates that somebody is evaluating."""
         return [id for id in self._ledger.pending if id not in self._ledger.released]
+
+    def excluded(self) -> dict[int, str]:
+        """Those of `held` that are not to be run, and why. They can still be told."""
+        return exclusions.excluded(self._ledger)
 
     def lease(self, id: int) -> Holder | None:
         """The worker that holds a lease on the candidate, if one does."""

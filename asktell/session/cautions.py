@@ -2,9 +2,9 @@
 
 from asktell.arrays import Array
 from asktell.problem import checks
-from asktell.session.instrument_position import position
 from asktell.state.journal import Journal
 from asktell.state.ledger import Ledger
+from asktell.state.position import last_stop
 from asktell.state.raw_reading import RawReading
 
 
@@ -38,17 +38,17 @@ class Cautions:
 
 
 def about_a_jump(ledger: Ledger, cancelled: int) -> list[str]:
-    """The candidate after a cancelled one was within `max_step` of that one."""
-    records = ledger.records
-    if ledger.settings.max_step is None:
+    """A script still holds the next candidate, which was within `max_step` of the cancelled one."""
+    records, steps = ledger.records, ledger.rules().steps
+    if steps is None or not (later := next((id for id in ledger.pending if id > cancelled), 0)):
         return []
-    steps = ledger.settings.rules(records.space).steps
-    later = min((id for id in ledger.pending if id > cancelled), default=None)
-    if steps is None or later is None:
-        return []
-    if steps.allow(position(ledger, range(later, records.count)), records.suggested(later)):
+    stop = last_stop(ledger, records.column("status"))
+    earlier = max((id for id in ledger.pending if stop.next_id <= id < cancelled), default=None)
+    if steps.allow(
+        stop.x if earlier is None else records.suggested(earlier), records.suggested(later)
+    ):
         return []
     return [
         f"Without candidate {cancelled}, candidate {later} is more than max_step from the point "
-        "before it. Cancel it too, and ask again."
+        "before it, and so is excluded. Cancel it too, and ask again."
     ]

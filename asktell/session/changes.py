@@ -8,10 +8,13 @@ import numpy as np
 
 from asktell.problem import checks, forbidden
 from asktell.problem.goal import Goal
+from asktell.problem.limits import AtMost, Limit
 from asktell.problem.phrases import bounds_text, counted, settings_text, when_text
 from asktell.problem.settings import FLAGS, OPTIONS, Settings
 from asktell.problem.space import Space
 from asktell.problem.variables import Choice
+from asktell.session import lifting
+from asktell.state.exclusions import barred
 from asktell.state.ledger import Ledger
 from asktell.state.records import COMPLETED, Records
 from asktell.state.repeats import Repeats
@@ -22,7 +25,20 @@ MAX_SENTENCES = 50
 MAX_NAMED = 8
 
 
-def sentences(ledger: Ledger, version: Version, revised: Records) -> list[str]:
+class Change(str):
+    """A sentence on one change."""
+
+    __slots__ = ()
+    # Whether it lifts a rule, a limit or a constraint. That needs a person's consent.
+    lifts = False
+
+
+class Lifting(Change):
+    __slots__ = ()
+    lifts = True
+
+
+def sentences(ledger: Ledger, version: Version, revised: Records) -> list[Change]:
     old, new, records = ledger.settings, version.settings, ledger.records
     said = [
         *_variables(records, revised, version),
@@ -32,8 +48,14 @@ def sentences(ledger: Ledger, version: Version, revised: Records) -> list[str]:
         *_options(old, new),
     ] or ["The order of the constraints or of the rules changes."]
     if len(said) > MAX_SENTENCES:
+        said.sort(key=lambda each: not isinstance(each, Lifting))
         said[MAX_SENTENCES:] = [f"There are {len(said) - MAX_SENTENCES:,} more changes."]
-    return [*said, *_consequences(ledger, new, revised)]
+    said += _consequences(ledger, new, revised)
+    return [each if isinstance(each, Change) else Change(each) for each in said]
+
+
+def _lifting_unless(is_kept: bool, sentence: str) -> str:
+    return sentence if is_kept else Lifting(sentence)
 
 
 def _variables(records: Records, revised: Records, version: Version) -> Iterator[str]:
@@ -85,7 +107,7 @@ def _variable(name: str, old: Space, new: Space) -> Iterator[str]:
     elif settings_text(before) != settings_text(after) or before.listed != after.listed:
         yield f"{name!r} was {settings_text(before)}, and is now {settings_text(after)}."
     if before.unit != after.unit:
-        yield f"The unit of {name!r} becomes {after.unit!r}. Earlier settings are not converted."
+        yield f"The unit of {name!r} is now labelled {after.unit!r}. No number changes."
     if before.when != after.when:
         yield f"{name!r} now exists {when_text(after) if after.when else 'always'}."
     if before.given != after.given:
@@ -111,21 +133,30 @@ def _constraints(old: Goal, new: Goal, version: Version) -> Iterator[str]:
             yield f"The constraint {name!r} is added: {bounds_text(bounds)}."
         elif bounds != before[name]:
             now, earlier = bounds_text(bounds), bounds_text(before[name])
-            yield f"{name!r} must now be {now}, instead of {earlier}."
+            is_kept = lifting.keeps_sides(bounds, before[name])
+            yield _lifting_unless(is_kept, f"{name!r} must now be {now}, instead of {earlier}.")
     for name in before:
         if name not in new.constraints:
-            yield f"The constraint {name!r} is dropped. Its readings are kept."
+            yield Lifting(f"The constraint {name!r} is dropped. Its readings are kept.")
 
 
 def _rules(old: Settings, new: Settings) -> Iterator[str]:
     earlier, later = ([str(limit) for limit in (*s.limits, *s.at_most)] for s in (old, new))
     yield from (f"The limit {limit} is added." for limit in later if limit not in earlier)
-    yield from (f"The limit {limit} is dropped." for limit in earlier if limit not in later)
+    for limit in list[Limit | AtMost]([*old.limits, *old.at_most]):
+        if str(limit) not in later:
+            yield _lifting_unless(lifting.keeps_limit(new, limit), f"The limit {limit} is dropped.")
     earlier, later = (list(map(forbidden.described, each.forbidden)) for each in (old, new))
     yield from (f"Now forbidden: {rule}." for rule in later if rule not in earlier)
-    yield from (f"No longer forbidden: {rule}." for rule in earlier if rule not in later)
+    for rule, text in zip(old.forbidden, earlier, strict=True):
+        if text in later:
+            continue
+        if lifting.keeps_forbidden(new, rule):
+            yield f"This rule is no longer needed: {text}."
+        else:
+            yield Lifting(f"No longer forbidden: {text}.")
     if new.pool is None and old.pool is not None:
-        yield "The pool is dropped, so any point of the space may be offered."
+        yield Lifting("The pool is dropped, so any point of the space may be offered.")
     elif new.pool is not None and new.pool != old.pool:
         instead = "" if old.pool is None else f" It had {len(old.pool):,}."
         yield f"The pool now has {counted(len(new.pool), 'row')}.{instead}"
@@ -140,7 +171,9 @@ def _options(old: Settings, new: Settings) -> Iterator[str]:
         if isinstance(setting, bool):
             yield f"{name} is switched {'on' if setting else 'off'}."
         elif name not in FLAGS:
-            yield f"{name} is {'removed' if setting is None else f'now {_shown(setting)}'}."
+            now = "removed" if setting is None else f"now {_shown(setting)}"
+            is_kept = name != "max_step" or lifting.keeps_steps(old, new)
+            yield _lifting_unless(is_kept, f"{name} is {now}.")
     if old.strategy != new.strategy:
         yield f"The strategy becomes {'auto' if new.strategy == 'auto' else 'masotti'!r}."
     if _has_new_start(old, new):
@@ -171,8 +204,7 @@ def _consequences(ledger: Ledger, new: Settings, revised: Records) -> Iterator[s
         yield f"The best becomes result {best.id}."
     elif best is None and earlier is not None:
         yield "No result is left that can be the best."
-    points = {id: revised.suggested(id) for id in ledger.pending}
-    if out := [id for id, x in points.items() if not new.space.contains(x) or new.broken(x)]:
+    if out := sorted(barred(new, revised, ledger.pending)):
         yield f"Now excluded, and still to be told or cancelled: {listed(out, 'candidate')}."
 
 

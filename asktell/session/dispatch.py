@@ -228,16 +228,17 @@ class Dispatcher:
         assumed = pinning.latest_given(ledger, [name for name in space.given if name not in fixed])
         if count:
             pins.check_present([*fixed, *same], {**fixed, **assumed}, space)
-            pinning.check_possible(ledger, {**fixed, **assumed})
-            if ledger.settings.max_step and not ledger.done:
-                instrument_position.check_reach(ledger, fixed)
-        again, held = pinning.released(journal, count, fixed, same)
+            pinning.check_possible(ledger, fixed, assumed)
+            is_stepping = ledger.settings.max_step and not ledger.done
+            if is_stepping and not instrument_position.can_reach(ledger, fixed):
+                return [], ""
+        again, held = pinning.released(journal, count, fixed, same, assumed)
         wanted, new, shortfall = int(min(count - len(again), ledger.unasked)), [], ""
         if wanted > 0 and not ledger.ended:
             if same and not again:
-                pinning.pin(journal, {**held, **assumed}, anew=True)
+                pinning.pin(journal, held, assumed, anew=True)
                 held |= sharing.shared_values(ledger, Replay(ledger), same, wanted)
-            pinning.pin(journal, {**held, **assumed})
+            pinning.pin(journal, held, assumed)
             new = self._search(ledger, wanted, takers, (fixed, assumed))
             if len(new) < wanted:
                 cure = "for another batch" if same and new else "with other fixed values"
@@ -270,7 +271,7 @@ class Dispatcher:
         if not ledger.done and not ledger.pending:
             self._search(ledger, 0, _ANYBODY)
             if ledger.pins and self._replay and self._replay.is_dry and not ledger.ended:
-                pinning.pin(self._journal, {})
+                pinning.pin(self._journal, {}, {})
                 self._search(ledger, 0, _ANYBODY)
 
     def _search(

@@ -1,50 +1,49 @@
-"""Where the instrument stands, for `max_step`.
-
-That is at the candidate with the highest id that is not cancelled: as it was really set once it is
-told, and as it was asked until then. Once a candidate has been asked, an added result counts too.
-"""
+"""Keeps each ask within `max_step` of where the instrument stands. See `state/position.py`."""
 
 import math
-from collections.abc import Container, Iterator
+from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from asktell.arrays import Array, Indices, Point
-from asktell.errors import NothingFeasible
+from asktell.arrays import Array, Point
+from asktell.errors import InvalidType, InvalidValue, NothingFeasible
+from asktell.problem import checks
 from asktell.problem.domain.domain import ComposedDomain
 from asktell.problem.pins import Pins
 from asktell.search.context import Problem
+from asktell.state import exclusions
 from asktell.state.evaluation import ADDED_STAGE
-from asktell.state.events import SetAside
 from asktell.state.ledger import Ledger
-from asktell.state.records import CANCELLED, PENDING, RETRACTED, Records
-
-# In place of an id, for x0.
-START = -1
+from asktell.state.position import as_set, last_stop, present_walk, walk
+from asktell.state.records import CANCELLED, PENDING
 
 
-def position(ledger: Ledger, skipped: Container[int] = ()) -> Array:
-    """The x at which the instrument stands, if the `skipped` ids are left out."""
-    stops = _stops(ledger, ledger.records.column("status"))
-    return next(x for id, x in stops if id not in skipped)
+def anchors(ledger: Ledger) -> Array:
+    """The places (rows, n) that the next candidate must be near. Mostly there is one."""
+    steps = ledger.rules().steps
+    assert steps is not None
+    barred = exclusions.barred(ledger.settings, ledger.records, ledger.pending)
+    return present_walk(ledger, steps, barred).anchors
 
 
 def may_return_to(ledger: Ledger, id: int) -> bool:
     """Whether a candidate that was handed back may be made next."""
-    records = ledger.records
-    steps = ledger.settings.rules(records.space).steps
+    records, steps = ledger.records, ledger.rules().steps
     if steps is None or records.status(id) == CANCELLED:
         return steps is None
-    return steps.allow(position(ledger, ledger.released), records.suggested(id))
+    return steps.allow(anchors(ledger), records.suggested(id))
 
 
-def check_reach(ledger: Ledger, fixed: Pins) -> None:
-    """Refuse an ask for which some variable would have to jump."""
-    space = ledger.records.space
-    steps, here = ledger.settings.rules(space).steps, position(ledger, ledger.released)
+def can_reach(ledger: Ledger, fixed: Pins) -> bool:
+    """Refuse an ask for which some variable would have to jump.
+
+    False if that depends on whether excluded candidates were made, so that the ask must wait.
+    """
+    space, steps, places = ledger.records.space, ledger.rules().steps, anchors(ledger)
     assert steps is not None
-    wanted = np.full(len(space), math.nan)
+    here, wanted = places[0], np.full(len(space), math.nan)
     wanted[list(map(space.column, fixed))] = list(fixed.values())
     for at in np.flatnonzero(steps.are_too_far(here, wanted)):
         raise NothingFeasible(
@@ -54,12 +53,30 @@ def check_reach(ledger: Ledger, fixed: Pins) -> None:
     for at in np.flatnonzero(np.greater(*steps.box(here))):
         raise NothingFeasible(
             f"{space.names[at]!r} stands at {here[at]:.15g}, more than its max_step from any "
-            "allowed setting. Widen its range, or move it yourself and add the result."
+            "allowed setting. Widen its range, or move it yourself and state its position."
         )
+    return steps.allow(places, wanted) and not np.greater(*steps.box(places)).any()
+
+
+def checked_position(given: Any, ledger: Ledger) -> dict[str, float]:
+    """The coordinates of the variables that `max_step` holds, of which none may be left out."""
+    space, steps = ledger.records.space, ledger.rules().steps
+    if steps is None:
+        raise InvalidValue("This run has no max_step, so its position plays no part.")
+    if (named := checks.by_name(given)) is None:
+        if not checks.is_list(given):
+            raise InvalidType(f"A point must be a dict or an array, not {checks.shown(given)}.")
+        named = space.params(space.read(given))
+    stated = {n: space.coordinate(n, at) for n, at in named.items() if not space.is_blank(n, at)}
+    held = [name for name, size in zip(space.names, steps.sizes, strict=True) if size < math.inf]
+    for name in held:
+        if name not in stated and name not in space.conditional:
+            raise InvalidValue(f"The position has no setting for {name!r}.")
+    return {name: float(stated[name]) for name in held if name in stated}
 
 
 class InstrumentPosition:
-    """The `position` at the start of an epoch, moved on by each event that a replay plays."""
+    """The anchors at the start of an epoch, moved on by each event that a replay plays."""
 
     def __init__(
         self, ledger: Ledger, domain: ComposedDomain, problem: Problem, statuses: NDArray[np.int8]
@@ -68,34 +85,37 @@ class InstrumentPosition:
         assert domain.steps is not None
         self._records, self._domain, self._steps = ledger.records, domain, domain.steps
         self._problem, records = problem, ledger.records
-        # By id, the last that is finished, and those after it, which may yet be cancelled.
-        self._trail = {}
-        for id, x in _stops(ledger, statuses):
-            self._trail[id] = x
-            if id == START or statuses[id] != PENDING:
-                break
-        self._has_begun = max(self._trail) != START
-        visited = _visited(records, statuses)
-        told = visited[statuses[visited] != PENDING]
+        self._next_id, self._stop = last_stop(ledger, statuses)
+        pending = [id for id in np.flatnonzero(statuses == PENDING).tolist() if id >= self._next_id]
+        self._pending = {id: records.suggested(id) for id in pending}
+        self._barred = exclusions.barred(ledger.settings, records, pending)
+        is_asked = records.column("stage")[: len(statuses)] != records.stages[ADDED_STAGE]
+        told = np.flatnonzero(is_asked & (statuses != PENDING) & (statuses != CANCELLED))
         self._latest = int(told[records.column("told_at")[told].argmax()]) if len(told) else None
         # Unless a candidate was offered again, the order of the answers may have to play no part.
         self._reissued = ledger.reissued if ledger.settings.is_ordered else None
-        self._update()
+        self._walk()
 
     def issue(self, id: int, x: Array) -> None:
-        self._trail[id], self._has_begun, self._latest = x, True, None
-        self._update()
+        self._pending[id], self._latest = x, None
+        self._stand_at(x[None])
 
     def settle(self, id: int) -> None:
         records = self._records
+        if records.is_added(id):
+            return
+        is_on_the_way = id in self._pending and self._is_unbroken
         if records.status(id) == CANCELLED:
-            self._trail.pop(id, None)
-        elif self._has_begun:
+            self._pending.pop(id, None)
+        else:
             self._latest = id
-            if id >= min(self._trail):
-                self._trail = {at: x for at, x in self._trail.items() if at > id}
-                self._trail[id] = _as_set(records, id)
-        self._update()
+            if id >= self._next_id:
+                self._next_id, self._stop = id + 1, as_set(records, id)
+                self._pending = {at: x for at, x in self._pending.items() if at > id}
+            # The way on is as it was. To follow it each time would be quadratic in a large batch.
+            if is_on_the_way and self._pending and records.used(id) is None:
+                return
+        self._walk()
 
     def is_within_reach(self, x: Array) -> bool:
         return self._steps.allow(self._anchors, x)
@@ -109,37 +129,17 @@ class InstrumentPosition:
     def nearby(self, rng: np.random.Generator) -> Array:
         return self._steps.nearby(self._domain.encoding, self._domain, self._anchors, rng)
 
-    def _update(self) -> None:
+    def _walk(self) -> None:
         """A candidate that was released may have been made after the last, so it counts too."""
-        anchors = [self._trail[max(self._trail)]]
+        places, too_far = walk(self._steps, self._stop, self._pending, self._barred)
+        self._is_unbroken = not too_far and self._barred.keys().isdisjoint(self._pending)
         id = self._latest
-        is_late = id is not None and id < max(self._trail) and len(self._trail) == 1
+        is_late = id is not None and id + 1 < self._next_id and not self._pending
         if id is not None and is_late and (self._reissued is None or id in self._reissued):
-            latest = _as_set(self._records, id)
-            anchors += [latest] * self._steps.allow(anchors[0], latest)
-        self._anchors = np.array(anchors)
-        self._problem.position = self._domain.encoding.locate(anchors[0]).clip(0, 1)
+            latest = as_set(self._records, id)
+            places = np.vstack([places, latest]) if self._steps.allow(places, latest) else places
+        self._stand_at(places)
 
-
-def _stops(ledger: Ledger, statuses: NDArray[np.int8]) -> Iterator[tuple[int, Array]]:
-    """Where the instrument has been or will be, as of these statuses: the last first, x0 last."""
-    records = ledger.records
-    for id in map(int, _visited(records, statuses)):
-        yield id, records.suggested(id) if statuses[id] == PENDING else _as_set(records, id)
-    yield START, np.array(ledger.settings.x0)
-
-
-def _visited(records: Records, statuses: NDArray[np.int8]) -> Indices:
-    """The ids that count, from the highest down."""
-    is_added = records.column("stage")[: len(statuses)] == records.stages[ADDED_STAGE]
-    is_void = (statuses == CANCELLED) | (is_added & (statuses == RETRACTED))
-    has_begun = np.logical_or.accumulate(~is_added)
-    return np.flatnonzero(has_begun & ~is_void)[::-1]
-
-
-def _as_set(records: Records, id: int) -> Array:
-    """The settings at which a finished candidate was evaluated, even if it was retracted since."""
-    if records.status(id) != RETRACTED:
-        return records.x(id)
-    entry = [each for each in records.other_entries[id] if not isinstance(each, SetAside)][-1]
-    return records.suggested(id) if entry.reading.x is None else entry.reading.x
+    def _stand_at(self, places: Array) -> None:
+        self._anchors = places
+        self._problem.position = self._domain.encoding.locate(places[0]).clip(0, 1)

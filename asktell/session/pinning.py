@@ -13,27 +13,32 @@ from asktell.problem.pins import Pins
 from asktell.problem.space import Space
 from asktell.session import instrument_position, window
 from asktell.state.events import Asked, Cancelled, Pinned
+from asktell.state.exclusions import barred
 from asktell.state.journal import Journal
 from asktell.state.ledger import Ledger
 from asktell.state.records import COMPLETED
 
 
-def pin(journal: Journal, values: Pins, *, anew: bool = False) -> None:
+def pin(journal: Journal, held: Pins, assumed: Pins, *, anew: bool = False) -> None:
     """Begin an epoch with these pins, unless the present one has them."""
-    ledger = journal.ledger
+    ledger, values = journal.ledger, {**held, **assumed}
+    unknown = tuple(name for name in ledger.rules().bear_on_given if name in assumed)
     unseen = ledger.settings.unseen_given(ledger.records.space)
     seen = {name: value for name, value in values.items() if name not in unseen}
-    if anew or seen != ledger.pins:
-        journal.record(Pinned(seen))
+    if anew or (seen, unknown) != (ledger.pins, ledger.unknown):
+        journal.record(Pinned(seen, list(unknown) or None))
 
 
 def may_offer(ledger: Ledger, id: int) -> bool:
     """Whether the domain still admits a candidate, whose ranges or rules may have changed."""
-    return ledger.settings.rules(ledger.records.space).admit(ledger.records.suggested(id))
+    records = ledger.records
+    return not barred(ledger.settings, records, [id]) and ledger.rules().admit(
+        records.suggested(id)
+    )
 
 
 def released(
-    journal: Journal, count: int, fixed: Pins, same: Sequence[str]
+    journal: Journal, count: int, fixed: Pins, same: Sequence[str], assumed: Pins
 ) -> tuple[list[int], dict[str, float]]:
     """The candidates to offer again, and the values to hold: the first decides for `same`.
 
@@ -42,13 +47,15 @@ def released(
     """
     again: list[int] = []
     ledger, held = journal.ledger, dict(fixed)
-    steps = ledger.settings.rules(ledger.records.space).steps
-    here = instrument_position.position(ledger, ledger.released) if steps else np.empty(0)
+    rules = ledger.rules(assumed if ledger.released and count else ())
+    steps = rules.steps if ledger.released else None
+    here = instrument_position.anchors(ledger) if steps else np.empty(0)
     for id in sorted(ledger.released) if steps else list(ledger.released):
         if len(again) == count:
             break
         x, column = ledger.records.suggested(id), ledger.records.space.column
         fits = not any(abs(x[column(name)] - value) > 0 for name, value in held.items())
+        fits = fits and (not assumed or rules.admit(x))
         if not may_offer(ledger, id) or (steps and not (fits and steps.allow(here, x))):
             journal.record(Cancelled(id))
         elif fits:
@@ -89,10 +96,18 @@ def present(names: Collection[str], x: Array, space: Space) -> list[str] | None:
     return [name for name in names if not math.isnan(x[space.column(name)])] or None
 
 
-def check_possible(ledger: Ledger, held: Pins) -> None:
-    space = ledger.records.space
-    if not held.items() <= ledger.pins.items():
-        try:
-            window.check_possible(ledger, space, held)
-        except NothingFeasible as error:
+def check_possible(ledger: Ledger, fixed: Pins, assumed: Pins) -> None:
+    space, held = ledger.records.space, {**fixed, **assumed}
+    unknown = tuple(name for name in ledger.rules().bear_on_given if name in assumed)
+    if held.items() <= ledger.pins.items() and unknown == ledger.unknown:
+        return
+    try:
+        window.check_possible(ledger, space, held, unknown)
+    except NothingFeasible as error:
+        if not unknown:
             raise NothingFeasible(f"With {pins.described(held, space)}: {error}") from None
+        names = " and ".join(map(repr, unknown))
+        raise NothingFeasible(
+            f"No point{f' with {pins.described(fixed, space)}' * bool(fixed)} keeps to the rules "
+            f"for every value that {names} may take. Say what it is now: fix it in the ask."
+        ) from None

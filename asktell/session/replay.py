@@ -55,9 +55,11 @@ class Replay:
         self.window = None
         if windowed(settings, records.space):
             completed = np.flatnonzero(statuses == COMPLETED)
-            self.window = Window(ledger, records.space, ledger.pins, completed)
+            self.window = Window(ledger, records.space, ledger.pins, ledger.unknown, completed)
         self.space = records.space if self.window is None else self.window.space
-        self.domain = settings.domain(self.space, ledger.pins, noisy=ledger.began_noisy)
+        self.domain = settings.domain(
+            self.space, ledger.pins, ledger.unknown, noisy=ledger.began_noisy
+        )
         self._encoding = self.domain.encoding
         self._view = SearchView(ledger, self._encoding, self.space)
         # How much of the tape has been played. Whoever records this replay's asks moves it on.
@@ -331,9 +333,6 @@ class Replay:
         while self.position < len(tape) and tape[self.position] == ~end:
             self.position += 1
             end += 1
-        if self._instrument is not None:
-            for later in range(id + 1, end):
-                self._instrument.settle(later)
         self._is_outdated |= self._outdates(*range(id, end))
         self._learn(np.arange(id, end))
 

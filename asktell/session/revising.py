@@ -1,13 +1,14 @@
 """Checks a revision of the problem, and works out its event and what it will change."""
 
 import dataclasses
+import unicodedata
 from collections.abc import Iterable, Mapping
 from contextlib import suppress
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from asktell.errors import InvalidType, InvalidValue
+from asktell.errors import InvalidType, InvalidValue, UnitChanged
 from asktell.problem import checks
 from asktell.problem.settings import (
     FIXED,
@@ -29,13 +30,14 @@ from asktell.state.records import Records
 
 class Plan(NamedTuple):
     events: list[Revised | Extended]
-    changes: list[str]
+    changes: list[changes.Change]
 
 
 def plan(
     ledger: Ledger,
     space: SpaceLike | None,
     was: Any,
+    relabel: Any,
     keywords: Mapping[str, Any],
     kept: Mapping[str, tuple[str, Mapping[int, Any]]],
     is_stored: bool,
@@ -46,6 +48,7 @@ def plan(
     _check_keywords(keywords, ledger)
     longer = _longer(keywords.get("budget"), ledger)
     new_space = _space(space, records.space)
+    _check_units(ledger, new_space, relabel, keywords)
     was = checks.by_name(was) or was
     coordinates = _checked_was(was, new_space, records.space)
     goal, renamed = _goal_keywords(keywords, records, kept)
@@ -87,7 +90,7 @@ def _longer(given: Any, ledger: Ledger) -> Plan:
             "pending. Give a larger one, or use extend for a number from now."
         )
     verb = "is set to" if ledger.budget is None else "grows to"
-    return Plan([Extended(total)], [f"The budget {verb} {total:,}."])
+    return Plan([Extended(total)], [changes.Change(f"The budget {verb} {total:,}.")])
 
 
 def _check_keywords(keywords: Mapping[str, Any], ledger: Ledger) -> None:
@@ -110,6 +113,29 @@ def _space(declared: SpaceLike | None, old: Space) -> Space:
     is_unnamed = space.names == tuple(f"x{at}" for at in range(len(space)))
     space.positional = old.positional if is_unnamed or declared is None else False
     return space
+
+
+def _check_units(ledger: Ledger, space: Space, relabel: Any, keywords: Mapping[str, Any]) -> None:
+    """A number that goes over to the new problem must keep its meaning."""
+    names = [relabel] if isinstance(relabel, str) else () if relabel is None else relabel
+    if not checks.is_list(names):
+        raise InvalidType(f"relabel must be a list such as ['temp'], not {checks.shown(relabel)}.")
+    for name in names:
+        space.variable(name)
+    old = ledger.settings
+    stays = {"x0": old.x0, "max_step": old.max_step, **old.rule_keywords()}
+    if not ledger.records.count and all(name in keywords for name in stays if stays[name]):
+        return
+    spaces = [each.settings.space for each in ledger.problems]
+    units = {name: v.unit for each in spaces for name, v in each.variables.items() if v.unit}
+    for name, variable in space.variables.items():
+        earlier, later = (_spelling(each) for each in (units.get(name, ""), variable.unit))
+        if earlier and later and earlier != later and name not in names:
+            raise UnitChanged(name, units[name], variable.unit)
+
+
+def _spelling(unit: str) -> str:
+    return "".join(unicodedata.normalize("NFKC", unit).split())
 
 
 def _checked_was(was: Any, space: Space, old: Space) -> dict[str, float]:

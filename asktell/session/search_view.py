@@ -26,7 +26,10 @@ class SearchView:
         """`space` has the ranges that are searched."""
         settings, records, self._space = ledger.settings, ledger.records, space
         self._settings, self._records, self._encoding = settings, records, encoding
-        self._rules, self._is_revised = settings.rules(space), ledger.problem_number > 0
+        self._rules, self._is_revised = (
+            settings.rules(space, ledger.unknown),
+            ledger.problem_number > 0,
+        )
         # Every point is seen with these variables as in `_base`, whatever they were.
         self._unseen = list(map(space.column, settings.unseen_given(space)))
         self._pinned = list(map(space.column, {*space.given, *ledger.pins}))

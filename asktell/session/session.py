@@ -12,7 +12,7 @@ import time
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import AbstractContextManager, contextmanager, suppress
 from pathlib import Path
-from typing import Any, Concatenate, NamedTuple, NoReturn, ParamSpec, TypeVar
+from typing import TYPE_CHECKING, Any, Concatenate, NamedTuple, NoReturn, ParamSpec, TypeVar
 
 import numpy as np
 
@@ -20,11 +20,12 @@ from asktell.errors import AlreadyFinished, Finished, InvalidType, StudyError, W
 from asktell.problem import checks
 from asktell.problem.settings import Settings
 from asktell.problem.space import PointLike, Space, SpaceLike
-from asktell.results.status import message
+from asktell.results.status import message, why_waiting
 from asktell.results.view import View
 from asktell.search.roles import ELSEWHERE
 from asktell.session import cautions, outdated, window
 from asktell.session.dispatch import Dispatcher
+from asktell.session.instrument_position import checked_position
 from asktell.state import entries, events
 from asktell.state.evaluation import Candidate
 from asktell.state.journal import Journal, News
@@ -32,6 +33,9 @@ from asktell.state.notes import checked_reason
 from asktell.state.raw_reading import RawReading
 from asktell.state.reading import Reading
 from asktell.state.records import CANCELLED, RETRACTED
+
+if TYPE_CHECKING:
+    from asktell.session.changes import Change
 
 P = ParamSpec("P")
 T = TypeVar("T")
@@ -160,8 +164,7 @@ class Session:
                 return candidates[0]
             if journal.ledger.done:
                 raise Finished(message(journal.ledger))
-            pending = len(journal.ledger.pending)
-            raise Waiting(f"Nothing can be asked until one of {pending} pending is told.")
+            raise Waiting(why_waiting(journal.ledger))
 
     def lease(
         self, worker: str, token: str, term: float | None = None, *, fixed: Any = None
@@ -326,6 +329,22 @@ class Session:
             self._journal.record(events.Retracted(id))
 
     @_atomic
+    def restore(self, candidate: Candidate | int) -> None:
+        ledger = self._journal.ledger
+        records = ledger.records
+        if records.status(id := records.id_of(candidate)) == CANCELLED:
+            self._journal.record(events.Restored(id))
+        elif records.status(id) == RETRACTED:  # The rules may have changed meanwhile.
+            again = entries.entry_of(
+                events.Amended, id, RawReading({}), ledger, records.withdrawn(id)
+            )
+            self._journal.record(events.Restored(id, again.allowed))
+
+    @_atomic
+    def set_position(self, params: Any) -> None:
+        self._journal.record(events.PositionSet(checked_position(params, self._journal.ledger)))
+
+    @_atomic
     def extend(self, n: int) -> None:
         n = checks.whole(n, "The number of evaluations to add", least=1)
         ledger = self._journal.ledger
@@ -352,15 +371,18 @@ class Session:
         keywords: Mapping[str, Any],
         *,
         preview: bool,
+        relabel: Any = None,
         kept: Mapping[str, tuple[str, Mapping[int, Any]]] | None = None,
-    ) -> list[str]:
+    ) -> list[Change]:
         from asktell.session.revising import plan  # Rare, so that other calls need not load it.
 
         journal = self._journal
 
-        def carry_out() -> list[str]:
+        def carry_out() -> list[Change]:
             is_stored = journal.store is not None
-            planned, changes = plan(journal.ledger, space, was, keywords, kept or {}, is_stored)
+            planned, changes = plan(
+                journal.ledger, space, was, relabel, keywords, kept or {}, is_stored
+            )
             if not preview:
                 for event in planned:
                     journal.record(event)

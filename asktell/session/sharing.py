@@ -47,8 +47,8 @@ def shared_values(
     samples = batches.samples()
     steps, here = domain.steps, np.empty(0)
     if steps is not None:  # Staying where it is comes first, since that is always possible.
-        here = instrument_position.position(ledger)
-        samples = np.vstack([encoding.locate(here), samples]).clip(*steps.reach(encoding, here))
+        here = instrument_position.anchors(ledger)
+        samples = np.vstack([encoding.locate(here[0]), samples]).clip(*steps.reach(encoding, here))
     slices = _Slices(ledger, replay.space, encoding.to_user_units(samples.clip(0, 1)), context.rng)
     offers: dict[tuple[float, ...], Array] = {}
     for count, x in enumerate(_allowed(domain, samples, context.rng)):
@@ -98,8 +98,9 @@ class _Slices:
     def offers(self, values: Pins, known: Array) -> Array:
         """The unused, allowed points (k, n) of a slice, in the user's units. `known` is one."""
         settings, space = self._ledger.settings, self._space
-        pins, rules = {**self._ledger.pins, **values}, settings.rules(space)
-        part = settings.domain(space, pins, noisy=self._ledger.records.noisy)
+        pins, unknown = {**self._ledger.pins, **values}, self._ledger.unknown
+        rules = settings.rules(space, unknown)
+        part = settings.domain(space, pins, unknown, noisy=self._ledger.records.noisy)
         if part.pool is not None:
             part.pool.take(self._used)
             points = part.pool.rows()

@@ -7,6 +7,7 @@ The results can also show that x0 gave no scale. The variable's window is then t
 """
 
 import math
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -40,11 +41,11 @@ MAX_BLIND_MOVES = 16
 LARGEST_WHOLE, LARGEST = 2.0**51, 1e300
 
 
-def check_possible(ledger: Ledger, space: Space, pins: Pins) -> None:
+def check_possible(ledger: Ledger, space: Space, pins: Pins, unknown: Sequence[str] = ()) -> None:
     """Refuse ranges and pins with which the rules leave no point, on an open side either."""
-    ledger.settings.rules(space).check_possible(pins)
+    ledger.settings.rules(space, unknown).check_possible(pins)
     if space.open and ledger.settings.restricted and ledger.settings.pool is None:
-        Window(ledger, space, pins, np.empty(0, dtype=np.intp))
+        Window(ledger, space, pins, unknown, np.empty(0, dtype=np.intp))
 
 
 def windowed(settings: Settings, space: Space) -> list[str]:
@@ -68,7 +69,9 @@ class Window:
     decades on a log scale.
     """
 
-    def __init__(self, ledger: Ledger, whole: Space, pins: Pins, completed: Indices) -> None:
+    def __init__(
+        self, ledger: Ledger, whole: Space, pins: Pins, unknown: Sequence[str], completed: Indices
+    ) -> None:
         self._records, self._whole = ledger.records, whole
         self._names, self._is_local = windowed(ledger.settings, whole), ledger.settings.local
         # Whether the search measures the variables' scales, so that a wide window does no harm.
@@ -99,9 +102,11 @@ class Window:
             self.space = self._whole.covering(whole_points(pool, self._whole, {}))
             self._sides = self._low, self._high
         else:
-            self.space = self._with_an_allowed_point(ledger.settings, pins)
+            self.space = self._with_an_allowed_point(ledger.settings, pins, unknown)
 
-    def _with_an_allowed_point(self, settings: Settings, pins: Pins) -> Space:
+    def _with_an_allowed_point(
+        self, settings: Settings, pins: Pins, unknown: Sequence[str]
+    ) -> Space:
         """Once a range has moved or a variable is fixed, the rules may leave none around x0."""
         has_start = not pins and self._whole.contains(np.array(settings.x0))
         while True:
@@ -111,7 +116,7 @@ class Window:
                 space = space.with_bounds(name, narrow.low, narrow.high)
             try:
                 if not has_start:
-                    settings.rules(space).check_possible(pins)
+                    settings.rules(space, unknown).check_possible(pins)
                 return space
             except NothingFeasible:
                 if self._min_moves == MAX_BLIND_MOVES:

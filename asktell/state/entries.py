@@ -3,7 +3,7 @@
 Nothing here changes state: each function returns the event to record, or None, or raises.
 """
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from typing import Any, TypeVar
 
@@ -43,17 +43,30 @@ def entry_of(
     is_first_value = over is None or over.reading.value(goal) is None
     if assumed and is_first_value and reading.value(goal) is not None:
         present = assumed if reading.x is None else records.space.params(reading.x)
-        _check_stated(id, tuple(name for name in assumed if name in present), raw.params)
+        unknown = assumed if over is None else records.unstated(id)
+        for name in _unstated([name for name in unknown if name in present], raw.params):
+            raise InvalidValue(
+                f"Candidate {id} was asked without {name!r}, which is given. Tell its real "
+                "value with the result, by name among the readings or in params."
+            )
     new = [name for name in reading.values if not records.has_output(name)]
     if new and sum(isinstance(name, str) for name in new) + len(records.output_names) > MAX_OUTPUTS:
         raise too_many_outputs()
-    if is_old and raw.params is None:
+    stated = None
+    if assumed and reading.reason is not None:
+        missing = _unstated(assumed, raw.params)
+        stated = [
+            n for n in assumed if n not in missing or (over and n not in records.unstated(id))
+        ]
+    x = records.suggested(id) if reading.x is None else reading.x
+    if raw.params is not None and reading.x is not None:
+        allowed = ledger.settings.allows(x)
+    elif is_old:
         is_vetoed = over is not None and not over.allowed and ledger.settings.feasible is not None
-        x = records.suggested(id) if reading.x is None else reading.x
-        return kind(id, reading, not (is_vetoed or ledger.settings.broken(x)))
-    if raw.params is None:
-        return kind(id, reading, over is None or over.allowed)
-    return kind(id, reading, reading.x is None or ledger.settings.allows(reading.x))
+        allowed = not ((is_vetoed and raw.params is None) or ledger.settings.broken(x))
+    else:
+        allowed = over is None or raw.params is not None or over.allowed
+    return kind(id, reading, allowed, stated or None)
 
 
 def within_the_limit(raw: RawReading, records: Records) -> RawReading:
@@ -68,14 +81,10 @@ def within_the_limit(raw: RawReading, records: Records) -> RawReading:
     return replace(raw, outputs=outputs, info={**notes, **(raw.info or {})})
 
 
-def _check_stated(id: int, assumed: tuple[str, ...], params: Any) -> None:
+def _unstated(names: Iterable[str], params: Any) -> list[str]:
     """An array states every setting."""
     stated = {} if params is None else checks.by_name(params)
-    if missing := [name for name in assumed if stated is not None and name not in stated]:
-        raise InvalidValue(
-            f"Candidate {id} was asked without {missing[0]!r}, which is given. Tell its real "
-            "value with the result, by name among the readings or in params."
-        )
+    return [name for name in names if stated is not None and name not in stated]
 
 
 def is_known(entry: Entry, records: Records) -> bool:
@@ -95,7 +104,7 @@ def retold(entry: Entry, records: Records) -> Entry | None:
     if is_known(entry, records):
         return None
     if isinstance(records.entry(entry.id), GivenUp):
-        return Amended(entry.id, entry.reading, entry.allowed)
+        return Amended(entry.id, entry.reading, entry.allowed, entry.stated)
     raise already_finished(entry.id, records)
 
 
@@ -106,22 +115,26 @@ def last_counted(id: int, records: Records) -> Entry:
         raise InvalidValue(f"Candidate {id} has no result yet. Tell it, or cancel it.")
     if status == CANCELLED:
         raise already_finished(id, records)
-    counted = [each for each in _all_entries(id, records) if not isinstance(each, SetAside)]
-    return counted[-1 if status == RETRACTED else 0]
+    return records.withdrawn(id) if status == RETRACTED else records.entry(id)
 
 
 def changes(amendment: Amended, records: Records) -> bool:
     """Whether the amendment says anything other than the present entry does."""
     if records.status(amendment.id) == RETRACTED:
         return True
-    new, old = amendment.reading, records.reading(amendment.id)
-    has_same_notes = (new.info, new.reason) == (old.info, old.reason)
+    present = records.entry(amendment.id)
+    new, old = amendment.reading, present.reading
+    has_same_notes = (new.info, new.reason, amendment.stated) == (
+        old.info,
+        old.reason,
+        present.stated,
+    )
     return not (has_same_notes and new.measures_the_same(old, records.goal))
 
 
 def already_finished(id: int, records: Records) -> AlreadyFinished:
     if records.status(id) == CANCELLED:
-        return AlreadyFinished(f"Candidate {id} was cancelled. Use add to record a result for it.")
+        return AlreadyFinished(f"Candidate {id} was cancelled. Use restore to take that back.")
     value = records.value(id)
     state = f"is {STATUSES[records.status(id)]}" if value is None else f"has the value {value}"
     return AlreadyFinished(f"Candidate {id} already {state}. Use amend to change its result.")

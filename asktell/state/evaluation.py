@@ -13,11 +13,13 @@ ADDED_STAGE = "added"
 class Candidate:
     """A point to evaluate. Its `x` and `params` are the caller's own, and safe to overwrite."""
 
-    __slots__ = ("_params", "_space", "_suggested", "assumed", "id", "x")
+    __slots__ = ("_params", "_space", "_suggested", "assumed", "excluded", "id", "x")
 
     def __init__(self, id: int, x: Array, space: Space, assumed: tuple[str, ...] = ()) -> None:
         self.id = id
         self.assumed = assumed
+        # Among the pending ones: why it is no longer to be run, or nothing.
+        self.excluded = ""
         self.x = x.copy()
         self._suggested = x
         self._space = space
@@ -95,6 +97,8 @@ class Evaluation:
     values: dict[str, float | None] = field(default_factory=dict, repr=False)
     # Its settings of variables that a revision has dropped since.
     dropped: dict[str, Any] = field(default_factory=dict, repr=False)
+    # The given variables that nobody has stated. Their `params` are only what was planned for.
+    assumed: tuple[str, ...] = field(default=(), repr=False)
 
 
 @dataclass(frozen=True, slots=True)

@@ -67,6 +67,8 @@ class Entry(Event):
     id: int
     reading: Reading
     allowed: bool = True
+    # Of the given variables that its ask assumed, those that a failure states. It need state none.
+    stated: list[str] | None = None
 
 
 @dataclass(eq=False, repr=False, slots=True)
@@ -100,6 +102,21 @@ class Retracted(Event):
 
 
 @dataclass(eq=False, repr=False, slots=True)
+class Restored(Event):
+    """A cancellation or a retraction was taken back. `allowed` is as in an `Entry`."""
+
+    id: int
+    allowed: bool = True
+
+
+@dataclass(eq=False, repr=False, slots=True)
+class PositionSet(Event):
+    """The user said where the instrument stands, by the variables that `max_step` holds."""
+
+    settings: dict[str, float]
+
+
+@dataclass(eq=False, repr=False, slots=True)
 class Extended(Event):
     budget: int
 
@@ -115,9 +132,13 @@ class BoundsSet(Event):
 
 @dataclass(eq=False, repr=False, slots=True)
 class Pinned(Event):
-    """The search began again from the results, with these variables held at these coordinates."""
+    """The search began again from the results, with these variables held at these coordinates.
+
+    Of the given ones, those in `unknown` are only planned, and rules bear on them.
+    """
 
     settings: dict[str, float]
+    unknown: list[str] | None = None
 
 
 @dataclass(eq=False, repr=False, slots=True)

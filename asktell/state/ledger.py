@@ -11,12 +11,14 @@ Where the points must not depend on the order of the answers, results are judged
 import heapq
 import math
 from array import array
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
+from asktell.problem.domain.rules import Rules
 from asktell.problem.settings import OWN, Settings
 from asktell.problem.space import Space
 from asktell.search.paper.masotti import Masotti
@@ -63,6 +65,8 @@ class Ledger:
         self.losses: dict[int, int] = {}
         self.tokens: dict[str, int] = {}
         self.keys: dict[str, int] = {}
+        # Where the user last said that the instrument stands, and the first id after that.
+        self.stated_position: tuple[int, dict[str, float]] = 0, {}
         self.epoch = 0
         self.first_id_of_epoch = 0
         self.merges_in_epoch = 0
@@ -162,7 +166,7 @@ class Ledger:
             return False
         counted = records.column("status") != RETRACTED
         xs = np.vstack([records.all_suggested()[counted], records.all_x()[counted]])
-        return self.settings.rules(records.space).count_covered(xs) >= self._cells
+        return self.rules().count_covered(xs) >= self._cells
 
     @property
     def done(self) -> bool:
@@ -181,6 +185,10 @@ class Ledger:
     @property
     def has_just_looked(self) -> bool:
         return bool(self.tape) and self.tape[-1] == LOOK
+
+    def rules(self, unknown: Iterable[str] = ()) -> Rules:
+        """The rules in force, whatever the given variables that are `unknown` may be."""
+        return self.settings.rules(self.records.space, unknown)
 
     def asks_after(self, position: int) -> int:
         """How many candidates the tape hands out from this position on."""
@@ -212,6 +220,8 @@ class Ledger:
         self._cells = settings.rules(space).size
         # The variables that the present epoch's search holds still, and their coordinates.
         self.pins: dict[str, float] = {}
+        # Those of them that are only planned, so that its rules hold for their every value.
+        self.unknown: tuple[str, ...] = ()
 
     def _enter(self, entry: events.Entry, time: float) -> None:
         records = self.records
@@ -351,6 +361,25 @@ class Ledger:
         self._judge_anew()
         self._begin_epoch()
 
+    def _restored(self, event: events.Restored, time: float) -> None:
+        id, records = event.id, self.records
+        self._begin_epoch()
+        if records.status(id) == CANCELLED:
+            records.void(id, PENDING, math.nan)
+            # No process holds it, so it stays pending whichever of them ends.
+            self.pending = dict(
+                sorted({**self.pending, id: Holder(time, 0, None, None, None)}.items())
+            )
+            return
+        entry, told_at = records.take_back(id)
+        self._enter(replace(entry, allowed=event.allowed), told_at)
+        self.spent += not records.is_added(id)
+        self._judge(id)
+
+    def _position_set(self, event: events.PositionSet, time: float) -> None:
+        self.stated_position = self.records.count, event.settings
+        self._begin_epoch()
+
     def _set_aside(self, event: events.SetAside, time: float) -> None:
         self.records.keep_aside(event, time)
 
@@ -368,7 +397,7 @@ class Ledger:
         self._begin_epoch()
 
     def _pinned(self, event: events.Pinned, time: float) -> None:
-        self.pins = event.settings
+        self.pins, self.unknown = event.settings, tuple(event.unknown or ())
         self._begin_epoch()
 
     def _revised(self, event: events.Revised, time: float) -> None:
@@ -419,6 +448,8 @@ _HANDLERS: dict[type[events.Event], Callable[[Ledger, Any, float], None]] = {
     events.Amended: Ledger._amended,
     events.SetAside: Ledger._set_aside,
     events.Retracted: Ledger._retracted,
+    events.Restored: Ledger._restored,
+    events.PositionSet: Ledger._position_set,
     events.Extended: Ledger._extended,
     events.BoundsSet: Ledger._bounds_set,
     events.Pinned: Ledger._pinned,

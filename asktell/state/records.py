@@ -28,7 +28,7 @@ from asktell.state.evaluation import (
     Status,
     was_suggested,
 )
-from asktell.state.events import Entry, Merged, Told
+from asktell.state.events import Entry, Merged, SetAside, Told
 from asktell.state.masks import why_not_comparable
 from asktell.state.reading import Named, Reading
 from asktell.state.residuals import Residuals
@@ -189,6 +189,18 @@ class Records:
             self._compare_masks(id)
         self._statuses[id], self._unfit[id], self._told_at[id] = status, False, time
 
+    def withdrawn(self, id: int) -> Entry:
+        """The entry of a retracted result, as it last stood."""
+        return [each for each in self.other_entries[id] if not isinstance(each, SetAside)][-1]
+
+    def take_back(self, id: int) -> tuple[Entry, float]:
+        """Remove the `withdrawn` entry from the others, and return it with its time."""
+        entries, times = list(self.other_entries[id]), list(self.other_times[id])
+        at = entries.index(self.withdrawn(id))
+        found = entries.pop(at), times.pop(at)
+        self.other_entries[id], self.other_times[id] = tuple(entries), tuple(times)
+        return found
+
     def annotate(self, entry: Entry) -> None:
         """Replace an entry by one of the same measurement. The result keeps its time."""
         self.keep_aside(self.entry(entry.id), self._told_at.item(entry.id))
@@ -233,6 +245,21 @@ class Records:
 
     def candidate(self, id: int) -> Candidate:
         return Candidate(id, self.suggested(id), self.space, self.assumed.get(id, ()))
+
+    def unstated(self, id: int) -> tuple[str, ...]:
+        """The given variables whose settings here are only a plan, since nobody stated them."""
+        assumed, status = self.assumed.get(id, ()), self.status(id)
+        if not assumed or status in (PENDING, CANCELLED):
+            return assumed
+        entry = self.withdrawn(id) if status == RETRACTED else self.entry(id)
+        planned, used, column = self.suggested(id), entry.reading.x, self.space.column
+        return tuple(
+            name
+            for name in assumed
+            if entry.reading.reason is not None
+            and name not in (entry.stated or ())
+            and (used is None or used[column(name)] == planned[column(name)])
+        )
 
     def status(self, id: int) -> int:
         status: int = self._statuses.item(id)
@@ -409,6 +436,7 @@ class Records:
             other_values=tuple(e.reading.value(goal) for e in self.other_entries.get(id, ())),
             values=dict.fromkeys(goal.wanted) | reading.named(),
             dropped=self.dropped_settings(id),
+            assumed=self.unstated(id),
         )
 
     def _keep_details(self, entry: Entry) -> None:

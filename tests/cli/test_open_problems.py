@@ -105,5 +105,5 @@ def test_open_bounds_and_the_course_are_said_and_revised(shell):
     shell("bounds s.db a -inf 7")
     assert "a: at most 7" in shell("status s.db").stdout
     Path("p.toml").write_text("x0 = { a = 1, n = 3 }\n" + RIG[RIG.index("[variables]") :])
-    shell("revise s.db p.toml")
+    shell("revise s.db p.toml --yes")
     assert "Course" not in shell("status s.db").stdout

@@ -88,8 +88,8 @@ def test_an_undone_result_does_not_count_if_one_leaves(simple):
 
 def test_undo_of_a_skip_and_of_what_was_typed_so_far(simple):
     simple("prompt s.db", input="skip\nundo\nx=1\nundo\n4\n")
-    skipped, _, added = simple.export()
-    assert (added["params"], added["value"]) == (skipped["params"], 4)
+    undone, following = simple.export()
+    assert (undone["value"], undone["suggested"], following["status"]) == (4, None, "pending")
 
 
 def test_constraints_can_be_left_out_or_backed_out_of(lab):

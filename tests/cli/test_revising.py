@@ -82,7 +82,7 @@ def test_what_a_file_leaves_out_is_dropped(shell):
     Path("pool.csv").unlink()
     fewer = shell("problem s.db").stdout.replace('"A", "B"', '"B"')
     assert "The pool now has 1 row" in revise(shell, fewer).stdout
-    revise(shell, PROBLEM)
+    revise(shell, PROBLEM, "--yes")
     shell.create(PROBLEM, "plain.db")
     assert shell("problem s.db").stdout == shell("problem plain.db").stdout
 
@@ -136,7 +136,7 @@ def test_a_sheet_from_before_a_revision_still_imports(shell):
     rows[1]["time"] = 99
     shell.write(rows)
     problem = STIRRED.replace('"A", "B"', '"C", "B"').replace("time =", "# time =")
-    revise(shell, problem.replace("impurity =", "# impurity ="), "--was stirring=300")
+    revise(shell, problem.replace("impurity =", "# impurity ="), "--was stirring=300 --yes")
     said = shell("tell s.db --from a.csv").stderr
     assert "4 completed" in said and "ligand = 'A' was dropped" in said
     assert [each["info"].get("time") for each in shell.export()] == [None, 99, None, None]
@@ -171,7 +171,7 @@ def test_earlier_data_reads_the_same_after_a_variable_is_dropped(begun):
 
 def test_a_spool_file_from_before_a_revision_still_imports(shell):
     shell.create(PROBLEM)("ask s.db --to a.csv")
-    revise(shell, PROBLEM.replace("impurity =", "# impurity ="))
+    revise(shell, PROBLEM.replace("impurity =", "# impurity ="), "--yes")
     line = {"id": f"{shell.read()[0]['study']}:0", "value": 5, "constraints": {"impurity": 1}}
     assert "1 completed" in shell("tell s.db --from -", input=json.dumps(line)).stderr
     assert shell.export()[0]["values"] == {"yield": 5, "impurity": 1}

@@ -90,11 +90,13 @@ def test_rows_out_of_reach_end_the_run_and_are_not_called_exhausted():
     assert "exhausted" not in optimizer.result().message
 
 
-def test_an_added_result_moves_the_position_only_once_the_run_has_begun():
+def test_only_a_candidate_or_a_stated_position_moves_the_instrument():
     optimizer = Optimizer({"a": (0, 10)}, x0=[1], max_step=0.5, strategy=corners)
     optimizer.add([9], 1.0)
     assert walk(optimizer, 2)[1:].ravel() == pytest.approx([1, 1.5])
     optimizer.add([7], 1.0)
+    assert walk(optimizer, 1)[-1] == pytest.approx([2])
+    optimizer.set_position({"a": 7})
     assert optimizer.ask().x == pytest.approx([7.5])
 
 
@@ -103,7 +105,7 @@ def test_a_lease_does_not_return_to_a_candidate_that_is_out_of_reach():
     session = session_of(optimizer)
     walk(optimizer, 1)
     optimizer.cancel(first := session.lease("w", "token"))
-    optimizer.add([7], 1.0)
+    optimizer.set_position([7])
     assert (first.x[0], session.lease("w", "token").x[0]) == pytest.approx((1.5, 7.5))
 
 

@@ -10,12 +10,13 @@ from asktell.errors import InvalidValue
 from asktell.files.problems.kept import kept_columns
 from asktell.files.problems.linked import Files
 from asktell.files.problems.reading import read_problem
-from asktell.files.typed_reading import typed_settings
+from asktell.files.typed_reading import typed_settings, variable_name
 from asktell.optimizer import Optimizer, session_of
 from asktell.problem.phrases import counted
 from asktell.problem.settings import FIXED, KEYWORDS, Settings
 from asktell.problem.space import Space
 from asktell.search.paper.masotti import Masotti
+from asktell.session.changes import Change
 
 # A file drops what it leaves out, but for these. Its goal is always whole.
 _KEPT = (*FIXED, "objective", "objectives", "maximize", "strategy", "x0")
@@ -24,7 +25,7 @@ _KEPT = (*FIXED, "objective", "objectives", "maximize", "strategy", "x0")
 @dataclass
 class Revision:
     # Sentences on what would change. There are none if the file has the present problem.
-    changes: list[str]
+    changes: list[Change]
     # How the file and its tables were understood.
     remarks: list[str]
     apply: Callable[[], None]
@@ -36,6 +37,7 @@ def plan_revision(
     files: Files | None = None,
     was: Sequence[str] = (),
     code_page: str | None = None,
+    relabel: Sequence[str] = (),
 ) -> Revision:
     """`was` holds NAME=VALUE, besides the file's own [was]. The optimizer must have a study."""
     session, remarks = session_of(optimizer), list[str]()
@@ -53,21 +55,26 @@ def plan_revision(
     if not isinstance(earlier, Mapping):
         raise InvalidValue("List what each new variable was below a line [was], one a line.")
     earlier = {**earlier, **typed_settings(was, space)}
+    relabelled = [variable_name(each, space) for each in relabel]
     with session.view() as view:
         number, keywords = view.problem_number, _keywords(problem, view.settings)
         keywords["budget"] = _budget(problem.get("budget"), view.budget, remarks)
 
-    def revise(*, preview: bool) -> list[str]:
+    def revise(*, preview: bool) -> list[Change]:
         with session.view() as view:
             if view.problem_number != number:
                 raise InvalidValue("The study was revised meanwhile. Look at its problem again.")
             readings = [*keywords["objectives"], *(keywords["constraints"] or ())]
             kept = kept_columns(view, space, readings)
-        return [
+        read = [
             f"{name!r} is read from the column {key!r} that was kept with "
             f"{counted(len(by_id), 'result')}."
             for name, (key, by_id) in kept.items()
-        ] + session.revise(space.variables, earlier, keywords, preview=preview, kept=kept)
+        ]
+        revised = session.revise(
+            space.variables, earlier, keywords, preview=preview, relabel=relabelled, kept=kept
+        )
+        return [*map(Change, read), *revised]
 
     def apply() -> None:
         with optimizer.transaction():

@@ -10,7 +10,7 @@ import numpy as np
 
 from asktell.arrays import Array, Mask, Point
 from asktell.errors import InvalidValue, NothingFeasible
-from asktell.problem import forbidden, limits
+from asktell.problem import checks, forbidden, limits
 from asktell.problem.domain.branches import BranchLimits
 from asktell.problem.domain.cardinality import linear_limits
 from asktell.problem.domain.domain import ComposedDomain
@@ -54,18 +54,40 @@ class Rules:
         return ComposedDomain(encoding, rows, steps=self.steps)
 
     @cached_property
-    def bear_on_given(self) -> bool:
-        """Whether what is allowed may depend on a variable that is given."""
+    def bear_on_given(self) -> tuple[str, ...]:
+        """The variables that are given, and on which it may depend what is allowed."""
         named = [limits.named(self.limits), limits.named(self.at_most)]
-        return any(
-            self.feasible is not None or any(name in names for names in (*named, *self.forbidden))
+        return tuple(
+            name
             for name in self.space.given
+            if self.feasible is not None or any(name in each for each in (*named, *self.forbidden))
         )
 
     def admit(self, x: Array) -> bool:
         """Whether this point may be offered exactly as it is."""
+        return bool(self.meet_stored(x[None])[0]) and (self.feasible is None or self.feasible(x))
+
+    def meet_stored(self, xs: Array) -> Mask:
+        """Which rows could be offered, going by all but `feasible` and `max_step`."""
+        is_met = self._meet_stored(xs)
+        if self.pool is not None:
+            is_met &= [row is not None for row in self.pool.find(xs)]
+        return is_met
+
+    def why_not(self, x: Array) -> str:
+        """A sentence on what keeps the point from `meet_stored`, or nothing."""
+        space = self.space
+        for at in np.flatnonzero((x < space.low) | (space.high < x)):
+            name = space.names[at]
+            setting = checks.shown(space.params(x)[name])
+            if name in space.dropped_choices:
+                return f"{setting} is no longer a choice of {name!r}."
+            ends = f"{space.low[at]:.15g} to {space.high[at]:.15g}"
+            return f"It sets {name!r} to {setting}, outside {ends}."
+        if broken := self.broken(x):
+            return f"It breaks {broken}."
         is_listed = self.pool is None or self.pool.find(x[None]) != [None]
-        return is_listed and bool(self._are_allowed(x[None])[0])
+        return "" if is_listed else "It is no row of the pool."
 
     def broken(self, x: Array, tolerance: float = ROUNDING, of_equalities: float = ROUNDING) -> str:
         """The first stored rule that the point breaks, in words to follow "breaks"; or nothing.

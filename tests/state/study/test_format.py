@@ -2,12 +2,14 @@
 
 import pytest
 
+from asktell import Optimizer
 from asktell.state import events
 from tests.data.writers_1 import write_every_kind
 from tests.data.writers_2 import write_campaign
 from tests.kit import sql
 
 SINCE_FORMAT_2 = {"Pinned", "Revised"}
+SINCE_FORMAT_3 = {"Restored", "PositionSet"}
 
 
 def kinds(path):
@@ -22,10 +24,18 @@ def test_this_release_writes_every_kind_of_event(path):
         for name, kind in vars(events).items()
         if isinstance(kind, type) and issubclass(kind, events.Event)
     }
-    assert kinds(path) == known - {"Event", "Entry", *SINCE_FORMAT_2}
+    assert kinds(path) == known - {"Event", "Entry", *SINCE_FORMAT_2, *SINCE_FORMAT_3}
     assert sql(path, "PRAGMA user_version") == [(3,)]
 
 
 def test_this_release_writes_every_new_kind_of_event(path):
     write_campaign(path)
     assert kinds(path) >= SINCE_FORMAT_2
+
+
+def test_this_release_writes_the_events_of_format_3(path):
+    with Optimizer([(0, 9)], x0=[1], max_step=1, study=path) as opt:
+        opt.cancel(opt.ask())
+        opt.restore(0)
+        opt.set_position([1.5])
+    assert kinds(path) >= SINCE_FORMAT_3
