@@ -1,14 +1,22 @@
 """The encoding of text that an editor, a spreadsheet or a program has written."""
 
+import re
+
 _UNICODE = (
     *("utf-8", "utf-8-sig"),
     *("utf-16", "utf-16-le", "utf-16-be", "utf-32", "utf-32-le", "utf-32-be"),
 )
 # What spreadsheets save as CSV. Each further candidate makes short files easier to misjudge.
 _CODE_PAGES = ("cp1252", "cp1250", "cp1251", "cp932", "gb18030", "mac-roman")
-# A few Western letters and units, such as è and m³, are likelier letters still in cp1250, which is
-# the rarer file. Its own text mostly wins by a wide margin.
-_PRIOR: dict[str | None, float] = {"cp1250": 0.6}
+# A few Western letters, such as è, are likelier letters still in these, which are the rarer files.
+# Their own text mostly wins by a wide margin.
+_PRIOR: dict[str | None, float] = {"cp1250": 0.5, "mac-roman": 0.8}
+# A cell or a quoted text with a byte beyond ASCII. No code page has these separators in a letter.
+_TELLING = re.compile(rb'(?<![^,;\t\r\n"])[^,;\t\r\n"\x80-\xff]*+[\x80-\xff][^,;\t\r\n"]*+')
+# As Windows writes °C, ±, µL, m² and m³. They tell no language.
+_UNIT_SIGN = re.compile(rb"(?<![\x80-\xff])([\xb0\xb1\xb5]|(?<=m)[\xb2\xb3](?!\w))(?![\x80-\xff])")
+# The most bytes of a file's plain start that go with its words. They favour the Western pages.
+_CONTEXT = 30
 
 
 def encoding_of(data: bytes, code_page: str | None = None) -> str:
@@ -17,6 +25,20 @@ def encoding_of(data: bytes, code_page: str | None = None) -> str:
     Other text is in `code_page`, or else in the likeliest one, which is a guess. What is no text
     at all counts as UTF-8, so that decoding it fails.
     """
+    found = _likeliest(data)
+    if found in _UNICODE:
+        return found
+    if data.isascii() or code_page or not found:
+        return "utf-8" if data.isascii() else code_page or "utf-8"
+    # A table is mostly digits and repeats, which drown its few words. So each is shown once.
+    cells = dict.fromkeys(cell[0] for cell in _TELLING.finditer(data))
+    words = b" ".join(cell for cell in cells if not _UNIT_SIGN.sub(b"", cell).isascii())
+    start = re.split(rb"[\n\x80-\xff]", data[:_CONTEXT])[0]
+    guess = _likeliest(b"%s\n%s\n" % (start, words)) if words else "cp1252"
+    return guess if guess in _CODE_PAGES else found
+
+
+def _likeliest(data: bytes) -> str | None:
     import chardet
 
     guesses = chardet.detect_all(
@@ -27,7 +49,4 @@ def encoding_of(data: bytes, code_page: str | None = None) -> str:
         no_match_encoding=None,
         compat_names=False,
     )
-    found = max(guesses, key=lambda g: g["confidence"] * _PRIOR.get(g["encoding"], 1))["encoding"]
-    if found in _UNICODE:
-        return found
-    return "utf-8" if data.isascii() else code_page or found or "utf-8"
+    return max(guesses, key=lambda g: g["confidence"] * _PRIOR.get(g["encoding"], 1))["encoding"]

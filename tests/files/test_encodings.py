@@ -61,6 +61,24 @@ def test_a_few_western_letters_are_taken_for_windows_1252(word):
         assert encoding_of(text.encode("cp1252")) == "cp1252"
 
 
+@pytest.mark.parametrize(("plain_rows", "repeats"), [(0, 8), (1_000, 1)])
+@pytest.mark.parametrize(
+    ("encoding", "words"),
+    [
+        ("cp1251", ("толуол", "ацетон")),
+        ("cp1250", ("voda", "žlutá sraženina")),
+        ("cp932", ("トルエン", "アセトン")),
+        ("gb18030", ("甲苯", "丙酮")),
+        ("cp1252", ("Wasser", "Lösung trüb")),
+        ("cp1252", ("25 °C", "5 µL")),
+    ],
+)
+def test_a_few_words_are_not_drowned_by_numbers_and_repeats(encoding, words, plain_rows, repeats):
+    solvents = ["THF"] * plain_rows + list(words) * repeats
+    rows = "".join(f"{n},2026-03-01,XPhos,{each},{n / 8}\n" for n, each in enumerate(solvents))
+    assert encoding_of(f"entry,date,ligand,solvent,yield\n{rows}".encode(encoding)) == encoding
+
+
 def test_a_template_takes_the_option(shell):
     shell.create(f'budget = 1\n[variables]\ns = {{ choices = ["{GREEK[0]}"] }}')
     Path("in.txt").write_text("20 °C {s}", "cp1253")
