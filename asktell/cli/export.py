@@ -19,8 +19,9 @@ from asktell.cli.common import (
     study_argument,
 )
 from asktell.cli.output import new_sheet, print_csv
-from asktell.files.sheets.exporting import other_entries, sheet_rows
+from asktell.files.sheets.exporting import other_entries, sheet_rows, stated
 from asktell.optimizer import Optimizer, view_of
+from asktell.problem.phrases import counted
 from asktell.state.evaluation import Evaluation
 
 _FIELDS = [each.name for each in dataclasses.fields(Evaluation) if each.name != "x"]
@@ -28,7 +29,7 @@ _FIELDS = [each.name for each in dataclasses.fields(Evaluation) if each.name != 
 
 @click.command("export")
 @study_argument
-@click.option("--pending", is_flag=True, help="Only the open candidates, ready to be filled in.")
+@click.option("--pending", is_flag=True, help="Only the candidates to run, ready to be filled in.")
 @predict_option
 @json_option
 @sheet_option
@@ -53,8 +54,16 @@ def command(
         rows = candidate_rows
     if sheet is not None:
         check_not_study(sheet, study)
-    with open_study(study) as optimizer:
-        ids = [each.id for each in optimizer.pending] if pending else None
+    with open_study(study) as optimizer, view_of(optimizer) as view:
+        excluded = view.excluded() if pending else {}
+        ids = [id for id in view.pending if id not in excluded] if pending else None
+    for id, why in list(excluded.items())[: show.MAX_LISTED]:
+        show.say(f"Candidate {id} is excluded, and is not listed. {why}")
+    if excluded:
+        show.say(
+            f"Do not run {counted(len(excluded), 'excluded candidate')}. If one was run already, "
+            "tell its result under its id, and else cancel it."
+        )
     if sheet is not None:
         with new_sheet(sheet, replace=force, cure="Choose another name, or add --force.") as write:
             write(rows(optimizer, ids))
@@ -67,13 +76,14 @@ def command(
 
 def _print_json(optimizer: Optimizer, ids: Iterable[int] | None) -> None:
     with view_of(optimizer) as view:
-        now = view.snapshot()
+        now, excluded = view.snapshot(), view.excluded()
     front = set(now.front_ids)
     sys.stdout.write("[")
     for at, id in enumerate(range(now.count) if ids is None else ids):
-        each = now.evaluation(id)
+        each = stated(now.evaluation(id), now)
         fields = {name: getattr(each, name) for name in _FIELDS}
         fields["other_entries"] = other_entries(now, id)
+        fields["excluded"] = excluded.get(id)
         if now.goal.several:
             fields["on_front"] = id in front
         if now.goal.least_squares:

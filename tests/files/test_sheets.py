@@ -206,7 +206,7 @@ def test_an_export_changes_nothing_in_its_own_study(lab, name):
     lab(f"export s.db --to {name}")
     for flag in ("", "--amend"):
         said = lab(f"tell s.db --from {name} {flag}").stderr
-        assert said.startswith(f"Read {name}: 7 recorded before, 2 without a value.")
+        assert said.startswith(f"Read {name}: 8 recorded before, 1 without a value.")
     assert revision() == before
 
 
@@ -309,6 +309,18 @@ def test_a_row_that_lost_its_id_is_pointed_out(lab):
     lab.write([row | {"id": ""} for row in rows])
     said = lab(f"{IMPORT} --dry-run").stderr
     assert "settings of candidate 0" in said and "settings of candidate 1" in said
+    assert "1 added as earlier data, 1 recorded before" in said
+
+
+def test_an_export_without_its_ids_adds_nothing_to_its_own_study(lab):
+    lab.write(filled(lab, 2))
+    lab(IMPORT)
+    lab("export s.db --to b.csv")
+    rows = lab.read("b.csv")
+    lab.write([row | {"id": "", "study": ""} for row in rows])
+    assert "a.csv: 2 recorded before." in lab(IMPORT).stderr
+    lab.write([*rows, rows[0] | {"id": ""}])
+    assert "1 added as earlier data" in lab(IMPORT).stderr
 
 
 def test_a_note_of_several_lines_survives_a_redirected_export(lab):

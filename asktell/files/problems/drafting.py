@@ -75,6 +75,8 @@ def draft_problem(
         raise InvalidValue("No column seems to hold a setting. Name each with --variable NAME.")
     marks, remarks, mistakes = decimal_marks(table, table.layout.used), list[str](), Mistakes()
     whens = {name: when for name in settings if (when := _condition(table, name, settings))}
+    if pool is None:
+        _drop_unplanned(table, names[0], [name for name in settings if name not in whens])
     read = {name: _read(table, name, marks[name], mistakes, name in whens) for name in settings}
     mistakes.check()
     is_used_up = pool is None and _covers_its_grid(table, read, names[0])
@@ -154,6 +156,17 @@ def _space(
         remarks.append(f"{listed(parts)} add up to {total} in every row, so they are a mixture.")
         return {"variables": variables, "limits": [{"sum": parts, "equals": total}]}
     return {"variables": variables}
+
+
+def _drop_unplanned(table: Table, objective: str, settings: Sequence[str]) -> None:
+    """A row that was not run may lack a setting, since it records nothing."""
+
+    def counts(row: Sequence[Cell]) -> bool:
+        value = table.cell(row, objective)
+        is_run = not (cells.is_open(value) or cells.read_word(value) == "skip")
+        return is_run or not any(is_blank(table.cell(row, name)) for name in settings)
+
+    table.rows = [each for each in table.rows if counts(each[1])] or table.rows
 
 
 def _covers_its_grid(table: Table, read: Mapping[str, list[Any]], objective: str) -> bool:

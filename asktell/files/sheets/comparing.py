@@ -25,7 +25,7 @@ class Comparison:
         pairs = defaultdict(list)
         for row in rows:
             if row.id is not None:
-                exact = self.facts(self._view.entry(row.id), self._view.suggested(row.id))
+                exact = self.facts(self._view.last_entry(row.id), self._view.suggested(row.id))
                 for name, cell in row.written.items():
                     if exact.get(name) is not None:
                         pairs[name].append((cell, exact[name]))
@@ -50,8 +50,10 @@ class Comparison:
 
     def facts(self, entry: EntryView, x: Array) -> dict[str, Any]:
         """What a row would show of this entry, by column."""
-        named = entry.values
-        return {**named, **self._space.params(x), "value": named.get(self._settings.goal.objective)}
+        named, params = entry.values, self._space.params(x)
+        if entry.counts:
+            params |= dict.fromkeys(self._view.unstated(entry.id))
+        return {**named, **params, "value": named.get(self._settings.goal.objective)}
 
     def _differences(self, row: SheetRow, entry: EntryView) -> Iterator[str]:
         facts, given = self.facts(entry, entry.x), row.reading

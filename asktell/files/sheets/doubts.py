@@ -112,6 +112,6 @@ def _is_in_range(number: float, variable: Variable) -> bool:
 
 def _info(id: Cell, view: View) -> Mapping[str, Any]:
     try:
-        return view.entry(view.id_of(cells.read_whole(id))).info
+        return view.last_entry(view.id_of(cells.read_whole(id))).info
     except (InvalidValue, UnknownCandidate):
         return {}

@@ -1,8 +1,9 @@
 """Writes candidates and results as a sheet. Importing it into its own study changes nothing."""
 
+import dataclasses
 import io
 import json
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
 from datetime import datetime
 from pathlib import PurePath
 from typing import Any
@@ -15,6 +16,7 @@ from asktell.files.sheets.extras import exported_keys, is_exported
 from asktell.files.tables.columns import (
     DETAIL_SUFFIX,
     DETAILS,
+    EXCLUDED,
     FRONT,
     OUTPUT_SUFFIX,
     SUM_OF_SQUARES,
@@ -27,6 +29,7 @@ from asktell.files.typed_reading import note_of
 from asktell.files.wording import value_title
 from asktell.optimizer import Optimizer, view_of
 from asktell.problem.settings import Settings
+from asktell.results.results_view import EntryView
 from asktell.results.snapshot import Snapshot
 from asktell.state.evaluation import Evaluation
 
@@ -43,12 +46,38 @@ def sheet_format(name: str) -> str:
     return suffix
 
 
+def runnable(optimizer: Optimizer, ids: Iterable[int]) -> list[int]:
+    """Without those that are excluded. A list of work to do is run as it stands, so it has none."""
+    with view_of(optimizer) as view:
+        excluded = view.excluded()
+    return [id for id in ids if id not in excluded]
+
+
+def stated(each: Evaluation, now: Snapshot) -> Evaluation:
+    """With None for each given variable that nobody stated, in place of what was planned."""
+    if not (names := now.unstated(each.id)):
+        return each
+    suggested = each.suggested and _without(each.suggested, names)
+    return dataclasses.replace(each, params=_without(each.params, names), suggested=suggested)
+
+
+def _without(params: dict[str, Any], names: Collection[str]) -> dict[str, Any]:
+    return {name: None if name in names else setting for name, setting in params.items()}
+
+
+def _params(entry: EntryView, now: Snapshot) -> dict[str, Any]:
+    """Only a failure can lack a given variable, and then it still has the planned setting."""
+    params, planned = map(now.space.params, (entry.x, now.suggested(entry.id)))
+    assumed = now.assumed(entry.id) if entry.value is None else ()
+    return _without(params, [name for name in assumed if params.get(name) == planned.get(name)])
+
+
 def other_entries(now: Snapshot, id: int) -> list[dict[str, Any]]:
     """What was told for a candidate and does not count, each entry whole, the oldest first."""
     return [
         {
             "value": entry.value,
-            "params": now.space.params(entry.x),
+            "params": _params(entry, now),
             "constraints": entry.constraints,
             "info": entry.info,
             "reason": entry.reason,
@@ -60,28 +89,34 @@ def other_entries(now: Snapshot, id: int) -> list[dict[str, Any]]:
 
 
 def sheet_rows(optimizer: Optimizer, ids: Iterable[int] | None = None) -> Iterator[Sequence[Any]]:
-    """The header and a row for each id, to be filled in. Without `ids`, everything in detail."""
+    """The header and a row to fill in for each `runnable` id. Without `ids`, all in detail."""
     with view_of(optimizer) as view:
         settings, now, known = view.settings, view.snapshot(), known_names(view)
+        excluded = view.excluded()
     front = set(now.front_ids)
     readings = reading_names(settings, now.output_names)
     header = ["id", *settings.space.names, value_title(settings), *readings, "note", "study"]
     if ids is not None:
         yield header
-        yield from (_row(now.evaluation(id), readings, settings, now) for id in ids)
+        shown = (_as_shown(id, now) for id in ids if id not in excluded)
+        yield from (_row(each, readings, settings, now) for each in shown)
         return
     further: dict[str, Callable[[Evaluation], Any]] = {}
     if settings.goal.several:
         further[FRONT] = lambda e: _yes_or_no(e.id in front) if e.status == "completed" else None
     if settings.least_squares:
         further[SUM_OF_SQUARES] = lambda each: each.value
+    if excluded:
+        further[EXCLUDED] = lambda each: excluded.get(each.id)
     taken = set(map(folded, header))
     header += [name + DETAIL_SUFFIX * (name in taken) for name in (*further, *DETAILS)]
     clashing = [name for name in now.output_names if name not in readings]
-    keys = list(dict.fromkeys([*now.dropped, *exported_keys(now.infos().values())]))
+    retracted = (id for id in range(now.count) if now.status(id) == "retracted")
+    infos = [*now.infos().values(), *(now.last_entry(id).info for id in retracted)]
+    keys = list(dict.fromkeys([*now.dropped, *exported_keys(infos)]))
     reader = HeaderReader(settings, {}, known)
     yield header + [name + OUTPUT_SUFFIX for name in clashing] + list(map(reader.kept_title, keys))
-    for each in map(now.evaluation, range(now.count)):
+    for each in (_as_shown(id, now) for id in range(now.count)):
         kept = dict(zip(each.dropped, setting_cells(each.dropped.values()), strict=True))
         kept |= each.info  # A result that came in later says there what was really used.
         yield [
@@ -111,20 +146,41 @@ def setting_cells(params: Iterable[Any]) -> list[Any]:
     return [setting if is_exported(setting) else str(setting) for setting in params]
 
 
+def _as_shown(id: int, now: Snapshot) -> Evaluation:
+    """A retracted result is as it last stood. Only its status says that it does not count."""
+    each = now.evaluation(id)
+    if each.status == "retracted":
+        last = now.last_entry(id)
+        is_moved = last.x.tobytes() != each.x.tobytes()
+        each = dataclasses.replace(
+            each,
+            params=now.space.params(last.x),
+            suggested=each.params if is_moved else None,
+            in_range=bool(now.space.contains(last.x)),
+            value=last.value,
+            values=each.values | last.values,
+            constraints=last.constraints,
+            info=dict(last.info),
+            reason=last.reason,
+        )
+    return stated(each, now)
+
+
 def _row(each: Evaluation, readings: list[str], settings: Settings, now: Snapshot) -> list[Any]:
     shown, goal = each.params, now.goal
-    if each.status == "pending":
-        shown = shown | rounded_parts(shown, now.space, settings.limits)
-        shown |= dict.fromkeys(now.assumed(each.id), "")
+    if each.status == "pending" and settings.limits:
+        planned = now.space.params(each.x)
+        shown = shown | rounded_parts(planned, now.space, settings.limits)
+    shown = shown | dict.fromkeys(now.unstated(each.id), "")
     values: dict[str, Any] = dict(each.values)
-    if each.status == "failed":
+    if each.status in ("failed", "retracted") and each.value is None:
         # What was measured stays. The word stands at an objective that was not.
-        told = now.entry(each.id).values
+        told = now.last_entry(each.id).values
         lost = [name for name in goal.names if values[name] is None]
         values[next((name for name in lost if name in told), (*lost, goal.objective)[0])] = "failed"
     elif each.status == "cancelled":
         values[goal.objective] = "skip"
-    elif goal.least_squares and (residuals := now.entry(each.id).residuals):
+    elif goal.least_squares and (residuals := now.last_entry(each.id).residuals):
         values[goal.objective] = residuals_text(residuals)
     measured = map(values.get, (goal.objective, *readings))
     return [

@@ -10,7 +10,7 @@ from typing import Any
 
 from asktell.errors import InvalidValue
 from asktell.files.formats.grid import cell_at
-from asktell.files.sheets.exporting import setting_cells, sheet_rows
+from asktell.files.sheets.exporting import runnable, setting_cells, sheet_rows
 from asktell.files.tables.columns import CAUTION, PREDICTED, WHY, is_forecast
 from asktell.files.tables.points import Points
 from asktell.files.text import Names
@@ -109,6 +109,7 @@ def plain(expected: Mapping[str, Estimate]) -> dict[str, dict[str, float | None]
 
 def candidate_rows(optimizer: Optimizer, ids: Sequence[int]) -> Iterator[Sequence[Any]]:
     """`sheet_rows`, with what is expected of each candidate and why it was chosen."""
+    ids = runnable(optimizer, ids)
     expected = forecasts_of(optimizer, ids)
     names = list(dict.fromkeys(name for each in expected for name in each.predictions))
     rows = sheet_rows(optimizer, ids)

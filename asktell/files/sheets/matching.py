@@ -8,7 +8,7 @@ paired one to one with the results added before, so two identical rows stay two 
 import math
 from collections import defaultdict, deque
 from collections.abc import Container, Iterator, Mapping
-from functools import partial
+from functools import cached_property, partial
 from typing import Any
 
 from asktell.arrays import Array
@@ -80,9 +80,16 @@ class Matcher:
         view, is_skip = self._view, row.reading.is_skip
         status = view.status(id)
         is_late = view.is_given_up(id) and self._is_success(row)
-        if (status == "pending" or is_late) and not self._is_whole(row):
-            return
-        if status == "pending" or is_late:
+        is_run_after_all = status == "cancelled" and not is_skip
+        if is_run_after_all and (twin := self._added_instead(row, id)) is not None:
+            self._report.notice(f"Row {row.number} was skipped, and is recorded as result {twin}.")
+            self._report.unchanged += 1
+        elif status == "pending" or is_late or is_run_after_all:
+            if not self._is_whole(row):
+                return
+            if is_run_after_all:
+                self._report.notice(f"Row {row.number} was skipped before. Its result counts now.")
+                self._plan.steps.append(partial(self._optimizer.restore, id))
             reading = self._changes(row, id)
             self._plan.steps.append(partial(reading.tell, self._optimizer, id))
             self._report.skipped += is_skip
@@ -93,11 +100,6 @@ class Matcher:
             self._report.failed += reading.is_failure
         elif is_skip and status in ("cancelled", "retracted"):
             self._report.unchanged += 1
-        elif status == "cancelled":
-            raise AlreadyFinished(
-                f"Row {row.number}: candidate {id} was cancelled. "
-                "Empty its id to record the result all the same."
-            )
         elif entry := next(
             (each for each in self._entries(id) if self._compared.agrees(row, each)), None
         ):
@@ -109,6 +111,21 @@ class Matcher:
                 f"Row {row.number}{self._compared.contradiction(row, id)}. "
                 "Correct the row, or import with --amend to change the result."
             )
+
+    def _added_instead(self, row: SheetRow, id: int) -> int | None:
+        """The same result, if it was added under a later id while its candidate was skipped."""
+        x = self._space.read(row.reading.params, self._view.suggested(id))
+        twins = self._added.get(_outline(x, _value(row)), ())
+        return next((each for each in twins if each > id), None)
+
+    @cached_property
+    def _added(self) -> dict[tuple[str, ...], list[int]]:
+        view, added = self._view, defaultdict(list)
+        for id in filter(view.is_added, range(view.count)):
+            if view.status(id) != "retracted":
+                for entry in self._entries(id):
+                    added[_outline(entry.x, entry.value)].append(id)
+        return added
 
     @staticmethod
     def _is_success(row: SheetRow) -> bool:
@@ -241,6 +258,9 @@ class Matcher:
         if keys := list({key: None for row in rows for key in row.reading.extras}):
             new = self._unpaired(new, free, keys)
         new = self._unpaired(new, free, [])
+        # A candidate's row may have lost its id.
+        told = (id for id in range(view.count) if view.status(id) == "completed")
+        new = new and self._unpaired(new, {id for id in told if not view.is_added(id)} - named, [])
         at_settings = defaultdict(list)
         for id in sorted(free, reverse=True):
             if view.status(id) != "retracted":
@@ -249,7 +269,7 @@ class Matcher:
             others = at_settings[_outline(x, None)]
             self._new_data(row, x, others.pop() if others else None)
         if new:
-            self._point_out_lost_ids(new)
+            self._point_out_pending(new)
 
     def _unpaired(
         self, rows: list[tuple[SheetRow, Array]], free: set[int], keys: list[str]
@@ -272,25 +292,24 @@ class Matcher:
                 (e for e in queue if e.id in free and self._compared.agrees(row, e)), None
             ):
                 free.remove(twin.id)
+                if not self._view.is_added(twin.id):
+                    self._report.notice(
+                        f"Row {row.number} has no id, and the settings of candidate {twin.id} and "
+                        "its result. If it is a second measurement, keep both rows in one sheet."
+                    )
                 self._known(row, twin)
             else:
                 left.append((row, x))
         return left
 
-    def _point_out_lost_ids(self, new: list[tuple[SheetRow, Array]]) -> None:
-        """A candidate's row that has lost its id would count a second time, and unnoticed."""
+    def _point_out_pending(self, new: list[tuple[SheetRow, Array]]) -> None:
         view = self._view
-        asked = {
-            _outline(view.x(id), view.value(id)): id
-            for id in range(view.count)
-            if view.status(id) in ("pending", "completed") and not view.is_added(id)
-        }
+        pending = {_outline(view.x(id), None): id for id in view.pending}
         for row, x in new:
-            id = asked.get(_outline(x, _value(row)), asked.get(_outline(x, None)))
-            if id is not None:
+            if (id := pending.get(_outline(x, None))) is not None:
                 self._report.notice(
                     f"Row {row.number} has no id, and the settings of candidate {id}. It counts as "
-                    "a result of its own. If it is that candidate's, retract it and give the id."
+                    f"a result of its own. If it is that candidate's, cancel {id}."
                 )
 
     def _new_data(self, row: SheetRow, x: Array, other: int | None) -> None:

@@ -68,6 +68,7 @@ class RowReader:
         self._order = parents_first(view.space)
         self._places = {name: at for at, name in enumerate(self._variables)}
         self._parts = lru_cache(1)(self._shown_parts)
+        self._last_entry = lru_cache(1)(view.last_entry)
         self._matches: dict[tuple[str, str], tuple[list[int], bool]] = {}
         self._mistakes = Mistakes()
         self._residual_count = view.residual_count
@@ -105,6 +106,10 @@ class RowReader:
         value = table.cell(source, "value")
         if word is None and (cells.is_open(value) or is_left_out(value)):
             return self._unfilled(number, source)
+        is_earlier = is_blank(table.cell(source, "id"))
+        if is_earlier and (why := self._why_no_data(source, word)):
+            self.notices[f"Row {number} {why}, so it is not recorded."] = None
+            return SheetRow(number, None)
         self._check_not_summary(number, source)
         read("id", self._id)
         if word == "skip" or cells.is_open(value):
@@ -115,7 +120,6 @@ class RowReader:
         self._extras(row, source)
         if row.reading.is_skip:
             return row
-        is_earlier = is_blank(table.cell(source, "id"))
         known = self._known_params(row.id)
         for name in self._order:
             cell, is_known = table.cell(source, name), not is_earlier and name in known
@@ -140,12 +144,23 @@ class RowReader:
             read(name, self._measurement)
         return row
 
+    def _why_no_data(self, source: Sequence[Cell], word: cells.Value | None) -> str:
+        """Rows of an export that another study cannot take."""
+        if self._table.is_retracted(source):
+            return "was retracted"
+        space, used = self._view.space, self._table.layout.used
+        for name in space.given if isinstance(word, float) else ():
+            is_needed = name in used and not space.variables[name].when
+            if is_needed and is_blank(self._table.cell(source, name)):
+                return f"is a failure at an unknown {name}"
+        return ""
+
     def _known_params(self, id: int | None) -> dict[str, Any]:
         """What an empty cell of its row stands for."""
         view = self._view
         if id is None:
             return {}
-        return view.space.params(view.suggested(id)) | view.space.params(view.x(id))
+        return view.space.params(view.suggested(id)) | view.space.params(self._last_entry(id).x)
 
     def _unfilled(self, number: int, source: Sequence[Cell]) -> SheetRow:
         """It records nothing, so nothing in it is wrong. Its settings still show any rounding."""
@@ -206,7 +221,7 @@ class RowReader:
 
     def _note(self, row: SheetRow, name: str, cell: Cell) -> None:
         # A program may have stored a longer note than a person may type, and an export shows it.
-        is_stored = row.id is not None and cell == self._view.entry(row.id).info.get("note")
+        is_stored = row.id is not None and cell == self._last_entry(row.id).info.get("note")
         row.reading.note = str(cell) if is_stored else cells.read_note(cell)
 
     def _extras(self, row: SheetRow, source: Sequence[Cell]) -> None:
@@ -307,9 +322,10 @@ class RowReader:
         """What a sheet of ours could show in this column, the recorded number first."""
         view = self._view
         if (at := self._places.get(name)) is not None:
-            both = view.x(id).item(at), view.suggested(id).item(at)
+            both = self._last_entry(id).x.item(at), view.suggested(id).item(at)
             return [each for each in both if not math.isnan(each)]
-        number = view.values(id).get(self._settings.goal.objective if name == "value" else name)
+        named = self._last_entry(id).values
+        number = named.get(self._settings.goal.objective if name == "value" else name)
         return [math.nan if number is None else number]
 
     def _notice(self, name: str, cell: Cell, meaning: str) -> None:

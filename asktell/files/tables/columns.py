@@ -25,8 +25,8 @@ DETAILS = (
     *("status", "feasible", "in_range", "stage", "worker", "asked_at", "told_at", "suggested"),
     *("other_values", "info", "other_entries"),
 )
-# Only with several objectives, and only in a fit.
-FRONT, SUM_OF_SQUARES = "on_front", "sum_of_squares"
+# Only with several objectives, only in a fit, and only if a pending candidate is not to be run.
+FRONT, SUM_OF_SQUARES, EXCLUDED = "on_front", "sum_of_squares", "excluded"
 # On request, a sheet of candidates says what is expected of each.
 PREDICTED, WHY = "predicted ", "why chosen"
 CAUTION = PREDICTED + "with caution"
@@ -308,7 +308,7 @@ class HeaderReader:
 
 
 def is_detail(title: str) -> bool:
-    is_listed = title.removesuffix(DETAIL_SUFFIX) in (*DETAILS, FRONT, SUM_OF_SQUARES)
+    is_listed = title.removesuffix(DETAIL_SUFFIX) in (*DETAILS, FRONT, SUM_OF_SQUARES, EXCLUDED)
     return is_listed or title.endswith(OUTPUT_SUFFIX)
 
 

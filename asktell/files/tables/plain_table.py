@@ -112,7 +112,9 @@ def drop_other_rows(table: Table, objectives: list[str]) -> None:
         table.check_width(number, row)
         texts = [str(cell).strip() for cell in row if not is_blank(cell)]
         value = table.cell(row, objectives[0]) if objectives else ""
-        if any(folded(text).rstrip(":") in SUMMARIES for text in texts[:1]):
+        if table.is_retracted(row) or any(
+            folded(text).rstrip(":") in SUMMARIES for text in texts[:1]
+        ):
             continue
         has_data = any(re.match(r"[-+.,]?\d(?!/[^\W\d])", text) for text in texts)
         if not kept and not has_data and any(units.is_unit(units.unbracketed(t)) for t in texts):

@@ -3,11 +3,12 @@
 import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 from asktell.errors import InvalidValue
 from asktell.files.cells import Cell, is_blank
 from asktell.files.formats.grid import CellGrid, NumberedRow, cell_at, read_grid
-from asktell.files.tables.columns import HeaderReader, Known, Layout, which_column
+from asktell.files.tables.columns import DETAIL_SUFFIX, HeaderReader, Known, Layout, which_column
 from asktell.files.wording import value_title
 from asktell.problem import checks
 from asktell.problem.settings import Settings
@@ -38,6 +39,15 @@ class Table:
 
     def unit(self, name: str) -> str:
         return self.layout.used[name].unit if name in self.layout.used else ""
+
+    def is_retracted(self, row: Sequence[Cell]) -> bool:
+        """An export shows such a result, and no other study must take it for one that counts."""
+        return any(cell_at(row, at) == "retracted" for at in self._status_columns)
+
+    @cached_property
+    def _status_columns(self) -> list[int]:
+        titles = (str(title).strip().removesuffix(DETAIL_SUFFIX) for title in self.header)
+        return [at for at, title in enumerate(titles) if title == "status"]
 
     def check_width(self, number: int, row: Sequence[Cell]) -> None:
         """A decimal comma between commas splits its number, and moves the cells behind it."""
