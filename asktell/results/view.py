@@ -153,6 +153,10 @@ class View(ResultsView):
         """Those of `held` that are not to be run, and why. They can still be told."""
         return exclusions.excluded(self._ledger)
 
+    def runnable(self) -> list[int]:
+        """The pending candidates that may be run as they stand, be they held or released."""
+        return exclusions.runnable(self._ledger)
+
     def lease(self, id: int) -> Holder | None:
         """The worker that holds a lease on the candidate, if one does."""
         holder = self._ledger.pending.get(id)

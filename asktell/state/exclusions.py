@@ -23,6 +23,16 @@ def excluded(ledger: Ledger) -> dict[int, str]:
     return dict(sorted(found.items()))
 
 
+def runnable(ledger: Ledger) -> list[int]:
+    """The pending candidates that a list of work to do may have, in order of id.
+
+    A released one is in no walk, so under `max_step` only an ask can offer it again.
+    """
+    released = list(ledger.released)
+    out = released if ledger.rules().steps else barred(ledger.settings, ledger.records, released)
+    return sorted(ledger.pending.keys() - {*excluded(ledger), *out})
+
+
 def barred(settings: Settings, records: Records, ids: Iterable[int]) -> dict[int, str]:
     """Those of these candidates that a range or a stored rule excludes, and why."""
     by_unknown = defaultdict[tuple[str, ...], list[int]](list)
