@@ -8,9 +8,9 @@ _UNICODE = (
 )
 # What spreadsheets save as CSV. Each further candidate makes short files easier to misjudge.
 _CODE_PAGES = ("cp1252", "cp1250", "cp1251", "cp932", "gb18030", "mac-roman")
-# A few Western letters, such as è, are likelier letters still in these, which are the rarer files.
-# Their own text mostly wins by a wide margin.
-_PRIOR: dict[str | None, float] = {"cp1250": 0.5, "mac-roman": 0.8}
+# A few Western letters, such as è, are likelier letters still in cp1250, which is the rarer file.
+# Its own text mostly wins by a wide margin.
+_PRIOR: dict[str | None, float] = {"cp1250": 0.5}
 # A cell or a quoted text with a byte beyond ASCII. No code page has these separators in a letter.
 _TELLING = re.compile(rb'(?<![^,;\t\r\n"])[^,;\t\r\n"\x80-\xff]*+[\x80-\xff][^,;\t\r\n"]*+')
 # As Windows writes °C, ±, µL, m² and m³. They tell no language.
@@ -31,10 +31,11 @@ def encoding_of(data: bytes, code_page: str | None = None) -> str:
     if data.isascii() or code_page or not found:
         return "utf-8" if data.isascii() else code_page or "utf-8"
     # A table is mostly digits and repeats, which drown its few words. So each is shown once.
-    cells = dict.fromkeys(cell[0] for cell in _TELLING.finditer(data))
-    words = b" ".join(cell for cell in cells if not _UNIT_SIGN.sub(b"", cell).isascii())
+    words = b" ".join(dict.fromkeys(cell[0] for cell in _TELLING.finditer(data)))
+    if _UNIT_SIGN.sub(b"", words).isascii():
+        return "cp1252"
     start = re.split(rb"[\n\x80-\xff]", data[:_CONTEXT])[0]
-    guess = _likeliest(b"%s\n%s\n" % (start, words)) if words else "cp1252"
+    guess = _likeliest(b"%s\n%s\n" % (start, words))
     return guess if guess in _CODE_PAGES else found
 
 
