@@ -21,7 +21,6 @@ from asktell.cli.common import (
 from asktell.cli.output import new_sheet, print_csv
 from asktell.files.sheets.exporting import other_entries, sheet_rows, stated
 from asktell.optimizer import Optimizer, view_of
-from asktell.problem.phrases import counted
 from asktell.state.evaluation import Evaluation
 
 _FIELDS = [each.name for each in dataclasses.fields(Evaluation) if each.name != "x"]
@@ -55,15 +54,9 @@ def command(
     if sheet is not None:
         check_not_study(sheet, study)
     with open_study(study) as optimizer, view_of(optimizer) as view:
-        excluded = view.excluded() if pending else {}
-        ids = [id for id in view.pending if id not in excluded] if pending else None
-    for id, why in list(excluded.items())[: show.MAX_LISTED]:
-        show.say(f"Candidate {id} is excluded, and is not listed. {why}")
-    if excluded:
-        show.say(
-            f"Do not run {counted(len(excluded), 'excluded candidate')}. If one was run already, "
-            "tell its result under its id, and else cancel it."
-        )
+        ids = view.runnable() if pending else None
+    if pending:
+        show.say_excluded(optimizer)
     if sheet is not None:
         with new_sheet(sheet, replace=force, cure="Choose another name, or add --force.") as write:
             write(rows(optimizer, ids))

@@ -149,7 +149,7 @@ def test_an_excluded_candidate_is_on_no_list_of_work_and_can_be_told(shell, chan
     assert [row["id"] for row in printed(shell, "export s.db --pending")] == ["1"]
     assert [each["id"] for each in shell.json("export s.db --pending")] == [1]
     if not is_released:
-        assert "Candidate 0 is excluded" in shell("export s.db --pending --to b.csv").stderr
+        assert "Id 0 is excluded" in shell("export s.db --pending --to b.csv").stderr
         assert [bool(row["excluded"]) for row in printed(shell, "export s.db")] == [True, False]
         assert [bool(each["excluded"]) for each in shell.export()] == [True, False]
     assert changes_nothing(shell, "all.csv")

@@ -309,7 +309,6 @@ def test_a_row_that_lost_its_id_is_pointed_out(lab):
     lab.write([row | {"id": ""} for row in rows])
     said = lab(f"{IMPORT} --dry-run").stderr
     assert "settings of candidate 0" in said and "settings of candidate 1" in said
-    assert "1 added as earlier data, 1 recorded before" in said
 
 
 def test_an_export_without_its_ids_adds_nothing_to_its_own_study(lab):

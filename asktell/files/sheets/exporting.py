@@ -49,8 +49,8 @@ def sheet_format(name: str) -> str:
 def runnable(optimizer: Optimizer, ids: Iterable[int]) -> list[int]:
     """Without those that are excluded. A list of work to do is run as it stands, so it has none."""
     with view_of(optimizer) as view:
-        excluded = view.excluded()
-    return [id for id in ids if id not in excluded]
+        out = view.pending.keys() - set(view.runnable())
+    return [id for id in ids if id not in out]
 
 
 def stated(each: Evaluation, now: Snapshot) -> Evaluation:
@@ -90,6 +90,7 @@ def other_entries(now: Snapshot, id: int) -> list[dict[str, Any]]:
 
 def sheet_rows(optimizer: Optimizer, ids: Iterable[int] | None = None) -> Iterator[Sequence[Any]]:
     """The header and a row to fill in for each `runnable` id. Without `ids`, all in detail."""
+    ids = None if ids is None else runnable(optimizer, ids)
     with view_of(optimizer) as view:
         settings, now, known = view.settings, view.snapshot(), known_names(view)
         excluded = view.excluded()
@@ -98,7 +99,7 @@ def sheet_rows(optimizer: Optimizer, ids: Iterable[int] | None = None) -> Iterat
     header = ["id", *settings.space.names, value_title(settings), *readings, "note", "study"]
     if ids is not None:
         yield header
-        shown = (_as_shown(id, now) for id in ids if id not in excluded)
+        shown = (_as_shown(id, now) for id in ids)
         yield from (_row(each, readings, settings, now) for each in shown)
         return
     further: dict[str, Callable[[Evaluation], Any]] = {}

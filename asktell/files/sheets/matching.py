@@ -269,7 +269,7 @@ class Matcher:
             others = at_settings[_outline(x, None)]
             self._new_data(row, x, others.pop() if others else None)
         if new:
-            self._point_out_pending(new)
+            self._point_out_lost_ids(new)
 
     def _unpaired(
         self, rows: list[tuple[SheetRow, Array]], free: set[int], keys: list[str]
@@ -302,14 +302,20 @@ class Matcher:
                 left.append((row, x))
         return left
 
-    def _point_out_pending(self, new: list[tuple[SheetRow, Array]]) -> None:
+    def _point_out_lost_ids(self, new: list[tuple[SheetRow, Array]]) -> None:
+        """A candidate's row that has lost its id would count a second time, and unnoticed."""
         view = self._view
-        pending = {_outline(view.x(id), None): id for id in view.pending}
+        asked = {
+            _outline(view.x(id), view.value(id)): id
+            for id in range(view.count)
+            if view.status(id) in ("pending", "completed") and not view.is_added(id)
+        }
         for row, x in new:
-            if (id := pending.get(_outline(x, None))) is not None:
+            id = asked.get(_outline(x, _value(row)), asked.get(_outline(x, None)))
+            if id is not None:
                 self._report.notice(
                     f"Row {row.number} has no id, and the settings of candidate {id}. It counts as "
-                    f"a result of its own. If it is that candidate's, cancel {id}."
+                    "a result of its own. If it is that candidate's, retract it and give the id."
                 )
 
     def _new_data(self, row: SheetRow, x: Array, other: int | None) -> None:
