@@ -105,7 +105,7 @@ TABLE = {
     "working": ArmSpec(_ALL(local=False, live=False), lambda a: a.opening.working(math.inf)),
     "check": ArmSpec(_ALL(also=lambda p: p.noisy is None), lambda a: a.check.arm),
     "refits": ArmSpec(
-        _needs(also=lambda p: _is_fit(p) and not p.domain.unordered.any()),
+        _needs(also=_is_fit),
         lambda a: a.refinement.refits(),
         needs_exact=True,
     ),

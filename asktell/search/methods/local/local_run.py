@@ -1,12 +1,8 @@
 """All of a `local` run: local searches from the best point, until they have nothing to add."""
 
-from collections.abc import Iterator
-
-import numpy as np
-
-from asktell.arrays import Point
 from asktell.search.context import Context
 from asktell.search.methods.local.iterate import DESCENT
+from asktell.search.methods.local.mixed_integer import neighbours_of
 from asktell.search.methods.local.refine import refine
 from asktell.search.outcome import beats
 from asktell.search.runtime.rounds import Rounds, gather
@@ -23,7 +19,7 @@ def converge(context: Context) -> Rounds[None]:
     while (before := history.best) is not None:
         run = yield from refine(context, before, radius=RADIUS)
         at, ending = run.at, run.ending
-        yield from gather(DESCENT, _neighbours(context, at.point))
+        yield from gather(DESCENT, neighbours_of(context.problem.domain, at.point))
         # A neighbour, or a result that was added meanwhile, may be better than where it converged.
         best = history.best or at
         is_final = ending in ("converged", "kinked") and not beats(best, at)
@@ -32,15 +28,3 @@ def converge(context: Context) -> Rounds[None]:
         if is_final or (is_idle and not beats(best, at)):
             context.problem.stalled = ending in ("stalled", "kinked", "rough")
             return
-
-
-def _neighbours(context: Context, point: Point) -> Iterator[Point]:
-    """The next level to each side in each variable on a grid, and every other choice."""
-    domain = context.problem.domain
-    for axis in np.flatnonzero(domain.levels):
-        count = domain.levels[axis]
-        for steps in range(1 - count, count) if domain.unordered[axis] else (-1, 1):
-            other = point.copy()
-            other[axis] += steps / count
-            if steps and 0 <= other[axis] <= 1:
-                yield other
