@@ -25,6 +25,8 @@ NUGGET = 1e-6  # The same for the distance squared.
 POINTS = 8
 POINTS_PER_VARIABLE = 3
 MIN_DISTANCE, MAX_DISTANCE = 1e-14, 1e12
+# The sine below which a move has no new direction.
+MIN_SINE = 1e-8
 # The deviance that a model with noise must save.
 NOISE_PENALTY = 6.0
 
@@ -44,6 +46,33 @@ def rows_to_fit(moves: Array, noise_length: float) -> Indices:
     near, far = rows[: POINTS // 2], rows[POINTS // 2 :]
     far = far[np.argsort(lengths[far] + noise_length**2 / lengths[far])]
     return np.concatenate([near, far])[: POINTS + POINTS_PER_VARIABLE * moves.shape[1]]
+
+
+def pivot_rows(moves: Array, noise_lengths: Sequence[float]) -> Indices:
+    """The rows to fit when the noise length is not known, however the results crowd.
+
+    After the nearest few, a pivoted QR factorization picks for each noise length the n rows that
+    would give the best slopes. So the model sees every direction, within the noise and beyond it.
+    """
+    lengths = np.linalg.norm(moves, axis=1)
+    rows = np.flatnonzero((lengths > MIN_DISTANCE) & (lengths < MAX_DISTANCE))
+    rows = rows[np.argsort(lengths[rows])]
+    chosen, rows = rows[: POINTS // 2].tolist(), rows[POINTS // 2 :]
+    for noise_length in noise_lengths:
+        rest = moves[rows] / (lengths[rows] ** 2 + noise_length**2)[:, None]
+        first = np.linalg.norm(rest, axis=1)
+        is_left = np.ones(len(rows), dtype=bool)
+        for _ in range(min(moves.shape[1], len(rows))):
+            norms = np.linalg.norm(rest, axis=1)
+            norms[~is_left | (norms < MIN_SINE * first)] = 0
+            if not norms[at := norms.argmax()]:
+                break
+            is_left[at] = False
+            rest -= np.outer(rest @ rest[at], rest[at] / norms[at] ** 2)
+        chosen += rows[~is_left].tolist()
+        # Far results that a quadratic cannot follow would pass for noise.
+        rows = rows[is_left & (lengths[rows] < 1)]
+    return np.array(chosen, dtype=np.intp)
 
 
 class ResidualModel:

@@ -76,11 +76,11 @@ def test_a_curve_that_is_printed_to_few_digits(digits, gap):
     def rounded(x):
         return np.array([float(f"{y:.{digits}g}") for y in curve(x)]) - DATA
 
-    for seed, usually in several_seeds(11):
-        result = fit(rounded, budget=60, seed=seed)
+    for seed in range(1, 6):
+        result = fit(rounded, budget=30 + 25 * seed, seed=seed)
         assert squares(result.x) < LEAST * (1 + gap)
-        with usually:
-            assert result.covariance.diagonal() == pytest.approx(COVARIANCE.diagonal(), rel=0.2)
+        errors = list(result.uncertainty.values())
+        assert errors == pytest.approx(COVARIANCE.diagonal() ** 0.5, rel=0.2)
 
 
 def test_noise():
@@ -128,22 +128,37 @@ def test_whatever_binds(kind):
     assert "limit" in result.uncertainty.notes[0]
 
 
-@pytest.mark.slow
-@pytest.mark.parametrize(
-    ("variable", "budget"),
-    [(Integer(0, 9), 90), (Choice([0, 1, 2, 3]), 300)],
-    ids=["whole", "choice"],
-)
-def test_levels_are_found_and_have_no_standard_error(variable, budget):
-    def shifted(x):
-        return residuals(x) + 0.1 * (x[4] - 2) * TIMES**2
+def shifted(x):
+    return residuals(x) + 0.1 * (x[4] - 2) * TIMES**2
 
-    for seed, usually in several_seeds(11):
-        result = fit(shifted, [*BOX, variable], budget, seed)
+
+@pytest.mark.slow
+def test_a_choice_is_found_and_has_no_standard_error():
+    for seed in range(1, 9):
+        result = fit(shifted, [*BOX, Choice([0, 1, 2, 3])], 80, seed)
+        assert result.fun == pytest.approx(LEAST, rel=1e-8)
         assert list(result.uncertainty) == ["x0", "x1", "x2", "x3"]
         assert np.isnan(result.covariance[4]).all()
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("axis", [0, 4])
+def test_a_level_is_found_though_the_other_parameters_make_up_for_a_wrong_one(axis):
+    space = [*BOX, (2, 2)]
+    space[axis] = Integer(0, 9)
+    least = least_squares(lambda z: residuals([2, *z]), TRUTH[1:]).cost * 2 if axis == 0 else LEAST
+    for seed in range(1, 4):
+        assert fit(shifted, space, 90, seed).fun == pytest.approx(least, rel=1e-7)
+
+
+@pytest.mark.slow
+def test_restarts_find_the_frequency_and_the_choice():
+    def f(x):
+        return np.sin(x[0] * TIMES + x[1]) ** (1 + 2 * int(x[2])) - np.sin(3 * TIMES) ** 3
+
+    for seed, usually in several_seeds():
         with usually:
-            assert result.fun == pytest.approx(LEAST, rel=1e-8)
+            assert fit(f, [(1, 12), (-1, 1), Choice([0, 1, 2])], 250, seed, target=1e-9).fun < 1e-9
 
 
 def test_an_absent_variable_has_no_standard_error():
