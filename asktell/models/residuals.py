@@ -139,7 +139,8 @@ class ResidualModel:
 
     def residuals(self, move: Array) -> Array:
         """The prediction (m,) after a move (n,)."""
-        return self.centre + self._difference(move)
+        residuals: Array = self.centre + self._difference(move)
+        return residuals
 
     def slopes_at(self, move: Array) -> Array:
         slopes: Array = self.slopes + 2 * (self._moves.T * (self._moves @ move)) @ self._weights

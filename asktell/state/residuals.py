@@ -59,6 +59,13 @@ class Residuals:
     def unmasked(self) -> Array:
         return self.array[~np.isnan(self.array)] if self.mask.size else self.array
 
+    @property
+    def as_told(self) -> Array:
+        """A masked array if any is masked, so that it can be told again."""
+        return (
+            np.ma.masked_array(self.array, np.isnan(self.array)) if self.mask.size else self.array
+        )
+
     def fault(self) -> str | None:
         """Why these cannot be fitted, if they cannot."""
         if self.mask.size == self.count:
@@ -109,7 +116,7 @@ def named_residuals(indices: Sequence[int], count: int) -> str:
 def checked_residuals(given: Any, count: int) -> Residuals:
     """A flat copy of an array of any shape. `count` is the number in earlier results, or 0."""
     if isinstance(given, Residuals):
-        given = np.ma.masked_array(given.array, np.isnan(given.array) & bool(given.mask.size))
+        given = given.as_told
     if not checks.is_list(given):
         raise InvalidType(
             f"With least_squares the value must be an array of residuals, not "

@@ -29,7 +29,7 @@ def draw(records: Records, best: Optimum | None, width: float) -> Figure:
     figure, [axes, side] = panels(1, 2, (min(8, width), 4.5), sharey=True, width_ratios=[5, 1])
     across.apply(axes, "x")
     up.apply(axes, "y")
-    places = records.residual_indices(best.id) + 1.0
+    places = (records.residual_indices(best.id) + 1).astype(np.float64)
     if count <= MAX_STEMS:
         axes.vlines(places, 0, residuals, BLUE, lw=0.6, alpha=0.5)
     scatter(axes, (across, up), places, residuals, color=BLUE)
