@@ -36,6 +36,8 @@ _SYMBOL = re.compile(
 )
 _DEGREES = re.compile(r"[°º˚]|\bdeg(?:rees?)?(?=[CFK]?\b)", re.IGNORECASE)
 _BRACKETS = re.compile(r"(.*?) ?[(\[]((?:[^()\[\]]|\([^()]*\))*)[)\]]")
+# As a Chinese or Japanese keyboard types them.
+_WIDE_BRACKETS = str.maketrans("\uff08\uff09\uff3b\uff3d", "()[]")
 
 
 def is_unit(text: str) -> bool:
@@ -54,13 +56,14 @@ def same_unit(one: str, other: str) -> bool:
 
 def unbracketed(text: str) -> str:
     """The unit in a cell such as "(°C)" or "in °C"."""
-    parts = _BRACKETS.fullmatch(text := text.strip()) if len(text) <= MAX_UNIT_LENGTH else None
+    text = text.strip().translate(_WIDE_BRACKETS)
+    parts = _BRACKETS.fullmatch(text) if len(text) <= MAX_UNIT_LENGTH else None
     return (parts[2] if parts and not parts[1] else text).strip().removeprefix("in ")
 
 
 def splits(title: str, declared: str = "") -> Iterator[tuple[str, str]]:
     """Each way to read a title as a name and a unit: "temp (°C)", "temp / °C", "% yield"."""
-    title = " ".join(title.split())
+    title = " ".join(title.translate(_WIDE_BRACKETS).split())
     if len(title) > 200:
         return
     if parts := _BRACKETS.fullmatch(title):

@@ -65,6 +65,7 @@ def workbook(*rows, formats=(), edit=lambda xml: xml):
         ),
         "temp,solvent,yield // (°C),-,% // 40 C,water,50 %",
         "temp,unit,solvent,yield // 40,°C,water,50",
+        "temp\uff08°C\uff09,solvent,yield\uff08%\uff09 // 40,water,50%",
         "temp,solvent,yield (mg/mL) // 40,water,50 mg/ml",
         "temp,solvent,yield (SD),yield,yield (crude) // 40,water,2,50,90",
         "temp (°F),temp (°C),solvent,yield // ,40,water,50",
@@ -123,6 +124,7 @@ def test_a_prefix_makes_another_unit():
         ("yield 1,yield 2", "yield 2"),
         ("yield,yield corrected", "yield corrected"),
         ("value,yield", "yield"),
+        ("value,yield (%)", "yield (%)"),
     ],
 )
 def test_two_columns_for_the_value_are_asked_about(titles, answer):

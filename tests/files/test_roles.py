@@ -79,7 +79,8 @@ def test_a_column_beside_the_settings(title, cells, role):
 
 
 def test_the_name_is_the_variable_wherever_its_code_stands():
-    assert roles_of({"CAS": by_base(CAS)} | SETTINGS | YIELD)["base"] == "variable"
+    others = {"CAS": by_base(CAS), "base short": by_base(SHORT)}
+    assert roles_of(others | SETTINGS | YIELD)["base"] == "variable"
 
 
 @pytest.mark.parametrize(
@@ -168,6 +169,11 @@ def test_its_own_table_adds_nothing_but_new_rows(shell, others):
     Path("a.csv").write_text(text_of(grown), "utf-8")
     assert "1 added as earlier data, 12 recorded before." in shell(AGAIN).stderr
     assert shell.counts() == (13, 0, 1)
+
+
+def test_its_own_column_value_is_not_taken_for_the_objective(shell):
+    drafted(shell, SETTINGS | {"value": scattered(1), "Yield (%)": scattered(0)})
+    assert "a.csv: 12 recorded before." in shell(AGAIN).stderr
 
 
 def test_a_notebooks_ids_do_not_hide_those_of_candidates(shell):

@@ -4,7 +4,6 @@ A column is read only under its own name, with at most a unit beside it, or beca
 so. One that merely resembles a name is asked about. All others are kept with the results.
 """
 
-import difflib
 import re
 from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
@@ -13,6 +12,7 @@ from typing import NamedTuple
 
 from asktell.errors import InvalidValue
 from asktell.files import units
+from asktell.files.tables.likeness import has_further, is_misspelt, share_words, words_of
 from asktell.files.text import Names, folded
 from asktell.files.wording import value_title
 from asktell.problem import checks
@@ -214,11 +214,11 @@ class HeaderReader:
     def resembling(self, name: str, titles: Iterable[str]) -> list[str]:
         """The titles that have the words of the name, or nearly its spelling."""
         name = self._value if name == "value" else name
-        words = _words(name)
+        words = words_of(name)
         return [
             title
             for title in titles
-            if _share_words(words, _words(title)) or _is_misspelt(name, title)
+            if share_words(words, words_of(title)) or is_misspelt(name, title)
         ]
 
     def _find(self, typed: str) -> str | None:
@@ -233,7 +233,7 @@ class HeaderReader:
         if folded(title) == "notes":
             return "note", ""
         # Only the name tells which unit is declared, and that one need not be a common one.
-        for start in re.finditer(r"[\s(\[/,_%°]|$", title[:200]):
+        for start in re.finditer(r"[\s(\[\uff08\uff3b/,_%°]|$", title[:200]):
             name = self._find(title[: start.start()] or title[1:])
             if name is not None and name not in ("id", "note", "study"):
                 for stem, unit in units.splits(title, declared_unit(name, self._settings)):
@@ -244,6 +244,12 @@ class HeaderReader:
 
     def _settled(self, name: str, claimed: list[tuple[Column, str | None]]) -> Column:
         declared = declared_unit(name, self._settings)
+        # "value" stands for any objective, so it does not outrank "yield (%)".
+        bare = [each for each in claimed if folded(each[0].title) == "value" != folded(self._value)]
+        if bare and (named := [each for each in claimed if each not in bare]):
+            if bare[0][0].title not in self._kept:
+                raise which_column(name, [each.title for each, _ in claimed], self._settings)
+            claimed = named
         best = (
             [each for each in claimed if each[1] is None]
             or [each for each in claimed if declared and units.same_unit(each[1] or "", declared)]
@@ -281,29 +287,27 @@ class HeaderReader:
     def _find_rivals(self, layout: Layout) -> None:
         kept = dict(list(layout.kept.items())[:_MAX_COMPARED])
         kept = {key: kept[key] for key in kept if not find_titled(key, self._dropped)[0]}
-        words = {key: _words(column.title) for key, column in kept.items()}
+        words = {key: words_of(column.title) for key, column in kept.items()}
         shows_settings = not layout.used.keys().isdisjoint(self._settings.space.names)
         for name in [*self._measured, "value"] if kept else []:
-            own, column = _words(self._value if name == "value" else name), layout.used.get(name)
-            alike = [key for key in kept if _share_words(own, words[key])]
+            own, column = words_of(self._value if name == "value" else name), layout.used.get(name)
+            alike = [key for key in kept if share_words(own, words[key])]
             for key in kept if column else ():
                 is_next = column and kept[key].at == column.at + 1 and len(words[key]) == 1
                 if words[key][-1:] in (["unit"], ["units"]) and (is_next or key in alike):
                     layout.unit_columns[name] = kept[key]
             if name in layout.chosen:
                 continue
-            alike = [key for key in alike if not _has(_OTHER_QUANTITY, words[key], own)]
+            alike = [key for key in alike if not has_further(_OTHER_QUANTITY, words[key], own)]
             is_setting = name in self._settings.space.variables
             if column is None:
-                titles = [
-                    kept[key].title for key in kept if key in alike or _is_misspelt(name, key)
-                ]
+                titles = [kept[key].title for key in kept if key in alike or is_misspelt(name, key)]
                 if titles:
                     raise which_column(name, titles, self._settings)
                 # A sheet that shows some settings may show this one under quite another name.
                 alike = list(kept) if is_setting and shows_settings else []
             elif not is_setting and self._find(column.title):
-                alike = [key for key in alike if _has(_REALLY, words[key], own)]
+                alike = [key for key in alike if has_further(_REALLY, words[key], own)]
             layout.rivals += [(name, key) for key in alike]
 
 
@@ -323,29 +327,3 @@ def details_among(header: Sequence[str]) -> list[str]:
 
 def is_forecast(title: str) -> bool:
     return title == WHY or (title.startswith(PREDICTED) and not title.endswith(KEPT_SUFFIX))
-
-
-def _words(title: str) -> list[str]:
-    stem = next((name for name, _ in units.splits(title)), title[:200])
-    spaced = re.sub(r"(?<=[a-z]{2})(?=[A-Z])", " ", stem).replace("±", " sd ")
-    return re.findall(r"[^\W\d_]+|\d+", folded(spaced))
-
-
-def _has(pattern: re.Pattern[str], words: list[str], own: list[str]) -> bool:
-    return any(pattern.fullmatch(word) for word in words if word not in own)
-
-
-def _share_words(one: list[str], other: list[str]) -> bool:
-    """Whether all words of the shorter are in the longer, in full or cut short."""
-    fewer, more = sorted((one, other), key=len)
-    return bool(fewer) and all(any(_is_same_word(a, b) for b in more) for a in fewer)
-
-
-def _is_same_word(one: str, other: str) -> bool:
-    short, long = sorted((one, other), key=len)
-    return short == long or (len(short) >= 3 and short.isalpha() and long.startswith(short))
-
-
-def _is_misspelt(name: str, title: str) -> bool:
-    stem = next((name for name, _ in units.splits(title)), title[:100])
-    return bool(difflib.get_close_matches(folded(name), [folded(stem)], cutoff=0.75))

@@ -84,7 +84,7 @@ def _layout(grid: CellGrid) -> Layout:
 
 def split_title(title: str) -> tuple[str, str]:
     """Only brackets, a slash or a sign mark a unit surely: "base eq" may be the whole name."""
-    is_marked = re.search(r"[)\]]$|[%°]| / ", title)
+    is_marked = re.search(r"[)\]\uff09\uff3d]$|[%°]| / ", title)
     return next(iter(units.splits(title) if is_marked else ()), (" ".join(title.split()), ""))
 
 

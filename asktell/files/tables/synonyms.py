@@ -36,7 +36,13 @@ def by_preference(columns: Sequence[PlainColumn]) -> list[PlainColumn]:
     """Of several names for one thing, the one that a person would want to be offered is first."""
     return sorted(
         columns,
-        key=lambda each: (each.is_numeric, "" in each.keys, _has(_CODE, each), each.at),
+        key=lambda each: (
+            each.is_numeric,
+            "" in each.keys,
+            _has(_CODE, each),
+            _has(_DESCRIBES, each),
+            each.at,
+        ),
     )
 
 
