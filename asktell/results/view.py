@@ -13,7 +13,7 @@ from asktell.results import display, optima, status
 from asktell.results.result import Result
 from asktell.results.results_view import ResultsView
 from asktell.results.snapshot import Snapshot
-from asktell.state import exclusions
+from asktell.state import exclusions, position
 from asktell.state.evaluation import Holder, Optimum
 from asktell.state.ledger import Ledger
 from asktell.state.records import Records
@@ -156,6 +156,10 @@ class View(ResultsView):
     def runnable(self) -> list[int]:
         """The pending candidates that may be run as they stand, be they held or released."""
         return exclusions.runnable(self._ledger)
+
+    def last_stop(self) -> position.Stop:
+        """With `max_step`: where the instrument was last known to be, and the ids after that."""
+        return position.last_stop(self._ledger, self._records.column("status"))
 
     def lease(self, id: int) -> Holder | None:
         """The worker that holds a lease on the candidate, if one does."""

@@ -23,10 +23,10 @@ from asktell.problem.space import PointLike, Space, SpaceLike
 from asktell.results.status import message, why_waiting
 from asktell.results.view import View
 from asktell.search.roles import ELSEWHERE
-from asktell.session import cautions, outdated, window
+from asktell.session import cautions, outdated, pinning, window
 from asktell.session.dispatch import Dispatcher
 from asktell.session.instrument_position import checked_position
-from asktell.state import entries, events
+from asktell.state import entries, events, exclusions
 from asktell.state.evaluation import Candidate
 from asktell.state.journal import Journal, News
 from asktell.state.notes import checked_reason
@@ -169,7 +169,7 @@ class Session:
     def lease(
         self, worker: str, token: str, term: float | None = None, *, fixed: Any = None
     ) -> Candidate | None:
-        """A candidate that stays pending if this process dies. A token always gets the same one."""
+        """A candidate that stays pending if this process dies. A token gets the same one again."""
         return self.lease_all([(worker, token, term)], fixed=fixed).get(token)
 
     def lease_all(
@@ -185,10 +185,7 @@ class Session:
         ledger, leased, new = self._journal.ledger, {}, {}
         for worker, token, term in asks:
             id = ledger.tokens.get(token)
-            if id is not None and id in ledger.released and not self.dispatcher.may_offer(id):
-                self._journal.record(events.Cancelled(id))
-            is_cancelled = id is not None and ledger.records.status(id) == CANCELLED
-            if id is None or (is_cancelled and not self.dispatcher.may_offer(id)):
+            if id is None or not self._may_lease_again(id, token):
                 new[token] = worker, token, term
                 continue
             if id in ledger.released:
@@ -199,6 +196,18 @@ class Session:
         ):
             leased[ledger.pending[candidate.id].token or ""] = candidate
         return leased
+
+    def _may_lease_again(self, id: int, token: str) -> bool:
+        """One that is excluded by now is cancelled, unless another worker may have begun it."""
+        ledger = self._journal.ledger
+        if id not in ledger.pending:
+            return ledger.records.status(id) != CANCELLED and pinning.may_offer(ledger, id)
+        is_free = id in ledger.released
+        if self.dispatcher.may_offer(id) if is_free else id not in exclusions.excluded(ledger):
+            return True
+        if is_free or ledger.pending[id].token == token:
+            self._journal.record(events.Cancelled(id))
+        return False
 
     @_atomic
     def hold(self, params: PointLike) -> Candidate:
