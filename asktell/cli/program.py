@@ -76,7 +76,7 @@ _max_initial_failures = click.option(
     default=MAX_INITIAL_FAILURES,
     show_default=True,
     metavar="N",
-    help="Stop if N evaluations fail before any succeeds. 0 never stops.",
+    help="Stop if N evaluations fail before any succeeds, or later 4 N in a row. 0 never stops.",
 )
 
 

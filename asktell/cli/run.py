@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 import shlex
 import sys
 from pathlib import Path
@@ -56,40 +57,46 @@ def command(
     """
     from asktell.drivers.futures import run_in_pool
     from asktell.drivers.programs.pool import ProgramPool, ProgramRun
+    from asktell.drivers.rounding.rounder import UsedUp
 
-    failed: list[int] = []
+    failures = itertools.count(1)
 
     def count(evaluation: Evaluation) -> None:
         if evaluation.status == "completed":
             pool.successes += 1
+            pool.failed.clear()
             # A log file cannot show a progress bar.
             if not options.progress and evaluation.id in leaders(optimizer):
                 say(best_text(optimizer))
         else:
-            pool.failures += 1
-            failed.append(evaluation.id)
-            _show_failure(evaluation, pool.failures)
+            pool.failed.append(evaluation.id)
+            _show_failure(evaluation, next(failures))
 
     options = Options(seconds(time_limit, "--time-limit"), "raise", count, sys.stderr.isatty())
     with Interrupts() as interrupts, open_study(study) as optimizer:
-        run = ProgramRun(optimizer, options, interrupts, closes=False)
+        run = ProgramRun(optimizer, options, interrupts, workers, program.digits)
         pool = ProgramPool(run, program, workers, max_initial_failures)
         with run:
             run_in_pool(run, pool)
         if run.called_off or (run.out_of_time and not optimizer.done):
             say(f"{run.result.message} The same command goes on from here.")
+        if isinstance(run.refusal, UsedUp):
+            say(str(run.refusal))
         print_status(optimizer)
-        is_waiting = not (optimizer.done or run.out_of_time)
+        is_waiting = not (optimizer.done or run.out_of_time or run.refusal)
 
     exit_if_signalled(interrupts.received)
+    if run.refusal and not isinstance(run.refusal, UsedUp):
+        raise run.refusal
     if pool.seems_broken:
-        retract = shlex.join(["asktell", "retract", str(study), *map(str, sorted(failed))])
+        retract = shlex.join(["asktell", "retract", str(study), *map(str, sorted(pool.failed))])
+        how = "in a row" if pool.successes else "and none succeeded"
         raise AskTellError(
-            f"{counted(pool.failures, 'evaluation')} failed and none succeeded, so the command "
+            f"{counted(len(pool.failed), 'evaluation')} failed {how}, so the command "
             "seems broken. If such failures are to be expected, raise --max-initial-failures. If "
             f"not, mend it, and free their budget and their settings with: {retract}"
         )
-    if pool.failures and not pool.successes and run.result.best is None:
+    if pool.failed and not pool.successes and run.result.best is None:
         raise AskTellError("Every evaluation failed.")
     if is_waiting:
         click.get_current_context().exit(Exit.WAITING)

@@ -67,7 +67,7 @@ def command(
     held = {name.strip(): text.strip() for name, sign, text in pairs if sign}
     if len(held) < len(fixed):
         raise click.UsageError("Write --set NAME=VALUE, and each NAME once.")
-    link = Link(address, fixed=held or None, **options)
+    link = Link(address, fixed=held or None, digits=program.digits, **options)
     with notices_shown():
         worker.run(
             link,

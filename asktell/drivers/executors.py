@@ -5,7 +5,7 @@ import os
 import sys
 import time
 from collections.abc import Callable
-from concurrent.futures import BrokenExecutor, CancelledError, Future
+from concurrent.futures import BrokenExecutor, CancelledError, Future, ThreadPoolExecutor
 from typing import Any
 
 from asktell.drivers.completion import Completion, NoReading, reading_of
@@ -26,16 +26,26 @@ class ExecutorPool:
     @property
     def width(self) -> int:
         # The interface has no way to ask, but the standard executors and loky's agree on this name.
-        return self._workers or getattr(self._executor, "_max_workers", 0) or os.cpu_count() or 1
+        own: int = getattr(self._executor, "_max_workers", 0)
+        # More would only wait in its queue, from which not every executor gives them back.
+        return min(self._workers or own or os.cpu_count() or 1, own or sys.maxsize)
 
-    def submit(self, candidate: Candidate, argument: Any) -> Future[Any]:
+    def submit(
+        self, candidate: Candidate, argument: Any, may_start: Callable[[], bool]
+    ) -> Future[Any]:
+        # A subclass may run its tasks elsewhere, as that for interpreters does.
+        if type(self._executor) is ThreadPoolExecutor:
+            return self._executor.submit(
+                lambda: self._objective(argument) if may_start() else NoReading.INTERRUPTED
+            )
         future: Future[Any] = self._executor.submit(self._objective, argument)
         return future
 
     def outcome(self, future: Future[Any]) -> Completion:
         error = CancelledError() if future.cancelled() else future.exception()
         if error is None:
-            return reading_of(future.result())
+            returned = future.result()
+            return returned if returned is NoReading.INTERRUPTED else reading_of(returned)
         if isinstance(error, BrokenExecutor):
             error.add_note("This executor cannot replace a dead worker. minimize(workers=N) can.")
             raise error
@@ -59,7 +69,9 @@ class DaskPool(ExecutorPool):
         # An adaptive cluster starts with no worker, and only a waiting task brings one.
         return self._workers or self._threads or 1
 
-    def submit(self, candidate: Candidate, argument: Any) -> Future[Any]:
+    def submit(
+        self, candidate: Candidate, argument: Any, may_start: Callable[[], bool]
+    ) -> Future[Any]:
         # A pure task would answer a repeated point from Dask's memory, with the same noise.
         future: Future[Any] = self._executor.submit(
             _apply, _Opaque(self._objective, argument), pure=False

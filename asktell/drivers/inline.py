@@ -51,7 +51,12 @@ def _evaluate_batch(
     # One bad point must not fail the rest of its batch, unless going back to the first is a jump.
     may_retry = run.options.on_error == "continue" and run.session.settings.max_step is None
     if isinstance(outcome, Exception) and may_retry and count > 1:
-        return [_evaluate_batch(run, objective, [each])[0] for each in candidates]
+        return [
+            NoReading.INTERRUPTED
+            if each.id in run.excluded()
+            else _evaluate_batch(run, objective, [each])[0]
+            for each in candidates
+        ]
     return [outcome] * count
 
 

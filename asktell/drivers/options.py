@@ -18,6 +18,8 @@ Callback: TypeAlias = Callable[[Evaluation], object]
 
 # Even where half the box fails, the first five all do so only once in 32 runs.
 MAX_INITIAL_FAILURES = 5
+# After a success, this many times as many in a row mean that something broke, such as a licence.
+LATER_FAILURES_FACTOR = 4
 
 
 @dataclass(frozen=True)

@@ -58,8 +58,10 @@ class ProcessPool:
         for _ in range(width):
             self._idle.put(_Worker(pickled, limits, self._reaper, self._closed))
 
-    def submit(self, candidate: Candidate, argument: Any) -> Future[Completion]:
-        return self._threads.submit(self._evaluate, argument)
+    def submit(
+        self, candidate: Candidate, argument: Any, may_start: Callable[[], bool]
+    ) -> Future[Completion]:
+        return self._threads.submit(self._evaluate, argument, may_start)
 
     def outcome(self, future: Future[Completion]) -> Completion:
         return future.result()
@@ -71,10 +73,10 @@ class ProcessPool:
             list(threads.map(_Worker.retire, self._idle.queue))
         self._reaper.close()
 
-    def _evaluate(self, argument: Any) -> Completion:
+    def _evaluate(self, argument: Any, may_start: Callable[[], bool]) -> Completion:
         worker = self._idle.get()
         try:
-            return worker.evaluate(argument, self._timeout)
+            return worker.evaluate(argument, self._timeout, may_start)
         finally:
             self._idle.put(worker)
 
@@ -90,9 +92,15 @@ class _Worker:
         self._executor: Any = None
         self._pid: int | None = None
 
-    def evaluate(self, argument: Any, timeout: float | None) -> Completion:
+    def evaluate(
+        self, argument: Any, timeout: float | None, may_start: Callable[[], bool]
+    ) -> Completion:
         try:
             future = self._submit(argument)
+            if future is None and self._start():
+                if not may_start():  # Loading the objective can take minutes.
+                    return NoReading.INTERRUPTED
+                future = self._executor.submit(_evaluate, argument)
             if future is not None and self._finishes(future, timeout):
                 outcome: Completion = future.result()
                 return outcome
@@ -114,13 +122,14 @@ class _Worker:
             leaving.join()
 
     def _submit(self, argument: Any) -> Future[Completion] | None:
+        """None if there is no live process."""
         if self._executor is not None:
             try:
                 future: Future[Completion] = self._executor.submit(_evaluate, argument)
                 return future
             except BrokenExecutor:  # It died while idle, which is not this point's doing.
                 self._kill(is_alive=False)
-        return self._executor.submit(_evaluate, argument) if self._start() else None
+        return None
 
     def _start(self) -> bool:
         """Load the objective before the first point, so that its time-out does not pay for it."""

@@ -7,7 +7,7 @@ still holds are released, and the study is never marked as stopped: the next run
 import math
 import time
 import warnings
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 from contextlib import ExitStack, suppress
 from typing import TYPE_CHECKING, Self
 
@@ -111,7 +111,7 @@ class Run:
         if count <= 0 or self.called_off or self.out_of_time:
             return []
         try:
-            candidates = self.optimizer.ask(count)
+            candidates = self._ask(count)
         except NothingFeasible as error:
             with self.session.view() as view:
                 if not (view.space.given and view.spent):
@@ -128,6 +128,11 @@ class Run:
             return True
         with self.session.view() as view:
             return view.halted
+
+    def excluded(self) -> Collection[int]:
+        """The candidates that must not start any more, as after a revision."""
+        with self.session.view() as view:
+            return view.excluded()
 
     def record(self, id: int, outcome: Completion) -> bool:
         """Returns whether the candidate now has a result."""
@@ -188,6 +193,9 @@ class Run:
             )
         )
         return self._release(id)
+
+    def _ask(self, count: int) -> list[Candidate]:
+        return self.optimizer.ask(count)
 
     def _record(self, id: int, outcome: Completion) -> bool:
         if isinstance(outcome, RawReading):

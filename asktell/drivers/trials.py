@@ -28,7 +28,7 @@ from asktell.search.paper.masotti import Masotti
 from asktell.search.paper.trial import Trial
 from asktell.search.protocol import Fork, Search
 from asktell.session.session import Session
-from asktell.state.evaluation import Candidate
+from asktell.state.evaluation import Candidate, space_of
 from asktell.state.notes import checked_reason
 from asktell.state.raw_reading import RawReading
 
@@ -135,10 +135,13 @@ def _gather(run: Run, pool: WorkerPool, jobs: Sequence[tuple[Candidate, Any]]) -
     """The outcome of each job, unless the run is called off first."""
     if run.called_off:
         return [NoReading.INTERRUPTED] * len(jobs)
-    futures = [pool.submit(candidate, argument) for candidate, argument in jobs]
+    space = space_of(jobs[0][0]) if jobs else None
+    futures = [pool.submit(candidate, argument, lambda: True) for candidate, argument in jobs]
     waiting = set(futures)
     while waiting and not run.called_off:
         waiting = wait(waiting, POLL_SECONDS, FIRST_COMPLETED).not_done
+        if run.session.space is not space:  # A trial knows only the rules that it began with.
+            run.end("The problem was revised while whole trials ran. Run again to go on.")
     for future in waiting:
         future.cancel()
     return [NoReading.INTERRUPTED if each in waiting else pool.outcome(each) for each in futures]

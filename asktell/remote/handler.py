@@ -8,6 +8,8 @@ import logging
 from collections.abc import Mapping, Sequence
 
 from asktell.drivers.names import ResultNames
+from asktell.drivers.rounding.digits import check_kept
+from asktell.drivers.rounding.rounder import Rounder, changed
 from asktell.errors import InvalidType, InvalidValue, StudyError
 from asktell.optimizer import Optimizer, session_of
 from asktell.problem import checks
@@ -46,6 +48,7 @@ class Handler:
         self._session.dispatcher.take_study()
         self._leases = Leases(lease)
         self._roster = Roster()
+        self._rounder = Rounder(self._session)
         self._linger = linger
         self._next_sweep = self._next_roll_call = self._last_busy = self._last_progress = 0.0
         self._last_poll = self._last_promise = -LATE_SECONDS
@@ -127,13 +130,16 @@ class Handler:
     def _lease(self, asks: list[Ask], view: View) -> dict[str, Candidate | Refusal]:
         """By token. Asks that fix the same values share one step of the search."""
         groups: dict[str, list[Ask]] = {}
-        for ask in asks:
-            groups.setdefault(repr(ask.fixed or None), []).append(ask)
         leased: dict[str, Candidate | Refusal] = {}
         try:
             self._check_space(view.space)
+            for ask in asks:
+                if ask.digits and (refusal := self._refusal_of_digits(ask, view)):
+                    leased[ask.token] = refusal
+                else:
+                    groups.setdefault(repr(ask.fixed or None), []).append(ask)
             for group in groups.values():
-                leased |= self._lease_group(group, view)
+                leased |= self._rounded(group, self._lease_group(group, view), view)
         except StudyError:
             raise
         except Exception as error:
@@ -155,6 +161,34 @@ class Handler:
             return leased
         used_up = Refusal(Code.BAD_FIXED, f"No new point is left with {checks.shown(fixed)}.")
         return {ask.token: leased.get(ask.token, used_up) for ask in asks}
+
+    def _refusal_of_digits(self, ask: Ask, view: View) -> Refusal | None:
+        """What can be said before a point is drawn."""
+        try:
+            digits = self._rounder.checked(ask.digits, view)
+            fixed = {name: each for name, each in (ask.fixed or {}).items() if name in digits}
+            for name, setting in settings_of(fixed, view.space).items():
+                check_kept(name, digits[name], [setting])
+        except InvalidValue as error:
+            return Refusal(Code.BAD_DIGITS, str(error))
+        return None
+
+    def _rounded(
+        self, asks: list[Ask], leased: Mapping[str, Candidate | Refusal], view: View
+    ) -> dict[str, Candidate | Refusal]:
+        """A token whose candidate is cancelled for want of digits is left out, and asks again."""
+        rounded = dict(leased)
+        for ask in {ask.token: ask for ask in asks if ask.digits}.values():
+            if isinstance(candidate := leased.get(ask.token), Candidate):
+                del rounded[ask.token]
+                try:
+                    if found := self._rounder.rounded(
+                        candidate.id, ask.digits, view, ask.fixed or ()
+                    ):
+                        rounded[ask.token] = found
+                except InvalidValue as error:
+                    rounded[ask.token] = Refusal(Code.BAD_DIGITS, str(error))
+        return rounded
 
     def _offer(
         self, ask: Ask, leased: Mapping[str, Candidate | Refusal], view: View, now: float
@@ -179,6 +213,7 @@ class Handler:
             "id": messages.wire_id(self._tag, candidate.id),
             "x": candidate.x.tolist(),
             "params": candidate.params,
+            "rounded": changed(candidate, view) if ask.digits else [],
             "lease": term,
             "number": candidate.id,
             "study": self._tag,
@@ -189,8 +224,10 @@ class Handler:
 
     def _renew(self, renew: Renew, view: View, now: float) -> Message:
         id = self._number(renew.id, view)
-        if id in view.released and id in view.losses and view.id_of_token(renew.token) == id:
-            # Its lease ran out, and nobody else has taken it yet.
+        has_run_out = id in view.released and id in view.losses
+        is_own = has_run_out and view.id_of_token(renew.token) == id
+        if is_own and self._session.dispatcher.may_offer(id):
+            # Nobody else has taken it yet. One that is excluded by now can still be told.
             self._session.lease(renew.worker, renew.token, view.pending[id].term)
         holder = view.lease(id)
         if holder is None or holder.token != renew.token:

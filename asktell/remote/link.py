@@ -9,6 +9,7 @@ import os
 import socket
 import time
 import uuid
+from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import dataclass, field
 from functools import partial
@@ -18,6 +19,7 @@ from typing import Any
 import numpy as np
 
 from asktell.arrays import Array
+from asktell.drivers.rounding.digits import Digits
 from asktell.errors import AskTellError, InvalidValue, UnknownCandidate
 from asktell.problem import checks, choices
 from asktell.remote.connection import Connection, RemoteError
@@ -39,6 +41,7 @@ _ERRORS: dict[Any, type[AskTellError]] = {
     Code.BAD_RESULT: InvalidValue,
     Code.NEEDS_MORE: NeedsMore,
     Code.BAD_FIXED: InvalidValue,
+    Code.BAD_DIGITS: InvalidValue,
     Code.UNKNOWN_ID: UnknownCandidate,
     Code.OTHER_STUDY: UnknownCandidate,
 }
@@ -68,7 +71,9 @@ class Link:
         reconnect_for: float,
         spool: PathLike,
         fixed: Any = None,
+        digits: Mapping[str, Digits] | None = None,
     ) -> None:
+        self._digits = {name: each._asdict() for name, each in (digits or {}).items()}
         # What the next asks fix.
         self.fixed = fixed_of(fixed)
         server = Locator(address, has_keys=keys is not None, insecure=insecure)
@@ -146,7 +151,7 @@ class Link:
             self.connection.close()
 
     def _terms(self) -> Message:
-        return {"lease": self._term, "fixed": self.fixed}
+        return {"lease": self._term, "fixed": self.fixed, "digits": self._digits or None}
 
     def _request(self, message: Message, at_most: float = math.inf) -> Message:
         return _checked(self.connection.request(message, min(self._reconnect_for, at_most)))
@@ -164,6 +169,9 @@ class Link:
                 "Another study now runs at the server's address. Start the worker again if it "
                 "is meant for that study too."
             )
+        if "rounded" not in reply and self._digits.keys() & reply["params"].keys():
+            self.release(reply["id"])
+            raise RemoteError("This server cannot round to formats. Update it, or leave them out.")
         self.offer = reply
         params = {name: choices.with_tuples(value) for name, value in reply["params"].items()}
         return RemoteCandidate(reply["id"], reply["number"], np.array(reply["x"]), params)

@@ -12,6 +12,7 @@ from typing import Any, NamedTuple, TypeAlias
 import msgpack
 
 from asktell.drivers.completion import reading_of_tell
+from asktell.drivers.rounding.digits import Digits
 from asktell.errors import InvalidType, InvalidValue
 from asktell.problem import checks, choices
 from asktell.remote.options import lease_term
@@ -41,6 +42,7 @@ class Code(StrEnum):
     # A worker that knows only "value" would take "bad-result" for a fault of the point.
     NEEDS_MORE = "needs-more"
     BAD_FIXED = "bad-fixed"
+    BAD_DIGITS = "bad-digits"
     # The only one after which the same request may succeed.
     UNAVAILABLE = "unavailable"
 
@@ -61,6 +63,7 @@ class Ask(NamedTuple):
     token: str
     term: float | None
     fixed: dict[str, Any] | None
+    digits: dict[str, Digits]
     follows_tell: bool
 
 
@@ -162,7 +165,28 @@ def _ask(message: Message, worker: str, token_key: str) -> Ask:
     if not isinstance(fixed := message.get("fixed"), dict | None):
         raise _bad(f"'fixed' must be a map of settings by name, not {checks.shown(fixed)}.")
     _flat(message, "fixed", choices.MAX_DEPTH)
-    return Ask(worker, _name(message, token_key), term, fixed, follows_tell=token_key == "next")
+    token, digits = _name(message, token_key), _digits(message.get("digits"))
+    return Ask(worker, token, term, fixed, digits, follows_tell=token_key == "next")
+
+
+def _digits(given: object) -> dict[str, Digits]:
+    if given is None:
+        return {}
+    if isinstance(given, dict) and all(isinstance(each, dict) for each in given.values()):
+        return {name: _digits_of_one(each) for name, each in given.items()}
+    raise _bad("'digits' must be a map by name, of maps with 'decimals' or 'significant'.")
+
+
+def _digits_of_one(given: Message) -> Digits:
+    counts = []
+    for key, least, most in zip(Digits._fields, (0, 1), Digits(), strict=True):
+        count = most if given.get(key) is None else given[key]
+        if not (_is_number(count) and count >= least and count % 1 == 0):
+            raise _bad(
+                f"{key!r} must be a whole number from {least} up, not {checks.shown(count)}."
+            )
+        counts.append(int(min(count, most)))
+    return Digits(*counts)
 
 
 def _tell(message: Message, worker: str) -> Tell:

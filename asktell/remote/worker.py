@@ -9,12 +9,14 @@ import logging
 import math
 import time
 from collections.abc import Callable, Mapping
+from functools import partial
 from typing import Any, TypeAlias
 
 from asktell.drivers.completion import reading_of, why_unusable
 from asktell.drivers.interrupts import Interrupts
 from asktell.drivers.names import ResultNames
-from asktell.drivers.options import MAX_INITIAL_FAILURES, check_objective
+from asktell.drivers.options import LATER_FAILURES_FACTOR, MAX_INITIAL_FAILURES, check_objective
+from asktell.drivers.rounding.rounder import stating
 from asktell.errors import InvalidType, InvalidValue, UnknownCandidate
 from asktell.problem import checks
 from asktell.remote.connection import RemoteError
@@ -53,7 +55,8 @@ def work(
 
     stop_asking_after: seconds after which no evaluation starts.
     max_initial_failures: the number of errors, with no success, at which `f` is taken to be
-        broken: the points are released, and `RemoteError` is raised. With 0, every failure counts.
+        broken: the points are released, and `RemoteError` is raised. So it is after four times as
+        many in a row later on. With 0, every failure counts, and none stops the worker.
     fixed: settings that every point for this worker has, as for `Optimizer.ask`.
     """
     check_objective(f)
@@ -89,6 +92,8 @@ class Worker:
         self._max_failures = checks.whole(max_initial_failures, "max_initial_failures", least=0)
         self._has_succeeded = False
         self._failures = 0
+        # The numbers of the candidates that have failed in a row, after a success.
+        self._failed_since: list[int] = []
         self._withheld: dict[str, Message] = {}
         self._last_failure = ""
         self._last_error: Exception | None = None
@@ -140,23 +145,29 @@ class Worker:
         if isinstance(outcome, Exception):
             self._last_error = outcome
             outcome = RawReading(reason=outcome)
+        rounded = {name: candidate.params[name] for name in self._link.offer.get("rounded", ())}
+        outcome = stating(outcome, rounded)
         if outcome.reason is not None:
             return self._fail(candidate, outcome)
+        unusable = partial(RawReading, params=rounded or None)
         try:
             result = result_of(outcome, self._link.offer)
         except (InvalidValue, InvalidType) as error:
-            return self._fail(candidate, RawReading(reason=why_unusable(outcome, error)))
+            return self._fail(candidate, unusable(reason=why_unusable(outcome, error)))
         try:
-            following = self._deliver(candidate.id, result, then_ask=self._may_ask)
+            # A point is asked for only when it can start at once, since a revision may exclude it.
+            then_ask = self._may_ask and not self._withheld
+            following = self._deliver(candidate.id, result, then_ask=then_ask)
         except InvalidValue as error:
             # Readings that do not fit the study are a fault of the objective, and not of the point.
             is_misfit = isinstance(error, NeedsMore) or not result.keys() & {"value", "error"}
             if isinstance(error, UnknownCandidate) or is_misfit or not self._has_succeeded:
                 raise
             # Other results were accepted. Released, this point would stop one worker after another.
-            return self._fail(candidate, RawReading(reason=why_unusable(outcome, error)))
+            return self._fail(candidate, unusable(reason=why_unusable(outcome, error)))
         if is_success(result, ResultNames.offered(self._link.offer).objectives):
             self._has_succeeded = True
+            self._failed_since.clear()
             self._deliver_withheld()
         return following
 
@@ -164,7 +175,16 @@ class Worker:
         failure = result_of(reading)
         log.warning("Candidate %d failed: %s", candidate.number, checks.gist(failure["error"]))
         if self._has_succeeded or not self._max_failures:
-            return self._deliver(candidate.id, failure, then_ask=self._may_ask)
+            self._failed_since.append(candidate.number)
+            if not 0 < LATER_FAILURES_FACTOR * self._max_failures <= len(self._failed_since):
+                return self._deliver(candidate.id, failure, then_ask=self._may_ask)
+            self._deliver(candidate.id, failure, then_ask=False)
+            raise RemoteError(
+                f"{len(self._failed_since)} evaluations failed in a row, so this worker stops. If "
+                "that is to be expected, pass --max-initial-failures 0 (max_initial_failures=0). "
+                "If not, mend it, and free their budget with: "
+                f"asktell retract STUDY {' '.join(map(str, self._failed_since))}"
+            ) from self._last_error
         self._failures, self._last_failure = self._failures + 1, failure["error"]
         if self._link.offer["has_max_step"]:
             # The instrument may have moved. To begin again from a released point would be a jump.

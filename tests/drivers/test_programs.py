@@ -7,6 +7,7 @@ import signal
 import sys
 import tracemalloc
 from contextlib import suppress
+from itertools import pairwise
 from pathlib import Path
 
 import psutil
@@ -62,8 +63,8 @@ def test_huge_output_takes_bounded_memory_and_an_early_match_is_kept():
 def test_values_stay_text():
     nasty = "a b; touch hacked $(touch hacked) {n} \\1 'é\""
     script = 'printf "%s\\n" "$@" "$ASKTELL_ID" > arguments; cat > stdin; echo 0'
-    params = {"n": 0.1 + 0.2, "the word": nasty}
-    arguments = ["{the word}", "--n={n}", "{n:.2f}", "{id}", "{{n}}", '{"k":{n:.0f}}', "{ other }"]
+    params = {"n": 0.1 + 0.2, "m": 0.3, "k": 0.0, "the word": nasty}
+    arguments = ["{the word}", "--n={n}", "{m:.2f}", "{id}", "{{n}}", '{"k":{k:.0f}}', "{ other }"]
     evaluate("sh", "-c", script, "sh", *arguments, params=params)
     expected = [nasty, "--n=0.30000000000000004", "0.30", "7", "{n}", '{"k":0}', "{ other }", "7"]
     assert Path("arguments").read_text().splitlines() == expected
@@ -123,6 +124,23 @@ def test_a_broken_command_stops_early():
     assert CliRunner().invoke(cli.main, cure).exit_code == 0
     _, result = run("--", "echo", "{n}")
     assert sorted(e.value for e in result.history if e.status == "completed") == list(range(6))
+
+
+def test_a_command_that_breaks_later_does_not_spend_the_whole_budget():
+    script = "test $0 = 0 -o $0 = 4 && echo 1"
+    command = "--max-initial-failures", "1", "--", "sh", "-c", script, "{id}"
+    ran, result = run(*command, space={"a": (0, 1)}, budget=50)
+    assert (ran.exit_code, result.nfev) == (1, 9)
+    assert ran.stderr.endswith("asktell retract s.db 5 6 7 8\n")
+
+
+def test_each_local_worker_has_a_name_and_one_point_at_a_time():
+    _, result = run("--workers", "2", "--", "echo", "{n}")
+    for name in ("local-1", "local-2"):
+        own = [each for each in result.history if each.worker == name]
+        assert own
+        assert all(a.told_at <= b.asked_at for a, b in pairwise(own))
+    assert {each.worker for each in result.history} == {"local-1", "local-2"}
 
 
 @pytest.mark.slow

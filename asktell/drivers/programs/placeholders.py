@@ -13,6 +13,7 @@ import warnings
 from collections.abc import Collection, Iterator, Mapping, Sequence
 from typing import Any
 
+from asktell.drivers.rounding.digits import MAX_DECIMALS, MAX_SIGNIFICANT, Digits
 from asktell.errors import AskTellWarning, InvalidValue
 from asktell.problem import checks
 
@@ -22,6 +23,13 @@ ABSENT = object()
 _ANY_PLACEHOLDER = re.compile(r"(?<![{$])\{([^\W\d]\w*)(?::[^{}\s]*)?\}")
 # An option's name, as in `--gamma`, `-g`, `--gamma=` or `-Dgamma=`.
 _OPTION = re.compile(r"--?[^\W\d][\w.-]*=?")
+# The part of Python's format specification that comes after any fill and alignment.
+_FORMAT = r"[-+ ]?z?#?\d*[,_]?(?:\.(?P<precision>\d{1,3}))?(?P<type>[eEfFgGn%]?)"
+# With any name, since a worker must say what its formats are before it has seen a point.
+_FORMATTED = re.compile(
+    rf"\{{\{{[^{{}}\n]*\}}\}}|\{{(?P<name>[^{{}}\n]{{1,200}}?):(?:[^{{}}\n]?[<>=^])?{_FORMAT}"
+    r"(?::(?:default|option)=[^{}\n]*)?\}"
+)
 _ONE_LETTER = re.compile(r"-\w")
 
 
@@ -61,6 +69,36 @@ def fillings(text: str, options: Mapping[str, Sequence[Any]]) -> Iterator[str]:
     for found in distinct.values():
         for value in options[found["name"]]:
             yield _formatted(found, value)
+
+
+def digits_of(texts: Sequence[str]) -> dict[str, Digits]:
+    """For each name that some format rounds, the digits that all its formats can write."""
+    found: dict[str, Digits] = {}
+    for each in (each for text in texts for each in _FORMATTED.finditer(text)):
+        kind = (each["type"] or "").lower()
+        if each["precision"] or kind:
+            count = int(each["precision"] or 6)
+            if kind in ("f", "%"):
+                digits = Digits(decimals=min(count + 2 * (kind == "%"), MAX_DECIMALS))
+            else:
+                digits = Digits(significant=min(max(count + (kind == "e"), 1), MAX_SIGNIFICANT))
+            if digits != Digits():
+                found[each["name"]] = digits.fewest(found.get(each["name"], digits))
+    return found
+
+
+def check_formats(texts: Sequence[str], reals: Collection[str]) -> None:
+    """Say so if one placeholder decides the digits of others, as a file's name may by accident."""
+    written = {found[0]: found["name"] for t in texts for found in _placeholders(reals).finditer(t)}
+    digits = digits_of(list(written))
+    for placeholder, name in written.items():
+        if name in digits and digits_of([placeholder]).get(name) != digits[name]:
+            warnings.warn(
+                f"Another format of {name!r} has fewer digits, so {placeholder} gets the same "
+                "rounded number.",
+                AskTellWarning,
+                stacklevel=2,
+            )
 
 
 def check_names(texts: Sequence[str], variables: Collection[str], others: Collection[str]) -> None:
@@ -138,10 +176,24 @@ def _formatted(placeholder: re.Match[str], value: Any) -> str:
     if isinstance(value, tuple) and not spec:
         return json.dumps(value, ensure_ascii=False)
     try:
-        return format(value, spec)
+        text = format(value, spec)
     except (ValueError, TypeError, OverflowError) as error:
         shown = checks.shown(value)
         raise InvalidValue(f"{placeholder[0]} cannot show {shown}: {error}.") from None
+    if isinstance(value, str) and value not in text:
+        raise InvalidValue(f"{placeholder[0]} would cut {checks.shown(value)} short. Widen it.")
+    if checks.is_number(value) and _pads_with_digits(spec, text, value):
+        raise InvalidValue(f"{placeholder[0]} would write {value} as {text}. Pad it with spaces.")
+    return text
+
+
+def _pads_with_digits(spec: str, text: str, value: float) -> bool:
+    """Whether the padding changes the number, as that of `{n:<05}` does."""
+    padding = re.fullmatch(r"(?:.?[<>=^])?[-+ ]?z?#?\d*(.*)", spec)
+    try:
+        return padding is not None and float(text) != float(format(value, padding[1]))
+    except ValueError:
+        return False
 
 
 def _placeholders(names: Collection[str]) -> re.Pattern[str]:

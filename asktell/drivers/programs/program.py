@@ -27,9 +27,11 @@ from asktell.drivers.programs.outputs import check_groups, read_output, scanner_
 from asktell.drivers.programs.placeholders import (
     ABSENT,
     check_dropped,
+    check_formats,
     check_names,
     check_options,
     command_line,
+    digits_of,
     filled,
     fillings,
 )
@@ -86,6 +88,9 @@ class Program:
                 r"as in 'power=(?P<power>\S+)'."
             )
         self._arguments = [self._located(arguments[0]), *map(self._from_here, arguments[1:])]
+        self._texts = [*self._arguments, *(template.text for template in self._templates)]
+        # The caller rounds each point to these, so that every placeholder gives the same number.
+        self.digits = digits_of(self._texts)
         # The variables and the names of results that the command was last checked against.
         self._checked: tuple[set[str], ResultNames] | None = None
         self._past_variables: set[str] = set()
@@ -103,11 +108,12 @@ class Program:
         A worker does not know them, so each evaluation also tries its own point.
         """
         others = self._values(0, {}).keys() - options.keys()
-        texts = [*self._arguments, *(template.text for template in self._templates)]
-        check_names(texts, options.keys(), others)
+        check_names(self._texts, options.keys(), others)
         if dropped := self._past_variables - options.keys() - others:
-            check_dropped(texts, dropped)
-        check_options(self._arguments, texts[len(self._arguments) :], options)
+            check_dropped(self._texts, dropped)
+        check_options(self._arguments, self._texts[len(self._arguments) :], options)
+        if reals := [name for name in self.digits if type(options.get(name, [0])[0]) is float]:
+            check_formats(self._texts, reals)
         check_groups(self._matches, names, self._outputs)
         groups = [group for pattern in self._matches for group in pattern.groupindex]
         corners.check_rules(self._rules, names, [*groups, *self._outputs])
