@@ -14,6 +14,7 @@ import numpy as np
 from scipy.optimize import OptimizeResult
 
 from asktell.arrays import Array
+from asktell.errors import StudyMismatch
 from asktell.interop.scipy_bounds import whole_columns
 from asktell.interop.scipy_constraints import Constraints
 from asktell.interop.scipy_stopping import Contraction, Stall
@@ -47,22 +48,27 @@ class ScipyRun:
         rules: Constraints,
         tol: float | None,
         maxfev: int | None,
+        limit: str,
     ) -> None:
+        """`limit` is the caller's name for `maxfev`."""
         self._optimizer, self._objective, self._rules = optimizer, objective, rules
         self._session = session = session_of(optimizer)
         self._space, settings = session.space, session.settings
         self._steps, self._is_whole = settings.max_steps(self._space), whole_columns(self._space)
         self._tolerance: Contraction | Stall | None = None
-        if tol:
+        self._limit = limit
+        if tol is not None:
             self._tolerance = (Contraction if settings.local else Stall)(tol, len(self._space))
         # The latest evaluation with which a local search verified its scales.
         self._verified = -1
         self._has_converged = self._was_stopped = False
         self._violations: dict[int, float] = {}
+        self._evaluated: set[bytes] = set()
         self._last_x = np.array(settings.x0)
         self._nearest_miss = math.inf, math.nan, self._last_x
         with session.view() as view:
             self._count, budget = view.spent, view.budget
+        self._check_study()
         self._recall(optimizer.result().history)
         self._maxfev = maxfev or budget or EVALUATIONS_PER_VARIABLE * len(self._space)
         if budget is not None and self._maxfev > budget:
@@ -102,7 +108,9 @@ class ScipyRun:
 
     def _evaluate(self, candidate: Candidate) -> bool:
         """False if the point is ruled out, which costs nothing."""
-        x = self._rules.projected(candidate.x, *self._box())
+        x = candidate.x
+        if x.tobytes() not in self._evaluated:  # A repeat that moved again would look like noise.
+            x = self._rules.projected(x, *self._box())
         if not self._rules.allow(x):
             self._optimizer.cancel(candidate, "The equalities lead to a point ruled out.")
             return False
@@ -115,6 +123,7 @@ class ScipyRun:
         self._optimizer.tell(candidate, value, params=x, constraints=excesses or None)
         self._count, self._last_x = self._count + 1, x
         self._violations[candidate.id] = violation
+        self._evaluated.add(x.tobytes())
         if math.isfinite(value) and violation < self._nearest_miss[0]:
             self._nearest_miss = violation, value, x
         if self._tolerance is not None and (best := self._optimizer.best):
@@ -123,12 +132,25 @@ class ScipyRun:
             self._judge(candidate.id, stage, (x, value, best.x, best.value))
         return True
 
+    def _check_study(self) -> None:
+        """A file cannot hold the constraints, so its results may have been for others."""
+        if best := self._optimizer.best:
+            excesses, violation = self._rules.measure(best.x)
+            self._violations[best.id] = violation
+            if max(excesses, default=0) > 0 and not self._session.is_noisy:
+                raise StudyMismatch(
+                    f"The study's best point misses a constraint by {violation:.3g}, so its "
+                    "results are for other constraints or another catol. Use those, or a new study."
+                )
+
     def _recall(self, history: Sequence[Evaluation]) -> None:
         """Stand where the run that left these results in the study stood."""
         lowest: tuple[Array, float] | None = None
         for each in history:
             value = math.nan if each.value is None else each.value
-            self._last_x = self._last_x if each.stage == ADDED_STAGE else each.x
+            if each.stage != ADDED_STAGE:
+                self._last_x = each.x
+                self._evaluated.add(each.x.tobytes())
             if each.feasible and (lowest is None or value < lowest[1]):
                 lowest = each.x, value
             if lowest is not None:
@@ -141,8 +163,8 @@ class ScipyRun:
         """Within which a point may be moved onto the equalities. Whole numbers stay put."""
         low, high = self._space.low, self._space.high
         if self._steps is not None:
-            low = np.maximum(low, self._last_x - self._steps)
-            high = np.minimum(high, self._last_x + self._steps)
+            low = np.maximum(low, np.nextafter(self._last_x - self._steps, math.inf))
+            high = np.minimum(high, np.nextafter(self._last_x + self._steps, -math.inf))
         return low, np.where(self._is_whole, low, high)
 
     def _judge(self, id: int, stage: str, latest: tuple[Array, float, Array, float]) -> None:
@@ -170,32 +192,47 @@ class ScipyRun:
         return state
 
     def _ending(self, view: View) -> tuple[ScipyStatus, str]:
+        """A success has a feasible point, and has met a rule for stopping that the caller set."""
         if self._was_stopped:
             return ScipyStatus.STOPPED_BY_CALLBACK, "`callback` raised `StopIteration`."
-        if self._tolerance is not None and self._has_converged:
-            return ScipyStatus.FOUND, self._tolerance.message
-        found = ScipyStatus.FOUND if view.best else ScipyStatus.NOTHING_FOUND
         if view.ended == "unbounded":
             return ScipyStatus.UNBOUNDED, view.message()
-        if view.ended == "stalled" and view.best:
-            return ScipyStatus.NOT_CONVERGED, view.message()
-        if view.halted or view.is_out_of_patience or view.ended == "returned":
-            return found, view.message()
+        is_finished, message = self._reason(view)
+        if not view.best:
+            return ScipyStatus.NOTHING_FOUND, message
+        return ScipyStatus.FOUND if is_finished else ScipyStatus.NOT_CONVERGED, message
+
+    def _reason(self, view: View) -> tuple[bool, str]:
+        """Whether the search has done what was asked of it, and why it ended."""
+        settings, is_noisy = view.settings, self._session.is_noisy
+        if self._tolerance is not None and self._has_converged:
+            return True, self._tolerance.message
+        # Only a search of the whole box with no `tol` is meant to run until it has no more.
+        must_converge = settings.local or self._tolerance is not None
+        if view.reached_target or view.is_out_of_patience:
+            return True, view.message()
+        if view.ended == "returned":
+            is_verified = settings.local and settings.strategy == "auto"
+            return is_verified or self._tolerance is None, view.message()
+        if view.covers_the_grid and not (is_noisy or view.pending):
+            return True, view.message()
         if self._count >= self._maxfev:
-            if view.settings.local and view.best and not self._session.is_noisy:
-                why = f"The search had not converged after maxfev={self._maxfev} evaluations."
-                return ScipyStatus.NOT_CONVERGED, f"{why} Raise maxfev, or give a larger tol."
-            return found, view.message("The budget is spent.")
+            if not (must_converge and view.best):
+                return True, view.message("The budget is spent.")
+            why = f"The search had not converged after {self._limit}={self._maxfev} evaluations."
+            if is_noisy:
+                return False, f"{why} Under noise or drift it cannot tell that it has."
+            return False, f"{why} Raise {self._limit}, or give a larger tol."
         if view.pending:
             why = f"Candidates {checks.shown(list(view.pending))} were asked elsewhere."
-            return ScipyStatus.NOT_CONVERGED, f"{why} Tell, cancel or release them, and call again."
-        if self._rules.restricts and not view.covers_the_grid:
-            return found, (
+            return False, f"{why} Tell, cancel or release them, and call again."
+        if self._rules.restricts and not (view.halted or view.ended == "stalled"):
+            return False, (
                 f"After {self._count} evaluations no further point was found that meets the "
                 "constraints marked keep_feasible. Give a narrow band as an equality, or drop "
                 "keep_feasible."
             )
-        return found, view.message()
+        return False, view.message()
 
 
 def _largest_excess(evaluation: Evaluation) -> float:

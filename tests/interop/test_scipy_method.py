@@ -154,7 +154,7 @@ def test_kept_inequalities_beside_an_equality_cost_no_budget():
 )
 def test_a_run_that_keep_feasible_cuts_short_says_so(rules):
     result = solve(x0=(0.3, 0.3), constraints=rules)
-    assert result.nfev < 300
+    assert result.nfev < 300 and not result.success
     assert f"After {result.nfev} evaluations no further point" in result.message
 
 
@@ -188,8 +188,8 @@ def test_integers_pins_and_a_start_outside():
 
 
 def test_noise_is_reported_and_unknown_options_warn(capsys):
-    with pytest.warns(OptimizeWarning, match="maxiter"):
-        result = solve(options={"noisy": True, "maxfev": 20, "maxiter": 3, "disp": True})
+    with pytest.warns(OptimizeWarning, match="gtol"):
+        result = solve(options={"noisy": True, "maxfev": 20, "gtol": 3, "disp": True})
     assert (result.count, result.stderr) == (result.asktell.count, result.asktell.stderr)
     assert "after 20 evaluations" in capsys.readouterr().out
 
@@ -200,6 +200,8 @@ def test_noise_is_reported_and_unknown_options_warn(capsys):
         ({"bounds": [(0, 1), (0, math.nan)]}, "high bound of 'x1'"),
         ({"bounds": Bounds(np.inf, np.inf)}, "low bound of 'x0'"),
         ({"tol": -1}, "tol must be 0 or more"),
+        ({"options": {"xatol": -1}}, "xatol must be 0 or more"),
+        ({"options": {"maxiter": 0}}, "maxiter must be at least 1"),
         ({"options": {"max_step": [1, 1, 1]}}, "max_step has 3"),
         ({"bounds": [(0, 1)] * 3}, "each of 2 variables"),
         ({"bounds": (0, 1)}, "each of 2 variables"),
