@@ -6,6 +6,7 @@ The standard wants a ValueError for what a generator cannot do. A call that rais
 import math
 import numbers
 import os
+from collections import Counter
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any, Self
@@ -20,6 +21,7 @@ from asktell.problem import checks
 from asktell.problem.constraints import Bounds
 from asktell.problem.variables import Choice, Integer, Levels, Real, Variable
 from asktell.results.view import View
+from asktell.state.evaluation import ADDED_STAGE
 from asktell.state.raw_reading import RawReading
 
 
@@ -45,7 +47,7 @@ class GestGenerator(Generator):  # type: ignore[misc]
         if None not in defaults.values():
             keywords.setdefault("x0", defaults)
         space = {name: _variable(name, each) for name, each in vocs.variables.items()}
-        space |= _stored_choices(space, keywords.get("study"))
+        space |= _stored_choices(vocs, keywords.get("study"))
         self.optimizer = Optimizer(space, **from_vocs, **keywords)
         self._session = session_of(self.optimizer)
 
@@ -97,13 +99,27 @@ class GestGenerator(Generator):  # type: ignore[misc]
         return self.suggest(n_candidates)
 
     def add_data(self, new_data: Any) -> None:
-        """Take the pandas table of `Xopt(data=...)`. An `_id` from another run is passed over."""
-        results = [] if new_data is None else new_data.to_dict(orient="records")
+        """Take the pandas table of `Xopt(data=...)`. An `_id` from another run is passed over.
+
+        A script that is run again passes the same table, so rows that were added are known.
+        """
+        rows, results = [] if new_data is None else new_data.to_dict(orient="records"), []
+        names, history = self.vocs.objectives, self.optimizer.result().history
+        added = Counter(
+            _digits([*each.x, *(each.values.get(name) for name in names)])
+            for each in history
+            if each.stage == ADDED_STAGE
+        )
         with self._session.view() as view:
-            for result in results:
-                id, reading = self._read(result)
-                if id is not None and not _is_result_of(id, reading, view):
-                    del result["_id"]
+            for row in rows:
+                id, reading = self._read(row)
+                if id is None or not _is_result_of(id, reading, view):
+                    row.pop("_id", None)
+                    key = _digits([*view.space.read(reading.params), *map(row.get, names)])
+                    added[key] -= 1
+                    if added[key] >= 0:
+                        continue
+                results.append(row)
         self.ingest(results)
 
     def _checked(
@@ -111,7 +127,13 @@ class GestGenerator(Generator):  # type: ignore[misc]
     ) -> list[tuple[int | None, RawReading]]:
         """The results as the optimizer takes them, once it is sure to take them all."""
         chosen = [not variable.given for variable in view.space.variables.values()]
-        open_ids = {view.suggested(id)[chosen].tobytes(): id for id in view.pending}
+        # A table of single precision gives a point back rounded.
+        with np.errstate(over="ignore"):
+            open_ids = {
+                view.suggested(id)[chosen].astype(kind).astype(float).tobytes(): id
+                for kind in (np.float32, float)
+                for id in view.pending
+            }
         readings: list[tuple[int | None, RawReading]] = []
         told: set[int] = set()
         for result in results:
@@ -136,8 +158,8 @@ class GestGenerator(Generator):  # type: ignore[misc]
                 raise InvalidValue(f"A result has no {name!r}. For a failure, give NaN.")
         id, values = result.get("_id"), {name: result.get(name) for name in self.vocs.objectives}
         # In a table that mixes them, results from elsewhere have NaN for an id.
-        has_id = id is not None and not (isinstance(id, float) and math.isnan(id))
-        observed = {name: result.get(name) for name in self.vocs.observables}
+        has_id = id is not None and not checks.is_missing(id)
+        observed = {name: _plain(result.get(name)) for name in self.vocs.observables}
         return checks.whole(id, "The _id") if has_id else None, RawReading(
             {name: math.nan if value is None else value for name, value in values.items()},
             {name: result.get(name) for name in self.vocs.constraints} or None,
@@ -153,15 +175,32 @@ def _is_result_of(id: int, reading: RawReading, view: View) -> bool:
     return bool(np.allclose(view.space.read(reading.params), view.x(id), rtol=1e-9, atol=0))
 
 
-def _stored_choices(space: Mapping[str, Variable], study: Any) -> dict[str, Variable]:
-    """A study that holds uneven numbers as a choice goes on with them as a choice."""
-    ordered = [name for name, variable in space.items() if isinstance(variable, Levels)]
+def _digits(row: list[Any]) -> tuple[str, ...]:
+    """A row as a table that was saved as text would keep it. All failures read alike."""
+    is_measured = (checks.is_number(each) and math.isfinite(each) for each in row)
+    return tuple(f"{each:.9g}" if ok else "" for each, ok in zip(row, is_measured, strict=True))
+
+
+def _stored_choices(vocs: standard.VOCS, study: Any) -> dict[str, Variable]:
+    """A study that holds a discrete variable as a choice goes on with it, in the same order."""
+    listed = {n: v.values for n, v in vocs.variables.items() if hasattr(v, "values")}
     is_stored = isinstance(study, str | os.PathLike) and Path(study).is_file()
-    if not (ordered and is_stored and Path(study).stat().st_size):
+    if not (listed and is_stored and Path(study).stat().st_size):
         return {}
     with Optimizer.open(study) as optimizer:
         stored = session_of(optimizer).space.variables
-    return {n: Choice(space[n].listed) for n in ordered if isinstance(stored.get(n), Choice)}
+    return {
+        name: Choice(variable.listed)
+        for name, variable in stored.items()
+        if isinstance(variable, Choice) and set(variable.listed) == listed.get(name)
+    }
+
+
+def _plain(value: Any) -> Any:
+    """A NumPy scalar as Python's own."""
+    if isinstance(value, np.floating):
+        return float(value)  # The item of a long double is still one.
+    return value.item() if isinstance(value, np.generic) else value
 
 
 def _sense(aim: Any) -> str | None:
@@ -172,7 +211,7 @@ def _sense(aim: Any) -> str | None:
 
 def _variable(name: str, given: Any) -> Variable:
     if isinstance(given, standard.DiscreteVariable):
-        return _discrete(given.values)
+        return _discrete(set(map(_plain, given.values)))
     is_continuous = isinstance(given, standard.ContinuousVariable)
     dtype = np.dtype(given.dtype)
     if not is_continuous or dtype.shape:

@@ -6,6 +6,7 @@ from concurrent.futures import ThreadPoolExecutor
 from itertools import pairwise
 
 import gest_api
+import numpy as np
 import pandas as pd
 import pytest
 from gest_api.vocs import VOCS, ContextualVariable, ContinuousVariable
@@ -261,3 +262,51 @@ def test_an_infinite_domain_and_a_run_that_ends_by_itself():
     settings = [each.params["n"] for each in result.history]
     assert generator.optimizer.done and result.params == {"n": 9}
     assert max(abs(a - b) for a, b in pairwise(settings)) <= 3
+
+
+def searched(values, **keywords):
+    generator = GestGenerator(vocs(variables={"n": set(values)}), **keywords)
+    generator.finalize()
+    return session_of(generator.optimizer).space.variables["n"]
+
+
+@pytest.mark.parametrize("kind", [*np.typecodes["AllInteger"], *np.typecodes["Float"]])
+@pytest.mark.parametrize("numbers", [[2, 6, 10, 14], [1, 2, 10, 100]])
+def test_numpy_numbers_are_levels_as_pythons_are(kind, numbers):
+    plain = [float(each) for each in numbers] if kind in np.typecodes["Float"] else numbers
+    array = np.array(numbers, dtype=kind)
+    assert not isinstance(searched(plain), Choice)
+    assert searched(array) == searched([*array[:2], *plain[2:]]) == searched(plain)
+
+
+def test_other_numpy_scalars_are_choices_as_pythons_are():
+    assert searched([np.str_("He"), "Ar", np.True_]) == searched(["He", "Ar", True])
+
+
+def test_a_study_that_holds_numpy_numbers_as_a_choice_goes_on(tmp_path):
+    as_text_sorts = Choice((1, 10, 11, *range(2, 10)))
+    Optimizer({"n": as_text_sorts}, objective="f", study=tmp_path / "old.db").close()
+    assert searched(np.arange(1, 12), study=tmp_path / "old.db").listed == as_text_sorts.listed
+
+
+def test_results_in_single_precision():
+    levels = set(np.float32([0.1, 0.2, 0.7]))
+    problem = vocs(variables={"x": [-2, 2], "y": levels}, observables={"o", "p"})
+    generator = GestGenerator(problem, seed=np.uint8(1), budget=np.int16(9))
+    for point in generator.suggest(np.int8(4)):
+        assert point["y"] in levels
+        read = {name: np.float32(each) for name, each in (point | {"_id": math.nan}).items()}
+        generator.ingest([read | {"f": np.float16(2), "o": np.int8(7), "p": np.True_}])
+    result = generator.optimizer.result()
+    assert (result.nfev, generator.optimizer.pending) == (4, [])
+    assert result.history[3].info == {"o": 7, "p": True}
+
+
+def test_a_script_that_is_run_again_adds_its_table_once(tmp_path):
+    table = pd.DataFrame({"x": [1 / 3, 1 / 3, 1], "y": [0, 0, 1], "f": [2 / 3, 2 / 3, None]})
+    longer = pd.concat([table.round(12), table[:1]])
+    for data, count in [(table, 3), (table, 3), (longer, 4)]:
+        generator = GestGenerator(vocs(), study=tmp_path / "run.db")
+        generator.add_data(data)
+        assert generator.optimizer.status()["added"] == count
+        generator.finalize()
