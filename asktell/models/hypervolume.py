@@ -21,6 +21,8 @@ DIRECTIONS = 512  # The rays along which it is estimated with more objectives.
 MAX_BOXES = 400
 # No difference of two costs within it overflows.
 LARGEST = 1e300
+# In a frame's units. The volume of a box with six such sides does not overflow.
+MAX_SIDE = 1e30
 # Comparing 4 million pairs takes less time than importing moocore.
 MAX_PAIRS = 4_000_000
 
@@ -30,6 +32,7 @@ def nondominated(costs: Array, settled: int = 0, *, keep_equal: bool = False) ->
 
     The first `settled` rows are known not to beat each other.
     """
+    costs = _finite(costs)
     new = costs[settled:]
     if len(costs) and (not keep_equal or len(new) * len(costs) > MAX_PAIRS):
         import moocore
@@ -51,15 +54,23 @@ def ranks(costs: Array, is_feasible: Mask) -> Array:
         return costs[:, 0]
     import moocore
 
-    table = np.where(is_feasible[:, None], costs, math.inf).clip(-LARGEST, LARGEST)
+    table = _finite(np.where(is_feasible[:, None], costs, math.inf))
     return np.asarray(moocore.pareto_rank(table), dtype=float)
+
+
+def _finite(costs: Array) -> Array:
+    """Costs in the same order, with NaN as infinity. moocore crashes on the extremes, or errs."""
+    if (np.abs(costs) <= LARGEST).all():
+        return costs
+    columns = np.where(np.isnan(costs), math.inf, costs).T
+    return np.column_stack([np.sort(each).searchsorted(each) for each in columns]).astype(float)
 
 
 def volume(scaled: Array) -> float:
     """The hypervolume of costs in a `Frame`'s units."""
     import moocore
 
-    inside = scaled[(scaled < 1).all(axis=1)]
+    inside = scaled[(scaled < 1).all(axis=1)].clip(min=-MAX_SIDE)
     if not len(inside):
         return 0.0
     if scaled.shape[1] <= MAX_EXACT:

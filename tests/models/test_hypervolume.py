@@ -1,12 +1,15 @@
 """The geometry of fronts, and the expected gain in hypervolume, against moocore's exact volumes."""
 
+import math
+
 import moocore
 import numpy as np
 import pytest
 
+from asktell import Optimizer
 from asktell.models.acquisition import Acquisition
 from asktell.models.dataset import Dataset
-from asktell.models.hypervolume import Boxes, Frame, nondominated, volume
+from asktell.models.hypervolume import Boxes, Frame, nondominated, ranks, volume
 from asktell.models.model import Model
 from asktell.models.priors import Hyperprior
 
@@ -97,3 +100,60 @@ def test_targets_leave_only_the_nearest_part_of_a_front_in_its_frame(targets):
 def test_a_failure_in_a_narrow_frame_overflows_without_a_warning():
     frame = Frame(np.zeros(2), np.full(2, 1e-12))
     assert frame.scaled(np.array([[1e300, 5e-13]])).tolist() == [[1e100, 0.5]]
+
+
+EXTREMES = [-math.inf, -1.7e308, -1e305, -1.0, 0.0, 5e-324, 1.0, 1e305, 1.7e308, math.inf, math.nan]
+
+
+def layers_by_definition(costs):
+    costs = np.where(np.isnan(costs), math.inf, costs)
+    beats = (costs[:, None] <= costs).all(axis=2) & (costs[:, None] < costs).any(axis=2)
+    layers = np.zeros(len(costs))
+    for _ in costs:
+        layers = np.where(beats, layers[:, None] + 1, 0).max(axis=0)
+    return layers
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("objectives", [2, 3, 4, 5, 6])
+def test_infinite_missing_and_huge_costs_keep_their_order(objectives, monkeypatch):
+    rng = np.random.default_rng(objectives)
+    for count in [1, 2, 3, 8, 20, 40] * 4:
+        costs = rng.choice(rng.choice(EXTREMES, 4), (count, objectives))
+        layers = layers_by_definition(costs)
+        assert (ranks(costs, np.ones(count, bool)) == layers).all()
+        for most in (0, 10**6):  # By moocore, and without it.
+            monkeypatch.setattr("asktell.models.hypervolume.MAX_PAIRS", most)
+            assert (nondominated(costs, keep_equal=True) == (layers == 0)).all()
+        distinct = {tuple(row) for row in np.where(np.isnan(costs), math.inf, costs)[layers == 0]}
+        kept = nondominated(costs)
+        assert kept.sum() == len(distinct) and not layers[kept].any()
+        assert 0 <= volume(costs) < math.inf
+
+
+def test_an_estimated_volume_is_the_same_each_time():
+    front = 0.8 * sphere(30, 5, np.random.default_rng(0))
+    assert volume(front) == volume(front)
+
+
+@pytest.mark.slow
+@pytest.mark.filterwarnings("ignore::RuntimeWarning")
+@pytest.mark.parametrize("objectives", [2, 3, 4, 5, 6])
+@pytest.mark.parametrize("noisy", [False, True])
+def test_a_run_with_huge_readings_has_a_true_front(objectives, noisy):
+    rng, names = np.random.default_rng(objectives), "abcdef"[:objectives]
+    # The distance from the number to match can overflow.
+    wanted = dict.fromkeys(names, "min") | {"a": "max", "b": -1e308}
+    opt = Optimizer([(0, 1)] * 2, objectives=wanted, budget=16, seed=1, noisy=noisy, patience=16)
+    for candidate in opt:
+        values = np.where(rng.random(objectives) < 0.3, rng.choice(EXTREMES, objectives), 0)
+        opt.tell(candidate, dict(zip(names, values + rng.random(objectives), strict=True)))
+    result = opt.result()
+    told = [each for each in result.history if each.status == "completed"]
+    with np.errstate(over="ignore"):
+        costs = np.array([[each.values[name] for name in names] for each in told])
+        costs[:, 0], costs[:, 1] = -costs[:, 0], np.abs(costs[:, 1] + 1e308)
+    ids = {
+        each.id for each, layer in zip(told, layers_by_definition(costs), strict=True) if not layer
+    }
+    assert result.front and (noisy or {each.id for each in result.front} == ids)

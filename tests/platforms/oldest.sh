@@ -8,7 +8,7 @@ home=$ENVS/oldest
 [ $# != 0 ] || set -- -q --disable-warnings -k "not libensemble" \
     tests/platforms/floors.py \
     tests/project/test_docs.py::test_the_python_of_a_page_runs_from_top_to_bottom \
-    tests/interop/test_{gest_generator,optuna_sampler,scipy_method}.py \
+    tests/interop/test_{gest_generator,optuna_fixed,optuna_processes,optuna_sampler,scipy_method}.py \
     tests/results/test_{notebooks,plots}.py \
     tests/project/test_trading_example.py::test_a_short_run_lists_settings_best_first \
     tests/files/test_{encodings,problem_files,sheet_formats}.py \
@@ -16,7 +16,7 @@ home=$ENVS/oldest
     tests/drivers/test_every_driver.py \
     tests/remote/test_security.py \
     tests/search/auto/test_auto_models.py \
-    tests/models/test_model.py \
+    tests/models/test_{hypervolume,model}.py \
     tests/web/test_{creating,guard}.py
 
 extras=$("$PYTHON" -c '
