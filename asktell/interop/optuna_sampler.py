@@ -8,6 +8,7 @@ The samplers of several processes take turns, and each repeats the others' steps
 import secrets
 import threading
 import zlib
+from collections import Counter
 from typing import Any
 
 import numpy as np
@@ -18,7 +19,7 @@ from optuna.trial import FrozenTrial
 
 from asktell.interop import optuna_space
 from asktell.interop.optuna_follower import Follower
-from asktell.interop.optuna_search import objectives
+from asktell.interop.optuna_search import MAX_DRAWS, objectives
 from asktell.interop.optuna_turns import Turn, TurnLog
 from asktell.problem.settings import Settings
 from asktell.problem.space import Space
@@ -96,15 +97,23 @@ class OptunaSampler(BaseSampler):
                 self._take_turn(self._log, study, trial)
             point = self._points[trial.number]
             if not self._suits(point.get(param_name), param_name, param_distribution):
-                name = zlib.crc32(param_name.encode(errors="replace"))
-                rng = np.random.default_rng((self._settings.seed, trial.number, name))
-                point[param_name] = optuna_space.drawn_from(param_distribution, rng)
+                point[param_name] = self._drawn(self._log, trial, param_name, param_distribution)
             return optuna_space.nearest_allowed(point[param_name], param_distribution)
 
     def _suits(self, setting: float | None, name: str, distribution: BaseDistribution) -> bool:
         parameter = self._follower.parameters.get(name) if self._follower else None
         is_clipped = parameter is not None and parameter.keeps_changing
         return setting is not None and (is_clipped or optuna_space.is_within(setting, distribution))
+
+    def _drawn(
+        self, log: TurnLog, trial: FrozenTrial, name: str, distribution: BaseDistribution
+    ) -> float:
+        """At random, but away from the running trials that have so far had the same settings."""
+        own, others = optuna_space.settings_of(trial), map(optuna_space.settings_of, log.running())
+        taken = Counter(each.get(name) for each in others if own.items() <= each.items())
+        key = self._settings.seed, trial.number, zlib.crc32(name.encode(errors="replace"))
+        draws = optuna_space.drawn_from(distribution, np.random.default_rng(key), MAX_DRAWS)
+        return min(draws, key=taken.__getitem__)
 
     def _take_turn(self, log: TurnLog, study: Study, trial: FrozenTrial) -> None:
         # If anything below raises, the next call starts afresh from the study.

@@ -96,9 +96,9 @@ def settings_of(trial: FrozenTrial) -> dict[str, float]:
     return {name: trial.distributions[name].to_internal_repr(v) for name, v in params.items()}
 
 
-def drawn_from(distribution: BaseDistribution, rng: np.random.Generator) -> float:
+def drawn_from(distribution: BaseDistribution, rng: np.random.Generator, count: int) -> list[float]:
     encoding = Encoding(Space([variable_of(distribution)]))
-    return float(encoding.to_user_units(rng.random((1, encoding.dimension)))[0, 0])
+    return [float(x) for [x] in encoding.to_user_units(rng.random((count, encoding.dimension)))]
 
 
 def is_within(setting: float, distribution: Any) -> bool:

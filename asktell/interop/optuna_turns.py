@@ -64,6 +64,9 @@ class TurnLog:
         own = self._storage, self._id, self._name
         return own == (study._storage, study._study_id, study.study_name)
 
+    def running(self) -> Sequence[FrozenTrial]:
+        return self._storage.get_all_trials(self._id, deepcopy=False, states=[TrialState.RUNNING])
+
     @property
     def progress(self) -> Progress:
         trials, count = self.trials, self._seen

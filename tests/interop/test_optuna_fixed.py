@@ -77,6 +77,7 @@ def model(trial):
     return depth
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("fixed", "count"),
     [

@@ -95,6 +95,11 @@ def test_a_running_trial_that_has_no_turn_is_a_pending_point(other):
     assert (optimizer.best.value, len(optimizer.pending)) == (-1, 1)
 
 
+def test_the_first_trials_differ_though_none_has_ended():
+    studies = workers(*(OptunaSampler(seed=seed) for seed in range(9)))
+    assert len(set(run(studies, dict.fromkeys("xy", IntDistribution(0, 2)), 9))) == 9
+
+
 def test_trials_that_have_asked_for_only_some_parameters_in_any_order():
     studies = workers(*(OptunaSampler(seed=1, noisy=False) for _ in range(4)))
     space = dict.fromkeys("xy", IntDistribution(0, 2))

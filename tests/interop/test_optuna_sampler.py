@@ -2,6 +2,7 @@ import math
 import pickle
 import threading
 
+import numpy as np
 import optuna
 import pytest
 from optuna.distributions import FloatDistribution
@@ -81,6 +82,20 @@ def test_a_small_space_is_covered_and_then_repeats():
     study = run(objective, 12, budget=12)
     assert len(set(points(study)[:9])) == 9
     assert len(study.get_trials(states=[TrialState.COMPLETE])) == 12
+
+
+def test_numpy_numbers_give_the_points_that_pythons_do():
+    def found(whole, real):
+        def objective(trial):
+            x = trial.suggest_float("x", real(0), real(4), step=real(0.25))
+            return real(x + trial.suggest_int("n", whole(0), whole(40), step=whole(2)))
+
+        study = run(objective, 4, seed=whole(7), budget=whole(12))
+        study.enqueue_trial({"n": whole(6)})
+        study.optimize(objective, 4)
+        return points(study)
+
+    assert found(np.int8, np.float32) == found(int, float)
 
 
 def test_whole_numbers_too_large_for_a_float():
