@@ -187,9 +187,9 @@ class Optimizer:
         """Correct a result. What is not given stays as it was, and the old entry is kept."""
         self._session.amend(candidate, RawReading(value, constraints, params, info))
 
-    def retract(self, candidate: Candidate | int) -> None:
+    def retract(self, candidate: Candidate | int, reason: str = "") -> None:
         """Withdraw a result: the search forgets it, and its budget is free again."""
-        self._session.retract(candidate)
+        self._session.retract(candidate, reason)
 
     def restore(self, candidate: Candidate | int) -> None:
         """Take back a `cancel` or a `retract`: it is pending again, or has its result as it was."""

@@ -331,11 +331,11 @@ class Session:
             raise entries.already_finished(id, ledger.records)
 
     @_atomic
-    def retract(self, candidate: Candidate | int) -> None:
+    def retract(self, candidate: Candidate | int, reason: str = "") -> None:
         ledger = self._journal.ledger
         id = entries.last_counted(ledger.records.id_of(candidate), ledger.records).id
         if ledger.records.status(id) != RETRACTED:
-            self._journal.record(events.Retracted(id))
+            self._journal.record(events.Retracted(id, checked_reason(reason) or None))
 
     @_atomic
     def restore(self, candidate: Candidate | int) -> None:

@@ -99,6 +99,7 @@ class SetAside(Entry):
 @dataclass(eq=False, repr=False, slots=True)
 class Retracted(Event):
     id: int
+    reason: str | None = None
 
 
 @dataclass(eq=False, repr=False, slots=True)

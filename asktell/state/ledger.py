@@ -357,6 +357,8 @@ class Ledger:
 
     def _retracted(self, event: events.Retracted | events.Amended, time: float) -> None:
         self._void(event.id, time)
+        if isinstance(event, events.Retracted) and event.reason is not None:
+            self.records.details[event.id] = events.Entry(event.id, Reading(reason=event.reason))
         self.records.noisy = self.repeats.is_noisy
         self._judge_anew()
         self._begin_epoch()
@@ -371,6 +373,7 @@ class Ledger:
                 sorted({**self.pending, id: Holder(time, 0, None, None, None)}.items())
             )
             return
+        records.details.pop(id, None)  # The reason for the retraction.
         entry, told_at = records.take_back(id)
         self._enter(replace(entry, allowed=event.allowed), told_at)
         self.spent += not records.is_added(id)
