@@ -17,6 +17,7 @@ from asktell.results.view import View
 from asktell.web import state
 from asktell.web.fields import typed_settings
 from asktell.web.form import Form, HttpRefusal, conflict
+from asktell.web.page_words import in_page_words
 
 # Enough for a robot's plates. While points are drawn, every other request waits.
 MAX_ASKED = 1_000
@@ -91,9 +92,11 @@ def _count(form: Form) -> int:
 
 def _why_no_more(view: View, is_held: bool) -> str:
     if view.done:
-        return view.message()
+        return in_page_words(view.message())
     if view.budget == view.spent + len(view.pending):
         return "The whole budget is handed out. Enter or skip what is pending, or extend it."
     if is_held:
         return "There are no more with the settings that you hold. Change or clear those."
+    if view.settings.max_step and view.excluded():
+        return "The next step depends on whether an excluded point was run. Enter or skip it."
     return "The search needs the pending results before it can offer more."

@@ -16,11 +16,13 @@ from asktell.errors import InvalidValue
 from asktell.files import cells
 from asktell.optimizer import Optimizer, session_of, view_of
 from asktell.results import plots
+from asktell.results.digits import error_text
+from asktell.results.fit import interval_text
 from asktell.results.snapshot import Snapshot
 from asktell.web import rows
 from asktell.web.fields import whole_point
 from asktell.web.form import Form
-from asktell.web.state import MAX_ROWS
+from asktell.web.state import MAX_CARDS
 
 # A CSS pixel for each dot of a figure at matplotlib's usual resolution.
 PIXELS_PER_INCH = 100
@@ -54,7 +56,7 @@ class Analysis:
         """For each of the `ids`, what is expected of it and why it was chosen."""
         from asktell.files.sheets.forecasting import forecast_text
 
-        ids = list(map(cells.read_whole, query.get("ids", "").split()[:MAX_ROWS]))
+        ids = list(map(cells.read_whole, query.get("ids", "").split()[:MAX_CARDS]))
         with self._present(optimizer) as now:
             found = now.forecasts(ids)
         return {"texts": {each.id: forecast_text(each) for each in found}}
@@ -88,11 +90,11 @@ class Analysis:
         return {"facts": facts, "note": note, "settings": settings}
 
     def errors(self, optimizer: Optimizer) -> dict[str, Any]:
-        """The standard errors of a fit."""
+        """The standard errors of a fit, and its 95% intervals."""
         with self._present(optimizer) as now:
-            errors = now.fit_errors.uncertainty
-        variables = now.space.variables
-        facts = [(name, _error_text(errors[name], variables[name].unit)) for name in errors]
+            errors, intervals = now.fit_errors.uncertainty, now.fit_errors.intervals()
+        units = {name: each.unit for name, each in now.space.variables.items()}
+        facts = [(name, _error_text(errors[name], intervals[name], units[name])) for name in errors]
         return {"facts": facts, "notes": errors.notes}
 
     @contextmanager
@@ -106,7 +108,8 @@ class Analysis:
             yield self._snapshot
 
 
-def _error_text(error: float, unit: str) -> str:
-    if math.isfinite(error):
-        return f"± {rows.short(float(f'{error:.2g}'))} {unit}".rstrip()
-    return "not known yet" if math.isnan(error) else "not determined"
+def _error_text(error: float, interval: tuple[float, float], unit: str) -> str:
+    if not math.isfinite(error):
+        return "not known yet" if math.isnan(error) else "not determined"
+    text = f"± {error_text(error)} {unit}".rstrip()
+    return f"{text} ({interval_text(*interval)})" if all(map(math.isfinite, interval)) else text

@@ -21,10 +21,11 @@ from starlette.types import ASGIApp
 from asktell.errors import AskTellError, AskTellWarning, StudyError
 from asktell.files.formats.grid import MAX_SHEET_BYTES
 from asktell.optimizer import Optimizer
-from asktell.web import actions, creation, entering, revising, rows
+from asktell.web import actions, drafting, entering, pasting, revising, rows
 from asktell.web.analysis import Analysis
 from asktell.web.form import MAX_FORM_BYTES, Form, HttpRefusal
 from asktell.web.guard import Guard, json_response
+from asktell.web.page_words import in_page_words
 from asktell.web.sheets import download, upload
 from asktell.web.site import Site
 
@@ -96,12 +97,14 @@ def make_app(site: Site, token: str, hosts: Iterable[str] = ()) -> ASGIApp:
         _route("/page/errors", lambda query, _: analysis.errors(study(query))),
         _route("/page/predict", acting(analysis.predict), MAX_FORM_BYTES),
         _route("/page/problem", lambda query, _: revising.present(study(query))),
-        with_tables("/page/describe", lambda _, form: creation.describe(form)),
+        with_tables("/page/describe", lambda _, form: site.describe(form)),
+        with_tables("/page/columns", lambda _, form: drafting.columns(form)),
         with_tables("/page/create", lambda _, form: site.create(form)),
         with_tables("/page/preview", lambda query, form: revising.preview(study(query), form)),
         with_tables("/page/revise", lambda query, form: revising.revise(study(query), form)),
         _route("/page/ask", acting(actions.ask), MAX_FORM_BYTES),
         _route("/page/entry", acting(entering.enter), MAX_ENTRY_BYTES),
+        _route("/page/paste", acting(pasting.pasted_rows), MAX_FORM_BYTES),
         _route("/page/extend", acting(actions.extend), MAX_FORM_BYTES),
     ]
     app = Starlette(routes=routes, lifespan=lifespan)
@@ -131,10 +134,12 @@ def _route(path: str, handler: Handler, max_body_bytes: int = 0) -> Route:
             body = await _body(request, max_body_bytes) if max_body_bytes else b""
             answer = await run_in_threadpool(handler, request.query_params, body)
         except HttpRefusal as refusal:
-            return json_response({"message": str(refusal), **refusal.details}, refusal.status)
+            return json_response(
+                {"message": in_page_words(str(refusal)), **refusal.details}, refusal.status
+            )
         except AskTellError as error:
             is_ours = isinstance(error, StudyError) and not isinstance(error, ValueError)
-            return json_response({"message": str(error)}, 503 if is_ours else 422)
+            return json_response({"message": in_page_words(str(error))}, 503 if is_ours else 422)
         if isinstance(answer, dict):
             return json_response(answer | {"notices": notices} if notices else answer)
         return answer or Response(status_code=204)
@@ -163,7 +168,7 @@ def _pass_notices_to_the_page() -> None:
 
     def show_and_pass(message: Warning | str, category: type[Warning], *rest: Any) -> None:
         if issubclass(category, AskTellWarning):
-            _NOTICES.get([]).append(str(message))
+            _NOTICES.get([]).append(in_page_words(str(message)))
         show(message, category, *rest)
 
     warnings.showwarning = show_and_pass  # type: ignore[assignment]

@@ -9,15 +9,16 @@ import re
 from collections.abc import Mapping
 from typing import Any
 
-from asktell.errors import InvalidValue
+from asktell.errors import InvalidType, InvalidValue
 from asktell.files import cells
 from asktell.files.problems.reading import problem_from_dict, read_problem
 from asktell.files.text import folded
 from asktell.problem import checks
 from asktell.problem.settings import FLAGS, WHOLE_NUMBERS, Settings
 from asktell.problem.space import Space
+from asktell.problem.variables import Choice
 from asktell.web.description import summary_facts
-from asktell.web.form import Form, HttpRefusal
+from asktell.web.form import Form, HttpRefusal, check_one_number
 
 # Larger problems are better written as a file.
 MAX_ROWS = 200
@@ -25,21 +26,47 @@ MAX_ROWS = 200
 _ROW = re.compile(r"(objective|variable|constraint|limit|mixture)-\d{1,9}")
 _SOUND_RANGE = {"low": 0, "high": 1}
 _SOUND_VARIABLES = {"any variable": _SOUND_RANGE}
+# A problem is sound with each of these left blank.
+_OPTIONAL = re.compile(r"[a-z_]+|.*\.(max_step|given|descriptors)")
 _OPEN = ("open", "inf", "-inf", "+inf")
+_FOR_LIMITS = ("variables", "x0", "limits")
 _OPEN_ENDS = -math.inf, math.inf
 
 
-def describe(form: Form) -> dict[str, Any]:
-    """What the study would be, for its maker to confirm."""
+def facts(form: Form) -> list[tuple[str, str]]:
     remarks: list[str] = []
-    facts = summary_facts(_settings(problem_of(form, remarks)))
-    return {"problem": facts + [("Table", remark) for remark in remarks]}
+    summary = summary_facts(_settings(problem_of(form, remarks)))
+    return summary + [("Table", remark) for remark in remarks]
 
 
 def problem_of(form: Form, remarks: list[str]) -> dict[str, Any]:
     """The keyword arguments of `Optimizer`. `remarks` is told how each table was understood."""
     if "text" in form.names():
         return read_problem(form.whole_text("text"), form.table, remarks)
+    try:
+        return _problem(form, remarks)
+    except (InvalidValue, InvalidType) as error:
+        # Sound fields may not go together. One that changes the complaint is at fault.
+        for field in filter(_OPTIONAL.fullmatch, reversed(form.names())):
+            if form.text(field) and _complaint(form.without(field)) not in (None, str(error)):
+                with form.blaming(field):
+                    raise
+                form.check()
+        raise
+
+
+def _complaint(form: Form) -> str | None:
+    """About the problem as a whole. None if single fields are at fault."""
+    try:
+        _problem(form, [])
+    except (InvalidValue, InvalidType) as error:
+        return str(error)
+    except HttpRefusal:
+        return None
+    return ""
+
+
+def _problem(form: Form, remarks: list[str]) -> dict[str, Any]:
     keys = form.part("rows", list)
     if len(keys) > MAX_ROWS:
         raise HttpRefusal(413, f"The form takes at most {MAX_ROWS} rows. Use a problem file.")
@@ -67,16 +94,35 @@ def problem_of(form: Form, remarks: list[str]) -> dict[str, Any]:
     start = _start(form, variables, problem["variables"])
     form.check()
 
+    _check_conditions(form, variables, problem["variables"])
     problem |= start
     for key, limit in limits.items():
         side = next(side for side in ("equals", "max", "min") if side in limit)
         problem["limits"] = [*problem.get("limits", ()), limit]
-        _try(form, f"{key}.{side}", **problem)
+        _try(
+            form,
+            f"{key}.{side}",
+            **{part: problem[part] for part in _FOR_LIMITS if part in problem},
+        )
         form.check()
     for key, name in variables.items():
         if "choices" in problem["variables"][name]:
             problem["variables"][name]["descriptors"] = form.text(f"{key}.descriptors")
-    return problem_from_dict(problem | {"pool": form.text("pool")}, form.table, remarks)
+    keywords = problem_from_dict(problem | {"pool": form.text("pool")}, form.table, remarks)
+    _settings(dict(keywords)).check_storable()
+    return keywords
+
+
+def _check_conditions(form: Form, names: Mapping[str, str], specs: Mapping[str, Any]) -> None:
+    sound = {name: {k: v for k, v in spec.items() if k != "when"} for name, spec in specs.items()}
+    for key, name in names.items():
+        if when := specs[name].get("when"):
+            sound[name] = specs[name]
+            [parent] = map(folded, when)
+            choices = [folded(each) for each in specs if each != name and "choices" in specs[each]]
+            with form.blaming(f"{key}.{'when' if parent in choices else 'parent'}"):
+                Space(problem_from_dict({"variables": sound})["space"])
+            form.check()
 
 
 def _goal(form: Form, keys: list[str]) -> dict[str, Any]:
@@ -88,6 +134,7 @@ def _goal(form: Form, keys: list[str]) -> dict[str, Any]:
             form.problems["maximize"] = "A fit has no other objective. Remove the others."
         return {
             "least_squares": True,
+            "loss": form.text("loss"),
             "objective": first,
             "target": form.read("target", cells.read_number),
         }
@@ -114,6 +161,10 @@ def _start(form: Form, names: Mapping[str, str], specs: Mapping[str, Any]) -> di
         and (step := form.read(f"{key}.max_step", cells.read_number)) is not None
     }
     x0 = {name: text for key, name in names.items() if (text := form.text(f"{key}.start"))}
+    for key, name in names.items():
+        if name in x0 and not any(field.startswith(f"{key}.") for field in form.problems):
+            with form.blaming(f"{key}.start"):
+                _check_start(name, specs[name], x0[name])
     is_local = bool(form.text("local"))
     is_open = any(
         spec.get(side) in _OPEN_ENDS for spec in specs.values() for side in ("low", "high")
@@ -124,6 +175,17 @@ def _start(form: Form, names: Mapping[str, str], specs: Mapping[str, Any]) -> di
                 form.problems[f"{key}.start"] = "The search needs a start for every variable."
     start = {"x0": x0, "max_step": steps}
     return {key: part for key, part in start.items() if part}
+
+
+def _check_start(name: str, spec: Mapping[str, Any], text: str) -> None:
+    alone = {key: part for key, part in spec.items() if key not in ("when", "given")}
+    problem = {"variables": {name: alone, **_SOUND_VARIABLES}}
+    keywords = problem_from_dict(
+        problem | {"x0": {name: text, **dict.fromkeys(_SOUND_VARIABLES, 0)}}
+    )
+    if not isinstance(keywords["space"][name], Choice):
+        check_one_number(text)
+    _settings(keywords)
 
 
 def _try(form: Form, field: str, **problem: Any) -> None:
@@ -170,6 +232,8 @@ def _variable(form: Form, key: str) -> dict[str, Any]:
         return spec
     if kind == "levels":
         spec["values"] = _lines(form.text(f"{key}.values"))
+        with form.blaming(f"{key}.values"):
+            _check_levels(spec["values"], is_confirmed=bool(form.text(f"{key}.as_typed")))
         check("values")
         return spec
     read = cells.read_whole if kind == "integer" else cells.read_number
@@ -218,6 +282,18 @@ def _ask_about_lists(choices: list[Any]) -> None:
             raise InvalidValue(
                 f"Is {checks.shown(choice)} one choice? Put each on a line of its own, with a "
                 "point in a decimal number, or else tick the box below."
+            )
+
+
+def _check_levels(lines: list[str], *, is_confirmed: bool) -> None:
+    """Neither "100 200 300" nor "10,20" may pass for one number."""
+    for line in lines:
+        if re.search(r"\d[,;]?\s+[-+.]?\d|;|,.*,|\..*,", line):
+            raise InvalidValue(f"Put each number of {checks.shown(line)} on a line of its own.")
+        if "," in line and not is_confirmed:
+            raise InvalidValue(
+                f"Is {checks.shown(line)} one number? Put each on a line of its own, with a point "
+                "in a decimal number, or else tick the box below."
             )
 
 

@@ -1,18 +1,22 @@
-"""View, amends, fails, skips or retracts a result. A form holds all of one, and replaces it.
+"""Records, amends, fails, skips, retracts or restores a result. A form holds all of one.
 
 A request names the version that its sender saw, which is compared in the transaction that records
 it. Whatever was typed is either kept or asked about.
 """
 
 import math
+from collections.abc import Iterator
+from contextlib import contextmanager
 from types import NoneType
 from typing import Any
 
+from asktell.errors import InvalidValue
 from asktell.files import cells, human_workers
 from asktell.files.typed_reading import TypedReading, remarks
 from asktell.optimizer import Optimizer, view_of
 from asktell.problem import checks
 from asktell.results.view import View
+from asktell.state.residuals import Residuals
 from asktell.web import rows
 from asktell.web.fields import typed_reading
 from asktell.web.form import Form, HttpRefusal, conflict
@@ -20,6 +24,7 @@ from asktell.web.form import Form, HttpRefusal, conflict
 Row = dict[str, Any]
 
 _DONE = {"cancelled": "Skipped", "retracted": "Retracted", "failed": "Recorded the failure of"}
+_WITHDRAWN = ("cancelled", "retracted")
 _MAX_VERSION_LENGTH = 100
 
 
@@ -27,31 +32,59 @@ def enter(optimizer: Optimizer, form: Form) -> dict[str, Any]:
     """With no `id` it is a result of one's own, and the `version` is its sender's name for it."""
     id, seen = form.part("id", int, NoneType), form.part("version", str)[:_MAX_VERSION_LENGTH]
     action = form.part("action", str)
-    if action not in ("record", "fail", "skip", "retract"):
+    if action not in ("record", "fail", "skip", "retract", "restore"):
         raise HttpRefusal(400, f"There is no action {checks.shown(action)}.")
     with optimizer.transaction(), view_of(optimizer) as view:
         form.check_problem(view)
         row = None if id is None else rows.row(view, view.id_of(id))
+        if row is not None and action == "restore":
+            return _undo_skip(optimizer, row)
         reading = typed_reading(form, action, view, id)
         _check_nothing_is_dropped(form, action, reading, row, seen)
         if row is None:
-            return _add(optimizer, view, reading, f"{human_workers.PAGE}: own {seen}")
-        if view.status(id) == "cancelled" and row["version"] == seen and not reading.is_skip:
-            return _add(optimizer, view, reading, rows.key_after_skip(id))
+            with _blaming_residuals(form):
+                return _add(optimizer, view, reading, f"{human_workers.PAGE}: own {seen}")
         if _stands(reading, row, view):
             return _already(row)
-        if row["version"] != seen or view.status(id) == "cancelled":
+        if row["version"] != seen or (reading.is_skip and row["status"] in _WITHDRAWN):
             raise _overtaken(row)
-        if row["status"] == "pending":
-            reading.tell(optimizer, id)
-            return _answer(view, id, "Recorded")
-        if reading.is_skip and reading.note != row["fields"]["note"]:
-            # A retraction has no place for its reason, so the result takes it as its note first.
-            noted = _recorded(row, view)
-            noted.note = reading.note
-            noted.replace(optimizer, id)
+        with _blaming_residuals(form):
+            return _answer(view, id, _record(optimizer, view, reading, row))
+
+
+@contextmanager
+def _blaming_residuals(form: Form) -> Iterator[None]:
+    """Only the study knows how many a result must have."""
+    try:
+        yield
+    except InvalidValue as error:
+        if "residual" in str(error):
+            form.problems["value"] = str(error)
+            form.check()
+        raise
+
+
+def _record(optimizer: Optimizer, view: View, reading: TypedReading, row: Row) -> str:
+    """Returns the word for what was done."""
+    id, status = row["id"], row["status"]
+    if status in _WITHDRAWN:
+        optimizer.restore(id)
+    if status in ("pending", "cancelled"):
+        reading.tell(optimizer, id)
+        return "Recorded"
+    if reading.is_skip:
+        optimizer.retract(id, "" if reading.note == row["fields"]["note"] else reading.note)
+    elif not _is_same(reading, row, view):
         reading.replace(optimizer, id)
-        return _answer(view, id, "Amended")
+    return "Brought back" if status == "retracted" else "Amended"
+
+
+def _undo_skip(optimizer: Optimizer, row: Row) -> dict[str, Any]:
+    if row["status"] == "cancelled":
+        optimizer.restore(row["id"])
+    elif row["status"] != "pending":
+        raise conflict(f"#{row['id']} is no longer skipped: it is {row['label']}.")
+    return {"message": f"#{row['id']} is pending again."}
 
 
 def _add(optimizer: Optimizer, view: View, reading: TypedReading, key: str) -> dict[str, Any]:
@@ -65,10 +98,11 @@ def _add(optimizer: Optimizer, view: View, reading: TypedReading, key: str) -> d
 
 def _answer(view: View, id: int, verb: str) -> dict[str, Any]:
     result = view.evaluation(id)
-    said = [f"{_DONE.get(result.status, verb)} #{id}."]
-    said += remarks(result, view.settings, view.space)
-    skipped = rows.row(view, id) if result.status == "cancelled" else None
-    return {"message": " ".join(said), "skipped": skipped}
+    return {
+        "message": f"{_DONE.get(result.status, verb)} #{id}.",
+        "warnings": remarks(result, view.settings, view.space),
+        "skipped": rows.row(view, id) if result.status == "cancelled" else None,
+    }
 
 
 def _already(row: Row) -> dict[str, Any]:
@@ -78,7 +112,7 @@ def _already(row: Row) -> dict[str, Any]:
 def _overtaken(row: Row) -> HttpRefusal:
     outcome = f"recorded as {row['value']}" if row["value"] else row["label"]
     note = f", with the note “{row['remark']}”" if row["remark"] else ""
-    cure = "Record adds it all the same" if row["status"] == "cancelled" else "Amend replaces it"
+    cure = "Send it again if you still mean it"
     return conflict(
         f"#{row['id']} was {outcome} meanwhile{note}. Yours is not recorded. {cure}.", row=row
     )
@@ -104,21 +138,25 @@ def _check_nothing_is_dropped(
     form.check()
 
 
-def _recorded(row: Row, view: View) -> TypedReading:
-    return typed_reading(Form({"fields": row["fields"]}), "record", view, row["id"])
+def _is_same(reading: TypedReading, row: Row, view: View) -> bool:
+    recorded = typed_reading(Form({"fields": row["fields"]}), "record", view, row["id"])
+    kept = view.last_entry(row["id"]).residuals
+    return _content(recorded, kept) == _content(reading, kept)
 
 
 def _stands(reading: TypedReading, row: Row, view: View) -> bool:
     """Whether the study already says what this reading does."""
     if row["status"] in ("completed", "failed"):
-        return _content(_recorded(row, view)) == _content(reading)
+        return _is_same(reading, row, view)
     is_withdrawn = reading.is_skip and row["status"] != "pending"
-    return is_withdrawn and reading.note in ("", row["fields"]["note"])
+    return is_withdrawn and reading.note in ("", row["fields"]["note"], row["reason"])
 
 
-def _content(reading: TypedReading) -> tuple[str, bytes]:
-    """As text, since NaN does not equal itself."""
+def _content(reading: TypedReading, kept: Residuals | None) -> tuple[str, bytes]:
+    """As text, since NaN does not equal itself. With no value, it has the `kept` residuals."""
+    residuals = kept if reading.value is None else reading.residuals
+    value = reading.value if residuals is None else None
     outputs = sorted(item for item in reading.outputs.items() if not math.isnan(item[1]))
-    numbers = reading.value, reading.is_failure, reading.constraints, reading.params, outputs
-    residuals = b"" if reading.residuals is None else reading.residuals.array.tobytes()
-    return repr((numbers, reading.is_skip, reading.note)), residuals
+    numbers = value, reading.is_failure, reading.constraints, reading.params, outputs
+    data = b"" if residuals is None else residuals.array.tobytes()
+    return repr((numbers, reading.is_skip, reading.note)), data

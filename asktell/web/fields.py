@@ -1,6 +1,7 @@
 """Reads settings and a whole result from a form's fields, which go by their places."""
 
 import math
+from collections.abc import Callable
 from functools import partial
 from typing import Any
 
@@ -8,13 +9,13 @@ from asktell.errors import InvalidValue
 from asktell.files import cells
 from asktell.files.conditions import exists
 from asktell.files.residuals import is_left_out, read_residual_file
-from asktell.files.typed_reading import TypedReading, output_name
+from asktell.files.typed_reading import TypedReading, output_name, with_dropped
 from asktell.files.wording import value_title
 from asktell.problem.space import Space
 from asktell.problem.variables import Choice
 from asktell.results.view import View
 from asktell.web import rows
-from asktell.web.form import Form
+from asktell.web.form import Form, check_one_number
 
 
 def typed_settings(form: Form, space: Space) -> dict[str, Any]:
@@ -53,6 +54,9 @@ def typed_reading(form: Form, action: str, view: View, id: int | None) -> TypedR
     if id is not None and not reading.is_failure:
         base = {name: base[name] for name in base if name not in view.assumed(id)}
     reading.params = whole_point(form, view.space, base, "Give the setting that was used.")
+    for name in view.assumed(id):  # A failure need not state it, and the plan must not pass for it.
+        if not form.text(f"setting-{view.space.column(name)}"):
+            reading.params.pop(name, None)
     measured = {
         name: form.read(f"constraint-{at}", cells.read_measurement)
         for at, name in enumerate(rows.constraint_names(view))
@@ -63,13 +67,25 @@ def typed_reading(form: Form, action: str, view: View, id: int | None) -> TypedR
     return reading
 
 
+def field_reader(name: str, view: View) -> Callable[[str], object]:
+    """What checks the text of this field of a result."""
+    space = view.space
+    settings = {f"setting-{at}": variable for at, variable in enumerate(space.names)}
+    if name in settings:
+        # As text, so that a choice such as "1 000" is not taken for a number.
+        return lambda text: str(_setting(space, settings[name], text))
+    if name.startswith("value"):
+        return cells.read_value
+    return str if name == "new-name" else cells.read_measurement
+
+
 def _setting(space: Space, name: str, text: str) -> Any:
-    variable = space.variables[name]
+    variable = with_dropped(name, space)
     if not isinstance(variable, Choice):
-        return cells.read_setting(text, variable)
-    if not 0 <= (at := cells.read_whole(text)) < len(options := space.options(name)):
-        raise InvalidValue("That is not one of the choices.")
-    return options[at]
+        check_one_number(text)
+    elif text in (labels := rows.choice_labels(space, name)):
+        return space.options(name)[labels.index(text)]
+    return cells.read_setting(text, variable)
 
 
 def _take_objectives(
@@ -78,8 +94,10 @@ def _take_objectives(
     goal, first = view.goal, form.text("value")
     if action == "record" and goal.least_squares and cells.read_word(first) is None:
         reading.set_value(None)
-        with form.blaming("value"):
-            reading.set_residuals(_residuals(first, view, id))
+        # An amendment keeps the residuals that it does not mention, with their mask.
+        if id is None or view.last_entry(id).residuals is None or not is_left_out(first):
+            with form.blaming("value"):
+                reading.set_residuals(read_residual_file(first.encode(errors="replace")))
         return
     fields = {name: rows.objective_field(at) for at, name in enumerate(goal.names)}
     given_up = action == "fail" or any(cells.read_word(form.text(f)) for f in fields.values())
@@ -89,13 +107,6 @@ def _take_objectives(
     value = math.nan if typed[goal.objective] is None else typed[goal.objective]
     reading.set_value("skip" if "skip" in typed.values() else value)
     reading.outputs = {name: typed[name] for name in goal.names[1:] if typed[name] is not None}
-
-
-def _residuals(text: str, view: View, id: int | None) -> list[float]:
-    kept = None if id is None else view.last_entry(id).residuals
-    if kept is not None and is_left_out(text):
-        return list(kept.array.tolist())
-    return read_residual_file(text.encode(errors="replace"))
 
 
 def _take_outputs(reading: TypedReading, form: Form, view: View, id: int | None) -> None:

@@ -1,6 +1,7 @@
 """What the page sends, and the ways to refuse it. Nothing that it sends is trusted."""
 
 import json
+import re
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from types import NoneType
@@ -9,10 +10,14 @@ from typing import Any, TypeVar
 from asktell.errors import AskTellError, InvalidType, InvalidValue
 from asktell.problem import checks
 from asktell.results.view import View
+from asktell.web.page_words import in_page_words
 
 T = TypeVar("T")
 
 MAX_FORM_BYTES = 1_000_000
+
+# A browser puts spaces between the lines of a text that is dropped into a field.
+_ONE_OR_SEVERAL = re.compile(r"[-+]?\d{1,3}(( \d{3})+|(,\d{3}){2,})(?!\d)")
 
 
 class HttpRefusal(AskTellError):
@@ -27,6 +32,14 @@ class HttpRefusal(AskTellError):
 def conflict(message: str, **details: Any) -> HttpRefusal:
     """The study has moved on since the page last saw it."""
     return HttpRefusal(409, message, **details)
+
+
+def check_one_number(text: str) -> None:
+    if _ONE_OR_SEVERAL.match(text):
+        raise InvalidValue(
+            f"{checks.shown(text)} could be one number or several. Write one, with nothing "
+            "between its thousands."
+        )
 
 
 class Form:
@@ -70,6 +83,12 @@ class Form:
                 raise InvalidValue(f"Two tables have the name {checks.shown(name)}. Rename one.")
         return form
 
+    def without(self, name: str) -> "Form":
+        """As if this field had been left blank."""
+        form = Form({**self._parts, "fields": self._fields | {name: ""}})
+        form._tables = self._tables
+        return form
+
     def table(self, name: str) -> bytes:
         """Only what came with the request: a name never leads to a file of the server's."""
         if name not in self._tables:
@@ -98,9 +117,13 @@ class Form:
 
     def read(self, name: str, reader: Callable[[str], T], *, required: bool = False) -> T | None:
         """None if the field is bad, or is blank and may be."""
+        text = self.text(name)
         with self.blaming(name):
-            if required or self.text(name):
-                return reader(self.text(name))
+            if required or text:
+                found = reader(text)
+                if isinstance(found, int | float):
+                    check_one_number(text)
+                return found
         return None
 
     @contextmanager
@@ -109,7 +132,7 @@ class Form:
         try:
             yield
         except (InvalidValue, InvalidType) as error:
-            self.problems.setdefault(name, str(error))
+            self.problems.setdefault(name, in_page_words(str(error)))
 
     def check(self) -> None:
         if self.problems:

@@ -5,7 +5,7 @@ Numbers that a person reads are sent as text, so the browser never rounds or ref
 
 import json
 import math
-from collections.abc import Container
+from collections.abc import Container, Mapping
 from typing import Any
 
 import numpy as np
@@ -14,7 +14,8 @@ from asktell.arrays import Array
 from asktell.files.human_workers import PAGE
 from asktell.files.mixture import rounded_parts
 from asktell.files.typed_reading import note_of, remarks
-from asktell.problem.variables import Real, Variable
+from asktell.problem.space import Space
+from asktell.problem.variables import Choice, Real, Variable
 from asktell.results.results_view import EntryView
 from asktell.results.view import View
 from asktell.state.evaluation import Evaluation
@@ -28,13 +29,12 @@ SETTING_DIGITS = 6
 MAX_OUTPUTS = 30
 
 
-def key_after_skip(id: int) -> str:
-    """A skipped id stays closed. A result that it gets after all is added under this key."""
-    return f"{PAGE}: skipped {id}"
+def row(view: View, id: int, excluded: Mapping[int, str] | None = None) -> dict[str, Any]:
+    """Texts to show, and in `fields` what its form holds, with every digit.
 
-
-def row(view: View, id: int) -> dict[str, Any]:
-    """Texts to show, and in `fields` what its form holds, with every digit."""
+    `excluded` is that of the view, from a caller that has it.
+    """
+    why_excluded = (view.excluded() if excluded is None else excluded).get(id)
     result, entry = view.evaluation(id), view.last_entry(id)
     note, suggested = note_of(entry.info, entry.reason), view.suggested(id)
     x, assumed = entry.x, list(map(view.space.column, view.assumed(id)))
@@ -45,20 +45,25 @@ def row(view: View, id: int) -> dict[str, Any]:
     outputs = list(map(entry.values.get, output_names(view)))
     fields |= {f"output-{at}": exact(each) for at, each in enumerate(outputs)}
     is_stated = x != suggested
-    is_stated[assumed] |= entry.value is not None
+    is_stated[assumed] = [view.space.names[at] not in view.unstated(id) for at in assumed]
     for at in np.flatnonzero(is_stated & ~np.isnan(x)).tolist():
-        fields[f"setting-{at}"] = exact(x.item(at))
+        fields[f"setting-{at}"] = _typed_setting(view.space, at, x.item(at))
     settings, planned = settings_at(x, view), settings_at(suggested, view)
     for at in assumed:  # What was assumed must not pass for a setting.
         planned[at] = settings[at] = settings[at] if is_stated[at] else None
+    reason = result.reason if result.status == "retracted" else None
+    remark = "\n".join(filter(None, [note, reason and f"Retracted: {reason}"]))
+    if result.status == "cancelled":
+        note = ""  # Why it was skipped is no note on a result that it gets after all.
     # A program's error comes last in a reason.
     is_note = "note" in entry.info
-    cut = f"{note[:MAX_REMARK_LENGTH]}…" if is_note else f"…{note[-MAX_REMARK_LENGTH:]}"
+    cut = f"{remark[:MAX_REMARK_LENGTH]}…" if is_note else f"…{remark[-MAX_REMARK_LENGTH:]}"
     return {
         "id": id,
         "version": f"{result.status} {len(result.other_values)}",
         "status": result.status,
-        "label": _label(result),
+        "label": "excluded" if why_excluded else _label(result),
+        "excluded": why_excluded,
         "problem": view.problem_number,
         "value": short(result.value),
         "values": [short(result.values[name]) for name in view.goal.names],
@@ -67,9 +72,9 @@ def row(view: View, id: int) -> dict[str, Any]:
         "suggested": planned,
         "assumed": assumed,
         "constraints": list(map(short, measured)),
-        "remark": cut if len(note) > MAX_REMARK_LENGTH else note,
+        "remark": cut if len(remark) > MAX_REMARK_LENGTH else remark,
+        "reason": result.reason,
         "earlier_count": len(result.other_values),
-        "entered_as": view.id_of_key(key_after_skip(id)),
         "worker": None if result.worker == PAGE else result.worker,
         "asked_at": result.asked_at,
         "told_at": result.told_at,
@@ -128,6 +133,14 @@ def output_names(view: View) -> list[str]:
     return view.output_names[:MAX_OUTPUTS]
 
 
+def choice_labels(space: Space, name: str) -> list[str]:
+    """What is typed for each, those that were dropped last. 1 and "1" must differ, and "" show."""
+    options = space.options(name)
+    texts = list(map(str, options))
+    is_plain = all(text and text == " ".join(text.split()) for text in texts)
+    return texts if is_plain and len(set(texts)) == len(texts) else list(map(repr, options))
+
+
 def objective_field(at: int) -> str:
     return f"value-{at}" if at else "value"
 
@@ -138,6 +151,12 @@ def short(number: float | None) -> str:
 
 def exact(number: float | None) -> str:
     return "" if number is None else repr(number).removesuffix(".0")
+
+
+def _typed_setting(space: Space, at: int, coordinate: float) -> str:
+    name = space.names[at]
+    is_choice = isinstance(space.variables[name], Choice)
+    return choice_labels(space, name)[int(coordinate)] if is_choice else exact(coordinate)
 
 
 def _objective_fields(entry: EntryView, view: View) -> dict[str, str]:

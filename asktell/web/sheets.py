@@ -1,30 +1,18 @@
 """Sheets, down and up. What they hold and mean is settled in `asktell.files`."""
 
-import re
 from collections.abc import Mapping
 from typing import Any
 
-from asktell.errors import AskTellError, StudyError
 from asktell.files.sheets.exporting import FORMATS, sheet_bytes, write_sheet
 from asktell.files.sheets.importing import import_sheet
 from asktell.files.tables.columns import ColumnQuestion
-from asktell.optimizer import Optimizer
+from asktell.optimizer import Optimizer, view_of
 from asktell.problem.phrases import MAX_NAMED
 from asktell.web.form import HttpRefusal, conflict
+from asktell.web.page_words import NO_COLUMN, in_page_words
 
 # In a query, "column-NAME=HEADER" says which column is meant.
 _COLUMN = "column-"
-# In place of a header: no column is.
-_NONE = "-"
-# The messages of an import name the command line's options.
-_PAGE_WORDS = {
-    r'--column "([^"=]+)="': rf"“{_NONE}” for \1 below",
-    r'--column "([^"=]+)=HEADER"': r"the field for \1 below",
-    r'--column "([^"=]+)=([^"]+)"': r"“\2” for \1 below",
-    r"--column NAME=HEADER": "the fields below",
-    r" or give --encoding": "",
-    r"--amend\b": "“Amend results that differ”",
-}
 
 
 def download(optimizer: Optimizer, query: Mapping[str, str]) -> bytes:
@@ -32,9 +20,10 @@ def download(optimizer: Optimizer, query: Mapping[str, str]) -> bytes:
         raise HttpRefusal(400, f"A sheet's format must be one of {', '.join(FORMATS)}.")
     if query.get("which") != "pending":
         return write_sheet(optimizer, query["format"])
-    ids = [candidate.id for candidate in optimizer.pending]
+    with view_of(optimizer) as view:
+        ids = sorted(view.pending.keys() - view.excluded().keys())
     if not ids:
-        raise conflict("Nothing is pending. Get the next settings first.")
+        raise conflict("Nothing is pending that may be run. Get the next settings first.")
     if query.get("predictions"):
         from asktell.files.sheets.forecasting import candidate_rows
 
@@ -45,7 +34,7 @@ def download(optimizer: Optimizer, query: Mapping[str, str]) -> bytes:
 def upload(optimizer: Optimizer, query: Mapping[str, str], sheet: bytes) -> dict[str, Any]:
     dry_run = query.get("action") == "check"
     columns = {
-        key.removeprefix(_COLUMN): "" if header.strip() == _NONE else header
+        key.removeprefix(_COLUMN): "" if header.strip() == NO_COLUMN else header
         for key, header in query.items()
         if key.startswith(_COLUMN)
     }
@@ -57,22 +46,12 @@ def upload(optimizer: Optimizer, query: Mapping[str, str], sheet: bytes) -> dict
         )
     except ColumnQuestion as question:
         options = [(title, title) for title in question.titles[:MAX_NAMED]]
-        options += [(_NONE, "No column does")] * question.may_be_none
+        options += [(NO_COLUMN, "No column does")] * question.may_be_none
         asked = {"field": _COLUMN + question.name, "options": options}
         raise HttpRefusal(422, f"Which column holds {question.name}?", question=asked) from None
-    except StudyError:
-        raise
-    except AskTellError as error:
-        raise HttpRefusal(422, _in_page_words(str(error))) from None
     outcome = "Nothing is recorded yet. The sheet has" if dry_run else "Recorded"
     return {
         "message": f"{outcome}: {report}.",
         "columns": report.columns,
-        "remarks": list(map(_in_page_words, report.notices)),
+        "remarks": list(map(in_page_words, report.notices)),
     }
-
-
-def _in_page_words(message: str) -> str:
-    for option, words in _PAGE_WORDS.items():
-        message = re.sub(option, words, message)
-    return message

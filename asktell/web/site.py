@@ -16,9 +16,9 @@ from asktell.optimizer import Optimizer, session_of, view_of
 from asktell.session.session import Session
 from asktell.state.study.layout import has_content
 from asktell.state.study.lock import holder_is_gone
-from asktell.web import state
-from asktell.web.creation import problem_of
+from asktell.web import creation, drafting, state
 from asktell.web.form import Form, HttpRefusal, conflict
+from asktell.web.page_words import in_page_words
 
 
 class Site:
@@ -48,20 +48,32 @@ class Site:
         if optimizer is None:
             return {**names, "stamp": "", "study": None}
         before = cells.read_whole(query["before"]) if "before" in query else None
+        cards = cells.read_whole(query.get("cards", "0"))
         searcher = _searcher(session_of(optimizer))
         with view_of(optimizer) as view:
-            stamp = f"{view.settings.tag} {view.revision} {before} {searcher}"
+            stamp = f"{view.settings.tag} {view.revision} {before} {cards} {searcher}"
             if stamp == query.get("seen"):
                 return None
-            shown = state.page_state(view, before, searcher)
+            shown = state.page_state(view, before, cards, searcher)
         return {**names, "stamp": stamp, "max_sheet_bytes": MAX_SHEET_BYTES, **shown}
 
+    def describe(self, form: Form) -> dict[str, Any]:
+        """What the study would be, for its maker to confirm."""
+        is_draft = "table" in form.names()
+        facts = (
+            drafting.create(form, self._path, dry_run=True) if is_draft else creation.facts(form)
+        )
+        return {"problem": [(label, in_page_words(text)) for label, text in facts]}
+
     def create(self, form: Form) -> dict[str, Any]:
-        problem = problem_of(form, [])
+        problem = None if "table" in form.names() else creation.problem_of(form, [])
         with self._opening:
             if self._opened() is not None:
                 raise conflict("The study was created meanwhile, so this form was not used.")
-            self._use(create_study(self._path, problem))
+            if problem is None:
+                drafting.create(form, self._path, dry_run=False)
+            else:
+                self._use(create_study(self._path, problem))
         return {"message": f"Created {self._path.name}."}
 
     def _opened(self) -> Optimizer | None:

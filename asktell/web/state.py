@@ -5,7 +5,8 @@ Its size does not grow with the study: every list is cut, and results come a pag
 
 import math
 from collections import Counter
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
+from dataclasses import asdict
 from itertools import islice
 from typing import Any, Literal, TypeAlias
 
@@ -15,10 +16,13 @@ from asktell.problem.constraints import Bounds
 from asktell.problem.objectives import Objective
 from asktell.problem.phrases import range_text
 from asktell.problem.variables import Choice
+from asktell.results.digits import error_text, to_error
 from asktell.results.plots import KINDS
 from asktell.results.view import View
 from asktell.web.description import problem_facts
+from asktell.web.page_words import in_page_words
 from asktell.web.rows import (
+    choice_labels,
     constraint_names,
     exact,
     measurements,
@@ -31,10 +35,12 @@ from asktell.web.rows import (
 # The program that holds the study's search. One that is "gone" ended without closing the study.
 Searcher: TypeAlias = Literal["none", "alive", "gone"]
 
-# Stands for `asktell run` or a script, which do not name their workers.
+# Stands for `asktell run` or a script. They name no workers, so each evaluation gets a row.
 SEARCHER = "the searching program"
 
 MAX_ROWS = 25
+# The page asks for more cards than rows when Enter or a paste reaches their end.
+MAX_CARDS = 2_000
 # With many variables there are fewer rows.
 MAX_CELLS = 5_000
 MAX_FRONT = 100
@@ -57,36 +63,42 @@ _PLOTS = {
 }
 
 
-def page_state(view: View, before: int | None, searcher: Searcher) -> dict[str, Any]:
+def page_state(view: View, before: int | None, cards: int, searcher: Searcher) -> dict[str, Any]:
     """`before` is the id above the page of results that is wanted, or None for the newest."""
     status = view.summary()
     size = min(MAX_ROWS, math.ceil(MAX_CELLS / len(view.space)))
     end = view.count if before is None else min(max(before, size), view.count)
     bench = [id for id, holder in view.pending.items() if waits_for_a_person(holder, view)]
+    excluded = view.excluded()
     workers = _workers(view, set(view.held_by_searcher() if searcher == "gone" else ()))
     best = status["optima"] or [status["best"]] * (status["best"] is not None)
+    size_of_front = min(MAX_FRONT, 2 + MAX_CELLS // len(view.space))
+    front = list(map(asdict, view.along_the_front(size_of_front))) if view.goal.several else []
+    points = _points([*best[:size], *front], view)
     noise = [("Noise", notice)] if (notice := view.noise_notice()) else []
-    observed = view.best_observed_id if view.noisy else None
+    observed = view.best_observed_id if view.noisy and not view.goal.several else None
     return {
         "study": _layout(view),
         "problem": problem_facts(view.settings, view.space) + noise,
         "ranges": list(map(range_text, view.space.variables.values())),
         "searcher": searcher,
         "revision": view.revision,
-        "status": {key: part for key, part in status.items() if not isinstance(part, list | dict)},
+        "status": {key: part for key, part in status.items() if not isinstance(part, list | dict)}
+        | {"message": in_page_words(status["message"])},
         "can_extend": view.can_extend,
         "last_ask": last_ask(view),
-        "best": [_best(point, view) for point in best[:size]],
-        "front": _front(view) if view.goal.several else [],
+        "best": points[: len(best[:size])],
+        "best_for": _conditions(best[0]["params"], view) if best else "",
+        "front": points[len(best[:size]) :],
         "best_count": len(best),
-        "best_observed": None if observed is None else row(view, observed),
+        "best_observed": None if observed is None else row(view, observed, excluded),
         "no_best": None if best else view.why_no_best(),
-        "bench": [row(view, id) for id in bench[:size]],
+        "bench": [row(view, id, excluded) for id in bench[: min(max(size, cards), MAX_CARDS)]],
         "bench_count": len(bench),
         "with_workers": sum(worker["holding"] for worker in workers),
         "workers": workers[:MAX_WORKERS],
         "worker_count": len(workers),
-        "rows": [row(view, id) for id in range(end - 1, max(end - size, 0) - 1, -1)],
+        "rows": [row(view, id, excluded) for id in range(end - 1, max(end - size, 0) - 1, -1)],
         "count": view.count,
         "page_size": size,
         "plots": _plots(view, bool(workers)) if status["completed"] else {},
@@ -108,7 +120,9 @@ def _layout(view: View) -> dict[str, Any]:
         "objective": settings.goal.objective,
         "objectives": [
             {
-                "name": "sum of squares" if goal.least_squares else each.name,
+                "name": "robust " * bool(goal.loss) + "sum of squares"
+                if goal.least_squares
+                else each.name,
                 "aim": _aim(each),
                 "bounds": _bounds(goal.constraints.get(each.name, (None, None))),
             }
@@ -126,9 +140,7 @@ def _layout(view: View) -> dict[str, Any]:
                 "given": each.given,
                 "conditional": bool(each.when),
                 # A result may still come in for a choice that was dropped. Those come last.
-                "choices": list(map(str, space.options(name)))
-                if isinstance(each, Choice)
-                else None,
+                "choices": choice_labels(space, name) if isinstance(each, Choice) else None,
                 "offered": len(each.listed),
             }
             for name, each in space.variables.items()
@@ -147,37 +159,55 @@ def _aim(objective: Objective) -> str:
     return words.get(str(objective.sense)) or f"aim {exact(objective.match)}"
 
 
-def _front(view: View) -> list[dict[str, Any]]:
-    """All of it, or points spread along it."""
-    points = view.along_the_front(min(MAX_FRONT, 2 + MAX_CELLS // len(view.space)))
-    return [
-        {
-            "id": point.id,
-            "values": [short(point.values[name]) for name in view.goal.names],
-            "count": point.count,
-            "settings": settings_at(point.x, view),
-            "constraints": list(map(short, measurements(point.constraints, view))),
-        }
+def _conditions(params: Mapping[str, Any], view: View) -> str:
+    """The settings of the given variables, as in "humidity = 40 %, lot = B"."""
+    texts = settings_at(view.space.read(params), view)
+    return ", ".join(
+        f"{name} = {text} {variable.unit}".rstrip()
+        for (name, variable), text in zip(view.space.variables.items(), texts, strict=True)
+        if variable.given and text is not None
+    )
+
+
+def _points(points: Sequence[Mapping[str, Any]], view: View) -> list[dict[str, Any]]:
+    """Each has the fields of an `Optimum`, as far as they apply."""
+    names = view.goal.names
+    table = [
+        [
+            point["value"],
+            *(point["values"][name] for name in names[1:]),
+            *measurements(point.get("constraints", []), view),
+        ]
         for point in points
     ]
+    columns = [[each for each in column if each is not None] for column in zip(*table, strict=True)]
+    spreads = [max(column, default=0) - min(column, default=0) for column in columns]
+    shown = []
+    for point, numbers in zip(points, table, strict=True):
+        error = point.get("stderr")
+        is_estimate = view.noisy or error is not None
+        texts = list(map(_estimate, numbers, spreads) if is_estimate else map(short, numbers))
+        if error:
+            texts[0] = to_error(point["value"], error)
+        shown.append(
+            {
+                "id": point["id"],
+                "value": texts[0],
+                "values": texts[: len(names)],
+                "stderr": None if error is None else error_text(error),
+                "count": point.get("count", 1),
+                "settings": settings_at(view.space.read(point["params"]), view),
+                "constraints": texts[len(names) :],
+            }
+        )
+    return shown
 
 
-def _best(point: Mapping[str, Any], view: View) -> dict[str, Any]:
-    value, error = point["value"], point.get("stderr")
-    if error:  # An estimate is shown to the second digit of its error.
-        value = round(value, 1 - math.floor(math.log10(error)))
-    return {
-        "id": point["id"],
-        "value": short(value),
-        "values": [
-            short(value),
-            *(short(point["values"][name]) for name in view.goal.names[1:]),
-        ],
-        "stderr": None if error is None else short(float(f"{error:.2g}")),
-        "count": point.get("count", 1),
-        "settings": settings_at(view.space.read(point["params"]), view),
-        "constraints": list(map(short, measurements(point.get("constraints", []), view))),
-    }
+def _estimate(number: float | None, spread: float) -> str:
+    """One whose error is not known, to the digits that tell the listed points apart."""
+    if number is None:
+        return ""
+    return to_error(number, spread / 10) if spread else short(float(f"{number:.4g}"))
 
 
 def _workers(view: View, abandoned: set[int]) -> list[dict[str, Any]]:
@@ -186,11 +216,14 @@ def _workers(view: View, abandoned: set[int]) -> list[dict[str, Any]]:
     finished, last = Counter(finishers.values()), {name: id for id, name in finishers.items()}
     held: dict[str, dict[int, float]] = {}
     gone = set()
+    unnamed = 0
     for id, holder in view.pending.items():
         if not (waits_for_a_person(holder, view) or id in view.released):
-            holds = held.setdefault(holder.worker or SEARCHER, {})
+            unnamed += not holder.worker
+            name = holder.worker or f"{SEARCHER}, evaluation {unnamed}"
+            holds = held.setdefault(name, {})
             if id in abandoned:
-                gone.add(holder.worker or SEARCHER)
+                gone.add(name)
             else:
                 holds[id] = holder.since
     idle = sorted(last.keys() - held.keys(), key=last.__getitem__, reverse=True)
@@ -205,7 +238,7 @@ def _workers(view: View, abandoned: set[int]) -> list[dict[str, Any]]:
             "holding": len(held.get(name, ())),
             "since": min(held.get(name, {}).values(), default=None),
             "is_gone": name in gone,
-            "finished": None if name == SEARCHER else finished[name],
+            "finished": None if name.startswith(SEARCHER) else finished[name],
             "last": view.entry(last[name]).told_at if name in last else None,
         }
         for name in order

@@ -18,9 +18,11 @@ OFFLINE = ("--disable-background-networking", "--disable-component-update", "--d
 
 
 def delayed(app, seconds):
+    """`seconds` may be a function, which is called for each request."""
+
     async def slow_app(scope, receive, send):
         if scope["type"] == "http":
-            await asyncio.sleep(seconds)
+            await asyncio.sleep(seconds() if callable(seconds) else seconds)
         await app(scope, receive, send)
 
     return slow_app

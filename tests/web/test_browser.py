@@ -165,7 +165,7 @@ def test_double_clicks_on_a_tablet_act_once(visit, study, serve):
     page.mouse.up(click_count=2)
     fill(card(page, 2), {"value": "5"})
     card(page, 2).get_by_role("button", name="Record").tap()
-    expect(page.locator("#best")).to_contain_text("1 reading")
+    expect(page.locator("#best")).to_contain_text("1 of them at this point")
     expect(card(page, 2)).to_have_count(0)
     fill(page, {"Add to budget": "10"})
     page.get_by_role("button", name="Extend").dblclick()
@@ -215,22 +215,24 @@ def test_a_skip_is_undone_and_a_result_of_ones_own_is_added(visit, study, serve)
     expect(card(page, 0)).to_have_count(0)
     press(page, "Undo skip #0")
     page.keyboard.type("7")
+    expect(card(page, 0).get_by_label("value")).to_have_value("7")
+    assert [each.id for each in optimizer.pending] == [0]
     page.reload()
     press(card(page, 0), "Record")
-    expect(page.locator("#results")).to_contain_text("entered as #1")
     expect(card(page, 0)).to_have_count(0)
-    assert optimizer.evaluation(1).params == optimizer.evaluation(0).params
 
     dialog = page.get_by_role("dialog")
-    for id in (2, 3):  # The same twice is a replicate.
+    for id in (1, 2):  # The same twice is a replicate.
         press(page, "Add your own result")
-        type_keys(page, "85\t9\n")
+        type_keys(page, "85\n9\n")
         expect(page.get_by_label(f"Amend #{id}")).to_be_visible()
         expect(dialog).to_be_hidden()
     assert [each.value for each in optimizer.result().history] == [7, 9, 9]
-    optimizer.amend(3, 9, params={"temp": 86})
+    # The warning about the first has outlived the second.
+    expect(page.locator("#warning p")).to_contain_text(["Result 1", "Result 2"])
+    optimizer.amend(2, 9, params={"temp": 86})
     expect(page.locator("#results")).to_contain_text("1 earlier entry")
-    press(page, "Amend #3")
+    press(page, "Amend #2")
     expect(dialog).to_contain_text("temp = 86 is above 80")
     expect(dialog.get_by_role("listitem").locator("dd")).to_have_text(["9", "85"])
 

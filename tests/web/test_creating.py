@@ -20,9 +20,12 @@ LIMITS = {
 }
 
 
+def fields_of(rows):
+    return {f"{key}.{name}": text for key, row in rows.items() for name, text in row.items()}
+
+
 def create(page, rows=ROWS, **typed):
-    fields = {f"{key}.{name}": text for key, row in rows.items() for name, text in row.items()}
-    return page.post("create", rows=list(rows), fields=fields | typed)
+    return page.post("create", rows=list(rows), fields=fields_of(rows) | typed)
 
 
 @pytest.mark.slow
@@ -87,6 +90,8 @@ def test_each_mistake_is_laid_at_its_field(serve, path):
         ("variable-3.low", "1.5", "whole"),
         ("variable-4.choices", "a\na", "twice"),
         ("variable-4.choices", "", "choices"),
+        ("variable-4.start", "13", "13"),
+        ("variable-2.start", "fast", "not a number"),
         ("constraint-6.name", "rate", "taken"),
         ("constraint-6.max", "x", "not a number"),
         ("limit-8.variable-0", "x", "not a number"),
@@ -95,11 +100,46 @@ def test_each_mistake_is_laid_at_its_field(serve, path):
     ]
     for field, text, words in mistakes:
         problems = create(page, ROWS | LIMITS, **{field: text}).json()["fields"]
+        problems = {key: text for key, text in problems.items() if "needs a start" not in text}
         assert list(problems) == [field] and words in problems[field], (field, text)
     assert len(create(page, budget="x", **{"constraint-6.max": ""}).json()["fields"]) == 2
     assert "at least one variable" in create(page, {}).json()["message"]
     assert create(page, {f"variable-{at}": {} for at in range(201)}).status_code == 413
     assert list(path.parent.iterdir()) == []
+
+
+def test_fields_that_do_not_go_together_are_blamed_at_one_of_them(serve):
+    page = serve()
+    rows = {key: ROWS[key] for key in ("variable-0", "variable-4")}
+    started = {"variable-0.start": "5", "variable-4.start": "12"}
+    for typed, fields in [
+        ({"variable-0.parent": "lott", "variable-0.when": "12"}, ["variable-0.parent"]),
+        ({"variable-0.parent": "lot", "variable-0.when": "13"}, ["variable-0.when"]),
+        (started | {"variable-0.start": "500"}, ["variable-0.start"]),
+        (started | {"variable-0.max_step": "-1"}, ["variable-0.max_step"]),
+        (started | {"local": "yes", "optima": "2"}, ["local", "optima"]),
+        ({"variable-4.descriptors": "lost.csv"}, ["variable-4.descriptors"]),
+        ({"pool": "lost.csv"}, ["pool"]),
+    ]:
+        answer = page.post("describe", rows=list(rows), fields=fields_of(rows) | typed).json()
+        assert [*answer.get("fields", ())] in [[field] for field in fields], (typed, answer)
+
+
+def test_listed_numbers_are_never_joined(serve):
+    page, rows = serve(), {"variable-0": {"name": "rpm", "kind": "levels"}}
+    for text in ("100 200 300", "10,20", "10,20\n30", "10, 20", "1;2", "1\t500\n7", "1,000,500\n7"):
+        answer = create(page, rows, **{"variable-0.values": text})
+        assert list(answer.json()["fields"]) == ["variable-0.values"], text
+    ticked = {"variable-0.as_typed": "yes"}
+    assert create(page, rows, **ticked, **{"variable-0.values": "1 500\n7"}).status_code == 422
+    create(page, rows, **ticked, **{"variable-0.values": "10,20\n30,5"})
+    assert dict(page.state()["problem"])["rpm"] == "one of 10.2, 30.5"
+
+
+def test_a_fit_takes_a_loss(serve):
+    page = serve()
+    create(page, maximize="fit", loss="cauchy")
+    assert page.state()["study"]["objectives"][0]["name"] == "robust sum of squares"
 
 
 def test_a_line_that_may_be_several_choices_is_asked_about(serve, path):

@@ -25,7 +25,7 @@ def test_all_of_a_result_is_recorded(study, serve):
     suggested = optimizer.evaluation(1).params
     other = int(suggested["solvent"] == "water")
     typed = {"value": " -3,5 ", "constraint-0": "1.5", "note": "cloudy\nthen clear"}
-    page.enter(1, typed | {"setting-0": "31.25 °C", "setting-3": str(other)})
+    page.enter(1, typed | {"setting-0": "31.25 °C", "setting-3": ["Water", "ethanol"][other]})
 
     result = optimizer.evaluation(1)
     assert (result.value, result.constraints) == (-3.5, {"impurity": 1.5})
@@ -83,7 +83,7 @@ def test_an_amendment_replaces_what_the_form_shows_and_keeps_the_rest(study, ser
     said = page.enter(0, {"value": "10", "note": "", "setting-1": "", "constraint-0": ""}).json()
     result = optimizer.evaluation(0)
     assert (result.value, result.suggested, result.info) == (10, None, {"batch": 7})
-    assert "has no impurity" in said["message"]
+    assert "has no impurity" in said["warnings"][0]
     assert result.other_values == (value, value)
 
 
@@ -103,7 +103,7 @@ def test_what_is_typed_is_kept_or_asked_about(study, serve):
     seen = page.row(0)
     for _ in range(2):
         assert page.enter(0, {"note": "Wrong vial."}, "retract", seen).status_code == 200
-    assert (page.row(0)["status"], page.row(0)["remark"]) == ("retracted", "Wrong vial.")
+    assert (page.row(0)["status"], page.row(0)["remark"]) == ("retracted", "Retracted: Wrong vial.")
     assert page.enter(0, {"note": "Another reason."}, "retract", seen).status_code == 409
 
 
@@ -121,18 +121,74 @@ def test_a_retracted_result_is_shown_and_comes_back_as_it_was(study, serve):
     assert (after.constraints, after.info) == (before.constraints, before.info)
 
 
-def test_a_result_after_a_skip_is_added_once(study, serve):
+def test_bringing_back_loses_no_note_column_or_time(study, serve):
+    optimizer, page = study(), serve()
+    page.ask()
+    optimizer.tell(0, {"value": 3, "pH": 7}, info={"note": "cloudy", "vial": "A1", "log": [1, 2]})
+    before = optimizer.evaluation(0)
+    page.enter(0, {"note": "Wrong vial."}, "retract")
+    assert page.row(0)["remark"] == "cloudy\nRetracted: Wrong vial."
+    assert page.enter(0, {}).json()["message"] == "Brought back #0."
+    assert optimizer.evaluation(0) == before
+
+
+def test_a_skipped_candidate_gets_its_result_under_its_own_id(study, serve):
     optimizer, page = study(), serve()
     page.ask()
     pending = page.row(0)
-    skipped = page.enter(0, {}, "skip").json()["skipped"]
+    skipped = page.enter(0, {"note": "No ethanol."}, "skip").json()["skipped"]
     assert page.enter(0, {"value": "5"}, seen=pending).json()["row"] == skipped
     for _ in range(2):
         assert page.enter(0, {"value": "5"}, seen=skipped).status_code == 200
-    assert page.enter(0, {"value": "6"}, seen=skipped).json()["row"]["id"] == 1
+    assert page.enter(0, {"value": "6"}, seen=skipped).status_code == 409
+    assert page.enter(0, {}, "restore", skipped).status_code == 409
     [result] = optimizer.result().history
-    assert (result.id, result.value, result.params) == (1, 5, optimizer.evaluation(0).params)
-    assert (page.row(0)["status"], page.row(0)["entered_as"]) == ("cancelled", 1)
+    assert (result.id, result.value, result.info, optimizer.status()["spent"]) == (0, 5, {}, 1)
+
+
+def test_an_undone_skip_is_pending_for_everyone_and_its_sheet_counts_once(study, serve):
+    optimizer, page = study({"a": (0, 1)}), serve()
+    page.ask()
+    sheet = page.http.get("/page/sheet", params={"which": "pending", "format": "csv"}).text
+    [row] = csv.DictReader(io.StringIO(sheet))
+    page.enter(0, {}, "skip")
+    for _ in range(2):
+        assert page.enter(0, {}, "restore").status_code == 200
+    assert [each.id for each in optimizer.pending] == [each["id"] for each in page.state()["bench"]]
+    filled = "\n".join(map(",".join, [row, (row | {"value": "5"}).values()]))
+    assert "1 completed" in page.http.post("/page/sheet", content=filled).json()["message"]
+    assert [(each.id, each.value) for each in optimizer.result().history] == [(0, 5)]
+
+
+@pytest.mark.parametrize("text", ["98 102 105", "98 102", "98,102,105", "100 200.5", "98 10"])
+def test_several_numbers_never_pass_for_one(study, serve, text):
+    study({"a": (0, 1e9)}, constraints={"haze": (None, 2)})
+    page = serve()
+    page.ask()
+    typed = dict.fromkeys(["value", "constraint-0", "setting-0", "new-value"], text)
+    assert page.enter(0, typed | {"new-name": "pH"}).json()["fields"].keys() == typed.keys()
+
+
+def test_pasted_cells_keep_their_places_or_are_refused_whole(study, serve):
+    study({"a": (0, 1), "lot": Choice(["B", "C"], given=True)})
+    page = serve()
+
+    def paste(text):
+        return page.post("paste", columns=["value", "setting-1"], fields={"text": text}).json()
+
+    assert paste("98\r\n\r\n10,5\r\n")["rows"] == [["98"], [], ["10,5"]]
+    assert paste('\tB\t\t\rfailed\t"C"\r')["rows"] == [["", "B"], ["failed", "C"]]
+    for text, words in [
+        ("OD600\n1\n2", "Row 1: 'OD600' is not a number"),
+        ("A1\t5\nA2\t6", "Row 1, column 1"),
+        ("1\tB\n2\tD", "Row 2, column 2"),
+        ("1\nn.d.\n3", "Row 2"),
+        ("98 102\n3", "one number or several"),
+        ("1\t2\t3", "3 columns"),
+        ('1\n"2\n3', "quotation mark"),
+        ("1\n" * 2001, "as a sheet"),
+    ]:
+        assert words in paste(text)["message"]
 
 
 def test_a_result_of_ones_own_needs_every_setting_and_counts_once(study, serve):
@@ -142,7 +198,7 @@ def test_a_result_of_ones_own_needs_every_setting_and_counts_once(study, serve):
         return page.post("entry", id=None, action="record", version=version, fields=fields)
 
     assert add("first", value="1").json()["fields"].keys() == {"setting-0", "setting-1"}
-    typed = {"value": "1", "setting-0": "0,5", "setting-1": "1"}
+    typed = {"value": "1", "setting-0": "0,5", "setting-1": "y"}
     answers = [add(version, **typed) for version in ("first", "first", "second")]
     assert [answer.status_code for answer in answers] == [200] * 3
     assert add("first", **typed | {"value": "2"}).status_code == 409
@@ -171,6 +227,15 @@ def test_added_results_and_unnamed_constraints_can_be_entered(study, serve):
     page.ask()
     page.enter(1, {"value": "0", "constraint-0": "0", "constraint-1": "-1"})
     assert optimizer.best.id == 1
+
+
+def test_choices_that_look_alike_or_like_nothing_can_be_typed(study, serve):
+    optimizer, page = study({"a": (0, 1), "b": Choice([1, "1", ""])}), serve()
+    page.ask()
+    for label, choice in zip(["1", "'1'", "''"], [1, "1", ""], strict=True):
+        page.enter(0, {"value": "1", "setting-1": label})
+        page.enter(0, {"value": "2"})
+        assert optimizer.evaluation(0).params["b"] == choice
 
 
 def test_the_same_entry_twice_counts_once(study, serve):

@@ -1,5 +1,6 @@
 """Results that are more than one number, and settings that are given or absent."""
 
+import numpy as np
 import pytest
 
 from asktell import Choice, Real
@@ -47,15 +48,24 @@ def test_residuals_are_pasted_and_outlive_a_note_and_a_retraction(study, serve):
     page.enter(0, {})
     assert optimizer.evaluation(0).value == pytest.approx(16.01)
     assert "Amended" in page.enter(0, {"value": "-0.1 4"}).json()["message"]
-    assert "2" in page.enter(1, {"value": "1 2 3"}).json()["message"]
+    assert "2" in problems(page.enter(1, {"value": "1 2 3"}))["value"]
     assert [each.id for each in optimizer.pending] == [1]
+
+
+def test_masked_residuals_outlive_a_note(study, serve):
+    optimizer, page = study(LINE, least_squares=True), serve()
+    optimizer.add([0.5], np.ma.masked_array([3, 9, 4], [0, 1, 0]))
+    assert "Amended" in page.enter(0, {"note": "late"}).json()["message"]
+    assert (optimizer.evaluation(0).value, optimizer.evaluation(0).info) == (25, {"note": "late"})
 
 
 def test_a_fit_shows_its_standard_errors(study, serve):
     optimizer = study({"mean": Real(0, 4, unit="g")}, least_squares=True)
     for mean in (2, 2.01, 1.99, 2.1, 1.9):
         optimizer.add([mean], [1 - mean, 2 - mean, 3 - mean])
-    assert serve().http.get("/page/errors").json()["facts"] == [["mean", "± 0.58 g"]]
+    assert serve().http.get("/page/errors").json()["facts"] == [
+        ["mean", "± 0.58 g (-0.484 to 4.48)"]
+    ]
 
 
 def test_a_given_setting_comes_with_the_result_unless_it_was_held(study, serve):
@@ -71,14 +81,25 @@ def test_a_given_setting_comes_with_the_result_unless_it_was_held(study, serve):
     assert optimizer.evaluation(1).params["damp"] == 70
 
 
+def test_a_given_setting_that_nobody_stated_stays_empty(study, serve):
+    study(LINE | {"damp": Real(0, 100, given=True)})
+    page = serve()
+    page.ask(3)
+    page.enter(0, {}, "fail")
+    page.enter(1, {}, "skip")
+    page.enter(2, {"setting-1": "50"}, "fail")
+    page.enter(0, {"note": "boiled"}, "fail")
+    assert [page.row(id)["settings"][1] for id in range(3)] == [None, None, "50"]
+
+
 def test_an_absent_variable_has_no_setting_and_takes_none(study, serve):
     space = {"model": Choice(["svc", "tree"]), "C": Real(1, 9, when={"model": "svc"}), **LINE}
     optimizer, page = study(space), serve()
-    page.ask(held={"setting-0": "1"})
+    page.ask(held={"setting-0": "tree"})
     assert page.row(0)["settings"][:2] == ["tree", None]
     assert "not exist" in problems(page.enter(0, {"value": "1", "setting-1": "2"}))["setting-1"]
-    assert list(problems(page.enter(0, {"value": "1", "setting-0": "0"}))) == ["setting-1"]
-    page.enter(0, {"value": "1", "setting-0": "0", "setting-1": "2"})
+    assert list(problems(page.enter(0, {"value": "1", "setting-0": "svc"}))) == ["setting-1"]
+    page.enter(0, {"value": "1", "setting-0": "svc", "setting-1": "2"})
     assert optimizer.evaluation(0).params["C"] == 2
     page.enter(0, {"setting-0": "", "setting-1": ""})
     assert "C" not in optimizer.evaluation(0).params

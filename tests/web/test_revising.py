@@ -1,6 +1,6 @@
 """Problems with tables and several objectives, and their revision."""
 
-from asktell import Levels, Optimizer
+from asktell import Levels, Optimizer, Real
 from asktell.optimizer import session_of
 from asktell.web.form import MAX_FORM_BYTES
 from tests.web.test_creating import create
@@ -16,7 +16,7 @@ def settings_of(path):
 def test_the_form_takes_objectives_levels_and_tables(serve, path):
     rows = {
         "objective-0": {"name": "pH", "maximize": "match", "match": "7,4", "target": "0.1"},
-        "variable-1": {"name": "conc", "kind": "levels", "values": "0,25\n0.1"},
+        "variable-1": {"name": "conc", "kind": "levels", "values": "0.25\n0.1"},
         "variable-2": {
             "name": "base",
             "kind": "choice",
@@ -74,6 +74,58 @@ def test_a_name_in_a_problem_never_leads_to_a_file_of_the_server(serve, path):
     assert page.post("preview", fields={"text": " " * MAX_FORM_BYTES}).status_code == 413
     page.post_tables("revise", {str(sheet): POOL}, fields=named, problem=0)
     assert len(settings_of(path).pool) == 2
+
+
+def problem_text(page):
+    return page.http.get("/page/problem").json()["text"]
+
+
+def test_lifting_a_rule_needs_its_own_yes(study, serve, path):
+    study({"a": (0, 1)}, forbidden=[{"a": (0.5, None)}])
+    page, fields = serve(), {"text": "[variables]\na = { low = 0, high = 1 }"}
+    [lifted] = page.post("preview", fields=fields).json()["lifted"]
+    assert "No longer forbidden" in lifted
+    assert list(page.post("revise", fields=fields, problem=0).json()["fields"]) == ["lift"]
+    assert settings_of(path).forbidden
+    page.post("revise", fields=fields | {"lift": "yes"}, problem=0)
+    assert not settings_of(path).forbidden
+
+
+def test_a_unit_changes_only_as_a_wrong_label(study, serve, path):
+    study({"temp": Real(20, 100, unit="°C")}).add([90], 1.0)
+    page = serve()
+    fields = {"text": problem_text(page).replace("°C", "°F")}
+    refusal = page.post("revise", fields=fields, problem=0).json()
+    assert "cannot change" in refusal["message"] and "relabel" not in refusal["message"]
+    page.post("revise", fields=fields | {refusal["question"]["field"]: "yes"}, problem=0)
+    assert settings_of(path).space.variables["temp"].unit == "°F"
+
+
+def test_an_excluded_candidate_is_no_work_to_do_and_can_be_told(study, serve):
+    optimizer, page = study({"a": (0, 1)}), serve()
+    page.ask(held={"setting-0": "0.9"})
+    page.ask(held={"setting-0": "0.1"})
+    text = problem_text(page).replace("high = 1", "high = 0.5")
+    assert "entered or skipped" in str(page.post("preview", fields={"text": text}).json())
+    page.post("revise", fields={"text": text}, problem=0)
+    excluded, other = page.state()["bench"]
+    assert (excluded["label"], other["label"]) == ("excluded", "pending")
+    assert "0.5" in excluded["excluded"]
+    sheet = page.http.get("/page/sheet", params={"which": "pending", "format": "csv"}).text
+    assert "0.9" not in sheet and "0.1" in sheet
+    page.enter(0, {"value": "1"})
+    assert optimizer.evaluation(0).value == 1
+
+
+def test_a_revision_sets_a_budget_and_advises_in_the_pages_terms(study, serve):
+    optimizer, page = study({"a": (0, 1)}, budget=None), serve()
+    optimizer.add([0.5], 1.0)
+    text = "budget = 20\n[variables]\na = { low = 0, high = 1 }\n"
+    wider = text + "b = { low = 0, high = 1 }\n"
+    advice = page.post("preview", fields={"text": wider}).json()["message"]
+    assert "a line [was], and below it 'b' = ..." in advice and "was=" not in advice
+    page.post("revise", fields={"text": wider + "[was]\n'b' = 0.5"}, problem=0)
+    assert (page.state()["status"]["budget"], optimizer.best.params["b"]) == (20, 0.5)
 
 
 def test_what_was_typed_for_another_problem_is_refused(study, serve):

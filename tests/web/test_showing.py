@@ -1,6 +1,7 @@
 """What the page is given to show."""
 
 import json
+import random
 import subprocess
 import sys
 from decimal import Decimal
@@ -85,6 +86,25 @@ def test_workers_are_listed_apart_from_the_bench(study, serve):
     [worker] = state["workers"]
     assert (worker["name"], worker["holds"], worker["finished"]) == ("rig \ud800", [held.id], 1)
     assert worker["last"] == optimizer.evaluation(done).told_at
+
+
+def test_a_program_that_names_no_workers_has_a_row_for_each_evaluation(study, serve):
+    study().ask(2)
+    workers = serve().state()["workers"]
+    assert [each["holds"] for each in workers] == [[0], [1]]
+    assert all(each["since"] for each in workers)
+
+
+@pytest.mark.slow
+def test_estimates_on_a_noisy_front_have_no_idle_digits(study, serve):
+    optimizer = study({"a": (0, 1)}, objectives={"yield": "max", "cost": "min"}, noisy=True)
+    rng = random.Random(1)
+    for a in [at / 9 for at in range(10)] * 3:
+        optimizer.add([a], {"yield": rng.gauss(80 * a, 2), "cost": rng.gauss(5 * a, 0.2)})
+    state = serve().state()
+    assert len(state["front"]) > 2 and state["best_observed"] is None
+    for point in state["front"] + state["best"]:
+        assert all(len(text.partition(".")[2]) <= 3 for text in point["values"])
 
 
 @pytest.mark.slow

@@ -1,106 +1,93 @@
 // The settings that wait for a person: asking for them, and a card for each.
 
-import { $, count, hasFocus, notify, reconcile, setChildren, setText, smallButton } from "./dom.js";
-import { entryForm } from "./entry.js";
-import { drafts, field, numberInput, onSubmit, typed } from "./forms.js";
+import { $, count, hasFocus, notify, reconcile, setText } from "./dom.js";
+import { entryForm, showRefused } from "./entry.js";
 import { forecasts } from "./forecasts.js";
+import { field, fieldsFrom, moveTo, numberInput, onSubmit, typed } from "./forms.js";
 import { holding } from "./holding.js";
-import { holdKeys } from "./keys.js";
-import { refresh } from "./live.js";
-import { post, request, sent } from "./server.js";
+import { holdDuring, stopTyping } from "./keys.js";
+import { refresh, showMoreCards } from "./live.js";
+import { pasteBar } from "./paste.js";
+import { post } from "./server.js";
 
-// Puts a skipped candidate's card back. Its id stays closed, so only this tab knows of it.
-export const undoSkip = (row) => $("#cards").dispatchEvent(new CustomEvent("undo-skip", { detail: row }));
+const cardOf = (id) => [...$("#cards").children].find(({ rowId }) => rowId === id);
+
+// A pending candidate may lie beyond the cards that are shown.
+async function firstField(id, state) {
+  if (!cardOf(id)) await showMoreCards(state.bench_count + 1);
+  return cardOf(id)?.elements.value;
+}
 
 export function bench({ study: { tag } }) {
   const cards = $("#cards");
   const askButton = $("#ask .primary");
-  const [showHeld, showForecasts] = [holding(tag), forecasts(tag)];
-  const undoneKey = `${tag} undone`;
-  const undone = drafts.get(undoneKey) ?? {};
+  const [showHeld, showForecasts, showPasted] = [holding(tag), forecasts(tag), pasteBar(recordAll)];
   let state;
   let reasonsNotToAsk;
+  // While the cursor waits for the cards to change, or several are sent together.
+  let isArranging = false;
+  // The ids that someone else has taken from the bench or put back, since the typist last clicked.
+  const unexpected = new Set();
+  document.addEventListener("pointerdown", () => unexpected.clear());
 
-  const cardOf = (id) => [...cards.children].find(({ rowId }) => rowId === id);
-  const nextFree = (id) => [...cards.children].find((card) => card.rowId > id && !card.ariaBusy);
   const unshown = () => state.bench_count - state.bench.length;
+  const following = (card) => state.bench.filter(({ id, excluded }) => id > card.rowId && !excluded).map(({ id }) => cardOf(id)).filter(Boolean);
 
-  function moveTo(card, options) {
-    (card ? card.elements.value : askButton).focus(options);
-    card?.elements.value.select();
+  // As they stand once all that was sent has its answer: at least `wanted`, if there are so many.
+  async function settledAfter(card, wanted) {
+    await Promise.all([...cards.children].map(({ answered }) => answered));
+    for (let shown = -1; following(card).length < wanted && unshown() && shown < state.bench.length; ) {
+      shown = state.bench.length;
+      await showMoreCards(shown + wanted);
+    }
+    return following(card);
   }
 
-  askButton.before(field("How many", numberInput("count", { value: "1" })));
-  onSubmit($("#ask"), async () => {
-    const { ids, message } = await post("ask", { last_ask: state.last_ask, problem: state.study.problem, fields: typed($("#ask")) }).finally(refresh);
-    notify(message);
-    return (isAwaited) => isAwaited && moveTo(cardOf(ids[0]));
-  });
-
-  // The cursor leaves a card as it is sent, and no answer of the server brings it back: the next
-  // value may already be on its way from the keyboard.
+  // The cursor leaves a card as it is sent, whatever becomes of it. It waits only if its next place
+  // depends on an answer.
   function moveOn(card, options) {
-    const id = card.rowId;
-    const isBlank = (each) => each.rowId < id && !each.ariaBusy && !each.isTyped();
-    const arrive = () => moveTo(nextFree(id) ?? [...cards.children].findLast(isBlank), options);
-    if (nextFree(id) || !unshown()) return arrive();
-    moveTo(null, { preventScroll: true });
-    const hold = holdKeys();
-    sent().then(refresh).then(() => hold.release((isAwaited) => isAwaited && arrive()));
+    function arrive([next]) {
+      moveTo(next?.elements.value ?? askButton, options);
+      if (next && [...unexpected].some((id) => card.rowId < id && id <= next.rowId)) interrupt();
+    }
+    const [next] = following(card);
+    const addsField = card.elements["new-name"].value.trim();
+    if (!addsField && (next ? !next.ariaBusy : !unshown())) return arrive([next]);
+    holdDuring(async () => {
+      isArranging = true;
+      const settled = await settledAfter(card, 1).finally(() => (isArranging = false));
+      arrive(settled);
+    });
+  }
+
+  function interrupt() {
+    notify("The cards have changed meanwhile.");
+    stopTyping();
+  }
+
+  function recordAll(some) {
+    isArranging = true;
+    for (const card of some) card.requestSubmit();
+    isArranging = false;
+    moveOn(some.at(-1));
   }
 
   function make(row) {
     const card = entryForm(state.study, row, {
       sending(isClick) {
-        card.isRefused = false;
         // Nothing may move under the pointer between the halves of a double click.
-        moveOn(card, { preventScroll: isClick });
-        showRefused();
-      },
-      refused() {
-        card.isRefused = true;
-        showRefused();
+        if (!isArranging) moveOn(card, { preventScroll: isClick });
+        showPasted();
       },
       done() {
-        if (hasFocus(card)) moveTo(nextFree(row.id));
         card.remove();
-        delete undone[row.id];
-        drafts.set(undoneKey, undone);
         show(state);
       },
-      undoSkip,
+      formsFor: async (rows) => [card, ...(await settledAfter(card, rows - 1))],
+      filled: showPasted,
+      undoSkip: (skipped) => undoSkip(skipped, state),
     });
     return card;
-  }
-
-  cards.addEventListener("undo-skip", ({ detail: row }) => {
-    undone[row.id] = row;
-    drafts.set(undoneKey, undone);
-    show(state);
-    moveTo(cardOf(row.id));
-  });
-
-  async function renew({ id }) {
-    const row = await (await request("row", { id }).catch(() => null))?.json();
-    if (id in undone && row?.problem === state.study.problem) {
-      undone[id] = row;
-      show(state);
-    }
-  }
-
-  const refusedCards = () => [...cards.children].filter(({ isRefused }) => isRefused);
-
-  function goBack() {
-    const [card] = refusedCards();
-    const control = $("[aria-invalid]", card) ?? card.elements.value;
-    control.focus();
-    control.select?.();
-  }
-
-  // The card may have left the screen by the time that its refusal comes.
-  function showRefused() {
-    const ids = refusedCards().map(({ rowId }) => `#${rowId}`).join(", ");
-    setChildren($("#unrecorded"), ids && [`Not recorded: ${ids}`, smallButton("Go there", goBack)]);
   }
 
   function inUse(card) {
@@ -110,8 +97,17 @@ export function bench({ study: { tag } }) {
     return used;
   }
 
+  askButton.before(field("How many", numberInput("count", { value: "1" })));
+  onSubmit($("#ask"), async () => {
+    const { ids, message } = await post("ask", { last_ask: state.last_ask, problem: state.study.problem, fields: typed($("#ask")) }).finally(refresh);
+    notify(message);
+    const first = await firstField(ids[0], state);
+    return () => hasFocus($("#ask")) && moveTo(first ?? askButton);
+  });
+  $("#more-cards").onclick = () => showMoreCards(2 * state.bench.length);
+
   function hint() {
-    if (unshown()) return `${count(unshown())} more are pending. They follow as these are entered, and are all in the sheet.`;
+    if (unshown()) return `${count(unshown())} more are pending. Enter and pasting go on into them.`;
     if (cards.children.length) return "";
     if (state.status.done) return `${state.status.message}${state.can_extend ? " Extend the budget to go on." : ""}`;
     if (state.with_workers) return `${count(state.with_workers)} pending with workers, and none for you.`;
@@ -119,20 +115,43 @@ export function bench({ study: { tag } }) {
     return "Nothing is pending. Get the next settings to try.";
   }
 
+  // The fields that Enter would lead through, by card.
+  const routes = () => new Map([...cards.children].map((card) => [card, `${card.className} ${fieldsFrom(card.elements.value).map(({ means }) => means)}`]));
+
   function show(latest) {
     state = latest;
-    const isCurrent = (row) => row.problem === state.study.problem;
-    const back = Object.values(undone);
-    back.filter((row) => !isCurrent(row)).forEach(renew);
-    reconcile(cards, [...state.bench, ...back.filter((row) => isCurrent(row) || cardOf(row.id))], { make, inUse });
+    const before = routes();
+    reconcile(cards, state.bench, { make, inUse });
     for (const card of cards.children) card.follow(state);
+    const after = routes();
+    const lastId = [...before.keys()].at(-1)?.rowId;
+    for (const card of [...before.keys(), ...after.keys()]) {
+      if (before.has(card) !== after.has(card) && card.rowId <= lastId && hasFocus(cards)) unexpected.add(card.rowId);
+    }
+    const isRerouted = [...after].some(([card, route]) => before.has(card) && before.get(card) !== route);
+    if (isRerouted && hasFocus(cards) && !isArranging) interrupt();
     showHeld(state);
     showForecasts(state);
-    setText($("#bench-hint"), hint());
+    showPasted();
     showRefused();
+    setText($("#bench-hint"), hint());
+    $("#entry-help").hidden = !cards.children.length;
+    $("#more-cards").hidden = !unshown();
     const reasons = JSON.stringify([state.status.budget, state.status.done, state.bench_count, state.searcher]);
     if (reasons !== reasonsNotToAsk) setText($("#ask .problem"), "");
     reasonsNotToAsk = reasons;
   }
   return show;
+}
+
+// The candidate is pending again, under its id, and the cursor goes to its card.
+export function undoSkip({ id, version }, state) {
+  holdDuring(async () => {
+    const { message } = await post("entry", { action: "restore", id, version, fields: {} }).catch((refusal) => refusal);
+    notify(message);
+    await Promise.all([cardOf(id)?.answered, refresh()]);
+    const first = await firstField(id, state);
+    if (first) moveTo(first);
+    else stopTyping();
+  });
 }

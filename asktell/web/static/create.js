@@ -2,12 +2,14 @@
 // its fields; limits refer to variables by key, so that renaming one breaks nothing.
 
 import { $, el, factList, notify, setText } from "./dom.js";
+import { drafting } from "./draft.js";
 import { checkbox, drafts, field, fileInput, fill, numberInput, onSubmit, select, textInput, typed } from "./forms.js";
 import { refresh } from "./live.js";
 import { chosenTables, postWithTables } from "./server.js";
 
 const KINDS = [["real", "Number"], ["integer", "Whole number"], ["levels", "Listed numbers"], ["choice", "Choice"]];
 const SENSES = [["", "Minimize"], ["yes", "Maximize"], ["match", "Match a value"]];
+const LOSSES = [["", "Count in full"], ["huber", "Count less (Huber)"], ["cauchy", "Hardly count (Cauchy)"]];
 const NOISE = [["", "Find out"], ["yes", "Yes"], ["no", "No, never repeat"]];
 
 const only = (kind, element) => (element.classList.add(`only-${kind}`), element);
@@ -30,7 +32,7 @@ const ROWS = {
     only("levels", field("Numbers", el("textarea", { name: `${key}.values`, rows: 2 }), "one a line")),
     field("Unit", textInput(`${key}.unit`, { className: "short" })),
     only("number", field("Log scale", checkbox(`${key}.log`))),
-    only("doubt", field("Each line is one choice, just as typed", checkbox(`${key}.as_typed`))),
+    only("doubt", field("", checkbox(`${key}.as_typed`))),
     el("details", {}, el("summary", {}, "More"), el("div", { className: "row" },
       field("Start at", textInput(`${key}.start`, { className: "short" })),
       only("ordered", field("Largest move", numberInput(`${key}.max_step`, { placeholder: "any" }))),
@@ -107,9 +109,11 @@ export function creation({ name, max_sheet_bytes: maxBytes }) {
   function changed() {
     ["", ...rows($("#objectives")).map(({ key }) => `${key}.`)].forEach(showAim);
     const fields = typed(form);
+    form.elements.loss.parentElement.hidden = fields.maximize !== "fit";
     const numeric = new Map();
     for (const row of rows($("#variables"))) {
       row.dataset.kind = fields[`${row.key}.kind`];
+      setText($(".only-doubt label", row), `Each line is one ${row.dataset.kind === "choice" ? "choice" : "number"}, just as typed`);
       if (row.dataset.kind !== "choice") numeric.set(row.key, fields[`${row.key}.name`].trim() || "(no name)");
     }
     for (const limit of rows($("#limits"))) listTerms(limit, numeric);
@@ -120,6 +124,7 @@ export function creation({ name, max_sheet_bytes: maxBytes }) {
     field("Goal", select("maximize", [...SENSES, ["fit", "Fit residuals"]])),
     field("What you measure", textInput("objective", { placeholder: "value" })),
     field("Value to match", numberInput("match")),
+    field("Outliers", select("loss", LOSSES)),
     field("", numberInput("target", { placeholder: "never" })),
     field("Budget", numberInput("budget", { placeholder: "open-ended" }), "evaluations"),
   );
@@ -160,6 +165,7 @@ export function creation({ name, max_sheet_bytes: maxBytes }) {
   let described;
   onSubmit(form, () => review(content(), form));
   onSubmit(written, () => review({ fields: typed(written) }, written));
+  drafting(maxBytes, review);
 
   async function review(data, source) {
     described = [data, await chosenTables(source, maxBytes)];

@@ -58,9 +58,11 @@ export function notify(...content) {
   noticeTimer = setTimeout(() => $("#notice").replaceChildren(), NOTICE_MILLISECONDS);
 }
 
-// For what is said only once: it stays until it is dismissed.
-export function announce(place, text) {
-  place.replaceChildren(el("p", {}, text), smallButton("Dismiss", () => place.replaceChildren()));
+// For what must not be missed: it stays, below any earlier ones, until it is dismissed.
+export function warn(texts) {
+  const place = $("#warning");
+  if (texts.length && !place.firstChild) place.append(el("div"), smallButton("Dismiss", () => place.replaceChildren()));
+  for (const text of texts) place.firstChild.appendChild(el("p", {}, text)).scrollIntoView({ block: "nearest" });
 }
 
 export const count = (number) => number.toLocaleString("en");

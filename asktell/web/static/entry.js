@@ -1,16 +1,18 @@
-// The form for one result. It sends the version of the result that it shows, so that it cannot
-// overwrite one that its user has not seen.
+// The form for one result. Enter leads to the next field, and sends the form from the last one,
+// whatever was typed. It sends the version of the result that it shows, so that it cannot overwrite
+// one that its user has not seen.
 
-import { $, clock, el, notify, quiet, setChildren, settingList, smallButton } from "./dom.js";
-import { carried, drafts, field, fill, keepingCursor, numberInput, onSubmit, restore, setBusy, settingField, textInput, typed } from "./forms.js";
+import { $, clock, el, notify, quiet, setChildren, setText, settingList, smallButton } from "./dom.js";
+import { carried, drafts, field, fieldsFrom, fill, keepingCursor, moveTo, numberInput, onSubmit, restore, setBusy, settingField, textInput, typed } from "./forms.js";
 import { refresh } from "./live.js";
+import { pasteCells } from "./paste.js";
 import { CONFLICT, post, request } from "./server.js";
 
 const ACTIONS = {
   pending: { record: "Record", fail: "Failed", skip: "Skip" },
   completed: { record: "Amend", fail: "Failed", retract: "Retract" },
   failed: { record: "Amend", fail: "Failed", retract: "Retract" },
-  retracted: { record: "Amend", fail: "Failed" },
+  retracted: { record: "Bring back" },
   cancelled: { record: "Record", fail: "Failed" },
   own: { record: "Record", fail: "Failed" },
 };
@@ -34,83 +36,68 @@ const readingField = (name, label, hint) => field(label, numberInput(name, { mea
 function objectiveFields({ objectives, is_fit: isFit }) {
   if (!isFit) return objectives.map(({ name, bounds }, at) => readingField(at ? `value-${at}` : "value", name, bounds));
   // Unlike an input, it keeps the lines of a column that is pasted.
-  const residuals = el("textarea", { name: "value", rows: 1, enterKeyHint: "send", spellcheck: false });
+  const residuals = el("textarea", { name: "value", rows: 1, spellcheck: false });
   return [field("Residuals", residuals, "paste a row or a column")];
 }
 
+// Enter stays within a route. So a fold or a note never changes how many Enters a card takes.
+const route = (...parts) => el("div", { className: "route" }, parts.map((part) => el("div", { className: "row" }, part)));
+
 function entryFields(study, row) {
   const isOwn = row.status === "own";
-  const settings = study.variables.map((variable, at) => {
-    const blank = isOwn || row.assumed.includes(at) || row.suggested[at] === null ? "" : variable.choices ? "as suggested" : row.suggested[at];
-    return settingField(variable, at, { blank, hint: row.ranges?.[at], withDropped: !isOwn });
-  });
+  const settings = study.variables.map((variable, at) =>
+    settingField(variable, at, { blank: (!row.assumed.includes(at) && row.suggested[at]) || "", hint: row.ranges?.[at], isTyped: true }),
+  );
   const outputs = study.outputs.map(({ name }, at) => readingField(`output-${at}`, name));
-  const measured = el(
-    "div",
-    { className: "row" },
-    objectiveFields(study),
-    study.constraints.map(({ name, bounds }, at) => readingField(`constraint-${at}`, name, bounds)),
-    row.assumed.map((at) => settings[at]),
-    outputs.slice(0, OUTPUTS_IN_VIEW),
-    field("Note", el("textarea", { name: "note", rows: 1 })),
-  );
-  const used = [
-    ...study.limits.map((limit) => el("p", { className: "quiet" }, `Limit: ${limit}`)),
-    el("div", { className: "row" }, settings.filter((_, at) => !row.assumed.includes(at))),
+  const measured = [
+    ...objectiveFields(study),
+    ...study.constraints.map(({ name, bounds }, at) => readingField(`constraint-${at}`, name, bounds)),
+    ...row.assumed.map((at) => settings[at]),
+    ...outputs.slice(0, OUTPUTS_IN_VIEW),
   ];
-  const further = el(
-    "div",
-    { className: "row" },
-    outputs.slice(OUTPUTS_IN_VIEW),
-    field("Name of a new reading", textInput("new-name")),
-    field("Its number", numberInput("new-value")),
-  );
-  const folded = (title, content) => el("details", {}, el("summary", {}, title), content);
-  const rest = el("div", { className: "folds" }, !isOwn && folded("Settings really used", used), folded("Further readings", further));
-  return isOwn ? [...used, measured, rest] : [measured, rest];
-}
-
-// Known without the server, so that an Enter too many does not move the cursor past a card, and an
-// Enter between two readings leads from one to the next.
-function firstMissing(form, study, row) {
-  const fields = typed(form);
-  const objectives = study.objectives.map((_, at) => (at ? `value-${at}` : "value"));
-  if (objectives.some((name) => /^\s*\p{L}/u.test(fields[name]))) return null; // A word, such as "failed".
-  const given = row.assumed.filter((at) => !study.variables[at].conditional);
-  const name = [...objectives, ...given.map((at) => `setting-${at}`)].find((each) => !fields[each].trim());
-  return name && { [name]: name.startsWith("setting") ? "Give the setting that was used." : "A number is needed here." };
+  const limits = study.limits.map((limit) => el("p", { className: "quiet" }, `Limit: ${limit}`));
+  const used = settings.filter((_, at) => !row.assumed.includes(at));
+  const further = [...outputs.slice(OUTPUTS_IN_VIEW), field("Name of a new reading", textInput("new-name")), field("Its number", numberInput("new-value"))];
+  const folded = (title, ...content) => el("details", {}, el("summary", {}, title), ...content);
+  const note = field("Note", el("textarea", { name: "note", rows: 1, placeholder: "optional; Tab leads here" }));
+  return [
+    ...(isOwn ? limits : []),
+    el("div", { className: "readings" }, isOwn ? route(used, measured) : route(measured), note),
+    el("div", { className: "folds" }, !isOwn && folded("Settings really used", limits, route(used)), folded("Further readings", route(further))),
+  ];
 }
 
 function heading(row) {
   if (row.status === "own") return ["A result of your own ", quiet("costs no budget")];
-  const parts =
-    row.status === "pending"
-      ? [row.worker && `with ${row.worker}`, `asked ${clock(row.asked_at)}`]
-      : [`${row.label} ${clock(row.told_at)}`, row.status === "cancelled" && "its result gets a new number"];
+  const parts = row.status === "pending" ? [row.worker && `with ${row.worker}`, `asked ${clock(row.asked_at)}`] : [`${row.label} ${clock(row.told_at)}`];
   return [`#${row.id} `, quiet(parts.filter(Boolean).join(" · "))];
 }
 
-// `done()` is called when the form has served, or its user has given it up. A card on the bench also
-// hears of `sending(isClick)` and `refused()`.
-export function entryForm(study, row, { done, sending, refused, undoSkip, inDialog = false }) {
+// A form may have left the screen by the time that its refusal comes.
+export function showRefused() {
+  const refused = () => [...document.querySelectorAll("main .entry")].filter(({ isRefused }) => isRefused);
+  const goBack = ([form] = refused()) => moveTo($("[aria-invalid]", form) ?? form.elements.value);
+  const ids = refused().map(({ rowId }) => `#${rowId}`).join(", ");
+  setChildren($("#unrecorded"), ids && [`Not recorded: ${ids}`, smallButton("Go there", () => goBack())]);
+}
+
+// `done()` is called when the form has served, or its user has given it up. `sending(isClick)` and
+// `refused(field at fault, isClick)` may move the cursor. `formsFor` and `filled` are for pastes.
+export function entryForm(study, row, { done, sending, refused, formsFor, filled, undoSkip, inDialog = false }) {
   const isOwn = row.status === "own";
   // A dialog opens with what is recorded, never with a draft that could be taken for it.
   const key = `${study.tag} ${isOwn ? "own" : row.id}${inDialog ? " dialog" : ""}`;
   if (inDialog && !isOwn) drafts.drop(key);
-  const [title, point, fields] = [el("h3"), el("div"), el("div")];
+  const [title, caution, point, fields] = [el("h3"), el("p", { className: "caution" }), el("div"), el("div")];
   const buttons = Object.keys({ ...ACTIONS.pending, ...ACTIONS.completed }).map((value) =>
     el("button", { value, title: EXPLANATIONS[value] ?? "", className: value === "record" ? "primary" : "" }),
   );
-  const isUndone = row.status === "cancelled";
-  const discard = el(
-    "button",
-    { type: "button", className: "last", hidden: !inDialog && !isUndone },
-    isOwn ? "Discard" : inDialog ? "Close" : isUndone ? "Leave skipped" : "Discard mine",
-  );
+  const discard = el("button", { type: "button", className: "last", hidden: !inDialog }, isOwn ? "Discard" : inDialog ? "Close" : "Discard mine");
   const form = el(
     "form",
-    { className: "entry", ariaLabel: isOwn ? "A result of your own" : `Candidate ${row.id}` },
+    { className: "entry", rowId: row.id, ariaLabel: isOwn ? "A result of your own" : `Candidate ${row.id}` },
     title,
+    caution,
     point,
     !inDialog && el("p", { className: "forecast quiet", hidden: true }),
     fields,
@@ -121,6 +108,9 @@ export function entryForm(study, row, { done, sending, refused, undoSkip, inDial
   function adopt(latest) {
     row = latest;
     setChildren(title, heading(row));
+    form.classList.toggle("excluded", Boolean(row.excluded));
+    caution.hidden = !row.excluded;
+    setText(caution, row.excluded ? `Excluded: do not run this. ${row.excluded} Skip it, or enter its result if it was run already.` : "");
     setChildren(point, row.settings && settingList(study.variables, row.settings));
     for (const button of buttons) {
       button.hidden = !(button.value in ACTIONS[row.status]);
@@ -132,6 +122,10 @@ export function entryForm(study, row, { done, sending, refused, undoSkip, inDial
   function build(pairs) {
     fields.replaceChildren(...entryFields(study, row));
     fill(form, row.fields);
+    for (const control of fields.querySelectorAll("[name]")) {
+      control.standing = control.value;
+      control.enterKeyHint = fieldsFrom(control).length > 1 ? "next" : "send";
+    }
     const homeless = restore(form, pairs).map(([means, text]) => `${means.replace(/^\S+ /, "")} = ${text}`);
     const { note } = form.elements;
     if (homeless.length) note.value = [note.value, ...homeless].filter(Boolean).join("\n");
@@ -149,7 +143,8 @@ export function entryForm(study, row, { done, sending, refused, undoSkip, inDial
     wanted = state.study;
     if (wanted === study) return;
     const fetched = () => request("row", { id: row.id }).then((response) => response.json());
-    const latest = isOwn ? { ...row, problem: wanted.problem, ranges: state.ranges } : await fetched().catch(() => null);
+    const listed = state.bench.find(({ id }) => id === row.id);
+    const latest = isOwn ? { ...row, problem: wanted.problem, ranges: state.ranges } : (listed ?? (await fetched().catch(() => null)));
     if (state.study !== wanted || wanted === study || latest?.problem !== wanted.problem) return;
     const isCurrent = latest.version === row.version;
     const pairs = carried(form, isCurrent ? row.fields : {});
@@ -167,6 +162,7 @@ export function entryForm(study, row, { done, sending, refused, undoSkip, inDial
   function leave() {
     dropDraft();
     done();
+    showRefused();
   }
 
   // Someone else has settled the candidate. What is typed stays, and Enter alone must not overwrite
@@ -182,6 +178,8 @@ export function entryForm(study, row, { done, sending, refused, undoSkip, inDial
 
   async function send(action = "record", isClick) {
     const answer = post("entry", { action, id: row.id, version: row.version, problem: row.problem, fields: typed(form) });
+    form.isRefused = false;
+    showRefused();
     sending?.(isClick);
     let said;
     try {
@@ -191,9 +189,8 @@ export function entryForm(study, row, { done, sending, refused, undoSkip, inDial
         adopt(refusal.row);
         discard.hidden = false;
       } else if (refusal.status === CONFLICT) {
-        refresh();
+        await refresh();
       }
-      refused?.();
       throw refusal;
     }
     isRecorded = true;
@@ -211,9 +208,20 @@ export function entryForm(study, row, { done, sending, refused, undoSkip, inDial
   build(Array.isArray(draft) ? draft : []);
   form.addEventListener("input", keepDraft);
   discard.addEventListener("click", leave);
-  onSubmit(form, send, {
-    check: (action = "record") => action === "record" && firstMissing(form, study, row),
-    movesOn: !inDialog,
+  form.addEventListener("enter", (event) => {
+    event.preventDefault();
+    const [, next] = fieldsFrom(event.target);
+    if (next) moveTo(next);
+    else form.requestSubmit();
+  });
+  form.addEventListener("cells", (event) => {
+    event.preventDefault();
+    pasteCells(event.target, event.detail, { problem: row.problem, formsFor: formsFor ?? (() => [form]), filled });
+  });
+  onSubmit(form, send, (first, isClick) => {
+    form.isRefused = true;
+    refused?.(first, isClick);
+    showRefused();
   });
   return form;
 }

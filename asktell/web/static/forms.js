@@ -2,7 +2,7 @@
 // changes what was typed.
 
 import { $, el, hasFocus, quiet, setEnabled } from "./dom.js";
-import { holdKeys } from "./keys.js";
+import { hasHeldKeys, playHeld, stopTyping } from "./keys.js";
 import { CONFLICT } from "./server.js";
 
 // After a click or a tap a form stays busy and in place this long, so that a double one acts once.
@@ -54,23 +54,33 @@ export function fill(root, values) {
   for (const control of controls(root).filter(({ name }) => name in values)) write(control, values[control.name]);
 }
 
+// This field, and those that Enter leads to from it. One that is in no such group stands alone.
+export function fieldsFrom(control) {
+  const group = controls(control.closest(".route") ?? control.parentElement);
+  return group.slice(group.indexOf(control));
+}
+
+// What is typed next replaces what the field holds.
+export function moveTo(control, options) {
+  control.focus(options);
+  control.select?.();
+}
+
 // A field's name goes by its place, which a revision may change. What it `means` stays.
 const meaning = (control) => control.means ?? control.name;
 
 // Pairs of a meaning and a text, for the fields that differ from `standing`.
 export function carried(root, standing = {}) {
-  const text = (control) => (control.localName === "select" && control.value ? control.selectedOptions[0].text : read(control));
   const changed = controls(root).filter((control) => read(control) !== (standing[control.name] ?? ""));
-  return changed.map((control) => [meaning(control), text(control)]);
+  return changed.map((control) => [meaning(control), read(control)]);
 }
 
 // Returns the pairs that have no field.
 export function restore(root, pairs) {
   return pairs.filter(([means, text]) => {
     const control = controls(root).find((each) => meaning(each) === means);
-    const value = control?.localName === "select" && text ? [...control.options].find((each) => each.text === text)?.value : text;
-    if (!control || value === undefined) return Boolean(text);
-    write(control, value);
+    if (!control || (control.options && ![...control.options].some(({ value }) => value === text))) return Boolean(text);
+    write(control, text);
     return false;
   });
 }
@@ -88,11 +98,18 @@ export function keepingCursor(root, build, spare) {
   if (control && typeof start === "number") control.setSelectionRange?.(start, end);
 }
 
-export function settingField({ name, unit, choices, offered }, at, { blank = "", hint, withDropped = false }) {
-  const options = choices?.slice(0, withDropped ? undefined : offered).map((text, index) => [index, text]);
-  const control = options ? select(`setting-${at}`, [["", blank], ...options]) : numberInput(`setting-${at}`, { placeholder: blank });
+// In a result a choice `isTyped`: a drop-down would take "B" for "Bz", and a typo for anything.
+export function settingField({ name, unit, choices, offered }, at, { blank = "", hint, isTyped = false }) {
+  const key = `setting-${at}`;
+  const options = choices?.slice(0, offered).map((text) => [text, text]);
+  const control = !choices ? numberInput(key, { placeholder: blank }) : isTyped ? textInput(key, { placeholder: blank }) : select(key, [["", blank], ...options]);
   control.means = `setting ${name}`;
-  return field(name, control, (!choices && hint) || unit);
+  const whole = field(name, control, (!choices && hint) || unit);
+  if (choices && isTyped) {
+    whole.append(el("datalist", { id: `${control.id}-choices` }, options.map(([value]) => el("option", { value }))));
+    control.setAttribute("list", `${control.id}-choices`);
+  }
+  return whole;
 }
 
 // What is typed and not yet sent, so that it survives reloading the tab.
@@ -102,7 +119,7 @@ export const drafts = {
   drop: (key) => sessionStorage.removeItem(`draft ${key}`),
 };
 
-function mark(control, message) {
+export function mark(control, message) {
   control.ariaInvalid = message ? "true" : null;
   $(".field-problem", control.parentElement).textContent = message;
 }
@@ -123,34 +140,40 @@ export function setBusy(form, busy) {
   for (const control of form.querySelectorAll("input:not([type=file], [type=checkbox]), textarea")) control.readOnly = busy;
 }
 
-// `act(value of the button, isClick)` does the work. If it returns a function, that is called once
-// the form is free again, and is told whether the person still waits there. Meanwhile keys are held,
-// unless `act` itself `movesOn` to another form. `check(value)` may return problems by field first.
-export function onSubmit(form, act, { check, movesOn = false } = {}) {
-  form.addEventListener("submit", async (event) => {
-    event.preventDefault();
-    if (form.ariaBusy) return;
-    const fields = check?.(event.submitter?.value);
-    showProblems(form, fields ? { fields } : {})?.focus();
-    if (fields) return;
-    setBusy(form, true);
+// `act(value of the button, isClick)` does the work, and may return a function to call once the form
+// is free again. Until then, keys that are typed into it are held. After a refusal the cursor goes to
+// the field at fault, unless `refused(that field, isClick)` decides. `form.answered` settles last.
+export function onSubmit(form, act, refused = (first) => hasFocus(form) && first?.focus()) {
+  async function submit(action, isClick) {
     const pause = new Promise((resolve) => setTimeout(resolve, DOUBLE_CLICK_MILLISECONDS));
-    const isClick = !byKeyboard;
-    const hold = movesOn ? null : holdKeys();
     let finish;
     try {
-      finish = await act(event.submitter?.value, isClick);
+      finish = await act(action, isClick);
       if (isClick) await pause;
     } catch (refusal) {
       const first = showProblems(form, refusal);
-      hold?.abandon();
-      if (hold && hasFocus(form)) first?.focus();
       // Sending again overrides someone else, so it must be meant.
       if (refusal.status === CONFLICT) await pause;
+      finish = () => {
+        refused(first, isClick);
+        if (refusal.status === CONFLICT && hasFocus(form) && hasHeldKeys()) stopTyping();
+      };
     }
     setBusy(form, false);
-    if (hold) hold.release(finish);
-    else finish?.();
+    finish?.();
+    playHeld();
+  }
+
+  form.addEventListener("submit", (event) => {
+    event.preventDefault();
+    if (form.ariaBusy) return;
+    showProblems(form, {});
+    // Safari gives a button no focus when it is clicked.
+    if (!hasFocus(form)) event.submitter?.focus({ preventScroll: true });
+    setBusy(form, true);
+    let answer;
+    form.answered = new Promise((resolve) => (answer = resolve));
+    submit(event.submitter?.value, !byKeyboard).finally(answer);
   });
 }
 

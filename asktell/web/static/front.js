@@ -10,7 +10,17 @@ function axis(points, at) {
   const [low, high] = [Math.min(...values), Math.max(...values)];
   const share = (value) => (low === high ? 0.5 : (value / 2 - low / 2) / (high / 2 - low / 2));
   const ends = [low, high].map(brief(low) === brief(high) ? String : brief);
-  return { ends: ends.map((text) => el("span", {}, text)), places: values.map((value) => `${100 * share(value)}%`) };
+  return { ends: ends.map((text) => el("span", {}, text)), places: values.map(share) };
+}
+
+// Two labels nearer than this, in shares of the picture, would overlap.
+const LABEL_WIDTH = 0.1;
+const LABEL_HEIGHT = 0.09;
+
+// The picked point has a label, and as many of the others as have room.
+function labelled(across, up, picked) {
+  const overlap = (a, b) => Math.abs(across[a] - across[b]) < LABEL_WIDTH && Math.abs(up[a] - up[b]) < LABEL_HEIGHT;
+  return across.reduce((kept, _, at) => (kept.some((other) => overlap(at, other)) ? kept : [...kept, at]), [picked]);
 }
 
 export function front() {
@@ -23,9 +33,10 @@ export function front() {
     const [a, b] = axes.map(({ selectedIndex }) => selectedIndex);
     const [across, up] = [axis(state.front, a), axis(state.front, b)];
     const title = (at) => `${state.study.objectives[at].name} (${state.study.objectives[at].aim})`;
+    const named = labelled(across.places, up.places, state.front.indexOf(picked));
     const dots = state.front.map(({ id }, at) => {
-      const dot = el("span", { className: id === picked.id ? "dot picked" : "dot", title: `#${id}` });
-      Object.assign(dot.style, { left: across.places[at], bottom: up.places[at] });
+      const dot = el("span", { className: id === picked.id ? "dot picked" : "dot", title: `#${id}` }, named.includes(at) && el("span", {}, `#${id}`));
+      Object.assign(dot.style, { left: `${100 * across.places[at]}%`, bottom: `${100 * up.places[at]}%` });
       dot.dataset.id = id;
       return dot;
     });
@@ -50,17 +61,20 @@ export function front() {
     if (part.hidden) return;
     const find = (id) => points.find((point) => point.id === id);
     const picked = find(wanted) ?? find(best[0]?.id) ?? points[0];
-    const some = status.front_size > points.length ? ` Here are ${points.length} of ${count(status.front_size)}; “Download all” marks the rest.` : "";
+    const isCut = status.front_size > points.length;
+    const size = isCut ? `${points.length} of the ${count(status.front_size)} points. “Download all” marks the rest.` : `${points.length} point${points.length > 1 ? "s" : ""}.`;
     const gone = wanted !== null && !find(wanted) ? ` #${wanted} is no longer among them.` : "";
-    setText($("p", part), `No other result is as good as one of these in every objective. Pick one to see its settings.${some}${gone}`);
+    setText($("p", part), `No other result is as good as one of these in every objective. Pick one to see its settings.${gone}`);
     setChildren($(".chart", part), picture(picked));
     const readings = [...study.objectives, ...study.constraints].map(({ name }, at) => `${name} ${[...picked.values, ...picked.constraints][at]}`);
-    if (status.noisy) readings.push(picked.count === 1 ? "1 reading" : `means of ${count(picked.count)} readings`);
+    if (status.noisy) readings.push(`estimated from all results, ${count(picked.count)} of them at this point`);
     setChildren($("#picked"), el("h3", {}, `#${picked.id} `, quiet(readings.join(", "))), settingList(study.variables, picked.settings));
     const body = $("tbody", part);
     const focused = hasFocus(body) && document.activeElement.closest("tr").dataset.id;
     setChildren($("thead", part), el("tr", {}, ["Point", ...study.objectives.map(({ name }) => name)].map((name) => el("th", { scope: "col" }, name))));
     setChildren(body, points.map((point) => line(point, point === picked)));
+    const list = $(".scroll", part);
+    setText($("#front-count"), `${size}${list.scrollHeight > list.clientHeight ? " Scroll the list for more." : ""}`);
     if (focused) $(`[data-id="${focused}"] button`, body)?.focus({ preventScroll: true });
   }
 

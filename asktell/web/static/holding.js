@@ -1,6 +1,6 @@
 // The settings that an ask holds: at a value that is given, or the same for all that it asks for.
 
-import { $, announce, el, setText } from "./dom.js";
+import { $, el, setText, warn } from "./dom.js";
 import { carried, checkbox, drafts, field, keepingCursor, restore, settingField } from "./forms.js";
 
 export function holding(tag) {
@@ -29,7 +29,7 @@ export function holding(tag) {
     keepingCursor(part, () => {
       $(".row", part).replaceChildren(...study.variables.map(fields));
       const lost = restore(part, drafts.get(key) ?? []);
-      if (lost.length) announce($("#warning"), `No longer in the problem, and so not held: ${lost.map(words).join(", ")}.`);
+      if (lost.length) warn([`No longer in the problem, and so not held: ${lost.map(words).join(", ")}.`]);
     });
     changed();
   };

@@ -9,7 +9,7 @@ const PATIENCE_MILLISECONDS = 60000;
 
 let view;
 let stamp = "";
-let query = {};
+const query = {};
 let queue = Promise.resolve();
 let isQueued = false;
 let timer;
@@ -30,7 +30,13 @@ export function refresh() {
 
 // Shows the results below this id, or with null the newest.
 export function turnTo(before) {
-  query = before === null ? {} : { before };
+  if (before === null) delete query.before;
+  else query.before = before;
+  return refresh();
+}
+
+export function showMoreCards(cards) {
+  query.cards = Math.max(cards, query.cards ?? 0);
   return refresh();
 }
 

@@ -19,39 +19,42 @@ function showProgress({ status }) {
 }
 
 function bestPoint(study, noisy, point, rank) {
-  const readings = point.count === 1 ? "1 reading" : `${count(point.count)} readings`;
+  const readings = `estimated from all results, ${count(point.count)} of them at this point`;
   const error = point.stderr === null ? "no standard error yet" : `± ${point.stderr} standard error`;
   const measured = study.constraints.map(({ name }, at) => `${name} ${point.constraints[at]}`);
   return el(
     "div",
     { className: rank ? "point" : study.objectives.length > 1 ? "point first several" : "point first" },
     study.objectives.map(({ name }, at) => el("p", {}, el("strong", {}, point.values[at]), " ", quiet(at ? name : `${name} · #${point.id}`))),
-    noisy && el("p", {}, `${study.objectives.length > 1 ? `${study.objective}: ` : ""}${error}, ${readings}`),
+    (noisy || point.stderr !== null) && el("p", {}, `${study.objectives.length > 1 ? `${study.objective}: ` : ""}${error}; ${readings}`),
     settingList(study.variables, point.settings),
     measured.length && el("p", { className: "quiet" }, measured.join(", ")),
   );
 }
 
-function showBest(study, { best, best_count: total, best_observed: observed, no_best: noBest, status }) {
+function showBest(study, { best, best_count: total, best_for: conditions, best_observed: observed, no_best: noBest, status }) {
   const points = best.map((point, rank) => bestPoint(study, status.noisy, point, rank));
   const found = study.optima > 1 && best.length && `${total} of ${study.optima} separate optima found.`;
   const single = observed && `Best single reading: ${observed.value} (#${observed.id}).`;
   const remarks = [found, single].filter(Boolean).map((text) => el("p", { className: "quiet" }, text));
   setText($("#best-title"), study.objectives.length > 1 ? "A balanced point" : study.drift ? "Best for now" : status.noisy ? "Recommended" : "Best so far");
-  setChildren($("#best-points"), points, remarks, noBest && el("p", {}, noBest));
+  setChildren($("#best-points"), conditions && el("p", { className: "quiet" }, `For ${conditions}`), points, remarks, noBest && el("p", {}, noBest));
 }
 
 function showWorkers({ workers, worker_count: total, searcher }) {
+  // The results of a program that does not name its workers cannot be told from any others.
+  const hasCounts = workers.some(({ finished }) => finished !== null);
   const cells = ({ name, holds, holding, since, finished, last, is_gone: isGone }) => [
     name,
     holds.map((id) => `#${id}`).join(" ") + (holding > holds.length ? ` and ${count(holding - holds.length)} more` : "") || (isGone ? "gone" : "nothing"),
     clock(since),
-    finished === null ? "" : count(finished),
-    clock(last),
+    ...(hasCounts ? [finished === null ? "not counted" : count(finished), clock(last)] : []),
   ];
+  const headings = ["Worker", "Evaluating", "Since", ...(hasCounts ? ["Finished", "Last result"] : [])];
+  setChildren($("#workers thead"), el("tr", {}, headings.map((text) => el("th", { scope: "col" }, text))));
   $("#gone").hidden = searcher !== "gone";
   $("#workers").hidden = !total;
-  setChildren($("#workers tbody"), workers.map((worker) => el("tr", {}, cells(worker).map((text) => el("td", {}, text)))));
+  setChildren($("#workers tbody"), workers.map((worker) => el("tr", {}, cells(worker).map((text) => el("td", {}, text || "–")))));
   setText($("#workers > p"), total > workers.length ? `And ${count(total - workers.length)} more.` : "");
 }
 
@@ -62,7 +65,7 @@ function fitErrors() {
     wanted: () => state?.study.is_fit && state.best.length && { revision: state.revision },
     load: async (query) => (await consult("errors", query)).json(),
     show: ({ facts = [], notes = [], message }) =>
-      setChildren(part, el("h3", {}, "Standard errors"), factList(facts), [...notes, message].map((text) => text && el("p", { className: "quiet" }, text))),
+      setChildren(part, el("h3", {}, "Standard errors, and 95% intervals"), factList(facts), [...notes, message].map((text) => text && el("p", { className: "quiet" }, text))),
     mark: (isStale) => part.classList.toggle("stale", isStale),
   });
   return (latest) => {

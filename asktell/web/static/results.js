@@ -3,7 +3,8 @@
 import { undoSkip } from "./bench.js";
 import { $, clock, count, el, factList, hasFocus, quiet, reconcile, setChildren, setEnabled, setText } from "./dom.js";
 import { entryForm, ownRow } from "./entry.js";
-import { field, numberInput, onSubmit, typed } from "./forms.js";
+import { field, moveTo, numberInput, onSubmit } from "./forms.js";
+import { stopTyping } from "./keys.js";
 import { refresh, turnTo } from "./live.js";
 import { request } from "./server.js";
 
@@ -35,31 +36,45 @@ function background(id) {
 export function results() {
   const dialog = $("#editor");
   const body = $("#results tbody");
+  const [number, refusedForms] = [numberInput("id"), $("#refused")];
+  // The id above each page that was turned to.
+  const pages = [];
   let state;
   let study;
   let edited;
 
-  function edit(row) {
-    const form = entryForm(study, row, { inDialog: true, done: () => dialog.close(), undoSkip });
+  // One that is opened by its number gives the cursor back to that field, even if it is refused:
+  // the next number may be on its way. It then waits on the page, with its mistake marked.
+  function edit(row, isByNumber) {
+    function close() {
+      dialog.close();
+      if (isByNumber) moveTo(number);
+    }
+    const form = entryForm(study, row, {
+      inDialog: true,
+      done() {
+        if (dialog.contains(form)) return close();
+        if (hasFocus(form)) moveTo(number);
+        form.remove();
+      },
+      refused(first, isClick) {
+        if (!isByNumber || isClick || !dialog.contains(form)) return hasFocus(form) && first?.focus();
+        close();
+        refusedForms.append(form);
+      },
+      undoSkip: (skipped) => undoSkip(skipped, state),
+    });
+    [...refusedForms.children].find(({ rowId }) => rowId === row.id)?.remove();
     dialog.replaceChildren(form, ...(row.id === null ? [] : [background(row.id)]));
     edited = row.id;
     dialog.showModal();
-    $("[name]", dialog).select?.();
+    moveTo($("[name]", dialog));
   }
 
   // A refusal must find its form still open.
   dialog.addEventListener("cancel", (event) => $("[aria-busy]", dialog) && event.preventDefault());
 
-  async function find(id) {
-    const row = await (await request("row", { id })).json();
-    if (row.problem !== study.problem) await refresh();
-    return row.entered_as === null ? row : find(row.entered_as);
-  }
-
-  function open(row) {
-    if (row.status !== "cancelled") edit(row);
-    else undoSkip(row);
-  }
+  const open = (row) => (row.status === "cancelled" ? undoSkip(row, state) : edit(row));
 
   function make({ id }) {
     let shown;
@@ -69,9 +84,8 @@ export function results() {
     cells.at(-1).className = "note";
     line.update = (row) => {
       shown = row;
-      const verb = row.status === "pending" ? "Enter" : row.status === "cancelled" ? "Undo skip" : "Amend";
+      const verb = { pending: "Enter", cancelled: "Undo skip", retracted: "Bring back" }[row.status] ?? "Amend";
       setText(button, verb);
-      button.hidden = row.entered_as !== null;
       button.ariaLabel = `${verb} #${id}`;
       const isBest = id === state.best[0]?.id;
       const rank = isBest ? (state.front.length ? "balanced" : "best") : state.front.some((each) => each.id === id) && "front";
@@ -79,7 +93,7 @@ export function results() {
         text === row.suggested[at] || row.suggested[at] === null ? text : el("span", { className: "changed", title: `Suggested: ${row.suggested[at]}` }, text),
       );
       const badge = el("span", { className: `badge ${isBest ? "best" : rank || row.label.replaceAll(" ", "-")}` }, rank || row.label);
-      const sign = row.earlier_count ? earlierText(row.earlier_count) : row.entered_as !== null && `entered as #${row.entered_as}`;
+      const sign = row.earlier_count && earlierText(row.earlier_count);
       [`${id}`, [badge, sign && el("div", { className: "sign" }, sign)], ...row.values, ...settings, ...row.constraints, ...row.outputs, row.remark].forEach((content, at) => setChildren(cells[at], content));
     };
     return line;
@@ -93,17 +107,26 @@ export function results() {
     body.replaceChildren();
   }
 
-  $("#find button").before(field("Candidate #", numberInput("id")));
-  onSubmit($("#find"), async () => {
-    const row = await find(typed($("#find")).id);
-    return (isAwaited) => isAwaited && open(row);
-  });
+  async function find() {
+    const row = await (await request("row", { id: number.value })).json();
+    if (row.problem !== study.problem) await refresh();
+    return () => {
+      if (!hasFocus($("#find"))) return;
+      number.value = "";
+      number.focus();
+      edit(row, true);
+    };
+  }
+
+  $("#find button").before(field("Candidate #", number));
+  // The value that follows a wrong number must not be taken for a number itself.
+  onSubmit($("#find"), find, () => hasFocus($("#find")) && (moveTo(number), stopTyping()));
   $("#add-own").onclick = () => edit(ownRow(study, state.ranges));
 
   const end = () => (state.rows[0]?.id ?? -1) + 1;
   const start = () => end() - state.rows.length;
-  $("#older").onclick = () => start() > 0 && turnTo(start());
-  $("#newer").onclick = () => turnTo(end() + state.page_size < state.count ? end() + state.page_size : null);
+  $("#older").onclick = () => start() > 0 && start() !== pages.at(-1) && pages.push(start()) && turnTo(start());
+  $("#newer").onclick = () => (pages.pop(), turnTo(pages.at(-1) ?? null));
 
   return (latest) => {
     state = latest;
@@ -111,12 +134,12 @@ export function results() {
       study = state.study;
       layOut();
     }
-    if (dialog.open) $("form", dialog).follow(state);
+    for (const form of document.querySelectorAll("#editor[open] form, #refused form")) form.follow(state);
     // The row that opened the dialog stays, so that the focus can go back to it.
     reconcile(body, state.rows, { make, descending: true, inUse: (line) => hasFocus(line) || (dialog.open && line.rowId === edited) });
     setText($("#shown"), state.count ? `#${start()} to #${end() - 1} of ${count(state.count)}` : "There is none yet.");
     $("#older").hidden = $("#newer").hidden = state.count <= state.page_size;
     setEnabled($("#older"), start() > 0);
-    setEnabled($("#newer"), end() < state.count);
+    setEnabled($("#newer"), pages.length > 0);
   };
 }

@@ -1,13 +1,13 @@
 // Revising the problem, as the text of its file. Only what has been shown as changes can be applied.
 
-import { $, bullets, el, notify, setChildren } from "./dom.js";
-import { drafts, field, fileInput, onSubmit } from "./forms.js";
+import { $, bullets, el, notify } from "./dom.js";
+import { checkbox, drafts, field, fileInput, onSubmit, typed } from "./forms.js";
 import { refresh } from "./live.js";
 import { chosenTables, postWithTables, request } from "./server.js";
 
 export function revision({ study: { tag }, max_sheet_bytes: maxBytes }) {
   const dialog = $("#revision");
-  const [form, changes] = [$("form", dialog), $("#changes")];
+  const [form, changes, relabels] = [$("form", dialog), $("#changes"), $("#relabels")];
   const [, applyButton, againButton, closeButton] = form.querySelectorAll("button");
   const text = el("textarea", { name: "text", className: "code", spellcheck: false });
   const tables = fileInput("tables", { multiple: true });
@@ -34,18 +34,27 @@ export function revision({ study: { tag }, max_sheet_bytes: maxBytes }) {
     }
     [text.value, begunAs] = [draft.text, draft.problem];
     $(".problem", form).textContent = "";
+    relabels.replaceChildren();
     forget();
     warn();
     if (!dialog.open) dialog.showModal();
   }
 
+  function askAboutUnit(refusal) {
+    const { field: name, label } = refusal.question ?? {};
+    if (name && !(name in typed(relabels))) relabels.append(field(label, checkbox(name)));
+    throw refusal;
+  }
+
   async function preview() {
     forget();
-    const [fields, files] = [{ text: text.value }, await chosenTables(form, maxBytes)];
-    const { changes: sentences, remarks, problem } = await postWithTables("preview", { fields }, files);
-    const verdict = sentences.length ? "Nothing is changed yet. The revision would do this:" : "This is the present problem. Nothing would change.";
-    setChildren(changes, el("p", {}, verdict), bullets([...sentences, ...remarks]));
-    previewed = sentences.length ? [{ fields, problem }, files] : null;
+    const [fields, files] = [{ text: text.value, ...typed(relabels) }, await chosenTables(form, maxBytes)];
+    const { changes: sentences, lifted, remarks, problem } = await postWithTables("preview", { fields }, files).catch(askAboutUnit);
+    const isChange = sentences.length + lifted.length > 0;
+    const verdict = isChange ? "Nothing is changed yet. The revision would do this:" : "This is the present problem. Nothing would change.";
+    const lifting = lifted.length && el("div", { className: "caution" }, el("p", {}, "It lifts rules that hold now:"), bullets(lifted), field("Yes, lift these", checkbox("lift")));
+    changes.append(el("div", {}, el("p", {}, verdict), bullets([...sentences, ...remarks]), lifting));
+    previewed = isChange ? { fields, problem, files } : null;
     applyButton.hidden = !previewed;
     // On no button, so that one more Enter confirms nothing.
     return () => {
@@ -55,7 +64,8 @@ export function revision({ study: { tag }, max_sheet_bytes: maxBytes }) {
   }
 
   async function apply() {
-    const { message } = await postWithTables("revise", ...previewed);
+    const { fields, problem, files } = previewed;
+    const { message } = await postWithTables("revise", { fields: { ...fields, ...typed(changes) }, problem }, files);
     drafts.drop(key);
     tables.value = "";
     forget();
@@ -65,7 +75,10 @@ export function revision({ study: { tag }, max_sheet_bytes: maxBytes }) {
   }
 
   $(".row", form).append(field("Problem file", text), field("Tables", tables, "a pool or descriptors that it names"));
-  form.addEventListener("input", () => {
+  form.addEventListener("input", ({ target }) => {
+    if (changes.contains(target)) return;
+    // What was said of one text's units need not hold for another's.
+    if (target === text) relabels.replaceChildren();
     forget();
     drafts.set(key, { text: text.value, problem: begunAs });
   });

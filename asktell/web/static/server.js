@@ -1,7 +1,7 @@
 // Every request to the server. The token travels in a header, which another site cannot set, and
 // is kept in the address's fragment, which is never sent and which a bookmark keeps.
 
-import { $, announce } from "./dom.js";
+import { warn } from "./dom.js";
 
 export const LOCKED_OUT = 401;
 export const CONFLICT = 409;
@@ -43,14 +43,11 @@ let unanswered = 0;
 // Closing the tab would drop the results that still wait for their turn.
 addEventListener("beforeunload", (event) => unanswered && event.preventDefault());
 
-// Settles once all that was sent so far has its answer.
-export const sent = () => lastSent;
-
 // One at a time and in order, so that an ask learns from the results that were typed before it.
 export function send(route, query, body) {
   const answered = lastSent.then(async () => {
     const answer = await (await request(route, query, { method: "POST", body })).json();
-    if (answer.notices) announce($("#warning"), answer.notices.join("\n"));
+    warn([...(answer.warnings ?? []), ...(answer.notices ?? [])]);
     return answer;
   });
   unanswered++;

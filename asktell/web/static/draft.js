@@ -1,0 +1,55 @@
+// The form that drafts a study from a table of results. Each column's role is shown to be confirmed.
+
+import { $, el, setText } from "./dom.js";
+import { checkbox, field, fileInput, numberInput, onSubmit, select, typed } from "./forms.js";
+import { chosenTables, postWithTables } from "./server.js";
+
+const AIMS = [["max", "Maximize"], ["min", "Minimize"], ["match", "Match a value"]];
+const ROLES = [["variable", "Variable"], ["output", "Further reading"], ["label", "Label"]];
+
+// `review(data, form)` shows the study that would be made.
+export function drafting(maxBytes, review) {
+  const form = $("#create-table");
+  const [chooser, list, problem] = [fileInput("table"), $("#columns"), $(".problem", form)];
+  let edition = 0;
+
+  function line({ title, examples }) {
+    const [role, match] = [select(`role-${title}`, [...AIMS, ...ROLES]), field("Value to match", numberInput(`match-${title}`))];
+    const reason = el("p", { className: "quiet" });
+    match.hidden = true;
+    role.addEventListener("change", () => {
+      role.isChosen = true;
+      match.hidden = role.value !== "match";
+      setText(reason, "");
+      guess();
+    });
+    const show = (column) => {
+      if (role.isChosen) return;
+      role.value = column.role;
+      setText(reason, column.reason);
+    };
+    return el("div", { className: "row", column: title, show }, field(title, role), match, el("div", {}, el("p", {}, examples.join(" · ")), reason));
+  }
+
+  // No role that the person has chosen is changed, and none can be confirmed while a guess is due.
+  async function guess() {
+    const mine = ++edition;
+    $("button", form).disabled = true;
+    const answer = await chosenTables(form, maxBytes)
+      .then((tables) => postWithTables("columns", { fields: typed(form) }, tables))
+      .catch((refusal) => refusal);
+    if (mine !== edition) return;
+    $("button", form).disabled = false;
+    setText(problem, answer.message ?? "");
+    for (const column of answer.columns ?? []) {
+      ([...list.children].find((each) => each.column === column.title) ?? list.appendChild(line(column))).show(column);
+    }
+  }
+
+  $(".row", form).append(field("Table of results", chooser), field("Budget of new evaluations", numberInput("budget", { placeholder: "open-ended" })), field("Offer only the table's rows", checkbox("pool")));
+  chooser.addEventListener("change", () => {
+    list.replaceChildren();
+    guess();
+  });
+  onSubmit(form, () => review({ fields: typed(form) }, form));
+}
