@@ -1,7 +1,7 @@
 """What a fit says of its parameters: standard errors, intervals, outliers and reasons for doubt."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from itertools import compress
 from typing import Any
@@ -26,12 +26,15 @@ LEVEL = 0.95
 class Uncertainty(dict[str, float]):
     """A standard error by name: inf if the data do not determine it, NaN if it cannot be said yet.
 
-    `notes` has a sentence for each reason to doubt them.
+    `notes` has a sentence for each reason to doubt them. `outliers` has the indices of the
+    residuals that those name, in the flattened array.
     """
 
-    def __init__(self, errors: dict[str, float], notes: list[str]) -> None:
+    def __init__(
+        self, errors: dict[str, float], notes: list[str], outliers: Sequence[int] = ()
+    ) -> None:
         super().__init__(errors)
-        self.notes = notes
+        self.notes, self.outliers = notes, list(outliers)
 
     def __repr__(self) -> str:
         return "\n".join([super().__repr__(), *self.notes])
@@ -47,8 +50,6 @@ class FitErrors:
     estimates: dict[str, float] = field(default_factory=dict)
     logs: frozenset[str] = frozenset()
     dof: int = 1
-    # Indices into the flattened residuals.
-    outliers: tuple[int, ...] = ()
 
     def intervals(self, level: float = LEVEL) -> dict[str, tuple[float, float]]:
         """(low, high) by name: unbounded where the error is inf, and NaN where it is NaN."""
@@ -74,7 +75,7 @@ class FitErrors:
             "errors": {name: finite(error) for name, error in self.uncertainty.items()},
             "intervals": {name: [*map(finite, ends)] for name, ends in self.intervals().items()},
             "level": LEVEL,
-            "outliers": list(self.outliers),
+            "outliers": self.uncertainty.outliers,
             "notes": self.uncertainty.notes,
         }
 
@@ -143,9 +144,8 @@ def _resolved(
     if found:
         notes.append(_outlier_note(found, records.residual_count(), has_loss))
     estimates = dict(zip(free, fit.estimates.tolist(), strict=True))
-    dof = max(fit.dof - len(found) * has_loss, 1)
-    errors = _assembled(records, fitted, estimates, covariance, notes)
-    return replace(errors, dof=dof, outliers=tuple(found))
+    errors = _assembled(records, fitted, estimates, covariance, notes, found)
+    return replace(errors, dof=max(fit.dof - len(found) * has_loss, 1))
 
 
 def _assembled(
@@ -154,6 +154,7 @@ def _assembled(
     estimates: dict[str, float],
     covariance: Array | float,
     notes: list[str],
+    found: Sequence[int] = (),
 ) -> FitErrors:
     """`covariance` is that of the `estimates`, or one number for all of it."""
     space = records.space
@@ -161,7 +162,7 @@ def _assembled(
     whole[np.ix_(columns, columns)] = covariance
     errors = {name: math.sqrt(whole.diagonal()[space.column(name)]) for name in fitted}
     logs = frozenset(name for name, variable in fitted.items() if variable.log)
-    return FitErrors(whole, Uncertainty(errors, notes), estimates, logs)
+    return FitErrors(whole, Uncertainty(errors, notes, found), estimates, logs)
 
 
 def _outlier_note(indices: list[int], count: int, has_loss: bool) -> str:

@@ -18,6 +18,8 @@ from asktell.state.records import Records
 
 # In units, how near a bound counts as on it.
 AT_BOUND = 1e-9
+# The share of each parameter to which an exact fit finds it.
+PRECISION = 1e-12
 # A singular value counts if it exceeds this multiple of its error, and this share of the largest.
 SIGNIFICANCE, RCOND = 3.0, 1e-9
 # In units, the longest difference that still measures the Jacobian at the best point: if no result
@@ -54,12 +56,15 @@ class Linearization:
         cells = np.array([_cell(*each) for each in zip(fitted.values(), x, strict=True)]) / scales
 
         self._decompose(np.zeros(len(x)))
+        effects = np.linalg.norm(model.slopes, axis=1)
+        unresolved = float(effects @ np.abs(PRECISION * x / scales))
+        # What the model's own errors could amount to, as a length of its residuals.
+        self._least = max(SIGNIFICANCE * model.noise, self._floor, unresolved)
         step = self._step(np.ones(len(x), dtype=bool))
         # The last level of a grid is no bound to a minimum that lies before it.
         self.is_at_bound: Mask = (sides != 0) & ((cells == 0) | (sides * step > 0))
         # The best point of a grid is no farther from the minimum than its nearest point is.
-        rounding = np.linalg.norm(model.slopes, axis=1) @ cells / 2
-        tolerance = max(CONVERGED_STEP * self._s, self.least_residual) + rounding
+        tolerance = max(CONVERGED_STEP * self._s, self._least) + effects @ cells / 2
         is_short = np.linalg.norm(step @ model.slopes) > tolerance
         # Whether the Gauss-Newton step is significant, and no bound or grid explains that.
         self.is_short_of_minimum = bool(is_short and not self.is_at_bound.any())
@@ -72,16 +77,11 @@ class Linearization:
         scales = units * np.where(is_log, self.estimates, 1)
         self.covariance: Array = self._root @ self._root.T * self._s**2 * np.outer(scales, scales)
 
-    @property
-    def least_residual(self) -> float:
-        """What the model's own errors could amount to, as a length of its residuals."""
-        return max(SIGNIFICANCE * self._local.model.noise, self._floor)
-
     def linear_model(self) -> tuple[Array, Array, float]:
-        """Without weights: a basis (m, k) of the Jacobian, the residuals, and `least_residual`."""
+        """Without weights: a basis (m, k) of the Jacobian, the residuals, and their own error."""
         factors = self._local.factors
         basis = (self._root.T @ self._slopes / factors).T
-        return basis, self._centre / factors, self.least_residual / float(factors.max())
+        return basis, self._centre / factors, self._least / float(factors.max())
 
     def unidentifiable(self) -> tuple[Mask, Mask]:
         """The parameters with a component in the null space, and those whose column of J is nil."""

@@ -16,6 +16,8 @@ from asktell.state.records import COMPLETED, Records
 
 # A parameter's unit is its size, or this multiple of the move that doubles the residuals if less.
 UNIT_FACTOR = 100.0
+# Its least share of the magnitude, for an exact fit, whose residuals are doubled by any move.
+MIN_UNIT = 1e-7
 # The most fits until the units have settled. New units call for other results.
 MAX_PASSES = 6
 # In units: the noise lengths that are tried, and those for which `pivot_rows` picks results. Until
@@ -102,6 +104,7 @@ class _Neighbours:
         self.first_units = np.minimum(widths, UNIT_FACTOR * np.maximum(np.abs(scaled[4]), 1))
         # Results around a start near 0 may cover next to nothing of an open range.
         self._largest_units = np.clip(1, widths, self._sizes)
+        self._least_units = MIN_UNIT * magnitudes
         self._records, self._centre = records, np.asarray(records.residuals(best.id))
         loss = records.goal.loss
         self._roots = np.sqrt(loss.weights(self._centre)) if loss else np.ones(len(self._centre))
@@ -116,10 +119,12 @@ class _Neighbours:
         largest = np.abs(vectors).max() or 1.0
         few = compressed(vectors := vectors / largest)
         model = ResidualModel.likeliest(few, moves, NOISE_LENGTHS, ROUGHNESSES)
-        # Where the residuals vanish, their differences nearby stand in for them.
+        # Where the residuals vanish, their differences nearby stand in for them. Where they are
+        # mostly noise, a unit must still reach far beyond that.
         lengths, slopes = np.linalg.norm(few, axis=1), np.linalg.norm(model.slopes, axis=1)
-        size = max(lengths[0], np.quantile(lengths, 0.25))
+        size = max(lengths[0], np.quantile(lengths, 0.25), UNIT_FACTOR * model.noise)
         wanted = np.fmin(self._largest_units, units * UNIT_FACTOR * size / slopes)
+        wanted = np.maximum(wanted, self._least_units)
         is_settled = bool(np.abs(np.log10(wanted / units)).max() <= 1)
         model = ResidualModel(vectors, moves, model.noise_length, model.roughness)
         return LocalModel(model, self._roots / largest, units, self._sizes, is_settled), wanted
