@@ -1,12 +1,13 @@
 """`asktell status`. It only reads, so it never waits for another process."""
 
 import time
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
 import click
 
+from asktell.cli.ask import holding
 from asktell.cli.common import json_option, open_study, study_argument
 from asktell.cli.show import (
     MAX_LISTED,
@@ -27,26 +28,35 @@ from asktell.results.fit import interval_text
 
 @click.command("status")
 @study_argument
+@click.option(
+    "--set",
+    "given",
+    multiple=True,
+    metavar="NAME=VALUE",
+    help="Show the best for this value of a given variable, and not its last. May be repeated.",
+)
 @json_option
-def command(study: Path, as_json: bool) -> None:
+def command(study: Path, given: Sequence[str], as_json: bool) -> None:
     """Show the progress, the best points, who holds what, and the goal."""
     with open_study(study) as optimizer:
+        session, values = session_of(optimizer), holding(optimizer, given, ()).get("fixed")
+        with session.view() as view:
+            status = view.summary(values)
         if as_json:
-            print_json(optimizer.status())
+            print_json(status)
         else:
-            session = session_of(optimizer)
             problem = wording.problem_rows(session.settings, session.space)
-            print_rows([*_status_rows(optimizer), *problem])
+            print_rows([*_status_rows(optimizer, status), *problem])
 
 
 def print_status(optimizer: Optimizer) -> None:
     """The commands that run a search end with this too."""
-    print_rows(_status_rows(optimizer))
+    print_rows(_status_rows(optimizer, optimizer.status()))
 
 
-def _status_rows(optimizer: Optimizer) -> Iterator[tuple[str, str]]:
+def _status_rows(optimizer: Optimizer, status: Mapping[str, Any]) -> Iterator[tuple[str, str]]:
     session = session_of(optimizer)
-    status, settings = optimizer.status(), session.settings
+    settings = session.settings
     yield "State", status["message"]
     budget = ", open-ended" if status["budget"] is None else f" of {status['budget']:,}"
     yield "Budget", f"{status['spent']:,} spent{budget}"
@@ -61,7 +71,7 @@ def _status_rows(optimizer: Optimizer) -> Iterator[tuple[str, str]]:
                     text += f"; {fit['level']:.0%} interval {interval_text(*ends)}"
             yield f"  {name}", text
         yield from (("Fit", note) for note in fit["notes"])
-    if status["noisy"] and not settings.goal.several:
+    if status["noisy"] and not (settings.goal.several or "given" in status):
         with session.view() as view:
             id = view.best_observed_id
             value = None if id is None else view.value(id)

@@ -45,6 +45,15 @@ def checked_fixed(fixed: Any, space: Space) -> dict[str, float]:
     return pins
 
 
+def checked_given(fixed: Any, space: Space) -> dict[str, float]:
+    pins = checked_fixed(fixed, space)
+    for name in pins:
+        if name not in space.given:
+            which = f"Name {' or '.join(map(repr, space.given))}." if space.given else "None is."
+            raise InvalidValue(f"{name!r} is chosen by the search, and is not given. {which}")
+    return pins
+
+
 def checked_same(same: Any, fixed: Pins, space: Space) -> tuple[str, ...]:
     """One that is also fixed is the same already."""
     names = () if same is None else [same] if isinstance(same, str) else same
@@ -81,6 +90,10 @@ def nominal(space: Space) -> dict[str, float]:
 
 
 def described(pins: Pins, space: Space) -> str:
+    return ", ".join(f"{name}={checks.shown(each)}" for name, each in params(pins, space).items())
+
+
+def params(pins: Pins, space: Space) -> dict[str, Any]:
     x = np.zeros(len(space))
     x[list(map(space.column, pins))] = list(pins.values())
-    return ", ".join(f"{k}={checks.shown(v)}" for k, v in space.params(x).items() if k in pins)
+    return {name: setting for name, setting in space.params(x).items() if name in pins}

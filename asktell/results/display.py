@@ -67,7 +67,9 @@ def html(title: str, records: Records, best: Optimum | None, state: str) -> str:
     points = [best] if best else []
     heads = ["recommended" if records.noisy else "best"] * len(points)
     if records.optima_wanted > 1:
-        points = optima.basins(records, best)[: min(records.optima_wanted, MAX_OPTIMA)]
+        points = optima.basins(records, Standings(records))[
+            : min(records.optima_wanted, MAX_OPTIMA)
+        ]
         heads += [f"optimum {rank}" for rank in range(2, len(points) + 1)]
     goal = records.goal
     if goal.several and best is not None:

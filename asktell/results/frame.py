@@ -65,7 +65,7 @@ def history_frame(records: Records, ids: NDArray[np.intp]) -> pd.DataFrame:
     add_ours("feasible", records.feasible()[ids])
     if goal.several:
         add_ours("on_front", np.isin(ids, Standings(records).front()[0]))
-    add_ours("in_range", records.space.contains(x)[ids])
+    add_ours("in_range", records.in_range()[ids])
     add_ours("worker", [records.workers.get(id) for id in id_list])
     for name in ("asked_at", "told_at"):
         microseconds = (records.column(name)[ids] * 1e6).astype("datetime64[us]")

@@ -1,7 +1,7 @@
 """Good points that differ from each other, picked from the records alone."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from itertools import chain, islice
 
 import numpy as np
@@ -12,7 +12,6 @@ from asktell.problem.domain.encoding import Encoding
 from asktell.problem.domain.rules import Rules
 from asktell.search.basins import RESOLUTION, are_apart, basin_minima, points_between
 from asktell.state.evaluation import Optimum
-from asktell.state.recommendation import Estimates
 from asktell.state.records import Records
 from asktell.state.standings import Standings
 
@@ -36,14 +35,14 @@ def spread_out(
     """
     if best is None:
         return []
-    encoding, xs = _encoding(records), records.all_x()
+    encoding, standings = _encoding(records), Standings(records)
+    xs = standings.conditions.moved(records.all_x())
     if min_distance is None:
         min_distance = MIN_DISTANCE * math.sqrt(encoding.dimension)
-    standings = Standings(records)
     if records.goal.several:
         ids, table = standings.front()
         costs = records.goal.imbalance(table)
-    elif records.noisy:
+    elif standings.is_estimated:
         ids, table = standings.estimates.ranking()
         costs = table[:, 0]
     else:
@@ -51,7 +50,7 @@ def spread_out(
         costs = records.costs(ids)
     chosen = [best]
     while len(chosen) < count:
-        centre = encoding.locate(chosen[-1].x)
+        centre = encoding.locate(standings.conditions.moved(chosen[-1].x))
         parts = np.array_split(ids, len(ids) // 20_000 + 1)  # Bounds the memory of a long run.
         gaps = np.concatenate(
             [distances(encoding.locate(xs[p]), centre, encoding.unordered) for p in parts]
@@ -78,12 +77,15 @@ def along_the_front(standings: Standings, count: int) -> list[Optimum]:
     return [standings.optimum(int(ids[row])) for row in sorted(rows)]
 
 
-def basins(records: Records, best: Optimum | None) -> list[Optimum]:
+def basins(records: Records, standings: Standings) -> list[Optimum]:
     """`best`, and then the best point of each other basin that the results show."""
+    best = standings.best
     if best is None or records.goal.several:
         return [] if best is None else [best]
     encoding = _encoding(records)
-    others = (_noisy_basin_minima if records.noisy else _basin_minima)(records, encoding, best)
+    others: Iterable[Optimum] = _basin_minima(records, encoding, best)
+    if standings.is_estimated:
+        others = _noisy_basin_minima(records, standings, encoding, best)
     return list(islice(chain([best], others), max(MAX_LISTED, records.optima_wanted)))
 
 
@@ -104,13 +106,16 @@ def _basin_minima(records: Records, encoding: Encoding, best: Optimum) -> Iterat
 
 
 @np.errstate(over="ignore", invalid="ignore")
-def _noisy_basin_minima(records: Records, encoding: Encoding, best: Optimum) -> list[Optimum]:
+def _noisy_basin_minima(
+    records: Records, standings: Standings, encoding: Encoding, best: Optimum
+) -> list[Optimum]:
     """The minima of the other basins, by a hill-valley test that allows for the errors.
 
     Points are tried in order of their upper bounds. One counts if, on the way to the nearest that
     is listed, some lower bound on the cost exceeds its own upper bound.
     """
-    estimates, xs, usable = Estimates(records), records.all_x(), records.usable()[-20_000:]
+    estimates, moved = standings.estimates, standings.conditions.moved
+    xs, usable = moved(records.all_x()), standings.usable()[-20_000:]
     points, costs = encoding.locate(xs[usable]), records.costs(usable)
 
     def lower_bounds(start: Point, end: Point, gap: float) -> Array:
@@ -126,7 +131,7 @@ def _noisy_basin_minima(records: Records, encoding: Encoding, best: Optimum) -> 
         # Nothing was repeated, so the point's own reading may be the luckiest of many.
         return np.array([middle.min() - np.ptp(middle) / 2] if len(middle) >= 5 else [])
 
-    listed: Array = encoding.locate(best.x)[None]
+    listed: Array = encoding.locate(moved(best.x))[None]
     found: list[Optimum] = []
     for id, bound in islice(estimates.contenders(), MAX_CONTENDERS):
         point = encoding.locate(xs[id])

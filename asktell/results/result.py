@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, overload
@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 from asktell.arrays import Array
 from asktell.errors import InvalidValue, require
 from asktell.problem import checks
+from asktell.problem.pins import checked_given
 from asktell.results import display, optima
 from asktell.results.fit import LEVEL, Uncertainty
 from asktell.results.snapshot import Snapshot
@@ -118,7 +119,8 @@ class Result:
     @cached_property
     def optima(self) -> list[Optimum]:
         """Distinct good points, best first."""
-        return optima.basins(self._records, self.best)
+        others = optima.basins(self._records, Standings(self._records))[1:]
+        return [self.best, *others] if self.best else []
 
     @cached_property
     def levels(self) -> list[Level]:
@@ -133,6 +135,10 @@ class Result:
             )
             for merge in self._records.merges
         ]
+
+    def best_for(self, fixed: Mapping[str, Any]) -> Optimum | None:
+        """The `best` for these values of `given` variables. The others are as last stated."""
+        return Standings(self._records, checked_given(fixed, self._records.space)).best
 
     def top(self, k: int, min_distance: float | None = None) -> list[Optimum]:
         """The best `k` points that lie at least `min_distance` apart.

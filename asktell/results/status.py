@@ -4,14 +4,17 @@ from typing import Any
 
 import numpy as np
 
-from asktell.problem import checks
+from asktell.problem import checks, pins
 from asktell.problem.phrases import counted
+from asktell.problem.pins import Pins
+from asktell.problem.space import Space
 from asktell.results import optima, surprises
 from asktell.results.fit import FitErrors, Uncertainty, fit_errors
 from asktell.state.evaluation import ADDED_STAGE, Optimum
 from asktell.state.exclusions import excluded
 from asktell.state.ledger import Ledger
 from asktell.state.records import CANCELLED, COMPLETED, FAILED, STATUSES, Records
+from asktell.state.standings import Standings
 from asktell.state.translation import listed
 
 # The most points of a front that are listed. `Result.front` has them all.
@@ -20,13 +23,14 @@ MAX_FRONT_POINTS = 20
 MAX_JACOBIAN = 50_000
 
 
-def message(ledger: Ledger, why_unfinished: str | None = None) -> str:
+def message(ledger: Ledger, why_unfinished: str | None = None, fixed: Pins | None = None) -> str:
     progress = why_unfinished if why_unfinished and not ledger.done else _progress(ledger)
-    best = ledger.best
-    sentences = [progress, not best and why_no_best(ledger)]
+    standings = ledger.standings_for(fixed or {})
+    best = standings.best
+    sentences = [progress, not best and why_no_best(ledger, standings)]
     if best is not None and not ledger.settings.local:  # A local search narrows its own ranges.
         sentences.append(ledger.records.space.unresolved(best.x))
-    sentences.append(best is not None and _as_given(best, ledger.records.space.given))
+    sentences.append(best is not None and _for_what(best, standings, ledger.records.space))
     sentences += [ledger.repeats.notice(), surprises.notice(ledger.records)]
     return " ".join(sentence for sentence in sentences if sentence)
 
@@ -36,15 +40,17 @@ def why_waiting(ledger: Ledger) -> str:
         f"Nothing can be asked until one of {len(ledger.pending):,} pending is told or cancelled."
     )
     if ledger.settings.max_step and (ids := list(excluded(ledger))):
-        wait += f" The next step depends on whether {listed(ids, 'candidate')} was made."
+        wait += f" The next step depends on what became of {listed(ids, 'candidate')}."
     return wait
 
 
-def summary(ledger: Ledger) -> dict[str, Any]:
-    records, best = ledger.records, ledger.best
+def summary(ledger: Ledger, fixed: Pins | None = None) -> dict[str, Any]:
+    """`fixed` has coordinates of given variables, in place of those that were last stated."""
+    records, standings = ledger.records, ledger.standings_for(fixed or {})
+    best, given = standings.best, standings.conditions.values
     counts = np.bincount(records.column("status"), minlength=len(STATUSES)).tolist()
     why = excluded(ledger)
-    several = optima.basins(records, best) if records.optima_wanted > 1 else []
+    several = optima.basins(records, standings) if records.optima_wanted > 1 else []
     return {
         **dict(zip(STATUSES, counts, strict=True)),
         "added": int((records.column("stage") == records.stages[ADDED_STAGE]).sum()),
@@ -52,10 +58,11 @@ def summary(ledger: Ledger) -> dict[str, Any]:
         "budget": ledger.budget,
         "done": ledger.done,
         "noisy": records.noisy,
-        "message": message(ledger),
+        "message": message(ledger, fixed=fixed),
+        **({"given": pins.params(given, records.space)} if records.space.given else {}),
         "best": best and _plain(best, ledger),
         "optima": [_plain(optimum, ledger) for optimum in several[: records.optima_wanted]],
-        **(_front(ledger) if records.goal.several else {}),
+        **(_front(ledger, standings) if records.goal.several else {}),
         **({"uncertainty": _uncertainty(records, best)} if records.goal.least_squares else {}),
         "held": [
             {"id": id, "worker": holder.worker, "since": holder.since}
@@ -66,11 +73,17 @@ def summary(ledger: Ledger) -> dict[str, Any]:
     }
 
 
-def _as_given(best: Optimum, given: tuple[str, ...]) -> str:
-    """A mediocre setting on a good day may have the best reading."""
-    present = [name for name in given if name in best.params]
-    at = ", ".join(f"{name}={checks.shown(best.params[name])}" for name in present[:3])
-    return at and f"The best is as measured, at {at}. Use predict to compare settings at one value."
+def _for_what(best: Optimum, standings: Standings, space: Space) -> str:
+    conditions = standings.conditions
+    if not conditions.values:
+        return ""
+    if conditions.hold_at(best.x):
+        return f"The best is for {pins.described(conditions.values, space)}."
+    then = {name: best.x.item(space.column(name)) for name in conditions.values}
+    return (
+        f"The best is as it was measured, at {pins.described(then, space)}, since no model can "
+        f"tell what to expect at {pins.described(conditions.values, space)}."
+    )
 
 
 def _uncertainty(records: Records, best: Optimum | None) -> dict[str, Any]:
@@ -80,9 +93,9 @@ def _uncertainty(records: Records, best: Optimum | None) -> dict[str, Any]:
     return FitErrors(np.empty(0), Uncertainty({}, [note])).plain()
 
 
-def _front(ledger: Ledger) -> dict[str, Any]:
-    shown = optima.along_the_front(ledger.standings, MAX_FRONT_POINTS)
-    size = len(ledger.standings.front()[0])
+def _front(ledger: Ledger, standings: Standings) -> dict[str, Any]:
+    shown = optima.along_the_front(standings, MAX_FRONT_POINTS)
+    size = len(standings.front()[0])
     return {"front": [_plain(optimum, ledger) for optimum in shown], "front_size": size}
 
 
@@ -92,7 +105,7 @@ def _plain(optimum: Optimum, ledger: Ledger) -> dict[str, Any]:
         plain["values"] = optimum.values
     if optimum.constraints:
         plain["constraints"] = optimum.constraints
-    if ledger.records.noisy:
+    if ledger.records.noisy or optimum.stderr is not None:
         plain |= {"stderr": optimum.stderr, "count": optimum.count}
     return plain
 
@@ -142,12 +155,17 @@ def _why_no_more(ledger: Ledger) -> str:
     )
 
 
-def why_no_best(ledger: Ledger) -> str:
-    records = ledger.records
+def why_no_best(ledger: Ledger, standings: Standings | None = None) -> str:
+    records, conditions = ledger.records, (standings or ledger.standings).conditions
     statuses = records.column("status")
     completed = np.flatnonzero(statuses == COMPLETED)
     if len(completed):
-        if records.space.contains(records.all_x()[completed]).any():
+        if conditions.values and len(records.usable()):
+            at = pins.described(conditions.values, records.space)
+            if conditions.share_choices(records.all_x()[completed]).any():
+                return f"No setting that was tried is expected to be feasible for {at}."
+            return f"There is no result for {at} yet."
+        if records.in_range()[completed].any():
             return "No result is feasible."
         return "No result lies within the variables' ranges."
     failed = np.flatnonzero(statuses == FAILED)

@@ -8,6 +8,7 @@ from collections.abc import KeysView, Mapping, Sequence
 from types import MappingProxyType
 from typing import Any
 
+from asktell.problem.pins import checked_given
 from asktell.problem.settings import Settings
 from asktell.results import display, optima, status
 from asktell.results.result import Result
@@ -35,9 +36,9 @@ class View(ResultsView):
     def result(self) -> Result:
         return Result(self._ledger)
 
-    def summary(self) -> dict[str, Any]:
-        """The run as plain data, as `Optimizer.status` gives it."""
-        return status.summary(self._ledger)
+    def summary(self, given: Mapping[str, Any] | None = None) -> dict[str, Any]:
+        """The run as plain data, as `Optimizer.status` gives it, or for other `given` values."""
+        return status.summary(self._ledger, checked_given(given, self.space))
 
     def message(self, why_unfinished: str | None = None) -> str:
         return status.message(self._ledger, why_unfinished)

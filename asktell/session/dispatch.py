@@ -117,8 +117,8 @@ class Dispatcher:
         if journal.store is not None and not (self._has_lock and self._replay):
             with journal.view() as ledger:
                 space = ledger.records.space
-                pins.checked_same(same, pins.checked_fixed(fixed, space), space)
-                if ledger.done:
+                pins.checked_same(same, held := pins.checked_fixed(fixed, space), space)
+                if ledger.done and (ledger.stopped or held.keys().isdisjoint(space.given)):
                     return []
             self.take_study()
             self._catch_up()
@@ -144,7 +144,9 @@ class Dispatcher:
     def may_offer(self, id: int) -> bool:
         """Whether a lease may take its candidate up again, after a release or a cancellation."""
         ledger = self._journal.ledger
-        return pinning.may_offer(ledger, id) and instrument_position.may_return_to(ledger, id)
+        if ledger.settings.max_step and id not in ledger.pending:
+            return False
+        return pinning.may_offer(ledger, id) and bool(instrument_position.reachable(ledger, [id]))
 
     def record_last_merges(self, ledger: Ledger) -> None:
         """The run is over, so no ask will carry the last results to the search."""
@@ -223,18 +225,25 @@ class Dispatcher:
     ) -> tuple[list[Candidate], str]:
         """The candidates, and a sentence if only the pins made them fewer than `count`."""
         journal, records, space = self._journal, ledger.records, ledger.records.space
-        if ledger.halted:
-            return [], ""
+        # That the target was reached, or the search has ended, holds for the given values of then.
+        standings = ledger.standings_for(fixed)
+        has_ended = ledger.ended and (standings is ledger.standings or ledger.exhausted)
+        if ledger.stopped or standings.reached_target:
+            reached = (
+                f"The target was reached for {pins.described(standings.conditions.values, space)}."
+            )
+            return [], "" if ledger.halted else reached
         assumed = pinning.latest_given(ledger, [name for name in space.given if name not in fixed])
         if count:
             pins.check_present([*fixed, *same], {**fixed, **assumed}, space)
             pinning.check_possible(ledger, fixed, assumed)
-            is_stepping = ledger.settings.max_step and not ledger.done
-            if is_stepping and not instrument_position.can_reach(ledger, fixed):
+            is_stepping = ledger.settings.max_step and ledger.unasked + len(ledger.released) > 0
+            if is_stepping and not has_ended and not instrument_position.can_reach(ledger, fixed):
                 return [], ""
         again, held = pinning.released(journal, count, fixed, same, assumed)
         wanted, new, shortfall = int(min(count - len(again), ledger.unasked)), [], ""
-        if wanted > 0 and not ledger.ended:
+        # The search learns only from its event that the instrument goes back for a candidate.
+        if wanted > 0 and not (has_ended or any(map(ledger.is_passed, again[:1]))):
             if same and not again:
                 pinning.pin(journal, held, assumed, anew=True)
                 held |= sharing.shared_values(ledger, Replay(ledger), same, wanted)

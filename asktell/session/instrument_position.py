@@ -1,7 +1,8 @@
 """Keeps each ask within `max_step` of where the instrument stands. See `state/position.py`."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
+from itertools import takewhile
 from typing import Any
 
 import numpy as np
@@ -14,26 +15,28 @@ from asktell.problem.domain.domain import ComposedDomain
 from asktell.problem.pins import Pins
 from asktell.search.context import Problem
 from asktell.state import exclusions
-from asktell.state.evaluation import ADDED_STAGE
 from asktell.state.ledger import Ledger
-from asktell.state.position import as_set, last_stop, present_walk, walk
+from asktell.state.position import last_stop, present_walk, walk
 from asktell.state.records import CANCELLED, PENDING
 
 
 def anchors(ledger: Ledger) -> Array:
     """The places (rows, n) that the next candidate must be near. Mostly there is one."""
-    steps = ledger.rules().steps
-    assert steps is not None
     barred = exclusions.barred(ledger.settings, ledger.records, ledger.pending)
-    return present_walk(ledger, steps, barred).anchors
+    return present_walk(ledger, barred).anchors
 
 
-def may_return_to(ledger: Ledger, id: int) -> bool:
-    """Whether a candidate that was handed back may be made next."""
-    records, steps = ledger.records, ledger.rules().steps
-    if steps is None or records.status(id) == CANCELLED:
-        return steps is None
-    return steps.allow(anchors(ledger), records.suggested(id))
+def reachable(ledger: Ledger, ids: Collection[int]) -> list[int]:
+    """Those of these released candidates that may be made, in their turn and also next."""
+    if (steps := ledger.rules().steps) is None:
+        return list(ids)
+    barred = exclusions.barred(ledger.settings, ledger.records, ledger.pending)
+    here, found = present_walk(ledger, barred).anchors, []
+    for id in ids:
+        if steps.allow(here, x := ledger.records.suggested(id)):
+            here, found = x, [*found, id]
+    too_far = set(present_walk(ledger, barred, set(found)).too_far)
+    return list(takewhile(lambda id: id not in too_far, found))
 
 
 def can_reach(ledger: Ledger, fixed: Pins) -> bool:
@@ -83,37 +86,27 @@ class InstrumentPosition:
     ) -> None:
         """`statuses` are those at the start of the epoch."""
         assert domain.steps is not None
-        self._records, self._domain, self._steps = ledger.records, domain, domain.steps
-        self._problem, records = problem, ledger.records
-        self._next_id, self._stop = last_stop(ledger, statuses)
-        pending = [id for id in np.flatnonzero(statuses == PENDING).tolist() if id >= self._next_id]
-        self._pending = {id: records.suggested(id) for id in pending}
-        self._barred = exclusions.barred(ledger.settings, records, pending)
-        is_asked = records.column("stage")[: len(statuses)] != records.stages[ADDED_STAGE]
-        told = np.flatnonzero(is_asked & (statuses != PENDING) & (statuses != CANCELLED))
-        self._latest = int(told[records.column("told_at")[told].argmax()]) if len(told) else None
-        # Unless a candidate was offered again, the order of the answers may have to play no part.
-        self._reissued = ledger.reissued if ledger.settings.is_ordered else None
+        self._ledger, self._domain, self._steps = ledger, domain, domain.steps
+        self._problem = problem
+        self._stop = last_stop(ledger, statuses)
+        self._pending = dict.fromkeys(np.flatnonzero(statuses == PENDING).tolist())
+        self._barred = exclusions.barred(ledger.settings, ledger.records, self._pending)
         self._walk()
 
     def issue(self, id: int, x: Array) -> None:
-        self._pending[id], self._latest = x, None
+        self._pending[id] = None
         self._stand_at(x[None])
 
     def settle(self, id: int) -> None:
-        records = self._records
+        records = self._ledger.records
         if records.is_added(id):
             return
-        is_on_the_way = id in self._pending and self._is_unbroken
-        if records.status(id) == CANCELLED:
-            self._pending.pop(id, None)
-        else:
-            self._latest = id
-            if id >= self._next_id:
-                self._next_id, self._stop = id + 1, as_set(records, id)
-                self._pending = {at: x for at, x in self._pending.items() if at > id}
+        del self._pending[id]
+        if records.status(id) != CANCELLED:
+            self._stop = self._stop.after(id, records)
             # The way on is as it was. To follow it each time would be quadratic in a large batch.
-            if is_on_the_way and self._pending and records.used(id) is None:
+            has_more = next(reversed(self._pending), -1) >= self._stop.next_id
+            if has_more and self._is_unbroken and records.used(id) is None:
                 return
         self._walk()
 
@@ -130,14 +123,9 @@ class InstrumentPosition:
         return self._steps.nearby(self._domain.encoding, self._domain, self._anchors, rng)
 
     def _walk(self) -> None:
-        """A candidate that was released may have been made after the last, so it counts too."""
-        places, too_far = walk(self._steps, self._stop, self._pending, self._barred)
-        self._is_unbroken = not too_far and self._barred.keys().isdisjoint(self._pending)
-        id = self._latest
-        is_late = id is not None and id + 1 < self._next_id and not self._pending
-        if id is not None and is_late and (self._reissued is None or id in self._reissued):
-            latest = as_set(self._records, id)
-            places = np.vstack([places, latest]) if self._steps.allow(places, latest) else places
+        places, too_far = walk(self._ledger, self._stop, self._pending, self._barred)
+        is_blocked = any(id >= self._stop.next_id for id in too_far)
+        self._is_unbroken = not is_blocked and self._barred.keys().isdisjoint(self._pending)
         self._stand_at(places)
 
     def _stand_at(self, places: Array) -> None:

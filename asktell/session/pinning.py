@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Collection, Sequence
-from itertools import chain
 
 import numpy as np
 
@@ -12,11 +11,11 @@ from asktell.problem import pins
 from asktell.problem.pins import Pins
 from asktell.problem.space import Space
 from asktell.session import instrument_position, window
+from asktell.state import given
 from asktell.state.events import Asked, Cancelled, Pinned
 from asktell.state.exclusions import barred
 from asktell.state.journal import Journal
 from asktell.state.ledger import Ledger
-from asktell.state.records import COMPLETED
 
 
 def pin(journal: Journal, held: Pins, assumed: Pins, *, anew: bool = False) -> None:
@@ -48,39 +47,36 @@ def released(
     again: list[int] = []
     ledger, held = journal.ledger, dict(fixed)
     rules = ledger.rules(assumed if ledger.released and count else ())
-    steps = rules.steps if ledger.released else None
-    here = instrument_position.anchors(ledger) if steps else np.empty(0)
-    for id in sorted(ledger.released) if steps else list(ledger.released):
+    is_stepping, column = rules.steps is not None, ledger.records.space.column
+    for id in sorted(ledger.released) if is_stepping else list(ledger.released):
         if len(again) == count:
             break
-        x, column = ledger.records.suggested(id), ledger.records.space.column
+        x = ledger.records.suggested(id)
         fits = not any(abs(x[column(name)] - value) > 0 for name, value in held.items())
         fits = fits and (not assumed or rules.admit(x))
-        if not may_offer(ledger, id) or (steps and not (fits and steps.allow(here, x))):
+        if not may_offer(ledger, id) or (is_stepping and not fits):
             journal.record(Cancelled(id))
         elif fits:
             again.append(id)
-            here = x
             held |= {name: x.item(column(name)) for name in same}
+    if is_stepping and again and again != (kept := instrument_position.reachable(ledger, again)):
+        for id in sorted(set(again) - set(kept)):
+            journal.record(Cancelled(id))
+        return released(journal, count, fixed, same, assumed)
     return again, held
 
 
 def latest_given(ledger: Ledger, names: Collection[str]) -> dict[str, float]:
     """The last stated value of each variable. Before there is one: that of x0, or the nominal."""
-    records, space, x0 = ledger.records, ledger.records.space, ledger.settings.x0
-    nominal, latest = pins.nominal(space), {}
-    for name in names:
-        at = space.column(name)
-        stated = (
-            records.x(id).item(at)
-            for id in reversed(range(records.count))
-            if records.status(id) == COMPLETED
-            or (id in ledger.pending and name not in records.assumed.get(id, ()))
-        )
-        values = chain(stated, [] if x0 is None else [x0[at]], [nominal[name]])
-        value = next(each for each in values if not math.isnan(each))
-        latest[name] = min(max(value, space.low.item(at)), space.high.item(at))
-    return latest
+    space, x0 = ledger.records.space, ledger.settings.x0
+    start = (
+        {}
+        if x0 is None
+        else dict(zip(space.names, np.clip(x0, space.low, space.high).tolist(), strict=True))
+    )
+    known = {name: at for name, at in start.items() if not math.isnan(at)}
+    latest = pins.nominal(space) | known | given.latest(ledger.records)
+    return {name: latest[name] for name in names}
 
 
 def state_given(asked: Asked, fixed: Pins, assumed: Pins, space: Space) -> None:

@@ -255,7 +255,7 @@ def _barred(old: Settings, records: Records, new: Settings, revised: Records) ->
         return []
 
     def is_vetoed(id: int) -> bool:
-        if records.is_allowed(id) or old.feasible is None:
+        if records.entry(id).allowed or old.feasible is None:
             return False
         is_at_hand = callable(old.feasible) and bool(old.broken(records.x(id)))
         return not (is_at_hand and new.allows(revised.x(id)))

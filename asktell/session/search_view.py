@@ -15,7 +15,7 @@ from asktell.search.history import Outcomes
 from asktell.search.outcome import NO_OUTPUTS
 from asktell.search.roles import REPEATING
 from asktell.state.ledger import Ledger
-from asktell.state.records import READ_BACK
+from asktell.state.read_backs import READ_BACK
 
 # A setting outside its range by at most this share of it is learned as if on the edge.
 MAX_OVERSHOOT = 0.02
@@ -54,7 +54,7 @@ class SearchView:
         return is_repeat and records.is_read_back(id)
 
     def x(self, id: int) -> Array:
-        return self.suggested(id) if self.is_as_asked(id) else self.seen(self._records.x(id))
+        return self.suggested(id) if self.is_as_asked(id) else self.seen(self._records.setting(id))
 
     def cost(self, id: int) -> float:
         records = self._records

@@ -128,7 +128,7 @@ class Window:
         """Update the leaders with completed results. Those out of range or rules are ignored."""
         records = self._records
         ids = ids[list(map(records.is_allowed, ids.tolist()))]
-        xs = np.reshape([records.x(id) for id in ids.tolist()], (len(ids), len(self._whole)))
+        xs = np.reshape([records.setting(id) for id in ids.tolist()], (len(ids), len(self._whole)))
         ids, xs = ids[is_inside := self._whole.contains(xs)], xs[is_inside]
         if not len(ids):
             return

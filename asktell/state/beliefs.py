@@ -38,7 +38,7 @@ class Beliefs:
         self._times = records.column("told_at")[ids]
         self._outcomes = _outcomes(records, ids) if records.drift else None
         self._objectives = len(records.goal.names)
-        self._bounds = list(map(records.goal.output_bounds, outputs))
+        self._bounds = [*map(records.goal.output_bounds, outputs), (0.0, 1.0)]
         self._predictors: dict[int, Predictor | None] = {}
         hyperpriors = (priors.LIVE,) if records.drift else (priors.ROUGH, priors.SMOOTH)
         self._priors = [each.scaled(len(self.space)) for each in hyperpriors]

@@ -18,8 +18,8 @@ def excluded(ledger: Ledger) -> dict[int, str]:
     """A sentence on why, for each that somebody holds, in order of id."""
     held = (id for id in ledger.pending if id not in ledger.released)
     found = barred(ledger.settings, ledger.records, held)
-    if steps := ledger.rules().steps:
-        found = dict.fromkeys(present_walk(ledger, steps, found).too_far, TOO_FAR) | found
+    if ledger.settings.max_step:
+        found = dict.fromkeys(present_walk(ledger, found).too_far, TOO_FAR) | found
     return dict(sorted(found.items()))
 
 

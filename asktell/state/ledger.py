@@ -11,7 +11,7 @@ Where the points must not depend on the order of the answers, results are judged
 import heapq
 import math
 from array import array
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import replace
 from typing import Any
@@ -23,7 +23,7 @@ from asktell.problem.settings import OWN, Settings
 from asktell.problem.space import Space
 from asktell.search.paper.masotti import Masotti
 from asktell.search.roles import REPEATING
-from asktell.state import events
+from asktell.state import events, given
 from asktell.state.evaluation import ADDED_STAGE, Holder, Optimum
 from asktell.state.patience import Patience
 from asktell.state.reading import Reading
@@ -61,7 +61,8 @@ class Ledger:
         # Every open candidate. Those in `released` wait to be offered again.
         self.pending: dict[int, Holder] = {}
         self.released: dict[int, None] = {}
-        self.reissued: set[int] = set()
+        # Under `max_step`, those that were offered again after a later one was finished.
+        self.returned: set[int] = set()
         self.losses: dict[int, int] = {}
         self.tokens: dict[str, int] = {}
         self.keys: dict[str, int] = {}
@@ -80,6 +81,7 @@ class Ledger:
         self.current_opening: int | None = None
         # In an ordered run, a heap of the results that are judged once those before them are in.
         self._unjudged: list[int] = []
+        self._standings: Standings
         self._take_problem(settings, Records(settings))
         # Whether the present epoch began under noise. If it did not, the result that has shown
         # noise since: the search goes on up to that one, and then restarts.
@@ -120,11 +122,26 @@ class Ledger:
         if id < self.repeats.watched or id not in self.pending or self.spent + 1 == self.budget:
             return False
         records.complete(id, value, time)
-        self.standings.take(id, value)
+        self._standings.take(id, value)
         self._settle(id)
         self.spent += 1
         self.revision += 1
         return True
+
+    @property
+    def standings(self) -> Standings:
+        """For the given values that were stated last."""
+        records = self.records
+        if records.space.given and given.latest(records) != self._standings.conditions.values:
+            self._standings = Standings(records)
+        return self._standings
+
+    def standings_for(self, fixed: Mapping[str, float]) -> Standings:
+        """For these coordinates of given variables. It is `standings` if they are no news."""
+        present = self.standings
+        stated = {name: fixed[name] for name in self.records.space.given if name in fixed}
+        is_news = not stated.items() <= present.conditions.values.items()
+        return Standings(self.records, stated) if is_news else present
 
     @property
     def unasked(self) -> float:
@@ -190,6 +207,15 @@ class Ledger:
         """The rules in force, whatever the given variables that are `unknown` may be."""
         return self.settings.rules(self.records.space, unknown)
 
+    def is_passed(self, id: int) -> bool:
+        """Under `max_step`, whether the instrument has moved on since this candidate was asked."""
+        if not self.settings.max_step:
+            return False
+        statuses, stages = (self.records.column(name)[id + 1 :] for name in ("status", "stage"))
+        is_open = (statuses == PENDING) | (statuses == CANCELLED)
+        is_made = ~is_open & (stages != self.records.stages[ADDED_STAGE])
+        return id < self.stated_position[0] or bool(is_made.any())
+
     def asks_after(self, position: int) -> int:
         """How many candidates the tape hands out from this position on."""
         return count_asks(self.tape[position:])
@@ -213,8 +239,8 @@ class Ledger:
 
     def _judge_anew(self) -> None:
         """Rebuild the standings and the patience, since other results may lead now."""
-        limit, self.standings = self.settings.patience, Standings(self.records)
-        self._patience = Patience(limit, self.records, self.standings) if limit else None
+        limit, self._standings = self.settings.patience, Standings(self.records)
+        self._patience = Patience(limit, self.records, lambda: self.standings) if limit else None
 
     def _take_ranges(self, settings: Settings, space: Space) -> None:
         self._cells = settings.rules(space).size
@@ -234,7 +260,7 @@ class Ledger:
             and (records.column("status") == COMPLETED).sum() > 1
         ):
             return self._judge_anew()  # Results without constraints have stopped being feasible.
-        self.standings.take(entry.id, math.nan if value is None else value)
+        self._standings.take(entry.id, math.nan if value is None else value)
 
     def _judge(self, id: int, next_in_turn: float | None = None) -> None:
         """Check a result for noise and for a gain.
@@ -307,7 +333,9 @@ class Ledger:
 
     def _reissued(self, event: events.Reissued, time: float) -> None:
         del self.released[event.id]
-        self.reissued.add(event.id)
+        if self.is_passed(event.id):  # The tape cannot show that the instrument goes back.
+            self.returned.add(event.id)
+            self._begin_epoch()
         self.asked_under.pop(event.id, None)
         self._hold(event, time)
 
@@ -368,6 +396,7 @@ class Ledger:
         self._begin_epoch()
         if records.status(id) == CANCELLED:
             records.void(id, PENDING, math.nan)
+            self.returned.update(filter(self.is_passed, [id]))
             # No process holds it, so it stays pending whichever of them ends.
             self.pending = dict(
                 sorted({**self.pending, id: Holder(time, 0, None, None, None)}.items())

@@ -10,12 +10,12 @@ from asktell.state.records import Records
 class ParetoFront:
     """It is updated lazily. Make a new one after a result is withdrawn or the problem changes."""
 
-    def __init__(self, records: Records) -> None:
+    def __init__(self, records: Records, usable: Indices) -> None:
         self._records = records
         self._ids: Indices = np.empty(0, dtype=np.intp)
         self._costs: Array = np.empty((0, len(records.goal.objectives)))
         # Usable results that have come in since the front was last brought up to date.
-        self.unread: list[int] = records.usable().tolist()
+        self.unread: list[int] = usable.tolist()
 
     def members(self) -> tuple[Indices, Array]:
         """Ids (k,) and costs (k, objectives), sorted by the first cost. Repeats stand once."""

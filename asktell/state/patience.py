@@ -2,12 +2,13 @@
 
 A result is a gain unless an earlier gain is as good in every objective, give or take a margin. That
 is additive epsilon-dominance (Laumanns, Thiele, Deb and Zitzler, 2002), so one rule serves one
-objective and a front. While nothing is feasible, a smaller violation is a gain. Under noise a
-single reading shows nothing, so the recommended points are compared with the earlier ones each time
-that the count is full.
+objective and a front. While nothing is feasible, a smaller violation is a gain. Under noise, or
+with `given` variables, a single reading shows nothing. The recommended points are then compared
+with the earlier ones each time that the count is full.
 """
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -38,12 +39,12 @@ MARGINS = Margins()
 class Patience:
     """It takes results one by one. A new one counts from 0, against the results that are there."""
 
-    def __init__(self, limit: int, records: Records, standings: Standings) -> None:
+    def __init__(self, limit: int, records: Records, standings: Callable[[], Standings]) -> None:
         self._limit, self._records, self._standings = limit, records, standings
         self._idle = 0
         usable = records.usable()
         self._first_costs = records.cost_table(usable[: MARGINS.first_results])
-        self._leaders = standings.leaders()
+        self._leaders = standings().leaders()
         self._archive = records.cost_table(self._leaders)
         self._violation = math.inf
 
@@ -60,18 +61,19 @@ class Patience:
         """A result has just entered the records. An added one can be a gain, but is not counted."""
         records = self._records
         self._idle += not records.is_added(id)
+        is_estimated = records.noisy or records.space.given
         if records.is_usable(id):
             costs = records.cost_table(np.array([id]))
             if len(self._first_costs) < MARGINS.first_results:
                 self._first_costs = np.vstack([self._first_costs, costs])
-            if not records.noisy and self._is_gain(costs[0], self._archive):
+            if not is_estimated and self._is_gain(costs[0], self._archive):
                 gains = np.vstack([self._archive, costs])
                 self._archive = gains[nondominated(gains, len(self._archive), keep_equal=True)]
                 self._idle = 0
         elif not len(self._first_costs) and records.value(id) is not None:
             self._take_violation(id)
-        if records.noisy and self.has_run_out:
-            self._compare(self._standings.leaders())
+        if is_estimated and self.has_run_out:
+            self._compare(self._standings().leaders())
 
     def _take_violation(self, id: int) -> None:
         violation = self._records.violations(np.array([id])).item()
@@ -83,8 +85,9 @@ class Patience:
 
         The old leaders are estimated anew, from all readings so far.
         """
-        old, old_errors = self._standings.estimates.at(self._leaders)
-        for costs, errors in zip(*self._standings.estimates.at(leaders), strict=True):
+        estimates = self._standings().estimates
+        old, old_errors = estimates.at(estimates.comparable(self._leaders))
+        for costs, errors in zip(*estimates.at(leaders), strict=True):
             if self._is_gain(costs, old, np.hypot(errors, old_errors)):
                 self._leaders, self._idle = leaders, 0
                 return

@@ -5,14 +5,13 @@ has since said that it does. The pending candidates after that lead on from ther
 A result that was only added never moves it.
 """
 
-from collections.abc import Container, Mapping
+from collections.abc import Container, Iterable
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from asktell.arrays import Array
-from asktell.problem.domain.steps import Steps
 from asktell.state.evaluation import ADDED_STAGE
 from asktell.state.ledger import Ledger
 from asktell.state.records import CANCELLED, PENDING, RETRACTED, Records
@@ -22,6 +21,12 @@ class Stop(NamedTuple):
     # The candidates from this id on come after it.
     next_id: int
     x: Array
+    # The id of a result that came in after it and belongs before it. It may have been made last.
+    late: int | None = None
+
+    def after(self, id: int, records: Records) -> "Stop":
+        """Once this candidate is finished too."""
+        return self._replace(late=id) if id < self.next_id else Stop(id + 1, _as_set(records, id))
 
 
 class Walk(NamedTuple):
@@ -35,48 +40,57 @@ def last_stop(ledger: Ledger, statuses: NDArray[np.int8]) -> Stop:
     """Where it is known to have been last, as of these statuses. At first that is x0."""
     records, stop = ledger.records, Stop(0, np.array(ledger.settings.x0))
     is_asked = records.column("stage")[: len(statuses)] != records.stages[ADDED_STAGE]
-    for id in np.flatnonzero(is_asked & (statuses != PENDING) & (statuses != CANCELLED))[-1:]:
-        stop = Stop(int(id) + 1, as_set(records, int(id)))
+    finished = np.flatnonzero(is_asked & (statuses != PENDING) & (statuses != CANCELLED))
+    for id in finished[-1:].tolist():
+        stop = stop.after(id, records)
     next_id, stated = ledger.stated_position
-    if not stated or next_id < stop.next_id:
-        return stop
-    names = records.space.names
-    return Stop(next_id, np.array([stated.get(n, at) for n, at in zip(names, stop.x, strict=True)]))
+    if stated and next_id >= stop.next_id:
+        x = [stated.get(name, at) for name, at in zip(records.space.names, stop.x, strict=True)]
+        stop = Stop(next_id, np.array(x))
+    late = int(finished[records.column("told_at")[finished].argmax()]) if len(finished) else None
+    return stop._replace(late=late)
 
 
-def walk(steps: Steps, start: Array, pending: Mapping[int, Array], barred: Container[int]) -> Walk:
-    """Follow the pending candidates, of which the rules exclude the `barred` ones.
+def walk(ledger: Ledger, stop: Stop, pending: Iterable[int], barred: Container[int]) -> Walk:
+    """Follow the `pending` ids, in rising order. The rules exclude the `barred` ones.
 
-    One that is excluded should not be made, but it may be under way. So it is an anchor too, until
-    a later one is within reach.
+    One that is excluded should not be made, but it may be under way, and so is an anchor until a
+    later one is within reach. One that was passed over can be made between the stop and the next.
     """
-    anchors, too_far = [start], []
-    for id, x in pending.items():
-        if id in barred:
-            anchors.append(x)
-        elif steps.allow(anchors[0], x):
-            anchors = [x]
+    records, steps, returned = ledger.records, ledger.rules().steps, ledger.returned
+    assert steps is not None
+    # Where it is known that it may be. A late result of an ordered run must play no part.
+    start, doubtful = [stop.x], []
+    if stop.late is not None and steps.allow(stop.x, late := _as_set(records, stop.late)):
+        if stop.late in returned:
+            start.append(late)
+        elif not ledger.settings.is_ordered:
+            doubtful.append(late)
+    here, strays, onward, passed, too_far = np.array(start), [], [], [], []
+    for id in pending:
+        x = records.suggested(id)
+        if id < stop.next_id:
+            passed += [id] * (id not in barred)
+        elif id not in barred and steps.allow(here, x):
+            here, strays, onward = x, [], onward or [x]
         else:
-            anchors.append(x)
+            strays.append(x)
+            too_far += [id] * (id not in barred)
+    for id in passed:
+        if not steps.allow(np.array([*start, *doubtful, *onward]), x := records.suggested(id)):
             too_far.append(id)
-    return Walk(np.array(anchors), too_far)
+        elif id in returned:
+            start.append(x)
+    return Walk(np.array([*([here] if onward else start + doubtful), *strays]), too_far)
 
 
-def present_walk(ledger: Ledger, steps: Steps, barred: Container[int]) -> Walk:
-    """The walk over the candidates that are held now."""
-    stop = last_stop(ledger, ledger.records.column("status"))
-    held = {id: ledger.records.suggested(id) for id in ledger.pending if id not in ledger.released}
-    later = {id: x for id, x in held.items() if id >= stop.next_id}
-    anchors, too_far = walk(steps, stop.x, later, barred)
-    # One that was passed over can only be made between the last stop and the next.
-    skipped = set(too_far)
-    onward = [x for id, x in later.items() if id not in barred and id not in skipped]
-    between = np.array([stop.x, *onward[:1]])
-    passed = [id for id in held if id not in later and not steps.allow(between, held[id])]
-    return Walk(anchors, passed + too_far)
+def present_walk(ledger: Ledger, barred: Container[int], also: Container[int] = ()) -> Walk:
+    """The walk over the candidates that are held now, and `also` these released ones."""
+    held = (id for id in ledger.pending if id not in ledger.released or id in also)
+    return walk(ledger, last_stop(ledger, ledger.records.column("status")), held, barred)
 
 
-def as_set(records: Records, id: int) -> Array:
+def _as_set(records: Records, id: int) -> Array:
     """The settings at which a finished candidate was evaluated, even if it was retracted since."""
     used = records.withdrawn(id).reading.x if records.status(id) == RETRACTED else records.used(id)
     return records.suggested(id) if used is None else used

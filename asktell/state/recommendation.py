@@ -7,7 +7,7 @@ an estimate: that is far finer than a model of the whole space.
 
 import dataclasses
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -37,7 +37,7 @@ MAX_PREDICTED = 2000
 MAX_CONSTRAINTS = 12
 
 
-class _Values(NamedTuple):
+class PointValues(NamedTuple):
     """One objective at n points, each (n,). An error of 0 may be one that is not known."""
 
     values: Array
@@ -51,10 +51,10 @@ class Estimates:
     def __init__(self, records: Records) -> None:
         self._records, self._goal = records, records.goal
         # Under drift nothing is pooled, since a mean would keep stale readings.
-        pooled = () if records.drift else self._goal.objectives
+        pooled = self._goal.objectives if records.noisy and not records.drift else ()
         self._replicates = [Replicates(records, each) for each in pooled]
         self._count = len(records.told())
-        self._model: _Posterior | None = None
+        self._model: Posterior | None = None
 
     def take(self, id: int) -> None:
         """A result has just entered the records."""
@@ -118,6 +118,10 @@ class Estimates:
         mean, std, _, _ = predictor.predict(model.beliefs.coordinates.at(xs))
         return self._goal.cost(mean), std
 
+    def comparable(self, ids: Indices) -> Indices:
+        """Those of these results for which `at` tells what their settings would give now."""
+        return ids
+
     def meets_targets(self, best: Optimum) -> bool:
         """Whether each target is met beyond the error, on enough evidence."""
         ids = np.array([best.id])
@@ -159,7 +163,7 @@ class Estimates:
             return None
         return self._replicates[0].estimate()
 
-    def _posterior(self) -> "_Posterior | None":
+    def _posterior(self) -> "Posterior | None":
         """In a long run it is fitted only at checkpoints, so that reading it stays cheap."""
         count = self._count
         if count > CONSTANTS.max_points and self._replicates:
@@ -167,7 +171,7 @@ class Estimates:
         if not count:
             return None
         if self._model is None or self._model.count != count:
-            self._model = _Posterior(self._records, count)
+            self._model = Posterior(self._records, count)
         return self._model
 
     def _eligible(self) -> Indices:
@@ -176,28 +180,39 @@ class Estimates:
         A point that mostly works ranks first. Among those, one ranks higher if its predicted
         constraints hold, and higher again if they hold by `CAUTION_Z` standard errors.
         """
+        ids, grades = self._graded()
+        if model := self._posterior():
+            grades = self._regraded(ids, grades, model)
+        eligible: Indices = ids[grades == grades.max(initial=1)]
+        return eligible
+
+    def _graded(self) -> tuple[Indices, Array]:
+        """An id for each usable point that is worth a look, and its grade by its own readings."""
         records, model = self._records, self._posterior()
         if self._replicates:
             ids, grades = self._replicates[0].usable()
-        else:
+        elif records.drift:
             assessment = model.beliefs.assessment if model else None
             latest = assessment.current.tolist() if assessment else []
             usable = [*filter(records.is_usable, latest)] or records.usable()
             ids = np.array(usable[-RECENT_RESULTS:], dtype=np.intp)
             grades = np.ones(len(ids))
+        else:
+            grades = np.ones(len(ids := records.usable()))
         if model and len(ids) > MAX_PREDICTED:
-            costs = self._goal.costs(np.array([each.at(ids)[0] for each in self._replicates]).T)
+            means = [each.at(ids)[0] for each in self._replicates]
+            costs = self._goal.costs(np.array(means).T) if means else records.cost_table(ids)
             rows = np.lexsort((ranks(costs, grades > 0), -grades))[:MAX_PREDICTED]
             ids, grades = ids[rows], grades[rows]
-        if model:
-            # Under drift, a point's own reading is too stale to give it the benefit of doubt.
-            is_plausible = model.holds(ids, 0 if records.drift else -CONFIDENT_Z)
-            grades = (3 * grades + model.holds(ids, 0) + model.holds(ids, CAUTION_Z)) * is_plausible
-        eligible: Indices = ids[grades == grades.max(initial=1)]
-        return eligible
+        return ids, grades
+
+    def _regraded(self, ids: Indices, grades: Array, model: "Posterior") -> Array:
+        # Under drift, a point's own reading is too stale to give it the benefit of doubt.
+        is_plausible = model.holds(ids, 0 if self._records.drift else -CONFIDENT_Z)
+        return (3 * grades + model.holds(ids, 0) + model.holds(ids, CAUTION_Z)) * is_plausible
 
     @np.errstate(all="ignore")
-    def _values(self, ids: Indices) -> list[_Values]:
+    def _values(self, ids: Indices) -> list[PointValues]:
         """For each objective, the model's estimates at these results, or else their own means."""
         model, found = self._posterior(), []
         for column, name in enumerate(self._goal.names):
@@ -222,15 +237,21 @@ class Estimates:
                         is_discrepant | (errors < std)
                     )
             table = np.where(is_modelled, [mean, std], [values, errors])
-            found.append(_Values(table[0], table[1], is_modelled))
+            found.append(PointValues(table[0], table[1], is_modelled))
         return found
 
 
-class _Posterior:
-    """The objectives and constraints at evaluated points, by models of the first results."""
+class Posterior:
+    """The objectives and constraints at evaluated points, by models of the first results.
 
-    def __init__(self, records: Records, count: int) -> None:
+    `moved` gives the settings at which to predict, in place of those that were used.
+    """
+
+    def __init__(
+        self, records: Records, count: int, moved: Callable[[Array], Array] = np.asarray
+    ) -> None:
         self._records, self.count, goal = records, count, records.goal
+        self._moved = moved
         self._objectives = len(goal.names)
         self.beliefs = Beliefs(records, [*goal.names, *records.constraint_keys], count)
         self._bounds = np.array(goal.bounds(records.constraint_count), dtype=float).reshape(-1, 2)
@@ -241,6 +262,11 @@ class _Posterior:
         places = np.flatnonzero(np.fmin.reduce(met) < np.fmax.reduce(met))
         order = np.argsort(-is_broken.sum(axis=0)[places], kind="stable")
         self._places: list[int] = places[order][:MAX_CONSTRAINTS].tolist()
+        # By column, what each flag that was ever broken reads when met. The last marks failures.
+        flags = np.setdiff1d(np.flatnonzero(is_broken.any(axis=0)), places)[:MAX_CONSTRAINTS]
+        passing = np.fmin.reduce(met)
+        self._flags = {self._objectives + at: passing[at] for at in flags if passing[at] < math.inf}
+        self._flags[-1] = 0.0
         self._known: dict[int, dict[int, Array]] = {}
         self._predictors: dict[int, Predictor | None] = {}
 
@@ -262,8 +288,7 @@ class _Posterior:
             return np.full((3, len(ids)), math.nan)
         known = self._known.setdefault(column, {})
         if new := [id for id in ids.tolist() if id not in known]:
-            xs = np.array([self._records.x(id) for id in new])
-            mean, std, low, high = predictor.predict(self.beliefs.coordinates.at(xs))
+            mean, std, low, high = predictor.predict(self._points(new))
             known.update(zip(new, np.c_[mean, std, (high - low) / (2 * Z90)], strict=True))
         return np.reshape([known[id] for id in ids.tolist()], (-1, 3)).T
 
@@ -279,3 +304,18 @@ class _Posterior:
             low, high = self._bounds[place]
             is_met &= ~((mean - margin * std < low) | (mean + margin * std > high))
         return is_met
+
+    @np.errstate(all="ignore")
+    def works(self, ids: Indices) -> Mask:
+        """Whether each point is expected not to fail, nor to break a constraint that is a flag."""
+        is_likely = np.ones(len(ids), dtype=bool)
+        for column, passing in self._flags.items():
+            if len(ids) and (predictor := self.beliefs.predictor(column)):
+                gaps = abs(predictor.data.readings - passing)
+                means = predictor.means(self._points(ids.tolist()))
+                is_likely &= abs(means - passing) < gaps[gaps > 0].min() / 2
+        return is_likely
+
+    def _points(self, ids: list[int]) -> Array:
+        xs = np.array([self._records.x(id) for id in ids])
+        return self.beliefs.coordinates.at(self._moved(xs))

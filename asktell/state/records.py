@@ -18,7 +18,7 @@ from asktell.arrays import Array, Indices, Mask, doubled
 from asktell.errors import InvalidType, UnknownCandidate
 from asktell.problem import checks
 from asktell.problem.constraints import Output
-from asktell.problem.settings import Settings
+from asktell.problem.settings import OWN, Settings
 from asktell.search.context import NO_LINE
 from asktell.state.evaluation import (
     ADDED_STAGE,
@@ -30,16 +30,13 @@ from asktell.state.evaluation import (
 )
 from asktell.state.events import Entry, Merged, SetAside, Told
 from asktell.state.masks import why_not_comparable
+from asktell.state.read_backs import READ_BACK, set_point
 from asktell.state.reading import Named, Reading
 from asktell.state.residuals import Residuals
 from asktell.state.table import OutputTable
 
 STATUSES: tuple[Status, ...] = get_args(Status)
 PENDING, COMPLETED, FAILED, CANCELLED, RETRACTED = range(len(STATUSES))
-# Settings within this share of each range of their set point are an instrument's reading of it.
-READ_BACK = 1e-3
-# Within this share they were set by hand, and still stand for that point.
-SET_BY_HAND = 0.02
 
 # NaN stands for "none" in every float column.
 _ROW = np.dtype(
@@ -67,6 +64,7 @@ class Records:
     """The `Ledger` writes them; everything else only reads."""
 
     def __init__(self, settings: Settings) -> None:
+        self.settings = settings
         self.space = settings.space
         self.goal = settings.goal
         # Whether the readings scatter: as declared, or else as the ledger has found.
@@ -101,9 +99,15 @@ class Records:
             np.full(64, _BLANK_ROW), OutputTable((*self.goal.names, *self.constraint_keys), 64)
         )
 
+    def __getstate__(self) -> dict[str, Any]:
+        """Without the user's functions, which may not pickle."""
+        feasible = self.settings.feasible and OWN
+        return vars(self) | {"settings": replace(self.settings, feasible=feasible, strategy=OWN)}
+
     def snapshot(self) -> Records:
         """A copy that later events leave alone. It shares the suggested points: they are fixed."""
         twin = copy.copy(self)
+        twin.settings = self.settings
         growing = (
             "stages",
             "details",
@@ -172,7 +176,7 @@ class Records:
             self._unfit[: self.count] = True  # No earlier result has them.
         if self.constraint_keys or not entry.allowed:
             measured = tuple(map(values.get, self.constraint_keys))
-            self._unfit[id] = not (entry.allowed and self.goal.is_met(measured))
+            self._unfit[id] = not (self.is_allowed(id) and self.goal.is_met(measured))
         if residuals:
             self._compare_masks(id)
             return self.value(id)
@@ -285,8 +289,8 @@ class Records:
         return Reading(values, *self.details.get(id, _NO_DETAILS).reading[1:-1], qualifiers)
 
     def is_allowed(self, id: int) -> bool:
-        """Whether the settings used meet the rules."""
-        return self.details.get(id, _NO_DETAILS).allowed
+        """Whether its `setting` meets the rules."""
+        return self.details.get(id, _NO_DETAILS).allowed or self._set_point(id) is not None
 
     def used(self, id: int) -> Array | None:
         """The settings really used, if it was added or they are not those suggested."""
@@ -314,6 +318,10 @@ class Records:
     def x(self, id: int) -> Array:
         """The settings really used."""
         return self.suggested(id) if (used := self.used(id)) is None else used
+
+    def setting(self, id: int) -> Array:
+        """The settings that it stands for: `x`, unless a read-back passed a bound or a rule."""
+        return self.x(id) if (x := self._set_point(id)) is None else x
 
     def costs(self, ids: Indices) -> Array:
         """Of the first objective; NaN unless the result completed."""
@@ -382,7 +390,7 @@ class Records:
 
     def is_usable(self, id: int) -> bool:
         """Whether it could be recommended: feasible, and within the present ranges."""
-        return self.is_feasible(id) and bool(self.space.contains(self.x(id)))
+        return self.is_feasible(id) and bool(self.space.contains(self.setting(id)))
 
     def column(self, name: str) -> NDArray[Any]:
         """One field of `_ROW`, for every id."""
@@ -406,10 +414,18 @@ class Records:
 
     def usable(self) -> Indices:
         """The ids for which `is_usable` holds."""
-        return np.flatnonzero(self.feasible() & self.space.contains(self.all_x()))
+        return np.flatnonzero(self.feasible() & self.in_range())
+
+    def in_range(self) -> Mask:
+        """For every id, whether its `setting` lies within the present ranges."""
+        is_inside: Mask = self.space.contains(self.all_x())
+        for id in self.details.keys() & np.flatnonzero(~is_inside).tolist():
+            is_inside[id] = self.space.contains(self.setting(id))
+        return is_inside
 
     def optimum(self, id: int) -> Optimum:
-        x, measured = self.space.onto_bounds(self.x(id)), self.reading(id).constraints(self.goal)
+        x = self.space.onto_bounds(self.setting(id))
+        measured = self.reading(id).constraints(self.goal)
         value, told = self._values.item(id), self.goal.as_told(measured)
         return Optimum(id, x, self.space.params(x), value, told, values=self.values(id))
 
@@ -426,7 +442,7 @@ class Records:
             stage=list(self.stages)[stage],
             constraints=goal.as_told(reading.constraints(goal)),
             feasible=self.is_feasible(id),
-            in_range=bool(self.space.contains(x)),
+            in_range=bool(self.space.contains(self.setting(id))),
             suggested=self.space.params(self.suggested(id)) if moved else None,
             info=copy.deepcopy(dict(reading.info)) if reading.info else {},
             reason=reading.reason,
@@ -438,6 +454,13 @@ class Records:
             dropped=self.dropped_settings(id),
             assumed=self.unstated(id),
         )
+
+    def _set_point(self, id: int) -> Array | None:
+        entry = self.details.get(id, _NO_DETAILS)
+        used = entry.reading.x
+        if used is None or self.is_added(id) or (entry.allowed and self.space.contains(used)):
+            return None
+        return set_point(used, self.suggested(id), entry.allowed, self.space, self.settings)
 
     def _keep_details(self, entry: Entry) -> None:
         self.details[entry.id] = replace(entry, reading=Reading(_NO_NUMBERS, *entry.reading[1:-1]))

@@ -12,7 +12,8 @@ import numpy as np
 
 from asktell.arrays import Array
 from asktell.problem.constraints import Output
-from asktell.state.records import COMPLETED, SET_BY_HAND, Records
+from asktell.state.read_backs import SET_BY_HAND
+from asktell.state.records import COMPLETED, Records
 
 # Readings disagree if they differ by this share of their spread, or of their size if that is less.
 MIN_GAP = 1e-4

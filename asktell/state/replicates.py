@@ -15,8 +15,9 @@ from asktell.problem import constraints
 from asktell.problem.objectives import Objective
 from asktell.search.roles import Role, role_of
 from asktell.state.evaluation import Optimum
+from asktell.state.read_backs import SET_BY_HAND
 from asktell.state.reading import Named, is_same_point
-from asktell.state.records import COMPLETED, SET_BY_HAND, Records
+from asktell.state.records import COMPLETED, Records
 
 # The degrees of freedom up to which the scatter is pooled over the best repeated points.
 POOLED_DOF = 12
@@ -129,7 +130,7 @@ class Replicates:
         count, _, deviation, first, _, mean, _ = self._table[row].tolist()
         if count < MIN_OWN_READINGS:
             deviation = self._scatter
-        x = records.space.onto_bounds(self._locations.get(row, records.x(int(first))))
+        x = records.space.onto_bounds(self._locations.get(row, records.setting(int(first))))
         return dataclasses.replace(
             records.optimum(int(first)),
             x=x,
@@ -157,6 +158,7 @@ class Replicates:
         changed: dict[int, bool] = {}
         for id, x, is_inside in zip(ids, xs, records.space.contains(xs).tolist(), strict=True):
             row = self._enter(id, x)
+            is_inside = is_inside or bool(records.space.contains(records.setting(id)))
             changed[row] = is_inside
             if records.is_read_back(id):
                 changed[self._join(row, records.suggested(id))] = is_inside
@@ -221,7 +223,9 @@ class Replicates:
         records, ids = self._records, self._ids[row]
         x = records.x(first)
         self._locations.pop(row, None)
-        is_allowed = records.is_allowed(first) and bool(records.space.contains(x))
+        is_allowed = records.is_allowed(first) and bool(
+            records.space.contains(records.setting(first))
+        )
         read_back = next(filter(records.is_read_back, ids), None)
         if read_back is None or (is_allowed and all(is_same_point(records.x(id), x) for id in ids)):
             return is_allowed

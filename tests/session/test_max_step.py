@@ -3,7 +3,17 @@
 import numpy as np
 import pytest
 
-from asktell import Choice, Integer, InvalidValue, Levels, Limit, NothingFeasible, Optimizer, Real
+from asktell import (
+    Choice,
+    Integer,
+    InvalidValue,
+    Levels,
+    Limit,
+    NothingFeasible,
+    Optimizer,
+    Real,
+    Waiting,
+)
 from asktell.optimizer import session_of
 
 SPACE = {"a": Real(0, 10), "b": Real(0, 10, step=0.1), "n": Integer(0, 9), "s": Choice(["p", "q"])}
@@ -143,3 +153,36 @@ def test_what_would_force_a_jump_is_refused():
 def test_bad_settings_are_refused_by_name(options, message):
     with pytest.raises(InvalidValue, match=message):
         Optimizer(SPACE | {"t": Levels([1, 2, 7])}, **{"x0": START | {"t": 1}, **options})
+
+
+def test_the_candidates_after_a_cancelled_one_are_excluded_and_hold_up_the_next():
+    optimizer = Optimizer({"a": (0, 10)}, x0=[1], max_step=0.5, strategy=corners)
+    asked = optimizer.ask(5)
+    with pytest.warns(UserWarning, match="candidate 2 is more than max_step"):
+        optimizer.cancel(asked[1])
+    assert [bool(each.excluded) for each in optimizer.pending] == [False, True, True, True]
+    with pytest.raises(Waiting, match="candidates 2, 3 and 4"):
+        optimizer.ask()
+    optimizer.tell(asked[2], 1.0)  # It was made all the same.
+    assert [each.id for each in optimizer.pending if not each.excluded] == [3, 4]
+    assert optimizer.ask().x == pytest.approx([3.5])
+
+
+def test_a_stated_position_outlives_the_process_and_a_revision(path):
+    with Optimizer({"a": (0, 10)}, x0=[1], max_step=0.5, seed=1, study=path) as optimizer:
+        before = optimizer.ask()
+        optimizer.set_position({"a": 7})
+        assert optimizer.pending[0].excluded
+        optimizer.tell(before, 1.0)
+        optimizer.revise({"b": (0, 10), "a": (0, 10)}, was={"b": 3})
+    with Optimizer.open(path) as optimizer:
+        assert optimizer.ask().x == pytest.approx([3, 7], abs=0.5)
+
+
+@pytest.mark.parametrize(
+    ("max_step", "position", "message"),
+    [(STEPS, {"a": 1, "b": 1}, "no setting for 'n'"), (None, START, "no max_step")],
+)
+def test_a_position_must_be_whole_and_of_use(max_step, position, message):
+    with pytest.raises(InvalidValue, match=message):
+        Optimizer(SPACE, x0=START, max_step=max_step).set_position(position)

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from asktell import Optimizer, Real
+from asktell import AtMost, Limit, Optimizer, Real
 from asktell.optimizer import session_of
 from asktell.search import Evaluate
 
@@ -105,3 +105,41 @@ def test_a_target_is_confirmed_by_readings_that_were_read_back():
         x = candidate.x + 1e-3 * rng.normal()
         opt.tell(candidate, 100 * np.exp(-((x[0] - 4) ** 2) / 8) + rng.normal(), params=x)
     assert opt.result().message == "The target was reached."
+
+
+EDGES = {
+    "bound": ({}, [10, 0], [10.004, 0.003]),
+    "low bound": ({}, [0, 5], [-0.004, 5]),
+    "limit": ({"limits": [Limit({"x0": 1, "x1": 1}, high=10)]}, [4, 6], [4.004, 6.002]),
+    "forbidden": ({"forbidden": [{"x0": (6, None)}]}, [5.999, 1], [6.003, 1]),
+    "zero": ({"limits": [AtMost(1, ["x0", "x1"])]}, [3, 0], [3, 0.004]),
+    "feasible": ({"feasible": lambda x: x[0] * x[1] <= 20}, [4, 5], [4.004, 5.001]),
+}
+
+
+@pytest.mark.parametrize("noisy", [False, True])
+@pytest.mark.parametrize("edge", EDGES)
+def test_a_read_back_just_past_an_edge_counts_at_its_set_point(edge, noisy, path):
+    rules, asked, read = EDGES[edge]
+    with Optimizer([(0, 10)] * 2, x0=asked, noisy=noisy, study=path, **rules) as opt:
+        opt.tell(opt.ask(), 1.0, params=read)
+    with Optimizer.open(path) as opt:
+        told = opt.evaluation(0)
+        assert (told.x.tolist(), told.feasible, told.in_range) == (read, True, True)
+        assert opt.best.x.tolist() == pytest.approx(asked, abs=0.003)
+        assert Optimizer([(0, 10)] * 2, x0=opt.best.x, **rules).ask()
+
+
+@pytest.mark.parametrize("edge", EDGES)
+def test_a_setting_well_past_an_edge_does_not_count(edge):
+    rules, asked, read = EDGES[edge]
+    opt = Optimizer([(0, 10)] * 2, x0=asked, **rules)
+    opt.tell(opt.ask(), 1.0, params=np.add(asked, 30 * np.subtract(read, asked)))
+    opt.add(read, 0.0)  # Nothing was asked for, so it is no read-back.
+    assert opt.best is None
+
+
+def test_a_read_back_counts_beside_a_setting_that_was_changed():
+    opt = Optimizer([(0, 10)] * 2, x0=[10, 5])
+    opt.tell(opt.ask(), 1.0, params=[10.004, 7])
+    assert opt.best.x.tolist() == [10, 7]

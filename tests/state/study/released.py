@@ -109,9 +109,21 @@ def check(study, path):
         then.get("problem", {}).pop("noisy", None)
         if "message" in then["status"]:  # Remarks may follow the sentence on how the run stands.
             assert now["status"]["message"].startswith(then["status"].pop("message").split(". ")[0])
-        if problem.get("noisy"):
+        if "given" in now["status"]:
+            check_given(now, then)
+        elif problem.get("noisy"):
             check_estimates(study, now, then)
         assert not (found := list(differences(now, then))), "\n".join(found)
+
+
+def check_given(now, then):
+    """The leaders were as measured. They are now usable results, put at the latest given values."""
+    usable = {each["id"]: each for each in now["evaluations"] if each["feasible"]}
+    for point in (now["best"], *now["front"], *now["optima"]):
+        assert point["params"] == usable[point["id"]]["params"] | now["status"]["given"]
+    for place in (then, then["status"], *then.get("export", ()), *then.get("sheet", ())):
+        for name in ("best", "front", "front_size", "optima", "on_front"):
+            place.pop(name, None)
 
 
 def check_estimates(study, now, then):
