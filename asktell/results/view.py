@@ -151,7 +151,7 @@ class View(ResultsView):
         return [id for id in self._ledger.pending if id not in self._ledger.released]
 
     def excluded(self) -> dict[int, str]:
-        """Those of `held` that are not to be run, and why. They can still be told."""
+        """Those of `pending` that are not to be run, and why. They can still be told."""
         return exclusions.excluded(self._ledger)
 
     def runnable(self) -> list[int]:

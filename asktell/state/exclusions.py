@@ -15,9 +15,8 @@ TOO_FAR = "It lies more than max_step from the point before it."
 
 
 def excluded(ledger: Ledger) -> dict[int, str]:
-    """A sentence on why, for each that somebody holds, in order of id."""
-    held = (id for id in ledger.pending if id not in ledger.released)
-    found = barred(ledger.settings, ledger.records, held)
+    """A sentence on why, for each, in order of id."""
+    found = barred(ledger.settings, ledger.records, ledger.pending)
     if ledger.settings.max_step:
         found = dict.fromkeys(present_walk(ledger, found).too_far, TOO_FAR) | found
     return dict(sorted(found.items()))
@@ -28,9 +27,8 @@ def runnable(ledger: Ledger) -> list[int]:
 
     A released one is in no walk, so under `max_step` only an ask can offer it again.
     """
-    released = list(ledger.released)
-    out = released if ledger.rules().steps else barred(ledger.settings, ledger.records, released)
-    return sorted(ledger.pending.keys() - {*excluded(ledger), *out})
+    waiting = ledger.released if ledger.settings.max_step else ()
+    return sorted(ledger.pending.keys() - {*excluded(ledger), *waiting})
 
 
 def barred(settings: Settings, records: Records, ids: Iterable[int]) -> dict[int, str]:
