@@ -18,13 +18,15 @@
 #include <zmq.h>
 
 enum { RECONNECT_SECONDS = 300, REPLY_SECONDS = 3, RENEWALS_A_LEASE = 4 };
-enum { KEY_LENGTH = 40, TOKEN_BYTES = 16, MAX_ID_BYTES = 200 };
+enum { KEY_LENGTH = 40, TOKEN_BYTES = 16, MAX_ID_BYTES = 200, MAX_FAILURES_IN_A_ROW = 20 };
 
 static const char *address, *keys;
 static void *context, *server;
 static msgpack_unpacked reply;
 static zmq_msg_t frame; /* The reply's text points into it. */
 static char token[2 * TOKEN_BYTES + 1]; /* That of the last request, and so of the point in hand. */
+
+static int failures; /* Since the last success. */
 
 /* While a point is evaluated, the renewing thread alone uses the socket. */
 static bool is_evaluating;
@@ -143,10 +145,11 @@ static bool request(const char *id, double value) {
     if (getentropy(random, sizeof random)) die("getentropy", "failed");
     for (int i = 0; i < TOKEN_BYTES; i++) snprintf(token + 2 * i, 3, "%02x", random[i]);
 
+    bool wants_point = failures < MAX_FAILURES_IN_A_ROW;
     msgpack_sbuffer message;
     msgpack_packer packer;
-    begin(&message, &packer, id ? "tell" : "ask", id ? 3 : 1);
-    pack_pair(&packer, id ? "next" : "token", token);
+    begin(&message, &packer, id ? "tell" : "ask", (id ? 2 : 0) + wants_point);
+    if (wants_point) pack_pair(&packer, id ? "next" : "token", token);
     if (id) {
         pack_pair(&packer, "id", id);
         pack_text(&packer, "value");
@@ -216,8 +219,10 @@ static bool evaluate_and_tell(void) {
     for (uint32_t i = 0; i < given.size; i++) x[i] = given.ptr[i].via.f64;
     double value = evaluate(id, x, given.size);
     free(x);
+    failures = isfinite(value) ? 0 : failures + 1;
     bool told = request(id, value);
     if (!told) spool(id, value);
+    if (failures == MAX_FAILURES_IN_A_ROW) die("stopping", "too many evaluations failed in a row");
     return told;
 }
 

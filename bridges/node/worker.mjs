@@ -13,6 +13,7 @@ import { Request } from "zeromq";
 
 const RECONNECT_SECONDS = 300;
 const REPLY_SECONDS = 3;
+const MAX_FAILURES_IN_A_ROW = 20;
 
 const [address, objectiveFile, keys] = process.argv.slice(2);
 if (!objectiveFile) {
@@ -72,6 +73,7 @@ async function request(message, seconds = RECONNECT_SECONDS) {
 let held; // The id and token of the point in hand.
 let result; // Its result, until that is acknowledged.
 let isLeaving = false;
+let failures = 0;
 
 async function evaluate({ id, x, params, lease }, token) {
   held = { id, token };
@@ -112,8 +114,11 @@ process.once("SIGTERM", () => leave(143));
 try {
   while (!isLeaving) {
     const token = randomUUID();
-    const reply = await request(result ? { op: "tell", ...result, next: token } : { op: "ask", token });
+    if (result) failures = result.error ? failures + 1 : 0;
+    const next = failures < MAX_FAILURES_IN_A_ROW ? token : undefined;
+    const reply = await request(result ? { op: "tell", ...result, next } : { op: "ask", token });
     held = result = undefined;
+    if (!next) throw new Error(`${failures} evaluations failed in a row, so this worker stops.`);
     if (reply.status === "done") process.exit(0);
     if (reply.status === "wait") await sleep(1000 * reply.retry);
     else result = await evaluate(reply, token);

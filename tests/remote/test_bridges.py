@@ -138,3 +138,12 @@ def test_a_bridge_reaches_an_ipv6_address(worker, ipv6, request, serving, spawn)
     command, optimizer = request.getfixturevalue(worker), Optimizer(SPACE, budget=2)
     assert spawn(*command(serving(optimizer, "tcp://[::1]:0").address)).wait(90) == 0
     assert optimizer.status()["completed"] == 2
+
+
+@pytest.mark.parametrize("worker", ["c_worker", "node_worker"])
+def test_a_bridge_that_only_fails_does_not_spend_the_whole_budget(worker, request, serving, spawn):
+    overflowing = Optimizer([(1e200, 2e200)] * 2, budget=50, seed=1)
+    process = spawn(*request.getfixturevalue(worker)(serving(overflowing).address))
+    assert "failed in a row" in process.communicate(timeout=90)[1]
+    status = overflowing.status()
+    assert (process.returncode, status["failed"], status["pending"]) == (1, 20, 0)
