@@ -89,7 +89,7 @@ def test_a_code_for_missing_data_does_no_harm(size):
 
 @EACH_LOSS
 def test_exact_data_are_fitted_exactly_despite_an_outlier(loss):
-    data = decay(TIMES, *TRUTH) + (TIMES == TIMES[5])
+    data = decay(TIMES, *TRUTH) + (np.arange(20) == 5)
     result = fit(data, loss=loss, local=True, x0=[1, 1, 1], budget=200)
     assert result.x == pytest.approx(TRUTH, rel=1e-6)
     assert result.success and result.uncertainty.outliers == [5]
