@@ -44,6 +44,7 @@ class Goal:
         self.objectives = tuple(objectives)
         self.constraints = constraints
         self.least_squares, self.loss = least_squares, loss
+        self.total_name = "robust sum of squares" if loss else "sum of squares"
         self.names = tuple(each.name for each in objectives)
         # Every reading that is wanted of a result, once. A constraint may bound an objective.
         self.wanted = tuple(dict.fromkeys((*self.names, *constraints)))
