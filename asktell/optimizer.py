@@ -55,6 +55,7 @@ class Optimizer:
     least_squares: each value is an array of residuals, whose sum of squares is minimized.
     loss: "huber" or "cauchy", with which a fit's outliers count for less. It needs no scale.
     patience: the number of evaluations without a notable gain after which the run ends.
+    units: the units of readings by name, as in {"yield": "%"}, which plots show.
     local: improve on `x0` within its basin, and end when that has converged.
     max_step: how far each variable may move from one candidate to the next, or a dict by name.
     drift: whether the objective changes with time.

@@ -86,6 +86,7 @@ class Keywords(TypedDict, total=False):
     drift: bool | None
     local: bool | None
     patience: int | None
+    units: Mapping[str, str] | None
 
 
 def _strategy(given: Any, what: str) -> str | Strategy:
@@ -101,6 +102,17 @@ def _loss(given: Any, what: str) -> str:
     if checks.text(given, what) not in LOSSES:
         raise InvalidValue(f"There is no loss {checks.shown(given)}. Use 'huber' or 'cauchy'.")
     return str(given)
+
+
+def _units(given: Any, what: str) -> dict[str, str]:
+    if not isinstance(given, Mapping):
+        raise InvalidType(
+            f"{what} must be a dict such as {{'yield': '%'}}, not {checks.shown(given)}."
+        )
+    return {
+        checks.name(name, "A reading's name"): checks.text(unit, f"The unit of {name!r}")
+        for name, unit in given.items()
+    }
 
 
 def _setting(check: Callable[[Any, str], Any], *, fixed: str = "", **default: Any) -> Any:
@@ -138,6 +150,10 @@ class Settings:
     # None leaves it to the results. `Records.noisy` says what holds now.
     noisy: bool | None = _flag(None)
     patience: int | None = _whole(1, default=None)
+    # Of readings, by name. A variable has its own.
+    units: Mapping[str, str] = _setting(
+        _units, fixed="The readings that are stored are in these units.", default_factory=dict
+    )
     feasible: Callable[[Any], object] | str | None = _setting(
         checks.function, fixed="Pass the function when you open the study.", default=None
     )
@@ -165,6 +181,8 @@ class Settings:
             values["noisy"] = True
         settings = cls(space, **values)
         settings.check_goal(given.get("objectives", ()))
+        for name in settings.units.keys() & set(space.names):
+            raise InvalidValue(f"units is for readings. Give the variable {name!r} its own unit.")
         if "x0" in given:
             settings = dataclasses.replace(
                 settings, x0=settings.rules(space).checked_start(given["x0"])
@@ -338,6 +356,7 @@ class Settings:
             if name.strip().casefold() in (*RESERVED_NAMES, *taken):
                 raise InvalidValue(f"A study's sheets need the name {name!r}. Choose another.")
         choices.check_unicode([*self.space.names, *self.goal.wanted], "a name")
+        choices.check_unicode([*self.units, *self.units.values()], "units")
         for name, variable in self.space.variables.items():
             choices.check_storable(getattr(variable, "choices", ()), name)
             titles = getattr(getattr(variable, "descriptors", None), "columns", ())

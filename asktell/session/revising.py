@@ -198,6 +198,8 @@ def _settings(
 ) -> Settings:
     keywords = {name: getattr(old, name) for name in (*WHOLE_NUMBERS, *OPTIONS)}
     keywords["constraints"] = {renamed.get(n, n): each for n, each in old.constraints.items()}
+    units = {renamed.get(n, n): unit for n, unit in old.units.items()}
+    keywords["units"] = {n: unit for n, unit in units.items() if n not in space.variables}
     keywords["strategy"] = None if old.strategy == OWN else old.strategy
     keywords |= {name: each for name, each in given.items() if name not in (*FIXED, "budget")}
     keywords = {name: each for name, each in keywords.items() if each is not None}
