@@ -1,8 +1,11 @@
 """`asktell predict`. It only reads the study."""
 
-from collections.abc import Sequence
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
 from contextlib import nullcontext
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 import click
 
@@ -23,6 +26,10 @@ from asktell.files.text import encoding_named
 from asktell.files.typed_reading import typed_settings
 from asktell.optimizer import session_of
 from asktell.problem.phrases import counted
+
+if TYPE_CHECKING:
+    from asktell.results.explanation import Explanation
+    from asktell.results.forecasts import Estimate
 
 
 @click.command("predict")
@@ -48,7 +55,8 @@ def command(
 
     Settings that you leave out are those of the best result. With --from, each variable needs a
     column, or a NAME=VALUE that holds for every row. Nine in ten new readings should fall within
-    the interval. 'asktell explain' says how far to trust it.
+    the interval. 'asktell explain' says how far to trust it. A prediction that breaks a constraint
+    is marked.
 
     \b
       asktell predict study.db temp=65 solvent=water
@@ -86,20 +94,42 @@ def command(
     if as_json:
         show.print_json(
             [
-                {"params": point, "predictions": forecasting.plain(expected), "note": note}
+                {
+                    "params": point,
+                    "predictions": forecasting.plain(expected),
+                    "note": note,
+                    "breaks": [e.output for e in made if _breach(e, expected) == "breaks"],
+                }
                 for point, (expected, note) in zip(points, answers, strict=True)
             ]
         )
     elif table is None:
         [(expected, note)] = answers
         show.print_line(f"At {show.point_text(points[0], settings)}:")
-        show.print_rows((f"  {n}", forecasting.estimate_text(e)) for n, e in expected.items())
+        show.print_rows(
+            (
+                f"  {each.output}",
+                forecasting.estimate_text(expected[each.output]) + _mark(each, expected),
+            )
+            for each in made
+        )
         refusals.insert(0, note)
     if taken := {
         n: base[n] for point, row in zip(points, rows, strict=True) for n in point if n not in row
     }:
-        show.say(f"As in the best result: {show.point_text(taken, settings)}.")
+        origin = "As in the best result" if made[0].has_best else "Typical of the results"
+        show.say(f"{origin}: {show.point_text(taken, settings)}.")
     for sentence in filter(None, refusals):
         show.say(sentence)
     if sheet is not None:
         show.say(f"Wrote {counted(len(points), 'row')} to {sheet}.")
+
+
+def _breach(explanation: Explanation, expected: Mapping[str, Estimate]) -> str:
+    mean, _, low, high = expected[explanation.output]
+    return explanation.breach(mean, low, high)
+
+
+def _mark(explanation: Explanation, expected: Mapping[str, Estimate]) -> str:
+    breach = _breach(explanation, expected)
+    return breach and f"  {breach} its constraint: {explanation.constraint}"

@@ -162,9 +162,10 @@ class GaussianProcess:
         return self._mean + K_star @ self._alpha, np.sqrt(self.variance * variances)
 
     def contrast(self, points: Array, other: Array) -> Array:
-        """The posterior deviation of f(x) - f(other), for each row x and one `other` (1, k)."""
+        """The posterior deviation of f(x) - f(other). `other` is one row, or one for each x."""
         v = (self._correlations(points) - self._correlations(other)) @ self._L_inverse.T
-        correlation = self._kernel(points, other, self.lengths)[0][:, 0]
+        table = self._kernel(points, other, self.lengths)[0]
+        correlation = table[:, 0] if len(other) == 1 else table.diagonal()
         variances = 2 - 2 * correlation - np.einsum("ij,ij->i", v, v)
         deviations: Array = np.sqrt(self.variance * np.maximum(variances, 0))
         return deviations

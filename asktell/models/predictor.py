@@ -19,6 +19,7 @@ from asktell.arrays import Array, Indices
 from asktell.models.dataset import Dataset
 from asktell.models.gaussian_process import CHUNK, GaussianProcess, Rprop
 from asktell.models.geometry import farthest_first
+from asktell.models.kernels import Kernel
 from asktell.models.model import LINEAR, Warp
 from asktell.models.priors import Hyperprior
 
@@ -43,7 +44,14 @@ class PredictorConstants:
     # What passes for noise may be detail of the function that the points do not resolve, and that
     # does not average out. It is taken as this share of the noise, which halves by `max_points`.
     unresolved_share: float = 0.06
-    untried_share: float = 0.25  # Of the readings' variance, added for an untried choice.
+    # A choice may differ more than those tried so far. With k others tried, the variance added for
+    # an untried one is `untried_share` + `few_choices_share` / k of the readings' variance. With n
+    # results of its own that is divided by (1 + n)², and it fades out by `familiar`.
+    # It vanishes next to them too, over `tried_length` times the root of the dimension.
+    untried_share: float = 0.25
+    few_choices_share: float = 2.0
+    familiar: int = 10
+    tried_length: float = 0.15
     # Degrees of freedom: the most that one point's repeats add to the fit of the noise, and those
     # from which its own scatter wholly replaces that noise.
     max_shared_dof: int = 4
@@ -147,15 +155,21 @@ class Predictor:
         belief = Belief(mean, np.hypot.reduce(errors), self._weights @ lows, self._weights @ highs)
         return belief.within(self.bounds)
 
-    def means(self, points: Array) -> Array:
-        """The same as `predict` gives, in less time."""
+    def means(self, points: Array, max_doubt: float = math.inf) -> Array:
+        """The same as `predict` gives, in less time.
+
+        It is NaN where the model's deviation is more than `max_doubt` times that of the readings.
+        """
         chunks = np.array_split(self.data.at(points), len(points) // CHUNK + 1)
-        table = [
-            np.hstack([_expected(each.warp, *each.process.predict(at), each.ends) for at in chunks])
-            for each in self._members
-        ]
-        means: Array = self._weights @ np.array(table)
-        return means.clip(*self.bounds)
+        table = [np.hstack([each.sketch(at) for at in chunks]) for each in self._members]
+        means, doubts = np.tensordot(self._weights, table, 1)
+        return np.where(doubts <= max_doubt, means.clip(*self.bounds), math.nan)
+
+    def contrast(self, points: Array, others: Array) -> Array:
+        """The deviation of the difference between each of a few points and its row of `others`."""
+        pairs = self.data.at(points), self.data.at(others)
+        deviations: Array = self._weights @ [each.contrast(*pairs) for each in self._members]
+        return deviations
 
 
 class _Member:
@@ -181,11 +195,12 @@ class _Member:
         squares = isolation @ ((values - mean) / deviation) ** 2 + CONSTANTS.prior_dof
         self._inflation = math.sqrt(max(squares / dof, 1)) * (1 + CONSTANTS.optimism / dof)
         self._quantile = float(stdtrit(dof, 0.95))
-        self._untried = CONSTANTS.untried_share * float(values.var())
+        self._variance = float(np.cov(values, aweights=isolation, ddof=0))
+        self._least_variance = min(self._variance, float(values.var())) or math.ulp(0)
         share = CONSTANTS.unresolved_share / (1 + len(pooled) / CONSTANTS.max_points)
         self._unresolved = share * process.noise
         self._pooled, self._pure_variance = pooled, _pure_error(pooled, fit.warp)
-        self._tried = {axis: pooled.inputs[:, axis] for axis in np.flatnonzero(pooled.unordered)}
+        self._kernel = Kernel(inducing, fit.prior)
         if len(pooled) > len(inducing):
             process = process.fitc(pooled, fit.warp(pooled.readings[:, 0]))
             self._samples = [process]
@@ -196,8 +211,7 @@ class _Member:
         mean, deviation = fitted = self.process.predict(inputs)
         drawn = [fitted if each is self.process else each.predict(inputs) for each in self._samples]
         variance = np.mean([each**2 + (centre - mean) ** 2 for centre, each in drawn], axis=0)
-        for axis, tried in self._tried.items():
-            variance += self._untried * ~np.isin(inputs[:, axis], tried)
+        variance += self._variance * self._unfamiliarity(inputs)
         noise = np.mean([each.noise for each in self._samples]) - self._unresolved
         variance, noise = variance + self._unresolved, np.full(len(mean), max(noise, 0))
         if (detail := self.process.noise - self._pure_variance) > 0:
@@ -214,6 +228,39 @@ class _Member:
         std = self._inflation * self.warp.moments(mean, clipped)[1]
         low, high = (self.warp.inverse(mean + side * half_width) for side in (-1, 1))
         return np.array([_expected(self.warp, mean, deviation, self.ends), std, low, high])
+
+    def sketch(self, inputs: Array) -> Array:
+        """Two rows: the mean, and the deviation over that of the readings, on the warped scale."""
+        mean, deviation = self.process.predict(inputs)
+        shares = deviation**2 / self._least_variance + self._unfamiliarity(inputs)
+        expected = _expected(self.warp, mean, deviation, self.ends)
+        return np.array([expected, self._inflation * np.sqrt(shares)])
+
+    def contrast(self, inputs: Array, others: Array) -> Array:
+        variance = np.mean([each.contrast(inputs, others) ** 2 for each in self._samples], axis=0)
+        mean, half = self.process.predict(inputs)[0], self._inflation * np.sqrt(variance) / 2
+        return self.warp.inverse(mean + half) - self.warp.inverse(mean - half)
+
+    def _unfamiliarity(self, inputs: Array) -> Array:
+        """The share of the readings' variance that each row's rarely tried choices add.
+
+        One length scale serves all choices of a variable, so the process takes a choice with few
+        results to be as like the others as those are to each other.
+        """
+        shares, known = np.zeros(len(inputs)), self.process.points
+        if not self._pooled.unordered.any():
+            return shares
+        lengths = np.full(inputs.shape[1], CONSTANTS.tried_length * math.sqrt(inputs.shape[1]))
+        correlations = self._kernel(inputs, known, lengths)[0]
+        for axis in np.flatnonzero(self._pooled.unordered):
+            tried, own = np.sort(self._pooled.inputs[:, axis]), inputs[:, axis]
+            counts = tried.searchsorted(own, "right") - tried.searchsorted(own)
+            others = np.maximum(len(np.unique(tried)) - (counts > 0), 1)
+            share = CONSTANTS.untried_share + CONSTANTS.few_choices_share / others
+            share *= (1 - counts / CONSTANTS.familiar).clip(0) / (1 + counts) ** 2
+            nearness = (correlations * (own[:, None] == known[:, axis])).max(axis=1)
+            shares += share * (1 - nearness**2).clip(0)
+        return shares
 
 
 @lru_cache(maxsize=64)

@@ -1,6 +1,5 @@
-"""From the user's settings to the coordinates of a model of the results, and settings to try."""
+"""From the user's settings to the coordinates of a model of the results."""
 
-from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -27,36 +26,15 @@ class Coordinates:
     def __init__(self, space: Space, xs: Array) -> None:
         self._space, self._xs, self.encoding = space, xs, Encoding(space)
         self._box = Encoding(space.unconditional())
-        self.is_varied = np.fmin.reduce(xs) < np.fmax.reduce(xs)
 
     @np.errstate(over="ignore")
     def at(self, xs: Array) -> Array:
         """The points (rows, n) of a `Dataset`: the cube's axes, then the offsets from the pins."""
         xs = self._space.without_absent(xs)
-        return np.hstack([self.encoding.locate(xs), self.encoding.off_pins(xs)]).clip(-FAR, FAR)
-
-    def samples(self, log2_count: int) -> tuple[Array, Array]:
-        """Two independent samples (2^log2_count, n) of settings, uniform over the ranges.
-
-        They are the matrices A and B for Sobol indices, from one scrambled Sobol sequence in 2n
-        dimensions. A variable that is given, pinned or was never varied is drawn from the values
-        that the results have.
-        """
-        from scipy.stats.qmc import Sobol
-
-        size, encoding, ends = len(self._space), self._box, self._ends
-        is_given = np.isin(self._space.names, self._space.given)
-        as_seen = np.flatnonzero(is_given | (ends[0] == ends[1]) | ~self.is_varied)
-        free, seen = np.flatnonzero(ends[0] != ends[1]), np.sort(self._xs[:, as_seen], axis=0)
-
-        def settings(shares: Array) -> Array:
-            xs = encoding.to_user_units(shares[:, free])
-            rows = (shares[:, as_seen] * np.isfinite(seen).sum(axis=0)).astype(int)
-            xs[:, as_seen] = np.take_along_axis(seen, rows, axis=0)
-            return xs
-
-        shares = Sobol(2 * size, seed=0).random_base2(log2_count)
-        return settings(shares[:, ::2]), settings(shares[:, 1::2])
+        points = self.encoding.locate(xs)
+        # An absent choice lies where no option does, so that it counts as a trial of none.
+        points[np.isnan(xs[:, self.encoding.free]) & self.encoding.unordered] = 0
+        return np.hstack([points, self.encoding.off_pins(xs)]).clip(-FAR, FAR)
 
     def typical(self) -> Array:
         """An x with each variable's median within its range, or its middle if never present."""
@@ -73,25 +51,6 @@ class Coordinates:
             allowed = [self._space.coordinate(parent, choice) for choice in choices]
             xs[~np.isin(xs[:, column], allowed), column] = allowed[0]
         return xs
-
-    def grid(self, name: str, count: int) -> Array:
-        """All of a variable's choices or levels, or else up to `count` numbers over its range."""
-        variable, column = self._space.variable(name), self._space.column(name)
-        if isinstance(variable, Choice):
-            return np.arange(float(len(variable.choices)))
-        if variable.listed:
-            return np.array(variable.listed, dtype=np.float64)
-        if self._ends[0, column] == self._ends[1, column]:
-            seen = np.append(self._xs[:, column], variable.low)
-            numbers = np.linspace(np.nanmin(seen), np.nanmax(seen), count)
-            return np.unique(numbers.round() if variable.is_whole else numbers)
-        line = np.linspace(0, 1, count)[:, None].repeat(self.encoding.dimension, axis=1)
-        return np.unique(self._box.to_user_units(line)[:, column])
-
-    @cached_property
-    def _ends(self) -> Array:
-        """The least and the greatest setting of each variable, as (2, n)."""
-        return self._box.to_user_units(np.outer([0.0, 1.0], np.ones(self.encoding.dimension)))
 
 
 def read_points(space: Space, points: Any) -> Array:

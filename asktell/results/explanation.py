@@ -7,35 +7,35 @@ from typing import Any
 
 import numpy as np
 
-from asktell.arrays import Array
+from asktell.arrays import Array, Indices, Mask
 from asktell.errors import InvalidType, InvalidValue
 from asktell.models.cross_validation import held_out
 from asktell.models.failures import FailureModel
 from asktell.models.gaussian_process import CHUNK
 from asktell.models.predictor import CONSTANTS, Predictor
-from asktell.models.sensitivity import sobol_indices
 from asktell.problem import checks
 from asktell.problem.coordinates import Coordinates, read_points
 from asktell.problem.domain.rules import Rules
-from asktell.problem.phrases import listed
+from asktell.problem.phrases import bounds_text
 from asktell.problem.variables import Choice
+from asktell.results import sentences
 from asktell.results.findings import Effect, Importance, Prediction, Surface, Validation
+from asktell.results.influences import influences, sweep, swept, untested
+from asktell.results.region import Region, tries
 from asktell.state.beliefs import MAX_VARIABLES, MIN_DISTINCT_POINTS, Beliefs
 from asktell.state.evaluation import Optimum
 from asktell.state.records import Records
 
 # The least R² for each verdict. "good" also needs enough results to rule out luck.
 GOOD_R2, ROUGH_R2, MIN_GOOD_RESULTS = 0.7, 0.3, 10
-# The variables are said to interact if their first-order Sobol indices add up to less than this.
-MIN_ADDITIVE_SHARE = 0.7
 # A prediction is a guess if its deviation is this share of that of the readings themselves.
 GUESS_RATIO = 0.9
-# A variable with less of the variation is not named in the summary.
-MIN_NAMED_SHARE = 0.05
+# The results support a setting where the model's deviation is at most this share of the readings'.
+MAX_DOUBT = 0.6
 # The number of settings that stand for a range: in an effect, and on each side of a surface.
 EFFECT_POINTS, SURFACE_POINTS = 41, 31
-# A bound on the time: the most predictions for an importance, an average or a surface.
-MAX_PREDICTIONS = 40_000
+# Bounds on the time: the points that an effect is averaged over, and the cells of a surface.
+AVERAGED_POINTS, MAX_CELLS = 200, 40_000
 
 POOR = "The model does not yet predict results that it has not seen, so take this as a guess."
 
@@ -49,7 +49,6 @@ class Explanation:
     def __init__(
         self, records: Records, rules: Rules, best: Optimum | None, output: str | None = None
     ) -> None:
-        self._rules = rules
         names = [*records.goal.wanted, *records.output_names]
         self.output = names[0] if output is None else checks.text(output, "The output's name")
         if self.output not in names:
@@ -58,8 +57,11 @@ class Explanation:
         self._beliefs = beliefs = Beliefs(records, [self.output])
         known = np.isfinite(beliefs.readings[:, 0])
         self._xs, self._readings = beliefs.xs[known], beliefs.readings[known, 0]
-        self._space, self._best = beliefs.space, best
-        self.count = len(self._xs)
+        self._space, self._rules, self._best = beliefs.space, rules, best
+        self._bounds = records.goal.constraints.get(self.output, (None, None))
+        # The output's constraint in words, or "".
+        self.constraint = bounds_text(self._bounds)
+        self.count, self.has_best = len(self._xs), best is not None
 
     @cached_property
     def too_little(self) -> str:
@@ -98,16 +100,34 @@ class Explanation:
             belief = belief.widened(unseen).within(predictor.bounds)
         is_guess = belief.std / unit > GUESS_RATIO * (self._readings / unit).std()
         notes[is_guess] = "No result is like this one, so this is a guess."
+        for column, counts in self._tries.items():
+            variable = self._space.variables[name := self._space.names[column]]
+            for index in np.intersect1d(xs[:, column], np.flatnonzero(counts < 2)).astype(int):
+                how = "tried only once" if counts[index] else "never tried"
+                sentence = f"{name} {variable.listed[index]} was {how}, so this is a guess."
+                notes[(xs[:, column] == index) & ~self._is_measured(xs, column, index)] = sentence
         notes[self._is_beyond(xs)] = (
             "This lies beyond the ranges and the results, so it is a guess."
         )
         if self.validation.verdict == "poor":
             notes[:] = POOR
-        if self._failures:
-            chunks = np.array_split(predictor.data.at(at), len(at) // CHUNK + 1)
-            fails = np.concatenate([self._failures.fails(chunk) for chunk in chunks])
-            notes[fails] += " Evaluations like this one have failed."
+        notes[self._fails(at)] += " Evaluations like this one have failed."
+        if self.constraint:
+            words = {"breaks": "is predicted to break", "may break": "may break"}
+            for row, breach in enumerate(map(self.breach, belief.mean, belief.low, belief.high)):
+                if breach:
+                    bound = f"the constraint on {self.output}: {self.constraint}"
+                    notes[row] = f"This {words[breach]} {bound}. {notes[row]}"
         return Prediction(*belief, [note.strip() for note in notes])
+
+    def breach(self, mean: float, low: float, high: float) -> str:
+        """It is "breaks" if the mean breaks the constraint, "may break" if the interval does."""
+        least, most = self._bounds
+
+        def is_out(value: float) -> bool:
+            return (least is not None and value < least) or (most is not None and value > most)
+
+        return "breaks" if is_out(mean) else "may break" if is_out(low) or is_out(high) else ""
 
     @cached_property
     def validation(self) -> Validation:
@@ -127,7 +147,7 @@ class Explanation:
         tested = f"{len(rows):,} of {self.count:,}" if len(rows) < self.count else self.count
         message = (
             f"The model predicts {self.output} {how} for results that it has not seen: "
-            f"its typical error is {_short(rmse)}, and R² is {r2:.2f} ({tested} results)."
+            f"its typical error is {sentences.short(rmse)}, and R² is {r2:.2f} ({tested} results)."
         )
         if verdict == "poor":
             message += " More results, or less noise, may help. Until then its answers are guesses."
@@ -137,22 +157,23 @@ class Explanation:
 
     @cached_property
     def importance(self) -> Importance:
-        """The Sobol indices of the posterior mean, with the variables independent and uniform.
-
-        Limits and forbidden rules play no part.
-        """
-        names, predictor = self._space.names, self._predictor
-        log2_count = int(math.log2(MAX_PREDICTIONS / (len(names) + 2)))
-        main, total = sobol_indices(
-            lambda xs: predictor.means(self._coordinates.at(xs)),
-            *self._coordinates.samples(min(log2_count, 12)),
-        )
-        order = np.argsort(-total, kind="stable")
-        shares = Importance({names[at]: float(total[at] / (total.sum() or 1)) for at in order})
-        shares.main = {names[at]: float(main[at]) for at in order}
-        shares.total = {names[at]: float(total[at]) for at in order}
+        """The Sobol indices of the posterior mean over the region."""
+        at = self._coordinates.at
+        found = influences(self._region, lambda a, b: self._predictor.contrast(at(a), at(b)))
+        found = dict(sorted(found.items(), key=lambda item: -item[1].total))
+        whole = sum(each.total for each in found.values()) or 1
+        shares = Importance({name: each.total / whole for name, each in found.items()})
+        shares.main = {name: min(each.main, 1.0) for name, each in found.items()}
+        shares.total = {name: min(each.total, 1.0) for name, each in found.items()}
+        shares.unknown = {name: each.doubt for name, each in found.items() if each.doubt}
         shares.note = POOR if self.validation.verdict == "poor" else ""
+        shares.region = self.extent
         return shares
+
+    @cached_property
+    def extent(self) -> str:
+        """The region that importance, effects and surfaces are over, in words."""
+        return sentences.extent(self._region)
 
     @property
     def base(self) -> dict[str, Any]:
@@ -164,54 +185,58 @@ class Explanation:
     def effect(self, name: str, at: Mapping[str, Any] | None = None) -> Effect:
         """The prediction along one variable: with the others held `at`, and averaged over them.
 
-        The average is the partial dependence, over a Sobol sample of the other variables.
+        Every allowed choice has the first of these, since its interval says how little is known.
         """
-        predictor, coordinates = self._predictor, self._coordinates
-        grid, column = coordinates.grid(name, EFFECT_POINTS), self._space.column(name)
-        xs = np.tile(coordinates.with_present(self._held(at)[None], name), (len(grid), 1))
-        xs[:, column] = grid
-        mean, _, low, high = predictor.predict(coordinates.at(xs), of_reading=False)
-        others = self._background[: max(MAX_PREDICTIONS // len(grid), 1)]
-        xs = np.tile(coordinates.with_present(others, name), (len(grid), 1))
-        xs[:, column] = grid.repeat(len(others))
-        means = predictor.means(coordinates.at(xs)).reshape(len(grid), -1)
-        average = (means / len(others)).sum(axis=1)
-        return Effect(name, self._settings(name, grid), mean, low, high, average)
+        region, variable = self._region, self._space.variable(name)
+        column = self._space.column(name)
+        grid, settings = region.grid(column, EFFECT_POINTS), swept(region, column, EFFECT_POINTS)
+        held = self._coordinates.with_present(self._held(at)[None], name)
+        xs, is_shown = region.moved(held, [column], grid[:, None])
+        if not isinstance(variable, Choice):
+            is_shown = np.isfinite(region.predicted(xs, is_shown))
+        belief = self._predictor.predict(self._coordinates.at(xs), of_reading=False)
+        belief = belief.widened(self._beliefs.unseen_drift(0)).within(self._predictor.bounds)
+        mean, _, low, high = np.where(is_shown, belief, math.nan)
+        along, average = (
+            sweep(region, column, settings, AVERAGED_POINTS),
+            np.full_like(grid, math.nan),
+        )
+        places, extremes = np.searchsorted(grid, settings).tolist(), None
+        if ends := along.extremes():
+            average[places] = along.average().clip(*self._predictor.bounds)
+            extremes = places[ends[0]], places[ends[1]]
+        return Effect(name, self._settings(name, grid), mean, low, high, average, extremes)
 
     def surface(self, x: str, y: str, at: Mapping[str, Any] | None = None) -> Surface:
         """The prediction on a grid (y, x) over two variables, with the others held `at`."""
-        predictor, coordinates = self._predictor, self._coordinates
-        across, up = coordinates.grid(x, SURFACE_POINTS), coordinates.grid(y, SURFACE_POINTS)
+        region, coordinates = self._region, self._coordinates
+        held = coordinates.with_present(coordinates.with_present(self._held(at)[None], x), y)
+        columns = [self._space.column(x), self._space.column(y)]
+        across, up = (region.grid(column, SURFACE_POINTS) for column in columns)
         if x == y:
             raise InvalidValue(f"A surface needs two different variables, not {x!r} twice.")
-        if len(across) * len(up) > MAX_PREDICTIONS:
+        if len(across) * len(up) > MAX_CELLS:
             raise InvalidValue(
-                f"{x!r} and {y!r} have more than {MAX_PREDICTIONS:,} combinations. "
+                f"{x!r} and {y!r} have more than {MAX_CELLS:,} combinations. "
                 "Look at the effect of each instead."
             )
-        held = coordinates.with_present(coordinates.with_present(self._held(at)[None], x), y)
-        xs = np.tile(held, (len(up), len(across), 1))
-        xs[..., self._space.column(x)], xs[..., self._space.column(y)] = np.meshgrid(across, up)
-        belief = predictor.predict(coordinates.at(xs.reshape(-1, len(self._space))))
-        mean, std = (each.reshape(xs.shape[:2]) for each in belief[:2])
+        cells = np.stack(np.meshgrid(across, up), axis=-1)
+        xs, is_allowed = region.moved(held, columns, cells.reshape(-1, 2))
+        is_shown = np.isfinite(region.predicted(xs, is_allowed))
+        belief = self._predictor.predict(coordinates.at(xs))
+        mean, std = np.where(is_shown, belief[:2], math.nan).reshape(2, len(up), len(across))
         return Surface(x, y, self._settings(x, across), self._settings(y, up), mean, std)
 
     def summary(self) -> list[str]:
         """Sentences. The first says how far the others can be trusted."""
-        sentences = [self.validation.message]
-        pairs = zip(self._space.names, self._coordinates.is_varied, strict=True)
-        constant = [name for name, is_varied in pairs if not is_varied]
-        if self.validation.verdict != "poor":
-            notable = [name for name, share in self.importance.items() if share >= MIN_NAMED_SHARE]
-            sentences += map(self._described, notable[:6])
-            if slight := [name for name in self.importance if name not in (*notable, *constant)]:
-                sentences.append(f"Little or no effect shows of: {listed(slight)}.")
-            additive_share = sum(self.importance.main.values())
-            if any(self.importance.values()) and additive_share < MIN_ADDITIVE_SHARE:
-                sentences.append("The variables interact: the effect of one depends on the others.")
-        if constant:
-            sentences.append(f"Nothing is known of what never varied: {listed(constant)}.")
-        return sentences
+        region, said = self._region, [self.validation.message]
+        if self.validation.verdict == "poor":
+            lacks = {name: untested(region, at) for at, name in enumerate(self._space.names)}
+            return said + sentences.doubts(
+                {name: why for name, why in lacks.items() if why}, region
+            )
+        said += sentences.findings(self.output, region, self.importance, self.effect)
+        return said + sentences.doubts(self.importance.unknown, region)
 
     def plain(self) -> dict[str, Any]:
         """The summary, the validation and the importance, as data for JSON."""
@@ -228,21 +253,9 @@ class Explanation:
                 name: {"share": share, "main": shares.main[name], "total": shares.total[name]}
                 for name, share in shares.items()
             },
+            "region": shares.region,
+            "unknown": shares.unknown,
         }
-
-    def _described(self, name: str) -> str:
-        effect, variable = self.effect(name), self._space.variable(name)
-        opening = f"{name} accounts for {self.importance[name]:.0%} of the variation"
-        if self.importance.main[name] < 0.2 * self.importance.total[name]:
-            return f"{opening}, mostly together with other variables."
-
-        def end(row: Any) -> str:
-            setting = effect.settings[row]
-            shown = setting if isinstance(variable, Choice) else f"{setting:.4g} {variable.unit}"
-            return f"{_short(effect.average[row])} at {str(shown).strip()}"
-
-        least, most = end(effect.average.argmin()), end(effect.average.argmax())
-        return f"{opening}. On average, {self.output} goes from {least} to {most}."
 
     @cached_property
     def _coordinates(self) -> Coordinates:
@@ -265,8 +278,34 @@ class Explanation:
         return FailureModel.if_mixed(recent.inputs, recent.readings[:, 1] > 0, recent.unordered)
 
     @cached_property
-    def _background(self) -> Array:
-        return self._coordinates.samples(7)[0]
+    def _counted(self) -> Array:
+        """The settings of the results that the model has. Under drift, old ones may be left out."""
+        return self._beliefs.xs[np.isin(self._beliefs.ids, self._predictor.data.ids)]
+
+    @cached_property
+    def _tries(self) -> dict[int, Indices]:
+        return tries(self._space, self._counted)
+
+    @cached_property
+    def _region(self) -> Region:
+        return Region(self._space, self._rules, self._counted, self._supported)
+
+    def _supported(self, xs: Array) -> Array:
+        """The mean at each row, or NaN where the model is unsure or expects a failure."""
+        at = self._coordinates.at(xs)
+        return np.where(self._fails(at), math.nan, self._predictor.means(at, MAX_DOUBT))
+
+    def _fails(self, points: Array) -> Mask:
+        if self._failures is None:
+            return np.zeros(len(points), dtype=bool)
+        chunks = np.array_split(self._predictor.data.at(points), len(points) // CHUNK + 1)
+        return np.concatenate([self._failures.fails(chunk) for chunk in chunks])
+
+    def _is_measured(self, xs: Array, column: int, choice: int) -> Mask:
+        """Which rows are the one point, if any, at which this choice was tried."""
+        own = self._counted[self._counted[:, column] == choice][:1]
+        is_same: Mask = np.isclose(xs[:, None], own, atol=0, equal_nan=True).all(axis=2).any(axis=1)
+        return is_same
 
     def _is_beyond(self, xs: Array) -> Any:
         """Which rows lie outside the ranges, and outside the box of the results too."""
@@ -289,7 +328,3 @@ class Explanation:
         if isinstance(variable, Choice) or variable.listed:
             return list(variable.listed)
         return [int(number) if variable.is_whole else number for number in grid.tolist()]
-
-
-def _short(number: float) -> str:
-    return f"{number:,.0f}" if 100 <= abs(number) < 1e6 else f"{number:.3g}"

@@ -10,7 +10,8 @@ from asktell.arrays import Array, Indices
 class Prediction:
     """For each point: the true value's `mean` and `std`, and a 90% interval for a new reading.
 
-    `notes` has a warning for each point that the model knows too little of, and otherwise "".
+    `notes` has a warning for each point that the model knows too little of, or that may break the
+    output's constraint, and otherwise "".
     """
 
     mean: Array
@@ -45,18 +46,23 @@ class Importance(dict[str, float]):
 
     They are the Sobol indices in `total`, rescaled. Those count a variable's interactions, and
     those in `main` do not. `note` is a warning if the model predicts poorly, and otherwise "".
+    `region` says in words over which settings they are. `unknown` has the variables whose effect
+    the results cannot tell yet, each with the reason: a small share says nothing of those.
     """
 
     main: dict[str, float]
     total: dict[str, float]
     note: str
+    region: str
+    unknown: dict[str, str]
 
 
 @dataclass(frozen=True, eq=False)
 class Effect:
     """The prediction along one variable with the others held, and a 90% band of the true value.
 
-    `average` is the prediction averaged over the others' ranges instead.
+    `average` is the prediction averaged over the others instead, and `extremes` are the places of
+    its two settings that differ most. All are NaN where a setting is not allowed or not supported.
     """
 
     variable: str
@@ -65,11 +71,15 @@ class Effect:
     low: Array
     high: Array
     average: Array
+    extremes: tuple[int, int] | None
 
 
 @dataclass(frozen=True, eq=False)
 class Surface:
-    """The prediction over two variables with the others held: a row for each of `y_settings`."""
+    """The prediction over two variables with the others held: a row for each of `y_settings`.
+
+    It is NaN where the settings are not allowed or not supported.
+    """
 
     x: str
     y: str

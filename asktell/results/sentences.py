@@ -1,0 +1,131 @@
+"""An explanation in words: what each variable does, and the region for which that holds."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from asktell.problem.phrases import listed
+from asktell.problem.variables import Choice, Variable
+from asktell.results.findings import Effect, Importance
+from asktell.results.influences import HARDLY_VARIED, MIN_NAMED_SHARE, NEVER_VARIED, TIED, untested
+from asktell.results.region import Region
+
+MAX_DESCRIBED = 6
+# The variables are said to interact if their first-order indices are less of their total ones.
+MIN_ADDITIVE_SHARE = 0.55
+# A span of this share of a range is the range. Less than this share left out is not mentioned.
+NEARLY_WHOLE, MIN_LEFT_OUT = 0.8, 0.05
+
+
+def short(number: float) -> str:
+    return f"{number:,.0f}" if 100 <= abs(number) < 1e6 else f"{number:.3g}"
+
+
+def findings(
+    output: str, region: Region, importance: Importance, effect: Callable[[str], Effect]
+) -> list[str]:
+    """What matters and where, and what does not."""
+    space = region.space
+    notable = [name for name, share in importance.items() if share >= MIN_NAMED_SHARE]
+    notable = [name for name in notable if importance.unknown.get(name) != HARDLY_VARIED]
+    sentences = [
+        _described(output, space.variables[name], importance, effect(name))
+        for name in notable[:MAX_DESCRIBED]
+    ]
+    if others := [f"{name} ({importance[name]:.0%})" for name in notable[MAX_DESCRIBED:]]:
+        sentences.append(f"These matter too: {listed(others)}.")
+    if sum(importance.main.values()) < MIN_ADDITIVE_SHARE * sum(importance.total.values()):
+        sentences.append("The variables interact: the effect of one depends on the others.")
+    sentences.append(importance.region)
+    slight = [
+        name + (f" ({span})" if (span := _span(region, at)) else "")
+        for name, at in zip(importance, map(space.column, importance), strict=True)
+        if name not in (*notable, *importance.unknown) and space.low[at] < space.high[at]
+    ]
+    return sentences + [f"Little or no effect shows of: {listed(slight)}."] * bool(slight)
+
+
+def doubts(unknown: dict[str, str], region: Region) -> list[str]:
+    """A sentence for each reason, with the variables that it applies to."""
+    sentences, names = [], dict[str, list[str]]()
+    for name, reason in unknown.items():
+        column = region.space.column(name)
+        if column in region.tries and reason == untested(region, column):
+            sentences.append(f"The results cannot tell yet what each {name} does: {reason}.")
+        else:
+            names.setdefault(reason, []).append(name)
+    constant = names.pop(NEVER_VARIED, [])
+    for reason, each in names.items():
+        what = f"{each[0]} does" if len(each) == 1 else f"each of {listed(each)} does"
+        sentences.append(
+            f"The results cannot tell yet what {what}{' alone' * (reason == TIED)}: {reason}."
+        )
+    if constant:
+        sentences.append(
+            f"The results cannot tell yet the effect of what never varied: {listed(constant)}."
+        )
+    return sentences
+
+
+def extent(region: Region) -> str:
+    """Which settings the shares, effects and averages are for."""
+    rules, space = region.rules, region.space
+    if not len(region.points):
+        return "The results support none of the settings that are now allowed."
+    kinds = {
+        "the limits": rules.limits or rules.at_most,
+        "the forbidden rules": rules.forbidden,
+        "the pool": rules.pool,
+        "the function feasible": rules.feasible,
+    }
+    ruling = " and ".join(kind for kind, given in kinds.items() if given)
+    spans = [f"{name} {span}" for at, name in enumerate(space.names) if (span := _span(region, at))]
+    text = "This holds " + (f"for {listed(spans, '; ')}" if spans else "over the present ranges")
+    text += f", where allowed by {ruling}." if ruling else "."
+    if region.unsupported >= MIN_LEFT_OUT:
+        share = f"{region.unsupported:.0%}" if region.unsupported < 0.99 else "Nearly all"
+        text += f" {share} of that is left out, since the results do not support it."
+    if region.sums.equalities:
+        text += " When one part of a sum changes, the others make up for it in proportion."
+    return text
+
+
+def _span(region: Region, column: int) -> str:
+    """The part of a variable's range that the region has; "" if that is about all of it."""
+    space = region.space
+    variable = space.variables[space.names[column]]
+    if (tries := region.tries.get(column)) is not None:
+        tried = [str(variable.listed[at]) for at in np.flatnonzero(tries).tolist()]
+        return "" if tries.all() or not tried else f"at {listed(tried, ' or ')}"
+    if region.covered(column) >= NEARLY_WHOLE or np.isnan(region.xs[:, column]).all():
+        return ""
+    low, high = _numbers(region.low[column], region.high[column])
+    return f"{f'at {low}' if low == high else f'from {low} to {high}'} {variable.unit}".rstrip()
+
+
+def _described(output: str, variable: Variable, importance: Importance, effect: Effect) -> str:
+    name = effect.variable
+    opening = f"{name} accounts for {importance[name]:.0%} of the variation"
+    if importance.main[name] < 0.2 * importance.total[name]:
+        return f"{opening}, mostly together with other variables."
+    if effect.extremes is None:
+        return f"{opening}."
+    settings = [effect.settings[at] for at in effect.extremes]
+    if not isinstance(variable, Choice):
+        settings = [f"{each} {variable.unit}".rstrip() for each in _numbers(*settings)]
+    least, most = _numbers(
+        effect.average[effect.extremes[0]], effect.average[effect.extremes[1]], short
+    )
+    ends = f"from {least} at {settings[0]} to {most} at {settings[1]}"
+    return f"{opening}. On average, {output} goes {ends}."
+
+
+def _numbers(
+    one: float, other: float, form: Callable[[float], str] = "{:.4g}".format
+) -> tuple[str, str]:
+    """Two numbers in this form, or with more digits if it would hide how far apart they are."""
+    gap, size = abs(one / 2 - other / 2), max(abs(one), abs(other)) / 2
+    if not 0 < gap < 0.02 * size:
+        return form(one), form(other)
+    digits = min(int(np.log10(size / gap)) + 3, 17)
+    return f"{one:.{digits}g}", f"{other:.{digits}g}"
