@@ -7,6 +7,7 @@ import click
 
 from asktell.cli import show
 from asktell.cli.common import check_not_study, open_study, study_argument
+from asktell.cli.output import new_file
 from asktell.errors import InvalidValue
 from asktell.files.text import Names
 from asktell.optimizer import view_of
@@ -47,7 +48,8 @@ def command(
     known = Names([*now.space.names, *now.goal.wanted, *now.output_names])
     variables = tuple(known.find(name) or name for name in variables)
     options["output"] = options["output"] and (known.find(options["output"]) or options["output"])
-    figure = now.plot(kind, variables=variables or None, **options)
-    to.write_bytes(plots.image(figure, format))
+    figure = now.plot(kind, variables=variables or None, as_text=format == "svg", **options)
+    with new_file(to, replace=True) as write:
+        write(plots.image(figure, format))
     notice = "" if figure.axes else " " + " ".join(figure.texts[0].get_text().split())
     show.say(f"Wrote {to}.{notice}")

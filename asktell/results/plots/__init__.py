@@ -40,6 +40,7 @@ KINDS: dict[str, tuple[str, ...]] = {
 }
 # These show a model of the output. Their `draw` takes its `Explanation` in place of `best`.
 MODELLED = ("effects", "contour", "importance", "validation")
+NO_FONT = "Names that no installed font can draw are numbered in their order."
 
 
 def draw(
@@ -48,12 +49,14 @@ def draw(
     kind: str,
     width: float,
     explain: Callable[[str | None], Explanation],
+    *,
+    as_text: bool = False,
     **options: Any,
 ) -> Figure:
     """One of `KINDS`, laid out to be at most `width` inches wide, with letters of the usual size.
 
     An option of None is not given. The records must not change meanwhile. `explain` gives
-    the model of an output.
+    the model of an output. With `as_text` the figure is for an SVG file, which needs no fonts here.
     """
     if checks.text(kind, "The kind of plot") not in KINDS:
         hint = checks.suggestion(kind, KINDS)
@@ -64,13 +67,17 @@ def draw(
         raise InvalidValue(f"The plot {kind!r} takes no {name}. That is for {takers}.")
     with MATPLOTLIB:
         require("matplotlib", extra="plot", feature="Plotting")
-        from asktell.results.plots.canvas import NO_RESULTS, notice
+        from asktell.results.plots import canvas, fonts
 
-        subject: Any = best
-        if kind in MODELLED:
-            subject = explain(given.pop("output", None))
-            if subject.too_little:
-                return notice(subject.too_little if records.count else NO_RESULTS, width)
-        module = importlib.import_module(f"{__name__}.{kind}")
-        figure: Figure = module.draw(records, subject, width, **given)
+        with fonts.lettering(as_text) as undrawn:
+            subject: Any = explain(given.pop("output", None)) if kind in MODELLED else best
+            if kind in MODELLED and subject.too_little:
+                why = subject.too_little if records.count else canvas.NO_RESULTS
+                figure = canvas.notice(why, width)
+            else:
+                module = importlib.import_module(f"{__name__}.{kind}")
+                figure = module.draw(records, subject, width, **given)
+        if undrawn and figure.axes:
+            canvas.add_remark(figure, NO_FONT)
+        fonts.add_fallbacks(figure)
     return figure

@@ -8,6 +8,7 @@ from typing import Any
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from asktell.results.plots.labels import plain
 from asktell.results.plots.saving import image
 
 # From Okabe and Ito's palette, which colour-blind readers can tell apart.
@@ -17,7 +18,7 @@ NO_RESULTS = "There is no result yet."
 NARROW_INCHES = 5.5
 # What the labels of the first column take, and the least that leaves a panel's ticks apart.
 MARGIN_INCHES, MIN_PANEL_INCHES = 1.0, 2.2
-TITLE_CHARACTERS_PER_INCH = 12
+TITLE_CHARACTERS_PER_INCH, LINE_INCHES = 12, 0.17
 
 
 class Picture(Figure):
@@ -67,7 +68,10 @@ def notice(sentence: str, width: float) -> Figure:
 
 def caption(figure: Figure, title: str, remarks: Sequence[str] = ()) -> None:
     """Put the title above, and one legend for all panels below."""
-    figure.suptitle(_wrapped([title, *remarks], figure), fontsize="medium")
+    words = _wrapped([title, *remarks], figure)
+    figure.suptitle(words, fontsize="medium")
+    # A long title makes the figure taller, and not the panels smaller.
+    figure.set_figheight(figure.get_figheight() + LINE_INCHES * max(words.count("\n") - 1, 0))
     entries = {
         label: handle
         for axes in figure.axes
@@ -84,14 +88,11 @@ def caption(figure: Figure, title: str, remarks: Sequence[str] = ()) -> None:
         )
 
 
+def add_remark(figure: Figure, remark: str) -> None:
+    title = figure.get_suptitle()
+    figure.suptitle(f"{title}\n{_wrapped([remark], figure)}", fontsize="medium")
+
+
 def _wrapped(lines: Sequence[str], figure: Figure) -> str:
     longest = int(figure.get_figwidth() * TITLE_CHARACTERS_PER_INCH)
     return "\n".join(textwrap.fill(line, longest, break_long_words=False) for line in lines)
-
-
-def plain(text: object, longest: int = 32) -> str:
-    """A user's words, cut to fit, so that matplotlib draws them as they are and not as maths."""
-    words = str(text)
-    if len(words) > longest:  # Long names tend to differ at one end or the other.
-        words = f"{words[: longest // 2]}…{words[1 - longest // 2 :]}"
-    return "".join(each if each.isprintable() else " " for each in words).replace("$", r"\$")

@@ -10,12 +10,13 @@ from asktell.errors import InvalidValue
 from asktell.problem.space import Space
 from asktell.results.explanation import Explanation
 from asktell.results.plots.canvas import NARROW_INCHES, caption, notice, panels
-from asktell.results.plots.modelled import positions, trust
+from asktell.results.plots.modelled import extent, positions, trust
 from asktell.results.plots.points import PlottedResults, mark_best, scatter
 from asktell.results.plots.scales import LARGEST, Scale, chosen_columns, variable_scale
 from asktell.state.records import Records
 
 BANDS = 12
+BLANK = "Hatched settings are not allowed, or the results do not support them."
 
 
 def draw(records: Records, explanation: Explanation, width: float, variables: Any = None) -> Figure:
@@ -36,6 +37,9 @@ def draw(records: Records, explanation: Explanation, width: float, variables: An
         surface = explanation.surface(names[0], names[1])
     except InvalidValue as error:
         return notice(str(error), width)
+    if np.isnan(surface.mean).all():
+        why = f"No settings of {names[0]} and {names[1]} can be shown yet."
+        return notice(f"{why}\n{explanation.extent}", width)
     x = positions(space.variables[surface.x], surface.x_settings)
     y = positions(space.variables[surface.y], surface.y_settings)
     across, up = variable_scale(space, named[0], x), variable_scale(space, named[1], y)
@@ -50,15 +54,20 @@ def draw(records: Records, explanation: Explanation, width: float, variables: An
     colours = "viridis_r" if points.objective.sense == "min" else "viridis"
     layers = (surface.mean, colours, label), (surface.std, "Greys", "its standard deviation")
     is_smooth = min(len(x), len(y)) > 2 and not any(space.variables[n].listed for n in names)
+    is_known = np.isfinite(surface.mean)
+    # Contours need cells with all four corners, which scattered settings do not make.
+    cells = is_known[1:, 1:] & is_known[1:, :-1] & is_known[:-1, 1:] & is_known[:-1, :-1]
+    is_smooth = is_smooth and 2 * cells.sum() > is_known.sum()
     for axes, (heights, shades, title) in zip(grid, layers, strict=True):
         heights = heights.clip(-LARGEST, LARGEST)
-        if is_smooth and np.ptp(heights) > 0:
+        if is_smooth and np.ptp(heights[is_known]) > 0:
             drawn: Any = axes.contourf(x, y, heights, BANDS, cmap=shades)
         else:
             drawn = axes.pcolormesh(_edges(x, across), _edges(y, up), heights, cmap=shades)
         bar = figure.colorbar(drawn, ax=axes, location="top", label=title, aspect=25)
         bar.ax.locator_params(nbins=4)
         bar.ax.tick_params(labelsize="small")
+        axes.patch.set(hatch="xx", edgecolor="#e3e3e3")
         across.apply(axes, "x")
         up.apply(axes, "y")
         style: dict[str, Any] = {"color": "white", "edgecolors": "black", "linewidths": 0.6}
@@ -66,7 +75,7 @@ def draw(records: Records, explanation: Explanation, width: float, variables: An
         if surface.x in base and surface.y in base:
             held = [space.coordinate(name, base[name]) for name in names]
             mark_best(axes, held[0], held[1], "others held here")
-    caption(figure, f"Predicted {label}", [trust(explanation)])
+    caption(figure, f"Predicted {label}", [trust(explanation), extent(explanation, space), BLANK])
     return figure
 
 

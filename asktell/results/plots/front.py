@@ -4,6 +4,7 @@ from itertools import combinations
 from typing import Any
 
 import numpy as np
+from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
 
@@ -18,9 +19,9 @@ from asktell.results.plots.canvas import (
     caption,
     notice,
     panels,
-    plain,
     wrapped_panels,
 )
+from asktell.results.plots.labels import output_label
 from asktell.results.plots.points import PlottedResults, mark_best, scatter
 from asktell.results.plots.scales import LARGEST, spanning, value_scale
 from asktell.state.evaluation import Optimum
@@ -30,6 +31,9 @@ from asktell.state.standings import Standings
 MAX_PAIRED_OBJECTIVES = 3
 # More lines than this are one blot.
 MAX_LINES = 300
+# The room that an id takes, in inches: the width of a character, and the height.
+ID_CHARACTER, ID_HEIGHT = 0.085, 0.14
+ID_MARGIN = 0.1  # As a share of the scale.
 
 
 def draw(records: Records, best: Optimum | None, width: float) -> Figure:
@@ -46,15 +50,15 @@ def draw(records: Records, best: Optimum | None, width: float) -> Figure:
     else:
         front = _readings(records, ids)
     front, balanced = front.clip(-LARGEST, LARGEST), standings.balanced_row()
-    remarks = ["Each is the mean of its readings."] if records.noisy else []
+    remarks = ["Their values are estimates."] if records.noisy else []
     if len(goal.names) <= MAX_PAIRED_OBJECTIVES:
-        figure = _pairs(records, points, front, balanced, width)
+        figure = _pairs(records, points, ids, front, balanced, width)
     else:
-        figure = _parallel(goal.objectives, costs.clip(-LARGEST, LARGEST), balanced, width)
+        figure = _parallel(records, ids, costs.clip(-LARGEST, LARGEST), balanced, width)
         remarks.append("Each line is a point, and better is to the right.")
         if len(ids) > MAX_LINES:
             remarks.append(f"{MAX_LINES} of them are drawn.")
-    caption(figure, f"The front: {counted(len(ids), 'point')}", remarks)
+    caption(figure, f"The front: {counted(len(ids), 'point')}, labelled by id", remarks)
     return figure
 
 
@@ -62,25 +66,30 @@ def _readings(records: Records, ids: Indices) -> Array:
     return np.column_stack([records.readings(name, ids) for name in records.goal.names])
 
 
-def _label(objective: Objective) -> str:
+def _label(records: Records, objective: Objective) -> str:
     aim = f"{objective.sense}imized" if objective.match is None else f"aim {objective.match:g}"
-    return f"{plain(objective.name, 20)} ({aim})"
+    return f"{output_label(records, objective.name, 20)}, {aim}"
 
 
 def _pairs(
-    records: Records, points: PlottedResults, front: Array, balanced: int, width: float
+    records: Records,
+    points: PlottedResults,
+    ids: Indices,
+    front: Array,
+    balanced: int,
+    width: float,
 ) -> Figure:
     objectives, values = records.goal.objectives, _readings(records, points.ids)
     scales = [
-        value_scale(_label(each), values[~points.failed, at], each, keep=front[:, at])
+        value_scale(_label(records, each), values[~points.failed, at], each, keep=front[:, at])
         for at, each in enumerate(objectives)
     ]
     pairs = list(combinations(range(len(objectives)), 2))
     figure, grid = wrapped_panels(len(pairs), 3, (3.2, 2.9), width)
     for axes, (a, b) in zip(grid, pairs, strict=True):
         both = scales[a], scales[b]
-        both[0].apply(axes, "x")
-        both[1].apply(axes, "y")
+        both[0].apply(axes, "x", ID_MARGIN)
+        both[1].apply(axes, "y", ID_MARGIN)
         x, y = (values[:, at].clip(scales[at].low, scales[at].high) for at in (a, b))
         is_inside = (x == values[:, a]) & (y == values[:, b])
         for chosen, label, colour, marker in [
@@ -96,15 +105,41 @@ def _pairs(
             scatter(axes, both, x[chosen], y[chosen], alpha=0.45, label=label, **style)
         scatter(axes, both, front[:, a], front[:, b], color=ORANGE, s=34, label="front")
         mark_best(axes, front[balanced, a], front[balanced, b], "balanced")
+        shares = np.column_stack([scales[at].share(front[:, at]) for at in (a, b)])
+        # No result lies on the better side of the front.
+        sides = np.array([1.0 if objectives[at].sense == "max" else -1.0 for at in (a, b)])
+        _write_ids(axes, shares, front[:, [a, b]], ids, balanced, sides)
         for at, line in (a, axes.axvline), (b, axes.axhline):
             if (aim := objectives[at].match) is not None:
                 line(aim, color="black", lw=0.8, ls="--", label="to match")
     return figure
 
 
-def _parallel(
-    objectives: tuple[Objective, ...], costs: Array, balanced: int, width: float
-) -> Figure:
+def _write_ids(
+    axes: Axes, shares: Array, places: Array, ids: Indices, balanced: int, sides: Array
+) -> None:
+    """Beside as many `places` (points, 2) as have room, the balanced one and the ends first.
+
+    `shares` are the same as shares of the panel, and `sides` (2,) the signs of the text's offset.
+    """
+    room = ID_CHARACTER * (len(str(ids.max())) + 1), ID_HEIGHT
+    # The layout has yet to take the margins from the panel.
+    apart = shares * 0.85 * axes.bbox.size / axes.figure.dpi / room
+    style: dict[str, Any] = {
+        "textcoords": "offset points",
+        "fontsize": "x-small",
+        "ha": "left" if sides[0] > 0 else "right" if sides[0] else "center",
+        "va": "bottom" if sides[1] > 0 else "top",
+    }
+    is_free = np.ones(len(ids), dtype=bool)
+    for row in [balanced, *shares.argmin(axis=0), *shares.argmax(axis=0), *range(len(ids))]:
+        if is_free[row]:
+            is_free &= np.abs(apart - apart[row]).max(axis=1) >= 1
+            axes.annotate(f"#{ids[row]}", tuple(places[row]), tuple(3 * sides), **style)
+
+
+def _parallel(records: Records, ids: Indices, costs: Array, balanced: int, width: float) -> Figure:
+    objectives = records.goal.objectives
     figure, [axes] = panels(1, 1, (min(8, width), 1.8 + 0.75 * len(objectives)))
     shares = np.column_stack([1 - spanning("", column).share(column) for column in costs.T])
     rows = np.arange(len(objectives))
@@ -120,7 +155,17 @@ def _parallel(
         words = (0, form.format(worst), "left"), (1, form.format(best), "right")
         for at, text, side in words:
             axes.text(at, row + 0.1, text, ha=side, va="top", fontsize="small", bbox=backing)
-        axes.text(0.5, row - 0.1, _label(each), ha="center", fontsize="small", bbox=backing)
-    axes.set(xlim=(-0.04, 1.04), ylim=(len(rows) - 0.6, -0.4))
+        axes.text(
+            0.5,
+            row - (0.1 if row else 0.35),
+            _label(records, each),
+            ha="center",
+            fontsize="small",
+            bbox=backing,
+        )
+    shown = np.union1d(spread, [balanced])
+    starts, first = shares[shown, :2] * [1, 0], int(shown.searchsorted(balanced))
+    _write_ids(axes, starts, starts, ids[shown], first, np.array([0.0, 2.0]))
+    axes.set(xlim=(-0.04, 1.04), ylim=(len(rows) - 0.6, -0.6))
     axes.set_axis_off()
     return figure

@@ -4,9 +4,11 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from asktell.results.explanation import Explanation
-from asktell.results.plots.canvas import BLUE, NARROW_INCHES, caption, panels, plain
-from asktell.results.plots.modelled import trust
-from asktell.results.plots.points import output_label
+from asktell.results.findings import Importance
+from asktell.results.influences import MIN_NAMED_SHARE
+from asktell.results.plots.canvas import BLUE, NARROW_INCHES, caption, panels
+from asktell.results.plots.labels import output_label, variable_labels
+from asktell.results.plots.modelled import extent, trust
 from asktell.state.records import Records
 
 MAX_ROWS = 20
@@ -21,12 +23,25 @@ def draw(records: Records, explanation: Explanation, width: float) -> Figure:
     rows = range(len(names))
     axes.barh(rows, alone, color=BLUE, label="on its own")
     bars = axes.barh(rows, shares - alone, left=alone, color=BLUE, alpha=0.4, label="with others")
-    axes.bar_label(bars, [f"{share:.0%}" for share in shares], padding=3, fontsize="small")
-    axes.set_yticks(rows, [plain(name, 14 if width < NARROW_INCHES else 32) for name in names])
-    axes.set(xticks=[], xlim=(0, 1.25 * shares.max() or 1))
+    axes.bar_label(bars, [_share_text(found, name) for name in names], padding=3, fontsize="small")
+    is_narrow = width < NARROW_INCHES
+    labels = variable_labels(records.space, 14 if is_narrow else 32)
+    labels = [each.replace(" (", "\n(", is_narrow) for each in labels]
+    axes.set_yticks(rows, [labels[records.space.column(name)] for name in names])
+    axes.set(xticks=[], xlim=(0, 1.4 * shares.max() or 1))
     axes.spines["bottom"].set_visible(False)
     axes.invert_yaxis()
     more = [f"The first {MAX_ROWS} of {len(found)} variables."] * (len(found) > MAX_ROWS)
-    title = f"Shares of the variation in {output_label(records.goal, explanation.output)}"
-    caption(figure, title, [trust(explanation), *more])
+    title = f"Shares of the variation in {output_label(records, explanation.output)}"
+    caption(figure, title, [trust(explanation), extent(explanation, records.space), *more])
     return figure
+
+
+def _share_text(importance: Importance, name: str) -> str:
+    if name not in importance.unknown:
+        return f"{importance[name]:.0%}"
+    return (
+        "cannot tell yet"
+        if importance[name] < MIN_NAMED_SHARE
+        else f"{importance[name]:.0%} so far"
+    )

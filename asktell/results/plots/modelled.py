@@ -6,8 +6,13 @@ from typing import Any
 import numpy as np
 
 from asktell.arrays import Array
+from asktell.problem.space import Space
 from asktell.problem.variables import Choice, Variable
 from asktell.results.explanation import Explanation
+from asktell.results.plots import fonts
+from asktell.results.plots.labels import plain, variable_labels
+
+MAX_EXTENT_CHARACTERS = 320
 
 
 def positions(variable: Variable, settings: Sequence[Any]) -> Array:
@@ -15,6 +20,16 @@ def positions(variable: Variable, settings: Sequence[Any]) -> Array:
     if isinstance(variable, Choice):
         return np.arange(float(len(settings)))
     return np.array(settings, dtype=float)
+
+
+def extent(explanation: Explanation, space: Space) -> str:
+    """The region that the picture is of, with the variables called as on the axes."""
+    text, labels = explanation.extent, variable_labels(space, with_units=False)
+    for name, label in sorted(
+        zip(space.names, labels, strict=True), key=lambda pair: -len(pair[0])
+    ):
+        text = text if fonts.can_draw(name) else text.replace(f" {name} ", f" {label} ")
+    return plain(text, MAX_EXTENT_CHARACTERS)
 
 
 def trust(explanation: Explanation) -> str:

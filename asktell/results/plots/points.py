@@ -13,9 +13,9 @@ from numpy.typing import NDArray
 from asktell.arrays import Array
 from asktell.errors import InvalidValue
 from asktell.problem import checks
-from asktell.problem.goal import Goal
 from asktell.problem.objectives import Objective
-from asktell.results.plots.canvas import BLUE, GREY, RED, plain
+from asktell.results.plots.canvas import BLUE, GREY, RED
+from asktell.results.plots.labels import output_label
 from asktell.results.plots.scales import Scale, value_scale
 from asktell.state.evaluation import Optimum
 from asktell.state.records import FAILED, Records
@@ -53,7 +53,7 @@ class PlottedResults:
         costs = np.where(self.usable, self.costs, np.inf)
         self.new_bests = np.flatnonzero(costs < np.minimum.accumulate(np.r_[np.inf, costs])[:-1])
         self.value_scale = value_scale(
-            output_label(records.goal, self.objective.name),
+            output_label(records, self.objective.name),
             self.values[~self.failed],
             self.objective,
             keep=self.values[self.new_bests[-1:]],
@@ -123,10 +123,6 @@ def _objective(records: Records, output: Any) -> Objective:
         hint = checks.suggestion(name, known)
         raise InvalidValue(f"There is no output {checks.shown(name)}. {hint}")
     return next((each for each in goal.objectives if each.name == name), Objective(name))
-
-
-def output_label(goal: Goal, name: str) -> str:
-    return "sum of squares" if goal.least_squares and name == goal.objective else plain(name)
 
 
 def best_label(records: Records) -> str:

@@ -19,7 +19,8 @@ from asktell.arrays import Array
 from asktell.errors import InvalidValue
 from asktell.problem import checks
 from asktell.results.plots import canvas
-from asktell.results.plots.canvas import GREY, NO_RESULTS, RED, notice, plain
+from asktell.results.plots.canvas import GREY, NO_RESULTS, RED, notice
+from asktell.results.plots.labels import plain, variable_labels
 from asktell.results.plots.points import PlottedResults, best_label, mark_best, scatter
 from asktell.results.plots.scales import Scale, chosen_columns, variable_scale
 from asktell.search.context import NO_LINE
@@ -79,7 +80,8 @@ def draw(
     rows = _rows(records, points, temperature, stage, remarks)
     x = np.column_stack([points.settings(column) for column in columns])
     scales = [variable_scale(records.space, column, x[:, at]) for at, column in enumerate(columns)]
-    names = [plain(records.space.names[column], 12) for column in columns]
+    labels = variable_labels(records.space, 12, with_units=False)
+    names = [labels[column] for column in columns]
     # A sum of choices, or of variables that may be absent, would mean nothing.
     ordered = [
         at for at, each in enumerate(scales) if not (each.choices or np.isnan(x[:, at]).any())

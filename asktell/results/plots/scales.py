@@ -14,10 +14,11 @@ from asktell.problem import checks
 from asktell.problem.objectives import Objective
 from asktell.problem.space import Space
 from asktell.problem.variables import Choice
-from asktell.results.plots.canvas import plain
+from asktell.results.plots.labels import distinct, variable_labels
 
 MARGIN = 0.04
 MAX_CHOICE_LABELS = 12
+LABEL_CHARACTERS_PER_INCH = 13
 SLANTED: dict[str, Any] = {"rotation": 40, "ha": "right", "rotation_mode": "anchor"}
 # The span of values, in powers of ten, from which they get a log axis.
 LOG_DECADES = 3
@@ -57,10 +58,10 @@ class Scale:
         offsets: Array = self.transformed(values.clip(self.low, self.high)) - low
         return offsets / (float(high - low) or 1.0)
 
-    def apply(self, axes: Axes, side: Literal["x", "y"]) -> None:
+    def apply(self, axes: Axes, side: Literal["x", "y"], spare: float = MARGIN) -> None:
         axis = axes.xaxis if side == "x" else axes.yaxis
         low, high = self.transformed(np.array([self.low, self.high])).tolist()
-        margin = MARGIN * (high - low)
+        margin = spare * (high - low)
         if self.choices:
             margin = max(margin, 0.5)
         elif margin <= 1e-14 * abs(low):
@@ -78,7 +79,7 @@ class Scale:
                 axis.set_major_locator(LogLocator(subs=steps, numticks=5 if side == "x" else 8))
         elif self.choices:
             named = range(0, len(self.choices), math.ceil(len(self.choices) / MAX_CHOICE_LABELS))
-            names = [plain(self.choices[index], 16) for index in named]
+            names = distinct(self.choices, 16, "choice")[:: named.step]
             crowded = side == "x" and len(names) * max(map(len, names)) > 28
             axis.set_ticks(named, names, **(SLANTED if crowded else {}))
         else:
@@ -87,14 +88,22 @@ class Scale:
             axis.set_major_locator(MaxNLocator(bins, steps=[1, 2, 5, 10], integer=self.whole))
             if self.whole:
                 axis.set_major_formatter("{x:,.0f}")
-        axes.set(**{f"{side}lim": limits, f"{side}label": self.label})
+        label = self.label if side == "y" else _unit_below(self.label, axes)
+        axes.set(**{f"{side}lim": limits, f"{side}label": label})
+
+
+def _unit_below(label: str, axes: Axes) -> str:
+    """On two lines if it is wider than the panel."""
+    name, bracket, rest = label.partition(" (")
+    is_wide = len(label) > LABEL_CHARACTERS_PER_INCH * axes.bbox.width / axes.figure.dpi
+    return f"{name}\n({rest}" if bracket and is_wide else label
 
 
 def variable_scale(space: Space, column: int, settings: Array) -> Scale:
     """A variable's range, widened to hold the settings used. They stand in for an open bound."""
     name = space.names[column]
     variable = space.variables[name]
-    label = plain(name, 26) + (f" ({plain(variable.unit, 12)})" if variable.unit else "")
+    label = variable_labels(space)[column]
     known = np.r_[settings, space.low[column], space.high[column]]
     known = known[np.isfinite(known)]
     low, high = (float(known.min()), float(known.max())) if len(known) else (0.0, 1.0)

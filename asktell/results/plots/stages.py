@@ -17,8 +17,8 @@ from asktell.results.plots.canvas import (
     caption,
     notice,
     panels,
-    plain,
 )
+from asktell.results.plots.labels import distinct
 from asktell.results.plots.points import PlottedResults
 from asktell.results.plots.scales import LARGEST
 from asktell.state.evaluation import Optimum
@@ -48,8 +48,8 @@ def draw(records: Records, best: Optimum | None, width: float) -> Figure:
         columns += [("new bests", ORANGE, "{:,.0f}"), (gain, GREEN, "{:.3g}")]
     busiest = np.argsort(-table[0], kind="stable")[: np.count_nonzero(table[0])]
     shown, others = np.sort(busiest[:MAX_ROWS]), busiest[MAX_ROWS:]
-    all_names = list(records.stages)
-    names, rows = [plain(all_names[stage], 24) for stage in shown], table[:, shown]
+    all_names = distinct(records.stages, 24, "stage")
+    names, rows = [all_names[stage] for stage in shown], table[:, shown]
     if len(others):
         names.append(f"{len(others):,} more")
         rows = np.column_stack([rows, table[:, others].sum(axis=1)])

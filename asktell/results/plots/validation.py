@@ -4,8 +4,9 @@ from matplotlib.figure import Figure
 
 from asktell.results.explanation import Explanation
 from asktell.results.plots.canvas import BLUE, caption, panels
+from asktell.results.plots.labels import output_label
 from asktell.results.plots.modelled import trust
-from asktell.results.plots.points import output_label, scatter
+from asktell.results.plots.points import scatter
 from asktell.results.plots.scales import LARGEST, spanning
 from asktell.state.records import Records
 
@@ -14,7 +15,7 @@ MOST_INTERVALS = 150
 
 
 def draw(records: Records, explanation: Explanation, width: float) -> Figure:
-    tested, label = explanation.validation, output_label(records.goal, explanation.output)
+    tested, label = explanation.validation, output_label(records, explanation.output)
     measured, predicted, low, high = (
         each.clip(-LARGEST, LARGEST)
         for each in (tested.measured, tested.predicted, tested.low, tested.high)

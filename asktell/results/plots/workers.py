@@ -13,7 +13,8 @@ from matplotlib.ticker import PercentFormatter
 from numpy.typing import NDArray
 
 from asktell.arrays import Array
-from asktell.results.plots.canvas import BLUE, GREY, RED, caption, notice, panels, plain
+from asktell.results.plots.canvas import BLUE, GREY, RED, caption, notice, panels
+from asktell.results.plots.labels import distinct
 from asktell.state.evaluation import ADDED_STAGE, Optimum
 from asktell.state.records import COMPLETED, FAILED, PENDING, Records
 
@@ -71,7 +72,7 @@ def _rows(
     # Shorter names first, so that "w2" comes before "w10".
     named = sorted({name for name in workers if name is not None}, key=lambda n: (len(n), n))
     row_of = {name: row for row, name in enumerate(named)}
-    names, rows = [plain(name, 24) for name in named], []
+    names, rows = distinct(named, 24, "worker"), []
     lanes: list[tuple[float, int]] = []
     for worker, start, end in zip(workers, starts.tolist(), ends.tolist(), strict=True):
         if worker is not None:
