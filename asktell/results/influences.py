@@ -53,12 +53,13 @@ def sweep(region: Region, column: int, grid: Array, count: int) -> Sweep:
 def swept(region: Region, column: int, count: int) -> Array:
     """The settings that a sweep takes: the grid, but of many choices only those tried most."""
     grid, space = region.grid(column, count), region.space
-    if space.low[column] == space.high[column]:
-        return space.low[column : column + 1]
     if (tries := region.tries.get(column)) is not None:
         return np.sort(grid[np.argsort(-tries, kind="stable")[:MAX_CHOICES]])
     grid = grid[(region.low[column] <= grid) & (grid <= region.high[column])]
-    return grid[:: len(grid) // MAX_CHOICES + 1] if len(grid) else region.low[column : column + 1]
+    if not len(grid) or space.low[column] == space.high[column]:
+        return np.full(1, region.low[column])
+    settings: Array = grid[:: len(grid) // MAX_CHOICES + 1]
+    return settings
 
 
 def influences(region: Region, contrast: Callable[[Array, Array], Array]) -> dict[str, Influence]:

@@ -51,16 +51,19 @@ class Sums:
         may_move = ~is_absent & weights.any(axis=0) & (self._low < self._high)
         may_move[:, list(held)] = False
         moved, is_free = np.where(is_absent, 0, xs), may_move.copy()
-        sizes = np.abs(weights).max(axis=0) + 1e-300
+        # Each variable in units of its span and each sum in those of its largest term.
+        spans = np.where(self._low < self._high, self._high - self._low, 1)
+        units = np.abs(weights * spans).max(axis=1)
+        scaled = weights * spans / units[:, None]
+        sizes = np.where(scaled.any(axis=0), np.abs(scaled).max(axis=0), 1)
         for at in range(2 * ROUNDS):
             rows = np.flatnonzero(~self._are_met(moved))
             # A part that is at its lower bound moves only once the others cannot.
-            above = (moved[rows] - self._low).clip((self._high - self._low) * (at >= ROUNDS))
-            shares = np.where(is_free[rows], above, 0) / sizes
-            steps = weights * shares[:, None]
-            gaps = self._totals - moved[rows] @ weights.T
-            factors = np.linalg.pinv(steps @ weights.T, 1e-13, hermitian=True) @ gaps[..., None]
-            wanted = moved[rows] + (factors * steps).sum(axis=1)
+            above = ((moved[rows] - self._low) / spans).clip(float(at >= ROUNDS))
+            steps = scaled * (np.where(is_free[rows], above, 0) / sizes)[:, None]
+            gaps = (self._totals - moved[rows] @ weights.T) / units
+            factors = np.linalg.pinv(steps @ scaled.T, 1e-13, hermitian=True) @ gaps[..., None]
+            wanted = moved[rows] + (factors * steps).sum(axis=1).clip(-2, 2) * spans
             moved[rows] = np.where(is_free[rows], wanted.clip(self._low, self._high), moved[rows])
             is_free[rows] &= moved[rows] == wanted
         rounded = self._rounded(moved, may_move)

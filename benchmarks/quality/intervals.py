@@ -3,12 +3,13 @@
 A run of 12 to 50 evaluations is followed by `predict` at 300 random points, which are then read.
 Under noise the value of `best` is also compared with the true value there. The problems are those
 of `lab`, with mixtures, and with screens that have more choices than a short run can try often.
+A second table is for one choice that has few results or none, while the others have many.
 """
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import partial
-from itertools import combinations
+from itertools import combinations, product
 from statistics import fmean
 from typing import Any
 
@@ -27,6 +28,8 @@ NOISE = {"exact": 0.0, "noisy": 0.1}
 MISLEADING = 0.7
 # A run's trace holds its scores, at these places. The last is in standard errors.
 COVERAGE, WIDTH, MISS = 1, 2, 3
+# For the rare choice: how many results it has, and the number of cases for each seed.
+RARE_TRIES, RARE_CASES = (0, 1, 2, 4), 10
 
 
 @dataclass(frozen=True)
@@ -120,6 +123,49 @@ def _score(meter: Meter, seed: int, *, noise: float) -> None:
         meter.trace.append((MISS, miss / result.stderr if result.stderr else np.inf))
 
 
+def _rare_choice(others_alike: bool, tries: int, described: bool, seed: int) -> tuple[float, float]:
+    """The coverage and the width at the last choice of a peak whose height and place they set.
+
+    Descriptors explain most of how choices differ. If the others are alike, nothing warns of it.
+    """
+    import asktell
+
+    rng = np.random.default_rng([others_alike, tries, seed])
+    count, size, known = rng.choice([2, 3, 4, 8]), rng.integers(1, 4), rng.choice([12, 20, 40])
+    features, noise = rng.normal(size=(count, 3)), rng.choice([0, 0.05, 0.2])
+    effects = features @ rng.normal(0, 0.5, (3, size + 1)) + rng.normal(0, 0.5, (count, size + 1))
+    effects[:-1] *= not others_alike
+    heights = rng.choice([0.3, 1, 1.5]) * effects[:, 0]
+    peaks = rng.uniform(0.3, 0.7, size) + rng.choice([0, 0.15]) * effects[:, 1:]
+    choices = np.r_[np.arange(known) % (count - 1), np.full(tries + TESTED, count - 1)]
+    numbers = rng.random((len(choices), size))
+    readings = heights[choices] - 9 * ((numbers - peaks[choices]) ** 2).sum(axis=1) / size**0.5
+    readings, points = readings + rng.normal(0, noise, len(choices)), np.c_[numbers, choices]
+    table = dict(enumerate(features.tolist())) if described else None
+    last = asktell.Choice(list(range(count)), descriptors=table)
+    optimizer = asktell.Optimizer([*[(0, 1)] * size, last], maximize=True)
+    for point, reading in zip(points[:-TESTED], readings, strict=False):
+        optimizer.add(point, reading)
+    found, tested = optimizer.result().predict(points[-TESTED:]), readings[-TESTED:]
+    width = np.median(found.high - found.low) / np.ptp(np.quantile(readings, (0.05, 0.95)))
+    return float(np.mean((found.low <= tested) & (tested <= found.high))), float(width)
+
+
+def _print_rare_choices(seeds: int) -> None:
+    rows = []
+    for tries, described in product(RARE_TRIES, (False, True)):
+        rows.append([str(tries), "yes" if described else "no"])
+        for alike in False, True:
+            scores = [_rare_choice(alike, tries, described, at) for at in range(seeds * RARE_CASES)]
+            held, widths = zip(*scores, strict=True)
+            rows[-1] += [f"{fmean(held):.0%}", f"{np.median(widths):.2f}"]
+    tables.print_table(
+        "90% intervals at a choice with few results, where the other choices differ or are alike",
+        ["results", "descriptors", "others differ: held", "width", "others alike: held", "width"],
+        rows,
+    )
+
+
 def _row(name: str, runs: list[Run]) -> list[str]:
     held = [run.loss(COVERAGE) for run in runs]
     misses = [run.loss(MISS) for run in runs if len(run.trace) >= MISS]
@@ -152,3 +198,5 @@ def main(options: Options) -> None:
         ["runs", "count", "held", f"runs under {MISLEADING:.0%}", "width", "best within 2 stderr"],
         [_row(name, runs) for name, runs in groups.items()],
     )
+    if not (options.functions or options.tuning):
+        _print_rare_choices(len(options.instances) or SEEDS)

@@ -55,6 +55,18 @@ def test_predict_a_point_and_a_sheet(known):
     assert again.splitlines()[0].split(",") == list(rows[0])
 
 
+def test_a_prediction_that_breaks_a_constraint_is_marked(known):
+    Path("p.toml").write_text(PROBLEM + "[constraints]\ncost = { max = 6 }\n", "utf-8")
+    known("create t.db p.toml --from e.csv")
+    lines = known("predict t.db temp=75").stdout.splitlines()
+    assert "break" not in lines[1] and lines[2].endswith("breaks its constraint: at most 6")
+    assert "may break its constraint" in known("predict t.db temp=59.999").stdout
+    Path("ideas.csv").write_text("temp\n35\n75\n")
+    fine, costly = known.json("predict t.db --from ideas.csv solvent=water")
+    assert (fine["breaks"], fine["note"], costly["breaks"]) == ([], "", ["cost"])
+    assert "predicted to break the constraint on cost: at most 6" in costly["note"]
+
+
 def test_predictions_in_a_sheet_do_not_come_back_in(known):
     [first, _] = known.json("ask s.db -n 2 --predict --to a.csv")
     assert first["why"] and first["predictions"].keys() == {"yield"}
