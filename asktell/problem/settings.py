@@ -151,9 +151,7 @@ class Settings:
     noisy: bool | None = _flag(None)
     patience: int | None = _whole(1, default=None)
     # Of readings, by name. A variable has its own.
-    units: Mapping[str, str] = _setting(
-        _units, fixed="The readings that are stored are in these units.", default_factory=dict
-    )
+    units: Mapping[str, str] = _setting(_units, default_factory=dict)
     feasible: Callable[[Any], object] | str | None = _setting(
         checks.function, fixed="Pass the function when you open the study.", default=None
     )

@@ -174,6 +174,9 @@ def _options(old: Settings, new: Settings) -> Iterator[str]:
             now = "removed" if setting is None else f"now {_shown(setting)}"
             is_kept = name != "max_step" or lifting.keeps_steps(old, new)
             yield _lifting_unless(is_kept, f"{name} is {now}.")
+    for name, unit in new.units.items():
+        if unit != old.units.get(name):
+            yield f"The unit of {name!r} is {unit}."
     if old.strategy != new.strategy:
         yield f"The strategy becomes {'auto' if new.strategy == 'auto' else 'masotti'!r}."
     if _has_new_start(old, new):

@@ -198,10 +198,9 @@ def _settings(
 ) -> Settings:
     keywords = {name: getattr(old, name) for name in (*WHOLE_NUMBERS, *OPTIONS)}
     keywords["constraints"] = {renamed.get(n, n): each for n, each in old.constraints.items()}
-    units = {renamed.get(n, n): unit for n, unit in old.units.items()}
-    keywords["units"] = {n: unit for n, unit in units.items() if n not in space.variables}
     keywords["strategy"] = None if old.strategy == OWN else old.strategy
     keywords |= {name: each for name, each in given.items() if name not in (*FIXED, "budget")}
+    keywords["units"] = _reading_units(old, space, given.get("units") or {}, renamed)
     keywords = {name: each for name, each in keywords.items() if each is not None}
     if "pool" in keywords and checks.is_list(keywords["pool"]) and not len(keywords["pool"]):
         del keywords["pool"]
@@ -214,6 +213,17 @@ def _settings(
     new = _with_what_stays(space, keywords, rules, start)
     strategy = new.strategy if "strategy" in given else old.strategy
     return dataclasses.replace(new, tag=old.tag, feasible=old.feasible, strategy=strategy)
+
+
+def _reading_units(old: Settings, space: Space, given: Any, renamed: Mapping[str, str]) -> Any:
+    """A reading keeps its unit, since its numbers are not converted. Others may gain one."""
+    if not isinstance(given, Mapping):
+        return given
+    units = {renamed.get(n, n): unit for n, unit in old.units.items() if n not in space.variables}
+    for name, unit in units.items():
+        if _spelling(str(given.get(name, unit))) != _spelling(unit):
+            raise InvalidValue(UnitChanged(name, unit, given[name]).fault)
+    return {**units, **given}
 
 
 def _with_what_stays(

@@ -91,8 +91,10 @@ def test_readings_keep_their_units_in_a_study_and_through_a_revision(tmp_path):
         optimizer.revise(objective="gain")
         assert "gain (%)" in words(optimizer.result().plot())
         assert "haze (NTU)" in words(optimizer.result().plot("variables", output="haze"))
-        with pytest.raises(InvalidValue, match="cannot change units"):
+        with pytest.raises(InvalidValue, match="cannot change from % to g"):
             optimizer.revise(units={"gain": "g"})
+        assert optimizer.revise(units={"cost": "€"}) == ["The unit of 'cost' is €."]
+        assert all(each in words(optimizer.result().plot()) for each in ("gain (%)", "cost (€)"))
     with pytest.raises(InvalidValue, match="its own unit"):
         Optimizer({"a": (0, 1)}, units={"a": "g"})
     with pytest.raises(InvalidType, match="must be a dict"):
