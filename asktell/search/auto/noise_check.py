@@ -28,8 +28,7 @@ FEW_DIGITS = 4
 MAX_TESTS = 3
 # A grid with no more points is measured once all over, and not tested.
 FEW_CELLS = 30
-# The model sees no roughness while its noise is below this share of the signal's variance.
-MAX_NOISE_SHARE = 1e-4
+SPARE_RESULTS = 3
 
 # Tuned on the benchmarks' `--tuning` problems.
 # The test for noise is due after 4 + d results, and after 30 at the latest.
@@ -51,7 +50,8 @@ class NoiseCheck:
             verdicts = [*_verdicts(problem.outside), *_verdicts(problem.history)]
             is_proved = sum(verdicts) > self._has_few_digits() or len(verdicts) >= MAX_TESTS
             is_sum = opening.context.dimension > 1 and opening.interaction <= AGREEMENT / 10
-            if is_proved or (is_sum and not self._has_few_digits()):
+            is_counted = problem.domain.levels.all() and not self._is_typed()
+            if is_proved or (is_sum and (is_counted or not self._has_few_digits())):
                 problem.noisy = False
         return problem.noisy is None
 
@@ -62,6 +62,9 @@ class NoiseCheck:
         least = max(CHECK_AFTER + opening.context.dimension, design_size(problem.domain, 1))
         least = min(least, MAX_CHECK_AFTER)
         if not self.is_open or count < CHECK_AFTER or count + len(problem.pending) < least:
+            return False
+        is_early = count < min(self._parabola_count(), MAX_CHECK_AFTER)
+        if is_early and problem.domain.levels.all() and not self._is_typed():
             return False
         is_worth = problem.budget.remaining > 2 + len(problem.pending) and not self._is_pending()
         return is_worth and self._point_to_test() is not None and not self._looks_smooth()
@@ -108,15 +111,33 @@ class NoiseCheck:
         values = self._readings()
         return len(values) > 3 and all(float(f"{v:.{FEW_DIGITS}g}") == v for v in values)
 
+    def _is_typed(self) -> bool:
+        """Whether the values look read off an instrument, and not computed or counted."""
+        return self._has_few_digits() and any(value % 1 for value in self._readings())
+
     def _looks_smooth(self) -> bool:
-        """On a grid, where only a repeat could tell, one is made only if the values look rough."""
-        problem, opening = self._problem, self._opening
-        if len(values := self._readings()) < 2 and len(problem.history) > 1:
-            return not problem.history.constraint_count
-        is_typed = self._has_few_digits() and any(value % 1 for value in values)
-        if is_typed or not (problem.domain.levels.all() and opening.is_modelling):
+        """Whether a test is needless: the values are all equal, or on a grid show no scatter.
+
+        A flexible model cannot show that, since it passes through noise too. A sum of parabolas
+        with results to spare can. Until there are some, `_is_due` waits.
+        """
+        problem, history = self._problem, self._problem.history
+        if len(self._readings()) < 2 and len(history) > 1:
+            return not history.constraint_count
+        rows = np.flatnonzero(history.values < math.inf)[: 3 * self._parabola_count()]
+        if not problem.domain.levels.all() or len(rows) < self._parabola_count():
             return False
-        return opening.bayes.noise_share() < MAX_NOISE_SHARE
+        points, table = history.points[rows], np.c_[history.objectives, history.constraints][rows]
+        if not np.isfinite(table := table / 2 - table[0] / 2).all():
+            return False
+        table /= np.abs(table).max(axis=0).clip(min=1e-300)
+        basis = np.c_[np.ones(len(rows)), points, points**2]
+        residuals = table - basis @ np.linalg.lstsq(basis, table)[0]
+        return bool(np.abs(residuals).max() <= AGREEMENT)
+
+    def _parabola_count(self) -> int:
+        """The results that a sum of parabolas needs, with some to spare."""
+        return 2 * self._opening.context.dimension + 1 + SPARE_RESULTS
 
 
 def _verdicts(history: History) -> list[bool]:

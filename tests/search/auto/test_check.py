@@ -42,7 +42,9 @@ def scattered(seed, digits=None):
 @pytest.mark.slow
 @pytest.mark.parametrize("size", [1, 4])
 @pytest.mark.parametrize(
-    ("space", "digits"), [(REALS, None), (REALS, 1), (GRID, 1)], ids=["reals", "typed", "grid"]
+    ("space", "digits"),
+    [(REALS, None), (REALS, 1), (GRID, 1), (GRID, None), (GRID, 0)],
+    ids=["reals", "typed", "typed grid", "grid", "whole numbers"],
 )
 def test_scatter_is_found(space, digits, size):
     for seed, usually in several_seeds():
@@ -106,6 +108,13 @@ def test_exact_values_are_proved_so_with_no_repeat(f, seed):
 def test_exact_values_with_few_digits_take_two_repeats():
     opt = run(lambda x: round(peak(x), 1), count=40)
     assert (opt.status()["noisy"], repeats(opt)) == (False, 2)
+
+
+def test_on_a_grid_values_that_are_plainly_exact_take_no_repeat():
+    opt = Optimizer([Integer(0, 30)] * 3, seed=1)
+    for _ in range(25):
+        opt.tell(each := opt.ask(), float(((each.x - 11) ** 2).sum()))
+    assert (opt.status()["noisy"], repeats(opt)) == (False, 0)
 
 
 def test_noisy_false_forbids_repeats():

@@ -87,12 +87,6 @@ class Bayes:
         ]
         return sorted((at for at in minima if at is not None), key=lambda at: -score(at[None])[0])
 
-    def noise_share(self) -> float:
-        """The variance of the noise that the model finds, as a share of the signal's."""
-        self._training.update()
-        outputs = self._training.surrogate.model.outputs.values() if self._training.working else ()
-        return max((each.process.noise / each.process.variance for each in outputs), default=0.0)
-
     def _proposals(self) -> Iterator[Point]:
         context, round, before = self._context, self._round, -1
         sent: dict[int, Point] = {}
