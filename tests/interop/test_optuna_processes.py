@@ -55,8 +55,9 @@ def gaps(settings, first):
 @pytest.mark.slow
 @pytest.mark.parametrize("space", [GRID, PLANE], ids=["grid", "plane"])
 def test_samplers_with_one_seed_choose_what_one_shared_sampler_would(space):
-    shared = run(workers(OptunaSampler(seed=1, budget=30)) * 4, space, 30)
-    own = run(workers(*(OptunaSampler(seed=1, budget=30) for _ in range(4))), space, 30)
+    # Otherwise the search may repeat a point to test for noise.
+    one, *others = (OptunaSampler(seed=1, budget=30, noisy=False) for _ in range(5))
+    shared, own = run(workers(one) * 4, space, 30), run(workers(*others), space, 30)
     assert own == shared and gaps(own, 4).min() > 0
 
 
