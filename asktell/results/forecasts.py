@@ -13,6 +13,7 @@ from asktell.results.explanation import Explanation
 from asktell.search.methods.bayes.candidates import EXTRA_DESIGN_POINTS
 from asktell.search.roles import Role, role_of
 from asktell.state.records import COMPLETED, Records
+from asktell.state.standings import Standings
 
 SPREAD = "spreads the first experiments over the ranges"
 _BY_STAGE = {
@@ -86,7 +87,7 @@ def forecasts(
 class _Reasons:
     def __init__(self, records: Records) -> None:
         self._records, self._goal = records, records.goal
-        self._costs = records.cost_table(records.usable())
+        self._costs = records.cost_table(Standings(records).usable())
         self._told_at = records.column("told_at")[records.column("status") == COMPLETED]
         self._design = len(records.space) - len(records.space.given) + EXTRA_DESIGN_POINTS
 

@@ -28,6 +28,8 @@ class Snapshot(ResultsView):
     def __init__(self, ledger: Ledger, copy: Records) -> None:
         self._copy = copy
         self._rules = ledger.settings.rules(copy.space)
+        if not callable(ledger.settings.feasible):  # A study may have one that is not at hand.
+            self._rules = replace(self._rules, feasible=None)
         self._explanations: dict[str, Explanation] = {}
         self.revision, self.best = ledger.revision, ledger.best
         # Empty with one objective.

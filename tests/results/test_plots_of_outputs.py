@@ -129,3 +129,18 @@ def test_a_dropped_choice_keeps_its_name_and_its_results():
     assert [label.get_text() for label in axes.get_xticklabels()] == ["b", "c", "a"]
     [[x, y]] = marks(axes, "infeasible or out of range")
     assert (round(x), y) == (2, ord("a"))
+
+
+def test_the_best_in_a_plot_is_for_the_latest_conditions():
+    space = {"temp": (0, 1), "substrate": Choice(["A", "B"], given=True)}
+    optimizer = Optimizer(space, objectives={"yield": "max", "cost": "min"})
+    for temp in np.linspace(0, 1, 6):
+        optimizer.add([temp, 0], {"yield": 90 + temp, "cost": temp})
+    optimizer.add([0.5, 1], math.nan)
+    assert "no best result for the present" in words(optimizer.result().plot("front"))
+    for temp in np.linspace(0, 1, 6):
+        optimizer.add([temp, 1], {"yield": 40 + temp, "cost": temp})
+    result = optimizer.result()
+    assert max(y for _, y in marks(result.plot().axes[0], "best reading so far")) == 41
+    front = [[each.value, each.values["cost"]] for each in result.front]
+    assert marks(result.plot("front").axes[0], "front") == pytest.approx(np.array(front))

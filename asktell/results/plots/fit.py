@@ -6,7 +6,7 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from asktell.problem.phrases import counted
-from asktell.results.plots.canvas import BLUE, NO_RESULTS, caption, notice, panels
+from asktell.results.plots.canvas import BLUE, caption, notice, panels
 from asktell.results.plots.points import PlottedResults, scatter
 from asktell.results.plots.scales import Scale, spanning
 from asktell.state.evaluation import Optimum
@@ -21,8 +21,7 @@ def draw(records: Records, best: Optimum | None, width: float) -> Figure:
         return notice("This run has no residuals. A fit has: see least_squares.", width)
     residuals = None if best is None else records.residuals(best.id)
     if best is None or residuals is None:
-        points = PlottedResults(records)
-        return notice(points.remarks[0] if len(points) else NO_RESULTS, width)
+        return notice(PlottedResults(records).why_no_best, width)
     count, largest = len(residuals), float(np.abs(residuals).max()) or 1.0
     across = Scale("number of the residual", 1, records.residual_count(), whole=True)
     up = spanning("residual", -largest, largest)

@@ -14,7 +14,6 @@ from asktell.problem.phrases import counted
 from asktell.results.plots.canvas import (
     BLUE,
     GREY,
-    NO_RESULTS,
     ORANGE,
     caption,
     notice,
@@ -43,14 +42,14 @@ def draw(records: Records, best: Optimum | None, width: float) -> Figure:
     points, standings = PlottedResults(records), Standings(records)
     ids, costs = standings.front()
     if best is None or not len(ids):
-        return notice(points.remarks[0] if len(points) else NO_RESULTS, width)
-    if records.noisy:
+        return notice(points.why_no_best, width)
+    if standings.is_estimated:
         means = (standings.optimum(id).values for id in ids.tolist())
         front = np.array([[each[name] for name in goal.names] for each in means], dtype=float)
     else:
         front = _readings(records, ids)
     front, balanced = front.clip(-LARGEST, LARGEST), standings.balanced_row()
-    remarks = ["Their values are estimates."] if records.noisy else []
+    remarks = ["Their values are estimates."] if standings.is_estimated else []
     if len(goal.names) <= MAX_PAIRED_OBJECTIVES:
         figure = _pairs(records, points, ids, front, balanced, width)
     else:

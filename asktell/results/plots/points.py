@@ -14,11 +14,12 @@ from asktell.arrays import Array
 from asktell.errors import InvalidValue
 from asktell.problem import checks
 from asktell.problem.objectives import Objective
-from asktell.results.plots.canvas import BLUE, GREY, RED
+from asktell.results.plots.canvas import BLUE, GREY, NO_RESULTS, RED
 from asktell.results.plots.labels import output_label
 from asktell.results.plots.scales import Scale, value_scale
 from asktell.state.evaluation import Optimum
 from asktell.state.records import FAILED, Records
+from asktell.state.standings import Standings
 
 # Cells to an inch of panel. One is about as wide as the smallest mark.
 CELLS_PER_INCH = 40
@@ -49,8 +50,10 @@ class PlottedResults:
         self._all_x: Array = records.all_x()
         strayed = not records.space.contains(self._all_x[self.ids[self.unusable]]).all()
         self.why_unusable = "infeasible or out of range" if strayed else "infeasible"
-        # Where the best value so far changes. The first usable result is one of them.
-        costs = np.where(self.usable, self.costs, np.inf)
+        # Where the best value so far changes. Results with another given choice do not count.
+        standings = Standings(records)
+        self.is_estimated = standings.is_estimated
+        costs = np.where(np.isin(self.ids, standings.usable(), kind="table"), self.costs, np.inf)
         self.new_bests = np.flatnonzero(costs < np.minimum.accumulate(np.r_[np.inf, costs])[:-1])
         self.value_scale = value_scale(
             output_label(records, self.objective.name),
@@ -70,6 +73,12 @@ class PlottedResults:
         if self.failed.all():
             return ["Every evaluation failed."]
         return [f"Every result is {self.why_unusable}."]
+
+    @property
+    def why_no_best(self) -> str:
+        if not len(self):
+            return NO_RESULTS
+        return next(iter(self.remarks), "There is no best result for the present conditions yet.")
 
     @property
     def cost_label(self) -> str:
@@ -126,7 +135,13 @@ def _objective(records: Records, output: Any) -> Objective:
 
 
 def best_label(records: Records) -> str:
-    return "balanced" if records.goal.several else "recommended" if records.noisy else "best"
+    return (
+        "balanced"
+        if records.goal.several
+        else "recommended"
+        if Standings(records).is_estimated
+        else "best"
+    )
 
 
 def scatter(

@@ -32,19 +32,20 @@ def draw(records: Records, best: Optimum | None, width: float) -> Figure:
         # Under drift an early reading says nothing of what can be had later.
         if len(steps := points.new_bests) and not records.drift:
             heights = points.values[np.r_[steps, steps[-1]]].clip(up.low, up.high)
-            label = "best reading so far" if records.noisy else "best so far"
+            label = "best reading so far" if points.is_estimated else "best so far"
             axes.step(np.r_[steps + 1, count], heights, ORANGE, where="post", lw=2, label=label)
         axes.label_outer()
     title = counted(count, "evaluation")
     if best is not None and not records.goal.several:
         value = with_error(best.value, best.stderr, ".6g")
         title += f"; {best_label(records)} {first.value_scale.label} {value}"
-        if records.noisy:
+        if first.is_estimated:
             label = "recommended point" + ", now" * records.drift
             grid[0].axhline(best.value, color=GREEN, label=label)
         if best.stderr is not None:
             band = best.value - best.stderr, best.value + best.stderr
             grid[0].axhspan(*band, color=GREEN, alpha=0.2, linewidth=0, label="its standard error")
-            title += f", {best.count} of the readings there"
-    caption(figure, title, first.remarks)
+            title += f", {best.count} of the readings there" * bool(best.count)
+    given = ["The best is for the latest conditions."] * bool(records.space.given and best)
+    caption(figure, title, first.remarks + given)
     return figure

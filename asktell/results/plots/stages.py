@@ -70,5 +70,6 @@ def draw(records: Records, best: Optimum | None, width: float) -> Figure:
     grid[0].invert_yaxis()
     luck = ["The readings are noisy, so some gains are luck."] if records.noisy else []
     luck += ["They drift too, so some are the work of time."] * records.drift
+    luck += ["Some gains may come from the given conditions."] * bool(records.space.given)
     caption(figure, "What each stage spent and gained", points.remarks + luck)
     return figure
