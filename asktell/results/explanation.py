@@ -1,13 +1,14 @@
 """What the results show of one output. It needs the records alone: no lock, no replay."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from dataclasses import replace
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
-from asktell.arrays import Array, Indices, Mask
+from asktell.arrays import Array, Mask
 from asktell.errors import InvalidType, InvalidValue
 from asktell.models.cross_validation import held_out
 from asktell.models.failures import FailureModel
@@ -15,7 +16,6 @@ from asktell.models.gaussian_process import CHUNK
 from asktell.models.predictor import CONSTANTS, Predictor
 from asktell.problem import checks
 from asktell.problem.coordinates import Coordinates, read_points
-from asktell.problem.domain.rules import Rules
 from asktell.problem.phrases import bounds_text
 from asktell.problem.variables import Choice
 from asktell.results import sentences
@@ -46,9 +46,7 @@ class Explanation:
     `too_little` says why it cannot answer, or is "". If it cannot, each answer raises that.
     """
 
-    def __init__(
-        self, records: Records, rules: Rules, best: Optimum | None, output: str | None = None
-    ) -> None:
+    def __init__(self, records: Records, best: Optimum | None, output: str | None = None) -> None:
         names = [*records.goal.wanted, *records.output_names]
         self.output = names[0] if output is None else checks.text(output, "The output's name")
         if self.output not in names:
@@ -57,7 +55,7 @@ class Explanation:
         self._beliefs = beliefs = Beliefs(records, [self.output])
         known = np.isfinite(beliefs.readings[:, 0])
         self._xs, self._readings = beliefs.xs[known], beliefs.readings[known, 0]
-        self._space, self._rules, self._best = beliefs.space, rules, best
+        self._space, self._problem, self._best = beliefs.space, records.settings, best
         self._bounds = records.goal.constraints.get(self.output, (None, None))
         # The output's constraint in words, or "".
         self.constraint = bounds_text(self._bounds)
@@ -100,12 +98,8 @@ class Explanation:
             belief = belief.widened(unseen).within(predictor.bounds)
         is_guess = belief.std / unit > GUESS_RATIO * (self._readings / unit).std()
         notes[is_guess] = "No result is like this one, so this is a guess."
-        for column, counts in self._tries.items():
-            variable = self._space.variables[name := self._space.names[column]]
-            for index in np.intersect1d(xs[:, column], np.flatnonzero(counts < 2)).astype(int):
-                how = "tried only once" if counts[index] else "never tried"
-                sentence = f"{name} {variable.listed[index]} was {how}, so this is a guess."
-                notes[(xs[:, column] == index) & ~self._is_measured(xs, column, index)] = sentence
+        for row, sentence in self._rare_choices(xs):
+            notes[row] = sentence
         notes[self._is_beyond(xs)] = (
             "This lies beyond the ranges and the results, so it is a guess."
         )
@@ -283,12 +277,11 @@ class Explanation:
         return self._beliefs.xs[np.isin(self._beliefs.ids, self._predictor.data.ids)]
 
     @cached_property
-    def _tries(self) -> dict[int, Indices]:
-        return tries(self._space, self._counted)
-
-    @cached_property
     def _region(self) -> Region:
-        return Region(self._space, self._rules, self._counted, self._supported)
+        rules = self._problem.rules(self._space)
+        if not callable(self._problem.feasible):  # A study may have one that is not at hand.
+            rules = replace(rules, feasible=None)
+        return Region(self._space, rules, self._counted, self._supported)
 
     def _supported(self, xs: Array) -> Array:
         """The mean at each row, or NaN where the model is unsure or expects a failure."""
@@ -301,11 +294,17 @@ class Explanation:
         chunks = np.array_split(self._predictor.data.at(points), len(points) // CHUNK + 1)
         return np.concatenate([self._failures.fails(chunk) for chunk in chunks])
 
-    def _is_measured(self, xs: Array, column: int, choice: int) -> Mask:
-        """Which rows are the one point, if any, at which this choice was tried."""
-        own = self._counted[self._counted[:, column] == choice][:1]
-        is_same: Mask = np.isclose(xs[:, None], own, atol=0, equal_nan=True).all(axis=2).any(axis=1)
-        return is_same
+    def _rare_choices(self, xs: Array) -> Iterator[tuple[int, str]]:
+        """The rows that have a choice with one result or none, but for that result's own point."""
+        measured = None
+        for column, counts in tries(self._space, self._counted).items():
+            variable = self._space.variables[name := self._space.names[column]]
+            for row in np.flatnonzero(np.isin(xs[:, column], np.flatnonzero(counts < 2))).tolist():
+                measured = measured or {x.tobytes() for x in self._counted}
+                if xs[row].tobytes() not in measured:
+                    index = int(xs[row, column])
+                    how = "tried only once" if counts[index] else "never tried"
+                    yield row, f"{name} {variable.listed[index]} was {how}, so this is a guess."
 
     def _is_beyond(self, xs: Array) -> Any:
         """Which rows lie outside the ranges, and outside the box of the results too."""

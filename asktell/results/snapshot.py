@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterable
-from dataclasses import replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
@@ -27,9 +26,6 @@ class Snapshot(ResultsView):
 
     def __init__(self, ledger: Ledger, copy: Records) -> None:
         self._copy = copy
-        self._rules = ledger.settings.rules(copy.space)
-        if not callable(ledger.settings.feasible):  # A study may have one that is not at hand.
-            self._rules = replace(self._rules, feasible=None)
         self._explanations: dict[str, Explanation] = {}
         self.revision, self.best = ledger.revision, ledger.best
         # Empty with one objective.
@@ -38,8 +34,8 @@ class Snapshot(ResultsView):
             self.front_ids = ledger.standings.front()[0].tolist()
 
     def __getstate__(self) -> dict[str, Any]:
-        """Without the user's `feasible`, which may not pickle, and the models that hold it."""
-        return vars(self) | {"_rules": replace(self._rules, feasible=None), "_explanations": {}}
+        """Without the models, which may hold the user's `feasible`. That need not pickle."""
+        return vars(self) | {"_explanations": {}}
 
     @property
     def _records(self) -> Records:
@@ -50,7 +46,7 @@ class Snapshot(ResultsView):
 
         name = self.goal.objective if output is None else checks.text(output, "output")
         if name not in self._explanations:
-            self._explanations[name] = Explanation(self._copy, self._rules, self.best, name)
+            self._explanations[name] = Explanation(self._copy, self.best, name)
         return self._explanations[name]
 
     def forecasts(self, ids: Iterable[int]) -> list[Forecast]:

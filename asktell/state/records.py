@@ -66,7 +66,7 @@ class Records:
     def __init__(self, settings: Settings) -> None:
         self.settings = settings
         self.space = settings.space
-        self.goal, self.units = settings.goal, settings.units
+        self.goal = settings.goal
         # Whether the readings scatter: as declared, or else as the ledger has found.
         self.noisy = bool(settings.noisy)
         self.drift = settings.drift

@@ -47,7 +47,7 @@ def output_label(records: Records, name: str, longest: int = 32) -> str:
     if goal.least_squares and name == goal.objective:
         return "robust " * bool(goal.loss) + "sum of squares"
     label = distinct(names, longest, "reading")[names.index(name)]
-    return _with_unit(label, records.units.get(name, ""))
+    return _with_unit(label, records.settings.units.get(name, ""))
 
 
 def _with_unit(label: str, unit: str) -> str:
