@@ -23,10 +23,6 @@ SpaceLike: TypeAlias = Mapping[str, Any] | Sequence[Any] | NDArray[Any]
 PointLike: TypeAlias = Mapping[str, Any] | Sequence[float] | NDArray[Any]
 
 MAX_VARIABLES = 10_000
-# A range this wide stands in for "no bound" if the setting of interest is below this share of it.
-# The unit cube has 16 digits, and a search needs about half of them to converge.
-VERY_WIDE = 1e12
-UNRESOLVED_SHARE = 1e-9
 
 
 class Space:
@@ -57,13 +53,6 @@ class Space:
             item for item in self.variables.items() if item[1].setting_type is not float
         ]
         self._columns = {name: column for column, name in enumerate(self.names)}
-        self.very_wide = [
-            name
-            for name, each in self.variables.items()
-            if isinstance(each, Range)
-            and not (each.is_whole or each.log)
-            and VERY_WIDE <= each.high - each.low < math.inf
-        ]
         self._indexes: dict[str, choices.Index] = {}
         sides = zip(self.variables.values(), ranges, strict=True)
         self._floor, self._ceiling = np.array(
@@ -185,19 +174,6 @@ class Space:
         # NaN stands for an absent variable.
         gaps = (v.deviation(a, b) for v, a, b in pairs if a != b and (a == a or b == b))
         return max(gaps, default=0.0)
-
-    def unresolved(self, x: Array) -> str:
-        """A sentence if a range is too wide to be searched around this point, or nothing."""
-        for name in self.very_wide:
-            at = self._columns[name]
-            low, high = self.low[at], self.high[at]
-            if abs(x[at]) < UNRESOLVED_SHARE * (high - low):
-                return (
-                    f"The range of {name!r}, {low:g} to {high:g}, is too wide to search around "
-                    f"{x[at]:g}, so a better point close by may be missed. Give narrower bounds, "
-                    "or a log scale."
-                )
-        return ""
 
     def ranged(self, name: str) -> Range:
         variable = self.variable(name)

@@ -28,8 +28,6 @@ def message(ledger: Ledger, why_unfinished: str | None = None, fixed: Pins | Non
     standings = ledger.standings_for(fixed or {})
     best = standings.best
     sentences = [progress, not best and why_no_best(ledger, standings)]
-    if best is not None and not ledger.settings.local:  # A local search narrows its own ranges.
-        sentences.append(ledger.records.space.unresolved(best.x))
     sentences.append(best is not None and _for_what(best, standings, ledger.records.space))
     sentences += [ledger.repeats.notice(), surprises.notice(ledger.records)]
     return " ".join(sentence for sentence in sentences if sentence)

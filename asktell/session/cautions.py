@@ -1,6 +1,5 @@
 """Warnings about calls that are carried out, and may not do what their caller expects."""
 
-from asktell.arrays import Array
 from asktell.problem import checks
 from asktell.state.journal import Journal
 from asktell.state.ledger import Ledger
@@ -13,14 +12,7 @@ class Cautions:
 
     def __init__(self, journal: Journal) -> None:
         self._journal = journal
-        self._has_warned_of_width = False
         self._missed_constraints: set[str] = set()
-
-    def about_width(self, x: Array) -> None:
-        notice = self._journal.ledger.records.space.unresolved(x)
-        if notice and not (self._has_warned_of_width or self._journal.ledger.settings.local):
-            self._has_warned_of_width = True
-            self._journal.notices.append(notice)
 
     def about_constraints(self, id: int, reading: RawReading) -> None:
         """An evaluator that forgets a constraint would spend the whole budget on nothing."""

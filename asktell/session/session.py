@@ -14,8 +14,6 @@ from contextlib import AbstractContextManager, contextmanager, suppress
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Concatenate, NamedTuple, NoReturn, ParamSpec, TypeVar
 
-import numpy as np
-
 from asktell.errors import AlreadyFinished, Finished, InvalidType, StudyError, Waiting
 from asktell.problem import checks
 from asktell.problem.settings import Settings
@@ -67,13 +65,9 @@ class Session:
     def __init__(self, journal: Journal) -> None:
         self._journal = journal
         self.dispatcher = Dispatcher(journal)
-        settings = journal.ledger.settings
         self._cautions = cautions.Cautions(journal)
         # Off for a front end whose user knows the results by other numbers, and says so itself.
         self.announces_noise = True
-        if settings.x0 is not None and not journal.ledger.records.count:
-            self._cautions.about_width(np.array(settings.x0))
-            journal.give_notices()
 
     @classmethod
     def in_memory(cls, settings: Settings) -> Session:
@@ -249,8 +243,6 @@ class Session:
             self._enter(told)
             if ledger.spent == ledger.budget:
                 self.dispatcher.record_last_merges(ledger)
-                if ledger.records.space.very_wide and (best := ledger.best):
-                    self._cautions.about_width(best.x)
         elif late := entries.retold(told, ledger.records):
             self._enter(late)
 

@@ -4,6 +4,9 @@ They begin at the scale of x0. A side moves out when the best point comes close 
 search then restarts from its results. So the window follows from the results, and is not stored.
 
 The results can also show that x0 gave no scale. The variable's window is then that of a start at 0.
+
+A very wide range, such as -1e20 to 1e20, may stand for no bound. It is searched whole, unless the
+best point stays so near 0 that the cube's digits cannot resolve it. Then it gets a window too.
 """
 
 import math
@@ -32,6 +35,9 @@ MAX_SCALE_RATIO = 333.0
 NO_EFFECT = 1e-6
 # A `local` run needs the cube's digits near x0. A range wider than this, in |x0| or 1, is open.
 MAX_LOCAL_WIDTH = 1e6
+# The cube has 16 digits, and a search needs about half of them to converge. So a range this wide
+# gets a window if the best setting is below this share of it, after this many results a variable.
+VERY_WIDE, UNRESOLVED_SHARE, RESULTS_BEFORE_ZOOM = 1e12, 1e-9, 10
 # The distance of the best point, in units or decades, at which the objective counts as unbounded.
 UNBOUNDED_UNITS = 1e15
 UNBOUNDED_DECADES = 100
@@ -50,10 +56,13 @@ def check_possible(ledger: Ledger, space: Space, pins: Pins, unknown: Sequence[s
 
 def windowed(settings: Settings, space: Space) -> list[str]:
     """The variables that are searched in a window."""
-    if not settings.local or settings.pool is not None:
+    if settings.pool is not None:
         return list(space.open)
-    sizes = np.fmin(np.abs(np.array(settings.x0)), 1)
-    is_wide = space.high / MAX_LOCAL_WIDTH - space.low / MAX_LOCAL_WIDTH > np.where(sizes, sizes, 1)
+    is_wide = space.high / VERY_WIDE - space.low / VERY_WIDE >= 1
+    if settings.local:
+        sizes = np.fmin(np.abs(np.array(settings.x0)), 1)
+        widths = space.high / MAX_LOCAL_WIDTH - space.low / MAX_LOCAL_WIDTH
+        is_wide = widths > np.where(sizes, sizes, 1)
     return [
         name
         for (name, each), wide in zip(space.variables.items(), is_wide, strict=True)
@@ -82,7 +91,12 @@ class Window:
         is_whole = np.array([each.is_whole for each in variables])
         steps = np.array([each.step or 0 for each in variables])
         self._low, self._high = self._whole.low[self._columns], self._whole.high[self._columns]
-        x0 = np.array(ledger.settings.x0)[self._columns]
+        x0 = np.array(ledger.settings.x0 or [math.nan] * len(whole))[self._columns]
+        # The size below which a setting of a very wide range is unresolved; inf for other windows.
+        self._unresolved = (math.inf if self._is_local else UNRESOLVED_SHARE) * (
+            self._high - self._low
+        )
+        self._count, x0 = 0, np.where(np.abs(x0) < self._unresolved, x0, math.nan)
         # One that is absent from x0 begins as close to 0, or on a log scale to 1, as it can.
         x0 = np.where(np.isnan(x0), self._is_log, x0).clip(self._low, self._high)
         self._origin = self._transformed(x0)
@@ -108,7 +122,7 @@ class Window:
         self, settings: Settings, pins: Pins, unknown: Sequence[str]
     ) -> Space:
         """Once a range has moved or a variable is fixed, the rules may leave none around x0."""
-        has_start = not pins and self._whole.contains(np.array(settings.x0))
+        has_start = not pins and settings.x0 and self._whole.contains(np.array(settings.x0))
         while True:
             space = self._whole
             for name, low, high in zip(self._names, *self._sides, strict=True):
@@ -132,7 +146,7 @@ class Window:
         ids, xs = ids[is_inside := self._whole.contains(xs)], xs[is_inside]
         if not len(ids):
             return
-        violations = records.violations(ids)
+        violations, self._count = records.violations(ids), self._count + len(ids)
         for objective, costs in enumerate(records.cost_table(ids).T):
             at = np.lexsort((costs, violations))[0]
             known = self._leaders.get(objective)
@@ -149,7 +163,7 @@ class Window:
         low, high = self._wanted_sides()
         is_too_wide = self._sides[1] - self._sides[0] > GROWTH**2 * (high - low)
         is_passed = (low < self._sides[0]) | (high > self._sides[1])
-        return bool((is_passed | (is_too_wide & self._is_start_huge())).any())
+        return bool((is_passed | (is_too_wide & (self._is_start_huge() | self._is_zoomed()))).any())
 
     @property
     def is_unbounded(self) -> bool:
@@ -172,12 +186,21 @@ class Window:
         sizes = np.fmax.reduce(np.abs(self._leading()), initial=1) if self._leaders else math.inf
         return (np.abs(self._origin) / MAX_SCALE_RATIO > sizes) & self._is_local
 
+    def _is_zoomed(self) -> Mask:
+        """The very wide ranges, if they are searched in a window now.
+
+        They share its size, or one that is left behind could be too small to show an effect.
+        """
+        is_small = not (np.abs(self._leading()) >= self._unresolved).any()
+        is_due = self._count >= RESULTS_BEFORE_ZOOM * min(len(self._whole), 10)
+        return np.asarray((self._unresolved < math.inf) & is_small & is_due)
+
     def _wanted_sides(self) -> tuple[Array, Array]:
         """The low and high sides, in the user's units, that the leaders call for.
 
         A side lies FIRST_RADIUS * unit * GROWTH^k from the origin, for the least k that keeps each
-        leader within `INNER_SHARE` of the way. For a search that measures scales, a k above 2 is
-        rounded up to a multiple of 4, which saves restarts.
+        leader within `INNER_SHARE` of the way. For a search that measures scales, and in a very
+        wide range, a k above 2 is rounded up to a multiple of 4, which saves restarts.
         """
         is_huge, leading = self._is_start_huge(), self._transformed(self._leading())
         origin = np.where(is_huge, np.clip(0, self._low, self._high), self._origin)
@@ -185,15 +208,20 @@ class Window:
         farthest = np.fmax.reduce(np.abs(offsets), initial=0)
         is_tiny = (self._unit < 1) & (self._is_flat | (farthest / MAX_SCALE_RATIO > self._unit))
         unit = np.where(is_huge | is_tiny, 1, self._unit)
-        sides = []
+        is_zoomed, sides = self._is_zoomed(), []
         with np.errstate(over="ignore"):
             for sign in (-1, 1):
                 first = FIRST_RADIUS * unit
-                needed = np.fmax.reduce(sign * offsets, initial=0) / INNER_SHARE
+                needed = np.fmax.reduce(sign * offsets, initial=0)
+                needed = (
+                    np.where(is_zoomed, farthest[is_zoomed].max(initial=0), needed) / INNER_SHARE
+                )
                 moves = np.ceil(np.log(np.maximum(needed / first, 1)) / math.log(GROWTH))
-                is_far = self._measures_scales & ~self._is_log & (moves > 2)
+                is_far = (self._measures_scales | is_zoomed) & ~self._is_log & (moves > 2)
                 moves = np.where(is_far, 4 * np.ceil(moves / 4), moves)
                 side = origin + sign * first * GROWTH ** moves.clip(self._min_moves)
                 side = np.where(self._is_log, 10 ** side.clip(-300, 300), side)
                 sides.append(side.clip(-2 * self._largest, 2 * self._largest))
-        return np.maximum(sides[0], self._low), np.minimum(sides[1], self._high)
+        is_whole = (self._unresolved < math.inf) & ~is_zoomed
+        low, high = np.where(is_whole, [self._low, self._high], sides).clip(self._low, self._high)
+        return low, high

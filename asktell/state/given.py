@@ -40,7 +40,7 @@ def _latest_first(records: Records) -> Iterator[int]:
     return (id for id in ids if records.status(id) not in (CANCELLED, RETRACTED))
 
 
-class Conditions:
+class GivenValues:
     """Coordinates for some given variables. Each method takes one x, or one in each row."""
 
     def __init__(self, space: Space, values: Mapping[str, float]) -> None:

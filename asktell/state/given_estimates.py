@@ -13,7 +13,7 @@ from asktell.arrays import Array, Indices, Mask
 from asktell.models.predictor import CONSTANTS, checkpoint
 from asktell.problem.storing import OWN
 from asktell.state.evaluation import Optimum
-from asktell.state.given import Conditions
+from asktell.state.given import GivenValues
 from asktell.state.recommendation import (
     CAUTION_Z,
     CONFIDENT_Z,
@@ -25,7 +25,7 @@ from asktell.state.records import COMPLETED, Records
 
 
 class GivenEstimates(Estimates):
-    def __init__(self, records: Records, conditions: Conditions) -> None:
+    def __init__(self, records: Records, conditions: GivenValues) -> None:
         super().__init__(records)
         self._conditions = conditions
 

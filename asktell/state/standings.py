@@ -25,7 +25,7 @@ class Standings:
     def __init__(self, records: Records, fixed: Mapping[str, float] | None = None) -> None:
         """`fixed` has coordinates for given variables. The others are as they were last stated."""
         self._records, self._goal = records, records.goal
-        self.conditions = given.Conditions(
+        self.conditions = given.GivenValues(
             records.space, {**given.latest(records), **(fixed or {})}
         )
         # Whether some result was measured under other conditions. None until that is needed.

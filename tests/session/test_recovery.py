@@ -143,19 +143,15 @@ def test_a_veto_of_everything_is_not_blamed_on_limits():
         Optimizer(BOX, feasible=lambda x: False, strategy="masotti").ask()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("x0", [None, [1, 1]])
-def test_a_range_too_wide_to_search_is_named(x0):
-    with pytest.warns(AskTellWarning, match="'x0', -1e.20 to 1e.20, is too wide") as said:
-        opt = Optimizer([(-1e20, 1e20)] * 2, x0=x0, budget=5, seed=1)
-        opt.add([0, 0], 3.0)
-        step(opt)
-    assert len(said) == 1
-    assert "too wide" in opt.result().message
+@pytest.mark.parametrize("optimum", [0.002, 3, 3e19])
+def test_a_very_wide_range_is_resolved_at_any_scale(optimum, x0):
+    def f(x):
+        return abs(x[0] - optimum) ** 2 + (x[0] + 2 * x[1]) ** 2
 
-
-def test_a_wide_range_of_large_numbers_is_no_cause_for_a_warning():
-    result = minimize(lambda x: abs(x[0] - 3e19), [(0, 1e20)], budget=10, seed=1)
-    assert result.message == "The budget is spent."
+    result = minimize(f, [(-1e20, 1e20)] * 2, x0=x0, budget=100, seed=1)
+    assert result.x == pytest.approx([optimum, -optimum / 2], rel=0.01)
 
 
 @pytest.mark.parametrize("duplicate", [pickle.dumps, copy.deepcopy])
