@@ -31,7 +31,7 @@ def reachable(ledger: Ledger, ids: Collection[int]) -> list[int]:
     if (steps := ledger.rules().steps) is None:
         return list(ids)
     barred = exclusions.barred(ledger.settings, ledger.records, ledger.pending)
-    here, found = present_walk(ledger, barred).anchors, []
+    here, found = present_walk(ledger, barred).anchors, list[int]()
     for id in ids:
         if steps.allow(here, x := ledger.records.suggested(id)):
             here, found = x, [*found, id]

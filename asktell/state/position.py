@@ -66,7 +66,8 @@ def walk(ledger: Ledger, stop: Stop, pending: Iterable[int], barred: Container[i
             start.append(late)
         elif not ledger.settings.is_ordered:
             doubtful.append(late)
-    here, strays, onward, passed, too_far = np.array(start), [], [], [], []
+    here, strays, onward = np.array(start), list[Array](), list[Array]()
+    passed, too_far = [], []
     for id in pending:
         x = records.suggested(id)
         if id < stop.next_id:

@@ -1,6 +1,7 @@
 """Each whole number and flag among the settings works everywhere, with no list of its own."""
 
 import dataclasses
+import inspect
 
 import pytest
 
@@ -20,7 +21,7 @@ def test_the_keywords_are_the_fields_and_each_is_documented():
     fields = {each.name for each in dataclasses.fields(Settings)}
     spellings = {"objective", "maximize", "target", "study"}
     assert set(KEYWORDS) == fields - {"space", "tag", "at_most"} | spellings
-    assert [name for name in KEYWORDS if f"\n    {name}: " not in Optimizer.__doc__] == []
+    assert [name for name in KEYWORDS if f"\n{name}: " not in inspect.getdoc(Optimizer)] == []
 
 
 @pytest.mark.parametrize("name", OPTIONS)

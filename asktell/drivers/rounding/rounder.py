@@ -159,7 +159,7 @@ class Rounder:
 
     def _anchors(self, id: int, view: View) -> Array:
         """Where the instrument may stand before this one. Excluded ones may have been made."""
-        (next_id, stop), excluded = view.last_stop(), view.excluded()
+        (next_id, stop, _), excluded = view.last_stop(), view.excluded()
         anchors = [stop]
         for earlier in sorted(each for each in view.held() if next_id <= each < id):
             anchors = [*(anchors if earlier in excluded else ()), self._x(earlier, view)]

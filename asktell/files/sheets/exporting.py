@@ -54,8 +54,8 @@ def runnable(optimizer: Optimizer, ids: Iterable[int]) -> list[int]:
 
 
 def stated(each: Evaluation, now: Snapshot) -> Evaluation:
-    """With None for each given variable that nobody stated, in place of what was planned."""
-    if not (names := now.unstated(each.id)):
+    """With None for each given variable that nobody stated, unless it is still the plan."""
+    if each.status == "pending" or not (names := now.unstated(each.id)):
         return each
     suggested = each.suggested and _without(each.suggested, names)
     return dataclasses.replace(each, params=_without(each.params, names), suggested=suggested)
@@ -170,8 +170,7 @@ def _as_shown(id: int, now: Snapshot) -> Evaluation:
 def _row(each: Evaluation, readings: list[str], settings: Settings, now: Snapshot) -> list[Any]:
     shown, goal = each.params, now.goal
     if each.status == "pending" and settings.limits:
-        planned = now.space.params(each.x)
-        shown = shown | rounded_parts(planned, now.space, settings.limits)
+        shown = shown | rounded_parts(shown, now.space, settings.limits)
     shown = shown | dict.fromkeys(now.unstated(each.id), "")
     values: dict[str, Any] = dict(each.values)
     if each.status in ("failed", "retracted") and each.value is None:

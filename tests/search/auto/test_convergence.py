@@ -190,10 +190,11 @@ def test_a_local_run_leaves_a_plateau(is_fit):
     assert "has converged" in result.message and result.x == pytest.approx([5, 0.4, 1], abs=1e-4)
 
 
-@pytest.mark.parametrize(("lowest", "budget"), [(0, 15), (55, 200)])
+@pytest.mark.parametrize(("lowest", "budget"), [(0, 12), (55, 200)])
 def test_a_plateau_is_named_and_leaves_the_other_errors_finite(lowest, budget):
     space = [(0, 100), (lowest, 100), (-10, 10)]
-    result = minimize(faded, space, least_squares=True, budget=budget, **FADED)
+    start = FADED | {"x0": [1, 60 if lowest else 95, 0]}  # At 60, rounding may show the way off.
+    result = minimize(faded, space, least_squares=True, budget=budget, **start)
     deviation = (result.fun / 17) ** 0.5
     expected = [deviation * (20 / 19) ** 0.5, np.inf, deviation / 19**0.5]
     assert list(result.uncertainty.values()) == pytest.approx(expected, rel=0.05)

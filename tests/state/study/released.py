@@ -109,11 +109,23 @@ def check(study, path):
         then.get("problem", {}).pop("noisy", None)
         if "message" in then["status"]:  # Remarks may follow the sentence on how the run stands.
             assert now["status"]["message"].startswith(then["status"].pop("message").split(". ")[0])
+        allow_for_truer_exports(now, then)
         if "given" in now["status"]:
             check_given(now, then)
         elif problem.get("noisy"):
             check_estimates(study, now, then)
         assert not (found := list(differences(now, then))), "\n".join(found)
+
+
+def allow_for_truer_exports(now, then):
+    """A retracted row was blank, and a failed or skipped one had given values that nobody stated."""
+    for row, earlier in zip(now["sheet"], then.get("sheet", ()), strict=False):
+        if earlier["status"] == "retracted":
+            earlier |= {name: row[name] for name, cell in earlier.items() if cell == ""}
+    for row, earlier in zip(now["export"], then.get("export", ()), strict=False):
+        if earlier["status"] in ("failed", "cancelled"):
+            for point in filter(None, (earlier["params"], earlier["suggested"])):
+                point |= dict.fromkeys(point.keys() & row["assumed"])
 
 
 def check_given(now, then):
