@@ -1,6 +1,6 @@
 """Keeps one optimizer in step with an Optuna study.
 
-It reads the study only as far as a `Progress` says. So two followers that have one seed and are
+It reads the study only as far as a `TrialCounts` says. So two followers that have one seed and are
 given the same turns choose the same points, in whatever process and however much later.
 """
 
@@ -18,7 +18,7 @@ from asktell.interop.optuna_conditions import InferredConditions
 from asktell.interop.optuna_models import TriedModels
 from asktell.interop.optuna_search import Search, TrialOutcome, TrialProblem
 from asktell.interop.optuna_space import Parameter
-from asktell.interop.optuna_turns import Progress, Turn, turn_of
+from asktell.interop.optuna_turns import TrialCounts, Turn, turn_of
 from asktell.problem.settings import Settings
 from asktell.problem.variables import Real
 from asktell.search.runtime.engine import STRAGGLER_WIDTHS
@@ -57,7 +57,7 @@ class Follower:
             if self._search is not None:
                 self._search.withdraw(turn.number)
 
-    def read(self, trials: Sequence[FrozenTrial], progress: Progress, step: int) -> None:
+    def read(self, trials: Sequence[FrozenTrial], progress: TrialCounts, step: int) -> None:
         """Take in the study as it was before this step."""
         asked = dict(progress.unfinished)
         unread = [*sorted(self._unfinished), *range(self._trials_seen, progress.trial_count)]

@@ -21,7 +21,7 @@ KEY = "asktell:turn:1"
 MAX_WAIT, POLL = 10.0, 0.02
 
 
-class Progress(NamedTuple):
+class TrialCounts(NamedTuple):
     """How far a study had got."""
 
     trial_count: int
@@ -35,7 +35,7 @@ class Turn(NamedTuple):
     step: int
     # The seed of the search, if this turn began a new one.
     seed: int | None
-    progress: Progress
+    progress: TrialCounts
     fixed: dict[str, float]
     point: dict[str, float]
 
@@ -68,11 +68,13 @@ class TurnLog:
         return self._storage.get_all_trials(self._id, deepcopy=False, states=[TrialState.RUNNING])
 
     @property
-    def progress(self) -> Progress:
+    def progress(self) -> TrialCounts:
         trials, count = self.trials, self._seen
         while count and trials[count - 1].state == TrialState.WAITING:
             count -= 1
-        return Progress(count, [(n, len(trials[n].params)) for n in self._unfinished if n < count])
+        return TrialCounts(
+            count, [(n, len(trials[n].params)) for n in self._unfinished if n < count]
+        )
 
     @contextmanager
     def queueing(self, trial: FrozenTrial) -> Iterator[Iterator[Turn | None]]:
@@ -136,7 +138,7 @@ def turn_of(trial: FrozenTrial) -> Turn | None:
     if not (fields := _noted(trial, "turn")):
         return None
     turn = Turn(*fields)
-    return turn._replace(progress=Progress(*turn.progress))
+    return turn._replace(progress=TrialCounts(*turn.progress))
 
 
 def _noted(trial: FrozenTrial, kind: str) -> Any:

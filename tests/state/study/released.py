@@ -118,10 +118,15 @@ def check(study, path):
 
 
 def allow_for_truer_exports(now, then):
-    """A retracted row was blank, and a failed or skipped one had given values that nobody stated."""
-    for row, earlier in zip(now["sheet"], then.get("sheet", ()), strict=False):
+    """A retracted row was blank, and a failed or skipped one had given values nobody stated."""
+    for row, earlier, full in zip(now["sheet"], then.get("sheet", ()), now["export"], strict=False):
         if earlier["status"] == "retracted":
             earlier |= {name: row[name] for name, cell in earlier.items() if cell == ""}
+            last = [each for each in full["other_entries"] if each["counted"]][-1]["params"]
+            earlier |= {
+                name: str(last[name]) for name in last if last[name] != full["params"][name]
+            }
+        earlier |= dict.fromkeys(earlier.keys() & full["assumed"], "")
     for row, earlier in zip(now["export"], then.get("export", ()), strict=False):
         if earlier["status"] in ("failed", "cancelled"):
             for point in filter(None, (earlier["params"], earlier["suggested"])):
