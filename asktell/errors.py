@@ -36,7 +36,7 @@ class NothingFeasible(InvalidValue):
 
 
 class UnitChanged(InvalidValue):
-    """A revision would give the numbers of the variable `name` another meaning."""
+    """A revision would give the numbers of the variable or reading `name` another meaning."""
 
     def __init__(self, name: str, old: str, new: str) -> None:
         super().__init__(name, old, new)

@@ -28,7 +28,7 @@ from asktell.files.problems.revising import plan_revision
     "--relabel",
     multiple=True,
     metavar="NAME",
-    help="This variable's unit was labelled wrongly, and its numbers stay. May be repeated.",
+    help="The unit of NAME was labelled wrongly, and its numbers stay. May be repeated.",
 )
 @encoding_option
 @click.option("--dry-run", is_flag=True, help="Only say what would change.")

@@ -48,11 +48,11 @@ def plan(
     _check_keywords(keywords, ledger)
     longer = _longer(keywords.get("budget"), ledger)
     new_space = _space(space, records.space)
-    _check_units(ledger, new_space, relabel, keywords)
     was = checks.by_name(was) or was
     coordinates = _checked_was(was, new_space, records.space)
     goal, renamed = _goal_keywords(keywords, records, kept)
     new = _settings(old, new_space, {**keywords, **goal}, renamed, was or {})
+    _check_units(ledger, new, renamed, relabel, keywords)
     if new.least_squares and new.goal.objective != old.goal.objective and not renamed:
         raise InvalidValue(
             f"A fit minimizes its sum of squares, so {new.goal.objective!r} cannot become its "
@@ -115,23 +115,37 @@ def _space(declared: SpaceLike | None, old: Space) -> Space:
     return space
 
 
-def _check_units(ledger: Ledger, space: Space, relabel: Any, keywords: Mapping[str, Any]) -> None:
+def _check_units(
+    ledger: Ledger,
+    new: Settings,
+    renamed: Mapping[str, str],
+    relabel: Any,
+    keywords: Mapping[str, Any],
+) -> None:
     """A number that goes over to the new problem must keep its meaning."""
     names = [relabel] if isinstance(relabel, str) else () if relabel is None else relabel
     if not checks.is_list(names):
         raise InvalidType(f"relabel must be a list such as ['temp'], not {checks.shown(relabel)}.")
     for name in names:
-        space.variable(name)
+        if name not in new.units:
+            new.space.variable(name)
     old = ledger.settings
     stays = {"x0": old.x0, "max_step": old.max_step, **old.rule_keywords()}
     if not ledger.records.count and all(name in keywords for name in stays if stays[name]):
         return
-    spaces = [each.settings.space for each in ledger.problems]
-    units = {name: v.unit for each in spaces for name, v in each.variables.items() if v.unit}
-    for name, variable in space.variables.items():
-        earlier, later = (_spelling(each) for each in (units.get(name, ""), variable.unit))
-        if earlier and later and earlier != later and name not in names:
-            raise UnitChanged(name, units[name], variable.unit)
+    earlier = {
+        renamed.get(name, name): unit
+        for each in ledger.problems
+        for name, unit in _units(each.settings).items()
+    }
+    for name, unit in _units(new).items():
+        if _spelling(earlier.get(name, unit)) != _spelling(unit) and name not in names:
+            raise UnitChanged(name, earlier[name], unit)
+
+
+def _units(settings: Settings) -> dict[str, str]:
+    units = {name: each.unit for name, each in settings.space.variables.items()}
+    return {name: unit for name, unit in {**units, **settings.units}.items() if unit}
 
 
 def _spelling(unit: str) -> str:
@@ -216,13 +230,10 @@ def _settings(
 
 
 def _reading_units(old: Settings, space: Space, given: Any, renamed: Mapping[str, str]) -> Any:
-    """A reading keeps its unit, since its numbers are not converted. Others may gain one."""
+    """A reading keeps its unit unless it is given another."""
     if not isinstance(given, Mapping):
         return given
     units = {renamed.get(n, n): unit for n, unit in old.units.items() if n not in space.variables}
-    for name, unit in units.items():
-        if _spelling(str(given.get(name, unit))) != _spelling(unit):
-            raise InvalidValue(UnitChanged(name, unit, given[name]).fault)
     return {**units, **given}
 
 

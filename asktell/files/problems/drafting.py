@@ -92,6 +92,10 @@ def draft_problem(
             "offered, give --pool."
         )
     outputs = [each.name for each in found if each.role == "output"]
+    # A name that had to stay whole has its unit in it.
+    readings = [name for name in (*names, *outputs) if name != " ".join(table.title(name).split())]
+    if reading_units := {name: table.unit(name) for name in readings if table.unit(name)}:
+        problem["units"] = reading_units
     headers = {name: table.title(name) for name in (*names, *settings, *outputs)}
     return Draft(problem, headers, outputs, found, remarks)
 

@@ -10,7 +10,8 @@ from asktell.errors import InvalidValue
 from asktell.files.problems.kept import kept_columns
 from asktell.files.problems.linked import Files
 from asktell.files.problems.reading import read_problem
-from asktell.files.typed_reading import typed_settings, variable_name
+from asktell.files.text import Names
+from asktell.files.typed_reading import typed_settings
 from asktell.optimizer import Optimizer, session_of
 from asktell.problem.phrases import counted
 from asktell.problem.settings import FIXED, KEYWORDS, Settings
@@ -55,7 +56,9 @@ def plan_revision(
     if not isinstance(earlier, Mapping):
         raise InvalidValue("List what each new variable was below a line [was], one a line.")
     earlier = {**earlier, **typed_settings(was, space)}
-    relabelled = [variable_name(each, space) for each in relabel]
+    relabelled = [
+        Names([*space.names, *session.settings.units]).find(each) or each for each in relabel
+    ]
     with session.view() as view:
         number, keywords = view.problem_number, _keywords(problem, view.settings)
         keywords["budget"] = _budget(problem.get("budget"), view.budget, remarks)

@@ -110,8 +110,8 @@ def reading_names(settings: Settings, outputs: Iterable[str] = ()) -> list[str]:
 
 
 def declared_unit(name: str, settings: Settings) -> str:
-    """A variable's unit, or else the one within a name such as "yield (%)"."""
-    if unit := getattr(settings.space.variables.get(name), "unit", ""):
+    """A variable's or a reading's unit, or else the one within a name such as "yield (%)"."""
+    if unit := getattr(settings.space.variables.get(name), "unit", settings.units.get(name)):
         return str(unit)
     title = value_title(settings) if name == "value" else name
     return next((unit for _, unit in units.splits(title) if re.search(r"[%)\]]$", title)), "")
