@@ -83,7 +83,8 @@ def test_a_unit_is_free_while_no_number_would_change_its_meaning():
 def test_a_readings_unit_comes_from_its_sheet_and_changes_as_a_variables_does(shell):
     Path("a.csv").write_text("temp,Yield (%)\n20,11.5\n40,32.1\n60,45.2\n")
     shell("create s.db --from a.csv --maximize Yield")
-    assert 'Yield = "%"' in (problem := shell("problem s.db").stdout)
+    problem = shell("problem s.db").stdout
+    assert 'Yield = "%"' in problem
     Path("next.toml").write_text(problem.replace('"%"', '"g"'))
     assert "--relabel Yield" in shell.refused("revise s.db next.toml")
     assert "'Yield' is g" in shell("revise s.db next.toml --relabel yield").stdout

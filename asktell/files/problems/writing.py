@@ -52,7 +52,8 @@ def problem_text(optimizer: Optimizer, name: str | TableNamer) -> str:
         problem["pool"] = file_name("", _pool_rows(settings.pool, space))
     problem["variables"] = _variables(space, file_name)
     problem["constraints"] = {name: _sides(*each) for name, each in settings.constraints.items()}
-    problem["units"] = dict(settings.units)
+    if settings.units:
+        problem["units"] = dict(settings.units)
     problem["limits"] = [_limit(each) for each in settings.limits]
     problem["limits"] += [{"at_most": each.count, "of": each.names} for each in settings.at_most]
     problem["forbidden"] = [
