@@ -46,9 +46,10 @@ def main():
         lambda p: simulate(p) - data, SPACE, least_squares=True, budget=40, seed=1
     )
     print(f"Sum of squares {result.fun:.5f} of {data.size} residuals, in {result.nfev} evaluations")
-    for name, error in result.uncertainty.items():
-        estimate, unit = result.params[name], SPACE[name].unit
+    for name, (low, high) in result.intervals().items():
+        estimate, error, unit = result.params[name], result.uncertainty[name], SPACE[name].unit
         print(f"{name} = {estimate:.4g} +/- {error:.2g} {unit} (simulated with {TRUTH[name]})")
+        print(f"  95% interval: {low:.4g} to {high:.4g}")
     for note in result.uncertainty.notes:
         print(note)
 
