@@ -24,6 +24,7 @@ from asktell.web.form import Form, HttpRefusal, conflict
 Row = dict[str, Any]
 
 _DONE = {"cancelled": "Skipped", "retracted": "Retracted", "failed": "Recorded the failure of"}
+_RESTORED = "Brought back"
 _WITHDRAWN = ("cancelled", "retracted")
 _MAX_VERSION_LENGTH = 100
 
@@ -76,7 +77,7 @@ def _record(optimizer: Optimizer, view: View, reading: TypedReading, row: Row) -
         optimizer.retract(id, "" if reading.note == row["fields"]["note"] else reading.note)
     elif not _is_same(reading, row, view):
         reading.replace(optimizer, id)
-    return "Brought back" if status == "retracted" else "Amended"
+    return _RESTORED if status == "retracted" else "Amended"
 
 
 def _undo_skip(optimizer: Optimizer, row: Row) -> dict[str, Any]:
@@ -99,7 +100,7 @@ def _add(optimizer: Optimizer, view: View, reading: TypedReading, key: str) -> d
 def _answer(view: View, id: int, verb: str) -> dict[str, Any]:
     result = view.evaluation(id)
     return {
-        "message": f"{_DONE.get(result.status, verb)} #{id}.",
+        "message": f"{verb if verb == _RESTORED else _DONE.get(result.status, verb)} #{id}.",
         "warnings": remarks(result, view.settings, view.space),
         "skipped": rows.row(view, id) if result.status == "cancelled" else None,
     }

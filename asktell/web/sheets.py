@@ -21,7 +21,7 @@ def download(optimizer: Optimizer, query: Mapping[str, str]) -> bytes:
     if query.get("which") != "pending":
         return write_sheet(optimizer, query["format"])
     with view_of(optimizer) as view:
-        ids = sorted(view.pending.keys() - view.excluded().keys())
+        ids = view.runnable()
     if not ids:
         raise conflict("Nothing is pending that may be run. Get the next settings first.")
     if query.get("predictions"):

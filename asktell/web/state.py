@@ -68,7 +68,10 @@ def page_state(view: View, before: int | None, cards: int, searcher: Searcher) -
     status = view.summary()
     size = min(MAX_ROWS, math.ceil(MAX_CELLS / len(view.space)))
     end = view.count if before is None else min(max(before, size), view.count)
-    bench = [id for id, holder in view.pending.items() if waits_for_a_person(holder, view)]
+    # One that was given back, and that a rule has barred since, was never run and never will be.
+    barred = view.released - set(view.runnable()) if view.released else set()
+    waiting = (id for id, holder in view.pending.items() if waits_for_a_person(holder, view))
+    bench = [id for id in waiting if id not in barred]
     excluded = view.excluded()
     workers = _workers(view, set(view.held_by_searcher() if searcher == "gone" else ()))
     best = status["optima"] or [status["best"]] * (status["best"] is not None)

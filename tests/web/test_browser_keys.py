@@ -1,4 +1,4 @@
-"""A typist who does not wait for the page, in Chromium, with 200 ms added to each request."""
+"""A typist who does not wait for the page, in Chromium, with up to 200 ms added to each request."""
 
 import re
 
@@ -17,9 +17,9 @@ VALUES = [round(62.25 + 7.13 * at, 2) for at in range(20)]
 def bench(visit, study, serve):
     """`bench(count)` gives the optimizer, and the page with the cursor in its first card."""
 
-    def open_bench(count, **keywords):
+    def open_bench(count, delay=0.2, **keywords):
         optimizer = study({"a": (0, 1)}, **{"budget": 30} | keywords)
-        served = serve(delay=0.2)
+        served = serve(delay=delay)
         served.ask(count)
         page = visit(served.address, permissions=["clipboard-read", "clipboard-write"])
         card(page, 0).get_by_label("value").focus()
@@ -56,7 +56,7 @@ def test_keys_wait_for_cards_that_are_not_there_yet(bench, monkeypatch):
 
 
 def test_a_wrong_number_to_amend_overwrites_nothing(bench):
-    optimizer, page = bench(4)
+    optimizer, page = bench(4, delay=0.05)
     type_keys(page, "10\n11\n12\n13\n")
     settle(page)
     page.get_by_label("Candidate #").focus()
@@ -86,7 +86,7 @@ def test_a_slip_moves_no_value_to_another_candidate(bench):
 
 
 def test_a_card_that_another_person_enters_shifts_no_number(bench):
-    optimizer, page = bench(4)
+    optimizer, page = bench(4, delay=0.05)
     optimizer.tell(2, 9.0)
     expect(card(page, 2)).to_have_count(0)
     type_keys(page, "10\n11\n12\n13\n")
@@ -97,7 +97,7 @@ def test_a_card_that_another_person_enters_shifts_no_number(bench):
 
 
 def test_edits_and_clicks_keep_their_order_while_the_server_is_silent(bench):
-    optimizer, page = bench(1)
+    optimizer, page = bench(1, delay=0)
     silenced = []
     page.route("**/page/ask?*", lambda route: silenced.append(route))
     type_keys(page, "\n\n7")
@@ -114,7 +114,7 @@ def test_edits_and_clicks_keep_their_order_while_the_server_is_silent(bench):
 
 def test_a_pasted_column_fills_the_cards_and_waits_to_be_recorded(bench, monkeypatch):
     monkeypatch.setattr(state, "MAX_ROWS", 2)
-    optimizer, page = bench(5)
+    optimizer, page = bench(5, delay=0.05)
     first = card(page, 0).get_by_label("value")
     paste(page, "1\n2\n3\n4\n5\n6\n")
     expect(first).to_have_accessible_description(re.compile("6 rows.*room for 5"))

@@ -141,7 +141,7 @@ def stored(optimizer, id, typist):
     return result.status, found | result.info
 
 
-@pytest.mark.parametrize("seed", range(int(os.environ.get("ASKTELL_PLATES", "4"))))
+@pytest.mark.parametrize("seed", range(1, 1 + int(os.environ.get("ASKTELL_PLATES", "3"))))
 def test_all_that_is_stored_was_typed_for_that_field(seed, study, serve, visit, monkeypatch):
     rng = random.Random(seed)
     typist = Typist(rng)

@@ -90,6 +90,28 @@ def test_a_given_setting_that_nobody_stated_stays_empty(study, serve):
     page.enter(2, {"setting-1": "50"}, "fail")
     page.enter(0, {"note": "boiled"}, "fail")
     assert [page.row(id)["settings"][1] for id in range(3)] == [None, None, "50"]
+    for id in (0, 2):
+        page.enter(id, {}, "retract")
+        assert "Brought back" in page.enter(id, {}).json()["message"]
+    assert [page.row(id)["settings"][1] for id in range(3)] == [None, None, "50"]
+
+
+def test_the_best_says_which_conditions_it_is_for(study, serve):
+    optimizer, page = study(LINE | {"lot": Choice(["A", "B"], given=True)}), serve()
+    optimizer.add({"x": 0.5, "lot": "A"}, 1.0)
+    optimizer.add({"x": 0.2, "lot": "B"}, 5.0)
+    state = page.state()
+    assert (state["best"][0]["id"], state["best_for"]) == (1, "lot = B")
+
+
+@pytest.mark.slow
+def test_a_prediction_that_breaks_a_constraint_is_marked(study, serve):
+    optimizer, page = study(LINE, constraints={"haze": (None, 5)}), serve()
+    for at in range(11):
+        optimizer.add([at / 10], -at, constraints={"haze": at})
+    for x, is_marked in (("0.2", False), ("0.9", True)):
+        note = page.post("predict", fields={"setting-0": x}).json()["note"]
+        assert ("break the constraint on haze" in note) == is_marked
 
 
 def test_an_absent_variable_has_no_setting_and_takes_none(study, serve):

@@ -117,6 +117,14 @@ def test_an_excluded_candidate_is_no_work_to_do_and_can_be_told(study, serve):
     assert optimizer.evaluation(0).value == 1
 
 
+def test_a_released_candidate_that_a_revision_bars_has_no_card(study, serve):
+    optimizer, page = study({"a": (0, 1)}), serve()
+    page.ask(held={"setting-0": "0.9"})
+    optimizer.release(0)
+    optimizer.set_bounds("a", 0, 0.5)
+    assert [row["id"] for row in page.state()["bench"] if not row["excluded"]] == []
+
+
 def test_a_revision_sets_a_budget_and_advises_in_the_pages_terms(study, serve):
     optimizer, page = study({"a": (0, 1)}, budget=None), serve()
     optimizer.add([0.5], 1.0)

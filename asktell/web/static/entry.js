@@ -3,7 +3,7 @@
 // one that its user has not seen.
 
 import { $, clock, el, notify, quiet, setChildren, setText, settingList, smallButton } from "./dom.js";
-import { carried, drafts, field, fieldsFrom, fill, keepingCursor, moveTo, numberInput, onSubmit, restore, setBusy, settingField, textInput, typed } from "./forms.js";
+import { carried, drafts, field, fieldsFrom, fill, keepingCursor, keepingMarks, moveTo, numberInput, onSubmit, restore, setBusy, settingField, textInput, typed } from "./forms.js";
 import { refresh } from "./live.js";
 import { pasteCells } from "./paste.js";
 import { CONFLICT, post, request } from "./server.js";
@@ -150,7 +150,7 @@ export function entryForm(study, row, { done, sending, refused, formsFor, filled
     const pairs = carried(form, isCurrent ? row.fields : {});
     study = wanted;
     adopt(isCurrent ? latest : { ...latest, version: row.version, fields: {} });
-    keepingCursor(fields, () => build(pairs), () => form.elements.note);
+    keepingCursor(fields, () => keepingMarks(fields, () => build(pairs)), () => form.elements.note);
     keepDraft();
   };
 

@@ -124,6 +124,13 @@ export function mark(control, message) {
   $(".field-problem", control.parentElement).textContent = message;
 }
 
+// `build()` replaces the fields, and each mistake stays marked.
+export function keepingMarks(root, build) {
+  const marks = new Map(controls(root).map((control) => [meaning(control), $(".field-problem", control.parentElement).textContent]));
+  build();
+  for (const control of controls(root)) mark(control, marks.get(meaning(control)) ?? "");
+}
+
 // Returns the first field that has one.
 function showProblems(form, { message = "", fields = {} }) {
   for (const control of controls(form)) mark(control, fields[control.name] ?? "");

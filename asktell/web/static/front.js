@@ -67,7 +67,7 @@ export function front() {
     setText($("p", part), `No other result is as good as one of these in every objective. Pick one to see its settings.${gone}`);
     setChildren($(".chart", part), picture(picked));
     const readings = [...study.objectives, ...study.constraints].map(({ name }, at) => `${name} ${[...picked.values, ...picked.constraints][at]}`);
-    if (status.noisy) readings.push(`estimated from all results, ${count(picked.count)} of them at this point`);
+    if (status.noisy || picked.stderr !== null) readings.push(`estimated from all results, ${count(picked.count)} of them at this point`);
     setChildren($("#picked"), el("h3", {}, `#${picked.id} `, quiet(readings.join(", "))), settingList(study.variables, picked.settings));
     const body = $("tbody", part);
     const focused = hasFocus(body) && document.activeElement.closest("tr").dataset.id;
