@@ -81,6 +81,6 @@ def _print_json(optimizer: Optimizer, ids: Iterable[int] | None) -> None:
             fields["on_front"] = id in front
         if now.goal.least_squares:
             residuals = now.entry(id).residuals
-            fields["residuals"] = None if residuals is None else residuals.array.tolist()
+            fields["residuals"] = None if residuals is None else residuals.as_told.tolist()
         sys.stdout.write((",\n" if at else "") + json.dumps(fields, allow_nan=False))
     sys.stdout.write("]\n")

@@ -64,7 +64,7 @@ def readings_text(
     """Those that were measured. In a fit, the objective is the sum of squares."""
     is_sum = settings.least_squares and settings.goal.objective == "value"
     return ", ".join(
-        f"{'sum of squares' if is_sum and name == 'value' else name} = {number:{form}}"
+        f"{settings.goal.total_name if is_sum and name == 'value' else name} = {number:{form}}"
         for name, number in values.items()
         if number is not None
     )

@@ -3,6 +3,9 @@
 import re
 from collections.abc import Sequence
 from itertools import islice
+from typing import Any
+
+import numpy as np
 
 from asktell.errors import InvalidValue
 from asktell.files import cells
@@ -14,6 +17,8 @@ MAX_RESIDUAL_BYTES = 10_000_000
 # About the most residuals that a workbook's cell holds in full.
 MAX_IN_CELL = 1_000
 
+# In place of a residual that is left out of the fit.
+MASKED = "masked"
 _TITLES = ("residual", "residuals")
 # From its first character that is no separator.
 _LINE = re.compile(r"[^\s,;][^\r\n]*")
@@ -32,7 +37,8 @@ def residuals_text(residuals: Residuals) -> str:
     """In brackets, so that no spreadsheet takes it for a number or a formula."""
     if residuals.count > MAX_IN_CELL:
         return f"({residuals.count:,} residuals)"
-    return f"[{' '.join(map(repr, residuals.array.tolist()))}]"
+    numbers = residuals.as_told.tolist()
+    return f"[{' '.join(MASKED if each is None else repr(each) for each in numbers)}]"
 
 
 def is_left_out(cell: Cell) -> bool:
@@ -88,8 +94,11 @@ def _check_count(count: int) -> None:
 def _numbers(parts: Sequence[Cell]) -> list[float]:
     _check_count(len(parts))
     marks = set(filter(None, map(cells.decimal_mark, parts[:1000]))) or {"."}
-    numbers = []
+    numbers: list[Any] = []
     for at, part in enumerate(parts, 1):
+        if str(part).strip().lower() == MASKED:
+            numbers.append(np.ma.masked)
+            continue
         word = None if str(part)[-1:].isdigit() else cells.read_word(part)
         try:
             numbers.append(word if isinstance(word, float) else cells.read_number(part, marks))

@@ -66,7 +66,7 @@ class TypedReading(RawReading):
     def set_residuals(self, numbers: Sequence[float], count: int = 0) -> None:
         """`count` is how many other results have, if that is known."""
         residuals = checked_residuals(numbers, count)
-        total = sum(number * number for number in numbers)
+        total = sum(number * number for number in residuals.unmasked.tolist())
         self.set_value(total if math.isfinite(total) else math.nan)
         self.residuals = residuals if math.isfinite(total) else None
 
@@ -183,7 +183,7 @@ class TypedReading(RawReading):
         numbers = given.values() if isinstance(given, dict) else given
         measured = given if any(number is not None for number in numbers) else None
         info = info | self.extras | ({"note": self.note} if self.note else {})
-        value = self.value if self.residuals is None else self.residuals.array
+        value = self.value if self.residuals is None else self.residuals.as_told
         outputs = {name: each for name, each in self.outputs.items() if each is not None}
         value = {} if value is None else value
         return RawReading(value, measured, self.params or None, info or None, None, outputs or None)

@@ -82,7 +82,7 @@ def html(title: str, records: Records, best: Optimum | None, state: str) -> str:
     for each in goal.objectives:
         aim = f"{each.sense}imize" if each.match is None else f"match {each.match:.10g}"
         if each.name == goal.objective:
-            aim += " (sum of squares)" * goal.least_squares
+            aim += f" ({goal.total_name})" * goal.least_squares
             rows.append(_row(each.name, aim, (_value(point, records.noisy) for point in points)))
         else:
             rows.append(_row(each.name, aim, (point.values[each.name] for point in points)))

@@ -123,9 +123,7 @@ def _layout(view: View) -> dict[str, Any]:
         "objective": settings.goal.objective,
         "objectives": [
             {
-                "name": "robust " * bool(goal.loss) + "sum of squares"
-                if goal.least_squares
-                else each.name,
+                "name": goal.total_name if goal.least_squares else each.name,
                 "aim": _aim(each),
                 "bounds": _bounds(goal.constraints.get(each.name, (None, None))),
             }

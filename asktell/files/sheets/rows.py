@@ -206,6 +206,7 @@ class RowReader:
             row.reading.set_residuals(read_residuals(cell), self._residual_count * is_new)
             if row.reading.residuals is not None:
                 self._residual_count = self._residual_count or row.reading.residuals.count
+                row.reading.value = self._settings.goal.total(row.reading.residuals.unmasked)
                 row.written[name] = Decimal(repr(row.reading.value))
             return
         with cells.as_value():
