@@ -10,7 +10,7 @@ import dataclasses
 import os
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
-from functools import cached_property, partial
+from functools import cached_property
 from secrets import randbits, token_hex
 from typing import Any, TypedDict
 
@@ -42,6 +42,14 @@ from asktell.problem.limits import ROUNDING, WEIGHING, AtMost, Limit
 from asktell.problem.objectives import Objective, Sense
 from asktell.problem.pins import Pins
 from asktell.problem.pool import Pool
+from asktell.problem.setting_fields import (
+    checked_loss,
+    checked_strategy,
+    checked_units,
+    flag,
+    setting,
+    whole,
+)
 from asktell.problem.space import PointLike, Space
 from asktell.problem.storing import OWN as OWN
 from asktell.search.paper.masotti import Masotti
@@ -89,70 +97,32 @@ class Keywords(TypedDict, total=False):
     units: Mapping[str, str] | None
 
 
-def _strategy(given: Any, what: str) -> str | Strategy:
-    if given is Masotti or (isinstance(given, str) and given == "masotti"):
-        return Masotti()
-    if isinstance(given, str) and given != "auto":
-        hint = checks.suggestion(given, ("auto", "masotti"))
-        raise InvalidValue(f"There is no strategy {checks.shown(given)}. {hint}")
-    return given if isinstance(given, str) else checks.function(given, what)
-
-
-def _loss(given: Any, what: str) -> str:
-    if checks.text(given, what) not in LOSSES:
-        raise InvalidValue(f"There is no loss {checks.shown(given)}. Use 'huber' or 'cauchy'.")
-    return str(given)
-
-
-def _units(given: Any, what: str) -> dict[str, str]:
-    if not isinstance(given, Mapping):
-        raise InvalidType(
-            f"{what} must be a dict such as {{'yield': '%'}}, not {checks.shown(given)}."
-        )
-    return {
-        checks.name(name, "A reading's name"): checks.text(unit, f"The unit of {name!r}")
-        for name, unit in given.items()
-    }
-
-
-def _setting(check: Callable[[Any, str], Any], *, fixed: str = "", **default: Any) -> Any:
-    """A field with its check. If no revision can change it, `fixed` says what to do instead."""
-    return field(metadata={"check": check, "fixed": fixed}, **default)
-
-
-def _whole(least: int, *, fixed: str = "", **default: Any) -> Any:
-    metadata = {"check": partial(checks.whole, least=least), "fixed": fixed, "type": int}
-    return field(metadata=metadata, **default)
-
-
-def _flag(default: bool | None = False, *, fixed: str = "") -> Any:
-    return field(default=default, metadata={"check": checks.flag, "fixed": fixed, "type": bool})
-
-
 @dataclass(frozen=True)
 class Settings:
     """The `Keywords` with their checks and defaults. Later changes to a run are events."""
 
     space: Space
-    budget: int | None = _whole(1, default=None)
-    seed: int = _whole(0, fixed="Leave it out.", default_factory=lambda: randbits(32))
+    budget: int | None = whole(1, default=None)
+    seed: int = whole(0, fixed="Leave it out.", default_factory=lambda: randbits(32))
     # These four are the `goal`. The keywords `objective`, `maximize` and `target` end up here.
     objectives: tuple[Objective, ...] = (Objective("value"),)
-    constraints: Mapping[str, Bounds] = _setting(declared, default_factory=dict)
-    least_squares: bool = _flag(fixed="The results are of another kind, so start a new study.")
-    loss: str | None = field(default=None, metadata={"check": _loss, "fixed": "", "type": str})
-    strategy: str | Strategy = _setting(_strategy, default="auto")
-    reproducible: bool = _flag()
-    drift: bool = _flag()
-    local: bool = _flag()
-    optima: int = _whole(1, default=1)
-    batch_size: int = _whole(1, default=1)
+    constraints: Mapping[str, Bounds] = setting(declared, default_factory=dict)
+    least_squares: bool = flag(fixed="The results are of another kind, so start a new study.")
+    loss: str | None = field(
+        default=None, metadata={"check": checked_loss, "fixed": "", "type": str}
+    )
+    strategy: str | Strategy = setting(checked_strategy, default="auto")
+    reproducible: bool = flag()
+    drift: bool = flag()
+    local: bool = flag()
+    optima: int = whole(1, default=1)
+    batch_size: int = whole(1, default=1)
     # None leaves it to the results. `Records.noisy` says what holds now.
-    noisy: bool | None = _flag(None)
-    patience: int | None = _whole(1, default=None)
+    noisy: bool | None = flag(None)
+    patience: int | None = whole(1, default=None)
     # Of readings, by name. A variable has its own.
-    units: Mapping[str, str] = _setting(_units, default_factory=dict)
-    feasible: Callable[[Any], object] | str | None = _setting(
+    units: Mapping[str, str] = setting(checked_units, default_factory=dict)
+    feasible: Callable[[Any], object] | str | None = setting(
         checks.function, fixed="Pass the function when you open the study.", default=None
     )
     # The rest are checked against the space. The keyword `limits` holds `at_most` too.

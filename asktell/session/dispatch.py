@@ -141,13 +141,6 @@ class Dispatcher:
             self._catch_up()
             journal.run(self._look_ahead)
 
-    def may_offer(self, id: int) -> bool:
-        """Whether a lease may take its candidate up again, after a release or a cancellation."""
-        ledger = self._journal.ledger
-        if ledger.settings.max_step and id not in ledger.pending:
-            return False
-        return pinning.may_offer(ledger, id) and bool(instrument_position.reachable(ledger, [id]))
-
     def record_last_merges(self, ledger: Ledger) -> None:
         """The run is over, so no ask will carry the last results to the search."""
         replay, self._replay = self._replay, None

@@ -21,10 +21,10 @@ from asktell.problem.space import PointLike, Space, SpaceLike
 from asktell.results.status import message, why_waiting
 from asktell.results.view import View
 from asktell.search.roles import ELSEWHERE
-from asktell.session import cautions, outdated, pinning, window
+from asktell.session import cautions, leasing, outdated, window
 from asktell.session.dispatch import Dispatcher
 from asktell.session.instrument_position import checked_position
-from asktell.state import entries, events, exclusions
+from asktell.state import entries, events
 from asktell.state.evaluation import Candidate
 from asktell.state.journal import Journal, News
 from asktell.state.notes import checked_reason
@@ -171,37 +171,9 @@ class Session:
     ) -> dict[str, Candidate]:
         """`lease` for each, in one step of the search. A token that got nothing is left out."""
         self.dispatcher.take_study()
-        return self._journal.run(self._lease_all, asks, fixed, same)
-
-    def _lease_all(
-        self, asks: Sequence[tuple[str, str, float | None]], fixed: Any, same: Any
-    ) -> dict[str, Candidate]:
-        ledger, leased, new = self._journal.ledger, {}, {}
-        for worker, token, term in asks:
-            id = ledger.tokens.get(token)
-            if id is None or not self._may_lease_again(id, token):
-                new[token] = worker, token, term
-                continue
-            if id in ledger.released:
-                self._journal.record(events.Reissued(id, worker, token, term))
-            leased[token] = ledger.records.candidate(id)
-        for candidate in (
-            self.dispatcher.ask(len(new), iter(new.values()), fixed, same) if new else ()
-        ):
-            leased[ledger.pending[candidate.id].token or ""] = candidate
-        return leased
-
-    def _may_lease_again(self, id: int, token: str) -> bool:
-        """One that is excluded by now is cancelled, unless another worker may have begun it."""
-        ledger = self._journal.ledger
-        if id not in ledger.pending:
-            return ledger.records.status(id) != CANCELLED and pinning.may_offer(ledger, id)
-        is_free = id in ledger.released
-        if self.dispatcher.may_offer(id) if is_free else id not in exclusions.excluded(ledger):
-            return True
-        if is_free or ledger.pending[id].token == token:
-            self._journal.record(events.Cancelled(id))
-        return False
+        return self._journal.run(
+            leasing.lease_all, self._journal, self.dispatcher, asks, fixed, same
+        )
 
     @_atomic
     def hold(self, params: PointLike) -> Candidate:

@@ -11,21 +11,14 @@ Where the points must not depend on the order of the answers, results are judged
 import heapq
 import math
 from array import array
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import replace
 from typing import Any
 
-import numpy as np
-
-from asktell.problem.domain.rules import Rules
-from asktell.problem.settings import OWN, Settings
-from asktell.problem.space import Space
-from asktell.search.paper.masotti import Masotti
 from asktell.search.roles import REPEATING
-from asktell.state import events, given
-from asktell.state.evaluation import ADDED_STAGE, Holder, Optimum
-from asktell.state.patience import Patience
+from asktell.state import events
+from asktell.state.evaluation import ADDED_STAGE, Holder
 from asktell.state.reading import Reading
 from asktell.state.records import (
     CANCELLED,
@@ -33,61 +26,16 @@ from asktell.state.records import (
     FAILED,
     PENDING,
     RETRACTED,
-    Records,
 )
-from asktell.state.repeats import Repeats
-from asktell.state.standings import Standings
-from asktell.state.tape import LOOK, TAIL_LENGTH, count_asks, is_ask
-from asktell.state.translation import Version, revised
+from asktell.state.run_state import RunState
+from asktell.state.tape import LOOK, TAIL_LENGTH, is_ask
+from asktell.state.translation import revised
 
 # The built-in stages that may ask for a known point. A move may pass one on its way.
 _REVISITING_STAGES = frozenset((*REPEATING, "move"))
 
 
-class Ledger:
-    def __init__(self, settings: Settings) -> None:
-        self.problems = [Version(settings, 0, {}, {})]
-        # How many revisions there have been. Each replaces `settings` and `records`.
-        self.problem_number = 0
-        # For a candidate that was out during a revision, the problem that its holder knows.
-        self.asked_under: dict[int, int] = {}
-        self.budget = settings.budget
-        # Counts the events, so that a view can tell when nothing is new.
-        self.revision = 0
-        # Results that cost budget.
-        self.spent = 0
-        self.stopped = False
-        self.ended: str | None = None
-        # Every open candidate. Those in `released` wait to be offered again.
-        self.pending: dict[int, Holder] = {}
-        self.released: dict[int, None] = {}
-        # Under `max_step`, those that were offered again after a later one was finished.
-        self.returned: set[int] = set()
-        self.losses: dict[int, int] = {}
-        self.tokens: dict[str, int] = {}
-        self.keys: dict[str, int] = {}
-        # Where the user last said that the instrument stands, and the first id after that.
-        self.stated_position: tuple[int, dict[str, float]] = 0, {}
-        self.epoch = 0
-        self.first_id_of_epoch = 0
-        self.merges_in_epoch = 0
-        # The number of random points with which the epoch begins, after an error in the search.
-        self.random_points = 0
-        self.tape = array("q")
-        # The latest end of a tape with asks. It tells a restarted search how the user asks.
-        self.earlier_tape = array("q")
-        # `Opened` events are numbered from 1. The last stays current if its process is killed.
-        self.openings = 0
-        self.current_opening: int | None = None
-        # In an ordered run, a heap of the results that are judged once those before them are in.
-        self._unjudged: list[int] = []
-        self._standings: Standings
-        self._take_problem(settings, Records(settings))
-        # Whether the present epoch began under noise. If it did not, the result that has shown
-        # noise since: the search goes on up to that one, and then restarts.
-        self.began_noisy = self.records.noisy
-        self.noisy_from: int | None = None
-
+class Ledger(RunState):
     def apply(self, event: events.Event, time: float) -> None:
         records, mask_changes = self.records, self.records.mask_changes
         _HANDLERS[type(event)](self, event, time)
@@ -127,127 +75,6 @@ class Ledger:
         self.spent += 1
         self.revision += 1
         return True
-
-    @property
-    def standings(self) -> Standings:
-        """For the given values that were stated last."""
-        records = self.records
-        if records.space.given and given.latest(records) != self._standings.conditions.values:
-            self._standings = Standings(records)
-        return self._standings
-
-    def standings_for(self, fixed: Mapping[str, float]) -> Standings:
-        """For these coordinates of given variables. It is `standings` if they are no news."""
-        present = self.standings
-        stated = {name: fixed[name] for name in self.records.space.given if name in fixed}
-        is_news = not stated.items() <= present.conditions.values.items()
-        return Standings(self.records, stated) if is_news else present
-
-    @property
-    def unasked(self) -> float:
-        """How many new candidates the budget and the patience still allow."""
-        left = math.inf if self.budget is None else self.budget - self.spent - len(self.pending)
-        if self._patience is None:
-            return left
-        if self.settings.is_ordered:  # None goes out that a run with one worker might not reach.
-            return min(left, max(self._patience.left - len(self.pending) - len(self._unjudged), 0))
-        return 0 if self.is_out_of_patience else left
-
-    @property
-    def is_out_of_patience(self) -> bool:
-        return self._patience is not None and self._patience.has_run_out
-
-    @property
-    def halted(self) -> bool:
-        """Whether the run is over whatever is pending."""
-        return self.stopped or (self.records.goal.has_target and self.reached_target)
-
-    @property
-    def reached_target(self) -> bool:
-        return self.standings.reached_target
-
-    @property
-    def exhausted(self) -> bool:
-        """Whether no new point is left, or none could be found."""
-        has_axes = self._cells > 1 or self.settings.pool is not None
-        if self.ended or (self.records.noisy and has_axes):
-            return self.ended == "exhausted"
-        return self.covers_the_grid
-
-    @property
-    def covers_the_grid(self) -> bool:
-        """Whether every point of a finite space, or every row of a pool, has been handed out."""
-        records = self.records
-        # A candidate covers two if other settings were used.
-        if self._cells > records.count * (2 if self.settings.pool else 1):
-            return False
-        counted = records.column("status") != RETRACTED
-        xs = np.vstack([records.all_suggested()[counted], records.all_x()[counted]])
-        return self.rules().count_covered(xs) >= self._cells
-
-    @property
-    def done(self) -> bool:
-        if self.halted:
-            return True
-        return not self.pending and (self.unasked <= 0 or bool(self.ended) or self.exhausted)
-
-    @property
-    def best_observed_id(self) -> int | None:
-        return self.standings.best_observed_id
-
-    @property
-    def best(self) -> Optimum | None:
-        return self.standings.best
-
-    @property
-    def has_just_looked(self) -> bool:
-        return bool(self.tape) and self.tape[-1] == LOOK
-
-    def rules(self, unknown: Iterable[str] = ()) -> Rules:
-        """The rules in force, whatever the given variables that are `unknown` may be."""
-        return self.settings.rules(self.records.space, unknown)
-
-    def is_passed(self, id: int) -> bool:
-        """Under `max_step`, whether the instrument has moved on since this candidate was asked."""
-        if not self.settings.max_step:
-            return False
-        statuses, stages = (self.records.column(name)[id + 1 :] for name in ("status", "stage"))
-        is_open = (statuses == PENDING) | (statuses == CANCELLED)
-        is_made = ~is_open & (stages != self.records.stages[ADDED_STAGE])
-        return id < self.stated_position[0] or bool(is_made.any())
-
-    def asks_after(self, position: int) -> int:
-        """How many candidates the tape hands out from this position on."""
-        return count_asks(self.tape[position:])
-
-    def held_by_searcher(self) -> list[int]:
-        """The candidates that nobody would evaluate if the searching process died now."""
-        return [
-            id
-            for id, holder in self.pending.items()
-            if holder.opening == self.current_opening and holder.token is None
-        ]
-
-    def _take_problem(self, settings: Settings, records: Records) -> None:
-        self._take_ranges(settings, records.space)
-        self.settings, self.records = settings, records
-        strategy = settings.strategy
-        self.has_own_strategy = strategy == OWN or not isinstance(strategy, str | Masotti)
-        self.repeats = Repeats(records, settings.noisy)
-        records.noisy = self.repeats.is_noisy
-        self._judge_anew()
-
-    def _judge_anew(self) -> None:
-        """Rebuild the standings and the patience, since other results may lead now."""
-        limit, self._standings = self.settings.patience, Standings(self.records)
-        self._patience = Patience(limit, self.records, lambda: self.standings) if limit else None
-
-    def _take_ranges(self, settings: Settings, space: Space) -> None:
-        self._cells = settings.rules(space).size
-        # The variables that the present epoch's search holds still, and their coordinates.
-        self.pins: dict[str, float] = {}
-        # Those of them that are only planned, so that its rules hold for their every value.
-        self.unknown: tuple[str, ...] = ()
 
     def _enter(self, entry: events.Entry, time: float) -> None:
         records = self.records

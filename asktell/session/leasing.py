@@ -1,0 +1,46 @@
+"""Candidates for remote workers. A token names one ask, so a repeated request gets the same one."""
+
+from collections.abc import Sequence
+from typing import Any
+
+from asktell.session import instrument_position, pinning
+from asktell.session.dispatch import Dispatcher
+from asktell.state import events, exclusions
+from asktell.state.evaluation import Candidate
+from asktell.state.journal import Journal
+from asktell.state.records import CANCELLED
+
+
+def lease_all(
+    journal: Journal,
+    dispatcher: Dispatcher,
+    asks: Sequence[tuple[str, str, float | None]],
+    fixed: Any,
+    same: Any,
+) -> dict[str, Candidate]:
+    ledger, leased, new = journal.ledger, {}, {}
+    for worker, token, term in asks:
+        id = ledger.tokens.get(token)
+        if id is None or not _may_lease_again(journal, id, token):
+            new[token] = worker, token, term
+            continue
+        if id in ledger.released:
+            journal.record(events.Reissued(id, worker, token, term))
+        leased[token] = ledger.records.candidate(id)
+    for candidate in dispatcher.ask(len(new), iter(new.values()), fixed, same) if new else ():
+        leased[ledger.pending[candidate.id].token or ""] = candidate
+    return leased
+
+
+def _may_lease_again(journal: Journal, id: int, token: str) -> bool:
+    """One that is excluded by now is cancelled, unless another worker may have begun it."""
+    ledger = journal.ledger
+    if id not in ledger.pending:
+        return ledger.records.status(id) != CANCELLED and pinning.may_offer(ledger, id)
+    if is_free := id in ledger.released:
+        may = pinning.may_offer(ledger, id) and bool(instrument_position.reachable(ledger, [id]))
+    else:
+        may = id not in exclusions.excluded(ledger)
+    if not may and (is_free or ledger.pending[id].token == token):
+        journal.record(events.Cancelled(id))
+    return may
