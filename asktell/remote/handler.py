@@ -226,7 +226,7 @@ class Handler:
         id = self._number(renew.id, view)
         has_run_out = id in view.released and id in view.losses
         is_own = has_run_out and view.id_of_token(renew.token) == id
-        if is_own and self._session.dispatcher.may_offer(id):
+        if is_own and self._session.may_offer(id):
             # Nobody else has taken it yet. One that is excluded by now can still be told.
             self._session.lease(renew.worker, renew.token, view.pending[id].term)
         holder = view.lease(id)

@@ -8,6 +8,7 @@ from asktell.session.dispatch import Dispatcher
 from asktell.state import events, exclusions
 from asktell.state.evaluation import Candidate
 from asktell.state.journal import Journal
+from asktell.state.ledger import Ledger
 from asktell.state.records import CANCELLED
 
 
@@ -32,13 +33,20 @@ def lease_all(
     return leased
 
 
+def may_offer(ledger: Ledger, id: int) -> bool:
+    """Whether a lease may take its candidate up again, after a release or a cancellation."""
+    if ledger.settings.max_step and id not in ledger.pending:
+        return False
+    return pinning.may_offer(ledger, id) and bool(instrument_position.reachable(ledger, [id]))
+
+
 def _may_lease_again(journal: Journal, id: int, token: str) -> bool:
     """One that is excluded by now is cancelled, unless another worker may have begun it."""
     ledger = journal.ledger
     if id not in ledger.pending:
         return ledger.records.status(id) != CANCELLED and pinning.may_offer(ledger, id)
     if is_free := id in ledger.released:
-        may = pinning.may_offer(ledger, id) and bool(instrument_position.reachable(ledger, [id]))
+        may = may_offer(ledger, id)
     else:
         may = id not in exclusions.excluded(ledger)
     if not may and (is_free or ledger.pending[id].token == token):

@@ -175,6 +175,9 @@ class Session:
             leasing.lease_all, self._journal, self.dispatcher, asks, fixed, same
         )
 
+    def may_offer(self, id: int) -> bool:
+        return leasing.may_offer(self._journal.ledger, id)
+
     @_atomic
     def hold(self, params: PointLike) -> Candidate:
         """Make a candidate of a point that is being evaluated elsewhere. The search goes on."""
