@@ -51,6 +51,7 @@ async def minimize(
     on_error: OnError = "raise",
     callback: Callback | None = None,
     progress: bool = False,
+    fixed: Mapping[str, Any] | None = None,
     **keywords: Unpack[Keywords],
 ) -> Result:
     """`asktell.minimize` for a coroutine function, with `workers` evaluations at a time.
@@ -61,7 +62,7 @@ async def minimize(
     """
     check_objective(f)
     width = checks.whole(workers, "workers", least=1)
-    options = Options(time_limit, on_error, callback, progress)
+    options = Options(time_limit, on_error, callback, progress, fixed)
     driver = TaskDriver(f, width, seconds(eval_timeout, "eval_timeout"))
 
     def make_run() -> Run:

@@ -19,7 +19,7 @@ from asktell.cli.ask import holding, nothing_to_ask
 from asktell.cli.common import fixed_option, open_study, read_input, same_option, study_argument
 from asktell.cli.results import check_settings, say_recorded
 from asktell.cli.status import print_status
-from asktell.errors import AlreadyFinished, AskTellError, InvalidValue
+from asktell.errors import AlreadyFinished, AskTellError, InvalidValue, Waiting
 from asktell.files import cells, human_workers
 from asktell.files.conditions import lacking
 from asktell.files.residuals import MAX_RESIDUAL_BYTES, read_residual_file
@@ -139,6 +139,11 @@ class _Sitting:
                     shown = view.candidate(id).params
                     if all(shown.get(name) == fixed[name] for name in fixed):
                         return id
+                    if view.settings.max_step:
+                        raise Waiting(
+                            f"Under max_step, id {id} comes first, and has other settings. "
+                            "Leave out --set, or cancel it."
+                        )
         return None
 
     def _finish(self, optimizer: Optimizer) -> None:
@@ -185,6 +190,8 @@ class _Sitting:
             self._assign(reading, line)
         elif word == "undo":
             return self._undo(candidate, reading)
+        elif word == "later" and self._settings.max_step:
+            raise InvalidValue("Under max_step the next settings lead on from these: tell or skip.")
         elif word == "later":
             self._put_off.add(candidate.id)
             return True
@@ -275,7 +282,7 @@ class _Sitting:
         if candidate.status != "pending":
             self._undone.append(candidate.id)
         self._undone.append(self._answered.pop())
-        show.say(f"Took back your answer for id {id}.")
+        show.say(f"Took back your answer for id {id}, with any settings and note that it had.")
         return True
 
     @staticmethod

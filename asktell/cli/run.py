@@ -5,13 +5,16 @@ from __future__ import annotations
 import itertools
 import shlex
 import sys
+from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 import click
 
+from asktell.cli.ask import holding
 from asktell.cli.codes import Exit, exit_if_signalled
-from asktell.cli.common import open_study, study_argument
+from asktell.cli.common import fixed_option, open_study, study_argument
 from asktell.cli.program import ProgramCommand, program_options
 from asktell.cli.show import best_text, leaders, say
 from asktell.cli.status import print_status
@@ -40,9 +43,15 @@ LINES_SHOWN = 8
     help="How many evaluations run at once.",
 )
 @click.option("--time-limit", type=float, metavar="SECONDS", help="Start none after this long.")
+@fixed_option
 @program_options
 def command(
-    study: Path, workers: int, time_limit: float | None, program: Program, max_initial_failures: int
+    study: Path,
+    workers: int,
+    time_limit: float | None,
+    fixed: Sequence[str],
+    program: Program,
+    max_initial_failures: int,
 ) -> None:
     """Evaluate candidates with a program on this machine.
 
@@ -74,6 +83,7 @@ def command(
 
     options = Options(seconds(time_limit, "--time-limit"), "raise", count, sys.stderr.isatty())
     with Interrupts() as interrupts, open_study(study) as optimizer:
+        options = replace(options, fixed=holding(optimizer, fixed, ()).get("fixed"))
         run = ProgramRun(optimizer, options, interrupts, workers, program.digits)
         pool = ProgramPool(run, program, workers, max_initial_failures)
         with run:

@@ -7,7 +7,7 @@ from __future__ import annotations
 
 import functools
 import inspect
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from typing import TYPE_CHECKING, Any, Literal, Unpack, cast
 
 from asktell.drivers.inline import run_serially, run_vectorized
@@ -49,6 +49,7 @@ def minimize(
     on_error: OnError = "raise",
     callback: Callback | None = None,
     progress: bool = False,
+    fixed: Mapping[str, Any] | None = None,
     **keywords: Unpack[Keywords],
 ) -> Result:
     """Search `space` for the best value of `f`. Other keywords are those of `Optimizer`.
@@ -73,11 +74,12 @@ def minimize(
         "continue" records the point as failed.
     callback: is given each `Evaluation`. It ends the run by returning True.
     progress: show a progress bar on standard error.
+    fixed: the values of some variables for this call, such as those that are given.
     """
     check_objective(f)
     if inspect.iscoroutinefunction(f) or inspect.iscoroutinefunction(callback):
         raise InvalidType("For a coroutine function, use `await asktell.aio.minimize(...)`.")
-    options = Options(time_limit, on_error, callback, progress)
+    options = Options(time_limit, on_error, callback, progress, fixed)
     if distribute not in ("points", "trials"):
         raise InvalidValue(
             f'distribute must be "points" or "trials", not {checks.shown(distribute)}.'
@@ -85,9 +87,9 @@ def minimize(
     if distribute == "trials":
         from asktell.drivers import trials
 
-        if (workers is None and executor is None) or eval_timeout is not None:
+        if (workers is None and executor is None) or eval_timeout is not None or fixed:
             raise InvalidValue(
-                'distribute="trials" needs workers or executor, and no eval_timeout.'
+                'distribute="trials" needs workers or executor, and no eval_timeout or fixed.'
             )
         if not isinstance(space, Optimizer):
             keywords = cast(Keywords, trials.trial_keywords(keywords))

@@ -28,6 +28,7 @@ class Options:
     on_error: OnError = "raise"
     callback: Callback | None = None
     progress: bool = False
+    fixed: Mapping[str, Any] | None = None
 
     def __post_init__(self) -> None:
         seconds(self.time_limit, "time_limit")

@@ -7,7 +7,7 @@ still holds are released, and the study is never marked as stopped: the next run
 import math
 import time
 import warnings
-from collections.abc import Collection, Iterable
+from collections.abc import Collection, Iterable, Iterator
 from contextlib import ExitStack, suppress
 from typing import TYPE_CHECKING, Self
 
@@ -29,6 +29,7 @@ from asktell.problem import checks
 from asktell.problem.goal import RESIDUALS
 from asktell.problem.settings import Settings
 from asktell.results.result import Result
+from asktell.session.dispatch import ANYBODY, Taker
 from asktell.state.evaluation import Candidate
 from asktell.state.raw_reading import RawReading
 
@@ -63,8 +64,8 @@ class Run:
         with ExitStack() as cleanup:
             if self._closes:
                 cleanup.callback(self._close)
-            if not self.optimizer.done:
-                self.session.dispatcher.take_study()
+            if self.options.fixed or not self.optimizer.done:
+                self.session.dispatcher.take_over()
             if self.options.progress:
                 from asktell.drivers.progress import ProgressBar
 
@@ -114,7 +115,7 @@ class Run:
             candidates = self._ask(count)
         except NothingFeasible as error:
             with self.session.view() as view:
-                if not (view.space.given and view.spent):
+                if not ((view.space.given or self.options.fixed) and view.spent):
                     raise
             # Only a result could change what is given, so this run is at its end.
             self.end(str(error))
@@ -194,8 +195,10 @@ class Run:
         )
         return self._release(id)
 
-    def _ask(self, count: int) -> list[Candidate]:
-        return self.optimizer.ask(count)
+    def _ask(self, count: int, takers: Iterator[Taker] = ANYBODY) -> list[Candidate]:
+        fixed = self.options.fixed
+        insists = bool(fixed) and not self.held
+        return self.session.dispatcher.ask(count, takers, fixed, insists=insists)
 
     def _record(self, id: int, outcome: Completion) -> bool:
         if isinstance(outcome, RawReading):

@@ -45,7 +45,7 @@ class Handler:
         self._tag = self._session.settings.tag
         self._checked_space: Space | None = None
         self._check_space(self._session.space)
-        self._session.dispatcher.take_study()
+        self._session.dispatcher.take_over(but_for_leases=True)
         self._leases = Leases(lease)
         self._roster = Roster()
         self._rounder = Rounder(self._session)

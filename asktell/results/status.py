@@ -24,8 +24,10 @@ MAX_JACOBIAN = 50_000
 
 
 def message(ledger: Ledger, why_unfinished: str | None = None, fixed: Pins | None = None) -> str:
-    progress = why_unfinished if why_unfinished and not ledger.done else _progress(ledger)
     standings = ledger.standings_for(fixed or {})
+    progress = (
+        why_unfinished if why_unfinished and not ledger.done else _progress(ledger, standings)
+    )
     best = standings.best
     sentences = [progress, not best and why_no_best(ledger, standings)]
     sentences.append(best is not None and _for_what(best, standings, ledger.records.space))
@@ -108,9 +110,12 @@ def _plain(optimum: Optimum, ledger: Ledger) -> dict[str, Any]:
     return plain
 
 
-def _progress(ledger: Ledger) -> str:
-    if ledger.reached_target:
+def _progress(ledger: Ledger, standings: Standings) -> str:
+    if standings.reached_target:
         return "The target was reached."
+    if ledger.reached_target:
+        latest = pins.described(ledger.standings.conditions.values, ledger.records.space)
+        return f"The target is met for {latest}, and not for these values."
     if ledger.stopped:
         return "The run was stopped."
     if not ledger.done:

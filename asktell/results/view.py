@@ -160,7 +160,7 @@ class View(ResultsView):
 
     def last_stop(self) -> position.Stop:
         """With `max_step`: where the instrument was last known to be, and the ids after that."""
-        return position.last_stop(self._ledger, self._records.column("status"))
+        return position.present_stop(self._ledger)
 
     def lease(self, id: int) -> Holder | None:
         """The worker that holds a lease on the candidate, if one does."""

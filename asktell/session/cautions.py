@@ -3,7 +3,7 @@
 from asktell.problem import checks
 from asktell.state.journal import Journal
 from asktell.state.ledger import Ledger
-from asktell.state.position import last_stop
+from asktell.state.position import present_stop
 from asktell.state.raw_reading import RawReading
 
 
@@ -34,7 +34,7 @@ def about_a_jump(ledger: Ledger, cancelled: int) -> list[str]:
     records, steps = ledger.records, ledger.rules().steps
     if steps is None or not (later := next((id for id in ledger.pending if id > cancelled), 0)):
         return []
-    stop = last_stop(ledger, records.column("status"))
+    stop = present_stop(ledger)
     earlier = max((id for id in ledger.pending if stop.next_id <= id < cancelled), default=None)
     if steps.allow(
         stop.x if earlier is None else records.suggested(earlier), records.suggested(later)

@@ -23,14 +23,14 @@ from asktell.problem.space import Space
 from asktell.search.paper.trial import Trial
 from asktell.session import instrument_position, pinning, sharing
 from asktell.session.replay import Replay
-from asktell.state import events
+from asktell.state import events, given
 from asktell.state.evaluation import Candidate
 from asktell.state.journal import Journal
 from asktell.state.ledger import Ledger
 
 # Who gets a candidate: the worker's name, and for a lease its token and term.
 Taker: TypeAlias = tuple[str | None, str | None, float | None]
-_ANYBODY = itertools.repeat((None, None, None))
+ANYBODY = itertools.repeat((None, None, None))
 
 # A reopened study with more asks to replay restarts from its results. These take about 0.3 s.
 MAX_REPLAYED_ASKS = 2_000
@@ -71,6 +71,12 @@ class Dispatcher:
         self._has_lock = True
         journal.run(self._begin_searching)
 
+    def take_over(self, *, but_for_leases: bool = False) -> None:
+        """Become the searcher on behalf of evaluators that run whatever they are given."""
+        self.take_study()
+        with self._journal.view() as ledger:
+            instrument_position.check_way_is_clear(ledger, but_for_leases=but_for_leases)
+
     def leave_study(self, *, interrupted: bool) -> None:
         journal = self._journal
         if not self._has_lock or journal.store is None or journal.store.is_inherited:
@@ -106,7 +112,7 @@ class Dispatcher:
     def ask(
         self,
         count: int,
-        takers: Iterator[Taker] = _ANYBODY,
+        takers: Iterator[Taker] = ANYBODY,
         fixed: Any = None,
         same: Any = None,
         *,
@@ -230,6 +236,8 @@ class Dispatcher:
         if count:
             pins.check_present([*fixed, *same], {**fixed, **assumed}, space)
             pinning.check_possible(ledger, fixed, assumed)
+            if ledger.is_out_of_patience and given.are_untried(records, fixed):
+                pinning.pin(journal, fixed, assumed, anew=True)
             is_stepping = ledger.settings.max_step and ledger.unasked + len(ledger.released) > 0
             if is_stepping and not has_ended and not instrument_position.can_reach(ledger, fixed):
                 return [], ""
@@ -271,10 +279,10 @@ class Dispatcher:
     def _look_ahead(self) -> None:
         ledger = self._journal.ledger
         if not ledger.done and not ledger.pending:
-            self._search(ledger, 0, _ANYBODY)
+            self._search(ledger, 0, ANYBODY)
             if ledger.pins and self._replay and self._replay.is_dry and not ledger.ended:
                 pinning.pin(self._journal, {}, {})
-                self._search(ledger, 0, _ANYBODY)
+                self._search(ledger, 0, ANYBODY)
 
     def _search(
         self,
@@ -307,7 +315,7 @@ class Dispatcher:
             for asked in replay.ask(records.count, count - len(candidates)):
                 if stated is not None and records.space.given:
                     pinning.state_given(asked, *stated, records.space)
-                if takers is not _ANYBODY:
+                if takers is not ANYBODY:
                     asked.worker, asked.token, asked.term = next(takers)
                 journal.record(asked)
                 assumed = tuple(asked.assumed) if asked.assumed else ()

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from asktell.arrays import Array, Point
-from asktell.errors import InvalidType, InvalidValue, NothingFeasible
+from asktell.errors import InvalidType, InvalidValue, NothingFeasible, Waiting
 from asktell.problem import checks
 from asktell.problem.domain.domain import ComposedDomain
 from asktell.problem.pins import Pins
@@ -18,6 +18,7 @@ from asktell.state import exclusions
 from asktell.state.ledger import Ledger
 from asktell.state.position import last_stop, present_walk, walk
 from asktell.state.records import CANCELLED, PENDING
+from asktell.state.translation import listed
 
 
 def anchors(ledger: Ledger) -> Array:
@@ -58,7 +59,26 @@ def can_reach(ledger: Ledger, fixed: Pins) -> bool:
             f"{space.names[at]!r} stands at {here[at]:.15g}, more than its max_step from any "
             "allowed setting. Widen its range, or move it yourself and state its position."
         )
-    return steps.allow(places, wanted) and not np.greater(*steps.box(places)).any()
+    is_blocked = steps.are_too_far(places, wanted) | np.greater(*steps.box(places))
+    for at in np.flatnonzero(is_blocked & (not ledger.pending)):
+        raise NothingFeasible(
+            f"{space.names[at]!r} stands at {here[at]:.15g} or at {places[-1, at]:.15g}, depending "
+            "on which candidate was made last. State its position."
+        )
+    return not is_blocked.any()
+
+
+def check_way_is_clear(ledger: Ledger, *, but_for_leases: bool) -> None:
+    """A program must not go on from candidates that were left to a person, and may not be made."""
+    steps, space = ledger.rules().steps, ledger.records.space
+    if steps is None or (steps.sizes >= space.high - space.low).all():
+        return
+    held = {id: each for id, each in ledger.pending.items() if id not in ledger.released}
+    if left := [id for id, each in held.items() if not (but_for_leases and each.token)]:
+        raise Waiting(
+            f"Under max_step the next point leads on from {listed(left, 'candidate')}, asked "
+            "elsewhere. Tell, cancel or release what is pending, and run again."
+        )
 
 
 def checked_position(given: Any, ledger: Ledger) -> dict[str, float]:
@@ -88,7 +108,7 @@ class InstrumentPosition:
         assert domain.steps is not None
         self._ledger, self._domain, self._steps = ledger, domain, domain.steps
         self._problem = problem
-        self._stop = last_stop(ledger, statuses)
+        self._stop = last_stop(ledger, statuses, ledger.late_before_epoch)
         self._pending = dict.fromkeys(np.flatnonzero(statuses == PENDING).tolist())
         self._barred = exclusions.barred(ledger.settings, ledger.records, self._pending)
         self._walk()
@@ -103,7 +123,7 @@ class InstrumentPosition:
             return
         del self._pending[id]
         if records.status(id) != CANCELLED:
-            self._stop = self._stop.after(id, records)
+            self._stop = self._stop.after(id, self._ledger)
             # The way on is as it was. To follow it each time would be quadratic in a large batch.
             has_more = next(reversed(self._pending), -1) >= self._stop.next_id
             if has_more and self._is_unbroken and records.used(id) is None:

@@ -15,6 +15,15 @@ from asktell.problem.space import Space
 from asktell.problem.variables import Choice
 
 
+def keeps_rules(old: Settings, new: Settings) -> bool:
+    """Whether no point may be offered that a limit, a rule or `max_step` of the old would bar."""
+    return (
+        all(keeps_limit(new, each) for each in list[Limit | AtMost]([*old.limits, *old.at_most]))
+        and all(keeps_forbidden(new, each) for each in old.forbidden)
+        and keeps_steps(old, new)
+    )
+
+
 def keeps_sides(new: Bounds, old: Bounds) -> bool:
     """A measured constraint keeps no point from being run, so another bound does not lift it."""
     return all(side is not None or was is None for side, was in zip(new, old, strict=True))

@@ -13,6 +13,7 @@ from asktell.errors import InvalidType, StudyMismatch
 from asktell.problem import checks
 from asktell.problem.settings import OWN, Settings, check_keywords
 from asktell.problem.space import Space, SpaceLike
+from asktell.session import lifting
 from asktell.state.journal import Journal
 
 if TYPE_CHECKING:
@@ -71,5 +72,9 @@ def _resumed(stored: Settings, wanted: Settings, given: Mapping[str, Any], store
             "The study has been revised. Its candidates have the variables "
             f"{checks.shown(present)}, and not {checks.shown(declared)}."
         )
-        journal.give_notices()
+    if ledger.problem_number and not lifting.keeps_rules(wanted, ledger.settings):
+        journal.notices.append(
+            "The study has been revised, and no longer has all the rules that are declared here."
+        )
+    journal.give_notices()
     return journal

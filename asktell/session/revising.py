@@ -1,6 +1,7 @@
 """Checks a revision of the problem, and works out its event and what it will change."""
 
 import dataclasses
+import re
 import unicodedata
 from collections.abc import Iterable, Mapping
 from contextlib import suppress
@@ -149,7 +150,7 @@ def _units(settings: Settings) -> dict[str, str]:
 
 
 def _spelling(unit: str) -> str:
-    return "".join(unicodedata.normalize("NFKC", unit).split())
+    return re.sub(r"\s|°|deg(?=[CF]\b)", "", unicodedata.normalize("NFKC", unit))
 
 
 def _checked_was(was: Any, space: Space, old: Space) -> dict[str, float]:

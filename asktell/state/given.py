@@ -28,6 +28,12 @@ def latest(records: Records) -> dict[str, float]:
     return found
 
 
+def are_untried(records: Records, pins: Mapping[str, float]) -> bool:
+    """Whether no candidate has had the given choices that are among these coordinates."""
+    values = GivenValues(records.space, {n: pins[n] for n in records.space.given if n in pins})
+    return bool(records.count) and not values.share_choices(records.all_x()).any()
+
+
 def _latest_first(records: Records) -> Iterator[int]:
     """Work that is under way goes before data that were added meanwhile."""
     first = []
@@ -49,6 +55,7 @@ class GivenValues:
         self._at = np.array(list(values.values()))
         variables = [space.variables[name] for name in values]
         self._is_choice = np.array([isinstance(each, Choice) for each in variables], dtype=bool)
+        self.choices = tuple(self._at[self._is_choice].tolist())
         widths = (space.high - space.low)[self._columns]
         is_relative = np.array([each.log for each in variables], dtype=bool) | np.isinf(widths)
         is_exact = np.array([each.setting_type is not float for each in variables], dtype=bool)

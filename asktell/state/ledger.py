@@ -17,7 +17,7 @@ from dataclasses import replace
 from typing import Any
 
 from asktell.search.roles import REPEATING
-from asktell.state import events
+from asktell.state import events, given, position
 from asktell.state.evaluation import ADDED_STAGE, Holder
 from asktell.state.reading import Reading
 from asktell.state.records import (
@@ -66,6 +66,8 @@ class Ledger(RunState):
         """The fast path for a `Told` with a finite value alone. False if it does not apply."""
         records = self.records
         if not records.is_plain or records.assumed or self.problem_number or self._patience:
+            return False
+        if self.settings.max_step:
             return False
         if id < self.repeats.watched or id not in self.pending or self.spent + 1 == self.budget:
             return False
@@ -141,7 +143,7 @@ class Ledger(RunState):
             self.earlier_tape = latest
         self.tape = array("q")
         self.ended = self.noisy_from = None
-        self.began_noisy = self.records.noisy
+        self.began_noisy, self.late_before_epoch = self.records.noisy, self.late
 
     def _end_opening(self, interrupted: bool) -> None:
         if interrupted:
@@ -180,6 +182,8 @@ class Ledger(RunState):
             self._judge_in_turn()
 
     def _told(self, event: events.Entry, time: float) -> None:
+        if self.settings.max_step:
+            position.note_result(self, event.id)
         self._enter(event, time)
         self._settle(event.id)
         self.spent += 1
@@ -236,7 +240,8 @@ class Ledger(RunState):
         self._judge(id)
 
     def _position_set(self, event: events.PositionSet, time: float) -> None:
-        self.stated_position = self.records.count, event.settings
+        self.stated_position, self.late = (self.records.count, event.settings), None
+        self.returned.update(self.pending)
         self._begin_epoch()
 
     def _set_aside(self, event: events.SetAside, time: float) -> None:
@@ -257,6 +262,8 @@ class Ledger(RunState):
 
     def _pinned(self, event: events.Pinned, time: float) -> None:
         self.pins, self.unknown = event.settings, tuple(event.unknown or ())
+        if self._patience is not None and given.are_untried(self.records, self.pins):
+            self._judge_anew()  # Another substrate has its own patience.
         self._begin_epoch()
 
     def _revised(self, event: events.Revised, time: float) -> None:

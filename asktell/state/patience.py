@@ -44,8 +44,9 @@ class Patience:
         self._idle = 0
         usable = records.usable()
         self._first_costs = records.cost_table(usable[: MARGINS.first_results])
-        self._leaders = standings().leaders()
-        self._archive = records.cost_table(self._leaders)
+        # By the given choices, the leaders at the last gain that was made with them.
+        self._leaders = {standings().conditions.choices: standings().leaders()}
+        self._archive = records.cost_table(standings().leaders())
         self._violation = math.inf
 
     @property
@@ -85,11 +86,13 @@ class Patience:
 
         The old leaders are estimated anew, from all readings so far.
         """
-        estimates = self._standings().estimates
-        old, old_errors = estimates.at(estimates.comparable(self._leaders))
+        estimates, choices = self._standings().estimates, self._standings().conditions.choices
+        old, old_errors = estimates.at(
+            estimates.comparable(self._leaders.get(choices, leaders[:0]))
+        )
         for costs, errors in zip(*estimates.at(leaders), strict=True):
             if self._is_gain(costs, old, np.hypot(errors, old_errors)):
-                self._leaders, self._idle = leaders, 0
+                self._leaders[choices], self._idle = leaders, 0
                 return
 
     @np.errstate(over="ignore", invalid="ignore")

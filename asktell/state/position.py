@@ -13,20 +13,22 @@ from numpy.typing import NDArray
 
 from asktell.arrays import Array
 from asktell.state.evaluation import ADDED_STAGE
-from asktell.state.ledger import Ledger
 from asktell.state.records import CANCELLED, PENDING, RETRACTED, Records
+from asktell.state.run_state import RunState
 
 
 class Stop(NamedTuple):
     # The candidates from this id on come after it.
     next_id: int
     x: Array
-    # The id of a result that came in after it and belongs before it. It may have been made last.
+    # The id of an earlier candidate that may have been made after it.
     late: int | None = None
 
-    def after(self, id: int, records: Records) -> "Stop":
+    def after(self, id: int, ledger: RunState) -> "Stop":
         """Once this candidate is finished too."""
-        return self._replace(late=id) if id < self.next_id else Stop(id + 1, _as_set(records, id))
+        if id >= self.next_id:
+            return Stop(id + 1, _as_set(ledger.records, id))
+        return self._replace(late=id) if id in ledger.made_late else self
 
 
 class Walk(NamedTuple):
@@ -36,22 +38,35 @@ class Walk(NamedTuple):
     too_far: list[int]
 
 
-def last_stop(ledger: Ledger, statuses: NDArray[np.int8]) -> Stop:
+def last_stop(ledger: RunState, statuses: NDArray[np.int8], late: int | None) -> Stop:
     """Where it is known to have been last, as of these statuses. At first that is x0."""
     records, stop = ledger.records, Stop(0, np.array(ledger.settings.x0))
     is_asked = records.column("stage")[: len(statuses)] != records.stages[ADDED_STAGE]
     finished = np.flatnonzero(is_asked & (statuses != PENDING) & (statuses != CANCELLED))
     for id in finished[-1:].tolist():
-        stop = stop.after(id, records)
+        stop = stop.after(id, ledger)
     next_id, stated = ledger.stated_position
     if stated and next_id >= stop.next_id:
         x = [stated.get(name, at) for name, at in zip(records.space.names, stop.x, strict=True)]
         stop = Stop(next_id, np.array(x))
-    late = int(finished[records.column("told_at")[finished].argmax()]) if len(finished) else None
     return stop._replace(late=late)
 
 
-def walk(ledger: Ledger, stop: Stop, pending: Iterable[int], barred: Container[int]) -> Walk:
+def present_stop(ledger: RunState) -> Stop:
+    return last_stop(ledger, ledger.records.column("status"), ledger.late)
+
+
+def note_result(ledger: RunState, id: int) -> None:
+    """Before a result enters: it may have been made last, if it was passed and is within reach."""
+    stop, steps = present_stop(ledger), ledger.rules().steps
+    if id >= stop.next_id:
+        ledger.late = None
+    elif steps is not None and steps.allow(stop.x, ledger.records.suggested(id)):
+        ledger.late = id
+        ledger.made_late.add(id)
+
+
+def walk(ledger: RunState, stop: Stop, pending: Iterable[int], barred: Container[int]) -> Walk:
     """Follow the `pending` ids, in rising order. The rules exclude the `barred` ones.
 
     One that is excluded should not be made, but it may be under way, and so is an anchor until a
@@ -61,7 +76,8 @@ def walk(ledger: Ledger, stop: Stop, pending: Iterable[int], barred: Container[i
     assert steps is not None
     # Where it is known that it may be. A late result of an ordered run must play no part.
     start, doubtful = [stop.x], []
-    if stop.late is not None and steps.allow(stop.x, late := _as_set(records, stop.late)):
+    if stop.late is not None:
+        late = _as_set(records, stop.late)
         if stop.late in returned:
             start.append(late)
         elif not ledger.settings.is_ordered:
@@ -85,10 +101,10 @@ def walk(ledger: Ledger, stop: Stop, pending: Iterable[int], barred: Container[i
     return Walk(np.array([*([here] if onward else start + doubtful), *strays]), too_far)
 
 
-def present_walk(ledger: Ledger, barred: Container[int], also: Container[int] = ()) -> Walk:
+def present_walk(ledger: RunState, barred: Container[int], also: Container[int] = ()) -> Walk:
     """The walk over the candidates that are held now, and `also` these released ones."""
     held = (id for id in ledger.pending if id not in ledger.released or id in also)
-    return walk(ledger, last_stop(ledger, ledger.records.column("status")), held, barred)
+    return walk(ledger, present_stop(ledger), held, barred)
 
 
 def _as_set(records: Records, id: int) -> Array:

@@ -46,6 +46,11 @@ class RunState:
         self.released: dict[int, None] = {}
         # Under `max_step`, those that were offered again after a later one was finished.
         self.returned: set[int] = set()
+        # Those that were told out of turn and may have been made then, and the last of them, unless
+        # a result in turn has followed: now, and when the epoch began.
+        self.made_late: set[int] = set()
+        self.late: int | None = None
+        self.late_before_epoch: int | None = None
         self.losses: dict[int, int] = {}
         self.tokens: dict[str, int] = {}
         self.keys: dict[str, int] = {}

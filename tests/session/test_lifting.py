@@ -69,6 +69,7 @@ def test_a_unit_changes_only_if_its_label_was_wrong(between):
     with pytest.raises(InvalidValue, match=r"from °C to °F.* relabel=\['temp'\]"):
         opt.revise(temperature("°F"))
     opt.revise(temperature("℃"))
+    opt.revise(temperature("degC"))
     opt.revise(temperature("°F"), relabel=["temp"])
     assert opt.best.params["temp"] == 90
 
@@ -97,3 +98,10 @@ def test_the_command_names_its_own_cure_for_a_unit(shell):
     assert "--relabel 'oven temp'" in shell.refused("revise s.db next.toml --yes")
     shell("revise s.db next.toml --relabel 'oven temp'")
     assert 'unit = "C"' in shell("problem s.db").stdout
+
+
+def test_a_script_hears_that_its_rule_was_lifted(path):
+    with Optimizer(SPACE, forbidden=[HOT], study=path) as opt:
+        opt.revise(forbidden=None)
+    with pytest.warns(UserWarning, match="no longer has all the rules"):
+        Optimizer(SPACE, forbidden=[HOT], study=path).close()

@@ -13,6 +13,7 @@ from asktell import (
     Optimizer,
     Real,
     Waiting,
+    minimize,
 )
 from asktell.optimizer import session_of
 
@@ -186,3 +187,40 @@ def test_a_stated_position_outlives_the_process_and_a_revision(path):
 def test_a_position_must_be_whole_and_of_use(max_step, position, message):
     with pytest.raises(InvalidValue, match=message):
         Optimizer(SPACE, x0=START, max_step=max_step).set_position(position)
+
+
+@pytest.mark.parametrize("how", ["out of turn", "after a position"])
+def test_a_result_that_may_have_been_made_last_holds_the_next_step(how, path):
+    options = {"x0": [5], "max_step": 2, "seed": 1, "study": path}
+    with Optimizer({"v": Real(0, 100, step=0.5)}, **options) as optimizer:
+        early = optimizer.ask()
+        if how == "out of turn":
+            optimizer.tell(optimizer.ask(fixed={"v": 7}), 1.0)
+        else:
+            optimizer.set_position([7])
+        optimizer.tell(early, 2.0, params=[4])
+        optimizer.cancel(first := optimizer.ask())
+    with Optimizer.open(path) as optimizer:
+        assert 5 <= first.x[0] <= 6 and 5 <= optimizer.ask().x[0] <= 6
+
+
+def test_a_position_in_doubt_must_be_stated():
+    optimizer = Optimizer({"v": (0, 100)}, x0=[5], max_step=2, seed=1)
+    early = optimizer.ask()
+    optimizer.set_position([7])
+    optimizer.tell(early, 2.0, params=[1])
+    with pytest.raises(NothingFeasible, match=r"at 7 or at 1, .* State its position"):
+        optimizer.ask()
+    optimizer.set_position([1])
+    assert optimizer.ask().x[0] <= 3
+
+
+def test_nothing_goes_on_from_candidates_that_may_never_be_made(shell):
+    shell.create("max_step = 2\nx0 = { v = 5 }\n[variables]\nv = { low = 0, high = 100 }\n")
+    shell("ask s.db -n 3")
+    assert "tell or skip" in shell("prompt s.db", input="later\nquit\n").stderr
+    assert "id 0 comes first" in shell("prompt s.db --set v=6", 3, input="quit\n").stderr
+    assert "candidates 0, 1 and 2" in shell.refused("run s.db -- echo {v}", 3)
+    with Optimizer.open("s.db") as optimizer, pytest.raises(Waiting, match="asked elsewhere"):
+        minimize(lambda p: p["v"], optimizer)
+    assert shell.counts() == (0, 0, 3)

@@ -5,7 +5,7 @@ import pickle
 import numpy as np
 import pytest
 
-from asktell import Choice, Finished, InvalidValue, NothingFeasible, Optimizer, Real
+from asktell import Choice, Finished, InvalidValue, NothingFeasible, Optimizer, Real, minimize
 from tests.kit import several_seeds
 
 SUBSTRATES = {"temp": (20, 100), "substrate": Choice(["A", "B", "C"], given=True)}
@@ -186,3 +186,38 @@ def test_a_failure_keeps_only_the_given_values_that_were_stated(path):
         assert opt.result().to_frame()["substrate"].isna().tolist() == [True, False]
         opt.amend(1, 7.0, params={"humidity": 50})
         assert opt.evaluation(1).assumed == ()
+
+
+def test_a_second_choice_has_its_own_patience():
+    opt = on_a(patience=3, noisy=False)
+    while asked := opt.ask(1, fixed={"substrate": "A"}):
+        opt.tell(asked[0], 0.0)
+    assert opt.done
+    assert len(opt.ask(2, fixed={"substrate": "B"})) == 2
+
+
+@pytest.mark.parametrize("strategy", ["auto", "masotti"])
+@pytest.mark.filterwarnings("ignore:No new point is left")
+def test_a_pool_is_used_up_for_each_choice_apart(strategy):
+    opt = Optimizer(SUBSTRATES, pool={"temp": [30, 40, 60, 90]}, strategy=strategy)
+    for substrate, left in [("A", 3), ("B", 4), ("A", 1), ("B", 0), ("C", 4)]:
+        for _ in range(left):
+            opt.tell(each := opt.ask(fixed={"substrate": substrate}), each.params["temp"])
+        assert left == 3 or not opt.ask(1, fixed={"substrate": substrate})
+    assert len({each.x.tobytes() for each in opt.result().history}) == 12
+
+
+def test_minimize_goes_on_with_another_choice():
+    opt = on_a(target=90)
+    result = minimize(lambda p: 95 - abs(p["temp"] - 40), opt, fixed={"substrate": "B"})
+    assert (result.params["substrate"], result.fun >= 90, result.nfev > 0) == ("B", True, True)
+
+
+@pytest.mark.slow
+@pytest.mark.posix("echo")
+def test_run_goes_on_with_another_choice(shell):
+    on_a(target=90, study="s.db").close()
+    assert "met for substrate='A', and not" in shell("status s.db --set substrate=B").stdout
+    shell("run s.db --set substrate=B -- sh -c 'echo {temp}' {substrate}")
+    status = shell.json("status s.db")
+    assert (status["given"], status["best"]["value"] >= 90) == ({"substrate": "B"}, True)

@@ -1,7 +1,7 @@
 """Runs a program on a study's candidates, several at once, and gives up on a broken command."""
 
 import threading
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
 from typing import Any
 
@@ -18,6 +18,7 @@ from asktell.optimizer import Optimizer
 from asktell.problem import checks
 from asktell.problem.variables import Variable
 from asktell.results.view import View
+from asktell.session.dispatch import ANYBODY, Taker
 from asktell.state.evaluation import Candidate
 from asktell.state.raw_reading import RawReading
 
@@ -44,7 +45,7 @@ class ProgramRun(Run):
         with self.session.view() as view:
             self._rounder.checked(self._digits, view)
 
-    def _ask(self, count: int) -> list[Candidate]:
+    def _ask(self, count: int, takers: Iterator[Taker] = ANYBODY) -> list[Candidate]:
         """Each goes to a worker that is free, rounded to the program's formats."""
         self._worker_of = {id: name for id, name in self._worker_of.items() if id in self.held}
         self.rounded = {id: each for id, each in self.rounded.items() if id in self.held}
@@ -52,7 +53,7 @@ class ProgramRun(Run):
         while len(ready) < count and self.refusal is None and not self.called_off:
             busy = set(self._worker_of.values())
             takers = ((name, None, None) for name in self._workers if name not in busy)
-            asked = self.session.dispatcher.ask(count - len(ready), takers)
+            asked = super()._ask(count - len(ready), takers)
             with self.session.view() as view:
                 for candidate in asked:
                     if rounded := self._rounded(candidate, view):
@@ -67,7 +68,9 @@ class ProgramRun(Run):
         if not self._digits:
             return candidate
         try:
-            rounded = self._rounder.rounded(candidate.id, self._digits, view)
+            rounded = self._rounder.rounded(
+                candidate.id, self._digits, view, self.options.fixed or ()
+            )
         except InvalidValue as error:
             self.refusal = error
             return None

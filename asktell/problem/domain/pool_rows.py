@@ -17,6 +17,7 @@ from asktell.problem.domain.encoding import Encoding
 from asktell.problem.domain.placement import Placement
 from asktell.problem.pool import Pool
 from asktell.problem.space import Space
+from asktell.problem.variables import Choice
 
 # Breaks ties between rows by something other than their order, in which tables are often sorted.
 JITTER = 1e-9
@@ -30,6 +31,11 @@ def whole_points(pool: Pool, space: Space, pins: Mapping[str, float]) -> Array:
         xs[:, space.column(name)] = value
     xs[:, list(map(space.column, pool.names))] = pool.settings
     return space.without_absent(xs)
+
+
+def given_choices(space: Space) -> list[int]:
+    """The columns of the choices that are given. A pool is used up for each of them apart."""
+    return [space.column(n) for n in space.given if isinstance(space.variables[n], Choice)]
 
 
 class PoolRows(Placement):
@@ -57,8 +63,11 @@ class PoolRows(Placement):
         return self._untaken
 
     def take(self, xs: Array) -> None:
+        """A row that was run with another given choice, such as a substrate, is still new."""
         if not self._repeats:
-            self._is_taken[self._rows_at(xs)] = True
+            choices = given_choices(self._encoding.space)
+            is_elsewhere = (np.abs(xs - self._encoding.least)[:, choices] > 0).any(axis=1)
+            self._is_taken[self._rows_at(xs[~is_elsewhere])] = True
             self._untaken = None
 
     def is_taken(self, x: Array) -> bool:

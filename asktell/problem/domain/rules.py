@@ -1,5 +1,6 @@
 """Everything that rules points out beforehand, over one space. It makes the search's `Domain`."""
 
+import math
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -16,7 +17,7 @@ from asktell.problem.domain.cardinality import linear_limits
 from asktell.problem.domain.domain import ComposedDomain
 from asktell.problem.domain.encoding import Encoding
 from asktell.problem.domain.placement import Placement
-from asktell.problem.domain.pool_rows import PoolRows, whole_points
+from asktell.problem.domain.pool_rows import PoolRows, given_choices, whole_points
 from asktell.problem.domain.steps import Steps
 from asktell.problem.forbidden import Forbidden, Rule
 from asktell.problem.limits import ROUNDING, AtMost, Limit
@@ -169,6 +170,8 @@ class Rules:
         """How many points there are, as far as that is known without a search."""
         if self.pool is None:
             return self.space.cell_count()
+        if (self.space.high[given_choices(self.space)] > 0).any():
+            return math.inf  # Only an ask can tell, for the choices that it has.
         has_rules = self.limits or self.at_most or self.forbidden
         is_whole = self.pool.space.variables == self.space.variables
         if self.bear_on_given or (is_whole and not has_rules):
