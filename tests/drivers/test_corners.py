@@ -87,7 +87,7 @@ def test_an_objective_that_comes_as_often_as_the_corners_needs_a_rule_too():
     assert read(text + printed("power", 3), names(), *MATCHES, takes=["gain=worst"]).value == 3
 
 
-@pytest.mark.parametrize("gap", ["nan", "failed"])
+@pytest.mark.parametrize("gap", ["nan", "-nan(ind)", "inf"])
 @pytest.mark.parametrize("rule", ["worst", "mean"])
 def test_a_corner_without_a_number_is_not_passed_over(gap, rule):
     text = printed("gain", gap, 21) + printed("power", 4)
@@ -96,6 +96,73 @@ def test_a_corner_without_a_number_is_not_passed_over(gap, rule):
     assert math.isnan(read(text, names(), *MATCHES, takes=[rule]).constraints["gain"])
     with pytest.raises(Unreadable, match="was nan"):
         read(printed("power", gap, 4), names(), *MATCHES, takes=[rule])
+
+
+@pytest.mark.parametrize("text", ["1,234.5", "2,5", "failed"])
+def test_text_that_is_no_number_is_quoted(text):
+    outputs = [(printed("power", text), MATCHES), (printed("power", text, 4), MATCHES)]
+    outputs += [(printed("gain", text, 21) + "power = 4", MATCHES), (f'{{"value": "{text}"}}', [])]
+    outputs += [(text, []), *[(f"{text}\n4", [])] * ("," in text)]
+    for output, matches in outputs:
+        with pytest.raises(Unreadable, match=re.escape(repr(text))):
+            read(output, names(), *matches, takes=["worst"])
+
+
+LAST = '\n{"corner": "tt", "gain": 20, "value": 1.5}'
+
+
+@pytest.mark.parametrize(
+    ("corner", "words"),
+    [
+        ('{"corner": "ss", "error": "no convergence"}', "no convergence"),
+        ('{\n "gain": 20,\n "value": 1.5,\n "error": 3\n}', "3"),
+        ('{"error": "no "dc" point"}', "dc"),
+        ('{"error": "singular", "error": null}', "singular"),
+        ('{"corner": "ss"}', "no 'gain' in"),
+        ('{"value": 1.5}', "no 'gain' in"),
+        ('{"corner": "ss", "value": 1.5, "constraints": null}', "no 'gain' in"),
+    ],
+)
+def test_a_corner_that_failed_fails_the_evaluation(corner, words):
+    for rule in ("worst", "mean", "gain=worst"):
+        with pytest.raises(Unreadable, match=words):
+            read(corner + LAST, names(), takes=[rule])
+    with pytest.raises(InvalidValue, match=f"{words}.*--take last"):
+        read(corner + LAST, names())
+    assert read(corner + LAST, names(), takes=["last"]).constraints == {"gain": 20}
+
+
+@pytest.mark.parametrize("gap", ["null", "NaN", "nan", "-nan", "inf", "", "[]", '"nan"'])
+def test_a_corner_with_a_gap_in_its_json_is_not_passed_over(gap):
+    text = f'{{"corner": "ss", "gain": {gap}, "value": 2, "error": null}}' + LAST
+    reading = read(text, names(), takes=["worst"])
+    assert reading.value == 2 and math.isnan(reading.constraints["gain"])
+    with pytest.raises(InvalidValue, match="Which number counts"):
+        read(text, names())
+    with pytest.raises(Unreadable, match="was nan"):
+        read(f'{{"gain": 20, "value": {gap}}}' + LAST, names(), takes=["mean"])
+
+
+def test_a_corner_may_not_lack_the_objective_or_a_match():
+    with pytest.raises(Unreadable, match=r"no 'power' in .*power=last"):
+        read('{"corner": "ss", "gain": 20}' + LAST, names(), takes=["worst"])
+    with pytest.raises(Unreadable, match="no 'gain' in"):
+        read('{"step": "ss", "value": 1}' + LAST, names(), takes=["worst"])
+    text = printed("power", 4, 6, 5) + printed("gain", 20, 21)
+    with pytest.raises(Unreadable, match="'power' 3 times, and 'gain' only 2"):
+        read(text, names(), *MATCHES, takes=["worst"])
+    assert read(text, names(), *MATCHES, takes=["worst", "gain=worst"]).value == 6
+    either = r"power = (?P<power>\S+)|failed: (?P<error>.*)"
+    with pytest.raises(Unreadable, match="reported: singular"):
+        read("failed: singular\npower = 4", names(), either, takes=["worst"])
+
+
+def test_a_log_is_no_corner():
+    log = '{"step": 1, "value": 9, "error": 0.25}\n{"message": "meshing", "error": ""}'
+    assert read(log + LAST, names()).value == 1.5
+    assert read('{"message": "meshing", "error": 0}' + LAST, names(), takes=["worst"]).value == 1.5
+    measured = ResultNames("error", senses=["min"])
+    assert read('{"error": 2}\n{"error": 1}', measured, takes=["worst"]).value == 2
 
 
 def test_each_corner_counts_once_however_often_the_window_moves(monkeypatch):

@@ -74,7 +74,7 @@ def test_residuals_are_read_as_programs_print_them(text, matches):
         ("[1.5 2. ... 3.]", "neither numbers"),
         ("1\n*******\n3", "Residual 2 of 3"),
         ("1\n-nan(ind)\n3", "Residual 2 of 3"),
-        ("[1, null]", "Residual 2 of 2"),
+        ("[null, NaN]", "Residual 2 of 2"),
         ("[1, true]", "True where a number"),
         pytest.param(("1" + " " * 99 + "\n") * 90_000, "more numbers than", id="cut"),
     ],
@@ -82,6 +82,30 @@ def test_residuals_are_read_as_programs_print_them(text, matches):
 def test_residuals_are_never_guessed_or_read_in_part(text, words):
     with pytest.raises(Unreadable, match=words):
         read(text, FIT)
+
+
+@pytest.mark.parametrize(
+    ("text", "matches"),
+    [
+        ("1.5 masked 3", []),
+        ("log\n1.5\nMasked\n3", []),
+        ("1.5, masked, 3", []),
+        ("[1.5, null, 3]", []),
+        ('{"residuals": [[1.5, null], [3]]}', []),
+        ('{"residuals": [1.5, "masked", 3]}', []),
+        ("r 1.5\nr masked\nr 3\nbye", [r"^r (\S+)"]),
+    ],
+)
+def test_a_residual_may_be_masked(text, matches):
+    assert read(text, FIT, *matches).value["residuals"].tolist() == [1.5, None, 3]
+
+
+def test_a_run_leaves_masked_residuals_out():
+    script = "print(*['masked'] * 3) if {n} == 5 else print({n}, 'masked', 2)"
+    _, result = run("--", *PYTHON, script, least_squares=True, x0={"n": 5})
+    failed, *others = result.history
+    assert "Every residual is masked" in failed.reason
+    assert others and all(each.value == each.params["n"] ** 2 + 4 for each in others)
 
 
 def test_each_match_counts_once_however_often_the_window_moves(monkeypatch):

@@ -4,7 +4,6 @@ The output does not say which, so `--take` does. Until then an objective is its 
 a log. A constraint is never guessed at, since the last corner may be the only one that meets it.
 """
 
-import json
 import math
 import re
 from collections import defaultdict
@@ -14,16 +13,23 @@ from typing import Any
 
 from asktell.drivers.names import ResultNames
 from asktell.drivers.programs import numbers
+from asktell.drivers.programs.numbers import Unreadable
+from asktell.drivers.programs.tallies import SHOWN, Repeated, Shapes, Tally, fields_of, flat
 from asktell.errors import InvalidValue
 from asktell.problem import checks
 from asktell.problem.constraints import MAX_CONSTRAINTS, Output
 from asktell.problem.objectives import Objective
 
 RULES = ("last", "worst", "mean")
-SHOWN = 6
+# Under these, every corner counts.
+OF_ALL = ("worst", "mean")
 # Without --match: a JSON object on one line or on several, and a line that is one number.
 JSON_OBJECT = re.compile(r'^[ \t]*\{.*\}[ \t]*$|^\{.*(?:\n[ \t"}\]].*)*+', re.MULTILINE)
-NUMBER_LINE = re.compile(rf"^[ \t]*({numbers.NUMBER.pattern})[ \t]*$", re.MULTILINE | re.I | re.A)
+# A number that cannot be read is a corner too: one with commas, or NaN as Windows spells it.
+_MISSPELT = r"[+-]?(?:\d{1,3}(?:,\d{3})+(?:\.\d+)?|\d+,\d+|nan\(\w*\)|1\.#\w+)"
+NUMBER_LINE = re.compile(
+    rf"^[ \t]*({numbers.NUMBER.pattern}|{_MISSPELT})[ \t]*$", re.MULTILINE | re.I | re.A
+)
 
 # By a reading's name, one of `RULES`. None stands for all objectives and constraints.
 Rules = Mapping[str | None, str]
@@ -56,40 +62,6 @@ def check_rules(rules: Rules, names: ResultNames, others: Collection[str]) -> No
             )
 
 
-class Tally:
-    """What the rules need of any number of readings. One that is not a finite number is a gap."""
-
-    def __init__(self) -> None:
-        self.count = self.gaps = 0
-        self.least, self.most, self.total = math.inf, -math.inf, 0.0
-        self._first: list[str] = []
-
-    def add(self, given: Any) -> None:
-        value = math.nan
-        with suppress(numbers.Unreadable, InvalidValue):
-            value = numbers.number(given)
-        self.count += 1
-        if self.count <= SHOWN:
-            self._first.append(checks.shown(given if math.isnan(value) else value))
-        if math.isfinite(value):
-            self.least, self.most = min(self.least, value), max(self.most, value)
-            self.total += value
-        else:
-            self.gaps += 1
-
-    @property
-    def differ(self) -> bool:
-        return self.least < self.most or 0 < self.gaps < self.count
-
-    def __str__(self) -> str:
-        rest = f" and {self.count - SHOWN:,} more" * (self.count > SHOWN)
-        return ", ".join(self._first) + rest
-
-
-class _Repeated(list[Any]):
-    """The values of a key that stands several times in one JSON object."""
-
-
 class Corners:
     """Tallies the readings of one output as it is scanned, and then applies the rules."""
 
@@ -100,6 +72,10 @@ class Corners:
         self._objective_keys = () if names.least_squares else value_keys
         self._watched = {*self._objective_keys, *names.other_objectives, *names.constraints, *rules}
         self._tallies: dict[Output, Tally] = defaultdict(Tally)
+        self._shapes = Shapes()
+        # The first `error` of any object or match, and the first that is no solver's residual.
+        self._error: Any = None
+        self._complaint: Any = None
 
     @property
     def patterns(self) -> list[re.Pattern[str]]:
@@ -110,11 +86,21 @@ class Corners:
 
     def add(self, found: re.Match[str]) -> None:
         if found.re is JSON_OBJECT:
-            with suppress(ValueError, RecursionError):
-                self._add_fields(_DECODER.raw_decode(found[0].lstrip())[0])
+            with suppress(RecursionError):
+                fields = fields_of(found[0])
+                keys = [*fields, *self._add_fields(fields)]
+                self._shapes.add(set(keys) - {"constraints", "error"}, found[0])
         else:
             groups = found.groupdict() or {self._bare: found[min(1, found.re.groups)]}
             self._add_fields({name: text for name, text in groups.items() if text is not None})
+
+    def check_errors(self) -> None:
+        """Of an `error` before the last result: it may be a corner's, or an iteration's."""
+        if self._error and any(rule in OF_ALL for rule in self._rules.values()):
+            raise Unreadable(f"The program reported: {self._error}")
+        if self._complaint and not (self._rules and all(map(self._rule, self._names.constraints))):
+            said = f"the error {checks.shown(self._complaint)}, and then a result"
+            raise _undecided(said, "Does the error count?")
 
     def settle(self, fields: dict[str, Any]) -> None:
         """In the fields of the last result, put the number that counts in place of each last."""
@@ -130,27 +116,36 @@ class Corners:
             places += [(at, nested, at) for at in range(len(nested))]
         places = [place for place in places if place[2] in self._tallies]
         self._check_is_decided({name: self._tallies[key] for name, _, key in places})
+        self._check_is_whole({name: key for name, _, key in places})
         for name, holder, key in places:
             rule, last = self._rule(name), holder[key]
-            if rule in ("worst", "mean"):
+            if rule in OF_ALL:
                 holder[key] = self._reduced(name, self._tallies[key], rule)
             elif isinstance(last, list) and (rule or self._is_constraint(name)):
-                holder[key] = _flat(last)[-1] if _flat(last) else None
+                holder[key] = flat(last)[-1] if flat(last) else None
 
-    def _add_fields(self, fields: dict[str, Any]) -> None:
+    def _add_fields(self, fields: dict[str, Any]) -> list[Output]:
+        """It returns the keys of the readings among them."""
+        for each in flat(fields.get("error")):
+            is_code = isinstance(each, str) and each.strip().isdecimal()
+            if error := numbers.number_or_text(each) if isinstance(each, str) else each:
+                self._error = self._error or each
+                if is_code or not isinstance(error, float):
+                    self._complaint = self._complaint or each
         found: list[tuple[Output, Any]] = [
             each for each in fields.items() if each[0] in self._watched
         ]
         nested = fields.get("constraints")
-        for each in nested if isinstance(nested, _Repeated) else [nested]:
+        for each in nested if isinstance(nested, Repeated) else [nested]:
             if isinstance(each, dict):
                 declared = (n for n in self._names.constraints if n not in self._names.objectives)
                 found += [(name, each[name]) for name in declared if name in each]
             elif isinstance(each, list) and not self._names.constraints:
                 found += enumerate(each[:MAX_CONSTRAINTS])
         for key, given in found:
-            for each in _flat(given):
+            for each in flat(given) or [None]:
                 self._tallies[key].add(each)
+        return [key for key, _ in found]
 
     def _is_constraint(self, name: Output) -> bool:
         return isinstance(name, int) or name in self._names.constraints
@@ -167,19 +162,42 @@ class Corners:
         counts = {varied[name].count for name in per_corner}
         alike = [n for n in self._names.objectives if n in varied and varied[n].count in counts]
         if open_ := [n for n in dict.fromkeys([*per_corner, *alike]) if self._rule(n) is None]:
-            said = "; ".join(
-                f"{repr(n) if isinstance(n, str) else f'constraint {n}'} as {varied[n]}"
-                for n in open_[:SHOWN]
-            )
-            one = f", or for one reading --take {open_[0]}=worst" * isinstance(open_[0], str)
-            raise InvalidValue(
-                f"The program gave {said}. Which number counts? Start again with --take worst or "
-                f"--take mean for corners, or --take last for iterations{one}. The candidate "
-                "has cost no budget, and is then evaluated again."
-            )
+            said = "; ".join(f"{_shown(n)} as {varied[n]}" for n in open_[:SHOWN])
+            raise _undecided(said, "Which number counts?", open_[0])
+
+    def _check_is_whole(self, keys: Mapping[Output, Output]) -> None:
+        """No corner may lack a reading that the others have. `keys` are by the readings' names."""
+        counts = {name: self._tallies[key].count for name, key in keys.items()}
+        together = [n for n in keys if n not in self._rules and self._rule(n) in OF_ALL]
+        for name, key in keys.items():
+            rule, is_constraint = self._rule(name), self._is_constraint(name)
+            if rule == "last" or not (rule or is_constraint):
+                continue
+            is_once = counts[name] == 1
+            if corner := self._shapes.lacking(
+                key,
+                self._tallies,
+                is_in_each=not is_once or bool(rule and is_constraint),
+                may_be_total=is_once and not is_constraint,
+            ):
+                said = f"no {_shown(name)} in {corner}"
+                if rule is None:
+                    raise _undecided(said, "Is that a corner?", name)
+                cure = f" If only its last number counts, add --take {name}=last."
+                raise Unreadable(f"The program gave {said}.{cure * isinstance(name, str)}")
+            most = max(together, key=counts.__getitem__) if name in together else name
+            if 1 < counts[name] < counts[most]:
+                cure = f" If it has corners of its own, add --take {name}={rule}."
+                raise Unreadable(
+                    f"The program gave {_shown(most)} {counts[most]:,} times, and {_shown(name)} "
+                    f"only {counts[name]:,} times.{cure * isinstance(name, str)}"
+                )
 
     def _reduced(self, name: Output, tally: Tally, rule: str) -> float:
         """Both a bound and an objective are convex, so the worst is the least or the most."""
+        if tally.unreadable is not None:
+            text = checks.shown(tally.unreadable)
+            raise Unreadable(f"The result has {text} for {_shown(name)}, where a number is needed.")
         if tally.gaps:
             return math.nan
         if rule == "mean":
@@ -197,15 +215,14 @@ class Corners:
         return max(ends, key=Objective("", names.senses[names.objectives.index(name)]).cost)
 
 
-def _with_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
-    values: dict[str, _Repeated] = defaultdict(_Repeated)
-    for key, value in pairs:
-        values[key].append(value)
-    return {key: each if len(each) > 1 else each[0] for key, each in values.items()}
+def _shown(name: Output) -> str:
+    return repr(name) if isinstance(name, str) else f"constraint {name}"
 
 
-def _flat(given: Any) -> list[Any]:
-    return [item for each in given for item in _flat(each)] if isinstance(given, list) else [given]
-
-
-_DECODER = json.JSONDecoder(object_pairs_hook=_with_repeats)
+def _undecided(said: str, question: str, name: Output | None = None) -> InvalidValue:
+    one = f", or for one reading --take {name}=worst" * isinstance(name, str)
+    return InvalidValue(
+        f"The program gave {said}. {question} Start again with --take worst or --take mean for "
+        f"corners, or --take last for iterations{one}. The candidate has cost no budget, and is "
+        "then evaluated again."
+    )

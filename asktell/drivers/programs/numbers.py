@@ -4,7 +4,9 @@ import math
 import re
 from typing import Any
 
+from asktell.arrays import Array
 from asktell.problem import checks
+from asktell.state.residuals import masked_at
 
 # Fortran writes D for a double, and drops the letter to make room for a third exponent digit.
 NUMBER = re.compile(
@@ -32,14 +34,15 @@ def number_or_text(text: str | None) -> float | str | None:
     return number(text) if text and NUMBER.fullmatch(text.strip()) else text
 
 
-def residuals(given: list[Any]) -> list[float]:
+def residuals(given: list[Any]) -> list[float] | Array:
     """From a JSON array, which may have rows, or from cells of text."""
     flat = [each for row in given for each in (row if isinstance(row, list) else [row])]
-    numbers = [math.nan if _is_gap(each) else number(each) for each in flat]
-    for at, each in enumerate(numbers):
-        if not math.isfinite(each):
+    numbers = [math.nan if is_gap(each) or _is_masked(each) else number(each) for each in flat]
+    masked = [at for at, each in enumerate(numbers) if not math.isfinite(each)]
+    for at in masked:
+        if not _is_masked(flat[at]):
             raise Unreadable(f"Residual {at + 1:,} of {len(flat):,} was {flat[at]}.")
-    return numbers
+    return masked_at(numbers, masked) if masked else numbers
 
 
 def cells(line: str) -> list[str]:
@@ -53,7 +56,7 @@ def last_numbers(text: str, *, is_cut: bool) -> list[str]:
     rows: list[list[str]] = []
     for line in reversed(text.split("\n")):
         row = cells(line)
-        if not all(NUMBER.fullmatch(cell) or _is_gap(cell) for cell in row):
+        if not all(NUMBER.fullmatch(cell) or is_gap(cell) or _is_masked(cell) for cell in row):
             break
         if row:
             rows.append(row)
@@ -68,5 +71,9 @@ def last_numbers(text: str, *, is_cut: bool) -> list[str]:
     return [cell for row in reversed(rows) for cell in row]
 
 
-def _is_gap(given: Any) -> bool:
+def is_gap(given: Any) -> bool:
     return given is None or (isinstance(given, str) and bool(_NOT_FINITE.fullmatch(given)))
+
+
+def _is_masked(given: Any) -> bool:
+    return given is None or (isinstance(given, str) and given.lower() == "masked")

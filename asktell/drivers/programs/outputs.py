@@ -72,6 +72,8 @@ def read_output(
     if not is_reading and (error := fields.pop("error", None)):
         raise Unreadable(f"The program reported: {error}")
     if output.corners is not None:
+        if not is_reading:
+            output.corners.check_errors()
         output.corners.settle(fields)
     value = _take_objectives(fields, names)
     measured, info, params = (
