@@ -88,7 +88,7 @@ def command(
         if table is None:
             check_typed(given, base, space)
         points = [existing(base | params, space) for params in rows]
-        answers = list(forecasting.estimates(made, points, settings))
+        answers = list(forecasting.estimates(made, points))
         if table and (sheet or not as_json):
             write(forecasting.predicted_rows(table, answers, [each.output for each in made]))
     if as_json:

@@ -32,12 +32,15 @@ GOOD_R2, ROUGH_R2, MIN_GOOD_RESULTS = 0.7, 0.3, 10
 GUESS_RATIO = 0.9
 # The results support a setting where the model's deviation is at most this share of the readings'.
 MAX_DOUBT = 0.6
+# An effect below this share of the readings' range counts as none, unless the model resolves it.
+FINEST_SHARE = 1e-3
 # The number of settings that stand for a range: in an effect, and on each side of a surface.
 EFFECT_POINTS, SURFACE_POINTS = 41, 31
 # Bounds on the time: the points that an effect is averaged over, and the cells of a surface.
 AVERAGED_POINTS, MAX_CELLS = 200, 40_000
 
 POOR = "The model does not yet predict results that it has not seen, so take this as a guess."
+BEYOND_A_FIT = "This lies beyond the results, so it is a guess: the fit may be far worse there."
 
 
 class Explanation:
@@ -57,6 +60,7 @@ class Explanation:
         self._xs, self._readings = beliefs.xs[known], beliefs.readings[known, 0]
         self._space, self._problem, self._best = beliefs.space, records.settings, best
         self._bounds = records.goal.constraints.get(self.output, (None, None))
+        self._is_fit = records.goal.least_squares and self.output == records.goal.objective
         # The output's constraint in words, or "".
         self.constraint = bounds_text(self._bounds)
         self.count, self.has_best = len(self._xs), best is not None
@@ -87,10 +91,17 @@ class Explanation:
 
     def predict(self, points: Any) -> Prediction:
         """The prediction at one point, or at each of a list or a table of them."""
-        return self.predict_x(read_points(self._space, points))
+        xs = read_points(self._space, points)
+        found = self.predict_x(xs)
+        notes = zip(self.broken_rules(xs), found.notes, strict=True)
+        return replace(found, notes=[f"{rule} {note}".strip() for rule, note in notes])
+
+    def broken_rules(self, xs: Array) -> list[str]:
+        """For each row a sentence on the rule that it breaks, or ""."""
+        return sentences.broken_rules(self._problem, self._space, xs)
 
     def predict_x(self, xs: Array) -> Prediction:
-        """The prediction at the rows of `xs` (points, variables), in the user's units."""
+        """The prediction at the rows of `xs` (points, variables), with the model's own notes."""
         predictor, at = self._predictor, self._coordinates.at(xs)
         notes = np.full(len(xs), "", dtype=object)
         belief, unit = predictor.predict(at), float(np.abs(self._readings).max())
@@ -98,6 +109,9 @@ class Explanation:
             belief = belief.widened(unseen).within(predictor.bounds)
         is_guess = belief.std / unit > GUESS_RATIO * (self._readings / unit).std()
         notes[is_guess] = "No result is like this one, so this is a guess."
+        if self._is_fit:  # Its total can soar just past the results, and the model levels off.
+            spans = np.fmin.reduce(self._counted), np.fmax.reduce(self._counted)
+            notes[((xs < spans[0]) | (spans[1] < xs)).any(axis=1)] = BEYOND_A_FIT
         for row, sentence in self._rare_choices(xs):
             notes[row] = sentence
         notes[self._is_beyond(xs)] = (
@@ -153,12 +167,15 @@ class Explanation:
     def importance(self) -> Importance:
         """The Sobol indices of the posterior mean over the region."""
         at = self._coordinates.at
-        found = influences(self._region, lambda a, b: self._predictor.contrast(at(a), at(b)))
+        found = influences(
+            self._region, lambda a, b: self._predictor.contrast(at(a), at(b)), self._error
+        )
         found = dict(sorted(found.items(), key=lambda item: -item[1].total))
         whole = sum(each.total for each in found.values()) or 1
         shares = Importance({name: each.total / whole for name, each in found.items()})
         shares.main = {name: min(each.main, 1.0) for name, each in found.items()}
         shares.total = {name: min(each.total, 1.0) for name, each in found.items()}
+        shares.size = {name: each.size for name, each in found.items() if each.is_clear}
         shares.unknown = {name: each.doubt for name, each in found.items() if each.doubt}
         shares.note = POOR if self.validation.verdict == "poor" else ""
         shares.region = self.extent
@@ -229,7 +246,7 @@ class Explanation:
             return said + sentences.doubts(
                 {name: why for name, why in lacks.items() if why}, region
             )
-        said += sentences.findings(self.output, region, self.importance, self.effect)
+        said += sentences.findings(self.output, region, self.importance, self.effect, self._error)
         return said + sentences.doubts(self.importance.unknown, region)
 
     def plain(self) -> dict[str, Any]:
@@ -247,6 +264,7 @@ class Explanation:
                 name: {"share": share, "main": shares.main[name], "total": shares.total[name]}
                 for name, share in shares.items()
             },
+            "size": {name: size for name, size in shares.size.items() if math.isfinite(size)},
             "region": shares.region,
             "unknown": shares.unknown,
         }
@@ -265,6 +283,11 @@ class Explanation:
                 or f"The latest results say too little of {self.output!r}. Tell some more."
             )
         return predictor
+
+    @property
+    def _error(self) -> float:
+        """The model's typical error, but no finer than anyone would read the output."""
+        return max(self.validation.rmse, 2 * FINEST_SHARE * float(np.ptp(self._readings / 2)))
 
     @cached_property
     def _failures(self) -> FailureModel | None:

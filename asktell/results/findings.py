@@ -10,8 +10,8 @@ from asktell.arrays import Array, Indices
 class Prediction:
     """For each point: the true value's `mean` and `std`, and a 90% interval for a new reading.
 
-    `notes` has a warning for each point that the model knows too little of, or that may break the
-    output's constraint, and otherwise "".
+    `notes` has a warning for each point that breaks a rule, that the model knows too little of, or
+    that may break the output's constraint, and otherwise "".
     """
 
     mean: Array
@@ -48,10 +48,12 @@ class Importance(dict[str, float]):
     those in `main` do not. `note` is a warning if the model predicts poorly, and otherwise "".
     `region` says in words over which settings they are. `unknown` has the variables whose effect
     the results cannot tell yet, each with the reason: a small share says nothing of those.
+    `size` has those that do show an effect, each with how far it moves the output, in its units.
     """
 
     main: dict[str, float]
     total: dict[str, float]
+    size: dict[str, float]
     note: str
     region: str
     unknown: dict[str, str]

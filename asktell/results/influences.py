@@ -15,13 +15,15 @@ from asktell.results.region import Region
 MAX_PREDICTIONS, MAX_CHOICES = 50_000, 200
 # The points and the settings of each sweep for the indices, unless that bound leaves fewer.
 SWEEP_POINTS, SWEEP_SETTINGS, MIN_SWEEP_SETTINGS = 512, 21, 7
-# A variable with less of the variation is slight. That is claimed only if its total index stays
-# below `MAX_SLIGHT_INDEX` with the model's uncertainty added, as seen at so many pairs of points.
+# A variable with less of the variation is slight. It has no effect only if, with the model's
+# uncertainty added as seen at so many pairs of points, its size is within the model's typical error
+# and its total index stays below `MAX_SLIGHT_INDEX`.
 MIN_NAMED_SHARE, MAX_SLIGHT_INDEX, DOUBT_PAIRS = 0.05, 0.12, 48
 # A choice needs results at so many points. A number must span this share of its range, also without
 # the outermost result at each end. Both must have this share of their variance to themselves.
 MIN_TRIES, MIN_COVERED, MIN_FREEDOM = 3, 0.2, 0.15
-# Even so, an effect is clear if its total index is this many times what the uncertainty adds.
+# An effect is clear, whatever its share, if its total index is this many times what the uncertainty
+# adds. So it is if its size is this many times both that uncertainty and the typical error.
 CLEAR_RATIO = 2.0
 
 # Why the results cannot tell a variable's effect. For choices, the reason names them.
@@ -38,7 +40,10 @@ class Influence(NamedTuple):
 
     main: float
     total: float
+    # In the output's units: how far it moves the average, or twice its deviation if that is more.
+    size: float
     doubt: str
+    is_clear: bool = False
 
 
 def sweep(region: Region, column: int, grid: Array, count: int) -> Sweep:
@@ -62,8 +67,13 @@ def swept(region: Region, column: int, count: int) -> Array:
     return settings
 
 
-def influences(region: Region, contrast: Callable[[Array, Array], Array]) -> dict[str, Influence]:
-    """By name. `contrast` is the posterior deviation of the difference between paired settings."""
+def influences(
+    region: Region, contrast: Callable[[Array, Array], Array], error: float
+) -> dict[str, Influence]:
+    """By name. `contrast` is the posterior deviation of the difference between paired settings.
+
+    `error` is the model's typical error for a new reading, which includes the noise.
+    """
     space, halves = region.space, region.values / 2
     unit = float(np.ptp(halves)) if len(halves) else 0.0
     deviation = 2 * unit * float(np.std((halves - halves[0]) / unit)) if unit else 0.0
@@ -76,24 +86,38 @@ def influences(region: Region, contrast: Callable[[Array, Array], Array]) -> dic
         grid = swept(region, column, count)
         rows = min(max(MAX_PREDICTIONS // (len(space) * len(grid)), 16), SWEEP_POINTS)
         along = sweep(region, column, grid, rows)
-        main, total = (float(each * present[column]) for each in along.indices(deviation))
+        main, total = along.indices(deviation)
+        size = 2 * deviation * math.sqrt(total)
+        if ends := along.extremes():
+            least, most = along.average()[list(ends)].tolist()
+            size = max(size, most - least)
+        main, total = float(main * present[column]), float(total * present[column])
         steps = np.subtract.outer(*[np.arange(float(len(grid)))] * 2)
         freedom = along.freedom(np.sign(steps) ** 2 if column in region.tries else steps**2)
-        found[name] = Influence(main, total, "" if freedom >= MIN_FREEDOM else BOUND)
+        found[name] = Influence(main, total, size, "" if freedom >= MIN_FREEDOM else BOUND)
     whole = sum(each.total for each in found.values())
     for column, (name, each) in enumerate(found.items()):
         is_slight, doubt = each.total <= MIN_NAMED_SHARE * whole, untested(region, column)
+        is_clear = False
         if space.low[column] == space.high[column]:
             doubt = ""
         elif not len(region.points):
             doubt = doubt if doubt and column in region.tries else UNSUPPORTED
-        elif doubt == HARDLY_VARIED or (is_slight and not doubt):
-            hidden = present[column] * _hidden_index(region, column, contrast, deviation)
-            if not is_slight and each.total > CLEAR_RATIO * hidden:
+        elif doubt == HARDLY_VARIED or is_slight:
+            index = _hidden_index(region, column, contrast, deviation)
+            hidden = float(present[column]) * index
+            unsure = deviation * math.sqrt(index) if deviation else math.inf
+            is_clear = each.total > CLEAR_RATIO * hidden
+            is_clear |= each.size > CLEAR_RATIO * max(error, unsure)
+            if is_clear and doubt == HARDLY_VARIED:
                 doubt = ""
             elif not doubt:
-                doubt = each.doubt or TOO_FEW * bool(each.total + hidden > MAX_SLIGHT_INDEX)
-        found[name] = each._replace(doubt=TIED if name in region.sums.tied else doubt)
+                is_small = each.size + unsure <= error and each.total + hidden <= MAX_SLIGHT_INDEX
+                doubt = each.doubt or TOO_FEW * (not (is_clear or is_small))
+        else:
+            is_clear = True
+        doubt = TIED if name in region.sums.tied else doubt
+        found[name] = each._replace(doubt=doubt, is_clear=is_clear)
     return found
 
 

@@ -4,10 +4,14 @@ from collections.abc import Callable
 
 import numpy as np
 
+from asktell.arrays import Array
+from asktell.problem import limits
 from asktell.problem.phrases import listed
+from asktell.problem.settings import Settings
+from asktell.problem.space import Space
 from asktell.problem.variables import Choice, Variable
 from asktell.results.findings import Effect, Importance
-from asktell.results.influences import HARDLY_VARIED, MIN_NAMED_SHARE, NEVER_VARIED, TIED, untested
+from asktell.results.influences import CLEAR_RATIO, NEVER_VARIED, TIED, untested
 from asktell.results.region import Region
 
 MAX_DESCRIBED = 6
@@ -21,19 +25,26 @@ def short(number: float) -> str:
     return f"{number:,.0f}" if 100 <= abs(number) < 1e6 else f"{number:.3g}"
 
 
+def percent(share: float) -> str:
+    """Of an effect that shows, and so is never 0%."""
+    return f"{share:.0%}" if share > 0.005 else "under 1%"
+
+
 def findings(
-    output: str, region: Region, importance: Importance, effect: Callable[[str], Effect]
+    output: str,
+    region: Region,
+    importance: Importance,
+    effect: Callable[[str], Effect],
+    error: float,
 ) -> list[str]:
-    """What matters and where, and what does not."""
-    space = region.space
-    notable = [name for name, share in importance.items() if share >= MIN_NAMED_SHARE]
-    notable = [name for name in notable if importance.unknown.get(name) != HARDLY_VARIED]
+    """What matters and where, and what does not. `error` is as `influences` took it."""
+    space, notable = region.space, list(importance.size)
     sentences = [
         _described(output, space.variables[name], importance, effect(name))
         for name in notable[:MAX_DESCRIBED]
     ]
-    if others := [f"{name} ({importance[name]:.0%})" for name in notable[MAX_DESCRIBED:]]:
-        sentences.append(f"These matter too: {listed(others)}.")
+    if others := [f"{name} by {short(importance.size[name])}" for name in notable[MAX_DESCRIBED:]]:
+        sentences.append(f"These change {output} too: {listed(others)}.")
     if sum(importance.main.values()) < MIN_ADDITIVE_SHARE * sum(importance.total.values()):
         sentences.append("The variables interact: the effect of one depends on the others.")
     sentences.append(importance.region)
@@ -42,7 +53,10 @@ def findings(
         for name, at in zip(importance, map(space.column, importance), strict=True)
         if name not in (*notable, *importance.unknown) and space.low[at] < space.high[at]
     ]
-    return sentences + [f"Little or no effect shows of: {listed(slight)}."] * bool(slight)
+    if slight:
+        sentences.append(f"Little or no effect shows of: {listed(slight)}.")
+        sentences.append(f"An effect of less than about {short(CLEAR_RATIO * error)} may not show.")
+    return sentences
 
 
 def doubts(unknown: dict[str, str], region: Region) -> list[str]:
@@ -90,6 +104,18 @@ def extent(region: Region) -> str:
     return text
 
 
+def broken_rules(settings: Settings, space: Space, xs: Array) -> list[str]:
+    """For each row a sentence, or "". `feasible` is asked only of points that meet all else."""
+    said, rules = [""] * len(xs), settings.rules(space)
+    for row in np.flatnonzero(~limits.are_met(rules.limits, space, xs) | rules.exclude(xs)):
+        if rule := settings.broken(xs[row]):
+            said[row] = f"This breaks {rule}."
+    for row in np.flatnonzero(space.contains(xs)) if callable(settings.feasible) else ():
+        if not (said[row] or settings.allows(xs[row])):
+            said[row] = "The function feasible rules this out."
+    return said
+
+
 def _span(region: Region, column: int) -> str:
     """The part of a variable's range that the region has; "" if that is about all of it."""
     space = region.space
@@ -105,11 +131,12 @@ def _span(region: Region, column: int) -> str:
 
 def _described(output: str, variable: Variable, importance: Importance, effect: Effect) -> str:
     name = effect.variable
-    opening = f"{name} accounts for {importance[name]:.0%} of the variation"
+    opening = f"{name} accounts for {percent(importance[name])} of the variation"
+    size = f"It changes {output} by about {short(importance.size[name])}."
     if importance.main[name] < 0.2 * importance.total[name]:
-        return f"{opening}, mostly together with other variables."
+        return f"{opening}, mostly together with other variables. {size}"
     if effect.extremes is None:
-        return f"{opening}."
+        return f"{opening}. {size}"
     settings = [effect.settings[at] for at in effect.extremes]
     if not isinstance(variable, Choice):
         settings = [f"{each} {variable.unit}".rstrip() for each in _numbers(*settings)]

@@ -70,7 +70,7 @@ def test_a_hidden_effect_of_a_given_variable_is_found(rng):
     assert explanation.importance == pytest.approx(
         {"temp": 0.5, "humidity": 0.5, "day": 0}, abs=0.1
     )
-    assert explanation.summary()[-1] == "Little or no effect shows of: day."
+    assert explanation.summary()[-2] == "Little or no effect shows of: day."
     damp, dry = explanation.predict([[0.5, 55, 3], [0.5, 35, 3]]).mean
     assert dry - damp == pytest.approx(20 / 3, abs=0.6)
 

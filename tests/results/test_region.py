@@ -220,6 +220,77 @@ def test_a_variable_that_the_rules_tie_to_another_is_not_said_to_have_no_effect(
     assert not idle(explanation) and list(explanation.importance.unknown) == ["salt"]
 
 
+@pytest.mark.parametrize(("large", "noise"), [(100, 2), (300, 1), (10_000, 0)])
+@pytest.mark.parametrize("kind", ["choice", "number", "interaction"])
+def test_a_clear_effect_is_stated_with_its_size_whatever_its_share(rng, large, noise, kind):
+    space = CUBE | ({"b": Choice(["x", "y"])} if kind == "choice" else {})
+    xs = rng.random((60, 3))
+    xs[:, 1] = xs[:, 1].round() if kind == "choice" else xs[:, 1]
+
+    def reading(x):
+        # Twice the deviation of the interaction is 8 too.
+        small = 48 * (x[1] - 0.5) * (x[0] - 0.5) if kind == "interaction" else 8 * x[1]
+        return large * x[0] + small + rng.normal(0, noise)
+
+    explanation = explained(told(space, xs, reading))
+    assert explanation.importance["b"] < 0.05 and "b" not in idle(explanation)
+    assert explanation.importance.size == pytest.approx({"a": large, "b": 8}, rel=0.25)
+    assert re.search(r"b accounts for (under 1|[1-5])% .*(goes from|by about)", text(explanation))
+
+
+@pytest.mark.slow
+def test_no_effect_is_claimed_only_below_the_size_that_it_states(rng):
+    claims = 0
+    for slope in np.linspace(0, 8, 17):
+        xs = rng.random((20, 3))
+        readings = {x.tobytes(): x @ [100, slope, 0] + rng.normal() for x in xs}
+        explanation = explained(told(CUBE, xs, lambda x, known=readings: known[x.tobytes()]))
+        if "b" in idle(explanation):
+            claims += 1
+            assert slope < float(re.search(r"less than about (\S+)", text(explanation))[1]) < 5
+    assert claims
+
+
+def test_an_untried_choice_takes_no_share_from_the_others(rng):
+    levels = {"A": 20, "B": 10, "C": 0, "D": -90}
+    space = {"t": (20, 120), "ligand": Choice(list(levels))}
+    points = [{"t": rng.uniform(20, 120), "ligand": each} for each in list(levels) * 9]
+    opt = told(space, points, lambda p: levels[p["ligand"]] - (p["t"] - 80) ** 2 / 100)
+    opt.revise(space | {"ligand": Choice(list("BCD"))})
+    before = explained(opt).importance
+    opt.revise(space | {"ligand": Choice(list("BCDEF"))})
+    after = explained(opt).importance
+    assert after == pytest.approx(before, abs=0.02) and after["t"] < 0.05
+    assert after.size["t"] == pytest.approx(np.ptp([(p["t"] - 80) ** 2 / 100 for p in points]), 0.2)
+
+
+@pytest.mark.parametrize(
+    ("rule", "words"),
+    [
+        ({"limits": [whole("abc")]}, "breaks the limit a + b + c = 1: its sum is 1.5."),
+        ({"limits": [Limit({"a": 1, "b": 1}, high=1)]}, "breaks the limit a + b"),
+        ({"limits": [AtMost(2, list("abc"))]}, "breaks the limit"),
+        ({"forbidden": [{"a": (0.7, None)}]}, "breaks forbidden rule 1"),
+        ({"feasible": lambda p: p["a"] < 0.7}, "feasible rules this out"),
+    ],
+)
+def test_a_prediction_names_the_rule_that_its_point_breaks(rng, rule, words):
+    xs = [[a, 1 - a, 0] for a in np.linspace(0, 0.6, 9)]
+    result = told(CUBE, xs, lambda x: x @ PURE, **rule).result()
+    allowed, broken = result.predict([[0.5, 0.5, 0], [0.75, 0.5, 0.25]]).notes
+    assert not allowed and broken.count(words) == 1
+
+
+def test_a_sum_of_squares_beyond_the_results_is_a_guess(rng):
+    times, xs = np.linspace(0, 4, 20), rng.uniform([1, 0.5], [9, 3], (30, 2))
+    data = 3 * np.exp(-0.7 * times)
+    opt = told(
+        [(0, 10), (0, 3)], xs, lambda x: x[0] * np.exp(-x[1] * times) - data, least_squares=True
+    )
+    within, beyond = opt.result().predict([[5, 1.5], [5, 0.2]]).notes
+    assert not within and "far worse" in beyond
+
+
 def test_close_numbers_get_the_digits_that_tell_them_apart(rng):
     xs = 1550 + 0.01 * rng.random((12, 1))
     opt = told({"nm": Real(1550, 1550.01)}, xs, lambda x: 1000 + 10 * (x[0] - 1550))

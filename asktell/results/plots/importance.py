@@ -5,10 +5,10 @@ from matplotlib.figure import Figure
 
 from asktell.results.explanation import Explanation
 from asktell.results.findings import Importance
-from asktell.results.influences import MIN_NAMED_SHARE
 from asktell.results.plots.canvas import BLUE, NARROW_INCHES, caption, panels
 from asktell.results.plots.labels import output_label, variable_labels
 from asktell.results.plots.modelled import extent, trust
+from asktell.results.sentences import percent
 from asktell.state.records import Records
 
 MAX_ROWS = 20
@@ -38,10 +38,6 @@ def draw(records: Records, explanation: Explanation, width: float) -> Figure:
 
 
 def _share_text(importance: Importance, name: str) -> str:
-    if name not in importance.unknown:
-        return f"{importance[name]:.0%}"
-    return (
-        "cannot tell yet"
-        if importance[name] < MIN_NAMED_SHARE
-        else f"{importance[name]:.0%} so far"
-    )
+    if name in importance.size:
+        return percent(importance[name]) + " so far" * (name in importance.unknown)
+    return "cannot tell yet" if name in importance.unknown else f"{importance[name]:.0%}"
