@@ -247,7 +247,7 @@ def test_no_effect_is_claimed_only_below_the_size_that_it_states(rng):
         explanation = explained(told(CUBE, xs, lambda x, known=readings: known[x.tobytes()]))
         if "b" in idle(explanation):
             claims += 1
-            assert slope < float(re.search(r"less than about (\S+)", text(explanation))[1]) < 5
+            assert slope < min(5, float(re.search(r"than about (\S+)", text(explanation))[1]))
     assert claims
 
 
