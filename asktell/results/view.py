@@ -146,6 +146,10 @@ class View(ResultsView):
         """How often the evaluator of a candidate has vanished."""
         return MappingProxyType(self._ledger.losses)
 
+    def was_restored(self, id: int) -> bool:
+        """Whether a cancellation or a retraction of it was ever taken back."""
+        return id in self._ledger.restored
+
     def held(self) -> list[int]:
         """The pending candidates that somebody is evaluating."""
         return [id for id in self._ledger.pending if id not in self._ledger.released]

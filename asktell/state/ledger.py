@@ -224,6 +224,7 @@ class Ledger(RunState):
 
     def _restored(self, event: events.Restored, time: float) -> None:
         id, records = event.id, self.records
+        self.restored.add(id)
         self._begin_epoch()
         if records.status(id) == CANCELLED:
             records.void(id, PENDING, math.nan)

@@ -51,6 +51,8 @@ class RunState:
         self.made_late: set[int] = set()
         self.late: int | None = None
         self.late_before_epoch: int | None = None
+        # The ids whose cancellation or retraction was ever taken back.
+        self.restored: set[int] = set()
         self.losses: dict[int, int] = {}
         self.tokens: dict[str, int] = {}
         self.keys: dict[str, int] = {}
