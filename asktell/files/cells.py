@@ -24,6 +24,8 @@ Value: TypeAlias = float | Literal["skip"]
 
 MAX_NOTE_LENGTH = 10_000
 MAX_NUMBER_LENGTH = 400
+# Among the decimal marks of a column, it says that the other mark is known to set off thousands.
+THOUSANDS = "thousands"
 
 _WORDS: dict[str, Value] = {
     **dict.fromkeys(("failed", "fail", "nan", "-nan", "inf", "+inf", "-inf"), math.nan),
@@ -131,7 +133,9 @@ def read_decimal(cell: Cell, marks: Set[str] = _POINT, unit: str = "") -> Decima
     if len(text) > MAX_NUMBER_LENGTH:
         raise _not_a_number(cell, unit)
     if _EITHER_WAY.fullmatch(text) and text[-4] not in marks:
-        raise _either_way(text)
+        if THOUSANDS not in marks:
+            raise _either_way(text)
+        return Decimal(text[:-4] + text[-3:])
     if _PLAIN.fullmatch(text):
         return Decimal(text.replace(",", "."))
     if grouped := _GROUPED.fullmatch(text):

@@ -225,6 +225,7 @@ def test_a_study_is_drafted_from_a_notebook(shell):
         "budget": 9,
         "noisy": True,
         "objectives": {"Yield": "max"},
+        "units": {"Yield": "%", "Conversion": "%", "Cost": "€"},
         "variables": {
             "Solvent": {"choices": ["THF", "MeCN", "DMF"]},
             "Temp": {"low": 60, "high": 100, "integer": True, "unit": "°C"},

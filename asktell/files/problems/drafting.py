@@ -22,7 +22,7 @@ from asktell.files.tables.plain_table import (
     find_column,
     is_amount,
     read_plain_table,
-    unit_in_cells,
+    split_title,
 )
 from asktell.files.tables.table import Table
 from asktell.files.text import folded
@@ -93,7 +93,7 @@ def draft_problem(
         )
     outputs = [each.name for each in found if each.role == "output"]
     # A name that had to stay whole has its unit in it.
-    readings = [name for name in (*names, *outputs) if name != " ".join(table.title(name).split())]
+    readings = [name for name in (*names, *outputs) if not split_title(name)[1]]
     if reading_units := {name: table.unit(name) for name in readings if table.unit(name)}:
         problem["units"] = reading_units
     headers = {name: table.title(name) for name in (*names, *settings, *outputs)}
@@ -215,7 +215,6 @@ def _read(
 ) -> list[Any]:
     """A setting for each row: all numbers, or all text in the spelling that came first."""
     column = table.layout.used[name]
-    column.unit = column.unit or unit_in_cells(_filled(table, name))
     is_numeric, spellings, read = _is_numeric(table, name), dict[str, str](), list[Any]()
     texts = {str(cell).strip() for cell in _filled(table, name)}
     for number, row in table.rows:

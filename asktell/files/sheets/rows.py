@@ -21,8 +21,9 @@ from asktell.files.sheets.rounding import is_shortened
 from asktell.files.tables.marks import decimal_marks
 from asktell.files.tables.mistakes import Mistakes
 from asktell.files.tables.plain_table import choice_key
-from asktell.files.tables.table import SUMMARIES, Table
-from asktell.files.tables.unit_rows import take_units
+from asktell.files.tables.summaries import drop_summaries
+from asktell.files.tables.table import Table
+from asktell.files.tables.unit_rows import check_units_in_cells, take_units
 from asktell.files.text import folded
 from asktell.files.typed_reading import TypedReading, with_dropped
 from asktell.problem import checks
@@ -63,6 +64,8 @@ class RowReader:
         self._objectives = ["value", *settings.goal.names[1:]]
         numeric = [*ranges, "value", *self._readings]
         take_units(table, settings, numeric)
+        drop_summaries(table, settings)
+        check_units_in_cells(table, numeric)
         self._marks = decimal_marks(table, (name for name in numeric if name in table.layout.used))
         self._any_marks = set().union(*self._marks.values())
         self._order = parents_first(view.space)
@@ -110,7 +113,6 @@ class RowReader:
         if is_earlier and (why := self._why_no_data(source, word)):
             self.notices[f"Row {number} {why}, so it is not recorded."] = None
             return SheetRow(number, None)
-        self._check_not_summary(number, source)
         read("id", self._id)
         if word == "skip" or cells.is_open(value):
             row.reading.set_value(word)
@@ -176,18 +178,6 @@ class RowReader:
         except InvalidValue:
             row.written.clear()
         return row
-
-    def _check_not_summary(self, number: int, source: Sequence[Cell]) -> None:
-        table = self._table
-        if isinstance(id := table.cell(source, "id"), Decimal) or id.strip().isdigit():
-            return
-        used = table.layout.used
-        free_text = {used[name].at for name in used if name != "id" and name not in self._marks}
-        for at, cell in enumerate(source):
-            if at not in free_text and folded(str(cell)).rstrip(":") in SUMMARIES:
-                raise InvalidValue(
-                    f"Row {number} is a {str(cell).strip()!r}, not a result. Delete it."
-                )
 
     def _id(self, row: SheetRow, name: str, cell: Cell) -> None:
         try:
@@ -288,10 +278,10 @@ class RowReader:
                 self._notice(name, cell, f"{exact}, rounded by a spreadsheet")
         elif isinstance(variable, Numeric):
             number = cells.read_in_range(cell, variable, self._marks[name], unit)
-            if both and number == both[1]:
-                self._notice(name, cell, str(number))
         else:
             number = cells.read_decimal(cell, self._marks[name], unit)
+        if both and number == both[1]:
+            self._notice(name, cell, str(number))
         if row.id is not None and isinstance(variable, Real) and known:
             number = self._as_suggested(row.id, name, number, variable)
         row.written[name] = number

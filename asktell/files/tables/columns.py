@@ -27,6 +27,8 @@ DETAILS = (
 )
 # Only with several objectives, only in a fit, and only if a pending candidate is not to be run.
 FRONT, SUM_OF_SQUARES, EXCLUDED = "on_front", "sum_of_squares", "excluded"
+# Only if a result was retracted with a reason.
+WHY_RETRACTED = "why_retracted"
 # On request, a sheet of candidates says what is expected of each.
 PREDICTED, WHY = "predicted ", "why chosen"
 CAUTION = PREDICTED + "with caution"
@@ -111,7 +113,8 @@ def reading_names(settings: Settings, outputs: Iterable[str] = ()) -> list[str]:
 
 def declared_unit(name: str, settings: Settings) -> str:
     """A variable's or a reading's unit, or else the one within a name such as "yield (%)"."""
-    if unit := getattr(settings.space.variables.get(name), "unit", settings.units.get(name)):
+    reading = settings.goal.objective if name == "value" else name
+    if unit := getattr(settings.space.variables.get(name), "unit", settings.units.get(reading)):
         return str(unit)
     title = value_title(settings) if name == "value" else name
     return next((unit for _, unit in units.splits(title) if re.search(r"[%)\]]$", title)), "")
@@ -312,8 +315,8 @@ class HeaderReader:
 
 
 def is_detail(title: str) -> bool:
-    is_listed = title.removesuffix(DETAIL_SUFFIX) in (*DETAILS, FRONT, SUM_OF_SQUARES, EXCLUDED)
-    return is_listed or title.endswith(OUTPUT_SUFFIX)
+    added = (*DETAILS, FRONT, SUM_OF_SQUARES, EXCLUDED, WHY_RETRACTED)
+    return title.removesuffix(DETAIL_SUFFIX) in added or title.endswith(OUTPUT_SUFFIX)
 
 
 def details_among(header: Sequence[str]) -> list[str]:

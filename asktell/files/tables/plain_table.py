@@ -11,7 +11,8 @@ from asktell.files.cells import Cell, is_blank
 from asktell.files.formats.grid import MAX_HEADER_ROW, CellGrid, NumberedRow, read_grid
 from asktell.files.tables.columns import Column, Layout
 from asktell.files.tables.marks import decimal_marks
-from asktell.files.tables.table import SUMMARIES, Table, table_of, titles_of
+from asktell.files.tables.summaries import drop_summaries
+from asktell.files.tables.table import Table, table_of, titles_of
 from asktell.files.text import folded
 from asktell.problem import checks
 from asktell.problem.phrases import listed
@@ -106,15 +107,13 @@ def find_column(typed: str, columns: Mapping[str, Column]) -> str:
 
 
 def drop_other_rows(table: Table, objectives: list[str]) -> None:
-    """Units, labels, remarks and totals would spoil the guesses. The import has its own word."""
+    """Units, labels, remarks and totals would spoil the guesses. The columns get their units."""
     columns, kept = table.layout.used, list[NumberedRow]()
     for number, row in table.rows:
         table.check_width(number, row)
         texts = [str(cell).strip() for cell in row if not is_blank(cell)]
         value = table.cell(row, objectives[0]) if objectives else ""
-        if table.is_retracted(row) or any(
-            folded(text).rstrip(":") in SUMMARIES for text in texts[:1]
-        ):
+        if table.is_retracted(row):
             continue
         has_data = any(re.match(r"[-+.,]?\d(?!/[^\W\d])", text) for text in texts)
         if not kept and not has_data and any(units.is_unit(units.unbracketed(t)) for t in texts):
@@ -129,6 +128,12 @@ def drop_other_rows(table: Table, objectives: list[str]) -> None:
     if not kept:
         raise InvalidValue("There is no row below the header.")
     table.rows = kept
+    drop_summaries(table)
+    for name, column in columns.items():
+        written = [table.cell(row, name) for _, row in table.rows]
+        if name in objectives:  # Then "trace" is the one cell to be refused.
+            written = [cell for cell in written if not cells.is_finding(cell)]
+        column.unit = column.unit or unit_in_cells(written)
 
 
 def _are_labels(table: Table, row: Sequence[Cell], value: Cell) -> bool:
@@ -149,8 +154,7 @@ def plain_columns(table: Table) -> dict[str, PlainColumn]:
     for name, column in table.layout.used.items():
         written = [table.cell(row, name) for _, row in table.rows]
         distinct = [cell for cell in dict.fromkeys(written) if not is_blank(cell)]
-        unit = column.unit or unit_in_cells(distinct)
-        key_of = {cell: _key(cell, unit) for cell in distinct}
+        key_of = {cell: _key(cell, column.unit) for cell in distinct}
         keys = [key_of.get(cell, "") for cell in written]
         is_numeric = 2 * sum(isinstance(key, Decimal) for key in key_of.values()) > len(distinct)
         columns[name] = PlainColumn(
@@ -187,12 +191,15 @@ def _are_readings(written: Sequence[Cell], marks: set[str], unit: str) -> bool:
     return True
 
 
-def unit_in_cells(filled: Sequence[Cell]) -> str:
-    """The unit that each cell has behind its number, as in "5 mol%"."""
+def unit_in_cells(written: Sequence[Cell]) -> str:
+    """The unit that each number has behind it, as in "5 mol%". A zero needs none."""
     found = set()
-    for cell in set(filled):
-        parts = re.fullmatch(r"-?[\d.,]+(?: |(?=[%°]))(\S.*)", str(cell).strip())
-        found.add(parts[1] if parts else getattr(cell, "unit", ""))
+    for cell in set(written):
+        parts = re.fullmatch(r"[-+\u2212]?[\d.,]+(?:\s|(?=[%°]))(\S.*)", str(cell).strip())
+        if unit := parts[1] if parts else getattr(cell, "unit", ""):
+            found.add(unit)
+        elif not (cells.is_open(cell) or cells.read_word(cell) or as_number(cell, "") == 0):
+            return ""
     return unit if len(found) == 1 and units.is_unit(unit := found.pop()) else ""
 
 

@@ -15,6 +15,7 @@ from asktell.files.formats.grid import read_grid
 from asktell.files.tables.columns import HeaderReader
 from asktell.files.tables.marks import decimal_marks
 from asktell.files.tables.mistakes import Mistakes
+from asktell.files.tables.summaries import drop_summaries
 from asktell.files.tables.table import Table, table_of, titles_of
 from asktell.files.tables.unit_rows import take_units
 from asktell.files.typed_reading import with_dropped
@@ -55,6 +56,7 @@ def read_points(
     top = dataclasses.replace(table, rows=table.rows[:_TOP_ROWS])
     take_units(top, settings, ranges)
     table.rows[:_TOP_ROWS] = top.rows
+    drop_summaries(table, settings)
     marks = decimal_marks(table, ranges)
     any_marks = set().union(*marks.values())
     exact = {

@@ -13,9 +13,6 @@ from asktell.files.wording import value_title
 from asktell.problem import checks
 from asktell.problem.settings import Settings
 
-# A row with one of these words sums up the others.
-SUMMARIES = ("total", "totals", "subtotal", "sum", "mean", "average", "avg", "median", "stdev")
-
 
 @dataclass
 class Table:

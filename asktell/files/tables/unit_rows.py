@@ -8,7 +8,7 @@ from asktell.files import cells, units
 from asktell.files.cells import Cell
 from asktell.files.formats.grid import NumberedRow, cell_at
 from asktell.files.tables.columns import check_unit, declared_unit
-from asktell.files.tables.plain_table import split_title
+from asktell.files.tables.plain_table import split_title, unit_in_cells
 from asktell.files.tables.table import Table
 from asktell.problem import checks
 from asktell.problem.settings import Settings
@@ -54,6 +54,18 @@ def take_units(table: Table, settings: Settings, numeric: Sequence[str]) -> None
             if unit != used[name].unit and units.is_unit(unit):
                 _take(table, name, unit, number, settings)
     table.rows = rows
+
+
+def check_units_in_cells(table: Table, numeric: Sequence[str]) -> None:
+    """One complaint for a whole column. Only the person knows whether 38% is 38 or 0.38 there."""
+    for name in (each for each in numeric if each in table.layout.used and not table.unit(each)):
+        if unit := unit_in_cells([str(table.cell(row, name)) for _, row in table.rows]):
+            title = table.title(name)
+            raise InvalidValue(
+                f"The numbers in the column {checks.shown(title)} are in {unit}, and the study has "
+                f"no unit for them. If it counts in {unit} too, make the header "
+                f"{checks.shown(f'{title} ({unit})')}. If not, write them in its scale."
+            )
 
 
 def _texts(table: Table, row: Sequence[Cell]) -> dict[str, str]:
