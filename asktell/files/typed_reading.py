@@ -26,7 +26,7 @@ from asktell.state.evaluation import Evaluation
 from asktell.state.raw_reading import RawReading
 from asktell.state.residuals import Residuals, checked_residuals
 
-# What the optimizer notes when it is given NaN, which is how a typed "failed" is added or amended.
+# What the optimizer notes when it is given NaN. That is no note.
 _NO_REASON = re.compile(r"The (value|objective .*) was nan\.")
 
 
@@ -136,10 +136,7 @@ class TypedReading(RawReading):
         if self.is_skip:
             return optimizer.cancel(id, self.note)
         self._check_whole(optimizer, id)
-        reading = self._with({})
-        if self.is_failure and not reading.constraints:
-            reading.reason = self.note
-        session_of(optimizer).tell(id, reading)
+        session_of(optimizer).tell(id, self._with({}))
 
     def add(self, optimizer: Optimizer, key: str | None = None) -> int:
         if self.is_skip:
@@ -149,10 +146,11 @@ class TypedReading(RawReading):
 
     def amend(self, optimizer: Optimizer, id: int, *, keep_note: bool = True) -> None:
         """What this reading does not mention stays as it was. A skip retracts the result."""
-        if self.is_skip:
-            return optimizer.retract(id)
         with optimizer.transaction():
             old = (evaluation := optimizer.evaluation(id)).info
+            is_new = self.note != note_of(old, evaluation.reason) and (self.note or not keep_note)
+            if self.is_skip:
+                return optimizer.retract(id, self.note if is_new else "")
             if evaluation.status == "failed" and self.value is not None:
                 known = {name: each for name, each in evaluation.values.items() if each is not None}
                 self._check_whole(optimizer, id, known)
@@ -160,6 +158,8 @@ class TypedReading(RawReading):
             reading.constraints = self.constraints or None
             reading.outputs = self.outputs or None
             reading.info = reading.info or (None if keep_note else {})
+            if evaluation.status == "failed" and not is_new:
+                reading.reason = None  # It keeps the one that it has.
             session_of(optimizer).amend(id, reading)
 
     def replace(self, optimizer: Optimizer, id: int) -> None:
@@ -186,7 +186,10 @@ class TypedReading(RawReading):
         value = self.value if self.residuals is None else self.residuals.as_told
         outputs = {name: each for name, each in self.outputs.items() if each is not None}
         value = {} if value is None else value
-        return RawReading(value, measured, self.params or None, info or None, None, outputs or None)
+        reason = self.note if self.is_failure else None
+        return RawReading(
+            value, measured, self.params or None, info or None, reason, outputs or None
+        )
 
 
 class UnknownName(InvalidValue):

@@ -73,9 +73,7 @@ def _record(optimizer: Optimizer, view: View, reading: TypedReading, row: Row) -
     if status in ("pending", "cancelled"):
         reading.tell(optimizer, id)
         return "Recorded"
-    if reading.is_skip:
-        optimizer.retract(id, "" if reading.note == row["fields"]["note"] else reading.note)
-    elif not _is_same(reading, row, view):
+    if reading.is_skip or not _is_same(reading, row, view):
         reading.replace(optimizer, id)
     return _RESTORED if status == "retracted" else "Amended"
 
@@ -101,6 +99,7 @@ def _answer(view: View, id: int, verb: str) -> dict[str, Any]:
     result = view.evaluation(id)
     return {
         "message": f"{verb if verb == _RESTORED else _DONE.get(result.status, verb)} #{id}.",
+        "id": id,
         "warnings": remarks(result, view.settings, view.space),
         "skipped": rows.row(view, id) if result.status == "cancelled" else None,
     }

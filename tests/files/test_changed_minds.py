@@ -163,3 +163,47 @@ def test_imported_data_do_not_move_the_instrument(shell):
     Path("a.csv").write_text("id,v,value\n0,10,5\n,50,4\n,90,3\n")
     shell(IMPORT)
     assert abs(shell.json("ask s.db")[0]["params"]["v"] - 10) <= 1
+
+
+@pytest.mark.parametrize("flag", ["", "--amend"])
+def test_a_skip_that_is_read_again_does_not_undo_a_restore(simple, flag):
+    simple("ask s.db -n 2 --to a.csv")
+    simple("tell s.db 1 4")
+    simple.write([row | {"value": "skip"} for row in simple.read()])
+    simple(f"{IMPORT} --amend")
+    simple("restore s.db 0")
+    simple("restore s.db 1")
+    assert simple(f"{IMPORT} {flag}").stderr.count("was restored since") == 2
+    assert simple.counts() == (1, 0, 1)
+    simple("tell s.db 0 7")
+    assert "2 recorded before" in simple(f"{IMPORT} {flag}").stderr
+    assert simple.counts() == (2, 0, 0)
+
+
+def test_the_reason_for_a_retraction_is_exported_beside_the_note(simple):
+    simple("ask s.db -n 3 --to a.csv")
+    rows = [row | {"value": 1, "note": "cloudy"} for row in simple.read()]
+    simple.write(rows)
+    simple(IMPORT)
+    with Optimizer.open("s.db") as optimizer:
+        optimizer.retract(0, "wrong vial")
+    simple.write([rows[1] | {"value": "skip", "note": "spilt"}, rows[2] | {"value": "skip"}])
+    simple(f"{IMPORT} --amend")
+    shown = [(row["note"], row["why_retracted"]) for row in printed(simple, "export s.db")]
+    assert shown == [("cloudy", "wrong vial"), ("cloudy", "spilt"), ("cloudy", "")]
+    assert changes_nothing(simple, "all.csv")
+
+
+def test_the_note_is_the_reason_however_a_failure_is_typed(lab):
+    lab("ask s.db -n 3 --to a.csv")
+    rows = [row | {"yield": "failed", "note": "boiled over"} for row in lab.read()]
+    lab("tell s.db 0 5")
+    with Optimizer.open("s.db") as optimizer:
+        optimizer.fail(2, "Exit code 3")
+    lab.write([rows[0], rows[1] | {"impurity": 1}, rows[0] | {"id": "", "temp": 33}])
+    lab(f"{IMPORT} --amend")
+    lab("amend s.db 2 failed")
+    reasons = [each["reason"] for each in lab.export()]
+    assert reasons == ["boiled over", "boiled over", "Exit code 3", "boiled over"]
+    assert lab.export()[1]["constraints"] == {"impurity": 1}
+    assert "The last: boiled over" in lab("status s.db").stdout

@@ -20,6 +20,7 @@ from asktell.files.tables.columns import (
     FRONT,
     OUTPUT_SUFFIX,
     SUM_OF_SQUARES,
+    WHY_RETRACTED,
     HeaderReader,
     known_names,
     reading_names,
@@ -109,10 +110,14 @@ def sheet_rows(optimizer: Optimizer, ids: Iterable[int] | None = None) -> Iterat
         further[SUM_OF_SQUARES] = lambda each: each.value
     if excluded:
         further[EXCLUDED] = lambda each: excluded.get(each.id)
+    retracted = {
+        id: now.entry(id).reason for id in range(now.count) if now.status(id) == "retracted"
+    }
+    if any(retracted.values()):
+        further[WHY_RETRACTED] = lambda each: retracted.get(each.id)
     taken = set(map(folded, header))
     header += [name + DETAIL_SUFFIX * (name in taken) for name in (*further, *DETAILS)]
     clashing = [name for name in now.output_names if name not in readings]
-    retracted = (id for id in range(now.count) if now.status(id) == "retracted")
     infos = [*now.infos().values(), *(now.last_entry(id).info for id in retracted)]
     keys = list(dict.fromkeys([*now.dropped, *exported_keys(infos)]))
     reader = HeaderReader(settings, {}, known)

@@ -84,6 +84,12 @@ class Matcher:
         if is_run_after_all and (twin := self._added_instead(row, id)) is not None:
             self._report.notice(f"Row {row.number} was skipped, and is recorded as result {twin}.")
             self._report.unchanged += 1
+        elif is_skip and view.was_restored(id) and status not in ("cancelled", "retracted"):
+            self._report.notice(
+                f"Row {row.number}: {id} was restored since it was skipped, and stays so. "
+                f"Use {'cancel' if status == 'pending' else 'retract'} to withdraw it again."
+            )
+            self._report.unchanged += 1
         elif status == "pending" or is_late or is_run_after_all:
             if not self._is_whole(row):
                 return
