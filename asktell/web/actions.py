@@ -11,6 +11,7 @@ from typing import Any
 
 from asktell.errors import StudyLocked
 from asktell.files import cells, human_workers
+from asktell.files.typed_reading import remarks
 from asktell.optimizer import Optimizer, session_of, view_of
 from asktell.problem import checks
 from asktell.results.view import View
@@ -81,6 +82,14 @@ def look_up(
         )
         form.check()
         return show(view, id or 0)
+
+
+def standing(optimizer: Optimizer, form: Form) -> dict[str, Any]:
+    """What there is to say of these results now, so that the page can drop what is outdated."""
+    with view_of(optimizer) as view:
+        results = [view.evaluation(view.id_of(id)) for id in form.part("ids", list)]
+        said = [text for each in results for text in remarks(each, view.settings, view.space)]
+        return {"standing": [*said, in_page_words(view.noise_notice())]}
 
 
 def _count(form: Form) -> int:

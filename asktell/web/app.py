@@ -104,6 +104,7 @@ def make_app(site: Site, token: str, hosts: Iterable[str] = ()) -> ASGIApp:
         with_tables("/page/revise", lambda query, form: revising.revise(study(query), form)),
         _route("/page/ask", acting(actions.ask), MAX_FORM_BYTES),
         _route("/page/entry", acting(entering.enter), MAX_ENTRY_BYTES),
+        _route("/page/standing", acting(actions.standing), MAX_FORM_BYTES),
         _route("/page/paste", acting(pasting.pasted_rows), MAX_FORM_BYTES),
         _route("/page/extend", acting(actions.extend), MAX_FORM_BYTES),
     ]

@@ -29,7 +29,6 @@ _PAGE_WORDS = {
     r"Use restore to take that back": "“Undo skip” in its row takes that back",
     r"Ask without fixed or same, or cancel them": "Clear the settings that you hold, or skip them",
     r" Give each constraint by name with every result, or None \(null\) if it is unknown\.": "",
-    r"Use predict to compare": "Use “What if?” to compare",
     r"To match (\S+) instead, write .* and leave target out": (
         r"To match \1 instead, make “Match a value” the goal"
     ),

@@ -35,7 +35,7 @@ from asktell.web.rows import (
 # The program that holds the study's search. One that is "gone" ended without closing the study.
 Searcher: TypeAlias = Literal["none", "alive", "gone"]
 
-# Stands for `asktell run` or a script. They name no workers, so each evaluation gets a row.
+# Stands for a script, or `minimize`. They name no workers, so each evaluation gets a row.
 SEARCHER = "the searching program"
 
 MAX_ROWS = 25

@@ -58,11 +58,13 @@ export function notify(...content) {
   noticeTimer = setTimeout(() => $("#notice").replaceChildren(), NOTICE_MILLISECONDS);
 }
 
-// For what must not be missed: it stays, below any earlier ones, until it is dismissed.
-export function warn(texts) {
+// For what must not be missed: it stays, below any earlier ones, until it is dismissed. What is
+// said of the result `rowId` also goes once it is no longer true.
+export function warn(texts, rowId) {
   const place = $("#warning");
   if (texts.length && !place.firstChild) place.append(el("div"), smallButton("Dismiss", () => place.replaceChildren()));
-  for (const text of texts) place.firstChild.appendChild(el("p", {}, text)).scrollIntoView({ block: "nearest" });
+  const isShown = (text) => [...place.querySelectorAll("p")].some((line) => line.textContent === text);
+  for (const text of texts.filter((each) => !isShown(each))) place.firstChild.appendChild(el("p", { rowId }, text)).scrollIntoView({ block: "nearest" });
 }
 
 export const count = (number) => number.toLocaleString("en");

@@ -173,7 +173,15 @@ export function entryForm(study, row, { done, sending, refused, formsFor, filled
       $(".problem", form).textContent = `#${row.id} was entered or taken elsewhere meanwhile. Yours is not recorded yet.`;
     }
   };
-  form.isTyped = () => Object.entries(typed(form)).some(([name, text]) => text !== (row.fields[name] ?? ""));
+  const changed = () => Object.entries(typed(form)).filter(([name, text]) => text !== (row.fields[name] ?? ""));
+  form.isTyped = () => changed().length > 0;
+  // Another form of this page has settled the candidate. This one stays only for what that one lacked.
+  form.superseded = (sent) => {
+    if (changed().every(([name]) => sent[name] || form.elements[name].ariaInvalid === "true")) return leave();
+    form.isRefused = false;
+    discard.hidden = false;
+    setText($(".problem", form), `You have entered #${row.id} in another form, without some of what is typed here.`);
+  };
   form.update = (latest) => latest.version === row.version && latest.problem === row.problem && adopt(latest);
 
   async function send(action = "record", isClick) {
@@ -198,6 +206,8 @@ export function entryForm(study, row, { done, sending, refused, formsFor, filled
     notify(said.message);
     await refresh();
     return () => {
+      const isTwin = (other) => other !== form && other.rowId === row.id && !other.ariaBusy;
+      for (const twin of [...document.querySelectorAll("main .entry")].filter(isTwin)) twin.superseded(typed(form));
       leave();
       if (said.skipped) notify(said.message, smallButton("Undo", () => (notify(""), undoSkip(said.skipped))));
     };

@@ -11,7 +11,7 @@ import { overview } from "./overview.js";
 import { plots } from "./plots.js";
 import { results } from "./results.js";
 import { revision } from "./revise.js";
-import { LOCKED_OUT, belongTo, useToken } from "./server.js";
+import { LOCKED_OUT, belongTo, dropOutdatedWarnings, useToken } from "./server.js";
 import { sheets } from "./sheets.js";
 
 let parts = null;
@@ -38,6 +38,7 @@ function show(state) {
     parts = [bench, overview, front, insight, results, plots, sheets, revision].map((part) => part(state));
   }
   for (const part of parts) part(state);
+  dropOutdatedWarnings().catch(() => {}); // The next state tries again.
 }
 
 function trouble(refusal) {

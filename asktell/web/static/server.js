@@ -1,7 +1,7 @@
 // Every request to the server. The token travels in a header, which another site cannot set, and
 // is kept in the address's fragment, which is never sent and which a bookmark keeps.
 
-import { warn } from "./dom.js";
+import { $, warn } from "./dom.js";
 
 export const LOCKED_OUT = 401;
 export const CONFLICT = 409;
@@ -47,7 +47,8 @@ addEventListener("beforeunload", (event) => unanswered && event.preventDefault()
 export function send(route, query, body) {
   const answered = lastSent.then(async () => {
     const answer = await (await request(route, query, { method: "POST", body })).json();
-    warn([...(answer.warnings ?? []), ...(answer.notices ?? [])]);
+    warn(answer.warnings ?? [], answer.id);
+    warn(answer.notices ?? []);
     return answer;
   });
   unanswered++;
@@ -56,6 +57,19 @@ export function send(route, query, body) {
 }
 
 export const post = (route, data) => send(route, {}, JSON.stringify(data));
+
+// A result may be amended, and the problem revised, from anywhere.
+export async function dropOutdatedWarnings() {
+  const lines = [...document.querySelectorAll("#warning p")];
+  if (!lines.length) return;
+  const body = JSON.stringify({ ids: lines.flatMap(({ rowId }) => rowId ?? []), fields: {} });
+  const { standing } = await (await request("standing", {}, { method: "POST", body })).json();
+  for (const line of lines) {
+    if (standing.includes(line.textContent)) line.hasStood = true;
+    else if (line.hasStood || line.rowId !== undefined) line.remove();
+  }
+  if (!$("#warning p")) $("#warning").replaceChildren();
+}
 
 // The files that are chosen in `root`, read now, so that what is confirmed is what was reviewed.
 export async function chosenTables(root, maxBytes) {
