@@ -76,7 +76,7 @@ class Lab:
         """Each is (id, params). In a whole to-do list they lead on from the instrument."""
         at = self.at if is_whole_list else None
         for id, params in offers:
-            known = self.is_stated[id]
+            known = self.is_stated[id] and params["humidity"] != ""
             point = {name: (float(params[name]),) * 2 for name in ("volts", "n")}
             point["humidity"] = (float(params["humidity"]),) * 2 if known else HUMIDITY
             assert 0 <= point["volts"][0] <= self.high
@@ -129,14 +129,14 @@ class Lab:
     def prompt(self):
         text = run("prompt", "s.db", input="quit\n", codes=(0, 1, 3))
         if found := re.search(r"Try id (\d+)", text):
-            self.is_stated.setdefault(id := int(found[1]), False)
+            self.is_stated[id := int(found[1])] = not re.search(r"humidity +\?", text)
             self.check([(id, dict(re.findall(r"^  (\w+) +(\S+)", text, re.M)))], is_whole_list=True)
 
     def work(self):
         for id, params in self.to_do()[:1]:
             slip = self.rng.choice([0, 0, 0, 0.01, -4])
             self.at = {"volts": max(float(params["volts"]) + slip, 0), "n": int(params["n"])}
-            humidity = params["humidity"] if self.is_stated[id] else self.rng.randint(*HUMIDITY)
+            humidity = (self.is_stated[id] and params["humidity"]) or self.rng.randint(*HUMIDITY)
             value = self.rng.choice([self.at["volts"] - self.at["n"]] * 5 + ["failed"])
             run("tell", "s.db", id, value, f"volts={self.at['volts']}", f"humidity={humidity}")
 
