@@ -91,10 +91,13 @@ class Explanation:
 
     def predict(self, points: Any) -> Prediction:
         """The prediction at one point, or at each of a list or a table of them."""
-        xs = read_points(self._space, points)
+        xs = self.read(points)
         found = self.predict_x(xs)
         notes = zip(self.broken_rules(xs), found.notes, strict=True)
         return replace(found, notes=[f"{rule} {note}".strip() for rule, note in notes])
+
+    def read(self, points: Any) -> Array:
+        return read_points(self._space, points)
 
     def broken_rules(self, xs: Array) -> list[str]:
         """For each row a sentence on the rule that it breaks, or ""."""

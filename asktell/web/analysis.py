@@ -14,7 +14,7 @@ from typing import Any
 
 from asktell.errors import InvalidValue
 from asktell.files import cells
-from asktell.optimizer import Optimizer, session_of, view_of
+from asktell.optimizer import Optimizer, view_of
 from asktell.results import plots
 from asktell.results.digits import error_text
 from asktell.results.fit import interval_text
@@ -81,7 +81,7 @@ class Analysis:
             space = now.space
             params = whole_point(form, space, able[0].base, "A setting is needed here.")
             form.check()
-            [(expected, note)] = estimates(able, [params], session_of(optimizer).settings)
+            [(expected, note)] = estimates(able, [params])
         texts = {name: estimate_text(each) for name, each in expected.items()}
         with view_of(optimizer) as view:
             form.check_problem(view)

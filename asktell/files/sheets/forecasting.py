@@ -16,7 +16,6 @@ from asktell.files.tables.points import Points
 from asktell.files.text import Names
 from asktell.optimizer import Optimizer, view_of
 from asktell.problem import checks
-from asktell.problem.settings import Settings
 from asktell.results.explanation import Explanation
 from asktell.results.forecasts import Estimate, Forecast
 
@@ -57,10 +56,11 @@ def _output(typed: str, known: Sequence[str]) -> str:
 
 
 def estimates(
-    made: Iterable[Explanation], points: Sequence[Mapping[str, Any]], rules: Settings | None = None
+    made: Sequence[Explanation], points: Sequence[Mapping[str, Any]]
 ) -> Iterator[tuple[dict[str, Estimate], str]]:
-    """For each point what is expected of each output, and any warning, also of broken `rules`."""
-    predictions = {each.output: each.predict(points) for each in made}
+    """For each point what is expected of each output, and any warning, also of a broken rule."""
+    xs = made[0].read(points)
+    predictions, rules = {e.output: e.predict_x(xs) for e in made}, made[0].broken_rules(xs)
     for at in range(len(points)):
         expected = {
             name: Estimate(*(float(part[at]) for part in (p.mean, p.std, p.low, p.high)))
@@ -72,9 +72,7 @@ def estimates(
         said = [
             f"For {', '.join(notes[note])}: " * (len(notes) > 1) + note for note in notes if note
         ]
-        if rules and rules.restricted and (rule := rules.broken(rules.space.read(points[at]))):
-            said.insert(0, f"This breaks {rule}.")
-        yield expected, " ".join(said)
+        yield expected, " ".join([rules[at], *said]).strip()
 
 
 def rounded(estimate: Estimate) -> list[float]:
