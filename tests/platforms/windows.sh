@@ -8,8 +8,8 @@ home=$ENVS/windows
     tests/state/study/test_{file,platforms,processes,released}.py \
     tests/cli/test_{commands,prompt}.py \
     tests/files/test_{encodings,problem_files,sheet_formats,sheets}.py \
-    tests/drivers/test_{program_text,workers}.py \
-    tests/remote/test_{finding,security,server}.py \
+    tests/drivers/test_{corners,program_text,workers}.py \
+    tests/remote/test_{finding,rules,security,server}.py \
     tests/web/test_{creating,entering,guard,showing}.py
 
 debian_packages wine wine64
