@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Sequence
-from itertools import islice
+from itertools import islice, pairwise
 from typing import Any
 
 import numpy as np
@@ -21,13 +21,19 @@ MAX_IN_CELL = 1_000
 MASKED = "masked"
 _TITLES = ("residual", "residuals")
 # From its first character that is no separator.
-_LINE = re.compile(r"[^\s,;][^\r\n]*")
+_LINE = re.compile(r"[^\s,;][^\n]*")
+_SEPARATOR = re.compile(r",?[\s;]+")
+# A blank line, or an empty cell of a row. Tabs that begin a line only indent it.
+_GAP = re.compile(r"\n[^\S\n]*\n|;\s*;|,\s+,|(?<=\S) *\t *\t")
 
 
 def read_residuals(text: Cell) -> list[float]:
     """Numbers between spaces, semicolons or commas, perhaps in brackets."""
-    inner = str(text).strip().strip("[]()").strip(" \t\r\n,;")
-    parts = re.split(r",?[\s;]+", inner, maxsplit=MAX_RESIDUALS)
+    inner = _with_line_feeds(str(text)).strip().strip("[]()").strip(" \t\n,;")
+    if gap := _GAP.search(inner):
+        before = _SEPARATOR.split(inner[: gap.start()].rstrip(" \t\n,;"), MAX_RESIDUALS)
+        raise _gap_at(len(before) + 1)
+    parts = _SEPARATOR.split(inner, MAX_RESIDUALS)
     if len(parts) == 1 and (parts[0].count(",") > 1 or "." in parts[0]):
         parts = parts[0].split(",", MAX_RESIDUALS)
     return _numbers(parts)
@@ -55,17 +61,22 @@ def read_residual_file(data: bytes, code_page: str | None = None) -> list[float]
         "Give the residuals in one row, one a line, or in a column with the header 'residual'."
     )
     if not data.startswith(b"PK\x03\x04"):
-        text = decoded(data, code_page).strip()
+        whole = _with_line_feeds(decoded(data, code_page))
+        text = whole.strip()
         if text.startswith("["):
             return read_residuals(text)
         if not re.search(r"residual", text[:10_000], re.IGNORECASE):
-            found = islice(_LINE.finditer(text), MAX_RESIDUALS + 1)
+            found = list(islice(_LINE.finditer(text), MAX_RESIDUALS + 1))
             lines = [line[0].rstrip(" \t,;") for line in found]
             if len(lines) == 1:
                 return read_residuals(lines[0])
             if not lines or any(re.search(r"[\s;]|\..*,|,.*[,.]", line) for line in lines):
                 raise not_found
+            for at, (line, following) in enumerate(pairwise(found), 2):
+                if text.count("\n", line.end(), following.start()) > 1:
+                    raise _gap_at(at)
             return _numbers(lines)
+        data, code_page = whole.encode(), None
 
     def column(row: Sequence[Cell]) -> int | None:
         titles = [re.sub(r" ?[(\[].*", "", folded(str(cell))) for cell in row]
@@ -78,12 +89,27 @@ def read_residual_file(data: bytes, code_page: str | None = None) -> list[float]
         code_page,
         check_rows=_check_count,
     )
-    header, *rows = (row for _, row in grid.rows[grid.found :])
+    row_numbers, (header, *rows) = zip(*grid.rows[grid.found :], strict=True)
+    for at, number in enumerate(row_numbers):
+        if number > row_numbers[0] + at:
+            raise _gap_at(at)
     if grid.separator and len(header) == 1:  # With one column, a comma can only be a decimal one.
         return _numbers([",".join(map(str, row)) for row in rows])
     if grid.separator == "," and any(not all(map(is_blank, row[len(header) :])) for row in rows):
         raise InvalidValue("A row has more cells than the header. Write decimal points.")
     return _numbers([cell_at(row, column(header) or 0) for row in rows])
+
+
+def _with_line_feeds(text: str) -> str:
+    """CR CR LF is one line's end. Python's `csv` writes it on Windows, unless told not to."""
+    return text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
+
+
+def _gap_at(number: int) -> InvalidValue:
+    return InvalidValue(
+        f"Residual {number}: A number is needed here. Write '{MASKED}' for one that is missing, or "
+        "else delete the blank line or cell."
+    )
 
 
 def _check_count(count: int) -> None:
@@ -96,6 +122,8 @@ def _numbers(parts: Sequence[Cell]) -> list[float]:
     marks = set(filter(None, map(cells.decimal_mark, parts[:1000]))) or {"."}
     numbers: list[Any] = []
     for at, part in enumerate(parts, 1):
+        if not str(part).strip():
+            raise _gap_at(at)
         if str(part).strip().lower() == MASKED:
             numbers.append(np.ma.masked)
             continue
