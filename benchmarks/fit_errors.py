@@ -4,6 +4,8 @@ Each simulated data set has normal errors, and is fitted clean and with a tenth 
 up by 5 to 50 standard deviations. All solvers have the same start and ranges, and a log scale for
 the same parameters. asktell has 15 (d + 1) evaluations and is told no scale. SciPy runs until it
 stops, and its `f_scale` is set from the true standard deviation, which no user knows.
+
+With --grids one parameter of each set, which enters nonlinearly, lies on a coarse grid instead.
 """
 
 import argparse
@@ -15,13 +17,17 @@ import numpy as np
 from scipy import stats
 from scipy.optimize import curve_fit, least_squares
 
-from asktell import Real, minimize
+from asktell import Levels, Real, minimize
 from asktell.arrays import Array
 
 BUDGET = 15
 OUTLYING_SHARE = 0.1
 # In true standard deviations: the obvious `f_scale`, and the one of 95% efficiency.
 F_SCALES = {"cauchy": (1.0, 2.385), "huber": (1.345,)}
+# Of a grid, in standard errors of its parameter. It has up to this many levels to each side.
+STEPS, SIDE = (2, 8, 24), 4
+# Its data sets take turns with these multiples of the budget.
+GRID_BUDGETS = (1, 4)
 
 
 class Problem(NamedTuple):
@@ -30,6 +36,8 @@ class Problem(NamedTuple):
     deviation: float
     truth: list[float]
     space: list[Real]
+    # The parameter that gets a grid.
+    gridded: int
 
 
 def log(low: float, high: float) -> Real:
@@ -43,6 +51,7 @@ PROBLEMS = {
         400,
         [2000, 12000, 3e-7, 1.1],
         [Real(0, 1e4), Real(1e3, 1e5), log(1e-9, 1e-4), Real(0.2, 5)],
+        2,
     ),
     "two lifetimes": Problem(
         lambda t, x: x[0] * np.exp(-t / x[1]) + x[2] * np.exp(-t / x[3]),
@@ -50,6 +59,7 @@ PROBLEMS = {
         0.01,
         [0.7, 0.8, 0.4, 9],
         [log(0.01, 10), log(0.05, 3), log(0.01, 10), log(3, 100)],
+        1,
     ),
     "growth": Problem(
         lambda t, x: x[0] * np.exp(-np.exp(-x[1] * (t - x[2]))),
@@ -57,6 +67,7 @@ PROBLEMS = {
         3e7,
         [1e9, 0.3, 10],
         [log(1e7, 1e11), log(0.01, 10), Real(0, 30)],
+        2,
     ),
     "ringing": Problem(
         lambda t, x: x[0] * np.exp(-x[1] * t) * np.cos(x[2] * t + x[3]) + x[4],
@@ -64,6 +75,7 @@ PROBLEMS = {
         2e-4,
         [3e-3, 0.5, 2.5, 0.4, 1e-3],
         [log(1e-4, 0.1), log(0.02, 5), Real(1, 4), Real(-2, 2), Real(-0.01, 0.01)],
+        2,
     ),
     "resonance": Problem(
         lambda t, x: x[0] / (1 + ((t - x[1]) / x[2]) ** 2),
@@ -71,6 +83,7 @@ PROBLEMS = {
         0.06,
         [1, 51, 2.5],
         [log(0.1, 10), Real(40, 60), log(0.3, 30)],
+        1,
     ),
     "isotherm": Problem(
         lambda t, x: x[0] * t ** x[1],
@@ -78,13 +91,14 @@ PROBLEMS = {
         0.5,
         [2, 0.6],
         [log(0.01, 100), Real(0.05, 2)],
+        1,
     ),
 }
 
 
 def figures(problem: Problem, rng: np.random.Generator) -> Iterator[tuple[str, str, Any]]:
     """The table, the row and the number or numbers of each figure, for one data set."""
-    model, times, deviation, _, space = problem
+    model, times, deviation, _, space, _ = problem
     truth, count = np.array(problem.truth), len(times)
     is_log = np.array([each.log for each in space])
 
@@ -150,14 +164,47 @@ def figures(problem: Problem, rng: np.random.Generator) -> Iterator[tuple[str, s
             yield "error", f"{row}, SciPy with `f_scale` {multiple:g}", error(found.x)
 
 
+def grid_figures(problem: Problem, rng: np.random.Generator) -> Iterator[tuple[str, str, Any]]:
+    """The same for coarse grids, which are shifted at random. A NaN is no interval."""
+    model, times, deviation, _, space, at = problem
+    truth = np.array(problem.truth)
+    data = model(times, truth) + deviation * rng.standard_normal(len(times))
+    x, covariance = curve_fit(lambda t, *x: model(t, np.array(x) * truth), times, data, truth**0)
+    errors = np.sqrt(covariance.diagonal()) * truth
+    reach = stats.t.ppf(0.975, len(times) - len(space)) * errors
+    yield "coverage", "`curve_fit`", np.abs(x * truth - truth) <= reach
+    for step in STEPS:
+        offsets = step * errors[at] * (np.arange(-SIDE, SIDE) + rng.random())
+        levels = truth[at] * np.exp(offsets / truth[at]) if space[at].log else truth[at] + offsets
+        levels = levels[(space[at].low <= levels) & (levels <= space[at].high)]
+        if len(levels) < 2:
+            continue
+        result = minimize(
+            lambda x: model(times, x) - data,
+            [*space[:at], Levels(levels.tolist()), *space[at + 1 :]],
+            least_squares=True,
+            budget=BUDGET * (len(space) + 1) * int(rng.choice(GRID_BUDGETS)),
+            seed=int(rng.integers(2**31)),
+        )
+        low, high = np.array(list(result.intervals().values())).T
+        kind = "NaN" if np.isnan(low).any() else "a note" if result.uncertainty.notes else "no note"
+        for each in ("no note", "a note", "NaN"):
+            yield "kinds", f"step {step}, {each}", kind == each
+        if kind != "NaN":
+            yield "coverage", f"step {step}, {kind}", (low <= truth) & (truth <= high)
+            yield "width", f"step {step}, {kind}", list(result.uncertainty.values()) / errors
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--sets", type=int, default=300, help="data sets for each problem")
-    sets = parser.parse_args().sets
+    parser.add_argument("--grids", action="store_true", help="coarse grids in place of outliers")
+    options = parser.parse_args()
+    measure = grid_figures if options.grids else figures
     tables: dict[str, dict[str, dict[str, list[Any]]]] = defaultdict(dict)
     for number, (name, problem) in enumerate(PROBLEMS.items()):
-        for seed in range(sets):
-            for table, row, numbers in figures(problem, np.random.default_rng([number, seed])):
+        for seed in range(options.sets):
+            for table, row, numbers in measure(problem, np.random.default_rng([number, seed])):
                 tables[table].setdefault(row, defaultdict(list))[name].extend(np.ravel(numbers))
     shown: dict[str, tuple[str, Callable[[list[Any]], str]]] = {
         "coverage": ("95% intervals that hold the truth", lambda e: f"{np.mean(e):.1%}"),
@@ -166,14 +213,18 @@ def main() -> None:
             lambda e: f"{np.median(e):.2f} ({np.quantile(e, 0.9):.2f})",
         ),
         "naming": ("Outliers in the notes", lambda e: f"{np.mean(e):.1%}"),
+        "kinds": ("Shares of the fits", lambda e: f"{np.mean(e):.0%}"),
+        "width": ("Median standard error over `curve_fit`'s", lambda e: f"{np.median(e):.2f}"),
     }
-    for table, (title, text) in shown.items():
+    for table, rows in tables.items():
+        title, text = shown[table]
         print(
             f"\n{title}\n\n| | {' | '.join(PROBLEMS)} | all |\n|---{'|--:' * (len(PROBLEMS) + 1)}|"
         )
-        for row, columns in tables[table].items():
+        for row, columns in rows.items():
             pooled = [each for column in columns.values() for each in column]
-            print(f"| {row} | {' | '.join(map(text, [*columns.values(), pooled]))} |")
+            cells = (text(e) if e else "" for e in [*(columns[name] for name in PROBLEMS), pooled])
+            print(f"| {row} | {' | '.join(cells)} |")
 
 
 if __name__ == "__main__":

@@ -146,6 +146,11 @@ class ResidualModel:
         slopes: Array = self.slopes + 2 * (self._moves.T * (self._moves @ move)) @ self._weights
         return slopes
 
+    def slope_errors(self, move: Array, directions: Array) -> Array:
+        """The length of the error of the slopes along each column of `directions`, near 0."""
+        spans: Array = np.linalg.norm(self.spans[:, None] * self.directions @ directions, axis=0)
+        return self.curvature * spans
+
     def expansion(self, move: Array, newton: bool, weights: Array | float = 1.0) -> Quadratic:
         """The weighted sum of squares near `move`, less a constant.
 

@@ -15,12 +15,14 @@ from asktell.problem import checks
 from asktell.problem.goal import fitted_variables
 from asktell.problem.variables.numbers import Numeric
 from asktell.results.linearization import Linearization
-from asktell.search.methods.local.mixed_integer import FINE_LEVELS
+from asktell.results.local_model import local_model, model_across_gaps, switches
 from asktell.state.evaluation import Optimum
 from asktell.state.records import Records
 from asktell.state.residuals import named_residuals
 
 LEVEL = 0.95
+# The factor by which a grid may widen a standard error without a note.
+MAX_WIDENING = 1.15
 
 
 class Uncertainty(dict[str, float]):
@@ -104,17 +106,32 @@ def fit_errors(records: Records, best: Optimum | None) -> FitErrors:
             f"{count} residuals."
         )
         return _all_alike(records, fitted, best, math.inf, note)
-    # An integer may switch the model, so that the residuals have no slope in it.
-    fine = {n: v for n, v in fitted.items() if v.grid is None or v.grid.levels >= FINE_LEVELS}
     with np.errstate(all="ignore"):
-        for free in [fitted, fine] if 0 < len(fine) < len(fitted) else [fitted]:
-            if (fit := Linearization(records, best, free)).is_resolved:
-                return _resolved(records, fitted, best, fit, list(free))
+        known = switches(records, best, fitted)
+        free = {name: each for name, each in fitted.items() if name not in known}
+        if free and (fit := _linearized(records, best, free)):
+            return _resolved(records, fitted, best, fit, list(free))
     note = (
         "Too few results lie around the best point to give standard errors. Let the fit go on, "
         "unless an equality among the limits bars a direction."
     )
+    if grids := ", ".join(name for name, each in free.items() if each.grid):
+        note += (
+            f" Or the levels of {grids} are too few or too far apart to show the model between "
+            "them: use a finer grid, or a Choice, which counts as known."
+        )
     return _all_alike(records, fitted, best, math.nan, note)
+
+
+def _linearized(records: Records, best: Optimum, free: dict[str, Numeric]) -> Linearization | None:
+    """By the results around the best point, or if a grid keeps those away, by an interpolant."""
+    fit = Linearization(records, best, free, local_model(records, best, free))
+    is_fine = fit.is_resolved and not fit.is_coarse.any()
+    if not is_fine and any(each.grid for each in free.values()):
+        if not (across := model_across_gaps(records, best, free)):
+            return None
+        fit = Linearization(records, best, free, across)
+    return fit if fit.is_resolved else None
 
 
 def _all_alike(
@@ -140,6 +157,11 @@ def _resolved(
     inert, confounded, at_bound = (", ".join(compress(free, mask)) for mask in masks)
     known = ", ".join(name for name in fitted if name not in free)
     notes = list(_notes(inert, confounded, at_bound, known, fit.is_short_of_minimum))
+    if widened := ", ".join(compress(free, ~is_lost & (fit.widening > MAX_WIDENING))):
+        notes.append(
+            f"The standard errors of {widened} are widened, as the results leave the model in "
+            "doubt between the levels of a grid. A finer grid would narrow them."
+        )
     has_loss = records.goal.loss is not None
     if found:
         notes.append(_outlier_note(found, records.residual_count(), has_loss))
@@ -195,8 +217,8 @@ def _notes(inert: str, confounded: str, at_bound: str, known: str, is_short: boo
         )
     if known:
         yield (
-            f"The results show no slope in {known} at the best point, so the other standard errors "
-            "take that as known."
+            f"The results show no slope in {known}, as no other level has given a comparable "
+            "result. So the other standard errors take that as known."
         )
     if is_short:
         yield (

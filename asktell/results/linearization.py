@@ -4,6 +4,7 @@ The covariance is s^2 (J'J)^-1, where s^2 is the sum of squares over the degrees
 Jacobian J is that of a `ResidualModel`, which also says how far it can be trusted. Under a loss the
 rows of J are weighted, and s^2 is the loss's own. Steps and ranges restrict the search and not the
 data, so they play no part, except to say what scale a parameter without any effect might have.
+On a coarse grid J is an `Interpolant`'s, at its minimum, and its own error adds to the covariance.
 """
 
 import math
@@ -11,8 +12,9 @@ import math
 import numpy as np
 
 from asktell.arrays import Array, Mask
+from asktell.models.interpolation import Interpolant
 from asktell.problem.variables.numbers import Numeric
-from asktell.results.local_model import jacobian_svd, local_model
+from asktell.results.local_model import LocalModel, jacobian_svd
 from asktell.state.evaluation import Optimum
 from asktell.state.records import Records
 
@@ -22,9 +24,6 @@ AT_BOUND = 1e-9
 PRECISION = 1e-12
 # A singular value counts if it exceeds this multiple of its error, and this share of the largest.
 SIGNIFICANCE, RCOND = 3.0, 1e-9
-# In units, the longest difference that still measures the Jacobian at the best point: if no result
-# is spare to show its error, and otherwise.
-MAX_UNCHECKED_SPAN, MAX_SPAN = 1.0, 100.0
 # In sizes, the largest standard error of a direction that the data determine.
 MAX_ERROR = 1e4
 # A parameter with a larger component in the null space is unidentifiable.
@@ -32,7 +31,12 @@ NULL_SHARE = 1e-3
 # In standard errors, the longest Gauss-Newton step that is left when a fit has converged.
 CONVERGED_STEP = 0.5
 # Gauss-Newton steps on the model, from the best point of a grid to the minimum between its points.
-RELAXING_STEPS = 3
+RELAXING_STEPS, BACKTRACKS = 20, 10
+# In standard errors: the shortest of those steps, and how far off the truth may lie in a gap.
+MIN_STEP, REACH = 1e-3, 2.0
+# The multiple of an interpolant's estimate of its error that is allowed for. Its gaps are few, so
+# that estimate is rough.
+CAUTION = 2.0
 
 
 class Linearization:
@@ -43,9 +47,12 @@ class Linearization:
     user's units by the delta method. `is_resolved` says whether the results show J well enough.
     """
 
-    def __init__(self, records: Records, best: Optimum, fitted: dict[str, Numeric]) -> None:
-        self._local = local_model(records, best, fitted)
-        model, units = self._local.model, self._local.units
+    def __init__(
+        self, records: Records, best: Optimum, fitted: dict[str, Numeric], local: LocalModel
+    ) -> None:
+        self._local, model, units = local, local.model, local.units
+        # An interpolant's errors widen the covariance, so they need no margin.
+        self._significance = 1.0 if isinstance(model, Interpolant) else SIGNIFICANCE
         self._loss, self.dof = records.goal.loss, len(model.centre) - len(fitted)
         x = np.array([best.params[name] for name in fitted], dtype=np.float64)
         is_log = np.array([variable.log for variable in fitted.values()])
@@ -69,17 +76,27 @@ class Linearization:
         # Whether the Gauss-Newton step is significant, and no bound or grid explains that.
         self.is_short_of_minimum = bool(is_short and not self.is_at_bound.any())
         move = np.zeros(len(x))
-        for _ in range(RELAXING_STEPS if cells.any() and not self.is_short_of_minimum else 0):
-            move += self._step(~self.is_at_bound)
-            self._decompose(move)
+        if isinstance(model, Interpolant):
+            # It knows how far it can be trusted, and a bound may bind at this level only.
+            move = self._relax(np.ones(len(x), dtype=bool))
+            self.is_at_bound = sides * move > 0
+        elif cells.any() and not self.is_short_of_minimum:
+            move = self._relax(~self.is_at_bound)
         # The minimum of the continuous model: the best point, but for grids.
         self.estimates: Array = np.where(is_log, x * np.exp(move * units), x + move * units)
         scales = units * np.where(is_log, self.estimates, 1)
-        self.covariance: Array = self._root @ self._root.T * self._s**2 * np.outer(scales, scales)
+        plain = covariance = self._root @ self._root.T * self._s**2
+        if isinstance(model, Interpolant):
+            covariance = self._allow_for_gaps(model, move)
+        self.covariance: Array = covariance * np.outer(scales, scales)
+        # The factor by which the gaps of a grid have widened each standard error.
+        self.widening: Array = np.sqrt(covariance.diagonal() / plain.diagonal())
+        # Whether the next level of each lies beyond its standard error.
+        self.is_coarse: Mask = cells**2 > plain.diagonal()
 
     def linear_model(self) -> tuple[Array, Array, float]:
         """Without weights: a basis (m, k) of the Jacobian, the residuals, and their own error."""
-        factors = self._local.factors
+        factors = self._factors
         basis = (self._root.T @ self._slopes / factors).T
         return basis, self._centre / factors, self._least / float(factors.max())
 
@@ -97,9 +114,15 @@ class Linearization:
 
     def _decompose(self, move: Array) -> None:
         """Take J and s at this move from the best point."""
-        model, factors, units, sizes, is_settled = self._local
-        self._centre, self._slopes = centre, slopes = model.residuals(move), model.slopes_at(move)
-        V, S, errors = jacobian_svd(model, slopes)
+        model, factors, units, sizes, is_settled, is_supported = self._local
+        centre, slopes = model.residuals(move), model.slopes_at(move)
+        if self._loss:
+            now, before = (self._loss.weights(each / factors) for each in (centre, model.centre))
+            roots = np.sqrt(now / before)
+            centre, slopes, factors = centre * roots, slopes * roots, factors * roots
+        self._centre, self._slopes, self._factors = centre, slopes, factors
+        V, S = jacobian_svd(slopes)
+        errors = model.slope_errors(move, V)
         self._s = math.sqrt(centre @ centre / self.dof)
         # The data are judged by their scatter about the model's minimum, not by a poor point's.
         explained = np.linalg.lstsq(slopes.T, centre, RCOND)[0] @ slopes
@@ -109,15 +132,47 @@ class Linearization:
             self._s = math.sqrt(self._loss.variance(residuals, self.dof))
             scatter = min(scatter, self._s)
         cutoffs = scatter / MAX_ERROR * np.linalg.norm(V.T * units / sizes, axis=1)
-        self._floor, margins = float(RCOND * S[0]), SIGNIFICANCE * errors
+        self._floor, margins = float(RCOND * S[0]), self._significance * errors
         is_null = np.maximum(margins, cutoffs.clip(self._floor)) >= S
         # A singular value that its error hides could still determine a parameter within its size.
         is_hidden = is_null & ((margins > max(self._s, NULL_SHARE * S[0])) | (not is_settled))
-        longest = MAX_SPAN if model.curvature else MAX_UNCHECKED_SPAN
-        self.is_resolved = not (model.spans[-1] > longest or is_hidden.any())
-        self._null_space, self._null_margin = V[:, is_null], margins[is_null].max(initial=0)
+        self.is_resolved = is_supported and not is_hidden.any()
+        self._null_space, self._null_margin = (
+            V[:, is_null],
+            SIGNIFICANCE * errors[is_null].max(initial=0),
+        )
         self._min_effects = np.maximum(scatter * units / sizes, self._null_margin)
-        self._root = V[:, ~is_null] / S[~is_null]
+        self._root, self._doubts = V[:, ~is_null] / S[~is_null], errors[~is_null] / S[~is_null]
+
+    def _relax(self, is_free: Mask) -> Array:
+        """The move in these parameters to the model's minimum, where it leaves J and s."""
+        move = np.zeros(len(is_free))
+        for _ in range(RELAXING_STEPS):
+            step, value = self._step(is_free), self._value(move) - (MIN_STEP * self._s) ** 2
+            trials = (move + step / 2**backtracks for backtracks in range(BACKTRACKS))
+            if (
+                better := next((each for each in trials if self._value(each) < value), None)
+            ) is None:
+                break
+            self._decompose(move := better)
+        return move
+
+    def _allow_for_gaps(self, model: Interpolant, move: Array) -> Array:
+        """The covariance, with what the errors of the residuals and of J do to the minimum."""
+        # The truth may lie in a gap though the estimate is on a level.
+        ways = REACH * self._s * np.vstack([np.zeros(len(move)), self._root.T, -self._root.T])
+        errors = max((model.errors(move + way) for way in ways), key=lambda e: float(np.vdot(e, e)))
+        errors *= CAUTION * self._factors / self._local.factors
+        self._least = max(self._least, float(np.linalg.norm(errors)))
+        shifts = errors @ self._slopes.T @ self._root @ self._root.T
+        root = self._root * (1 + self._doubts) * self._s
+        covariance: Array = root @ root.T + shifts.T @ shifts
+        return covariance
+
+    def _value(self, move: Array) -> float:
+        """The model's sum of squares, with the weights of the last decomposition."""
+        residuals = self._local.model.residuals(move) * self._factors / self._local.factors
+        return float(residuals @ residuals)
 
     def _step(self, is_free: Mask) -> Array:
         """Gauss and Newton's, in these parameters and outside the null space."""

@@ -2,17 +2,19 @@
 
 The results were placed to find the minimum and not to measure slopes. Most crowd around the best
 point, perhaps within a simulator's rounding or a solver's tolerance, and the rest lie far away.
+On a coarse grid the minimum lies in a gap, and the model must reach across it.
 """
 
 from typing import NamedTuple
 
 import numpy as np
 
-from asktell.arrays import Array, Indices
+from asktell.arrays import Array, Indices, Mask
+from asktell.models.interpolation import Interpolant, telling_rows
 from asktell.models.residuals import ResidualModel, compressed, pivot_rows
 from asktell.problem.variables.numbers import Numeric
 from asktell.state.evaluation import Optimum
-from asktell.state.records import COMPLETED, Records
+from asktell.state.records import COMPLETED, FAILED, Records
 
 # A parameter's unit is its size, or this multiple of the move that doubles the residuals if less.
 UNIT_FACTOR = 100.0
@@ -30,19 +32,29 @@ ROUGHNESSES = (1.0, 1e3, 1e6)
 # by less than these shares of their length. A crowd within the rounding makes that look finer.
 ACCURACY = 0.03
 CROWDS = (0.03, 0.1, 0.3, 1.0)
+# In units, the longest difference that still measures the Jacobian at the best point: if no result
+# is spare to show its error, and otherwise.
+MAX_UNCHECKED_SPAN, MAX_SPAN = 1.0, 100.0
+
+# Across gaps: the most results, and the most among which they are chosen.
+POINTS, POINTS_PER_VARIABLE, CANDIDATES = 20, 8, 2000
+# A result is too far if its value exceeds this multiple of those at the neighbouring levels.
+MAX_RISE = 25.0
 
 
 class LocalModel(NamedTuple):
     """The model, and what turns it back into the user's terms. On a log scale, the logarithm's."""
 
     # Of the residuals (m,) times `factors`, by moves in `units`.
-    model: ResidualModel
+    model: ResidualModel | Interpolant
     factors: Array
     units: Array
     # Of each parameter (n,): its range, or its magnitude if that is more.
     sizes: Array
     # Whether the units suit the Jacobian.
     is_settled: bool
+    # Whether the results reach in every direction, and are enough to show the model's error.
+    is_supported: bool
 
 
 def local_model(records: Records, best: Optimum, fitted: dict[str, Numeric]) -> LocalModel:
@@ -51,7 +63,7 @@ def local_model(records: Records, best: Optimum, fitted: dict[str, Numeric]) -> 
     units, everything = around.first_units, np.arange(len(around.offsets))
     for _ in range(MAX_PASSES):
         local, wanted = around.fit(units, everything, NEAREST)
-        if local.is_settled or local.model.noise_length:
+        if local.is_settled or local.model.noise:
             break
         units = wanted
     for _ in range(MAX_PASSES):
@@ -59,7 +71,7 @@ def local_model(records: Records, best: Optimum, fitted: dict[str, Numeric]) -> 
         if local.is_settled:
             break
         units = wanted
-    for share in CROWDS if local.model.noise_length else ():
+    for share in CROWDS if local.model.noise else ():
         rows = around.beyond(share)
         if _errors(local.model).max() <= ACCURACY or len(rows) < 2 * len(fitted) + 2:
             break
@@ -69,18 +81,36 @@ def local_model(records: Records, best: Optimum, fitted: dict[str, Numeric]) -> 
     return local
 
 
-def jacobian_svd(model: ResidualModel, slopes: Array) -> tuple[Array, Array, Array]:
-    """The right singular vectors of its Jacobian as columns, the singular values, their errors."""
+def model_across_gaps(
+    records: Records, best: Optimum, fitted: dict[str, Numeric]
+) -> LocalModel | None:
+    """From the results at the best point's levels and those nearby. None if they are too few."""
+    return _Neighbours(records, best, fitted).interpolate()
+
+
+def switches(records: Records, best: Optimum, fitted: dict[str, Numeric]) -> list[str]:
+    """Those on a grid whose other levels were tried, and all failed or changed the variables."""
+    is_varied = _Neighbours(records, best, fitted).offsets.any(axis=0)
+    finished = records.all_x()[np.isin(records.column("status"), (COMPLETED, FAILED))]
+    others = (np.abs(finished - records.x(best.id)) > 0).sum(axis=0)
+    return [
+        name
+        for (name, variable), has_slope in zip(fitted.items(), is_varied, strict=True)
+        if variable.grid and others[records.space.column(name)] and not has_slope
+    ]
+
+
+def jacobian_svd(slopes: Array) -> tuple[Array, Array]:
+    """The right singular vectors of the Jacobian as columns, and the singular values."""
     padded = np.pad(compressed(slopes), ((0, 0), (0, len(slopes))))
     V, S, _ = np.linalg.svd(padded, full_matrices=False)
-    spans = np.linalg.norm(model.spans[:, None] * model.directions @ V, axis=0)
-    return np.asarray(V, np.float64), np.asarray(S, np.float64), model.curvature * spans
+    return np.asarray(V, np.float64), np.asarray(S, np.float64)
 
 
-def _errors(model: ResidualModel) -> Array:
+def _errors(model: ResidualModel | Interpolant) -> Array:
     """Of the singular values, as shares of them up to 1."""
-    _, values, errors = jacobian_svd(model, model.slopes)
-    shares: Array = np.fmin(errors / values, 1)
+    V, values = jacobian_svd(model.slopes)
+    shares: Array = np.fmin(model.slope_errors(np.zeros(len(V)), V) / values, 1)
     return shares
 
 
@@ -106,6 +136,7 @@ class _Neighbours:
         self._largest_units = np.clip(1, widths, self._sizes)
         self._least_units = MIN_UNIT * magnitudes
         self._records, self._centre = records, np.asarray(records.residuals(best.id))
+        self._has_grid: Mask = np.array([each.grid is not None for each in fitted.values()])
         loss = records.goal.loss
         self._roots = np.sqrt(loss.weights(self._centre)) if loss else np.ones(len(self._centre))
 
@@ -115,9 +146,8 @@ class _Neighbours:
         """The model from some of these rows, and the units that its Jacobian calls for."""
         rows = rows[pivot_rows(self.offsets[rows] / units, ladder)]
         moves = self.offsets[rows] / units
-        vectors = np.array([self._centre, *map(self._difference, rows)]) * self._roots
-        largest = np.abs(vectors).max() or 1.0
-        few = compressed(vectors := vectors / largest)
+        vectors, factors = self._vectors(rows)
+        few = compressed(vectors)
         model = ResidualModel.likeliest(few, moves, NOISE_LENGTHS, ROUGHNESSES)
         # Where the residuals vanish, their differences nearby stand in for them. Where they are
         # mostly noise, a unit must still reach far beyond that.
@@ -127,13 +157,48 @@ class _Neighbours:
         wanted = np.maximum(wanted, self._least_units)
         is_settled = bool(np.abs(np.log10(wanted / units)).max() <= 1)
         model = ResidualModel(vectors, moves, model.noise_length, model.roughness)
-        return LocalModel(model, self._roots / largest, units, self._sizes, is_settled), wanted
+        is_supported = not model.spans[-1] > (MAX_SPAN if model.curvature else MAX_UNCHECKED_SPAN)
+        return LocalModel(model, factors, units, self._sizes, is_settled, is_supported), wanted
+
+    def interpolate(self) -> LocalModel | None:
+        offsets, values = self.offsets, self._records.costs(self._ids)
+        size = offsets.shape[1]
+        # The best result at the nearest level that has one, to each side of each grid.
+        anchors = [
+            min(np.flatnonzero(way == way[way > 0].min()), key=values.item)
+            for way in np.vstack([offsets.T[self._has_grid], -offsets.T[self._has_grid]])
+            if (way > 0).any()
+        ]
+        if not anchors:
+            return None
+        rows = np.argsort(values)
+        is_near = values[rows] <= MAX_RISE * values[anchors].max()
+        is_near[:POINTS] = True
+        rows = np.union1d(rows[is_near][:CANDIDATES], anchors)
+        units = np.abs(offsets[rows]).max(axis=0)
+        if not units.all():
+            return None
+        moves, ends = offsets[rows] / units, offsets[anchors] / units
+        gaps = np.abs(ends).max(axis=0)
+        lengths = np.where(self._has_grid, np.clip(3 * gaps, 0.1, 1), 1)
+        targets = np.vstack([ends / 10, ends / 2, np.diag(lengths) / 30])
+        rows = rows[telling_rows(moves, targets, lengths, POINTS + POINTS_PER_VARIABLE * size)]
+        # Two levels show no curvature, and so nothing of the error between them.
+        levels = min(len({0, *column}) for column in offsets[rows].T[self._has_grid].tolist())
+        if len(rows) < 2 * size + 2 or levels < 3:
+            return None
+        vectors, factors = self._vectors(rows)
+        model = Interpolant(vectors, offsets[rows] / units, self._has_grid)
+        return LocalModel(model, factors, units, self._sizes, True, True)
 
     def beyond(self, share: float) -> Indices:
         """The rows whose value shows that they move the residuals by this share of their length."""
         values = self._records.costs(self._ids)
         return np.flatnonzero(values >= (1 + share**2) * self._records.goal.total(self._centre))
 
-    def _difference(self, row: int) -> Array:
-        difference: Array = self._records.residuals(self._ids.item(row)) - self._centre
-        return difference
+    def _vectors(self, rows: Indices) -> tuple[Array, Array]:
+        """The centre's residuals and these rows' differences from them, and the factors in both."""
+        others = (self._records.residuals(id) - self._centre for id in self._ids[rows].tolist())
+        vectors = np.array([self._centre, *others]) * self._roots
+        largest = np.abs(vectors).max() or 1.0
+        return vectors / largest, self._roots / largest
