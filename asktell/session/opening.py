@@ -67,14 +67,13 @@ def _resumed(stored: Settings, wanted: Settings, given: Mapping[str, Any], store
     else:
         stored.resumed_with(wanted, given)
     present, declared = ledger.settings.space.names, wanted.space.names
+    news = []
     if present != declared:
-        journal.notices.append(
-            "The study has been revised. Its candidates have the variables "
-            f"{checks.shown(present)}, and not {checks.shown(declared)}."
-        )
+        shown = f"{checks.shown(present)}, and not {checks.shown(declared)}"
+        news.append(f"Its candidates have the variables {shown}.")
     if ledger.problem_number and not lifting.keeps_rules(wanted, ledger.settings):
-        journal.notices.append(
-            "The study has been revised, and no longer has all the rules that are declared here."
-        )
-    journal.give_notices()
+        news.append("It no longer has all the rules that are declared here.")
+    if news:
+        journal.notices.append(" ".join(["The study has been revised.", *news]))
+        journal.give_notices()
     return journal
