@@ -22,7 +22,7 @@ JITTER = 1e-13
 LENGTHS = (0.01, 1e3)
 LENGTH_SPREAD = 3.0
 # A warp's pole lies beyond the farthest move by at least this share of it, and of the unit.
-POLE_MARGIN, MIN_POLE = 0.03, 0.05
+POLE_MARGIN, MIN_POLE = 0.03, 0.005
 ITERATIONS = 60
 # For the central differences that give the error of a slope.
 DIFFERENCE = 1e-2

@@ -15,7 +15,7 @@ from asktell.problem import checks
 from asktell.problem.goal import fitted_variables
 from asktell.problem.variables.numbers import Numeric
 from asktell.results.linearization import Linearization
-from asktell.results.local_model import local_model, model_across_gaps, switches
+from asktell.results.local_model import is_logarithmic, local_model, model_across_gaps, switches
 from asktell.state.evaluation import Optimum
 from asktell.state.records import Records
 from asktell.state.residuals import named_residuals
@@ -183,7 +183,7 @@ def _assembled(
     whole, columns = np.full((len(space),) * 2, math.nan), list(map(space.column, estimates))
     whole[np.ix_(columns, columns)] = covariance
     errors = {name: math.sqrt(whole.diagonal()[space.column(name)]) for name in fitted}
-    logs = frozenset(name for name, variable in fitted.items() if variable.log)
+    logs = frozenset(name for name, variable in fitted.items() if is_logarithmic(variable))
     return FitErrors(whole, Uncertainty(errors, notes, found), estimates, logs)
 
 

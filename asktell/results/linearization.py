@@ -14,7 +14,7 @@ import numpy as np
 from asktell.arrays import Array, Mask
 from asktell.models.interpolation import Interpolant
 from asktell.problem.variables.numbers import Numeric
-from asktell.results.local_model import LocalModel, jacobian_svd
+from asktell.results.local_model import LocalModel, is_logarithmic, jacobian_svd
 from asktell.state.evaluation import Optimum
 from asktell.state.records import Records
 
@@ -55,7 +55,7 @@ class Linearization:
         self._significance = 1.0 if isinstance(model, Interpolant) else SIGNIFICANCE
         self._loss, self.dof = records.goal.loss, len(model.centre) - len(fitted)
         x = np.array([best.params[name] for name in fitted], dtype=np.float64)
-        is_log = np.array([variable.log for variable in fitted.values()])
+        is_log = np.array(list(map(is_logarithmic, fitted.values())))
         scales = units * np.where(is_log, x, 1)
         low, high = np.array([variable.extent for variable in fitted.values()]).T
         nearby = AT_BOUND * np.minimum(scales, high - low)

@@ -40,6 +40,8 @@ MAX_UNCHECKED_SPAN, MAX_SPAN = 1.0, 100.0
 POINTS, POINTS_PER_VARIABLE, CANDIDATES = 20, 8, 2000
 # A result is too far if its value exceeds this multiple of those at the neighbouring levels.
 MAX_RISE = 25.0
+# Or if on a grid it lies this many times as far away as they do.
+MAX_GAPS = 10.0
 
 
 class LocalModel(NamedTuple):
@@ -55,6 +57,14 @@ class LocalModel(NamedTuple):
     is_settled: bool
     # Whether the results reach in every direction, and are enough to show the model's error.
     is_supported: bool
+
+
+def is_logarithmic(variable: Numeric) -> bool:
+    """Whether it has a log scale, or listed levels that are spaced as on one: 1, 3, 10, 30."""
+    if not variable.listed or variable.low <= 0 or len(values := variable.grid_values()) < 3:
+        return variable.log
+    linear, logarithmic = (np.log(np.diff(each)).std() for each in (values, np.log(values)))
+    return bool(logarithmic < linear / 2)
 
 
 def local_model(records: Records, best: Optimum, fitted: dict[str, Numeric]) -> LocalModel:
@@ -119,7 +129,7 @@ class _Neighbours:
 
     def __init__(self, records: Records, best: Optimum, fitted: dict[str, Numeric]) -> None:
         columns = [records.space.column(name) for name in fitted]
-        is_log = np.array([variable.log for variable in fitted.values()])
+        is_log = np.array(list(map(is_logarithmic, fitted.values())))
         xs, centre = records.all_x(), records.x(best.id)
         # With an open bound, the results stand for the range.
         finite = records.space.covering(np.vstack([xs, centre / 2, centre * 2]))
@@ -171,7 +181,12 @@ class _Neighbours:
         ]
         if not anchors:
             return None
-        rows = np.argsort(values)
+        # Far levels say little of the gaps here, and the model may be much flatter there.
+        reach = MAX_GAPS * np.abs(offsets[anchors]).max(axis=0)
+        excess = (np.abs(offsets) / reach)[:, self._has_grid].max(axis=1)
+        limit = max(1, np.sort(excess)[: POINTS + size].max())
+        rows = np.flatnonzero(excess <= limit)
+        rows = rows[np.argsort(values[rows])]
         is_near = values[rows] <= MAX_RISE * values[anchors].max()
         is_near[:POINTS] = True
         rows = np.union1d(rows[is_near][:CANDIDATES], anchors)

@@ -21,6 +21,10 @@ def power(times, factor, exponent):
     return factor * (times + 0.5) ** exponent
 
 
+def saturation(times, height, half):
+    return height / (1 + half / 10 ** (times - 2))
+
+
 def wave(times, height, frequency):
     return height * np.sin(frequency * times)
 
@@ -46,8 +50,10 @@ def middles(result):
         (decay, TRUTH, [AMPLITUDE, Levels([0.1, 0.3, 0.7, 1.5, 3]), BASELINE]),
         (peak, [2, 1.8, 0.9], [AMPLITUDE, Real(0, 4, step=0.5), Real(0.25, 2, step=0.25)]),
         (power, [0.3, 1.6], [(0, 5), Real(0, 4, step=0.5)]),
+        (saturation, [3, 1.7], [AMPLITUDE, Levels(np.geomspace(1e-3, 1e3, 13).tolist())]),
+        (decay, [3, 1.4, 0.5], [AMPLITUDE, Integer(0, 30), BASELINE]),
     ],
-    ids=["integer", "halves", "levels", "two grids", "exponent"],
+    ids=["integer", "halves", "levels", "two grids", "exponent", "decades", "far levels"],
 )
 def test_an_error_is_that_of_the_continuous_model_or_widened_with_a_note(model, truth, space):
     for seed in range(3):
