@@ -29,7 +29,9 @@ _GAP = re.compile(r"\n[^\S\n]*\n|;\s*;|,\s+,|(?<=\S) *\t *\t")
 
 def read_residuals(text: Cell) -> list[float]:
     """Numbers between spaces, semicolons or commas, perhaps in brackets."""
-    inner = _with_line_feeds(str(text)).strip().strip("[]()").strip(" \t\n,;")
+    inner = _with_line_feeds(str(text)).strip().strip("[]()").lstrip().rstrip(" \t\n,;")
+    if inner.startswith((",", ";")):
+        raise _gap_at(1)
     if gap := _GAP.search(inner):
         before = _SEPARATOR.split(inner[: gap.start()].rstrip(" \t\n,;"), MAX_RESIDUALS)
         raise _gap_at(len(before) + 1)
@@ -69,9 +71,11 @@ def read_residual_file(data: bytes, code_page: str | None = None) -> list[float]
             found = list(islice(_LINE.finditer(text), MAX_RESIDUALS + 1))
             lines = [line[0].rstrip(" \t,;") for line in found]
             if len(lines) == 1:
-                return read_residuals(lines[0])
+                return read_residuals(text)
             if not lines or any(re.search(r"[\s;]|\..*,|,.*[,.]", line) for line in lines):
                 raise not_found
+            if re.search(r"(?m)^,\d+(?![\d.])", text):  # An empty cell, or a decimal comma.
+                raise InvalidValue("A residual begins with a comma. Write 0,5 for ,5.")
             for at, (line, following) in enumerate(pairwise(found), 2):
                 if text.count("\n", line.end(), following.start()) > 1:
                     raise _gap_at(at)

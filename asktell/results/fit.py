@@ -108,9 +108,11 @@ def fit_errors(records: Records, best: Optimum | None) -> FitErrors:
         return _all_alike(records, fitted, best, math.inf, note)
     with np.errstate(all="ignore"):
         known = switches(records, best, fitted)
-        free = {name: each for name, each in fitted.items() if name not in known}
-        if free and (fit := _linearized(records, best, free)):
-            return _resolved(records, fitted, best, fit, list(free))
+        flags = [name for name, each in fitted.items() if _is_flag(each) and name not in known]
+        for taken in (known, [*known, *flags])[: 1 + bool(flags)]:
+            free = {name: each for name, each in fitted.items() if name not in taken}
+            if free and (fit := _linearized(records, best, free)):
+                return _resolved(records, fitted, best, fit, list(free))
     note = (
         "Too few results lie around the best point to give standard errors. Let the fit go on, "
         "unless an equality among the limits bars a direction."
@@ -121,6 +123,11 @@ def fit_errors(records: Records, best: Optimum | None) -> FitErrors:
             "them: use a finer grid, or a Choice, which counts as known."
         )
     return _all_alike(records, fitted, best, math.nan, note)
+
+
+def _is_flag(variable: Numeric) -> bool:
+    """An integer of two or three values picks a model, with nothing between them to estimate."""
+    return variable.is_whole and variable.high - variable.low <= 2 * variable.step
 
 
 def _linearized(records: Records, best: Optimum, free: dict[str, Numeric]) -> Linearization | None:
@@ -217,8 +224,8 @@ def _notes(inert: str, confounded: str, at_bound: str, known: str, is_short: boo
         )
     if known:
         yield (
-            f"The results show no slope in {known}, as no other level has given a comparable "
-            "result. So the other standard errors take that as known."
+            f"The results show no slope in {known}, as too few other levels have given comparable "
+            "results. So the other standard errors take that as known."
         )
     if is_short:
         yield (

@@ -67,3 +67,9 @@ def test_tell_stores_nothing_from_a_column_with_a_gap(shell):
     Path("r.csv").write_text("residual\n0.1\n\n0.3\n0.4\n")
     assert "'masked'" in shell.refused("tell s.db 0 --residuals r.csv")
     assert [row["status"] for row in shell.export()] == ["pending"]
+
+
+@pytest.mark.parametrize("text", [",1,2", ",0.1,0.2", ";1;2", "1,5\n,5\n2"])
+def test_a_leading_separator_is_not_dropped(text):
+    with pytest.raises(InvalidValue, match=r"Residual 1|begins with a comma"):
+        read_residual_file(text.encode())

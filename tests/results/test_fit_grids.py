@@ -106,3 +106,16 @@ def test_a_grid_hides_no_parameter_that_the_data_leave_open():
     space, data = [*BOX, Integer(1, 4)], simulated()
     result = minimize(lambda x: product(TIMES, *x) - data, space, **keywords)
     assert np.isinf(errors_of(result)).tolist() == [True, False, False, True]
+
+
+def test_an_integer_that_switches_between_models_leaves_the_other_errors():
+    data = decay(TIMES, *TRUTH) + np.random.default_rng(0).normal(0, 0.05, len(TIMES))
+    result = minimize(
+        lambda x: decay(TIMES, *x[:3]) + x[3] * np.sin(5 * TIMES) - data,
+        [*BOX, Integer(0, 1)],
+        least_squares=True,
+        budget=100,
+        seed=1,
+    )
+    expected = np.sqrt(curve_fit(decay, TIMES, data, TRUTH)[1].diagonal())
+    assert list(result.uncertainty.values())[:3] == pytest.approx(expected, rel=0.1)
