@@ -126,6 +126,7 @@ def test_a_broken_command_stops_early():
     assert sorted(e.value for e in result.history if e.status == "completed") == list(range(6))
 
 
+@pytest.mark.slow
 def test_a_command_that_breaks_later_does_not_spend_the_whole_budget():
     script = "test $0 = 0 -o $0 = 4 && echo 1"
     command = "--max-initial-failures", "1", "--", "sh", "-c", script, "{id}"

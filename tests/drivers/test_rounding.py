@@ -155,6 +155,7 @@ def test_no_rounded_move_is_longer_than_max_step(at_once):
     assert np.abs(np.diff(path, axis=0)).max() == pytest.approx(0.1)
 
 
+@pytest.mark.slow
 def test_a_limit_that_the_formats_cannot_meet_ends_the_run_at_no_cost():
     limits = [Limit({"a": 1, "b": 1}, equals=0.555)]
     ran, result = run("--", *PYTHON, "print(1)", "{a:.1f}", "{b:.1f}", space=UNIT, limits=limits)
