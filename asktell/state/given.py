@@ -29,9 +29,9 @@ def latest(records: Records) -> dict[str, float]:
 
 
 def are_untried(records: Records, pins: Mapping[str, float]) -> bool:
-    """Whether no candidate has had the given choices that are among these coordinates."""
+    """Whether no candidate was asked or added with the given choices among these coordinates."""
     values = GivenValues(records.space, {n: pins[n] for n in records.space.given if n in pins})
-    return bool(records.count) and not values.share_choices(records.all_x()).any()
+    return bool(records.count) and not values.share_choices(records.all_suggested()).any()
 
 
 def _latest_first(records: Records) -> Iterator[int]:

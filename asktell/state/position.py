@@ -58,10 +58,10 @@ def present_stop(ledger: RunState) -> Stop:
 
 def note_result(ledger: RunState, id: int) -> None:
     """Before a result enters: it may have been made last, if it was passed and is within reach."""
-    stop, steps = present_stop(ledger), ledger.rules().steps
-    if id >= stop.next_id:
+    steps = ledger.rules().steps
+    if steps is None or not ledger.is_passed(id):
         ledger.late = None
-    elif steps is not None and steps.allow(stop.x, ledger.records.suggested(id)):
+    elif steps.allow(present_stop(ledger).x, ledger.records.suggested(id)):
         ledger.late = id
         ledger.made_late.add(id)
 
