@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from asktell.arrays import Array, Point
-from asktell.errors import InvalidType, InvalidValue, NothingFeasible, Waiting
+from asktell.errors import InvalidValue, NothingFeasible, Waiting
 from asktell.problem import checks
 from asktell.problem.domain.domain import ComposedDomain
 from asktell.problem.pins import Pins
@@ -35,7 +35,8 @@ def reachable(ledger: Ledger, ids: Collection[int]) -> list[int]:
     here, found = present_walk(ledger, barred).anchors, list[int]()
     for id in ids:
         if steps.allow(here, x := ledger.records.suggested(id)):
-            here, found = x, [*found, id]
+            here = x
+            found.append(id)
     too_far = set(present_walk(ledger, barred, set(found)).too_far)
     return list(takewhile(lambda id: id not in too_far, found))
 
@@ -87,8 +88,6 @@ def checked_position(given: Any, ledger: Ledger) -> dict[str, float]:
     if steps is None:
         raise InvalidValue("This run has no max_step, so its position plays no part.")
     if (named := checks.by_name(given)) is None:
-        if not checks.is_list(given):
-            raise InvalidType(f"A point must be a dict or an array, not {checks.shown(given)}.")
         named = space.params(space.read(given))
     stated = {n: space.coordinate(n, at) for n, at in named.items() if not space.is_blank(n, at)}
     held = [name for name, size in zip(space.names, steps.sizes, strict=True) if size < math.inf]

@@ -21,11 +21,16 @@ from asktell.state.ledger import Ledger
 def pin(journal: Journal, held: Pins, assumed: Pins, *, anew: bool = False) -> None:
     """Begin an epoch with these pins, unless the present one has them."""
     ledger, values = journal.ledger, {**held, **assumed}
-    unknown = tuple(name for name in ledger.rules().bear_on_given if name in assumed)
+    unknown = _unknown(ledger, assumed)
     unseen = ledger.settings.unseen_given(ledger.records.space)
     seen = {name: value for name, value in values.items() if name not in unseen}
     if anew or (seen, unknown) != (ledger.pins, ledger.unknown):
         journal.record(Pinned(seen, list(unknown) or None))
+
+
+def _unknown(ledger: Ledger, assumed: Pins) -> tuple[str, ...]:
+    """The given variables that the rules depend on, and that this ask does not state."""
+    return tuple(name for name in ledger.rules().bear_on_given if name in assumed)
 
 
 def may_offer(ledger: Ledger, id: int) -> bool:
@@ -94,7 +99,7 @@ def present(names: Collection[str], x: Array, space: Space) -> list[str] | None:
 
 def check_possible(ledger: Ledger, fixed: Pins, assumed: Pins) -> None:
     space, held = ledger.records.space, {**fixed, **assumed}
-    unknown = tuple(name for name in ledger.rules().bear_on_given if name in assumed)
+    unknown = _unknown(ledger, assumed)
     if held.items() <= ledger.pins.items() and unknown == ledger.unknown:
         return
     try:

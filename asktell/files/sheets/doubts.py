@@ -8,6 +8,7 @@ from asktell.errors import InvalidValue, UnknownCandidate
 from asktell.files import cells
 from asktell.files.cells import Cell, coordinate, is_blank
 from asktell.files.formats.grid import cell_at
+from asktell.files.sheets.earlier import added_infos
 from asktell.files.sheets.extras import is_same_extra
 from asktell.files.sheets.rows import SheetRow
 from asktell.files.tables.columns import which_column
@@ -57,8 +58,7 @@ def _was_kept_apart(name: str, key: str, view: View) -> bool:
             own = view.x(id).item(view.space.column(name))
         return coordinate(str(cell), variable, "") not in (None, own)
 
-    infos = view.infos().items()
-    return any(key in info and view.is_added(id) and differs(id, info[key]) for id, info in infos)
+    return any(key in info and differs(id, info[key]) for id, info in added_infos(view).items())
 
 
 def check_ids(table: Table, rows: Sequence[SheetRow], view: View) -> None:
