@@ -7,9 +7,7 @@ from typing import Any
 
 from asktell.errors import InvalidType, InvalidValue
 from asktell.models.losses import LOSSES
-from asktell.problem import (
-    checks,
-)
+from asktell.problem import checks
 from asktell.search.paper.masotti import Masotti
 from asktell.search.protocol import Strategy
 

@@ -34,8 +34,8 @@ Envelope: TypeAlias = list[bytes]
 # pyzmq's flags are enums, which are slow to combine and to convert.
 _NOW, _MORE_NOW = int(zmq.DONTWAIT), int(zmq.DONTWAIT | zmq.SNDMORE)
 _POLLIN = int(zmq.POLLIN)
-# On Windows, ZeroMQ's own text for most of these is "Unknown error".
 _OTHER_USER = "Another user runs this server. It admits others only with --keys or --insecure."
+# On Windows, ZeroMQ's own text for most of these is "Unknown error".
 _NOT_HERE = "this machine has no such address. Give one of its own, in numbers."
 _TCP_CAUSES: dict[int | None, str] = {
     zmq.EADDRINUSE: "the port is in use. Give another, or 0 for a free one.",

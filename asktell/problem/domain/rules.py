@@ -70,7 +70,7 @@ class Rules:
 
     def meet_stored(self, xs: Array) -> Mask:
         """Which rows could be offered, going by all but `feasible` and `max_step`."""
-        is_met = self._meet_stored(xs)
+        is_met = self._meet_ranges_and_rules(xs)
         if self.pool is not None:
             is_met &= [row is not None for row in self.pool.find(xs)]
         return is_met
@@ -143,7 +143,7 @@ class Rules:
                 xs = xs[~(np.abs(xs[:, self.space.column(name)] - value) > 0)]
             if not len(xs):
                 raise NothingFeasible("The pool has no such row. Fix other values, or add rows.")
-            if not self._meet_stored(xs).any():
+            if not self._meet_ranges_and_rules(xs).any():
                 raise NothingFeasible(
                     "The ranges, limits and forbidden rules leave no row of the pool. "
                     "Loosen one, or add rows."
@@ -176,7 +176,7 @@ class Rules:
         is_whole = self.pool.space.variables == self.space.variables
         if self.bear_on_given or (is_whole and not has_rules):
             return len(self.pool)
-        return int(self._meet_stored(whole_points(self.pool, self.space, {})).sum())
+        return int(self._meet_ranges_and_rules(whole_points(self.pool, self.space, {})).sum())
 
     def count_covered(self, xs: Array) -> int:
         """How many of the points that `size` counts are among the rows of `xs`."""
@@ -184,7 +184,9 @@ class Rules:
             rows = list({row for row in self.pool.find(xs) if row is not None})
             if self.bear_on_given:
                 return len(rows)
-            return int(self._meet_stored(whole_points(self.pool, self.space, {})[rows]).sum())
+            return int(
+                self._meet_ranges_and_rules(whole_points(self.pool, self.space, {})[rows]).sum()
+            )
         encoding = Encoding(self.space)
         points = encoding.locate(xs[self.space.contains(xs)])
         on_grid = (encoding.snap(points) == points).all(axis=1)
@@ -206,13 +208,13 @@ class Rules:
         assert self.pool is not None
         return self._are_allowed(whole_points(self.pool, self.space, {}))
 
-    def _meet_stored(self, xs: Array) -> Mask:
-        """Which rows meet the ranges and the rules that a study stores: all but `feasible`."""
+    def _meet_ranges_and_rules(self, xs: Array) -> Mask:
+        """Which rows meet the ranges, the limits and the forbidden rules."""
         is_met: Mask = ~((xs < self.space.low) | (self.space.high < xs)).any(axis=1)
         return is_met & limits.are_met(self.limits, self.space, xs) & ~self.exclude(xs)
 
     def _are_allowed(self, xs: Array) -> Mask:
-        is_allowed = self._meet_stored(xs)
+        is_allowed = self._meet_ranges_and_rules(xs)
         if self.feasible is not None:
             is_allowed[is_allowed] = list(map(self.feasible, xs[is_allowed]))
         return is_allowed
