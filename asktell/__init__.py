@@ -28,6 +28,7 @@ from asktell.optimizer import Optimizer
 from asktell.problem.limits import AtMost, Limit
 from asktell.problem.variables import Choice, Integer, Levels, Real
 from asktell.results.result import Level, Result
+from asktell.results.scenarios import InScenario
 from asktell.search.paper.masotti import Masotti
 from asktell.state.evaluation import Candidate, Evaluation, Optimum
 
@@ -41,6 +42,7 @@ __all__ = [
     "Choice",
     "Evaluation",
     "Finished",
+    "InScenario",
     "Integer",
     "InvalidType",
     "InvalidValue",

@@ -33,6 +33,12 @@ class Optimizer:
     A keyword left at None takes the value stored in `study`, or else its default.
 
     budget: how many evaluations to spend. By default the run is open-ended.
+    budget_in: the unit of the budget instead: "seconds", from ask to tell, or the name of a reading
+        that each result states. The search then learns what a point will cost.
+    steps: the number of steps in a whole evaluation, such as epochs. See `report`.
+    scenarios: the conditions that every design must meet, such as [{"temp": -40}, {"temp": 125}].
+        A candidate is then a design in one of them, whose settings are in its `params`.
+    judge_by: whether a design is as good as its "worst" scenario (the default), or their "mean".
     seed: by default one is drawn, and kept in `result().seed`.
     strategy: "auto" (the default), "masotti", a `Masotti`, or a generator function of your own.
     maximize: whether larger values are better.
@@ -51,7 +57,8 @@ class Optimizer:
     optima: how many separate basins to look for.
     objective: the name of the value, for sheets and plots.
     objectives: one to six by name, such as {"yield": "max", "cost": "min", "pH": 7.4}. A number is
-        to be matched, and its target is how far off it may be.
+        to be matched, and its target is how far off it may be. With none, {}, the run meets the
+        constraints and then widens their least margin.
     least_squares: each value is an array of residuals, whose sum of squares is minimized.
     loss: "huber" or "cauchy", with which a fit's outliers count for less. It needs no scale.
     patience: the number of evaluations without a notable gain after which the run ends.
@@ -144,6 +151,14 @@ class Optimizer:
         if not (params is constraints is info is None and session.tell_float(candidate, value)):
             session.tell(candidate, RawReading(value, constraints, params, info))
 
+    def report(self, candidate: Candidate | int, value: Value, *, step: int) -> bool:
+        """Record the value after this step, from 1 to `steps`, and say whether to go on.
+
+        False closes the candidate as "stopped", at its share of the cost, and it needs no `tell`.
+        A value that is not finite closes it as failed. The last step ends with `tell`.
+        """
+        return self._session.report_step(candidate, RawReading(value), step)
+
     def fail(
         self,
         candidate: Candidate | int,
@@ -200,8 +215,8 @@ class Optimizer:
         """Say where the instrument stands now, if it was moved by other means. See `max_step`."""
         self._session.set_position(params)
 
-    def extend(self, n: int) -> None:
-        """Add `n` evaluations to the budget. This also takes back a `stop`.
+    def extend(self, n: float) -> None:
+        """Add `n` to the budget, in its unit. This also takes back a `stop`.
 
         An open-ended run gets a budget: `n` more than it has spent or pending.
         """

@@ -99,7 +99,7 @@ def minimize(
     if checks.flag(vectorized, "vectorized"):
         if pool is not None:
             raise InvalidValue("vectorized runs in this process. Leave out workers and executor.")
-        in_flight = _default_batch(keywords.get("budget"))
+        in_flight = _default_batch(keywords.get("budget"), keywords.get("budget_in"))
         drive = functools.partial(_run_batches, f, keywords.get("batch_size"))
     elif pool is None:
         in_flight, drive = 1, functools.partial(run_serially, objective=f)
@@ -145,8 +145,8 @@ def _worker_count(workers: int) -> int:
     return int(loky.cpu_count())
 
 
-def _default_batch(budget: int | None) -> int:
-    if budget is None:
+def _default_batch(budget: float | None, budget_in: str | None) -> int:
+    if budget is None or budget_in:
         return MAX_DEFAULT_BATCH
     return min(MAX_DEFAULT_BATCH, max(2, checks.whole(budget, "budget") // MIN_DEFAULT_ROUNDS))
 
@@ -154,4 +154,8 @@ def _default_batch(budget: int | None) -> int:
 def _run_batches(f: Callable[[Any], Any], batch_size: int | None, run: Run) -> None:
     settings = run.session.settings
     is_set = batch_size is not None or settings.batch_size > 1
-    run_vectorized(run, f, settings.batch_size if is_set else _default_batch(settings.budget))
+    run_vectorized(
+        run,
+        f,
+        settings.batch_size if is_set else _default_batch(settings.budget, settings.budget_in),
+    )

@@ -30,7 +30,7 @@ class ProgressBar:
             redirect_stdout=False,
         )
         with session.view() as view:
-            self._task = self._bar.add_task("", total=view.budget, completed=view.spent)
+            self._task = self._bar.add_task("", total=view.budget, completed=int(view.spent))
         self._bar.start()
 
     def update(self) -> None:

@@ -161,6 +161,16 @@ class GaussianProcess:
         variances = np.maximum(1 - np.einsum("ij,ij->i", v, v), 1e-16)
         return self._mean + K_star @ self._alpha, np.sqrt(self.variance * variances)
 
+    def predict_each(self, points: Array, table: Array) -> tuple[Array, Array]:
+        """The same, each (m, c), for every column of `table` (n, c) in place of the values."""
+        ones, whitened = self._L_inverse.sum(axis=1), self._L_inverse @ (table - table[0])
+        means = ones @ whitened / (ones @ ones)
+        residuals = whitened - np.outer(ones, means)
+        v = self._correlations(points) @ self._L_inverse.T
+        shares = np.maximum(1 - np.einsum("ij,ij->i", v, v), 1e-16)
+        scales = np.linalg.norm(residuals, axis=0) / math.sqrt(max(len(table) - 1, 1))
+        return table[0] + means + v @ residuals, np.outer(np.sqrt(shares), scales)
+
     def contrast(self, points: Array, other: Array) -> Array:
         """The posterior deviation of f(x) - f(other). `other` is one row, or one for each x."""
         v = (self._correlations(points) - self._correlations(other)) @ self._L_inverse.T

@@ -40,7 +40,10 @@ class Goal:
         constraints: Mapping[str, Bounds],
         least_squares: bool = False,
         loss: Loss | None = None,
+        specifications_only: bool = False,
     ) -> None:
+        # If so, nobody measures its one objective, which is the `margin`.
+        self.specifications_only = specifications_only
         self.objectives = tuple(objectives)
         self.constraints = constraints
         self.least_squares, self.loss = least_squares, loss
@@ -64,8 +67,12 @@ class Goal:
         self.is_plain = not (
             self.several or self.matches_one or least_squares or self.objective in constraints
         )
+        # The objectives that a result must state.
+        self.measured = () if specifications_only else self.names
 
     def __str__(self) -> str:
+        if self.specifications_only:
+            return "meet the constraints, and widen the least margin"
         if self.loss:
             return f"minimize a robust sum of squared residuals, by the {self.loss.name} loss"
         if self.least_squares:
@@ -78,7 +85,7 @@ class Goal:
         return {
             "objective": self.objective,
             "maximize": self.maximize,
-            "objectives": {each.name: each.sense for each in self.objectives},
+            "objectives": {e.name: e.sense for e in self.objectives if e.name in self.measured},
             "target": (targets or None) if self.several else targets.get(self.objective),
         }
 
@@ -90,6 +97,22 @@ class Goal:
     def total(self, residuals: Array) -> float:
         """The value of a fit's residuals, which are finite."""
         return self.loss.total(residuals) if self.loss else float(np.square(residuals).sum())
+
+    def margin(self, readings: Mapping[Output, float | None]) -> float | None:
+        """The least distance of a constraint from its bound: negative if one is broken.
+
+        Each is a share of the gap between its bounds, or of its one bound, or of 1 if that is 0.
+        It is None if a reading is missing.
+        """
+        margins = []
+        for name, (low, high) in self.constraints.items():
+            if (reading := readings.get(name)) is None:
+                return None
+            width = 0.0 if low is None or high is None else high - low
+            for side, bound in ((1, low), (-1, high)):
+                if bound is not None:
+                    margins.append(side * (reading - bound) / (width or abs(bound) or 1.0))
+        return float(np.nan_to_num(min(margins))) + 0.0
 
     def value(self, cost: V) -> V:
         """The inverse of `cost`. For a number to match it is the distance, whose side is lost."""

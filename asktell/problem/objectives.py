@@ -16,6 +16,8 @@ V = TypeVar("V", float, Array)
 Sense: TypeAlias = str | float
 
 MAX_OBJECTIVES = 6
+# The objective of a problem that has only constraints. It is worked out from their readings.
+MARGIN = "least_margin"
 
 
 class Conversion(Protocol):
@@ -80,10 +82,12 @@ def _senses(given: Any) -> dict[str, Sense]:
             "objectives must be a dict such as {'yield': 'max', 'cost': 'min', 'pH': 7.4}, "
             f"not {checks.shown(given)}."
         )
-    if not 1 <= len(given) <= MAX_OBJECTIVES:
+    if not given:
+        return {MARGIN: "max"}
+    if len(given) > MAX_OBJECTIVES:
         raise InvalidValue(
-            f"There must be 1 to {MAX_OBJECTIVES} objectives, not {len(given):,}."
-            + " Make the others constraints." * bool(given)
+            f"There must be 1 to {MAX_OBJECTIVES} objectives, not {len(given):,}. "
+            "Make the others constraints."
         )
     return {checks.name(name, "An objective's name"): _sense(given[name], name) for name in given}
 

@@ -22,12 +22,25 @@ def counted(count: int, noun: str) -> str:
     return f"{count:,} {noun}{'' if count == 1 else 's'}"
 
 
+def amount_text(amount: float) -> str:
+    """A budget, or what is spent of one."""
+    return f"{round(amount):,}" if amount == round(amount) or amount >= 1000 else f"{amount:.4g}"
+
+
+def spent_text(spent: float, budget: float | None, unit: str | None) -> str:
+    """As in "12.3 of 60 seconds"."""
+    total = "" if budget is None else f" of {amount_text(budget)}"
+    return f"{amount_text(spent)}{total}{f' {unit}' if unit else ''}"
+
+
 def range_text(variable: Variable) -> str:
     """As in "20 to 80 °C, in steps of 0.5"."""
     text = settings_text(variable, variable.unit)
     if isinstance(variable, Choice) and variable.descriptors is not None:
         text += f", with {counted(len(variable.descriptors.columns), 'descriptor')}"
     text += ", given and never chosen" if variable.given else ""
+    text += ", a fidelity" if variable.fidelity else ""
+    text += ", set by the scenarios" if variable.of_scenarios else ""
     return text + (f", {when_text(variable)}" if variable.when else "")
 
 

@@ -30,6 +30,8 @@ def checked_fixed(fixed: Any, space: Space) -> dict[str, float]:
             space.variable(name),
             float(space.coordinate(name, setting, offered=True)),
         )
+        if variable.of_scenarios:
+            raise InvalidValue(f"{name!r} is set by the scenarios, so it cannot be fixed.")
         if isinstance(variable, Choice):
             continue
         [value], [is_on] = variable.onto_grid(np.array([pins[name]]))
@@ -60,6 +62,8 @@ def checked_same(same: Any, fixed: Pins, space: Space) -> tuple[str, ...]:
     if not (checks.is_list(names) or isinstance(names, set | frozenset)):
         raise InvalidType(f"same must be a list such as ['temp'], not {checks.shown(same)}.")
     for name in names:
+        if name in space.context and name not in fixed:
+            raise InvalidValue(f"{name!r} is no part of a design, so a batch cannot share it.")
         if space.variable(name).given and name not in fixed:
             raise InvalidValue(
                 f"{name!r} is given, so the search cannot choose it. Fix it at its value instead."

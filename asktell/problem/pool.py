@@ -25,14 +25,14 @@ _ROUNDED_BITS = 10
 
 
 class Pool:
-    """Different rows, in the order given, over the variables of `space` that are not `given`.
+    """Different rows, in the order given, over the variables of `space` that are `chosen`.
 
     One from a study is unpacked when its rows are first needed, which `tell` and `status` avoid.
     """
 
     def __init__(self, space: Space, source: Array | Mapping[str, Any]) -> None:
         self.space, self._source = space, source
-        self.names = [name for name in space.names if name not in space.given]
+        self.names = list(space.chosen)
 
     def __len__(self) -> int:
         return int(self._source["rows"]) if isinstance(self._source, Mapping) else len(self._source)
@@ -149,15 +149,16 @@ def _absent(settings: Array, names: list[str], space: Space) -> Mask:
 
 def _wanted_columns(given: Any, space: Space) -> Any:
     """Other columns count against no limit. In a space with no names, a row may be an array."""
-    if tables.is_frame(given) and set(space.names) - set(space.given) <= set(given.columns):
-        return given[[name for name in space.names if name not in space.given]]
+    if tables.is_frame(given) and set(space.chosen) <= set(given.columns):
+        return given[list(space.chosen)]
     is_rows = checks.is_list(given) and not tables.is_frame(given) and checks.length(given)
     if is_rows and checks.by_name(first := next(iter(given))) is None and checks.is_list(first):
         tables.check_size(len(given), len(space), "The pool", MAX_ROWS, MAX_CELLS)
+        names = [name for name in space.names if name not in space.context]
         for row, point in enumerate(given, 1):
-            if not checks.is_list(point) or len(point) != len(space):
-                raise InvalidValue(f"Row {row} of the pool must have {len(space)} settings.")
-        return dict(zip(space.names, zip(*given, strict=True), strict=True))
+            if not checks.is_list(point) or len(point) != len(names):
+                raise InvalidValue(f"Row {row} of the pool must have {len(names)} settings.")
+        return dict(zip(names, zip(*given, strict=True), strict=True))
     return given
 
 

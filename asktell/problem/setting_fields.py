@@ -38,6 +38,19 @@ def checked_units(given: Any, what: str) -> dict[str, str]:
     }
 
 
+def checked_amount(given: Any, what: str, budget_in: str | None) -> float:
+    """A budget, or an addition to it: whole evaluations, or any price above 0."""
+    if budget_in is None:
+        return checks.whole(given, what, least=1)
+    if (price := checks.finite(given, what)) <= 0:
+        raise InvalidValue(f"{what} must be above 0, not {price:g}.")
+    return int(price) if price.is_integer() and price < 2**53 else price
+
+
+def word(check: Callable[[Any, str], str], default: str | None = None, *, fixed: str = "") -> Any:
+    return field(default=default, metadata={"check": check, "fixed": fixed, "type": str})
+
+
 def setting(check: Callable[[Any, str], Any], *, fixed: str = "", **default: Any) -> Any:
     """A field with its check. If no revision can change it, `fixed` says what to do instead."""
     return field(metadata={"check": check, "fixed": fixed}, **default)

@@ -22,11 +22,13 @@ from asktell.models.losses import LOSSES
 from asktell.problem import (
     checks,
     choices,
+    combinations,
     forbidden,
     limits,
     objectives,
     pins,
     pool,
+    scenarios,
     storing,
 )
 from asktell.problem.constraints import Bounds, declared
@@ -37,18 +39,22 @@ from asktell.problem.domain.linear import LinearLimits
 from asktell.problem.domain.rules import Rules
 from asktell.problem.domain.worst_case import for_any
 from asktell.problem.forbidden import Rule
-from asktell.problem.goal import RESIDUALS, Goal, fitted_variables
+from asktell.problem.goal import Goal, fitted_variables
 from asktell.problem.limits import ROUNDING, WEIGHING, AtMost, Limit
 from asktell.problem.objectives import Objective, Sense
+from asktell.problem.parts import Parts
 from asktell.problem.pins import Pins
 from asktell.problem.pool import Pool
+from asktell.problem.scenarios import Scenario, checked_judge_by
 from asktell.problem.setting_fields import (
+    checked_amount,
     checked_loss,
     checked_strategy,
     checked_units,
     flag,
     setting,
     whole,
+    word,
 )
 from asktell.problem.space import PointLike, Space
 from asktell.problem.storing import OWN as OWN
@@ -57,6 +63,9 @@ from asktell.search.protocol import Strategy
 
 # The columns of a study's sheets, besides its variables and constraints.
 RESERVED_NAMES = ("id", "value", "note", "study")
+# As `budget_in`, the time from ask to tell, unless a reading of this name states it.
+SECONDS = "seconds"
+_SPENT_SO = "What was spent is counted by it, so start a new study and add the results."
 
 
 class FeasibleRaised(InvalidValue):
@@ -70,7 +79,7 @@ class NeedsStart(InvalidValue):
 class Keywords(TypedDict, total=False):
     """What `Optimizer` and every `minimize` take besides the space. None is as if left out."""
 
-    budget: int | None
+    budget: float | None
     seed: int | None
     strategy: str | Strategy | None
     maximize: bool | None
@@ -95,6 +104,10 @@ class Keywords(TypedDict, total=False):
     local: bool | None
     patience: int | None
     units: Mapping[str, str] | None
+    steps: int | None
+    budget_in: str | None
+    scenarios: Sequence[Mapping[str, Any]] | None
+    judge_by: str | None
 
 
 @dataclass(frozen=True)
@@ -102,15 +115,20 @@ class Settings:
     """The `Keywords` with their checks and defaults. Later changes to a run are events."""
 
     space: Space
-    budget: int | None = whole(1, default=None)
+    # In evaluations, or else in the unit that `budget_in` names.
+    budget: float | None = whole(1, default=None)
+    budget_in: str | None = word(checks.name, fixed=_SPENT_SO)
+    steps: int | None = whole(1, fixed=_SPENT_SO, default=None)
+    # Their settings are the last variables of `space`.
+    scenarios: tuple[Scenario, ...] = setting(scenarios.declared, default=())
+    judge_by: str = word(checked_judge_by, "worst")
     seed: int = whole(0, fixed="Leave it out.", default_factory=lambda: randbits(32))
-    # These four are the `goal`. The keywords `objective`, `maximize` and `target` end up here.
+    # These five are the `goal`. The keywords `objective`, `maximize` and `target` end up here.
     objectives: tuple[Objective, ...] = (Objective("value"),)
     constraints: Mapping[str, Bounds] = setting(declared, default_factory=dict)
     least_squares: bool = flag(fixed="The results are of another kind, so start a new study.")
-    loss: str | None = field(
-        default=None, metadata={"check": checked_loss, "fixed": "", "type": str}
-    )
+    loss: str | None = word(checked_loss)
+    specifications_only: bool = False
     strategy: str | Strategy = setting(checked_strategy, default="auto")
     reproducible: bool = flag()
     drift: bool = flag()
@@ -138,9 +156,14 @@ class Settings:
     @classmethod
     def checked(cls, space: Space, given: Mapping[str, Any]) -> Settings:
         values = {name: _CHECKS[name](given[name], name) for name in given if name in _CHECKS}
+        if "budget" in given:
+            values["budget"] = checked_amount(given["budget"], "budget", values.get("budget_in"))
         values["objectives"] = objectives.declared(given)
+        values["specifications_only"] = "objectives" in given and not given["objectives"]
+        space = scenarios.with_scenarios(space, ())  # No rule may name their settings.
         values["limits"], values["at_most"] = limits.declared(given.get("limits", ()), space)
         values["forbidden"] = forbidden.declared(given.get("forbidden", ()), space)
+        space = scenarios.with_scenarios(space, values.get("scenarios", ()))
         if given.get("pool") is not None:
             values["pool"] = pool.declared(given["pool"], space)
         if "max_step" in given:
@@ -152,9 +175,8 @@ class Settings:
         for name in settings.units.keys() & set(space.names):
             raise InvalidValue(f"units is for readings. Give the variable {name!r} its own unit.")
         if "x0" in given:
-            settings = dataclasses.replace(
-                settings, x0=settings.rules(space).checked_start(given["x0"])
-            )
+            x0 = settings.rules(space).checked_start(given["x0"], settings.parts(space).nominal)
+            settings = dataclasses.replace(settings, x0=x0)
         settings.check_limits(space)
         return settings
 
@@ -171,10 +193,20 @@ class Settings:
     @cached_property
     def goal(self) -> Goal:
         loss = LOSSES[self.loss](len(fitted_variables(self.space))) if self.loss else None
-        return Goal(self.objectives, self.constraints, self.least_squares, loss)
+        return Goal(
+            self.objectives, self.constraints, self.least_squares, loss, self.specifications_only
+        )
+
+    def parts(self, space: Space) -> Parts:
+        """The evaluations that a design can have in this space, which may have other ranges."""
+        return Parts(space, self.scenarios)
+
+    @property
+    def has_partial_evaluations(self) -> bool:
+        """Whether a design may be judged by some of its steps or scenarios, or at a low level."""
+        return bool(self.steps or self.space.context)
 
     def check_goal(self, declared_objectives: Iterable[str]) -> None:
-        goal = self.goal
         for kind, names in (
             ("a constraint", self.constraints),
             ("an objective", declared_objectives),
@@ -182,30 +214,22 @@ class Settings:
             for name in names:
                 if name in self.space.variables:
                     raise InvalidValue(f"{name!r} names both a variable and {kind}.")
-        if self.least_squares and [each.sense for each in self.objectives] != ["min"]:
-            raise InvalidValue(
-                "least_squares minimizes one sum of squares, so it takes no maximize and no other "
-                "objective. Make other readings constraints."
-            )
-        if self.loss and not self.least_squares:
-            raise InvalidValue("A loss weighs the residuals of a fit, so set least_squares too.")
-        if self.least_squares and RESIDUALS in self.constraints:
-            raise InvalidValue(f"With least_squares no constraint may be named {RESIDUALS!r}.")
-        if goal.several and isinstance(self.strategy, Masotti):
-            raise InvalidValue(
-                "The strategy 'masotti' takes one objective: use 'auto' for several."
-            )
-        if goal.several and self.optima > 1:
-            raise InvalidValue("optima takes one objective: with several, the front is the list.")
-        for other, is_set in (
-            ("optima", self.optima > 1),
-            ("the strategy 'masotti'", isinstance(self.strategy, Masotti)),
-            ("a front of several objectives", goal.several),
-        ):
-            if self.local and is_set:
-                raise InvalidValue(
-                    f"local keeps to one basin, and {other} does not. Leave one out."
-                )
+        goal, space = self.goal, self.space
+        combinations.check_goal(goal)
+        combinations.check_pairs(
+            vars(self)
+            | {
+                "optima": self.optima > 1,
+                "a fidelity": space.fidelity,
+                "a given variable": space.given,
+                "a front of several objectives": goal.several,
+                "the strategy 'masotti'": isinstance(self.strategy, Masotti),
+            }
+        )
+        named = limits.named([*self.limits, *self.at_most])
+        combinations.check_price(space, self.budget_in, (named, *self.forbidden))
+        evaluations = None if self.budget_in else self.budget
+        combinations.check_scenarios(len(self.scenarios), self.judge_by, goal, evaluations)
 
     @property
     def restricted(self) -> bool:
@@ -258,8 +282,9 @@ class Settings:
         *,
         noisy: bool = False,
     ) -> ComposedDomain:
-        """What the search sees of such a space. A variable that is given is always pinned."""
-        return self.rules(space, unknown).domain({**pins.nominal(space), **(pinned or {})}, noisy)
+        """What the search sees of such a space. Only those that are `chosen` can move."""
+        held = {**pins.nominal(space), **self.parts(space).nominal, **(pinned or {})}
+        return self.rules(space, unknown).domain(held, noisy)
 
     def unseen_given(self, space: Space) -> list[str]:
         """Variables that are given, and that the search takes for constant.
@@ -355,6 +380,7 @@ class Settings:
         """For each keyword, all that it decides, in a form that can be compared."""
         keywords = self.to_json() | self.goal.as_keywords()
         keywords["pool"] = self.pool
+        keywords["space"] = keywords["space"][: len(self.space.declared)]
         keywords["objectives"] = list(keywords["objectives"].items())  # Their order counts.
         keywords["limits"] += keywords["at_most"]
         return keywords
@@ -369,7 +395,7 @@ def check_keywords(keywords: Iterable[str], taker: str) -> None:
 
 KEYWORDS = tuple(Keywords.__annotations__)
 _FIELDS = {each.name: each for each in dataclasses.fields(Settings) if each.metadata}
-_CHECKS = {name: each.metadata["check"] for name, each in _FIELDS.items()}
+_CHECKS = {name: each.metadata["check"] for name, each in _FIELDS.items() if name != "budget"}
 WHOLE_NUMBERS = tuple(name for name, each in _FIELDS.items() if each.metadata.get("type") is int)
 FLAGS = tuple(name for name, each in _FIELDS.items() if each.metadata.get("type") is bool)
 # What no revision changes, and what to do instead.

@@ -17,7 +17,7 @@ from numpy.typing import NDArray
 from asktell.arrays import Array, Mask
 from asktell.errors import InvalidType, InvalidValue
 from asktell.problem import checks, choices, conditions, variables
-from asktell.problem.variables import Choice, Range, Variable
+from asktell.problem.variables import Choice, Levels, Range, Variable
 
 SpaceLike: TypeAlias = Mapping[str, Any] | Sequence[Any] | NDArray[Any]
 PointLike: TypeAlias = Mapping[str, Any] | Sequence[float] | NDArray[Any]
@@ -45,6 +45,12 @@ class Space:
         self.conditional = tuple(name for name, each in self.variables.items() if each.when)
         self.conditions = conditions.Conditions(self.variables) if self.conditional else None
         self.given = tuple(name for name, each in self.variables.items() if each.given)
+        self.fidelity = _fidelity(self.variables)
+        self.scenario_names = tuple(n for n, each in self.variables.items() if each.of_scenarios)
+        # Those that say how a design is evaluated. They are no part of it.
+        self.context = (self.fidelity,) * bool(self.fidelity) + self.scenario_names
+        # Those that the search moves, and that a pool lists.
+        self.chosen = tuple(n for n in self.names if n not in self.given and n not in self.context)
         ranges = [variable.extent for variable in self.variables.values()]
         self.low, self.high = np.array(ranges, dtype=np.float64).T.copy()
         is_open = np.isinf(self.low) | np.isinf(self.high)
@@ -62,6 +68,11 @@ class Space:
     def __len__(self) -> int:
         return len(self.names)
 
+    @property
+    def declared(self) -> dict[str, Variable]:
+        """The variables without the settings of the scenarios."""
+        return {name: each for name, each in self.variables.items() if not each.of_scenarios}
+
     def params(self, x: Array) -> dict[str, Any]:
         params = dict(zip(self.names, x.tolist(), strict=True))
         if self.conditional:
@@ -75,6 +86,13 @@ class Space:
                 params[name] = (variable.choices if is_present else self.options(name))[index]
             elif index == params[name]:
                 params[name] = index
+        return params
+
+    def design_params(self, x: Array) -> dict[str, Any]:
+        """`params` without the settings of a scenario."""
+        params = self.params(x)
+        for name in self.scenario_names:
+            del params[name]
         return params
 
     def argument(self, x: Array) -> Any:
@@ -110,6 +128,15 @@ class Space:
 
     def unconditional(self) -> Space:
         return self._with({name: each.replaced(when=None) for name, each in self.variables.items()})
+
+    def without_context(self) -> Space:
+        """The same variables, with the fidelity and the scenarios' settings as ordinary ones."""
+        plain: dict[str, Variable] = {}
+        for name in self.context:
+            each = self.variables[name]
+            kind: Any = Choice if isinstance(each, Choice) else Levels
+            plain[name] = kind(each.listed) if each.of_scenarios else each.replaced(fidelity=False)
+        return self._with(plain)
 
     def narrowed(self, low: Array, high: Array) -> Space:
         """The space with these finite bounds for the variables that are `open`."""
@@ -232,6 +259,17 @@ class Space:
             name = self.names[missing[0]]
             raise InvalidValue(f"The point has no setting for {checks.shown(name)}.")
         return self.without_absent(x)
+
+
+def _fidelity(variables: Mapping[str, Variable]) -> str:
+    """The name of the fidelity variable, or nothing."""
+    first, *others = [name for name, each in variables.items() if each.fidelity] or [""]
+    if others:
+        raise InvalidValue(
+            f"{first!r} and {others[0]!r} are both a fidelity, and a run can have only one. "
+            "Make one Choice whose options set both."
+        )
+    return first
 
 
 def _named(declared: Any) -> list[tuple[str, Any]]:

@@ -22,6 +22,7 @@ def encoded(values: Mapping[str, Any]) -> dict[str, Any]:
     stored, variables = dict(values), values["space"].variables
     stored["space"] = [{"name": name, **each.to_json()} for name, each in variables.items()]
     stored["objectives"] = [list(astuple(each)) for each in values["objectives"]]
+    stored["scenarios"] = list(values["scenarios"])
     stored["at_most"] = [[each.count, list(each.names)] for each in values["at_most"]]
     stored["forbidden"] = list(map(forbidden.to_json, values["forbidden"]))
     stored["pool"] = values["pool"] and values["pool"].to_json()
@@ -45,6 +46,7 @@ def decoded(stored: Mapping[str, Any]) -> dict[str, Any]:
     values["space"] = Space({s["name"]: from_json(s) for s in values["space"]})
     values["space"].positional = values.pop("positional")
     values["constraints"] = {name: (low, high) for name, low, high in values["constraints"]}
+    values["scenarios"] = tuple(values.get("scenarios", ()))
     values["objectives"] = tuple(Objective(*each) for each in values["objectives"])
     values["limits"] = tuple(Limit(**spec) for spec in values["limits"])
     if values["x0"] is not None:

@@ -9,7 +9,7 @@ import numpy as np
 
 from asktell.problem import checks
 from asktell.problem.goal import Goal
-from asktell.problem.phrases import bounds_text, counted, settings_text
+from asktell.problem.phrases import bounds_text, counted, settings_text, spent_text
 from asktell.results import optima
 from asktell.results.digits import basis_text, to_error, with_error
 from asktell.results.status import message
@@ -86,7 +86,7 @@ def html(title: str, records: Records, best: Optimum | None, state: str) -> str:
             rows.append(_row(each.name, aim, (_value(point, records.noisy) for point in points)))
         else:
             rows.append(_row(each.name, aim, (point.values[each.name] for point in points)))
-    for name, variable in islice(records.space.variables.items(), MAX_ROWS):
+    for name, variable in islice(records.space.declared.items(), MAX_ROWS):
         label = f"{name} ({variable.unit})" if variable.unit else name
         rows.append(_row(label, settings_text(variable), (p.params.get(name, "") for p in points)))
     for name, bounds in islice(records.goal.constraints.items(), MAX_ROWS):
@@ -106,7 +106,7 @@ def html(title: str, records: Records, best: Optimum | None, state: str) -> str:
 
 
 def _spent(ledger: Ledger) -> str:
-    return f"{ledger.spent:,}{'' if ledger.budget is None else f' of {ledger.budget:,}'} spent"
+    return f"{spent_text(ledger.paid, ledger.budget, ledger.settings.budget_in)} spent"
 
 
 def _value(point: Optimum, noisy: bool) -> str:

@@ -11,6 +11,7 @@ from asktell.models.geometry import distances, farthest_first
 from asktell.problem.domain.encoding import Encoding
 from asktell.problem.domain.rules import Rules
 from asktell.search.basins import RESOLUTION, are_apart, basin_minima, points_between
+from asktell.state.designs import designs_of
 from asktell.state.evaluation import Optimum
 from asktell.state.records import Records
 from asktell.state.standings import Standings
@@ -35,6 +36,7 @@ def spread_out(
     """
     if best is None:
         return []
+    records = designs_of(records)
     encoding, standings = _encoding(records), Standings(records)
     xs = standings.conditions.moved(records.all_x())
     if min_distance is None:
@@ -79,7 +81,7 @@ def along_the_front(standings: Standings, count: int) -> list[Optimum]:
 
 def basins(records: Records, standings: Standings) -> list[Optimum]:
     """`best`, and then the best point of each other basin that the results show."""
-    best = standings.best
+    best, records = standings.best, designs_of(records)
     if best is None or records.goal.several:
         return [] if best is None else [best]
     encoding = _encoding(records)

@@ -14,10 +14,13 @@ from asktell.arrays import Array
 from asktell.errors import InvalidValue, require
 from asktell.problem import checks
 from asktell.problem.pins import checked_given
-from asktell.results import display, optima
+from asktell.results import display, optima, scenarios
 from asktell.results.fit import LEVEL, Uncertainty
+from asktell.results.scenarios import InScenario
 from asktell.results.snapshot import Snapshot
 from asktell.results.status import message
+from asktell.state.curves import Curve
+from asktell.state.designs import designs_of
 from asktell.state.evaluation import Evaluation, Optimum
 from asktell.state.ledger import Ledger
 from asktell.state.records import CANCELLED, PENDING, Records
@@ -76,21 +79,25 @@ class Result:
     """What a run has found. Values carry the user's sign.
 
     `x`, `params`, `fun`, `stderr` and `count` are those of `best`, and None if there is none.
-    `nfev` counts the evaluations that cost budget: failed ones too, added ones not.
+    `nfev` counts the evaluations that cost budget: failed ones too, added ones not. `spent` is
+    what they cost in the unit of the budget.
     """
 
     def __init__(self, ledger: Ledger) -> None:
         self._records = records = ledger.records.snapshot()
         self._snapshot = Snapshot(ledger, records)
         observed = ledger.best_observed_id
-        self.best = best = self._snapshot.best
-        self.best_observed = None if observed is None else records.optimum(observed)
+        self._best = ledger.best
+        self.best = best = self._best and self._public(self._best)
+        self.best_observed = None
+        if observed is not None:
+            self.best_observed = self._public(designs_of(records).optimum(observed))
         self.x: Array | None = None if best is None else best.x
         self.params: dict[str, Any] | None = None if best is None else best.params
         self.fun: float | None = None if best is None else best.value
         self.stderr: float | None = None if best is None else best.stderr
         self.count: int | None = None if best is None else best.count
-        self.nfev = ledger.spent
+        self.nfev, self.spent = ledger.spent, ledger.paid
         self.success = best is not None and ledger.ended not in ("unbounded", "stalled")
         self.message = message(ledger)
         self.seed = ledger.settings.seed
@@ -99,6 +106,19 @@ class Result:
     def history(self) -> Sequence[Evaluation]:
         """Every evaluation in order of id, without pending and cancelled candidates."""
         return Evaluations(self._records, self._history_ids())
+
+    @cached_property
+    def curves(self) -> dict[int, Curve]:
+        """By id, the (step, value) pairs that each evaluation of `history` has reported."""
+        return self._snapshot.curves(self._history_ids().tolist())
+
+    @cached_property
+    def scenarios(self) -> list[InScenario]:
+        """How `best` does in each scenario, and what each one binds."""
+        return scenarios.of_design(self._records, self._best)
+
+    def _public(self, optimum: Optimum) -> Optimum:
+        return scenarios.as_design(optimum, self._records.space)
 
     def _history_ids(self) -> NDArray[np.intp]:
         statuses = self._records.column("status")
@@ -112,7 +132,7 @@ class Result:
         # An estimate's last digits depend on what is predicted with it, so `best` stands as it is.
         standings, best = Standings(self._records), self.best
         return [
-            best if best and id == best.id else standings.optimum(id)
+            best if best and id == best.id else self._public(standings.optimum(id))
             for id in self._snapshot.front_ids
         ]
 
@@ -120,12 +140,12 @@ class Result:
     def optima(self) -> list[Optimum]:
         """Distinct good points, best first."""
         others = optima.basins(self._records, Standings(self._records))[1:]
-        return [self.best, *others] if self.best else []
+        return [self.best, *map(self._public, others)] if self.best else []
 
     @cached_property
     def levels(self) -> list[Level]:
         """The stack and its scores after each temperature; empty if the strategy keeps none."""
-        params = self._records.space.params
+        params = self._records.space.design_params
         return [
             Level(
                 merge.temperature,
@@ -138,7 +158,8 @@ class Result:
 
     def best_for(self, fixed: Mapping[str, Any]) -> Optimum | None:
         """The `best` for these values of `given` variables. The others are as last stated."""
-        return Standings(self._records, checked_given(fixed, self._records.space)).best
+        best = Standings(self._records, checked_given(fixed, self._records.space)).best
+        return best and self._public(best)
 
     def top(self, k: int, min_distance: float | None = None) -> list[Optimum]:
         """The best `k` points that lie at least `min_distance` apart.
@@ -149,7 +170,8 @@ class Result:
         k = checks.whole(k, "k", least=0)
         if min_distance is not None and checks.finite(min_distance, "min_distance") < 0:
             raise InvalidValue(f"min_distance must not be negative, and is {min_distance}.")
-        return optima.spread_out(self._records, self.best, k, min_distance)[:k]
+        found = optima.spread_out(self._records, self._best, k, min_distance)
+        return list(map(self._public, found[:k]))
 
     @property
     def covariance(self) -> Array:

@@ -1,7 +1,7 @@
 """The candidates of a run and their results, by id, as a front end reads them."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -9,6 +9,7 @@ import numpy as np
 from asktell.arrays import Array
 from asktell.problem.goal import Goal
 from asktell.problem.space import Space
+from asktell.state.curves import Curve
 from asktell.state.evaluation import Candidate, Evaluation, Status
 from asktell.state.events import Entry, GivenUp, SetAside
 from asktell.state.reading import Named
@@ -132,6 +133,15 @@ class ResultsView(ABC):
     def values(self, id: int) -> Named:
         """Its readings by name, as in `Evaluation.values`."""
         return self._records.values(id)
+
+    def curves(self, ids: Iterable[int]) -> dict[int, Curve]:
+        """The steps and values that these candidates have reported, for those that have."""
+        return self._records.curves.read(ids)
+
+    @property
+    def curves_version(self) -> int:
+        """It changes with each report, which most often is no event."""
+        return self._records.curves.version
 
     def entry(self, id: int) -> EntryView:
         return self._viewed(self._records.entry(id), self._records.told_at(id), counts=True)

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterable
+from dataclasses import replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
@@ -28,6 +29,8 @@ class Snapshot(ResultsView):
         self._copy = copy
         self._explanations: dict[str, Explanation] = {}
         self.revision, self.best = ledger.revision, ledger.best
+        if self.best and copy.space.scenario_names:  # Models and pictures show it where it binds.
+            self.best = replace(self.best, x=copy.x(self.best.id).copy())
         # Empty with one objective.
         self.front_ids: list[int] = []
         if self.goal.several:

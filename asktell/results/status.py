@@ -8,12 +8,13 @@ from asktell.problem import checks, pins
 from asktell.problem.phrases import counted
 from asktell.problem.pins import Pins
 from asktell.problem.space import Space
-from asktell.results import optima, surprises
+from asktell.results import optima, scenarios, surprises
 from asktell.results.fit import FitErrors, Uncertainty, fit_errors
+from asktell.state.designs import designs_of
 from asktell.state.evaluation import ADDED_STAGE, Optimum
 from asktell.state.exclusions import excluded
 from asktell.state.ledger import Ledger
-from asktell.state.records import CANCELLED, COMPLETED, FAILED, STATUSES, Records
+from asktell.state.records import CANCELLED, COMPLETED, FAILED, STATUSES, STOPPED, Records
 from asktell.state.standings import Standings
 from asktell.state.translation import listed
 
@@ -52,10 +53,11 @@ def summary(ledger: Ledger, fixed: Pins | None = None) -> dict[str, Any]:
     why = excluded(ledger)
     several = optima.basins(records, standings) if records.optima_wanted > 1 else []
     return {
-        **dict(zip(STATUSES, counts, strict=True)),
+        **dict(zip(STATUSES[: None if ledger.halving else STOPPED], counts, strict=False)),
         "added": int((records.column("stage") == records.stages[ADDED_STAGE]).sum()),
-        "spent": ledger.spent,
+        "spent": ledger.paid,
         "budget": ledger.budget,
+        **({"budget_in": unit} if (unit := ledger.settings.budget_in) else {}),
         "done": ledger.done,
         "noisy": records.noisy,
         "message": message(ledger, fixed=fixed),
@@ -63,6 +65,7 @@ def summary(ledger: Ledger, fixed: Pins | None = None) -> dict[str, Any]:
         "best": best and _plain(best, ledger),
         "optima": [_plain(optimum, ledger) for optimum in several[: records.optima_wanted]],
         **(_front(ledger, standings) if records.goal.several else {}),
+        **({"scenarios": scenarios.plain(records, best)} if ledger.settings.scenarios else {}),
         **({"uncertainty": _uncertainty(records, best)} if records.goal.least_squares else {}),
         "held": [
             {"id": id, "worker": holder.worker, "since": holder.since}
@@ -129,10 +132,12 @@ def _progress(ledger: Ledger, standings: Standings) -> str:
         )
     if ledger.ended == "unreachable":
         return "No further allowed point lies within max_step."
-    if ledger.is_out_of_patience and ledger.spent != ledger.budget:
+    if ledger.is_out_of_patience and not ledger.is_spent:
         last = counted(ledger.settings.patience or 0, "evaluation")
         return f"The last {last} brought no notable gain."
-    if ledger.unasked <= 0:
+    if ledger.ended == "unaffordable" and ledger.settings.scenarios:
+        return "The budget is spent: the rest cannot run another design in all scenarios."
+    if ledger.unasked <= 0 or ledger.ended == "unaffordable":
         return "The budget is spent."
     if ledger.exhausted:
         return _why_no_more(ledger)
@@ -162,6 +167,10 @@ def why_no_best(ledger: Ledger, standings: Standings | None = None) -> str:
     records, conditions = ledger.records, (standings or ledger.standings).conditions
     statuses = records.column("status")
     completed = np.flatnonzero(statuses == COMPLETED)
+    if len(completed) and not (designs_of(records).column("status") == COMPLETED).any():
+        if records.space.fidelity:
+            return f"There is no result at the true {records.space.fidelity} yet."
+        return "No design has worked in all scenarios yet."
     if len(completed):
         if conditions.values and len(records.usable()):
             at = pins.described(conditions.values, records.space)
@@ -172,6 +181,8 @@ def why_no_best(ledger: Ledger, standings: Standings | None = None) -> str:
             return "No result is feasible."
         return "No result lies within the variables' ranges."
     failed = np.flatnonzero(statuses == FAILED)
+    if (statuses == STOPPED).any():
+        return "No evaluation has run to its last step yet."
     if not len(failed):
         return "There is no result yet."
     reason = checks.gist(records.reading(int(failed[-1])).reason or "")

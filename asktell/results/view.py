@@ -10,7 +10,7 @@ from typing import Any
 
 from asktell.problem.pins import checked_given
 from asktell.problem.settings import Settings
-from asktell.results import display, optima, status
+from asktell.results import display, optima, scenarios, status
 from asktell.results.result import Result
 from asktell.results.results_view import ResultsView
 from asktell.results.snapshot import Snapshot
@@ -78,11 +78,17 @@ class View(ResultsView):
     # The budget, and the end of the run.
 
     @property
-    def budget(self) -> int | None:
+    def budget(self) -> float | None:
         return self._ledger.budget
 
     @property
-    def spent(self) -> int:
+    def spent(self) -> float:
+        """In the unit of the budget."""
+        return self._ledger.paid
+
+    @property
+    def evaluations(self) -> int:
+        """How many results have cost budget."""
         return self._ledger.spent
 
     @property
@@ -93,7 +99,7 @@ class View(ResultsView):
     @property
     def can_extend(self) -> bool:
         """Whether the run has ended, or will, for a reason that `extend` takes away."""
-        return self._ledger.stopped or not self.may_ask
+        return self._ledger.stopped or not self.may_ask or self.ended == "unaffordable"
 
     @property
     def done(self) -> bool:
@@ -193,7 +199,7 @@ class View(ResultsView):
 
     @property
     def best(self) -> Optimum | None:
-        return self._ledger.best
+        return (best := self._ledger.best) and scenarios.as_design(best, self.space)
 
     @property
     def best_observed_id(self) -> int | None:

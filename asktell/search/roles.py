@@ -33,6 +33,11 @@ CHECK, ESTIMATE, RIVAL, REPEAT = "check", "estimate", "rival", "repeat"
 ELSEWHERE = "elsewhere"
 # The stages that ask for a known point again.
 REPEATING = ESTIMATE, RIVAL, REPEAT
+# A further evaluation of a design: in another scenario, at a higher fidelity, or to its last step.
+SCENARIO, CONFIRMATION, FINISH = "scenario", "confirmation", "finish"
+FOLLOWING = SCENARIO, CONFIRMATION, FINISH
+# The stages whose evaluations are never stopped early.
+WHOLE = frozenset(("start", ELSEWHERE, FINISH, *REPEATING))
 _ROLES = {
     **dict.fromkeys(("descent", "boundary", "fit", "verification"), Role.LOCAL),
     "start": Role.START,

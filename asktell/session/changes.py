@@ -14,6 +14,7 @@ from asktell.problem.settings import FLAGS, OPTIONS, Settings
 from asktell.problem.space import Space
 from asktell.problem.variables import Choice
 from asktell.session import lifting
+from asktell.state.designs import designs_of
 from asktell.state.exclusions import barred
 from asktell.state.ledger import Ledger
 from asktell.state.records import COMPLETED, Records
@@ -45,6 +46,7 @@ def sentences(ledger: Ledger, version: Version, revised: Records) -> list[Change
         *_goal(records.goal, new.goal, version),
         *_constraints(records.goal, new.goal, version),
         *_rules(old, new),
+        *_scenarios(old, new),
         *_options(old, new),
     ] or ["The order of the constraints or of the rules changes."]
     if len(said) > MAX_SENTENCES:
@@ -62,6 +64,8 @@ def _variables(records: Records, revised: Records, version: Version) -> Iterator
     old, new = records.space, revised.space
     recorded = (*records.dropped, *records.output_names, *records.goal.wanted)
     for name, variable in new.variables.items():
+        if name in old.variables and variable.of_scenarios:
+            continue
         if name in old.variables:
             yield from _variable(name, old, new)
             if name in version.was and old.variables[name].when != variable.when:
@@ -110,6 +114,8 @@ def _variable(name: str, old: Space, new: Space) -> Iterator[str]:
         yield f"The unit of {name!r} is now labelled {after.unit!r}. No number changes."
     if before.when != after.when:
         yield f"{name!r} now exists {when_text(after) if after.when else 'always'}."
+    if before.fidelity != after.fidelity:
+        yield f"{name!r} is {'now' if after.fidelity else 'no longer'} a fidelity."
     if before.given != after.given:
         yield f"{name!r} is now {'given, and not chosen' if after.given else 'chosen'}."
 
@@ -162,6 +168,15 @@ def _rules(old: Settings, new: Settings) -> Iterator[str]:
         yield f"The pool now has {counted(len(new.pool), 'row')}.{instead}"
 
 
+def _scenarios(old: Settings, new: Settings) -> Iterator[str]:
+    for each in new.scenarios:
+        if each not in old.scenarios:
+            yield f"The scenario {_shown(dict(each))} is added."
+    for each in old.scenarios:
+        if not any(each.items() <= other.items() for other in new.scenarios):
+            yield Lifting(f"The scenario {_shown(dict(each))} is dropped.")
+
+
 def _options(old: Settings, new: Settings) -> Iterator[str]:
     if new.noisy is None and old.noisy is not None:
         yield "noisy is now unset, so the run finds out whether readings scatter."
@@ -192,7 +207,7 @@ def _has_new_start(old: Settings, new: Settings) -> bool:
 
 def _consequences(ledger: Ledger, new: Settings, revised: Records) -> Iterator[str]:
     records = ledger.records
-    before, after = records.usable(), revised.usable()
+    before, after = designs_of(records).usable(), designs_of(revised).usable()
     completed = np.flatnonzero(revised.column("status") == COMPLETED)
     for name in [n for n in new.constraints if n not in records.goal.wanted][:MAX_NAMED]:
         if lacking := completed[np.isnan(revised.readings(name, completed))].tolist():

@@ -184,7 +184,7 @@ class Dispatcher:
         """Do the long part of a first ask before its transaction, so that others can tell."""
         with self._journal.view() as ledger:
             if self._replay is None and ledger.unasked > 0 and not ledger.done:
-                replay = Replay(ledger)
+                replay = _replay_of(ledger)
                 replay.catch_up()
                 self._replay = replay
 
@@ -247,7 +247,7 @@ class Dispatcher:
         if wanted > 0 and not (has_ended or any(map(ledger.is_passed, again[:1]))):
             if same and not again:
                 pinning.pin(journal, held, assumed, anew=True)
-                held |= sharing.shared_values(ledger, Replay(ledger), same, wanted)
+                held |= sharing.shared_values(_replay_of(ledger), same, wanted)
             pinning.pin(journal, held, assumed)
             new = self._search(ledger, wanted, takers, (fixed, assumed))
             if len(new) < wanted:
@@ -301,7 +301,7 @@ class Dispatcher:
         # If anything below raises, the next call starts afresh and replays the tape.
         replay, self._replay = self._replay, None
         if replay is None or not replay.serves(ledger):
-            replay = Replay(ledger)
+            replay = _replay_of(ledger)
         if not replay.catch_up() or replay.checkpoint_due():
             replay = self._restart(ledger, replay)
 
@@ -332,19 +332,19 @@ class Dispatcher:
         return candidates
 
     def _record_look(self, ledger: Ledger, replay: Replay) -> None:
-        has_more = replay.next_ticket() is not None
+        has_more = replay.has_more()
         if replay.error is not None:
             return
         if not ledger.has_just_looked:
             self._journal.record(events.Looked())
         if not has_more and not ledger.pending:
-            exhausted = replay.engine.exhausted or ledger.exhausted
-            is_stuck = replay.engine.is_stuck
+            reason = "exhausted" if ledger.exhausted else replay.ending
             # At other pins there may be more.
             is_whole = not ledger.pins or ledger.exhausted
-            ending = "stalled" if replay.problem.stalled else "returned"
-            reason = "exhausted" if exhausted else "unreachable" if is_stuck else ending
-            if is_whole or not (exhausted or ledger.pins.keys() - ledger.records.space.given):
+            is_whole |= reason == "unaffordable"
+            if is_whole or not (
+                reason == "exhausted" or ledger.pins.keys() - ledger.records.space.given
+            ):
                 self._journal.record(events.Ended(reason))
 
     def _record_merges(self, replay: Replay) -> None:
@@ -361,7 +361,15 @@ class Dispatcher:
             journal.notices.append(_MISMATCH)
         else:
             journal.record(events.Restarted("checkpoint"))
+        return _replay_of(ledger)
+
+
+def _replay_of(ledger: Ledger) -> Replay:
+    if not ledger.settings.has_partial_evaluations:
         return Replay(ledger)
+    from asktell.session.design_replay import DesignReplay  # It loads the models.
+
+    return DesignReplay(ledger)
 
 
 def _fault(error: Exception) -> str:

@@ -66,7 +66,7 @@ def _resumed(stored: Settings, wanted: Settings, given: Mapping[str, Any], store
             break
     else:
         stored.resumed_with(wanted, given)
-    present, declared = ledger.settings.space.names, wanted.space.names
+    present, declared = (tuple(each.space.declared) for each in (ledger.settings, wanted))
     news = []
     if present != declared:
         shown = f"{checks.shown(present)}, and not {checks.shown(declared)}"

@@ -6,7 +6,7 @@ a reopened study are the same code, and a replay only has more of the tape to re
 
 import math
 import os
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 
 import numpy as np
 from numpy.typing import NDArray
@@ -51,7 +51,7 @@ class Replay:
         self.makes_merges = isinstance(settings.strategy, Masotti)
         self._records = records
         self._first_id = ledger.first_id_of_epoch
-        statuses = self._statuses_at_start()
+        statuses = statuses_at_start(ledger)
         self.window = None
         if windowed(settings, records.space):
             completed = np.flatnonzero(statuses == COMPLETED)
@@ -62,7 +62,8 @@ class Replay:
         )
         self._encoding = self.domain.encoding
         self._view = SearchView(ledger, self._encoding, self.space)
-        # How much of the tape has been played. Whoever records this replay's asks moves it on.
+        self.tape = ledger.tape
+        # How much of it has been played. Whoever records this replay's asks moves it on.
         self.position = 0
         self.agrees = True
         # What a built-in stage raised. This replay then has no more points.
@@ -122,24 +123,10 @@ class Replay:
     @on_one_thread
     def catch_up(self) -> bool:
         """Play the rest of the tape. False at an `error`, or if the search asks something else."""
-        tape = self.ledger.tape
         try:
-            while self.position < len(tape) and self.agrees:
-                id = tape[self.position]
+            while self.position < len(self.tape) and self.agrees:
                 self.position += 1
-                if id < 0:
-                    self.is_dry = False
-                    self._settle(~id)
-                elif id == LOOK:
-                    self.next_ticket()
-                elif self._records.stage(id) == ELSEWHERE:
-                    self._hold(np.array([id]))
-                    self.problem.budget.remaining -= 1
-                else:
-                    ticket, recorded = self.next_ticket(), self._view.suggested(id)
-                    self.agrees = ticket is not None and ticket.x.tobytes() == recorded.tobytes()
-                    if self.agrees:
-                        self._issue(id, recorded)
+                self._play(self.tape[self.position - 1])
         except Exception as error:
             self._give_up(error)
         return self.agrees
@@ -157,7 +144,18 @@ class Replay:
             self.has_large_matrices = self._is_always_large or ticket.stage in ("model", "start")
         return ticket
 
-    def ask(self, first_id: int, count: int) -> list[Asked]:
+    def has_more(self) -> bool:
+        """Whether an ask would get a candidate. The caller records that it has looked."""
+        return self.next_ticket() is not None
+
+    @property
+    def ending(self) -> str:
+        """Why it has no more, as in `events.Ended`."""
+        if self.engine.exhausted or self.engine.is_stuck:
+            return "exhausted" if self.engine.exhausted else "unreachable"
+        return "stalled" if self.problem.stalled else "returned"
+
+    def ask(self, first_id: int, count: int) -> Iterable[Asked]:
         """Hand out up to `count` points. The caller records them, or drops this replay."""
         new, id = [], first_id
         while id < first_id + count and (ticket := self.next_ticket()) is not None:
@@ -185,11 +183,29 @@ class Replay:
     def unrecorded_merges(self) -> list[Merged]:
         return [self._in_user_units(merge) for merge in self.merges[self.ledger.merges_in_epoch :]]
 
+    def _play(self, entry: int) -> None:
+        if entry < 0:
+            self.is_dry = False
+            self._settle(~entry)
+        elif entry == LOOK:
+            self.next_ticket()
+        elif self._records.stage(entry) == ELSEWHERE:
+            self._hold(np.array([entry]))
+            self.problem.budget.remaining -= 1
+        else:
+            ticket, recorded = self.next_ticket(), self._view.suggested(entry)
+            self.agrees = ticket is not None and ticket.x.tobytes() == recorded.tobytes()
+            if self.agrees:
+                self._issue(entry, recorded)
+
+    def _declared_noise(self) -> bool | None:
+        return self.ledger.settings.noisy
+
     def _noisy(self, statuses: NDArray[np.int8]) -> bool | None:
         """None while the search may find out, by a repeat, whether the readings scatter."""
         settings, records = self.ledger.settings, self._records
         began_noisy = self.ledger.began_noisy
-        if began_noisy or settings.noisy is False or settings.pool or self.makes_merges:
+        if began_noisy or self._declared_noise() is False or settings.pool or self.makes_merges:
             return began_noisy
         is_repeat = records.column("stage")[: self._first_id] == records.stages.get(REPEAT, -1)
         return None if (is_repeat & (statuses != PENDING)).sum() < MAX_NOISE_CHECKS else False
@@ -255,12 +271,6 @@ class Replay:
             raise error
         self.error, self.agrees, self.is_dry = error, False, True
 
-    def _statuses_at_start(self) -> NDArray[np.int8]:
-        statuses = self._records.column("status")[: self._first_id].copy()
-        tape = np.array(self.ledger.tape, dtype=np.int64)
-        statuses[~tape[(tape < 0) & (~tape < self._first_id)]] = PENDING
-        return statuses
-
     def _start_from_results(self, statuses: NDArray[np.int8]) -> None:
         """Give the engine the run as it stood when the epoch began."""
         records, count = self._records, self._first_id
@@ -274,7 +284,18 @@ class Replay:
 
         is_asked = records.column("stage")[:count] != records.stages[ADDED_STAGE]
         spent = int(((is_told | (statuses == PENDING)) & is_asked).sum())
-        self.problem.budget = Budget(self.ledger.budget, spent)
+        is_priced, amount = self.ledger.spending is not None, self.ledger.budget
+        self.problem.budget = Budget(None if is_priced or amount is None else int(amount), spent)
+        if is_priced:
+            self.problem.budget.amount = amount
+            self._pay(np.flatnonzero(is_told).tolist())
+
+    def _pay(self, ids: Iterable[int]) -> None:
+        records, budget = self._records, self.problem.budget
+        for id in filter(records.prices.__contains__, ids):
+            budget.paid += 0 if records.is_added(id) else records.prices[id]
+            if records.status(id) == COMPLETED:
+                budget.prices.append((self._encoding.locate(records.x(id)), records.prices[id]))
 
     def _hold(self, ids: Indices) -> None:
         """Make points pending that no search of this engine has asked for."""
@@ -288,6 +309,8 @@ class Replay:
         value = records.value(id)
         if self._instrument is not None:
             self._instrument.settle(id)
+        if records.prices:
+            self._pay([id])
         if id not in self.problem.pending:
             return self._learn_added(id)
         is_one_number = records.is_plain and id not in records.details
@@ -329,10 +352,11 @@ class Replay:
 
     def _learn_added(self, id: int) -> None:
         """Learn an added result, and those with the next ids that follow it on the tape."""
-        tape, end = self.ledger.tape, id + 1
+        tape, end = self.tape, id + 1
         while self.position < len(tape) and tape[self.position] == ~end:
             self.position += 1
             end += 1
+        self._pay(range(id + 1, end) if self._records.prices else ())
         self._is_outdated |= self._outdates(*range(id, end))
         self._learn(np.arange(id, end))
 
@@ -360,6 +384,14 @@ class Replay:
         return Merged(
             merge.temperature, [points[at] for at in finite], [values[at] for at in finite], scores
         )
+
+
+def statuses_at_start(ledger: Ledger) -> NDArray[np.int8]:
+    """Those of the candidates from before the present epoch, when that began."""
+    first, tape = ledger.first_id_of_epoch, np.array(ledger.tape, dtype=np.int64)
+    statuses = ledger.records.column("status")[:first].copy()
+    statuses[~tape[(tape < 0) & (~tape < first)]] = PENDING
+    return statuses
 
 
 def _the_only_point(context: Context) -> Search[None]:

@@ -10,7 +10,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from asktell.errors import InvalidType, InvalidValue, UnitChanged
-from asktell.problem import checks
+from asktell.problem import checks, scenarios
+from asktell.problem.objectives import MARGIN
+from asktell.problem.setting_fields import checked_amount
 from asktell.problem.settings import (
     FIXED,
     OPTIONS,
@@ -50,6 +52,10 @@ def plan(
     longer = _longer(keywords.get("budget"), ledger)
     new_space = _space(space, records.space)
     was = checks.by_name(was) or was
+    keywords = {"scenarios": old.scenarios or None, **keywords}
+    listed = keywords["scenarios"]
+    listed = () if listed is None else scenarios.declared(listed, "scenarios")
+    new_space = scenarios.with_scenarios(new_space, listed)
     coordinates = _checked_was(was, new_space, records.space)
     goal, renamed = _goal_keywords(keywords, records, kept)
     new = _settings(old, new_space, {**keywords, **goal}, renamed, was or {})
@@ -58,6 +64,11 @@ def plan(
         raise InvalidValue(
             f"A fit minimizes its sum of squares, so {new.goal.objective!r} cannot become its "
             "objective. Make it a constraint, or start a new study."
+        )
+    if ledger.halving and ledger.halving.has_reports and _aims(old, renamed) != _aims(new, {}):
+        raise InvalidValue(
+            "The reports so far are of the present objectives, so a revision can only rename "
+            "them. Start a new study, and add the results."
         )
     if is_stored:
         new.check_storable()
@@ -76,18 +87,23 @@ def plan(
     return Plan([event, *longer.events], longer.changes + said)
 
 
+def _aims(settings: Settings, renamed: Mapping[str, str]) -> list[tuple[str, Any]]:
+    return [(renamed.get(each.name, each.name), each.sense) for each in settings.objectives]
+
+
 def _longer(given: Any, ledger: Ledger) -> Plan:
     """The budget that the run was created with changes nothing, so a script can be run again."""
-    total = None if given is None else checks.whole(given, "budget", least=1)
+    total = None if given is None else checked_amount(given, "budget", ledger.settings.budget_in)
     if total is None or total in (ledger.budget, ledger.settings.budget):
         return Plan([], [])
     if ledger.budget is not None and total < ledger.budget:
         raise InvalidValue(
             f"A revision cannot lower the budget of {ledger.budget:,}. Use stop to end a run early."
         )
-    if total < (used := ledger.spent + len(ledger.pending)):
+    if total < (used := ledger.committed):
+        unit = ledger.settings.budget_in or "evaluations"
         raise InvalidValue(
-            f"A budget counts from the start of the run, and {used:,} evaluations are spent or "
+            f"A budget counts from the start of the run, and {used:,.12g} {unit} are spent or "
             "pending. Give a larger one, or use extend for a number from now."
         )
     verb = "is set to" if ledger.budget is None else "grows to"
@@ -109,7 +125,7 @@ def _check_keywords(keywords: Mapping[str, Any], ledger: Ledger) -> None:
 
 
 def _space(declared: SpaceLike | None, old: Space) -> Space:
-    space = Space(old.variables if declared is None else declared)
+    space = Space(old.declared if declared is None else declared)
     # A problem file names every variable, and the user's function must still get an array.
     is_unnamed = space.names == tuple(f"x{at}" for at in range(len(space)))
     space.positional = old.positional if is_unnamed or declared is None else False
@@ -183,6 +199,8 @@ def _goal_keywords(
     goal = records.goal
     first = checks.name(given.get("objective") or goal.objective, "objective")
     keywords = {name: given.get(name) for name in goal.as_keywords()}
+    if goal.specifications_only and all(keywords[n] is None for n in ("objectives", "objective")):
+        keywords["objectives"] = {}
     senses = keywords["objectives"]
     if senses is None:
         sense, maximize = goal.objectives[0].sense, keywords["maximize"]
@@ -199,7 +217,11 @@ def _goal_keywords(
     renamed = {goal.objective: first} if is_new_name else {}
     if "target" not in given:  # A target means nothing in another direction.
         aims = {renamed.get(e.name, e.name): e for e in goal.objectives if e.target is not None}
-        targets = {n: each.target for n, each in aims.items() if senses.get(n) == each.sense}
+        targets = {
+            n: each.target
+            for n, each in aims.items()
+            if (senses or {MARGIN: "max"}).get(n) == each.sense
+        }
         keywords["target"] = targets or None
     return keywords, renamed
 
@@ -224,7 +246,7 @@ def _settings(
     start = None
     if old.x0 is not None and "x0" not in given:
         start = {**was, **old.space.params(np.array(old.x0))}
-        start = {name: start[name] for name in space.names if name in start}
+        start = {name: start[name] for name in space.declared if name in start}
     new = _with_what_stays(space, keywords, rules, start)
     strategy = new.strategy if "strategy" in given else old.strategy
     return dataclasses.replace(new, tag=old.tag, feasible=old.feasible, strategy=strategy)

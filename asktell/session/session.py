@@ -16,12 +16,13 @@ from typing import TYPE_CHECKING, Any, Concatenate, NamedTuple, NoReturn, ParamS
 
 from asktell.errors import AlreadyFinished, Finished, InvalidType, StudyError, Waiting
 from asktell.problem import checks
+from asktell.problem.setting_fields import checked_amount
 from asktell.problem.settings import Settings
 from asktell.problem.space import PointLike, Space, SpaceLike
 from asktell.results.status import message, why_waiting
 from asktell.results.view import View
 from asktell.search.roles import ELSEWHERE
-from asktell.session import cautions, leasing, outdated, window
+from asktell.session import cautions, leasing, outdated, reporting, window
 from asktell.session.dispatch import Dispatcher
 from asktell.session.instrument_position import checked_position
 from asktell.state import entries, events
@@ -105,6 +106,7 @@ class Session:
         ledger = self._journal.ledger
         settings = ledger.settings
         may_end = settings.local or settings.max_step or ledger.records.space.open
+        may_end = may_end or settings.has_partial_evaluations
         return bool(may_end or settings.restricted or ledger.has_own_strategy)
 
     @property
@@ -215,8 +217,9 @@ class Session:
         ledger = self._journal.ledger
         told = self._told(candidate, reading)
         if told.id in ledger.pending:
+            told.reading = reporting.with_steps_made(told.reading, told.id, ledger)
             self._enter(told)
-            if ledger.spent == ledger.budget:
+            if ledger.is_spent:
                 self.dispatcher.record_last_merges(ledger)
         elif late := entries.retold(told, ledger.records):
             self._enter(late)
@@ -236,6 +239,12 @@ class Session:
             told, records = entries.entry_of(events.Told, id, reading, ledger), ledger.records
             known = entries.is_known(told, records), entries.has_counted(told, records)
             return Preview(reading, told.reading.value(records.goal) is None, *known)
+
+    @_atomic
+    def report_step(self, candidate: Candidate | int, reading: RawReading, step: Any) -> bool:
+        """The readings so far. False closes the candidate."""
+        id = self._journal.ledger.records.id_of(candidate)
+        return reporting.report(self._journal, id, self._reported(id, reading), step)
 
     @_atomic
     def report(self, id: int, reading: RawReading) -> bool:
@@ -321,10 +330,11 @@ class Session:
         self._journal.record(events.PositionSet(checked_position(params, self._journal.ledger)))
 
     @_atomic
-    def extend(self, n: int) -> None:
-        n = checks.whole(n, "The number of evaluations to add", least=1)
+    def extend(self, n: float) -> None:
         ledger = self._journal.ledger
-        budget = ledger.budget or ledger.spent + len(ledger.pending)
+        unit = ledger.settings.budget_in
+        n = checked_amount(n, f"The {'amount' if unit else 'number of evaluations'} to add", unit)
+        budget = ledger.budget or ledger.committed
         self._journal.record(events.Extended(budget + n))
 
     @_atomic

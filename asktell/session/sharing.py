@@ -25,9 +25,7 @@ MAX_LISTED = 1_000
 AMPLE_POINTS = 25
 
 
-def shared_values(
-    ledger: Ledger, replay: Replay, names: Sequence[str], size: int
-) -> dict[str, float]:
+def shared_values(replay: Replay, names: Sequence[str], size: int) -> dict[str, float]:
     """The coordinates of these variables for a batch of `size`.
 
     Allowed samples give the slices, each with the points (k, d) of the cube that it could still
@@ -35,7 +33,7 @@ def shared_values(
     """
     from asktell.search.methods.bayes.batches import CONSTANTS, Batches  # It loads the models.
 
-    problem = replay.problem
+    problem, ledger = replay.problem, replay.ledger
     records, domain, encoding = ledger.records, replay.domain, replay.domain.encoding
     columns = list(map(records.space.column, names))
     if not (shared := np.isin(encoding.free, columns)).any():

@@ -9,12 +9,13 @@ from typing import Any, TypeVar
 
 from asktell.errors import AlreadyFinished, InvalidValue
 from asktell.problem import checks
+from asktell.problem.settings import SECONDS
 from asktell.state.events import Amended, Entry, GivenUp, SetAside
 from asktell.state.ledger import Ledger
 from asktell.state.named import MAX_OUTPUTS, too_many_outputs
 from asktell.state.raw_reading import RawReading
 from asktell.state.reading import Reading
-from asktell.state.records import CANCELLED, PENDING, RETRACTED, STATUSES, Records
+from asktell.state.records import CANCELLED, PENDING, RETRACTED, STATUSES, STOPPED, Records
 
 E = TypeVar("E", bound=Entry)
 
@@ -27,7 +28,8 @@ def entry_of(
     # Rules may have changed since it was asked.
     is_old = ledger.problem_number and id < ledger.problems[-1].first_id
     assumed = records.assumed.get(id)
-    if goal.is_plain and raw.is_one_number and not (over or is_old or assumed):
+    is_bare = records.is_bare and raw.is_one_number
+    if is_bare and not (over or is_old or assumed):
         # By far the commonest, and there is no more to check.
         return kind(id, Reading({goal.objective: float(raw.value) + 0.0}))
     raw = raw.stating(records.space.given)
@@ -40,6 +42,7 @@ def entry_of(
         records.constraint_count,
         records.residual_count(besides=id),
     )
+    _check_price(reading, ledger.settings.budget_in, is_asked)
     is_first_value = over is None or over.reading.value(goal) is None
     if assumed and is_first_value and reading.value(goal) is not None:
         present = assumed if reading.x is None else records.space.params(reading.x)
@@ -67,6 +70,18 @@ def entry_of(
     else:
         allowed = over is None or raw.params is not None or over.allowed
     return kind(id, reading, allowed, stated or None)
+
+
+def _check_price(reading: Reading, name: str | None, is_asked: bool) -> None:
+    if name is None:
+        return
+    if (price := reading.values.get(name)) is not None and price < 0:
+        raise InvalidValue(f"The price {name!r} must not be negative, and is {price:g}.")
+    if price is None and is_asked and reading.reason is None and name != SECONDS:
+        raise InvalidValue(
+            f"The budget is in {name!r}, so each result must state it as a finite number among its "
+            "readings, and this one does not."
+        )
 
 
 def within_the_limit(raw: RawReading, records: Records) -> RawReading:
@@ -135,6 +150,11 @@ def changes(amendment: Amended, records: Records) -> bool:
 def already_finished(id: int, records: Records) -> AlreadyFinished:
     if records.status(id) == CANCELLED:
         return AlreadyFinished(f"Candidate {id} was cancelled. Use restore to take that back.")
+    if records.status(id) == STOPPED:
+        return AlreadyFinished(
+            f"Candidate {id} was stopped at step {records.reading(id).step}, when report returned "
+            "False, and needs no result. If it was finished all the same, use amend."
+        )
     value = records.value(id)
     state = f"is {STATUSES[records.status(id)]}" if value is None else f"has the value {value}"
     return AlreadyFinished(f"Candidate {id} already {state}. Use amend to change its result.")

@@ -6,7 +6,7 @@ from typing import Any, Literal, NamedTuple, TypeAlias
 from asktell.arrays import Array
 from asktell.problem.space import Space
 
-Status: TypeAlias = Literal["pending", "completed", "failed", "cancelled", "retracted"]
+Status: TypeAlias = Literal["pending", "completed", "failed", "cancelled", "retracted", "stopped"]
 ADDED_STAGE = "added"
 
 
@@ -99,6 +99,10 @@ class Evaluation:
     dropped: dict[str, Any] = field(default_factory=dict, repr=False)
     # The given variables that nobody has stated. Their `params` are only what was planned for.
     assumed: tuple[str, ...] = field(default=(), repr=False)
+    # The step at which it was stopped or failed. `values` then has the readings of that step.
+    step: int | None = field(default=None, repr=False)
+    # What it cost in the unit of the budget. None in a run where each costs one evaluation.
+    price: float | None = field(default=None, repr=False)
 
 
 @dataclass(frozen=True, slots=True)

@@ -61,6 +61,15 @@ class Cancelled(Event):
 
 
 @dataclass(eq=False, repr=False, slots=True)
+class Reported(Event):
+    """The objectives' values at a step that reaches a rung, or with which a run begins again."""
+
+    id: int
+    step: int
+    values: list[float]
+
+
+@dataclass(eq=False, repr=False, slots=True)
 class Entry(Event):
     """A statement of a candidate's result. It is `allowed` if its settings meet the rules."""
 
@@ -119,7 +128,7 @@ class PositionSet(Event):
 
 @dataclass(eq=False, repr=False, slots=True)
 class Extended(Event):
-    budget: int
+    budget: float
 
 
 @dataclass(eq=False, repr=False, slots=True)
@@ -174,7 +183,8 @@ class Ended(Event):
     """The search has no more points.
 
     It has "returned", a local one has "stalled", the space is "exhausted", what is left is
-    "unreachable" within `max_step`, or the objective is "unbounded" on an open side.
+    "unreachable" within `max_step`, the objective is "unbounded" on an open side, or a further
+    design is "unaffordable".
     """
 
     reason: str

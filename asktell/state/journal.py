@@ -45,8 +45,8 @@ class News(str):
 
 class Journal:
     def __init__(self, settings: Settings, store: Store | None) -> None:
-        self.ledger = Ledger(settings)
         self.store = store
+        self.ledger = self._empty_ledger(settings)
         # The number of the problem that the caller's own code declared, if it declared one.
         self.declared: int | None = None
         self.lock = threading.RLock()
@@ -130,6 +130,11 @@ class Journal:
         self.ledger.apply(event, now)
         self._is_torn = was_torn
 
+    def put_on_curve(self, id: int, step: int, value: float) -> None:
+        was_torn, self._is_torn = self._is_torn, True
+        self.ledger.records.curves.put(id, step, value)
+        self._is_torn = was_torn
+
     @contextmanager
     def view(self) -> Iterator[Ledger]:
         """The ledger, up to date. It waits for no other process."""
@@ -149,6 +154,14 @@ class Journal:
         if self.closed:
             raise StudyError(f"The study {store.path} is closed. Open it again to change it.")
         return store
+
+    def _empty_ledger(self, settings: Settings) -> Ledger:
+        ledger = Ledger(settings)
+        if self.store is not None and settings.steps:
+            from asktell.state.study.curves import StoredCurves
+
+            ledger.records.curves = StoredCurves(self.store)
+        return ledger
 
     def _begin(self, store: Store) -> None:
         self.open_store(store).begin()
@@ -174,7 +187,9 @@ class Journal:
     def _catch_up(self) -> None:
         if self.store is None or self.closed:
             return
-        ledger = Ledger(self.ledger.problems[0].settings) if self._is_ahead else self.ledger
+        ledger = self.ledger
+        if self._is_ahead:
+            ledger = self._empty_ledger(ledger.problems[0].settings)
         self._is_ahead = True
         try:
             for event, when in self.store.events_after(

@@ -16,18 +16,22 @@ from contextlib import contextmanager
 from dataclasses import replace
 from typing import Any
 
+import numpy as np
+
 from asktell.search.roles import REPEATING
 from asktell.state import events, given, position
+from asktell.state.designs import Designs, designs_of
 from asktell.state.evaluation import ADDED_STAGE, Holder
 from asktell.state.reading import Reading
 from asktell.state.records import (
     CANCELLED,
     COMPLETED,
-    FAILED,
+    EVALUATED,
     PENDING,
     RETRACTED,
 )
 from asktell.state.run_state import RunState
+from asktell.state.standings import Standings
 from asktell.state.tape import LOOK, TAIL_LENGTH, is_ask
 from asktell.state.translation import revised
 
@@ -67,7 +71,7 @@ class Ledger(RunState):
         records = self.records
         if not records.is_plain or records.assumed or self.problem_number or self._patience:
             return False
-        if self.settings.max_step:
+        if self.settings.max_step or self.spending or not records.is_bare or records.space.context:
             return False
         if id < self.repeats.watched or id not in self.pending or self.spent + 1 == self.budget:
             return False
@@ -78,33 +82,56 @@ class Ledger(RunState):
         self.revision += 1
         return True
 
-    def _enter(self, entry: events.Entry, time: float) -> None:
-        records = self.records
+    def _enter(self, entry: events.Entry, time: float) -> int | None:
+        """Returns the id of the design that this result completes, which mostly is its own."""
+        records, id = self.records, entry.id
         keys = records.constraint_keys
         value = records.enter(entry, time)
+        if self.spending is not None:
+            elapsed = time - self.pending[id].since if id in self.pending else None
+            self.spending.take(id, entry.reading, records, elapsed)
         if entry.reading.x is not None:
             self.repeats.expect()
+        if isinstance(records.designs, Designs):
+            design = records.designs.take(records, id)
+            if design is not None:
+                self._standings = Standings(records)
+            return design
+        if entry.reading.step is not None and entry.reading.reason is None:
+            return None
         if (
             records.constraint_keys is not keys
             and (records.column("status") == COMPLETED).sum() > 1
         ):
-            return self._judge_anew()  # Results without constraints have stopped being feasible.
-        self._standings.take(entry.id, math.nan if value is None else value)
+            self._judge_anew()  # Results without constraints have stopped being feasible.
+        else:
+            self._standings.take(id, math.nan if value is None else value)
+        return id
 
-    def _judge(self, id: int, next_in_turn: float | None = None) -> None:
-        """Check a result for noise and for a gain.
+    def _judge(self, id: int, design: int | None, next_in_turn: float | None = None) -> None:
+        """Check a result for noise, and the design that it completes for a gain.
 
         In an ordered run, the results from `next_in_turn` on play no part yet.
         """
         self.repeats.take(id, next_in_turn or math.inf)
         if self.records.noisy != self.repeats.is_noisy:
             self.records.noisy = self.repeats.is_noisy
+            designs_of(self.records).noisy = self.repeats.is_noisy
             if next_in_turn and id >= self.first_id_of_epoch:
                 self.noisy_from = id
             else:
                 self._begin_epoch()
         if self._patience is not None:
-            self._patience.take(id)
+            self._patience.take(design, self._share_of_a_design(id, design))
+
+    def _share_of_a_design(self, id: int, design: int | None) -> float:
+        """What patience counts. An added result can be a gain, but is no effort."""
+        records = self.records
+        if records.is_added(id) or (records.space.fidelity and design is None):
+            return 0
+        if self.halving is not None:
+            return (records.reading(id).step or self.halving.steps) / self.halving.steps
+        return 1 / (len(self.settings.scenarios) or 1)
 
     def _judge_in_turn(self) -> None:
         """Candidates of an earlier epoch hold nothing up: no search waits for them either."""
@@ -112,7 +139,7 @@ class Ledger(RunState):
         first_open = next((id for id in self.pending if id >= self.first_id_of_epoch), math.inf)
         while waiting and waiting[0] < first_open:
             if self.records.status(id := heapq.heappop(waiting)) != RETRACTED:
-                self._judge(id, min([first_open, *waiting[:1]]))
+                self._judge(id, id, min([first_open, *waiting[:1]]))
 
     def _hold(self, event: events.Asked | events.Reissued, time: float) -> None:
         self.pending[event.id] = Holder(time, self.openings, event.worker, event.token, event.term)
@@ -130,8 +157,10 @@ class Ledger(RunState):
         self.tape.append(~id)
 
     def _void(self, id: int, time: float) -> None:
-        if self.records.status(id) in (COMPLETED, FAILED) and not self.records.is_added(id):
+        if self.records.status(id) in EVALUATED and not self.records.is_added(id):
             self.spent -= 1
+            if self.spending is not None:
+                self.spending.refund(id, self.records)
         self.records.void(id, RETRACTED, time)
         self.repeats.withdraw(id)
 
@@ -166,7 +195,15 @@ class Ledger(RunState):
             self.returned.add(event.id)
             self._begin_epoch()
         self.asked_under.pop(event.id, None)
+        if self.halving is not None:
+            self.begun_again.add(event.id)
         self._hold(event, time)
+
+    def _reported(self, event: events.Reported, time: float) -> None:
+        assert self.halving is not None
+        [costs] = self.records.goal.costs(np.array([event.values]))
+        self.halving.take(event.id, event.step, costs)
+        self.begun_again.discard(event.id)
 
     def _released(self, event: events.Released, time: float) -> None:
         self.released[event.id] = None
@@ -184,24 +221,24 @@ class Ledger(RunState):
     def _told(self, event: events.Entry, time: float) -> None:
         if self.settings.max_step:
             position.note_result(self, event.id)
-        self._enter(event, time)
+        design = self._enter(event, time)
         self._settle(event.id)
         self.spent += 1
         is_judged = self._patience is not None or event.id < self.repeats.watched
-        if is_judged and self.settings.is_ordered:
+        if is_judged and self.is_judged_in_order:
             heapq.heappush(self._unjudged, event.id)
             self._judge_in_turn()
         elif is_judged:
-            self._judge(event.id)
+            self._judge(event.id, design)
 
     def _added(self, event: events.Added, time: float) -> None:
         assert event.reading.x is not None
         self.records.append(event.reading.x, ADDED_STAGE, time, None, None)
-        self._enter(event, time)
+        design = self._enter(event, time)
         self.tape.append(~event.id)
         if event.key is not None:
             self.keys[event.key] = event.id
-        self._judge(event.id)
+        self._judge(event.id, design)
 
     def _amended(self, event: events.Amended, time: float) -> None:
         old = self.records.entry(event.id)
@@ -210,12 +247,14 @@ class Ledger(RunState):
         if counts and is_same and event.allowed == old.allowed:
             return self.records.annotate(event)
         self._retracted(event, time)
-        self._enter(event, time)
+        design = self._enter(event, time)
         self.spent += not self.records.is_added(event.id)
-        self._judge(event.id)
+        self._judge(event.id, design)
 
     def _retracted(self, event: events.Retracted | events.Amended, time: float) -> None:
         self._void(event.id, time)
+        if self.halving is not None and isinstance(event, events.Retracted):
+            self.halving.forget(event.id)
         if isinstance(event, events.Retracted) and event.reason is not None:
             self.records.details[event.id] = events.Entry(event.id, Reading(reason=event.reason))
         self.records.noisy = self.repeats.is_noisy
@@ -236,9 +275,9 @@ class Ledger(RunState):
             return
         records.details.pop(id, None)  # The reason for the retraction.
         entry, told_at = records.take_back(id)
-        self._enter(replace(entry, allowed=event.allowed), told_at)
+        design = self._enter(replace(entry, allowed=event.allowed), told_at)
         self.spent += not records.is_added(id)
-        self._judge(id)
+        self._judge(id, design)
 
     def _position_set(self, event: events.PositionSet, time: float) -> None:
         self.stated_position, self.late = (self.records.count, event.settings), None
@@ -309,6 +348,7 @@ _HANDLERS: dict[type[events.Event], Callable[[Ledger, Any, float], None]] = {
     events.Reissued: Ledger._reissued,
     events.Released: Ledger._released,
     events.Cancelled: Ledger._cancelled,
+    events.Reported: Ledger._reported,
     events.Told: Ledger._told,
     events.GivenUp: Ledger._told,
     events.Added: Ledger._added,

@@ -41,7 +41,7 @@ class Patience:
 
     def __init__(self, limit: int, records: Records, standings: Callable[[], Standings]) -> None:
         self._limit, self._records, self._standings = limit, records, standings
-        self._idle = 0
+        self._idle = 0.0
         usable = records.usable()
         self._first_costs = records.cost_table(usable[: MARGINS.first_results])
         # By the given choices, the leaders at the last gain that was made with them.
@@ -51,19 +51,21 @@ class Patience:
 
     @property
     def has_run_out(self) -> bool:
-        return self._idle >= self._limit
+        return self._idle >= self._limit - 1e-9
 
     @property
-    def left(self) -> int:
+    def left(self) -> float:
         """How many more results without a gain it allows."""
         return self._limit - self._idle
 
-    def take(self, id: int) -> None:
-        """A result has just entered the records. An added one can be a gain, but is not counted."""
+    def take(self, id: int | None, share: float) -> None:
+        """This share of a whole evaluation has come in, and with it perhaps a result."""
         records = self._records
-        self._idle += not records.is_added(id)
+        self._idle += share
         is_estimated = records.noisy or records.space.given
-        if records.is_usable(id):
+        if id is None:
+            pass
+        elif records.is_usable(id):
             costs = records.cost_table(np.array([id]))
             if len(self._first_costs) < MARGINS.first_results:
                 self._first_costs = np.vstack([self._first_costs, costs])

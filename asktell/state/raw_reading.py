@@ -67,6 +67,10 @@ class RawReading:
         """
         old = over or Reading()
         told = by_name(self.value, self.outputs, space, goal)
+        if goal.specifications_only:
+            _put_margin(told, self.constraints, goal, old)
+        if old.step is not None and old.reason is None and not told.keys().isdisjoint(goal.names):
+            old, over = Reading(x=old.x, info=old.info), None  # It was finished after all.
         residuals = _take_residuals(told, goal, old, residual_count) if goal.least_squares else None
         # SQLite keeps no sign on a zero.
         objectives = {
@@ -95,7 +99,8 @@ class RawReading:
             stated = self._constraints(goal, stated, fresh, is_new=over is None and reason is None)
         values |= stated
         qualifiers = {n: q for n, q in old.qualifiers.items() if n not in (*fresh, *stated)}
-        reading = Reading(values, x, reason, info, residuals or old.residuals, qualifiers)
+        step = old.step if reason is not None or not objectives else None
+        reading = Reading(values, x, reason, info, residuals or old.residuals, step, qualifiers)
         return reading.normalized(goal)
 
     def _reason(
@@ -112,6 +117,7 @@ class RawReading:
             return checked_reason(self.reason)
         if lost := [name for name in objectives if values[name] is None]:
             which = f"The objective {lost[0]!r}" if goal.several else "The value"
+            which = "The margin of a constraint" if goal.specifications_only else which
             return f"{which} was {objectives[lost[0]]}." if earlier is None else earlier
         if lacking := [name for name in goal.names if values.get(name) is None]:
             if over is None or (objectives and lacking[0] not in values):
@@ -133,6 +139,26 @@ class RawReading:
         if is_alone and stated.get(goal.objective) is not None:
             del bounded[goal.objective]
         return goal.by_key({**stated, **bounded})
+
+
+def _put_margin(told: dict[str, Any], constraints: Any, goal: Goal, old: Reading) -> None:
+    """Work out the objective of a goal that has only constraints. One that is told is ignored."""
+    given = told.pop(goal.objective, None)
+    if checks.is_number(given) and not math.isfinite(checks.number(given, "The value")):
+        told[goal.objective] = given
+        return
+    fresh = {**(checks.by_name(constraints) or {}), **told}
+    for name in goal.constraints:
+        if name not in fresh and old.reason is None and name not in old.values:
+            check_spelling([name], [each for each in told if each not in goal.wanted])
+            raise InvalidValue(
+                f"The result has no {name!r}. With no objectives, give a dict with a number for "
+                f"each of {', '.join(map(repr, goal.constraints))}."
+            )
+    if stated := [name for name in goal.constraints if name in fresh]:
+        readings = {name: measurement(fresh[name], f"The constraint {name!r}") for name in stated}
+        margin = goal.margin({**old.values, **Values(readings.items())})
+        told[goal.objective] = math.nan if margin is None else margin
 
 
 def _take_residuals(told: dict[str, Any], goal: Goal, old: Reading, count: int) -> Residuals | None:

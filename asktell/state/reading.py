@@ -37,22 +37,28 @@ class Reading(NamedTuple):
     info: Mapping[str, Any] | None = None
     # With least squares. The objective is their sum of squares.
     residuals: Residuals | None = None
+    # The step at which it was stopped or failed. Its numbers are then those of that step.
+    step: int | None = None
     qualifiers: Mapping[Output, Qualifier] = {}
 
     def normalized(self, goal: Goal) -> Reading:
         """A copy in the one form that a study gives back, so that equal readings compare equal."""
-        values, x, reason, info, residuals, qualifiers = self
+        values, x, reason, info, residuals, step, qualifiers = self
         if reason is not None:
             residuals = None
             if not goal.several or all(values.get(name) is None for name in goal.names):
                 values = {name: each for name, each in values.items() if name not in goal.names}
         if not values.keys().isdisjoint(goal.constraint_keys):
             values = {**values, **{key: values.get(key) for key in goal.constraint_keys}}
-        return Reading(values, x, reason, info, residuals, qualifiers)
+        return Reading(values, x, reason, info, residuals, step, qualifiers)
+
+    @property
+    def is_completed(self) -> bool:
+        return self.reason is None and self.step is None
 
     def value(self, goal: Goal) -> float | None:
-        """The first objective, or None for a failure."""
-        return self.values.get(goal.objective) if self.reason is None else None
+        """The first objective, or None if it failed or was stopped."""
+        return self.values.get(goal.objective) if self.is_completed else None
 
     def constraints(self, goal: Goal) -> Measurements:
         """The constraints in the goal's order. Without names: its list, which may be empty."""

@@ -16,6 +16,7 @@ from numpy.typing import NDArray
 from asktell.arrays import Array, doubled
 from asktell.problem.settings import OWN, Settings
 from asktell.search.context import NO_LINE
+from asktell.state.curves import Curves, CurvesInMemory
 from asktell.state.evaluation import (
     ADDED_STAGE,
     Status,
@@ -28,7 +29,9 @@ from asktell.state.residuals import Residuals
 from asktell.state.table import OutputTable
 
 STATUSES: tuple[Status, ...] = get_args(Status)
-PENDING, COMPLETED, FAILED, CANCELLED, RETRACTED = range(len(STATUSES))
+PENDING, COMPLETED, FAILED, CANCELLED, RETRACTED, STOPPED = range(len(STATUSES))
+# Those of a candidate that has an entry, and is paid for.
+EVALUATED = COMPLETED, FAILED, STOPPED
 
 # NaN stands for "none" in every float column.
 _ROW = np.dtype(
@@ -63,6 +66,10 @@ class RecordStore:
         self.constraint_keys = self.goal.constraint_keys
         # Whether one number is a whole result.
         self.is_plain = self.goal.is_plain and not self.constraint_keys
+        # Whether one number needs no check but its own.
+        self.is_bare = self.goal.is_plain and not (
+            settings.budget_in or self.goal.specifications_only
+        )
         self.count = 0
         self.stages: dict[str, int] = {ADDED_STAGE: 0}
         # The entries that say more than numbers, without those numbers.
@@ -74,6 +81,11 @@ class RecordStore:
         # The variables that are given and were not known when a candidate was handed out.
         self.assumed: dict[int, tuple[str, ...]] = {}
         self.merges: list[Merged] = []
+        # What each result cost, unless all cost one evaluation. A retracted one keeps its price.
+        self.prices: dict[int, float] = {}
+        self.curves: Curves = CurvesInMemory()
+        # With scenarios or a fidelity, once `designs_of` has been asked for them.
+        self.designs: RecordStore | None = None
         # By name and id, settings that a revision has dropped or made absent. NaN stands for none.
         self.set_apart: dict[str, list[Any]] = {}
         # The suggested points in the terms of each earlier problem.
@@ -104,9 +116,11 @@ class RecordStore:
             "workers",
             "merges",
             "assumed",
+            "prices",
         )
         for name in (*growing, "_fitted"):
             setattr(twin, name, getattr(self, name).copy())
+        twin.designs = self.designs and self.designs.snapshot()
         twin._suggested = self._suggested[: self.count]
         twin._use(self._resized_rows(self.count), self._table.resized(self.count))
         return twin
@@ -115,8 +129,9 @@ class RecordStore:
         """The same candidates at these points of a revised problem. Enter their results anew."""
         new, room = type(self)(settings), max(len(self._rows), 64)
         new.count, new._earlier = self.count, (*self._earlier, self.all_suggested())
-        for name in ("stages", "other_times", "workers", "merges"):
+        for name in ("stages", "other_times", "workers", "merges", "prices"):
             setattr(new, name, getattr(self, name).copy())
+        new.curves = self.curves
         for id, names in self.assumed.items():
             new.assumed[id] = tuple(name for name in names if name in new.space.given)
         new._suggested = np.empty((room, len(new.space)))
@@ -146,12 +161,15 @@ class RecordStore:
 
     def enter(self, entry: Entry, time: float) -> float | None:
         """Record the result of a pending or retracted candidate, and return its value."""
-        id, (values, x, reason, info, residuals, qualifiers) = entry.id, entry.reading
-        value = values.get(self.goal.objective) if reason is None else None
+        id, (values, x, reason, info, residuals, step, qualifiers) = entry.id, entry.reading
+        value = values.get(self.goal.objective) if reason is None and step is None else None
         self._table.put(id, values, qualifiers)
         self._statuses[id], self._told_at[id] = FAILED if value is None else COMPLETED, time
+        if step is not None and reason is None:
+            self._statuses[id] = STOPPED
         if (
             x is not None
+            or step is not None
             or reason is not None
             or info is not None
             or residuals
@@ -172,8 +190,9 @@ class RecordStore:
 
     def void(self, id: int, status: int, time: float) -> None:
         """Take a candidate's outcome away, and keep it among the other entries."""
-        if self.status(id) in (COMPLETED, FAILED):
+        if self.status(id) in EVALUATED:
             self.keep_aside(self.entry(id), self._told_at.item(id))
+            self.designs = None
         self._table.clear(id)
         self.details.pop(id, None)
         self._fitted.pop(id, None)

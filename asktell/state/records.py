@@ -24,10 +24,12 @@ from asktell.state.read_backs import READ_BACK
 from asktell.state.reading import Named
 from asktell.state.record_store import CANCELLED as CANCELLED
 from asktell.state.record_store import COMPLETED as COMPLETED
+from asktell.state.record_store import EVALUATED as EVALUATED
 from asktell.state.record_store import FAILED as FAILED
 from asktell.state.record_store import PENDING as PENDING
 from asktell.state.record_store import RETRACTED as RETRACTED
 from asktell.state.record_store import STATUSES as STATUSES
+from asktell.state.record_store import STOPPED as STOPPED
 from asktell.state.record_store import RecordStore
 
 
@@ -183,7 +185,7 @@ class Records(RecordStore):
         return xs
 
     def told(self) -> Indices:
-        """The ids of the results, failures among them."""
+        """The ids of the results, failures among them. Those that were stopped are none."""
         statuses = self.column("status")
         return np.flatnonzero((statuses == COMPLETED) | (statuses == FAILED))
 
@@ -202,7 +204,7 @@ class Records(RecordStore):
         x = self.space.onto_bounds(self.setting(id))
         measured = self.reading(id).constraints(self.goal)
         value, told = self._values.item(id), self.goal.as_told(measured)
-        return Optimum(id, x, self.space.params(x), value, told, values=self.values(id))
+        return Optimum(id, x, self.space.design_params(x), value, told, values=self.values(id))
 
     def evaluation(self, id: int) -> Evaluation:
         status, stage, asked_at, _, _, _, told_at = self._rows.item(id)
@@ -228,4 +230,6 @@ class Records(RecordStore):
             values=dict.fromkeys(goal.wanted) | reading.named(),
             dropped=self.dropped_settings(id),
             assumed=self.unstated(id),
+            step=reading.step,
+            price=self.prices.get(id) if status in EVALUATED else None,
         )

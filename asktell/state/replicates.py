@@ -134,7 +134,7 @@ class Replicates:
         return dataclasses.replace(
             records.optimum(int(first)),
             x=x,
-            params=records.space.params(x),
+            params=records.space.design_params(x),
             value=mean,
             values=self._mean_values(row) | {self._objective.name: mean},
             constraints=records.goal.as_told(self._mean_constraints(row)),

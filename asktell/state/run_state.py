@@ -9,8 +9,11 @@ import numpy as np
 from asktell.problem.domain.rules import Rules
 from asktell.problem.settings import OWN, Settings
 from asktell.problem.space import Space
+from asktell.search.halving import Halving
 from asktell.search.paper.masotti import Masotti
 from asktell.state import given
+from asktell.state.allowance import Allowance
+from asktell.state.designs import designs_of
 from asktell.state.evaluation import ADDED_STAGE, Holder, Optimum
 from asktell.state.patience import Patience
 from asktell.state.records import (
@@ -20,6 +23,7 @@ from asktell.state.records import (
     Records,
 )
 from asktell.state.repeats import Repeats
+from asktell.state.spending import Spending
 from asktell.state.standings import Standings
 from asktell.state.tape import LOOK, count_asks
 from asktell.state.translation import Version
@@ -37,8 +41,12 @@ class RunState:
         self.budget = settings.budget
         # Counts the events, so that a view can tell when nothing is new.
         self.revision = 0
-        # Results that cost budget.
+        # The number of results that cost budget, and unless each costs 1, what they came to.
         self.spent = 0
+        self.spending = Spending() if settings.steps or settings.budget_in else None
+        self.halving = Halving(settings.steps, len(settings.objectives)) if settings.steps else None
+        # The runs that were offered again since they last reached a rung.
+        self.begun_again: set[int] = set()
         self.stopped = False
         self.ended: str | None = None
         # Every open candidate. Those in `released` wait to be offered again.
@@ -94,14 +102,48 @@ class RunState:
         return Standings(self.records, stated) if is_news else present
 
     @property
+    def paid(self) -> float:
+        """What is spent, in the unit of the budget."""
+        return self.spent if self.spending is None else float(f"{self.spending.paid:.12g}")
+
+    @property
+    def allowance(self) -> Allowance:
+        assert self.spending is not None
+        budget = self.budget or math.inf
+        return Allowance(budget, self.spending, self.halving, self.pending, self.records)
+
+    @property
+    def committed(self) -> float:
+        """What is spent, and what the pending candidates should cost if all run to their end."""
+        if self.spending is None:
+            return self.spent + len(self.pending)
+        prices = (self.spending.expected(self.records, id) or 0 for id in self.pending)
+        total = self.paid + sum(prices)
+        return total if self.settings.budget_in else math.ceil(total)
+
+    @property
+    def is_spent(self) -> bool:
+        """Whether the budget has no room for another candidate, and none is pending."""
+        if self.spending is None:
+            return self.spent == self.budget
+        return not (self.pending or self.allowance.candidates())
+
+    @property
     def unasked(self) -> float:
         """How many new candidates the budget and the patience still allow."""
         left = math.inf if self.budget is None else self.budget - self.spent - len(self.pending)
+        if self.spending is not None:
+            left = self.allowance.candidates()
         if self._patience is None:
             return left
-        if self.settings.is_ordered:  # None goes out that a run with one worker might not reach.
+        if self.is_judged_in_order:  # None goes out that a run with one worker might not reach.
             return min(left, max(self._patience.left - len(self.pending) - len(self._unjudged), 0))
         return 0 if self.is_out_of_patience else left
+
+    @property
+    def is_judged_in_order(self) -> bool:
+        """With partial evaluations the points depend on the order of the answers anyway."""
+        return self.settings.is_ordered and not self.settings.has_partial_evaluations
 
     @property
     def is_out_of_patience(self) -> bool:
@@ -190,10 +232,12 @@ class RunState:
     def _judge_anew(self) -> None:
         """Rebuild the standings and the patience, since other results may lead now."""
         limit, self._standings = self.settings.patience, Standings(self.records)
-        self._patience = Patience(limit, self.records, lambda: self.standings) if limit else None
+        designs = designs_of(self.records)
+        self._patience = Patience(limit, designs, lambda: self.standings) if limit else None
 
     def _take_ranges(self, settings: Settings, space: Space) -> None:
-        self._cells = settings.rules(space).size
+        # A point that has been tried may have further evaluations to come.
+        self._cells = math.inf if settings.has_partial_evaluations else settings.rules(space).size
         # The variables that the present epoch's search holds still, and their coordinates.
         self.pins: dict[str, float] = {}
         # Those of them that are only planned, so that its rules hold for their every value.

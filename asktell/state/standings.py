@@ -12,6 +12,7 @@ import numpy as np
 from asktell.arrays import Array, Indices
 from asktell.models.hypervolume import nondominated
 from asktell.state import given
+from asktell.state.designs import designs_of
 from asktell.state.evaluation import Optimum
 from asktell.state.given_estimates import GivenEstimates
 from asktell.state.pareto_front import ParetoFront, in_order
@@ -24,7 +25,8 @@ class Standings:
 
     def __init__(self, records: Records, fixed: Mapping[str, float] | None = None) -> None:
         """`fixed` has coordinates for given variables. The others are as they were last stated."""
-        self._records, self._goal = records, records.goal
+        self._records = records = designs_of(records)
+        self._goal = records.goal
         self.conditions = given.GivenValues(
             records.space, {**given.latest(records), **(fixed or {})}
         )
@@ -126,6 +128,12 @@ class Standings:
             return self.front()[0]
         best = self.best
         return np.array([] if best is None else [best.id], dtype=np.intp)
+
+    def observed_leaders(self) -> list[int]:
+        """The same by their readings alone, which takes no model."""
+        if self._goal.several:
+            return list(self._observed_front()[0].tolist())
+        return [] if self.best_observed_id is None else [self.best_observed_id]
 
     @property
     def estimates(self) -> Estimates:

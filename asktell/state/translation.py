@@ -22,7 +22,7 @@ from asktell.problem.space import Space
 from asktell.problem.variables import Choice
 from asktell.state.events import Entry, Revised
 from asktell.state.reading import Reading, Values, is_same_point
-from asktell.state.records import COMPLETED, FAILED, Records, is_absent
+from asktell.state.records import EVALUATED, Records, is_absent
 
 MAX_IDS_SHOWN = 5
 
@@ -88,6 +88,8 @@ def _records(old: Records, settings: Settings, event: Revised) -> Records:
         named = {n: v for n, v in named.items() if v is not None or n in outputs}
         if reading.residuals and goal.loss != old.goal.loss:
             named[goal.objective] = min(goal.total(reading.residuals.unmasked), sys.float_info.max)
+        if goal.specifications_only and (margin := goal.margin(Values(named.items()))) is not None:
+            named[goal.objective] = margin
         moved = set()
         for name, key, numbers in promoted:
             if entry.id in numbers and name not in space.variables:
@@ -107,11 +109,12 @@ def _records(old: Records, settings: Settings, event: Revised) -> Records:
             reason = f"It has no {lacking[0]!r}."
         qualifiers = {renamed.get(n, n): each for n, each in reading.qualifiers.items()}
         values = Values(named.items()) | values
-        reading = Reading(values, x, reason, info, reading.residuals, qualifiers).normalized(goal)
+        reading = Reading(values, x, reason, info, reading.residuals, reading.step, qualifiers)
+        reading = reading.normalized(goal)
         return dataclasses.replace(entry, reading=reading, allowed=entry.id not in barred)
 
     statuses, told_at = old.column("status"), old.column("told_at")
-    is_told = (statuses == COMPLETED) | (statuses == FAILED)
+    is_told = np.isin(statuses, EVALUATED)
     lacking_ids: dict[str, list[int]] = {}
     for id in np.flatnonzero(is_told).tolist():
         entry = old.entry(id)

@@ -109,13 +109,17 @@ class Rules:
         is_out = ~limits.are_met(self.at_most, self.space, xs)
         return is_out | self._table.matches(xs) if self._table else is_out
 
-    def checked_start(self, given: Any) -> list[float]:
-        """The user's x0, which may leave out what is given."""
+    def checked_start(self, given: Any, context: Mapping[str, float]) -> list[float]:
+        """The user's x0, which may leave out what is given. It is a design, at this `context`."""
         space = self.space
         base = np.full(len(space), np.nan)
         guessed = {name: at for name, at in nominal(space).items() if name not in space.open}
+        guessed |= context
         base[list(map(space.column, guessed))] = list(guessed.values())
+        if space.scenario_names and checks.is_list(given) and checks.by_name(given) is None:
+            given = [*given, *base[len(space.declared) :]]
         x = space.onto_bounds(space.read(given, base))
+        x[list(map(space.column, context))] = list(context.values())
         for name, value, low, high in zip(space.names, x, space.low, space.high, strict=True):
             if value < low or value > high:
                 raise InvalidValue(f"x0 sets {name!r} to {value}, outside {low} to {high}.")

@@ -12,11 +12,14 @@ from asktell.problem import checks
 from asktell.problem.variables.choice import Choice
 from asktell.problem.variables.levels import Levels
 from asktell.problem.variables.numbers import Integer, Numeric, Range, Real
+from asktell.problem.variables.scenario import ScenarioChoice, ScenarioLevels
 
 __all__ = ["Choice", "Integer", "Levels", "Numeric", "Range", "Real", "Variable"]
 
 Variable: TypeAlias = Numeric | Choice
-_KINDS: dict[str, type[Variable]] = {kind.kind: kind for kind in (Real, Integer, Levels, Choice)}
+_KINDS: dict[str, type[Variable]] = {
+    kind.kind: kind for kind in (Real, Integer, Levels, Choice, ScenarioLevels, ScenarioChoice)
+}
 
 
 def declared(given: Any, name: str) -> Variable:

@@ -9,6 +9,7 @@ from typing import Any, ClassVar, NamedTuple, Self
 import numpy as np
 
 from asktell.arrays import Array
+from asktell.errors import InvalidValue
 from asktell.problem import checks
 from asktell.problem.choices import with_tuples
 
@@ -28,8 +29,11 @@ class BaseVariable(ABC):
     __dataclass_fields__: ClassVar[dict[str, Any]]
     # Its name in a study.
     kind: ClassVar[str]
+    # Whether it holds a setting of the scenarios.
+    of_scenarios: ClassVar[bool] = False
     unit: str
     given: bool
+    fidelity: bool
     when: Mapping[str, Any] | None
     log: bool = False
 
@@ -111,7 +115,11 @@ class BaseVariable(ABC):
 
     def _common(self, name: str) -> dict[str, Any]:
         """The fields that all kinds have, checked. The `Space` checks `when`."""
+        fidelity = checks.flag(self.fidelity, f"The fidelity setting of {name!r}")
+        if fidelity and (self.given or self.when):
+            raise InvalidValue(f"{name!r} is a fidelity, so it can be neither given nor absent.")
         return {
+            "fidelity": fidelity,
             "unit": checks.text(self.unit, f"The unit of {name!r}"),
             "given": checks.flag(self.given, f"The given setting of {name!r}"),
             "when": self.when,

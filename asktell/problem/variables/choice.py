@@ -14,6 +14,7 @@ class Choice(BaseVariable):
     """One of a list of options, whose order means nothing. In an array it is its index.
 
     `descriptors` is a table of numbers with a row for each option. It says which are alike.
+    With `fidelity` they go from the cheapest approximation to the truth, which is the last.
     """
 
     choices: Sequence[Any]
@@ -21,6 +22,7 @@ class Choice(BaseVariable):
     unit: str = ""
     descriptors: Any = field(default=None, repr=False)
     given: bool = False
+    fidelity: bool = False
     when: Mapping[str, Any] | None = field(default=None, hash=False)
 
     kind: ClassVar[str] = "choice"

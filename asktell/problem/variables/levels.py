@@ -27,6 +27,7 @@ class Levels(Numeric):
     _: KW_ONLY
     unit: str = ""
     given: bool = False
+    fidelity: bool = False
     when: Mapping[str, Any] | None = field(default=None, hash=False)
 
     kind: ClassVar[str] = "levels"
@@ -44,6 +45,11 @@ class Levels(Numeric):
         for lower, upper in pairwise(values):
             if lower == upper:
                 raise InvalidValue(f"{name!r} has the level {lower:.15g} twice.")
+        if common["fidelity"] and float(list(given)[-1]) != values[-1]:
+            raise InvalidValue(
+                f"The truth of {name!r} could be its highest level or its last. List the levels "
+                f"in rising order, or if {list(given)[-1]:.15g} is the truth, make it a Choice."
+            )
         is_whole = all(hasattr(each, "__index__") and abs(each) <= MAX_WHOLE for each in given)
         return self.replaced(values=tuple(map(int, values) if is_whole else values), **common)
 

@@ -89,6 +89,8 @@ class Range(Numeric):
         log, step = checks.flag(self.log, f"The log setting of {name!r}"), self.step
         if step is not None or self.is_whole:
             step = read(step, f"The step of {name!r}")
+        if common["fidelity"] and len(finite) < 2:
+            raise InvalidValue(f"{name!r} is a fidelity, so give it both bounds.")
         if low > high:
             raise InvalidValue(f"The bounds of {name!r} are reversed: {low} is above {high}.")
         if log and self.is_whole and low == -math.inf:
@@ -157,6 +159,7 @@ class Real(Range):
     `log` searches it on a logarithmic scale. `step` allows only `low`, `low + step` and so on.
     `unit` is shown beside it. A variable that is `given`, such as the humidity, is never chosen.
     With `when`, it exists only for those choices of other variables. A bound of None is open.
+    With `fidelity`, `high` is the truth, and lower values give cheaper approximations of it.
     """
 
     low: float | Any
@@ -166,6 +169,7 @@ class Real(Range):
     step: float | None = None
     unit: str = ""
     given: bool = False
+    fidelity: bool = False
     when: Mapping[str, Any] | None = field(default=None, hash=False)
 
     kind: ClassVar[str] = "real"
@@ -182,6 +186,7 @@ class Integer(Range):
     step: int = 1
     unit: str = ""
     given: bool = False
+    fidelity: bool = False
     when: Mapping[str, Any] | None = field(default=None, hash=False)
 
     kind: ClassVar[str] = "integer"

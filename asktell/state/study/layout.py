@@ -18,6 +18,11 @@ FORMAT = 3
 RESIDUALS_TABLE = (
     "CREATE TABLE IF NOT EXISTS residuals (digest TEXT PRIMARY KEY, numbers BLOB NOT NULL)"
 )
+# Only a study with steps has it. A number is never used twice, so the last shows what is new.
+REPORTS_TABLE = (
+    "CREATE TABLE reports (number INTEGER PRIMARY KEY AUTOINCREMENT, id INTEGER NOT NULL, "
+    "step INTEGER NOT NULL, value REAL NOT NULL, UNIQUE (id, step))"
+)
 
 
 def has_content(path: Path) -> bool:
@@ -66,6 +71,8 @@ def create(path: Path, settings: Mapping[str, Any], *, on_network: bool) -> None
             "kind TEXT NOT NULL, id INTEGER, x BLOB, value REAL, data TEXT)"
         )
         db.run(RESIDUALS_TABLE)
+        if settings.get("steps"):
+            db.run(REPORTS_TABLE)
         db.run("INSERT INTO settings VALUES (?)", [json.dumps(settings)])
         db.run("COMMIT")
         if not on_network:

@@ -29,7 +29,7 @@ _KINDS = {
     for name, kind in vars(events).items()
     if isinstance(kind, type) and issubclass(kind, events.Event)
 }
-_READING_DATA = "constraints", "outputs", "qualifiers", "reason", "info", "residuals"
+_READING_DATA = "constraints", "outputs", "qualifiers", "reason", "info", "residuals", "step"
 _DATA_DEFAULTS = {
     kind: {
         each.name: each.default
@@ -83,13 +83,15 @@ def from_row(
 
 
 def _add_reading(data: dict[str, Any], reading: Reading, goal: Goal) -> None:
-    if len(reading.values) > (reading.reason is None):  # It has more than a value.
+    if len(reading.values) > reading.is_completed:  # More than a value.
         if (goal.constraint_keys or [0])[0] in reading.values:  # It has all of them, or none.
             data["constraints"] = reading.constraints(goal)
         if outputs := reading.outputs(goal):
             data["outputs"] = outputs
     if reading.qualifiers:
         data["qualifiers"] = [[name, *each] for name, each in reading.qualifiers.items()]
+    if reading.step is not None:
+        data["step"] = reading.step
     if reading.reason is not None:
         data["reason"] = reading.reason
     if reading.info is not None:
@@ -117,7 +119,8 @@ def _reading(
         count, digest, *mask = data["residuals"]
         residuals = Residuals(count, digest=digest, fetch=fetch, mask=MaskKey(*mask))
     qualifiers = {name: Qualifier(*rest) for name, *rest in data.get("qualifiers", ())}
-    return Reading(values, x, data.get("reason"), data.get("info"), residuals, qualifiers)
+    reason, info, step = map(data.get, ("reason", "info", "step"))
+    return Reading(values, x, reason, info, residuals, step, qualifiers)
 
 
 @functools.lru_cache(maxsize=64)  # Neighbouring rows mostly say the same.

@@ -8,7 +8,7 @@ server would take it for local. A study that cannot be written can still be read
 import os
 import time
 import weakref
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import closing, contextmanager, suppress
 from dataclasses import astuple
 from functools import partial
@@ -44,7 +44,7 @@ class Store:
             self.path = Path(os.path.realpath(Path(os.fsdecode(path)).expanduser()))
         except (ValueError, RuntimeError) as error:
             raise InvalidValue(f"{path!r:.200} cannot name a study: {error}.") from error
-        self.always_sync = self._has_written = False
+        self.always_sync = self._has_written = self._has_other_rows = False
         self._on_network = is_on_network(self.path)
         self._lock = SearchLock(self.path)
         self._unwritten: list[tuple[Any, ...]] = []
@@ -83,6 +83,15 @@ class Store:
         if isinstance(event, Entry) and event.reading.residuals is not None:
             self._unwritten_residuals.append(event.reading.residuals)
 
+    def write(self, statement: str, values: Sequence[Any]) -> None:
+        """Change a table other than that of the events, within the transaction."""
+        self._db.run(statement, values)
+        self._has_other_rows = True
+
+    def query(self, statement: str, values: Sequence[Any]) -> list[Any]:
+        self._check_own()
+        return self._db.run(statement, values)
+
     def commit(self) -> None:
         if self._unwritten and not self._has_written:
             migration.migrate(self._db)
@@ -97,7 +106,7 @@ class Store:
         self._db.run("COMMIT")
         now = time.monotonic()
         self._courtesy.wrote(now)
-        if self._unwritten:
+        if self._unwritten or self._has_other_rows:
             self._forget_unwritten()
             self._has_written = True
             if self._is_syncing:
@@ -191,6 +200,7 @@ class Store:
     def _forget_unwritten(self) -> None:
         self._unwritten.clear()
         self._unwritten_residuals.clear()
+        self._has_other_rows = False
 
     def _connect(self) -> None:
         self._obstacle: str | None = None

@@ -10,6 +10,7 @@ from tests.kit import sql
 
 SINCE_FORMAT_2 = {"Pinned", "Revised"}
 SINCE_FORMAT_3 = {"Restored", "PositionSet"}
+WITH_STEPS = {"Reported"}
 
 
 def kinds(path):
@@ -24,7 +25,7 @@ def test_this_release_writes_every_kind_of_event(path):
         for name, kind in vars(events).items()
         if isinstance(kind, type) and issubclass(kind, events.Event)
     }
-    assert kinds(path) == known - {"Event", "Entry", *SINCE_FORMAT_2, *SINCE_FORMAT_3}
+    assert kinds(path) == known - {"Event", "Entry", *SINCE_FORMAT_2, *SINCE_FORMAT_3, *WITH_STEPS}
     assert sql(path, "PRAGMA user_version") == [(3,)]
 
 
@@ -39,3 +40,12 @@ def test_this_release_writes_the_events_of_format_3(path):
         opt.restore(0)
         opt.set_position([1.5])
     assert kinds(path) >= SINCE_FORMAT_3
+
+
+def test_only_the_reports_at_a_rung_are_events(path):
+    with Optimizer([(0, 9)], steps=9, study=path) as opt:
+        candidate = opt.ask()
+        assert all(opt.report(candidate, 1 / step, step=step) for step in range(1, 9))
+    assert kinds(path) >= WITH_STEPS
+    assert sql(path, "SELECT count(*) FROM events WHERE kind = 'Reported'") == [(2,)]
+    assert sql(path, "SELECT step, value FROM reports") == [(n, 1 / n) for n in range(1, 9)]

@@ -1,0 +1,90 @@
+"""A report of the value so far: its checks, and whether the evaluation goes on."""
+
+from typing import Any
+
+from asktell.errors import AlreadyFinished, InvalidValue
+from asktell.problem import checks
+from asktell.search.roles import WHOLE
+from asktell.state import entries, events
+from asktell.state.journal import Journal
+from asktell.state.ledger import Ledger
+from asktell.state.raw_reading import RawReading
+from asktell.state.reading import Reading
+from asktell.state.records import CANCELLED, STATUSES
+
+
+def report(journal: Journal, id: int, raw: RawReading, step: Any) -> bool:
+    """Record it, and if the evaluation is not to go on, close its candidate."""
+    ledger, curves = journal.ledger, journal.ledger.records.curves
+    goal, halving = ledger.records.goal, ledger.halving
+    if halving is None:
+        raise InvalidValue(
+            "This run takes no reports. Create it with steps, the number in a whole evaluation."
+        )
+    if (step := checks.whole(step, "The step", least=0)) > halving.steps:
+        raise InvalidValue(
+            f"Step {step:,} passes the last one, since steps is {halving.steps:,}. Tell the result."
+        )
+    entry = entries.entry_of(events.Told, id, raw, ledger)
+    value, last = entry.reading.value(goal), curves.last_step(id)
+    is_repeated = value is not None and curves.value_at(id, step) == value
+    if id not in ledger.pending:
+        if is_repeated or (value is None and ledger.records.reading(id).step == step):
+            return False
+        raise _closed(ledger, id)
+    if is_repeated:
+        return True
+    if (is_back := last is not None and step <= last) and id not in ledger.begun_again:
+        raise InvalidValue(
+            f"Candidate {id} has reported step {last:,}, so step {step:,} "
+            f"{'cannot have another value' if step == last else 'goes back'}. "
+            "To begin its evaluation again, release it and ask for it."
+        )
+    if value is None:
+        reason = f"At step {step:,}: {entry.reading.reason}"
+        entry.reading = entry.reading._replace(reason=reason, step=max(step, 1))
+        journal.record(entry)
+        return False
+    journal.put_on_curve(id, step, value)
+    passed = halving.passed(id)
+    if is_back or halving.rung_at(step) > passed:
+        values = [entry.reading.values[name] or 0.0 for name in goal.names]
+        journal.record(events.Reported(id, step, values))
+    is_at_rung = halving.passed(id) > passed and step < halving.steps
+    if not is_at_rung or _goes_on(ledger, id, step):
+        return True
+    entry.reading = entry.reading._replace(step=step)
+    journal.record(entry)
+    return False
+
+
+def with_steps_made(reading: Reading, id: int, ledger: Ledger) -> Reading:
+    """A failure after some reports costs its share, with the step in which it failed."""
+    if reading.reason is None or (last := ledger.records.curves.last_step(id)) is None:
+        return reading
+    return reading._replace(step=min(last + 1, ledger.settings.steps or 1))
+
+
+def _goes_on(ledger: Ledger, id: int, step: int) -> bool:
+    halving, records = ledger.halving, ledger.records
+    assert halving is not None
+    if records.stage(id) in WHOLE:
+        return True
+    left = ledger.allowance.wholes(besides=id)
+    if left < 1 and len(ledger.pending) > 1:
+        return False  # It could not finish, since those that lead hold the rest.
+    if halving.leads(id):
+        return True
+    # The last whole evaluation is kept for the best of all that were stopped.
+    if left - halving.next_share(id) < 1 <= left - step / halving.steps:
+        return False
+    standings = ledger.standings
+    leaders = standings.observed_leaders()
+    # A run that looks good early may break a constraint in the end, and so sets no bar.
+    return (bool(records.constraint_count) and not leaders) or halving.goes_on(id, leaders)
+
+
+def _closed(ledger: Ledger, id: int) -> AlreadyFinished:
+    status = ledger.records.status(id)
+    state = "was cancelled" if status == CANCELLED else f"is {STATUSES[status]}"
+    return AlreadyFinished(f"Candidate {id} {state}, so it takes no more reports.")
