@@ -196,10 +196,12 @@ def _say_created(
     study: Path, optimizer: Optimizer, remarks: list[str], dry_run: bool, *, is_shown: bool
 ) -> None:
     settings = session_of(optimizer).settings
-    budget = "no budget" if settings.budget is None else f"a budget of {settings.budget:,}"
+    budget = "no budget"
+    if settings.budget is not None:
+        budget = f"a budget of {wording.budget_text(settings.budget, settings)}"
     show.say(
         f"{'Would create' if dry_run else 'Created'} {study}: {wording.goal_text(settings)} "
-        f"over {counted(len(settings.space), 'variable')}, with {budget}."
+        f"over {counted(len(settings.space.declared), 'variable')}, with {budget}."
     )
     if advice := wording.target_advice(settings):
         show.say(advice)

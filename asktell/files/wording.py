@@ -3,13 +3,16 @@
 from collections.abc import Iterator, Mapping
 from typing import Any
 
+import numpy as np
+
 from asktell.arrays import Array
 from asktell.files.text import folded
 from asktell.problem import forbidden, limits
 from asktell.problem.constraints import Bounds
 from asktell.problem.goal import RESIDUALS
+from asktell.problem.parts import truth
 from asktell.problem.phrases import bounds_text, counted, listed, number_text, range_text
-from asktell.problem.settings import RESERVED_NAMES, Settings
+from asktell.problem.settings import RESERVED_NAMES, SECONDS, Settings
 from asktell.problem.space import Space
 
 MAX_ROWS = 20
@@ -59,7 +62,7 @@ def target_advice(settings: Settings) -> str | None:
 def problem_rows(settings: Settings, space: Space | None = None) -> Iterator[tuple[str, str]]:
     """The whole problem as labels and texts. `space` has the present ranges."""
     yield "Goal", "; ".join(filter(None, (goal_text(settings), target_text(settings))))
-    ranges = (space or settings.space).variables
+    ranges = (space or settings.space).declared
     groups = {
         "Range": [f"{name}: {range_text(each)}" for name, each in ranges.items()],
         "Constraint": [
@@ -68,7 +71,8 @@ def problem_rows(settings: Settings, space: Space | None = None) -> Iterator[tup
         "Limit": [str(limit) for limit in (*settings.limits, *settings.at_most)],
         "Forbidden": [forbidden.described(rule) for rule in settings.forbidden],
         "Pool": [] if settings.pool is None else [counted(len(settings.pool), "different row")],
-        "Course": list(_course(settings)),
+        "Scenarios": [scenarios_text(settings)] if settings.scenarios else [],
+        "Course": list(_course(settings, space or settings.space)),
     }
     for label, texts in groups.items():
         yield from ((label, text) for text in texts[:MAX_ROWS])
@@ -76,7 +80,30 @@ def problem_rows(settings: Settings, space: Space | None = None) -> Iterator[tup
             yield label, f"and {len(texts) - MAX_ROWS:,} more"
 
 
-def _course(settings: Settings) -> Iterator[str]:
+def scenarios_text(settings: Settings) -> str:
+    """As in "8 that set temp, vdd; a design is judged by the worst"."""
+    names = listed(list(settings.space.scenario_names))
+    return (
+        f"{len(settings.scenarios):,} that set {names}; "
+        f"a design is judged by the {settings.judge_by}"
+    )
+
+
+def budget_text(budget: float, settings: Settings) -> str:
+    """As in "60", or "1.5 core_hours"."""
+    return f"{budget:,.12g} {settings.budget_in or ''}".rstrip()
+
+
+def _course(settings: Settings, space: Space) -> Iterator[str]:
+    if settings.steps:
+        yield f"an evaluation has {counted(settings.steps, 'step')}, and may be stopped early"
+    if name := space.fidelity:
+        (level,) = space.settings(name, np.array([truth(space.variables[name])]))
+        yield f"{name} = {level!r} is the truth, and its other levels are approximations"
+    if settings.budget_in == SECONDS:
+        yield "the price is the time from ask to tell, unless a result states its seconds"
+    elif settings.budget_in:
+        yield f"each result must state its price as {settings.budget_in}"
     if isinstance(steps := settings.max_step, Mapping):
         each = [f"{number_text(step)} in {name}" for name, step in steps.items()]
         yield f"no move is larger than {listed(each)}"

@@ -2,6 +2,7 @@
 
 import dataclasses
 import inspect
+import json
 
 import pytest
 
@@ -24,18 +25,19 @@ def test_the_keywords_are_the_fields_and_each_is_documented():
     assert [name for name in KEYWORDS if f"\n{name}: " not in inspect.getdoc(Optimizer)] == []
 
 
+# For an option that is a word: its setting, another one, and what it needs, as keywords and as text.
+WORDS = {
+    "loss": ("huber", "cauchy", {"least_squares": True}, "least_squares = true\n"),
+    "budget_in": ("seconds", "euros", {}, ""),
+    "judge_by": ("mean", "worst", {"scenarios": [{"t": 1}]}, "scenarios = [{ t = 1 }]\n"),
+}
+
+
 @pytest.mark.parametrize("name", OPTIONS)
 def test_an_option_is_read_stored_written_and_revised(shell, name):
-    setting, line = (True, f"{name} = true\n") if name in FLAGS else (3, f"{name} = 3\n")
-    other, needed = False if name in FLAGS else 4, {}
-    if name == "loss":
-        setting, line, other, needed = (
-            "huber",
-            'loss = "huber"\n',
-            "cauchy",
-            {"least_squares": True},
-        )
-    rest = "".join(f"{key} = true\n" for key in needed) + VARIABLES
+    plain = (True, False, {}, "") if name in FLAGS else (3, 4, {}, "")
+    setting, other, needed, needed_text = WORDS.get(name, plain)
+    line, rest = f"{name} = {json.dumps(setting)}\n", needed_text + VARIABLES
     shell.create(line + rest)
     assert stored(name) == setting
     assert line in shell("problem s.db").stdout

@@ -29,6 +29,8 @@ _OTHER_WORDS = {
     "forbidden": ("forbid", "exclude", "excluded"),
     "variables": ("space", "parameters", "params", "factors"),
     "budget": ("evaluations", "trials", "runs"),
+    "scenarios": ("corners", "cases"),
+    "steps": ("epochs",),
     "x0": ("start",),
     "loss": ("robust",),
     "equals": ("total",),
@@ -56,6 +58,10 @@ def read_table(given: Any, keys: Sequence[str], where: str) -> dict[str, Any]:
 def key_hint(key: str, keys: Sequence[str]) -> str:
     if keys is KEYS and key in ("minimize", "minimise"):
         return "Minimizing is the default. For the opposite, write maximize = true."
+    if keys is KEYS and key == "fidelity":
+        return "Write fidelity = true among the keys of that variable."
+    if key == "steps" and "step" in keys:
+        return "Did you mean 'step'? The steps of an evaluation go at the top of the file."
     if keys is not KEYS and key in KEYS:
         return "Move it to the top of the file, above the first [heading]."
     meant = next((known for known in keys if key in _OTHER_WORDS.get(known, ())), key)

@@ -1,4 +1,4 @@
-"""The tables that a problem file names: a pool, and descriptors. Each is a sheet or a study."""
+"""The tables of a problem file: a pool, descriptors, scenarios. Each is a sheet or a study."""
 
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -13,6 +13,7 @@ from asktell.files.cells import NotANumber
 from asktell.files.formats.grid import MAX_SHEET_BYTES
 from asktell.files.tables.descriptors import read_descriptors
 from asktell.files.tables.points import read_points
+from asktell.files.tables.scenarios import read_scenarios
 from asktell.files.text import encoding_named, read_at_most
 from asktell.optimizer import Optimizer, session_of
 from asktell.problem import checks, phrases
@@ -77,19 +78,30 @@ class Linked:
             points = read_points(
                 source,
                 Settings(space),
-                space.given,
+                (*space.given, *space.context),
                 partial(_inside, space),
                 code_page=self._code_page,
             )
         table = points.table
         said = [f"{file} has {phrases.counted(len(points.params), 'row')}.", *table.remarks]
-        chosen = [name for name in space.names if name not in space.given]
+        chosen = space.chosen
         used = {table.layout.used[name].at for name in chosen}
         others = [str(title).strip() for at, title in enumerate(table.header) if at not in used]
         if any(others):
             said.append(f"Passed over: {phrases.listed([repr(each) for each in others if each])}.")
         self._remarks.append(" ".join(said))
         return {name: [params.get(name) for params in points.params] for name in chosen}
+
+    def scenarios(self, file: Any) -> Any:
+        with self._opened(file, "The scenarios") as source:
+            if isinstance(source, Settings):
+                if not source.scenarios:
+                    raise InvalidValue("That study has none. Name a sheet.")
+                return source.scenarios
+            sheet = read_scenarios(source, self._code_page)
+        count = phrases.counted(len(sheet.scenarios), "scenario")
+        self._remarks.append(" ".join([f"{file} has {count}.", *sheet.remarks]))
+        return sheet.scenarios
 
     @contextmanager
     def _opened(self, file: Any, what: str) -> Iterator[bytes | Settings]:
@@ -111,7 +123,7 @@ class Linked:
 def _inside(space: Space, name: str, setting: Any) -> Any:
     """The pool is checked again when the study is made, but only here is its row known."""
     variable = space.variables[name]
-    if isinstance(variable, Choice) or variable.given:
+    if isinstance(variable, Choice) or name not in space.chosen:
         return setting
     if not variable.onto_grid(np.array([setting], float))[1].all():
         raise NotANumber(

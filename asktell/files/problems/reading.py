@@ -30,7 +30,7 @@ from asktell.files.text import Names, check_size, encoding_remarks, folded, line
 from asktell.optimizer import Optimizer
 from asktell.problem import checks
 from asktell.problem.limits import AtMost, Limit
-from asktell.problem.settings import FLAGS, RESERVED_NAMES, WHOLE_NUMBERS
+from asktell.problem.settings import FLAGS, RESERVED_NAMES, SECONDS, WHOLE_NUMBERS
 from asktell.problem.space import Space
 from asktell.problem.variables import Real, Variable
 
@@ -93,9 +93,13 @@ def problem_from_dict(
     space = {name: with_condition(name, space) for name in space}
     problem |= {key: read_number(problem[key], key) for key in WHOLE_NUMBERS if key in problem}
     problem |= {key: read_flag(problem[key], key) for key in (*FLAGS, "maximize") if key in problem}
-    for key in ("strategy", "loss"):
+    for key in ("strategy", "loss", "judge_by"):
         if key in problem:
             problem[key] = folded(checks.text(problem[key], f"The {key}"))
+    if folded(str(problem.get("budget_in"))) == SECONDS:
+        problem["budget_in"] = SECONDS
+    if "scenarios" in problem:
+        problem["scenarios"] = _scenarios(problem["scenarios"], linked)
     problem |= _goal(problem)
     if "constraints" in problem:
         declared = read_named(problem["constraints"], "constraints")
@@ -127,6 +131,21 @@ def problem_from_dict(
 def _is_list_in_quotes(variable: Variable) -> bool:
     options = getattr(variable, "choices", None)
     return isinstance(options, list) and len(options) == 1 and "," in str(options[0])
+
+
+def _scenarios(given: Any, linked: Linked) -> Any:
+    if isinstance(given, str):
+        return linked.scenarios(given)
+    if not (isinstance(given, list) and all(isinstance(each, Mapping) for each in given)):
+        raise InvalidValue(
+            "Write each scenario below a line [[scenarios]] of its own, as in temp = -40, or name "
+            'a sheet at the top: scenarios = "corners.csv".'
+        )
+    # A scenario may well set its own "budget" or "seed", but then each of them does.
+    for name in filter(KEYS.__contains__, given[-1] if given else ()):
+        if name == "judge_by" or name not in given[0]:
+            raise InvalidValue(f"{name!r} stands below [[scenarios]]. {key_hint(name, ())}")
+    return given
 
 
 def _goal(problem: Mapping[str, Any]) -> dict[str, Any]:

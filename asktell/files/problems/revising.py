@@ -13,6 +13,7 @@ from asktell.files.problems.reading import read_problem
 from asktell.files.text import Names
 from asktell.files.typed_reading import typed_settings
 from asktell.optimizer import Optimizer, session_of
+from asktell.problem import scenarios
 from asktell.problem.phrases import counted
 from asktell.problem.settings import FIXED, KEYWORDS, Settings
 from asktell.problem.space import Space
@@ -55,7 +56,8 @@ def plan_revision(
     earlier = problem.pop("was", {})
     if not isinstance(earlier, Mapping):
         raise InvalidValue("List what each new variable was below a line [was], one a line.")
-    earlier = {**earlier, **typed_settings(was, space)}
+    whole = scenarios.with_scenarios(space, _scenarios(problem))
+    earlier = {**earlier, **typed_settings(was, whole)}
     relabelled = [
         Names([*space.names, *session.settings.units]).find(each) or each for each in relabel
     ]
@@ -68,7 +70,7 @@ def plan_revision(
             if view.problem_number != number:
                 raise InvalidValue("The study was revised meanwhile. Look at its problem again.")
             readings = [*keywords["objectives"], *(keywords["constraints"] or ())]
-            kept = kept_columns(view, space, readings)
+            kept = kept_columns(view, whole, readings)
         read = [
             f"{name!r} is read from the column {key!r} that was kept with "
             f"{counted(len(by_id), 'result')}."
@@ -86,24 +88,36 @@ def plan_revision(
     return Revision(revise(preview=True), remarks, apply)
 
 
+def _scenarios(problem: Mapping[str, Any]) -> tuple[scenarios.Scenario, ...]:
+    return scenarios.declared(problem["scenarios"], "scenarios") if "scenarios" in problem else ()
+
+
 def _keywords(problem: Mapping[str, Any], present: Settings) -> dict[str, Any]:
     dropped = {name: None for name in KEYWORDS if name not in _KEPT}
     keywords: dict[str, Any] = {**dropped, "least_squares": False, **problem}
     if "objectives" not in keywords:
         name = keywords.setdefault("objective", "value")
         keywords["objectives"] = {name: "max" if keywords.get("maximize") else "min"}
+    # To the session None means "as it is", but a file without these describes another run.
+    for name in ("steps", "budget_in"):
+        if name not in problem and getattr(present, name) is not None:
+            raise InvalidValue(f"A revision cannot drop {name}. {FIXED[name]}")
     # A file cannot hold a strategy's constants, or a function.
     is_masotti = isinstance(present.strategy, Masotti)
     if is_masotti and keywords.setdefault("strategy", "auto") == "masotti":
         del keywords["strategy"]
-    if present.x0 is not None and keywords.get("x0") == present.space.params(np.array(present.x0)):
+    if present.x0 is not None and keywords.get("x0") == _start(present):
         del keywords["x0"]  # It is carried over, and need not name a new variable.
     return keywords
 
 
-def _budget(wanted: Any, present: int | None, remarks: list[str]) -> Any:
+def _start(settings: Settings) -> dict[str, Any]:
+    return settings.space.design_params(np.array(settings.x0))
+
+
+def _budget(wanted: Any, present: float | None, remarks: list[str]) -> Any:
     """A file that was written before an `extend` must not take it back."""
-    if present is not None and type(wanted) is int and wanted < present:
-        remarks.append(f"The budget stays {present:,}. 'asktell stop' ends a run early.")
+    if present is not None and type(wanted) in (int, float) and wanted < present:
+        remarks.append(f"The budget stays {present:,.15g}. 'asktell stop' ends a run early.")
         return None
     return wanted

@@ -18,7 +18,7 @@ _TOO_LONG = f"A whole number may have at most {MAX_DIGITS} digits."
 _PART = r"""(?:[\w-]++|"[^"\n]*+"|'[^'\n]*+')[ \t]*+\.[ \t]*+"""
 _DOTTED = re.compile(rf"(?m)^[ \t\[]*+((?:{_PART})++)[^\n,=\]]*+[=\]]")
 _TABLES = ("objectives", "constraints", "variables", "was")
-_LISTS = ("limits", "forbidden")
+_LISTS = ("limits", "forbidden", "scenarios")
 _WIDTH = 100
 # The equals signs below a heading line up, after keys of up to this length.
 _ALIGNED = 30
@@ -74,7 +74,11 @@ def toml_text(problem: Mapping[str, Any], remarks: tuple[str, ...] = ()) -> str:
     """`remarks` become comments at the top."""
     top = {key: value for key, value in problem.items() if key not in (*_TABLES, *_LISTS)}
     blocks = ["".join(f"# {_CONTROL.sub(_escape, remark)}\n" for remark in remarks), _lines(top)]
-    blocks += [f"[{key}]\n{_lines(problem[key], _ALIGNED)}" for key in _TABLES if problem.get(key)]
+    # An empty table of objectives says that there are none.
+    tables = [
+        key for key in _TABLES if problem.get(key) or (key == "objectives" and key in problem)
+    ]
+    blocks += [f"[{key}]\n{_lines(problem[key], _ALIGNED)}" for key in tables]
     blocks += [f"[[{key}]]\n{_lines(each)}" for key in _LISTS for each in problem.get(key, ())]
     text = "\n".join(filter(None, blocks))
     if line := re.search(r"(?m)^.*[\ud800-\udfff].*", text):

@@ -19,7 +19,8 @@ from asktell.files.text import Names, folded
 from asktell.problem.variables import Choice, Integer, Levels, Real, Variable
 
 _RANGE_KEYS = ("low", "high", "step", "log", "integer")
-_VARIABLE_KEYS = (*_RANGE_KEYS, "unit", "choices", "values", "descriptors", "given", "when")
+_FLAGS = ("given", "fidelity")
+_VARIABLE_KEYS = (*_RANGE_KEYS, "unit", "choices", "values", "descriptors", *_FLAGS, "when")
 _OPEN = {("low", "-inf"): -math.inf, ("high", "inf"): math.inf, ("high", "+inf"): math.inf}
 
 
@@ -32,7 +33,7 @@ def read_variable(given: Any, name: str, linked: Linked) -> Variable:
         )
     spec = read_table(given, _VARIABLE_KEYS, where)
     common = {"unit": spec.pop("unit", "")}
-    common["given"] = read_flag(spec.pop("given", False), f"given of {name!r}")
+    common |= {key: read_flag(spec.pop(key, False), f"{key} of {name!r}") for key in _FLAGS}
     common["when"] = spec.pop("when", None)
     if "descriptors" in spec and "choices" not in spec:
         raise InvalidValue(f"Descriptors describe choices. Give {where} choices = [...].")

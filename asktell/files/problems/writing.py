@@ -47,7 +47,7 @@ def problem_text(optimizer: Optimizer, name: str | TableNamer) -> str:
     if settings.feasible is not None:
         remarks["The study also has a function 'feasible', which a file cannot hold."] = None
     if settings.x0 is not None and space.contains(np.array(settings.x0)):
-        problem["x0"] = space.params(np.array(settings.x0))
+        problem["x0"] = space.design_params(np.array(settings.x0))
     if settings.pool is not None:
         problem["pool"] = file_name("", _pool_rows(settings.pool, space))
     problem["variables"] = _variables(space, file_name)
@@ -59,6 +59,7 @@ def problem_text(optimizer: Optimizer, name: str | TableNamer) -> str:
     problem["forbidden"] = [
         {name: _condition(each) for name, each in rule.items()} for rule in settings.forbidden
     ]
+    problem["scenarios"] = settings.scenarios
     return toml_text(problem, tuple(remarks))
 
 
@@ -73,8 +74,8 @@ def _goal(settings: Settings) -> dict[str, Any]:
 
 
 def _variables(space: Space, file_name: TableNamer) -> dict[str, Any]:
-    specs = {name: _variable(each) for name, each in space.variables.items()}
-    for name, variable in space.variables.items():
+    specs = {name: _variable(each) for name, each in space.declared.items()}
+    for name, variable in space.declared.items():
         if isinstance(variable, Choice) and variable.descriptors is not None:
             specs[name]["descriptors"] = file_name(name, _descriptor_rows(name, variable))
         if variable.when:
@@ -94,9 +95,8 @@ def _variable(variable: Variable) -> dict[str, Any]:
         if variable.step != (1 if is_integer else None):
             spec["step"] = _plain(variable.step)
         spec |= {key: True for key, on in (("integer", is_integer), ("log", variable.log)) if on}
-    return spec | {
-        key: getattr(variable, key) for key in ("unit", "given") if getattr(variable, key)
-    }
+    common = {key: getattr(variable, key) for key in ("unit", "given", "fidelity")}
+    return spec | {key: each for key, each in common.items() if each}
 
 
 def _limit(limit: Limit) -> dict[str, Any]:

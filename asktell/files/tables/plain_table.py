@@ -37,7 +37,13 @@ class PlainColumn:
     is_measurement: bool
 
 
-def read_plain_table(data: bytes, objectives: list[str], code_page: str | None = None) -> Table:
+def read_plain_table(
+    data: bytes,
+    objectives: list[str],
+    code_page: str | None = None,
+    *,
+    may_be_one_column: bool = False,
+) -> Table:
     """Each column that has a header is used, under its name without the unit.
 
     The header is the row that names the first objective, or with none the row with the most text.
@@ -58,11 +64,21 @@ def read_plain_table(data: bytes, objectives: list[str], code_page: str | None =
         hint = checks.suggestion(objectives[0], (str(cell).strip() for cell in widest))
         return InvalidValue(f"There is no column {checks.shown(objectives[0])}. {hint}")
 
-    grid = read_grid(data, is_header, not_found, code_page)
+    try:
+        grid = read_grid(data, is_header, not_found, code_page)
+    except InvalidValue:
+        if not (may_be_one_column and len(widest) == 1):
+            raise
+        grid = read_grid(data, _is_one_title, not_found, code_page)
     if not objectives:
         widths = [len(_texts(row)) for _, row in grid.rows[:MAX_HEADER_ROW]]
         grid.found = widths.index(max(widths))
     return table_of(grid, _layout(grid))
+
+
+def _is_one_title(number: int, row: Sequence[Cell]) -> bool:
+    filled = [str(cell) for cell in row if not is_blank(cell)]
+    return len(filled) == len(_texts(row)) == 1 and not re.search(r"[,;\t|]", filled[0])
 
 
 def _texts(row: Sequence[Cell]) -> list[Cell]:
