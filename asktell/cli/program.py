@@ -42,6 +42,12 @@ _PROGRAM = {
         help="The value is the first group of the last match. Named groups give objectives, "
         "constraints and further readings. With least squares, every match gives residuals.",
     ),
+    "progress": click.option(
+        "--progress",
+        metavar="REGEX",
+        help="Each line that matches gives the value after a step, so that a hopeless evaluation "
+        "can be stopped early. Named groups give the step and further readings. It needs steps.",
+    ),
     "takes": click.option(
         "--take",
         "takes",

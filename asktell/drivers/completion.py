@@ -13,12 +13,14 @@ from asktell.state.residuals import masked_at
 
 
 class NoReading(enum.Enum):
-    """The point is to be offered again."""
+    """There is nothing to tell. Unless it was stopped, the point is to be offered again."""
 
     # Its evaluator died, and the point may be to blame.
     LOST = enum.auto()
     # It was called off, and the point is not to blame.
     INTERRUPTED = enum.auto()
+    # A report of its value so far was answered with "stop", which has closed its candidate.
+    STOPPED = enum.auto()
 
 
 # An exception here is the objective's own.

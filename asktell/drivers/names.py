@@ -5,6 +5,7 @@ from typing import Any, NamedTuple, Self
 
 from asktell.problem.constraints import Bounds
 from asktell.problem.objectives import Sense
+from asktell.problem.settings import SECONDS
 from asktell.results.view import View
 
 
@@ -22,6 +23,12 @@ class ResultNames(NamedTuple):
     # For each objective "min", "max" or the number to match, and each constraint's (low, high).
     senses: Sequence[Sense] = ()
     bounds: Sequence[Bounds] = ()
+    # The number of steps in a whole evaluation, if the run takes reports.
+    steps: int | None = None
+    # "seconds", or the reading that is each result's price.
+    budget_in: str | None = None
+    # If so, a result has only the constraints, and nobody measures `objective`.
+    specifications_only: bool = False
 
     @classmethod
     def of(cls, view: View) -> Self:
@@ -35,6 +42,9 @@ class ResultNames(NamedTuple):
             view.space.conditional,
             tuple(each.sense for each in goal.objectives),
             tuple(goal.constraints.values()),
+            view.settings.steps,
+            view.settings.budget_in,
+            goal.specifications_only,
         )
 
     @classmethod
@@ -43,4 +53,10 @@ class ResultNames(NamedTuple):
 
     @property
     def objectives(self) -> tuple[str, ...]:
-        return self.objective, *self.other_objectives
+        """Those that a result must state."""
+        return () if self.specifications_only else (self.objective, *self.other_objectives)
+
+    @property
+    def price(self) -> tuple[str, ...]:
+        """The reading that every result and report must state as its price, if there is one."""
+        return () if self.budget_in in (None, SECONDS) else (str(self.budget_in),)

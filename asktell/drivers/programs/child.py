@@ -10,6 +10,7 @@ from pathlib import Path
 
 from asktell.drivers.futures import POLL_SECONDS
 from asktell.drivers.programs.scanner import Scanner
+from asktell.drivers.programs.steps import StepReader
 from asktell.drivers.reaping import Reaper
 
 # Between SIGTERM and SIGKILL: enough to return a licence, and still a prompt exit.
@@ -31,11 +32,14 @@ def run_child(
     timeout: float | None,
     is_called_off: Callable[[], bool],
     reaper: Reaper,
+    steps: StepReader | None = None,
 ) -> int | None:
-    """The exit code, or None if the process timed out, was called off or set off an alarm."""
+    """The exit code, or None if it timed out, was called off or stopped, or set off an alarm."""
 
     def must_end() -> bool:
-        return is_called_off() or any(scanner.alarm for scanner in scanners)
+        if is_called_off() or any(scanner.alarm for scanner in scanners):
+            return True
+        return steps is not None and steps.ends_it()
 
     with tempfile.TemporaryFile() as source:  # Unlike a pipe, it need not be read.
         source.write(stdin)
@@ -49,15 +53,15 @@ def run_child(
             stderr=subprocess.PIPE,
             start_new_session=True,
         )
-    exited = threading.Event()
+    exited, news = threading.Event(), threading.Event() if steps is None else steps.news
     try:
         reaper.watch(process.pid)
-        _in_thread(_announce_exit, process, exited)
+        _in_thread(_announce_exit, process, exited, news)
         readers = [
             _in_thread(scanner.consume, stream)
             for scanner, stream in zip(scanners, (process.stdout, process.stderr), strict=True)
         ]
-        code = process.returncode if _wait(exited, timeout, must_end) else None
+        code = process.returncode if _wait(exited, news, timeout, must_end) else None
     finally:
         is_alive = not exited.is_set()
         reaper.kill(process.pid, is_alive=is_alive, grace=lambda: exited.wait(GRACE_SECONDS))
@@ -70,20 +74,31 @@ def run_child(
         scanner.finish()
     if code:
         seconds = WAIT_AFTER_SIGNAL if code in _SHUTDOWN_CODES else WAIT_AFTER_FAILURE
-        _wait(threading.Event(), seconds, is_called_off)
+        _wait(threading.Event(), news, seconds, is_called_off)
     return code
 
 
-def _announce_exit(process: subprocess.Popen[bytes], exited: threading.Event) -> None:
+def _announce_exit(process: subprocess.Popen[bytes], *events: threading.Event) -> None:
     """`Popen.wait` with a time-out polls, and would add up to 50 ms to each evaluation."""
     process.wait()
-    exited.set()
+    for event in events:
+        event.set()
 
 
-def _wait(event: threading.Event, timeout: float | None, is_called_off: Callable[[], bool]) -> bool:
+def _wait(
+    event: threading.Event,
+    news: threading.Event,
+    timeout: float | None,
+    is_called_off: Callable[[], bool],
+) -> bool:
+    """Whether the event came. `news` is set after it, and whenever there is more to look at."""
     started = time.monotonic()
-    while not event.wait(min(POLL_SECONDS, timeout or POLL_SECONDS)):
-        if is_called_off() or (timeout and time.monotonic() - started >= timeout):
+    while not event.is_set():
+        news.wait(min(POLL_SECONDS, timeout or POLL_SECONDS))
+        news.clear()
+        if not event.is_set() and (
+            is_called_off() or (timeout and time.monotonic() - started >= timeout)
+        ):
             return False
     return True
 

@@ -68,7 +68,7 @@ class Corners:
     def __init__(self, rules: Rules, names: ResultNames, value_keys: Sequence[str]) -> None:
         """`value_keys` may stand for the first objective. The last is for a bare number."""
         self._rules, self._names = rules, names
-        self._bare = value_keys[-1]
+        self._bare = value_keys[-1] if value_keys else ""
         self._objective_keys = () if names.least_squares else value_keys
         self._watched = {*self._objective_keys, *names.other_objectives, *names.constraints, *rules}
         self._tallies: dict[Output, Tally] = defaultdict(Tally)

@@ -21,6 +21,10 @@ class Unreadable(Exception):
     """The output holds no result. The message says why."""
 
 
+class NoResult(Unreadable):
+    """It holds nothing that is meant as a result, and so not a bad one either."""
+
+
 def number(given: Any) -> float:
     if isinstance(given, str) and (found := NUMBER.fullmatch(given.strip())):
         exponent = found[2] or found[3]

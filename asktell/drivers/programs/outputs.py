@@ -15,7 +15,7 @@ from typing import Any
 from asktell.drivers.names import ResultNames
 from asktell.drivers.programs import numbers
 from asktell.drivers.programs.corners import Corners, Rules
-from asktell.drivers.programs.numbers import NUMBER, Unreadable
+from asktell.drivers.programs.numbers import NUMBER, NoResult, Unreadable
 from asktell.drivers.programs.scanner import MAX_RESIDUALS_LENGTH, Scanner
 from asktell.errors import InvalidValue
 from asktell.problem import checks
@@ -30,7 +30,7 @@ def scanner_for(
     patterns: Patterns, alarms: Patterns, names: ResultNames, rules: Rules | None = None
 ) -> Scanner:
     """It looks for the `patterns` of the result, and for the `alarms` of a failure."""
-    corners = Corners(rules or {}, names, _keys_of_value(names))
+    corners = Corners(rules or {}, names, keys_of_value(names))
     wanted = patterns or corners.patterns
     if not names.least_squares:
         return Scanner(wanted, alarms, corners=corners)
@@ -42,21 +42,29 @@ def check_groups(patterns: Patterns, names: ResultNames, outputs: Collection[str
     if not patterns:
         return
     groups = {group for pattern in patterns for group in pattern.groupindex}
-    wanted = [*names.other_objectives, *names.constraints, *outputs]
-    missing = [name for name in wanted if name not in groups and name != names.objective]
-    first = _keys_of_value(names)
-    if all(pattern.groupindex for pattern in patterns) and groups.isdisjoint(first):
-        missing.insert(0, first[0] if first[0].isidentifier() else "value")
-    if not missing:
+    wanted = [*names.other_objectives, *names.constraints, *outputs, *names.price]
+    wanted = [name for name in wanted if name != names.objective]
+    first = keys_of_value(names)
+    if first and all(pattern.groupindex for pattern in patterns) and groups.isdisjoint(first):
+        wanted.insert(0, first[0] if first[0].isidentifier() else "value")
+    check_named("--match", wanted, groups, first)
+    if not first and not all(pattern.groupindex for pattern in patterns):
+        raise InvalidValue("The study has no objective, so name the groups of every --match.")
+
+
+def check_named(
+    option: str, wanted: Sequence[str], groups: set[str], others: Collection[str]
+) -> None:
+    """Each reading that is `wanted` needs a group. The `others` have a meaning, and are no slip."""
+    name = next((name for name in wanted if name not in groups), None)
+    if name is None:
         return
-    name = missing[0]
     if not name.isidentifier():
-        raise InvalidValue(
-            f"No --match group can be named {name!r}. Let the program print JSON instead."
-        )
-    spare = sorted(groups - {"error", *first, *wanted})
+        cure = " Let the program print JSON instead." * (option == "--match")
+        raise InvalidValue(f"No {option} group can be named {name!r}.{cure}")
+    spare = sorted(groups - {"error", *others, *wanted})
     hint = f" Is one of {checks.shown(spare)} misspelt?" if spare else ""
-    raise InvalidValue(f"No --match gives {name!r}.{hint} Name a group as in (?P<{name}>\\S+).")
+    raise InvalidValue(f"No {option} gives {name!r}.{hint} Name a group as in (?P<{name}>\\S+).")
 
 
 def read_output(
@@ -68,28 +76,56 @@ def read_output(
 ) -> RawReading:
     """A further number is a reading, unless it names one of the `variables`. So are `outputs`."""
     fields = _matched(output, patterns, names) if patterns else _printed(output, names)
+    return reading_from(fields, names, outputs, variables, output.corners)
+
+
+def reading_from(
+    fields: dict[str, Any],
+    names: ResultNames,
+    outputs: Collection[str],
+    variables: Collection[str],
+    corners: Corners | None = None,
+) -> RawReading:
+    """From the keys of a JSON object, or the groups of some matches."""
     is_reading = "error" in (*names.objectives, *names.constraints, *outputs)
     if not is_reading and (error := fields.pop("error", None)):
         raise Unreadable(f"The program reported: {error}")
-    if output.corners is not None:
+    if corners is not None:
         if not is_reading:
-            output.corners.check_errors()
-        output.corners.settle(fields)
-    value = _take_objectives(fields, names)
+            corners.check_errors()
+        corners.settle(fields)
+    stated = set(fields)
+    value = {} if names.specifications_only else _take_objectives(fields, names)
     measured, info, params = (
         None if name in names.constraints else fields.pop(name, None)
         for name in ("constraints", "info", "params")
     )
     if named := _take_numbers(fields, names.constraints):
         measured = named | _object(measured, "constraints")
+    if names.specifications_only:
+        _check_specifications(_object(measured, "constraints"), names)
+    if names.price and stated.isdisjoint(names.price) and names.budget_in != names.objective:
+        raise InvalidValue(
+            f"The budget is in {names.budget_in!r}, and the program's result does not state it. "
+            "Let it print a JSON object with that key, or read it with a --match group."
+        )
     if given := {name: fields.pop(name) for name in names.given if name in fields}:
         params = given | _object(params, "params")
     further = (name for name in fields if _is_reading(fields[name]) and name.strip())
-    kept = _take_numbers(fields, [*outputs, *(name for name in further if name not in variables)])
+    further = (name for name in further if name not in variables)
+    kept = _take_numbers(fields, [*outputs, *names.price, *further])
     info = (fields | _object(info, "info")) or None
     if isinstance(value, dict):
         return RawReading(value | kept, measured, params, info)
     return RawReading(value, measured, params, info, outputs=kept or None)
+
+
+def _check_specifications(measured: dict[str, Any], names: ResultNames) -> None:
+    """They stand in for an objective, so a point that lacks one has failed."""
+    for name in names.constraints:
+        if measured.get(name) is None:
+            raise (Unreadable if measured else NoResult)(f"The result has no {name!r}.")
+        _finite(measured[name], f"The constraint {name!r}")
 
 
 def _is_reading(given: Any) -> bool:
@@ -97,15 +133,17 @@ def _is_reading(given: Any) -> bool:
     return checks.is_number(given) and not (isinstance(given, int) and abs(given) > MAX_WHOLE)
 
 
-def _keys_of_value(names: ResultNames) -> list[str]:
+def keys_of_value(names: ResultNames) -> list[str]:
     """What the first objective may be called, the best name first."""
+    if names.specifications_only:
+        return []
     keys = [RESIDUALS] * names.least_squares + [names.objective, "value"]
     return [key for key in keys if key not in names.other_objectives]
 
 
 def _take_objectives(fields: dict[str, Any], names: ResultNames) -> Any:
     """A number if one is wanted and found, and else a dict."""
-    key = next((key for key in _keys_of_value(names) if key in fields), None)
+    key = next((key for key in keys_of_value(names) if key in fields), None)
     found = {} if key is None else {names.objective: fields.pop(key)}
     if names.least_squares:
         return {RESIDUALS: _residuals(found[names.objective])} if found else {}
@@ -118,7 +156,7 @@ def _take_objectives(fields: dict[str, Any], names: ResultNames) -> Any:
     keys = [name[:100].casefold() for name in fields]
     if difflib.get_close_matches(names.objective.casefold(), keys, cutoff=0.8):
         return {}
-    raise Unreadable(f'The result has no "value", only {checks.shown(list(fields))}.')
+    raise NoResult(f'The result has no "value", only {checks.shown(list(fields))}.')
 
 
 def _take_numbers(fields: dict[str, Any], names: Collection[str]) -> dict[str, float | None]:
@@ -144,7 +182,7 @@ def _pattern_of_residuals(patterns: Patterns) -> re.Pattern[str] | None:
 
 def _matched(output: Scanner, patterns: Patterns, names: ResultNames) -> dict[str, Any]:
     fields: dict[str, Any] = {}
-    needed = {*_keys_of_value(names), *names.other_objectives}
+    needed = {*keys_of_value(names), *names.other_objectives, *names.price}
     for pattern in patterns:
         found = output.matches.get(pattern)
         groups = pattern.groupindex.keys()
@@ -153,9 +191,7 @@ def _matched(output: Scanner, patterns: Patterns, names: ResultNames) -> dict[st
         if pattern in output.too_long:
             raise _too_long(f"The match of {pattern.pattern!r}", output)
         if found is not None:
-            fields |= found.groupdict() or {
-                _keys_of_value(names)[-1]: found[min(1, pattern.groups)]
-            }
+            fields |= found.groupdict() or {keys_of_value(names)[-1]: found[min(1, pattern.groups)]}
     fields = {name: numbers.number_or_text(text) for name, text in fields.items()}
     if names.least_squares and output.repeats:
         lines = (line for text in output.repeats for line in text.split("\n"))
@@ -171,19 +207,24 @@ def _printed(output: Scanner, names: ResultNames) -> dict[str, Any]:
             raise _too_long("The last line of the output", output)
         tail = tail[tail.index("\n") :]
     if not tail:
-        raise Unreadable("The program gave no output.")
+        raise NoResult("The program gave no output.")
     line = tail.rpartition("\n")[2].strip()
     if (parsed := _last_json(tail, line, "{}")) is not None:
         return dict(parsed)
+    if names.specifications_only:
+        raise NoResult(
+            f"The last line of the output, {checks.shown(line)}, is no JSON object. Use --match "
+            "to pick the constraints out."
+        )
     if names.least_squares:
         if (parsed := _last_json(tail, line, "[]")) is not None:
             return {RESIDUALS: parsed}
         if cells := numbers.last_numbers(tail, is_cut=output.is_cut):
             return {RESIDUALS: cells if len(cells) > 1 else cells[0]}
     elif NUMBER.fullmatch(line):
-        return {_keys_of_value(names)[-1]: line}
+        return {keys_of_value(names)[-1]: line}
     wanted, what = ("numbers", "residuals") if names.least_squares else ("a number", "value")
-    raise Unreadable(
+    raise NoResult(
         f"The last line of the output, {checks.shown(line)}, is neither {wanted} nor a JSON "
         f"object. Use --match to pick the {what} out."
     )

@@ -128,18 +128,18 @@ class ProgramPool:
 
     def submit(
         self, candidate: Candidate, argument: Any, may_start: Callable[[], bool]
-    ) -> Future[RawReading | None]:
+    ) -> Future[Completion | None]:
         """A thread is always free, so nothing waits to start."""
         names, rounded = self._names(), self._run.rounded.get(candidate.id, {})
 
-        def evaluate() -> RawReading | None:
+        def evaluate() -> Completion | None:
             id, params = candidate.id, candidate.params
             reading = self._program.evaluate(id, params, names, self._is_called_off)
-            return reading and stating(reading, rounded)
+            return stating(reading, rounded) if isinstance(reading, RawReading) else reading
 
         return self._threads.submit(evaluate)
 
-    def outcome(self, future: Future[RawReading | None]) -> Completion:
+    def outcome(self, future: Future[Completion | None]) -> Completion:
         return future.result() or NoReading.INTERRUPTED
 
     def close(self) -> None:

@@ -5,24 +5,27 @@ itself, and would be with every point, is raised.
 """
 
 import dataclasses
+import functools
 import itertools
 import json
 import os
 import re
 import shutil
 import signal
+import sys
 import tempfile
+import warnings
 from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from typing import Any, Literal, Self
 
-from asktell.drivers.completion import timed_out
+from asktell.drivers.completion import NoReading, timed_out
 from asktell.drivers.names import ResultNames
 from asktell.drivers.options import seconds
 from asktell.drivers.programs import corners
 from asktell.drivers.programs.arguments import check_command, check_value
 from asktell.drivers.programs.child import run_child
-from asktell.drivers.programs.numbers import Unreadable
+from asktell.drivers.programs.numbers import NoResult, Unreadable
 from asktell.drivers.programs.outputs import check_groups, read_output, scanner_for
 from asktell.drivers.programs.placeholders import (
     ABSENT,
@@ -36,9 +39,11 @@ from asktell.drivers.programs.placeholders import (
     fillings,
 )
 from asktell.drivers.programs.scanner import Scanner
+from asktell.drivers.programs.steps import StepReader, check_progress
 from asktell.drivers.programs.templates import Template, inside_folder
 from asktell.drivers.reaping import Reaper
-from asktell.errors import InvalidValue
+from asktell.drivers.stepwise import Report
+from asktell.errors import AskTellWarning, InvalidValue
 from asktell.state.raw_reading import RawReading
 
 # How much of its error output a failure keeps.
@@ -46,7 +51,7 @@ ERROR_CHARACTERS = 2_000
 # In `python model.py`, the script is meant from where the user stands. Other relative paths are
 # not guessed at: one may be an output, left there by an earlier run by hand.
 _SCRIPTS = {".py", ".sh", ".js", ".mjs", ".r", ".jl", ".m", ".pl", ".rb", ".lua", ".ps1", ".jar"}
-# Into a pipe, these runtimes would hold back the line that `--fail-on` waits for.
+# Into a pipe, these runtimes would hold back the line that `--fail-on` or `--progress` awaits.
 _UNBUFFERED = {"PYTHONUNBUFFERED": "1", "GFORTRAN_UNBUFFERED_PRECONNECTED": "y"}
 
 
@@ -61,6 +66,7 @@ class Program:
         keep: Literal["all", "failed", "none"] | None = None,
         result_file: str | None = None,
         matches: Sequence[str] = (),
+        progress: str | None = None,
         takes: Sequence[str] = (),
         outputs: Sequence[str] = (),
         fail_on: Sequence[str] = (),
@@ -74,6 +80,8 @@ class Program:
         self._keep = keep or ("none" if workdir is None else "failed")
         self._result_file = result_file and inside_folder(result_file, "The --result-file")
         self._matches = [_pattern(text, "--match") for text in matches]
+        self._progress = None if progress is None else _pattern(progress, "--progress")
+        self._warned: set[str] = set()
         self._rules = corners.declared(takes)
         self._outputs = outputs
         self._fail_on = [_pattern(text, "--fail-on") for text in fail_on]
@@ -114,6 +122,8 @@ class Program:
         check_options(self._arguments, self._texts[len(self._arguments) :], options)
         if reals := [name for name in self.digits if type(options.get(name, [0])[0]) is float]:
             check_formats(self._texts, reals)
+        if self._progress is not None:
+            check_progress(self._progress, names)
         check_groups(self._matches, names, self._outputs)
         groups = [group for pattern in self._matches for group in pattern.groupindex]
         corners.check_rules(self._rules, names, [*groups, *self._outputs])
@@ -141,8 +151,13 @@ class Program:
         params: Mapping[str, Any],
         names: ResultNames,
         is_called_off: Callable[[], bool] = lambda: False,
-    ) -> RawReading | None:
-        """None if it was called off. An exception from a signal handler ends it as cleanly."""
+        report: Report | None = None,
+    ) -> RawReading | Literal[NoReading.STOPPED] | None:
+        """None if it was called off. An exception from a signal handler ends it as cleanly.
+
+        With `--progress`, `report` is called in this thread, and its False gives `STOPPED`. Steps
+        that are read only after the program has made its last one, or has ended, are not reported.
+        """
         settings = {**dict.fromkeys(names.conditional, ABSENT), **params}
         point = {name: [value] for name, value in settings.items()}
         if self._checked == (set(point), names):
@@ -152,13 +167,13 @@ class Program:
         folder = self._new_folder(id) if self._has_folder else None
         reading = None
         try:
-            reading = self._run(id, settings, names, folder, is_called_off)
+            reading = self._run(id, settings, names, folder, is_called_off, report)
         finally:
-            failed = reading is not None and reading.reason is not None
+            failed = isinstance(reading, RawReading) and reading.reason is not None
             is_kept = self._keep == "all" or (self._keep == "failed" and failed)
             if folder is not None and not is_kept:
                 shutil.rmtree(folder, ignore_errors=True)
-        if is_kept and reading is not None:
+        if is_kept and isinstance(reading, RawReading):
             return dataclasses.replace(
                 reading, info={"folder": str(folder), **(reading.info or {})}
             )
@@ -171,11 +186,12 @@ class Program:
         names: ResultNames,
         folder: Path | None,
         is_called_off: Callable[[], bool],
-    ) -> RawReading | None:
+        report: Report | None,
+    ) -> RawReading | Literal[NoReading.STOPPED] | None:
         values = self._values(id, settings)
         params = {name: value for name, value in settings.items() if value is not ABSENT}
         environment = {**os.environ, "ASKTELL_ID": str(id)}
-        if self._fail_on:
+        if self._fail_on or self._progress:
             environment = _UNBUFFERED | environment
         if folder is not None:
             environment["PWD"] = str(folder)
@@ -183,8 +199,14 @@ class Program:
                 template.write(folder, values)
         output = scanner_for(self._matches, self._fail_on, names, self._rules)
         errors = Scanner([], self._fail_on)
+        command, steps = command_line(self._arguments, values), None
+        if self._progress is not None:
+            command = [*_line_buffering(), *command]
+            steps = StepReader(self._progress, names, settings, report, self._warn_once)
+            output.listener = functools.partial(steps.listen, "output")
+            errors.listener = functools.partial(steps.listen, "errors")
         code = run_child(
-            command_line(self._arguments, values),
+            command,
             folder=folder,
             environment=environment,
             stdin=json.dumps(params).encode() + b"\n",
@@ -192,11 +214,18 @@ class Program:
             timeout=self._timeout,
             is_called_off=is_called_off,
             reaper=self._reaper,
+            steps=steps,
         )
+        if steps is not None and steps.is_stopped:
+            return NoReading.STOPPED
         if is_called_off():
             return None  # Even a number may be that of a simulation cut short.
+        if steps is not None and code is not None:
+            steps.finish()
         try:
             self._check_words(output, errors)
+            if steps is not None and steps.fault:
+                raise steps.fault
             if code is None:
                 raise Unreadable(timed_out(self._timeout or 0).reason)
             if code:
@@ -204,11 +233,33 @@ class Program:
             result = output
             if folder is not None and self._result_file:
                 result = self._scan_file(folder, filled(self._result_file, values), names)
-            return read_output(result, self._matches, names, self._outputs, settings)
+            return self._read(result, names, settings, steps)
         except Unreadable as why:
             # Many solvers complain on standard output.
             said = errors.tail or (output.tail if code != 0 else "")
             return RawReading(reason=f"{str(why)[:500]}\n{said[-ERROR_CHARACTERS:]}".strip())
+
+    def _read(
+        self,
+        result: Scanner,
+        names: ResultNames,
+        settings: Mapping[str, Any],
+        steps: StepReader | None,
+    ) -> RawReading:
+        try:
+            reading = read_output(result, self._matches, names, self._outputs, settings)
+        except NoResult as why:
+            if steps is None or self._matches or self._result_file:
+                raise
+            reading = steps.result(why)
+        if steps is not None:
+            steps.warn_of_doubts()
+        return reading
+
+    def _warn_once(self, text: str) -> None:
+        if text not in self._warned:
+            self._warned.add(text)
+            warnings.warn(text, AskTellWarning, stacklevel=2)
 
     def _scan_file(self, folder: Path, name: str, names: ResultNames) -> Scanner:
         if not (folder / name).is_file():
@@ -263,6 +314,13 @@ class Program:
         if self._has_folder and is_script and os.access(path, os.R_OK):
             return str(self._here / path)
         return argument
+
+
+@functools.cache
+def _line_buffering() -> list[str]:
+    """What goes before a command, so that C's stdio sends each line into a pipe at once."""
+    found = shutil.which("stdbuf") if sys.platform == "linux" else None
+    return [found, "-oL"] if found else []
 
 
 def _pattern(text: str, option: str) -> re.Pattern[str]:

@@ -2,7 +2,7 @@
 
 import codecs
 import re
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from io import BufferedIOBase
 
 from asktell.charsets import encoding_of
@@ -44,6 +44,8 @@ class Scanner:
         self.is_cut = False
         # The first match of one of the `alarms`. Another thread may read it at any time.
         self.alarm: re.Match[str] | None = None
+        # It is given each piece of text as it arrives.
+        self.listener: Callable[[str], None] | None = None
         self._patterns, self._repeated = list(dict.fromkeys([*patterns, *alarms])), repeated
         self._alarms = list(filter(can_be_judged_early, alarms))
         self._recent = ""
@@ -60,6 +62,8 @@ class Scanner:
             while data:
                 self._pieces.append(decoder.decode(data))
                 self._size += len(self._pieces[-1])
+                if self.listener is not None:
+                    self.listener(self._pieces[-1])
                 if self._alarms and self.alarm is None:
                     self._watch(self._pieces[-1])
                 if self._size > 2 * self._window:
@@ -67,19 +71,19 @@ class Scanner:
                 data = stream.read1()
 
     def finish(self) -> None:
-        text = _plain("".join(self._pieces))
+        text = plain("".join(self._pieces))
         self._scan(text, is_last=True)
         self.tail = text.rstrip() if self.is_cut else text.strip()
 
     def _watch(self, piece: str) -> None:
         is_cut, text = len(self._recent) == CONTEXT, self._recent + piece
-        self.alarm = final_match(self._alarms, _plain(text), is_cut=is_cut)
+        self.alarm = final_match(self._alarms, plain(text), is_cut=is_cut)
         self._recent = text[-CONTEXT:]
 
     def _slide(self) -> None:
         joined = "".join(self._pieces)
         held = "\r" if joined.endswith("\r") else ""  # Its line feed may come next.
-        text = _plain(joined.removesuffix(held))
+        text = plain(joined.removesuffix(held))
         if len(text) > self._window:
             self._scan(text, is_last=False)
             text, self.is_cut = text[-self._window :], True
@@ -114,5 +118,5 @@ class Scanner:
             self.repeats.append(text)
 
 
-def _plain(text: str) -> str:
+def plain(text: str) -> str:
     return _COLOUR.sub("", text.lstrip("\ufeff")).replace("\r\n", "\n").replace("\r", "\n")
