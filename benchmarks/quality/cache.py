@@ -2,7 +2,7 @@
 
 A run is appended as soon as it ends, so an interrupted benchmark loses only the runs under way.
 The columns are: case, version, budget, evaluations spent, own CPU seconds, evaluations:loss pairs,
-and any `Run.copies`, one a column.
+and any `Run.copies`, one a column. Any `Run.busy` follows the seconds, after a space.
 """
 
 from collections import defaultdict
@@ -34,7 +34,8 @@ class Cache:
     def add(self, task: Task, run: Run, version: str) -> None:
         self._of(task.solver)[task.case.key].append((run, version))
         trace = " ".join(f"{spent}:{loss:.7g}" for spent, loss in run.trace)
-        columns = [task.case.key, version, run.budget, run.spent, f"{run.seconds:.3g}", trace]
+        times = " ".join(f"{each:.3g}" for each in (run.seconds, run.busy) if each is not None)
+        columns = [task.case.key, version, run.budget, run.spent, times, trace]
         path = self._path(task.solver)
         path.parent.mkdir(parents=True, exist_ok=True)
         with path.open("a", encoding="utf-8", newline="\n") as file:
@@ -49,9 +50,10 @@ class Cache:
             runs = self._runs[solver] = defaultdict(list)
             path = self._path(solver)
             for line in path.read_text("utf-8").splitlines() if path.exists() else []:
-                key, version, budget, spent, seconds, pairs, *copies = line.split("\t")
+                key, version, budget, spent, times, pairs, *copies = line.split("\t")
                 changes = (pair.split(":") for pair in pairs.split())
                 trace = tuple((int(when), float(loss)) for when, loss in changes)
-                run = Run(int(budget), int(spent), float(seconds), trace, tuple(map(int, copies)))
+                seconds, *busy = map(float, times.split())
+                run = Run(int(budget), int(spent), seconds, trace, tuple(map(int, copies)), *busy)
                 runs[key].append((run, version))
         return self._runs[solver]

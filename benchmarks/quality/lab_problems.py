@@ -102,7 +102,8 @@ def _moved(
 ) -> Problem:
     rng = np.random.default_rng([seed, *function.__name__.encode()])
     lower = optimum - width * rng.uniform(0.1, 0.9, len(optimum))
-    return normalized(Problem(function, lower, lower + width), function(np.array(optimum)), rng)
+    problem = Problem(function, lower, lower + width, solution=np.array(optimum))
+    return normalized(problem, function(np.array(optimum)), rng)
 
 
 def _peaks(size: int, seed: int) -> Problem:
@@ -116,7 +117,7 @@ def _peaks(size: int, seed: int) -> Problem:
         offsets = np.einsum("ki,kij->kj", x - centres, turns)
         return float(-np.max(heights * np.exp(-(offsets**2).sum(axis=1))))
 
-    return normalized(Problem(depth, np.zeros(size), np.ones(size)), -1, rng)
+    return normalized(Problem(depth, np.zeros(size), np.ones(size), solution=centres[0]), -1, rng)
 
 
 def _recipe(size: int, seed: int) -> Problem:

@@ -44,6 +44,8 @@ class Problem:
     earlier: Sequence[Vector] = ()
     # If given, only these rows may be evaluated.
     pool: Vector | None = None
+    # Where the optimum lies, if a suite needs to know. No solver may look.
+    solution: Vector | None = None
 
     @property
     def whole(self) -> NDArray[np.bool_]:
@@ -89,6 +91,8 @@ class Run:
     seconds: float
     trace: tuple[tuple[int, float], ...]
     copies: tuple[int, ...] = ()
+    # On a simulated clock, the share of the workers' time in which they had work.
+    busy: float | None = None
 
     def loss(self, evaluations: int) -> float:
         """The loss after so many evaluations."""
