@@ -1,5 +1,6 @@
 """From the user's settings to the coordinates of a model of the results."""
 
+import math
 from typing import Any
 
 import numpy as np
@@ -57,6 +58,7 @@ def read_points(space: Space, points: Any) -> Array:
     """A row of `x` for one point, or for each of a list or a table of them.
 
     A table's other columns are left alone, so that a table of results can be given as it is.
+    A point may leave out the fidelity and the scenarios' settings, which are then NaN.
     """
     what = "The table of points"
     if tables.is_frame(points) and space.positional:
@@ -65,28 +67,48 @@ def read_points(space: Space, points: Any) -> Array:
     if tables.is_frame(points) or _is_dict_of_columns(space, points):
         columns = tables.columns_of(points, what, MAX_POINTS, MAX_CELLS)
         names = [name for name in space.names if name in columns]
-        if missing := [n for n in space.names if n not in columns and n not in space.conditional]:
+        optional = *space.conditional, *space.context
+        if missing := [n for n in space.names if n not in columns and n not in optional]:
             raise InvalidValue(f"{what} has no column {checks.shown(missing[0])}. Add it.")
         rows = zip(*(columns[name] for name in names), strict=True)
         points = [dict(zip(names, row, strict=True)) for row in rows]
     if checks.by_name(points) is not None:
-        return space.read(points)[None]
+        return _read(space, points)[None]
     if not checks.is_list(points):
         raise InvalidType(
             f"Give a point, a list of points or a table of them, not {checks.shown(points)}."
         )
     tables.check_size(checks.length(points), len(space), what, MAX_POINTS, MAX_CELLS)
     if checks.is_number(next(iter(points), None)):
-        if len(space) > 1:
-            return space.read(points)[None]
+        if len(space) - len(space.context) > 1 or 1 < len(space) == len(points):
+            return _read(space, points)[None]
         points = [[number] for number in points]
     xs = np.empty((len(points), len(space)))
     for row, point in enumerate(points):
         try:
-            xs[row] = space.read(point)
+            xs[row] = _read(space, point)
         except (InvalidType, InvalidValue) as error:
             raise type(error)(f"Point {row + 1}: {error}") from None
     return xs
+
+
+def _read(space: Space, point: Any) -> Array:
+    if not space.context:
+        return space.read(point)
+    left_out, named = list(space.context), checks.by_name(point)
+    if named is not None and (named is point or not space.variables.keys().isdisjoint(named)):
+        left_out = [name for name in left_out if name not in named]
+        base = np.where(np.isin(space.names, left_out), space.high, math.nan)
+        x = space.read(named, base)
+    else:
+        point = point if named is None else list(named.values())
+        if not (checks.is_list(point) and len(point) == len(space) - len(left_out)):
+            return space.read(point)
+        given = iter(point)
+        sides = zip(space.names, space.high, strict=True)
+        x = space.read([high if name in left_out else next(given) for name, high in sides])
+    x[list(map(space.column, left_out))] = math.nan
+    return x
 
 
 def _is_dict_of_columns(space: Space, points: Any) -> bool:

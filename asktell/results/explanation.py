@@ -10,15 +10,14 @@ import numpy as np
 
 from asktell.arrays import Array, Mask
 from asktell.errors import InvalidType, InvalidValue
-from asktell.models.cross_validation import held_out
 from asktell.models.failures import FailureModel
 from asktell.models.gaussian_process import CHUNK
-from asktell.models.predictor import CONSTANTS, Predictor
+from asktell.models.predictor import CONSTANTS, Belief, Predictor
 from asktell.problem import checks
 from asktell.problem.coordinates import Coordinates, read_points
-from asktell.problem.phrases import bounds_text
+from asktell.problem.phrases import bounds_text, listed
 from asktell.problem.variables import Choice
-from asktell.results import sentences
+from asktell.results import judging, sentences, validating
 from asktell.results.findings import Effect, Importance, Prediction, Surface, Validation
 from asktell.results.influences import influences, sweep, swept, untested
 from asktell.results.region import Region, tries
@@ -26,8 +25,8 @@ from asktell.state.beliefs import MAX_VARIABLES, MIN_DISTINCT_POINTS, Beliefs
 from asktell.state.evaluation import Optimum
 from asktell.state.records import Records
 
-# The least R² for each verdict. "good" also needs enough results to rule out luck.
-GOOD_R2, ROUGH_R2, MIN_GOOD_RESULTS = 0.7, 0.3, 10
+# Where some evaluations are stopped or cheap, the fewest settings that need a whole one.
+MIN_WHOLE = 3
 # A prediction is a guess if its deviation is this share of that of the readings themselves.
 GUESS_RATIO = 0.9
 # The results support a setting where the model's deviation is at most this share of the readings'.
@@ -47,6 +46,9 @@ class Explanation:
     """It copies what it needs of the records at once, and fits its model when first asked.
 
     `too_little` says why it cannot answer, or is "". If it cannot, each answer raises that.
+
+    It learns from every evaluation, and speaks of designs: finished, at the true fidelity, and over
+    all scenarios. Only `predict` and `predict_x` take a level or a scenario.
     """
 
     def __init__(self, records: Records, best: Optimum | None, output: str | None = None) -> None:
@@ -55,15 +57,18 @@ class Explanation:
         if self.output not in names:
             hint = checks.suggestion(output, names)
             raise InvalidValue(f"There is no output {checks.shown(output)}. {hint}")
-        self._beliefs = beliefs = Beliefs(records, [self.output])
+        self._beliefs = beliefs = Beliefs(records, [self.output], with_stopped=True)
         known = np.isfinite(beliefs.readings[:, 0])
         self._xs, self._readings = beliefs.xs[known], beliefs.readings[known, 0]
         self._space, self._problem, self._best = beliefs.space, records.settings, best
+        self._parts = records.settings.parts(beliefs.space)
+        self._worse = judging.badness(records.settings, self.output)
+        self._evidence = validating.Evidence(beliefs, known, self._parts)
         self._bounds = records.goal.constraints.get(self.output, (None, None))
         self._is_fit = records.goal.least_squares and self.output == records.goal.objective
         # The output's constraint in words, or "".
         self.constraint = bounds_text(self._bounds)
-        self.count, self.has_best = len(self._xs), best is not None
+        self.count, self.has_best = int(self._evidence.is_last.sum()), best is not None
 
     @cached_property
     def too_little(self) -> str:
@@ -73,7 +78,7 @@ class Explanation:
                 f"Predictions are made for at most {MAX_VARIABLES} variables, and there are "
                 f"{len(self._space):,}. Export the results, and fit a model of your own."
             )
-        for x in self._xs:
+        for x in self._parts.moved(self._xs):
             settings.add(x.tobytes())
             if len(settings) == MIN_DISTINCT_POINTS:
                 break
@@ -81,6 +86,12 @@ class Explanation:
             return (
                 f"Too little is known of {name}: it takes results at {MIN_DISTINCT_POINTS} "
                 f"different settings, and there are {len(settings)}. Tell some more."
+            )
+        evidence = self._evidence
+        if not evidence.is_whole.all() and (count := evidence.whole_designs) < MIN_WHOLE:
+            return (
+                f"Too little is known of {name}: it takes evaluations {evidence.whole} at "
+                f"{MIN_WHOLE} different settings, and there are {count}. Tell some more."
             )
         if self._readings.min() / 2 == self._readings.max() / 2:
             return (
@@ -97,20 +108,36 @@ class Explanation:
         return replace(found, notes=[f"{rule} {note}".strip() for rule, note in notes])
 
     def read(self, points: Any) -> Array:
-        return read_points(self._space, points)
+        """A row for each point. A fidelity or a scenario's setting that it leaves out is NaN."""
+        xs, parts = read_points(self._space, points), self._parts
+        is_open = judging.are_designs(xs, parts)
+        for x in xs[is_open][~judging.meant(xs[is_open], parts).any(axis=1)][:1]:
+            names = [self._space.names[at] for at in parts.columns if math.isnan(x[at])]
+            raise InvalidValue(
+                f"No scenario has these settings, so give {listed(names)} too, "
+                "or leave out all that the scenarios set."
+            )
+        return xs
 
     def broken_rules(self, xs: Array) -> list[str]:
         """For each row a sentence on the rule that it breaks, or ""."""
-        return sentences.broken_rules(self._problem, self._space, xs)
+        parts, said = self._parts, np.full(len(xs), "", dtype=object)
+        is_open = judging.are_designs(xs, parts)
+        said[~is_open] = sentences.broken_rules(self._problem, self._space, xs[~is_open])
+        for part, is_meant in zip(parts.required, judging.meant(xs, parts).T, strict=True):
+            if (rows := is_open & is_meant & (said == "")).any():
+                moved = parts.moved(xs[rows], part)
+                said[rows] = sentences.broken_rules(self._problem, self._space, moved)
+        return list(said)
 
     def predict_x(self, xs: Array) -> Prediction:
         """The prediction at the rows of `xs` (points, variables), with the model's own notes."""
-        predictor, at = self._predictor, self._coordinates.at(xs)
-        notes = np.full(len(xs), "", dtype=object)
-        belief, unit = predictor.predict(at), float(np.abs(self._readings).max())
+        asked, notes = xs, np.full(len(xs), "", dtype=object)
+        (belief, xs), unit = self._model.predict(asked), float(np.abs(self._readings).max())
         if unseen := self._beliefs.unseen_drift(0):
-            belief = belief.widened(unseen).within(predictor.bounds)
-        is_guess = belief.std / unit > GUESS_RATIO * (self._readings / unit).std()
+            belief = belief.widened(unseen).within(self._predictor.bounds)
+        spread = (self._readings / unit).std() * self._evidence.design_share
+        is_guess = belief.std / unit > GUESS_RATIO * spread
         notes[is_guess] = "No result is like this one, so this is a guess."
         if self._is_fit:  # Its total can soar just past the results, and the model levels off.
             spans = np.fmin.reduce(self._counted), np.fmax.reduce(self._counted)
@@ -122,10 +149,11 @@ class Explanation:
         )
         if self.validation.verdict == "poor":
             notes[:] = POOR
-        notes[self._fails(at)] += " Evaluations like this one have failed."
+        notes[self._fails(self._coordinates.at(xs))] += " Evaluations like this one have failed."
         if self.constraint:
             words = {"breaks": "is predicted to break", "may break": "may break"}
-            for row, breach in enumerate(map(self.breach, belief.mean, belief.low, belief.high)):
+            mean, _, low, high = self._bounded(asked, belief)
+            for row, breach in enumerate(map(self.breach, mean, low, high)):
                 if breach:
                     bound = f"the constraint on {self.output}: {self.constraint}"
                     notes[row] = f"This {words[breach]} {bound}. {notes[row]}"
@@ -142,37 +170,12 @@ class Explanation:
 
     @cached_property
     def validation(self) -> Validation:
-        """Cross-validation by clusters. R² is 1 - MSE / the variance about all readings' mean.
-
-        Readings are halved and scaled to their range first, so that no square overflows.
-        """
-        data = self._predictor.data
-        rows, (predicted, _, low, high) = held_out(self._predictor)
-        measured, unit = data.readings[rows, 0], float(np.ptp(self._readings / 2))
-        mse = float(np.mean(((predicted / 2 - measured / 2) / unit) ** 2))
-        variance = np.mean((measured / 2 / unit - np.mean(self._readings / 2 / unit)) ** 2)
-        r2, rmse = 1 - mse / float(variance or math.ulp(1)), 2 * math.sqrt(mse) * unit
-        is_good = r2 >= GOOD_R2 and len(rows) >= MIN_GOOD_RESULTS
-        verdict: Any = "good" if is_good else "rough" if r2 >= ROUGH_R2 else "poor"
-        how = {"good": "well", "rough": "roughly", "poor": "poorly"}[verdict]
-        tested = f"{len(rows):,} of {self.count:,}" if len(rows) < self.count else self.count
-        message = (
-            f"The model predicts {self.output} {how} for results that it has not seen: "
-            f"its typical error is {sentences.short(rmse)}, and R² is {r2:.2f} ({tested} results)."
-        )
-        if verdict == "poor":
-            message += " More results, or less noise, may help. Until then its answers are guesses."
-        coverage = float(np.mean((low <= measured) & (measured <= high)))
-        table = data.ids[rows], measured, predicted, low, high
-        return Validation(*table, r2, rmse, coverage, verdict, message)
+        return validating.validation(self.output, self._predictor, self._evidence)
 
     @cached_property
     def importance(self) -> Importance:
         """The Sobol indices of the posterior mean over the region."""
-        at = self._coordinates.at
-        found = influences(
-            self._region, lambda a, b: self._predictor.contrast(at(a), at(b)), self._error
-        )
+        found = influences(self._region, self._model.contrast, self._error, self._model.work)
         found = dict(sorted(found.items(), key=lambda item: -item[1].total))
         whole = sum(each.total for each in found.values()) or 1
         shares = Importance({name: each.total / whole for name, each in found.items()})
@@ -187,14 +190,24 @@ class Explanation:
     @cached_property
     def extent(self) -> str:
         """The region that importance, effects and surfaces are over, in words."""
-        return sentences.extent(self._region)
+        return f"{sentences.extent(self._region)} {self.basis}".rstrip()
+
+    @property
+    def basis(self) -> str:
+        """What a design's value means, where that is not simply an evaluation's. Otherwise ""."""
+        if self._space.scenario_names:
+            how = "the mean over" if self._worse is None else "the worst of"
+            return f"Each value is {how} all scenarios."
+        if self._space.fidelity or not self._evidence.is_whole.all():
+            return f"The values are for evaluations {self._evidence.whole}."
+        return ""
 
     @property
     def base(self) -> dict[str, Any]:
         """Where the other variables are held unless said otherwise."""
         if self._best is not None:
             return dict(self._best.params)
-        return self._space.params(self._space.without_absent(self._held(None)))
+        return self._space.design_params(self._space.without_absent(self._held(None)))
 
     def effect(self, name: str, at: Mapping[str, Any] | None = None) -> Effect:
         """The prediction along one variable: with the others held `at`, and averaged over them.
@@ -202,13 +215,13 @@ class Explanation:
         Every allowed choice has the first of these, since its interval says how little is known.
         """
         region, variable = self._region, self._space.variable(name)
-        column = self._space.column(name)
+        column = self._design_column(name)
         grid, settings = region.grid(column, EFFECT_POINTS), swept(region, column, EFFECT_POINTS)
         held = self._coordinates.with_present(self._held(at)[None], name)
         xs, is_shown = region.moved(held, [column], grid[:, None])
         if not isinstance(variable, Choice):
             is_shown = np.isfinite(region.predicted(xs, is_shown))
-        belief = self._predictor.predict(self._coordinates.at(xs), of_reading=False)
+        belief = self._model.predict(judging.designs(xs, self._parts), of_reading=False)[0]
         belief = belief.widened(self._beliefs.unseen_drift(0)).within(self._predictor.bounds)
         mean, _, low, high = np.where(is_shown, belief, math.nan)
         along, average = (
@@ -225,7 +238,7 @@ class Explanation:
         """The prediction on a grid (y, x) over two variables, with the others held `at`."""
         region, coordinates = self._region, self._coordinates
         held = coordinates.with_present(coordinates.with_present(self._held(at)[None], x), y)
-        columns = [self._space.column(x), self._space.column(y)]
+        columns = [self._design_column(x), self._design_column(y)]
         across, up = (region.grid(column, SURFACE_POINTS) for column in columns)
         if x == y:
             raise InvalidValue(f"A surface needs two different variables, not {x!r} twice.")
@@ -237,7 +250,7 @@ class Explanation:
         cells = np.stack(np.meshgrid(across, up), axis=-1)
         xs, is_allowed = region.moved(held, columns, cells.reshape(-1, 2))
         is_shown = np.isfinite(region.predicted(xs, is_allowed))
-        belief = self._predictor.predict(coordinates.at(xs))
+        belief = self._model.predict(judging.designs(xs, self._parts))[0]
         mean, std = np.where(is_shown, belief[:2], math.nan).reshape(2, len(up), len(across))
         return Surface(x, y, self._settings(x, across), self._settings(y, up), mean, std)
 
@@ -245,7 +258,7 @@ class Explanation:
         """Sentences. The first says how far the others can be trusted."""
         region, said = self._region, [self.validation.message]
         if self.validation.verdict == "poor":
-            lacks = {name: untested(region, at) for at, name in enumerate(self._space.names)}
+            lacks = {name: untested(region, at) for name, at in region.columns.items()}
             return said + sentences.doubts(
                 {name: why for name, why in lacks.items() if why}, region
             )
@@ -287,6 +300,25 @@ class Explanation:
             )
         return predictor
 
+    @cached_property
+    def _model(self) -> judging.JudgedModel:
+        known = self._predictor, self._coordinates, self._parts, self._worse, self._xs
+        return judging.JudgedModel(*known, self._evidence.inflation(self.validation))
+
+    def _bounded(self, xs: Array, belief: Belief) -> Belief:
+        """What its constraint must hold for. An objective may be at its worst somewhere else."""
+        if self._space.scenario_names and self.output in self._problem.goal.names:
+            return self._model.predict(xs, worse=judging.excess(self._bounds))[0]
+        return belief
+
+    def _design_column(self, name: str) -> int:
+        if name in self._space.context:
+            raise InvalidValue(
+                f"{name!r} says how a design is evaluated, and is not chosen. "
+                "Name another variable, or give it to predict."
+            )
+        return self._space.column(name)
+
     @property
     def _error(self) -> float:
         """The model's typical error, but no finer than anyone would read the output."""
@@ -307,12 +339,12 @@ class Explanation:
         rules = self._problem.rules(self._space)
         if not callable(self._problem.feasible):  # A study may have one that is not at hand.
             rules = replace(rules, feasible=None)
-        return Region(self._space, rules, self._counted, self._supported)
+        return Region(self._space, rules, self._parts.moved(self._counted), self._supported)
 
     def _supported(self, xs: Array) -> Array:
         """The mean at each row, or NaN where the model is unsure or expects a failure."""
-        at = self._coordinates.at(xs)
-        return np.where(self._fails(at), math.nan, self._predictor.means(at, MAX_DOUBT))
+        means, xs = self._model.means(xs, MAX_DOUBT * self._evidence.design_share)
+        return np.where(self._fails(self._coordinates.at(xs)), math.nan, means)
 
     def _fails(self, points: Array) -> Mask:
         if self._failures is None:
@@ -346,7 +378,7 @@ class Explanation:
         typical = self._coordinates.typical()
         x = typical if self._best is None else self._best.x
         x = space.read(at or {}, np.where(np.isnan(x), typical, x))
-        return np.where(np.isnan(x), typical, x)
+        return self._parts.moved(np.where(np.isnan(x), typical, x))
 
     def _settings(self, name: str, grid: Array) -> list[Any]:
         variable = self._space.variable(name)

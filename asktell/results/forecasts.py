@@ -9,10 +9,13 @@ from typing import NamedTuple
 
 import numpy as np
 
+from asktell.arrays import Array
+from asktell.results import judging
 from asktell.results.explanation import Explanation
 from asktell.search.methods.bayes.candidates import EXTRA_DESIGN_POINTS
 from asktell.search.roles import Role, role_of
-from asktell.state.records import COMPLETED, Records
+from asktell.state.designs import designs_of
+from asktell.state.records import COMPLETED, STOPPED, Records
 from asktell.state.standings import Standings
 
 SPREAD = "spreads the first experiments over the ranges"
@@ -44,6 +47,9 @@ _BY_STAGE = {
     "genetic": "combines good points",
     "proximal": "on the line between two good points",
     "axes": "varies one variable of a good point",
+    "scenario": "runs a promising design in another scenario",
+    "confirmation": "runs a promising design at a higher fidelity",
+    "finish": "runs to the end a design that was stopped",
 }
 # A prediction is near the best if it beats this share of the results.
 NEAR_BEST = 0.75
@@ -59,7 +65,10 @@ class Estimate(NamedTuple):
 
 
 class Forecast(NamedTuple):
-    """`predictions` has each objective and constraint that the model can predict."""
+    """`predictions` has each objective and constraint that the model can predict.
+
+    They are for the candidate's own scenario or level, and for its last step.
+    """
 
     id: int
     why: str
@@ -70,26 +79,39 @@ def forecasts(
     records: Records, explain: Callable[[str], Explanation], ids: Iterable[int]
 ) -> list[Forecast]:
     ids = [records.id_of(id) for id in ids]
-    estimates: list[dict[str, Estimate]] = [{} for _ in ids]
-    for name in records.goal.wanted if ids else ():
+    xs, goal, reasons = records.all_suggested()[ids], records.goal, _Reasons(records)
+    own = judged = _estimates(records, explain, xs)
+    if records.space.context:  # A candidate is chosen for the promise of its whole design.
+        parts = records.settings.parts(records.space)
+        judged = _estimates(records, explain, judging.designs(xs, parts))
+    shown = *goal.measured, *goal.constraints
+    return [
+        Forecast(id, reasons.why(id, whole), {n: each[n] for n in shown if n in each})
+        for id, each, whole in zip(ids, own, judged, strict=True)
+    ]
+
+
+def _estimates(
+    records: Records, explain: Callable[[str], Explanation], xs: Array
+) -> list[dict[str, Estimate]]:
+    estimates: list[dict[str, Estimate]] = [{} for _ in xs]
+    for name in records.goal.wanted if len(xs) else ():
         explanation = explain(name)
         if not explanation.too_little and explanation.validation.verdict != "poor":
-            found = explanation.predict_x(records.all_suggested()[ids])
+            found = explanation.predict_x(xs)
             rows = np.column_stack([found.mean, found.std, found.low, found.high]).tolist()
             for each, row in zip(estimates, rows, strict=True):
                 each[name] = Estimate(*row)
-    reasons = _Reasons(records)
-    return [
-        Forecast(id, reasons.why(id, each), each) for id, each in zip(ids, estimates, strict=True)
-    ]
+    return estimates
 
 
 class _Reasons:
     def __init__(self, records: Records) -> None:
         self._records, self._goal = records, records.goal
-        self._costs = records.cost_table(Standings(records).usable())
-        self._told_at = records.column("told_at")[records.column("status") == COMPLETED]
-        self._design = len(records.space) - len(records.space.given) + EXTRA_DESIGN_POINTS
+        self._costs = designs_of(records).cost_table(Standings(records).usable())
+        has_value = np.isin(records.column("status"), (COMPLETED, STOPPED))
+        self._told_at = records.column("told_at")[has_value]
+        self._design = len(records.space.chosen) + EXTRA_DESIGN_POINTS
 
     def why(self, id: int, estimates: dict[str, Estimate]) -> str:
         stage = self._records.stage(id)

@@ -68,11 +68,12 @@ def swept(region: Region, column: int, count: int) -> Array:
 
 
 def influences(
-    region: Region, contrast: Callable[[Array, Array], Array], error: float
+    region: Region, contrast: Callable[[Array, Array], Array], error: float, work: int = 1
 ) -> dict[str, Influence]:
     """By name. `contrast` is the posterior deviation of the difference between paired settings.
 
-    `error` is the model's typical error for a new reading, which includes the noise.
+    `error` is the model's typical error for a new reading, which includes the noise. `work` is
+    the number of predictions that one design takes. The context is not chosen, and is left out.
     """
     space, halves = region.space, region.values / 2
     unit = float(np.ptp(halves)) if len(halves) else 0.0
@@ -82,9 +83,10 @@ def influences(
     )
     present = 1 - space.absent(region.points).sum(axis=0) / max(len(region.points), 1)
     found: dict[str, Influence] = {}
-    for column, name in enumerate(space.names):
+    for name, column in region.columns.items():
         grid = swept(region, column, count)
-        rows = min(max(MAX_PREDICTIONS // (len(space) * len(grid)), 16), SWEEP_POINTS)
+        affordable = MAX_PREDICTIONS // (len(region.columns) * len(grid) * math.isqrt(work))
+        rows = min(max(affordable, 16), SWEEP_POINTS)
         along = sweep(region, column, grid, rows)
         main, total = along.indices(deviation)
         size = 2 * deviation * math.sqrt(total)
@@ -96,7 +98,8 @@ def influences(
         freedom = along.freedom(np.sign(steps) ** 2 if column in region.tries else steps**2)
         found[name] = Influence(main, total, size, "" if freedom >= MIN_FREEDOM else BOUND)
     whole = sum(each.total for each in found.values())
-    for column, (name, each) in enumerate(found.items()):
+    for name, each in found.items():
+        column = region.columns[name]
         is_slight, doubt = each.total <= MIN_NAMED_SHARE * whole, untested(region, column)
         is_clear = False
         if space.low[column] == space.high[column]:

@@ -57,6 +57,8 @@ class Region:
         self, space: Space, rules: Rules, xs: Array, model: Callable[[Array], Array]
     ) -> None:
         self.space, self.rules, self.xs, self._model = space, rules, xs, model
+        # By name, those of the design. All of `xs` have one context, which nothing here moves.
+        self.columns = {n: at for at, n in enumerate(space.names) if n not in space.context}
         self._distinct = _distinct(xs)
         self._box = Encoding(space.unconditional())
         spans = np.array([np.fmin.reduce(xs), np.fmax.reduce(xs)])
@@ -197,11 +199,11 @@ class Region:
 
     @cached_property
     def _pool(self) -> Array | None:
-        """Its rows, with NaN for what is given."""
+        """Its rows, with NaN for what it does not list."""
         if self.rules.pool is None:
             return None
         xs = whole_points(self.rules.pool, self.space, {})
-        xs[:, list(map(self.space.column, self.space.given))] = math.nan
+        xs[:, self._unlisted] = math.nan
         if self._box.dimension > MAX_TREE_DIMENSION:
             xs = xs[np.random.default_rng(0).permutation(len(xs))[:MAX_SLOW_ROWS]]
         return xs
@@ -221,9 +223,13 @@ class Region:
         gaps = gaps[gaps < CHOICE_DISTANCE / 2]
         return tree, max(0.99 * float(np.median(gaps)) if len(gaps) else 0.0, 1e-9)
 
+    @property
+    def _unlisted(self) -> list[int]:
+        return list(map(self.space.column, (*self.space.given, *self.space.context)))
+
     def _in_pool(self, xs: Array) -> Array:
         box = self._box
         scales = np.where(box.unordered, CHOICE_DISTANCE * box.levels, 1.0)
-        is_listed = ~np.isin(box.free, list(map(self.space.column, self.space.given)))
+        is_listed = ~np.isin(box.free, self._unlisted)
         points = box.locate(np.where(np.isnan(xs), self.space.low, xs)) * scales * is_listed
         return np.column_stack([points, np.zeros(len(xs))])  # A tree needs a dimension.

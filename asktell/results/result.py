@@ -194,6 +194,10 @@ class Result:
         """What a model of the results expects at a point, or at each of a list or table of them.
 
         output: an objective, a constraint or a kept output. The default is the first objective.
+
+        It is for a finished evaluation. A point without the fidelity means the truth. One without
+        the scenarios' settings means the worst of all scenarios for that output, or their mean for
+        an objective that is judged by the mean, and for a kept output.
         """
         return self._snapshot.explain(output).predict(points)
 
@@ -217,7 +221,7 @@ class Result:
         """A matplotlib figure, to show in a notebook or to `savefig`. It needs the `plot` extra.
 
         kind: "progress", "variables", "projections", "scores", "stages", "workers", "front", "fit",
-            "effects", "contour", "importance" or "validation".
+            "curves", "scenarios", "effects", "contour", "importance" or "validation".
         variables: the names to show, in "variables", "projections", "effects" and "contour".
         output: an objective, a constraint or a kept output, in those four and the last two.
         temperature, stage: show only those points, in "projections".

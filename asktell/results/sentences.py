@@ -83,7 +83,7 @@ def doubts(unknown: dict[str, str], region: Region) -> list[str]:
 
 def extent(region: Region) -> str:
     """Which settings the shares, effects and averages are for."""
-    rules, space = region.rules, region.space
+    rules = region.rules
     if not len(region.points):
         return "The results support none of the settings that are now allowed."
     kinds = {
@@ -93,7 +93,7 @@ def extent(region: Region) -> str:
         "the function feasible": rules.feasible,
     }
     ruling = " and ".join(kind for kind, given in kinds.items() if given)
-    spans = [f"{name} {span}" for at, name in enumerate(space.names) if (span := _span(region, at))]
+    spans = [f"{name} {span}" for name, at in region.columns.items() if (span := _span(region, at))]
     text = "This holds " + (f"for {listed(spans, '; ')}" if spans else "over the present ranges")
     text += f", where allowed by {ruling}." if ruling else "."
     if region.unsupported >= MIN_LEFT_OUT:

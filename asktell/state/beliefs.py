@@ -1,7 +1,9 @@
 """The models of the records' outputs, which `best` and `predict` share, and so agree."""
 
 import math
+import sys
 import time
+from collections import Counter
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import cached_property
@@ -14,10 +16,12 @@ from asktell.models.dataset import Dataset
 from asktell.models.predictor import Predictor
 from asktell.problem.constraints import Output
 from asktell.problem.coordinates import Coordinates
-from asktell.state.records import FAILED, Records
+from asktell.state.records import COMPLETED, FAILED, STOPPED, Records
 
 MIN_DISTINCT_POINTS = 5
 MAX_VARIABLES = 200
+# Earlier reports are taken at up to this many steps, of up to this many evaluations.
+MAX_RUNGS, MAX_CURVES = 4, 100
 
 
 class Beliefs:
@@ -25,15 +29,30 @@ class Beliefs:
 
     `xs` is (results, variables) and `readings` is (results, outputs), with NaN for what is missing.
     Under drift only the latest `ageing.WINDOW` results are taken.
+
+    `with_stopped` adds rows for evaluations on their way, so an id may have several. `steps` has
+    each row's step, or 0 for a finished evaluation, and `is_last` marks an evaluation's last row.
     """
 
     def __init__(
-        self, records: Records, outputs: Sequence[Output], count: int | None = None
+        self,
+        records: Records,
+        outputs: Sequence[Output],
+        count: int | None = None,
+        *,
+        with_stopped: bool = False,
     ) -> None:
         statuses, ids = records.column("status"), records.told()[:count]
-        self.ids = ids = ids[-ageing.WINDOW :] if records.drift else ids
-        self.xs, self.failed = records.all_x()[ids], statuses[ids] == FAILED
+        ids = ids[-ageing.WINDOW :] if records.drift else ids
         self.readings = np.column_stack([records.readings(each, ids) for each in outputs])
+        self.steps, self._last_step = np.zeros(len(ids)), records.settings.steps or 1
+        if with_stopped and (statuses == STOPPED).any():
+            rows = np.column_stack([ids, self.steps, self.readings])
+            rows = np.vstack([_unfinished(records, outputs), rows])
+            rows = rows[np.argsort(rows[:, 0], kind="stable")]
+            ids, self.steps, self.readings = rows[:, 0].astype(np.intp), rows[:, 1], rows[:, 2:]
+        self.ids, self.is_last = ids, np.diff(ids, append=-1) != 0
+        self.xs, self.failed = records.all_x()[ids], statuses[ids] == FAILED
         self.space = records.space.covering(self.xs[~self.failed])
         self._times = records.column("told_at")[ids]
         self._outcomes = _outcomes(records, ids) if records.drift else None
@@ -78,6 +97,9 @@ class Beliefs:
     def _all(self) -> Dataset:
         readings = np.column_stack([self.readings, self.failed])
         data = Dataset.of(self.coordinates.encoding, self.coordinates.at(self.xs), readings)
+        if self.steps.any():  # A curve changes about as much from step 1 to 3 as from 9 to 27.
+            shares = np.where(self.steps > 0, self.steps / self._last_step, 1.0)
+            data = data.with_context(np.log(shares), math.log(self._last_step))
         return replace(data, ids=self.ids, times=self._times)
 
     def _fitted(self, column: int) -> Predictor | None:
@@ -90,6 +112,28 @@ class Beliefs:
         if not np.ptp(data.readings / 2):
             return None
         return Predictor(data, self._priors, self._outcomes is None, self._bounds[column])
+
+
+def _unfinished(records: Records, outputs: Sequence[Output]) -> Array:
+    """Rows of an id, a step and the outputs there, with each stopped evaluation's own row last.
+
+    The others are what those that went on had reported at the same steps. Only the better ones go
+    on, so without them a model could not tell the gain of more steps from that of better settings.
+    """
+    statuses, objective = records.column("status"), records.goal.objective
+    stopped = {id: records.reading(id) for id in np.flatnonzero(statuses == STOPPED).tolist()}
+    ends = {id: each.step or 1 for id, each in stopped.items()}
+    rows = [[id, ends[id], *map(each.values.get, outputs)] for id, each in stopped.items()]
+    rungs = sorted(step for step, _ in Counter(ends.values()).most_common(MAX_RUNGS))
+    ends |= dict.fromkeys(np.flatnonzero(statuses == COMPLETED).tolist(), sys.maxsize)
+    furthest = sorted(ends, key=ends.__getitem__, reverse=True)[:MAX_CURVES]
+    earlier = [
+        [id, step, *(value if each == objective else None for each in outputs)]
+        for id in (furthest if objective in outputs else ())
+        for step in rungs
+        if step < ends[id] and (value := records.curves.value_at(id, step)) is not None
+    ]
+    return np.array(earlier + rows, dtype=float)
 
 
 def _outcomes(records: Records, ids: Indices) -> Array:
