@@ -5,7 +5,8 @@ Cancellation is safe at every `await`: no result is lost, and no candidate is le
 Signals belong to the application and its event loop, which turns Ctrl-C into a cancellation.
 """
 
-from collections.abc import Awaitable, Callable, Mapping, Sequence
+import inspect
+from collections.abc import AsyncIterator, Awaitable, Callable, Mapping, Sequence
 from concurrent.futures import Future
 from contextlib import suppress
 from typing import Any, Self, TypeVar, Unpack, overload
@@ -42,7 +43,7 @@ T = TypeVar("T")
 
 
 async def minimize(
-    f: Callable[[Any], Awaitable[Any]],
+    f: Callable[[Any], Awaitable[Any] | AsyncIterator[Any]],
     space: SpaceLike | Optimizer,
     *,
     workers: int = 1,
@@ -59,14 +60,18 @@ async def minimize(
     One that takes longer than `eval_timeout` seconds is cancelled, and fails. `callback` may be a
     coroutine function. If the call is cancelled, the finished results are recorded and the other
     points released: pass a `study`, or an `Optimizer` in place of the space, to go on from there.
+
+    With `steps`, `f` may be an asynchronous generator that yields the value after each step.
     """
     check_objective(f)
+    if inspect.isgeneratorfunction(f):
+        raise InvalidType("Define the generator with `async def`, or use asktell.minimize.")
     width = checks.whole(workers, "workers", least=1)
     options = Options(time_limit, on_error, callback, progress, fixed)
     driver = TaskDriver(f, width, seconds(eval_timeout, "eval_timeout"))
 
     def make_run() -> Run:
-        optimizer = optimizer_for(space, keywords, width)
+        optimizer = optimizer_for(f, space, keywords, width)
         return Run(optimizer, options, Interrupts(), closes=optimizer is not space)
 
     return await driver.drive(make_run)
@@ -144,6 +149,9 @@ class AsyncOptimizer:
                 candidate, value, params=params, constraints=constraints, info=info
             )
         )
+
+    async def report(self, candidate: Candidate | int, value: Value, *, step: int) -> bool:
+        return await self._change(lambda: self.optimizer.report(candidate, value, step=step))
 
     async def fail(
         self,

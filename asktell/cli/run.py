@@ -16,12 +16,14 @@ from asktell.cli.ask import holding
 from asktell.cli.codes import Exit, exit_if_signalled
 from asktell.cli.common import fixed_option, open_study, study_argument
 from asktell.cli.program import ProgramCommand, program_options
-from asktell.cli.show import best_text, leaders, say
+from asktell.cli.show import best_text, leaders, point_text, say
 from asktell.cli.status import print_status
 from asktell.drivers.interrupts import Interrupts
 from asktell.drivers.options import Options, seconds
 from asktell.errors import AskTellError
+from asktell.optimizer import session_of
 from asktell.problem.phrases import counted
+from asktell.problem.settings import Settings
 from asktell.state.evaluation import Evaluation
 
 if TYPE_CHECKING:
@@ -58,6 +60,7 @@ def command(
     In COMMAND and in templates, {NAME} is a variable's value, {id} the candidate's id and {here}
     the present folder. The values are also on standard input, as a JSON object. The program's last
     line of output is its result: a number, a JSON object of readings by name, or residuals.
+    The settings of a scenario and a fidelity are values like any other.
 
     \b
       asktell run study.db --workers 4 -- ./simulate --temp {temp} --rate {rate:.4g}
@@ -69,17 +72,20 @@ def command(
     from asktell.drivers.rounding.rounder import UsedUp
 
     failures = itertools.count(1)
+    announced: set[int] = set()
 
     def count(evaluation: Evaluation) -> None:
-        if evaluation.status == "completed":
-            pool.successes += 1
-            pool.failed.clear()
-            # A log file cannot show a progress bar.
-            if not options.progress and evaluation.id in leaders(optimizer):
+        pool.count(evaluation)
+        if evaluation.status == "failed":
+            _show_failure(evaluation, next(failures), session_of(optimizer).settings)
+        # A log file cannot show a progress bar.
+        elif evaluation.status == "completed" and not options.progress:
+            # A design has the id of the scenario that binds, which need not be the last to be run.
+            is_of_parts = bool(session_of(optimizer).space.context)
+            leading = set(leaders(optimizer))
+            if leading - announced if is_of_parts else evaluation.id in leading:
+                announced.update(leading)
                 say(best_text(optimizer))
-        else:
-            pool.failed.append(evaluation.id)
-            _show_failure(evaluation, next(failures))
 
     options = Options(seconds(time_limit, "--time-limit"), "raise", count, sys.stderr.isatty())
     with Interrupts() as interrupts, open_study(study) as optimizer:
@@ -107,15 +113,17 @@ def command(
             f"not, mend it, and free their budget and their settings with: {retract}"
         )
     if pool.failed and not pool.successes and run.result.best is None:
-        raise AskTellError("Every evaluation failed.")
+        raise AskTellError(f"Every evaluation failed{' or was stopped' * bool(run.terms.steps)}.")
     if is_waiting:
         click.get_current_context().exit(Exit.WAITING)
 
 
-def _show_failure(evaluation: Evaluation, number: int) -> None:
+def _show_failure(evaluation: Evaluation, number: int, settings: Settings) -> None:
     if number <= FAILURES_SHOWN:
         why, *said = (evaluation.reason or "No reason was given.").splitlines()
-        say(f"Candidate {evaluation.id} failed. {why}")
+        context = {name: evaluation.params[name] for name in settings.space.context}
+        where = f" at {point_text(context, settings)}" if context else ""
+        say(f"Candidate {evaluation.id} failed{where}. {why}")
         for line in said[-LINES_SHOWN:]:
             say(f"  | {line}")
     elif number == FAILURES_SHOWN + 1:

@@ -1,5 +1,7 @@
 """A pool on the user's executor or Dask client, which stays the user's to shut down."""
 
+import functools
+import inspect
 import math
 import os
 import sys
@@ -8,10 +10,14 @@ from collections.abc import Callable
 from concurrent.futures import BrokenExecutor, CancelledError, Future, ThreadPoolExecutor
 from typing import Any
 
+from asktell.drivers.calls import Stopwatch, Terms, evaluate
 from asktell.drivers.completion import Completion, NoReading, reading_of
+from asktell.drivers.futures import Caller
+from asktell.drivers.stepwise import WrongSteps
 from asktell.errors import InvalidType
 from asktell.problem import checks
 from asktell.state.evaluation import Candidate
+from asktell.state.raw_reading import RawReading
 
 # Counting a cluster's threads takes a round trip to its scheduler.
 RECOUNT_SECONDS = 1.0
@@ -30,22 +36,28 @@ class ExecutorPool:
         # More would only wait in its queue, from which not every executor gives them back.
         return min(self._workers or own or os.cpu_count() or 1, own or sys.maxsize)
 
-    def submit(
-        self, candidate: Candidate, argument: Any, may_start: Callable[[], bool]
-    ) -> Future[Any]:
-        # A subclass may run its tasks elsewhere, as that for interpreters does.
-        if type(self._executor) is ThreadPoolExecutor:
-            return self._executor.submit(
-                lambda: self._objective(argument) if may_start() else NoReading.INTERRUPTED
-            )
-        future: Future[Any] = self._executor.submit(self._objective, argument)
+    def submit(self, candidate: Candidate, argument: Any, caller: Caller) -> Future[Any]:
+        def in_a_thread() -> Completion:
+            if not caller.may_start():
+                return NoReading.INTERRUPTED
+            return evaluate(self._objective, argument, caller.terms, caller.report)
+
+        future: Future[Any] = (
+            self._executor.submit(in_a_thread)
+            if can_report(self._executor)
+            else self._executor.submit(self._far_objective(caller.terms), argument)
+        )
         return future
 
     def outcome(self, future: Future[Any]) -> Completion:
         error = CancelledError() if future.cancelled() else future.exception()
         if error is None:
             returned = future.result()
-            return returned if returned is NoReading.INTERRUPTED else reading_of(returned)
+            if inspect.isgenerator(returned):
+                return cannot_report()
+            return (
+                returned if isinstance(returned, RawReading | NoReading) else reading_of(returned)
+            )
         if isinstance(error, BrokenExecutor):
             error.add_note("This executor cannot replace a dead worker. minimize(workers=N) can.")
             raise error
@@ -53,6 +65,12 @@ class ExecutorPool:
 
     def close(self) -> None:
         """What has begun runs to its end: an executor offers no way to stop it."""
+
+    def _far_objective(self, terms: Terms) -> Callable[[Any], Any]:
+        """If it can be, it is the objective alone, which needs no asktell where it runs."""
+        if terms == Terms():
+            return self._objective
+        return functools.partial(_evaluate_whole, self._objective, terms)
 
 
 class DaskPool(ExecutorPool):
@@ -69,12 +87,10 @@ class DaskPool(ExecutorPool):
         # An adaptive cluster starts with no worker, and only a waiting task brings one.
         return self._workers or self._threads or 1
 
-    def submit(
-        self, candidate: Candidate, argument: Any, may_start: Callable[[], bool]
-    ) -> Future[Any]:
+    def submit(self, candidate: Candidate, argument: Any, caller: Caller) -> Future[Any]:
         # A pure task would answer a repeated point from Dask's memory, with the same noise.
         future: Future[Any] = self._executor.submit(
-            _apply, _Opaque(self._objective, argument), pure=False
+            _apply, _Opaque(self._far_objective(caller.terms), argument), pure=False
         )
         return future
 
@@ -94,6 +110,25 @@ class _Opaque:
 
 def _apply(call: _Opaque) -> Any:
     return call.objective(call.argument)
+
+
+def _evaluate_whole(objective: Callable[[Any], Any], terms: Terms, argument: Any) -> RawReading:
+    watch = Stopwatch(terms)
+    if inspect.isgenerator(returned := objective(argument)):
+        raise cannot_report()
+    return watch.stamped(reading_of(returned))
+
+
+def can_report(executor: Any) -> bool:
+    # A subclass may run its tasks elsewhere, as that for interpreters does.
+    return type(executor) is ThreadPoolExecutor
+
+
+def cannot_report() -> WrongSteps:
+    return WrongSteps(
+        "A generator cannot report its steps from this executor, so use workers=N, a "
+        "ThreadPoolExecutor or remote workers."
+    )
 
 
 def pool_on(executor: Any, objective: Callable[[Any], Any], workers: int | None) -> ExecutorPool:

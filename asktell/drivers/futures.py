@@ -10,9 +10,12 @@ from concurrent.futures import Future, wait
 from queue import Empty, SimpleQueue
 from typing import Any, NamedTuple, Protocol, TypeVar
 
+from asktell.drivers.calls import Terms
 from asktell.drivers.completion import Completion, NoReading, argument_of
 from asktell.drivers.run import Run
+from asktell.drivers.stepwise import Report
 from asktell.state.evaluation import Candidate
+from asktell.state.raw_reading import RawReading
 
 # How soon a signal, or a change to the study from elsewhere, is noticed.
 POLL_SECONDS = 0.1
@@ -23,15 +26,22 @@ PROMPT_SECONDS = 0.002
 T = TypeVar("T")
 
 
+class Caller(NamedTuple):
+    """An evaluation's way back to its run. Any thread may use it, and waits for the answer."""
+
+    terms: Terms
+    # A thread that has had to wait calls it. If it says no, the evaluation is `INTERRUPTED`.
+    may_start: Callable[[], bool]
+    report: Report
+
+
 class WorkerPool(Protocol):
     @property
     def width(self) -> int:
         """How many evaluations should be in flight now."""
 
-    def submit(
-        self, candidate: Candidate, argument: Any, may_start: Callable[[], bool]
-    ) -> Future[Any]:
-        """A thread that has had to wait calls `may_start`. If that says no, it is `INTERRUPTED`."""
+    def submit(self, candidate: Candidate, argument: Any, caller: Caller) -> Future[Any]:
+        """Begin an evaluation, or queue it."""
 
     def outcome(self, future: Future[Any]) -> Completion:
         """What a finished future means. It raises if the pool itself has failed."""
@@ -41,9 +51,9 @@ class WorkerPool(Protocol):
 
 
 class _Question(NamedTuple):
-    """Whether a candidate may still start."""
+    """Whether a candidate may still start, or go on. Only the caller's thread may `decide`."""
 
-    id: int
+    decide: Callable[[], bool]
     answer: Future[bool]
 
 
@@ -53,18 +63,26 @@ def run_in_pool(run: Run, pool: WorkerPool) -> None:
     news: SimpleQueue[Future[Any] | _Question] = SimpleQueue()
     closed = threading.Event()
 
+    def put_to_the_run(decide: Callable[[], bool]) -> bool:
+        news.put(question := _Question(decide, Future()))
+        while not (closed.is_set() or wait([question.answer], POLL_SECONDS).done):
+            pass
+        return question.answer.done() and question.answer.result()
+
     def submit(candidate: Candidate) -> None:
-        asked_at = time.monotonic()
+        id, asked_at = candidate.id, time.monotonic()
 
         def may_start() -> bool:
-            if time.monotonic() - asked_at < PROMPT_SECONDS:
-                return True
-            news.put(question := _Question(candidate.id, Future()))
-            while not (closed.is_set() or wait([question.answer], POLL_SECONDS).done):
-                pass
-            return question.answer.done() and question.answer.result()
+            is_prompt = time.monotonic() - asked_at < PROMPT_SECONDS
+            return is_prompt or put_to_the_run(lambda: id not in run.excluded())
 
-        future = pool.submit(candidate, argument_of(candidate), may_start)
+        def report(step: int, reading: RawReading) -> bool:
+            # One from a worker that has since been killed must not land on a later attempt.
+            return put_to_the_run(lambda: future in running and run.report(id, step, reading))
+
+        future = pool.submit(
+            candidate, argument_of(candidate), Caller(run.terms, may_start, report)
+        )
         running[future] = candidate.id
         future.add_done_callback(news.put)
 
@@ -72,7 +90,7 @@ def run_in_pool(run: Run, pool: WorkerPool) -> None:
         outcomes: list[tuple[int, Completion]] = []
         for each in _drain(news, seconds):
             if isinstance(each, _Question):
-                each.answer.set_result(not (closed.is_set() or each.id in run.excluded()))
+                each.answer.set_result(not closed.is_set() and each.decide())
             elif each in withdrawn:
                 withdrawn.remove(each)
                 outcomes.append((running.pop(each), NoReading.INTERRUPTED))

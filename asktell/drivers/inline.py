@@ -6,7 +6,8 @@ from typing import Any
 import numpy as np
 
 from asktell.arrays import Array
-from asktell.drivers.completion import Completion, NoReading, argument_of, reading_of
+from asktell.drivers import calls
+from asktell.drivers.completion import Completion, NoReading, argument_of
 from asktell.drivers.run import Run
 from asktell.errors import InvalidValue
 from asktell.problem import checks
@@ -17,47 +18,65 @@ from asktell.state.raw_reading import RawReading
 
 
 def run_serially(run: Run, objective: Callable[[Any], Any]) -> None:
+    def report(step: int, reading: RawReading) -> bool:
+        return run.interrupts.shielded(lambda: run.report(candidate.id, step, reading))
+
+    def evaluate(argument: Any) -> Completion:
+        return calls.evaluate(objective, argument, run.terms, report)
+
     while candidates := run.ask(1):
         [candidate] = candidates
-        outcome = _call(run, objective, argument_of(candidate), reading_of)
-        if run.record(candidate.id, outcome):
+        if run.record(candidate.id, _call(run, evaluate, argument_of(candidate))):
             run.notify([candidate.id])
 
 
 def run_vectorized(run: Run, objective: Callable[[Any], Any], size: int) -> None:
     while candidates := run.ask(size):
-        outcomes = _evaluate_batch(run, objective, candidates)
-        run.notify(run.record_all(zip([c.id for c in candidates], outcomes, strict=True)))
+        for batch in _of_one_price(run, candidates):
+            if not run.called_off:
+                outcomes = _evaluate_batch(run, objective, batch)
+                run.notify(run.record_all(zip([c.id for c in batch], outcomes, strict=True)))
 
 
-def _call(
-    run: Run, objective: Callable[[Any], Any], argument: Any, wrap: Callable[[Any], RawReading]
-) -> Completion:
+def _call(run: Run, evaluate: Callable[[Any], Completion], argument: Any) -> Completion:
     try:
-        returned = run.interrupts.call(objective, argument)
+        outcome = run.interrupts.call(evaluate, argument)
     except BaseException as error:
         return error
     # An objective that swallows the interrupt returns the value of unfinished work.
-    return wrap(returned) if run.interrupts.received is None else NoReading.INTERRUPTED
+    return outcome if run.interrupts.received is None else NoReading.INTERRUPTED
+
+
+def _of_one_price(run: Run, candidates: list[Candidate]) -> list[list[Candidate]]:
+    """The points of a call share its seconds equally, so each fidelity is timed by itself."""
+    if not (run.terms.is_timed and (name := space_of(candidates[0]).fidelity)):
+        return [candidates]
+    levels: dict[float, list[Candidate]] = {}
+    for each in candidates:
+        levels.setdefault(each.x.item(space_of(each).column(name)), []).append(each)
+    return list(levels.values())
 
 
 def _evaluate_batch(
     run: Run, objective: Callable[[Any], Any], candidates: list[Candidate]
 ) -> list[Completion]:
-    count = len(candidates)
-    outcome = _call(run, objective, _batch_argument(candidates), RawReading)
+    count, watch = len(candidates), calls.Stopwatch(run.terms)
+    outcome = _call(run, lambda rows: RawReading(objective(rows)), _batch_argument(candidates))
     if isinstance(outcome, RawReading):
-        return list(_split(outcome.value, count, run.session.settings.goal))
+        watch.stop()
+        readings = _split(outcome.value, count, run.session.settings.goal)
+        return [watch.stamped(each, 1 / count) for each in readings]
+    if not run.goes_on_after(outcome) or run.called_off:
+        return [outcome] * count
     # One bad point must not fail the rest of its batch, unless going back to the first is a jump.
-    may_retry = run.options.on_error == "continue" and run.session.settings.max_step is None
-    if isinstance(outcome, Exception) and may_retry and count > 1:
+    if count > 1 and run.session.settings.max_step is None:
         return [
             NoReading.INTERRUPTED
             if each.id in run.excluded()
             else _evaluate_batch(run, objective, [each])[0]
             for each in candidates
         ]
-    return [outcome] * count
+    return [watch.stamped(RawReading(reason=outcome), 1 / count) for _ in candidates]
 
 
 def _batch_argument(candidates: list[Candidate]) -> Any:

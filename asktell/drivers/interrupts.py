@@ -59,3 +59,13 @@ class Interrupts:
             return function(argument)
         finally:
             self._in_user_code = False
+
+    def shielded(self, function: Callable[[], T]) -> T:
+        """Run our own code from within `call`. A signal during it is raised at its end."""
+        was_in_user_code, self._in_user_code = self._in_user_code, False
+        answer = function()
+        self._in_user_code = was_in_user_code
+        if self.received is not None:
+            self._in_user_code = False
+            raise KeyboardInterrupt
+        return answer

@@ -21,6 +21,7 @@ from asktell.drivers.options import (
     seconds,
 )
 from asktell.drivers.run import Run
+from asktell.drivers.stepwise import yields
 from asktell.errors import InvalidType, InvalidValue
 from asktell.optimizer import Optimizer
 from asktell.problem import checks
@@ -59,6 +60,9 @@ def minimize(
     `least_squares` an array of residuals. In place of a space, pass an `Optimizer` of your own; it
     stays open.
 
+    With `steps`, `f` may be a generator that yields the value after each step. It is closed if the
+    evaluation is to stop early. Its result is what it returns, or else what it yielded last.
+
     Ctrl-C and SIGTERM return the result so far, and a study offers the interrupted points again.
     If no keyword ends the run, it goes on until then. Candidates that were asked elsewhere are left
     alone: if only they remain, the call warns and returns.
@@ -79,6 +83,11 @@ def minimize(
     check_objective(f)
     if inspect.iscoroutinefunction(f) or inspect.iscoroutinefunction(callback):
         raise InvalidType("For a coroutine function, use `await asktell.aio.minimize(...)`.")
+    if inspect.isasyncgenfunction(f):
+        raise InvalidType("For an async generator, use `await asktell.aio.minimize(...)`.")
+    if yields(f) and (vectorized is True or distribute == "trials"):
+        how = "vectorized" if vectorized is True else 'distribute="trials"'
+        raise InvalidValue(f"A generator is followed one point at a time, so leave out {how}.")
     options = Options(time_limit, on_error, callback, progress, fixed)
     if distribute not in ("points", "trials"):
         raise InvalidValue(
@@ -111,7 +120,7 @@ def minimize(
         in_flight, drive = pool.width, functools.partial(run_in_pool, pool=pool)
 
     with Interrupts() as interrupts:
-        optimizer = optimizer_for(space, keywords, in_flight)
+        optimizer = optimizer_for(f, space, keywords, in_flight)
         with Run(optimizer, options, interrupts, closes=optimizer is not space) as run:
             drive(run)
     return run.result
@@ -127,9 +136,12 @@ def _pool(
         )
     count = None if workers is None else _worker_count(workers)
     if executor is not None:
-        from asktell.drivers.executors import pool_on
+        from asktell.drivers.executors import can_report, cannot_report, pool_on
 
-        return pool_on(executor, f, count)
+        pool = pool_on(executor, f, count)
+        if yields(f) and not can_report(executor):
+            raise cannot_report()
+        return pool
     if count is not None:
         from asktell.drivers.processes import ProcessPool
 

@@ -7,8 +7,9 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import Any, Literal, TypeAlias
 
+from asktell.drivers.stepwise import needs_steps, yields
 from asktell.errors import InvalidType, InvalidValue
-from asktell.optimizer import Optimizer
+from asktell.optimizer import Optimizer, session_of
 from asktell.problem import checks
 from asktell.problem.space import SpaceLike
 from asktell.state.evaluation import Evaluation
@@ -66,9 +67,11 @@ def seconds(given: object, what: str) -> float | None:
 
 
 def optimizer_for(
-    space: SpaceLike | Optimizer, keywords: Mapping[str, Any], in_flight: int
+    f: Callable[..., Any], space: SpaceLike | Optimizer, keywords: Mapping[str, Any], in_flight: int
 ) -> Optimizer:
     """The caller's own optimizer, or a new one that expects `in_flight` evaluations at once."""
+    if yields(f) and not _has_steps(space, keywords):
+        raise needs_steps()
     if isinstance(space, Optimizer):
         if given := [name for name, value in keywords.items() if value is not None]:
             raise InvalidValue(f"Give {given[0]} to the Optimizer, which has its own settings.")
@@ -78,9 +81,19 @@ def optimizer_for(
     return Optimizer(space, **keywords)
 
 
+def _has_steps(space: SpaceLike | Optimizer, keywords: Mapping[str, Any]) -> bool:
+    """A stored study may have them. If not, its first call raises, and has spent nothing."""
+    if isinstance(space, Optimizer):
+        return session_of(space).settings.steps is not None
+    return keywords.get("steps") is not None or _is_stored(keywords)
+
+
+def _is_stored(keywords: Mapping[str, Any]) -> bool:
+    study = keywords.get("study")
+    return isinstance(study, str | os.PathLike) and os.path.lexists(study)
+
+
 def _may_depend_on_driver(keywords: Mapping[str, Any]) -> bool:
     """`batch_size` shapes the search, so it is not guessed where the points are promised."""
-    study = keywords.get("study")
-    is_stored = isinstance(study, str | os.PathLike) and os.path.lexists(study)
     is_ordered = keywords.get("reproducible") or keywords.get("strategy") not in (None, "auto")
-    return not (is_stored or is_ordered)
+    return not (_is_stored(keywords) or is_ordered)

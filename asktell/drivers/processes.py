@@ -20,10 +20,11 @@ from typing import Any
 import cloudpickle
 import loky
 
-from asktell.drivers import shipping
-from asktell.drivers.completion import Completion, NoReading, reading_of, timed_out
-from asktell.drivers.futures import POLL_SECONDS
+from asktell.drivers import calls, shipping
+from asktell.drivers.completion import Completion, NoReading, timed_out
+from asktell.drivers.futures import POLL_SECONDS, Caller
 from asktell.drivers.reaping import Reaper
+from asktell.drivers.report_pipe import ReportPipe, report_through
 from asktell.errors import AskTellError, InvalidType
 from asktell.state.evaluation import Candidate
 
@@ -58,10 +59,8 @@ class ProcessPool:
         for _ in range(width):
             self._idle.put(_Worker(pickled, limits, self._reaper, self._closed))
 
-    def submit(
-        self, candidate: Candidate, argument: Any, may_start: Callable[[], bool]
-    ) -> Future[Completion]:
-        return self._threads.submit(self._evaluate, argument, may_start)
+    def submit(self, candidate: Candidate, argument: Any, caller: Caller) -> Future[Completion]:
+        return self._threads.submit(self._evaluate, argument, caller)
 
     def outcome(self, future: Future[Completion]) -> Completion:
         return future.result()
@@ -73,10 +72,10 @@ class ProcessPool:
             list(threads.map(_Worker.retire, self._idle.queue))
         self._reaper.close()
 
-    def _evaluate(self, argument: Any, may_start: Callable[[], bool]) -> Completion:
+    def _evaluate(self, argument: Any, caller: Caller) -> Completion:
         worker = self._idle.get()
         try:
-            return worker.evaluate(argument, self._timeout, may_start)
+            return worker.evaluate(argument, self._timeout, caller)
         finally:
             self._idle.put(worker)
 
@@ -91,16 +90,16 @@ class _Worker:
         self._closed = closed
         self._executor: Any = None
         self._pid: int | None = None
+        self._pipe: ReportPipe | None = None
 
-    def evaluate(
-        self, argument: Any, timeout: float | None, may_start: Callable[[], bool]
-    ) -> Completion:
+    def evaluate(self, argument: Any, timeout: float | None, caller: Caller) -> Completion:
         try:
-            future = self._submit(argument)
-            if future is None and self._start():
-                if not may_start():  # Loading the objective can take minutes.
+            future = self._submit(argument, caller)
+            if future is None and self._start(caller.terms):
+                if not caller.may_start():  # Loading the objective can take minutes.
                     return NoReading.INTERRUPTED
-                future = self._executor.submit(_evaluate, argument)
+                future = self._send(argument, caller)
+            watch = calls.Stopwatch(caller.terms)
             if future is not None and self._finishes(future, timeout):
                 outcome: Completion = future.result()
                 return outcome
@@ -109,7 +108,7 @@ class _Worker:
             return NoReading.INTERRUPTED if self._closed.wait(SHUTDOWN_SECONDS) else NoReading.LOST
         self._kill(is_alive=True)
         is_late = timeout is not None and not self._closed.is_set()
-        return timed_out(timeout or 0) if is_late else NoReading.INTERRUPTED
+        return watch.stamped(timed_out(timeout or 0)) if is_late else NoReading.INTERRUPTED
 
     def retire(self) -> None:
         """An idle worker may flush its files and run its exit handlers, but not for long."""
@@ -120,21 +119,29 @@ class _Worker:
             if self._pid is not None:
                 self._reaper.kill(self._pid, is_alive=leaving.is_alive())
             leaving.join()
+        self._close_pipe()
 
-    def _submit(self, argument: Any) -> Future[Completion] | None:
+    def _submit(self, argument: Any, caller: Caller) -> Future[Completion] | None:
         """None if there is no live process."""
         if self._executor is not None:
             try:
-                future: Future[Completion] = self._executor.submit(_evaluate, argument)
-                return future
+                return self._send(argument, caller)
             except BrokenExecutor:  # It died while idle, which is not this point's doing.
                 self._kill(is_alive=False)
         return None
 
-    def _start(self) -> bool:
+    def _send(self, argument: Any, caller: Caller) -> Future[Completion]:
+        if self._pipe is not None:
+            self._pipe.report = caller.report
+        future: Future[Completion] = self._executor.submit(_evaluate, argument, caller.terms)
+        return future
+
+    def _start(self, terms: calls.Terms) -> bool:
         """Load the objective before the first point, so that its time-out does not pay for it."""
+        self._pipe = None if terms.steps is None else ReportPipe()
+        arguments = self._pickled, self._pipe and self._pipe.far_end
         self._executor = loky.ProcessPoolExecutor(
-            1, initializer=_initialize, initargs=(self._pickled,), env=self._environment
+            1, initializer=_initialize, initargs=arguments, env=self._environment
         )
         _hold_back_ctrl_c()
         try:
@@ -162,6 +169,12 @@ class _Worker:
             self._reaper.kill(self._pid, is_alive=is_alive)
         self._executor.shutdown(kill_workers=True)
         self._executor = self._pid = None
+        self._close_pipe()
+
+    def _close_pipe(self) -> None:
+        if self._pipe is not None:
+            self._pipe.close()
+            self._pipe = None
 
 
 def _hold_back_ctrl_c() -> None:
@@ -173,11 +186,12 @@ def _hold_back_ctrl_c() -> None:
 
 # The rest runs in the workers.
 _pickled_objective = b""
+_pipe_end: Any = None
 
 
-def _initialize(pickled: bytes) -> None:
-    global _pickled_objective
-    _pickled_objective = pickled
+def _initialize(pickled: bytes, pipe_end: Any) -> None:
+    global _pickled_objective, _pipe_end
+    _pickled_objective, _pipe_end = pickled, pipe_end
     if sys.platform != "win32":
         os.setsid()
         handler = signal.signal(signal.SIGINT, signal.SIG_IGN)  # Drops one that was held back.
@@ -194,9 +208,10 @@ def _load() -> None:
     _objective()
 
 
-def _evaluate(argument: Any) -> Completion:
+def _evaluate(argument: Any, terms: calls.Terms) -> Completion:
     try:
-        return reading_of(_objective()(argument))
+        report = functools.partial(report_through, _pipe_end)
+        return calls.evaluate(_objective(), argument, terms, report)
     except BaseException as error:
         return _portable(error)
     finally:

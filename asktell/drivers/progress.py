@@ -8,6 +8,7 @@ from rich import progress
 from rich.console import Console
 
 from asktell.optimizer import Optimizer, session_of
+from asktell.problem.phrases import counted, spent_text
 from asktell.results.digits import with_error
 from asktell.results.view import View
 
@@ -19,9 +20,12 @@ class ProgressBar:
     def __init__(self, optimizer: Optimizer) -> None:
         self._session = session = session_of(optimizer)
         self._updated_at = -math.inf
+        is_priced = session.settings.steps or session.settings.budget_in
         self._bar = progress.Progress(
             progress.BarColumn(),
-            progress.MofNCompleteColumn(),
+            progress.TextColumn("{task.fields[spent]}", markup=False)
+            if is_priced
+            else progress.MofNCompleteColumn(),
             progress.TimeElapsedColumn(),
             progress.TimeRemainingColumn(),
             progress.TextColumn("{task.description}", markup=False),
@@ -30,7 +34,9 @@ class ProgressBar:
             redirect_stdout=False,
         )
         with session.view() as view:
-            self._task = self._bar.add_task("", total=view.budget, completed=int(view.spent))
+            self._task = self._bar.add_task(
+                "", total=view.budget, completed=int(view.spent), spent=_spent(view)
+            )
         self._bar.start()
 
     def update(self) -> None:
@@ -45,16 +51,25 @@ class ProgressBar:
 
     def _show(self) -> None:
         with self._session.view() as view:
-            text, spent, budget = _standing(view), view.spent, view.budget
-        self._bar.update(self._task, description=text, completed=spent, total=budget)
+            text, amounts = _standing(view), _spent(view)
+            spent, budget = view.spent, view.budget
+        self._bar.update(self._task, description=text, completed=spent, total=budget, spent=amounts)
         self._updated_at = time.monotonic()
+
+
+def _spent(view: View) -> str:
+    amount = spent_text(view.spent, view.budget, view.settings.budget_in)
+    return f"{amount} in {counted(view.evaluations, 'evaluation')}"
 
 
 def _standing(view: View) -> str:
     best, goal = view.best, view.goal
     if best is None:
-        return "nothing feasible yet" if view.spent else ""
+        # What has been run may be feasible, and only lack its last steps, scenarios or level.
+        is_partial = view.settings.steps or view.space.context
+        return ("no best yet" if is_partial else "nothing feasible yet") if view.evaluations else ""
     if goal.several:
         values = ", ".join(f"{name} {best.values[name]:.4g}" for name in goal.names)
         return f"front of {len(view.leaders()):,}, balanced: {values}"
-    return f"best {with_error(best.value, best.stderr or None, '.6g', '+/-')}"
+    label = "least margin" if goal.specifications_only else "best"
+    return f"{label} {with_error(best.value, best.stderr or None, '.6g', '+/-')}"

@@ -13,9 +13,11 @@ from typing import TYPE_CHECKING, Self
 
 import numpy as np
 
+from asktell.drivers.calls import Terms
 from asktell.drivers.completion import Completion, NoReading
 from asktell.drivers.interrupts import Interrupts
 from asktell.drivers.options import Options
+from asktell.drivers.stepwise import WrongSteps
 from asktell.errors import (
     AlreadyFinished,
     AskTellWarning,
@@ -27,7 +29,7 @@ from asktell.errors import (
 from asktell.optimizer import Optimizer, session_of
 from asktell.problem import checks
 from asktell.problem.goal import RESIDUALS
-from asktell.problem.settings import Settings
+from asktell.problem.settings import SECONDS, Settings
 from asktell.results.result import Result
 from asktell.session.dispatch import ANYBODY, Taker
 from asktell.state.evaluation import Candidate
@@ -52,6 +54,9 @@ class Run:
         self.interrupts = interrupts
         self.session = session_of(optimizer)
         self.held: set[int] = set()
+        self.terms = Terms.of(self.session.settings)
+        # Those of `held` that a report has closed, and whose evaluations are yet to wind up.
+        self._closed_by_report: set[int] = set()
         self._closes = closes
         self._deadline = time.monotonic() + float(options.time_limit or math.inf)
         self._ending: str | None = None
@@ -115,7 +120,7 @@ class Run:
             candidates = self._ask(count)
         except NothingFeasible as error:
             with self.session.view() as view:
-                if not ((view.space.given or self.options.fixed) and view.spent):
+                if not ((view.space.given or self.options.fixed) and view.evaluations):
                     raise
             # Only a result could change what is given, so this run is at its end.
             self.end(str(error))
@@ -134,6 +139,26 @@ class Run:
         """The candidates that must not start any more, as after a revision."""
         with self.session.view() as view:
             return view.excluded()
+
+    def report(self, id: int, step: int, reading: RawReading) -> bool:
+        """Whether the evaluation is to go on. Either way, its outcome must be recorded."""
+        if self.called_off:
+            return False
+        try:
+            try:
+                if self.session.report_step(id, reading, step):
+                    return True
+                is_closed = True
+            except AlreadyFinished:  # Somebody else has told or cancelled it.
+                is_closed = False
+            except (InvalidType, InvalidValue) as error:
+                is_closed = self.refuse(id, reading, error, step)
+        except Exception as error:  # Raised from here, it would pass for the objective's own.
+            self.abort(error)
+            return False
+        if is_closed:
+            self._closed_by_report.add(id)
+        return False
 
     def record(self, id: int, outcome: Completion) -> bool:
         """Returns whether the candidate now has a result."""
@@ -183,14 +208,20 @@ class Run:
             self.end("An error ended the run.")
             self._error = self._error or error
 
-    def refuse(self, id: int, reading: RawReading, error: Exception) -> bool:
-        """What to do with a reading that the optimizer will not take."""
+    def goes_on_after(self, error: object) -> bool:
+        """Whether this error of the objective only fails its point."""
+        is_of_the_point = isinstance(error, Exception) and not isinstance(error, WrongSteps)
+        return is_of_the_point and self.options.on_error == "continue"
+
+    def refuse(self, id: int, reading: RawReading, error: Exception, step: int = 0) -> bool:
+        """What to do with a reading that the optimizer will not take: a result, or a `step`'s."""
         value, measured = reading.value, reading.constraints
         returned = value if measured is None else (value, measured)
+        shown = checks.shown(returned)
+        gave = f"yielded {shown} at step {step:,}" if step else f"returned {shown}"
         self.abort(
             type(error)(
-                f"The objective returned {checks.shown(returned)}, where "
-                f"{_needed(self.session.settings)} is needed. {error}"
+                f"The objective {gave}, where {_needed(self.session.settings)} is needed. {error}"
             )
         )
         return self._release(id)
@@ -202,18 +233,22 @@ class Run:
 
     def _record(self, id: int, outcome: Completion) -> bool:
         if isinstance(outcome, RawReading):
-            is_settled = self._report(id, outcome)
-        elif outcome is NoReading.INTERRUPTED or self.interrupts.received is not None:
+            is_settled = self._tell(id, outcome)
+        elif outcome is NoReading.INTERRUPTED or outcome is NoReading.STOPPED:
+            is_settled = self._release(id)  # Unless a report has closed it, it is offered again.
+        elif self.interrupts.received is not None:
             is_settled = self._release(id)  # The signal may have reached the evaluator too.
         elif outcome is NoReading.LOST:
             self.session.lose(id)
             is_settled = self.optimizer.evaluation(id).status != "pending"
-        elif self.options.on_error == "continue" and isinstance(outcome, Exception):
+        elif self.goes_on_after(outcome):
             is_settled = self.session.report(id, RawReading(reason=outcome))
         else:
             # The fault is more likely in the code than in the point, which waits for the cure.
             self.abort(outcome)
             is_settled = self._release(id)
+        is_settled = is_settled or id in self._closed_by_report
+        self._closed_by_report.discard(id)
         self.held.discard(id)
         if self._bar is not None:
             self._bar.update()
@@ -232,7 +267,7 @@ class Run:
         """Points that could not be released are offered again, as after a crash."""
         self.optimizer.__exit__(StudyError if self.held else None)
 
-    def _report(self, id: int, reading: RawReading) -> bool:
+    def _tell(self, id: int, reading: RawReading) -> bool:
         try:
             return self.session.report(id, reading)
         except (InvalidType, InvalidValue) as error:
@@ -262,9 +297,11 @@ class Run:
 
 def _needed(settings: Settings) -> str:
     goal = settings.goal
-    if given := settings.space.given:
-        names = [RESIDUALS] if goal.least_squares else goal.names
-        return f"a dict with {', '.join(map(repr, (*names, *given)))}"
+    price = [settings.budget_in] * (settings.budget_in not in (None, SECONDS))
+    if settings.space.given or price or goal.specifications_only:
+        names = [RESIDUALS] if goal.least_squares else goal.measured or goal.constraints
+        wanted = dict.fromkeys((*names, *settings.space.given, *price))
+        return f"a dict with {', '.join(map(repr, wanted))}"
     if goal.least_squares:
         return "an array of residuals or (residuals, constraints)"
     if goal.several:

@@ -46,7 +46,7 @@ class StepCounter:
 
 
 def follow(
-    generator: Generator[Any, None, Any], steps: int | None, report: Report
+    generator: Generator[Any, Any, Any], steps: int | None, report: Report
 ) -> RawReading | NoReading:
     """Its result, or `STOPPED` if `report` said no. Its errors and those of `report` are raised.
 

@@ -4,32 +4,36 @@ The objective and the callback run on the loop. Everything that touches the opti
 the executor, and the last job, which always runs, records what has finished and releases the rest.
 """
 
+import functools
 import inspect
 import math
+import time
 from collections import deque
-from collections.abc import Awaitable, Callable
-from contextlib import ExitStack
+from collections.abc import AsyncGenerator, Callable
+from contextlib import ExitStack, aclosing
 from typing import Any
 
 import anyio
+import anyio.lowlevel
 from anyio.abc import TaskGroup
 
+from asktell.drivers.calls import Stopwatch
 from asktell.drivers.completion import Completion, NoReading, argument_of, reading_of, timed_out
 from asktell.drivers.futures import POLL_SECONDS
 from asktell.drivers.run import Run
 from asktell.drivers.serial_executor import SerialExecutor
+from asktell.drivers.stepwise import StepCounter
 from asktell.errors import InvalidType
 from asktell.problem import checks
 from asktell.results.result import Result
 from asktell.state.evaluation import Candidate, Evaluation
+from asktell.state.raw_reading import RawReading
 
 
 class TaskDriver:
     _run: Run
 
-    def __init__(
-        self, objective: Callable[[Any], Awaitable[Any]], width: int, timeout: float | None
-    ) -> None:
+    def __init__(self, objective: Callable[[Any], Any], width: int, timeout: float | None) -> None:
         self._objective = objective
         self._width = width
         self._timeout = timeout
@@ -94,10 +98,13 @@ class TaskDriver:
 
     async def _evaluate(self, candidate: Candidate) -> None:
         outcome: Completion = timed_out(self._timeout or 0)
+        watch = Stopwatch(self._run.terms)
         try:
             with anyio.move_on_after(self._timeout):
                 pending = self._objective(argument_of(candidate))
-                if inspect.isawaitable(pending):
+                if inspect.isasyncgen(pending):
+                    outcome = await self._follow(candidate.id, pending, watch)
+                elif inspect.isawaitable(pending):
                     outcome = reading_of(await pending)
                 else:
                     outcome = NoReading.INTERRUPTED
@@ -110,8 +117,27 @@ class TaskDriver:
             # An error in its clean-up, when the run is cancelled, is not the point's fault.
             is_cancelled = anyio.current_effective_deadline() == -math.inf
             outcome = NoReading.INTERRUPTED if is_cancelled else error
+        if isinstance(outcome, RawReading):
+            outcome = watch.stamped(outcome)
         self._finished.append((candidate.id, outcome))
         self._has_finished.set()
+
+    async def _follow(
+        self, id: int, generator: AsyncGenerator[Any, Any], watch: Stopwatch
+    ) -> Completion:
+        """As `stepwise.follow`, but an asynchronous generator can return nothing."""
+        async with aclosing(generator):
+            counter = StepCounter(self._run.terms.steps)
+            async for yielded in generator:
+                if (reading := counter.take(yielded)) is None:
+                    continue
+                since, reading = time.perf_counter(), watch.stamped(reading)
+                report = functools.partial(self._run.report, id, counter.step, reading)
+                if not await self._executor.do(report):
+                    return NoReading.STOPPED
+                watch.leave_out(since)
+                await anyio.lowlevel.checkpoint_if_cancelled()  # The generator may never await.
+            return counter.result()
 
 
 def _not_a_coroutine(returned: object) -> InvalidType:

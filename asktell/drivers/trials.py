@@ -19,7 +19,7 @@ import numpy as np
 
 from asktell.arrays import Array
 from asktell.drivers.completion import Completion, NoReading, argument_of, reading_of
-from asktell.drivers.futures import POLL_SECONDS, WorkerPool
+from asktell.drivers.futures import POLL_SECONDS, Caller, WorkerPool
 from asktell.drivers.run import Run
 from asktell.errors import InvalidValue
 from asktell.problem.settings import Settings
@@ -53,6 +53,12 @@ def _check(strategy: object, settings: Mapping[str, Any]) -> None:
         raise InvalidValue(
             'distribute="trials" needs an objective that is not noisy, and does not drift.'
         )
+    for name in ("steps", "scenarios", "budget_in"):
+        if settings.get(name) is not None and settings[name] != ():
+            raise InvalidValue(
+                f'distribute="trials" cannot be used with {name}, since a trial would not know '
+                'what the others have spent: use distribute="points".'
+            )
     if settings.get("max_step"):
         raise InvalidValue(
             'distribute="trials" cannot keep to max_step, since each trial goes its own way. '
@@ -136,7 +142,8 @@ def _gather(run: Run, pool: WorkerPool, jobs: Sequence[tuple[Candidate, Any]]) -
     if run.called_off:
         return [NoReading.INTERRUPTED] * len(jobs)
     space = space_of(jobs[0][0]) if jobs else None
-    futures = [pool.submit(candidate, argument, lambda: True) for candidate, argument in jobs]
+    caller = Caller(run.terms, may_start=lambda: True, report=lambda step, reading: True)
+    futures = [pool.submit(candidate, argument, caller) for candidate, argument in jobs]
     waiting = set(futures)
     while waiting and not run.called_off:
         waiting = wait(waiting, POLL_SECONDS, FIRST_COMPLETED).not_done

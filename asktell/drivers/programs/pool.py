@@ -1,11 +1,13 @@
 """Runs a program on a study's candidates, several at once, and gives up on a broken command."""
 
 import threading
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
 from typing import Any
 
+from asktell.drivers.calls import Stopwatch
 from asktell.drivers.completion import Completion, NoReading, why_unusable
+from asktell.drivers.futures import Caller
 from asktell.drivers.interrupts import Interrupts
 from asktell.drivers.names import ResultNames
 from asktell.drivers.options import LATER_FAILURES_FACTOR, Options
@@ -19,7 +21,7 @@ from asktell.problem import checks
 from asktell.problem.variables import Variable
 from asktell.results.view import View
 from asktell.session.dispatch import ANYBODY, Taker
-from asktell.state.evaluation import Candidate
+from asktell.state.evaluation import Candidate, Evaluation
 from asktell.state.raw_reading import RawReading
 
 
@@ -85,14 +87,14 @@ class ProgramRun(Run):
         with self.session.view() as view:
             return view.reached_target
 
-    def refuse(self, id: int, reading: RawReading, error: Exception) -> bool:
+    def refuse(self, id: int, reading: RawReading, error: Exception, step: int = 0) -> bool:
         """What is wrong beside one number fails its point. Other misfits are the command's."""
         given, stated = self.session.settings.space.given, checks.by_name(reading.params) or {}
         lacks_given = (
             given and stated.keys().isdisjoint(given) and not checks.is_list(reading.params)
         )
         if isinstance(reading.value, dict) or lacks_given:
-            shown = checks.shown(reading.value)
+            shown = checks.shown(reading.value or reading.constraints or reading.value)
             self.abort(type(error)(f"The program gave {shown} for candidate {id}. {error}"))
             return self._release(id)
         failure = RawReading(reason=why_unusable(reading, error))
@@ -116,6 +118,15 @@ class ProgramPool:
         self.failed: list[int] = []
         self.successes = 0
 
+    def count(self, evaluation: Evaluation) -> None:
+        """One that was stopped ends a row of failures, but only a whole one proves the command."""
+        if evaluation.status == "failed":
+            self.failed.append(evaluation.id)
+            return
+        self.successes += evaluation.status == "completed"
+        if self.successes:
+            self.failed.clear()
+
     @property
     def seems_broken(self) -> bool:
         factor = LATER_FAILURES_FACTOR if self.successes else 1
@@ -127,15 +138,25 @@ class ProgramPool:
         return 0 if self.seems_broken else self._workers
 
     def submit(
-        self, candidate: Candidate, argument: Any, may_start: Callable[[], bool]
+        self, candidate: Candidate, argument: Any, caller: Caller
     ) -> Future[Completion | None]:
         """A thread is always free, so nothing waits to start."""
         names, rounded = self._names(), self._run.rounded.get(candidate.id, {})
 
         def evaluate() -> Completion | None:
-            id, params = candidate.id, candidate.params
-            reading = self._program.evaluate(id, params, names, self._is_called_off)
-            return stating(reading, rounded) if isinstance(reading, RawReading) else reading
+            watch = Stopwatch(caller.terms)
+
+            def in_full(reading: RawReading) -> RawReading:
+                return watch.stamped(stating(reading, rounded))
+
+            outcome = self._program.evaluate(
+                candidate.id,
+                candidate.params,
+                names,
+                self._is_called_off,
+                lambda step, reading: caller.report(step, in_full(reading)),
+            )
+            return in_full(outcome) if isinstance(outcome, RawReading) else outcome
 
         return self._threads.submit(evaluate)
 

@@ -124,6 +124,8 @@ class Program:
             check_formats(self._texts, reals)
         if self._progress is not None:
             check_progress(self._progress, names)
+        elif names.steps is not None:
+            self._warn_once("The study has steps, but without --progress nothing is stopped early.")
         check_groups(self._matches, names, self._outputs)
         groups = [group for pattern in self._matches for group in pattern.groupindex]
         corners.check_rules(self._rules, names, [*groups, *self._outputs])

@@ -63,7 +63,9 @@ class Digits(NamedTuple):
 
 def is_rounded(variable: Variable) -> bool:
     """Any other has declared settings, or is not ours to choose."""
-    return variable.grid is None and not variable.given
+    return variable.grid is None and not (
+        variable.given or variable.fidelity or variable.of_scenarios
+    )
 
 
 def check_digits(
@@ -72,7 +74,7 @@ def check_digits(
     """Refuse what no rounding can put right. `longest` has each variable's `max_step`."""
     for name, each in digits.items():
         variable = space.variables[name]
-        if variable.given:
+        if variable.given or name in space.context:
             continue
         if pool is not None and not isinstance(variable, Choice):
             column = np.unique(pool.settings[:, pool.names.index(name)])

@@ -18,16 +18,17 @@ from asktell.errors import InvalidValue
 from asktell.problem import checks
 from asktell.problem.domain.encoding import Box
 from asktell.problem.domain.steps import ROUNDING
+from asktell.problem.parts import Parts
 from asktell.problem.space import Space
 from asktell.results.view import View
-from asktell.search.roles import REPEATING
+from asktell.search.roles import FOLLOWING, REPEATING
 from asktell.session.session import Session
 from asktell.state.evaluation import Candidate, Holder
 from asktell.state.raw_reading import RawReading
 
 # After this many are cancelled in a row, the formats leave nothing that the search wants.
 MAX_CANCELLED = 20
-_COUNTING = ("pending", "completed", "failed")
+_COUNTING = ("pending", "completed", "failed", "stopped")
 
 
 class UsedUp(InvalidValue):
@@ -66,11 +67,19 @@ class Rounder:
             self._run_at: dict[bytes, int] = {}
             self._suggested_at: dict[bytes, int] = {}
             self._unfinished: list[int] = []
+            # If a design can come several times, by its bytes: what it was rounded to, and a
+            # candidate that was run there in any scenario or at any fidelity.
+            self._parts: Parts | None = None
+            if space.context or view.settings.steps:
+                self._parts = view.settings.parts(space)
+            self._rounded_design: dict[bytes, Array] = {}
+            self._design_run_at: dict[bytes, int] = {}
         own = {name: digits[name] for name in digits if name in space.variables}
         if not self._checked >= own.items():
             sizes = view.settings.max_steps(space)
             longest = {} if sizes is None else dict(zip(space.names, sizes, strict=True))
             check_digits(own, space, view.settings.pool, longest)
+            self._check_context(own, space)
             self._checked |= own.items()
         return own
 
@@ -93,7 +102,16 @@ class Rounder:
             return None
         if holder is not None:
             self._given[id], self._run_at[x.tobytes()] = (holder, digits, x), id
+            self._note_design(id, x, view)
         return Candidate(id, x, space, view.assumed(id))
+
+    def _check_context(self, digits: Mapping[str, Digits], space: Space) -> None:
+        """A scenario's settings and the levels of a fidelity are never moved."""
+        if self._parts is not None and (names := [n for n in space.context if n in digits]):
+            for part in range(len(self._parts)):
+                params = space.params(self._parts.moved(np.zeros(len(space.names)), part))
+                for name in names:
+                    check_kept(name, digits[name], [params[name]])
 
     def _point(
         self, id: int, digits: Mapping[str, Digits], fixed: Collection[str], view: View
@@ -108,16 +126,20 @@ class Rounder:
         if not columns:
             return x
         self._index(view)
-        may_repeat = view.noisy or view.stage(id) in (*REPEATING, "move")
+        may_repeat = view.noisy or view.stage(id) in (*REPEATING, *FOLLOWING, "move")
         is_exact = all(each.nearest(x.item(at)) == x[at] for at, each in columns.items())
         twin = self._suggested_at.get(x.tobytes(), id)
-        if may_repeat and not is_exact and twin < id and view.status(twin) == "completed":
+        earlier = None if is_exact else self._as_rounded_before(x)
+        if earlier is not None:
+            x = earlier  # All the evaluations of a design must be of one point.
+        elif may_repeat and not is_exact and twin < id and view.status(twin) == "completed":
             x = view.x(twin)  # A repeat anywhere else would look like noise.
         rules = view.settings.rules(space, view.assumed(id))
         tried = taken = 0
+        is_new = earlier is None and not is_exact
         for point in writable_points(x, columns, self._box(id, x, fixed, view), rules):
             tried += 1
-            if not may_repeat and self._is_taken(point, id, view):
+            if not may_repeat and self._is_taken(point, id, view, is_new=is_new):
                 taken += 1
             elif rules.admit(point):
                 if taken and is_exact:  # Its result would pass for a second one at x: for noise.
@@ -125,7 +147,9 @@ class Rounder:
                     return None
                 self._cancelled = 0
                 return point
-        chosen = [name for name in space.names if name not in (*space.given, *fixed)]
+        chosen = [
+            name for name in space.names if name not in (*space.given, *space.context, *fixed)
+        ]
         is_all_rounded = set(map(space.column, chosen)) == columns.keys()
         if is_all_rounded and tried < MAX_POINTS and not (rules.limits or rules.steps):
             self._cancelled = MAX_CANCELLED  # Every point that there is has been tried.
@@ -169,11 +193,33 @@ class Rounder:
         is_given = id in self._given and self._given[id][0] is view.pending.get(id)
         return self._given[id][2] if is_given else view.x(id)
 
-    def _is_taken(self, x: Array, id: int, view: View) -> bool:
-        other = self._run_at.get(x.tobytes(), id)
+    def _is_taken(self, x: Array, id: int, view: View, *, is_new: bool) -> bool:
+        """A design that `is_new` must not become another, whichever part of that has been run."""
+        if is_new and self._parts is not None:
+            runs, key = self._design_run_at, self._design
+        else:
+            runs, key = self._run_at, _bytes_of
+        other = runs.get(key(x), id)
         if other == id or other >= view.count or other in view.released:
             return False
-        return view.status(other) in _COUNTING and self._x(other, view).tobytes() == x.tobytes()
+        return view.status(other) in _COUNTING and key(self._x(other, view)) == key(x)
+
+    def _design(self, x: Array) -> bytes:
+        assert self._parts is not None
+        return self._parts.moved(x).tobytes()
+
+    def _note_design(self, id: int, x: Array, view: View) -> None:
+        if self._parts is not None:
+            self._rounded_design.setdefault(self._design(view.suggested(id)), x)
+            self._design_run_at[self._design(x)] = id
+
+    def _as_rounded_before(self, x: Array) -> Array | None:
+        """Where this design was run, but in the scenario or at the fidelity of x."""
+        if self._parts is None or (earlier := self._rounded_design.get(self._design(x))) is None:
+            return None
+        point = earlier.copy()
+        point[self._parts.columns] = x[self._parts.columns]
+        return point
 
     def _index(self, view: View) -> None:
         """Take in the results that have come since, from whomever."""
@@ -185,3 +231,8 @@ class Rounder:
                 if view.status(id) in _COUNTING:
                     self._run_at[view.x(id).tobytes()] = id
                     self._suggested_at[view.suggested(id).tobytes()] = id
+                    self._note_design(id, view.x(id), view)
+
+
+def _bytes_of(x: Array) -> bytes:
+    return x.tobytes()
