@@ -25,7 +25,7 @@ from asktell.problem import checks
 # Each is the `command` of asktell.cli.NAME, unless it shares a module.
 _SECTIONS = {
     "Evaluate by hand": ("create", "ask", "tell", "add", "fail", "release", "cancel", "prompt"),
-    "Evaluate with a program": ("run", "serve", "worker", "keygen"),
+    "Evaluate with a program": ("run", "report", "serve", "worker", "keygen"),
     "Change course": (
         "amend",
         "retract",
@@ -39,7 +39,7 @@ _SECTIONS = {
     "Look": ("status", "explain", "predict", "problem", "export", "plot", "web"),
 }
 _SHARED_MODULES = {
-    **dict.fromkeys(("tell", "add", "fail", "amend"), "results"),
+    **dict.fromkeys(("tell", "add", "fail", "amend", "report"), "results"),
     **dict.fromkeys(("release", "cancel", "retract", "restore"), "course"),
     **dict.fromkeys(("extend", "bounds", "position", "stop"), "course"),
 }
@@ -143,5 +143,6 @@ def main() -> None:
       3  nothing to ask until a pending result is told
       4  nothing to ask, because the run is over
       5  another process is searching in the study
+      6  report: stop this evaluation
       130, 141, 143  ended by Ctrl-C, a closed pipe, SIGTERM
     """

@@ -20,6 +20,7 @@ from asktell.cli.common import (
 from asktell.errors import AskTellError, Finished, InvalidValue, Waiting
 from asktell.optimizer import Optimizer, session_of, view_of
 from asktell.problem.phrases import counted
+from asktell.problem.settings import SECONDS
 from asktell.state.evaluation import Candidate
 
 # More would not fit a sheet, and is more likely a slip of the finger.
@@ -79,6 +80,8 @@ def command(
             show.say(f"Wrote {counted(len(candidates), 'candidate')} to {sheet}.")
         if assumed := dict.fromkeys(name for each in candidates for name in each.assumed):
             show.say(f"With each result, give the real {' and '.join(assumed)}.")
+        if write and session.settings.budget_in == SECONDS:
+            show.say("Where you leave seconds empty, the time until the sheet is read counts.")
 
 
 def holding(optimizer: Optimizer, fixed: Sequence[str], same: Sequence[str]) -> dict[str, Any]:

@@ -13,6 +13,8 @@ class Exit(IntEnum):
     WAITING = 3
     FINISHED = 4
     LOCKED = 5
+    # The answer to a report. Only 0 says to go on, so no error can be taken for that.
+    STOP = 6
     # As a shell reports a signal: 128 and its number.
     INTERRUPTED = 130
     BROKEN_PIPE = 141

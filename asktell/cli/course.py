@@ -8,10 +8,11 @@ import click
 from asktell.cli import show
 from asktell.cli.common import SignedCommand, open_study, study_argument
 from asktell.errors import InvalidValue
-from asktell.files import cells
+from asktell.files import cells, wording
 from asktell.files.text import Names
 from asktell.files.typed_reading import typed_settings
 from asktell.optimizer import Optimizer, session_of
+from asktell.problem.phrases import amount_text
 
 _ids_argument = click.argument("ids", metavar="ID...", type=int, nargs=-1, required=True)
 
@@ -79,16 +80,17 @@ def position(study: Path, assignments: Sequence[str]) -> None:
 
 @click.command(cls=SignedCommand)
 @study_argument
-@click.argument("n", type=int)
-def extend(study: Path, n: int) -> None:
-    """Add N evaluations to the budget.
+@click.argument("n", type=float)
+def extend(study: Path, n: float) -> None:
+    """Add N to the budget: evaluations, or what budget_in names.
 
     An open-ended run gets a budget of N more from now. This also takes back a stop.
     """
     with open_study(study) as optimizer:
-        optimizer.extend(n)
+        optimizer.extend(int(n) if n.is_integer() else n)
     status = optimizer.status()
-    show.say(f"The budget is now {status['budget']:,}, of which {status['spent']:,} are spent.")
+    budget = wording.budget_text(status["budget"], session_of(optimizer).settings)
+    show.say(f"The budget is now {budget}, of which {amount_text(status['spent'])} are spent.")
 
 
 @click.command(cls=SignedCommand)

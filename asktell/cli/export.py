@@ -19,7 +19,13 @@ from asktell.cli.common import (
     study_argument,
 )
 from asktell.cli.output import new_sheet, print_csv
-from asktell.files.sheets.exporting import other_entries, sheet_rows, stated
+from asktell.files.sheets.exporting import (
+    last_report,
+    other_entries,
+    sheet_rows,
+    stated,
+    without_report,
+)
 from asktell.optimizer import Optimizer, view_of
 from asktell.state.evaluation import Evaluation
 
@@ -69,12 +75,15 @@ def command(
 
 def _print_json(optimizer: Optimizer, ids: Iterable[int] | None) -> None:
     with view_of(optimizer) as view:
-        now, excluded = view.snapshot(), view.excluded()
+        now, excluded, has_steps = view.snapshot(), view.excluded(), view.settings.steps
     front = set(now.front_ids)
     sys.stdout.write("[")
     for at, id in enumerate(range(now.count) if ids is None else ids):
         each = stated(now.evaluation(id), now)
-        fields = {name: getattr(each, name) for name in _FIELDS}
+        shown = without_report(each) if each.status == "stopped" else each
+        fields = {name: getattr(shown, name) for name in _FIELDS}
+        if has_steps:
+            fields["last_report"] = last_report(each) if each.status == "stopped" else None
         fields["other_entries"] = other_entries(now, id)
         fields["excluded"] = excluded.get(id)
         if now.goal.several:

@@ -56,7 +56,7 @@ def command(
     Settings that you leave out are those of the best result. With --from, each variable needs a
     column, or a NAME=VALUE that holds for every row. Nine in ten new readings should fall within
     the interval. 'asktell explain' says how far to trust it. A prediction that breaks a constraint
-    is marked.
+    is marked. Without a fidelity it is for the truth, and without a scenario for all of them.
 
     \b
       asktell predict study.db temp=65 solvent=water
@@ -73,20 +73,21 @@ def command(
         settings, space = session.settings, session.space
         given = typed_settings([*words, *assignments], space)
         made, refusals = forecasting.explanations(optimizer, outputs)
-    base = made[0].base
+    base = {name: each for name, each in made[0].base.items() if name not in space.context}
     with new_sheet(sheet) if sheet else nullcontext(print_csv) as write:
         table = None
         if source is not None:
             data = read_input(source, study, MAX_SHEET_BYTES)
+            optional = [*space.given, *space.context, *given]
             with about_file(source), encoding_named(data, code_page):
                 table = read_points(
-                    data, settings, [*space.given, *given], held=base | given, code_page=code_page
+                    data, settings, optional, held=base | given, code_page=code_page
                 )
             refusals += table.table.remarks
             table.params = [params | given for params in table.params]
         rows = table.params if table else [given]
         if table is None:
-            check_typed(given, base, space)
+            check_typed(given, base, space, space.context)
         points = [existing(base | params, space) for params in rows]
         answers = list(forecasting.estimates(made, points))
         if table and (sheet or not as_json):
@@ -114,6 +115,9 @@ def command(
             for each in made
         )
         refusals.insert(0, note)
+    if any(name not in row for row in rows for name in space.context):
+        is_narrowed = any(name in row for row in rows for name in space.scenario_names)
+        refusals += [made[0].basis, "Those with other settings are left out." * is_narrowed]
     if taken := {
         n: base[n] for point, row in zip(points, rows, strict=True) for n in point if n not in row
     }:

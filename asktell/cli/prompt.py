@@ -4,8 +4,10 @@ The study is open only for the moment of each step, so the person can leave in a
 and others can use the study meanwhile. A result is recorded only once it is whole.
 """
 
+import copy
 import importlib
 import io
+import re
 import sys
 from collections.abc import Sequence
 from contextlib import suppress
@@ -23,9 +25,16 @@ from asktell.errors import AlreadyFinished, AskTellError, InvalidValue, Waiting
 from asktell.files import cells, human_workers
 from asktell.files.conditions import lacking
 from asktell.files.residuals import MAX_RESIDUAL_BYTES, read_residual_file
-from asktell.files.typed_reading import TypedReading, UnknownName, assignments_in, split_assignment
-from asktell.files.wording import value_title
+from asktell.files.typed_reading import (
+    TypedReading,
+    UnknownName,
+    assignments_in,
+    needed,
+    split_assignment,
+)
+from asktell.files.wording import first_title
 from asktell.optimizer import Optimizer, session_of
+from asktell.problem.phrases import spent_text
 from asktell.session.session import Session
 from asktell.state.evaluation import Evaluation
 
@@ -40,6 +49,7 @@ _ANSWERS = (
     ("undo", "take back your last answer"),
     ("quit", "leave; so do Ctrl-C and Ctrl-D"),
 )
+_STEP = ("step N VALUE", "the value after step N; you are told whether to go on")
 
 
 @click.command("prompt")
@@ -87,6 +97,8 @@ class _Sitting:
         show.say(
             "Type each result, or: failed, skip, later, undo, note TEXT, NAME=VALUE, help, quit."
         )
+        if self._settings.steps:
+            show.say("On the way, type step N VALUE to hear whether to go on.")
         while candidate := self._next():
             self._converse(candidate)
 
@@ -107,21 +119,25 @@ class _Sitting:
             candidate, status = optimizer.evaluation(id), optimizer.status()
             with session.view() as view:
                 self._settings, self._outputs = view.settings, view.output_names
-                self._assumed = view.assumed(id)
+                self._assumed, curve = view.assumed(id), view.curves([id]).get(id)
             point = show.as_shown(candidate.suggested or candidate.params, optimizer)
         if self._held:  # What was chosen for the first candidate holds for the rest.
             self._held["fixed"] |= {name: point[name] for name in self._held.pop("same", ())}
         point = {**point, **dict.fromkeys(self._assumed, "?")}
-        budget = "" if status["budget"] is None else f" of {status['budget']:,}"
+        unit = self._settings.budget_in
+        spent = spent_text(status["spent"], status["budget"], unit)
+        spent += " spent" if unit or self._settings.steps else " done"
         where = " on the web page" if candidate.worker == human_workers.PAGE else ""
         earlier = "" if is_new else f", asked before{where}"
         click.echo()
         verb = "Try" if candidate.status == "pending" else "Give the result of"
-        show.print_line(f"{verb} id {id} ({status['spent']:,}{budget} done{earlier}):")
+        show.print_line(f"{verb} id {id} ({spent}{earlier}):")
         texts = show.setting_texts(point, self._settings)
         show.print_rows((f"  {name}", text) for name, text in texts.items())
         if candidate.status == "pending":
             show.print_line(forecast_text(*forecasts_of(optimizer, [id])))
+            if curve:
+                show.print_line(f"It has reached step {curve[-1][0]:,}.")
         return candidate
 
     def _left_open(self, session: Session) -> int | None:
@@ -161,7 +177,7 @@ class _Sitting:
         reading = TypedReading(None)
         while True:
             try:
-                if self._answer(candidate, reading, self._line(value_title(self._settings))):
+                if self._answer(candidate, reading, self._line(first_title(self._settings))):
                     return
             except AlreadyFinished as error:  # Someone else was quicker.
                 return show.say(f"Not recorded. {error}")
@@ -170,7 +186,8 @@ class _Sitting:
 
     def _answer(self, candidate: Evaluation, reading: TypedReading, line: str) -> bool:
         """Whether this line settles the candidate for now."""
-        reading.set_value(None)
+        goal = self._settings.goal
+        reading.forget_value(goal)
         first, _, rest = line.partition(" ")
         word = "" if rest.lstrip().startswith("=") else first.casefold().rstrip(":")
         if word == "note":
@@ -179,6 +196,8 @@ class _Sitting:
             reading.set_value(cells.read_value(word))
             reading.note = cells.read_note(f"{reading.note} {rest}".strip())
             return self._record(candidate, reading)
+        elif word == "step" and self._settings.steps:
+            return self._report(candidate, copy.deepcopy(reading), rest)
         elif word == "file" and self._settings.least_squares:
             data = read_input(Path(rest.strip().strip("'\"")), self._study, MAX_RESIDUAL_BYTES)
             reading.set_residuals(read_residual_file(data))
@@ -196,12 +215,38 @@ class _Sitting:
             self._put_off.add(candidate.id)
             return True
         elif word in ("help", "?"):
-            show.print_rows(_ANSWERS, err=True)
+            show.print_rows([_STEP, *_ANSWERS] if self._settings.steps else _ANSWERS, err=True)
         elif line:
             reading.type_value(line, self._settings)
-        if reading.value is None:
+        if not reading.has_value(goal):
             return False
         return self._take_the_rest(candidate, reading) and self._record(candidate, reading)
+
+    def _report(self, candidate: Evaluation, reading: TypedReading, text: str) -> bool:
+        """Whether the candidate is closed. If not, nothing of `reading` is kept for its result."""
+        if candidate.status != "pending":
+            raise InvalidValue(f"Id {candidate.id} takes no more steps. Give its result, or skip.")
+        if not (typed := re.fullmatch(r"\s*(\d{1,18}):?\s+(.+)", text)):
+            raise InvalidValue("Give the step and then the value, as in: step 3 0.25")
+        step, steps = int(typed[1]), self._settings.steps
+        if "=" in typed[2]:
+            self._assign(reading, typed[2])
+        else:
+            reading.type_value(typed[2], self._settings)
+        is_last = step == steps
+        if not self._take_the_rest(candidate, reading, is_report=not is_last):
+            return False
+        if is_last:
+            return self._record(candidate, reading)
+        with open_study(self._study) as optimizer:
+            goes_on = reading.report(optimizer, candidate.id, step)
+        if goes_on:
+            show.print_line(f"Go on: step {step:,} of {steps:,} is recorded.")
+            return False
+        show.print_line(f"Stop id {candidate.id}. It needs no result.")
+        self._answered.append(candidate.id)
+        say_recorded(optimizer, candidate.id)
+        return True
 
     def _assign(self, reading: TypedReading, line: str) -> None:
         """All that the line assigns, or nothing of it."""
@@ -212,23 +257,26 @@ class _Sitting:
                     taker.assign(each, self._settings, self._outputs)
         except UnknownName as error:
             raise InvalidValue(f"{error} For a new reading, type: output NAME=VALUE") from None
-        if reading.value is None:
+        if not reading.has_value(self._settings.goal):
             used = show.point_text(reading.params, self._settings)
             show.say(f"Really used: {used}." if reading.params != before else "Noted.")
 
-    def _take_the_rest(self, candidate: Evaluation, reading: TypedReading) -> bool:
+    def _take_the_rest(
+        self, candidate: Evaluation, reading: TypedReading, *, is_report: bool = False
+    ) -> bool:
         """Asks for the other readings, and for settings that are not known. False on an undo."""
         parts = reading.outputs, reading.constraints, reading.params
         before = [dict(part) for part in parts]
-        while name := self._next_missing(candidate, reading):
+        while name := self._next_missing(candidate, reading, is_report):
             line = self._line(name)
             if line.casefold() == "undo":
                 reading.outputs, reading.constraints, reading.params = before
                 return False
-            is_needed = name in (*self._settings.goal.names, *self._settings.space.names)
+            settings = self._settings
+            is_needed = name in (*needed(settings.goal), settings.budget_in, *settings.space.names)
             try:
                 if is_needed:
-                    reading.set(name, line, self._settings)
+                    reading.set(name, line, settings)
                 else:
                     reading.constraints[name] = None if line == "-" else cells.read_number(line)
             except InvalidValue as error:
@@ -236,14 +284,20 @@ class _Sitting:
                 show.say(f"{error} Type {dash}undo to go back.")
         return True
 
-    def _next_missing(self, candidate: Evaluation, reading: TypedReading) -> str | None:
+    def _next_missing(
+        self, candidate: Evaluation, reading: TypedReading, is_report: bool
+    ) -> str | None:
         """Another choice than the suggested one may bring variables of its own."""
         if reading.is_skip or reading.is_failure:
             return None
         suggested = candidate.suggested or candidate.params
         known = {name: suggested[name] for name in suggested if name not in self._assumed}
         measured = reading.outputs | reading.constraints
-        readings = (name for name in self._settings.goal.wanted[1:] if name not in measured)
+        goal = self._settings.goal
+        readings = [] if is_report else [name for name in goal.wanted[1:] if name not in measured]
+        readings = [*reading.missing(goal)[:1], *readings]
+        if reading.lacks_price(self._settings):
+            readings.append(str(self._settings.budget_in))
         return next(chain(readings, lacking(known | reading.params, self._settings.space)), None)
 
     def _record(self, candidate: Evaluation, reading: TypedReading) -> bool:

@@ -1,4 +1,4 @@
-"""The commands that record a result: `tell`, `fail`, `add` and `amend`.
+"""The commands that record a result: `tell`, `fail`, `add`, `amend` and `report`.
 
 A message is printed only once what it reports is stored.
 """
@@ -13,6 +13,7 @@ from typing import Any
 import click
 
 from asktell.cli import show
+from asktell.cli.codes import Exit
 from asktell.cli.common import (
     SignedCommand,
     about_file,
@@ -20,6 +21,7 @@ from asktell.cli.common import (
     encoding_option,
     from_option,
     id_argument,
+    json_option,
     open_study,
     read_input,
     study_argument,
@@ -30,7 +32,7 @@ from asktell.files.conditions import check_typed
 from asktell.files.residuals import MAX_RESIDUAL_BYTES, read_residual_file
 from asktell.files.text import Names
 from asktell.files.typed_reading import TypedReading, UnknownName, remarks, split_assignment
-from asktell.files.wording import value_title
+from asktell.files.wording import first_title
 from asktell.optimizer import Optimizer, session_of
 from asktell.problem.settings import Settings
 
@@ -73,7 +75,8 @@ class _Typed:
         reading = TypedReading(None, note=cells.read_note(self.note))
         bare = [word for word in self.words if "=" not in word]
         if len(bare) > 1 and not settings.least_squares:
-            names = " ".join(f"{name}=..." for name in settings.goal.wanted[:6])
+            wanted = settings.goal.wanted[settings.specifications_only :]
+            names = " ".join(f"{name}=..." for name in wanted[:6])
             raise click.UsageError(f"Give one VALUE, or each reading by its name: {names}")
         if self.residuals is not None:
             if bare or not settings.least_squares:
@@ -84,7 +87,7 @@ class _Typed:
         elif bare:
             reading.type_value(" ".join(bare), settings)
         given = [word for word in self.words if "=" in word] + list(self.assignments)
-        seen = {value_title(settings)} if reading.value is not None else set()
+        seen = {first_title(settings)} if reading.has_value(settings.goal) else set()
         for assignment in (*given, *self.outputs):
             before = repr(reading)
             try:
@@ -124,9 +127,9 @@ def tell(
 ) -> None:
     """Record one result, or a sheet of them.
 
-    VALUE is a number, 'failed' or 'skip'; with several objectives, NAME=VALUE for each; in a fit,
-    the residuals. A sheet is recorded whole or not at all, and reading it twice changes nothing.
-    Its rows without an id are earlier data, which costs no budget.
+    VALUE is a number, 'failed' or 'skip'; with several readings or a price, NAME=VALUE for each;
+    in a fit, the residuals. A sheet is recorded whole or not at all, and reading it twice changes
+    nothing. Its rows without an id are earlier data, which costs no budget.
 
     \b
       asktell tell study.db 7 -3.5
@@ -222,11 +225,53 @@ def amend(study: Path, id: int, **given: Any) -> None:
     if not (typed := _Typed(**given)):
         raise click.UsageError("Give a new VALUE, --set or --note.")
     with _recording(study, typed) as (optimizer, reading, ids):
-        if reading.value is None and optimizer.evaluation(id).status == "retracted":
+        has_value = reading.has_value(session_of(optimizer).settings.goal)
+        if not has_value and optimizer.evaluation(id).status == "retracted":
             raise InvalidValue(f"Result {id} was retracted. Give a VALUE, or use restore.")
         check_settings(optimizer, id, reading)
         reading.amend(optimizer, id)
         ids.append(id)
+
+
+@click.command(cls=SignedCommand)
+@study_argument
+@id_argument
+@_words_argument
+@click.option(
+    "--step", type=int, required=True, metavar="N", help="The step that is done, counting from 1."
+)
+@_set_option("A reading by its name. May be repeated.")
+@_output_option()
+@json_option
+def report(study: Path, id: int, step: int, as_json: bool, **given: Any) -> None:
+    """Give the value after a step, and learn whether to go on.
+
+    The problem must have steps. VALUE is as for tell. It prints 'continue' and exits with 0, or
+    prints 'stop' and exits with 6: the candidate is then closed, and needs no tell. An error prints
+    neither, and has another code. After the last step, tell the result.
+
+    \b
+      asktell report study.db 7 0.31 --step 3 || exit
+      asktell report study.db 8 loss=0.31 core_hours=1.5 --step 3 --json
+    """
+    if not (typed := _Typed(**given)):
+        raise click.UsageError("Give the VALUE after this step.")
+    with open_study(study) as optimizer:
+        with session_of(optimizer).view() as view:
+            settings, known = view.settings, view.output_names
+        if settings.steps is None:
+            raise InvalidValue(
+                "This study takes no reports. Create one with a line such as steps = 27 in its "
+                "problem file, or use tell."
+            )
+        goes_on = typed.reading(study, settings, known).report(optimizer, id, step)
+        status = optimizer.evaluation(id).status
+    if as_json:
+        show.print_json({"id": id, "step": step, "continue": goes_on, "status": status})
+    else:
+        show.print_line("continue" if goes_on else "stop")
+    if not goes_on:
+        click.get_current_context().exit(Exit.STOP)
 
 
 @contextmanager
@@ -256,8 +301,11 @@ def check_settings(optimizer: Optimizer, id: int, reading: TypedReading) -> None
 def say_recorded(optimizer: Optimizer, id: int) -> None:
     evaluation, settings = optimizer.evaluation(id), session_of(optimizer).settings
     goal = settings.goal
-    shown = {n: v for n, v in evaluation.values.items() if n in goal.names or n not in goal.wanted}
+    left_out = goal.wanted[len(goal.names) :] if goal.measured else ()
+    shown = {name: each for name, each in evaluation.values.items() if name not in left_out}
     outcome = evaluation.status if evaluation.value is None else show.readings_text(shown, settings)
+    if evaluation.step is not None:
+        outcome += f" at step {evaluation.step:,}"
     show.say(f"Recorded id {id}: {outcome}.")
     for remark in remarks(evaluation, settings, session_of(optimizer).space):
         show.say(remark)

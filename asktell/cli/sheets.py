@@ -42,7 +42,7 @@ def tell_sheet(
 
 
 def chosen_columns(columns: Sequence[str], settings: Settings) -> dict[str, str]:
-    names = [*settings.space.names, *settings.goal.wanted]
+    names = [*settings.space.names, *settings.goal.wanted, *filter(None, [settings.budget_in])]
     chosen = dict(split_assignment(each, names, "--column NAME=HEADER") for each in columns)
     if len(chosen) < len(columns):
         raise click.UsageError("--column is given twice for one name.")

@@ -13,6 +13,7 @@ from asktell.cli.show import (
     MAX_LISTED,
     as_shown,
     best_label,
+    plain,
     point_text,
     print_json,
     print_rows,
@@ -21,9 +22,14 @@ from asktell.cli.show import (
 )
 from asktell.files import wording
 from asktell.optimizer import Optimizer, session_of
-from asktell.problem.phrases import counted
+from asktell.problem.phrases import amount_text, counted, listed
+from asktell.problem.settings import Settings
 from asktell.results.digits import error_text
 from asktell.results.fit import interval_text
+from asktell.results.view import View
+
+# Of more scenarios than this, only those that bind are listed.
+MAX_SCENARIOS = 12
 
 
 @click.command("status")
@@ -41,7 +47,7 @@ def command(study: Path, given: Sequence[str], as_json: bool) -> None:
     with open_study(study) as optimizer:
         session, values = session_of(optimizer), holding(optimizer, given, ()).get("fixed")
         with session.view() as view:
-            status = view.summary(values)
+            status = _summary(view, values)
         if as_json:
             print_json(status)
         else:
@@ -51,16 +57,46 @@ def command(study: Path, given: Sequence[str], as_json: bool) -> None:
 
 def print_status(optimizer: Optimizer) -> None:
     """The commands that run a search end with this too."""
-    print_rows(_status_rows(optimizer, optimizer.status()))
+    with session_of(optimizer).view() as view:
+        status = _summary(view, None)
+    print_rows(_status_rows(optimizer, status))
+
+
+def _summary(view: View, given: Mapping[str, Any] | None) -> dict[str, Any]:
+    status = view.summary(given)
+    if view.settings.steps:
+        curves = view.curves(each["id"] for each in status["held"])
+        for holder in status["held"]:
+            curve = curves.get(holder["id"])
+            holder["step"], holder["value"] = curve[-1] if curve else (None, None)
+    if view.space.fidelity:
+        status["fidelities"] = _fidelities(view)
+    return status
+
+
+def _fidelities(view: View) -> list[dict[str, Any]]:
+    """For each level, from the lowest: how many evaluations were paid for, and what they cost."""
+    name = view.space.fidelity
+    column, levels = view.space.column(name), dict[float, dict[str, Any]]()
+    for each in map(view.evaluation, range(view.count)):
+        if each.status in ("completed", "failed") and not view.is_added(each.id):
+            empty = {"level": each.params[name], "evaluations": 0, "spent": 0.0}
+            level = levels.setdefault(each.x.item(column), empty)
+            level["evaluations"] += 1
+            level["spent"] += each.price or 0.0
+    return [levels[at] for at in sorted(levels)]
 
 
 def _status_rows(optimizer: Optimizer, status: Mapping[str, Any]) -> Iterator[tuple[str, str]]:
     session = session_of(optimizer)
     settings = session.settings
     yield "State", status["message"]
-    budget = ", open-ended" if status["budget"] is None else f" of {status['budget']:,}"
-    yield "Budget", f"{status['spent']:,} spent{budget}"
+    unit = f" {settings.budget_in}" if settings.budget_in else ""
+    budget = ", open-ended" if status["budget"] is None else f" of {status['budget']:,.12g}"
+    yield "Budget", f"{amount_text(status['spent'])}{unit} spent{budget}"
     yield "Results", _counts(status)
+    if levels := status.get("fidelities"):
+        yield "Levels", listed([_level(each, settings) for each in levels], "; ")
     if best := status["best"]:
         yield best_label(optimizer), f"{value_text(best, settings)} (id {best['id']})"
         fit = status.get("uncertainty") or {"errors": {}, "notes": []}
@@ -71,6 +107,7 @@ def _status_rows(optimizer: Optimizer, status: Mapping[str, Any]) -> Iterator[tu
                     text += f"; {fit['level']:.0%} interval {interval_text(*ends)}"
             yield f"  {name}", text
         yield from (("Fit", note) for note in fit["notes"])
+    yield from _scenario_rows(status.get("scenarios", ()), settings)
     if status["noisy"] and not (settings.goal.several or "given" in status):
         with session.view() as view:
             id = view.best_observed_id
@@ -96,7 +133,7 @@ def _status_rows(optimizer: Optimizer, status: Mapping[str, Any]) -> Iterator[tu
         if "excluded" in holder:
             yield "Excluded", f"id {holder['id']} is not to be run. {holder['excluded']}"
         else:
-            yield "Pending", _held(holder)
+            yield "Pending", _held(holder, settings)
     if (more := len(status["held"]) - MAX_LISTED) > 0:
         yield "Pending", f"and {more:,} more; --json lists all"
     if waiting := status["pending"] - len(status["held"]):
@@ -104,16 +141,50 @@ def _status_rows(optimizer: Optimizer, status: Mapping[str, Any]) -> Iterator[tu
 
 
 def _counts(status: Mapping[str, Any]) -> str:
-    kinds = ["completed", "failed", "pending"]
+    kinds = [kind for kind in ("completed", "stopped", "failed", "pending") if kind in status]
     kinds += [kind for kind in ("cancelled", "retracted") if status[kind]]
     added = f" ({status['added']:,} added from elsewhere)" if status["added"] else ""
     return ", ".join(f"{status[kind]:,} {kind}" for kind in kinds) + added
 
 
-def _held(holder: Mapping[str, Any]) -> str:
+def _level(level: Mapping[str, Any], settings: Settings) -> str:
+    where = point_text({settings.space.fidelity: level["level"]}, settings)
+    count, spent = counted(level["evaluations"], "evaluation"), amount_text(level["spent"])
+    return f"{where}: {count} for {spent} {settings.budget_in}"
+
+
+def _scenario_rows(
+    scenarios: Sequence[Mapping[str, Any]], settings: Settings
+) -> Iterator[tuple[str, str]]:
+    """The best design in each scenario, as a table with a header."""
+    from rich.cells import cell_len
+
+    if not scenarios:
+        return
+    shown = [each for each in scenarios if each["binds"] or len(scenarios) <= MAX_SCENARIOS]
+    shown, readings = shown[:MAX_LISTED] or [scenarios[0]], settings.goal.wanted
+    table = [[*settings.space.scenario_names, *readings, "id", "binds"]]
+    for each in shown:
+        numbers = map(each["values"].get, readings)
+        texts = ["-" if number is None else f"{number:.6g}" for number in numbers]
+        table.append([*each["scenario"].values(), *texts, each["id"], ", ".join(each["binds"])])
+    table = [list(map(plain, row)) for row in table]
+    widths = [max(map(cell_len, column)) for column in zip(*table, strict=True)]
+    for at, row in enumerate(table):
+        padded = (text + " " * (w - cell_len(text)) for text, w in zip(row, widths, strict=True))
+        yield "" if at else "By scenario", "  ".join(padded).rstrip()
+    if more := len(scenarios) - len(shown):
+        yield "", f"and {more:,} more; --json lists all"
+
+
+def _held(holder: Mapping[str, Any], settings: Settings) -> str:
     since = time.strftime("%Y-%m-%d %H:%M", time.localtime(holder["since"]))
     by = f" by {holder['worker']}" if holder["worker"] else ""
-    return f"id {holder['id']}, held{by} since {since} ({_age(time.time() - holder['since'])})"
+    text = f"id {holder['id']}, held{by} since {since} ({_age(time.time() - holder['since'])})"
+    if holder.get("step") is not None:
+        reading = f"{settings.goal.objective} = {holder['value']:.6g}"
+        text += f", at step {holder['step']:,} of {settings.steps:,} with {reading}"
+    return text
 
 
 def _age(seconds: float) -> str:

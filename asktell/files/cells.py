@@ -34,6 +34,8 @@ _WORDS: dict[str, Value] = {
     "skipped": "skip",
 }
 _NOT_YET = ("pending", "tbd", "todo", "to do", "running", "in progress", "planned", "waiting")
+# What an export shows in place of the value of an evaluation that was stopped early.
+STOPPED = "stopped"
 _POINT = frozenset(".")
 # Not Unicode's own folding, which would make 102 of a ten with a raised two.
 _TO_ASCII = {
@@ -88,8 +90,12 @@ def is_blank(cell: Cell) -> bool:
 
 
 def is_open(cell: Cell) -> bool:
-    """Whether it is empty, or says that the reading is still to come."""
-    return is_blank(cell) or folded(str(cell)).rstrip(".!") in _NOT_YET
+    """Whether it is empty, or says that the reading is still to come or was not waited for."""
+    return is_blank(cell) or folded(str(cell)).rstrip(".!") in (*_NOT_YET, STOPPED)
+
+
+def is_stopped(cell: Cell) -> bool:
+    return folded(str(cell)).rstrip(".!") == STOPPED
 
 
 def is_unmeasured(cell: Cell) -> bool:

@@ -1,6 +1,6 @@
 """Variables that exist only for some choices. Where one does not, its cell is empty."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Container, Iterator, Mapping
 from typing import Any
 
 from asktell.errors import InvalidValue
@@ -34,11 +34,15 @@ def lacking(params: Mapping[str, Any], space: Space) -> Iterator[str]:
     return (name for name in space.names if name not in params and exists(name, params, space))
 
 
-def check_typed(typed: Mapping[str, Any], base: Mapping[str, Any], space: Space) -> None:
+def check_typed(
+    typed: Mapping[str, Any], base: Mapping[str, Any], space: Space, optional: Container[str] = ()
+) -> None:
     """Settings typed over `base` must all exist, and leave none out that does."""
     params = {**base, **typed}
-    if name := next(lacking(params, space), None):
+    if name := next((each for each in lacking(params, space) if each not in optional), None):
         variable = space.variables[name]
+        if variable.of_scenarios:
+            raise InvalidValue(f"A result needs every setting of its scenario. Give {name}=...")
         why = (
             f"{name!r} exists {when_text(variable)}, and then"
             if variable.when

@@ -14,11 +14,11 @@ from asktell.files import cells, wording
 from asktell.files.conditions import exists
 from asktell.files.residuals import read_residuals
 from asktell.files.text import Names, folded
-from asktell.files.wording import value_title
+from asktell.files.wording import first_title, value_title
 from asktell.optimizer import Optimizer, session_of, view_of
 from asktell.problem import checks
 from asktell.problem.goal import Goal
-from asktell.problem.settings import RESERVED_NAMES, Settings
+from asktell.problem.settings import RESERVED_NAMES, SECONDS, Settings
 from asktell.problem.space import Space
 from asktell.problem.variables import Choice, Variable
 from asktell.results.view import View
@@ -34,7 +34,7 @@ class TypedReading(RawReading):
     """A reading while it is put together. In place of a value, a person may say "skip".
 
     `value` is the first objective's, and None while that is not given. The other objectives are
-    among the `outputs`.
+    among the `outputs`. With no objectives it stays None, unless it is a failure or a skip.
     """
 
     def __init__(
@@ -58,6 +58,16 @@ class TypedReading(RawReading):
         numbers = (self.value, *self.outputs.values())
         return not self.is_skip and any(each is not None and math.isnan(each) for each in numbers)
 
+    def has_value(self, goal: Goal) -> bool:
+        """Whether it has what `type_value` takes in."""
+        first = next(iter(goal.constraints)) if goal.specifications_only else None
+        return self.value is not None or first in self.constraints
+
+    def forget_value(self, goal: Goal) -> None:
+        self.set_value(None)
+        if goal.specifications_only:
+            self.constraints.pop(next(iter(goal.constraints)), None)
+
     def set_value(self, value: cells.Value | None) -> None:
         self.is_skip = value == "skip"
         self.value = math.nan if value == "skip" else value
@@ -71,8 +81,10 @@ class TypedReading(RawReading):
         self.residuals = residuals if math.isfinite(total) else None
 
     def type_value(self, text: str, settings: Settings) -> None:
-        """Take in the first objective, or the residuals of a fit, as it was typed."""
-        if settings.least_squares and cells.read_word(text) is None:
+        """Take in the first objective, a fit's residuals, or else the first constraint."""
+        if settings.specifications_only:
+            self.set(first_title(settings), text, settings)
+        elif settings.least_squares and cells.read_word(text) is None:
             self.set_residuals(read_residuals(text))
         else:
             self.set_value(cells.read_value(text))
@@ -89,8 +101,15 @@ class TypedReading(RawReading):
                 f"{checks.suggestion(typed_name.strip(), known)}"
             )
         try:
+            if name == settings.budget_in and not cells.read_word(text):
+                check_price(cells.read_measurement(text))
             if name in settings.space.variables:
                 self.params[name] = cells.read_setting(text, with_dropped(name, settings.space))
+            elif goal.specifications_only and name in goal.wanted:
+                if (word := cells.read_word(text)) is not None:
+                    self.set_value(word)
+                elif name in goal.constraints:
+                    self.constraints[name] = cells.read_number(text)
             elif name == value_title(settings):
                 self.type_value(text, settings)
             elif name in goal.names:
@@ -125,12 +144,25 @@ class TypedReading(RawReading):
         return [name for name in names if exists(name, params, view.space)]
 
     def missing(self, goal: Goal, assumed: Iterable[str] = ()) -> list[str]:
-        """The objectives, and the `assumed` settings, that it lacks to be a whole result."""
+        """The `needed` readings, and the `assumed` settings, that it lacks to be a result."""
         if self.is_skip or self.is_failure:
             return []
-        given = self.outputs | {goal.objective: self.value}
+        given = self._given(goal)
         unstated = [name for name in assumed if name not in self.params]
-        return [name for name in goal.names if given.get(name) is None] + unstated
+        return [name for name in needed(goal) if given.get(name) is None] + unstated
+
+    def lacks_price(self, settings: Settings) -> bool:
+        """Whether it is not whole as a candidate's result. One from elsewhere needs no price."""
+        if settings.budget_in in (None, SECONDS) or self.is_skip or self.is_failure:
+            return False
+        return self._given(settings.goal).get(settings.budget_in) is None
+
+    def report(self, optimizer: Optimizer, id: int, step: int) -> bool:
+        """These are the readings after a step. Whether the evaluation is to go on."""
+        if self.is_skip:
+            raise InvalidValue("A step cannot be skipped. Give a number or 'failed', or cancel it.")
+        self._check_whole(optimizer, id)
+        return session_of(optimizer).report_step(id, self._with({}), step)
 
     def tell(self, optimizer: Optimizer, id: int) -> None:
         if self.is_skip:
@@ -151,9 +183,12 @@ class TypedReading(RawReading):
             is_new = self.note != note_of(old, evaluation.reason) and (self.note or not keep_note)
             if self.is_skip:
                 return optimizer.retract(id, self.note if is_new else "")
-            if evaluation.status == "failed" and self.value is not None:
+            has_value = self.has_value(session_of(optimizer).settings.goal)
+            if evaluation.status == "failed" and has_value:
                 known = {name: each for name, each in evaluation.values.items() if each is not None}
                 self._check_whole(optimizer, id, known)
+            elif evaluation.status == "stopped" and has_value:  # Its readings were of a step.
+                self._check_whole(optimizer, id)
             reading = self._with({key: old[key] for key in old if keep_note or key != "note"})
             reading.constraints = self.constraints or None
             reading.outputs = self.outputs or None
@@ -169,7 +204,11 @@ class TypedReading(RawReading):
     def _check_whole(self, optimizer: Optimizer, id: int = -1, known: Container[str] = ()) -> None:
         with view_of(optimizer) as view:
             settings, assumed = view.settings, self.assumed(view, id)
-        if missing := [name for name in self.missing(settings.goal, assumed) if name not in known]:
+            is_paid_for = id in range(view.count) and not view.is_added(id)
+        missing = self.missing(settings.goal, assumed)
+        if is_paid_for and self.lacks_price(settings):
+            missing.append(str(settings.budget_in))
+        if missing := [name for name in dict.fromkeys(missing) if name not in known]:
             missing = [
                 value_title(settings) if n == settings.goal.objective else n for n in missing
             ]
@@ -177,6 +216,10 @@ class TypedReading(RawReading):
                 f"The result has no {' and no '.join(map(repr, missing))}. "
                 f"Add {' '.join(f'{name}=...' for name in missing)}"
             )
+
+    def _given(self, goal: Goal) -> dict[Any, Any]:
+        named = self.constraints if isinstance(self.constraints, dict) else {}
+        return {**named, **self.outputs, goal.objective: self.value}
 
     def _with(self, info: dict[str, Any]) -> RawReading:
         given = self.constraints
@@ -196,9 +239,19 @@ class UnknownName(InvalidValue):
     """A front end may add how to make an output of it."""
 
 
+def check_price(price: float | None) -> None:
+    if price is not None and price < 0:
+        raise cells.NotANumber("A price cannot be negative.", "Give what the evaluation cost.")
+
+
+def needed(goal: Goal) -> tuple[str, ...]:
+    """The readings without which there is no result: the objectives, or else the constraints."""
+    return goal.measured or tuple(goal.constraints)
+
+
 def _settable(settings: Settings, outputs: Sequence[str]) -> list[str]:
-    names = (*settings.space.names, value_title(settings), *settings.goal.wanted[1:], *outputs)
-    return list(dict.fromkeys(names))
+    readings = (value_title(settings), *settings.goal.wanted[1:], settings.budget_in, *outputs)
+    return list(dict.fromkeys(filter(None, (*settings.space.names, *readings))))
 
 
 def output_name(typed: str, settings: Settings, outputs: Sequence[str]) -> str:
@@ -272,6 +325,7 @@ def note_of(info: Mapping[str, Any], reason: str | None) -> str:
 def remarks(evaluation: Evaluation, settings: Settings, space: Space) -> list[str]:
     """What the person should know about a result, and why. `space` has the present ranges."""
     found = [] if evaluation.in_range else [wording.out_of_range(evaluation.x, space)]
+    found.append(wording.in_no_scenario(evaluation.x, settings, space))
     if evaluation.status == "completed" and not evaluation.feasible:
         cause = wording.not_feasible(evaluation.x, evaluation.constraints, settings)
         found.append(cause or "is not feasible")

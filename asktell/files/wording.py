@@ -25,6 +25,12 @@ def value_title(settings: Settings) -> str:
     return "value" if folded(settings.goal.objective) in RESERVED_NAMES else settings.goal.objective
 
 
+def first_title(settings: Settings) -> str:
+    """The reading that a number without a name stands for. Nobody gives a margin."""
+    goal = settings.goal
+    return next(iter(goal.constraints)) if goal.specifications_only else value_title(settings)
+
+
 def goal_text(settings: Settings) -> str:
     """As in "maximize yield, minimize cost and match pH to 7.4"."""
     first, _, last = str(settings.goal).rpartition(", m")
@@ -133,6 +139,16 @@ def out_of_range(x: Array, space: Space) -> str | None:
         if x[space.column(name)] > space.high[space.column(name)]
     ]
     return f"lies outside the ranges, as {listed(causes)}: it is kept, but cannot be the best"
+
+
+def in_no_scenario(x: Array, settings: Settings, space: Space) -> str | None:
+    """The end of a sentence about a result, if it mixes or misses the scenarios' settings."""
+    if not settings.scenarios:
+        return None
+    params = space.params(x)
+    if {name: params[name] for name in space.scenario_names} in settings.scenarios:
+        return None
+    return "is in none of the scenarios: it is kept, but counts toward no design"
 
 
 def not_feasible(

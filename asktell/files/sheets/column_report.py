@@ -49,12 +49,16 @@ def _meaning(name: str, unit: str, settings: Settings) -> str:
         meaning = f"the variable {name}{' (which has no unit in the problem)' * bool(is_unchecked)}"
     elif name == "value" and settings.least_squares:
         meaning = "the residuals"
+    elif name == "value" and settings.specifications_only:
+        meaning = "passed over, since the margin is worked out from the constraints"
     elif name == "value" or name in settings.goal.names:
         aim = settings.goal.objectives[0 if name == "value" else settings.goal.names.index(name)]
         how = f"{aim.sense}imize" if aim.match is None else f"bring to {aim.match:.15g}"
         meaning = f"the {aim.name} to {how}"
     elif name in settings.constraints:
         meaning = f"the constraint {name}"
+    elif name == settings.budget_in:
+        meaning = "the price"
     else:
         meaning = _MEANINGS.get(name, f"the further output {name}")
     return f"{meaning}, in {unit}" if unit else meaning

@@ -16,6 +16,10 @@ from asktell.results.results_view import EntryView
 from asktell.results.view import View
 
 
+def is_stopped(entry: EntryView) -> bool:
+    return entry.value is None and entry.reason is None and bool(entry.values)
+
+
 class Comparison:
     def __init__(self, view: View, rows: list[SheetRow]) -> None:
         self._settings, self._view = view.settings, view
@@ -50,7 +54,8 @@ class Comparison:
 
     def facts(self, entry: EntryView, x: Array) -> dict[str, Any]:
         """What a row would show of this entry, by column."""
-        named, params = entry.values, self._space.params(x)
+        # The readings of a stopped evaluation are no result, so a row never repeats them.
+        named, params = {} if is_stopped(entry) else entry.values, self._space.params(x)
         if entry.counts:
             params |= dict.fromkeys(self._view.unstated(entry.id))
         return {**named, **params, "value": named.get(self._settings.goal.objective)}
@@ -82,6 +87,8 @@ class Comparison:
     def same(self, row: SheetRow, name: str, exact: Any) -> bool:
         cell = row.written.get(name)
         if cell is None and name == "value":
+            if row.reading.value is None:  # With no objectives, the constraints alone can differ.
+                return exact is not None
             return exact is None and not row.reading.is_skip
         if cell is None and name in row.reading.outputs:  # An objective that failed.
             return exact is None
@@ -99,6 +106,8 @@ class Comparison:
     def contradiction(self, row: SheetRow, id: int) -> str:
         if self._view.status(id) == "retracted":
             return f": result {id} was retracted"
+        if self._view.status(id) == "stopped":
+            return f": candidate {id} was stopped at step {self._view.evaluation(id).step}"
         entry = self._view.entry(id)
         name = next(self._differences(row, entry))
         recorded = self.facts(entry, entry.x).get(name)
@@ -108,5 +117,7 @@ class Comparison:
             state = "as failed" if name == "value" else "without it"
         else:
             state = f"with {checks.shown(recorded)}"
-        title = wording.value_title(self._settings) if name == "value" else name
+        if name == "value" and recorded is not None and self._settings.specifications_only:
+            state = "with a number"
+        title = wording.first_title(self._settings) if name == "value" else name
         return f", column {title!r}: result {id} is already recorded {state}"

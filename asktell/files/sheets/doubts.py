@@ -72,7 +72,8 @@ def check_ids(table: Table, rows: Sequence[SheetRow], view: View) -> None:
         if row.id is not None and row.reading.params and row.number not in tagged
     }
     flags = [flag for _, each in differing.values() for flag in each]
-    is_mostly = 2 * sum(flags) > len(flags) and (len(differing) > 1 or len(view.space) == 1)
+    has_one_variable = len(view.space) - len(view.space.context) == 1
+    is_mostly = 2 * sum(flags) > len(flags) and (len(differing) > 1 or has_one_variable)
     for number, (id, each) in differing.items():
         if (all(each) and len(each) > 1) or (is_mostly and 2 * sum(each) > len(each)):
             raise InvalidValue(
@@ -94,7 +95,8 @@ def _differing(row: SheetRow, id: int, view: View) -> list[bool]:
             if name in params
         )
         for name, setting in row.reading.params.items()
-        if name not in view.assumed(id)
+        # A scenario or a level is shared by many candidates, so it tells nothing.
+        if name not in view.assumed(id) and name not in space.context
     ]
 
 

@@ -5,20 +5,25 @@ import io
 import json
 from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
 from datetime import datetime
+from itertools import chain
 from pathlib import PurePath
 from typing import Any
 
 from asktell.errors import InvalidValue
+from asktell.files.cells import STOPPED
 from asktell.files.formats import delimited, workbook
 from asktell.files.mixture import rounded_parts
 from asktell.files.residuals import residuals_text
 from asktell.files.sheets.extras import exported_keys, is_exported
 from asktell.files.tables.columns import (
+    AT_STEP,
     DETAIL_SUFFIX,
     DETAILS,
     EXCLUDED,
     FRONT,
+    LAST_REPORT,
     OUTPUT_SUFFIX,
+    PRICE_PAID,
     SUM_OF_SQUARES,
     WHY_RETRACTED,
     HeaderReader,
@@ -32,7 +37,7 @@ from asktell.optimizer import Optimizer, view_of
 from asktell.problem.settings import Settings
 from asktell.results.results_view import EntryView
 from asktell.results.snapshot import Snapshot
-from asktell.state.evaluation import Evaluation
+from asktell.state.evaluation import ADDED_STAGE, Evaluation
 
 FORMATS = ("csv", "tsv", "xlsx")
 
@@ -60,6 +65,22 @@ def stated(each: Evaluation, now: Snapshot) -> Evaluation:
         return each
     suggested = each.suggested and _without(each.suggested, names)
     return dataclasses.replace(each, params=_without(each.params, names), suggested=suggested)
+
+
+def last_report(each: Evaluation) -> dict[str, float | None] | None:
+    """The readings with which it was stopped, if it was."""
+    is_unfinished = each.value is None and each.reason is None
+    is_stopped = is_unfinished and each.status in ("stopped", "retracted")
+    return each.values if is_stopped else None
+
+
+def without_report(each: Evaluation) -> Evaluation:
+    """Readings after a step must not stand where those of a result do."""
+    if last_report(each) is None:
+        return each
+    told = each.constraints
+    constraints: Any = dict.fromkeys(told) if isinstance(told, dict) else []
+    return dataclasses.replace(each, values=dict.fromkeys(each.values), constraints=constraints)
 
 
 def _without(params: dict[str, Any], names: Collection[str]) -> dict[str, Any]:
@@ -99,15 +120,21 @@ def sheet_rows(optimizer: Optimizer, ids: Iterable[int] | None = None) -> Iterat
     readings = reading_names(settings, now.output_names)
     header = ["id", *settings.space.names, value_title(settings), *readings, "note", "study"]
     if ids is not None:
-        yield header
-        shown = (_as_shown(id, now) for id in ids)
-        yield from (_row(each, readings, settings, now) for each in shown)
+        shown = (_row(_as_shown(id, now), readings, settings, now) for id in ids)
+        margin = 1 + len(settings.space)  # Its place, if it is one: nobody is asked for it.
+        for row in chain([header], shown):
+            yield row[:margin] + row[margin + 1 :] if settings.specifications_only else row
         return
     further: dict[str, Callable[[Evaluation], Any]] = {}
     if settings.goal.several:
         further[FRONT] = lambda e: _yes_or_no(e.id in front) if e.status == "completed" else None
     if settings.least_squares:
         further[SUM_OF_SQUARES] = lambda each: each.value
+    if settings.steps:
+        further[AT_STEP] = lambda each: each.step
+        further[LAST_REPORT] = lambda each: _as_json(last_report(each))
+    if settings.steps or settings.budget_in:
+        further[PRICE_PAID] = lambda each: None if each.stage == ADDED_STAGE else each.price
     if excluded:
         further[EXCLUDED] = lambda each: excluded.get(each.id)
     retracted = {
@@ -128,8 +155,8 @@ def sheet_rows(optimizer: Optimizer, ids: Iterable[int] | None = None) -> Iterat
         yield [
             *_row(each, readings, settings, now),
             *(column(each) for column in further.values()),
-            *_details(each, now),
-            *map(each.values.get, clashing),
+            *_details(without_report(each), now),
+            *map(without_report(each).values.get, clashing),
             *(value if is_exported(value) else None for value in map(kept.get, keys)),
         ]
 
@@ -178,7 +205,9 @@ def _row(each: Evaluation, readings: list[str], settings: Settings, now: Snapsho
         shown = shown | rounded_parts(shown, now.space, settings.limits)
     shown = shown | dict.fromkeys(now.unstated(each.id), "")
     values: dict[str, Any] = dict(each.values)
-    if each.status in ("failed", "retracted") and each.value is None:
+    if last_report(each) is not None:
+        values = {goal.objective: STOPPED}
+    elif each.status in ("failed", "retracted") and each.value is None:
         # What was measured stays. The word stands at an objective that was not.
         told = now.last_entry(each.id).values
         lost = [name for name in goal.names if values[name] is None]
@@ -208,11 +237,12 @@ def _details(each: Evaluation, now: Snapshot) -> list[Any]:
         each.stage,
         each.worker,
         *map(_local_time, (each.asked_at, each.told_at)),
-        *(
-            json.dumps(part, ensure_ascii=False) if part else None
-            for part in (each.suggested, each.other_values, info, other_entries(now, each.id))
-        ),
+        *map(_as_json, (each.suggested, each.other_values, info, other_entries(now, each.id))),
     ]
+
+
+def _as_json(part: Any) -> str | None:
+    return json.dumps(part, ensure_ascii=False) if part else None
 
 
 def _yes_or_no(flag: bool) -> str:

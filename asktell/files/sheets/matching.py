@@ -14,7 +14,7 @@ from typing import Any
 from asktell.arrays import Array
 from asktell.errors import AlreadyFinished, InvalidValue
 from asktell.files import wording
-from asktell.files.sheets.comparing import Comparison
+from asktell.files.sheets.comparing import Comparison, is_stopped
 from asktell.files.sheets.extras import is_same_extra
 from asktell.files.sheets.plan import ImportPlan, ImportReport
 from asktell.files.sheets.rows import SheetRow
@@ -53,6 +53,8 @@ class Matcher:
         for row in self._rows:
             if row.lacks and (row.id is None or self._view.status(row.id) == "pending"):
                 self._say_incomplete(row, [row.lacks])
+            elif row.is_stopped:
+                self._stopped(row)
         first: dict[int, SheetRow] = {}
         for row in filled:
             if row.id is None:
@@ -76,6 +78,19 @@ class Matcher:
             )
         return self._plan
 
+    def _stopped(self, row: SheetRow) -> None:
+        """Only a report stops an evaluation, so the word records nothing."""
+        if row.id is None:
+            self._report.notice(f"Row {row.number} was stopped early, so it is not recorded.")
+        elif self._view.status(row.id) == "pending":
+            self._report.notice(
+                f"Row {row.number} says stopped, and {row.id} stays pending. To close it, write "
+                "failed if the settings were to blame, and otherwise skip."
+            )
+        else:
+            self._report.blank -= 1
+            self._report.unchanged += 1
+
     def _candidate(self, row: SheetRow, id: int) -> None:
         view, is_skip = self._view, row.reading.is_skip
         status = view.status(id)
@@ -93,6 +108,7 @@ class Matcher:
         elif status == "pending" or is_late or is_run_after_all:
             if not self._is_whole(row):
                 return
+            self._check_price(row)
             if is_run_after_all:
                 self._report.notice(f"Row {row.number} was skipped before. Its result counts now.")
                 self._plan.steps.append(partial(self._optimizer.restore, id))
@@ -121,7 +137,7 @@ class Matcher:
     def _added_instead(self, row: SheetRow, id: int) -> int | None:
         """The same result, if it was added under a later id while its candidate was skipped."""
         x = self._space.read(row.reading.params, self._view.suggested(id))
-        twins = self._added.get(_outline(x, _value(row)), ())
+        twins = self._added.get(_outline(x, self._row_value(row)), ())
         return next((each for each in twins if each > id), None)
 
     @cached_property
@@ -130,7 +146,7 @@ class Matcher:
         for id in filter(view.is_added, range(view.count)):
             if view.status(id) != "retracted":
                 for entry in self._entries(id):
-                    added[_outline(entry.x, entry.value)].append(id)
+                    added[_outline(entry.x, self._value(entry))].append(id)
         return added
 
     @staticmethod
@@ -149,6 +165,14 @@ class Matcher:
             self._report.blank += 1
             self._say_incomplete(row, missing)
         return not missing
+
+    def _check_price(self, row: SheetRow) -> None:
+        if row.reading.lacks_price(self._settings):
+            name = str(self._settings.budget_in)
+            cure = "Fill in that column" if name in self._columns else "Add a column of that name"
+            raise InvalidValue(
+                f"Row {row.number} has no {name!r}, and the budget is counted in it. {cure}."
+            )
 
     def _say_incomplete(self, row: SheetRow, missing: list[str]) -> None:
         lacks = phrases.listed(missing)
@@ -199,10 +223,13 @@ class Matcher:
         )
 
     def _amend(self, row: SheetRow, id: int) -> None:
+        if self._view.status(id) == "stopped":
+            self._check_price(row)
         reading, value = self._changes(row, id, amends=True), self._view.value(id)
         if (
             value is not None
             and reading.residuals is None
+            and self._settings.goal.measured
             and self._compared.same(row, "value", value)
         ):
             reading.value = value
@@ -246,6 +273,7 @@ class Matcher:
 
     def _remark(self, row: SheetRow, x: Array, facts: dict[str, Any]) -> None:
         found, given = [wording.out_of_range(x, self._space)], row.reading
+        found.append(wording.in_no_scenario(x, self._settings, self._space))
         if self._is_success(row):
             measured = facts | given.constraints | given.outputs
             measured[self._settings.goal.objective] = given.value
@@ -288,10 +316,10 @@ class Matcher:
         alike: dict[tuple[str, ...], deque[EntryView]] = defaultdict(deque)
         for id in sorted(free):
             for entry in self._entries(id):
-                alike[outline(entry.x, entry.value, entry.info)].append(entry)
+                alike[outline(entry.x, self._value(entry), entry.info)].append(entry)
         left = []
         for row, x in rows:
-            queue = alike[outline(x, _value(row), row.reading.extras)]
+            queue = alike[outline(x, self._row_value(row), row.reading.extras)]
             while queue and queue[0].id not in free:
                 queue.popleft()
             if twin := next(
@@ -312,12 +340,12 @@ class Matcher:
         """A candidate's row that has lost its id would count a second time, and unnoticed."""
         view = self._view
         asked = {
-            _outline(view.x(id), view.value(id)): id
+            _outline(view.x(id), self._value(view.entry(id))): id
             for id in range(view.count)
             if view.status(id) in ("pending", "completed") and not view.is_added(id)
         }
         for row, x in new:
-            id = asked.get(_outline(x, _value(row)), asked.get(_outline(x, None)))
+            id = asked.get(_outline(x, self._row_value(row)), asked.get(_outline(x, None)))
             if id is not None:
                 self._report.notice(
                     f"Row {row.number} has no id, and the settings of candidate {id}. It counts as "
@@ -345,12 +373,21 @@ class Matcher:
             yield self._view.entry(id)
         for entry in self._view.other_entries(id):
             # One that came second has never counted, so no amendment is taken back with it.
-            if not (self._may_amend and entry.came_second):
+            if not ((self._may_amend and entry.came_second) or is_stopped(entry)):
                 yield entry
 
+    def _value(self, entry: EntryView) -> float | None:
+        """The number that a row shows first. A margin would magnify a spreadsheet's rounding."""
+        if entry.value is None or self._settings.goal.measured:
+            return entry.value
+        return entry.values.get(wording.first_title(self._settings))
 
-def _value(row: SheetRow) -> float:
-    return math.nan if row.reading.is_failure else float(row.reading.value)
+    def _row_value(self, row: SheetRow) -> float | None:
+        reading = row.reading
+        if reading.is_failure:
+            return None
+        first = wording.first_title(self._settings)
+        return float(reading.value if self._settings.goal.measured else reading.constraints[first])
 
 
 def _outline(x: Array, value: Any) -> tuple[str, ...]:

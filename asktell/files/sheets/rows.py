@@ -25,7 +25,7 @@ from asktell.files.tables.summaries import drop_summaries
 from asktell.files.tables.table import Table
 from asktell.files.tables.unit_rows import check_units_in_cells, take_units
 from asktell.files.text import folded
-from asktell.files.typed_reading import TypedReading, with_dropped
+from asktell.files.typed_reading import TypedReading, check_price, with_dropped
 from asktell.problem import checks
 from asktell.problem.phrases import when_text
 from asktell.problem.settings import RESERVED_NAMES, Settings
@@ -47,6 +47,8 @@ class SheetRow:
     is_filled: bool = False
     # The title of the value's column, if that is empty beside other readings.
     lacks: str = ""
+    # Whether it says "stopped" in place of a value.
+    is_stopped: bool = False
     # The numbers as they were written, by column, to tell whether they were rounded.
     written: dict[str, Decimal] = field(default_factory=dict)
 
@@ -61,8 +63,12 @@ class RowReader:
         ranges = [name for name, each in self._variables.items() if not isinstance(each, Choice)]
         roles = (*RESERVED_NAMES, *self._variables)
         self._readings = [name for name in table.layout.used if name not in roles]
-        self._objectives = ["value", *settings.goal.names[1:]]
-        numeric = [*ranges, "value", *self._readings]
+        # The columns in which a word such as "failed" speaks for the row. The first needs a number.
+        self._outcomes = ["value", *settings.goal.names[1:]]
+        if settings.specifications_only:
+            self._outcomes = [*settings.constraints, "value"]
+        self._first = self._outcomes[0]
+        numeric = list(dict.fromkeys([*ranges, self._first, *self._readings]))
         take_units(table, settings, numeric)
         drop_summaries(table, settings)
         check_units_in_cells(table, numeric)
@@ -104,9 +110,9 @@ class RowReader:
             except InvalidValue as error:
                 self._mistakes.in_cell(number, table.title(name), error)
 
-        words = [cells.read_word(table.cell(source, name)) for name in self._objectives]
+        words = [cells.read_word(table.cell(source, name)) for name in self._outcomes]
         word = next((each for each in words if each is not None), None)
-        value = table.cell(source, "value")
+        value = table.cell(source, self._first)
         if word is None and (cells.is_open(value) or is_left_out(value)):
             return self._unfilled(number, source)
         is_earlier = is_blank(table.cell(source, "id"))
@@ -114,7 +120,7 @@ class RowReader:
             self.notices[f"Row {number} {why}, so it is not recorded."] = None
             return SheetRow(number, None)
         read("id", self._id)
-        if word == "skip" or cells.is_open(value):
+        if word == "skip" or cells.is_open(value) or self._first != "value":
             row.reading.set_value(word)
         else:
             read("value", self._value)
@@ -168,8 +174,9 @@ class RowReader:
         """It records nothing, so nothing in it is wrong. Its settings still show any rounding."""
         row, table = SheetRow(number, None), self._table
         is_begun = not all(cells.is_open(table.cell(source, name)) for name in self._readings)
-        if is_begun and cells.is_open(table.cell(source, "value")):
-            row.lacks = table.title("value")
+        row.is_stopped = any(cells.is_stopped(table.cell(source, name)) for name in self._outcomes)
+        if is_begun and not row.is_stopped and cells.is_open(table.cell(source, self._first)):
+            row.lacks = table.title(self._first)
         try:
             self._id(row, "id", self._table.cell(source, "id"))
             for name in self._marks.keys() & self._variables.keys():
@@ -203,11 +210,12 @@ class RowReader:
             row.reading.set_value(self._number(row, name, cell) if word is None else word)
 
     def _measurement(self, row: SheetRow, name: str, cell: Cell) -> None:
-        is_constraint = name in self._settings.constraints and name not in self._objectives
+        is_objective = name in self._settings.goal.names
+        is_constraint = name in self._settings.constraints and not is_objective
         measured = row.reading.constraints if is_constraint else row.reading.outputs
         if not cells.is_unmeasured(cell):
             measured[name] = self._number(row, name, cell)
-        elif name in self._objectives and not cells.is_open(cell):
+        elif is_objective and not cells.is_open(cell):
             measured[name] = math.nan
 
     def _note(self, row: SheetRow, name: str, cell: Cell) -> None:
@@ -284,6 +292,8 @@ class RowReader:
             self._notice(name, cell, str(number))
         if row.id is not None and isinstance(variable, Real) and known:
             number = self._as_suggested(row.id, name, number, variable)
+        if self._settings.budget_in == (self._settings.goal.objective if name == "value" else name):
+            check_price(float(number))
         row.written[name] = number
         return cells.finite(number)
 

@@ -29,6 +29,8 @@ DETAILS = (
 FRONT, SUM_OF_SQUARES, EXCLUDED = "on_front", "sum_of_squares", "excluded"
 # Only if a result was retracted with a reason.
 WHY_RETRACTED = "why_retracted"
+# Only with steps, and the last also with a budget in another unit.
+AT_STEP, LAST_REPORT, PRICE_PAID = "at_step", "last_report", "price_paid"
 # On request, a sheet of candidates says what is expected of each.
 PREDICTED, WHY = "predicted ", "why chosen"
 CAUTION = PREDICTED + "with caution"
@@ -106,6 +108,8 @@ def find_titled(title: str, names: Names) -> tuple[str | None, str]:
 def reading_names(settings: Settings, outputs: Iterable[str] = ()) -> list[str]:
     """The readings besides the value that a sheet has a column for, under their own names."""
     wanted = settings.goal.wanted[1:]
+    if settings.budget_in and settings.budget_in not in settings.goal.wanted:
+        wanted += (settings.budget_in,)
     taken = {*map(folded, (*RESERVED_NAMES, value_title(settings), *settings.space.names, *wanted))}
     own = [name for name in outputs if folded(name) not in taken and name == name.strip()]
     return [*wanted, *own]
@@ -292,7 +296,8 @@ class HeaderReader:
         kept = {key: kept[key] for key in kept if not find_titled(key, self._dropped)[0]}
         words = {key: words_of(column.title) for key, column in kept.items()}
         shows_settings = not layout.used.keys().isdisjoint(self._settings.space.names)
-        for name in [*self._measured, "value"] if kept else []:
+        names = [*self._measured, "value"] if self._settings.goal.measured else self._measured
+        for name in names if kept else []:
             own, column = words_of(self._value if name == "value" else name), layout.used.get(name)
             alike = [key for key in kept if share_words(own, words[key])]
             for key in kept if column else ():
@@ -315,7 +320,8 @@ class HeaderReader:
 
 
 def is_detail(title: str) -> bool:
-    added = (*DETAILS, FRONT, SUM_OF_SQUARES, EXCLUDED, WHY_RETRACTED)
+    added: tuple[str, ...] = (*DETAILS, FRONT, SUM_OF_SQUARES, EXCLUDED, WHY_RETRACTED)
+    added += (AT_STEP, LAST_REPORT, PRICE_PAID)
     return title.removesuffix(DETAIL_SUFFIX) in added or title.endswith(OUTPUT_SUFFIX)
 
 

@@ -1,6 +1,6 @@
 """A sheet of scenarios: a row for each, and a column for each of their settings.
 
-No row is passed over as a summary, since "min", "mean" and "max" are common names for corners.
+Only a total is taken for a summary, since "min", "mean" and "max" are common names for corners.
 """
 
 import re
@@ -20,7 +20,7 @@ from asktell.problem import checks
 from asktell.problem.phrases import listed
 from asktell.problem.scenarios import MAX_SCENARIOS, MAX_SETTINGS
 
-_NO_SETTINGS = ("id", "#", "note", "notes", "comment", "comments")
+_NO_SETTINGS = ("id", "#", "note", "notes", "comment", "comments", "remark", "remarks")
 _MAX_MISTAKES = 5
 # A larger number is whole only by its size.
 _MAX_WHOLE = 1e15
@@ -63,6 +63,11 @@ def _drop_other_rows(table: Table) -> None:
     for place, (number, row) in enumerate(table.rows):
         table.check_width(number, row)
         texts = [str(cell).strip() for cell in row if not is_blank(cell)]
+        if re.fullmatch(r"(grand )?totals?:?|sum:?", folded(texts[0])):
+            raise InvalidValue(
+                f"Row {number} is a {checks.shown(texts[0])}, which seems to sum up the other "
+                "rows. Delete it, or if it is a scenario, give it another name."
+            )
         if place == 0 and _is_of_units(table, row):
             for name, column in columns.items():
                 unit = units.unbracketed(str(table.cell(row, name))).strip("-\u2013")

@@ -9,7 +9,7 @@ from asktell.errors import InvalidValue
 from asktell.files.cells import Cell, is_blank
 from asktell.files.formats.grid import CellGrid, NumberedRow, cell_at, read_grid
 from asktell.files.tables.columns import DETAIL_SUFFIX, HeaderReader, Known, Layout, which_column
-from asktell.files.wording import value_title
+from asktell.files.wording import first_title
 from asktell.problem import checks
 from asktell.problem.settings import Settings
 
@@ -90,31 +90,32 @@ def table_of(grid: CellGrid, layout: Layout) -> Table:
 class _HeaderFinder:
     def __init__(self, reader: HeaderReader, settings: Settings) -> None:
         self._reader, self._settings = reader, settings
+        self._first = first_title(settings) if settings.specifications_only else "value"
         # The row that came closest to being a header: the names in it, its number and its cells.
         self._nearest: tuple[set[str | None], int, Sequence[Cell]] = (set(), 0, ())
 
     def is_header(self, number: int, row: Sequence[Cell]) -> bool:
-        """Whether it names the value, and the id or a variable."""
+        """Whether it names the first reading, and the id or a variable."""
         named = {self._reader.meaning(str(cell))[0] for cell in set(row)} - {None}
         if len(named) > len(self._nearest[0]):
             self._nearest = named, number, row
         has_point = "id" in named or named & self._settings.space.variables.keys()
-        return bool(has_point) and "value" in named
+        return bool(has_point) and self._first in named
 
     def not_found(self, unreadable: InvalidValue | None) -> InvalidValue:
         named, number, row = self._nearest
         if not named and unreadable:
             return unreadable
         variables = ", ".join(self._settings.space.names[:6])
-        need = f"a column {value_title(self._settings)!r}, and 'id' or the variables ({variables})"
+        need = f"a column {first_title(self._settings)!r}, and 'id' or the variables ({variables})"
         cure = "Rename a column, or say which is which with --column NAME=HEADER."
         if not named:
             return InvalidValue(f"The sheet has no header row. It needs {need}. {cure}")
         titles = [str(cell).strip() for cell in row if not is_blank(cell)]
         self._reader.layout(titles)  # It has the better message for a header given by mistake.
         unknown = [title for title in titles[:200] if self._reader.meaning(title)[0] is None]
-        if "value" not in named and (alike := self._reader.resembling("value", unknown)):
-            return which_column("value", alike, self._settings)
+        if self._first not in named and (alike := self._reader.resembling(self._first, unknown)):
+            return which_column(self._first, alike, self._settings)
         return InvalidValue(
             f"The header in row {number} has {checks.shown(titles)}, and needs {need}. {cure}"
         )
