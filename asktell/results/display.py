@@ -10,7 +10,7 @@ import numpy as np
 from asktell.problem import checks
 from asktell.problem.goal import Goal
 from asktell.problem.phrases import bounds_text, counted, settings_text, spent_text
-from asktell.results import optima
+from asktell.results import optima, scenarios
 from asktell.results.digits import basis_text, to_error, with_error
 from asktell.results.status import message
 from asktell.state.evaluation import Optimum
@@ -51,7 +51,7 @@ def optimizer_text(ledger: Ledger) -> str:
     if best is not None and records.goal.several:
         found += f" of {len(ledger.standings.front()[0]):,} on the front"
     return (
-        f"<Optimizer of {counted(len(records.space), 'variable')}: {_spent(ledger)}, "
+        f"<Optimizer of {counted(len(records.space.declared), 'variable')}: {_spent(ledger)}, "
         f"{len(ledger.pending):,} pending, {found}. {message(ledger)}>"
     )
 
@@ -81,6 +81,9 @@ def html(title: str, records: Records, best: Optimum | None, state: str) -> str:
     rows = []
     for each in goal.objectives:
         aim = f"{each.sense}imize" if each.match is None else f"match {each.match:.10g}"
+        aim = "widen" if goal.specifications_only else aim
+        if records.settings.scenarios:
+            aim += f", the {records.settings.judge_by} of all scenarios"
         if each.name == goal.objective:
             aim += f" ({goal.total_name})" * goal.least_squares
             rows.append(_row(each.name, aim, (_value(point, records.noisy) for point in points)))
@@ -94,15 +97,40 @@ def html(title: str, records: Records, best: Optimum | None, state: str) -> str:
         rows.append(_row(name, bounds_text(bounds), measured))
     for name in records.output_names[:MAX_ROWS]:
         rows.append(_row(name, "", (point.values.get(name) for point in points)))
-    listed = records.space, goal.constraints, records.output_names
+    listed = records.space.declared, goal.constraints, records.output_names
     if more := sum(max(len(each) - MAX_ROWS, 0) for each in listed):
         rows.append(_row(f"and {more:,} more", "", [""] * len(points)))
     header = "".join(f"<th>{head}</th>" for head in ["", "", *heads])
     # The classes keep MathJax from typesetting what lies between two dollar signs.
     return (
         f'<div class="tex2jax_ignore mathjax_ignore"><p><b>{title}</b>: {_text(state)}<br/>{tally}'
-        f"</p><table><thead><tr>{header}</tr></thead><tbody>{''.join(rows)}</tbody></table></div>"
+        f"</p>{_table(header, rows)}{_in_scenarios(records, best)}</div>"
     )
+
+
+def _in_scenarios(records: Records, best: Optimum | None) -> str:
+    """A table of the best design in each scenario. Of many, those that bind come first."""
+    if not (found := scenarios.of_design(records, best)):
+        return ""
+    if len(found) > MAX_ROWS:
+        found.sort(key=lambda each: not each.binds)
+    names = list(dict.fromkeys((*records.goal.measured, *records.goal.constraints)))[:MAX_ROWS]
+    rows = [
+        _row(
+            ", ".join(f"{name} = {setting}" for name, setting in each.scenario.items()),
+            ", ".join(each.binds),
+            map(each.values.get, names),
+        )
+        for each in found[:MAX_ROWS]
+    ]
+    if more := found[MAX_ROWS:]:
+        rows.append(_row(f"and {len(more):,} more", "", [""] * len(names)))
+    heads = (_text(head, MAX_CELL_LENGTH) for head in ("scenario", "binds", *names))
+    return _table("".join(f"<th>{head}</th>" for head in heads), rows)
+
+
+def _table(header: str, rows: Iterable[str]) -> str:
+    return f"<table><thead><tr>{header}</tr></thead><tbody>{''.join(rows)}</tbody></table>"
 
 
 def _spent(ledger: Ledger) -> str:

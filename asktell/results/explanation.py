@@ -193,11 +193,14 @@ class Explanation:
         return f"{sentences.extent(self._region)} {self.basis}".rstrip()
 
     @property
+    def judged_by(self) -> str:
+        return f"the {'mean' if self._worse is None else 'worst'} of all scenarios"
+
+    @property
     def basis(self) -> str:
         """What a design's value means, where that is not simply an evaluation's. Otherwise ""."""
         if self._space.scenario_names:
-            how = "the mean over" if self._worse is None else "the worst of"
-            return f"Each value is {how} all scenarios."
+            return f"Each value is {self.judged_by}."
         if self._space.fidelity or not self._evidence.is_whole.all():
             return f"The values are for evaluations {self._evidence.whole}."
         return ""
@@ -343,7 +346,8 @@ class Explanation:
 
     def _supported(self, xs: Array) -> Array:
         """The mean at each row, or NaN where the model is unsure or expects a failure."""
-        means, xs = self._model.means(xs, MAX_DOUBT * self._evidence.design_share)
+        # The root, since the model's stretched scale already draws the steps or levels together.
+        means, xs = self._model.means(xs, MAX_DOUBT * math.sqrt(self._evidence.design_share))
         return np.where(self._fails(self._coordinates.at(xs)), math.nan, means)
 
     def _fails(self, points: Array) -> Mask:

@@ -11,7 +11,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from asktell.problem.variables import Choice
-from asktell.state.records import STATUSES, Records
+from asktell.state.records import EVALUATED, STATUSES, STOPPED, Records
 from asktell.state.standings import Standings
 
 
@@ -51,6 +51,10 @@ def history_frame(records: Records, ids: NDArray[np.intp]) -> pd.DataFrame:
     columns[objective] = records.readings(goal.objective, ids)
     columns |= {name: records.readings(name, ids) for name in goal.names[1:]}
 
+    is_stopped = records.column("status")[ids] == STOPPED
+    for name in goal.names[1:]:  # What it read on its way must not pass for a result.
+        columns[name][is_stopped] = np.nan
+
     measured = records.constraint_table(ids)
     columns |= {
         n: c for n, c in zip(goal.constraints, measured.T, strict=False) if n not in goal.names
@@ -62,6 +66,18 @@ def history_frame(records: Records, ids: NDArray[np.intp]) -> pd.DataFrame:
 
     for name, labels in (("status", STATUSES), ("stage", tuple(records.stages))):
         add_ours(name, np.array(labels, dtype=object)[records.column(name)[ids]])
+    if records.settings.steps:
+        add_ours("step", pd.Series([each and each.step for each in readings], dtype="Int64"))
+        stopped = list(map(records.reading, ids[is_stopped].tolist()))
+        for name in goal.names:
+            last = np.full(len(ids), np.nan)
+            last[is_stopped] = [each.values.get(name) for each in stopped]
+            add_ours(f"{name}_at_step", last)
+    if (records.settings.steps or records.settings.budget_in) and not (
+        records.settings.budget_in == "price" and "price" in columns
+    ):
+        paid = np.array(list(map(records.prices.get, id_list)), dtype=float)
+        add_ours("price", np.where(np.isin(records.column("status")[ids], EVALUATED), paid, np.nan))
     add_ours("feasible", records.feasible()[ids])
     if goal.several:
         add_ours("on_front", np.isin(ids, Standings(records).front()[0]))

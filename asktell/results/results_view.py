@@ -13,7 +13,7 @@ from asktell.state.curves import Curve
 from asktell.state.evaluation import Candidate, Evaluation, Status
 from asktell.state.events import Entry, GivenUp, SetAside
 from asktell.state.reading import Named
-from asktell.state.records import STATUSES, Records
+from asktell.state.records import EVALUATED, STATUSES, Records
 from asktell.state.residuals import Residuals
 
 
@@ -37,6 +37,12 @@ class EntryView(NamedTuple):
     # Whether it is the present one. If not, it was amended or retracted, unless it `came_second`.
     counts: bool
     came_second: bool
+    # At which it was stopped or failed. Its numbers are then those of that step.
+    step: int | None = None
+
+    @property
+    def is_stopped(self) -> bool:
+        return self.step is not None and self.reason is None
 
 
 class ResultsView(ABC):
@@ -138,6 +144,13 @@ class ResultsView(ABC):
         """The steps and values that these candidates have reported, for those that have."""
         return self._records.curves.read(ids)
 
+    def last_report(self, id: int) -> tuple[int, float] | None:
+        """The step and the value at the end of its curve, without reading the rest."""
+        curves = self._records.curves
+        step = curves.last_step(id) if self._records.settings.steps else None
+        value = None if step is None else curves.value_at(id, step)
+        return None if step is None or value is None else (step, value)
+
     @property
     def curves_version(self) -> int:
         """It changes with each report, which most often is no event."""
@@ -166,9 +179,10 @@ class ResultsView(ABC):
         return {id: entry.reading.info for id, entry in entries if entry.reading.info}
 
     def finishers(self) -> dict[int, str]:
-        """The worker of each result that has one, in the order of telling."""
+        """The worker of each evaluation that has ended, if it has one, in the order of telling."""
         records = self._records
-        ids = np.intersect1d(np.fromiter(records.workers, np.intp), records.told(), True)
+        ids = np.sort(np.fromiter(records.workers, np.intp))
+        ids = ids[np.isin(records.column("status")[ids], EVALUATED)]
         ids = ids[np.argsort(records.column("told_at")[ids])]
         return {id: records.workers[id] for id in ids.tolist()}
 
@@ -187,4 +201,5 @@ class ResultsView(ABC):
             time,
             counts,
             isinstance(entry, SetAside),
+            reading.step,
         )

@@ -33,6 +33,8 @@ KINDS: dict[str, tuple[str, ...]] = {
     "workers": (),
     "front": (),
     "fit": (),
+    "curves": (),
+    "scenarios": (),
     "effects": ("variables", "output"),
     "contour": ("variables", "output"),
     "importance": ("output",),

@@ -13,6 +13,7 @@ from asktell.results.plots.saving import image
 
 # From Okabe and Ito's palette, which colour-blind readers can tell apart.
 BLUE, ORANGE, RED, GREEN, GREY = "#0072b2", "#e69f00", "#d55e00", "#009e73", "#999999"
+SKY = "#56b4e9"
 NO_RESULTS = "There is no result yet."
 # A figure below this width has no room for things side by side.
 NARROW_INCHES = 5.5

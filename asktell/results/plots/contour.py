@@ -23,7 +23,7 @@ def draw(records: Records, explanation: Explanation, width: float, variables: An
     """With fewer than two variables named, the most important others are taken."""
     space = records.space
     named = [] if variables is None else chosen_columns(space, variables, 2, 2)[0]
-    if len(space) < 2:
+    if len(space) - len(space.context) < 2:
         return notice("A contour needs two variables. See the plot 'effects'.", width)
     if len(named) < 2:
         first = space.names[named[0]] if named else next(iter(explanation.importance))
@@ -44,7 +44,7 @@ def draw(records: Records, explanation: Explanation, width: float, variables: An
     y = positions(space.variables[surface.y], surface.y_settings)
     across, up = variable_scale(space, named[0], x), variable_scale(space, named[1], y)
     points, base = PlottedResults(records, explanation.output), explanation.base
-    tried_x, tried_y = (points.settings(column)[~points.failed] for column in named)
+    tried_x, tried_y = map(points.tried, named)
     tried = across.jittered(tried_x), up.jittered(tried_y, seed=1)
     if width < NARROW_INCHES:
         figure, grid = panels(2, 1, (width, 8.5))

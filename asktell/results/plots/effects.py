@@ -28,7 +28,7 @@ def draw(records: Records, explanation: Explanation, width: float, variables: An
     figure, grid = wrapped_panels(len(columns), 4, (2.6, 2.3), width, sharey=True)
     for axes, column, effect, curve in zip(grid, columns, effects, curves, strict=True):
         variable, (mean, low, high, average) = space.variables[effect.variable], curve
-        x, tried = positions(variable, effect.settings), points.settings(column)[~points.failed]
+        x, tried = positions(variable, effect.settings), points.tried(column)
         across = variable_scale(space, column, x)
         across.apply(axes, "x")
         up.apply(axes, "y")

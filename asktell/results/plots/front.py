@@ -23,6 +23,7 @@ from asktell.results.plots.canvas import (
 from asktell.results.plots.labels import output_label
 from asktell.results.plots.points import PlottedResults, mark_best, scatter
 from asktell.results.plots.scales import LARGEST, spanning, value_scale
+from asktell.state.designs import designs_of
 from asktell.state.evaluation import Optimum
 from asktell.state.records import Records
 from asktell.state.standings import Standings
@@ -47,7 +48,7 @@ def draw(records: Records, best: Optimum | None, width: float) -> Figure:
         means = (standings.optimum(id).values for id in ids.tolist())
         front = np.array([[each[name] for name in goal.names] for each in means], dtype=float)
     else:
-        front = _readings(records, ids)
+        front = np.column_stack([designs_of(records).readings(name, ids) for name in goal.names])
     front, balanced = front.clip(-LARGEST, LARGEST), standings.balanced_row()
     remarks = ["Their values are estimates."] if standings.is_estimated else []
     if len(goal.names) <= MAX_PAIRED_OBJECTIVES:
@@ -59,10 +60,6 @@ def draw(records: Records, best: Optimum | None, width: float) -> Figure:
             remarks.append(f"{MAX_LINES} of them are drawn.")
     caption(figure, f"The front: {counted(len(ids), 'point')}, labelled by id", remarks)
     return figure
-
-
-def _readings(records: Records, ids: Indices) -> Array:
-    return np.column_stack([records.readings(name, ids) for name in records.goal.names])
 
 
 def _label(records: Records, objective: Objective) -> str:
@@ -78,7 +75,8 @@ def _pairs(
     balanced: int,
     width: float,
 ) -> Figure:
-    objectives, values = records.goal.objectives, _readings(records, points.ids)
+    objectives = records.goal.objectives
+    values = np.column_stack([points.readings(each.name) for each in objectives])
     scales = [
         value_scale(_label(records, each), values[~points.failed, at], each, keep=front[:, at])
         for at, each in enumerate(objectives)

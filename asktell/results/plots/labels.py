@@ -46,6 +46,8 @@ def output_label(records: Records, name: str, longest: int = 32) -> str:
     goal, names = records.goal, [*records.goal.wanted, *records.output_names]
     if goal.least_squares and name == goal.objective:
         return "robust " * bool(goal.loss) + "sum of squares"
+    if goal.specifications_only and name == goal.objective:
+        return "least margin"
     label = distinct(names, longest, "reading")[names.index(name)]
     return _with_unit(label, records.settings.units.get(name, ""))
 

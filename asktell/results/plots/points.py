@@ -10,21 +10,23 @@ import numpy as np
 from matplotlib.axes import Axes
 from numpy.typing import NDArray
 
-from asktell.arrays import Array
+from asktell.arrays import Array, Indices
 from asktell.errors import InvalidValue
 from asktell.problem import checks
 from asktell.problem.objectives import Objective
 from asktell.results.plots.canvas import BLUE, GREY, NO_RESULTS, RED
-from asktell.results.plots.labels import output_label
+from asktell.results.plots.labels import output_label, plain
 from asktell.results.plots.scales import Scale, value_scale
-from asktell.state.evaluation import Optimum
-from asktell.state.records import FAILED, Records
+from asktell.state.designs import Designs, designs_of
+from asktell.state.evaluation import ADDED_STAGE, Optimum
+from asktell.state.records import COMPLETED, EVALUATED, FAILED, STOPPED, Records
 from asktell.state.standings import Standings
 
 # Cells to an inch of panel. One is about as wide as the smallest mark.
 CELLS_PER_INCH = 40
 # The most marks that are all drawn, and that stay vectors in an SVG or PDF file.
 MAX_VECTOR_MARKS = 2_000
+HOLLOW: dict[str, Any] = {"facecolors": "none", "edgecolors": GREY, "linewidths": 0.7}
 
 
 class PlottedResults:
@@ -32,20 +34,26 @@ class PlottedResults:
 
     The output is the first objective unless it is named. One that is no objective ranks as if it
     were minimized.
+
+    With scenarios or a fidelity a result is a whole design, in the order of `last_ids`, which are
+    those of their last evaluations. `partial_ids` are those that cannot be the best by themselves.
+    Of these, one that was stopped has no value to compare.
     """
 
     def __init__(self, records: Records, output: Any = None) -> None:
         self.objective = _objective(records, output)
+        self._records, self._designs = records, designs_of(records)
         statuses = records.column("status")
-        ids = records.told()
-        values = records.readings(self.objective.name, ids)
+        ids, last_ids = _results(records, self._designs)
+        values = self._readings(self.objective.name, ids)
         is_shown = (statuses[ids] == FAILED) | ~np.isnan(values)
-        self.ids = ids[is_shown]
+        self.ids, self.last_ids = ids[is_shown], last_ids[is_shown]
+        self.partial_ids, self.partial_values = _partial(records, self.objective.name, self.ids)
         self.values: Array = values[is_shown]
         self._bad_edge = 0.015 if self.objective.sense == "max" else 0.985
         self.costs: Array = self.objective.cost(self.values)
         self.failed = statuses[self.ids] == FAILED
-        self.usable = np.isin(self.ids, records.usable(), kind="table")
+        self.usable = np.isin(self.ids, self._designs.usable(), kind="table")
         self.unusable = ~(self.usable | self.failed)
         self._all_x: Array = records.all_x()
         strayed = not records.space.contains(self._all_x[self.ids[self.unusable]]).all()
@@ -57,7 +65,7 @@ class PlottedResults:
         self.new_bests = np.flatnonzero(costs < np.minimum.accumulate(np.r_[np.inf, costs])[:-1])
         self.value_scale = value_scale(
             output_label(records, self.objective.name),
-            self.values[~self.failed],
+            np.r_[self.values[~self.failed], self.partial_values[~np.isnan(self.partial_values)]],
             self.objective,
             keep=self.values[self.new_bests[-1:]],
         )
@@ -66,17 +74,43 @@ class PlottedResults:
         return len(self.ids)
 
     @property
+    def is_empty(self) -> bool:
+        return not len(self.ids) + len(self.partial_ids)
+
+    @property
+    def stages(self) -> Indices:
+        """The number of the stage that chose each. A design has that of its first evaluation."""
+        ids, designs = self.ids, self._designs
+        if isinstance(designs, Designs):
+            ids = np.array([min(designs.members.get(id, [id])) for id in ids.tolist()], np.intp)
+        return np.asarray(self._records.column("stage")[ids])
+
+    @property
+    def why_partial(self) -> str:
+        space = self._records.space
+        return "low fidelity" if space.fidelity else "one scenario" if space.context else "stopped"
+
+    @property
+    def result_label(self) -> str:
+        settings = self._records.settings
+        return f"{settings.judge_by} of all" if settings.scenarios else "result"
+
+    @property
     def remarks(self) -> list[str]:
         """Why there is no best point, if there is none."""
         if self.usable.any():
             return []
+        if self.failed.all() and len(self.partial_ids):
+            space = self._records.space
+            how = "at the true fidelity" if space.fidelity else "in all scenarios"
+            return [f"No design has been run {how if space.context else 'to its last step'} yet."]
         if self.failed.all():
             return ["Every evaluation failed."]
         return [f"Every result is {self.why_unusable}."]
 
     @property
     def why_no_best(self) -> str:
-        if not len(self):
+        if self.is_empty:
             return NO_RESULTS
         return next(iter(self.remarks), "There is no best result for the present conditions yet.")
 
@@ -95,19 +129,38 @@ class PlottedResults:
         value = point.values.get(self.objective.name)
         return float(np.nan if value is None else value)
 
-    def settings(self, column: int) -> Array:
-        settings: Array = self._all_x[:, column].take(self.ids)
+    def readings(self, name: str) -> Array:
+        """Another output of the same results."""
+        return self._readings(name, self.ids)
+
+    def settings(self, column: int, ids: Indices | None = None) -> Array:
+        settings: Array = self._all_x[:, column].take(self.ids if ids is None else ids)
         return settings
 
-    def draw_values(self, axes: Axes, across: Scale, positions: Array) -> None:
-        """Each value above its position, and the failures as ticks on the side of poor values."""
+    def tried(self, column: int) -> Array:
+        """The settings of all that have a reading."""
+        return self.settings(column, np.union1d(self.ids[~self.failed], self.partial_ids))
+
+    def _readings(self, name: str, ids: Indices) -> Array:
+        values, is_known = np.full(len(ids), np.nan), ids < self._designs.count
+        if self._designs.has_output(name):
+            values[is_known] = self._designs.readings(name, ids[is_known])
+        return values
+
+    def draw_values(self, axes: Axes, across: Scale, positions: Array, partial: Array) -> None:
+        """Each value above its position, and those without one as ticks on the poor side.
+
+        `partial` has the positions of `partial_ids`.
+        """
         up, values = self.value_scale, self.values
         across.apply(axes, "x")
         up.apply(axes, "y")
+        heights = self.partial_values.clip(up.low, up.high)
+        scatter(axes, (across, up), partial, heights, label=self.why_partial, **HOLLOW)
         above, below = self.usable & (values > up.high), self.usable & (values < up.low)
         layers: list[tuple[NDArray[np.bool_], str, dict[str, Any]]] = [
             (self.unusable, self.why_unusable, {"color": GREY, "marker": "x", "linewidths": 0.8}),
-            (self.usable & ~above & ~below, "result", {"color": BLUE, "alpha": 0.55}),
+            (self.usable & ~above & ~below, self.result_label, {"color": BLUE, "alpha": 0.55}),
             (above, "above the scale", {"color": BLUE, "marker": "^"}),
             (below, "below the scale", {"color": BLUE, "marker": "v"}),
         ]
@@ -116,13 +169,57 @@ class PlottedResults:
             scatter(axes, (across, up), positions[chosen], heights, label=label, **style)
         if self.objective.match is not None:
             axes.axhline(self.objective.match, color="black", lw=0.8, ls="--", label="to match")
-        if len(failures := positions[self.failed & ~np.isnan(positions)]):
-            failures = failures[uncovered(axes, across.share(failures), np.zeros(len(failures)))]
-            edge = np.full(len(failures), self._bad_edge)
-            along_edge = axes.get_xaxis_transform()
-            axes.plot(failures, edge, "|", color=RED, mew=1.5, transform=along_edge, label="failed")
-        if self.failed.all():
+        is_stopped, along_edge = np.isnan(self.partial_values), axes.get_xaxis_transform()
+        for ticks, label, colour in (
+            (partial[is_stopped], "stopped", GREY),
+            (positions[self.failed], "failed", RED),
+        ):
+            if len(ticks := ticks[~np.isnan(ticks)]):
+                ticks = ticks[uncovered(axes, across.share(ticks), np.zeros(len(ticks)))]
+                edge = np.full(len(ticks), self._bad_edge)
+                axes.plot(
+                    ticks, edge, "|", color=colour, mew=1.5, transform=along_edge, label=label
+                )
+        if self.failed.all() and is_stopped.all():
             axes.set_yticks([])
+
+
+def _results(records: Records, designs: Records) -> tuple[Indices, Indices]:
+    """The ids of the whole results and of all failures, and that of each one's last evaluation."""
+    if not isinstance(designs, Designs):
+        return (ids := records.told()), ids
+    ids = np.union1d(designs.told(), np.flatnonzero(records.column("status") == FAILED))
+    last_ids = np.array([max(designs.members.get(id, [id])) for id in ids.tolist()], np.intp)
+    order = np.argsort(last_ids)
+    return ids[order], last_ids[order]
+
+
+def _partial(records: Records, output: str, whole: Indices) -> tuple[Indices, Array]:
+    """The ids and the readings of what was stopped, or ran at a low fidelity or in one scenario."""
+    statuses = records.column("status")
+    if not records.space.context:
+        ids = np.flatnonzero(statuses == STOPPED)
+        return ids, np.full(len(ids), np.nan)
+    ids = np.flatnonzero(statuses == COMPLETED)
+    ids = np.setdiff1d(ids, whole) if records.space.fidelity else ids
+    values = records.readings(output, ids)
+    return ids[~np.isnan(values)], values[~np.isnan(values)]
+
+
+def prices(records: Records) -> Array | None:
+    """By id, what each has cost of the budget. None if every result is whole and costs one."""
+    settings = records.settings
+    if not (settings.budget_in or settings.has_partial_evaluations):
+        return None
+    paid = np.ones(records.count)
+    paid[list(records.prices)] = list(records.prices.values())
+    is_asked = records.column("stage") != records.stages[ADDED_STAGE]
+    return np.where(is_asked & np.isin(records.column("status"), EVALUATED), paid, 0.0)
+
+
+def price_label(records: Records) -> str:
+    unit = records.settings.budget_in
+    return f"{plain(unit or 'whole ' * bool(records.settings.steps) + 'evaluations')} spent"
 
 
 def _objective(records: Records, output: Any) -> Objective:

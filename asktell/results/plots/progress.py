@@ -1,4 +1,7 @@
-"""Every value in the order asked, and the best so far: a panel for each objective."""
+"""Every value in the order asked, and the best so far: a panel for each objective.
+
+Where evaluations differ in price, or a design takes several, it goes by what was spent.
+"""
 
 import numpy as np
 from matplotlib.figure import Figure
@@ -13,27 +16,35 @@ from asktell.results.plots.canvas import (
     notice,
     panels,
 )
-from asktell.results.plots.points import PlottedResults, best_label
+from asktell.results.plots.points import PlottedResults, best_label, price_label, prices
 from asktell.results.plots.scales import Scale
 from asktell.state.evaluation import Optimum
-from asktell.state.records import Records
+from asktell.state.records import EVALUATED, Records
 
 
 def draw(records: Records, best: Optimum | None, width: float) -> Figure:
     objectives = [PlottedResults(records, name) for name in records.goal.names]
     first, count = objectives[0], len(objectives[0])
-    if not count:
+    if first.is_empty:
         return notice(NO_RESULTS, width)
+    across, spent = Scale("evaluation", 1, count, whole=True), None
+    if (paid := prices(records)) is not None:
+        count = int(np.isin(records.column("status"), EVALUATED).sum())
+        spent = paid.cumsum()
+        across = Scale(price_label(records), 0, spent[-1])
     size = min(8, width), max(4.5, 1.2 + 1.8 * len(objectives))
     figure, grid = panels(len(objectives), 1, size, sharex=True)
     for axes, points in zip(grid, objectives, strict=True):
-        across, up = Scale("evaluation", 1, count, whole=True), points.value_scale
-        points.draw_values(axes, across, np.arange(1.0, len(points) + 1))
+        up, places, partial = points.value_scale, np.arange(1.0, len(points) + 1), np.empty(0)
+        if spent is not None:
+            places, partial = spent[points.last_ids], spent[points.partial_ids]
+        points.draw_values(axes, across, places, partial)
         # Under drift an early reading says nothing of what can be had later.
         if len(steps := points.new_bests) and not records.drift:
             heights = points.values[np.r_[steps, steps[-1]]].clip(up.low, up.high)
             label = "best reading so far" if points.is_estimated else "best so far"
-            axes.step(np.r_[steps + 1, count], heights, ORANGE, where="post", lw=2, label=label)
+            edges = np.r_[places[steps], across.high]
+            axes.step(edges, heights, ORANGE, where="post", lw=2, label=label)
         axes.label_outer()
     title = counted(count, "evaluation")
     if best is not None and not records.goal.several:

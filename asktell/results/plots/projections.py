@@ -19,9 +19,9 @@ from asktell.arrays import Array
 from asktell.errors import InvalidValue
 from asktell.problem import checks
 from asktell.results.plots import canvas
-from asktell.results.plots.canvas import GREY, NO_RESULTS, RED, notice
+from asktell.results.plots.canvas import GREY, RED, notice
 from asktell.results.plots.labels import plain, variable_labels
-from asktell.results.plots.points import PlottedResults, best_label, mark_best, scatter
+from asktell.results.plots.points import HOLLOW, PlottedResults, best_label, mark_best, scatter
 from asktell.results.plots.scales import Scale, chosen_columns, variable_scale
 from asktell.search.context import NO_LINE
 from asktell.state.evaluation import Optimum
@@ -74,12 +74,17 @@ def draw(
     columns, remarks = chosen_columns(records.space, variables, MAX_VARIABLES, MAX_VARIABLES)
     points = PlottedResults(records, output)
     if not len(points):
-        return notice(NO_RESULTS, width)
+        return notice(points.why_no_best, width)
     if len(columns) < 2:
         return notice("A projection needs two variables. See the plot 'variables'.", width)
     rows = _rows(records, points, temperature, stage, remarks)
     x = np.column_stack([points.settings(column) for column in columns])
-    scales = [variable_scale(records.space, column, x[:, at]) for at, column in enumerate(columns)]
+    others = points.partial_ids[: None if stage is None and temperature is None else 0]
+    partial = np.column_stack([points.settings(column, others) for column in columns])
+    scales = [
+        variable_scale(records.space, column, np.r_[x[:, at], partial[:, at]])
+        for at, column in enumerate(columns)
+    ]
     labels = variable_labels(records.space, 12, with_units=False)
     names = [labels[column] for column in columns]
     # A sum of choices, or of variables that may be absent, would mean nothing.
@@ -100,7 +105,7 @@ def draw(
     for row, (level, chosen) in enumerate(rows.items()):
         layer = _layer(records, points, x, columns, ranked, chosen, level)
         for axes, plane in zip(grid[row * len(planes) :], planes, strict=False):
-            _draw_plane(axes, plane, layer, points.why_unusable)
+            _draw_plane(axes, plane, layer, points, partial[: 0 if row else None])
             if best is not None:
                 across, up = (direction.of(best.x[None, columns])[0] for direction in plane)
                 mark_best(axes, across, up, best_label(records).replace("best", "best of the run"))
@@ -121,7 +126,7 @@ def _rows(
     """Which points to show at each temperature, or under None if the run has no temperatures."""
     chosen = np.ones(len(points), dtype=bool)
     if stage is not None:
-        stages = records.column("stage")[points.ids]
+        stages = points.stages
         used = [name for name, number in records.stages.items() if number in stages]
         if checks.text(stage, "The stage") not in used:
             hint = checks.suggestion(stage, used)
@@ -217,7 +222,9 @@ def _line_ends(lines: NDArray[np.int64], x: Array) -> tuple[Array, Array]:
     return ends[0], ends[1]
 
 
-def _draw_plane(axes: Axes, plane: Plane, layer: Layer, why_unusable: str) -> None:
+def _draw_plane(
+    axes: Axes, plane: Plane, layer: Layer, points: PlottedResults, partial: Array
+) -> None:
     across, up = plane
     across.scale.apply(axes, "x")
     up.scale.apply(axes, "y")
@@ -228,8 +235,9 @@ def _draw_plane(axes: Axes, plane: Plane, layer: Layer, why_unusable: str) -> No
         placed = across.scale.jittered(across.of(x)), up.scale.jittered(up.of(x), seed=1)
         scatter(axes, (across.scale, up.scale), *placed, shades, **style)
 
+    mark(partial, label=points.why_partial, **HOLLOW)
     mark(layer.failed, color=RED, marker="+", linewidths=0.7, label="failed")
-    mark(layer.unusable, color=GREY, marker="x", linewidths=0.7, label=why_unusable)
+    mark(layer.unusable, color=GREY, marker="x", linewidths=0.7, label=points.why_unusable)
     mark(layer.usable, layer.shades, cmap=COLOURS, vmin=0, vmax=1)
     ends = [np.column_stack([across.of(end), up.of(end)]) for end in layer.line_ends]
     if len(ends[0]):

@@ -137,9 +137,11 @@ def value_scale(label: str, values: Array, objective: Objective, keep: Array) ->
 
 
 def chosen_columns(space: Space, names: Any, usual: int, most: int) -> tuple[list[int], list[str]]:
-    """The variables named, or else the first that are not pinned; and a remark on the rest."""
+    """The variables named, or else the first that are chosen; and a remark on the rest."""
     if names is None:
-        free = np.flatnonzero(space.low < space.high).tolist() or list(range(len(space)))
+        design = ~np.isin(space.names, space.context)
+        is_free = design & (space.low < space.high)
+        free = np.flatnonzero(is_free if is_free.any() else design).tolist() or [0]
         left_out = [f"The first {usual} of {len(free):,} variables; name others to see them."]
         return free[:usual], left_out if len(free) > usual else []
     if not isinstance(names, str | list | tuple):

@@ -5,9 +5,12 @@ gains nothing, since there was nothing to beat. With several objectives, its gai
 the front.
 """
 
+from typing import Any
+
 import numpy as np
 from matplotlib.figure import Figure
 
+from asktell.problem.phrases import amount_text
 from asktell.results.plots.canvas import (
     BLUE,
     GREEN,
@@ -19,7 +22,7 @@ from asktell.results.plots.canvas import (
     panels,
 )
 from asktell.results.plots.labels import distinct
-from asktell.results.plots.points import PlottedResults
+from asktell.results.plots.points import PlottedResults, price_label, prices
 from asktell.results.plots.scales import LARGEST
 from asktell.state.evaluation import Optimum
 from asktell.state.records import Records
@@ -30,23 +33,30 @@ MAX_ROWS = 24
 
 def draw(records: Records, best: Optimum | None, width: float) -> Figure:
     points = PlottedResults(records)
-    if not len(points):
+    if points.is_empty:
         return notice(NO_RESULTS, width)
-    stages, count = records.column("stage"), len(records.stages)
-    spent = np.bincount(stages[points.ids], minlength=count)
-    columns = [("evaluations", BLUE, "{:,.0f}")]
+    stages, count = points.stages, len(records.stages)
+    spent: Any = np.bincount(stages, minlength=count)
+    columns: list[tuple[str, str, Any]] = [("evaluations", BLUE, "{:,.0f}")]
+    is_used = spent > 0
+    if (paid := prices(records)) is not None:
+        spent = np.bincount(records.column("stage"), paid, minlength=count)
+        columns, is_used = [(price_label(records), BLUE, amount_text)], is_used | (spent > 0)
     if records.goal.several:
-        front = Standings(records).front()[0]
+        front = np.isin(points.ids, Standings(records).front()[0])
         table = np.array([spent, np.bincount(stages[front], minlength=count)])
         columns.append(("points of the front", ORANGE, "{:,.0f}"))
     else:
-        scale, gainers = points.value_scale, stages[points.ids[points.new_bests[1:]]]
+        scale, gainers = points.value_scale, stages[points.new_bests[1:]]
         bests = scale.transformed(points.shown_costs[points.new_bests].clip(-LARGEST, LARGEST))
         gains = np.bincount(gainers, np.abs(np.diff(bests)), minlength=count)
         table = np.array([spent, np.bincount(gainers, minlength=count), gains])
         gain = f"gain in {scale.label}" + (", in powers of ten" if scale.log else "")
         columns += [("new bests", ORANGE, "{:,.0f}"), (gain, GREEN, "{:.3g}")]
-    busiest = np.argsort(-table[0], kind="stable")[: np.count_nonzero(table[0])]
+    busiest = np.argsort(-table[0], kind="stable")
+    busiest = busiest[is_used[busiest]]
+    if not len(busiest):
+        return notice(points.why_no_best, width)
     shown, others = np.sort(busiest[:MAX_ROWS]), busiest[MAX_ROWS:]
     all_names = distinct(records.stages, 24, "stage")
     names, rows = [all_names[stage] for stage in shown], table[:, shown]

@@ -19,14 +19,14 @@ def draw(
 ) -> Figure:
     columns, remarks = chosen_columns(records.space, variables, DEFAULT_PANELS, MAX_PANELS)
     points = PlottedResults(records, output)
-    if not len(points):
+    if points.is_empty:
         return notice(NO_RESULTS, width)
     figure, grid = wrapped_panels(len(columns), 4, (2.6, 2.3), width, sharey=True)
     up = points.value_scale
     for axes, column in zip(grid, columns, strict=True):
-        settings = points.settings(column)
-        across = variable_scale(records.space, column, settings)
-        points.draw_values(axes, across, across.jittered(settings))
+        settings, partial = points.settings(column), points.settings(column, points.partial_ids)
+        across = variable_scale(records.space, column, np.r_[settings, partial])
+        points.draw_values(axes, across, across.jittered(settings), across.jittered(partial, 1))
         if best is not None:
             height = float(np.clip(points.value_at(best), up.low, up.high))
             mark_best(axes, best.x[column], height, best_label(records))
