@@ -12,6 +12,7 @@ from typing import Any
 from asktell.errors import StudyLocked
 from asktell.files import cells, human_workers
 from asktell.files.typed_reading import remarks
+from asktell.files.wording import budget_text
 from asktell.optimizer import Optimizer, session_of, view_of
 from asktell.problem import checks
 from asktell.results.view import View
@@ -60,16 +61,16 @@ def ask(optimizer: Optimizer, form: Form) -> dict[str, Any]:
 
 
 def extend(optimizer: Optimizer, form: Form) -> dict[str, Any]:
-    seen = form.part("budget", int, NoneType)
-    count = _count(form)
-    form.check()
+    seen = form.part("budget", int, float, NoneType)
     with optimizer.transaction(), view_of(optimizer) as view:
+        settings = view.settings
+        amount = _price(form) if settings.budget_in else _count(form)
+        form.check()
         if view.budget != seen:
-            raise conflict(
-                f"The budget was just extended, to {view.budget}. Extend again for still more."
-            )
-        optimizer.extend(count)
-        return {"message": f"The budget is now {view.budget:,}."}
+            now = budget_text(view.budget or 0, settings)
+            raise conflict(f"The budget was just extended, to {now}. Extend again for still more.")
+        optimizer.extend(amount)
+        return {"message": f"The budget is now {budget_text(view.budget or 0, settings)}."}
 
 
 def look_up(
@@ -99,10 +100,17 @@ def _count(form: Form) -> int:
     return form.read("count", read, required=True) or 0
 
 
+def _price(form: Form) -> float:
+    amount = form.read("count", cells.read_number, required=True)
+    if amount is not None and amount <= 0:
+        form.problems["count"] = "The amount must be more than 0."
+    return amount or 0
+
+
 def _why_no_more(view: View, is_held: bool) -> str:
     if view.done:
         return in_page_words(view.message())
-    if view.budget == view.spent + len(view.pending):
+    if view.budget is not None and not (view.may_ask or view.is_out_of_patience):
         return "The whole budget is handed out. Enter or skip what is pending, or extend it."
     if is_held:
         return "There are no more with the settings that you hold. Change or clear those."

@@ -43,8 +43,10 @@ class Analysis:
         width = min(max(width, LEAST_PLOT_PIXELS), MOST_PLOT_PIXELS)
         output = query.get("output") or None
         variables = tuple(filter(None, map(query.get, ("across", "up")))) or None
-        key = kind, width, density, output, variables
         with self._present(optimizer) as now:
+            # Most reports are no event, and so leave the snapshot as it is.
+            version = now.curves_version if kind == "curves" else 0
+            key = kind, width, density, output, variables, version
             if key not in self._pictures:
                 figure = now.plot(kind, width / PIXELS_PER_INCH, output=output, variables=variables)
                 self._pictures[key] = plots.image(figure, dpi=density * PIXELS_PER_INCH)
@@ -79,13 +81,16 @@ class Analysis:
             if not able:
                 raise InvalidValue(made[0].too_little)
             space = now.space
-            params = whole_point(form, space, able[0].base, "A setting is needed here.")
+            lacking = "A setting is needed here."
+            params = whole_point(form, space, able[0].base, lacking, optional=space.context)
             form.check()
             [(expected, note)] = estimates(able, [params])
         texts = {name: estimate_text(each) for name, each in expected.items()}
         with view_of(optimizer) as view:
             form.check_problem(view)
-            settings = rows.settings_at(space.read(params), view)
+            settings = rows.design_settings(params, view)
+        if space.scenario_names and params.keys().isdisjoint(space.scenario_names):
+            texts = {each.output: f"{texts[each.output]}, as {each.judged_by}" for each in able}
         facts = [(each.output, texts.get(each.output, each.too_little)) for each in made]
         return {"facts": facts, "note": note, "settings": settings}
 

@@ -12,6 +12,7 @@ from typing import Any
 from asktell.errors import InvalidType, InvalidValue
 from asktell.files import cells
 from asktell.files.problems.reading import problem_from_dict, read_problem
+from asktell.files.tables.scenarios import read_scenarios
 from asktell.files.text import folded
 from asktell.problem import checks
 from asktell.problem.settings import FLAGS, WHOLE_NUMBERS, Settings
@@ -27,10 +28,11 @@ _ROW = re.compile(r"(objective|variable|constraint|limit|mixture)-\d{1,9}")
 _SOUND_RANGE = {"low": 0, "high": 1}
 _SOUND_VARIABLES = {"any variable": _SOUND_RANGE}
 # A problem is sound with each of these left blank.
-_OPTIONAL = re.compile(r"[a-z_]+|.*\.(max_step|given|descriptors)")
+_OPTIONAL = re.compile(r"[a-z_]+|.*\.(max_step|given|fidelity|descriptors)")
 _OPEN = ("open", "inf", "-inf", "+inf")
-_FOR_LIMITS = ("variables", "x0", "limits")
+_FOR_LIMITS = ("variables", "x0", "limits", "budget_in")
 _OPEN_ENDS = -math.inf, math.inf
+_NEEDS_NO_START = ("when", "given", "fidelity")
 
 
 def facts(form: Form) -> list[tuple[str, str]]:
@@ -79,10 +81,14 @@ def _problem(form: Form, remarks: list[str]) -> dict[str, Any]:
     if not rows("variable"):
         raise InvalidValue("Add at least one variable.")
     problem: dict[str, Any] = {key: text != "no" for key in FLAGS if (text := form.text(key))}
+    problem["budget_in"] = unit = form.text("budget_in")
+    _try(form, "budget_in", budget_in=unit)
     for key in WHOLE_NUMBERS:
-        form.read(key, cells.read_whole)
+        is_price = key == "budget" and bool(unit)
+        form.read(key, cells.read_number if is_price else cells.read_whole)
         problem[key] = form.text(key)
-        _try(form, key, **{key: problem[key]})
+        _try(form, key, **{key: problem[key]}, budget_in="seconds" * is_price)
+    problem |= _scenarios(form, remarks)
     problem |= _goal(form, rows("objective"))
     names = _names(form, rows("objective", "variable", "constraint"))
     problem["variables"] = {
@@ -125,9 +131,26 @@ def _check_conditions(form: Form, names: Mapping[str, str], specs: Mapping[str, 
             form.check()
 
 
+def _scenarios(form: Form, remarks: list[str]) -> dict[str, Any]:
+    """From a table that was pasted or typed, with a header and then a row for each."""
+    if form.text("scenarios"):
+        with form.blaming("scenarios"):
+            sheet = read_scenarios(form.whole_text("scenarios").encode(errors="replace"))
+            remarks += sheet.remarks
+            _try(form, "scenarios", scenarios=sheet.scenarios)
+            return {"scenarios": sheet.scenarios, "judge_by": form.text("judge_by")}
+    return {}
+
+
 def _goal(form: Form, keys: list[str]) -> dict[str, Any]:
     """The first objective has its fields at the top of the form, and each further one a row."""
     first, kind = form.text("objective"), form.text("maximize")
+    if kind == "meet":
+        if keys:
+            form.problems["maximize"] = "This goal has no objective. Remove the others."
+        elif not any(key.startswith("constraint") for key in form.part("rows", list)):
+            form.problems["maximize"] = "This goal needs at least one constraint. Add it below."
+        return {"objectives": {}}
     _try(form, "objective", objective=first)
     if kind == "fit":
         if keys:
@@ -171,14 +194,14 @@ def _start(form: Form, names: Mapping[str, str], specs: Mapping[str, Any]) -> di
     )
     if x0 or steps or is_local or is_open:
         for key, name in names.items():
-            if name not in x0 and not (specs[name].get("when") or specs[name]["given"]):
+            if name not in x0 and not any(map(specs[name].get, _NEEDS_NO_START)):
                 form.problems[f"{key}.start"] = "The search needs a start for every variable."
     start = {"x0": x0, "max_step": steps}
     return {key: part for key, part in start.items() if part}
 
 
 def _check_start(name: str, spec: Mapping[str, Any], text: str) -> None:
-    alone = {key: part for key, part in spec.items() if key not in ("when", "given")}
+    alone = {key: part for key, part in spec.items() if key not in _NEEDS_NO_START}
     problem = {"variables": {name: alone, **_SOUND_VARIABLES}}
     keywords = problem_from_dict(
         problem | {"x0": {name: text, **dict.fromkeys(_SOUND_VARIABLES, 0)}}
@@ -258,6 +281,7 @@ def _presence(form: Form, key: str) -> dict[str, Any]:
         form.problems[f"{key}.{'when' if parent else 'parent'}"] = "A condition needs this too."
     return {
         "given": bool(form.text(f"{key}.given")),
+        "fidelity": bool(form.text(f"{key}.fidelity")),
         **({"when": {parent: choices}} if parent else {}),
     }
 

@@ -19,10 +19,10 @@ _READINGS = {
 
 def problem_facts(settings: Settings, space: Space) -> list[tuple[str, str]]:
     """`space` has the present ranges."""
-    variables = islice(space.variables.items(), MAX_VARIABLES)
+    variables = islice(space.declared.items(), MAX_VARIABLES)
     facts = [(name, phrases.range_text(variable)) for name, variable in variables]
-    if len(space) > MAX_VARIABLES:
-        facts.append(("…", f"and {len(space) - MAX_VARIABLES:,} more variables"))
+    if (more := len(space.declared) - MAX_VARIABLES) > 0:
+        facts.append(("…", f"and {more:,} more variables"))
     facts += [row for row in wording.problem_rows(settings, space) if row[0] not in _LISTED_HERE]
     if settings.feasible is not None:
         facts.append(("Limit", "a feasible function, in Python"))
@@ -35,11 +35,17 @@ def problem_facts(settings: Settings, space: Space) -> list[tuple[str, str]]:
 
 def summary_facts(settings: Settings) -> list[tuple[str, str]]:
     """All that the study would be made with, and what was left at its default."""
-    budget = "open-ended" if settings.budget is None else f"{settings.budget:,} evaluations"
+    budget = "open-ended"
+    if settings.budget is not None:
+        budget = wording.budget_text(settings.budget, settings)
+        budget += "" if settings.budget_in else " whole" * bool(settings.steps) + " evaluations"
+    # A pasted table is easily misread, so each scenario is shown as it was understood.
+    scenarios = [", ".join(f"{n} = {s!r}" for n, s in each.items()) for each in settings.scenarios]
     return [
         ("Goal", wording.goal_text(settings)),
         ("Budget", budget),
         *problem_facts(settings, settings.space),
+        *[("Each scenario", phrases.listed(scenarios, "\n"))] * bool(scenarios),
         *[("Limits", "none")] * (not settings.limits and not settings.at_most),
         *[("Constraints", "none")] * (not settings.constraints),
         ("Readings", _READINGS[settings.noisy]),

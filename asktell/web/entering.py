@@ -10,7 +10,7 @@ from contextlib import contextmanager
 from types import NoneType
 from typing import Any
 
-from asktell.errors import InvalidValue
+from asktell.errors import AlreadyFinished, InvalidValue
 from asktell.files import cells, human_workers
 from asktell.files.typed_reading import TypedReading, remarks
 from asktell.optimizer import Optimizer, view_of
@@ -18,8 +18,9 @@ from asktell.problem import checks
 from asktell.results.view import View
 from asktell.state.residuals import Residuals
 from asktell.web import rows
-from asktell.web.fields import typed_reading
+from asktell.web.fields import typed_reading, typed_step
 from asktell.web.form import Form, HttpRefusal, conflict
+from asktell.web.page_words import in_page_words
 
 Row = dict[str, Any]
 
@@ -40,11 +41,18 @@ def enter(optimizer: Optimizer, form: Form) -> dict[str, Any]:
         row = None if id is None else rows.row(view, view.id_of(id))
         if row is not None and action == "restore":
             return _undo_skip(optimizer, row)
+        if row is not None and _is_only_brought_back(form, action, row, seen):
+            optimizer.restore(row["id"])
+            return _answer(view, row["id"], _RESTORED)
+        is_running = row is not None and (seen.startswith("pending") or "step" in form.names())
+        step = typed_step(form, action, view) if is_running else None
         reading = typed_reading(form, action, view, id)
         _check_nothing_is_dropped(form, action, reading, row, seen)
         if row is None:
             with _blaming_residuals(form):
                 return _add(optimizer, view, reading, f"{human_workers.PAGE}: own {seen}")
+        if step is not None and not reading.is_skip:
+            return _report(optimizer, view, reading, form, row, step)
         if _stands(reading, row, view):
             return _already(row)
         if row["version"] != seen or (reading.is_skip and row["status"] in _WITHDRAWN):
@@ -76,6 +84,34 @@ def _record(optimizer: Optimizer, view: View, reading: TypedReading, row: Row) -
     if reading.is_skip or not _is_same(reading, row, view):
         reading.replace(optimizer, id)
     return _RESTORED if status == "retracted" else "Amended"
+
+
+def _report(
+    optimizer: Optimizer, view: View, reading: TypedReading, form: Form, row: Row, step: int
+) -> dict[str, Any]:
+    """A report that is sent again gets the same answer, so it needs no version."""
+    id = row["id"]
+    try:
+        goes_on = reading.report(optimizer, id, step)
+    except AlreadyFinished:
+        said = f"#{id} is {row['label']}, so it takes no more steps. Yours is not recorded."
+        raise conflict(said, row=row) from None
+    except InvalidValue as error:
+        form.problems["step"] = in_page_words(str(error))
+        form.check()
+        raise
+    if goes_on:
+        return {"message": f"Go on with #{id} after step {step:,}.", "goes_on": True}
+    if view.status(id) == "failed":
+        return _answer(view, id, "Recorded")
+    return {"message": f"Stop #{id}: it is closed after step {step:,}.", "is_stopped": True}
+
+
+def _is_only_brought_back(form: Form, action: str, row: Row, seen: str) -> bool:
+    """One that was stopped has no final readings to send with it."""
+    is_blank = all(form.text(name) == row["fields"].get(name, "") for name in form.names())
+    is_retracted = row["status"] == "retracted" and row["version"] == seen
+    return action == "record" and row["is_stopped"] and is_retracted and is_blank
 
 
 def _undo_skip(optimizer: Optimizer, row: Row) -> dict[str, Any]:
@@ -128,7 +164,7 @@ def _check_nothing_is_dropped(
     verb = "Skipping" if row is None or row["status"] == "pending" else "Retracting"
     for name in form.names():
         text = form.text(name)
-        is_word = name.startswith("value") and cells.read_word(text) is not None
+        is_word = name.startswith(("value", "constraint-")) and cells.read_word(text) is not None
         if not text or text == shown.get(name) or name == "note" or is_word:
             continue
         if reading.is_skip:
@@ -139,6 +175,8 @@ def _check_nothing_is_dropped(
 
 
 def _is_same(reading: TypedReading, row: Row, view: View) -> bool:
+    if row["is_stopped"]:
+        return False
     recorded = typed_reading(Form({"fields": row["fields"]}), "record", view, row["id"])
     kept = view.last_entry(row["id"]).residuals
     return _content(recorded, kept) == _content(reading, kept)
@@ -148,7 +186,7 @@ def _stands(reading: TypedReading, row: Row, view: View) -> bool:
     """Whether the study already says what this reading does."""
     if row["status"] in ("completed", "failed"):
         return _is_same(reading, row, view)
-    is_withdrawn = reading.is_skip and row["status"] != "pending"
+    is_withdrawn = reading.is_skip and row["status"] in _WITHDRAWN
     return is_withdrawn and reading.note in ("", row["fields"]["note"], row["reason"])
 
 

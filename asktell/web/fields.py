@@ -1,7 +1,7 @@
 """Reads settings and a whole result from a form's fields, which go by their places."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Container
 from functools import partial
 from typing import Any
 
@@ -9,8 +9,10 @@ from asktell.errors import InvalidValue
 from asktell.files import cells
 from asktell.files.conditions import exists
 from asktell.files.residuals import is_left_out, read_residual_file
-from asktell.files.typed_reading import TypedReading, output_name, with_dropped
+from asktell.files.typed_reading import TypedReading, check_price, output_name, with_dropped
 from asktell.files.wording import value_title
+from asktell.problem import checks
+from asktell.problem.settings import SECONDS
 from asktell.problem.space import Space
 from asktell.problem.variables import Choice
 from asktell.results.view import View
@@ -28,7 +30,9 @@ def typed_settings(form: Form, space: Space) -> dict[str, Any]:
     return params
 
 
-def whole_point(form: Form, space: Space, base: dict[str, Any], lacking: str) -> dict[str, Any]:
+def whole_point(
+    form: Form, space: Space, base: dict[str, Any], lacking: str, optional: Container[str] = ()
+) -> dict[str, Any]:
     """What is typed, over `base`. Each variable that exists there needs a setting, and no other."""
     typed = typed_settings(form, space)
     params = base | typed
@@ -36,7 +40,7 @@ def whole_point(form: Form, space: Space, base: dict[str, Any], lacking: str) ->
     for at, name in enumerate(space.names):
         if absent[name] and name in typed:
             form.problems[f"setting-{at}"] = "It does not exist with these choices. Clear it."
-        elif not absent[name] and name not in params:
+        elif not (absent[name] or name in params or name in optional):
             form.problems.setdefault(f"setting-{at}", lacking)
     return {name: params[name] for name in space.names if name in params and not absent[name]}
 
@@ -58,13 +62,55 @@ def typed_reading(form: Form, action: str, view: View, id: int | None) -> TypedR
         if not form.text(f"setting-{view.space.column(name)}"):
             reading.params.pop(name, None)
     measured = {
-        name: form.read(f"constraint-{at}", cells.read_measurement)
+        name: _measurement(form, f"constraint-{at}", view)
         for at, name in enumerate(rows.constraint_names(view))
     }
     reading.constraints = measured if view.goal.constraints else [*measured.values()] or {}
     _take_outputs(reading, form, view, id)
+    _check_needed(reading, form, view, id)
     form.check()
     return reading
+
+
+def typed_step(form: Form, action: str, view: View) -> int | None:
+    """The step after which a pending candidate's readings were taken; None if it is the last."""
+    if not (steps := view.settings.steps) or action not in ("record", "fail"):
+        return None
+    step = form.read("step", partial(_step, steps=steps))
+    words = (cells.read_word(form.text(name)) for name in form.names() if _is_reading(name, view))
+    if not form.text("step") and action == "record" and not any(words):
+        form.problems["step"] = f"Say after which step this was read: {steps} for the last."
+    return None if step == steps else step
+
+
+def _step(text: str, steps: int) -> int:
+    step = checks.whole(cells.read_whole(text), "The step", least=0)
+    if step > steps:
+        raise InvalidValue(f"The last step is {steps:,}.")
+    return step
+
+
+def _is_reading(field: str, view: View) -> bool:
+    """Whether it is one of those in which "failed" or "skip" may be typed."""
+    return field.startswith("constraint-" if view.goal.specifications_only else "value")
+
+
+def _check_needed(reading: TypedReading, form: Form, view: View, id: int | None) -> None:
+    """The price, and with no objectives every constraint. A failure needs neither."""
+    fields = {name: rows.objective_field(at) for at, name in enumerate(view.goal.measured)}
+    fields |= {name: f"constraint-{at}" for at, name in enumerate(rows.constraint_names(view))}
+    fields |= {name: f"output-{at}" for at, name in enumerate(rows.output_names(view))}
+    for name in reading.missing(view.goal) if view.goal.specifications_only else ():
+        form.problems.setdefault(fields[name], "A number is needed here.")
+    if price := view.settings.budget_in:
+        field = fields[price]
+        is_word = cells.read_word(form.text(field)) is not None
+        number = None if is_word else form.read(field, cells.read_measurement)
+        with form.blaming(field):
+            check_price(number)
+        is_paid_for = id is not None and not view.is_added(id) and not reading.is_failure
+        if is_paid_for and price != SECONDS and number is None:
+            form.problems.setdefault(field, "Say what this evaluation has cost.")
 
 
 def field_reader(name: str, view: View) -> Callable[[str], object]:
@@ -74,9 +120,16 @@ def field_reader(name: str, view: View) -> Callable[[str], object]:
     if name in settings:
         # As text, so that a choice such as "1 000" is not taken for a number.
         return lambda text: str(_setting(space, settings[name], text))
-    if name.startswith("value"):
+    if _is_reading(name, view):
         return cells.read_value
+    if name == "step":
+        return partial(_step, steps=view.settings.steps or 1)
     return str if name == "new-name" else cells.read_measurement
+
+
+def _measurement(form: Form, field: str, view: View) -> float | None:
+    is_word = _is_reading(field, view) and cells.read_word(form.text(field)) is not None
+    return None if is_word else form.read(field, cells.read_measurement)
 
 
 def _setting(space: Space, name: str, text: str) -> Any:
@@ -92,6 +145,11 @@ def _take_objectives(
     reading: TypedReading, form: Form, action: str, view: View, id: int | None
 ) -> None:
     goal, first = view.goal, form.text("value")
+    if goal.specifications_only:
+        texts = [form.text(name) for name in form.names() if _is_reading(name, view)]
+        words = [word for word in map(cells.read_word, texts) if word is not None]
+        is_failure = action == "fail" or words
+        return reading.set_value("skip" if "skip" in words else math.nan if is_failure else None)
     if action == "record" and goal.least_squares and cells.read_word(first) is None:
         reading.set_value(None)
         # An amendment keeps the residuals that it does not mention, with their mask.

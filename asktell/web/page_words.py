@@ -25,6 +25,8 @@ _PAGE_WORDS = {
     r"Use amend (if|to)": r"Use Amend \1",
     r"\b(told or|tried or|\d was) cancelled\b": r"\1 skipped",
     r"\bto be told or\b": "to be entered or",
+    r" To begin its evaluation again, release it and ask for it\.": " Give a later step.",
+    r"so set budget_in to": "so set “Budget in” to",
     r"fix it in the ask": "give it under “Hold some settings”",
     r"Use restore to take that back": "“Undo skip” in its row takes that back",
     r"Ask without fixed or same, or cancel them": "Clear the settings that you hold, or skip them",

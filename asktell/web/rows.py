@@ -13,7 +13,8 @@ import numpy as np
 from asktell.arrays import Array
 from asktell.files.human_workers import PAGE
 from asktell.files.mixture import rounded_parts
-from asktell.files.typed_reading import note_of, remarks
+from asktell.files.typed_reading import needed, note_of, remarks
+from asktell.problem.phrases import amount_text
 from asktell.problem.space import Space
 from asktell.problem.variables import Choice, Real, Variable
 from asktell.results.results_view import EntryView
@@ -39,11 +40,22 @@ def row(view: View, id: int, excluded: Mapping[int, str] | None = None) -> dict[
     note, suggested = note_of(entry.info, entry.reason), view.suggested(id)
     x, assumed = entry.x, list(map(view.space.column, view.assumed(id)))
     measured = measurements(entry.constraints, view)
-    has_value = view.status(id) not in ("pending", "cancelled")
-    fields = _objective_fields(entry, view) if has_value else {"value": ""}
-    fields |= {f"constraint-{at}": exact(each) for at, each in enumerate(measured)}
     outputs = list(map(entry.values.get, output_names(view)))
+    fields = {} if view.goal.specifications_only else {"value": ""}
+    fields |= {f"constraint-{at}": exact(each) for at, each in enumerate(measured)}
+    if view.status(id) not in ("pending", "cancelled"):
+        fields |= _value_fields(entry, view)
     fields |= {f"output-{at}": exact(each) for at, each in enumerate(outputs)}
+    if entry.is_stopped:  # The readings of a step must not slip into a final result.
+        fields = dict.fromkeys(fields, "")
+    shown = [
+        amount_text(result.price)
+        if name == view.settings.budget_in and number is None and result.price is not None
+        else short(number)
+        for name, number in zip(output_names(view), outputs, strict=True)
+    ]
+    values = [short(result.values[name]) for name in view.goal.names]
+    last = view.last_report(id) if result.status == "pending" else None
     is_stated = x != suggested
     is_stated[assumed] = [view.space.names[at] not in view.unstated(id) for at in assumed]
     for at in np.flatnonzero(is_stated & ~np.isnan(x)).tolist():
@@ -66,8 +78,12 @@ def row(view: View, id: int, excluded: Mapping[int, str] | None = None) -> dict[
         "excluded": why_excluded,
         "problem": view.problem_number,
         "value": short(result.value),
-        "values": [short(result.values[name]) for name in view.goal.names],
-        "outputs": list(map(short, outputs)),
+        "values": values if last is None else [short(last[1]), *values[1:]],
+        # The step of its values, unless they are final.
+        "step": result.step if last is None else last[0],
+        "is_stopped": entry.is_stopped,
+        "part": _part(suggested, view),
+        "outputs": shown,
         "settings": settings,
         "suggested": planned,
         "assumed": assumed,
@@ -115,6 +131,14 @@ def settings_at(x: Array, view: View) -> list[str | None]:
     return list(map(texts.get, space.names))
 
 
+def design_settings(params: Mapping[str, Any], view: View) -> list[str | None]:
+    """As `settings_at`, of a point that may leave out its fidelity and its scenario."""
+    space = view.space
+    is_left_out = np.isin(space.names, [name for name in space.context if name not in params])
+    texts = settings_at(space.read(params, np.where(is_left_out, space.high, math.nan)), view)
+    return [None if is_out else text for is_out, text in zip(is_left_out, texts, strict=True)]
+
+
 def measurements(told: Named | list[float | None], view: View) -> list[float | None]:
     """Those of `constraint_names`, from the `constraints` of an evaluation."""
     if isinstance(told, list):
@@ -130,7 +154,10 @@ def constraint_names(view: View) -> list[str]:
 
 
 def output_names(view: View) -> list[str]:
-    return view.output_names[:MAX_OUTPUTS]
+    """The price comes first, and has its field before any result has stated it."""
+    price = view.settings.budget_in
+    first = [price] if price and price not in view.goal.wanted else []
+    return [*first, *(name for name in view.output_names[:MAX_OUTPUTS] if name != price)]
 
 
 def choice_labels(space: Space, name: str) -> list[str]:
@@ -153,25 +180,42 @@ def exact(number: float | None) -> str:
     return "" if number is None else repr(number).removesuffix(".0")
 
 
+def _part(x: Array, view: View) -> str:
+    """Which of its design's evaluations this is, in words."""
+    if not view.space.context:
+        return ""
+    parts = view.settings.parts(view.space)
+    number = parts.of(x)
+    if view.space.fidelity:
+        return "true fidelity" if number in parts.required else "low fidelity"
+    return "in no scenario" if number is None else f"scenario {number + 1} of {len(parts):,}"
+
+
 def _typed_setting(space: Space, at: int, coordinate: float) -> str:
     name = space.names[at]
     is_choice = isinstance(space.variables[name], Choice)
     return choice_labels(space, name)[int(coordinate)] if is_choice else exact(coordinate)
 
 
-def _objective_fields(entry: EntryView, view: View) -> dict[str, str]:
+def _value_fields(entry: EntryView, view: View) -> dict[str, str]:
+    """Those of the objectives, or with none those of the constraints. One marks a failure."""
     if entry.residuals is not None:
         return {"value": f"({entry.residuals.count:,} residuals)"}
-    texts = [exact(entry.values.get(name)) for name in view.goal.names]
+    texts = [exact(entry.values.get(name)) for name in needed(view.goal)]
     if entry.value is None:
         texts[texts.index("") if "" in texts else 0] = "failed"
+    if view.goal.specifications_only:
+        return {f"constraint-{at}": text for at, text in enumerate(texts)}
     return {objective_field(at): text for at, text in enumerate(texts)}
 
 
 def _facts(entry: EntryView, view: View) -> list[tuple[str, str]]:
     x, suggested = entry.x, view.suggested(entry.id)
     texts, variables = settings_at(x, view), view.space.variables
-    facts = [(view.settings.goal.objective, exact(entry.value) or "failed")]
+    objective, outcome = view.goal.objective, exact(entry.value) or "failed"
+    if entry.is_stopped:
+        outcome = f"{exact(entry.values.get(objective))}, stopped after step {entry.step:,}"
+    facts = [(objective, outcome)]
     for at, (name, variable) in enumerate(variables.items()):
         is_typed = isinstance(variable, Real) and x[at] != suggested[at]
         text = exact(x.item(at)) if is_typed else texts[at]

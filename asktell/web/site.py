@@ -52,6 +52,7 @@ class Site:
         searcher = _searcher(session_of(optimizer))
         with view_of(optimizer) as view:
             stamp = f"{view.settings.tag} {view.revision} {before} {cards} {searcher}"
+            stamp += f" {view.curves_version}" if view.settings.steps else ""
             if stamp == query.get("seen"):
                 return None
             shown = state.page_state(view, before, cards, searcher)

@@ -11,10 +11,10 @@ from itertools import islice
 from typing import Any, Literal, TypeAlias
 
 from asktell.files.human_workers import PAGE, PROMPT, waits_for_a_person
-from asktell.files.wording import goal_text, value_title
+from asktell.files.wording import first_title, goal_text
 from asktell.problem.constraints import Bounds
 from asktell.problem.objectives import Objective
-from asktell.problem.phrases import range_text
+from asktell.problem.phrases import range_text, spent_text
 from asktell.problem.variables import Choice
 from asktell.results.digits import error_text, to_error
 from asktell.results.plots import KINDS
@@ -24,11 +24,11 @@ from asktell.web.page_words import in_page_words
 from asktell.web.rows import (
     choice_labels,
     constraint_names,
+    design_settings,
     exact,
     measurements,
     output_names,
     row,
-    settings_at,
     short,
 )
 
@@ -44,11 +44,14 @@ MAX_CARDS = 2_000
 # With many variables there are fewer rows.
 MAX_CELLS = 5_000
 MAX_FRONT = 100
+MAX_SCENARIOS = 100
 MAX_WORKERS = 100
 MAX_IDS_A_WORKER = 8
 
 _PLOTS = {
+    "curves": "Value after each step",
     "progress": "Best so far",
+    "scenarios": "The best design in each scenario",
     "variables": "Value against each variable",
     "front": "The front",
     "fit": "Residuals of the best fit",
@@ -79,13 +82,18 @@ def page_state(view: View, before: int | None, cards: int, searcher: Searcher) -
     front = list(map(asdict, view.along_the_front(size_of_front))) if view.goal.several else []
     points = _points([*best[:size], *front], view)
     noise = [("Noise", notice)] if (notice := view.noise_notice()) else []
-    observed = view.best_observed_id if view.noisy and not view.goal.several else None
+    has_one_reading = not (view.goal.several or view.settings.scenarios)
+    observed = view.best_observed_id if view.noisy and has_one_reading else None
+    reports = view.curves_version if view.settings.steps else 0
     return {
         "study": _layout(view),
         "problem": problem_facts(view.settings, view.space) + noise,
         "ranges": list(map(range_text, view.space.variables.values())),
         "searcher": searcher,
         "revision": view.revision,
+        "reports": reports,
+        "spent": _spent(view),
+        "scenarios": _scenarios(status.get("scenarios", []), view),
         "status": {key: part for key, part in status.items() if not isinstance(part, list | dict)}
         | {"message": in_page_words(status["message"])},
         "can_extend": view.can_extend,
@@ -104,13 +112,35 @@ def page_state(view: View, before: int | None, cards: int, searcher: Searcher) -
         "rows": [row(view, id, excluded) for id in range(end - 1, max(end - size, 0) - 1, -1)],
         "count": view.count,
         "page_size": size,
-        "plots": _plots(view, bool(workers)) if status["completed"] else {},
+        "plots": _plots(view, bool(workers), bool(status["completed"]), bool(reports)),
     }
 
 
 def last_ask(view: View) -> float:
     """When the page handed out the newest of its points that is still pending."""
     return max((each.since for each in view.pending.values() if each.worker == PAGE), default=0)
+
+
+def _spent(view: View) -> str:
+    settings = view.settings
+    text = spent_text(view.spent, view.budget, settings.budget_in)
+    return f"{text} {'spent' if settings.budget_in or settings.steps else 'evaluated'}"
+
+
+def _scenarios(found: Sequence[Mapping[str, Any]], view: View) -> list[dict[str, Any]]:
+    """The best design in each. Of very many, those that bind are kept."""
+    names = *view.goal.measured, *constraint_names(view)
+    kept = sorted(range(len(found)), key=lambda at: not found[at]["binds"])[:MAX_SCENARIOS]
+    return [
+        {
+            "number": at + 1,
+            "id": found[at]["id"],
+            "settings": list(map(str, found[at]["scenario"].values())),
+            "readings": [short(found[at]["values"].get(name)) for name in names],
+            "binds": [name in found[at]["binds"] for name in names],
+        }
+        for at in sorted(kept)
+    ]
 
 
 def _layout(view: View) -> dict[str, Any]:
@@ -123,14 +153,19 @@ def _layout(view: View) -> dict[str, Any]:
         "objective": settings.goal.objective,
         "objectives": [
             {
-                "name": goal.total_name if goal.least_squares else each.name,
+                "name": _title(each, view),
                 "aim": _aim(each),
                 "bounds": _bounds(goal.constraints.get(each.name, (None, None))),
             }
             for each in goal.objectives
         ],
         "is_fit": goal.least_squares,
-        "value_column": value_title(settings),
+        "specifications_only": goal.specifications_only,
+        "steps": settings.steps,
+        "budget_in": settings.budget_in,
+        "scenario_count": len(settings.scenarios),
+        "judge_by": settings.judge_by,
+        "value_column": first_title(settings),
         "drift": settings.drift,
         "optima": settings.optima,
         "limits": list(map(str, (*settings.limits, *settings.at_most))),
@@ -139,6 +174,8 @@ def _layout(view: View) -> dict[str, Any]:
                 "name": name,
                 "unit": each.unit,
                 "given": each.given,
+                "fidelity": each.fidelity,
+                "of_scenarios": each.of_scenarios,
                 "conditional": bool(each.when),
                 # A result may still come in for a choice that was dropped. Those come last.
                 "choices": choice_labels(space, name) if isinstance(each, Choice) else None,
@@ -151,8 +188,14 @@ def _layout(view: View) -> dict[str, Any]:
             for name in constraint_names(view)
         ],
         "outputs": [{"name": name} for name in output_names(view)],
-        "explained": [*goal.wanted, *output_names(view)],
+        "explained": [*goal.wanted, *filter(view.output_names.__contains__, output_names(view))],
     }
+
+
+def _title(objective: Objective, view: View) -> str:
+    if view.goal.specifications_only:
+        return "least margin"
+    return view.goal.total_name if view.goal.least_squares else objective.name
 
 
 def _aim(objective: Objective) -> str:
@@ -162,7 +205,7 @@ def _aim(objective: Objective) -> str:
 
 def _conditions(params: Mapping[str, Any], view: View) -> str:
     """The settings of the given variables, as in "humidity = 40 %, lot = B"."""
-    texts = settings_at(view.space.read(params), view)
+    texts = design_settings(params, view)
     return ", ".join(
         f"{name} = {text} {variable.unit}".rstrip()
         for (name, variable), text in zip(view.space.variables.items(), texts, strict=True)
@@ -197,7 +240,7 @@ def _points(points: Sequence[Mapping[str, Any]], view: View) -> list[dict[str, A
                 "values": texts[: len(names)],
                 "stderr": None if error is None else error_text(error),
                 "count": point.get("count", 1),
-                "settings": settings_at(view.space.read(point["params"]), view),
+                "settings": design_settings(point["params"], view),
                 "constraints": texts[len(names) :],
             }
         )
@@ -247,18 +290,22 @@ def _workers(view: View, abandoned: set[int]) -> list[dict[str, Any]]:
     ]
 
 
-def _plots(view: View, has_workers: bool) -> dict[str, dict[str, Any]]:
+def _plots(
+    view: View, has_workers: bool, has_results: bool, has_reports: bool
+) -> dict[str, dict[str, Any]]:
     has_content = {
+        "curves": has_reports,
+        "scenarios": bool(view.settings.scenarios),
         "scores": view.has_levels,
         "workers": has_workers,
         "front": view.goal.several,
         "fit": view.goal.least_squares,
-        "contour": len(view.space) > 1,
+        "contour": len(view.space) - len(view.space.context) > 1,
     }
     return {
         kind: {"title": title, "has_output": "output" in KINDS[kind]}
         for kind, title in _PLOTS.items()
-        if has_content.get(kind, True)
+        if has_content.get(kind, True) and (has_results or kind == "curves")
     }
 
 

@@ -11,7 +11,7 @@ from asktell.problem.phrases import counted
 from asktell.results.plots.canvas import BLUE, GREEN, GREY, ORANGE, RED, caption, notice, panels
 from asktell.results.plots.labels import output_label
 from asktell.results.plots.points import best_label
-from asktell.results.plots.scales import Scale, value_scale
+from asktell.results.plots.scales import LARGEST, LARGEST_ON_LOG, Scale, value_scale
 from asktell.state.evaluation import Optimum
 from asktell.state.records import COMPLETED, FAILED, PENDING, STOPPED, Records
 
@@ -43,7 +43,7 @@ def draw(records: Records, best: Optimum | None, width: float) -> Figure:
     points, goal = np.vstack(curves), records.goal
     first = float(points[:, 0].min())
     across = Scale("step", first, steps, log=steps > MAX_LINEAR_STEPS and first > 0, whole=True)
-    kept = np.array([curve[-1, 1] for curve in (*leading, *groups[PENDING])])
+    kept = np.vstack([points[:0], *leading, *(each[-1:] for each in groups[PENDING])])[:, 1]
     # In the order of the steps, so that the first ones count as ordinary and not as outliers.
     values = points[np.argsort(points[:, 0], kind="stable"), 1]
     up = value_scale(output_label(records, goal.objective), values, goal.objectives[0], kept)
@@ -54,11 +54,13 @@ def draw(records: Records, best: Optimum | None, width: float) -> Figure:
     layers.insert(-1, (leading, best_label(records), ORANGE, "o"))
     for order, (group, label, colour, marker) in enumerate(layers, 2):
         if group:
-            lines = [np.c_[each[:, 0], each[:, 1].clip(up.low, up.high)] for each in group]
+            limits = (up.low, LARGEST_ON_LOG) if up.log else (-LARGEST, LARGEST)
+            lines = [np.c_[each[:, 0], each[:, 1].clip(*limits)] for each in group]
             style: dict[str, Any] = {"color": colour, "zorder": order}
             weight = 2.4 if group is leading else 1.4 if colour == GREEN else 0.8
             axes.add_collection(LineCollection(lines, lw=weight, alpha=0.8, **style))
-            ends = np.array([each[-1] for each in lines]).T
+            last_steps, last_values = np.array([each[-1] for each in lines]).T
+            ends = last_steps, last_values.clip(up.low, up.high)
             axes.plot(
                 *ends, marker, ms=2.5 + 1.5 * weight, label=label, color=colour, zorder=9 + order
             )

@@ -29,9 +29,12 @@ def draw(records: Records, best: Optimum | None, width: float) -> Figure:
         return notice(NO_RESULTS, width)
     across, spent = Scale("evaluation", 1, count, whole=True), None
     if (paid := prices(records)) is not None:
-        count = int(np.isin(records.column("status"), EVALUATED).sum())
-        spent = paid.cumsum()
-        across = Scale(price_label(records), 0, spent[-1])
+        is_evaluated = np.isin(records.column("status"), EVALUATED)
+        count = int(is_evaluated.sum())
+        spent, label = paid.cumsum(), price_label(records)
+        if not paid.any():  # All were added, and would stand at one place.
+            spent, label = is_evaluated.cumsum().astype(float), "evaluation"
+        across = Scale(label, 0, spent[-1], whole=not records.prices or not paid.any())
     size = min(8, width), max(4.5, 1.2 + 1.8 * len(objectives))
     figure, grid = panels(len(objectives), 1, size, sharex=True)
     for axes, points in zip(grid, objectives, strict=True):

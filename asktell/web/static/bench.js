@@ -1,7 +1,7 @@
 // The settings that wait for a person: asking for them, and a card for each.
 
 import { $, count, hasFocus, notify, reconcile, setText } from "./dom.js";
-import { entryForm, showRefused } from "./entry.js";
+import { entryForm, firstField, showRefused } from "./entry.js";
 import { forecasts } from "./forecasts.js";
 import { field, fieldsFrom, moveTo, numberInput, onSubmit, typed } from "./forms.js";
 import { holding } from "./holding.js";
@@ -13,9 +13,9 @@ import { post } from "./server.js";
 const cardOf = (id) => [...$("#cards").children].find(({ rowId }) => rowId === id);
 
 // A pending candidate may lie beyond the cards that are shown.
-async function firstField(id, state) {
+async function fieldOf(id, state) {
   if (!cardOf(id)) await showMoreCards(state.bench_count + 1);
-  return cardOf(id)?.elements.value;
+  return firstField(cardOf(id));
 }
 
 export function bench({ study: { tag } }) {
@@ -47,7 +47,7 @@ export function bench({ study: { tag } }) {
   // depends on an answer.
   function moveOn(card, options) {
     function arrive([next]) {
-      moveTo(next?.elements.value ?? askButton, options);
+      moveTo(firstField(next) ?? askButton, options);
       if (next && [...unexpected].some((id) => card.rowId < id && id <= next.rowId)) interrupt();
     }
     const [next] = following(card);
@@ -73,13 +73,20 @@ export function bench({ study: { tag } }) {
   }
 
   function make(row) {
+    // After a report on the last card, the cursor waits there for the next step.
+    let keepsCursor = false;
     const card = entryForm(state.study, row, {
-      sending(isClick) {
+      sending(isClick, isReport) {
+        keepsCursor = isReport && !following(card).length && !unshown();
         // Nothing may move under the pointer between the halves of a double click.
-        if (!isArranging) moveOn(card, { preventScroll: isClick });
+        if (!isArranging && !keepsCursor) moveOn(card, { preventScroll: isClick });
         showPasted();
       },
       done() {
+        if (keepsCursor && hasFocus(card)) {
+          moveTo(askButton);
+          stopTyping();
+        }
         card.remove();
         show(state);
       },
@@ -101,7 +108,7 @@ export function bench({ study: { tag } }) {
   onSubmit($("#ask"), async () => {
     const { ids, message } = await post("ask", { last_ask: state.last_ask, problem: state.study.problem, fields: typed($("#ask")) }).finally(refresh);
     notify(message);
-    const first = await firstField(ids[0], state);
+    const first = await fieldOf(ids[0], state);
     return () => hasFocus($("#ask")) && moveTo(first ?? askButton);
   });
   $("#more-cards").onclick = () => showMoreCards(2 * state.bench.length);
@@ -116,7 +123,7 @@ export function bench({ study: { tag } }) {
   }
 
   // The fields that Enter would lead through, by card.
-  const routes = () => new Map([...cards.children].map((card) => [card, `${card.className} ${fieldsFrom(card.elements.value).map(({ means }) => means)}`]));
+  const routes = () => new Map([...cards.children].map((card) => [card, `${card.className} ${fieldsFrom(firstField(card)).map(({ means }) => means)}`]));
 
   function show(latest) {
     state = latest;
@@ -150,7 +157,7 @@ export function undoSkip({ id, version }, state) {
     const { message } = await post("entry", { action: "restore", id, version, fields: {} }).catch((refusal) => refusal);
     notify(message);
     await Promise.all([cardOf(id)?.answered, refresh()]);
-    const first = await firstField(id, state);
+    const first = await fieldOf(id, state);
     if (first) moveTo(first);
     else stopTyping();
   });

@@ -40,6 +40,7 @@ const ROWS = {
       field("is one of", el("textarea", { name: `${key}.when`, rows: 1 }), "one a line"),
       only("choice", field("Descriptors", fileInput(`${key}.descriptors`), "a row for each choice")),
       field("Given", checkbox(`${key}.given`), "(never chosen, such as the humidity)"),
+      field("Fidelity", checkbox(`${key}.fidelity`), "(its highest or last value is the truth, and the others cost less)"),
     )),
   ],
   constraint: (key) => [
@@ -110,6 +111,9 @@ export function creation({ name, max_sheet_bytes: maxBytes }) {
     ["", ...rows($("#objectives")).map(({ key }) => `${key}.`)].forEach(showAim);
     const fields = typed(form);
     form.elements.loss.parentElement.hidden = fields.maximize !== "fit";
+    for (const name of ["objective", "target"]) form.elements[name].parentElement.hidden = fields.maximize === "meet";
+    form.elements.judge_by.parentElement.hidden = !fields.scenarios.trim();
+    setText($(".quiet", form.elements.budget.labels[0]), fields.budget_in.trim() || "evaluations");
     const numeric = new Map();
     for (const row of rows($("#variables"))) {
       row.dataset.kind = fields[`${row.key}.kind`];
@@ -121,7 +125,7 @@ export function creation({ name, max_sheet_bytes: maxBytes }) {
   }
 
   $("#basics").append(
-    field("Goal", select("maximize", [...SENSES, ["fit", "Fit residuals"]])),
+    field("Goal", select("maximize", [...SENSES, ["fit", "Fit residuals"], ["meet", "Only meet constraints"]])),
     field("What you measure", textInput("objective", { placeholder: "value" })),
     field("Value to match", numberInput("match")),
     field("Outliers", select("loss", LOSSES)),
@@ -136,6 +140,15 @@ export function creation({ name, max_sheet_bytes: maxBytes }) {
     field("Noisy", select("noisy", NOISE), "(whether repeats read differently)"),
     field("Drift", checkbox("drift"), "(readings change with time)"),
     field("Local", checkbox("local"), "(improve on the start)"),
+  );
+  const [pricing, scenarios] = document.querySelectorAll("#costly .row");
+  pricing.append(
+    field("Steps", numberInput("steps", { placeholder: "none" }), "in an evaluation"),
+    field("Budget in", textInput("budget_in", { placeholder: "evaluations" }), "“seconds”, or a reading"),
+  );
+  scenarios.append(
+    field("Scenarios", el("textarea", { name: "scenarios", rows: 3, spellcheck: false, placeholder: "temp, vdd\n-40, 4.5\n125, 5.5" })),
+    field("Judge by", select("judge_by", [["", "The worst"], ["mean", "The mean"]])),
   );
   $("#pool").append(field("Pool", fileInput("pool"), "a sheet of the only settings to offer"));
   for (const kind of Object.keys(ROWS)) {
@@ -153,6 +166,7 @@ export function creation({ name, max_sheet_bytes: maxBytes }) {
     fill(form, draft.fields);
     changed();
   }
+  $("#costly").open = Object.values(typed($("#costly"))).some(Boolean);
   form.addEventListener("input", changed);
 
   const written = $("#create-text");

@@ -82,8 +82,8 @@ export const factList = (facts) =>
 
 // A variable that is absent, or not known yet, has null for its setting.
 export function settingList(variables, settings) {
-  const pair = ({ name, unit }, at) =>
-    settings[at] !== null && el("div", {}, el("dt", {}, name), el("dd", {}, settings[at], unit && " ", quiet(unit)));
+  const pair = ({ name, unit, fidelity, of_scenarios: ofScenarios }, at) =>
+    settings[at] !== null && el("div", { className: fidelity || ofScenarios ? "context" : "" }, el("dt", {}, name), el("dd", {}, settings[at], unit && " ", quiet(unit)));
   return el("dl", { className: "settings" }, variables.map(pair));
 }
 

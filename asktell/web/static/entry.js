@@ -2,7 +2,7 @@
 // whatever was typed. It sends the version of the result that it shows, so that it cannot overwrite
 // one that its user has not seen.
 
-import { $, clock, el, notify, quiet, setChildren, setText, settingList, smallButton } from "./dom.js";
+import { $, clock, count, el, hasFocus, notify, quiet, setChildren, setText, settingList, smallButton, warn } from "./dom.js";
 import { carried, drafts, field, fieldsFrom, fill, keepingCursor, keepingMarks, moveTo, numberInput, onSubmit, restore, setBusy, settingField, textInput, typed } from "./forms.js";
 import { refresh } from "./live.js";
 import { pasteCells } from "./paste.js";
@@ -12,6 +12,7 @@ const ACTIONS = {
   pending: { record: "Record", fail: "Failed", skip: "Skip" },
   completed: { record: "Amend", fail: "Failed", retract: "Retract" },
   failed: { record: "Amend", fail: "Failed", retract: "Retract" },
+  stopped: { record: "Record as finished", fail: "Failed", retract: "Retract" },
   retracted: { record: "Bring back" },
   cancelled: { record: "Record", fail: "Failed" },
   own: { record: "Record", fail: "Failed" },
@@ -33,7 +34,11 @@ export function ownRow(study, ranges) {
 
 const readingField = (name, label, hint) => field(label, numberInput(name, { means: `reading ${label}` }), hint);
 
-function objectiveFields({ objectives, is_fit: isFit }) {
+// Where the cursor enters a card.
+export const firstField = (form) => form && $(".route [name]", form);
+
+function objectiveFields({ objectives, is_fit: isFit, specifications_only: hasNone }) {
+  if (hasNone) return [];
   if (!isFit) return objectives.map(({ name, bounds }, at) => readingField(at ? `value-${at}` : "value", name, bounds));
   // Unlike an input, it keeps the lines of a column that is pasted.
   const residuals = el("textarea", { name: "value", rows: 1, spellcheck: false });
@@ -48,12 +53,15 @@ function entryFields(study, row) {
   const settings = study.variables.map((variable, at) =>
     settingField(variable, at, { blank: (!row.assumed.includes(at) && row.suggested[at]) || "", hint: row.ranges?.[at], isTyped: true }),
   );
-  const outputs = study.outputs.map(({ name }, at) => readingField(`output-${at}`, name));
+  const hasStep = study.steps && row.status === "pending";
+  const price = study.budget_in === "seconds" ? "if not the clock's" : hasStep ? "the price so far" : "the price";
+  const outputs = study.outputs.map(({ name }, at) => readingField(`output-${at}`, name, name === study.budget_in && !isOwn ? price : ""));
   const measured = [
     ...objectiveFields(study),
     ...study.constraints.map(({ name, bounds }, at) => readingField(`constraint-${at}`, name, bounds)),
     ...row.assumed.map((at) => settings[at]),
     ...outputs.slice(0, OUTPUTS_IN_VIEW),
+    ...(hasStep ? [field("After step", numberInput("step", { className: "short" }), `of ${count(study.steps)}`)] : []),
   ];
   const limits = study.limits.map((limit) => el("p", { className: "quiet" }, `Limit: ${limit}`));
   const used = settings.filter((_, at) => !row.assumed.includes(at));
@@ -70,25 +78,32 @@ function entryFields(study, row) {
 function heading(row) {
   if (row.status === "own") return ["A result of your own ", quiet("costs no budget")];
   const parts = row.status === "pending" ? [row.worker && `with ${row.worker}`, `asked ${clock(row.asked_at)}`] : [`${row.label} ${clock(row.told_at)}`];
-  return [`#${row.id} `, quiet(parts.filter(Boolean).join(" · "))];
+  return [`#${row.id} `, quiet([row.part, ...parts].filter(Boolean).join(" · "))];
+}
+
+function lastReport({ objectives, steps }, { status, step, values }) {
+  if (!["pending", "stopped"].includes(status) || step === null) return "";
+  return `${status === "pending" ? "Go on" : "Stopped"}: ${objectives[0].name} was ${values[0]} after step ${count(step)} of ${count(steps)}.`;
 }
 
 // A form may have left the screen by the time that its refusal comes.
 export function showRefused() {
   const refused = () => [...document.querySelectorAll("main .entry")].filter(({ isRefused }) => isRefused);
-  const goBack = ([form] = refused()) => moveTo($("[aria-invalid]", form) ?? form.elements.value);
+  const goBack = ([form] = refused()) => moveTo($("[aria-invalid]", form) ?? firstField(form));
   const ids = refused().map(({ rowId }) => `#${rowId}`).join(", ");
   setChildren($("#unrecorded"), ids && [`Not recorded: ${ids}`, smallButton("Go there", () => goBack())]);
 }
 
-// `done()` is called when the form has served, or its user has given it up. `sending(isClick)` and
-// `refused(field at fault, isClick)` may move the cursor. `formsFor` and `filled` are for pastes.
+// `done()` is called when the form has served, or its user has given it up. `sending(isClick,
+// isReport)` and `refused(field at fault, isClick)` may move the cursor. `formsFor` and `filled` are
+// for pastes.
 export function entryForm(study, row, { done, sending, refused, formsFor, filled, undoSkip, inDialog = false }) {
   const isOwn = row.status === "own";
   // A dialog opens with what is recorded, never with a draft that could be taken for it.
   const key = `${study.tag} ${isOwn ? "own" : row.id}${inDialog ? " dialog" : ""}`;
   if (inDialog && !isOwn) drafts.drop(key);
   const [title, caution, point, fields] = [el("h3"), el("p", { className: "caution" }), el("div"), el("div")];
+  const reported = el("p", { className: "reported" });
   const buttons = Object.keys({ ...ACTIONS.pending, ...ACTIONS.completed }).map((value) =>
     el("button", { value, title: EXPLANATIONS[value] ?? "", className: value === "record" ? "primary" : "" }),
   );
@@ -99,6 +114,7 @@ export function entryForm(study, row, { done, sending, refused, formsFor, filled
     title,
     caution,
     point,
+    reported,
     !inDialog && el("p", { className: "forecast quiet", hidden: true }),
     fields,
     el("p", { className: "problem", role: "alert" }),
@@ -112,6 +128,7 @@ export function entryForm(study, row, { done, sending, refused, formsFor, filled
     caution.hidden = !row.excluded;
     setText(caution, row.excluded ? `Excluded: do not run this. ${row.excluded} Skip it, or enter its result if it was run already.` : "");
     setChildren(point, row.settings && settingList(study.variables, row.settings));
+    setText(reported, lastReport(study, row));
     for (const button of buttons) {
       button.hidden = !(button.value in ACTIONS[row.status]);
       button.textContent = ACTIONS[row.status][button.value] ?? "";
@@ -184,11 +201,21 @@ export function entryForm(study, row, { done, sending, refused, formsFor, filled
   };
   form.update = (latest) => latest.version === row.version && latest.problem === row.problem && adopt(latest);
 
+  // Its readings are recorded. The note and the settings stay, since only a result keeps those.
+  function awaitNextStep() {
+    for (const control of form.querySelectorAll("[name]")) {
+      if (/^(value|constraint-|output-|step|new-)/.test(control.name)) control.value = "";
+    }
+    keepDraft();
+    if (inDialog && !form.isTyped()) leave();
+    else if (hasFocus(form)) moveTo(firstField(form));
+  }
+
   async function send(action = "record", isClick) {
     const answer = post("entry", { action, id: row.id, version: row.version, problem: row.problem, fields: typed(form) });
     form.isRefused = false;
     showRefused();
-    sending?.(isClick);
+    sending?.(isClick, Number(form.elements.step?.value || study.steps) < study.steps);
     let said;
     try {
       said = await answer;
@@ -201,9 +228,16 @@ export function entryForm(study, row, { done, sending, refused, formsFor, filled
       }
       throw refusal;
     }
+    if (said.goes_on) {
+      notify(said.message);
+      await refresh();
+      return awaitNextStep;
+    }
     isRecorded = true;
     dropDraft();
-    notify(said.message);
+    // Somebody has to act on that, so it stays.
+    if (said.is_stopped) warn([said.message]);
+    notify(said.is_stopped ? "" : said.message);
     await refresh();
     return () => {
       const isTwin = (other) => other !== form && other.rowId === row.id && !other.ariaBusy;

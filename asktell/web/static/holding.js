@@ -19,7 +19,7 @@ export function holding(tag) {
 
   function fields(variable, at) {
     const same = Object.assign(checkbox(`same-${at}`), { means: `same ${variable.name}`, ariaLabel: `Same ${variable.name} for all` });
-    return el("div", {}, settingField(variable, at, { blank: variable.given ? "not known" : "any" }), !variable.given && field("same for all", same));
+    return el("div", {}, settingField(variable, at, { blank: variable.given ? "not known" : "any" }), !variable.given && !variable.fidelity && field("same for all", same));
   }
 
   part.addEventListener("input", changed);
@@ -27,7 +27,7 @@ export function holding(tag) {
     if (study === state.study) return;
     study = state.study;
     keepingCursor(part, () => {
-      $(".row", part).replaceChildren(...study.variables.map(fields));
+      $(".row", part).replaceChildren(...study.variables.map(fields).filter((_, at) => !study.variables[at].of_scenarios));
       const lost = restore(part, drafts.get(key) ?? []);
       if (lost.length) warn([`No longer in the problem, and so not held: ${lost.map(words).join(", ")}.`]);
     });

@@ -44,7 +44,7 @@ export function insight() {
       output.hidden = output.length < 2;
       const pairs = carried(form);
       keepingCursor(form, () => {
-        $(".row", form).replaceChildren(...study.variables.map((variable, at) => settingField(variable, at, {})));
+        $(".row", form).replaceChildren(...study.variables.map((variable, at) => settingField(variable, at, { blank: variable.of_scenarios ? "all" : "" })));
         restore(form, pairs);
       });
     }

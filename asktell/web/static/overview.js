@@ -6,11 +6,11 @@ import { lazily } from "./lazy.js";
 import { refresh } from "./live.js";
 import { CONFLICT, consult, post } from "./server.js";
 
-const COUNTED = { completed: "completed", failed: "failed", pending: "pending", cancelled: "skipped", retracted: "retracted" };
+const COUNTED = { completed: "completed", stopped: "stopped", failed: "failed", pending: "pending", cancelled: "skipped", retracted: "retracted" };
 
-function showProgress({ status }) {
+function showProgress({ status, spent: spentText }) {
   const { spent, budget } = status;
-  setText($("#spent"), `${count(spent)}${budget === null ? "" : ` of ${count(budget)}`} evaluated`);
+  setText($("#spent"), spentText);
   Object.assign($("#progress"), { hidden: budget === null, max: budget ?? 1, value: spent });
   const counts = Object.entries(COUNTED).filter(([key]) => status[key] || key === "completed");
   const added = status.added ? ` ${count(status.added)} came from elsewhere, at no cost.` : "";
@@ -32,11 +32,27 @@ function bestPoint(study, noisy, point, rank) {
   );
 }
 
+function showScenarios({ study, scenarios }) {
+  $("#scenarios").hidden = !scenarios.length;
+  if (!scenarios.length) return;
+  const readings = [...(study.specifications_only ? [] : study.objectives), ...study.constraints];
+  const columns = [{ name: "Scenario" }, ...study.variables.filter((each) => each.of_scenarios), ...readings];
+  const line = ({ number, id, settings, readings: texts, binds }) => {
+    const measured = texts.map((text, at) => [text || "–", binds[at] && " ", binds[at] && el("span", { className: "badge binds" }, "binds")]);
+    return el("tr", {}, [[`${number} `, quiet(`#${id}`)], ...settings, ...measured].map((cell) => el("td", {}, cell)));
+  };
+  const some = scenarios.length < study.scenario_count ? ` These are ${scenarios.length} of ${count(study.scenario_count)}, with all that bind.` : "";
+  setText($("#scenarios > p"), `A scenario binds a reading if it is the worst for it.${some}`);
+  setChildren($("#scenarios thead"), el("tr", {}, columns.map(({ name, bounds }) => el("th", { scope: "col" }, name, bounds && " ", quiet(bounds)))));
+  setChildren($("#scenarios tbody"), scenarios.map(line));
+}
+
 function showBest(study, { best, best_count: total, best_for: conditions, best_observed: observed, no_best: noBest, status }) {
   const points = best.map((point, rank) => bestPoint(study, status.noisy, point, rank));
   const found = study.optima > 1 && best.length && `${total} of ${study.optima} separate optima found.`;
   const single = observed && `Best single reading: ${observed.value} (#${observed.id}).`;
-  const remarks = [found, single].filter(Boolean).map((text) => el("p", { className: "quiet" }, text));
+  const judged = study.scenario_count && best.length && `By the ${study.judge_by} of ${count(study.scenario_count)} scenarios.`;
+  const remarks = [judged, found, single].filter(Boolean).map((text) => el("p", { className: "quiet" }, text));
   setText($("#best-title"), study.objectives.length > 1 ? "A balanced point" : study.drift ? "Best for now" : status.noisy ? "Recommended" : "Best so far");
   setChildren($("#best-points"), conditions && el("p", { className: "quiet" }, `For ${conditions}`), points, remarks, noBest && el("p", {}, noBest));
 }
@@ -104,10 +120,12 @@ export function overview() {
     setText($("#goal"), `${study.goal[0].toUpperCase()}${study.goal.slice(1)}${state.status.noisy ? ", with noisy readings" : ""}`);
     budget = state.status.budget;
     setText($("button", form), budget === null ? "Set a budget" : "Extend");
-    setText($("label", form), budget === null ? "Evaluations from now" : "Add to budget");
+    const label = budget !== null ? "Add to budget" : study.budget_in ? "Budget from now" : "Evaluations from now";
+    setChildren($("label", form), label, study.budget_in && " ", quiet(study.budget_in));
     setChildren($("#problem-facts"), factList(state.problem));
     showProgress(state);
     showBest(study, state);
+    showScenarios(state);
     showErrors(state);
     showWorkers(state);
   };

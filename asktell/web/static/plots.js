@@ -21,7 +21,7 @@ export function plots() {
         ...subject(),
         width: remark.clientWidth - (remark.clientWidth % WIDTH_STEP_PIXELS),
         density: devicePixelRatio > 1 ? 2 : 1,
-        revision: state.revision,
+        revision: choice.value === "curves" ? `${state.revision} ${state.reports}` : state.revision,
       },
     load: async (query) => (await request("plot", query)).blob(),
     show(picture, query) {
@@ -42,7 +42,7 @@ export function plots() {
 
   function update() {
     output.hidden = !state.plots[choice.value]?.has_output || output.length < 2;
-    across.hidden = up.hidden = choice.value !== "contour" || state.study.variables.length < 3;
+    across.hidden = up.hidden = choice.value !== "contour" || across.length < 4;
     draw();
   }
 
@@ -53,7 +53,8 @@ export function plots() {
     state = latest;
     setOptions(choice, Object.entries(state.plots).map(([kind, { title }]) => [kind, title]));
     setOptions(output, state.study.explained.map((name) => [name, name]));
-    for (const axis of [across, up]) setOptions(axis, [["", "most important"], ...state.study.variables.map(({ name }) => [name, name])]);
+    const design = state.study.variables.filter((each) => !each.fidelity && !each.of_scenarios);
+    for (const axis of [across, up]) setOptions(axis, [["", "most important"], ...design.map(({ name }) => [name, name])]);
     choice.hidden = !choice.length;
     if (choice.hidden) setText(remark, "Plots appear with the first result.");
     update();

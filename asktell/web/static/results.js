@@ -87,13 +87,14 @@ export function results() {
       const verb = { pending: "Enter", cancelled: "Undo skip", retracted: "Bring back" }[row.status] ?? "Amend";
       setText(button, verb);
       button.ariaLabel = `${verb} #${id}`;
+      line.classList.toggle("unfinished", row.step !== null);
       const isBest = id === state.best[0]?.id;
       const rank = isBest ? (state.front.length ? "balanced" : "best") : state.front.some((each) => each.id === id) && "front";
       const settings = row.settings.map((text, at) =>
         text === row.suggested[at] || row.suggested[at] === null ? text : el("span", { className: "changed", title: `Suggested: ${row.suggested[at]}` }, text),
       );
       const badge = el("span", { className: `badge ${isBest ? "best" : rank || row.label.replaceAll(" ", "-")}` }, rank || row.label);
-      const sign = row.earlier_count && earlierText(row.earlier_count);
+      const sign = [row.step !== null && `at step ${count(row.step)}`, row.earlier_count && earlierText(row.earlier_count)].filter(Boolean).join(", ");
       [`${id}`, [badge, sign && el("div", { className: "sign" }, sign)], ...row.values, ...settings, ...row.constraints, ...row.outputs, row.remark].forEach((content, at) => setChildren(cells[at], content));
     };
     return line;

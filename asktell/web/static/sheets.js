@@ -115,7 +115,7 @@ function uploads(maxBytes) {
     if (checked && study.problem !== state.study.problem) forget();
     study = state.study;
     const others = [...study.objectives.slice(1), ...study.variables, ...study.constraints, ...study.outputs];
-    const names = [study.value_column, ...others.map(({ name }) => name), "id", "note"];
+    const names = [...new Set([study.value_column, ...others.map(({ name }) => name), "id", "note"])];
     const pairs = carried(answers);
     keepingCursor(answers, () => {
       const kept = field("Keep as readings", el("textarea", { name: "outputs", rows: 1 }), "headers, one a line");
