@@ -53,7 +53,8 @@ def command(
 
     ADDRESS is the server's, or file://FILE for its --address-file. COMMAND and its options are
     those of 'asktell run'. The worker evaluates one point at a time, until the run is over. Ctrl-C
-    or SIGTERM gives the point back to the server.
+    or SIGTERM gives the point back to the server. With --progress, the program is ended as soon as
+    the server finds it hopeless.
 
     \b
       asktell worker tcp://127.0.0.1:5555 -- ./simulate --temp {temp} --rate {rate:.4g}
@@ -71,12 +72,14 @@ def command(
     with notices_shown():
         worker.run(
             link,
-            lambda point: program.evaluate(
+            lambda point, report: program.evaluate(
                 point.number,
                 point.params,
                 ResultNames.offered(link.offer),
                 lambda: worker.interrupts.received is not None,
+                report,
             ),
+            reports_pause=False,
         )
     ending = "The run is over. " if link.done else ""
     say(f"{ending}This worker delivered {counted(worker.delivered, 'result')}.")

@@ -12,7 +12,7 @@ from asktell.problem.space import PointLike
 from asktell.remote.keys import PathLike
 from asktell.remote.link import Link, RemoteCandidate
 from asktell.remote.options import RECONNECT_SECONDS, seconds
-from asktell.remote.results import fixed_of, result_of
+from asktell.remote.results import fixed_of
 from asktell.state.notes import checked_reason
 from asktell.state.raw_reading import RawReading, Value
 
@@ -98,8 +98,17 @@ class Client:
         info: Mapping[str, Any] | None = None,
     ) -> None:
         """Like `Optimizer.tell`. It returns once the result is stored, or spools it and raises."""
-        result = result_of(RawReading(value, constraints, params, info), self._link.offer)
-        self._link.deliver(_id(candidate), result, then_ask=False)
+        self._deliver(_id(candidate), RawReading(value, constraints, params, info))
+
+    def report(self, candidate: RemoteCandidate | str, value: Value, *, step: int) -> bool:
+        """Like `Optimizer.report`. It returns once the report is stored, and says whether to go on.
+
+        It is False too if somebody else has closed the candidate. While another worker has taken
+        the candidate over it is True, and nothing is stored.
+        """
+        link, id = self._link, _id(candidate)
+        step = checks.whole(step, "The step", least=0)
+        return link.report(id, step, link.result(id, RawReading(value)), is_paused=True)
 
     def fail(
         self,
@@ -111,7 +120,7 @@ class Client:
     ) -> None:
         """The point is bad: it costs budget, and the search avoids it."""
         failure = RawReading(params=params, info=info, reason=checked_reason(reason))
-        self._link.deliver(_id(candidate), result_of(failure, self._link.offer), then_ask=False)
+        self._deliver(_id(candidate), failure)
 
     def release(self, candidate: RemoteCandidate | str) -> None:
         """Give a candidate back, at no cost, to be offered again."""
@@ -120,6 +129,9 @@ class Client:
     def status(self) -> dict[str, Any]:
         """What `Optimizer.status` returns on the server."""
         return self._link.status()
+
+    def _deliver(self, id: str, reading: RawReading) -> None:
+        self._link.deliver(id, self._link.result(id, reading), then_ask=False)
 
 
 def _id(candidate: RemoteCandidate | str) -> str:

@@ -68,6 +68,8 @@ class Connection:
             now = time.monotonic()
             is_heard = self._is_connected and self._is_awaiting and now < resend
             if now >= hurried or (now - started >= max(timeout, LEAST_SECONDS) and not is_heard):
+                if message["op"] == "report":
+                    self._reopen()  # Delivered later, it could stop an evaluation that has gone on.
                 raise RemoteError(
                     f"Gave up on the server at {self._address} after {now - started:.0f} s. "
                     f"{self._trouble}"

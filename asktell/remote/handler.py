@@ -10,17 +10,28 @@ from collections.abc import Mapping, Sequence
 from asktell.drivers.names import ResultNames
 from asktell.drivers.rounding.digits import check_kept
 from asktell.drivers.rounding.rounder import Rounder, changed
-from asktell.errors import InvalidType, InvalidValue, StudyError
+from asktell.errors import AlreadyFinished, InvalidType, InvalidValue, StudyError
 from asktell.optimizer import Optimizer, session_of
 from asktell.problem import checks
 from asktell.problem.space import Space
 from asktell.remote import messages
 from asktell.remote.leases import Leases
-from asktell.remote.messages import Ask, Code, Message, Refusal, Release, Renew, Request, Tell
+from asktell.remote.messages import (
+    Ask,
+    Code,
+    Message,
+    Refusal,
+    Release,
+    Renew,
+    Report,
+    Request,
+    Tell,
+)
 from asktell.remote.roster import Roster
 from asktell.remote.settings import check_choices, settings_of
 from asktell.results.view import View
 from asktell.state.evaluation import Candidate
+from asktell.state.raw_reading import RawReading
 
 # Looking for overdue leases takes time in proportion to their number.
 SWEEP_SECONDS, ROLL_CALL_SECONDS = 0.05, 1.0
@@ -33,6 +44,7 @@ LATE_SECONDS = 0.25
 
 _OK: Message = {"status": "ok"}
 _LOST: Message = {"status": "lost"}
+_STOP: Message = {"status": "stop"}
 _DONE: Message = {"status": "done"}
 
 log = logging.getLogger("asktell.remote")
@@ -95,12 +107,15 @@ class Handler:
         try:
             request: Request = messages.read_request(payload)
             # One that asks joins when it is answered, unless the run is over.
-            self._roster.hear(request.worker, now, may_join=isinstance(request, Tell | Renew))
+            may_join = isinstance(request, Tell | Report | Renew)
+            self._roster.hear(request.worker, now, may_join=may_join)
             if isinstance(request, Tell):
                 self._tell(request, view)
                 return request.next or _OK
             if isinstance(request, Ask):
                 return request
+            if isinstance(request, Report):
+                return self._report(request, view, now)
             if isinstance(request, Release):
                 return self._release(request, view)
             if isinstance(request, Renew):
@@ -115,17 +130,29 @@ class Handler:
             try:
                 self._session.report(id, tell.reading)
             except (InvalidValue, InvalidType) as error:
-                goal = view.goal
-                is_bare = checks.is_number(tell.reading.value) and tell.reading.reason is None
-                needs_more = is_bare and (goal.several or goal.least_squares)
-                raise Refusal(
-                    Code.NEEDS_MORE if needs_more else Code.BAD_RESULT, str(error)
-                ) from None
+                code = Code.NEEDS_MORE if _needs_more(tell.reading, view) else Code.BAD_RESULT
+                raise Refusal(code, str(error)) from None
         except Refusal as refusal:
             # A worker that ignores the reply must not lose a measurement without a trace.
             value = checks.shown(tell.reading.value)
             log.warning("Refused %s from %r for %r: %s", value, tell.worker, tell.id, refusal)
             raise
+
+    def _report(self, report: Report, view: View, now: float) -> Message:
+        id = self._number(report.id, view)
+        if view.settings.steps and _has_lost(report, id, view):
+            return _LOST
+        try:
+            goes_on = self._session.report_step(id, report.reading, report.step)
+        except AlreadyFinished as error:
+            raise Refusal(Code.CLOSED, str(error)) from None
+        except (InvalidValue, InvalidType) as error:
+            raise Refusal(Code.BAD_REPORT, str(error)) from None
+        if not goes_on:
+            return _STOP
+        # Only now: to take up a lease that ran out is a change, and a refusal must make none.
+        self._renew(Renew(report.worker, report.id, view.pending[id].token or ""), view, now)
+        return _OK
 
     def _lease(self, asks: list[Ask], view: View) -> dict[str, Candidate | Refusal]:
         """By token. Asks that fix the same values share one step of the search."""
@@ -156,7 +183,8 @@ class Handler:
         except (InvalidValue, InvalidType) as error:
             return {ask.token: Refusal(Code.BAD_FIXED, str(error)) for ask in asks}
         settings = view.settings
-        may_wait = not view.may_ask or (view.pending and (settings.is_ordered or settings.local))
+        needs_results = settings.is_ordered or settings.local or settings.has_partial_evaluations
+        may_wait = not view.may_ask or (view.pending and needs_results)
         if view.done or may_wait:
             return leased
         used_up = Refusal(Code.BAD_FIXED, f"No new point is left with {checks.shown(fixed)}.")
@@ -219,6 +247,8 @@ class Handler:
             "study": self._tag,
             "positional": view.space.positional,
             "has_max_step": view.settings.max_step is not None,
+            "fidelity": view.space.fidelity or None,
+            "scenario_names": view.space.scenario_names,
             **ResultNames.of(view)._asdict(),
         }
 
@@ -288,3 +318,23 @@ class Handler:
                     self._session.lose(id)
         for id, holder in overdue.items():
             log.warning("The lease of %r on candidate %d ran out.", holder.worker, id)
+
+
+def _has_lost(report: Report, id: int, view: View) -> bool:
+    """Whether the curve is no longer this worker's to write, though its result may yet count."""
+    if (holder := view.pending.get(id)) is None:
+        return view.is_given_up(id)
+    if holder.token is None or (id in view.released and id not in view.losses):
+        return True
+    return holder.token != report.token if report.token else holder.worker != report.worker
+
+
+def _needs_more(reading: RawReading, view: View) -> bool:
+    """Whether it is one number, in a study that takes no such result for any point."""
+    if not checks.is_number(reading.value) or reading.reason is not None:
+        return False
+    goal = view.goal
+    stated = {*goal.names, *(reading.outputs or ()), *(checks.by_name(reading.constraints) or ())}
+    lacks_price = not stated.issuperset(ResultNames.of(view).price)
+    lacks_constraints = goal.specifications_only and stated.isdisjoint(goal.constraints)
+    return goal.several or goal.least_squares or lacks_price or lacks_constraints

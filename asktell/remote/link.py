@@ -19,17 +19,20 @@ from typing import Any
 import numpy as np
 
 from asktell.arrays import Array
+from asktell.drivers.names import ResultNames
 from asktell.drivers.rounding.digits import Digits
-from asktell.errors import AskTellError, InvalidValue, UnknownCandidate
+from asktell.errors import AlreadyFinished, AskTellError, InvalidValue, UnknownCandidate
 from asktell.problem import checks, choices
+from asktell.problem.settings import SECONDS
 from asktell.remote.connection import Connection, RemoteError
 from asktell.remote.discovery import Locator
 from asktell.remote.keys import PathLike, WorkerKeys
 from asktell.remote.messages import MAX_NAME_LENGTH, Code, Message
 from asktell.remote.options import lease_term, seconds
 from asktell.remote.renewer import Renewer
-from asktell.remote.results import fixed_of
+from asktell.remote.results import fixed_of, result_of
 from asktell.remote.spool import Spooled
+from asktell.state.raw_reading import RawReading
 
 
 class NeedsMore(InvalidValue):
@@ -40,6 +43,8 @@ _ERRORS: dict[Any, type[AskTellError]] = {
     Code.BAD_REQUEST: InvalidValue,
     Code.BAD_RESULT: InvalidValue,
     Code.NEEDS_MORE: NeedsMore,
+    Code.BAD_REPORT: InvalidValue,
+    Code.CLOSED: AlreadyFinished,
     Code.BAD_FIXED: InvalidValue,
     Code.BAD_DIGITS: InvalidValue,
     Code.UNKNOWN_ID: UnknownCandidate,
@@ -108,6 +113,44 @@ class Link:
                 raise
             reply = {"status": "done"}  # The server has ended, and nobody extended the run.
         return self._offered(reply)
+
+    def rounded(self, candidate: RemoteCandidate) -> dict[str, Any]:
+        """The settings of the last offer that its result must repeat."""
+        return {name: candidate.params[name] for name in self.offer.get("rounded", ())}
+
+    def result(self, id: str, reading: RawReading) -> Message:
+        """The keys of a tell or a report. Call it as soon as the reading is there.
+
+        The server's own clock would charge the time for which a result waits to be delivered.
+        """
+        result, names = result_of(reading, self.offer), ResultNames.offered(self.offer)
+        is_measured = SECONDS in (*names.objectives, *names.constraints)
+        if self.offer.get("budget_in") == SECONDS and id in self.leases and not is_measured:
+            values = result.setdefault("values", {})
+            if values.get(SECONDS) is None:
+                values[SECONDS] = time.monotonic() - self.leases[id].began
+        return result
+
+    def report(
+        self, id: str, step: int, result: Message, *, is_paused: bool, at_most: float = math.inf
+    ) -> bool:
+        """Whether to go on. `is_paused` says that the evaluation stands still until it knows."""
+        lease, sent = self.leases.get(id), time.monotonic()
+        message = {"op": "report", "id": id, "token": lease and lease.token, "step": step, **result}
+        try:
+            # After "lost" it goes on too, since its result may still be the first.
+            goes_on: bool = self._request(message, at_most)["status"] != "stop"
+        except AlreadyFinished:
+            if lease is None:
+                raise
+            goes_on = False  # Somebody else has finished or cancelled it.
+        finally:
+            if lease and is_paused:
+                lease.began += time.monotonic() - sent
+        if not goes_on:
+            self.leases.pop(id, None)
+            self._renewer.is_asking = False
+        return goes_on
 
     def deliver(self, id: str, result: Message, *, then_ask: bool) -> RemoteCandidate | None:
         told = {"id": id, **result}

@@ -41,6 +41,9 @@ class Code(StrEnum):
     BAD_RESULT = "bad-result"
     # A worker that knows only "value" would take "bad-result" for a fault of the point.
     NEEDS_MORE = "needs-more"
+    BAD_REPORT = "bad-report"
+    # Apart from "bad-report", since its worker may have done nothing wrong.
+    CLOSED = "closed"
     BAD_FIXED = "bad-fixed"
     BAD_DIGITS = "bad-digits"
     # The only one after which the same request may succeed.
@@ -77,6 +80,15 @@ class Tell:
     next: Ask | None
 
 
+class Report(NamedTuple):
+    worker: str
+    id: str
+    # Without it, the holder of the point is known by its name.
+    token: str | None
+    step: int
+    reading: RawReading
+
+
 class Renew(NamedTuple):
     worker: str
     id: str
@@ -91,7 +103,7 @@ class Status(NamedTuple):
     worker: str
 
 
-Request: TypeAlias = Ask | Tell | Renew | Release | Status
+Request: TypeAlias = Ask | Tell | Report | Renew | Release | Status
 
 
 def pack(*messages: Message) -> list[bytes]:
@@ -132,12 +144,16 @@ def read_request(payload: bytes) -> Request:
         return _tell(message, worker)
     if op == "ask":
         return _ask(message, worker, "token")
+    if op == "report":
+        return _report(message, worker)
     if op in ("renew", "release"):
         kind = Renew if op == "renew" else Release
         return kind(worker, _name(message, "id"), _name(message, "token"))
     if op == "status":
         return Status(worker)
-    raise Refusal(Code.UNKNOWN_OP, f"There is no op {op!r}. Use ask, tell, renew, release, status.")
+    raise Refusal(
+        Code.UNKNOWN_OP, f"There is no op {op!r}. Use ask, tell, report, renew, release, status."
+    )
 
 
 def wire_id(tag: str, number: int) -> str:
@@ -190,21 +206,34 @@ def _digits_of_one(given: Message) -> Digits:
 
 
 def _tell(message: Message, worker: str) -> Tell:
+    id, reading = _name(message, "id"), _reading(message)
+    following = None if message.get("next") is None else _ask(message, worker, "next")
+    return Tell(worker, id, reading, following)
+
+
+def _report(message: Message, worker: str) -> Report:
+    step: Any = message.get("step")
+    if not (_is_number(step) and step >= 0 and step % 1 == 0):
+        raise _bad(f"'step' must be a whole number, counted from 1, not {checks.shown(step)}.")
+    if all(message.get(key) is None for key in ("value", "values", "error")):
+        raise _bad("A report needs a number as 'value', or a map of them as 'values'.")
+    token = None if message.get("token") is None else _name(message, "token")
+    return Report(worker, _name(message, "id"), token, int(step), _reading(message))
+
+
+def _reading(message: Message) -> RawReading:
     if (value := message.get("value")) is not None and not _is_number(value):
         raise _bad(
             f"'value' must be a number, not {checks.shown(value)}. "
             "Send a map as 'values', and an array as 'residuals'."
         )
-    id = _name(message, "id")
     for key in ("constraints", "values", "residuals"):
         _flat(message, key)
     _flat(message, "params", choices.MAX_DEPTH)
     try:
-        reading = reading_of_tell(message)
+        return reading_of_tell(message)
     except (InvalidValue, InvalidType) as error:
         raise _bad(str(error)) from None
-    following = None if message.get("next") is None else _ask(message, worker, "next")
-    return Tell(worker, id, reading, following)
 
 
 def _name(message: Message, key: str) -> str:

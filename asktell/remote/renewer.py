@@ -23,6 +23,8 @@ class Lease:
     token: str
     term: float
     renewed: float
+    # When its evaluation began, moved on by the time for which that has waited for the server.
+    began: float
 
 
 class Renewer:
@@ -38,7 +40,8 @@ class Renewer:
         self._thread: threading.Thread | None = None
 
     def hold(self, id: str, token: str, term: float) -> None:
-        self.leases[id] = Lease(token, term, time.monotonic())
+        now = time.monotonic()
+        self.leases[id] = Lease(token, term, now, now)
         self._tick = min(self._tick, term / RENEWALS_A_TERM / 2)
         if self._thread is None:
             self._thread = threading.Thread(target=self._run, name="asktell-renewer", daemon=True)

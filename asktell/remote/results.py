@@ -4,12 +4,14 @@ Only the form is checked here. Whether the names and lengths fit is for the stud
 """
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
+from dataclasses import replace
 from types import MappingProxyType
 from typing import Any
 
 import numpy as np
 
+from asktell.drivers.names import ResultNames
 from asktell.errors import InvalidType
 from asktell.problem import checks
 from asktell.problem.goal import RESIDUALS
@@ -25,6 +27,8 @@ def result_of(reading: RawReading, offer: Mapping[str, Any] = MappingProxyType({
     `offer` is the last "evaluate". It says whether a row's labels have anything to refer to.
     """
     least_squares = offer.get("least_squares", False)
+    if offer.get("specifications_only") or checks.by_name(reading.value) == {}:
+        reading = _with_constraints_as_value(reading)
     result = _measured(reading, least_squares) if reading.reason is None else {}
     if not result:
         reason = f"The value was {reading.value}." if reading.reason is None else reading.reason
@@ -49,13 +53,22 @@ def fixed_of(fixed: Any) -> Message | None:
     return None if fixed is None else _plain(fixed, "fixed") or None
 
 
-def is_success(result: Message, objectives: Sequence[str]) -> bool:
+def is_success(result: Message, names: ResultNames) -> bool:
     """Whether the study will count it as completed."""
-    named = result.get("values", {})
+    named, needed = result.get("values", {}), names.objectives or names.constraints
     has_gap = result.get("residuals", ()).count(None) > len(result.get("masked", ())) or any(
-        named.get(n, 0) is None for n in objectives
+        named.get(n, 0) is None for n in needed
     )
     return "error" not in result and not has_gap
+
+
+def _with_constraints_as_value(reading: RawReading) -> RawReading:
+    """With no objective, the constraints are the readings that make a result."""
+    constraints = checks.by_name(reading.constraints)
+    others = {} if reading.value is None else checks.by_name(reading.value)
+    if not constraints or others is None or not others.keys().isdisjoint(constraints):
+        return reading
+    return replace(reading, value={**others, **constraints}, constraints=None)
 
 
 def _measured(reading: RawReading, least_squares: bool) -> Message:

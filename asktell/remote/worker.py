@@ -12,11 +12,12 @@ from collections.abc import Callable, Mapping
 from functools import partial
 from typing import Any, TypeAlias
 
-from asktell.drivers.completion import reading_of, why_unusable
+from asktell.drivers.completion import NoReading, why_unusable
 from asktell.drivers.interrupts import Interrupts
 from asktell.drivers.names import ResultNames
 from asktell.drivers.options import LATER_FAILURES_FACTOR, MAX_INITIAL_FAILURES, check_objective
 from asktell.drivers.rounding.rounder import stating
+from asktell.drivers.stepwise import Report, WrongSteps, completion_of
 from asktell.errors import InvalidType, InvalidValue, UnknownCandidate
 from asktell.problem import checks
 from asktell.remote.connection import RemoteError
@@ -24,11 +25,12 @@ from asktell.remote.keys import PathLike
 from asktell.remote.link import Link, NeedsMore, RemoteCandidate
 from asktell.remote.messages import Message
 from asktell.remote.options import RECONNECT_SECONDS, seconds
-from asktell.remote.results import is_success, result_of
+from asktell.remote.reporter import Reporter
+from asktell.remote.results import is_success
 from asktell.state.raw_reading import RawReading
 
 # An exception is the objective's own. None means that a signal called the evaluation off.
-Evaluate: TypeAlias = Callable[[RemoteCandidate], RawReading | Exception | None]
+Evaluate: TypeAlias = Callable[[RemoteCandidate, Report], RawReading | NoReading | Exception | None]
 
 log = logging.getLogger("asktell.remote")
 
@@ -50,8 +52,9 @@ def work(
     """Evaluate `f` for the server at `address`, and return how many results were delivered.
 
     `f` is called as by `minimize`: it gets `x` or `params`, and returns a value, or
-    `(value, constraints)`. An exception fails the point. Ctrl-C and SIGTERM release the point and
-    return. Other keywords are those of `Client`.
+    `(value, constraints)`. In a study with `steps` it may be a generator function, which yields
+    after each step and is closed to stop it. An exception fails the point. Ctrl-C and SIGTERM
+    release the point and return. Other keywords are those of `Client`.
 
     stop_asking_after: seconds after which no evaluation starts.
     max_initial_failures: the number of errors, with no success, at which `f` is taken to be
@@ -60,8 +63,8 @@ def work(
     fixed: settings that every point for this worker has, as for `Optimizer.ask`.
     """
     check_objective(f)
-    if inspect.iscoroutinefunction(f):
-        raise InvalidType("work needs a plain function. Let it call asyncio.run(...).")
+    if inspect.iscoroutinefunction(f) or inspect.isasyncgenfunction(f):
+        raise InvalidType("work needs a plain function or generator. Let it call asyncio.run(...).")
     worker = Worker(stop_asking_after, max_initial_failures)
     link = Link(
         address,
@@ -74,14 +77,17 @@ def work(
         fixed=fixed,
     )
 
-    def evaluate(point: RemoteCandidate) -> RawReading | Exception:
+    def evaluate(point: RemoteCandidate, report: Report) -> RawReading | NoReading | Exception:
         try:
             returned = f(point.x if link.offer["positional"] else point.params)
-            return reading_of(returned).stating(link.offer["given"])
+            ended = completion_of(returned, link.offer.get("steps"), report)
+            return ended if isinstance(ended, NoReading) else ended.stating(link.offer["given"])
+        except WrongSteps:
+            raise
         except Exception as error:
             return error
 
-    worker.run(link, evaluate)
+    worker.run(link, evaluate, reports_pause=True)
     return worker.delivered
 
 
@@ -100,9 +106,12 @@ class Worker:
         self.interrupts = Interrupts()
         self.delivered = 0
 
-    def run(self, link: Link, evaluate: Evaluate) -> None:
-        """Closes the link at the end, and releases whatever it still holds."""
-        self._link = link
+    def run(self, link: Link, evaluate: Evaluate, *, reports_pause: bool) -> None:
+        """Closes the link at the end, and releases whatever it still holds.
+
+        `reports_pause` says that an evaluation stands still while its report is under way.
+        """
+        self._link, self._reports_pause = link, reports_pause
         link.connection.in_a_hurry = lambda: self.interrupts.received is not None
         with self.interrupts:
             try:
@@ -139,19 +148,30 @@ class Worker:
 
     def _evaluate(self, evaluate: Evaluate, candidate: RemoteCandidate) -> RemoteCandidate | None:
         """Returns the next candidate, if one came with the acknowledgement."""
-        outcome = self.interrupts.call(evaluate, candidate)
+        reporter = Reporter(self._link, candidate, pauses=self._reports_pause)
+        outcome = self.interrupts.call(lambda point: evaluate(point, reporter), candidate)
         if outcome is None or self.interrupts.received is not None:
             return None  # Even a number may be that of work cut short.
         if isinstance(outcome, Exception):
             self._last_error = outcome
             outcome = RawReading(reason=outcome)
-        rounded = {name: candidate.params[name] for name in self._link.offer.get("rounded", ())}
+        if candidate.id not in self._link.leases or isinstance(outcome, NoReading):
+            outcome = reporter.outcome  # Also if a generator raised as it was closed.
+        if isinstance(outcome, NoReading):
+            self.delivered += 1
+            if reporter.is_sound:  # Most evaluations may end so, and it shows that they work.
+                self._succeed()
+            return None
+        return self._tell(candidate, outcome)
+
+    def _tell(self, candidate: RemoteCandidate, outcome: RawReading) -> RemoteCandidate | None:
+        rounded = self._link.rounded(candidate)
         outcome = stating(outcome, rounded)
         if outcome.reason is not None:
             return self._fail(candidate, outcome)
         unusable = partial(RawReading, params=rounded or None)
         try:
-            result = result_of(outcome, self._link.offer)
+            result = self._link.result(candidate.id, outcome)
         except (InvalidValue, InvalidType) as error:
             return self._fail(candidate, unusable(reason=why_unusable(outcome, error)))
         try:
@@ -165,14 +185,17 @@ class Worker:
                 raise
             # Other results were accepted. Released, this point would stop one worker after another.
             return self._fail(candidate, unusable(reason=why_unusable(outcome, error)))
-        if is_success(result, ResultNames.offered(self._link.offer).objectives):
-            self._has_succeeded = True
-            self._failed_since.clear()
-            self._deliver_withheld()
+        if is_success(result, ResultNames.offered(self._link.offer)):
+            self._succeed()
         return following
 
+    def _succeed(self) -> None:
+        self._has_succeeded = True
+        self._failed_since.clear()
+        self._deliver_withheld()
+
     def _fail(self, candidate: RemoteCandidate, reading: RawReading) -> RemoteCandidate | None:
-        failure = result_of(reading)
+        failure = self._link.result(candidate.id, reading)
         log.warning("Candidate %d failed: %s", candidate.number, checks.gist(failure["error"]))
         if self._has_succeeded or not self._max_failures:
             self._failed_since.append(candidate.number)
@@ -198,9 +221,12 @@ class Worker:
     def _stop_withholding(self) -> None:
         """The server may be waiting for these very failures. Tell them, unless all else fails."""
         status = self._link.status()
-        is_all_asked = status["spent"] + status["pending"] == status["budget"]
+        # Until some evaluation has worked, no price is known that could hold the budget back.
+        is_counted = status["budget"] is not None and "budget_in" not in status
+        is_all_asked = is_counted and status["spent"] + status["pending"] + 1 > status["budget"]
         is_hopeless = status["failed"] + len(self._withheld) >= self._max_failures
-        if status["completed"] <= status["added"] and (is_all_asked or is_hopeless):
+        has_worked = status["completed"] + status.get("stopped", 0) > status["added"]
+        if not has_worked and (is_all_asked or is_hopeless):
             raise self._broken() from self._last_error
         self._deliver_withheld()
         self._link.retry_at = 0

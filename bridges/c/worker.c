@@ -3,6 +3,7 @@
  *     make && ./worker tcp://127.0.0.1:5555 [KEYS_FOLDER]
  *
  * A second thread renews the lease while objective() runs, so an evaluation may take any time.
+ * In a study with `steps`, objective() calls report() after each, and hears whether to go on.
  */
 #define _DEFAULT_SOURCE
 #include <math.h>
@@ -17,7 +18,7 @@
 #include <time.h>
 #include <zmq.h>
 
-enum { RECONNECT_SECONDS = 300, REPLY_SECONDS = 3, RENEWALS_A_LEASE = 4 };
+enum { RECONNECT_SECONDS = 300, REPLY_SECONDS = 3, RENEWALS_A_LEASE = 4, QUIET_SECONDS = 15 };
 enum { KEY_LENGTH = 40, TOKEN_BYTES = 16, MAX_ID_BYTES = 200, MAX_FAILURES_IN_A_ROW = 20 };
 
 static const char *address, *keys;
@@ -28,22 +29,38 @@ static char token[2 * TOKEN_BYTES + 1]; /* That of the last request, and so of t
 
 static int failures; /* Since the last success. */
 
-/* While a point is evaluated, the renewing thread alone uses the socket. */
+/* The point in hand. */
+static char id[MAX_ID_BYTES + 1];
+static bool is_stopped, is_timed;
+static double began, duration, renewal_seconds, quiet_until;
+
+/* While a point is evaluated, the socket and the reply belong to whoever holds `talking`. */
 static bool is_evaluating;
-static pthread_mutex_t lock = PTHREAD_MUTEX_INITIALIZER;
+static pthread_mutex_t lock = PTHREAD_MUTEX_INITIALIZER, talking = PTHREAD_MUTEX_INITIALIZER;
 static pthread_cond_t evaluated = PTHREAD_COND_INITIALIZER;
 
-/* Rosenbrock's valley. An absent variable is NAN. Return NAN for a point that fails. */
-static double objective(const double *x, size_t n) {
+static bool report(long step, double value);
+
+/* Rosenbrock's valley. An absent variable is NAN. Return NAN for a point that fails.
+ * `steps` is 0 in a study without them. The value after the last step is returned, not reported. */
+static double objective(const double *x, size_t n, long steps) {
     double sum = 0;
     for (size_t i = 0; i + 1 < n; i++)
         sum += 100 * pow(x[i + 1] - x[i] * x[i], 2) + pow(1 - x[i], 2);
+    for (long step = 1; step < steps; step++)
+        if (!report(step, sum + (double)(steps - step) / step)) return NAN;
     return sum;
 }
 
 static void die(const char *what, const char *why) {
     fprintf(stderr, "%s: %s\n", what, why);
     exit(1);
+}
+
+static double now(void) {
+    struct timespec time;
+    clock_gettime(CLOCK_MONOTONIC, &time);
+    return time.tv_sec + 1e-9 * time.tv_nsec;
 }
 
 static void pause_for(double seconds) {
@@ -111,6 +128,23 @@ static void begin(msgpack_sbuffer *message, msgpack_packer *packer, const char *
     pack_pair(packer, "worker", "c-worker");
 }
 
+/* Two keys, and a third if the budget is in seconds: a wait for the server must cost nothing. */
+static void pack_result(msgpack_packer *packer, double value) {
+    pack_pair(packer, "id", id);
+    pack_text(packer, "value");
+    msgpack_pack_double(packer, value);
+    if (!is_timed) return;
+    pack_text(packer, "values");
+    msgpack_pack_map(packer, 1);
+    pack_text(packer, "seconds");
+    msgpack_pack_double(packer, duration);
+}
+
+static void show_refusal(void) {
+    msgpack_object_print(stderr, field("message"));
+    fputc('\n', stderr);
+}
+
 static bool send_once(const msgpack_sbuffer *message) {
     if (zmq_send(server, message->data, message->size, 0) < 0 ||
         zmq_msg_recv(&frame, server, 0) < 0) {
@@ -128,8 +162,7 @@ static bool send_until_answered(const msgpack_sbuffer *message) {
         if (is_text(field("code"), "unavailable")) {
             pause_for(1);
         } else if (is_text(field("status"), "error")) {
-            msgpack_object_print(stderr, field("message"));
-            fputc('\n', stderr);
+            show_refusal();
             return false;
         } else {
             return true;
@@ -139,8 +172,8 @@ static bool send_until_answered(const msgpack_sbuffer *message) {
     return false;
 }
 
-/* Asks for a point. With an id, it tells that point's value in the same request. */
-static bool request(const char *id, double value) {
+/* Asks for a point. With a value, it tells that for the point in hand in the same request. */
+static bool request(const double *value) {
     unsigned char random[TOKEN_BYTES];
     if (getentropy(random, sizeof random)) die("getentropy", "failed");
     for (int i = 0; i < TOKEN_BYTES; i++) snprintf(token + 2 * i, 3, "%02x", random[i]);
@@ -148,23 +181,46 @@ static bool request(const char *id, double value) {
     bool wants_point = failures < MAX_FAILURES_IN_A_ROW;
     msgpack_sbuffer message;
     msgpack_packer packer;
-    begin(&message, &packer, id ? "tell" : "ask", (id ? 2 : 0) + wants_point);
-    if (wants_point) pack_pair(&packer, id ? "next" : "token", token);
-    if (id) {
-        pack_pair(&packer, "id", id);
-        pack_text(&packer, "value");
-        msgpack_pack_double(&packer, value);
-    }
+    begin(&message, &packer, value ? "tell" : "ask", (value ? 2 + is_timed : 0) + wants_point);
+    if (wants_point) pack_pair(&packer, value ? "next" : "token", token);
+    if (value) pack_result(&packer, *value);
     bool answered = send_until_answered(&message);
     msgpack_sbuffer_destroy(&message);
     return answered;
 }
 
+/* Whether to go on. The evaluation does not wait for a server that is away: it skips reports. */
+static bool report(long step, double value) {
+    if (!isfinite(value)) return false; /* It is told as a failure. */
+    if (now() < quiet_until) return true;
+    duration = now() - began;
+    msgpack_sbuffer message;
+    msgpack_packer packer;
+    begin(&message, &packer, "report", 4 + is_timed);
+    pack_result(&packer, value);
+    pack_pair(&packer, "token", token);
+    pack_text(&packer, "step");
+    msgpack_pack_long(&packer, step);
+    pthread_mutex_lock(&talking);
+    if (!send_once(&message)) {
+        quiet_until = now() + QUIET_SECONDS;
+    } else if (is_text(field("status"), "stop") || is_text(field("code"), "closed")) {
+        is_stopped = true;
+    } else if (is_text(field("status"), "error")) {
+        show_refusal();
+        quiet_until = now() + QUIET_SECONDS;
+    }
+    pthread_mutex_unlock(&talking);
+    msgpack_sbuffer_destroy(&message);
+    began = now() - duration;
+    return !is_stopped;
+}
+
 /* Whether the evaluation goes on after so many seconds. It returns as soon as that ends. */
 static bool outlasts(double seconds) {
-    struct timespec now;
-    clock_gettime(CLOCK_REALTIME, &now);
-    double end = now.tv_sec + 1e-9 * now.tv_nsec + seconds;
+    struct timespec wall;
+    clock_gettime(CLOCK_REALTIME, &wall);
+    double end = wall.tv_sec + 1e-9 * wall.tv_nsec + seconds;
     struct timespec deadline = {end, 1e9 * fmod(end, 1)};
     pthread_mutex_lock(&lock);
     while (is_evaluating && !pthread_cond_timedwait(&evaluated, &lock, &deadline)) continue;
@@ -174,23 +230,30 @@ static bool outlasts(double seconds) {
 }
 
 /* The answer does not matter: even after "lost", our result may be the first. */
-static void *keep_renewing(void *id) {
-    double seconds = field("lease").via.f64 / RENEWALS_A_LEASE;
+static void *keep_renewing(void *unused) {
     msgpack_sbuffer message;
     msgpack_packer packer;
     begin(&message, &packer, "renew", 2);
     pack_pair(&packer, "id", id);
     pack_pair(&packer, "token", token);
-    while (outlasts(seconds)) send_once(&message);
+    while (outlasts(renewal_seconds)) {
+        pthread_mutex_lock(&talking);
+        send_once(&message);
+        pthread_mutex_unlock(&talking);
+    }
     msgpack_sbuffer_destroy(&message);
-    return NULL;
+    return unused;
 }
 
-static double evaluate(char *id, const double *x, size_t n) {
+static double evaluate(const double *x, size_t n) {
+    long steps = field("steps").type == MSGPACK_OBJECT_NIL ? 0 : field("steps").via.u64;
+    is_timed = is_text(field("budget_in"), "seconds") && !is_text(field("objective"), "seconds");
+    renewal_seconds = field("lease").via.f64 / RENEWALS_A_LEASE;
+    is_evaluating = true, is_stopped = false, quiet_until = 0, began = now();
     pthread_t renewer;
-    is_evaluating = true;
-    if (pthread_create(&renewer, NULL, keep_renewing, id)) die("pthread_create", "failed");
-    double value = objective(x, n);
+    if (pthread_create(&renewer, NULL, keep_renewing, NULL)) die("pthread_create", "failed");
+    double value = objective(x, n, steps);
+    duration = now() - began;
     pthread_mutex_lock(&lock);
     is_evaluating = false;
     pthread_cond_signal(&evaluated);
@@ -199,29 +262,31 @@ static double evaluate(char *id, const double *x, size_t n) {
     return value;
 }
 
-static void spool(const char *id, double value) {
+static void spool(double value) {
     umask(077);
     FILE *file = fopen("asktell-spool-c.jsonl", "a");
     FILE *out = file ? file : stderr;
     if (isfinite(value))
-        fprintf(out, "{\"id\": \"%s\", \"value\": %.17g}\n", id, value);
+        fprintf(out, "{\"id\": \"%s\", \"value\": %.17g", id, value);
     else
-        fprintf(out, "{\"id\": \"%s\", \"error\": \"The value was %g.\"}\n", id, value);
+        fprintf(out, "{\"id\": \"%s\", \"error\": \"The value was %g.\"", id, value);
+    if (is_timed) fprintf(out, ", \"values\": {\"seconds\": %.17g}", duration);
+    fputs("}\n", out);
     if (file && !fclose(file)) fputs("The result is kept in asktell-spool-c.jsonl.\n", stderr);
 }
 
 static bool evaluate_and_tell(void) {
-    char id[MAX_ID_BYTES + 1];
     snprintf(id, sizeof id, "%.*s", (int)field("id").via.str.size, field("id").via.str.ptr);
     msgpack_object_array given = field("x").via.array;
     double *x = malloc(given.size * sizeof *x);
     if (!x) die("malloc", "out of memory");
     for (uint32_t i = 0; i < given.size; i++) x[i] = given.ptr[i].via.f64;
-    double value = evaluate(id, x, given.size);
+    double value = evaluate(x, given.size);
     free(x);
-    failures = isfinite(value) ? 0 : failures + 1;
-    bool told = request(id, value);
-    if (!told) spool(id, value);
+    failures = is_stopped || isfinite(value) ? 0 : failures + 1;
+    if (is_stopped) return request(NULL); /* The point is closed, and needs no result. */
+    bool told = request(&value);
+    if (!told) spool(value);
     if (failures == MAX_FAILURES_IN_A_ROW) die("stopping", "too many evaluations failed in a row");
     return told;
 }
@@ -234,13 +299,13 @@ int main(int argc, char **argv) {
     msgpack_unpacked_init(&reply);
     reconnect();
 
-    bool is_well = request(NULL, 0);
+    bool is_well = request(NULL);
     while (is_well && !is_text(field("status"), "done")) {
         if (is_text(field("status"), "evaluate")) {
             is_well = evaluate_and_tell();
         } else if (is_text(field("status"), "wait")) {
             pause_for(field("retry").via.f64);
-            is_well = request(NULL, 0);
+            is_well = request(NULL);
         } else {
             die(address, "is not an asktell server");
         }

@@ -13,6 +13,7 @@ import { Request } from "zeromq";
 
 const RECONNECT_SECONDS = 300;
 const REPLY_SECONDS = 3;
+const QUIET_SECONDS = 15;
 const MAX_FAILURES_IN_A_ROW = 20;
 
 const [address, objectiveFile, keys] = process.argv.slice(2);
@@ -64,7 +65,7 @@ async function request(message, seconds = RECONNECT_SECONDS) {
     }
     idleSockets.push(socket);
     if (reply.status !== "error") return reply;
-    if (reply.code !== "unavailable") throw new Error(reply.message);
+    if (reply.code !== "unavailable") throw Object.assign(new Error(reply.message), { code: reply.code });
     await sleep(1000);
   } while (Date.now() < deadline);
   throw new Error(`Gave up on the server at ${address}.`);
@@ -75,22 +76,53 @@ let result; // Its result, until that is acknowledged.
 let isLeaving = false;
 let failures = 0;
 
-async function evaluate({ id, x, params, lease }, token) {
+// The keys of a tell or a report, from what the objective gave.
+function keysOf(returned) {
+  const isArray = Array.isArray(returned) || ArrayBuffer.isView(returned);
+  const told = isArray ? { residuals: returned } : Object(returned) === returned ? returned : { value: returned };
+  const { value, values, constraints, info, params } = told;
+  const residuals = told.residuals && Array.from(told.residuals); // A typed array would go as bytes.
+  const needsValue = value !== undefined || !(values || residuals);
+  if (needsValue && !Number.isFinite(value)) throw new Error(`The value was ${value}.`);
+  return { value, values, residuals, constraints, info, params };
+}
+
+// The point's result, or nothing if the server has stopped it.
+async function evaluate(offer, token) {
+  const { id, x, params, lease, steps } = offer;
   held = { id, token };
+  const now = () => performance.now() / 1000;
+  let [began, quietUntil, isStopped] = [now(), 0, false];
+
+  // With a budget in seconds, a wait for the server must cost nothing.
+  const wanted = [offer.objective, offer.other_objectives, offer.constraints].flat();
+  const isTimed = offer.budget_in === "seconds" && !wanted.includes("seconds");
+  const timed = (keys) => (isTimed ? { ...keys, values: { seconds: now() - began, ...keys.values } } : keys);
+
+  // Whether to go on. The evaluation does not wait for a server that is away: it skips reports.
+  async function report(step, soFar) {
+    const [keys, sent] = [timed(keysOf(soFar)), now()];
+    if (!steps || isStopped || sent < quietUntil) return !isStopped;
+    try {
+      isStopped = (await request({ op: "report", id, token, step, ...keys }, 0)).status === "stop";
+    } catch (error) {
+      isStopped = error.code === "closed";
+      if (!isStopped) console.error(error.message);
+      quietUntil = now() + QUIET_SECONDS;
+    }
+    began += now() - sent;
+    return !isStopped;
+  }
+
   const renew = () => request({ op: "renew", id, token }, 0).catch(() => {});
   const renewals = setInterval(() => isLeaving || renew(), Math.min(lease / 4, 3600) * 1000);
   try {
-    const returned = await objective(params, x);
-    const isArray = Array.isArray(returned) || ArrayBuffer.isView(returned);
-    const told = isArray ? { residuals: returned } : Object(returned) === returned ? returned : { value: returned };
-    const { value, values, constraints, info, params: used } = told;
-    const residuals = told.residuals && Array.from(told.residuals); // A typed array would go as bytes.
-    const needsValue = value !== undefined || !(values || residuals);
-    if (needsValue && !Number.isFinite(value)) throw new Error(`The value was ${value}.`);
-    return { id, value, values, residuals, constraints, info, params: used };
+    const returned = await objective(params, x, { steps: steps ?? 0, report });
+    if (!isStopped) return timed({ id, ...keysOf(returned) });
   } catch (error) {
-    return { id, error: String(error) };
+    if (!isStopped) return timed({ id, error: String(error) });
   } finally {
+    if (isStopped) [held, failures] = [undefined, 0];
     clearInterval(renewals);
   }
 }

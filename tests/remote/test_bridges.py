@@ -8,6 +8,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from scipy.optimize import rosen
 
 from asktell import Optimizer
 from asktell.remote.leases import Leases
@@ -147,3 +148,23 @@ def test_a_bridge_that_only_fails_does_not_spend_the_whole_budget(worker, reques
     assert "failed in a row" in process.communicate(timeout=90)[1]
     status = overflowing.status()
     assert (process.returncode, status["failed"], status["pending"]) == (1, 20, 0)
+
+
+@pytest.mark.parametrize("worker", ["c_worker", "node_worker"])
+def test_a_bridge_reports_and_stops(worker, request, serving, spawn):
+    command = request.getfixturevalue(worker)
+    optimizer = Optimizer(SPACE, steps=9, budget=8, seed=1)
+    process = spawn(*command(serving(optimizer).address))
+    assert (process.communicate(timeout=90)[1], process.returncode) == ("", 0)
+    result = optimizer.result()
+    assert {each.status for each in result.history} == {"completed", "stopped"}
+    for each in result.history:
+        steps, values = zip(*result.curves[each.id], strict=True)
+        assert steps == tuple(range(1, (each.step or 8) + 1))
+        assert values == pytest.approx([rosen(each.x) + (9 - step) / step for step in steps])
+        assert (each.value, each.other_values) == (each.value and pytest.approx(rosen(each.x)), ())
+
+    timed = Optimizer(SPACE, steps=3, budget_in="seconds", budget=1e-12)
+    assert spawn(*command(serving(timed).address)).wait(90) == 0
+    [only] = timed.result().history
+    assert 0 < only.price == only.values["seconds"] < only.told_at - only.asked_at

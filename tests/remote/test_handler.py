@@ -243,9 +243,10 @@ def test_choices_that_are_no_data_are_refused_at_the_start():
 
 def test_the_specification_names_every_code_and_its_examples_work():
     text = (ROOT / "bridges/PROTOCOL.md").read_text(encoding="utf-8")
-    ask, tell, renew, status = map(json.loads, re.findall(r"```json\n(.*)\n```", text))
-    wire = Wire(**LIMITED)
+    ask, tell, report, renew, status = map(json.loads, re.findall(r"```json\n(.*)\n```", text))
+    wire = Wire(steps=27, **LIMITED)
     point = wire(**ask)
+    assert wire(**report | {"id": point["id"]}) == OK
     assert wire(**renew | {"id": point["id"]}) == wire(**tell | {"id": point["id"]}) == OK
     assert wire(**status)["best"]["value"] == tell["value"]
     assert all(f"`{name}`" in text for name in (*Code, *point))
