@@ -43,6 +43,14 @@ class GestGenerator(Generator):  # type: ignore[misc]
         }
         for name in {"objective", "maximize", *from_vocs} & keywords.keys():
             raise InvalidValue(f"GestGenerator takes {name} from the VOCS, not as a keyword.")
+        if keywords.get("steps") is not None:
+            raise InvalidValue(
+                "gest-api cannot stop an evaluation that has begun, so leave steps out."
+            )
+        if checks.is_list(scenarios := keywords.get("scenarios", ())):
+            named = {name for each in scenarios for name in checks.by_name(each) or ()}
+            for name in named & vocs.constants.keys():
+                raise InvalidValue(f"The scenarios set {name!r}, so take it out of the constants.")
         defaults = {name: each.default_value for name, each in vocs.variables.items()}
         if None not in defaults.values():
             keywords.setdefault("x0", defaults)
@@ -58,10 +66,11 @@ class GestGenerator(Generator):  # type: ignore[misc]
     def _validate_vocs(self, vocs: standard.VOCS) -> None:
         if not isinstance(vocs, standard.VOCS):
             raise InvalidType(f"GestGenerator needs a gest_api VOCS, not {checks.shown(vocs)}.")
-        if not vocs.objectives or any(_sense(aim) is None for aim in vocs.objectives.values()):
+        has_aim = vocs.objectives or vocs.constraints
+        if not has_aim or any(_sense(aim) is None for aim in vocs.objectives.values()):
             raise InvalidValue(
-                "GestGenerator needs at least one objective, and each to MINIMIZE or MAXIMIZE. "
-                "Make any others constraints or observables."
+                "GestGenerator needs at least one objective or constraint, and each objective to "
+                "MINIMIZE or MAXIMIZE. Make any others constraints or observables."
             )
 
     def suggest(self, num_points: int | None = None) -> list[dict[str, Any]]:
@@ -104,7 +113,7 @@ class GestGenerator(Generator):  # type: ignore[misc]
         A script that is run again passes the same table, so rows that were added are known.
         """
         rows, results = [] if new_data is None else new_data.to_dict(orient="records"), []
-        names, history = self.vocs.objectives, self.optimizer.result().history
+        names, history = self._needed, self.optimizer.result().history
         added = Counter(
             _digits([*each.x, *(each.values.get(name) for name in names)])
             for each in history
@@ -121,6 +130,11 @@ class GestGenerator(Generator):  # type: ignore[misc]
                         continue
                 results.append(row)
         self.ingest(results)
+
+    @property
+    def _needed(self) -> list[str]:
+        """The readings without which a result is a failure."""
+        return list(self.vocs.objectives or self.vocs.constraints)
 
     def _checked(
         self, results: list[dict[str, Any]], view: View
@@ -153,17 +167,21 @@ class GestGenerator(Generator):  # type: ignore[misc]
         if not isinstance(result, Mapping):
             raise InvalidType(f"ingest takes a list of dicts, and got {checks.shown(result)}.")
         # Xopt leaves the outputs out when an evaluation raises.
-        for name in self.vocs.objectives:
+        for name in self._needed:
             if name not in result and not result.get("xopt_error"):
                 raise InvalidValue(f"A result has no {name!r}. For a failure, give NaN.")
         id, values = result.get("_id"), {name: result.get(name) for name in self.vocs.objectives}
+        settings = self._session.settings
+        if (price := settings.budget_in) in result and price not in self.vocs.constraints:
+            values[price] = result[price]
+        variables = *self.vocs.variables, *settings.space.scenario_names
         # In a table that mixes them, results from elsewhere have NaN for an id.
         has_id = id is not None and not checks.is_missing(id)
         observed = {name: _plain(result.get(name)) for name in self.vocs.observables}
         return checks.whole(id, "The _id") if has_id else None, RawReading(
             {name: math.nan if value is None else value for name, value in values.items()},
             {name: result.get(name) for name in self.vocs.constraints} or None,
-            {name: result[name] for name in self.vocs.variables if name in result},
+            {name: result[name] for name in variables if name in result},
             {k: v for k, v in observed.items() if isinstance(v, numbers.Real | str)} or None,
         )
 

@@ -4,7 +4,6 @@ It reads the study only as far as a `TrialCounts` says. So two followers that ha
 given the same turns choose the same points, in whatever process and however much later.
 """
 
-import bisect
 import math
 from collections.abc import Mapping, Sequence
 from itertools import islice
@@ -16,6 +15,7 @@ from optuna.trial import FrozenTrial, TrialState
 from asktell.interop import optuna_space
 from asktell.interop.optuna_conditions import InferredConditions
 from asktell.interop.optuna_models import TriedModels
+from asktell.interop.optuna_pruned import FinalCosts
 from asktell.interop.optuna_search import Search, TrialOutcome, TrialProblem
 from asktell.interop.optuna_space import Parameter
 from asktell.interop.optuna_turns import TrialCounts, Turn, turn_of
@@ -41,7 +41,7 @@ class Follower:
         self._abandoned: set[int] = set()
         self._outcomes: dict[int, TrialOutcome] = {}
         self._unlearned: list[int] = []
-        self._completed_costs: list[float] = []
+        self._final_costs = FinalCosts(self._signs[0])
         self._constraints: dict[str, None] = {}
         self._conditions, self._tried = InferredConditions(), TriedModels(self.parameters)
         self._search: Search | None = None
@@ -112,13 +112,19 @@ class Follower:
         self._running.pop(number, None)
         settings, search, problem = self._settings, self._search, self._problem(fixed)
         closed = self._trials_seen - len(self._unfinished - self._abandoned)
-        left = len(self._running) + 1 if is_single else (settings.budget or 0) - closed
+        left = len(self._running) + 1 if is_single else int(settings.budget or 0) - closed
         is_paced = left > len(self._running)
+        if self._final_costs.is_stale:
+            search = None
         if search is None or search.problem != problem or (search.is_paced and not is_paced):
+            for each, cost in self._final_costs.review().items():
+                self._outcomes[each] = self._outcomes[each]._replace(costs=[cost])
             # The trial's number keeps a resumed study off the same points.
             seed, budget = self._seed << 32 | number, left if is_paced else None
             search = Search(problem, budget, seed, strategy=settings.strategy, noisy=settings.noisy)
-            self._search, self._unlearned = None if is_single else search, list(self._outcomes)
+            self._search = None if is_single else search
+            # Pruned trials go last, since they borrow from the others.
+            self._unlearned = sorted(self._outcomes, key=lambda n: self._outcomes[n].is_pruned)
         search.fixed = fixed
         for each in self._unlearned:
             search.learn(each, self._outcomes[each])
@@ -162,17 +168,12 @@ class Follower:
         self._constraints |= dict.fromkeys(constraints)
         is_pruned = trial.state == TrialState.PRUNED
         self._outcomes[trial.number] = TrialOutcome(
-            settings, self._costs(trial), constraints, is_pruned
+            settings, self._costs(trial, constraints), constraints, is_pruned
         )
         self._unlearned.append(trial.number)
 
-    def _costs(self, trial: FrozenTrial) -> list[float]:
+    def _costs(self, trial: FrozenTrial, constraints: Mapping[str, float]) -> list[float]:
+        if len(self._signs) == 1:
+            return [self._final_costs.take(trial, all(each <= 0 for each in constraints.values()))]
         values = trial.values or [math.nan] * len(self._signs)
-        cost, *others = (sign * value for sign, value in zip(self._signs, values, strict=True))
-        costs = self._completed_costs
-        if trial.state == TrialState.PRUNED:
-            # An early report is no final value. It only says that the trial was below par.
-            cost = max(cost, costs[len(costs) // 2]) if costs and math.isfinite(cost) else math.nan
-        elif math.isfinite(cost):
-            bisect.insort(costs, cost)
-        return [cost, *others]
+        return [sign * value for sign, value in zip(self._signs, values, strict=True)]

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from asktell.arrays import Array
 from asktell.errors import InvalidValue, NothingFeasible
 from asktell.interop.optuna_conditions import Condition, Settings
 from asktell.optimizer import Optimizer, session_of
@@ -58,6 +59,8 @@ class Search:
         # The trial of each result, and by its settings the id of a result and if it was pruned.
         self._numbers: dict[int, int | None] = {}
         self._results: dict[frozenset[tuple[str, float]], tuple[int, bool]] = {}
+        # With constraints: where in the unit cube each whole trial lies, and what it set.
+        self._constrained: list[tuple[Array, Mapping[str, float]]] = []
 
     @property
     def is_noisy(self) -> bool:
@@ -125,8 +128,7 @@ class Search:
         if len(params) < len(self._names):
             # A parameter that the trial never asked for had no effect, so any setting is true.
             params = self._params(self._drawn()) | params
-        names = self.problem.constraints
-        excesses = [max(outcome.constraints.get(name, 0.0), -1e100) for name in names] or None
+        excesses = self._excesses(params, outcome) if self.problem.constraints else None
         costs = dict(zip(self._objectives, outcome.costs, strict=True))
         key = frozenset(params.items())
         if key in self._results and not self.is_noisy:
@@ -140,6 +142,17 @@ class Search:
         else:
             id = self._optimizer.add(params, costs, constraints=excesses)
         self._numbers[id], self._results[key] = number, (id, outcome.is_pruned)
+
+    def _excesses(self, params: Mapping[str, float], outcome: TrialOutcome) -> list[float]:
+        """A pruned trial may not have come to set its constraints. It has the nearest trial's."""
+        point = self._encoding.locate(np.array([params[e] for e in self._names.values()], float))
+        stated = outcome.constraints
+        if outcome.is_pruned and self._constrained:
+            distances = np.square([each - point for each, _ in self._constrained]).sum(axis=1)
+            stated = {**self._constrained[distances.argmin()][1], **stated}
+        elif not outcome.is_pruned and np.isfinite(outcome.costs).all():
+            self._constrained.append((point, stated))
+        return [max(stated.get(name, 0.0), -1e100) for name in self.problem.constraints]
 
     def _candidate(self) -> list[Candidate]:
         """Nothing if the search must wait, or has no point left with what is fixed."""

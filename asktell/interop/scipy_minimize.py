@@ -22,6 +22,8 @@ from asktell.search.protocol import Strategy
 
 # What SciPy's methods call the tolerances of the point and of the value.
 TOLERANCES = "xatol", "fatol", "xtol", "ftol"
+# The function is called for one whole value at a time, and SciPy's limits count those calls.
+_REFUSED = "steps", "budget_in", "scenarios", "judge_by"
 
 
 def scipy_method(
@@ -62,6 +64,12 @@ def scipy_method(
     disp: print the outcome.
     seed, strategy, target, noisy, optima, patience, drift, study: as for `Optimizer`.
     """
+    for name in _REFUSED:
+        if others.pop(name, None) is not None:
+            raise InvalidValue(
+                f"scipy_method counts whole calls of one function, so for {name} use "
+                "asktell.minimize."
+            )
     further = {name: others.pop(name) for name in OPTIONS.keys() - FIXED.keys() if name in others}
     x0 = np.atleast_1d(np.asarray(x0, dtype=float))
     tol = _tolerance({"tol": tol} | {name: others.pop(name, None) for name in TOLERANCES})

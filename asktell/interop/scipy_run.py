@@ -67,7 +67,7 @@ class ScipyRun:
         self._last_x = np.array(settings.x0)
         self._nearest_miss = math.inf, math.nan, self._last_x
         with session.view() as view:
-            self._count, budget = view.spent, view.budget
+            self._count, budget = view.evaluations, view.budget
         self._check_study()
         self._recall(optimizer.result().history)
         self._maxfev = maxfev or budget or EVALUATIONS_PER_VARIABLE * len(self._space)
@@ -134,6 +134,12 @@ class ScipyRun:
 
     def _check_study(self) -> None:
         """A file cannot hold the constraints, so its results may have been for others."""
+        settings = self._session.settings
+        if settings.budget_in or settings.steps:
+            raise StudyMismatch(
+                "scipy_method counts whole calls of one function, so go on with a study that has "
+                "steps or budget_in by asktell.minimize."
+            )
         if best := self._optimizer.best:
             excesses, violation = self._rules.measure(best.x)
             self._violations[best.id] = violation

@@ -310,3 +310,26 @@ def test_a_script_that_is_run_again_adds_its_table_once(tmp_path):
         generator.add_data(data)
         assert generator.optimizer.status()["added"] == count
         generator.finalize()
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("keeps_id", [True, False])
+def test_scenarios_a_price_and_specifications_alone(keeps_id):
+    specified = vocs(objectives={}, constraints={"c": ["LESS_THAN", 9]})
+    corners = [{"load": 1}, {"load": 2}]
+    generator = GestGenerator(specified, scenarios=corners, budget_in="cost", budget=21.5, seed=1)
+    while points := generator.suggest():
+        for point in points if not keeps_id else ():
+            del point["_id"]
+        generator.ingest([p | {"c": p["x"] + p["load"], "cost": 2} for p in points])
+    result = generator.optimizer.result()
+    assert generator.optimizer.done and result.spent == 2 * len(result.history) > 15
+    best = generator.optimizer.best
+    assert best.constraints == {"c": best.params["x"] + 2}
+
+
+def test_steps_and_a_scenario_that_is_also_a_constant_are_refused():
+    with pytest.raises(ValueError, match="leave steps out"):
+        GestGenerator(vocs(), steps=9)
+    with pytest.raises(ValueError, match="scenarios set 'load'"):
+        GestGenerator(vocs(constants={"load": 1}), scenarios=[{"load": 1}, {"load": 2}])

@@ -5,7 +5,7 @@ import pytest
 from scipy import optimize, sparse
 from scipy.optimize import Bounds, LinearConstraint, NonlinearConstraint, OptimizeWarning
 
-from asktell import InvalidType, InvalidValue
+from asktell import InvalidType, InvalidValue, Optimizer, StudyMismatch
 from asktell.interop import scipy_method
 from tests.kit import several_seeds
 
@@ -221,3 +221,21 @@ def test_bad_input_is_named_before_anything_is_evaluated(keywords, words):
     with pytest.raises((InvalidValue, InvalidType), match=words):
         solve(watched(seen), **keywords)
     assert not seen
+
+
+@pytest.mark.parametrize(
+    "option",
+    [{"steps": 9}, {"budget_in": "seconds"}, {"scenarios": [{"t": 1}]}, {"judge_by": "mean"}],
+)
+def test_what_is_not_one_whole_call_is_refused(option):
+    with pytest.raises(InvalidValue, match=f"for {next(iter(option))} use asktell.minimize"):
+        solve(options=option)
+
+
+def test_maxfev_does_not_extend_a_budget_in_seconds(tmp_path):
+    study = tmp_path / "a.db"
+    Optimizer(BOX, budget=9, budget_in="seconds", x0=[0, 0], study=study).close()
+    with pytest.raises(StudyMismatch, match="steps or budget_in"):
+        solve(options={"study": study, "strategy": None, "seed": None})
+    with Optimizer.open(study) as optimizer:
+        assert optimizer.status()["budget"] == 9
