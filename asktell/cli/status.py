@@ -26,7 +26,6 @@ from asktell.problem.phrases import amount_text, counted, listed
 from asktell.problem.settings import Settings
 from asktell.results.digits import error_text
 from asktell.results.fit import interval_text
-from asktell.results.view import View
 
 # Of more scenarios than this, only those that bind are listed.
 MAX_SCENARIOS = 12
@@ -47,7 +46,7 @@ def command(study: Path, given: Sequence[str], as_json: bool) -> None:
     with open_study(study) as optimizer:
         session, values = session_of(optimizer), holding(optimizer, given, ()).get("fixed")
         with session.view() as view:
-            status = _summary(view, values)
+            status = view.summary(values)
         if as_json:
             print_json(status)
         else:
@@ -58,33 +57,8 @@ def command(study: Path, given: Sequence[str], as_json: bool) -> None:
 def print_status(optimizer: Optimizer) -> None:
     """The commands that run a search end with this too."""
     with session_of(optimizer).view() as view:
-        status = _summary(view, None)
+        status = view.summary(None)
     print_rows(_status_rows(optimizer, status))
-
-
-def _summary(view: View, given: Mapping[str, Any] | None) -> dict[str, Any]:
-    status = view.summary(given)
-    if view.settings.steps:
-        curves = view.curves(each["id"] for each in status["held"])
-        for holder in status["held"]:
-            curve = curves.get(holder["id"])
-            holder["step"], holder["value"] = curve[-1] if curve else (None, None)
-    if view.space.fidelity:
-        status["fidelities"] = _fidelities(view)
-    return status
-
-
-def _fidelities(view: View) -> list[dict[str, Any]]:
-    """For each level, from the lowest: how many evaluations were paid for, and what they cost."""
-    name = view.space.fidelity
-    column, levels = view.space.column(name), dict[float, dict[str, Any]]()
-    for each in map(view.evaluation, range(view.count)):
-        if each.status in ("completed", "failed") and not view.is_added(each.id):
-            empty = {"level": each.params[name], "evaluations": 0, "spent": 0.0}
-            level = levels.setdefault(each.x.item(column), empty)
-            level["evaluations"] += 1
-            level["spent"] += each.price or 0.0
-    return [levels[at] for at in sorted(levels)]
 
 
 def _status_rows(optimizer: Optimizer, status: Mapping[str, Any]) -> Iterator[tuple[str, str]]:

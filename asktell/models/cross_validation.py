@@ -4,6 +4,8 @@ A search crowds its points, and a point among near copies is easy to predict. So
 held out, as in the spatial cross-validation of Roberts and others (2017).
 """
 
+from collections.abc import Sequence
+from dataclasses import replace
 from itertools import islice
 
 import numpy as np
@@ -21,11 +23,15 @@ MIN_FOLDS, MAX_FOLDS = 5, 10
 MAX_WORK = 600
 
 
-def held_out(predictor: Predictor) -> tuple[Indices, Belief]:
-    """Some or all rows, in order, and the prediction for each from the other folds."""
+def held_out(predictor: Predictor, context: Sequence[int] = ()) -> tuple[Indices, Belief]:
+    """Some or all rows, in order, and the prediction for each from the other folds.
+
+    Rows that differ only in the columns of `context` are held out together.
+    """
     data, priors = predictor.data, [predictor.leading_prior]  # One kernel, for half the time.
     rows = np.random.default_rng(0).permutation(len(data))[: CONSTANTS.max_results]
-    clusters, affordable = _clusters(data.take(rows)), max(MAX_WORK // len(rows), 1)
+    designs = replace(data, points=data.points * ~np.isin(range(len(data.scale)), context))
+    clusters, affordable = _clusters(designs.take(rows)), max(MAX_WORK // len(rows), 1)
     count = min(int(clusters.max()) + 1, MAX_FOLDS, max(affordable, MIN_FOLDS))
     parts = []
     for fold in range(min(count, affordable)):

@@ -348,7 +348,10 @@ class Settings:
             taken = [n.casefold() for n in names if n != name or name in self.space.variables]
             if name.strip().casefold() in (*RESERVED_NAMES, *taken):
                 raise InvalidValue(f"A study's sheets need the name {name!r}. Choose another.")
-        choices.check_unicode([*self.space.names, *self.goal.wanted], "a name")
+        price = self.budget_in or ""
+        if price.strip().casefold() in RESERVED_NAMES and price not in names:
+            raise InvalidValue(f"A study's sheets need the name {price!r}. Choose another.")
+        choices.check_unicode([*self.space.names, *self.goal.wanted, price], "a name")
         choices.check_unicode([*self.units, *self.units.values()], "units")
         for name, variable in self.space.variables.items():
             choices.check_storable(getattr(variable, "choices", ()), name)

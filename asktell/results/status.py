@@ -66,14 +66,32 @@ def summary(ledger: Ledger, fixed: Pins | None = None) -> dict[str, Any]:
         "optima": [_plain(optimum, ledger) for optimum in several[: records.optima_wanted]],
         **(_front(ledger, standings) if records.goal.several else {}),
         **({"scenarios": scenarios.plain(records, best)} if ledger.settings.scenarios else {}),
+        **({"fidelities": _fidelities(records)} if records.space.fidelity else {}),
         **({"uncertainty": _uncertainty(records, best)} if records.goal.least_squares else {}),
         "held": [
             {"id": id, "worker": holder.worker, "since": holder.since}
+            | (_last_report(records, id) if ledger.halving else {})
             | ({"excluded": why[id]} if id in why else {})
             for id, holder in ledger.pending.items()
             if id not in ledger.released
         ],
     }
+
+
+def _last_report(records: Records, id: int) -> dict[str, Any]:
+    step = records.curves.last_step(id)
+    return {"step": step, "value": None if step is None else records.curves.value_at(id, step)}
+
+
+def _fidelities(records: Records) -> list[dict[str, Any]]:
+    """For each level, from the lowest: how many evaluations were paid for, and what they cost."""
+    space, ids = records.space, records.told()
+    ids = ids[records.column("stage")[ids] != records.stages[ADDED_STAGE]]
+    coordinates = records.all_x()[ids, space.column(space.fidelity)]
+    levels, places, counts = np.unique(coordinates, return_inverse=True, return_counts=True)
+    spent = np.bincount(places, [records.prices[id] for id in ids.tolist()], len(levels))
+    rows = zip(space.settings(space.fidelity, levels), counts.tolist(), spent.tolist(), strict=True)
+    return [dict(zip(("level", "evaluations", "spent"), row, strict=True)) for row in rows]
 
 
 def _for_what(best: Optimum, standings: Standings, space: Space) -> str:

@@ -1,16 +1,15 @@
 """How well a model predicts results that it has not seen, and what those results are worth."""
 
 import math
-from dataclasses import replace
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from asktell.arrays import Array, Indices, Mask
-from asktell.models import cross_validation
+from asktell.models.cross_validation import held_out
 from asktell.models.gaussian_process import CHUNK
-from asktell.models.predictor import CONSTANTS, Z90, Belief, Predictor
+from asktell.models.predictor import Z90, Belief, Predictor
 from asktell.problem.parts import Parts
 from asktell.results.findings import Validation
 from asktell.results.sentences import short
@@ -98,7 +97,7 @@ def validation(output: str, predictor: Predictor, evidence: Evidence) -> Validat
     whole ones.
     """
     data, unit = predictor.data, float(np.ptp(evidence.readings / 2))
-    rows, belief = _held_out(predictor, evidence.axes)
+    rows, belief = held_out(predictor, evidence.axes)
     if evidence.has_context:
         is_own = evidence.is_last[rows]
         rows, belief = rows[is_own], Belief(*np.array(belief)[:, is_own])
@@ -131,32 +130,6 @@ def validation(output: str, predictor: Predictor, evidence: Evidence) -> Validat
     coverage = float(np.mean((low <= measured) & (measured <= high)))
     table = data.ids[rows], measured, predicted, low, high
     return Validation(*table, r2, rmse, coverage, verdict, message)
-
-
-def _held_out(predictor: Predictor, context: list[int]) -> tuple[Indices, Belief]:
-    """As `cross_validation.held_out`, with all evaluations of a design in one fold."""
-    if not context:
-        return cross_validation.held_out(predictor)
-    data = predictor.data
-    rows = np.random.default_rng(0).permutation(len(data))[: CONSTANTS.max_results]
-    points = data.points.copy()
-    points[:, context] = 0
-    clusters = cross_validation._clusters(replace(data, points=points).take(rows))
-    affordable = max(cross_validation.MAX_WORK // len(rows), 1)
-    count = min(int(clusters.max()) + 1, 10, max(affordable, 5))
-    parts = []
-    for fold in range(min(count, affordable)):
-        is_held_out = clusters % count == fold
-        tested, kept = rows[is_held_out][:CHUNK], data.take(rows[~is_held_out])
-        if np.ptp(kept.readings[:, 0] / 2):
-            model = Predictor(kept, [predictor.leading_prior], bounds=predictor.bounds)
-            belief = np.array(model.predict(data.points[tested]))
-        else:
-            belief = np.outer([1, 0, 1, 1], np.full(len(tested), kept.readings[0, 0]))
-        parts.append(np.vstack([tested, belief]))
-    table = np.hstack(parts)
-    table = table[:, np.argsort(table[0])]
-    return table[0].astype(np.intp), Belief(*table[1:])
 
 
 def _whole_variance(predictor: Predictor, evidence: Evidence) -> float:

@@ -6,17 +6,29 @@ import math
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from asktell.arrays import Point
+from asktell.arrays import Array, Point
 from asktell.models.losses import Loss
 from asktell.search.budget import Budget
 from asktell.search.domain import Domain, cell_widths
 from asktell.search.history import History
 
 NO_LINE = -1
+
+
+class Estimation(NamedTuple):
+    """What is known of values that are estimated from steps, scenarios or a cheap fidelity."""
+
+    # Whether they are too rough for short steps, and whether they were revised at the restart.
+    is_rough: bool = False
+    is_revised: bool = False
+    # Steps shorter than this gain nothing that the estimates could show.
+    resolution: float = 0.0
+    # Smooth functions whose worst is the value and the excesses: for each, points and their rows.
+    parts: Callable[[], list[tuple[Array, Array]]] | None = None
 
 
 @dataclass
@@ -38,6 +50,8 @@ class Problem:
     # None while it is not known. The search may then repeat a point or two, and is restarted with
     # True if the readings disagree.
     noisy: bool | None = False
+    # Set if values are estimates, from a part of each point's evaluations.
+    estimation: Estimation | None = None
     # Whether the objective changes with time, and whether only the basin of `start` is wanted.
     drift: bool = False
     local: bool = False
@@ -73,6 +87,10 @@ class Problem:
     def has_front(self) -> bool:
         """Whether there are compromises to find."""
         return self.objectives > 1 and not self.objectives_agree
+
+    @property
+    def is_rough(self) -> bool:
+        return self.estimation is not None and self.estimation.is_rough
 
     @property
     def is_live(self) -> bool:

@@ -14,9 +14,11 @@ from asktell.arrays import Array, doubled
 
 # Tuned on `stopping --tuning`.
 REDUCTION = 3  # From each rung to the next, the steps grow and the runs thin out by this factor.
-MAX_RUNGS = 4
-# Slow starters get this share of all steps, on top of what their ranks earn.
-WILDCARD_SHARE = 0.1
+MAX_RUNGS = 3
+# Slow starters keep a chance, as in Hyperband. One run in `WILDCARD` is first judged at the second
+# rung, and one of so many of those at the third. After `FIRST_RUNS` none is judged at the first.
+WILDCARD = 4
+FIRST_RUNS = 30
 
 
 class Rung:
@@ -43,10 +45,12 @@ class Rung:
         if id in self.rows:
             self._costs[self.rows.pop(id)] = math.inf
 
-    def ahead_of(self, costs: Array) -> int:
-        """How many runs dominate these costs."""
-        others = self._costs[: self._count]
-        return int(((others <= costs).all(axis=1) & (others < costs).any(axis=1)).sum())
+    def rivals(self, id: int) -> int:
+        """How many runs are ahead of this one. An equal one is too, unless most are equal."""
+        others, costs = self._costs[: self._count], self[id]
+        ties = int((others == costs).all(axis=1).sum()) - 1
+        ahead = int((others <= costs).all(axis=1).sum()) - 1
+        return ahead - ties * (2 * ties >= len(self.rows))
 
 
 class Halving:
@@ -78,22 +82,41 @@ class Halving:
             rung.drop(id)
 
     def leads(self, id: int) -> bool:
-        """Whether no run was better at the last rung that this one has reached."""
-        number = self.passed(id)
-        return number >= 0 and not self.rungs[number].ahead_of(self.rungs[number][id])
+        """Whether no run was ahead at the last rung that this one has reached."""
+        return (number := self.passed(id)) >= 0 and not self.rungs[number].rivals(id)
 
     def next_share(self, id: int) -> float:
         """The share of the steps that a run will have made when it is judged next."""
-        later = self.rungs[self.passed(id) + 1 :]
+        later = self.rungs[max(self.passed(id) + 1, self._first_judged(id)) :]
         return later[0].reached_at / self.steps if later else 1.0
 
+    def is_judged(self, id: int) -> bool:
+        """Whether the rung that it has reached may stop it."""
+        return self.passed(id) >= self._first_judged(id)
+
     def goes_on(self, id: int, leaders: Collection[int]) -> bool:
-        """At the rung that it has just reached. `leaders` are the best runs that have finished."""
+        """At the rung that it has just reached. `leaders` are the best runs that have finished.
+
+        It must be in the top third. After the first rung it must also be ahead of the leaders as
+        they were there, or be catching up fast enough to pass them by the end.
+        """
         number = self.passed(id)
         rung = self.rungs[number]
-        costs = rung[id]
-        if rung.ahead_of(costs) < len(rung.rows) / REDUCTION**self._objectives:
-            return True
-        # It is no further behind than the winners were, who may have been slow starters.
-        theirs = [rung[each] for each in leaders if each in rung.rows]
-        return bool(theirs) and not any((each <= costs).all() for each in theirs)
+        if rung.rivals(id) >= len(rung.rows) / REDUCTION**self._objectives:
+            return False
+        known = [each for each in leaders if each in rung.rows]
+        return not (number and any((self._gap(id, each, number) >= 0).all() for each in known))
+
+    def _gap(self, id: int, leader: int, number: int) -> Array:
+        """How far it is behind: now, or at the end if the gap goes on closing as it has."""
+        before, rung = self.rungs[number - 1 : number + 1]
+        gap = rung[id] - rung[leader]
+        if id not in before.rows or leader not in before.rows:
+            return gap
+        closed = np.maximum(before[id] - before[leader] - gap, 0)
+        return np.asarray(gap - closed * (len(self.rungs) - number))
+
+    def _first_judged(self, id: int) -> int:
+        wildcard = sum((id + 1) % WILDCARD**power == 0 for power in range(1, MAX_RUNGS))
+        least = int(id >= FIRST_RUNS and len(self.rungs) == MAX_RUNGS)
+        return min(max(least, wildcard), len(self.rungs) - 1)

@@ -29,6 +29,7 @@ class Role(IntEnum):
 
 GIVEN = Role.START, Role.ADDED
 CHECK, ESTIMATE, RIVAL, REPEAT = "check", "estimate", "rival", "repeat"
+MINIMAX = "minimax"
 # A pending point that somebody else chose.
 ELSEWHERE = "elsewhere"
 # The stages that ask for a known point again.
@@ -44,7 +45,7 @@ _ROLES = {
     **dict.fromkeys(("added", ELSEWHERE), Role.ADDED),
     **dict.fromkeys(("centre", "random", "sample", "hill", "move"), Role.DESIGN),
     "probe": Role.PROBE,
-    "model": Role.MODEL,
+    **dict.fromkeys(("model", MINIMAX), Role.MODEL),
     **dict.fromkeys(("surrogate", "screening"), Role.SURROGATE),
     ESTIMATE: Role.ESTIMATE,
     RIVAL: Role.RIVAL,

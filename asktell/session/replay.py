@@ -175,6 +175,10 @@ class Replay:
             return False
 
     def wind_up(self) -> None:
+        if (
+            self.problem.budget.total is None
+        ):  # It was ended from outside, and would go on for ever.
+            return
         try:
             self.engine.wind_up()
         except Exception as error:

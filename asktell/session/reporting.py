@@ -78,8 +78,9 @@ def _goes_on(ledger: Ledger, id: int, step: int) -> bool:
     # The last whole evaluation is kept for the best of all that were stopped.
     if left - halving.next_share(id) < 1 <= left - step / halving.steps:
         return False
-    standings = ledger.standings
-    leaders = standings.observed_leaders()
+    if not halving.is_judged(id):
+        return True
+    leaders = ledger.standings.observed_leaders()
     # A run that looks good early may break a constraint in the end, and so sets no bar.
     return (bool(records.constraint_count) and not leaders) or halving.goes_on(id, leaders)
 

@@ -222,5 +222,5 @@ def test_the_commands_serve_scenarios_with_only_specifications(spawn):
         worker = spawn(*ASKTELL, "worker", "file://address", *program)
         assert "The run is over" in "".join(worker.communicate(timeout=90))
         said = "".join(server.communicate(timeout=90))
-        assert (server.returncode, "droop" in said, "least_margin" in said) == (0, True, False)
+        assert (server.returncode, "least_margin = 0.4, droop = 3" in said) == (0, True)
         assert study.best.constraints == {"droop": 3}

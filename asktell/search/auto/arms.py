@@ -3,6 +3,7 @@
 Only this file reads the options. They change which arms there are, and never the loop over them.
 """
 
+import itertools
 import math
 from collections.abc import Callable, Iterator
 from functools import cached_property, partial
@@ -21,11 +22,13 @@ from asktell.search.auto.progress import MIN_WINDOW
 from asktell.search.auto.refinement import Refinement
 from asktell.search.auto.replication import Replication
 from asktell.search.auto.tracking import Tracking
-from asktell.search.context import Context, Problem
+from asktell.search.context import Context, Estimation, Problem
 from asktell.search.methods.bayes.candidates import mean_dimension
 from asktell.search.methods.local.local_run import converge
 from asktell.search.methods.local.mixed_integer import has_slope
+from asktell.search.methods.minimax import Minimax
 from asktell.search.roles import Role
+from asktell.search.runtime.rounds import offer
 
 # Tuned on the benchmarks' `--tuning` problems.
 LOCAL_FAILURES = 50  # Times d + 1: evaluations that end a `local` run if none works.
@@ -37,6 +40,9 @@ MIN_MODEL_POINTS = 12  # After earlier results or among choices, at any budget.
 POOL_POINTS = 1000  # The same among the rows of a pool.
 SURROGATE_POINTS = 2000  # The evaluations of a run within which the surrogate works.
 SURROGATE_BUDGET = 3000  # The declared budget at which it has half of those.
+SAMPLED_SHARE = 0.6  # Of the points, while most values are estimates from runs that were stopped.
+MINIMAX_TURN = 40  # Times d + 1: the results for which it stands in for descents.
+MINIMAX_DIMENSION = 20  # With more variables its models would take too long.
 CHECKPOINT = 12  # The model's points between restarts, which keep a replay short.
 ROWS_PER_CHECKPOINT_POINT = 200  # One point for each 200 results, if that is more.
 
@@ -62,6 +68,34 @@ def _needs(
 def _is_fit(problem: Problem) -> bool:
     domain = problem.domain
     return problem.least_squares and bool(has_slope(domain).any()) and not domain.pooled
+
+
+def _has_smooth_parts(problem: Problem) -> bool:
+    domain, estimation = problem.domain, problem.estimation
+    is_smooth = (domain.levels == 0).any() and not domain.pooled
+    return (
+        bool(estimation and estimation.parts and is_smooth)
+        and domain.dimension <= MINIMAX_DIMENSION
+    )
+
+
+def _minimax(context: Context) -> Arm:
+    method = Minimax(context, context.problem.estimation or Estimation())
+    arm: Arm = Arm(method.run, lambda: arm.round or method.is_due(), turn=1)
+    return arm
+
+
+def _sampling(context: Context) -> Arm:
+    """Random points are cheap where most are stopped early, and find what estimates would hide."""
+    history, first = context.history, context.history.stages.count("sample")
+
+    def is_due() -> bool:
+        count = len(history) + len(context.problem.pending)
+        return bool(history.best) and first + arm.spent < SAMPLED_SHARE * count
+
+    points = (context.rng.random(context.dimension) for _ in itertools.count())
+    arm: Arm = Arm(partial(offer, "sample", points), is_due, turn=1)
+    return arm
 
 
 def _local(context: Context) -> Arm:
@@ -97,6 +131,9 @@ TABLE = {
         lambda a: NicheRuns(a.opening, a.refinement).arm,
         is_urgent=True,
     ),
+    "sampling": ArmSpec(
+        _ALL(local=False, also=lambda p: p.is_rough), lambda a: _sampling(a.context), is_urgent=True
+    ),
     "start": ArmSpec(_ALL(live=False), lambda a: a.opening.start()),
     "fit": ArmSpec(_needs(noisy=None, also=_is_fit), lambda a: a.refinement.fit()),
     "centre": ArmSpec(_needs(several=True, noisy=None), lambda a: a.opening.centre()),
@@ -118,6 +155,9 @@ TABLE = {
     "local": ArmSpec(_needs(local=True, live=None), lambda a: _local(a.context), needs_exact=True),
     "sum": ArmSpec(_PLAIN, lambda a: a.opening.sum(), needs_exact=True),
     "descent": ArmSpec(_needs(live=None), lambda a: a.refinement.arm, needs_exact=True),
+    "minimax": ArmSpec(
+        _needs(also=_has_smooth_parts), lambda a: _minimax(a.context), is_urgent=True
+    ),
     "model": ArmSpec(_ALL(), lambda a: a.opening.model),
     "near sum": ArmSpec(_PLAIN, lambda a: a.refinement.near_sum(), needs_exact=True),
     "surrogate": ArmSpec(_needs(noisy=None), lambda a: a.opening.surrogate),
@@ -161,6 +201,8 @@ class Arms:
         self.opening = Opening(context, limits(context.problem))
         specs = {name: spec for name, spec in TABLE.items() if spec.suits(context.problem)}
         arms = [(spec, spec.make(self)) for spec in specs.values()]
+        self._by_name = {name: arm for name, (_, arm) in zip(specs, arms, strict=True)}
+        self._check_arm = self._by_name.get("check")
         self.urgent = [arm for spec, arm in arms if spec.is_urgent]
         self.replicates = "replication" in specs
         self._claimants = [(spec, arm) for spec, arm in arms if not (spec.share or spec.is_urgent)]
@@ -170,12 +212,20 @@ class Arms:
     def first_due(self) -> Arm | None:
         """The check goes before any arm that needs exact values, as all with a share do."""
         for spec, arm in self._claimants:
-            if arm.is_due():
+            is_held_back = (spec.needs_exact or arm is self._check_arm) and self._holds_back(spec)
+            if not is_held_back and arm.is_due():
                 return self.check.arm if spec.needs_exact and self.check.is_open else arm
-        if self._sharers and self.check.is_open:
+        if self._sharers and not self._problem.is_rough and self.check.is_open:
             return self.check.arm
         self.opening.is_over = True
         return None
+
+    def _holds_back(self, spec: ArmSpec) -> bool:
+        """Short steps cannot follow rough estimates, and at first the minimax does better."""
+        problem = self._problem
+        is_young = len(problem.history) < MINIMAX_TURN * (problem.domain.dimension + 1)
+        is_outdone = spec.needs_exact and "minimax" in self._by_name and is_young
+        return is_outdone or (problem.is_rough and not problem.local)
 
     def spares(self) -> Iterator[Arm]:
         """Those that have any number of points at once. A `local` run may wait, and end."""
@@ -197,7 +247,8 @@ class Arms:
         if opening.model.spent < least or not opening.is_modelling:
             return False
         arms = [*self.urgent, *(arm for _, arm in self._claimants)]
-        return not any(arm.round for arm in arms if arm not in (opening.model, opening.surrogate))
+        stateless = opening.model, opening.surrogate, self._by_name.get("sampling")
+        return not any(arm.round for arm in arms if arm not in stateless)
 
     @cached_property
     def credit(self) -> Hypervolume | Improvement | None:

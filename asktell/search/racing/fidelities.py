@@ -1,36 +1,45 @@
 """Screens designs at a cheap fidelity, and confirms the promising ones at the truth.
 
-The search sees the cheapest useful level, corrected towards the truth. Each level above it gets an
-equal share of the price, and spends it on the design with the best optimistic estimate. A level
-that ranks badly, mostly fails or saves little is dropped, and with none left this is a plain run.
+The search sees the lowest level in use, corrected towards the truth. Once it has had its first
+turn, the next level takes the best design, then some around it that give the correction its slopes,
+and then those with the best optimistic estimates. With no cheap level left, this is a plain run.
 """
 
 import math
-from statistics import fmean
+from collections.abc import Iterator
+from itertools import pairwise
 
 import numpy as np
 
 from asktell.arrays import Array, Point
 from asktell.models.dataset import CubeShape
-from asktell.search.racing.correction import Correction, spread_of, table
-from asktell.search.racing.race import Design, Means, Race
+from asktell.search.context import Estimation
+from asktell.search.racing.correction import Chain
+from asktell.search.racing.ladder import AUDIT_PAIRS, Ladder
+from asktell.search.racing.race import Design, FollowUp, Means, Race, Rows, estimates, rated
 from asktell.search.roles import CONFIRMATION
 
 # Tuned on `fidelities --tuning`.
-MIN_SAVING = 2.5  # A level must be this many times cheaper than the next that is used.
-# The least correlation with the truth that a level needs, from each number of pairs on.
-MIN_CORRELATION = {3: -0.3, 4: 0.3, 6: 0.5}
-TRUSTED = 0.9  # Below this correlation, the truth gets more than its share.
-FIRST_DESIGNS = 2  # Times d + 1: the designs before the first is confirmed.
-FIRST_SHARE = 0.08  # Of the budget, after which it is confirmed anyway.
-BLIND_SHARE = 0.3  # Of the budget, that may be spent while the price of the truth is not known.
-MAX_SCREENED = (
-    4  # Times d + 1: evaluations at a level for each at the next, however cheap they are.
-)
-OPTIMISM = 1.0  # In deviations of the correction.
+FIRST_DESIGNS = 5  # Times d + 1: the designs before the first is confirmed.
+FIRST_SHARE = 0.35  # Of the budget, after which it is confirmed anyway.
+BLIND_SHARE = 0.5  # Of the budget, that may be spent while the price of the truth is not known.
+# After that the lowest level spends this share of what the next does, but on no more than so many
+# times d + 1 designs for each of the next one's.
+LOWEST_SHARE, MAX_SCREENED = 0.3, 2
+TEACHER_SHARE = 1.5  # The same for a level between, beside the truth.
+FIRST_LESSONS = 0.3  # Times d + 1: its evaluations before the first at the truth.
+PROBE_LENGTH = 0.06  # From the best design to those that give the correction its slopes.
+REACH = 3  # In those lengths. Designs further away say little of the slopes there.
+MIN_NEWS = 0.1  # How much of a new direction such a design must add.
+OPTIMISM = 0.5  # In deviations of the correction.
 CAUTION = 0.5  # The same, by which the search is told to keep inside a constraint.
-MIN_WHOLES = 5  # With a smaller budget, none goes to a poor design to test the levels.
-MIN_RESULTS = 4  # Before a level is dropped for its failures.
+# With `TEST_WHOLES` times its price, the truth is first tried when `TEST_SHARE` is spent. Until it
+# has borne the levels out, they get no more than `UNPROVEN_SHARE`.
+TEST_WHOLES, TEST_SHARE, UNPROVEN_SHARE = 16, 0.06, 0.12
+# Evaluations that are kept for the level that teaches: d and the first, but at least the second.
+LESSONS, LAST_LESSONS = 6, 3
+# A level in doubt is tested on up to so many designs, if the budget has so many whole evaluations.
+MAX_TESTS, MIN_WHOLES = 4, 5
 
 
 class Fidelities(Race):
@@ -38,198 +47,191 @@ class Fidelities(Race):
 
     stage = CONFIRMATION
 
-    def __init__(self, cube: CubeShape, targets: Array, noisy: bool, count: int) -> None:
+    def __init__(self, cube: CubeShape, targets: Array, noisy: bool, ladder: Ladder) -> None:
         super().__init__(cube, targets, noisy)
-        self._truth = count - 1
-        # Those in use, rising.
-        self.levels = list(range(count))
-        self._prices: list[list[float]] = [[] for _ in range(count)]
-        self._corrections: dict[int, Correction] = {}
-        self._trust = 1.0
-        self._needs_review = False
+        self._ladder, self._truth = ladder, ladder.truth
+        self._chain, self._needs_review = Chain(self, ladder.levels), False
         # The designs that have failed at a low level, and may have done so only for that.
-        self._doubtful: list[Design] = []
+        self._retries: list[Design] = []
 
-    def take(self, design: Design, part: int, row: Array | None, price: float) -> None:
-        design.rows[part] = row
-        self._prices[part] += [price] * (price == price)
-        self._needs_review |= row is None or (part != self.levels[0] or len(design.rows) > 1)
+    @property
+    def estimation(self) -> Estimation | None:
+        if len(levels := self._ladder.levels) == 1:
+            return None
+        is_probing = self.begun[levels[1]] <= self.dimension + 1
+        return Estimation(
+            is_revised=self._chain.has_learned,
+            resolution=PROBE_LENGTH * is_probing,
+            parts=self._as_one_part,
+        )
+
+    def take(self, design: Design, rows: Rows, price: float) -> None:
+        [(level, row)], ladder = rows.items(), self._ladder
+        design.rows[level] = row
+        is_ordinary = level == ladder.levels[0] and len(design.rows) == 1 and row is not None
+        self._needs_review |= not (is_ordinary and ladder.is_priced(level))
+        ladder.pay(level, math.nan if row is None else price)
 
     def update(self, design: Design) -> None:
-        if self._needs_review:
-            levels = self.levels
-            self.review()
-            self.is_stale |= levels != self.levels or (
-                len(levels) > 1 and design.estimate is not None
-            )
-        elif (row := design.rows.get(level := self.levels[0])) is not None:
-            self._estimate([design], level, design.point[None], row[None])
+        if not self._needs_review:
+            return self._chain.estimate([design])
+        lowest, was_told = self._ladder.levels[0], design.estimate is not None
+        self.review()
+        is_news = was_told or lowest != self._ladder.levels[0]
+        self.is_stale |= is_news and len(self.designs) > 1
 
     def review(self) -> None:
-        self._needs_review, self._corrections = False, {}
-        self._choose_levels()
-        for design in self.designs:
-            design.estimate = None
-        for level in reversed(self.levels):
-            measured = [each for each in self.designs if each.rows.get(level) is not None]
-            pairs = [each for each in measured if each.estimate is not None]
-            if pairs:
-                truths, spread = (
-                    np.array([e.estimate for e in pairs]),
-                    spread_of(table(measured, level)[1]),
-                )
-                self._corrections[level] = Correction(self, *table(pairs, level), truths, spread)
-            if others := [each for each in measured if self._highest(each) == level]:
-                self._estimate(others, level, *table(others, level))
+        self._ladder.choose(self.designs)
+        self._chain, self._needs_review = Chain(self, self._ladder.levels), False
         failed = [each for each in self.designs if each.has_failed and self.counts(each)]
-        verdicts = [each.estimate is not None for each in failed if len(each.rows) > 1]
-        is_worth = verdicts.count(False) < 2 + verdicts.count(True)
-        self._doubtful = [each for each in failed if is_worth and self._is_doubtful(each)]
+        worked = [each.estimate is not None for each in failed if len(each.rows) > 1]
+        is_worth = worked.count(False) <= worked.count(True)
+        self._retries = [e for e in failed if is_worth and e.estimate is None and self._above(e)]
 
     def is_decided(self, design: Design) -> bool:
-        return design.estimate is not None or not (
-            design.out or (design in self._doubtful and design.is_open)
-        )
+        is_waiting = design.out or (design in self._retries and design.is_open)
+        return design.estimate is not None or not is_waiting
 
     def counts(self, design: Design) -> bool:
-        return bool(design.out) or self._highest(design) >= 0
+        return bool(design.out) or not design.rows.keys().isdisjoint(self._ladder.levels)
 
     def told(self, design: Design) -> Array | None:
-        if (row := design.estimate) is None:
-            return None
-        return np.asarray(
-            row + CAUTION * design.deviation * (np.arange(len(row)) >= self.objectives)
-        )
+        if (row := design.estimate) is None:  # It failed, or its level has just been dropped.
+            return design.rows[max(design.rows)]
+        is_excess = np.arange(len(row)) >= self.objectives
+        return np.asarray(row + CAUTION * design.deviation * is_excess)
 
     def first_part(self, point: Point, means: Means) -> int | None:
-        lowest, truth = self.levels[0], self._price(self._truth)
-        if truth is None:
-            return (
-                lowest
-                if means.amount > (1 - BLIND_SHARE) * means.total or means.total == math.inf
-                else None
-            )
-        needed = sum(self._price(level) or 0 for level in self.levels)
-        if means.amount >= needed:
-            return lowest
-        return None if self._promising(self._truth, 0) or self._is_screening() else self._truth
-
-    def follow_up(self, means: Means, is_last: bool) -> tuple[Design, int] | None:
-        if is_last:
-            if self._price(self._truth) is None and self._count(self._truth):
-                return None
-            design = self._promising(self._truth, 0) or self._promising(self._truth, OPTIMISM)
-            return (design, self._truth) if design else None
-        if len(self.levels) == 1 or means.amount < sum(self._price(e) or 0 for e in self.levels):
+        ladder, truth = self._ladder, self._truth
+        if (lowest := ladder.levels[0]) == truth:
+            return truth
+        if not ladder.is_priced(truth) and means.amount < (1 - BLIND_SHARE) * means.total:
+            return None if self.busy or self._waiting(truth) else truth
+        if any(max(each.out) > lowest for each in self.busy) and means.amount < self._reserve(
+            means
+        ):
             return None
-        for design in self._doubtful:
-            if design.is_open and design.is_allowed and not design.out:
-                return design, self._above(self._highest(design))
-        for level in reversed(self.levels[1:]):
-            if self._is_due(level, means) and (design := self._next_for(level, means)):
-                return design, level
-        return None
+        if means.amount >= ladder.price(truth) + ladder.price(lowest):
+            return lowest
+        return None if self.busy or self._promising(truth, 0) else truth
 
-    def _is_due(self, level: int, means: Means) -> bool:
-        """Whether it is behind the level below in what it has spent, or far behind in number."""
-        below, count = self.levels[self.levels.index(level) - 1], self._count(level)
-        if not count:
-            is_late = means.amount < (1 - FIRST_SHARE) * means.total
-            enough = FIRST_DESIGNS * (self.dimension + 1) if below == self.levels[0] else 1
-            return is_late or len(self._prices[below]) >= enough
-        price, cheaper = self._price(level), self._price(below)
-        if count == 1 and self._has_room_for_a_test(means):
-            return True
-        if price is None or cheaper is None:
-            return False
-        share = 1.0 if self._trust >= TRUSTED else 4.0
-        ratio = min(price / (cheaper or math.ulp(0)), MAX_SCREENED * (self.dimension + 1))
-        return (count + 0.5) * ratio <= share * self._count(below)
+    def follow_up(self, means: Means, is_last: bool) -> FollowUp | None:
+        ladder, truth = self._ladder, self._truth
+        if not is_last:
+            spare = means.amount - ladder.price(truth)
+            is_first = not self.begun[truth]
+            due = self._due(means)
+            return next((e for e in due if ladder.price(e[1]) <= spare or is_first), None)
+        if self.busy:  # What is under way may yet change which design that should be.
+            return None
+        design = self._promising(truth, 0) or self._promising(truth, OPTIMISM)
+        return (design, truth) if design else None
 
-    def _next_for(self, level: int, means: Means) -> Design | None:
-        """The second is a middling design: only a real gap shows whether a level ranks well."""
-        if self._count(level) != 1 or not self._has_room_for_a_test(means):
-            return self._promising(level, OPTIMISM)
-        below = self.levels[self.levels.index(level) - 1]
-        ranked = sorted(self._waiting(level, below), key=lambda each: each.cost)
-        return ranked[len(ranked) // 2] if ranked else None
+    def _reserve(self, means: Means) -> float:
+        """What more screening must leave, while a confirmation that could guide it is under way."""
+        ladder = self._ladder
+        if ladder.is_doubted or (not ladder.is_priced(self._truth) and self._is_test_due(means)):
+            return (1 - UNPROVEN_SHARE) * means.total
+        lessons = max(self.dimension + LESSONS - self.begun[ladder.levels[1]], LAST_LESSONS)
+        return lessons * ladder.price(ladder.levels[1]) + 2 * ladder.price(self._truth)
 
-    def _has_room_for_a_test(self, means: Means) -> bool:
-        price = self._price(self._truth)
-        return price is not None and means.total >= MIN_WHOLES * price
+    def _is_test_due(self, means: Means) -> bool:
+        """A budget that can spare an evaluation finds out early whether the levels mislead."""
+        lowest, designs = self._ladder.levels[0], self.dimension + 3
+        cheap, top = self._ladder.price(lowest), self._ladder.price(self._truth)
+        is_ample = means.total >= (TEST_WHOLES * top if top else designs * cheap / TEST_SHARE)
+        is_late = means.amount <= (1 - TEST_SHARE) * means.total
+        return is_ample and is_late and len(rated(self.designs)) >= min(designs, 5)
+
+    def _due(self, means: Means) -> Iterator[FollowUp]:
+        """The follow-ups that are due, the most urgent first."""
+        ladder, truth = self._ladder, self._truth
+        if truth > 1 and not (self.begun[1] or ladder.is_priced(truth)):
+            # The second level shows how the price grows, at little cost.
+            yield from ((design, 1) for design in self._waiting(1)[:1])
+        if (level := ladder.audited) is not None and self.begun[level] <= AUDIT_PAIRS + 1:
+            for each in self.designs:
+                if each.rows.get(truth) is not None and self._may_run(each, level):
+                    yield each, level
+        for each in self._retries:
+            if (level := self._above(each)) and self._may_run(each, level) and not each.out:
+                yield each, level
+        if not self.begun[truth] and self._is_test_due(means):
+            yield from ((design, truth) for design in filter(None, [self._promising(truth, 0)]))
+        if ladder.is_doubted and (design := self._test(means)):
+            yield design, truth
+        for below, level in reversed([*pairwise(ladder.levels)]):
+            if self._is_due(below, level, means):
+                probe = self._probe(level) if below == ladder.levels[0] else None
+                if design := probe or self._promising(level, OPTIMISM):
+                    yield design, level
+
+    def _is_due(self, below: int, level: int, means: Means) -> bool:
+        """By the evaluations that the level below has had since its first turn."""
+        size, count = self.dimension + 1, self.begun[level]
+        price, cheaper = self._ladder.price(level), self._ladder.price(below)
+        first, share, most, probes = FIRST_LESSONS * size, TEACHER_SHARE, math.inf, 0
+        if below == self._ladder.levels[0]:
+            affordable = FIRST_SHARE * means.total / cheaper if cheaper else math.inf
+            first, share = min(FIRST_DESIGNS * size, affordable), LOWEST_SHARE
+            most, probes = MAX_SCREENED * size, self.dimension
+        out = sum(below in each.out for each in self.busy)
+        if (since := self.begun[below] - out - first) < 0 or not count:
+            return since >= 0
+        each = min(share * price / cheaper, most) if cheaper else most
+        return price > 0 and since >= max(count - probes, 0) * min(each, 1e9)
+
+    def _test(self, means: Means) -> Design | None:
+        """Only a clear gap shows whether a level ranks well, so the second is a poor design."""
+        count, truth = self.begun[self._truth], self._truth
+        is_out = any(truth in each.out for each in self.busy)
+        if is_out or count >= MAX_TESTS or means.total < MIN_WHOLES * self._ladder.price(truth):
+            return None
+        if not (waiting := self._waiting(truth)):
+            return None
+        waiting = waiting[: 2 * self.dimension + 4] if count == 1 else waiting
+        order = np.argsort(estimates(waiting)[1][:, 0], kind="stable")
+        return waiting[order.item(2 * len(order) // 3 if count == 1 else 0)]
+
+    def _probe(self, level: int) -> Design | None:
+        """A design near the best, in a direction in which the correction has no pair yet."""
+        known = [each for each in self.designs if level in each.rows or level in each.out]
+        waiting = self._waiting(level)
+        if len(known) > self.dimension + 2 or not (best := self.leader(known)) or not waiting:
+            return None
+        offsets, moves = (
+            (np.array([each.point for each in designs]) - best.point) / PROBE_LENGTH
+            for designs in (known, waiting)
+        )
+        offsets, lengths = (
+            offsets[np.linalg.norm(offsets, axis=1) < REACH],
+            np.linalg.norm(moves, axis=1),
+        )
+        leader = self.leader(waiting, known) if len(offsets) == 1 else None
+        if leader and lengths[waiting.index(leader)] > REACH:  # That one has yet to have its turn.
+            return None
+        # The variance of a linear model's prediction, as a share of what it is with no pair.
+        unknown = np.linalg.inv(np.eye(self.dimension) + 20 * offsets.T @ offsets)
+        news = np.einsum("ij,ij->i", moves @ unknown, moves) / (1 + lengths**2)
+        news *= (lengths < REACH) / (1 + (lengths / 2) ** 4)
+        return waiting[int(news.argmax())] if news.max() > MIN_NEWS else None
 
     def _promising(self, level: int, optimism: float) -> Design | None:
         """The design that is most worth a look at this level. Those on their way count as known."""
-        known = [each for each in self.designs if max([*each.rows, *each.out], default=-1) >= level]
-        return self.leader(self._waiting(level, 0), known, optimism)
+        known = (each for each in self.designs if max([-1, *each.rows, *each.out]) >= level)
+        return self.leader(self._waiting(level), known, optimism)
 
-    def _waiting(self, level: int, lowest: int) -> list[Design]:
-        return [
-            each
-            for each in self.designs
-            if each.is_open and each.is_allowed and each.estimate is not None and not each.out
-            if lowest <= max(each.rows) < level
-        ]
+    def _waiting(self, level: int) -> list[Design]:
+        return [e for e in rated(self.designs) if e.is_open and not e.out and max(e.rows) < level]
 
-    def _is_screening(self) -> bool:
-        return any(
-            each.out and not each.rows and self._truth not in each.out for each in self.designs
-        )
+    def _may_run(self, design: Design, level: int) -> bool:
+        return design.is_open and design.is_allowed and level not in (*design.rows, *design.out)
 
-    def _choose_levels(self) -> None:
-        levels, self._trust = [self._truth], 1.0
-        for level in reversed(range(self._truth)):
-            price, above = self._price(level), self._price(levels[-1])
-            rows = [each.rows[level] for each in self.designs if level in each.rows]
-            is_failing = len(rows) >= MIN_RESULTS and 2 * sum(r is None for r in rows) > len(rows)
-            count, correlation = self._correlation(level)
-            least = max((r for n, r in MIN_CORRELATION.items() if count >= n), default=-math.inf)
-            is_dear = price is not None and above is not None and MIN_SAVING * price > above
-            if not (is_failing or is_dear or correlation < least):
-                levels.append(level)
-                self._trust = min(self._trust, correlation)
-        self.levels = levels[::-1]
+    def _above(self, design: Design) -> int:
+        """The next level in use above those that it has been run at; 0 if there is none."""
+        return next((at for at in self._ladder.levels if at > max(design.rows)), 0)
 
-    def _correlation(self, level: int) -> tuple[int, float]:
-        """How many designs have it and the truth, and how well the two agree: 1 with too few."""
-        pairs = [
-            e
-            for e in self.designs
-            if all(e.rows.get(at) is not None for at in (level, self._truth))
-        ]
-        if len(pairs) < 2:
-            return len(pairs), 1.0
-        low, high = (
-            rows - rows.mean(axis=0)
-            for rows in (table(pairs, at)[1] for at in (level, self._truth))
-        )
-        varies = np.abs(high).max(axis=0) > 0
-        if not varies.any():
-            return len(pairs), 1.0
-        low, high = (
-            rows[:, varies] / (np.abs(rows[:, varies]).max(axis=0) + 1e-300) for rows in (low, high)
-        )
-        norms = np.linalg.norm(low, axis=0) * np.linalg.norm(high, axis=0) + 1e-300
-        correlations = (low * high).sum(axis=0) / norms
-        return len(pairs), float(correlations[: max(varies[: self.objectives].sum(), 1)].min())
-
-    def _estimate(self, designs: list[Design], level: int, points: Array, rows: Array) -> None:
-        correct = self._corrections.get(level)
-        means, deviations = correct(points, rows) if correct else (rows, 0 * rows)
-        for design, mean, deviation in zip(designs, means, deviations, strict=True):
-            design.estimate, design.deviation = mean, deviation
-
-    def _is_doubtful(self, design: Design) -> bool:
-        return design.estimate is None and self._highest(design) < self._truth
-
-    def _highest(self, design: Design) -> int:
-        return max((level for level in design.rows if level in self.levels), default=-1)
-
-    def _above(self, level: int) -> int:
-        return self.levels[self.levels.index(level) + 1]
-
-    def _price(self, level: int) -> float | None:
-        return fmean(prices[-20:]) if (prices := self._prices[level]) else None
-
-    def _count(self, level: int) -> int:
-        return sum(level in each.rows or level in each.out for each in self.designs)
+    def _as_one_part(self) -> list[tuple[Array, Array]]:
+        if not (designs := rated(self.designs)):
+            return []
+        return [(estimates(designs)[0], np.array([self.told(each) for each in designs]))]

@@ -2,24 +2,29 @@
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
+from collections import Counter
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
-from typing import NamedTuple
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
 from asktell.arrays import Array, Point
 from asktell.models.dataset import CubeShape
 from asktell.models.neighbours import Neighbours
+from asktell.search.context import Estimation
+
+# By part, the costs and then the constraints' excesses. None stands for a failure.
+Rows: TypeAlias = dict[int, Array | None]
 
 
 @dataclass(eq=False)
 class Design:
-    """A point that the search has asked for. A *row* has the costs, and then the excesses."""
+    """A point that the search has asked for."""
 
     point: Point
-    # By part, what it has measured: None for a failure. And the parts that are being evaluated.
-    rows: dict[int, Array | None] = field(default_factory=dict)
+    # What it has measured, and the parts that are being evaluated.
+    rows: Rows = field(default_factory=dict)
     out: set[int] = field(default_factory=set)
     # Whether it lies within the present domain, and whether it may have further evaluations.
     is_allowed: bool = True
@@ -27,10 +32,6 @@ class Design:
     # The row that is expected of it with all its evidence, and the deviation of that.
     estimate: Array | None = None
     deviation: Array | float = 0.0
-
-    @property
-    def cost(self) -> float:
-        return math.inf if self.estimate is None else float(self.estimate[0])
 
     @property
     def has_failed(self) -> bool:
@@ -47,9 +48,14 @@ class Means(NamedTuple):
     total: float
 
 
+FollowUp: TypeAlias = tuple[Design, int]
+
+
 class Race(ABC):
-    """`take` and `is_decided` depend only on the results, in their order, so a replay repeats
-    them. `follow_up` and `first_part` also read what is left, and change nothing."""
+    """The estimates depend only on the results, in their order, so a replay repeats them.
+
+    `first_part` and `follow_up` also read what is left, and change nothing.
+    """
 
     # The stage of its follow-ups.
     stage: str
@@ -59,12 +65,25 @@ class Race(ABC):
         self.cube, self.targets, self.noisy = cube, targets, noisy
         self.objectives, self.dimension = len(targets), len(cube.unordered)
         self.designs: list[Design] = []
+        # Those with an evaluation under way, and by part how many have been handed out.
+        self.busy: dict[Design, None] = {}
+        self.begun = Counter[int]()
         # Whether what the search was told has changed so much that it should restart.
         self.is_stale = False
 
+    def begin(self, design: Design, part: int) -> None:
+        design.out.add(part)
+        self.busy[design] = None
+        self.begun[part] += 1
+
+    def end(self, design: Design, part: int) -> None:
+        design.out.discard(part)
+        if not design.out:
+            self.busy.pop(design, None)
+
     @abstractmethod
-    def take(self, design: Design, part: int, row: Array | None, price: float) -> None:
-        """Take in a result. `review` or `update` must follow."""
+    def take(self, design: Design, rows: Rows, price: float) -> None:
+        """Take in the rows of one evaluation. `review` or `update` must follow."""
 
     @abstractmethod
     def review(self) -> None:
@@ -72,7 +91,20 @@ class Race(ABC):
 
     @abstractmethod
     def update(self, design: Design) -> None:
-        """Bring the estimates up to date, after results of this design."""
+        """Bring the estimates up to date, after a result of this design."""
+
+    @abstractmethod
+    def first_part(self, point: Point, means: Means) -> int | None:
+        """The evaluation that a new design begins with. None if it is not to begin now."""
+
+    @abstractmethod
+    def follow_up(self, means: Means, is_last: bool) -> FollowUp | None:
+        """An evaluation that is due for a known design. With `is_last` no new one can be had."""
+
+    @property
+    @abstractmethod
+    def estimation(self) -> Estimation | None:
+        """What the search should know of the values that it is told. None if they are plain."""
 
     def is_decided(self, design: Design) -> bool:
         """Whether the search may be told its estimate."""
@@ -82,55 +114,39 @@ class Race(ABC):
         """Whether a restarted search is to know of it."""
         return bool(design.rows or design.out)
 
-    @abstractmethod
-    def first_part(self, point: Point, means: Means) -> int | None:
-        """The evaluation that a new design begins with. None if it is not to begin now."""
-
-    @abstractmethod
-    def follow_up(self, means: Means, is_last: bool) -> tuple[Design, int] | None:
-        """An evaluation that is due for a known design. With `is_last` no new one can be had."""
-
     def told(self, design: Design) -> Array | None:
         """The row that the search is told."""
         return design.estimate
 
     def leader(
-        self, designs: Sequence[Design], known: Sequence[Design], optimism: float = 0.0
+        self, designs: Iterable[Design], known: Iterable[Design] = (), optimism: float = 0.0
     ) -> Design | None:
         """The design that is furthest ahead of all `known` ones, if any is ahead.
 
         Each is taken to be `optimism` deviations better than its estimate.
         """
-        designs, known = _rated(designs), _rated(known)
-        if not designs:
+        if not (contenders := rated(designs)):
             return None
-        rows = self._rows([*designs, *known])
-        hoped = rows[: len(designs)] - optimism * np.array(
-            [np.broadcast_to(each.deviation, rows.shape[1]) for each in designs]
-        )
-        leads = lead(hoped, rows[len(designs) :], self.objectives)
-        return designs[int(leads.argmax())] if leads.max() > 0 else None
+        rows, count = self._smoothed([*contenders, *rated(known)]), len(contenders)
+        for row, design in zip(rows, contenders if optimism else (), strict=False):
+            row -= optimism * design.deviation
+        leads = lead(rows[:count], rows[count:], self.objectives)
+        return contenders[int(leads.argmax())] if leads.max() > 0 else None
 
     def meets_targets(self, design: Design) -> bool:
-        row = design.estimate
-        return row is not None and bool(
-            (row <= np.r_[self.targets, 0 * row[self.objectives :]]).all()
-        )
+        if (row := design.estimate) is None:
+            return False
+        costs, excesses = np.split(row, [self.objectives])
+        return bool((costs <= self.targets).all() and (excesses <= 0).all())
 
-    def _rows(self, designs: Sequence[Design]) -> Array:
-        """Their estimates. Under noise these are smoothed, or the luckiest would always lead."""
-        rows = np.array([each.estimate for each in designs])
-        if not self.noisy or len(everyone := _rated(self.designs)) <= self.dimension + 2:
+    def _smoothed(self, designs: Sequence[Design]) -> Array:
+        """Their estimates. Under noise the luckiest would lead, so a model has half the say."""
+        points, rows = estimates(designs)
+        if not self.noisy or len(everyone := rated(self.designs)) <= self.dimension + 2:
             return rows
-        points, all_rows = (
-            np.array([e.point for e in everyone]),
-            np.array([e.estimate for e in everyone]),
-        )
-        best = lead(all_rows, all_rows[:0], self.objectives).argmax()
-        model = Neighbours(self.cube, points, all_rows, points[best], noisy=True)
-        return np.maximum(
-            model(np.array([each.point for each in designs]))[0], (rows + all_rows[best]) / 2
-        )
+        known, readings = estimates(everyone)
+        centre = known[best_row(readings, self.objectives)]
+        return (rows + Neighbours(self.cube, known, readings, centre, noisy=True)(points)[0]) / 2
 
 
 def lead(rows: Array, known: Array, objectives: int) -> Array:
@@ -140,22 +156,37 @@ def lead(rows: Array, known: Array, objectives: int) -> Array:
     row is ahead of all infeasible ones, and those go by their violation.
     """
     both = np.vstack([rows, known]) / 2
-    scales = np.median(np.abs(both - np.median(both, axis=0)), axis=0)
-    scales = np.where(scales > 0, scales, np.abs(both).max(axis=0) + 1e-300)
-    costs, excesses = np.hsplit(both / scales, [objectives])
-    violations, count = excesses.clip(0).sum(axis=1), len(rows)
-    bar = costs[count:][violations[count:] == 0]
+    if both.shape[1] > 1:
+        scales = np.abs(both - both.mean(axis=0) * (np.arange(both.shape[1]) < objectives))
+        both = both / (np.sort(scales, axis=0)[len(both) // 2] + 1e-300 * len(both))
+    costs, count = both[:, :objectives], len(rows)
+    violations = both[:, objectives:].clip(0).sum(axis=1)
+    is_feasible, bar = violations[:count] == 0, costs[count:][violations[count:] == 0]
     if len(bar):
         bar = bar if objectives > 1 else bar.min(keepdims=True)
-        margins = (bar[None] - costs[:count, None]).max(axis=2).min(axis=1)
-        return np.where(violations[:count] == 0, margins, -math.inf)
-    if (violations[:count] == 0).any():
-        totals = costs[:count].sum(axis=1)
-        ranks = np.argsort(np.argsort(-totals, kind="stable"), kind="stable") + 1.0
-        return np.asarray(np.where(violations[:count] == 0, ranks, 0.5 / (1 + violations[:count])))
-    least = violations[count:].min(initial=2 * violations.max() + 1)
-    return np.asarray(least - violations[:count])
+        leads = (bar[None] - costs[:count, None]).max(axis=2).min(axis=1)
+        return np.asarray(np.where(is_feasible, leads, -math.inf))
+    if is_feasible.any():
+        ranks = np.argsort(np.argsort(-costs[:count].sum(axis=1), kind="stable"), kind="stable")
+        return np.asarray(np.where(is_feasible, ranks + 1.0, 0.5 / (1 + violations[:count])))
+    return np.asarray(violations[count:].min(initial=2 * violations.max()) - violations[:count])
 
 
-def _rated(designs: Sequence[Design]) -> list[Design]:
+def best_row(rows: Array, objectives: int) -> int:
+    return int(lead(rows, rows[:0], objectives).argmax())
+
+
+def rated(designs: Iterable[Design]) -> list[Design]:
+    """Those that have an estimate, and could be recommended."""
     return [each for each in designs if each.is_allowed and each.estimate is not None]
+
+
+def estimates(designs: Sequence[Design]) -> tuple[Array, Array]:
+    """The points of designs that have an estimate, and those."""
+    return np.array([each.point for each in designs]), np.array([each.estimate for each in designs])
+
+
+def table(designs: Sequence[Design], part: int) -> tuple[Array, Array]:
+    """The points of these designs, and their rows at a part that each has."""
+    points = np.array([each.point for each in designs])
+    return points, np.array([each.rows[part] for each in designs])

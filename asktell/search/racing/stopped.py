@@ -1,6 +1,7 @@
-"""What a search is told of a run that was stopped, and which such run is finished after all.
+"""What a search is told of a run that was stopped, and which such runs are finished after all.
 
-When to stop is the matter of `search.halving`.
+When to stop is the matter of `search.halving`. It goes by ranks alone, and so loses slow starters.
+Here a model of what runs gain after each rung gives those with the best chance a second, whole run.
 """
 
 import numpy as np
@@ -8,99 +9,148 @@ import numpy as np
 from asktell.arrays import Array, Point
 from asktell.models.dataset import CubeShape
 from asktell.models.neighbours import Neighbours
-from asktell.search.racing.correction import table
-from asktell.search.racing.race import Design, Means, Race, lead
+from asktell.search.context import Estimation
+from asktell.search.racing.correction import ROUGH, Correction, spread_of
+from asktell.search.racing.race import Design, FollowUp, Means, Race, Rows, best_row, table
 from asktell.search.roles import FINISH
 
 # Tuned on `stopping --tuning`.
-STALE_GROWTH = 1.5  # The search restarts when a run finishes, and the designs have grown so much.
-OPTIMISM = 2.0  # In deviations of the gain after a rung.
+# The share of all steps that goes to runs which were stopped before. It is the larger one if the
+# best run was behind `SLOW_START` of the other finished ones at its first rung.
+SECOND_CHANCES, SLOW_START = (0.08, 0.35), 0.6
+OPTIMISM = 1.0  # In deviations of the estimate.
+OUTLIER = 4.0  # In spreads above the median. A run that has diverged counts as no worse.
+FLOOR = 0.1  # An estimate that beats the best is told as worse than it, by this share of the gap.
+WHOLE_RUNS = 10  # And 2 for each variable: until so many have finished, most values are estimates.
+UNSTOPPED = 4  # If so many finish and none is stopped, the search is that of a plain run.
+# Of the designs. After that growth all are estimated anew, and a finished run restarts the search.
+GROWTH, FEW_DESIGNS = 1.1, 100
 
 
 class StoppedRuns(Race):
-    """The parts are the rungs, whose rows have only costs, and last the end of a whole run."""
+    """The parts are the rungs, whose rows have only costs, and last the end of a `whole` run."""
 
     stage = FINISH
 
     def __init__(self, cube: CubeShape, targets: Array, noisy: bool, shares: list[float]) -> None:
         """`shares` has the share of the steps up to each rung."""
         super().__init__(cube, targets, noisy)
-        self._shares, self.end = shares, len(shares)
-        # By rung, the mean and deviation of what runs have gained from there to their end.
-        self._gains: dict[int, tuple[Array, Array]] = {}
+        self._shares, self.whole = [*shares, 1.0], len(shares)
+        self._corrections: dict[int, Correction] = {}
         self._finished: list[Design] = []
-        self._reviewed = self._told = 0
+        self._best: Design | None = None
+        self._second_chances = SECOND_CHANCES[0]
+        # How many designs there were at the last review, and when the search began.
+        self._reviewed, self._first, self._began_plain = 0, -1, False
+        # In whole runs: all that was spent, and what of it went to second chances.
+        self._spent = self._spent_again = 0.0
+        self._stopped = 0
 
-    def take(self, design: Design, part: int, row: Array | None, price: float) -> None:
-        design.rows[part] = row
+    @property
+    def estimation(self) -> Estimation | None:
+        """Where no run has been stopped so far, the evaluator may not report at all."""
+        if len(self._finished) >= UNSTOPPED and not self._stopped:
+            return None
+        return Estimation(is_rough=len(self._finished) < WHOLE_RUNS + 2 * self.dimension)
+
+    def take(self, design: Design, rows: Rows, price: float) -> None:
+        self._spent += self._shares[max(rows)]
+        self._spent_again += bool(design.rows)
+        self._stopped += self.whole not in rows
+        design.rows |= rows
+        if rows.get(self.whole) is not None:
+            self._finished.append(design)
 
     def update(self, design: Design) -> None:
-        is_news = max(design.rows) > 0 and len(self.designs) < 100
-        if self.end in design.rows or is_news or len(self.designs) > 1.1 * self._reviewed:
-            told, was_stopped = self._told, design.estimate is not None
+        count, was_told = len(self.designs), design.estimate is not None
+        is_finished = self.whole in design.rows
+        is_news = count < FEW_DESIGNS and (is_finished or len(design.rows) > 1)
+        if is_news or count > GROWTH * self._reviewed or len(self._finished) == is_finished == 1:
             self.review()
-            self._told = told
-            self.is_stale |= self.end in design.rows and (
-                was_stopped or len(self.designs) > STALE_GROWTH * told + 2
-            )
+        elif is_finished:
+            design.estimate, design.deviation = design.rows[self.whole], 0.0
+            self._best = self.leader(filter(None, [self._best, design]))
         else:
             self._estimate([design], max(design.rows))
+        if is_finished and self._stopped:
+            self.is_stale |= was_told or count > GROWTH * self._first + 2
+        # The search began as if most runs would be stopped, or as if none would.
+        self.is_stale |= self._began_plain != (self.estimation is None)
 
     def review(self) -> None:
-        self._reviewed = self._told = len(self.designs)
-        sound = [each for each in self.designs if each.rows and not each.has_failed]
+        self._reviewed = len(self.designs)
+        if self._first < 0:
+            self._first, self._began_plain = len(self.designs), self.estimation is None
         for design in self.designs:
-            design.estimate, design.deviation = design.rows.get(self.end), 0.0
-        self._finished = [each for each in sound if self.end in each.rows]
-        gain = np.zeros(self.objectives), np.zeros(self.objectives)
-        for rung in reversed(range(self.end)):
-            if pairs := [each for each in sound if rung in each.rows and each.estimate is not None]:
-                ends = np.array([each.estimate for each in pairs])[:, : self.objectives]
-                gains = ends - table(pairs, rung)[1]
-                median = np.median(gains, axis=0)
-                gain = median, np.abs(gains - median).mean(axis=0) + np.abs(median) / len(pairs)
-            self._gains[rung] = gain
-            self._estimate([each for each in sound if max(each.rows) == rung], rung)
+            design.estimate, design.deviation = design.rows.get(self.whole), 0.0
+        self._best, self._corrections = self.leader(self._finished), {}
+        self._second_chances = SECOND_CHANCES[self._was_slow_to_start()]
+        sound = [each for each in self.designs if not each.has_failed]
+        for rung in reversed(range(self.whole)):
+            there = [each for each in sound if rung in each.rows]
+            if pairs := [each for each in there if each.estimate is not None]:
+                self._corrections[rung] = self._correction(pairs, table(there, rung)[1], rung)
+            self._estimate([each for each in there if max(each.rows) == rung], rung)
 
     def told(self, design: Design) -> Array | None:
         """A stopped run is never the best."""
-        row = design.estimate
-        if row is None or self.end in design.rows or not self._finished:
+        row, best = design.estimate, self._best.estimate if self._best else None
+        if row is None or best is None or self.whole in design.rows:
             return row
-        rows = table(self._finished, self.end)[1]
-        best, costs = rows[lead(rows, rows[:0], self.objectives).argmax()], slice(self.objectives)
+        costs = slice(self.objectives)
         row = row.copy()
-        if self.objectives == 1:
-            row[costs] = best[costs] + np.abs(row[costs] - best[costs]) * np.where(
-                row[costs] < best[costs], 0.1, 1
-            )
+        if (row[costs] <= best[costs]).all():
+            row[costs] = best[costs] + FLOOR * (best[costs] - row[costs])
         return row
 
     def first_part(self, point: Point, means: Means) -> int | None:
-        is_last = self._shares and means.wholes < 1 + self._shares[0]
-        return None if is_last and self._hope(np.inf) else self.end
+        is_last = means.wholes < 1 + self._shares[0]
+        return None if is_last and self.leader(self._waiting()) else self.whole
 
-    def follow_up(self, means: Means, is_last: bool) -> tuple[Design, int] | None:
-        design = self._hope(OPTIMISM if means.wholes >= 2 else np.inf) if is_last else None
-        return (design, self.end) if design else None
+    def follow_up(self, means: Means, is_last: bool) -> FollowUp | None:
+        """The last of the budget goes to the best stopped run. Before that it needs a chance."""
+        again = self._spent_again + sum(bool(each.rows) for each in self.busy)
+        if again + 1 <= self._second_chances * (self._spent + 1) or (is_last and means.wholes < 2):
+            design = self.leader(self._waiting(), (), OPTIMISM)
+        elif is_last and not self.busy:
+            design = self.leader(self._waiting(), self._finished, OPTIMISM)
+        else:
+            return None
+        return (design, self.whole) if design else None
 
-    def _hope(self, optimism: float) -> Design | None:
-        """The stopped run with the best chance. With boundless optimism any will do."""
-        stopped = [e for e in self.designs if e.is_open and not e.out and self.end not in e.rows]
-        found = self.leader(stopped, self._finished, min(optimism, OPTIMISM))
-        return found or (self.leader(stopped, [], OPTIMISM) if optimism == np.inf else None)
+    def _waiting(self) -> list[Design]:
+        designs = self.designs if self._stopped > self._spent_again else ()
+        return [e for e in designs if e.is_open and not e.out and self.whole not in e.rows]
+
+    def _was_slow_to_start(self) -> bool:
+        best = self._best
+        if best is None or (rung := min(best.rows)) == self.whole:
+            return False
+        others = [each for each in self._finished if rung in each.rows and each is not best]
+        is_ahead = (table(others, rung)[1] < table([best], rung)[1]).all(axis=1) if others else [0]
+        return bool(np.mean(is_ahead) > SLOW_START)
+
+    def _correction(self, pairs: list[Design], rows: Array, rung: int) -> Correction:
+        """From this rung, where all runs had these `rows`, to the end."""
+        (points, early), spread = table(pairs, rung), spread_of(rows, self.dimension)
+        ends = np.array([each.estimate for each in pairs])[:, : self.objectives]
+        ceiling = np.maximum(np.median(rows, axis=0) + OUTLIER * spread, np.median(ends, axis=0))
+        early, ends = np.minimum(early, ceiling), np.minimum(ends, ceiling)
+        return Correction(self, points, early, ends, spread, ROUGH)
 
     def _estimate(self, designs: list[Design], rung: int) -> None:
         """Their constraints are those that the finished runs nearby suggest."""
-        if not designs or designs[0].has_failed:
+        if not designs:
             return
         points, costs = table(designs, rung)
-        (gain, deviation), excesses = self._gains[rung], np.empty((len(designs), 0))
-        if self._finished:
-            known, rows = table(self._finished, self.end)
-            if rows.shape[1] > self.objectives:
-                centre = known[lead(rows, rows[:0], self.objectives).argmax()]
-                model = Neighbours(self.cube, known, rows[:, self.objectives :], centre, self.noisy)
-                excesses = model(points)[0]
-        for design, row in zip(designs, np.hstack([costs + gain, excesses]), strict=True):
-            design.estimate, design.deviation = row, np.r_[deviation, 0 * excesses[0]]
+        excesses, deviations = np.empty((len(designs), 0)), 0 * costs
+        if rung in self._corrections:
+            costs, deviations = self._corrections[rung](points, costs)
+        if self._finished and table(self._finished[:1], self.whole)[1].size > self.objectives:
+            known, rows = table(self._finished, self.whole)
+            centre = known[best_row(rows, self.objectives)]
+            model = Neighbours(self.cube, known, rows[:, self.objectives :], centre, self.noisy)
+            excesses = model(points)[0]
+        rows, deviations = np.hstack([costs, excesses]), np.hstack([deviations, 0 * excesses])
+        for design, row, deviation in zip(designs, rows, deviations, strict=True):
+            design.estimate, design.deviation = row, deviation

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import threading
 import weakref
 from collections.abc import Iterable, Sequence
 from contextlib import closing
@@ -12,6 +13,8 @@ from asktell.state.curves import Curve
 from asktell.state.study.store import Store
 
 IDS_PER_READ = 500
+# A snapshot reads outside the session's lock, and two threads must not share a statement.
+_READING = threading.Lock()
 
 
 class StoredCurves:
@@ -58,6 +61,7 @@ class StoredCurves:
 
     def _run(self, query: str, *values: int) -> Sequence[Any]:
         if (store := self._open_store()) is not None:
-            return store.query(query, values)
+            with _READING:
+                return store.query(query, values)
         with closing(Store(self._path, None)) as again:
             return again.query(query, values)

@@ -29,6 +29,7 @@ from asktell.search.methods.bayes.candidates import (
     random_steps,
     space_filling,
 )
+from asktell.search.methods.bayes.prices import PriceModel
 from asktell.search.methods.bayes.training_set import TrainingSet
 from asktell.search.runtime.rounds import Round, Rounds
 
@@ -47,6 +48,7 @@ RETREAT_FACTOR = 0.5
 # else as the history outgrows `HORIZON` d.
 LOCAL_SHARE = (0.2, 0.9)
 HORIZON = 15
+ROUGH_SHARE = 0.5  # The factor on that while most values are rough estimates.
 GREEDY_SHARE = 0.75  # Of local steps at a boundary, those to the models' own minimum.
 # With several basins, the local model's box as a share of a basin's.
 MAX_LOCAL_BOX = 0.3
@@ -65,6 +67,7 @@ class Bayes:
     def __init__(self, context: Context) -> None:
         self._context, self._problem = context, context.problem
         self._training = TrainingSet(context.problem)
+        self._prices = PriceModel(context.problem)
         self._round = Round(STAGE, self._proposals(), repeat=context.problem.noisy)
 
     def run(self) -> Rounds[None]:
@@ -106,6 +109,7 @@ class Bayes:
         """The next point, given the `pending` ones (k, d): from the design, or by the model."""
         context, training, rng = self._context, self._training, self._context.rng
         training.update()
+        self._prices = PriceModel(self._problem)
         count, worked = len(training.readings), training.readings[: training.working]
         taken = np.vstack([context.history.points[-RECENT:], pending])
         design = design_size(self._problem.domain, self._problem.optima)
@@ -119,14 +123,14 @@ class Bayes:
         if is_retreating and len(worked) < design and (point := self._retreat_step()) is not None:
             return point
         if not training.is_informative or count + len(pending) < design:
-            return space_filling(context, taken)
+            return space_filling(context, taken, self._prices.discount)
         if len(pending) > MAX_PENDING:
             return perturbed(context, training.in_cube[:5], 1, 0.02, 0.3).ravel()
         spent = len(context.history) + len(self._problem.outside) + len(pending)
         horizon = HORIZON * context.dimension * self._problem.optima
         left = min(self._problem.budget.ahead - len(pending), horizon)
         share = np.interp(spent / (spent + max(left, 0)), (0, 1), LOCAL_SHARE)
-        share *= fine_share(self._problem.domain)
+        share *= fine_share(self._problem.domain) * (ROUGH_SHARE if self._problem.is_rough else 1)
         is_local = is_retreating or (count > 2 * context.dimension + 2 and rng.random() < share)
         if self._problem.objectives > 1:
             point = multiobjective.step(context, training, pending, taken, bool(is_local))
@@ -181,7 +185,7 @@ class Bayes:
 
         def score(points: Array) -> Array:
             at, cost = surrogate.at(points), acquisition.cost
-            logs = acquisition(at, best_f, self._problem.noisy)
+            logs = acquisition(at, best_f, self._problem.noisy) - self._prices.discount(points)
             if wanted > 1 and cost:  # Local steps see to the basins that are known.
                 known = surrogate.at(incumbents) / cost.lengths
                 gaps = distances(at[:, None] / cost.lengths, known, surrogate.data.unordered)
@@ -228,7 +232,8 @@ class Bayes:
         best_f = training.best_f(surrogate, incumbent, in_box)
 
         def score(points: Array) -> Array:
-            return acquisition(surrogate.at(points), best_f, self._problem.noisy)
+            logs = acquisition(surrogate.at(points), best_f, self._problem.noisy)
+            return logs - self._prices.discount(points)
 
         return maximize_acquisition(context, score, incumbent, radius, taken)
 

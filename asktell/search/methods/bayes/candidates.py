@@ -89,8 +89,11 @@ def perturbed(context: Context, centres: Array, count: int, low: float, high: fl
     return np.where(redrawn, rng.random(points.shape), points)
 
 
-def space_filling(context: Context, taken: Array) -> Point:
-    """A maximin point: of a few random ones with the least used levels, the most isolated."""
+def space_filling(context: Context, taken: Array, discount: Score | None = None) -> Point:
+    """A maximin point: of a few random ones with the least used levels, the most isolated.
+
+    `discount` is the logarithm of a factor against each, for its price.
+    """
     domain, rng, count = context.problem.domain, context.rng, DESIGN_DRAWS
     coarse = _coarse(domain)
     drawn, exists = rng.random((count, context.dimension)), ~domain.absent(taken)
@@ -105,7 +108,8 @@ def space_filling(context: Context, taken: Array) -> Point:
     others = taken[-MAX_POINTS:]
     weight = BOUND_WEIGHT
     gaps = [clearance(point, others, domain.unordered, ~coarse, weight) for point in drawn]
-    return np.array(drawn[np.argmax(gaps)])
+    factors = np.exp(-discount(drawn)) if discount else 1
+    return np.array(drawn[np.argmax(gaps * np.asarray(factors))])
 
 
 def maximize_acquisition(

@@ -82,7 +82,8 @@ class TrainingSet:
         self.in_cube = self._domain.approach(free) if len(problem.outside) else free.clip(0, 1)
         self.working = int((self.readings[:, 0] < math.inf).sum())
         self._separate = np.flatnonzero(kept[: self.working])
-        prior = priors.NOISY if problem.noisy or self._domain.pooled else priors.EXACT
+        is_rough = problem.noisy or problem.is_rough or self._domain.pooled
+        prior = priors.NOISY if is_rough else priors.EXACT
         prior = (priors.LIVE if problem.is_live else prior).scaled(mean_dimension(self._domain))
         self.surrogate = Surrogate(problem, modelled, prior, self._global_starts)
 
