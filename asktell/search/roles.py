@@ -37,10 +37,11 @@ REPEATING = ESTIMATE, RIVAL, REPEAT
 # A further evaluation of a design: in another scenario, at a higher fidelity, or to its last step.
 SCENARIO, CONFIRMATION, FINISH = "scenario", "confirmation", "finish"
 FOLLOWING = SCENARIO, CONFIRMATION, FINISH
-# The stages whose evaluations are never stopped early.
-WHOLE = frozenset(("start", ELSEWHERE, FINISH, *REPEATING))
+_LOCAL = "descent", "boundary", "fit", "verification"
+# The stages whose evaluations are never stopped early, since an estimate would not serve them.
+WHOLE = frozenset(("start", ELSEWHERE, FINISH, CHECK, *REPEATING, *_LOCAL))
 _ROLES = {
-    **dict.fromkeys(("descent", "boundary", "fit", "verification"), Role.LOCAL),
+    **dict.fromkeys(_LOCAL, Role.LOCAL),
     "start": Role.START,
     **dict.fromkeys(("added", ELSEWHERE), Role.ADDED),
     **dict.fromkeys(("centre", "random", "sample", "hill", "move"), Role.DESIGN),

@@ -25,6 +25,9 @@ from asktell.state.reading import Reading, Values, is_same_point
 from asktell.state.records import COMPLETED, EVALUATED, PENDING, RETRACTED
 from asktell.state.tape import LOOK, most_in_flight
 
+# A restart reads every result. So beyond a few designs, stale estimates wait for this much growth.
+FEW_DESIGNS, RESTART_GROWTH = 200, 0.05
+
 
 class DesignReplay(Replay):
     """`ledger` is the search's own. It plays the tape of the run."""
@@ -64,7 +67,9 @@ class DesignReplay(Replay):
 
     def checkpoint_due(self) -> bool:
         """Any strategy but "auto" would lose its way with each restart, and keeps what it has."""
+        first, count = self.ledger.first_id_of_epoch, len(self._known)
         is_stale = self._race.is_stale and self._run.settings.strategy == "auto"
+        is_stale &= count - first >= RESTART_GROWTH * (first - FEW_DESIGNS)
         return is_stale or self._entrants.has_new_constraints or super().checkpoint_due()
 
     def unrecorded_merges(self) -> list[events.Merged]:

@@ -127,8 +127,10 @@ class Ledger(RunState):
     def _share_of_a_design(self, id: int, design: int | None) -> float:
         """What patience counts. An added result can be a gain, but is no effort."""
         records = self.records
-        if records.is_added(id) or (records.space.fidelity and design is None):
+        if records.is_added(id):
             return 0
+        if self.spending is not None and records.space.fidelity and design is None:
+            return min(records.prices[id] / (self.spending.whole_price(records) or math.inf), 1)
         if self.halving is not None:
             return (records.reading(id).step or self.halving.steps) / self.halving.steps
         return 1 / (len(self.settings.scenarios) or 1)

@@ -32,6 +32,9 @@ PROBE_LENGTH = 0.06  # From the best design to those that give the correction it
 REACH = 3  # In those lengths. Designs further away say little of the slopes there.
 MIN_NEWS = 0.1  # How much of a new direction such a design must add.
 OPTIMISM = 0.5  # In deviations of the correction.
+# When the screening has had this many times its turn, a design that it doubts is confirmed anyway,
+# since the correction may be wrong there. Its optimism is as large.
+OVERDUE = 10
 CAUTION = 0.5  # The same, by which the search is told to keep inside a constraint.
 # With `TEST_WHOLES` times its price, the truth is first tried when `TEST_SHARE` is spent. Until it
 # has borne the levels out, they get no more than `UNPROVEN_SHARE`.
@@ -107,9 +110,8 @@ class Fidelities(Race):
             return truth
         if not ladder.is_priced(truth) and means.amount < (1 - BLIND_SHARE) * means.total:
             return None if self.busy or self._waiting(truth) else truth
-        if any(max(each.out) > lowest for each in self.busy) and means.amount < self._reserve(
-            means
-        ):
+        is_confirming = any(max(each.out) > lowest for each in self.busy)
+        if is_confirming and means.amount < self._reserve(means):
             return None
         if means.amount >= ladder.price(truth) + ladder.price(lowest):
             return lowest
@@ -130,7 +132,8 @@ class Fidelities(Race):
     def _reserve(self, means: Means) -> float:
         """What more screening must leave, while a confirmation that could guide it is under way."""
         ladder = self._ladder
-        if ladder.is_doubted or (not ladder.is_priced(self._truth) and self._is_test_due(means)):
+        known = self.begun[self._truth] - sum(self._truth in each.out for each in self.busy)
+        if known < (MAX_TESTS if ladder.is_doubted else 2 * self._is_test_due(means)):
             return (1 - UNPROVEN_SHARE) * means.total
         lessons = max(self.dimension + LESSONS - self.begun[ladder.levels[1]], LAST_LESSONS)
         return lessons * ladder.price(ladder.levels[1]) + 2 * ladder.price(self._truth)
@@ -141,7 +144,12 @@ class Fidelities(Race):
         cheap, top = self._ladder.price(lowest), self._ladder.price(self._truth)
         is_ample = means.total >= (TEST_WHOLES * top if top else designs * cheap / TEST_SHARE)
         is_late = means.amount <= (1 - TEST_SHARE) * means.total
-        return is_ample and is_late and len(rated(self.designs)) >= min(designs, 5)
+        return (
+            is_ample
+            and is_late
+            and lowest < self._truth
+            and len(rated(self.designs)) >= min(designs, 5)
+        )
 
     def _due(self, means: Means) -> Iterator[FollowUp]:
         """The follow-ups that are due, the most urgent first."""
@@ -156,17 +164,18 @@ class Fidelities(Race):
         for each in self._retries:
             if (level := self._above(each)) and self._may_run(each, level) and not each.out:
                 yield each, level
-        if not self.begun[truth] and self._is_test_due(means):
-            yield from ((design, truth) for design in filter(None, [self._promising(truth, 0)]))
-        if ladder.is_doubted and (design := self._test(means)):
+        if design := self._test(means):
             yield design, truth
         for below, level in reversed([*pairwise(ladder.levels)]):
             if self._is_due(below, level, means):
                 probe = self._probe(level) if below == ladder.levels[0] else None
-                if design := probe or self._promising(level, OPTIMISM):
+                design = probe or self._promising(level, OPTIMISM)
+                if design is None and self._is_due(below, level, means, OVERDUE):
+                    design = self.leader(self._waiting(level), (), OVERDUE)
+                if design:
                     yield design, level
 
-    def _is_due(self, below: int, level: int, means: Means) -> bool:
+    def _is_due(self, below: int, level: int, means: Means, times: float = 1) -> bool:
         """By the evaluations that the level below has had since its first turn."""
         size, count = self.dimension + 1, self.begun[level]
         price, cheaper = self._ladder.price(level), self._ladder.price(below)
@@ -179,17 +188,19 @@ class Fidelities(Race):
         if (since := self.begun[below] - out - first) < 0 or not count:
             return since >= 0
         each = min(share * price / cheaper, most) if cheaper else most
-        return price > 0 and since >= max(count - probes, 0) * min(each, 1e9)
+        return price > 0 and since >= max(count - probes, times > 1) * min(each, 1e9) * times
 
     def _test(self, means: Means) -> Design | None:
-        """Only a clear gap shows whether a level ranks well, so the second is a poor design."""
-        count, truth = self.begun[self._truth], self._truth
-        is_out = any(truth in each.out for each in self.busy)
-        if is_out or count >= MAX_TESTS or means.total < MIN_WHOLES * self._ladder.price(truth):
+        """The best design, and then a poor one: only a clear gap shows whether a level ranks well."""
+        ladder, truth = self._ladder, self._truth
+        count, is_out = self.begun[truth], any(truth in each.out for each in self.busy)
+        is_needed = ladder.is_doubted and count < MAX_TESTS and not is_out
+        is_needed &= means.total >= MIN_WHOLES * ladder.price(truth)
+        if not (is_needed or (count < 2 and self._is_test_due(means))):
             return None
-        if not (waiting := self._waiting(truth)):
+        waiting = self._waiting(truth)[: 2 * self.dimension + 4 if count == 1 else None]
+        if not waiting:
             return None
-        waiting = waiting[: 2 * self.dimension + 4] if count == 1 else waiting
         order = np.argsort(estimates(waiting)[1][:, 0], kind="stable")
         return waiting[order.item(2 * len(order) // 3 if count == 1 else 0)]
 

@@ -6,6 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from asktell.arrays import Array, Point
+from asktell.models.geometry import distances
 from asktell.models.neighbours import Neighbours
 from asktell.search.racing.correction import SMOOTH, Correction, spread_of
 from asktell.search.racing.race import Design, Race, best_row, table
@@ -64,6 +65,17 @@ class Forecasts:
                 if len(measured) <= 2:  # They show nothing of how it varies.
                     deviations[:, at] += np.abs(means[:, at]) + 1e-300
         return means, deviations
+
+    def nearest_to_binding(self, point: Point, parts: list[int]) -> int:
+        """The one of these scenarios that came nearest to it, for the nearest verified design."""
+        if not (verified := self.verified[-RECENT:]):
+            return parts[0]
+        nearest = verified[
+            distances(table(verified, 0)[0], point, self._race.cube.unordered).argmin()
+        ]
+        rows = np.array([nearest.rows[at] for at in range(self._count)])
+        shares = (rows - rows.max(axis=0)) / (np.ptp(rows, axis=0) + 1e-300)
+        return parts[shares[parts].max(axis=1, where=np.ptp(rows, axis=0) > 0, initial=-1).argmax()]
 
     def estimate(self, designs: Sequence[Design]) -> list[list[int]]:
         """Set the estimates, and return for each the working scenarios that could change it."""

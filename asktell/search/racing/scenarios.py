@@ -42,6 +42,7 @@ class Scenarios(Race):
         # The best of those that need none, and those whose verification has begun.
         self._bar: list[Design] = []
         self._verifying: dict[Design, None] = {}
+        self._were_verified = False
 
     @property
     def estimation(self) -> Estimation | None:
@@ -57,21 +58,29 @@ class Scenarios(Race):
         self._forecasts.take(design, *rows)
 
     def update(self, design: Design) -> None:
-        if self._forecasts.is_outdated_by(design):
+        told = design.estimate if self._were_verified and design not in self._needs else None
+        self._were_verified = bool(self._forecasts.verified)
+        if is_news := self._forecasts.is_outdated_by(design):
             self.review()
-            self.is_stale |= len(self.designs) > 1
         else:
             self._judge([design, *self._needs])
+        if told is not None and (now := design.estimate) is not None:
+            floors = np.where(np.arange(len(told)) < self.objectives, -math.inf, 0)
+            is_news |= not np.array_equal(np.maximum(told, floors), np.maximum(now, floors))
+        self.is_stale |= told is not None and (is_news or design.has_failed)
 
     def review(self) -> None:
         self._forecasts.review()
+        self._were_verified = bool(self._forecasts.verified)
         working = set(self._forecasts.working)
         begun = (each for each in self.designs if not {*each.rows, *each.out} <= working)
         self._needs, self._bar, self._verifying = {}, [], dict.fromkeys(begun)
         self._judge(self.designs)
 
     def is_decided(self, design: Design) -> bool:
-        return not (design in self._needs and design.is_open)
+        """Until some design has been run in all scenarios, it is not known which can bind."""
+        is_unsure = design in self._needs or not (self._forecasts.verified or design.has_failed)
+        return not (is_unsure and design.is_open and design.is_allowed)
 
     def first_part(self, point: Point, means: Means) -> int | None:
         """It must leave enough to verify itself, and to verify the leader if it is dropped."""
@@ -95,7 +104,7 @@ class Scenarios(Race):
             must_wait = bool(self.busy) and means.wholes < 2 * len(missing)
             if must_wait if is_last else not self._is_due(leader):
                 return None
-        return leader, self._by_severity(leader.point, missing)[0]
+        return leader, self._forecasts.nearest_to_binding(leader.point, missing)
 
     def _to_verify(self, affordable: float) -> Design | None:
         """One whose verification has begun and that still leads the verified, or else the best."""
