@@ -65,6 +65,7 @@ from asktell.search.protocol import Strategy
 RESERVED_NAMES = ("id", "value", "note", "study")
 # As `budget_in`, the time from ask to tell, unless a reading of this name states it.
 SECONDS = "seconds"
+MAX_STEPS = 10**9
 _SPENT_SO = "What was spent is counted by it, so start a new study and add the results."
 
 
@@ -156,6 +157,8 @@ class Settings:
     @classmethod
     def checked(cls, space: Space, given: Mapping[str, Any]) -> Settings:
         values = {name: _CHECKS[name](given[name], name) for name in given if name in _CHECKS}
+        if values.get("steps", 0) > MAX_STEPS:
+            raise InvalidValue(f"steps may be at most {MAX_STEPS:,}. Report less often.")
         if "budget" in given:
             values["budget"] = checked_amount(given["budget"], "budget", values.get("budget_in"))
         values["objectives"] = objectives.declared(given)

@@ -25,7 +25,7 @@ def test_the_keywords_are_the_fields_and_each_is_documented():
     assert [name for name in KEYWORDS if f"\n{name}: " not in inspect.getdoc(Optimizer)] == []
 
 
-# For an option that is a word: its setting, another one, and what it needs, as keywords and as text.
+# For an option that is a word: its setting, another, and what it needs, as keywords and as text.
 WORDS = {
     "loss": ("huber", "cauchy", {"least_squares": True}, "least_squares = true\n"),
     "budget_in": ("seconds", "euros", {}, ""),

@@ -191,7 +191,7 @@ class Fidelities(Race):
         return price > 0 and since >= max(count - probes, times > 1) * min(each, 1e9) * times
 
     def _test(self, means: Means) -> Design | None:
-        """The best design, and then a poor one: only a clear gap shows whether a level ranks well."""
+        """The best design, and then a poor one: only a clear gap shows how a level ranks."""
         ladder, truth = self._ladder, self._truth
         count, is_out = self.begun[truth], any(truth in each.out for each in self.busy)
         is_needed = ladder.is_doubted and count < MAX_TESTS and not is_out

@@ -75,7 +75,8 @@ class Forecasts:
         ]
         rows = np.array([nearest.rows[at] for at in range(self._count)])
         shares = (rows - rows.max(axis=0)) / (np.ptp(rows, axis=0) + 1e-300)
-        return parts[shares[parts].max(axis=1, where=np.ptp(rows, axis=0) > 0, initial=-1).argmax()]
+        nearness = shares[parts].max(axis=1, where=np.ptp(rows, axis=0) > 0, initial=-1)
+        return parts[int(nearness.argmax())]
 
     def estimate(self, designs: Sequence[Design]) -> list[list[int]]:
         """Set the estimates, and return for each the working scenarios that could change it."""

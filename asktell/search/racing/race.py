@@ -133,11 +133,12 @@ class Race(ABC):
         leads = lead(rows[:count], rows[count:], self.objectives)
         return contenders[int(leads.argmax())] if leads.max() > 0 else None
 
+    def is_feasible(self, design: Design) -> bool:
+        return design.estimate is not None and not (design.estimate[self.objectives :] > 0).any()
+
     def meets_targets(self, design: Design) -> bool:
-        if (row := design.estimate) is None:
-            return False
-        costs, excesses = np.split(row, [self.objectives])
-        return bool((costs <= self.targets).all() and (excesses <= 0).all())
+        row = design.estimate if self.is_feasible(design) else None
+        return row is not None and bool((row[: self.objectives] <= self.targets).all())
 
     def _smoothed(self, designs: Sequence[Design]) -> Array:
         """Their estimates. Under noise the luckiest would lead, so a model has half the say."""

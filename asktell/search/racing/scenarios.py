@@ -125,7 +125,10 @@ class Scenarios(Race):
         share = VERIFIED_SHARE * (2 if self._by_mean or self.objectives > 1 else 1)
         spent = self.begun.total()
         verifying = spent - sum(self.begun[part] for part in self._forecasts.working)
-        return verifying <= share * spent or self.meets_targets(design)
+        is_first = self.is_feasible(design) and not any(
+            map(self.is_feasible, self._forecasts.verified)
+        )
+        return verifying <= share * spent or is_first or self.meets_targets(design)
 
     def _missing(self, design: Design) -> list[int]:
         return [at for at in range(self._count) if at not in design.rows and at not in design.out]
