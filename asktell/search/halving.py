@@ -70,10 +70,10 @@ class Halving:
         return max((at for at, rung in enumerate(self.rungs) if id in rung.rows), default=-1)
 
     def take(self, id: int, step: int, costs: Array) -> None:
-        """A run has reported at this step, which takes back what it said there and later."""
+        """A run has reached the rung of this step. If it had been further, it has begun again."""
         number, self.has_reports = self.rung_at(step), True
-        self.forget(id, number + (number < 0 or self.rungs[number].step < step))
-        if number > self.passed(id):
+        self.forget(id, max(number, 0))
+        if number >= 0:
             self.rungs[number].put(id, costs)
             self.rungs[number].reached_at = step
 

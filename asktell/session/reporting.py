@@ -4,7 +4,6 @@ from typing import Any
 
 from asktell.errors import AlreadyFinished, InvalidValue
 from asktell.problem import checks
-from asktell.search.roles import WHOLE
 from asktell.state import entries, events
 from asktell.state.journal import Journal
 from asktell.state.ledger import Ledger
@@ -46,12 +45,11 @@ def report(journal: Journal, id: int, raw: RawReading, step: Any) -> bool:
         journal.record(entry)
         return False
     journal.put_on_curve(id, step, value)
-    passed = halving.passed(id)
-    if is_back or halving.rung_at(step) > passed:
-        values = [entry.reading.values[name] or 0.0 for name in goal.names]
-        journal.record(events.Reported(id, step, values))
-    is_at_rung = halving.passed(id) > passed and step < halving.steps
-    if not is_at_rung or _goes_on(ledger, id, step):
+    if not (is_back or halving.rung_at(step) > halving.passed(id)):
+        return True
+    values = [entry.reading.values[name] or 0.0 for name in goal.names]
+    journal.record(events.Reported(id, step, values))
+    if halving.passed(id) < 0 or step == halving.steps or _goes_on(ledger, id, step):
         return True
     entry.reading = entry.reading._replace(step=step)
     journal.record(entry)
@@ -68,7 +66,7 @@ def with_steps_made(reading: Reading, id: int, ledger: Ledger) -> Reading:
 def _goes_on(ledger: Ledger, id: int, step: int) -> bool:
     halving, records = ledger.halving, ledger.records
     assert halving is not None
-    if records.stage(id) in WHOLE:
+    if records.runs_whole(id):
         return True
     left = ledger.allowance.wholes(besides=id)
     if left < 1 and len(ledger.pending) > 1:

@@ -5,7 +5,6 @@ from collections.abc import Collection
 from typing import NamedTuple
 
 from asktell.search.halving import Halving
-from asktell.search.roles import WHOLE
 from asktell.state.records import Records
 from asktell.state.spending import Spending
 
@@ -54,6 +53,6 @@ class Allowance(NamedTuple):
     def _held_share(self, id: int) -> float:
         halving = self.halving
         # Until some evaluator has reported, none is known to stop.
-        if halving is None or not halving.has_reports or self.records.stage(id) in WHOLE:
+        if halving is None or not halving.has_reports or self.records.runs_whole(id):
             return 1.0
         return 1.0 if halving.leads(id) else halving.next_share(id)

@@ -19,6 +19,9 @@ from asktell.state.read_backs import READ_BACK, SET_BY_HAND
 from asktell.state.reading import Reading, is_same_point
 from asktell.state.records import CANCELLED, FAILED, Records
 
+# Divided by this, which is exact, no sum over the scenarios overflows.
+SAFE = 1024
+
 
 def designs_of(records: Records) -> Records:
     """In a run without scenarios or a fidelity, every result is a design."""
@@ -108,11 +111,13 @@ class Designs(Records):
         for output, part in binding.items():
             readings = source.readings(output, members)
             is_mean = self.settings.judge_by == "mean" and output in self.goal.names
-            number = float((readings / len(readings)).sum()) if is_mean else readings.item(part)
+            number = float((readings / SAFE).mean()) * SAFE if is_mean else readings.item(part)
             values[output] = None if math.isnan(number) else number
         allowed = all(map(source.is_allowed, members.tolist()))
         self.binding[id] = binding
-        self.enter(Told(id, Reading(values), allowed), max(map(source.told_at, members.tolist())))
+        used = self.parts.moved(source.setting(id))
+        reading = Reading(values, None if is_same_point(used, x) else used)
+        self.enter(Told(id, reading, allowed), max(map(source.told_at, members.tolist())))
 
 
 def design_and_part(records: Records, id: int, parts: Parts) -> tuple[Array, int | None]:

@@ -13,6 +13,7 @@ from asktell.arrays import Array, Indices, Mask
 from asktell.errors import InvalidType, UnknownCandidate
 from asktell.problem import checks
 from asktell.problem.constraints import Output
+from asktell.search.roles import WHOLE
 from asktell.state.evaluation import (
     ADDED_STAGE,
     Candidate,
@@ -21,7 +22,7 @@ from asktell.state.evaluation import (
     was_suggested,
 )
 from asktell.state.read_backs import READ_BACK
-from asktell.state.reading import Named
+from asktell.state.reading import Named, is_same_point
 from asktell.state.record_store import CANCELLED as CANCELLED
 from asktell.state.record_store import COMPLETED as COMPLETED
 from asktell.state.record_store import EVALUATED as EVALUATED
@@ -93,6 +94,14 @@ class Records(RecordStore):
 
     def stage(self, id: int) -> str:
         return list(self.stages)[int(self._stages[id])]
+
+    def runs_whole(self, id: int) -> bool:
+        """Whether it is never stopped early. The user's x0 is not, as the measure of all others."""
+        x0, stage = self.settings.x0, self.stage(id)
+        is_x0 = (
+            stage == "start" and x0 is not None and is_same_point(self.suggested(id), np.array(x0))
+        )
+        return is_x0 or stage in WHOLE
 
     def deviation(self, id: int) -> float:
         """How far the settings used are from those suggested, as `Space.deviation` measures it."""
