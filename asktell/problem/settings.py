@@ -157,6 +157,8 @@ class Settings:
     @classmethod
     def checked(cls, space: Space, given: Mapping[str, Any]) -> Settings:
         values = {name: _CHECKS[name](given[name], name) for name in given if name in _CHECKS}
+        if values.get("budget_in") == "evaluations":
+            del values["budget_in"]
         if values.get("steps", 0) > MAX_STEPS:
             raise InvalidValue(f"steps may be at most {MAX_STEPS:,}. Report less often.")
         if "budget" in given:

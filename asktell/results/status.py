@@ -1,5 +1,6 @@
 """Where a run stands, as a sentence and as plain data. Every front end shows these."""
 
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -10,10 +11,11 @@ from asktell.problem.pins import Pins
 from asktell.problem.space import Space
 from asktell.results import optima, scenarios, surprises
 from asktell.results.fit import FitErrors, Uncertainty, fit_errors
-from asktell.state.designs import designs_of
+from asktell.state.designs import Designs, design_and_part, designs_of
 from asktell.state.evaluation import ADDED_STAGE, Optimum
 from asktell.state.exclusions import excluded
 from asktell.state.ledger import Ledger
+from asktell.state.read_backs import SET_BY_HAND
 from asktell.state.records import CANCELLED, COMPLETED, FAILED, STATUSES, STOPPED, Records
 from asktell.state.standings import Standings
 from asktell.state.translation import listed
@@ -181,14 +183,37 @@ def _why_no_more(ledger: Ledger) -> str:
     )
 
 
+def _why_no_design(records: Records) -> str:
+    designs, name = designs_of(records), records.space.fidelity
+    assert isinstance(designs, Designs)
+    text = "No design has worked in all scenarios yet."
+    text = f"There is no result at the true {name} yet." if name else text
+    if len(failed := np.flatnonzero(designs.column("status") == FAILED)):
+        parts = [
+            design_and_part(records, id, designs.parts)[1] or 0 for id in failed[-100:].tolist()
+        ]
+        part = max(parts, key=parts.count)
+        where = "there" if name else f"with {_pairs(records.settings.scenarios[part])}"
+        count = counted(parts.count(part), "evaluation")
+        return f"{text} {count} failed {where}."
+    if not name and any(records.deviation(id) > SET_BY_HAND for id in records.details):
+        return (
+            f"{text} Settings that are over {SET_BY_HAND:.0%} of a range from those asked count "
+            "as another design."
+        )
+    return text
+
+
+def _pairs(scenario: Mapping[str, Any]) -> str:
+    return ", ".join(f"{name} = {value!r}" for name, value in scenario.items())
+
+
 def why_no_best(ledger: Ledger, standings: Standings | None = None) -> str:
     records, conditions = ledger.records, (standings or ledger.standings).conditions
     statuses = records.column("status")
     completed = np.flatnonzero(statuses == COMPLETED)
     if len(completed) and not (designs_of(records).column("status") == COMPLETED).any():
-        if records.space.fidelity:
-            return f"There is no result at the true {records.space.fidelity} yet."
-        return "No design has worked in all scenarios yet."
+        return _why_no_design(records)
     if len(completed):
         if conditions.values and len(records.usable()):
             at = pins.described(conditions.values, records.space)

@@ -25,6 +25,8 @@ class Estimation(NamedTuple):
     # Whether they are too rough for short steps, and whether they were revised at the restart.
     is_rough: bool = False
     is_revised: bool = False
+    # Whether the best is a reading, which a test for noise can be compared with.
+    can_repeat: bool = True
     # Steps shorter than this gain nothing that the estimates could show.
     resolution: float = 0.0
     # Smooth functions whose worst is the value and the excesses: for each, points and their rows.

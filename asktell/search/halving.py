@@ -5,6 +5,7 @@ So it never waits for another, and the rule serves any strategy.
 """
 
 import math
+import sys
 from bisect import bisect_right
 from collections.abc import Collection
 
@@ -22,23 +23,29 @@ FIRST_RUNS = 30
 
 
 class Rung:
-    """The costs (n, objectives) with which runs have reached it."""
+    """The costs with which runs have reached it, each followed by its violation there."""
 
     def __init__(self, step: int, objectives: int) -> None:
         self.step = step
         # The step of the latest report that was judged here. It is later if reports are sparse.
         self.reached_at = step
         self.rows: dict[int, int] = {}
-        self._costs, self._count = np.empty((16, objectives)), 0
+        self._costs, self._count = np.empty((16, objectives + 1)), 0
+        # The largest violation here of a run that was feasible in the end. Some constraints are
+        # only met late. None until there is such a run.
+        self.excused: float | None = None
 
     def __getitem__(self, id: int) -> Array:
-        costs: Array = self._costs[self.rows[id]]
+        costs: Array = self._costs[self.rows[id], :-1]
         return costs
 
-    def put(self, id: int, costs: Array) -> None:
+    def violation(self, id: int) -> float:
+        return float(self._costs[self.rows[id], -1])
+
+    def put(self, id: int, costs: Array, violation: float) -> None:
         if self._count == len(self._costs):
             self._costs = doubled(self._costs)
-        self._costs[self._count], self.rows[id] = costs, self._count
+        self._costs[self._count], self.rows[id] = [*costs, violation], self._count
         self._count += 1
 
     def drop(self, id: int) -> None:
@@ -47,10 +54,16 @@ class Rung:
 
     def rivals(self, id: int) -> int:
         """How many runs are ahead of this one. An equal one is too, unless most are equal."""
-        others, costs = self._costs[: self._count], self[id]
-        ties = int((others == costs).all(axis=1).sum()) - 1
-        ahead = int((others <= costs).all(axis=1).sum()) - 1
+        others, costs = self._costs[: self._count, :-1], self[id]
+        excused = sys.float_info.max if self.excused is None else self.excused
+        beyond = np.maximum(self._costs[: self._count, -1], excused)
+        is_level = beyond == (own := beyond[self.rows[id]])
+        ties = int(((others == costs).all(axis=1) & is_level).sum()) - 1
+        ahead = int(((others <= costs).all(axis=1) & is_level | (beyond < own)).sum()) - 1
         return ahead - ties * (2 * ties >= len(self.rows))
+
+    def has_twin(self, id: int) -> bool:
+        return int((self._costs[: self._count, :-1] == self[id]).all(axis=1).sum()) > 1
 
 
 class Halving:
@@ -69,13 +82,23 @@ class Halving:
         """The number of the last rung that a run has reached; -1 if none."""
         return max((at for at, rung in enumerate(self.rungs) if id in rung.rows), default=-1)
 
-    def take(self, id: int, step: int, costs: Array) -> None:
+    def take(self, id: int, step: int, costs: Array, violation: float) -> None:
         """A run has reached the rung of this step. If it had been further, it has begun again."""
         number, self.has_reports = self.rung_at(step), True
         self.forget(id, max(number, 0))
         if number >= 0:
-            self.rungs[number].put(id, costs)
+            self.rungs[number].put(id, costs, violation)
             self.rungs[number].reached_at = step
+
+    def excuse(self, id: int) -> None:
+        """This run has finished, and is feasible."""
+        for rung in self.rungs:
+            if id in rung.rows:
+                rung.excused = max(rung.excused or 0.0, rung.violation(id))
+
+    def has_twin(self, id: int) -> bool:
+        """Whether another run had the very same costs at the rung that this one has reached."""
+        return self.rungs[self.passed(id)].has_twin(id)
 
     def forget(self, id: int, first_rung: int = 0) -> None:
         for rung in self.rungs[first_rung:]:

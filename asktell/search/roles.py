@@ -39,7 +39,7 @@ SCENARIO, CONFIRMATION, FINISH = "scenario", "confirmation", "finish"
 FOLLOWING = SCENARIO, CONFIRMATION, FINISH
 _LOCAL = "descent", "boundary", "fit", "verification"
 # The stages whose evaluations are never stopped early, since an estimate would not serve them.
-WHOLE = frozenset((ELSEWHERE, FINISH, CHECK, *REPEATING, *_LOCAL))
+WHOLE = frozenset((ELSEWHERE, FINISH, *REPEATING, *_LOCAL))
 _ROLES = {
     **dict.fromkeys(_LOCAL, Role.LOCAL),
     "start": Role.START,

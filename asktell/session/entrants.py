@@ -85,6 +85,9 @@ class Entrants:
         rows: Rows = {at: rung[id].copy() for at, rung in enumerate(rungs) if id in rung.rows}
         if status != STOPPED or not rows:
             rows[part] = self._row(id)
+        if status == STOPPED and (row := self._row(id)) is not None:
+            design.reported = row[self.race.objectives :]
+        design.broke_early = any(rung.violation(id) for rung in rungs if id in rung.rows)
         design.is_open &= not (status == STOPPED and design.rows)
         if design.twin is None:
             self.race.take(design, rows, records.prices.get(id, math.nan))
@@ -94,18 +97,20 @@ class Entrants:
 
     def twin_of(self, x: Array, stage: str) -> Design | None:
         """A test for noise needs one evaluation, and not all that a design has."""
-        if stage not in (CHECK, REPEAT) or self._ledger.began_noisy or not self.parts.columns:
+        if stage not in (CHECK, REPEAT) or self._ledger.began_noisy:
             return None
         point, known = self.cube.locate(x), (e for e in self.race.designs if e.estimate is not None)
         return min(known, key=lambda each: np.abs(each.point - point).sum(), default=None)
 
     def told(self, design: Entrant) -> Array | None:
-        """A twin differs from its original as their readings do, whatever else is estimated."""
+        """A twin differs from its original as much as their readings do, and never leads."""
         if design.twin is None:
             return self.race.told(design)
         part, row = next(iter(design.rows.items()))
         told, earlier = self.race.told(design.twin), design.twin.rows.get(part)
-        return told if told is None or row is None or earlier is None else told + (row - earlier)
+        if told is None or row is None or earlier is None:
+            return told
+        return np.asarray(told + np.pad(abs(row - earlier), (0, len(told) - len(row))))
 
     def _place(self, design: Entrant, x: Array, is_offered: bool) -> None:
         ledger, space = self._ledger, self._records.space

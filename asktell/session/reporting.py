@@ -1,9 +1,14 @@
 """A report of the value so far: its checks, and whether the evaluation goes on."""
 
+import sys
 from typing import Any
+
+import numpy as np
 
 from asktell.errors import AlreadyFinished, InvalidValue
 from asktell.problem import checks
+from asktell.problem.goal import Goal
+from asktell.search.roles import CHECK, REPEAT
 from asktell.state import entries, events
 from asktell.state.journal import Journal
 from asktell.state.ledger import Ledger
@@ -48,7 +53,7 @@ def report(journal: Journal, id: int, raw: RawReading, step: Any) -> bool:
     if not (is_back or halving.rung_at(step) > halving.passed(id)):
         return True
     values = [entry.reading.values[name] or 0.0 for name in goal.names]
-    journal.record(events.Reported(id, step, values))
+    journal.record(events.Reported(id, step, values, _violation(entry.reading, goal)))
     if halving.passed(id) < 0 or step == halving.steps or _goes_on(ledger, id, step):
         return True
     entry.reading = entry.reading._replace(step=step)
@@ -63,18 +68,32 @@ def with_steps_made(reading: Reading, id: int, ledger: Ledger) -> Reading:
     return reading._replace(step=min(last + 1, ledger.settings.steps or 1))
 
 
+def _violation(reading: Reading, goal: Goal) -> float:
+    """Of the constraints that a report states."""
+    measured = np.array([reading.constraints(goal)], dtype=float)
+    excesses = goal.excesses(measured)
+    return min(sum(excesses[np.isfinite(excesses)].clip(0).tolist()), sys.float_info.max)
+
+
 def _goes_on(ledger: Ledger, id: int, step: int) -> bool:
     halving, records = ledger.halving, ledger.records
     assert halving is not None
+    if not records.noisy and records.stage(id) in (CHECK, REPEAT):
+        # A test for noise has its answer, unless a repeat differs and so must show it at the end.
+        return records.stage(id) == REPEAT and not halving.has_twin(id)
     if records.runs_whole(id):
         return True
-    left = ledger.allowance.wholes(besides=id)
+    allowance = ledger.allowance
+    left = allowance.wholes(besides=id)
     if left < 1 and len(ledger.pending) > 1:
         return False  # It could not finish, since those that lead hold the rest.
     if halving.leads(id):
         return True
     # The last whole evaluation is kept for the best of all that were stopped.
-    if left - halving.next_share(id) < 1 <= left - step / halving.steps:
+    paid, due = map(
+        allowance.spending.share_of_price, (step / halving.steps, halving.next_share(id))
+    )
+    if left - due < 1 <= left - paid:
         return False
     if not halving.is_judged(id):
         return True

@@ -55,4 +55,4 @@ class Allowance(NamedTuple):
         # Until some evaluator has reported, none is known to stop.
         if halving is None or not halving.has_reports or self.records.runs_whole(id):
             return 1.0
-        return 1.0 if halving.leads(id) else halving.next_share(id)
+        return 1.0 if halving.leads(id) else self.spending.share_of_price(halving.next_share(id))

@@ -29,7 +29,7 @@ def designs_of(records: Records) -> Records:
         return records
     if not isinstance(records.designs, Designs) or records.designs.space is not records.space:
         records.designs = Designs(records)
-    records.designs.noisy = records.noisy
+    records.designs.noisy, records.designs.source = records.noisy, records
     return records.designs
 
 
@@ -43,7 +43,7 @@ class Designs(Records):
 
     def __init__(self, source: Records) -> None:
         super().__init__(source.settings)
-        self.space = source.space
+        self.space, self.source = source.space, source
         self.parts = source.settings.parts(source.space)
         # For each design's id: its evaluations by part, and the part that binds each output.
         self.members: dict[int, tuple[int, ...]] = {}
@@ -127,7 +127,8 @@ def design_and_part(records: Records, id: int, parts: Parts) -> tuple[Array, int
     design, part = parts.moved(asked), parts.of(asked)
     if is_same_point(used, asked):
         return design, part
-    if records.space.deviation(moved := parts.moved(used), design) > READ_BACK:
+    tolerance = SET_BY_HAND if len(parts.required) > 1 else READ_BACK
+    if records.space.deviation(moved := parts.moved(used), design) > tolerance:
         design = moved
     context = asked.copy()
     context[parts.columns] = used[parts.columns]

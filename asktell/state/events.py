@@ -67,6 +67,8 @@ class Reported(Event):
     id: int
     step: int
     values: list[float]
+    # The sum of the excesses of those constraints that the report states.
+    violation: float
 
 
 @dataclass(eq=False, repr=False, slots=True)

@@ -94,11 +94,13 @@ class Ledger(RunState):
             self.repeats.expect()
         if isinstance(records.designs, Designs):
             design = records.designs.take(records, id)
-            if design is not None:
+            if design is not None or records.noisy:  # A model learns from every part.
                 self._standings = Standings(records)
             return design
         if entry.reading.step is not None and entry.reading.reason is None:
             return None
+        if self.halving is not None and records.is_feasible(id):
+            self.halving.excuse(id)
         if (
             records.constraint_keys is not keys
             and (records.column("status") == COMPLETED).sum() > 1
@@ -204,7 +206,7 @@ class Ledger(RunState):
     def _reported(self, event: events.Reported, time: float) -> None:
         assert self.halving is not None
         [costs] = self.records.goal.costs(np.array([event.values]))
-        self.halving.take(event.id, event.step, costs)
+        self.halving.take(event.id, event.step, costs, event.violation)
         self.begun_again.discard(event.id)
 
     def _released(self, event: events.Released, time: float) -> None:

@@ -16,6 +16,7 @@ from asktell.arrays import Array, Indices, Mask
 from asktell.models.hypervolume import ranks
 from asktell.models.predictor import CONSTANTS, Z90, Predictor, checkpoint, own_share
 from asktell.state.beliefs import Beliefs
+from asktell.state.designs import Designs
 from asktell.state.evaluation import Optimum
 from asktell.state.records import Records
 from asktell.state.replicates import Replicates
@@ -170,7 +171,9 @@ class Estimates:
             count = checkpoint(count) if self._replicates[0].estimate() is None else 0
         if not count:
             return None
-        if self._model is None or self._model.count != count:
+        if isinstance(designs := self._records, Designs) and designs.settings.scenarios:
+            self._model = self._model or ScenarioPosterior(designs)
+        elif self._model is None or self._model.count != count:
             self._model = Posterior(self._records, count)
         return self._model
 
@@ -319,3 +322,26 @@ class Posterior:
     def _points(self, ids: list[int]) -> Array:
         xs = np.array([self._records.x(id) for id in ids])
         return self.beliefs.coordinates.at(self._moved(xs))
+
+
+class ScenarioPosterior(Posterior):
+    """The same for designs. Few are run in all scenarios, and those for their lucky readings, so
+    the models learn from the evaluations of all designs."""
+
+    def __init__(self, designs: Designs) -> None:
+        super().__init__(designs.source, len(designs.source.told()))
+        self._designs = designs
+
+    @np.errstate(all="ignore")
+    def at(self, column: int, ids: Indices) -> Array:
+        designs, count = self._designs, len(self._designs.parts)
+        members = np.array([designs.members[id] for id in ids.tolist()], dtype=np.intp)
+        table = super().at(column, members.ravel()).reshape(3, len(ids), count)
+        if column >= self._objectives:
+            low, high = self._bounds[column - self._objectives]
+            costs = np.fmax(low - table[0], table[0] - high)
+        elif designs.settings.judge_by == "mean":
+            return np.asarray(table.mean(axis=2))
+        else:
+            costs = designs.goal.objectives[column].cost(table[0])
+        return table[:, np.arange(len(ids)), costs.argmax(axis=1)]

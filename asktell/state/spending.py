@@ -1,7 +1,7 @@
 """What a run has paid, where evaluations do not all cost one unit of its budget."""
 
 from collections import defaultdict, deque
-from statistics import fmean
+from statistics import fmean, linear_regression
 
 from asktell.problem.parts import truth
 from asktell.problem.settings import SECONDS
@@ -21,6 +21,8 @@ class Spending:
         self.paid = 0.0
         # By the coordinate of the fidelity, what whole evaluations have cost.
         self._recent: dict[float, deque[float]] = defaultdict(lambda: deque(maxlen=RECENT_PRICES))
+        # For runs that were stopped, their share of the steps and their price.
+        self._stopped: deque[tuple[float, float]] = deque(maxlen=RECENT_PRICES)
 
     def take(self, id: int, reading: Reading, records: Records, elapsed: float | None) -> None:
         """A result has entered the records, `elapsed` seconds after its ask if it is the first."""
@@ -29,11 +31,15 @@ class Spending:
         price = reading.values.get(settings.budget_in) if settings.budget_in else share
         if price is None and settings.budget_in == SECONDS and not records.is_added(id):
             price = records.prices.get(id, 0.0) if elapsed is None else max(elapsed, 0.0)
-        if price is not None and reading.reason is None and share:
-            self._recent[_level(records, id)].append(price / share)
+        if price is not None and reading.reason is None:
+            if reading.step is None:
+                self._recent[_level(records, id)].append(price)
+            else:
+                self._stopped.append((share, price))
         if price is None and not records.is_added(id):
             usual = self.expected(records, id)
-            price = UNKNOWN_FAILURE * (settings.budget or 0) if usual is None else share * usual
+            price = UNKNOWN_FAILURE * (settings.budget or 0) if usual is None else usual
+            price *= 1 if usual is None else self.share_of_price(share)
         if price is not None:
             records.prices[id] = price
             self.paid += 0 if records.is_added(id) else price
@@ -43,7 +49,21 @@ class Spending:
 
     def at_level(self, level: float) -> float | None:
         """The expected price of a whole evaluation at this fidelity; None until one is known."""
-        return fmean(prices) if (prices := self._recent.get(level)) else None
+        if prices := self._recent.get(level):
+            return fmean(prices)
+        # A run may have a price for starting, so one step says nothing of what the others cost.
+        if len({share for share, _ in self._stopped}) < 2:
+            return None
+        shares, paid = zip(*self._stopped, strict=True)
+        return max(sum(linear_regression(shares, paid)), max(paid))
+
+    def share_of_price(self, share: float) -> float:
+        """What a run has cost after this share of its steps, its start included."""
+        if not (self._stopped and (whole := self.at_level(0.0))):
+            return share
+        made, paid = map(fmean, zip(*self._stopped, strict=True))
+        start = min(max((paid / whole - made) / (1 - made), 0), 1)
+        return start + (1 - start) * share
 
     def expected(self, records: Records, id: int) -> float | None:
         return self.at_level(_level(records, id)) if records.settings.budget_in else 1.0

@@ -70,6 +70,10 @@ def _is_fit(problem: Problem) -> bool:
     return problem.least_squares and bool(has_slope(domain).any()) and not domain.pooled
 
 
+def _may_check(problem: Problem) -> bool:
+    return problem.noisy is None and (problem.estimation or Estimation()).can_repeat
+
+
 def _has_smooth_parts(problem: Problem) -> bool:
     domain, estimation = problem.domain, problem.estimation
     is_smooth = (domain.levels == 0).any() and not domain.pooled
@@ -140,7 +144,7 @@ TABLE = {
     "probes": ArmSpec(_PLAIN, lambda a: a.opening.probes(before_model=True)),
     "front probes": ArmSpec(_needs(several=True, noisy=None), lambda a: a.opening.probes(False)),
     "working": ArmSpec(_ALL(local=False, live=False), lambda a: a.opening.working(math.inf)),
-    "check": ArmSpec(_ALL(also=lambda p: p.noisy is None), lambda a: a.check.arm),
+    "check": ArmSpec(_ALL(also=_may_check), lambda a: a.check.arm),
     "refits": ArmSpec(
         _needs(also=_is_fit),
         lambda a: a.refinement.refits(),
@@ -202,7 +206,6 @@ class Arms:
         specs = {name: spec for name, spec in TABLE.items() if spec.suits(context.problem)}
         arms = [(spec, spec.make(self)) for spec in specs.values()]
         self._by_name = {name: arm for name, (_, arm) in zip(specs, arms, strict=True)}
-        self._check_arm = self._by_name.get("check")
         self.urgent = [arm for spec, arm in arms if spec.is_urgent]
         self.replicates = "replication" in specs
         self._claimants = [(spec, arm) for spec, arm in arms if not (spec.share or spec.is_urgent)]
@@ -212,19 +215,18 @@ class Arms:
     def first_due(self) -> Arm | None:
         """The check goes before any arm that needs exact values, as all with a share do."""
         for spec, arm in self._claimants:
-            is_held_back = (spec.needs_exact or arm is self._check_arm) and self._holds_back(spec)
-            if not is_held_back and arm.is_due():
+            if not (spec.needs_exact and self._holds_back()) and arm.is_due():
                 return self.check.arm if spec.needs_exact and self.check.is_open else arm
         if self._sharers and not self._problem.is_rough and self.check.is_open:
             return self.check.arm
         self.opening.is_over = True
         return None
 
-    def _holds_back(self, spec: ArmSpec) -> bool:
+    def _holds_back(self) -> bool:
         """Short steps cannot follow rough estimates, and at first the minimax does better."""
         problem = self._problem
         is_young = len(problem.history) < MINIMAX_TURN * (problem.domain.dimension + 1)
-        is_outdone = spec.needs_exact and "minimax" in self._by_name and is_young
+        is_outdone = "minimax" in self._by_name and is_young
         return is_outdone or (problem.is_rough and not problem.local)
 
     def spares(self) -> Iterator[Arm]:

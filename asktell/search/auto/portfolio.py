@@ -6,6 +6,7 @@ turn it is has nothing on offer, one that always has a point steps in, so no wor
 """
 
 from collections.abc import Iterator
+from operator import itemgetter
 from typing import Any
 
 import numpy as np
@@ -15,6 +16,7 @@ from asktell.search.auto.agreement import Agreement
 from asktell.search.auto.arm import Arm
 from asktell.search.auto.arms import Arms
 from asktell.search.context import Context, Problem
+from asktell.search.methods.bayes.prices import overdraft
 from asktell.search.protocol import Evaluate, Search
 from asktell.search.runtime.rounds import Round
 
@@ -38,13 +40,18 @@ class Portfolio:
                 problem.objectives_agree, self._own.remaining = agree, problem.budget.remaining
                 self._arms = Arms(self._own)
                 self._turns = _turns(self._arms)
+            # Near the end of a budget in a price, a dear point gives way, and its arm then waits.
+            too_dear: list[tuple[float, Search[None]]] = []
             for arm in self._in_order(self._arms):
                 if arm.round is None:
                     arm.begin_run()
                 if (round := arm.round) and (points := self._take(round, self._arms)):
                     arm.spent += len(points)
-                    return _pass_on(context, arm, round, round.taken - len(points), points)
-        return None
+                    search = _pass_on(context, arm, round, round.taken - len(points), points)
+                    if not problem.budget.prices or (excess := overdraft(problem, points[0])) <= 0:
+                        return search
+                    too_dear.append((excess, search))
+        return min(too_dear, key=itemgetter(0))[1] if too_dear else None
 
     def _in_order(self, arms: Arms) -> Iterator[Arm]:
         """The arms to try for the next point."""
@@ -59,6 +66,7 @@ class Portfolio:
         # With one worker, all that is needed goes at once, which is quicker. With several, each
         # answer must reach the method on its own. Repeats must be able to cut in at any point.
         together = self._problem.width == 1 and round.is_uniform and not arms.replicates
+        together &= not self._problem.budget.prices
         count = max(round.needed - round.taken, 1) if together else 1
         points: list[Point] = []
         while len(points) < count and (point := round.take()) is not None:

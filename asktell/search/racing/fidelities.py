@@ -6,13 +6,14 @@ and then those with the best optimistic estimates. With no cheap level left, thi
 """
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from itertools import pairwise
 
 import numpy as np
 
 from asktell.arrays import Array, Point
 from asktell.models.dataset import CubeShape
+from asktell.models.geometry import distances
 from asktell.search.context import Estimation
 from asktell.search.racing.correction import Chain
 from asktell.search.racing.ladder import AUDIT_PAIRS, Ladder
@@ -56,6 +57,9 @@ class Fidelities(Race):
         self._chain, self._needs_review = Chain(self, ladder.levels), False
         # The designs that have failed at a low level, and may have done so only for that.
         self._retries: list[Design] = []
+        # Those that have worked so far, and are expected to fail at a higher level.
+        self._doomed: set[Design] = set()
+        self._has_failed_above = False
 
     @property
     def estimation(self) -> Estimation | None:
@@ -71,13 +75,15 @@ class Fidelities(Race):
     def take(self, design: Design, rows: Rows, price: float) -> None:
         [(level, row)], ladder = rows.items(), self._ladder
         design.rows[level] = row
+        self._has_failed_above |= row is None and len(design.rows) > 1
         is_ordinary = level == ladder.levels[0] and len(design.rows) == 1 and row is not None
         self._needs_review |= not (is_ordinary and ladder.is_priced(level))
         ladder.pay(level, math.nan if row is None else price)
 
     def update(self, design: Design) -> None:
         if not self._needs_review:
-            return self._chain.estimate([design])
+            self._chain.estimate([design])
+            return self._doom([design])
         lowest, was_told = self._ladder.levels[0], design.estimate is not None
         self.review()
         is_news = was_told or lowest != self._ladder.levels[0]
@@ -90,6 +96,24 @@ class Fidelities(Race):
         worked = [each.estimate is not None for each in failed if len(each.rows) > 1]
         is_worth = worked.count(False) <= worked.count(True)
         self._retries = [e for e in failed if is_worth and e.estimate is None and self._above(e)]
+        self._doomed = set()
+        self._doom(self.designs)
+
+    def _doom(self, designs: Sequence[Design]) -> None:
+        """A cheap level knows nothing of where a higher one fails. So a design goes by its nearest
+        neighbour there, whose reach doubles with each failure that is nearer than any success."""
+        for level in self._ladder.levels[1:] if self._has_failed_above else ():
+            tried = [each for each in self.designs if max(each.rows, default=0) >= level]
+            ended = [each.rows.get(level, 0) is None and max(each.rows) == level for each in tried]
+            if not (has_failed := np.array(ended)).any():
+                continue
+            points = np.array([each.point for each in tried])
+            for design in (each for each in rated(designs) if max(each.rows) < level):
+                gaps = distances(points, design.point, self.cube.unordered)
+                nearer = int((gaps < gaps[~has_failed].min(initial=math.inf)).sum())
+                if nearer and gaps.min() < PROBE_LENGTH * 2 ** min(nearer, 10):
+                    design.estimate = None
+                    self._doomed.add(design)
 
     def is_decided(self, design: Design) -> bool:
         is_waiting = design.out or (design in self._retries and design.is_open)
@@ -100,7 +124,7 @@ class Fidelities(Race):
 
     def told(self, design: Design) -> Array | None:
         if (row := design.estimate) is None:  # It failed, or its level has just been dropped.
-            return design.rows[max(design.rows)]
+            return None if design in self._doomed else design.rows[max(design.rows)]
         is_excess = np.arange(len(row)) >= self.objectives
         return np.asarray(row + CAUTION * design.deviation * is_excess)
 

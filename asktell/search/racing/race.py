@@ -32,6 +32,9 @@ class Design:
     # The row that is expected of it with all its evidence, and the deviation of that.
     estimate: Array | None = None
     deviation: Array | float = 0.0
+    # With steps: the excesses that it stated when it was stopped, and whether any report had one.
+    reported: Array | None = None
+    broke_early: bool = False
 
     @property
     def has_failed(self) -> bool:

@@ -51,7 +51,8 @@ class StoppedRuns(Race):
         """Where no run has been stopped so far, the evaluator may not report at all."""
         if len(self._finished) >= UNSTOPPED and not self._stopped:
             return None
-        return Estimation(is_rough=len(self._finished) < WHOLE_RUNS + 2 * self.dimension)
+        is_rough = len(self._finished) < WHOLE_RUNS + 2 * self.dimension
+        return Estimation(is_rough, can_repeat=bool(self._finished))
 
     def take(self, design: Design, rows: Rows, price: float) -> None:
         self._spent += self._shares[max(rows)]
@@ -139,7 +140,8 @@ class StoppedRuns(Race):
         return Correction(self, points, early, ends, spread, ROUGH)
 
     def _estimate(self, designs: list[Design], rung: int) -> None:
-        """Their constraints are those that the finished runs nearby suggest."""
+        """Their constraints are as reported. If they were not, or if those have been seen to be met
+        only late, they are what the finished runs nearby suggest."""
         if not designs:
             return
         points, costs = table(designs, rung)
@@ -151,6 +153,10 @@ class StoppedRuns(Race):
             centre = known[best_row(rows, self.objectives)]
             model = Neighbours(self.cube, known, rows[:, self.objectives :], centre, self.noisy)
             excesses = model(points)[0]
+            is_late = any(each.broke_early and self.is_feasible(each) for each in self._finished)
+            for row, design in zip(excesses, () if is_late else designs, strict=False):
+                if design.reported is not None and len(design.reported) == len(row):
+                    row[:] = design.reported
         rows, deviations = np.hstack([costs, excesses]), np.hstack([deviations, 0 * excesses])
         for design, row, deviation in zip(designs, rows, deviations, strict=True):
             design.estimate, design.deviation = row, deviation

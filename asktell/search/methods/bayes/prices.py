@@ -7,7 +7,7 @@ the optimum lies.
 
 import numpy as np
 
-from asktell.arrays import Array
+from asktell.arrays import Array, Point
 from asktell.models import priors
 from asktell.models.dataset import Dataset
 from asktell.models.gaussian_process import GaussianProcess
@@ -21,6 +21,16 @@ MIN_PRICES = 3
 PRIOR = priors.Hyperprior(0.5, noise=0.1, choice_factor=2.0)
 # The log of the factor on a point that the rest of the budget cannot pay for.
 UNAFFORDABLE = 10.0
+MAX_SURPRISE = 10.0  # No point is expected to cost more than this many times the dearest so far.
+
+
+def overdraft(problem: Problem, point: Point) -> float:
+    """Above 0 if the rest of the budget is not expected to pay for this point."""
+    budget = problem.budget
+    dearest = max((price for _, price in budget.prices[-MAX_POINTS:]), default=0.0)
+    if not (budget.amount and 0 < budget.amount - budget.paid < MAX_SURPRISE * dearest):
+        return 0.0
+    return float(PriceModel(problem).overdraft(point[None])[0])
 
 
 class PriceModel:
@@ -49,12 +59,17 @@ class PriceModel:
         """What to take off the log acquisition (n,) at these points of the cube."""
         if not self.is_known:
             return np.zeros(len(points))
-        logs = (
-            self._offsets(points) @ self._slopes + self._process.predict(self._data.at(points))[0]
-        )
         return np.asarray(
-            self._power * logs + UNAFFORDABLE * (logs + self._mean - self._most).clip(0)
+            self._power * self._logs(points) + UNAFFORDABLE * self.overdraft(points).clip(0)
         )
+
+    def overdraft(self, points: Array) -> Array:
+        """The log of their price over what the budget has left."""
+        return self._logs(points) + self._mean - self._most if self.is_known else np.zeros(1)
+
+    def _logs(self, points: Array) -> Array:
+        bends = self._process.predict(self._data.at(points))[0]
+        return np.asarray(self._offsets(points) @ self._slopes + bends)
 
     def _offsets(self, points: Array) -> Array:
         return np.asarray((points - self._centre) * ~self._domain.unordered)
