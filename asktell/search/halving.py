@@ -5,7 +5,6 @@ So it never waits for another, and the rule serves any strategy.
 """
 
 import math
-import sys
 from bisect import bisect_right
 from collections.abc import Collection
 
@@ -55,7 +54,7 @@ class Rung:
     def rivals(self, id: int) -> int:
         """How many runs are ahead of this one. An equal one is too, unless most are equal."""
         others, costs = self._costs[: self._count, :-1], self[id]
-        excused = sys.float_info.max if self.excused is None else self.excused
+        excused = np.finfo(float).max if self.excused is None else self.excused
         beyond = np.maximum(self._costs[: self._count, -1], excused)
         is_level = beyond == (own := beyond[self.rows[id]])
         ties = int(((others == costs).all(axis=1) & is_level).sum()) - 1
