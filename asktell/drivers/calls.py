@@ -46,7 +46,10 @@ class Stopwatch:
         return dataclasses.replace(reading, outputs={**(reading.outputs or {}), SECONDS: seconds})
 
     def leave_out(self, since: float) -> None:
-        """The time since this `perf_counter` was spent waiting."""
+        """The time since this `perf_counter` was spent waiting.
+
+        Read it after `stamped`, or the next stamp could be the smaller.
+        """
         self._began_at += time.perf_counter() - since
 
 
@@ -59,8 +62,8 @@ def evaluate(
     watch = Stopwatch(terms)
 
     def timed_report(step: int, reading: RawReading) -> bool:
-        since = time.perf_counter()
-        goes_on = report(step, watch.stamped(reading))
+        reading, since = watch.stamped(reading), time.perf_counter()
+        goes_on = report(step, reading)
         watch.leave_out(since)
         return goes_on
 

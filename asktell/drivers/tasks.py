@@ -131,7 +131,7 @@ class TaskDriver:
             async for yielded in generator:
                 if (reading := counter.take(yielded)) is None:
                     continue
-                since, reading = time.perf_counter(), watch.stamped(reading)
+                reading, since = watch.stamped(reading), time.perf_counter()
                 report = functools.partial(self._run.report, id, counter.step, reading)
                 if not await self._executor.do(report):
                     return NoReading.STOPPED

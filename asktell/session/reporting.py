@@ -44,12 +44,13 @@ def report(journal: Journal, id: int, raw: RawReading, step: Any) -> bool:
             f"{'cannot have another value' if step == last else 'goes back'}. "
             "To begin its evaluation again, release it and ask for it."
         )
+    price = _price_so_far(entry.reading, id, step, ledger)
     if value is None:
         reason = f"At step {step:,}: {entry.reading.reason}"
         entry.reading = entry.reading._replace(reason=reason, step=max(step, 1))
         journal.record(entry)
         return False
-    journal.put_on_curve(id, step, value)
+    journal.put_on_curve(id, step, value, price)
     if not (is_back or halving.rung_at(step) > halving.passed(id)):
         return True
     values = [entry.reading.values[name] or 0.0 for name in goal.names]
@@ -66,6 +67,19 @@ def with_steps_made(reading: Reading, id: int, ledger: Ledger) -> Reading:
     if reading.reason is None or (last := ledger.records.curves.last_step(id)) is None:
         return reading
     return reading._replace(step=min(last + 1, ledger.settings.steps or 1))
+
+
+def _price_so_far(reading: Reading, id: int, step: int, ledger: Ledger) -> float | None:
+    """One that is offered again may count from 0, also if it goes on from a checkpoint."""
+    if (name := ledger.settings.budget_in) is None or (price := reading.values.get(name)) is None:
+        return None
+    earlier = ledger.records.curves.last_price(id)
+    if earlier is not None and price < earlier and id not in ledger.begun_again:
+        raise InvalidValue(
+            f"The price {name!r} of candidate {id} falls from {earlier:.15g} to {price:.15g} at "
+            f"step {step:,}. Report the total so far, and not the price of one step."
+        )
+    return price
 
 
 def _violation(reading: Reading, goal: Goal) -> float:

@@ -22,7 +22,10 @@ class Curves(Protocol):
 
     def value_at(self, id: int, step: int) -> float | None: ...
 
-    def put(self, id: int, step: int, value: float) -> None:
+    def last_price(self, id: int) -> float | None:
+        """The price so far, if its last report states one."""
+
+    def put(self, id: int, step: int, value: float, price: float | None) -> None:
         """It replaces what was reported at this step and after it."""
 
     def read(self, ids: Iterable[int]) -> dict[int, Curve]:
@@ -33,6 +36,7 @@ class CurvesInMemory:
     def __init__(self) -> None:
         self.version = 0
         self._curves: dict[int, tuple[array[int], array[float]]] = {}
+        self._prices: dict[int, float | None] = {}
 
     def last_step(self, id: int) -> int | None:
         return self._curves[id][0][-1] if id in self._curves else None
@@ -42,13 +46,16 @@ class CurvesInMemory:
         at = bisect_left(steps, step)
         return values[at] if at < len(steps) and steps[at] == step else None
 
-    def put(self, id: int, step: int, value: float) -> None:
+    def last_price(self, id: int) -> float | None:
+        return self._prices.get(id)
+
+    def put(self, id: int, step: int, value: float, price: float | None) -> None:
         steps, values = self._curves.get(id) or (array("q"), array("d"))
         at = bisect_left(steps, step)
         del steps[at:], values[at:]
         steps.append(step)
         values.append(value)
-        self._curves[id] = steps, values
+        self._curves[id], self._prices[id] = (steps, values), price
         self.version += 1
 
     def read(self, ids: Iterable[int]) -> dict[int, Curve]:

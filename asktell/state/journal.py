@@ -130,9 +130,9 @@ class Journal:
         self.ledger.apply(event, now)
         self._is_torn = was_torn
 
-    def put_on_curve(self, id: int, step: int, value: float) -> None:
+    def put_on_curve(self, id: int, step: int, value: float, price: float | None) -> None:
         was_torn, self._is_torn = self._is_torn, True
-        self.ledger.records.curves.put(id, step, value)
+        self.ledger.records.curves.put(id, step, value, price)
         self._is_torn = was_torn
 
     @contextmanager

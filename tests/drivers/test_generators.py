@@ -12,6 +12,7 @@ import anyio
 import pytest
 
 from asktell import InvalidType, InvalidValue, Optimizer, aio, minimize
+from asktell.drivers import calls
 from asktell.drivers.completion import NoReading
 from asktell.drivers.stepwise import follow
 from asktell.session import reporting
@@ -263,3 +264,15 @@ def test_the_bar_shows_a_share_of_the_budget(capsys):
 
     minimize(f, BOX, steps=8, budget=3, progress=True, callback=lambda evaluation: True)
     assert "0.25 of 3 in 1 evaluation" in capsys.readouterr().err
+
+
+def test_the_seconds_of_quick_steps_never_fall_however_long_a_stamp_takes(drive_here, monkeypatch):
+    stamped, delays = calls.Stopwatch.stamped, iter([0.02])
+
+    def late(*arguments):
+        time.sleep(next(delays, 0))
+        return stamped(*arguments)
+
+    monkeypatch.setattr(calls.Stopwatch, "stamped", late)
+    optimizer = Optimizer(BOX, steps=3, target=1, budget_in="seconds")
+    assert drive_here(lambda params: yielding([3, 2, 1]), optimizer).fun == 1

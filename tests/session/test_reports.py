@@ -143,6 +143,33 @@ def test_a_bad_report_names_its_cause_and_changes_nothing(
         assert (facts(opt), opt.status()) == before
 
 
+@pytest.mark.parametrize("stored", [False, True])
+@pytest.mark.parametrize("unit", ["euros", "seconds"])
+def test_a_price_that_falls_is_refused_and_changes_nothing(path, stored, unit):
+    with Optimizer(LINE, steps=27, budget_in=unit, study=path if stored else None) as opt:
+        candidate, other = opt.ask(2)
+        for step, price in [(4, 10), (5, 20), (4, 10), (6, 20)]:  # One is repeated, one is free.
+            assert opt.report(candidate, {"value": -step, unit: price}, step=step)
+        before = facts(opt), opt.status()
+        with pytest.raises(InvalidValue, match=r"falls from 20 to 15 at step 7\. Report the total"):
+            opt.report(candidate, {"value": -7, unit: 15}, step=7)
+        assert (facts(opt), opt.status()) == before
+        assert opt.report(other, {"value": -9, unit: 1}, step=4)
+
+
+@pytest.mark.parametrize("stored", [False, True])
+@pytest.mark.parametrize(("step", "value"), [(1, -1), (1, -2), (6, -1)])
+def test_the_price_of_a_run_that_was_lost_may_count_from_zero(path, stored, step, value):
+    with Optimizer(LINE, steps=27, budget_in="euros", study=path if stored else None) as opt:
+        candidate = opt.ask()
+        assert all(opt.report(0, {"value": -1, "euros": 10 * n}, step=n) for n in range(1, 6))
+        opt.release(candidate)
+        assert opt.ask() == candidate
+        assert all(opt.report(0, {"value": value, "euros": n}, step=n) for n in range(step, 11))
+        with pytest.raises(InvalidValue, match="falls from 10 to 9"):
+            opt.report(0, {"value": value, "euros": 9}, step=11)
+
+
 def test_a_run_without_steps_takes_no_report():
     opt = Optimizer(LINE)
     with pytest.raises(InvalidValue, match="Create it with steps"):

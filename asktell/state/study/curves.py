@@ -39,11 +39,15 @@ class StoredCurves:
         rows = self._run("SELECT value FROM reports WHERE id = ? AND step = ?", id, step)
         return rows[0][0] if rows else None
 
-    def put(self, id: int, step: int, value: float) -> None:
+    def last_price(self, id: int) -> float | None:
+        rows = self._run("SELECT price FROM reports WHERE id = ? ORDER BY step DESC LIMIT 1", id)
+        return rows[0][0] if rows else None
+
+    def put(self, id: int, step: int, value: float, price: float | None) -> None:
         store = self._open_store()
         assert store is not None
         store.write("DELETE FROM reports WHERE id = ? AND step >= ?", (id, step))
-        store.write("INSERT INTO reports VALUES (NULL, ?, ?, ?)", (id, step, value))
+        store.write("INSERT INTO reports VALUES (NULL, ?, ?, ?, ?)", (id, step, value, price))
 
     def read(self, ids: Iterable[int]) -> dict[int, Curve]:
         wanted, curves = list(ids), dict[int, Curve]()

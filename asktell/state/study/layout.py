@@ -21,7 +21,7 @@ RESIDUALS_TABLE = (
 # Only a study with steps has it. A number is never used twice, so the last shows what is new.
 REPORTS_TABLE = (
     "CREATE TABLE reports (number INTEGER PRIMARY KEY AUTOINCREMENT, id INTEGER NOT NULL, "
-    "step INTEGER NOT NULL, value REAL NOT NULL, UNIQUE (id, step))"
+    "step INTEGER NOT NULL, value REAL NOT NULL, price REAL, UNIQUE (id, step))"
 )
 
 
