@@ -46,9 +46,12 @@ from asktell.problem.parts import Parts
 from asktell.problem.pins import Pins
 from asktell.problem.pool import Pool
 from asktell.problem.scenarios import Scenario, checked_judge_by
+from asktell.problem.setting_fields import SECONDS as SECONDS
 from asktell.problem.setting_fields import (
     checked_amount,
+    checked_budget_in,
     checked_loss,
+    checked_steps,
     checked_strategy,
     checked_units,
     flag,
@@ -63,9 +66,6 @@ from asktell.search.protocol import Strategy
 
 # The columns of a study's sheets, besides its variables and constraints.
 RESERVED_NAMES = ("id", "value", "note", "study")
-# As `budget_in`, the time from ask to tell, unless a reading of this name states it.
-SECONDS = "seconds"
-MAX_STEPS = 10**9
 _SPENT_SO = "What was spent is counted by it, so start a new study and add the results."
 
 
@@ -116,10 +116,10 @@ class Settings:
     """The `Keywords` with their checks and defaults. Later changes to a run are events."""
 
     space: Space
-    # In evaluations, or else in the unit that `budget_in` names.
-    budget: float | None = whole(1, default=None)
-    budget_in: str | None = word(checks.name, fixed=_SPENT_SO)
-    steps: int | None = whole(1, fixed=_SPENT_SO, default=None)
+    # In evaluations, or else in the unit that `budget_in` names, on which its check depends.
+    budget: float | None = None
+    budget_in: str | None = word(checked_budget_in, fixed=_SPENT_SO)
+    steps: int | None = setting(checked_steps, fixed=_SPENT_SO, type=int, default=None)
     # Their settings are the last variables of `space`.
     scenarios: tuple[Scenario, ...] = setting(scenarios.declared, default=())
     judge_by: str = word(checked_judge_by, "worst")
@@ -157,10 +157,6 @@ class Settings:
     @classmethod
     def checked(cls, space: Space, given: Mapping[str, Any]) -> Settings:
         values = {name: _CHECKS[name](given[name], name) for name in given if name in _CHECKS}
-        if values.get("budget_in") == "evaluations":
-            del values["budget_in"]
-        if values.get("steps", 0) > MAX_STEPS:
-            raise InvalidValue(f"steps may be at most {MAX_STEPS:,}. Report less often.")
         if "budget" in given:
             values["budget"] = checked_amount(given["budget"], "budget", values.get("budget_in"))
         values["objectives"] = objectives.declared(given)
@@ -403,15 +399,13 @@ def check_keywords(keywords: Iterable[str], taker: str) -> None:
 
 KEYWORDS = tuple(Keywords.__annotations__)
 _FIELDS = {each.name: each for each in dataclasses.fields(Settings) if each.metadata}
-_CHECKS = {name: each.metadata["check"] for name, each in _FIELDS.items() if name != "budget"}
-WHOLE_NUMBERS = tuple(name for name, each in _FIELDS.items() if each.metadata.get("type") is int)
-FLAGS = tuple(name for name, each in _FIELDS.items() if each.metadata.get("type") is bool)
+_CHECKS = {name: each.metadata["check"] for name, each in _FIELDS.items()}
+NUMBERS = ("budget", *(name for name, each in _FIELDS.items() if each.metadata["type"] is int))
+FLAGS = tuple(name for name, each in _FIELDS.items() if each.metadata["type"] is bool)
 # What no revision changes, and what to do instead.
 FIXED = {name: cure for name, each in _FIELDS.items() if (cure := each.metadata["fixed"])}
 FIXED["study"] = "Leave it out."
-# Whole numbers, flags and words with their defaults, but for the two that every run treats apart.
+# Whole numbers, flags and words with their defaults, but for the seed, which is drawn.
 OPTIONS = {
-    name: each.default
-    for name, each in _FIELDS.items()
-    if "type" in each.metadata and name not in ("budget", "seed")
+    name: each.default for name, each in _FIELDS.items() if each.metadata["type"] and name != "seed"
 }

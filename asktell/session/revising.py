@@ -12,12 +12,12 @@ import numpy as np
 from asktell.errors import InvalidType, InvalidValue, UnitChanged
 from asktell.problem import checks, scenarios
 from asktell.problem.objectives import MARGIN
-from asktell.problem.setting_fields import checked_amount
+from asktell.problem.setting_fields import checked_amount, checked_budget_in
 from asktell.problem.settings import (
     FIXED,
+    NUMBERS,
     OPTIONS,
     OWN,
-    WHOLE_NUMBERS,
     NeedsStart,
     Settings,
     check_keywords,
@@ -117,7 +117,8 @@ def _check_keywords(keywords: Mapping[str, Any], ledger: Ledger) -> None:
         present = getattr(settings, name, None)
         if given is None or given is present:
             continue
-        if name in FIXED and (checks.is_list(given) or given != present):
+        meant = checked_budget_in(given, name) if name == "budget_in" else given
+        if name in FIXED and (checks.is_list(meant) or meant != present):
             raise InvalidValue(f"A revision cannot change {name}. {FIXED[name]}")
         is_own = callable(given) and given is not Masotti and not isinstance(given, Masotti)
         if name == "strategy" and is_own:
@@ -233,7 +234,7 @@ def _settings(
     renamed: Mapping[str, str],
     was: Mapping[str, Any],
 ) -> Settings:
-    keywords = {name: getattr(old, name) for name in (*WHOLE_NUMBERS, *OPTIONS)}
+    keywords = {name: getattr(old, name) for name in (*NUMBERS, *OPTIONS)}
     keywords["constraints"] = {renamed.get(n, n): each for n, each in old.constraints.items()}
     keywords["strategy"] = None if old.strategy == OWN else old.strategy
     keywords |= {name: each for name, each in given.items() if name not in (*FIXED, "budget")}

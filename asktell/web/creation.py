@@ -15,7 +15,7 @@ from asktell.files.problems.reading import problem_from_dict, read_problem
 from asktell.files.tables.scenarios import read_scenarios
 from asktell.files.text import folded
 from asktell.problem import checks
-from asktell.problem.settings import FLAGS, WHOLE_NUMBERS, Settings
+from asktell.problem.settings import FLAGS, NUMBERS, Settings
 from asktell.problem.space import Space
 from asktell.problem.variables import Choice
 from asktell.web.description import summary_facts
@@ -83,7 +83,7 @@ def _problem(form: Form, remarks: list[str]) -> dict[str, Any]:
     problem: dict[str, Any] = {key: text != "no" for key in FLAGS if (text := form.text(key))}
     problem["budget_in"] = unit = form.text("budget_in")
     _try(form, "budget_in", budget_in=unit)
-    for key in WHOLE_NUMBERS:
+    for key in NUMBERS:
         is_price = key == "budget" and bool(unit)
         form.read(key, cells.read_number if is_price else cells.read_whole)
         problem[key] = form.text(key)

@@ -110,6 +110,15 @@ def test_a_refusal_is_one_line(shell, problem, said):
     assert not Path("s.db").exists()
 
 
+@pytest.mark.parametrize(("typed", "unit"), [("Seconds", "seconds"), ("Evaluations", None)])
+def test_a_file_that_capitalizes_its_unit_can_be_revised(shell, typed, unit):
+    shell.create(f'budget = 5\nbudget_in = "{typed}"\n' + R)
+    Path("p.toml").write_text(f'budget = 6\nbudget_in = "{typed}"\n' + R)
+    shell("revise s.db p.toml")
+    status = shell.json("status s.db")
+    assert (status["budget"], status.get("budget_in")) == (6, unit)
+
+
 def test_a_pool_needs_no_column_for_the_fidelity(shell):
     Path("pool.csv").write_text("r\n1\n2\n")
     shell.create('budget_in = "hours"\npool = "pool.csv"\n' + R + MESH)

@@ -76,6 +76,28 @@ def test_added_results_are_free_and_corrections_are_charged_as_corrected(path):
         assert (opt.status()["spent"], opt.status()["budget"]) == (7, 100)
 
 
+@pytest.mark.parametrize(
+    ("typed", "unit"),
+    [("Evaluations", None), (" SECONDS", "seconds"), ("Euros", "Euros")]
+    + [(name, name) for name in ("cpu_seconds", "n_evaluations", "records", "iterations")],
+)
+def test_only_the_two_built_in_units_may_be_in_any_case(path, typed, unit):
+    for _ in range(2):  # The second time it resumes the study.
+        with Optimizer(LINE, budget=5, budget_in=typed, study=path) as opt:
+            assert opt.status().get("budget_in") == unit
+            assert opt.revise(budget_in=typed) == []
+
+
+@pytest.mark.parametrize(
+    ("typed", "meant"),
+    [(typed, "seconds") for typed in ("second", "Secs", "secnods", "secondss")]
+    + [(typed, "evaluations") for typed in ("evaluation", "evals", "Evalutions")],
+)
+def test_a_near_miss_of_a_built_in_unit_gets_a_hint(typed, meant):
+    with pytest.raises(InvalidValue, match=f"Did you mean '{meant}'"):
+        Optimizer(LINE, budget=5, budget_in=typed)
+
+
 def test_seconds_run_from_ask_to_tell_unless_the_result_states_them(path, monkeypatch):
     now = [1000.0]
     monkeypatch.setattr(time, "time", lambda: now[0])

@@ -30,7 +30,7 @@ from asktell.files.text import Names, check_size, encoding_remarks, folded, line
 from asktell.optimizer import Optimizer
 from asktell.problem import checks
 from asktell.problem.limits import AtMost, Limit
-from asktell.problem.settings import FLAGS, RESERVED_NAMES, SECONDS, WHOLE_NUMBERS
+from asktell.problem.settings import FLAGS, NUMBERS, RESERVED_NAMES
 from asktell.problem.space import Space
 from asktell.problem.variables import Real, Variable
 
@@ -91,13 +91,11 @@ def problem_from_dict(
         if remarks is not None and _is_list_in_quotes(variable):
             remarks.append(f'{name!r} has only one choice. For several, write ["a", "b"].')
     space = {name: with_condition(name, space) for name in space}
-    problem |= {key: read_number(problem[key], key) for key in WHOLE_NUMBERS if key in problem}
+    problem |= {key: read_number(problem[key], key) for key in NUMBERS if key in problem}
     problem |= {key: read_flag(problem[key], key) for key in (*FLAGS, "maximize") if key in problem}
     for key in ("strategy", "loss", "judge_by"):
         if key in problem:
             problem[key] = folded(checks.text(problem[key], f"The {key}"))
-    if folded(str(problem.get("budget_in"))) == SECONDS:
-        problem["budget_in"] = SECONDS
     if "scenarios" in problem:
         problem["scenarios"] = _scenarios(problem["scenarios"], linked)
     problem |= _goal(problem)
