@@ -1,7 +1,10 @@
 """Numbers, lists, ranges and bounds in words, as every message and page gives them."""
 
 import math
+from collections.abc import Mapping
+from typing import Any
 
+from asktell.problem import checks
 from asktell.problem.constraints import Bounds
 from asktell.problem.variables import Choice, Variable
 
@@ -20,6 +23,15 @@ def listed(items: list[str], separator: str = ", ") -> str:
 
 def counted(count: int, noun: str) -> str:
     return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
+def pairs_text(params: Mapping[str, Any]) -> str:
+    """As in "temp = -40, corner = 'ss'"."""
+    return listed([f"{name} = {_setting_text(setting)}" for name, setting in params.items()])
+
+
+def _setting_text(setting: Any) -> str:
+    return f"{setting:.10g}" if isinstance(setting, float) else checks.shown(setting)
 
 
 def amount_text(amount: float) -> str:

@@ -1,12 +1,11 @@
 """Where a run stands, as a sentence and as plain data. Every front end shows these."""
 
-from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 
 from asktell.problem import checks, pins
-from asktell.problem.phrases import counted
+from asktell.problem.phrases import counted, pairs_text
 from asktell.problem.pins import Pins
 from asktell.problem.space import Space
 from asktell.results import optima, scenarios, surprises
@@ -193,7 +192,7 @@ def _why_no_design(records: Records) -> str:
             design_and_part(records, id, designs.parts)[1] or 0 for id in failed[-100:].tolist()
         ]
         part = max(parts, key=parts.count)
-        where = "there" if name else f"with {_pairs(records.settings.scenarios[part])}"
+        where = "there" if name else f"with {pairs_text(records.settings.scenarios[part])}"
         count = counted(parts.count(part), "evaluation")
         return f"{text} {count} failed {where}."
     if not name and any(records.deviation(id) > SET_BY_HAND for id in records.details):
@@ -202,10 +201,6 @@ def _why_no_design(records: Records) -> str:
             "as another design."
         )
     return text
-
-
-def _pairs(scenario: Mapping[str, Any]) -> str:
-    return ", ".join(f"{name} = {value!r}" for name, value in scenario.items())
 
 
 def why_no_best(ledger: Ledger, standings: Standings | None = None) -> str:

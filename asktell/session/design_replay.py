@@ -22,7 +22,7 @@ from asktell.session.replay import Replay, statuses_at_start
 from asktell.state import events
 from asktell.state.ledger import Ledger
 from asktell.state.reading import Reading, Values, is_same_point
-from asktell.state.records import COMPLETED, EVALUATED, PENDING, RETRACTED
+from asktell.state.records import EVALUATED, PENDING, RETRACTED
 from asktell.state.tape import LOOK, most_in_flight
 
 # A restart reads every result. So beyond a few designs, stale estimates wait for this much growth.
@@ -42,8 +42,7 @@ class DesignReplay(Replay):
         self.tape = run.tape
         self.engine.expect(most_in_flight(run.earlier_tape, run.records.is_added))
         self.problem.estimation, self.problem.budget.amount = self._race.estimation, run.budget
-        for id in np.flatnonzero(np.isin(statuses, EVALUATED)).tolist():
-            self._pay_for(id)
+        self._pay(run.records, np.flatnonzero(np.isin(statuses, EVALUATED)).tolist())
 
     def serves(self, ledger: Ledger) -> bool:
         return ledger is self._run and ledger.epoch == self.epoch
@@ -153,7 +152,7 @@ class DesignReplay(Replay):
             self._entrants.enlist(id)
             self._is_outdated = True
         design = self._entrants.take(id)
-        self._pay_for(id)
+        self._pay(self._run.records, [id])
         if design.rows and not (design.twin or self._is_outdated):
             self._race.update(design)
         for own_id in list(self.ledger.pending):
@@ -176,15 +175,6 @@ class DesignReplay(Replay):
         for each, cost in zip(objectives, row.tolist(), strict=False):
             values[each.name] = -cost if each.sense == "max" else cost
         return events.Told(id, Reading(values, x), x is None or self._run.settings.allows(x))
-
-    def _pay_for(self, id: int) -> None:
-        """Levels differ far more in price than designs do, and are the race's to weigh."""
-        records, budget = self._run.records, self.problem.budget
-        if records.status(id) in EVALUATED and not records.is_added(id):
-            budget.paid += records.prices.get(id, 1.0)
-        is_priced = records.settings.budget_in and id in records.prices
-        if is_priced and records.status(id) == COMPLETED and not records.space.fidelity:
-            budget.prices.append((self.domain.encoding.locate(records.x(id)), records.prices[id]))
 
     @np.errstate(all="ignore")
     def _ledger_of_designs(self, statuses: list[int]) -> Ledger:

@@ -33,7 +33,15 @@ from asktell.session.window import Window, windowed
 from asktell.state.evaluation import ADDED_STAGE
 from asktell.state.events import Asked, Merged
 from asktell.state.ledger import Ledger
-from asktell.state.records import CANCELLED, COMPLETED, FAILED, PENDING, RETRACTED
+from asktell.state.records import (
+    CANCELLED,
+    COMPLETED,
+    EVALUATED,
+    FAILED,
+    PENDING,
+    RETRACTED,
+    Records,
+)
 from asktell.state.tape import LOOK, most_in_flight
 
 # The dimension from which the matrices of any method may be large enough for BLAS threads.
@@ -292,13 +300,17 @@ class Replay:
         self.problem.budget = Budget(None if is_priced or amount is None else int(amount), spent)
         if is_priced:
             self.problem.budget.amount = amount
-            self._pay(np.flatnonzero(is_told).tolist())
+            self._pay(records, np.flatnonzero(is_told).tolist())
 
-    def _pay(self, ids: Iterable[int]) -> None:
-        records, budget = self._records, self.problem.budget
-        for id in filter(records.prices.__contains__, ids):
-            budget.paid += 0 if records.is_added(id) else records.prices[id]
-            if records.status(id) == COMPLETED:
+    def _pay(self, records: Records, ids: Iterable[int]) -> None:
+        """Tell the search what these have cost, and where."""
+        budget = self.problem.budget
+        # Levels differ far more in price than designs do, and are the race's to weigh.
+        is_learned = records.settings.budget_in and not records.space.fidelity
+        for id in ids:
+            if records.status(id) in EVALUATED and not records.is_added(id):
+                budget.paid += records.prices.get(id, 1.0)
+            if is_learned and id in records.prices and records.status(id) == COMPLETED:
                 budget.prices.append((self._encoding.locate(records.x(id)), records.prices[id]))
 
     def _hold(self, ids: Indices) -> None:
@@ -314,7 +326,7 @@ class Replay:
         if self._instrument is not None:
             self._instrument.settle(id)
         if records.prices:
-            self._pay([id])
+            self._pay(records, [id])
         if id not in self.problem.pending:
             return self._learn_added(id)
         is_one_number = records.is_plain and id not in records.details
@@ -360,7 +372,7 @@ class Replay:
         while self.position < len(tape) and tape[self.position] == ~end:
             self.position += 1
             end += 1
-        self._pay(range(id + 1, end) if self._records.prices else ())
+        self._pay(self._records, range(id + 1, end) if self._records.prices else ())
         self._is_outdated |= self._outdates(*range(id, end))
         self._learn(np.arange(id, end))
 
