@@ -150,6 +150,8 @@ class Optimizer:
         session = self._session
         if not (params is constraints is info is None and session.tell_float(candidate, value)):
             session.tell(candidate, RawReading(value, constraints, params, info))
+            if params is not None:
+                session.warn_if_in_no_scenario(candidate)
 
     def report(self, candidate: Candidate | int, value: Value, *, step: int) -> bool:
         """Record the value after this step, from 1 to `steps`, and say whether to go on.
@@ -189,7 +191,9 @@ class Optimizer:
         info: Mapping[str, Any] | None = None,
     ) -> int:
         """Record a result from elsewhere, at no cost, and return its id. A `key` is added once."""
-        return self._session.add(RawReading(value, constraints, params, info), key)
+        id = self._session.add(RawReading(value, constraints, params, info), key)
+        self._session.warn_if_in_no_scenario(id)
+        return id
 
     def amend(
         self,
@@ -202,6 +206,7 @@ class Optimizer:
     ) -> None:
         """Correct a result. What is not given stays as it was, and the old entry is kept."""
         self._session.amend(candidate, RawReading(value, constraints, params, info))
+        self._session.warn_if_in_no_scenario(candidate)
 
     def retract(self, candidate: Candidate | int, reason: str = "") -> None:
         """Withdraw a result: the search forgets it, and its budget is free again."""

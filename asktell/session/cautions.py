@@ -1,6 +1,8 @@
 """Warnings about calls that are carried out, and may not do what their caller expects."""
 
 from asktell.problem import checks
+from asktell.problem.phrases import pairs_text
+from asktell.state.designs import Designs, design_and_part, designs_of
 from asktell.state.journal import Journal
 from asktell.state.ledger import Ledger
 from asktell.state.position import present_stop
@@ -27,6 +29,23 @@ class Cautions:
                 f"Result {id} has no {' or '.join(map(repr, missing))}, so it is not feasible. "
                 "Give each constraint by name with every result, or None (null) if it is unknown."
             )
+
+
+def about_its_scenario(ledger: Ledger, id: int) -> list[str]:
+    """Settings that are no scenario's, as after a slip, complete no design."""
+    records = ledger.records
+    if not ledger.settings.scenarios:
+        return []
+    designs = designs_of(records)
+    assert isinstance(designs, Designs)
+    if design_and_part(records, id, designs.parts)[1] is not None:
+        return []
+    params = records.space.params(records.x(id))
+    where = pairs_text({name: params[name] for name in records.space.scenario_names})
+    return [
+        f"Result {id}, with {where}, is in none of the scenarios: it is kept, but counts toward no "
+        "design. Amend its settings, or revise the run to add that scenario."
+    ]
 
 
 def about_a_jump(ledger: Ledger, cancelled: int) -> list[str]:

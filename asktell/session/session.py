@@ -136,6 +136,15 @@ class Session:
         self._journal.notices.append(News(news))
         self._journal.give_notices()
 
+    def warn_if_in_no_scenario(self, candidate: Candidate | int) -> None:
+        """For a script. The other front ends say so among their remarks on a result."""
+        journal = self._journal
+        with journal.lock:
+            id = journal.ledger.records.id_of(candidate)
+            journal.notices += cautions.about_its_scenario(journal.ledger, id)
+            if journal.notices and not journal.is_writing:
+                journal.give_notices()
+
     def close(self, *, interrupted: bool) -> None:
         try:
             self.dispatcher.leave_study(interrupted=interrupted)

@@ -132,9 +132,8 @@ def design_and_part(records: Records, id: int, parts: Parts) -> tuple[Array, int
         design = moved
     context = asked.copy()
     context[parts.columns] = used[parts.columns]
-    return design, part if records.space.deviation(context, asked) <= SET_BY_HAND else parts.of(
-        used
-    )
+    is_as_asked = part is not None and records.space.deviation(context, asked) <= SET_BY_HAND
+    return design, part if is_as_asked else parts.of(used)
 
 
 @np.errstate(over="ignore", invalid="ignore")

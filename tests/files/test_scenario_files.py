@@ -119,6 +119,15 @@ def test_a_file_that_capitalizes_its_unit_can_be_revised(shell, typed, unit):
     assert (status["budget"], status.get("budget_in")) == (6, unit)
 
 
+def test_a_row_in_no_scenario_is_kept_and_said_once(shell):
+    Path("old.csv").write_text("r,t,c,value\n2,-40,ss,1\n2,125,ss,2\n2,124,ff,3\n")
+    said = shell.create(R + TABLES)("tell s.db --from old.csv").stderr
+    assert said.count("none of the scenarios") == 2
+    assert "Row 3 is in none" in said and "Row 4 is in none" in said
+    status = shell.json("status s.db")
+    assert (status["added"], status["best"]) == (3, None)
+
+
 def test_a_pool_needs_no_column_for_the_fidelity(shell):
     Path("pool.csv").write_text("r\n1\n2\n")
     shell.create('budget_in = "hours"\npool = "pool.csv"\n' + R + MESH)

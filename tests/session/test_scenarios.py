@@ -6,7 +6,15 @@ from collections import Counter
 import pandas as pd
 import pytest
 
-from asktell import Integer, InvalidType, InvalidValue, Optimizer, Real, StudyMismatch
+from asktell import (
+    AskTellWarning,
+    Integer,
+    InvalidType,
+    InvalidValue,
+    Optimizer,
+    Real,
+    StudyMismatch,
+)
 from tests.kit import STRATEGIES, facts
 
 pytestmark = pytest.mark.filterwarnings("error")
@@ -87,6 +95,32 @@ def test_a_correction_of_one_scenario_reaches_the_best():
     assert opt.best.params == {"a": 0.2}
     opt.retract(4)
     assert "No design has worked in all scenarios yet." in opt.status()["message"]
+
+
+@pytest.mark.parametrize("load", [2.01, 2.5, 7])
+@pytest.mark.parametrize("cure", ["amend", "revise"])
+def test_a_result_in_no_scenario_is_kept_with_a_warning_until_that_is_mended(load, cure):
+    opt = added([(0.1, [1])])
+    opt.add({"a": 0.1, "load": 3}, 2)
+    with pytest.warns(AskTellWarning, match=f"Result 2, with load = {load}, is in none") as warned:
+        opt.add({"a": 0.1, "load": load}, 5)
+    assert [each.filename for each in warned] == [__file__]
+    assert (opt.best, opt.evaluation(2).params["load"]) == (None, load)
+    if cure == "amend":
+        opt.amend(2, 5, params={"load": 2})
+    else:
+        opt.revise(scenarios=[*THREE, {"load": load}])
+        opt.add({"a": 0.1, "load": 2}, 0)
+    assert (opt.best.id, opt.best.value) == (2, 5)
+
+
+def test_told_settings_may_stray_a_little_from_their_scenario_but_not_mix_two():
+    opt = Optimizer(LINE, scenarios=[{"t": 0, "v": 1}, {"t": 100, "v": 2}])
+    first, second = opt.ask(2)
+    opt.tell(first, 1, params={"t": 0.5})
+    with pytest.warns(AskTellWarning, match="with t = 100, v = 1, is in none of the scenarios"):
+        opt.tell(second, 1, params={"v": 1})
+    assert opt.best is None
 
 
 def test_the_scenarios_of_one_design_go_out_side_by_side():
