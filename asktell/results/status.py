@@ -5,7 +5,8 @@ from typing import Any
 import numpy as np
 
 from asktell.problem import checks, pins
-from asktell.problem.phrases import counted, pairs_text
+from asktell.problem.parts import truth
+from asktell.problem.phrases import amount_text, counted, pairs_text
 from asktell.problem.pins import Pins
 from asktell.problem.space import Space
 from asktell.results import optima, scenarios, surprises
@@ -157,12 +158,27 @@ def _progress(ledger: Ledger, standings: Standings) -> str:
     if ledger.ended == "unaffordable" and ledger.settings.scenarios:
         return "The budget is spent: the rest cannot run another design in all scenarios."
     if ledger.unasked <= 0 or ledger.ended == "unaffordable":
-        return "The budget is spent."
+        return f"The budget is spent. {_too_little_for_the_truth(ledger)}".rstrip()
     if ledger.exhausted:
         return _why_no_more(ledger)
     if ledger.settings.local and ledger.settings.strategy == "auto":
         return f"The local search has {'converged' if ledger.best else 'given up'}."
     return "The strategy has finished."
+
+
+def _too_little_for_the_truth(ledger: Ledger) -> str:
+    """The price of the truth is known only afterwards, so the run may have paid it all the same."""
+    records, space, unit = ledger.records, ledger.records.space, ledger.settings.budget_in
+    if not (space.fidelity and ledger.spending and ledger.budget):
+        return ""
+    [level] = space.settings(space.fidelity, np.array([truth(space.variables[space.fidelity])]))
+    one = f"one evaluation at the truth, {pairs_text({space.fidelity: level})}"
+    cure = "Extend it to several times the price of one, or make a cheaper level the truth."
+    if (price := ledger.spending.whole_price(records)) and price > ledger.budget:
+        return f"It is less than {one}, which costs about {amount_text(price)} {unit}. {cure}"
+    if not designs_of(records).count and (records.column("status") == COMPLETED).any():
+        return f"It did not pay for {one}, and no other can be the best. {cure}"
+    return ""
 
 
 def _why_no_more(ledger: Ledger) -> str:

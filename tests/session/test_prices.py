@@ -144,6 +144,21 @@ def test_the_best_is_at_the_truth_however_good_a_cheap_level_looks(strategy):
     assert all(each["spent"] == each["evaluations"] * each["level"] ** 2 for each in levels)
 
 
+@pytest.mark.parametrize(
+    ("budget", "cause"),
+    [
+        (1, "did not pay for one evaluation at the truth, mesh = 16, and no other can be the best"),
+        (200, "less than one evaluation at the truth, mesh = 16, which costs about 256 euros"),
+    ],
+)
+def test_a_budget_below_the_price_of_the_truth_ends_with_the_cause_and_the_cure(budget, cause):
+    opt = Optimizer(MESHED, budget=budget, budget_in="euros", seed=1)
+    assert f"{cause}. Extend it" in solve(opt).message
+    opt.extend(3 * 256)
+    result = solve(opt)
+    assert (result.params["mesh"], result.message) == (16, "The budget is spent.")
+
+
 def test_before_a_result_at_the_truth_there_is_no_best():
     opt = Optimizer(MESHED, budget_in="euros", target=1)
     opt.tell(opt.ask(), {"value": 0, "euros": 1})
