@@ -101,17 +101,15 @@ class Goal:
     def margin(self, readings: Mapping[Output, float | None]) -> float | None:
         """The least distance of a constraint from its bound: negative if one is broken.
 
-        Each is a share of the gap between its bounds, or of its one bound, or of 1 if that is 0.
-        It is None if a reading is missing.
+        Each is a share of its `margin_scale`. It is None if a reading is missing.
         """
         margins = []
         for name, (low, high) in self.constraints.items():
             if (reading := readings.get(name)) is None:
                 return None
-            width = 0.0 if low is None or high is None else high - low
             for side, bound in ((1, low), (-1, high)):
                 if bound is not None:
-                    margins.append(side * (reading - bound) / (width or abs(bound) or 1.0))
+                    margins.append(side * (reading - bound) / margin_scale((low, high), bound))
         return float(np.nan_to_num(min(margins))) + 0.0
 
     def value(self, cost: V) -> V:
@@ -187,3 +185,9 @@ class Goal:
         """The best of some feasible rows. Ties break by point, so their order does not matter."""
         tied = np.flatnonzero(costs == costs.min())
         return int(tied[np.lexsort(xs[tied].T[::-1])[0]])
+
+
+def margin_scale(bounds: Bounds, bound: float) -> float:
+    """The gap between a constraint's bounds, or else the size of this one, or 1 if that is 0."""
+    low, high = bounds
+    return (0.0 if low is None or high is None else high - low) or abs(bound) or 1.0

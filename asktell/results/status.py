@@ -5,8 +5,9 @@ from typing import Any
 import numpy as np
 
 from asktell.problem import checks, pins
+from asktell.problem.goal import margin_scale
 from asktell.problem.parts import truth
-from asktell.problem.phrases import amount_text, counted, pairs_text
+from asktell.problem.phrases import amount_text, counted, number_text, pairs_text
 from asktell.problem.pins import Pins
 from asktell.problem.space import Space
 from asktell.results import optima, scenarios, surprises
@@ -219,6 +220,41 @@ def _why_no_design(records: Records) -> str:
     return text
 
 
+@np.errstate(over="ignore")
+def _nearest_miss(designs: Records) -> str:
+    """The design with the widest least margin, of those that only miss constraints."""
+    ids = np.flatnonzero((designs.column("status") == COMPLETED) & designs.in_range())
+    goal, count = designs.goal, designs.constraint_count
+    sides = [
+        (key, name, word, bound, margin_scale(bounds, bound))
+        for key, name, bounds in zip(
+            designs.constraint_keys,
+            goal.constraints or (f"constraint {at + 1}" for at in range(count)),
+            goal.bounds(count),
+            strict=True,
+        )
+        for word, bound in zip(("below", "above"), bounds, strict=True)
+        if bound is not None
+    ]
+    if not sides:
+        return ""
+    excesses = designs.excess_table(ids)
+    shares = excesses / [scale for *_, scale in sides]
+    worst = shares.max(axis=1)
+    order = (at for at in worst.argsort(kind="stable") if 0 < worst[at] < np.inf)
+    if (at := next((at for at in order if designs.is_allowed(ids.item(at))), None)) is None:
+        return ""
+    id, side = ids.item(at), int(shares[at].argmax())
+    key, name, word, bound, _ = sides[side]
+    miss = f"{name} is {excesses[at, side]:.4g} {word} its bound of {number_text(bound)}"
+    if isinstance(designs, Designs) and (cases := designs.settings.scenarios):
+        miss += f" with {pairs_text(cases[designs.binding[id][key]])}"
+    if others := int((excesses[at] > 0).sum()) - 1:
+        miss += f", and it misses {counted(others, 'other constraint')}"
+    where = pairs_text(designs.space.design_params(designs.setting(id)))
+    return f"The nearest is id {id}, at {where}: {miss}."
+
+
 def why_no_best(ledger: Ledger, standings: Standings | None = None) -> str:
     records, conditions = ledger.records, (standings or ledger.standings).conditions
     statuses = records.column("status")
@@ -232,7 +268,7 @@ def why_no_best(ledger: Ledger, standings: Standings | None = None) -> str:
                 return f"No setting that was tried is expected to be feasible for {at}."
             return f"There is no result for {at} yet."
         if records.in_range()[completed].any():
-            return "No result is feasible."
+            return f"No result is feasible. {_nearest_miss(designs_of(records))}".rstrip()
         return "No result lies within the variables' ranges."
     failed = np.flatnonzero(statuses == FAILED)
     if (statuses == STOPPED).any():

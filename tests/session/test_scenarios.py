@@ -258,3 +258,37 @@ def test_a_result_must_state_every_specification(value):
 def test_it_meets_the_specifications_and_then_centres_the_design():
     opt = Optimizer(LINE, objectives={}, constraints={"y": (0.6, 0.7)}, budget=25, seed=1)
     assert run(opt, lambda params: {"y": params["a"]}).x[0] == pytest.approx(0.65, abs=0.002)
+
+
+@pytest.mark.parametrize("goal", [{"objectives": {}}, {"objective": "gain"}])
+def test_with_nothing_feasible_the_message_names_the_nearest_miss(goal):
+    bounds = {"gain": (2000, None), "power": (None, 1)}
+    opt = Optimizer(LINE, constraints=bounds, forbidden=[{"a": (0.8, 1)}], **goal)
+    opt.add({"a": 0.9}, {"gain": 1999, "power": 1})  # It is forbidden.
+    assert opt.status()["message"].endswith("No result is feasible.")
+    opt.add({"a": -1}, {"gain": 1999, "power": 1})
+    opt.add({"a": 0.1}, {"gain": 2000, "power": None})
+    opt.add({"a": 0.2}, {"gain": 2000, "power": 1.5})
+    opt.add({"a": 0.3}, {"gain": 1800, "power": 1.01})
+    assert opt.best is None
+    assert opt.result().message.endswith(
+        "No result is feasible. The nearest is id 4, at a = 0.3: gain is 200 below its bound of "
+        "2000, and it misses 1 other constraint."
+    )
+
+
+def test_the_nearest_miss_is_a_whole_design_with_the_scenario_in_which_it_misses():
+    readings = [(0.1, [9, 5, 2]), (0.2, [4, 6, 1]), (0.3, [3.5])]
+    opt = added(
+        [(a, [{"stress": each} for each in values]) for a, values in readings],
+        objectives={},
+        constraints={"stress": (None, 3)},
+    )
+    said = "The nearest is id 4, at a = 0.2: stress is 3 above its bound of 3 with load = 2."
+    assert opt.status()["message"].endswith(said)
+
+
+def test_the_nearest_miss_of_constraints_without_names():
+    opt = Optimizer(LINE)
+    opt.add({"a": 0.5}, 1, constraints=[-1, 0.25])
+    assert "at a = 0.5: constraint 2 is 0.25 above its bound of 0." in opt.status()["message"]
