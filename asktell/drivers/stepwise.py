@@ -14,7 +14,10 @@ Report: TypeAlias = Callable[[int, RawReading], bool]
 
 
 class WrongSteps(InvalidValue):
-    """The objective does not fit `steps`. That is so at every point, and so fails none."""
+    """The objective does not fit `steps`. That is so at every point, and so fails none.
+
+    It is private: only the drivers need to tell it from another `InvalidValue`.
+    """
 
 
 class StepCounter:

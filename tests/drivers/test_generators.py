@@ -276,3 +276,8 @@ def test_the_seconds_of_quick_steps_never_fall_however_long_a_stamp_takes(drive_
     monkeypatch.setattr(calls.Stopwatch, "stamped", late)
     optimizer = Optimizer(BOX, steps=3, target=1, budget_in="seconds")
     assert drive_here(lambda params: yielding([3, 2, 1]), optimizer).fun == 1
+
+
+def test_a_generator_without_steps_raises_an_error_that_the_reference_lists(drive_here):
+    with pytest.raises(InvalidValue, match="the run needs steps"):
+        drive_here(curve, BOX, budget=1, on_error="continue")
