@@ -78,7 +78,7 @@ def problem_rows(settings: Settings, space: Space | None = None) -> Iterator[tup
         "Forbidden": [forbidden.described(rule) for rule in settings.forbidden],
         "Pool": [] if settings.pool is None else [counted(len(settings.pool), "different row")],
         "Scenarios": [scenarios_text(settings)] if settings.scenarios else [],
-        "Course": list(_course(settings, space or settings.space)),
+        "Option": list(_options(settings, space or settings.space)),
     }
     for label, texts in groups.items():
         yield from ((label, text) for text in texts[:MAX_ROWS])
@@ -100,7 +100,7 @@ def budget_text(budget: float, settings: Settings) -> str:
     return f"{budget:,.12g} {settings.budget_in or ''}".rstrip()
 
 
-def _course(settings: Settings, space: Space) -> Iterator[str]:
+def _options(settings: Settings, space: Space) -> Iterator[str]:
     if settings.steps:
         yield f"an evaluation has {counted(settings.steps, 'step')}, and may be stopped early"
     if name := space.fidelity:

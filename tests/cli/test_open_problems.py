@@ -92,10 +92,11 @@ def test_the_problem_reads_back(shell, problem):
     assert "Nothing changes" in shell("revise s.db p.toml").stderr
 
 
-def test_open_bounds_and_the_course_are_said_and_revised(shell):
+def test_open_bounds_and_the_options_are_said_and_revised(shell):
     shown = shell.create(RIG)("status s.db").stdout
     for words in ("a: any number", "n: at least 0", "larger than 0.5 in a", "drifts", "after 20"):
         assert words in shown
+    assert [line.split()[0] for line in shown.splitlines() if "drifts" in line] == ["Option"]
     shell("ask s.db -n 2 --to a.csv")
     first, second = shell.read()
     assert abs(float(first["a"]) - float(second["a"])) <= 0.5
@@ -106,4 +107,4 @@ def test_open_bounds_and_the_course_are_said_and_revised(shell):
     assert "a: at most 7" in shell("status s.db").stdout
     Path("p.toml").write_text("x0 = { a = 1, n = 3 }\n" + RIG[RIG.index("[variables]") :])
     shell("revise s.db p.toml --yes")
-    assert "Course" not in shell("status s.db").stdout
+    assert "Option" not in shell("status s.db").stdout
