@@ -1,18 +1,19 @@
 """Where a run stands: its problem, budget, open candidates and epoch, and whether it is over."""
 
+from __future__ import annotations
+
 import math
 from array import array
 from collections.abc import Iterable, Mapping
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from asktell.problem.domain.rules import Rules
 from asktell.problem.settings import OWN, Settings
 from asktell.problem.space import Space
-from asktell.search.halving import Halving
 from asktell.search.paper.masotti import Masotti
 from asktell.state import given
-from asktell.state.allowance import Allowance
 from asktell.state.designs import designs_of
 from asktell.state.evaluation import ADDED_STAGE, Holder, Optimum
 from asktell.state.patience import Patience
@@ -23,10 +24,15 @@ from asktell.state.records import (
     Records,
 )
 from asktell.state.repeats import Repeats
-from asktell.state.spending import Spending
 from asktell.state.standings import Standings
 from asktell.state.tape import LOOK, count_asks
 from asktell.state.translation import Version
+
+# A run with neither steps nor a price starts sooner without these.
+if TYPE_CHECKING:
+    from asktell.search.halving import Halving
+    from asktell.state.allowance import Allowance
+    from asktell.state.spending import Spending
 
 
 class RunState:
@@ -43,8 +49,16 @@ class RunState:
         self.revision = 0
         # The number of results that cost budget, and unless each costs 1, what they came to.
         self.spent = 0
-        self.spending = Spending() if settings.steps or settings.budget_in else None
-        self.halving = Halving(settings.steps, len(settings.objectives)) if settings.steps else None
+        self.spending: Spending | None = None
+        self.halving: Halving | None = None
+        if settings.steps or settings.budget_in:
+            from asktell.state import spending
+
+            self.spending = spending.Spending()
+        if settings.steps:
+            from asktell.search import halving
+
+            self.halving = halving.Halving(settings.steps, len(settings.objectives))
         # The runs that were offered again since they last reached a rung.
         self.begun_again: set[int] = set()
         self.stopped = False
@@ -108,6 +122,8 @@ class RunState:
 
     @property
     def allowance(self) -> Allowance:
+        from asktell.state.allowance import Allowance
+
         assert self.spending is not None
         budget = self.budget or math.inf
         return Allowance(budget, self.spending, self.halving, self.pending, self.records)

@@ -59,10 +59,11 @@ def test_it_finds_the_minimum():
     assert (result.nfev, result.success, result.message) == (400, True, "The budget is spent.")
 
 
-def test_importing_asktell_loads_no_driver_library():
+def test_a_plain_run_loads_no_driver_library_and_nothing_for_steps_or_prices():
     code = "import sys, asktell; asktell.minimize(sum, [(0, 1)], budget=2); print(*sys.modules)"
     loaded = subprocess.check_output([sys.executable, "-c", code], text=True).split()
     assert not {"anyio", "click", "loky", "psutil", "rich", "zmq"} & set(loaded)
+    assert not {"asktell.search.halving", "asktell.state.spending", "statistics"} & set(loaded)
 
 
 def test_every_keyword_of_the_optimizer_is_typed():
