@@ -42,6 +42,31 @@ def the_script(pipe, path, options, stall_at=None):
             pipe.send(candidate.id)
 
 
+def report_for_ever(pipe, path):
+    """Acknowledges each report once it has returned. The first run leads, so it never stops."""
+    with Optimizer(BOX, study=path, steps=10**6) as opt:
+        candidate = opt.ask()
+        for number in range(1, 10**6):
+            assert opt.report(candidate, 1 / number, step=number)
+            pipe.send(number)
+
+
+def test_a_kill_among_the_reports_loses_none_that_had_returned(path, start):
+    process, pipe = start(report_for_ever, path)
+    returned = [pipe.recv() for _ in range(50)]
+    kill(process)
+    with suppress(EOFError, OSError):
+        while True:
+            returned.append(pipe.recv())
+    assert process.exitcode < 0
+    with Optimizer.open(path) as opt:
+        last = opt.ask().id, sql(path, "SELECT max(step) FROM reports")[0][0]
+        # One more may have been stored, and not yet acknowledged.
+        assert last in [(0, returned[-1]), (0, returned[-1] + 1)]
+        opt.tell(0, 0)
+        assert opt.result().curves[0][: len(returned)] == [(n, 1 / n) for n in returned]
+
+
 @pytest.mark.slow
 @STRATEGIES
 def test_a_kill_within_an_evaluation_changes_nothing(path, start, strategy):
