@@ -25,6 +25,7 @@ from asktell.drivers.stepwise import yields
 from asktell.errors import InvalidType, InvalidValue
 from asktell.optimizer import Optimizer
 from asktell.problem import checks
+from asktell.problem.setting_fields import checked_budget_in
 from asktell.problem.settings import Keywords
 from asktell.problem.space import SpaceLike
 from asktell.results.result import Result
@@ -158,7 +159,7 @@ def _worker_count(workers: int) -> int:
 
 
 def _default_batch(budget: float | None, budget_in: str | None) -> int:
-    if budget is None or budget_in:
+    if budget is None or (budget_in and checked_budget_in(budget_in, "budget_in")):
         return MAX_DEFAULT_BATCH
     return min(MAX_DEFAULT_BATCH, max(2, checks.whole(budget, "budget") // MIN_DEFAULT_ROUNDS))
 

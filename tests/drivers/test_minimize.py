@@ -362,3 +362,11 @@ def test_a_result_that_the_disk_refuses_is_in_the_error(in_pool, tmp_path, monke
     assert raised.value.result.nfev == 0
     is_full.clear()
     assert [each.id for each in minimize(sphere, BOX, study=study).history] == [0, 1, 2]
+
+
+def test_a_budget_in_evaluations_by_name_gives_the_same_batches():
+    plain, named = (
+        minimize(lambda xs: xs[:, 0] ** 2, [(-1, 2)], budget=12, seed=1, vectorized=True, **unit)
+        for unit in ({}, {"budget_in": "Evaluations"})
+    )
+    assert [each.params for each in named.history] == [each.params for each in plain.history]
