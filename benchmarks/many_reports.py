@@ -1,7 +1,7 @@
 """`ask` and `status` on a study with a million reports, beside the same study with few.
 
 Both have the same evaluations, each better than the one before, so that none is stopped. One
-reports every step, and the other only the three at which runs are judged. The times are CPU
+reports every step, and the other only the four at which runs are judged. The times are CPU
 seconds of a new process, the least of three.
 """
 
@@ -10,10 +10,11 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from asktell import Optimizer
+from asktell.search.halving import Halving
 from benchmarks.large_campaign import seconds
 
 EVALUATIONS, STEPS = 100, 10_001
-RUNGS = [round(STEPS / 3**power) for power in (3, 2, 1)]
+RUNGS = [rung.step for rung in Halving(STEPS, 1, bool).rungs]
 
 
 def make_study(path: Path, reported: Sequence[int]) -> None:

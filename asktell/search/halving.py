@@ -6,7 +6,7 @@ So it never waits for another, and the rule serves any strategy.
 
 import math
 from bisect import bisect_right
-from collections.abc import Collection
+from collections.abc import Callable, Collection
 
 import numpy as np
 
@@ -14,11 +14,13 @@ from asktell.arrays import Array, doubled
 
 # Tuned on `stopping --tuning`.
 REDUCTION = 3  # From each rung to the next, the steps grow and the runs thin out by this factor.
-MAX_RUNGS = 3
+RUNG_RANGE = (1 / 54, 0.6)  # As shares of the steps.
+# A rung before this share of the steps only weeds out the poor. After `FIRST_RUNS` it judges no
+# point but a random sample, since a method's points are mostly too good to be told apart there.
+EARLY, FIRST_RUNS = 0.1, 30
 # Slow starters keep a chance, as in Hyperband. One run in `WILDCARD` is first judged at the second
-# rung, and one of so many of those at the third. After `FIRST_RUNS` none is judged at the first.
-WILDCARD = 4
-FIRST_RUNS = 30
+# rung, one of so many of those at the third, and so on.
+WILDCARD = 6
 
 
 class Rung:
@@ -66,10 +68,14 @@ class Rung:
 
 
 class Halving:
-    def __init__(self, steps: int, objectives: int) -> None:
-        self.steps, self._objectives = steps, objectives
-        ends = {round(steps / REDUCTION**power) for power in range(1, MAX_RUNGS + 1)}
-        self.rungs = [Rung(step, objectives) for step in sorted(ends - {0})]
+    def __init__(self, steps: int, objectives: int, is_sample: Callable[[int], bool]) -> None:
+        self.steps, self._objectives, self._is_sample = steps, objectives, is_sample
+        self.rungs: list[Rung] = []
+        step = max(round(RUNG_RANGE[0] * steps), 1)
+        while step <= RUNG_RANGE[1] * steps:
+            self.rungs.append(Rung(step, objectives))
+            step *= REDUCTION
+        self._early = sum(rung.step < EARLY * steps for rung in self.rungs)
         self.has_reports = False
         self._steps = [rung.step for rung in self.rungs]
 
@@ -119,15 +125,15 @@ class Halving:
     def goes_on(self, id: int, leaders: Collection[int]) -> bool:
         """At the rung that it has just reached. `leaders` are the best runs that have finished.
 
-        It must be in the top third. After the first rung it must also be ahead of the leaders as
-        they were there, or be catching up fast enough to pass them by the end.
+        It must be in the top third. After the first rung and the early ones it must also be ahead
+        of the leaders as they were there, or be catching up fast enough to pass them by the end.
         """
         number = self.passed(id)
         rung = self.rungs[number]
         if rung.rivals(id) >= len(rung.rows) / REDUCTION**self._objectives:
             return False
-        known = [each for each in leaders if each in rung.rows]
-        return not (number and any((self._gap(id, each, number) >= 0).all() for each in known))
+        known = [each for each in leaders if each in rung.rows and number >= max(self._early, 1)]
+        return not any((self._gap(id, each, number) >= 0).all() for each in known)
 
     def _gap(self, id: int, leader: int, number: int) -> Array:
         """How far it is behind: now, or at the end if the gap goes on closing as it has."""
@@ -139,6 +145,6 @@ class Halving:
         return np.asarray(gap - closed * (len(self.rungs) - number))
 
     def _first_judged(self, id: int) -> int:
-        wildcard = sum((id + 1) % WILDCARD**power == 0 for power in range(1, MAX_RUNGS))
-        least = int(id >= FIRST_RUNS and len(self.rungs) == MAX_RUNGS)
+        wildcard = sum((id + 1) % WILDCARD**power == 0 for power in range(1, len(self.rungs)))
+        least = self._early if id >= FIRST_RUNS and not self._is_sample(id) else 0
         return min(max(least, wildcard), len(self.rungs) - 1)

@@ -13,6 +13,7 @@ from asktell.problem.domain.rules import Rules
 from asktell.problem.settings import OWN, Settings
 from asktell.problem.space import Space
 from asktell.search.paper.masotti import Masotti
+from asktell.search.roles import SAMPLE
 from asktell.state import given
 from asktell.state.designs import designs_of
 from asktell.state.evaluation import ADDED_STAGE, Holder, Optimum
@@ -58,7 +59,9 @@ class RunState:
         if settings.steps:
             from asktell.search import halving
 
-            self.halving = halving.Halving(settings.steps, len(settings.objectives))
+            self.halving = halving.Halving(
+                settings.steps, len(settings.objectives), self._is_sample
+            )
         # The runs that were offered again since they last reached a rung.
         self.begun_again: set[int] = set()
         self.stopped = False
@@ -99,6 +102,9 @@ class RunState:
         # noise since: the search goes on up to that one, and then restarts.
         self.began_noisy = self.records.noisy
         self.noisy_from: int | None = None
+
+    def _is_sample(self, id: int) -> bool:
+        return self.records.stage(id) == SAMPLE
 
     @property
     def standings(self) -> Standings:

@@ -17,7 +17,7 @@ from benchmarks.quality.runner import collect
 from benchmarks.quality.stopping_peers import ASHA, OPTUNA
 
 BUDGETS = (10, 30)
-SEEDS, TUNING_SEEDS = 10, 3
+SEEDS, TUNING_SEEDS = 30, 3
 # Live training takes most of the time, so by default it has no more seeds than this.
 LIVE_SEEDS = 5
 

@@ -69,8 +69,30 @@ def test_one_that_is_catching_up_goes_on_and_one_that_falls_back_does_not():
 
 def test_some_slow_starters_pass_the_first_rung():
     opt = with_a_leader()
-    ends = [follow(opt, flat(5 + number)) for number in range(16)]
+    ends = [follow(opt, flat(5 + number)) for number in range(36)]
     assert {1, 3, 9} == set(ends)
+
+
+@pytest.mark.parametrize(
+    ("steps", "rungs"), [(2, [1]), (10, [1, 3]), (50, [1, 3, 9, 27]), (1000, [19, 57, 171, 513])]
+)
+def test_one_that_falls_behind_is_stopped_at_the_next_rung(steps, rungs):
+    def end_of(last_ahead):
+        opt = Optimizer(LINE, steps=steps, seed=1)
+        follow(opt, lambda step: 0, steps=steps)
+        return follow(opt, lambda step: -1 if step <= last_ahead else 1, steps=steps)
+
+    assert [end_of(step) for step in (0, *rungs)] == [*rungs, steps]
+
+
+@pytest.mark.slow
+def test_later_on_only_random_samples_are_stopped_at_an_early_rung():
+    opt = Optimizer(LINE * 3, steps=27, seed=1)
+    for _ in range(100):
+        candidate = opt.ask()
+        follow(opt, flat(math.dist(candidate.x, [0.5] * 3)), candidate)
+    ends = {(each.stage, each.step) for each in opt.result().history[30:]}
+    assert {("sample", 1), ("model", 3)} <= ends and ("model", 1) not in ends
 
 
 def test_curves_that_all_begin_alike_are_no_reason_to_stop():

@@ -23,11 +23,12 @@ from asktell.search.auto.refinement import Refinement
 from asktell.search.auto.replication import Replication
 from asktell.search.auto.tracking import Tracking
 from asktell.search.context import Context, Estimation, Problem
+from asktell.search.halving import FIRST_RUNS
 from asktell.search.methods.bayes.candidates import mean_dimension
 from asktell.search.methods.local.local_run import converge
 from asktell.search.methods.local.mixed_integer import has_slope
 from asktell.search.methods.minimax import Minimax
-from asktell.search.roles import Role
+from asktell.search.roles import SAMPLE, Role
 from asktell.search.runtime.rounds import offer
 
 # Tuned on the benchmarks' `--tuning` problems.
@@ -40,7 +41,9 @@ MIN_MODEL_POINTS = 12  # After earlier results or among choices, at any budget.
 POOL_POINTS = 1000  # The same among the rows of a pool.
 SURROGATE_POINTS = 2000  # The evaluations of a run within which the surrogate works.
 SURROGATE_BUDGET = 3000  # The declared budget at which it has half of those.
-SAMPLED_SHARE = 0.6  # Of the points, while most values are estimates from runs that were stopped.
+# Of the points, while most values are estimates from runs that were stopped. The second holds after
+# `FIRST_RUNS`, when samples are stopped sooner than other points.
+SAMPLED_SHARE = (0.6, 0.92)
 MINIMAX_TURN = 40  # Times d + 1: the results for which it stands in for descents.
 MINIMAX_DIMENSION = 20  # With more variables its models would take too long.
 CHECKPOINT = 12  # The model's points between restarts, which keep a replay short.
@@ -91,14 +94,15 @@ def _minimax(context: Context) -> Arm:
 
 def _sampling(context: Context) -> Arm:
     """Random points are cheap where most are stopped early, and find what estimates would hide."""
-    history, first = context.history, context.history.stages.count("sample")
+    history, first = context.history, context.history.stages.count(SAMPLE)
 
     def is_due() -> bool:
         count = len(history) + len(context.problem.pending)
-        return bool(history.best) and first + arm.spent < SAMPLED_SHARE * count
+        due = np.dot(SAMPLED_SHARE, (min(count, FIRST_RUNS), max(count - FIRST_RUNS, 0)))
+        return bool(history.best and first + arm.spent < due)
 
     points = (context.rng.random(context.dimension) for _ in itertools.count())
-    arm: Arm = Arm(partial(offer, "sample", points), is_due, turn=1)
+    arm: Arm = Arm(partial(offer, SAMPLE, points), is_due, turn=1)
     return arm
 
 
