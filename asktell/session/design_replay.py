@@ -105,7 +105,7 @@ class DesignReplay(Replay):
             return 0
         part = self._race.first_part(self._entrants.cube.locate(ticket.x), self._means())
         twin = self._entrants.twin_of(ticket.x, ticket.stage)
-        return part if part is None or twin is None else next(iter(twin.rows))
+        return part if part is None or twin is None or part in twin.rows else next(iter(twin.rows))
 
     @property
     def _is_level_fixed(self) -> bool:

@@ -16,6 +16,7 @@ from asktell.state.designs import design_and_part
 from asktell.state.ledger import Ledger
 from asktell.state.reading import is_same_point
 from asktell.state.records import CANCELLED, STOPPED
+from asktell.state.tape import most_in_flight
 
 NO_PART = -1
 
@@ -162,6 +163,6 @@ class Entrants:
             return Scenarios(*common, len(self.parts), ledger.settings.judge_by == "mean")
         levels = self.parts.table[:, 0]
         positions = np.log(levels) if levels[0] > 0 else np.arange(float(len(levels)))
-        return Fidelities(
-            *common, Ladder(positions, ledger.budget or math.inf, self.cube.dimension)
-        )
+        ladder = Ladder(positions, ledger.budget or math.inf, self.cube.dimension)
+        workers = most_in_flight(ledger.earlier_tape, self._records.is_added)
+        return Fidelities(*common, ladder, workers)

@@ -21,7 +21,7 @@ from benchmarks.quality.runner import collect
 
 # At 60, the plain run has all 4 digits on most of the tuning solvers.
 BUDGETS = (21, 45)
-SEEDS, TUNING_SEEDS = 5, 2
+SEEDS, TUNING_SEEDS = 10, 2
 
 Reading = Callable[[Levelled, Vector, int], float]
 

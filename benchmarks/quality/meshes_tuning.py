@@ -69,10 +69,22 @@ def _furnace(x: Vector, cells: int) -> float:
     )
 
 
+def _swing(x: Vector, steps: int) -> float:
+    """Three torques that bring a pendulum to an angle with little effort, by Euler steps.
+
+    The good designs lie in a narrow valley, which a coarse step displaces.
+    """
+    angle, speed, step, torques = 0.0, 0.0, 2.5 / steps, profile(x, centres(steps))
+    for torque in torques.tolist():
+        angle, speed = angle + step * speed, speed + step * (torque - math.sin(angle) - 0.2 * speed)
+    return math.log(math.hypot(0.15, angle - 1.2)) + float(np.mean(torques**2))
+
+
 TUNING = {
     "pellet-2": Meshed(_pellet, [(0.3, 6), (1, 100)], [4, 40]),
     "oscillator-3": Meshed(_oscillator, [(0.02, 0.5), (0.5, 1.3), (0.04, 0.6)], [48, 144, 432]),
     "fermenter-4": Meshed(_fermenter, [(0.0, 1.2)] * 4, range(6, 129)),
     "column-5": Meshed(_column, [(0.1, 2.5)] * 5, [6, 12, 24, 48, 96]),
     "furnace-6": Meshed(_furnace, [(0.0, 2.2)] * 6, [3, 6, 12, 24], power=2),
+    "swing-3": Meshed(_swing, [(-0.5, 2.0)] * 3, [5, 10, 20, 40, 80]),
 }

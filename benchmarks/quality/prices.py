@@ -25,7 +25,7 @@ from benchmarks.quality.model import Options, Problem, Solver, Task, Vector
 from benchmarks.quality.runner import collect
 
 BUDGETS = (20, 60)
-SEEDS, TUNING_SEEDS = 9, 3
+SEEDS, TUNING_SEEDS = 36, 3
 RATIO = 50
 # The optimum's log price, from 0 at the cheapest point to 1 at the dearest.
 REGIONS = {"cheap": 0.15, "middling": 0.5, "dear": 0.85}

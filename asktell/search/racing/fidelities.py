@@ -1,8 +1,9 @@
 """Screens designs at a cheap fidelity, and confirms the promising ones at the truth.
 
-The search sees the lowest level in use, corrected towards the truth. Once it has had its first
-turn, the next level takes the best design, then some around it that give the correction its slopes,
-and then those with the best optimistic estimates. With no cheap level left, this is a plain run.
+The search sees the lowest level in use, corrected towards the truth. An ample budget first tests
+the levels in a pilot. Once the lowest has had its first turn, the next takes the best design, then
+some around it that give the correction its slopes, and then those with the best optimistic
+estimates. With no cheap level left, this is a plain run.
 """
 
 import math
@@ -16,8 +17,9 @@ from asktell.models.dataset import CubeShape
 from asktell.models.geometry import distances
 from asktell.search.context import Estimation
 from asktell.search.racing.correction import Chain
-from asktell.search.racing.ladder import AUDIT_PAIRS, Ladder
+from asktell.search.racing.ladder import PROOF, Ladder
 from asktell.search.racing.race import Design, FollowUp, Means, Race, Rows, estimates, rated
+from asktell.search.racing.stall import Stall
 from asktell.search.roles import CONFIRMATION
 
 # Tuned on `fidelities --tuning`.
@@ -37,9 +39,11 @@ OPTIMISM = 0.5  # In deviations of the correction.
 # since the correction may be wrong there. Its optimism is as large.
 OVERDUE = 10
 CAUTION = 0.5  # The same, by which the search is told to keep inside a constraint.
-# With `TEST_WHOLES` times its price, the truth is first tried when `TEST_SHARE` is spent. Until it
-# has borne the levels out, they get no more than `UNPROVEN_SHARE`.
-TEST_WHOLES, TEST_SHARE, UNPROVEN_SHARE = 16, 0.06, 0.12
+# A budget of so many whole evaluations begins with a pilot of at most so many at the truth.
+PILOT_WHOLES, MAX_PILOT = 16, 6
+# If nothing hints at their price, it is taken for `USUAL_SAVING` cheap ones, and the pilot begins
+# with one alone when `PRICING_SHARE` is spent. Unproven levels get at most `UNPROVEN_SHARE`.
+USUAL_SAVING, PRICING_SHARE, UNPROVEN_SHARE = 10, 0.04, 0.12
 # Evaluations that are kept for the level that teaches: d and the first, but at least the second.
 LESSONS, LAST_LESSONS = 6, 3
 # A level in doubt is tested on up to so many designs, if the budget has so many whole evaluations.
@@ -51,10 +55,13 @@ class Fidelities(Race):
 
     stage = CONFIRMATION
 
-    def __init__(self, cube: CubeShape, targets: Array, noisy: bool, ladder: Ladder) -> None:
+    def __init__(
+        self, cube: CubeShape, targets: Array, noisy: bool, ladder: Ladder, workers: int
+    ) -> None:
         super().__init__(cube, targets, noisy)
         self._ladder, self._truth = ladder, ladder.truth
         self._chain, self._needs_review = Chain(self, ladder.levels), False
+        self._stall = Stall(self, ladder.budget, workers)
         # The designs that have failed at a low level, and may have done so only for that.
         self._retries: list[Design] = []
         # Those that have worked so far, and are expected to fail at a higher level.
@@ -79,6 +86,10 @@ class Fidelities(Race):
         is_ordinary = level == ladder.levels[0] and len(design.rows) == 1 and row is not None
         self._needs_review |= not (is_ordinary and ladder.is_priced(level))
         ladder.pay(level, math.nan if row is None else price)
+        if not ladder.is_exhausted:
+            self._stall.take(design.point, row if level == self._truth else None, price)
+            ladder.is_exhausted = self._stall.is_reached(ladder.price(self._truth))
+            self._needs_review |= ladder.is_exhausted
 
     def update(self, design: Design) -> None:
         if not self._needs_review:
@@ -156,24 +167,36 @@ class Fidelities(Race):
     def _reserve(self, means: Means) -> float:
         """What more screening must leave, while a confirmation that could guide it is under way."""
         ladder = self._ladder
-        known = self.begun[self._truth] - sum(self._truth in each.out for each in self.busy)
-        if known < (MAX_TESTS if ladder.is_doubted else 2 * self._is_test_due(means)):
+        if self._is_piloting(means) or (ladder.is_doubted and self._confirmed < MAX_TESTS):
             return (1 - UNPROVEN_SHARE) * means.total
         lessons = max(self.dimension + LESSONS - self.begun[ladder.levels[1]], LAST_LESSONS)
         return lessons * ladder.price(ladder.levels[1]) + 2 * ladder.price(self._truth)
 
-    def _is_test_due(self, means: Means) -> bool:
-        """A budget that can spare an evaluation finds out early whether the levels mislead."""
-        lowest, designs = self._ladder.levels[0], self.dimension + 3
-        cheap, top = self._ladder.price(lowest), self._ladder.price(self._truth)
-        is_ample = means.total >= (TEST_WHOLES * top if top else designs * cheap / TEST_SHARE)
-        is_late = means.amount <= (1 - TEST_SHARE) * means.total
-        return (
-            is_ample
-            and is_late
-            and lowest < self._truth
-            and len(rated(self.designs)) >= min(designs, 5)
-        )
+    @property
+    def _confirmed(self) -> int:
+        return self.begun[self._truth] - sum(self._truth in each.out for each in self.busy)
+
+    def _is_piloting(self, means: Means) -> bool:
+        """A budget that can spare some evaluations finds out first whether the levels mislead."""
+        ladder = self._ladder
+        top = ladder.price(self._truth) or USUAL_SAVING * ladder.price(ladder.levels[0])
+        is_unproven = len(ladder.levels) > 1 and not ladder.is_proven
+        return is_unproven and self._confirmed < MAX_PILOT and means.total >= PILOT_WHOLES * top > 0
+
+    def _pilot(self, means: Means) -> list[Design]:
+        """The first designs, which lie far enough apart to show how a level ranks.
+
+        A plain run would begin with them too, so little is lost if the levels mislead.
+        """
+        truth = self._truth
+        if len(worked := [e for e in self.designs if e.rows and not e.has_failed]) < PROOF:
+            return []
+        if not (self._ladder.price(truth) or self._confirmed):
+            # The budget may afford very few, so this one must not be wasted.
+            is_due = not self.begun[truth] and means.amount <= (1 - PRICING_SHARE) * means.total
+            return [best] if is_due and (best := self.leader(self._waiting(truth))) else []
+        count = max(PROOF, self._confirmed + 1) - self.begun[truth]
+        return [e for e in worked if self._may_run(e, truth) and not e.out][: max(count, 0)]
 
     def _due(self, means: Means) -> Iterator[FollowUp]:
         """The follow-ups that are due, the most urgent first."""
@@ -181,13 +204,16 @@ class Fidelities(Race):
         if truth > 1 and not (self.begun[1] or ladder.is_priced(truth)):
             # The second level shows how the price grows, at little cost.
             yield from ((design, 1) for design in self._waiting(1)[:1])
-        if (level := ladder.audited) is not None and self.begun[level] <= AUDIT_PAIRS + 1:
+        if (level := ladder.audited) is not None and self.begun[level] <= PROOF + 1:
             for each in self.designs:
                 if each.rows.get(truth) is not None and self._may_run(each, level):
                     yield each, level
         for each in self._retries:
             if (level := self._above(each)) and self._may_run(each, level) and not each.out:
                 yield each, level
+        if self._is_piloting(means):
+            yield from ((design, truth) for design in self._pilot(means))
+            return
         if design := self._test(means):
             yield design, truth
         for below, level in reversed([*pairwise(ladder.levels)]):
@@ -219,8 +245,7 @@ class Fidelities(Race):
         ladder, truth = self._ladder, self._truth
         count, is_out = self.begun[truth], any(truth in each.out for each in self.busy)
         is_needed = ladder.is_doubted and count < MAX_TESTS and not is_out
-        is_needed &= means.total >= MIN_WHOLES * ladder.price(truth)
-        if not (is_needed or (count < 2 and self._is_test_due(means))):
+        if not is_needed or means.total < MIN_WHOLES * ladder.price(truth):
             return None
         waiting = self._waiting(truth)[: 2 * self.dimension + 4 if count == 1 else None]
         if not waiting:

@@ -11,7 +11,7 @@ from asktell.arrays import Array
 from asktell.search.racing.correction import spread_of
 from asktell.search.racing.race import Design, table
 
-Verdict: TypeAlias = Literal["sound", "doubted", "misleading", "failing"]
+Verdict: TypeAlias = Literal["proven", "sound", "doubted", "misleading", "failing"]
 
 # Tuned on `fidelities --tuning`.
 MIN_SAVING = 2.5  # A level must be this many times cheaper than the truth.
@@ -24,8 +24,8 @@ CLEAR_GAP = 0.5
 # The least correlation with the truth that a level needs, from each number of pairs on.
 MIN_CORRELATION = {2: -0.5, 3: 0.0, 4: 0.3, 6: 0.5}
 TRUSTED = 0.8  # The correlation that leaves no doubt.
-# Once a level has misled, another is tried only if it is this cheap, and needs so many pairs.
-AUDIT_SAVING, AUDIT_PAIRS = 6, 3
+PROOF = 4  # The pairs that prove a level. One fewer will do if its values are close to the truth's.
+AUDIT_SAVING = 6  # Once a level has misled, another is tried only if it is this cheap.
 MIN_RESULTS = 4  # Before a level is dropped for its failures.
 RECENT_PRICES = 20
 
@@ -34,13 +34,15 @@ class Ladder:
     """`positions` has a number for each level, rising, in which the log price is about linear."""
 
     def __init__(self, positions: Array, budget: float, dimension: int) -> None:
-        self._positions, self._budget, self._dimension = positions, budget, dimension
+        self._positions, self.budget, self._dimension = positions, budget, dimension
         self.truth = len(positions) - 1
         self._prices: list[list[float]] = [[] for _ in positions]
-        # Those in use, rising, and whether the truth has yet to show that they rank well.
-        self.levels, self.is_doubted = sorted({0, self.truth}), False
+        # Those in use, rising, and what the truth has shown of how they rank.
+        self.levels, self.is_doubted, self.is_proven = sorted({0, self.truth}), False, False
         # One that is to be tried on the designs which have shown that another misleads.
         self.audited: int | None = None
+        # Whether the cheap levels have led as far as they can.
+        self.is_exhausted = False
 
     def pay(self, level: int, price: float) -> None:
         if not math.isnan(price):
@@ -66,33 +68,33 @@ class Ladder:
         """The highest level that can do the screening, perhaps one to teach, and the truth."""
         verdicts = [self._verdict(level, designs) for level in range(self.truth)]
         top, price = self.price(self.truth), self.price
-        usable = [at for at, verdict in enumerate(verdicts) if verdict in ("sound", "doubted")]
+        usable = [at for at, each in enumerate(verdicts) if each not in ("misleading", "failing")]
         if self.is_priced(self.truth):
             usable = [at for at in usable if MIN_SAVING * price(at) <= top]
+        if self.is_exhausted:
+            usable = []
         untried = []
         if "misleading" in verdicts:
-            untried = [at for at in usable if len(self._pairs(at, designs)) < AUDIT_PAIRS]
+            untried = [at for at in usable if len(self._pairs(at, designs)) < PROOF]
+            usable = [at for at in usable if verdicts[at] == "proven"]
         self.audited = next((at for at in untried if AUDIT_SAVING * price(at) <= top), None)
-        self.levels, self.is_doubted = [self.truth], False
-        if usable := [at for at in usable if at not in untried]:
-            lowest = self._lowest(usable, top)
+        self.levels, compared = [self.truth], []
+        if usable:
+            lowest, self.audited = self._lowest(usable, top), None
             self.levels[:0] = [lowest, *self._teacher(lowest, usable, top)]
-            self.is_doubted = self._is_doubted([verdicts[at] for at in self.levels[:-1]], designs)
-
-    def _is_doubted(self, verdicts: list[Verdict], designs: Sequence[Design]) -> bool:
-        """The highest level that has been compared with the truth decides."""
-        pairs = zip(self.levels, verdicts, strict=False)
-        return [verdict for at, verdict in pairs if self._pairs(at, designs)][-1:] == ["doubted"]
+            compared = [verdicts[at] for at in self.levels[:-1] if self._pairs(at, designs)]
+        # The highest level that has been compared with the truth decides.
+        self.is_doubted, self.is_proven = compared[-1:] == ["doubted"], "proven" in verdicts
 
     def _lowest(self, usable: list[int], top: float) -> int:
         """The more often the truth can correct it, the coarser it may be."""
         size = self._dimension + 1
-        saving = max(MIN_SAVING, self._budget / (top or 1) / size)
-        most = min(SHARE * self._budget / (SCREENED * size), top / saving)
+        saving = max(MIN_SAVING, self.budget / (top or 1) / size)
+        most = min(SHARE * self.budget / (SCREENED * size), top / saving)
         return max([usable[0], *(at for at in usable if 0 < self.price(at) <= most)])
 
     def _teacher(self, lowest: int, usable: list[int], top: float) -> list[int]:
-        most, least = SHARE * self._budget / (TAUGHT * (self._dimension + 2)), self.price(lowest)
+        most, least = SHARE * self.budget / (TAUGHT * (self._dimension + 2)), self.price(lowest)
         fits = [at for at in usable if 0 < MIN_STEP * least <= self.price(at) <= top / MIN_SAVING]
         if top <= most or not fits:
             return []
@@ -112,13 +114,18 @@ class Ladder:
         columns = ([e.rows.get(at) for e in designs] for at in range(self.truth))
         screened = max(([row for row in each if row is not None] for each in columns), key=len)
         low, high = (table(pairs, at)[1][:, 0] / 2 for at in (level, self.truth))
-        gap = CLEAR_GAP * spread_of(np.array(screened), self._dimension)[0] / 2
+        spread = spread_of(np.array(screened), self._dimension)[0] / 2
+        # One outlier can make that larger than any gap in the pilot.
+        gap = CLEAR_GAP * min(spread, np.ptp([row[0] / 2 for row in screened[:PROOF]]) or spread)
         if np.abs(high - low).max() <= gap:
-            return "sound"
+            is_close = len(pairs) >= PROOF - 1 and np.ptp(high - low) < CLEAR_GAP * np.ptp(low)
+            return "proven" if is_close else "sound"
         if max(np.ptp(low), np.ptp(high)) <= gap:
             return "doubted"
         low, high = ((each - each.mean()) / (np.ptp(each) or 1) for each in (low, high))
         correlation = low @ high / (np.linalg.norm(low) * np.linalg.norm(high) or 1)
         if correlation < max(r for count, r in MIN_CORRELATION.items() if len(pairs) >= count):
             return "misleading"
-        return "sound" if correlation > TRUSTED else "doubted"
+        if correlation <= TRUSTED:
+            return "doubted"
+        return "proven" if len(pairs) >= PROOF else "sound"
