@@ -325,7 +325,8 @@ def note_of(info: Mapping[str, Any], reason: str | None) -> str:
 def remarks(evaluation: Evaluation, settings: Settings, space: Space) -> list[str]:
     """What the person should know about a result, and why. `space` has the present ranges."""
     found = [] if evaluation.in_range else [wording.out_of_range(evaluation.x, space)]
-    found.append(wording.in_no_scenario(evaluation.x, settings, space))
+    asked = space.read(evaluation.suggested or {}, evaluation.x)
+    found.append(wording.in_no_scenario(evaluation.x, asked, settings, space))
     if evaluation.status == "completed" and not evaluation.feasible:
         cause = wording.not_feasible(evaluation.x, evaluation.constraints, settings)
         found.append(cause or "is not feasible")

@@ -14,6 +14,7 @@ from asktell.problem.parts import truth
 from asktell.problem.phrases import bounds_text, counted, listed, number_text, range_text
 from asktell.problem.settings import RESERVED_NAMES, SECONDS, Settings
 from asktell.problem.space import Space
+from asktell.state.read_backs import part_run
 
 MAX_ROWS = 20
 
@@ -141,12 +142,9 @@ def out_of_range(x: Array, space: Space) -> str | None:
     return f"lies outside the ranges, as {listed(causes)}: it is kept, but cannot be the best"
 
 
-def in_no_scenario(x: Array, settings: Settings, space: Space) -> str | None:
+def in_no_scenario(x: Array, asked: Array, settings: Settings, space: Space) -> str | None:
     """The end of a sentence about a result, if it mixes or misses the scenarios' settings."""
-    if not settings.scenarios:
-        return None
-    params = space.params(x)
-    if {name: params[name] for name in space.scenario_names} in settings.scenarios:
+    if not settings.scenarios or part_run(x, asked, space, settings.parts(space)) is not None:
         return None
     return "is in none of the scenarios: it is kept, but counts toward no design"
 

@@ -15,7 +15,7 @@ from asktell.arrays import Array, Indices
 from asktell.problem.constraints import Output
 from asktell.problem.parts import Parts
 from asktell.state.events import Told
-from asktell.state.read_backs import READ_BACK, SET_BY_HAND
+from asktell.state.read_backs import READ_BACK, SET_BY_HAND, part_run
 from asktell.state.reading import Reading, is_same_point
 from asktell.state.records import CANCELLED, FAILED, Records
 
@@ -130,10 +130,7 @@ def design_and_part(records: Records, id: int, parts: Parts) -> tuple[Array, int
     tolerance = SET_BY_HAND if len(parts.required) > 1 else READ_BACK
     if records.space.deviation(moved := parts.moved(used), design) > tolerance:
         design = moved
-    context = asked.copy()
-    context[parts.columns] = used[parts.columns]
-    is_as_asked = part is not None and records.space.deviation(context, asked) <= SET_BY_HAND
-    return design, part if is_as_asked else parts.of(used)
+    return design, part_run(used, asked, records.space, parts)
 
 
 @np.errstate(over="ignore", invalid="ignore")

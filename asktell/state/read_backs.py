@@ -6,6 +6,7 @@ The result then stands for its set point, which is allowed. It is stored as it w
 import numpy as np
 
 from asktell.arrays import Array
+from asktell.problem.parts import Parts
 from asktell.problem.settings import Settings
 from asktell.problem.space import Space
 
@@ -32,3 +33,11 @@ def set_point(
     may_be_vetoed = settings.feasible is not None and not is_allowed and (abs(x - asked) > 0).any()
     is_same = not (abs(x - used) > 0).any()
     return None if is_same or may_be_vetoed or settings.broken(x) else x
+
+
+def part_run(used: Array, asked: Array, space: Space, parts: Parts) -> int | None:
+    """The scenario or level in which these settings were run, if any."""
+    context, part = asked.copy(), parts.of(asked)
+    context[parts.columns] = used[parts.columns]
+    is_as_asked = part is not None and space.deviation(context, asked) <= SET_BY_HAND
+    return part if is_as_asked else parts.of(used)

@@ -12,6 +12,7 @@ import numpy as np
 from asktell.problem.domain.rules import Rules
 from asktell.problem.settings import OWN, Settings
 from asktell.problem.space import Space
+from asktell.search.halving import Halving
 from asktell.search.paper.masotti import Masotti
 from asktell.search.roles import SAMPLE
 from asktell.state import given
@@ -31,7 +32,6 @@ from asktell.state.translation import Version
 
 # A run with neither steps nor a price starts sooner without these.
 if TYPE_CHECKING:
-    from asktell.search.halving import Halving
     from asktell.state.allowance import Allowance
     from asktell.state.spending import Spending
 
@@ -57,11 +57,7 @@ class RunState:
 
             self.spending = spending.Spending()
         if settings.steps:
-            from asktell.search import halving
-
-            self.halving = halving.Halving(
-                settings.steps, len(settings.objectives), self._is_sample
-            )
+            self.halving = Halving(settings.steps, len(settings.objectives), self._is_sample)
         # The runs that were offered again since they last reached a rung.
         self.begun_again: set[int] = set()
         self.stopped = False

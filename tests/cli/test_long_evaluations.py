@@ -194,6 +194,17 @@ def test_one_design_in_several_scenarios(shell):
     assert "in none of the scenarios" in shell("add s.db gain=1 power=1 r=2 t=60").stderr
 
 
+def test_a_scenario_that_is_read_back_a_little_off_is_no_other_scenario(shell):
+    shell.create(SPECS + CORNERS)
+    with Optimizer.open("s.db") as opt:
+        asked = [each.params["t"] for each in opt.ask(2)]
+    said = [
+        shell(f"tell s.db {id} gain=1 power=1 t={asked[id] + off}").stderr
+        for id, off in enumerate((0.5, 30))
+    ]
+    assert ["none of the scenarios" in each for each in said] == [False, True]
+
+
 @pytest.mark.slow
 def test_predict_needs_no_scenario(shell):
     shell.create(R + CORNERS)

@@ -265,15 +265,15 @@ class Matcher:
         ]:
             self._report.notice(f"Row {row.number} was run with {'; '.join(changes)}.")
         params |= stated
-        self._remark(row, self._space.read(params, x), facts)
+        self._remark(row, self._space.read(params, x), self._view.suggested(id), facts)
         reading = TypedReading(given.value, params, measured, given.note)
         reading.outputs, reading.residuals = outputs, given.residuals
         reading.extras = self._compared.extras(row, id)
         return reading
 
-    def _remark(self, row: SheetRow, x: Array, facts: dict[str, Any]) -> None:
+    def _remark(self, row: SheetRow, x: Array, asked: Array, facts: dict[str, Any]) -> None:
         found, given = [wording.out_of_range(x, self._space)], row.reading
-        found.append(wording.in_no_scenario(x, self._settings, self._space))
+        found.append(wording.in_no_scenario(x, asked, self._settings, self._space))
         if self._is_success(row):
             measured = facts | given.constraints | given.outputs
             measured[self._settings.goal.objective] = given.value
@@ -363,7 +363,7 @@ class Matcher:
                 f"Row {row.number} has the settings of result {other}, and both count. "
                 f"If it is a correction, retract {other}."
             )
-        self._remark(row, x, {})
+        self._remark(row, x, x, {})
         self._plan.steps.append(partial(row.reading.add, self._optimizer))
         self._report.added += 1
 
