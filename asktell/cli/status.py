@@ -65,9 +65,9 @@ def _status_rows(optimizer: Optimizer, status: Mapping[str, Any]) -> Iterator[tu
     session = session_of(optimizer)
     settings = session.settings
     yield "State", status["message"]
-    unit = f" {settings.budget_in}" if settings.budget_in else ""
     budget = ", open-ended" if status["budget"] is None else f" of {status['budget']:,.12g}"
-    yield "Budget", f"{amount_text(status['spent'])}{unit} spent{budget}"
+    budget += f", in {settings.budget_in}" if settings.budget_in else ""
+    yield "Budget", f"{amount_text(status['spent'])} spent{budget}"
     yield "Results", _counts(status)
     if levels := status.get("fidelities"):
         yield "Levels", listed([_level(each, settings) for each in levels], "; ")

@@ -7,9 +7,9 @@ still holds are released, and the study is never marked as stopped: the next run
 import math
 import time
 import warnings
-from collections.abc import Collection, Iterable, Iterator
+from collections.abc import Collection, Iterable, Iterator, Mapping
 from contextlib import ExitStack, suppress
-from typing import TYPE_CHECKING, Self
+from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 
@@ -220,9 +220,7 @@ class Run:
         shown = checks.shown(returned)
         gave = f"yielded {shown} at step {step:,}" if step else f"returned {shown}"
         self.abort(
-            type(error)(
-                f"The objective {gave}, where {_needed(self.session.settings)} is needed. {error}"
-            )
+            type(error)(f"The objective {gave}{_lack(value, self.session.settings)}. {error}")
         )
         return self._release(id)
 
@@ -295,18 +293,23 @@ class Run:
         return why
 
 
-def _needed(settings: Settings) -> str:
+def _lack(value: Any, settings: Settings) -> str:
+    """What is needed in place of this value, unless it has every name."""
     goal = settings.goal
     price = [settings.budget_in] * (settings.budget_in not in (None, SECONDS))
     if settings.space.given or price or goal.specifications_only:
         names = [RESIDUALS] if goal.least_squares else goal.measured or goal.constraints
         wanted = dict.fromkeys((*names, *settings.space.given, *price))
-        return f"a dict with {', '.join(map(repr, wanted))}"
-    if goal.least_squares:
-        return "an array of residuals or (residuals, constraints)"
-    if goal.several:
-        return "a dict of readings"
-    return f"a number or (number, constraints) or a dict with {goal.objective!r}"
+        if isinstance(value, Mapping) and wanted.keys() <= value.keys():
+            return ""
+        needed = f"a dict with {', '.join(map(repr, wanted))}"
+    elif goal.least_squares:
+        needed = "an array of residuals or (residuals, constraints)"
+    elif goal.several:
+        needed = "a dict of readings"
+    else:
+        needed = f"a number or (number, constraints) or a dict with {goal.objective!r}"
+    return f", where {needed} is needed"
 
 
 def _as_sentence(unstored: dict[int, RawReading]) -> str:

@@ -29,7 +29,7 @@ class Role(IntEnum):
 
 GIVEN = Role.START, Role.ADDED
 CHECK, ESTIMATE, RIVAL, REPEAT = "check", "estimate", "rival", "repeat"
-MINIMAX, SAMPLE = "minimax", "sample"
+MINIMAX, PROBE, SAMPLE = "minimax", "probe", "sample"
 # A pending point that somebody else chose.
 ELSEWHERE = "elsewhere"
 # The stages that ask for a known point again.
@@ -45,7 +45,7 @@ _ROLES = {
     "start": Role.START,
     **dict.fromkeys(("added", ELSEWHERE), Role.ADDED),
     **dict.fromkeys(("centre", "random", SAMPLE, "hill", "move"), Role.DESIGN),
-    "probe": Role.PROBE,
+    PROBE: Role.PROBE,
     **dict.fromkeys(("model", MINIMAX), Role.MODEL),
     **dict.fromkeys(("surrogate", "screening"), Role.SURROGATE),
     ESTIMATE: Role.ESTIMATE,

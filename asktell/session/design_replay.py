@@ -15,7 +15,7 @@ from asktell.arrays import Array
 from asktell.problem.objectives import Objective
 from asktell.problem.settings import Settings
 from asktell.search.racing.race import Means
-from asktell.search.roles import ELSEWHERE, FOLLOWING
+from asktell.search.roles import ELSEWHERE, FOLLOWING, PROBE, SAMPLE
 from asktell.session.blas import on_one_thread
 from asktell.session.entrants import Entrant, Entrants
 from asktell.session.replay import Replay, statuses_at_start
@@ -163,9 +163,9 @@ class DesignReplay(Replay):
     def _verdict(self, id: int, ledger: Ledger) -> events.Event | None:
         """What the search is to be told of its design with this id, if anything yet."""
         design, records = self._known[id], ledger.records
-        if not design.rows:
-            return None if design.out else events.Cancelled(id)
-        if not (design.twin or self._race.is_decided(design)):
+        if not self._race.counts(design):  # It was cancelled, or its level was dropped meanwhile.
+            return events.Cancelled(id)
+        if not (design.rows and (design.twin or self._race.is_decided(design))):
             return None
         x = None if is_same_point(design.x, records.suggested(id)) else design.x
         if (row := self._entrants.told(design)) is None or not np.isfinite(row).all():
@@ -187,16 +187,19 @@ class DesignReplay(Replay):
                 entrants.take(id)
         self._race.review()
         ledger = Ledger(_settings_of_designs(run))
-        for design in entrants.all:
-            if self._race.counts(design) or not (design.rows or design.is_open):
-                id, stage = (
-                    len(self._known),
-                    ELSEWHERE if design.stage in FOLLOWING else design.stage,
-                )
-                self._known.append(design)
-                ledger.apply(events.Asked(id, design.x, stage), math.nan)
-                if (event := self._verdict(id, ledger)) is not None:
-                    ledger.apply(event, math.nan)
+        race = self._race
+        kept = [e for e in entrants.all if race.counts(e) or not (e.rows or e.is_open)]
+        # Some of the probes may add up where all would not. So one alone shows that they were made.
+        probes = [each for each in kept if each.stage == PROBE]
+        is_whole = len(probes) == sum(each.stage == PROBE for each in entrants.all)
+        for design in kept:
+            id, stage = len(self._known), ELSEWHERE if design.stage in FOLLOWING else design.stage
+            if stage == PROBE and not (is_whole or design is probes[0]):
+                stage = SAMPLE
+            self._known.append(design)
+            ledger.apply(events.Asked(id, design.x, stage), math.nan)
+            if (event := self._verdict(id, ledger)) is not None:
+                ledger.apply(event, math.nan)
         ledger.apply(events.Pinned({**run.pins, **self._parts.nominal}), math.nan)
         ledger.epoch, ledger.random_points = run.epoch, run.random_points
         del ledger.earlier_tape[:]

@@ -40,6 +40,7 @@ class Entrants:
         before = ledger.records.all_suggested()[: ledger.first_id_of_epoch]
         self.cube = Encoding(space.covering(before), self.parts.nominal)
         self.race = self._new_race()
+        self.race.by_margin = ledger.settings.specifications_only
         self.all: list[Entrant] = []
         self._at: dict[bytes, list[Entrant]] = {}
         # By the id of each candidate that has no result yet, its design and its part.
@@ -161,8 +162,6 @@ class Entrants:
             return StoppedRuns(*common, [rung.step / halving.steps for rung in halving.rungs])
         if ledger.settings.scenarios:
             return Scenarios(*common, len(self.parts), ledger.settings.judge_by == "mean")
-        levels = self.parts.table[:, 0]
-        positions = np.log(levels) if levels[0] > 0 else np.arange(float(len(levels)))
-        ladder = Ladder(positions, ledger.budget or math.inf, self.cube.dimension)
+        ladder = Ladder(self.parts.table[:, 0], ledger.budget or math.inf, self.cube.dimension)
         workers = most_in_flight(ledger.earlier_tape, self._records.is_added)
         return Fidelities(*common, ladder, workers)

@@ -8,6 +8,7 @@ import numpy as np
 from asktell.errors import AlreadyFinished, InvalidValue
 from asktell.problem import checks
 from asktell.problem.goal import Goal
+from asktell.problem.settings import SECONDS
 from asktell.search.roles import CHECK, REPEAT
 from asktell.state import entries, events
 from asktell.state.journal import Journal
@@ -44,7 +45,7 @@ def report(journal: Journal, id: int, raw: RawReading, step: Any) -> bool:
             f"{'cannot have another value' if step == last else 'goes back'}. "
             "To begin its evaluation again, release it and ask for it."
         )
-    price = _price_so_far(entry.reading, id, step, ledger)
+    price = _price_so_far(entry.reading, id, f"at step {step:,}", ledger)
     if value is None:
         reason = f"At step {step:,}: {entry.reading.reason}"
         entry.reading = entry.reading._replace(reason=reason, step=max(step, 1))
@@ -69,15 +70,21 @@ def with_steps_made(reading: Reading, id: int, ledger: Ledger) -> Reading:
     return reading._replace(step=min(last + 1, ledger.settings.steps or 1))
 
 
-def _price_so_far(reading: Reading, id: int, step: int, ledger: Ledger) -> float | None:
+def check_last_price(reading: Reading, id: int, ledger: Ledger) -> None:
+    """A result may state its own seconds, by another clock than that of its reports."""
+    if ledger.halving and id in ledger.pending and ledger.settings.budget_in != SECONDS:
+        _price_so_far(reading, id, "in its result", ledger)
+
+
+def _price_so_far(reading: Reading, id: int, where: str, ledger: Ledger) -> float | None:
     """One that is offered again may count from 0, also if it goes on from a checkpoint."""
     if (name := ledger.settings.budget_in) is None or (price := reading.values.get(name)) is None:
         return None
     earlier = ledger.records.curves.last_price(id)
     if earlier is not None and price < earlier and id not in ledger.begun_again:
         raise InvalidValue(
-            f"The price {name!r} of candidate {id} falls from {earlier:.15g} to {price:.15g} at "
-            f"step {step:,}. Report the total so far, and not the price of one step."
+            f"The price {name!r} of candidate {id} falls from {earlier:.15g} to {price:.15g} "
+            f"{where}. Report the total so far, and not the price of one step."
         )
     return price
 
@@ -97,10 +104,13 @@ def _goes_on(ledger: Ledger, id: int, step: int) -> bool:
         return records.stage(id) == REPEAT and not halving.has_twin(id)
     if records.runs_whole(id):
         return True
-    allowance = ledger.allowance
+    allowance, leaders = ledger.allowance, ledger.standings.observed_leaders()
     left = allowance.wholes(besides=id)
-    if left < 1 and len(ledger.pending) > 1:
-        return False  # It could not finish, since those that lead hold the rest.
+    # It could not finish, since others have had the rest. The last may try if that is only an
+    # estimate of a price, or if the run would otherwise have no result.
+    may_try = len(ledger.pending) == 1 and (ledger.settings.budget_in or not leaders)
+    if left < 1 and not may_try:
+        return False
     if halving.leads(id):
         return True
     # The last whole evaluation is kept for the best of all that were stopped.
@@ -111,7 +121,6 @@ def _goes_on(ledger: Ledger, id: int, step: int) -> bool:
         return False
     if not halving.is_judged(id):
         return True
-    leaders = ledger.standings.observed_leaders()
     # A run that looks good early may break a constraint in the end, and so sets no bar.
     return (bool(records.constraint_count) and not leaders) or halving.goes_on(id, leaders)
 

@@ -407,7 +407,9 @@ class Session:
         id = ledger.records.id_of(candidate)
         if ledger.problem_number:
             reading = outdated.told(reading, self._journal, candidate)
-        return entries.entry_of(events.Told, id, reading, ledger)
+        told = entries.entry_of(events.Told, id, reading, ledger)
+        reporting.check_last_price(told.reading, id, ledger)
+        return told
 
     def _added(self, reading: RawReading, key: str | None) -> events.Added:
         ledger = self._journal.ledger

@@ -5,6 +5,7 @@ from statistics import fmean, linear_regression
 
 from asktell.problem.parts import truth
 from asktell.problem.settings import SECONDS
+from asktell.search.level_prices import extrapolated
 from asktell.state.reading import Reading
 from asktell.state.records import Records
 
@@ -37,12 +38,19 @@ class Spending:
             else:
                 self._stopped.append((share, price))
         if price is None and not records.is_added(id):
-            usual = self.expected(records, id)
-            price = UNKNOWN_FAILURE * (settings.budget or 0) if usual is None else usual
-            price *= 1 if usual is None else self.share_of_price(share)
+            price = self._of_a_failure(records, id, share)
         if price is not None:
             records.prices[id] = price
             self.paid += 0 if records.is_added(id) else price
+
+    def _of_a_failure(self, records: Records, id: int, share: float) -> float:
+        """A level that has only ever failed costs no less than the others suggest."""
+        if (usual := self.expected(records, id)) is not None:
+            return usual * self.share_of_price(share)
+        level, known = _level(records, id), {at: fmean(each) for at, each in self._recent.items()}
+        below = (price for at, price in known.items() if at < level)
+        least = UNKNOWN_FAILURE * (records.settings.budget or 0)
+        return max(least, extrapolated(known, level), *below)
 
     def refund(self, id: int, records: Records) -> None:
         self.paid -= 0 if records.is_added(id) else records.prices[id]

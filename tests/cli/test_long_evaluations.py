@@ -144,7 +144,7 @@ def test_a_named_price_comes_with_each_result(shell):
         assert said in shell.refused("tell s.db --from a.csv --dry-run")
     shell.write([row | {"value": 3, "hours": 1.25}, row | {"id": "", "r": 2, "value": 4}])
     shell("tell s.db --from a.csv")
-    assert "1.25 hours spent of 50" in shell("status s.db").stdout
+    assert "1.25 spent of 50, in hours" in shell("status s.db").stdout
     output = shell("prompt s.db", input="5\n-2\n2.5\nquit\n").output
     assert "(1.25 of 50 hours spent)" in output
     assert "cannot be negative" in output

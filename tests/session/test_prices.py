@@ -5,7 +5,7 @@ import time
 
 import pytest
 
-from asktell import Choice, Integer, InvalidValue, Levels, Limit, Optimizer, Real
+from asktell import Choice, Integer, InvalidValue, Levels, Limit, Optimizer, Real, minimize
 from tests.kit import STRATEGIES, facts
 
 pytestmark = pytest.mark.filterwarnings("error")
@@ -157,6 +157,34 @@ def test_a_budget_below_the_price_of_the_truth_ends_with_the_cause_and_the_cure(
     opt.extend(3 * 256)
     result = solve(opt)
     assert (result.params["mesh"], result.message) == (16, "The budget is spent.")
+
+
+def test_a_failure_at_a_level_with_no_price_costs_what_the_others_suggest():
+    opt = Optimizer(MESHED, budget=1000, budget_in="euros")
+
+    def price_after(mesh, value):
+        candidate = opt.ask(fixed={"mesh": mesh})
+        opt.tell(candidate, value)
+        return opt.evaluation(candidate.id).price
+
+    price_after(1, {"value": 1, "euros": 20})
+    assert price_after(16, math.nan) == 20
+    price_after(4, {"value": 1, "euros": 60})
+    assert price_after(16, math.nan) == pytest.approx(180)
+
+
+def test_a_result_cannot_cost_less_than_its_last_report():
+    opt = priced(steps=9)
+    opt.report(candidate := opt.ask(), {"value": 1, "euros": 40}, step=8)
+    with pytest.raises(InvalidValue, match="falls from 40 to 5 in its result"):
+        opt.tell(candidate, {"value": 1, "euros": 5})
+    opt.tell(candidate, {"value": 1, "euros": 45})
+    assert opt.result().spent == 45
+
+
+def test_a_refused_price_is_not_blamed_on_a_missing_name():
+    with pytest.raises(InvalidValue, match=r"\}\. The price 'euros' must not be negative"):
+        minimize(lambda _: {"value": 1, "euros": -1}, LINE, budget=9, budget_in="euros")
 
 
 def test_before_a_result_at_the_truth_there_is_no_best():

@@ -5,7 +5,14 @@ import pickle
 
 import pytest
 
-from asktell import AlreadyFinished, InvalidType, InvalidValue, Optimizer, UnknownCandidate
+from asktell import (
+    AlreadyFinished,
+    InvalidType,
+    InvalidValue,
+    Optimizer,
+    UnknownCandidate,
+    minimize,
+)
 from tests.kit import STRATEGIES, facts, sql
 
 pytestmark = pytest.mark.filterwarnings("error")
@@ -93,6 +100,26 @@ def test_later_on_only_random_samples_are_stopped_at_an_early_rung():
         follow(opt, flat(math.dist(candidate.x, [0.5] * 3)), candidate)
     ends = {(each.stage, each.step) for each in opt.result().history[30:]}
     assert {("sample", 1), ("model", 3)} <= ends and ("model", 1) not in ends
+
+
+def test_one_that_reports_late_cannot_spend_what_the_others_have_had():
+    opt = Optimizer(LINE, steps=27, budget=3, seed=1)
+    follow(opt, flat(0))
+    follow(opt, flat(5))
+    quick, late = opt.ask(2)
+    assert [follow(opt, flat(-1), quick), follow(opt, flat(-2), late)] == [27, 1]
+    assert opt.result().spent <= 3
+
+
+@pytest.mark.slow
+def test_runs_that_begin_a_little_slower_and_end_better_are_still_reached():
+    def train(x):
+        for step in range(1, 13):
+            lag = math.exp(-(4 + 6 * x[0]) * step / 12) - math.exp(-(4 + 6 * x[0]))
+            yield (x[0] - 0.3) ** 2 + (x[1] - 0.6) ** 2 + lag
+
+    results = [minimize(train, LINE * 2, steps=12, budget=30, seed=seed) for seed in range(3)]
+    assert [each.fun for each in results] == pytest.approx([0] * 3, abs=1e-3)
 
 
 def test_curves_that_all_begin_alike_are_no_reason_to_stop():

@@ -1,6 +1,7 @@
 """Designs in several scenarios, and problems that have only specifications."""
 
 import math
+import re
 from collections import Counter
 
 import pandas as pd
@@ -258,6 +259,22 @@ def test_a_result_must_state_every_specification(value):
 def test_it_meets_the_specifications_and_then_centres_the_design():
     opt = Optimizer(LINE, objectives={}, constraints={"y": (0.6, 0.7)}, budget=25, seed=1)
     assert run(opt, lambda params: {"y": params["a"]}).x[0] == pytest.approx(0.65, abs=0.002)
+
+
+@pytest.mark.slow
+def test_specifications_that_cannot_be_met_end_with_the_nearest_design_run_in_all():
+    def readings(params):
+        return {"gain": 10 * params["a"] - params["t"], "power": 1 + 3 * params["a"]}
+
+    bounds, cases = {"gain": (10, None), "power": (None, 1)}, [{"t": t} for t in range(4)]
+    opt = Optimizer(LINE, objectives={}, constraints=bounds, scenarios=cases, budget=60, seed=1)
+    history = run(opt, readings).history
+
+    def miss(a):
+        return max(1.3 - a, 3 * a)
+
+    named = opt.evaluation(int(re.search(r"nearest is id (\d+)", opt.status()["message"])[1]))
+    assert miss(named.params["a"]) < min(miss(each.params["a"]) for each in history) + 0.02
 
 
 @pytest.mark.parametrize("goal", [{"objectives": {}}, {"objective": "gain"}])

@@ -12,9 +12,9 @@ import numpy as np
 from asktell.arrays import Array, Mask, Point
 from asktell.search.context import Context
 from asktell.search.outcome import Outcome
+from asktell.search.roles import PROBE
 from asktell.search.runtime.rounds import Rounds, gather, offer
 
-STAGE = "probe"
 MOST = 6
 
 # Tuned on the benchmarks' `--tuning` problems.
@@ -60,9 +60,9 @@ def probe(context: Context, centre: Point, other: Point, max_interaction: float)
     points += crossed(order % 2 == 0) if dimension > 2 else []
     # Many workers would lose more by waiting than the last pair costs.
     first = len(points) if context.problem.width >= len(points) else 4
-    outcomes = yield from gather(STAGE, points[:first])
+    outcomes = yield from gather(PROBE, points[:first])
     if interaction(outcomes) <= max_interaction:
-        outcomes += yield from gather(STAGE, points[first:])
+        outcomes += yield from gather(PROBE, points[first:])
     return interaction(outcomes)
 
 

@@ -10,14 +10,14 @@ from typing import Literal, TypeAlias
 import numpy as np
 
 from asktell.arrays import Point
-from asktell.search.auto import explorers, improvers, probes
+from asktell.search.auto import explorers, improvers
 from asktell.search.auto.arm import Arm
 from asktell.search.auto.improvers import JUMP
 from asktell.search.auto.opening import INTERRUPTION_BUDGET, Opening
 from asktell.search.methods.bayes.candidates import fine_share
 from asktell.search.methods.local.refine import refine
 from asktell.search.outcome import Outcome, merit
-from asktell.search.roles import GIVEN, Role
+from asktell.search.roles import GIVEN, PROBE, Role
 from asktell.search.runtime.rounds import Rounds, gather
 
 # A function that local search can follow, one that is too rough for it, and one with plateaus.
@@ -70,7 +70,7 @@ class Refinement:
         def run() -> Rounds[None]:
             if not len(self._history):
                 centre = np.full(self._context.dimension, 0.5)
-                yield from gather(probes.STAGE, [self._jittered(centre)])
+                yield from gather(PROBE, [self._jittered(centre)])
             if self._history.best:
                 yield from self._descend()
 
@@ -161,7 +161,7 @@ class Refinement:
         assert start
         self._began_at = self.arm.spent
         if (start.point == 0.5).all() and history.best_role not in GIVEN:
-            [beside] = yield from gather(probes.STAGE, [self._jittered(start.point)])
+            [beside] = yield from gather(PROBE, [self._jittered(start.point)])
             start = beside if merit(beside)[0] <= merit(start)[0] else start
         radius = JUMP if self._opening.is_over or self._is_gentle else FIRST_RADIUS
         best = history.best

@@ -18,9 +18,11 @@ from asktell.models.priors import Hyperprior
 from asktell.search.racing.race import Design, Race, best_row
 
 # Tuned on `fidelities` and `stopping`, with `--tuning`.
-# The error of a coarse mesh varies slowly. What a run gains after a rung has much chance in it.
+# The error of a coarse mesh varies slowly. What a run gains after a rung may be as exact, or may
+# have much chance in it. Noisy readings always have.
 SMOOTH = Hyperprior(0.6, length_sigma=0.5, noise=1e-7, smooth=True)
-ROUGH = Hyperprior(0.5, length_sigma=0.5, noise=0.1, noise_sigma=1.0, min_noise=0.01)
+ROUGH = Hyperprior(0.5, length_sigma=0.5, noise=0.03, noise_sigma=3.0, min_noise=1e-6)
+NOISY = Hyperprior(0.5, length_sigma=0.5, noise=0.1, noise_sigma=1.0, min_noise=0.01)
 # The slope is a ridge regression towards 1, with the weight of this share of the spread. Within
 # `SAME_SCALE` times 1 it is taken as 1, since a slope that is a little off bends the offset.
 SLOPE_PRIOR, SAME_SCALE = 0.3, 2.5
@@ -48,7 +50,7 @@ class Correction:
         best = points[best_row(truths, race.objectives)]
         near = np.argsort(distances(points, best, race.cube.unordered), kind="stable")[:MAX_PAIRS]
         data = Dataset.of(race.cube, points, truths - self._slopes * approximations)
-        self._data, prior = data.take(near), (ROUGH if race.noisy else prior)
+        self._data, prior = data.take(near), (NOISY if race.noisy else prior)
         # Few pairs show little of how the offset varies, so it may also change by its own size.
         sizes = np.minimum(np.abs(truths - approximations).min(axis=0), spread)
         self._columns = []

@@ -41,9 +41,11 @@ OVERDUE = 10
 CAUTION = 0.5  # The same, by which the search is told to keep inside a constraint.
 # A budget of so many whole evaluations begins with a pilot of at most so many at the truth.
 PILOT_WHOLES, MAX_PILOT = 16, 6
-# If nothing hints at their price, it is taken for `USUAL_SAVING` cheap ones, and the pilot begins
-# with one alone when `PRICING_SHARE` is spent. Unproven levels get at most `UNPROVEN_SHARE`.
-USUAL_SAVING, PRICING_SHARE, UNPROVEN_SHARE = 10, 0.04, 0.12
+# If nothing hints at their price, it is taken for `LEAST_SAVING` cheap ones, and the pilot begins
+# with one alone when `PRICING_SHARE` is spent.
+LEAST_SAVING, PRICING_SHARE = 5, 0.04
+# Of the budget, but of no more than so many whole evaluations: what levels get while on trial.
+TRIAL_SHARE, TRIAL_WHOLES = 0.12, 40
 # Evaluations that are kept for the level that teaches: d and the first, but at least the second.
 LESSONS, LAST_LESSONS = 6, 3
 # A level in doubt is tested on up to so many designs, if the budget has so many whole evaluations.
@@ -64,8 +66,6 @@ class Fidelities(Race):
         self._stall = Stall(self, ladder.budget, workers)
         # The designs that have failed at a low level, and may have done so only for that.
         self._retries: list[Design] = []
-        # Those that have worked so far, and are expected to fail at a higher level.
-        self._doomed: set[Design] = set()
         self._has_failed_above = False
 
     @property
@@ -107,7 +107,6 @@ class Fidelities(Race):
         worked = [each.estimate is not None for each in failed if len(each.rows) > 1]
         is_worth = worked.count(False) <= worked.count(True)
         self._retries = [e for e in failed if is_worth and e.estimate is None and self._above(e)]
-        self._doomed = set()
         self._doom(self.designs)
 
     def _doom(self, designs: Sequence[Design]) -> None:
@@ -124,7 +123,6 @@ class Fidelities(Race):
                 nearer = int((gaps < gaps[~has_failed].min(initial=math.inf)).sum())
                 if nearer and gaps.min() < PROBE_LENGTH * 2 ** min(nearer, 10):
                     design.estimate = None
-                    self._doomed.add(design)
 
     def is_decided(self, design: Design) -> bool:
         is_waiting = design.out or (design in self._retries and design.is_open)
@@ -134,8 +132,8 @@ class Fidelities(Race):
         return bool(design.out) or not design.rows.keys().isdisjoint(self._ladder.levels)
 
     def told(self, design: Design) -> Array | None:
-        if (row := design.estimate) is None:  # It failed, or its level has just been dropped.
-            return None if design in self._doomed else design.rows[max(design.rows)]
+        if (row := design.estimate) is None:
+            return None
         is_excess = np.arange(len(row)) >= self.objectives
         return np.asarray(row + CAUTION * design.deviation * is_excess)
 
@@ -146,7 +144,7 @@ class Fidelities(Race):
         if not ladder.is_priced(truth) and means.amount < (1 - BLIND_SHARE) * means.total:
             return None if self.busy or self._waiting(truth) else truth
         is_confirming = any(max(each.out) > lowest for each in self.busy)
-        if is_confirming and means.amount < self._reserve(means):
+        if is_confirming and (means.amount < self._reserve() or self._has_had_its_trial(means)):
             return None
         if means.amount >= ladder.price(truth) + ladder.price(lowest):
             return lowest
@@ -164,13 +162,24 @@ class Fidelities(Race):
         design = self._promising(truth, 0) or self._promising(truth, OPTIMISM)
         return (design, truth) if design else None
 
-    def _reserve(self, means: Means) -> float:
+    def _reserve(self) -> float:
         """What more screening must leave, while a confirmation that could guide it is under way."""
         ladder = self._ladder
-        if self._is_piloting(means) or (ladder.is_doubted and self._confirmed < MAX_TESTS):
-            return (1 - UNPROVEN_SHARE) * means.total
         lessons = max(self.dimension + LESSONS - self.begun[ladder.levels[1]], LAST_LESSONS)
         return lessons * ladder.price(ladder.levels[1]) + 2 * ladder.price(self._truth)
+
+    def _has_had_its_trial(self, means: Means) -> bool:
+        """Whether the cheap levels have cost all that they may until the truth bears them out."""
+        ladder = self._ladder
+        if not (self._is_piloting(means) or (ladder.is_doubted and self._confirmed < MAX_TESTS)):
+            return False
+        paid = sum(self.begun[level] * ladder.price(level) for level in range(self._truth))
+        return paid >= TRIAL_SHARE * min(means.total, TRIAL_WHOLES * self._whole_price)
+
+    @property
+    def _whole_price(self) -> float:
+        ladder = self._ladder
+        return ladder.price(self._truth) or LEAST_SAVING * ladder.price(ladder.levels[0])
 
     @property
     def _confirmed(self) -> int:
@@ -178,10 +187,9 @@ class Fidelities(Race):
 
     def _is_piloting(self, means: Means) -> bool:
         """A budget that can spare some evaluations finds out first whether the levels mislead."""
-        ladder = self._ladder
-        top = ladder.price(self._truth) or USUAL_SAVING * ladder.price(ladder.levels[0])
-        is_unproven = len(ladder.levels) > 1 and not ladder.is_proven
-        return is_unproven and self._confirmed < MAX_PILOT and means.total >= PILOT_WHOLES * top > 0
+        is_unproven = len(self._ladder.levels) > 1 and not self._ladder.is_proven
+        is_ample = means.total >= PILOT_WHOLES * self._whole_price > 0
+        return is_unproven and is_ample and self._confirmed < MAX_PILOT
 
     def _pilot(self, means: Means) -> list[Design]:
         """The first designs, which lie far enough apart to show how a level ranks.
@@ -195,7 +203,7 @@ class Fidelities(Race):
             # The budget may afford very few, so this one must not be wasted.
             is_due = not self.begun[truth] and means.amount <= (1 - PRICING_SHARE) * means.total
             return [best] if is_due and (best := self.leader(self._waiting(truth))) else []
-        count = max(PROOF, self._confirmed + 1) - self.begun[truth]
+        count = (PROOF if self._confirmed < PROOF else MAX_PILOT) - self.begun[truth]
         return [e for e in worked if self._may_run(e, truth) and not e.out][: max(count, 0)]
 
     def _due(self, means: Means) -> Iterator[FollowUp]:

@@ -8,6 +8,7 @@ from typing import Literal, TypeAlias
 import numpy as np
 
 from asktell.arrays import Array
+from asktell.search.level_prices import extrapolated
 from asktell.search.racing.correction import spread_of
 from asktell.search.racing.race import Design, table
 
@@ -31,12 +32,12 @@ RECENT_PRICES = 20
 
 
 class Ladder:
-    """`positions` has a number for each level, rising, in which the log price is about linear."""
+    """`coordinates` has those of the levels, rising."""
 
-    def __init__(self, positions: Array, budget: float, dimension: int) -> None:
-        self._positions, self.budget, self._dimension = positions, budget, dimension
-        self.truth = len(positions) - 1
-        self._prices: list[list[float]] = [[] for _ in positions]
+    def __init__(self, coordinates: Array, budget: float, dimension: int) -> None:
+        self._coordinates, self.budget, self._dimension = coordinates, budget, dimension
+        self.truth = len(coordinates) - 1
+        self._prices: list[list[float]] = [[] for _ in coordinates]
         # Those in use, rising, and what the truth has shown of how they rank.
         self.levels, self.is_doubted, self.is_proven = sorted({0, self.truth}), False, False
         # One that is to be tried on the designs which have shown that another misleads.
@@ -55,14 +56,12 @@ class Ladder:
         """As it has been, or else as the two nearest levels with a price suggest, or else 0."""
         if prices := self._prices[level]:
             return fmean(prices[-RECENT_PRICES:])
-        known = sorted(
-            filter(self.is_priced, range(self.truth + 1)), key=lambda at: abs(at - level)
-        )
-        if len(known) < 2:
-            return 0.0
-        one, other = (math.log(max(self.price(at), 1e-300)) for at in known[:2])
-        here, near, far = self._positions[[level, *known[:2]]]
-        return math.exp(min(one + (other - one) * (here - near) / (far - near), 700))
+        known = {
+            self._coordinates.item(at): self.price(at)
+            for at in range(self.truth + 1)
+            if self.is_priced(at)
+        }
+        return extrapolated(known, self._coordinates.item(level))
 
     def choose(self, designs: Sequence[Design]) -> None:
         """The highest level that can do the screening, perhaps one to teach, and the truth."""

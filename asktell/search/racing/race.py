@@ -73,6 +73,8 @@ class Race(ABC):
         self.begun = Counter[int]()
         # Whether what the search was told has changed so much that it should restart.
         self.is_stale = False
+        # Whether the cost is the least margin of the constraints, and so ranks the infeasible too.
+        self.by_margin = False
 
     def begin(self, design: Design, part: int) -> None:
         design.out.add(part)
@@ -133,8 +135,12 @@ class Race(ABC):
         rows, count = self._smoothed([*contenders, *rated(known)]), len(contenders)
         for row, design in zip(rows, contenders if optimism else (), strict=False):
             row -= optimism * design.deviation
-        leads = lead(rows[:count], rows[count:], self.objectives)
+        leads = self.leads(rows[:count], rows[count:])
         return contenders[int(leads.argmax())] if leads.max() > 0 else None
+
+    def leads(self, rows: Array, known: Array) -> Array:
+        columns = slice(self.objectives if self.by_margin else None)
+        return lead(rows[:, columns], known[:, columns], self.objectives)
 
     def is_feasible(self, design: Design) -> bool:
         return design.estimate is not None and not (design.estimate[self.objectives :] > 0).any()

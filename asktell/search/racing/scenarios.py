@@ -16,7 +16,7 @@ from asktell.models.dataset import CubeShape
 from asktell.models.hypervolume import nondominated
 from asktell.search.context import Estimation
 from asktell.search.racing.forecasts import Forecasts
-from asktell.search.racing.race import Design, FollowUp, Means, Race, Rows, estimates, lead, rated
+from asktell.search.racing.race import Design, FollowUp, Means, Race, Rows, estimates, rated
 from asktell.search.roles import SCENARIO
 
 # Tuned on `scenarios --tuning`.
@@ -148,7 +148,7 @@ class Scenarios(Race):
         if hopeful := rated(each for each in sound if needs[each]):
             rows = estimates(hopeful)[1] - HOPE * np.array([each.deviation for each in hopeful])
             bar = estimates(self._bar)[1] if self._bar else rows[:0]
-            leads = lead(rows, bar, self.objectives)
+            leads = self.leads(rows, bar)
             for at in np.argsort(-leads, kind="stable")[: (leads > 0).sum()]:
                 self._needs[hopeful[at]] = self._by_severity(hopeful[at].point, needs[hopeful[at]])
 
@@ -156,7 +156,7 @@ class Scenarios(Race):
         if len(designs) <= RUNNERS_UP:
             return designs
         rows = estimates(designs)[1]
-        best = np.argsort(-lead(rows, rows[:0], self.objectives), kind="stable")[:RUNNERS_UP]
+        best = np.argsort(-self.leads(rows, rows[:0]), kind="stable")[:RUNNERS_UP]
         is_kept = np.isin(np.arange(len(rows)), best)
         if self.objectives > 1:
             feasible = np.flatnonzero((rows[:, self.objectives :] <= 0).all(axis=1))

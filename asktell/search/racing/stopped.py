@@ -16,7 +16,8 @@ from asktell.search.roles import FINISH
 
 # Tuned on `stopping --tuning`.
 # The share of all steps that goes to runs which were stopped before. It is the larger one if the
-# best run was behind `SLOW_START` of the other finished ones at its first rung.
+# best run was behind `SLOW_START` of the other finished ones at its first rung, and for a recent
+# run that is expected to beat the best.
 SECOND_CHANCES, SLOW_START = (0.08, 0.35), 0.6
 OPTIMISM = 1.0  # In deviations of the estimate.
 OUTLIER = 4.0  # In spreads above the median. A run that has diverged counts as no worse.
@@ -111,16 +112,21 @@ class StoppedRuns(Race):
     def follow_up(self, means: Means, is_last: bool) -> FollowUp | None:
         """The last of the budget goes to the best stopped run. Before that it needs a chance."""
         again = self._spent_again + sum(bool(each.rows) for each in self.busy)
-        if again + 1 <= self._second_chances * (self._spent + 1) or (is_last and means.wholes < 2):
+        share = (again + 1) / (self._spent + 1)
+        if share <= self._second_chances or (is_last and means.wholes < 2):
             design = self.leader(self._waiting(), (), OPTIMISM)
         elif is_last and not self.busy:
             design = self.leader(self._waiting(), self._finished, OPTIMISM)
+        elif share <= SECOND_CHANCES[1] and self._best and not (is_last or self.noisy):
+            design = self.leader(
+                self._waiting(FEW_DESIGNS), [*self._finished[-FEW_DESIGNS:], self._best, *self.busy]
+            )
         else:
             return None
         return (design, self.whole) if design else None
 
-    def _waiting(self) -> list[Design]:
-        designs = self.designs if self._stopped > self._spent_again else ()
+    def _waiting(self, latest: int = 0) -> list[Design]:
+        designs = self.designs[-latest:] if self._stopped > self._spent_again else ()
         return [e for e in designs if e.is_open and not e.out and self.whole not in e.rows]
 
     def _was_slow_to_start(self) -> bool:

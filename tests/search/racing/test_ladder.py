@@ -62,3 +62,21 @@ def test_the_truth_takes_over_where_a_coarse_mesh_displaces_a_narrow_valley():
 
     results = [run(valley, [1, 12], 50, seed=seed) for seed in range(3)]
     assert [each.fun for each in results] == pytest.approx([0] * 3, abs=1e-3)
+
+
+def test_what_a_dropped_level_still_had_under_way_does_not_lead_the_search():
+    def points_after(late_value):
+        space = PLANE | {"mesh": Levels([1, 12], fidelity=True)}
+        opt = Optimizer(space, budget=30 * 12, budget_in="work", seed=1)
+        late, points = opt.ask(6)[-1], []
+        for candidate in opt.pending[:-1]:
+            opt.release(candidate)
+        while len(points) < 14:
+            a, b, mesh = (candidate := opt.ask()).params.values()
+            opt.tell(candidate, {"value": skewed(a, b) * (1 if mesh == 12 else -1), "work": mesh})
+            points += [(a, b)] * (mesh == 12)
+            if len(points) == 7:
+                opt.tell(late, {"value": late_value, "work": 1})
+        return points
+
+    assert points_after(-1000) == points_after(1000)
