@@ -72,7 +72,7 @@ def with_steps_made(reading: Reading, id: int, ledger: Ledger) -> Reading:
 
 def check_last_price(reading: Reading, id: int, ledger: Ledger) -> None:
     """A result may state its own seconds, by another clock than that of its reports."""
-    if ledger.halving and id in ledger.pending and ledger.settings.budget_in != SECONDS:
+    if id in ledger.pending and ledger.settings.budget_in != SECONDS:
         _price_so_far(reading, id, "in its result", ledger)
 
 

@@ -226,7 +226,8 @@ class Session:
         ledger = self._journal.ledger
         told = self._told(candidate, reading)
         if told.id in ledger.pending:
-            told.reading = reporting.with_steps_made(told.reading, told.id, ledger)
+            if ledger.halving:
+                told.reading = reporting.with_steps_made(told.reading, told.id, ledger)
             self._enter(told)
             if ledger.is_spent:
                 self.dispatcher.record_last_merges(ledger)
@@ -408,7 +409,8 @@ class Session:
         if ledger.problem_number:
             reading = outdated.told(reading, self._journal, candidate)
         told = entries.entry_of(events.Told, id, reading, ledger)
-        reporting.check_last_price(told.reading, id, ledger)
+        if ledger.halving:
+            reporting.check_last_price(told.reading, id, ledger)
         return told
 
     def _added(self, reading: RawReading, key: str | None) -> events.Added:

@@ -58,7 +58,9 @@ class Reading(NamedTuple):
 
     def value(self, goal: Goal) -> float | None:
         """The first objective, or None if it failed or was stopped."""
-        return self.values.get(goal.objective) if self.is_completed else None
+        return (
+            self.values.get(goal.objective) if self.reason is None and self.step is None else None
+        )
 
     def constraints(self, goal: Goal) -> Measurements:
         """The constraints in the goal's order. Without names: its list, which may be empty."""
