@@ -9,7 +9,7 @@ import numpy as np
 
 from asktell.problem import checks
 from asktell.problem.goal import Goal
-from asktell.problem.phrases import bounds_text, counted, pairs_text, settings_text, spent_text
+from asktell.problem.phrases import bounds_text, counted, settings_text, spent_text
 from asktell.results import optima, scenarios
 from asktell.results.digits import basis_text, to_error, with_error
 from asktell.results.status import message
@@ -116,7 +116,11 @@ def _in_scenarios(records: Records, best: Optimum | None) -> str:
         found.sort(key=lambda each: not each.binds)
     names = list(dict.fromkeys((*records.goal.measured, *records.goal.constraints)))[:MAX_ROWS]
     rows = [
-        _row(pairs_text(each.scenario), ", ".join(each.binds), map(each.values.get, names))
+        _row(
+            ", ".join(f"{name} = {setting}" for name, setting in each.scenario.items()),
+            ", ".join(each.binds),
+            map(each.values.get, names),
+        )
         for each in found[:MAX_ROWS]
     ]
     if more := found[MAX_ROWS:]:

@@ -12,7 +12,6 @@ import numpy as np
 from asktell.problem.domain.rules import Rules
 from asktell.problem.settings import OWN, Settings
 from asktell.problem.space import Space
-from asktell.search.halving import Halving
 from asktell.search.paper.masotti import Masotti
 from asktell.search.roles import SAMPLE
 from asktell.state import given
@@ -32,6 +31,7 @@ from asktell.state.translation import Version
 
 # A run with neither steps nor a price starts sooner without these.
 if TYPE_CHECKING:
+    from asktell.search.halving import Halving
     from asktell.state.allowance import Allowance
     from asktell.state.spending import Spending
 
@@ -57,7 +57,11 @@ class RunState:
 
             self.spending = spending.Spending()
         if settings.steps:
-            self.halving = Halving(settings.steps, len(settings.objectives), self._is_sample)
+            from asktell.search import halving
+
+            self.halving = halving.Halving(
+                settings.steps, len(settings.objectives), self._is_sample
+            )
         # The runs that were offered again since they last reached a rung.
         self.begun_again: set[int] = set()
         self.stopped = False

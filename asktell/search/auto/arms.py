@@ -23,7 +23,6 @@ from asktell.search.auto.refinement import Refinement
 from asktell.search.auto.replication import Replication
 from asktell.search.auto.tracking import Tracking
 from asktell.search.context import Context, Estimation, Problem
-from asktell.search.halving import FIRST_RUNS
 from asktell.search.methods.bayes.candidates import mean_dimension
 from asktell.search.methods.local.local_run import converge
 from asktell.search.methods.local.mixed_integer import has_slope
@@ -94,6 +93,8 @@ def _minimax(context: Context) -> Arm:
 
 def _sampling(context: Context) -> Arm:
     """Random points are cheap where most are stopped early, and find what estimates would hide."""
+    from asktell.search.halving import FIRST_RUNS  # A plain run does not load it.
+
     history, first = context.history, context.history.stages.count(SAMPLE)
 
     def is_due() -> bool:

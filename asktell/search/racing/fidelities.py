@@ -19,7 +19,7 @@ from asktell.search.context import Estimation
 from asktell.search.racing.correction import Chain
 from asktell.search.racing.ladder import PROOF, Ladder
 from asktell.search.racing.race import Design, FollowUp, Means, Race, Rows, estimates, rated
-from asktell.search.racing.stall import Stall
+from asktell.search.racing.standstill import Standstill
 from asktell.search.roles import CONFIRMATION
 
 # Tuned on `fidelities --tuning`.
@@ -63,7 +63,7 @@ class Fidelities(Race):
         super().__init__(cube, targets, noisy)
         self._ladder, self._truth = ladder, ladder.truth
         self._chain, self._needs_review = Chain(self, ladder.levels), False
-        self._stall = Stall(self, ladder.budget, workers)
+        self._standstill = Standstill(self, ladder.budget, workers)
         # The designs that have failed at a low level, and may have done so only for that.
         self._retries: list[Design] = []
         self._has_failed_above = False
@@ -87,8 +87,8 @@ class Fidelities(Race):
         self._needs_review |= not (is_ordinary and ladder.is_priced(level))
         ladder.pay(level, math.nan if row is None else price)
         if not ladder.is_exhausted:
-            self._stall.take(design.point, row if level == self._truth else None, price)
-            ladder.is_exhausted = self._stall.is_reached(ladder.price(self._truth))
+            self._standstill.take(design.point, row if level == self._truth else None, price)
+            ladder.is_exhausted = self._standstill.is_reached(ladder.price(self._truth))
             self._needs_review |= ladder.is_exhausted
 
     def update(self, design: Design) -> None:

@@ -22,7 +22,7 @@ NEARBY = 0.4  # A confirmation further from the best is still looking for anothe
 FINISH = (3, 10)
 
 
-class Stall:
+class Standstill:
     def __init__(self, race: Race, budget: float, workers: int) -> None:
         self._race, self._left = race, budget
         self._patience = PATIENCE * workers**WORKERS_POWER
