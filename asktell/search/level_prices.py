@@ -1,7 +1,10 @@
-"""What a level of a fidelity is expected to cost, before it has been run."""
+"""What a level of a fidelity is expected to cost."""
 
 import math
 from collections.abc import Mapping
+
+# The latest prices of a level, whose mean is expected of its next evaluation.
+RECENT_PRICES = 20
 
 
 def extrapolated(prices: Mapping[float, float], level: float) -> float:

@@ -187,8 +187,7 @@ class DesignReplay(Replay):
                 entrants.take(id)
         self._race.review()
         ledger = Ledger(_settings_of_designs(run))
-        race = self._race
-        kept = [e for e in entrants.all if race.counts(e) or not (e.rows or e.is_open)]
+        kept = [e for e in entrants.all if self._race.counts(e) or not (e.rows or e.is_open)]
         # Some of the probes may add up where all would not. So one alone shows that they were made.
         probes = [each for each in kept if each.stage == PROBE]
         is_whole = len(probes) == sum(each.stage == PROBE for each in entrants.all)

@@ -183,10 +183,8 @@ class Replay:
             return False
 
     def wind_up(self) -> None:
-        if (
-            self.problem.budget.total is None
-        ):  # It was ended from outside, and would go on for ever.
-            return
+        if self.problem.budget.total is None:
+            return  # It was ended from outside, and would go on for ever.
         try:
             self.engine.wind_up()
         except Exception as error:

@@ -52,10 +52,6 @@ class Reading(NamedTuple):
             values = {**values, **{key: values.get(key) for key in goal.constraint_keys}}
         return Reading(values, x, reason, info, residuals, step, qualifiers)
 
-    @property
-    def is_completed(self) -> bool:
-        return self.reason is None and self.step is None
-
     def value(self, goal: Goal) -> float | None:
         """The first objective, or None if it failed or was stopped."""
         return (

@@ -5,12 +5,10 @@ from statistics import fmean, linear_regression
 
 from asktell.problem.parts import truth
 from asktell.problem.settings import SECONDS
-from asktell.search.level_prices import extrapolated
+from asktell.search.level_prices import RECENT_PRICES, extrapolated
 from asktell.state.reading import Reading
 from asktell.state.records import Records
 
-# The latest prices of a level, whose mean is expected of its next evaluation.
-RECENT_PRICES = 20
 # The share of the budget that a failure costs while no price is known, so that the run still ends.
 UNKNOWN_FAILURE = 0.01
 

@@ -8,7 +8,7 @@ from typing import Literal, TypeAlias
 import numpy as np
 
 from asktell.arrays import Array
-from asktell.search.level_prices import extrapolated
+from asktell.search.level_prices import RECENT_PRICES, extrapolated
 from asktell.search.racing.correction import spread_of
 from asktell.search.racing.race import Design, table
 
@@ -28,7 +28,6 @@ TRUSTED = 0.8  # The correlation that leaves no doubt.
 PROOF = 4  # The pairs that prove a level. One fewer will do if its values are close to the truth's.
 AUDIT_SAVING = 6  # Once a level has misled, another is tried only if it is this cheap.
 MIN_RESULTS = 4  # Before a level is dropped for its failures.
-RECENT_PRICES = 20
 
 
 class Ladder:
@@ -65,13 +64,12 @@ class Ladder:
 
     def choose(self, designs: Sequence[Design]) -> None:
         """The highest level that can do the screening, perhaps one to teach, and the truth."""
-        verdicts = [self._verdict(level, designs) for level in range(self.truth)]
+        cheap = () if self.is_exhausted else range(self.truth)
+        verdicts = [self._verdict(level, designs) for level in cheap]
         top, price = self.price(self.truth), self.price
         usable = [at for at, each in enumerate(verdicts) if each not in ("misleading", "failing")]
         if self.is_priced(self.truth):
             usable = [at for at in usable if MIN_SAVING * price(at) <= top]
-        if self.is_exhausted:
-            usable = []
         untried = []
         if "misleading" in verdicts:
             untried = [at for at in usable if len(self._pairs(at, designs)) < PROOF]

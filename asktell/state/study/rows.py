@@ -83,7 +83,8 @@ def from_row(
 
 
 def _add_reading(data: dict[str, Any], reading: Reading, goal: Goal) -> None:
-    if len(reading.values) > reading.is_completed:  # More than a value.
+    is_completed = reading.reason is None and reading.step is None
+    if len(reading.values) > is_completed:  # More than a value.
         if (goal.constraint_keys or [0])[0] in reading.values:  # It has all of them, or none.
             data["constraints"] = reading.constraints(goal)
         if outputs := reading.outputs(goal):
