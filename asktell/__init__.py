@@ -27,17 +27,21 @@ from asktell.errors import (
 from asktell.optimizer import Optimizer
 from asktell.problem.limits import AtMost, Limit
 from asktell.problem.variables import Choice, Integer, Levels, Real
+from asktell.results.findings import Outlook
 from asktell.results.result import Level, Result
 from asktell.results.scenarios import InScenario
 from asktell.search.paper.masotti import Masotti
 from asktell.state.evaluation import Candidate, Evaluation, Optimum
+from asktell.state.qualified import Above, Below, Measured
 
 __version__ = "0.2.0"
 __all__ = [
+    "Above",
     "AlreadyFinished",
     "AskTellError",
     "AskTellWarning",
     "AtMost",
+    "Below",
     "Candidate",
     "Choice",
     "Evaluation",
@@ -50,10 +54,12 @@ __all__ = [
     "Levels",
     "Limit",
     "Masotti",
+    "Measured",
     "MissingExtra",
     "NothingFeasible",
     "Optimizer",
     "Optimum",
+    "Outlook",
     "Real",
     "Result",
     "StrategyError",

@@ -30,7 +30,7 @@ from asktell.drivers.tasks import TaskDriver
 from asktell.errors import AlreadyFinished, Finished, InvalidType
 from asktell.optimizer import Optimizer, session_of, view_of
 from asktell.problem import checks
-from asktell.problem.constraints import Measured
+from asktell.problem.constraints import ConstraintsLike
 from asktell.problem.settings import Keywords
 from asktell.problem.space import PointLike, SpaceLike
 from asktell.results.result import Result
@@ -141,7 +141,7 @@ class AsyncOptimizer:
         value: Value,
         *,
         params: PointLike | None = None,
-        constraints: Measured = None,
+        constraints: ConstraintsLike = None,
         info: Mapping[str, Any] | None = None,
     ) -> None:
         await self._change(
@@ -175,7 +175,7 @@ class AsyncOptimizer:
         value: Value,
         *,
         key: str | None = None,
-        constraints: Measured = None,
+        constraints: ConstraintsLike = None,
         info: Mapping[str, Any] | None = None,
     ) -> int:
         return await self._change(

@@ -13,7 +13,7 @@ from asktell.errors import (
     Waiting,
 )
 from asktell.problem import checks
-from asktell.problem.constraints import Measured
+from asktell.problem.constraints import ConstraintsLike
 from asktell.problem.settings import KEYWORDS, Keywords
 from asktell.problem.space import PointLike, SpaceLike
 from asktell.results.result import Result
@@ -54,11 +54,15 @@ class Optimizer:
     forbidden: combinations never to offer, such as [{"solvent": "THF", "temp": (70, None)}].
     pool: the only points that may be offered, as dicts, a dict of lists or a pandas table.
     constraints: bounds on what is measured with each result, such as {"impurity": (None, 2)}.
+        True stands for a reading that must pass, and False for one that must not.
+    output_bounds: what a reading can be at all, such as {"yield": (0, 100)}. Predictions keep
+        within it, and a reading outside it is refused.
     optima: how many separate basins to look for.
     objective: the name of the value, for sheets and plots.
     objectives: one to six by name, such as {"yield": "max", "cost": "min", "pH": 7.4}. A number is
         to be matched, and its target is how far off it may be. With none, {}, the run meets the
-        constraints and then widens their least margin.
+        constraints and then widens their least margin. {"taste": "compare"} has no number: see
+        `rank`.
     least_squares: each value is an array of residuals, whose sum of squares is minimized.
     loss: "huber" or "cauchy", with which a fit's outliers count for less. It needs no scale.
     patience: the number of evaluations without a notable gain after which the run ends.
@@ -139,12 +143,14 @@ class Optimizer:
         value: Value,
         *,
         params: PointLike | None = None,
-        constraints: Measured = None,
+        constraints: ConstraintsLike = None,
         info: Mapping[str, Any] | None = None,
     ) -> None:
         """Record a result. A value that is not finite is a failure. Telling twice is harmless.
 
         `value` is a number, a dict of readings by name, or with `least_squares` the residuals.
+        A reading may also be a `Measured`, a `Below`, an `Above`, True or False. None is one that
+        is not measured yet: the rest counts at once, and a later `tell` fills it in.
         `params` are the settings really used, if they differ. `info` is a small dict to keep.
         """
         session = self._session
@@ -152,6 +158,24 @@ class Optimizer:
             session.tell(candidate, RawReading(value, constraints, params, info))
             if params is not None:
                 session.warn_if_in_no_scenario(candidate)
+
+    def rank(self, order: Sequence[Any], *, replaces: int | None = None) -> int:
+        """Record a judgement of two or more samples, best first, and return its number.
+
+        Each is a candidate, its id or `best`, and those in an inner list are tied, as in
+        [7, 4, [5, 6]]. Pending ones are closed. With `replaces` it corrects that ranking.
+        """
+        return self._session.rank(order, replaces)
+
+    def unrank(self, number: int) -> None:
+        """Withdraw a ranking. Samples that are in no other one then wait to be judged again."""
+        self._session.unrank(number)
+
+    @property
+    def rankings(self) -> dict[int, list[list[int]]]:
+        """The rankings that count, by number. Each lists groups of tied ids, best first."""
+        with self._session.view() as view:
+            return view.rankings
 
     def report(self, candidate: Candidate | int, value: Value, *, step: int) -> bool:
         """Record the value after this step, from 1 to `steps`, and say whether to go on.
@@ -187,7 +211,7 @@ class Optimizer:
         value: Value,
         *,
         key: str | None = None,
-        constraints: Measured = None,
+        constraints: ConstraintsLike = None,
         info: Mapping[str, Any] | None = None,
     ) -> int:
         """Record a result from elsewhere, at no cost, and return its id. A `key` is added once."""
@@ -201,7 +225,7 @@ class Optimizer:
         value: Value,
         *,
         params: PointLike | None = None,
-        constraints: Measured = None,
+        constraints: ConstraintsLike = None,
         info: Mapping[str, Any] | None = None,
     ) -> None:
         """Correct a result. What is not given stays as it was, and the old entry is kept."""

@@ -13,6 +13,7 @@ from functools import cached_property
 import numpy as np
 
 from asktell.arrays import Array
+from asktell.models.dataset import AWAITED
 from asktell.models.hypervolume import LARGEST, Boxes
 from asktell.models.model import Model
 
@@ -26,20 +27,34 @@ class Acquisition:
     """All is on the model's warped scales, with the `pending` points (k, d) fantasized."""
 
     def __init__(
-        self, model: Model, pending: Array, objectives: int = 1, exploration: float = 1.0
+        self,
+        model: Model,
+        pending: Array,
+        objectives: int = 1,
+        exploration: float = 1.0,
+        floor: float = -math.inf,
     ) -> None:
-        """`exploration` scales the deviation in the expected improvement of a single cost."""
-        self.model, self._exploration = model, exploration
+        """For a single cost: `exploration` scales its deviation, and it cannot fall below `floor`.
+
+        A reading that is awaited is fantasized too, for its own output.
+        """
+        self.model, self._exploration, self._floor = model, exploration, floor
         processes = {column: output.process for column, output in model.outputs.items()}
+        awaited = [model.data.inputs[kinds == AWAITED] for kinds in model.data.kinds.T]
         # A failure gives no value, so the uncertainty there would draw the search back for ever.
         fantasies = np.vstack([pending, model.data.inputs[~np.isfinite(model.data.readings[:, 0])]])
         # None for an objective whose readings do not vary.
         self.costs = [
-            processes.pop(column).fantasize(fantasies) if column in processes else None
+            processes.pop(column).fantasize(np.vstack([fantasies, awaited[column]]))
+            if column in processes
+            else None
             for column in range(objectives)
         ]
         self.cost = self.costs[0]
-        self.constraints = [process.fantasize(pending) for process in processes.values()]
+        self.constraints = [
+            process.fantasize(np.vstack([pending, awaited[column]]))
+            for column, process in processes.items()
+        ]
 
     def __call__(self, points: Array, best_f: float | Boxes, noisy: bool | None) -> Array:
         """The log acquisition (n,) at a model's inputs (n, k).
@@ -52,10 +67,21 @@ class Acquisition:
             logs += self._log_ehvi(points, best_f, noisy)
         elif self.cost and best_f < math.inf:
             mean, deviation = self.cost.predict(points)
-            logs += log_expected_improvement(mean, self._exploration * deviation, best_f)
+            logs += self._log_improvement(mean, self._exploration * deviation, best_f)
             if noisy:
                 logs += np.log(_augmentation(deviation, self.cost.noise))
         return logs
+
+    def _log_improvement(self, mean: Array, deviation: Array, best_f: float) -> Array:
+        """What is expected below the floor cannot be had: EI(best_f) - EI(floor)."""
+        logs = log_expected_improvement(mean, deviation, best_f)
+        if self._floor == -math.inf:
+            return logs
+        floor = float(self.model.outputs[0].warp(np.array(self._floor)))
+        if floor >= best_f:
+            return logs
+        beyond = np.minimum(log_expected_improvement(mean, deviation, floor) - logs, -1e-9)
+        return np.asarray(logs + np.log(-np.expm1(beyond)))
 
     def _log_ehvi(self, points: Array, boxes: Boxes, noisy: bool | None) -> Array:
         """Of the expected hypervolume improvement, with the largest augmentation under noise."""

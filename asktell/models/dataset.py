@@ -19,6 +19,16 @@ from asktell.models.geometry import squared_distances
 # Coordinates are clipped to this distance. No correlation is left there, and no square overflows.
 FAR = 1e6
 _BY_ROW = ("points", "readings", "ids", "times", "noise")
+# The kinds of reading. The first two are only known to lie on that side of their number. One that
+# is awaited has a number that stands in for it.
+BELOW, ABOVE, NUMBER, PASS_FAIL, AWAITED = -1, 1, 0, 2, 3
+
+
+class Comparisons(NamedTuple):
+    """Rankings of points (p, k). Each lists groups of tied rows, best first."""
+
+    points: Array
+    orders: Sequence[Sequence[Sequence[int]]]
 
 
 class PinnedAxis(NamedTuple):
@@ -57,6 +67,10 @@ class Dataset:
     # A model's inputs are (point - centre) / scale. Choice i of c lies at (i + 0.5) / c there.
     centre: Array
     scale: Array
+    # (n, m, 2): each reading's standard error or NaN, and its kind. None if all are plain numbers.
+    qualifiers: Array | None = None
+    # If there are any, they are all that is known of the first output.
+    comparisons: Comparisons | None = None
 
     @classmethod
     def plain(cls, points: Array, readings: Array, unordered: Mask) -> Self:
@@ -100,7 +114,21 @@ class Dataset:
     @cached_property
     def _content(self) -> tuple[bytes, ...]:
         parts = self.inputs, self.readings, self.noise, self.unordered, *self.descriptors.values()
-        return tuple(part.tobytes() for part in (*parts, np.array([*self.descriptors])))
+        tables = (*parts, np.array([*self.descriptors]), self.errors, self.kinds)
+        orders = repr(self.comparisons and self.comparisons.orders).encode()
+        return *(table.tobytes() for table in tables), orders
+
+    @property
+    def errors(self) -> Array:
+        """Shape (n, m)."""
+        if self.qualifiers is None:
+            return np.full(self.readings.shape, math.nan)
+        return self.qualifiers[..., 0]
+
+    @property
+    def kinds(self) -> Array:
+        """Shape (n, m)."""
+        return np.zeros(self.readings.shape) if self.qualifiers is None else self.qualifiers[..., 1]
 
     @cached_property
     def inputs(self) -> Array:
@@ -114,7 +142,22 @@ class Dataset:
 
     def take(self, rows: Indices | Mask | slice) -> Self:
         columns: dict[str, Any] = {name: getattr(self, name)[rows] for name in _BY_ROW}
+        if self.qualifiers is not None:
+            columns["qualifiers"] = self.qualifiers[rows]
         return replace(self, **columns)
+
+    def measured(self, column: int) -> Self:
+        """That output alone, in the rows that have measured it."""
+        data = self.take(np.isfinite(self.readings[:, column]) & (self.kinds[:, column] != AWAITED))
+        is_plain = np.isnan(data.errors[:, column]).all() and not data.kinds[:, column].any()
+        qualifiers = None if is_plain or data.qualifiers is None else data.qualifiers[:, [column]]
+        return replace(data, readings=data.readings[:, [column]], qualifiers=qualifiers)
+
+    def at_points(self, points: Array) -> Self:
+        """The same frame and kinds of column, with other points and no readings."""
+        points = np.pad(points, ((0, 0), (0, len(self.scale) - points.shape[1])))
+        plain = self.plain(points, np.zeros(len(points)), self.unordered)
+        return replace(plain, descriptors=self.descriptors, centre=self.centre, scale=self.scale)
 
     def framed(self, centre: Array, scale: Array | float) -> Self:
         """With this centre and scale for the numbers. The choices keep theirs."""
@@ -135,10 +178,16 @@ class Dataset:
         """A row for each distinct point, whose noise is that of the mean of its readings.
 
         The readings become three columns: that mean of the first output, half of the standard
-        deviation about it, and their count. Halves do not overflow.
+        deviation about it, and their count. Halves do not overflow. A reading with an error or a
+        limit stays a row of its own.
         """
-        rows: dict[bytes, int] = {}
-        groups = np.array([rows.setdefault(point.tobytes(), len(rows)) for point in self.points])
+        rows: dict[bytes | int, int] = {}
+        keys: list[bytes | int] = [point.tobytes() for point in self.points]
+        for row in np.flatnonzero(
+            self.kinds[:, 0].astype(bool) | (self.errors[:, 0] >= 0)
+        ).tolist():
+            keys[row] = row
+        groups = np.array([rows.setdefault(key, len(rows)) for key in keys])
         first, counts = np.unique(groups, return_index=True)[1], np.bincount(groups)
         # Measured from each point's first reading, so that equal readings give exactly their value.
         halves = self.readings[:, 0] / 2

@@ -7,7 +7,7 @@ posterior by sign-based steps (Rprop), which may start from an earlier fit.
 
 import copy
 import math
-from typing import NamedTuple, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
@@ -33,6 +33,11 @@ class GaussianProcess:
     All points that it takes are a model's inputs, as `Dataset.at` gives them. If values are means,
     `repeats` has the sum of squares of the readings about them, and its degrees of freedom.
     """
+
+    # Variances that rows state for themselves. The second, in units of `variance`, has all that is
+    # known of a row's noise beside the nugget.
+    stated: Array | float = 0.0
+    _known: Any = 0.0
 
     def __init__(
         self,
@@ -124,11 +129,11 @@ class GaussianProcess:
         other._factorize(self.log_hyperparameters)
         return other
 
-    def fitc(self, data: Dataset, values: Array) -> Self:
+    def fitc(self, data: Dataset, values: Array, errors: Array) -> Self:
         """A copy, only for `predict`, that learns from many rows with its own as inducing points.
 
         This is the fully independent training conditional of Snelson and Ghahramani (2006). Its
-        time is linear in the rows.
+        time is linear in the rows. `errors` are those that the values state, or NaN.
         """
         from scipy.linalg import eigh
 
@@ -140,7 +145,10 @@ class GaussianProcess:
             rows = slice(start, start + CHUNK)
             features = self._correlations(data.inputs[rows]) @ basis
             residual_variances = np.maximum(1 - np.einsum("ij,ij->i", features, features), 0)
-            weighted = features.T / (residual_variances + self._nugget * data.noise[rows])
+            noise = (
+                self._nugget * data.noise[rows] + np.nan_to_num(errors[rows]) ** 2 / self.variance
+            )
+            weighted = features.T / (residual_variances + noise)
             precision += weighted @ features
             projected += weighted @ (values[rows] - self._mean)
         eigenvalues, vectors = eigh(precision)
@@ -192,7 +200,8 @@ class GaussianProcess:
         correlations, self._kernel_slopes = self._kernel(self.points, self.points, self.lengths)
         while True:
             self._nugget = math.exp(self.log_hyperparameters[-1])
-            factor, failed = dpotrf(correlations + np.diag(self._nugget * self._row_noise), lower=1)
+            noise = np.diag(self._nugget * self._row_noise + self._known)
+            factor, failed = dpotrf(correlations + noise, lower=1)
             if not failed or self._nugget > 1:
                 break
             self.log_hyperparameters[-1] += 2  # Rounding outweighs the noise.
@@ -203,7 +212,7 @@ class GaussianProcess:
         W = np.outer(self._alpha, self._alpha / self.variance)
         W -= self._L_inverse.T @ self._L_inverse
         by_nugget = W.diagonal() @ self._row_noise * self._nugget / 2
-        by_nugget += (self._repeat_squares / self.noise - self._repeat_dof) / 2
+        by_nugget += (self._repeat_squares / (self.variance * self._nugget) - self._repeat_dof) / 2
         W *= self._kernel_slopes
         np.fill_diagonal(W, 0)
         return np.append(self._kernel.gradient(self.points, self.lengths, W), by_nugget)

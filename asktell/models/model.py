@@ -8,15 +8,18 @@ import math
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
-from typing import NamedTuple
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
 from asktell.arrays import Array
-from asktell.models.dataset import Dataset
+from asktell.models import latent, priors
+from asktell.models.dataset import PASS_FAIL, Dataset
 from asktell.models.failures import FailureModel
 from asktell.models.gaussian_process import GaussianProcess, Rprop
+from asktell.models.latent_outputs import Chance, Duel
 from asktell.models.priors import Hyperprior
+from asktell.models.qualified_process import QualifiedProcess
 
 # The width of a warp that is linear for all readings.
 LINEAR = 1e6
@@ -44,6 +47,11 @@ class Warp(NamedTuple):
     def inverse(self, warped: Array) -> Array:
         return 2 * (np.sinh(warped) * self.width * self.half_unit + self.origin / 2)
 
+    def errors(self, data: Dataset) -> Array:
+        """The stated errors (n,) of a dataset's first output on this scale, by their two ends."""
+        readings, errors = data.readings[:, 0], data.errors[:, 0]
+        return (self(readings + errors) - self(readings - errors)) / 2
+
     def moments(self, mean: Array, deviation: Array) -> tuple[Array, Array]:
         """The mean and deviation of a reading whose warped value is normal: Johnson's S_U."""
         growth = np.exp(deviation**2 / 2)
@@ -52,11 +60,28 @@ class Warp(NamedTuple):
         return 2 * (np.sinh(mean) * growth * unit + self.origin / 2), 2 * np.sqrt(spread) * unit
 
 
+Process: TypeAlias = GaussianProcess | Chance | Duel
+
+
 class Output(NamedTuple):
     """The process predicts warped readings."""
 
     warp: Warp
-    process: GaussianProcess
+    process: Process
+
+
+def process_of(
+    data: Dataset,
+    warp: Warp,
+    prior: Hyperprior,
+    start: Array | None = None,
+    repeats: tuple[float, float] = (0.0, 0.0),
+) -> GaussianProcess:
+    """For the first output on this scale, with any errors and limits that its readings state."""
+    if data.qualifiers is None:
+        return GaussianProcess(data, prior, start, repeats)
+    sides = np.where(np.abs(data.kinds[:, 0]) == 1, data.kinds[:, 0], 0)
+    return QualifiedProcess(data, prior, start, repeats, warp.errors(data), sides)
 
 
 @dataclass
@@ -84,12 +109,19 @@ class Model:
 
     def _fit(self, column: int) -> Output | None:
         """The warp under which the readings are likeliest, and then the process on its scale."""
-        data = self.data.take(np.isfinite(self.data.readings[:, column]))
-        readings, origin = data.readings[:, column], self.origins[column]
+        data, dimension = self.data.measured(column), len(self.data.scale)
+        if data.comparisons is not None and not column:
+            model = latent.of_comparisons(data, data.comparisons, priors.JUDGED.scaled(dimension))
+            return Output(Warp(0.0, 0.5, 1.0), Duel(model, data.inputs[:1]))
+        readings, origin = data.readings[:, 0], self.origins[column]
         offsets = readings / 2 - origin / 2
         if len(offsets) < 2 or offsets.min() == offsets.max():
             return None
         start, half_unit = self.warm_starts.get(column), float(np.abs(offsets).max())
+        if (data.kinds == PASS_FAIL).any():
+            warp, low, high = Warp(origin, half_unit, LINEAR), readings.min(), readings.max()
+            model = latent.of_tests(data, readings > low, priors.PASS_FAIL.scaled(dimension))
+            return Output(warp, Chance(model, *warp(np.array([low, high]))))
         process = GaussianProcess(data, self.prior, start)
         shares = np.abs(offsets) / half_unit
         typical = max(float(np.median(shares)) or float(shares.mean()), MIN_MEDIAN)
@@ -100,6 +132,8 @@ class Model:
 
         widths = (LINEAR, *(typical * width for width in WIDTHS))
         warp = max((Warp(origin, half_unit, width) for width in widths), key=log_likelihood)
+        if data.qualifiers is not None:
+            process = process_of(data, warp, self.prior, start)
         process.fit(warp(readings), FIRST_FIT if start is None else REFIT)
         self.warm_starts[column] = process.log_hyperparameters
         return Output(warp, process)

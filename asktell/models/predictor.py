@@ -20,7 +20,7 @@ from asktell.models.dataset import Dataset
 from asktell.models.gaussian_process import CHUNK, GaussianProcess, Rprop
 from asktell.models.geometry import farthest_first
 from asktell.models.kernels import Kernel
-from asktell.models.model import LINEAR, Warp
+from asktell.models.model import LINEAR, Warp, process_of
 from asktell.models.priors import Hyperprior
 
 
@@ -190,7 +190,8 @@ class _Member:
             self._samples = process.laplace(values, CONSTANTS.samples)
         # A result among near copies is easy to predict, so each counts by its own deviation.
         mean, deviation = process.leave_one_out(values)
-        isolation = deviation / deviation.max()
+        unstated = np.sqrt(np.maximum(deviation**2 - process.stated, 1e-6 * deviation**2))
+        isolation = unstated / unstated.max()
         dof = isolation.sum() + CONSTANTS.prior_dof
         squares = isolation @ ((values - mean) / deviation) ** 2 + CONSTANTS.prior_dof
         self._inflation = math.sqrt(max(squares / dof, 1)) * (1 + CONSTANTS.optimism / dof)
@@ -198,11 +199,11 @@ class _Member:
         self._variance = float(np.cov(values, aweights=isolation, ddof=0))
         self._least_variance = min(self._variance, float(values.var())) or math.ulp(0)
         share = CONSTANTS.unresolved_share / (1 + len(pooled) / CONSTANTS.max_points)
-        self._unresolved = share * process.noise
+        self._unresolved = share * (process.noise - float(np.median(process.stated)))
         self._pooled, self._pure_variance = pooled, _pure_error(pooled, fit.warp)
         self._kernel = Kernel(inducing, fit.prior)
         if len(pooled) > len(inducing):
-            process = process.fitc(pooled, fit.warp(pooled.readings[:, 0]))
+            process = process.fitc(pooled, fit.warp(pooled.readings[:, 0]), fit.warp.errors(pooled))
             self._samples = [process]
         self.process = process
 
@@ -217,6 +218,7 @@ class _Member:
         if (detail := self.process.noise - self._pure_variance) > 0:
             # Repeats scatter less than the model misses. The rest is real, at a measured point.
             rows = _matches(inputs, self._pooled.inputs)
+            rows[self._pooled.kinds[rows, 0] != 0] = -1
             own, _, counts = self._pooled.readings[rows].T
             weights = (rows >= 0) * detail / (detail + self._pure_variance / counts)
             mean, deviation = mean + weights * (self.warp(own) - mean), (1 - weights) * deviation
@@ -277,7 +279,7 @@ def _fit_ensemble(data: Dataset, priors: tuple[Hyperprior, ...]) -> list[_Member
         process = _process(data, warp, prior)
         process.fit(warp(readings), FIT)
         left_out = _expected(warp, *process.leave_one_out(warp(readings)), ends)
-        errors.append(np.abs(left_out / 2 - readings / 2) / half_unit)
+        errors.append(_misses(left_out, data) / half_unit)
         fits.append(_MemberFit(0, warp, prior, process.log_hyperparameters))
     # Cauchy's loss, so that one wild reading, which no member predicts, does not level them all.
     scale = np.quantile(errors, CONSTANTS.scale_quantile, axis=1).min() + 1e-300
@@ -287,6 +289,12 @@ def _fit_ensemble(data: Dataset, priors: tuple[Hyperprior, ...]) -> list[_Member
     weights[weights < CONSTANTS.min_weight * weights.max()] = 0
     shares = (weights / weights.sum()).tolist()
     return [fit._replace(weight=share) for fit, share in zip(fits, shares, strict=True) if share]
+
+
+def _misses(predicted: Array, pooled: Dataset) -> Array:
+    """Half of each error, blurred by the reading's stated one: a rough reading decides little."""
+    halves = np.abs(predicted / 2 - pooled.readings[:, 0] / 2)
+    return np.asarray(np.hypot(halves, np.nan_to_num(pooled.errors[:, 0]) / 2))
 
 
 def _expected(warp: Warp, mean: Array, deviation: Array, ends: Array) -> Array:
@@ -305,7 +313,7 @@ def _process(
     """A process conditioned on the means of pooled results. Their repeats inform its noise."""
     dofs = np.minimum(pooled.readings[:, 2] - 1, CONSTANTS.max_shared_dof)
     repeats = float(dofs @ _repeat_variances(pooled, warp)), float(dofs.sum())
-    process = GaussianProcess(pooled, prior, start, repeats)
+    process = process_of(pooled, warp, prior, start, repeats)
     process.condition(warp(pooled.readings[:, 0]))
     return process
 

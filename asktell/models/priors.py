@@ -38,5 +38,12 @@ LIVE = replace(NOISY, length=0.12, smooth=True)
 # The two kernels of the `Predictor`. Tuned on `predictions` and `intervals`.
 ROUGH = replace(NOISY, length=0.4, length_sigma=0.8, noise=0.02, choice_factor=2.2)
 SMOOTH = replace(ROUGH, length=1.0, smooth=True)
+# For the latent function behind rankings, or behind a pass or a fail. Tuned on `judges`.
+JUDGED = replace(
+    EXACT, length=0.25, length_sigma=0.4, noise=0.01, noise_sigma=2.0, min_noise=1e-5, smooth=True
+)
+PASS_FAIL = replace(
+    NOISY, length=0.25, length_sigma=0.5, noise=0.2, noise_sigma=1.5, min_noise=3e-3
+)
 # For a point's neighbours. The length is in units of their radius.
 LOCAL = Hyperprior(2.0, noise=1e-8, min_noise=1e-11, smooth=True)

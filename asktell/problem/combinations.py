@@ -1,5 +1,6 @@
 """The settings that cannot go together, each refused in a sentence."""
 
+import difflib
 from collections.abc import Collection, Iterable, Mapping
 from itertools import combinations
 
@@ -18,6 +19,17 @@ _NEVER_PARTIAL = {
     "max_step": "the search must be free to go back to a design",
     "least_squares": "a fit needs whole and exact residuals",
 }
+# What a judged objective cannot have, and why.
+_NEVER_JUDGED = {
+    "a front of several objectives": "a score has no scale. Make the others constraints",
+    **dict.fromkeys(("a target", "budget_in", *PARTIAL), "it has no number to go by"),
+    "a given variable": "samples are compared under one set of conditions",
+    **dict.fromkeys(
+        ("another strategy than 'auto'", "local", "optima", "drift", "max_step"),
+        "only the model of the whole space can learn from rankings",
+    ),
+    "reproducible": "each ranking changes what all samples are worth",
+}
 _PAPER, _FRONT = "the strategy 'masotti'", "a front of several objectives"
 REFUSALS = {
     (_PAPER, _FRONT): "The strategy 'masotti' takes one objective: use 'auto' for several.",
@@ -34,6 +46,10 @@ REFUSALS = {
         (one, other): f"A run with {one} cannot have {other}, since {why}."
         for one in PARTIAL
         for other, why in _NEVER_PARTIAL.items()
+    },
+    **{
+        ("a judged objective", other): f"A judged objective cannot have {other}, since {why}."
+        for other, why in _NEVER_JUDGED.items()
     },
     ("budget_in", "reproducible"): f"A run with budget_in cannot be reproducible, since {_TIMING}.",
 }
@@ -52,6 +68,8 @@ def check_goal(goal: Goal) -> None:
             "least_squares minimizes one sum of squares, so it takes no maximize and no other "
             "objective. Make other readings constraints."
         )
+    if goal.judged and goal.objective in goal.constraints:
+        raise InvalidValue(f"{goal.objective!r} is judged, so it has no number to bound.")
     if goal.loss and not goal.least_squares:
         raise InvalidValue("A loss weighs the residuals of a fit, so set least_squares too.")
     if goal.least_squares and RESIDUALS in goal.constraints:
@@ -60,6 +78,23 @@ def check_goal(goal: Goal) -> None:
         raise InvalidValue("There must be 1 to 6 objectives, or with none some constraints.")
     if goal.specifications_only and goal.objective in goal.constraints:
         raise InvalidValue(f"With no objectives no constraint may be named {goal.objective!r}.")
+
+
+def check_output_bounds(goal: Goal, space: Space) -> None:
+    """A name may be that of a further reading, which nothing declares. A near miss is a slip."""
+    for name in goal.possible:
+        if name in space.variables and name not in goal.names:
+            raise InvalidValue(f"output_bounds is for readings, and {name!r} is a variable.")
+        if name in goal.names and name not in goal.measured:
+            raise InvalidValue(f"Nobody measures {name!r}, so leave it out of output_bounds.")
+        unbounded = {each.casefold(): each for each in goal.wanted if each not in goal.possible}
+        if name not in goal.wanted and (
+            close := difflib.get_close_matches(name[:100].casefold(), unbounded, 1, cutoff=0.8)
+        ):
+            raise InvalidValue(
+                f"output_bounds names {name!r}, which is no objective or constraint. "
+                f"Did you mean {unbounded[close[0]]!r}?"
+            )
 
 
 def check_price(space: Space, budget_in: str | None, rules: Iterable[Collection[str]]) -> None:

@@ -1,8 +1,8 @@
 """Constraints that are measured with each result.
 
 They are declared by name, with bounds, and told by name. Or none is declared, and each result comes
-with a list that is feasible when all its numbers are at most 0. Either way, one that was not
-measured is None, and is never feasible.
+with a list that is feasible when all its numbers are at most 0. Either way, one that has no
+number is None, and is never feasible.
 """
 
 import math
@@ -16,9 +16,21 @@ Bounds: TypeAlias = tuple[float | None, float | None]
 # A reading's name. A constraint with no name of its own goes by its place among the constraints.
 Output: TypeAlias = str | int
 Measurements: TypeAlias = tuple[float | None, ...]
-Measured: TypeAlias = Mapping[str, float | None] | Sequence[float | None] | Any
+ConstraintsLike: TypeAlias = Mapping[str, Any] | Sequence[float | None] | Any
 
 MAX_CONSTRAINTS = 1_000
+
+
+class MustBe(Bounds):
+    """The bounds of a reading that must pass, or must not. A pass is 1, and a fail is 0."""
+
+    @classmethod
+    def of(cls, wanted: bool) -> "MustBe":
+        return cls((0.5, None) if wanted else (None, 0.5))
+
+    @property
+    def wanted(self) -> bool:
+        return self[0] is not None
 
 
 def declared(given: Any, what: str) -> dict[str, Bounds]:
@@ -28,6 +40,27 @@ def declared(given: Any, what: str) -> dict[str, Bounds]:
         )
     _check_count(len(given))
     return {checks.name(name, "A constraint's name"): _bounds(given[name], name) for name in given}
+
+
+def possible(given: Any, what: str) -> dict[str, Bounds]:
+    """`output_bounds`: the least and the most that each of these readings can be."""
+    if not isinstance(given, Mapping):
+        raise InvalidType(
+            f"{what} must be a dict such as {{'yield': (0, 100)}}, not {checks.shown(given)}."
+        )
+    _check_count(len(given))
+    found = {}
+    for name, pair in given.items():
+        name = checks.name(name, "A reading's name")
+        if not checks.is_list(pair) or len(pair) != 2:
+            raise InvalidType(
+                f"The output bounds of {name!r} must be a (low, high) pair, with None for an open "
+                f"side, not {checks.shown(pair)}."
+            )
+        low, high = found[name] = open_or_finite(pair[0], pair[1], f"An output bound of {name!r}")
+        if low is not None and high is not None and low >= high:
+            raise InvalidValue(f"The output bounds of {name!r} must rise, and are {low} to {high}.")
+    return found
 
 
 def measurements(
@@ -75,10 +108,12 @@ def _check_count(count: int) -> None:
 
 
 def _bounds(given: Any, name: str) -> Bounds:
+    if isinstance(given, bool | MustBe):
+        return given if isinstance(given, MustBe) else MustBe.of(given)
     if not isinstance(given, Sequence) or isinstance(given, str) or len(given) != 2:
         raise InvalidType(
             f"The constraint {name!r} needs a (low, high) pair, with None for an open side, "
-            f"not {checks.shown(given)}."
+            f"or True or False, not {checks.shown(given)}."
         )
     low, high = open_or_finite(given[0], given[1], f"A bound of {name!r}")
     if low is None and high is None:

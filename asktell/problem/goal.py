@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from asktell.arrays import Array
+from asktell.errors import InvalidValue
 from asktell.models.losses import Loss
 from asktell.problem.constraints import Bounds, Measurements, Output
 from asktell.problem.objectives import Objective, V
@@ -41,7 +42,10 @@ class Goal:
         least_squares: bool = False,
         loss: Loss | None = None,
         specifications_only: bool = False,
+        possible: Mapping[str, Bounds] | None = None,
     ) -> None:
+        # The least and the most that some readings can be.
+        self.possible = possible or {}
         # If so, nobody measures its one objective, which is the `margin`.
         self.specifications_only = specifications_only
         self.objectives = tuple(objectives)
@@ -58,7 +62,9 @@ class Goal:
         self.constraint_keys = tuple(self._keys.values())
         self.several = len(objectives) > 1
         first = objectives[0]
-        self.objective, self.maximize, self.cost = first.name, first.sense == "max", first.cost
+        self.objective, self.maximize, self.cost = first.name, first.is_maximized, first.cost
+        # Whether its objective has no number, and is known by rankings alone.
+        self.judged = any(each.sense == "compare" for each in objectives)
         self.has_target = any(each.target is not None for each in objectives)
         self.target_costs = np.array([each.target_cost for each in objectives])
         # Whether its one objective is a number to match.
@@ -68,7 +74,7 @@ class Goal:
             self.several or self.matches_one or least_squares or self.objective in constraints
         )
         # The objectives that a result must state.
-        self.measured = () if specifications_only else self.names
+        self.measured = () if specifications_only or self.judged else self.names
 
     def __str__(self) -> str:
         if self.specifications_only:
@@ -82,16 +88,50 @@ class Goal:
     def as_keywords(self) -> dict[str, Any]:
         """The objectives in each spelling of `Optimizer`'s keywords."""
         targets = {each.name: each.target for each in self.objectives if each.target is not None}
+        senses = {each.name: each.sense for each in self.objectives}
         return {
             "objective": self.objective,
             "maximize": self.maximize,
-            "objectives": {e.name: e.sense for e in self.objectives if e.name in self.measured},
+            "objectives": {} if self.specifications_only else senses,
             "target": (targets or None) if self.several else targets.get(self.objective),
         }
 
     def output_bounds(self, output: Output) -> tuple[float, float]:
         """The least and the most that a reading can be at all. A fit's total is never negative."""
-        return (0.0 if self.least_squares and output == self.objective else -math.inf), math.inf
+        if isinstance(output, int) and self.constraints:
+            output = list(self.constraints)[output]
+        low, high = self.possible.get(str(output), (None, None))
+        if low is None and self.least_squares and output == self.objective:
+            low = 0.0
+        return -math.inf if low is None else low, math.inf if high is None else high
+
+    @property
+    def floor(self) -> float:
+        """The least cost that its one objective can have, by the declared output bounds."""
+        if self.several or self.matches_one or self.objective not in self.possible:
+            return -math.inf
+        return float(self.cost(np.array(self.output_bounds(self.objective))).min())
+
+    def check_possible(self, values: Mapping[Output, float | None], whose: str = "") -> None:
+        """Refuse readings outside their output bounds, which are likely to be slips."""
+        for name, (low, high) in self.possible.items():
+            number, (least, most) = values.get(name), self.output_bounds(name)
+            if number is not None and not least <= number <= most:
+                limit = f"at least {low:.15g}" if number < least else f"at most {high:.15g}"
+                raise InvalidValue(
+                    f"{whose or 'The result'} has {name} = {number:.15g}, which can be {limit}. "
+                    "Correct the reading, or widen output_bounds."
+                )
+
+    def may_break(self, name: str, side: str | None, limit: float) -> bool:
+        """Whether a constraint that is only known to lie on this side of a limit may be broken.
+
+        Below a limit above 0, an amount is taken to be no less than 0.
+        """
+        (low, high), (least, most) = self.constraints[name], self.output_bounds(name)
+        if side == "below" and low is not None:
+            return low > (0 if least == -math.inf and limit > 0 else least)
+        return side == "above" and high is not None and high < most
 
     @np.errstate(over="ignore")
     def total(self, residuals: Array) -> float:

@@ -12,7 +12,7 @@ from asktell.errors import InvalidType, InvalidValue
 from asktell.problem import checks
 
 V = TypeVar("V", float, Array)
-# "min", "max", or the number to match.
+# "min", "max", "compare" for one that a person judges, or the number to match.
 Sense: TypeAlias = str | float
 
 MAX_OBJECTIVES = 6
@@ -35,10 +35,19 @@ class Objective:
     def match(self) -> float | None:
         return None if isinstance(self.sense, str) else self.sense
 
+    @property
+    def is_maximized(self) -> bool:
+        """A judged one has a score, which is higher for the better sample."""
+        return self.sense in ("max", "compare")
+
     @cached_property
     def cost(self) -> Conversion:
         """From a value, or an array of them, to what is minimized. It runs at every `tell`."""
-        signs: dict[Sense, Any] = {"min": operator.pos, "max": operator.neg}
+        signs: dict[Sense, Any] = {
+            "min": operator.pos,
+            "max": operator.neg,
+            "compare": operator.neg,
+        }
         conversion: Conversion = signs.get(self.sense, self._distance)
         return conversion
 
@@ -50,6 +59,8 @@ class Objective:
         return -self.target if self.sense == "max" else self.target
 
     def __str__(self) -> str:
+        if self.sense == "compare":
+            return f"find the best {self.name} by comparison"
         if self.match is None:
             return f"{self.sense}imize {self.name}"
         return f"match {self.name} to {self.match:.15g}"
@@ -68,7 +79,7 @@ def declared(keywords: Mapping[str, Any]) -> tuple[Objective, ...]:
         first, sense = next(iter(senses.items()))
         for key, agrees in (
             ("objective", name == first),
-            ("maximize", maximize == (sense == "max")),
+            ("maximize", maximize == (sense in ("max", "compare"))),
         ):
             if key in keywords and not agrees:
                 raise InvalidValue(f"objectives contradicts {key}. Leave {key} out.")
@@ -119,10 +130,10 @@ def _targets(given: Any, senses: Mapping[str, Sense]) -> dict[str, float]:
 def _sense(given: Any, name: str) -> Sense:
     if checks.is_number(given):
         return checks.finite(given, f"The value that {name!r} is to match")
-    if not isinstance(given, str) or given not in ("min", "max"):
+    if not isinstance(given, str) or given not in ("min", "max", "compare"):
         error = InvalidValue if isinstance(given, str) else InvalidType
         raise error(
-            f"The objective {name!r} must be 'min', 'max' or a number to match, "
+            f"The objective {name!r} must be 'min', 'max', 'compare' or a number to match, "
             f"not {checks.shown(given)}."
         )
     return str(given)

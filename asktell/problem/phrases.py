@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from asktell.problem import checks
-from asktell.problem.constraints import Bounds
+from asktell.problem.constraints import Bounds, MustBe
 from asktell.problem.variables import Choice, Variable
 
 # Of a longer list of choices or of causes, the rest is counted.
@@ -50,10 +50,18 @@ def range_text(variable: Variable) -> str:
     text = settings_text(variable, variable.unit)
     if isinstance(variable, Choice) and variable.descriptors is not None:
         text += f", with {counted(len(variable.descriptors.columns), 'descriptor')}"
+    text += f", {likely_text(variable)}" if variable.likely else ""
     text += ", given and never chosen" if variable.given else ""
     text += ", a fidelity" if variable.fidelity else ""
     text += ", set by the scenarios" if variable.of_scenarios else ""
     return text + (f", {when_text(variable)}" if variable.when else "")
+
+
+def likely_text(variable: Variable) -> str:
+    """As in "likely 55 to 65"."""
+    if variable.listed:
+        return f"likely {listed(list(map(repr, variable.likely)), ' or ')}"
+    return f"likely {' to '.join(dict.fromkeys(map(number_text, variable.likely)))}"
 
 
 def when_text(variable: Variable) -> str:
@@ -83,5 +91,7 @@ def settings_text(variable: Variable, unit: str = "") -> str:
 
 
 def bounds_text(bounds: Bounds) -> str:
+    if isinstance(bounds, MustBe):
+        return "yes" if bounds.wanted else "no"
     sides = zip(("at least", "at most"), bounds, strict=True)
     return " and ".join(f"{word} {number_text(side)}" for word, side in sides if side is not None)

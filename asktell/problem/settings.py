@@ -31,7 +31,7 @@ from asktell.problem import (
     scenarios,
     storing,
 )
-from asktell.problem.constraints import Bounds, declared
+from asktell.problem.constraints import Bounds, declared, possible
 from asktell.problem.domain import steps
 from asktell.problem.domain.domain import ComposedDomain
 from asktell.problem.domain.encoding import Encoding
@@ -94,7 +94,8 @@ class Keywords(TypedDict, total=False):
     limits: Sequence[Limit | AtMost] | None
     forbidden: Sequence[Mapping[str, Any]] | None
     pool: Any
-    constraints: Mapping[str, Bounds] | None
+    constraints: Mapping[str, Bounds | bool] | None
+    output_bounds: Mapping[str, Bounds] | None
     optima: int | None
     objective: str | None
     objectives: Mapping[str, Sense] | None
@@ -124,9 +125,10 @@ class Settings:
     scenarios: tuple[Scenario, ...] = setting(scenarios.declared, default=())
     judge_by: str = word(checked_judge_by, "worst")
     seed: int = whole(0, fixed="Leave it out.", default_factory=lambda: randbits(32))
-    # These five are the `goal`. The keywords `objective`, `maximize` and `target` end up here.
+    # These six are the `goal`. The keywords `objective`, `maximize` and `target` end up here.
     objectives: tuple[Objective, ...] = (Objective("value"),)
     constraints: Mapping[str, Bounds] = setting(declared, default_factory=dict)
+    output_bounds: Mapping[str, Bounds] = setting(possible, default_factory=dict)
     least_squares: bool = flag(fixed="The results are of another kind, so start a new study.")
     loss: str | None = word(checked_loss)
     specifications_only: bool = False
@@ -194,9 +196,8 @@ class Settings:
     @cached_property
     def goal(self) -> Goal:
         loss = LOSSES[self.loss](len(fitted_variables(self.space))) if self.loss else None
-        return Goal(
-            self.objectives, self.constraints, self.least_squares, loss, self.specifications_only
-        )
+        fit, is_bare = (self.least_squares, loss), self.specifications_only
+        return Goal(self.objectives, self.constraints, *fit, is_bare, self.output_bounds)
 
     def parts(self, space: Space) -> Parts:
         """The evaluations that a design can have in this space, which may have other ranges."""
@@ -217,6 +218,7 @@ class Settings:
                     raise InvalidValue(f"{name!r} names both a variable and {kind}.")
         goal, space = self.goal, self.space
         combinations.check_goal(goal)
+        combinations.check_output_bounds(goal, space)
         combinations.check_pairs(
             vars(self)
             | {
@@ -225,6 +227,9 @@ class Settings:
                 "a given variable": space.given,
                 "a front of several objectives": goal.several,
                 "the strategy 'masotti'": isinstance(self.strategy, Masotti),
+                "a judged objective": goal.judged,
+                "a target": goal.has_target,
+                "another strategy than 'auto'": self.strategy != "auto",
             }
         )
         named = limits.named([*self.limits, *self.at_most])

@@ -211,7 +211,7 @@ class Space:
         return variable
 
     def with_bounds(self, name: str, low: Any, high: Any) -> Space:
-        return self._with({name: self.ranged(name).replaced(low=low, high=high)})
+        return self._with({name: self.ranged(name).bounded(low, high)})
 
     def cell_count(self) -> float:
         """How many different points it has; inf if one variable is continuous."""

@@ -6,6 +6,7 @@ from dataclasses import astuple
 from typing import Any
 
 from asktell.problem import checks, forbidden
+from asktell.problem.constraints import MustBe
 from asktell.problem.limits import AtMost, Limit
 from asktell.problem.objectives import Objective
 from asktell.problem.pool import Pool
@@ -29,7 +30,11 @@ def encoded(values: Mapping[str, Any]) -> dict[str, Any]:
     if values["x0"] is not None:
         stored["x0"] = [None if math.isnan(each) else each for each in values["x0"]]
     stored["positional"] = values["space"].positional
-    stored["constraints"] = [[name, *bounds] for name, bounds in values["constraints"].items()]
+    stored["constraints"] = [
+        [name, bounds.wanted] if isinstance(bounds, MustBe) else [name, *bounds]
+        for name, bounds in values["constraints"].items()
+    ]
+    stored["output_bounds"] = {name: list(each) for name, each in values["output_bounds"].items()}
     stored["limits"] = [dict(vars(limit)) for limit in values["limits"]]
     stored["feasible"] = None if values["feasible"] is None else OWN
     if isinstance(values["strategy"], Masotti):
@@ -45,7 +50,11 @@ def decoded(stored: Mapping[str, Any]) -> dict[str, Any]:
     values = dict(stored)
     values["space"] = Space({s["name"]: from_json(s) for s in values["space"]})
     values["space"].positional = values.pop("positional")
-    values["constraints"] = {name: (low, high) for name, low, high in values["constraints"]}
+    values["constraints"] = {
+        name: tuple(sides) if len(sides) > 1 else MustBe.of(*sides)
+        for name, *sides in values["constraints"]
+    }
+    values["output_bounds"] = {n: tuple(e) for n, e in values.get("output_bounds", {}).items()}
     values["scenarios"] = tuple(values.get("scenarios", ()))
     values["objectives"] = tuple(Objective(*each) for each in values["objectives"])
     values["limits"] = tuple(Limit(**spec) for spec in values["limits"])

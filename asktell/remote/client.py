@@ -7,7 +7,7 @@ from typing import Any, Self
 
 from asktell.errors import Finished, Waiting
 from asktell.problem import checks
-from asktell.problem.constraints import Measured
+from asktell.problem.constraints import ConstraintsLike
 from asktell.problem.space import PointLike
 from asktell.remote.keys import PathLike
 from asktell.remote.link import Link, RemoteCandidate
@@ -94,7 +94,7 @@ class Client:
         value: Value,
         *,
         params: PointLike | None = None,
-        constraints: Measured = None,
+        constraints: ConstraintsLike = None,
         info: Mapping[str, Any] | None = None,
     ) -> None:
         """Like `Optimizer.tell`. It returns once the result is stored, or spools it and raises."""

@@ -12,7 +12,8 @@ from asktell.arrays import Array, Mask
 from asktell.errors import InvalidType, InvalidValue
 from asktell.models.failures import FailureModel
 from asktell.models.gaussian_process import CHUNK
-from asktell.models.predictor import CONSTANTS, Belief, Predictor
+from asktell.models.latent_predictor import AnyPredictor
+from asktell.models.predictor import CONSTANTS, Belief
 from asktell.problem import checks
 from asktell.problem.coordinates import Coordinates, read_points
 from asktell.problem.phrases import bounds_text, listed
@@ -295,7 +296,7 @@ class Explanation:
         return Coordinates(self._space, self._xs)
 
     @cached_property
-    def _predictor(self) -> Predictor:
+    def _predictor(self) -> AnyPredictor:
         if self.too_little or (predictor := self._beliefs.predictor(0)) is None:
             raise InvalidValue(
                 self.too_little

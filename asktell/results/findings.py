@@ -5,6 +5,9 @@ from typing import Any, Literal
 
 from asktell.arrays import Array, Indices
 
+# The evaluations that an outlook is for, unless it is asked for another number.
+HORIZON = 8
+
 
 @dataclass(frozen=True, eq=False)
 class Prediction:
@@ -38,6 +41,20 @@ class Validation:
     rmse: float
     coverage: float
     verdict: Literal["good", "rough", "poor"]
+    message: str
+
+
+@dataclass(frozen=True)
+class Outlook:
+    """What some more evaluations should add to the best, in the objective's units.
+
+    The gain lies between `low` and `high` nine times in ten, and none of the three is negative.
+    All are None if too little is known. `message` says it in a sentence.
+    """
+
+    gain: float | None
+    low: float | None
+    high: float | None
     message: str
 
 

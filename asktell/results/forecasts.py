@@ -15,7 +15,7 @@ from asktell.results.explanation import Explanation
 from asktell.search.methods.bayes.candidates import EXTRA_DESIGN_POINTS
 from asktell.search.roles import Role, role_of
 from asktell.state.designs import designs_of
-from asktell.state.records import COMPLETED, STOPPED, Records
+from asktell.state.records import COMPLETED, PARTIAL, STOPPED, Records
 from asktell.state.standings import Standings
 
 SPREAD = "spreads the first experiments over the ranges"
@@ -109,7 +109,7 @@ class _Reasons:
     def __init__(self, records: Records) -> None:
         self._records, self._goal = records, records.goal
         self._costs = designs_of(records).cost_table(Standings(records).usable())
-        has_value = np.isin(records.column("status"), (COMPLETED, STOPPED))
+        has_value = np.isin(records.column("status"), (COMPLETED, PARTIAL, STOPPED))
         self._told_at = records.column("told_at")[has_value]
         self._design = len(records.space.chosen) + EXTRA_DESIGN_POINTS
 

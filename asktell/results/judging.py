@@ -11,7 +11,8 @@ from typing import TypeAlias
 import numpy as np
 
 from asktell.arrays import Array, Indices, Mask
-from asktell.models.predictor import Belief, Predictor
+from asktell.models.latent_predictor import AnyPredictor
+from asktell.models.predictor import Belief
 from asktell.problem.constraints import Bounds
 from asktell.problem.coordinates import Coordinates
 from asktell.problem.parts import Parts
@@ -68,7 +69,7 @@ class JudgedModel:
 
     def __init__(
         self,
-        predictor: Predictor,
+        predictor: AnyPredictor,
         coordinates: Coordinates,
         parts: Parts,
         worse: Badness,

@@ -15,6 +15,7 @@ from asktell.errors import InvalidValue, require
 from asktell.problem import checks
 from asktell.problem.pins import checked_given
 from asktell.results import display, optima, scenarios
+from asktell.results.findings import HORIZON, Outlook
 from asktell.results.fit import LEVEL, Uncertainty
 from asktell.results.scenarios import InScenario
 from asktell.results.snapshot import Snapshot
@@ -160,6 +161,15 @@ class Result:
         """The `best` for these values of `given` variables. The others are as last stated."""
         best = Standings(self._records, checked_given(fixed, self._records.space)).best
         return best and self._public(best)
+
+    def outlook(self, n: int = HORIZON) -> Outlook:
+        """What `n` more evaluations should add to the best, in the first objective's units."""
+        return self._snapshot.outlook(checks.whole(n, "The number of evaluations", least=1))
+
+    @property
+    def rankings(self) -> dict[int, list[list[int]]]:
+        """As in `Optimizer`."""
+        return self._snapshot.rankings
 
     def top(self, k: int, min_distance: float | None = None) -> list[Optimum]:
         """The best `k` points that lie at least `min_distance` apart.

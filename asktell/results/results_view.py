@@ -7,12 +7,14 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from asktell.arrays import Array
+from asktell.problem.constraints import MustBe
 from asktell.problem.goal import Goal
 from asktell.problem.space import Space
 from asktell.state.curves import Curve
 from asktell.state.evaluation import Candidate, Evaluation, Status
 from asktell.state.events import Entry, GivenUp, SetAside
-from asktell.state.reading import Named
+from asktell.state.qualified import Stated, qualified_of
+from asktell.state.reading import AWAITED, Named
 from asktell.state.records import EVALUATED, STATUSES, Records
 from asktell.state.residuals import Residuals
 
@@ -21,7 +23,7 @@ class EntryView(NamedTuple):
     """One telling of a candidate's result. It is blank while the candidate is pending."""
 
     id: int
-    # The first objective; None unless it completed.
+    # The first objective, if it has worked and that is measured. Only `reason` shows a failure.
     value: float | None
     # All that was told by name, constraints last; and those that are not `value` or a constraint.
     values: Named
@@ -39,6 +41,9 @@ class EntryView(NamedTuple):
     came_second: bool
     # At which it was stopped or failed. Its numbers are then those of that step.
     step: int | None = None
+    # As in `Evaluation`. A judged objective is not among these.
+    qualified: Mapping[str, Stated] = {}
+    awaited: tuple[str, ...] = ()
 
     @property
     def is_stopped(self) -> bool:
@@ -134,7 +139,28 @@ class ResultsView(ABC):
         return self._records.dropped_settings(id)
 
     def value(self, id: int) -> float | None:
-        return self._records.value(id)
+        """As in `Evaluation`."""
+        is_whole = self.status(id) == "completed" and not self.goal.judged
+        return self._records.value(id) if is_whole else self._records.reading(id).value(self.goal)
+
+    def score(self, id: int) -> float | None:
+        """Of a judged objective, for a sample that is ranked. It changes with each ranking."""
+        return self._records.value(id) if self.goal.judged else None
+
+    @property
+    def rankings(self) -> dict[int, list[list[int]]]:
+        """As in `Optimizer`."""
+        orders = self._records.rankings.orders
+        return {number: [*map(list, order)] for number, order in orders.items() if order}
+
+    def awaited(self) -> dict[str, list[int]]:
+        """For each reading that is still to be measured or judged, the ids that lack it."""
+        return self._records.all_awaited()
+
+    def is_pass_fail(self, name: str) -> bool:
+        """Whether a reading is yes or no, as declared or as told."""
+        is_declared = isinstance(self.goal.constraints.get(name), MustBe)
+        return is_declared or self._records.has_kind([name], "pass_fail")
 
     def values(self, id: int) -> Named:
         """Its readings by name, as in `Evaluation.values`."""
@@ -202,4 +228,6 @@ class ResultsView(ABC):
             counts,
             isinstance(entry, SetAside),
             reading.step,
+            qualified_of(reading),
+            tuple(n for n, q in reading.qualifiers.items() if q == AWAITED and isinstance(n, str)),
         )

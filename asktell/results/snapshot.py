@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any
 
 from asktell.problem import checks
 from asktell.results import plots
+from asktell.results.findings import Outlook
 from asktell.results.fit import FitErrors, fit_errors
 from asktell.results.results_view import ResultsView
 from asktell.state.ledger import Ledger
@@ -29,6 +30,7 @@ class Snapshot(ResultsView):
         self._copy = copy
         self._explanations: dict[str, Explanation] = {}
         self.revision, self.best = ledger.revision, ledger.best
+        self._is_exhausted = ledger.exhausted and not ledger.pending
         if self.best and copy.space.scenario_names:  # Models and pictures show it where it binds.
             self.best = replace(self.best, x=copy.x(self.best.id).copy())
         # Empty with one objective.
@@ -56,6 +58,11 @@ class Snapshot(ResultsView):
         from asktell.results.forecasts import forecasts
 
         return forecasts(self._copy, self.explain, ids)
+
+    def outlook(self, n: int) -> Outlook:
+        from asktell.results.outlook import outlook
+
+        return outlook(self._copy, n, is_exhausted=self._is_exhausted)
 
     def plot(self, kind: str, width: float = math.inf, **options: Any) -> Figure:
         """At most `width` inches wide. The options are those of `Result.plot`."""

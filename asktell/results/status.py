@@ -1,28 +1,35 @@
 """Where a run stands, as a sentence and as plain data. Every front end shows these."""
 
+from dataclasses import asdict
+from itertools import islice
 from typing import Any
 
 import numpy as np
 
 from asktell.problem import checks, pins
+from asktell.problem.constraints import MustBe
 from asktell.problem.goal import margin_scale
 from asktell.problem.parts import truth
-from asktell.problem.phrases import amount_text, counted, number_text, pairs_text
+from asktell.problem.phrases import amount_text, bounds_text, counted, number_text, pairs_text
 from asktell.problem.pins import Pins
 from asktell.problem.space import Space
 from asktell.results import optima, scenarios, surprises
+from asktell.results.findings import HORIZON
 from asktell.results.fit import FitErrors, Uncertainty, fit_errors
+from asktell.results.outlook import outlook
 from asktell.state.designs import Designs, design_and_part, designs_of
 from asktell.state.evaluation import ADDED_STAGE, Optimum
 from asktell.state.exclusions import excluded
 from asktell.state.ledger import Ledger
+from asktell.state.qualified import to_plain
 from asktell.state.read_backs import SET_BY_HAND
-from asktell.state.records import CANCELLED, COMPLETED, FAILED, STATUSES, STOPPED, Records
+from asktell.state.records import CANCELLED, COMPLETED, FAILED, PARTIAL, STATUSES, STOPPED, Records
 from asktell.state.standings import Standings
 from asktell.state.translation import listed
 
 # The most points of a front that are listed. `Result.front` has them all.
 MAX_FRONT_POINTS = 20
+MAX_AWAITED = 3  # Readings that a message names.
 # Residuals times variables, beyond which a fit's errors would make `status` slow and large.
 MAX_JACOBIAN = 50_000
 
@@ -35,8 +42,21 @@ def message(ledger: Ledger, why_unfinished: str | None = None, fixed: Pins | Non
     best = standings.best
     sentences = [progress, not best and why_no_best(ledger, standings)]
     sentences.append(best is not None and _for_what(best, standings, ledger.records.space))
+    sentences.append(best is not None and _still_out(ledger.records))
     sentences += [ledger.repeats.notice(), surprises.notice(ledger.records)]
     return " ".join(sentence for sentence in sentences if sentence)
+
+
+def _still_out(records: Records) -> str:
+    """The objectives and constraints that are still to come, which may change the best."""
+    if not (records.qualifiers or records.goal.judged):
+        return ""
+    awaited = {n: ids for n, ids in records.all_awaited().items() if n in records.goal.wanted}
+    judged = records.goal.judged and records.goal.objective
+    return " ".join(
+        f"{name!r} is still to be {'judged' if name == judged else 'measured'} for {listed(ids)}."
+        for name, ids in islice(awaited.items(), MAX_AWAITED)
+    )
 
 
 def why_waiting(ledger: Ledger) -> str:
@@ -57,6 +77,7 @@ def summary(ledger: Ledger, fixed: Pins | None = None) -> dict[str, Any]:
     several = optima.basins(records, standings) if records.optima_wanted > 1 else []
     return {
         **dict(zip(STATUSES[: None if ledger.halving else STOPPED], counts, strict=False)),
+        **({"partial": counts[PARTIAL]} if counts[PARTIAL] else {}),
         "added": int((records.column("stage") == records.stages[ADDED_STAGE]).sum()),
         "spent": ledger.paid,
         "budget": ledger.budget,
@@ -71,6 +92,9 @@ def summary(ledger: Ledger, fixed: Pins | None = None) -> dict[str, Any]:
         **({"scenarios": scenarios.plain(records, best)} if ledger.settings.scenarios else {}),
         **({"fidelities": _fidelities(records)} if records.space.fidelity else {}),
         **({"uncertainty": _uncertainty(records, best)} if records.goal.least_squares else {}),
+        **({"awaited": awaited} if (awaited := records.all_awaited()) else {}),
+        **({"rankings": len(records.rankings)} if records.goal.judged else {}),
+        "outlook": _outlook(ledger),
         "held": [
             {"id": id, "worker": holder.worker, "since": holder.since}
             | (_last_report(records, id) if ledger.halving else {})
@@ -79,6 +103,15 @@ def summary(ledger: Ledger, fixed: Pins | None = None) -> dict[str, Any]:
             if id not in ledger.released
         ],
     }
+
+
+def _outlook(ledger: Ledger) -> dict[str, Any]:
+    """It is kept until the next event, since a server may be asked for its status all the time."""
+    if ledger.outlook is None or ledger.outlook[0] != ledger.revision:
+        is_exhausted = ledger.exhausted and not ledger.pending
+        found = outlook(ledger.records, HORIZON, is_exhausted=is_exhausted)
+        ledger.outlook = ledger.revision, {"evaluations": HORIZON, **asdict(found)}
+    return dict(ledger.outlook[1])
 
 
 def _last_report(records: Records, id: int) -> dict[str, Any]:
@@ -131,7 +164,7 @@ def _plain(optimum: Optimum, ledger: Ledger) -> dict[str, Any]:
         plain["constraints"] = optimum.constraints
     if ledger.records.noisy or optimum.stderr is not None:
         plain |= {"stderr": optimum.stderr, "count": optimum.count}
-    return plain
+    return plain | to_plain(optimum.qualified)[1]
 
 
 def _progress(ledger: Ledger, standings: Standings) -> str:
@@ -247,6 +280,8 @@ def _nearest_miss(designs: Records) -> str:
     id, side = ids.item(at), int(shares[at].argmax())
     key, name, word, bound, _ = sides[side]
     miss = f"{name} is {excesses[at, side]:.4g} {word} its bound of {number_text(bound)}"
+    if isinstance(wanted := goal.constraints.get(name), MustBe):
+        miss = f"{name} is not {bounds_text(wanted)}"
     if isinstance(designs, Designs) and (cases := designs.settings.scenarios):
         miss += f" with {pairs_text(cases[designs.binding[id][key]])}"
     if others := int((excesses[at] > 0).sum()) - 1:
@@ -259,6 +294,8 @@ def why_no_best(ledger: Ledger, standings: Standings | None = None) -> str:
     records, conditions = ledger.records, (standings or ledger.standings).conditions
     statuses = records.column("status")
     completed = np.flatnonzero(statuses == COMPLETED)
+    if out := _still_out(records):
+        return f"No result can be the best yet. {out}"
     if len(completed) and not (designs_of(records).column("status") == COMPLETED).any():
         return _why_no_design(records)
     if len(completed):

@@ -9,6 +9,7 @@ import numpy as np
 from asktell.arrays import Array, Indices, Mask
 from asktell.models.cross_validation import held_out
 from asktell.models.gaussian_process import CHUNK
+from asktell.models.latent_predictor import AnyPredictor, LatentPredictor
 from asktell.models.predictor import Z90, Belief, Predictor
 from asktell.problem.parts import Parts
 from asktell.results.findings import Validation
@@ -20,6 +21,10 @@ GOOD_R2, ROUGH_R2, MIN_GOOD_RESULTS = 0.7, 0.3, 10
 # A model is too sure of itself when its rows are a few designs in many scenarios. Its errors are
 # multiplied by 1 + this / the number of designs.
 FEW_DESIGNS = 6
+# The least of Brier's skill score, which is low even where most outcomes are called rightly.
+GOOD_SKILL, ROUGH_SKILL = 0.5, 0.1
+_HOW = {"good": "well", "rough": "roughly", "poor": "poorly"}
+_POOR = " More results, or less noise, may help. Until then its answers are guesses."
 
 
 class Evidence:
@@ -89,13 +94,15 @@ class Evidence:
         return math.sqrt(max([1, *means])) * (1 + few)
 
 
-def validation(output: str, predictor: Predictor, evidence: Evidence) -> Validation:
+def validation(output: str, predictor: AnyPredictor, evidence: Evidence) -> Validation:
     """Cross-validation by clusters of designs. R² is 1 - MSE / the variance of the readings.
 
     That variance is within each step, level or scenario, so that knowing those apart earns
     nothing. Cheap results may be easy to predict and still mislead, so R² is at most that of the
     whole ones.
     """
+    if isinstance(predictor, LatentPredictor):
+        return _of_verdicts(output, predictor)
     data, unit = predictor.data, float(np.ptp(evidence.readings / 2))
     rows, belief = held_out(predictor, evidence.axes)
     if evidence.has_context:
@@ -106,6 +113,10 @@ def validation(output: str, predictor: Predictor, evidence: Evidence) -> Validat
         offsets = data.readings[rows, 0] / 2 / unit - evidence.scaled.mean()
         is_whole = np.ones(len(rows), dtype=bool)
     measured, (predicted, _, low, high) = data.readings[rows, 0], belief
+    sides = data.kinds[rows, 0] * (np.abs(data.kinds[rows, 0]) == 1)
+    predicted = np.where(sides * (predicted - measured) > 0, measured, predicted)  # Rightly beyond.
+    low = np.where(sides > 0, np.minimum(low, measured), low)
+    high = np.where(sides < 0, np.maximum(high, measured), high)
     squares, wholes = ((predicted / 2 - measured / 2) / unit) ** 2, int(is_whole.sum())
     mse = float(squares.mean())
     r2 = 1 - mse / float(np.mean(offsets**2) or math.ulp(1))
@@ -120,16 +131,40 @@ def validation(output: str, predictor: Predictor, evidence: Evidence) -> Validat
     rmse = 2 * math.sqrt(mse) * unit
     is_good = r2 >= GOOD_R2 and wholes >= MIN_GOOD_RESULTS
     verdict: Any = "good" if is_good else "rough" if r2 >= ROUGH_R2 else "poor"
-    how = {"good": "well", "rough": "roughly", "poor": "poorly"}[verdict]
     message = (
-        f"The model predicts {output} {how} for results that it has not seen: "
+        f"The model predicts {output} {_HOW[verdict]} for results that it has not seen: "
         f"its typical error is {short(rmse)}, and R² is {r2:.2f} ({tested})."
     )
     if verdict == "poor":
-        message += " More results, or less noise, may help. Until then its answers are guesses."
+        message += _POOR
     coverage = float(np.mean((low <= measured) & (measured <= high)))
     table = data.ids[rows], measured, predicted, low, high
     return Validation(*table, r2, rmse, coverage, verdict, message)
+
+
+def _of_verdicts(output: str, predictor: LatentPredictor) -> Validation:
+    """Each comparison or test, by the chance that the model gives it from all the others.
+
+    R² is Brier's skill score, against a coin or against the share that has passed. `ids` has the
+    winners, or the tests, and `coverage` is the share of outcomes that were the likelier one.
+    """
+    rows, chances = predictor.left_out()
+    measured = predictor.data.readings[rows, 0] if predictor.is_chance else np.ones(len(rows))
+    predicted = np.where(measured > 0.5, chances, 1 - chances)
+    mse, right = (
+        float(np.mean((1 - chances) ** 2)) if len(rows) else 0.25,
+        int((chances > 0.5).sum()),
+    )
+    r2 = 1 - mse / ((float(measured.var()) if predictor.is_chance else 0) or 0.25)
+    is_good = r2 >= GOOD_SKILL and len(rows) >= 2 * MIN_GOOD_RESULTS
+    verdict: Any = "good" if is_good else "rough" if r2 >= ROUGH_SKILL else "poor"
+    what = "results" if predictor.is_chance else "comparisons"
+    message = (
+        f"The model predicts {output} {_HOW[verdict]} for {what} that it has not seen: "
+        f"it gets {right:,} of {len(rows):,} right.{_POOR * (verdict == 'poor')}"
+    )
+    table = predictor.data.ids[rows], measured, predicted, predicted, predicted
+    return Validation(*table, r2, math.sqrt(mse), right / max(len(rows), 1), verdict, message)
 
 
 def _whole_variance(predictor: Predictor, evidence: Evidence) -> float:

@@ -11,10 +11,12 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from asktell.arrays import Array, Point
+from asktell.models.dataset import Comparisons
 from asktell.models.losses import Loss
 from asktell.search.budget import Budget
 from asktell.search.domain import Domain, cell_widths
 from asktell.search.history import History
+from asktell.search.hunch import Hunch
 
 NO_LINE = -1
 
@@ -70,6 +72,11 @@ class Problem:
     least_squares: bool = False
     # What makes a value of them, if that is not their sum of squares.
     loss: Loss | None = None
+    # With a judged objective, all that is known of it. The history's values are then estimates.
+    comparisons: Comparisons | None = None
+    hunch: Hunch | None = None
+    # With one objective, the least that its cost can be at all.
+    floor: float = -math.inf
     # With one objective, the cost at which the run ends. Under noise, readings must confirm it.
     target: float = -math.inf
     # With several, a cost for each (+inf if any will do) that one point must meet; or none.

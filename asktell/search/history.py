@@ -10,6 +10,8 @@ from typing import NamedTuple
 import numpy as np
 
 from asktell.arrays import Array, doubled
+from asktell.models.dataset import AWAITED, NUMBER
+from asktell.search.imputation import MAX_KNOWN, imputed
 from asktell.search.outcome import NO_CONSTRAINTS, NO_OUTPUTS, Outcome, beats
 from asktell.search.roles import Role, role_of
 
@@ -24,6 +26,8 @@ class Outcomes(NamedTuple):
     # By row, for those that have any.
     outputs: Mapping[int, Array] = {}
     times: Array | float = math.nan
+    # By row, as in `Outcome`. An awaited reading is NaN until a `History` takes it.
+    qualifiers: Mapping[int, Array] = {}
 
 
 class History:
@@ -37,6 +41,8 @@ class History:
         # Several objectives fill a table. Residuals may be long, and are only referred to.
         self._objectives = np.empty((64, objectives if objectives > 1 else 0))
         self._residuals: dict[int, Array] = {}
+        # By row, for those that have any.
+        self.qualifiers: dict[int, Array] = {}
         self._count = self.failures = 0
         # Undeclared constraints raise it from 0, once, with the first outcome that has any.
         self.constraint_count = constraint_count
@@ -53,7 +59,8 @@ class History:
     def __getitem__(self, row: int) -> Outcome:
         constraints = self.constraints[row].copy() if self.constraint_count else NO_CONSTRAINTS
         point, value = self.points[row].copy(), float(self.values[row])
-        return Outcome(point, value, constraints, self.outputs(row))
+        qualifiers = self.qualifiers.get(row)
+        return Outcome(point, value, constraints, self.outputs(row), qualifiers=qualifiers)
 
     @property
     def best_role(self) -> Role | None:
@@ -119,6 +126,8 @@ class History:
         if self.constraint_count:
             self._constraints[row] = outcome.constraints
         self._count = row + 1
+        if outcome.qualifiers is not None:
+            self.qualifiers[row] = outcome.qualifiers
         if value == math.inf:
             self._objectives[row] = math.inf
             self.failures += 1
@@ -131,7 +140,7 @@ class History:
 
     def extend(self, outcomes: Outcomes) -> int:
         """Append many outcomes at once, and return the row of the first."""
-        points, values, constraints, stages, outputs, times = outcomes
+        points, values, constraints, stages, outputs, times, qualifiers = outcomes
         first, end = self._count, self._count + len(values)
         while end > len(self._values):
             self._grow()
@@ -146,7 +155,12 @@ class History:
         for at, each in outputs.items():
             self._keep_outputs(first + at, each)
         self._count = end
-        worked = first + np.flatnonzero(values < math.inf)
+        if qualifiers:
+            self.qualifiers |= {first + at: each for at, each in qualifiers.items()}
+            table = self._estimated(points, self._readings(slice(first, end)))
+            costs, self._constraints[first:end] = np.hsplit(table, [self.objectives.shape[1]])
+            self.objectives[first:end], self._values[first:end] = costs, costs[:, 0]
+        worked = first + np.flatnonzero(self._values[first:end] < math.inf)
         self.failures += len(values) - len(worked)
         if len(worked):
             violations = np.maximum(self._constraints[worked], 0).sum(axis=1)
@@ -155,6 +169,46 @@ class History:
             if self.best is None or beats(self[row], self.best):
                 self.best, self.best_row = self[row], row
         return first
+
+    def with_estimates(self, outcome: Outcome) -> Outcome:
+        """The same outcome, with a number in the place of each reading that is awaited."""
+        several = self._objectives.shape[1]
+        row = np.append(outcome.outputs if several else outcome.value, outcome.constraints)
+        if not np.isnan(row).any():
+            return outcome
+        [row] = self._estimated(outcome.point[None], row[None])
+        costs, constraints = np.split(row, [several or 1])
+        outputs = costs if several else outcome.outputs
+        rest = outcome.time, outcome.qualifiers
+        return Outcome(outcome.point, float(costs[0]), constraints, outputs, *rest)
+
+    def qualifier_table(self, rows: slice) -> Array | None:
+        """As in `Dataset`."""
+        if not self.qualifiers:
+            return None
+        plain = np.tile([math.nan, NUMBER], (self.objectives.shape[1] + self.constraint_count, 1))
+        table = np.array([plain] * len(places := range(self._count)[rows])).reshape(
+            -1, *plain.shape
+        )
+        for at, row in enumerate(places):
+            if (own := self.qualifiers.get(row)) is not None:
+                table[at, : len(own)] = own
+        return table
+
+    def _readings(self, rows: slice) -> Array:
+        return np.column_stack([self.objectives[rows], self.constraints[rows]])
+
+    def _estimated(self, points: Array, table: Array) -> Array:
+        """The table (n, m + c) without its NaN, by the latest readings that were measured."""
+        latest = slice(-2 * MAX_KNOWN, None)
+        known, qualifiers = self._readings(latest), self.qualifier_table(latest)
+        if qualifiers is not None:
+            known[qualifiers[..., 1] == AWAITED] = math.nan
+        for column in np.flatnonzero(np.isnan(table).any(axis=0)):
+            gaps, rows = np.isnan(table[:, column]), np.isfinite(known[:, column])
+            where = self.points[latest][rows]
+            table[gaps, column] = imputed(points[gaps], where, known[rows, column])
+        return table
 
     def _keep_outputs(self, row: int, outputs: Array) -> None:
         if self._objectives.shape[1]:

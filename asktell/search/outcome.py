@@ -20,9 +20,12 @@ class Outcome:
     With several objectives `outputs` has their costs, and `value` is the first. With least squares
     it has the residuals, and `value` is their sum of squares or their `Problem.loss`. Otherwise,
     and for a failure, it is empty. `time` is when the result was recorded, in seconds, or NaN.
+
+    `qualifiers` is None if all its readings are plain numbers. Otherwise it is as a row of a
+    `Dataset`'s, for the costs and then the constraints. An awaited reading has an estimate.
     """
 
-    __slots__ = ("constraints", "outputs", "point", "time", "value", "violation")
+    __slots__ = ("constraints", "outputs", "point", "qualifiers", "time", "value", "violation")
 
     def __init__(
         self,
@@ -31,7 +34,9 @@ class Outcome:
         constraints: Array = NO_CONSTRAINTS,
         outputs: Array = NO_OUTPUTS,
         time: float = math.nan,
+        qualifiers: Array | None = None,
     ) -> None:
+        self.qualifiers = qualifiers
         self.point = point
         self.value = value
         self.constraints = constraints

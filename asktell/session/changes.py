@@ -9,7 +9,7 @@ import numpy as np
 from asktell.problem import checks, forbidden
 from asktell.problem.goal import Goal
 from asktell.problem.limits import AtMost, Limit
-from asktell.problem.phrases import bounds_text, counted, settings_text, when_text
+from asktell.problem.phrases import bounds_text, counted, likely_text, settings_text, when_text
 from asktell.problem.settings import FLAGS, OPTIONS, Settings
 from asktell.problem.space import Space
 from asktell.problem.variables import Choice
@@ -112,6 +112,8 @@ def _variable(name: str, old: Space, new: Space) -> Iterator[str]:
         yield f"{name!r} was {settings_text(before)}, and is now {settings_text(after)}."
     if before.unit != after.unit:
         yield f"The unit of {name!r} is now labelled {after.unit!r}. No number changes."
+    if repr(before.likely and [*before.likely]) != repr(after.likely and [*after.likely]):
+        yield f"{name!r} {f'is now {likely_text(after)}' if after.likely else 'has no hunch now'}."
     if before.when != after.when:
         yield f"{name!r} now exists {when_text(after) if after.when else 'always'}."
     if before.fidelity != after.fidelity:
@@ -192,6 +194,10 @@ def _options(old: Settings, new: Settings) -> Iterator[str]:
     for name, unit in new.units.items():
         if unit != old.units.get(name):
             yield f"The unit of {name!r} is {unit}."
+    for name in dict.fromkeys((*old.output_bounds, *new.output_bounds)):
+        if (bounds := new.output_bounds.get(name)) != old.output_bounds.get(name):
+            possible = (bounds and bounds_text(bounds)) or "any number"
+            yield f"A reading of {name!r} can now be {possible}."
     if old.strategy != new.strategy:
         yield f"The strategy becomes {'auto' if new.strategy == 'auto' else 'masotti'!r}."
     if _has_new_start(old, new):
@@ -211,7 +217,7 @@ def _consequences(ledger: Ledger, new: Settings, revised: Records) -> Iterator[s
     completed = np.flatnonzero(revised.column("status") == COMPLETED)
     for name in [n for n in new.constraints if n not in records.goal.wanted][:MAX_NAMED]:
         if lacking := completed[np.isnan(revised.readings(name, completed))].tolist():
-            yield f"{name!r} is missing from {listed(lacking)}: not feasible until it is amended."
+            yield f"{name!r} is missing from {listed(lacking)}: not feasible until it is told."
     if lost := np.setdiff1d(before, after).tolist():
         yield f"The best can no longer be {listed(lost)}."
     if gained := np.setdiff1d(after, before).tolist():

@@ -216,6 +216,7 @@ def _settings_of_designs(run: Ledger) -> Settings:
         space=run.records.space.without_context(),
         objectives=tuple(objectives),
         constraints={},
+        output_bounds={},
         specifications_only=False,
         noisy=run.began_noisy,
         budget=None,

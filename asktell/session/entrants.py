@@ -80,7 +80,9 @@ class Entrants:
             if not (design.rows or design.out or is_same_point(x, design.x)):
                 self._place(design, x, False)
             part = self._part(records.x(id) if used is None else self.parts.moved(x, used))
-        if status == CANCELLED or part == NO_PART or part in design.rows:
+        is_awaited = not set(records.awaited(id)).isdisjoint(records.goal.wanted)
+        # Until its last reading is in, it teaches no more than one that was never run.
+        if status == CANCELLED or is_awaited or part == NO_PART or part in design.rows:
             design.is_open = False
             return design
         rungs = self._ledger.halving.rungs if self._ledger.halving else ()

@@ -38,6 +38,7 @@ from asktell.state.records import (
     COMPLETED,
     EVALUATED,
     FAILED,
+    PARTIAL,
     PENDING,
     RETRACTED,
     Records,
@@ -102,6 +103,9 @@ class Replay:
             objectives=objectives,
             least_squares=goal.least_squares or goal.matches_one,
             loss=goal.loss,
+            comparisons=self._view.comparisons(),
+            hunch=self._view.hunch(),
+            floor=goal.floor,
             target=self._view.scalar(goal.target_costs.item(0)) if has_one_target else -math.inf,
             targets=tuple(goal.target_costs.tolist()) if goal.has_target and goal.several else (),
             lines_begun=ledger.epoch << 32,
@@ -124,6 +128,9 @@ class Replay:
         self._start_from_results(statuses)
         if settings.x0 is not None:
             self._begin_with(np.array(settings.x0))
+        elif self.problem.hunch and "start" not in self._view.stages(np.arange(self._first_id)):
+            for placed in filter(None, [self.domain.place(self.problem.hunch.centre)]):
+                self.engine.begin_with(*placed)
 
     def serves(self, ledger: Ledger) -> bool:
         return ledger is self.ledger and ledger.epoch == self.epoch
@@ -289,7 +296,7 @@ class Replay:
         self._hold(np.flatnonzero(statuses == PENDING))
         for id in np.flatnonzero(statuses == CANCELLED).tolist():
             self.engine.bar(self._view.suggested(id))
-        is_told = (statuses == COMPLETED) | (statuses == FAILED)
+        is_told = np.isin(statuses, (COMPLETED, FAILED, PARTIAL))
         self._learn(np.flatnonzero(is_told))
 
         is_asked = records.column("stage")[:count] != records.stages[ADDED_STAGE]
@@ -328,6 +335,7 @@ class Replay:
         if id not in self.problem.pending:
             return self._learn_added(id)
         is_one_number = records.is_plain and id not in records.details
+        is_one_number &= id not in records.qualifiers
         if value is not None and id >= self._first_id and is_one_number:
             cost, time = self._goal.cost(value), records.told_at(id)
             self.engine.answer(id, cost, NO_CONSTRAINTS, None, NO_OUTPUTS, time)
@@ -344,7 +352,9 @@ class Replay:
         view = self._view
         cost, time = view.cost(id), self._records.told_at(id)
         [excesses] = view.excesses(np.array([id]))
-        self.engine.answer(id, cost, excesses, used, view.outputs(id, cost), time)
+        self.engine.answer(
+            id, cost, excesses, used, view.outputs(id, cost), time, view.qualifiers(id)
+        )
 
     def _settle_elsewhere(self, id: int) -> None:
         """Its settings were changed, or else the ranges may have been since it was asked."""

@@ -31,6 +31,8 @@ def report(journal: Journal, id: int, raw: RawReading, step: Any) -> bool:
             f"Step {step:,} passes the last one, since steps is {halving.steps:,}. Tell the result."
         )
     entry = entries.entry_of(events.Told, id, raw, ledger)
+    if entry.reading.is_partial(goal):
+        raise InvalidValue("A report needs a number for each objective. Skip a step that has none.")
     value, last = entry.reading.value(goal), curves.last_step(id)
     is_repeated = value is not None and curves.value_at(id, step) == value
     if id not in ledger.pending:

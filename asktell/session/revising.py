@@ -208,8 +208,8 @@ def _goal_keywords(
         if maximize is not None and (checks.flag(maximize, "maximize") or sense == "max"):
             sense = "max" if maximize else "min"
         senses = {first: sense} | {each.name: each.sense for each in goal.objectives[1:]}
-        keywords |= {"objective": first, "maximize": senses[first] == "max"}
-        if len(senses) > 1 or not isinstance(sense, str):
+        keywords |= {"objective": first, "maximize": senses[first] in ("max", "compare")}
+        if len(senses) > 1 or sense not in ("min", "max"):
             keywords["objectives"] = senses
     if not isinstance(senses, Mapping):
         return keywords, {}
@@ -236,6 +236,7 @@ def _settings(
 ) -> Settings:
     keywords = {name: getattr(old, name) for name in (*NUMBERS, *OPTIONS)}
     keywords["constraints"] = {renamed.get(n, n): each for n, each in old.constraints.items()}
+    keywords["output_bounds"] = {renamed.get(n, n): each for n, each in old.output_bounds.items()}
     keywords["strategy"] = None if old.strategy == OWN else old.strategy
     keywords |= {name: each for name, each in given.items() if name not in (*FIXED, "budget")}
     keywords["units"] = _reading_units(old, space, given.get("units") or {}, renamed)

@@ -7,18 +7,25 @@ from typing import Any
 import numpy as np
 
 from asktell.arrays import Array, Indices, Mask
+from asktell.models import dataset
+from asktell.models.dataset import Comparisons
 from asktell.problem.domain.encoding import Encoding
 from asktell.problem.objectives import V
 from asktell.problem.space import Space
 from asktell.problem.variables import Choice
 from asktell.search.history import Outcomes
+from asktell.search.hunch import Hunch
 from asktell.search.outcome import NO_OUTPUTS
 from asktell.search.roles import REPEATING
 from asktell.state.ledger import Ledger
 from asktell.state.read_backs import READ_BACK
+from asktell.state.reading import AWAITED, Qualifier
+from asktell.state.records import PARTIAL
 
 # A setting outside its range by at most this share of it is learned as if on the edge.
 MAX_OVERSHOOT = 0.02
+# A bound that only a certain pass would meet is taken to allow this chance of a fail.
+PASS_MARGIN = 0.1
 
 
 class SearchView:
@@ -57,8 +64,11 @@ class SearchView:
         return self.suggested(id) if self.is_as_asked(id) else self.seen(self._records.setting(id))
 
     def cost(self, id: int) -> float:
+        """NaN while it is awaited."""
         records = self._records
         value = records.value(id)
+        if records.status(id) == PARTIAL:
+            value = records.readings(records.goal.objective, np.array([id])).item()
         if value is None:
             return math.inf
         # Settings that were weighed out just past a limit cannot be recommended, but they teach.
@@ -79,13 +89,60 @@ class SearchView:
         if goal.least_squares:
             return NO_OUTPUTS if (residuals := records.residuals(id)) is None else residuals
         values: Any = records.reading(id).values
-        if goal.matches_one:
+        if goal.matches_one and not math.isnan(cost):
             return np.array([values[goal.objective] - goal.objectives[0].match])
-        return (
-            np.array([each.cost(values[each.name]) for each in goal.objectives])
-            if goal.several
-            else NO_OUTPUTS
-        )
+        return records.cost_table(np.array([id]))[0] if goal.several else NO_OUTPUTS
+
+    def qualifiers(self, id: int) -> Array | None:
+        """What `Outcome.qualifiers` holds. Sides are those of the costs and the excesses."""
+        records, goal = self._records, self._records.goal
+        is_unranked = goal.judged and records.status(id) == PARTIAL
+        if not (id in records.qualifiers or is_unranked) or self.cost(id) == math.inf:
+            return None
+        told, rows = dict(records.qualifiers.get(id, {})), []
+        if is_unranked:
+            told[goal.objective] = AWAITED
+        for each in goal.objectives:
+            error, kind = told.get(each.name, Qualifier()).numbers()
+            sign = -1.0 if each.is_maximized else 1.0
+            if each.match is not None:
+                offset = records.readings(each.name, np.array([id])).item() - each.match
+                sign = kind * (kind * offset >= 0)  # Only a side that leads away says anything.
+                error *= 2 * abs(offset) + error if goal.matches_one else 1
+            rows.append((error, kind * sign if abs(kind) == 1 else kind))
+        for key, bounds in zip(goal.constraint_keys, goal.constraints.values(), strict=True):
+            error, kind = told.get(key, Qualifier()).numbers()
+            signs = (sign for sign, bound in zip((-1, 1), bounds, strict=True) if bound is not None)
+            rows += [(error, kind * sign if abs(kind) == 1 else kind) for sign in signs]
+        table = np.array(rows)
+        return table if table[:, 1].any() or not np.isnan(table[:, 0]).all() else None
+
+    def comparisons(self) -> Comparisons | None:
+        """Of a judged objective. The points are as those of `Problem.outside`."""
+        if not self._records.goal.judged:
+            return None
+        from asktell.state.preferences import orders
+
+        ids, ranked = orders(self._records)
+        xs, encoding = self.xs(ids), self._encoding
+        return Comparisons(np.hstack([encoding.locate(xs), encoding.off_pins(xs)]), ranked)
+
+    def hunch(self) -> Hunch | None:
+        """None if no free variable has one that excludes anything."""
+        encoding, variables = self._encoding, list(self._space.variables.values())
+        low, high, cells = np.zeros(encoding.dimension), np.ones(encoding.dimension), {}
+        for axis, at in enumerate(encoding.free.tolist()):
+            if (likely := (variable := variables[at]).likely) is None:
+                continue
+            xs = np.tile(self._base, (len(likely), 1))
+            is_choice, name = isinstance(variable, Choice), self._space.names[at]
+            xs[:, at] = [self._space.coordinate(name, e) for e in likely] if is_choice else likely
+            places, half = encoding.locate(xs)[:, axis], 0.5 / (encoding.levels[axis] or math.inf)
+            if not variable.listed:
+                low[axis], high[axis] = np.add(places, (-half, half)).clip(0, 1)
+            elif len(likely) < len(variable.listed):
+                cells[axis] = places
+        return Hunch(low, high, cells) if cells or (high - low < 1 - 1e-9).any() else None
 
     def values_of(self, costs: Iterable[float]) -> list[float]:
         """Back to the user's units. Only the results know on which side of a match each lay."""
@@ -100,9 +157,21 @@ class SearchView:
         """Shape (len(ids), bounds). Unnamed constraints have no columns until one is told."""
         records, goal = self._records, self._records.goal
         has_them = (records.reading(id).constraints(goal) for id in ids.tolist())
-        if goal.constraints or (records.constraint_keys and any(has_them)):
-            return records.excess_table(ids)
-        return np.empty((len(ids), 0))
+        if not (goal.constraints or (records.constraint_keys and any(has_them))):
+            return np.empty((len(ids), 0))
+        table = records.excess_table(ids)
+        for at, qualifiers in self._qualified(ids).items() if goal.constraints else ():
+            kinds = qualifiers[len(goal.names) :, 1]
+            table[at, kinds == dataset.AWAITED] = math.nan
+            table[at, (kinds == dataset.PASS_FAIL) & (table[at] == 0)] = -PASS_MARGIN
+        return table
+
+    def _qualified(self, ids: Indices) -> dict[int, Array]:
+        """By their positions, the qualifiers of those that have any."""
+        if not (self._records.qualifiers or self._records.goal.judged):
+            return {}
+        found = {at: self.qualifiers(id) for at, id in enumerate(ids.tolist())}
+        return {at: each for at, each in found.items() if each is not None}
 
     def detailed(self, ids: Indices) -> list[tuple[int, int]]:
         """The position and id of each result that says more than numbers. Only they need a loop."""
@@ -122,15 +191,17 @@ class SearchView:
     def outcomes(self, ids: Indices, points: Array) -> Outcomes:
         with np.errstate(over="ignore"):
             costs = self.scalar(self._records.costs(ids))
-        costs[np.isnan(costs)] = math.inf
+        costs[np.isnan(costs) & (self._records.column("status")[ids] != PARTIAL)] = math.inf
         for at, id in self.detailed(ids):
             costs[at] = self.cost(id)
         outputs = {}
         for at, id in () if self._records.goal.is_plain else enumerate(ids.tolist()):
             if len(each := self.outputs(id, costs.item(at))):
                 outputs[at] = each
-        times = self._records.column("told_at")[ids]
-        return Outcomes(points, costs, self.excesses(ids), self.stages(ids), outputs, times)
+        times, qualifiers = self._records.column("told_at")[ids], self._qualified(ids)
+        return Outcomes(
+            points, costs, self.excesses(ids), self.stages(ids), outputs, times, qualifiers
+        )
 
     def locate(self, xs: Array) -> tuple[Array, Mask, Mask]:
         """For each row: the nearest point of the cube, whether it is inside, and whether near."""

@@ -5,6 +5,7 @@ Each method checks its arguments, and only then records an event: a refused call
 
 from __future__ import annotations
 
+import dataclasses
 import functools
 import itertools
 import math
@@ -22,16 +23,16 @@ from asktell.problem.space import PointLike, Space, SpaceLike
 from asktell.results.status import message, why_waiting
 from asktell.results.view import View
 from asktell.search.roles import ELSEWHERE
-from asktell.session import cautions, leasing, outdated, reporting, window
+from asktell.session import cautions, leasing, outdated, ranking, reporting, window
 from asktell.session.dispatch import Dispatcher
 from asktell.session.instrument_position import checked_position
-from asktell.state import entries, events
+from asktell.state import entries, events, late_parts
 from asktell.state.evaluation import Candidate
 from asktell.state.journal import Journal, News
 from asktell.state.notes import checked_reason
 from asktell.state.raw_reading import RawReading
 from asktell.state.reading import Reading
-from asktell.state.records import CANCELLED, RETRACTED
+from asktell.state.records import CANCELLED, COMPLETED, RETRACTED
 
 if TYPE_CHECKING:
     from asktell.session.changes import Change
@@ -224,31 +225,52 @@ class Session:
 
     def _tell(self, candidate: Candidate | int, reading: RawReading) -> None:
         ledger = self._journal.ledger
+        id = ledger.records.id_of(candidate)
+        if id not in ledger.pending:
+            if late := self._told_again(candidate, reading):
+                self._enter(late)
+            return
         told = self._told(candidate, reading)
-        if told.id in ledger.pending:
-            if ledger.halving:
-                told.reading = reporting.with_steps_made(told.reading, told.id, ledger)
-            self._enter(told)
-            if ledger.is_spent:
-                self.dispatcher.record_last_merges(ledger)
-        elif late := entries.retold(told, ledger.records):
-            self._enter(late)
+        if ledger.halving:
+            told.reading = reporting.with_steps_made(told.reading, id, ledger)
+        self._enter(told)
+        if ledger.is_spent:
+            self.dispatcher.record_last_merges(ledger)
+
+    def _told_again(self, candidate: Candidate | int, reading: RawReading) -> events.Entry | None:
+        """What to record for a candidate that is no longer pending, if anything."""
+        ledger = self._journal.ledger
+        id = ledger.records.id_of(candidate)
+        part = (
+            outdated.told(reading, self._journal, candidate) if ledger.problem_number else reading
+        )
+        if late_parts.is_part(id, part, ledger):
+            return late_parts.filled(id, part, ledger)
+        return entries.retold(self._told(candidate, reading), ledger.records)
 
     def check(self, id: int | None, reading: RawReading) -> None:
         """Raise what `tell` would, or with no id `add`, and record nothing."""
         with self._journal.view() as ledger:
             if id is None:
                 self._added(reading, None)
-            elif (told := self._told(id, reading)).id not in ledger.pending:
-                entries.retold(told, ledger.records)
+            elif ledger.records.id_of(id) in ledger.pending:
+                self._told(id, reading)
+            else:
+                self._told_again(id, reading)
+
+    def fills(self, id: int, reading: RawReading) -> bool:
+        """Whether `tell` would add this to a result that is there. It raises what `tell` would."""
+        with self._journal.view() as ledger:
+            is_open = ledger.records.id_of(id) in ledger.pending
+            return not is_open and isinstance(self._told_again(id, reading), events.Filled)
 
     def preview(self, id: int, reading: RawReading) -> Preview:
         """What `report` would make of it."""
         with self._journal.view() as ledger:
             reading = self._reported(id, reading)
-            told, records = entries.entry_of(events.Told, id, reading, ledger), ledger.records
+            told, records = self._as_stated(events.Told, id, reading), ledger.records
             known = entries.is_known(told, records), entries.has_counted(told, records)
-            return Preview(reading, told.reading.value(records.goal) is None, *known)
+            return Preview(reading, told.reading.reason is not None, *known)
 
     @_atomic
     def report_step(self, candidate: Candidate | int, reading: RawReading, step: Any) -> bool:
@@ -264,10 +286,11 @@ class Session:
         try:
             self._tell(id, reading)
         except AlreadyFinished:
-            self._journal.record(entries.entry_of(events.SetAside, id, reading, ledger))
+            self._journal.record(self._as_stated(events.SetAside, id, reading))
             return False
         counts = ledger.revision > revision
-        if counts and ledger.settings.constraints and ledger.records.value(id) is not None:
+        is_whole = counts and reading.is_final and ledger.records.status(id) == COMPLETED
+        if is_whole and ledger.settings.constraints:
             self._cautions.about_constraints(id, reading)
         return counts
 
@@ -296,6 +319,14 @@ class Session:
         amended = entries.entry_of(events.Amended, old.id, reading, ledger, over=old)
         if entries.changes(amended, ledger.records):
             self._enter(amended)
+
+    @_atomic
+    def rank(self, order: Any, replaces: Any = None) -> int:
+        return ranking.rank(self._journal, order, replaces)
+
+    @_atomic
+    def unrank(self, number: Any) -> None:
+        ranking.withdraw(self._journal, number)
 
     @_atomic
     def release(self, candidate: Candidate | int) -> None:
@@ -401,7 +432,18 @@ class Session:
         ledger = self._journal.ledger
         if ledger.problem_number:
             reading = outdated.reported(reading, self._journal, id)
+        if reading.is_final is None and (ledger.settings.constraints or not reading.is_one_number):
+            reading = dataclasses.replace(reading, is_final=True)
         return entries.within_the_limit(reading, ledger.records)
+
+    def _as_stated(self, kind: type[entries.E], id: int, reading: RawReading) -> entries.E:
+        """A whole result as it is, and a late part with the rest of the result."""
+        ledger = self._journal.ledger
+        named = checks.by_name(reading.value)
+        lacks = named is not None and not named.keys() >= set(ledger.records.goal.measured)
+        is_part = lacks and late_parts.is_part(id, reading, ledger)
+        over = ledger.records.entry(id) if is_part else None
+        return entries.entry_of(kind, id, reading, ledger, over)
 
     def _told(self, candidate: Candidate | int, reading: RawReading) -> events.Told:
         ledger = self._journal.ledger
@@ -427,6 +469,6 @@ class Session:
         ledger = self._journal.ledger
         had_disagreed = ledger.repeats.disagreement is not None
         self._journal.record(entry)
-        if ledger.repeats.disagreement and not had_disagreed and self.announces_noise:
-            notice = ledger.repeats.notice()
+        is_news = ledger.repeats.disagreement and not had_disagreed and self.announces_noise
+        if is_news and (notice := ledger.repeats.notice()):
             self._journal.notices.append(News(notice) if ledger.records.noisy else notice)

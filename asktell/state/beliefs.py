@@ -12,11 +12,13 @@ import numpy as np
 
 from asktell.arrays import Array, Indices
 from asktell.models import ageing, priors
-from asktell.models.dataset import Dataset
+from asktell.models.dataset import NUMBER, PASS_FAIL, Dataset
+from asktell.models.latent_predictor import AnyPredictor, LatentPredictor
 from asktell.models.predictor import Predictor
 from asktell.problem.constraints import Output
 from asktell.problem.coordinates import Coordinates
-from asktell.state.records import COMPLETED, FAILED, STOPPED, Records
+from asktell.state import preferences
+from asktell.state.records import COMPLETED, FAILED, PARTIAL, STOPPED, Records
 
 MIN_DISTINCT_POINTS = 5
 MAX_VARIABLES = 200
@@ -43,7 +45,8 @@ class Beliefs:
         with_stopped: bool = False,
     ) -> None:
         statuses, ids = records.column("status"), records.told()[:count]
-        ids = ids[-ageing.WINDOW :] if records.drift else ids
+        if records.drift:  # Which results still count is judged from those that are whole.
+            ids = ids[statuses[ids] != PARTIAL][-ageing.WINDOW :]
         self.readings = np.column_stack([records.readings(each, ids) for each in outputs])
         self.steps, self._last_step = np.zeros(len(ids)), records.settings.steps or 1
         if with_stopped and (statuses == STOPPED).any():
@@ -57,14 +60,23 @@ class Beliefs:
         self._times = records.column("told_at")[ids]
         self._outcomes = _outcomes(records, ids) if records.drift else None
         self._objectives = len(records.goal.names)
-        self._bounds = [*map(records.goal.output_bounds, outputs), (0.0, 1.0)]
-        self._predictors: dict[int, Predictor | None] = {}
+        columns = zip(outputs, self.readings.T, strict=True)
+        self._bounds = [*(_bounds(records, *each) for each in columns), (0.0, 1.0)]
+        self._qualifiers = _qualifiers(records, outputs, np.where(self.is_last, ids, -1))
+        self._predictors: dict[int, AnyPredictor | None] = {}
+        # A judged objective has one model, of the rankings.
+        self._judged = None
+        if records.goal.judged and records.goal.objective in outputs:
+            self._judged = preferences.model(records)
+            self._predictors[outputs.index(records.goal.objective)] = (
+                self._judged and self._judged[1]
+            )
         hyperpriors = (priors.LIVE,) if records.drift else (priors.ROUGH, priors.SMOOTH)
         self._priors = [each.scaled(len(self.space)) for each in hyperpriors]
 
     @cached_property
     def coordinates(self) -> Coordinates:
-        return Coordinates(self.space, self.xs)
+        return self._judged[0] if self._judged else Coordinates(self.space, self.xs)
 
     @cached_property
     def assessment(self) -> ageing.Assessment | None:
@@ -87,7 +99,7 @@ class Beliefs:
             return 0.0
         return ageing.unseen_drift(self._times, self.readings[:, column], time.time())
 
-    def predictor(self, column: int) -> Predictor | None:
+    def predictor(self, column: int) -> AnyPredictor | None:
         """The model of one output. None unless that varies over enough distinct points."""
         if column not in self._predictors:
             self._predictors[column] = self._fitted(column)
@@ -102,16 +114,42 @@ class Beliefs:
             data = data.with_context(np.log(shares), math.log(self._last_step))
         return replace(data, ids=self.ids, times=self._times)
 
-    def _fitted(self, column: int) -> Predictor | None:
-        if len(self.space) > MAX_VARIABLES or len(self.ids) < MIN_DISTINCT_POINTS:
+    def _fitted(self, column: int) -> AnyPredictor | None:
+        is_chance = self._qualifiers is not None and PASS_FAIL in self._qualifiers[:, column, 1]
+        if len(self.space) > MAX_VARIABLES or len(self.ids) < (is_chance or MIN_DISTINCT_POINTS):
             return None
-        data = replace(self.data, readings=self.data.readings[:, [column]])
-        data = data.take(np.isfinite(data.readings[:, 0]))
+        data = self.data
+        if self._qualifiers is not None:
+            rows = np.searchsorted(self.ids, data.ids) if self.assessment else slice(None)
+            data = replace(data, qualifiers=self._qualifiers[rows])
+        data = data.measured(column)
+        if is_chance and len(data):
+            return LatentPredictor(data, priors.PASS_FAIL.scaled(len(self.space)))
         if len({point.tobytes() for point in data.points}) < MIN_DISTINCT_POINTS:
             return None
         if not np.ptp(data.readings / 2):
             return None
         return Predictor(data, self._priors, self._outcomes is None, self._bounds[column])
+
+
+def _bounds(records: Records, output: Output, readings: Array) -> tuple[float, float]:
+    """As declared. Otherwise a percentage keeps to 0 and to 100, if its readings do."""
+    goal, name = records.goal, str(output)
+    if name in goal.possible or records.settings.units.get(name, "").strip() != "%":
+        return goal.output_bounds(output)
+    return -math.inf if (readings < 0).any() else 0.0, math.inf if (readings > 100).any() else 100.0
+
+
+def _qualifiers(records: Records, outputs: Sequence[Output], ids: Indices) -> Array | None:
+    """As in `Dataset`, with a last column for the failures."""
+    if not records.has_kind(outputs, None, "below", "above", "pass_fail"):
+        return None
+    table = np.tile([math.nan, NUMBER], (len(ids), len(outputs) + 1, 1))
+    for row, id in enumerate(ids.tolist()):
+        for column, output in enumerate(outputs if id in records.qualifiers else ()):
+            if (qualifier := records.qualifiers[id].get(output)) is not None:
+                table[row, column] = qualifier.numbers()
+    return table
 
 
 def _unfinished(records: Records, outputs: Sequence[Output]) -> Array:

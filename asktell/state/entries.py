@@ -7,6 +7,8 @@ from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from typing import Any, TypeVar
 
+import numpy as np
+
 from asktell.errors import AlreadyFinished, InvalidValue
 from asktell.problem import checks
 from asktell.problem.settings import SECONDS
@@ -14,7 +16,7 @@ from asktell.state.events import Amended, Entry, GivenUp, SetAside
 from asktell.state.ledger import Ledger
 from asktell.state.named import MAX_OUTPUTS, too_many_outputs
 from asktell.state.raw_reading import RawReading
-from asktell.state.reading import Reading
+from asktell.state.reading import PASS_FAIL, Reading
 from asktell.state.records import CANCELLED, PENDING, RETRACTED, STATUSES, STOPPED, Records
 
 E = TypeVar("E", bound=Entry)
@@ -28,7 +30,7 @@ def entry_of(
     # Rules may have changed since it was asked.
     is_old = ledger.problem_number and id < ledger.problems[-1].first_id
     assumed = records.assumed.get(id)
-    is_bare = records.is_bare and raw.is_one_number
+    is_bare = records.is_bare and raw.is_one_number and not records.qualifiers
     if is_bare and not (over or is_old or assumed):
         # By far the commonest, and there is no more to check.
         return kind(id, Reading({goal.objective: float(raw.value) + 0.0}))
@@ -43,8 +45,9 @@ def entry_of(
         records.residual_count(besides=id),
     )
     _check_price(reading, ledger.settings.budget_in, is_asked)
-    is_first_value = over is None or over.reading.value(goal) is None
-    if assumed and is_first_value and reading.value(goal) is not None:
+    _check_kinds(reading, id, records)
+    is_first_value = over is None or over.reading.reason is not None
+    if assumed and is_first_value and reading.reason is None:
         present = assumed if reading.x is None else records.space.params(reading.x)
         unknown = assumed if over is None else records.unstated(id)
         for name in _unstated([name for name in unknown if name in present], raw.params):
@@ -70,6 +73,25 @@ def entry_of(
     else:
         allowed = over is None or raw.params is not None or over.allowed
     return kind(id, reading, allowed, stated or None)
+
+
+def _check_kinds(reading: Reading, id: int, records: Records) -> None:
+    """An output is passed or failed, or else measured. 1 and 0 may stand for the first."""
+    for name in reading.named() if reading.qualifiers or records.qualifiers else ():
+        number, is_verdict = reading.values[name], reading.qualifiers.get(name) == PASS_FAIL
+        if number is None or not records.has_output(name):
+            continue
+        if is_verdict == records.has_kind([name], "pass_fail"):
+            continue
+        others = records.readings(name, np.flatnonzero(np.arange(records.count) != id))
+        others = others[np.isfinite(others)]
+        if is_verdict and not np.isin(others, (0, 1)).all():
+            raise InvalidValue(f"{name!r} has had numbers so far, so give one, and not yes or no.")
+        if not is_verdict and number not in (0, 1) and len(others):
+            raise InvalidValue(
+                f"{name!r} has been passed or failed so far, so give True or False (yes or no), "
+                f"and not {number:g}."
+            )
 
 
 def _check_price(reading: Reading, name: str | None, is_asked: bool) -> None:
@@ -155,7 +177,7 @@ def already_finished(id: int, records: Records) -> AlreadyFinished:
             f"Candidate {id} was stopped at step {records.reading(id).step}, when report returned "
             "False, and needs no result. If it was finished all the same, use amend."
         )
-    value = records.value(id)
+    value = records.reading(id).value(records.goal)
     state = f"is {STATUSES[records.status(id)]}" if value is None else f"has the value {value}"
     return AlreadyFinished(f"Candidate {id} already {state}. Use amend to change its result.")
 

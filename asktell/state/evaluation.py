@@ -5,8 +5,11 @@ from typing import Any, Literal, NamedTuple, TypeAlias
 
 from asktell.arrays import Array
 from asktell.problem.space import Space
+from asktell.state.qualified import Stated
 
-Status: TypeAlias = Literal["pending", "completed", "failed", "cancelled", "retracted", "stopped"]
+Status: TypeAlias = Literal[
+    "pending", "completed", "failed", "cancelled", "retracted", "stopped", "partial"
+]
 ADDED_STAGE = "added"
 
 
@@ -72,7 +75,7 @@ class Evaluation:
     id: int
     x: Array = field(compare=False, repr=False)
     params: dict[str, Any]
-    # None unless the status is "completed".
+    # The first objective, if it has worked and that is measured. A judged one has no number.
     value: float | None
     status: Status
     # The stage that proposed it, or "added".
@@ -103,11 +106,18 @@ class Evaluation:
     step: int | None = field(default=None, repr=False)
     # What it cost in the unit of the budget. None in a run where each costs one evaluation.
     price: float | None = field(default=None, repr=False)
+    # Those of `values` that were told as a `Measured`, a `Below`, an `Above`, True or False.
+    qualified: dict[str, Stated] = field(default_factory=dict, repr=False)
+    # The readings that are still to be measured or judged. If an objective is, it is "partial".
+    awaited: tuple[str, ...] = field(default=(), repr=False)
 
 
 @dataclass(frozen=True, slots=True)
 class Optimum:
-    """A point worth using. Under noise `value` is an estimate from `count` readings there."""
+    """A point worth using. Under noise `value` is an estimate from `count` readings there.
+
+    For a judged objective it is a score on the scale of `predict`.
+    """
 
     id: int
     x: Array = field(compare=False, repr=False)
@@ -117,3 +127,5 @@ class Optimum:
     stderr: float | None = None
     count: int = 1
     values: dict[str, float | None] = field(default_factory=dict, repr=False)
+    # As in `Evaluation`, for those of `values` that are readings and not estimates.
+    qualified: dict[str, Stated] = field(default_factory=dict, repr=False)

@@ -103,6 +103,19 @@ class Amended(Entry):
 
 
 @dataclass(eq=False, repr=False, slots=True)
+class Filled(Entry):
+    """The whole of a result, once a late part has joined it."""
+
+
+@dataclass(eq=False, repr=False, slots=True)
+class Ranked(Event):
+    """Groups of tied ids, best first. It replaces any ranking of its number; [] withdraws that."""
+
+    number: int
+    order: list[list[int]]
+
+
+@dataclass(eq=False, repr=False, slots=True)
 class SetAside(Entry):
     """A second result for a finished candidate: kept, and not counted."""
 

@@ -22,7 +22,7 @@ from asktell.search.roles import REPEATING
 from asktell.state import events, given, position
 from asktell.state.designs import Designs, designs_of
 from asktell.state.evaluation import ADDED_STAGE, Holder
-from asktell.state.reading import Reading
+from asktell.state.reading import Reading, is_same_point
 from asktell.state.records import (
     CANCELLED,
     COMPLETED,
@@ -75,6 +75,8 @@ class Ledger(RunState):
             return False
         if id < self.repeats.watched or id not in self.pending or self.spent + 1 == self.budget:
             return False
+        if records.qualifiers:
+            return False
         records.complete(id, value, time)
         self._standings.take(id, value)
         self._settle(id)
@@ -85,12 +87,12 @@ class Ledger(RunState):
     def _enter(self, entry: events.Entry, time: float) -> int | None:
         """Returns the id of the design that this result completes, which mostly is its own."""
         records, id = self.records, entry.id
-        keys = records.constraint_keys
+        keys, stated_noise = records.constraint_keys, records.states_noise
         value = records.enter(entry, time)
         if self.spending is not None:
             elapsed = time - self.pending[id].since if id in self.pending else None
             self.spending.take(id, entry.reading, records, elapsed)
-        if entry.reading.x is not None:
+        if entry.reading.x is not None or records.states_noise != stated_noise:
             self.repeats.expect()
         if isinstance(records.designs, Designs):
             design = records.designs.take(records, id)
@@ -106,11 +108,15 @@ class Ledger(RunState):
             and (records.column("status") == COMPLETED).sum() > 1
         ):
             self._judge_anew()  # Results without constraints have stopped being feasible.
+        elif records.goal.judged or records.has_kind(records.goal.names, "below", "above"):
+            self._standings = Standings(records)  # No single result says where it stands.
         else:
             self._standings.take(id, math.nan if value is None else value)
         return id
 
-    def _judge(self, id: int, design: int | None, next_in_turn: float | None = None) -> None:
+    def _judge(
+        self, id: int, design: int | None, next_in_turn: float | None = None, share: float = 1
+    ) -> None:
         """Check a result for noise, and the design that it completes for a gain.
 
         In an ordered run, the results from `next_in_turn` on play no part yet.
@@ -124,7 +130,7 @@ class Ledger(RunState):
             else:
                 self._begin_epoch()
         if self._patience is not None:
-            self._patience.take(design, self._share_of_a_design(id, design))
+            self._patience.take(design, share * self._share_of_a_design(id, design))
 
     def _share_of_a_design(self, id: int, design: int | None) -> float:
         """What patience counts. An added result can be a gain, but is no effort."""
@@ -228,6 +234,8 @@ class Ledger(RunState):
         design = self._enter(event, time)
         self._settle(event.id)
         self.spent += 1
+        if self._is_first_to_measure(event):
+            self._begin_epoch()
         is_judged = self._patience is not None or event.id < self.repeats.watched
         if is_judged and self.is_judged_in_order:
             heapq.heappush(self._unjudged, event.id)
@@ -242,7 +250,49 @@ class Ledger(RunState):
         self.tape.append(~event.id)
         if event.key is not None:
             self.keys[event.key] = event.id
+        if self._is_first_to_measure(event):
+            self._begin_epoch()
         self._judge(event.id, design)
+
+    def _is_first_to_measure(self, entry: events.Entry) -> bool:
+        """Whether it gives the first number to an objective that others await.
+
+        The search had nothing from which to estimate those, and must begin again.
+        """
+        records = self.records
+        return bool(records.qualifiers) and any(
+            entry.reading.values.get(name) is not None
+            and records.has_kind([name], "awaited")
+            and np.isfinite(records.readings(name, records.told())).sum() == 1
+            for name in records.goal.names
+        )
+
+    def _filled(self, event: events.Filled, time: float) -> None:
+        """The result keeps its time and its price. The search has only had an estimate of it."""
+        id, records = event.id, self.records
+        if self.spending is not None:
+            self.spending.refund(id, records)
+        before = records.reading(id)
+        records.clear(id)
+        self._enter(event, records.told_at(id))
+        self._standings = Standings(records)
+        if self._patience is not None:
+            self._patience.follow(designs_of(records))
+        self._judge(id, id if id < designs_of(records).count else None, share=0)
+        wanted = *records.goal.names, *records.constraint_keys
+        old, new = (
+            ([(each.values.get(key), each.qualifiers.get(key)) for key in wanted], each.reason)
+            for each in (before, event.reading)
+        )
+        if old != new or not is_same_point(before.x, event.reading.x):
+            self._begin_epoch()
+
+    def _ranked(self, event: events.Ranked, time: float) -> None:
+        self.records.rank(event.number, event.order)
+        self._standings = Standings(self.records)
+        if self._patience is not None:
+            self._patience.take_favourite()
+        self._begin_epoch()
 
     def _amended(self, event: events.Amended, time: float) -> None:
         old = self.records.entry(event.id)
@@ -357,6 +407,8 @@ _HANDLERS: dict[type[events.Event], Callable[[Ledger, Any, float], None]] = {
     events.GivenUp: Ledger._told,
     events.Added: Ledger._added,
     events.Amended: Ledger._amended,
+    events.Filled: Ledger._filled,
+    events.Ranked: Ledger._ranked,
     events.SetAside: Ledger._set_aside,
     events.Retracted: Ledger._retracted,
     events.Restored: Ledger._restored,

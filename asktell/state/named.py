@@ -40,8 +40,6 @@ def too_many_outputs() -> InvalidValue:
 
 def objective_number(given: Any, name: str, goal: Goal) -> float:
     what = f"The objective {name!r}" if goal.several else "The value"
-    if given is None:
-        raise InvalidType(f"{what} must be a number, not None. For a failure, call fail().")
     if checks.is_list(given):
         cure = (
             f"Give a dict with a number for each of {', '.join(map(repr, goal.names))}."
@@ -58,7 +56,10 @@ def missing(name: str, others: list[str], goal: Goal) -> InvalidValue:
     if close := _lookalike(name, others, 0.6):
         cure = f"Is {checks.shown(close)} a misspelling of it?"
     elif goal.several:
-        cure = f"Give a dict with a number for each of {', '.join(map(repr, goal.names))}."
+        cure = (
+            f"Give a dict with a number for each of {', '.join(map(repr, goal.names))}, or None "
+            "for one that is not measured yet."
+        )
     elif goal.least_squares or not others:
         cure = "Give it under that name."
     else:
@@ -73,6 +74,16 @@ def check_spelling(absent: list[str], extras: list[str]) -> None:
             raise InvalidValue(
                 f"The result has {checks.shown(close)} and no {name!r}. Correct the name, or give "
                 f"{name!r} as None if it was not measured."
+            )
+
+
+def check_late_spelling(awaited: list[str], new: list[str]) -> None:
+    """A misspelt late reading would be kept as a further one, and the real one would stay out."""
+    for name in awaited[:20]:
+        if close := _lookalike(name, new, 0.6):
+            raise InvalidValue(
+                f"The result has {checks.shown(close)}, and {name!r} is still to be measured. "
+                "Correct the name, or use amend to add a new reading."
             )
 
 

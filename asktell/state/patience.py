@@ -58,10 +58,23 @@ class Patience:
         """How many more results without a gain it allows."""
         return self._limit - self._idle
 
+    def follow(self, records: Records) -> None:
+        """The same results have been reduced to designs anew."""
+        self._records = records
+
+    def take_favourite(self) -> None:
+        """A judged objective gains whenever a ranking brings a new favourite."""
+        standings = self._standings()
+        leaders, choices = standings.leaders(), standings.conditions.choices
+        if not np.array_equal(leaders, self._leaders.get(choices, [])):
+            self._leaders[choices], self._idle = leaders, 0
+
     def take(self, id: int | None, share: float) -> None:
         """This share of a whole evaluation has come in, and with it perhaps a result."""
         records = self._records
         self._idle += share
+        if records.goal.judged:
+            return
         is_estimated = records.noisy or records.space.given
         if id is None:
             pass

@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Collection, Mapping
 from typing import Any, Literal, NamedTuple, TypeAlias
 
 import numpy as np
 
 from asktell.arrays import Array
+from asktell.models import dataset
 from asktell.problem.constraints import Measurements, Output
 from asktell.problem.goal import Goal
 from asktell.state.residuals import Residuals
@@ -16,13 +18,31 @@ from asktell.state.residuals import Residuals
 Named: TypeAlias = dict[str, float | None]
 Values: TypeAlias = dict[Output, float | None]
 
+_KINDS = {
+    None: dataset.NUMBER,
+    "below": dataset.BELOW,
+    "above": dataset.ABOVE,
+    "pass_fail": dataset.PASS_FAIL,
+    "awaited": dataset.AWAITED,
+}
+
 
 class Qualifier(NamedTuple):
-    """What is known of one number besides its value: its error, or that it is censored."""
+    """What is known of one reading besides its number: its error, or else its kind."""
 
     stderr: float | None = None
-    # The number is the instrument's limit, and the truth lies on this side of it.
-    side: Literal["below", "above"] | None = None
+    # With "below" or "above" the number is the instrument's limit, and the truth lies beyond it.
+    kind: Literal["below", "above", "pass_fail", "awaited"] | None = None
+
+    def numbers(self) -> tuple[float, int]:
+        """As a `Dataset` holds it."""
+        return math.nan if self.stderr is None else self.stderr, _KINDS[self.kind]
+
+
+# The number is 1 for a pass and 0 for a fail.
+PASS_FAIL = Qualifier(kind="pass_fail")
+# It is still to be measured. Any other reading without a number could not be.
+AWAITED = Qualifier(kind="awaited")
 
 
 class Reading(NamedTuple):
@@ -46,17 +66,27 @@ class Reading(NamedTuple):
         values, x, reason, info, residuals, step, qualifiers = self
         if reason is not None:
             residuals = None
+            qualifiers = {name: each for name, each in qualifiers.items() if each != AWAITED}
             if not goal.several or all(values.get(name) is None for name in goal.names):
                 values = {name: each for name, each in values.items() if name not in goal.names}
         if not values.keys().isdisjoint(goal.constraint_keys):
             values = {**values, **{key: values.get(key) for key in goal.constraint_keys}}
+        qualifiers = {name: each for name, each in qualifiers.items() if name in values}
         return Reading(values, x, reason, info, residuals, step, qualifiers)
 
     def value(self, goal: Goal) -> float | None:
-        """The first objective, or None if it failed or was stopped."""
+        """The first objective, or None if it failed, was stopped or is still to be measured."""
         return (
             self.values.get(goal.objective) if self.reason is None and self.step is None else None
         )
+
+    def is_partial(self, goal: Goal) -> bool:
+        """Whether it ran to its end and worked, but an objective has no number yet."""
+        return self._has_worked and None in map(self.values.get, goal.names)
+
+    @property
+    def _has_worked(self) -> bool:
+        return self.reason is None and self.step is None
 
     def constraints(self, goal: Goal) -> Measurements:
         """The constraints in the goal's order. Without names: its list, which may be empty."""
@@ -86,10 +116,14 @@ class Reading(NamedTuple):
 
     def repeats(self, earlier: Reading, goal: Goal) -> bool:
         """Whether it says nothing that the earlier one does not, but for its notes."""
+        known = {n: v for n, v in self.values.items() if self.qualifiers.get(n) != AWAITED}
         return (
-            (self.value(goal), self.residuals) == (earlier.value(goal), earlier.residuals)
-            and self.values.items() <= earlier.values.items()
-            and self.qualifiers.items() <= earlier.qualifiers.items()
+            (self._has_worked, self.residuals) == (earlier._has_worked, earlier.residuals)
+            and known.items() <= earlier.values.items()
+            and all(
+                number is None or self.qualifiers.get(name) == earlier.qualifiers.get(name)
+                for name, number in known.items()
+            )
             and (self.x is None or is_same_point(self.x, earlier.x))
         )
 

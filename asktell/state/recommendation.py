@@ -14,7 +14,8 @@ import numpy as np
 
 from asktell.arrays import Array, Indices, Mask
 from asktell.models.hypervolume import ranks
-from asktell.models.predictor import CONSTANTS, Z90, Predictor, checkpoint, own_share
+from asktell.models.latent_predictor import AnyPredictor, LatentPredictor
+from asktell.models.predictor import CONSTANTS, Z90, checkpoint, own_share
 from asktell.state.beliefs import Beliefs
 from asktell.state.designs import Designs
 from asktell.state.evaluation import Optimum
@@ -155,6 +156,7 @@ class Estimates:
             values=values,
             stderr=error if estimated[0].is_modelled[0] else own.stderr,
             constraints=goal.as_told(tuple(measured)),
+            qualified={n: each for n, each in own.qualified.items() if values[n] == own.values[n]},
         )
 
     def _search_estimate(self) -> int | None:
@@ -229,6 +231,8 @@ class Estimates:
                 is_enough = (
                     is_modelled & (own_share(counts) == 1) & (MAX_ERROR_RATIO * errors < std)
                 )
+                # A mean of limits is no estimate, nor is a run of passes a certainty.
+                is_enough &= not self._records.has_kind([name], "below", "above", "pass_fail")
                 mean, std = np.where(is_enough, [values, errors], [mean, std])
                 # Readings after the checkpoint win if they are more precise, or contradict it.
                 if model and is_modelled.any():
@@ -271,13 +275,14 @@ class Posterior:
         self._flags = {self._objectives + at: passing[at] for at in flags if passing[at] < math.inf}
         self._flags[-1] = 0.0
         self._known: dict[int, dict[int, Array]] = {}
-        self._predictors: dict[int, Predictor | None] = {}
+        self._predictors: dict[int, AnyPredictor | None] = {}
 
     @np.errstate(all="ignore")
-    def predictor(self, column: int) -> Predictor | None:
+    def predictor(self, column: int) -> AnyPredictor | None:
         """None also if a few outliers make its errors exceed the spread of the other readings."""
         if column not in self._predictors:
-            if found := self.beliefs.predictor(column):
+            found = self.beliefs.predictor(column)
+            if found and not isinstance(found, LatentPredictor):
                 tried = found.data.take(slice(-RECENT_RESULTS, None))
                 spread = np.ptp(np.quantile(tried.readings / 2, (0.15, 0.85)))
                 found = found if np.median(found.predict(tried.points).std) < 2 * spread else None
@@ -316,7 +321,7 @@ class Posterior:
             if len(ids) and (predictor := self.beliefs.predictor(column)):
                 gaps = abs(predictor.data.readings - passing)
                 means = predictor.means(self._points(ids.tolist()))
-                is_likely &= abs(means - passing) < gaps[gaps > 0].min() / 2
+                is_likely &= abs(means - passing) < gaps[gaps > 0].min(initial=math.inf) / 2
         return is_likely
 
     def _points(self, ids: list[int]) -> Array:

@@ -23,15 +23,16 @@ from asktell.state.evaluation import (
 )
 from asktell.state.events import Entry, Merged, SetAside, Told
 from asktell.state.masks import why_not_comparable
+from asktell.state.rankings import Order, Rankings
 from asktell.state.read_backs import set_point
 from asktell.state.reading import Reading
 from asktell.state.residuals import Residuals
 from asktell.state.table import OutputTable
 
 STATUSES: tuple[Status, ...] = get_args(Status)
-PENDING, COMPLETED, FAILED, CANCELLED, RETRACTED, STOPPED = range(len(STATUSES))
+PENDING, COMPLETED, FAILED, CANCELLED, RETRACTED, STOPPED, PARTIAL = range(len(STATUSES))
 # Those of a candidate that has an entry, and is paid for.
-EVALUATED = COMPLETED, FAILED, STOPPED
+EVALUATED = COMPLETED, FAILED, STOPPED, PARTIAL
 
 # NaN stands for "none" in every float column.
 _ROW = np.dtype(
@@ -68,7 +69,11 @@ class RecordStore:
         self.is_plain = self.goal.is_plain and not self.constraint_keys
         # Whether one number needs no check but its own.
         self.is_bare = self.goal.is_plain and not (
-            settings.budget_in or self.goal.specifications_only
+            settings.budget_in
+            or self.goal.specifications_only
+            or self.goal.judged
+            or self.goal.constraints
+            or settings.output_bounds
         )
         self.count = 0
         self.stages: dict[str, int] = {ADDED_STAGE: 0}
@@ -81,6 +86,7 @@ class RecordStore:
         # The variables that are given and were not known when a candidate was handed out.
         self.assumed: dict[int, tuple[str, ...]] = {}
         self.merges: list[Merged] = []
+        self.rankings = Rankings()
         # What each result cost, unless all cost one evaluation. A retracted one keeps its price.
         self.prices: dict[int, float] = {}
         self.curves: Curves = CurvesInMemory()
@@ -131,7 +137,7 @@ class RecordStore:
         new.count, new._earlier = self.count, (*self._earlier, self.all_suggested())
         for name in ("stages", "other_times", "workers", "merges", "prices"):
             setattr(new, name, getattr(self, name).copy())
-        new.curves = self.curves
+        new.curves, new.rankings = self.curves, self.rankings
         for id, names in self.assumed.items():
             new.assumed[id] = tuple(name for name in names if name in new.space.given)
         new._suggested = np.empty((room, len(new.space)))
@@ -167,6 +173,8 @@ class RecordStore:
         self._statuses[id], self._told_at[id] = FAILED if value is None else COMPLETED, time
         if step is not None and reason is None:
             self._statuses[id] = STOPPED
+        elif (value is None or self.goal.several) and entry.reading.is_partial(self.goal):
+            self._statuses[id], value = COMPLETED if id in self.rankings.ids else PARTIAL, None
         if (
             x is not None
             or step is not None
@@ -182,11 +190,25 @@ class RecordStore:
             self._unfit[: self.count] = True  # No earlier result has them.
         if self.constraint_keys or not entry.allowed:
             measured = tuple(map(values.get, self.constraint_keys))
-            self._unfit[id] = not (self.is_allowed(id) and self.goal.is_met(measured))
+            is_met = self.goal.is_met(measured) and not (qualifiers and self._may_break(id))
+            self._unfit[id] = not (self.is_allowed(id) and is_met)
         if residuals:
             self._compare_masks(id)
             return self.value(id)
         return value
+
+    def rank(self, number: int, order: Order) -> None:
+        """A sample is complete while some ranking has it."""
+        before, self.rankings = self.rankings, self.rankings.replaced(number, order)
+        for id in before.ids ^ self.rankings.ids:
+            if self.status(id) in (COMPLETED, PARTIAL):
+                self._statuses[id] = COMPLETED if id in self.rankings.ids else PARTIAL
+
+    def clear(self, id: int) -> None:
+        """Make room for a fuller entry of the same result."""
+        self._table.clear(id)
+        self.details.pop(id, None)
+        self._unfit[id], self.designs = False, None
 
     def void(self, id: int, status: int, time: float) -> None:
         """Take a candidate's outcome away, and keep it among the other entries."""
@@ -226,6 +248,7 @@ class RecordStore:
         return status
 
     def value(self, id: int) -> float | None:
+        """The first objective, if it completed."""
         value: float = self._values.item(id)
         return value if self._statuses.item(id) == COMPLETED else None
 
@@ -269,6 +292,15 @@ class RecordStore:
 
     def all_suggested(self) -> Array:
         return self._suggested[: self.count]
+
+    def _may_break(self, id: int) -> bool:
+        """Whether a constraint is only known to lie on the side of one of its bounds."""
+        qualifiers, goal = self._table.qualifiers[id], self.goal
+        return any(
+            goal.may_break(name, qualifiers[key].kind, self._table.columns[key].item(id))
+            for name, key in zip(goal.constraints, goal.constraint_keys, strict=True)
+            if key in qualifiers
+        )
 
     def _set_point(self, id: int) -> Array | None:
         entry = self.details.get(id, _NO_DETAILS)

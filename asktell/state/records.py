@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import copy
 import math
+from collections.abc import Iterable, Mapping
 from itertools import islice
 from typing import Any
 
@@ -21,12 +22,14 @@ from asktell.state.evaluation import (
     Optimum,
     was_suggested,
 )
+from asktell.state.qualified import Stated, qualified_of
 from asktell.state.read_backs import READ_BACK
-from asktell.state.reading import Named, is_same_point
+from asktell.state.reading import AWAITED, Named, Qualifier, is_same_point
 from asktell.state.record_store import CANCELLED as CANCELLED
 from asktell.state.record_store import COMPLETED as COMPLETED
 from asktell.state.record_store import EVALUATED as EVALUATED
 from asktell.state.record_store import FAILED as FAILED
+from asktell.state.record_store import PARTIAL as PARTIAL
 from asktell.state.record_store import PENDING as PENDING
 from asktell.state.record_store import RETRACTED as RETRACTED
 from asktell.state.record_store import STATUSES as STATUSES
@@ -116,8 +119,14 @@ class Records(RecordStore):
         """The settings that it stands for: `x`, unless a read-back passed a bound or a rule."""
         return self.x(id) if (x := self._set_point(id)) is None else x
 
+    def value(self, id: int) -> float | None:
+        """A judged objective has its score."""
+        if self.goal.judged and self.status(id) == COMPLETED:
+            return self.readings(self.goal.objective, np.array([id])).item()
+        return super().value(id)
+
     def costs(self, ids: Indices) -> Array:
-        """Of the first objective; NaN unless the result completed."""
+        """Of the first objective; NaN unless the result has worked and measured it."""
         return self.goal.cost(self.readings(self.goal.objective, ids))
 
     @property
@@ -142,8 +151,50 @@ class Records(RecordStore):
         """One output of these results; NaN if it is missing, as is the value of a failure."""
         numbers: Array = self._table.columns[name][ids]
         if name == self.goal.objective:
-            numbers[self._statuses[ids] != COMPLETED] = math.nan
+            if self.goal.judged:
+                from asktell.state.preferences import scores  # It loads the models.
+
+                numbers = scores(self)[ids]
+            statuses = self._statuses[ids]
+            numbers[(statuses != COMPLETED) & (statuses != PARTIAL)] = math.nan
         return numbers
+
+    @property
+    def qualifiers(self) -> Mapping[int, Mapping[Output, Qualifier]]:
+        """By id, for the results that have any."""
+        return self._table.qualifiers
+
+    def has_kind(self, outputs: Iterable[Output], *kinds: str | None) -> bool:
+        """Whether any reading of these is of such a kind. None is one with a known error."""
+        counts = self._table.kinds
+        return bool(counts) and any(counts[each, kind] for each in outputs for kind in kinds)
+
+    @property
+    def states_noise(self) -> bool:
+        """Whether a reading has said that it scatters: by its error, or by being a chance."""
+        goal = self.goal
+        return self.has_kind(goal.wanted, None) or self.has_kind(goal.names, "pass_fail")
+
+    def qualified(self, id: int) -> dict[str, Stated]:
+        """Those of its readings that say more than a number, as they were told."""
+        return qualified_of(self.reading(id)) if id in self._table.qualifiers else {}
+
+    def awaited(self, id: int) -> tuple[str, ...]:
+        """The names of the readings that are still to be measured or judged."""
+        qualifiers, goal = self._table.qualifiers.get(id, {}), self.goal
+        names = [n for n, each in qualifiers.items() if each == AWAITED and isinstance(n, str)]
+        if goal.judged and self.status(id) == PARTIAL:
+            return goal.objective, *names
+        return tuple(name for name in names if name in goal.measured or name not in goal.names)
+
+    def all_awaited(self) -> dict[str, list[int]]:
+        """By name, the ids that still lack it."""
+        found: dict[str, list[int]] = {}
+        partial = np.flatnonzero(self.column("status") == PARTIAL).tolist()
+        for id in sorted({*self._table.qualifiers, *partial}):
+            for name in self.awaited(id):
+                found.setdefault(name, []).append(id)
+        return found
 
     def cost_table(self, ids: Indices) -> Array:
         """A row for each result, and a column for each objective."""
@@ -196,7 +247,9 @@ class Records(RecordStore):
     def told(self) -> Indices:
         """The ids of the results, failures among them. Those that were stopped are none."""
         statuses = self.column("status")
-        return np.flatnonzero((statuses == COMPLETED) | (statuses == FAILED))
+        return np.flatnonzero(
+            (statuses == COMPLETED) | (statuses == FAILED) | (statuses == PARTIAL)
+        )
 
     def usable(self) -> Indices:
         """The ids for which `is_usable` holds."""
@@ -212,8 +265,11 @@ class Records(RecordStore):
     def optimum(self, id: int) -> Optimum:
         x = self.space.onto_bounds(self.setting(id))
         measured = self.reading(id).constraints(self.goal)
-        value, told = self._values.item(id), self.goal.as_told(measured)
-        return Optimum(id, x, self.space.design_params(x), value, told, values=self.values(id))
+        value, values = self._values.item(id), self.values(id)
+        if self.goal.judged:
+            value = values[self.goal.objective] = self.value(id) or 0.0
+        params, told = self.space.design_params(x), self.goal.as_told(measured)
+        return Optimum(id, x, params, value, told, values=values, qualified=self.qualified(id))
 
     def evaluation(self, id: int) -> Evaluation:
         status, stage, asked_at, _, _, _, told_at = self._rows.item(id)
@@ -241,4 +297,6 @@ class Records(RecordStore):
             assumed=self.unstated(id),
             step=reading.step,
             price=self.prices.get(id) if status in EVALUATED else None,
+            qualified=self.qualified(id),
+            awaited=self.awaited(id),
         )

@@ -38,7 +38,8 @@ class Repeats:
 
     def __init__(self, records: Records, declared: bool | None) -> None:
         """`declared` is the setting `noisy`. If it is on, there is nothing to find."""
-        self._records, self._declared = records, declared
+        # A judge's errors are for the model of the rankings to weigh.
+        self._records, self._declared = records, False if records.goal.judged else declared
         # The first that was found, as long as neither result is withdrawn.
         self.disagreement: Disagreement | None = None
         # The results of ids below this one are to be given to `take`.
@@ -48,7 +49,9 @@ class Repeats:
 
     @property
     def is_noisy(self) -> bool:
-        return self.disagreement is not None if self._declared is None else self._declared
+        if self._declared is None:
+            return self.disagreement is not None or self._records.states_noise
+        return self._declared
 
     def expect(self) -> None:
         """Any candidate so far may lie at the point of another."""
@@ -75,7 +78,7 @@ class Repeats:
 
     def notice(self) -> str:
         """Two sentences on the disagreement and what follows from it, or nothing."""
-        if self.disagreement is None:
+        if self.disagreement is None or self._records.states_noise or self._records.goal.judged:
             return ""
         first, second, name, (one, other) = self.disagreement
         goal = self._records.goal

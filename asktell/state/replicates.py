@@ -16,8 +16,8 @@ from asktell.problem.objectives import Objective
 from asktell.search.roles import Role, role_of
 from asktell.state.evaluation import Optimum
 from asktell.state.read_backs import SET_BY_HAND
-from asktell.state.reading import Named, is_same_point
-from asktell.state.records import COMPLETED, Records
+from asktell.state.reading import Named, Qualifier, is_same_point
+from asktell.state.records import COMPLETED, PARTIAL, Records
 
 # The degrees of freedom up to which the scatter is pooled over the best repeated points.
 POOLED_DOF = 12
@@ -25,8 +25,9 @@ POOLED_DOF = 12
 MIN_OWN_READINGS = 3
 
 # The table's columns: a point's count of readings, cost, standard deviation, first id, grade, mean
-# value and last id. The cost is that of the mean, since scatter around a match would add to it.
-_COUNT, _MEAN, _DEVIATION, _FIRST, _GRADE, _VALUE, _LAST = range(7)
+# value, the error that its readings state or NaN, and last id.
+# The cost is that of the mean, since scatter around a match would add to it.
+_COUNT, _MEAN, _DEVIATION, _FIRST, _GRADE, _VALUE, _STATED, _LAST = range(8)
 # A grade is 0 for an unusable point, 1 for one that fails more often than not, and otherwise this.
 SOUND = 2
 
@@ -44,7 +45,7 @@ class Replicates:
         # By id; -1 for a candidate without a result.
         self._row_of: Indices = np.full(64, -1)
         self._ids: list[list[int]] = []
-        self._table: Array = np.empty((64, 7))
+        self._table: Array = np.empty((64, 8))
         self._repeated: list[int] = []
         self._emptied = 0
         # The set point of each row whose readings were read back at different settings.
@@ -120,16 +121,40 @@ class Replicates:
         counts, deviations = self._table[rows, _COUNT], self._table[rows, _DEVIATION]
         shares = own_share(counts)
         own, pooled = np.sqrt(shares) * deviations, np.sqrt(1 - shares) * (self._scatter or 0.0)
+        stated = self._table[rows, _STATED]
         errors: Array = np.hypot(own, pooled) / np.sqrt(counts)
-        return errors
+        return np.where(np.isnan(stated), errors, stated)
+
+    def _weigh(self, row: int) -> None:
+        """Use what a point's readings say of their own errors, if they all do.
+
+        Stated errors give the weighted mean, whose error grows by Birge's ratio if they disagree.
+        Passes and fails give the error of a chance with Jeffreys's prior.
+        """
+        records, name = self._records, self._objective.name
+        ids = [id for id in self._ids[row] if records.status(id) == COMPLETED]
+        values, count = records.readings(name, np.array(ids)), len(ids)
+        stated = [records.qualifiers.get(id, {}).get(name, Qualifier()).stderr for id in ids]
+        if records.has_kind([name], "pass_fail"):
+            chance = (values.sum() + 0.5) / (count + 1)
+            self._table[row, _STATED] = math.sqrt(chance * (1 - chance) / (count + 2))
+        elif None not in stated:
+            errors = np.array(stated, dtype=float).clip(1e-150)
+            weights = (errors.min() / errors) ** 2
+            mean = float(weights / weights.sum() @ values)
+            ratio = math.hypot(*(values - mean) / errors) / math.sqrt(max(count - 1, 1))
+            error = errors.min() / math.sqrt(weights.sum()) * max(ratio, 1)
+            self._table[row, [_VALUE, _MEAN, _STATED]] = mean, self._objective.cost(mean), error
 
     def optimum(self, id: int) -> Optimum:
         """This result's point, with the means of its readings."""
         self._read()
         records, row = self._records, int(self._row_of[id])
-        count, _, deviation, first, _, mean, _ = self._table[row].tolist()
+        count, _, deviation, first, _, mean, stated, _ = self._table[row].tolist()
         if count < MIN_OWN_READINGS:
             deviation = self._scatter
+        if not math.isnan(stated):
+            deviation = stated * math.sqrt(count)
         x = records.space.onto_bounds(self._locations.get(row, records.setting(int(first))))
         return dataclasses.replace(
             records.optimum(int(first)),
@@ -140,12 +165,15 @@ class Replicates:
             constraints=records.goal.as_told(self._mean_constraints(row)),
             stderr=None if deviation is None else deviation / math.sqrt(count),
             count=int(count),
+            qualified=records.qualified(int(first)) if count == 1 else {},
         )
 
     def _read(self) -> None:
         if not self.unread:
             return
-        records, ids, self.unread = self._records, self.unread, []
+        records, unread, self.unread = self._records, self.unread, []
+        if not (ids := [id for id in unread if records.status(id) != PARTIAL]):
+            return
         if records.count > len(self._row_of):
             self._row_of = np.append(self._row_of, np.full(records.count, -1))
         xs = np.array([records.x(id) for id in ids])
@@ -163,7 +191,13 @@ class Replicates:
             if records.is_read_back(id):
                 changed[self._join(row, records.suggested(id))] = is_inside
         for row, is_inside in changed.items():
-            self._table[row] = *self._summary(row, is_inside), max(self._ids[row], default=0)
+            self._table[row] = (
+                *self._summary(row, is_inside),
+                math.nan,
+                max(self._ids[row], default=0),
+            )
+            if records.qualifiers and self._table[row, _COUNT]:
+                self._weigh(row)
         if any(len(self._ids[row]) > 1 for row in changed):
             self._scatter = self._pooled_deviation()
 

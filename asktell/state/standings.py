@@ -11,13 +11,19 @@ import numpy as np
 
 from asktell.arrays import Array, Indices
 from asktell.models.hypervolume import nondominated
+from asktell.problem.objectives import Sense
 from asktell.state import given
+from asktell.state.beliefs import Beliefs
 from asktell.state.designs import designs_of
 from asktell.state.evaluation import Optimum
 from asktell.state.given_estimates import GivenEstimates
 from asktell.state.pareto_front import ParetoFront, in_order
 from asktell.state.recommendation import Estimates
 from asktell.state.records import COMPLETED, Records
+
+# The sides of a limit on which a reading may be worse than that limit.
+_SIDES = "below", "above"
+_WORSE: dict[Sense, tuple[str, ...]] = {"min": ("above",), "max": ("below",)}
 
 
 class Standings:
@@ -37,6 +43,7 @@ class Standings:
         self._best_id: int | None = None
         self._best_cost = math.inf
         self._best_is_known = False
+        self._furthest: int | None = None
         self._is_on_target: bool | None = None
         self._front: ParetoFront | None = None
         self._estimates: Estimates | None = None
@@ -75,7 +82,32 @@ class Standings:
         ids = self._records.usable()
         if self._has_other_conditions():
             ids = ids[self.conditions.share_choices(self._records.all_x()[ids])]
+        if self._records.has_kind(self._goal.names, "below", "above"):
+            is_open = np.array([self._may_be_worse(id) for id in ids.tolist()], dtype=bool)
+            ids = ids if is_open.all() else ids[~is_open]
         return ids
+
+    def _may_be_worse(self, id: int) -> bool:
+        """Whether an objective is only known to be worse than its number. That cannot lead."""
+        qualifiers = self._records.qualifiers.get(id, {})
+        return any(
+            each.name in qualifiers and qualifiers[each.name].kind in _WORSE.get(each.sense, _SIDES)
+            for each in self._goal.objectives
+        )
+
+    def _best_beyond(self, id: int) -> int:
+        """Of the results that tie with this one beyond a limit, the best by the model."""
+        records, goal = self._records, self._goal
+        if goal.several or self._furthest is not None:
+            return id if self._furthest is None else self._furthest
+        ids = self.usable()
+        tied: list[int] = ids[records.costs(ids) == self._best_cost].tolist()
+        tied = [each for each in tied if goal.objective in records.qualified(each)] or [id]
+        self._furthest = tied[0]
+        if len(tied) > 1 and (predictor := (beliefs := Beliefs(records, goal.names)).predictor(0)):
+            means = predictor.means(beliefs.coordinates.at(records.all_x()[tied]))
+            self._furthest = tied[int(goal.cost(means).argmin())]
+        return self._furthest
 
     @property
     def best_observed_id(self) -> int | None:
@@ -96,6 +128,8 @@ class Standings:
     def best(self) -> Optimum | None:
         if not self.is_estimated:
             id = self.best_observed_id
+            if id is not None and self._records.has_kind(self._goal.names, "below", "above"):
+                id = self._best_beyond(id)
             return None if id is None else self._records.optimum(id)
         if not self._recommended or self._records.drift:  # Its error then grows during a pause.
             if self._goal.several:

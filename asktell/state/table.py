@@ -2,6 +2,7 @@
 
 import copy
 import math
+from collections import Counter
 from collections.abc import Iterable, Mapping
 
 import numpy as np
@@ -21,12 +22,14 @@ class OutputTable:
         # Few results have either, so they are kept by id.
         self._unmeasured: dict[int, frozenset[Output]] = {}
         self.qualifiers: dict[int, Mapping[Output, Qualifier]] = {}
+        # How many readings of each output are of each kind. One with an error above 0 has None.
+        self.kinds: Counter[tuple[Output, str | None]] = Counter()
 
     def resized(self, size: int) -> "OutputTable":
         """A copy with room for this number of rows."""
         twin = copy.copy(self)
         twin._size, twin._unmeasured = size, self._unmeasured.copy()
-        twin.qualifiers = self.qualifiers.copy()
+        twin.qualifiers, twin.kinds = self.qualifiers.copy(), self.kinds.copy()
         room = np.full(max(size - self._size, 0), math.nan)
         twin.columns = {name: np.append(each[:size], room) for name, each in self.columns.items()}
         return twin
@@ -47,12 +50,14 @@ class OutputTable:
             self._unmeasured[id] = frozenset(name for name in values if values[name] is None)
         if qualifiers:
             self.qualifiers[id] = qualifiers
+            self.kinds += _kinds(qualifiers)
 
     def clear(self, id: int) -> None:
         for column in self.columns.values():
             column[id] = math.nan
         self._unmeasured.pop(id, None)
-        self.qualifiers.pop(id, None)
+        if id in self.qualifiers:
+            self.kinds -= _kinds(self.qualifiers.pop(id))
 
     def row(self, id: int) -> Values:
         unmeasured, values = self._unmeasured.get(id, ()), Values()
@@ -67,3 +72,7 @@ class OutputTable:
         """Shape (len(ids), len(outputs))."""
         columns = [self.columns[name][ids] for name in outputs]
         return np.array(columns).reshape(len(columns), len(ids)).T
+
+
+def _kinds(qualifiers: Mapping[Output, Qualifier]) -> Counter[tuple[Output, str | None]]:
+    return Counter((name, each.kind) for name, each in qualifiers.items() if each.stderr != 0)

@@ -21,8 +21,8 @@ from asktell.problem.settings import OWN, Settings
 from asktell.problem.space import Space
 from asktell.problem.variables import Choice
 from asktell.state.events import Entry, Revised
-from asktell.state.reading import Reading, Values, is_same_point
-from asktell.state.records import EVALUATED, Records, is_absent
+from asktell.state.reading import AWAITED, Reading, Values, is_same_point
+from asktell.state.records import EVALUATED, FAILED, Records, is_absent
 
 MAX_IDS_SHOWN = 5
 
@@ -65,6 +65,11 @@ def _records(old: Records, settings: Settings, event: Revised) -> Records:
             "The results have their constraints as lists, which cannot be matched to names. "
             "Leave constraints out."
         )
+    if goal.judged != old.goal.judged and len(old.told()):
+        raise InvalidValue(
+            "Rankings and numbers cannot stand for each other, so a run with results cannot change "
+            "whether its objective is judged. Start a new study."
+        )
     suggested, used = (_points(old, space, xs, event) for xs in (old.all_suggested(), old.all_x()))
     new = old.without_readings(settings, space.without_absent(suggested))
     new.set_apart = _set_apart(old, space, space.absent(used))
@@ -85,7 +90,8 @@ def _records(old: Records, settings: Settings, event: Revised) -> Records:
         outputs = reading.outputs(old.goal)
         named = reading.named(old.goal.constraint_keys)
         named = {renamed.get(n, n): v for n, v in named.items() if n not in added}
-        named = {n: v for n, v in named.items() if v is not None or n in outputs}
+        qualifiers = {renamed.get(n, n): each for n, each in reading.qualifiers.items()}
+        named = {n: v for n, v in named.items() if v is not None or n in outputs or n in qualifiers}
         if reading.residuals and goal.loss != old.goal.loss:
             named[goal.objective] = min(goal.total(reading.residuals.unmasked), sys.float_info.max)
         if goal.specifications_only and (margin := goal.margin(Values(named.items()))) is not None:
@@ -105,9 +111,16 @@ def _records(old: Records, settings: Settings, event: Revised) -> Records:
         if not (old.goal.constraints or goal.constraints):
             values = dict(enumerate(reading.constraints(old.goal)))
         reason = reading.reason
-        if reason is None and (lacking := [n for n in goal.names if named.get(n) is None]):
+        qualifiers = {n: q for n, q in qualifiers.items() if isinstance(n, str) and n in named}
+        for name in goal.constraints:  # A new one has yet to be measured.
+            if name not in named and name not in old.goal.constraints and reading.step is None:
+                qualifiers[name] = AWAITED
+        for name, key in zip(goal.constraints, goal.constraint_keys, strict=True):
+            if name in qualifiers:
+                qualifiers[key], values[key] = qualifiers[name], named.get(name)
+        lacking = [n for n in goal.names if named.get(n) is None and qualifiers.get(n) != AWAITED]
+        if reason is None and lacking and not goal.judged:
             reason = f"It has no {lacking[0]!r}."
-        qualifiers = {renamed.get(n, n): each for n, each in reading.qualifiers.items()}
         values = Values(named.items()) | values
         reading = Reading(values, x, reason, info, reading.residuals, reading.step, qualifiers)
         reading = reading.normalized(goal)
@@ -120,7 +133,8 @@ def _records(old: Records, settings: Settings, event: Revised) -> Records:
         entry = old.entry(id)
         entry = carried(entry, None if entry.reading.x is None else used[id].copy())
         new.enter(entry, told_at.item(id))
-        if new.status(id) != old.status(id):
+        goal.check_possible(entry.reading.values, f"Result {id}")
+        if new.status(id) == FAILED != old.status(id):
             had = [event.renamed.get(n, n) for n, v in old.values(id).items() if v is not None]
             had += [name for name, _, numbers in promoted if id in numbers]
             lacking_ids.setdefault(next(n for n in goal.names if n not in had), []).append(id)

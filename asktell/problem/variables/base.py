@@ -35,6 +35,8 @@ class BaseVariable(ABC):
     given: bool
     fidelity: bool
     when: Mapping[str, Any] | None
+    # The user's hunch: some of those that are `listed`, or else the two ends of a range.
+    likely: Any
     log: bool = False
 
     @abstractmethod
@@ -99,12 +101,15 @@ class BaseVariable(ABC):
     def to_json(self) -> dict[str, Any]:
         stored = {each.name: getattr(self, each.name) for each in fields(self)}
         when = self.when and {parent: list(wanted) for parent, wanted in self.when.items()}
-        return {"kind": self.kind, **stored, "when": when}
+        likely = self.likely and list(self.likely)
+        return {"kind": self.kind, **stored, "when": when, "likely": likely}
 
     @classmethod
     def from_json(cls, stored: dict[str, Any]) -> Self:
         if when := stored.get("when"):
             stored["when"] = {name: list(map(with_tuples, each)) for name, each in when.items()}
+        if likely := stored.get("likely"):
+            stored["likely"] = list(map(with_tuples, likely))
         return cls(**stored)
 
     def _grid_value(self, index: Any) -> Array:
@@ -118,6 +123,8 @@ class BaseVariable(ABC):
         fidelity = checks.flag(self.fidelity, f"The fidelity setting of {name!r}")
         if fidelity and (self.given or self.when):
             raise InvalidValue(f"{name!r} is a fidelity, so it can be neither given nor absent.")
+        if self.likely is not None and (fidelity or self.given):
+            raise InvalidValue(f"{name!r} is never chosen, so it takes no hunch. Leave likely out.")
         return {
             "fidelity": fidelity,
             "unit": checks.text(self.unit, f"The unit of {name!r}"),

@@ -15,6 +15,7 @@ class Choice(BaseVariable):
 
     `descriptors` is a table of numbers with a row for each option. It says which are alike.
     With `fidelity` they go from the cheapest approximation to the truth, which is the last.
+    `likely` is a hunch: a list of the options that may be best.
     """
 
     choices: Sequence[Any]
@@ -24,6 +25,7 @@ class Choice(BaseVariable):
     given: bool = False
     fidelity: bool = False
     when: Mapping[str, Any] | None = field(default=None, hash=False)
+    likely: Any = field(default=None, hash=False)
 
     kind: ClassVar[str] = "choice"
 
@@ -38,7 +40,19 @@ class Choice(BaseVariable):
             )
         table = self.descriptors
         table = None if table is None else descriptors.checked(table, options, name)
-        return self.replaced(choices=options, descriptors=table, **common)
+        likely = None if self.likely is None else self._likely_options(name, options)
+        return self.replaced(choices=options, descriptors=table, likely=likely, **common)
+
+    def _likely_options(self, name: str, options: Sequence[Any]) -> list[Any]:
+        index, given = choices.Index(options, name), self.likely
+        is_option = isinstance(given, tuple) and any(type(each) is tuple for each in options)
+        given = given if checks.is_list(given) and not is_option else [given]
+        if not len(given):
+            raise InvalidValue(f"The hunch of {name!r} is empty. Name some of its choices.")
+        try:
+            return [options[at] for at in sorted({int(index.of(each)) for each in given})]
+        except InvalidValue as error:
+            raise InvalidValue(f"In the hunch of {name!r}: {error}") from None
 
     @property
     def listed(self) -> Sequence[Any]:

@@ -21,6 +21,7 @@ class Levels(Numeric):
     """One of a list of numbers, which need not be evenly spaced. In an array it is the number.
 
     As with a `Real` that has a step, a result may have been measured between two of them.
+    `likely` is a hunch: a list of the levels that may be best, or a (low, high) tuple.
     """
 
     values: Sequence[float]
@@ -29,6 +30,7 @@ class Levels(Numeric):
     given: bool = False
     fidelity: bool = False
     when: Mapping[str, Any] | None = field(default=None, hash=False)
+    likely: Any = field(default=None, hash=False)
 
     kind: ClassVar[str] = "levels"
 
@@ -51,7 +53,26 @@ class Levels(Numeric):
                 f"in rising order, or if {list(given)[-1]:.15g} is the truth, make it a Choice."
             )
         is_whole = all(hasattr(each, "__index__") and abs(each) <= MAX_WHOLE for each in given)
-        return self.replaced(values=tuple(map(int, values) if is_whole else values), **common)
+        levels = tuple(map(int, values) if is_whole else values)
+        likely = None if self.likely is None else self._likely_levels(name, levels)
+        return self.replaced(values=levels, likely=likely, **common)
+
+    def _likely_levels(self, name: str, levels: Sequence[float]) -> list[float]:
+        """A tuple of two is a range, as for any number, and a list names levels."""
+        given = self.likely
+        if not checks.is_list(given) or (isinstance(given, tuple) and len(given) == 2):
+            start, end = self._likely_range(name, levels[0], levels[-1])
+            found = [each for each in levels if start <= each <= end]
+        else:
+            wanted = {checks.finite(each, f"The hunch of {name!r}") for each in given}
+            found = [each for each in levels if each in wanted]
+            found *= len(found) == len(wanted)
+        if not found:
+            raise InvalidValue(
+                f"The hunch of {name!r} must have some of its levels and no others, "
+                f"not {checks.shown(given)}. Its levels are {checks.shown(levels)}."
+            )
+        return found
 
     @property
     def low(self) -> float:

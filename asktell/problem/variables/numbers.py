@@ -10,7 +10,7 @@ from typing import Any, ClassVar, Self
 import numpy as np
 
 from asktell.arrays import Array, Mask
-from asktell.errors import InvalidValue
+from asktell.errors import InvalidType, InvalidValue
 from asktell.problem import checks
 from asktell.problem.variables.base import BaseVariable, Grid
 
@@ -57,6 +57,24 @@ class Numeric(BaseVariable):
             return gap / float(width)
         width = math.log(self.high) - math.log(self.low)
         return abs(math.log(used) - math.log(set_point)) / width if used > 0 and width else math.inf
+
+    def _likely_range(self, name: str, low: float, high: float) -> tuple[float, float]:
+        """One number stands for a range of no width."""
+        given = (self.likely,) * 2 if checks.is_number(self.likely) else self.likely
+        if not checks.is_list(given) or len(given) != 2:
+            raise InvalidType(
+                f"The hunch of {name!r} must be a number or a (low, high) pair, "
+                f"not {checks.shown(given)}."
+            )
+        start, end = (checks.finite(each, f"The hunch of {name!r}") for each in given)
+        if start > end:
+            raise InvalidValue(f"The hunch of {name!r} is reversed: {start:g} is above {end:g}.")
+        if start < low or end > high:
+            raise InvalidValue(
+                f"The hunch of {name!r} reaches {start if start < low else end:g}, outside its "
+                f"range of {low:g} to {high:g}. Narrow the hunch, or widen the range."
+            )
+        return start, end
 
     def onto_grid(self, numbers: Array) -> tuple[Array, Mask]:
         """The numbers without their rounding errors, and which of them it can take."""
@@ -105,7 +123,17 @@ class Range(Numeric):
             raise InvalidValue(f"The step of {name!r} must be above 0, and not lost in its range.")
         if low == -math.inf and step is not None and not (self.is_whole and step == 1):
             raise InvalidValue(f"The steps of {name!r} count from its low bound, so give it one.")
-        return self.replaced(low=low, high=high, log=log, step=step, **common)
+        likely = None if self.likely is None else self._likely_range(name, low, high)
+        return self.replaced(low=low, high=high, log=log, step=step, likely=likely, **common)
+
+    def bounded(self, low: Any, high: Any) -> Self:
+        """A copy with other bounds, and with as much of its hunch as lies within them."""
+        likely = self.likely
+        if likely is not None and all(checks.is_number(e) or e is None for e in (low, high)):
+            start = likely[0] if low is None else max(likely[0], low)
+            end = likely[1] if high is None else min(likely[1], high)
+            likely = (start, end) if start <= end else None
+        return self.replaced(low=low, high=high, likely=likely)
 
     @cached_property
     def grid(self) -> Grid | None:
@@ -134,7 +162,7 @@ class Range(Numeric):
             high = float(first + math.ceil((Decimal(high) - first) / step) * step)
             high = min(high, low + MAX_WHOLE / 2 * self.step) if self.low > -math.inf else high
         kind = self.setting_type
-        return self.replaced(low=kind(max(low, self.low)), high=kind(min(high, self.high)))
+        return self.bounded(kind(max(low, self.low)), kind(min(high, self.high)))
 
     def rounding(self, bound: float) -> float:
         if self.is_whole or math.isinf(bound):
@@ -160,6 +188,7 @@ class Real(Range):
     `unit` is shown beside it. A variable that is `given`, such as the humidity, is never chosen.
     With `when`, it exists only for those choices of other variables. A bound of None is open.
     With `fidelity`, `high` is the truth, and lower values give cheaper approximations of it.
+    `likely` is a hunch of where the best lies: a (low, high) pair, or one number.
     """
 
     low: float | Any
@@ -171,6 +200,7 @@ class Real(Range):
     given: bool = False
     fidelity: bool = False
     when: Mapping[str, Any] | None = field(default=None, hash=False)
+    likely: Any = field(default=None, hash=False)
 
     kind: ClassVar[str] = "real"
 
@@ -188,6 +218,7 @@ class Integer(Range):
     given: bool = False
     fidelity: bool = False
     when: Mapping[str, Any] | None = field(default=None, hash=False)
+    likely: Any = field(default=None, hash=False)
 
     kind: ClassVar[str] = "integer"
     is_whole: ClassVar[bool] = True

@@ -55,13 +55,15 @@ def _needs(
     noisy: bool | None = False,
     local: bool | None = False,
     live: bool | None = False,
+    judged: bool | None = False,
     also: Callable[[Problem], object] = lambda problem: True,
 ) -> Callable[[Problem], bool]:
     """Whether a problem is as the keywords say. None stands for either way."""
 
     def suits(problem: Problem) -> bool:
         facts = problem.has_front, bool(problem.noisy), problem.local, problem.is_live
-        pairs = zip((several, noisy, local, live), facts, strict=True)
+        wishes = several, noisy, local, live, judged
+        pairs = zip(wishes, (*facts, problem.comparisons is not None), strict=True)
         return all(wanted in (None, fact) for wanted, fact in pairs) and bool(also(problem))
 
     return suits
@@ -167,7 +169,7 @@ TABLE = {
     "minimax": ArmSpec(
         _needs(also=_has_smooth_parts), lambda a: _minimax(a.context), is_urgent=True
     ),
-    "model": ArmSpec(_ALL(), lambda a: a.opening.model),
+    "model": ArmSpec(_ALL(judged=None), lambda a: a.opening.model),
     "near sum": ArmSpec(_PLAIN, lambda a: a.refinement.near_sum(), needs_exact=True),
     "surrogate": ArmSpec(_needs(noisy=None), lambda a: a.opening.surrogate),
     # Shares of a smooth, a rough and a flat function, and a run's evaluations a variable.
@@ -295,7 +297,8 @@ def limits(problem: Problem) -> tuple[float, float]:
     """
     if problem.local and not problem.noisy:
         return 0, 0
-    if problem.is_live:  # Only the model can let readings age, and keep near what is known.
+    # Only the model can learn from rankings, let readings age, and keep near what is known.
+    if problem.is_live or problem.comparisons:
         return math.inf, 0
     domain, total = problem.domain, min(problem.budget.total or 0, 1e9)
     dimension, on_grids = mean_dimension(domain), 1 + float(np.mean(domain.levels > 0))

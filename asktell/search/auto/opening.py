@@ -106,10 +106,10 @@ class Opening:
         return Arm.once(partial(gather, "centre", points), lambda: is_wanted)
 
     def probes(self, before_model: bool) -> Arm:
-        """After earlier results the model goes first, and among choices or rows it has its whole
-        turn. The probes then follow only if a budget has room for sweeps."""
+        """After earlier results the model goes first. Among choices or rows, or with a hunch, it
+        has its whole turn. The probes then follow only if a budget has room for sweeps."""
         problem, history = self._problem, self._history
-        is_coarse = problem.domain.unordered.any() or problem.domain.pooled
+        is_coarse = problem.domain.unordered.any() or problem.domain.pooled or problem.hunch
 
         def is_due() -> object:
             is_spread = self.is_modelling and (is_coarse or not before_model)

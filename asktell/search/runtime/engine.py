@@ -171,6 +171,7 @@ class Engine:
         used: tuple[Point, Array | None] | None = None,
         outputs: Array = NO_OUTPUTS,
         time: float = math.nan,
+        qualifiers: Array | None = None,
     ) -> None:
         """A candidate has its result, measured at `used` if that is not where it was asked."""
         ticket = self._take_back(id, "answer")
@@ -178,7 +179,7 @@ class Engine:
             self.avoid(used[1])
             self._origins[key_of(used[0])] = used[1]
         point = ticket.point if used is None else used[0]
-        ticket.outcome = Outcome(point, value, constraints, outputs, time)
+        ticket.outcome = Outcome(point, value, constraints, outputs, time, qualifiers)
         self._answers += 1
         if ticket.state == "delivered":
             self._record(ticket, self._completed(ticket.outcome))
@@ -361,7 +362,7 @@ class Engine:
     def _earlier_outcome(self, ticket: Ticket) -> Outcome:
         known = self._seen.get(ticket.key)
         if isinstance(known, Ticket):
-            return known.outcome or self._stand_in(ticket.point)
+            return self._completed(known.outcome) if known.outcome else self._stand_in(ticket.point)
         if known is None or known == NO_RESULT:
             return self._stand_in(ticket.point)
         return self.problem.history[known]
@@ -389,12 +390,13 @@ class Engine:
         return self._completed(Outcome(point, math.inf))
 
     def _completed(self, outcome: Outcome) -> Outcome:
-        """The outcome, with +inf for the run's constraints if it has none."""
-        count = self.problem.history.constraint_count
-        if count and not len(outcome.constraints):
-            unknown = np.full(count, math.inf)
-            return Outcome(outcome.point, outcome.value, unknown, outcome.outputs, outcome.time)
-        return outcome
+        """The outcome, with +inf if it has no constraints, and estimates of what is awaited."""
+        history, qualifiers = self.problem.history, outcome.qualifiers
+        if history.constraint_count and not len(outcome.constraints):
+            unknown = np.full(history.constraint_count, math.inf)
+            rest = outcome.outputs, outcome.time, qualifiers
+            outcome = Outcome(outcome.point, outcome.value, unknown, *rest)
+        return outcome if qualifiers is None else history.with_estimates(outcome)
 
     def _labelled(self, stage: str) -> Context:
         context = Context(self.problem, 0)

@@ -83,8 +83,7 @@ def from_row(
 
 
 def _add_reading(data: dict[str, Any], reading: Reading, goal: Goal) -> None:
-    is_completed = reading.reason is None and reading.step is None
-    if len(reading.values) > is_completed:  # More than a value.
+    if len(reading.values) > (reading.value(goal) is not None):  # More than a value.
         if (goal.constraint_keys or [0])[0] in reading.values:  # It has all of them, or none.
             data["constraints"] = reading.constraints(goal)
         if outputs := reading.outputs(goal):

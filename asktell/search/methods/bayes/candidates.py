@@ -89,10 +89,21 @@ def perturbed(context: Context, centres: Array, count: int, low: float, high: fl
     return np.where(redrawn, rng.random(points.shape), points)
 
 
-def space_filling(context: Context, taken: Array, discount: Score | None = None) -> Point:
+def hunch_penalty(problem: Problem, points: Array) -> Array | float:
+    """What to take off the log acquisition for lying outside the user's hunch."""
+    if problem.hunch is None:
+        return 0.0
+    count = len(problem.history) + len(problem.outside) + len(problem.pending)
+    return problem.hunch.penalty(points, count / design_size(problem.domain, 1))
+
+
+def space_filling(
+    context: Context, taken: Array, discount: Score | None = None, is_first: bool = False
+) -> Point:
     """A maximin point: of a few random ones with the least used levels, the most isolated.
 
-    `discount` is the logarithm of a factor against each, for its price.
+    `discount` is the logarithm of a factor against each, for its price. A design that `is_first`
+    keeps to the user's hunch.
     """
     domain, rng, count = context.problem.domain, context.rng, DESIGN_DRAWS
     coarse = _coarse(domain)
@@ -103,6 +114,8 @@ def space_filling(context: Context, taken: Array, discount: Score | None = None)
         uses = np.bincount(used, minlength=levels)[:levels]
         drawn[:, axis] = (rng.choice(np.flatnonzero(uses == uses.min()), count) + 0.5) / levels
     spares = rng.random((CANDIDATES, context.dimension))
+    if is_first and (hunch := context.problem.hunch):
+        drawn, spares = hunch.moved(drawn), np.vstack([hunch.moved(spares), spares])
     placed = filter(None, map(domain.place, [*drawn, *spares]))
     drawn = np.array([point for point, _ in islice(placed, count)] or drawn)
     others = taken[-MAX_POINTS:]

@@ -41,8 +41,8 @@ class Surrogate:
     ) -> None:
         readings, objectives = data.readings, problem.objectives
         self.data, self.at = data, data.at
-        self._domain, self._objectives = problem.domain, objectives
-        self._exploration = exploration(problem.domain)
+        self._domain = problem.domain
+        self._terms = objectives, exploration(problem.domain), problem.floor
         least = readings[:, :objectives].min(axis=0)
         origins = dict(enumerate(least.tolist())) if least[0] < math.inf else {}
         broken = (readings[:, objectives:] > 0).sum(axis=0)
@@ -57,11 +57,11 @@ class Surrogate:
     def acquisition(self, pending: Array) -> Acquisition:
         if not len(pending):
             return self._without_pending
-        return Acquisition(self.model, self.at(pending), self._objectives, self._exploration)
+        return Acquisition(self.model, self.at(pending), *self._terms)
 
     @cached_property
     def _without_pending(self) -> Acquisition:
-        return Acquisition(self.model, self.data.inputs[:0], self._objectives, self._exploration)
+        return Acquisition(self.model, self.data.inputs[:0], *self._terms)
 
     def basins(self, points: Array, infeasibility: Array, wanted: int) -> Array:
         """Of the least infeasible points, the best by the mean in each basin, best first."""
@@ -100,7 +100,7 @@ class Surrogate:
     def quadratic_minimum(self) -> Point | None:
         """Where the cost is least, if a quadratic explains it exactly and it is feasible there."""
         worked, free = self.data.readings[:, 0] < math.inf, slice(self._domain.dimension)
-        if self.data.unordered.any() or 0 not in self.model.outputs:
+        if self.data.unordered.any() or 0 not in self.model.outputs or self.data.comparisons:
             return None
         points, costs = self.data.inputs[worked], self.data.readings[worked, 0] / 2
         costs = (costs - costs.min()) / np.ptp(costs)

@@ -5,9 +5,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from asktell.arrays import Array, Mask, Point
+from asktell.arrays import Array, Indices, Mask, Point
 from asktell.models import ageing, priors
-from asktell.models.dataset import Dataset
+from asktell.models.dataset import AWAITED, NUMBER, Dataset
 from asktell.models.hypervolume import LARGEST, ranks
 from asktell.models.model import violations
 from asktell.models.quadratic import coefficient_count
@@ -63,7 +63,8 @@ class TrainingSet:
             for start in range(first, len(history), MAX_POINTS):
                 rows = slice(start, start + MAX_POINTS)
                 readings = np.column_stack([history.objectives[rows], history.constraints[rows]])
-                self._add(history.points[rows], readings, history.times[rows])
+                qualifiers = history.qualifier_table(rows)
+                self._add(history.points[rows], readings, history.times[rows], qualifiers)
         self._rows_read = [len(history) for history in histories]
         data = self._data
         if problem.drift:
@@ -85,6 +86,8 @@ class TrainingSet:
         is_rough = problem.noisy or problem.is_rough or self._domain.pooled
         prior = priors.NOISY if is_rough else priors.EXACT
         prior = (priors.LIVE if problem.is_live else prior).scaled(mean_dimension(self._domain))
+        if problem.comparisons and problem.comparisons.orders:
+            modelled = replace(modelled, comparisons=problem.comparisons)
         self.surrogate = Surrogate(problem, modelled, prior, self._global_starts)
 
     @property
@@ -98,23 +101,32 @@ class TrainingSet:
         problem = self._problem
         rows = self._separate if problem.drift else slice(self.working)
         points = self.in_cube[rows]
-        costs, constraints = np.hsplit(self.readings[rows], [problem.objectives])
+        costs = self.readings[rows, : problem.objectives]
         if problem.noisy or len(problem.outside):
             costs = self.surrogate.acquisition(points[:0]).medians(self.surrogate.at(points))
-        is_feasible = np.asarray((constraints <= 0).all(axis=1))
-        if problem.noisy:
-            is_feasible = self.surrogate.infeasibility(points) == 0
+        elif (is_unread := self._data.kinds[rows, : problem.objectives] != NUMBER).any():
+            medians = self.surrogate.acquisition(points[:0]).medians(self.surrogate.at(points))
+            costs = np.where(is_unread, medians, costs)
+        is_feasible = self._infeasibility(rows) == 0
         return points, costs.clip(-LARGEST, LARGEST), is_feasible
 
     def incumbents(self) -> Array:
         """The best known point of each basin, best first: by the model, unless a reading says."""
         problem, points = self._problem, self.in_cube[self._separate]
-        if not (problem.noisy or problem.optima > 1 or len(problem.outside)):
+        is_read = self._data.qualifiers is None or problem.comparisons is not None
+        if is_read and not (problem.noisy or problem.optima > 1 or len(problem.outside)):
             return points[:1]
-        infeasibility = violations(self.readings[self._separate, 1:])
-        if problem.noisy:
-            infeasibility = self.surrogate.infeasibility(points)
-        return self.surrogate.basins(points, infeasibility, problem.optima)
+        return self.surrogate.basins(points, self._infeasibility(self._separate), problem.optima)
+
+    def _infeasibility(self, rows: Indices | slice) -> Array:
+        """Of these results: by their readings, or by the model if those scatter or are awaited."""
+        first, points = self._problem.objectives, self.in_cube[rows]
+        if self._problem.noisy:
+            return self.surrogate.infeasibility(points)
+        broken = violations(self.readings[rows, first:])
+        if (is_awaited := (self._data.kinds[rows, first:] == AWAITED).any(axis=1)).any():
+            broken[is_awaited] = self.surrogate.infeasibility(points[is_awaited])
+        return broken
 
     def best_f(self, surrogate: Surrogate, incumbent: Point, pending: Array) -> float:
         """The least warped mean at the incumbent and the pending points, of those feasible."""
@@ -153,7 +165,7 @@ class TrainingSet:
         radius = scales[:dimension] / math.sqrt(dimension) * shrinkage
         return surrogate, np.where(domain.unordered, 1, past_a_cell(domain, radius))
 
-    def _add(self, points: Array, readings: Array, times: Array) -> None:
+    def _add(self, points: Array, readings: Array, times: Array, qualifiers: Array | None) -> None:
         """Merge new rows in, sort all best first, and drop those beyond the bound."""
         old = self._data
         ids = np.append(old.ids, old.ids.max(initial=-1) + 1 + np.arange(len(points)))
@@ -163,6 +175,12 @@ class TrainingSet:
         broken = violations(constraints) if constraints.shape[1] else np.zeros(len(costs))
         rows = np.lexsort((ranks(costs, broken == 0), broken, costs[:, 0] == math.inf))
         data = Dataset.of(self._domain, points, readings)
+        if qualifiers is not None or old.qualifiers is not None:
+            table = np.tile([math.nan, NUMBER], (*readings.shape, 1))
+            for own, first in ((old.qualifiers, 0), (qualifiers, len(old))):
+                if own is not None:
+                    table[first : first + len(own), : own.shape[1]] = own
+            data = replace(data, qualifiers=table)
         data = replace(data, ids=ids, times=np.append(old.times, times)).take(rows)
         ages = ids[-1] - data.ids
         if self._problem.drift:
