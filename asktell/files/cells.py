@@ -12,28 +12,34 @@ from decimal import Decimal
 from typing import Any, Literal, TypeAlias
 
 from asktell.errors import InvalidValue
-from asktell.files import choices, units
+from asktell.files import choices, qualifiers, units
 from asktell.files.text import folded
 from asktell.problem import checks
 from asktell.problem.variables import Choice, Numeric, Variable
+from asktell.state.qualified import Stated
 
 # A workbook tells numbers from text. Everywhere else a cell is text.
 Cell: TypeAlias = str | Decimal
 # NaN is a failure, and "skip" a candidate that will not be run.
-Value: TypeAlias = float | Literal["skip"]
+Word: TypeAlias = float | Literal["skip"]
+# None is a reading that is still to be measured.
+Value: TypeAlias = Stated | Literal["skip"]
 
 MAX_NOTE_LENGTH = 10_000
 MAX_NUMBER_LENGTH = 400
 # Among the decimal marks of a column, it says that the other mark is known to set off thousands.
 THOUSANDS = "thousands"
 
-_WORDS: dict[str, Value] = {
+_WORDS: dict[str, Word] = {
     **dict.fromkeys(("failed", "fail", "nan", "-nan", "inf", "+inf", "-inf"), math.nan),
     **dict.fromkeys(("infinity", "+infinity", "-infinity"), math.nan),
     "skip": "skip",
     "skipped": "skip",
 }
-_NOT_YET = ("pending", "tbd", "todo", "to do", "running", "in progress", "planned", "waiting")
+_NOT_YET = (
+    *("later", "awaited", "pending", "tbd", "todo", "to do"),
+    *("running", "in progress", "planned", "waiting"),
+)
 # What an export shows in place of the value of an evaluation that was stopped early.
 STOPPED = "stopped"
 _POINT = frozenset(".")
@@ -53,17 +59,15 @@ _BEYOND = r"[<>≤≥].*|(below|above|under|over|less than) .*"
 _NOTHING_FOUND = r"traces?|tr\.?|n\.? ?[dr]\.?|not detected|none|b\.?[dq]\.?l\.?|lo[dq]|no reaction"
 # What a laboratory writes where it has no plain number, and what to write instead.
 _CURES = {
-    _BEYOND: (
-        "For a reading beyond a limit, write the number to count, such as that limit or half of "
-        "it, and put the remark in the note."
-    ),
+    _BEYOND: "Only a reading can lie beyond a limit. Write it with that number: <0.1 or >100.",
     _NOTHING_FOUND: (
-        "Where little or nothing was found, write the number to count, such as 0, and put the "
-        "remark in the note. Where nothing was measured, leave the cell empty."
+        "Where little or nothing was found, write the detection limit, as in <0.1, or the number "
+        "to count, such as 0. Where nothing was measured, leave the cell empty."
     ),
+    r"pass(ed)?": "Write yes or no: 'fail' would say that the run itself went wrong.",
     r"#?n/?a|n\.a\.|-+|\?": "Where nothing was measured, leave the cell empty.",
     r".*\d.*(±|\+/?-).*|[\d.,]+ ?\(\d+\)": (
-        "Write the number without its error, which may have a column of its own."
+        "Only a reading can have an error. Write it with its standard error, as in 88 ± 0.5."
     ),
     r"(~|≈|ca\.?|about|approx\.?) ?\d.*|\d[\d.,]* ?(-|to) ?\d[\d.,]*": (
         "Write the one number to count, and put the remark in the note."
@@ -188,15 +192,28 @@ def read_whole(cell: Cell, marks: Set[str] = _POINT, unit: str = "") -> int:
     return whole(read_number(cell, marks, unit))
 
 
-def read_word(cell: Cell) -> Value | None:
+def read_word(cell: Cell) -> Word | None:
     """The value that a word such as "failed" stands for, if the cell is one."""
     return _WORDS.get(folded(cell).rstrip(".!")) if isinstance(cell, str) else None
 
 
+def read_stated(cell: Cell, marks: Set[str] = _POINT, unit: str = "") -> Stated:
+    """A reading: a number, one with its standard error, a limit, or yes or no."""
+    if (verdict := qualifiers.verdict(cell)) is not None:
+        return verdict
+    if (parts := qualifiers.parts(cell)) is None:
+        return read_number(cell, marks, unit)
+    own = {mark for each in parts.numbers if (mark := decimal_mark(each, unit))}
+    return parts.make(*(read_number(each, own or marks, unit) for each in parts.numbers))
+
+
 def read_value(cell: Cell) -> Value:
+    """An objective's reading. None if it is blank, or a word such as "later"."""
+    if is_open(cell) and not is_stopped(cell):
+        return None
     word = read_word(cell)
     with as_value():
-        return read_number(cell) if word is None else word
+        return read_stated(cell) if word is None else word
 
 
 @contextmanager
@@ -209,9 +226,20 @@ def as_value() -> Iterator[None]:
         raise NotANumber(error.fault, cure.strip()) from None
 
 
-def read_measurement(cell: Cell) -> float | None:
-    """A constraint's reading. None if it was not measured."""
-    return None if is_unmeasured(cell) else read_number(cell)
+def read_measurement(cell: Cell) -> Stated:
+    """A further reading. None if it was not measured."""
+    return None if is_unmeasured(cell) else read_stated(cell)
+
+
+def read_constraint(cell: Cell, *, is_test: bool = False) -> Stated:
+    """None if it is still to be measured, and NaN if it could not be. A test may pass or fail."""
+    if (verdict := qualifiers.verdict(cell, is_test=is_test)) is not None:
+        return verdict
+    return math.nan if isinstance(read_word(cell), float) else read_measurement(cell)
+
+
+def is_nan(reading: object) -> bool:
+    return isinstance(reading, float) and math.isnan(reading)
 
 
 def read_setting(cell: Cell, variable: Variable) -> Any:

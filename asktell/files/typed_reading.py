@@ -10,19 +10,21 @@ from collections.abc import Container, Iterable, Mapping, Sequence
 from typing import Any
 
 from asktell.errors import InvalidValue
-from asktell.files import cells, wording
+from asktell.files import cells, qualifiers, wording
 from asktell.files.conditions import exists
 from asktell.files.residuals import read_residuals
 from asktell.files.text import Names, folded
 from asktell.files.wording import first_title, value_title
 from asktell.optimizer import Optimizer, session_of, view_of
 from asktell.problem import checks
+from asktell.problem.constraints import MustBe
 from asktell.problem.goal import Goal
 from asktell.problem.settings import RESERVED_NAMES, SECONDS, Settings
 from asktell.problem.space import Space
 from asktell.problem.variables import Choice, Variable
 from asktell.results.view import View
 from asktell.state.evaluation import Evaluation
+from asktell.state.qualified import Stated
 from asktell.state.raw_reading import RawReading
 from asktell.state.residuals import Residuals, checked_residuals
 
@@ -35,11 +37,14 @@ class TypedReading(RawReading):
 
     `value` is the first objective's, and None while that is not given. The other objectives are
     among the `outputs`. With no objectives it stays None, unless it is a failure or a skip.
+
+    An objective that is left out is an error, and one that is left blank is measured later. A
+    blank is None among the `outputs` or `constraints`, and for the first objective `is_later`.
     """
 
     def __init__(
         self,
-        value: cells.Value | None = math.nan,
+        value: cells.Value = math.nan,
         params: Any = None,
         measured: Any = None,
         note: str = "",
@@ -51,25 +56,32 @@ class TypedReading(RawReading):
         self.extras: dict[str, Any] = {}
 
     def __repr__(self) -> str:
-        return f"{super().__repr__()} {self.is_skip} {self.note!r} {self.extras} {self.residuals}"
+        further = self.is_skip, self.is_later, self.note, self.extras
+        return f"{super().__repr__()} {further} {self.residuals}"
 
     @property
     def is_failure(self) -> bool:
-        numbers = (self.value, *self.outputs.values())
-        return not self.is_skip and any(each is not None and math.isnan(each) for each in numbers)
+        return not self.is_skip and any(map(cells.is_nan, (self.value, *self.outputs.values())))
+
+    @property
+    def is_blank(self) -> bool:
+        """Whether it has no reading at all, and is no failure or skip."""
+        given = self.constraints
+        measured = given.values() if isinstance(given, dict) else given
+        return all(each is None for each in (self.value, *self.outputs.values(), *measured))
 
     def has_value(self, goal: Goal) -> bool:
         """Whether it has what `type_value` takes in."""
         first = next(iter(goal.constraints)) if goal.specifications_only else None
-        return self.value is not None or first in self.constraints
+        return self.value is not None or self.is_later or first in self.constraints
 
     def forget_value(self, goal: Goal) -> None:
         self.set_value(None)
         if goal.specifications_only:
             self.constraints.pop(next(iter(goal.constraints)), None)
 
-    def set_value(self, value: cells.Value | None) -> None:
-        self.is_skip = value == "skip"
+    def set_value(self, value: cells.Value) -> None:
+        self.is_skip, self.is_later = value == "skip", False
         self.value = math.nan if value == "skip" else value
         self.residuals: Residuals | None = None
 
@@ -87,7 +99,8 @@ class TypedReading(RawReading):
         elif settings.least_squares and cells.read_word(text) is None:
             self.set_residuals(read_residuals(text))
         else:
-            self.set_value(cells.read_value(text))
+            self.set_value(value := cells.read_value(text))
+            self.is_later = value is None
 
     def set(
         self, typed_name: str, text: str, settings: Settings, outputs: Sequence[str] = ()
@@ -103,13 +116,15 @@ class TypedReading(RawReading):
         try:
             if name == settings.budget_in and not cells.read_word(text):
                 check_price(cells.read_measurement(text))
+            is_test = must_pass(name, goal)
             if name in settings.space.variables:
                 self.params[name] = cells.read_setting(text, with_dropped(name, settings.space))
             elif goal.specifications_only and name in goal.wanted:
-                if (word := cells.read_word(text)) is not None:
+                is_verdict = qualifiers.verdict(text, is_test=is_test) is not None
+                if (word := cells.read_word(text)) is not None and not is_verdict:
                     self.set_value(word)
                 elif name in goal.constraints:
-                    self.constraints[name] = cells.read_number(text)
+                    self.constraints[name] = cells.read_constraint(text, is_test=is_test)
             elif name == value_title(settings):
                 self.type_value(text, settings)
             elif name in goal.names:
@@ -118,7 +133,7 @@ class TypedReading(RawReading):
                 else:
                     self.outputs[name] = value
             elif name in goal.constraints:
-                self.constraints[name] = cells.read_measurement(text)
+                self.constraints[name] = cells.read_constraint(text, is_test=is_test)
             else:
                 self.outputs[name] = cells.read_measurement(text)
         except InvalidValue as error:
@@ -144,12 +159,12 @@ class TypedReading(RawReading):
         return [name for name in names if exists(name, params, view.space)]
 
     def missing(self, goal: Goal, assumed: Iterable[str] = ()) -> list[str]:
-        """The `needed` readings, and the `assumed` settings, that it lacks to be a result."""
+        """The `needed` readings that are not even left blank, and the `assumed` settings."""
         if self.is_skip or self.is_failure:
             return []
         given = self._given(goal)
         unstated = [name for name in assumed if name not in self.params]
-        return [name for name in needed(goal) if given.get(name) is None] + unstated
+        return [name for name in needed(goal) if name not in given] + unstated
 
     def lacks_price(self, settings: Settings) -> bool:
         """Whether it is not whole as a candidate's result. One from elsewhere needs no price."""
@@ -162,19 +177,30 @@ class TypedReading(RawReading):
         if self.is_skip:
             raise InvalidValue("A step cannot be skipped. Give a number or 'failed', or cancel it.")
         self._check_whole(optimizer, id)
-        return session_of(optimizer).report_step(id, self._with({}), step)
+        self._check_not_blank(optimizer, "A report needs the value after its step.")
+        return session_of(optimizer).report_step(id, self.raw(optimizer), step)
 
     def tell(self, optimizer: Optimizer, id: int) -> None:
+        """A result, or for one that is recorded, the readings that have come in since."""
         if self.is_skip:
             return optimizer.cancel(id, self.note)
-        self._check_whole(optimizer, id)
-        session_of(optimizer).tell(id, self._with({}))
+        with view_of(optimizer) as view:
+            is_late = view.status(view.id_of(id)) in ("completed", "partial")
+            earlier = note_of(view.entry(id).info, None) if is_late else ""
+        if not is_late:
+            self._check_whole(optimizer, id)
+        self._check_not_blank(optimizer, f"Give one, or leave id {id} as it is until you have one.")
+        raw = self.raw(optimizer)
+        if earlier and self.note:
+            raw.info["note"] = joined_notes(earlier, self.note)
+        session_of(optimizer).tell(id, raw)
 
     def add(self, optimizer: Optimizer, key: str | None = None) -> int:
         if self.is_skip:
             raise InvalidValue("Only a candidate can be skipped. Give a number, or 'failed'.")
         self._check_whole(optimizer)
-        return session_of(optimizer).add(self._with({}), key)
+        self._check_not_blank(optimizer, "Add it once you have one.")
+        return session_of(optimizer).add(self.raw(optimizer), key)
 
     def amend(self, optimizer: Optimizer, id: int, *, keep_note: bool = True) -> None:
         """What this reading does not mention stays as it was. A skip retracts the result."""
@@ -189,9 +215,12 @@ class TypedReading(RawReading):
                 self._check_whole(optimizer, id, known)
             elif evaluation.status == "stopped" and has_value:  # Its readings were of a step.
                 self._check_whole(optimizer, id)
-            reading = self._with({key: old[key] for key in old if keep_note or key != "note"})
+            kept = {key: old[key] for key in old if keep_note or key != "note"}
+            reading = self.raw(optimizer, kept)
             reading.constraints = self.constraints or None
-            reading.outputs = self.outputs or None
+            objectives = session_of(optimizer).settings.goal.names
+            cleared = {n: e for n, e in self.outputs.items() if e is None and n not in objectives}
+            reading.outputs = (reading.outputs or {}) | cleared or None
             reading.info = reading.info or (None if keep_note else {})
             if evaluation.status == "failed" and not is_new:
                 reading.reason = None  # It keeps the one that it has.
@@ -212,23 +241,37 @@ class TypedReading(RawReading):
             missing = [
                 value_title(settings) if n == settings.goal.objective else n for n in missing
             ]
+            may_wait = missing[0] in needed(settings.goal) and not self.is_blank
             raise InvalidValue(
                 f"The result has no {' and no '.join(map(repr, missing))}. "
                 f"Add {' '.join(f'{name}=...' for name in missing)}"
+                + f", or {missing[0]}=later if it is still to be measured."
+                * may_wait
             )
+
+    def _check_not_blank(self, optimizer: Optimizer, cure: str) -> None:
+        """A sample that is to be judged needs no reading."""
+        if self.is_blank and not session_of(optimizer).settings.goal.judged:
+            raise InvalidValue(f"The result has no reading yet. {cure}")
 
     def _given(self, goal: Goal) -> dict[Any, Any]:
         named = self.constraints if isinstance(self.constraints, dict) else {}
-        return {**named, **self.outputs, goal.objective: self.value}
+        has_first = self.value is not None or self.is_later
+        return {**named, **self.outputs, **({goal.objective: self.value} if has_first else {})}
 
-    def _with(self, info: dict[str, Any]) -> RawReading:
+    def raw(self, optimizer: Optimizer, info: Mapping[str, Any] | None = None) -> RawReading:
+        """As the session takes it. Its own note and kept cells go over those of `info`."""
+        goal = session_of(optimizer).settings.goal
         given = self.constraints
         numbers = given.values() if isinstance(given, dict) else given
         measured = given if any(number is not None for number in numbers) else None
-        info = info | self.extras | ({"note": self.note} if self.note else {})
+        info = {**(info or {}), **self.extras} | ({"note": self.note} if self.note else {})
         value = self.value if self.residuals is None else self.residuals.as_told
         outputs = {name: each for name, each in self.outputs.items() if each is not None}
-        value = {} if value is None else value
+        readings = self._given(goal)
+        blanks = {n: None for n in goal.measured if n in readings and readings[n] is None}
+        if value is None or (blanks and not self.is_failure):
+            value = blanks if value is None else {goal.objective: value, **blanks}
         reason = self.note if self.is_failure else None
         return RawReading(
             value, measured, self.params or None, info or None, reason, outputs or None
@@ -239,14 +282,29 @@ class UnknownName(InvalidValue):
     """A front end may add how to make an output of it."""
 
 
-def check_price(price: float | None) -> None:
+def must_pass(name: str, goal: Goal) -> bool:
+    """Whether "pass" and "fail" plainly mean yes and no for this constraint."""
+    bounds = goal.constraints.get(name)
+    return isinstance(bounds, MustBe) and bounds.wanted and name not in goal.names
+
+
+def joined_notes(earlier: str, later: str) -> str:
+    """A note that comes with a late reading must not displace the first."""
+    if later in earlier or earlier in later:
+        return max(earlier, later, key=len)
+    return cells.read_note(f"{earlier}; {later}")
+
+
+def check_price(price: Stated) -> None:
+    if price is not None and not isinstance(price, float):
+        raise cells.NotANumber("A price is a plain number.", "Give what the evaluation cost.")
     if price is not None and price < 0:
         raise cells.NotANumber("A price cannot be negative.", "Give what the evaluation cost.")
 
 
 def needed(goal: Goal) -> tuple[str, ...]:
-    """The readings without which there is no result: the objectives, or else the constraints."""
-    return goal.measured or tuple(goal.constraints)
+    """What a result gives or leaves blank: the measured objectives, or with none, constraints."""
+    return tuple(goal.constraints) if goal.specifications_only else goal.measured
 
 
 def _settable(settings: Settings, outputs: Sequence[str]) -> list[str]:
@@ -328,6 +386,8 @@ def remarks(evaluation: Evaluation, settings: Settings, space: Space) -> list[st
     asked = space.read(evaluation.suggested or {}, evaluation.x)
     found.append(wording.in_no_scenario(evaluation.x, asked, settings, space))
     if evaluation.status == "completed" and not evaluation.feasible:
-        cause = wording.not_feasible(evaluation.x, evaluation.constraints, settings)
-        found.append(cause or "is not feasible")
+        stated = evaluation.qualified | dict.fromkeys(evaluation.awaited)
+        cause = wording.not_feasible(evaluation.x, evaluation.constraints, settings, stated)
+        found.append(cause or (None if evaluation.awaited else "is not feasible"))
+    found.append(wording.still_out(evaluation.awaited, settings))
     return [f"Result {evaluation.id} {remark}." for remark in found if remark]

@@ -1,6 +1,7 @@
 """The problem and its results in words, the same at the terminal and on the web page."""
 
-from collections.abc import Iterator, Mapping
+import math
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -8,12 +9,13 @@ import numpy as np
 from asktell.arrays import Array
 from asktell.files.text import folded
 from asktell.problem import forbidden, limits
-from asktell.problem.constraints import Bounds
+from asktell.problem.constraints import Bounds, MustBe
 from asktell.problem.goal import RESIDUALS
 from asktell.problem.parts import truth
 from asktell.problem.phrases import bounds_text, counted, listed, number_text, range_text
 from asktell.problem.settings import RESERVED_NAMES, SECONDS, Settings
 from asktell.problem.space import Space
+from asktell.state.qualified import Above, Below, Stated, stated_text
 from asktell.state.read_backs import part_run
 
 MAX_ROWS = 20
@@ -74,6 +76,9 @@ def problem_rows(settings: Settings, space: Space | None = None) -> Iterator[tup
         "Range": [f"{name}: {range_text(each)}" for name, each in ranges.items()],
         "Constraint": [
             f"{name}: {bounds_text(each)}" for name, each in settings.constraints.items()
+        ],
+        "Possible": [
+            f"{name}: {bounds_text(each)}" for name, each in settings.output_bounds.items()
         ],
         "Limit": [str(limit) for limit in (*settings.limits, *settings.at_most)],
         "Forbidden": [forbidden.described(rule) for rule in settings.forbidden],
@@ -150,9 +155,15 @@ def in_no_scenario(x: Array, asked: Array, settings: Settings, space: Space) -> 
 
 
 def not_feasible(
-    x: Array, measured: Mapping[str, Any] | list[Any], settings: Settings
+    x: Array,
+    measured: Mapping[str, Any] | list[Any],
+    settings: Settings,
+    stated: Mapping[str, Stated] | None = None,
 ) -> str | None:
-    """The end of a sentence about a completed result, if it breaks a limit or a constraint."""
+    """The end of a sentence about a completed result, if it breaks a limit or a constraint.
+
+    `stated` has the readings that are more than a number, and None for those that are awaited.
+    """
     causes = []
     if not settings.allows(x):
         for limit in settings.limits:
@@ -166,9 +177,32 @@ def not_feasible(
     if not isinstance(measured, Mapping):
         measured = {f"constraint {at}": each for at, each in enumerate(measured, 1)}
         declared = dict.fromkeys(measured, (None, 0.0))
-    for name, (low, high) in declared.items():
-        if (reading := measured.get(name)) is None:
-            causes.append(f"it has no {name}, until that is amended")
+    for name, bounds in declared.items():
+        reading, (low, high) = measured.get(name), bounds
+        shown = (stated or {}).get(name, math.nan if reading is None else reading)
+        if reading is None:
+            causes += [f"it has no {name}, until that is amended"] * (shown is not None)
         elif (low is not None and reading < low) or (high is not None and reading > high):
-            causes.append(f"{name} = {number_text(reading)} must be {bounds_text((low, high))}")
+            shown = bool(reading) if isinstance(bounds, MustBe) and reading in (0, 1) else shown
+            causes.append(f"{reading_text(name, shown)} must be {bounds_text(bounds)}")
+        elif settings.constraints and settings.goal.may_break(name, _side(shown), reading):
+            causes.append(f"{reading_text(name, shown)} need not be {bounds_text(bounds)}")
     return f"is not feasible: {listed(causes, '; ')}" if causes else None
+
+
+def _side(reading: Stated) -> str:
+    return "below" if isinstance(reading, Below) else "above" * isinstance(reading, Above)
+
+
+def reading_text(name: str, reading: Stated) -> str:
+    """As in "yield = 88 ± 0.5", "tar <0.1" or "stable = yes"."""
+    return f"{name} {'' if isinstance(reading, Below | Above) else '= '}{stated_text(reading)}"
+
+
+def still_out(awaited: Sequence[str], settings: Settings) -> str | None:
+    """The end of a sentence about a result, if a reading of it is still to come."""
+    goal = settings.goal
+    names = [name for name in awaited if not (name in goal.names and name not in goal.measured)]
+    wants = [f"its {listed(names)} to be measured"] if names else []
+    wants += ["a ranking"] if goal.judged and goal.objective in awaited else []
+    return f"waits for {' and for '.join(wants)}" if wants else None

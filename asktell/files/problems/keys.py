@@ -15,6 +15,7 @@ KEYS = (*(name for name in KEYWORDS if name not in ("feasible", "study")), "vari
 SENSES = {
     **dict.fromkeys(("max", "maximize", "maximise", "maximum"), "max"),
     **dict.fromkeys(("min", "minimize", "minimise", "minimum"), "min"),
+    "compare": "compare",
 }
 # Words for a key that are too unlike it to be taken for a slip of the finger.
 _OTHER_WORDS = {
@@ -34,6 +35,7 @@ _OTHER_WORDS = {
     "x0": ("start",),
     "loss": ("robust",),
     "equals": ("total",),
+    "likely": ("hunch", "guess", "prior", "expected"),
 }
 
 

@@ -13,6 +13,7 @@ from typing import Any
 
 from asktell.charsets import encoding_of
 from asktell.errors import InvalidValue, StudyError
+from asktell.files import qualifiers
 from asktell.files.problems.keys import (
     KEYS,
     SENSES,
@@ -101,8 +102,11 @@ def problem_from_dict(
     problem |= _goal(problem)
     if "constraints" in problem:
         declared = read_named(problem["constraints"], "constraints")
-        problem["constraints"] = {
-            name: _bounds(spec, f"the constraint {name!r}") for name, spec in declared.items()
+        problem["constraints"] = {name: _constraint(spec, name) for name, spec in declared.items()}
+    if "output_bounds" in problem:
+        problem["output_bounds"] = {
+            name: _bounds(spec, f"the output bound of {name!r}")
+            for name, spec in read_named(problem["output_bounds"], "output_bounds").items()
         }
     if "limits" in problem:
         listed = enumerate(as_list(problem["limits"]), 1)
@@ -174,10 +178,15 @@ def _sense(given: Any, name: str) -> Any:
         if checks.is_number(number := read_number(given, name)):
             return number
     raise InvalidValue(
-        f'Write the objective {name!r} as "max", "min" or a number to match, not '
+        f'Write the objective {name!r} as "max", "min" or a number to match, or as "compare", not '
         f"{checks.shown(given)}. A level that is good enough goes at the top: "
         f"target = {{ {name} = ... }}."
     )
+
+
+def _constraint(given: Any, name: str) -> tuple[Any, Any] | bool:
+    verdict = given if isinstance(given, bool) else qualifiers.verdict(given, is_test=True)
+    return _bounds(given, f"the constraint {name!r}") if verdict is None else verdict
 
 
 def _bounds(given: Any, where: str) -> tuple[Any, Any]:

@@ -17,7 +17,7 @@ _TOO_LONG = f"A whole number may have at most {MAX_DIGITS} digits."
 # A heading or a dotted key. Parsing takes memory for each part, so they are counted before that.
 _PART = r"""(?:[\w-]++|"[^"\n]*+"|'[^'\n]*+')[ \t]*+\.[ \t]*+"""
 _DOTTED = re.compile(rf"(?m)^[ \t\[]*+((?:{_PART})++)[^\n,=\]]*+[=\]]")
-_TABLES = ("objectives", "constraints", "variables", "was")
+_TABLES = ("objectives", "constraints", "output_bounds", "variables", "was")
 _LISTS = ("limits", "forbidden", "scenarios")
 _WIDTH = 100
 # The equals signs below a heading line up, after keys of up to this length.

@@ -20,7 +20,8 @@ from asktell.problem.variables import Choice, Integer, Levels, Real, Variable
 
 _RANGE_KEYS = ("low", "high", "step", "log", "integer")
 _FLAGS = ("given", "fidelity")
-_VARIABLE_KEYS = (*_RANGE_KEYS, "unit", "choices", "values", "descriptors", *_FLAGS, "when")
+_LISTS = ("choices", "values")
+_VARIABLE_KEYS = (*_RANGE_KEYS, "unit", *_LISTS, "descriptors", *_FLAGS, "when", "likely")
 _OPEN = {("low", "-inf"): -math.inf, ("high", "inf"): math.inf, ("high", "+inf"): math.inf}
 
 
@@ -35,21 +36,25 @@ def read_variable(given: Any, name: str, linked: Linked) -> Variable:
     common = {"unit": spec.pop("unit", "")}
     common |= {key: read_flag(spec.pop(key, False), f"{key} of {name!r}") for key in _FLAGS}
     common["when"] = spec.pop("when", None)
+    likely = spec.pop("likely", None)
     if "descriptors" in spec and "choices" not in spec:
         raise InvalidValue(f"Descriptors describe choices. Give {where} choices = [...].")
-    if kind := next((key for key in ("choices", "values") if key in spec), None):
+    if kind := next((key for key in _LISTS if key in spec), None):
         options, file = spec.pop(kind), spec.pop("descriptors", None)
         if other := next((key for key in spec if spec[key] is not False), None):
             raise InvalidValue(f"The variable {name!r} has {kind}, so it cannot have {other!r}.")
         if kind == "values":
-            return Levels(_levels(options, name), **common)
+            return Levels(_levels(options, name), likely=_hunch(likely, name), **common)
         options = list(map(_option, options)) if isinstance(options, list) else options
         table = (
             None
             if file is None
             else linked.descriptors(file, name, Choice(options, unit=common["unit"]))
         )
-        return Choice(options, descriptors=table, **common)
+        if likely is not None:
+            plain = Choice(options, unit=common["unit"])
+            likely = [read_setting(each, plain, "likely") for each in as_list(likely)]
+        return Choice(options, descriptors=table, likely=likely, **common)
     if missing := [key for key in ("low", "high") if key not in spec]:
         raise InvalidValue(
             f"The variable {name!r} needs {' and '.join(missing)}, or choices, or values. "
@@ -62,7 +67,20 @@ def read_variable(given: Any, name: str, linked: Linked) -> Variable:
         key: _OPEN.get((key, folded(str(value)))) or read_number(value, f"{key} of {name!r}")
         for key, value in spec.items()
     }
-    return (Integer if integer else Real)(**numbers, log=log, **common)
+    return (Integer if integer else Real)(**numbers, log=log, likely=_hunch(likely, name), **common)
+
+
+def _hunch(given: Any, name: str) -> Any:
+    """One number or a list. Since a list of levels names them, { low, high } gives their range."""
+    what = f"likely of {name!r}"
+    if isinstance(given, Mapping):
+        ends = read_table(given, ("low", "high"), what)
+        if len(ends) < 2:
+            raise InvalidValue(f"Give {what} both low and high, or write one number.")
+        return read_number(ends["low"], what), read_number(ends["high"], what)
+    if isinstance(given, list):
+        return [read_number(each, what) for each in given]
+    return read_number(given, what)
 
 
 def with_condition(name: str, space: Mapping[str, Variable]) -> Variable:

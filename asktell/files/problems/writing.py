@@ -10,6 +10,7 @@ from asktell.files.problems.toml_text import toml_text
 from asktell.files.sheets.exporting import setting_cells
 from asktell.optimizer import Optimizer, view_of
 from asktell.problem import pool
+from asktell.problem.constraints import MustBe
 from asktell.problem.limits import Limit
 from asktell.problem.settings import OPTIONS, Settings
 from asktell.problem.space import Space
@@ -51,7 +52,11 @@ def problem_text(optimizer: Optimizer, name: str | TableNamer) -> str:
     if settings.pool is not None:
         problem["pool"] = file_name("", _pool_rows(settings.pool, space))
     problem["variables"] = _variables(space, file_name)
-    problem["constraints"] = {name: _sides(*each) for name, each in settings.constraints.items()}
+    problem["constraints"] = {
+        name: each.wanted if isinstance(each, MustBe) else _sides(*each)
+        for name, each in settings.constraints.items()
+    }
+    problem["output_bounds"] = {n: _sides(*each) for n, each in settings.output_bounds.items()}
     if settings.units:
         problem["units"] = dict(settings.units)
     problem["limits"] = [_limit(each) for each in settings.limits]
@@ -67,7 +72,7 @@ def _goal(settings: Settings) -> dict[str, Any]:
     goal, keywords = settings.goal, settings.goal.as_keywords()
     problem = {} if keywords["target"] is None else {"target": keywords["target"]}
     is_named = not (settings.least_squares or goal.objective == "value")
-    if goal.several or goal.matches_one or is_named:
+    if goal.several or goal.matches_one or goal.judged or is_named:
         return problem | {"objectives": keywords["objectives"]}
     problem |= {} if goal.objective == "value" else {"objective": goal.objective}
     return problem | ({"maximize": True} if goal.maximize else {})
@@ -95,6 +100,9 @@ def _variable(variable: Variable) -> dict[str, Any]:
         if variable.step != (1 if is_integer else None):
             spec["step"] = _plain(variable.step)
         spec |= {key: True for key, on in (("integer", is_integer), ("log", variable.log)) if on}
+    if (likely := variable.likely) is not None:
+        likely = likely if variable.listed else [_plain(end) for end in likely]
+        spec["likely"] = likely[0] if not variable.listed and likely[0] == likely[1] else likely
     common = {key: getattr(variable, key) for key in ("unit", "given", "fidelity")}
     return spec | {key: each for key, each in common.items() if each}
 
