@@ -129,7 +129,7 @@ class GaussianProcess:
         other._factorize(self.log_hyperparameters)
         return other
 
-    def fitc(self, data: Dataset, values: Array, errors: Array) -> Self:
+    def fitc(self, data: Dataset, values: Array, errors: Array | None = None) -> Self:
         """A copy, only for `predict`, that learns from many rows with its own as inducing points.
 
         This is the fully independent training conditional of Snelson and Ghahramani (2006). Its
@@ -137,6 +137,7 @@ class GaussianProcess:
         """
         from scipy.linalg import eigh
 
+        stated = np.zeros(len(data)) if errors is None else np.nan_to_num(errors) ** 2
         eigenvalues, vectors = eigh(self._correlations(self.points))
         is_kept = eigenvalues > 1e-10 * eigenvalues[-1]
         basis = vectors[:, is_kept] / np.sqrt(eigenvalues[is_kept])
@@ -145,9 +146,7 @@ class GaussianProcess:
             rows = slice(start, start + CHUNK)
             features = self._correlations(data.inputs[rows]) @ basis
             residual_variances = np.maximum(1 - np.einsum("ij,ij->i", features, features), 0)
-            noise = (
-                self._nugget * data.noise[rows] + np.nan_to_num(errors[rows]) ** 2 / self.variance
-            )
+            noise = self._nugget * data.noise[rows] + stated[rows] / self.variance
             weighted = features.T / (residual_variances + noise)
             precision += weighted @ features
             projected += weighted @ (values[rows] - self._mean)

@@ -16,8 +16,11 @@ from asktell.models.gaussian_process import GaussianProcess
 from asktell.models.priors import Hyperprior
 from asktell.models.truncation import Sites
 
-# A reading that states its error has this share of the others' noise too, for what that leaves out.
-UNSTATED_SHARE = 0.003
+# A reading that states its error has only this share of the others' noise, against rounding.
+UNSTATED_SHARE = 1e-6
+# Stated errors may leave out much, such as the scatter between runs. From this many readings on
+# they get a common factor of 1 or more, whose prior counts as half as many.
+MIN_CHECKED = 12
 # Of the values' variance, the least that is put down to the function.
 MIN_SIGNAL = 0.05
 FIRST_SWEEPS = 6
@@ -40,17 +43,16 @@ class QualifiedProcess(GaussianProcess):
         errors: Array,
         sides: Array,
     ) -> None:
-        self.stated = np.nan_to_num(errors) ** 2
+        self.stated = self._as_stated = np.nan_to_num(errors) ** 2
         self._censored, self._sides = np.flatnonzero(sides), sides[sides != 0]
         self._sites: Sites | None = None
         shares = np.where(np.isnan(errors), 1, UNSTATED_SHARE)
-        self._typical = float(np.median(shares)), float(np.median(self.stated))
+        self._share = float(np.median(shares))
         super().__init__(replace(data, noise=data.noise * shares), prior, start, repeats)
 
     @property
     def noise(self) -> float:
-        share, stated = self._typical
-        return share * super().noise + stated
+        return self._share * super().noise + float(np.median(self.stated))
 
     def condition(self, values: Array) -> float:
         """Each call takes the sites and the variance a step further. Likelihoods do not compare."""
@@ -75,10 +77,19 @@ class QualifiedProcess(GaussianProcess):
             dof = max(len(values) + self._repeat_dof - self._known @ precisions, 1.0)
             self._next_variance = max(float(squares / dof), MIN_SIGNAL * spread)
             self.variance = variance
+            self._check_errors(precisions / variance)
             alpha, precisions = sides * self._alpha[rows] / variance, precisions[rows] / variance
             self._cavities = self._sites.cavities(alpha, precisions)
             self._sites = self._sites.updated(*self._cavities)
         return 0.0
+
+    def _check_errors(self, precisions: Array) -> None:
+        """The same update for the factor on the stated variances, which is Birge's ratio."""
+        if np.count_nonzero(self.stated) >= MIN_CHECKED:
+            misses = self.stated * self._alpha / self.variance
+            squares = (misses[self.stated > 0] ** 2 / self._as_stated[self.stated > 0]).sum()
+            factor = (squares + MIN_CHECKED / 2) / (self.stated @ precisions + MIN_CHECKED / 2)
+            self.stated = self._as_stated * max(factor, 1)
 
     def leave_one_out(self, values: Array) -> tuple[Array, Array]:
         """A censored value that is predicted on its side is predicted rightly."""
@@ -90,7 +101,6 @@ class QualifiedProcess(GaussianProcess):
 
     def fantasize(self, points: Array) -> Self:
         """They are to be measured as well as a typical reading is."""
-        other, (share, stated) = copy.copy(self), self._typical
-        added = stated / self.variance + (share - 1) * self._nugget
+        other, added = copy.copy(self), self.noise / self.variance - self._nugget
         other._known = np.append(self._known, np.full(len(points), added))
         return GaussianProcess.fantasize(other, points)

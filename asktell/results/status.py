@@ -295,7 +295,9 @@ def why_no_best(ledger: Ledger, standings: Standings | None = None) -> str:
     statuses = records.column("status")
     completed = np.flatnonzero(statuses == COMPLETED)
     if out := _still_out(records):
-        return f"No result can be the best yet. {out}"
+        miss = _nearest_miss(designs_of(records))
+        verdict = f"No result is feasible. {miss}" if miss else "So there is no best yet."
+        return f"{out} {verdict}"
     if len(completed) and not (designs_of(records).column("status") == COMPLETED).any():
         return _why_no_design(records)
     if len(completed):

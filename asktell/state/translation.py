@@ -85,7 +85,7 @@ def _records(old: Records, settings: Settings, event: Revised) -> Records:
         for name, each in (event.promoted or {}).items()
     ]
 
-    def carried(entry: Entry, x: Array | None) -> Entry:
+    def carried(entry: Entry, x: Array | None, counts: bool = False) -> Entry:
         reading = entry.reading
         outputs = reading.outputs(old.goal)
         named = reading.named(old.goal.constraint_keys)
@@ -113,7 +113,8 @@ def _records(old: Records, settings: Settings, event: Revised) -> Records:
         reason = reading.reason
         qualifiers = {n: q for n, q in qualifiers.items() if isinstance(n, str) and n in named}
         for name in goal.constraints:  # A new one has yet to be measured.
-            if name not in named and name not in old.goal.constraints and reading.step is None:
+            is_new = name not in named and name not in old.goal.constraints
+            if is_new and reading.step is None and counts:
                 qualifiers[name] = AWAITED
         for name, key in zip(goal.constraints, goal.constraint_keys, strict=True):
             if name in qualifiers:
@@ -131,7 +132,7 @@ def _records(old: Records, settings: Settings, event: Revised) -> Records:
     lacking_ids: dict[str, list[int]] = {}
     for id in np.flatnonzero(is_told).tolist():
         entry = old.entry(id)
-        entry = carried(entry, None if entry.reading.x is None else used[id].copy())
+        entry = carried(entry, None if entry.reading.x is None else used[id].copy(), counts=True)
         new.enter(entry, told_at.item(id))
         goal.check_possible(entry.reading.values, f"Result {id}")
         if new.status(id) == FAILED != old.status(id):

@@ -37,6 +37,12 @@ def test_a_precise_reading_is_recommended_before_a_higher_rough_one(others):
     assert 0.4 < best.stderr < 2
 
 
+def test_errors_that_are_far_too_small_are_found_out():
+    rng, temps = np.random.default_rng(0), np.linspace(40, 100, 40)
+    result = filled([(t, Measured(t + 5 * rng.standard_normal(), 0.2)) for t in temps]).result()
+    assert np.abs(result.predict(temps[:, None]).mean - temps).mean() < 2.5
+
+
 def test_repeats_are_weighed_by_their_errors():
     best = filled([(50, Measured(10, 1)), (50, Measured(20, 10))]).best
     assert best.value == pytest.approx((10 + 20 / 100) / 1.01)

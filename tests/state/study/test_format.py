@@ -11,6 +11,7 @@ from tests.kit import sql
 SINCE_FORMAT_2 = {"Pinned", "Revised"}
 SINCE_FORMAT_3 = {"Restored", "PositionSet"}
 WITH_STEPS = {"Reported"}
+FROM_PEOPLE = {"Filled", "Ranked"}
 
 
 def kinds(path):
@@ -25,7 +26,8 @@ def test_this_release_writes_every_kind_of_event(path):
         for name, kind in vars(events).items()
         if isinstance(kind, type) and issubclass(kind, events.Event)
     }
-    assert kinds(path) == known - {"Event", "Entry", *SINCE_FORMAT_2, *SINCE_FORMAT_3, *WITH_STEPS}
+    later = *SINCE_FORMAT_2, *SINCE_FORMAT_3, *WITH_STEPS, *FROM_PEOPLE
+    assert kinds(path) == known - {"Event", "Entry", *later}
     assert sql(path, "PRAGMA user_version") == [(3,)]
 
 

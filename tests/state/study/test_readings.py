@@ -69,7 +69,7 @@ def test_every_reading_comes_back_from_a_study_as_it_was_recorded(path, goal):
 
 def test_an_error_or_a_limit_stays_with_its_number(path):
     values = {"value": 88.0, "impurity": 0.1, "purity": None}
-    qualifiers = {"value": Qualifier(stderr=0.5), "impurity": Qualifier(side="below")}
+    qualifiers = {"value": Qualifier(stderr=0.5), "impurity": Qualifier(kind="below")}
     with Optimizer(BOX, seed=1, study=path) as opt:
         journal, id = session_of(opt)._journal, opt.ask().id
         journal.run(journal.record, Told(id, Reading(values, qualifiers=qualifiers)))
