@@ -182,6 +182,15 @@ class AsyncOptimizer:
             lambda: self.optimizer.add(params, value, key=key, constraints=constraints, info=info)
         )
 
+    async def rank(self, order: Sequence[Any], *, replaces: int | None = None) -> int:
+        return await self._change(lambda: self.optimizer.rank(order, replaces=replaces))
+
+    async def unrank(self, number: int) -> None:
+        await self._change(lambda: self.optimizer.unrank(number))
+
+    async def rankings(self) -> dict[int, list[list[int]]]:
+        return await self._executor.do(lambda: self.optimizer.rankings)
+
     async def revise(
         self,
         space: SpaceLike | None = None,

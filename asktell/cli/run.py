@@ -19,7 +19,7 @@ from asktell.cli.program import ProgramCommand, program_options
 from asktell.cli.show import best_text, leaders, point_text, say
 from asktell.cli.status import print_status
 from asktell.drivers.interrupts import Interrupts
-from asktell.drivers.options import Options, seconds
+from asktell.drivers.options import Options, check_optimizer_measured, seconds
 from asktell.errors import AskTellError
 from asktell.optimizer import session_of
 from asktell.problem.phrases import counted
@@ -89,6 +89,7 @@ def command(
 
     options = Options(seconds(time_limit, "--time-limit"), "raise", count, sys.stderr.isatty())
     with Interrupts() as interrupts, open_study(study) as optimizer:
+        check_optimizer_measured(optimizer)
         options = replace(options, fixed=holding(optimizer, fixed, ()).get("fixed"))
         run = ProgramRun(optimizer, options, interrupts, workers, program.digits)
         pool = ProgramPool(run, program, workers, max_initial_failures)

@@ -58,8 +58,8 @@ def minimize(
 
     `f` gets `x` for a sequence space and `params` for a dict. It returns a value, or
     `(value, constraints)`. The value is a number, a dict of readings by name, or with
-    `least_squares` an array of residuals. In place of a space, pass an `Optimizer` of your own; it
-    stays open.
+    `least_squares` an array of residuals. A reading may be a `Measured`, a `Below`, an `Above`,
+    True or False. In place of a space, pass an `Optimizer` of your own; it stays open.
 
     With `steps`, `f` may be a generator that yields the value after each step. It is closed if the
     evaluation is to stop early. Its result is what it returns, or else what it yielded last.

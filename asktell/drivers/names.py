@@ -3,7 +3,7 @@
 from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple, Self
 
-from asktell.problem.constraints import Bounds
+from asktell.problem.constraints import Bounds, MustBe
 from asktell.problem.objectives import Sense
 from asktell.problem.settings import SECONDS
 from asktell.results.view import View
@@ -20,7 +20,7 @@ class ResultNames(NamedTuple):
     given: Sequence[str] = ()
     # Variables with a `when`, which a point may lack.
     conditional: Sequence[str] = ()
-    # For each objective "min", "max" or the number to match, and each constraint's (low, high).
+    # For each objective its `Sense`, and for each constraint its (low, high).
     senses: Sequence[Sense] = ()
     bounds: Sequence[Bounds] = ()
     # The number of steps in a whole evaluation, if the run takes reports.
@@ -29,6 +29,8 @@ class ResultNames(NamedTuple):
     budget_in: str | None = None
     # If so, a result has only the constraints, and nobody measures `objective`.
     specifications_only: bool = False
+    # The constraints that are declared as True or False.
+    pass_fail: Sequence[str] = ()
 
     @classmethod
     def of(cls, view: View) -> Self:
@@ -45,6 +47,7 @@ class ResultNames(NamedTuple):
             view.settings.steps,
             view.settings.budget_in,
             goal.specifications_only,
+            tuple(name for name, each in goal.constraints.items() if isinstance(each, MustBe)),
         )
 
     @classmethod

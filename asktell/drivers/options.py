@@ -72,13 +72,35 @@ def optimizer_for(
     """The caller's own optimizer, or a new one that expects `in_flight` evaluations at once."""
     if yields(f) and not _has_steps(space, keywords):
         raise needs_steps()
+    check_measured(keywords.get("objectives"))
     if isinstance(space, Optimizer):
+        check_optimizer_measured(space)
         if given := [name for name, value in keywords.items() if value is not None]:
             raise InvalidValue(f"Give {given[0]} to the Optimizer, which has its own settings.")
         return space
     if keywords.get("batch_size") is None and _may_depend_on_driver(keywords):
         keywords = {**keywords, "batch_size": in_flight}
-    return Optimizer(space, **keywords)
+    optimizer = Optimizer(space, **keywords)
+    try:
+        check_optimizer_measured(optimizer)  # A stored study has objectives of its own.
+    except InvalidValue:
+        optimizer.close()
+        raise
+    return optimizer
+
+
+def check_measured(senses: object) -> None:
+    """`senses` are by the objectives' names. Any other form is for `Optimizer` to refuse."""
+    for name, sense in senses.items() if isinstance(senses, Mapping) else ():
+        if isinstance(sense, str) and sense == "compare":
+            raise InvalidValue(
+                f"{name!r} is judged by comparison, and a function or a program cannot rank. "
+                "Use ask and rank, 'asktell prompt' or 'asktell web'."
+            )
+
+
+def check_optimizer_measured(optimizer: Optimizer) -> None:
+    check_measured({each.name: each.sense for each in session_of(optimizer).settings.objectives})
 
 
 def _has_steps(space: SpaceLike | Optimizer, keywords: Mapping[str, Any]) -> bool:

@@ -11,6 +11,7 @@ from asktell.optimizer import Optimizer, session_of
 from asktell.problem.phrases import counted, spent_text
 from asktell.results.digits import with_error
 from asktell.results.view import View
+from asktell.state.qualified import stated_text
 
 # Under noise the best point takes a model to find, so it is looked up only now and then.
 REFRESH_SECONDS = 0.2
@@ -65,11 +66,15 @@ def _spent(view: View) -> str:
 def _standing(view: View) -> str:
     best, goal = view.best, view.goal
     if best is None:
-        # What has been run may be feasible, and only lack its last steps, scenarios or level.
-        is_partial = view.settings.steps or view.space.context
+        # What has been run may be feasible, and only lack its last steps, parts or readings.
+        is_partial = view.settings.steps or view.space.context or view.awaited()
         return ("no best yet" if is_partial else "nothing feasible yet") if view.evaluations else ""
+    if goal.judged:
+        return f"favourite: id {best.id}"
     if goal.several:
         values = ", ".join(f"{name} {best.values[name]:.4g}" for name in goal.names)
         return f"front of {len(view.leaders()):,}, balanced: {values}"
     label = "least margin" if goal.specifications_only else "best"
+    if goal.objective in best.qualified:
+        return f"{label} {stated_text(best.qualified[goal.objective])}"
     return f"{label} {with_error(best.value, best.stderr or None, '.6g', '+/-')}"

@@ -116,7 +116,7 @@ def _follow(run: Run, pool: WorkerPool) -> None:
         # The trials cannot be followed to their ends, but the best that each found is kept.
         for x in bests:
             if reading := readings.pop(x.tobytes(), None):
-                run.optimizer.add(x, reading.value, constraints=reading.constraints)
+                run.session.add(RawReading(reading.value, reading.constraints, x, is_final=True))
 
 
 def _rehearse(
@@ -194,7 +194,7 @@ def _rehearsed(job: _Job, objective: Callable[[Any], Any]) -> _Log:
                 if not job.goes_on_after_errors:
                     raise
                 reading = RawReading(reason=checked_reason(error))
-            session.tell(candidate, reading)
+            session.report(candidate.id, reading)
             readings[candidate.x.tobytes()] = reading
     with session.view() as view:
         best = view.best

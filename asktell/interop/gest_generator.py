@@ -183,6 +183,7 @@ class GestGenerator(Generator):  # type: ignore[misc]
             {name: result.get(name) for name in self.vocs.constraints} or None,
             {name: result[name] for name in variables if name in result},
             {k: v for k, v in observed.items() if isinstance(v, numbers.Real | str)} or None,
+            is_final=True,
         )
 
 

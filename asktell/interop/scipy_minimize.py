@@ -10,6 +10,7 @@ import numpy as np
 from scipy.optimize import OptimizeResult, OptimizeWarning
 
 from asktell.arrays import Array
+from asktell.drivers.options import check_measured
 from asktell.errors import InvalidValue
 from asktell.interop.scipy_bounds import for_each, space_of, whole_columns
 from asktell.interop.scipy_constraints import Constraints
@@ -63,6 +64,7 @@ def scipy_method(
     max_step: a number, or one for each variable.
     disp: print the outcome.
     seed, strategy, target, noisy, optima, patience, drift, study: as for `Optimizer`.
+    output_bounds: as for `Optimizer`, where the function's reading is named "value".
     """
     for name in _REFUSED:
         if others.pop(name, None) is not None:
@@ -70,7 +72,9 @@ def scipy_method(
                 f"scipy_method counts whole calls of one function, so for {name} use "
                 "asktell.minimize."
             )
-    further = {name: others.pop(name) for name in OPTIONS.keys() - FIXED.keys() if name in others}
+    check_measured(others.get("objectives"))
+    passed_on = (OPTIONS.keys() - FIXED.keys()) | {"output_bounds"}
+    further = {name: others.pop(name) for name in passed_on if name in others}
     x0 = np.atleast_1d(np.asarray(x0, dtype=float))
     tol = _tolerance({"tol": tol} | {name: others.pop(name, None) for name in TOLERANCES})
     maxfev, limit = _budget(maxfev, others.pop("maxfun", None), maxiter, len(x0))

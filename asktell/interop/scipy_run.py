@@ -14,6 +14,7 @@ import numpy as np
 from scipy.optimize import OptimizeResult
 
 from asktell.arrays import Array
+from asktell.drivers.options import check_optimizer_measured
 from asktell.errors import StudyMismatch
 from asktell.interop.scipy_bounds import whole_columns
 from asktell.interop.scipy_constraints import Constraints
@@ -134,6 +135,7 @@ class ScipyRun:
 
     def _check_study(self) -> None:
         """A file cannot hold the constraints, so its results may have been for others."""
+        check_optimizer_measured(self._optimizer)
         settings = self._session.settings
         if settings.budget_in or settings.steps:
             raise StudyMismatch(

@@ -2,10 +2,10 @@
 
 import math
 import time
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any, Self
 
-from asktell.errors import Finished, Waiting
+from asktell.errors import Finished, InvalidType, Waiting
 from asktell.problem import checks
 from asktell.problem.constraints import ConstraintsLike
 from asktell.problem.space import PointLike
@@ -97,8 +97,32 @@ class Client:
         constraints: ConstraintsLike = None,
         info: Mapping[str, Any] | None = None,
     ) -> None:
-        """Like `Optimizer.tell`. It returns once the result is stored, or spools it and raises."""
-        self._deliver(_id(candidate), RawReading(value, constraints, params, info))
+        """Like `Optimizer.tell`. It returns once the result is stored, or spools it and raises.
+
+        A later one for the same candidate or id fills in what was None, or left out.
+        """
+        self._deliver(_id(candidate), RawReading(value, constraints, params, info, is_final=False))
+
+    def rank(self, order: Sequence[Any], *, replaces: int | None = None) -> int:
+        """Like `Optimizer.rank`. A sample is a candidate, its id or its number.
+
+        The favourite's number is `status()["best"]["id"]`.
+        """
+        if not checks.is_list(order):
+            raise InvalidType(
+                f"A ranking must be a list of samples, best first, not {checks.shown(order)}."
+            )
+        groups = [e if checks.is_list(e) or isinstance(e, set) else [e] for e in order]
+        number = None if replaces is None else _number(replaces, "A ranking's number")
+        return self._link.rank([list(map(_sample, group)) for group in groups], number)
+
+    def unrank(self, number: int) -> None:
+        """Withdraw a ranking."""
+        self._link.unrank(_number(number, "A ranking's number"))
+
+    def rankings(self) -> dict[int, list[list[int]]]:
+        """What `Optimizer.rankings` is on the server. The samples are given by their numbers."""
+        return self._link.rankings()
 
     def report(self, candidate: RemoteCandidate | str, value: Value, *, step: int) -> bool:
         """Like `Optimizer.report`. It returns once the report is stored, and says whether to go on.
@@ -132,6 +156,16 @@ class Client:
 
     def _deliver(self, id: str, reading: RawReading) -> None:
         self._link.deliver(id, self._link.result(id, reading), then_ask=False)
+
+
+def _sample(given: Any) -> str | int:
+    is_id = isinstance(given, RemoteCandidate | str)
+    return _id(given) if is_id else _number(given, "A sample's number")
+
+
+def _number(given: Any, what: str) -> int:
+    """One that msgpack cannot hold is as unknown to the server as any other that is too large."""
+    return min(checks.whole(given, what, least=0), 2**63)
 
 
 def _id(candidate: RemoteCandidate | str) -> str:

@@ -15,10 +15,12 @@ from asktell.optimizer import Optimizer, session_of
 from asktell.problem import checks
 from asktell.problem.space import Space
 from asktell.remote import messages
+from asktell.remote.judging import Judging
 from asktell.remote.leases import Leases
 from asktell.remote.messages import (
     Ask,
     Code,
+    Judgement,
     Message,
     Refusal,
     Release,
@@ -31,6 +33,7 @@ from asktell.remote.roster import Roster
 from asktell.remote.settings import check_choices, settings_of
 from asktell.results.view import View
 from asktell.state.evaluation import Candidate
+from asktell.state.qualified import split
 from asktell.state.raw_reading import RawReading
 
 # Looking for overdue leases takes time in proportion to their number.
@@ -61,6 +64,7 @@ class Handler:
         self._leases = Leases(lease)
         self._roster = Roster()
         self._rounder = Rounder(self._session)
+        self._judging = Judging(self._session)
         self._linger = linger
         self._next_sweep = self._next_roll_call = self._last_busy = self._last_progress = 0.0
         self._last_poll = self._last_promise = -LATE_SECONDS
@@ -105,13 +109,13 @@ class Handler:
     def _take_in(self, payload: bytes, view: View, now: float) -> Message | Ask:
         """The reply, or the ask that is still to be answered."""
         try:
-            request: Request = messages.read_request(payload)
+            request: Request = messages.read_request(payload, view.goal.objective)
             # One that asks joins when it is answered, unless the run is over.
             may_join = isinstance(request, Tell | Report | Renew)
             self._roster.hear(request.worker, now, may_join=may_join)
             if isinstance(request, Tell):
-                self._tell(request, view)
-                return request.next or _OK
+                reply = self._tell(request, view)
+                return request.next or reply
             if isinstance(request, Ask):
                 return request
             if isinstance(request, Report):
@@ -120,15 +124,17 @@ class Handler:
                 return self._release(request, view)
             if isinstance(request, Renew):
                 return self._renew(request, view, now)
+            if isinstance(request, Judgement):
+                return _OK | self._judging.answer(request, view)
             return _OK | self._optimizer.status()
         except Refusal as refusal:
             return refusal.reply()
 
-    def _tell(self, tell: Tell, view: View) -> None:
+    def _tell(self, tell: Tell, view: View) -> Message:
         try:
             id = self._number(tell.id, view)
             try:
-                self._session.report(id, tell.reading)
+                counts = self._session.report(id, tell.reading)
             except (InvalidValue, InvalidType) as error:
                 code = Code.NEEDS_MORE if _needs_more(tell.reading, view) else Code.BAD_RESULT
                 raise Refusal(code, str(error)) from None
@@ -137,6 +143,18 @@ class Handler:
             value = checks.shown(tell.reading.value)
             log.warning("Refused %s from %r for %r: %s", value, tell.worker, tell.id, refusal)
             raise
+        return _OK if counts else _OK | self._contradiction(id, tell)
+
+    def _contradiction(self, id: int, tell: Tell) -> Message:
+        """A second whole result is known by now, and passes. Only a late part can raise here."""
+        try:
+            self._session.check(id, self._session.preview(id, tell.reading).reading)
+        except AlreadyFinished as error:
+            log.warning("A part from %r is kept, and not counted. %s", tell.worker, error)
+            return {"contradicts": str(error)}
+        except (InvalidValue, InvalidType):
+            pass  # `report` has taken it, and is more lenient after a revision.
+        return {}
 
     def _report(self, report: Report, view: View, now: float) -> Message:
         id = self._number(report.id, view)
@@ -249,6 +267,7 @@ class Handler:
             "has_max_step": view.settings.max_step is not None,
             "fidelity": view.space.fidelity or None,
             "scenario_names": view.space.scenario_names,
+            "takes_qualifiers": True,
             **ResultNames.of(view)._asdict(),
         }
 
@@ -331,10 +350,10 @@ def _has_lost(report: Report, id: int, view: View) -> bool:
 
 def _needs_more(reading: RawReading, view: View) -> bool:
     """Whether it is one number, in a study that takes no such result for any point."""
-    if not checks.is_number(reading.value) or reading.reason is not None:
+    if not checks.is_number(split(reading.value)[0]) or reading.reason is not None:
         return False
     goal = view.goal
     stated = {*goal.names, *(reading.outputs or ()), *(checks.by_name(reading.constraints) or ())}
     lacks_price = not stated.issuperset(ResultNames.of(view).price)
     lacks_constraints = goal.specifications_only and stated.isdisjoint(goal.constraints)
-    return goal.several or goal.least_squares or lacks_price or lacks_constraints
+    return goal.judged or goal.several or goal.least_squares or lacks_price or lacks_constraints

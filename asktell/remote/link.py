@@ -27,11 +27,12 @@ from asktell.problem.settings import SECONDS
 from asktell.remote.connection import Connection, RemoteError
 from asktell.remote.discovery import Locator
 from asktell.remote.keys import PathLike, WorkerKeys
-from asktell.remote.messages import MAX_NAME_LENGTH, Code, Message
+from asktell.remote.messages import MAX_NAME_LENGTH, Code, Message, wire_id
 from asktell.remote.options import lease_term, seconds
 from asktell.remote.renewer import Renewer
 from asktell.remote.results import fixed_of, result_of
 from asktell.remote.spool import Spooled
+from asktell.state.qualified import PLAIN_KEYS
 from asktell.state.raw_reading import RawReading
 
 
@@ -45,6 +46,7 @@ _ERRORS: dict[Any, type[AskTellError]] = {
     Code.NEEDS_MORE: NeedsMore,
     Code.BAD_REPORT: InvalidValue,
     Code.CLOSED: AlreadyFinished,
+    Code.BAD_RANKING: InvalidValue,
     Code.BAD_FIXED: InvalidValue,
     Code.BAD_DIGITS: InvalidValue,
     Code.UNKNOWN_ID: UnknownCandidate,
@@ -157,6 +159,7 @@ class Link:
         spooled = Spooled(self._spool, told | {"worker": self._name})
         asking = {"next": self._token, **self._terms()} if then_ask else {}
         try:
+            self._check_is_understood(result)
             # It is spooled as soon as the server is late, in case this process is killed meanwhile.
             message = {"op": "tell", **told, **asking}
             reply = _checked(self.connection.request(message, self._reconnect_for, spooled.write))
@@ -168,8 +171,10 @@ class Link:
             log.warning("%s", spooled.write())
             raise
         spooled.discard()
-        self.leases.pop(id, None)
+        lease = self.leases.pop(id, None)
         self._renewer.is_asking = then_ask
+        if lease is None and "contradicts" in reply:  # Its evaluator has merely come second.
+            raise AlreadyFinished(f"It is kept, and not counted. {reply['contradicts']}")
         return self._offered(reply) if then_ask else None
 
     def release(self, id: str, at_most: float = math.inf) -> None:
@@ -177,6 +182,23 @@ class Link:
             raise UnknownCandidate(f"This client does not hold {checks.shown(id)}.")
         self._renewer.is_asking = False
         self._request({"op": "release", "id": id, "token": self.leases.pop(id).token}, at_most)
+
+    def rank(self, order: list[list[str | int]], replaces: int | None) -> int:
+        after = max(self.rankings(), default=0)
+        reply = self._request({"op": "rank", "order": order, "after": after, "replaces": replaces})
+        for id in (id for group in order for id in group):
+            self.leases.pop(
+                id if isinstance(id, str) else wire_id(self.offer.get("study", ""), id), None
+            )
+        self._renewer.is_asking = False
+        return int(reply["number"])
+
+    def unrank(self, number: int) -> None:
+        self._request({"op": "unrank", "number": number})
+
+    def rankings(self) -> dict[int, list[list[int]]]:
+        listed = self._request({"op": "rankings"})["rankings"]
+        return {each["number"]: each["order"] for each in listed}
 
     def status(self) -> Message:
         status = self._request({"op": "status"})
@@ -192,6 +214,12 @@ class Link:
         finally:
             self._renewer.close()
             self.connection.close()
+
+    def _check_is_understood(self, result: Message) -> None:
+        """An older server would ignore the further keys, and take a limit for a reading."""
+        is_old = self.offer and not self.offer.get("takes_qualifiers")
+        if is_old and any(map(result.get, PLAIN_KEYS)):
+            raise RemoteError("This server takes only plain numbers as readings. Update it.")
 
     def _terms(self) -> Message:
         return {"lease": self._term, "fixed": self.fixed, "digits": self._digits or None}

@@ -16,6 +16,7 @@ from asktell.drivers.rounding.digits import Digits
 from asktell.errors import InvalidType, InvalidValue
 from asktell.problem import checks, choices
 from asktell.remote.options import lease_term
+from asktell.state.qualified import PLAIN_KEYS
 from asktell.state.raw_reading import RawReading
 
 VERSION = 1
@@ -44,6 +45,7 @@ class Code(StrEnum):
     BAD_REPORT = "bad-report"
     # Apart from "bad-report", since its worker may have done nothing wrong.
     CLOSED = "closed"
+    BAD_RANKING = "bad-ranking"
     BAD_FIXED = "bad-fixed"
     BAD_DIGITS = "bad-digits"
     # The only one after which the same request may succeed.
@@ -103,7 +105,26 @@ class Status(NamedTuple):
     worker: str
 
 
-Request: TypeAlias = Ask | Tell | Report | Renew | Release | Status
+class Rank(NamedTuple):
+    worker: str
+    # Groups of tied ids or numbers, best first.
+    order: list[list[str | int]]
+    # Only a ranking with a higher number can be this very request, sent before.
+    after: int
+    replaces: int | None
+
+
+class Unrank(NamedTuple):
+    worker: str
+    number: int
+
+
+class Rankings(NamedTuple):
+    worker: str
+
+
+Judgement: TypeAlias = Rank | Unrank | Rankings
+Request: TypeAlias = Ask | Tell | Report | Renew | Release | Status | Judgement
 
 
 def pack(*messages: Message) -> list[bytes]:
@@ -130,7 +151,8 @@ def unpack(payload: bytes) -> Message:
     return message
 
 
-def read_request(payload: bytes) -> Request:
+def read_request(payload: bytes, objective: str = "value") -> Request:
+    """`objective` is the study's name for a result's `value`."""
     if len(payload) > MAX_REQUEST_BYTES:
         raise _bad(f"A request may take at most {MAX_REQUEST_BYTES:,} bytes.")
     message = unpack(payload)
@@ -141,19 +163,24 @@ def read_request(payload: bytes) -> Request:
         )
     op, worker = _name(message, "op"), _name(message, "worker")
     if op == "tell":
-        return _tell(message, worker)
+        return _tell(message, worker, objective)
     if op == "ask":
         return _ask(message, worker, "token")
     if op == "report":
-        return _report(message, worker)
+        return _report(message, worker, objective)
     if op in ("renew", "release"):
         kind = Renew if op == "renew" else Release
         return kind(worker, _name(message, "id"), _name(message, "token"))
     if op == "status":
         return Status(worker)
-    raise Refusal(
-        Code.UNKNOWN_OP, f"There is no op {op!r}. Use ask, tell, report, renew, release, status."
-    )
+    if op == "rank":
+        return _rank(message, worker)
+    if op == "unrank":
+        return Unrank(worker, _count(message, "number"))
+    if op == "rankings":
+        return Rankings(worker)
+    ops = "ask, tell, report, renew, release, status, rank, unrank, rankings"
+    raise Refusal(Code.UNKNOWN_OP, f"There is no op {op!r}. Use {ops}.")
 
 
 def wire_id(tag: str, number: int) -> str:
@@ -205,33 +232,56 @@ def _digits_of_one(given: Message) -> Digits:
     return Digits(*counts)
 
 
-def _tell(message: Message, worker: str) -> Tell:
-    id, reading = _name(message, "id"), _reading(message)
+def _tell(message: Message, worker: str, objective: str) -> Tell:
+    id, reading = _name(message, "id"), _reading(message, objective)
     following = None if message.get("next") is None else _ask(message, worker, "next")
     return Tell(worker, id, reading, following)
 
 
-def _report(message: Message, worker: str) -> Report:
+def _report(message: Message, worker: str, objective: str) -> Report:
     step: Any = message.get("step")
     if not (_is_number(step) and step >= 0 and step % 1 == 0):
         raise _bad(f"'step' must be a whole number, counted from 1, not {checks.shown(step)}.")
     if all(message.get(key) is None for key in ("value", "values", "error")):
         raise _bad("A report needs a number as 'value', or a map of them as 'values'.")
     token = None if message.get("token") is None else _name(message, "token")
-    return Report(worker, _name(message, "id"), token, int(step), _reading(message))
+    return Report(worker, _name(message, "id"), token, int(step), _reading(message, objective))
 
 
-def _reading(message: Message) -> RawReading:
+def _rank(message: Message, worker: str) -> Rank:
+    if not isinstance(order := message.get("order"), list):
+        raise _bad("A rank needs 'order': an array of ids, best first, with ties in inner arrays.")
+    groups = [each if isinstance(each, list) else [each] for each in order]
+    samples = [[_sample(each) for each in group] for group in groups]
+    if message.get("replaces") is not None:
+        return Rank(worker, samples, 0, _count(message, "replaces"))
+    if message.get("after") is None:
+        raise _bad("A rank needs 'after': the highest number that 'rankings' lists, or 0.")
+    return Rank(worker, samples, _count(message, "after"), None)
+
+
+def _sample(given: Any) -> str | int:
+    return (_name if isinstance(given, str) else _count)({"order": given}, "order")
+
+
+def _count(message: Message, key: str) -> int:
+    count: Any = message.get(key)
+    if not (_is_number(count) and count >= 0 and count % 1 == 0):
+        raise _bad(f"{key!r} must hold a whole number from 0 up, not {checks.shown(count)}.")
+    return int(count)
+
+
+def _reading(message: Message, objective: str) -> RawReading:
     if (value := message.get("value")) is not None and not _is_number(value):
         raise _bad(
             f"'value' must be a number, not {checks.shown(value)}. "
             "Send a map as 'values', and an array as 'residuals'."
         )
-    for key in ("constraints", "values", "residuals"):
+    for key in ("constraints", "values", "residuals", *PLAIN_KEYS):
         _flat(message, key)
     _flat(message, "params", choices.MAX_DEPTH)
     try:
-        return reading_of_tell(message)
+        return reading_of_tell(message, objective)
     except (InvalidValue, InvalidType) as error:
         raise _bad(str(error)) from None
 

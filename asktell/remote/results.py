@@ -17,6 +17,7 @@ from asktell.problem import checks
 from asktell.problem.goal import RESIDUALS
 from asktell.remote.messages import Message
 from asktell.state.notes import checked_info, checked_reason
+from asktell.state.qualified import split, to_plain
 from asktell.state.raw_reading import RawReading
 from asktell.state.residuals import checked_residuals
 
@@ -27,10 +28,19 @@ def result_of(reading: RawReading, offer: Mapping[str, Any] = MappingProxyType({
     `offer` is the last "evaluate". It says whether a row's labels have anything to refer to.
     """
     least_squares = offer.get("least_squares", False)
-    if offer.get("specifications_only") or checks.by_name(reading.value) == {}:
+    if (
+        offer.get("specifications_only")
+        or reading.value is None
+        or checks.by_name(reading.value) == {}
+    ):
         reading = _with_constraints_as_value(reading)
-    result = _measured(reading, least_squares) if reading.reason is None else {}
+    result: Message = {}
+    further: Message = {}
+    if reading.reason is None:
+        reading, further = _in_plain_numbers(reading, offer)
+        result = _measured(reading, least_squares)
     if not result:
+        further = {}
         reason = f"The value was {reading.value}." if reading.reason is None else reading.reason
         result = {"error": checked_reason(reason)}
     elif reading.constraints is not None:
@@ -43,7 +53,7 @@ def result_of(reading: RawReading, offer: Mapping[str, Any] = MappingProxyType({
         result["params"] = _plain(reading.params, "params", is_named)
     if reading.info is not None:
         result["info"] = _packable(checked_info(reading.info))
-    return result
+    return result | further
 
 
 def fixed_of(fixed: Any) -> Message | None:
@@ -54,12 +64,50 @@ def fixed_of(fixed: Any) -> Message | None:
 
 
 def is_success(result: Message, names: ResultNames) -> bool:
-    """Whether the study will count it as completed."""
+    """Whether the study will count it as completed, or as partial."""
     named, needed = result.get("values", {}), names.objectives or names.constraints
+    needed = [name for name in needed if name not in result.get("awaited", ())]
     has_gap = result.get("residuals", ()).count(None) > len(result.get("masked", ())) or any(
         named.get(n, 0) is None for n in needed
     )
     return "error" not in result and not has_gap
+
+
+def _in_plain_numbers(reading: RawReading, offer: Mapping[str, Any]) -> tuple[RawReading, Message]:
+    """And the further keys, which say the rest.
+
+    As in `minimize`, a function's None is awaited only for an objective. One whose `is_final` is
+    False may also leave constraints and further readings for later.
+    """
+    value, names = reading.value, ResultNames.offered(offer)
+    is_array = names.least_squares and not isinstance(value, Mapping)
+    named = None if is_array else checks.by_name(value)
+    if (value is None or named == {}) and "compare" in names.senses:
+        named = {names.objective: None}
+    constraints, outputs = checks.by_name(reading.constraints), reading.outputs or {}
+    is_listed = constraints is None or offer.get("constraints") == []
+    # Unlike the objective's name, "value" holds after a revision too.
+    key = names.objective if "value" in (*outputs, *(constraints or ())) else "value"
+    first = {key: value} if named is None and value is not None else {}
+    stated = {**({} if is_listed else constraints or {}), **outputs, **first, **(named or {})}
+    further = to_plain(stated)[1]
+    blanks = further.pop("awaited", [])
+    if reading.is_final is not False:
+        blanks = [name for name in blanks if name in names.objectives and name in (named or ())]
+    may_lack = reading.is_final is False and not (offer and stated.keys() >= {*names.constraints})
+    if blanks or may_lack:
+        further["awaited"] = blanks
+
+    def numbers(readings: Mapping[str, Any]) -> dict[str, Any]:
+        return {name: split(readings[name])[0] for name in readings}
+
+    plain = replace(
+        reading,
+        value=split(value)[0] if named is None else numbers(named),
+        constraints=reading.constraints if is_listed else numbers(constraints or {}),
+        outputs=numbers(outputs),
+    )
+    return plain, further
 
 
 def _with_constraints_as_value(reading: RawReading) -> RawReading:

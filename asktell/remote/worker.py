@@ -15,7 +15,12 @@ from typing import Any, TypeAlias
 from asktell.drivers.completion import NoReading, why_unusable
 from asktell.drivers.interrupts import Interrupts
 from asktell.drivers.names import ResultNames
-from asktell.drivers.options import LATER_FAILURES_FACTOR, MAX_INITIAL_FAILURES, check_objective
+from asktell.drivers.options import (
+    LATER_FAILURES_FACTOR,
+    MAX_INITIAL_FAILURES,
+    check_measured,
+    check_objective,
+)
 from asktell.drivers.rounding.rounder import stating
 from asktell.drivers.stepwise import Report, WrongSteps, completion_of
 from asktell.errors import InvalidType, InvalidValue, UnknownCandidate
@@ -148,6 +153,8 @@ class Worker:
 
     def _evaluate(self, evaluate: Evaluate, candidate: RemoteCandidate) -> RemoteCandidate | None:
         """Returns the next candidate, if one came with the acknowledgement."""
+        names = ResultNames.offered(self._link.offer)
+        check_measured(dict(zip(names.objectives, names.senses, strict=False)))
         reporter = Reporter(self._link, candidate, pauses=self._reports_pause)
         outcome = self.interrupts.call(lambda point: evaluate(point, reporter), candidate)
         if outcome is None or self.interrupts.received is not None:
@@ -225,7 +232,8 @@ class Worker:
         is_counted = status["budget"] is not None and "budget_in" not in status
         is_all_asked = is_counted and status["spent"] + status["pending"] + 1 > status["budget"]
         is_hopeless = status["failed"] + len(self._withheld) >= self._max_failures
-        has_worked = status["completed"] + status.get("stopped", 0) > status["added"]
+        worked = sum(status.get(kind, 0) for kind in ("completed", "stopped", "partial"))
+        has_worked = worked > status["added"]
         if not has_worked and (is_all_asked or is_hopeless):
             raise self._broken() from self._last_error
         self._deliver_withheld()

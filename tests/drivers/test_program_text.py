@@ -65,7 +65,7 @@ def test_the_value_is_read_as_programs_really_print_it(output, value):
         ("NaN", "was nan"),
         ("-Infinity", "was -inf"),
         ('{"value": null}', "None where a number"),
-        ('{"value": true}', "True where a number"),
+        ('{"value": {}}', "{} where a number"),
         ('{"loss": 1}', "no \"value\", only ['loss']"),
         ('{"value": 1, "error": "no mesh"}', "no mesh"),
         ('{"value": 1, "info": 3}', '"info" must be'),

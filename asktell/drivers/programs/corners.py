@@ -14,11 +14,14 @@ from typing import Any
 from asktell.drivers.names import ResultNames
 from asktell.drivers.programs import numbers
 from asktell.drivers.programs.numbers import Unreadable
+from asktell.drivers.programs.qualifiers import QUALIFIED, qualify
 from asktell.drivers.programs.tallies import SHOWN, Repeated, Shapes, Tally, fields_of, flat
 from asktell.errors import InvalidValue
 from asktell.problem import checks
 from asktell.problem.constraints import MAX_CONSTRAINTS, Output
 from asktell.problem.objectives import Objective
+from asktell.state.qualified import Stated
+from asktell.state.reading import AWAITED
 
 RULES = ("last", "worst", "mean")
 # Under these, every corner counts.
@@ -28,7 +31,8 @@ JSON_OBJECT = re.compile(r'^[ \t]*\{.*\}[ \t]*$|^\{.*(?:\n[ \t"}\]].*)*+', re.MU
 # A number that cannot be read is a corner too: one with commas, or NaN as Windows spells it.
 _MISSPELT = r"[+-]?(?:\d{1,3}(?:,\d{3})+(?:\.\d+)?|\d+,\d+|nan\(\w*\)|1\.#\w+)"
 NUMBER_LINE = re.compile(
-    rf"^[ \t]*({numbers.NUMBER.pattern}|{_MISSPELT})[ \t]*$", re.MULTILINE | re.I | re.A
+    rf"^[ \t]*({numbers.NUMBER.pattern}|{_MISSPELT}|{QUALIFIED.pattern})[ \t]*$",
+    re.MULTILINE | re.I | re.A,
 )
 
 # By a reading's name, one of `RULES`. None stands for all objectives and constraints.
@@ -88,7 +92,7 @@ class Corners:
         if found.re is JSON_OBJECT:
             with suppress(RecursionError):
                 fields = fields_of(found[0])
-                keys = [*fields, *self._add_fields(fields)]
+                keys = [*self._add_fields(fields), *fields]
                 self._shapes.add(set(keys) - {"constraints", "error"}, found[0])
         else:
             groups = found.groupdict() or {self._bare: found[min(1, found.re.groups)]}
@@ -119,6 +123,8 @@ class Corners:
         self._check_is_whole({name: key for name, _, key in places})
         for name, holder, key in places:
             rule, last = self._rule(name), holder[key]
+            if last is AWAITED:
+                continue
             if rule in OF_ALL:
                 holder[key] = self._reduced(name, self._tallies[key], rule)
             elif isinstance(last, list) and (rule or self._is_constraint(name)):
@@ -126,6 +132,10 @@ class Corners:
 
     def _add_fields(self, fields: dict[str, Any]) -> list[Output]:
         """It returns the keys of the readings among them."""
+        try:
+            qualify(fields, self._names)
+        except Unreadable as why:
+            self._error = self._error or str(why)
         for each in flat(fields.get("error")):
             is_code = isinstance(each, str) and each.strip().isdecimal()
             if error := numbers.number_or_text(each) if isinstance(each, str) else each:
@@ -193,14 +203,19 @@ class Corners:
                     f"only {counts[name]:,} times.{cure * isinstance(name, str)}"
                 )
 
-    def _reduced(self, name: Output, tally: Tally, rule: str) -> float:
+    def _reduced(self, name: Output, tally: Tally, rule: str) -> Stated:
         """Both a bound and an objective are convex, so the worst is the least or the most."""
         if tally.unreadable is not None:
             text = checks.shown(tally.unreadable)
             raise Unreadable(f"The result has {text} for {_shown(name)}, where a number is needed.")
         if tally.gaps:
             return math.nan
-        if rule == "mean":
+        if rule == "mean" and tally.is_qualified and tally.count > 1:
+            raise InvalidValue(
+                f"The program gave {_shown(name)} as {tally}, which have no plain mean. Start "
+                "again with --take worst or --take last for it, or let the program print one."
+            )
+        if rule == "mean" and not tally.is_qualified:
             return min(max(tally.total / tally.count, tally.least), tally.most)
         names, ends = self._names, (tally.least, tally.most)
         bounds = dict[Output, Any](zip(names.constraints, names.bounds, strict=True))
@@ -211,8 +226,9 @@ class Corners:
             return max(below, -math.inf if high is None else value - high)
 
         if name not in names.objectives or max(map(excess, ends)) > 0:
-            return max(ends, key=excess)
-        return max(ends, key=Objective("", names.senses[names.objectives.index(name)]).cost)
+            return tally.ends[max(ends, key=excess)]
+        objective = Objective("", names.senses[names.objectives.index(name)])
+        return tally.ends[max(ends, key=objective.cost)]
 
 
 def _shown(name: Output) -> str:

@@ -16,12 +16,15 @@ from asktell.drivers.names import ResultNames
 from asktell.drivers.programs import numbers
 from asktell.drivers.programs.corners import Corners, Rules
 from asktell.drivers.programs.numbers import NUMBER, NoResult, Unreadable
+from asktell.drivers.programs.qualifiers import QUALIFIED, qualify, stated
 from asktell.drivers.programs.scanner import MAX_RESIDUALS_LENGTH, Scanner
 from asktell.errors import InvalidValue
 from asktell.problem import checks
 from asktell.problem.goal import RESIDUALS
 from asktell.problem.variables.numbers import MAX_WHOLE
+from asktell.state.qualified import Stated
 from asktell.state.raw_reading import RawReading
+from asktell.state.reading import AWAITED, Qualifier
 
 Patterns = Sequence[re.Pattern[str]]
 
@@ -90,11 +93,12 @@ def reading_from(
     is_reading = "error" in (*names.objectives, *names.constraints, *outputs)
     if not is_reading and (error := fields.pop("error", None)):
         raise Unreadable(f"The program reported: {error}")
+    qualified = qualify(fields, names)
     if corners is not None:
         if not is_reading:
             corners.check_errors()
         corners.settle(fields)
-    stated = set(fields)
+    keys, has_blanks = set(fields), _has_blanks(fields)
     value = {} if names.specifications_only else _take_objectives(fields, names)
     measured, info, params = (
         None if name in names.constraints else fields.pop(name, None)
@@ -104,7 +108,7 @@ def reading_from(
         measured = named | _object(measured, "constraints")
     if names.specifications_only:
         _check_specifications(_object(measured, "constraints"), names)
-    if names.price and stated.isdisjoint(names.price) and names.budget_in != names.objective:
+    if names.price and keys.isdisjoint(names.price) and names.budget_in != names.objective:
         raise InvalidValue(
             f"The budget is in {names.budget_in!r}, and the program's result does not state it. "
             "Let it print a JSON object with that key, or read it with a --match group."
@@ -113,11 +117,29 @@ def reading_from(
         params = given | _object(params, "params")
     further = (name for name in fields if _is_reading(fields[name]) and name.strip())
     further = (name for name in further if name not in variables)
-    kept = _take_numbers(fields, [*outputs, *names.price, *further])
+    kept = _take_numbers(fields, [*outputs, *names.price, *further, *qualified])
     info = (fields | _object(info, "info")) or None
+    if has_blanks:
+        named = value if isinstance(value, dict) else {names.objective: value}
+        return RawReading(_blanked(named | kept), _blanked(measured), params, info, is_final=False)
     if isinstance(value, dict):
         return RawReading(value | kept, measured, params, info)
     return RawReading(value, measured, params, info, outputs=kept or None)
+
+
+def _has_blanks(fields: dict[str, Any]) -> bool:
+    nested = fields["constraints"] if isinstance(fields.get("constraints"), dict) else {}
+    return any(each is AWAITED for each in (*fields.values(), *nested.values()))
+
+
+def _blanked(readings: Any) -> Any:
+    """As `tell` takes them: None for what is awaited, and so NaN for the program's null."""
+    if not isinstance(readings, dict):
+        return readings
+    return {
+        name: None if each is AWAITED else math.nan if each is None else each
+        for name, each in readings.items()
+    }
 
 
 def _check_specifications(measured: dict[str, Any], names: ResultNames) -> None:
@@ -159,20 +181,26 @@ def _take_objectives(fields: dict[str, Any], names: ResultNames) -> Any:
     raise NoResult(f'The result has no "value", only {checks.shown(list(fields))}.')
 
 
-def _take_numbers(fields: dict[str, Any], names: Collection[str]) -> dict[str, float | None]:
+def _take_numbers(fields: dict[str, Any], names: Collection[str]) -> dict[str, Any]:
     taken = {name: fields.pop(name) for name in names if name in fields}
-    return {name: None if each is None else numbers.number(each) for name, each in taken.items()}
+    return {name: None if each is None else _one(each) for name, each in taken.items()}
 
 
-def _finite(given: Any, what: str) -> float:
-    if not math.isfinite(value := numbers.number(given)):
+def _one(given: Any) -> Stated | Qualifier:
+    return AWAITED if given is AWAITED else stated(given)
+
+
+def _finite(given: Any, what: str) -> Stated | Qualifier:
+    if isinstance(value := _one(given), float) and not math.isfinite(value):
         raise Unreadable(f"{what} was {value}.")
     return value
 
 
 def _residuals(given: Any) -> Any:
     """One number is left for the study to refuse: it is more likely their sum of squares."""
-    return numbers.residuals(given) if isinstance(given, list) else _finite(given, "The value")
+    if isinstance(given, list):
+        return numbers.residuals(given)
+    return _finite(numbers.number(given), "The value")
 
 
 def _pattern_of_residuals(patterns: Patterns) -> re.Pattern[str] | None:
@@ -221,7 +249,7 @@ def _printed(output: Scanner, names: ResultNames) -> dict[str, Any]:
             return {RESIDUALS: parsed}
         if cells := numbers.last_numbers(tail, is_cut=output.is_cut):
             return {RESIDUALS: cells if len(cells) > 1 else cells[0]}
-    elif NUMBER.fullmatch(line):
+    elif NUMBER.fullmatch(line) or QUALIFIED.fullmatch(line):
         return {keys_of_value(names)[-1]: line}
     wanted, what = ("numbers", "residuals") if names.least_squares else ("a number", "value")
     raise NoResult(

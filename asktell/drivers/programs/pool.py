@@ -123,7 +123,7 @@ class ProgramPool:
         if evaluation.status == "failed":
             self.failed.append(evaluation.id)
             return
-        self.successes += evaluation.status == "completed"
+        self.successes += evaluation.status in ("completed", "partial")
         if self.successes:
             self.failed.clear()
 

@@ -9,9 +9,12 @@ from contextlib import suppress
 from typing import Any
 
 from asktell.drivers.programs import numbers
+from asktell.drivers.programs.qualifiers import stated
 from asktell.errors import InvalidValue
 from asktell.problem import checks
 from asktell.problem.constraints import Output
+from asktell.state.qualified import Stated, split
+from asktell.state.reading import AWAITED
 
 SHOWN = 6
 MAX_SHAPES = 200
@@ -26,20 +29,27 @@ class Tally:
         self.least, self.most, self.total = math.inf, -math.inf, 0.0
         # The first gap that is no number at all, unlike null and nan.
         self.unreadable: Any = None
+        # The least and the most as they were stated, by number, and whether any said more than one.
+        self.ends: dict[float, Stated] = {}
+        self.is_qualified = False
         self._first: list[str] = []
 
     def add(self, given: Any) -> None:
         try:
-            value = math.nan if numbers.is_gap(given) else numbers.number(given)
+            reading = math.nan if given is AWAITED or numbers.is_gap(given) else stated(given)
         except (numbers.Unreadable, InvalidValue):
-            value = math.nan
+            reading = math.nan
             self.unreadable = given if self.unreadable is None else self.unreadable
+        value, qualifier = split(reading)
         self.count += 1
         if self.count <= SHOWN:
-            self._first.append(checks.shown(given if math.isnan(value) else value))
+            self._first.append(checks.shown(given if qualifier or math.isnan(value) else value))
         if math.isfinite(value):
             self.least, self.most = min(self.least, value), max(self.most, value)
             self.total += value
+            ends = {value: reading} | self.ends
+            self.ends = {end: ends[end] for end in (self.least, self.most)}
+            self.is_qualified |= qualifier is not None
         else:
             self.gaps += 1
 
