@@ -11,13 +11,14 @@ from typing import Any
 
 from asktell.charsets import encoding_of
 from asktell.drivers.completion import reading_of_tell
-from asktell.errors import AskTellError, InvalidValue
+from asktell.errors import AlreadyFinished, AskTellError, InvalidValue
 from asktell.files.formats.grid import MAX_ROWS
 from asktell.files.sheets.plan import ImportPlan
 from asktell.files.text import lines
 from asktell.problem import checks
 from asktell.results.view import View
 from asktell.session.session import Session
+from asktell.state.raw_reading import RawReading
 
 MAX_LINE_LENGTH = 2_000_000
 
@@ -85,12 +86,14 @@ def _plan_result(
     is_repeat: bool,
     amend: bool,
 ) -> None:
-    told, report = session.preview(id, reading_of_tell(result)), plan.report
+    told, report = session.preview(id, reading_of_tell(result, view.goal.objective)), plan.report
     is_new = not (is_repeat or told.is_known)
     may_replace = not (told.is_failure or is_repeat or view.status(id) == "cancelled")
     if is_new and (id in view.pending or view.is_given_up(id)):
         report.failed += told.is_failure
         report.completed += not told.is_failure
+    elif _fills(session, id, told.reading):
+        report.filled += 1
     elif amend and may_replace and not told.has_counted:
         report.amended += 1
         return plan.steps.append(partial(session.amend, id, told.reading))
@@ -100,3 +103,10 @@ def _plan_result(
             cure = " With --amend it would." if may_replace else ""
             report.notice(f"Candidate {id} was settled first. This result does not count.{cure}")
     plan.steps.append(partial(session.report, id, told.reading))
+
+
+def _fills(session: Session, id: int, reading: RawReading) -> bool:
+    try:
+        return session.fills(id, reading)
+    except AlreadyFinished:
+        return False
