@@ -11,12 +11,11 @@ from typing import Any
 
 from asktell.errors import StudyLocked
 from asktell.files import cells, human_workers
-from asktell.files.typed_reading import remarks
 from asktell.files.wording import budget_text
 from asktell.optimizer import Optimizer, session_of, view_of
 from asktell.problem import checks
 from asktell.results.view import View
-from asktell.web import state
+from asktell.web import rows, state
 from asktell.web.fields import typed_settings
 from asktell.web.form import Form, HttpRefusal, conflict
 from asktell.web.page_words import in_page_words
@@ -88,8 +87,8 @@ def look_up(
 def standing(optimizer: Optimizer, form: Form) -> dict[str, Any]:
     """What there is to say of these results now, so that the page can drop what is outdated."""
     with view_of(optimizer) as view:
-        results = [view.evaluation(view.id_of(id)) for id in form.part("ids", list)]
-        said = [text for each in results for text in remarks(each, view.settings, view.space)]
+        ids = map(view.id_of, form.part("ids", list))
+        said = [text for id in ids for text in rows.cautions(view, id)]
         return {"standing": [*said, in_page_words(view.noise_notice())]}
 
 

@@ -102,6 +102,12 @@ class Analysis:
         facts = [(name, _error_text(errors[name], intervals[name], units[name])) for name in errors]
         return {"facts": facts, "notes": errors.notes}
 
+    def report(self, optimizer: Optimizer) -> bytes:
+        from asktell.files.report import report_html
+
+        with self._lock:  # matplotlib draws one picture at a time.
+            return report_html(optimizer).encode(errors="replace")
+
     @contextmanager
     def _present(self, optimizer: Optimizer, form: Form | None = None) -> Iterator[Snapshot]:
         with self._lock:

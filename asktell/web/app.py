@@ -21,7 +21,7 @@ from starlette.types import ASGIApp
 from asktell.errors import AskTellError, AskTellWarning, StudyError
 from asktell.files.formats.grid import MAX_SHEET_BYTES
 from asktell.optimizer import Optimizer
-from asktell.web import actions, drafting, entering, pasting, revising, rows
+from asktell.web import actions, awaiting, drafting, entering, judging, pasting, revising, rows
 from asktell.web.analysis import Analysis
 from asktell.web.form import MAX_FORM_BYTES, Form, HttpRefusal
 from asktell.web.guard import Guard, json_response
@@ -68,6 +68,10 @@ def make_app(site: Site, token: str, hosts: Iterable[str] = ()) -> ASGIApp:
     def sheet(query: Query, _: bytes) -> Response:
         return Response(download(study(query), query), media_type="application/octet-stream")
 
+    def report(query: Query, _: bytes) -> Response:
+        # To be saved, and never shown under the page's own origin.
+        return Response(analysis.report(study(query)), media_type="application/octet-stream")
+
     @asynccontextmanager
     async def lifespan(_: Starlette) -> AsyncIterator[None]:
         with warnings.catch_warnings():
@@ -88,6 +92,7 @@ def make_app(site: Site, token: str, hosts: Iterable[str] = ()) -> ASGIApp:
             lambda query, _: actions.look_up(study(query), query, rows.background),
         ),
         _route("/page/plot", picture),
+        _route("/page/report", report),
         _route("/page/sheet", sheet),
         _route(
             "/page/sheet", lambda query, body: upload(study(query), query, body), MAX_SHEET_BYTES
@@ -99,11 +104,16 @@ def make_app(site: Site, token: str, hosts: Iterable[str] = ()) -> ASGIApp:
         _route("/page/problem", lambda query, _: revising.present(study(query))),
         with_tables("/page/describe", lambda _, form: site.describe(form)),
         with_tables("/page/columns", lambda _, form: drafting.columns(form)),
+        with_tables("/page/draft", lambda _, form: drafting.draft(form)),
         with_tables("/page/create", lambda _, form: site.create(form)),
         with_tables("/page/preview", lambda query, form: revising.preview(study(query), form)),
         with_tables("/page/revise", lambda query, form: revising.revise(study(query), form)),
         _route("/page/ask", acting(actions.ask), MAX_FORM_BYTES),
         _route("/page/entry", acting(entering.enter), MAX_ENTRY_BYTES),
+        _route("/page/fill", acting(awaiting.fill_in), MAX_FORM_BYTES),
+        _route("/page/rank", acting(judging.rank), MAX_FORM_BYTES),
+        _route("/page/correct", acting(judging.correct), MAX_FORM_BYTES),
+        _route("/page/samples", acting(judging.samples), MAX_FORM_BYTES),
         _route("/page/standing", acting(actions.standing), MAX_FORM_BYTES),
         _route("/page/paste", acting(pasting.pasted_rows), MAX_FORM_BYTES),
         _route("/page/extend", acting(actions.extend), MAX_FORM_BYTES),

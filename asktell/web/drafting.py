@@ -1,22 +1,21 @@
-"""Drafts a study from a table of results. The person confirms what each column is for."""
+"""Drafts a problem from a table of results. The person confirms each column's role and range."""
 
-from pathlib import Path
 from typing import Any, cast
 
 from asktell.errors import InvalidValue
 from asktell.files import cells
-from asktell.files.problems.creating import import_first_sheet, new_study
 from asktell.files.problems.drafting import draft_problem, guess_roles
-from asktell.files.problems.reading import problem_from_dict
 from asktell.files.problems.roles import Role
-from asktell.optimizer import session_of
-from asktell.problem import checks
-from asktell.web.description import summary_facts
+from asktell.files.text import folded
 from asktell.web.form import Form
+from asktell.web.page_words import in_page_words
+from asktell.web.problem_form.filling import FilledForm
+from asktell.web.problem_form.reading import READINGS, row_keys
 
 # A field "role-HEADER" holds an aim or a role, and "match-HEADER" the value to match.
 _ROLE = "role-"
 _AIMS = ("max", "min", "match")
+_VERDICTS = {"yes", "no", "true", "false", "pass", "fail"}
 
 
 def columns(form: Form) -> dict[str, Any]:
@@ -25,8 +24,8 @@ def columns(form: Form) -> dict[str, Any]:
     return {"columns": [each._asdict() for each in guess_roles(_table(form), aims)]}
 
 
-def create(form: Form, path: Path, *, dry_run: bool) -> list[tuple[str, str]]:
-    """Makes the study with the table's results in it, and describes it."""
+def draft(form: Form) -> dict[str, Any]:
+    """The problem's form, filled. A hidden field of each row has the header that it came from."""
     chosen, data = _chosen(form), _table(form)
     aims: dict[str, Any] = {
         title: form.read(f"match-{title}", cells.read_number, required=True)
@@ -35,23 +34,49 @@ def create(form: Form, path: Path, *, dry_run: bool) -> list[tuple[str, str]]:
         for title, aim in chosen.items()
         if aim in _AIMS
     }
-    budget = form.read("budget", lambda text: checks.whole(cells.read_whole(text), "It", least=1))
     form.check()
     if not aims:
         raise InvalidValue("Say which column to maximize, minimize or match.")
     if "variable" not in chosen.values():
         raise InvalidValue("Make at least one column a variable.")
-    roles = {title: cast(Role, role) for title, role in chosen.items() if title not in aims}
-    draft = draft_problem(data, aims, roles, form.text("table") if form.text("pool") else None)
-    keywords = problem_from_dict(draft.problem | {"budget": budget or ""}, form.table)
-    with new_study(path, keywords, dry_run=dry_run) as optimizer:
-        report = import_first_sheet(optimizer, data, draft.columns, draft.outputs)
-        facts = summary_facts(session_of(optimizer).settings)
-    for label, role in (("Further readings", "output"), ("Only kept", "label")):
-        if names := [each.name for each in draft.roles if each.role == role]:
-            facts.append((label, ", ".join(names)))
-    remarks = [str(report), *draft.remarks, *report.notices]
-    return facts + [("Table", remark) for remark in remarks]
+    roles = {
+        title: cast(Role, "output" if role == "constraint" else role)
+        for title, role in chosen.items()
+        if title not in aims
+    }
+    found = draft_problem(data, aims, roles, form.text("table") if form.text("pool") else None)
+    constraints: dict[str, Any] = {
+        each.name: bool(_VERDICTS & set(map(folded, each.examples))) or {}
+        for each in found.roles
+        if chosen.get(each.title) == "constraint"
+    }
+    filled = FilledForm(found.problem | {"constraints": constraints}, found.outputs)
+    headers = {f"{filled.prefixes[name]}column": title for name, title in found.columns.items()}
+    return {
+        "rows": filled.rows,
+        "fields": filled.fields | headers,
+        "remarks": list(map(in_page_words, found.remarks)),
+    }
+
+
+def first_table(form: Form) -> bytes | None:
+    """The results that a new study is to begin with, if any."""
+    if form.text("column") and not form.text("table"):
+        raise InvalidValue(
+            "This form was filled from a table, which is no longer chosen. Choose it again above, "
+            "or press “Start again”."
+        )
+    return _table(form) if form.text("table") else None
+
+
+def columns_meant(form: Form) -> dict[str, str]:
+    """The header for each name, which the person may have changed since the draft."""
+    has_first = form.text("maximize") not in ("meet", "compare")
+    found = {form.text("objective") or "value": form.whole_text("column")} if has_first else {}
+    for key in row_keys(form, *READINGS, "variable"):
+        name = form.text(f"{key}.name")
+        found[name] = found.get(name) or form.whole_text(f"{key}.column")
+    return {name: header for name, header in found.items() if header}
 
 
 def _table(form: Form) -> bytes:

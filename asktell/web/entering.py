@@ -4,7 +4,6 @@ A request names the version that its sender saw, which is compared in the transa
 it. Whatever was typed is either kept or asked about.
 """
 
-import math
 from collections.abc import Iterator
 from contextlib import contextmanager
 from types import NoneType
@@ -12,7 +11,7 @@ from typing import Any
 
 from asktell.errors import AlreadyFinished, InvalidValue
 from asktell.files import cells, human_workers
-from asktell.files.typed_reading import TypedReading, remarks
+from asktell.files.typed_reading import TypedReading
 from asktell.optimizer import Optimizer, view_of
 from asktell.problem import checks
 from asktell.results.view import View
@@ -81,6 +80,8 @@ def _record(optimizer: Optimizer, view: View, reading: TypedReading, row: Row) -
     if status in ("pending", "cancelled"):
         reading.tell(optimizer, id)
         return "Recorded"
+    if view.goal.judged and row["is_failure"] and not (reading.is_failure or reading.is_skip):
+        optimizer.amend(id, {view.goal.objective: None})  # No reading could say that it worked.
     if reading.is_skip or not _is_same(reading, row, view):
         reading.replace(optimizer, id)
     return _RESTORED if status == "retracted" else "Amended"
@@ -108,10 +109,11 @@ def _report(
 
 
 def _is_only_brought_back(form: Form, action: str, row: Row, seen: str) -> bool:
-    """One that was stopped has no final readings to send with it."""
+    """Its form cannot say that it was stopped, or that a sample to be judged had failed."""
     is_blank = all(form.text(name) == row["fields"].get(name, "") for name in form.names())
     is_retracted = row["status"] == "retracted" and row["version"] == seen
-    return action == "record" and row["is_stopped"] and is_retracted and is_blank
+    is_unsaid = row["is_stopped"] or row["is_failure"]
+    return action == "record" and is_unsaid and is_retracted and is_blank
 
 
 def _undo_skip(optimizer: Optimizer, row: Row) -> dict[str, Any]:
@@ -136,7 +138,7 @@ def _answer(view: View, id: int, verb: str) -> dict[str, Any]:
     return {
         "message": f"{verb if verb == _RESTORED else _DONE.get(result.status, verb)} #{id}.",
         "id": id,
-        "warnings": remarks(result, view.settings, view.space),
+        "warnings": rows.cautions(view, id),
         "skipped": rows.row(view, id) if result.status == "cancelled" else None,
     }
 
@@ -146,7 +148,9 @@ def _already(row: Row) -> dict[str, Any]:
 
 
 def _overtaken(row: Row) -> HttpRefusal:
-    outcome = f"recorded as {row['value']}" if row["value"] else row["label"]
+    outcome = f"recorded as {row['value'] or row['label']}"
+    if row["status"] in ("pending", "failed", *_WITHDRAWN):
+        outcome = row["label"]
     note = f", with the note “{row['remark']}”" if row["remark"] else ""
     cure = "Send it again if you still mean it"
     return conflict(
@@ -177,14 +181,15 @@ def _check_nothing_is_dropped(
 def _is_same(reading: TypedReading, row: Row, view: View) -> bool:
     if row["is_stopped"]:
         return False
-    recorded = typed_reading(Form({"fields": row["fields"]}), "record", view, row["id"])
+    action = "fail" if view.goal.judged and row["is_failure"] else "record"
+    recorded = typed_reading(Form({"fields": row["fields"]}), action, view, row["id"])
     kept = view.last_entry(row["id"]).residuals
     return _content(recorded, kept) == _content(reading, kept)
 
 
 def _stands(reading: TypedReading, row: Row, view: View) -> bool:
     """Whether the study already says what this reading does."""
-    if row["status"] in ("completed", "failed"):
+    if row["status"] in ("completed", "partial", "failed"):
         return _is_same(reading, row, view)
     is_withdrawn = reading.is_skip and row["status"] in _WITHDRAWN
     return is_withdrawn and reading.note in ("", row["fields"]["note"], row["reason"])
@@ -194,7 +199,7 @@ def _content(reading: TypedReading, kept: Residuals | None) -> tuple[str, bytes]
     """As text, since NaN does not equal itself. With no value, it has the `kept` residuals."""
     residuals = kept if reading.value is None else reading.residuals
     value = reading.value if residuals is None else None
-    outputs = sorted(item for item in reading.outputs.items() if not math.isnan(item[1]))
+    outputs = sorted(item for item in reading.outputs.items() if not cells.is_nan(item[1]))
     numbers = value, reading.is_failure, reading.constraints, reading.params, outputs
     data = b"" if residuals is None else residuals.array.tobytes()
     return repr((numbers, reading.is_skip, reading.note)), data

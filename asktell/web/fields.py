@@ -9,14 +9,14 @@ from asktell.errors import InvalidValue
 from asktell.files import cells
 from asktell.files.conditions import exists
 from asktell.files.residuals import is_left_out, read_residual_file
-from asktell.files.typed_reading import TypedReading, check_price, output_name, with_dropped
+from asktell.files.typed_reading import TypedReading, output_name, with_dropped
 from asktell.files.wording import value_title
 from asktell.problem import checks
 from asktell.problem.settings import SECONDS
 from asktell.problem.space import Space
 from asktell.problem.variables import Choice
 from asktell.results.view import View
-from asktell.web import rows
+from asktell.web import readings, rows
 from asktell.web.form import Form, check_one_number
 
 
@@ -61,11 +61,7 @@ def typed_reading(form: Form, action: str, view: View, id: int | None) -> TypedR
     for name in view.assumed(id):  # A failure need not state it, and the plan must not pass for it.
         if not form.text(f"setting-{view.space.column(name)}"):
             reading.params.pop(name, None)
-    measured = {
-        name: _measurement(form, f"constraint-{at}", view)
-        for at, name in enumerate(rows.constraint_names(view))
-    }
-    reading.constraints = measured if view.goal.constraints else [*measured.values()] or {}
+    _take_constraints(reading, form, view)
     _take_outputs(reading, form, view, id)
     _check_needed(reading, form, view, id)
     form.check()
@@ -77,8 +73,7 @@ def typed_step(form: Form, action: str, view: View) -> int | None:
     if not (steps := view.settings.steps) or action not in ("record", "fail"):
         return None
     step = form.read("step", partial(_step, steps=steps))
-    words = (cells.read_word(form.text(name)) for name in form.names() if _is_reading(name, view))
-    if not form.text("step") and action == "record" and not any(words):
+    if not form.text("step") and action == "record" and not _words(form, view):
         form.problems["step"] = f"Say after which step this was read: {steps} for the last."
     return None if step == steps else step
 
@@ -90,46 +85,40 @@ def _step(text: str, steps: int) -> int:
     return step
 
 
-def _is_reading(field: str, view: View) -> bool:
-    """Whether it is one of those in which "failed" or "skip" may be typed."""
-    return field.startswith("constraint-" if view.goal.specifications_only else "value")
+def _words(form: Form, view: View) -> list[cells.Word]:
+    """Each "failed" or "skip" that is said of the whole evaluation."""
+    fields = rows.reading_fields(view).items()
+    words = (readings.outcome_word(form.text(field), name, view) for name, field in fields)
+    return [word for word in words if word is not None]
 
 
 def _check_needed(reading: TypedReading, form: Form, view: View, id: int | None) -> None:
-    """The price, and with no objectives every constraint. A failure needs neither."""
-    fields = {name: rows.objective_field(at) for at, name in enumerate(view.goal.measured)}
-    fields |= {name: f"constraint-{at}" for at, name in enumerate(rows.constraint_names(view))}
-    fields |= {name: f"output-{at}" for at, name in enumerate(rows.output_names(view))}
-    for name in reading.missing(view.goal) if view.goal.specifications_only else ():
-        form.problems.setdefault(fields[name], "A number is needed here.")
-    if price := view.settings.budget_in:
-        field = fields[price]
-        is_word = cells.read_word(form.text(field)) is not None
-        number = None if is_word else form.read(field, cells.read_measurement)
-        with form.blaming(field):
-            check_price(number)
-        is_paid_for = id is not None and not view.is_added(id) and not reading.is_failure
-        if is_paid_for and price != SECONDS and number is None:
-            form.problems.setdefault(field, "Say what this evaluation has cost.")
+    """The price, and one reading besides: the others may come later. A failure needs neither."""
+    if reading.is_failure:
+        return
+    fields, price = rows.reading_fields(view), view.settings.budget_in
+    is_paid_for = id is not None and not view.is_added(id) and price not in (None, SECONDS)
+    if price and is_paid_for and reading.lacks_price(view.settings):
+        form.problems.setdefault(fields[price], "Say what this evaluation has cost.")
+    own = [field for name, field in fields.items() if name != price or name in view.goal.wanted]
+    is_blank = all(cells.is_open(form.text(field)) for field in (*own, "new-value"))
+    if is_blank and not view.goal.judged and (id is None or view.status(id) != "partial"):
+        form.problems.setdefault(own[0], "A number is needed here.")
 
 
-def field_reader(name: str, view: View) -> Callable[[str], object]:
+def field_reader(field: str, view: View) -> Callable[[str], object]:
     """What checks the text of this field of a result."""
     space = view.space
     settings = {f"setting-{at}": variable for at, variable in enumerate(space.names)}
-    if name in settings:
+    if field in settings:
         # As text, so that a choice such as "1 000" is not taken for a number.
-        return lambda text: str(_setting(space, settings[name], text))
-    if _is_reading(name, view):
-        return cells.read_value
-    if name == "step":
+        return lambda text: str(_setting(space, settings[field], text))
+    if field == "step":
         return partial(_step, steps=view.settings.steps or 1)
-    return str if name == "new-name" else cells.read_measurement
-
-
-def _measurement(form: Form, field: str, view: View) -> float | None:
-    is_word = _is_reading(field, view) and cells.read_word(form.text(field)) is not None
-    return None if is_word else form.read(field, cells.read_measurement)
+    names = {each: name for name, each in rows.reading_fields(view).items()}
+    if field in names:
+        return readings.reader(names[field], view)
+    return str if field == "new-name" else cells.read_measurement
 
 
 def _setting(space: Space, name: str, text: str) -> Any:
@@ -145,9 +134,8 @@ def _take_objectives(
     reading: TypedReading, form: Form, action: str, view: View, id: int | None
 ) -> None:
     goal, first = view.goal, form.text("value")
-    if goal.specifications_only:
-        texts = [form.text(name) for name in form.names() if _is_reading(name, view)]
-        words = [word for word in map(cells.read_word, texts) if word is not None]
+    if not goal.measured:
+        words = _words(form, view)
         is_failure = action == "fail" or words
         return reading.set_value("skip" if "skip" in words else math.nan if is_failure else None)
     if action == "record" and goal.least_squares and cells.read_word(first) is None:
@@ -158,26 +146,43 @@ def _take_objectives(
                 reading.set_residuals(read_residual_file(first.encode(errors="replace")))
         return
     fields = {name: rows.objective_field(at) for at, name in enumerate(goal.names)}
-    given_up = action == "fail" or any(cells.read_word(form.text(f)) for f in fields.values())
-    read = partial(form.read, reader=cells.read_value, required=not given_up)
     values = {goal.objective: math.nan} if action == "fail" else {}
-    typed = {name: read(field) for name, field in fields.items() if name not in values} | values
-    value = math.nan if typed[goal.objective] is None else typed[goal.objective]
+    typed = {n: form.read(fields[n], readings.reader(n, view)) for n in fields if n not in values}
+    typed |= values
+    is_given_up = action == "fail" or bool(_words(form, view))
+    value = math.nan if is_given_up and typed[goal.objective] is None else typed[goal.objective]
     reading.set_value("skip" if "skip" in typed.values() else value)
-    reading.outputs = {name: typed[name] for name in goal.names[1:] if typed[name] is not None}
+    reading.is_later = value is None
+    others = [name for name in goal.names[1:] if typed[name] is not None or not is_given_up]
+    reading.outputs = {name: typed[name] for name in others}
+
+
+def _take_constraints(reading: TypedReading, form: Form, view: View) -> None:
+    """Those that have no names are plain numbers, and go by their places."""
+    measured: dict[str, cells.Value] = {}
+    for at, name in enumerate(rows.constraint_names(view)):
+        field = f"constraint-{at}"
+        read = readings.reader(name, view) if view.goal.constraints else _plain_measurement
+        is_word = readings.outcome_word(form.text(field), name, view) is not None
+        measured[name] = None if is_word else form.read(field, read)
+    reading.constraints = measured if view.goal.constraints else [*measured.values()] or {}
+
+
+def _plain_measurement(text: str) -> float | None:
+    return None if cells.is_unmeasured(text) else cells.read_number(text)
 
 
 def _take_outputs(reading: TypedReading, form: Form, view: View, id: int | None) -> None:
     settings = view.settings
     recorded = {} if id is None else view.last_entry(id).outputs
     for at, name in enumerate(rows.output_names(view)):
-        if (number := form.read(f"output-{at}", cells.read_measurement)) is not None:
+        if (number := form.read(f"output-{at}", readings.reader(name, view))) is not None:
             reading.outputs[name] = number
         elif recorded.get(name) is not None:
             # An amendment keeps what it does not mention, and clears what is not finite.
             reading.outputs[name] = math.inf
     if form.text("new-name") or form.text("new-value"):
-        number = form.read("new-value", cells.read_number, required=True)
+        number = form.read("new-value", cells.read_stated, required=True)
         with form.blaming("new-name"):
             name = output_name(form.text("new-name"), settings, view.output_names)
             is_wanted = name in (*view.goal.wanted, value_title(settings))

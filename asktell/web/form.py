@@ -115,7 +115,9 @@ class Form:
         """With its blank lines, so that a message counts lines as the typist does."""
         return self._fields.get(name, "")
 
-    def read(self, name: str, reader: Callable[[str], T], *, required: bool = False) -> T | None:
+    def read(
+        self, name: str, reader: Callable[[str], T | None], *, required: bool = False
+    ) -> T | None:
         """None if the field is bad, or is blank and may be."""
         text = self.text(name)
         with self.blaming(name):

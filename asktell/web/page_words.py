@@ -14,6 +14,8 @@ _PAGE_WORDS = {
     r"--amend\b": "“Amend results that differ”",
     r"Name each with --variable NAME": "Make at least one a variable",
     r"leave the column out with --ignore NAME": "make the column a label",
+    r"or widen output_bounds": "or revise what it can be at all",
+    r"Give a late reading by its name, or use amend to change one": "Use Amend to change it",
     r"give --pool": "tick “Offer only the table's rows”",
     r" 'asktell stop' ends a run early\.": "",
     r"record it with 'asktell tell'": "enter it on its card",

@@ -5,7 +5,7 @@ Numbers that a person reads are sent as text, so the browser never rounds or ref
 
 import json
 import math
-from collections.abc import Container, Mapping
+from collections.abc import Callable, Container, Iterable, Mapping
 from typing import Any
 
 import numpy as np
@@ -14,13 +14,16 @@ from asktell.arrays import Array
 from asktell.files.human_workers import PAGE
 from asktell.files.mixture import rounded_parts
 from asktell.files.typed_reading import needed, note_of, remarks
+from asktell.files.wording import still_out
 from asktell.problem.phrases import amount_text
 from asktell.problem.space import Space
 from asktell.problem.variables import Choice, Real, Variable
 from asktell.results.results_view import EntryView
 from asktell.results.view import View
 from asktell.state.evaluation import Evaluation
+from asktell.state.qualified import Stated
 from asktell.state.reading import Named
+from asktell.web.readings import LATER, as_told, exact, short, wanted_text
 
 MAX_REMARK_LENGTH = 300
 MAX_EARLIER_ENTRIES = 100
@@ -39,22 +42,16 @@ def row(view: View, id: int, excluded: Mapping[int, str] | None = None) -> dict[
     result, entry = view.evaluation(id), view.last_entry(id)
     note, suggested = note_of(entry.info, entry.reason), view.suggested(id)
     x, assumed = entry.x, list(map(view.space.column, view.assumed(id)))
-    measured = measurements(entry.constraints, view)
-    outputs = list(map(entry.values.get, output_names(view)))
-    fields = {} if view.goal.specifications_only else {"value": ""}
-    fields |= {f"constraint-{at}": exact(each) for at, each in enumerate(measured)}
-    if view.status(id) not in ("pending", "cancelled"):
-        fields |= _value_fields(entry, view)
-    fields |= {f"output-{at}": exact(each) for at, each in enumerate(outputs)}
+    by_name = reading_fields(view)
+    typed, texts = (_texts(entry, view, write, by_name) for write in (exact, short))
+    texts |= dict.fromkeys(entry.awaited, LATER)
+    fields = {field: typed[name] for name, field in by_name.items()}
+    fields |= _outcome_fields(entry, view, typed)
     if entry.is_stopped:  # The readings of a step must not slip into a final result.
         fields = dict.fromkeys(fields, "")
-    shown = [
-        amount_text(result.price)
-        if name == view.settings.budget_in and number is None and result.price is not None
-        else short(number)
-        for name, number in zip(output_names(view), outputs, strict=True)
-    ]
-    values = [short(result.values[name]) for name in view.goal.names]
+    if (price := view.settings.budget_in) and not texts[price] and result.price is not None:
+        texts[price] = amount_text(result.price)
+    values = _values(result, view)
     last = view.last_report(id) if result.status == "pending" else None
     is_stated = x != suggested
     is_stated[assumed] = [view.space.names[at] not in view.unstated(id) for at in assumed]
@@ -74,20 +71,21 @@ def row(view: View, id: int, excluded: Mapping[int, str] | None = None) -> dict[
         "id": id,
         "version": f"{result.status} {len(result.other_values)}",
         "status": result.status,
-        "label": "excluded" if why_excluded else _label(result),
+        "label": "excluded" if why_excluded else _label(result, view),
         "excluded": why_excluded,
         "problem": view.problem_number,
-        "value": short(result.value),
+        "value": "" if result.value is None else values[0],
         "values": values if last is None else [short(last[1]), *values[1:]],
         # The step of its values, unless they are final.
         "step": result.step if last is None else last[0],
         "is_stopped": entry.is_stopped,
+        "is_failure": entry.reason is not None,
         "part": _part(suggested, view),
-        "outputs": shown,
+        "outputs": [texts[name] for name in output_names(view)],
         "settings": settings,
         "suggested": planned,
         "assumed": assumed,
-        "constraints": list(map(short, measured)),
+        "constraints": [texts[name] for name in constraint_names(view)],
         "remark": cut if len(remark) > MAX_REMARK_LENGTH else remark,
         "reason": result.reason,
         "earlier_count": len(result.other_values),
@@ -172,12 +170,46 @@ def objective_field(at: int) -> str:
     return f"value-{at}" if at else "value"
 
 
-def short(number: float | None) -> str:
-    return "" if number is None else f"{number:.10g}"
+def reading_fields(view: View) -> dict[str, str]:
+    """The field of each reading that a result's form has, by name."""
+    fields = {name: objective_field(at) for at, name in enumerate(view.goal.measured)}
+    fields |= {name: f"constraint-{at}" for at, name in enumerate(constraint_names(view))}
+    return fields | {name: f"output-{at}" for at, name in enumerate(output_names(view))}
 
 
-def exact(number: float | None) -> str:
-    return "" if number is None else repr(number).removesuffix(".0")
+def reading_hint(name: str, view: View) -> str:
+    """What stands beside its name: its bounds as a constraint, and its unit."""
+    is_unnamed = not view.goal.constraints and name in constraint_names(view)
+    bounds = view.goal.constraints.get(name, (None, 0.0 if is_unnamed else None))
+    return f"{wanted_text(bounds)} {view.settings.units.get(name, '')}".strip()
+
+
+def reading_text(entry: EntryView, name: str, view: View) -> str:
+    return LATER if name in entry.awaited else _texts(entry, view, short, [name])[name]
+
+
+def cautions(view: View, id: int) -> list[str]:
+    """What to warn of. That a reading is still out is no warning: the page has a list of those."""
+    result = view.evaluation(id)
+    out = still_out(result.awaited, view.settings)
+    said = remarks(result, view.settings, view.space)
+    return [text for text in said if not (out and text.endswith(f"{out}."))]
+
+
+def _texts(
+    entry: EntryView, view: View, write: Callable[[Stated], str], names: Iterable[str]
+) -> dict[str, str]:
+    """A constraint of a finished result that has no number, and will get none, has "failed"."""
+    told = {name: as_told(entry, name, view) for name in names}
+    if isinstance(entry.constraints, list):
+        told |= zip(constraint_names(view), measurements(entry.constraints, view), strict=True)
+    is_told = view.status(entry.id) not in ("pending", "cancelled")
+    is_finished = is_told and entry.reason is None and not entry.is_stopped
+    lost = set(view.goal.constraints) - {*entry.awaited, *view.goal.names} if is_finished else ()
+    return {
+        name: "failed" if each is None and name in lost else write(each)
+        for name, each in told.items()
+    }
 
 
 def _part(x: Array, view: View) -> str:
@@ -197,51 +229,68 @@ def _typed_setting(space: Space, at: int, coordinate: float) -> str:
     return choice_labels(space, name)[int(coordinate)] if is_choice else exact(coordinate)
 
 
-def _value_fields(entry: EntryView, view: View) -> dict[str, str]:
-    """Those of the objectives, or with none those of the constraints. One marks a failure."""
+def _outcome_fields(entry: EntryView, view: View, typed: Mapping[str, str]) -> dict[str, str]:
+    """A fit's residuals, and the field that marks a failure: the first that a result needs."""
     if entry.residuals is not None:
         return {"value": f"({entry.residuals.count:,} residuals)"}
-    texts = [exact(entry.values.get(name)) for name in needed(view.goal)]
-    if entry.value is None:
-        texts[texts.index("") if "" in texts else 0] = "failed"
-    if view.goal.specifications_only:
-        return {f"constraint-{at}": text for at, text in enumerate(texts)}
-    return {objective_field(at): text for at, text in enumerate(texts)}
+    is_told = view.status(entry.id) not in ("pending", "cancelled")
+    if not (is_told and entry.reason is not None and (names := needed(view.goal))):
+        return {}
+    return {reading_fields(view)[min(names, key=lambda name: bool(typed[name]))]: "failed"}
+
+
+def _values(result: Evaluation, view: View) -> list[str]:
+    """Those of the objectives. A judged one has only the score that the rankings give it."""
+    if view.goal.judged:
+        score = view.score(result.id) if result.status == "completed" else None
+        return ["" if score is None else f"{score:+.2f}"]
+    return [
+        LATER if name in result.awaited else short(result.qualified.get(name, result.values[name]))
+        for name in view.goal.names
+    ]
 
 
 def _facts(entry: EntryView, view: View) -> list[tuple[str, str]]:
     x, suggested = entry.x, view.suggested(entry.id)
     texts, variables = settings_at(x, view), view.space.variables
-    objective, outcome = view.goal.objective, exact(entry.value) or "failed"
+    goal = view.goal
+    told = _texts(entry, view, exact, (*goal.names, *constraint_names(view)))
+    outcome = told[goal.objective] or ("to be judged" if goal.judged else LATER)
     if entry.is_stopped:
-        outcome = f"{exact(entry.values.get(objective))}, stopped after step {entry.step:,}"
-    facts = [(objective, outcome)]
+        outcome += f", stopped after step {entry.step:,}"
+    facts = [(goal.objective, outcome if entry.reason is None else "failed")]
     for at, (name, variable) in enumerate(variables.items()):
         is_typed = isinstance(variable, Real) and x[at] != suggested[at]
         text = exact(x.item(at)) if is_typed else texts[at]
         if texts[at] is not None:
             facts.append((name, f"{text} {variable.unit}".rstrip()))
-    measured = zip(constraint_names(view), measurements(entry.constraints, view), strict=True)
-    facts += [(name, exact(number) or "not measured") for name, number in measured]
+    facts += [(name, told[name] or "not measured") for name in constraint_names(view)]
     note = note_of(entry.info, entry.reason)
     return facts + [("Note", note)] * bool(note) + _extras(entry)
 
 
 def _extras(entry: EntryView, besides: Container[str] = ()) -> list[tuple[str, str]]:
     extras = [(name, each) for name, each in entry.info.items() if name != "note"]
+    outputs = entry.outputs | {
+        n: exact(e) for n, e in entry.qualified.items() if n in entry.outputs
+    }
     return [
         (name, each if isinstance(each, str) else json.dumps(each, ensure_ascii=False))
-        for name, each in [*entry.outputs.items(), *extras]
+        for name, each in [*outputs.items(), *extras]
         if name not in besides
     ]
 
 
-def _label(result: Evaluation) -> str:
+def _label(result: Evaluation, view: View) -> str:
+    if result.status == "partial":
+        return "to be judged" if view.goal.judged else "incomplete"
     if result.status != "completed":
         return "skipped" if result.status == "cancelled" else result.status
-    return (
-        "out of range" if not result.in_range else "completed" if result.feasible else "infeasible"
-    )
+    if not result.in_range:
+        return "out of range"
+    if result.awaited and not cautions(view, result.id):
+        return "incomplete"
+    return "completed" if result.feasible else "infeasible"
 
 
 def _setting(value: Any, variable: Variable) -> str:

@@ -11,12 +11,11 @@ from typing import Any
 from asktell.errors import StudyError
 from asktell.files import cells
 from asktell.files.formats.grid import MAX_SHEET_BYTES
-from asktell.files.problems.reading import create_study
 from asktell.optimizer import Optimizer, session_of, view_of
 from asktell.session.session import Session
 from asktell.state.study.layout import has_content
 from asktell.state.study.lock import holder_is_gone
-from asktell.web import creation, drafting, state
+from asktell.web import creating, state
 from asktell.web.form import Form, HttpRefusal, conflict
 from asktell.web.page_words import in_page_words
 
@@ -60,32 +59,22 @@ class Site:
 
     def describe(self, form: Form) -> dict[str, Any]:
         """What the study would be, for its maker to confirm."""
-        is_draft = "table" in form.names()
-        facts = (
-            drafting.create(form, self._path, dry_run=True) if is_draft else creation.facts(form)
-        )
+        facts = creating.create(form, self._path, dry_run=True)
         return {"problem": [(label, in_page_words(text)) for label, text in facts]}
 
     def create(self, form: Form) -> dict[str, Any]:
-        problem = None if "table" in form.names() else creation.problem_of(form, [])
         with self._opening:
             if self._opened() is not None:
                 raise conflict("The study was created meanwhile, so this form was not used.")
-            if problem is None:
-                drafting.create(form, self._path, dry_run=False)
-            else:
-                self._use(create_study(self._path, problem))
+            creating.create(form, self._path, dry_run=False)
         return {"message": f"Created {self._path.name}."}
 
     def _opened(self) -> Optimizer | None:
         with self._opening:
             if self._optimizer is None and has_content(self._path.absolute()):
-                self._use(Optimizer.open(self._path))
+                self._optimizer = Optimizer.open(self._path)
+                session_of(self._optimizer).sync_always()
             return self._optimizer
-
-    def _use(self, optimizer: Optimizer) -> None:
-        self._optimizer = optimizer
-        session_of(optimizer).sync_always()
 
 
 def _searcher(session: Session) -> state.Searcher:

@@ -6,31 +6,22 @@ Its size does not grow with the study: every list is cut, and results come a pag
 import math
 from collections import Counter
 from collections.abc import Mapping, Sequence
-from dataclasses import asdict
 from itertools import islice
 from typing import Any, Literal, TypeAlias
 
 from asktell.files.human_workers import PAGE, PROMPT, waits_for_a_person
 from asktell.files.wording import first_title, goal_text
-from asktell.problem.constraints import Bounds
 from asktell.problem.objectives import Objective
 from asktell.problem.phrases import range_text, spent_text
 from asktell.problem.variables import Choice
-from asktell.results.digits import error_text, to_error
 from asktell.results.plots import KINDS
 from asktell.results.view import View
+from asktell.web import awaiting, judging
+from asktell.web.best import conditions, plain, points
 from asktell.web.description import problem_facts
 from asktell.web.page_words import in_page_words
-from asktell.web.rows import (
-    choice_labels,
-    constraint_names,
-    design_settings,
-    exact,
-    measurements,
-    output_names,
-    row,
-    short,
-)
+from asktell.web.readings import short
+from asktell.web.rows import choice_labels, constraint_names, output_names, reading_hint, row
 
 # The program that holds the study's search. One that is "gone" ended without closing the study.
 Searcher: TypeAlias = Literal["none", "alive", "gone"]
@@ -43,6 +34,8 @@ MAX_ROWS = 25
 MAX_CARDS = 2_000
 # With many variables there are fewer rows.
 MAX_CELLS = 5_000
+# Of the rankings, and of the results that await a reading, until more are asked for.
+MAX_LISTED = 8
 MAX_FRONT = 100
 MAX_SCENARIOS = 100
 MAX_WORKERS = 100
@@ -75,14 +68,21 @@ def page_state(view: View, before: int | None, cards: int, searcher: Searcher) -
     barred = view.released - set(view.runnable()) if view.released else set()
     waiting = (id for id, holder in view.pending.items() if waits_for_a_person(holder, view))
     bench = [id for id in waiting if id not in barred]
+    most = min(max(size, cards), MAX_CARDS)
+    few = min(max(MAX_LISTED, cards), most)
+    tasting = judging.tasting(view, bench, few) if view.goal.judged else None
+    lacking = awaiting.lacking(view)
+    if tasting:  # Its samples have their fields there, and no cards.
+        on_table = {each["id"] for each in tasting["samples"]}
+        bench, lacking = [], [id for id in lacking if id not in on_table]
     excluded = view.excluded()
     workers = _workers(view, set(view.held_by_searcher() if searcher == "gone" else ()))
     best = status["optima"] or [status["best"]] * (status["best"] is not None)
     size_of_front = min(MAX_FRONT, 2 + MAX_CELLS // len(view.space))
-    front = list(map(asdict, view.along_the_front(size_of_front))) if view.goal.several else []
-    points = _points([*best[:size], *front], view)
+    front = list(map(plain, view.along_the_front(size_of_front))) if view.goal.several else []
+    shown = points([*best[:size], *front], view)
     noise = [("Noise", notice)] if (notice := view.noise_notice()) else []
-    has_one_reading = not (view.goal.several or view.settings.scenarios)
+    has_one_reading = not (view.goal.several or view.goal.judged or view.settings.scenarios)
     observed = view.best_observed_id if view.noisy and has_one_reading else None
     reports = view.curves_version if view.settings.steps else 0
     return {
@@ -98,14 +98,18 @@ def page_state(view: View, before: int | None, cards: int, searcher: Searcher) -
         | {"message": in_page_words(status["message"])},
         "can_extend": view.can_extend,
         "last_ask": last_ask(view),
-        "best": points[: len(best[:size])],
-        "best_for": _conditions(best[0]["params"], view) if best else "",
-        "front": points[len(best[:size]) :],
+        "best": shown[: len(best[:size])],
+        "best_for": conditions(best[0]["params"], view) if best else "",
+        "front": shown[len(best[:size]) :],
         "best_count": len(best),
         "best_observed": None if observed is None else row(view, observed, excluded),
         "no_best": None if best else view.why_no_best(),
-        "bench": [row(view, id, excluded) for id in bench[: min(max(size, cards), MAX_CARDS)]],
+        "bench": [row(view, id, excluded) for id in bench[:most]],
         "bench_count": len(bench),
+        "tasting": tasting,
+        "awaited": [awaiting.sample(view, id) for id in lacking[:few]],
+        "awaited_count": len(lacking),
+        "outlook": in_page_words(status["outlook"]["message"]),
         "with_workers": sum(worker["holding"] for worker in workers),
         "workers": workers[:MAX_WORKERS],
         "worker_count": len(workers),
@@ -152,13 +156,11 @@ def _layout(view: View) -> dict[str, Any]:
         "goal": goal_text(settings),
         "objective": settings.goal.objective,
         "objectives": [
-            {
-                "name": _title(each, view),
-                "aim": _aim(each),
-                "bounds": _bounds(goal.constraints.get(each.name, (None, None))),
-            }
+            {"name": _title(each, view), "aim": _aim(each), **_reading(each.name, view)}
             for each in goal.objectives
         ],
+        "is_judged": goal.judged,
+        "batch_size": settings.batch_size,
         "is_fit": goal.least_squares,
         "specifications_only": goal.specifications_only,
         "steps": settings.steps,
@@ -183,11 +185,8 @@ def _layout(view: View) -> dict[str, Any]:
             }
             for name, each in space.variables.items()
         ],
-        "constraints": [
-            {"name": name, "bounds": _bounds(goal.constraints.get(name, (None, 0.0)))}
-            for name in constraint_names(view)
-        ],
-        "outputs": [{"name": name} for name in output_names(view)],
+        "constraints": [{"name": name, **_reading(name, view)} for name in constraint_names(view)],
+        "outputs": [{"name": name, **_reading(name, view)} for name in output_names(view)],
         "explained": [*goal.wanted, *filter(view.output_names.__contains__, output_names(view))],
     }
 
@@ -199,59 +198,13 @@ def _title(objective: Objective, view: View) -> str:
 
 
 def _aim(objective: Objective) -> str:
-    words = {"min": "lower is better", "max": "higher is better"}
-    return words.get(str(objective.sense)) or f"aim {exact(objective.match)}"
+    if objective.match is not None:
+        return f"aim {short(objective.match)}"
+    return f"{'higher' if objective.is_maximized else 'lower'} is better"
 
 
-def _conditions(params: Mapping[str, Any], view: View) -> str:
-    """The settings of the given variables, as in "humidity = 40 %, lot = B"."""
-    texts = design_settings(params, view)
-    return ", ".join(
-        f"{name} = {text} {variable.unit}".rstrip()
-        for (name, variable), text in zip(view.space.variables.items(), texts, strict=True)
-        if variable.given and text is not None
-    )
-
-
-def _points(points: Sequence[Mapping[str, Any]], view: View) -> list[dict[str, Any]]:
-    """Each has the fields of an `Optimum`, as far as they apply."""
-    names = view.goal.names
-    table = [
-        [
-            point["value"],
-            *(point["values"][name] for name in names[1:]),
-            *measurements(point.get("constraints", []), view),
-        ]
-        for point in points
-    ]
-    columns = [[each for each in column if each is not None] for column in zip(*table, strict=True)]
-    spreads = [max(column, default=0) - min(column, default=0) for column in columns]
-    shown = []
-    for point, numbers in zip(points, table, strict=True):
-        error = point.get("stderr")
-        is_estimate = view.noisy or error is not None
-        texts = list(map(_estimate, numbers, spreads) if is_estimate else map(short, numbers))
-        if error:
-            texts[0] = to_error(point["value"], error)
-        shown.append(
-            {
-                "id": point["id"],
-                "value": texts[0],
-                "values": texts[: len(names)],
-                "stderr": None if error is None else error_text(error),
-                "count": point.get("count", 1),
-                "settings": design_settings(point["params"], view),
-                "constraints": texts[len(names) :],
-            }
-        )
-    return shown
-
-
-def _estimate(number: float | None, spread: float) -> str:
-    """One whose error is not known, to the digits that tell the listed points apart."""
-    if number is None:
-        return ""
-    return to_error(number, spread / 10) if spread else short(float(f"{number:.4g}"))
+def _reading(name: str, view: View) -> dict[str, str]:
+    return {"unit": view.settings.units.get(name, ""), "hint": reading_hint(name, view)}
 
 
 def _workers(view: View, abandoned: set[int]) -> list[dict[str, Any]]:
@@ -307,8 +260,3 @@ def _plots(
         for kind, title in _PLOTS.items()
         if has_content.get(kind, True) and (has_results or kind == "curves")
     }
-
-
-def _bounds(bounds: Bounds) -> str:
-    sides = zip("≥≤", bounds, strict=True)
-    return ", ".join(f"{sign} {exact(side)}" for sign, side in sides if side is not None)

@@ -18,7 +18,7 @@ def test_a_warning_goes_when_it_is_no_longer_true(visit, study, serve):
     page = visit(served.address)
     warnings = page.locator("#warning p")
     card(page, 0).get_by_label("value").focus()
-    type_keys(page, "5\n\n6\n\n")
+    type_keys(page, "5\n9\n6\n9\n")
     expect(warnings).to_contain_text(["Result 0 is not feasible", "Result 1 is not feasible"])
     page.get_by_label("Candidate #").focus()
     type_keys(page, "1\nfailed\n\n")

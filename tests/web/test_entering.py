@@ -83,7 +83,7 @@ def test_an_amendment_replaces_what_the_form_shows_and_keeps_the_rest(study, ser
     said = page.enter(0, {"value": "10", "note": "", "setting-1": "", "constraint-0": ""}).json()
     result = optimizer.evaluation(0)
     assert (result.value, result.suggested, result.info) == (10, None, {"batch": 7})
-    assert "has no impurity" in said["warnings"][0]
+    assert (result.awaited, said["warnings"]) == (("impurity",), [])
     assert result.other_values == (value, value)
 
 

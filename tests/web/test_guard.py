@@ -18,6 +18,8 @@ from asktell.web.server import addresses
 READS = ("/api/status", "/page/state", "/page/row?id=0", "/page/sheet?format=csv")
 READS += ("/page/plot?kind=progress", "/page/forecasts?ids=0", "/page/summary", "/page/problem")
 OTHER_POSTS = [f"/page/{name}" for name in ("create", "describe", "predict", "preview", "revise")]
+READS += ("/page/report",)
+OTHER_POSTS += [f"/page/{name}" for name in ("draft", "fill", "rank", "correct", "samples")]
 WRITES = {
     "/page/entry": '{"id": 0, "version": "pending 0", "action": "fail", "fields": {}}',
     "/page/ask": '{"last_ask": 1e12, "fields": {"count": "1"}}',

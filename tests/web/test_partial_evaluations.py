@@ -78,7 +78,9 @@ def test_with_no_objective_the_constraints_are_the_result(study, serve):
     optimizer = study(SPACE, objectives={}, constraints={"gain": (10, None), "noise": (None, 4)})
     page = serve()
     met, failed = page.ask(2).json()["ids"]
-    assert faults(page.enter(met, {"constraint-0": "12"})) == ["constraint-1"]
+    assert faults(page.enter(met, {})) == ["constraint-0"]
+    page.enter(met, {"constraint-0": "12"})
+    assert optimizer.evaluation(met).status == "partial"
     page.enter(met, {"constraint-0": "12", "constraint-1": "1"})
     page.enter(met, {"constraint-0": "11"})
     assert optimizer.evaluation(met).value == pytest.approx(0.1)

@@ -13,12 +13,12 @@ def problems(answer):
     return answer.json()["fields"]
 
 
-def test_each_objective_is_needed_and_kept_readings_come_and_go(study, serve):
+def test_a_reading_is_needed_and_kept_readings_come_and_go(study, serve):
     bounds = {"cost": (None, 5), "haze": (None, 1)}
     optimizer = study(LINE, objectives={"yield": "max", "cost": "min"}, constraints=bounds)
     page = serve()
     page.ask(2)
-    assert list(problems(page.enter(0, {"value": "80"}))) == ["value-1"]
+    assert list(problems(page.enter(0, {}))) == ["value"]
     typed = {"value": "80", "value-1": "3,5", "constraint-0": "0", "new-name": "pH"}
     assert list(problems(page.enter(0, typed))) == ["new-value"]
     assert (

@@ -40,7 +40,7 @@ def test_the_best_is_feasible_or_the_page_says_that_none_is(study, serve):
     state = page.state()
     assert (state["best"], state["rows"][0]["label"]) == ([], "infeasible")
     assert "No result is feasible" in state["no_best"]
-    assert state["study"]["constraints"] == [{"name": "heat", "bounds": "≥ 1, ≤ 2"}]
+    assert state["study"]["constraints"] == [{"name": "heat", "unit": "", "hint": "≥ 1, ≤ 2"}]
     optimizer.add([0.2], 5, constraints={"heat": 1.5})
     optimizer.add([1.2], -20, constraints={"heat": 1.5})
     state = page.state()

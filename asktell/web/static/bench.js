@@ -18,7 +18,10 @@ async function fieldOf(id, state) {
   return firstField(cardOf(id));
 }
 
-export function bench({ study: { tag } }) {
+// Samples that are judged are worth making several at a time.
+const JUDGED_AT_A_TIME = 3;
+
+export function bench({ study: { tag, is_judged: isJudged, batch_size: batchSize } }) {
   const cards = $("#cards");
   const askButton = $("#ask .primary");
   const [showHeld, showForecasts, showPasted] = [holding(tag), forecasts(tag), pasteBar(recordAll)];
@@ -104,18 +107,18 @@ export function bench({ study: { tag } }) {
     return used;
   }
 
-  askButton.before(field("How many", numberInput("count", { value: "1" })));
+  askButton.before(field("How many", numberInput("count", { value: !isJudged ? "1" : batchSize > 1 ? batchSize : JUDGED_AT_A_TIME })));
   onSubmit($("#ask"), async () => {
     const { ids, message } = await post("ask", { last_ask: state.last_ask, problem: state.study.problem, fields: typed($("#ask")) }).finally(refresh);
     notify(message);
-    const first = await fieldOf(ids[0], state);
+    const first = state.tasting ? $("#tasting h3") : await fieldOf(ids[0], state);
     return () => hasFocus($("#ask")) && moveTo(first ?? askButton);
   });
   $("#more-cards").onclick = () => showMoreCards(2 * state.bench.length);
 
   function hint() {
     if (unshown()) return `${count(unshown())} more are pending. Enter and pasting go on into them.`;
-    if (cards.children.length) return "";
+    if (cards.children.length || state.tasting?.samples.length) return "";
     if (state.status.done) return `${state.status.message}${state.can_extend ? " Extend the budget to go on." : ""}`;
     if (state.with_workers) return `${count(state.with_workers)} pending with workers, and none for you.`;
     if (state.status.pending) return "Interrupted points wait to be offered again. Get the next settings to take them.";
@@ -143,6 +146,7 @@ export function bench({ study: { tag } }) {
     showRefused();
     setText($("#bench-hint"), hint());
     $("#entry-help").hidden = !cards.children.length;
+    $("#predicting").hidden = state.study.is_judged;
     $("#more-cards").hidden = !unshown();
     const reasons = JSON.stringify([state.status.budget, state.status.done, state.bench_count, state.searcher]);
     if (reasons !== reasonsNotToAsk) setText($("#ask .problem"), "");

@@ -1,14 +1,14 @@
-// The form that drafts a study from a table of results. Each column's role is shown to be confirmed.
+// Drafts a problem from a table of results. Each column's role is shown to be confirmed.
 
 import { $, el, setText } from "./dom.js";
 import { checkbox, field, fileInput, numberInput, onSubmit, select, typed } from "./forms.js";
 import { chosenTables, postWithTables } from "./server.js";
 
 const AIMS = [["max", "Maximize"], ["min", "Minimize"], ["match", "Match a value"]];
-const ROLES = [["variable", "Variable"], ["output", "Further reading"], ["label", "Label"]];
+const ROLES = [["variable", "Variable"], ["constraint", "Constraint"], ["output", "Further reading"], ["label", "Label"]];
 
-// `review(data, form)` shows the study that would be made.
-export function drafting(maxBytes, review) {
+// `drafted(answer)` gets the problem's form, filled. Returns a function that forgets the table.
+export function drafting(maxBytes, drafted) {
   const form = $("#create-table");
   const [chooser, list, problem] = [fileInput("table"), $("#columns"), $(".problem", form)];
   let edition = 0;
@@ -46,10 +46,20 @@ export function drafting(maxBytes, review) {
     }
   }
 
-  $(".row", form).append(field("Table of results", chooser), field("Budget of new evaluations", numberInput("budget", { placeholder: "open-ended" })), field("Offer only the table's rows", checkbox("pool")));
-  chooser.addEventListener("change", () => {
+  function chosen() {
+    edition++;
     list.replaceChildren();
-    guess();
+    setText(problem, "");
+    $("#roles").hidden = !chooser.files.length;
+    if (chooser.files.length) guess();
+  }
+
+  $(".row", form).append(field("Table of results", chooser, "CSV or Excel"));
+  $("button", form).after(field("Offer only the table's rows", checkbox("pool")));
+  chooser.addEventListener("change", chosen);
+  onSubmit(form, async () => {
+    const answer = await postWithTables("draft", { fields: typed(form) }, await chosenTables(form, maxBytes));
+    return () => drafted(answer);
   });
-  onSubmit(form, () => review({ fields: typed(form) }, form));
+  return () => (form.reset(), chosen());
 }

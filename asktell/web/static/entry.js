@@ -3,7 +3,7 @@
 // one that its user has not seen.
 
 import { $, clock, count, el, hasFocus, notify, quiet, setChildren, setText, settingList, smallButton, warn } from "./dom.js";
-import { carried, drafts, field, fieldsFrom, fill, keepingCursor, keepingMarks, moveTo, numberInput, onSubmit, restore, setBusy, settingField, textInput, typed } from "./forms.js";
+import { carried, drafts, field, fieldsFrom, fill, keepingCursor, keepingMarks, moveTo, numberInput, onSubmit, readingInput, restore, setBusy, settingField, textInput, typed } from "./forms.js";
 import { refresh } from "./live.js";
 import { pasteCells } from "./paste.js";
 import { CONFLICT, post, request } from "./server.js";
@@ -11,6 +11,7 @@ import { CONFLICT, post, request } from "./server.js";
 const ACTIONS = {
   pending: { record: "Record", fail: "Failed", skip: "Skip" },
   completed: { record: "Amend", fail: "Failed", retract: "Retract" },
+  partial: { record: "Amend", fail: "Failed", retract: "Retract" },
   failed: { record: "Amend", fail: "Failed", retract: "Retract" },
   stopped: { record: "Record as finished", fail: "Failed", retract: "Retract" },
   retracted: { record: "Bring back" },
@@ -32,14 +33,14 @@ export function ownRow(study, ranges) {
   return { id: null, status: "own", version: drafts.get(key), problem: study.problem, suggested: [], assumed: [], ranges, fields: {} };
 }
 
-const readingField = (name, label, hint) => field(label, numberInput(name, { means: `reading ${label}` }), hint);
+const readingField = (name, label, hint) => field(label, readingInput(name, { means: `reading ${label}` }), hint);
 
 // Where the cursor enters a card.
 export const firstField = (form) => form && $(".route [name]", form);
 
-function objectiveFields({ objectives, is_fit: isFit, specifications_only: hasNone }) {
-  if (hasNone) return [];
-  if (!isFit) return objectives.map(({ name, bounds }, at) => readingField(at ? `value-${at}` : "value", name, bounds));
+function objectiveFields({ objectives, is_fit: isFit, is_judged: isJudged, specifications_only: hasNone }) {
+  if (hasNone || isJudged) return [];
+  if (!isFit) return objectives.map(({ name, hint }, at) => readingField(at ? `value-${at}` : "value", name, hint));
   // Unlike an input, it keeps the lines of a column that is pasted.
   const residuals = el("textarea", { name: "value", rows: 1, spellcheck: false });
   return [field("Residuals", residuals, "paste a row or a column")];
@@ -55,17 +56,17 @@ function entryFields(study, row) {
   );
   const hasStep = study.steps && row.status === "pending";
   const price = study.budget_in === "seconds" ? "if not the clock's" : hasStep ? "the price so far" : "the price";
-  const outputs = study.outputs.map(({ name }, at) => readingField(`output-${at}`, name, name === study.budget_in && !isOwn ? price : ""));
+  const outputs = study.outputs.map(({ name, hint }, at) => readingField(`output-${at}`, name, name === study.budget_in && !isOwn ? price : hint));
   const measured = [
     ...objectiveFields(study),
-    ...study.constraints.map(({ name, bounds }, at) => readingField(`constraint-${at}`, name, bounds)),
+    ...study.constraints.map(({ name, hint }, at) => readingField(`constraint-${at}`, name, hint)),
     ...row.assumed.map((at) => settings[at]),
     ...outputs.slice(0, OUTPUTS_IN_VIEW),
     ...(hasStep ? [field("After step", numberInput("step", { className: "short" }), `of ${count(study.steps)}`)] : []),
   ];
   const limits = study.limits.map((limit) => el("p", { className: "quiet" }, `Limit: ${limit}`));
   const used = settings.filter((_, at) => !row.assumed.includes(at));
-  const further = [...outputs.slice(OUTPUTS_IN_VIEW), field("Name of a new reading", textInput("new-name")), field("Its number", numberInput("new-value"))];
+  const further = [...outputs.slice(OUTPUTS_IN_VIEW), field("Name of a new reading", textInput("new-name")), field("Its number", readingInput("new-value"))];
   const folded = (title, ...content) => el("details", {}, el("summary", {}, title), ...content);
   const note = field("Note", el("textarea", { name: "note", rows: 1, placeholder: "optional; Tab leads here" }));
   return [
@@ -88,8 +89,8 @@ function lastReport({ objectives, steps }, { status, step, values }) {
 
 // A form may have left the screen by the time that its refusal comes.
 export function showRefused() {
-  const refused = () => [...document.querySelectorAll("main .entry")].filter(({ isRefused }) => isRefused);
-  const goBack = ([form] = refused()) => moveTo($("[aria-invalid]", form) ?? firstField(form));
+  const refused = () => [...document.querySelectorAll("main .entry, #awaited form")].filter(({ isRefused }) => isRefused);
+  const goBack = ([form] = refused()) => moveTo($("[aria-invalid]", form) ?? $("[name]", form));
   const ids = refused().map(({ rowId }) => `#${rowId}`).join(", ");
   setChildren($("#unrecorded"), ids && [`Not recorded: ${ids}`, smallButton("Go there", () => goBack())]);
 }
@@ -133,6 +134,8 @@ export function entryForm(study, row, { done, sending, refused, formsFor, filled
       button.hidden = !(button.value in ACTIONS[row.status]);
       button.textContent = ACTIONS[row.status][button.value] ?? "";
     }
+    // No field of such a sample says that it has failed.
+    if (study.is_judged && row.status === "failed") buttons[0].textContent = "It did not fail";
   }
 
   // What has no field any more goes into the note, where it is seen and kept.

@@ -28,6 +28,11 @@ export const textInput = (name, properties) =>
 export const numberInput = (name, properties) =>
   textInput(name, { inputMode: NUMBER_MODE, className: "number", ...properties });
 
+// A reading may be "88 ± 0.5", "<0.1" or "yes", which no keypad of numbers has.
+export const readingInput = (name, properties) => numberInput(name, { inputMode: "text", ...properties });
+
+export const hidden = (name) => el("input", { name, type: "hidden" });
+
 export const checkbox = (name) => el("input", { name, type: "checkbox" });
 
 export const fileInput = (name, properties) => el("input", { name, type: "file", accept: ".csv,.tsv,.txt,.xlsx", ...properties });
@@ -132,11 +137,11 @@ export function keepingMarks(root, build) {
 }
 
 // Returns the first field that has one.
-function showProblems(form, { message = "", fields = {} }) {
-  for (const control of controls(form)) mark(control, fields[control.name] ?? "");
+export function showProblems(form, { message = "", fields = {} }) {
+  for (const control of controls(form).filter(({ id }) => id)) mark(control, fields[control.name] ?? "");
   const first = $("[aria-invalid]", form);
   $(".problem", form).textContent = first ? "" : message;
-  first?.closest("details")?.setAttribute("open", "");
+  for (const control of form.querySelectorAll("details [aria-invalid]")) control.closest("details").open = true;
   return first;
 }
 

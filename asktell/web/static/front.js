@@ -6,7 +6,7 @@ import { field, select } from "./forms.js";
 const brief = (number) => `${Number(number.toPrecision(4))}`;
 
 function axis(points, at) {
-  const values = points.map((point) => Number(point.values[at]));
+  const values = points.map((point) => point.numbers[at]);
   const [low, high] = [Math.min(...values), Math.max(...values)];
   const share = (value) => (low === high ? 0.5 : (value / 2 - low / 2) / (high / 2 - low / 2));
   const ends = [low, high].map(brief(low) === brief(high) ? String : brief);

@@ -69,6 +69,7 @@ function intercept(step) {
     strayAt = null;
     return true;
   }
+  if (strayAt !== target && key && !takesText(target) && tell("key", step)) return true;
   const isText = pasted !== undefined || (isCharacter(key) && key !== " ");
   if (strayAt === target || (isText && !takesText(target) && target.localName !== "select")) return makeStray(step);
   // An input would join the cells of a spreadsheet into one number.

@@ -4,11 +4,11 @@ import { $, clock, count, el, factList, notify, quiet, setChildren, setText, set
 import { field, numberInput, onSubmit, typed } from "./forms.js";
 import { lazily } from "./lazy.js";
 import { refresh } from "./live.js";
-import { CONFLICT, consult, post } from "./server.js";
+import { CONFLICT, consult, post, save } from "./server.js";
 
-const COUNTED = { completed: "completed", stopped: "stopped", failed: "failed", pending: "pending", cancelled: "skipped", retracted: "retracted" };
+const COUNTED = { completed: "completed", partial: "incomplete", stopped: "stopped", failed: "failed", pending: "pending", cancelled: "skipped", retracted: "retracted" };
 
-function showProgress({ status, spent: spentText }) {
+function showProgress({ status, outlook, spent: spentText }) {
   const { spent, budget } = status;
   setText($("#spent"), spentText);
   Object.assign($("#progress"), { hidden: budget === null, max: budget ?? 1, value: spent });
@@ -16,17 +16,20 @@ function showProgress({ status, spent: spentText }) {
   const added = status.added ? ` ${count(status.added)} came from elsewhere, at no cost.` : "";
   const sentence = counts.map(([key, word]) => `${count(status[key])} ${word}`).join(", ");
   setText($("#counts"), `${sentence}.${added} ${status.done ? status.message : ""}`);
+  setText($("#outlook"), status.completed ? outlook : "");
+  $("#report").hidden = !status.completed;
 }
 
 function bestPoint(study, noisy, point, rank) {
   const readings = `estimated from all results, ${count(point.count)} of them at this point`;
   const error = point.stderr === null ? "no standard error yet" : `± ${point.stderr} standard error`;
-  const measured = study.constraints.map(({ name }, at) => `${name} ${point.constraints[at]}`);
+  const measured = study.constraints.map(({ name, unit }, at) => `${name} ${point.constraints[at]} ${unit}`.trim());
+  const lead = ({ name, unit }, at) => el("p", {}, el("strong", {}, point.values[at]), " ", quiet([unit, name, !at && `· #${point.id}`].filter(Boolean).join(" ")));
   return el(
     "div",
     { className: rank ? "point" : study.objectives.length > 1 ? "point first several" : "point first" },
-    study.objectives.map(({ name }, at) => el("p", {}, el("strong", {}, point.values[at]), " ", quiet(at ? name : `${name} · #${point.id}`))),
-    (noisy || point.stderr !== null) && el("p", {}, `${study.objectives.length > 1 ? `${study.objective}: ` : ""}${error}; ${readings}`),
+    study.is_judged ? el("p", {}, el("strong", {}, `#${point.id}`)) : study.objectives.map(lead),
+    !study.is_judged && (noisy || point.stderr !== null) && el("p", {}, `${study.objectives.length > 1 ? `${study.objective}: ` : ""}${error}; ${readings}`),
     settingList(study.variables, point.settings),
     measured.length && el("p", { className: "quiet" }, measured.join(", ")),
   );
@@ -43,7 +46,7 @@ function showScenarios({ study, scenarios }) {
   };
   const some = scenarios.length < study.scenario_count ? ` These are ${scenarios.length} of ${count(study.scenario_count)}, with all that bind.` : "";
   setText($("#scenarios > p"), `A scenario binds a reading if it is the worst for it.${some}`);
-  setChildren($("#scenarios thead"), el("tr", {}, columns.map(({ name, bounds }) => el("th", { scope: "col" }, name, bounds && " ", quiet(bounds)))));
+  setChildren($("#scenarios thead"), el("tr", {}, columns.map(({ name, hint }) => el("th", { scope: "col" }, name, hint && " ", quiet(hint)))));
   setChildren($("#scenarios tbody"), scenarios.map(line));
 }
 
@@ -53,7 +56,7 @@ function showBest(study, { best, best_count: total, best_for: conditions, best_o
   const single = observed && `Best single reading: ${observed.value} (#${observed.id}).`;
   const judged = study.scenario_count && best.length && `By the ${study.judge_by} of ${count(study.scenario_count)} scenarios.`;
   const remarks = [judged, found, single].filter(Boolean).map((text) => el("p", { className: "quiet" }, text));
-  setText($("#best-title"), study.objectives.length > 1 ? "A balanced point" : study.drift ? "Best for now" : status.noisy ? "Recommended" : "Best so far");
+  setText($("#best-title"), study.is_judged ? "The favourite" : study.objectives.length > 1 ? "A balanced point" : study.drift ? "Best for now" : status.noisy ? "Recommended" : "Best so far");
   setChildren($("#best-points"), conditions && el("p", { className: "quiet" }, `For ${conditions}`), points, remarks, noBest && el("p", {}, noBest));
 }
 
@@ -91,7 +94,7 @@ function fitErrors() {
   };
 }
 
-export function overview() {
+export function overview({ stem }) {
   const showErrors = fitErrors();
   const form = $("#extend");
   const amount = numberInput("count", { className: "short" });
@@ -114,6 +117,8 @@ export function overview() {
       await refresh();
     }
   });
+
+  onSubmit($("#report"), async () => save(await consult("report"), `${stem}-report.html`));
 
   return (state) => {
     const { study } = state;

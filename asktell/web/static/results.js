@@ -1,7 +1,7 @@
 // Every candidate, newest first and a page at a time, and the dialog that amends one.
 
 import { undoSkip } from "./bench.js";
-import { $, clock, count, el, factList, hasFocus, quiet, reconcile, setChildren, setEnabled, setText } from "./dom.js";
+import { $, clock, count, el, factList, hasFocus, notify, quiet, reconcile, setChildren, setEnabled, setText } from "./dom.js";
 import { entryForm, ownRow } from "./entry.js";
 import { field, moveTo, numberInput, onSubmit } from "./forms.js";
 import { stopTyping } from "./keys.js";
@@ -9,6 +9,8 @@ import { refresh, turnTo } from "./live.js";
 import { request } from "./server.js";
 
 const earlierText = (number) => (number === 1 ? "1 earlier entry" : `${count(number)} earlier entries`);
+
+const reading = (text) => (text === "later" ? quiet(text) : text);
 
 function earlierEntry({ told_at: time, came_second: cameSecond, facts }) {
   const caption = `${clock(time)}${cameSecond ? " · came second, and never counted" : ""}`;
@@ -95,12 +97,12 @@ export function results() {
       );
       const badge = el("span", { className: `badge ${isBest ? "best" : rank || row.label.replaceAll(" ", "-")}` }, rank || row.label);
       const sign = [row.step !== null && `at step ${count(row.step)}`, row.earlier_count && earlierText(row.earlier_count)].filter(Boolean).join(", ");
-      [`${id}`, [badge, sign && el("div", { className: "sign" }, sign)], ...row.values, ...settings, ...row.constraints, ...row.outputs, row.remark].forEach((content, at) => setChildren(cells[at], content));
+      [`${id}`, [badge, sign && el("div", { className: "sign" }, sign)], ...row.values.map(reading), ...settings, ...[...row.constraints, ...row.outputs].map(reading), row.remark].forEach((content, at) => setChildren(cells[at], content));
     };
     return line;
   }
 
-  const columns = () => [{ name: "#" }, { name: "Status" }, ...study.objectives, ...study.variables, ...study.constraints, ...study.outputs, { name: "Note" }];
+  const columns = () => [{ name: "#" }, { name: "Status" }, ...(study.is_judged ? [{ name: study.objective, unit: "score" }] : study.objectives), ...study.variables, ...study.constraints, ...study.outputs, { name: "Note" }];
 
   function layOut() {
     const headings = columns().map(({ name, unit }) => el("th", { scope: "col" }, name, unit && " ", quiet(unit)));
@@ -122,6 +124,7 @@ export function results() {
   $("#find button").before(field("Candidate #", number));
   // The value that follows a wrong number must not be taken for a number itself.
   onSubmit($("#find"), find, () => hasFocus($("#find")) && (moveTo(number), stopTyping()));
+  document.addEventListener("open-result", ({ detail: id }) => request("row", { id }).then(async (response) => open(await response.json()), ({ message }) => notify(message)));
   $("#add-own").onclick = () => edit(ownRow(study, state.ranges));
 
   const end = () => (state.rows[0]?.id ?? -1) + 1;

@@ -1,95 +1,71 @@
-// Revising the problem, as the text of its file. Only what has been shown as changes can be applied.
+// Revising the problem, in the form that creates one. The study gives way to it meanwhile.
 
-import { $, bullets, el, notify } from "./dom.js";
-import { checkbox, drafts, field, fileInput, onSubmit, typed } from "./forms.js";
+import { $, bullets, el, notify, setText } from "./dom.js";
+import { checkbox, drafts, field, typed } from "./forms.js";
 import { refresh } from "./live.js";
-import { chosenTables, postWithTables, request } from "./server.js";
+import { postWithTables, request } from "./server.js";
 
-export function revision({ study: { tag }, max_sheet_bytes: maxBytes }) {
-  const dialog = $("#revision");
-  const [form, changes, relabels] = [$("form", dialog), $("#changes"), $("#relabels")];
-  const [, applyButton, againButton, closeButton] = form.querySelectorAll("button");
-  const text = el("textarea", { name: "text", className: "code", spellcheck: false });
-  const tables = fileInput("tables", { multiple: true });
-  const key = `${tag} revision`;
-  // The numbers of the study's problem, and of the one that the text began as.
-  let present;
-  let begunAs;
-  let previewed = null;
+function askAboutUnit(refusal, source) {
+  const [{ field: name, label }, list] = [refusal.question ?? {}, $(".relabels", source)];
+  if (name && !(name in typed(list))) list.append(field(label, checkbox(name)));
+  throw refusal;
+}
 
-  const warn = () => ($(".caution", form).hidden = !(begunAs < present));
+function showEditor(isShown) {
+  [$("#creation").hidden, $("#study").hidden] = [!isShown, isShown];
+  $(isShown ? "#revising h2" : "#open-revision").focus();
+}
 
-  function forget() {
-    previewed = null;
-    applyButton.hidden = true;
-    changes.replaceChildren();
+export function revision({ study: { tag } }, editor) {
+  let study;
+
+  const warn = () => ($("#revising .caution").hidden = !(editor.draft()?.problem < study.problem));
+
+  async function present() {
+    const draft = await (await request("problem")).json();
+    const names = draft.form?.rows.filter((key) => key.startsWith("variable")).map((key) => draft.form.fields[`${key}.name`]);
+    return { ...draft, earlier: names };
   }
 
   async function begin() {
-    let draft = drafts.get(key);
     try {
-      draft ??= await (await request("problem")).json();
+      editor.begin(job, drafts.get(job.key) ?? (await present()));
     } catch (refusal) {
       return notify(refusal.message);
     }
-    [text.value, begunAs] = [draft.text, draft.problem];
-    $(".problem", form).textContent = "";
-    relabels.replaceChildren();
-    forget();
     warn();
-    if (!dialog.open) dialog.showModal();
+    showEditor(true);
   }
 
-  function askAboutUnit(refusal) {
-    const { field: name, label } = refusal.question ?? {};
-    if (name && !(name in typed(relabels))) relabels.append(field(label, checkbox(name)));
-    throw refusal;
-  }
+  const job = {
+    key: `${tag} problem`,
+    again: () => (drafts.drop(job.key), begin()),
+    async review(data, tables, source) {
+      const { changes, lifted, remarks, problem } = await postWithTables("preview", data, tables).catch((refusal) => askAboutUnit(refusal, source));
+      async function confirm(consent) {
+        const { message } = await postWithTables("revise", { ...data, fields: { ...data.fields, ...consent }, problem }, tables);
+        await refresh();
+        return () => (showEditor(false), notify(message));
+      }
+      const isChange = changes.length + lifted.length > 0;
+      const lifting = lifted.length && el("div", { className: "caution" }, el("p", {}, "It lifts rules that hold now:"), bullets(lifted), field("Yes, lift these", checkbox("lift")));
+      const title = isChange ? "Nothing is changed yet. The revision would do this:" : "This is the present problem. Nothing would change.";
+      return { title, content: [bullets([...changes, ...remarks]), lifting], button: "Revise the problem", confirm: isChange && confirm };
+    },
+  };
 
-  async function preview() {
-    forget();
-    const [fields, files] = [{ text: text.value, ...typed(relabels) }, await chosenTables(form, maxBytes)];
-    const { changes: sentences, lifted, remarks, problem } = await postWithTables("preview", { fields }, files).catch(askAboutUnit);
-    const isChange = sentences.length + lifted.length > 0;
-    const verdict = isChange ? "Nothing is changed yet. The revision would do this:" : "This is the present problem. Nothing would change.";
-    const lifting = lifted.length && el("div", { className: "caution" }, el("p", {}, "It lifts rules that hold now:"), bullets(lifted), field("Yes, lift these", checkbox("lift")));
-    changes.append(el("div", {}, el("p", {}, verdict), bullets([...sentences, ...remarks]), lifting));
-    previewed = isChange ? { fields, problem, files } : null;
-    applyButton.hidden = !previewed;
-    // On no button, so that one more Enter confirms nothing.
-    return () => {
-      closeButton.scrollIntoView({ block: "nearest" });
-      changes.focus();
-    };
-  }
-
-  async function apply() {
-    const { fields, problem, files } = previewed;
-    const { message } = await postWithTables("revise", { fields: { ...fields, ...typed(changes) }, problem }, files);
-    drafts.drop(key);
-    tables.value = "";
-    forget();
-    dialog.close();
-    await refresh();
-    notify(message);
-  }
-
-  $(".row", form).append(field("Problem file", text), field("Tables", tables, "a pool or descriptors that it names"));
-  form.addEventListener("input", ({ target }) => {
-    if (changes.contains(target)) return;
-    // What was said of one text's units need not hold for another's.
-    if (target === text) relabels.replaceChildren();
-    forget();
-    drafts.set(key, { text: text.value, problem: begunAs });
-  });
-  onSubmit(form, (action) => (action === "revise" && previewed ? apply() : preview()));
+  [$("#creation").hidden, $("#study").hidden] = [true, false];
+  $("#revising").hidden = false;
+  $("#create-table").hidden = $("#create h2").hidden = true;
+  for (const button of document.querySelectorAll("#creation .review")) setText(button, "Show what changes");
+  setText($("#create-text summary"), "Or edit it as a problem file");
   $("#open-revision").onclick = begin;
-  againButton.onclick = () => (drafts.drop(key), begin());
-  closeButton.onclick = () => dialog.close();
+  $("#close-revision").onclick = () => showEditor(false);
+  // What was said of one unit need not hold for another.
+  $("#creation").addEventListener("input", ({ target }) => /unit$|^text$/.test(target.name) && !target.closest(".relabels") && $(".relabels", target.form).replaceChildren());
 
-  return ({ study }) => {
-    if (present !== study.problem) forget();
-    present = study.problem;
+  return (state) => {
+    study = state.study;
     warn();
   };
 }

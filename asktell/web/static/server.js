@@ -1,7 +1,7 @@
 // Every request to the server. The token travels in a header, which another site cannot set, and
 // is kept in the address's fragment, which is never sent and which a bookmark keeps.
 
-import { $, warn } from "./dom.js";
+import { $, el, warn } from "./dom.js";
 
 export const LOCKED_OUT = 401;
 export const CONFLICT = 409;
@@ -37,6 +37,15 @@ export async function request(route, query = {}, options = {}) {
   throw new Refusal(response.status, await response.json().catch(() => fallback));
 }
 
+// A browser may begin to read a download only after its user has picked a folder.
+const KEEP_MILLISECONDS = 600000;
+
+export async function save(response, name) {
+  const href = URL.createObjectURL(await response.blob());
+  el("a", { href, download: name }).click();
+  setTimeout(() => URL.revokeObjectURL(href), KEEP_MILLISECONDS);
+}
+
 let lastSent = Promise.resolve();
 let unanswered = 0;
 
@@ -48,6 +57,7 @@ export function send(route, query, body) {
   const answered = lastSent.then(async () => {
     const answer = await (await request(route, query, { method: "POST", body })).json();
     warn(answer.warnings ?? [], answer.id);
+    for (const [id, texts] of Object.entries(answer.cautions ?? {})) warn(texts, Number(id));
     warn(answer.notices ?? []);
     return answer;
   });

@@ -3,10 +3,8 @@
 import { $, bullets, el } from "./dom.js";
 import { carried, checkbox, field, fill, keepingCursor, onSubmit, restore, select, textInput, typed } from "./forms.js";
 import { refresh } from "./live.js";
-import { Refusal, request, send } from "./server.js";
+import { Refusal, request, save, send } from "./server.js";
 
-// A browser may begin to read the download only after its user has picked a folder.
-const KEEP_MILLISECONDS = 600000;
 const RETRY_MILLISECONDS = 100;
 
 const refuseFile = (message) => new Refusal(422, { message, fields: { sheet: message } });
@@ -18,9 +16,7 @@ function downloads(stem) {
   $("#download .row").append(field("Pending with predictions", predictions));
   onSubmit($("#download"), async (which) => {
     const response = await request("sheet", { which, format: format.value, predictions: predictions.checked ? "yes" : "" });
-    const href = URL.createObjectURL(await response.blob());
-    el("a", { href, download: `${stem}-${which}.${format.value}` }).click();
-    setTimeout(() => URL.revokeObjectURL(href), KEEP_MILLISECONDS);
+    await save(response, `${stem}-${which}.${format.value}`);
   });
 }
 
