@@ -286,7 +286,9 @@ class Session:
         try:
             self._tell(id, reading)
         except AlreadyFinished:
-            self._journal.record(self._as_stated(events.SetAside, id, reading))
+            second = self._as_stated(events.SetAside, id, reading)
+            if not entries.is_known(second, ledger.records):
+                self._journal.record(second)
             return False
         counts = ledger.revision > revision
         is_whole = counts and reading.is_final and ledger.records.status(id) == COMPLETED
