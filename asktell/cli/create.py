@@ -52,9 +52,10 @@ def _names(flag: str, help: str, metavar: str = "NAME") -> Callable[[Any], Any]:
     "problem", metavar="[PROBLEM.toml]", type=click.Path(path_type=Path), required=False
 )
 @from_option("sheet", "Begin with these results. Without PROBLEM.toml, draft one from them.")
-@_names("--maximize", "For a draft: a column to make large. May be repeated, as may the next six.")
+@_names("--maximize", "For a draft: a column to make large. May be repeated, as may most below.")
 @_names("--minimize", "For a draft: a column to make small.")
 @_names("--match", "For a draft: a column to bring near a number.", "NAME=NUMBER")
+@_names("--compare", "For a draft: what people will judge. The rows are then samples to rank.")
 @_names("--variable", "For a draft: name every column that you set, and nothing is guessed.")
 @_names("--ignore", "For a draft: a column to keep only as a label.")
 @_names("--output", "With --from: a column of further readings, and no variable.")
@@ -103,6 +104,7 @@ def command(
 
     \b
       asktell create study.db --from earlier.xlsx --maximize yield --minimize cost
+      asktell create study.db --from recipes.xlsx --compare taste
     """
     if study.suffix.lower() == ".toml":
         raise InvalidValue(f"Name the new study first: asktell create study.db {study}")
@@ -147,8 +149,16 @@ def _check_options(
     used = [name for name, given in drafting.items() if given or type(given) is int]
     if problem is not None and used:
         raise click.UsageError(f"--{used[0]} is for a draft. Write it in {problem} instead.")
-    if problem is None and not any(drafting[aim] for aim in ("maximize", "minimize", "match")):
-        raise click.UsageError("Say which column to --maximize, --minimize or --match.")
+    aims = [each for aim in ("maximize", "minimize", "match", "compare") for each in drafting[aim]]
+    if problem is None and not aims:
+        raise click.UsageError(
+            "Say which column to --maximize, --minimize or --match, or what to --compare."
+        )
+    if drafting["compare"] and len(aims) > 1:
+        raise click.UsageError(
+            "--compare takes no other objective. Keep a measured column with --output, and make "
+            "it a constraint with 'asktell revise'."
+        )
     if sheet is None and names_columns:
         raise click.UsageError("--column and --output need --from.")
 
@@ -164,6 +174,7 @@ def _draft(
     maximize: Sequence[str],
     minimize: Sequence[str],
     match: Sequence[str],
+    compare: Sequence[str],
     variable: Sequence[str],
     ignore: Sequence[str],
     pool: bool,
@@ -171,7 +182,7 @@ def _draft(
 ) -> tuple[str, dict[str, Any], dict[str, str], list[str]]:
     """The problem as text and as keywords, the columns for its names, and the outputs."""
     aims: dict[str, str | float] = dict.fromkeys(maximize, "max")
-    aims |= dict.fromkeys(minimize, "min")
+    aims |= dict.fromkeys(minimize, "min") | dict.fromkeys(compare, "compare")
     for each in match:
         name, number = split_assignment(each, (), "--match NAME=NUMBER")
         aims[name] = read_number(number, f"--match {name}")
@@ -179,11 +190,11 @@ def _draft(
     roles |= dict.fromkeys(outputs, "output")
     roles |= dict.fromkeys(ignore, "label")
     if len(aims) + len(roles) < sum(
-        map(len, (maximize, minimize, match, variable, outputs, ignore))
+        map(len, (maximize, minimize, match, compare, variable, outputs, ignore))
     ):
         raise InvalidValue("A column is named twice. Give each one role.")
     if may_ask and not variable:
-        roles = confirmed_roles(guess_roles(data, list(aims), roles, code_page))
+        roles = confirmed_roles(guess_roles(data, aims, roles, code_page))
     draft = draft_problem(data, aims, roles, sheet.name if pool else None, code_page)
     given = {key: numbers[key] for key in ("budget", "seed") if numbers[key] is not None}
     problem = given | draft.problem

@@ -18,10 +18,12 @@ from asktell.cli.common import (
     sheet_option,
     study_argument,
 )
-from asktell.cli.output import new_sheet, print_csv
+from asktell.cli.output import new_file, new_sheet, print_csv
 from asktell.files.sheets.exporting import (
     last_report,
     other_entries,
+    plain_keys,
+    rankings_by_id,
     sheet_rows,
     stated,
     without_report,
@@ -29,7 +31,10 @@ from asktell.files.sheets.exporting import (
 from asktell.optimizer import Optimizer, view_of
 from asktell.state.evaluation import Evaluation
 
-_FIELDS = [each.name for each in dataclasses.fields(Evaluation) if each.name != "x"]
+_REPORTS = (".html", ".htm")
+_CURE = "Choose another name, or add --force."
+_NOT_PLAIN = ("x", "qualified", "awaited")
+_FIELDS = [each.name for each in dataclasses.fields(Evaluation) if each.name not in _NOT_PLAIN]
 
 
 @click.command("export")
@@ -44,12 +49,17 @@ def command(
 ) -> None:
     """List every candidate and its result.
 
-    Without --json or --to it prints CSV.
+    Without --json or --to it prints CSV. A name that ends in .html gets a report to read or print.
 
     \b
       asktell export study.db --to results.xlsx
       asktell export study.db --pending --to still-to-do.csv
+      asktell export study.db --to report.html
     """
+    if sheet is not None and sheet.suffix.lower() in _REPORTS:
+        if pending or predict or as_json:
+            raise click.UsageError("A report takes no --pending, --predict or --json.")
+        return _write_report(study, sheet, force)
     rows: Callable[[Optimizer, Any], Iterable[Sequence[Any]]] = sheet_rows
     if predict:
         if not pending or as_json:
@@ -64,7 +74,7 @@ def command(
     if pending:
         show.say_excluded(optimizer)
     if sheet is not None:
-        with new_sheet(sheet, replace=force, cure="Choose another name, or add --force.") as write:
+        with new_sheet(sheet, replace=force, cure=_CURE) as write:
             write(rows(optimizer, ids))
         show.say(f"Wrote {sheet}.")
     if as_json:
@@ -73,21 +83,33 @@ def command(
         print_csv(rows(optimizer, ids))
 
 
+def _write_report(study: Path, path: Path, force: bool) -> None:
+    from asktell.files.report import report_html  # It loads the models and the plots.
+
+    check_not_study(path, study)
+    with open_study(study) as optimizer, new_file(path, replace=force, cure=_CURE) as write:
+        write(report_html(optimizer).encode(errors="backslashreplace"))
+    show.say(f"Wrote {path}.")
+
+
 def _print_json(optimizer: Optimizer, ids: Iterable[int] | None) -> None:
     with view_of(optimizer) as view:
         now, excluded, has_steps = view.snapshot(), view.excluded(), view.settings.steps
-    front = set(now.front_ids)
+    front, places = set(now.front_ids), rankings_by_id(now)
     sys.stdout.write("[")
     for at, id in enumerate(range(now.count) if ids is None else ids):
         each = stated(now.evaluation(id), now)
         shown = without_report(each) if each.status == "stopped" else each
-        fields = {name: getattr(shown, name) for name in _FIELDS}
+        fields = {name: getattr(shown, name) for name in _FIELDS} | plain_keys(shown)
         if has_steps:
             fields["last_report"] = last_report(each) if each.status == "stopped" else None
         fields["other_entries"] = other_entries(now, id)
         fields["excluded"] = excluded.get(id)
         if now.goal.several:
             fields["on_front"] = id in front
+        if now.goal.judged:
+            fields["score"] = now.score(id) if each.status == "completed" else None
+            fields["rankings"] = places.get(id, [])
         if now.goal.least_squares:
             residuals = now.entry(id).residuals
             fields["residuals"] = None if residuals is None else residuals.as_told.tolist()

@@ -4,6 +4,7 @@ A message is printed only once what it reports is stored.
 """
 
 import dataclasses
+import re
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
@@ -32,9 +33,12 @@ from asktell.files.conditions import check_typed
 from asktell.files.residuals import MAX_RESIDUAL_BYTES, read_residual_file
 from asktell.files.text import Names
 from asktell.files.typed_reading import TypedReading, UnknownName, remarks, split_assignment
-from asktell.files.wording import first_title
+from asktell.files.wording import first_title, reading_text
 from asktell.optimizer import Optimizer, session_of
 from asktell.problem.settings import Settings
+from asktell.state.reading import Named
+
+_PLUS_MINUS = ("±", "+-", "+/-")
 
 _note_option = click.option("--note", default="", metavar="TEXT", help="A remark to keep with it.")
 _residuals_option = click.option(
@@ -73,7 +77,8 @@ class _Typed:
 
     def reading(self, study: Path, settings: Settings, known: Sequence[str]) -> TypedReading:
         reading = TypedReading(None, note=cells.read_note(self.note))
-        bare = [word for word in self.words if "=" not in word]
+        words = _as_meant(self.words, [*settings.goal.wanted, *known])
+        bare = [word for word in words if "=" not in word or word[0] in "<>"]
         if len(bare) > 1 and not settings.least_squares:
             wanted = settings.goal.wanted[settings.specifications_only :]
             names = " ".join(f"{name}=..." for name in wanted[:6])
@@ -86,7 +91,7 @@ class _Typed:
                 reading.set_residuals(read_residual_file(data, self.code_page))
         elif bare:
             reading.type_value(" ".join(bare), settings)
-        given = [word for word in self.words if "=" in word] + list(self.assignments)
+        given = [word for word in words if word not in bare] + list(self.assignments)
         seen = {first_title(settings)} if reading.has_value(settings.goal) else set()
         for assignment in (*given, *self.outputs):
             before = repr(reading)
@@ -101,6 +106,19 @@ class _Typed:
                 raise InvalidValue(f"The result has two readings of {name!r}. Give it once.")
             seen.add(name)
         return reading
+
+
+def _as_meant(words: Sequence[str], names: Sequence[str]) -> list[str]:
+    """The shell makes three words of 88 ± 0.5, and tar<0.1 stands for tar=<0.1."""
+    joined: list[str] = []
+    for word in words:
+        if joined and (word.startswith(_PLUS_MINUS) or joined[-1].endswith(_PLUS_MINUS)):
+            joined[-1] += f" {word}"
+        elif (limit := re.match(r"[^=<>≤≥]+(?=[<>≤≥])", word)) and Names(names).find(limit[0]):
+            joined.append(f"{limit[0]}={word[limit.end() :]}")
+        else:
+            joined.append(word)
+    return joined
 
 
 @click.command(cls=SignedCommand)
@@ -128,13 +146,17 @@ def tell(
     """Record one result, or a sheet of them.
 
     VALUE is a number, 'failed' or 'skip'; with several readings or a price, NAME=VALUE for each;
-    in a fit, the residuals. A sheet is recorded whole or not at all, and reading it twice changes
-    nothing. Its rows without an id are earlier data, which costs no budget.
+    in a fit, the residuals. A reading may also be 88+-0.5 with its standard error, "<0.1", ">100",
+    yes or no, or 'later': then tell it by its name when it comes. A sheet is recorded whole or not
+    at all, and reading it twice changes nothing. Its rows without an id are earlier data, which
+    costs no budget.
 
     \b
       asktell tell study.db 7 -3.5
       asktell tell study.db 8 71,2 --set impurity=1.4 --set temp=45.5
       asktell tell study.db 9 yield=81 cost=3.1 --output colour=0.4
+      asktell tell study.db 10 yield=88+-0.5 cost=later
+      asktell tell study.db 10 cost=2.9
       asktell tell study.db --from monday.xlsx
       asktell tell study.db --from notebook.csv --column "yield=mean yield"
     """
@@ -145,11 +167,11 @@ def tell(
         from asktell.cli.sheets import tell_sheet  # One result is told sooner without it.
 
         return tell_sheet(study, sheet, columns, typed.outputs, dry_run, amend, typed.code_page)
-    if id is None or not (typed.words or typed.assignments or typed.residuals):
+    if id is None or not dataclasses.replace(typed, note=""):
         raise click.UsageError("Give ID and VALUE, or --from SHEET.")
     if dry_run or amend or columns:
         raise click.UsageError("--column, --dry-run and --amend need --from.")
-    with _recording(study, typed) as (optimizer, reading, ids):
+    with _recording(study, typed, id) as (optimizer, reading, ids):
         check_settings(optimizer, id, reading)
         reading.tell(optimizer, id)
         ids.append(id)
@@ -191,7 +213,8 @@ def add(study: Path, key: str | None, **given: Any) -> None:
     """Record a result for settings of your own.
 
     It costs no budget, and the search learns from it. VALUE is as for tell. The new id is
-    printed. For many results, use 'tell --from' with a sheet that has no ids.
+    printed. For many results, use 'tell --from' with a sheet that has no ids. A sample that is to
+    be judged needs no VALUE.
 
     \b
       asktell add study.db 64.1 --set temp=40 --set solvent=water
@@ -275,8 +298,13 @@ def report(study: Path, id: int, step: int, as_json: bool, **given: Any) -> None
 
 
 @contextmanager
-def _recording(study: Path, typed: _Typed) -> Iterator[tuple[Optimizer, TypedReading, list[int]]]:
-    """The block records the reading and lists its id. Then the person hears what came of it."""
+def _recording(
+    study: Path, typed: _Typed, told: int | None = None
+) -> Iterator[tuple[Optimizer, TypedReading, list[int]]]:
+    """The block records the reading and lists its id. Then the person hears what came of it.
+
+    `told` is that id, if the reading may fill in a result.
+    """
     ids: list[int] = []
     with open_study(study) as optimizer:
         session = session_of(optimizer)
@@ -285,10 +313,12 @@ def _recording(study: Path, typed: _Typed) -> Iterator[tuple[Optimizer, TypedRea
         reading = typed.reading(study, settings, known)
         with optimizer.transaction(), session.view() as view:
             before = view.revision
+            is_late = told is not None and view.status(view.id_of(told)) in ("completed", "partial")
+            earlier = view.values(told) if told is not None and is_late else None
             yield optimizer, reading, ids
             is_new = view.revision > before
     if is_new:
-        say_recorded(optimizer, ids[0])
+        say_recorded(optimizer, ids[0], earlier)
     else:
         show.say(f"This was recorded for id {ids[0]} before. Nothing changes.")
 
@@ -298,15 +328,28 @@ def check_settings(optimizer: Optimizer, id: int, reading: TypedReading) -> None
         check_typed(reading.params, optimizer.evaluation(id).params, session_of(optimizer).space)
 
 
-def say_recorded(optimizer: Optimizer, id: int) -> None:
+def say_recorded(optimizer: Optimizer, id: int, earlier: Named | None = None) -> None:
+    """`earlier` has the readings that it had before, if it has now been filled in."""
     evaluation, settings = optimizer.evaluation(id), session_of(optimizer).settings
     goal = settings.goal
-    left_out = goal.wanted[len(goal.names) :] if goal.measured else ()
-    shown = {name: each for name, each in evaluation.values.items() if name not in left_out}
-    outcome = evaluation.status if evaluation.value is None else show.readings_text(shown, settings)
-    if evaluation.step is not None:
-        outcome += f" at step {evaluation.step:,}"
-    show.say(f"Recorded id {id}: {outcome}.")
+    left_out = goal.names if goal.judged else ()
+    if earlier is not None:
+        left_out += tuple(name for name, each in earlier.items() if each is not None)
+    elif goal.measured and evaluation.status == "completed":
+        left_out = goal.wanted[len(goal.names) :]
+    readings = ", ".join(
+        reading_text(name, evaluation.qualified[name])
+        if name in evaluation.qualified
+        else show.readings_text({name: number}, settings)
+        for name, number in evaluation.values.items()
+        if number is not None and name not in left_out
+    )
+    if evaluation.status not in ("completed", "partial"):
+        step = "" if evaluation.step is None else f" at step {evaluation.step:,}"
+        show.say(f"Recorded id {id}: {evaluation.status}{step}.")
+    else:
+        verb = "Filled in" if earlier is not None and readings else "Recorded"
+        show.say(f"{verb} id {id}{f': {readings}' * bool(readings)}.")
     for remark in remarks(evaluation, settings, session_of(optimizer).space):
         show.say(remark)
     if settings.max_step and evaluation.suggested:  # The way on may have changed.

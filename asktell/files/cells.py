@@ -16,7 +16,7 @@ from asktell.files import choices, qualifiers, units
 from asktell.files.text import folded
 from asktell.problem import checks
 from asktell.problem.variables import Choice, Numeric, Variable
-from asktell.state.qualified import Stated
+from asktell.state.qualified import Above, Below, Measured, Stated, stated_text
 
 # A workbook tells numbers from text. Everywhere else a cell is text.
 Cell: TypeAlias = str | Decimal
@@ -107,8 +107,17 @@ def is_unmeasured(cell: Cell) -> bool:
 
 
 def is_finding(cell: Cell) -> bool:
-    """Whether it is what a laboratory writes for a reading out of range, such as "trace"."""
-    return any(re.fullmatch(each, folded(str(cell)[:40])) for each in (_BEYOND, _NOTHING_FOUND))
+    """Whether it is what a laboratory writes in place of a number, such as "trace" or "yes"."""
+    text = folded(str(cell)[:40])
+    is_verdict = (
+        len(text) > 1 and qualifiers.verdict(text, is_test=True) is not None
+    )  # N is a unit.
+    return is_verdict or any(re.fullmatch(each, text) for each in (_BEYOND, _NOTHING_FOUND))
+
+
+def numbers_in(cell: Cell) -> tuple[Cell, ...]:
+    """A reading's number and its error, or a limit's number. Any other cell is one itself."""
+    return (cell,) if (parts := qualifiers.parts(cell)) is None else parts.numbers
 
 
 def decimal_mark(cell: Cell, unit: str = "") -> str | None:
@@ -203,8 +212,27 @@ def read_stated(cell: Cell, marks: Set[str] = _POINT, unit: str = "") -> Stated:
         return verdict
     if (parts := qualifiers.parts(cell)) is None:
         return read_number(cell, marks, unit)
-    own = {mark for each in parts.numbers if (mark := decimal_mark(each, unit))}
-    return parts.make(*(read_number(each, own or marks, unit) for each in parts.numbers))
+    marks = marks_in(cell, unit) or marks
+    return parts.make(*(read_number(each, marks, unit) for each in parts.numbers))
+
+
+def marks_in(cell: Cell, unit: str) -> set[str]:
+    """In 1,250 ± 0,02 the error shows what the comma means."""
+    return {mark for each in numbers_in(cell) if (mark := decimal_mark(each, unit))}
+
+
+def reading_cell(reading: Stated) -> Any:
+    """What a sheet shows of a reading. It reads back exactly, among any other numbers."""
+
+    def exact(number: float) -> str:
+        text = repr(number).removesuffix(".0")
+        return text + "0" * bool(_EITHER_WAY.fullmatch(text))
+
+    if isinstance(reading, Measured):
+        return f"{exact(reading.value)} ± {exact(reading.stderr)}"
+    if isinstance(reading, Below | Above):
+        return ("<" if isinstance(reading, Below) else ">") + exact(reading.limit)
+    return stated_text(reading) if isinstance(reading, bool) else reading
 
 
 def read_value(cell: Cell) -> Value:

@@ -45,6 +45,10 @@ def parts(cell: object) -> Parts | None:
     return Parts(numbers, Measured) if is_pair else None
 
 
+def has_error(cell: object) -> bool:
+    return (found := parts(cell)) is not None and found.make is Measured
+
+
 def verdict(cell: object, *, is_test: bool = False) -> bool | None:
     """Yes or no, if the cell says one. With `is_test`, pass and fail do too."""
     word = folded(cell[:20]).rstrip(".!") if isinstance(cell, str) else ""

@@ -177,7 +177,7 @@ class TypedReading(RawReading):
         if self.is_skip:
             raise InvalidValue("A step cannot be skipped. Give a number or 'failed', or cancel it.")
         self._check_whole(optimizer, id)
-        self._check_not_blank(optimizer, "A report needs the value after its step.")
+        self._check_not_blank(optimizer, "For a report, a number is needed.")
         return session_of(optimizer).report_step(id, self.raw(optimizer), step)
 
     def tell(self, optimizer: Optimizer, id: int) -> None:
@@ -269,7 +269,7 @@ class TypedReading(RawReading):
         value = self.value if self.residuals is None else self.residuals.as_told
         outputs = {name: each for name, each in self.outputs.items() if each is not None}
         readings = self._given(goal)
-        blanks = {n: None for n in goal.measured if n in readings and readings[n] is None}
+        blanks = {n: None for n in goal.names if n in readings and readings[n] is None}
         if value is None or (blanks and not self.is_failure):
             value = blanks if value is None else {goal.objective: value, **blanks}
         reason = self.note if self.is_failure else None
@@ -290,9 +290,13 @@ def must_pass(name: str, goal: Goal) -> bool:
 
 def joined_notes(earlier: str, later: str) -> str:
     """A note that comes with a late reading must not displace the first."""
-    if later in earlier or earlier in later:
-        return max(earlier, later, key=len)
-    return cells.read_note(f"{earlier}; {later}")
+    if has_note(earlier, later):
+        return earlier
+    return later if later.startswith(earlier) else f"{earlier}; {later}"
+
+
+def has_note(whole: str, note: str) -> bool:
+    return f"; {note}; " in f"; {whole}; "
 
 
 def check_price(price: Stated) -> None:

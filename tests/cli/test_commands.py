@@ -104,7 +104,7 @@ def test_failures_are_strict_json_and_explained(simple):
 def test_every_view_prefers_the_feasible_and_says_when_nothing_is(lab):
     lab("ask s.db -n 3")
     assert "No result is feasible" in lab("tell s.db 0 10 --set impurity=3").stderr
-    assert "has no impurity" in lab("tell s.db 1 5").stderr
+    assert "waits for its impurity" in lab("tell s.db 1 5").stderr
     assert "No result is feasible" in lab("status s.db").stdout
     assert lab.json("status s.db")["best"] is None
     assert "Best so far: yield = 5, impurity = 2" in lab("amend s.db 1 --set impurity=2").stderr

@@ -236,10 +236,12 @@ def test_nobody_is_asked_for_the_margin(shell):
     filled = [(12, 3), ("failed", ""), ("", "skip"), (12, ""), ("", 3)]
     shell.write([r | {"gain": g, "power": p} for r, (g, p) in zip(rows, filled, strict=True)])
     said = shell("tell s.db --from a.csv").stderr
-    assert "1 completed, 1 failed, 1 skipped, 2 without a value" in said
-    assert "3 recorded before" in shell("tell s.db --from a.csv").stderr
-    shell("tell s.db 3 gain=15 power=2")
-    assert "margin>" not in shell("prompt s.db", input="9\n1\nquit\n").output
+    assert "1 completed, 2 recorded in part, 1 failed, 1 skipped" in said
+    assert "5 recorded before" in shell("tell s.db --from a.csv").stderr
+    shell("amend s.db 3 gain=15")
+    shell("tell s.db 3 power=2")
+    shell("tell s.db 4 gain=9")
+    assert "margin>" not in shell("prompt s.db", input="quit\n").output
     before = shell.export()
     assert [each["value"] for each in before[:5]] == [0.2, None, None, 0.5, -0.1]
 

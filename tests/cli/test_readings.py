@@ -140,7 +140,7 @@ def test_a_sheet_has_a_column_for_each_reading_both_ways(two, name):
     assert "yield = 70, cost = 4, impurity = 1 at temp = 40.0 (id 1)" in shown
 
 
-def test_a_row_waits_for_all_its_objectives(two):
+def test_a_row_may_leave_an_objective_blank_but_needs_its_column(two):
     two("ask s.db -n 4 --to a.csv")
     rows = two.read()
     assert list(rows[0]) == ["id", "temp", "yield", "cost", "impurity", "note", "study"]
@@ -149,14 +149,15 @@ def test_a_row_waits_for_all_its_objectives(two):
     rows[2] |= {"cost": "failed"}
     rows[3] |= {"yield": 4, "cost": "failed"}
     two.write(rows)
-    assert "Row 3 has no cost yet" in two("tell s.db --from a.csv").stderr
-    assert two.counts() == (1, 2, 1) and values(two)[3]["yield"] == 4
+    assert "No cost yet in row 3" in two("tell s.db --from a.csv").stderr
+    assert two.counts() == (1, 2, 0) and values(two)[3]["yield"] == 4
     rows[0]["cost"] = 7
     two.write(rows)
     assert "column 'cost': result 0 is already" in two.refused("tell s.db --from a.csv")
     two("tell s.db --from a.csv --amend")
     assert values(two)[0] == {"yield": 1, "cost": 7, "impurity": None}
-    Path("b.csv").write_text("id,yield\n1,3\n")
+    two("ask s.db")
+    Path("b.csv").write_text("id,yield\n4,3\n")
     assert "Add a column 'cost'" in two.refused("tell s.db --from b.csv")
     Path("b.csv").write_text("id,yield,cost (SD),mean cost\n1,3,1,2\n")
     assert "Which column holds 'cost'" in two.refused("tell s.db --from b.csv")

@@ -265,12 +265,12 @@ def test_a_stand_in_for_a_formula_is_refused_and_a_computed_zero_is_not():
 
 
 def test_every_cell_that_is_no_plain_number_is_listed_with_what_to_write():
-    texts = ["<5", "trace", "n.d.", "85 ± 2", "~40", *["<1"] * 20]
+    texts = ["<LOD", "trace", "n.d.", "85(2)", "~40", *["below 1"] * 20]
     with pytest.raises(InvalidValue) as refusal:
         read("temp,solvent,yield\n" + "".join(f"40,water,{text}\n" for text in texts))
     error = str(refusal.value)
     assert all(f"Row {at}, column 'yield': {text!r}" in error for at, text in enumerate(texts, 2))
-    for cure in ("beyond a limit", "such as 0", "without its error", "the one number"):
+    for cure in ("beyond a limit", "such as 0", "its standard error", "the one number"):
         assert error.count(cure) == 1
 
 

@@ -48,7 +48,7 @@ def test_five_rows_reordered_partly_filled_and_imported_twice(lab):
     [
         ({"yield": "n/a"}, "Row 4, column 'yield': 'n/a' is not a number"),
         ({"yield": "1,234"}, "Row 4, column 'yield': 1,234 can be read in two ways"),
-        ({"impurity": "<0.1"}, "Row 4, column 'impurity'"),
+        ({"impurity": "<LOD"}, "Row 4, column 'impurity'"),
         ({"cycles": "2.5"}, "Row 4, column 'cycles': 2.5 is not a whole number"),
         ({"solvent": "watr"}, "Did you mean 'water'"),
         ({"rate": "1,23457E+14"}, "decimal mark was lost"),

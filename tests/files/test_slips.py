@@ -47,8 +47,8 @@ def test_a_row_that_lacks_only_its_first_objective_is_named(shell):
     first, second = shell.read()
     shell.write([first | {"seed": 1}, second])
     said = shell("tell s.db --from a.csv").stderr
-    assert "Row 2 has no yield yet" in said and "Row 3" not in said
-    shell.write([first | {"yield": 1, "seed": "n/a"}])
+    assert "No yield yet in row 2." in said and "1 without a value" in said
+    shell.write([second | {"yield": 1, "seed": "n/a"}])
     assert "leave the cell empty" in shell.refused("tell s.db --from a.csv")
 
 

@@ -257,7 +257,7 @@ def test_a_draft_takes_the_roles_that_are_given(shell):
 @pytest.mark.parametrize(
     ("old", "new", "words"),
     [
-        (";88;", ";<5;", "Row 7, column 'Yield': '<5' is not a number"),
+        (";88;", ";trace;", "Row 7, column 'Yield': 'trace' is not a number"),
         ("MeCN;75", "MeCN;rt", "Row 7, column 'Temp': 'rt' is not a number"),
         ("MeCN;75", ";75", "--ignore NAME"),
         ("Yield", "Yeild", "Did you mean 'Yeild'?"),

@@ -2,10 +2,11 @@
 
 import math
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from decimal import Decimal
 from types import MappingProxyType
-from typing import Any
+from typing import Any, TypeAlias
 
 from asktell.errors import InvalidValue
 from asktell.files import cells
@@ -29,6 +30,8 @@ from asktell.files.text import folded
 from asktell.problem.phrases import counted, listed
 from asktell.problem.settings import RESERVED_NAMES
 
+Aims: TypeAlias = Mapping[str, str | float]
+
 _NO_ROLES: Mapping[str, Role] = MappingProxyType({})
 
 
@@ -46,28 +49,32 @@ class Draft:
 
 def guess_roles(
     data: bytes,
-    objectives: Sequence[str] = (),
+    objectives: Sequence[str] | Aims = (),
     roles: Mapping[str, Role] = _NO_ROLES,
     code_page: str | None = None,
 ) -> list[ColumnRole]:
     """The roles that `draft_problem` would go by. No cell is refused yet."""
-    table, names = _table(data, objectives, code_page)
-    return column_roles(table, names, roles)
+    aims = objectives if isinstance(objectives, Mapping) else dict.fromkeys(objectives, "max")
+    table, names = _table(data, aims, roles, code_page)
+    return column_roles(table, list(names.values()), roles)
 
 
 def draft_problem(
     data: bytes,
-    objectives: Mapping[str, str | float],
+    objectives: Aims,
     roles: Mapping[str, Role] = _NO_ROLES,
     pool: str | None = None,
     code_page: str | None = None,
 ) -> Draft:
     """`objectives` are "max", "min" or a value to match. They and `roles` go by name or header.
 
+    One that is "compare" needs no column, and the rows are then samples to be judged.
     `roles` has all variables, or none. `pool` is the table's name, if only its rows are to be
     offered.
     """
-    table, names = _table(data, list(objectives), code_page)
+    table, columns = _table(data, objectives, roles, code_page)
+    names = list(columns.values())
+    measured = [name for typed, name in columns.items() if objectives[typed] != "compare"]
     found = column_roles(table, names, roles)
     settings = [find_column(n, table.layout.used) for n in roles if roles[n] == "variable"]
     settings = settings or [each.name for each in found if each.role == "variable"]
@@ -76,39 +83,48 @@ def draft_problem(
     marks, remarks, mistakes = decimal_marks(table, table.layout.used), list[str](), Mistakes()
     whens = {name: when for name in settings if (when := _condition(table, name, settings))}
     if pool is None:
-        _drop_unplanned(table, names[0], [name for name in settings if name not in whens])
+        _drop_unplanned(table, measured, [name for name in settings if name not in whens])
     read = {name: _read(table, name, marks[name], mistakes, name in whens) for name in settings}
     mistakes.check()
-    is_used_up = pool is None and _covers_its_grid(table, read, names[0])
-    aims = dict(zip(names, objectives.values(), strict=True))
+    is_used_up = pool is None and _covers_its_grid(table, read, measured)
+    aims = {columns.get(typed, typed.strip()): aim for typed, aim in objectives.items()}
     problem = {"objectives": aims, **_space(table, read, whens, pool, remarks, is_used_up)}
-    if rows := _disagreeing(table, read, names[0]):
+    if rows := measured and _disagreeing(table, read, measured[0]):
         problem["noisy"] = True
         remarks.append(f"Rows {rows} have equal settings and other results, so it is noisy.")
-    unfilled = sum(cells.is_open(table.cell(row, names[0])) for _, row in table.rows)
+    outputs = [each.name for each in found if each.role == "output"]
+    readings = [*measured, *outputs] if measured else []
+    unfilled = sum(not _is_run(table, row, readings) for _, row in table.rows)
     if unfilled and pool is None:
         remarks.append(
             f"There is no result in {counted(unfilled, 'row')}. To have only the sheet's rows "
             "offered, give --pool."
         )
-    outputs = [each.name for each in found if each.role == "output"]
     # A name that had to stay whole has its unit in it.
-    readings = [name for name in (*names, *outputs) if not split_title(name)[1]]
+    readings = [name for name in (*measured, *outputs) if not split_title(name)[1]]
     if reading_units := {name: table.unit(name) for name in readings if table.unit(name)}:
         problem["units"] = reading_units
     headers = {name: table.title(name) for name in (*names, *settings, *outputs)}
+    headers |= {name: "" for name in aims if name not in names}
     return Draft(problem, headers, outputs, found, remarks)
 
 
 def _table(
-    data: bytes, objectives: Sequence[str], code_page: str | None
-) -> tuple[Table, list[str]]:
-    """Only its rows of data, and the names of the objectives."""
-    table = read_plain_table(data, list(objectives), code_page)
-    names = [find_column(typed, table.layout.used) for typed in objectives]
-    if len(set(names)) < len(names):
+    data: bytes, objectives: Aims, roles: Mapping[str, Role], code_page: str | None
+) -> tuple[Table, dict[str, str]]:
+    """Only its rows of data, and for the objectives as they were typed, their columns' names."""
+    measured = [typed for typed, aim in objectives.items() if aim != "compare"]
+    is_judged = len(measured) < len(objectives)
+    table = read_plain_table(data, measured, code_page, may_be_one_column=is_judged)
+    names = {typed: find_column(typed, table.layout.used) for typed in measured}
+    labels = {find_column(n, table.layout.used) for n in roles if roles[n] == "label" and is_judged}
+    for typed in objectives.keys() - names.keys():
+        with suppress(InvalidValue):
+            if (name := find_column(typed, table.layout.used)) not in labels:
+                names[typed] = name
+    if len(set(names.values())) < len(names):
         raise InvalidValue("A column is named twice. Give each one role.")
-    drop_other_rows(table, names)
+    drop_other_rows(table, list(names.values()), is_judged=is_judged)
     return table, names
 
 
@@ -162,21 +178,28 @@ def _space(
     return {"variables": variables}
 
 
-def _drop_unplanned(table: Table, objective: str, settings: Sequence[str]) -> None:
+def _is_run(table: Table, row: Sequence[Cell], readings: Sequence[str]) -> bool:
+    """Whether it has one of these readings. A sample that is to be judged needs none."""
+    return not readings or not all(cells.is_open(table.cell(row, name)) for name in readings)
+
+
+def _drop_unplanned(table: Table, objectives: Sequence[str], settings: Sequence[str]) -> None:
     """A row that was not run may lack a setting, since it records nothing."""
 
     def counts(row: Sequence[Cell]) -> bool:
-        value = table.cell(row, objective)
-        is_run = not (cells.is_open(value) or cells.read_word(value) == "skip")
+        is_skip = any(cells.read_word(table.cell(row, name)) == "skip" for name in objectives)
+        is_run = _is_run(table, row, objectives) and not is_skip
         return is_run or not any(is_blank(table.cell(row, name)) for name in settings)
 
     table.rows = [each for each in table.rows if counts(each[1])] or table.rows
 
 
-def _covers_its_grid(table: Table, read: Mapping[str, list[Any]], objective: str) -> bool:
+def _covers_its_grid(
+    table: Table, read: Mapping[str, list[Any]], objectives: Sequence[str]
+) -> bool:
     """Whether nearly every combination of the settings has a result, as in a full factorial."""
     rows = zip(table.rows, zip(*read.values(), strict=True), strict=True)
-    tried = {point for (_, row), point in rows if not cells.is_open(table.cell(row, objective))}
+    tried = {point for (_, row), point in rows if _is_run(table, row, objectives)}
     return 10 * len(tried) >= 9 * math.prod(len(set(each)) for each in read.values())
 
 

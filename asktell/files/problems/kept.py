@@ -4,10 +4,11 @@ from collections.abc import Iterable
 from typing import Any, NamedTuple
 
 from asktell.errors import InvalidValue
-from asktell.files import cells, units
+from asktell.files import cells, qualifiers, units
 from asktell.files.sheets.extras import exported_keys
 from asktell.files.tables.columns import find_titled
 from asktell.files.text import Names
+from asktell.problem import checks
 from asktell.problem.space import Space
 from asktell.problem.variables import Choice, Variable
 from asktell.results.view import View
@@ -37,18 +38,24 @@ def kept_columns(view: View, space: Space, readings: Iterable[str]) -> dict[str,
                 f"The results have a kept column {key!r}, which is like {name!r}, {fault}. "
                 "Give the new one another name, or that column's whole header."
             )
-        read = _read(view, key, variable, unit or declared)
-        # A number may be a note of some results, and a reading of the others.
-        if read := {id: each for id, each in read.items() if view.values(id).get(name) is None}:
+        if read := _read(view, key, name, variable, unit or declared):
             columns[name] = KeptColumn(key, read)
     return columns
 
 
-def _read(view: View, key: str, variable: Variable | None, unit: str) -> dict[int, Any]:
+def _read(view: View, key: str, name: str, variable: Variable | None, unit: str) -> dict[int, Any]:
     kept = {id: info[key] for id, info in view.infos().items() if info.get(key) is not None}
     marks = {mark for cell in kept.values() if (mark := cells.decimal_mark(str(cell), unit))}
     read = {}
     for id, cell in kept.items():
+        # A number may be a note of some results, and a reading of the others.
+        if view.values(id).get(name) is not None:
+            continue
+        if variable is None and (qualifiers.parts(cell) or qualifiers.verdict(cell) is not None):
+            raise InvalidValue(
+                f"Result {id} has {checks.shown(cell)} in its kept column {key!r}, which is more "
+                f'than a number. First read its sheet again, with --amend --output "{name}".'
+            )
         try:
             if isinstance(variable, Choice):
                 read[id] = cells.read_setting(str(cell), variable)

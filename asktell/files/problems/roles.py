@@ -16,6 +16,7 @@ from asktell.errors import InvalidValue
 from asktell.files import cells
 from asktell.files.problems.guessing import is_repeated
 from asktell.files.tables.columns import KEPT_SUFFIX, details_among, is_forecast
+from asktell.files.tables.error_columns import error_columns, may_be_error
 from asktell.files.tables.plain_table import PlainColumn, find_column, is_amount, plain_columns
 from asktell.files.tables.synonyms import by_preference, synonyms
 from asktell.files.tables.table import Table
@@ -70,6 +71,35 @@ def column_roles(
 ) -> list[ColumnRole]:
     """In the table's order. If any column is `chosen` as a variable, no other is guessed to be."""
     columns = plain_columns(table)
+    first = _guessed(table, columns, objectives, chosen, {})
+    errors = _errors(table, first)
+    return _guessed(table, columns, objectives, chosen, errors) if errors else first
+
+
+def _errors(table: Table, roles: Sequence[ColumnRole]) -> dict[str, str]:
+    """The columns that belong to a reading. As labels they are read with it, or remarked on."""
+    used = table.layout.used
+    readings = {e.name: (e.name, used[e.name]) for e in roles if e.role in ("objective", "output")}
+    others = [used[each.name] for each in roles if each.reason or each.role == "label"]
+    why = {
+        each.title: "tells how a reading scatters"
+        for each in roles
+        if each.role == "output" and may_be_error(each.title, readings)
+    }
+    for name, (spread, count) in error_columns(readings, others)[0].items():
+        why[spread.title] = f"gives the error of {name!r}"
+        if count is not None:
+            why[count.title] = "counts the measurements in each mean"
+    return {each.name: why[each.title] for each in roles if each.title in why}
+
+
+def _guessed(
+    table: Table,
+    columns: Mapping[str, PlainColumn],
+    objectives: Sequence[str],
+    chosen: Mapping[str, Role],
+    errors: Mapping[str, str],
+) -> list[ColumnRole]:
     roles: dict[str, Role] = dict.fromkeys(objectives, "objective")
     for typed, role in chosen.items():
         if role not in ROLES:
@@ -79,7 +109,11 @@ def column_roles(
         roles[name] = role
     details = details_among([column.title for column in columns.values()])
     others = [column for name, column in columns.items() if name not in roles]
-    labels = {each.name: why for each in others if (why := _why_label(each, details))}
+    labels = {
+        each.name: why
+        for each in others
+        if (why := errors.get(each.name) or _why_label(each, details))
+    }
     others = [column for column in others if column.name not in labels]
     named = [columns[name] for name, role in roles.items() if role == "variable"]
     aims = [columns[name] for name in objectives]
@@ -133,6 +167,7 @@ def _not_settings(
 ) -> dict[str, str]:
     """Those that seem to be results, with the reason. Further labels are put into `labels`."""
     unset = {each.name: "has the name of a result" for each in columns if _is_named_result(each)}
+    unset |= {each.name: "has errors or limits" for each in columns if each.is_qualified}
 
     def left() -> list[PlainColumn]:
         return [each for each in columns if each.name not in unset and each.name not in labels]

@@ -2,6 +2,7 @@
 
 import re
 
+from asktell.files import qualifiers
 from asktell.files.cells import is_blank
 from asktell.files.formats.grid import cell_at
 from asktell.files.tables.columns import declared_unit
@@ -24,8 +25,11 @@ def explained(table: Table, settings: Settings) -> list[str]:
         "with each result."
         for column in layout.kept.values()
     }
-    said = [*table.remarks, *(sentences[at] for at in sorted(sentences))]
-    if numeric := [key for key, column in layout.kept.items() if _has_fractions(table, column.at)]:
+    errors = _errors(table, settings)
+    sentences |= errors
+    said = [*table.remarks, *(sentences[at] for at in sorted(sentences)), *layout.remarks]
+    kept = {key: column.at for key, column in layout.kept.items() if column.at not in errors}
+    if numeric := [key for key, at in kept.items() if _has_fractions(table, at)]:
         said.append(
             f"If {checks.shown(numeric[0])} is a result that you may want predicted, or as an "
             f'objective, keep it as an output: --output "{numeric[0][:80]}".'
@@ -35,11 +39,35 @@ def explained(table: Table, settings: Settings) -> list[str]:
     if untitled := _untitled(table):
         numbers = listed([str(at + 1) for at in untitled])
         said.append(f"Columns without a header are passed over, and not kept: {numbers}.")
-    if missing := [name for name in settings.space.names if name not in layout.used]:
+    missing = [name for name in settings.space.names if name not in layout.used]
+    if missing and table.fault is None:
         said.append(f"No column has {listed(missing)}: the suggested settings are taken.")
     bounded = settings.goal.wanted[len(settings.goal.names) :]
-    if missing := [name for name in bounded if name not in layout.used]:
+    if table.fault is None and (missing := [name for name in bounded if name not in layout.used]):
         said.append(f"No column has {listed(missing)}, without which no result is feasible.")
+    first = settings.goal.objective
+    aims = [n for n in settings.goal.measured if ("value" if n == first else n) not in layout.used]
+    if aims:
+        said.append(f"No column has {listed(aims)}, so the sheet can only fill in results.")
+    if any(
+        qualifiers.has_error(table.cell(row, n)) for _, row in table.rows[:20] for n in layout.used
+    ):
+        said.append("A number behind ± is taken as a standard error, and not as a deviation.")
+    return said
+
+
+def _errors(table: Table, settings: Settings) -> dict[int, str]:
+    """By their places, the sentences on the columns that give a reading's error."""
+    said = {}
+    for key, (spread, count) in table.layout.errors.items():
+        name, title = settings.goal.objective if key == "value" else key, checks.shown(spread.title)
+        said[spread.at] = f"Column {title} is the standard error of {name}."
+        if count is not None:
+            said[count.at] = f"Column {checks.shown(count.title)} is the number of measurements."
+            said[spread.at] = (
+                f"Column {title} is the standard deviation of {name}. Divided by the root of "
+                f"{checks.shown(count.title)}, it is the error."
+            )
     return said
 
 
@@ -51,6 +79,8 @@ def _meaning(name: str, unit: str, settings: Settings) -> str:
         meaning = "the residuals"
     elif name == "value" and settings.specifications_only:
         meaning = "passed over, since the margin is worked out from the constraints"
+    elif name == "value" and settings.goal.judged:
+        meaning = f"only for 'failed' or 'skip', since {settings.goal.objective} is judged"
     elif name == "value" or name in settings.goal.names:
         aim = settings.goal.objectives[0 if name == "value" else settings.goal.names.index(name)]
         how = f"{aim.sense}imize" if aim.match is None else f"bring to {aim.match:.15g}"

@@ -10,7 +10,7 @@ from pathlib import PurePath
 from typing import Any
 
 from asktell.errors import InvalidValue
-from asktell.files.cells import STOPPED
+from asktell.files.cells import STOPPED, reading_cell
 from asktell.files.formats import delimited, workbook
 from asktell.files.mixture import rounded_parts
 from asktell.files.residuals import residuals_text
@@ -24,6 +24,8 @@ from asktell.files.tables.columns import (
     LAST_REPORT,
     OUTPUT_SUFFIX,
     PRICE_PAID,
+    RANKINGS,
+    SCORE,
     SUM_OF_SQUARES,
     WHY_RETRACTED,
     HeaderReader,
@@ -38,6 +40,7 @@ from asktell.problem.settings import Settings
 from asktell.results.results_view import EntryView
 from asktell.results.snapshot import Snapshot
 from asktell.state.evaluation import ADDED_STAGE, Evaluation
+from asktell.state.qualified import to_plain
 
 FORMATS = ("csv", "tsv", "xlsx")
 
@@ -69,9 +72,7 @@ def stated(each: Evaluation, now: Snapshot) -> Evaluation:
 
 def last_report(each: Evaluation) -> dict[str, float | None] | None:
     """The readings with which it was stopped, if it was."""
-    is_unfinished = each.value is None and each.reason is None
-    is_stopped = is_unfinished and each.status in ("stopped", "retracted")
-    return each.values if is_stopped else None
+    return each.values if each.step is not None and each.reason is None else None
 
 
 def without_report(each: Evaluation) -> Evaluation:
@@ -80,7 +81,27 @@ def without_report(each: Evaluation) -> Evaluation:
         return each
     told = each.constraints
     constraints: Any = dict.fromkeys(told) if isinstance(told, dict) else []
-    return dataclasses.replace(each, values=dict.fromkeys(each.values), constraints=constraints)
+    values = dict.fromkeys(each.values)
+    return dataclasses.replace(
+        each, values=values, constraints=constraints, qualified={}, awaited=()
+    )
+
+
+def plain_keys(each: Evaluation | EntryView) -> dict[str, Any]:
+    """What JSON has beside its plain `values`, for the readings that are more or less."""
+    return to_plain({**each.qualified, **dict.fromkeys(each.awaited)})[1]
+
+
+def rankings_by_id(now: Snapshot) -> dict[int, list[dict[str, int]]]:
+    """For each sample, where it came in each ranking. Samples that tie share a place."""
+    found: dict[int, list[dict[str, int]]] = {}
+    for number, order in now.rankings.items():
+        size, place = sum(map(len, order)), 1
+        for group in order:
+            for id in group:
+                found.setdefault(id, []).append({"ranking": number, "place": place, "of": size})
+            place += len(group)
+    return found
 
 
 def _without(params: dict[str, Any], names: Collection[str]) -> dict[str, Any]:
@@ -90,7 +111,7 @@ def _without(params: dict[str, Any], names: Collection[str]) -> dict[str, Any]:
 def _params(entry: EntryView, now: Snapshot) -> dict[str, Any]:
     """Only a failure can lack a given variable, and then it still has the planned setting."""
     params, planned = map(now.space.params, (entry.x, now.suggested(entry.id)))
-    assumed = now.assumed(entry.id) if entry.value is None else ()
+    assumed = now.assumed(entry.id) if entry.reason is not None or entry.is_stopped else ()
     return _without(params, [name for name in assumed if params.get(name) == planned.get(name)])
 
 
@@ -105,7 +126,8 @@ def other_entries(now: Snapshot, id: int) -> list[dict[str, Any]]:
             "reason": entry.reason,
             "counted": not entry.came_second,
         }
-        | ({"values": entry.values} if entry.outputs else {})
+        | ({"values": entry.values} if entry.outputs or plain_keys(entry) else {})
+        | plain_keys(entry)
         for entry in now.other_entries(id)
     ]
 
@@ -121,13 +143,19 @@ def sheet_rows(optimizer: Optimizer, ids: Iterable[int] | None = None) -> Iterat
     header = ["id", *settings.space.names, value_title(settings), *readings, "note", "study"]
     if ids is not None:
         shown = (_row(_as_shown(id, now), readings, settings, now) for id in ids)
-        margin = 1 + len(settings.space)  # Its place, if it is one: nobody is asked for it.
+        first = 1 + len(settings.space)  # Nobody is asked for a margin, or for a judged number.
         for row in chain([header], shown):
-            yield row[:margin] + row[margin + 1 :] if settings.specifications_only else row
+            yield row if settings.goal.measured else row[:first] + row[first + 1 :]
         return
     further: dict[str, Callable[[Evaluation], Any]] = {}
     if settings.goal.several:
         further[FRONT] = lambda e: _yes_or_no(e.id in front) if e.status == "completed" else None
+    if settings.goal.judged:
+        places = rankings_by_id(now)
+        further[SCORE] = lambda each: now.score(each.id) if each.status == "completed" else None
+        further[RANKINGS] = lambda each: "; ".join(
+            "#{ranking}: {place} of {of}".format_map(one) for one in places.get(each.id, ())
+        )
     if settings.least_squares:
         further[SUM_OF_SQUARES] = lambda each: each.value
     if settings.steps:
@@ -156,7 +184,7 @@ def sheet_rows(optimizer: Optimizer, ids: Iterable[int] | None = None) -> Iterat
             *_row(each, readings, settings, now),
             *(column(each) for column in further.values()),
             *_details(without_report(each), now),
-            *map(without_report(each).values.get, clashing),
+            *map(_cells(without_report(each)).get, clashing),
             *(value if is_exported(value) else None for value in map(kept.get, keys)),
         ]
 
@@ -195,6 +223,9 @@ def _as_shown(id: int, now: Snapshot) -> Evaluation:
             constraints=last.constraints,
             info=dict(last.info),
             reason=last.reason,
+            step=last.step,
+            qualified=dict(last.qualified),
+            awaited=last.awaited,
         )
     return stated(each, now)
 
@@ -204,10 +235,10 @@ def _row(each: Evaluation, readings: list[str], settings: Settings, now: Snapsho
     if each.status == "pending" and settings.limits:
         shown = shown | rounded_parts(shown, now.space, settings.limits)
     shown = shown | dict.fromkeys(now.unstated(each.id), "")
-    values: dict[str, Any] = dict(each.values)
+    values = _cells(each)
     if last_report(each) is not None:
         values = {goal.objective: STOPPED}
-    elif each.status in ("failed", "retracted") and each.value is None:
+    elif each.status in ("failed", "retracted") and each.reason is not None:
         # What was measured stays. The word stands at an objective that was not.
         told = now.last_entry(each.id).values
         lost = [name for name in goal.names if values[name] is None]
@@ -216,6 +247,10 @@ def _row(each: Evaluation, readings: list[str], settings: Settings, now: Snapsho
         values[goal.objective] = "skip"
     elif goal.least_squares and (residuals := now.last_entry(each.id).residuals):
         values[goal.objective] = residuals_text(residuals)
+    if each.status in ("completed", "partial") and isinstance(each.constraints, dict):
+        # A blank would say that it is still to be measured.
+        lost = [n for n in each.constraints if values.get(n) is None and n not in each.awaited]
+        values |= dict.fromkeys(lost, "failed")
     measured = map(values.get, (goal.objective, *readings))
     return [
         each.id,
@@ -224,6 +259,10 @@ def _row(each: Evaluation, readings: list[str], settings: Settings, now: Snapsho
         note_of(each.info, each.reason),
         settings.tag,
     ]
+
+
+def _cells(each: Evaluation) -> dict[str, Any]:
+    return each.values | {name: reading_cell(stated) for name, stated in each.qualified.items()}
 
 
 def _details(each: Evaluation, now: Snapshot) -> list[Any]:

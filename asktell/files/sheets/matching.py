@@ -5,27 +5,25 @@ import can be repeated, and why an old sheet never takes back an amendment. Rows
 paired one to one with the results added before, so two identical rows stay two results.
 """
 
-import math
-from collections import defaultdict, deque
-from collections.abc import Container, Iterator, Mapping
+import copy
+from collections import defaultdict
+from collections.abc import Callable, Container, Iterable
 from functools import cached_property, partial
-from typing import Any
 
 from asktell.arrays import Array
 from asktell.errors import AlreadyFinished, InvalidValue
-from asktell.files import wording
-from asktell.files.sheets.comparing import Comparison, is_stopped
-from asktell.files.sheets.extras import is_same_extra
-from asktell.files.sheets.plan import ImportPlan, ImportReport
+from asktell.files import cells, wording
+from asktell.files.sheets.comparing import Comparison
+from asktell.files.sheets.news import News, what_is_new
+from asktell.files.sheets.pairing import Pairing, Placed, outline
+from asktell.files.sheets.plan import MAX_NOTICES, ImportPlan, ImportReport
 from asktell.files.sheets.rows import SheetRow
-from asktell.files.typed_reading import TypedReading, note_of
+from asktell.files.typed_reading import TypedReading, needed
 from asktell.optimizer import Optimizer
 from asktell.problem import phrases
 from asktell.results.results_view import EntryView
 from asktell.results.view import View
-
-# The fewest digits that a spreadsheet keeps of a number that nobody has formatted.
-_DIGITS_KEPT = 6
+from asktell.state.qualified import Stated, split
 
 
 class Matcher:
@@ -45,7 +43,11 @@ class Matcher:
         self._rows, self._may_amend = rows, amend
         self._plan = ImportPlan(report)
         self._report = report
-        self._compared = Comparison(view, rows)
+        self._compared = Comparison(view, rows, amend)
+        self._pairing = Pairing(view, self._compared)
+        # By reading, the ids for which it is filled in, and the rows that leave it to come.
+        self._filled: dict[str, list[int]] = defaultdict(list)
+        self._awaited: dict[str, list[int]] = defaultdict(list)
 
     def plan(self) -> ImportPlan:
         filled = [row for row in self._rows if row.is_filled]
@@ -76,6 +78,7 @@ class Matcher:
                 f"The numbers for {', '.join(self._compared.coarsely_rounded)} look rounded by a "
                 "spreadsheet, so the exact ones are kept. Use amend if they were really meant."
             )
+        self._sum_up()
         return self._plan
 
     def _stopped(self, row: SheetRow) -> None:
@@ -105,6 +108,8 @@ class Matcher:
                 f"Use {'cancel' if status == 'pending' else 'retract'} to withdraw it again."
             )
             self._report.unchanged += 1
+        elif status == "pending" and row.reading.is_blank and not self._says_more(row, id):
+            self._report.blank += 1
         elif status == "pending" or is_late or is_run_after_all:
             if not self._is_whole(row):
                 return
@@ -113,17 +118,18 @@ class Matcher:
                 self._report.notice(f"Row {row.number} was skipped before. Its result counts now.")
                 self._plan.steps.append(partial(self._optimizer.restore, id))
             reading = self._changes(row, id)
-            self._plan.steps.append(partial(reading.tell, self._optimizer, id))
+            self._add_step(row, reading.tell, id)
             self._report.skipped += is_skip
             if is_skip and reading.extras:
                 lost = phrases.listed(list(reading.extras))
                 self._report.notice(f"Row {row.number} is a skip, which keeps no {lost}.")
-            self._report.completed += self._is_success(row)
+            self._report.partial += (is_partial := self._is_partial(row))
+            self._report.completed += self._is_success(row) and not is_partial
             self._report.failed += reading.is_failure
         elif is_skip and status in ("cancelled", "retracted"):
             self._report.unchanged += 1
         elif entry := next(
-            (each for each in self._entries(id) if self._compared.agrees(row, each)), None
+            (each for each in self._compared.entries(id) if self._compared.agrees(row, each)), None
         ):
             self._known(row, entry)
         elif self._may_amend:
@@ -134,10 +140,18 @@ class Matcher:
                 "Correct the row, or import with --amend to change the result."
             )
 
+    def _says_more(self, row: SheetRow, id: int) -> bool:
+        """A sample that is to be judged needs no reading, so these show that it was made."""
+        return bool(row.reading.note or row.reading.extras or self._compared.not_suggested(row, id))
+
+    def _is_partial(self, row: SheetRow) -> bool:
+        goal, given = self._settings.goal, set(map(self._compared.name, row.readings))
+        return self._is_success(row) and (goal.judged or not given.issuperset(needed(goal)))
+
     def _added_instead(self, row: SheetRow, id: int) -> int | None:
         """The same result, if it was added under a later id while its candidate was skipped."""
         x = self._space.read(row.reading.params, self._view.suggested(id))
-        twins = self._added.get(_outline(x, self._row_value(row)), ())
+        twins = self._added.get(outline(x, self._pairing.row_value(row)), ())
         return next((each for each in twins if each > id), None)
 
     @cached_property
@@ -145,8 +159,8 @@ class Matcher:
         view, added = self._view, defaultdict(list)
         for id in filter(view.is_added, range(view.count)):
             if view.status(id) != "retracted":
-                for entry in self._entries(id):
-                    added[_outline(entry.x, self._value(entry))].append(id)
+                for entry in self._compared.entries(id):
+                    added[outline(entry.x, self._pairing.value(entry))].append(id)
         return added
 
     @staticmethod
@@ -154,13 +168,24 @@ class Matcher:
         return not (row.reading.is_skip or row.reading.is_failure)
 
     def _is_whole(self, row: SheetRow) -> bool:
-        """A new result waits until it has every objective, as when one assay takes longer."""
-        missing = row.reading.missing(self._settings.goal, self._assumed(row))
-        if absent := [name for name in missing if name not in self._columns]:
-            raise InvalidValue(
-                f"Row {row.number} is a new result, and needs {absent[0]}. Add a column "
-                f'{absent[0]!r}, or say which it is with --column "{absent[0]}=HEADER".'
+        """An objective may be blank, but without its column it is likely to be misnamed."""
+        goal = self._settings.goal
+        missing = row.reading.missing(goal, self._assumed(row))
+        if absent := [name for name in missing if name not in self._columns or name == "value"]:
+            name = wording.value_title(self._settings) if absent[0] == goal.objective else absent[0]
+            empty = " It may be empty until that is measured." * (
+                absent[0] in needed(goal) and not goal.least_squares
             )
+            raise InvalidValue(
+                f"Row {row.number} is a new result, and needs {name}. Add a column "
+                f'{name!r}, or say which it is with --column "{name}=HEADER".{empty}'
+            )
+        if self._is_partial(row) and goal.least_squares:
+            missing.append(wording.value_title(self._settings))
+        elif (
+            self._is_partial(row) and row.id is not None and row.reading.lacks_price(self._settings)
+        ):
+            missing.append(str(self._settings.budget_in))
         if missing:
             self._report.blank += 1
             self._say_incomplete(row, missing)
@@ -190,73 +215,60 @@ class Matcher:
         elif not entry.counts:
             fate = "retracted" if self._view.status(id) == "retracted" else "amended"
             self._report.notice(f"Row {row.number}: result {id} was {fate} since, and stays so.")
-        elif news := self._news(row, id):
+        if not entry.came_second and (late := self._compared.late(row, id)):
+            return self._fill(row, id, late)
+        if entry.counts and (news := what_is_new(row, id, self._compared)):
             if self._may_amend:
-                remarks = TypedReading(None, note=row.reading.note)
-                outputs = row.reading.outputs
-                remarks.outputs = {name: outputs[name] for name in outputs if name in news}
-                remarks.extras = {
-                    key: new for key, new in row.reading.extras.items() if key in news
-                }
-                self._plan.steps.append(partial(remarks.amend, self._optimizer, id))
+                self._add_step(row, news.as_amendment(row).amend, id)
                 self._report.amended += 1
                 return
             self._report.notice(
-                f"Row {row.number} has a new {phrases.listed(news)}. Only --amend records it."
+                f"Row {row.number} has a new {phrases.listed(news.names)}. Only --amend records it."
             )
         self._report.unchanged += 1
 
-    def _news(self, row: SheetRow, id: int) -> list[str]:
-        """Which of the row's note, outputs and kept columns no entry of this result has had."""
-        note, told = row.reading.note, list(self._entries(id))
-        is_new = note and all(note != note_of(each.info, each.reason) for each in told)
-        facts = self._view.values(id)
-        outputs = [name for name in self._compared.outputs(row) if facts.get(name) is None]
-        return (
-            ["note"] * bool(is_new)
-            + outputs
-            + [
-                key
-                for key, extra in self._compared.extras(row, id).items()
-                if not any(is_same_extra(extra, each.info.get(key)) for each in told)
-            ]
-        )
+    def _fill(self, row: SheetRow, id: int, late: list[str]) -> None:
+        entry, news = self._view.entry(id), what_is_new(row, id, self._compared)
+        part = news.as_late_part(row, late, entry, self._settings.goal)
+        self._add_step(row, part.tell, id)
+        if news.errors and self._may_amend:
+            self._add_step(row, News(errors=news.errors).as_amendment(row).amend, id)
+        elif news.errors:
+            self._report.notice(f"Row {row.number} has a new error. Only --amend records it.")
+        self._report.filled += 1
+        for name in map(self._compared.name, late):
+            self._filled[name].append(id)
+        self._remark_on_readings(row, entry.x, entry, late)
 
     def _amend(self, row: SheetRow, id: int) -> None:
         if self._view.status(id) == "stopped":
             self._check_price(row)
-        reading, value = self._changes(row, id, amends=True), self._view.value(id)
-        if (
-            value is not None
-            and reading.residuals is None
-            and self._settings.goal.measured
-            and self._compared.same(row, "value", value)
-        ):
-            reading.value = value
-        self._plan.steps.append(partial(reading.amend, self._optimizer, id))
+        self._add_step(row, self._changes(row, id, amends=True).amend, id)
         self._report.amended += 1
+
+    def _add_step(self, row: SheetRow, record: Callable[..., object], *args: int) -> None:
+        def step() -> None:
+            try:
+                record(self._optimizer, *args)
+            except InvalidValue as error:  # What only the study as a whole can tell.
+                raise InvalidValue(f"Row {row.number}: {error}") from None
+
+        self._plan.steps.append(step)
 
     def _changes(self, row: SheetRow, id: int, *, amends: bool = False) -> TypedReading:
         """The row's reading, without what only repeats the suggestion or the amended result."""
         x = self._view.x(id) if amends else self._view.suggested(id)
-        given = row.reading
+        given, entry = row.reading, self._view.entry(id) if amends else None
         if given.is_skip:
             return given
-        facts = self._space.params(x)
-        settings = given.params
-        if amends:
-            facts = self._compared.facts(self._view.entry(id), x)
-            settings = self._compared.not_suggested(row, id)
-        params, measured, outputs = (
-            {
-                name: new
-                for name, new in part.items()
-                if not self._compared.same(row, name, facts.get(name))
-            }
-            for part in (settings, given.constraints, given.outputs)
-        )
-        outputs |= {name: each for name, each in given.outputs.items() if math.isnan(each)}
-        is_first = not amends or self._view.value(id) is None
+        facts = self._space.params(x) if entry is None else self._compared.facts(entry, x)
+        settings = self._compared.not_suggested(row, id) if amends else given.params
+        params = {
+            name: new
+            for name, new in settings.items()
+            if not self._compared.same(row, name, facts.get(name))
+        }
+        is_first = not amends or self._view.status(id) not in ("completed", "partial")
         stated = {n: given.params[n] for n in self._assumed(row) if is_first and n in given.params}
         if changes := [
             f"{n} = {params[n]}" + f", not {facts.get(n)}" * (n in facts)
@@ -265,21 +277,75 @@ class Matcher:
         ]:
             self._report.notice(f"Row {row.number} was run with {'; '.join(changes)}.")
         params |= stated
-        self._remark(row, self._space.read(params, x), self._view.suggested(id), facts)
-        reading = TypedReading(given.value, params, measured, given.note)
-        reading.outputs, reading.residuals = outputs, given.residuals
-        reading.extras = self._compared.extras(row, id)
+        self._remark(row, self._space.read(params, x), self._view.suggested(id), entry)
+        reading = copy.copy(given)
+        reading.params, reading.extras = params, self._compared.extras(row, id)
+        if entry is not None:
+            self._keep_the_rest(reading, row, entry)
         return reading
 
-    def _remark(self, row: SheetRow, x: Array, asked: Array, facts: dict[str, Any]) -> None:
-        found, given = [wording.out_of_range(x, self._space)], row.reading
+    def _keep_the_rest(self, reading: TypedReading, row: SheetRow, entry: EntryView) -> None:
+        """In an amendment, a blank cell takes nothing away, and a rounded one no digits."""
+        compared, goal = self._compared, self._settings.goal
+        facts, new_errors = compared.facts(entry, entry.x), compared.new_errors(row, entry)
+        # A result that had failed or was stopped now waits for what the row leaves blank.
+        is_revived = self._view.status(entry.id) not in ("completed", "partial") and any(
+            compared.name(column) in needed(goal) for column in row.written
+        )
+
+        def is_news(column: str, stated: Stated) -> bool:
+            if stated is None:
+                return is_revived and facts.get(column) is None
+            if cells.is_nan(stated):
+                return column in goal.names or facts.get(column) is None
+            return column in new_errors or not compared.repeats(row, column, entry)
+
+        reading.is_later = reading.is_later and is_news("value", None)
+        if (
+            "value" in row.written
+            and reading.residuals is None
+            and not is_news("value", reading.value)
+        ):
+            reading.value = entry.qualified.get(goal.objective, facts["value"])
+        reading.constraints = {n: e for n, e in reading.constraints.items() if is_news(n, e)}
+        reading.outputs = {n: e for n, e in reading.outputs.items() if is_news(n, e)}
+
+    def _remark(self, row: SheetRow, x: Array, asked: Array, over: EntryView | None) -> None:
+        found = [wording.out_of_range(x, self._space)]
         found.append(wording.in_no_scenario(x, asked, self._settings, self._space))
-        if self._is_success(row):
-            measured = facts | given.constraints | given.outputs
-            measured[self._settings.goal.objective] = given.value
-            found.append(wording.not_feasible(x, measured, self._settings))
         for remark in filter(None, found):
             self._report.notice(f"Row {row.number} {remark}.")
+        self._remark_on_readings(row, x, over, row.readings)
+
+    def _remark_on_readings(
+        self, row: SheetRow, x: Array, over: EntryView | None, columns: Iterable[str]
+    ) -> None:
+        """On the result that these columns of the row make, with what it had before."""
+        if not self._is_success(row):
+            return
+        goal, shown = self._settings.goal, row.readings
+        stated: dict[str, Stated] = dict.fromkeys((*goal.measured, *goal.constraints))
+        if over is not None and not over.is_stopped:
+            stated |= {name: each for name, each in over.values.items() if each is not None}
+            stated |= over.qualified
+        stated |= {self._compared.name(column): shown[column] for column in columns}
+        numbers = {n: None if cells.is_nan(e) else split(e)[0] for n, e in stated.items()}
+        if remark := wording.not_feasible(x, numbers, self._settings, stated):
+            self._report.notice(f"Row {row.number} {remark}.")
+        for name in (name for name, each in stated.items() if each is None):
+            self._awaited[name].append(row.number)
+
+    def _sum_up(self) -> None:
+        """These come first, since a long list of notices is cut short."""
+        said = [
+            f"Filled in {name} for result{'s' * (len(ids) > 1)} {_numbers(ids)}."
+            for name, ids in self._filled.items()
+        ] + [
+            f"No {name} yet in row{'s' * (len(rows) > 1)} {_numbers(rows)}. The rest counts now. "
+            f"Fill it in and read the sheet again, or give a sheet of 'id' and {name!r}."
+            for name, rows in self._awaited.items()
+        ]
+        self._report.notices[:0] = said[:MAX_NOTICES]
 
     def _earlier_data(self, rows: list[SheetRow], named: set[int | None]) -> None:
         view = self._view
@@ -293,59 +359,39 @@ class Matcher:
             new = self._unpaired(new, free, keys)
         new = self._unpaired(new, free, [])
         # A candidate's row may have lost its id.
-        told = (id for id in range(view.count) if view.status(id) == "completed")
+        told = (id for id in range(view.count) if view.status(id) in ("completed", "partial"))
         new = new and self._unpaired(new, {id for id in told if not view.is_added(id)} - named, [])
         at_settings = defaultdict(list)
         for id in sorted(free, reverse=True):
             if view.status(id) != "retracted":
-                at_settings[_outline(view.x(id), None)].append(id)
+                at_settings[outline(view.x(id), None)].append(id)
         for row, x in new:
-            others = at_settings[_outline(x, None)]
+            others = at_settings[outline(x, None)]
             self._new_data(row, x, others.pop() if others else None)
         if new:
             self._point_out_lost_ids(new)
 
-    def _unpaired(
-        self, rows: list[tuple[SheetRow, Array]], free: set[int], keys: list[str]
-    ) -> list[tuple[SheetRow, Array]]:
-        """Pairs rows with `free` results that also agree in these kept columns; gives the rest."""
-
-        def outline(x: Array, value: Any, info: Mapping[str, Any]) -> tuple[str, ...]:
-            return (*_outline(x, value), *(str(info.get(key)) for key in keys))
-
-        alike: dict[tuple[str, ...], deque[EntryView]] = defaultdict(deque)
-        for id in sorted(free):
-            for entry in self._entries(id):
-                alike[outline(entry.x, self._value(entry), entry.info)].append(entry)
-        left = []
-        for row, x in rows:
-            queue = alike[outline(x, self._row_value(row), row.reading.extras)]
-            while queue and queue[0].id not in free:
-                queue.popleft()
-            if twin := next(
-                (e for e in queue if e.id in free and self._compared.agrees(row, e)), None
-            ):
-                free.remove(twin.id)
-                if not self._view.is_added(twin.id):
-                    self._report.notice(
-                        f"Row {row.number} has no id, and the settings of candidate {twin.id} and "
-                        "its result. If it is a second measurement, keep both rows in one sheet."
-                    )
-                self._known(row, twin)
-            else:
-                left.append((row, x))
+    def _unpaired(self, rows: list[Placed], free: set[int], keys: list[str]) -> list[Placed]:
+        pairs, left = self._pairing.paired(rows, free, keys)
+        for row, twin in pairs:
+            if not self._view.is_added(twin.id):
+                self._report.notice(
+                    f"Row {row.number} has no id, and the settings of candidate {twin.id} and "
+                    "its result. If it is a second measurement, keep both rows in one sheet."
+                )
+            self._known(row, twin)
         return left
 
-    def _point_out_lost_ids(self, new: list[tuple[SheetRow, Array]]) -> None:
+    def _point_out_lost_ids(self, new: list[Placed]) -> None:
         """A candidate's row that has lost its id would count a second time, and unnoticed."""
         view = self._view
         asked = {
-            _outline(view.x(id), self._value(view.entry(id))): id
+            outline(view.x(id), self._pairing.value(view.entry(id))): id
             for id in range(view.count)
-            if view.status(id) in ("pending", "completed") and not view.is_added(id)
+            if view.status(id) in ("pending", "completed", "partial") and not view.is_added(id)
         }
         for row, x in new:
-            id = asked.get(_outline(x, self._row_value(row)), asked.get(_outline(x, None)))
+            id = asked.get(outline(x, self._pairing.row_value(row)), asked.get(outline(x, None)))
             if id is not None:
                 self._report.notice(
                     f"Row {row.number} has no id, and the settings of candidate {id}. It counts as "
@@ -363,34 +409,10 @@ class Matcher:
                 f"Row {row.number} has the settings of result {other}, and both count. "
                 f"If it is a correction, retract {other}."
             )
-        self._remark(row, x, x, {})
-        self._plan.steps.append(partial(row.reading.add, self._optimizer))
+        self._remark(row, x, x, None)
+        self._add_step(row, row.reading.add)
         self._report.added += 1
 
-    def _entries(self, id: int) -> Iterator[EntryView]:
-        """All that was recorded for a candidate, what counts now first."""
-        if self._view.status(id) in ("completed", "failed"):
-            yield self._view.entry(id)
-        for entry in self._view.other_entries(id):
-            # One that came second has never counted, so no amendment is taken back with it.
-            if not ((self._may_amend and entry.came_second) or is_stopped(entry)):
-                yield entry
 
-    def _value(self, entry: EntryView) -> float | None:
-        """The number that a row shows first. A margin would magnify a spreadsheet's rounding."""
-        if entry.value is None or self._settings.goal.measured:
-            return entry.value
-        return entry.values.get(wording.first_title(self._settings))
-
-    def _row_value(self, row: SheetRow) -> float | None:
-        reading = row.reading
-        if reading.is_failure:
-            return None
-        first = wording.first_title(self._settings)
-        return float(reading.value if self._settings.goal.measured else reading.constraints[first])
-
-
-def _outline(x: Array, value: Any) -> tuple[str, ...]:
-    """Equal for a result and for its row, also after a spreadsheet has saved it."""
-    numbers = [*x.tolist(), math.nan if value is None else value]
-    return tuple(f"{number + 0.0:.{_DIGITS_KEPT}g}" for number in numbers)
+def _numbers(numbers: list[int]) -> str:
+    return phrases.listed(list(map(str, sorted(numbers))))

@@ -12,6 +12,9 @@ class ImportReport:
     """How many rows did what. After a dry run, how many would."""
 
     completed: int = 0
+    # New results that still lack an objective or a ranking, and earlier ones that gain a reading.
+    partial: int = 0
+    filled: int = 0
     failed: int = 0
     skipped: int = 0
     added: int = 0
@@ -32,6 +35,8 @@ class ImportReport:
     def __str__(self) -> str:
         counts = {
             "completed": self.completed,
+            "recorded in part": self.partial,
+            "filled in": self.filled,
             "failed": self.failed,
             "skipped": self.skipped,
             "added as earlier data": self.added,

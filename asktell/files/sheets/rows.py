@@ -2,10 +2,10 @@
 
 import math
 import re
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Sequence, Set
 from dataclasses import dataclass, field
 from decimal import Decimal
-from functools import lru_cache
+from functools import lru_cache, partial
 from typing import Any
 
 from asktell.errors import InvalidValue, UnknownCandidate
@@ -17,6 +17,7 @@ from asktell.files.mixture import rounded_parts
 from asktell.files.residuals import is_left_out, read_residuals
 from asktell.files.sheets.earlier import OtherNames
 from asktell.files.sheets.extras import read_extra
+from asktell.files.sheets.reading_cells import ReadingCells
 from asktell.files.sheets.rounding import is_shortened
 from asktell.files.tables.marks import decimal_marks
 from asktell.files.tables.mistakes import Mistakes
@@ -25,13 +26,14 @@ from asktell.files.tables.summaries import drop_summaries
 from asktell.files.tables.table import Table
 from asktell.files.tables.unit_rows import check_units_in_cells, take_units
 from asktell.files.text import folded
-from asktell.files.typed_reading import TypedReading, check_price, with_dropped
+from asktell.files.typed_reading import TypedReading, with_dropped
 from asktell.problem import checks
 from asktell.problem.phrases import when_text
 from asktell.problem.settings import RESERVED_NAMES, Settings
 from asktell.problem.variables import Choice, Numeric, Real
 from asktell.results.view import View
 from asktell.state.notes import checked_info
+from asktell.state.qualified import Stated
 
 # A setting that exceeds its range by this factor is a lost decimal mark, not an experiment.
 ABSURD_FACTOR = 100
@@ -45,12 +47,19 @@ class SheetRow:
     # Its `params` hold every setting that the row shows, changed or not.
     reading: TypedReading = field(default_factory=TypedReading)
     is_filled: bool = False
-    # The title of the value's column, if that is empty beside other readings.
+    # The title of the value's column, if the row has other readings and cannot do without it.
     lacks: str = ""
     # Whether it says "stopped" in place of a value.
     is_stopped: bool = False
     # The numbers as they were written, by column, to tell whether they were rounded.
     written: dict[str, Decimal] = field(default_factory=dict)
+
+    @property
+    def readings(self) -> dict[str, Stated]:
+        """By column, those that are not blank. NaN could not be measured."""
+        given = self.reading
+        found = {"value": given.value, **given.constraints, **given.outputs}
+        return {name: each for name, each in found.items() if each is not None}
 
 
 class RowReader:
@@ -74,6 +83,7 @@ class RowReader:
         check_units_in_cells(table, numeric)
         self._marks = decimal_marks(table, (name for name in numeric if name in table.layout.used))
         self._any_marks = set().union(*self._marks.values())
+        self._cells = ReadingCells(table, view, [*self._readings, "value"], self._marks)
         self._order = parents_first(view.space)
         self._places = {name: at for at, name in enumerate(self._variables)}
         self._parts = lru_cache(1)(self._shown_parts)
@@ -83,14 +93,23 @@ class RowReader:
         self._residual_count = view.residual_count
         # Sentences on the cells that were not taken as they stand.
         self.notices: dict[str, None] = {}
+        self._known_before = self._readings_of_the_pool()
 
     def read(self) -> list[SheetRow]:
         for number, source in self._table.rows:
             self._table.check_width(number, source)
             self._check_study(number, source)
+        self._cells.check_words()
         rows = [self._row(number, source) for number, source in self._table.rows]
         self._mistakes.check()
+        if self._table.fault and not any(map(self._may_be_late, rows)):
+            raise self._table.fault
         return rows
+
+    def _may_be_late(self, row: SheetRow) -> bool:
+        if row.id is None:
+            return row.is_filled and self._view.count > len(self._view.pending)
+        return self._view.status(row.id) != "pending"
 
     def _check_study(self, number: int, row: Sequence[Cell]) -> None:
         tag = folded(str(self._table.cell(row, "study")))
@@ -106,24 +125,29 @@ class RowReader:
 
         def read(name: str, reader: Callable[[SheetRow, str, Cell], None]) -> None:
             try:
-                reader(row, name, table.cell(source, name))
+                reader(row, name, self._cells.cell(source, name))
             except InvalidValue as error:
                 self._mistakes.in_cell(number, table.title(name), error)
 
-        words = [cells.read_word(table.cell(source, name)) for name in self._outcomes]
+        words = [cells.read_word(self._cells.cell(source, name)) for name in self._outcomes]
         word = next((each for each in words if each is not None), None)
         value = table.cell(source, self._first)
-        if word is None and (cells.is_open(value) or is_left_out(value)):
+        has_value = not (cells.is_open(value) or is_left_out(value))
+        if word is None and not (has_value or self._is_a_part(source)):
             return self._unfilled(number, source)
         is_earlier = is_blank(table.cell(source, "id"))
+        if is_earlier and word is None and self._is_only_on_offer(source):
+            return self._unfilled(number, source)
         if is_earlier and (why := self._why_no_data(source, word)):
             self.notices[f"Row {number} {why}, so it is not recorded."] = None
             return SheetRow(number, None)
         read("id", self._id)
-        if word == "skip" or cells.is_open(value) or self._first != "value":
-            row.reading.set_value(word)
+        if word == "skip" or not has_value or self._first != "value":
+            row.reading.set_value(word if word == "skip" or self._first != "value" else None)
+            row.reading.is_later = row.reading.value is None and self._first in table.layout.used
+            row.reading.is_later &= bool(self._settings.goal.measured)
         else:
-            read("value", self._value)
+            read("value", partial(self._value, source))
         read("note", self._note)
         self._extras(row, source)
         if row.reading.is_skip:
@@ -149,8 +173,47 @@ class RowReader:
                 )
                 self._mistakes.in_cell(number, table.title(name), empty)
         for name in self._readings:
-            read(name, self._measurement)
+            read(name, partial(self._measurement, source))
         return row
+
+    def _is_a_part(self, source: Sequence[Cell]) -> bool:
+        """Whether a row without a value has something to record."""
+        table, settings = self._table, self._settings
+        shown = {
+            name: self._cells.cell(source, name) for name in (*self._readings, *self._outcomes)
+        }
+        if any(cells.is_stopped(shown[name]) for name in self._outcomes):
+            return False
+        try:
+            self._id(row := SheetRow(0, None), "id", table.cell(source, "id"))
+        except InvalidValue:  # That is a mistake only if there is a reading to lose.
+            return any(re.search(r"\d", str(cell)) for cell in shown.values())
+        if row.id is not None and self._view.status(row.id) != "pending":
+            return not all(cells.is_open(shown[name]) for name in self._readings)
+        if row.id is None and all(is_blank(table.cell(source, n)) for n in self._variables):
+            return False  # It is a remark.
+        if settings.goal.judged:
+            return row.id is not None or not table.has_status(source, "pending")
+        found = (shown[name] for name in self._readings if name != settings.budget_in)
+        return not (settings.least_squares or all(map(cells.is_unmeasured, found)))
+
+    def _is_only_on_offer(self, source: Sequence[Cell]) -> bool:
+        """Whether it is a row of the pool that lacks an objective, and has nothing of its own."""
+        if not self._known_before or self._known_before >= {*self._outcomes}:
+            return False
+        own = (name for name in (*self._readings, "value") if name not in self._known_before)
+        return all(cells.is_open(self._table.cell(source, name)) for name in own)
+
+    def _readings_of_the_pool(self) -> set[str]:
+        """What a pool's own table has for every row, such as a cost, does not show a row as run."""
+        table, pool = self._table, self._settings.pool
+        if pool is None or len(table.rows) < len(pool):
+            return set()
+        return {
+            name
+            for name in (*self._readings, "value")
+            if not any(cells.is_open(table.cell(row, name)) for _, row in table.rows)
+        }
 
     def _why_no_data(self, source: Sequence[Cell], word: cells.Value | None) -> str:
         """Rows of an export that another study cannot take."""
@@ -196,8 +259,15 @@ class RowReader:
                 'rename the column or give --column "id=".',
             ) from None
 
-    def _value(self, row: SheetRow, name: str, cell: Cell) -> None:
+    def _value(self, source: Sequence[Cell], row: SheetRow, name: str, cell: Cell) -> None:
         word = cells.read_word(cell)
+        if word is None and self._settings.goal.judged:
+            raise NotANumber(
+                f"It has {checks.shown(str(cell).strip())}, and the samples are judged by "
+                "comparison.",
+                "Empty it, and put them in order with 'asktell rank' or on the page. To keep the "
+                f'column as a label, give --column "{self._settings.goal.objective}=".',
+            )
         if word is None and self._settings.least_squares:
             is_new = row.id is None or self._view.status(row.id) == "pending"
             row.reading.set_residuals(read_residuals(cell), self._residual_count * is_new)
@@ -207,16 +277,22 @@ class RowReader:
                 row.written[name] = Decimal(repr(row.reading.value))
             return
         with cells.as_value():
-            row.reading.set_value(self._number(row, name, cell) if word is None else word)
+            row.reading.set_value(self._stated(source, row, name, cell) if word is None else word)
 
-    def _measurement(self, row: SheetRow, name: str, cell: Cell) -> None:
+    def _measurement(self, source: Sequence[Cell], row: SheetRow, name: str, cell: Cell) -> None:
         is_objective = name in self._settings.goal.names
         is_constraint = name in self._settings.constraints and not is_objective
         measured = row.reading.constraints if is_constraint else row.reading.outputs
         if not cells.is_unmeasured(cell):
-            measured[name] = self._number(row, name, cell)
-        elif is_objective and not cells.is_open(cell):
-            measured[name] = math.nan
+            measured[name] = self._stated(source, row, name, cell)
+        elif is_objective or (is_constraint and not row.reading.is_failure):
+            measured[name] = None if cells.is_open(cell) else math.nan
+
+    def _stated(self, source: Sequence[Cell], row: SheetRow, name: str, cell: Cell) -> Stated:
+        stated = self._cells.stated(source, name, cell, partial(self._number, row, name))
+        if isinstance(stated, bool):
+            row.written[name] = Decimal(stated)
+        return stated
 
     def _note(self, row: SheetRow, name: str, cell: Cell) -> None:
         # A program may have stored a longer note than a person may type, and an export shows it.
@@ -273,8 +349,8 @@ class RowReader:
             self._notice(name, cell, f"the choice {checks.shown(choice)}")
         return choice
 
-    def _number(self, row: SheetRow, name: str, cell: Cell) -> float:
-        """It also notes the digits in `row.written`."""
+    def _number(self, row: SheetRow, name: str, cell: Cell, own: Set[str] = frozenset()) -> float:
+        """It also notes the digits in `row.written`. `own` are the decimal marks of the cell."""
         variable, unit = self._variables.get(name), self._table.unit(name)
         known = [] if row.id is None else self._known(row.id, name)
         both = cells.two_readings(cell, unit)
@@ -287,13 +363,11 @@ class RowReader:
         elif isinstance(variable, Numeric):
             number = cells.read_in_range(cell, variable, self._marks[name], unit)
         else:
-            number = cells.read_decimal(cell, self._marks[name], unit)
+            number = cells.read_decimal(cell, own or self._marks[name], unit)
         if both and number == both[1]:
             self._notice(name, cell, str(number))
         if row.id is not None and isinstance(variable, Real) and known:
             number = self._as_suggested(row.id, name, number, variable)
-        if self._settings.budget_in == (self._settings.goal.objective if name == "value" else name):
-            check_price(float(number))
         row.written[name] = number
         return cells.finite(number)
 

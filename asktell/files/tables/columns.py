@@ -6,12 +6,13 @@ so. One that merely resembles a name is asked about. All others are kept with th
 
 import re
 from collections.abc import Collection, Iterable, Mapping, Sequence
-from dataclasses import dataclass, field
 from types import MappingProxyType
 from typing import NamedTuple
 
 from asktell.errors import InvalidValue
 from asktell.files import units
+from asktell.files.tables.error_columns import error_columns, may_be_error
+from asktell.files.tables.layout import Column, Layout
 from asktell.files.tables.likeness import has_further, is_misspelt, share_words, words_of
 from asktell.files.text import Names, folded
 from asktell.files.wording import value_title
@@ -31,6 +32,8 @@ FRONT, SUM_OF_SQUARES, EXCLUDED = "on_front", "sum_of_squares", "excluded"
 WHY_RETRACTED = "why_retracted"
 # Only with steps, and the last also with a budget in another unit.
 AT_STEP, LAST_REPORT, PRICE_PAID = "at_step", "last_report", "price_paid"
+# Only with a judged objective.
+SCORE, RANKINGS = "judged_score", "in_rankings"
 # On request, a sheet of candidates says what is expected of each.
 PREDICTED, WHY = "predicted ", "why chosen"
 CAUTION = PREDICTED + "with caution"
@@ -48,28 +51,6 @@ _OTHER_QUANTITY = re.compile(
     r"|batch|room|ambient|outside|target|planned|predicted|expected|suggested|units?"
 )
 _REALLY = re.compile(r"actual(ly)?|real(ly)?|true|used|measured|corrected|final|new")
-
-
-@dataclass
-class Column:
-    at: int
-    title: str
-    unit: str = ""
-
-
-@dataclass
-class Layout:
-    # By the study's name for it. The value's column is always "value".
-    used: dict[str, Column] = field(default_factory=dict)
-    # By the key in a result's `info` that it is kept under.
-    kept: dict[str, Column] = field(default_factory=dict)
-    details: list[str] = field(default_factory=list)
-    # The names that the person gave a column for, or none.
-    chosen: frozenset[str] = frozenset()
-    # A name, and the key of a kept column that could be meant for it. The cells must tell.
-    rivals: list[tuple[str, str]] = field(default_factory=list)
-    # For a name, the column that gives each row's unit.
-    unit_columns: dict[str, Column] = field(default_factory=dict)
 
 
 class Known(NamedTuple):
@@ -165,6 +146,11 @@ class HeaderReader:
         self._settings, self._value = settings, value_title(settings)
         self._measured = [*settings.space.names, *reading_names(settings)]
         readings = reading_names(settings, outputs)
+        # By their columns' names, those that may have an error.
+        plain = (settings.budget_in, *[self._value] * (not settings.goal.measured))
+        self._readings = {name: name for name in readings if name not in plain}
+        if not (settings.least_squares or self._value in plain):
+            self._readings["value"] = self._value
         # After a revision, "value" may be an earlier objective.
         reserved = [name for name in RESERVED_NAMES if name != "value" or name not in outputs]
         names = list(dict.fromkeys([*self._measured, *readings, *reserved, self._value]))
@@ -209,6 +195,13 @@ class HeaderReader:
         for name, claimed in claims.items():
             layout.used[name] = self._settled(name, claimed)
         self._keep_others(header, layout)
+        readings = {
+            key: (name, layout.used[key])
+            for key, name in self._readings.items()
+            if key in layout.used
+        }
+        others = [each for each in layout.kept.values() if not each.title.endswith(KEPT_SUFFIX)]
+        layout.errors, layout.remarks = error_columns(readings, others[:_MAX_COMPARED])
         if may_ask:
             self._find_rivals(layout)
         return layout
@@ -216,6 +209,7 @@ class HeaderReader:
     def kept_title(self, key: str) -> str:
         """The title for a key of `info` that reads back as that key."""
         is_taken = self.meaning(key)[0] or is_detail(key) or is_forecast(key)
+        is_taken = is_taken or may_be_error(key, self._readings.values())
         return key + KEPT_SUFFIX if is_taken or key.endswith(KEPT_SUFFIX) else key
 
     def resembling(self, name: str, titles: Iterable[str]) -> list[str]:
@@ -294,6 +288,8 @@ class HeaderReader:
     def _find_rivals(self, layout: Layout) -> None:
         kept = dict(list(layout.kept.items())[:_MAX_COMPARED])
         kept = {key: kept[key] for key in kept if not find_titled(key, self._dropped)[0]}
+        errors = [column for each in layout.errors.values() for column in each]
+        kept = {key: column for key, column in kept.items() if column not in errors}
         words = {key: words_of(column.title) for key, column in kept.items()}
         shows_settings = not layout.used.keys().isdisjoint(self._settings.space.names)
         names = [*self._measured, "value"] if self._settings.goal.measured else self._measured
@@ -309,7 +305,8 @@ class HeaderReader:
             alike = [key for key in alike if not has_further(_OTHER_QUANTITY, words[key], own)]
             is_setting = name in self._settings.space.variables
             if column is None:
-                titles = [kept[key].title for key in kept if key in alike or is_misspelt(name, key)]
+                title = self._value if name == "value" else name
+                titles = [kept[k].title for k in kept if k in alike or is_misspelt(title, k)]
                 if titles:
                     raise which_column(name, titles, self._settings)
                 # A sheet that shows some settings may show this one under quite another name.
@@ -321,7 +318,7 @@ class HeaderReader:
 
 def is_detail(title: str) -> bool:
     added: tuple[str, ...] = (*DETAILS, FRONT, SUM_OF_SQUARES, EXCLUDED, WHY_RETRACTED)
-    added += (AT_STEP, LAST_REPORT, PRICE_PAID)
+    added += (AT_STEP, LAST_REPORT, PRICE_PAID, SCORE, RANKINGS)
     return title.removesuffix(DETAIL_SUFFIX) in added or title.endswith(OUTPUT_SUFFIX)
 
 

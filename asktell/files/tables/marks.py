@@ -13,7 +13,7 @@ def decimal_marks(table: Table, names: Iterable[str]) -> dict[str, set[str]]:
         name: {
             mark
             for cell in {table.cell(row, name) for _, row in table.rows}
-            if (mark := cells.decimal_mark(cell, table.unit(name)))
+            for mark in cells.marks_in(cell, table.unit(name))
         }
         for name in names
     }

@@ -6,10 +6,10 @@ from dataclasses import dataclass
 from decimal import Decimal
 
 from asktell.errors import InvalidValue
-from asktell.files import cells, units
+from asktell.files import cells, qualifiers, units
 from asktell.files.cells import Cell, is_blank
 from asktell.files.formats.grid import MAX_HEADER_ROW, CellGrid, NumberedRow, read_grid
-from asktell.files.tables.columns import Column, Layout
+from asktell.files.tables.layout import Column, Layout
 from asktell.files.tables.marks import decimal_marks
 from asktell.files.tables.summaries import drop_summaries
 from asktell.files.tables.table import Table, table_of, titles_of
@@ -35,6 +35,8 @@ class PlainColumn:
     # Whether most different cells are numbers; and whether all are, so that it can be an output.
     is_numeric: bool
     is_measurement: bool
+    # Whether it has readings with errors or limits, which no setting has.
+    is_qualified: bool = False
 
 
 def read_plain_table(
@@ -122,9 +124,11 @@ def find_column(typed: str, columns: Mapping[str, Column]) -> str:
     return found[0]
 
 
-def drop_other_rows(table: Table, objectives: list[str]) -> None:
+def drop_other_rows(table: Table, objectives: list[str], *, is_judged: bool = False) -> None:
     """Units, labels, remarks and totals would spoil the guesses. The columns get their units."""
     columns, kept = table.layout.used, list[NumberedRow]()
+    # A cell on its own is a remark, unless one setting is all that a sample has.
+    may_be_alone = is_judged and len(columns) - len(objectives) == 1
     for number, row in table.rows:
         table.check_width(number, row)
         texts = [str(cell).strip() for cell in row if not is_blank(cell)]
@@ -132,6 +136,7 @@ def drop_other_rows(table: Table, objectives: list[str]) -> None:
         if table.is_retracted(row):
             continue
         has_data = any(re.match(r"[-+.,]?\d(?!/[^\W\d])", text) for text in texts)
+        has_data = has_data or qualifiers.verdict(value) is not None
         if not kept and not has_data and any(units.is_unit(units.unbracketed(t)) for t in texts):
             for name, column in columns.items():
                 unit = units.unbracketed(str(table.cell(row, name))).strip("-\u2013")
@@ -139,7 +144,7 @@ def drop_other_rows(table: Table, objectives: list[str]) -> None:
         elif not kept and not has_data and _are_labels(table, row, value):
             for name, column in columns.items():
                 column.unit = column.unit or split_title(str(table.cell(row, name)))[1]
-        elif len(texts) > 1 or not is_blank(value):
+        elif len(texts) > 1 or not is_blank(value) or may_be_alone:
             kept.append((number, row))
     if not kept:
         raise InvalidValue("There is no row below the header.")
@@ -147,9 +152,14 @@ def drop_other_rows(table: Table, objectives: list[str]) -> None:
     drop_summaries(table)
     for name, column in columns.items():
         written = [table.cell(row, name) for _, row in table.rows]
-        if name in objectives:  # Then "trace" is the one cell to be refused.
-            written = [cell for cell in written if not cells.is_finding(cell)]
+        # Then "trace" is the one cell to be refused, and "<1" needs no unit of its own.
+        is_left_out = cells.is_finding if name in objectives else _is_limit
+        written = [cell for cell in written if not is_left_out(cell)]
         column.unit = column.unit or unit_in_cells(written)
+
+
+def _is_limit(cell: Cell) -> bool:
+    return qualifiers.parts(cell) is not None and not qualifiers.has_error(cell)
 
 
 def _are_labels(table: Table, row: Sequence[Cell], value: Cell) -> bool:
@@ -170,7 +180,12 @@ def plain_columns(table: Table) -> dict[str, PlainColumn]:
     for name, column in table.layout.used.items():
         written = [table.cell(row, name) for _, row in table.rows]
         distinct = [cell for cell in dict.fromkeys(written) if not is_blank(cell)]
-        key_of = {cell: _key(cell, column.unit) for cell in distinct}
+        are_readings = _are_readings(distinct, marks[name], column.unit)
+        is_qualified = are_readings and _are_qualified(distinct, column.unit)
+        key_of = {
+            cell: _key(cells.numbers_in(cell)[0] if is_qualified else cell, column.unit)
+            for cell in distinct
+        }
         keys = [key_of.get(cell, "") for cell in written]
         is_numeric = 2 * sum(isinstance(key, Decimal) for key in key_of.values()) > len(distinct)
         columns[name] = PlainColumn(
@@ -181,7 +196,8 @@ def plain_columns(table: Table) -> dict[str, PlainColumn]:
             [key for key in keys if key != ""],
             [str(cell).strip() for cell in distinct[:_EXAMPLES]],
             is_numeric,
-            is_numeric and _are_readings(distinct, marks[name], column.unit),
+            (is_numeric and are_readings) or _are_verdicts(distinct),
+            is_qualified,
         )
     return columns
 
@@ -197,20 +213,34 @@ def choice_key(text: str) -> str:
 
 
 def _are_readings(written: Sequence[Cell], marks: set[str], unit: str) -> bool:
-    """A column with cells such as "<5" can only be kept as text."""
+    """A column with cells such as "trace" can only be kept as text."""
     try:
         for cell in written:
             if not cells.is_unmeasured(cell):
-                cells.read_number(cell, marks, unit)
+                cells.read_stated(cell, marks, unit)
     except InvalidValue:
         return False
-    return True
+    return all(qualifiers.verdict(cell) is None for cell in written)
+
+
+def _are_qualified(written: Sequence[Cell], unit: str) -> bool:
+    """Limits alone may be the names of classes, as in <10 and >10."""
+    has_number = any(as_number(cell, unit) is not None for cell in written)
+    return any(map(qualifiers.parts if has_number else qualifiers.has_error, written))
+
+
+def _are_verdicts(written: Sequence[Cell]) -> bool:
+    is_test = any(map(qualifiers.is_pass, written))
+    said = [qualifiers.verdict(cell, is_test=is_test) is not None for cell in written]
+    return any(said) and all(
+        is_said or cells.is_unmeasured(cell) for cell, is_said in zip(written, said, strict=True)
+    )
 
 
 def unit_in_cells(written: Sequence[Cell]) -> str:
     """The unit that each number has behind it, as in "5 mol%". A zero needs none."""
     found = set()
-    for cell in set(written):
+    for cell in {cells.numbers_in(each)[-1] for each in written}:
         parts = re.fullmatch(r"[-+\u2212]?[\d.,]+(?:\s|(?=[%°]))(\S.*)", str(cell).strip())
         if unit := parts[1] if parts else getattr(cell, "unit", ""):
             found.add(unit)

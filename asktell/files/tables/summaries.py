@@ -89,8 +89,7 @@ def drop_summaries(table: Table, settings: Settings | None = None) -> None:
             ]
     for place, at in sorted(doubtful):
         number, row = table.rows[place]
-        is_unfilled = "value" in table.layout.used and cells.is_open(table.cell(row, "value"))
-        if not (at in with_choices or place in dropped or is_unfilled):
+        if not (at in with_choices or place in dropped or _is_unfilled(table, row, settings)):
             raise InvalidValue(
                 f"Row {number} is a {checks.shown(str(row[at]).strip())}, which seems to sum up or "
                 "bound the other rows. Delete it, or if it was really run, give it another name."
@@ -99,6 +98,15 @@ def drop_summaries(table: Table, settings: Settings | None = None) -> None:
         shown = ", ".join(map(str, numbers[:20])) + " and more" * (len(numbers) > 20)
         table.remarks.append(f"Rows that sum up the others are passed over: {shown}.")
         table.rows = [row for place, row in enumerate(table.rows) if place not in dropped]
+
+
+def _is_unfilled(table: Table, row: Sequence[Cell], settings: Settings | None) -> bool:
+    """Whether the row would record nothing anyway."""
+    used = table.layout.used
+    if settings is None:
+        return "value" in used and cells.is_open(table.cell(row, "value"))
+    readings = used.keys() - {"id", "note", "study", *settings.space.names}
+    return not settings.goal.judged and all(cells.is_open(table.cell(row, n)) for n in readings)
 
 
 def _labelled(table: Table, settings: Settings | None) -> dict[tuple[int, str], list[int]]:

@@ -2,16 +2,17 @@
 
 import re
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 from asktell.errors import InvalidValue
 from asktell.files.cells import Cell, is_blank
 from asktell.files.formats.grid import CellGrid, NumberedRow, cell_at, read_grid
-from asktell.files.tables.columns import DETAIL_SUFFIX, HeaderReader, Known, Layout, which_column
+from asktell.files.tables.columns import DETAIL_SUFFIX, HeaderReader, Known, which_column
+from asktell.files.tables.layout import Layout
 from asktell.files.wording import first_title
 from asktell.problem import checks
-from asktell.problem.settings import Settings
+from asktell.problem.settings import RESERVED_NAMES, Settings
 
 
 @dataclass
@@ -26,6 +27,8 @@ class Table:
     separator: str | None
     # Sentences on what was assumed or passed over, besides the columns.
     remarks: list[str]
+    # Without the first reading's column it can only fill in results. This is for one that does not.
+    fault: InvalidValue | None = None
 
     def cell(self, row: Sequence[Cell], name: str) -> Cell:
         column = self.layout.used.get(name)
@@ -39,7 +42,10 @@ class Table:
 
     def is_retracted(self, row: Sequence[Cell]) -> bool:
         """An export shows such a result, and no other study must take it for one that counts."""
-        return any(cell_at(row, at) == "retracted" for at in self._status_columns)
+        return self.has_status(row, "retracted")
+
+    def has_status(self, row: Sequence[Cell], status: str) -> bool:
+        return any(cell_at(row, at) == status for at in self._status_columns)
 
     @cached_property
     def _status_columns(self) -> list[int]:
@@ -68,8 +74,16 @@ def find_table(
 ) -> Table:
     reader = HeaderReader(settings, chosen, known)
     finder = _HeaderFinder(reader, settings)
-    grid = read_grid(data, finder.is_header, finder.not_found, code_page)
-    return table_of(grid, reader.layout(titles_of(grid)))
+    fault = None
+    try:
+        grid = read_grid(data, finder.is_header, finder.not_found, code_page)
+    except InvalidValue as error:
+        # Only now, so that a list of further readings does not rival the table of results.
+        if not finder.has_only_late_header:
+            raise
+        grid = read_grid(data, finder.is_late_header, finder.not_found, code_page)
+        fault = None if settings.goal.judged else error
+    return replace(table_of(grid, reader.layout(titles_of(grid))), fault=fault)
 
 
 def titles_of(grid: CellGrid) -> list[str]:
@@ -93,21 +107,40 @@ class _HeaderFinder:
         self._first = first_title(settings) if settings.specifications_only else "value"
         # The row that came closest to being a header: the names in it, its number and its cells.
         self._nearest: tuple[set[str | None], int, Sequence[Cell]] = (set(), 0, ())
+        self._has_late_header = self.has_only_late_header = False
 
     def is_header(self, number: int, row: Sequence[Cell]) -> bool:
         """Whether it names the first reading, and the id or a variable."""
-        named = {self._reader.meaning(str(cell))[0] for cell in set(row)} - {None}
+        named = self._named(row)
         if len(named) > len(self._nearest[0]):
             self._nearest = named, number, row
-        has_point = "id" in named or named & self._settings.space.variables.keys()
-        return bool(has_point) and self._first in named
+        self._has_late_header |= self._has_late_reading(named)
+        has_first = len(named) > 1 if self._settings.goal.judged else self._first in named
+        return self._has_point(named) and has_first
+
+    def is_late_header(self, number: int, row: Sequence[Cell]) -> bool:
+        """Whether it names another reading than the first, and the id or a variable."""
+        return self._has_late_reading(self._named(row))
+
+    def _named(self, row: Sequence[Cell]) -> set[str | None]:
+        return {self._reader.meaning(str(cell))[0] for cell in set(row)} - {None}
+
+    def _has_point(self, named: set[str | None]) -> bool:
+        return "id" in named or not named.isdisjoint(self._settings.space.names)
+
+    def _has_late_reading(self, named: set[str | None]) -> bool:
+        readings = named - {*RESERVED_NAMES, *self._settings.space.names}
+        return self._has_point(named) and bool(readings or self._settings.goal.judged)
 
     def not_found(self, unreadable: InvalidValue | None) -> InvalidValue:
+        self.has_only_late_header = self._has_late_header
         named, number, row = self._nearest
         if not named and unreadable:
             return unreadable
         variables = ", ".join(self._settings.space.names[:6])
         need = f"a column {first_title(self._settings)!r}, and 'id' or the variables ({variables})"
+        if self._settings.goal.judged:
+            need = f"a column 'id' or the variables ({variables})"
         cure = "Rename a column, or say which is which with --column NAME=HEADER."
         if not named:
             return InvalidValue(f"The sheet has no header row. It needs {need}. {cure}")
