@@ -94,6 +94,7 @@ def test_earlier_data_are_filled_in_by_their_own_table(shell, problem):
 def test_a_late_row_without_an_id_is_not_joined_to_one_of_two_by_luck(shell):
     tell(shell.create(TWO), "temp,yield,purity // 40,50, // 40,55,")
     assert "could fill in result 0 or 1" in refusal(shell, "temp,purity // 40,97")
+    assert "both count" in tell(shell, "temp,yield,purity // 40,,97")
 
 
 @either_goal

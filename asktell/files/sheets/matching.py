@@ -7,7 +7,7 @@ paired one to one with the results added before, so two identical rows stay two 
 
 import copy
 from collections import defaultdict
-from collections.abc import Callable, Container, Iterable
+from collections.abc import Callable, Collection, Iterable
 from functools import cached_property, partial
 
 from asktell.arrays import Array
@@ -34,7 +34,7 @@ class Matcher:
         rows: list[SheetRow],
         amend: bool,
         report: ImportReport,
-        columns: Container[str],
+        columns: Collection[str],
     ) -> None:
         """`columns` are the names that the sheet has a column for."""
         self._columns = columns
@@ -44,7 +44,7 @@ class Matcher:
         self._plan = ImportPlan(report)
         self._report = report
         self._compared = Comparison(view, rows, amend)
-        self._pairing = Pairing(view, self._compared)
+        self._pairing = Pairing(view, self._compared, columns)
         # By reading, the ids for which it is filled in, and the rows that leave it to come.
         self._filled: dict[str, list[int]] = defaultdict(list)
         self._awaited: dict[str, list[int]] = defaultdict(list)

@@ -6,7 +6,8 @@ sheet. Rows that say just what their result does are paired first, so that no ot
 
 import math
 from collections import defaultdict, deque
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Collection, Iterator, Mapping
+from functools import partial
 from itertools import chain, islice
 from typing import Any, TypeAlias
 
@@ -34,7 +35,8 @@ def outline(x: Array, value: Any) -> Outline:
 
 
 class Pairing:
-    def __init__(self, view: View, compared: Comparison) -> None:
+    def __init__(self, view: View, compared: Comparison, columns: Collection[str]) -> None:
+        self._columns = columns
         self._compared, self._goal = compared, view.goal
         # The column that a row shows first. A margin would magnify a spreadsheet's rounding.
         is_bare = view.goal.specifications_only
@@ -73,13 +75,15 @@ class Pairing:
             found = twins(row, x, self.row_value(row))
             return next((each for each in found if self._has_the_same_gaps(row, each)), None)
 
-        def in_part(row: SheetRow, x: Array) -> EntryView | None:
-            if (value := self.row_value(row)) is None:
-                return self._the_one(row, twins(row, x, math.inf))
-            return self._the_one(row, chain(twins(row, x, value), twins(row, x, None)))
+        def in_part(
+            fits: Callable[[SheetRow, EntryView], bool], row: SheetRow, x: Array
+        ) -> EntryView | None:
+            values = [math.inf] if (value := self.row_value(row)) is None else [value, None]
+            found = chain.from_iterable(twins(row, x, each) for each in values)
+            return self._the_one(row, (each for each in found if fits(row, each)))
 
         pairs = []
-        for find in (equal, in_part):
+        for find in (equal, partial(in_part, self._overlaps), partial(in_part, self._completes)):
             left = []
             for row, x in rows:
                 if twin := find(row, x):
@@ -100,6 +104,16 @@ class Pairing:
             for name in self._goal.wanted
             if name not in derived
         )
+
+    def _overlaps(self, row: SheetRow, entry: EntryView) -> bool:
+        return any(self._compared.repeats(row, column, entry) for column in row.readings)
+
+    def _completes(self, row: SheetRow, entry: EntryView) -> bool:
+        """With no reading in common, a row that could show the entry's readings is another run."""
+        if not row.readings:
+            return True
+        shown = {name for name in self._columns if name != "value" or self._goal.measured}
+        return all(entry.values.get(self._compared.name(name)) is None for name in shown)
 
     def _the_one(self, row: SheetRow, twins: Iterator[EntryView]) -> EntryView | None:
         """A late reading must not be joined to another sample's by the luck of the order."""
