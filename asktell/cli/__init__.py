@@ -24,7 +24,17 @@ from asktell.problem import checks
 
 # Each is the `command` of asktell.cli.NAME, unless it shares a module.
 _SECTIONS = {
-    "Evaluate by hand": ("create", "ask", "tell", "add", "fail", "release", "cancel", "prompt"),
+    "Evaluate by hand": (
+        "create",
+        "ask",
+        "tell",
+        "rank",
+        "add",
+        "fail",
+        "release",
+        "cancel",
+        "prompt",
+    ),
     "Evaluate with a program": ("run", "report", "serve", "worker", "keygen"),
     "Change course": (
         "amend",

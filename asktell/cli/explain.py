@@ -8,6 +8,7 @@ import click
 
 from asktell.cli import show
 from asktell.cli.common import json_option, open_study, study_argument
+from asktell.optimizer import session_of
 
 _WIDTH = 100
 
@@ -32,6 +33,8 @@ def command(study: Path, outputs: Sequence[str], as_json: bool) -> None:
 
     with open_study(study) as optimizer:
         made, refusals = explanations(optimizer, outputs, only_objectives=True)
+        names, settings = [each.output for each in made], session_of(optimizer).settings
+        refusals += show.scale_remarks(names, show.chances(optimizer, names), settings)
     if as_json:
         show.print_json([each.plain() for each in made])
     for at, each in enumerate(() if as_json else made):

@@ -26,6 +26,7 @@ from asktell.files.text import encoding_named
 from asktell.files.typed_reading import typed_settings
 from asktell.optimizer import session_of
 from asktell.problem.phrases import counted
+from asktell.results.digits import chance_text
 
 if TYPE_CHECKING:
     from asktell.results.explanation import Explanation
@@ -73,6 +74,9 @@ def command(
         settings, space = session.settings, session.space
         given = typed_settings([*words, *assignments], space)
         made, refusals = forecasting.explanations(optimizer, outputs)
+        chances = show.chances(optimizer, names := [each.output for each in made])
+    # In words, a chance explains itself.
+    refusals += show.scale_remarks(names, chances if source or as_json else (), settings)
     base = {name: each for name, each in made[0].base.items() if name not in space.context}
     with new_sheet(sheet) if sheet else nullcontext(print_csv) as write:
         table = None
@@ -91,7 +95,7 @@ def command(
         points = [existing(base | params, space) for params in rows]
         answers = list(forecasting.estimates(made, points))
         if table and (sheet or not as_json):
-            write(forecasting.predicted_rows(table, answers, [each.output for each in made]))
+            write(forecasting.predicted_rows(table, answers, names))
     if as_json:
         show.print_json(
             [
@@ -108,11 +112,7 @@ def command(
         [(expected, note)] = answers
         show.print_line(f"At {show.point_text(points[0], settings)}:")
         show.print_rows(
-            (
-                f"  {each.output}",
-                forecasting.estimate_text(expected[each.output]) + _mark(each, expected),
-            )
-            for each in made
+            (f"  {each.output}", _text(each, expected, each.output in chances)) for each in made
         )
         refusals.insert(0, note)
     if any(name not in row for row in rows for name in space.context):
@@ -134,6 +134,14 @@ def _breach(explanation: Explanation, expected: Mapping[str, Estimate]) -> str:
     return explanation.breach(mean, low, high)
 
 
-def _mark(explanation: Explanation, expected: Mapping[str, Estimate]) -> str:
+def _text(explanation: Explanation, expected: Mapping[str, Estimate], is_chance: bool) -> str:
+    from asktell.files.sheets.forecasting import estimate_text
+
+    estimate, rule = expected[explanation.output], explanation.constraint
+    text = estimate_text(estimate)
+    if is_chance:
+        mean, low, high = map(chance_text, (estimate.mean, estimate.low, estimate.high))
+        text = f"{mean} chance of yes (90% interval: {low} to {high})"
+        rule = f"it must be {rule}" if rule in ("yes", "no") else rule
     breach = _breach(explanation, expected)
-    return breach and f"  {breach} its constraint: {explanation.constraint}"
+    return text + (breach and f"  {breach} its constraint: {rule}")

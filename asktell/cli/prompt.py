@@ -1,7 +1,8 @@
 """`asktell prompt`: a person evaluates at the terminal.
 
 The study is open only for the moment of each step, so the person can leave in any way at any time,
-and others can use the study meanwhile. A result is recorded only once it is whole.
+and others can use the study meanwhile. A result is recorded only once each of its readings is
+given, or left for later.
 """
 
 import copy
@@ -19,6 +20,9 @@ import click
 from asktell.cli import show
 from asktell.cli.ask import holding, nothing_to_ask
 from asktell.cli.common import fixed_option, open_study, read_input, same_option, study_argument
+from asktell.cli.prompt_judging import MAX_NEW_SAMPLES, JudgedSitting
+from asktell.cli.prompt_keys import first_word, read_line
+from asktell.cli.prompt_late import FILL_HELP, LatePart, LateReadings, has_names
 from asktell.cli.results import check_settings, say_recorded
 from asktell.cli.status import print_status
 from asktell.errors import AlreadyFinished, AskTellError, InvalidValue, Waiting
@@ -29,7 +33,7 @@ from asktell.files.typed_reading import (
     TypedReading,
     UnknownName,
     assignments_in,
-    needed,
+    must_pass,
     split_assignment,
 )
 from asktell.files.wording import first_title
@@ -40,12 +44,15 @@ from asktell.state.evaluation import Evaluation
 
 _ANSWERS = (
     ("a number", "the result; in a fit, the residuals with spaces between, or: file NAME"),
+    ("88 +- 0.5, <0.1, yes", "a reading with its standard error, beyond a limit, or as yes or no"),
     ("NAME=VALUE", "before the result: a setting as you really used it, or another reading"),
     ("output NAME=VALUE", "before the result: a further reading to keep"),
     ("note TEXT", "before the result: a remark to keep with it"),
     ("failed [WHY]", "these settings do not work"),
     ("skip [WHY]", "you will not run these settings"),
-    ("later", "keep them pending, and go on to the next"),
+    ("later", "keep them pending, and go on to the next; for one reading, give it later"),
+    ("NAME=later", "this reading is still to be measured, and the others count at once"),
+    FILL_HELP,
     ("undo", "take back your last answer"),
     ("quit", "leave; so do Ctrl-C and Ctrl-D"),
 )
@@ -56,19 +63,35 @@ _STEP = ("step N VALUE", "the value after step N; you are told whether to go on"
 @study_argument
 @fixed_option
 @same_option
-def command(study: Path, fixed: Sequence[str], same: Sequence[str]) -> None:
+@click.option(
+    "-n",
+    "samples",
+    type=click.IntRange(1, MAX_NEW_SAMPLES),
+    metavar="N",
+    help="How many new samples to judge at a time.  [default: batch_size]",
+)
+def command(study: Path, fixed: Sequence[str], same: Sequence[str], samples: int | None) -> None:
     """Try settings one by one, and type in the results.
 
     It shows the next settings and waits for the result. It also takes the settings really used, a
     note, failed, skip, later and undo; type help to see how. Leave at any moment: each result is
     stored at once, and the next start comes back to the same settings.
+
+    If the objective is judged, it shows new samples beside the favourite, and you type their
+    letters, best first.
     """
     if isinstance(sys.stdin, io.TextIOWrapper):
         sys.stdin.reconfigure(errors="replace")  # Half an erased character must not end it.
     if sys.stdin.isatty():
         with suppress(ImportError):
             importlib.import_module("readline")  # With it, the arrow keys work in `input`.
-    sitting = _Sitting(study, fixed, same)
+    with open_study(study) as optimizer:
+        goal = session_of(optimizer).settings.goal
+    if samples and not goal.judged:
+        raise click.UsageError(f"-n is for a judged objective, and {goal.objective!r} is measured.")
+    sitting = (
+        JudgedSitting(study, fixed, same, samples) if goal.judged else _Sitting(study, fixed, same)
+    )
     try:
         sitting.run()
     except (EOFError, KeyboardInterrupt) as reason:
@@ -88,8 +111,9 @@ class _Sitting:
         self._outputs: list[str] = []
         # The given variables that must come with the present candidate's result.
         self._assumed: tuple[str, ...] = ()
-        # The ids that were answered, for undo, and those to come back to after it.
-        self._answered: list[int] = []
+        # The ids and late parts that were answered, for undo, and the ids to come back to after it.
+        self._answered: list[int | LatePart] = []
+        self._late = LateReadings(study, self._answered)
         self._undone: list[int] = []
         self._put_off: set[int] = set()
 
@@ -99,8 +123,11 @@ class _Sitting:
         )
         if self._settings.steps:
             show.say("On the way, type step N VALUE to hear whether to go on.")
+        self._late.say_what_is_out()
         while candidate := self._next():
             self._converse(candidate)
+        self._late.ask_about_earlier()
+        self._finish()
 
     def _next(self) -> Evaluation | None:
         from asktell.files.sheets.forecasting import forecast_text, forecasts_of
@@ -114,7 +141,6 @@ class _Sitting:
                     asked = session.ask(1, human_workers.PROMPT, **self._held)
                 id = asked[0].id if asked else None
             if id is None:
-                self._finish(optimizer)
                 return None
             candidate, status = optimizer.evaluation(id), optimizer.status()
             with session.view() as view:
@@ -162,12 +188,13 @@ class _Sitting:
                         )
         return None
 
-    def _finish(self, optimizer: Optimizer) -> None:
+    def _finish(self) -> None:
         click.echo()
-        print_status(optimizer)
-        reason = nothing_to_ask(optimizer, is_held=bool(self._held))
-        if not optimizer.done:
-            raise reason
+        with open_study(self._study) as optimizer:
+            print_status(optimizer)
+            reason = nothing_to_ask(optimizer, is_held=bool(self._held))
+            if not optimizer.done:
+                raise reason
         show.say(str(reason))
         if self._answered:
             show.say("'asktell amend' corrects a result.")
@@ -177,7 +204,7 @@ class _Sitting:
         reading = TypedReading(None)
         while True:
             try:
-                if self._answer(candidate, reading, self._line(first_title(self._settings))):
+                if self._answer(candidate, reading, read_line(first_title(self._settings))):
                     return
             except AlreadyFinished as error:  # Someone else was quicker.
                 return show.say(f"Not recorded. {error}")
@@ -188,9 +215,13 @@ class _Sitting:
         """Whether this line settles the candidate for now."""
         goal = self._settings.goal
         reading.forget_value(goal)
-        first, _, rest = line.partition(" ")
-        word = "" if rest.lstrip().startswith("=") else first.casefold().rstrip(":")
-        if word == "note":
+        word, rest = first_word(line)
+        is_verdict = line.casefold() == "fail" and must_pass(first_title(self._settings), goal)
+        if is_verdict or (word == "later" and not reading.is_blank):
+            reading.type_value(word, self._settings)
+        elif word == "fill":
+            self._fill(candidate, rest)
+        elif word == "note":
             reading.note = cells.read_note(f"{reading.note} {rest}".strip())
         elif word in ("failed", "fail", "skip"):
             reading.set_value(cells.read_value(word))
@@ -205,7 +236,7 @@ class _Sitting:
             named = split_assignment(rest, self._outputs, "output NAME=VALUE")
             reading.set_output(*named, self._settings, self._outputs)
             show.say("Noted.")
-        elif "=" in line:
+        elif has_names(line):
             self._assign(reading, line)
         elif word == "undo":
             return self._undo(candidate, reading)
@@ -220,7 +251,19 @@ class _Sitting:
             reading.type_value(line, self._settings)
         if not reading.has_value(goal):
             return False
-        return self._take_the_rest(candidate, reading) and self._record(candidate, reading)
+        if not self._take_the_rest(candidate, reading):
+            return False
+        if reading.is_blank:  # Every reading was left for later.
+            reading.outputs, reading.constraints = {}, {}
+            return self._answer(candidate, reading, "later")
+        return self._record(candidate, reading)
+
+    def _fill(self, candidate: Evaluation, text: str) -> None:
+        try:
+            self._late.fill(text)
+        except AlreadyFinished as error:  # It is not this candidate that is finished.
+            show.say(str(error))
+        show.say(f"Back to id {candidate.id}.")
 
     def _report(self, candidate: Evaluation, reading: TypedReading, text: str) -> bool:
         """Whether the candidate is closed. If not, nothing of `reading` is kept for its result."""
@@ -229,7 +272,7 @@ class _Sitting:
         if not (typed := re.fullmatch(r"\s*(\d{1,18}):?\s+(.+)", text)):
             raise InvalidValue("Give the step and then the value, as in: step 3 0.25")
         step, steps = int(typed[1]), self._settings.steps
-        if "=" in typed[2]:
+        if has_names(typed[2]):
             self._assign(reading, typed[2])
         else:
             reading.type_value(typed[2], self._settings)
@@ -268,20 +311,19 @@ class _Sitting:
         parts = reading.outputs, reading.constraints, reading.params
         before = [dict(part) for part in parts]
         while name := self._next_missing(candidate, reading, is_report):
-            line = self._line(name)
+            line = read_line(name)
             if line.casefold() == "undo":
                 reading.outputs, reading.constraints, reading.params = before
                 return False
             settings = self._settings
-            is_needed = name in (*needed(settings.goal), settings.budget_in, *settings.space.names)
+            may_wait = name in settings.goal.wanted and name != settings.budget_in and not is_report
             try:
-                if is_needed:
-                    reading.set(name, line, settings)
-                else:
-                    reading.constraints[name] = None if line == "-" else cells.read_number(line)
+                if not line:  # One Enter too many must not put a reading off.
+                    raise InvalidValue(f"Give the {name}.")
+                reading.set(name, "later" if may_wait and line == "-" else line, settings)
             except InvalidValue as error:
-                dash = "" if is_needed else "- if it was not measured, or "
-                show.say(f"{error} Type {dash}undo to go back.")
+                later = "later if it is not measured yet, or " * may_wait
+                show.say(f"{error} Type {later}undo to go back.")
         return True
 
     def _next_missing(
@@ -317,9 +359,8 @@ class _Sitting:
         self, optimizer: Optimizer, candidate: Evaluation, reading: TypedReading
     ) -> None:
         """After an undo. Nothing of the first answer is carried over."""
-        params = (candidate.suggested or candidate.params) | reading.params
-        whole = TypedReading(reading.value, params, reading.constraints, reading.note)
-        whole.outputs, whole.residuals = reading.outputs, reading.residuals
+        whole = copy.copy(reading)
+        whole.params = (candidate.suggested or candidate.params) | reading.params
         whole.replace(optimizer, candidate.id)
 
     def _undo(self, candidate: Evaluation, reading: TypedReading) -> bool:
@@ -329,21 +370,17 @@ class _Sitting:
             return False
         if not self._answered:
             raise InvalidValue("There is nothing to undo. 'asktell amend' corrects older results.")
-        id = self._answered[-1]
+        if isinstance(id := self._answered[-1], LatePart):
+            self._late.undo()
+            self._late.ask([id.id])
+            show.say(f"Back to id {candidate.id}.")
+            return False
         with open_study(self._study) as optimizer:
             is_skipped = optimizer.evaluation(id).status == "cancelled"
             (optimizer.restore if is_skipped else optimizer.retract)(id)
         if candidate.status != "pending":
             self._undone.append(candidate.id)
-        self._undone.append(self._answered.pop())
+        self._answered.pop()
+        self._undone.append(id)
         show.say(f"Took back your answer for id {id}, with any settings and note that it had.")
         return True
-
-    @staticmethod
-    def _line(name: str) -> str:
-        line = input(f"{show.plain(name)}> ").strip()
-        if not sys.stdin.isatty():
-            click.echo()  # Nothing has echoed the end of the line.
-        if line.casefold() in ("quit", "q", "exit"):
-            raise EOFError
-        return line

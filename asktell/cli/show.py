@@ -2,7 +2,7 @@
 
 import json
 import re
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from itertools import islice
 from typing import Any
 
@@ -11,7 +11,8 @@ import click
 from asktell.optimizer import Optimizer, session_of, view_of
 from asktell.problem.phrases import counted
 from asktell.problem.settings import Settings
-from asktell.results.digits import basis_text, with_error
+from asktell.results.digits import basis_text, chance_text, with_error
+from asktell.state.qualified import Above, Below, Stated, from_plain
 
 # Control characters, line separators, the marks that reorder text, and lone surrogates.
 _UNSAFE = re.compile(r"[\x00-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069\ud800-\udfff]")
@@ -70,20 +71,81 @@ def readings_text(
     )
 
 
-def value_text(optimum: Mapping[str, Any], settings: Settings) -> str:
-    """What was measured at the `best`, or at a point of the `optima` or `front`, of a status."""
-    error = optimum.get("stderr")
-    text = readings_text({settings.goal.objective: with_error(optimum["value"], error)}, settings)
-    if error is not None:
-        text += f" (standard error; {basis_text(optimum['count'])})"
-    elif "count" in optimum:
-        text += f" (no standard error yet, {counted(optimum['count'], 'reading')})"
+def stated_reading(name: str, stated: Stated, settings: Settings) -> str:
+    """As it was typed."""
+    from asktell.files.wording import reading_text
+
+    return (
+        readings_text({name: stated}, settings, ".10g")
+        if isinstance(stated, float)
+        else reading_text(name, stated)
+    )
+
+
+def value_text(optimum: Mapping[str, Any], optimizer: Optimizer) -> str:
+    """What was measured at the `best`, or at a point of the `optima` or `front`, of a status.
+
+    A judged objective is left out, since its score means nothing beside one sample.
+    """
+    with view_of(optimizer) as view:
+        settings, goal = view.settings, view.goal
+        verdicts = chances(optimizer, goal.wanted)
+        is_own = optimum.get("count") == 1 and not (view.space.context or view.space.given)
+        told = view.entry(optimum["id"]).qualified if is_own else {}
+    # A model's estimate of what an instrument could not read says less than the limit does.
+    limits = {n: told[n] for n in goal.wanted[1:] if isinstance(told.get(n), Below | Above)}
     measured = optimum.get("values", optimum.get("constraints"))
-    if isinstance(measured, Mapping):
-        others = {name: measured.get(name) for name in settings.goal.wanted[1:]}
-        form = ".4g" if error else ".10g"  # They are estimates too, whose errors are not at hand.
-        text = ", ".join(filter(None, (text, readings_text(others, settings, form))))
-    return text
+    numbers = {
+        **(measured if isinstance(measured, Mapping) else {}),
+        goal.objective: optimum["value"],
+    }
+    stated, error = from_plain(numbers, optimum) | limits, optimum.get("stderr")
+
+    def text_of(name: str) -> str:
+        number = stated[name]
+        if not isinstance(number, float):
+            return stated_reading(name, number, settings)
+        is_first = name == goal.objective
+        if name in verdicts and "count" in optimum:
+            text = f"chance of {name} = {chance_text(number, error if is_first else None)}"
+        elif is_first:
+            text = readings_text({name: with_error(number, error)}, settings)
+        else:  # They are estimates too, whose errors are not at hand.
+            text = readings_text({name: number}, settings, ".4g" if error else ".10g")
+        return text + _basis(optimum) * is_first
+
+    names = goal.wanted[goal.judged :]
+    return ", ".join(text_of(name) for name in names if numbers.get(name) is not None)
+
+
+def _basis(optimum: Mapping[str, Any]) -> str:
+    if optimum.get("stderr") is not None:
+        return f" (standard error; {basis_text(optimum['count'])})"
+    if "count" in optimum:
+        return f" (no standard error yet, {counted(optimum['count'], 'reading')})"
+    return ""
+
+
+def ids_text(ids: Sequence[int]) -> str:
+    more = f" and {len(ids) - MAX_LISTED:,} more" * (len(ids) > MAX_LISTED)
+    return f"id{'s' * (len(ids) > 1)} {', '.join(map(str, ids[:MAX_LISTED]))}{more}"
+
+
+def chances(optimizer: Optimizer, names: Sequence[str]) -> list[str]:
+    """Those that pass or fail, and so are predicted as chances."""
+    with view_of(optimizer) as view:
+        return [name for name in names if view.is_pass_fail(name)]
+
+
+def scale_remarks(names: Sequence[str], chances: Sequence[str], settings: Settings) -> list[str]:
+    """A sentence on each of these whose predictions are no readings."""
+    remarks = [f"The numbers for {name} are chances of yes, from 0 to 1." for name in chances]
+    if settings.goal.judged and (name := settings.goal.objective) in names:
+        remarks.append(
+            f"The numbers for {name} are scores from the rankings: 0 is the average sample, and "
+            "higher is better."
+        )
+    return remarks
 
 
 def leaders(optimizer: Optimizer) -> list[int]:
@@ -94,6 +156,8 @@ def leaders(optimizer: Optimizer) -> list[int]:
 
 def best_label(optimizer: Optimizer) -> str:
     with view_of(optimizer) as view:
+        if view.goal.judged:
+            return "Favourite"
         return "Balanced" if view.goal.several else "Recommended" if view.noisy else "Best"
 
 
@@ -104,7 +168,8 @@ def best_text(optimizer: Optimizer) -> str:
     if best is None:
         return str(status["message"])
     where = point_text(as_shown(best["params"], optimizer), settings)
-    text = f"{best_label(optimizer)} so far: {value_text(best, settings)} at {where}"
+    values = value_text(best, optimizer)
+    text = f"{best_label(optimizer)} so far: {f'{values} at ' * bool(values)}{where}"
     if settings.goal.several:
         text = f"The front has {counted(status['front_size'], 'point')}. {text}"
     return f"{text} (id {best['id']})"
@@ -120,6 +185,20 @@ def say_excluded(optimizer: Optimizer) -> None:
         say(f"So are {more:,} more.")
     if excluded:
         say("If one was run already, tell its result. Otherwise cancel it.")
+
+
+def aligned(table: Sequence[Sequence[object]], gap: int = 2) -> list[str]:
+    """A line for each row, with the columns under one another."""
+    from rich.cells import cell_len
+
+    rows = [list(map(plain, row)) for row in table]
+    widths = [max(map(cell_len, column)) + gap for column in zip(*rows, strict=True)]
+    return [
+        "".join(
+            text + " " * (w - cell_len(text)) for text, w in zip(row, widths, strict=True)
+        ).rstrip()
+        for row in rows
+    ]
 
 
 def print_rows(rows: Iterable[tuple[str, str]], *, err: bool = False) -> None:

@@ -11,13 +11,15 @@ from asktell.cli.ask import holding
 from asktell.cli.common import json_option, open_study, study_argument
 from asktell.cli.show import (
     MAX_LISTED,
+    aligned,
     as_shown,
     best_label,
-    plain,
+    ids_text,
     point_text,
     print_json,
     print_rows,
     setting_texts,
+    stated_reading,
     value_text,
 )
 from asktell.files import wording
@@ -42,7 +44,7 @@ MAX_SCENARIOS = 12
 )
 @json_option
 def command(study: Path, given: Sequence[str], as_json: bool) -> None:
-    """Show the progress, the best points, who holds what, and the goal."""
+    """Show the progress, the best, the outlook, what is still out, and the goal."""
     with open_study(study) as optimizer:
         session, values = session_of(optimizer), holding(optimizer, given, ()).get("fixed")
         with session.view() as view:
@@ -72,7 +74,8 @@ def _status_rows(optimizer: Optimizer, status: Mapping[str, Any]) -> Iterator[tu
     if levels := status.get("fidelities"):
         yield "Levels", listed([_level(each, settings) for each in levels], "; ")
     if best := status["best"]:
-        yield best_label(optimizer), f"{value_text(best, settings)} (id {best['id']})"
+        values, id = value_text(best, optimizer), best["id"]
+        yield best_label(optimizer), f"{values} (id {id})" if values else f"id {id}"
         fit = status.get("uncertainty") or {"errors": {}, "notes": []}
         for name, text in setting_texts(as_shown(best["params"], optimizer), settings).items():
             if (error := fit["errors"].get(name)) is not None:
@@ -83,18 +86,11 @@ def _status_rows(optimizer: Optimizer, status: Mapping[str, Any]) -> Iterator[tu
         yield from (("Fit", note) for note in fit["notes"])
     yield from _scenario_rows(status.get("scenarios", ()), settings)
     if status["noisy"] and not (settings.goal.several or "given" in status):
-        with session.view() as view:
-            id = view.best_observed_id
-            value = None if id is None else view.value(id)
-        if value is not None:
-            yield (
-                "Best reading",
-                f"{settings.goal.objective} = {value:.10g} (id {id}), perhaps by luck",
-            )
+        yield from _best_reading(optimizer)
 
     def described(point: Mapping[str, Any]) -> str:
         where = point_text(as_shown(point["params"], optimizer), settings)
-        return f"{value_text(point, settings)} at {where} (id {point['id']})"
+        return f"{value_text(point, optimizer)} at {where} (id {point['id']})"
 
     for rank, optimum in enumerate(status["optima"], 1):
         yield f"Optimum {rank}", described(optimum)
@@ -103,6 +99,8 @@ def _status_rows(optimizer: Optimizer, status: Mapping[str, Any]) -> Iterator[tu
         some = f"; these {len(front)} span it, and export has all" if len(front) < size else ""
         yield "Front", f"{counted(size, 'point')} that no other beats in every objective{some}"
         yield from (("", described(point)) for point in front)
+    yield "Outlook", status["outlook"]["message"]
+    yield from _awaited_rows(status.get("awaited", {}), settings)
     for holder in status["held"][:MAX_LISTED]:
         if "excluded" in holder:
             yield "Excluded", f"id {holder['id']} is not to be run. {holder['excluded']}"
@@ -114,11 +112,33 @@ def _status_rows(optimizer: Optimizer, status: Mapping[str, Any]) -> Iterator[tu
         yield "Pending", f"{waiting:,} released, to be offered again"
 
 
+def _best_reading(optimizer: Optimizer) -> Iterator[tuple[str, str]]:
+    """Of passes and fails there is none, since every pass is as good as another."""
+    with session_of(optimizer).view() as view:
+        id, name, settings = view.best_observed_id, view.goal.objective, view.settings
+        if id is None or (value := view.value(id)) is None or view.is_pass_fail(name):
+            return
+        stated = view.entry(id).qualified.get(name, value)
+    yield "Best reading", f"{stated_reading(name, stated, settings)} (id {id}), perhaps by luck"
+
+
+def _awaited_rows(
+    awaited: Mapping[str, list[int]], settings: Settings
+) -> Iterator[tuple[str, str]]:
+    judged = settings.goal.judged and settings.goal.objective
+    for name, ids in list(awaited.items())[:MAX_LISTED]:
+        yield "To judge" if name == judged else "To measure", f"{name} for {ids_text(ids)}"
+    if (more := len(awaited) - MAX_LISTED) > 0:
+        yield "To measure", f"and {more:,} more readings; --json lists all"
+
+
 def _counts(status: Mapping[str, Any]) -> str:
-    kinds = [kind for kind in ("completed", "stopped", "failed", "pending") if kind in status]
+    usual = "completed", "partial", "stopped", "failed", "pending"
+    kinds = [kind for kind in usual if kind in status]
     kinds += [kind for kind in ("cancelled", "retracted") if status[kind]]
     added = f" ({status['added']:,} added from elsewhere)" if status["added"] else ""
-    return ", ".join(f"{status[kind]:,} {kind}" for kind in kinds) + added
+    rankings = f"; {counted(status['rankings'], 'ranking')}" if "rankings" in status else ""
+    return ", ".join(f"{status[kind]:,} {kind}" for kind in kinds) + added + rankings
 
 
 def _level(level: Mapping[str, Any], settings: Settings) -> str:
@@ -131,8 +151,6 @@ def _scenario_rows(
     scenarios: Sequence[Mapping[str, Any]], settings: Settings
 ) -> Iterator[tuple[str, str]]:
     """The best design in each scenario, as a table with a header."""
-    from rich.cells import cell_len
-
     if not scenarios:
         return
     shown = [each for each in scenarios if each["binds"] or len(scenarios) <= MAX_SCENARIOS]
@@ -142,11 +160,8 @@ def _scenario_rows(
         numbers = map(each["values"].get, readings)
         texts = ["-" if number is None else f"{number:.6g}" for number in numbers]
         table.append([*each["scenario"].values(), *texts, each["id"], ", ".join(each["binds"])])
-    table = [list(map(plain, row)) for row in table]
-    widths = [max(map(cell_len, column)) for column in zip(*table, strict=True)]
-    for at, row in enumerate(table):
-        padded = (text + " " * (w - cell_len(text)) for text, w in zip(row, widths, strict=True))
-        yield "" if at else "By scenario", "  ".join(padded).rstrip()
+    for at, line in enumerate(aligned(table)):
+        yield "" if at else "By scenario", line
     if more := len(scenarios) - len(shown):
         yield "", f"and {more:,} more; --json lists all"
 

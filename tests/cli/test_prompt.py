@@ -94,7 +94,7 @@ def test_undo_of_a_skip_and_of_what_was_typed_so_far(simple):
 
 def test_constraints_can_be_left_out_or_backed_out_of(lab):
     said = lab("prompt s.db", input="1\nundo\n2\nmuch\n-\nimpurity=1\n3\n").stderr
-    assert "has no impurity" in said
+    assert "waits for its impurity" in said
     measured = [(row["value"], row["constraints"]["impurity"]) for row in lab.export()]
     assert measured == [(2, None), (3, 1), (None, None)]
 
