@@ -25,3 +25,9 @@ def with_error(value: float, error: float | None, form: str = ".10g", sign: str 
 def basis_text(count: int) -> str:
     """What an estimate rests on: with a model, the results around a point count too."""
     return f"estimated from all results, {count:,} of them at this point"
+
+
+def chance_text(chance: float, error: float | None = None, sign: str = "±") -> str:
+    """As in 87% ± 9%. An estimate never reads as a certainty."""
+    percent = min(max(round(100 * chance), 1), 99)
+    return f"{percent}%" + ("" if error is None else f" {sign} {max(round(100 * error), 1)}%")
