@@ -122,7 +122,8 @@ def _print(optimizer: Optimizer, candidates: list[Candidate], predict: bool, as_
             settings = session_of(optimizer).settings
             show.print_line(f"id {each.id}: {show.point_text(shown, settings)}")
             if predict:
-                show.print_line(f"  {forecasting.forecast_text(forecasts[at])}")
+                with view_of(optimizer) as view:
+                    show.print_line(f"  {forecasting.forecast_text(forecasts[at], view)}")
     if as_json:
         show.print_json(listed)
 

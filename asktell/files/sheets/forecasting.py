@@ -18,6 +18,7 @@ from asktell.optimizer import Optimizer, view_of
 from asktell.problem import checks
 from asktell.results.explanation import Explanation
 from asktell.results.forecasts import Estimate, Forecast
+from asktell.results.results_view import ResultsView
 
 # The most further readings that are predicted unless they are named. Each takes a model.
 MAX_UNNAMED = 12
@@ -88,8 +89,15 @@ def estimate_text(estimate: Estimate) -> str:
     return "{:.12g} (90%: {:.12g} to {:.12g})".format(*rounded(estimate))
 
 
-def forecast_text(forecast: Forecast) -> str:
-    expected = [f"{name} {estimate_text(each)}" for name, each in forecast.predictions.items()]
+def forecast_text(forecast: Forecast, view: ResultsView | None = None) -> str:
+    """With the `view`, a score or a chance is called so, and is not taken for a reading."""
+
+    def label(name: str) -> str:
+        if view is not None and view.goal.judged and name == view.goal.objective:
+            return f"{name} score"
+        return f"chance of {name}" if view is not None and view.is_pass_fail(name) else name
+
+    expected = [f"{label(name)} {estimate_text(e)}" for name, e in forecast.predictions.items()]
     opening = f"Expected: {', '.join(expected)}. " if expected else ""
     return f"{opening}Why: {forecast.why}."
 

@@ -7,23 +7,23 @@ paired one to one with the results added before, so two identical rows stay two 
 
 import copy
 from collections import defaultdict
-from collections.abc import Callable, Collection, Iterable
+from collections.abc import Callable, Collection
 from functools import cached_property, partial
 
 from asktell.arrays import Array
 from asktell.errors import AlreadyFinished, InvalidValue
-from asktell.files import cells, wording
+from asktell.files import wording
 from asktell.files.sheets.comparing import Comparison
-from asktell.files.sheets.news import News, what_is_new
+from asktell.files.sheets.news import News, keep_the_rest, what_is_new
 from asktell.files.sheets.pairing import Pairing, Placed, outline
-from asktell.files.sheets.plan import MAX_NOTICES, ImportPlan, ImportReport
+from asktell.files.sheets.plan import ImportPlan, ImportReport
+from asktell.files.sheets.remarks import Remarks
 from asktell.files.sheets.rows import SheetRow
 from asktell.files.typed_reading import TypedReading, needed
 from asktell.optimizer import Optimizer
 from asktell.problem import phrases
 from asktell.results.results_view import EntryView
 from asktell.results.view import View
-from asktell.state.qualified import Stated, split
 
 
 class Matcher:
@@ -45,9 +45,7 @@ class Matcher:
         self._report = report
         self._compared = Comparison(view, rows, amend)
         self._pairing = Pairing(view, self._compared, columns)
-        # By reading, the ids for which it is filled in, and the rows that leave it to come.
-        self._filled: dict[str, list[int]] = defaultdict(list)
-        self._awaited: dict[str, list[int]] = defaultdict(list)
+        self._remarks = Remarks(view, report)
 
     def plan(self) -> ImportPlan:
         filled = [row for row in self._rows if row.is_filled]
@@ -78,7 +76,7 @@ class Matcher:
                 f"The numbers for {', '.join(self._compared.coarsely_rounded)} look rounded by a "
                 "spreadsheet, so the exact ones are kept. Use amend if they were really meant."
             )
-        self._sum_up()
+        self._remarks.sum_up()
         return self._plan
 
     def _stopped(self, row: SheetRow) -> None:
@@ -237,8 +235,8 @@ class Matcher:
             self._report.notice(f"Row {row.number} has a new error. Only --amend records it.")
         self._report.filled += 1
         for name in map(self._compared.name, late):
-            self._filled[name].append(id)
-        self._remark_on_readings(row, entry.x, entry, late)
+            self._remarks.filled[name].append(id)
+        self._remarks.on_readings(row, entry.x, entry, late)
 
     def _amend(self, row: SheetRow, id: int) -> None:
         if self._view.status(id) == "stopped":
@@ -277,75 +275,12 @@ class Matcher:
         ]:
             self._report.notice(f"Row {row.number} was run with {'; '.join(changes)}.")
         params |= stated
-        self._remark(row, self._space.read(params, x), self._view.suggested(id), entry)
+        self._remarks.on_row(row, self._space.read(params, x), self._view.suggested(id), entry)
         reading = copy.copy(given)
         reading.params, reading.extras = params, self._compared.extras(row, id)
         if entry is not None:
-            self._keep_the_rest(reading, row, entry)
+            keep_the_rest(reading, row, entry, self._compared, self._view)
         return reading
-
-    def _keep_the_rest(self, reading: TypedReading, row: SheetRow, entry: EntryView) -> None:
-        """In an amendment, a blank cell takes nothing away, and a rounded one no digits."""
-        compared, goal = self._compared, self._settings.goal
-        facts, new_errors = compared.facts(entry, entry.x), compared.new_errors(row, entry)
-        # A result that had failed or was stopped now waits for what the row leaves blank.
-        is_revived = self._view.status(entry.id) not in ("completed", "partial") and any(
-            compared.name(column) in needed(goal) for column in row.written
-        )
-
-        def is_news(column: str, stated: Stated) -> bool:
-            if stated is None:
-                return is_revived and facts.get(column) is None
-            if cells.is_nan(stated):
-                return column in goal.names or facts.get(column) is None
-            return column in new_errors or not compared.repeats(row, column, entry)
-
-        reading.is_later = reading.is_later and is_news("value", None)
-        if (
-            "value" in row.written
-            and reading.residuals is None
-            and not is_news("value", reading.value)
-        ):
-            reading.value = entry.qualified.get(goal.objective, facts["value"])
-        reading.constraints = {n: e for n, e in reading.constraints.items() if is_news(n, e)}
-        reading.outputs = {n: e for n, e in reading.outputs.items() if is_news(n, e)}
-
-    def _remark(self, row: SheetRow, x: Array, asked: Array, over: EntryView | None) -> None:
-        found = [wording.out_of_range(x, self._space)]
-        found.append(wording.in_no_scenario(x, asked, self._settings, self._space))
-        for remark in filter(None, found):
-            self._report.notice(f"Row {row.number} {remark}.")
-        self._remark_on_readings(row, x, over, row.readings)
-
-    def _remark_on_readings(
-        self, row: SheetRow, x: Array, over: EntryView | None, columns: Iterable[str]
-    ) -> None:
-        """On the result that these columns of the row make, with what it had before."""
-        if not self._is_success(row):
-            return
-        goal, shown = self._settings.goal, row.readings
-        stated: dict[str, Stated] = dict.fromkeys((*goal.measured, *goal.constraints))
-        if over is not None and not over.is_stopped:
-            stated |= {name: each for name, each in over.values.items() if each is not None}
-            stated |= over.qualified
-        stated |= {self._compared.name(column): shown[column] for column in columns}
-        numbers = {n: None if cells.is_nan(e) else split(e)[0] for n, e in stated.items()}
-        if remark := wording.not_feasible(x, numbers, self._settings, stated):
-            self._report.notice(f"Row {row.number} {remark}.")
-        for name in (name for name, each in stated.items() if each is None):
-            self._awaited[name].append(row.number)
-
-    def _sum_up(self) -> None:
-        """These come first, since a long list of notices is cut short."""
-        said = [
-            f"Filled in {name} for result{'s' * (len(ids) > 1)} {_numbers(ids)}."
-            for name, ids in self._filled.items()
-        ] + [
-            f"No {name} yet in row{'s' * (len(rows) > 1)} {_numbers(rows)}. The rest counts now. "
-            f"Fill it in and read the sheet again, or give a sheet of 'id' and {name!r}."
-            for name, rows in self._awaited.items()
-        ]
-        self._report.notices[:0] = said[:MAX_NOTICES]
 
     def _earlier_data(self, rows: list[SheetRow], named: set[int | None]) -> None:
         view = self._view
@@ -409,10 +344,6 @@ class Matcher:
                 f"Row {row.number} has the settings of result {other}, and both count. "
                 f"If it is a correction, retract {other}."
             )
-        self._remark(row, x, x, None)
+        self._remarks.on_row(row, x, x, None)
         self._add_step(row, row.reading.add)
         self._report.added += 1
-
-
-def _numbers(numbers: list[int]) -> str:
-    return phrases.listed(list(map(str, sorted(numbers))))

@@ -1,4 +1,4 @@
-"""What a row adds to a result that it agrees with: a note, outputs, errors and kept cells."""
+"""What a row adds to a recorded result, as a late part or as an amendment."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
@@ -8,9 +8,11 @@ from asktell.files.cells import is_nan
 from asktell.files.sheets.comparing import Comparison
 from asktell.files.sheets.extras import is_same_extra
 from asktell.files.sheets.rows import SheetRow
-from asktell.files.typed_reading import TypedReading, has_note, note_of
+from asktell.files.typed_reading import TypedReading, has_note, needed, note_of
 from asktell.problem.goal import Goal
 from asktell.results.results_view import EntryView
+from asktell.results.view import View
+from asktell.state.qualified import Stated
 
 
 @dataclass
@@ -68,6 +70,31 @@ def what_is_new(row: SheetRow, id: int, compared: Comparison) -> News:
             if not any(_is_kept(key, extra, each.info) for each in told)
         },
     )
+
+
+def keep_the_rest(
+    reading: TypedReading, row: SheetRow, entry: EntryView, compared: Comparison, view: View
+) -> None:
+    """In an amendment, a blank cell takes nothing away, and a rounded one no digits."""
+    goal = view.goal
+    facts, new_errors = compared.facts(entry, entry.x), compared.new_errors(row, entry)
+    # A result that had failed or was stopped now waits for what the row leaves blank.
+    is_revived = view.status(entry.id) not in ("completed", "partial") and any(
+        compared.name(column) in needed(goal) for column in row.written
+    )
+
+    def is_news(column: str, stated: Stated) -> bool:
+        if stated is None:
+            return is_revived and facts.get(column) is None
+        if is_nan(stated):
+            return column in goal.names or facts.get(column) is None
+        return column in new_errors or not compared.repeats(row, column, entry)
+
+    reading.is_later = reading.is_later and is_news("value", None)
+    if "value" in row.written and reading.residuals is None and not is_news("value", reading.value):
+        reading.value = entry.qualified.get(goal.objective, facts["value"])
+    reading.constraints = {n: e for n, e in reading.constraints.items() if is_news(n, e)}
+    reading.outputs = {n: e for n, e in reading.outputs.items() if is_news(n, e)}
 
 
 def _is_kept(key: str, extra: Any, info: Mapping[str, Any]) -> bool:

@@ -144,8 +144,8 @@ class RowReader:
         read("id", self._id)
         if word == "skip" or not has_value or self._first != "value":
             row.reading.set_value(word if word == "skip" or self._first != "value" else None)
-            row.reading.is_later = row.reading.value is None and self._first in table.layout.used
-            row.reading.is_later &= bool(self._settings.goal.measured)
+            is_asked_for = bool(self._settings.goal.measured) and "value" in table.layout.used
+            row.reading.is_later = is_asked_for and not row.reading.is_skip
         else:
             read("value", partial(self._value, source))
         read("note", self._note)

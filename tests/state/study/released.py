@@ -127,6 +127,10 @@ def allow_for_truer_exports(now, then):
                 name: str(last[name]) for name in last if last[name] != full["params"][name]
             }
         earlier |= dict.fromkeys(earlier.keys() & full["assumed"], "")
+        # A blank now says that a constraint is still to be measured, and these never will be.
+        if earlier["status"] == "completed" and isinstance(told := full["constraints"], dict):
+            lost = (name for name in told if told[name] is None and earlier.get(name) == "")
+            earlier |= dict.fromkeys(set(lost) - set(full.get("awaited", ())), "failed")
     for row, earlier in zip(now["export"], then.get("export", ()), strict=False):
         if earlier["status"] in ("failed", "cancelled"):
             for point in filter(None, (earlier["params"], earlier["suggested"])):
