@@ -123,7 +123,7 @@ def _print(optimizer: Optimizer, candidates: list[Candidate], predict: bool, as_
             show.print_line(f"id {each.id}: {show.point_text(shown, settings)}")
             if predict:
                 with view_of(optimizer) as view:
-                    show.print_line(f"  {forecasting.forecast_text(forecasts[at], view)}")
+                    show.print_line(f"  {forecasting.forecast_text(forecasts[at], view=view)}")
     if as_json:
         show.print_json(listed)
 

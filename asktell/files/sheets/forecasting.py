@@ -89,7 +89,7 @@ def estimate_text(estimate: Estimate) -> str:
     return "{:.12g} (90%: {:.12g} to {:.12g})".format(*rounded(estimate))
 
 
-def forecast_text(forecast: Forecast, view: ResultsView | None = None) -> str:
+def forecast_text(forecast: Forecast, *, view: ResultsView | None = None) -> str:
     """With the `view`, a score or a chance is called so, and is not taken for a reading."""
 
     def label(name: str) -> str:
