@@ -161,7 +161,9 @@ class _Sitting:
         texts = show.setting_texts(point, self._settings)
         show.print_rows((f"  {name}", text) for name, text in texts.items())
         if candidate.status == "pending":
-            show.print_line(forecast_text(*forecasts_of(optimizer, [id])))
+            [forecast] = forecasts_of(optimizer, [id])
+            with session.view() as view:
+                show.print_line(forecast_text(forecast, view=view))
             if curve:
                 show.print_line(f"It has reached step {curve[-1][0]:,}.")
         return candidate

@@ -7,7 +7,7 @@ import re
 import string
 from collections.abc import Sequence
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import click
 
@@ -26,6 +26,7 @@ from asktell.optimizer import Optimizer, session_of, view_of
 from asktell.problem import checks
 from asktell.problem.phrases import spent_text
 from asktell.results.view import View
+from asktell.state.evaluation import Evaluation
 
 # With the favourite they take the letters a to p, which leaves q and u to quit and undo.
 MAX_NEW_SAMPLES = 15
@@ -64,7 +65,8 @@ class _Verdict(NamedTuple):
 
     tasting: _Tasting
     ranking: int | None = None
-    dropped: int | None = None
+    # As it stood before.
+    dropped: Evaluation | None = None
 
 
 class JudgedSitting:
@@ -218,7 +220,7 @@ class JudgedSitting:
         reading, drops = TypedReading(None), word not in ("set", "note")
         with open_study(self._study) as optimizer:
             with view_of(optimizer) as view:
-                settings, outputs, status = view.settings, view.output_names, view.status(id)
+                settings, outputs, before = view.settings, view.output_names, view.evaluation(id)
             if word == "set" and "=" not in rest:
                 raise InvalidValue(f"Write set {letter} NAME=VALUE.")
             if word == "set":
@@ -229,10 +231,10 @@ class JudgedSitting:
                 reading.note = cells.read_note(rest.strip())
             if drops:
                 reading.set_value(cells.read_value(word))
-            is_correction = status != "pending" and (word == "set" or reading.is_skip)
+            is_correction = before.status != "pending" and (word == "set" or reading.is_skip)
             (reading.amend if is_correction else reading.tell)(optimizer, id)
             if drops:
-                self._answers.append(_Verdict(tasting, dropped=id))
+                self._answers.append(_Verdict(tasting, dropped=before))
                 say_recorded(optimizer, id)
             else:
                 show.say(f"Noted for id {id}.")
@@ -251,7 +253,7 @@ class JudgedSitting:
                 show.say(f"Took back ranking {last.ranking}.")
             elif last.dropped is not None:
                 _bring_back(optimizer, last.dropped)
-                show.say(f"Took back your answer for id {last.dropped}.")
+                show.say(f"Took back your answer for id {last.dropped.id}.")
         self._answers.pop()
         self._again = last.tasting
         return True
@@ -266,13 +268,12 @@ def _reference(view: View) -> int | None:
     return max(scores, key=scores.__getitem__, default=None)
 
 
-def _bring_back(optimizer: Optimizer, id: int) -> None:
-    if optimizer.evaluation(id).status != "failed":
-        return optimizer.restore(id)
-    goal = session_of(optimizer).settings.goal
-    known = optimizer.evaluation(id).values
-    blanks: dict[str, Any] = {name: None for name in goal.wanted if known.get(name) is None}
-    optimizer.amend(id, blanks, info={})
+def _bring_back(optimizer: Optimizer, before: Evaluation) -> None:
+    if optimizer.evaluation(before.id).status != "failed":
+        return optimizer.restore(before.id)
+    wanted = session_of(optimizer).settings.goal.wanted
+    blanks = dict.fromkeys(name for name in wanted if before.values.get(name) is None)
+    optimizer.amend(before.id, blanks, info=before.info)
 
 
 def _read_order(text: str, samples: dict[str, int]) -> list[list[int]]:

@@ -119,11 +119,11 @@ class Unrank(NamedTuple):
     number: int
 
 
-class Rankings(NamedTuple):
+class ListRankings(NamedTuple):
     worker: str
 
 
-Judgement: TypeAlias = Rank | Unrank | Rankings
+Judgement: TypeAlias = Rank | Unrank | ListRankings
 Request: TypeAlias = Ask | Tell | Report | Renew | Release | Status | Judgement
 
 
@@ -178,7 +178,7 @@ def read_request(payload: bytes, objective: str = "value") -> Request:
     if op == "unrank":
         return Unrank(worker, _count(message, "number"))
     if op == "rankings":
-        return Rankings(worker)
+        return ListRankings(worker)
     ops = "ask, tell, report, renew, release, status, rank, unrank, rankings"
     raise Refusal(Code.UNKNOWN_OP, f"There is no op {op!r}. Use {ops}.")
 

@@ -134,7 +134,8 @@ def test_one_sample_is_corrected_failed_or_skipped(costed):
 
 @pytest.mark.parametrize("word", ["failed", "skip"])
 def test_undo_brings_back_a_sample_that_was_dropped(costed, word):
-    costed("prompt s.db", input=f"{word} b oops\nu\nba\n1\n2\n")
+    costed("prompt s.db", input=f"{word} b oops\nu\nnote a thin\n{word} a\nu\nba\n1\n2\n")
+    assert [row["info"] for row in costed.export()[:2]] == [{"note": "thin"}, {}]
     assert rankings(costed) == {1: [[1], [0]]}
     assert costed.json("status s.db")["best"]["constraints"] == {"cost": 2}
 
