@@ -44,7 +44,7 @@ MAX_SCENARIOS = 12
 )
 @json_option
 def command(study: Path, given: Sequence[str], as_json: bool) -> None:
-    """Show the progress, the best, the outlook, what is still out, and the goal."""
+    """Show the progress, the best, the outlook, what is out, and the goal."""
     with open_study(study) as optimizer:
         session, values = session_of(optimizer), holding(optimizer, given, ()).get("fixed")
         with session.view() as view:
