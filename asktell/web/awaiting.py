@@ -4,6 +4,7 @@ A field is named "ID:READING". Telling a reading twice is harmless and a contrad
 so these requests need no version.
 """
 
+from itertools import islice
 from typing import Any
 
 from asktell.errors import AlreadyFinished, InvalidValue
@@ -14,6 +15,8 @@ from asktell.problem.phrases import listed
 from asktell.results.view import View
 from asktell.web import readings, rows
 from asktell.web.form import Form, HttpRefusal
+
+MAX_LABELS, MAX_LABEL_LENGTH = 3, 40
 
 
 def lacking(view: View) -> list[int]:
@@ -31,6 +34,10 @@ def sample(view: View, id: int) -> dict[str, Any]:
     return {
         "id": id,
         "settings": rows.settings_at(entry.x, view),
+        # By these the person finds the vial: the note, and a sheet's label columns.
+        "labels": [
+            str(each)[:MAX_LABEL_LENGTH] for each in islice(entry.info.values(), MAX_LABELS)
+        ],
         "readings": [
             f"{name} {rows.reading_text(entry, name, view)} {units.get(name, '')}".rstrip()
             for name in known

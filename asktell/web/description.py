@@ -4,6 +4,7 @@ from itertools import islice
 
 from asktell.files import wording
 from asktell.problem import phrases
+from asktell.problem.constraints import MustBe
 from asktell.problem.settings import Settings
 from asktell.problem.space import Space
 
@@ -27,7 +28,8 @@ def problem_facts(settings: Settings, space: Space) -> list[tuple[str, str]]:
     if settings.feasible is not None:
         facts.append(("Limit", "a feasible function, in Python"))
     for name, bounds in settings.constraints.items():
-        facts.append(("Constraint", f"{name} {phrases.bounds_text(bounds)}"))
+        verb = "must be " * isinstance(bounds, MustBe)
+        facts.append(("Constraint", f"{name} {verb}{phrases.bounds_text(bounds)}"))
     if target := wording.target_text(settings):
         facts.append(("Target", target))
     return facts
@@ -41,6 +43,7 @@ def summary_facts(settings: Settings) -> list[tuple[str, str]]:
         budget += "" if settings.budget_in else " whole" * bool(settings.steps) + " evaluations"
     # A pasted table is easily misread, so each scenario is shown as it was understood.
     scenarios = [", ".join(f"{n} = {s!r}" for n, s in each.items()) for each in settings.scenarios]
+    measuring = [("Readings", _READINGS[settings.noisy]), ("Optima to find", str(settings.optima))]
     return [
         ("Goal", wording.goal_text(settings)),
         ("Budget", budget),
@@ -48,8 +51,7 @@ def summary_facts(settings: Settings) -> list[tuple[str, str]]:
         *[("Each scenario", phrases.listed(scenarios, "\n"))] * bool(scenarios),
         *[("Limits", "none")] * (not settings.limits and not settings.at_most),
         *[("Constraints", "none")] * (not settings.constraints),
-        ("Readings", _READINGS[settings.noisy]),
-        ("Optima to find", str(settings.optima)),
+        *measuring * (not settings.goal.judged),
         ("Run at a time", str(settings.batch_size)),
         *([("Mind", advice)] if (advice := wording.target_advice(settings)) else []),
     ]

@@ -55,8 +55,12 @@ def exact(reading: Stated) -> str:
 
 def as_told(entry: EntryView, name: str, view: View) -> Stated:
     """None if it has no number."""
-    number = entry.qualified.get(name, entry.values.get(name))
-    return bool(number) if number in (0, 1) and view.is_pass_fail(name) else number
+    return as_kind(entry.qualified.get(name, entry.values.get(name)), name, view)
+
+
+def as_kind(reading: Stated, name: str, view: View) -> Stated:
+    """1 and 0 may stand for yes and no."""
+    return bool(reading) if reading in (0, 1) and view.is_pass_fail(name) else reading
 
 
 def wanted_text(bounds: Bounds) -> str:

@@ -94,6 +94,8 @@ def _form_text(optimizer: Optimizer, form: Form) -> str:
         return session.settings if is_own else form.table(name)
 
     problem, before = read_form(form, table, []).problem, read_toml(_present_text(optimizer))
+    if problem.get("objectives") and not session.settings.specifications_only:
+        problem["objective"] = next(iter(problem["objectives"]))  # A new name there renames it.
     # The form has an order of its own, which must not pass for a change.
     for key in ("max_step", "units", "output_bounds"):
         if key in before and problem.get(key) == before[key]:

@@ -179,7 +179,7 @@ def reading_fields(view: View) -> dict[str, str]:
 
 def reading_hint(name: str, view: View) -> str:
     """What stands beside its name: its bounds as a constraint, and its unit."""
-    is_unnamed = not view.goal.constraints and name in constraint_names(view)
+    is_unnamed = name.startswith("constraint ") and name not in view.output_names
     bounds = view.goal.constraints.get(name, (None, 0.0 if is_unnamed else None))
     return f"{wanted_text(bounds)} {view.settings.units.get(name, '')}".strip()
 

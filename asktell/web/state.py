@@ -20,7 +20,7 @@ from asktell.web import awaiting, judging
 from asktell.web.best import conditions, plain, points
 from asktell.web.description import problem_facts
 from asktell.web.page_words import in_page_words
-from asktell.web.readings import short
+from asktell.web.readings import as_kind, short
 from asktell.web.rows import choice_labels, constraint_names, output_names, reading_hint, row
 
 # The program that holds the study's search. One that is "gone" ended without closing the study.
@@ -140,7 +140,9 @@ def _scenarios(found: Sequence[Mapping[str, Any]], view: View) -> list[dict[str,
             "number": at + 1,
             "id": found[at]["id"],
             "settings": list(map(str, found[at]["scenario"].values())),
-            "readings": [short(found[at]["values"].get(name)) for name in names],
+            "readings": [
+                short(as_kind(found[at]["values"].get(name), name, view)) for name in names
+            ],
             "binds": [name in found[at]["binds"] for name in names],
         }
         for at in sorted(kept)

@@ -18,7 +18,7 @@ from tests.web.browsing import card, paste, settle, type_keys
 pytestmark = pytest.mark.slow
 
 LOTS = ["B", "Bz", "C 1", "7"]
-TYPOS = ["n.d.", "O.5", "1..2", "<0.1", "98 102", "e", "6l"]
+TYPOS = ["n.d.", "O.5", "1..2", "0.1<", "98 102", "e", "6l"]
 NOTES = ["cloudy", "failed twice, 12.5", "3", "first line\vsecond line"]
 OUTPUTS_IN_VIEW = 3
 

@@ -103,6 +103,16 @@ def test_a_new_choice_leaves_the_others_as_they_are(study, serve, path):
     assert form.send()["changes"] == ["'mesh' gains the choice 'none'."]
 
 
+def test_the_objective_is_renamed_with_its_unit(study, serve, path):
+    optimizer = study(AB, units={"value": "%"})
+    optimizer.add([0, 0], 5)
+    form = Revising(serve())
+    form.form["fields"]["objective"] = "yield"
+    assert "The objective 'value' is renamed 'yield'." in form.send()["changes"]
+    form.send("revise", problem=0)
+    assert (optimizer.best.values, settings_of(path).units) == ({"yield": 5}, {"yield": "%"})
+
+
 def test_a_part_without_fields_goes_only_if_it_is_removed(study, serve):
     study({"n": Integer(0, 5)}, forbidden=[{"n": [1, 3]}])
     form = Revising(serve())
@@ -180,3 +190,21 @@ def test_a_tables_draft_is_corrected_in_the_form(serve, path, pool):
     settings = settings_of(path)
     assert (settings.space.high[0], settings.units) == (400, {"amount": "%"})
     assert (settings.pool is not None) == bool(pool)
+
+
+def drafted(page, *rows, **typed):
+    roles = {f"role-{title}": role for title, role in (ROLES | {"tar": "label"}).items()}
+    draft = page.post_tables("draft", TABLE, fields=roles | {"table": "old.csv"}).json()
+    fields = draft["fields"] | {"table": "old.csv"} | typed
+    return page.post_tables("create", TABLE, rows=[*draft["rows"], *rows], fields=fields).json()
+
+
+def test_what_the_table_has_no_column_for_makes_no_study(serve, path):
+    advice = drafted(serve(), "objective-9", **{"objective-9.name": "haze"})["message"]
+    assert "Add a column 'haze', or add it later with Revise" in advice and not path.exists()
+
+
+def test_a_tables_rows_become_samples_to_judge(serve):
+    page = serve()
+    drafted(page, maximize="compare")
+    assert [each["id"] for each in page.state()["tasting"]["samples"]] == [0, 1, 2]

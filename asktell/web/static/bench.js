@@ -14,6 +14,7 @@ const cardOf = (id) => [...$("#cards").children].find(({ rowId }) => rowId === i
 
 // A pending candidate may lie beyond the cards that are shown.
 async function fieldOf(id, state) {
+  if (state.tasting) return $("#tasting h3");
   if (!cardOf(id)) await showMoreCards(state.bench_count + 1);
   return firstField(cardOf(id));
 }
@@ -111,7 +112,7 @@ export function bench({ study: { tag, is_judged: isJudged, batch_size: batchSize
   onSubmit($("#ask"), async () => {
     const { ids, message } = await post("ask", { last_ask: state.last_ask, problem: state.study.problem, fields: typed($("#ask")) }).finally(refresh);
     notify(message);
-    const first = state.tasting ? $("#tasting h3") : await fieldOf(ids[0], state);
+    const first = await fieldOf(ids[0], state);
     return () => hasFocus($("#ask")) && moveTo(first ?? askButton);
   });
   $("#more-cards").onclick = () => showMoreCards(2 * state.bench.length);

@@ -50,16 +50,19 @@ export function drafting(maxBytes, drafted) {
     edition++;
     list.replaceChildren();
     setText(problem, "");
-    $("#roles").hidden = !chooser.files.length;
+    Object.assign($("#roles"), { hidden: !chooser.files.length, open: true });
     if (chooser.files.length) guess();
   }
 
   $(".row", form).append(field("Table of results", chooser, "CSV or Excel"));
-  $("button", form).after(field("Offer only the table's rows", checkbox("pool")));
+  $("button", form).before(field("Offer only the table's rows", checkbox("pool")));
   chooser.addEventListener("change", chosen);
   onSubmit(form, async () => {
     const answer = await postWithTables("draft", { fields: typed(form) }, await chosenTables(form, maxBytes));
-    return () => drafted(answer);
+    return () => {
+      $("#roles").open = false;
+      drafted(answer);
+    };
   });
   return () => (form.reset(), chosen());
 }

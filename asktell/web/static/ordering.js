@@ -60,8 +60,9 @@ export function orderForm({ title, verb, key, stamp, send, cancel }) {
     const tile = el("div", { className: "sample", role: "group", ariaLabel: `Sample ${id}`, letter }, el("div", { className: "row" }, heading, open), about, wanted, el("div", { className: "row" }, choose, tie));
     tile.update = (sample) => {
       setChildren(heading, `#${id} `, quiet(sample.role));
+      if (open) open.hidden = Boolean(sample.role);
       const caution = sample.caution && el("p", { className: "caution" }, `Excluded: do not make this. ${sample.caution}`);
-      setChildren(about, caution, settingList(study.variables, sample.settings), quiet(sample.readings.join(", ")));
+      setChildren(about, caution, settingList(study.variables, sample.settings), quiet([...sample.readings, ...sample.labels].join(" · ")));
       if (!cancel) listWanted(wanted, sample, fields);
     };
     tile.draw = (groups) => {

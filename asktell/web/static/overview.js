@@ -50,12 +50,13 @@ function showScenarios({ study, scenarios }) {
   setChildren($("#scenarios tbody"), scenarios.map(line));
 }
 
-function showBest(study, { best, best_count: total, best_for: conditions, best_observed: observed, no_best: noBest, status }) {
+function showBest(study, { best, best_count: total, best_for: conditions, best_observed: observed, no_best: noBest, awaited_count: lacking, status }) {
   const points = best.map((point, rank) => bestPoint(study, status.noisy, point, rank));
   const found = study.optima > 1 && best.length && `${total} of ${study.optima} separate optima found.`;
   const single = observed && `Best single reading: ${observed.value} (#${observed.id}).`;
   const judged = study.scenario_count && best.length && `By the ${study.judge_by} of ${count(study.scenario_count)} scenarios.`;
-  const remarks = [judged, found, single].filter(Boolean).map((text) => el("p", { className: "quiet" }, text));
+  const unsettled = best.length && lacking && `A reading is still to come for ${lacking === 1 ? "1 result" : `${count(lacking)} results`}, which may change this.`;
+  const remarks = [judged, found, single, unsettled].filter(Boolean).map((text) => el("p", { className: "quiet" }, text));
   setText($("#best-title"), study.is_judged ? "The favourite" : study.objectives.length > 1 ? "A balanced point" : study.drift ? "Best for now" : status.noisy ? "Recommended" : "Best so far");
   setChildren($("#best-points"), conditions && el("p", { className: "quiet" }, `For ${conditions}`), points, remarks, noBest && el("p", {}, noBest));
 }
