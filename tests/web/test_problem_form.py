@@ -15,7 +15,7 @@ PROBLEMS = {
     "numbers": (
         {
             "t": Real(1 / 3, 1234.567, log=True, unit="°C", likely=(55, 65)),
-            "n": Integer(2, 8, step=2, likely=4),
+            "T": Integer(2, 8, step=2, likely=4),
             "rpm": Levels([0.1, 1.234, 1e6], likely=[1.234]),
             "damp": Real(-1e-9, 1e22, given=True),
         },

@@ -52,7 +52,7 @@ class FilledForm:
 
     def _row(self, kind: str, /, **fields: Any) -> str:
         self.rows.append(key := f"{kind}-{len(self.rows)}")
-        self._put(f"{key}.", **fields)
+        self._put(f"{key}.", **fields, filled_as=fields.get("name"))
         return f"{key}."
 
     def _put(self, prefix: str, /, **fields: Any) -> None:

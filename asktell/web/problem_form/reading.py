@@ -125,19 +125,24 @@ def _scenarios(form: Form, remarks: list[str]) -> dict[str, Any]:
 
 def _names(form: Form, keys: list[str]) -> dict[str, str]:
     names: dict[str, str] = {}
-    taken = {folded(form.text("objective"))}
+    first = form.text("objective")
+    taken = {folded(first)}
     # A constraint may bound an objective.
     unbounded = {form.text(f"{key}.name") for key in keys if key.startswith("objective")}
-    unbounded = (unbounded | {form.text("objective")}) - {""}
+    unbounded = (unbounded | {first}) - {""}
     # A further reading that has become something else keeps its row, with its unit.
     for key in sorted(keys, key=lambda key: key.startswith("reading")):
         field = f"{key}.name"
-        names[key] = name = form.text(field)
+        name = form.text(field)
+        # "T" beside "t" is likely a slip, unless the form was filled with it.
+        is_own = name == form.text(f"{key}.filled_as")
+        is_taken = name in (first, *names.values()) if is_own else folded(name) in taken
+        names[key] = name
         if key.startswith("constraint") and name in unbounded:
             unbounded.remove(name)
         elif not name:
             form.problems[field] = "A name is needed here."
-        elif folded(name) in taken and not key.startswith("reading"):
+        elif is_taken and not key.startswith("reading"):
             form.problems[field] = "This name is taken."
         taken.add(folded(name))
         try_out(form, field, variables={name: SOUND_RANGE})

@@ -16,6 +16,9 @@ const terms = () => el("div", { className: "row terms" });
 const lines = (name, rows) => el("textarea", { name, rows });
 const more = (...fields) => el("details", {}, el("summary", {}, "More"), el("div", { className: "row" }, fields.flat()));
 
+// Where a filled row has come from: its name then, and the header of its column in a table.
+const origin = (key) => [hidden(`${key}.filled_as`), hidden(`${key}.column`)];
+
 const scale = (prefix) => [
   field("Unit", textInput(`${prefix}unit`, { className: "short" })),
   field("Never below", numberInput(`${prefix}least`)),
@@ -29,7 +32,7 @@ export const ROWS = {
     field("Value to match", numberInput(`${key}.match`)),
     field("", numberInput(`${key}.target`, { placeholder: "never" })),
     more(scale(`${key}.`)),
-    hidden(`${key}.column`),
+    ...origin(key),
   ],
   variable: (key) => [
     field("Name", textInput(`${key}.name`)),
@@ -55,7 +58,7 @@ export const ROWS = {
       field("Given", checkbox(`${key}.given`), "(never chosen, such as the humidity)"),
       field("Fidelity", checkbox(`${key}.fidelity`), "(its highest or last value is the truth, and the others cost less)"),
     ),
-    hidden(`${key}.column`),
+    ...origin(key),
     hidden(`${key}.options`),
   ],
   constraint: (key) => [
@@ -64,9 +67,9 @@ export const ROWS = {
     only("bounded", field("At least", numberInput(`${key}.min`))),
     only("bounded", field("At most", numberInput(`${key}.max`))),
     only("bounded", more(scale(`${key}.`))),
-    hidden(`${key}.column`),
+    ...origin(key),
   ],
-  reading: (key) => [field("Name", textInput(`${key}.name`)), ...scale(`${key}.`), hidden(`${key}.column`)],
+  reading: (key) => [field("Name", textInput(`${key}.name`)), ...scale(`${key}.`), ...origin(key)],
   limit: (key) => [
     el("p", {}, "The sum of these variables, each times its factor:"),
     terms(),
