@@ -39,7 +39,10 @@ def shared_values(replay: Replay, names: Sequence[str], size: int) -> dict[str, 
     if not (shared := np.isin(encoding.free, columns)).any():
         return {}
     if problem.start is not None and not ledger.spent + len(ledger.pending):
-        return dict(zip(names, np.array(ledger.settings.x0)[columns].tolist(), strict=True))
+        # Without x0 the start is the centre of a hunch, which earlier results may overrule.
+        x0, centre = ledger.settings.x0, encoding.to_user_units(problem.start[None])[0]
+        if x0 is not None or not len(records.told()):
+            return dict(zip(names, np.array(x0 or centre)[columns].tolist(), strict=True))
     context = Context(problem, problem.budget.remaining)
     batches = Batches(context, shared)
     samples = batches.samples()

@@ -51,6 +51,15 @@ def test_a_hunch_that_excludes_nothing_changes_nothing():
     assert points(likely=(0, 1)) == points()
 
 
+@pytest.mark.parametrize("earlier", [0, 2])
+def test_a_first_batch_can_share_a_variable_that_has_a_hunch(earlier):
+    opt = Optimizer({"temp": Real(20, 120, likely=(55, 65)), "time": (1, 9)}, seed=1)
+    for at in range(earlier):
+        opt.add([30 + at, 2], at)
+    [shared] = {each.params["temp"] for each in opt.ask(2, same=["temp"])}
+    assert earlier or shared == pytest.approx(60)
+
+
 def test_a_hunch_follows_its_range_and_can_be_revised():
     opt = Optimizer({"a": Real(0, 10, likely=(1, 3))})
     opt.set_bounds("a", 2, 10)
