@@ -21,6 +21,7 @@ from asktell.problem.variables import Choice
 from asktell.results import judging, sentences, validating
 from asktell.results.findings import Effect, Importance, Prediction, Surface, Validation
 from asktell.results.influences import influences, sweep, swept, untested
+from asktell.results.quantities import quantity_of
 from asktell.results.region import Region, tries
 from asktell.state.beliefs import MAX_VARIABLES, MIN_DISTINCT_POINTS, Beliefs
 from asktell.state.evaluation import Optimum
@@ -58,6 +59,7 @@ class Explanation:
         if self.output not in names:
             hint = checks.suggestion(output, names)
             raise InvalidValue(f"There is no output {checks.shown(output)}. {hint}")
+        self.quantity = quantity_of(records, self.output)
         self._beliefs = beliefs = Beliefs(records, [self.output], with_stopped=True)
         known = np.isfinite(beliefs.readings[:, 0])
         self._xs, self._readings = beliefs.xs[known], beliefs.readings[known, 0]
@@ -266,7 +268,8 @@ class Explanation:
             return said + sentences.doubts(
                 {name: why for name, why in lacks.items() if why}, region
             )
-        said += sentences.findings(self.output, region, self.importance, self.effect, self._error)
+        subject = sentences.subject(self.output, self.quantity)
+        said += sentences.findings(subject, region, self.importance, self.effect, self._error)
         return said + sentences.doubts(self.importance.unknown, region)
 
     def plain(self) -> dict[str, Any]:

@@ -10,8 +10,11 @@ from typing import NamedTuple
 import numpy as np
 
 from asktell.arrays import Array
+from asktell.problem.constraints import MustBe
+from asktell.problem.phrases import bounds_text
 from asktell.results import judging
 from asktell.results.explanation import Explanation
+from asktell.results.quantities import quantity_of
 from asktell.search.methods.bayes.candidates import EXTRA_DESIGN_POINTS
 from asktell.search.roles import Role, role_of
 from asktell.state.designs import designs_of
@@ -19,6 +22,8 @@ from asktell.state.records import COMPLETED, PARTIAL, STOPPED, Records
 from asktell.state.standings import Standings
 
 SPREAD = "spreads the first experiments over the ranges"
+HUNCH = "one of the first experiments, which lean toward the likely settings"
+AWAITING = "the model's best guess, while readings are still to come"
 _BY_STAGE = {
     "start": "a starting point",
     "random": "a random point, to explore",
@@ -53,6 +58,8 @@ _BY_STAGE = {
 }
 # A prediction is near the best if it beats this share of the results.
 NEAR_BEST = 0.75
+# A bound on the time: the latest results whose chances are estimated.
+MAX_ESTIMATED = 2_000
 
 
 class Estimate(NamedTuple):
@@ -67,7 +74,8 @@ class Estimate(NamedTuple):
 class Forecast(NamedTuple):
     """`predictions` has each objective and constraint that the model can predict.
 
-    They are for the candidate's own scenario or level, and for its last step.
+    They are for the candidate's own scenario or level, and for its last step. That of a yes or no
+    is the chance of yes. A judged objective has none.
     """
 
     id: int
@@ -105,10 +113,21 @@ def _estimates(
     return estimates
 
 
+def _costs_to_beat(records: Records) -> Array:
+    """(results, objectives). No chance beats a single yes, so there they are the estimates."""
+    standings = Standings(records)
+    ids = standings.usable()
+    has_chance = any(quantity_of(records, name) == "chance" for name in records.goal.names)
+    if has_chance and len(ids) and standings.is_estimated:
+        return standings.estimates.at(ids[-MAX_ESTIMATED:])[0]
+    return designs_of(records).cost_table(ids)
+
+
 class _Reasons:
     def __init__(self, records: Records) -> None:
         self._records, self._goal = records, records.goal
-        self._costs = designs_of(records).cost_table(Standings(records).usable())
+        self._costs = _costs_to_beat(records)
+        self._has_hunch = any(each.likely for each in records.space.variables.values())
         has_value = np.isin(records.column("status"), (COMPLETED, PARTIAL, STOPPED))
         self._told_at = records.column("told_at")[has_value]
         self._design = len(records.space.chosen) + EXTRA_DESIGN_POINTS
@@ -119,15 +138,21 @@ class _Reasons:
             return _BY_STAGE.get(stage, f"chosen by the stage {stage!r}")
         known = (self._told_at <= self._records.column("asked_at")[id]).sum()
         if known < 3 or id < self._design:
-            return SPREAD
+            return HUNCH if self._has_hunch else SPREAD
         if not estimates.keys() >= set(self._goal.names):
             return "the model's best guess, while the results show no clear pattern"
-        for name, (low, high) in self._goal.constraints.items():
-            mean = estimates[name].mean if name in estimates else np.nan
+        for name, bounds in self._goal.constraints.items():
+            (low, high), mean = bounds, estimates[name].mean if name in estimates else np.nan
             if (low is not None and mean < low) or (high is not None and mean > high):
+                if isinstance(bounds, MustBe):
+                    return f"tests whether {name} is {bounds_text(bounds)} here, which is unlikely"
                 return f"tests the bound on {name}, which it is predicted to break"
         if not len(self._costs):
-            return "looks for settings that meet every bound"
+            return (
+                AWAITING
+                if self._records.all_awaited()
+                else "looks for settings that meet every bound"
+            )
         return self._promise([estimates[name] for name in self._goal.names])
 
     def _promise(self, estimates: list[Estimate]) -> str:
@@ -143,6 +168,7 @@ class _Reasons:
         )
         expected, several = self._goal.costs(mean[None])[0], self._goal.several
         aim = "offer a new trade-off" if several else "beat the best so far"
+        aim = "beat the favourite" if self._goal.judged else aim
         beaten_by = (self._costs <= expected).all(axis=1).mean()
         if not beaten_by:
             return f"predicted to {aim}"

@@ -4,6 +4,7 @@ The user's names are never changed. A column of ours whose name is taken gets an
 """
 
 import copy
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -11,8 +12,11 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from asktell.problem.variables import Choice
+from asktell.state.reading import Qualifier
 from asktell.state.records import EVALUATED, STATUSES, STOPPED, Records
 from asktell.state.standings import Standings
+
+_SIDES = "below", "above"
 
 
 def history_frame(records: Records, ids: NDArray[np.intp]) -> pd.DataFrame:
@@ -25,7 +29,7 @@ def history_frame(records: Records, ids: NDArray[np.intp]) -> pd.DataFrame:
             name += "_"
         columns[name] = column
 
-    objective = records.goal.objective
+    objective = goal.objective + "_score" * goal.judged
     while objective in taken:
         objective += "_"
     taken.add(objective)
@@ -64,6 +68,9 @@ def history_frame(records: Records, ids: NDArray[np.intp]) -> pd.DataFrame:
     for name in records.output_names:
         columns[name + "_" * (name in columns)] = records.readings(name, ids)
 
+    for name, column in _qualifier_columns(records, id_list):
+        add_ours(name, column)
+
     for name, labels in (("status", STATUSES), ("stage", tuple(records.stages))):
         add_ours(name, np.array(labels, dtype=object)[records.column(name)[ids]])
     if records.settings.steps:
@@ -89,3 +96,17 @@ def history_frame(records: Records, ids: NDArray[np.intp]) -> pd.DataFrame:
     add_ours("reason", [reading and reading.reason for reading in readings])
     add_ours("info", [copy.deepcopy(e.info) if e and e.info else None for e in readings])
     return pd.DataFrame(columns)
+
+
+def _qualifier_columns(records: Records, ids: list[int]) -> Iterator[tuple[str, Any]]:
+    """What the plain numbers leave out, for the readings that have any such thing to say."""
+    for name in [*records.goal.wanted, *records.output_names]:
+        has_errors, has_limits = records.has_kind([name], None), records.has_kind([name], *_SIDES)
+        if has_errors or has_limits:
+            told = [records.qualifiers.get(id, {}).get(name, Qualifier()) for id in ids]
+        if has_errors:
+            yield f"{name}_stderr", np.array([each.stderr for each in told], dtype=float)
+        if has_limits:
+            yield f"{name}_limit", [each.kind if each.kind in _SIDES else None for each in told]
+    if records.all_awaited():
+        yield "awaited", [", ".join(records.awaited(id)) or None for id in ids]

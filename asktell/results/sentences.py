@@ -1,17 +1,20 @@
 """An explanation in words: what each variable does, and the region for which that holds."""
 
 from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 
 from asktell.arrays import Array
 from asktell.problem import limits
-from asktell.problem.phrases import listed
+from asktell.problem.phrases import counted, listed
 from asktell.problem.settings import Settings
 from asktell.problem.space import Space
 from asktell.problem.variables import Choice, Variable
+from asktell.results.digits import chance_text
 from asktell.results.findings import Effect, Importance
 from asktell.results.influences import CLEAR_RATIO, NEVER_VARIED, TIED, untested
+from asktell.results.quantities import Quantity
 from asktell.results.region import Region
 
 MAX_DESCRIBED = 6
@@ -30,8 +33,30 @@ def percent(share: float) -> str:
     return f"{share:.0%}" if share > 0.005 else "under 1%"
 
 
+class Subject(NamedTuple):
+    """What the sentences are about, and how to write a value of it and a change in it."""
+
+    name: str
+    quantity: Quantity
+
+    def change(self, size: float) -> str:
+        if self.quantity == "chance":
+            return counted(max(round(100 * size), 1), "percentage point")
+        return short(size)
+
+    def values(self, one: float, other: float) -> tuple[str, str]:
+        if self.quantity == "chance":
+            return chance_text(one), chance_text(other)
+        return _numbers(one, other, short)
+
+
+def subject(output: str, quantity: Quantity) -> Subject:
+    names = {"score": f"the score for {output}", "chance": f"the chance that {output} is yes"}
+    return Subject(names.get(quantity, output), quantity)
+
+
 def findings(
-    output: str,
+    output: Subject,
     region: Region,
     importance: Importance,
     effect: Callable[[str], Effect],
@@ -43,8 +68,8 @@ def findings(
         _described(output, space.variables[name], importance, effect(name))
         for name in notable[:MAX_DESCRIBED]
     ]
-    if others := [f"{name} by {short(importance.size[name])}" for name in notable[MAX_DESCRIBED:]]:
-        sentences.append(f"These change {output} too: {listed(others)}.")
+    if others := [f"{n} by {output.change(importance.size[n])}" for n in notable[MAX_DESCRIBED:]]:
+        sentences.append(f"These change {output.name} too: {listed(others)}.")
     if sum(importance.main.values()) < MIN_ADDITIVE_SHARE * sum(importance.total.values()):
         sentences.append("The variables interact: the effect of one depends on the others.")
     sentences.append(importance.region)
@@ -55,7 +80,12 @@ def findings(
     ]
     if slight:
         sentences.append(f"Little or no effect shows of: {listed(slight)}.")
-        sentences.append(f"An effect of less than about {short(CLEAR_RATIO * error)} may not show.")
+        least = f"An effect of less than about {short(CLEAR_RATIO * error)}"
+        # The error of a model of verdicts is no size on the scale of a score or a chance.
+        least = least if output.quantity == "reading" else "A small effect"
+        sentences.append(f"{least} may not show.")
+    if notable and output.quantity == "score":
+        sentences.append("The score is a model's: 0 is the average sample, and higher is better.")
     return sentences
 
 
@@ -129,10 +159,10 @@ def _span(region: Region, column: int) -> str:
     return f"{f'at {low}' if low == high else f'from {low} to {high}'} {variable.unit}".rstrip()
 
 
-def _described(output: str, variable: Variable, importance: Importance, effect: Effect) -> str:
+def _described(output: Subject, variable: Variable, importance: Importance, effect: Effect) -> str:
     name = effect.variable
     opening = f"{name} accounts for {percent(importance[name])} of the variation"
-    size = f"It changes {output} by about {short(importance.size[name])}."
+    size = f"It changes {output.name} by about {output.change(importance.size[name])}."
     if importance.main[name] < 0.2 * importance.total[name]:
         return f"{opening}, mostly together with other variables. {size}"
     if effect.extremes is None:
@@ -140,11 +170,9 @@ def _described(output: str, variable: Variable, importance: Importance, effect: 
     settings = [effect.settings[at] for at in effect.extremes]
     if not isinstance(variable, Choice):
         settings = [f"{each} {variable.unit}".rstrip() for each in _numbers(*settings)]
-    least, most = _numbers(
-        effect.average[effect.extremes[0]], effect.average[effect.extremes[1]], short
-    )
+    least, most = output.values(*(effect.average[at] for at in effect.extremes))
     ends = f"from {least} at {settings[0]} to {most} at {settings[1]}"
-    return f"{opening}. On average, {output} goes {ends}."
+    return f"{opening}. On average, {output.name} goes {ends}."
 
 
 def _numbers(

@@ -92,6 +92,7 @@ def test_the_frame_agrees_with_the_history():
             assert math.isclose(row.pop(name).timestamp(), getattr(each, name), rel_tol=1e-12)
         same = ("id", "status", "stage", "feasible", "in_range", "worker", "reason")
         expected = {name: getattr(each, name) for name in same} | each.params | each.constraints
+        expected["awaited"] = "imp" if each.id == moved.id else None
         assert row == expected | {"yield": each.value, "info": each.info or None}
 
 

@@ -216,7 +216,9 @@ def test_what_is_missing_is_said(lab):
     assert lab.levels == []
     assert "needs two variables" in words(added([1]).plot("projections"))
     assert "Every evaluation failed" in words(added([math.nan]).plot())
-    assert "Every result is infeasible" in words(added([1], constraints={"c": (0, 1)}).plot())
+    bounded = {"constraints": {"c": (0, 1)}}
+    assert "Every result is infeasible" in words(added([{"value": 1, "c": 2}], **bounded).plot())
+    assert "Some readings are still to come" in words(added([1], **bounded).plot())
 
 
 @pytest.mark.slow

@@ -10,6 +10,7 @@ from asktell.errors import InvalidValue
 from asktell.problem.space import Space
 from asktell.results.explanation import Explanation
 from asktell.results.plots.canvas import NARROW_INCHES, caption, notice, panels
+from asktell.results.plots.labels import estimate_label
 from asktell.results.plots.modelled import extent, positions, trust
 from asktell.results.plots.points import PlottedResults, mark_best, scatter
 from asktell.results.plots.scales import LARGEST, Scale, chosen_columns, variable_scale
@@ -50,7 +51,7 @@ def draw(records: Records, explanation: Explanation, width: float, variables: An
         figure, grid = panels(2, 1, (width, 8.5))
     else:
         figure, grid = panels(1, 2, (min(10, width), 5))
-    label = points.value_scale.label
+    label = estimate_label(records, explanation.output)
     colours = "viridis_r" if points.objective.sense == "min" else "viridis"
     layers = (surface.mean, colours, label), (surface.std, "Greys", "its standard deviation")
     is_smooth = min(len(x), len(y)) > 2 and not any(space.variables[n].listed for n in names)

@@ -13,7 +13,7 @@ from asktell.results.plots.labels import output_label
 from asktell.results.plots.points import best_label
 from asktell.results.plots.scales import LARGEST, LARGEST_ON_LOG, Scale, value_scale
 from asktell.state.evaluation import Optimum
-from asktell.state.records import COMPLETED, FAILED, PENDING, STOPPED, Records
+from asktell.state.records import COMPLETED, FAILED, PARTIAL, PENDING, STOPPED, Records
 
 # By status, from the bottom up: the label, the colour, the mark at its end, and the most drawn.
 STYLES = {
@@ -32,7 +32,7 @@ def draw(records: Records, best: Optimum | None, width: float) -> Figure:
     if not (steps := records.settings.steps):
         return notice("This run has no curves. One that is created with steps has.", width)
     statuses, leader = records.column("status"), [] if best is None else [best.id]
-    groups = {}
+    statuses, groups = np.where(statuses == PARTIAL, COMPLETED, statuses), {}
     for status, (*_, most) in STYLES.items():
         ids = np.flatnonzero(statuses == status)
         groups[status] = _curves(records, _spread(ids[~np.isin(ids, leader)], most))

@@ -8,6 +8,7 @@ from matplotlib.figure import Figure
 from asktell.arrays import Array
 from asktell.results.explanation import Explanation
 from asktell.results.plots.canvas import BLUE, GREY, ORANGE, caption, notice, wrapped_panels
+from asktell.results.plots.labels import estimate_label
 from asktell.results.plots.modelled import extent, positions, trust
 from asktell.results.plots.points import PlottedResults, uncovered
 from asktell.results.plots.scales import LARGEST, chosen_columns, spanning, variable_scale
@@ -24,7 +25,8 @@ def draw(records: Records, explanation: Explanation, width: float, variables: An
     curves = [np.clip([e.mean, e.low, e.high, e.average], -LARGEST, LARGEST) for e in effects]
     if all(np.isnan(each).all() for each in curves):
         return notice(f"No effect can be shown yet.\n{explanation.extent}", width)
-    up = spanning(points.value_scale.label, *curves)
+    whole_range = [0.0, 1.0] * (explanation.quantity == "chance")
+    up = spanning(estimate_label(records, explanation.output), *curves, whole_range)
     figure, grid = wrapped_panels(len(columns), 4, (2.6, 2.3), width, sharey=True)
     for axes, column, effect, curve in zip(grid, columns, effects, curves, strict=True):
         variable, (mean, low, high, average) = space.variables[effect.variable], curve

@@ -20,8 +20,8 @@ from asktell.results.plots.canvas import (
     panels,
     wrapped_panels,
 )
-from asktell.results.plots.labels import output_label
-from asktell.results.plots.points import PlottedResults, mark_best, scatter
+from asktell.results.plots.labels import estimate_label
+from asktell.results.plots.points import INCOMPLETE, PlottedResults, mark_best, scatter
 from asktell.results.plots.scales import LARGEST, spanning, value_scale
 from asktell.state.designs import designs_of
 from asktell.state.evaluation import Optimum
@@ -51,6 +51,8 @@ def draw(records: Records, best: Optimum | None, width: float) -> Figure:
         front = np.column_stack([designs_of(records).readings(name, ids) for name in goal.names])
     front, balanced = front.clip(-LARGEST, LARGEST), standings.balanced_row()
     remarks = ["Their values are estimates."] if standings.is_estimated else []
+    if waiting := int(points.incomplete.sum()):
+        remarks.append(f"Not yet in it: {counted(waiting, 'result')} with readings still to come.")
     if len(goal.names) <= MAX_PAIRED_OBJECTIVES:
         figure = _pairs(records, points, ids, front, balanced, width)
     else:
@@ -64,7 +66,7 @@ def draw(records: Records, best: Optimum | None, width: float) -> Figure:
 
 def _label(records: Records, objective: Objective) -> str:
     aim = f"{objective.sense}imized" if objective.match is None else f"aim {objective.match:g}"
-    return f"{output_label(records, objective.name, 20)}, {aim}"
+    return f"{estimate_label(records, objective.name, 20)}, {aim}"
 
 
 def _pairs(
@@ -77,8 +79,10 @@ def _pairs(
 ) -> Figure:
     objectives = records.goal.objectives
     values = np.column_stack([points.readings(each.name) for each in objectives])
+    is_known = ~np.isnan(values) & ~points.failed[:, None]
+    qualifiers = [points.qualifiers_of(each.name) for each in objectives]
     scales = [
-        value_scale(_label(records, each), values[~points.failed, at], each, keep=front[:, at])
+        value_scale(_label(records, each), values[is_known[:, at], at], each, keep=front[:, at])
         for at, each in enumerate(objectives)
     ]
     pairs = list(combinations(range(len(objectives)), 2))
@@ -89,9 +93,15 @@ def _pairs(
         both[1].apply(axes, "y", ID_MARGIN)
         x, y = (values[:, at].clip(scales[at].low, scales[at].high) for at in (a, b))
         is_inside = (x == values[:, a]) & (y == values[:, b])
+        is_open = points.usable | points.incomplete
+        qualifiers[a].draw(axes, x, y, is_open, "x")
+        qualifiers[b].draw(axes, x, y, is_open, "y")
+        is_plain = (qualifiers[a].sides == 0) & (qualifiers[b].sides == 0)
+        waits = points.incomplete & is_plain
+        scatter(axes, both, x[waits], y[waits], label="incomplete", **INCOMPLETE)
         for chosen, label, colour, marker in [
             (points.unusable, points.why_unusable, GREY, "x"),
-            (points.usable & is_inside, "result", BLUE, "o"),
+            (points.usable & is_inside & is_plain, "result", BLUE, "o"),
             (points.usable & ~is_inside, "beyond the scale", BLUE, "^"),
         ]:
             style: dict[str, Any] = {

@@ -6,7 +6,7 @@ from matplotlib.figure import Figure
 from asktell.results.explanation import Explanation
 from asktell.results.findings import Importance
 from asktell.results.plots.canvas import BLUE, NARROW_INCHES, caption, panels
-from asktell.results.plots.labels import output_label, variable_labels
+from asktell.results.plots.labels import estimate_label, variable_labels
 from asktell.results.plots.modelled import extent, trust
 from asktell.results.sentences import percent
 from asktell.state.records import Records
@@ -32,7 +32,7 @@ def draw(records: Records, explanation: Explanation, width: float) -> Figure:
     axes.spines["bottom"].set_visible(False)
     axes.invert_yaxis()
     more = [f"The first {MAX_ROWS} of {len(found)} variables."] * (len(found) > MAX_ROWS)
-    title = f"Shares of the variation in {output_label(records, explanation.output)}"
+    title = f"Shares of the variation in {estimate_label(records, explanation.output)}"
     caption(figure, title, [trust(explanation), extent(explanation, records.space), *more])
     return figure
 

@@ -6,6 +6,7 @@ from itertools import takewhile
 
 from asktell.problem.space import Space
 from asktell.results.plots import fonts
+from asktell.results.quantities import quantity_of
 from asktell.state.records import Records
 
 
@@ -49,7 +50,15 @@ def output_label(records: Records, name: str, longest: int = 32) -> str:
     if goal.specifications_only and name == goal.objective:
         return "least margin"
     label = distinct(names, longest, "reading")[names.index(name)]
+    if (quantity := quantity_of(records, name)) != "reading":
+        return label + " score" * (quantity == "score")
     return _with_unit(label, records.settings.units.get(name, ""))
+
+
+def estimate_label(records: Records, name: str, longest: int = 32) -> str:
+    """For what a model says of an output."""
+    label = output_label(records, name, longest)
+    return f"chance that {label} is yes" if quantity_of(records, name) == "chance" else label
 
 
 def _with_unit(label: str, unit: str) -> str:

@@ -10,16 +10,19 @@ import numpy as np
 from matplotlib.axes import Axes
 from numpy.typing import NDArray
 
-from asktell.arrays import Array, Indices
+from asktell.arrays import Array, Indices, Mask
 from asktell.errors import InvalidValue
 from asktell.problem import checks
+from asktell.problem.constraints import MustBe
 from asktell.problem.objectives import Objective
-from asktell.results.plots.canvas import BLUE, GREY, NO_RESULTS, RED
+from asktell.results.plots.canvas import BLUE, GREY, NO_RESULTS, RED, SKY
 from asktell.results.plots.labels import output_label, plain
-from asktell.results.plots.scales import Scale, value_scale
+from asktell.results.plots.qualifiers import PlottedQualifiers
+from asktell.results.plots.scales import Scale, value_scale, yes_or_no
+from asktell.results.quantities import quantity_of
 from asktell.state.designs import Designs, designs_of
 from asktell.state.evaluation import ADDED_STAGE, Optimum
-from asktell.state.records import COMPLETED, EVALUATED, FAILED, STOPPED, Records
+from asktell.state.records import COMPLETED, EVALUATED, FAILED, PARTIAL, STOPPED, Records
 from asktell.state.standings import Standings
 
 # Cells to an inch of panel. One is about as wide as the smallest mark.
@@ -27,13 +30,15 @@ CELLS_PER_INCH = 40
 # The most marks that are all drawn, and that stay vectors in an SVG or PDF file.
 MAX_VECTOR_MARKS = 2_000
 HOLLOW: dict[str, Any] = {"facecolors": "none", "edgecolors": GREY, "linewidths": 0.7}
+INCOMPLETE: dict[str, Any] = {"facecolors": "white", "edgecolors": BLUE, "linewidths": 0.9}
 
 
 class PlottedResults:
-    """The failures and the results that have the output, in order of id, as all arrays are.
+    """The failures and the results that have or await the output. All arrays are in order of id.
 
     The output is the first objective unless it is named. One that is no objective ranks as if it
-    were minimized.
+    were minimized. Each result is `failed`, `usable`, `unusable`, or `incomplete`: that is, it
+    awaits a reading, and nothing known so far rules it out. One that `lacks` awaits the output.
 
     With scenarios or a fidelity a result is a whole design, in the order of `last_ids`, which are
     those of their last evaluations. `partial_ids` are those that cannot be the best by themselves.
@@ -46,28 +51,36 @@ class PlottedResults:
         statuses = records.column("status")
         ids, last_ids = _results(records, self._designs)
         values = self._readings(self.objective.name, ids)
-        is_shown = (statuses[ids] == FAILED) | ~np.isnan(values)
+        awaited, self.quantity = records.all_awaited(), quantity_of(records, self.objective.name)
+        lacks = self._among(ids, awaited.get(self.objective.name, [])) & np.isnan(values)
+        is_shown = (statuses[ids] == FAILED) | ~np.isnan(values) | lacks
+        self.lacks = lacks[is_shown]
         self.ids, self.last_ids = ids[is_shown], last_ids[is_shown]
         self.partial_ids, self.partial_values = _partial(records, self.objective.name, self.ids)
         self.values: Array = values[is_shown]
-        self._bad_edge = 0.015 if self.objective.sense == "max" else 0.985
+        self._bad_edge = 0.015 if self.objective.is_maximized else 0.985
         self.costs: Array = self.objective.cost(self.values)
         self.failed = statuses[self.ids] == FAILED
-        self.usable = np.isin(self.ids, self._designs.usable(), kind="table")
-        self.unusable = ~(self.usable | self.failed)
+        self.usable = np.isin(self.ids, self._designs.usable(), kind="table") & ~self.lacks
         self._all_x: Array = records.all_x()
+        waiting = [id for name in records.goal.wanted for id in awaited.get(name, ())]
+        self.incomplete = self._still_open(self._among(self.ids, waiting)) | self.lacks
+        self.unusable = ~(self.usable | self.failed | self.incomplete)
+        self.qualifiers = self.qualifiers_of(self.objective.name)
         strayed = not records.space.contains(self._all_x[self.ids[self.unusable]]).all()
         self.why_unusable = "infeasible or out of range" if strayed else "infeasible"
         # Where the best value so far changes. Results with another given choice do not count.
         standings = Standings(records)
         self.is_estimated = standings.is_estimated
         costs = np.where(np.isin(self.ids, standings.usable(), kind="table"), self.costs, np.inf)
+        costs[self.lacks] = np.inf
         self.new_bests = np.flatnonzero(costs < np.minimum.accumulate(np.r_[np.inf, costs])[:-1])
-        self.value_scale = value_scale(
-            output_label(records, self.objective.name),
-            np.r_[self.values[~self.failed], self.partial_values[~np.isnan(self.partial_values)]],
-            self.objective,
-            keep=self.values[self.new_bests[-1:]],
+        label = output_label(records, self.objective.name)
+        known = np.r_[self.values[~self.failed], self.partial_values]
+        self.value_scale = (
+            yes_or_no(label)
+            if self.quantity == "chance"
+            else value_scale(label, known[~np.isnan(known)], self.objective, self._kept())
         )
 
     def __len__(self) -> int:
@@ -91,8 +104,14 @@ class PlottedResults:
         return "low fidelity" if space.fidelity else "one scenario" if space.context else "stopped"
 
     @property
+    def why_lacking(self) -> str:
+        return "not judged yet" if self.quantity == "score" else "not measured yet"
+
+    @property
     def result_label(self) -> str:
         settings = self._records.settings
+        if self.quantity == "score":
+            return "sample"
         return f"{settings.judge_by} of all" if settings.scenarios else "result"
 
     @property
@@ -100,6 +119,11 @@ class PlottedResults:
         """Why there is no best point, if there is none."""
         if self.usable.any():
             return []
+        if self.incomplete.any():
+            is_unranked = self._records.goal.judged and not self._records.rankings
+            return [
+                "No sample is ranked yet." if is_unranked else "Some readings are still to come."
+            ]
         if self.failed.all() and len(self.partial_ids):
             space = self._records.space
             how = "at the true fidelity" if space.fidelity else "in all scenarios"
@@ -133,13 +157,40 @@ class PlottedResults:
         """Another output of the same results."""
         return self._readings(name, self.ids)
 
+    def qualifiers_of(self, name: str) -> PlottedQualifiers:
+        return PlottedQualifiers.of(self._designs, name, self.ids)
+
     def settings(self, column: int, ids: Indices | None = None) -> Array:
         settings: Array = self._all_x[:, column].take(self.ids if ids is None else ids)
         return settings
 
     def tried(self, column: int) -> Array:
         """The settings of all that have a reading."""
-        return self.settings(column, np.union1d(self.ids[~self.failed], self.partial_ids))
+        ids = self.ids[~(self.failed | self.lacks)]
+        return self.settings(column, np.union1d(ids, self.partial_ids))
+
+    def _among(self, ids: Indices, chosen: list[int]) -> Mask:
+        """Which results are chosen. A design is, if one of its evaluations is."""
+        if chosen and isinstance(designs := self._designs, Designs):
+            members = set(chosen)
+            chosen = [id for id, each in designs.members.items() if not members.isdisjoint(each)]
+        return np.isin(ids, chosen)
+
+    def _still_open(self, awaits: Mask) -> Mask:
+        """Those that await a reading, and so far break no constraint, limit or range."""
+        awaits = awaits & ~self.failed & ~self.usable
+        if len(ids := self.ids[awaits]):
+            excesses = self._designs.excess_table(ids)
+            is_broken = ((excesses > 0) & np.isfinite(excesses)).any(axis=1)
+            is_allowed = np.array([self._designs.is_allowed(id) for id in ids.tolist()], dtype=bool)
+            awaits[awaits] = ~is_broken & is_allowed & self._designs.in_range()[ids]
+        return np.asarray(awaits)
+
+    def _kept(self) -> Array:
+        """What the scale must hold: the best value, with its error bar."""
+        leading = self.new_bests[-1:]
+        values, errors = self.values[leading], np.nan_to_num(self.qualifiers.errors[leading])
+        return np.concatenate([values, values + errors, values - errors])
 
     def _readings(self, name: str, ids: Indices) -> Array:
         values, is_known = np.full(len(ids), np.nan), ids < self._designs.count
@@ -158,9 +209,13 @@ class PlottedResults:
         heights = self.partial_values.clip(up.low, up.high)
         scatter(axes, (across, up), partial, heights, label=self.why_partial, **HOLLOW)
         above, below = self.usable & (values > up.high), self.usable & (values < up.low)
+        is_open = self.usable | self.incomplete
+        self.qualifiers.draw(axes, positions, values.clip(up.low, up.high), is_open)
+        is_plain = ~above & ~below & (self.qualifiers.sides == 0)
         layers: list[tuple[NDArray[np.bool_], str, dict[str, Any]]] = [
             (self.unusable, self.why_unusable, {"color": GREY, "marker": "x", "linewidths": 0.8}),
-            (self.usable & ~above & ~below, self.result_label, {"color": BLUE, "alpha": 0.55}),
+            (self.usable & is_plain, self.result_label, {"color": BLUE, "alpha": 0.55}),
+            (self.incomplete & is_plain, "incomplete", INCOMPLETE),
             (above, "above the scale", {"color": BLUE, "marker": "^"}),
             (below, "below the scale", {"color": BLUE, "marker": "v"}),
         ]
@@ -180,7 +235,11 @@ class PlottedResults:
                 axes.plot(
                     ticks, edge, "|", color=colour, mew=1.5, transform=along_edge, label=label
                 )
-        if self.failed.all() and is_stopped.all():
+        if len(places := positions[self.lacks & ~np.isnan(positions)]):  # It may be at any height.
+            places = places[uncovered(axes, across.share(places), np.zeros(len(places)))]
+            style = {"lw": 0.9, "transform": along_edge, "zorder": 0, "label": self.why_lacking}
+            axes.vlines(places, 0, 1, SKY, "dotted", **style)
+        if (self.failed | self.lacks).all() and is_stopped.all():
             axes.set_yticks([])
 
 
@@ -200,7 +259,7 @@ def _partial(records: Records, output: str, whole: Indices) -> tuple[Indices, Ar
     if not records.space.context:
         ids = np.flatnonzero(statuses == STOPPED)
         return ids, np.full(len(ids), np.nan)
-    ids = np.flatnonzero(statuses == COMPLETED)
+    ids = np.flatnonzero((statuses == COMPLETED) | (statuses == PARTIAL))
     ids = np.setdiff1d(ids, whole) if records.space.fidelity else ids
     values = records.readings(output, ids)
     return ids[~np.isnan(values)], values[~np.isnan(values)]
@@ -228,10 +287,14 @@ def _objective(records: Records, output: Any) -> Objective:
     if name not in known:
         hint = checks.suggestion(name, known)
         raise InvalidValue(f"There is no output {checks.shown(name)}. {hint}")
-    return next((each for each in goal.objectives if each.name == name), Objective(name))
+    must_pass = isinstance(bounds := goal.constraints.get(name), MustBe) and bounds.wanted
+    other = Objective(name, "max" if must_pass else "min")
+    return next((each for each in goal.objectives if each.name == name), other)
 
 
 def best_label(records: Records) -> str:
+    if records.goal.judged:
+        return "favourite"
     return (
         "balanced"
         if records.goal.several

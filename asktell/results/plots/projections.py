@@ -21,7 +21,14 @@ from asktell.problem import checks
 from asktell.results.plots import canvas
 from asktell.results.plots.canvas import GREY, RED, notice
 from asktell.results.plots.labels import plain, variable_labels
-from asktell.results.plots.points import HOLLOW, PlottedResults, best_label, mark_best, scatter
+from asktell.results.plots.points import (
+    HOLLOW,
+    INCOMPLETE,
+    PlottedResults,
+    best_label,
+    mark_best,
+    scatter,
+)
 from asktell.results.plots.scales import Scale, chosen_columns, variable_scale
 from asktell.search.context import NO_LINE
 from asktell.state.evaluation import Optimum
@@ -57,6 +64,7 @@ class Layer(NamedTuple):
     usable: Array
     shades: Array
     unusable: Array
+    incomplete: Array
     failed: Array
     line_ends: tuple[Array, Array]
     stack: Array
@@ -112,7 +120,12 @@ def draw(
         if level is not None:
             heading = f"T = {level:g}: {chosen.sum():,} points"
             grid[row * len(planes)].set_title(heading, loc="left", fontsize="medium")
-    if len(ranked):
+    if points.quantity == "chance":
+        good, bad = ("yes", "no") if points.objective.is_maximized else ("no", "yes")
+        remarks.append(
+            f"Where {points.value_scale.label} is {good} it is yellow, and {bad} purple."
+        )
+    elif len(ranked):
         order = np.argsort(points.costs[points.usable])
         _colour_bar(figure, grid, points.shown_costs[points.usable][order], points.cost_label)
     title = "Where the search went" + ("" if stage is None else f" in the stage {plain(stage)}")
@@ -198,12 +211,15 @@ def _layer(
     usable = usable[np.argsort(-points.costs[usable])]
     # Colours go by rank: by value, a few poor points would leave all the others one colour.
     shades = 1 - np.searchsorted(ranked, points.costs[usable]) / max(len(ranked) - 1, 1)
+    if points.quantity == "chance":
+        shades = (points.values[usable] == points.objective.is_maximized).astype(float)
     merges = [merge for merge in records.merges if np.float32(merge.temperature) == level]
     stack = np.array(merges[-1].points if merges else [], float).reshape(-1, len(records.space))
     return Layer(
         x[usable],
         shades,
         x[chosen & points.unusable],
+        x[chosen & points.incomplete],
         x[chosen & points.failed],
         _line_ends(records.column("line")[points.ids[chosen]], x[chosen]),
         stack[:, columns],
@@ -238,6 +254,7 @@ def _draw_plane(
     mark(partial, label=points.why_partial, **HOLLOW)
     mark(layer.failed, color=RED, marker="+", linewidths=0.7, label="failed")
     mark(layer.unusable, color=GREY, marker="x", linewidths=0.7, label=points.why_unusable)
+    mark(layer.incomplete, label="incomplete", **INCOMPLETE)
     mark(layer.usable, layer.shades, cmap=COLOURS, vmin=0, vmax=1)
     ends = [np.column_stack([across.of(end), up.of(end)]) for end in layer.line_ends]
     if len(ends[0]):

@@ -119,6 +119,11 @@ def spanning(label: str, *values: Any) -> Scale:
     return _bounded(label, np.nanmin(known), np.nanmax(known))
 
 
+def yes_or_no(label: str) -> Scale:
+    """A chance has its place on it too, between the two."""
+    return Scale(label, 0, 1, choices=("no", "yes"))
+
+
 def value_scale(label: str, values: Array, objective: Objective, keep: Array) -> Scale:
     """A scale for values in the order of the run. Only bad outliers not in `keep` fall outside."""
     if not len(values):

@@ -7,7 +7,8 @@ from asktell.results import scenarios
 from asktell.results.plots.canvas import BLUE, NARROW_INCHES, ORANGE, RED, caption, notice, panels
 from asktell.results.plots.labels import distinct, output_label
 from asktell.results.plots.points import PlottedResults, best_label
-from asktell.results.plots.scales import LARGEST, spanning
+from asktell.results.plots.scales import LARGEST, spanning, yes_or_no
+from asktell.results.quantities import quantity_of
 from asktell.state.evaluation import Optimum
 from asktell.state.records import Records
 
@@ -46,8 +47,11 @@ def draw(records: Records, best: Optimum | None, width: float) -> Figure:
         if aims and records.settings.judge_by == "mean":
             lines.append((best.values[name] or 0.0, "mean", "black"))
         scale = spanning(output_label(records, name, 24), values, [at for at, _, _ in lines])
+        if quantity_of(records, name) == "chance":
+            scale, lines = yes_or_no(scale.label), [each for each in lines if each[1] != "bound"]
         scale.apply(axes, "x", 0.08)
-        axes.locator_params(axis="x", nbins=4)
+        if not scale.choices:
+            axes.locator_params(axis="x", nbins=4)
         axes.grid(axis="y", color="#e3e3e3")
         for at, label, colour in lines:
             axes.axvline(at, color=colour, lw=1, ls="--", label=label)

@@ -2,7 +2,7 @@
 
 A stage gains whenever one of its results beats all that were asked before it. The first result
 gains nothing, since there was nothing to beat. With several objectives, its gain is its points on
-the front.
+the front, and with one that is yes or no, its results that are as wanted.
 """
 
 from typing import Any
@@ -46,6 +46,11 @@ def draw(records: Records, best: Optimum | None, width: float) -> Figure:
         front = np.isin(points.ids, Standings(records).front()[0])
         table = np.array([spent, np.bincount(stages[front], minlength=count)])
         columns.append(("points of the front", ORANGE, "{:,.0f}"))
+    elif points.quantity == "chance":
+        is_wanted = points.usable & (points.values == points.objective.is_maximized)
+        table = np.array([spent, np.bincount(stages[is_wanted], minlength=count)])
+        word = "yes" if points.objective.is_maximized else "no"
+        columns.append((f"{points.value_scale.label}: {word}", ORANGE, "{:,.0f}"))
     else:
         scale, gainers = points.value_scale, stages[points.new_bests[1:]]
         bests = scale.transformed(points.shown_costs[points.new_bests].clip(-LARGEST, LARGEST))

@@ -13,10 +13,10 @@ from matplotlib.ticker import PercentFormatter
 from numpy.typing import NDArray
 
 from asktell.arrays import Array
-from asktell.results.plots.canvas import BLUE, GREY, RED, SKY, caption, notice, panels
+from asktell.results.plots.canvas import BLUE, GREEN, GREY, RED, SKY, caption, notice, panels
 from asktell.results.plots.labels import distinct
 from asktell.state.evaluation import ADDED_STAGE, Optimum
-from asktell.state.records import COMPLETED, FAILED, PENDING, STOPPED, Records
+from asktell.state.records import COMPLETED, FAILED, PARTIAL, PENDING, STOPPED, Records
 
 MAX_ROWS = 32
 # The most evaluations that get a bar each. More would be under a pixel, so time is shaded.
@@ -25,6 +25,7 @@ SLICES = 400
 UNITS = {"days": 86_400.0, "hours": 3_600.0, "minutes": 60.0, "seconds": 1.0, "milliseconds": 1e-3}
 STYLES = {
     COMPLETED: ("completed", BLUE),
+    PARTIAL: ("incomplete", GREEN),
     STOPPED: ("stopped", SKY),
     FAILED: ("failed", RED),
     PENDING: ("pending", GREY),
