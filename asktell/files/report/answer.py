@@ -8,6 +8,7 @@ from asktell.files.report.columns import MAX_NAMES, in_parts
 from asktell.files.report.markup import Column, Html, bullets, paragraph, table, tag
 from asktell.files.report.run import ReportedRun
 from asktell.problem.phrases import counted, listed
+from asktell.problem.variables.numbers import Numeric
 from asktell.results.digits import with_error
 from asktell.results.fit import interval_text
 from asktell.state.evaluation import Optimum
@@ -124,7 +125,8 @@ def _at_the_edge(run: ReportedRun, best: Optimum) -> str:
     ends = [
         f"{name} ({'lowest' if best.params[name] == each.low else 'highest'})"
         for name, each in run.now.space.declared.items()
-        if not (each.listed or each.given or each.fidelity or each.low == each.high)
+        if isinstance(each, Numeric)
+        and not (each.listed or each.given or each.fidelity or each.low == each.high)
         and best.params.get(name) in (each.low, each.high)
     ]
     return f"At an end of the allowed range: {listed(ends)}." if ends else ""

@@ -1,5 +1,6 @@
 """How far the answer can be trusted: its error, the model's, and what is still to come."""
 
+import re
 from collections import Counter
 from collections.abc import Iterator
 
@@ -20,6 +21,8 @@ _COUNTS = {
     "retracted": "withdrawn",
     "pending": "not yet done",
 }
+# What the run's message says of awaited readings, which have rows of their own here.
+_STILL_OUT = re.compile(r""" (['"])(?:(?!\1).)*\1 is still to be (measured|judged) for [^.]*\.""")
 _R2 = "R² is 1 for perfect predictions, and 0 for ones that are no better than the average."
 
 
@@ -30,7 +33,10 @@ def section(run: ReportedRun) -> Iterator[Html]:
 
 def _rows(run: ReportedRun) -> Iterator[tuple[str, str]]:
     if best := run.best:
-        yield "The answer", _record(run, best) if run.goal.judged else _error(run, best)
+        yield (
+            "Its error" if not run.goal.judged else "Its record",
+            _record(run, best) if run.goal.judged else _error(run, best),
+        )
     yield "Evidence", _evidence(run)
     messages = [each.validation.message for each in explained(run)]
     yield from (("Predictions", message) for message in messages)
@@ -42,9 +48,9 @@ def _rows(run: ReportedRun) -> Iterator[tuple[str, str]]:
         effect = " This may change the answer." * bool(best and name in run.goal.wanted)
         how = "judged" if is_judged else "measured"
         yield "Still to come", f"{name} is yet to be {how} for {which}.{effect}"
-    yield "Going on", run.status["outlook"]["message"]
+    yield "Outlook", run.status["outlook"]["message"]
     if best:  # Otherwise it stands in place of the answer.
-        yield "State", run.status["message"]
+        yield "State", _STILL_OUT.sub("", run.status["message"])
 
 
 def _error(run: ReportedRun, best: Optimum) -> str:
@@ -57,7 +63,7 @@ def _error(run: ReportedRun, best: Optimum) -> str:
         )
     if best.stderr is not None:
         said = (
-            f"Its {name} is an estimate from all results, {best.count:,} of them at these "
+            f"The value is an estimate from all results, {best.count or 'none'} of them at these "
             "settings. The number after ± is its standard error"
         )
         if now.is_pass_fail(goal.objective):
@@ -115,10 +121,12 @@ def _evidence(run: ReportedRun) -> str:
     parts = ", ".join(f"{count:,} {word}" for word, count in counts.items())
     said = counted(sum(counts.values()), run.noun) + (f": {parts}." if parts else ".")
     if added := status["added"]:
-        said += f" {added:,} came from earlier or other work."
+        said += (
+            f" {'All' if added == run.now.count else f'{added:,}'} came from earlier or other work."
+        )
     if run.goal.judged:
         said += f" They were compared in {counted(status['rankings'], 'ranking')}."
     if status["budget"] is not None or run.settings.budget_in:
-        unit = run.settings.budget_in or f"{run.noun}s"
+        unit = run.settings.budget_in or "whole " * bool(run.settings.steps) + f"{run.noun}s"
         said += f" Spent: {spent_text(status['spent'], status['budget'], unit)}."
     return said

@@ -8,7 +8,7 @@ from asktell.files.report.markup import Column, Html, paragraph, table
 MAX_NAMES = 100
 # In characters of a table's print: a page's width, the gap between two columns, and the width at
 # which a text is broken into lines.
-PAGE, GAP, BROKEN = 118, 2, 18
+PAGE, GAP, BROKEN = 96, 2, 18
 
 
 def in_parts(columns: Sequence[Column], row_kinds: Sequence[str] = ()) -> Iterator[Html]:

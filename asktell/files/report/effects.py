@@ -37,8 +37,10 @@ def section(run: ReportedRun) -> Iterator[Html]:
             continue
         if able[name].validation.verdict == "poor":
             yield paragraph("The model predicts it too poorly to say yet what matters.")
-        yield bullets(able[name].summary()[1:])
-    if left_out := list(run.goal.wanted[len(_chosen(run)) :]):
+        said, extent = able[name].summary()[1:], able[name].extent
+        yield bullets(each for each in said if each != extent)
+        yield paragraph(extent * (extent in said), "quiet")
+    if left_out := list(_measured(run)[len(_chosen(run)) :]):
         yield paragraph(f"This section leaves out {listed(left_out)}.", "quiet")
 
 
@@ -49,7 +51,13 @@ def explained(run: ReportedRun) -> list[Explanation]:
 
 def _chosen(run: ReportedRun) -> tuple[str, ...]:
     most = max(MAX_READINGS_TIMES_VARIABLES // len(run.now.space), 1)
-    return run.goal.wanted[: min(most, MAX_READINGS)]
+    return _measured(run)[: min(most, MAX_READINGS)]
+
+
+def _measured(run: ReportedRun) -> tuple[str, ...]:
+    """A fit's intervals say more than a model of its sum, and the constraints than their margin."""
+    goal = run.goal
+    return goal.wanted[1:] if goal.least_squares or goal.specifications_only else goal.wanted
 
 
 def _has_model(explanation: Explanation) -> bool:

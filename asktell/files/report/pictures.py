@@ -45,7 +45,9 @@ def _illustrations(run: ReportedRun) -> Iterator[Illustration]:
     goal, settings = run.goal, run.settings
     if goal.several:
         yield Illustration("front", "The trade-off. Orange marks the results that none beats.")
-    yield Illustration("progress", f"The course of the study, from its first {run.noun} on.")
+    yield Illustration(
+        "progress", "The course of the study. Along the bottom is a count, not the id."
+    )
     if goal.least_squares:
         yield Illustration("fit", "The misfit at each data point. A pattern hints at a flaw.")
     if settings.steps:
@@ -56,18 +58,22 @@ def _illustrations(run: ReportedRun) -> Iterator[Illustration]:
     useful = [each for each in models if each.validation.verdict != "poor"]
     if not useful or useful[0].output != goal.objective:
         yield Illustration("variables", "The same results, along each variable.")
+    held = "the answer" if run.best else "typical settings"
     for each in useful[: max(len(goal.names), 2)]:
         names = list(each.importance)[:MAX_PANELS]
         caption = (
             "What the model expects as one variable changes, the most important first. The solid "
-            "line holds the others at the answer, and the band shows how unsure it is."
+            f"line holds the others at {held}, and the band shows how unsure it is."
         )
-        if each.output == goal.objective and len(names) > 1:
-            yield Illustration("importance", "The longer its bar, the more a variable matters.")
+        if each is useful[0] and len(names) > 1:
+            bars = "The longer its bar, the more a variable matters."
+            yield Illustration("importance", bars, each.output)
         yield Illustration("effects", caption, each.output, names)
     if models and models[0].output == goal.objective and not goal.judged:
-        caption = "A test of the model. The nearer the marks are to the line, the better it is."
-        yield Illustration("validation", caption)
+        good = "the marks near the line"
+        if models[0].quantity == "chance":
+            good = "each yes on the right, and each no on the left"
+        yield Illustration("validation", f"A test of the model. A good one has {good}.")
 
 
 def _figure(run: ReportedRun, illustration: Illustration) -> Html:

@@ -1,26 +1,28 @@
 """Every evaluation as a row of a table, and every ranking."""
 
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from itertools import islice
 
 from asktell.files.report import texts
 from asktell.files.report.columns import MAX_NAMES, in_parts
 from asktell.files.report.markup import Column, Html, paragraph, table, tag
 from asktell.files.report.run import ReportedRun
-from asktell.problem.phrases import counted, listed
+from asktell.problem.constraints import MustBe
+from asktell.problem.phrases import bounds_text, counted, listed
 from asktell.problem.variables import Choice
 from asktell.state.evaluation import ADDED_STAGE, Evaluation
 
 # Bounds on the file's size. A longer run shows its leaders, its first and its latest results.
 MAX_ROWS, MAX_CELLS = 2_000, 40_000
-AWAITED = "awaited"
+AWAITED, ADDED = "awaited", "*"
 
 
 def section(run: ReportedRun) -> Iterator[Html]:
     total = run.now.count - run.status["cancelled"]
     if not total:
         return
-    rows = list(map(run.now.evaluation, _shown_ids(run)))
+    rows = [_row(run, id) for id in _shown_ids(run)]
     if len(rows) < total:
         yield paragraph(
             f"Of {counted(total, run.noun)}, this table has {len(rows):,}: the best, the first "
@@ -30,7 +32,7 @@ def section(run: ReportedRun) -> Iterator[Html]:
         yield paragraph(f"It has the first {MAX_NAMES} variables and readings.")
     leaders = set(run.leaders)
     columns = [
-        Column("id", [str(each.id) for each in rows], True),
+        Column("id", [ADDED * _is_marked(run, each) + str(each.id) for each in rows], True),
         *_settings(run, rows),
         *_readings(run, rows),
         Column("remarks", ["; ".join(_remarks(run, each, leaders)) for each in rows]),
@@ -55,6 +57,21 @@ def _shown_ids(run: ReportedRun) -> list[int]:
         fresh = (id for id in ids if id not in chosen and now.status(id) != "cancelled")
         chosen.update(list(islice(fresh, max(room - len(chosen), 0))))
     return sorted(chosen)
+
+
+def _row(run: ReportedRun, id: int) -> Evaluation:
+    """One that was withdrawn is as it last stood."""
+    row = run.now.evaluation(id)
+    if row.status != "retracted":
+        return row
+    last = run.now.last_entry(id)
+    params = run.now.space.params(last.x)
+    return replace(row, params=params, values=last.values, qualified=dict(last.qualified))
+
+
+def _is_marked(run: ReportedRun, row: Evaluation) -> bool:
+    """Whether it was added, in a run where that tells it from others."""
+    return bool(row.stage == ADDED_STAGE and run.status["added"] < run.now.count)
 
 
 def _settings(run: ReportedRun, rows: Sequence[Evaluation]) -> Iterator[Column]:
@@ -111,8 +128,6 @@ def _remarks(run: ReportedRun, row: Evaluation, leaders: set[int]) -> Iterator[s
         yield "outside the ranges"
     if row.status != "retracted" and any(not e.came_second for e in run.now.other_entries(row.id)):
         yield "corrected"
-    if row.stage == ADDED_STAGE and run.status["added"] < run.now.count:
-        yield "from other work"
 
 
 def _misses(run: ReportedRun, row: Evaluation) -> Iterator[str]:
@@ -120,17 +135,18 @@ def _misses(run: ReportedRun, row: Evaluation) -> Iterator[str]:
     told = row.constraints
     if isinstance(told, list):
         told = {f"constraint {at}": each for at, each in enumerate(told, 1)}
-    missed, lacking = [], []
-    for (name, value), (low, high) in zip(told.items(), run.goal.bounds(len(told)), strict=True):
+    missed = []
+    for (name, value), bounds in zip(told.items(), run.goal.bounds(len(told)), strict=True):
+        low, high = bounds
         if value is None:
-            lacking += [name] * (name not in row.awaited)
-        elif (low is not None and value < low) or (high is not None and value > high):
-            missed.append(name)
+            missed += [f"{name} could not be measured"] * (name not in row.awaited)
+        elif (is_low := low is not None and value < low) or (high is not None and value > high):
+            how = "too low" if is_low else "too high"
+            how = f"must be {bounds_text(bounds)}" if isinstance(bounds, MustBe) else how
+            missed.append(f"{name} {how}")
     if missed:
-        yield f"misses {listed(missed)}"
-    if lacking:
-        yield f"has no {listed(lacking)}"
-    if not (missed or lacking or row.awaited):
+        yield listed(missed)
+    elif not row.awaited:
         yield "not known to meet every requirement"
 
 
@@ -155,6 +171,8 @@ def _key(run: ReportedRun, rows: Sequence[Evaluation]) -> str:
         said.append(f"“{AWAITED.capitalize()}” marks what is still to come.")
     if any(each.status == "stopped" for each in rows):
         said.append("An evaluation that was stopped has the readings of that step.")
+    if any(_is_marked(run, each) for each in rows):
+        said.append(f"An id with {ADDED} came from earlier or other work.")
     if run.status["cancelled"]:
         said.append("An id that is left out was suggested, and then skipped.")
     return " ".join(said)

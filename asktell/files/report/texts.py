@@ -7,6 +7,7 @@ from typing import Any
 from asktell.files.mixture import rounded_parts
 from asktell.files.report.run import ReportedRun
 from asktell.problem.phrases import bounds_text, number_text
+from asktell.problem.variables.numbers import Numeric
 from asktell.results.digits import chance_text, with_error
 from asktell.state.evaluation import Optimum
 from asktell.state.qualified import Measured, stated_text
@@ -55,7 +56,7 @@ def titled(name: str, unit: str) -> str:
 def setting_text(run: ReportedRun, name: str, setting: Any) -> str:
     """Without its unit. A choice is in the user's own spelling."""
     variable = run.now.space.variables.get(name)
-    if not isinstance(setting, float) or variable is None or variable.listed:
+    if not isinstance(setting, float) or not isinstance(variable, Numeric) or variable.listed:
         return number_text(setting) if isinstance(setting, float) else cut(str(setting))
     return shown(setting, digits_for([float(variable.low), float(variable.high), setting]))
 
@@ -103,7 +104,7 @@ def reading_at(run: ReportedRun, point: Optimum, name: str) -> str:
         return with_error(value, error)
     if point.stderr is not None and value != run.now.values(point.id).get(name):
         return number_text(float(f"{value:.{ESTIMATE_DIGITS}g}"))
-    return shown(value, digits_for([value, run.now.values(0).get(name)]))
+    return shown(value)
 
 
 def aim_text(run: ReportedRun, name: str) -> str:
