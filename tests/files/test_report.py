@@ -160,7 +160,16 @@ def test_what_became_of_each_candidate_is_said(no_matplotlib):
 def test_a_known_error_decides_the_answer_and_the_lucky_reading_is_explained(no_matplotlib):
     report = Read(few([Measured(91, 25), Measured(88, 0.5)], maximize=True))
     assert re.search(r"recommended .* evaluation 1\. .* 88.0+ ± 0\.5", report.text["answer"])
+    assert "very likely lies between 87.0 and 89.0." in report.text["certainty"]
     assert "The best single reading is 91 ± 25 (id 0)" in report.text["certainty"]
+
+
+def test_the_answer_names_the_given_values_that_it_is_for(no_matplotlib):
+    optimizer = Optimizer({"x": Real(0, 1), "lot": Choice(["a", "b"], given=True)})
+    optimizer.add({"x": 0.2, "lot": "a"}, 1)
+    optimizer.add({"x": 0.4, "lot": "b"}, 2)
+    said = Read(optimizer).text["answer"]
+    assert "For lot = b, the best settings so far are those of evaluation 1." in said
 
 
 def test_several_objectives_have_their_trade_offs(no_matplotlib):

@@ -137,6 +137,7 @@ def test_the_wheel_holds_the_whole_package_and_nothing_else(wheel):
         names = {name for name in archive.namelist() if ".dist-info/" not in name}
     assert names == shipped_files()
     assert {"asktell/py.typed", "asktell/web/static/index.html"} <= names
+    assert "asktell/files/report/style.css" in names
     assert wheel.name == f"asktell-{asktell.__version__}-py3-none-any.whl"
 
 

@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 
 from asktell.files.report import texts
 from asktell.files.report.columns import MAX_NAMES, in_parts
-from asktell.files.report.markup import Column, Html, bullets, paragraph, table, tag
+from asktell.files.report.markup import Html, ReportColumn, bullets, paragraph, table, tag
 from asktell.files.report.run import ReportedRun
 from asktell.problem.phrases import counted, listed
 from asktell.problem.variables.numbers import Numeric
@@ -60,7 +60,14 @@ def _lead(run: ReportedRun, best: Optimum) -> str:
         is_mean = run.settings.judge_by == "mean"
         gives += " on average over the scenarios" if is_mean else " in the worst scenario"
     kind = "best" if best.stderr is None else "recommended"
-    return f"The {kind} settings{so_far} are those of {which}. {gives}."
+    variables = run.now.space.variables
+    given = [
+        f"{name} = {texts.with_unit(texts.setting_text(run, name, each), variables[name].unit)}"
+        for name, each in best.params.items()
+        if variables[name].given
+    ]
+    opening = f"For {listed(given)}, the" if given else "The"
+    return f"{opening} {kind} settings{so_far} are those of {which}. {gives}."
 
 
 def _settings(run: ReportedRun, best: Optimum) -> Html:
@@ -76,8 +83,8 @@ def _settings(run: ReportedRun, best: Optimum) -> Html:
                 intervals[name] = texts.with_unit(interval_text(*ends), variables[name].unit)
     values = [tag("b", texts.with_unit(settings[name], variables[name].unit)) for name in names]
     labels = [name + " (given)" * variables[name].given for name in names]
-    ranges = Column("95% interval", [intervals.get(name, "") for name in names])
-    return table([Column("Variable", labels), Column("Setting", values), ranges])
+    ranges = ReportColumn("95% interval", [intervals.get(name, "") for name in names])
+    return table([ReportColumn("Variable", labels), ReportColumn("Setting", values), ranges])
 
 
 def _readings(run: ReportedRun, best: Optimum) -> Html:
@@ -97,7 +104,9 @@ def _readings(run: ReportedRun, best: Optimum) -> Html:
             (f"constraint {at}", tag("b", texts.shown(each)), "at most 0") for at, each in unnamed
         ]
     titles = "Reading", "Value", "Wanted"
-    return table([Column(title, [row[at] for row in rows]) for at, title in enumerate(titles)])
+    return table(
+        [ReportColumn(title, [row[at] for row in rows]) for at, title in enumerate(titles)]
+    )
 
 
 def _more(run: ReportedRun) -> str:
@@ -114,7 +123,7 @@ def _more(run: ReportedRun) -> str:
             "of that bound, or of the gap between its two bounds."
         )
     if run.now.space.given:
-        said.append("A given variable is observed and not chosen, so the answer is for that value.")
+        said.append("A given variable is not chosen. Another value may have another answer.")
     if max(len(run.now.space.declared), len(run.readings)) > MAX_NAMES:
         said.append(f"Each table shows its first {MAX_NAMES} rows.")
     return " ".join(said)
@@ -149,15 +158,15 @@ def _alternatives(run: ReportedRun, best: Optimum) -> Iterator[Html]:
     yield from in_parts(_columns(run, points), kinds)
 
 
-def _columns(run: ReportedRun, points: Sequence[Optimum]) -> list[Column]:
-    columns = [Column("id", [str(each.id) for each in points], True)]
+def _columns(run: ReportedRun, points: Sequence[Optimum]) -> list[ReportColumn]:
+    columns = [ReportColumn("id", [str(each.id) for each in points], True)]
     for name in run.goal.wanted[:MAX_NAMES]:
         cells = [texts.reading_at(run, each, name) for each in points]
-        columns.append(Column(texts.reading_title(run, name), cells, True))
+        columns.append(ReportColumn(texts.reading_title(run, name), cells, True))
     settings = [texts.settings_of(run, each.params) for each in points]
     for name, variable in list(run.now.space.declared.items())[:MAX_NAMES]:
         cells = [each.get(name, "") for each in settings]
-        columns.append(Column(texts.titled(name, variable.unit), cells, not variable.listed))
+        columns.append(ReportColumn(texts.titled(name, variable.unit), cells, not variable.listed))
     return columns
 
 
@@ -169,10 +178,10 @@ def _scenarios(run: ReportedRun) -> Iterator[Html]:
         said += f" Of {counted(len(found), 'scenario')}, the worst ones come first."
         found = sorted(found, key=lambda each: not each["binds"])[:MAX_SCENARIOS]
     yield paragraph(said)
-    columns = [Column("id", [str(each["id"]) for each in found], True)]
+    columns = [ReportColumn("id", [str(each["id"]) for each in found], True)]
     for name in run.now.space.scenario_names[:MAX_NAMES]:
         cells = [texts.setting_text(run, name, each["scenario"][name]) for each in found]
-        columns.append(Column(name, cells))
+        columns.append(ReportColumn(name, cells))
     for name in list(dict.fromkeys((*goal.measured, *goal.constraints)))[:MAX_NAMES]:
         values = [each["values"].get(name) for each in found]
         cells = [
@@ -180,6 +189,6 @@ def _scenarios(run: ReportedRun) -> Iterator[Html]:
             for value, each in zip(values, found, strict=True)
             for told in [run.now.entry(each["id"]).qualified.get(name)]
         ]
-        columns.append(Column(texts.reading_title(run, name), cells, True))
+        columns.append(ReportColumn(texts.reading_title(run, name), cells, True))
     worst = [listed([texts.reading_name(run, name) for name in each["binds"]]) for each in found]
-    yield from in_parts([*columns, Column("the worst for", worst)])
+    yield from in_parts([*columns, ReportColumn("the worst for", worst)])

@@ -9,7 +9,7 @@ from asktell.files.report.effects import explained
 from asktell.files.report.markup import Html, facts
 from asktell.files.report.run import ReportedRun
 from asktell.problem.phrases import MAX_NAMED, counted, listed, spent_text
-from asktell.results.digits import error_text
+from asktell.results.digits import to_error
 from asktell.state.evaluation import Optimum
 from asktell.state.qualified import Above, Below
 
@@ -68,8 +68,11 @@ def _error(run: ReportedRun, best: Optimum) -> str:
         )
         if now.is_pass_fail(goal.objective):
             return f"{said}."
-        twice = texts.with_unit(error_text(2 * best.stderr), unit)
-        return f"{said}, so the true value is very likely within {twice} of it.{_luckiest(run)}"
+        ends = (best.value + side * 2 * best.stderr for side in (-1, 1))
+        least, most = goal.output_bounds(goal.objective)
+        span = " and ".join(to_error(min(max(end, least), most), 2 * best.stderr) for end in ends)
+        span = texts.with_unit(span, unit)
+        return f"{said}, so the true value very likely lies between {span}.{_luckiest(run)}"
     if now.noisy:
         return (
             f"The readings scatter, and the answer rests on {counted(best.count, 'reading')}. "

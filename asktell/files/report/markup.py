@@ -14,7 +14,7 @@ class Html(str):
     """Markup that is safe as it stands. Adding to one gives a plain text again."""
 
 
-class Column(NamedTuple):
+class ReportColumn(NamedTuple):
     """Of a table. The cells of a numeric one are set to the right, and never broken."""
 
     title: str
@@ -60,7 +60,7 @@ def facts(rows: Iterable[tuple[str, str]]) -> Html:
     return tag("dl", joined(parts)) if parts else Html()
 
 
-def table(columns: Sequence[Column], kind: str = "", row_kinds: Sequence[str] = ()) -> Html:
+def table(columns: Sequence[ReportColumn], kind: str = "", row_kinds: Sequence[str] = ()) -> Html:
     """The first column names the rows. Another that is blank throughout is left out."""
     columns = [each for at, each in enumerate(columns) if not at or any(each.cells)]
     if not columns[0].cells:

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from asktell.files import wording
 from asktell.files.report import texts
 from asktell.files.report.columns import MAX_NAMES
-from asktell.files.report.markup import Column, Html, facts, paragraph, table
+from asktell.files.report.markup import Html, ReportColumn, facts, paragraph, table
 from asktell.files.report.run import ReportedRun
 from asktell.problem.phrases import bounds_text, counted, range_text
 
@@ -22,7 +22,9 @@ _LABELS = {
 def section(run: ReportedRun) -> Iterator[Html]:
     variables = dict(list(run.now.space.declared.items())[:MAX_NAMES])
     ranges = [texts.cut(range_text(each)) for each in variables.values()]
-    yield table([Column("Variable", list(variables)), Column("Allowed settings", ranges)])
+    yield table(
+        [ReportColumn("Variable", list(variables)), ReportColumn("Allowed settings", ranges)]
+    )
     names, possible = run.readings[:MAX_NAMES], run.goal.possible
     bounds = [
         texts.with_unit(bounds_text(possible.get(name, (None, None))), texts.unit_of(run, name))
@@ -30,9 +32,11 @@ def section(run: ReportedRun) -> Iterator[Html]:
     ]
     yield table(
         [
-            Column("Reading", [texts.reading_title(run, name) for name in names]),
-            Column("Wanted", [texts.aim_text(run, name) or "only recorded" for name in names]),
-            Column("Can only be", bounds),
+            ReportColumn("Reading", [texts.reading_title(run, name) for name in names]),
+            ReportColumn(
+                "Wanted", [texts.aim_text(run, name) or "only recorded" for name in names]
+            ),
+            ReportColumn("Can only be", bounds),
         ]
     )
     for count, noun in (len(run.now.space.declared), "variable"), (len(run.readings), "reading"):

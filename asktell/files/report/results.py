@@ -6,7 +6,7 @@ from itertools import islice
 
 from asktell.files.report import texts
 from asktell.files.report.columns import MAX_NAMES, in_parts
-from asktell.files.report.markup import Column, Html, paragraph, table, tag
+from asktell.files.report.markup import Html, ReportColumn, paragraph, table, tag
 from asktell.files.report.run import ReportedRun
 from asktell.problem.constraints import MustBe
 from asktell.problem.phrases import bounds_text, counted, listed
@@ -15,6 +15,7 @@ from asktell.state.evaluation import ADDED_STAGE, Evaluation
 
 # Bounds on the file's size. A longer run shows its leaders, its first and its latest results.
 MAX_ROWS, MAX_CELLS = 2_000, 40_000
+MAX_NOTES = 12  # Columns.
 AWAITED, ADDED = "awaited", "*"
 
 
@@ -32,10 +33,10 @@ def section(run: ReportedRun) -> Iterator[Html]:
         yield paragraph(f"It has the first {MAX_NAMES} variables and readings.")
     leaders = set(run.leaders)
     columns = [
-        Column("id", [ADDED * _is_marked(run, each) + str(each.id) for each in rows], True),
+        ReportColumn("id", [ADDED * _is_marked(run, each) + str(each.id) for each in rows], True),
         *_settings(run, rows),
         *_readings(run, rows),
-        Column("remarks", ["; ".join(_remarks(run, each, leaders)) for each in rows]),
+        ReportColumn("remarks", ["; ".join(_remarks(run, each, leaders)) for each in rows]),
         *_notes(rows),
     ]
     yield paragraph(_key(run, rows), "quiet")
@@ -43,8 +44,8 @@ def section(run: ReportedRun) -> Iterator[Html]:
     if rankings := list(run.now.rankings.items())[-MAX_ROWS:]:
         yield tag("h3", "The rankings")
         orders = [" > ".join(" = ".join(map(str, ids)) for ids in each) for _, each in rankings]
-        numbers = Column("ranking", [str(number) for number, _ in rankings], True)
-        yield table([numbers, Column("ids, best first; = marks a tie", orders)], "data")
+        numbers = ReportColumn("ranking", [str(number) for number, _ in rankings], True)
+        yield table([numbers, ReportColumn("ids, best first; = marks a tie", orders)], "data")
 
 
 def _shown_ids(run: ReportedRun) -> list[int]:
@@ -74,7 +75,7 @@ def _is_marked(run: ReportedRun, row: Evaluation) -> bool:
     return bool(row.stage == ADDED_STAGE and run.status["added"] < run.now.count)
 
 
-def _settings(run: ReportedRun, rows: Sequence[Evaluation]) -> Iterator[Column]:
+def _settings(run: ReportedRun, rows: Sequence[Evaluation]) -> Iterator[ReportColumn]:
     for name, variable in islice(run.now.space.variables.items(), MAX_NAMES):
         cells = [
             texts.setting_text(run, name, each.params[name])
@@ -82,13 +83,15 @@ def _settings(run: ReportedRun, rows: Sequence[Evaluation]) -> Iterator[Column]:
             else ""
             for each in rows
         ]
-        yield Column(texts.titled(name, variable.unit), cells, not isinstance(variable, Choice))
+        yield ReportColumn(
+            texts.titled(name, variable.unit), cells, not isinstance(variable, Choice)
+        )
     for name in run.now.dropped[:MAX_NAMES]:
         cells = [texts.setting_text(run, name, each.dropped.get(name, "")) for each in rows]
-        yield Column(f"{name} (no longer varied)", cells)
+        yield ReportColumn(f"{name} (no longer varied)", cells)
 
 
-def _readings(run: ReportedRun, rows: Sequence[Evaluation]) -> Iterator[Column]:
+def _readings(run: ReportedRun, rows: Sequence[Evaluation]) -> Iterator[ReportColumn]:
     goal = run.goal
     for name in run.readings[:MAX_NAMES]:
         if goal.judged and name == goal.objective:
@@ -101,12 +104,12 @@ def _readings(run: ReportedRun, rows: Sequence[Evaluation]) -> Iterator[Column]:
         cells = [
             AWAITED if name in e.awaited else cell for e, cell in zip(rows, cells, strict=True)
         ]
-        yield Column(texts.reading_title(run, name), cells, True)
+        yield ReportColumn(texts.reading_title(run, name), cells, True)
     for at in range(0 if goal.constraints else min(run.now.constraint_count, MAX_NAMES)):
         told = (dict(enumerate(each.constraints)).get(at) for each in rows)
-        yield Column(f"constraint {at + 1}", list(map(texts.shown, told)), True)
+        yield ReportColumn(f"constraint {at + 1}", list(map(texts.shown, told)), True)
     if (unit := run.settings.budget_in) and unit not in run.readings:
-        yield Column(f"price ({unit})", [texts.shown(each.price) for each in rows], True)
+        yield ReportColumn(f"price ({unit})", [texts.shown(each.price) for each in rows], True)
 
 
 def _remarks(run: ReportedRun, row: Evaluation, leaders: set[int]) -> Iterator[str]:
@@ -150,11 +153,13 @@ def _misses(run: ReportedRun, row: Evaluation) -> Iterator[str]:
         yield "not known to meet every requirement"
 
 
-def _notes(rows: Sequence[Evaluation]) -> Iterator[Column]:
+def _notes(rows: Sequence[Evaluation]) -> Iterator[ReportColumn]:
     """What was kept with the results, such as a note or a sample's name."""
-    for name in islice(dict.fromkeys(name for each in rows for name in each.info), MAX_NAMES // 10):
+    for name in islice(dict.fromkeys(name for each in rows for name in each.info), MAX_NOTES):
         told = (each.info.get(name) for each in rows)
-        yield Column(str(name), ["" if each is None else texts.cut(str(each)) for each in told])
+        yield ReportColumn(
+            str(name), ["" if each is None else texts.cut(str(each)) for each in told]
+        )
 
 
 def _kind(row: Evaluation, leaders: set[int]) -> str:
@@ -173,6 +178,8 @@ def _key(run: ReportedRun, rows: Sequence[Evaluation]) -> str:
         said.append("An evaluation that was stopped has the readings of that step.")
     if any(_is_marked(run, each) for each in rows):
         said.append(f"An id with {ADDED} came from earlier or other work.")
+    if len({name for each in rows for name in each.info}) > MAX_NOTES:
+        said.append(f"Of the columns of notes, these are the first {MAX_NOTES}.")
     if run.status["cancelled"]:
         said.append("An id that is left out was suggested, and then skipped.")
     return " ".join(said)
