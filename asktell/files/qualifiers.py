@@ -23,26 +23,26 @@ _VERDICTS = {
 _OF_A_TEST = {"pass": True, "fail": False}
 
 
-class Parts(NamedTuple):
+class CellParts(NamedTuple):
     """The numbers of a reading as they were written, and what makes the reading of them."""
 
     numbers: tuple[str, ...]
     make: Callable[..., Stated]
 
 
-def parts(cell: object) -> Parts | None:
+def parts(cell: object) -> CellParts | None:
     """Of a number with its error, or of a limit. None for any other cell."""
     if not isinstance(cell, str) or len(text := cell.strip()) > _MAX_LENGTH:
         return None
     if limit := _LIMIT.fullmatch(text):
-        return Parts((limit["limit"],), Below if limit["sign"][0] in "<≤≦⩽\uff1c" else Above)
+        return CellParts((limit["limit"],), Below if limit["sign"][0] in "<≤≦⩽\uff1c" else Above)
     if len(_PLUS_MINUS.findall(text)) != 1:
         return None
     if bracketed := _BRACKETED.fullmatch(text):
         text = bracketed["inner"] + (bracketed["unit"] or "")
     numbers = tuple(each.strip() for each in _PLUS_MINUS.split(text))
     is_pair = len(numbers) == 2 and all(re.match(r"[-+\u2212.,]*\d", each) for each in numbers)
-    return Parts(numbers, Measured) if is_pair else None
+    return CellParts(numbers, Measured) if is_pair else None
 
 
 def has_error(cell: object) -> bool:

@@ -26,6 +26,8 @@ FIT = Rprop(steps=12, step_size=0.3)
 SWEEPS = 6
 # A tie says that two samples seemed equal, to within this share of the variance of the noise.
 TIE_SHARE = 0.5
+# People tend to prefer the inside of their ranges to the corners. Tuned on `judges`.
+DOME = 1.5
 MAX_OBSERVATIONS = 400  # The latest count, which bounds the time.
 
 
@@ -56,15 +58,22 @@ class Inequalities:
 
 
 class LatentProcess(GaussianProcess):
-    """The posterior of f, from these `rows` of the data. `level` is its prior mean.
+    """The posterior of f, from these `rows` of the data. It is fitted as it is made.
 
-    It is fitted as it is made.
+    Its prior mean is `level` at the middle of the ranges, and falls by `dome` towards a corner.
     """
 
     def __init__(
-        self, data: Dataset, rows: Indices, prior: Hyperprior, observed: Inequalities, level: float
+        self,
+        data: Dataset,
+        rows: Indices,
+        prior: Hyperprior,
+        observed: Inequalities,
+        level: float = 0.0,
+        dome: float = 0.0,
     ) -> None:
         self.rows, data = rows, data.take(rows)
+        self._dome = 4 * dome * ~data.unordered / math.sqrt(len(data.scale))
         self._observed, self.variance, self._mean = observed, 1.0, level
         count = len(observed.is_tie)
         self._sites = Sites(np.ones(count), np.full(count, 10.0))
@@ -85,7 +94,7 @@ class LatentProcess(GaussianProcess):
         self._whitening = solve_triangular(
             factor, np.eye(len(prior)), lower=True, check_finite=False
         )
-        residuals = sites.means - self._mean * observed.design.sum(axis=1)
+        residuals = sites.means - observed.design @ (self._mean + self._trend(self.points))
         self._weights = self._whitening.T @ (self._whitening @ residuals)
         self._alpha, self._L_inverse = (
             self._weights @ observed.design,
@@ -103,13 +112,18 @@ class LatentProcess(GaussianProcess):
         columns, is_kept = (np.abs(design) + design / 2).argmax(axis=1), ~self._observed.is_tie
         return columns[is_kept], ndtr(means / np.sqrt(variances))[is_kept]
 
+    def predict(self, points: Array) -> tuple[Array, Array]:
+        mean, deviation = super().predict(points)
+        return mean + self._trend(points), deviation
+
     def predict_centred(self, points: Array) -> tuple[Array, Array]:
         """Of f less its mean over the samples. Comparisons say nothing of the common level."""
         own, K_star = self._correlations(self.points), self._correlations(points)
         centred = K_star - own.mean(axis=0)
         v = centred @ self._L_inverse.T
         variances = 1 - 2 * K_star.mean(axis=1) + own.mean() - np.einsum("ij,ij->i", v, v)
-        return centred @ self._alpha, np.sqrt(np.maximum(variances, 1e-16))
+        trend = self._trend(points) - self._trend(self.points).mean()
+        return trend + centred @ self._alpha, np.sqrt(np.maximum(variances, 1e-16))
 
     def believe(self, points: Array, design: Array) -> Self:
         """A copy that has seen `design` (j, p) @ f at these p points to be as it predicts."""
@@ -124,6 +138,9 @@ class LatentProcess(GaussianProcess):
         factor = cholesky(design @ other._correlations(other.points) @ design.T + noise, lower=True)
         other._L_inverse = solve_triangular(factor, design, lower=True)
         return other
+
+    def _trend(self, points: Array) -> Array:
+        return np.asarray(-np.minimum((points - 0.5) ** 2, 0.25) @ self._dome)
 
     def _factorize(self, theta: Array) -> None:
         self.log_hyperparameters, self.lengths = theta.copy(), np.exp(theta[:-1])
@@ -146,7 +163,7 @@ def of_comparisons(data: Dataset, comparisons: Comparisons, prior: Hyperprior) -
     observed = Inequalities.of_orders(comparisons.orders, len(points))
     rows = np.flatnonzero(observed.design.any(axis=0))
     observed = Inequalities(observed.design[:, rows], observed.noise, observed.is_tie)
-    return LatentProcess(data.at_points(points), rows, prior, observed, 0.0)
+    return LatentProcess(data.at_points(points), rows, prior, observed, dome=DOME)
 
 
 def of_tests(data: Dataset, passed: Mask, prior: Hyperprior) -> LatentProcess:

@@ -31,6 +31,7 @@ class PredictorConstants:
     # The stretched scale is linear up to the readings' median distance from the end where they
     # crowd, or up to this share of their range.
     min_width: float = 1e-9
+    min_censored_width: float = 0.3  # Readings crowd at a limit, and the truth goes on beyond it.
     max_warped_sigma: float = 1.5  # The largest deviation on a warped scale that moments allow for.
     # A member's weight is its leave-one-out likelihood, to the power `tempering`. The scale of the
     # errors is the least of the members' quantiles at `scale_quantile`.
@@ -273,6 +274,8 @@ def _fit_ensemble(data: Dataset, priors: tuple[Hyperprior, ...]) -> list[_Member
     origin = float(low if np.median(readings / 2) < low / 4 + high / 4 else high)
     half_unit = float(high / 2 - low / 2) or float(data.readings[:, 1].max())
     width = float(np.median(np.abs(readings / 2 - origin / 2))) / half_unit
+    if data.kinds.any():
+        width = max(width, CONSTANTS.min_censored_width)
     fits, errors = [], []
     for prior, each in product(priors, (LINEAR, max(width, CONSTANTS.min_width))):
         warp = Warp(origin, half_unit, each)

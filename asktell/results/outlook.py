@@ -1,104 +1,97 @@
 """What some more evaluations should add to the best.
 
-Three signs each give a size: what the last results have gained, how far the leaders lie apart, and
-the improvement that the model expects of its best point. Their weighted geometric mean is the scale
-of the gain, and the factors on that scale were fitted to the gains of real runs.
+While the leading results lie far apart, a search is still on its way, and it gains less with each
+result that it already has. So the gain is a power law in the leaders' gap and in the number of
+results, whose constants were fitted to the gains of real runs. The model's expected improvement
+adds nothing to that: it is far too small where the function has detail that no result has shown.
 """
-
-import math
-from typing import NamedTuple
 
 import numpy as np
 
 from asktell.arrays import Array
-from asktell.models.acquisition import log_expected_improvement
 from asktell.problem.phrases import counted
 from asktell.results.digits import error_text
 from asktell.results.findings import HORIZON, Outlook
-from asktell.state.beliefs import Beliefs
+from asktell.results.quantities import quantity_of
 from asktell.state.designs import designs_of
+from asktell.state.qualified import Above, Below
 from asktell.state.records import COMPLETED, Records
 from asktell.state.standings import Standings
 
-# It takes results at this many different settings, and one more for each variable up to the second.
+# It takes this many results, and one more for each variable up to the second number.
 MIN_RESULTS, MAX_COUNTED_VARIABLES = 5, 10
-# Bounds on the time: beyond them the model is left out.
-MAX_MODELLED, MAX_VARIABLES = 150, 20
-CANDIDATES = 300
 
-# Fitted on `outlook --tuning`.
-WEIGHTS = (0.3, 0.3, 0.4)
-MEAN_FACTOR, HIGH_FACTOR = 1.0, 3.0
-GROWTH = 0.6
+# Fitted on the problems of `outlook --tuning`.
+LEADERS = 4
+FACTOR, GAP_POWER, GROWTH_POWER = 1.3, 0.3, 0.5
+NOISE_FACTOR = 1.8  # Under noise, the best that is recommended is further from the best there is.
+HIGH_FACTOR = 2.1  # A gain of 0 is common, so the range begins there.
 
 
-class Signs(NamedTuple):
-    recent: float
-    gap: float
-    expected: float
-    spread: float
-    results: int
-    idle: int
-
-
-def outlook(records: Records, n: int, *, is_exhausted: bool = False) -> Outlook:
-    goal, standings = records.goal, Standings(records)
-    if why := _too_little(records, standings):
-        return Outlook(None, None, None, why)
+@np.errstate(over="ignore", invalid="ignore")
+def outlook(records: Records, standings: Standings, n: int, *, is_exhausted: bool) -> Outlook:
+    designs, goal = designs_of(records), records.goal
+    size = min(len(records.space.chosen), MAX_COUNTED_VARIABLES)
+    count = int((designs.column("status") == COMPLETED).sum())
     if is_exhausted:
         return Outlook(0.0, 0.0, 0.0, "Every allowed setting has been tried, so no gain is left.")
-    found = signs(records, standings)
-    scale = math.prod(
-        max(s, 1e-12 * found.spread) ** w for s, w in zip(found, WEIGHTS, strict=False)
-    )
-    scale *= (n / HORIZON) ** GROWTH
-    gain, high = MEAN_FACTOR * scale, HIGH_FACTOR * scale
-    unit = records.settings.units.get(goal.objective, "")
-    said = (
-        f"{counted(n, 'more evaluation')} should improve {goal.objective} by about "
-        f"{error_text(gain)}{f' {unit}' * bool(unit)} (90%: 0 to {error_text(high)})."
-    )
-    return Outlook(gain, 0.0, high, said)
+    if count < MIN_RESULTS + size:
+        return _unknown(f"that takes {MIN_RESULTS + size} whole results, and there are {count}")
+    if records.drift:
+        return _unknown("the objective changes with time")
+    if (best := standings.best) is None:
+        return _unknown("no result can be the best yet")
+    costs = _costs(designs, standings)
+    if isinstance(designs.qualified(best.id).get(goal.objective), Below | Above):
+        return _unknown("the best already lies beyond what the instrument can read")
+    levels, ties = np.unique(costs / 2 - costs.min() / 2, return_counts=True)
+    error = (best.stderr or 0.0) / 2
+    spread = max(float(np.median(levels.repeat(ties))) or float(levels[-1]), error)
+    if not spread > 0:
+        return _unknown("the results that could be the best do not differ yet")
+    gap = max(float(levels[min(LEADERS, len(levels)) - 1]), error)
+    # With steps, scenarios or a fidelity, n evaluations make fewer or more whole results.
+    ahead = n * (count / max(len(records.told()), count) if records.space.context else 1)
+    gain = 2 * spread * FACTOR * (gap / spread) ** GAP_POWER * (size + 1) / count
+    gain *= (ahead / HORIZON) ** GROWTH_POWER * (NOISE_FACTOR if records.noisy else 1 / ties[0])
+    room = max(float(costs.min()) - _floor(records), 0.0)
+    gain, high = min(float(gain), room / 2), min(float(HIGH_FACTOR * gain), room)
+    if not np.isfinite(high):
+        return _unknown("the results are too far apart to compute with")
+    return Outlook(gain, 0.0, high, _sentence(records, n, gain, high))
 
 
-def _too_little(records: Records, standings: Standings) -> str:
-    least = MIN_RESULTS + min(len(records.space.chosen), MAX_COUNTED_VARIABLES)
-    if (count := int((designs_of(records).column("status") == COMPLETED).sum())) < least:
-        return (
-            f"It is too early to say what more evaluations would bring: that takes {least} "
-            f"results, and there are {count}."
-        )
-    if not len(standings.usable()):
-        return "No result can be the best yet, so nothing says what more evaluations would bring."
-    return ""
+def _unknown(why: str) -> Outlook:
+    return Outlook(None, None, None, f"Nothing says yet what more evaluations would bring: {why}.")
 
 
-def signs(records: Records, standings: Standings) -> Signs:
-    designs, goal = designs_of(records), records.goal
-    ids = standings.usable()
-    costs = standings.estimates.at(ids)[0][:, 0] if standings.is_estimated else designs.costs(ids)
-    told = designs.told()
-    order, best = np.sort(costs), costs.min()
-    earlier = costs[ids <= told[max(len(told) - HORIZON - 1, len(told) // 3)]]
-    recent = (earlier.min() if len(earlier) else order[-1]) - best
-    spread = float(np.median(costs) - best) or float(order[-1] - best) or 1.0
-    expected = math.nan
-    if len(told) <= MAX_MODELLED and len(records.space) <= MAX_VARIABLES:
-        beliefs = Beliefs(designs, [goal.objective])
-        if predictor := beliefs.predictor(0):
-            points = _candidates(beliefs, designs.x(int(ids[costs.argmin()])))
-            mean, std, _, _ = predictor.predict(points, of_reading=False)
-            logs = log_expected_improvement(goal.cost(mean), std + 1e-300, best)
-            expected = math.exp(logs.max())
-    gap = order[min(3, len(order) - 1)] - best
-    idle = int((told > ids[costs.argmin()]).sum())
-    return Signs(recent, gap, gap if math.isnan(expected) else expected, spread, len(told), idle)
+def _costs(designs: Records, standings: Standings) -> Array:
+    """Of the first objective, for the results that could be the best."""
+    if not standings.is_estimated:
+        return designs.costs(standings.usable())
+    return standings.estimates.at(standings.estimates.ranking()[0])[0][:, 0]
 
 
-def _candidates(beliefs: Beliefs, best: Array) -> Array:
-    rng, encoding = np.random.default_rng(0), beliefs.coordinates.encoding
-    shares = 0.02 ** rng.random((CANDIDATES, 1))
-    shares[::2] = 1
-    centre = encoding.locate(best)
-    points = centre + shares * (rng.random((CANDIDATES, encoding.dimension)) - centre)
-    return beliefs.coordinates.at(encoding.to_user_units(points.clip(0, 1)))
+def _floor(records: Records) -> float:
+    """The least cost that the first objective can have."""
+    goal = records.goal
+    if goal.objectives[0].match is not None:
+        return 0.0
+    is_chance = quantity_of(records, goal.objective) == "chance"
+    bounds = (0.0, 1.0) if is_chance else goal.output_bounds(goal.objective)
+    return float(goal.cost(np.array(bounds)).min())
+
+
+def _sentence(records: Records, n: int, gain: float, high: float) -> str:
+    goal, name = records.goal, records.goal.objective
+    quantity, unit = quantity_of(records, name), records.settings.units.get(name, "")
+    what = f"the best {name}" if goal.several else name
+    if quantity != "reading":
+        what, unit = f"the {quantity} of {name}", ""
+    elif goal.least_squares or goal.specifications_only:
+        what = f"the {goal.total_name}" if goal.least_squares else "the least margin"
+    more = counted(n, "more sample" if goal.judged else "more evaluation")
+    if not high:
+        return f"{more} cannot improve {what}, which is as good as it can be."
+    about = f"{error_text(gain)} {unit}".rstrip()
+    return f"{more} should improve {what} by about {about} (90%: 0 to {error_text(high)})."

@@ -12,9 +12,11 @@ from asktell.problem import checks
 from asktell.results import plots
 from asktell.results.findings import Outlook
 from asktell.results.fit import FitErrors, fit_errors
+from asktell.results.outlook import outlook
 from asktell.results.results_view import ResultsView
 from asktell.state.ledger import Ledger
 from asktell.state.records import Records
+from asktell.state.standings import Standings
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -60,9 +62,7 @@ class Snapshot(ResultsView):
         return forecasts(self._copy, self.explain, ids)
 
     def outlook(self, n: int) -> Outlook:
-        from asktell.results.outlook import outlook
-
-        return outlook(self._copy, n, is_exhausted=self._is_exhausted)
+        return outlook(self._copy, Standings(self._copy), n, is_exhausted=self._is_exhausted)
 
     def plot(self, kind: str, width: float = math.inf, **options: Any) -> Figure:
         """At most `width` inches wide. The options are those of `Result.plot`."""

@@ -94,7 +94,7 @@ def summary(ledger: Ledger, fixed: Pins | None = None) -> dict[str, Any]:
         **({"uncertainty": _uncertainty(records, best)} if records.goal.least_squares else {}),
         **({"awaited": awaited} if (awaited := records.all_awaited()) else {}),
         **({"rankings": len(records.rankings)} if records.goal.judged else {}),
-        "outlook": _outlook(ledger),
+        "outlook": _outlook(ledger, standings),
         "held": [
             {"id": id, "worker": holder.worker, "since": holder.since}
             | (_last_report(records, id) if ledger.halving else {})
@@ -105,13 +105,10 @@ def summary(ledger: Ledger, fixed: Pins | None = None) -> dict[str, Any]:
     }
 
 
-def _outlook(ledger: Ledger) -> dict[str, Any]:
-    """It is kept until the next event, since a server may be asked for its status all the time."""
-    if ledger.outlook is None or ledger.outlook[0] != ledger.revision:
-        is_exhausted = ledger.exhausted and not ledger.pending
-        found = outlook(ledger.records, HORIZON, is_exhausted=is_exhausted)
-        ledger.outlook = ledger.revision, {"evaluations": HORIZON, **asdict(found)}
-    return dict(ledger.outlook[1])
+def _outlook(ledger: Ledger, standings: Standings) -> dict[str, Any]:
+    is_exhausted = ledger.exhausted and not ledger.pending
+    found = outlook(ledger.records, standings, HORIZON, is_exhausted=is_exhausted)
+    return {"evaluations": HORIZON, **asdict(found)}
 
 
 def _last_report(records: Records, id: int) -> dict[str, Any]:

@@ -30,6 +30,11 @@ class Outcomes(NamedTuple):
     qualifiers: Mapping[int, Array] = {}
 
 
+def _residuals(told: Array, value: float) -> Array:
+    """A number to match that is awaited has one residual, which the estimated value then gives."""
+    return np.sqrt([value]) if np.isnan(told).any() else told
+
+
 class History:
     """Outcomes in arrays, a row each. The properties are views: read them, do not write to them."""
 
@@ -160,6 +165,8 @@ class History:
             table = self._estimated(points, self._readings(slice(first, end)))
             costs, self._constraints[first:end] = np.hsplit(table, [self.objectives.shape[1]])
             self.objectives[first:end], self._values[first:end] = costs, costs[:, 0]
+            for row in self._residuals.keys() & self.qualifiers.keys():
+                self._residuals[row] = _residuals(self._residuals[row], self._values.item(row))
         worked = first + np.flatnonzero(self._values[first:end] < math.inf)
         self.failures += len(values) - len(worked)
         if len(worked):
@@ -178,7 +185,7 @@ class History:
             return outcome
         [row] = self._estimated(outcome.point[None], row[None])
         costs, constraints = np.split(row, [several or 1])
-        outputs = costs if several else outcome.outputs
+        outputs = costs if several else _residuals(outcome.outputs, costs.item())
         rest = outcome.time, outcome.qualifiers
         return Outcome(outcome.point, float(costs[0]), constraints, outputs, *rest)
 

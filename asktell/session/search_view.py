@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Iterable
-from typing import Any
 
 import numpy as np
 
@@ -88,9 +87,10 @@ class SearchView:
             return NO_OUTPUTS
         if goal.least_squares:
             return NO_OUTPUTS if (residuals := records.residuals(id)) is None else residuals
-        values: Any = records.reading(id).values
-        if goal.matches_one and not math.isnan(cost):
-            return np.array([values[goal.objective] - goal.objectives[0].match])
+        if goal.matches_one:
+            return records.readings(goal.objective, np.array([id])) - (
+                goal.objectives[0].match or 0
+            )
         return records.cost_table(np.array([id]))[0] if goal.several else NO_OUTPUTS
 
     def qualifiers(self, id: int) -> Array | None:

@@ -133,11 +133,17 @@ class Beliefs:
 
 
 def _bounds(records: Records, output: Output, readings: Array) -> tuple[float, float]:
-    """As declared. Otherwise a percentage keeps to 0 and to 100, if its readings do."""
+    """As declared, or else on each side as far as the readings allow.
+
+    A percentage keeps to 0 and to 100, and an amount that has a detection limit to 0.
+    """
     goal, name = records.goal, str(output)
-    if name in goal.possible or records.settings.units.get(name, "").strip() != "%":
-        return goal.output_bounds(output)
-    return -math.inf if (readings < 0).any() else 0.0, math.inf if (readings > 100).any() else 100.0
+    low, high = goal.output_bounds(output)
+    is_percentage = records.settings.units.get(name, "").strip() == "%"
+    if name in goal.possible or not (is_percentage or records.has_kind([output], "below")):
+        return low, high
+    low = low if (readings < 0).any() or not (is_percentage or readings.all()) else 0.0
+    return low, 100.0 if is_percentage and not (readings > 100).any() else high
 
 
 def _qualifiers(records: Records, outputs: Sequence[Output], ids: Indices) -> Array | None:

@@ -32,7 +32,7 @@ def filled(id: int, raw: RawReading, ledger: Ledger) -> Filled | None:
     """The result with this part in it, or None if the part says nothing new."""
     records, goal = ledger.records, ledger.records.goal
     old = records.entry(id)
-    if raw.reason is not None:  # What it did measure stands.
+    if raw.reason is not None and checks.is_missing(raw.value):  # What it did measure stands.
         raw = replace(raw, value={})
     new_names = [name for name in _stated(raw, ledger) if not records.has_output(name)]
     check_late_spelling(

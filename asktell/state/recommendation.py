@@ -19,6 +19,7 @@ from asktell.models.predictor import CONSTANTS, Z90, checkpoint, own_share
 from asktell.state.beliefs import Beliefs
 from asktell.state.designs import Designs
 from asktell.state.evaluation import Optimum
+from asktell.state.reading import Qualifier
 from asktell.state.records import Records
 from asktell.state.replicates import Replicates
 
@@ -146,7 +147,9 @@ class Estimates:
         told = own.constraints
         measured = list(told.values() if isinstance(told, dict) else told)
         for place, (mean, _) in model.constraints(ids).items():
-            measured[place] = mean.item()
+            key = self._records.constraint_keys[place]
+            if self._records.qualifiers.get(own.id, {}).get(key, Qualifier()).kind is None:
+                measured[place] = mean.item()  # A limit or a pass stays as it was read.
         values = own.values | dict(zip(goal.constraints, measured, strict=False))
         values |= {name: at.values.item() for name, at in zip(goal.names, estimated, strict=True)}
         error = math.hypot(estimated[0].errors.item(), model.beliefs.unseen_drift(0))

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from array import array
 from collections.abc import Iterable, Mapping
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -48,8 +48,6 @@ class RunState:
         self.budget = settings.budget
         # Counts the events, so that a view can tell when nothing is new.
         self.revision = 0
-        # The outlook that `status` gave last, and the revision that it is for.
-        self.outlook: tuple[int, dict[str, Any]] | None = None
         # The number of results that cost budget, and unless each costs 1, what they came to.
         self.spent = 0
         self.spending: Spending | None = None

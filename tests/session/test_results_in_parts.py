@@ -163,3 +163,13 @@ def test_the_search_and_predict_use_the_yields_while_every_purity_is_out(goal):
     result = opt.result()
     assert max(each.value for each in result.history) > 89.5
     assert result.predict({"a": 0.8, "b": 0.25}).mean[0] == pytest.approx(90, abs=2)
+
+
+@pytest.mark.slow
+def test_a_local_search_for_a_number_to_match_goes_on_past_readings_that_are_out():
+    opt = Optimizer(SPACE, objectives={"pH": 7}, x0=[30], local=True, budget=30)
+    for each in opt:
+        opt.tell(each, {"pH": None if each.id % 3 == 1 else each.x[0] / 8})
+        if each.id == 6:
+            opt.tell(1, opt.evaluation(1).x[0] / 8)
+    assert opt.best.value == pytest.approx(7, abs=0.5)

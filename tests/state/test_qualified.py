@@ -147,3 +147,17 @@ def test_a_revision_keeps_what_a_reading_says():
     opt.revise(objective="cost", constraints={"tar": (None, 2), "cost": (None, 9)})
     assert opt.evaluation(0).qualified == {"cost": Measured(5, 1), "tar": Above(2)}
     assert not opt.evaluation(0).feasible
+
+
+def test_many_readings_at_the_end_of_a_scale_leave_the_predictions_sane():
+    purities = 90, 93, 97, Above(99), Above(99), Above(99), Above(99)
+    result = filled(zip(range(40, 101, 10), purities, strict=True), maximize=True).result()
+    found = result.predict([[45], [85]])
+    assert found.mean == pytest.approx([91.5, 102], abs=4)
+    assert (found.high - found.low < 40).all()
+
+
+def test_an_amount_with_a_detection_limit_is_never_predicted_below_zero():
+    amounts = 9, 5, 1, Below(0.1), Below(0.1), Below(0.1), 2
+    result = filled(zip(range(40, 101, 10), amounts, strict=True)).result()
+    assert result.predict([[75], [80], [85]]).low.min() == 0

@@ -14,7 +14,7 @@ from asktell.arrays import Array
 from asktell.errors import AlreadyFinished, InvalidValue
 from asktell.files import wording
 from asktell.files.sheets.comparing import Comparison
-from asktell.files.sheets.news import News, keep_the_rest, what_is_new
+from asktell.files.sheets.news import Additions, keep_the_rest, what_is_new
 from asktell.files.sheets.pairing import Pairing, Placed, outline
 from asktell.files.sheets.plan import ImportPlan, ImportReport
 from asktell.files.sheets.remarks import Remarks
@@ -230,7 +230,7 @@ class Matcher:
         part = news.as_late_part(row, late, entry, self._settings.goal)
         self._add_step(row, part.tell, id)
         if news.errors and self._may_amend:
-            self._add_step(row, News(errors=news.errors).as_amendment(row).amend, id)
+            self._add_step(row, Additions(errors=news.errors).as_amendment(row).amend, id)
         elif news.errors:
             self._report.notice(f"Row {row.number} has a new error. Only --amend records it.")
         self._report.filled += 1

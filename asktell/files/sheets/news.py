@@ -16,7 +16,7 @@ from asktell.state.qualified import Stated
 
 
 @dataclass
-class News:
+class Additions:
     """What no entry of the result has had. Readings go by their columns."""
 
     note: str = ""
@@ -57,10 +57,10 @@ class News:
         return part
 
 
-def what_is_new(row: SheetRow, id: int, compared: Comparison) -> News:
+def what_is_new(row: SheetRow, id: int, compared: Comparison) -> Additions:
     note, told = row.reading.note, list(compared.entries(id))
     is_known = any(has_note(note_of(each.info, each.reason), note) for each in told)
-    return News(
+    return Additions(
         "" if is_known else note,
         [name for name in compared.outputs(row) if told[0].values.get(name) is None],
         compared.new_errors(row, told[0]),

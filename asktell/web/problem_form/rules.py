@@ -14,14 +14,14 @@ from asktell.web.form import Form
 from asktell.web.problem_form.choices import read_choices
 
 
-class Rule(NamedTuple):
+class RuleRow(NamedTuple):
     # The list of a problem file that it belongs to, and the field to blame if it cannot hold.
     heading: str
     spec: dict[str, Any]
     field: str
 
 
-def read_rule(form: Form, key: str, names: Mapping[str, str], specs: Mapping[str, Any]) -> Rule:
+def read_rule(form: Form, key: str, names: Mapping[str, str], specs: Mapping[str, Any]) -> RuleRow:
     if key.startswith("forbidden"):
         return _forbidden(form, key, names, specs)
     if key.startswith("count"):
@@ -29,7 +29,7 @@ def read_rule(form: Form, key: str, names: Mapping[str, str], specs: Mapping[str
         most = form.read(f"{key}.at_most", cells.read_whole, required=True)
         if len(ticked) < 2:
             form.problems.setdefault(f"{key}.at_most", "Tick at least two variables.")
-        return Rule("limits", {"at_most": most, "of": ticked}, f"{key}.at_most")
+        return RuleRow("limits", {"at_most": most, "of": ticked}, f"{key}.at_most")
     is_mixture = key.startswith("mixture")
     read = (lambda ticked: 1.0) if is_mixture else cells.read_number
     factors = {name: form.read(f"{key}.{row}", read) for row, name in names.items()}
@@ -40,7 +40,7 @@ def read_rule(form: Form, key: str, names: Mapping[str, str], specs: Mapping[str
             f"{key}.{next(iter(sides), 'equals' if is_mixture else 'min')}",
             "Tick at least two parts." if is_mixture else "Give at least one variable a factor.",
         )
-    return Rule("limits", {"sum": terms, **sides}, f"{key}.{next(reversed(sides), 'min')}")
+    return RuleRow("limits", {"sum": terms, **sides}, f"{key}.{next(reversed(sides), 'min')}")
 
 
 def read_sides(form: Form, key: str, *sides: str) -> dict[str, float | None]:
@@ -52,7 +52,7 @@ def read_sides(form: Form, key: str, *sides: str) -> dict[str, float | None]:
     return {side: form.read(f"{key}.{side}", cells.read_number) for side in given}
 
 
-def _forbidden(form: Form, key: str, names: Mapping[str, str], specs: Mapping[str, Any]) -> Rule:
+def _forbidden(form: Form, key: str, names: Mapping[str, str], specs: Mapping[str, Any]) -> RuleRow:
     rule: dict[str, Any] = {}
     fields, filled = [], []
     for row, name in names.items():
@@ -72,7 +72,7 @@ def _forbidden(form: Form, key: str, names: Mapping[str, str], specs: Mapping[st
                     _check_term(name, alone, rule[name])
     if not rule:
         form.problems[fields[0]] = "Say which settings must not come together."
-    return Rule("forbidden", rule, (filled or fields)[-1])
+    return RuleRow("forbidden", rule, (filled or fields)[-1])
 
 
 def _check_term(name: str, spec: Mapping[str, Any], term: Any) -> None:

@@ -37,6 +37,7 @@ FEW_LEVELS = 10  # A grid of up to 10 levels is covered evenly, as choices are.
 # Factors on the deviation in the expected improvement. A pool's rows are far apart, so what
 # happens between them counts as noise, and its few rounds do not repay much exploring.
 POOL_EXPLORATION = 0.6
+JUDGED_EXPLORATION = 0.6  # A far sample that loses says little.
 CHOICE_EXPLORATION = 1.4  # Where all variables are choices or coarse grids.
 
 # The acquisition is maximized over `CANDIDATES` random points of each kind. Then, for each of
@@ -60,8 +61,11 @@ def fine_share(domain: Domain) -> float:
     return float(np.mean(~_coarse(domain))) if domain.unordered.any() else 1.0
 
 
-def exploration(domain: Domain) -> float:
+def exploration(problem: Problem) -> float:
     """The factor on the model's deviation in the expected improvement."""
+    domain = problem.domain
+    if problem.comparisons:
+        return JUDGED_EXPLORATION
     if domain.pooled:
         return POOL_EXPLORATION
     return 1 + (CHOICE_EXPLORATION - 1) * (1 - fine_share(domain))

@@ -42,7 +42,7 @@ class Surrogate:
         readings, objectives = data.readings, problem.objectives
         self.data, self.at = data, data.at
         self._domain = problem.domain
-        self._terms = objectives, exploration(problem.domain), problem.floor
+        self._terms = objectives, exploration(problem), problem.floor
         least = readings[:, :objectives].min(axis=0)
         origins = dict(enumerate(least.tolist())) if least[0] < math.inf else {}
         broken = (readings[:, objectives:] > 0).sum(axis=0)

@@ -1,0 +1,83 @@
+"""What some more evaluations should bring. `benchmarks.quality outlook` measures it closely."""
+
+import dataclasses
+
+import numpy as np
+import pytest
+
+from asktell import Below, Integer, InvalidValue, Optimizer
+
+LINE = {"a": (0, 10)}
+YIELDS = [41, 55, 62, 78, 88, 85, 74, 52]
+
+
+def told(values, **keywords):
+    opt = Optimizer(LINE, **keywords)
+    for at, value in enumerate(values):
+        opt.add([at], value)
+    return opt
+
+
+def test_it_is_in_the_objectives_units_whatever_the_direction_and_the_scale():
+    opt = told(YIELDS, objectives={"yield": "max"}, units={"yield": "g"})
+    found, mirrored = (
+        opt.result().outlook(8),
+        told([5 - 10 * y for y in YIELDS]).result().outlook(8),
+    )
+    assert 0 == found.low < found.gain < found.high < 47
+    assert (mirrored.gain, mirrored.high) == pytest.approx((10 * found.gain, 10 * found.high))
+    assert found.message.startswith("8 more evaluations should improve yield by about")
+    assert " g (90%: 0 to " in found.message
+    assert opt.status()["outlook"] == {"evaluations": 8, **dataclasses.asdict(found)}
+    assert opt.result().outlook(2).gain < found.gain < opt.result().outlook(30).gain
+
+
+def test_it_promises_nothing_beyond_what_a_reading_can_be():
+    def outlook(most):
+        return told(YIELDS, maximize=True, output_bounds={"value": (0, most)}).result().outlook(8)
+
+    assert outlook(89).high == 1
+    assert (outlook(88).high, "as good as it can be" in outlook(88).message) == (0, True)
+
+
+@pytest.mark.parametrize(
+    ("values", "keywords", "why"),
+    [
+        (YIELDS[:3], {}, "takes 6 whole results, and there are 3"),
+        ([5] * 8, {}, "do not differ"),
+        ([*YIELDS, Below(1)], {}, "beyond what the instrument can read"),
+        (YIELDS, {"constraints": {"tar": (None, 1)}}, "no result can be the best"),
+        (YIELDS, {"drift": True}, "changes with time"),
+    ],
+)
+def test_it_says_when_it_knows_too_little(values, keywords, why):
+    found = told(values, **keywords).result().outlook(8)
+    assert (found.gain, found.low, found.high) == (None, None, None)
+    assert why in found.message
+
+
+def test_nothing_is_left_of_an_exhausted_space_and_n_is_checked():
+    opt = Optimizer({"a": Integer(0, 2)})
+    for each in opt:
+        opt.tell(each, each.x[0])
+    assert opt.result().outlook(8).high == 0
+    with pytest.raises(InvalidValue, match="at least 1"):
+        opt.result().outlook(0)
+
+
+@pytest.mark.slow
+def test_its_range_mostly_holds_the_gain_of_real_runs():
+    held = []
+    for seed in range(6):
+        centre, results = np.random.default_rng(seed).uniform(-2, 2, 3), []
+        opt = Optimizer([(-4, 4)] * 3, seed=seed, budget=32)
+        for each in opt:
+            offsets = each.x - centre
+            opt.tell(each, float(np.sum(np.abs(offsets) + 0.3 * np.sin(4 * offsets) ** 2)))
+            results.append(opt.result())
+        held += [
+            (results[at].fun - results[at + 8].fun) / results[at].outlook(8).high
+            for at in range(8, 24, 3)
+        ]
+    assert np.mean(np.array(held) <= 1) >= 0.65
+    assert max(held) > 0.3
