@@ -26,6 +26,7 @@ HUNCH = "one of the first experiments, which lean toward the likely settings"
 AWAITING = "the model's best guess, while readings are still to come"
 _BY_STAGE = {
     "start": "a starting point",
+    "hunch": "tries settings that you think likely",
     "random": "a random point, to explore",
     "centre": "the centre of the ranges, as a start",
     "probe": "an early probe of how the variables act",

@@ -29,7 +29,7 @@ class Role(IntEnum):
 
 GIVEN = Role.START, Role.ADDED
 CHECK, ESTIMATE, RIVAL, REPEAT = "check", "estimate", "rival", "repeat"
-MINIMAX, PROBE, SAMPLE = "minimax", "probe", "sample"
+HUNCH, MINIMAX, PROBE, SAMPLE = "hunch", "minimax", "probe", "sample"
 # A pending point that somebody else chose.
 ELSEWHERE = "elsewhere"
 # The stages that ask for a known point again.
@@ -44,7 +44,7 @@ _ROLES = {
     **dict.fromkeys(_LOCAL, Role.LOCAL),
     "start": Role.START,
     **dict.fromkeys(("added", ELSEWHERE), Role.ADDED),
-    **dict.fromkeys(("centre", "random", SAMPLE, "hill", "move"), Role.DESIGN),
+    **dict.fromkeys(("centre", "random", HUNCH, SAMPLE, "hill", "move"), Role.DESIGN),
     PROBE: Role.PROBE,
     **dict.fromkeys(("model", MINIMAX), Role.MODEL),
     **dict.fromkeys(("surrogate", "screening"), Role.SURROGATE),

@@ -67,17 +67,21 @@ def test_nothing_is_left_of_an_exhausted_space_and_n_is_checked():
 
 @pytest.mark.slow
 def test_its_range_mostly_holds_the_gain_of_real_runs():
-    held = []
-    for seed in range(6):
+    shapes = [
+        lambda offsets: np.sum(np.abs(offsets) + 0.3 * np.sin(4 * offsets) ** 2),
+        lambda offsets: np.linalg.norm(offsets * (1, 2, 3)),
+        lambda offsets: -np.exp(-offsets @ offsets / 8),
+    ]
+    shares = []
+    for seed, shape in enumerate(shapes * 3):
         centre, results = np.random.default_rng(seed).uniform(-2, 2, 3), []
         opt = Optimizer([(-4, 4)] * 3, seed=seed, budget=32)
         for each in opt:
-            offsets = each.x - centre
-            opt.tell(each, float(np.sum(np.abs(offsets) + 0.3 * np.sin(4 * offsets) ** 2)))
+            opt.tell(each, float(shape(each.x - centre)))
             results.append(opt.result())
-        held += [
+        shares += [
             (results[at].fun - results[at + 8].fun) / results[at].outlook(8).high
             for at in range(8, 24, 3)
         ]
-    assert np.mean(np.array(held) <= 1) >= 0.65
-    assert max(held) > 0.3
+    assert np.mean(np.array(shares) <= 1) >= 0.65
+    assert max(shares) > 0.3

@@ -15,12 +15,12 @@ SPACE = {
 }
 
 
-@pytest.mark.parametrize("batch", [1, 6])
+@pytest.mark.parametrize("batch", [1, 5])
 def test_the_first_points_lie_in_the_hunch_and_spread_over_the_rest(batch, tmp_path):
     Optimizer(SPACE, study=tmp_path / "s.db").close()
     points = []
     with Optimizer(SPACE, study=tmp_path / "s.db") as opt:
-        while len(points) < 6:
+        while len(points) < 5:
             for each in opt.ask(batch):
                 points.append(each.params)
                 opt.tell(each, each.params["time"])

@@ -145,6 +145,10 @@ TABLE = {
     "sampling": ArmSpec(
         _ALL(local=False, also=lambda p: p.is_rough), lambda a: _sampling(a.context), is_urgent=True
     ),
+    "hunch": ArmSpec(
+        _ALL(local=False, live=False, judged=None, also=lambda p: p.hunch),
+        lambda a: a.opening.hunch(),
+    ),
     "start": ArmSpec(_ALL(live=False), lambda a: a.opening.start()),
     "fit": ArmSpec(_needs(noisy=None, also=_is_fit), lambda a: a.refinement.fit()),
     "centre": ArmSpec(_needs(several=True, noisy=None), lambda a: a.opening.centre()),

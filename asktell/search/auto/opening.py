@@ -4,21 +4,25 @@ Neither keeps the turn without gain. Where they stand is read from the history, 
 goes on there.
 """
 
+from collections.abc import Iterator
 from functools import partial
 
 import numpy as np
 
+from asktell.arrays import Point
 from asktell.search.auto import improvers, probes
 from asktell.search.auto.arm import Arm
 from asktell.search.auto.probes import CLEAR_SUM
 from asktell.search.auto.progress import Progress
 from asktell.search.context import Context
 from asktell.search.methods.bayes.bayes import Bayes
+from asktell.search.methods.bayes.candidates import RECENT, on_hunch, space_filling
 from asktell.search.methods.dycors import Dycors
-from asktell.search.roles import Role
-from asktell.search.runtime.rounds import gather
+from asktell.search.roles import HUNCH, Role
+from asktell.search.runtime.rounds import gather, offer
 
 # Tuned on the benchmarks' `--tuning` problems.
+HUNCH_POINTS = 4  # Beside its centre.
 BEFORE_PROBES = 4  # The model's points that go before the probes, after earlier results.
 LATE_PROBES = 6  # Rounds per variable that must then lie ahead.
 # The interaction up to which a function is a sum. It allows six digits.
@@ -89,7 +93,8 @@ class Opening:
     @property
     def interaction(self) -> float:
         """What a sum leaves unexplained of the first probes."""
-        is_probe = np.isin(self._history.roles[:1000], (Role.START, Role.PROBE))
+        roles = (Role.PROBE,) if self._problem.hunch else (Role.START, Role.PROBE)
+        is_probe = np.isin(self._history.roles[:1000], roles)
         rows = np.flatnonzero(is_probe)[: probes.MOST]
         return probes.interaction([self._history[row] for row in rows])
 
@@ -99,6 +104,22 @@ class Opening:
         points = [] if start is None else [start]
         return Arm.once(partial(gather, "start", points), lambda: not len(self._history))
 
+    def hunch(self) -> Arm:
+        """Points spread over the user's hunch. Any that were out at a restart count among them."""
+        problem, context = self._problem, self.context
+        earlier = on_hunch(problem) + max(len(problem.pending) - 1, 0)  # One may be its centre.
+        own = list[Point]()
+
+        def points() -> Iterator[Point]:
+            while True:
+                known = [self._history.points[-RECENT:], *problem.pending.values(), *own]
+                own.append(space_filling(context, np.vstack(known), hunch=problem.hunch))
+                yield own[-1]
+
+        begin = partial(offer, HUNCH, points())
+        arm: Arm = Arm(begin, lambda: earlier + arm.spent < HUNCH_POINTS, turn=1)
+        return arm
+
     def centre(self) -> Arm:
         problem, points = self._problem, [np.full(self.context.dimension, 0.5)]
         is_blank = not (len(self._history) or len(problem.outside) or problem.start is not None)
@@ -106,16 +127,16 @@ class Opening:
         return Arm.once(partial(gather, "centre", points), lambda: is_wanted)
 
     def probes(self, before_model: bool) -> Arm:
-        """After earlier results the model goes first. Among choices or rows, or with a hunch, it
-        has its whole turn. The probes then follow only if a budget has room for sweeps."""
+        """After earlier results the model goes first, and among choices or rows it has its whole
+        turn. The probes then follow only if a budget has room for sweeps."""
         problem, history = self._problem, self._history
-        is_coarse = problem.domain.unordered.any() or problem.domain.pooled or problem.hunch
+        is_coarse = problem.domain.unordered.any() or problem.domain.pooled
 
         def is_due() -> object:
             is_spread = self.is_modelling and (is_coarse or not before_model)
             if is_spread or len(problem.outside) or Role.PROBE in history.roles:
                 return False
-            if len(history) <= self.context.dimension + 1:
+            if len(history) - on_hunch(problem) <= self.context.dimension + 1:
                 return True
             is_next = self.model_points >= BEFORE_PROBES and not self.is_over
             is_ample = problem.budget.total and self.progress.affords(LATE_PROBES * problem.width)

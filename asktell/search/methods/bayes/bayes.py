@@ -23,9 +23,9 @@ from asktell.search.methods.bayes.candidates import (
     design_size,
     fine_share,
     first_new,
-    hunch_penalty,
     maximize_acquisition,
     min_gap,
+    on_hunch,
     perturbed,
     random_steps,
     space_filling,
@@ -123,10 +123,9 @@ class Bayes:
         is_retreating = is_failing and rng.random() < RETREAT_SHARE
         if is_retreating and len(worked) < design and (point := self._retreat_step()) is not None:
             return point
-        if not training.is_informative or count + len(pending) < design:
-            return space_filling(
-                context, taken, self._prices.discount, count + len(pending) < design
-            )
+        spread = count + len(pending) - on_hunch(self._problem) // 2  # Those lie close together.
+        if not training.is_informative or spread < design:
+            return space_filling(context, taken, self._prices.discount)
         if len(pending) > MAX_PENDING:
             return perturbed(context, training.in_cube[:5], 1, 0.02, 0.3).ravel()
         spent = len(context.history) + len(self._problem.outside) + len(pending)
@@ -188,7 +187,7 @@ class Bayes:
 
         def score(points: Array) -> Array:
             at, cost = surrogate.at(points), acquisition.cost
-            logs = acquisition(at, best_f, self._is_rough) - self._discount(points)
+            logs = acquisition(at, best_f, self._is_rough) - self._prices.discount(points)
             if wanted > 1 and cost:  # Local steps see to the basins that are known.
                 known = surrogate.at(incumbents) / cost.lengths
                 gaps = distances(at[:, None] / cost.lengths, known, surrogate.data.unordered)
@@ -197,8 +196,6 @@ class Bayes:
             return logs
 
         uniform = context.rng.random((CANDIDATES, context.dimension))
-        if self._problem.hunch:
-            uniform[::4] = self._problem.hunch.moved(uniform[::4])
         leaders = np.vstack([incumbents, training.in_cube[1:5]])
         starts = np.vstack([uniform, perturbed(context, leaders, len(uniform), *NEARBY_STEPS)])
         return maximize_acquisition(
@@ -238,7 +235,7 @@ class Bayes:
 
         def score(points: Array) -> Array:
             logs = acquisition(surrogate.at(points), best_f, self._is_rough)
-            return logs - self._discount(points)
+            return logs - self._prices.discount(points)
 
         return maximize_acquisition(context, score, incumbent, radius, taken)
 
@@ -246,9 +243,6 @@ class Bayes:
     def _is_rough(self) -> bool:
         """Whether small differences are lost, in noise or on a judge."""
         return bool(self._problem.noisy or self._problem.comparisons)
-
-    def _discount(self, points: Array) -> Array:
-        return self._prices.discount(points) + hunch_penalty(self._problem, points)
 
     def _basin_radius(self, incumbent: Point, incumbents: Array) -> Array:
         """The half-widths of a box that reaches half way to the nearest other basin."""

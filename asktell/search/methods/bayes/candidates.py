@@ -11,6 +11,8 @@ from asktell.arrays import Array, Indices, Mask, Point
 from asktell.models.geometry import clearance, distances, max_distances
 from asktell.search.context import Context, Problem
 from asktell.search.domain import Domain
+from asktell.search.hunch import Hunch
+from asktell.search.roles import HUNCH
 
 Score: TypeAlias = Callable[[Array], Array]
 
@@ -93,21 +95,19 @@ def perturbed(context: Context, centres: Array, count: int, low: float, high: fl
     return np.where(redrawn, rng.random(points.shape), points)
 
 
-def hunch_penalty(problem: Problem, points: Array) -> Array | float:
-    """What to take off the log acquisition for lying outside the user's hunch."""
-    if problem.hunch is None:
-        return 0.0
-    count = len(problem.history) + len(problem.outside) + len(problem.pending)
-    return problem.hunch.penalty(points, count / design_size(problem.domain, 1))
+def on_hunch(problem: Problem) -> int:
+    """How many results were spent on the user's hunch, beside its centre."""
+    histories = (problem.history, problem.outside) if problem.hunch else ()
+    return sum(history.stages.count(HUNCH) for history in histories)
 
 
 def space_filling(
-    context: Context, taken: Array, discount: Score | None = None, is_first: bool = False
+    context: Context, taken: Array, discount: Score | None = None, hunch: Hunch | None = None
 ) -> Point:
     """A maximin point: of a few random ones with the least used levels, the most isolated.
 
-    `discount` is the logarithm of a factor against each, for its price. A design that `is_first`
-    keeps to the user's hunch.
+    `discount` is the logarithm of a factor against each, for its price. With a `hunch` the point
+    lies within it, if the rules allow.
     """
     domain, rng, count = context.problem.domain, context.rng, DESIGN_DRAWS
     coarse = _coarse(domain)
@@ -118,7 +118,7 @@ def space_filling(
         uses = np.bincount(used, minlength=levels)[:levels]
         drawn[:, axis] = (rng.choice(np.flatnonzero(uses == uses.min()), count) + 0.5) / levels
     spares = rng.random((CANDIDATES, context.dimension))
-    if is_first and (hunch := context.problem.hunch):
+    if hunch:
         drawn, spares = hunch.moved(drawn), np.vstack([hunch.moved(spares), spares])
     placed = filter(None, map(domain.place, [*drawn, *spares]))
     drawn = np.array([point for point, _ in islice(placed, count)] or drawn)

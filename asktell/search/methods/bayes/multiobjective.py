@@ -11,12 +11,7 @@ import numpy as np
 from asktell.arrays import Array, Point
 from asktell.models.hypervolume import Boxes, Frame, nondominated
 from asktell.search.context import Context, Problem
-from asktell.search.methods.bayes.candidates import (
-    Score,
-    hunch_penalty,
-    maximize_acquisition,
-    perturbed,
-)
+from asktell.search.methods.bayes.candidates import Score, maximize_acquisition, perturbed
 from asktell.search.methods.bayes.surrogate import Surrogate
 from asktell.search.methods.bayes.training_set import TrainingSet
 
@@ -56,9 +51,7 @@ def step(
 
     def scoring(surrogate: Surrogate) -> Score:
         acquisition = surrogate.acquisition(pending)
-        return lambda points: (
-            acquisition(surrogate.at(points), boxes, problem.noisy) - hunch_penalty(problem, points)
-        )
+        return lambda points: acquisition(surrogate.at(points), boxes, problem.noisy)
 
     between = BLENDED_CANDIDATES
     ends = members[rng.integers(len(members), size=(2, between))]
