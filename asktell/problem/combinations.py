@@ -92,8 +92,8 @@ def check_output_bounds(goal: Goal, space: Space) -> None:
             close := difflib.get_close_matches(name[:100].casefold(), unbounded, 1, cutoff=0.8)
         ):
             raise InvalidValue(
-                f"output_bounds names {name!r}, which is no objective or constraint. "
-                f"Did you mean {unbounded[close[0]]!r}?"
+                f"output_bounds names {name!r}, and the goal names {unbounded[close[0]]!r}. "
+                "Correct the one that is misspelt."
             )
 
 

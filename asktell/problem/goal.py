@@ -112,14 +112,26 @@ class Goal:
             return -math.inf
         return float(self.cost(np.array(self.output_bounds(self.objective))).min())
 
-    def check_possible(self, values: Mapping[Output, float | None], whose: str = "") -> None:
-        """Refuse readings outside their output bounds, which are likely to be slips."""
-        for name, (low, high) in self.possible.items():
-            number, (least, most) = values.get(name), self.output_bounds(name)
-            if number is not None and not least <= number <= most:
-                limit = f"at least {low:.15g}" if number < least else f"at most {high:.15g}"
+    def check_possible(
+        self,
+        values: Mapping[Output, float | None],
+        whose: str = "The result",
+        sides: Mapping[Output, str | None] = {},
+    ) -> None:
+        """Refuse readings outside their output bounds, which are likely to be slips.
+
+        `sides` has "below" or "above" for those that lie beyond their number.
+        """
+        for name in self.possible:
+            if (number := values.get(name)) is None:
+                continue
+            least, most = self.output_bounds(name)
+            sign = {"below": "<", "above": ">"}.get(sides.get(name) or "", "=")
+            is_low = number < least or (number == least and sign == "<")
+            if is_low or number > most or (number == most and sign == ">"):
+                limit = f"at least {least:.15g}" if is_low else f"at most {most:.15g}"
                 raise InvalidValue(
-                    f"{whose or 'The result'} has {name} = {number:.15g}, which can be {limit}. "
+                    f"{whose} has {name} {sign} {number:.15g}, which can be {limit}. "
                     "Correct the reading, or widen output_bounds."
                 )
 

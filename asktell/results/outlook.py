@@ -41,7 +41,10 @@ def outlook(records: Records, standings: Standings, n: int, *, is_exhausted: boo
         return _unknown("the objective changes with time")
     if (best := standings.best) is None:
         return _unknown("no result can be the best yet")
-    costs = _costs(designs, standings)
+    costs, out = _costs(designs, standings), records.all_awaited()
+    ids = np.array([id for name in goal.wanted for id in out.get(name, ())], dtype=np.intp)
+    if (records.costs(ids) < costs.min()).any():
+        return _unknown("a result that is not yet whole may beat the best")
     if isinstance(designs.qualified(best.id).get(goal.objective), Below | Above):
         return _unknown("the best already lies beyond what the instrument can read")
     levels, ties = np.unique(costs / 2 - costs.min() / 2, return_counts=True)
@@ -78,7 +81,7 @@ def _floor(records: Records) -> float:
     if goal.objectives[0].match is not None:
         return 0.0
     is_chance = quantity_of(records, goal.objective) == "chance"
-    bounds = (0.0, 1.0) if is_chance else goal.output_bounds(goal.objective)
+    bounds = (0.0, 1.0) if is_chance else records.possible(goal.objective)
     return float(goal.cost(np.array(bounds)).min())
 
 
@@ -93,5 +96,5 @@ def _sentence(records: Records, n: int, gain: float, high: float) -> str:
     more = counted(n, "more sample" if goal.judged else "more evaluation")
     if not high:
         return f"{more} cannot improve {what}, which is as good as it can be."
-    about = f"{error_text(gain)} {unit}".rstrip()
+    about = f"{error_text(gain)} {'percentage points' if unit == '%' else unit}".rstrip()
     return f"{more} should improve {what} by about {about} (90%: 0 to {error_text(high)})."

@@ -54,6 +54,8 @@ class Problem:
     # None while it is not known. The search may then repeat a point or two, and is restarted with
     # True if the readings disagree.
     noisy: bool | None = False
+    # Whether, under noise, the constraints are exact all the same.
+    has_exact_constraints: bool = False
     # Set if values are estimates, from a part of each point's evaluations.
     estimation: Estimation | None = None
     # Whether the objective changes with time, and whether only the basin of `start` is wanted.

@@ -60,8 +60,7 @@ class Beliefs:
         self._times = records.column("told_at")[ids]
         self._outcomes = _outcomes(records, ids) if records.drift else None
         self._objectives = len(records.goal.names)
-        columns = zip(outputs, self.readings.T, strict=True)
-        self._bounds = [*(_bounds(records, *each) for each in columns), (0.0, 1.0)]
+        self._bounds = [*map(records.possible, outputs), (0.0, 1.0)]
         self._qualifiers = _qualifiers(records, outputs, np.where(self.is_last, ids, -1))
         self._predictors: dict[int, AnyPredictor | None] = {}
         # A judged objective has one model, of the rankings.
@@ -130,20 +129,6 @@ class Beliefs:
         if not np.ptp(data.readings / 2):
             return None
         return Predictor(data, self._priors, self._outcomes is None, self._bounds[column])
-
-
-def _bounds(records: Records, output: Output, readings: Array) -> tuple[float, float]:
-    """As declared, or else on each side as far as the readings allow.
-
-    A percentage keeps to 0 and to 100, and an amount that has a detection limit to 0.
-    """
-    goal, name = records.goal, str(output)
-    low, high = goal.output_bounds(output)
-    is_percentage = records.settings.units.get(name, "").strip() == "%"
-    if name in goal.possible or not (is_percentage or records.has_kind([output], "below")):
-        return low, high
-    low = low if (readings < 0).any() or not (is_percentage or readings.all()) else 0.0
-    return low, 100.0 if is_percentage and not (readings > 100).any() else high
 
 
 def _qualifiers(records: Records, outputs: Sequence[Output], ids: Indices) -> Array | None:

@@ -110,7 +110,7 @@ class RawReading:
         qualifiers = {n: q for n, q in old.qualifiers.items() if n not in (*fresh, *stated)}
         if said or (over is None and goal.constraints):
             qualifiers |= self._qualifiers(goal, said, fresh, stated, values, is_new=over is None)
-        goal.check_possible(values)
+        goal.check_possible(values, sides={n: each.kind for n, each in qualifiers.items()})
         step = old.step if reason is not None or not objectives else None
         reading = Reading(values, x, reason, info, residuals or old.residuals, step, qualifiers)
         return reading.normalized(goal)

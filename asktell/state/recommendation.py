@@ -275,6 +275,9 @@ class Posterior:
         # By column, what each flag that was ever broken reads when met. The last marks failures.
         flags = np.setdiff1d(np.flatnonzero(is_broken.any(axis=0)), places)[:MAX_CONSTRAINTS]
         passing = np.fmin.reduce(met)
+        if not records.space.given:  # A model must not overrule an exact reading at its own point.
+            keys = records.constraint_keys
+            self._places = [at for at in self._places if not records.is_read_exactly(keys[at])]
         self._flags = {self._objectives + at: passing[at] for at in flags if passing[at] < math.inf}
         self._flags[-1] = 0.0
         self._known: dict[int, dict[int, Array]] = {}

@@ -175,6 +175,23 @@ class Records(RecordStore):
         goal = self.goal
         return self.has_kind(goal.wanted, None) or self.has_kind(goal.names, "pass_fail")
 
+    def is_read_exactly(self, key: Output) -> bool:
+        """Whether only other readings have said that they scatter, and the user has not."""
+        return self.states_noise and not self.settings.noisy and not self.has_kind([key], None)
+
+    def possible(self, output: Output) -> tuple[float, float]:
+        """The output bounds as declared, or else on each side as far as the readings allow.
+
+        A percentage keeps to 0 and to 100, and an amount that has a detection limit to 0.
+        """
+        name, (low, high) = str(output), self.goal.output_bounds(output)
+        is_percentage = self.settings.units.get(name, "").strip() == "%"
+        if name in self.goal.possible or not (is_percentage or self.has_kind([output], "below")):
+            return low, high
+        readings = self.readings(output, self.told())
+        low = low if (readings < 0).any() or not (is_percentage or readings.all()) else 0.0
+        return low, 100.0 if is_percentage and not (readings > 100).any() else high
+
     def qualified(self, id: int) -> dict[str, Stated]:
         """Those of its readings that say more than a number, as they were told."""
         return qualified_of(self.reading(id)) if id in self._table.qualifiers else {}

@@ -134,7 +134,8 @@ def _records(old: Records, settings: Settings, event: Revised) -> Records:
         entry = old.entry(id)
         entry = carried(entry, None if entry.reading.x is None else used[id].copy(), counts=True)
         new.enter(entry, told_at.item(id))
-        goal.check_possible(entry.reading.values, f"Result {id}")
+        sides = {name: each.kind for name, each in entry.reading.qualifiers.items()}
+        goal.check_possible(entry.reading.values, f"Result {id}", sides)
         if new.status(id) == FAILED != old.status(id):
             had = [event.renamed.get(n, n) for n, v in old.values(id).items() if v is not None]
             had += [name for name, _, numbers in promoted if id in numbers]
@@ -254,10 +255,13 @@ def _has(index: choices.Index, option: Any) -> bool:
 
 def _lacking_objective(old: Records, event: Revised, name: str, ids: list[int]) -> InvalidValue:
     known = [*old.goal.wanted, *old.output_names, *(event.promoted or ())]
-    cure = "Amend them to have it, or retract them."
-    if name not in known:
-        hint = checks.suggestion(name, known)
-        cure = f"{cure} If it is only a new name, give objective={name!r} too. {hint}"
-    return InvalidValue(
-        f"{name!r} cannot become an objective: it is missing from {listed(ids)}. {cure}"
+    said = (
+        f"{name!r} cannot become an objective: it is missing from {listed(ids)}. "
+        "Amend them to have it, or retract them."
     )
+    if name in known:
+        return InvalidValue(said)
+    said += f" If it is only a new name, give objective={name!r} too."
+    hint = checks.suggestion(name, known)
+    # A slip is the likeliest cause, and the other cures would do harm then.
+    return InvalidValue(f"{hint} {said}" if hint.endswith("?") else f"{said} {hint}")

@@ -37,6 +37,10 @@ def test_it_promises_nothing_beyond_what_a_reading_can_be():
         return told(YIELDS, maximize=True, output_bounds={"value": (0, most)}).result().outlook(8)
 
     assert outlook(89).high == 1
+    assert (
+        told([y + 11 for y in YIELDS], maximize=True, units={"value": "%"}).result().outlook(8).high
+        == 1
+    )
     assert (outlook(88).high, "as good as it can be" in outlook(88).message) == (0, True)
 
 
@@ -47,6 +51,11 @@ def test_it_promises_nothing_beyond_what_a_reading_can_be():
         ([5] * 8, {}, "do not differ"),
         ([*YIELDS, Below(1)], {}, "beyond what the instrument can read"),
         (YIELDS, {"constraints": {"tar": (None, 1)}}, "no result can be the best"),
+        (
+            [*({"value": y, "tar": 0} for y in YIELDS), 5],
+            {"constraints": {"tar": (None, 1)}},
+            "not yet whole may beat the best",
+        ),
         (YIELDS, {"drift": True}, "changes with time"),
     ],
 )

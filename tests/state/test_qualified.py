@@ -43,6 +43,14 @@ def test_errors_that_are_far_too_small_are_found_out():
     assert np.abs(result.predict(temps[:, None]).mean - temps).mean() < 2.5
 
 
+def test_an_error_on_the_objective_does_not_put_an_exact_constraint_in_doubt():
+    yields, purities = (45, 60, 75, 88, 80, 66, 50, 48), (97, 99, 96, 98.1, 96, 97, 99.5, 99.9)
+    rows = [{"value": Measured(y, 0.5), "purity": p} for y, p in zip(yields, purities, strict=True)]
+    results = zip(range(40, 100, 8), rows, strict=True)
+    best = filled(results, maximize=True, constraints={"purity": (98, None)}).best
+    assert (best.params, best.constraints) == ({"temp": 64}, {"purity": 98.1})
+
+
 def test_repeats_are_weighed_by_their_errors():
     best = filled([(50, Measured(10, 1)), (50, Measured(20, 10))]).best
     assert best.value == pytest.approx((10 + 20 / 100) / 1.01)
@@ -123,10 +131,11 @@ def test_predictions_keep_within_what_a_reading_can_be(declared):
         (lambda opt: opt.tell(0, Below(np.nan)), "must be finite"),
         (lambda opt: opt.tell(0, 101.0), "value = 101, which can be at most 100"),
         (lambda opt: opt.tell(0, Measured(-3, 1)), "which can be at least 0"),
+        (lambda opt: opt.tell(0, Above(100)), "value > 100, which can be at most 100"),
         (lambda opt: opt.tell(0, True), "has had numbers so far"),
         (lambda opt: opt.tell(0, {"value": 1, "clear": 0.7}), "passed or failed so far"),
         (lambda opt: opt.revise(output_bounds={"value": (0, 10)}), "Result 1 has value = 50"),
-        (lambda opt: opt.revise(output_bounds={"valeu": (0, 100)}), "Did you mean 'value'"),
+        (lambda opt: opt.revise(output_bounds={"valeu": (0, 100)}), "and the goal names 'value'"),
         (lambda opt: opt.revise(output_bounds={"temp": (0, 100)}), "is a variable"),
         (lambda opt: opt.revise(output_bounds={"value": (100, 0)}), "must rise"),
         (lambda opt: opt.revise(output_bounds={"value": 100}), r"\(low, high\) pair"),

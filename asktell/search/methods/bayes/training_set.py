@@ -121,7 +121,7 @@ class TrainingSet:
     def _infeasibility(self, rows: Indices | slice) -> Array:
         """Of these results: by their readings, or by the model if those scatter or are awaited."""
         first, points = self._problem.objectives, self.in_cube[rows]
-        if self._problem.noisy:
+        if self._problem.noisy and not self._problem.has_exact_constraints:
             return self.surrogate.infeasibility(points)
         broken = violations(self.readings[rows, first:])
         if (is_awaited := (self._data.kinds[rows, first:] == AWAITED).any(axis=1)).any():
