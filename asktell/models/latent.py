@@ -28,6 +28,7 @@ SWEEPS = 6
 TIE_SHARE = 0.5
 # People tend to prefer the inside of their ranges to the corners. Tuned on `judges`.
 DOME = 1.5
+DOME_SIGMA = 0.7  # Its height is fitted, with a normal prior of this relative deviation.
 MAX_OBSERVATIONS = 400  # The latest count, which bounds the time.
 
 
@@ -94,8 +95,12 @@ class LatentProcess(GaussianProcess):
         self._whitening = solve_triangular(
             factor, np.eye(len(prior)), lower=True, check_finite=False
         )
-        residuals = sites.means - observed.design @ (self._mean + self._trend(self.points))
-        self._weights = self._whitening.T @ (self._whitening @ residuals)
+        self._height = 1.0
+        trend = self._whitening @ observed.design @ self._trend(self.points)
+        residuals = self._whitening @ (sites.means - self._mean * observed.design.sum(axis=1))
+        precision = DOME_SIGMA**-2
+        self._height = max((precision + trend @ residuals) / (precision + trend @ trend), 0.0)
+        self._weights = self._whitening.T @ (residuals - self._height * trend)
         self._alpha, self._L_inverse = (
             self._weights @ observed.design,
             self._whitening @ observed.design,
@@ -140,7 +145,7 @@ class LatentProcess(GaussianProcess):
         return other
 
     def _trend(self, points: Array) -> Array:
-        return np.asarray(-np.minimum((points - 0.5) ** 2, 0.25) @ self._dome)
+        return np.asarray(-np.minimum((points - 0.5) ** 2, 0.25) @ self._dome * self._height)
 
     def _factorize(self, theta: Array) -> None:
         self.log_hyperparameters, self.lengths = theta.copy(), np.exp(theta[:-1])

@@ -40,7 +40,7 @@ ROUGH = replace(NOISY, length=0.4, length_sigma=0.8, noise=0.02, choice_factor=2
 SMOOTH = replace(ROUGH, length=1.0, smooth=True)
 # For the latent function behind rankings, or behind a pass or a fail. Tuned on `judges`.
 JUDGED = replace(
-    NOISY, length=0.25, length_sigma=0.4, noise=0.05, noise_sigma=1.5, min_noise=1e-5, smooth=True
+    NOISY, length=0.3, length_sigma=0.5, noise=0.05, noise_sigma=1.5, min_noise=1e-5, smooth=True
 )
 PASS_FAIL = replace(
     NOISY, length=0.25, length_sigma=0.5, noise=0.2, noise_sigma=1.5, min_noise=3e-3
