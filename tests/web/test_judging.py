@@ -107,6 +107,11 @@ def test_a_round_by_keys_and_one_by_taps(study, serve, visit):
     press(page, "Get next settings")
     expect(sample(1)).to_contain_text("the favourite")
     expect(sample(1)).to_contain_text("cost 2")
+    page.reload()
+    expect(sample(3)).to_be_visible()
+    type_keys(page, "b")
+    assert page.locator("#tasting .so-far").inner_text().startswith("#3")
+    type_keys(page, "\b")
     sample(3).get_by_role("button", name="Best").tap()
     page.reload()
     sample(1).get_by_role("button", name="Same as #3").tap()
@@ -127,3 +132,15 @@ def test_a_round_by_keys_and_one_by_taps(study, serve, visit):
     press(page.get_by_role("form", name="Ranking 2"), "Withdraw")
     expect(sample(3)).to_be_visible()
     assert optimizer.rankings == {1: [[0], [1], [2]]}
+
+    # A sample that is left over takes its key at once, though the cursor has gone on to ask.
+    optimizer.add({"sugar": 1, "acid": 1}, None)
+    page.reload()
+    expect(sample(4)).to_be_visible()
+    type_keys(page, "ab\n")
+    expect(sample(3)).to_have_count(0)
+    settle(page)
+    type_keys(page, "ba\n")
+    assert page.locator("#stray").inner_text() == ""
+    expect(sample(4)).to_have_count(0)
+    assert optimizer.rankings[4] == [[4], [0]]

@@ -91,7 +91,7 @@ export function orderForm({ title, verb, key, stamp, send, cancel }) {
     form.hidden = !tiles().length;
   }
 
-  form.addEventListener("key", (event) => {
+  form.takeKey = (event) => {
     const { key: pressed, shiftKey } = event.detail;
     const tile = tiles().find(({ letter }) => letter === pressed.toLowerCase());
     if (tile) {
@@ -101,7 +101,8 @@ export function orderForm({ title, verb, key, stamp, send, cancel }) {
     else if (pressed === "Enter" && event.target.matches("[aria-pressed=true]")) form.requestSubmit();
     else return;
     event.preventDefault();
-  });
+  };
+  form.addEventListener("key", form.takeKey);
   // From the last reading, Enter leads to the order, and records nothing yet.
   form.addEventListener("enter", (event) => {
     event.preventDefault();

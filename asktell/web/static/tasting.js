@@ -21,6 +21,11 @@ export function tasting({ study: { tag } }) {
     },
   });
 
+  // The cursor is nowhere after loading, and on the button that asks after a round.
+  document.addEventListener("key", (event) => {
+    if (event.target.matches("body, #ask .primary") && form.checkVisibility() && !$("dialog[open]")) form.takeKey(event);
+  });
+
   return (latest) => {
     state = latest;
     if (!state.tasting) return $("#tasting").replaceChildren();
