@@ -235,13 +235,13 @@ def reading_cell(reading: Stated) -> Any:
     return stated_text(reading) if isinstance(reading, bool) else reading
 
 
-def read_value(cell: Cell) -> Value:
+def read_value(cell: Cell, unit: str = "") -> Value:
     """An objective's reading. None if it is blank, or a word such as "later"."""
     if is_open(cell) and not is_stopped(cell):
         return None
     word = read_word(cell)
     with as_value():
-        return read_stated(cell) if word is None else word
+        return read_stated(cell, unit=unit) if word is None else word
 
 
 @contextmanager
@@ -254,16 +254,16 @@ def as_value() -> Iterator[None]:
         raise NotANumber(error.fault, cure.strip()) from None
 
 
-def read_measurement(cell: Cell) -> Stated:
+def read_measurement(cell: Cell, unit: str = "") -> Stated:
     """A further reading. None if it was not measured."""
-    return None if is_unmeasured(cell) else read_stated(cell)
+    return None if is_unmeasured(cell) else read_stated(cell, unit=unit)
 
 
-def read_constraint(cell: Cell, *, is_test: bool = False) -> Stated:
+def read_constraint(cell: Cell, unit: str = "", *, is_test: bool = False) -> Stated:
     """None if it is still to be measured, and NaN if it could not be. A test may pass or fail."""
     if (verdict := qualifiers.verdict(cell, is_test=is_test)) is not None:
         return verdict
-    return math.nan if isinstance(read_word(cell), float) else read_measurement(cell)
+    return math.nan if isinstance(read_word(cell), float) else read_measurement(cell, unit)
 
 
 def is_nan(reading: object) -> bool:

@@ -99,7 +99,8 @@ class TypedReading(RawReading):
         elif settings.least_squares and cells.read_word(text) is None:
             self.set_residuals(read_residuals(text))
         else:
-            self.set_value(value := cells.read_value(text))
+            unit = settings.units.get(settings.goal.objective, "")
+            self.set_value(value := cells.read_value(text, unit))
             self.is_later = value is None
 
     def set(
@@ -113,9 +114,10 @@ class TypedReading(RawReading):
                 f"There is no variable or reading {checks.shown(typed_name.strip())}. "
                 f"{checks.suggestion(typed_name.strip(), known)}"
             )
+        unit = settings.units.get(name, "")
         try:
             if name == settings.budget_in and not cells.read_word(text):
-                check_price(cells.read_measurement(text))
+                check_price(cells.read_measurement(text, unit))
             is_test = must_pass(name, goal)
             if name in settings.space.variables:
                 self.params[name] = cells.read_setting(text, with_dropped(name, settings.space))
@@ -124,18 +126,18 @@ class TypedReading(RawReading):
                 if (word := cells.read_word(text)) is not None and not is_verdict:
                     self.set_value(word)
                 elif name in goal.constraints:
-                    self.constraints[name] = cells.read_constraint(text, is_test=is_test)
+                    self.constraints[name] = cells.read_constraint(text, unit, is_test=is_test)
             elif name == value_title(settings):
                 self.type_value(text, settings)
             elif name in goal.names:
-                if (value := cells.read_value(text)) == "skip":
+                if (value := cells.read_value(text, unit)) == "skip":
                     self.set_value(value)
                 else:
                     self.outputs[name] = value
             elif name in goal.constraints:
-                self.constraints[name] = cells.read_constraint(text, is_test=is_test)
+                self.constraints[name] = cells.read_constraint(text, unit, is_test=is_test)
             else:
-                self.outputs[name] = cells.read_measurement(text)
+                self.outputs[name] = cells.read_measurement(text, unit)
         except InvalidValue as error:
             raise InvalidValue(f"For {name!r}: {error}") from None
         return name

@@ -16,17 +16,17 @@ LATER = "later"
 
 def reader(name: str, view: View) -> Callable[[str], cells.Value]:
     """A blank is None. "failed" is NaN for an objective or a constraint."""
-    goal = view.goal
+    goal, unit = view.goal, view.settings.units.get(name, "")
 
     def read(text: str) -> cells.Value:
         if (word := outcome_word(text, name, view)) is not None:
             return word
         if name in goal.names:
-            reading = cells.read_value(text)
+            reading = cells.read_value(text, unit)
         elif name in goal.constraints:
-            reading = cells.read_constraint(text, is_test=must_pass(name, goal))
+            reading = cells.read_constraint(text, unit, is_test=must_pass(name, goal))
         else:
-            reading = cells.read_measurement(text)
+            reading = cells.read_measurement(text, unit)
         if reading != "skip" and not cells.is_nan(reading):
             goal.check_possible({name: split(reading)[0]})
             if name == view.settings.budget_in:

@@ -10,7 +10,8 @@ from asktell.files.problems.reading import create_study, read_problem
 from asktell.files.problems.revising import plan_revision
 from asktell.files.problems.writing import problem_text
 from asktell.files.typed_reading import TypedReading, remarks
-from asktell.optimizer import session_of
+from asktell.optimizer import session_of, view_of
+from asktell.web.readings import reader
 
 SPACE = {"temp": (20, 100)}
 TWO = {"objectives": {"yield": "max", "purity": "max"}}
@@ -148,3 +149,15 @@ def test_a_problem_file_comes_back_as_it_was_and_can_be_revised(tmp_path):
 def test_a_bad_problem_names_the_cure(old, new, cure):
     with pytest.raises(InvalidValue, match=cure):
         Optimizer(**read_problem(PROBLEM.replace(old, new)))
+
+
+def test_a_reading_may_have_its_own_unit_and_no_other():
+    units = {"yield": "%", "purity": "%", "tar": "ppm"}
+    opt = Optimizer(SPACE, **TWO, constraints={"tar": (None, 1)}, units=units)
+    reading = typed(opt, "yield=88 ± 1 %", "purity=98.2%", "tar=<0,5 ppm")
+    assert (reading.value, reading.outputs) == (Measured(88, 1), {"purity": 98.2})
+    assert reading.constraints == {"tar": Below(0.5)}
+    with view_of(opt) as view:
+        assert [reader(name, view)(f"2 {unit}") for name, unit in units.items()] == [2, 2, 2]
+    with pytest.raises(InvalidValue, match="in ppm"):
+        typed(opt, "tar=0.5%")
