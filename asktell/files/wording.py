@@ -20,6 +20,9 @@ from asktell.state.read_backs import part_run
 
 MAX_ROWS = 20
 
+# After a count, for the results that have the status "completed" and yet lack a reading.
+AWAITING = "with a constraint still to be measured"
+
 
 def value_title(settings: Settings) -> str:
     """What a person calls the first thing to give of a result."""

@@ -151,3 +151,12 @@ def test_the_command_line_says_what_is_out_and_what_was_filled_in(shell):
     assert "amend" in shell.refused("tell s.db 0 purity=97")
     assert "yield <0.1" in shell("add s.db <=0,1 purity= --set temp=30").stderr
     assert "cannot be negative" in shell.refused("amend s.db 0 yield=88+--1")
+
+
+def test_a_result_that_waits_for_a_constraint_is_neither_complete_nor_infeasible(shell):
+    shell.create(BOUNDED.replace("[variables]", "tar = { max = 1 }\n[variables]"))("ask s.db -n 4")
+    said = tell(shell, "id,yield,purity,tar // 0,71,96,0 // 1,72,,0 // 2,73,,5 // 3,74,failed,0")
+    assert "2 completed, 2 with a constraint still to be measured" in said
+    shell("export s.db --to all.csv")
+    assert [row["feasible"] for row in shell.read("all.csv")] == ["yes", "", "no", "no"]
+    assert "4 recorded before" in shell("tell s.db --from all.csv").stderr

@@ -247,3 +247,16 @@ def test_a_large_run_is_cut_and_a_wide_table_is_split(no_matplotlib, monkeypatch
     said = report.text["results"]
     assert "Of 40 evaluations, this table has 10" in said and "first 100 variables" in said
     assert len(report.rows["results"]["20"]) == 102 and "Part 2 of" in said
+
+
+def test_a_result_that_waits_for_a_constraint_is_not_complete(no_matplotlib):
+    told = [{"value": 1, "tar": 0}, {"value": 2, "tar": None}]
+    said = Read(few(told, constraints={"tar": (None, 1)})).text["certainty"]
+    assert "2 evaluations: 1 complete, 1 with a constraint still to be measured." in said
+
+
+def test_an_estimated_constraint_is_called_so(no_matplotlib):
+    optimizer = few([], constraints={"tar": (None, 9)}, noisy=True)
+    for value, tar in [(1, 1), (1.2, 2), (1.1, 6)]:
+        optimizer.add([1], {"value": value, "tar": tar})
+    assert "The value of tar is an estimate too" in Read(optimizer).text["answer"]

@@ -23,7 +23,7 @@ def section(run: ReportedRun) -> Iterator[Html]:
         return
     yield paragraph(_lead(run, best), "lead")
     yield tag("div", _settings(run, best), _readings(run, best), class_="pair")
-    yield paragraph(_more(run), "quiet")
+    yield paragraph(_more(run, best), "quiet")
     yield paragraph(_at_the_edge(run, best))
     if run.goal.least_squares:
         yield bullets(run.now.fit_errors.uncertainty.notes)
@@ -109,9 +109,18 @@ def _readings(run: ReportedRun, best: Optimum) -> Html:
     )
 
 
-def _more(run: ReportedRun) -> str:
+def _more(run: ReportedRun, best: Optimum) -> str:
     """What the two tables need said."""
     said = []
+    if estimated := [
+        name
+        for name in run.readings[1:MAX_NAMES]
+        if texts.is_estimate(run, best, name)
+        and not (name in best.qualified or run.now.is_pass_fail(name))
+    ]:
+        many, names = len(estimated) > 1, listed(estimated)
+        what = f"values of {names} are estimates" if many else f"value of {names} is an estimate"
+        said.append(f"The {what} too. The table of results has what was measured.")
     if run.goal.judged:
         said.append(
             "Nobody measured the score: a model works it out from the rankings. The average "

@@ -8,6 +8,7 @@ from asktell.files.report import texts
 from asktell.files.report.effects import explained
 from asktell.files.report.markup import Html, facts
 from asktell.files.report.run import ReportedRun
+from asktell.files.wording import AWAITING
 from asktell.problem.phrases import MAX_NAMED, counted, listed, spent_text
 from asktell.results.digits import to_error
 from asktell.state.evaluation import Optimum
@@ -15,6 +16,7 @@ from asktell.state.qualified import Above, Below
 
 _COUNTS = {
     "completed": "complete",
+    "awaiting": AWAITING,
     "partial": "incomplete",
     "stopped": "stopped early",
     "failed": "failed",
@@ -119,7 +121,9 @@ def _record(run: ReportedRun, best: Optimum) -> str:
 
 
 def _evidence(run: ReportedRun) -> str:
-    status = run.status
+    awaited = {id for ids in run.now.awaited().values() for id in ids}
+    awaiting = sum(run.now.status(id) == "completed" for id in awaited)
+    status = run.status | {"completed": run.status["completed"] - awaiting, "awaiting": awaiting}
     counts = {word: status[kind] for kind, word in _COUNTS.items() if status.get(kind)}
     parts = ", ".join(f"{count:,} {word}" for word, count in counts.items())
     said = counted(sum(counts.values()), run.noun) + (f": {parts}." if parts else ".")

@@ -102,9 +102,15 @@ def reading_at(run: ReportedRun, point: Optimum, name: str) -> str:
         return stated_text(bool(value)) if is_told else f"{chance_text(value, error)} chance of yes"
     if error is not None:
         return with_error(value, error)
-    if point.stderr is not None and value != run.now.values(point.id).get(name):
+    if is_estimate(run, point, name):
         return number_text(float(f"{value:.{ESTIMATE_DIGITS}g}"))
     return shown(value)
+
+
+def is_estimate(run: ReportedRun, point: Optimum, name: str) -> bool:
+    """Under noise, a reading that no model or repeat has changed stands as it was told."""
+    value = point.values.get(name)
+    return point.stderr is not None and value not in (None, run.now.values(point.id).get(name))
 
 
 def aim_text(run: ReportedRun, name: str) -> str:

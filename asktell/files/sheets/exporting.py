@@ -34,11 +34,12 @@ from asktell.files.tables.columns import (
 )
 from asktell.files.text import folded
 from asktell.files.typed_reading import note_of
-from asktell.files.wording import value_title
+from asktell.files.wording import not_feasible, value_title
 from asktell.optimizer import Optimizer, view_of
 from asktell.problem.settings import Settings
 from asktell.results.results_view import EntryView
 from asktell.results.snapshot import Snapshot
+from asktell.results.view import View
 from asktell.state.evaluation import ADDED_STAGE, Evaluation
 from asktell.state.qualified import to_plain
 
@@ -137,7 +138,7 @@ def sheet_rows(optimizer: Optimizer, ids: Iterable[int] | None = None) -> Iterat
     ids = None if ids is None else runnable(optimizer, ids)
     with view_of(optimizer) as view:
         settings, now, known = view.settings, view.snapshot(), known_names(view)
-        excluded = view.excluded()
+        excluded, since = view.excluded(), _constrained_since(view)
     front = set(now.front_ids)
     readings = reading_names(settings, now.output_names)
     header = ["id", *settings.space.names, value_title(settings), *readings, "note", "study"]
@@ -183,7 +184,7 @@ def sheet_rows(optimizer: Optimizer, ids: Iterable[int] | None = None) -> Iterat
         yield [
             *_row(each, readings, settings, now),
             *(column(each) for column in further.values()),
-            *_details(without_report(each), now),
+            *_details(without_report(each), _feasible(each, settings, since), now),
             *map(_cells(without_report(each)).get, clashing),
             *(value if is_exported(value) else None for value in map(kept.get, keys)),
         ]
@@ -265,19 +266,42 @@ def _cells(each: Evaluation) -> dict[str, Any]:
     return each.values | {name: reading_cell(stated) for name, stated in each.qualified.items()}
 
 
-def _details(each: Evaluation, now: Snapshot) -> list[Any]:
+def _details(each: Evaluation, feasible: str | None, now: Snapshot) -> list[Any]:
     info = {key: value for key, value in each.info.items() if key != "note"}
     if isinstance(each.constraints, list) and each.constraints:
         info["constraints"] = each.constraints
     return [
         each.status,
-        _yes_or_no(each.feasible) if each.status == "completed" else None,
+        feasible,
         _yes_or_no(each.in_range),
         each.stage,
         each.worker,
         *map(_local_time, (each.asked_at, each.told_at)),
         *map(_as_json, (each.suggested, each.other_values, info, other_entries(now, each.id))),
     ]
+
+
+def _constrained_since(view: View) -> dict[str, int]:
+    """For each constraint, the first id that was handed out under it."""
+    since: dict[str, int] = {}
+    for problem in view.problems:
+        earlier = {problem.renamed.get(name, name): id for name, id in since.items()}
+        since = {name: earlier.get(name, problem.first_id) for name in problem.settings.constraints}
+    return since
+
+
+def _feasible(each: Evaluation, settings: Settings, since: dict[str, int]) -> str | None:
+    """Blank while nothing but readings that are still to come stands in the way.
+
+    Nobody has said that a result from before a constraint will be measured for it.
+    """
+    if each.status != "completed":
+        return None
+    is_older = any(each.id < since.get(name, 0) for name in each.awaited)
+    if each.awaited and not (each.feasible or is_older):
+        readings = each.qualified | dict.fromkeys(each.awaited)
+        return "no" if not_feasible(each.x, each.constraints, settings, readings) else None
+    return _yes_or_no(each.feasible)
 
 
 def _as_json(part: Any) -> str | None:

@@ -121,8 +121,7 @@ class Matcher:
             if is_skip and reading.extras:
                 lost = phrases.listed(list(reading.extras))
                 self._report.notice(f"Row {row.number} is a skip, which keeps no {lost}.")
-            self._report.partial += (is_partial := self._is_partial(row))
-            self._report.completed += self._is_success(row) and not is_partial
+            self._count_result(row)
             self._report.failed += reading.is_failure
         elif is_skip and status in ("cancelled", "retracted"):
             self._report.unchanged += 1
@@ -141,6 +140,15 @@ class Matcher:
     def _says_more(self, row: SheetRow, id: int) -> bool:
         """A sample that is to be judged needs no reading, so these show that it was made."""
         return bool(row.reading.note or row.reading.extras or self._compared.not_suggested(row, id))
+
+    def _count_result(self, row: SheetRow) -> None:
+        if self._is_partial(row):
+            self._report.partial += 1
+        elif self._is_success(row):
+            given = set(map(self._compared.name, row.readings))
+            is_whole = given.issuperset(self._settings.goal.constraints)
+            self._report.completed += is_whole
+            self._report.awaiting += not is_whole
 
     def _is_partial(self, row: SheetRow) -> bool:
         goal, given = self._settings.goal, set(map(self._compared.name, row.readings))

@@ -3,6 +3,8 @@
 from collections.abc import Callable
 from dataclasses import dataclass, field
 
+from asktell.files.wording import AWAITING
+
 # Enough to show what is going on, and few enough to be read.
 MAX_NOTICES = 20
 
@@ -12,6 +14,8 @@ class ImportReport:
     """How many rows did what. After a dry run, how many would."""
 
     completed: int = 0
+    # New results that have their objectives, and a constraint that is still to be measured.
+    awaiting: int = 0
     # New results that still lack an objective or a ranking, and earlier ones that gain a reading.
     partial: int = 0
     filled: int = 0
@@ -35,6 +39,7 @@ class ImportReport:
     def __str__(self) -> str:
         counts = {
             "completed": self.completed,
+            AWAITING: self.awaiting,
             "recorded in part": self.partial,
             "filled in": self.filled,
             "failed": self.failed,
