@@ -30,10 +30,12 @@ def command(study: Path, outputs: Sequence[str], as_json: bool) -> None:
     variables matter, and what each of them does.
     """
     from asktell.files.sheets.forecasting import explanations
+    from asktell.results.sentences import WHAT_A_SCORE_IS
 
     with open_study(study) as optimizer:
         made, refusals = explanations(optimizer, outputs, only_objectives=True)
-        names, settings = [each.output for each in made], session_of(optimizer).settings
+        settings = session_of(optimizer).settings
+        names = [each.output for each in made if as_json or WHAT_A_SCORE_IS not in each.summary()]
         refusals += show.scale_remarks(names, show.chances(optimizer, names), settings)
     if as_json:
         show.print_json([each.plain() for each in made])

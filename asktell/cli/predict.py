@@ -93,7 +93,7 @@ def command(
         if table is None:
             check_typed(given, base, space, space.context)
         points = [existing(base | params, space) for params in rows]
-        answers = list(forecasting.estimates(made, points))
+        answers = list(forecasting.estimates(made, points, breaches=as_json or table is not None))
         if table and (sheet or not as_json):
             write(forecasting.predicted_rows(table, answers, names))
     if as_json:

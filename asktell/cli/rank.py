@@ -67,10 +67,10 @@ def say_order(number: int, old: list[list[int]], new: list[list[int]]) -> None:
     if old == new:
         show.say(f"Ranking {number} was {'so' if new else 'withdrawn'} before. Nothing changes.")
     elif not new:
-        show.say(f"Withdrew ranking {number}: {_order_text(old)}.")
+        show.say(f"Withdrew ranking {number}, best first: {_order_text(old)}.")
     else:
         earlier = f", in place of {_order_text(old)}" if old else ""
-        show.say(f"Recorded ranking {number}: {_order_text(new)}{earlier}.")
+        show.say(f"Recorded ranking {number}, best first: {_order_text(new)}{earlier}.")
 
 
 def _say_standing(optimizer: Optimizer, ids: set[int]) -> None:
@@ -97,7 +97,8 @@ def _order(words: Sequence[str]) -> list[list[int]]:
 
 
 def _order_text(order: list[list[int]]) -> str:
-    return " > ".join(" = ".join(map(str, group)) for group in order)
+    """As it is typed. With > between the ids, a shell would take some of them for files."""
+    return " ".join("=".join(map(str, group)) for group in order)
 
 
 def _list(optimizer: Optimizer, as_json: bool) -> None:
@@ -105,6 +106,8 @@ def _list(optimizer: Optimizer, as_json: bool) -> None:
         rankings, goal = view.rankings, view.goal
     if as_json:
         show.print_json([{"number": number, "order": rankings[number]} for number in rankings])
+    elif rankings:
+        show.say("Each ranking's number, and then its ids, best first:")
     for number in () if as_json else rankings:
         show.print_line(f"{number}: {_order_text(rankings[number])}")
     if not rankings:

@@ -92,6 +92,7 @@ def value_text(optimum: Mapping[str, Any], optimizer: Optimizer) -> str:
         verdicts = chances(optimizer, goal.wanted)
         is_own = optimum.get("count") == 1 and not (view.space.context or view.space.given)
         told = view.entry(optimum["id"]).qualified if is_own else {}
+        recorded = view.values(optimum["id"])
     # A model's estimate of what an instrument could not read says less than the limit does.
     limits = {n: told[n] for n in goal.wanted[1:] if isinstance(told.get(n), Below | Above)}
     measured = optimum.get("values", optimum.get("constraints"))
@@ -110,8 +111,9 @@ def value_text(optimum: Mapping[str, Any], optimizer: Optimizer) -> str:
             text = f"chance of {name} = {chance_text(number, error if is_first else None)}"
         elif is_first:
             text = readings_text({name: with_error(number, error)}, settings)
-        else:  # They are estimates too, whose errors are not at hand.
+        else:  # They may be estimates too, whose errors are not at hand.
             text = readings_text({name: number}, settings, ".4g" if error else ".10g")
+            text += " (estimated)" * (error is not None and number != recorded.get(name))
         return text + _basis(optimum) * is_first
 
     names = goal.wanted[goal.judged :]
@@ -169,10 +171,18 @@ def best_text(optimizer: Optimizer) -> str:
         return str(status["message"])
     where = point_text(as_shown(best["params"], optimizer), settings)
     values = value_text(best, optimizer)
-    text = f"{best_label(optimizer)} so far: {f'{values} at ' * bool(values)}{where}"
+    opening = f"{best_label(optimizer)} so far:"
+    if settings.goal.judged:
+        return f"{opening} {where} (id {best['id']}){beside_favourite(values)}"
+    text = f"{opening} {f'{values} at ' * bool(values)}{where}"
     if settings.goal.several:
         text = f"The front has {counted(status['front_size'], 'point')}. {text}"
     return f"{text} (id {best['id']})"
+
+
+def beside_favourite(values: str) -> str:
+    """Its measured constraints come last, so that none is taken for the objective."""
+    return values and f", with {values}"
 
 
 def say_excluded(optimizer: Optimizer) -> None:

@@ -13,6 +13,7 @@ from asktell.cli.show import (
     MAX_LISTED,
     aligned,
     as_shown,
+    beside_favourite,
     best_label,
     ids_text,
     point_text,
@@ -75,7 +76,10 @@ def _status_rows(optimizer: Optimizer, status: Mapping[str, Any]) -> Iterator[tu
         yield "Levels", listed([_level(each, settings) for each in levels], "; ")
     if best := status["best"]:
         values, id = value_text(best, optimizer), best["id"]
-        yield best_label(optimizer), f"{values} (id {id})" if values else f"id {id}"
+        if settings.goal.judged or not values:
+            yield best_label(optimizer), f"id {id}{beside_favourite(values)}"
+        else:
+            yield best_label(optimizer), f"{values} (id {id})"
         fit = status.get("uncertainty") or {"errors": {}, "notes": []}
         for name, text in setting_texts(as_shown(best["params"], optimizer), settings).items():
             if (error := fit["errors"].get(name)) is not None:

@@ -22,6 +22,7 @@ MAX_DESCRIBED = 6
 MIN_ADDITIVE_SHARE = 0.55
 # A span of this share of a range is the range. Less than this share left out is not mentioned.
 NEARLY_WHOLE, MIN_LEFT_OUT = 0.8, 0.05
+WHAT_A_SCORE_IS = "The score is a model's: 0 is the average sample, and higher is better."
 
 
 def short(number: float) -> str:
@@ -85,7 +86,7 @@ def findings(
         least = least if output.quantity == "reading" else "A small effect"
         sentences.append(f"{least} may not show.")
     if notable and output.quantity == "score":
-        sentences.append("The score is a model's: 0 is the average sample, and higher is better.")
+        sentences.append(WHAT_A_SCORE_IS)
     return sentences
 
 
@@ -127,8 +128,8 @@ def extent(region: Region) -> str:
     text = "This holds " + (f"for {listed(spans, '; ')}" if spans else "over the present ranges")
     text += f", where allowed by {ruling}." if ruling else "."
     if region.unsupported >= MIN_LEFT_OUT:
-        share = f"{region.unsupported:.0%}" if region.unsupported < 0.99 else "Nearly all"
-        text += f" {share} of that is left out, since the results do not support it."
+        share = f"{region.unsupported:.0%}" if region.unsupported < 0.99 else "nearly all"
+        text += f" Of those settings, {share} are left out, since the results do not support them."
     if region.sums.equalities:
         text += " When one part of a sum changes, the others make up for it in proportion."
     return text

@@ -147,6 +147,13 @@ def test_status_under_noise_recommends_the_steady_point(shell):
     assert re.search(r"x +0.2\nBest reading +value = 0.2 ", shown)
 
 
+def test_status_calls_an_estimated_constraint_so(shell):
+    shell.create("noisy = true\n[constraints]\ntar = {max = 9}\n[variables]\nx = {low=0, high=1}")
+    Path("a.csv").write_text("x,value,tar\n0.2,1,1\n0.2,1.2,2\n0.2,1.1,6\n")
+    shell("tell s.db --from a.csv")
+    assert "tar = 3 (estimated) (id" in shell("status s.db").stdout
+
+
 def test_status_lists_optima_and_who_holds_what(shell):
     shell.create("optima = 2\n[variables]\nx = { low = -2, high = 2 }")
     xs = [step / 10 for step in range(-20, 21)]

@@ -1,10 +1,12 @@
 """`rank`, and the prompt, `status` and `predict` of a judged study."""
 
 import sys
+from pathlib import Path
 
 import pytest
 
 from asktell import Optimizer
+from asktell.web.page_words import in_page_words
 
 TASTE = """\
 budget = 8
@@ -39,7 +41,7 @@ def test_rank_records_corrects_withdraws_and_lists(tasting):
     tasting("ask s.db -n 4")
     said = tasting("rank s.db 3 0 2=1")
     assert said.stdout == "1\n"
-    assert "3 > 0 > 1 = 2" in said.stderr and "Favourite so far: sugar = " in said.stderr
+    assert "best first: 3 0 1=2." in said.stderr and "Favourite so far: sugar = " in said.stderr
     reply = tasting.json("rank s.db '0 > 1 = 3' --replace 1")
     assert (reply["number"], reply["order"], reply["best"]["id"]) == (1, [[0], [1, 3]], 0)
     assert "Nothing changes" in tasting("rank s.db 0, 1 = 3 --replace 1").stderr
@@ -50,7 +52,23 @@ def test_rank_records_corrects_withdraws_and_lists(tasting):
     }
     tasting("rank s.db 2 0")
     assert "Still to judge: taste for ids 1, 3" in tasting("rank s.db --withdraw 1").stderr
-    assert tasting("rank s.db --list").stdout == "2: 2 > 0\n"
+    listing = tasting("rank s.db --list")
+    assert listing.stdout == "2: 2 0\n" and "best first" in listing.stderr
+
+
+def test_the_favourite_is_not_named_by_its_constraint(costed):
+    costed("ask s.db -n 2")
+    costed("tell s.db 1 cost=2")
+    assert "(id 1), with cost = 2\n" in costed("rank s.db 1 0").stderr
+    assert "Favourite id 1, with cost = 2 " in " ".join(costed("status s.db").stdout.split())
+
+
+def test_a_column_with_a_gap_may_have_been_measured(shell):
+    Path("r.csv").write_text("oil,acid,final pH\n10,1,5.1\n20,0.5,6.2\n15,1.5,\n12,0.2,6.6\n")
+    create, cure = "create s.db --from r.csv --compare feel", '--output "final pH"'
+    assert cure in (refusal := shell.refused(create))
+    assert "--" not in in_page_words(refusal)
+    assert "further output final pH" in shell(f"{create} {cure}").stderr
 
 
 @pytest.mark.parametrize(
@@ -90,7 +108,17 @@ def test_pairs_with_the_favourite_until_the_budget_is_spent(tasting):
     }
     assert "id 1, favourite    id 2, new" in said.stdout and "budget is spent" in said.stdout
     assert "scores from the rankings" in tasting("predict s.db sugar=3").stderr
-    assert "scores from the rankings" in tasting("explain s.db").stderr
+    assert tasting("explain s.db").output.count("0 is the average sample") == 1
+
+
+@pytest.mark.slow
+def test_what_a_score_is_is_said_once_beside_its_effects(tasting):
+    with Optimizer.open("s.db") as optimizer:
+        ids = [optimizer.add({"sugar": 2 * at}, None) for at in range(10)]
+        optimizer.rank(ids)
+        optimizer.rank(ids)
+    said = " ".join(tasting("explain s.db").output.split())
+    assert "sugar accounts for" in said and said.count("0 is the average sample") == 1
 
 
 def test_a_bad_order_is_asked_again(tasting):

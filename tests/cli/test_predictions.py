@@ -60,7 +60,8 @@ def test_a_prediction_that_breaks_a_constraint_is_marked(known):
     known("create t.db p.toml --from e.csv")
     lines = known("predict t.db temp=75").stdout.splitlines()
     assert "break" not in lines[1] and lines[2].endswith("breaks its constraint: at most 6")
-    assert "may break its constraint" in known("predict t.db temp=59.999").stdout
+    near = known("predict t.db temp=59.999")
+    assert "may break its constraint" in near.stdout and "break" not in near.stderr
     Path("ideas.csv").write_text("temp\n35\n75\n")
     fine, costly = known.json("predict t.db --from ideas.csv solvent=water")
     assert (fine["breaks"], fine["note"], costly["breaks"]) == ([], "", ["cost"])

@@ -61,7 +61,8 @@ def test_after_a_crowded_run_effects_end_where_the_results_do(rng, strays):
             assert abs(effect.settings[at] - PEAK[column]) < 0.25
             assert effect.average[at] == pytest.approx(bump(others).mean(), abs=15)
     assert re.search(r"holds for a from 0\.\d+ to 0\.[67]", explanation.importance.region)
-    assert ("left out" in explanation.importance.region) or not strays
+    left_out = re.search(r"Of those settings, \d+% are left out", explanation.importance.region)
+    assert left_out or not strays
 
 
 @pytest.mark.slow

@@ -240,6 +240,7 @@ def _read(
     column = table.layout.used[name]
     is_numeric, spellings, read = _is_numeric(table, name), dict[str, str](), list[Any]()
     texts = {str(cell).strip() for cell in _filled(table, name)}
+    as_argument = name if name.isidentifier() else f'"{name}"'
     for number, row in table.rows:
         cell = cell_at(row, column.at)
         try:
@@ -249,7 +250,8 @@ def _read(
                 raise cells.NotANumber(
                     "It is empty.",
                     'Every row needs every setting: write 0 or "none", or leave the column out '
-                    "with --ignore NAME.",
+                    "with --ignore NAME. If it was measured and not set, "
+                    f"give --output {as_argument} instead.",
                 )
             elif is_numeric:
                 read.append(cells.read_decimal(cell, marks, column.unit))

@@ -57,9 +57,12 @@ def _output(typed: str, known: Sequence[str]) -> str:
 
 
 def estimates(
-    made: Sequence[Explanation], points: Sequence[Mapping[str, Any]]
+    made: Sequence[Explanation], points: Sequence[Mapping[str, Any]], *, breaches: bool = True
 ) -> Iterator[tuple[dict[str, Estimate], str]]:
-    """For each point what is expected of each output, and any warning, also of a broken rule."""
+    """For each point what is expected of each output, and any warning, also of a broken rule.
+
+    A caller that marks broken constraints beside the numbers leaves out those `breaches`.
+    """
     xs = made[0].read(points)
     predictions, rules = {e.output: e.predict_x(xs) for e in made}, made[0].broken_rules(xs)
     for at in range(len(points)):
@@ -68,8 +71,12 @@ def estimates(
             for name, p in predictions.items()
         }
         notes: dict[str, list[str]] = {}
-        for name, each in predictions.items():
-            notes.setdefault(each.notes[at], []).append(name)
+        for each in made:
+            note = predictions[each.output].notes[at]
+            if not breaches:
+                breach = f"break the constraint on {each.output}: {each.constraint}."
+                note = note.rpartition(breach)[2].strip()
+            notes.setdefault(note, []).append(each.output)
         said = [
             f"For {', '.join(notes[note])}: " * (len(notes) > 1) + note for note in notes if note
         ]
