@@ -306,6 +306,8 @@ class HeaderReader:
             is_setting = name in self._settings.space.variables
             if column is None:
                 title = self._value if name == "value" else name
+                # A sheet from before a revision may have the present objective under "value".
+                alike += [key for key in kept if folded(key) == name]
                 titles = [kept[k].title for k in kept if k in alike or is_misspelt(title, k)]
                 if titles:
                     raise which_column(name, titles, self._settings)
