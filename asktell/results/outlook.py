@@ -44,7 +44,7 @@ def outlook(records: Records, standings: Standings, n: int, *, is_exhausted: boo
     costs, out = _costs(designs, standings), records.all_awaited()
     ids = np.array([id for name in goal.wanted for id in out.get(name, ())], dtype=np.intp)
     excesses = records.excess_table(ids)
-    is_broken = ((0 < excesses) & (excesses < np.inf)).any(axis=1)
+    is_broken = ((excesses > 0) & (excesses < np.inf)).any(axis=1)
     if (records.costs(ids[~is_broken]) < costs.min()).any():
         return _unknown("a result that is not yet whole may beat the best")
     if isinstance(designs.qualified(best.id).get(goal.objective), Below | Above):
