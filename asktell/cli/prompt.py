@@ -18,13 +18,13 @@ from pathlib import Path
 import click
 
 from asktell.cli import show
-from asktell.cli.ask import holding, nothing_to_ask
+from asktell.cli.ask import holding
 from asktell.cli.common import fixed_option, open_study, read_input, same_option, study_argument
+from asktell.cli.prompt_ending import conclude
 from asktell.cli.prompt_judging import MAX_NEW_SAMPLES, JudgedSitting
 from asktell.cli.prompt_keys import first_word, read_line
 from asktell.cli.prompt_late import FILL_HELP, LatePart, LateReadings, has_names
 from asktell.cli.results import check_settings, say_recorded
-from asktell.cli.status import print_status
 from asktell.errors import AlreadyFinished, AskTellError, InvalidValue, Waiting
 from asktell.files import cells, human_workers
 from asktell.files.conditions import lacking
@@ -191,13 +191,7 @@ class _Sitting:
         return None
 
     def _finish(self) -> None:
-        click.echo()
-        with open_study(self._study) as optimizer:
-            print_status(optimizer)
-            reason = nothing_to_ask(optimizer, is_held=bool(self._held))
-            if not optimizer.done:
-                raise reason
-        show.say(str(reason))
+        conclude(self._study, is_held=bool(self._held))
         if self._answered:
             show.say("'asktell amend' corrects a result.")
 

@@ -12,13 +12,13 @@ from typing import NamedTuple
 import click
 
 from asktell.cli import show
-from asktell.cli.ask import holding, nothing_to_ask
+from asktell.cli.ask import holding
 from asktell.cli.common import open_study
+from asktell.cli.prompt_ending import conclude
 from asktell.cli.prompt_keys import first_word, read_line
 from asktell.cli.prompt_late import FILL_HELP, LatePart, LateReadings
 from asktell.cli.rank import say_order
 from asktell.cli.results import check_settings, say_recorded
-from asktell.cli.status import print_status
 from asktell.errors import AskTellError, InvalidValue
 from asktell.files import cells, human_workers
 from asktell.files.typed_reading import TypedReading, assignments_in
@@ -155,13 +155,7 @@ class JudgedSitting:
 
     def _finish(self) -> None:
         self._late.ask_about_earlier()
-        with open_study(self._study) as optimizer:
-            click.echo()
-            print_status(optimizer)
-            reason = nothing_to_ask(optimizer, is_held=bool(self._held))
-            if not optimizer.done:
-                raise reason
-        show.say(str(reason))
+        conclude(self._study, is_held=bool(self._held))
         if self._answers:
             show.say("'asktell rank --replace' corrects a ranking.")
 

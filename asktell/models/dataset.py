@@ -24,6 +24,11 @@ _BY_ROW = ("points", "readings", "ids", "times", "noise")
 BELOW, ABOVE, NUMBER, PASS_FAIL, AWAITED = -1, 1, 0, 2, 3
 
 
+def plain_qualifiers(rows: int, outputs: int) -> Array:
+    """`Dataset.qualifiers` for readings that are all plain numbers."""
+    return np.tile([math.nan, NUMBER], (rows, outputs, 1))
+
+
 class Comparisons(NamedTuple):
     """Rankings of points (p, k). Each lists groups of tied rows, best first."""
 

@@ -196,8 +196,14 @@ class Settings:
     @cached_property
     def goal(self) -> Goal:
         loss = LOSSES[self.loss](len(fitted_variables(self.space))) if self.loss else None
-        fit, is_bare = (self.least_squares, loss), self.specifications_only
-        return Goal(self.objectives, self.constraints, *fit, is_bare, self.output_bounds)
+        return Goal(
+            self.objectives,
+            self.constraints,
+            self.least_squares,
+            loss,
+            self.specifications_only,
+            self.output_bounds,
+        )
 
     def parts(self, space: Space) -> Parts:
         """The evaluations that a design can have in this space, which may have other ranges."""

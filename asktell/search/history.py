@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from asktell.arrays import Array, doubled
-from asktell.models.dataset import AWAITED, NUMBER
+from asktell.models.dataset import AWAITED, plain_qualifiers
 from asktell.search.imputation import MAX_KNOWN, imputed
 from asktell.search.outcome import NO_CONSTRAINTS, NO_OUTPUTS, Outcome, beats
 from asktell.search.roles import Role, role_of
@@ -162,7 +162,7 @@ class History:
         self._count = end
         if qualifiers:
             self.qualifiers |= {first + at: each for at, each in qualifiers.items()}
-            table = self._estimated(points, self._readings(slice(first, end)))
+            table = self._estimated(points, self.readings(slice(first, end)))
             costs, self._constraints[first:end] = np.hsplit(table, [self.objectives.shape[1]])
             self.objectives[first:end], self._values[first:end] = costs, costs[:, 0]
             for row in self._residuals.keys() & self.qualifiers.keys():
@@ -193,22 +193,21 @@ class History:
         """As in `Dataset`."""
         if not self.qualifiers:
             return None
-        plain = np.tile([math.nan, NUMBER], (self.objectives.shape[1] + self.constraint_count, 1))
-        table = np.array([plain] * len(places := range(self._count)[rows])).reshape(
-            -1, *plain.shape
-        )
+        places = range(self._count)[rows]
+        table = plain_qualifiers(len(places), self.objectives.shape[1] + self.constraint_count)
         for at, row in enumerate(places):
             if (own := self.qualifiers.get(row)) is not None:
                 table[at, : len(own)] = own
         return table
 
-    def _readings(self, rows: slice) -> Array:
+    def readings(self, rows: slice) -> Array:
+        """The costs and then the constraints, as a `Dataset` has them."""
         return np.column_stack([self.objectives[rows], self.constraints[rows]])
 
     def _estimated(self, points: Array, table: Array) -> Array:
         """The table (n, m + c) without its NaN, by the latest readings that were measured."""
         latest = slice(-2 * MAX_KNOWN, None)
-        known, qualifiers = self._readings(latest), self.qualifier_table(latest)
+        known, qualifiers = self.readings(latest), self.qualifier_table(latest)
         if qualifiers is not None:
             known[qualifiers[..., 1] == AWAITED] = math.nan
         for column in np.flatnonzero(np.isnan(table).any(axis=0)):

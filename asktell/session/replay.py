@@ -33,7 +33,6 @@ from asktell.session.window import Window, windowed
 from asktell.state.evaluation import ADDED_STAGE
 from asktell.state.events import Asked, Merged
 from asktell.state.ledger import Ledger
-from asktell.state.reading import PASS_FAIL
 from asktell.state.records import (
     CANCELLED,
     COMPLETED,
@@ -98,7 +97,8 @@ class Replay:
             entropy=(settings.seed, ledger.epoch),
             width=settings.batch_size,
             noisy=self._noisy(statuses),
-            has_exact_constraints=self._has_exact_constraints(),
+            # By the results from before this epoch, so that a replay finds the same.
+            has_exact_constraints=self._view.has_exact_constraints(self._first_id),
             drift=settings.drift,
             local=settings.local,
             optima=settings.optima,
@@ -228,17 +228,6 @@ class Replay:
             return began_noisy
         is_repeat = records.column("stage")[: self._first_id] == records.stages.get(REPEAT, -1)
         return None if (is_repeat & (statuses != PENDING)).sum() < MAX_NOISE_CHECKS else False
-
-    def _has_exact_constraints(self) -> bool:
-        """By the results from before this epoch, so that a replay finds the same."""
-        records, keys = self._records, self._records.constraint_keys
-        erring = {
-            output
-            for id, qualifiers in records.qualifiers.items()
-            for output, each in qualifiers.items()
-            if id < self._first_id and (each.stderr or (each == PASS_FAIL and output not in keys))
-        }
-        return bool(erring) and not records.settings.noisy and erring.isdisjoint(keys)
 
     def _new_engine(self, statuses: NDArray[np.int8]) -> tuple[Engine, InstrumentPosition | None]:
         problem, ordered = self.problem, self.ledger.settings.is_ordered

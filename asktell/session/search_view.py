@@ -18,7 +18,7 @@ from asktell.search.outcome import NO_OUTPUTS
 from asktell.search.roles import REPEATING
 from asktell.state.ledger import Ledger
 from asktell.state.read_backs import READ_BACK
-from asktell.state.reading import AWAITED, Qualifier
+from asktell.state.reading import AWAITED, PASS_FAIL, Qualifier
 from asktell.state.records import PARTIAL
 
 # A setting outside its range by at most this share of it is learned as if on the edge.
@@ -116,6 +116,17 @@ class SearchView:
             rows += [(error, kind * sign if abs(kind) == 1 else kind) for sign in signs]
         table = np.array(rows)
         return table if table[:, 1].any() or not np.isnan(table[:, 0]).all() else None
+
+    def has_exact_constraints(self, count: int) -> bool:
+        """Whether only other readings have stated noise, among the first `count` results."""
+        records, keys = self._records, self._records.constraint_keys
+        erring = {
+            output
+            for id, qualifiers in records.qualifiers.items()
+            for output, each in qualifiers.items()
+            if id < count and (each.stderr or (each == PASS_FAIL and output not in keys))
+        }
+        return bool(erring) and not records.settings.noisy and erring.isdisjoint(keys)
 
     def comparisons(self) -> Comparisons | None:
         """Of a judged objective. The points are as those of `Problem.outside`."""

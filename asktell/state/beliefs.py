@@ -12,7 +12,7 @@ import numpy as np
 
 from asktell.arrays import Array, Indices
 from asktell.models import ageing, priors
-from asktell.models.dataset import NUMBER, PASS_FAIL, Dataset
+from asktell.models.dataset import PASS_FAIL, Dataset, plain_qualifiers
 from asktell.models.latent_predictor import AnyPredictor, LatentPredictor
 from asktell.models.predictor import Predictor
 from asktell.problem.constraints import Output
@@ -115,7 +115,8 @@ class Beliefs:
 
     def _fitted(self, column: int) -> AnyPredictor | None:
         is_chance = self._qualifiers is not None and PASS_FAIL in self._qualifiers[:, column, 1]
-        if len(self.space) > MAX_VARIABLES or len(self.ids) < (is_chance or MIN_DISTINCT_POINTS):
+        least = 1 if is_chance else MIN_DISTINCT_POINTS
+        if len(self.space) > MAX_VARIABLES or len(self.ids) < least:
             return None
         data = self.data
         if self._qualifiers is not None:
@@ -135,7 +136,7 @@ def _qualifiers(records: Records, outputs: Sequence[Output], ids: Indices) -> Ar
     """As in `Dataset`, with a last column for the failures."""
     if not records.has_kind(outputs, None, "below", "above", "pass_fail"):
         return None
-    table = np.tile([math.nan, NUMBER], (len(ids), len(outputs) + 1, 1))
+    table = plain_qualifiers(len(ids), len(outputs) + 1)
     for row, id in enumerate(ids.tolist()):
         for column, output in enumerate(outputs if id in records.qualifiers else ()):
             if (qualifier := records.qualifiers[id].get(output)) is not None:

@@ -34,10 +34,9 @@ def filled(id: int, raw: RawReading, ledger: Ledger) -> Filled | None:
     old = records.entry(id)
     if raw.reason is not None and checks.is_missing(raw.value):  # What it did measure stands.
         raw = replace(raw, value={})
-    new_names = [name for name in _stated(raw, ledger) if not records.has_output(name)]
-    check_late_spelling(
-        [n for n in records.awaited(id) if n not in _stated(raw, ledger)], new_names
-    )
+    stated = _stated(raw, ledger)
+    new_names = [name for name in stated if not records.has_output(name)]
+    check_late_spelling([name for name in records.awaited(id) if name not in stated], new_names)
     if isinstance(raw.info, dict):
         raw = replace(raw, info={**(old.reading.info or {}), **raw.info})
     entry = entry_of(Filled, id, _without_blanks(raw), ledger, over=old)

@@ -7,7 +7,7 @@ import numpy as np
 
 from asktell.arrays import Array, Indices, Mask, Point
 from asktell.models import ageing, priors
-from asktell.models.dataset import AWAITED, NUMBER, Dataset
+from asktell.models.dataset import AWAITED, NUMBER, Dataset, plain_qualifiers
 from asktell.models.hypervolume import LARGEST, ranks
 from asktell.models.model import violations
 from asktell.models.quadratic import coefficient_count
@@ -62,8 +62,7 @@ class TrainingSet:
                 first = max(first, len(history) - ageing.WINDOW)
             for start in range(first, len(history), MAX_POINTS):
                 rows = slice(start, start + MAX_POINTS)
-                readings = np.column_stack([history.objectives[rows], history.constraints[rows]])
-                qualifiers = history.qualifier_table(rows)
+                readings, qualifiers = history.readings(rows), history.qualifier_table(rows)
                 self._add(history.points[rows], readings, history.times[rows], qualifiers)
         self._rows_read = [len(history) for history in histories]
         data = self._data
@@ -176,7 +175,7 @@ class TrainingSet:
         rows = np.lexsort((ranks(costs, broken == 0), broken, costs[:, 0] == math.inf))
         data = Dataset.of(self._domain, points, readings)
         if qualifiers is not None or old.qualifiers is not None:
-            table = np.tile([math.nan, NUMBER], (*readings.shape, 1))
+            table = plain_qualifiers(*readings.shape)
             for own, first in ((old.qualifiers, 0), (qualifiers, len(old))):
                 if own is not None:
                     table[first : first + len(own), : own.shape[1]] = own
