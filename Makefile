@@ -4,7 +4,7 @@ BIN := .venv/bin
 # Packages are installed uncompiled, which is much quicker. Python then caches what it imports.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: demo test test-quick test-windows test-slurm test-oldest check bench
+.PHONY: demo test test-quick test-windows test-slurm test-oldest check docs bench
 
 demo: .venv/.demo
 	$(BIN)/python examples/trading.py
@@ -28,6 +28,9 @@ check: .venv/.dev
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy --strict asktell
 	$(BIN)/lint-imports
+
+docs: .venv/.docs
+	NO_MKDOCS_2_WARNING=1 $(BIN)/mkdocs build
 
 bench: .venv/.bench
 	$(BIN)/python -m benchmarks.quality bbob

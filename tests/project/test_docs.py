@@ -14,6 +14,7 @@ from tests.kit import ROOT
 
 README = ROOT / "README.md"
 PAGES = [README, *sorted(ROOT.glob("docs/**/*.md")), *sorted(ROOT.glob("bridges/*.md"))]
+CONTENTS = ("index.md", "examples.md", "reference/python/index.md")
 BLOCK = re.compile(r"^(<!-- not run -->\n)?```(\w*).*\n((?s:.*?))^```$", re.MULTILINE)
 # Other tests run these whole, and judge what they find.
 RUN_ELSEWHERE = {
@@ -55,6 +56,11 @@ def anchors(page):
     return {re.sub(r"[^\w -]", "", heading.lower()).replace(" ", "-") for heading in headings}
 
 
+def is_generated(page):
+    """Then `make docs` checks the links to its parts."""
+    return "\n::: " in prose(page)
+
+
 @pytest.fixture(autouse=True)
 def in_empty_folder(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
@@ -89,7 +95,7 @@ def test_the_links_of_a_page_lead_somewhere(page):
     broken = [
         f"{file.name}#{anchor}"
         for file, anchor in links(page)
-        if not file.exists() or (anchor and anchor not in anchors(file))
+        if not file.exists() or (anchor and not is_generated(file) and anchor not in anchors(file))
     ]
     assert not broken, " ".join(broken)
 
@@ -109,8 +115,11 @@ def test_the_pages_that_the_code_names_exist():
     assert [name for name in named if not (ROOT / name).exists()] == []
 
 
-def test_the_readme_links_every_page_and_example():
-    linked = {place for file, _ in links(README) for place in (file, file.parent)}
+def test_the_contents_link_every_page_and_example():
+    contents = [README, *(ROOT / "docs" / name for name in CONTENTS)]
+    linked = {
+        place for page in contents for file, _ in links(page) for place in (file, file.parent)
+    }
     wanted = {*PAGES[1:], *ROOT.glob("examples/[a-z]*")}
     assert sorted(map(name_of, wanted - linked)) == []
 

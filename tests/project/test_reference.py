@@ -1,126 +1,96 @@
-"""docs/reference/python.md lists all that is public, and says nothing of it that is not so."""
+"""Every public name is in the reference, and has a full docstring whose example is true."""
 
-import ast
+import doctest
+import functools
 import importlib
 import inspect
 import re
+import typing
 
+import griffe
 import pytest
 
-import asktell
-from asktell.aio import AsyncOptimizer
-from asktell.problem.variables import Variable
+from asktell.problem.settings import Keywords
 from tests.kit import ROOT
 
-REFERENCE = (ROOT / "docs" / "reference" / "python.md").read_text("utf-8")
-PRIVATE = ("asktell.problem", "asktell.search.auto", "asktell.search.methods")
-# Only the names are listed, or only a part of what they have.
-PROVISIONAL = {"Context", "Stage", "Swarm", "Genetic", "Proximal", "Axes"}
-# Users do not make these, so their constructors are not public.
-HANDED_OUT = {"Candidate", "Result"}
+MODULES = ("asktell", "asktell.aio", "asktell.interop", "asktell.remote", "asktell.search")
+PUBLIC = [f"{each}.{name}" for each in MODULES for name in importlib.import_module(each).__all__]
+REFERENCE = "".join(page.read_text("utf-8") for page in ROOT.glob("docs/reference/python/*.md"))
+# Each name of the reference, with the options that stand under it.
+ENTRIES = dict(re.findall(r"^::: (\S+)\n((?: .*\n)*)", REFERENCE, re.MULTILINE))
 
 
-def public_names():
-    for path in sorted((ROOT / "asktell").rglob("*.py")):
-        module = ".".join(path.relative_to(ROOT).with_suffix("").parts).removesuffix(".__init__")
-        if "\n__all__" in path.read_text("utf-8") and not module.startswith(PRIVATE):
-            yield from ((module, name) for name in importlib.import_module(module).__all__)
+def imported(path):
+    module, _, name = path.rpartition(".")
+    return getattr(importlib.import_module(module), name)
 
 
-def section(text, level, title):
-    found = re.search(rf"^{'#' * level} `{title}`\n(.*?)(?=^#{{1,{level}}} |\Z)", text, re.M | re.S)
-    return found and found[1]
+def members(path):
+    """What the reference shows of a class: the members that it lists, or else all public ones."""
+    kind, options = imported(path), ENTRIES.get(path, "")
+    if not inspect.isclass(kind) or "members: false" in options:
+        return {}
+    listed = re.search(r"\bmembers: \[(.*?)\]", options, re.DOTALL)
+    names = re.findall(r"\w+", listed[1]) if listed else [n for n in vars(kind) if n[0] != "_"]
+    found = {f"{path}.{name}": getattr(kind, name, None) for name in names}
+    shown = (property, functools.cached_property)
+    return {n: each for n, each in found.items() if inspect.isroutine(each) or type(each) in shown}
 
 
-def entry(module, name):
-    """The name's own section, or else its row of a table."""
-    text = section(REFERENCE, 2, module) or ""
-    row = re.search(rf"^\| [^|]*`(await )?{name}[`(].*", text, re.M)
-    return section(text, 3, name) or (row and row[0])
+def documented():
+    for path in PUBLIC:
+        if inspect.isclass(thing := imported(path)) or inspect.isfunction(thing):
+            yield from {path: thing, **members(path)}.items()
 
 
-def tables(text, first_heading):
-    return re.findall(rf"^\| {first_heading} \|.*\n((?:\|.*\n)+)", text, re.M)
+DOCUMENTED = dict(documented())
 
 
-def code_words(text):
-    return set(re.findall(r"\w+", " ".join(re.findall(r"`([^`]+)`", text))))
+def sections(thing):
+    parsed = griffe.Docstring(inspect.getdoc(thing) or "").parse("google", warnings=False)
+    return {section.kind.value: section.value for section in parsed}
 
 
-def parameters(function):
-    return {
-        name: each.default
-        for name, each in inspect.signature(function).parameters.items()
-        if name != "self" and each.kind is not each.VAR_KEYWORD
-    }
+def is_property(thing):
+    return isinstance(thing, property | functools.cached_property)
 
 
-def written_call(text, name):
-    """What stands in the brackets of the first `name(...)`."""
-    found = re.search(rf"`(?:await |\w+\.)?{name}\(([^`]*)\)`", text)
-    return found and found[1]
+def test_the_reference_has_the_public_names_and_no_others():
+    assert sorted(ENTRIES) == sorted(PUBLIC)
 
 
-def check_call(text, name, function):
-    """The written signature is the real one. A table of keywords stands in for `*, ...`."""
-    real, call = parameters(function), written_call(text, name)
-    if call is None:
-        assert set(real) <= code_words(text), name
+@pytest.mark.parametrize("path", DOCUMENTED)
+def test_a_docstring_describes_the_arguments_and_the_result(path):
+    thing = DOCUMENTED[path]
+    found = sections(thing)
+    assert found.get("text")
+    if is_property(thing) or (inspect.isclass(thing) and issubclass(thing, BaseException)):
         return
-    if call.endswith("*, ..."):
-        [table] = tables(text, "keyword")
-        keywords = re.findall(r"^\| `([^`]+)`", table, re.M)
-        if "=" not in keywords[0]:  # The defaults are None, and the table says what that means.
-            assert set(real) == {*re.findall(r"\w+", call), *keywords}, name
-            return
-        call = ", ".join([call, *keywords])
-    written = {}
-    for part in call.split(", "):
-        key, _, default = part.partition("=")
-        if key.isidentifier():
-            written[key] = ast.literal_eval(default) if default else inspect.Parameter.empty
-    assert written == {key: ... if written.get(key) is ... else real[key] for key in real}, name
-    assert list(written) == list(real), name
+    kinds = ("parameters", "other parameters", "attributes")
+    described = {each.name.lstrip("*") for kind in kinds for each in found.get(kind, ())}
+    signature = inspect.signature(thing)
+    # Users do not call the constructor of what is handed out to them.
+    if "merge_init_into_class: false" not in ENTRIES.get(path, ""):
+        assert {name for name in signature.parameters if name != "self"} - {"keywords"} <= described
+    if not inspect.isclass(thing) and signature.return_annotation not in (None, "None"):
+        assert found.keys() & {"returns", "yields"}
 
 
-def members(kind):
-    """Its own public members, and the attributes that its `__init__` sets."""
-    names = {*vars(kind)}
-    if kind in (asktell.Result, asktell.Optimizer, AsyncOptimizer):
-        names |= {*re.findall(r"\bself\.(\w+)[^=\n(]*= ", inspect.getsource(kind.__init__))}
-    if issubclass(kind, Variable):  # How a variable checks and encodes itself is private.
-        names -= {*dir(kind.__base__), "kind", "checked_index"} - {
-            *inspect.signature(kind).parameters
-        }
-    if kind.__name__ == "OptunaSampler":
-        names -= {*dir(kind.__base__)}
-    return {name for name in names if not name.startswith("_")}
+def test_the_optimizer_describes_each_of_its_keywords():
+    described = {each.name for each in sections(imported("asktell.Optimizer"))["other parameters"]}
+    assert described == set(typing.get_type_hints(Keywords))
 
 
-@pytest.mark.parametrize(("module", "name"), list(public_names()))
-def test_a_public_name_is_described_in_full(module, name):
-    text = entry(module, name)
-    assert text, f"{module}.{name} is missing"
-    thing = getattr(importlib.import_module(module), name)
-    if inspect.isfunction(thing):
-        check_call(text, name, thing)
-    elif name in PROVISIONAL or not inspect.isclass(thing):
-        return
-    elif issubclass(thing, Exception):
-        assert {base.__name__ for base in thing.__bases__} <= code_words(text)
-    else:
-        assert members(thing) <= code_words(text)
-        if name not in HANDED_OUT:
-            check_call(text, name, thing)
-        for member in members(thing):
-            if callable(method := getattr(thing, member, None)):
-                assert written_call(text, member) is not None, member
-                check_call(text, member, method)
-
-
-def test_nothing_is_listed_that_is_not_public():
-    for module in re.findall(r"^## `(.*)`", REFERENCE, re.M):
-        text = section(REFERENCE, 2, module)
-        listed = re.findall(r"^\| `(?:await )?(\w+)", "".join(tables(text, "name")), re.M)
-        listed += re.findall(r"^### `(\w+)`", text, re.M)
-        assert listed and set(listed) <= set(importlib.import_module(module).__all__)
+@pytest.mark.filterwarnings("error::asktell.AskTellWarning")
+@pytest.mark.parametrize(
+    "path", [path for path, each in DOCUMENTED.items() if not is_property(each)]
+)
+def test_the_example_of_a_docstring_is_true(path, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    example = doctest.DocTestParser().get_doctest(
+        inspect.getdoc(DOCUMENTED[path]) or "", {"__name__": "__main__"}, path, None, None
+    )
+    printed = []
+    runner = doctest.DocTestRunner(optionflags=doctest.ELLIPSIS | doctest.NORMALIZE_WHITESPACE)
+    failed, attempted = runner.run(example, out=printed.append)
+    assert attempted and not failed, "".join(printed)
