@@ -15,13 +15,21 @@ from asktell.cli.show import print_line, say
     metavar="NAME",
     multiple=True,
     default=["worker"],
-    help="Name the worker's key. Repeat it for several. Any number of workers may share one.",
+    help="The name of the worker's key, which is 'worker' by default. Repeat the option to make "
+    "several. Any number of workers may share one key.",
 )
 def command(folder: Path, workers: tuple[str, ...]) -> None:
     """Make the keys that let workers join from other machines.
 
-    Writes a pair for a worker into FOLDER (by default 'keys'), and one for the server unless it is
-    there already. Nothing is overwritten, and only you can read the secret keys.
+    Writes a key pair for a worker into FOLDER, which is 'keys' by default. It also writes a pair
+    for the server, unless there is one already. Nothing is overwritten, and only you can read the
+    secret keys.
+
+    Give the folder to 'asktell serve --keys'. Each worker needs a folder with copies of server.key
+    and its own NAME.key_secret. The file server.key_secret stays on the server.
+
+    \b
+        asktell keygen keys --worker rig-1 --worker rig-2
     """
     from asktell.remote.keys import make_keys
 

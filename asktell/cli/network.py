@@ -17,10 +17,16 @@ F = TypeVar("F", bound=Callable[..., Any])
 log = logging.getLogger("asktell.remote")
 
 keys_option = click.option(
-    "--keys", type=click.Path(path_type=Path), help="A folder that 'asktell keygen' has made."
+    "--keys",
+    type=click.Path(path_type=Path),
+    help="Encrypt and authenticate with the keys in this folder, which 'asktell keygen' makes. If "
+    "it holds the keys of several workers, give a worker its own .key_secret file instead.",
 )
 insecure_option = click.option(
-    "--insecure", is_flag=True, help="Allow other machines and other users without keys."
+    "--insecure",
+    is_flag=True,
+    help="Allow other machines and other users without keys. Anyone who can reach the port can "
+    "then read the study's status and tell results.",
 )
 
 

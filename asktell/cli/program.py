@@ -16,7 +16,8 @@ _PROGRAM = {
         "templates",
         multiple=True,
         metavar="FILE[=NAME]",
-        help="Copy FILE into each evaluation's folder, with its placeholders filled in.",
+        help="Copy FILE into each evaluation's folder, with its placeholders filled in. The copy "
+        "is called NAME, or else FILE without an ending such as .tmpl. May be repeated.",
     ),
     "workdir": click.option(
         "--workdir",
@@ -28,45 +29,52 @@ _PROGRAM = {
         type=click.Choice(["all", "failed", "none"]),
         is_flag=False,
         flag_value="all",
-        help="Which folders in --workdir to keep. Alone it means all.  [default: failed]",
+        help="Which evaluations' folders in --workdir to keep. The default is failed, and --keep "
+        "without a value means all.",
     ),
     "code_page": encoding_option,
     "result_file": click.option(
-        "--result-file", metavar="NAME", help="Read the result from this file, not the output."
+        "--result-file",
+        metavar="NAME",
+        help="Read the result from this file in the evaluation's folder, not from the output.",
     ),
     "matches": click.option(
         "--match",
         "matches",
         multiple=True,
         metavar="REGEX",
-        help="The value is the first group of the last match. Named groups give objectives, "
-        "constraints and further readings. With least squares, every match gives residuals.",
+        help="Find the result in the output with this regular expression. The value is the first "
+        "group of the last match, and a named group gives the reading of that name. In a "
+        "least-squares fit, every match gives residuals. May be repeated.",
     ),
     "progress": click.option(
         "--progress",
         metavar="REGEX",
-        help="Each line that matches gives the value after a step, so that a hopeless evaluation "
-        "can be stopped early. Named groups give the step and further readings. It needs steps.",
+        help="In a study with steps, read the value so far from each line that matches, and end "
+        "the program early if it is unlikely to win. A group named step gives the step's number, "
+        "and other named groups give readings. The program must flush its output after each step.",
     ),
     "takes": click.option(
         "--take",
         "takes",
         multiple=True,
         metavar="[NAME=]last|worst|mean",
-        help="Which number counts if the output has several for an objective or a constraint.",
+        help="Which number counts if the output has several for one objective or constraint. With "
+        "NAME=, the rule is for that reading only. May be repeated.",
     ),
     "outputs": click.option(
         "--output",
         "outputs",
         multiple=True,
         metavar="NAME",
-        help="A further reading, also if the program gives it as text.",
+        help="Keep NAME as a further reading, even if the program gives its number as text. May be "
+        "repeated.",
     ),
     "fail_on": click.option(
         "--fail-on",
         multiple=True,
         metavar="REGEX",
-        help="Output that matches ends the program, and fails the evaluation.",
+        help="End the program and fail the evaluation if its output matches. May be repeated.",
     ),
     "timeout": click.option(
         "--timeout",
@@ -82,7 +90,8 @@ _max_initial_failures = click.option(
     default=MAX_INITIAL_FAILURES,
     show_default=True,
     metavar="N",
-    help="Stop if N evaluations fail before any succeeds, or later 4 N in a row. 0 never stops.",
+    help="Stop if N evaluations fail before any succeeds, or if four times as many fail in a row "
+    "later. With 0, failures never stop it.",
 )
 
 

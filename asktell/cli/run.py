@@ -42,9 +42,14 @@ LINES_SHOWN = 8
     default=1,
     show_default=True,
     metavar="N",
-    help="How many evaluations run at once.",
+    help="How many copies of the program run at once.",
 )
-@click.option("--time-limit", type=float, metavar="SECONDS", help="Start none after this long.")
+@click.option(
+    "--time-limit",
+    type=float,
+    metavar="SECONDS",
+    help="Start no evaluation after this long. Those under way are finished.",
+)
 @fixed_option
 @program_options
 def command(
@@ -57,15 +62,18 @@ def command(
 ) -> None:
     """Evaluate candidates with a program on this machine.
 
-    In COMMAND and in templates, {NAME} is a variable's value, {id} the candidate's id and {here}
-    the present folder. The values are also on standard input, as a JSON object. The program's last
-    line of output is its result: a number, a JSON object of readings by name, or residuals.
-    The settings of a scenario and a fidelity are values like any other.
+    Runs COMMAND once for each candidate of STUDY, records the results, and prints the best one.
+    Ctrl-C ends the run, and the same command resumes it.
+
+    In COMMAND and in templates, {NAME} stands for a variable's value, {id} for the candidate's id
+    and {here} for the present folder. The values are also on standard input, as a JSON object. No
+    shell reads COMMAND.
+
+    The last line that the program prints is its result: a number, a JSON object of readings by
+    name, or a fit's residuals. An exit code other than 0 fails the evaluation.
 
     \b
-      asktell run study.db --workers 4 -- ./simulate --temp {temp} --rate {rate:.4g}
-
-    Ctrl-C ends the run, and the same command resumes it.
+        asktell run study.db --workers 4 -- ./simulate --temp {temp} --rate {rate}
     """
     from asktell.drivers.futures import run_in_pool
     from asktell.drivers.programs.pool import ProgramPool, ProgramRun

@@ -42,28 +42,41 @@ OBJECTS_BETWEEN_COLLECTIONS = 50_000
     default=DEFAULT_ADDRESS,
     show_default=True,
     metavar="ADDRESS",
-    help="tcp://HOST:PORT or ipc://PATH. Port 0 picks a free one.",
+    help="Where to listen: tcp://HOST:PORT with a numeric host, or ipc://PATH (not on Windows). "
+    "Port 0 picks a free port.",
 )
 @click.option(
     "--address-file",
     type=click.Path(dir_okay=False, path_type=Path),
     metavar="FILE",
-    help="Keep the address in FILE while serving. Workers wait for it, given file://FILE.",
+    help="Keep the address in FILE while the server runs. Give the workers file://FILE as their "
+    "address, and they wait for the file.",
 )
 @keys_option
 @insecure_option
-@seconds_option("--lease", LEASE_SECONDS, "A point is lost if its worker is silent for this long.")
-@seconds_option("--linger", LINGER_SECONDS, "Go on answering 'done' for this long. May be inf.")
+@seconds_option(
+    "--lease",
+    LEASE_SECONDS,
+    "Offer a candidate again if its worker is silent for this long. A live worker keeps renewing "
+    "its lease, so an evaluation may take longer.",
+)
+@seconds_option(
+    "--linger",
+    LINGER_SECONDS,
+    "Stay this long after the run is over, to tell the workers so. With inf the server stays until "
+    "you stop it, for 'asktell extend' or for workers that start late.",
+)
 def command(study: Path, bind: str, address_file: Path | None, **options: Any) -> None:
     """Hand out candidates to workers, over ZeroMQ.
 
-    Workers join and leave at any time. The server ends when the run is over. If it is stopped or
-    killed before, the same command resumes it, and workers carry on with the points that they hold.
+    Start the workers with 'asktell worker'. They may join and leave at any time. When the run is
+    over, the server prints the best result and ends. If it is stopped or killed before that, the
+    same command resumes it, and the workers carry on with the candidates that they hold.
+
+    By default only this machine can connect. For other machines, give --bind and --keys.
 
     \b
-      asktell serve study.db
-      asktell serve study.db --bind tcp://0.0.0.0:5555 --keys keys
-      asktell serve study.db --bind tcp://127.0.0.1:0 --address-file address.txt
+        asktell serve study.db --bind tcp://0.0.0.0:5555 --keys keys
     """
     import anyio
 

@@ -21,24 +21,44 @@ if TYPE_CHECKING:
 
 @click.command("worker", cls=ProgramCommand)
 @click.argument("address")
-@click.option("--name", help="How 'asktell status' shows this worker.  [default: HOST-PID]")
+@click.option(
+    "--name",
+    help="The name that 'asktell status' shows for this worker. By default it is the host's name "
+    "and the process id.",
+)
 @click.option(
     "--set",
     "fixed",
     multiple=True,
     metavar="NAME=VALUE",
-    help="Take only points with this setting, as a rig at one temperature must. May be repeated.",
+    help="Take only candidates with this setting, for example on a rig that stays at one "
+    "temperature. The worker stops with an error when none is left. May be repeated.",
 )
 @keys_option
 @insecure_option
-@seconds_option("--lease", None, "Ask for this lease in place of the server's.")
-@seconds_option("--reconnect-for", RECONNECT_SECONDS, "Wait this long for a server that is down.")
-@seconds_option("--stop-asking-after", None, "Start no evaluation after this long.")
+@seconds_option(
+    "--lease",
+    None,
+    "Have the server offer a candidate again if this worker is silent for this long. By default "
+    "the server's --lease applies.",
+)
+@seconds_option(
+    "--reconnect-for",
+    RECONNECT_SECONDS,
+    "Wait this long for a server that is down or has not started yet.",
+)
+@seconds_option(
+    "--stop-asking-after",
+    None,
+    "Start no evaluation after this long. In a batch job, set it to the job's time limit minus "
+    "the longest evaluation.",
+)
 @click.option(
     "--spool",
     type=click.Path(file_okay=False, path_type=Path),
     default=".",
-    help="Where to keep a result that cannot be delivered.  [default: here]",
+    help="The folder for results that cannot be delivered. By default it is the present folder. "
+    "'asktell tell --from' records such a file.",
 )
 @program_options
 def command(
@@ -51,13 +71,15 @@ def command(
 ) -> None:
     """Evaluate a server's candidates with a program.
 
-    ADDRESS is the server's, or file://FILE for its --address-file. COMMAND and its options are
-    those of 'asktell run'. The worker evaluates one point at a time, until the run is over. Ctrl-C
-    or SIGTERM gives the point back to the server. With --progress, the program is ended as soon as
-    the server finds it hopeless.
+    Asks the server for a candidate, runs COMMAND on it and sends the result back, until the run is
+    over. A worker runs one evaluation at a time, so start several for more. Ctrl-C or SIGTERM ends
+    the program and gives its candidate back at no cost.
+
+    ADDRESS is the one that 'asktell serve' prints, or file://FILE if the server has an
+    --address-file. COMMAND, its placeholders and its result are as for 'asktell run'.
 
     \b
-      asktell worker tcp://127.0.0.1:5555 -- ./simulate --temp {temp} --rate {rate:.4g}
+        asktell worker tcp://127.0.0.1:5555 -- ./simulate --temp {temp} --rate {rate}
     """
     from asktell.drivers.names import ResultNames
     from asktell.remote.link import Link
