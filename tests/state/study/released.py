@@ -1,7 +1,8 @@
 """The studies that releases have written, and the check of one against what was said of it.
 
-In tests/data, `NAME.db` was made by a script of `writers_1` or `writers_2`, and `NAME.json` has
-what was said of it then. If that lacks some parts, `NAME.0.2.json` has them from release 0.2.
+In tests/data, `NAME.db` was made by a script of `writers_1`, `writers_2` or `writers_3`, and
+`NAME.json` has what was said of it then. If that lacks some parts, `NAME.0.2.json` has them from
+release 0.2. From format 3 on it leaves out estimates and messages, which a release may better.
 None may ever be made anew: they stand for the studies that users have. Only public names and
 commands are used here.
 """
@@ -14,7 +15,7 @@ import shutil
 import tempfile
 import tomllib
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass, is_dataclass
 from inspect import isfunction
 from pathlib import Path
 from unittest import mock
@@ -22,19 +23,25 @@ from unittest import mock
 from asktell import Optimizer
 from tests.data import writers_1 as one
 from tests.data import writers_2 as two
+from tests.data import writers_3 as three
 from tests.data.writers_2 import command
 
 DATA = Path(one.__file__).parent
 EVALUATION = (
     *("id", "x", "params", "suggested", "dropped", "status", "value", "values", "constraints"),
     *("feasible", "in_range", "info", "reason", "stage", "asked_at", "told_at", "worker"),
-    "other_values",
+    *("other_values", "assumed", "step", "price", "qualified", "awaited"),
 )
-OPTIMUM = "id", "x", "params", "value", "values", "constraints", "stderr", "count"
+OPTIMUM = "id", "x", "params", "value", "values", "constraints", "stderr", "count", "qualified"
 # A later release may add keys to any table but these and those within them: they are the user's.
-CLOSED = {"params", "suggested", "dropped", "values", "constraints", "info", "errors", "problem"}
+CLOSED = {
+    *("params", "suggested", "dropped", "values", "constraints", "info", "errors", "problem"),
+    *("qualified", "curves", "rankings", "scenario"),
+}
 # Numbers in these parts are computed and not stored, so their last digits depend on the machine.
 COMPUTED = {"told", "uncertainty"}
+# So are these under a loss that a revision has changed.
+TOTALS = {"value", "values", "other_values"}
 
 
 @dataclass(frozen=True)
@@ -48,6 +55,10 @@ class Study:
     revive: Callable | None = None
     # Under noise, the true value at some settings. With it, a better point may become the best.
     truth: Callable | None = None
+
+    @property
+    def format(self):
+        return int(self.name.split("-")[1])
 
     def copy_to(self, path):
         """With its -wal file, if it has one."""
@@ -93,6 +104,17 @@ STUDIES = [
     Study("format-2-unreachable", two.UNREACHABLE, two.tell_x, lambda o: o.revise(forbidden=None)),
     Study("format-2-upgraded", one.UPGRADED, one.tell_upgraded),
     Study("format-2-killed", two.KILLED, two.tell_x),
+    Study("format-3", three.COURSE, three.tell_course),
+    Study("format-3-readings", three.READINGS, three.tell_readings),
+    Study("format-3-judged", three.JUDGED, three.tell_judged),
+    Study("format-3-steps", three.STEPS, three.tell_steps),
+    Study("format-3-priced-steps", three.PRICED_STEPS, three.tell_steps),
+    Study("format-3-fidelity", three.FIDELITY, three.tell_fidelity),
+    Study("format-3-scenarios", three.SCENARIOS, three.tell_scenarios),
+    Study("format-3-mean", three.MEAN, three.tell_scenarios, lambda opt: opt.extend(9)),
+    Study("format-3-fit", three.FIT, three.tell_fit),
+    Study("format-3-given", three.GIVEN, three.tell_given),
+    Study("format-3-upgraded", two.REVISED, two.tell_revised),
 ]
 
 
@@ -103,7 +125,9 @@ def check(study, path):
         now = said_of(path)
     problem = study.part("problem")
     # A stored `noisy = false` has been written out since an unset one means something else.
-    assert now["problem"].pop("noisy") is problem.get("noisy", False)
+    unset = False if study.format < 3 else None
+    assert now["problem"].pop("noisy", None) is problem.get("noisy", unset)
+    computed = COMPUTED | TOTALS if "loss" in problem else COMPUTED
     for then in study.said():
         then.pop("going_on", None)
         then.get("problem", {}).pop("noisy", None)
@@ -114,7 +138,7 @@ def check(study, path):
             check_given(now, then)
         elif problem.get("noisy"):
             check_estimates(study, now, then)
-        assert not (found := list(differences(now, then))), "\n".join(found)
+        assert not (found := list(differences(now, then, computed))), "\n".join(found)
 
 
 def allow_for_truer_exports(now, then):
@@ -204,6 +228,9 @@ def said_of(path):
         "front": [plain(each, OPTIMUM) for each in result.front],
         "optima": [plain(each, OPTIMUM) for each in result.optima],
         "levels": [plain(e, ("temperature", "params", "values", "scores")) for e in result.levels],
+        "curves": {str(id): list(map(list, curve)) for id, curve in result.curves.items()},
+        "rankings": {str(number): order for number, order in result.rankings.items()},
+        "scenarios": list(map(asdict, result.scenarios)),
         "pending": pending,
         "evaluations": evaluations,
         "residuals": [each.get("residuals") for each in export],
@@ -224,19 +251,19 @@ def in_one_layout(said):
     return said
 
 
-def differences(now, then, where="", is_closed=False):
+def differences(now, then, computed=COMPUTED, where="", is_closed=False):
     """A line for each. Stored numbers must agree in their type and in every digit."""
     if isinstance(then, dict) and isinstance(now, dict):
         if list(now) != list(then) if is_closed else then.keys() - now.keys():
             yield f"{where} has the keys {list(now)}, and had {list(then)}"
         for key in filter(now.__contains__, then):
             yield from differences(
-                now[key], then[key], f"{where}/{key}", is_closed or key in CLOSED
+                now[key], then[key], computed, f"{where}/{key}", is_closed or key in CLOSED
             )
     elif isinstance(then, list) and isinstance(now, list) and len(now) == len(then):
         for at, pair in enumerate(zip(now, then, strict=True)):
-            yield from differences(*pair, f"{where}/{at}", is_closed)
-    elif isinstance(then, float) and isinstance(now, float) and COMPUTED & {*where.split("/")}:
+            yield from differences(*pair, computed, f"{where}/{at}", is_closed)
+    elif isinstance(then, float) and isinstance(now, float) and computed & {*where.split("/")}:
         if not math.isclose(now, then, rel_tol=1e-9):
             yield f"{where} is {now!r}, and was {then!r}"
     elif repr(now) != repr(then):
@@ -245,8 +272,13 @@ def differences(now, then, where="", is_closed=False):
 
 def plain(record, names):
     """As JSON has it. An absent variable is None in `x`."""
-    text = json.dumps({name: getattr(record, name) for name in names}, default=lambda x: x.tolist())
+    text = json.dumps({name: getattr(record, name) for name in names}, default=spelt_out)
     return json.loads(text, parse_constant={"NaN": None}.__getitem__)
+
+
+def spelt_out(thing):
+    """An array, or a reading such as `Below(0.1)`."""
+    return {type(thing).__name__: asdict(thing)} if is_dataclass(thing) else thing.tolist()
 
 
 def rows(text):

@@ -11,7 +11,8 @@ from asktell.state.study.folders import NETWORK_SWITCH
 from tests.kit import files, sql
 from tests.state.study.released import STUDIES, check
 
-NAMED = {study.name: study for study in STUDIES}
+NAMED = {study.name: study for study in STUDIES if study.format < 3}
+EACH_STUDY = pytest.mark.parametrize("study", NAMED.values(), ids=NAMED)
 KILLED = 9
 
 pytestmark = pytest.mark.filterwarnings("ignore:The search does not repeat")
@@ -37,7 +38,7 @@ def take_back_the_write(path):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("study", STUDIES, ids=NAMED)
+@EACH_STUDY
 def test_a_migrated_study_says_what_its_release_said(study, path):
     rows = unrevised_rows(study.copy_to(path))
     write(path)
@@ -123,7 +124,7 @@ def test_a_kill_at_any_statement_leaves_the_study_whole(
     name, network, tmp_path, start, monkeypatch
 ):
     monkeypatch.setenv(NETWORK_SWITCH, network)
-    study, old = NAMED[name], int(name.split("-")[1])
+    study = NAMED[name]
     statements = killed(start, path := study.copy_to(tmp_path / "whole.db"), 1000)
     assert version(path) == 3
     take_back_the_write(path)
@@ -133,13 +134,13 @@ def test_a_kill_at_any_statement_leaves_the_study_whole(
     for count in range(changing[0], len(statements) - 1):
         killed(start, path := study.copy_to(tmp_path / f"{count}.db"), count)
         check(study, path)
-        assert version(path) == old
+        assert version(path) == study.format
         write(path)
         assert version(path) == 3
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("study", STUDIES, ids=NAMED)
+@EACH_STUDY
 def test_every_study_goes_on_after_a_kill_in_its_migration(study, path, start):
     statements = killed(start, study.copy_to(path.with_name("whole.db")), 1000)
     killed(start, study.copy_to(path), statements.index("PRAGMA user_version = 3"))

@@ -10,7 +10,10 @@ from tests.state.study.released import DATA, STUDIES, check, check_pending
 NAMED = {study.name: study for study in STUDIES}
 EACH_STUDY = pytest.mark.parametrize("study", STUDIES, ids=NAMED)
 # A script that is run again hears of it if the variables are no longer its own.
-NEW_VARIABLES = {"format-2", "format-2-promoted", "format-2-revised"}
+NEW_VARIABLES = {
+    *("format-2", "format-2-promoted", "format-2-revised"),
+    *("format-3-readings", "format-3-upgraded"),
+}
 
 # Whether today's search repeats the file's points is no part of the format.
 pytestmark = pytest.mark.filterwarnings("ignore:The search does not repeat")
@@ -47,7 +50,7 @@ def test_it_opens_whole_and_reading_changes_nothing(study, path):
         assert contents(path) == contents(study.copy_to(path.with_name("killed.db")))
     else:
         assert files(path.parent) == before
-    assert sql(path, "PRAGMA user_version") == [(int(study.name.split("-")[1]),)]
+    assert sql(path, "PRAGMA user_version") == [(study.format,)]
 
 
 @pytest.mark.slow
@@ -83,7 +86,9 @@ def test_the_script_that_created_it_goes_on(study, path, recwarn):
             assert opt.done
         elif budget:
             finish(study, opt)
-            assert (opt.done, opt.result().nfev) == (True, budget)
+            assert opt.done
+            if not study.part("problem").keys() & {"steps", "budget_in", "scenarios"}:
+                assert opt.result().nfev == budget
     with Optimizer.open(path) as opt:
         assert [opt.evaluation(each.id) for each in earlier] == earlier
 
