@@ -25,9 +25,38 @@ WEIGHING = 0.02
 
 @dataclass(frozen=True)
 class Limit:
-    """The sum of weight times variable lies from `low` to `high`, or else it `equals` a total.
+    """A linear limit: a bound on a weighted sum of variables, which no candidate breaks.
 
-    `Limit({"a": 1, "b": 2}, high=10)` says a + 2 b <= 10. A side left at None is open.
+    `Limit({"a": 1, "b": 2}, high=10)` says that a + 2 b <= 10. Give `low`, `high` or both, or else
+    `equals`, and pass a list of limits to `Optimizer` or `minimize` as `limits`.
+
+    The sum is met exactly if all its variables are integers or have steps. Otherwise it is met to
+    1e-12 of the size of its terms. If no point meets the limits, `Optimizer` and `set_bounds` raise
+    `NothingFeasible`. The search for a point on the steps is not exhaustive, so an equality with
+    awkward weights can be refused although a point meets it. Give that point as `x0`.
+
+    The settings that you really used, and tell as `params`, may miss a limit. A miss is measured
+    as a share of the size of the sum's terms:
+
+    - A result that misses `equals` by up to 2% counts in full, and can be the best.
+    - A result that passes `low` or `high` by up to 2% is not feasible, but the search learns from
+      it. It does count in full if each setting is within 0.1% of its range of the one asked for.
+    - A result that is further off is kept, but the search treats it as a failure.
+
+    Args:
+        weights: The weight of each variable, by name. The variables of a space that is a sequence
+            are named `x0`, `x1` and so on. A `Choice` or a fidelity cannot be in the sum. A
+            conditional variable counts as zero where it does not exist.
+        low: The lowest sum that is allowed, or None for no bound.
+        high: The highest sum that is allowed, or None for no bound.
+        equals: The total that the sum must have.
+
+    Examples:
+        >>> from asktell import Integer, Limit, Optimizer
+        >>> space = {"sand": Integer(0, 100), "cement": Integer(0, 100), "water": Integer(0, 100)}
+        >>> total = Limit({"sand": 1, "cement": 1, "water": 1}, equals=100)
+        >>> sum(Optimizer(space, limits=[total]).ask().params.values())
+        100
     """
 
     weights: Mapping[str, float]
@@ -50,7 +79,30 @@ class Limit:
 
 @dataclass(frozen=True)
 class AtMost:
-    """At most `count` of the variables with these `names` are not zero."""
+    """A limit on how many of some variables may be other than zero.
+
+    Use it for a mixture of a few out of many ingredients. It goes in the list `limits`, beside any
+    `Limit`. In each candidate at most `count` of the variables are in use, and the others are
+    exactly zero. The groups of several `AtMost` may overlap.
+
+    A variable whose range or steps leave out zero is always in use. A continuous variable may be
+    used in any amount, however small, so give it steps or levels if there is a least amount.
+
+    A result that breaks the limit, such as one from earlier data, is kept and informs the model,
+    but is never the best.
+
+    Args:
+        count: The largest number of these variables that may be other than zero. It is at least 1.
+        names: The names of the variables. A `Choice` or a fidelity cannot be among them. A
+            conditional variable counts as zero where it does not exist.
+
+    Examples:
+        >>> from asktell import AtMost, Optimizer
+        >>> oils = {"olive": (0, 100), "palm": (0, 100), "coconut": (0, 100), "shea": (0, 100)}
+        >>> params = Optimizer(oils, limits=[AtMost(2, list(oils))]).ask().params
+        >>> sum(amount > 0 for amount in params.values()) <= 2
+        True
+    """
 
     count: int
     names: Sequence[str]

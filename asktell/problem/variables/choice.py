@@ -11,11 +11,47 @@ from asktell.problem.variables.base import BaseVariable
 
 @dataclass(frozen=True)
 class Choice(BaseVariable):
-    """One of a list of options, whose order means nothing. In an array it is its index.
+    """A variable that takes one of a list of options, whose order means nothing.
 
-    `descriptors` is a table of numbers with a row for each option. It says which are alike.
-    With `fidelity` they go from the cheapest approximation to the truth, which is the last.
-    `likely` is a hunch: a list of the options that may be best.
+    `params` has the option itself, and `x` has its index in the list. An option cannot hold
+    further variables. Declare those beside the `Choice`, with `when`.
+
+    Without `descriptors`, all options count as equally different. With them, `"auto"` and the
+    predictions carry a result over to similar options. The table is read by these rules:
+
+    - Its keys, its index or one of its columns names the options. A table of numbers alone must
+      have one row for each option, in their order.
+    - Every option needs a row with at least one number, and cannot have two rows that differ. Rows
+      for anything else are ignored.
+    - Each column is standardized, so units do not matter. The model leaves out a column that is
+      constant, or that nearly repeats an earlier one.
+    - A column of text is ignored, so write a class as a column of 0 and 1.
+    - A gap, such as None, NaN or `"n/a"`, counts as the mean of its column. Any other text among
+      numbers is refused, and so is an infinity.
+
+    `given`, `fidelity`, `when` and `likely` work as they do for `Real`, which describes them in
+    full.
+
+    Args:
+        choices: The options, all different. They may be any objects, but a study or a server takes
+            only text, finite numbers, True, False, None and tuples of those.
+        unit: A label for sheets and plots.
+        descriptors: A table of numbers that describe the options, such as each solvent's boiling
+            point. It is a dict of dicts, a dict of lists, a list of dicts or a pandas table.
+        given: Whether this is a condition that you observe but cannot choose.
+        fidelity: Whether the options go from the cheapest approximation to the full accuracy, which
+            is the last. For a time step, write `Choice([0.1, 0.01, 0.001], fidelity=True)`. If two
+            settings change together, let each option stand for both.
+        when: The options of other choices for which this one exists, such as `{"model": "svc"}`.
+        likely: A hunch of which options are best: one option, or a list of them.
+
+    Examples:
+        >>> from asktell import Choice, Optimizer
+        >>> table = {"water": {"boils": 100}, "ethanol": {"boils": 78}, "acetone": {"boils": 56}}
+        >>> solvent = Choice(list(table), descriptors=table, likely="ethanol")
+        >>> candidate = Optimizer({"solvent": solvent}).ask()
+        >>> candidate.params, candidate.x
+        ({'solvent': 'ethanol'}, array([1.]))
     """
 
     choices: Sequence[Any]

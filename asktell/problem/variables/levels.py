@@ -18,10 +18,32 @@ MAX_LEVELS = 10_000
 
 @dataclass(frozen=True)
 class Levels(Numeric):
-    """One of a list of numbers, which need not be evenly spaced. In an array it is the number.
+    """A variable that takes one of a list of numbers, such as the concentrations in stock.
 
-    As with a `Real` that has a step, a result may have been measured between two of them.
-    `likely` is a hunch: a list of the levels that may be best, or a (low, high) tuple.
+    Unlike the options of a `Choice`, levels have an order, so a result at one level says something
+    about its neighbours. The search goes by their rank: of 1, 2, 5 and 10, each is one step from
+    the next. `params`, `x` and linear limits use the numbers themselves. You may tell a result
+    that was measured between two levels, and it counts where it was measured.
+
+    `given`, `fidelity`, `when` and `likely` work as they do for `Real`, which describes them in
+    full.
+
+    Args:
+        values: The allowed numbers, all different, in any order and with any spacing. If all are
+            integers, so is the setting in `params`.
+        unit: A label for sheets and plots.
+        given: Whether this is a condition that you observe but cannot choose.
+        fidelity: Whether the highest level is the full accuracy, and the others give cheaper
+            approximations. The highest must then be listed last.
+        when: The choices for which the variable exists, such as `{"solvent": "water"}`.
+        likely: A hunch of which levels are best: one level, a list of levels, or a `(low, high)`
+            tuple for all the levels in that range.
+
+    Examples:
+        >>> from asktell import Levels, Optimizer
+        >>> candidates = Optimizer({"conc": Levels([0.05, 0.1, 0.25])}).ask(3)
+        >>> sorted(each.params["conc"] for each in candidates)
+        [0.05, 0.1, 0.25]
     """
 
     values: Sequence[float]
@@ -76,10 +98,12 @@ class Levels(Numeric):
 
     @property
     def low(self) -> float:
+        """The lowest level."""
         return min(self.values)
 
     @property
     def high(self) -> float:
+        """The highest level."""
         return max(self.values)
 
     @property
@@ -91,6 +115,19 @@ class Levels(Numeric):
         return type(self.values[0])
 
     def nearest(self, number: float) -> float:
+        """Find the level that is closest to a number.
+
+        Args:
+            number: Any number, such as a setting that was read from an instrument.
+
+        Returns:
+            The closest level.
+
+        Examples:
+            >>> from asktell import Levels
+            >>> Levels([1, 2, 5, 10]).nearest(4.2)
+            5
+        """
         return min(self.values, key=lambda value: abs(value - number))
 
     def coordinate(self, given: Any, what: str) -> float:

@@ -182,13 +182,43 @@ class Range(Numeric):
 
 @dataclass(frozen=True)
 class Real(Range):
-    """A number from `low` to `high`, both included.
+    """A variable that takes any number from `low` to `high`, both included.
 
-    `log` searches it on a logarithmic scale. `step` allows only `low`, `low + step` and so on.
-    `unit` is shown beside it. A variable that is `given`, such as the humidity, is never chosen.
-    With `when`, it exists only for those choices of other variables. A bound of None is open.
-    With `fidelity`, `high` is the truth, and lower values give cheaper approximations of it.
-    `likely` is a hunch of where the best lies: a (low, high) pair, or one number.
+    In a space, the pair `(low, high)` is short for `Real(low, high)`. Equal bounds hold the
+    variable at that value. The arguments are checked when the space is given to `Optimizer` or
+    `minimize`, which raise `InvalidValue` or `InvalidType` for one that cannot be used.
+
+    A bound of None leaves that side open. The run then needs `x0`, whose size sets the scale at
+    which the search begins. If the objective keeps improving however far the search goes, the run
+    ends and says so.
+
+    Args:
+        low: The lowest value, or None for no bound.
+        high: The highest value, or None for no bound.
+        log: Whether to search on a logarithmic scale, which suits a range that spans several
+            powers of ten. The bounds must then be above 0.
+        step: The spacing of the allowed values, which are `low`, `low + step` and so on. It needs a
+            low bound. By default the variable is continuous.
+        unit: A label such as `"°C"`, for sheets and plots. No number is ever converted.
+        given: Whether this is a condition that you observe but cannot choose, such as the
+            humidity. The search never varies it, and each result must state its value.
+        fidelity: Whether this variable trades accuracy for cost, as the size of a mesh does. `high`
+            is the full accuracy, and lower values give cheaper approximations. The run then needs
+            `budget_in`. A fidelity needs both bounds, and takes no `given`, `when` or `likely`.
+            Leave it out of `x0` and of a pool, but state it in a result that you `add`.
+        when: The choices for which the variable exists, such as `{"model": ["svc", "forest"]}`.
+            Each key names a `Choice`, with one of its options or a list of them, and all keys must
+            hold. Otherwise the variable is left out of `params`, and is NaN in `x`.
+        likely: A hunch of where the best value lies, as a `(low, high)` pair or one number within
+            the range. The search starts there, and then looks at the whole range. Strategies other
+            than `"auto"` start at its centre. A variable that is `given` takes no hunch.
+
+    Examples:
+        >>> from asktell import Optimizer, Real
+        >>> space = {"temp": Real(20, 80, step=0.5, unit="°C"), "rate": Real(1e-4, 1, log=True)}
+        >>> params = Optimizer(space).ask().params
+        >>> params["temp"] % 0.5, 1e-4 <= params["rate"] <= 1
+        (0.0, True)
     """
 
     low: float | Any
@@ -207,7 +237,29 @@ class Real(Range):
 
 @dataclass(frozen=True)
 class Integer(Range):
-    """A whole number from `low` to `high`, both included. The keywords are those of `Real`."""
+    """A variable that takes a whole number from `low` to `high`, both included.
+
+    Its setting is an `int` in `params`, and a float in `x`. Open bounds, `given`, `fidelity`,
+    `when` and `likely` work as they do for `Real`, which describes them in full.
+
+    Args:
+        low: The lowest value, or None for no bound. With `log`, None stands for 1.
+        high: The highest value, or None for no bound.
+        log: Whether to search on a logarithmic scale. The bounds must then be above 0.
+        step: The spacing of the allowed values, which are `low`, `low + step` and so on. A step
+            other than 1 needs a low bound.
+        unit: A label for sheets and plots.
+        given: Whether this is a condition that you observe but cannot choose.
+        fidelity: Whether `high` is the full accuracy, and lower values give cheaper approximations.
+        when: The choices for which the variable exists, such as `{"kernel": "poly"}`.
+        likely: A hunch of where the best value lies, as a `(low, high)` pair or one number.
+
+    Examples:
+        >>> from asktell import Integer, Optimizer
+        >>> candidates = Optimizer({"teeth": Integer(10, 20, step=5)}).ask(3)
+        >>> sorted(each.params["teeth"] for each in candidates)
+        [10, 15, 20]
+    """
 
     low: int | Any
     high: int | Any
