@@ -142,17 +142,27 @@ def _explain(error: BaseException) -> None:
 def main() -> None:
     """Find the best settings for something that is slow to try.
 
-    Describe the variables in a problem file and create a study from it. Then ask for settings,
-    try them, and tell the results. 'asktell COMMAND --help' explains each command.
+    Describe your variables in a problem file and create a study from it. The study is one file that
+    holds the problem and all results, and STUDY stands for its path in each command. Then ask for a
+    candidate (settings to try), try it, and tell the result:
 
     \b
-    Exit codes:
-      0  done
-      1  refused or failed; the message says why
-      2  the command line is wrong
-      3  nothing to ask until a pending result is told
-      4  nothing to ask, because the run is over
-      5  another process is searching in the study
-      6  report: stop this evaluation
-      130, 141, 143  ended by Ctrl-C, a closed pipe, SIGTERM
+        asktell create study.db problem.toml
+        asktell ask study.db
+        asktell tell study.db 0 71.2
+        asktell status study.db
+
+    'asktell COMMAND --help' explains each command. All commands use these exit codes:
+
+    \b
+        0    Done.
+        1    Refused or failed. The message says why.
+        2    The command line is wrong.
+        3    Nothing can be asked until a pending result is told.
+        4    Nothing can be asked, because the run is over.
+        5    Another process is searching in the study.
+        6    'report' says to stop the evaluation.
+        130  Ended by Ctrl-C.
+        141  Ended by a closed pipe.
+        143  Ended by SIGTERM.
     """

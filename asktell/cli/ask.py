@@ -35,7 +35,7 @@ MAX_CANDIDATES = 100_000
     type=click.IntRange(1, MAX_CANDIDATES),
     default=1,
     metavar="N",
-    help="How many to ask for. The default is 1.",
+    help="The number of candidates to ask for. The default is 1.",
 )
 @fixed_option
 @same_option
@@ -53,13 +53,18 @@ def command(
 ) -> None:
     """Get new settings to try.
 
-    Each has an id, and stays pending until you tell its result. The exit code is 3 if there is
-    nothing to try until a pending result is told, and 4 if the run is over.
+    Each candidate has an id, and stays pending until you tell its result. Candidates that were
+    released are handed out before new ones. You may get fewer than you asked for, as when the
+    budget is nearly spent. If there is none, the exit code says whether to wait for a pending
+    result or the run is over.
+
+    A variable that is declared as given, and that you do not --set, is shown as a question mark.
+    State its real value when you tell the result.
 
     \b
-      asktell ask study.db
-      asktell ask study.db -n 8 --to monday.xlsx
-      asktell ask study.db -n 24 --same temp --set solvent=water --predict --to plate.xlsx
+        asktell ask study.db
+        asktell ask study.db -n 8 --predict --to monday.xlsx
+        asktell ask study.db -n 24 --same temp --set solvent=water
     """
     if sheet is not None:
         from asktell.cli.output import new_sheet  # A plain ask starts sooner without it.

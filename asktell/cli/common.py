@@ -13,37 +13,43 @@ from asktell.errors import InvalidType, InvalidValue
 from asktell.optimizer import Optimizer, session_of
 
 study_argument = click.argument("study", type=click.Path(path_type=Path))
-json_option = click.option("--json", "as_json", is_flag=True, help="Print JSON.")
+json_option = click.option(
+    "--json", "as_json", is_flag=True, help="Print JSON, for a program to read."
+)
 id_argument = click.argument("id", type=int)
 sheet_option = click.option(
     "--to",
     "sheet",
     type=click.Path(path_type=Path),
     metavar="SHEET",
-    help="Write a new .csv, .tsv or .xlsx file.",
+    help="Write to a new .csv, .tsv or .xlsx file instead of printing.",
 )
 fixed_option = click.option(
     "--set",
     "fixed",
     multiple=True,
     metavar="NAME=VALUE",
-    help="Hold a variable at this setting, for now. May be repeated.",
+    help="Hold a variable at this value, for this command only. May be repeated.",
 )
 same_option = click.option(
     "--same",
     multiple=True,
     metavar="NAME",
-    help="Have one setting of this variable chosen for all. May be repeated.",
+    help="Give all candidates the same value of this variable, and let asktell choose that "
+    "value. May be repeated.",
 )
 predict_option = click.option(
-    "--predict", is_flag=True, help="Also say what is expected of each, and why it was chosen."
+    "--predict",
+    is_flag=True,
+    help="Add the predicted readings of each candidate, and why it was chosen.",
 )
 column_option = click.option(
     "--column",
     "columns",
     multiple=True,
     metavar="NAME=HEADER",
-    help="With --from: the column that holds NAME. NAME= says that none does. May be repeated.",
+    help="With --from, read NAME from the column with this header. An empty HEADER says that no "
+    "column holds it. May be repeated.",
 )
 
 _NEGATIVE = re.compile(r"-([.,]?\d|inf|nan)", re.IGNORECASE)
@@ -62,7 +68,7 @@ encoding_option = click.option(
     "code_page",
     type=_codec,
     metavar="NAME",
-    help="The encoding of files that are not Unicode, such as cp1252.  [default: a guess]",
+    help="The encoding of files that are not Unicode, such as cp1252.  [default: guessed]",
 )
 
 

@@ -21,9 +21,13 @@ _ids_argument = click.argument("ids", metavar="ID...", type=int, nargs=-1, requi
 @study_argument
 @_ids_argument
 def release(study: Path, ids: Sequence[int]) -> None:
-    """Have pending candidates offered again.
+    """Put pending candidates back, to be handed out again.
 
-    Use it when a run was lost through no fault of its settings. It costs no budget.
+    Use this when an evaluation was lost through no fault of its settings, as in a power cut. It
+    costs no budget. The next ask hands out the same candidates under the same ids.
+
+    \b
+        asktell release study.db 7 8
     """
     _for_each(study, ids, Optimizer.release, "Released")
 
@@ -34,7 +38,11 @@ def release(study: Path, ids: Sequence[int]) -> None:
 def cancel(study: Path, ids: Sequence[int]) -> None:
     """Drop pending candidates that will not be run.
 
-    They cost no budget, teach the search nothing, and are not offered again.
+    They cost no budget, teach the search nothing, and are not handed out again. 'asktell restore'
+    takes a cancellation back.
+
+    \b
+        asktell cancel study.db 7 8
     """
     _for_each(study, ids, Optimizer.cancel, "Cancelled")
 
@@ -45,7 +53,11 @@ def cancel(study: Path, ids: Sequence[int]) -> None:
 def retract(study: Path, ids: Sequence[int]) -> None:
     """Withdraw results that should not count.
 
-    The search forgets them and their budget is free again. restore brings one back.
+    The search forgets these results, and the budget that they used is free again. They stay in the
+    study and in its exports, marked as retracted. 'asktell restore' brings them back.
+
+    \b
+        asktell retract study.db 7 8
     """
     _for_each(study, ids, Optimizer.retract, "Retracted")
 
@@ -56,7 +68,11 @@ def retract(study: Path, ids: Sequence[int]) -> None:
 def restore(study: Path, ids: Sequence[int]) -> None:
     """Take back a cancel, a skip or a retract.
 
-    A candidate is pending again under its id, and a result counts again as it was.
+    A candidate that was cancelled or skipped is pending again under its id. A result that was
+    retracted counts again as it was.
+
+    \b
+        asktell restore study.db 7 8
     """
     show.say_excluded(_for_each(study, ids, _restore, "Restored"))
 
@@ -65,12 +81,14 @@ def restore(study: Path, ids: Sequence[int]) -> None:
 @study_argument
 @click.argument("assignments", metavar="NAME=VALUE...", nargs=-1, required=True)
 def position(study: Path, assignments: Sequence[str]) -> None:
-    """Say where the instrument stands now, for max_step.
+    """Say where the instrument stands, in a study with max_step.
 
-    Use it if the instrument was moved by other means. Name every variable that max_step holds.
+    With max_step, each candidate lies within one step of the settings before it. If the instrument
+    was moved by other means, use this command so that the next step starts from the right place.
+    Give a NAME=VALUE for every variable that max_step names.
 
     \b
-      asktell position study.db voltage=12.5 angle=-3
+        asktell position study.db voltage=12.5 angle=-3
     """
     with open_study(study) as optimizer:
         optimizer.set_position(typed_settings(assignments, session_of(optimizer).space))
@@ -82,9 +100,14 @@ def position(study: Path, assignments: Sequence[str]) -> None:
 @study_argument
 @click.argument("n", type=float)
 def extend(study: Path, n: float) -> None:
-    """Add N to the budget: evaluations, or what budget_in names.
+    """Add to the budget, or go on after a stop.
 
-    An open-ended run gets a budget of N more from now. This also takes back a stop.
+    N is the number of evaluations to add. If the problem has budget_in, N is an amount in that
+    unit, and may be a fraction. A study without a budget gets one, which allows N more than is
+    spent or pending. Extending also takes back 'asktell stop'.
+
+    \b
+        asktell extend study.db 20
     """
     with open_study(study) as optimizer:
         optimizer.extend(int(n) if n.is_integer() else n)
@@ -99,13 +122,14 @@ def extend(study: Path, n: float) -> None:
 @click.argument("low")
 @click.argument("high")
 def bounds(study: Path, name: str, low: str, high: str) -> None:
-    """Narrow or widen a variable's range.
+    """Narrow or widen the range of a variable.
 
-    All results are kept. New candidates and the best point obey the new range. Equal bounds hold
-    the variable fixed, and -inf or inf leaves a side open.
+    The variable NAME then goes from LOW to HIGH. All results are kept, but new candidates and the
+    best point must lie in the new range. Equal bounds hold the variable fixed. A bound of -inf or
+    inf leaves that side open, which needs x0 in the problem.
 
     \b
-      asktell bounds study.db temp -10 60
+        asktell bounds study.db temp -10 60
     """
     with open_study(study) as optimizer:
         session = session_of(optimizer)
@@ -124,10 +148,14 @@ def bounds(study: Path, name: str, low: str, high: str) -> None:
 @click.command()
 @study_argument
 def stop(study: Path) -> None:
-    """End the run, also one that another process is searching.
+    """End the run, even while another process is searching.
 
-    run and workers finish the evaluations under way, and pending candidates can still be told.
-    extend starts the run again.
+    No more candidates are handed out. 'asktell run' and workers finish the evaluations that are
+    under way, and you can still tell the results of pending candidates. 'asktell extend' starts the
+    run again.
+
+    \b
+        asktell stop study.db
     """
     with open_study(study) as optimizer:
         optimizer.stop()

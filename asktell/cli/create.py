@@ -51,21 +51,40 @@ def _names(flag: str, help: str, metavar: str = "NAME") -> Callable[[Any], Any]:
 @click.argument(
     "problem", metavar="[PROBLEM.toml]", type=click.Path(path_type=Path), required=False
 )
-@from_option("sheet", "Begin with these results. Without PROBLEM.toml, draft one from them.")
-@_names("--maximize", "For a draft: a column to make large. May be repeated, as may most below.")
-@_names("--minimize", "For a draft: a column to make small.")
-@_names("--match", "For a draft: a column to bring near a number.", "NAME=NUMBER")
-@_names("--compare", "For a draft: what people will judge. The rows are then samples to rank.")
-@_names("--variable", "For a draft: name every column that you set, and nothing is guessed.")
-@_names("--ignore", "For a draft: a column to keep only as a label.")
-@_names("--output", "With --from: a column of further readings, and no variable.")
+@from_option(
+    "sheet",
+    "Import these results, whatever ids they have. They cost no budget. If the sheet is "
+    "refused, no study is made.",
+)
+@_names("--maximize", "In a draft, maximize this column.")
+@_names("--minimize", "In a draft, minimize this column.")
+@_names("--match", "In a draft, bring this column close to NUMBER.", "NAME=NUMBER")
+@_names(
+    "--compare",
+    "In a draft, the objective that people judge. It needs no column. The rows are the "
+    "samples to rank.",
+)
+@_names(
+    "--variable",
+    "In a draft, make this column a variable. Name all of them, because no others are then "
+    "guessed.",
+)
+@_names("--ignore", "In a draft, keep this column only as a label.")
+@_names("--output", "With --from, keep this column as a further reading.")
 @column_option
 @encoding_option
-@click.option("--pool", is_flag=True, help="For a draft: offer only the settings of SHEET's rows.")
-@click.option("--budget", type=click.IntRange(min=1), metavar="N", help="For a draft: the budget.")
-@click.option("--seed", type=click.IntRange(min=0), metavar="N", help="For a draft: the seed.")
-@click.option("--dry-run", is_flag=True, help="Only say what would be made.")
-@click.option("--yes", "-y", is_flag=True, help="At a terminal: do not ask about the columns.")
+@click.option("--pool", is_flag=True, help="In a draft, suggest only the rows of the table.")
+@click.option(
+    "--budget",
+    type=click.IntRange(min=1),
+    metavar="N",
+    help="In a draft, the number of evaluations.",
+)
+@click.option(
+    "--seed", type=click.IntRange(min=0), metavar="N", help="In a draft, the random seed."
+)
+@click.option("--dry-run", is_flag=True, help="Say what would be made, and make nothing.")
+@click.option("--yes", "-y", is_flag=True, help="Accept the guesses about columns without asking.")
 def command(
     study: Path,
     problem: Path | None,
@@ -77,34 +96,40 @@ def command(
     yes: bool,
     **drafting: Any,
 ) -> None:
-    """Make a new study from a problem file, or from a table of results.
+    """Make a study from a problem file or a table of results.
 
-    STUDY is the file to make, such as study.db. A problem file looks like this:
-
-    \b
-      budget = 60
-    \b
-      [objectives]
-      yield = "max"
-    \b
-      [constraints]
-      impurity = { max = 2 }
-    \b
-      [variables]
-      temp    = { low = 20, high = 80, step = 0.5, unit = "°C" }
-      rate    = { low = 1e-4, high = 0.1, log = true }
-      cycles  = { low = 1, high = 8, integer = true }
-      conc    = { values = [0.05, 0.1, 0.25] }
-      solvent = { choices = ["water", "ethanol"] }
-
-    Only [variables] is required. The other keys are KEYS.
-
-    A draft is printed as such a file, and 'asktell revise' changes it later. At a terminal you
-    first confirm what each column is for:
+    STUDY is the file to make, and must not exist yet. PROBLEM.toml describes the problem:
 
     \b
-      asktell create study.db --from earlier.xlsx --maximize yield --minimize cost
-      asktell create study.db --from recipes.xlsx --compare taste
+        budget = 60
+
+    \b
+        [objectives]
+        yield = "max"
+
+    \b
+        [constraints]
+        impurity = { max = 2 }
+
+    \b
+        [variables]
+        temp    = { low = 20, high = 80, step = 0.5, unit = "°C" }
+        rate    = { low = 1e-4, high = 0.1, log = true }
+        cycles  = { low = 1, high = 8, integer = true }
+        conc    = { values = [0.05, 0.1, 0.25] }
+        solvent = { choices = ["water", "ethanol"] }
+
+    Only the variables are required. The other keys are KEYS.
+
+    With --from and no problem file, asktell drafts the problem from the table and prints it. Name
+    the objectives with --maximize, --minimize, --match or --compare. At a terminal you then confirm
+    what each column is for. To edit a draft, save what --dry-run prints, and give that file
+    together with --from. Options that name a column may be repeated.
+
+    \b
+        asktell create study.db problem.toml
+        asktell create study.db problem.toml --from earlier.xlsx
+        asktell create study.db --from earlier.xlsx --maximize yield
     """
     if study.suffix.lower() == ".toml":
         raise InvalidValue(f"Name the new study first: asktell create study.db {study}")

@@ -20,14 +20,22 @@ _WIDTH = 100
     "outputs",
     multiple=True,
     metavar="NAME",
-    help="A constraint or a kept output to explain, in place of the objectives. May be repeated.",
+    help="The objective, constraint or further reading to explain. May be repeated.",
 )
 @json_option
 def command(study: Path, outputs: Sequence[str], as_json: bool) -> None:
-    """Say what the results show, and how far to trust it.
+    """Say which variables matter, and how far to trust that.
 
-    It begins with how well the model predicts results that it has not seen. Then it says which
-    variables matter, and what each of them does.
+    It fits a model to the results, and first says how well that model predicts results that it has
+    not seen. Then it describes the variables that have an effect, names those that show little or
+    none, and lists those whose effect is still unknown. Where it says how a reading goes from one
+    setting to another, both numbers are averages over the same settings of the other variables.
+
+    It explains every objective, unless you name other readings with --output.
+
+    \b
+        asktell explain study.db
+        asktell explain study.db --output impurity
     """
     from asktell.files.sheets.forecasting import explanations
     from asktell.results.sentences import WHAT_A_SCORE_IS

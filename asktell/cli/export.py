@@ -39,22 +39,33 @@ _FIELDS = [each.name for each in dataclasses.fields(Evaluation) if each.name not
 
 @click.command("export")
 @study_argument
-@click.option("--pending", is_flag=True, help="Only the candidates to run, ready to be filled in.")
+@click.option(
+    "--pending",
+    is_flag=True,
+    help="List only the pending candidates, ready to be filled in. Those that a rule, a range or "
+    "max_step has excluded since are left out. --predict needs this option.",
+)
 @predict_option
 @json_option
 @sheet_option
-@click.option("--force", is_flag=True, help="Replace SHEET if it exists.")
+@click.option("--force", is_flag=True, help="Replace the file after --to if it exists.")
 def command(
     study: Path, pending: bool, predict: bool, as_json: bool, sheet: Path | None, force: bool
 ) -> None:
-    """List every candidate and its result.
+    """Write all candidates and results as a table or a report.
 
-    Without --json or --to it prints CSV. A name that ends in .html gets a report to read or print.
+    By default it prints CSV, in which control characters are spelt out as escapes. Use --to or
+    --json to keep all text exactly.
+
+    If the name after --to ends in .html, it writes a report to read or print. The report is one
+    file that needs neither asktell nor a network. Its pictures need the plot extra. For a run with
+    over 2,000 results, or fewer if there are many variables, its table holds only the best, the
+    first and the latest.
 
     \b
-      asktell export study.db --to results.xlsx
-      asktell export study.db --pending --to still-to-do.csv
-      asktell export study.db --to report.html
+        asktell export study.db --to results.xlsx
+        asktell export study.db --pending --to still-to-do.csv
+        asktell export study.db --to report.html
     """
     if sheet is not None and sheet.suffix.lower() in _REPORTS:
         if pending or predict or as_json:

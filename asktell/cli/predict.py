@@ -36,10 +36,22 @@ if TYPE_CHECKING:
 @click.command("predict")
 @study_argument
 @click.argument("words", metavar="[NAME=VALUE]...", nargs=-1)
-@click.option("--set", "assignments", multiple=True, metavar="NAME=VALUE", help="A setting.")
-@from_option("source", "Predict each row of this sheet; - is standard input.")
+@click.option(
+    "--set",
+    "assignments",
+    multiple=True,
+    metavar="NAME=VALUE",
+    help="The same as NAME=VALUE alone. May be repeated.",
+)
+@from_option("source", "Predict each row of this sheet. Give - for standard input.")
 @encoding_option
-@click.option("--output", "outputs", multiple=True, metavar="NAME", help="Only this reading.")
+@click.option(
+    "--output",
+    "outputs",
+    multiple=True,
+    metavar="NAME",
+    help="Predict only this reading. May be repeated.",
+)
 @json_option
 @sheet_option
 def command(
@@ -52,16 +64,28 @@ def command(
     as_json: bool,
     sheet: Path | None,
 ) -> None:
-    """Say what to expect of settings that were not tried.
+    """Predict the readings at settings of your choice.
 
-    Settings that you leave out are those of the best result. With --from, each variable needs a
-    column, or a NAME=VALUE that holds for every row. Nine in ten new readings should fall within
-    the interval. 'asktell explain' says how far to trust it. A prediction that breaks a constraint
-    is marked. Without a fidelity it is for the truth, and without a scenario for all of them.
+    Give the settings as NAME=VALUE. Those that you leave out are taken from the best result. It
+    predicts the objectives, the constraints and the first 12 further readings, and marks a
+    prediction that breaks a constraint. Nine in ten new readings should fall within the interval
+    that it prints. 'asktell explain' says how far to trust the model.
+
+    For a reading that is yes or no, it predicts the chance of yes. For a judged objective it
+    predicts a score, where 0 is the average sample. In both cases the interval is for the true
+    chance or score.
+
+    If you give no fidelity, the prediction is for full fidelity. If you do not give all settings of
+    a scenario, it is the worst case or the mean, as the problem says, over the scenarios that agree
+    with your settings.
+
+    With --from, it prints the sheet again with columns of predictions. Each variable then needs a
+    column, or a NAME=VALUE that holds for every row. A fidelity, a scenario's settings and
+    variables that are declared as given may be left out.
 
     \b
-      asktell predict study.db temp=65 solvent=water
-      asktell predict study.db --from ideas.xlsx --to expected.xlsx
+        asktell predict study.db temp=65 solvent=water
+        asktell predict study.db --from ideas.xlsx --to expected.xlsx
     """
     from asktell.files.formats.grid import MAX_SHEET_BYTES
     from asktell.files.sheets import forecasting

@@ -20,16 +20,18 @@ from asktell.files.sheets.exporting import sheet_bytes
     "--to",
     type=click.Path(dir_okay=False, path_type=Path),
     metavar="PROBLEM.toml",
-    help="Write a new file, and beside it the pool and the descriptors as sheets.",
+    help="Write to this new file instead of printing. A pool and descriptors are written beside "
+    "it as CSV files.",
 )
 def command(study: Path, to: Path | None) -> None:
-    """Print the present problem as a problem file.
+    """Print the problem of a study as a problem file.
 
-    Edit it for 'asktell revise', or make another study from it. When it is printed, the study's
-    own name stands for a pool or descriptors that it keeps.
+    It prints the problem as it stands, with all changes since the study was made. Edit it for
+    'asktell revise', or create another study from it. If the problem has a pool or descriptors, the
+    printed text names the study itself as the file that holds them.
 
     \b
-      asktell problem study.db --to problem.toml
+        asktell problem study.db --to problem.toml
     """
     if to is None:
         with open_study(study) as optimizer:

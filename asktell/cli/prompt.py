@@ -68,17 +68,30 @@ _STEP = ("step N VALUE", "the value after step N; you are told whether to go on"
     "samples",
     type=click.IntRange(1, MAX_NEW_SAMPLES),
     metavar="N",
-    help="How many new samples to judge at a time.  [default: batch_size]",
+    help="The number of new samples to judge at a time. The first comparison has at least two. "
+    "The default is the problem's batch_size.",
 )
 def command(study: Path, fixed: Sequence[str], same: Sequence[str], samples: int | None) -> None:
     """Try settings one by one, and type in the results.
 
-    It shows the next settings and waits for the result. It also takes the settings really used, a
-    note, failed, skip, later and undo; type help to see how. Leave at any moment: each result is
-    stored at once, and the next start comes back to the same settings.
+    It shows a candidate and why it was chosen, and waits for your result. Once the model predicts
+    well enough, it also says what to expect. Type help to see the other answers that it takes. You
+    can leave at any moment, because each result is stored at once. Other commands can use the study
+    while the prompt waits.
 
-    If the objective is judged, it shows new samples beside the favourite, and you type their
-    letters, best first.
+    It begins with the candidates that are pending from 'asktell ask', an earlier prompt or the web
+    page, and then asks for new ones. With --set, it passes over pending candidates that have other
+    settings. When nothing is left to try, it asks for the readings that were left for later.
+
+    If the objective is judged, it shows new samples beside the favourite, each under a letter, and
+    you type the letters, best first. Samples that were added and not yet ranked come first. Until a
+    sample meets the constraints, the best liked one stands in for the favourite. After each ranking
+    it asks for the measured constraints of the new samples.
+
+    \b
+        asktell prompt study.db
+        asktell prompt study.db --set solvent=water
+        asktell prompt tasting.db -n 3
     """
     if isinstance(sys.stdin, io.TextIOWrapper):
         sys.stdin.reconfigure(errors="replace")  # Half an erased character must not end it.

@@ -16,9 +16,11 @@ from asktell.problem import checks
 @click.command("rank", cls=SignedCommand)
 @study_argument
 @click.argument("words", metavar="[ID[=ID]...]...", nargs=-1)
-@click.option("--replace", type=int, metavar="N", help="Correct ranking N with this order.")
+@click.option("--replace", type=int, metavar="N", help="Replace ranking N with this order.")
 @click.option("--withdraw", type=int, metavar="N", help="Take ranking N back.")
-@click.option("--list", "lists", is_flag=True, help="List the rankings that count.")
+@click.option(
+    "--list", "lists", is_flag=True, help="List the rankings that count, with their numbers."
+)
 @json_option
 def command(
     study: Path,
@@ -28,16 +30,22 @@ def command(
     lists: bool,
     as_json: bool,
 ) -> None:
-    """Put samples in order, for an objective that is judged.
+    """Put samples in order, for an objective that people judge.
 
-    Give two or more ids, best first, and join tied ones with =. Those that are pending are closed.
-    Rank new samples together with the favourite, which 'asktell status' names. Each ranking
-    counts, also one that repeats or contradicts another. Its number is printed.
+    Give 2 to 100 ids, best first, and join tied ones with an equals sign. Do not put > between
+    them, because the shell would take the next id for a file. Include the favourite, which 'asktell
+    status' names, so that the new samples are compared with it. Pending samples count as evaluated
+    once they are ranked. Give their measured constraints with 'asktell tell', before or after.
+
+    The command prints the number of the ranking. Every ranking counts, even one that repeats or
+    contradicts another, so running the command twice records two. If --replace or --withdraw leaves
+    a sample in no ranking, that sample waits to be judged again.
 
     \b
-      asktell rank study.db 7 4 5=6
-      asktell rank study.db 4 7 5=6 --replace 3
-      asktell rank study.db --withdraw 3
+        asktell rank study.db 7 4 5=6    # 7 is best, and 5 and 6 are tied
+        asktell rank study.db 4 7 5=6 --replace 3
+        asktell rank study.db --withdraw 3
+        asktell rank study.db --list
     """
     if bool(words) + (withdraw is not None) + lists != 1 or (replace is not None and not words):
         raise click.UsageError(

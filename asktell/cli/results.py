@@ -40,12 +40,14 @@ from asktell.state.reading import Named
 
 _PLUS_MINUS = ("±", "+-", "+/-")
 
-_note_option = click.option("--note", default="", metavar="TEXT", help="A remark to keep with it.")
+_note_option = click.option(
+    "--note", default="", metavar="TEXT", help="A remark to keep with the result."
+)
 _residuals_option = click.option(
     "--residuals",
     type=click.Path(path_type=Path, allow_dash=True),
     metavar="FILE",
-    help="For a fit: read the residuals from this file; - is standard input.",
+    help="In a fit, read the residuals from this file. Give - for standard input.",
 )
 _words_argument = click.argument("words", metavar="VALUE...", nargs=-1)
 
@@ -126,14 +128,16 @@ def _as_meant(words: Sequence[str], names: Sequence[str]) -> list[str]:
 @click.argument("id", type=int, required=False)
 @_words_argument
 @_set_option()
-@_output_option("With --from: the NAME of a column to keep so. ")
+@_output_option("With --from, give only the NAME of its column. ")
 @_residuals_option
 @encoding_option
 @_note_option
-@from_option("sheet", "Read results from a sheet or a worker's spool file; - is standard input.")
+@from_option("sheet", "The sheet or spool file to read. Give - for standard input.")
 @column_option
-@click.option("--dry-run", is_flag=True, help="With --from: only say what would be recorded.")
-@click.option("--amend", is_flag=True, help="With --from: let rows change recorded results.")
+@click.option(
+    "--dry-run", is_flag=True, help="With --from, say what would be recorded, and record nothing."
+)
+@click.option("--amend", is_flag=True, help="With --from, let rows correct recorded results.")
 def tell(
     study: Path,
     id: int | None,
@@ -143,22 +147,28 @@ def tell(
     amend: bool,
     **given: Any,
 ) -> None:
-    """Record one result, or a sheet of them.
+    """Record one result, or a sheet of results.
 
-    VALUE is a number, 'failed' or 'skip'; with several readings or a price, NAME=VALUE for each;
-    in a fit, the residuals. A reading may also be 88+-0.5 with its standard error, "<0.1", ">100",
-    yes or no, or 'later': then tell it by its name when it comes. A sheet is recorded whole or not
-    at all, and reading it twice changes nothing. Its rows without an id are earlier data, which
-    costs no budget.
+    ID is the candidate, and VALUE is what you measured. If the problem has several objectives,
+    constraints or a price, give each as NAME=VALUE. In a fit, give the residuals. Telling the same
+    result again changes nothing, and 'asktell amend' corrects one. The manual lists all forms of a
+    value under "Giving a result".
 
     \b
-      asktell tell study.db 7 -3.5
-      asktell tell study.db 8 71,2 --set impurity=1.4 --set temp=45.5
-      asktell tell study.db 9 yield=81 cost=3.1 --output colour=0.4
-      asktell tell study.db 10 yield=88+-0.5 cost=later
-      asktell tell study.db 10 cost=2.9
-      asktell tell study.db --from monday.xlsx
-      asktell tell study.db --from notebook.csv --column "yield=mean yield"
+        asktell tell study.db 7 71.2
+        asktell tell study.db 8 yield=81 impurity=1.4 --note "new lot"
+        asktell tell study.db 9 64.5 --set temp=45.5    # as it was really run
+        asktell tell study.db 10 88+-0.5 "impurity<0.1"
+        asktell tell study.db 11 yield=75 impurity=later
+        asktell tell study.db 11 impurity=0.9           # once it is measured
+        asktell tell study.db 12 failed
+
+    With --from, it records a sheet, or the spool file in which a worker kept the results that it
+    could not deliver. It says how it read each column of a sheet.
+
+    \b
+        asktell tell study.db --from monday.xlsx
+        asktell tell study.db --from notebook.csv --column "yield=mean yield"
     """
     typed = _Typed(**given)
     if sheet is not None:
@@ -183,12 +193,13 @@ def tell(
 @click.argument("reason", nargs=-1)
 @_set_option("A setting as it was really used. May be repeated.")
 def fail(study: Path, id: int, reason: Sequence[str], assignments: Sequence[str]) -> None:
-    """Record that these settings do not work.
+    """Record that the settings of a candidate do not work.
 
-    It costs budget, and the search avoids them. If the settings were not to blame, use release.
+    A failure costs budget, and the search avoids such settings. REASON is any text to keep with it.
+    If the settings were not to blame, use 'asktell release' instead.
 
     \b
-      asktell fail study.db 9 "boiled over"
+        asktell fail study.db 9 "boiled over"
     """
     note = " ".join(word.strip() for word in reason)
     with _recording(study, _Typed(["failed"], assignments, note)) as (optimizer, reading, ids):
@@ -203,21 +214,29 @@ def fail(study: Path, id: int, reason: Sequence[str], assignments: Sequence[str]
 @click.command(cls=SignedCommand)
 @study_argument
 @_words_argument
-@_set_option("A setting, or a reading by its name. Every variable needs one.")
+@_set_option("The setting of a variable, or a reading by its name. May be repeated.")
 @_output_option()
 @_residuals_option
 @encoding_option
 @_note_option
-@click.option("--key", metavar="TEXT", help="A name for this result. The same key adds only once.")
+@click.option(
+    "--key",
+    metavar="TEXT",
+    help="A name for this result. A second add with the same key adds nothing, so a script can "
+    "safely retry.",
+)
 def add(study: Path, key: str | None, **given: Any) -> None:
     """Record a result for settings of your own.
 
-    It costs no budget, and the search learns from it. VALUE is as for tell. The new id is
-    printed. For many results, use 'tell --from' with a sheet that has no ids. A sample that is to
-    be judged needs no VALUE.
+    The result costs no budget, and the search learns from it. The command prints its id. VALUE is
+    as for 'asktell tell', but needs no price. Give every variable with --set, and also the fidelity
+    or the settings of the scenario if the problem has them. A sample that is to be judged needs no
+    VALUE.
+
+    To add many results, use 'asktell tell --from' with a sheet that has no ids.
 
     \b
-      asktell add study.db 64.1 --set temp=40 --set solvent=water
+        asktell add study.db 64.1 --set temp=40 --set solvent=water
     """
     if not (typed := _Typed(**given)):
         raise click.UsageError("Give a VALUE, and --set for each variable.")
@@ -239,11 +258,14 @@ def add(study: Path, key: str | None, **given: Any) -> None:
 def amend(study: Path, id: int, **given: Any) -> None:
     """Correct a recorded result.
 
-    What you do not give stays as it was. The search forgets the old entry, and the study keeps it.
+    ID is the result, and VALUE is as for 'asktell tell'. What you do not give stays as it was, and
+    NAME=later takes a reading out. The search forgets the old entry, but the study keeps it. If an
+    evaluation was told to stop and was finished all the same, this command records its result.
 
     \b
-      asktell amend study.db 7 10.0
-      asktell amend study.db 8 --set impurity=1.6
+        asktell amend study.db 7 10.0
+        asktell amend study.db 8 impurity=1.6 --note "measured again"
+        asktell amend study.db 9 --set temp=46
     """
     if not (typed := _Typed(**given)):
         raise click.UsageError("Give a new VALUE, --set or --note.")
@@ -261,7 +283,11 @@ def amend(study: Path, id: int, **given: Any) -> None:
 @id_argument
 @_words_argument
 @click.option(
-    "--step", type=int, required=True, metavar="N", help="The step that is done, counting from 1."
+    "--step",
+    type=int,
+    required=True,
+    metavar="N",
+    help="The step that has just ended, counting from 1.",
 )
 @_set_option("A reading by its name. May be repeated.")
 @_output_option()
@@ -269,13 +295,20 @@ def amend(study: Path, id: int, **given: Any) -> None:
 def report(study: Path, id: int, step: int, as_json: bool, **given: Any) -> None:
     """Give the value after a step, and learn whether to go on.
 
-    The problem must have steps. VALUE is as for tell. It prints 'continue' and exits with 0, or
-    prints 'stop' and exits with 6: the candidate is then closed, and needs no tell. An error prints
-    neither, and has another code. After the last step, tell the result.
+    The problem must have steps, such as the epochs of a training run. ID is the candidate, and
+    VALUE is as for 'asktell tell'. Give every objective. If budget_in names a reading, give its
+    total so far too. After the last step, tell the result.
+
+    The command prints 'continue' and exits with 0, or prints 'stop' and exits with 6. After 'stop'
+    the candidate is closed and needs no tell. It counts as stopped, or as failed if you reported
+    nan. A repeated report gets the same answer.
+
+    An error, such as a step that goes back, records nothing, prints neither word, and has another
+    exit code. So a script that goes on only after 0 never goes on after an error.
 
     \b
-      asktell report study.db 7 0.31 --step 3 || exit
-      asktell report study.db 8 loss=0.31 core_hours=1.5 --step 3 --json
+        asktell report study.db 7 0.31 --step 3 || exit
+        asktell report study.db 8 loss=0.31 core_hours=1.5 --step 3 --json
     """
     if not (typed := _Typed(**given)):
         raise click.UsageError("Give the VALUE after this step.")

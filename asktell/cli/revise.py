@@ -22,17 +22,20 @@ from asktell.files.problems.revising import plan_revision
     "--was",
     multiple=True,
     metavar="NAME=VALUE",
-    help="What a new variable was in the earlier results. May be repeated.",
+    help="The value that a new variable had in all earlier results. May be repeated.",
 )
 @click.option(
     "--relabel",
     multiple=True,
     metavar="NAME",
-    help="The unit of NAME was labelled wrongly, and its numbers stay. May be repeated.",
+    help="Allow another unit for NAME, because the old one was a wrong label. No number is "
+    "converted. May be repeated.",
 )
 @encoding_option
-@click.option("--dry-run", is_flag=True, help="Only say what would change.")
-@click.option("--yes", "-y", is_flag=True, help="Do not ask, even to lift a rule.")
+@click.option("--dry-run", is_flag=True, help="Say what would change, and change nothing.")
+@click.option(
+    "--yes", "-y", is_flag=True, help="Make the changes without asking, even if they lift a rule."
+)
 def command(
     study: Path,
     problem: Path,
@@ -42,15 +45,18 @@ def command(
     dry_run: bool,
     yes: bool,
 ) -> None:
-    """Change the problem, and keep every result and pending id.
+    """Change the problem, and keep all results and pending ids.
 
-    PROBLEM.toml is the whole problem as it should be: what it leaves out is dropped. The changes
-    are shown first. At a terminal you are asked to confirm them. In a script they are made, but
-    it takes --yes to lift a rule, a limit or a constraint.
+    PROBLEM.toml is the whole problem as it should be, so whatever it leaves out is dropped.
+    'asktell problem' writes the present problem for you to edit.
+
+    The changes are printed first, and at a terminal you are asked to confirm them. In a script they
+    are made without a question. There it takes --yes to lift a rule, such as a forbidden
+    combination, a linear limit or a constraint.
 
     \b
-      asktell problem study.db --to next.toml
-      asktell revise study.db next.toml --was stirring=600
+        asktell problem study.db --to next.toml
+        asktell revise study.db next.toml --was stirring=600
     """
     if study.suffix.lower() == ".toml":
         raise InvalidValue(f"Name the study first: asktell revise study.db {study}")

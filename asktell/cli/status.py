@@ -41,11 +41,34 @@ MAX_SCENARIOS = 12
     "given",
     multiple=True,
     metavar="NAME=VALUE",
-    help="Show the best for this value of a given variable, and not its last. May be repeated.",
+    help="For a variable that is declared as given, show the best at this value instead of the "
+    "last one stated. May be repeated.",
 )
 @json_option
 def command(study: Path, given: Sequence[str], as_json: bool) -> None:
-    """Show the progress, the best, the outlook, what is out, and the goal."""
+    """Show the progress of a study and its best result.
+
+    It shows what is spent, the best point so far, and what 8 more evaluations are likely to gain.
+    It lists the readings that are still to be measured or judged, and who has held each pending
+    candidate since when. The goal, ranges, constraints and linear limits come last. Some problems
+    add to this:
+
+    \b
+        several objectives  The Pareto front, and a balanced point of it.
+        optima              The distinct optima that were found.
+        least_squares       The standard error of each fitted variable.
+        steps               The last step and value of each running candidate.
+        a fidelity          The evaluations at each level and their cost,
+                            not counting results that were added.
+        scenarios           The readings of the best design in each scenario.
+
+    In the table of scenarios, the column 'binds' names the objectives and constraints for which
+    that scenario is the worst. Of more than 12 scenarios, only those that bind are listed.
+
+    \b
+        asktell status study.db
+        asktell status study.db --set humidity=60
+    """
     with open_study(study) as optimizer:
         session, values = session_of(optimizer), holding(optimizer, given, ()).get("fixed")
         with session.view() as view:

@@ -18,34 +18,42 @@ from asktell.errors import require
     default="127.0.0.1",
     show_default=True,
     metavar="ADDRESS",
-    help="Where to listen. With 0.0.0.0, a tablet on the same network can connect.",
+    help="The address to listen on. With 0.0.0.0, a tablet on the same network can connect.",
 )
 @click.option(
     "--port",
     type=click.IntRange(0, 65535),
     default=8642,
+    metavar="N",
     show_default=True,
-    help="0 takes any free port.",
+    help="The port to listen on. 0 takes any free port.",
 )
 @click.option(
     "--allow-host",
     "names",
     multiple=True,
     metavar="NAME",
-    help="A name by which this machine is reached. May be repeated.",
+    help="A host name by which browsers reach this machine. localhost and the IP address that "
+    "was connected to are always allowed. May be repeated.",
 )
 @click.option(
     "--token-file",
     type=click.Path(dir_okay=False, path_type=Path),
-    help="Keep the token here, so that the address outlives a restart. Made if it is missing.",
+    help="Keep the token in this file, which is made if it is missing. Open pages and bookmarks "
+    "then still work after a restart. Otherwise each start has a new token.",
 )
 def command(
     study: Path, host: str, port: int, names: tuple[str, ...], token_file: Path | None
 ) -> None:
-    """Serve a page to enter results and watch the search.
+    """Serve a web page to enter results and watch the search.
 
-    Open the address that it prints: the token in it gives the right to read and to write. If STUDY
-    does not exist, the page has a form to create it.
+    It needs the web extra. Open the address that it prints, and stop the server with Ctrl-C. The
+    address contains a token, and anyone who has it can read and change the study. If STUDY does not
+    exist, the page has a form to create it.
+
+    \b
+        asktell web study.db
+        asktell web study.db --host 0.0.0.0 --token-file token.txt
     """
     for module in ("starlette", "uvicorn"):
         require(module, extra="web", feature="The web page")

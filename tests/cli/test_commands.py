@@ -192,14 +192,35 @@ def test_while_a_program_searches_ask_is_refused_and_tell_reaches_it(simple):
 
 def test_every_command_has_help_and_is_in_the_manual(shell):
     overview = shell("--help").stdout
-    manual = (ROOT / "docs/reference/command-line.md").read_text("utf-8")
     context = click.Context(main)
-    for name in main.list_commands(context):
+    commands = {name: main.get_command(context, name) for name in main.list_commands(context)}
+    options = {
+        name: [each for each in command.params if isinstance(each, click.Option)]
+        for name, command in commands.items()
+    }
+    flags = {name: {flag for each in options[name] for flag in each.opts} for name in commands}
+    for name in commands:
         assert re.search(rf"\n  {name} +[A-Z].*[^.]\.\n", overview), name
-        assert f"`asktell {name}" in manual
-        if name not in ("run", "serve", "worker", "keygen", "plot", "web"):
-            options = re.findall(r"\n  (--?[a-z-]+)", shell([name, "--help"]).stdout)
-            assert all(option in manual for option in options if option != "-h")
+        assert [each.name for each in options[name] if not each.help] == [], name
+        # Indented by four more than the prose, which makes it a code block on the site.
+        text = shell([name, "--help"]).stdout.replace("\\\n", " ")
+        examples = re.findall(r"^ {6}asktell (\w+) (.*)", text, re.MULTILINE)
+        assert name in dict(examples), name
+        for shown, line in examples:
+            used = re.findall(r"(?<!\S)--?[a-z][a-z-]*", line.partition(" -- ")[0])
+            assert set(used) <= flags[shown], line
+
+    markdown = pytest.importorskip("markdown")  # It comes with the docs extra.
+    page = (ROOT / "docs/reference/command-line.md").read_text("utf-8")
+    generate = markdown.Markdown(extensions=["attr_list", "mkdocs-click"]).preprocessors["mk_click"]
+    manual = "\n".join(generate.run(page.splitlines()))
+    sections = dict(
+        re.findall(r"^### asktell (\w+) (.*?)(?=^#+ )", manual, re.MULTILINE | re.DOTALL)
+    )
+    assert sections.keys() == commands.keys()
+    for name, section in sections.items():
+        listed = re.findall(r"^  (?:(-\w), )?(--?[a-z-]+)", section, re.MULTILINE)
+        assert flags[name] <= {flag for pair in listed for flag in pair}, name
 
 
 @pytest.mark.slow
