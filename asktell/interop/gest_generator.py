@@ -26,10 +26,42 @@ from asktell.state.raw_reading import RawReading
 
 
 class GestGenerator(Generator):  # type: ignore[misc]
-    """Searches the variables of a `VOCS` for its objectives, within its constraints.
+    """A gest-api generator, as Xopt and libEnsemble take it. It needs the `gest` extra.
 
-    The keywords are those of `Optimizer`, such as `budget`, `seed`, `batch_size` and `study`.
-    `optimizer` is that optimizer, for `best`, `done` and `result()`.
+    The `VOCS` states the problem, and is read as follows:
+
+    - It needs one to six objectives, each to minimize or maximize. With no objective, it needs
+      constraints to meet.
+    - A discrete variable of numbers is searched in order, and any other is a `Choice`.
+    - A contextual variable is `given`: the points leave it out, and each result must state it. It
+      needs a finite domain.
+    - If every variable has a `default_value`, that point comes first. An infinite domain,
+      `max_step` and `local` need such a point, or `x0`.
+    - Observables that are numbers or text are kept in each evaluation's `info`.
+
+    Args:
+        vocs: The variables, objectives, constraints, constants and observables.
+        **keywords: Those of `Optimizer`, such as `budget`, `batch_size` and `study`, apart from
+            what the `VOCS` states. With `scenarios`, each point also has the settings of its
+            scenario. With `budget_in`, each result states its price under that name.
+
+    Attributes:
+        optimizer: The `Optimizer` inside, for `best`, `done` and `result()`.
+        returns_id: Always `True`, since each point has an `_id`.
+
+    Raises:
+        InvalidValue: The `VOCS` has an array variable, or breaks a rule above. `steps` is refused
+            too, since the standard cannot stop an evaluation. A `VOCS` cannot declare a fidelity.
+
+    Examples:
+        >>> from gest_api.vocs import VOCS
+        >>> from asktell.interop import GestGenerator
+        >>> vocs = VOCS(variables={"x": [-2, 2]}, objectives={"f": "MINIMIZE"})
+        >>> generator = GestGenerator(vocs, budget=3)
+        >>> while points := generator.suggest():
+        ...     generator.ingest([point | {"f": point["x"] ** 2} for point in points])
+        >>> generator.optimizer.result().nfev
+        3
     """
 
     returns_id = True
@@ -74,7 +106,26 @@ class GestGenerator(Generator):  # type: ignore[misc]
             )
 
     def suggest(self, num_points: int | None = None) -> list[dict[str, Any]]:
-        """Exactly `num_points`. Without it, up to `batch_size`, and none once the run is over."""
+        """Return points to evaluate.
+
+        Args:
+            num_points: The exact number of points. Without it you get up to `batch_size` points,
+                and none if the search must wait for results or the run is over.
+
+        Returns:
+            A dict for each point, with its settings, the constants and an `_id`.
+
+        Raises:
+            InvalidValue: Fewer than `num_points` are available. No point is lost. `budget` is a
+                hard limit, so leave it out or allow a margin if the caller decides when to stop.
+
+        Examples:
+            >>> from gest_api.vocs import VOCS
+            >>> from asktell.interop import GestGenerator
+            >>> vocs = VOCS(variables={"x": [-2, 2]}, objectives={"f": "MINIMIZE"})
+            >>> GestGenerator(vocs).suggest(2)
+            [{'x': ..., '_id': 0}, {'x': ..., '_id': 1}]
+        """
         count = self._session.settings.batch_size if num_points is None else num_points
         candidates = self.optimizer.ask(count)
         if num_points is not None and len(candidates) < num_points:
@@ -92,7 +143,27 @@ class GestGenerator(Generator):  # type: ignore[misc]
         ]
 
     def ingest(self, results: list[dict[str, Any]]) -> None:
-        """Record results. A value of None or NaN is a failure."""
+        """Record results. If one of them is refused, none is recorded.
+
+        Args:
+            results: A dict for each result, with the point's entries and the readings. An
+                objective of `None` or NaN is a failure. A result without an `_id` is matched to a
+                pending point with the same settings, or else added at no cost.
+
+        Raises:
+            InvalidType: A result is not a dict.
+            InvalidValue: A result lacks an objective, or its `_id` is unknown or occurs twice.
+
+        Examples:
+            >>> from gest_api.vocs import VOCS
+            >>> from asktell.interop import GestGenerator
+            >>> vocs = VOCS(variables={"x": [-2, 2]}, objectives={"f": "MINIMIZE"})
+            >>> generator = GestGenerator(vocs)
+            >>> [point] = generator.suggest(1)
+            >>> generator.ingest([point | {"f": 0.25}])
+            >>> generator.optimizer.best.value
+            0.25
+        """
         with self.optimizer.transaction(), self._session.view() as view:
             for id, reading in self._checked(results, view):
                 if id is None:
@@ -101,16 +172,59 @@ class GestGenerator(Generator):  # type: ignore[misc]
                     self._session.tell(id, reading)
 
     def finalize(self) -> None:
+        """Close the study, if there is one. The results can still be read.
+
+        Examples:
+            >>> from gest_api.vocs import VOCS
+            >>> from asktell.interop import GestGenerator
+            >>> vocs = VOCS(variables={"x": [-2, 2]}, objectives={"f": "MINIMIZE"})
+            >>> generator = GestGenerator(vocs, study="run.db")
+            >>> generator.finalize()
+        """
         self.optimizer.close()
 
     def generate(self, n_candidates: int) -> list[dict[str, Any]]:
-        """`suggest`, under the name by which `AsynchronousXopt` calls it."""
+        """Do the same as `suggest`, under the name that `AsynchronousXopt` calls.
+
+        Args:
+            n_candidates: The exact number of points.
+
+        Returns:
+            A dict for each point, as from `suggest`.
+
+        Raises:
+            InvalidValue: Fewer than `n_candidates` points are available.
+
+        Examples:
+            >>> from gest_api.vocs import VOCS
+            >>> from asktell.interop import GestGenerator
+            >>> vocs = VOCS(variables={"x": [-2, 2]}, objectives={"f": "MINIMIZE"})
+            >>> len(GestGenerator(vocs).generate(2))
+            2
+        """
         return self.suggest(n_candidates)
 
     def add_data(self, new_data: Any) -> None:
-        """Take the pandas table of `Xopt(data=...)`. An `_id` from another run is passed over.
+        """Add earlier results at no cost. Xopt calls this with the table of `Xopt(data=...)`.
 
-        A script that is run again passes the same table, so rows that were added are known.
+        Rows that the study already holds are skipped, so the same script can be run again. An
+        `_id` from another run is ignored.
+
+        Args:
+            new_data: A pandas table with a column for each variable and each reading.
+
+        Raises:
+            InvalidValue: A row is refused, as in `ingest`.
+
+        Examples:
+            >>> import pandas as pd
+            >>> from gest_api.vocs import VOCS
+            >>> from asktell.interop import GestGenerator
+            >>> vocs = VOCS(variables={"x": [-2, 2]}, objectives={"f": "MINIMIZE"})
+            >>> generator = GestGenerator(vocs)
+            >>> generator.add_data(pd.DataFrame({"x": [-1, 0.5], "f": [1, 0.25]}))
+            >>> generator.optimizer.best.params
+            {'x': 0.5}
         """
         rows, results = [] if new_data is None else new_data.to_dict(orient="records"), []
         names, history = self._needed, self.optimizer.result().history

@@ -30,11 +30,31 @@ MAX_JOINED = 64
 
 
 class OptunaSampler(BaseSampler):
-    """Use it as `optuna.create_study(sampler=OptunaSampler(seed=1))`.
+    """An Optuna sampler that lets asktell choose the trials. It needs the `optuna` extra.
 
-    budget: how many trials the study will have in all, since Optuna does not tell a sampler. It
-        lets the search pace itself. Without it, or beyond it, the search is open-ended.
-    seed, strategy, noisy: as for `Optimizer`.
+    It works with conditional parameters, pruners, constraints and up to six objectives. It learns
+    from every trial in the study, whoever chose it. Threads and processes that share a study also
+    share one search. Optuna calls the sampler's methods, so you never need to.
+
+    Args:
+        seed: As for `Optimizer`.
+        budget: How many trials the study will have in all, including those that it already has.
+            Optuna does not tell a sampler this number, and the search uses it to pace itself.
+            Without it, or beyond it, the search is open-ended.
+        strategy: As for `Optimizer`. `"masotti"` takes only one objective.
+        noisy: As for `Optimizer`. If it is not set, up to two trials may repeat an earlier one,
+            to find out whether the objective is noisy. Pruned trials do not count as evidence.
+
+    Raises:
+        InvalidValue: An argument has a value that `Optimizer` would refuse.
+
+    Examples:
+        >>> import optuna
+        >>> from asktell.interop import OptunaSampler
+        >>> study = optuna.create_study(sampler=OptunaSampler(budget=3))
+        >>> study.optimize(lambda trial: trial.suggest_float("x", -5, 5) ** 2, n_trials=3)
+        >>> list(study.best_params)
+        ['x']
     """
 
     def __init__(

@@ -53,18 +53,71 @@ def scipy_method(
     disp: bool = False,
     **others: Any,
 ) -> OptimizeResult:
-    """Pass this as `method`, and the keywords after `tol` in `options`.
+    """Run asktell as the `method` of `scipy.optimize.minimize`. It needs no extra.
 
-    tol: end once the search has converged this far. A run that ends before is no success.
-    maxfev: the budget, with what a study has spent; by default 500 for each variable.
-    maxiter: it can only lower the budget. An iteration is one evaluation.
-    integrality: for each variable, whether it takes only whole numbers.
-    catol: how far an equality may be missed. By default 1e-6, and less in small units.
-    local: by default, whether a bound is open.
-    max_step: a number, or one for each variable.
-    disp: print the outcome.
-    seed, strategy, target, noisy, optima, patience, drift, study: as for `Optimizer`.
-    output_bounds: as for `Optimizer`, where the function's reading is named "value".
+    Pass the arguments up to `tol` to SciPy as usual, and those after `tol` in `options`.
+
+    The bounds decide the kind of search. If all are finite, it is global: it covers the whole box
+    and spends the budget. If any is missing or infinite, it is local: it improves on `x0`, widens
+    its range as far as the results lead, and ends when it has converged.
+
+    Args:
+        fun: The objective, which is called as `fun(x, *args)` and returns a number.
+        x0: The starting point. It is evaluated first.
+        args: Further arguments of `fun`.
+        bounds: A `Bounds`, or a pair `(low, high)` for each variable. `None` leaves a side open.
+        constraints: Dicts, `LinearConstraint`s or `NonlinearConstraint`s, in any units. The
+            result meets inequalities exactly, and equalities within `catol`. With
+            `keep_feasible=True`, `fun` is never called where the constraint is broken, and `x0`
+            must meet it.
+        callback: A function `callback(x)` or `callback(intermediate_result)`. It gets the best
+            point so far after every evaluation, and can end the run by raising `StopIteration`.
+        tol: An absolute tolerance. A local search ends once its best point has stood still for a
+            while, and its latest points lie within `tol` of it in every variable and in value. A
+            global search ends once 100 evaluations for each variable have gained no more than
+            `tol`. If the budget runs out first, the run is not a success.
+        maxfev: The budget, which includes the earlier evaluations of a `study`. The default is
+            500 evaluations for each variable.
+        maxiter: A second limit, which can only lower the budget. An iteration is one evaluation.
+        seed: As for `Optimizer`.
+        integrality: Whether each variable takes only whole numbers.
+        catol: How far an equality may be missed. The default is 1e-6, and less in small units.
+        strategy: As for `Optimizer`.
+        target: As for `Optimizer`.
+        noisy: As for `Optimizer`.
+        optima: As for `Optimizer`.
+        local: Whether the search is local. By default it is if a bound is open, unless you set
+            `drift`, several `optima` or another `strategy`.
+        patience: As for `Optimizer`.
+        max_step: The longest move from one point to the next: a number, or one for each variable.
+        drift: As for `Optimizer`.
+        study: A file that keeps every result. The same call resumes from it, also with a smaller
+            `tol` or a larger `maxfev`.
+        disp: Whether to print the outcome.
+        **others: `maxfun` is another name for `maxfev`. `xatol`, `fatol`, `xtol` and `ftol` are
+            other names for `tol`, and the smallest counts. `output_bounds` is as for `Optimizer`,
+            with the function's reading named `"value"`. Derivatives and unknown options are
+            ignored with an `OptimizeWarning`.
+
+    Returns:
+        An `OptimizeResult`. `x`, `fun` and `maxcv` are the best feasible point, its value and its
+        largest violation, or those of the nearest miss if nothing is feasible. `success`, `status`
+        and `message` say why the run ended. `nfev` and `nit` both count the calls of `fun`. Under
+        noise or `drift`, `stderr` is the standard error of the value, and `count` is the number of
+        readings at `x`. `asktell` is the `Result`, with the history and the plots.
+
+    Raises:
+        InvalidValue: `x0` breaks a constraint with `keep_feasible`, or an option cannot be used.
+            `steps`, `budget_in`, `scenarios` and `judge_by` need `asktell.minimize`, since SciPy
+            counts whole calls of one function.
+        StudyMismatch: The study is for another problem, or its best point breaks the constraints.
+
+    Examples:
+        >>> from scipy.optimize import minimize
+        >>> from asktell.interop import scipy_method
+        >>> found = minimize(lambda x: (x[0] - 3) ** 2, x0=[0], method=scipy_method, tol=1e-3)
+        >>> found.x.round(2), found.success
+        (array([3.]), True)
     """
     for name in _REFUSED:
         if others.pop(name, None) is not None:

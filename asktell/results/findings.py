@@ -11,10 +11,14 @@ HORIZON = 8
 
 @dataclass(frozen=True, eq=False)
 class Prediction:
-    """For each point: the true value's `mean` and `std`, and a 90% interval for a new reading.
+    """What `Result.predict` returns. Each attribute has one entry for each point.
 
-    `notes` has a warning for each point that breaks a rule, that the model knows too little of, or
-    that may break the output's constraint, and otherwise "".
+    Attributes:
+        mean: The estimate of the true value.
+        std: The standard deviation of that estimate.
+        low: The lower end of a 90% interval for a new reading, which includes the noise.
+        high: The upper end of that interval.
+        notes: A warning about the point or its prediction, or `""`.
     """
 
     mean: Array
@@ -26,10 +30,19 @@ class Prediction:
 
 @dataclass(frozen=True, eq=False)
 class Validation:
-    """Results, each as predicted by a model that was fitted without it and its near copies.
+    """What `Result.validation` returns: each result as predicted by a model that has not seen it.
 
-    `r2` is 1 for perfect predictions, and 0 for those no better than the average of the results.
-    `coverage` is the share of the results that lie between `low` and `high`.
+    Attributes:
+        ids: The ids of the results that were tested.
+        measured: Their readings.
+        predicted: Their predictions.
+        low: The lower end of each prediction's 90% interval.
+        high: The upper end of that interval.
+        r2: 1 for perfect predictions, and 0 for those no better than the average of the results.
+        rmse: The root mean square error, in the reading's units.
+        coverage: The share of the results that lie between `low` and `high`.
+        verdict: `"good"`, `"rough"` or `"poor"`.
+        message: The verdict and the main figures in a sentence.
     """
 
     ids: Indices = field(repr=False)
@@ -46,10 +59,27 @@ class Validation:
 
 @dataclass(frozen=True)
 class Outlook:
-    """What some more evaluations should add to the best, in the objective's units.
+    """How much further evaluations should improve the best value, from `Result.outlook`.
 
-    The gain lies between `low` and `high` nine times in ten, and none of the three is negative.
-    All are None if too little is known. `message` says it in a sentence.
+    The numbers are in the units of the first objective. They are improvements, so they are never
+    negative, whether you minimize or maximize. All three are `None` if too little is known.
+
+    Attributes:
+        gain: The expected improvement of the best value.
+        low: The lower end of a range that should hold the improvement nine times in ten.
+        high: The upper end of that range.
+        message: The outlook in a sentence, or the reason why there is none.
+
+    Examples:
+        >>> from asktell import Optimizer
+        >>> optimizer = Optimizer([(0, 10)])
+        >>> print(optimizer.result().outlook().gain)
+        None
+        >>> for x in range(11):
+        ...     _ = optimizer.add([x], (x - 3.4) ** 2)
+        >>> outlook = optimizer.result().outlook()
+        >>> 0 <= outlook.low <= outlook.gain <= outlook.high
+        True
     """
 
     gain: float | None
@@ -59,13 +89,17 @@ class Outlook:
 
 
 class Importance(dict[str, float]):
-    """Each variable's share of the predicted variation, largest first. The shares add up to 1.
+    """What `Result.importance` returns: each variable's share of the variation, largest first.
 
-    They are the Sobol indices in `total`, rescaled. Those count a variable's interactions, and
-    those in `main` do not. `note` is a warning if the model predicts poorly, and otherwise "".
-    `region` says in words over which settings they are. `unknown` has the variables whose effect
-    the results cannot tell yet, each with the reason: a small share says nothing of those.
-    `size` has those that do show an effect, each with how far it moves the output, in its units.
+    The shares are the indices in `total`, rescaled to add up to 1.
+
+    Attributes:
+        main: The first-order Sobol indices, which leave out a variable's interactions.
+        total: The total Sobol indices, which include them.
+        size: How far each variable with a clear effect moves the reading, in the reading's units.
+        note: A warning if the model predicts poorly, and otherwise `""`.
+        region: The settings that the shares cover, in words.
+        unknown: The variables whose effect the results cannot tell yet, each with the reason.
     """
 
     main: dict[str, float]

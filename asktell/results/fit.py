@@ -26,10 +26,13 @@ MAX_WIDENING = 1.15
 
 
 class Uncertainty(dict[str, float]):
-    """A standard error by name: inf if the data do not determine it, NaN if it cannot be said yet.
+    """What `Result.uncertainty` holds: the standard error of each parameter, by name.
 
-    `notes` has a sentence for each reason to doubt them. `outliers` has the indices of the
-    residuals that those name, in the flattened array.
+    An error is inf if the data do not determine the parameter, and NaN if it cannot be said yet.
+
+    Attributes:
+        notes: A sentence for each reason to doubt the errors.
+        outliers: The indices of the outlying residuals, in the flattened array.
     """
 
     def __init__(

@@ -14,14 +14,33 @@ from asktell.state.records import Records
 
 @dataclass(frozen=True, slots=True)
 class InScenario:
-    """One design in one scenario. Under noise the readings are the means of its repeats there."""
+    """How the best design does in one scenario, as listed in `Result.scenarios`.
+
+    A design is a setting of the variables that the search chooses. Under noise, its objectives
+    and constraints here are the means of its repeats in this scenario.
+
+    Attributes:
+        scenario: The settings of the scenario, by name.
+        id: The id of an evaluation of the design in this scenario.
+        value: The first objective in this scenario.
+        values: Every reading in this scenario, by name.
+        binds: The names of the objectives and constraints for which this is the worst scenario.
+
+    Examples:
+        >>> from asktell import Optimizer
+        >>> optimizer = Optimizer({"bias": (0, 1)}, scenarios=[{"temp": -40}, {"temp": 125}])
+        >>> _ = optimizer.add({"bias": 0.5, "temp": -40}, 1.0)
+        >>> _ = optimizer.add({"bias": 0.5, "temp": 125}, 3.0)
+        >>> for each in optimizer.result().scenarios:
+        ...     print(each.scenario, each.value, each.binds)
+        {'temp': -40} 1.0 []
+        {'temp': 125} 3.0 ['value']
+    """
 
     scenario: dict[str, Any]
-    # Of an evaluation there.
     id: int
     value: float
     values: Named
-    # The objectives and constraints for which this is the worst scenario.
     binds: list[str]
 
 

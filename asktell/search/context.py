@@ -123,10 +123,27 @@ class Problem:
 
 
 class Context:
-    """One search's view of the run.
+    """What a search is told about the run. asktell passes one to your strategy.
 
-    `remaining` is how many more points it may yield. `stage` and `temperature` label the points
-    that it yields from now on, and forked searches inherit them.
+    Each function in a `Fork` gets a context of its own, which inherits `stage` and `temperature`.
+    Apart from `dimension`, `rng` and the attributes below, its members are provisional.
+
+    Attributes:
+        remaining: How many more points this search may yield. In a run without a budget it is a
+            huge number.
+        stage: The label of the points that the search yields from here on. Set it to tell the
+            parts of your search apart in `Evaluation.stage` and in the plots.
+        temperature: A number that labels those points in the same way. It is NaN until you set it.
+
+    Examples:
+        >>> from asktell import minimize
+        >>> def random_search(context):
+        ...     context.stage = "random"
+        ...     while context.remaining:
+        ...         yield context.rng.random(context.dimension)
+        >>> result = minimize(lambda x: x @ x, [(-5, 5)] * 2, budget=10, strategy=random_search)
+        >>> result.nfev, result.history[0].stage
+        (10, 'random')
     """
 
     __slots__ = ("_key", "_rng", "forked", "line", "problem", "remaining", "stage", "temperature")
@@ -143,6 +160,7 @@ class Context:
 
     @property
     def dimension(self) -> int:
+        """The number of coordinates of a point: one for each variable that is free to vary."""
         return self.problem.domain.dimension
 
     @property
@@ -157,7 +175,11 @@ class Context:
 
     @property
     def rng(self) -> np.random.Generator:
-        """A random stream that depends only on the seed and this search's place among the forks."""
+        """The NumPy random generator of this search.
+
+        It depends only on the run's seed and on this search's place among the forks. Draw all
+        random numbers from it, so that a study resumes exactly.
+        """
         if self._rng is None:  # Made on demand: it costs more than most short searches do.
             seed = np.random.SeedSequence(self.problem.entropy, spawn_key=self._key)
             self._rng = np.random.default_rng(seed)

@@ -35,7 +35,21 @@ POLISH = 20
 
 
 class LineMinimum(NamedTuple):
-    """The lowest sample of a line. `value` is +inf if every sample failed."""
+    """The lowest sample of a line search, as returned by `linmin`. It is a named tuple.
+
+    Attributes:
+        t: The position of the sample.
+        value: Its value, which is +inf if every sample failed.
+
+    Examples:
+        >>> from asktell.search import linmin
+        >>> search = linmin(0, 1, tol=0.1, known={0.2: 5.0, 0.7: 3.0}, max_evaluations=0)
+        >>> try:
+        ...     next(search)
+        ... except StopIteration as stop:
+        ...     print(stop.value)
+        LineMinimum(t=0.7, value=3.0)
+    """
 
     t: float
     value: float
@@ -50,18 +64,41 @@ def linmin(
     thorough: bool = False,
     max_evaluations: int | None = None,
 ) -> Generator[float, float, LineMinimum]:
-    """Minimize on [a, b]: yield positions, be sent their values, and return the lowest sample.
+    """Minimize a function of one variable on the interval from `a` to `b`.
+
+    It never calls the function. Like a search, it yields positions and is sent their values. A
+    value that is not finite counts as a failure, which is worse than any other value.
 
     Args:
-        a, b: The ends of the interval. Both may be sampled.
-        tol: How close to a local minimum the result is, unless the cap or a flat stretch ends
-            the search first.
-        known: Values already measured, by position. The search starts from them.
-        thorough: Scan the whole interval and search it for hidden valleys. It takes several
-            times as many evaluations.
-        max_evaluations: The most positions to yield: by default 60, or 200 if thorough.
+        a: The lower end of the interval. It may be sampled.
+        b: The upper end of the interval. It may be sampled too.
+        tol: How close the result must be to a local minimum. The search may end sooner if it
+            reaches `max_evaluations`, or if the function is flat.
+        known: Values that are already measured, by position. The search starts from them, and
+            never asks for them again.
+        thorough: Whether to scan the whole interval for hidden valleys. That takes several times
+            as many evaluations.
+        max_evaluations: The largest number of positions to yield. The default is 60, or 200 with
+            `thorough`.
 
-    A value that is not finite counts as a failure, worse than any other.
+    Returns:
+        A generator that yields positions, is sent their values, and returns a `LineMinimum`.
+
+    Raises:
+        InvalidType: An argument has the wrong type.
+        InvalidValue: The ends are not finite or not in order, `tol` is not positive, a known
+            position lies outside the interval, or `max_evaluations` leaves no sample.
+
+    Examples:
+        >>> from asktell.search import linmin
+        >>> search = linmin(0, 1, tol=1e-6)
+        >>> try:
+        ...     t = next(search)
+        ...     while True:
+        ...         t = search.send((t - 0.3) ** 2)
+        ... except StopIteration as stop:
+        ...     print(round(stop.value.t, 4))
+        0.3
     """
     known = known or {}
     if not isinstance(known, Mapping):

@@ -11,18 +11,38 @@ NO_OUTPUTS: Array = np.empty(0)
 
 
 class Outcome:
-    """What one point measured. Searches share outcomes, so treat the arrays as read-only.
+    """What one point measured, as sent to a search that yields `Evaluate`.
 
-    `point` is the point really evaluated: on its grid, within the limits, or as the lab set it.
-    `value` is +inf for a failure. A constraint is met when it is at most 0, and +inf when it was
-    not measured. `violation` is the sum of the constraints' positive parts.
+    Smaller values are always better here, also if the run maximizes. Searches share outcomes, so
+    do not change the arrays.
 
-    With several objectives `outputs` has their costs, and `value` is the first. With least squares
-    it has the residuals, and `value` is their sum of squares or their `Problem.loss`. Otherwise,
-    and for a failure, it is empty. `time` is when the result was recorded, in seconds, or NaN.
+    Attributes:
+        point: The point of the unit cube that was really evaluated. It differs from the one that
+            was yielded if that was moved onto a grid or within the linear limits, or if other
+            settings were told.
+        value: The value, or +inf for a failure. With several objectives it is the first. In a fit
+            it is the sum of squares, or the robust sum under a `loss`.
+        constraints: An array of the constraints. Each is met when it is at most 0, and is +inf if
+            it was not measured.
+        violation: The sum of the constraints' positive parts.
+        outputs: With several objectives, an array of them, each turned into a value to minimize.
+            With `least_squares` or one number to match, the residuals that are not masked.
+            Otherwise, and for a failure, it is empty.
+        time: When the result was recorded, in seconds, or NaN.
+        qualifiers: Provisional. It is `None` if all readings are plain numbers. Otherwise it has
+            a row for each objective and then each constraint, with the reading's standard error
+            and its kind. A reading that is still awaited is marked here, and has an estimate.
 
-    `qualifiers` is None if all its readings are plain numbers. Otherwise it is as a row of a
-    `Dataset`'s, for the costs and then the constraints. An awaited reading has an estimate.
+    Examples:
+        >>> from asktell import minimize
+        >>> from asktell.search import Evaluate
+        >>> def one_point(context):
+        ...     [outcome] = yield Evaluate([[0.5]])
+        ...     print(outcome.value, outcome.violation, outcome.cost)
+        >>> def value_and_constraints(x):
+        ...     return x[0], [x[0] - 3]
+        >>> result = minimize(value_and_constraints, [(0, 10)], budget=5, strategy=one_point)
+        5.0 2.0 inf
     """
 
     __slots__ = ("constraints", "outputs", "point", "qualifiers", "time", "value", "violation")
@@ -46,7 +66,7 @@ class Outcome:
 
     @property
     def cost(self) -> float:
-        """The value for a search that knows nothing of constraints: +inf if one is broken."""
+        """`value`, or +inf if a constraint is broken. A search that yields a point is sent this."""
         return math.inf if self.violation else self.value
 
     def __repr__(self) -> str:

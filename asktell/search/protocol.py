@@ -22,9 +22,23 @@ from asktell.search.context import Context
 
 @dataclass(slots=True)
 class Evaluate:
-    """Evaluate these points side by side.
+    """Yield this from a search to have several points evaluated side by side.
 
-    A point that was evaluated before is answered from that result, unless `repeat` is set.
+    Once all have results, the search is sent a list with an `Outcome` for each point, in order.
+
+    Args:
+        points: Points of the unit cube, as a list or as the rows of an array.
+        repeat: Whether to evaluate a point again that was evaluated before. By default such a
+            point is answered from its earlier result.
+
+    Examples:
+        >>> from asktell import minimize
+        >>> from asktell.search import Evaluate
+        >>> def three_points(context):
+        ...     outcomes = yield Evaluate([[0.0], [0.5], [1.0]])
+        ...     print([outcome.value for outcome in outcomes])
+        >>> result = minimize(lambda x: x @ x, [(0, 4)], budget=10, strategy=three_points)
+        [0.0, 4.0, 16.0]
     """
 
     points: Sequence[Point] | Array
@@ -33,11 +47,28 @@ class Evaluate:
 
 @dataclass(slots=True)
 class Fork:
-    """Run these searches side by side.
+    """Yield this from a search to run several searches side by side.
 
-    Each is a generator, or a function that makes one from its own `Context`, which has its random
-    stream and its share of the budget. The shares are equal unless `budgets` gives them. A search
-    pays for every point that it yields; one that overspends is closed, and its result is None.
+    Once all have ended, the search is sent a list of what each one returned. A search pays from
+    its own budget for every point that it yields. One that overspends is closed, and its entry in
+    the list is `None`.
+
+    Args:
+        searches: The searches. Each is a generator, or a function that makes one from a `Context`.
+            That context has its own random generator and its own budget.
+        budgets: How many points each search may yield. The sum must not exceed `remaining` of the
+            search that forks. By default, `remaining` is shared equally.
+
+    Examples:
+        >>> from asktell import minimize
+        >>> from asktell.search import Fork
+        >>> def probe(position):
+        ...     value = yield [position]
+        ...     return value
+        >>> def both_ends(context):
+        ...     print((yield Fork([probe(0.0), probe(1.0)])))
+        >>> result = minimize(lambda x: x @ x, [(0, 4)], budget=10, strategy=both_ends)
+        [0.0, 16.0]
     """
 
     searches: Sequence[Search[Any] | Callable[[Context], Search[Any]]]
@@ -46,5 +77,9 @@ class Fork:
 
 T = TypeVar("T")
 Search: TypeAlias = Generator[Point | Sequence[float] | Evaluate | Fork, Any, T]
+"""`Search[T]` is the type of a generator that yields points, `Evaluate` or `Fork`, and returns `T`.
+
+For a point it is sent the value, which is +inf if the evaluation failed or broke a constraint.
+"""
 # What `strategy=` takes besides a name: a generator function, or settings that act as one.
 Strategy = Callable[[Context], Search[Any]]
