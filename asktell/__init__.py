@@ -1,7 +1,12 @@
 """An optimizer for functions that are expensive, rugged, and evaluated somewhere else.
 
-Public are the names in `__all__` here and in `aio`, `interop`, `remote` and `search`. Every other
-module is private, and may change in any release.
+Call `minimize` if the objective is a Python function. Use an `Optimizer` to run the loop yourself:
+`ask` it for a candidate, and `tell` it the result. Both search a space of `Real`, `Integer`,
+`Levels` and `Choice` variables, and both give a `Result`. `help(Optimizer)` describes every option
+that they share.
+
+The public names are those in `__all__` here and in `asktell.aio`, `asktell.interop`,
+`asktell.remote` and `asktell.search`. Every other module is private, and may change in any release.
 """
 
 import importlib

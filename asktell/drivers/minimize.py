@@ -54,32 +54,89 @@ def minimize(
     fixed: Mapping[str, Any] | None = None,
     **keywords: Unpack[Keywords],
 ) -> Result:
-    """Search `space` for the best value of `f`. Other keywords are those of `Optimizer`.
+    """Search a space for the point at which a function is smallest.
 
-    `f` gets `x` for a sequence space and `params` for a dict. It returns a value, or
-    `(value, constraints)`. The value is a number, a dict of readings by name, or with
-    `least_squares` an array of residuals. A reading may be a `Measured`, a `Below`, an `Above`,
-    True or False. In place of a space, pass an `Optimizer` of your own; it stays open.
+    Pass `maximize=True` for the largest value. The call returns when the budget is spent, the space
+    has no more points, or `target`, `patience`, `local`, `time_limit` or `callback` ends the run.
+    With none of those, it runs until Ctrl-C. `result.message` says why it ended. Candidates that
+    were asked elsewhere are left alone. If only they remain, the call warns and returns. With
+    `max_step`, it does not start while any of them is pending.
 
-    With `steps`, `f` may be a generator that yields the value after each step. It is closed if the
-    evaluation is to stop early. Its result is what it returns, or else what it yielded last.
+    Ctrl-C, SIGTERM and SIGHUP break off `f` and return the result so far. They never break off the
+    optimizer's own work, unless you repeat the signal five seconds or more later. A SIGTERM handler
+    of your own is called once the study is closed. Off the main thread, signals are left alone.
 
-    Ctrl-C and SIGTERM return the result so far, and a study offers the interrupted points again.
-    If no keyword ends the run, it goes on until then. Candidates that were asked elsewhere are left
-    alone: if only they remain, the call warns and returns.
+    However the call ends, a study is not marked as stopped. The next run first offers the points
+    that were interrupted or that raised an error, under their old ids.
 
-    workers: the number of processes that evaluate, or -1 for one on each core.
-    executor: evaluate on a `concurrent.futures` executor or a Dask client, `workers` at a time.
-    distribute: "trials" gives each worker a whole trial of strategy "masotti" in place of a point.
-        It suits a cheap, deterministic `f` and a large budget.
-    vectorized: `f` takes up to `batch_size` points, as rows or as a dict of arrays.
-    eval_timeout: seconds after which an evaluation is killed, and fails. It needs `workers`.
-    time_limit: seconds after which no evaluation starts. Those under way are finished.
-    on_error: "raise" passes on an error of `f`, with the result so far as its `.result`.
-        "continue" records the point as failed.
-    callback: is given each `Evaluation`. It ends the run by returning True.
-    progress: show a progress bar on standard error.
-    fixed: the values of some variables for this call, such as those that are given.
+    With `steps`, `f` may be a generator that yields its value after each step, at most `steps`
+    times. Its result is what it returns, or else what it yielded last. To stop it early, the
+    generator is closed, so its `finally` runs. Generators work in this process, with `workers` and
+    with a `ThreadPoolExecutor`.
+
+    With `budget_in="seconds"`, the time that `f` takes is kept as the reading "seconds", unless `f`
+    returns that reading itself. The times of all workers add up, and the points of a vectorized
+    call share its time equally.
+
+    Args:
+        f: The objective. It gets a dict of settings if the space is a dict, and otherwise an array.
+            It returns a value as `Optimizer.tell` takes it, or `(value, constraints)`. NaN and
+            infinities are failures. A constraint that it leaves out counts as broken. If there are
+            `given` variables, it states their values in a dict of readings.
+        space: The variables, as for `Optimizer`. It may also be an `Optimizer`, which keeps its own
+            settings and stays open.
+        workers: How many processes evaluate `f` at once, or -1 for one on each core. By default `f`
+            runs in this process. `f` is sent to each worker once. If a signal, an error, the target
+            or the callback ends the run, busy workers are killed and their candidates are released.
+            Workers also end if this process is killed.
+        executor: A `concurrent.futures` executor or a Dask client to evaluate on, `workers` points
+            at a time. If a `ProcessPoolExecutor` breaks, its error ends the run, and no candidate
+            counts as failed. A queued candidate that a revision excludes is withdrawn, and on Dask
+            also one that has begun. A task that Dask gives up after its workers have died counts as
+            one lost evaluation.
+        distribute: "points" gives each worker one point at a time. "trials" gives each a whole
+            trial of the strategy "masotti", with the same result as a serial run. That suits a
+            cheap, deterministic `f` and a large budget. It needs `workers` or `executor`, and keeps
+            no more workers busy than there are trials. For more trials, lower
+            `Masotti.trial_evaluations`. Results are recorded one annealing temperature at a time,
+            so Ctrl-C loses the temperature under way. At a `time_limit`, the best point of each
+            unfinished trial is kept as an added result. A revision ends the call.
+        vectorized: Whether `f` takes up to `batch_size` points in one call. By default that is a
+            fiftieth of the budget, between 2 and 64. `f` gets a row for each point, or for a dict
+            space an array for each variable. An absent number is NaN, and an absent choice None.
+            `f` returns an array of values, a dict of arrays, a table, or a row of residuals for
+            each point. Constraints are a dict of arrays, or a row for each point.
+        eval_timeout: Seconds after which an evaluation is killed and counts as failed. It covers
+            all steps of a generator, and not the start of a worker. It needs `workers`, and does
+            not work with `executor`.
+        time_limit: Seconds of wall-clock time after which no evaluation starts. Those under way are
+            finished and kept.
+        on_error: What to do if `f` raises an error. "raise" passes it on, with the result so far as
+            `error.result` and a worker's traceback as a note. "continue" records the point as
+            failed. A vectorized batch is first run again point by point, except with `max_step`,
+            where all of it fails.
+        callback: A function that gets each `Evaluation`, also a failed or stopped one. It ends the
+            run by returning True or raising `StopIteration`.
+        progress: Whether to show a progress bar on standard error.
+        fixed: The values of some variables for this call, as in `Optimizer.ask`.
+        **keywords: Any keyword of `Optimizer`, such as `budget`, `maximize` or `study`. In a new
+            run of the strategy "auto" that is not `reproducible`, `batch_size` defaults to the
+            number of workers. A study resumes with any number of workers.
+
+    Returns:
+        A `Result`, with the best point as `params` and `x`, and its value as `fun`.
+
+    Raises:
+        InvalidValue: An argument cannot be used, or two options do not go together.
+        InvalidType: An argument has the wrong type, or `f` returns something that is not a value.
+            `on_error` does not change that.
+        StudyError: The study cannot be read or written.
+
+    Examples:
+        >>> from asktell import minimize
+        >>> result = minimize(lambda p: (p["temp"] - 61) ** 2, {"temp": (20, 80)}, budget=12)
+        >>> round(result.params["temp"]), result.message
+        (61, 'The budget is spent.')
     """
     check_objective(f)
     if inspect.iscoroutinefunction(f) or inspect.iscoroutinefunction(callback):

@@ -14,14 +14,37 @@ ADDED_STAGE = "added"
 
 
 class Candidate:
-    """A point to evaluate. Its `x` and `params` are the caller's own, and safe to overwrite."""
+    """A point that `Optimizer.ask` has handed out for evaluation.
+
+    You may overwrite its `x` and `params`, and that changes nothing in the optimizer. To record
+    other settings than those suggested, pass them to `Optimizer.tell` as `params`.
+
+    Attributes:
+        id: Its number in the run, counted from 0. Every method that takes a candidate also takes
+            its id.
+        x: The settings as an array of floats, in your units and in the declared order. A `Choice`
+            is given by its index, and a variable that is absent is NaN.
+        params: The settings as a dict by name.
+        assumed: The names of the `given` variables whose values were not known when it was asked.
+            Its result must state them.
+        excluded: In `Optimizer.pending`, why the candidate is no longer to be run. Otherwise it is
+            empty.
+
+    Examples:
+        >>> from asktell import Choice, Optimizer
+        >>> space = {"temp": (20, 80), "solvent": Choice(["water", "ethanol"])}
+        >>> candidate = Optimizer(space, x0={"temp": 60, "solvent": "ethanol"}).ask()
+        >>> candidate.id, candidate.params
+        (0, {'temp': 60.0, 'solvent': 'ethanol'})
+        >>> candidate.x
+        array([60.,  1.])
+    """
 
     __slots__ = ("_params", "_space", "_suggested", "assumed", "excluded", "id", "x")
 
     def __init__(self, id: int, x: Array, space: Space, assumed: tuple[str, ...] = ()) -> None:
         self.id = id
         self.assumed = assumed
-        # Among the pending ones: why it is no longer to be run, or nothing.
         self.excluded = ""
         self.x = x.copy()
         self._suggested = x
@@ -30,6 +53,7 @@ class Candidate:
 
     @property
     def params(self) -> dict[str, Any]:
+        """The settings as a dict by name, without the variables that are absent."""
         if self._params is None:  # Made on demand: it would be a tenth of the cost of an ask.
             self._params = self._space.params(self._suggested)
         return self._params
@@ -70,53 +94,109 @@ class Holder(NamedTuple):
 
 @dataclass(frozen=True, slots=True)
 class Evaluation:
-    """All that is known of one candidate. Times are in seconds since 1970."""
+    """All that is known of one candidate: its settings, its outcome and its readings.
+
+    `Optimizer.evaluation`, `Result.history` and the callback of `minimize` provide these.
+
+    Attributes:
+        id: The id of the candidate.
+        x: The settings that were really used, as an array in the declared order.
+        params: The same settings as a dict by name.
+        status: "pending", "completed", "failed", "stopped", "cancelled" or "retracted". It is
+            "partial" while an objective is still to be measured or judged.
+        value: The first objective, or in a fit the sum of squares. It is None if the evaluation
+            failed, was stopped or is not measured yet, and for a judged objective.
+        values: Every reading by name: the objectives, the declared constraints, and then the
+            others. A missing one is None.
+        qualified: The readings that were told as a `Measured`, a `Below`, an `Above`, True or
+            False, by name. `values` has their plain numbers.
+        awaited: The names of the readings that are still to be measured or judged.
+        constraints: The readings of the constraints, as a dict if they were declared and otherwise
+            as a list. A missing one is None.
+        feasible: Whether it completed, and meets the constraints and the linear limits.
+        in_range: Whether it lies within the present ranges of the variables.
+        suggested: The settings that were asked for, if others were used. Otherwise None.
+        assumed: The names of the `given` variables that nobody has stated, as in a failure. Their
+            entries in `params` are only what was planned for.
+        dropped: Its settings of variables that a revision has since dropped or made absent.
+        info: The dict that was told with the result.
+        reason: Why it failed, or was cancelled or retracted.
+        stage: The part of the search that proposed it, or "added". The other names are provisional.
+        asked_at: When it was handed out, in seconds since 1970.
+        told_at: When its result came in, or None.
+        worker: Who evaluated it, if that is known.
+        step: The step at which it was stopped or failed, or None. `values` then has the readings
+            of that step.
+        price: What it cost, in the unit of the budget. It is None in a run with neither `steps` nor
+            `budget_in`.
+        other_values: Values that were told for it and do not count, because they were amended,
+            retracted or second to arrive.
+
+    Examples:
+        >>> from asktell import Optimizer
+        >>> optimizer = Optimizer({"temp": (20, 80)}, objective="cost")
+        >>> candidate = optimizer.ask()
+        >>> optimizer.tell(candidate, {"cost": 7.1, "hours": 3}, info={"oven": "B"})
+        >>> evaluation = optimizer.evaluation(candidate)
+        >>> evaluation.status, evaluation.values, evaluation.info
+        ('completed', {'cost': 7.1, 'hours': 3.0}, {'oven': 'B'})
+    """
 
     id: int
     x: Array = field(compare=False, repr=False)
     params: dict[str, Any]
-    # The first objective, if it has worked and that is measured. A judged one has no number.
     value: float | None
     status: Status
-    # The stage that proposed it, or "added".
     stage: str
-    # By name if they were declared, otherwise a list. None stands for a missing one.
     constraints: dict[str, float | None] | list[float | None] = field(repr=False)
-    # Whether it completed, and meets the constraints and the limits.
     feasible: bool = field(repr=False)
-    # Whether it lies within the variables' present ranges.
     in_range: bool = field(repr=False)
-    # What was suggested, if other settings were really used.
     suggested: dict[str, Any] | None = field(repr=False)
     info: dict[str, Any] = field(repr=False)
-    # Why it failed.
     reason: str | None = field(repr=False)
     asked_at: float = field(repr=False)
     told_at: float | None = field(repr=False)
     worker: str | None = field(repr=False)
-    # Values that were told for it and do not count: amended, retracted, or second to arrive.
     other_values: tuple[float | None, ...] = field(repr=False)
-    # Objectives, constraints and further readings by name. None stands for a missing one.
     values: dict[str, float | None] = field(default_factory=dict, repr=False)
-    # Its settings of variables that a revision has dropped since.
     dropped: dict[str, Any] = field(default_factory=dict, repr=False)
-    # The given variables that nobody has stated. Their `params` are only what was planned for.
     assumed: tuple[str, ...] = field(default=(), repr=False)
-    # The step at which it was stopped or failed. `values` then has the readings of that step.
     step: int | None = field(default=None, repr=False)
-    # What it cost in the unit of the budget. None in a run where each costs one evaluation.
     price: float | None = field(default=None, repr=False)
-    # Those of `values` that were told as a `Measured`, a `Below`, an `Above`, True or False.
     qualified: dict[str, Stated] = field(default_factory=dict, repr=False)
-    # The readings that are still to be measured or judged. If an objective is, it is "partial".
     awaited: tuple[str, ...] = field(default=(), repr=False)
 
 
 @dataclass(frozen=True, slots=True)
 class Optimum:
-    """A point worth using. Under noise `value` is an estimate from `count` readings there.
+    """A recommended point, such as `Optimizer.best` or an entry of `Result.front`.
 
-    For a judged objective it is a score on the scale of `predict`.
+    Under noise, its values are what a model of all results expects there, so they can differ from
+    the point's own readings. The mean of its own readings is used instead when there are too few
+    results for a model, when the point has many readings, and in long runs. The values are also
+    estimates if the point was run under other values of the `given` variables.
+
+    Attributes:
+        id: The id of an evaluation at this point.
+        x: The settings as an array, in the declared order.
+        params: The settings as a dict by name.
+        value: The first objective. For a judged objective it is a score, on the scale that
+            `Result.predict` uses.
+        stderr: The standard error of `value`. It is None for an exact value, and under noise until
+            there is a model, a repeat or a stated error.
+        count: How many readings were taken at this very point, not counting failures.
+        values: The objectives, the constraints and the further readings, by name.
+        constraints: The values of the constraints, as a dict if they were declared and otherwise as
+            a list.
+        qualified: As in `Evaluation`, for those of `values` that are not estimates.
+
+    Examples:
+        >>> from asktell import Optimizer
+        >>> optimizer = Optimizer({"temp": (20, 80)}, noisy=True)
+        >>> ids = [optimizer.add({"temp": 50}, value) for value in (71, 73)]
+        >>> best = optimizer.best
+        >>> best.params, best.value, best.count
+        ({'temp': 50.0}, 72.0, 2)
     """
 
     id: int
@@ -127,5 +207,4 @@ class Optimum:
     stderr: float | None = None
     count: int = 1
     values: dict[str, float | None] = field(default_factory=dict, repr=False)
-    # As in `Evaluation`, for those of `values` that are readings and not estimates.
     qualified: dict[str, Stated] = field(default_factory=dict, repr=False)

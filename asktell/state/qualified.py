@@ -15,7 +15,27 @@ from asktell.state.reading import AWAITED, PASS_FAIL, Qualifier, Reading
 
 @dataclass(frozen=True)
 class Measured:
-    """A reading with a known standard error. Of a mean of n, that is their deviation over √n."""
+    """A reading with a known standard error, to tell in place of a plain number.
+
+    A precise reading then counts for more than a rough one. The run becomes noisy, unless it has
+    `noisy=False`. Constraints that are told without an error stay exact. If many readings scatter
+    more than their errors allow, the model widens those errors.
+
+    Args:
+        value: The reading.
+        stderr: Its standard error. For a mean of n readings, that is their standard deviation
+            divided by √n.
+
+    Raises:
+        InvalidValue: A number is not finite, or `stderr` is negative.
+
+    Examples:
+        >>> from asktell import Measured, Optimizer
+        >>> optimizer = Optimizer({"temp": (20, 80)})
+        >>> optimizer.tell(optimizer.ask(), Measured(88, stderr=0.5))
+        >>> optimizer.best.value, optimizer.best.stderr
+        (88.0, 0.5)
+    """
 
     value: float
     stderr: float
@@ -38,11 +58,45 @@ class _Censored:
 
 
 class Below(_Censored):
-    """A reading that is only known to lie below `limit`, such as a detection limit."""
+    """A reading that is only known to lie below a detection limit.
+
+    The model allows the true value to be anywhere below the limit. A constraint is met only if all
+    of those values meet it. For that test, an amount is taken to be at least 0.
+
+    Args:
+        limit: The smallest value that the instrument can read.
+
+    Raises:
+        InvalidValue: `limit` is not finite.
+
+    Examples:
+        >>> from asktell import Below, Optimizer
+        >>> optimizer = Optimizer({"temp": (20, 80)}, constraints={"impurity": (None, 2)})
+        >>> optimizer.tell(optimizer.ask(), 7.1, constraints={"impurity": Below(0.1)})
+        >>> optimizer.best.qualified
+        {'impurity': Below(limit=0.1)}
+    """
 
 
 class Above(_Censored):
-    """A reading that is only known to lie above `limit`, such as the end of a scale."""
+    """A reading that is only known to lie above a detection limit, such as the end of a scale.
+
+    The model allows the true value to be anywhere above the limit. A constraint is met only if all
+    of those values meet it.
+
+    Args:
+        limit: The largest value that the instrument can read.
+
+    Raises:
+        InvalidValue: `limit` is not finite.
+
+    Examples:
+        >>> from asktell import Above, Optimizer
+        >>> optimizer = Optimizer({"temp": (20, 80)}, constraints={"hours": (500, None)})
+        >>> optimizer.tell(optimizer.ask(), 7.1, constraints={"hours": Above(1000)})
+        >>> optimizer.best.qualified
+        {'hours': Above(limit=1000.0)}
+    """
 
 
 # One reading in any public spelling. None is one that is still to be measured.

@@ -22,7 +22,7 @@ def test_the_keywords_are_the_fields_and_each_is_documented():
     fields = {each.name for each in dataclasses.fields(Settings)}
     spellings = {"objective", "maximize", "target", "study"}
     assert set(KEYWORDS) == fields - {"space", "tag", "at_most", "specifications_only"} | spellings
-    assert [name for name in KEYWORDS if f"\n{name}: " not in inspect.getdoc(Optimizer)] == []
+    assert [name for name in KEYWORDS if f"\n    {name}: " not in inspect.getdoc(Optimizer)] == []
 
 
 # For an option that is a word: its setting, another, and what it needs, as keywords and as text.
