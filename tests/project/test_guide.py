@@ -5,6 +5,8 @@ import math
 import re
 import shlex
 import sys
+import tomllib
+from functools import partial
 from pathlib import Path
 
 import openpyxl
@@ -28,22 +30,37 @@ def coupling(ligand, base, temp, pd, substrate="bromide"):
     return round(100 * share, 1), round(0.3 + (temp / 80) ** 4 * (0.6 + 0.2 * pd), 1)
 
 
-def fill_in(name):
+def measure_coupling(cells):
+    names = "ligand", "base", "temp", "Pd", "substrate"
+    settings = (cells[each].value for each in names if each in cells)
+    cells["yield"].value, cells["impurity"].value = coupling(*settings)
+
+
+def paste(formula, cells):
+    """Compute a formula for cell E2 as a spreadsheet does when it is copied down to this row."""
+    assert cells["yield"].column_letter == "E"
+    row = {f"{cell.column_letter}2": cell.value for cell in cells.values()}
+    cells["yield"].value = eval(formula[1:].replace("^", "**").replace("<>", "!="), row)
+
+
+def fill_in(name, measure):
     book = openpyxl.load_workbook(name)
     header, *rows = book.active.rows
     for row in rows:
-        cells = {title.value: cell for title, cell in zip(header, row, strict=True)}
-        names = "ligand", "base", "temp", "Pd", "substrate"
-        settings = (cells[each].value for each in names if each in cells)
-        cells["yield"].value, cells["impurity"].value = coupling(*settings)
+        measure({title.value: cell for title, cell in zip(header, row, strict=True)})
     book.save(name)
 
 
-def follow(found, shell):
+def shown(found, start):
+    [content] = (content for _, content in found if content.startswith(start))
+    return content
+
+
+def follow(found, shell, measure=measure_coupling):
     """Do what these blocks say, and return what each command printed when it last ran."""
     transcript = "".join(content for kind, content in found if kind == "text typed")
     typed = "".join(re.findall(r"^[\w ]+> (.*\n)", transcript, re.MULTILINE))
-    printed, stdout = {}, ""
+    printed, output = {}, ""
     for kind, content in found:
         if "file=" in kind:
             Path(kind.partition("=")[2]).write_text(content, "utf-8")
@@ -51,7 +68,7 @@ def follow(found, shell):
             text = Path(name := kind.partition("=")[2]).read_text("utf-8")
             Path(name).write_text(text + "\n" + content, "utf-8")
         if kind.endswith(" printed"):
-            assert stdout == content
+            assert output == content
         for line in content.splitlines() if kind.startswith("sh") else ():
             program, *arguments = shlex.split(line, comments=True)
             assert program == "asktell"
@@ -62,38 +79,68 @@ def follow(found, shell):
                 made, impurity = coupling(*shell.json("export study.db")[29]["params"].values())
                 line = line.replace("=85", f"={made}").replace("=1.8", f"={impurity}")
                 arguments = line.split()[1:]
-            printed[arguments[0]] = stdout = shell(arguments, input=typed).stdout
+            result = shell(arguments, input=typed)
+            printed[arguments[0]], output = result.stdout, result.output
         if "fill=" in kind:
-            fill_in(kind.partition("=")[2])
+            fill_in(kind.partition("=")[2], measure)
     return printed
 
 
 @pytest.mark.slow
-def test_the_guide_for_the_bench(shell, monkeypatch):
+def test_the_tutorial_for_the_bench(shell, monkeypatch):
+    (_, install), (kind, problem), *found = blocks("tutorials/bench.md")
+    assert install == 'pip install ".[excel,plot]"\n' and "seed" not in problem
+    # The reader needs no seed, but the test must not depend on luck.
+    *steps, (_, last) = [(kind, "seed = 1\n" + problem), *found]
+    printed = follow(steps, shell, partial(paste, shown(found, "=")))
+    assert printed["status"].splitlines()[:3] == shown(found, "State").splitlines()[:3]
+    header = next(openpyxl.load_workbook("round1.xlsx").active.values)
+    assert f"| {' | '.join(header)} |" in (DOCS / "tutorials/bench.md").read_text("utf-8")
+    best = shell.json("status reaction.db")["best"]
+    assert 90 <= best["value"] <= 92 and best["params"]["solvent"] == "toluene"
+
+    report, plot = last.splitlines()
+    follow([("sh", plot)], shell)
+    assert Path("effects.png").read_bytes().startswith(b"\x89PNG")
     monkeypatch.setitem(sys.modules, "matplotlib", None)  # The report's pictures take long.
+    follow([("sh", report)], shell)
+    assert "toluene" in Path("report.html").read_text("utf-8")
+
+
+@pytest.mark.slow
+def test_the_guide_for_the_bench(shell, monkeypatch):
+    monkeypatch.setitem(sys.modules, "matplotlib", None)
     found = blocks("guides/bench.md")
-    later = next(at for at, (_, content) in enumerate(found) if "impurity=later" in content)
-    printed = follow(found[:later], shell)
+    second = next(at for at, (_, content) in enumerate(found) if "substrate" in content)
+    printed = follow(found[:second], shell)
     rows = list(csv.reader(Path("earlier.csv").read_text("utf-8").splitlines(), delimiter=";"))
     for _, ligand, base, *numbers, _ in (row for row in rows[1:] if "failed" not in row):
         temp, pd, *measured = (float(each.replace(",", ".")) for each in numbers)
         assert tuple(measured) == coupling(ligand, base, temp, pd)
+    draft = tomllib.loads(printed["create"])
+    assert draft["units"] == {"yield": "%", "impurity": "%"}
+    assert draft["variables"] == {
+        "ligand": {"choices": ["PPh3", "PCy3", "P(o-tol)3"]},
+        "base": {"choices": ["K2CO3", "K3PO4"]},
+        "temp": {"low": 50, "high": 100, "integer": True, "unit": "°C"},
+        "Pd": {"low": 0.5, "high": 4, "step": 0.1, "unit": "mol%"},
+    }
+    assert shown(found, "Try").splitlines()[0] in printed["prompt"]
+    told = shell.json("export study.db")[29]
+    assert told["errors"] == {"yield": 1.5} and told["values"]["impurity"] > 0
     assert re.match(
         r"The model predicts yield (well|roughly).*\n(  .*\n)?ligand", printed["explain"]
     )
     expected = float(re.search(r"yield +([\d.]+)", printed["predict"])[1])
     assert expected == pytest.approx(coupling("PtBu3", "K3PO4", 90, 1)[0], abs=15)
-    [shown] = (content for _, content in found if content.startswith("State"))
-    assert printed["status"].splitlines()[:3] == shown.splitlines()[:3]
+    assert printed["status"].splitlines()[:3] == shown(found, "State").splitlines()[:3]
     best = shell.json("status study.db")["best"]
     assert best["value"] > 60 and best["constraints"]["impurity"] <= 2
     assert openpyxl.load_workbook("all-results.xlsx").active.max_row == 1 + 12 + 8 + 8 + 2
-    assert re.search("^Outlook", printed["status"], re.MULTILINE)
-
-    follow(found[later:], shell)
-    told = shell.json("export study.db")[29]
-    assert told["errors"] == {"yield": 1.5} and told["values"]["impurity"] > 0
+    assert re.search("^Outlook +8 more evaluations", printed["status"], re.MULTILINE)
     assert "PtBu3" in Path("report.html").read_text("utf-8")
+
+    follow(found[second:], shell)
     best = shell.json("status study.db --set substrate=chloride")["best"]
     assert best["params"]["substrate"] == "chloride" and best["value"] > 40
 
