@@ -55,13 +55,48 @@ async def minimize(
     fixed: Mapping[str, Any] | None = None,
     **keywords: Unpack[Keywords],
 ) -> Result:
-    """`asktell.minimize` for a coroutine function, with `workers` evaluations at a time.
+    """Minimize a coroutine function, with several evaluations under way at once.
 
-    One that takes longer than `eval_timeout` seconds is cancelled, and fails. `callback` may be a
-    coroutine function. If the call is cancelled, the finished results are recorded and the other
-    points released: pass a `study`, or an `Optimizer` in place of the space, to go on from there.
+    This is `asktell.minimize` for asyncio and trio. The search and the study file are handled on
+    another thread, so they do not stall the event loop.
 
-    With `steps`, `f` may be an asynchronous generator that yields the value after each step.
+    If the call is cancelled, finished results are recorded, the other candidates are released, and
+    the cancellation passes on. To go on from there, pass a `study`, or an `Optimizer` in place of
+    the space. No signal handler is installed: `asyncio.run` turns Ctrl-C into a cancellation, and
+    under trio Ctrl-C may instead return the result so far.
+
+    Args:
+        f: The objective, defined with `async def`. It gets and returns the same as the objective
+            of `asktell.minimize`. With `steps`, it may be an asynchronous generator that yields
+            the value after each step, and is closed to stop it early.
+        space: The variables, as for `Optimizer`. Or an `Optimizer`, which is left open.
+        workers: How many evaluations are under way at once, each in its own task.
+        eval_timeout: Seconds after which an evaluation is cancelled and counts as failed.
+        time_limit: Seconds after which no evaluation starts. Those under way are finished.
+        on_error: With "raise", an exception from `f` ends the run and is raised, with the result
+            so far as its attribute `result`. With "continue", only that evaluation fails.
+        callback: A function or coroutine function that is given each `Evaluation`. It ends the
+            run by returning True.
+        progress: Whether to show a progress bar on standard error.
+        fixed: Settings, by name, that every candidate of this call has.
+        **keywords: The keywords of `Optimizer`, such as `budget` and `study`.
+
+    Returns:
+        The `Result` of the run.
+
+    Raises:
+        InvalidType: `f` is neither a coroutine function nor an asynchronous generator function.
+        InvalidValue: An argument cannot be used, or the objective is judged by rankings.
+
+    Examples:
+        >>> import asyncio
+        >>> from asktell import aio
+        >>> async def measure(params):
+        ...     await asyncio.sleep(0.001)
+        ...     return (params["temp"] - 55) ** 2
+        >>> result = asyncio.run(aio.minimize(measure, {"temp": (20, 80)}, budget=4, workers=2))
+        >>> len(result.history)
+        4
     """
     check_objective(f)
     if inspect.isgeneratorfunction(f):
@@ -78,9 +113,38 @@ async def minimize(
 
 
 class AsyncOptimizer:
-    """An `Optimizer` for the tasks of one event loop. `async with` closes it at the end.
+    """An `Optimizer` that the tasks of one event loop can share, on asyncio or trio.
 
-    A cancelled `ask` takes no candidate. Any other call, once begun, is carried out.
+    Each call runs on another thread, so the event loop is not stalled. `async with` closes the
+    optimizer at the end. `async for` yields candidates until the run is over, or until the rest of
+    the budget is pending elsewhere. It waits for the candidates that this object handed out,
+    because one of them may yet be released.
+
+    A cancelled `ask` takes no candidate, so a timeout around it is safe. Any other call, once
+    begun, is carried out even if its task is cancelled. The methods raise the same errors as
+    those of `Optimizer`.
+
+    Args:
+        optimizer: The `Optimizer` to wrap.
+
+    Attributes:
+        optimizer: The wrapped `Optimizer`.
+
+    Raises:
+        InvalidType: `optimizer` is not an `Optimizer`.
+
+    Examples:
+        >>> import asyncio
+        >>> from asktell import Optimizer, aio
+        >>> async def work(optimizer):
+        ...     async for candidate in optimizer:
+        ...         await optimizer.tell(candidate, (candidate.params["temp"] - 55) ** 2)
+        >>> async def main():
+        ...     async with aio.AsyncOptimizer(Optimizer({"temp": (20, 80)}, budget=4)) as optimizer:
+        ...         await asyncio.gather(work(optimizer), work(optimizer))
+        ...         return await optimizer.result()
+        >>> len(asyncio.run(main()).history)
+        4
     """
 
     def __init__(self, optimizer: Optimizer) -> None:
@@ -114,7 +178,33 @@ class AsyncOptimizer:
         fixed: Mapping[str, Any] | None = None,
         same: Sequence[str] | None = None,
     ) -> Candidate | list[Candidate]:
-        """Waits for a candidate, or raises `Finished`. With `n`, 1 to n, or none at the end."""
+        """Wait for a candidate, or for up to `n` of them.
+
+        Where `Optimizer.ask` would raise `Waiting`, this method waits until a pending candidate is
+        told, released or cancelled. See `Optimizer.ask` for the details.
+
+        Args:
+            n: The largest number of candidates to return in a list.
+            fixed: Settings, by name, that the candidates must have.
+            same: Variables for which all the candidates share one setting.
+
+        Returns:
+            A `Candidate`. With `n`, a list of 1 to `n` candidates, which is empty once the run is
+            over.
+
+        Raises:
+            Finished: The run is over, and `n` was not given.
+
+        Examples:
+            >>> import asyncio
+            >>> from asktell import Optimizer, aio
+            >>> inner = Optimizer({"temp": (20, 80)})
+            >>> async def main(optimizer):
+            ...     candidate = await optimizer.ask()
+            ...     return candidate.id, list(candidate.params)
+            >>> asyncio.run(main(aio.AsyncOptimizer(inner)))
+            (0, ['temp'])
+        """
         count = 1 if n is None else checks.whole(n, "The number of candidates", least=0)
         try:
             pins = {"fixed": fixed, "same": same}
@@ -144,6 +234,25 @@ class AsyncOptimizer:
         constraints: ConstraintsLike = None,
         info: Mapping[str, Any] | None = None,
     ) -> None:
+        """Record a candidate's result. See `Optimizer.tell` for the details.
+
+        Args:
+            candidate: A `Candidate` or its id.
+            value: A number, a dict of readings by name, or a fit's residuals.
+            params: The settings that were really used, if they differ.
+            constraints: The readings of the constraints.
+            info: A small dict to keep with the result.
+
+        Examples:
+            >>> import asyncio
+            >>> from asktell import Optimizer, aio
+            >>> inner = Optimizer({"temp": (20, 80)})
+            >>> async def main(optimizer):
+            ...     await optimizer.tell(await optimizer.ask(), 3.5)
+            ...     return inner.best.value
+            >>> asyncio.run(main(aio.AsyncOptimizer(inner)))
+            3.5
+        """
         await self._change(
             lambda: self.optimizer.tell(
                 candidate, value, params=params, constraints=constraints, info=info
@@ -151,6 +260,25 @@ class AsyncOptimizer:
         )
 
     async def report(self, candidate: Candidate | int, value: Value, *, step: int) -> bool:
+        """Record the value after a step. See `Optimizer.report` for the details.
+
+        Args:
+            candidate: A `Candidate` or its id.
+            value: The value so far, or a dict of readings by name.
+            step: The step that has just ended, counted from 1.
+
+        Returns:
+            Whether to go on. After False the candidate is closed, and needs no `tell`.
+
+        Examples:
+            >>> import asyncio
+            >>> from asktell import Optimizer, aio
+            >>> inner = Optimizer({"temp": (20, 80)}, steps=9)
+            >>> async def main(optimizer):
+            ...     return await optimizer.report(await optimizer.ask(), 3.5, step=1)
+            >>> asyncio.run(main(aio.AsyncOptimizer(inner)))
+            True
+        """
         return await self._change(lambda: self.optimizer.report(candidate, value, step=step))
 
     async def fail(
@@ -161,12 +289,62 @@ class AsyncOptimizer:
         params: PointLike | None = None,
         info: Mapping[str, Any] | None = None,
     ) -> None:
+        """Record that a candidate's settings do not work. See `Optimizer.fail` for the details.
+
+        Args:
+            candidate: A `Candidate` or its id.
+            reason: Why it failed, as text or an exception.
+            params: The settings that were really used, if they differ.
+            info: A small dict to keep with the failure.
+
+        Examples:
+            >>> import asyncio
+            >>> from asktell import Optimizer, aio
+            >>> inner = Optimizer({"temp": (20, 80)})
+            >>> async def main(optimizer):
+            ...     await optimizer.fail(await optimizer.ask(), "It boiled over.")
+            ...     return inner.evaluation(0).status
+            >>> asyncio.run(main(aio.AsyncOptimizer(inner)))
+            'failed'
+        """
         await self._change(lambda: self.optimizer.fail(candidate, reason, params=params, info=info))
 
     async def release(self, candidate: Candidate | int) -> None:
+        """Give a candidate back, to be offered again. See `Optimizer.release` for the details.
+
+        Args:
+            candidate: A `Candidate` or its id.
+
+        Examples:
+            >>> import asyncio
+            >>> from asktell import Optimizer, aio
+            >>> inner = Optimizer({"temp": (20, 80)})
+            >>> async def main(optimizer):
+            ...     candidate = await optimizer.ask()
+            ...     await optimizer.release(candidate)
+            ...     return (await optimizer.ask()).id == candidate.id
+            >>> asyncio.run(main(aio.AsyncOptimizer(inner)))
+            True
+        """
         await self._change(lambda: self.optimizer.release(candidate))
 
     async def cancel(self, candidate: Candidate | int, reason: str = "") -> None:
+        """Drop a candidate for good, at no cost. See `Optimizer.cancel` for the details.
+
+        Args:
+            candidate: A `Candidate` or its id.
+            reason: Why it will not be run.
+
+        Examples:
+            >>> import asyncio
+            >>> from asktell import Optimizer, aio
+            >>> inner = Optimizer({"temp": (20, 80)})
+            >>> async def main(optimizer):
+            ...     await optimizer.cancel(await optimizer.ask(), "The oven is booked.")
+            ...     return inner.evaluation(0).status
+            >>> asyncio.run(main(aio.AsyncOptimizer(inner)))
+            'cancelled'
+        """
         await self._change(lambda: self.optimizer.cancel(candidate, reason))
 
     async def add(
@@ -178,17 +356,89 @@ class AsyncOptimizer:
         constraints: ConstraintsLike = None,
         info: Mapping[str, Any] | None = None,
     ) -> int:
+        """Record a result from elsewhere, at no cost. See `Optimizer.add` for the details.
+
+        Args:
+            params: The settings of the result.
+            value: A number, a dict of readings by name, or a fit's residuals.
+            key: A name for the result. A second call with the same key adds nothing.
+            constraints: The readings of the constraints.
+            info: A small dict to keep with the result.
+
+        Returns:
+            The id of the result.
+
+        Examples:
+            >>> import asyncio
+            >>> from asktell import Optimizer, aio
+            >>> inner = Optimizer({"temp": (20, 80)})
+            >>> async def main(optimizer):
+            ...     return await optimizer.add({"temp": 50}, 3.5)
+            >>> asyncio.run(main(aio.AsyncOptimizer(inner)))
+            0
+        """
         return await self._change(
             lambda: self.optimizer.add(params, value, key=key, constraints=constraints, info=info)
         )
 
     async def rank(self, order: Sequence[Any], *, replaces: int | None = None) -> int:
+        """Record a ranking of samples. See `Optimizer.rank` for the details.
+
+        Args:
+            order: Candidates or their ids, best first. Those in an inner list are tied.
+            replaces: The number of an earlier ranking that this one corrects.
+
+        Returns:
+            The number of the ranking.
+
+        Examples:
+            >>> import asyncio
+            >>> from asktell import Optimizer, aio
+            >>> inner = Optimizer({"temp": (20, 80)}, objectives={"taste": "compare"})
+            >>> async def main(optimizer):
+            ...     first, second = await optimizer.ask(2)
+            ...     return await optimizer.rank([second, first])
+            >>> asyncio.run(main(aio.AsyncOptimizer(inner)))
+            1
+        """
         return await self._change(lambda: self.optimizer.rank(order, replaces=replaces))
 
     async def unrank(self, number: int) -> None:
+        """Withdraw a ranking. See `Optimizer.unrank` for the details.
+
+        Args:
+            number: The number that `rank` returned.
+
+        Examples:
+            >>> import asyncio
+            >>> from asktell import Optimizer, aio
+            >>> inner = Optimizer({"temp": (20, 80)}, objectives={"taste": "compare"})
+            >>> async def main(optimizer):
+            ...     number = await optimizer.rank(await optimizer.ask(2))
+            ...     await optimizer.unrank(number)
+            ...     return await optimizer.rankings()
+            >>> asyncio.run(main(aio.AsyncOptimizer(inner)))
+            {}
+        """
         await self._change(lambda: self.optimizer.unrank(number))
 
     async def rankings(self) -> dict[int, list[list[int]]]:
+        """List the rankings that count, as the property `Optimizer.rankings` does.
+
+        Returns:
+            The rankings by number. Each is a list of groups of tied ids, best first.
+
+        Examples:
+            >>> import asyncio
+            >>> from asktell import Optimizer, aio
+            >>> inner = Optimizer({"temp": (20, 80)}, objectives={"taste": "compare"})
+            >>> async def main(optimizer):
+            ...     first, second = await optimizer.ask(2)
+            ...     await optimizer.rank([second, first])
+            ...     return await optimizer.rankings()
+            >>> asyncio.run(main(aio.AsyncOptimizer(inner)))
+            {1: [[1], [0]]}
+        """
         return await self._executor.do(lambda: self.optimizer.rankings)
 
     async def revise(
@@ -200,6 +450,28 @@ class AsyncOptimizer:
         preview: bool = False,
         **keywords: Unpack[Keywords],
     ) -> list[str]:
+        """Change the problem, and keep all results. See `Optimizer.revise` for the details.
+
+        Args:
+            space: The whole new space, if it changes.
+            was: The setting that each new variable had in the results so far.
+            relabel: The variables and readings whose unit may change because it was mislabelled.
+            preview: Whether to describe the changes without making them.
+            **keywords: The keywords of `Optimizer` that change.
+
+        Returns:
+            Sentences that say what has changed.
+
+        Examples:
+            >>> import asyncio
+            >>> from asktell import Optimizer, aio
+            >>> inner = Optimizer({"temp": (20, 80)}, budget=20)
+            >>> async def main(optimizer):
+            ...     await optimizer.revise(budget=30)
+            ...     return inner.status()["budget"]
+            >>> asyncio.run(main(aio.AsyncOptimizer(inner)))
+            30
+        """
         return await self._change(
             lambda: self.optimizer.revise(
                 space, was=was, relabel=relabel, preview=preview, **keywords
@@ -207,9 +479,36 @@ class AsyncOptimizer:
         )
 
     async def stop(self) -> None:
+        """End the run. Pending candidates can still be told, as after `Optimizer.stop`.
+
+        Examples:
+            >>> import asyncio
+            >>> from asktell import Optimizer, aio
+            >>> inner = Optimizer({"temp": (20, 80)})
+            >>> async def main(optimizer):
+            ...     await optimizer.stop()
+            ...     return await optimizer.ask(2)
+            >>> asyncio.run(main(aio.AsyncOptimizer(inner)))
+            []
+        """
         await self._change(self.optimizer.stop)
 
     async def result(self) -> Result:
+        """Sum up the run so far. See `Optimizer.result` for the details.
+
+        Returns:
+            The `Result` of the run so far.
+
+        Examples:
+            >>> import asyncio
+            >>> from asktell import Optimizer, aio
+            >>> inner = Optimizer({"temp": (20, 80)})
+            >>> async def main(optimizer):
+            ...     await optimizer.tell(await optimizer.ask(), 3.5)
+            ...     return (await optimizer.result()).best.value
+            >>> asyncio.run(main(aio.AsyncOptimizer(inner)))
+            3.5
+        """
         return await self._executor.do(self.optimizer.result)
 
     async def _change(self, job: Callable[[], T]) -> T:

@@ -38,7 +38,22 @@ log = logging.getLogger("asktell.remote")
 
 
 class RemoteError(AskTellError):
-    """The server cannot be started or reached, or a worker cannot go on with it."""
+    """The server cannot be started or reached, or a worker cannot go on with it.
+
+    It derives from `AskTellError`. If a result could not be delivered, the message names the spool
+    file that holds it.
+
+    Examples:
+        >>> import asyncio, socket
+        >>> from asktell import Optimizer, remote
+        >>> with socket.create_server(("127.0.0.1", 0)) as taken:
+        ...     address = f"tcp://127.0.0.1:{taken.getsockname()[1]}"
+        ...     try:
+        ...         asyncio.run(remote.serve(Optimizer({"temp": (20, 80)}), address))
+        ...     except remote.RemoteError as error:
+        ...         print(error)
+        Cannot listen on tcp://127.0.0.1:...
+    """
 
 
 class Connection:

@@ -58,7 +58,29 @@ log = logging.getLogger("asktell.remote")
 
 @dataclass(frozen=True, slots=True)
 class RemoteCandidate:
-    """A point from a server. `id` is for telling; `number` is its id as the study shows it."""
+    """A candidate that a `Client` got from a server.
+
+    Attributes:
+        id: Opaque text that identifies the candidate and its study. Keep it to tell the result
+            later, from any client.
+        number: The candidate's id within the study, as `asktell status` and `asktell export` show
+            it. Use it for labels and folder names.
+        x: The settings as an array, in the declared order. A choice is its index, and a
+            conditional variable that is absent is NaN.
+        params: The settings by name. A conditional variable that is absent has no key.
+
+    Examples:
+        >>> from anyio.from_thread import start_blocking_portal
+        >>> from asktell import Optimizer, remote
+        >>> optimizer = Optimizer({"temp": (20, 80)}, budget=3)
+        >>> with start_blocking_portal() as portal:
+        ...     server, address = portal.start_task(remote.serve, optimizer, "tcp://127.0.0.1:0")
+        ...     with remote.Client(address) as client:
+        ...         candidate = client.ask()
+        ...     _ = server.cancel()
+        >>> candidate.number, list(candidate.params)
+        (0, ['temp'])
+    """
 
     id: str
     number: int

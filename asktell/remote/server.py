@@ -47,15 +47,56 @@ async def serve(
     linger: float = LINGER_SECONDS,
     task_status: TaskStatus[str] = anyio.TASK_STATUS_IGNORED,
 ) -> Result:
-    """Hand out candidates at `address` until the run is over, and no worker holds one.
+    """Hand out an optimizer's candidates to workers over ZeroMQ, until the run is over.
 
-    keys: a folder from `asktell keygen`. Only the workers whose keys are in it get in.
-    insecure: without keys, allow an address other than loopback, and other users of this machine.
-    lease: after how many seconds of silence a point counts as lost, unless its worker says.
-    linger: for how many seconds to go on answering "done".
+    This is `asktell serve` as a coroutine, for asyncio or trio. The search and the study file are
+    handled on another thread, so the event loop stays free. A result is acknowledged only once it
+    is stored, so give the optimizer a `study` if results must outlive this process.
 
-    Port 0 picks a free port, and `await task_group.start(serve, ...)` returns the address.
-    Cancelling is safe at any time: leases stay open, for the next server to honour.
+    Cancelling is safe at any time. Candidates stay with their workers, which deliver them to the
+    next server of the same study. Notices go to the logger "asktell.remote": trouble as warnings,
+    and workers that join or leave at the level INFO.
+
+    Args:
+        optimizer: The `Optimizer` to serve. It is left open.
+        address: Where to listen: "tcp://HOST:PORT" with a numeric host, or "ipc://PATH" except on
+            Windows. Port 0 picks a free port.
+        keys: A folder from `asktell keygen`. Messages are then encrypted, and only workers whose
+            public keys are in the folder are admitted.
+        insecure: Whether to allow other machines and other users without keys.
+        lease: Seconds of silence from a worker after which its candidate is offered again. A
+            worker may ask for another length. Live workers keep renewing their leases, so an
+            evaluation may take longer.
+        linger: Seconds to stay after the run is over, to tell the workers so. With `math.inf`
+            the server stays until it is cancelled.
+        task_status: Passed by anyio's `TaskGroup.start`, which then returns the address in use.
+
+    Returns:
+        The `Result`, once the run is over and no worker holds a candidate.
+
+    Raises:
+        RemoteError: The server cannot listen at the address, for example because it is in use.
+        InvalidValue: The keys cannot be used, or other machines could reach the address and
+            neither `keys` nor `insecure` is given.
+        InvalidType: A choice cannot be sent as data. Choices must be text, numbers, booleans,
+            None or tuples of those.
+
+    Examples:
+        The worker runs in a thread here. Normally it is another process.
+
+        >>> import anyio
+        >>> from asktell import Optimizer, remote
+        >>> def f(params):
+        ...     return (params["temp"] - 55) ** 2
+        >>> async def main(optimizer):
+        ...     async with anyio.create_task_group() as group:
+        ...         address = await group.start(remote.serve, optimizer, "tcp://127.0.0.1:0")
+        ...         await anyio.to_thread.run_sync(remote.work, address, f)
+        ...         group.cancel_scope.cancel()  # No other worker needs to hear of the end.
+        >>> optimizer = Optimizer({"temp": (20, 80)}, budget=3)
+        >>> anyio.run(main, optimizer)
+        >>> optimizer.done
+        True
     """
     return await run_server(
         optimizer, address, keys, insecure, lease, linger, task_status=task_status

@@ -54,18 +54,57 @@ def work(
     max_initial_failures: int = MAX_INITIAL_FAILURES,
     fixed: Mapping[str, Any] | None = None,
 ) -> int:
-    """Evaluate `f` for the server at `address`, and return how many results were delivered.
+    """Evaluate a function on a server's candidates, one at a time, until the run is over.
 
-    `f` is called as by `minimize`: it gets `x` or `params`, and returns a value, or
-    `(value, constraints)`. In a study with `steps` it may be a generator function, which yields
-    after each step and is closed to stop it. An exception fails the point. Ctrl-C and SIGTERM
-    release the point and return. Other keywords are those of `Client`.
+    This is `asktell worker` for a Python function. An exception from `f` fails that evaluation.
+    Ctrl-C or SIGTERM gives the candidate back to the server, and the call returns.
 
-    stop_asking_after: seconds after which no evaluation starts.
-    max_initial_failures: the number of errors, with no success, at which `f` is taken to be
-        broken: the points are released, and `RemoteError` is raised. So it is after four times as
-        many in a row later on. With 0, every failure counts, and none stops the worker.
-    fixed: settings that every point for this worker has, as for `Optimizer.ask`.
+    A thread renews the lease while `f` runs. If `f` holds Python's global interpreter lock for
+    longer than a lease, as compiled code can, pass a longer `lease`.
+
+    Args:
+        address: The server's address, such as "tcp://127.0.0.1:5555", or "file://PATH" for the
+            file that `asktell serve --address-file` writes.
+        f: The objective, which gets and returns the same as for `asktell.minimize`. An objective
+            that it returns as None can be told later, but a constraint that is None counts as
+            broken until it is told. With `steps`, `f` may be a generator function that yields
+            the value after each step, and is closed to stop it early.
+        name: The name that `asktell status` shows for this worker. By default it is the host's
+            name and the process id.
+        keys: A folder with "server.key" and one worker's secret key from `asktell keygen`, or
+            the path of a secret key in such a folder.
+        insecure: Whether to allow a server on another machine without keys.
+        lease: Seconds of silence after which the server offers this worker's candidate again.
+            By default the server decides.
+        reconnect_for: Seconds to wait for a server that is down or has not started yet.
+        spool: The folder for results that cannot be delivered. `asktell tell --from` records
+            such a file.
+        stop_asking_after: Seconds after which no evaluation starts.
+        max_initial_failures: If this many evaluations fail before any succeeds, `f` is taken to
+            be broken, and the worker releases those candidates and stops. It also stops if four
+            times as many fail in a row later. With 0, every failure counts and none stops it.
+        fixed: Settings, by name, that every candidate for this worker must have.
+
+    Returns:
+        The number of results that were delivered.
+
+    Raises:
+        RemoteError: The server cannot be reached or refuses the keys, or `f` keeps failing.
+        InvalidValue: The server refuses a result, no candidate is left with `fixed`, or the
+            objective is judged by rankings.
+        InvalidType: `f` is a coroutine function, or cannot be called with one argument.
+
+    Examples:
+        The server runs in a thread here. Normally it is `asktell serve`, in another process.
+
+        >>> from anyio.from_thread import start_blocking_portal
+        >>> from asktell import Optimizer, remote
+        >>> optimizer = Optimizer({"temp": (20, 80)}, budget=3)
+        >>> with start_blocking_portal() as portal:
+        ...     server, address = portal.start_task(remote.serve, optimizer, "tcp://127.0.0.1:0")
+        ...     print(remote.work(address, lambda params: (params["temp"] - 55) ** 2))
+        ...     _ = server.cancel()
+        3
     """
     check_objective(f)
     if inspect.iscoroutinefunction(f) or inspect.isasyncgenfunction(f):
