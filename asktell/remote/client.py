@@ -38,7 +38,8 @@ class Client:
         insecure: Whether to allow a server on another machine without keys.
         lease: Seconds of silence after which the server offers this worker's candidate again.
             By default the server decides.
-        reconnect_for: Seconds to wait for a server that is down or has not started yet.
+        reconnect_for: Seconds to wait for a server that is down or has not started yet. The
+            default is 300.
         spool: The folder for results that cannot be delivered. `asktell tell --from` records
             such a file.
 

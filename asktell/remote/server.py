@@ -60,15 +60,15 @@ async def serve(
     Args:
         optimizer: The `Optimizer` to serve. It is left open.
         address: Where to listen: "tcp://HOST:PORT" with a numeric host, or "ipc://PATH" except on
-            Windows. Port 0 picks a free port.
+            Windows. Port 0 picks a free port. The default is "tcp://127.0.0.1:5555".
         keys: A folder from `asktell keygen`. Messages are then encrypted, and only workers whose
             public keys are in the folder are admitted.
         insecure: Whether to allow other machines and other users without keys.
         lease: Seconds of silence from a worker after which its candidate is offered again. A
             worker may ask for another length. Live workers keep renewing their leases, so an
-            evaluation may take longer.
+            evaluation may take longer. The default is 60.
         linger: Seconds to stay after the run is over, to tell the workers so. With `math.inf`
-            the server stays until it is cancelled.
+            the server stays until it is cancelled. The default is 3.
         task_status: Passed by anyio's `TaskGroup.start`, which then returns the address in use.
 
     Returns:

@@ -76,13 +76,15 @@ def work(
         insecure: Whether to allow a server on another machine without keys.
         lease: Seconds of silence after which the server offers this worker's candidate again.
             By default the server decides.
-        reconnect_for: Seconds to wait for a server that is down or has not started yet.
+        reconnect_for: Seconds to wait for a server that is down or has not started yet. The
+            default is 300.
         spool: The folder for results that cannot be delivered. `asktell tell --from` records
             such a file.
         stop_asking_after: Seconds after which no evaluation starts.
         max_initial_failures: If this many evaluations fail before any succeeds, `f` is taken to
             be broken, and the worker releases those candidates and stops. It also stops if four
-            times as many fail in a row later. With 0, every failure counts and none stops it.
+            times as many fail in a row later. The default is 5. With 0, every failure is recorded
+            and the worker never stops for them.
         fixed: Settings, by name, that every candidate for this worker must have.
 
     Returns:
