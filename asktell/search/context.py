@@ -117,6 +117,14 @@ class Problem:
         return bool((high - low + cell_widths(self.domain) < 1 - 1e-9).any())
 
     @property
+    def results_in_hunch(self) -> int:
+        """Whoever chose them, and at whatever pins."""
+        if not self.hunch:
+            return 0
+        known = (each.points for each in (self.history, self.outside) if len(each))
+        return sum(self.hunch.count_within(each[:, : self.domain.dimension]) for each in known)
+
+    @property
     def has_only_outside(self) -> bool:
         """Whether all results lie at other pins or ranges, from which only the model can learn."""
         return len(self.outside) > 0 and not len(self.history)

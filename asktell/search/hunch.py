@@ -1,8 +1,9 @@
 """Where the user expects the best point.
 
-A run begins with a few points there, and then opens as any other does. If those points are good,
-the model stays near them. A weight on the acquisition, as in πBO (Hvarfner and others, 2022), gains
-little more from a right hunch, and loses much from a wrong one.
+A run begins with a few points there, less any results that it has there already, and then opens as
+any other does. If those points are good, the model stays near them. A weight on the acquisition,
+as in πBO (Hvarfner and others, 2022), gains little more from a right hunch, and loses much from a
+wrong one.
 """
 
 from collections.abc import Mapping
@@ -29,6 +30,14 @@ class Hunch:
         for axis, cells in self.cells.items():
             point[axis] = cells[(len(cells) - 1) // 2]
         return point
+
+    def count_within(self, points: Array) -> int:
+        """How many of these points (n, d) lie where `moved` could have put them."""
+        reach = np.maximum(self.high - self.low, MIN_WIDTH) / 2 + 1e-9
+        is_within = np.abs(points - (self.low + self.high) / 2) <= reach
+        for axis, cells in self.cells.items():
+            is_within[:, axis] = np.isclose(points[:, [axis]], cells).any(axis=1)
+        return int(is_within.all(axis=1).sum())
 
     def moved(self, points: Array) -> Array:
         """Rows that are spread over the cube, spread in the same way over the hunch."""

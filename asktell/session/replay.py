@@ -130,8 +130,9 @@ class Replay:
         self._start_from_results(statuses)
         if settings.x0 is not None:
             self._begin_with(np.array(settings.x0))
-        elif self.problem.hunch and "start" not in self._view.stages(np.arange(self._first_id)):
-            for placed in filter(None, [self.domain.place(self.problem.hunch.centre)]):
+        elif (hunch := self.problem.hunch) and not self.problem.results_in_hunch:
+            is_new = "start" not in self._view.stages(np.arange(self._first_id))
+            if is_new and (placed := self.domain.place(hunch.centre)):
                 self.engine.begin_with(*placed)
 
     def serves(self, ledger: Ledger) -> bool:

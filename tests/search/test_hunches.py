@@ -32,6 +32,21 @@ def test_the_first_points_lie_in_the_hunch_and_spread_over_the_rest(batch, tmp_p
     assert np.ptp([each["time"] for each in points]) > 2
 
 
+@pytest.mark.parametrize("inside", [0, 3, 6])
+@pytest.mark.parametrize("day", [1, 2])
+def test_results_within_a_hunch_take_the_place_of_its_first_points(inside, day):
+    space = {"temp": Real(20, 120, likely=(55, 65)), "ligand": SPACE["ligand"], "time": (1, 9)}
+    opt = Optimizer({**space, "day": Integer(1, 2, given=True)}, seed=1, noisy=False)
+    for temp, ligand, count in ((58, "XPhos", inside), (60, "PPh3", 4), (90, "XPhos", 4)):
+        for time in range(1, count + 1):
+            opt.add({"temp": temp, "ligand": ligand, "time": time, "day": 1}, time)
+    for _ in range(6):
+        candidate = opt.ask(fixed={"day": day})
+        opt.tell(candidate, candidate.params["time"])
+    stages = [each.stage for each in opt.result().history]
+    assert stages.count("start") + stages.count("hunch") == max(5 - inside, 0)
+
+
 def test_the_papers_method_begins_there_too():
     assert Optimizer(SPACE, strategy="masotti").ask().params["temp"] == pytest.approx(60)
 

@@ -105,9 +105,11 @@ class Opening:
         return Arm.once(partial(gather, "start", points), lambda: not len(self._history))
 
     def hunch(self) -> Arm:
-        """Points spread over the user's hunch. Any that were out at a restart count among them."""
+        """Points spread over the user's hunch. Those that are known or out count among them."""
         problem, context = self._problem, self.context
-        earlier = on_hunch(problem) + max(len(problem.pending) - 1, 0)  # One may be its centre.
+        # One of the results, and one of those pending, may be its centre.
+        earlier = max(on_hunch(problem), problem.results_in_hunch - 1)
+        earlier += max(len(problem.pending) - 1, 0)
         own = list[Point]()
 
         def points() -> Iterator[Point]:
