@@ -71,7 +71,8 @@ def decoded(stored: Mapping[str, Any]) -> dict[str, Any]:
 
 def difference(name: str, stored: Any, asked: Any) -> str:
     if name != "space":
-        return f"{name}={checks.shown(stored)}, not {checks.shown(asked)}"
+        was, now = ("<a function>" if e == OWN else checks.shown(e) for e in (stored, asked))
+        return f"{name}={was}, not {now}"
     names, asked_names = ([spec["name"] for spec in specs] for specs in (stored, asked))
     if names != asked_names:
         return f"the variables {checks.shown(names)}, not {checks.shown(asked_names)}"

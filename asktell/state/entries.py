@@ -177,9 +177,9 @@ def already_finished(id: int, records: Records) -> AlreadyFinished:
             f"Candidate {id} was stopped at step {records.reading(id).step}, when report returned "
             "False, and needs no result. If it was finished all the same, use amend."
         )
-    value = records.reading(id).value(records.goal)
-    state = f"is {STATUSES[records.status(id)]}" if value is None else f"has the value {value}"
-    return AlreadyFinished(f"Candidate {id} already {state}. Use amend to change its result.")
+    value, status = records.reading(id).value(records.goal), STATUSES[records.status(id)]
+    state = f"the status {status!r}" if value is None else f"the value {value}"
+    return AlreadyFinished(f"Candidate {id} already has {state}. Use amend to change its result.")
 
 
 def _all_entries(id: int, records: Records) -> tuple[Entry, ...]:

@@ -128,7 +128,9 @@ class RawReading:
             told = {goal.objective: None} | told if is_new else told
             _check_no_number(told.get(goal.objective), goal)
         elif self.value is None and not (self.outputs or checks.by_name(constraints)):
-            raise InvalidType("The value must be a number, not None. For a failure, call fail().")
+            raise InvalidType(
+                "The value must be a number, not None. For a failure, give NaN or call fail()."
+            )
         if goal.least_squares and said.keys() & {goal.objective, RESIDUALS}:
             raise InvalidType("A fit takes its residuals as plain numbers, with every result.")
         return told, constraints, said
