@@ -20,30 +20,9 @@ HOT_TOLERANCE = 30.0
 
 @dataclass(frozen=True, kw_only=True)
 class MasottiSettings:
-    """The settings of the paper's method.
+    """The settings of the paper's method, which the docstring of `Masotti` describes.
 
     A pair holds a value at T = 0 and at T = 1. Lengths are in the unit cube.
-
-    Attributes:
-        temperatures: The levels of the cascade, in order, each from 0 to 1.
-        trials: Independent trials at each temperature; fewer on a small budget.
-        trial_evaluations: Evaluations of a trial. With `temperatures` and `trials` it gives the
-            budget at which the schedule holds in full. The run's own budget always decides.
-        shares: How a trial's evaluations are shared among swarm, genetic, proximal and axes.
-        stack_size: The most points in the stack; fewer on a small budget.
-        precision: The tolerance of `linmin` at T = 0.
-        equivalence_radius: `rEq` for each variable; geometric in T.
-        swarm_linmin: Whether a swarm step that improves is followed by `linmin`.
-        step_scale: `s` of `notchTwinPeaks`; linear in T.
-        kt, q, ks: The shape of `twinPeaks` (eq. 4).
-        notch: The exponent of eq. 5; 0 gives plain `twinPeaks`.
-        selection_rate: The rate of the exponential that picks parents; linear in T.
-        mutation_scale: `s` of `fatTail3` (eq. 6); geometric in T.
-        mutation_weights: Its c1, c2 and c3.
-        mutation_widths: Its k1 and k2.
-        visibility: The shape, scale and cut of the Gamma distribution of D (eq. 7).
-        lines_remembered: How many of its latest lines the proximal stage will not try again.
-        rng: The trials' generator of random numbers: "pcg64", or the paper's "jkiss".
     """
 
     temperatures: tuple[float, ...] = (1.0, 0.75, 0.5, 0.25, 0.0)
