@@ -109,13 +109,21 @@ class LatentProcess(GaussianProcess):
         self._sites = sites.updated(*self._cavities)
         return 0.0
 
-    def left_out(self) -> tuple[Indices, Array]:
-        """For each observation but the ties: its highest point, and its chance given the others."""
+    def left_out(self) -> Array:
+        """The chance of each observation, given the others."""
         from scipy.special import ndtr
 
-        (means, variances), design = self._cavities, self._observed.design
-        columns, is_kept = (np.abs(design) + design / 2).argmax(axis=1), ~self._observed.is_tie
-        return columns[is_kept], ndtr(means / np.sqrt(variances))[is_kept]
+        means, variances = self._cavities
+        return np.asarray(ndtr(means / np.sqrt(variances)))
+
+    def chance_of_winning(self, points: Array, others: Array) -> Array:
+        """That a judge puts each point above the same row of `others`."""
+        from scipy.special import ndtr
+
+        leads = self.predict(points)[0] - self.predict(others)[0]
+        return np.asarray(
+            ndtr(leads / np.sqrt(self.contrast(points, others) ** 2 + 2 * self.noise))
+        )
 
     def predict(self, points: Array) -> tuple[Array, Array]:
         mean, deviation = super().predict(points)

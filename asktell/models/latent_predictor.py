@@ -1,6 +1,7 @@
 """A score or a chance as people ask about it. It answers as a `Predictor` does."""
 
 import math
+from collections.abc import Sequence
 from functools import lru_cache
 from typing import TypeAlias
 
@@ -8,10 +9,13 @@ import numpy as np
 
 from asktell.arrays import Array, Indices
 from asktell.models import latent
-from asktell.models.dataset import Dataset
+from asktell.models.dataset import Comparisons, Dataset
 from asktell.models.gaussian_process import CHUNK
 from asktell.models.predictor import UNBOUNDED, Z90, Belief, Predictor
 from asktell.models.priors import Hyperprior
+
+# Bounds on the time that a validation takes.
+FOLDS, MAX_TESTED_RANKINGS, MAX_PAIR_DISTANCE = 7, 100, 3
 
 
 class LatentPredictor:
@@ -47,9 +51,27 @@ class LatentPredictor:
         return slopes * self.process.contrast(self.data.at(points), self.data.at(others))
 
     def left_out(self) -> tuple[Indices, Array]:
-        """For each test, or comparison but the ties: its row or winner's, and its chance unseen."""
-        columns, chances = self.process.left_out()
-        return self.process.rows[columns], chances
+        """For each test or pair of samples: its row or its winner's, and its chance unseen.
+
+        Rankings are left out whole. The rest of one would speak against each of its pairs, since
+        the loser of one pair is the winner of the next.
+        """
+        if (comparisons := self.data.comparisons) is None:
+            return self.process.rows, self.process.left_out()
+        orders, points = comparisons.orders, self.data.at(self.data.points)
+        numbers = range(len(orders))[-MAX_TESTED_RANKINGS:]
+        rows, chances = [np.empty(0, np.intp)], [np.empty(0)]
+        for fold in (numbers[at::FOLDS] for at in range(min(FOLDS, len(numbers)))):
+            if not (rest := [order for at, order in enumerate(orders) if at not in fold]):
+                continue
+            process = latent.of_comparisons(
+                self.data, Comparisons(comparisons.points, rest), self.process.prior
+            )
+            for pairs in filter(None, (_near_pairs(orders[at]) for at in fold)):
+                winners, losers = np.transpose(pairs)
+                rows.append(winners)
+                chances.append(process.chance_of_winning(points[winners], points[losers]))
+        return np.concatenate(rows), np.concatenate(chances)
 
     def _latent(self, points: Array) -> tuple[Array, Array]:
         predict = self.process.predict if self.is_chance else self.process.predict_centred
@@ -59,6 +81,17 @@ class LatentPredictor:
 
 
 AnyPredictor: TypeAlias = Predictor | LatentPredictor
+
+
+def _near_pairs(order: Sequence[Sequence[int]]) -> list[tuple[int, int]]:
+    """Winners and losers that stand at most `MAX_PAIR_DISTANCE` apart in a ranking."""
+    placed = [(place, row) for place, group in enumerate(order) for row in group]
+    return [
+        (winner, loser)
+        for at, (place, winner) in enumerate(placed)
+        for later, loser in placed[at + 1 : at + 1 + MAX_PAIR_DISTANCE]
+        if later > place
+    ]
 
 
 @lru_cache(maxsize=16)

@@ -161,8 +161,13 @@ def _of_verdicts(output: str, predictor: LatentPredictor) -> Validation:
     what = "results" if predictor.is_chance else "comparisons"
     message = (
         f"The model predicts {output} {_HOW[verdict]} for {what} that it has not seen: "
-        f"it gets {right:,} of {len(rows):,} right.{_POOR * (verdict == 'poor')}"
+        f"it gets {right:,} of {len(rows):,} right."
     )
+    if not len(rows):
+        message = f"It takes two rankings to test how well the model predicts {output}."
+    elif not (predictor.is_chance or is_good):
+        message += " The search asks for close calls, which are the hardest to predict."
+    message += _POOR * (verdict == "poor")
     table = predictor.data.ids[rows], measured, predicted, predicted, predicted
     return Validation(*table, r2, math.sqrt(mse), right / max(len(rows), 1), verdict, message)
 

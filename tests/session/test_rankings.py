@@ -137,3 +137,22 @@ def test_a_reopened_study_goes_on_as_it_would_have_and_finds_the_ideal(tmp_path)
     assert near > far + 0.5
     assert "comparisons that it has not seen" in result.validation().message
     assert set(result.importance()) == set(SPACE)
+
+
+@pytest.mark.parametrize(("is_coin", "low", "high"), [(False, 0.85, 1), (True, 0.3, 0.7)])
+def test_validation_leaves_out_whole_rankings_and_tells_a_taster_from_a_coin(is_coin, low, high):
+    rng, opt = np.random.default_rng(0), Optimizer(SPACE, **TASTE)
+    for _ in range(12):
+        points = sorted(rng.random((4, 2)), key=lambda x: rng.random() if is_coin else x[0] + x[1])
+        opt.rank([opt.add(x, None) for x in points])
+    tested = opt.result().validation()
+    assert len(tested.ids) == 12 * 6
+    assert low <= tested.coverage <= high
+    assert tested.verdict == ("poor" if is_coin else "good")
+
+
+def test_one_ranking_cannot_be_validated():
+    opt = asked(8)
+    opt.rank(range(8))
+    tested = opt.result().validation()
+    assert tested.verdict == "poor" and "takes two rankings" in tested.message
