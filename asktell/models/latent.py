@@ -29,6 +29,9 @@ TIE_SHARE = 0.5
 # People tend to prefer the inside of their ranges to the corners. Tuned on `judges`.
 DOME = 1.5
 DOME_SIGMA = 0.7  # Its height is fitted, with a normal prior of this relative deviation.
+# The share of the noise that a pending observation has. With all of it, a second sample next to a
+# pending one would still seem worth making, and a batch would be near twins.
+BELIEVED_NOISE = 1e-3
 MAX_OBSERVATIONS = 400  # The latest count, which bounds the time.
 
 
@@ -146,7 +149,7 @@ class LatentProcess(GaussianProcess):
         other.points = np.vstack([self.points, points])
         other._alpha = np.append(self._alpha, np.zeros(len(points)))
         noise = self._nugget * self._observed.noise + np.diag(self._sites.variances)
-        noise = block_diag(noise, self._nugget * design @ design.T)
+        noise = block_diag(noise, BELIEVED_NOISE * self._nugget * design @ design.T)
         design = block_diag(self._observed.design, design)
         factor = cholesky(design @ other._correlations(other.points) @ design.T + noise, lower=True)
         other._L_inverse = solve_triangular(factor, design, lower=True)

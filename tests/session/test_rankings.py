@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from scipy.spatial.distance import pdist
 
 from asktell import AskTellError, InvalidValue, Optimizer
 
@@ -149,6 +150,19 @@ def test_validation_leaves_out_whole_rankings_and_tells_a_taster_from_a_coin(is_
     assert len(tested.ids) == 12 * 6
     assert low <= tested.coverage <= high
     assert tested.verdict == ("poor" if is_coin else "good")
+
+
+@pytest.mark.slow
+def test_the_samples_of_a_batch_differ_enough_to_be_told_apart():
+    twins = 0
+    for seed in range(3):
+        opt = Optimizer(SPACE, seed=seed, **TASTE)
+        for _ in range(5):
+            batch = opt.ask(3)
+            twins += pdist([each.x for each in batch], "chebyshev").min() < 0.02
+            samples = [*batch, *filter(None, [opt.best])]
+            opt.rank(sorted(samples, key=lambda each: np.hypot(*(each.x - (0.7, 0.2)))))
+    assert twins <= 2
 
 
 def test_one_ranking_cannot_be_validated():
