@@ -40,7 +40,6 @@ class Entrants:
         before = ledger.records.all_suggested()[: ledger.first_id_of_epoch]
         self.cube = Encoding(space.covering(before), self.parts.nominal)
         self.race = self._new_race()
-        self.race.by_margin = ledger.settings.specifications_only
         self.all: list[Entrant] = []
         self._at: dict[bytes, list[Entrant]] = {}
         # By the id of each candidate that has no result yet, its design and its part.
@@ -159,7 +158,7 @@ class Entrants:
     def _new_race(self) -> Race:
         ledger, goal = self._ledger, self._records.goal
         targets = goal.target_costs if goal.has_target else np.full(len(goal.names), -math.inf)
-        common = self.cube, targets, ledger.began_noisy
+        common = self.cube, targets, ledger.began_noisy, ledger.settings.specifications_only
         if halving := ledger.halving:
             return StoppedRuns(*common, [rung.step / halving.steps for rung in halving.rungs])
         if ledger.settings.scenarios:

@@ -277,7 +277,7 @@ class Replay:
             return SingleSearch(_the_only_point)
         if not isinstance(strategy, str):
             return SingleSearch(strategy)
-        from asktell.search.auto import Portfolio  # Large, and of no use to `tell` or `status`.
+        from asktell.search.auto.portfolio import Portfolio  # Large, and only `ask` needs it.
 
         return Portfolio(self.problem)
 

@@ -58,9 +58,15 @@ class Fidelities(Race):
     stage = CONFIRMATION
 
     def __init__(
-        self, cube: CubeShape, targets: Array, noisy: bool, ladder: Ladder, workers: int
+        self,
+        cube: CubeShape,
+        targets: Array,
+        noisy: bool,
+        by_margin: bool,
+        ladder: Ladder,
+        workers: int,
     ) -> None:
-        super().__init__(cube, targets, noisy)
+        super().__init__(cube, targets, noisy, by_margin)
         self._ladder, self._truth = ladder, ladder.truth
         self._chain, self._needs_review = Chain(self, ladder.levels), False
         self._standstill = Standstill(self, ladder.budget, workers)

@@ -63,9 +63,12 @@ class Race(ABC):
     # The stage of its follow-ups.
     stage: str
 
-    def __init__(self, cube: CubeShape, targets: Array, noisy: bool) -> None:
-        """`targets` has the cost that is good enough for each objective; -inf if none is."""
-        self.cube, self.targets, self.noisy = cube, targets, noisy
+    def __init__(self, cube: CubeShape, targets: Array, noisy: bool, by_margin: bool) -> None:
+        """`targets` has the cost that is good enough for each objective; -inf if none is.
+
+        With `by_margin` the cost is the constraints' least margin, and ranks the infeasible too.
+        """
+        self.cube, self.targets, self.noisy, self._by_margin = cube, targets, noisy, by_margin
         self.objectives, self.dimension = len(targets), len(cube.unordered)
         self.designs: list[Design] = []
         # Those with an evaluation under way, and by part how many have been handed out.
@@ -73,8 +76,6 @@ class Race(ABC):
         self.begun = Counter[int]()
         # Whether what the search was told has changed so much that it should restart.
         self.is_stale = False
-        # Whether the cost is the least margin of the constraints, and so ranks the infeasible too.
-        self.by_margin = False
 
     def begin(self, design: Design, part: int) -> None:
         design.out.add(part)
@@ -139,7 +140,7 @@ class Race(ABC):
         return contenders[int(leads.argmax())] if leads.max() > 0 else None
 
     def leads(self, rows: Array, known: Array) -> Array:
-        columns = slice(self.objectives if self.by_margin else None)
+        columns = slice(self.objectives if self._by_margin else None)
         return lead(rows[:, columns], known[:, columns], self.objectives)
 
     def is_feasible(self, design: Design) -> bool:

@@ -32,9 +32,15 @@ class Scenarios(Race):
     stage = SCENARIO
 
     def __init__(
-        self, cube: CubeShape, targets: Array, noisy: bool, count: int, by_mean: bool
+        self,
+        cube: CubeShape,
+        targets: Array,
+        noisy: bool,
+        by_margin: bool,
+        count: int,
+        by_mean: bool,
     ) -> None:
-        super().__init__(cube, targets, noisy)
+        super().__init__(cube, targets, noisy, by_margin)
         self._count, self._by_mean = count, by_mean
         self._forecasts = Forecasts(self, count, by_mean)
         # The designs that could still win, each with the scenarios that it needs, the worst first.

@@ -33,9 +33,11 @@ class StoppedRuns(Race):
 
     stage = FINISH
 
-    def __init__(self, cube: CubeShape, targets: Array, noisy: bool, shares: list[float]) -> None:
+    def __init__(
+        self, cube: CubeShape, targets: Array, noisy: bool, by_margin: bool, shares: list[float]
+    ) -> None:
         """`shares` has the share of the steps up to each rung."""
-        super().__init__(cube, targets, noisy)
+        super().__init__(cube, targets, noisy, by_margin)
         self._shares, self.whole = [*shares, 1.0], len(shares)
         self._corrections: dict[int, Correction] = {}
         self._finished: list[Design] = []
