@@ -24,11 +24,11 @@ class Neighbours:
         gaps = distances(points, centre, cube.unordered)
         near = np.argsort(gaps, kind="stable")[:MAX_NEIGHBOURS]
         apart = gaps[near][gaps[near] > 0]
-        self.radius = min(float(np.median(apart)), MAX_RADIUS) if len(apart) else MAX_RADIUS
+        radius = min(float(np.median(apart)), MAX_RADIUS) if len(apart) else MAX_RADIUS
         data = Dataset.of(cube, points[near], readings[near])
-        self.data = data.framed(centre, max(self.radius, 1e-9))
-        self._process = GaussianProcess(self.data, NOISY if noisy else EXACT)
+        self._data = data.framed(centre, max(radius, 1e-9))
+        self._process = GaussianProcess(self._data, NOISY if noisy else EXACT)
 
     def __call__(self, points: Array) -> tuple[Array, Array]:
         """The means and deviations (k, m) at the rows of `points`."""
-        return self._process.predict_each(self.data.at(points), self.data.readings)
+        return self._process.predict_each(self._data.at(points), self._data.readings)

@@ -38,11 +38,16 @@ def compressed(vectors: Array) -> Array:
     return np.asarray(np.linalg.qr(vectors.T, mode="r"), np.float64).T
 
 
-def rows_to_fit(moves: Array, noise_length: float) -> Indices:
-    """The rows to fit: a few of the nearest, which show the noise, and those that err least."""
+def _nearest_first(moves: Array) -> tuple[Indices, Array]:
+    """The rows at a usable distance, and the lengths of all rows."""
     lengths = np.linalg.norm(moves, axis=1)
     rows = np.flatnonzero((lengths > MIN_DISTANCE) & (lengths < MAX_DISTANCE))
-    rows = rows[np.argsort(lengths[rows])]
+    return rows[np.argsort(lengths[rows])], lengths
+
+
+def rows_to_fit(moves: Array, noise_length: float) -> Indices:
+    """The rows to fit: a few of the nearest, which show the noise, and those that err least."""
+    rows, lengths = _nearest_first(moves)
     near, far = rows[: POINTS // 2], rows[POINTS // 2 :]
     far = far[np.argsort(lengths[far] + noise_length**2 / lengths[far])]
     return np.concatenate([near, far])[: POINTS + POINTS_PER_VARIABLE * moves.shape[1]]
@@ -54,9 +59,7 @@ def pivot_rows(moves: Array, noise_lengths: Sequence[float]) -> Indices:
     After the nearest few, a pivoted QR factorization picks for each noise length the n rows that
     would give the best slopes. So the model sees every direction, within the noise and beyond it.
     """
-    lengths = np.linalg.norm(moves, axis=1)
-    rows = np.flatnonzero((lengths > MIN_DISTANCE) & (lengths < MAX_DISTANCE))
-    rows = rows[np.argsort(lengths[rows])]
+    rows, lengths = _nearest_first(moves)
     chosen, rows = rows[: POINTS // 2].tolist(), rows[POINTS // 2 :]
     for noise_length in noise_lengths:
         rest = moves[rows] / (lengths[rows] ** 2 + noise_length**2)[:, None]

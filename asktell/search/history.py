@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from asktell.arrays import Array, doubled
+from asktell.arrays import Array, Indices, doubled
 from asktell.models.dataset import AWAITED, plain_qualifiers
 from asktell.search.imputation import MAX_KNOWN, imputed
 from asktell.search.outcome import NO_CONSTRAINTS, NO_OUTPUTS, Outcome, beats
@@ -200,7 +200,7 @@ class History:
                 table[at, : len(own)] = own
         return table
 
-    def readings(self, rows: slice) -> Array:
+    def readings(self, rows: Indices | slice) -> Array:
         """The costs and then the constraints, as a `Dataset` has them."""
         return np.column_stack([self.objectives[rows], self.constraints[rows]])
 

@@ -62,7 +62,6 @@ class Line:
         tol: float,
         budget: int,
         *,
-        thorough: bool = False,
         scan: Iterable[float] = (),
     ) -> Search[tuple[Outcome, int]]:
         """Run `linmin` from at least one known outcome; return the best and the points yielded.
@@ -74,7 +73,7 @@ class Line:
         values = {t: _line_value(outcome, is_infeasible) for t, outcome in known.items()}
         # Rounding can leave a known position just outside the extent.
         samples = LineSamples(min(self.low, *known), max(self.high, *known), values, budget)
-        steps = search_line(samples, tol, thorough=thorough, confirm=thorough, scan=scan)
+        steps = search_line(samples, tol, confirm=False, scan=scan)
         context.begin_line()
         t = next(steps, None)
         while t is not None:

@@ -111,9 +111,10 @@ class Decomposition:
         count = min(max(affordable, problem.objectives + 1), MAX_FRONT_TRACKERS)
         numbers = sorted(range(count), key=lambda number: number != problem.objectives)
         wanted = [draw_scalarization(context, self.archive, number) for number in numbers]
-        if not problem.targets:  # A sum may lead to an end.
+        if problem.targets:
+            del wanted[1:]
+        else:  # A weighted sum may lead to an end of the front, and not to its middle.
             wanted[0] = wanted[0]._replace(smoothing=SMOOTHING)
-        wanted = wanted[:1] if problem.targets else wanted
         return [ScalarView(context, each, self.archive.rows) for each in wanted]
 
     def _view(self, arm: Arm, number: int) -> Context:

@@ -127,7 +127,7 @@ class NoiseCheck:
         rows = np.flatnonzero(history.values < math.inf)[: 3 * self._parabola_count()]
         if not problem.domain.levels.all() or len(rows) < self._parabola_count():
             return False
-        points, table = history.points[rows], np.c_[history.objectives, history.constraints][rows]
+        points, table = history.points[rows], history.readings(rows)
         if not np.isfinite(table := table / 2 - table[0] / 2).all():
             return False
         table /= np.abs(table).max(axis=0).clip(min=1e-300)
@@ -145,8 +145,7 @@ def _verdicts(history: History) -> list[bool]:
     rows = np.flatnonzero(np.array(history.roles) == Role.REPEAT)[:MAX_TESTS]
     if not len(rows) or len(history) < 2:
         return []
-    table = np.column_stack([history.objectives, history.constraints])
-    table = np.nan_to_num(table / 2, posinf=0)
+    table = np.nan_to_num(history.readings(slice(None)) / 2, posinf=0)
     verdicts = []
     for row in rows:
         gaps = max_distances(history.points, history.points[row])

@@ -144,7 +144,7 @@ class Replication:
                 # The model's estimate gets one reading, and a tracker's all that are left.
                 rest = () if self._tracking.is_modelling else cycle(plan[:1])
                 round = _PlannedRound(chain(plan, rest), len(plan))
-                while not _rule_out(round.outcomes_of(ESTIMATE), VIOLATION_SIGMAS):
+                while not _rule_out(round.outcomes_of(ESTIMATE)):
                     yield round
         yield Round(REPEAT, ())  # Nothing is worth a repeat, so the search has what is left.
 
@@ -173,9 +173,8 @@ class Replication:
             history.points, axis=0, return_inverse=True, return_counts=True
         )
         means = np.bincount(rows.ravel(), history.costs) / counts
-        most = LEADERS_READINGS
-        leaders = np.argsort(means)[:LEADERS]
-        return [points[row] for row in leaders if counts[row] < most and means[row] < math.inf][:1]
+        is_due = (counts < LEADERS_READINGS) & (means < math.inf)
+        return [points[row] for row in np.argsort(means)[:LEADERS] if is_due[row]][:1]
 
     def _is_known(self, point: Point) -> bool:
         taken = np.vstack([self._problem.history.points, *self._problem.pending.values()])
@@ -208,7 +207,7 @@ def _measure(plan: Readings) -> Rounds[list[Outcome]]:
     return complete(_PlannedRound(plan, len(plan)))
 
 
-def _rule_out(readings: list[Outcome], sigmas: float) -> bool:
+def _rule_out(readings: list[Outcome]) -> bool:
     """Whether these readings of one point mostly fail, or clearly break a constraint."""
     usable = [each.constraints for each in readings if each.value + each.violation < math.inf]
     if len(readings) - len(usable) > max(len(usable), 1):
@@ -217,4 +216,4 @@ def _rule_out(readings: list[Outcome], sigmas: float) -> bool:
         return False
     excesses = np.array(usable) / (np.abs(usable).max(axis=0) + 1e-300)
     errors = excesses.std(axis=0, ddof=1) / math.sqrt(len(usable))
-    return bool((excesses.mean(axis=0) > sigmas * errors).any())
+    return bool((excesses.mean(axis=0) > VIOLATION_SIGMAS * errors).any())

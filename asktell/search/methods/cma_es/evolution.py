@@ -69,24 +69,22 @@ def population_size(dimension: int) -> int:
 
 
 def fold(samples: Array) -> Array:
-    """Into the cube: the identity, but quadratic within `margin` of a bound, mirrored beyond."""
-    margin = MARGIN
-    if samples.min() >= margin and samples.max() <= 1 - margin:
+    """Into the cube: the identity, but quadratic within `MARGIN` of a bound, mirrored beyond."""
+    if samples.min() >= MARGIN and samples.max() <= 1 - MARGIN:
         return samples
-    span = 1 + 2 * margin
-    from_low = span - np.abs((samples + margin) % (2 * span) - span)
+    span = 1 + 2 * MARGIN
+    from_low = span - np.abs((samples + MARGIN) % (2 * span) - span)
     from_bound = np.minimum(from_low, span - from_low)
-    bent = np.where(from_bound < 2 * margin, from_bound**2 / (4 * margin), from_bound - margin)
+    bent = np.where(from_bound < 2 * MARGIN, from_bound**2 / (4 * MARGIN), from_bound - MARGIN)
     return np.where(from_low < span / 2, bent, 1 - bent)
 
 
 def unfold(points: Array) -> Array:
     """The inverse of `fold`, nearest to the cube."""
-    margin = MARGIN
-    if points.min() >= margin and points.max() <= 1 - margin:
+    if points.min() >= MARGIN and points.max() <= 1 - MARGIN:
         return points
     from_bound = np.maximum(np.minimum(points, 1 - points), 0)
-    straight = np.where(from_bound < margin, np.sqrt(4 * margin * from_bound) - margin, from_bound)
+    straight = np.where(from_bound < MARGIN, np.sqrt(4 * MARGIN * from_bound) - MARGIN, from_bound)
     return np.where(points < 0.5, straight, 1 - straight)
 
 

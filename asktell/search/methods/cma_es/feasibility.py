@@ -59,13 +59,14 @@ class Screen:
 
 def _fit_failures(context: Context) -> FailureModel | None:
     """On rows that are spread as widely as the history's: each is the furthest from the others."""
-    history, drawn, max_points = context.history, FAILURE_ROWS, FAILURE_POINTS
-    if not MIN_FAILURES <= history.failures < len(history) or context.dimension > max_points:
+    history = context.history
+    if not MIN_FAILURES <= history.failures < len(history) or context.dimension > FAILURE_POINTS:
         return None
     failed = history.values == math.inf
-    kinds = [context.rng.permutation(np.flatnonzero(kind))[:drawn] for kind in (failed, ~failed)]
-    points, failed = history.points[np.concatenate(kinds)], failed[np.concatenate(kinds)]
-    order = islice(farthest_first(points, []), max_points)
+    kinds = [context.rng.permutation(np.flatnonzero(kind)) for kind in (failed, ~failed)]
+    rows = np.concatenate([each[:FAILURE_ROWS] for each in kinds])
+    points, failed = history.points[rows], failed[rows]
+    order = islice(farthest_first(points, []), FAILURE_POINTS)
     chosen = [row for row, _ in takewhile(lambda at: at[1] > FAILURE_SPACING, order)]
     return FailureModel.if_mixed(points[chosen], failed[chosen], context.problem.domain.unordered)
 

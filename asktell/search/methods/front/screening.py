@@ -72,8 +72,9 @@ class Screening:
         members = self._context.rng.permutation(self._archive.rows)[: MODEL_POINTS // 3]
         latest = np.arange(max(len(history) - 2 * MODEL_POINTS, 0), len(history))[::-1]
         rows = np.append(members, latest[~np.isin(latest, members)])
-        readings = np.hstack([history.objectives[rows], history.constraints[rows]])
-        data = Dataset.of(self._context.problem.domain, history.points[rows], readings)
+        data = Dataset.of(
+            self._context.problem.domain, history.points[rows], history.readings(rows)
+        )
         min_gap = MIN_GAP * pdist(data.points).sum() * 2 / len(data) ** 2
         return data.take(np.flatnonzero(data.gaps_to_earlier() > min_gap)[:MODEL_POINTS])
 
