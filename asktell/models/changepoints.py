@@ -130,7 +130,7 @@ class _Series:
         self._readings = halves / self._half_unit
 
     def next_surprise(self, regimes: Indices, first: int, objectives: int) -> Surprise | None:
-        """Among the `block` rows from `first` on. Regimes share only their hyperparameters."""
+        """Among the `BLOCK` rows from `first` on. Regimes share only their hyperparameters."""
         rows = np.flatnonzero(regimes != DISTURBED)
         start = int(np.searchsorted(rows, first))
         rows = rows[max(start - BLOCK, 0) : start + BLOCK]

@@ -19,8 +19,8 @@ from asktell.models.geometry import squared_distances
 # Coordinates are clipped to this distance. No correlation is left there, and no square overflows.
 FAR = 1e6
 _BY_ROW = ("points", "readings", "ids", "times", "noise")
-# The kinds of reading. The first two are only known to lie on that side of their number. One that
-# is awaited has a number that stands in for it.
+# The kinds of reading. With `BELOW` or `ABOVE`, the truth is only known to lie on that side of the
+# number. With `AWAITED`, the number is an estimate.
 BELOW, ABOVE, NUMBER, PASS_FAIL, AWAITED = -1, 1, 0, 2, 3
 
 

@@ -19,7 +19,7 @@ MIN_TRADE_OFF = 1e-3  # A member that gains less for each unit it loses sets no 
 MAX_EXACT = 3  # Objectives up to which a volume is exact.
 DIRECTIONS = 512  # The rays along which it is estimated with more objectives.
 MAX_BOXES = 400
-# No difference of two costs within it overflows.
+# Costs are clipped to this size, so that no difference of two overflows.
 LARGEST = 1e300
 # In a frame's units. The volume of a box with six such sides does not overflow.
 MAX_SIDE = 1e30

@@ -50,8 +50,7 @@ def telling_rows(moves: Array, targets: Array, lengths: Array, most: int) -> Ind
 
 
 class Interpolant:
-    """`moves` is (k, n). `vectors` is (1 + k, m): the residuals at the centre, and then their
-    differences from those after each move.
+    """`vectors` (1 + k, m) and `moves` (k, n) are as for a `ResidualModel`.
 
     A variable that `is_warped` enters as log(1 + b x) / b, with the likeliest b. That suits a rate,
     whose effect fades from one level to the next.

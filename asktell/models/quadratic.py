@@ -1,4 +1,4 @@
-"""Quadratic models: fitting one to scattered values, and minimizing one in a box."""
+"""Quadratic models: fitting one to scattered values, and minimizing one in a ball or a box."""
 
 from dataclasses import dataclass
 from functools import cache

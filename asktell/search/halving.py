@@ -19,7 +19,7 @@ RUNG_RANGE = (1 / 54, 0.6)  # As shares of the steps.
 # point but a random sample, since a method's points are mostly too good to be told apart there.
 EARLY, FIRST_RUNS = 0.1, 30
 # Slow starters keep a chance, as in Hyperband. One run in `WILDCARD` is first judged at the second
-# rung, one of so many of those at the third, and so on.
+# rung, one in `WILDCARD` of those at the third, and so on.
 WILDCARD = 6
 
 

@@ -13,12 +13,15 @@ from asktell.search.runtime.rounds import Round, Rounds
 
 
 class Arm:
-    """`begin` makes a run. While `is_due`, it claims turns of at most `turn` evaluations."""
+    """`begin` makes a run. While `is_due`, it claims turns of at most `turn` evaluations.
+
+    By default it is never due, and has only the turns that its share earns.
+    """
 
     def __init__(
         self,
         begin: Callable[[], Rounds[object]],
-        is_due: Callable[[], object] = bool,
+        is_due: Callable[[], object] = lambda: False,
         turn: float = math.inf,
     ) -> None:
         self.begin, self.is_due, self.turn = begin, is_due, turn
@@ -44,7 +47,7 @@ class Arm:
         self._resume(self._run)
 
     def take_turn(self, most: float) -> Iterator["Arm"]:
-        """Itself, to the end of a run, or until it has spent `most` more."""
+        """Yield this arm once for each point, until its run ends or it has spent `most` more."""
         until = self.spent + most
         if self.round is None:
             self.begin_run()

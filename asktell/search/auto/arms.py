@@ -1,6 +1,6 @@
 """The table of arms: what each can handle, and how it comes by its turns.
 
-Only this file reads the options. They change which arms there are, and never the loop over them.
+A problem's options decide which arms there are, and never change the loop over them.
 """
 
 import itertools
@@ -32,12 +32,12 @@ from asktell.search.runtime.rounds import offer
 
 # Tuned on the benchmarks' `--tuning` problems.
 LOCAL_FAILURES = 50  # Times d + 1: evaluations that end a `local` run if none works.
-MODEL_POINTS = 100  # That the model may choose; twice as many on grids.
+MODEL_POINTS = 100  # Points that the model may choose; twice as many on grids.
 MODEL_BUDGET = 500  # The declared budget at which it has half of those.
 MODEL_DIMENSION = 13  # The number of variables at which it has half.
-LONE_DIMENSION = 20  # The same where the surrogate cannot stand in.
+LONE_DIMENSION = 20  # That number of variables where the surrogate cannot stand in.
 MIN_MODEL_POINTS = 12  # After earlier results or among choices, at any budget.
-POOL_POINTS = 1000  # The same among the rows of a pool.
+POOL_POINTS = 1000  # The model's points among the rows of a pool, at any budget.
 SURROGATE_POINTS = 2000  # The evaluations of a run within which the surrogate works.
 SURROGATE_BUDGET = 3000  # The declared budget at which it has half of those.
 # Of the points, while most values are estimates from runs that were stopped. The second holds after
@@ -234,7 +234,10 @@ class Arms:
         return None
 
     def _holds_back(self) -> bool:
-        """Short steps cannot follow rough estimates, and at first the minimax does better."""
+        """Whether the arms that need exact values must wait.
+
+        Short steps cannot follow rough estimates, and at first the minimax step does better.
+        """
         problem = self._problem
         is_young = len(problem.history) < MINIMAX_TURN * (problem.domain.dimension + 1)
         is_outdone = "minimax" in self._by_name and is_young

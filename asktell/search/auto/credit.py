@@ -15,13 +15,13 @@ from asktell.search.outcome import merit
 
 # Tuned on the benchmarks' `--tuning` problems.
 SUCCESS_FACTOR = 8.0  # On the share of an arm that succeeds. Each failure halves it.
-MIN_LEADER_SHARE = 0.35  # The least share that it multiplies, for the best explorer.
+MIN_LEADER_SHARE = 0.35  # The least share of the leading explorer, before its factor.
 UNTRIED_FACTOR = 16.0  # On the share of an explorer that has not run.
 MAX_TURN = 0.3  # The share of the budget after which a run must let others try.
 TIE_TOLERANCE = 1e-7  # Between values of one minimum, as a share of the total gain.
 SHORT_RUN = 10  # Evaluations per variable, as a descent takes.
 REVISIT_FACTOR = 0.7  # On the share of descents, when one ends at the best point again.
-MIN_FACTOR = 0.25  # That those multiply up to.
+MIN_FACTOR = 0.25  # The least product of those factors.
 
 # For a front
 MEMORY = 0.1  # The share of the history over which a gain in hypervolume fades.

@@ -1,7 +1,7 @@
 """The arms that begin a run: the first design, and then the model and the surrogate.
 
-Neither keeps the turn without gain. Where they stand is read from the history, so that a restart
-goes on there.
+Each loses its turn when it stops gaining. Their progress is read from the history, so that a
+restart goes on where they were.
 """
 
 from collections.abc import Iterator
@@ -95,7 +95,7 @@ class Opening:
         """What a sum leaves unexplained of the first probes."""
         roles = (Role.PROBE,) if self._problem.hunch else (Role.START, Role.PROBE)
         is_probe = np.isin(self._history.roles[:1000], roles)
-        rows = np.flatnonzero(is_probe)[: probes.MOST]
+        rows = np.flatnonzero(is_probe)[: probes.MAX_PROBES]
         return probes.interaction([self._history[row] for row in rows])
 
     def start(self) -> Arm:
@@ -129,8 +129,11 @@ class Opening:
         return Arm.once(partial(gather, "centre", points), lambda: is_wanted)
 
     def probes(self, before_model: bool) -> Arm:
-        """After earlier results the model goes first, and among choices or rows it has its whole
-        turn. The probes then follow only if a budget has room for sweeps."""
+        """The first probes, which test whether the function is a sum.
+
+        After earlier results the model goes first, and among choices or rows it has its whole
+        turn. The probes then follow only if a budget has room for sweeps.
+        """
         problem, history = self._problem, self._history
         is_coarse = problem.domain.unordered.any() or problem.domain.pooled
 
@@ -149,7 +152,7 @@ class Opening:
         return Arm.once(partial(probes.first_probes, self.context), is_due)
 
     def working(self, limit: float) -> Arm:
-        """Random points while nothing has worked, if the model cannot help: `limit` (d + 1)."""
+        """Up to `limit` (d + 1) random points while nothing works, if the model cannot help."""
         problem, history = self._problem, self._history
 
         def is_due() -> bool:
@@ -193,8 +196,11 @@ class Opening:
         return idle(Role.MODEL) <= self._patience + MODEL_LEAD * idle(Role.SURROGATE)
 
     def _is_surrogate_due(self) -> bool:
-        """While it gains, or no population has the time to do better. Under noise it follows the
-        luckiest reading, and so only stands in for a model that finds nothing feasible."""
+        """While it gains, or no population has the time to do better.
+
+        Under noise it follows the luckiest reading, and so only stands in for a model that finds
+        nothing feasible.
+        """
         if not self.has_surrogate or self.is_modelling or self._problem.noisy:
             return self.has_surrogate and self.is_modelling
         is_owed = self.surrogate.spent < SURROGATE_SHARE * self._problem.budget.spent

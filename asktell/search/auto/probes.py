@@ -15,7 +15,7 @@ from asktell.search.outcome import Outcome
 from asktell.search.roles import PROBE
 from asktell.search.runtime.rounds import Rounds, gather, offer
 
-MOST = 6
+MAX_PROBES = 6  # Two points, and two complementary pairs.
 
 # Tuned on the benchmarks' `--tuning` problems.
 # A pair is a range, from which a length is drawn for each variable.
@@ -28,7 +28,7 @@ CLEAR_SUM = 0.01  # The interaction up to which a sweep goes before all else.
 def first_probes(context: Context) -> Rounds[float]:
     """From the centre to x0, or to a random point: short steps from a guess would teach little."""
     centre, start = np.full(context.dimension, 0.5), context.problem.start
-    start = None if context.problem.hunch else start  # They are to show what that has left out.
+    start = None if context.problem.hunch else start  # The probes look beyond a hunch.
     base = centre if start is None else start
     other = step_from(context, base, PROBE_STEPS)
     other = np.where(np.abs(centre - base) >= PROBE_STEPS[0], centre, other)

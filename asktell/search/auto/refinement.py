@@ -29,10 +29,10 @@ JITTER = 0.02  # Of a descent's start from the centre, so that seeds differ.
 # model stalls sooner.
 FIRST_DESCENT = 20
 FIRST_ROUNDS = 3
-EAGER_BUDGET = 100  # With which it follows the model at once.
+EAGER_BUDGET = 100  # With this budget a descent follows the model at once.
 FIRST_RADIUS = 0.25
 MIN_GAIN_RATIO = 0.3  # Its gains over the surrogate's, below which it loses the turn.
-AMPLE_BUDGET = 30  # With which it keeps the turn while it gains at all.
+AMPLE_BUDGET = 30  # With this budget it keeps the turn while it gains at all.
 MAX_DESCENT = 300  # Evaluations per variable, after which it has half of the run.
 REFITS = 100  # Times d + 1: what a fit spends on restarts before others have a turn.
 POLISH_SHARE = 0.08  # Of the budget, kept for a last descent.

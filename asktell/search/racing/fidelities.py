@@ -26,29 +26,32 @@ from asktell.search.roles import CONFIRMATION
 FIRST_DESIGNS = 5  # Times d + 1: the designs before the first is confirmed.
 FIRST_SHARE = 0.35  # Of the budget, after which it is confirmed anyway.
 BLIND_SHARE = 0.5  # Of the budget, that may be spent while the price of the truth is not known.
-# After that the lowest level spends this share of what the next does, but on no more than so many
-# times d + 1 designs for each of the next one's.
+# After that the lowest level spends `LOWEST_SHARE` of what the next level does, but on at most
+# `MAX_SCREENED` (d + 1) designs for each design of the next level.
 LOWEST_SHARE, MAX_SCREENED = 0.3, 2
-TEACHER_SHARE = 1.5  # The same for a level between, beside the truth.
-FIRST_LESSONS = 0.3  # Times d + 1: its evaluations before the first at the truth.
+MIDDLE_SHARE = 1.5  # What a middle level spends, as a multiple of what the truth does.
+FIRST_MIDDLE = 0.3  # Times d + 1: its evaluations before the first at the truth.
 PROBE_LENGTH = 0.06  # From the best design to those that give the correction its slopes.
 REACH = 3  # In those lengths. Designs further away say little of the slopes there.
 MIN_NEWS = 0.1  # How much of a new direction such a design must add.
 OPTIMISM = 0.5  # In deviations of the correction.
-# When the screening has had this many times its turn, a design that it doubts is confirmed anyway,
-# since the correction may be wrong there. Its optimism is as large.
+# After `OVERDUE` times the usual screening, a design with a poor estimate is confirmed anyway,
+# since the correction may be wrong there. It is chosen with an optimism of `OVERDUE` deviations.
 OVERDUE = 10
-CAUTION = 0.5  # The same, by which the search is told to keep inside a constraint.
-# A budget of so many whole evaluations begins with a pilot of at most so many at the truth.
+CAUTION = 0.5  # Deviations that are added to the excesses which the search is told.
+# A budget of `PILOT_WHOLES` evaluations at the truth begins with a pilot of up to `MAX_PILOT`.
 PILOT_WHOLES, MAX_PILOT = 16, 6
 # If nothing hints at their price, it is taken for `LEAST_SAVING` cheap ones, and the pilot begins
 # with one alone when `PRICING_SHARE` is spent.
 LEAST_SAVING, PRICING_SHARE = 5, 0.04
-# Of the budget, but of no more than so many whole evaluations: what levels get while on trial.
-TRIAL_SHARE, TRIAL_WHOLES = 0.12, 40
-# Evaluations that are kept for the level that teaches: d and the first, but at least the second.
-LESSONS, LAST_LESSONS = 6, 3
-# A level in doubt is tested on up to so many designs, if the budget has so many whole evaluations.
+# Until the truth bears them out, cheap levels may spend `UNPROVEN_SHARE` of the budget, which
+# counts as at most `UNPROVEN_WHOLES` evaluations at the truth.
+UNPROVEN_SHARE, UNPROVEN_WHOLES = 0.12, 40
+# The budget is kept for d + `RESERVED` evaluations in all at the second level in use, and always
+# for `MIN_RESERVED` more.
+RESERVED, MIN_RESERVED = 6, 3
+# A level in doubt is tested on up to `MAX_TESTS` designs, if the budget affords `MIN_WHOLES`
+# evaluations at the truth.
 MAX_TESTS, MIN_WHOLES = 4, 5
 
 
@@ -100,7 +103,7 @@ class Fidelities(Race):
     def update(self, design: Design) -> None:
         if not self._needs_review:
             self._chain.estimate([design])
-            return self._doom([design])
+            return self._predict_failures([design])
         lowest, was_told = self._ladder.levels[0], design.estimate is not None
         self.review()
         is_news = was_told or lowest != self._ladder.levels[0]
@@ -113,11 +116,14 @@ class Fidelities(Race):
         worked = [each.estimate is not None for each in failed if len(each.rows) > 1]
         is_worth = worked.count(False) <= worked.count(True)
         self._retries = [e for e in failed if is_worth and e.estimate is None and self._above(e)]
-        self._doom(self.designs)
+        self._predict_failures(self.designs)
 
-    def _doom(self, designs: Sequence[Design]) -> None:
-        """A cheap level knows nothing of where a higher one fails. So a design goes by its nearest
-        neighbour there, whose reach doubles with each failure that is nearer than any success."""
+    def _predict_failures(self, designs: Sequence[Design]) -> None:
+        """Drop the estimates of designs that lie near a failure at a higher level.
+
+        A cheap level knows nothing of those failures. The radius doubles with each one that is
+        nearer than any success.
+        """
         for level in self._ladder.levels[1:] if self._has_failed_above else ():
             tried = [each for each in self.designs if max(each.rows, default=0) >= level]
             ended = [each.rows.get(level, 0) is None and max(each.rows) == level for each in tried]
@@ -150,7 +156,7 @@ class Fidelities(Race):
         if not ladder.is_priced(truth) and means.amount < (1 - BLIND_SHARE) * means.total:
             return None if self.busy or self._waiting(truth) else truth
         is_confirming = any(max(each.out) > lowest for each in self.busy)
-        if is_confirming and (means.amount < self._reserve() or self._has_had_its_trial(means)):
+        if is_confirming and (means.amount < self._reserve() or self._must_await_proof(means)):
             return None
         if means.amount >= ladder.price(truth) + ladder.price(lowest):
             return lowest
@@ -171,16 +177,16 @@ class Fidelities(Race):
     def _reserve(self) -> float:
         """What more screening must leave, while a confirmation that could guide it is under way."""
         ladder = self._ladder
-        lessons = max(self.dimension + LESSONS - self.begun[ladder.levels[1]], LAST_LESSONS)
-        return lessons * ladder.price(ladder.levels[1]) + 2 * ladder.price(self._truth)
+        count = max(self.dimension + RESERVED - self.begun[ladder.levels[1]], MIN_RESERVED)
+        return count * ladder.price(ladder.levels[1]) + 2 * ladder.price(self._truth)
 
-    def _has_had_its_trial(self, means: Means) -> bool:
+    def _must_await_proof(self, means: Means) -> bool:
         """Whether the cheap levels have cost all that they may until the truth bears them out."""
         ladder = self._ladder
         if not (self._is_piloting(means) or (ladder.is_doubted and self._confirmed < MAX_TESTS)):
             return False
         paid = sum(self.begun[level] * ladder.price(level) for level in range(self._truth))
-        return paid >= TRIAL_SHARE * min(means.total, TRIAL_WHOLES * self._whole_price)
+        return paid >= UNPROVEN_SHARE * min(means.total, UNPROVEN_WHOLES * self._whole_price)
 
     @property
     def _whole_price(self) -> float:
@@ -243,7 +249,7 @@ class Fidelities(Race):
         """By the evaluations that the level below has had since its first turn."""
         size, count = self.dimension + 1, self.begun[level]
         price, cheaper = self._ladder.price(level), self._ladder.price(below)
-        first, share, most, probes = FIRST_LESSONS * size, TEACHER_SHARE, math.inf, 0
+        first, share, most, probes = FIRST_MIDDLE * size, MIDDLE_SHARE, math.inf, 0
         if below == self._ladder.levels[0]:
             affordable = FIRST_SHARE * means.total / cheaper if cheaper else math.inf
             first, share = min(FIRST_DESIGNS * size, affordable), LOWEST_SHARE

@@ -12,7 +12,7 @@ from asktell.search.racing.correction import SMOOTH, Correction, spread_of
 from asktell.search.racing.race import Design, Race, best_row, table
 
 # Tuned on `scenarios --tuning`.
-DOUBT = 2.0  # A scenario is tried if it could bind, were its forecast so many deviations too kind.
+BINDING_SIGMAS = 2.0  # A scenario is tried if its forecast plus these deviations would bind.
 MEAN_SAMPLE = 0.2  # The share of the scenarios that stands for their mean.
 RECENT = 300  # Results of a scenario, among which a model's neighbours are sought.
 # The deviation in a scenario that has no result.
@@ -20,8 +20,11 @@ UNKNOWN = 1e150
 
 
 class Forecasts:
-    """Each column of a design counts by its worst scenario. With `by_mean`, a cost counts by the
-    mean of a sample of them, corrected by the designs that were run in all."""
+    """Each column of a design counts by its worst scenario.
+
+    With `by_mean`, a cost counts by the mean of a sample of the scenarios, corrected by the designs
+    that were run in all.
+    """
 
     def __init__(self, race: Race, count: int, by_mean: bool) -> None:
         self._race, self._count, self._by_mean = race, count, by_mean
@@ -40,8 +43,8 @@ class Forecasts:
             self.verified.append(design)
 
     def is_outdated_by(self, design: Design) -> bool:
-        is_lesson = self._by_mean and self.verified[-1:] == [design]
-        return is_lesson or not set(self._binding(design)) <= set(self.working)
+        is_new_pair = self._by_mean and self.verified[-1:] == [design]
+        return is_new_pair or not set(self._binding(design)) <= set(self.working)
 
     def review(self) -> None:
         if self._by_mean and self.verified:
@@ -100,7 +103,7 @@ class Forecasts:
         deviation = estimate - np.vstack([worst, means - deviations]).max(axis=0)
         bar = np.maximum(worst, 0)
         bar[costs] = worst[costs]
-        could_bind = means + DOUBT * deviations > bar
+        could_bind = means + BINDING_SIGMAS * deviations > bar
         if self._by_mean:
             is_sampled = np.isin(parts, self._sample)
             could_bind[:, costs] = is_sampled[:, None]

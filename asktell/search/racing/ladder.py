@@ -16,10 +16,10 @@ Verdict: TypeAlias = Literal["proven", "sound", "doubted", "misleading", "failin
 
 # Tuned on `fidelities --tuning`.
 MIN_SAVING = 2.5  # A level must be this many times cheaper than the truth.
-MIN_STEP = 1.8  # And one between this many times dearer than the lowest.
+MIN_STEP = 1.8  # A middle level must be this many times dearer than the lowest.
 # With `SHARE` of the budget, the lowest level in use is to afford `SCREENED` (d + 1) evaluations.
-# Unless the truth then affords `TAUGHT` (d + 2), a level between teaches the correction.
-SHARE, SCREENED, TAUGHT = 0.45, 5, 2
+# Unless the truth then affords `CORRECTING` (d + 2), a middle level supplies the correction.
+SHARE, SCREENED, CORRECTING = 0.45, 5, 2
 # Gaps below this share of a level's spread say nothing of how it ranks: they are within its bias.
 CLEAR_GAP = 0.5
 # The least correlation with the truth that a level needs, from each number of pairs on.
@@ -31,7 +31,7 @@ MIN_RESULTS = 4  # Before a level is dropped for its failures.
 
 
 class Ladder:
-    """`coordinates` has those of the levels, rising."""
+    """The levels of a fidelity, numbered from the cheapest. `coordinates` has their values."""
 
     def __init__(self, coordinates: Array, budget: float, dimension: int) -> None:
         self._coordinates, self.budget, self._dimension = coordinates, budget, dimension
@@ -63,7 +63,7 @@ class Ladder:
         return extrapolated(known, self._coordinates.item(level))
 
     def choose(self, designs: Sequence[Design]) -> None:
-        """The highest level that can do the screening, perhaps one to teach, and the truth."""
+        """The highest level that can do the screening, perhaps a middle one, and the truth."""
         cheap = () if self.is_exhausted else range(self.truth)
         verdicts = [self._verdict(level, designs) for level in cheap]
         top, price = self.price(self.truth), self.price
@@ -78,7 +78,7 @@ class Ladder:
         self.levels, compared = [self.truth], []
         if usable:
             lowest, self.audited = self._lowest(usable, top), None
-            self.levels[:0] = [lowest, *self._teacher(lowest, usable, top)]
+            self.levels[:0] = [lowest, *self._middle(lowest, usable, top)]
             compared = [verdicts[at] for at in self.levels[:-1] if self._pairs(at, designs)]
         # The highest level that has been compared with the truth decides.
         self.is_doubted, self.is_proven = compared[-1:] == ["doubted"], "proven" in verdicts
@@ -90,8 +90,8 @@ class Ladder:
         most = min(SHARE * self.budget / (SCREENED * size), top / saving)
         return max([usable[0], *(at for at in usable if 0 < self.price(at) <= most)])
 
-    def _teacher(self, lowest: int, usable: list[int], top: float) -> list[int]:
-        most, least = SHARE * self.budget / (TAUGHT * (self._dimension + 2)), self.price(lowest)
+    def _middle(self, lowest: int, usable: list[int], top: float) -> list[int]:
+        most, least = SHARE * self.budget / (CORRECTING * (self._dimension + 2)), self.price(lowest)
         fits = [at for at in usable if 0 < MIN_STEP * least <= self.price(at) <= top / MIN_SAVING]
         if top <= most or not fits:
             return []

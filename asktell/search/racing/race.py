@@ -193,7 +193,7 @@ def rated(designs: Iterable[Design]) -> list[Design]:
 
 
 def estimates(designs: Sequence[Design]) -> tuple[Array, Array]:
-    """The points of designs that have an estimate, and those."""
+    """The points and the estimates of these designs, which must all have one."""
     return np.array([each.point for each in designs]), np.array([each.estimate for each in designs])
 
 

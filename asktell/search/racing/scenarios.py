@@ -20,9 +20,9 @@ from asktell.search.racing.race import Design, FollowUp, Means, Race, Rows, esti
 from asktell.search.roles import SCENARIO
 
 # Tuned on `scenarios --tuning`.
-HOPE = 1.0  # A design goes on if it could win, were its forecasts so many deviations too harsh.
+OPTIMISM = 1.0  # A design goes on if its estimate less these deviations would win.
 VERIFIED_SHARE = 0.25  # Of the evaluations. With a front or a mean it is twice that.
-SURE = 1.0  # Deviations by which a forecast must miss the best, to count as ruling a design out.
+SURE_SIGMAS = 1.0  # A forecast that misses the best by these deviations rules a design out.
 RUNNERS_UP = 20  # With one objective, the designs that are kept in case the leader falls.
 
 
@@ -152,7 +152,7 @@ class Scenarios(Race):
         settled = [*(e for e in self._bar if e not in judged), *(e for e in sound if not needs[e])]
         self._bar = self._leading(rated(settled))
         if hopeful := rated(each for each in sound if needs[each]):
-            rows = estimates(hopeful)[1] - HOPE * np.array([each.deviation for each in hopeful])
+            rows = estimates(hopeful)[1] - OPTIMISM * np.array([each.deviation for each in hopeful])
             bar = estimates(self._bar)[1] if self._bar else rows[:0]
             leads = self.leads(rows, bar)
             for at in np.argsort(-leads, kind="stable")[: (leads > 0).sum()]:
@@ -180,5 +180,5 @@ class Scenarios(Race):
         bar = np.where(np.arange(len(best.estimate)) < self.objectives, -math.inf, 0)
         gaps = means - np.maximum(best.estimate, bar)
         scores = (gaps / (deviations + 1e-9 * np.abs(gaps) + 1e-300)).max(axis=1)
-        order = np.lexsort((-means[:, 0], -np.minimum(scores, SURE)))
+        order = np.lexsort((-means[:, 0], -np.minimum(scores, SURE_SIGMAS)))
         return [parts[at] for at in order]

@@ -22,9 +22,10 @@ SECOND_CHANCES, SLOW_START = (0.08, 0.35), 0.6
 OPTIMISM = 1.0  # In deviations of the estimate.
 OUTLIER = 4.0  # In spreads above the median. A run that has diverged counts as no worse.
 FLOOR = 0.1  # An estimate that beats the best is told as worse than it, by this share of the gap.
-WHOLE_RUNS = 10  # And 2 for each variable: until so many have finished, most values are estimates.
-UNSTOPPED = 4  # If so many finish and none is stopped, the search is that of a plain run.
-# Of the designs. After that growth all are estimated anew, and a finished run restarts the search.
+WHOLE_RUNS = 10  # The estimates count as rough until `WHOLE_RUNS` + 2 d runs have finished.
+UNSTOPPED = 4  # Finished runs after which, if none was stopped, the search is a plain one.
+# Once the designs have grown by the factor `GROWTH`, all are estimated anew, and a finished run
+# restarts the search. With fewer than `FEW_DESIGNS`, each finished run renews the estimates.
 GROWTH, FEW_DESIGNS = 1.1, 100
 
 
@@ -148,8 +149,11 @@ class StoppedRuns(Race):
         return Correction(self, points, early, ends, spread, ROUGH)
 
     def _estimate(self, designs: list[Design], rung: int) -> None:
-        """Their constraints are as reported. If they were not, or if those have been seen to be met
-        only late, they are what the finished runs nearby suggest."""
+        """Set the estimates of runs that were stopped at this rung.
+
+        Their constraints are as reported. If none were reported, or if some run has met its
+        constraints only late, they are predicted from the finished runs nearby.
+        """
         if not designs:
             return
         points, costs = table(designs, rung)

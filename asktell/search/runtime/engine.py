@@ -47,8 +47,8 @@ class Engine:
         self.is_stuck = False
         # How many fallback points go out before the policy is first consulted.
         self.random_points = 0
-        # In an ordered engine, it is given the id of each result as that is delivered. Once one
-        # calls for a restart, the queued points still go out, but no search goes on.
+        # In an ordered engine, it says of each delivered id whether its result calls for a restart.
+        # After one that does, the queued points still go out, but no search goes on.
         self.outdates: Callable[[int], bool] | None = None
         self.is_outdated = False
         self._policy = policy

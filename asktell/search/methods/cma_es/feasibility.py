@@ -19,9 +19,9 @@ from asktell.search.outcome import Outcome
 
 # Tuned on BBOB's instances 1 to 5, and on the tuning problems of `constraints`.
 REDRAWS = 12  # Of a sample that is vetoed or likely to fail.
-MIN_FAILURES = 3  # For a model of them.
-FAILURE_ROWS = 500  # That are drawn for it, of the failures and of the others.
-FAILURE_POINTS = 120  # That it keeps of those.
+MIN_FAILURES = 3  # The fewest failures that are modelled.
+FAILURE_ROWS = 500  # Rows that are drawn for that model, of the failures and again of the others.
+FAILURE_POINTS = 120  # The most rows that it keeps of those.
 FAILURE_SPACING = 0.02  # Between them. A narrower distribution does without the model.
 UNSCREENED_SHARE = 0.02  # Of samples, those that pass whatever it says.
 MOVE_WEIGHT = 0.4  # Of the rank by the move onto the limits, beside the rank by value.

@@ -30,7 +30,7 @@ CENTRAL_EPSILON_MULTIPLE = 4e4  # The same after central differences.
 NOISE_SPACING = 30.0  # At which noise is measured, as a multiple of a finite difference.
 WATCHDOG = 3  # Steps along a boundary on a grid that find no better point.
 MAX_SQP_STEPS = 50
-SQP_STEPS_PER_VARIABLE = 20  # That are added to those.
+SQP_STEPS_PER_VARIABLE = 20  # Added to `MAX_SQP_STEPS`.
 
 
 class Descent:

@@ -11,7 +11,7 @@ from asktell.search.methods.local.lagrangian import EQUALITY_TOLERANCE
 from asktell.search.outcome import Outcome
 from asktell.search.runtime.rounds import Rounds, gather
 
-# The stages: of free steps, of those along a boundary, and of the test of convergence.
+# The stages of free steps, of steps along a boundary, and of the test of convergence.
 DESCENT, BOUNDARY, VERIFICATION = "descent", "boundary", "verification"
 # A direction adds to the others if this share of it lies outside their span.
 INDEPENDENT = 1e-3

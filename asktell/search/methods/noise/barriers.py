@@ -22,7 +22,7 @@ RIDGE = 0.01
 NEWTON_STEPS = 12
 # Of the likelihood-ratio test against failures that strike anywhere.
 SIGNIFICANCE_SIGMAS = 4.0
-LOG_ODDS_MARGIN = 2.0  # That an estimate keeps from where failing and working are even.
+LOG_ODDS_MARGIN = 2.0  # The least log odds of working, at an estimate.
 
 
 class Barrier(NamedTuple):
