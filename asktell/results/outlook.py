@@ -1,10 +1,13 @@
 """What some more evaluations should add to the best.
 
 While the leading results lie far apart, a search is still on its way, and it gains less with each
-result that it already has. So the gain is a power law in the leaders' gap and in the number of
-results, whose constants were fitted to the gains of real runs. The model's expected improvement
-adds nothing to that: it is far too small where the function has detail that no result has shown.
+result that it already has. So the gain is the geometric mean of the leaders' gap and the spread of
+all results, over the number of results for each variable. A gain of 0 is common, so the range
+begins there. The model's expected improvement adds nothing to that: it is far too small where the
+function has detail that no result has shown.
 """
+
+import math
 
 import numpy as np
 
@@ -13,6 +16,7 @@ from asktell.problem.phrases import counted
 from asktell.results.digits import error_text
 from asktell.results.findings import HORIZON, Outlook
 from asktell.results.quantities import quantity_of
+from asktell.search.roles import HUNCH, REPEAT
 from asktell.state.designs import designs_of
 from asktell.state.qualified import Above, Below
 from asktell.state.records import COMPLETED, Records
@@ -23,20 +27,25 @@ MIN_RESULTS, MAX_COUNTED_VARIABLES = 5, 10
 
 # Fitted on the problems of `outlook --tuning`.
 LEADERS = 4
-FACTOR, GAP_POWER, GROWTH_POWER = 1.3, 0.3, 0.5
-NOISE_FACTOR = 1.8  # Under noise, the best that is recommended is further from the best there is.
-HIGH_FACTOR = 2.1  # A gain of 0 is common, so the range begins there.
+FACTOR, GROWTH_POWER = 1.1, 0.5
+# The top of the range over the gain. It falls with the root of the results for each variable.
+HIGH_FACTOR, MIN_HIGH_FACTOR = 5.5, 1.5
 
 
 @np.errstate(over="ignore", invalid="ignore")
 def outlook(records: Records, standings: Standings, n: int, *, is_exhausted: bool) -> Outlook:
     designs, goal = designs_of(records), records.goal
     size = min(len(records.space.chosen), MAX_COUNTED_VARIABLES)
-    count = int((designs.column("status") == COMPLETED).sum())
+    whole = np.flatnonzero(designs.column("status") == COMPLETED)
+    # Points on a hunch lie close together, and so show as little of the space as repeats do.
+    crowding = [designs.stages.get(stage, -1) for stage in (HUNCH, REPEAT)]
+    count = int(np.isin(designs.column("stage")[whole], crowding, invert=True).sum())
     if is_exhausted:
         return Outlook(0.0, 0.0, 0.0, "Every allowed setting has been tried, so no gain is left.")
-    if count < MIN_RESULTS + size:
-        return _unknown(f"that takes {MIN_RESULTS + size} whole results, and there are {count}")
+    if (lacking := MIN_RESULTS + size - count) > 0:
+        return _unknown(
+            f"that takes {len(whole) + lacking} whole results, and there are {len(whole)}"
+        )
     if records.drift:
         return _unknown("the objective changes with time")
     if (best := standings.best) is None:
@@ -51,16 +60,20 @@ def outlook(records: Records, standings: Standings, n: int, *, is_exhausted: boo
         return _unknown("the best already lies beyond what the instrument can read")
     levels, ties = np.unique(costs / 2 - costs.min() / 2, return_counts=True)
     error = (best.stderr or 0.0) / 2
-    spread = max(float(np.median(levels.repeat(ties))) or float(levels[-1]), error)
-    if not spread > 0:
-        return _unknown("the results that could be the best do not differ yet")
     gap = max(float(levels[min(LEADERS, len(levels)) - 1]), error)
+    if not gap > 0:
+        return _unknown("the results that could be the best do not differ yet")
+    # Infeasible results too show how much the objective varies.
+    halves = designs.costs(whole) / 2
+    spread = max(float(np.nanquantile(halves, 0.75) - np.nanmin(halves)), gap)
     # With steps, scenarios or a fidelity, n evaluations make fewer or more whole results.
     ahead = n * (count / max(len(records.told()), count) if records.space.context else 1)
-    gain = 2 * spread * FACTOR * (gap / spread) ** GAP_POWER * (size + 1) / count
-    gain *= (ahead / HORIZON) ** GROWTH_POWER * (NOISE_FACTOR if records.noisy else 1 / ties[0])
+    sparsity = (size + 1) / count
+    gain = 2 * FACTOR * math.sqrt(spread) * math.sqrt(gap) * sparsity
+    gain *= (ahead / HORIZON) ** GROWTH_POWER / (1 if records.noisy else int(ties[0]))
+    high = gain * max(HIGH_FACTOR * math.sqrt(sparsity), MIN_HIGH_FACTOR)
     room = max(float(costs.min()) - _floor(records), 0.0)
-    gain, high = min(float(gain), room / 2), min(float(HIGH_FACTOR * gain), room)
+    gain, high = min(gain, room / 2), min(high, room)
     if not np.isfinite(high):
         return _unknown("the results are too far apart to compute with")
     return Outlook(gain, 0.0, high, _sentence(records, n, gain, high))

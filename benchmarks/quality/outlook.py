@@ -20,7 +20,7 @@ from benchmarks.quality.model import Case, Options, Vector
 
 LENGTH, AHEAD, SEEDS, TUNING_SEEDS = 72, 8, 10, 3
 NOISES = {"exact": 0.0, "noisy": 0.05}
-POINTS = (16, 24, 40, 64)
+POINTS = (13, 16, 24, 40, 64)
 PATIENCES = (5, 8, 12)
 
 

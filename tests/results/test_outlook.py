@@ -5,7 +5,7 @@ import dataclasses
 import numpy as np
 import pytest
 
-from asktell import Below, Integer, InvalidValue, Optimizer
+from asktell import Below, Integer, InvalidValue, Optimizer, Real
 
 LINE = {"a": (0, 10)}
 YIELDS = [41, 55, 62, 78, 88, 85, 74, 52]
@@ -65,6 +65,23 @@ def test_it_says_when_it_knows_too_little(values, keywords, why):
     assert why in found.message
 
 
+def test_the_points_on_a_hunch_do_not_make_it_sure():
+    opt = Optimizer({"a": Real(0, 10, likely=(1, 2))}, seed=0, noisy=False)
+    for count in range(1, 11):
+        candidate = opt.ask()
+        opt.tell(candidate, abs(candidate.x[0] - 8))
+        assert (opt.result().outlook(8).gain is None) == (count < 10)
+
+
+def test_infeasible_results_show_how_much_may_be_gained():
+    def outlook(*others):
+        readings = [{"value": 50 + at / 10, "tar": 0} for at in range(4)]
+        readings += [{"value": each, "tar": 2} for each in others]
+        return told(readings, constraints={"tar": (None, 1)}).result().outlook(8)
+
+    assert outlook(5, 10, 20).high > 5 * outlook(50.1, 50.2, 50.3).high
+
+
 def test_nothing_is_left_of_an_exhausted_space_and_n_is_checked():
     opt = Optimizer({"a": Integer(0, 2)})
     for each in opt:
@@ -92,5 +109,5 @@ def test_its_range_mostly_holds_the_gain_of_real_runs():
             (results[at].fun - results[at + 8].fun) / results[at].outlook(8).high
             for at in range(8, 24, 3)
         ]
-    assert np.mean(np.array(shares) <= 1) >= 0.65
+    assert np.mean(np.array(shares) <= 1) >= 0.75
     assert max(shares) > 0.3
