@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy.spatial.distance import pdist
 
-from asktell import AskTellError, InvalidValue, Optimizer
+from asktell import AskTellError, Choice, InvalidValue, Optimizer
 
 SPACE = {"sugar": (0, 1), "salt": (0, 1)}
 TASTE = {"objectives": {"taste": "compare"}}
@@ -152,17 +152,17 @@ def test_validation_leaves_out_whole_rankings_and_tells_a_taster_from_a_coin(is_
     assert tested.verdict == ("poor" if is_coin else "good")
 
 
-@pytest.mark.slow
 def test_the_samples_of_a_batch_differ_enough_to_be_told_apart():
-    twins = 0
-    for seed in range(3):
-        opt = Optimizer(SPACE, seed=seed, **TASTE)
-        for _ in range(5):
-            batch = opt.ask(3)
-            twins += pdist([each.x for each in batch], "chebyshev").min() < 0.02
-            samples = [*batch, *filter(None, [opt.best])]
-            opt.rank(sorted(samples, key=lambda each: np.hypot(*(each.x - (0.7, 0.2)))))
-    assert twins <= 2
+    def distance(sample):
+        return np.linalg.norm((sample.x - (0.55, 0.6, 1)) * (1, 1, 0.3))
+
+    space = {**SPACE, "mint": Choice(["none", "fresh", "dried"])}
+    opt, twins = Optimizer(space, seed=0, **TASTE), 0
+    for _ in range(7):
+        batch = opt.ask(3)
+        twins += pdist([each.x for each in batch], "chebyshev").min() < 0.02
+        opt.rank(sorted([*batch, *filter(None, [opt.best])], key=distance))
+    assert twins <= 1
 
 
 def test_one_ranking_cannot_be_validated():
