@@ -13,6 +13,7 @@ from asktell.web.problem_form.filling import FilledForm
 from asktell.web.problem_form.reading import READINGS, row_keys
 
 # A field "role-HEADER" holds an aim or a role, and "match-HEADER" the value to match.
+# "goal" and "objective" come from the problem's form, since what is judged needs no column.
 _ROLE = "role-"
 _AIMS = ("max", "min", "match")
 _VERDICTS = {"yes", "no", "true", "false", "pass", "fail"}
@@ -35,14 +36,21 @@ def draft(form: Form) -> dict[str, Any]:
         if aim in _AIMS
     }
     form.check()
+    if not aims and form.text("goal") == "compare":
+        aims = {form.text("objective") or "value": "compare"}
+        # A column of marks under that name is no ranking, and is only kept.
+        chosen |= {e.title: "label" for e in guess_roles(data, aims) if e.role == "objective"}
     if not aims:
-        raise InvalidValue("Say which column to maximize, minimize or match.")
+        raise InvalidValue(
+            "Say which column to maximize, minimize or match, or choose the goal "
+            "“Judge by comparison” below."
+        )
     if "variable" not in chosen.values():
         raise InvalidValue("Make at least one column a variable.")
     roles = {
         title: cast(Role, "output" if role == "constraint" else role)
         for title, role in chosen.items()
-        if title not in aims
+        if role not in _AIMS
     }
     found = draft_problem(data, aims, roles, form.text("table") if form.text("pool") else None)
     constraints: dict[str, Any] = {

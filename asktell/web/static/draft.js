@@ -58,7 +58,8 @@ export function drafting(maxBytes, drafted) {
   $("button", form).before(field("Offer only the table's rows", checkbox("pool")));
   chooser.addEventListener("change", chosen);
   onSubmit(form, async () => {
-    const answer = await postWithTables("draft", { fields: typed(form) }, await chosenTables(form, maxBytes));
+    const { maximize: goal, objective } = typed($("#create"));
+    const answer = await postWithTables("draft", { fields: { ...typed(form), goal, objective } }, await chosenTables(form, maxBytes));
     return () => {
       $("#roles").open = false;
       drafted(answer);
