@@ -327,7 +327,7 @@ class Optimizer:
             UnknownCandidate: This optimizer never handed out the candidate.
             AlreadyFinished: The candidate already has a different outcome.
             InvalidValue: An objective is missing, a reading lies outside its `output_bounds`, or a
-                name looks like a misspelt constraint.
+                name looks like a misspelt objective or constraint.
             InvalidType: A reading is not a number or one of the kinds above.
 
         Examples:

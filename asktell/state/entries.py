@@ -14,7 +14,7 @@ from asktell.problem import checks
 from asktell.problem.settings import SECONDS
 from asktell.state.events import Amended, Entry, GivenUp, SetAside
 from asktell.state.ledger import Ledger
-from asktell.state.named import MAX_OUTPUTS, too_many_outputs
+from asktell.state.named import MAX_OUTPUTS, check_typos, too_many_outputs
 from asktell.state.raw_reading import RawReading
 from asktell.state.reading import PASS_FAIL, Reading
 from asktell.state.records import CANCELLED, PENDING, RETRACTED, STATUSES, STOPPED, Records
@@ -58,6 +58,8 @@ def entry_of(
     new = [name for name in reading.values if not records.has_output(name)]
     if new and sum(isinstance(name, str) for name in new) + len(records.output_names) > MAX_OUTPUTS:
         raise too_many_outputs()
+    if new:
+        _check_new_names(raw, records)
     stated = None
     if assumed and reading.reason is not None:
         missing = _unstated(assumed, raw.params)
@@ -73,6 +75,16 @@ def entry_of(
     else:
         allowed = over is None or raw.params is not None or over.allowed
     return kind(id, reading, allowed, stated or None)
+
+
+def _check_new_names(raw: RawReading, records: Records) -> None:
+    """Those in `outputs` were declared to be further readings, and are taken at their word."""
+    goal = records.goal
+    if named := checks.by_name(raw.value):
+        stated = {*named, *(raw.outputs or ()), *(checks.by_name(raw.constraints) or ())}
+        is_derived = goal.least_squares or goal.specifications_only
+        absent = [n for n in (goal.constraints if is_derived else goal.wanted) if n not in stated]
+        check_typos(absent, (str(name) for name in named if not records.has_output(name)))
 
 
 def _check_kinds(reading: Reading, id: int, records: Records) -> None:

@@ -2,7 +2,7 @@
 
 import difflib
 import math
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 from asktell.errors import InvalidType, InvalidValue
@@ -11,6 +11,8 @@ from asktell.problem.goal import RESIDUALS, Goal
 from asktell.problem.space import Space
 
 MAX_OUTPUTS = 1_000
+# Shorter names, such as Tg and Tm, differ by one letter on purpose.
+MIN_MISTYPED = 4
 
 
 def by_name(value: Any, outputs: Any, space: Space, goal: Goal) -> dict[str, Any]:
@@ -85,6 +87,36 @@ def check_late_spelling(awaited: list[str], new: list[str]) -> None:
                 f"The result has {checks.shown(close)}, and {name!r} is still to be measured. "
                 "Correct the name, or use amend to add a new reading."
             )
+
+
+def check_typos(absent: list[str], new: Iterable[str]) -> None:
+    """A misspelt name would become a further reading, and the one that was meant stay as it is.
+
+    An amendment may well add a reading of a similar name, so only a slip of one key is refused.
+    """
+    for typed in new:
+        for name in absent[:20]:
+            if _is_typo(typed.casefold(), name.casefold()):
+                raise InvalidValue(
+                    f"There is no reading {checks.shown(typed)}. Did you mean {name!r}? If it is a "
+                    f"further reading, give {name!r} beside it."
+                )
+
+
+def _is_typo(typed: str, name: str) -> bool:
+    """Whether one letter is added, lost or changed, or two neighbours are swapped.
+
+    Another first letter or a digit makes another name, as in "waste" for "taste", or "yield2".
+    """
+    one, other = typed, name
+    while one and other and one[0] == other[0]:
+        one, other = one[1:], other[1:]
+    while one and other and one[-1] == other[-1]:
+        one, other = one[:-1], other[:-1]
+    is_slip = max(len(one), len(other)) == 1 and typed[:1] == name[:1]
+    is_swap = len(one) == 2 and one == other[::-1]
+    is_plausible = len(name) >= MIN_MISTYPED and (one + other).isalpha()
+    return typed == name or (is_plausible and (is_slip or is_swap))
 
 
 def _lookalike(name: str, others: list[str], likeness: float) -> str | None:
