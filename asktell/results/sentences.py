@@ -7,7 +7,7 @@ import numpy as np
 
 from asktell.arrays import Array
 from asktell.problem import limits
-from asktell.problem.phrases import counted, listed
+from asktell.problem.phrases import counted, listed, number_text
 from asktell.problem.settings import Settings
 from asktell.problem.space import Space
 from asktell.problem.variables import Choice, Variable
@@ -48,7 +48,7 @@ class Subject(NamedTuple):
     def values(self, one: float, other: float) -> tuple[str, str]:
         if self.quantity == "chance":
             return chance_text(one), chance_text(other)
-        return _numbers(one, other, short)
+        return _numbers(one, other, short, gap_digits=1)
 
 
 def subject(output: str, quantity: Quantity) -> Subject:
@@ -177,11 +177,11 @@ def _described(output: Subject, variable: Variable, importance: Importance, effe
 
 
 def _numbers(
-    one: float, other: float, form: Callable[[float], str] = "{:.4g}".format
+    one: float, other: float, form: Callable[[float], str] = "{:.4g}".format, gap_digits: int = 3
 ) -> tuple[str, str]:
     """Two numbers in this form, or with more digits if it would hide how far apart they are."""
     gap, size = abs(one / 2 - other / 2), max(abs(one), abs(other)) / 2
     if not 0 < gap < 0.02 * size:
         return form(one), form(other)
-    digits = min(int(np.log10(size / gap)) + 3, 17)
-    return f"{one:.{digits}g}", f"{other:.{digits}g}"
+    places = gap_digits - 1 - int(np.floor(np.log10(gap)))
+    return number_text(round(float(one), places)), number_text(round(float(other), places))

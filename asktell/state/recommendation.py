@@ -157,7 +157,7 @@ class Estimates:
             own,
             value=estimated[0].values.item(),
             values=values,
-            stderr=error if estimated[0].is_modelled[0] else own.stderr,
+            stderr=error if estimated[0].is_modelled[0] and error else own.stderr,
             constraints=goal.as_told(tuple(measured)),
             qualified={n: each for n, each in own.qualified.items() if values[n] == own.values[n]},
         )

@@ -23,6 +23,8 @@ from asktell.state.records import COMPLETED, PARTIAL, Records
 POOLED_DOF = 12
 # The fewest readings at a point whose own scatter gives the standard error that is shown.
 MIN_OWN_READINGS = 3
+# Rounded readings may be equal by chance. Only this many at the point itself give an error of 0.
+MIN_EQUAL_READINGS = 10
 
 # The table's columns: a point's count of readings, cost, standard deviation, first id, grade, mean
 # value, the error that its readings state or NaN, and last id.
@@ -151,8 +153,8 @@ class Replicates:
         self._read()
         records, row = self._records, int(self._row_of[id])
         count, _, deviation, first, _, mean, stated, _ = self._table[row].tolist()
-        if count < MIN_OWN_READINGS:
-            deviation = self._scatter
+        if count < MIN_OWN_READINGS or (not deviation and count < MIN_EQUAL_READINGS):
+            deviation = self._scatter or None
         if not math.isnan(stated):
             deviation = stated * math.sqrt(count)
         x = records.space.onto_bounds(self._locations.get(row, records.setting(int(first))))
