@@ -24,7 +24,7 @@ from asktell.problem.space import Space
 from asktell.problem.variables import Choice, Variable
 from asktell.results.view import View
 from asktell.state.evaluation import Evaluation
-from asktell.state.qualified import Stated
+from asktell.state.qualified import Stated, split
 from asktell.state.raw_reading import RawReading
 from asktell.state.residuals import Residuals, checked_residuals
 
@@ -100,7 +100,9 @@ class TypedReading(RawReading):
             self.set_residuals(read_residuals(text))
         else:
             unit = settings.units.get(settings.goal.objective, "")
-            self.set_value(value := cells.read_value(text, unit))
+            value = cells.read_value(text, unit)
+            check_possible(settings.goal.objective, value, settings.goal)
+            self.set_value(value)
             self.is_later = value is None
 
     def set(
@@ -115,6 +117,11 @@ class TypedReading(RawReading):
                 f"{checks.suggestion(typed_name.strip(), known)}"
             )
         unit = settings.units.get(name, "")
+
+        def put(readings: dict[str, Stated], reading: Stated) -> None:
+            check_possible(name, reading, goal)
+            readings[name] = reading
+
         try:
             if name == settings.budget_in and not cells.read_word(text):
                 check_price(cells.read_measurement(text, unit))
@@ -126,18 +133,18 @@ class TypedReading(RawReading):
                 if (word := cells.read_word(text)) is not None and not is_verdict:
                     self.set_value(word)
                 elif name in goal.constraints:
-                    self.constraints[name] = cells.read_constraint(text, unit, is_test=is_test)
+                    put(self.constraints, cells.read_constraint(text, unit, is_test=is_test))
             elif name == value_title(settings):
                 self.type_value(text, settings)
             elif name in goal.names:
                 if (value := cells.read_value(text, unit)) == "skip":
                     self.set_value(value)
                 else:
-                    self.outputs[name] = value
+                    put(self.outputs, value)
             elif name in goal.constraints:
-                self.constraints[name] = cells.read_constraint(text, unit, is_test=is_test)
+                put(self.constraints, cells.read_constraint(text, unit, is_test=is_test))
             else:
-                self.outputs[name] = cells.read_measurement(text, unit)
+                put(self.outputs, cells.read_measurement(text, unit))
         except InvalidValue as error:
             raise InvalidValue(f"For {name!r}: {error}") from None
         return name
@@ -299,6 +306,13 @@ def joined_notes(earlier: str, later: str) -> str:
 
 def has_note(whole: str, note: str) -> bool:
     return f"; {note}; " in f"; {whole}; "
+
+
+def check_possible(name: str, reading: cells.Value, goal: Goal) -> None:
+    """Refuse a reading outside its output bounds as it is typed, before any other is asked for."""
+    if reading != "skip":
+        number, qualifier = split(reading)
+        goal.check_possible({name: number}, sides={name: qualifier.kind if qualifier else None})
 
 
 def check_price(price: Stated) -> None:

@@ -129,9 +129,9 @@ class Goal:
             sign = {"below": "<", "above": ">"}.get(sides.get(name) or "", "=")
             is_low = number < least or (number == least and sign == "<")
             if is_low or number > most or (number == most and sign == ">"):
-                limit = f"at least {least:.15g}" if is_low else f"at most {most:.15g}"
+                limit = f"below {least:.15g}" if is_low else f"above {most:.15g}"
                 raise InvalidValue(
-                    f"{whose} has {name} {sign} {number:.15g}, which can be {limit}. "
+                    f"{whose} has {name} {sign} {number:.15g}, but {name} cannot be {limit}. "
                     "Correct the reading, or widen output_bounds."
                 )
 

@@ -45,11 +45,9 @@ def filled(id: int, raw: RawReading, ledger: Ledger) -> Filled | None:
         is_derived = name in goal.names and name not in goal.measured
         if number is not None and not is_derived and _told(before, name) != _told(after, name):
             first, second = (stated_text(_told(each, name)) for each in (before, after))
-            cure = "Use amend to change it."
-            if checks.by_name(raw.value) is None and name == goal.objective:
-                cure = "Give a late reading by its name, or use amend to change this one."
             raise AlreadyFinished(
-                f"Result {id} already has {name} = {first}, and this says {second}. {cure}"
+                f"Result {id} already has {name} = {first}, and this says {second}. "
+                f"Leave {name} out and name only the late readings, or use amend to change it."
             )
     if before.x is not None and not is_same_point(before.x, after.x):
         raise AlreadyFinished(

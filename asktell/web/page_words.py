@@ -16,7 +16,7 @@ _PAGE_WORDS = {
     r"leave the column out with --ignore NAME": "make the column a label",
     r"give --output .+? instead": "make it an output instead",
     r"or widen output_bounds": "or revise what it can be at all",
-    r"Give a late reading by its name, or use amend to change this one": "Use Amend to change it",
+    r"Leave .+ out and name only the late readings, or use amend": "Use Amend",
     r"give --pool": "tick “Offer only the table's rows”",
     r" 'asktell stop' ends a run early\.": "",
     r"record it with 'asktell tell'": "enter it on its card",

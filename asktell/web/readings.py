@@ -3,12 +3,12 @@
 from collections.abc import Callable
 
 from asktell.files import cells, qualifiers
-from asktell.files.typed_reading import check_price, must_pass
+from asktell.files.typed_reading import check_possible, check_price, must_pass
 from asktell.problem.constraints import Bounds, MustBe
 from asktell.problem.phrases import bounds_text
 from asktell.results.results_view import EntryView
 from asktell.results.view import View
-from asktell.state.qualified import Above, Below, Measured, Stated, split, stated_text
+from asktell.state.qualified import Above, Below, Measured, Stated, stated_text
 
 # In a table, for a reading that is still to be measured. It may be typed too.
 LATER = "later"
@@ -28,7 +28,7 @@ def reader(name: str, view: View) -> Callable[[str], cells.Value]:
         else:
             reading = cells.read_measurement(text, unit)
         if reading != "skip" and not cells.is_nan(reading):
-            goal.check_possible({name: split(reading)[0]})
+            check_possible(name, reading, goal)
             if name == view.settings.budget_in:
                 check_price(reading)
         return reading

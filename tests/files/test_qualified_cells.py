@@ -63,8 +63,8 @@ def test_a_column_that_may_be_no_standard_error_is_kept_and_remarked_on(shell, h
         ("88,-1,4", "cannot be negative"),
         ("88,1,", "needs the number of measurements"),
         ("88 ± 3,1,4", "another error, 0.5"),
-        ("188,,", "can be at most 100"),
-        (">101,,", "can be at most 100"),
+        ("188,,", "cannot be above 100"),
+        (">101,,", "cannot be above 100"),
         ("yes,, // 50,12,,", "in a column of yes and no"),
     ],
 )

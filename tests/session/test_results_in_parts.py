@@ -68,7 +68,7 @@ def test_each_part_may_be_told_twice_and_comes_back_from_a_study(goal, tmp_path)
     ("late", "error", "words"),
     [
         ({"yield": 72, "purity": 98}, AlreadyFinished, "has yield = 71, and this says 72"),
-        (98, AlreadyFinished, "by its name"),
+        (98, AlreadyFinished, "name only the late readings"),
         ({"purty": 98}, InvalidValue, "'purty', and 'purity' is still to be measured"),
         ({"purity": "98"}, InvalidType, "single number"),
     ],

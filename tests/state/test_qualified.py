@@ -129,9 +129,9 @@ def test_predictions_keep_within_what_a_reading_can_be(declared):
     [
         (lambda opt: opt.tell(0, Measured(88, -1)), "cannot be negative"),
         (lambda opt: opt.tell(0, Below(np.nan)), "must be finite"),
-        (lambda opt: opt.tell(0, 101.0), "value = 101, which can be at most 100"),
-        (lambda opt: opt.tell(0, Measured(-3, 1)), "which can be at least 0"),
-        (lambda opt: opt.tell(0, Above(100)), "value > 100, which can be at most 100"),
+        (lambda opt: opt.tell(0, 101.0), "value = 101, but value cannot be above 100"),
+        (lambda opt: opt.tell(0, Measured(-3, 1)), "cannot be below 0"),
+        (lambda opt: opt.tell(0, Above(100)), "value > 100, but value cannot be above 100"),
         (lambda opt: opt.tell(0, True), "has had numbers so far"),
         (lambda opt: opt.tell(0, {"value": 1, "clear": 0.7}), "passed or failed so far"),
         (lambda opt: opt.revise(output_bounds={"value": (0, 10)}), "Result 1 has value = 50"),

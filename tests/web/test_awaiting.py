@@ -44,7 +44,7 @@ def test_a_bad_reading_is_laid_at_its_field(bench):
     optimizer, page = bench
     for field, text, words in [
         ("value", "88 ± -1", "negative"),
-        ("value", "880", "at most 100"),
+        ("value", "880", "cannot be above 100"),
         ("constraint-0", "trace", "<0.1"),
     ]:
         problems = page.enter(0, TYPED | {field: text}).json()["fields"]
