@@ -36,7 +36,7 @@ from asktell.files.typed_reading import (
     must_pass,
     split_assignment,
 )
-from asktell.files.wording import first_title
+from asktell.files.wording import first_title, repeat_text
 from asktell.optimizer import Optimizer, session_of
 from asktell.problem.phrases import spent_text
 from asktell.session.session import Session
@@ -159,6 +159,7 @@ class _Sitting:
             with session.view() as view:
                 self._settings, self._outputs = view.settings, view.output_names
                 self._assumed, curve = view.assumed(id), view.curves([id]).get(id)
+                repeat = repeat_text(id, view, "id ")
             point = show.as_shown(candidate.suggested or candidate.params, optimizer)
         if self._held:  # What was chosen for the first candidate holds for the rest.
             self._held["fixed"] |= {name: point[name] for name in self._held.pop("same", ())}
@@ -170,7 +171,7 @@ class _Sitting:
         earlier = "" if is_new else f", asked before{where}"
         click.echo()
         verb = "Try" if candidate.status == "pending" else "Give the result of"
-        show.print_line(f"{verb} id {id} ({spent}{earlier}):")
+        show.print_line(f"{verb} id {id} ({spent}{earlier}{repeat and f'; {repeat}'}):")
         texts = show.setting_texts(point, self._settings)
         show.print_rows((f"  {name}", text) for name, text in texts.items())
         if candidate.status == "pending":

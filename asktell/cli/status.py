@@ -94,7 +94,9 @@ def _status_rows(optimizer: Optimizer, status: Mapping[str, Any]) -> Iterator[tu
     budget = ", open-ended" if status["budget"] is None else f" of {status['budget']:,.12g}"
     budget += f", in {settings.budget_in}" if settings.budget_in else ""
     yield "Budget", f"{amount_text(status['spent'])} spent{budget}"
-    yield "Results", _counts(status)
+    with session.view() as view:
+        counts = wording.result_counts(status, view)
+    yield "Results", _counts({**status, **counts})
     if levels := status.get("fidelities"):
         yield "Levels", listed([_level(each, settings) for each in levels], "; ")
     if best := status["best"]:
@@ -160,8 +162,8 @@ def _awaited_rows(
 
 
 def _counts(status: Mapping[str, Any]) -> str:
-    usual = "completed", "partial", "stopped", "failed", "pending"
-    kinds = [kind for kind in usual if kind in status]
+    kinds = ["completed", *(kind for kind in ("incomplete", "to be judged") if status[kind])]
+    kinds += [kind for kind in ("stopped", "failed", "pending") if kind in status]
     kinds += [kind for kind in ("cancelled", "retracted") if status[kind]]
     added = f" ({status['added']:,} added from elsewhere)" if status["added"] else ""
     rankings = f"; {counted(status['rankings'], 'ranking')}" if "rankings" in status else ""

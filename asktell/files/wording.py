@@ -15,6 +15,7 @@ from asktell.problem.parts import truth
 from asktell.problem.phrases import bounds_text, counted, listed, number_text, range_text
 from asktell.problem.settings import RESERVED_NAMES, SECONDS, Settings
 from asktell.problem.space import Space
+from asktell.results.results_view import ResultsView
 from asktell.state.qualified import Above, Below, Stated, stated_text
 from asktell.state.read_backs import part_run
 
@@ -22,6 +23,24 @@ MAX_ROWS = 20
 
 # After a count, for the results that have the status "completed" and yet lack a reading.
 AWAITING = "with a constraint still to be measured"
+
+
+def result_counts(status: Mapping[str, Any], view: ResultsView) -> dict[str, int]:
+    """By the word in a table of results. `status` counts one that lacks a reading as completed."""
+    awaited = {id for ids in status.get("awaited", {}).values() for id in ids}
+    lacking = sum(view.status(id) == "completed" for id in awaited)
+    unjudged = status.get("partial", 0) * view.goal.judged
+    return {
+        "completed": status["completed"] - lacking,
+        "incomplete": lacking + status.get("partial", 0) - unjudged,
+        "to be judged": unjudged,
+    }
+
+
+def repeat_text(id: int, view: ResultsView, mark: str) -> str:
+    """Empty unless the candidate is a repeat. `mark` stands before an id."""
+    earlier = [f"{mark}{each}" for each in view.repeated(id)]
+    return f"repeats {listed(earlier)}, to check for noise" if earlier else ""
 
 
 def value_title(settings: Settings) -> str:

@@ -10,13 +10,17 @@ from asktell.arrays import Array
 from asktell.problem.constraints import MustBe
 from asktell.problem.goal import Goal
 from asktell.problem.space import Space
+from asktell.search.roles import Role, role_of
 from asktell.state.curves import Curve
 from asktell.state.evaluation import Candidate, Evaluation, Status
 from asktell.state.events import Entry, GivenUp, SetAside
 from asktell.state.qualified import Stated, qualified_of
 from asktell.state.reading import AWAITED, Named
-from asktell.state.records import EVALUATED, STATUSES, Records
+from asktell.state.records import COMPLETED, EVALUATED, PARTIAL, PENDING, STATUSES, Records
 from asktell.state.residuals import Residuals
+
+# As a share of a range. The test for noise may move a point by less, which nobody can set.
+SAME_SETTINGS = 1e-8
 
 
 class EntryView(NamedTuple):
@@ -112,6 +116,18 @@ class ResultsView(ABC):
 
     def stage(self, id: int) -> str:
         return self._records.stage(id)
+
+    def repeated(self, id: int) -> list[int]:
+        """The earlier results and pending candidates at the settings that it suggests."""
+        records = self._records
+        if not (records.noisy or role_of(records.stage(id)) == Role.REPEAT):
+            return []  # No other point is asked for twice, so most runs skip the search.
+        ids = np.flatnonzero(np.isin(records.column("status")[:id], (PENDING, COMPLETED, PARTIAL)))
+        xs, x = records.all_x()[ids], records.suggested(id)
+        # A loose test on the whole table leaves few rows for the exact one.
+        is_far = abs(xs / 2 - x / 2) > 1e-6 * np.fmax.reduce(abs(xs), initial=0)
+        near = ids[~is_far.any(axis=1)].tolist()
+        return [each for each in near if self.space.deviation(records.x(each), x) < SAME_SETTINGS]
 
     def is_added(self, id: int) -> bool:
         return self._records.is_added(id)

@@ -36,7 +36,8 @@ def sample(view: View, id: int) -> dict[str, Any]:
         "settings": rows.settings_at(entry.x, view),
         # By these the person finds the vial: the note, and a sheet's label columns.
         "labels": [
-            str(each)[:MAX_LABEL_LENGTH] for each in islice(entry.info.values(), MAX_LABELS)
+            f"{name} " * (name != "note") + str(each)[:MAX_LABEL_LENGTH]
+            for name, each in islice(entry.info.items(), MAX_LABELS)
         ],
         "readings": [
             f"{name} {rows.reading_text(entry, name, view)} {units.get(name, '')}".rstrip()

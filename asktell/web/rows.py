@@ -14,7 +14,7 @@ from asktell.arrays import Array
 from asktell.files.human_workers import PAGE
 from asktell.files.mixture import rounded_parts
 from asktell.files.typed_reading import needed, note_of, remarks
-from asktell.files.wording import still_out
+from asktell.files.wording import repeat_text, still_out
 from asktell.problem.phrases import amount_text
 from asktell.problem.space import Space
 from asktell.problem.variables import Choice, Real, Variable
@@ -81,6 +81,7 @@ def row(view: View, id: int, excluded: Mapping[int, str] | None = None) -> dict[
         "is_stopped": entry.is_stopped,
         "is_failure": entry.reason is not None,
         "part": _part(suggested, view),
+        "repeat": repeat_text(id, view, "#") if result.status == "pending" else "",
         "outputs": [texts[name] for name in output_names(view)],
         "settings": settings,
         "suggested": planned,

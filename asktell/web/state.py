@@ -10,7 +10,7 @@ from itertools import islice
 from typing import Any, Literal, TypeAlias
 
 from asktell.files.human_workers import PAGE, PROMPT, waits_for_a_person
-from asktell.files.wording import first_title, goal_text
+from asktell.files.wording import first_title, goal_text, result_counts
 from asktell.problem.objectives import Objective
 from asktell.problem.phrases import range_text, spent_text
 from asktell.problem.variables import Choice
@@ -96,6 +96,7 @@ def page_state(view: View, before: int | None, cards: int, searcher: Searcher) -
         "scenarios": _scenarios(status.get("scenarios", []), view),
         "status": {key: part for key, part in status.items() if not isinstance(part, list | dict)}
         | {"message": in_page_words(status["message"])},
+        "counts": result_counts(status, view),
         "can_extend": view.can_extend,
         "last_ask": last_ask(view),
         "best": shown[: len(best[:size])],

@@ -46,7 +46,7 @@ def test_rank_records_corrects_withdraws_and_lists(tasting):
     assert (reply["number"], reply["order"], reply["best"]["id"]) == (1, [[0], [1, 3]], 0)
     assert "Nothing changes" in tasting("rank s.db 0, 1 = 3 --replace 1").stderr
     status = tasting("status s.db").stdout
-    assert "1 partial" in status and "1 ranking" in status
+    assert "1 to be judged" in status and "1 ranking" in status
     assert {"Favourite id 0", "To judge taste for id 2"} <= {
         " ".join(line.split()) for line in status.splitlines()
     }

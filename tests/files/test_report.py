@@ -252,7 +252,7 @@ def test_a_large_run_is_cut_and_a_wide_table_is_split(no_matplotlib, monkeypatch
 def test_a_result_that_waits_for_a_constraint_is_not_complete(no_matplotlib):
     told = [{"value": 1, "tar": 0}, {"value": 2, "tar": None}]
     said = Read(few(told, constraints={"tar": (None, 1)})).text["certainty"]
-    assert "2 evaluations: 1 complete, 1 with a constraint still to be measured." in said
+    assert "2 evaluations: 1 complete, 1 incomplete." in said
 
 
 def test_an_estimated_constraint_is_called_so(no_matplotlib):

@@ -8,7 +8,7 @@ from asktell.files.report import texts
 from asktell.files.report.effects import explained
 from asktell.files.report.markup import Html, facts
 from asktell.files.report.run import ReportedRun
-from asktell.files.wording import AWAITING
+from asktell.files.wording import result_counts
 from asktell.problem.phrases import MAX_NAMED, counted, listed, spent_text
 from asktell.results.digits import to_error
 from asktell.state.evaluation import Optimum
@@ -16,8 +16,8 @@ from asktell.state.qualified import Above, Below
 
 _COUNTS = {
     "completed": "complete",
-    "awaiting": AWAITING,
-    "partial": "incomplete",
+    "incomplete": "incomplete",
+    "to be judged": "to be judged",
     "stopped": "stopped early",
     "failed": "failed",
     "retracted": "withdrawn",
@@ -121,9 +121,7 @@ def _record(run: ReportedRun, best: Optimum) -> str:
 
 
 def _evidence(run: ReportedRun) -> str:
-    awaited = {id for ids in run.now.awaited().values() for id in ids}
-    awaiting = sum(run.now.status(id) == "completed" for id in awaited)
-    status = run.status | {"completed": run.status["completed"] - awaiting, "awaiting": awaiting}
+    status = run.status | result_counts(run.status, run.now)
     counts = {word: status[kind] for kind, word in _COUNTS.items() if status.get(kind)}
     parts = ", ".join(f"{count:,} {word}" for word, count in counts.items())
     said = counted(sum(counts.values()), run.noun) + (f": {parts}." if parts else ".")

@@ -19,7 +19,7 @@ export function awaited({ study: { tag } }) {
 
     form.update = (sample) => {
       const known = sample.readings.length && ` ${sample.readings.join(", ")}`;
-      setChildren(about, el("p", {}, el("strong", {}, `#${id}`), known, " ", quiet(sample.labels.join(" · "))), quiet(settingsText(state.study.variables, sample.settings)));
+      setChildren(about, el("p", {}, el("strong", {}, `#${id}`), known, quiet(sample.labels.map((label) => ` · ${label}`).join(""))), quiet(settingsText(state.study.variables, sample.settings)));
       listWanted(fields, sample, drafts.get(key) ?? {});
     };
     form.addEventListener("input", () => drafts.set(key, typed(form)));

@@ -79,7 +79,7 @@ function entryFields(study, row) {
 function heading(row) {
   if (row.status === "own") return ["A result of your own ", quiet("costs no budget")];
   const parts = row.status === "pending" ? [row.worker && `with ${row.worker}`, `asked ${clock(row.asked_at)}`] : [`${row.label} ${clock(row.told_at)}`];
-  return [`#${row.id} `, quiet([row.part, ...parts].filter(Boolean).join(" · "))];
+  return [`#${row.id} `, quiet([row.part, row.repeat, ...parts].filter(Boolean).join(" · "))];
 }
 
 function lastReport({ objectives, steps }, { status, step, values }) {

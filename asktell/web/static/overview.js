@@ -6,15 +6,15 @@ import { lazily } from "./lazy.js";
 import { refresh } from "./live.js";
 import { CONFLICT, consult, post, save } from "./server.js";
 
-const COUNTED = { completed: "completed", partial: "incomplete", stopped: "stopped", failed: "failed", pending: "pending", cancelled: "skipped", retracted: "retracted" };
+const COUNTED = { stopped: "stopped", failed: "failed", pending: "pending", cancelled: "skipped", retracted: "retracted" };
 
-function showProgress({ status, outlook, spent: spentText }) {
+function showProgress({ status, counts: results, outlook, spent: spentText }) {
   const { spent, budget } = status;
   setText($("#spent"), spentText);
   Object.assign($("#progress"), { hidden: budget === null, max: budget ?? 1, value: spent });
-  const counts = Object.entries(COUNTED).filter(([key]) => status[key] || key === "completed");
+  const counts = [...Object.entries(results), ...Object.entries(COUNTED).map(([key, word]) => [word, status[key]])].filter(([word, number]) => number || word === "completed");
   const added = status.added ? ` ${count(status.added)} came from elsewhere, at no cost.` : "";
-  const sentence = counts.map(([key, word]) => `${count(status[key])} ${word}`).join(", ");
+  const sentence = counts.map(([word, number]) => `${count(number)} ${word}`).join(", ");
   setText($("#counts"), `${sentence}.${added} ${status.done ? status.message : ""}`);
   setText($("#outlook"), status.completed ? outlook : "");
   $("#report").hidden = !status.completed;
