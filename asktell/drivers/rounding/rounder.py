@@ -49,14 +49,14 @@ def stating(reading: RawReading, settings: Mapping[str, Any]) -> RawReading:
 
 
 class Rounder:
-    """Call it within a view of the session. A transaction may be undone, so it trusts only that."""
+    """Call it within a view. A transaction may be undone, so the view overrules what is cached."""
 
     def __init__(self, session: Session) -> None:
         self._session = session
         self._space: Space | None = None
 
     def checked(self, digits: Mapping[str, Digits], view: View) -> dict[str, Digits]:
-        """Those that are of variables. It raises if they cannot do for the present problem."""
+        """The digits of the names that are variables. It raises if they are too few."""
         space = view.space
         if space is not self._space:
             self._space, self._cancelled, self._indexed = space, 0, 0
@@ -182,9 +182,14 @@ class Rounder:
         return np.where(may_move, low, x), np.where(may_move, high, x)
 
     def _anchors(self, id: int, view: View) -> Array:
-        """Where the instrument may stand before this one. Excluded ones may have been made."""
-        (next_id, stop, _), excluded = view.last_stop(), view.excluded()
-        anchors = [stop]
+        """Where the instrument may stand before this candidate, as rows.
+
+        Unlike `position.walk`, it follows the pending candidates as they were rounded. One that is
+        excluded may still have been made, and a late result may have been made last.
+        """
+        (next_id, stop, late), excluded = view.last_stop(), view.excluded()
+        # The points of an ordered run must not depend on which result came late.
+        anchors = [stop] if late is None or view.settings.is_ordered else [stop, view.x(late)]
         for earlier in sorted(each for each in view.held() if next_id <= each < id):
             anchors = [*(anchors if earlier in excluded else ()), self._x(earlier, view)]
         return np.array(anchors)
