@@ -8,12 +8,12 @@ _UNICODE = (
 )
 # What spreadsheets save as CSV. Each further candidate makes short files easier to misjudge.
 _CODE_PAGES = ("cp1252", "cp1250", "cp1251", "cp932", "gb18030", "mac-roman")
-# A few Western letters, such as è, are likelier letters still in cp1250, which is the rarer file.
-# Its own text mostly wins by a wide margin.
+# chardet takes a few Western letters, such as è, for cp1250, which is the rarer encoding. Text that
+# really is in cp1250 mostly wins by a wide margin.
 _PRIOR: dict[str | None, float] = {"cp1250": 0.5}
 # A cell or a quoted text with a byte beyond ASCII. No code page has these separators in a letter.
-_TELLING = re.compile(rb'(?<![^,;\t\r\n"])[^,;\t\r\n"\x80-\xff]*+[\x80-\xff][^,;\t\r\n"]*+')
-# As Windows writes °C, ±, µL, m² and m³. They tell no language.
+_NON_ASCII_CELL = re.compile(rb'(?<![^,;\t\r\n"])[^,;\t\r\n"\x80-\xff]*+[\x80-\xff][^,;\t\r\n"]*+')
+# As Windows writes °C, ±, µL, m² and m³. They say nothing of the language.
 _UNIT_SIGN = re.compile(rb"(?<![\x80-\xff])([\xb0\xb1\xb5]|(?<=m)[\xb2\xb3](?!\w))(?![\x80-\xff])")
 # The most bytes of a file's plain start that go with its words. They favour the Western pages.
 _CONTEXT = 30
@@ -28,15 +28,21 @@ def encoding_of(data: bytes, code_page: str | None = None) -> str:
     found = _likeliest(data)
     if found in _UNICODE:
         return found
-    if data.isascii() or code_page or not found:
-        return "utf-8" if data.isascii() else code_page or "utf-8"
-    # A table is mostly digits and repeats, which drown its few words. So each is shown once.
-    words = b" ".join(dict.fromkeys(cell[0] for cell in _TELLING.finditer(data)))
+    if data.isascii():
+        return "utf-8"
+    if code_page:
+        return code_page
+    return (_code_page_of(data) or found) if found else "utf-8"
+
+
+def _code_page_of(data: bytes) -> str | None:
+    """A guess from each distinct word, since a table's digits and repeats mislead chardet."""
+    words = b" ".join(dict.fromkeys(cell[0] for cell in _NON_ASCII_CELL.finditer(data)))
     if _UNIT_SIGN.sub(b"", words).isascii():
         return "cp1252"
     start = re.split(rb"[\n\x80-\xff]", data[:_CONTEXT])[0]
     guess = _likeliest(b"%s\n%s\n" % (start, words))
-    return guess if guess in _CODE_PAGES else found
+    return guess if guess in _CODE_PAGES else None
 
 
 def _likeliest(data: bytes) -> str | None:
