@@ -527,16 +527,16 @@ class AsyncOptimizer:
                     await self._changed.wait()
 
     async def _try_to_ask(self, count: int, outwaits_others: bool, **pins: Any) -> list[Candidate]:
-        dealt = self._executor.submit(lambda: self._deal(count, outwaits_others, **pins))
+        asked = self._executor.submit(lambda: self._ask_now(count, outwaits_others, **pins))
         try:
-            candidates = await self._executor.result(dealt)
+            candidates = await self._executor.result(asked)
             await anyio.lowlevel.checkpoint_if_cancelled()
         except (anyio.get_cancelled_exc_class(), KeyboardInterrupt):
-            await self._executor.do(lambda: self._take_back(dealt))
+            await self._executor.do(lambda: self._take_back(asked))
             raise
         return candidates
 
-    def _deal(self, count: int, outwaits_others: bool, **pins: Any) -> list[Candidate]:
+    def _ask_now(self, count: int, outwaits_others: bool, **pins: Any) -> list[Candidate]:
         candidates = session_of(self.optimizer).dispatcher.ask(count, insists=True, **pins)
         with view_of(self.optimizer) as view:
             self._handed_out = self._handed_out & view.pending.keys() | {c.id for c in candidates}
@@ -545,7 +545,7 @@ class AsyncOptimizer:
                 raise Finished(view.message())
         return candidates
 
-    def _take_back(self, dealt: Future[list[Candidate]]) -> None:
-        for candidate in [] if dealt.exception() else dealt.result():
+    def _take_back(self, asked: Future[list[Candidate]]) -> None:
+        for candidate in [] if asked.exception() else asked.result():
             with suppress(AlreadyFinished):
                 self.optimizer.release(candidate)

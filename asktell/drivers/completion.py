@@ -43,7 +43,7 @@ def reading_of(returned: Any) -> RawReading:
     return RawReading(returned)
 
 
-def reading_of_tell(tell: Mapping[str, Any], objective: str = "value") -> RawReading:
+def reading_of_tell(tell: Mapping[str, Any], objective: str) -> RawReading:
     """From the keys of a worker's tell, on the wire or in a spool file. They say None for NaN.
 
     `objective` is the name of the reading that the key `value` holds.

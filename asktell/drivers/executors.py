@@ -45,7 +45,7 @@ class ExecutorPool:
         future: Future[Any] = (
             self._executor.submit(in_a_thread)
             if can_report(self._executor)
-            else self._executor.submit(self._far_objective(caller.terms), argument)
+            else self._executor.submit(self._objective_to_send(caller.terms), argument)
         )
         return future
 
@@ -66,8 +66,8 @@ class ExecutorPool:
     def close(self) -> None:
         """What has begun runs to its end: an executor offers no way to stop it."""
 
-    def _far_objective(self, terms: Terms) -> Callable[[Any], Any]:
-        """If it can be, it is the objective alone, which needs no asktell where it runs."""
+    def _objective_to_send(self, terms: Terms) -> Callable[[Any], Any]:
+        """The bare objective if possible, since that needs no asktell where it runs."""
         if terms == Terms():
             return self._objective
         return functools.partial(_evaluate_whole, self._objective, terms)
@@ -90,7 +90,7 @@ class DaskPool(ExecutorPool):
     def submit(self, candidate: Candidate, argument: Any, caller: Caller) -> Future[Any]:
         # A pure task would answer a repeated point from Dask's memory, with the same noise.
         future: Future[Any] = self._executor.submit(
-            _apply, _Opaque(self._far_objective(caller.terms), argument), pure=False
+            _apply, _Opaque(self._objective_to_send(caller.terms), argument), pure=False
         )
         return future
 

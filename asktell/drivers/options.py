@@ -107,15 +107,14 @@ def _has_steps(space: SpaceLike | Optimizer, keywords: Mapping[str, Any]) -> boo
     """A stored study may have them. If not, its first call raises, and has spent nothing."""
     if isinstance(space, Optimizer):
         return session_of(space).settings.steps is not None
-    return keywords.get("steps") is not None or _is_stored(keywords)
+    return keywords.get("steps") is not None or is_stored(keywords.get("study"))
 
 
-def _is_stored(keywords: Mapping[str, Any]) -> bool:
-    study = keywords.get("study")
+def is_stored(study: object) -> bool:
     return isinstance(study, str | os.PathLike) and os.path.lexists(study)
 
 
 def _may_depend_on_driver(keywords: Mapping[str, Any]) -> bool:
     """`batch_size` shapes the search, so it is not guessed where the points are promised."""
     is_ordered = keywords.get("reproducible") or keywords.get("strategy") not in (None, "auto")
-    return not (_is_stored(keywords) or is_ordered)
+    return not (is_stored(keywords.get("study")) or is_ordered)

@@ -88,7 +88,7 @@ class Reaper:
                     start_new_session=True,
                 )
             assert self._watchdog.stdin is not None
-            with suppress(BrokenPipeError):  # Somebody killed it. The run needs it only to crash.
+            with suppress(BrokenPipeError):  # It was killed, which matters only after a crash.
                 self._watchdog.stdin.write(line.encode())
 
 

@@ -214,7 +214,7 @@ class Run:
         return is_of_the_point and self.options.on_error == "continue"
 
     def refuse(self, id: int, reading: RawReading, error: Exception, step: int = 0) -> bool:
-        """What to do with a reading that the optimizer will not take: a result, or a `step`'s."""
+        """Handle a result, or a `step`'s report, that was refused. Returns as `record` does."""
         value, measured = reading.value, reading.constraints
         returned = value if measured is None else (value, measured)
         shown = checks.shown(returned)

@@ -1,4 +1,4 @@
-"""Sends an objective to a worker, so that it can start processes there as it does at home.
+"""Sends an objective to a worker, so that it can start processes there as it does in the caller.
 
 cloudpickle copies what a script defines, but `multiprocessing` looks a function up by its name in
 `__main__`. So the worker gets a `__main__` with those names, and the caller's start method.

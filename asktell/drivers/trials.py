@@ -73,7 +73,7 @@ class TrialWorker:
     objective: Callable[[Any], Any]
 
     def __call__(self, job: Any) -> Any:
-        return _rehearsed(job, self._evaluate) if isinstance(job, _Job) else self._evaluate(job)
+        return _run_trial(job, self._evaluate) if isinstance(job, _Job) else self._evaluate(job)
 
     def _evaluate(self, argument: Any) -> Any:
         """Results are recorded much later, and the objective may fill the same array again."""
@@ -97,7 +97,7 @@ def _follow(run: Run, pool: WorkerPool) -> None:
     while candidates := run.ask(BATCH):
         if (latest := run.session.dispatcher.trials) and latest is not trials:
             trials = latest
-            logs = _rehearse(run, pool, candidates[0], trials)
+            logs = _run_in_workers(run, pool, candidates[0], trials)
             readings = {key: reading for log in logs for key, reading in log.readings.items()}
             bests = [log.best for log in logs if log.best is not None]
         outcomes: dict[int, Completion | None] = {
@@ -119,7 +119,7 @@ def _follow(run: Run, pool: WorkerPool) -> None:
                 run.session.add(RawReading(reading.value, reading.constraints, x, is_final=True))
 
 
-def _rehearse(
+def _run_in_workers(
     run: Run, pool: WorkerPool, first: Candidate, trials: Sequence[Trial]
 ) -> list["_Log"]:
     logs = []
@@ -171,7 +171,7 @@ class _Log:
     best: Array | None
 
 
-def _rehearsed(job: _Job, objective: Callable[[Any], Any]) -> _Log:
+def _run_trial(job: _Job, objective: Callable[[Any], Any]) -> _Log:
     """Runs a trial in a worker. At an error it stops: the optimizer meets that for itself."""
     alone = partial(_alone, job.trial)
     aims = tuple(replace(each, target=None) for each in job.settings.objectives)

@@ -10,7 +10,7 @@ import numpy as np
 from scipy.optimize import OptimizeResult, OptimizeWarning
 
 from asktell.arrays import Array
-from asktell.drivers.options import check_measured
+from asktell.drivers.options import check_measured, is_stored
 from asktell.errors import InvalidValue
 from asktell.interop.scipy_bounds import for_each, space_of, whole_columns
 from asktell.interop.scipy_constraints import Constraints
@@ -147,10 +147,9 @@ def scipy_method(
     if checks.is_list(max_step):
         steps = zip(space.names, for_each(max_step, len(x0), "max_step").tolist(), strict=True)
         max_step = {name: step for name, step in steps if step not in (None, math.inf)}
-    is_resumed = isinstance(study, str | os.PathLike) and os.path.lexists(study)
     with Optimizer(
         list(space.variables.values()),
-        budget=None if is_resumed else maxfev or EVALUATIONS_PER_VARIABLE * len(x0),
+        budget=None if is_stored(study) else maxfev or EVALUATIONS_PER_VARIABLE * len(x0),
         x0=start,
         feasible=rules.allow if rules.restricts else None,
         seed=seed,

@@ -139,8 +139,8 @@ class ScipyRun:
         settings = self._session.settings
         if settings.budget_in or settings.steps:
             raise StudyMismatch(
-                "scipy_method counts whole calls of one function, so go on with a study that has "
-                "steps or budget_in by asktell.minimize."
+                "scipy_method counts whole calls of one function, and this study has steps or "
+                "budget_in. Go on with asktell.minimize."
             )
         if best := self._optimizer.best:
             excesses, violation = self._rules.measure(best.x)

@@ -7,7 +7,7 @@ import numpy as np
 
 from asktell.arrays import Array
 
-# A search of the whole box spends long stretches away from its best point. Evaluations a variable.
+# Evaluations for each variable. A global search spends long stretches away from its best point.
 STALL = 100
 # How long a local search's best point must have stood still, in units of d + 1 evaluations. With
 # fewer, its probes at a kink or on an equality pass for convergence.

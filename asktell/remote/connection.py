@@ -1,6 +1,6 @@
 """A REQ socket that resends until it is answered. One thread uses it at a time.
 
-A request is sent again when the connection breaks, and not merely because the server is slow, so a
+A request is sent again when the connection breaks, and otherwise only after `SILENCE_SECONDS`, so a
 busy server is not made busier.
 """
 

@@ -209,7 +209,7 @@ class Handler:
         return {ask.token: leased.get(ask.token, used_up) for ask in asks}
 
     def _refusal_of_digits(self, ask: Ask, view: View) -> Refusal | None:
-        """What can be said before a point is drawn."""
+        """The refusal of digits that are too few for any point, before one is drawn."""
         try:
             digits = self._rounder.checked(ask.digits, view)
             fixed = {name: each for name, each in (ask.fixed or {}).items() if name in digits}

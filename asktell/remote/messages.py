@@ -43,7 +43,7 @@ class Code(StrEnum):
     # A worker that knows only "value" would take "bad-result" for a fault of the point.
     NEEDS_MORE = "needs-more"
     BAD_REPORT = "bad-report"
-    # Apart from "bad-report", since its worker may have done nothing wrong.
+    # Distinct from "bad-report", since its worker may have done nothing wrong.
     CLOSED = "closed"
     BAD_RANKING = "bad-ranking"
     BAD_FIXED = "bad-fixed"
@@ -151,7 +151,7 @@ def unpack(payload: bytes) -> Message:
     return message
 
 
-def read_request(payload: bytes, objective: str = "value") -> Request:
+def read_request(payload: bytes, objective: str) -> Request:
     """`objective` is the study's name for a result's `value`."""
     if len(payload) > MAX_REQUEST_BYTES:
         raise _bad(f"A request may take at most {MAX_REQUEST_BYTES:,} bytes.")
@@ -207,7 +207,7 @@ def _ask(message: Message, worker: str, token_key: str) -> Ask:
         term = lease_term(term)
     if not isinstance(fixed := message.get("fixed"), dict | None):
         raise _bad(f"'fixed' must be a map of settings by name, not {checks.shown(fixed)}.")
-    _flat(message, "fixed", choices.MAX_DEPTH)
+    _check_flat(message, "fixed", choices.MAX_DEPTH)
     token, digits = _name(message, token_key), _digits(message.get("digits"))
     return Ask(worker, token, term, fixed, digits, follows_tell=token_key == "next")
 
@@ -224,7 +224,7 @@ def _digits_of_one(given: Message) -> Digits:
     counts = []
     for key, least, most in zip(Digits._fields, (0, 1), Digits(), strict=True):
         count = most if given.get(key) is None else given[key]
-        if not (_is_number(count) and count >= least and count % 1 == 0):
+        if not _is_whole(count, least):
             raise _bad(
                 f"{key!r} must be a whole number from {least} up, not {checks.shown(count)}."
             )
@@ -240,7 +240,7 @@ def _tell(message: Message, worker: str, objective: str) -> Tell:
 
 def _report(message: Message, worker: str, objective: str) -> Report:
     step: Any = message.get("step")
-    if not (_is_number(step) and step >= 0 and step % 1 == 0):
+    if not _is_whole(step):
         raise _bad(f"'step' must be a whole number, counted from 1, not {checks.shown(step)}.")
     if all(message.get(key) is None for key in ("value", "values", "error")):
         raise _bad("A report needs a number as 'value', or a map of them as 'values'.")
@@ -266,7 +266,7 @@ def _sample(given: Any) -> str | int:
 
 def _count(message: Message, key: str) -> int:
     count: Any = message.get(key)
-    if not (_is_number(count) and count >= 0 and count % 1 == 0):
+    if not _is_whole(count):
         raise _bad(f"{key!r} must hold a whole number from 0 up, not {checks.shown(count)}.")
     return int(count)
 
@@ -278,8 +278,8 @@ def _reading(message: Message, objective: str) -> RawReading:
             "Send a map as 'values', and an array as 'residuals'."
         )
     for key in ("constraints", "values", "residuals", *PLAIN_KEYS):
-        _flat(message, key)
-    _flat(message, "params", choices.MAX_DEPTH)
+        _check_flat(message, key)
+    _check_flat(message, "params", choices.MAX_DEPTH)
     try:
         return reading_of_tell(message, objective)
     except (InvalidValue, InvalidType) as error:
@@ -295,15 +295,14 @@ def _name(message: Message, key: str) -> str:
     return text
 
 
-def _flat(message: Message, key: str, depth: int = 0) -> Any:
+def _check_flat(message: Message, key: str, depth: int = 0) -> None:
     """With a `depth`, an item may be an array, as a choice that is a tuple is."""
     given = message.get(key)
     if given is None:
-        return None
+        return
     items = list(given.values()) if isinstance(given, dict) else given
     if not isinstance(items, list) or not all(_is_plain(item, depth) for item in items):
         raise _bad(f"{key!r} must be a map or an array of plain values.")
-    return given
 
 
 def _is_plain(item: object, depth: int) -> bool:
@@ -314,6 +313,10 @@ def _is_plain(item: object, depth: int) -> bool:
 
 def _is_number(given: object) -> bool:
     return type(given) is float or type(given) is int
+
+
+def _is_whole(given: Any, least: int = 0) -> bool:
+    return _is_number(given) and given >= least and given % 1 == 0
 
 
 def _opaque(code: int, data: bytes) -> object:

@@ -6,7 +6,6 @@ Only the form is checked here. Whether the names and lengths fit is for the stud
 import math
 from collections.abc import Mapping
 from dataclasses import replace
-from types import MappingProxyType
 from typing import Any
 
 import numpy as np
@@ -22,7 +21,7 @@ from asktell.state.raw_reading import RawReading
 from asktell.state.residuals import checked_residuals
 
 
-def result_of(reading: RawReading, offer: Mapping[str, Any] = MappingProxyType({})) -> Message:
+def result_of(reading: RawReading, offer: Mapping[str, Any]) -> Message:
     """The keys of a tell, in types that both msgpack and strict JSON hold.
 
     `offer` is the last "evaluate". It says whether a row's labels have anything to refer to.
@@ -74,7 +73,7 @@ def is_success(result: Message, names: ResultNames) -> bool:
 
 
 def _in_plain_numbers(reading: RawReading, offer: Mapping[str, Any]) -> tuple[RawReading, Message]:
-    """And the further keys, which say the rest.
+    """The reading without its qualifiers, and the further keys of the tell that state them.
 
     As in `minimize`, a function's None is awaited only for an objective. One whose `is_final` is
     False may also leave constraints and further readings for later.
@@ -120,7 +119,7 @@ def _with_constraints_as_value(reading: RawReading) -> RawReading:
 
 
 def _measured(reading: RawReading, least_squares: bool) -> Message:
-    """Nothing for a single number that is not finite."""
+    """The keys `value`, `values` and `residuals`. Empty for one number that is not finite."""
     value = reading.value
     result: Message = {}
     is_array = least_squares and not isinstance(value, Mapping)

@@ -54,7 +54,7 @@ class Router:
         self.address = bound.getsockopt_string(zmq.LAST_ENDPOINT)
 
     async def wait(self, seconds: float) -> None:
-        """Until a request is there, or for so long."""
+        """Until a request is there, or `seconds` have passed."""
         with anyio.move_on_after(seconds):
             # The descriptor is edge-triggered: it only means something once EVENTS was read.
             while not int(self._socket.get(zmq.EVENTS)) & _POLLIN:

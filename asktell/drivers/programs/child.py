@@ -32,7 +32,7 @@ def run_child(
     timeout: float | None,
     is_called_off: Callable[[], bool],
     reaper: Reaper,
-    steps: StepReader | None = None,
+    steps: StepReader | None,
 ) -> int | None:
     """The exit code, or None if it timed out, was called off or stopped, or set off an alarm."""
 

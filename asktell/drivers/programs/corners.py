@@ -99,7 +99,7 @@ class Corners:
             self._add_fields({name: text for name, text in groups.items() if text is not None})
 
     def check_errors(self) -> None:
-        """Of an `error` before the last result: it may be a corner's, or an iteration's."""
+        """Raise if an `error` before the last result may be that of a corner."""
         if self._error and any(rule in OF_ALL for rule in self._rules.values()):
             raise Unreadable(f"The program reported: {self._error}")
         if self._complaint and not (self._rules and all(map(self._rule, self._names.constraints))):

@@ -29,11 +29,9 @@ from asktell.state.reading import AWAITED, Qualifier
 Patterns = Sequence[re.Pattern[str]]
 
 
-def scanner_for(
-    patterns: Patterns, alarms: Patterns, names: ResultNames, rules: Rules | None = None
-) -> Scanner:
+def scanner_for(patterns: Patterns, alarms: Patterns, names: ResultNames, rules: Rules) -> Scanner:
     """It looks for the `patterns` of the result, and for the `alarms` of a failure."""
-    corners = Corners(rules or {}, names, keys_of_value(names))
+    corners = Corners(rules, names, keys_of_value(names))
     wanted = patterns or corners.patterns
     if not names.least_squares:
         return Scanner(wanted, alarms, corners=corners)

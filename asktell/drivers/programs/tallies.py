@@ -29,7 +29,7 @@ class Tally:
         self.least, self.most, self.total = math.inf, -math.inf, 0.0
         # The first gap that is no number at all, unlike null and nan.
         self.unreadable: Any = None
-        # The least and the most as they were stated, by number, and whether any said more than one.
+        # The least and the most as they were stated, by number, and whether any had a qualifier.
         self.ends: dict[float, Stated] = {}
         self.is_qualified = False
         self._first: list[str] = []

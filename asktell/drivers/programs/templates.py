@@ -27,7 +27,7 @@ class Template:
     mode: int
 
     @classmethod
-    def load(cls, given: str, code_page: str | None = None) -> "Template":
+    def load(cls, given: str, code_page: str | None) -> "Template":
         """`given` is a path, or PATH=NAME."""
         path = Path(given)
         if "=" in given and not path.exists():

@@ -24,7 +24,7 @@ STEPS_TRIED = 10
 
 
 class Digits(NamedTuple):
-    """At most so many digits after the point, and in all."""
+    """The most decimals, and the most significant digits, that a format writes."""
 
     decimals: int = MAX_DECIMALS
     significant: int = MAX_SIGNIFICANT
@@ -62,7 +62,7 @@ class Digits(NamedTuple):
 
 
 def is_rounded(variable: Variable) -> bool:
-    """Any other has declared settings, or is not ours to choose."""
+    """Whether rounding may move it: it is continuous, and the search chooses it freely."""
     return variable.grid is None and not (
         variable.given or variable.fidelity or variable.of_scenarios
     )
