@@ -168,9 +168,10 @@ class View(ResultsView):
         """The pending candidates that may be run as they stand, be they held or released."""
         return exclusions.runnable(self._ledger)
 
-    def last_stop(self) -> position.Stop:
-        """With `max_step`: where the instrument was last known to be, and the ids after that."""
-        return position.present_stop(self._ledger)
+    def last_stop(self) -> tuple[position.Stop, list[int]]:
+        """With `max_step`: where the instrument was last known to be, and its detours since."""
+        stop = position.present_stop(self._ledger)
+        return stop, position.detours(self._ledger, stop)
 
     def lease(self, id: int) -> Holder | None:
         """The worker that holds a lease on the candidate, if one does."""

@@ -56,6 +56,14 @@ def present_stop(ledger: RunState) -> Stop:
     return last_stop(ledger, ledger.records.column("status"), ledger.late)
 
 
+def detours(ledger: RunState, stop: Stop) -> list[int]:
+    """The earlier candidates that may have been made since the stop, as `walk` counts them."""
+    held = [id for id in ledger.pending if id < stop.next_id and id not in ledger.released]
+    late = [] if stop.late is None else [stop.late]
+    returned = [id for id in (*held, *late) if id in ledger.returned]
+    return returned if ledger.settings.is_ordered else [*{*returned, *late}]
+
+
 def note_result(ledger: RunState, id: int) -> None:
     """Before a result enters: it may have been made last, if it was passed and is within reach."""
     steps = ledger.rules().steps

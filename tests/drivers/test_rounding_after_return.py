@@ -11,10 +11,11 @@ from asktell.state.evaluation import Candidate
 MAX_STEP = 1.7
 
 
-@pytest.mark.parametrize("seed", [1, 2, 4])
-def test_the_point_after_one_that_was_offered_again_is_within_a_step_of_it(seed: int) -> None:
+@pytest.mark.parametrize("keywords", [{}, {"reproducible": True, "batch_size": 3}])
+@pytest.mark.parametrize("seed", range(6))
+def test_the_point_after_one_that_was_offered_again_is_within_a_step_of_it(seed, keywords):
     space, start = {"a": (0, 20), "b": (0, 20)}, {"a": 10, "b": 10}
-    optimizer = Optimizer(space, x0=start, max_step=MAX_STEP, seed=seed, budget=30)
+    optimizer = Optimizer(space, x0=start, max_step=MAX_STEP, seed=seed, budget=30, **keywords)
     session = session_of(optimizer)
     rounder, digits = Rounder(session), dict.fromkeys(space, Digits(decimals=0))
 

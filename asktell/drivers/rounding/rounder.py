@@ -185,11 +185,10 @@ class Rounder:
         """Where the instrument may stand before this candidate, as rows.
 
         Unlike `position.walk`, it follows the pending candidates as they were rounded. One that is
-        excluded may still have been made, and a late result may have been made last.
+        excluded may still have been made, and an earlier one may have been made last.
         """
-        (next_id, stop, late), excluded = view.last_stop(), view.excluded()
-        # The points of an ordered run must not depend on which result came late.
-        anchors = [stop] if late is None or view.settings.is_ordered else [stop, view.x(late)]
+        ((next_id, stop, _), detours), excluded = view.last_stop(), view.excluded()
+        anchors = [stop, *(self._x(each, view) for each in detours if each != id)]
         for earlier in sorted(each for each in view.held() if next_id <= each < id):
             anchors = [*(anchors if earlier in excluded else ()), self._x(earlier, view)]
         return np.array(anchors)
