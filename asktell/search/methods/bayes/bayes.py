@@ -187,7 +187,7 @@ class Bayes:
 
         def score(points: Array) -> Array:
             at, cost = surrogate.at(points), acquisition.cost
-            logs = acquisition(at, best_f, self._is_rough) - self._prices.discount(points)
+            logs = acquisition(at, best_f, self._is_inexact) - self._prices.discount(points)
             if wanted > 1 and cost:  # Local steps see to the basins that are known.
                 known = surrogate.at(incumbents) / cost.lengths
                 gaps = distances(at[:, None] / cost.lengths, known, surrogate.data.unordered)
@@ -212,7 +212,7 @@ class Bayes:
         incumbents = training.incumbents()
         incumbent = incumbents[(len(context.history) + len(pending)) % len(incumbents)]
         surrogate, radius = training.surrogate, self._basin_radius(incumbent, incumbents)
-        local = None if self._is_rough else training.neighbourhood(incumbent)
+        local = None if self._is_inexact else training.neighbourhood(incumbent)
         if local and (
             len(incumbents) == 1 or (local[1] <= MAX_LOCAL_BOX * radius)[domain.levels == 0].all()
         ):
@@ -234,13 +234,13 @@ class Bayes:
         best_f = training.best_f(surrogate, incumbent, in_box)
 
         def score(points: Array) -> Array:
-            logs = acquisition(surrogate.at(points), best_f, self._is_rough)
+            logs = acquisition(surrogate.at(points), best_f, self._is_inexact)
             return logs - self._prices.discount(points)
 
         return maximize_acquisition(context, score, incumbent, radius, taken)
 
     @property
-    def _is_rough(self) -> bool:
+    def _is_inexact(self) -> bool:
         """Whether small differences are lost, in noise or on a judge."""
         return bool(self._problem.noisy or self._problem.comparisons)
 
