@@ -75,7 +75,7 @@ def check_goal(goal: Goal) -> None:
     if goal.least_squares and RESIDUALS in goal.constraints:
         raise InvalidValue(f"With least_squares no constraint may be named {RESIDUALS!r}.")
     if goal.specifications_only and not goal.constraints:
-        raise InvalidValue("There must be 1 to 6 objectives, or with none some constraints.")
+        raise InvalidValue("Give 1 to 6 objectives, or else some constraints to meet.")
     if goal.specifications_only and goal.objective in goal.constraints:
         raise InvalidValue(f"With no objectives no constraint may be named {goal.objective!r}.")
 

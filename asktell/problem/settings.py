@@ -40,7 +40,7 @@ from asktell.problem.domain.rules import Rules
 from asktell.problem.domain.worst_case import for_any
 from asktell.problem.forbidden import Rule
 from asktell.problem.goal import Goal, fitted_variables
-from asktell.problem.limits import ROUNDING, WEIGHING, AtMost, Limit
+from asktell.problem.limits import WEIGHING, AtMost, Limit
 from asktell.problem.objectives import Objective, Sense
 from asktell.problem.parts import Parts
 from asktell.problem.pins import Pins
@@ -320,14 +320,14 @@ class Settings:
         if self.x0 is None or not space.contains(np.array(self.x0)):
             self.rules(space).check_possible({})
 
-    def allows(self, x: Array, tolerance: float = ROUNDING) -> bool:
+    def allows(self, x: Array) -> bool:
         """Whether settings really used meet the rules, as far as those are at hand."""
-        return not self.broken(x, tolerance) and self._is_not_vetoed(x)
+        return not self.broken(x) and self._is_not_vetoed(x)
 
-    def broken(self, x: Array, tolerance: float = ROUNDING) -> str:
+    def broken(self, x: Array) -> str:
         """The stored rule that they break, as `Rules.broken` words it. Ranges play no part."""
         rules = self._last_rules[0] if self._last_rules else self.rules(self.space)
-        return rules.broken(x, tolerance, WEIGHING)
+        return rules.broken(x, WEIGHING)
 
     def is_near_allowed(self, x: Array) -> bool:
         """Whether a result there is worth learning from, even if it cannot be recommended."""

@@ -39,6 +39,10 @@ _MISMATCH = (
     "The search does not repeat the study's points, as can happen with another release or "
     "processor. It restarts from all recorded results."
 )
+_HELD_BY_RELEASED = (
+    "The rest of the budget is held by released candidates at other values. "
+    "Ask without fixed or same, or cancel them."
+)
 
 
 class Dispatcher:
@@ -224,31 +228,29 @@ class Dispatcher:
     ) -> tuple[list[Candidate], str]:
         """The candidates, and a sentence if only the pins made them fewer than `count`."""
         journal, records, space = self._journal, ledger.records, ledger.records.space
-        # That the target was reached, or the search has ended, holds for the given values of then.
+        # A reached target, or the search's end, holds only for the given values of that time.
         standings = ledger.standings_for(fixed)
-        has_ended = ledger.ended and (standings is ledger.standings or ledger.exhausted)
+        has_ended = bool(ledger.ended and (standings is ledger.standings or ledger.exhausted))
         if ledger.stopped or standings.reached_target:
-            reached = (
-                f"The target was reached for {pins.described(standings.conditions.values, space)}."
-            )
-            return [], "" if ledger.halted else reached
+            values = pins.described(standings.conditions.values, space)
+            return [], "" if ledger.halted else f"The target was reached for {values}."
+
         assumed = pinning.latest_given(ledger, [name for name in space.given if name not in fixed])
         if count:
             pins.check_present([*fixed, *same], {**fixed, **assumed}, space)
             pinning.check_possible(ledger, fixed, assumed)
             if ledger.is_out_of_patience and given.are_untried(records, fixed):
-                pinning.pin(journal, fixed, assumed, anew=True)
+                pinning.pin(journal, fixed, assumed, anew=True)  # The patience begins anew.
             is_stepping = ledger.settings.max_step and ledger.unasked + len(ledger.released) > 0
             if is_stepping and not has_ended and not instrument_position.can_reach(ledger, fixed):
                 return [], ""
+
         again, held = pinning.released(journal, count, fixed, same, assumed)
         wanted, new, shortfall = int(min(count - len(again), ledger.unasked)), [], ""
-        # The search learns only from its event that the instrument goes back for a candidate.
-        if wanted > 0 and not (has_ended or any(map(ledger.is_passed, again[:1]))):
-            if same and not again:
-                pinning.pin(journal, held, assumed, anew=True)
-                held |= sharing.shared_values(_replay_of(ledger), same, wanted)
-            pinning.pin(journal, held, assumed)
+        # If the instrument goes back for a candidate, the search must first see its `Reissued`.
+        goes_back = bool(again) and ledger.is_passed(again[0])
+        if wanted > 0 and not (has_ended or goes_back):
+            self._pin_batch(ledger, held, assumed, () if again else same, wanted)
             new = self._search(ledger, wanted, takers, (fixed, assumed))
             if len(new) < wanted:
                 cure = "for another batch" if same and new else "with other fixed values"
@@ -257,11 +259,17 @@ class Dispatcher:
             unknown = pinning.present(assumed, records.suggested(id), space)
             journal.record(events.Reissued(id, *next(takers), unknown))
         if len(again) + len(new) < count and ledger.released and ledger.unasked <= 0:
-            shortfall = (
-                "The rest of the budget is held by released candidates at other values. "
-                "Ask without fixed or same, or cancel them."
-            )
+            shortfall = _HELD_BY_RELEASED
         return [records.candidate(id) for id in again] + new, shortfall
+
+    def _pin_batch(
+        self, ledger: Ledger, held: Pins, assumed: Pins, shared: Sequence[str], size: int
+    ) -> None:
+        """Pin these values, and those that the model picks for the `shared` variables."""
+        if shared:
+            pinning.pin(self._journal, held, assumed, anew=True)
+            held = {**held, **sharing.shared_values(_replay_of(ledger), shared, size)}
+        pinning.pin(self._journal, held, assumed)
 
     def _why_no_more(self, ledger: Ledger, cure: str) -> str:
         """A sentence if the search has nothing left at the present pins, but may have at others."""

@@ -17,7 +17,6 @@ def lease_all(
     dispatcher: Dispatcher,
     asks: Sequence[tuple[str, str, float | None]],
     fixed: Any,
-    same: Any,
 ) -> dict[str, Candidate]:
     ledger, leased, new = journal.ledger, {}, {}
     for worker, token, term in asks:
@@ -28,7 +27,7 @@ def lease_all(
         if id in ledger.released:
             journal.record(events.Reissued(id, worker, token, term))
         leased[token] = ledger.records.candidate(id)
-    for candidate in dispatcher.ask(len(new), iter(new.values()), fixed, same) if new else ():
+    for candidate in dispatcher.ask(len(new), iter(new.values()), fixed) if new else ():
         leased[ledger.pending[candidate.id].token or ""] = candidate
     return leased
 

@@ -118,7 +118,10 @@ class SearchView:
         return table if table[:, 1].any() or not np.isnan(table[:, 0]).all() else None
 
     def has_exact_constraints(self, count: int) -> bool:
-        """Whether only other readings have stated noise, among the first `count` results."""
+        """Whether other outputs state noise and no constraint does, in a run not declared noisy.
+
+        Unlike `Records.is_read_exactly`, it goes by the first `count` results, and by all outputs.
+        """
         records, keys = self._records, self._records.constraint_keys
         erring = {
             output

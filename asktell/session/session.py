@@ -172,20 +172,16 @@ class Session:
                 raise Finished(message(journal.ledger))
             raise Waiting(why_waiting(journal.ledger))
 
-    def lease(
-        self, worker: str, token: str, term: float | None = None, *, fixed: Any = None
-    ) -> Candidate | None:
+    def lease(self, worker: str, token: str, term: float | None = None) -> Candidate | None:
         """A candidate that stays pending if this process dies. A token gets the same one again."""
-        return self.lease_all([(worker, token, term)], fixed=fixed).get(token)
+        return self.lease_all([(worker, token, term)]).get(token)
 
     def lease_all(
-        self, asks: Sequence[tuple[str, str, float | None]], *, fixed: Any = None, same: Any = None
+        self, asks: Sequence[tuple[str, str, float | None]], *, fixed: Any = None
     ) -> dict[str, Candidate]:
         """`lease` for each, in one step of the search. A token that got nothing is left out."""
         self.dispatcher.take_study()
-        return self._journal.run(
-            leasing.lease_all, self._journal, self.dispatcher, asks, fixed, same
-        )
+        return self._journal.run(leasing.lease_all, self._journal, self.dispatcher, asks, fixed)
 
     def may_offer(self, id: int) -> bool:
         return leasing.may_offer(self._journal.ledger, id)

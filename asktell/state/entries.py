@@ -139,13 +139,13 @@ def _unstated(names: Iterable[str], params: Any) -> list[str]:
 def is_known(entry: Entry, records: Records) -> bool:
     """Whether this reading was told for the candidate before, whatever became of it."""
     earlier = _all_entries(entry.id, records)
-    return any(entry.reading.repeats(each.reading, records.goal) for each in earlier)
+    return any(entry.reading.repeats(each.reading) for each in earlier)
 
 
 def has_counted(entry: Entry, records: Records) -> bool:
     """Like `is_known`, but a reading that was only ever set aside does not count."""
     earlier = (each for each in _all_entries(entry.id, records) if not isinstance(each, SetAside))
-    return any(entry.reading.repeats(each.reading, records.goal) for each in earlier)
+    return any(entry.reading.repeats(each.reading) for each in earlier)
 
 
 def retold(entry: Entry, records: Records) -> Entry | None:

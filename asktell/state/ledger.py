@@ -196,7 +196,8 @@ class Ledger(RunState):
             self.repeats.expect()
         elif self.has_own_strategy:
             self.repeats.expect_if_known(event.x)
-        self.ended = None  # The first release began anew after a note was amended.
+        # In a study of the first release, amending a note could let an ended search ask again.
+        self.ended = None
         self._hold(event, time)
 
     def _reissued(self, event: events.Reissued, time: float) -> None:

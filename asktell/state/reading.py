@@ -114,7 +114,7 @@ class Reading(NamedTuple):
         one, two = ((r.value(goal), r.values, r.qualifiers, r.residuals) for r in (self, other))
         return one == two and is_same_point(self.x, other.x)
 
-    def repeats(self, earlier: Reading, goal: Goal) -> bool:
+    def repeats(self, earlier: Reading) -> bool:
         """Whether it says nothing that the earlier one does not, but for its notes."""
         known = {n: v for n, v in self.values.items() if self.qualifiers.get(n) != AWAITED}
         return (

@@ -176,7 +176,7 @@ class Records(RecordStore):
         return self.has_kind(goal.wanted, None) or self.has_kind(goal.names, "pass_fail")
 
     def is_read_exactly(self, key: Output) -> bool:
-        """Whether only other readings have said that they scatter, and the user has not."""
+        """Whether other outputs state noise and this one does not, in a run not declared noisy."""
         return self.states_noise and not self.settings.noisy and not self.has_kind([key], None)
 
     def possible(self, output: Output) -> tuple[float, float]:

@@ -228,7 +228,7 @@ class Replicates:
         return kept
 
     def _summary(self, row: int, is_inside: bool) -> tuple[float, ...]:
-        """A row of the table, without its last id. Readings are scaled against overflow."""
+        """A row of the table, up to `_VALUE`. Readings are scaled against overflow."""
         records, ids = self._records, self._ids[row]
         if not ids:
             return 0, 0, 0, 0, 0, 0

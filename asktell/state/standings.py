@@ -21,8 +21,8 @@ from asktell.state.pareto_front import ParetoFront, in_order
 from asktell.state.recommendation import Estimates
 from asktell.state.records import COMPLETED, Records
 
-# The sides of a limit on which a reading may be worse than that limit.
 _SIDES = "below", "above"
+# The side of a detection limit on which a reading is worse than that limit. For a match, both are.
 _WORSE: dict[Sense, tuple[str, ...]] = {"min": ("above",), "max": ("below",)}
 
 

@@ -90,12 +90,12 @@ class Rules:
         is_listed = self.pool is None or self.pool.find(x[None]) != [None]
         return "" if is_listed else "It is no row of the pool."
 
-    def broken(self, x: Array, tolerance: float = ROUNDING, of_equalities: float = ROUNDING) -> str:
+    def broken(self, x: Array, of_equalities: float = ROUNDING) -> str:
         """The first stored rule that the point breaks, in words to follow "breaks"; or nothing.
 
-        The tolerances are shares of a sum's terms, for inequalities and for equalities.
+        An equality may be missed by `of_equalities`, as a share of its sum's terms.
         """
-        if found := limits.first_broken(self.limits, self.space, x, tolerance, of_equalities):
+        if found := limits.first_broken(self.limits, self.space, x, ROUNDING, of_equalities):
             return f"the limit {found[0]}: its sum is {found[1]:.15g}"
         for limit in self.at_most:
             if not limits.are_met([limit], self.space, x[None])[0]:

@@ -9,12 +9,13 @@ from typing import Any, TypeAlias
 
 from asktell.errors import InvalidType
 from asktell.problem import checks
-from asktell.problem.variables.choice import Choice
-from asktell.problem.variables.levels import Levels
-from asktell.problem.variables.numbers import Integer, Numeric, Range, Real
+from asktell.problem.variables.choice import Choice as Choice
+from asktell.problem.variables.levels import Levels as Levels
+from asktell.problem.variables.numbers import Integer as Integer
+from asktell.problem.variables.numbers import Numeric as Numeric
+from asktell.problem.variables.numbers import Range as Range
+from asktell.problem.variables.numbers import Real as Real
 from asktell.problem.variables.scenario import ScenarioChoice, ScenarioLevels
-
-__all__ = ["Choice", "Integer", "Levels", "Numeric", "Range", "Real", "Variable"]
 
 Variable: TypeAlias = Numeric | Choice
 _KINDS: dict[str, type[Variable]] = {

@@ -18,12 +18,11 @@ from asktell.arrays import Array
 from asktell.problem.goal import Goal
 from asktell.state import events
 from asktell.state.reading import Qualifier, Reading, Values
-from asktell.state.residuals import MaskKey, Residuals
+from asktell.state.residuals import DOUBLES, MaskKey, Residuals
 
 # kind, id, x, value, data
 Row: TypeAlias = tuple[str, int | None, bytes | None, float | None, str | None]
 
-_DOUBLES = np.dtype("<f8")
 _KINDS = {
     name: kind
     for name, kind in vars(events).items()
@@ -58,7 +57,7 @@ def to_row(event: events.Event, goal: Goal) -> Row:
     return (
         type(event).__name__,
         getattr(event, "id", None),
-        None if x is None else x.astype(_DOUBLES, copy=False).tobytes(),
+        None if x is None else x.astype(DOUBLES, copy=False).tobytes(),
         value,
         _encode(data) if data else None,
     )
@@ -74,7 +73,7 @@ def from_row(
     fetch: Callable[[str], bytes],
 ) -> events.Event:
     kind, fields, details = _decoded(name, data)
-    point = None if x is None else np.frombuffer(x, _DOUBLES)
+    point = None if x is None else np.frombuffer(x, DOUBLES)
     if details is not None:
         return kind(id, _reading(value, point, details, goal(), fetch), *fields)
     if point is not None:
