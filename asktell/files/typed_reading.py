@@ -308,11 +308,11 @@ def has_note(whole: str, note: str) -> bool:
     return f"; {note}; " in f"; {whole}; "
 
 
-def check_possible(name: str, reading: cells.Value, goal: Goal) -> None:
+def check_possible(name: str, reading: cells.Value, goal: Goal, whose: str = "The result") -> None:
     """Refuse a reading outside its output bounds as it is typed, before any other is asked for."""
     if reading != "skip":
         number, qualifier = split(reading)
-        goal.check_possible({name: number}, sides={name: qualifier.kind if qualifier else None})
+        goal.check_possible({name: number}, whose, {name: qualifier.kind if qualifier else None})
 
 
 def check_price(price: Stated) -> None:

@@ -9,11 +9,11 @@ from asktell.files import cells, qualifiers
 from asktell.files.cells import Cell, NotANumber
 from asktell.files.formats.grid import cell_at
 from asktell.files.tables.table import Table
-from asktell.files.typed_reading import check_price, must_pass
+from asktell.files.typed_reading import check_possible, check_price, must_pass
 from asktell.problem import checks
 from asktell.problem.constraints import MustBe
 from asktell.results.view import View
-from asktell.state.qualified import Measured, Stated, split
+from asktell.state.qualified import Measured, Stated
 
 # Two errors that agree within this share are one, as a spreadsheet may have rounded it.
 SAME_ERROR = 1e-4
@@ -88,7 +88,7 @@ class ReadingCells:
         if name == self._price:
             check_price(stated)
         if name in self._goal.possible:
-            self._goal.check_possible({name: split(stated)[0]}, "It")
+            check_possible(name, stated, self._goal, "It")
         return self._with_error(stated, row, column)
 
     def _name(self, column: str) -> str:
