@@ -1,5 +1,7 @@
 """One suite over every driver. Each objective is given in Python, and again in awk."""
 
+import functools
+
 import numpy as np
 import pytest
 
@@ -13,9 +15,16 @@ if (z > 1.2) { print "too hot" > "/dev/stderr"; exit 1 }
 value = (z - 0.5) * (z - 0.5) + (a - 1) * (a - 1) + n + (mode == "fast")
 printf "{\"value\": %.17g, \"constraints\": {\"load\": %.17g}}\n", value, z + a
 """
+REPRODUCIBLE = {
+    "budget": 50,
+    "seed": 3,
+    "reproducible": True,
+    "constraints": {"load": (None, 1)},
+    "x0": [1.5, 0, 1, 0],
+}
 
 
-@pytest.fixture
+@pytest.fixture(scope="module")
 def measure():
     def measure(params):  # Local, so that it travels to other processes by value.
         z, a, n, mode = params.values()
@@ -33,12 +42,15 @@ def facts(result):
     )
 
 
+@functools.cache
+def in_memory(measure, strategy):
+    return minimize(measure, SPACE, on_error="continue", strategy=strategy, **REPRODUCIBLE)
+
+
 @pytest.mark.parametrize("strategy", ["auto", "masotti"])
 def test_a_reproducible_run_is_the_same_everywhere(drive, measure, strategy):
-    keywords = {"budget": 50, "seed": 3, "strategy": strategy, "reproducible": True}
-    keywords |= {"constraints": {"load": (None, 1)}, "x0": [1.5, 0, 1, 0]}
-    expected = minimize(measure, SPACE, on_error="continue", **keywords)
-    result = drive(measure, MEASURE, SPACE, **keywords)
+    expected = in_memory(measure, strategy)
+    result = drive(measure, MEASURE, SPACE, strategy=strategy, **REPRODUCIBLE)
 
     assert facts(result) == facts(expected)
     assert (result.params, result.fun, result.nfev) == (expected.params, expected.fun, 50)

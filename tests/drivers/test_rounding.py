@@ -156,7 +156,8 @@ def test_no_rounded_move_is_longer_than_max_step(at_once):
 
 
 @pytest.mark.slow
-def test_a_limit_that_the_formats_cannot_meet_ends_the_run_at_no_cost():
+def test_a_limit_that_the_formats_cannot_meet_ends_the_run_at_no_cost(monkeypatch):
+    monkeypatch.setattr("asktell.drivers.rounding.rounder.MAX_CANCELLED", 2)  # Each takes long.
     limits = [Limit({"a": 1, "b": 1}, equals=0.555)]
     ran, result = run("--", *PYTHON, "print(1)", "{a:.1f}", "{b:.1f}", space=UNIT, limits=limits)
     assert (ran.exit_code, result.nfev) == (1, 0)

@@ -1,5 +1,6 @@
 """Shares, effects and sentences are over what is allowed and supported, and claim no more."""
 
+import functools
 import itertools
 import pickle
 import re
@@ -28,13 +29,18 @@ def whole(names, total=1):
     return Limit(dict.fromkeys(names, 1), equals=total)
 
 
+@functools.lru_cache(1)
+def summary(explanation):
+    return explanation.summary()
+
+
 def text(explanation):
-    return " ".join(explanation.summary())
+    return " ".join(summary(explanation))
 
 
 def stated(explanation, name):
     """The (value, setting) at both ends of the sentence on a variable."""
-    [sentence] = [each for each in explanation.summary() if each.startswith(f"{name} accounts")]
+    [sentence] = [each for each in summary(explanation) if each.startswith(f"{name} accounts")]
     return np.array(re.findall(r"(?:from|to) (\S+) at ([\d.]*\d)", sentence), dtype=float)
 
 
@@ -118,7 +124,8 @@ def test_sums_keep_their_steps_counts_and_weights(rng):
 def test_under_a_limit_no_variable_gets_the_credit_of_another(rng, rule):
     xs = rng.dirichlet(np.ones(3), 30)[:, :2]
     opt = told(SQUARE, xs, lambda x: {"value": 10 * x[1], "sum": x.sum()}, **rule)
-    assert explained(opt).importance["a"] < 0.01 and idle(explained(opt)) == ["a"]
+    explanation = explained(opt)
+    assert explanation.importance["a"] < 0.01 and idle(explanation) == ["a"]
     assert np.nanmax(explained(opt, "sum").effect("a").average) <= 1
     assert pickle.loads(pickle.dumps(opt.result())).importance()["a"] < 0.01
 
@@ -129,15 +136,18 @@ def test_a_revision_changes_what_is_explained(rng):
     opt = told(space, xs, lambda x: x[0] + 80 * (x[1] == 2))
     assert explained(opt).importance["salt"] > 0.5
     opt.revise(forbidden=[{"salt": "z"}, {"temp": (50, None)}])
-    assert idle(explained(opt)) == ["salt"] and "forbidden rules" in text(explained(opt))
-    assert stated(explained(opt), "temp") == pytest.approx(np.c_[[0, 47.5], [0, 47.5]], abs=1)
+    now = explained(opt)
+    assert idle(now) == ["salt"] and "forbidden rules" in text(now)
+    assert stated(now, "temp") == pytest.approx(np.c_[[0, 47.5], [0, 47.5]], abs=1)
     opt.revise({"temp": (20, 30), "salt": Choice(["z"])}, forbidden=[])
-    assert explained(opt).importance == {"temp": 1, "salt": 0}
-    assert "salt" not in text(explained(opt))
-    assert stated(explained(opt), "temp") == pytest.approx(np.c_[[100, 110], [20, 30]], abs=1)
+    now = explained(opt)
+    assert now.importance == {"temp": 1, "salt": 0}
+    assert "salt" not in text(now)
+    assert stated(now, "temp") == pytest.approx(np.c_[[100, 110], [20, 30]], abs=1)
     opt.revise({"temp": (20, 30), "salt": Choice(["new"])})
-    assert not any(explained(opt).importance.values()) and not idle(explained(opt))
-    assert "support none" in text(explained(opt))
+    now = explained(opt)
+    assert not any(now.importance.values()) and not idle(now)
+    assert "support none" in text(now)
 
 
 def test_a_pool_on_a_grid_is_explained_by_its_own_rows():
@@ -169,7 +179,7 @@ def test_a_choice_with_few_results_is_not_said_to_have_no_effect(rng, described)
     explanation = explained(told(space, [*xs, [0.5, 2]], lambda x: 30 * x[0] + rng.normal(0, 0.3)))
     assert not idle(explanation)
     assert explanation.importance.unknown == {"salt": "z was never tried; y was tried only once"}
-    assert "cannot tell yet" in explanation.summary()[-1]
+    assert "cannot tell yet" in summary(explanation)[-1]
     found = explanation.predict([[0.1, 0], [0.1, 2], [0.1, 3], [0.5, 2]])
     known, once, never, measured = found.high - found.low
     assert max(known, measured) < 3 and 20 < once < never
@@ -210,7 +220,7 @@ def test_a_number_that_hardly_varied_is_not_said_to_have_no_effect(rng, settings
     xs = np.c_[rng.random(20), settings]
     explanation = explained(told(SQUARE, xs, lambda x: 10 * x[0] + rng.normal(0, 0.2)))
     assert not idle(explanation) and list(explanation.importance.unknown) == ["b"]
-    assert "cannot tell yet" in explanation.summary()[-1]
+    assert "cannot tell yet" in summary(explanation)[-1]
 
 
 def test_a_variable_that_the_rules_tie_to_another_is_not_said_to_have_no_effect():

@@ -42,7 +42,7 @@ def test_confirmations_move_away_from_where_only_the_truth_fails(seed):
         return {"value": math.nan if fails else bowl(p), "work": p["n"] ** 2}
 
     space = SPACE | {"n": Integer(10, 160, fidelity=True)}
-    result = minimize(solve, space, budget=20 * 160**2, budget_in="work", seed=seed)
+    result = minimize(solve, space, budget=20 * 160**2, budget_in="work", seed=seed, target=0.03)
     assert result.fun < 0.03  # The best that works is 0.01.
 
 

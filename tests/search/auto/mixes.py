@@ -50,10 +50,10 @@ def covering(names, size):
     left = [pair for pair in itertools.combinations(names, 2) if go_together(pair)]
     mixes = []
     while left:
-        mix = list(left[0])
+        mix, wanted = list(left[0]), set(map(frozenset, left))
         while len(mix) < size:
             others = [name for name in names if name not in mix and go_together([*mix, name])]
-            mix.append(max(others, key=lambda n: sum({n, m} in map(set, left) for m in mix)))
+            mix.append(max(others, key=lambda n: sum({n, m} in wanted for m in mix)))
         left = [pair for pair in left if not set(pair) <= set(mix)]
         mixes.append(tuple(mix))
     return mixes

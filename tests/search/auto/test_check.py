@@ -49,13 +49,14 @@ def scattered(seed, digits=None):
 def test_scatter_is_found(space, digits, size):
     for seed, usually in several_seeds():
         read, opt = scattered(seed, digits), Optimizer(space, maximize=True, seed=seed)
-        spent_on_repeats = []
+        spent_on_repeats = None
         for _ in range(24 // size):
             for each in opt.ask(size):
                 opt.tell(each, read(each.x))
-            if opt.status()["noisy"]:
-                spent_on_repeats.append(repeats(opt))
-        assert spent_on_repeats and 1 <= spent_on_repeats[0] <= 3
+            if spent_on_repeats is None and opt.status()["noisy"]:
+                spent_on_repeats = repeats(opt)
+        assert opt.status()["noisy"]
+        assert spent_on_repeats in (1, 2, 3)
         with usually:
             assert abs(opt.best.value - peak(opt.best.x)) < 4 * opt.best.stderr
 

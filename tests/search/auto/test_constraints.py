@@ -36,8 +36,11 @@ def bowl(x):
     return float(WEIGHTS @ (x - 2) ** 2)
 
 
-def drive(optimizer, measure, workers=1, steps=math.inf):
-    """Answers come in random order. `measure` returns a value, or that and the constraints."""
+def drive(optimizer, measure, workers=1, steps=math.inf, until=None):
+    """Answers come in random order. `measure` returns a value, or that and the constraints.
+
+    It stops once the best value equals `until`, which the search is not told.
+    """
     rng, busy = np.random.default_rng(workers), []
     while steps > 0 and (busy := busy + optimizer.ask(workers - len(busy))):
         candidate = busy.pop(rng.integers(len(busy)))
@@ -45,11 +48,13 @@ def drive(optimizer, measure, workers=1, steps=math.inf):
         value, constraints = found if isinstance(found, tuple) else (found, None)
         optimizer.tell(candidate, value, constraints=constraints)
         steps -= 1
+        if until is not None and optimizer.best and optimizer.best.value == until:
+            break
     return optimizer.result()
 
 
-def solve(measure, space=BOX, workers=1, **keywords):
-    return drive(Optimizer(space, **{"seed": 1, **keywords}), measure, workers)
+def solve(measure, space=BOX, workers=1, until=None, **keywords):
+    return drive(Optimizer(space, **{"seed": 1, **keywords}), measure, workers, until=until)
 
 
 def points(result):
@@ -80,10 +85,11 @@ def test_scales_do_not_matter(unit, scales):
 @pytest.mark.slow
 @pytest.mark.parametrize("budget", [30, 160])
 def test_a_tiny_feasible_region_is_found_from_outside(budget):
+    space, least = [(13, 100), (0, 100)], pytest.approx(-6961.81388, rel=1e-2)
     for seed, usually in several_seeds(3):
-        result = solve(crescent, [(13, 100), (0, 100)], x0=[90, 90], budget=budget, seed=seed)
+        result = solve(crescent, space, x0=[90, 90], budget=budget, seed=seed, until=least)
         with usually:
-            assert result.fun == pytest.approx(-6961.81388, rel=1e-2)
+            assert result.fun == least
 
 
 @pytest.mark.slow
@@ -101,7 +107,8 @@ def test_integers_and_choices_move_along_the_boundary():
 
     space = [(0, 10), Integer(1, 60), Choice(["a", "b", "c"])]
     best = min((40 / count) ** 2 + 0.3 * count for count in range(4, 61))
-    assert solve(measure, space, budget=500).fun == pytest.approx(best, abs=1e-6)
+    least = pytest.approx(best, abs=1e-6)
+    assert solve(measure, space, budget=500, until=least).fun == least
 
 
 def test_a_rippled_function_is_searched_beyond_its_first_dip():
@@ -113,8 +120,8 @@ def test_a_rippled_function_is_searched_beyond_its_first_dip():
 
 
 def test_a_constraint_that_only_says_pass_or_fail():
-    result = solve(lambda x: (bowl(x), [float(x.sum() > 3)]), budget=600)
-    assert result.fun == pytest.approx(ON_THE_PLANE, abs=0.01)
+    least = pytest.approx(ON_THE_PLANE, abs=0.01)
+    assert solve(lambda x: (bowl(x), [float(x.sum() > 3)]), budget=600, until=least).fun == least
 
 
 @pytest.mark.parametrize("budget", [25, 400])
@@ -163,10 +170,11 @@ def test_a_rig_that_breaks_is_never_offered_and_a_veto_costs_nothing():
 @pytest.mark.slow
 def test_a_small_allowed_region_is_found_and_searched():
     ball = {"budget": 200, "feasible": lambda x: ((x + 2) ** 2).sum() <= 0.64}
+    least = pytest.approx(-6 - 0.8 * 3**0.5, abs=1e-6)
     for seed, usually in several_seeds(3):
-        result = solve(lambda x: x.sum(), seed=seed, **ball)
+        result = solve(lambda x: x.sum(), seed=seed, until=least, **ball)
         with usually:
-            assert result.fun == pytest.approx(-6 - 0.8 * 3**0.5, abs=1e-6)
+            assert result.fun == least
 
 
 @pytest.mark.slow
@@ -202,7 +210,8 @@ def test_an_edge_is_followed_although_the_first_points_fail(seed):
     def measure(x):
         return math.nan if x.sum() > -4 else float(x @ x)
 
-    assert solve(measure, BOX[:2], budget=600, seed=seed).fun == pytest.approx(8, abs=1e-6)
+    least = pytest.approx(8, abs=1e-6)
+    assert solve(measure, BOX[:2], budget=600, seed=seed, until=least).fun == least
 
 
 def everything(x):

@@ -148,7 +148,9 @@ def test_a_level_is_found_though_the_other_parameters_make_up_for_a_wrong_one(ax
     space[axis] = Integer(0, 9)
     least = least_squares(lambda z: residuals([2, *z]), TRUTH[1:]).cost * 2 if axis == 0 else LEAST
     for seed in range(1, 4):
-        assert fit(shifted, space, 90, seed).fun == pytest.approx(least, rel=1e-7)
+        assert fit(shifted, space, 90, seed, target=least * (1 + 1e-7)).fun == pytest.approx(
+            least, rel=1e-7
+        )
 
 
 @pytest.mark.slow

@@ -214,9 +214,8 @@ def test_the_lowest_lennard_jones_energies(atoms, lowest):
     start = shape + np.random.default_rng(1).uniform(-0.05, 0.05, shape.size)
     close = Masotti(equivalence_radius=(1e-4, 0.01))
     for seed, usually in several_seeds(3):
-        result = solve(
-            energy, [(-1.5, 1.5)] * shape.size, 4000, x0=start, strategy=close, seed=seed
-        )
+        keywords = {"x0": start, "strategy": close, "seed": seed, "target": lowest + 2e-3}
+        result = solve(energy, [(-1.5, 1.5)] * shape.size, 4000, **keywords)
         with usually:
             assert result.fun == pytest.approx(lowest, abs=2e-3)
 

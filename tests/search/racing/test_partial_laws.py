@@ -49,7 +49,8 @@ def ran(mix):
     return Partial(mix, MIXES.index(mix), WHOLES).run()
 
 
-def digits(names, seeds=range(1, 4), wholes=WHOLES):
+@functools.cache
+def digits(*names, seeds=range(1, 4), wholes=WHOLES):
     bests = (Partial(names, seed, wholes).run().optimizer.best for seed in seeds)
     return np.mean([-math.log10(max(distance(best.params), 1e-4)) for best in bests])
 
@@ -98,9 +99,9 @@ def test_it_is_never_worse_than_chance(kind):
 
 @pytest.mark.parametrize("kind", ["steps", "fidelity", "scenarios"])
 def test_saying_more_never_hurts_and_a_budget_need_not_be_said(kind):
-    declared = digits([kind])
-    assert declared > digits([]) + 0.3
-    assert digits([kind, "no budget"]) > 0.6 * declared
+    declared = digits(kind)
+    assert declared > digits() + 0.3
+    assert digits(kind, "no budget") > 0.6 * declared
 
 
 @pytest.mark.parametrize(
@@ -136,7 +137,8 @@ def test_a_slow_starter_that_wins_in_the_end_is_found():
 
     for seed, usually in several_seeds():
         with usually:
-            assert minimize(train, [(0, 1)] * 2, steps=27, budget=25, seed=seed).fun < 0.01
+            result = minimize(train, [(0, 1)] * 2, steps=27, budget=25, seed=seed, target=0.01)
+            assert result.fun < 0.01
 
 
 def test_the_search_explores_where_that_is_cheap():
@@ -161,4 +163,5 @@ def test_the_kink_where_scenarios_cross_is_found_to_many_digits():
     for seed, usually in several_seeds(3):
         with usually:
             space = {"a": (0, 1), "b": (0, 1)}
-            assert minimize(measure, space, scenarios=corners, budget=150, seed=seed).fun < 1.0001
+            keywords = {"scenarios": corners, "budget": 150, "seed": seed, "target": 1.0001}
+            assert minimize(measure, space, **keywords).fun < 1.0001
