@@ -34,7 +34,8 @@ def checked_reason(reason: Any) -> str:
 
 def _plain(item: Any, depth: int, room: list[int]) -> Any:
     """`room[0]` counts down what may still be read, so that a huge input is refused early."""
-    room[0] -= getattr(item, "size", 1) if not isinstance(item, str) else len(item)
+    is_array = isinstance(item, np.ndarray)
+    room[0] -= item.size if is_array else len(item) if isinstance(item, str) else 1
     if room[0] < 0:
         raise _too_large()
     if isinstance(item, np.ndarray | np.generic):
