@@ -8,7 +8,7 @@ from __future__ import annotations
 
 import dataclasses
 import os
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Container, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from secrets import randbits, token_hex
@@ -354,8 +354,12 @@ class Settings:
                     f"hold. Ask from Python, after Optimizer.open(path, {name}=...)."
                 )
 
-    def check_storable(self) -> None:
+    def check_storable(self, stored: Container[str] = ()) -> None:
+        """The `stored` objectives are a study's already. Earlier releases let one be reserved."""
         names = self.goal.names
+        for name in names:
+            if name not in stored and name.strip().casefold() in set(RESERVED_NAMES) - {"value"}:
+                raise InvalidValue(f"Sheets need the name {name!r}. Rename the objective.")
         for name in (*self.space.names, *self.goal.wanted[1:]):
             taken = [n.casefold() for n in names if n != name or name in self.space.variables]
             if name.strip().casefold() in (*RESERVED_NAMES, *taken):

@@ -1,6 +1,6 @@
 """What a revision changes, in sentences for the person who is about to make it."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from itertools import islice
 from typing import Any
 
@@ -47,7 +47,7 @@ def sentences(ledger: Ledger, version: Version, revised: Records) -> list[Change
         *_constraints(records.goal, new.goal, version),
         *_rules(old, new),
         *_scenarios(old, new),
-        *_options(old, new),
+        *_options(old, new, version.renamed),
     ] or ["The order of the constraints or of the rules changes."]
     if len(said) > MAX_SENTENCES:
         said.sort(key=lambda each: not isinstance(each, Lifting))
@@ -179,7 +179,7 @@ def _scenarios(old: Settings, new: Settings) -> Iterator[str]:
             yield Lifting(f"The scenario {_shown(dict(each))} is dropped.")
 
 
-def _options(old: Settings, new: Settings) -> Iterator[str]:
+def _options(old: Settings, new: Settings, renamed: Mapping[str, str]) -> Iterator[str]:
     if new.noisy is None and old.noisy is not None:
         yield "noisy is now unset, so the run finds out whether readings scatter."
     for name in (*OPTIONS, "max_step"):
@@ -191,11 +191,13 @@ def _options(old: Settings, new: Settings) -> Iterator[str]:
             now = "removed" if setting is None else f"now {_shown(setting)}"
             is_kept = name != "max_step" or lifting.keeps_steps(old, new)
             yield _lifting_unless(is_kept, f"{name} is {now}.")
+    units = {renamed.get(name, name): each for name, each in old.units.items()}
     for name, unit in new.units.items():
-        if unit != old.units.get(name):
+        if unit != units.get(name):
             yield f"The unit of {name!r} is {unit}."
-    for name in dict.fromkeys((*old.output_bounds, *new.output_bounds)):
-        if (bounds := new.output_bounds.get(name)) != old.output_bounds.get(name):
+    earlier = {renamed.get(name, name): each for name, each in old.output_bounds.items()}
+    for name in dict.fromkeys((*earlier, *new.output_bounds)):
+        if (bounds := new.output_bounds.get(name)) != earlier.get(name):
             possible = (bounds and bounds_text(bounds)) or "any number"
             yield f"A reading of {name!r} can now be {possible}."
     if old.strategy != new.strategy:

@@ -9,7 +9,7 @@ from contextlib import suppress
 from types import EllipsisType
 from typing import TYPE_CHECKING, Any
 
-from asktell.errors import InvalidType, StudyMismatch
+from asktell.errors import InvalidType, InvalidValue, StudyError, StudyMismatch
 from asktell.problem import checks
 from asktell.problem.settings import OWN, Settings, check_keywords
 from asktell.problem.space import Space, SpaceLike
@@ -31,11 +31,7 @@ def open_journal(space: SpaceLike | EllipsisType, keywords: Mapping[str, Any]) -
     if not isinstance(path, str | os.PathLike):
         raise InvalidType(f"A study must be given as a path, not {checks.shown(path)}.")
 
-    from asktell.state.study.store import Store  # Only a study needs SQLite and file locks.
-
-    if wanted is not None:
-        wanted.check_storable()
-    store = Store(path, None if wanted is None else wanted.to_json())
+    store = _store(path, wanted)
     try:
         try:
             stored = Settings.from_json(store.settings())
@@ -49,6 +45,22 @@ def open_journal(space: SpaceLike | EllipsisType, keywords: Mapping[str, Any]) -
     except BaseException:
         store.close()
         raise
+
+
+def _store(path: str | os.PathLike[str], wanted: Settings | None) -> Store:
+    from asktell.state.study.store import Store  # Only a study needs SQLite and file locks.
+
+    if wanted is None:
+        return Store(path, None)
+    try:
+        wanted.check_storable()
+    except InvalidValue:
+        # If only its objective's name is at fault, an earlier release may have created the study.
+        wanted.check_storable([wanted.goal.objective])
+        with suppress(StudyError):
+            return Store(path, None)
+        raise
+    return Store(path, wanted.to_json())
 
 
 def _resumed(stored: Settings, wanted: Settings, given: Mapping[str, Any], store: Store) -> Journal:

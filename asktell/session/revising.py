@@ -58,7 +58,9 @@ def plan(
     new_space = scenarios.with_scenarios(new_space, listed)
     coordinates = _checked_was(was, new_space, records.space)
     goal, renamed = _goal_keywords(keywords, records, kept)
-    new = _settings(old, new_space, {**keywords, **goal}, renamed, was or {})
+    # The scenarios must fit the budget as it has grown. The settings keep the first one.
+    budget = old.budget and max(ledger.budget or 0, keywords.get("budget") or 0)
+    new = _settings(old, new_space, {**keywords, **goal, "budget": budget}, renamed, was or {})
     _check_units(ledger, new, renamed, relabel, keywords)
     if new.least_squares and new.goal.objective != old.goal.objective and not renamed:
         raise InvalidValue(
@@ -71,7 +73,7 @@ def plan(
             "them. Start a new study, and add the results."
         )
     if is_stored:
-        new.check_storable()
+        new.check_storable(old.goal.names)
 
     before, after = old.to_json(), new.to_json()
     differing = {key: after[key] for key in after if repr(after[key]) != repr(before[key])}
@@ -238,7 +240,7 @@ def _settings(
     keywords["constraints"] = {renamed.get(n, n): each for n, each in old.constraints.items()}
     keywords["output_bounds"] = {renamed.get(n, n): each for n, each in old.output_bounds.items()}
     keywords["strategy"] = None if old.strategy == OWN else old.strategy
-    keywords |= {name: each for name, each in given.items() if name not in (*FIXED, "budget")}
+    keywords |= {name: each for name, each in given.items() if name not in FIXED}
     keywords["units"] = _reading_units(old, space, given.get("units") or {}, renamed)
     keywords = {name: each for name, each in keywords.items() if each is not None}
     if "pool" in keywords and checks.is_list(keywords["pool"]) and not len(keywords["pool"]):
@@ -251,7 +253,9 @@ def _settings(
         start = {name: start[name] for name in space.declared if name in start}
     new = _with_what_stays(space, keywords, rules, start)
     strategy = new.strategy if "strategy" in given else old.strategy
-    return dataclasses.replace(new, tag=old.tag, feasible=old.feasible, strategy=strategy)
+    return dataclasses.replace(
+        new, tag=old.tag, budget=old.budget, feasible=old.feasible, strategy=strategy
+    )
 
 
 def _reading_units(old: Settings, space: Space, given: Any, renamed: Mapping[str, str]) -> Any:

@@ -31,7 +31,7 @@ from asktell.files.text import Names, check_size, encoding_remarks, folded, line
 from asktell.optimizer import Optimizer
 from asktell.problem import checks
 from asktell.problem.limits import AtMost, Limit
-from asktell.problem.settings import FLAGS, NUMBERS, RESERVED_NAMES
+from asktell.problem.settings import FLAGS, NUMBERS
 from asktell.problem.space import Space
 from asktell.problem.variables import Real, Variable
 
@@ -155,9 +155,6 @@ def _goal(problem: Mapping[str, Any]) -> dict[str, Any]:
     if "objectives" in problem:
         senses = read_named(problem["objectives"], "objectives", is_of_tables=False)
         goal["objectives"] = {name: _sense(sense, name) for name, sense in senses.items()}
-    for name in (problem.get("objective"), *goal.get("objectives", ())):
-        if folded(str(name)) in set(RESERVED_NAMES) - {"value"}:
-            raise InvalidValue(f"Sheets need the name {name!r}. Rename the objective.")
     target = problem.get("target")
     if isinstance(target, Mapping):
         goal["target"] = {
