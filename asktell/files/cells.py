@@ -109,9 +109,8 @@ def is_unmeasured(cell: Cell) -> bool:
 def is_finding(cell: Cell) -> bool:
     """Whether it is what a laboratory writes in place of a number, such as "trace" or "yes"."""
     text = folded(str(cell)[:40])
-    is_verdict = (
-        len(text) > 1 and qualifiers.verdict(text, is_test=True) is not None
-    )  # N is a unit.
+    # One letter does not count, since N is a unit.
+    is_verdict = len(text) > 1 and qualifiers.verdict(text, is_test=True) is not None
     return is_verdict or any(re.fullmatch(each, text) for each in (_BEYOND, _NOTHING_FOUND))
 
 
@@ -197,8 +196,8 @@ def read_number(cell: Cell, marks: Set[str] = _POINT, unit: str = "") -> float:
     return finite(read_decimal(cell, marks, unit))
 
 
-def read_whole(cell: Cell, marks: Set[str] = _POINT, unit: str = "") -> int:
-    return whole(read_number(cell, marks, unit))
+def read_whole(cell: Cell, marks: Set[str] = _POINT) -> int:
+    return whole(read_number(cell, marks))
 
 
 def read_word(cell: Cell) -> Word | None:

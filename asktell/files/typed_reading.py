@@ -42,14 +42,8 @@ class TypedReading(RawReading):
     blank is None among the `outputs` or `constraints`, and for the first objective `is_later`.
     """
 
-    def __init__(
-        self,
-        value: cells.Value = math.nan,
-        params: Any = None,
-        measured: Any = None,
-        note: str = "",
-    ) -> None:
-        super().__init__(constraints=measured or {}, params=params or {}, outputs={})
+    def __init__(self, value: cells.Value = math.nan, note: str = "") -> None:
+        super().__init__(constraints={}, params={}, outputs={})
         self.set_value(value)
         self.note = note
         # The cells of a sheet's other columns, by header.

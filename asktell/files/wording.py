@@ -180,7 +180,7 @@ def not_feasible(
     x: Array,
     measured: Mapping[str, Any] | list[Any],
     settings: Settings,
-    stated: Mapping[str, Stated] | None = None,
+    stated: Mapping[str, Stated],
 ) -> str | None:
     """The end of a sentence about a completed result, if it breaks a limit or a constraint.
 
@@ -201,7 +201,7 @@ def not_feasible(
         declared = dict.fromkeys(measured, (None, 0.0))
     for name, bounds in declared.items():
         reading, (low, high) = measured.get(name), bounds
-        shown = (stated or {}).get(name, math.nan if reading is None else reading)
+        shown = stated.get(name, math.nan if reading is None else reading)
         if reading is None:
             causes += [f"it has no {name}, until that is amended"] * (shown is not None)
         elif (low is not None and reading < low) or (high is not None and reading > high):

@@ -30,15 +30,15 @@ def files_beside(problem: Path, study: Path | None = None) -> Files:
 
     def read(name: str) -> bytes | Settings:
         path = problem.parent / name.replace("\\", "/")
-        is_study = study is not None and study.exists()
-        if study is not None and is_study and not path.exists() and path.name == study.name:
-            path = study
+        own = study if study is not None and study.exists() else None
+        if own and not path.exists() and path.name == own.name:
+            path = own
         if not path.is_file():
             others = (each.name for each in problem.parent.iterdir() if each.suffix == path.suffix)
             hint = checks.suggestion(path.name, others)
             raise InvalidValue(f"There is no such file beside the problem file. {hint}")
         # To read a study that this process has open as a file would drop its locks.
-        if not (study is not None and is_study and path.samefile(study)):
+        if not (own and path.samefile(own)):
             data = read_at_most(path, 16)
             if not data.startswith(b"SQLite format"):
                 return read_at_most(path, MAX_SHEET_BYTES)

@@ -8,7 +8,6 @@ from asktell.files.report import texts
 from asktell.files.report.effects import explained
 from asktell.files.report.markup import Html, facts
 from asktell.files.report.run import ReportedRun
-from asktell.files.wording import result_counts
 from asktell.problem.phrases import MAX_NAMED, counted, listed, spent_text
 from asktell.results.digits import to_error
 from asktell.state.evaluation import Optimum
@@ -121,7 +120,7 @@ def _record(run: ReportedRun, best: Optimum) -> str:
 
 
 def _evidence(run: ReportedRun) -> str:
-    status = run.status | result_counts(run.status, run.now)
+    status = run.status | run.now.result_counts()
     counts = {word: status[kind] for kind, word in _COUNTS.items() if status.get(kind)}
     parts = ", ".join(f"{count:,} {word}" for word, count in counts.items())
     said = counted(sum(counts.values()), run.noun) + (f": {parts}." if parts else ".")

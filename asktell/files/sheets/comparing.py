@@ -169,7 +169,7 @@ class Comparison:
             return True
         if row.id is None or not self._rounding[name].explains(cell, exact):
             return False
-        self.coarsely_rounded[self._settings.goal.objective if name == "value" else name] = None
+        self.coarsely_rounded[self.name(name)] = None
         return True
 
     def contradiction(self, row: SheetRow, id: int) -> str:

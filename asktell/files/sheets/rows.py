@@ -90,7 +90,7 @@ class RowReader:
         self._last_entry = lru_cache(1)(view.last_entry)
         self._matches: dict[tuple[str, str], tuple[list[int], bool]] = {}
         self._mistakes = Mistakes()
-        self._residual_count = view.residual_count
+        self._residual_count = view.residual_count()
         # Sentences on the cells that were not taken as they stand.
         self.notices: dict[str, None] = {}
         self._known_before = self._readings_of_the_pool()

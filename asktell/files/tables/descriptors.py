@@ -13,6 +13,7 @@ from asktell.errors import InvalidValue
 from asktell.files import cells, choices
 from asktell.files.cells import Cell, is_blank
 from asktell.files.formats.grid import MAX_HEADER_ROW, NumberedRow, cell_at, read_grid
+from asktell.files.tables.table import too_wide
 from asktell.files.text import folded
 from asktell.problem import checks
 from asktell.problem.descriptors import GAP
@@ -72,8 +73,10 @@ def read_descriptors(
     first = next(at for at, place in enumerate(places) if place is not None)
     header = _header(rows[:first])
     own = _own_rows(rows, places, key, variable, kind)
-    if grid.separator == "," and kind == "Row":
-        _check_widths(own, header)
+    if grid.separator == "," and kind == "Row" and header:
+        for number, row in own:
+            if not all(map(is_blank, row[len(header) :])):
+                raise too_wide(number, row, header)
     table = _numbers(own, header, key, grid.separator, kind)
     names = checks.shown(str(cell_at(header, key)).strip() or key + 1)
     named = f"Column {names} names the choices." if kind == "Row" else "Each choice has a column."
@@ -128,15 +131,6 @@ def _own_rows(
             * bool(others)
         )
     return [own[at] for at in sorted(own)]
-
-
-def _check_widths(rows: Sequence[NumberedRow], header: Sequence[Cell]) -> None:
-    for number, row in rows if header else ():
-        if not all(map(is_blank, row[len(header) :])):
-            raise InvalidValue(
-                f"Row {number} has {len(row)} cells, and the header {len(header)}. "
-                'Write numbers with a decimal point, and put text with commas in "quotes".'
-            )
 
 
 def _numbers(

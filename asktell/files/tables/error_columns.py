@@ -69,8 +69,9 @@ def error_columns(
 def may_be_error(title: str, names: Iterable[str]) -> bool:
     """Whether a column of this title could be taken for the error of one of these readings."""
     found = _statistic(title)
-    is_spread = found is not None and found.kind in ("error", "deviation")
-    return bool(found and is_spread and (not found.words or found.words in map(_words, names)))
+    if found is None or found.kind not in ("error", "deviation"):
+        return False
+    return not found.words or found.words in map(_words, names)
 
 
 def _statistic(title: str) -> _Statistic | None:

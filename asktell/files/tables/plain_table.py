@@ -138,9 +138,7 @@ def drop_other_rows(table: Table, objectives: list[str], *, is_judged: bool = Fa
         has_data = any(re.match(r"[-+.,]?\d(?!/[^\W\d])", text) for text in texts)
         has_data = has_data or qualifiers.verdict(value) is not None
         if not kept and not has_data and any(units.is_unit(units.unbracketed(t)) for t in texts):
-            for name, column in columns.items():
-                unit = units.unbracketed(str(table.cell(row, name))).strip("-\u2013")
-                column.unit = column.unit or unit
+            take_unit_row(table, row)
         elif not kept and not has_data and _are_labels(table, row, value):
             for name, column in columns.items():
                 column.unit = column.unit or split_title(str(table.cell(row, name)))[1]
@@ -156,6 +154,12 @@ def drop_other_rows(table: Table, objectives: list[str], *, is_judged: bool = Fa
         is_left_out = cells.is_finding if name in objectives else _is_limit
         written = [cell for cell in written if not is_left_out(cell)]
         column.unit = column.unit or unit_in_cells(written)
+
+
+def take_unit_row(table: Table, row: Sequence[Cell]) -> None:
+    """Gives each column that has no unit the one in this row. A dash stands for none."""
+    for name, column in table.layout.used.items():
+        column.unit = column.unit or units.unbracketed(str(table.cell(row, name))).strip("-\u2013")
 
 
 def _is_limit(cell: Cell) -> bool:

@@ -60,7 +60,7 @@ def read_points(
     marks = decimal_marks(table, ranges)
     any_marks = set().union(*marks.values())
     exact = {
-        name: {option: option for option in variable.choices if isinstance(option, str)}
+        name: {option for option in variable.choices if isinstance(option, str)}
         for name, variable in variables.items()
         if isinstance(variable, Choice)
     }

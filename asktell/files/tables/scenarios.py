@@ -13,7 +13,12 @@ from asktell.files import cells, units
 from asktell.files.cells import Cell, NotANumber, is_blank
 from asktell.files.tables.marks import decimal_marks
 from asktell.files.tables.mistakes import Mistakes
-from asktell.files.tables.plain_table import as_number, read_plain_table, unit_in_cells
+from asktell.files.tables.plain_table import (
+    as_number,
+    read_plain_table,
+    take_unit_row,
+    unit_in_cells,
+)
 from asktell.files.tables.table import Table
 from asktell.files.text import folded
 from asktell.problem import checks
@@ -69,9 +74,7 @@ def _drop_other_rows(table: Table) -> None:
                 "rows. Delete it, or if it is a scenario, give it another name."
             )
         if place == 0 and _is_of_units(table, row):
-            for name, column in columns.items():
-                unit = units.unbracketed(str(table.cell(row, name))).strip("-\u2013")
-                column.unit = column.unit or unit
+            take_unit_row(table, row)
         elif len(texts) == 1 < len(columns) and re.search(r"^#|[^\W\d]:? +\S", texts[0]):
             table.remarks.append(f"Row {number}, {checks.shown(texts[0])}, is passed over.")
         else:

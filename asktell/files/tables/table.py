@@ -59,18 +59,22 @@ class Table:
         at = self.layout.used["value"].at if "value" in self.layout.used else None
         is_split = at is not None and re.fullmatch(r"\s*-?\d+,\d+", f"{row[at]},{row[at + 1]}")
         if is_split or not all(map(is_blank, row[len(self.header) :])):
-            raise InvalidValue(
-                f"Row {number} has {len(row)} cells, and the header {len(self.header)}. "
-                'Write numbers with a decimal point, and put text with commas in "quotes".'
-            )
+            raise too_wide(number, row, self.header)
+
+
+def too_wide(number: int, row: Sequence[Cell], header: Sequence[Cell]) -> InvalidValue:
+    return InvalidValue(
+        f"Row {number} has {len(row)} cells, and the header {len(header)}. "
+        'Write numbers with a decimal point, and put text with commas in "quotes".'
+    )
 
 
 def find_table(
     data: bytes,
     settings: Settings,
     chosen: Mapping[str, str],
-    known: Known | None = None,
-    code_page: str | None = None,
+    known: Known,
+    code_page: str | None,
 ) -> Table:
     reader = HeaderReader(settings, chosen, known)
     finder = _HeaderFinder(reader, settings)
