@@ -1,4 +1,5 @@
 """Sheets of candidates and results. `exporting` writes one, and `importing` reads one in.
 
-An import reads the `rows`, raises its `doubts`, and makes a `plan` by `matching` them to the study.
+An import reads the `rows` that the `row_filter` lets through, checks the whole table in `doubts`,
+and makes a `plan` by `matching` the rows to the study.
 """

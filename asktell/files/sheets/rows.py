@@ -8,17 +8,18 @@ from decimal import Decimal
 from functools import lru_cache, partial
 from typing import Any
 
-from asktell.errors import InvalidValue, UnknownCandidate
+from asktell.errors import InvalidValue
 from asktell.files import cells, choices
 from asktell.files.cells import Cell, NotANumber, is_blank
 from asktell.files.conditions import exists, parents_first
 from asktell.files.formats.grid import cell_at
 from asktell.files.mixture import rounded_parts
-from asktell.files.residuals import is_left_out, read_residuals
+from asktell.files.residuals import read_residuals
 from asktell.files.sheets.earlier import OtherNames
 from asktell.files.sheets.extras import read_extra
 from asktell.files.sheets.reading_cells import ReadingCells
 from asktell.files.sheets.rounding import is_shortened
+from asktell.files.sheets.row_filter import RowFilter, read_id
 from asktell.files.tables.marks import decimal_marks
 from asktell.files.tables.mistakes import Mistakes
 from asktell.files.tables.plain_table import choice_key
@@ -84,6 +85,7 @@ class RowReader:
         self._marks = decimal_marks(table, (name for name in numeric if name in table.layout.used))
         self._any_marks = set().union(*self._marks.values())
         self._cells = ReadingCells(table, view, [*self._readings, "value"], self._marks)
+        self._filter = RowFilter(table, settings, view, self._cells, self._readings, self._outcomes)
         self._order = parents_first(view.space)
         self._places = {name: at for at, name in enumerate(self._variables)}
         self._parts = lru_cache(1)(self._shown_parts)
@@ -93,7 +95,6 @@ class RowReader:
         self._residual_count = view.residual_count()
         # Sentences on the cells that were not taken as they stand.
         self.notices: dict[str, None] = {}
-        self._known_before = self._readings_of_the_pool()
 
     def read(self) -> list[SheetRow]:
         for number, source in self._table.rows:
@@ -129,16 +130,11 @@ class RowReader:
             except InvalidValue as error:
                 self._mistakes.in_cell(number, table.title(name), error)
 
-        words = [cells.read_word(self._cells.cell(source, name)) for name in self._outcomes]
-        word = next((each for each in words if each is not None), None)
-        value = table.cell(source, self._first)
-        has_value = not (cells.is_open(value) or is_left_out(value))
-        if word is None and not (has_value or self._is_a_part(source)):
+        word, has_value = self._filter.word(source), self._filter.has_value(source)
+        if word is None and not self._filter.is_filled(source):
             return self._unfilled(number, source)
         is_earlier = is_blank(table.cell(source, "id"))
-        if is_earlier and word is None and self._is_only_on_offer(source):
-            return self._unfilled(number, source)
-        if is_earlier and (why := self._why_no_data(source, word)):
+        if is_earlier and (why := self._filter.why_no_data(source, word)):
             self.notices[f"Row {number} {why}, so it is not recorded."] = None
             return SheetRow(number, None)
         read("id", self._id)
@@ -176,56 +172,6 @@ class RowReader:
             read(name, partial(self._measurement, source))
         return row
 
-    def _is_a_part(self, source: Sequence[Cell]) -> bool:
-        """Whether a row without a value has something to record."""
-        table, settings = self._table, self._settings
-        shown = {
-            name: self._cells.cell(source, name) for name in (*self._readings, *self._outcomes)
-        }
-        if any(cells.is_stopped(shown[name]) for name in self._outcomes):
-            return False
-        try:
-            self._id(row := SheetRow(0, None), "id", table.cell(source, "id"))
-        except InvalidValue:  # That is a mistake only if there is a reading to lose.
-            return any(re.search(r"\d", str(cell)) for cell in shown.values())
-        if row.id is not None and self._view.status(row.id) != "pending":
-            return not all(cells.is_open(shown[name]) for name in self._readings)
-        if row.id is None and all(is_blank(table.cell(source, n)) for n in self._variables):
-            return False  # It is a remark.
-        if settings.goal.judged:
-            return row.id is not None or not table.has_status(source, "pending")
-        found = (shown[name] for name in self._readings if name != settings.budget_in)
-        return not (settings.least_squares or all(map(cells.is_unmeasured, found)))
-
-    def _is_only_on_offer(self, source: Sequence[Cell]) -> bool:
-        """Whether it is a row of the pool that lacks an objective, and has nothing of its own."""
-        if not self._known_before or self._known_before >= {*self._outcomes}:
-            return False
-        own = (name for name in (*self._readings, "value") if name not in self._known_before)
-        return all(cells.is_open(self._table.cell(source, name)) for name in own)
-
-    def _readings_of_the_pool(self) -> set[str]:
-        """What a pool's own table has for every row, such as a cost, does not show a row as run."""
-        table, pool = self._table, self._settings.pool
-        if pool is None or len(table.rows) < len(pool):
-            return set()
-        return {
-            name
-            for name in (*self._readings, "value")
-            if not any(cells.is_open(table.cell(row, name)) for _, row in table.rows)
-        }
-
-    def _why_no_data(self, source: Sequence[Cell], word: cells.Value | None) -> str:
-        """Rows of an export that another study cannot take."""
-        if self._table.is_retracted(source):
-            return "was retracted"
-        space, used = self._view.space, self._table.layout.used
-        for name in space.given if isinstance(word, float) else ():
-            is_needed = name in used and not space.variables[name].when
-            if is_needed and is_blank(self._table.cell(source, name)):
-                return f"is a failure at an unknown {name}"
-        return ""
-
     def _known_params(self, id: int | None) -> dict[str, Any]:
         """What an empty cell of its row stands for."""
         view = self._view
@@ -241,7 +187,7 @@ class RowReader:
         if is_begun and not row.is_stopped and cells.is_open(table.cell(source, self._first)):
             row.lacks = table.title(self._first)
         try:
-            self._id(row, "id", self._table.cell(source, "id"))
+            row.id = read_id(table.cell(source, "id"), self._view)
             for name in self._marks.keys() & self._variables.keys():
                 if not is_blank(cell := self._table.cell(source, name)):
                     self._number(row, name, cell)
@@ -250,14 +196,7 @@ class RowReader:
         return row
 
     def _id(self, row: SheetRow, name: str, cell: Cell) -> None:
-        try:
-            row.id = None if is_blank(cell) else self._view.id_of(cells.read_whole(cell, {","}))
-        except (InvalidValue, UnknownCandidate):
-            raise NotANumber(
-                f"No candidate has the id {checks.shown(str(cell).strip())}.",
-                "Leave the id empty for a result from elsewhere. If the ids are the sheet's own, "
-                'rename the column or give --column "id=".',
-            ) from None
+        row.id = read_id(cell, self._view)
 
     def _value(self, source: Sequence[Cell], row: SheetRow, name: str, cell: Cell) -> None:
         word = cells.read_word(cell)
