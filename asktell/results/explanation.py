@@ -21,7 +21,7 @@ from asktell.problem.variables import Choice
 from asktell.results import judging, sentences, validating
 from asktell.results.findings import Effect, Importance, Prediction, Surface, Validation
 from asktell.results.influences import influences, sweep, swept, untested
-from asktell.results.quantities import quantity_of
+from asktell.results.quantities import checked_output, quantity_of
 from asktell.results.region import Region, tries
 from asktell.state.beliefs import MAX_VARIABLES, MIN_DISTINCT_POINTS, Beliefs
 from asktell.state.evaluation import Optimum
@@ -54,11 +54,7 @@ class Explanation:
     """
 
     def __init__(self, records: Records, best: Optimum | None, output: str | None = None) -> None:
-        names = [*records.goal.wanted, *records.output_names]
-        self.output = names[0] if output is None else checks.text(output, "The output's name")
-        if self.output not in names:
-            hint = checks.suggestion(output, names)
-            raise InvalidValue(f"There is no output {checks.shown(output)}. {hint}")
+        self.output = checked_output(records, output)
         self.quantity = quantity_of(records, self.output)
         self._beliefs = beliefs = Beliefs(records, [self.output], with_stopped=True)
         known = np.isfinite(beliefs.readings[:, 0])

@@ -11,15 +11,13 @@ from matplotlib.axes import Axes
 from numpy.typing import NDArray
 
 from asktell.arrays import Array, Indices, Mask
-from asktell.errors import InvalidValue
-from asktell.problem import checks
 from asktell.problem.constraints import MustBe
 from asktell.problem.objectives import Objective
 from asktell.results.plots.canvas import BLUE, GREY, NO_RESULTS, RED, SKY
 from asktell.results.plots.labels import output_label, plain
 from asktell.results.plots.qualifiers import PlottedQualifiers
 from asktell.results.plots.scales import Scale, value_scale, yes_or_no
-from asktell.results.quantities import quantity_of
+from asktell.results.quantities import checked_output, quantity_of
 from asktell.state.designs import Designs, designs_of
 from asktell.state.evaluation import ADDED_STAGE, Optimum
 from asktell.state.records import COMPLETED, EVALUATED, FAILED, PARTIAL, STOPPED, Records
@@ -282,11 +280,7 @@ def price_label(records: Records) -> str:
 
 
 def _objective(records: Records, output: Any) -> Objective:
-    goal, known = records.goal, [*records.goal.wanted, *records.output_names]
-    name = goal.objective if output is None else checks.text(output, "The output's name")
-    if name not in known:
-        hint = checks.suggestion(name, known)
-        raise InvalidValue(f"There is no output {checks.shown(name)}. {hint}")
+    goal, name = records.goal, checked_output(records, output)
     must_pass = isinstance(bounds := goal.constraints.get(name), MustBe) and bounds.wanted
     other = Objective(name, "max" if must_pass else "min")
     return next((each for each in goal.objectives if each.name == name), other)
@@ -295,13 +289,9 @@ def _objective(records: Records, output: Any) -> Objective:
 def best_label(records: Records) -> str:
     if records.goal.judged:
         return "favourite"
-    return (
-        "balanced"
-        if records.goal.several
-        else "recommended"
-        if Standings(records).is_estimated
-        else "best"
-    )
+    if records.goal.several:
+        return "balanced"
+    return "recommended" if Standings(records).is_estimated else "best"
 
 
 def scatter(
@@ -333,6 +323,6 @@ def uncovered(axes: Axes, across: Array, up: Array) -> NDArray[np.intp]:
     return np.sort(last[last >= 0])
 
 
-def mark_best(axes: Axes, x: float, y: float, label: str = "best") -> None:
+def mark_best(axes: Axes, x: float, y: float, label: str) -> None:
     style: dict[str, Any] = {"markerfacecolor": "white", "markersize": 12, "zorder": 5}
     axes.plot(x, y, "*", color="black", label=label, **style)
