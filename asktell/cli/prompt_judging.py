@@ -115,7 +115,7 @@ class JudgedSitting:
     def _compose(self, optimizer: Optimizer) -> _Tasting:
         session = session_of(optimizer)
         with session.view() as view:
-            reference = _reference(view)
+            reference = view.reference_sample()
             count = max(self._count, 2 if reference is None else 1)
             new = self._left_open(view)[:count]
         if len(new) < count and (self._held or not optimizer.done):
@@ -251,15 +251,6 @@ class JudgedSitting:
         self._answers.pop()
         self._again = last.tasting
         return True
-
-
-def _reference(view: View) -> int | None:
-    """The favourite. While none meets the constraints, the best liked links the rankings."""
-    if best := view.best:
-        return best.id
-    ranked = {id for order in view.rankings.values() for group in order for id in group}
-    scores = {id: view.score(id) or 0.0 for id in sorted(ranked) if view.status(id) == "completed"}
-    return max(scores, key=scores.__getitem__, default=None)
 
 
 def _bring_back(optimizer: Optimizer, before: Evaluation) -> None:

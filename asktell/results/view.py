@@ -210,6 +210,16 @@ class View(ResultsView):
         """The ids of the front, which with one objective is `best` alone."""
         return list(self._ledger.standings.leaders().tolist())
 
+    def reference_sample(self) -> int | None:
+        """What new samples are compared with: the favourite, or while none is feasible, the best
+        scored. It links their ranking to the earlier ones.
+        """
+        if best := self.best:
+            return best.id
+        ranked = {id for order in self.rankings.values() for group in order for id in group}
+        completed = [id for id in sorted(ranked) if self.status(id) == "completed"]
+        return max(completed, key=lambda id: self.score(id) or 0.0, default=None)
+
     def along_the_front(self, count: int) -> list[Optimum]:
         return optima.along_the_front(self._ledger.standings, count)
 

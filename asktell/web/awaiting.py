@@ -14,7 +14,7 @@ from asktell.optimizer import Optimizer, view_of
 from asktell.problem.phrases import listed
 from asktell.results.view import View
 from asktell.web import readings, rows
-from asktell.web.form import Form, HttpRefusal
+from asktell.web.form import Form, malformed
 
 MAX_LABELS, MAX_LABEL_LENGTH = 3, 40
 
@@ -65,7 +65,7 @@ def take_readings(optimizer: Optimizer, view: View, form: Form) -> list[int]:
     for field in form.names():
         number, _, name = field.partition(":")
         if not (_is_measured(name, view) and name in (*view.goal.wanted, *view.output_names)):
-            raise HttpRefusal(400, "The request has no proper 'fields'. Reload the page.")
+            raise malformed("fields")
         id = view.id_of(cells.read_whole(number))
         if (reading := form.read(field, readings.reader(name, view))) == "skip":
             form.problems[field] = "It was run already. To withdraw it, retract it under Results."

@@ -34,6 +34,11 @@ def conflict(message: str, **details: Any) -> HttpRefusal:
     return HttpRefusal(409, message, **details)
 
 
+def malformed(part: str) -> HttpRefusal:
+    """The page of this version would not have sent that."""
+    return HttpRefusal(400, f"The request has no proper {part!r}. Reload the page.")
+
+
 def check_one_number(text: str) -> None:
     if _ONE_OR_SEVERAL.match(text):
         raise InvalidValue(
@@ -78,7 +83,7 @@ class Form:
                 case [str(name), int(size)] if 0 <= size <= len(rest) - start:
                     content, start = rest[start : start + size], start + size
                 case _:
-                    raise HttpRefusal(400, "The request has no proper 'tables'. Reload the page.")
+                    raise malformed("tables")
             if form._tables.setdefault(name, content) != content:
                 raise InvalidValue(f"Two tables have the name {checks.shown(name)}. Rename one.")
         return form
@@ -102,7 +107,7 @@ class Form:
 
     def part(self, name: str, *kinds: type) -> Any:
         if type(self._parts.get(name)) not in kinds:
-            raise HttpRefusal(400, f"The request has no proper {name!r}. Reload the page.")
+            raise malformed(name)
         return self._parts.get(name)
 
     def names(self) -> list[str]:

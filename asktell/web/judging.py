@@ -11,7 +11,7 @@ from typing import Any
 from asktell.optimizer import Optimizer, view_of
 from asktell.results.view import View
 from asktell.web import awaiting, rows
-from asktell.web.form import Form, HttpRefusal, conflict
+from asktell.web.form import Form, conflict, malformed
 
 Order = list[list[int]]
 
@@ -26,9 +26,9 @@ def tasting(view: View, bench: Sequence[int], size: int) -> dict[str, Any]:
     samples = [
         awaiting.sample(view, id) | {"caution": excluded.get(id)} for id in new[:MAX_SAMPLES]
     ]
-    if new and (leader := _leader(view)) is not None:
+    if new and (reference := view.reference_sample()) is not None:
         role = "the favourite" if view.best else "liked best so far"
-        samples.insert(0, awaiting.sample(view, leader) | {"role": role})
+        samples.insert(0, awaiting.sample(view, reference) | {"role": role})
     return {
         "samples": samples,
         "unshown": len(new[MAX_SAMPLES:]),
@@ -85,18 +85,9 @@ def order_text(order: Order) -> str:
     return ", then ".join(" = ".join(f"#{id}" for id in group) for group in order)
 
 
-def _leader(view: View) -> int | None:
-    """While no sample is known to be feasible, new ones still need an old one to compare with."""
-    if view.best is not None:
-        return view.best.id
-    ranked = sorted({id for order in view.rankings.values() for group in order for id in group})
-    scores = {id: view.score(id) for id in ranked if view.status(id) == "completed"}
-    return max(scores, key=lambda id: scores[id] or 0.0, default=None)
-
-
 def _order(form: Form, name: str) -> Order:
     order = form.part(name, list)
     is_proper = all(type(group) is list and {*map(type, group)} == {int} for group in order)
     if not is_proper or sum(map(len, order)) > 1_000:
-        raise HttpRefusal(400, f"The request has no proper {name!r}. Reload the page.")
+        raise malformed(name)
     return list(map(sorted, order))

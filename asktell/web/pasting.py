@@ -11,7 +11,7 @@ from asktell.errors import InvalidValue
 from asktell.optimizer import Optimizer, view_of
 from asktell.problem.phrases import counted
 from asktell.web.fields import field_reader
-from asktell.web.form import Form, HttpRefusal
+from asktell.web.form import Form, malformed
 from asktell.web.state import MAX_CARDS
 
 
@@ -19,7 +19,7 @@ def pasted_rows(optimizer: Optimizer, form: Form) -> dict[str, Any]:
     """`columns` names the fields that a row may fill. Nothing is recorded."""
     columns, rows = form.part("columns", list), _rows(form.whole_text("text"))
     if not all(isinstance(name, str) for name in columns):
-        raise HttpRefusal(400, "The request has no proper 'columns'. Reload the page.")
+        raise malformed("columns")
     if len(rows) > MAX_CARDS:
         raise InvalidValue(f"It has more than {MAX_CARDS:,} rows. Upload it as a sheet.")
     if (width := max(map(len, rows), default=0)) > len(columns):

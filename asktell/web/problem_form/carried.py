@@ -7,14 +7,14 @@ from collections.abc import Mapping
 from typing import Any
 
 from asktell.files.problems.toml_text import read_toml
-from asktell.web.form import Form, HttpRefusal
+from asktell.web.form import Form, malformed
 
 
 def known_options(form: Form, key: str) -> list[Any]:
     """The choices that a variable had when the form was filled."""
     options = read_toml(form.whole_text(f"{key}.options")).get("choices", [])
     if not isinstance(options, list):
-        raise HttpRefusal(400, "The request has no proper 'options'. Reload the page.")
+        raise malformed("options")
     return options
 
 

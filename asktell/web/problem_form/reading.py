@@ -10,7 +10,7 @@ from asktell.files.problems.reading import problem_from_dict
 from asktell.files.tables.scenarios import read_scenarios
 from asktell.files.text import folded
 from asktell.problem.settings import FLAGS, NUMBERS
-from asktell.web.form import Form, HttpRefusal
+from asktell.web.form import Form, HttpRefusal, malformed
 from asktell.web.problem_form import goal, variables
 from asktell.web.problem_form.carried import add_kept
 from asktell.web.problem_form.rules import read_rule
@@ -53,7 +53,7 @@ def row_keys(form: Form, *kinds: str) -> list[str]:
     if len(keys) > MAX_ROWS:
         raise HttpRefusal(413, f"The form takes at most {MAX_ROWS} rows. Use a problem file.")
     if not all(isinstance(key, str) and _ROW.fullmatch(key) for key in keys):
-        raise HttpRefusal(400, "The request has no proper 'rows'. Reload the page.")
+        raise malformed("rows")
     return [key for key in keys if key.startswith(kinds)]
 
 
