@@ -85,7 +85,7 @@ class _Commands(click.Group):
 
     def main(self, *args: Any, **keywords: Any) -> Any:
         if not args and "args" not in keywords:  # The process is ours, and no caller's.
-            # What is imported stays for good, and searching it for garbage takes a tenth of an ask.
+            # By default the garbage collector takes a tenth of an ask, or of a busy server's time.
             gc.freeze()
             gc.set_threshold(50_000)
         for stream in (sys.stdout, sys.stderr):

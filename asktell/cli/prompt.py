@@ -7,7 +7,6 @@ given, or left for later.
 
 import copy
 import importlib
-import io
 import re
 import sys
 from collections.abc import Sequence
@@ -93,8 +92,6 @@ def command(study: Path, fixed: Sequence[str], same: Sequence[str], samples: int
         asktell prompt study.db --set solvent=water
         asktell prompt tasting.db -n 3
     """
-    if isinstance(sys.stdin, io.TextIOWrapper):
-        sys.stdin.reconfigure(errors="replace")  # Half an erased character must not end it.
     if sys.stdin.isatty():
         with suppress(ImportError):
             importlib.import_module("readline")  # With it, the arrow keys work in `input`.

@@ -1,6 +1,5 @@
 """`asktell serve`: hands out a study's candidates until the run is over or a signal comes."""
 
-import gc
 import logging
 import signal
 import sys
@@ -30,9 +29,6 @@ OPEN_FILES, FEW_OPEN_FILES = 65_536, 2_048
 RELEASE_SECONDS = 4.0
 # Under noise or on a front, finding the best takes a pass over results. It gets this share of time.
 LOOKING_SHARE = 0.05
-# Every point in flight holds a few dozen objects. At Python's own threshold, looking them over for
-# garbage takes a tenth of a busy server's time.
-OBJECTS_BETWEEN_COLLECTIONS = 50_000
 
 
 @click.command("serve")
@@ -85,7 +81,6 @@ def command(study: Path, bind: str, address_file: Path | None, **options: Any) -
     checked_address(bind, has_keys=options["keys"] is not None, insecure=options["insecure"])
     if address_file is not None:
         check_address_file(address_file)
-    gc.set_threshold(OBJECTS_BETWEEN_COLLECTIONS)
     # A log file cannot show a progress bar.
     level = logging.WARNING if sys.stderr.isatty() else logging.INFO
     with Interrupts() as interrupts, notices_shown(level), open_study(study) as optimizer:

@@ -16,11 +16,12 @@ MAX_PREDICTIONS, MAX_CHOICES = 50_000, 200
 # The points and the settings of each sweep for the indices, unless that bound leaves fewer.
 SWEEP_POINTS, SWEEP_SETTINGS, MIN_SWEEP_SETTINGS = 512, 21, 7
 # A variable with less of the variation is slight. It has no effect only if, with the model's
-# uncertainty added as seen at so many pairs of points, its size is within the model's typical error
-# and its total index stays below `MAX_SLIGHT_INDEX`.
+# uncertainty added as seen at `DOUBT_PAIRS` pairs of points, its size is within the model's typical
+# error and its total index stays below `MAX_SLIGHT_INDEX`.
 MIN_NAMED_SHARE, MAX_SLIGHT_INDEX, DOUBT_PAIRS = 0.05, 0.12, 48
-# A choice needs results at so many points. A number must span this share of its range, also without
-# the outermost result at each end. Both must have this share of their variance to themselves.
+# A choice needs results at `MIN_TRIES` points. A number must span `MIN_COVERED` of its range, also
+# without the outermost result at each end. Either must have `MIN_FREEDOM` of its variance left when
+# the other variables are held.
 MIN_TRIES, MIN_COVERED, MIN_FREEDOM = 3, 0.2, 0.15
 # An effect is clear, whatever its share, if its total index is this many times what the uncertainty
 # adds. So it is if its size is this many times both that uncertainty and the typical error.

@@ -28,7 +28,7 @@ from asktell.results.sums import Sums
 LOG2_DRAWS, MIN_POINTS = 11, 100
 # In a pool, two different choices are this far apart, where a number's whole range is 1.
 CHOICE_DISTANCE = 100.0
-# A tree of the whole pool is quick in up to so many dimensions. In more, some rows stand for all.
+# A tree of the whole pool is quick only in few dimensions. In more, a sample of rows is taken.
 MAX_TREE_DIMENSION, MAX_SLOW_ROWS = 8, 1_000
 
 

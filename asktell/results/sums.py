@@ -14,8 +14,8 @@ from asktell.problem.limits import Limit
 from asktell.problem.space import Space
 from asktell.problem.variables import Choice, Range
 
-# Results keep a sum if it varies by at most this, with each variable's span and the weights' length
-# scaled to 1. It takes so many more results than variables to rule out chance.
+# Results keep a sum if it varies by at most `MAX_TIE_SPAN`, with each variable's span and the norm
+# of the weights scaled to 1. It takes `MIN_SPARE_RESULTS` more results than variables to tell.
 MAX_TIE_SPAN, MIN_SPARE_RESULTS = 0.05, 4
 MIN_TIE_WEIGHT = 0.05
 # Each round holds the parts that have reached a bound, and moves the rest.

@@ -79,7 +79,7 @@ class Evidence:
     def inflation(self, tested: Validation) -> float:
         """How much wider the model's intervals must be to hold for new designs, when whole.
 
-        It sizes them by leaving out one row, which the other rows of that design make too easy.
+        The model calibrates them by leave-one-out, which the other rows of a design make too easy.
         """
         if not self.has_context:
             return 1.0
@@ -173,7 +173,7 @@ def _of_verdicts(output: str, predictor: LatentPredictor) -> Validation:
 
 
 def _whole_variance(predictor: Predictor, evidence: Evidence) -> float:
-    """Of what all designs would give if whole, as `scaled`. Those that are whole are the best."""
+    """Of what all designs would give if whole, as `scaled`. The whole ones are only the best."""
     points = predictor.data.points[evidence.is_last][:CHUNK].copy()
     points[:, evidence.axes] = predictor.data.points[evidence.is_whole][0, evidence.axes]
     return float(np.var(predictor.means(points) / 2 / np.ptp(evidence.readings / 2)))

@@ -1,6 +1,6 @@
 // What the lists of samples share: a sample in a line, and the fields for its readings to come.
 
-import { $, el } from "./dom.js";
+import { $ } from "./dom.js";
 import { field, readingInput } from "./forms.js";
 
 export const settingsText = (variables, settings) =>
