@@ -83,7 +83,7 @@ def command(study: Path, given: Sequence[str], as_json: bool) -> None:
 def print_status(optimizer: Optimizer) -> None:
     """The commands that run a search end with this too."""
     with session_of(optimizer).view() as view:
-        status = view.summary(None)
+        status = view.summary()
     print_rows(_status_rows(optimizer, status))
 
 
@@ -95,7 +95,7 @@ def _status_rows(optimizer: Optimizer, status: Mapping[str, Any]) -> Iterator[tu
     budget += f", in {settings.budget_in}" if settings.budget_in else ""
     yield "Budget", f"{amount_text(status['spent'])} spent{budget}"
     with session.view() as view:
-        counts = wording.result_counts(status, view)
+        counts = view.result_counts()
     yield "Results", _counts({**status, **counts})
     if levels := status.get("fidelities"):
         yield "Levels", listed([_level(each, settings) for each in levels], "; ")

@@ -13,7 +13,7 @@ from asktell.problem.phrases import bounds_text, counted, settings_text, spent_t
 from asktell.results import optima, scenarios
 from asktell.results.digits import basis_text, chance_text, to_error, with_error
 from asktell.results.quantities import quantity_of
-from asktell.results.status import message
+from asktell.results.status import message, result_counts
 from asktell.state.evaluation import Optimum
 from asktell.state.ledger import Ledger
 from asktell.state.qualified import stated_text
@@ -69,8 +69,12 @@ def optimizer_html(ledger: Ledger) -> str:
 
 def html(title: str, records: Records, best: Optimum | None, state: str) -> str:
     """A heading, the counts, and a table with a column for each point worth using."""
-    counts = np.bincount(records.column("status"), minlength=len(STATUSES)).tolist()
-    tally = ", ".join(f"{n:,} {name}" for n, name in zip(counts, STATUSES, strict=True) if n)
+    by_status = np.bincount(records.column("status"), minlength=len(STATUSES)).tolist()
+    counts = result_counts(records)
+    for name, count in zip(STATUSES, by_status, strict=True):
+        if name not in ("completed", "partial"):
+            counts[name] = count
+    tally = ", ".join(f"{count:,} {name}" for name, count in counts.items() if count)
     points = [best] if best else []
     heads = ["recommended" if records.noisy else "best"] * len(points)
     if records.goal.judged:

@@ -7,9 +7,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from asktell.arrays import Array
-from asktell.problem.constraints import MustBe
 from asktell.problem.goal import Goal
 from asktell.problem.space import Space
+from asktell.results.quantities import quantity_of
+from asktell.results.status import result_counts
 from asktell.search.roles import Role, role_of
 from asktell.state.curves import Curve
 from asktell.state.evaluation import Candidate, Evaluation, Status
@@ -92,9 +93,9 @@ class ResultsView(ABC):
     def constraint_count(self) -> int:
         return self._records.constraint_count
 
-    @property
-    def residual_count(self) -> int:
-        return self._records.residual_count()
+    def residual_count(self, besides: int | None = None) -> int:
+        """How many residuals a result must have, or 0 if no other result has any."""
+        return self._records.residual_count(-1 if besides is None else besides)
 
     @property
     def has_levels(self) -> bool:
@@ -173,10 +174,12 @@ class ResultsView(ABC):
         """For each reading that is still to be measured or judged, the ids that lack it."""
         return self._records.all_awaited()
 
+    def result_counts(self) -> dict[str, int]:
+        return result_counts(self._records)
+
     def is_pass_fail(self, name: str) -> bool:
         """Whether a reading is yes or no, as declared or as told."""
-        is_declared = isinstance(self.goal.constraints.get(name), MustBe)
-        return is_declared or self._records.has_kind([name], "pass_fail")
+        return quantity_of(self._records, name) == "chance"
 
     def values(self, id: int) -> Named:
         """Its readings by name, as in `Evaluation.values`."""

@@ -105,6 +105,20 @@ def summary(ledger: Ledger, fixed: Pins | None = None) -> dict[str, Any]:
     }
 
 
+def result_counts(records: Records) -> dict[str, int]:
+    """As people are shown them. `summary` counts a result that lacks a constraint as completed."""
+    statuses = records.column("status")
+    completed, partial = (int((statuses == each).sum()) for each in (COMPLETED, PARTIAL))
+    awaited = {id for ids in records.all_awaited().values() for id in ids}
+    lacking = sum(records.status(id) == COMPLETED for id in awaited)
+    unjudged = partial * records.goal.judged
+    return {
+        "completed": completed - lacking,
+        "incomplete": lacking + partial - unjudged,
+        "to be judged": unjudged,
+    }
+
+
 def _outlook(ledger: Ledger, standings: Standings) -> dict[str, Any]:
     is_exhausted = ledger.exhausted and not ledger.pending
     found = outlook(ledger.records, standings, HORIZON, is_exhausted=is_exhausted)

@@ -61,7 +61,7 @@ class Analysis:
         ids = list(map(cells.read_whole, query.get("ids", "").split()[:MAX_CARDS]))
         with self._present(optimizer) as now:
             found = now.forecasts(ids)
-        return {"texts": {each.id: forecast_text(each) for each in found}}
+        return {"texts": {each.id: forecast_text(each, view=now) for each in found}}
 
     def summary(self, optimizer: Optimizer, query: Mapping[str, str]) -> dict[str, Any]:
         with self._present(optimizer) as now:

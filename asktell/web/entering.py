@@ -1,11 +1,9 @@
-"""Records, amends, fails, skips, retracts or restores a result. A form holds all of one.
+"""Records, amends, fails, skips, retracts or restores a result. Its form holds the whole result.
 
 A request names the version that its sender saw, which is compared in the transaction that records
 it. Whatever was typed is either kept or asked about.
 """
 
-from collections.abc import Iterator
-from contextlib import contextmanager
 from types import NoneType
 from typing import Any
 
@@ -48,28 +46,14 @@ def enter(optimizer: Optimizer, form: Form) -> dict[str, Any]:
         reading = typed_reading(form, action, view, id)
         _check_nothing_is_dropped(form, action, reading, row, seen)
         if row is None:
-            with _blaming_residuals(form):
-                return _add(optimizer, view, reading, f"{human_workers.PAGE}: own {seen}")
+            return _add(optimizer, view, reading, f"{human_workers.PAGE}: own {seen}")
         if step is not None and not reading.is_skip:
             return _report(optimizer, view, reading, form, row, step)
         if _stands(reading, row, view):
             return _already(row)
         if row["version"] != seen or (reading.is_skip and row["status"] in _WITHDRAWN):
             raise _overtaken(row)
-        with _blaming_residuals(form):
-            return _answer(view, id, _record(optimizer, view, reading, row))
-
-
-@contextmanager
-def _blaming_residuals(form: Form) -> Iterator[None]:
-    """Only the study knows how many a result must have."""
-    try:
-        yield
-    except InvalidValue as error:
-        if "residual" in str(error):
-            form.problems["value"] = str(error)
-            form.check()
-        raise
+        return _answer(view, id, _record(optimizer, view, reading, row))
 
 
 def _record(optimizer: Optimizer, view: View, reading: TypedReading, row: Row) -> str:
@@ -109,7 +93,9 @@ def _report(
 
 
 def _is_only_brought_back(form: Form, action: str, row: Row, seen: str) -> bool:
-    """Its form cannot say that it was stopped, or that a sample to be judged had failed."""
+    """Whether a retracted stop or failure is sent back unchanged. It is then restored as it was,
+    since its form cannot say that it was stopped, or that a sample to be judged had failed.
+    """
     is_blank = all(form.text(name) == row["fields"].get(name, "") for name in form.names())
     is_retracted = row["status"] == "retracted" and row["version"] == seen
     is_unsaid = row["is_stopped"] or row["is_failure"]

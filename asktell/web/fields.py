@@ -143,7 +143,8 @@ def _take_objectives(
         # An amendment keeps the residuals that it does not mention, with their mask.
         if id is None or view.last_entry(id).residuals is None or not is_left_out(first):
             with form.blaming("value"):
-                reading.set_residuals(read_residual_file(first.encode(errors="replace")))
+                numbers = read_residual_file(first.encode(errors="replace"))
+                reading.set_residuals(numbers, view.residual_count(besides=id))
         return
     fields = {name: rows.objective_field(at) for at, name in enumerate(goal.names)}
     values = {goal.objective: math.nan} if action == "fail" else {}

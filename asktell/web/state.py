@@ -10,7 +10,7 @@ from itertools import islice
 from typing import Any, Literal, TypeAlias
 
 from asktell.files.human_workers import PAGE, PROMPT, waits_for_a_person
-from asktell.files.wording import first_title, goal_text, result_counts
+from asktell.files.wording import first_title, goal_text
 from asktell.problem.objectives import Objective
 from asktell.problem.phrases import range_text, spent_text
 from asktell.problem.variables import Choice
@@ -96,7 +96,7 @@ def page_state(view: View, before: int | None, cards: int, searcher: Searcher) -
         "scenarios": _scenarios(status.get("scenarios", []), view),
         "status": {key: part for key, part in status.items() if not isinstance(part, list | dict)}
         | {"message": in_page_words(status["message"])},
-        "counts": result_counts(status, view),
+        "counts": view.result_counts(),
         "can_extend": view.can_extend,
         "last_ask": last_ask(view),
         "best": shown[: len(best[:size])],
@@ -181,7 +181,6 @@ def _layout(view: View) -> dict[str, Any]:
                 "given": each.given,
                 "fidelity": each.fidelity,
                 "of_scenarios": each.of_scenarios,
-                "conditional": bool(each.when),
                 # A result may still come in for a choice that was dropped. Those come last.
                 "choices": choice_labels(space, name) if isinstance(each, Choice) else None,
                 "offered": len(each.listed),
