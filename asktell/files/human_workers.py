@@ -9,7 +9,7 @@ PAGE = "web page"
 
 
 def waits_for_a_person(holder: Holder, view: View) -> bool:
-    """So does a candidate that was asked for and left, as by `asktell ask`."""
+    """Whether the prompt or the page holds it, or it was asked for and left by `asktell ask`."""
     if holder.worker is None:
         return holder.opening != view.current_opening
     return holder.worker in (PROMPT, PAGE)

@@ -56,5 +56,5 @@ def verdict(cell: object, *, is_test: bool = False) -> bool | None:
 
 
 def is_pass(cell: object) -> bool:
-    """Whether it is the word that shows "fail" beside it to mean no."""
+    """Whether it says "pass", which shows that "fail" in the same column means no."""
     return verdict(cell) is None and verdict(cell, is_test=True) is True

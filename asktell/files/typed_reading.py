@@ -170,13 +170,13 @@ class TypedReading(RawReading):
         return [name for name in needed(goal) if name not in given] + unstated
 
     def lacks_price(self, settings: Settings) -> bool:
-        """Whether it is not whole as a candidate's result. One from elsewhere needs no price."""
+        """Whether it lacks the price that a candidate's result must state."""
         if settings.budget_in in (None, SECONDS) or self.is_skip or self.is_failure:
             return False
         return self._given(settings.goal).get(settings.budget_in) is None
 
     def report(self, optimizer: Optimizer, id: int, step: int) -> bool:
-        """These are the readings after a step. Whether the evaluation is to go on."""
+        """Report these as the readings after a step. Returns whether the evaluation goes on."""
         if self.is_skip:
             raise InvalidValue("A step cannot be skipped. Give a number or 'failed', or cancel it.")
         self._check_whole(optimizer, id)

@@ -48,7 +48,7 @@ def create_study(path: str | os.PathLike[str], problem: Mapping[str, Any]) -> Op
     check_is_new(path)
     if "was" in problem:
         raise InvalidValue("[was] is for 'asktell revise': a new study has no earlier results.")
-    # One that declared its problem would go on reading results in those terms after a revision.
+    # Reopened, since an optimizer that declared a problem keeps its terms after a revision.
     Optimizer(**problem, study=path).close()
     return Optimizer.open(path)
 

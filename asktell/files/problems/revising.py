@@ -20,7 +20,7 @@ from asktell.problem.space import Space
 from asktell.search.paper.masotti import Masotti
 from asktell.session.changes import Change
 
-# A file drops what it leaves out, but for these. Its goal is always whole.
+# A key that a file leaves out is dropped from the study, except these. `_keywords` sets the goal.
 _KEPT = (*FIXED, "objective", "objectives", "maximize", "strategy", "x0")
 
 

@@ -34,7 +34,7 @@ _LABEL = re.compile(
     r"|(note|comment|remark|observation)s?|rep(licate|eat)?"
     r"|(sample|run|exp(eriment)?|trial|vial|well)[ _]?(name|label|code|id)"
 )
-# So is "run no." unless it repeats, as "ligand id" does, or has fractions, as "melt index" does.
+# "run no." is a label too, unless it repeats like "ligand id", or has fractions like "melt index".
 _COUNTER = re.compile(r".+[ _](id|index|no\.?|nr\.?|number|#)")
 _MEASURED = re.compile(
     r"(?<![^\W_])(yield|conversion|selectivity|(im)?purity|ee|objective|result|response|score|loss"
@@ -51,7 +51,7 @@ _DATE = re.compile(r"\d{4}-\d\d-\d\d.*|\d\d?([./-])\d\d?\1\d{4}.*")
 # With fewer rows than these, a setting may well count upwards, or be another choice in each.
 _MANY_ROWS = 8
 _MANY_TEXTS = 5
-# "Every" allows for a sample that was measured twice, and a grid for a run that was lost.
+# The share that counts as all rows or a full grid: a sample may be repeated, or a run lost.
 _NEARLY_ALL = 0.9
 
 
@@ -196,7 +196,7 @@ def _is_named_result(column: PlainColumn) -> bool:
 
 
 def _behind(columns: Sequence[PlainColumn], objective: PlainColumn) -> list[PlainColumn]:
-    """But for those in which otherwise equal rows differ, by values that recur."""
+    """Those to the right of the objective, unless recurring values tell equal rows apart."""
     before = [each for each in columns if each.at < objective.at]
 
     def is_set(column: PlainColumn) -> bool:

@@ -23,7 +23,7 @@ TableNamer = Callable[[str, Rows], str]
 
 
 def problem_text(optimizer: Optimizer, name: str | TableNamer) -> str:
-    """`name` is the study's own, which then stands for the tables that it keeps."""
+    """`name` names a file for each table, or is the study's own name, which stands for them all."""
     with view_of(optimizer) as view:
         settings, space, budget = view.settings, view.space, view.budget
     remarks: dict[str, None] = {}
@@ -130,7 +130,7 @@ def _plain(number: Any) -> Any:
 
 
 def _pool_rows(whole: pool.Pool, space: Space) -> Rows:
-    """Without those that a narrowed range has left outside."""
+    """The header and the rows, without those that a narrowed range has left outside."""
     table = pool.declared(whole, space).table()
     yield list(table)
     for row in zip(*table.values(), strict=True):

@@ -61,9 +61,9 @@ def _dateline(run: ReportedRun) -> str:
 
 
 def _introduction(run: ReportedRun) -> str:
-    trial = "made, and ranked against others" if run.goal.judged else "tried"
+    verb = "made, and ranked against others" if run.goal.judged else "tried"
     return (
         "This report comes from asktell, a program that learns from the results so far which "
-        f"settings to try next. Each {run.noun} is one set of settings that was {trial}, and has "
+        f"settings to try next. Each {run.noun} is one set of settings that was {verb}, and has "
         "a number, its id."
     )

@@ -23,7 +23,7 @@ def section(run: ReportedRun) -> Iterator[Html]:
         return
     yield paragraph(_lead(run, best), "lead")
     yield tag("div", _settings(run, best), _readings(run, best), class_="pair")
-    yield paragraph(_more(run, best), "quiet")
+    yield paragraph(_table_notes(run, best), "quiet")
     yield paragraph(_at_the_edge(run, best))
     if run.goal.least_squares:
         yield bullets(run.now.fit_errors.uncertainty.notes)
@@ -109,8 +109,8 @@ def _readings(run: ReportedRun, best: Optimum) -> Html:
     )
 
 
-def _more(run: ReportedRun, best: Optimum) -> str:
-    """What the two tables need said."""
+def _table_notes(run: ReportedRun, best: Optimum) -> str:
+    """The notes below the two tables."""
     said = []
     if estimated := [
         name

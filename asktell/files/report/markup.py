@@ -15,7 +15,7 @@ class Html(str):
 
 
 class ReportColumn(NamedTuple):
-    """Of a table. The cells of a numeric one are set to the right, and never broken."""
+    """The cells of a numeric column are set to the right, and never broken."""
 
     title: str
     cells: Sequence[str]

@@ -39,7 +39,7 @@ def section(run: ReportedRun) -> Iterator[Html]:
         ReportColumn("remarks", ["; ".join(_remarks(run, each, leaders)) for each in rows]),
         *_notes(rows),
     ]
-    yield paragraph(_key(run, rows), "quiet")
+    yield paragraph(_legend(run, rows), "quiet")
     yield from in_parts(columns, [_kind(each, leaders) for each in rows])
     if rankings := list(run.now.rankings.items())[-MAX_ROWS:]:
         yield tag("h3", "The rankings")
@@ -166,7 +166,7 @@ def _kind(row: Evaluation, leaders: set[int]) -> str:
     return "best" if row.id in leaders else "void" * (row.status in ("pending", "retracted"))
 
 
-def _key(run: ReportedRun, rows: Sequence[Evaluation]) -> str:
+def _legend(run: ReportedRun, rows: Sequence[Evaluation]) -> str:
     """The meaning of those marks that the table has."""
     marks = "".join(texts.shown(each) for row in rows for each in row.qualified.values())
     said = ["A number after ± is a standard error."] * ("±" in marks)

@@ -57,7 +57,7 @@ def sheet_format(name: str) -> str:
 
 
 def runnable(optimizer: Optimizer, ids: Iterable[int]) -> list[int]:
-    """Without those that are excluded. A list of work to do is run as it stands, so it has none."""
+    """The `ids` without the excluded ones, since a sheet of work to do is run as it stands."""
     with view_of(optimizer) as view:
         out = view.pending.keys() - set(view.runnable())
     return [id for id in ids if id not in out]
@@ -89,7 +89,7 @@ def without_report(each: Evaluation) -> Evaluation:
 
 
 def plain_keys(each: Evaluation | EntryView) -> dict[str, Any]:
-    """What JSON has beside its plain `values`, for the readings that are more or less."""
+    """The keys that JSON has beside its plain `values`, for qualified and awaited readings."""
     return to_plain({**each.qualified, **dict.fromkeys(each.awaited)})[1]
 
 

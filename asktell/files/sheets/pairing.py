@@ -39,8 +39,8 @@ class Pairing:
         self._columns = columns
         self._compared, self._goal = compared, view.goal
         # The column that a row shows first. A margin would magnify a spreadsheet's rounding.
-        is_bare = view.goal.specifications_only
-        self._first = wording.first_title(view.settings) if is_bare else "value"
+        is_margin = view.goal.specifications_only
+        self._first = wording.first_title(view.settings) if is_margin else "value"
 
     def value(self, entry: EntryView) -> float | None:
         if entry.reason is not None:
@@ -54,7 +54,10 @@ class Pairing:
     def paired(
         self, rows: list[Placed], free: set[int], keys: list[str]
     ) -> tuple[list[tuple[SheetRow, EntryView]], list[Placed]]:
-        """With `free` results that also agree in these kept columns; and the rows that are left."""
+        """The rows paired with `free` results, which are taken out of it; and the other rows.
+
+        A pair must also agree in the kept columns that `keys` names.
+        """
 
         def key(x: Array, value: Any, info: Mapping[str, Any]) -> Outline:
             return (*outline(x, value), *(str(info.get(each)) for each in keys))

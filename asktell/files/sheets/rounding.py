@@ -29,6 +29,7 @@ class Rounding:
         kept = [(cell, exact) for cell, exact in pairs if _within(cell, exact, _place(cell))]
         self._finest_place = min((_place(cell) for cell, _ in kept), default=None)
         self._most_digits = max((_digits(cell) for cell, _ in kept), default=0)
+        # Several rounded cells show that the whole column is rounded.
         self._is_habit = sum(not is_exact(cell, exact) for cell, exact in kept) > 1
 
     def explains(self, cell: Decimal, exact: float) -> bool:

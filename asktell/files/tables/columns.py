@@ -181,7 +181,7 @@ class HeaderReader:
         return (None, None) if found in self._chosen else (found, unit)
 
     def layout(self, header: Sequence[str], *, may_ask: bool = True) -> Layout:
-        """Unless it `may_ask`, a column that only resembles a name is one like any other."""
+        """With `may_ask`, a column that only resembles a name may raise a `ColumnQuestion`."""
         layout = Layout(chosen=frozenset(self._chosen))
         claims: dict[str, list[tuple[Column, str | None]]] = {}
         for at, title in enumerate(header):

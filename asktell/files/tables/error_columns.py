@@ -36,7 +36,10 @@ class _Statistic(NamedTuple):
 def error_columns(
     readings: Mapping[str, tuple[str, Column]], others: Iterable[Column]
 ) -> tuple[dict[str, ErrorColumns], list[str]]:
-    """For each reading, given with its name and column; and why some of the `others` are none."""
+    """By reading, the `others` that give its error; and remarks on those that only seem to.
+
+    `readings` has each one's name and column.
+    """
     statistics = [(column, each) for column in others if (each := _statistic(column.title))]
     found, remarks = {}, []
     for key, (name, own) in readings.items() if statistics else ():

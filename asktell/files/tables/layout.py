@@ -12,7 +12,7 @@ class Column:
 
 
 class ErrorColumns(NamedTuple):
-    """A reading's standard error, or with a count the deviation of single measurements."""
+    """`spread` holds a standard error, or beside a `count_column` a standard deviation."""
 
     spread: Column
     count_column: Column | None

@@ -152,7 +152,7 @@ def _is_digits(text: str) -> bool:
 
 
 def _number(cell: Cell) -> Decimal | None:
-    """Whatever unit follows it."""
+    """The number that the cell begins with, whatever unit follows."""
     match = _NUMBER.match(str(cell))
     return Decimal(match[0].replace(",", ".").strip()) if match else None
 

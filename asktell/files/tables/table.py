@@ -27,7 +27,7 @@ class Table:
     separator: str | None
     # Sentences on what was assumed or passed over, besides the columns.
     remarks: list[str]
-    # Without the first reading's column it can only fill in results. This is for one that does not.
+    # Set if the first reading has no column. It is raised unless some row fills in a result.
     fault: InvalidValue | None = None
 
     def cell(self, row: Sequence[Cell], name: str) -> Cell:
@@ -82,7 +82,7 @@ def find_table(
     try:
         grid = read_grid(data, finder.is_header, finder.not_found, code_page)
     except InvalidValue as error:
-        # Only now, so that a list of further readings does not rival the table of results.
+        # Tried second, so that a list of further readings is not taken for the table of results.
         if not finder.has_only_late_header:
             raise
         grid = read_grid(data, finder.is_late_header, finder.not_found, code_page)

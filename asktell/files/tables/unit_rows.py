@@ -81,7 +81,10 @@ def _are_labels(
     settings: Settings,
     numeric: Sequence[str],
 ) -> bool:
-    """Each variable has a label, where a choice has no unit; and none looks like a rare unit."""
+    """Whether each variable has a text, which a row of units would not give a choice.
+
+    A text in brackets, or one that is the declared unit, shows a row of uncommon units instead.
+    """
     variables = [name for name in settings.space.names if name in table.layout.used]
     if len(texts) < 2 or not all(texts.get(name, "").strip("-\u2013") for name in variables):
         return False
