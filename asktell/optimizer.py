@@ -747,8 +747,8 @@ class Optimizer:
             preview: Whether only to describe the changes, without making them.
             **keywords: Keywords of `Optimizer`, other than `seed`, `study`, `least_squares`,
                 `steps`, `budget_in` and functions. One that is left out stays as it is. None resets
-                one to its default, but leaves `budget`, `objective`, `objectives` and `maximize`
-                unchanged. `budget` is the new total, and cannot be lowered.
+                one to its default, but leaves `budget`, `objective`, `objectives`, `maximize` and
+                `units` unchanged. `budget` is the new total, and cannot be lowered.
 
         Returns:
             A list of sentences that say what has changed and what follows from it.
