@@ -71,9 +71,9 @@ def html(title: str, records: Records, best: Optimum | None, state: str) -> str:
     """A heading, the counts, and a table with a column for each point worth using."""
     by_status = np.bincount(records.column("status"), minlength=len(STATUSES)).tolist()
     counts = result_counts(records)
-    for name, count in zip(STATUSES, by_status, strict=True):
-        if name not in ("completed", "partial"):
-            counts[name] = count
+    for status, count in zip(STATUSES, by_status, strict=True):
+        if status not in ("completed", "partial"):
+            counts[status] = count
     tally = ", ".join(f"{count:,} {name}" for name, count in counts.items() if count)
     points = [best] if best else []
     heads = ["recommended" if records.noisy else "best"] * len(points)
