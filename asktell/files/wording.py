@@ -25,18 +25,6 @@ MAX_ROWS = 20
 AWAITING = "with a constraint still to be measured"
 
 
-def result_counts(status: Mapping[str, Any], view: ResultsView) -> dict[str, int]:
-    """By the word in a table of results. `status` counts one that lacks a reading as completed."""
-    awaited = {id for ids in status.get("awaited", {}).values() for id in ids}
-    lacking = sum(view.status(id) == "completed" for id in awaited)
-    unjudged = status.get("partial", 0) * view.goal.judged
-    return {
-        "completed": status["completed"] - lacking,
-        "incomplete": lacking + status.get("partial", 0) - unjudged,
-        "to be judged": unjudged,
-    }
-
-
 def repeat_text(id: int, view: ResultsView, mark: str) -> str:
     """Empty unless the candidate is a repeat. `mark` stands before an id."""
     earlier = [f"{mark}{each}" for each in view.repeated(id)]
