@@ -72,7 +72,7 @@ class Analysis:
 
     def predict(self, optimizer: Optimizer, form: Form) -> dict[str, Any]:
         """Of all that the goal wants, and `output`. A blank setting is that of the best point."""
-        from asktell.files.sheets.forecasting import estimate_text, estimates
+        from asktell.files.sheets.forecasting import estimate_name, estimate_text, estimates
 
         with self._present(optimizer, form) as now:
             names = dict.fromkeys([*now.goal.wanted, *filter(None, [form.text("output")])])
@@ -91,7 +91,7 @@ class Analysis:
             settings = rows.design_settings(params, view)
         if space.scenario_names and params.keys().isdisjoint(space.scenario_names):
             texts = {each.output: f"{texts[each.output]}, as {each.judged_by}" for each in able}
-        facts = [(each.output, texts.get(each.output, each.too_little)) for each in made]
+        facts = [(estimate_name(e.output, now), texts.get(e.output, e.too_little)) for e in made]
         return {"facts": facts, "note": note, "settings": settings}
 
     def errors(self, optimizer: Optimizer) -> dict[str, Any]:

@@ -39,3 +39,5 @@ def test_a_card_calls_the_prediction_of_a_yes_or_no_a_chance(study, serve):
     [id] = page.ask().json()["ids"]
     texts = page.http.get("/page/forecasts", params={"ids": id}).json()["texts"]
     assert "chance of stable" in texts[str(id)]
+    facts = page.post("predict", fields={}).json()["facts"]
+    assert [name for name, _ in facts] == ["value", "chance of stable"]

@@ -96,15 +96,18 @@ def estimate_text(estimate: Estimate) -> str:
     return "{:.12g} (90%: {:.12g} to {:.12g})".format(*rounded(estimate))
 
 
+def estimate_name(name: str, view: ResultsView) -> str:
+    """A score or a chance is called so, and is not taken for a reading."""
+    if view.goal.judged and name == view.goal.objective:
+        return f"{name} score"
+    return f"chance of {name}" if view.is_pass_fail(name) else name
+
+
 def forecast_text(forecast: Forecast, *, view: ResultsView | None = None) -> str:
-    """With the `view`, a score or a chance is called so, and is not taken for a reading."""
-
-    def label(name: str) -> str:
-        if view is not None and view.goal.judged and name == view.goal.objective:
-            return f"{name} score"
-        return f"chance of {name}" if view is not None and view.is_pass_fail(name) else name
-
-    expected = [f"{label(name)} {estimate_text(e)}" for name, e in forecast.predictions.items()]
+    expected = [
+        f"{name if view is None else estimate_name(name, view)} {estimate_text(each)}"
+        for name, each in forecast.predictions.items()
+    ]
     opening = f"Expected: {', '.join(expected)}. " if expected else ""
     return f"{opening}Why: {forecast.why}."
 
