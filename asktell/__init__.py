@@ -39,7 +39,7 @@ from asktell.search.paper.masotti import Masotti
 from asktell.state.evaluation import Candidate, Evaluation, Optimum
 from asktell.state.qualified import Above, Below, Measured
 
-__version__ = "0.2.0"
+__version__ = "0.3.0"
 __all__ = [
     "Above",
     "AlreadyFinished",
