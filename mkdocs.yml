@@ -30,6 +30,7 @@ plugins:
           options:
             docstring_options: {returns_multiple_items: false, returns_named_value: false, warn_missing_types: false}
             docstring_section_style: list
+            group_by_category: false
             filters: ["!^_"]
             members_order: source
             merge_init_into_class: true
