@@ -15,6 +15,17 @@ from asktell.web.site import Site
 TOKEN = "a-token-for-the-tests"
 PATIENCE_MILLISECONDS = 60_000
 OFFLINE = ("--disable-background-networking", "--disable-component-update", "--disable-sync")
+# Chromium heeds only the last such list, so this begins with what Playwright turns off. The rest
+# draws the browser's own toolbar and keeps a renderer in reserve: half of what a window costs.
+UNUSED_FEATURES = (
+    *("AvoidUnnecessaryBeforeUnloadCheckSync", "DestroyProfileOnBrowserClose", "HttpsUpgrades"),
+    *("HttpsFirstBalancedModeAutoEnable", "LensOverlay", "MediaRouter", "PaintHolding"),
+    *("SuppressFullscreenFromUnfocusedView", "ThirdPartyStoragePartitioning", "OptimizationHints"),
+    *("AvoidCorsURLLoaderRestartOnRedirect", "NetworkTimeServiceQuerying", "AimEnabled"),
+    "PreconnectToSearch",
+    *("InitialWebUI", "WebUIReloadButton", "WebUIOmniboxPopup", "WebUIOmniboxAimPopup"),
+    *("WebUIOmniboxFullPopup", "PreloadTopChromeWebUI", "SpareRendererForSitePerProcess"),
+)
 
 
 def delayed(app, seconds):
@@ -126,7 +137,8 @@ def browser(program):
     expect.set_options(timeout=PATIENCE_MILLISECONDS)
     with sync_playwright() as playwright:
         # Playwright passes --no-sandbox itself.
-        yield playwright.chromium.launch(executable_path=executable, args=OFFLINE)
+        options = *OFFLINE, f"--disable-features={','.join(UNUSED_FEATURES)}"
+        yield playwright.chromium.launch(executable_path=executable, args=options)
 
 
 @pytest.fixture
