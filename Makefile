@@ -10,7 +10,8 @@ demo: .venv/.demo
 	$(BIN)/python examples/trading.py
 
 # A file's tests stay in one process, so that they share one browser and one built wheel.
-PYTEST := $(BIN)/pytest -n logical --maxprocesses 4 --dist loadfile
+# tests/conftest.py orders the files, and adds one process to the number of processors.
+PYTEST := $(BIN)/pytest -n logical --maxprocesses 4 --dist loadfile --no-loadscope-reorder
 
 test: .venv/.dev
 	$(PYTEST)

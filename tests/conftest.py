@@ -1,5 +1,6 @@
 """What every test, and every process that a test starts, runs with."""
 
+import gc
 import os
 import random
 import secrets
@@ -8,6 +9,7 @@ import signal
 import socket
 import sys
 import time
+from collections import Counter
 from types import SimpleNamespace
 
 import pytest
@@ -34,7 +36,27 @@ def pytest_runtest_setup(item):
     secrets.randbits = random.Random(item.nodeid).getrandbits
 
 
-def pytest_collection_modifyitems(items):
+@pytest.hookimpl(optionalhook=True, wrapper=True)
+def pytest_xdist_auto_num_workers():
+    """One more than there are processors, since many tests wait for a disk, a socket or a clock."""
+    return (yield) + ("PYTEST_XDIST_AUTO_NUM_WORKERS" not in os.environ)
+
+
+@pytest.hookimpl(wrapper=True)
+def pytest_collection():
+    """What is imported stays to the end, so the garbage collector need never look through it."""
+    gc.disable()
+    try:
+        return (yield)
+    finally:
+        gc.freeze()
+        gc.enable()
+
+
+def pytest_collection_modifyitems(config, items):
+    if hasattr(config, "workerinput"):  # The quick files come last, so that all end together.
+        slow = Counter(item.path for item in items if item.get_closest_marker("slow"))
+        items.sort(key=lambda item: (-slow[item.path], item.path))
     for item in items if sys.platform == "win32" else ():
         if mark := item.get_closest_marker("posix"):
             item.add_marker(pytest.mark.skip(f"It needs {mark.args[0]}."))
