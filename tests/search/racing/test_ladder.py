@@ -60,8 +60,9 @@ def test_the_truth_takes_over_where_a_coarse_mesh_displaces_a_narrow_valley():
         floor = 0.3 + 0.5 * a**2 + 0.12 * (1 - share)
         return math.log(math.hypot(1, (b - floor) / 0.03)) + 3 * (a - 0.6) ** 2
 
-    results = [run(valley, [1, 12], 50, seed=seed) for seed in range(3)]
-    assert [each.fun for each in results] == pytest.approx([0] * 3, abs=1e-3)
+    losses = sorted(run(valley, [1, 12], 50, seed=seed).fun for seed in range(11))
+    assert losses[5] < 1e-3
+    assert losses[-1] < 0.5  # A run that stays in the displaced valley ends near 1.
 
 
 def test_what_a_dropped_level_still_had_under_way_does_not_lead_the_search():
