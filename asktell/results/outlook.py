@@ -43,9 +43,7 @@ def outlook(records: Records, standings: Standings, n: int, *, is_exhausted: boo
     if is_exhausted:
         return Outlook(0.0, 0.0, 0.0, "Every allowed setting has been tried, so no gain is left.")
     if (lacking := MIN_RESULTS + size - count) > 0:
-        return _unknown(
-            f"that takes {len(whole) + lacking} whole results, and there are {len(whole)}"
-        )
+        return _unknown(f"that takes at least {counted(lacking, 'more complete result')}")
     if records.drift:
         return _unknown("the objective changes with time")
     if (best := standings.best) is None:

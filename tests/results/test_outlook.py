@@ -47,7 +47,7 @@ def test_it_promises_nothing_beyond_what_a_reading_can_be():
 @pytest.mark.parametrize(
     ("values", "keywords", "why"),
     [
-        (YIELDS[:3], {}, "takes 6 whole results, and there are 3"),
+        (YIELDS[:3], {}, "takes at least 3 more complete results"),
         ([5] * 8, {}, "do not differ"),
         ([*YIELDS, Below(1)], {}, "beyond what the instrument can read"),
         (YIELDS, {"constraints": {"tar": (None, 1)}}, "no result can be the best"),
