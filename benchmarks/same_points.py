@@ -38,6 +38,8 @@ BRANCHED = {**BOX, **KIND, "d": Real(0, 2, when={"kind": ["q"]})}
 DESCRIBED = Choice(list("pqrs"), descriptors={n: {"size": at**2} for at, n in enumerate("pqrs")})
 POOL = [dict(zip("abc", row, strict=True)) for row in np.random.default_rng(0).random((90, 3))]
 START = {"a": 3.0, "b": -2.0, "c": 0.5}
+MESH = {"mesh": Levels([1, 4, 16], fidelity=True)}
+CORNERS = [{"load": load} for load in (0, 0.7, 1.5, 2)]
 SIZE = {"size": (None, 3)}
 TWO = {"value": "min", "other": "max"}
 
@@ -109,6 +111,10 @@ RUNS = {
     "fixed": Run({**BOX, **KIND}, ask={"fixed": {"kind": "r"}}),
     "same": Run({**BOX, **KIND}, count=24, workers=4, ask={"same": ["kind"]}),
     "given": Run({**BOX, "d": Real(0, 1, given=True)}, count=25, ask={"fixed": {"d": 0.3}}),
+    "steps": Run(BOX, {"steps": 9, "budget": 25}, 90, 3),
+    "prices": Run(BOX, {"budget_in": "size", "budget": 200}, 60, 2),
+    "fidelity": Run({**BOX, **MESH}, {"budget_in": "work", "budget": 25 * 16}, 120, 2),
+    "scenarios": Run(BOX, {"scenarios": CORNERS, "budget": 120}, 120, 3),
     "corrections": Run(
         BOX,
         {"constraints": SIZE},
@@ -136,13 +142,19 @@ def tell(optimizer: Optimizer, candidate: Any, run: Run, rng: np.random.Generato
     x, keywords = np.nan_to_num(candidate.x), run.keywords
     value = float(np.sum((x - 1) ** 2 - np.cos(4 * x)) + run.noise * rng.normal())
     size = float(np.abs(x).sum())
+    for step in range(1, keywords.get("steps", 0)):
+        if not optimizer.report(candidate, value + size / step, step=step):
+            return
     if run.fails and math.sin(7 * x[0]) > 0.8:
         optimizer.fail(candidate, "It broke.")
     elif keywords.get("least_squares"):
         optimizer.tell(candidate, np.append(x - 1, np.sin(x[0] * x[1])))
     elif run.unnamed:
         optimizer.tell(candidate, value, constraints=[size - 3, x[0] - 0.5])
-    elif "objectives" in keywords or "constraints" in keywords:
+    elif keywords.get("budget_in") == "work":
+        exact = float(np.sum((x[:3] - 1) ** 2 - np.cos(4 * x[:3])))
+        optimizer.tell(candidate, {"value": exact + x[0] / x[3], "work": x[3]})
+    elif keywords.keys() & {"objectives", "constraints", "budget_in"}:
         optimizer.tell(candidate, {"value": value, "other": float(x[0] - x[1] ** 2), "size": size})
     else:
         optimizer.tell(candidate, value)
