@@ -5,6 +5,7 @@ strict: true
 # With plain file names, the site can also be read from a folder.
 use_directory_urls: false
 hooks: [docs/hooks.py]
+extra_css: [docs/site.css]
 
 theme:
   name: material

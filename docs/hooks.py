@@ -5,17 +5,24 @@ from pathlib import Path
 
 from mkdocs.config.defaults import MkDocsConfig
 from mkdocs.structure.files import File, Files
+from mkdocs.structure.pages import Page
 
 ROOT = Path(__file__).parents[1]
 PUBLISHED = (
     "*.md",
     "docs/**/*.md",
     "docs/images/*",
+    "docs/site.css",
     "bridges/*.md",
     "bridges/*/*.c",
     "bridges/*/*.mjs",
     "examples/*.*",
     "examples/[a-z]*/*.*",
+)
+# By how a page's path begins, the factor on its rank in the site's search.
+BOOSTS = {"docs/guides/": 10, "docs/tutorials/": 10}
+OPTIONS = re.compile(
+    r"<p><strong>Options:</strong></p>\s*<div[^>]*><pre><span></span><code>([^<]*)</code></pre></div>"
 )
 
 
@@ -29,8 +36,28 @@ def on_files(files: Files, config: MkDocsConfig) -> Files:
     return Files([*theme, *ours])
 
 
-def on_page_markdown(markdown: str, **_: object) -> str:
-    """Words after a code block's language are for the tests. Only a file's name is shown."""
+def on_page_content(html: str, **_: object) -> str:
+    """A command's options come in fixed columns. Make them a list, which wraps to any width."""
+
+    def listed(found: re.Match[str]) -> str:
+        # An option begins in the third column, and two spaces or a new line end its names.
+        whole = re.sub(r"(?<=\w-)\n {3,}", "", found[1])  # Words that were broken at a hyphen.
+        options = re.split(r"^  (?=-)", whole, flags=re.MULTILINE)[1:]
+        parts = (re.split(r"\s{2,}|$", each.strip(), maxsplit=1) for each in options)
+        items = "".join(f"<dt><code>{names}</code></dt><dd>{text}</dd>" for names, text in parts)
+        return f'<p><strong>Options:</strong></p><dl class="options">{items}</dl>'
+
+    return OPTIONS.sub(listed, html)
+
+
+def on_page_markdown(markdown: str, page: Page, **_: object) -> str:
+    """Set the page's rank in a search, and drop the words after a code block's language.
+
+    Those are for the tests. Only a file's name is shown.
+    """
+    for start, boost in BOOSTS.items():
+        if page.file.src_uri.startswith(start):
+            page.meta["search"] = {"boost": boost}
 
     def fence(found: re.Match[str]) -> str:
         name = re.search(r"\b(?:file|edit)=(\S+)", found[2])
