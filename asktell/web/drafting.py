@@ -10,6 +10,7 @@ from asktell.files.text import folded
 from asktell.web.form import Form
 from asktell.web.page_words import in_page_words
 from asktell.web.problem_form.filling import FilledForm
+from asktell.web.problem_form.goal import JUDGED_NAME
 from asktell.web.problem_form.reading import READINGS, row_keys
 
 # A field "role-HEADER" holds an aim or a role, and "match-HEADER" the value to match.
@@ -37,7 +38,7 @@ def draft(form: Form) -> dict[str, Any]:
     }
     form.check()
     if not aims and form.text("goal") == "compare":
-        aims = {form.text("objective") or "value": "compare"}
+        aims = {form.text("objective") or JUDGED_NAME: "compare"}
         # A column of marks under that name is no ranking, and is only kept.
         chosen |= {e.title: "label" for e in guess_roles(data, aims) if e.role == "objective"}
     if not aims:

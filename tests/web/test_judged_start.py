@@ -28,3 +28,13 @@ def test_its_rows_become_samples_with_their_readings(serve, path, role, marks):
         assert optimizer.status()["awaited"] == {"taste": [0, 1, 2]}
         assert optimizer.evaluation(2).values == {"taste": None, "pH": 2.4}
     assert len(page.state()["study"]["constraints"]) == len(bounds)
+
+
+def test_what_is_judged_has_a_name_that_reads_well_if_none_is_typed(serve, path):
+    page, fields = serve(), ROLES | {"role-pH": "output", "goal": "compare"}
+    draft = page.post_tables("draft", table(), fields=fields).json()
+    assert draft["fields"]["objective"] == "preference"
+    fields = draft["fields"] | {"objective": "", "table": "old.csv", "seed": "1"}
+    page.post_tables("create", table(), rows=draft["rows"], fields=fields)
+    with Optimizer.open(path) as optimizer:
+        assert optimizer.status()["awaited"] == {"preference": [0, 1, 2]}

@@ -8,6 +8,8 @@ from asktell.web.form import Form
 from asktell.web.problem_form.rules import read_sides
 from asktell.web.problem_form.trying import try_out
 
+# Of what is judged, if no name is typed. The field shows it as its placeholder.
+JUDGED_NAME = "preference"
 _ALONE = {
     "meet": "This goal has no objective. Remove the others.",
     "fit": "A fit has no other objective. Remove the others.",
@@ -27,7 +29,7 @@ def read_goal(form: Form, keys: list[str], *, has_constraints: bool) -> dict[str
         return {"objectives": {}}
     try_out(form, "objective", objective=first)
     if kind == "compare":
-        return {"objectives": {first or "value": "compare"}}
+        return {"objectives": {first or JUDGED_NAME: "compare"}}
     if kind == "fit":
         return {
             "least_squares": True,

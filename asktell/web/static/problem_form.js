@@ -59,6 +59,7 @@ export function problemForm(form, edited) {
     $("#basics details").hidden = !hasNumber;
     $("#judged-help").hidden = goal !== "compare";
     setText(form.elements.objective.labels[0], goal === "compare" ? "What you judge" : "What you measure");
+    form.elements.objective.placeholder = goal === "compare" ? "preference" : "value";
     setText($(".quiet", form.elements.budget.labels[0]), unit.trim() || "evaluations");
   }
 
