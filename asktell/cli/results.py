@@ -53,7 +53,10 @@ _words_argument = click.argument("words", metavar="VALUE...", nargs=-1)
 
 
 def _set_option(
-    help: str = "A reading by its name, or a setting as it was really used. May be repeated.",
+    help: str = (
+        "A reading by its name, or a setting as it was really used. NAME=VALUE alone means the "
+        "same, so --set is optional. May be repeated."
+    ),
 ) -> Callable[[Callable[..., None]], Callable[..., None]]:
     return click.option("--set", "assignments", multiple=True, metavar="NAME=VALUE", help=help)
 
@@ -157,7 +160,7 @@ def tell(
     \b
         asktell tell study.db 7 71.2
         asktell tell study.db 8 yield=81 impurity=1.4 --note "new lot"
-        asktell tell study.db 9 64.5 --set temp=45.5    # as it was really run
+        asktell tell study.db 9 64.5 temp=45.5          # as it was really run
         asktell tell study.db 10 88+-0.5 "impurity<0.1"
         asktell tell study.db 11 yield=75 impurity=later
         asktell tell study.db 11 impurity=0.9           # once it is measured

@@ -295,5 +295,5 @@ class Worker:
             f"No evaluation has succeeded here, and {self._failures} failed, so this worker stops"
             f"{releases}. If such failures are to be expected, pass "
             "--max-initial-failures 0 (max_initial_failures=0). "
-            f"The last: {checks.gist(self._last_failure)}"
+            f"Last failure: {checks.gist(self._last_failure)}"
         )

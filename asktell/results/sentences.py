@@ -20,9 +20,13 @@ from asktell.results.region import Region
 MAX_DESCRIBED = 6
 # The variables are said to interact if their first-order indices are less of their total ones.
 MIN_ADDITIVE_SHARE = 0.55
-# A span of this share of a range is the range. Less than this share left out is not mentioned.
+# A span of this share of a range is most of it. Less than this share left out is not mentioned.
 NEARLY_WHOLE, MIN_LEFT_OUT = 0.8, 0.05
-WHAT_A_SCORE_IS = "The score is a model's: 0 is the average sample, and higher is better."
+# With more spans than this, those that are most of their ranges go without their numbers.
+MAX_SPANS = 4
+WHAT_A_SCORE_IS = (
+    "Scores are estimated from the rankings: 0 is the average sample, and higher is better."
+)
 
 
 def short(number: float) -> str:
@@ -96,7 +100,8 @@ def doubts(unknown: dict[str, str], region: Region) -> list[str]:
     for name, reason in unknown.items():
         column = region.space.column(name)
         if column in region.tries and reason == untested(region, column):
-            sentences.append(f"The results cannot tell yet what each {name} does: {reason}.")
+            what = f"each choice of {name} does"
+            sentences.append(f"The results cannot tell yet what {what}: {reason}.")
         else:
             names.setdefault(reason, []).append(name)
     constant = names.pop(NEVER_VARIED, [])
@@ -124,8 +129,7 @@ def extent(region: Region) -> str:
         "the function feasible": rules.feasible,
     }
     ruling = " and ".join(kind for kind, given in kinds.items() if given)
-    spans = [f"{name} {span}" for name, at in region.columns.items() if (span := _span(region, at))]
-    text = "This holds " + (f"for {listed(spans, '; ')}" if spans else "over the present ranges")
+    text = f"This holds {_spans(region)}"
     text += f", where allowed by {ruling}." if ruling else "."
     if region.unsupported >= MIN_LEFT_OUT:
         share = f"{region.unsupported:.0%}" if region.unsupported < 0.99 else "nearly all"
@@ -147,14 +151,32 @@ def broken_rules(settings: Settings, space: Space, xs: Array) -> list[str]:
     return said
 
 
-def _span(region: Region, column: int) -> str:
-    """The part of a variable's range that the region has; "" if that is about all of it."""
+def _spans(region: Region) -> str:
+    """It says "the present ranges" only if the results span them all."""
+
+    def below(share: float) -> list[str]:
+        spans = {name: _span(region, at, share) for name, at in region.columns.items()}
+        return [f"{name} {span}" for name, span in spans.items() if span]
+
+    every, narrow = below(1.0), below(NEARLY_WHOLE)
+    if not every:
+        return "over the present ranges"
+    if len(every) <= MAX_SPANS or every == narrow:
+        return f"for {listed(every, '; ')}"
+    tried = "between the least and the greatest setting tried"
+    if narrow:
+        return f"for {listed(narrow, '; ')}, and for each other number {tried}"
+    return f"for each number {tried}, which is most of its range"
+
+
+def _span(region: Region, column: int, enough: float = NEARLY_WHOLE) -> str:
+    """The part of a variable's range that the region has; "" if that share is `enough`."""
     space = region.space
     variable = space.variables[space.names[column]]
     if (tries := region.tries.get(column)) is not None:
         tried = [str(variable.listed[at]) for at in np.flatnonzero(tries).tolist()]
         return "" if tries.all() or not tried else f"at {listed(tried, ' or ')}"
-    if region.covered(column) >= NEARLY_WHOLE or np.isnan(region.xs[:, column]).all():
+    if region.covered(column) >= enough or np.isnan(region.xs[:, column]).all():
         return ""
     low, high = _numbers(region.low[column], region.high[column])
     return f"{f'at {low}' if low == high else f'from {low} to {high}'} {variable.unit}".rstrip()

@@ -326,4 +326,4 @@ def why_no_best(ledger: Ledger, standings: Standings | None = None) -> str:
     if not len(failed):
         return "There is no result yet."
     reason = checks.gist(records.reading(int(failed[-1])).reason or "")
-    return f"Every evaluation failed. The last: {reason}" if reason else "Every evaluation failed."
+    return "Every evaluation failed." + (f" Last failure: {reason}" if reason else "")

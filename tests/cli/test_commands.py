@@ -97,7 +97,7 @@ def test_failures_are_strict_json_and_explained(simple):
         ("pending", None),
     ]
     assert simple.json("status s.db")["best"] is None
-    assert "Every evaluation failed. The last: boiled over" in simple("status s.db").stdout
+    assert "Every evaluation failed. Last failure: boiled over" in simple("status s.db").stdout
     assert [row["id"] for row in simple.json("export s.db --pending")] == [3]
 
 

@@ -206,4 +206,4 @@ def test_the_note_is_the_reason_however_a_failure_is_typed(lab):
     reasons = [each["reason"] for each in lab.export()]
     assert reasons == ["boiled over", "boiled over", "Exit code 3", "boiled over"]
     assert lab.export()[1]["constraints"] == {"impurity": 1}
-    assert "The last: boiled over" in lab("status s.db").stdout
+    assert "Last failure: boiled over" in lab("status s.db").stdout

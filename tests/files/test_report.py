@@ -260,3 +260,14 @@ def test_an_estimated_constraint_is_called_so(no_matplotlib):
     for value, tar in [(1, 1), (1.2, 2), (1.1, 6)]:
         optimizer.add([1], {"value": value, "tar": tar})
     assert "The value of tar is an estimate too" in Read(optimizer).text["answer"]
+
+
+@pytest.mark.usefixtures("no_matplotlib")
+@pytest.mark.slow
+def test_the_labels_and_sentences_stand_on_their_own():
+    optimizer = Optimizer({"x": Real(0, 9), "mint": Choice(["none", "fresh", "dried"])}, seed=1)
+    for x in range(10):
+        optimizer.add({"x": x, "mint": "fresh" if x == 4 else "none"}, 2 * x)
+    html = report_html(optimizer)
+    assert ">Uncertainty<" in html and "what each choice of mint does" in html
+    assert ">Wins and losses<" in report_html(people.judged(7))

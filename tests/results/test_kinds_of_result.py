@@ -109,6 +109,7 @@ def test_a_judged_run_is_drawn_by_its_scores(judged):
     assert axes.get_ylabel() == "taste score" and len(marks(axes, "sample")) == 19
     assert marks(axes, "best so far")[-1][1] == judged.fun
     assert f"the favourite is id {judged.best.id}" in words(figure)
+    assert axes.get_xlabel() == "samples so far (a count, not an id)"
     assert len(segments(axes, "not judged yet")) == 2
     refusal = judged.plot("validation")
     assert not refusal.axes and "no readings to plot" in words(refusal)

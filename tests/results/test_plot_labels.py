@@ -31,6 +31,12 @@ def campaign(names, choices=("x", "y"), **options):
     return optimizer
 
 
+def test_the_legend_of_effects_shows_lines_though_the_last_panel_has_marks():
+    [legend] = campaign("ab").result().plot("effects").legends
+    styles = {line.get_label(): line.get_linestyle() for line in legend.get_lines()}
+    assert (styles["others held"], styles["others averaged"]) == ("-", "--")
+
+
 @pytest.fixture
 def installed(tmp_path, monkeypatch):
     """`installed(letters)` leaves the machine with one font, which has these letters."""

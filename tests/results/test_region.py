@@ -327,3 +327,17 @@ def test_an_interval_beyond_a_bound_keeps_a_width():
     belief = Belief(*np.array([[-5.0, 50, 104], [1, 1, 1], [-7, 48, 101], [-3, 52, 107]]))
     mean, _, low, high = belief.within((0, 100))
     assert np.array([mean, low, high]).tolist() == [[0, 50, 100], [0, 48, 97], [2, 52, 100]]
+
+
+def test_the_region_is_stated_whenever_it_is_narrower_than_the_ranges(rng):
+    def extent(*spans):
+        low, high = np.transpose(spans)
+        xs = [low, high, *rng.uniform(low, high, (12, len(spans)))]
+        return explained(told([(0, 100)] * len(spans), xs, sum)).extent
+
+    assert extent((0, 100), (0, 100)).startswith("This holds over the present ranges.")
+    assert extent((15, 100), (0, 100), (0, 95)).startswith(
+        "This holds for x0 from 15 to 100; x2 from 0 to 95."
+    )
+    assert "for each number between the least and the greatest" in extent(*[(1, 99)] * 5)
+    assert "for x0 from 0 to 50, and for each other number" in extent((0, 50), *[(1, 99)] * 4)

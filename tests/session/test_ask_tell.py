@@ -203,7 +203,7 @@ def test_values_that_are_not_finite_are_failures():
 def test_the_message_quotes_the_cause_of_a_failure_and_the_end_of_its_output():
     opt = Optimizer(BOX, seed=1)
     opt.fail(opt.ask(), "It exited with code 3.\nstep 1\nstep 2\n")
-    assert opt.result().message.endswith("The last: It exited with code 3. ... step 2")
+    assert opt.result().message.endswith("Last failure: It exited with code 3. ... step 2")
 
 
 @STRATEGIES

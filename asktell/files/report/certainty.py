@@ -35,7 +35,7 @@ def section(run: ReportedRun) -> Iterator[Html]:
 def _rows(run: ReportedRun) -> Iterator[tuple[str, str]]:
     if best := run.best:
         yield (
-            "Its error" if not run.goal.judged else "Its record",
+            "Wins and losses" if run.goal.judged else "Uncertainty",
             _record(run, best) if run.goal.judged else _error(run, best),
         )
     yield "Evidence", _evidence(run)

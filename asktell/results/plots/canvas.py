@@ -5,8 +5,10 @@ import textwrap
 from collections.abc import Sequence
 from typing import Any
 
+from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
 
 from asktell.results.plots.labels import plain
 from asktell.results.plots.saving import image
@@ -73,11 +75,12 @@ def caption(figure: Figure, title: str, remarks: Sequence[str] = ()) -> None:
     figure.suptitle(words, fontsize="medium")
     # A long title makes the figure taller, and not the panels smaller.
     figure.set_figheight(figure.get_figheight() + LINE_INCHES * max(words.count("\n") - 1, 0))
-    entries = {
-        label: handle
-        for axes in figure.axes
-        for handle, label in zip(*axes.get_legend_handles_labels(), strict=True)
-    }
+    entries: dict[str, Artist] = {}
+    for axes in figure.axes:
+        for handle, label in zip(*axes.get_legend_handles_labels(), strict=True):
+            # What is a line in one panel and a mark in another is shown as the line.
+            if _is_line(handle) or not _is_line(entries.get(label)):
+                entries[label] = handle
     if entries:
         figure.legend(
             entries.values(),
@@ -87,6 +90,10 @@ def caption(figure: Figure, title: str, remarks: Sequence[str] = ()) -> None:
             frameon=False,
             fontsize="small",
         )
+
+
+def _is_line(handle: Artist | None) -> bool:
+    return isinstance(handle, Line2D) and handle.get_linestyle() != "None"
 
 
 def add_remark(figure: Figure, remark: str) -> None:

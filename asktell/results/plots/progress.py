@@ -29,7 +29,9 @@ def draw(records: Records, best: Optimum | None, width: float) -> Figure:
     if first.is_empty:
         return notice(NO_RESULTS, width)
     noun = "sample" if records.goal.judged else "evaluation"
-    across, spent = Scale(noun, 1, count, whole=True), None
+    # The title names the favourite by its id, and ids begin at 0.
+    label = "samples so far (a count, not an id)" if records.goal.judged else noun
+    across, spent = Scale(label, 1, count, whole=True), None
     if (paid := prices(records)) is not None:
         is_evaluated = np.isin(records.column("status"), EVALUATED)
         count = int(is_evaluated.sum())
@@ -54,7 +56,7 @@ def draw(records: Records, best: Optimum | None, width: float) -> Figure:
     title, remarks = counted(count, noun), first.remarks
     if best is not None and records.goal.judged:
         title += f"; the favourite is id {best.id}"
-        remarks.append("The scores are a model's, from all the rankings.")
+        remarks.append("The scores are estimated from all the rankings.")
     elif best is not None and not records.goal.several:
         title += f"; {best_label(records)} {_value_text(first, best)}"
         if first.is_estimated:
