@@ -106,7 +106,9 @@ class Result:
             attributes, it is `None` if there is no `best`.
         params: The best point as a dict by name.
         fun: The value of the best point, in the first objective if there are several. Under noise
-            it is an estimate of the true value.
+            it is an estimate of the true value. For a judged objective it is the favourite's
+            score, which can be a little above what `predict` gives there, because a sample's
+            score is kept above the scores of those that it beat.
         stderr: The standard error of `fun`, or `None` if none is known.
         count: The number of readings that were taken at the best point.
         best_observed: The `Optimum` with the best single reading. Under noise, that reading is
@@ -256,7 +258,7 @@ class Result:
         several objectives it is about the first one.
 
         Args:
-            n: The number of further evaluations.
+            n: The number of further evaluations. The default is 8.
 
         Returns:
             An `Outlook` with the expected gain, its 90% range and a sentence that states both.
@@ -353,7 +355,7 @@ class Result:
         beyond its range, and on a grid it need not contain the best point.
 
         Args:
-            level: The confidence level, between 0 and 1.
+            level: The confidence level, between 0 and 1. The default is 0.95.
 
         Returns:
             A pair `(low, high)` for each parameter, by name. It is unbounded where the standard
@@ -473,7 +475,8 @@ class Result:
 
         For a yes-or-no reading or a judged objective, `r2` is the Brier skill score, for which
         the verdicts have lower thresholds. `coverage` is then the share of outcomes that the model
-        got right.
+        got right. The verdict also weighs how sure the model was of each outcome, so a model that
+        gets a larger share right can still have the lower verdict.
 
         Args:
             output: The name of the reading, as in `predict`.

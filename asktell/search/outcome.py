@@ -23,11 +23,11 @@ class Outcome:
         value: The value, or +inf for a failure. With several objectives it is the first. In a fit
             it is the sum of squares, or the robust sum under a `loss`.
         constraints: An array of the constraints. Each is met when it is at most 0, and is +inf if
-            it was not measured.
+            it was not measured. The default is an empty array.
         violation: The sum of the constraints' positive parts.
         outputs: With several objectives, an array of them, each turned into a value to minimize.
             With `least_squares` or one number to match, the residuals that are not masked.
-            Otherwise, and for a failure, it is empty.
+            Otherwise, and for a failure, it is empty, which is the default.
         time: When the result was recorded, in seconds, or NaN.
         qualifiers: Provisional. It is `None` if all readings are plain numbers. Otherwise it has
             a row for each objective and then each constraint, with the reading's standard error

@@ -181,7 +181,7 @@ class Optimum:
         x: The settings as an array, in the declared order.
         params: The settings as a dict by name.
         value: The first objective. For a judged objective it is a score, on the scale that
-            `Result.predict` uses.
+            `Result.predict` uses. `Result.fun` says why the two can differ.
         stderr: The standard error of `value`. It is None for an exact value, and under noise until
             there is a model, a repeat or a stated error.
         count: How many readings were taken at this very point, not counting failures.

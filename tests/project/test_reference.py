@@ -1,11 +1,14 @@
 """Every public name is in the reference, and has a full docstring whose example is true."""
 
+import ast
 import doctest
 import functools
 import importlib
 import inspect
 import re
+import textwrap
 import typing
+from numbers import Real
 
 import griffe
 import pytest
@@ -74,6 +77,22 @@ def test_a_docstring_describes_the_arguments_and_the_result(path):
         assert {name for name in signature.parameters if name != "self"} - {"keywords"} <= described
     if not inspect.isclass(thing) and signature.return_annotation not in (None, "None"):
         assert found.keys() & {"returns", "yields"}
+
+
+def test_a_number_that_a_signature_shows_by_its_name_is_in_the_docstring():
+    for path, thing in DOCUMENTED.items():
+        function = thing.__init__ if inspect.isclass(thing) else thing
+        if not inspect.isfunction(function) or function.__code__.co_filename.startswith("<"):
+            continue
+        arguments = ast.parse(textwrap.dedent(inspect.getsource(function))).body[0].args
+        defaults = [
+            *zip(reversed(arguments.args), reversed(arguments.defaults), strict=False),
+            *zip(arguments.kwonlyargs, arguments.kw_defaults, strict=True),
+        ]
+        said = {each.name: each.description for each in sections(thing).get("parameters", ())}
+        for name in (each.arg for each, default in defaults if isinstance(default, ast.Name)):
+            if isinstance(number := inspect.signature(function).parameters[name].default, Real):
+                assert f"{number:g}" in said[name], f"{path}: {name}"
 
 
 def test_the_optimizer_describes_each_of_its_keywords():
