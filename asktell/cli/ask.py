@@ -58,6 +58,9 @@ def command(
     budget is nearly spent. If there is none, the exit code says whether to wait for a pending
     result or the run is over.
 
+    A released candidate that does not agree with --set waits for a later ask, and holds its share
+    of the budget meanwhile. With max_step it is cancelled instead.
+
     A variable that is declared as given, and that you do not --set, is shown as a question mark.
     State its real value when you tell the result.
 

@@ -104,7 +104,7 @@ def extend(study: Path, n: float) -> None:
 
     N is the number of evaluations to add. If the problem has budget_in, N is an amount in that
     unit, and may be a fraction. A study without a budget gets one, which allows N more than is
-    spent or pending. Extending also takes back 'asktell stop'.
+    spent or pending. Extending also takes back 'asktell stop', or an end by patience or local.
 
     \b
         asktell extend study.db 20

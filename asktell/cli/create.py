@@ -62,7 +62,7 @@ def _names(flag: str, help: str, metavar: str = "NAME") -> Callable[[Any], Any]:
 @_names(
     "--compare",
     "In a draft, the objective that people judge. It needs no column. The rows are the "
-    "samples to rank.",
+    "samples to rank. Name a measured column with --output, or it may be taken for a variable.",
 )
 @_names(
     "--variable",

@@ -41,6 +41,10 @@ def command(
     contradicts another, so running the command twice records two. If --replace or --withdraw leaves
     a sample in no ranking, that sample waits to be judged again.
 
+    The favourite is the sample with the highest score that meets the constraints. The scores come
+    from all rankings, so the favourite need not be the last winner. If you doubt it, rank the two
+    again.
+
     \b
         asktell rank study.db 7 4 5=6    # 7 is best, and 5 and 6 are tied
         asktell rank study.db 4 7 5=6 --replace 3
