@@ -68,11 +68,13 @@ class Optimizer:
         patience: End the run after this many evaluations in a row without a notable gain. Failures
             count, and a partial evaluation counts by its share of a whole one. A gain among the
             pending results lets the run go on. Under noise or with a `given` variable, the end can
-            take twice as many evaluations. By default there is no such limit.
+            take twice as many evaluations. `extend`, `retract`, `set_bounds` and `revise` start the
+            count anew. By default there is no such limit.
         x0: A point to evaluate first and to start from. By default the search picks its start.
         local: Whether to improve on `x0` only within its basin. The default is False. The run ends
             when the search has converged, or after 50 (d + 1) failures with no other result, for d
-            variables. Under noise it never counts as converged.
+            variables. Before it ends, it tries values across the whole range of any variable that
+            has shown no effect. Under noise it never counts as converged.
         optima: How many separate basins to look for. The default is 1. A `target` still ends the
             run as soon as the best point reaches it.
         constraints: Bounds on readings that are measured with each result, as `(low, high)` by
@@ -103,8 +105,9 @@ class Optimizer:
         loss: "huber" or "cauchy", to make outliers count for less with `least_squares`. Neither
             needs a scale. Values and `target` are then robust sums of squares. By default all
             residuals count in full.
-        batch_size: How many evaluations you expect to run at once. It guides the search, and does
-            not limit `ask`. The default is 1.
+        batch_size: How many evaluations you expect to run at once. It guides the search, and is not
+            a cap on `ask`. With `reproducible`, the points depend on it, and `ask` has to wait more
+            often if it is too small. The default is 1.
         reproducible: Whether the points must be independent of the order in which results arrive.
             Results are then used in the order of their ids, so `ask` may have to wait for one. The
             moment at which a `target` ends the run can still vary. With `max_step`, a release, a
@@ -121,18 +124,22 @@ class Optimizer:
             `[{"temp": -40}, {"temp": 125}]`. Their settings are numbers, text or booleans. A
             candidate is then one design in one scenario, and its `params` include that scenario's
             settings. Those of `best` do not. Settings that are told within 2% of a range of the
-            suggested ones count as the same design. By default there are no scenarios.
+            suggested ones count as the same design. The run may end with fewer evaluations left
+            than there are scenarios. By default there are no scenarios.
         judge_by: Whether a design is as good as its "worst" scenario, or as their "mean". The
             default is "worst".
         max_step: How far a variable may move from one candidate to the next, in its own units. It
             is one number or a dict by name, and it needs `x0`. It does not limit choices, or
             variables that are `given` or absent. It must be at least a variable's `step`, or the
-            widest gap between its levels. A released candidate that is out of reach is cancelled.
-            The run ends if no new point can be reached. By default moves are not limited.
+            widest gap between its levels. It holds for every strategy. By default moves are not
+            limited.
         drift: Whether the objective changes with time. The default is False. With True, the run is
             noisy, and old readings count for less. `best`, the front and predictions are then
-            estimates for the present. The points of a seeded run depend on the clock only through
-            pauses of an hour or more.
+            estimates for the present, and `best` is None while no setting that was tried is
+            expected to meet the constraints. A reading that collapses whenever the settings cross
+            some edge is not watched for sudden changes, so declare a known edge as a constraint or
+            a linear limit. The points of a seeded run depend on the clock only through pauses of an
+            hour or more.
         strategy: The search method: "auto", "masotti", a `Masotti` object, or a generator function
             of your own. The default is "auto".
 
@@ -243,8 +250,9 @@ class Optimizer:
 
         Args:
             n: How many candidates to return as a list. By default one is returned on its own.
-            fixed: The values of some variables by name, for this call only. If no new point is left
-                with these values, a batch comes back short with a warning, and the run goes on.
+            fixed: The values of some variables by name, for this call only. It may name a
+                fidelity, to ask at a level of your choice. If no new point is left with these
+                values, a batch comes back short with a warning, and the run goes on.
             same: The names of variables that must have one value in the whole batch. The search
                 picks that value. A batch that was released comes back with its earlier value.
 
@@ -444,8 +452,8 @@ class Optimizer:
     ) -> None:
         """Record that a candidate's settings do not work. This costs budget.
 
-        The search avoids settings that have failed. If the settings were not to blame, as after a
-        power cut, use `release`.
+        The search avoids settings that have failed, though a noisy run may repeat them. If the
+        settings were not to blame, as after a power cut, use `release`.
 
         Args:
             candidate: The `Candidate`, or its id.

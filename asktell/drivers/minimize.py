@@ -72,7 +72,7 @@ def minimize(
     With `steps`, `f` may be a generator that yields its value after each step, at most `steps`
     times. Its result is what it returns, or else what it yielded last. To stop it early, the
     generator is closed, so its `finally` runs. Generators work in this process, with `workers` and
-    with a `ThreadPoolExecutor`.
+    with a `ThreadPoolExecutor`. A plain function works everywhere, but is never stopped early.
 
     With `budget_in="seconds"`, the time that `f` takes is kept as the reading "seconds", unless `f`
     returns that reading itself. The times of all workers add up, and the points of a vectorized
@@ -100,7 +100,8 @@ def minimize(
             no more workers busy than there are trials. For more trials, lower
             `Masotti.trial_evaluations`. Results are recorded one annealing temperature at a time,
             so Ctrl-C loses the temperature under way. At a `time_limit`, the best point of each
-            unfinished trial is kept as an added result. A revision ends the call.
+            unfinished trial is kept as an added result. A revision ends the call. With "trials",
+            `strategy` defaults to "masotti".
         vectorized: Whether `f` takes up to `batch_size` points in one call. By default that is a
             fiftieth of the budget, between 2 and 64. `f` gets a row for each point, or for a dict
             space an array for each variable. An absent number is NaN, and an absent choice None.
@@ -131,6 +132,7 @@ def minimize(
         InvalidType: An argument has the wrong type, or `f` returns something that is not a value.
             `on_error` does not change that.
         StudyError: The study cannot be read or written.
+        Waiting: The run has `max_step`, and candidates that were asked elsewhere are pending.
 
     Examples:
         >>> from asktell import minimize

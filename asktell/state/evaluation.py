@@ -113,7 +113,8 @@ class Evaluation:
         awaited: The names of the readings that are still to be measured or judged.
         constraints: The readings of the constraints, as a dict if they were declared and otherwise
             as a list. A missing one is None.
-        feasible: Whether it completed, and meets the constraints and the linear limits.
+        feasible: Whether it completed, and meets the constraints, `limits`, `forbidden` and the
+            `feasible` function.
         in_range: Whether it lies within the present ranges of the variables.
         suggested: The settings that were asked for, if others were used. Otherwise None.
         assumed: The names of the `given` variables that nobody has stated, as in a failure. Their
@@ -177,7 +178,8 @@ class Optimum:
     estimates if the point was run under other values of the `given` variables.
 
     Attributes:
-        id: The id of an evaluation at this point.
+        id: The id of an evaluation at this point. With scenarios, it is the one in which the first
+            objective is worst.
         x: The settings as an array, in the declared order.
         params: The settings as a dict by name.
         value: The first objective. For a judged objective it is a score, on the scale that
