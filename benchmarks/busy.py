@@ -2,7 +2,7 @@
 
 An evaluation sleeps, so the workers need no cores. The share is the time that they spend inside the
 objective, from the start of the first evaluation to the start of the last, when the budget is
-dealt. asktell keeps a study on disk. pycma has a population of one point for each worker.
+handed out. asktell keeps a study on disk. pycma has a population of one point for each worker.
 """
 
 import argparse
@@ -112,13 +112,13 @@ def main():
     parser.add_argument("--workers", type=int, default=64)
     parser.add_argument("--budget", type=int, default=1920, help="a multiple of the workers")
     options = parser.parse_args()
-    print("| driver | evaluations | busy until the budget is dealt | seconds in all |")
+    print("| driver | evaluations | share of time busy | seconds in all |")
     print("|---|---:|---:|---:|")
     for name, run in CONTENDERS.items():
         with tempfile.TemporaryDirectory() as folder:
             starts, ends = np.transpose(run(Path(folder), options.workers, options.budget))
-        first, dealt = starts.min(), starts.max()
-        busy = (np.minimum(ends, dealt) - starts).sum() / (options.workers * (dealt - first))
+        first, last = starts.min(), starts.max()
+        busy = (np.minimum(ends, last) - starts).sum() / (options.workers * (last - first))
         print(f"| {name} | {len(starts):,} | {busy:.1%} | {ends.max() - first:.1f} |", flush=True)
 
 
