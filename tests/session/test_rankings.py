@@ -170,3 +170,4 @@ def test_one_ranking_cannot_be_validated():
     opt.rank(range(8))
     tested = opt.result().validation()
     assert tested.verdict == "poor" and "takes two rankings" in tested.message
+    assert "cannot be tested yet" in opt.result().plot("validation").texts[0].get_text()

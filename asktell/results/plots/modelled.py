@@ -36,6 +36,8 @@ def trust(explanation: Explanation) -> str:
     """No picture of a model goes without a word on how far it can be trusted."""
     tested = explanation.validation
     how = {"good": "well", "rough": "roughly", "poor": "poorly, so this is a guess"}
+    if not len(tested.ids):
+        return "The model cannot be tested yet, so this is a guess."
     if explanation.quantity != "reading":
         what = "comparisons" if explanation.quantity == "score" else "results"
         record = f"{tested.coverage:.0%} of {len(tested.ids):,} {what} right"
